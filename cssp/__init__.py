@@ -1,0 +1,1 @@
+"""The supply suspension process (WP0028)."""

@@ -1,0 +1,1 @@
+"""What every market process stands on."""

@@ -1,0 +1,20 @@
+"""The entry point shared by `market-portal` and `manage.py`."""
+
+import os
+import sys
+
+
+def main() -> None:
+    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
+    if sys.argv[1:2] == ["demo"]:
+        os.environ["PORTAL_DEMO"] = "1"
+
+    from django.conf import settings
+    from django.core.exceptions import ImproperlyConfigured
+    from django.core.management import execute_from_command_line
+
+    try:
+        settings.INSTALLED_APPS  # noqa: B018  Reading a setting is what checks the environment.
+    except ImproperlyConfigured as wrong:
+        sys.exit(str(wrong))
+    execute_from_command_line(sys.argv)

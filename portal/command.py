@@ -1,0 +1,55 @@
+"""What the portal's management commands share."""
+
+import argparse
+from datetime import date
+from typing import Any
+
+from django.core.management.base import BaseCommand, CommandError
+from django.db import OperationalError, ProgrammingError, connection
+from django.db.migrations.executor import MigrationExecutor
+
+from portal.refusal import Refusal
+
+
+class PortalCommand(BaseCommand):
+    """Turns a refusal, a wrong option or an unready store into exit 1 with a plain message."""
+
+    # System checks import every page. `check` and the servers run them; a batch command need not.
+    requires_system_checks: Any = []
+
+    def create_parser(self, prog_name: str, subcommand: str, **kwargs: Any) -> Any:
+        parser = super().create_parser(prog_name, subcommand, **kwargs)
+        if parser.called_from_command_line:
+            parser.error = lambda message: parser.exit(1, f"{parser.format_usage()}{message}\n")  # type: ignore[method-assign]
+        return parser
+
+    def execute(self, *args: Any, **options: Any) -> Any:
+        try:
+            return super().execute(*args, **options)
+        except Refusal as refusal:
+            raise CommandError(str(refusal)) from None
+        except (OperationalError, ProgrammingError) as error:
+            raise CommandError(_store_trouble(error)) from None
+        except OSError as error:
+            raise CommandError(f"{error.filename or 'A file could not be used'}: {error.strerror or error}") from None
+
+
+def _store_trouble(error: Exception) -> str:
+    try:
+        executor = MigrationExecutor(connection)
+        if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+            return "The store is not created or not up to date. Run the `migrate` command first."
+    except OperationalError:
+        pass
+    return f"The store could not be used: {error}"
+
+
+def iso_date(text: str) -> date:
+    """An option's date."""
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a date. Write it as YYYY-MM-DD.") from None
+    if not 1900 <= day.year <= 2200:
+        raise argparse.ArgumentTypeError(f"{text!r} is not between the years 1900 and 2200.")
+    return day

@@ -1,0 +1,106 @@
+"""Settings. Production is the default; only the demo relaxes it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import templates
+from portal import environment
+
+# Folders
+DATA_DIR = environment.folder("PORTAL_DATA_DIR", Path("data"))
+FILES_DIR = environment.folder("PORTAL_FILES_DIR", DATA_DIR / "files")
+SCRATCH_DIR = environment.folder("PORTAL_SCRATCH_DIR", DATA_DIR / "scratch")
+
+DEMO = environment.flag("PORTAL_DEMO")
+DEBUG = False
+
+# Apps
+PROCESS_APPS = ["exports", "settlement", "cssp", "unmetered"]
+INSTALLED_APPS = [
+    "portal.web",
+    "portal.accounts",
+    "portal.operations",
+    "portal.intake",
+    "portal.register",
+    "portal.delivery",
+    "portal.demo",
+    *PROCESS_APPS,
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.sessions",
+    "django.contrib.messages",
+    "django.contrib.staticfiles",
+    "django.forms",
+]
+
+# Store
+DATABASES = {"default": environment.database(DATA_DIR)}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+# Queue and cache
+REDIS_URL = environment.redis_url()
+CACHES: dict[str, dict[str, Any]] = {
+    "default": {"BACKEND": "django.core.cache.backends.redis.RedisCache", "LOCATION": REDIS_URL}
+    if REDIS_URL
+    else {"BACKEND": "django.core.cache.backends.filebased.FileBasedCache", "LOCATION": DATA_DIR / "cache"}
+}
+
+# Pages
+ROOT_URLCONF = "portal.urls"
+WSGI_APPLICATION = "portal.wsgi.application"
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "portal.accounts.access.AccessMiddleware",
+]
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [Path(templates.__file__).parent],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+                "portal.web.menu.context",
+            ],
+            "builtins": ["portal.web.tags"],
+        },
+    }
+]
+FORM_RENDERER = "portal.web.forms.Renderer"
+STATIC_URL = "/static/"
+WHITENOISE_USE_FINDERS = True  # so an install needs no collectstatic
+FILE_UPLOAD_TEMP_DIR = SCRATCH_DIR
+
+TIME_ZONE = "Europe/Dublin"
+LANGUAGE_CODE = "en-gb"
+USE_I18N = False
+DATE_FORMAT = "j M Y"
+DATETIME_FORMAT = "j M Y, H:i"
+
+# Sign-in and transport security
+SECRET_KEY = environment.secret_key(DATA_DIR)
+ALLOWED_HOSTS = os.environ.get("PORTAL_HOSTS", "localhost,127.0.0.1").replace(" ", "").split(",")
+AUTH_USER_MODEL = "accounts.User"
+PASSWORD_HASHERS = ["django.contrib.auth.hashers.Argon2PasswordHasher"]
+LOGIN_URL = "accounts:sign-in"
+LOGIN_REDIRECT_URL = "home"
+LOGOUT_REDIRECT_URL = "accounts:sign-in"
+SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = not DEMO
+
+# Logs
+LOGGING: dict[str, Any] = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "handlers": {"console": {"class": "logging.StreamHandler"}},
+    "root": {"handlers": ["console"], "level": "WARNING"},
+}

@@ -1,0 +1,1 @@
+"""Northern Ireland's unmetered supplies, billed from an inventory."""
