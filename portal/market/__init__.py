@@ -1,0 +1,1 @@
+"""The market's clock, quantities, parties and file formats. No Django."""

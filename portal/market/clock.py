@@ -1,0 +1,63 @@
+"""Irish calendar days and their intervals. Intervals are worked out in UTC, so clock changes need no special case."""
+
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+IRELAND = ZoneInfo("Europe/Dublin")
+DAY = timedelta(days=1)
+HALF_HOUR = timedelta(minutes=30)
+FOREVER = date(9999, 12, 31)
+"""The last day of a stretch that has no end."""
+
+
+def now() -> datetime:
+    return datetime.now(IRELAND)
+
+
+def today() -> date:
+    return now().date()
+
+
+def days(first: date, last: date) -> Iterator[date]:
+    """Each date from `first` to `last`, both included."""
+    return (first + DAY * n for n in range((last - first).days + 1))
+
+
+def month_bounds(day: date) -> tuple[date, date]:
+    """The first and last dates of a date's month."""
+    first = day.replace(day=1)
+    return first, (first + 31 * DAY).replace(day=1) - DAY
+
+
+def day_start(day: date) -> datetime:
+    """The moment, in UTC, at which an Irish calendar day begins."""
+    return datetime.combine(day, time(), IRELAND).astimezone(UTC)
+
+
+@lru_cache(maxsize=2048)
+def interval_starts(day: date, minutes: int = 30) -> tuple[datetime, ...]:
+    """The UTC starts of a day's intervals: 46, 48 or 50 half-hours, or twice as many quarter-hours."""
+    first, step = day_start(day), timedelta(minutes=minutes)
+    return tuple(first + step * n for n in range((day_start(day + DAY) - first) // step))
+
+
+def half_hours(day: date) -> int:
+    return (day_start(day + DAY) - day_start(day)) // HALF_HOUR
+
+
+def timestamp(moment: datetime) -> str:
+    """A moment as messages carry it: Irish clock time with its offset."""
+    return moment.astimezone(IRELAND).isoformat(timespec="seconds")
+
+
+def moments_labelled(label: datetime) -> list[datetime]:
+    """When, in UTC, an Irish clock shows `label`: never in spring's lost hour, twice in autumn's repeated one."""
+    candidates = {label.replace(tzinfo=IRELAND, fold=fold).astimezone(UTC) for fold in (0, 1)}
+    return sorted(moment for moment in candidates if moment.astimezone(IRELAND).replace(tzinfo=None) == label)
+
+
+def spoken(day: date) -> str:
+    """A date for a sentence: 14 March 2026."""
+    return f"{day.day} {day:%B %Y}"

@@ -1,0 +1,79 @@
+"""Writes CSV and xlsx in which text stays text, and is never taken for a formula."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from decimal import Decimal
+from typing import IO, Any
+
+from portal.market import clock
+
+_NUMBER = re.compile(r"-\d+(\.\d+)?")
+
+
+def csv_chunks(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[bytes]:
+    """UTF-8 with a byte-order mark, which Excel needs to read it as such. Dates are ISO."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    buffer.write("\ufeff")
+    writer.writerow([_csv_cell(heading) for heading in header])
+    for row in rows:
+        writer.writerow([_csv_cell(value) for value in row])
+        if buffer.tell() > 1 << 16:
+            yield buffer.getvalue().encode()
+            buffer.seek(0)
+            buffer.truncate()
+    yield buffer.getvalue().encode()
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, str):
+        is_formula = value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) and not _NUMBER.fullmatch(value)
+        return f"'{value}" if is_formula else value
+    if isinstance(value, bool):
+        return "Y" if value else "N"
+    if isinstance(value, Decimal):
+        return f"{value:f}"
+    return clock.timestamp(value) if isinstance(value, datetime) else value
+
+
+def write_xlsx(file: IO[bytes], header: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "Sheet1") -> None:
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet(title)
+    sheet.freeze_panes = "A2"
+
+    def text_cell(text: str) -> Any:
+        made = WriteOnlyCell(sheet, text)
+        made.data_type = "s"
+        return made
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            text = ILLEGAL_CHARACTERS_RE.sub("\ufffd", value)
+            return text_cell(text) if text.startswith(("=", "#")) else text
+        if isinstance(value, bool):
+            return "Y" if value else "N"
+        if isinstance(value, int) and value > 9_999_999_999:
+            return str(value)  # an MPRN, which Excel would otherwise show, and then save, as 1E+10
+        if isinstance(value, Decimal) and (places := -int(value.as_tuple().exponent)) > 0:
+            made = WriteOnlyCell(sheet, value)
+            made.number_format = "0." + "0" * places
+            return made
+        return value.astimezone(clock.IRELAND).replace(tzinfo=None) if isinstance(value, datetime) else value
+
+    headings = [text_cell(ILLEGAL_CHARACTERS_RE.sub("\ufffd", heading)) for heading in header]
+    for number, heading in enumerate(headings, 1):
+        heading.font = Font(bold=True)
+        sheet.column_dimensions[get_column_letter(number)].width = max(18, len(heading.value) + 3)
+    sheet.append(headings)
+    for row in rows:
+        sheet.append([cell(value) for value in row])
+    book.save(file)

@@ -1,0 +1,1 @@
+"""What lets the same code run on SQLite and PostgreSQL, and keeps file contents safe."""

@@ -1,0 +1,85 @@
+"""Many rows in and out of the store, with no model instance for each."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any, TypeVar
+
+from django.core.exceptions import EmptyResultSet
+from django.db import connection
+from django.db.models import BigIntegerField, Lookup, Model, QuerySet
+
+T = TypeVar("T")
+
+
+def batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    remaining = iter(items)
+    while batch := list(islice(remaining, size)):
+        yield batch
+
+
+def insert(model: type[Model], columns: Sequence[str], rows: Iterable[Sequence[Any]], key: Sequence[str] = ()) -> None:
+    """Adds rows, by COPY on PostgreSQL. With a `key`, a row replaces the stored one that has the same key.
+
+    Columns are named as in the database, and the model's defaults do not apply. Values are int, bool, str,
+    bytes, date, Decimal or None; pass a datetime through `moment` first.
+    """
+    quote = connection.ops.quote_name
+    table, names = quote(model._meta.db_table), ", ".join(map(quote, columns))
+    conflict = ""
+    if key:
+        updates = ", ".join(f"{quote(name)} = excluded.{quote(name)}" for name in columns if name not in key)
+        action = f"UPDATE SET {updates}" if updates else "NOTHING"
+        conflict = f"ON CONFLICT ({', '.join(map(quote, key))}) DO {action}"
+    with connection.cursor() as cursor:
+        if connection.vendor == "sqlite":
+            marks = ", ".join(["%s"] * len(columns))
+            cursor.executemany(f"INSERT INTO {table} ({names}) VALUES ({marks}) {conflict}", rows)  # type: ignore[arg-type]
+            return
+        if key:
+            cursor.execute(f"CREATE TEMPORARY TABLE incoming AS SELECT {names} FROM {table} WITH NO DATA")
+        with (
+            connection.wrap_database_errors,
+            cursor.copy(f"COPY {'incoming' if key else table} ({names}) FROM STDIN") as copy,
+        ):
+            for row in rows:
+                copy.write_row(row)
+        if key:
+            cursor.execute(f"INSERT INTO {table} ({names}) SELECT {names} FROM incoming {conflict}")
+            cursor.execute("DROP TABLE incoming")
+
+
+def moment(value: Any) -> Any:
+    """An aware datetime in the form that `insert` needs."""
+    return connection.ops.adapt_datetimefield_value(value)
+
+
+def fetch(rows: QuerySet[Any], *fields: str) -> list[tuple[Any, ...]]:
+    """Integer, text and binary fields as plain tuples, several times faster than `values_list`."""
+    try:
+        sql, params = rows.values_list(*fields).query.sql_with_params()
+    except EmptyResultSet:
+        return []
+    with connection.cursor() as cursor:
+        if connection.vendor == "sqlite":
+            cursor.execute(sql, params)
+            return cursor.fetchall()
+    import psycopg
+
+    # Django's own cursor has results sent as text, which doubles the size of packed values.
+    with connection.wrap_database_errors, psycopg.Cursor(connection.connection) as binary:
+        return binary.execute(sql, params, binary=True).fetchall()
+
+
+@BigIntegerField.register_lookup
+class Among(Lookup):
+    """`mprn__among=numbers`: like `__in`, but one parameter however long the list is."""
+
+    lookup_name = "among"
+    prepare_rhs = False
+
+    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
+        column, params = self.process_lhs(compiler, connection)
+        numbers = ",".join(str(int(number)) for number in self.rhs)
+        if connection.vendor == "sqlite":
+            return f"{column} IN (SELECT value FROM json_each(%s))", [*params, f"[{numbers}]"]
+        return f"{column} = ANY(%s::bigint[])", [*params, f"{{{numbers}}}"]

@@ -1,0 +1,35 @@
+"""A migration step that makes the database itself refuse to change or delete a table's rows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from django.db import migrations
+
+
+def final_rows(table: str, columns: Sequence[str] = ()) -> migrations.RunPython:
+    """Rows of `table` can be added, but never deleted or updated. With `columns`, the others can be updated.
+
+    SQLite drops a table's triggers when a migration rebuilds it, so such a migration repeats this step.
+    """
+    update = "UPDATE OF " + ", ".join(f'"{name}"' for name in columns) if columns else "UPDATE"
+    message = f"Rows of {table} are final"
+
+    def remove(apps: Any, editor: Any) -> None:
+        suffix = f" ON {table}" if editor.connection.vendor == "postgresql" else ""
+        for name in ("update", "delete"):
+            editor.execute(f"DROP TRIGGER IF EXISTS {table}_no_{name}{suffix}")
+
+    def add(apps: Any, editor: Any) -> None:
+        remove(apps, editor)
+        if editor.connection.vendor == "postgresql":
+            editor.execute(
+                "CREATE OR REPLACE FUNCTION refuse_change() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN "
+                "RAISE EXCEPTION USING MESSAGE = TG_ARGV[0], ERRCODE = 'integrity_constraint_violation'; END $$"
+            )
+            action = f"FOR EACH ROW EXECUTE FUNCTION refuse_change('{message}')"
+        else:
+            action = f"BEGIN SELECT RAISE(ABORT, '{message}'); END"
+        for name, event in (("update", update), ("delete", "DELETE")):
+            editor.execute(f"CREATE TRIGGER {table}_no_{name} BEFORE {event} ON {table} {action}")
+
+    return migrations.RunPython(add, remove)

@@ -1,0 +1,51 @@
+"""Named locks that hold across processes and machines, and that end with the process that holds them."""
+
+import fcntl
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from django.conf import settings
+from django.db import Error, connection
+
+
+def lock(name: str, *, shared: bool = False) -> None:
+    """Waits for a lock, and holds it until the current transaction ends.
+
+    On SQLite every transaction already has the store to itself.
+    """
+    if not connection.in_atomic_block:
+        raise RuntimeError("lock() needs a transaction.")
+    if connection.vendor == "postgresql":
+        with connection.cursor() as cursor:
+            cursor.execute(f"SELECT pg_advisory_xact_lock{'_shared' if shared else ''}(%s)", [_number(name)])
+
+
+@contextmanager
+def attempt(name: str) -> Iterator[bool]:
+    """Takes a lock that spans transactions, without waiting. Yields False if another process has it."""
+    if connection.vendor == "postgresql":
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT pg_try_advisory_lock(%s)", [_number(name)])
+            (taken,) = cursor.fetchone()
+        try:
+            yield taken
+        finally:
+            if taken:
+                with suppress(Error), connection.cursor() as cursor:  # a dropped connection has let go already
+                    cursor.execute("SELECT pg_advisory_unlock(%s)", [_number(name)])
+        return
+    folder = settings.SCRATCH_DIR / "locks"
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / f"{abs(_number(name)):x}").open("w") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            taken = False
+        else:
+            taken = True
+        yield taken
+
+
+def _number(name: str) -> int:
+    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], signed=True)
