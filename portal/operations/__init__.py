@@ -1,0 +1,1 @@
+"""Jobs and their schedule, dated parameters, and the audit trail."""

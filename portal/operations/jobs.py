@@ -1,0 +1,200 @@
+"""Jobs: long work, run the same way from a command, a page and the schedule.
+
+Each app declares its own in `tasks.py`. A job's row is the truth and the queue only a nudge, so a job can be
+delivered twice, lost with the broker, or killed. Its function must therefore be safe to run again.
+"""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+from django.core.cache import cache
+from django.db import Error, connection, transaction
+from django.utils import timezone
+from django.utils.module_loading import autodiscover_modules
+
+from portal.accounts.scope import Scope
+from portal.operations.models import Job
+from portal.refusal import Refusal
+from portal.store import locks
+
+log = logging.getLogger(__name__)
+
+MAX_ATTEMPTS = 5
+PATIENCE = timedelta(seconds=30)
+"""How long a job may be open with no process on it before it is sent again."""
+
+Progress = Callable[[int, int], None]
+"""Told how much is done, and of how much."""
+
+
+def no_progress(done: int, total: int) -> None:
+    pass
+
+
+class Outcome(NamedTuple):
+    summary: str
+    link: str = ""
+    """The path of the page that shows the result."""
+
+
+class Work(NamedTuple):
+    """What a job's function is given, ahead of its own keyword arguments."""
+
+    actor: str
+    progress: Progress
+    job_id: int
+
+
+@dataclass(frozen=True)
+class JobType:
+    name: str
+    title: str
+    market: str
+    function: Callable[..., Outcome]
+    schedule: dict[str, Any] = field(default_factory=dict)
+
+    def start(self, scope: Scope, *, title: str = "", for_supplier: str = "", **arguments: Any) -> Job:
+        """Queues the job for a worker. `for_supplier` lets that supplier's users follow it."""
+        job = self._record(scope, title, for_supplier, arguments)
+        transaction.on_commit(lambda: send("portal.run_job", job_id=job.pk))
+        return job
+
+    def run(self, scope: Scope, *, progress: Progress = no_progress, **arguments: Any) -> Outcome:
+        """Does the job here and now, and raises whatever it raises."""
+        job = self._record(scope, "", "", arguments)
+        with locks.attempt(f"job:{job.pk}"):
+            return _perform(job, progress)
+
+    def _record(self, scope: Scope, title: str, supplier_id: str, arguments: dict[str, Any]) -> Job:
+        job = Job.unscoped.create(
+            name=self.name,
+            title=(title or self.title)[:200],
+            market=self.market or (next(iter(scope.markets)) if len(scope.markets) == 1 else ""),
+            actor=scope.actor,
+            supplier_id=supplier_id,
+            arguments=arguments,
+        )
+        job.refresh_from_db(fields=["arguments"])  # so that dates are text however the job is run
+        return job
+
+
+_types: dict[str, JobType] = {}
+_shared: dict[str, Callable[..., None]] = {}
+
+
+def job(name: str, title: str, *, market: str = "", **schedule: Any) -> Callable[[Callable[..., Outcome]], JobType]:
+    """Declares `function(work, **arguments)` as a job. Arguments arrive as JSON values: dates as ISO text.
+
+    Any further keywords are a Celery crontab in Irish time, such as `hour=6, minute=0`.
+    """
+
+    def declare(function: Callable[..., Outcome]) -> JobType:
+        _types[name] = JobType(name, title, market, function, schedule)
+        return _types[name]
+
+    return declare
+
+
+def types() -> dict[str, JobType]:
+    autodiscover_modules("tasks")
+    return _types
+
+
+def shareable(function: Callable[..., None]) -> Callable[..., None]:
+    """Declares a function that takes parts of a job's work until none is left. See `invite_workers`."""
+    _shared[f"{function.__module__}.{function.__name__}"] = function
+    return function
+
+
+def invite_workers(function: Callable[..., None], count: int, **arguments: Any) -> None:
+    """Asks up to `count` idle workers to run a shareable function too.
+
+    The caller runs it as well and depends on none of them. SQLite has one writer, so there nobody is asked.
+    """
+    if connection.vendor == "postgresql":
+        for _ in range(min(count, 32)):
+            if not send("portal.share_work", name=f"{function.__module__}.{function.__name__}", arguments=arguments):
+                break
+
+
+def share_work(name: str, arguments: dict[str, Any]) -> None:
+    types()
+    _shared[name](**arguments)
+
+
+def send(task: str, **arguments: Any) -> bool:
+    """Puts a task on the queue. A broker that is down only delays a job, until the next sweep."""
+    from portal.celery import app
+
+    try:
+        app.send_task(task, kwargs=arguments, queue="jobs", retry=False)
+    except Exception:
+        log.warning("The queue could not be reached to send %s.", task, exc_info=True)
+        return False
+    return True
+
+
+def take(job_id: int) -> None:
+    """A worker's turn at a job. Does nothing if the job is finished or another process is on it."""
+    with locks.attempt(f"job:{job_id}") as ours:
+        job = Job.unscoped.filter(pk=job_id).first()
+        if not ours or job is None or not job.is_open:
+            return
+        if job.attempts >= MAX_ATTEMPTS:
+            _finish(job, Job.State.FAILED, Outcome(f"Stopped after {job.attempts} attempts. {job.outcome}".strip()))
+            return
+        try:
+            _perform(job, no_progress, retry=True)
+        except Refusal:
+            pass
+        except Exception:
+            log.exception("Job %s (%s) failed.", job.pk, job.name)
+
+
+def abandoned() -> list[int]:
+    """Open jobs that no process is on: lost with the broker, or killed part-way."""
+    open_jobs = Job.unscoped.filter(
+        state__in=[Job.State.QUEUED, Job.State.RUNNING], created_at__lt=timezone.now() - PATIENCE
+    )
+    found = []
+    for job_id in open_jobs.order_by("id").values_list("id", flat=True):
+        with locks.attempt(f"job:{job_id}") as free:
+            if free:
+                found.append(job_id)
+    return found
+
+
+def _perform(job: Job, progress: Progress, retry: bool = False) -> Outcome:
+    def report(done: int, total: int) -> None:
+        progress(done, total)
+        with suppress(Exception):  # progress is a courtesy, and must not stop a job when the cache is down
+            cache.set(job.progress_key, (done, total), 3600)
+
+    job.state, job.started_at, job.attempts = Job.State.RUNNING, timezone.now(), job.attempts + 1
+    job.save(update_fields=["state", "started_at", "attempts"])
+    try:
+        outcome = types()[job.name].function(Work(job.actor, report, job.pk), **job.arguments)
+    except Refusal as refusal:
+        _finish(job, Job.State.REFUSED, Outcome(str(refusal)))
+        raise
+    except KeyboardInterrupt:
+        _finish(job, Job.State.FAILED, Outcome("Stopped at the keyboard."))
+        raise
+    except Exception as error:
+        # A full disk or a dropped connection may pass, so a worker leaves such a job for the sweep.
+        passing = retry and isinstance(error, OSError | Error)
+        with suppress(Error):
+            _finish(job, Job.State.QUEUED if passing else Job.State.FAILED, Outcome(f"{type(error).__name__}: {error}"))
+        raise
+    _finish(job, Job.State.DONE, outcome)
+    return outcome
+
+
+def _finish(job: Job, state: str, outcome: Outcome) -> None:
+    job.state, job.outcome, job.link = state, outcome.summary.replace("\0", ""), outcome.link
+    job.finished_at = None if job.is_open else timezone.now()
+    job.save(update_fields=["state", "outcome", "link", "finished_at"])

@@ -1,0 +1,83 @@
+from typing import Any
+
+from django.core.cache import cache
+from django.core.serializers.json import DjangoJSONEncoder
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from portal.accounts.scope import Scoped
+from portal.market.parties import MARKETS
+
+
+class OfEitherMarket(Scoped):
+    """Staff see the rows of their own market. Rows of no one market are for those who see both."""
+
+    market = models.CharField(max_length=3, blank=True)
+
+    class Meta:
+        abstract = True
+
+    @classmethod
+    def of_markets(cls, markets: frozenset[str]) -> Any:
+        return Q() if markets.issuperset(MARKETS) else Q(market__in=sorted(markets))
+
+
+class AuditEvent(OfEitherMarket):
+    at = models.DateTimeField(default=timezone.now, db_index=True)
+    actor = models.CharField(max_length=150, db_index=True)
+    action = models.CharField(max_length=60, db_index=True)
+    subject = models.CharField(max_length=200, blank=True, db_index=True)
+    detail = models.TextField(blank=True)
+
+
+class Job(OfEitherMarket):
+    """One piece of work that was asked for, on the web, by a command or by the schedule."""
+
+    class State(models.TextChoices):
+        QUEUED = "queued", "Queued"
+        RUNNING = "running", "Running"
+        DONE = "done", "Done"
+        REFUSED = "refused", "Refused"
+        FAILED = "failed", "Failed"
+
+    name = models.CharField(max_length=60)
+    title = models.CharField(max_length=200)
+    arguments = models.JSONField(default=dict, encoder=DjangoJSONEncoder)
+    actor = models.CharField(max_length=150)
+    supplier_id = models.CharField(max_length=3, blank=True)
+    state = models.CharField(max_length=8, choices=State, default=State.QUEUED, db_index=True)
+    attempts = models.PositiveSmallIntegerField(default=0)
+    outcome = models.TextField(blank=True)
+    link = models.CharField(max_length=200, blank=True)
+    created_at = models.DateTimeField(default=timezone.now)
+    started_at = models.DateTimeField(null=True)
+    finished_at = models.DateTimeField(null=True)
+
+    supplier_field = "supplier_id"
+
+    class Meta:
+        indexes = [models.Index(fields=["name", "id"])]
+
+    @property
+    def is_open(self) -> bool:
+        return self.state in (self.State.QUEUED, self.State.RUNNING)
+
+    @property
+    def progress_key(self) -> str:
+        """Progress is kept in the cache, since a job's open transaction would hide it in the store."""
+        return f"job-progress:{self.pk}"
+
+    @property
+    def progress(self) -> tuple[int, int] | None:
+        return cache.get(self.progress_key) if self.is_open else None
+
+
+class ParameterValue(models.Model):
+    """A value that staff gave a parameter from a date. The latest entry for a date stands."""
+
+    name = models.CharField(max_length=60, db_index=True)
+    effective_from = models.DateField()
+    value = models.CharField(max_length=60)
+    actor = models.CharField(max_length=150)
+    recorded_at = models.DateTimeField(default=timezone.now)

@@ -1,0 +1,78 @@
+"""Dated parameters. Each app declares its own in `parameters.py`, and staff edit them on one page."""
+
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Generic, TypeVar
+
+from django.db import transaction
+from django.db.models import Max
+from django.dispatch import Signal
+from django.utils.module_loading import autodiscover_modules
+
+from portal.accounts.roles import Roles
+from portal.accounts.scope import Scope
+from portal.operations import audit
+from portal.operations.models import ParameterValue
+from portal.refusal import Refusal
+
+T = TypeVar("T")
+
+changed = Signal()
+"""Sent inside the transaction with `parameter` and `effective_from`."""
+
+_declared: dict[str, "Parameter[Any]"] = {}
+
+
+@dataclass(frozen=True)
+class Parameter(Generic[T]):
+    name: str
+    title: str
+    default: str
+    parse: Callable[[str], T]
+    """From `portal.intake.cells`, or like those: it raises ValueError with the cause."""
+    editors: Roles
+    market: str
+    """Empty for a parameter of both markets."""
+    unit: str = ""
+    note: str = ""
+    """Where the default comes from, or that it is ours."""
+
+    def __post_init__(self) -> None:
+        _declared[self.name] = self
+
+    def timeline(self, as_of_revision: int | None = None) -> Callable[[date], T]:
+        """The value on any date, from one query: as it stands, or as it stood at a revision."""
+        entries = ParameterValue.objects.filter(name=self.name).order_by("effective_from", "id")
+        if as_of_revision is not None:
+            entries = entries.filter(id__lte=as_of_revision)
+        texts = {date.min: self.default} | dict(entries.values_list("effective_from", "value"))
+        dates, values = list(texts), [self.parse(text) for text in texts.values()]
+        return lambda day: values[bisect_right(dates, day) - 1]
+
+    def on(self, day: date) -> T:
+        return self.timeline()(day)
+
+    @transaction.atomic
+    def set(self, text: str, effective_from: date, scope: Scope) -> None:
+        if scope.role not in self.editors:
+            raise Refusal(f"Your role cannot change “{self.title}”.")
+        try:
+            value = str(self.parse(text.strip()))
+        except ValueError as wrong:
+            raise Refusal(f"{self.title}: {wrong}.") from None
+        detail = f"From {self.on(effective_from)} to {value}, effective {effective_from}"
+        ParameterValue.objects.create(name=self.name, effective_from=effective_from, value=value, actor=scope.actor)
+        audit.record(scope.actor, "Changed a parameter", self.title, detail, market=self.market)
+        changed.send(Parameter, parameter=self, effective_from=effective_from)
+
+
+def revision() -> int:
+    """A number that rises with every change to a parameter."""
+    return ParameterValue.objects.aggregate(latest=Max("id"))["latest"] or 0
+
+
+def declared() -> dict[str, Parameter[Any]]:
+    autodiscover_modules("parameters")
+    return _declared

@@ -1,0 +1,43 @@
+"""The Celery tasks that carry every job, and beat's schedule."""
+
+from typing import Any
+
+from celery import shared_task
+from celery.schedules import crontab
+
+from portal.accounts.scope import SCHEDULE
+from portal.operations import jobs
+
+
+@shared_task(name="portal.run_job", queue="jobs")
+def run_job(*, job_id: int) -> None:
+    jobs.take(job_id)
+
+
+@shared_task(name="portal.share_work", queue="jobs")
+def share_work(*, name: str, arguments: dict[str, Any]) -> None:
+    jobs.share_work(name, arguments)
+
+
+@shared_task(name="portal.start_scheduled", queue="jobs")
+def start_scheduled(*, name: str) -> None:
+    jobs.types()[name].start(SCHEDULE)
+
+
+@shared_task(name="portal.sweep", queue="jobs")
+def sweep() -> None:
+    for job_id in jobs.abandoned():
+        jobs.send("portal.run_job", job_id=job_id)
+
+
+def schedule() -> dict[str, dict[str, Any]]:
+    entries: dict[str, dict[str, Any]] = {
+        kind.name: {
+            "task": "portal.start_scheduled",
+            "schedule": crontab(**kind.schedule),
+            "kwargs": {"name": kind.name},
+        }
+        for kind in jobs.types().values()
+        if kind.schedule
+    }
+    return entries | {"sweep": {"task": "portal.sweep", "schedule": 60, "options": {"expires": 60}}}
