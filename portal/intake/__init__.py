@@ -1,0 +1,1 @@
+"""Tables as people save them, and the loading of every kind of file."""

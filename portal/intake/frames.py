@@ -1,0 +1,103 @@
+"""A large table as a stream of Polars frames, for files with too many rows to visit in Python."""
+
+from collections.abc import Iterable, Iterator
+
+import polars as pl
+
+from portal.intake.report import Report
+from portal.intake.sheets import NumberedRow, TextSheet, lines
+from portal.intake.table import Table
+from portal.refusal import Refusal
+from portal.store.bulk import batched
+
+BLOCK_BYTES = 32 * 1024**2
+ROW = "row"
+
+
+def frames(table: Table, report: Report) -> Iterator[pl.DataFrame]:
+    """Frames with the row's number, and untrimmed text for each of the table's columns.
+
+    Empty rows and repeated headers may be among them. A row whose cells have shifted is set aside.
+    """
+    sheet = table.sheet
+    if not isinstance(sheet, TextSheet):
+        for rows in batched(table.rows(), 200_000):
+            yield _by_rows(table, rows, report)
+        return
+    first = 1
+    for block in sheet.blocks(BLOCK_BYTES):
+        if first == 1:
+            block, first = _after_header(sheet, block, table.header_row), table.header_row + 1
+        frame = _by_polars(table, block, first)
+        if frame is not None:
+            yield frame
+            first += frame.height
+            continue
+        for batch in batched(enumerate(lines(block), first), 100_000):
+            yield _by_rows(table, _line_by_line(sheet, batch, report), report)
+            first += len(batch)
+
+
+def _after_header(sheet: TextSheet, block: bytes, header_row: int) -> bytes:
+    used = 0
+
+    def counted() -> Iterator[str]:
+        nonlocal used
+        for line in block[: 4 << 20].splitlines(keepends=True):
+            used += len(line)
+            yield line.decode(errors="replace")
+
+    for number, _ in sheet.parse(counted(), 1):
+        if number == header_row:
+            break
+    return block[used:]
+
+
+def _by_polars(table: Table, block: bytes, first: int) -> pl.DataFrame | None:
+    """The fast way. None where the block is irregular enough for its cells or row numbers to be in doubt."""
+    quotes = b'"' in block
+    if b"\n" not in block or (b"\r" in block and block.count(b"\r") > block.count(b"\r\n")):
+        return None
+    width = block[: block.find(b"\n")].count(table.sheet.separator.encode()) + 1
+    if not len(table.header) <= width <= len(table.header) + 1:  # one more for a trailing separator
+        return None
+    try:
+        frame = pl.read_csv(
+            block,
+            has_header=False,
+            separator=table.sheet.separator,
+            quote_char='"' if quotes else None,
+            schema={str(n): pl.String for n in range(width)},
+        )
+    except pl.exceptions.PolarsError:
+        return None
+    if quotes and (b' "' in block or frame.height != block.count(b"\n") + (not block.endswith(b"\n"))):
+        return None
+    if width > len(table.header) and frame[str(width - 1)].null_count() < frame.height:
+        return None
+    named = (pl.col(str(position)).fill_null("").alias(name) for name, position in table.positions.items())
+    return frame.select(named).with_row_index(ROW, first)
+
+
+def _line_by_line(sheet: TextSheet, numbered: list[tuple[int, str]], report: Report) -> Iterator[NumberedRow]:
+    """Each line alone, so that one stray quotation mark cannot swallow the lines after it."""
+    for number, line in numbered:
+        if '"' not in line:
+            yield number, [cell.strip() for cell in line.split(sheet.separator)]
+            continue
+        try:
+            yield from sheet.parse(iter([line]), number)
+        except Refusal:
+            report.rows += 1
+            report.set_aside(number, "", "the row has a quotation mark that is never closed")
+
+
+def _by_rows(table: Table, rows: Iterable[NumberedRow], report: Report) -> pl.DataFrame:
+    kept = []
+    for number, row in rows:
+        if cause := table.overflow(row):
+            report.rows += 1
+            report.set_aside(number, "", cause)
+        elif table.holds_data(row):
+            kept.append((number, *(row[n] if n < len(row) else "" for n in table.positions.values())))
+    return pl.DataFrame(kept, schema={ROW: pl.UInt32} | dict.fromkeys(table.positions, pl.String), orient="row")

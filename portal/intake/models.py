@@ -1,0 +1,43 @@
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from portal.intake.report import Finding
+from portal.operations.models import OfEitherMarket
+from portal.store.blobs import Stored
+
+
+class Load(OfEitherMarket, Stored):
+    """One file that was given to the portal, with its original bytes and its report."""
+
+    class State(models.TextChoices):
+        QUEUED = "queued", "Queued"
+        LOADED = "loaded", "Loaded"
+        PASSED_OVER = "passed-over", "Passed over"
+        REFUSED = "refused", "Refused"
+
+    kind = models.CharField(max_length=30)
+    name = models.CharField(max_length=200)
+    actor = models.CharField(max_length=150)
+    received_at = models.DateTimeField(default=timezone.now)
+    state = models.CharField(max_length=12, choices=State, default=State.QUEUED)
+    summary = models.TextField(blank=True)
+    rows = models.BigIntegerField(default=0)
+    rows_set_aside = models.BigIntegerField(default=0)
+    warnings = models.BigIntegerField(default=0)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["kind", "sha256"], condition=Q(state="loaded"), name="bytes_load_once")
+        ]
+
+
+class Problem(models.Model):
+    load = models.ForeignKey(Load, models.CASCADE, related_name="problems")
+    row = models.BigIntegerField(null=True)
+    column = models.CharField(max_length=200, blank=True)
+    cause = models.TextField()
+    severity = models.CharField(max_length=10)
+
+    def __str__(self) -> str:
+        return str(Finding(self.row, self.column, self.cause, self.severity))

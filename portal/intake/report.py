@@ -1,0 +1,62 @@
+"""What a load found and did."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from portal.intake import limits
+from portal.refusal import Refusal
+
+FAULT = "fault"
+SET_ASIDE = "set aside"
+WARNING = "warning"
+
+
+class Finding(NamedTuple):
+    row: int | None
+    column: str
+    cause: str
+    severity: str
+
+    def __str__(self) -> str:
+        place = ", ".join(filter(None, [f"Row {self.row}" if self.row else "", self.column]))
+        cause = self.cause if self.cause.endswith((".", "?")) else f"{self.cause}."
+        return f"{place}: {cause}" if place else cause
+
+
+class Report:
+    def __init__(self) -> None:
+        self.rows = 0
+        self.counts: Counter[str] = Counter()
+        """What was done, in words for the user: `counts["suppliers added"] += 1`."""
+        self.totals: Counter[str] = Counter()
+        self.findings: list[Finding] = []
+
+    @property
+    def faults(self) -> int:
+        return self.totals[FAULT]
+
+    def fault(self, row: int | None, column: str, cause: str) -> None:
+        """Something that refuses the whole file."""
+        self._add(Finding(row, column, cause, FAULT))
+
+    def set_aside(self, row: int, column: str, cause: str) -> None:
+        """A row that is left out while the rest load."""
+        self._add(Finding(row, column, cause, SET_ASIDE))
+
+    def warn(self, row: int | None, column: str, cause: str) -> None:
+        self._add(Finding(row, column, cause, WARNING))
+
+    def _add(self, finding: Finding) -> None:
+        self.totals[finding.severity] += 1
+        if self.totals[finding.severity] <= limits.MAX_PROBLEMS:
+            self.findings.append(finding)
+
+    def refuse_if_faulty(self) -> None:
+        if self.faults:
+            faults = sorted((f for f in self.findings if f.severity == FAULT), key=lambda f: f.row or 0)
+            raise Refusal(f"{self.faults:,} fault{'s' * (self.faults > 1)} found.", [str(fault) for fault in faults])
+
+    def summary(self) -> str:
+        counts = {"rows read": self.rows} | +self.counts
+        counts |= +Counter({"rows set aside": self.totals[SET_ASIDE], "warnings": self.totals[WARNING]})
+        return " ".join(f"{what[0].upper()}{what[1:]}: {count:,}." for what, count in counts.items())

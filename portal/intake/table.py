@@ -1,0 +1,156 @@
+"""Finds a table in a file, under any title rows, and reads its cells by column name."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from portal.intake import cells, limits
+from portal.intake.report import Report
+from portal.intake.sheets import NumberedRow, TextSheet, WorkbookSheet, sheets_of
+from portal.refusal import Refusal
+
+Sheet = TextSheet | WorkbookSheet
+
+CLEARED = ""
+"""The value of a clearable column's `none`. An empty cell's value is None."""
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    read: Callable[[str], Any] = cells.text()  # noqa: RUF009
+    optional: bool = False
+    """The column may be missing, and its cells empty."""
+    clearable: bool = False
+    also: tuple[str, ...] = ()
+    """Other headings for it."""
+    hint: str = ""
+    """What goes in it, for the upload page."""
+
+
+@dataclass(slots=True)
+class Record:
+    """A row whose cells were all read. `record["MPRN"]` is a value."""
+
+    row: int
+    values: dict[str, Any]
+
+    def __getitem__(self, column: str) -> Any:
+        return self.values[column]
+
+
+class Table:
+    """The first sheet of a file that has every required column."""
+
+    def __init__(self, source: Path | Sequence[Sheet], columns: Sequence[Column]) -> None:
+        self.columns = columns
+        sheets: Sequence[Sheet] = sheets_of(source) if isinstance(source, Path) else source
+        self._names = {cells.folded(name): column.name for column in columns for name in (column.name, *column.also)}
+        required = [column.name for column in columns if not column.optional]
+        tried = [(sheet, *self._best_header(sheet, required)) for sheet in sheets]
+        fitting = [(sheet, number, header) for sheet, missing, number, header in tried if not missing]
+        if not fitting:
+            missing = min((missing for _, missing, _, _ in tried), key=len, default=required)
+            raise Refusal(
+                f"The file has no column named {' or '.join(missing)} in its first {limits.MAX_TITLE_ROWS} rows. "
+                f"It needs the columns {', '.join(required)}."
+            )
+        self.sheet, self.header_row, self.header = fitting[0]
+        self.other_sheets = [sheet.name for sheet, number, _ in fitting[1:] if sheet.name and _has_rows(sheet, number)]
+        """Further sheets that have the columns and some rows, and that are not read."""
+        found = [self._names.get(cells.folded(heading)) for heading in self.header]
+        for name, count in Counter(filter(None, found)).items():
+            if count > 1:
+                raise Refusal(f"Row {self.header_row} has the column {name} {count} times. Keep one.")
+        self.positions = {name: position for position, name in enumerate(found) if name}
+        self.unknown_headings = [
+            heading for heading, name in zip(self.header, found, strict=True) if heading and not name
+        ]
+
+    def _best_header(self, sheet: Sheet, required: list[str]) -> tuple[list[str], int, list[str]]:
+        best: tuple[list[str], int, list[str]] = (required, 0, [])
+        try:
+            for number, row in islice(sheet.rows(), limits.MAX_TITLE_ROWS):
+                header = row[: limits.MAX_COLUMNS]
+                present = {self._names.get(cells.folded(heading)) for heading in header}
+                missing = [name for name in required if name not in present]
+                while header and not header[-1]:
+                    header.pop()
+                if len(missing) < len(best[0]):
+                    best = (missing, number, header)
+                if not missing:
+                    break
+        except Refusal:
+            if sheet.separator in ("", ","):  # under a wrong separator, sound quotation marks can look unclosed
+                raise
+        return best
+
+    def holds_data(self, row: list[str]) -> bool:
+        """False for an empty row, and for the header that joining two files repeats."""
+        return any(row) and row[: len(self.header)] != self.header
+
+    def rows(self) -> Iterator[NumberedRow]:
+        """The rows under the header, as text, each at least as wide as the header."""
+        for number, row in self.sheet.rows():
+            if number > self.header_row and self.holds_data(row):
+                yield number, row + [""] * (len(self.header) - len(row))
+
+    @cached_property
+    def decimal_mark(self) -> str:
+        """The mark that the file's own numbers show. It settles only cells such as 1,234."""
+        if isinstance(self.sheet, WorkbookSheet):
+            return ""
+        numeric = [self.positions.get(c.name) for c in self.columns if isinstance(c.read, cells.Number)]
+        sample = {row[n] for _, row in islice(self.rows(), 2000) for n in numeric if n is not None}
+        shown = {cells.decimal_mark_shown(cell) for cell in sample} - {""}
+        if not shown and self.sheet.separator == ";" and not any("." in cell for cell in sample):
+            return ","
+        return shown.pop() if len(shown) == 1 else ""
+
+    def reader(self, column: Column) -> Callable[[str], Any]:
+        """Reads a column's cell: None if it is empty and may be, else its value, else ValueError."""
+        read = partial(column.read, mark=self.decimal_mark) if isinstance(column.read, cells.Number) else column.read
+
+        @lru_cache(maxsize=4096)
+        def read_cell(cell: str) -> Any:
+            if not cell:
+                if column.optional:
+                    return None
+                raise ValueError("the cell is empty")
+            return CLEARED if column.clearable and cell.lower() == "none" else read(cell)
+
+        return read_cell
+
+    def overflow(self, row: list[str]) -> str:
+        """What is wrong with a text row that runs past its header, which means that its cells have shifted."""
+        if isinstance(self.sheet, TextSheet) and any(row[len(self.header) :]):
+            return "the row has more cells than the header. Is there a separator or a decimal comma inside a value?"
+        return ""
+
+    def records(self, report: Report) -> Iterator[Record]:
+        """Each row that can be read. Every cell that cannot is reported as a fault."""
+        present = [(c.name, self.positions[c.name], self.reader(c)) for c in self.columns if c.name in self.positions]
+        absent = {column.name: None for column in self.columns if column.name not in self.positions}
+        for number, row in self.rows():
+            report.rows += 1
+            if report.rows > limits.MAX_ROWS:
+                raise Refusal(f"The file has more than {limits.MAX_ROWS:,} rows. Split it.")
+            if cause := self.overflow(row):
+                report.fault(number, "", cause)
+                continue
+            values, faults = dict(absent), report.faults
+            for name, position, read in present:
+                try:
+                    values[name] = read(row[position])
+                except ValueError as wrong:
+                    report.fault(number, name, str(wrong))
+            if report.faults == faults:
+                yield Record(number, values)
+
+
+def _has_rows(sheet: Sheet, header_row: int) -> bool:
+    return any(any(row) for _, row in islice(sheet.rows(), header_row, header_row + limits.MAX_TITLE_ROWS))

@@ -1,0 +1,1 @@
+"""Suppliers, meter points and their dated facts."""

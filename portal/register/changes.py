@@ -1,0 +1,148 @@
+"""The one way in which facts are recorded, from a file or a form."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+from django.db import transaction
+from django.dispatch import Signal
+
+from portal.accounts.scope import Scope
+from portal.intake.models import Load
+from portal.market.parties import market_of
+from portal.operations import audit
+from portal.operations.jobs import Progress, no_progress
+from portal.refusal import Refusal
+from portal.register import queries
+from portal.register.facts import LABELS, Facts
+from portal.register.models import Change, Entry, MeterPoint, Period, Supplier
+from portal.register.timeline import Stretch, Timeline
+from portal.store import bulk, locks
+
+LOCK = "register"
+"""Held by whatever changes the register. Work that needs it to hold still takes this shared."""
+
+changed = Signal()
+"""Sent inside the transaction with `change` and `sites`, a list of SiteChange; several times for a large file."""
+
+
+class Statement(NamedTuple):
+    """Facts stated for a meter point from a date: text as `facts.as_text` gives it, by `Facts` field."""
+
+    mprn: int
+    effective_from: date
+    facts: dict[str, str]
+
+
+class Step(NamedTuple):
+    """A statement that recorded something, with the timeline just after it."""
+
+    statement: Statement
+    stretches: list[Stretch]
+    is_first: bool
+
+
+@dataclass
+class SiteChange:
+    mprn: int
+    before: list[Stretch]
+    steps: list[Step] = field(default_factory=list)
+
+    @property
+    def after(self) -> list[Stretch]:
+        return self.steps[-1].stretches if self.steps else self.before
+
+    @property
+    def first_day(self) -> date:
+        """No day before this one is affected."""
+        return self.steps[0].statement.effective_from
+
+
+def work_out(statements: Iterable[Statement]) -> Iterator[list[SiteChange]]:
+    """What some statements would change, in batches, without saving anything."""
+    by_site = defaultdict(list)
+    for statement in statements:
+        by_site[statement.mprn].append(statement)
+    for mprns in bulk.batched(sorted(by_site), 10_000):
+        known = queries.timelines(mprns)
+        sites = (_work_out_site(mprn, known.get(mprn) or Timeline(), by_site.pop(mprn)) for mprn in mprns)
+        yield [site for site in sites if site.steps]
+
+
+def _work_out_site(mprn: int, timeline: Timeline, statements: list[Statement]) -> SiteChange:
+    site = SiteChange(mprn, timeline.stretches())
+    for _, day, stated in sorted(statements, key=lambda statement: statement.effective_from):
+        began = timeline.first_day
+        recorded = timeline.record(day, stated)
+        if recorded or timeline.first_day != began:
+            site.steps.append(Step(Statement(mprn, day, recorded), timeline.stretches(), began is None))
+    return site
+
+
+def objection(statement: Statement, scope: Scope, supplier_markets: dict[str, str]) -> tuple[str, str] | None:
+    """The column and cause for which a statement cannot be recorded."""
+    market, supplier = market_of(statement.mprn), statement.facts.get("supplier_id")
+    if market not in scope.markets:
+        return "MPRN", f"{statement.mprn} is in the {market} market, which your role cannot change"
+    if supplier and supplier not in supplier_markets:
+        return "Supplier", f"{supplier} is not a known supplier. Load it with the suppliers file first"
+    if supplier and supplier_markets[supplier] != market:
+        return "Supplier", f"{supplier} supplies in {supplier_markets[supplier]}, but this MPRN is in {market}"
+    if (grouped := statement.facts.get("grouped_mprn")) and market_of(int(grouped)) != market:
+        return "Grouped MPRN", f"{grouped} is not in {market}, as this MPRN is"
+    return None
+
+
+def supplier_markets() -> dict[str, str]:
+    return dict(Supplier.unscoped.values_list("id", "market"))
+
+
+@transaction.atomic
+def record_one(statement: Statement, scope: Scope, reason: str = "") -> SiteChange:
+    """Records a form's statement, and refuses one that changes nothing."""
+    locks.lock(LOCK)
+    if wrong := objection(statement, scope, supplier_markets()):
+        raise Refusal(f"{wrong[0]}: {wrong[1]}.")
+    (sites,) = work_out([statement])
+    if not sites:
+        raise Refusal("That is already in force on that date, so there is nothing to record.")
+    _save(Change.objects.create(actor=scope.actor, reason=reason), sites)
+    facts = ", ".join(f"{LABELS[fact]} {text or 'none'}" for fact, text in sites[0].steps[0].statement.facts.items())
+    detail = f"{facts} from {statement.effective_from}. {reason}".strip()
+    audit.record(scope.actor, "Changed a meter point", statement.mprn, detail, market=market_of(statement.mprn) or "")
+    return sites[0]
+
+
+def record_file(statements: list[Statement], load: Load, progress: Progress = no_progress) -> Iterator[SiteChange]:
+    """Records a file's statements, which its loader has checked, and yields each site that changed."""
+    locks.lock(LOCK)
+    change, done = None, 0
+    for sites in work_out(statements):
+        if sites:
+            change = change or Change.objects.create(actor=load.actor, load=load)
+            _save(change, sites)
+        progress(done := min(done + 10_000, len(statements)), len(statements))
+        yield from sites
+
+
+def _save(change: Change, sites: list[SiteChange]) -> None:
+    bulk.insert(MeterPoint, ["mprn"], ((site.mprn,) for site in sites if not site.before))
+    bulk.insert(
+        Entry,
+        ["change_id", "mprn", "effective_from", "facts"],
+        (
+            (change.pk, site.mprn, step.statement.effective_from, json.dumps(step.statement.facts))
+            for site in sites
+            for step in site.steps
+        ),
+    )
+    Period.unscoped.filter(mprn__among=[site.mprn for site in sites if site.before]).delete()
+    bulk.insert(
+        Period,
+        ["mprn", "first_day", "last_day", *Facts._fields],
+        ((site.mprn, first, last, *facts) for site in sites for first, last, facts in site.after),
+    )
+    changed.send(Change, change=change, sites=sites)

@@ -1,0 +1,157 @@
+"""The `suppliers` and `meter-points` files."""
+
+from collections.abc import Callable
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from portal.accounts import roles
+from portal.intake import cells
+from portal.intake.kinds import Intake, Kind
+from portal.intake.table import Column, Record
+from portal.market.parties import MARKETS, ROI
+from portal.operations import audit
+from portal.register import changes, facts
+from portal.register.changes import SiteChange, Statement
+from portal.register.facts import LABELS
+from portal.register.models import Period, Supplier
+from portal.register.timeline import facts_on
+from portal.store import locks
+
+reference = cells.code(r"[A-Z0-9][A-Z0-9_-]{0,19}", "a reference of up to 20 letters, digits, hyphens or underscores")
+_SUPPLIER_FIELDS = {
+    "Name": "name",
+    "Market": "market",
+    "Supplier Unit": "supplier_unit",
+    "Export Arrangement Reference": "export_arrangement_reference",
+}
+
+
+def load_suppliers(intake: Intake) -> None:
+    locks.lock(changes.LOCK)
+    known = Supplier.unscoped.in_bulk()
+    seen: dict[str, Record] = {}
+    for record in intake.records():
+        earlier = seen.setdefault(record["Supplier ID"], record)
+        if earlier.values != record.values:
+            intake.report.fault(record.row, "Supplier ID", f"row {earlier.row} gives this supplier other details")
+        elif earlier is record:
+            _load_supplier(intake, record, known)
+
+
+def _load_supplier(intake: Intake, record: Record, known: dict[str, Supplier]) -> None:
+    report, markets = intake.report, intake.scope.markets
+    is_new = record["Supplier ID"] not in known
+    supplier = known.get(record["Supplier ID"]) or Supplier(id=record["Supplier ID"], market=ROI)
+    market = record["Market"] or supplier.market
+    if market not in markets or not (is_new or supplier.market in markets):
+        other = supplier.market if market in markets else market
+        report.fault(record.row, "Market", f"{supplier.id} is in the {other} market, which your role cannot change")
+        return
+    if market != supplier.market and Period.unscoped.filter(supplier_id=supplier.id).exists():
+        report.fault(record.row, "Market", f"{supplier.id} has meter points in {supplier.market}, so it stays there")
+        return
+    news = {c: record[c] for c, field in _SUPPLIER_FIELDS.items() if record[c] not in (None, getattr(supplier, field))}
+    for column in ("Supplier Unit", "Export Arrangement Reference"):
+        if news.get(column) and (owner := Supplier.unscoped.filter(**{_SUPPLIER_FIELDS[column]: news[column]}).first()):
+            report.fault(record.row, column, f"{news[column]} belongs to supplier {owner.id}")
+            return
+    if news:
+        was = {column: "" if is_new else getattr(supplier, _SUPPLIER_FIELDS[column]) for column in news}
+        for column, value in news.items():
+            setattr(supplier, _SUPPLIER_FIELDS[column], value)
+        supplier.save()
+        detail = "; ".join(f"{column}: {was[column] or 'none'} to {news[column] or 'none'}" for column in news)
+        audit.record(
+            intake.scope.actor, f"{'Added' if is_new else 'Changed'} a supplier", supplier.id, detail, market=market
+        )
+        report.counts["suppliers added" if is_new else "suppliers changed"] += 1
+
+
+SUPPLIERS = Kind(
+    name="suppliers",
+    title="Suppliers",
+    description="Adds suppliers, or changes their details. An empty cell leaves a detail as it is.",
+    columns=[
+        Column("Supplier ID", cells.supplier_id, hint="Three letters or digits"),
+        Column("Name", cells.text(100), also=("Supplier Name",)),
+        Column("Market", cells.choice(*MARKETS), optional=True, hint="ROI (the default) or NI"),
+        Column("Supplier Unit", reference, optional=True, clearable=True),
+        Column("Export Arrangement Reference", reference, optional=True, clearable=True),
+    ],
+    example=[["S01", "Example Supply", "ROI", "SU_400001", "EA000001"]],
+    loaders=roles.STAFF,
+    market="",
+    apply=load_suppliers,
+)
+
+mec = cells.Number(places=7, most=Decimal("999999999.9999999"))
+_EXCEL_CODES = {f"{number}{zeros}": f"0{number}" for number in "234" for zeros in ("", ".0")} | {"4-ESBN": "04-ESBN"}
+_FACT_COLUMNS: dict[str, tuple[Callable[[str], Any], str]] = {
+    "supplier_id": (cells.supplier_id, "A supplier ID"),
+    "cos_in_progress": (cells.yes_no, "Y or N"),
+    "duos_group": (cells.duos_group, "DG1, DG5B, T711, …"),
+    "metering": (cells.choice(facts.NQH, facts.NQH_MD, facts.QH, facts.UNMETERED), "NQH, NQH MD, QH or Unmetered"),
+    "mec_kw": (mec, "kW, with up to seven decimals"),
+    "mic_kva": (cells.Number(places=3), "kVA"),
+    "phases": (cells.choice("1", "3", also={"1.0": "1", "3.0": "3"}), "1 or 3"),
+    "mcc": (cells.code(r"MCC\d\d", "a meter configuration code such as MCC01"), "MCC01, MCC02, …"),
+    "meter": (cells.choice(facts.SMART, facts.LEGACY), "smart or legacy"),
+    "serial": (cells.serial, "The meter's serial number"),
+    "smart_eligible": (cells.yes_no, "Y or N"),
+    "non_participation": (cells.choice(*facts.NON_PARTICIPATION, also=_EXCEL_CODES), "02, 03, 04 or 04-ESBN"),
+    "energised": (cells.yes_no, "Y or N"),
+    "last_actual_read": (cells.day, "A date"),
+    "grouped_mprn": (cells.mprn, "An MPRN"),
+}
+
+
+def load_meter_points(intake: Intake) -> None:
+    report, markets = intake.report, changes.supplier_markets()
+    present = [(fact, label) for fact, label in LABELS.items() if label in intake.table.positions]
+    statements = []
+    mec_rows: dict[tuple[int, date], int] = {}
+    for record in intake.records():
+        stated = {fact: facts.as_text(value) for fact, label in present if (value := record[label]) is not None}
+        statement = Statement(record["MPRN"], record["Effective From"], stated)
+        if wrong := changes.objection(statement, intake.scope, markets):
+            report.fault(record.row, *wrong)
+        if (record["MEC"] or 0) > min(facts.MINIGENERATION_UP_TO_KW.values()):
+            mec_rows[statement.mprn, statement.effective_from] = record.row
+        statements.append(statement)
+    report.refuse_if_faulty()
+    for site in changes.record_file(statements, intake.load, intake.progress):
+        report.counts["meter points changed" if site.before else "meter points added"] += 1
+        _warn_of_large_mec(intake, site, mec_rows)
+
+
+def _warn_of_large_mec(intake: Intake, site: SiteChange, mec_rows: dict[tuple[int, date], int]) -> None:
+    for step in site.steps:
+        day = step.statement.effective_from
+        if (row := mec_rows.get((site.mprn, day))) and (now := facts_on(site.after, day)) and now.mec_kw:
+            most = facts.MINIGENERATION_UP_TO_KW[now.phases]
+            if now.mec_kw > most:
+                phases = "one phase" if now.phases == 1 else "three phases"
+                intake.report.warn(row, "MEC", f"{now.mec_kw} kW is above minigeneration's {most} kW for {phases}")
+
+
+METER_POINTS = Kind(
+    name="meter-points",
+    title="Meter points",
+    description=(
+        "The Central Market System's feed. A cell sets its fact from Effective From, "
+        "an empty cell changes nothing, and “none” clears the fact."
+    ),
+    columns=[
+        Column("MPRN", cells.mprn, hint="11 digits, starting with 10 or 81"),
+        Column("Effective From", cells.day, hint="A date, past or future"),
+        *(
+            Column(LABELS[fact], read, optional=True, clearable=True, hint=hint)
+            for fact, (read, hint) in _FACT_COLUMNS.items()
+        ),
+    ],
+    example=[["10000000001", "2026-01-01", "S01", "N", "DG1", "NQH", "4.2", "12", "1", "MCC01", "smart", "30000001"]],
+    loaders=roles.ESBN | roles.NIE,
+    market="",
+    apply=load_meter_points,
+)

@@ -1,0 +1,117 @@
+from datetime import date
+from typing import Any
+
+from django.db import models
+from django.db.models import Exists, F, OuterRef, Q
+from django.utils import timezone
+
+from portal.accounts.scope import Scoped
+from portal.market import clock
+from portal.market.parties import MARKETS, MPRN_RANGES, ROI
+from portal.register.facts import Facts
+
+
+class Supplier(Scoped):
+    id = models.CharField(primary_key=True, max_length=3)
+    name = models.CharField(max_length=100)
+    market = models.CharField(max_length=3, choices=[(market, market) for market in MARKETS], default=ROI)
+    supplier_unit = models.CharField(max_length=20, blank=True)
+    export_arrangement_reference = models.CharField(max_length=20, blank=True)
+
+    supplier_field = "id"
+    market_field = "market"
+
+    class Meta:
+        ordering = ["id"]
+        constraints = [
+            models.CheckConstraint(condition=Q(market__in=MARKETS), name="supplier_market"),
+            *(
+                models.UniqueConstraint(fields=[field], condition=~Q(**{field: ""}), name=f"one_supplier_a_{field}")
+                for field in ("supplier_unit", "export_arrangement_reference")
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.id} {self.name}"
+
+
+class OfMeterPoint(Scoped):
+    """A row with an `mprn`, whose first two digits tell its market."""
+
+    class Meta:
+        abstract = True
+
+    @classmethod
+    def of_markets(cls, markets: frozenset[str]) -> Any:
+        if markets.issuperset(MARKETS):
+            return Q()
+        return Q(mprn__range=MPRN_RANGES[next(iter(markets))]) if markets else None
+
+
+class MeterPoint(OfMeterPoint):
+    mprn = models.BigIntegerField(primary_key=True)
+
+    @classmethod
+    def of_suppliers(cls, supplier_ids: frozenset[str]) -> Any:
+        return Exists(Period.unscoped.filter(mprn=OuterRef("mprn"), supplier_id__in=sorted(supplier_ids)))
+
+
+class Change(models.Model):
+    """One act on the register: a file or a form. Its ID is the register's revision."""
+
+    actor = models.CharField(max_length=150)
+    recorded_at = models.DateTimeField(default=timezone.now)
+    reason = models.TextField(blank=True)
+    load = models.ForeignKey("intake.Load", models.PROTECT, null=True, related_name="+")
+
+
+class Entry(OfMeterPoint):
+    """The facts that a change set for a meter point from a date. Never altered: a later entry replaces it."""
+
+    change = models.ForeignKey(Change, models.PROTECT, related_name="entries")
+    mprn = models.BigIntegerField(db_index=True)
+    effective_from = models.DateField()
+    facts = models.JSONField()
+
+
+class Period(OfMeterPoint):
+    """A stretch of a meter point's timeline, worked out from its entries so that the store can be searched."""
+
+    pk = models.CompositePrimaryKey("mprn", "first_day")
+    mprn = models.BigIntegerField()
+    first_day = models.DateField()
+    last_day = models.DateField()
+    supplier_id = models.CharField(max_length=3, null=True)
+    cos_in_progress = models.BooleanField()
+    duos_group = models.CharField(max_length=8)
+    metering = models.CharField(max_length=10)
+    mec_kw = models.DecimalField(max_digits=16, decimal_places=7, null=True)
+    mic_kva = models.DecimalField(max_digits=12, decimal_places=3, null=True)
+    phases = models.SmallIntegerField()
+    mcc = models.CharField(max_length=8)
+    meter = models.CharField(max_length=6)
+    serial = models.CharField(max_length=40)
+    smart_eligible = models.BooleanField()
+    non_participation = models.CharField(max_length=7)
+    energised = models.BooleanField()
+    last_actual_read = models.DateField(null=True)
+    grouped_mprn = models.BigIntegerField(null=True)
+
+    supplier_field = "supplier_id"
+
+    class Meta:
+        indexes = [models.Index(fields=["supplier_id", "mprn"])]
+        constraints = [models.CheckConstraint(condition=Q(first_day__lte=F("last_day")), name="period_in_order")]
+
+    @property
+    def facts(self) -> Facts:
+        return Facts(*(getattr(self, fact) for fact in Facts._fields))
+
+    @property
+    def is_open(self) -> bool:
+        return self.last_day == clock.FOREVER
+
+
+def in_force(first: date, last: date | None = None) -> Q:
+    """Rows with a `first_day` and `last_day` that cover a date, or share a day with a range."""
+    return Q(first_day__lte=last or first, last_day__gte=first)

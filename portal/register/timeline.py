@@ -1,0 +1,115 @@
+"""A meter point's facts over time, built up from what was recorded, in the order in which it was recorded."""
+
+from datetime import date
+from typing import NamedTuple
+
+from portal.market.clock import DAY, FOREVER
+from portal.register.facts import DAY_NIGHT_MCC, LABELS, SMART, Facts, as_text, from_texts
+
+CODE = "non_participation"
+_DEFAULTS = {fact: as_text(value) for fact, value in Facts()._asdict().items()}
+
+
+class Stretch(NamedTuple):
+    """Days over which every fact holds still."""
+
+    first_day: date
+    last_day: date
+    facts: Facts
+
+
+class Timeline:
+    def __init__(self) -> None:
+        self.first_day: date | None = None
+        self._changes: dict[str, dict[date, str]] = {}
+        self._codes_ended: set[date] = set()
+        """Days on which an installation ended a code."""
+
+    def copy(self) -> "Timeline":
+        twin = Timeline()
+        twin.first_day, twin._codes_ended = self.first_day, set(self._codes_ended)
+        twin._changes = {fact: dict(changes) for fact, changes in self._changes.items()}
+        return twin
+
+    def record(self, day: date, stated: dict[str, str]) -> dict[str, str]:
+        """Sets facts from a day until each one's next change. Returns those that were not mere repeats."""
+        is_first = self.first_day is None or day < self.first_day
+        recorded = {}
+        for fact in LABELS:  # in this order, since the MCC decides the default for Smart Eligible
+            if fact not in stated or (not is_first and self._text(fact, day) == self._meaning(fact, stated[fact], day)):
+                continue
+            text = recorded[fact] = stated[fact]
+            changes = self._changes.setdefault(fact, {})
+            cancels = day in changes and day != self.first_day
+            if cancels and self._text(fact, day - DAY) == self._meaning(fact, text, day):
+                del changes[day]
+            else:
+                changes[day] = text
+        if is_first:
+            self.first_day = day
+        if CODE in recorded:
+            self._code_recorded(day, recorded[CODE])
+        if "meter" in recorded:
+            self._meter_recorded(day, recorded["meter"])
+        return recorded
+
+    def _code_recorded(self, day: date, code: str) -> None:
+        """A code that is recorded after an installation outlasts it: the retrospective NTNP."""
+        self._codes_ended.discard(day)
+        for later in sorted(d for d in self._changes[CODE] if d > day):
+            if not code or later not in self._codes_ended:
+                break
+            self._codes_ended.remove(later)
+            del self._changes[CODE][later]
+
+    def _meter_recorded(self, day: date, meter: str) -> None:
+        """Installing a smart meter ends a code that began earlier, and cancelling the installation restores it."""
+        codes = self._changes.setdefault(CODE, {})
+        installed = meter == SMART and self._text("meter", day - DAY) != SMART
+        if installed and day not in codes and self._text(CODE, day):
+            self._codes_ended.add(day)
+            codes[day] = ""
+        elif meter != SMART and day in self._codes_ended:
+            self._codes_ended.remove(day)
+            del codes[day]
+
+    def _stated(self, fact: str, day: date) -> str:
+        changes = self._changes.get(fact)
+        latest = max((d for d in changes if d <= day), default=None) if changes else None
+        return changes[latest] if changes and latest else ""
+
+    def _meaning(self, fact: str, text: str, day: date) -> str:
+        if not text and fact == "smart_eligible":
+            return as_text(self._stated("mcc", day) != DAY_NIGHT_MCC)
+        return text or _DEFAULTS[fact]
+
+    def _text(self, fact: str, day: date) -> str:
+        return self._meaning(fact, self._stated(fact, day), day)
+
+    def on(self, day: date) -> Facts:
+        return from_texts({fact: self._stated(fact, day) for fact in self._changes})
+
+    def stretches(self) -> list[Stretch]:
+        """From the first day on, with no gap and no end."""
+        if self.first_day is None:
+            return []
+        by_day: dict[date, dict[str, str]] = {self.first_day: {}}
+        for fact, changes in self._changes.items():
+            for day, text in changes.items():
+                by_day.setdefault(day, {})[fact] = text
+        found: list[Stretch] = []
+        texts: dict[str, str] = {}
+        for day in sorted(by_day):
+            texts |= by_day[day]
+            facts = from_texts(texts)
+            if found and found[-1].facts == facts:
+                continue
+            if found:
+                found[-1] = Stretch(found[-1].first_day, day - DAY, found[-1].facts)
+            found.append(Stretch(day, FOREVER, facts))
+        return found
+
+
+def facts_on(stretches: list[Stretch], day: date) -> Facts | None:
+    """None before the meter point's first day."""
+    return next((s.facts for s in stretches if s.first_day <= day <= s.last_day), None)
