@@ -1,0 +1,1 @@
+"""Issued files: how they are stored, listed and fetched."""

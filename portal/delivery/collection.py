@@ -1,0 +1,80 @@
+"""Fetching files. The web, the API and SFTP all list them and record downloads through here."""
+
+import io
+import os
+import zipfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from portal.accounts.scope import Scope
+from portal.delivery.models import IssuedFile
+from portal.market import clock
+from portal.market.parties import OTHER_RECIPIENTS
+from portal.operations import audit
+from portal.refusal import Refusal
+from portal.register.models import Supplier
+
+
+def retained(scope: Scope) -> QuerySet[IssuedFile]:
+    return IssuedFile.objects.visible_to(scope).filter(purged_at=None)
+
+
+@transaction.atomic
+def record_download(files: Sequence[IssuedFile], scope: Scope, channel: str) -> None:
+    """A look by staff is recorded too, but only its recipient collects a file."""
+    for file in files:
+        audit.record(scope.actor, "Downloaded a file", file.name, f"By {channel}", market=file.market)
+    theirs = [file.pk for file in files if not scope.is_staff or file.recipient in OTHER_RECIPIENTS]
+    IssuedFile.unscoped.filter(pk__in=theirs, collected_at=None).update(collected_at=timezone.now())
+
+
+class _Pipe(io.RawIOBase):
+    """Takes what zipfile writes, to be handed on."""
+
+    def __init__(self) -> None:
+        self.pieces: list[bytes] = []
+
+    def write(self, piece: bytes) -> int:  # type: ignore[override]
+        self.pieces.append(bytes(piece))
+        return len(piece)
+
+    def drain(self) -> bytes:
+        pieces, self.pieces = self.pieces, []
+        return b"".join(pieces)
+
+
+def zipped(files: Sequence[IssuedFile]) -> Iterator[bytes]:
+    """A zip of some files, made as it is sent."""
+    pipe = _Pipe()
+    with zipfile.ZipFile(pipe, "w", zipfile.ZIP_DEFLATED) as archive:
+        for file in files:
+            entry = zipfile.ZipInfo(file.name, file.issued_at.astimezone(clock.IRELAND).timetuple()[:6])
+            entry.compress_type, entry.file_size = zipfile.ZIP_DEFLATED, file.size
+            with archive.open(entry, "w") as member:
+                for chunk in file.chunks():
+                    member.write(chunk)
+                    yield pipe.drain()
+    yield pipe.drain()
+
+
+def copy_out(recipient: str, folder: Path, scope: Scope) -> int:
+    """Copies a recipient's retained files into a folder. Each appears there whole."""
+    recipient = recipient.upper()
+    if recipient not in OTHER_RECIPIENTS and not Supplier.objects.visible_to(scope).filter(pk=recipient).exists():
+        raise Refusal(f"{recipient!r} is not a known supplier ID, {' or '.join(OTHER_RECIPIENTS)}.")
+    folder.mkdir(parents=True, exist_ok=True)
+    files = list(retained(scope).filter(recipient=recipient).order_by("id"))
+    for file in files:
+        draft = folder / f".{file.name}.{os.getpid()}"
+        try:
+            with draft.open("wb") as copy:
+                copy.writelines(file.chunks())
+            draft.replace(folder / file.name)
+        finally:
+            draft.unlink(missing_ok=True)
+    audit.record(scope.actor, "Copied files out", recipient, f"{len(files):,} files")
+    return len(files)

@@ -1,0 +1,18 @@
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from portal.accounts.scope import SERVER
+from portal.command import PortalCommand
+from portal.delivery.collection import copy_out
+
+
+class Command(PortalCommand):
+    help = "Copies out every retained file of a recipient, with the names and bytes that they would download."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("recipient", help="A supplier ID, SEMO or EIRGRID")
+        parser.add_argument("folder", type=Path, metavar="DIR")
+
+    def handle(self, *args: Any, recipient: str, folder: Path, **options: Any) -> None:
+        self.stdout.write(f"Files copied to {folder}: {copy_out(recipient, folder, SERVER):,}.")

@@ -1,0 +1,3 @@
+from portal.web import menu
+
+menu.add("", (10, "Files", "delivery:files"))

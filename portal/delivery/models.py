@@ -1,0 +1,44 @@
+from django.db import models
+from django.utils import timezone
+
+from portal.accounts.scope import Scoped
+from portal.store.blobs import Stored
+
+
+class IssuedFile(Scoped, Stored):
+    """A file for one recipient. Its bytes never change, and its ID rises in the order in which files appear."""
+
+    recipient = models.CharField(max_length=7)
+    market = models.CharField(max_length=3)
+    type = models.CharField(max_length=20)
+    name = models.CharField(max_length=80)
+    dated = models.DateField()
+    sequence = models.PositiveIntegerField()
+    description = models.CharField(max_length=200, blank=True)
+    issued_at = models.DateTimeField(default=timezone.now, db_index=True)
+    collected_at = models.DateTimeField(null=True)
+    """When its recipient first fetched it."""
+    acknowledged_at = models.DateTimeField(null=True)
+    purged_at = models.DateTimeField(null=True)
+
+    supplier_field = "recipient"
+    market_field = "market"
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["recipient", "name"], name="file_name_unique")]
+        indexes = [models.Index(fields=["recipient", "id"]), models.Index(fields=["recipient", "type", "dated"])]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def content_type(self) -> str:
+        return CONTENT_TYPES[self.name.rpartition(".")[2]]
+
+
+CONTENT_TYPES = {
+    "xml": "application/xml",
+    "csv": "text/csv; charset=utf-8",
+    "pdf": "application/pdf",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}

@@ -1,0 +1,96 @@
+from django.contrib import messages
+from django.db.models import Q
+from django.http import Http404, HttpResponseBase, StreamingHttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.template.defaultfilters import filesizeformat
+from django.urls import reverse
+from django.utils.http import content_disposition_header
+
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.accounts.scope import Scope
+from portal.delivery import collection
+from portal.delivery.issuing import TYPES
+from portal.delivery.models import IssuedFile
+from portal.market import clock
+from portal.market.parties import OTHER_RECIPIENTS, ROI
+from portal.register.models import Supplier
+from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
+from portal.web.tags import Badge
+
+MAX_ZIPPED = 500
+
+
+def _files(request: Request) -> Listing:
+    scope = request.scope
+    recipients = list(Supplier.objects.visible_to(scope).values_list("id", flat=True))
+    if scope.is_staff and ROI in scope.markets:
+        recipients += OTHER_RECIPIENTS
+    states = {"new": ("Not collected", Q(collected_at=None)), "collected": ("Collected", ~Q(collected_at=None))}
+    return Listing(
+        request,
+        "Files",
+        collection.retained(scope).order_by("-id"),
+        [
+            Col("File", "name", link=lambda file: reverse("delivery:download", args=[file.pk])),
+            Col("For", "recipient", on_page=len(recipients) > 1),
+            Col("Holds", lambda file: ": ".join(filter(None, [TYPES[file.type], file.description]))),
+            Col("Issued", "issued_at"),
+            Col("Size", lambda file: filesizeformat(file.size), in_download=False),
+            Col("Bytes", "size", on_page=False),
+            Col("SHA-256", "sha256", on_page=False),
+            Col("State", lambda file: Badge("Collected") if file.collected_at else Badge("Not collected", "info")),
+        ],
+        empty="No file has been issued yet. Export files appear each morning, for the day before.",
+        search=["name", "description"],
+        filters={
+            "type": choice_filter("Type", "type", [(code, f"{code}: {title}") for code, title in TYPES.items()]),
+            **({"recipient": choice_filter("For", "recipient", recipients)} if len(recipients) > 1 else {}),
+            **day_filters("dated", "Dated"),
+            "state": case_filter("State", states),
+        },
+        selectable=True,
+    )
+
+
+@allow(roles.EVERYONE)
+def files(request: Request) -> HttpResponseBase:
+    return _files(request).response("delivery/files.html", most=MAX_ZIPPED)
+
+
+def file_response(file: IssuedFile, scope: Scope, channel: str) -> StreamingHttpResponse:
+    """A file's bytes as a download, recorded."""
+    chunks = file.chunks()
+    collection.record_download([file], scope, channel)
+    headers = {
+        "Content-Disposition": content_disposition_header(True, file.name) or "",
+        "Content-Length": str(file.size),
+        "ETag": f'"{file.sha256}"',
+    }
+    return StreamingHttpResponse(chunks, file.content_type, headers=headers)
+
+
+@allow(roles.EVERYONE)
+def download(request: Request, file_id: int) -> HttpResponseBase:
+    return file_response(get_object_or_404(collection.retained(request.scope), pk=file_id), request.scope, "web")
+
+
+@allow(roles.EVERYONE, write=roles.EVERYONE)
+def download_several(request: Request) -> HttpResponseBase:
+    """The ticked files, or all that the list's filters find, as one zip."""
+    if "all" in request.POST:
+        chosen = list(_files(request).found[: MAX_ZIPPED + 1])
+    else:
+        ids = {int(text) for text in request.POST.getlist("id") if text.isdecimal() and len(text) < 18}
+        chosen = list(collection.retained(request.scope).filter(pk__in=ids).order_by("id"))
+        if len(chosen) < len(ids):
+            raise Http404
+    if not 0 < len(chosen) <= MAX_ZIPPED:
+        too_many = f"One zip holds at most {MAX_ZIPPED} files. Narrow the list with the filters."
+        messages.error(request, too_many if chosen else "Tick the files that you want first.")
+        return redirect(f"{reverse('delivery:files')}?{request.GET.urlencode()}")
+    collection.record_download(chosen, request.scope, "web")
+    disposition = content_disposition_header(True, f"files-{clock.now():%Y%m%d-%H%M}.zip") or ""
+    return StreamingHttpResponse(
+        collection.zipped(chosen), "application/zip", headers={"Content-Disposition": disposition}
+    )

@@ -1,0 +1,1 @@
+"""What every page is built from: the menu, lists, forms, charts and the stylesheet."""

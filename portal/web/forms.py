@@ -1,0 +1,65 @@
+"""Forms, drawn and handled alike."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Any
+
+from django import forms
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.forms.renderers import TemplatesSetting
+from django.http import HttpResponse
+from django.shortcuts import render
+
+from portal.accounts.access import Request
+from portal.refusal import Refusal
+
+
+class Renderer(TemplatesSetting):
+    form_template_name = "web/form_fields.html"
+    field_template_name = "web/form_field.html"
+
+
+class DayField(forms.DateField):
+    widget = forms.DateInput(format="%Y-%m-%d", attrs={"type": "date"})
+    input_formats = ["%Y-%m-%d", "%d/%m/%Y", "%d.%m.%Y"]
+    default_validators = [MinValueValidator(date(1900, 1, 1)), MaxValueValidator(date(2200, 1, 1))]
+
+
+class CellField(forms.CharField):
+    """A field that reads its text as a file's cell would be read: `CellField(cells.mprn, label="MPRN")`."""
+
+    def __init__(self, read: Callable[[str], Any], **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.read = read
+
+    def clean(self, value: Any) -> Any:
+        text = super().clean(value)
+        try:
+            return self.read(text) if text else None
+        except ValueError as wrong:
+            raise forms.ValidationError(f"{wrong}.") from None
+
+
+def bound(form: type[forms.BaseForm], request: Request, **kwargs: Any) -> Any:
+    """A form with what was posted, or an empty one."""
+    return form(request.POST, request.FILES, **kwargs) if request.method == "POST" else form(**kwargs)
+
+
+def form_page(
+    request: Request,
+    form: forms.BaseForm,
+    act: Callable[[dict[str, Any]], HttpResponse],
+    template: str = "web/form_page.html",
+    **context: Any,
+) -> HttpResponse:
+    """Calls `act` with a valid form's data, and shows a refusal on the form.
+
+    The standard template takes `title`, `submit`, and optionally `intro`, `cancel` (a URL) and `danger`.
+    """
+    if form.is_valid():
+        try:
+            return act(form.cleaned_data)
+        except Refusal as refusal:
+            for line in [refusal.message, *refusal.causes[:50]]:
+                form.add_error(None, line)
+    return render(request, template, {"form": form, **context})

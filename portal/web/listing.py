@@ -1,0 +1,224 @@
+"""A list with search, filters, paging, and a CSV or xlsx download."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from itertools import islice
+from operator import attrgetter, or_
+from typing import Any
+
+import django_filters
+from django import forms
+from django.conf import settings
+from django.db.models import Q, QuerySet
+from django.http import FileResponse, HttpResponseBase, StreamingHttpResponse
+from django.shortcuts import render
+from django.utils.http import content_disposition_header
+from django.utils.text import slugify
+
+from portal.accounts.access import Request
+from portal.market import clock, spreadsheets
+from portal.store.bulk import batched
+from portal.web.forms import DayField
+from portal.web.tags import Badge, can_open, number, show
+
+PAGE_ROWS = 50
+COUNTED_ROWS = 10_000
+"""Counting further would cost more than the page."""
+MAX_XLSX_ROWS = 100_000
+
+
+@dataclass(frozen=True)
+class Col:
+    heading: str
+    value: str | Callable[[Any], Any]
+    """An attribute or key of the row, or a function of it. Return plain values: they go into downloads too."""
+    link: Callable[[Any], str | None] | None = None
+    places: int | None = None
+    """Makes it a quantity: to the right, with thousands marks and so many decimals."""
+    on_page: bool = True
+    in_download: bool = True
+
+    def of(self, row: Any) -> Any:
+        if callable(self.value):
+            return self.value(row)
+        return row[self.value] if isinstance(row, dict) else attrgetter(self.value)(row)
+
+
+class DayFilter(django_filters.DateFilter):
+    field_class = DayField
+
+
+def choice_filter(label: str, path: str, choices: Iterable[Any]) -> django_filters.Filter:
+    """`choices` are values of a field, or (value, label) pairs."""
+    pairs = [choice if isinstance(choice, tuple) else (choice, choice) for choice in choices]
+    return django_filters.ChoiceFilter(path, label=label, choices=pairs, empty_label="Any")
+
+
+def case_filter(label: str, cases: dict[str, tuple[str, Any]]) -> django_filters.Filter:
+    """A choice among conditions on a query: `{"open": ("Still open", Q(closed_at=None))}`."""
+    return django_filters.ChoiceFilter(
+        label=label,
+        choices=[(key, text) for key, (text, _) in cases.items()],
+        empty_label="Any",
+        method=lambda rows, _, key: rows.filter(cases[key][1]),
+    )
+
+
+def day_filters(path: str, label: str = "") -> dict[str, django_filters.Filter]:
+    """From and To, for a date field, or a datetime one as `at__date`."""
+    return {
+        "from": DayFilter(path, lookup_expr="gte", label=f"{label} from".strip().capitalize()),
+        "to": DayFilter(path, lookup_expr="lte", label=f"{label} to".strip().capitalize()),
+    }
+
+
+def mprn_search(text: str, path: str = "mprn") -> Q:
+    """MPRNs that start with some digits, as a range so that the index serves."""
+    digits = text.replace(" ", "")
+    if not (digits.isascii() and digits.isdecimal() and len(digits) <= 11):
+        return Q(**{f"{path}__lt": 0})
+    return Q(**{f"{path}__range": (int(digits.ljust(11, "0")), int(digits.ljust(11, "9")))})
+
+
+@dataclass
+class Listing:
+    """Return `listing.response()` from a view. A page of its own draws the list with `web/listing.html`."""
+
+    request: Request
+    title: str
+    rows: QuerySet[Any, Any] | Sequence[Any]
+    """An ordered query, or a short list. A list is searched in all its columns, and filtered by equality."""
+    columns: Sequence[Col]
+    empty: str
+    """Why there may be nothing here, and what makes something appear."""
+    search: Sequence[str] = ()
+    """Fields that hold the search text. One that ends in `mprn` is matched from its start."""
+    search_label: str = "Search"
+    filters: dict[str, django_filters.Filter] = field(default_factory=dict)
+    enrich: Callable[[list[Any]], Any] | None = None
+    """Adds to a batch of rows whatever its columns need, so that no row makes a query of its own."""
+    selectable: bool = False
+
+    @cached_property
+    def form(self) -> forms.BaseForm:
+        fields = {"q": forms.CharField(label=self.search_label, required=False, widget=forms.SearchInput)}
+        searchable = self.search or not isinstance(self.rows, QuerySet)
+        fields = (fields if searchable else {}) | {name: made.field for name, made in self.filters.items()}
+        return type("Filters", (forms.Form,), fields)(self.request.GET, auto_id="filter_%s")
+
+    @cached_property
+    def chosen(self) -> dict[str, Any]:
+        self.form.is_valid()
+        return {name: value for name, value in self.form.cleaned_data.items() if value not in (None, "")}
+
+    @cached_property
+    def found(self) -> Any:
+        rows, text = self.rows, self.chosen.get("q", "")
+        wanted = {name: value for name, value in self.chosen.items() if name != "q"}
+        if self.form.errors:
+            return []
+        if not isinstance(rows, QuerySet):
+            for name, value in wanted.items():
+                rows = [row for row in rows if _passes(row, self.filters[name], value)]
+            return [r for r in rows if not text or any(text.lower() in str(c.of(r)).lower() for c in self.columns)]
+        for name, value in wanted.items():
+            rows = self.filters[name].filter(rows, value)
+        if text:
+            matches = (
+                mprn_search(text, f) if f.endswith("mprn") else Q(**{f"{f}__icontains": text}) for f in self.search
+            )
+            rows = rows.filter(reduce(or_, matches))
+        return rows
+
+    @cached_property
+    def page(self) -> dict[str, Any]:
+        asked = self.request.GET.get("page", "")
+        page = max(int(asked), 1) if asked.isdecimal() and len(asked) < 8 else 1
+        start = (page - 1) * PAGE_ROWS
+        rows = list(self.found[start : start + PAGE_ROWS + 1])
+        more, rows = len(rows) > PAGE_ROWS, rows[:PAGE_ROWS]
+        total = start + len(rows)
+        if more:
+            found = self.found
+            total = found.order_by()[: COUNTED_ROWS + 1].count() if isinstance(found, QuerySet) else len(found)
+        if self.enrich and rows:
+            self.enrich(rows)
+        return {
+            "rows": [(row, [self._cell(column, row) for column in self.shown_columns]) for row in rows],
+            "first": start + 1,
+            "last": start + len(rows),
+            "total": f"more than {max(COUNTED_ROWS, start + PAGE_ROWS):,}"
+            if more and total > COUNTED_ROWS
+            else f"{total:,}",
+            "previous": page - 1,
+            "next": page + 1 if more else 0,
+        }
+
+    @cached_property
+    def shown_columns(self) -> list[Col]:
+        return [column for column in self.columns if column.on_page]
+
+    def _cell(self, column: Col, row: Any) -> dict[str, Any]:
+        value = column.of(row)
+        text = show(value) if column.places is None else number(value, column.places)
+        link = column.link(row) if column.link and value not in (None, "") else None
+        style = "number" if column.places is not None else "prose" if len(str(value)) > 45 else ""
+        return {"text": text, "link": link, "style": style}
+
+    def _download_rows(self, columns: list[Col]) -> Iterator[list[Any]]:
+        rows = self.found.iterator(2000) if isinstance(self.found, QuerySet) else self.found
+        for batch in batched(rows, 2000):
+            if self.enrich:
+                self.enrich(batch)
+            for row in batch:
+                yield [_plain(column.of(row)) for column in columns]
+
+    def download(self) -> HttpResponseBase | None:
+        """The download that was asked for, if one was."""
+        kind = self.request.GET.get("download")
+        if kind not in ("csv", "xlsx"):
+            return None
+        columns = [column for column in self.columns if column.in_download]
+        name = f"{slugify(self.title)}-{clock.today()}.{kind}"
+        return table_download(name, [column.heading for column in columns], self._download_rows(columns))
+
+    def response(
+        self, template: str = "web/list_page.html", *, actions: Sequence[tuple[str, str]] = (), **context: Any
+    ) -> HttpResponseBase:
+        """The page or its download. The standard template takes `intro`, and (label, URL) `actions`."""
+        offered = [(label, url) for label, url in actions if can_open(self.request.scope, url)]
+        context = {"listing": self, "title": self.title, "actions": offered, **context}
+        return self.download() or render(self.request, template, context)
+
+
+def table_download(name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> HttpResponseBase:
+    """Rows as a CSV or xlsx download, by the name's ending."""
+    if name.endswith(".csv"):
+        disposition = content_disposition_header(True, name) or ""
+        chunks = spreadsheets.csv_chunks(header, rows)
+        return StreamingHttpResponse(chunks, "text/csv; charset=utf-8", headers={"Content-Disposition": disposition})
+    file = tempfile.TemporaryFile(dir=settings.SCRATCH_DIR)  # noqa: SIM115  The response closes it.
+    spreadsheets.write_xlsx(file, header, _capped(iter(rows)))
+    file.seek(0)
+    return FileResponse(file, as_attachment=True, filename=name)
+
+
+def _capped(rows: Iterator[Sequence[Any]]) -> Iterator[Sequence[Any]]:
+    yield from islice(rows, MAX_XLSX_ROWS)
+    if next(rows, None) is not None:
+        yield [f"The workbook stops at {MAX_XLSX_ROWS:,} rows. Download the CSV for all of them."]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Badge):
+        return value.text
+    return None if value == clock.FOREVER else value
+
+
+def _passes(row: Any, rule: django_filters.Filter, wanted: Any) -> bool:
+    value = Col("", rule.field_name).of(row)
+    if rule.lookup_expr in ("gte", "lte"):
+        return bool(value >= wanted if rule.lookup_expr == "gte" else value <= wanted)
+    return str(value) == str(wanted)

@@ -1,0 +1,50 @@
+"""The menu. Each app lists its entries in `menu.py`, and a user sees those whose pages admit them."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+from django.conf import settings
+from django.http import HttpRequest
+from django.urls import resolve, reverse
+from django.utils.module_loading import autodiscover_modules
+
+from portal.accounts.access import admits
+from portal.accounts.scope import Scope
+
+SECTIONS = ("", "Exports", "Settlement", "Supply suspension", "Unmetered", "Operations", "Access")
+
+
+class Entry(NamedTuple):
+    section: str
+    order: int
+    label: str
+    url_name: str
+
+
+_entries: list[Entry] = []
+
+
+def add(section: str, *entries: tuple[int, str, str]) -> None:
+    """Adds (order, label, URL name) entries to one of the SECTIONS."""
+    _entries.extend(Entry(section, *entry) for entry in entries)
+
+
+add("", (0, "Home", "home"))
+
+
+@cache
+def _resolved() -> list[tuple[Entry, str, Any]]:
+    autodiscover_modules("menu")
+    entries = sorted(_entries, key=lambda entry: (SECTIONS.index(entry.section), entry.order))
+    return [(entry, url := reverse(entry.url_name), resolve(url).func) for entry in entries]
+
+
+def context(request: HttpRequest) -> dict[str, Any]:
+    scope = getattr(request, "scope", Scope())
+    shown = [(entry, url) for entry, url, view in _resolved() if admits(view, scope)]
+    here = [url for _, url in shown if request.path == url or (url != "/" and request.path.startswith(url))]
+    current = max(here, key=len, default=None)
+    sections: dict[str, list[dict[str, Any]]] = {}
+    for entry, url in shown:
+        sections.setdefault(entry.section, []).append({"label": entry.label, "url": url, "current": url == current})
+    return {"menu": list(sections.items()), "scope": scope, "is_demo": settings.DEMO}

@@ -1,0 +1,56 @@
+"""Places on the portal's pages that apps fill, each from its `panels.py`."""
+
+from collections.abc import Callable
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from django.utils.module_loading import autodiscover_modules
+
+from portal.accounts.access import Access, Request
+from portal.accounts.roles import Roles
+
+T = TypeVar("T")
+
+
+class Panel(NamedTuple):
+    """Drawn with `{% panel it %}`."""
+
+    template: str
+    context: dict[str, Any]
+
+
+class Todo(NamedTuple):
+    """Work that needs a person."""
+
+    text: str
+    url: str
+    urgent: bool = False
+
+
+class Slot(Generic[T]):
+    def __init__(self) -> None:
+        self._fillers: list[tuple[int, Access, Callable[..., T | None]]] = []
+
+    def add(
+        self, roles: Roles, *, market: str | None = None, order: int = 50
+    ) -> Callable[[Callable[..., T | None]], Callable[..., T | None]]:
+        def declare(filler: Callable[..., T | None]) -> Callable[..., T | None]:
+            self._fillers.append((order, Access(roles, roles, market), filler))
+            return filler
+
+        return declare
+
+    def fill(self, request: Request, *arguments: Any) -> list[T]:
+        autodiscover_modules("panels")
+        fillers = sorted(self._fillers, key=lambda filler: filler[0])
+        made = (filler(request, *arguments) for _, access, filler in fillers if access.admits(request.scope))
+        return [item for item in made if item is not None]
+
+
+HOME: Slot[Panel] = Slot()
+"""`filler(request)`"""
+TODO: Slot[list[Todo]] = Slot()
+"""`filler(request)`"""
+METER_POINT: Slot[Panel] = Slot()
+"""`filler(request, mprn)`, on the page of a meter point that the user may see."""
+CHANGE_EFFECT: Slot[Panel] = Slot()
+"""`filler(request, site_change)`: what a change to a meter point will do, shown before it is saved."""

@@ -1,0 +1,72 @@
+"""Tags and filters that every template has."""
+
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from django import template
+from django.template.loader import render_to_string
+from django.urls import resolve
+from django.utils.html import format_html
+
+from portal.accounts.access import admits
+from portal.market import clock, quantities
+from portal.web.slots import Panel
+
+register = template.Library()
+
+
+class Badge(NamedTuple):
+    """A state, in words and colour. The tone is good, warn, bad, info or plain."""
+
+    text: str
+    tone: str = "plain"
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@register.filter
+def show(value: Any) -> str:
+    """Any value, written the portal's one way."""
+    if isinstance(value, Badge):
+        return badge(*value)
+    if value is None or value == "":
+        return "–"
+    if isinstance(value, bool):
+        return "Yes" if value else "No"
+    if isinstance(value, datetime):
+        local = value.astimezone(clock.IRELAND)
+        return f"{local.day} {local:%b %Y, %H:%M}"
+    if isinstance(value, date):
+        return "–" if value == clock.FOREVER else f"{value.day} {value:%b %Y}"
+    if isinstance(value, Decimal):
+        return f"{value:,f}"
+    return value if isinstance(value, str) else str(value)
+
+
+@register.filter
+def number(value: quantities.Exact | None, places: int = 0) -> str:
+    """With thousands marks, rounded half up."""
+    return "–" if value is None else f"{quantities.round_half_up(value, places):,f}"
+
+
+@register.simple_tag
+def badge(text: str, tone: str = "plain") -> str:
+    return format_html('<span class="badge {}">{}</span>', tone, text)
+
+
+@register.simple_tag(takes_context=True)
+def panel(context: Any, made: Panel) -> str:
+    return render_to_string(made.template, made.context, context["request"])
+
+
+@register.filter
+def can_open(scope: Any, url: str) -> bool:
+    return admits(resolve(url.partition("?")[0]).func, scope)
+
+
+@register.filter
+def can_post(scope: Any, url: str) -> bool:
+    """For offering a button only to those whom its page will obey."""
+    return admits(resolve(url.partition("?")[0]).func, scope, writing=True)

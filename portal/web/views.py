@@ -1,0 +1,12 @@
+from django.http import HttpResponse
+from django.shortcuts import render
+
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.web import slots
+
+
+@allow(roles.EVERYONE)
+def home(request: Request) -> HttpResponse:
+    todos = sorted((todo for group in slots.TODO.fill(request) for todo in group), key=lambda todo: not todo.urgent)
+    return render(request, "web/home.html", {"todos": todos, "panels": slots.HOME.fill(request)})

@@ -1,0 +1,26 @@
+"""Chromium, driven by Playwright."""
+
+import os
+from contextlib import contextmanager
+from unittest import mock
+
+from playwright.sync_api import sync_playwright
+
+FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+@contextmanager
+def open_page(chromium, base_url):
+    # Playwright runs an event loop in this thread, which Django would otherwise take for async code.
+    with mock.patch.dict(os.environ, DJANGO_ALLOW_ASYNC_UNSAFE="1"), sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+        try:
+            yield browser.new_context(base_url=base_url, viewport={"width": 1280, "height": 800}).new_page()
+        finally:
+            browser.close()
+
+
+def act_as(page, client, base_url):
+    """Gives the browser a signed-in test client's session."""
+    page.context.clear_cookies()
+    page.context.add_cookies([{"name": "sessionid", "value": client.cookies["sessionid"].value, "url": base_url}])
