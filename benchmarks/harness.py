@@ -1,0 +1,98 @@
+"""What the benchmarks share: throwaway stores, and commands measured as whole processes."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[1]
+STORES = ("sqlite", "postgresql")
+POSTGRESQL = os.environ.get("BENCHMARK_POSTGRESQL", "postgresql://127.0.0.1")
+"""A server on which the benchmarks may create and drop databases."""
+
+
+class Measure(NamedTuple):
+    seconds: float
+    peak_mb: int
+    output: str
+
+
+def options(description: str | None, sites: int = 200_000) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--sites", type=int, default=sites)
+    parser.add_argument("--store", choices=STORES, nargs="+", default=STORES)
+    return parser
+
+
+def measure(arguments: list[object], environment: dict[str, str] | None = None) -> Measure:
+    """Runs Python with some arguments, start-up included."""
+    with tempfile.TemporaryFile("w+") as output:
+        began = time.perf_counter()
+        command = [sys.executable, *map(str, arguments)]
+        process = subprocess.Popen(command, cwd=ROOT, env=environment, stdout=output, stderr=subprocess.STDOUT)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
+        output.seek(0)
+        text = output.read()
+    if process.returncode:
+        raise SystemExit(f"{' '.join(command)} failed:\n{text}")
+    return Measure(seconds, usage.ru_maxrss // 1024, text)
+
+
+@dataclass
+class Store:
+    name: str
+    folder: Path
+    environment: dict[str, str]
+
+    def run(self, *command: object) -> Measure:
+        """One of the portal's commands."""
+        return measure(["manage.py", *command], self.environment)
+
+    def module(self, name: str, *arguments: object) -> Measure:
+        """A module of `benchmarks`, with this store's settings. It calls `django.setup()` itself."""
+        return measure(["-m", f"benchmarks.{name}", *arguments], self.environment)
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="portal-benchmark-") as folder:
+        yield Path(folder)
+
+
+@contextmanager
+def fresh_store(name: str) -> Iterator[Store]:
+    """An empty, migrated store that is removed afterwards."""
+    environment = {key: value for key, value in os.environ.items() if key not in ("DATABASE_URL", "REDIS_URL")}
+    database = f"portal_benchmark_{uuid.uuid4().hex[:8]}"
+    with scratch() as folder:
+        environment |= {"PORTAL_DATA_DIR": str(folder / "data"), "DJANGO_SETTINGS_MODULE": "portal.settings"}
+        if name == "postgresql":
+            administer(f"CREATE DATABASE {database}")
+            environment["DATABASE_URL"] = f"{POSTGRESQL}/{database}"
+        try:
+            store = Store(name, folder, environment)
+            store.run("migrate")
+            yield store
+        finally:
+            if name == "postgresql":
+                administer(f"DROP DATABASE {database} WITH (FORCE)")
+
+
+def administer(statement: str) -> None:
+    import psycopg
+
+    with psycopg.connect(f"{POSTGRESQL}/postgres", autocommit=True) as connection:
+        connection.execute(statement.encode())
+
+
+def verdict(passed: bool) -> str:
+    return "meets its target" if passed else "MISSES its target"

@@ -1,0 +1,13 @@
+from django.apps import AppConfig
+
+
+class ExportsConfig(AppConfig):
+    name = "exports"
+
+    def ready(self) -> None:
+        from exports import register_changes
+        from portal.operations import parameters
+        from portal.register import changes
+
+        changes.changed.connect(register_changes.follow_register)
+        parameters.changed.connect(register_changes.follow_parameter)

@@ -1,0 +1,65 @@
+"""A backfill: past read dates, by the daily run's rules, as of today (WP0031 points 47 to 51)."""
+
+from collections import Counter
+from datetime import date
+
+from django.db import transaction
+
+from exports import parameters as export_parameters
+from exports.models import Run
+from exports.runs import carrying_out, deciding, planning
+from portal.market import clock
+from portal.operations import parameters
+from portal.operations.jobs import Progress, no_progress
+from portal.refusal import Refusal
+
+
+def backfill(first_day: date, last_day: date, deem_missing: bool, actor: str, progress: Progress = no_progress) -> Run:
+    """Goes on from where the same backfill stopped, if one was cut short."""
+    run = _unsaved(first_day, last_day, deem_missing, actor)
+    with transaction.atomic():
+        carrying_out.lock_planning()
+        same = {"first_day": run.first_day, "last_day": last_day, "deem_missing": deem_missing}
+        unfinished = Run.unscoped.filter(kind=Run.Kind.BACKFILL, finished_at=None, **same).first()
+        if unfinished is None:
+            run.save()
+            carrying_out.plan(run)
+    return carrying_out.finish(unfinished or run, progress)
+
+
+def dry_run(first_day: date, last_day: date, deem_missing: bool, progress: Progress = no_progress) -> Run:
+    """An unsaved run, with the counts that the backfill would have."""
+    run = _unsaved(first_day, last_day, deem_missing, "")
+    portions, counts = list(planning.portions(run)), Counter[str]()
+    for done, portion in enumerate(portions, 1):
+        counts += deciding.survey(run, portion)
+        progress(done, len(portions))
+    if deciding.would_hold(run, counts):
+        counts["held"] += counts["deemed for want of good data"]
+        counts["deemed"] -= counts["deemed for want of good data"]
+    run.counts = counts
+    return run
+
+
+def check_dates(first_day: date, last_day: date) -> date:
+    """The first date to look at. Days before Day 1 are due nothing."""
+    day_one = export_parameters.DAY_ONE.on(clock.today())
+    if first_day > last_day:
+        raise Refusal(f"The first date, {first_day}, is after the last, {last_day}.")
+    if last_day >= clock.today():
+        raise Refusal(f"A backfill is for days that have ended, and {last_day} has not.")
+    return min(max(first_day, day_one), last_day)
+
+
+def _unsaved(first_day: date, last_day: date, deem_missing: bool, actor: str) -> Run:
+    first_day = check_dates(first_day, last_day)
+    return Run(
+        kind=Run.Kind.BACKFILL,
+        run_date=clock.today(),
+        first_day=first_day,
+        last_day=last_day,
+        unseen_from=first_day,
+        deem_missing=deem_missing,
+        parameter_revision=parameters.revision(),
+        actor=actor,
+    )

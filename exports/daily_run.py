@@ -1,0 +1,54 @@
+"""The daily run: every read date up to yesterday that has not had what it is due."""
+
+from datetime import date
+
+from django.db import transaction
+from django.db.models import Max
+
+from exports.models import Recheck, Run
+from exports.runs import carrying_out
+from portal.market import clock
+from portal.operations import parameters
+from portal.operations.jobs import Progress, no_progress
+from portal.refusal import Refusal
+
+
+def run_exports(run_date: date, actor: str, progress: Progress = no_progress) -> Run:
+    """Finishes any daily run that was cut short or is under way, and then does this date's."""
+    if run_date > clock.today():
+        raise Refusal(f"The run date {run_date} is in the future.")
+    while True:
+        with transaction.atomic():
+            carrying_out.lock_planning()
+            unfinished = Run.unscoped.filter(kind=Run.Kind.DAILY, finished_at=None).first()
+            run = unfinished or _plan(run_date, actor)
+        run = carrying_out.finish(run, progress)
+        if unfinished is None:
+            return run
+
+
+def first_day_covered() -> date | None:
+    """The first daily run's read date. Earlier dates come only through a backfill."""
+    return Run.unscoped.filter(kind=Run.Kind.DAILY).order_by("id").values_list("first_day", flat=True).first()
+
+
+def _plan(run_date: date, actor: str) -> Run:
+    last_day = run_date - clock.DAY
+    seen_up_to = Run.unscoped.filter(kind=Run.Kind.DAILY).aggregate(last=Max("last_day"))["last"]
+    run = Run.unscoped.create(
+        kind=Run.Kind.DAILY,
+        run_date=run_date,
+        first_day=first_day_covered() or last_day,
+        last_day=last_day,
+        unseen_from=seen_up_to + clock.DAY if seen_up_to else last_day,
+        parameter_revision=parameters.revision(),
+        actor=actor,
+    )
+    rechecks = Recheck.objects.filter(run=None, first_day__lte=last_day)
+    # A run for an earlier date than the latest leaves the rest of each recheck to a run that reaches it.
+    beyond = rechecks.filter(last_day__gt=last_day).values_list("mprn", "last_day")
+    rest = [Recheck(mprn=mprn, first_day=run_date, last_day=until) for mprn, until in beyond]
+    rechecks.update(run=run)
+    Recheck.objects.bulk_create(rest, batch_size=2000)
+    carrying_out.plan(run)
+    return run

@@ -1,0 +1,30 @@
+"""The `meter-reads` file."""
+
+from exports.reads import layout
+from portal.accounts import roles
+from portal.intake.kinds import Intake, Kind
+from portal.market.parties import ROI
+
+
+def load_meter_reads(intake: Intake) -> None:
+    from exports.reads import storing  # here, so that only this kind of file pays for importing Polars
+
+    storing.store(intake)
+
+
+METER_READS = Kind(
+    name="meter-reads",
+    title="Meter reads",
+    description=(
+        "ESB Networks' HDF, in kW or kWh. Export intervals and the export register are kept. "
+        "A bad row is set aside, and the rest loads."
+    ),
+    columns=layout.COLUMNS,
+    example=[
+        ["10000000001", "30000001", "1.250", "Active Export Interval (kW)", "24-06-2026 12:30"],
+        ["10000000001", "30000001", "5448.502", "24 Hr Active Export Register (kWh)", "25-06-2026 00:00"],
+    ],
+    loaders=roles.ESBN | roles.MRSO,
+    market=ROI,
+    apply=load_meter_reads,
+)

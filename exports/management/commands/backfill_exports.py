@@ -1,0 +1,29 @@
+from argparse import ArgumentParser
+from datetime import date
+from typing import Any
+
+from exports import backfill, tasks
+from exports.runs.carrying_out import summary
+from portal.accounts.scope import SERVER
+from portal.command import PortalCommand, iso_date
+from portal.operations.progress_bar import progress_bar
+
+
+class Command(PortalCommand):
+    help = "Issues past read dates, by the daily run's rules, as of today. If it is stopped, run it again to go on."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--from", dest="first_day", type=iso_date, required=True, metavar="DATE")
+        parser.add_argument("--to", dest="last_day", type=iso_date, required=True, metavar="DATE")
+        parser.add_argument("--dry-run", action="store_true", help="Count what would be issued, and change nothing")
+        parser.add_argument("--deem-missing", action="store_true", help="Deem metered days that have no interval")
+
+    def handle(self, *args: Any, first_day: date, last_day: date, deem_missing: bool, **options: Any) -> None:
+        with progress_bar("step") as progress:
+            if options["dry_run"]:
+                run = backfill.dry_run(first_day, last_day, deem_missing, progress)
+                text = f"Dry run: nothing was issued. {summary(run)}"
+            else:
+                dates = {"first_day": first_day, "last_day": last_day}
+                text = tasks.backfill_exports.run(SERVER, progress=progress, deem_missing=deem_missing, **dates).summary
+        self.stdout.write(text)

@@ -1,0 +1,135 @@
+"""The 344, 345 and 301, and the list of withdrawn days. Every name in them is here, and in `xsd/`."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from functools import lru_cache
+from itertools import groupby
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from exports import intervals, rules
+from portal.market import clock, envelope, spreadsheets
+from portal.market.quantities import thousandths
+from portal.register.facts import Facts
+from portal.store.bulk import batched
+
+ACTUAL, DEEMED = b"VVAK", b"DEEM"
+
+
+class IntervalDay(NamedTuple):
+    read_date: date
+    mprn: int
+    serial: str
+    is_actual: bool
+    watts: bytes
+
+
+class RegisterDay(NamedTuple):
+    read_date: date
+    mprn: int
+    serial: str
+    wh: int
+
+
+class WithdrawnDay(NamedTuple):
+    read_date: date
+    mprn: int
+    is_actual: bool
+    sum_w: int
+    cause: str
+
+
+def interval_message(recipient: str, days: Sequence[IntervalDay]) -> Iterator[bytes]:
+    """A 344. A national day has ten million elements, so it is written from a byte template."""
+
+    def body() -> Iterator[bytes]:
+        yield b"<MIM344_SMARTMeteringExportIntervalData>\n"
+        for read_date, of_date in groupby(days, itemgetter(0)):
+            templates = {True: _template(read_date, ACTUAL), False: _template(read_date, DEEMED)}
+            for batch in batched(of_date, 100):
+                grid = intervals.unpack((day.watts for day in batch), clock.half_hours(read_date))
+                texts = _kw_texts(max(int(grid.max()).bit_length(), 14))[grid].tolist()
+                yield b"".join(
+                    templates[day.is_actual] % (day.mprn, _serial(day.serial), *values)
+                    for day, values in zip(batch, texts, strict=True)
+                )
+        yield b'<MessageTrailer MPRNCount="%d" ChannelCount="%d"/>\n' % (len(days), len(days))
+        yield b"</MIM344_SMARTMeteringExportIntervalData>\n"
+
+    return envelope.streamed_message("344", recipient, body())
+
+
+@lru_cache(maxsize=64)
+def _template(read_date: date, status: bytes) -> bytes:
+    elements = b"".join(
+        b'<IntervalInfo IntervalValue="%%b" IntervalPeriodTimestamp="%b" IntervalStatusCode="%b"/>\n'
+        % (clock.timestamp(start).encode(), status)
+        for start in clock.interval_starts(read_date)
+    )
+    return (
+        b'<MPRNLevelInfo MPRN="%%d" ReadDate="%b" ReadingReplacementVersionNumber="1"><MeterID%%b>'
+        b'<ChannelInfo MeteringInterval="30" RegisterTypeCode="52" UOM_Code="KWT">\n'
+        b"%b</ChannelInfo></MeterID></MPRNLevelInfo>\n"
+    ) % (read_date.isoformat().encode(), elements)
+
+
+@lru_cache(maxsize=8)
+def _kw_texts(bits: int) -> Any:
+    """The text of every number of watts below 2 ** bits."""
+    return np.array([thousandths(watts).encode() for watts in range(1 << bits)], dtype=object)
+
+
+def _serial(serial: str) -> bytes:
+    if not serial:
+        return b""
+    return b' SerialNumber="%b"' % (serial.encode() if serial.isdecimal() else envelope.escaped(serial))
+
+
+def register_message(recipient: str, days: Sequence[RegisterDay]) -> Iterator[bytes]:
+    """A 345."""
+    template = (
+        b'<MPRNLevelInfo MPRN="%d" ReadDate="%b"><MeterID%b>'
+        b'<RegisterLevelInfo TimeslotCode="24H" UOM_Code="KWH" ReadingValue="%b"/></MeterID></MPRNLevelInfo>\n'
+    )
+    body = [
+        b"<MIM345_SMARTMeteringExportRegisterData>\n",
+        b"".join(
+            template % (day.mprn, day.read_date.isoformat().encode(), _serial(day.serial), thousandths(day.wh).encode())
+            for day in days
+        ),
+        b'<MessageTrailer MPRNCount="%d"/>\n</MIM345_SMARTMeteringExportRegisterData>\n' % len(days),
+    ]
+    return envelope.streamed_message("345", recipient, body)
+
+
+def withdrawn_list(recipient: str, days: Sequence[WithdrawnDay]) -> Iterator[bytes]:
+    """Ours. It never names the supplier that a day has moved to."""
+    return spreadsheets.csv_chunks(
+        ["MPRN", "Read Date", "Status", "Export kWh", "Cause"],
+        (
+            [
+                day.mprn,
+                day.read_date,
+                (ACTUAL if day.is_actual else DEEMED).decode(),
+                intervals.kwh(day.sum_w),
+                day.cause,
+            ]
+            for day in days
+        ),
+    )
+
+
+def characteristics_message(recipient: str, mprn: int, effective_from: date, facts: Facts) -> bytes:
+    """A 301 (WP0031 point 25)."""
+    body = envelope.element(
+        "MIM301_MeterPointCharacteristics",
+        MPRN=mprn,
+        EffectiveFromDate=effective_from,
+        MaximumExportCapacity=rules.mec_in_301(facts.mec_kw),
+        MaximumImportCapacity=facts.mic_kva,
+        DUOS_Group=facts.duos_group or None,
+        MeterConfigurationCode=facts.mcc or None,
+    )
+    return envelope.message("301", recipient, body)

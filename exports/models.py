@@ -1,0 +1,241 @@
+"""The large tables are keyed by read date and then MPRN, so a day's work touches only that day's pages.
+
+To read one site, name its dates: `filter(read_date__in=days, mprn=mprn)`.
+"""
+
+from typing import Any
+
+from django.db import models
+from django.db.models import Exists, OuterRef, Q
+from django.utils import timezone
+
+from portal.accounts.scope import Scoped
+from portal.market.parties import ROI
+from portal.register.models import Period
+
+
+def _unindexed_link(to: str, null: bool = False) -> Any:
+    """A link from a large table, where an index and a constraint would double the cost of a row."""
+    return models.ForeignKey(to, models.DO_NOTHING, null=null, db_index=False, db_constraint=False, related_name="+")
+
+
+class InRoi(Scoped):
+    only_market = ROI
+
+    class Meta:
+        abstract = True
+
+
+class OfSiteDay(InRoi):
+    """A supplier sees these rows for the days on which it is registered, as the register stands now."""
+
+    read_date = models.DateField()
+    mprn = models.BigIntegerField()
+
+    class Meta:
+        abstract = True
+
+    @classmethod
+    def of_suppliers(cls, supplier_ids: frozenset[str]) -> Any:
+        day = OuterRef("read_date")
+        registered = Period.unscoped.filter(mprn=OuterRef("mprn"), first_day__lte=day, last_day__gte=day)
+        return Exists(registered.filter(supplier_id__in=sorted(supplier_ids)))
+
+
+# What the register says
+
+
+class Standing(InRoi):
+    """`rules.Standing`, kept up to date for every ROI site that has ever had an MEC."""
+
+    pk = models.CompositePrimaryKey("mprn", "first_day")
+    mprn = models.BigIntegerField()
+    first_day = models.DateField()
+    last_day = models.DateField()
+    supplier_id = models.CharField(max_length=3, null=True)
+    mec_units = models.BigIntegerField()
+    serial = models.CharField(max_length=40)
+    reason = models.SmallIntegerField()
+    spell_began = models.DateField(null=True)
+    left_out = models.SmallIntegerField()
+
+    supplier_field = "supplier_id"
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["reason", "spell_began"], condition=Q(reason__gte=70), name="standing_unmetered")
+        ]
+
+
+# What the meters say
+
+
+class DayRead(OfSiteDay):
+    """The latest loaded value of each of a site-day's intervals."""
+
+    pk = models.CompositePrimaryKey("read_date", "mprn")
+    flaw = models.SmallIntegerField()
+    """The `Reason` that rules the day out whatever its MEC, or 0."""
+    peak_w = models.IntegerField()
+    serial = models.CharField(max_length=40)
+    load = _unindexed_link("intake.Load")
+    watts = models.BinaryField()
+
+
+class RegisterRead(OfSiteDay):
+    """The export register at the end of a read date."""
+
+    pk = models.CompositePrimaryKey("read_date", "mprn")
+    wh = models.BigIntegerField()
+    serial = models.CharField(max_length=40)
+    load = _unindexed_link("intake.Load")
+
+
+class UnmatchedReads(InRoi):
+    """An MPRN whose reads came while it had no meter point, or no MEC. The queues check whether that still holds."""
+
+    mprn = models.BigIntegerField(primary_key=True)
+    first_day = models.DateField()
+    last_day = models.DateField()
+    last_export_day = models.DateField(null=True)
+
+
+# Runs, and what they have yet to do
+
+
+class Run(InRoi):
+    class Kind(models.TextChoices):
+        DAILY = "daily", "Daily run"
+        BACKFILL = "backfill", "Backfill"
+
+    kind = models.CharField(max_length=8, choices=Kind)
+    run_date = models.DateField()
+    first_day = models.DateField()
+    last_day = models.DateField()
+    """With `first_day`, the read dates that it may issue."""
+    unseen_from = models.DateField()
+    """From this date it looks at every site, and before it only at open days and rechecks."""
+    deem_missing = models.BooleanField(default=False)
+    parameter_revision = models.BigIntegerField()
+    actor = models.CharField(max_length=150)
+    started_at = models.DateTimeField(default=timezone.now)
+    finished_at = models.DateTimeField(null=True)
+    holds = models.BooleanField(null=True)
+    """Whether it holds its deemed metered days. Settled once, before anything is issued."""
+    released_by = models.CharField(max_length=150, blank=True)
+    released_at = models.DateTimeField(null=True)
+    counts = models.JSONField(default=dict)
+
+
+class Portion(models.Model):
+    """Some sites on some dates: one transaction, which any worker can take."""
+
+    class Stage(models.IntegerChoices):
+        PLANNED = 0
+        SURVEYED = 1
+        ISSUED = 2
+
+    run = models.ForeignKey(Run, models.CASCADE, related_name="portions")
+    first_mprn = models.BigIntegerField()
+    last_mprn = models.BigIntegerField()
+    read_dates = models.JSONField()
+    stage = models.SmallIntegerField(choices=Stage, default=Stage.PLANNED)
+    counts = models.JSONField(default=dict)
+
+
+class OpenDay(OfSiteDay):
+    """A site-day that the next run must look at again."""
+
+    class State(models.TextChoices):
+        WAITING = "waiting", "Waiting for data"
+        HELD = "held", "Held"
+        RELEASED = "released", "Released"
+        REGISTER_CAME = "register", "Register read came"
+
+    pk = models.CompositePrimaryKey("read_date", "mprn")
+    state = models.CharField(max_length=8, choices=State)
+    run = _unindexed_link("exports.Run", null=True)
+    """The run that held it."""
+
+
+class Recheck(models.Model):
+    """Past days of a site whose standing has changed since a run saw them."""
+
+    mprn = models.BigIntegerField(db_index=True)
+    first_day = models.DateField()
+    last_day = models.DateField()
+    run = models.ForeignKey(Run, models.CASCADE, null=True, related_name="rechecks")
+
+
+# What was issued. The database refuses to change it.
+
+
+class Consignment(models.Model):
+    """One file of a run. Rows point here, because a file is named only as its transaction ends."""
+
+    run = models.ForeignKey(Run, models.PROTECT, related_name="consignments")
+    file = models.OneToOneField("delivery.IssuedFile", models.PROTECT, null=True, related_name="+")
+
+
+class SiteDay(OfSiteDay):
+    """A site-day as it was first issued in a 344."""
+
+    pk = models.CompositePrimaryKey("read_date", "mprn")
+    supplier_id = models.CharField(max_length=3)
+    reason = models.SmallIntegerField()
+    sum_w = models.IntegerField()
+    mec_units = models.IntegerField()
+    serial = models.CharField(max_length=40)
+    load = _unindexed_link("intake.Load", null=True)
+    """The latest file that had given it data by then. Data from a later one is late."""
+    consignment = _unindexed_link("exports.Consignment")
+    watts = models.BinaryField()
+
+
+class IssuedRegister(OfSiteDay):
+    """A register read as it was first issued in a 345."""
+
+    pk = models.CompositePrimaryKey("read_date", "mprn")
+    wh = models.BigIntegerField()
+    serial = models.CharField(max_length=40)
+    """As the read gave it."""
+    consignment = _unindexed_link("exports.Consignment")
+
+
+class Move(OfSiteDay):
+    """An issued site-day withdrawn from one supplier, sent to another, or both."""
+
+    class Cause(models.TextChoices):
+        SUPPLIER = "supplier", "Change of supplier"
+        UNREGISTERED = "unregistered", "No supplier is registered"
+        DE_ENERGISED = "de-energised", "De-energised"
+        NTNP = "ntnp", "NTNP (code 02)"
+        RESTORED = "restored", "Counts again"
+
+    pk = models.CompositePrimaryKey("read_date", "mprn", "number")
+    number = models.SmallIntegerField()
+    from_supplier_id = models.CharField(max_length=3, null=True)
+    to_supplier_id = models.CharField(max_length=3, null=True)
+    cause = models.CharField(max_length=12, choices=Cause)
+    withdrawal = _unindexed_link("exports.Consignment", null=True)
+    reissue = _unindexed_link("exports.Consignment", null=True)
+
+
+class DoubtedRead(OfSiteDay):
+    """A `rules.Doubt`, listed for staff."""
+
+    pk = models.CompositePrimaryKey("read_date", "mprn", "doubt")
+    doubt = models.SmallIntegerField()
+    detail = models.CharField(max_length=200)
+    accepted_wh = models.BigIntegerField(null=True)
+    """A held-back register reading that staff have checked, and that may be sent."""
+
+
+class Tally(InRoi):
+    """What one portion first issued for a read date, so that charts need not count site-days."""
+
+    read_date = models.DateField(db_index=True)
+    actual = models.IntegerField()
+    deemed = models.IntegerField()
+    actual_w = models.BigIntegerField()
+    deemed_w = models.BigIntegerField()

@@ -1,0 +1,230 @@
+"""Turns an HDF file's rows into numbers. Each distinct cell is read once, however many rows have it."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from datetime import UTC, date, datetime, time
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from exports import intervals
+from exports.reads.layout import LABEL, MPRN, SERIAL, TYPE, VALUE
+from portal.intake import cells
+from portal.intake.frames import ROW, frames
+from portal.intake.report import Report
+from portal.intake.sheets import trimmed
+from portal.intake.table import Table
+from portal.market import clock
+from portal.refusal import Refusal
+
+KW, KWH, REGISTER, IMPORT, NO_UNIT, HEADER = range(6)
+
+READ = np.dtype(
+    [("mprn", "i8"), ("value", "i8"), ("day", "i4"), ("row", "u4"), ("serial", "i4"), ("slot", "i2"), ("kind", "i2")]
+)
+"""`value` is watts, or a register's Wh. `day` is the read date's ordinal, and `serial` an index into `serials`."""
+Reads = NDArray[Any]
+
+TWICE = 100
+"""Added to the slot of a label that the autumn clock shows twice. That slot is the first of the two."""
+
+_NANO = 10**9
+_number = cells.Number(places=140, least=-999_999_999, most=999_999_999)
+_TYPES = {
+    "activeexportintervalkw": KW,
+    "activeexportintervalkwh": KWH,
+    "24hractiveexportregisterkwh": REGISTER,
+    cells.folded(TYPE): HEADER,
+}
+
+
+class Parser:
+    def __init__(self, table: Table, report: Report) -> None:
+        self.table, self.report = table, report
+        self.serials: list[str] = []
+        self._kinds: Counter[int] = Counter()
+        self._labels: set[datetime] = set()
+        self._off_the_half_hour = 0
+        self._values: dict[str, int] = {}
+        self._mark = table.decimal_mark
+
+    def reads(self) -> Iterator[Reads]:
+        """The export rows, in batches and in the file's order. Refuses at the end if the file cannot be trusted."""
+        for frame in frames(self.table, self.report):
+            yield self._parse(frame)
+        self._refuse_if_unclear()
+
+    def _parse(self, frame: pl.DataFrame) -> Reads:
+        frame = frame.filter(pl.any_horizontal(pl.col(MPRN, TYPE, VALUE, LABEL).str.len_bytes() > 0))
+        frame, kinds = self._export_rows(frame)
+        reads = np.zeros(frame.height, READ)
+        reads["row"], reads["kind"] = frame[ROW].to_numpy(), kinds
+        sound = np.ones(frame.height, bool)
+        reads["mprn"] = self._column(frame, MPRN, _mprn, sound)
+        reads["serial"] = (
+            self._column(frame, SERIAL, self._serial, sound) if SERIAL in frame.columns else self._serial("")
+        )
+        nanos = self._column(frame, VALUE, self._value, sound)
+        is_register = kinds == REGISTER
+        for wanted, read in ((~is_register, self._interval), (is_register, _register_day)):
+            if wanted.any():
+                part = sound[wanted]
+                places = self._column(
+                    frame if wanted.all() else frame.select(ROW, LABEL).filter(wanted), LABEL, read, part
+                )
+                reads["day"][wanted], reads["slot"][wanted], sound[wanted] = places >> 8, places & 255, part
+        for row in reads["row"][sound & is_register & (nanos < 0)].tolist():
+            self.report.set_aside(row, VALUE, "a register cannot be negative")
+        sound &= ~(is_register & (nanos < 0))
+        # Rounded half up to the watt. A negative value stays negative, however small, so that it fails the day.
+        units = (np.where(kinds == KWH, nanos * 2, nanos) + 500_000) // 1_000_000
+        units = np.where(nanos < 0, np.clip(units, -intervals.MOST_W + 2, -1), units)
+        reads["value"] = np.where(is_register, units, np.minimum(units, intervals.MOST_W))
+        return reads if sound.all() else reads[sound]
+
+    def _export_rows(self, frame: pl.DataFrame) -> tuple[pl.DataFrame, NDArray[np.int64]]:
+        sound = np.ones(frame.height, bool)
+        kinds = self._column(frame, TYPE, _kind, sound)
+        counts = np.bincount(kinds[sound], minlength=HEADER + 1)
+        self._kinds.update(dict(enumerate(counts.tolist())))
+        self.report.rows += frame.height - int(counts[HEADER])
+        self.report.counts["import rows passed over"] += int(counts[IMPORT])
+        if counts[NO_UNIT]:
+            for row in frame[ROW].filter(sound & (kinds == NO_UNIT)):
+                self.report.set_aside(row, TYPE, "the read type does not say whether it is in kW or kWh")
+        wanted = sound & (kinds <= REGISTER)
+        return (frame, kinds) if wanted.all() else (frame.filter(wanted), kinds[wanted])
+
+    def _column(self, frame: pl.DataFrame, name: str, read: Callable[[str], int], sound: Any) -> NDArray[np.int64]:
+        """Reads a column. A row whose cell cannot be read is set aside, and marked in `sound`."""
+        texts, codes = _distinct(frame[name])
+        values, causes = [], {}
+        for code, text in enumerate(texts):
+            try:
+                values.append(read(text))
+            except ValueError as wrong:
+                if isinstance(wrong, cells.MonthFirst):
+                    raise Refusal(f"Row {frame[ROW][int(np.argmax(codes == code))]}, {name}: {wrong}.") from None
+                values.append(0)
+                causes[code] = wrong if trimmed(text) else ValueError("the cell is empty")
+        if causes:
+            failed = np.isin(codes, list(causes)) & sound
+            for row, code in zip(frame[ROW].filter(failed).to_list(), codes[failed].tolist(), strict=True):
+                self._off_the_half_hour += isinstance(causes[code], _QuarterHour)
+                self.report.set_aside(row, name, str(causes[code]))
+            sound &= ~failed
+        return np.array(values, np.int64)[codes]
+
+    def _serial(self, cell: str) -> int:
+        try:
+            serial = (
+                cell.lstrip("0") or "0"
+                if cell.isdecimal() and len(cell) <= 40
+                else cell and cells.serial(trimmed(cell))
+            )
+        except ValueError:
+            serial = ""  # a doubtful serial is never worth losing a read for
+        self.serials.append(serial)
+        return len(self.serials) - 1
+
+    def _value(self, cell: str) -> int:
+        """In billionths. Digits beyond them cannot change how a value rounds to the watt."""
+        if (known := self._values.get(cell)) is None:
+            whole, _, decimals = cell.partition(self._mark or ".")
+            if 0 < len(whole) < 10 and whole.isdecimal() and (decimals.isdecimal() or not decimals) and cell.isascii():
+                known = int(whole + decimals[:9].ljust(9, "0"))
+            else:
+                value: Decimal = _number(trimmed(cell), self._mark)
+                known = int(value * _NANO) or -(value < 0)
+            if len(self._values) < 200_000:
+                self._values[cell] = known
+        return known
+
+    def _interval(self, cell: str) -> int:
+        """The read date and slot of the half-hour that ends at a label, as `ordinal << 8 | slot`."""
+        label = cells.moment(trimmed(cell))
+        ends = [label.astimezone(UTC)] if label.tzinfo else clock.moments_labelled(label)
+        if not ends:
+            raise ValueError(f"{cells.quoted(cell)} is in the hour that the clocks skip")
+        if ends[0].minute % 30 or ends[0].second:
+            raise (ValueError if label.minute % 15 else _QuarterHour)(f"{cells.quoted(cell)} does not end a half-hour")
+        start = ends[0] - clock.HALF_HOUR
+        day = start.astimezone(clock.IRELAND).date()
+        self._labels.add(label.replace(tzinfo=None))
+        _refuse_future(day, cell)
+        return day.toordinal() << 8 | (start - clock.day_start(day)) // clock.HALF_HOUR + TWICE * (len(ends) - 1)
+
+    def _refuse_if_unclear(self) -> None:
+        in_intervals = self._kinds[KW] + self._kinds[KWH]
+        if self._kinds[NO_UNIT] > in_intervals + self._kinds[REGISTER]:
+            raise Refusal(f"The {TYPE} column does not say whether export is in kW or kWh, so the unit cannot be told.")
+        if self.report.rows and not in_intervals + self._kinds[REGISTER] + self._kinds[IMPORT]:
+            raise Refusal(f"No row has a known {TYPE}, such as “Active Export Interval (kW)”.")
+        if self._off_the_half_hour > max(10, in_intervals // 3):
+            raise Refusal("The intervals are quarter-hours. The portal takes half-hourly reads only.")
+        if in_intervals > 40 * max(len(self.serials), 1) * len(self._labels) > 0 and all(
+            label.time() == time() for label in self._labels
+        ):
+            raise Refusal(f"The {LABEL} column has lost its times, so the intervals cannot be told apart.")
+        if _days_closed(set(map(_swapped, self._labels))) > _days_closed(self._labels):
+            raise Refusal(
+                f"The days and months in {LABEL} are swapped: the days follow one another only when read month-first. "
+                "Load the file as it was downloaded, without saving it in Excel."
+            )
+
+
+class _QuarterHour(ValueError):
+    pass
+
+
+def _distinct(column: pl.Series) -> tuple[list[str], NDArray[Any]]:
+    """A column's distinct texts, and each row's index into them."""
+    sample = column.head(500)
+    if sample.rle().len() * 8 > sample.len():
+        texts = column.unique()
+        return texts.to_list(), column.cast(pl.Enum(texts)).to_physical().to_numpy()
+    runs = column.rle().struct  # a site's rows usually lie together, and comparing is cheaper than hashing
+    return runs.field("value").to_list(), np.repeat(np.arange(len(runs.field("len"))), runs.field("len").to_numpy())
+
+
+def _kind(cell: str) -> int:
+    name = cells.folded(cell)
+    if name in _TYPES:
+        return _TYPES[name]
+    if "import" in name:
+        return IMPORT
+    if re.match(r"(active)?exportinterval|24hractiveexportregister", name):
+        return NO_UNIT
+    raise ValueError(f"{cells.quoted(cell)} is not a read type that the portal knows")
+
+
+def _mprn(cell: str) -> int:
+    return int(cell) if len(cell) == 11 and cell.startswith("10") and cell.isdecimal() else cells.mprn(trimmed(cell))
+
+
+def _register_day(cell: str) -> int:
+    """A day's register read is the one stamped 00:00 on the day after."""
+    label = cells.moment(trimmed(cell))
+    label = label.astimezone(clock.IRELAND) if label.tzinfo else label
+    if label.time() != time():
+        raise ValueError(f"{cells.quoted(cell)} is not 00:00, when a register is read")
+    _refuse_future(label.date(), cell)
+    return (label.date() - clock.DAY).toordinal() << 8
+
+
+def _refuse_future(day: date, cell: str) -> None:
+    if day > clock.today():
+        raise ValueError(f"{cells.quoted(cell)} is in the future")
+
+
+def _swapped(label: datetime) -> datetime:
+    return label.replace(month=label.day, day=label.month) if label.day <= 12 else label
+
+
+def _days_closed(labels: set[datetime]) -> int:
+    """How many days run on from 23:30 into the next day's 00:00."""
+    return sum(label.time() == time() and label - clock.HALF_HOUR in labels for label in labels)

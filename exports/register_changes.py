@@ -1,0 +1,98 @@
+"""What exports does when the register or a parameter changes, inside the same transaction."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+from django.db.models import Max
+
+from exports import rules
+from exports.models import Recheck, Run, Standing
+from portal.delivery import issuing
+from portal.market import clock
+from portal.market.parties import ROI, market_of
+from portal.operations.parameters import Parameter
+from portal.register import changes
+from portal.register.changes import SiteChange
+from portal.register.timeline import facts_on
+from portal.store import blobs, bulk, locks
+
+
+def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
+    sites = [site for site in sites if market_of(site.mprn) == ROI]
+    _restate(sites)
+    issuing.publish([draft for site in sites for draft in _301s(site)])
+
+
+def _restate(sites: list[SiteChange]) -> None:
+    known = Standing.unscoped.filter(mprn__among=[site.mprn for site in sites if site.before])
+    followed = {mprn for (mprn,) in bulk.fetch(known, "mprn")}
+    known.delete()
+    seen_up_to = _seen_up_to()
+    rows, rechecks = [], []
+    for site in sites:
+        if site.mprn not in followed and not any(stretch.facts.mec_kw for stretch in site.after):
+            continue
+        standings = rules.standings(site.mprn, site.after)
+        rows += [(site.mprn, *standing) for standing in standings]
+        if site.first_day <= seen_up_to and (days := changed_days(rules.standings(site.mprn, site.before), standings)):
+            rechecks.append((site.mprn, max(days[0], site.first_day), min(days[1], seen_up_to)))
+    bulk.insert(
+        Standing, ["mprn", *rules.Standing._fields], ((*row[:6], int(row[6]), row[7], int(row[8])) for row in rows)
+    )
+    bulk.insert(Recheck, ["mprn", "first_day", "last_day"], (days for days in rechecks if days[1] <= days[2]))
+
+
+def changed_days(before: list[rules.Standing], after: list[rules.Standing]) -> tuple[date, date] | None:
+    """Two dates outside which nothing differs."""
+    differing = set(before) ^ set(after)
+    return (min(s.first_day for s in differing), max(s.last_day for s in differing)) if differing else None
+
+
+def _seen_up_to() -> date:
+    return Run.unscoped.aggregate(last=Max("last_day"))["last"] or date.min
+
+
+def recipients_of_301(site: SiteChange) -> Iterator[tuple[str, date, Any]]:
+    """Each (supplier, date, facts) that a change of MEC must be told to.
+
+    That is the supplier registered on its date, and where it is backdated, any that has held the site at that
+    MEC since (ours). A meter point's first row is not a change (ours).
+    """
+    for step in site.steps:
+        day = step.statement.effective_from
+        if step.is_first or "mec_kw" not in step.statement.facts or not (changed := facts_on(step.stretches, day)):
+            continue
+        told = set()
+        for first_day, last_day, facts in step.stretches:
+            if last_day < day:
+                continue
+            if facts.mec_kw != changed.mec_kw or first_day > max(day, clock.today()):
+                break
+            if facts.supplier_id and facts.supplier_id not in told:
+                told.add(facts.supplier_id)
+                yield facts.supplier_id, max(day, first_day), facts
+
+
+def _301s(site: SiteChange) -> Iterator[issuing.Draft]:
+    for supplier_id, day, facts in recipients_of_301(site):
+        from exports import messages  # here, since it brings NumPy and this module loads with every command
+
+        message = messages.characteristics_message(supplier_id, site.mprn, day, facts)
+        yield issuing.Draft("301", supplier_id, blobs.write(message), f"MEC of {site.mprn} from {clock.spoken(day)}")
+
+
+def follow_parameter(parameter: Parameter[Any], effective_from: date, **kwargs: Any) -> None:
+    """Days that were due nothing may now be due. What was issued stays as it is."""
+    from exports import parameters
+
+    if parameter not in (parameters.DAY_ONE, parameters.METER_WAIT, parameters.METER_WAIT_FROM):
+        return
+    locks.lock(changes.LOCK)
+    last_day = _seen_up_to()
+    if effective_from <= last_day:
+        sites = Standing.unscoped.filter(last_day__gte=effective_from)
+        if parameter != parameters.DAY_ONE:
+            sites = sites.filter(reason=rules.Reason.AWAITING_METER)
+        rows = ((mprn, effective_from, last_day) for (mprn,) in bulk.fetch(sites.distinct(), "mprn"))
+        bulk.insert(Recheck, ["mprn", "first_day", "last_day"], rows)

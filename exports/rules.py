@@ -1,0 +1,274 @@
+"""What a site-day is due (WP0031 steps two and four). The run, "Why?" and previews all decide through here."""
+
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+from enum import Enum, IntEnum
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+from portal.market.clock import DAY
+from portal.market.parties import ROI, market_of
+from portal.market.quantities import round_half_up
+from portal.register import facts
+from portal.register.facts import Facts
+from portal.register.timeline import Stretch
+
+MOST_MEC_KW = 50
+MEC_UNITS = 10**7
+"""An MEC has seven decimals, and is carried as a whole number of ten-millionths of a kW."""
+
+
+class Due(Enum):
+    NOTHING = "nothing"
+    METERED = "metered"
+    """Actual, deemed or waiting, according to the data."""
+    ACTUAL = "actual"
+    DEEMED = "deemed"
+    WAITING = "waiting"
+
+
+class Reason(IntEnum):
+    """Why a site-day gets what it gets. Its tens are the line of the decision table. Stored, so never renumbered."""
+
+    BEFORE_DAY_ONE = 10
+    NOT_IN_ROI = 11
+    NO_SUPPLIER = 12
+    NO_MEC = 13
+    GENERATOR_REMOVED = 14
+    MEC_TOO_LARGE = 15
+    QH_OR_UNMETERED = 16
+    NOT_REGISTERED = 17
+    DE_ENERGISED = 20
+    NTNP = 30
+    DAY_OF_DE_ENERGISATION = 40
+    DAY_OF_RE_ENERGISATION = 41
+    DAY_OF_EXCHANGE = 42
+    METERED = 50
+    ACTUAL = 51
+    PARTIAL_DATA = 52
+    NEGATIVE_VALUE = 53
+    IMPLAUSIBLE_VALUE = 54
+    CONFLICTING_VALUES = 55
+    NO_DATA = 56
+    AWAITING_DATA = 57
+    INELIGIBLE = 60
+    NO_ACCESS = 70
+    EXCHANGE_DEFERRED = 71
+    SMART_METER_REMOVED = 80
+    WAS_INELIGIBLE = 90
+    METER_OVERDUE = 100
+    AWAITING_METER = 110
+
+    @property
+    def line(self) -> int:
+        return self // 10
+
+    @property
+    def due(self) -> Due:
+        return DUE[self]
+
+
+DUE: dict[int, Due] = {reason: Due.DEEMED if reason.line in (4, 5, 6, 9, 10) else Due.NOTHING for reason in Reason} | {
+    Reason.METERED: Due.METERED,
+    Reason.ACTUAL: Due.ACTUAL,
+    Reason.AWAITING_DATA: Due.WAITING,
+}
+
+
+class Terms(NamedTuple):
+    """The parameters in force on a read date."""
+
+    day_one: date
+    capacity_factor_percent: Decimal
+    export_factor_percent: Decimal
+    data_wait_days: int
+    meter_wait_days: int
+    meter_wait_from: date
+    plausible_mec_multiple: Decimal
+    plausible_margin_kw: Decimal
+
+
+class Standing(NamedTuple):
+    """Days on which the register says the same of a site. It holds whatever the parameters are."""
+
+    first_day: date
+    last_day: date
+    supplier_id: str | None
+    mec_units: int
+    serial: str
+    reason: int
+    spell_began: date | None
+    left_out: int
+    """DE_ENERGISED or NTNP where settlement leaves these days out even if they were issued, otherwise 0."""
+
+
+class _History(NamedTuple):
+    spell_began: date | None = None
+    was_ineligible: bool = False
+    had_smart_meter: bool = False
+
+
+def standings(mprn: int, stretches: list[Stretch]) -> list[Standing]:
+    """A site's whole timeline, as the decision table sees it."""
+    found: list[Standing] = []
+    for standing in _standings(market_of(mprn) == ROI, stretches):
+        if found and found[-1][2:] == standing[2:]:
+            found[-1] = found[-1]._replace(last_day=standing.last_day)
+        else:
+            found.append(standing)
+    return found
+
+
+def _standings(in_roi: bool, stretches: list[Stretch]) -> Iterator[Standing]:
+    before, past = None, _History()
+    for first_day, last_day, now in stretches:
+        if not now.has_generator:
+            past = _History(had_smart_meter=past.had_smart_meter)
+        elif past.spell_began is None:
+            past = past._replace(spell_began=first_day)
+        event = _event(before, now)
+        parts = (
+            [(first_day, first_day, event), (first_day + DAY, last_day, None)]
+            if event
+            else [(first_day, last_day, None)]
+        )
+        mec_units = int((now.mec_kw or 0) * MEC_UNITS)
+        for first, last, happening in parts:
+            if first <= last:
+                left_out = _left_out(now, happening)
+                reason = _out_of_scope(in_roi, now) or left_out or _in_scope(now, happening, past)
+                yield Standing(first, last, now.supplier_id, mec_units, now.serial, reason, past.spell_began, left_out)
+        before = now
+        past = _History(
+            past.spell_began,
+            past.was_ineligible or (now.has_generator and not now.smart_eligible),
+            past.had_smart_meter or now.meter == facts.SMART,
+        )
+
+
+def _event(before: Facts | None, now: Facts) -> Reason | None:
+    """What happened on a stretch's first day. Nothing happens on a meter point's first row."""
+    if before is None:
+        return None
+    if before.energised != now.energised:
+        return Reason.DAY_OF_RE_ENERGISATION if now.energised else Reason.DAY_OF_DE_ENERGISATION
+    both_smart = before.meter == now.meter == facts.SMART
+    return Reason.DAY_OF_EXCHANGE if both_smart and before.serial and now.serial not in ("", before.serial) else None
+
+
+def _out_of_scope(in_roi: bool, now: Facts) -> Reason | None:
+    """Line 1."""
+    if not in_roi:
+        return Reason.NOT_IN_ROI
+    if not now.supplier_id:
+        return Reason.NO_SUPPLIER
+    if not now.mec_kw:
+        return Reason.NO_MEC
+    if not now.has_generator:
+        return Reason.GENERATOR_REMOVED
+    if now.mec_kw > MOST_MEC_KW:
+        return Reason.MEC_TOO_LARGE
+    return Reason.QH_OR_UNMETERED if now.metering in (facts.QH, facts.UNMETERED) else None
+
+
+def _left_out(now: Facts, event: Reason | None) -> int:
+    """Lines 2 and 3, which also take precedence in settlement."""
+    if not now.energised and event != Reason.DAY_OF_DE_ENERGISATION:
+        return Reason.DE_ENERGISED
+    return Reason.NTNP if now.non_participation == facts.NTNP else 0
+
+
+def _in_scope(now: Facts, event: Reason | None, past: _History) -> Reason:
+    """Lines 4 to 9. Line 10 needs the date, so `reason_on` tells it from line 11."""
+    if now.meter == facts.SMART:
+        return event or Reason.METERED
+    if not now.smart_eligible:
+        return Reason.INELIGIBLE
+    if now.non_participation == facts.NO_ACCESS:
+        return Reason.NO_ACCESS
+    if now.non_participation == facts.DEFERRED:
+        return Reason.EXCHANGE_DEFERRED
+    if past.had_smart_meter:
+        return Reason.SMART_METER_REMOVED
+    return Reason.WAS_INELIGIBLE if past.was_ineligible else Reason.AWAITING_METER
+
+
+def reason_on(day: date, reason: int, spell_began: date | None, terms: Terms) -> int:
+    """A standing's reason on one of its days."""
+    if day < terms.day_one:
+        return Reason.BEFORE_DAY_ONE
+    if reason == Reason.AWAITING_METER and spell_began and day >= deeming_starts(spell_began, terms):
+        return Reason.METER_OVERDUE
+    return reason
+
+
+def deeming_starts(spell_began: date, terms: Terms) -> date:
+    """The first deemed day of a site that waits for a smart meter (WP0031 point 15)."""
+    return max(spell_began + DAY * terms.meter_wait_days, terms.meter_wait_from)
+
+
+def judge_data(flaw: int, peak_w: int, mec_units: int, terms: Terms) -> int:
+    """A metered day that has some data. `flaw` is what was wrong with it on loading, or 0."""
+    return flaw or (Reason.IMPLAUSIBLE_VALUE if peak_w > plausible_w(mec_units, terms) else Reason.ACTUAL)
+
+
+def judge_no_data(day: date, run_date: date, terms: Terms) -> Reason:
+    return Reason.AWAITING_DATA if run_date < data_wait_ends(day, terms) else Reason.NO_DATA
+
+
+def data_wait_ends(day: date, terms: Terms) -> date:
+    """The date of the run that deems a day for which nothing has come (scenario 2)."""
+    return day + DAY * terms.data_wait_days
+
+
+@lru_cache(maxsize=1 << 16)
+def plausible_w(mec_units: int, terms: Terms) -> int:
+    return int((terms.plausible_mec_multiple * mec_units / MEC_UNITS + terms.plausible_margin_kw) * 1000)
+
+
+@lru_cache(maxsize=1 << 16)
+def deemed_w(mec_units: int, terms: Terms) -> int:
+    """MEC × capacity factor × export factor: power, the same in every interval (WP0031 point 42)."""
+    factors = Fraction(terms.capacity_factor_percent) * Fraction(terms.export_factor_percent) / 10_000
+    return int(round_half_up(Fraction(mec_units, MEC_UNITS) * factors * 1000, 0))
+
+
+class Doubt(IntEnum):
+    """Something wrong with a day's reads that staff are told of. Stored, so never renumbered."""
+
+    REGISTER_RAN_BACKWARDS = 1
+    REGISTER_LEAPT = 2
+    REGISTER_DISAGREES = 3
+    SERIAL_DIFFERS = 4
+
+    @property
+    def holds_back_345(self) -> bool:
+        return self in (Doubt.REGISTER_RAN_BACKWARDS, Doubt.REGISTER_LEAPT)
+
+
+def judge_register(advance_wh: int, half_hours: int, most_w: int) -> Doubt | None:
+    """A register's advance since an earlier read of the same meter, `half_hours` before."""
+    if advance_wh < 0:
+        return Doubt.REGISTER_RAN_BACKWARDS
+    return Doubt.REGISTER_LEAPT if 2 * advance_wh > most_w * half_hours else None
+
+
+def register_disagrees(advance_wh: int, sum_w: int) -> bool:
+    """Whether a day's advance is further from its intervals' sum than 0.1 kWh and 1 % (ours)."""
+    return abs(2 * advance_wh - sum_w) > 200 + sum_w // 100
+
+
+def holds_deeming(deemed: int, decided: int, most_days: int, most_percent: Decimal) -> bool:
+    """Whether a run deems so many of the metered days that it decides that the feed must have failed (ours)."""
+    return deemed > most_days and deemed * 100 > decided * most_percent
+
+
+def rightful_recipient(supplier_id: str | None, left_out: int) -> str | None:
+    """Who should have an issued day now: its registered supplier, if settlement would count it."""
+    return None if left_out else supplier_id
+
+
+def mec_in_301(mec_kw: Decimal | None) -> int:
+    return int(round_half_up(mec_kw or 0, 0))

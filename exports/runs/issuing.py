@@ -1,0 +1,138 @@
+"""Issues one portion, in its caller's transaction: first issues, moves between suppliers, and register reads."""
+
+from collections import Counter
+from typing import Any
+
+from exports import intervals, rules
+from exports.messages import IntervalDay, RegisterDay, WithdrawnDay
+from exports.models import DoubtedRead, IssuedRegister, Move, OpenDay, Portion, Run, SiteDay, Tally
+from exports.rules import Doubt, Reason
+from exports.runs import registers
+from exports.runs.deciding import Decisions, decide
+from exports.runs.outbox import Outbox
+from exports.runs.registers import ActualDay
+from portal.market import clock
+from portal.store import bulk
+
+_SITE_DAY = [
+    "read_date",
+    "mprn",
+    "supplier_id",
+    "reason",
+    "sum_w",
+    "mec_units",
+    "serial",
+    "load_id",
+    "consignment_id",
+    "watts",
+]
+_MOVE = ["read_date", "mprn", "number", "from_supplier_id", "to_supplier_id", "cause", "withdrawal_id", "reissue_id"]
+_CAUSES: dict[int, Move.Cause] = {Reason.DE_ENERGISED: Move.Cause.DE_ENERGISED, Reason.NTNP: Move.Cause.NTNP}
+
+
+def issue(run: Run, portion: Portion) -> Counter[str]:
+    outbox, counts = Outbox(run), Counter[str]()
+    for found in decide(run, portion, issuing=True):
+        owed_345 = _issue_new(found, outbox) + _revisit_issued(found, outbox)
+        registers.issue(found, owed_345, outbox)
+        _keep_open(run, found)
+        counts += found.counts
+    counts["files"] = outbox.send()
+    return counts
+
+
+def _issue_new(found: Decisions, outbox: Outbox) -> list[ActualDay]:
+    if not found.to_issue:
+        return []
+    day, half_hours, actual = found.read_date, clock.half_hours(found.read_date), Reason.ACTUAL
+    packed = [
+        found.reads[site.mprn][5]
+        if reason == actual
+        else intervals.flat(rules.deemed_w(site.mec_units, found.terms), half_hours)
+        for site, reason in found.to_issue
+    ]
+    sums = intervals.unpack(packed, half_hours).sum(axis=1).tolist()
+    rows, actual_days, doubts = [], [], []
+    for (site, reason), watts, sum_w in zip(found.to_issue, packed, sums, strict=True):
+        mprn, supplier_id, mec_units, serial = site[:4]
+        read = found.reads.get(mprn)
+        if reason == actual and read:
+            if serial and read[3] not in ("", serial):
+                doubts.append(
+                    (day, mprn, int(Doubt.SERIAL_DIFFERS), f"The reads have serial {read[3]}, the meter point {serial}")
+                )
+            serial = serial or read[3]
+            actual_days.append(ActualDay(mprn, supplier_id, serial, mec_units, sum_w))
+        consignment = outbox.add("344", supplier_id, IntervalDay(day, mprn, serial, reason == actual, watts))
+        rows.append((day, mprn, supplier_id, reason, sum_w, mec_units, serial, read and read[4], consignment, watts))
+    bulk.insert(SiteDay, _SITE_DAY, rows)
+    if doubts:
+        bulk.insert(DoubtedRead, ["read_date", "mprn", "doubt", "detail"], doubts)
+    actual_w = sum(actual_day.sum_w for actual_day in actual_days)
+    Tally.unscoped.create(
+        read_date=day,
+        actual=len(actual_days),
+        deemed=len(rows) - len(actual_days),
+        actual_w=actual_w,
+        deemed_w=sum(sums) - actual_w,
+    )
+    return actual_days
+
+
+def _revisit_issued(found: Decisions, outbox: Outbox) -> list[ActualDay]:
+    """Moves issued days to their rightful recipient. Returns the actual ones that are held by someone, with no 345."""
+    if not found.already_issued:
+        return []
+    day = found.read_date
+    moved = bulk.fetch(Move.unscoped.filter(found.rows).order_by("mprn", "number"), "mprn", "number", "to_supplier_id")
+    last_moves = {mprn: (number, supplier_id) for mprn, number, supplier_id in moved}
+    sent_wh = dict(bulk.fetch(IssuedRegister.unscoped.filter(found.rows), "mprn", "wh"))
+    issued = SiteDay.unscoped.filter(read_date=day, mprn__among=found.already_issued).order_by("mprn")
+    moves: list[tuple[Any, ...]] = []
+    owed_345 = []
+    for mprn, first_supplier_id, reason, sum_w, mec_units, serial, watts in bulk.fetch(
+        issued, "mprn", "supplier_id", "reason", "sum_w", "mec_units", "serial", "watts"
+    ):
+        site, is_actual = found.sites[mprn], reason == Reason.ACTUAL
+        number, holder = last_moves.get(mprn, (0, first_supplier_id))
+        rightful = rules.rightful_recipient(site.supplier_id, site.left_out)
+        if rightful != holder:
+            cause = _cause(holder, rightful, site.left_out)
+            withdrawal = reissue = None
+            if holder:
+                withdrawal = outbox.add("WITHDRAWN", holder, WithdrawnDay(day, mprn, is_actual, sum_w, cause.label))
+                found.counts["withdrawn"] += 1
+            if rightful:
+                reissue = outbox.add("344", rightful, IntervalDay(day, mprn, serial, is_actual, watts))
+                found.counts["re-issued"] += 1
+                if mprn in sent_wh:
+                    outbox.add("345", rightful, RegisterDay(day, mprn, serial, sent_wh[mprn]))
+            moves.append((day, mprn, number + 1, holder, rightful, cause.value, withdrawal, reissue))
+        if rightful and is_actual and mprn not in sent_wh:
+            owed_345.append(ActualDay(mprn, rightful, serial, mec_units, sum_w))
+    if moves:
+        bulk.insert(Move, _MOVE, moves)
+    return owed_345
+
+
+def _cause(holder: str | None, rightful: str | None, left_out: int) -> Move.Cause:
+    if rightful:
+        return Move.Cause.SUPPLIER if holder else Move.Cause.RESTORED
+    return _CAUSES.get(left_out, Move.Cause.UNREGISTERED)
+
+
+def _keep_open(run: Run, found: Decisions) -> None:
+    """Leaves open just the days that a daily run must look at again."""
+    states = dict.fromkeys(found.held, OpenDay.State.HELD.value)
+    if run.kind == Run.Kind.DAILY:
+        states |= dict.fromkeys(found.waiting, OpenDay.State.WAITING.value)
+        closed = found.was_open.keys() - states.keys()
+    else:  # a backfill leaves the daily run's waiting days to it
+        closed = found.was_open.keys() & {*found.already_issued, *(site.mprn for site, _ in found.to_issue)}
+    if closed:
+        OpenDay.unscoped.filter(read_date=found.read_date, mprn__among=closed).delete()
+    news = [
+        (found.read_date, mprn, state, run.pk) for mprn, state in states.items() if found.was_open.get(mprn) != state
+    ]
+    if news:
+        bulk.insert(OpenDay, ["read_date", "mprn", "state", "run_id"], news, key=["read_date", "mprn"])

@@ -1,0 +1,62 @@
+"""Gathers what a portion sends into files, a supplier and type at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+from exports import messages
+from exports.models import Consignment, Run
+from portal.delivery import issuing
+from portal.market import clock
+from portal.store import blobs
+
+FILE_SITE_DAYS = 10_000
+"""About 55 MB of 344."""
+
+_WRITERS: dict[str, tuple[Callable[[str, Sequence[Any]], Iterator[bytes]], str]] = {
+    "344": (messages.interval_message, "xml"),
+    "345": (messages.register_message, "xml"),
+    "WITHDRAWN": (messages.withdrawn_list, "csv"),
+}
+
+
+@dataclass
+class _File:
+    type: str
+    supplier_id: str
+    consignment_id: int
+    days: list[Any] = field(default_factory=list)
+
+    def write(self) -> issuing.Draft:
+        writer, extension = _WRITERS[self.type]
+        first, last = self.days[0].read_date, self.days[-1].read_date
+        dates = clock.spoken(first) if first == last else f"{clock.spoken(first)} to {clock.spoken(last)}"
+        description = f"{len(self.days):,} site-day{'s' * (len(self.days) > 1)}, {dates}"
+        blob = blobs.write(writer(self.supplier_id, self.days))
+        return issuing.Draft(self.type, self.supplier_id, blob, description, extension)
+
+
+class Outbox:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self._files: list[_File] = []
+        self._open: dict[tuple[str, str], _File] = {}
+
+    def add(self, file_type: str, supplier_id: str, day: Any) -> int:
+        """Adds one of `messages`' days to a file, and returns the ID of that file's consignment."""
+        file = self._open.get((file_type, supplier_id))
+        if file is None or len(file.days) >= FILE_SITE_DAYS:
+            file = _File(file_type, supplier_id, Consignment.objects.create(run=self.run).pk)
+            self._open[file_type, supplier_id] = file
+            self._files.append(file)
+        file.days.append(day)
+        return file.consignment_id
+
+    def send(self) -> int:
+        """Writes and publishes the files. Returns how many."""
+        with ThreadPoolExecutor(2) as pool:  # hashing and compressing let go of the interpreter
+            drafts = list(pool.map(_File.write, self._files))
+        for file, issued in zip(self._files, issuing.publish(drafts, self.run.run_date), strict=True):
+            Consignment.objects.filter(pk=file.consignment_id).update(file=issued)
+        return len(drafts)

@@ -1,0 +1,62 @@
+import os
+from argparse import ArgumentParser
+from typing import Any
+
+from django.conf import settings
+from django.core.management import call_command
+from django.db import connection
+
+from portal.accounts.models import User
+from portal.command import PortalCommand
+from portal.demo import market
+from portal.operations import audit, serving
+from portal.operations.models import AuditEvent
+from portal.refusal import Refusal
+from portal.register.models import Supplier
+
+HOST = "127.0.0.1"
+BEGUN, MADE = "Began the demo", "Made the demo"
+
+
+class Command(PortalCommand):
+    help = "Fills an empty store with a made-up market, prints logins, and serves it on loopback."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--port", type=int, default=8000)
+        parser.add_argument("--no-serve", action="store_true", help="Fill the store and print the logins, then stop")
+
+    def handle(self, *args: Any, port: int, no_serve: bool, **options: Any) -> None:
+        if not no_serve:
+            serving.refuse_if_taken(HOST, port)
+        notes = self.notes_of_earlier_demo()
+        call_command("migrate", verbosity=0)
+        if notes is None:
+            self.stdout.write("Making up a market. This takes under a minute.")
+            audit.record("the server", BEGUN)
+            notes = "\n".join(market.fill())
+            audit.record("the server", MADE, detail=notes)
+        self.stdout.write(f"\n{'Username':<16}{'Password':<22}Role")
+        for user, password in market.new_passwords():
+            role = " ".join([user.get_role_display(), *sorted(user.scope.supplier_ids)])
+            self.stdout.write(f"{user.username:<16}{password:<22}{role}")
+        self.stdout.write(f"\n{notes}\n")
+        if not no_serve:
+            connection.close()
+            os.environ["PORTAL_DATA_DIR"] = str(settings.DATA_DIR)
+            serving.run(serving.services(HOST, port), lambda: self.announce(port))
+
+    def announce(self, port: int) -> None:
+        self.stdout.write(f"\nThe portal is at http://{HOST}:{port}/ (Ctrl-C stops it).")
+        self.stdout.flush()
+
+    def notes_of_earlier_demo(self) -> str | None:
+        """None for an empty store. A store in real use is refused, since the demo resets passwords."""
+        if AuditEvent._meta.db_table not in connection.introspection.table_names():
+            return None
+        marks = dict(AuditEvent.unscoped.filter(action__in=[BEGUN, MADE]).values_list("action", "detail"))
+        if MADE in marks:
+            return marks[MADE]
+        if marks or Supplier.unscoped.exists() or User.objects.exists():
+            holds = "a demo that was stopped before it was ready" if marks else "data that is not the demo's"
+            raise Refusal(f"The store holds {holds}. Set PORTAL_DATA_DIR to an empty folder, and unset DATABASE_URL.")
+        return None
