@@ -14,6 +14,7 @@ from portal.market.parties import ROI, market_of
 from portal.operations.parameters import Parameter
 from portal.register import changes
 from portal.register.changes import SiteChange
+from portal.register.facts import Facts
 from portal.register.timeline import facts_on
 from portal.store import blobs, bulk, locks
 
@@ -21,7 +22,7 @@ from portal.store import blobs, bulk, locks
 def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
     sites = [site for site in sites if market_of(site.mprn) == ROI]
     _restate(sites)
-    issuing.publish([draft for site in sites for draft in _301s(site)])
+    _send_301s([(site.mprn, *told) for site in sites for told in recipients_of_301(site)])
 
 
 def _restate(sites: list[SiteChange]) -> None:
@@ -53,7 +54,7 @@ def _seen_up_to() -> date:
     return Run.unscoped.aggregate(last=Max("last_day"))["last"] or date.min
 
 
-def recipients_of_301(site: SiteChange) -> Iterator[tuple[str, date, Any]]:
+def recipients_of_301(site: SiteChange) -> Iterator[tuple[str, date, Facts]]:
     """Each (supplier, date, facts) that a change of MEC must be told to.
 
     That is the supplier registered on its date, and where it is backdated, any that has held the site at that
@@ -74,12 +75,18 @@ def recipients_of_301(site: SiteChange) -> Iterator[tuple[str, date, Any]]:
                 yield facts.supplier_id, max(day, first_day), facts
 
 
-def _301s(site: SiteChange) -> Iterator[issuing.Draft]:
-    for supplier_id, day, facts in recipients_of_301(site):
-        from exports import messages  # here, since it brings NumPy and this module loads with every command
+def _send_301s(due: list[tuple[int, str, date, Facts]]) -> None:
+    if not due:
+        return
+    from exports import messages  # here, since it brings NumPy and this module loads with every command
 
-        message = messages.characteristics_message(supplier_id, site.mprn, day, facts)
-        yield issuing.Draft("301", supplier_id, blobs.write(message), f"MEC of {site.mprn} from {clock.spoken(day)}")
+    written = blobs.write_many(messages.characteristics_message(to, mprn, day, facts) for mprn, to, day, facts in due)
+    issuing.publish(
+        [
+            issuing.Draft("301", to, blob, f"MEC of {mprn} from {clock.spoken(day)}")
+            for (mprn, to, day, _), blob in zip(due, written, strict=True)
+        ]
+    )
 
 
 def follow_parameter(parameter: Parameter[Any], effective_from: date, **kwargs: Any) -> None:

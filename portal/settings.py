@@ -23,6 +23,7 @@ INSTALLED_APPS = [
     "portal.operations",
     "portal.intake",
     "portal.register",
+    "portal.rates",
     "portal.delivery",
     "portal.demo",
     *PROCESS_APPS,

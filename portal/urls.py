@@ -9,6 +9,7 @@ urlpatterns = [
     path("files/", include("portal.delivery.urls")),
     path("loads/", include("portal.intake.urls")),
     path("operations/", include("portal.operations.urls")),
+    path("rates/", include("portal.rates.urls")),
     path("register/", include("portal.register.urls")),
     *(path(f"{app}/", include(f"{app}.urls")) for app in settings.PROCESS_APPS),
 ]

@@ -100,9 +100,11 @@ class Number:
     places: int = 6
     least: Decimal | int = 0
     most: Decimal | int = 999_999_999
+    unit: str = ""
+    """May follow the number, as % does in a cell that Excel formats so."""
 
     def __call__(self, cell: str, mark: str = "") -> Decimal:
-        value = Decimal(_plain_number(cell, mark))
+        value = Decimal(_plain_number(cell.removesuffix(self.unit).rstrip(), mark))
         if not self.least <= value <= self.most:
             raise ValueError(f"{quoted(cell)} is not between {self.least} and {self.most}")
         if 10**self.places % value.as_integer_ratio()[1]:

@@ -8,6 +8,7 @@ import hashlib
 import os
 import uuid
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, NamedTuple, cast
 
@@ -26,29 +27,49 @@ class Blob(NamedTuple):
 
 
 def write(content: bytes | Iterable[bytes]) -> Blob:
-    name = uuid.uuid4().hex
-    key = f"{name[:2]}/{name}.gz"
-    target = path(key)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    digest, size, packer = hashlib.sha256(), 0, isal_zlib.compressobj(1, isal_zlib.DEFLATED, 31)
+    (blob,) = write_many([content])
+    return blob
+
+
+def write_many(contents: Iterable[bytes | Iterable[bytes]]) -> list[Blob]:
+    """All are written before any is synced, which lets the disk take many small files together."""
+    folder = uuid.uuid4().hex[:2]
+    path(folder).mkdir(parents=True, exist_ok=True)
+    keys, written = [], []
     try:
-        with target.open("xb") as file:
-            for chunk in [content] if isinstance(content, bytes) else content:
-                digest.update(chunk)
-                size += len(chunk)
-                file.write(packer.compress(chunk))
-            file.write(packer.flush())
-            file.flush()
-            os.fsync(file.fileno())
-        folder = os.open(target.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        for content in contents:
+            keys.append(f"{folder}/{uuid.uuid4().hex}.gz")
+            written.append(_write(keys[-1], [content] if isinstance(content, bytes) else content))
+        if len(keys) > 1:
+            with ThreadPoolExecutor(min(len(keys), 32)) as pool:
+                list(pool.map(_sync, keys))
+        elif keys:
+            _sync(keys[0])
+        _sync(folder)
     except BaseException:
-        target.unlink(missing_ok=True)
+        for key in keys:
+            path(key).unlink(missing_ok=True)
         raise
+    return written
+
+
+def _write(key: str, chunks: Iterable[bytes]) -> Blob:
+    digest, size, packer = hashlib.sha256(), 0, isal_zlib.compressobj(1, isal_zlib.DEFLATED, 31)
+    with path(key).open("xb") as file:
+        for chunk in chunks:
+            digest.update(chunk)
+            size += len(chunk)
+            file.write(packer.compress(chunk))
+        file.write(packer.flush())
     return Blob(key, digest.hexdigest(), size)
+
+
+def _sync(key: str) -> None:
+    descriptor = os.open(path(key), os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def path(key: str) -> Path:

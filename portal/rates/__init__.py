@@ -1,0 +1,1 @@
+"""DUoS rates, which CSSP credits and unmetered billing charges. The product ships none."""

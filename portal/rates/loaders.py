@@ -1,0 +1,89 @@
+"""The `duos-rates` file."""
+
+from collections import defaultdict
+from decimal import Decimal
+
+from django.dispatch import Signal
+
+from portal.accounts import roles
+from portal.intake import cells
+from portal.intake.kinds import Intake, Kind
+from portal.intake.table import Column, Record
+from portal.market.parties import NI, ROI
+from portal.rates.models import DuosRate
+
+CHARGES = {
+    "Standing Charge": "standing_charge",
+    "Capacity Charge": "capacity_charge",
+    "Unit Rate": "unit_rate",
+    "VAT Percent": "vat_percent",
+}
+
+changed = Signal()
+"""Sent inside the transaction with `spans`, a list of (DUoS group, first day, last day)."""
+
+
+def load_rates(intake: Intake) -> None:
+    by_group: dict[str, list[Record]] = defaultdict(list)
+    rates = []
+    for record in intake.records():
+        group = record["DUoS Group"]
+        market = ROI if group.startswith("DG") else NI
+        if market not in intake.scope.markets:
+            intake.report.fault(
+                record.row, "DUoS Group", f"{group} is a group of {market}, which your role cannot change"
+            )
+        elif record["From"] > record["To"]:
+            intake.report.fault(record.row, "To", f"{record['To']} is before From, {record['From']}")
+        elif all(record[column] is None for column in CHARGES):
+            intake.report.fault(record.row, "", f"the row gives none of {', '.join(CHARGES)}")
+        elif clash := _clash(record, by_group[group]):
+            intake.report.fault(record.row, *clash)
+        elif 0 < (record["VAT Percent"] or 0) < 1:
+            intake.report.fault(record.row, "VAT Percent", "this looks like a fraction. Write 13.5 for 13.5 %")
+        else:
+            by_group[group].append(record)
+            charges = {field: record[column] for column, field in CHARGES.items()}
+            days = {"first_day": record["From"], "last_day": record["To"]}
+            rates.append(DuosRate(duos_group=group, market=market, load=intake.load, **days, **charges))
+    intake.report.refuse_if_faulty()
+    DuosRate.unscoped.bulk_create(rates, batch_size=1000)
+    intake.report.counts["rates recorded"] = len(rates)
+    changed.send(DuosRate, spans=[(rate.duos_group, rate.first_day, rate.last_day) for rate in rates])
+
+
+def _clash(record: Record, earlier: list[Record]) -> tuple[str, str] | None:
+    for other in earlier:
+        if other["From"] <= record["To"] and record["From"] <= other["To"]:
+            for column in CHARGES:
+                if None not in (record[column], other[column]) and record[column] != other[column]:
+                    return column, f"row {other.row} gives another value for some of the same days"
+    return None
+
+
+_money = cells.Number(places=8, most=Decimal(9_999_999))
+
+DUOS_RATES = Kind(
+    name="duos-rates",
+    title="DUoS rates",
+    description="Charges for a DUoS group over a range of days. A later file's value replaces an earlier one's.",
+    columns=[
+        Column("DUoS Group", cells.duos_group, hint="DG5, DG6B, T711, …"),
+        Column("From", cells.day),
+        Column("To", cells.day),
+        Column("Standing Charge", _money, optional=True, also=("Standing Charge, a year",), hint="For a year"),
+        Column(
+            "Capacity Charge",
+            _money,
+            optional=True,
+            also=("Capacity Charge, a kVA a year",),
+            hint="For a kVA for a year",
+        ),
+        Column("Unit Rate", _money, optional=True, also=("Unit Rate, a kWh",), hint="For a kWh, in euro or pounds"),
+        Column("VAT Percent", cells.Number(places=3, most=100, unit="%"), optional=True, hint="13.5 for 13.5 %"),
+    ],
+    example=[["DG6", "2026-10-01", "2027-09-30", "730", "36.5", "", "13.5"]],
+    loaders=roles.STAFF,
+    market="",
+    apply=load_rates,
+)

@@ -1,0 +1,42 @@
+from decimal import Decimal
+from typing import Any
+
+from django.http import HttpResponseBase
+from django.urls import reverse
+
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.rates.loaders import CHARGES
+from portal.rates.models import DuosRate
+from portal.web.listing import Col, DayFilter, Listing
+
+
+def _charge(field: str) -> Any:
+    return lambda rate: None if (value := getattr(rate, field)) is None else Decimal(f"{value.normalize():f}")
+
+
+@allow(roles.READERS)
+def rate_list(request: Request) -> HttpResponseBase:
+    return Listing(
+        request,
+        "DUoS rates",
+        DuosRate.objects.visible_to(request.scope).select_related("load").order_by("duos_group", "-first_day", "-id"),
+        [
+            Col("DUoS Group", "duos_group"),
+            Col("From", "first_day"),
+            Col("To", "last_day"),
+            *(Col(heading, _charge(field)) for heading, field in CHARGES.items()),
+            Col("File", "load.name", in_download=False),
+            Col("Loaded", "load.received_at", in_download=False),
+        ],
+        empty="No rates have been loaded, and the portal ships none. Credit notes and unmetered charges need them.",
+        search=["duos_group"],
+        search_label="DUoS group",
+        filters={"from": DayFilter("last_day", lookup_expr="gte", label="In force on or after")},
+    ).response(
+        intro=(
+            "The standing charge is for a year, the capacity charge for a kVA for a year, and the unit rate for a kWh. "
+            "Where rows overlap, the one loaded last stands."
+        ),
+        actions=[("Upload rates", reverse("intake:upload", args=["duos-rates"]))],
+    )
