@@ -1,12 +1,16 @@
 """Reads the environment variables behind the settings, and explains a wrong one."""
 
 import os
+import re
 import secrets
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import dj_database_url
 from django.core.exceptions import ImproperlyConfigured
+
+_HOST = r"[a-z0-9][a-z0-9.-]*|\[[0-9a-f:]+\]"
 
 
 def flag(name: str, default: bool = False) -> bool:
@@ -21,6 +25,45 @@ def whole_number(name: str, default: int, least: int = 0) -> int:
     if not text.isdecimal() or int(text) < least:
         raise ImproperlyConfigured(f"{name} is {text!r}. Set it to a whole number, {least} or more.")
     return int(text)
+
+
+def port(name: str, default: int) -> int:
+    number = whole_number(name, default, least=1)
+    if number > 65535:
+        raise ImproperlyConfigured(f"{name} is {number}. Set it to a port, from 1 to 65535.")
+    return number
+
+
+def choice(name: str, default: str, *others: str) -> str:
+    text = os.environ.get(name, "").strip().lower() or default
+    if text not in (default, *others):
+        raise ImproperlyConfigured(f"{name} is {text!r}. Set it to one of: {', '.join([default, *others])}.")
+    return text
+
+
+def address() -> tuple[str, list[str]]:
+    """The address that users open, with no last slash, and the host names that the portal answers to.
+
+    Either of PORTAL_URL and PORTAL_HOSTS is enough.
+    """
+    hosts = [host for host in os.environ.get("PORTAL_HOSTS", "").lower().replace(" ", "").split(",") if host]
+    for host in hosts:
+        if not re.fullmatch(_HOST, host):
+            raise ImproperlyConfigured(
+                f"PORTAL_HOSTS holds {host!r}. List host names with no scheme, port or *, such as portal.example.ie."
+            )
+    url = os.environ.get("PORTAL_URL", "").strip().lower().rstrip("/") or f"https://{(hosts or ['localhost'])[0]}"
+    parts = re.fullmatch(rf"https?://({_HOST})(:\d{{1,5}})?", url)
+    if not parts:
+        raise ImproperlyConfigured(f"PORTAL_URL is {url!r}. Write it with no path, such as https://portal.example.ie.")
+    return url, list(dict.fromkeys([parts[1], *hosts, "localhost", "127.0.0.1"]))
+
+
+def sender(portal_url: str) -> str:
+    text = os.environ.get("PORTAL_EMAIL_FROM", "").strip() or f"portal@{urlsplit(portal_url).hostname}"
+    if not re.fullmatch(r"[^\r\n@]+@[^\s@]+", text):
+        raise ImproperlyConfigured(f"PORTAL_EMAIL_FROM is {text!r}. Set it to an address, such as portal@example.ie.")
+    return text
 
 
 def folder(name: str, default: Path) -> Path:

@@ -11,6 +11,7 @@ from portal import environment
 DATA_DIR = environment.folder("PORTAL_DATA_DIR", Path("data"))
 FILES_DIR = environment.folder("PORTAL_FILES_DIR", DATA_DIR / "files")
 SCRATCH_DIR = environment.folder("PORTAL_SCRATCH_DIR", DATA_DIR / "scratch")
+INBOX_DIR = environment.folder("PORTAL_INBOX_DIR", DATA_DIR / "inbox")
 
 DEMO = environment.flag("PORTAL_DEMO")
 DEBUG = False
@@ -25,6 +26,7 @@ INSTALLED_APPS = [
     "portal.register",
     "portal.rates",
     "portal.delivery",
+    "portal.api",
     "portal.demo",
     *PROCESS_APPS,
     "django.contrib.auth",
@@ -33,6 +35,7 @@ INSTALLED_APPS = [
     "django.contrib.messages",
     "django.contrib.staticfiles",
     "django.forms",
+    "drf_spectacular_sidecar",
 ]
 
 # Store
@@ -90,13 +93,51 @@ DATETIME_FORMAT = "j M Y, H:i"
 
 # Sign-in and transport security
 SECRET_KEY = environment.secret_key(DATA_DIR)
-ALLOWED_HOSTS = os.environ.get("PORTAL_HOSTS", "localhost,127.0.0.1").replace(" ", "").split(",")
+PORTAL_URL, ALLOWED_HOSTS = environment.address()
 AUTH_USER_MODEL = "accounts.User"
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.Argon2PasswordHasher"]
 LOGIN_URL = "accounts:sign-in"
 LOGIN_REDIRECT_URL = "home"
 LOGOUT_REDIRECT_URL = "accounts:sign-in"
 SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = not DEMO
+SECURE_REDIRECT_EXEMPT = [r"^(health|ready|metrics)/?$"]
+
+# Email
+EMAIL_HOST = os.environ.get("PORTAL_EMAIL_HOST", "")
+"""Empty where there is no mail server, and then nothing is sent."""
+EMAIL_BACKEND = f"django.core.mail.backends.{'smtp' if EMAIL_HOST else 'dummy'}.EmailBackend"
+_email_security = environment.choice("PORTAL_EMAIL_SECURITY", "starttls", "tls", "none")
+EMAIL_USE_TLS, EMAIL_USE_SSL = _email_security == "starttls", _email_security == "tls"
+EMAIL_PORT = environment.port("PORTAL_EMAIL_PORT", {"starttls": 587, "tls": 465, "none": 25}[_email_security])
+EMAIL_HOST_USER = os.environ.get("PORTAL_EMAIL_USER", "")
+EMAIL_HOST_PASSWORD = os.environ.get("PORTAL_EMAIL_PASSWORD", "")
+EMAIL_TIMEOUT = 15
+DEFAULT_FROM_EMAIL = SERVER_EMAIL = environment.sender(PORTAL_URL)
+
+# API, SFTP and metrics
+API_CALLS_A_MINUTE = environment.whole_number("PORTAL_API_CALLS_A_MINUTE", 6000, least=1)
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": ["portal.api.guards.BearerToken"],
+    "DEFAULT_THROTTLE_CLASSES": ["portal.api.guards.CallsAMinute"],
+    "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAuthenticated"],
+    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_PARSER_CLASSES": ["rest_framework.parsers.JSONParser"],
+    "DEFAULT_CONTENT_NEGOTIATION_CLASS": "portal.api.negotiation.AlwaysJson",
+    "DEFAULT_METADATA_CLASS": None,
+    "DEFAULT_SCHEMA_CLASS": "portal.api.schema.AutoSchema",
+    "EXCEPTION_HANDLER": "portal.api.errors.answer",
+}
+SPECTACULAR_SETTINGS = {
+    "TITLE": "Retail Market Portal",
+    "VERSION": "1",
+    "SCHEMA_PATH_PREFIX": "/api/v1/",
+    "COMPONENT_SPLIT_REQUEST": True,
+    # Choices stay inline, so that two apps' fields of one name cannot clash.
+    "POSTPROCESSING_HOOKS": [],
+}
+SFTP_HOST = os.environ.get("PORTAL_SFTP_HOST") or "127.0.0.1"
+SFTP_PORT = environment.port("PORTAL_SFTP_PORT", 2222)
+METRICS_TOKEN = os.environ.get("PORTAL_METRICS_TOKEN", "")
 
 # Logs
 LOGGING: dict[str, Any] = {

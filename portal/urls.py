@@ -6,6 +6,7 @@ from portal.web import views
 urlpatterns = [
     path("", views.home, name="home"),
     path("accounts/", include("portal.accounts.urls")),
+    path("api/", include("portal.api.urls")),
     path("files/", include("portal.delivery.urls")),
     path("loads/", include("portal.intake.urls")),
     path("operations/", include("portal.operations.urls")),

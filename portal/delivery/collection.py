@@ -10,6 +10,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from portal.accounts import roles
 from portal.accounts.scope import Scope
 from portal.delivery.models import IssuedFile
 from portal.market import clock
@@ -23,13 +24,28 @@ def retained(scope: Scope) -> QuerySet[IssuedFile]:
     return IssuedFile.objects.visible_to(scope).filter(purged_at=None)
 
 
+def _receives(file: IssuedFile, scope: Scope) -> bool:
+    """Of a file in the scope. SEMO and EirGrid have no users, so staff collect for them."""
+    return scope.is_supplier or (scope.role in roles.STAFF and file.recipient in OTHER_RECIPIENTS)
+
+
 @transaction.atomic
 def record_download(files: Sequence[IssuedFile], scope: Scope, channel: str) -> None:
     """A look by staff is recorded too, but only its recipient collects a file."""
     for file in files:
         audit.record(scope.actor, "Downloaded a file", file.name, f"By {channel}", market=file.market)
-    theirs = [file.pk for file in files if not scope.is_staff or file.recipient in OTHER_RECIPIENTS]
+    theirs = [file.pk for file in files if _receives(file, scope)]
     IssuedFile.unscoped.filter(pk__in=theirs, collected_at=None).update(collected_at=timezone.now())
+
+
+@transaction.atomic
+def acknowledge(file: IssuedFile, scope: Scope) -> None:
+    if not _receives(file, scope):
+        raise Refusal(f"Only {file.recipient} can acknowledge {file.name}.")
+    now, row = timezone.now(), IssuedFile.unscoped.filter(pk=file.pk)
+    if row.filter(acknowledged_at=None).update(acknowledged_at=now):
+        row.filter(collected_at=None).update(collected_at=now)
+        audit.record(scope.actor, "Acknowledged a file", file.name, market=file.market)
 
 
 class _Pipe(io.RawIOBase):

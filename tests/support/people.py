@@ -1,7 +1,11 @@
 """Signed-in clients. `owner` and `colleague` act for S01, and `outsider` for S02."""
 
-from django.test import Client
+from functools import cached_property
 
+from django.test import Client
+from rest_framework.test import APIClient
+
+from portal.accounts import tokens
 from portal.accounts.models import User
 from portal.accounts.roles import Role
 
@@ -22,15 +26,28 @@ CAST = {
 }
 
 
+class Person(Client):
+    @cached_property
+    def token(self):
+        secret = tokens.issue(self.user, "tests", 30, self.scope)
+        tokens.find(secret)  # a token's first use costs one more query, which would upset tests that count them
+        return secret
+
+    @cached_property
+    def api(self):
+        """A client with the user's token and no session. It posts multipart unless told `format="json"`."""
+        return APIClient(headers={"Authorization": f"Bearer {self.token}"})
+
+
 def signed_in(user):
-    client = Client()
+    client = Person()
     client.force_login(user)
     client.user, client.scope = user, user.scope
     return client
 
 
 class People:
-    """`people.esbn` is a test client, with `.user` and `.scope`."""
+    """`people.esbn` is a test client, with `.user`, `.scope`, `.token` and `.api`."""
 
     def __getattr__(self, name):
         if name not in CAST:

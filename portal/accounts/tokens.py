@@ -1,0 +1,40 @@
+"""API tokens. The store keeps only a token's hash."""
+
+import hashlib
+import secrets
+from datetime import timedelta
+
+from django.db import transaction
+from django.utils import timezone
+
+from portal.accounts.models import ApiToken, User
+from portal.accounts.scope import Scope
+from portal.operations import audit
+
+PREFIX = "rmp_"
+USE_NOTED_EVERY = timedelta(hours=1)
+
+
+def _hash(secret: str) -> str:
+    # A token is 256 random bits, so a slow hash would add nothing.
+    return hashlib.sha256(secret.encode()).hexdigest()
+
+
+@transaction.atomic
+def issue(user: User, name: str, days: int, scope: Scope) -> str:
+    """Returns the token, which cannot be had again."""
+    secret = PREFIX + secrets.token_hex(32)
+    expires_at = timezone.now() + timedelta(days=days)
+    ApiToken.objects.create(user=user, name=name, sha256=_hash(secret), ending=secret[-4:], expires_at=expires_at)
+    audit.record(scope.actor, "Issued an API token", user.username, f"“{name}”, for {days} days")
+    return secret
+
+
+def find(secret: str) -> ApiToken | None:
+    """The token, if it is in force."""
+    now = timezone.now()
+    in_force = ApiToken.objects.filter(revoked_at=None, expires_at__gt=now, user__is_active=True)
+    token = in_force.select_related("user").filter(sha256=_hash(secret)).first()
+    if token and (token.last_used_at is None or token.last_used_at < now - USE_NOTED_EVERY):
+        ApiToken.objects.filter(pk=token.pk).update(last_used_at=now)
+    return token

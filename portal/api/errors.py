@@ -1,0 +1,64 @@
+"""Every API error has one shape."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.core.exceptions import PermissionDenied, RequestDataTooBig, SuspiciousOperation
+from django.http import Http404, HttpRequest, JsonResponse
+from django.views.decorators.csrf import csrf_exempt
+from rest_framework import exceptions, serializers
+from rest_framework.response import Response
+from rest_framework.views import exception_handler
+
+from portal.accounts.access import public
+from portal.refusal import Refusal
+
+NOT_FOUND = "There is nothing at this address, or it is not yours to see."
+
+
+class ErrorSerializer(serializers.Serializer):
+    code = serializers.CharField(help_text="For programs, such as `invalid`, `refused`, `not_found` or `throttled`")
+    message = serializers.CharField(help_text="For people")
+    causes = serializers.ListField(child=serializers.CharField(), help_text="Each fault, where there are several")
+
+
+def _body(code: str, message: str, causes: list[str] | None = None) -> dict[str, Any]:
+    return {"code": code, "message": message, "causes": causes or []}
+
+
+def answer(error: Exception, context: dict[str, Any]) -> Response | None:
+    """The response to an exception, or None for one that is the portal's own fault."""
+    if isinstance(error, Refusal):
+        return Response(_body("refused", error.message, error.causes), 400)
+    if isinstance(error, exceptions.ValidationError):
+        return Response(_body("invalid", "The request is not valid.", list(_causes(error.detail))), 400)
+    if isinstance(error, RequestDataTooBig):
+        return Response(_body("too_large", "The request's body is too large."), 413)
+    if isinstance(error, SuspiciousOperation):
+        return Response(_body("invalid", "The request has too many fields or files, or is malformed."), 400)
+    if isinstance(error, Http404):
+        error = exceptions.NotFound(NOT_FOUND)
+    elif isinstance(error, PermissionDenied):
+        error = exceptions.PermissionDenied("Your role cannot do this.")
+    response = exception_handler(error, context)
+    if response is not None and isinstance(error, exceptions.APIException):
+        response.data = _body(error.default_code, str(error.detail))
+    return response
+
+
+def _causes(detail: Any, place: str = "") -> Iterator[str]:
+    if isinstance(detail, dict):
+        for name, inner in detail.items():
+            yield from _causes(inner, place if name == "non_field_errors" else f"{place}{name}: ")
+    elif isinstance(detail, list):
+        for inner in detail:
+            yield from _causes(inner, place)
+    else:
+        yield f"{place}{detail}"
+
+
+@public
+@csrf_exempt
+def no_such_endpoint(request: HttpRequest) -> JsonResponse:
+    message = "There is no such endpoint. Check the path, and its last slash, against /api/v1/schema/."
+    return JsonResponse(_body("not_found", message), status=404)

@@ -1,0 +1,84 @@
+"""Paging by cursor. A cursor names the last row seen, so it stays good for ever and later rows follow it.
+
+@extend_schema(parameters=[PageQuery], responses=page_of(FileSerializer))
+def get(self, request):
+    return paged(request, files, FileSerializer)
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db.models import Q, QuerySet
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal.api.base import query
+
+MAX_ROWS = 1000
+_JOINT = "_"
+
+
+class PageQuery(serializers.Serializer):
+    """Extend it with a list's own filters."""
+
+    cursor = serializers.CharField(
+        required=False,
+        allow_blank=True,
+        max_length=100,
+        help_text="The `cursor` of the last answer. Leave it out or empty to start at the beginning.",
+    )
+    limit = serializers.IntegerField(default=200, min_value=1, max_value=MAX_ROWS, help_text="Most rows to return")
+
+
+@cache
+def page_of(row: type[serializers.Serializer]) -> type[serializers.Serializer]:
+    """The shape of a page, for the schema."""
+    fields = {
+        "results": row(many=True),
+        "cursor": serializers.CharField(allow_blank=True, help_text="Send it back to get what comes after these"),
+        "more": serializers.BooleanField(help_text="Whether more rows are waiting now"),
+    }
+    return type(f"{row.__name__.removesuffix('Serializer')}Page", (serializers.Serializer,), fields)
+
+
+def paged(
+    request: Request,
+    rows: QuerySet[Any, Any],
+    row: type[serializers.Serializer],
+    *,
+    key: Sequence[str] = ("id",),
+    enrich: Callable[[list[Any]], Any] | None = None,
+) -> Response:
+    """The rows after the request's cursor, in the order of `key`: number or date fields that are unique together.
+
+    `enrich` adds to the page's rows whatever the serializer needs, so that no row makes a query of its own.
+    """
+    asked = query(request, PageQuery)
+    cursor, limit = asked.get("cursor", ""), asked["limit"]
+    if cursor:
+        rows = rows.filter(_after(rows, key, cursor))
+    found = list(rows.order_by(*key)[: limit + 1])
+    page = found[:limit]
+    if page:
+        last = page[-1]
+        cursor = _JOINT.join(str(last[name] if isinstance(last, dict) else getattr(last, name)) for name in key)
+        if enrich:
+            enrich(page)
+    results = row(page, many=True, context={"request": request}).data
+    return Response({"results": results, "cursor": cursor, "more": len(found) > limit})
+
+
+def _after(rows: QuerySet[Any, Any], key: Sequence[str], cursor: str) -> Q:
+    try:
+        parts = zip(key, cursor.split(_JOINT), strict=True)
+        values = [(name, rows.model._meta.get_field(name).clean(text, None)) for name, text in parts]
+    except (ValidationError, ValueError):
+        raise serializers.ValidationError({"cursor": "This is not a cursor that this list gave."}) from None
+    later = Q()
+    for name, value in reversed(values):
+        beyond = Q(**{f"{name}__gt": value})
+        later = Q(**{f"{name}__gte": value}) & (beyond | later) if later else beyond
+    return later

@@ -1,0 +1,29 @@
+"""The API's description, for programs and for people."""
+
+from functools import cache
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.views.decorators.http import require_safe
+from drf_spectacular.generators import SchemaGenerator
+from drf_spectacular.renderers import OpenApiJsonRenderer
+
+from portal.accounts import roles
+from portal.accounts.access import Request, allow, public
+
+
+@cache
+def _document() -> bytes:
+    return bytes(OpenApiJsonRenderer().render(SchemaGenerator().get_schema(public=True), renderer_context={}))
+
+
+@public
+@require_safe
+def schema(request: HttpRequest) -> HttpResponse:
+    """It holds no data, and client generators fetch it without a token."""
+    return HttpResponse(_document(), "application/json")
+
+
+@allow(roles.EVERYONE)
+def docs(request: Request) -> HttpResponse:
+    return render(request, "api/docs.html", {"title": "API reference"})

@@ -1,0 +1,104 @@
+"""Files for suppliers' systems: list since a cursor, download, acknowledge."""
+
+from django.http import HttpResponseBase
+from django.shortcuts import get_object_or_404
+from django.urls import path, reverse
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiResponse, extend_schema
+from rest_framework import serializers
+from rest_framework.response import Response
+
+from portal.accounts import roles
+from portal.accounts.access import Access
+from portal.api.base import ApiRequest, ApiView, query
+from portal.api.paging import PageQuery, page_of, paged
+from portal.delivery import collection
+from portal.delivery.issuing import TYPES
+from portal.delivery.models import CONTENT_TYPES, IssuedFile
+from portal.delivery.views import file_response
+
+
+class FileSerializer(serializers.Serializer):
+    id = serializers.IntegerField(help_text="Rises in the order in which files appear")
+    name = serializers.CharField(help_text="Unique for its recipient")
+    type = serializers.CharField(help_text="The start of the name, such as `344`")
+    recipient = serializers.CharField(help_text="A supplier ID, `SEMO` or `EIRGRID`")
+    description = serializers.CharField()
+    dated = serializers.DateField(help_text="The date in the name")
+    issued_at = serializers.DateTimeField()
+    size = serializers.IntegerField(help_text="In bytes")
+    sha256 = serializers.CharField()
+    collected_at = serializers.DateTimeField(allow_null=True, help_text="When its recipient first fetched it")
+    acknowledged_at = serializers.DateTimeField(allow_null=True)
+    download = serializers.SerializerMethodField(help_text="The path of its content")
+
+    def get_download(self, file: IssuedFile) -> str:
+        return reverse("api:file-content", args=[file.pk])
+
+
+class FilesQuery(PageQuery):
+    type = serializers.ChoiceField(list(TYPES.items()), required=False)
+    recipient = serializers.CharField(required=False, max_length=7, help_text="For a user with several supplier IDs")
+    acknowledged = serializers.BooleanField(required=False)
+
+
+class FilesView(ApiView):
+    access = Access(roles.EVERYONE, roles.EVERYONE - roles.AUDITORS)
+
+    def file(self, file_id: int) -> IssuedFile:
+        return get_object_or_404(collection.retained(self.request.scope), pk=file_id)
+
+
+class FileList(FilesView):
+    @extend_schema(
+        operation_id="files_list",
+        summary="Files since a cursor",
+        parameters=[FilesQuery],
+        responses=page_of(FileSerializer),
+    )
+    def get(self, request: ApiRequest) -> Response:
+        """Oldest first. Keep the answer's `cursor` and send it next time: no file is skipped or repeated."""
+        asked, files = query(request, FilesQuery), collection.retained(request.scope)
+        if "type" in asked:
+            files = files.filter(type=asked["type"])
+        if "recipient" in asked:
+            files = files.filter(recipient=asked["recipient"].upper())
+        if "acknowledged" in asked:
+            files = files.filter(acknowledged_at__isnull=not asked["acknowledged"])
+        return paged(request, files, FileSerializer)
+
+
+class FileDetail(FilesView):
+    @extend_schema(summary="One file's details", responses=FileSerializer)
+    def get(self, request: ApiRequest, file_id: int) -> Response:
+        return Response(FileSerializer(self.file(file_id)).data)
+
+
+class FileContent(FilesView):
+    @extend_schema(
+        summary="Download a file",
+        responses={
+            (200, *(kind.partition(";")[0] for kind in CONTENT_TYPES.values())): OpenApiResponse(
+                OpenApiTypes.BINARY, "The file's bytes. The ETag is their SHA-256."
+            )
+        },
+    )
+    def get(self, request: ApiRequest, file_id: int) -> HttpResponseBase:
+        """The download is recorded, and marks the file as collected."""
+        return file_response(self.file(file_id), request.scope, "API")
+
+
+class FileAcknowledgement(FilesView):
+    @extend_schema(summary="Acknowledge a file", request=None, responses=FileSerializer)
+    def post(self, request: ApiRequest, file_id: int) -> Response:
+        """Says that the recipient has the file safe. It can still be downloaded, and a repeat changes nothing."""
+        collection.acknowledge(self.file(file_id), request.scope)
+        return Response(FileSerializer(self.file(file_id)).data)
+
+
+urlpatterns = [
+    path("files/", FileList.as_view(), name="files"),
+    path("files/<int:file_id>/", FileDetail.as_view(), name="file"),
+    path("files/<int:file_id>/content/", FileContent.as_view(), name="file-content"),
+    path("files/<int:file_id>/acknowledge/", FileAcknowledgement.as_view(), name="file-acknowledge"),
+]
