@@ -1,4 +1,9 @@
-from django.urls import URLPattern
+from django.urls import path
+
+from exports.views import why
 
 app_name = "exports"
-urlpatterns: list[URLPattern] = []
+urlpatterns = [
+    path("why/", why.look_up, name="look-up"),
+    path("why/<int:mprn>/<str:read_date>/", why.why, name="why"),
+]

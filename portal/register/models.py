@@ -9,6 +9,7 @@ from portal.accounts.scope import Scoped
 from portal.market import clock
 from portal.market.parties import MARKETS, MPRN_RANGES, ROI
 from portal.register.facts import Facts
+from portal.register.mec_field import MecField
 
 
 class Supplier(Scoped):
@@ -85,7 +86,7 @@ class Period(OfMeterPoint):
     cos_in_progress = models.BooleanField()
     duos_group = models.CharField(max_length=8)
     metering = models.CharField(max_length=10)
-    mec_kw = models.DecimalField(max_digits=16, decimal_places=7, null=True)
+    mec_kw = MecField(null=True)
     mic_kva = models.DecimalField(max_digits=12, decimal_places=3, null=True)
     phases = models.SmallIntegerField()
     mcc = models.CharField(max_length=8)

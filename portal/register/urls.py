@@ -1,4 +1,20 @@
-from django.urls import URLPattern
+from django.urls import path
+
+from portal.register.views import changing, meter_points, suppliers
+
+SITE = "meter-points/<int:mprn>"
 
 app_name = "register"
-urlpatterns: list[URLPattern] = []
+urlpatterns = [
+    path("meter-points/", meter_points.meter_point_list, name="meter-points"),
+    path(f"{SITE}/", meter_points.meter_point, name="meter-point"),
+    path(f"{SITE}/history/", meter_points.history, name="history"),
+    path(f"{SITE}/non-participation/", changing.non_participation, name="change-non-participation"),
+    path(f"{SITE}/eligibility/", changing.eligibility, name="change-eligibility"),
+    path(f"{SITE}/meter/", changing.meter, name="change-meter"),
+    path(f"{SITE}/energisation/", changing.energisation, name="change-energisation"),
+    path(f"{SITE}/supplier/", changing.supplier, name="change-supplier"),
+    path(f"{SITE}/supplier/cancel/", changing.cancel_supplier, name="cancel-supplier"),
+    path("sites-with-an-mec/", meter_points.mec_list, name="mec-list"),
+    path("suppliers/", suppliers.supplier_list, name="suppliers"),
+]

@@ -3,6 +3,7 @@
 import django.db.models.deletion
 import django.db.models.manager
 import django.utils.timezone
+import portal.register.mec_field
 from django.db import migrations, models
 
 
@@ -64,7 +65,7 @@ class Migration(migrations.Migration):
                 ('cos_in_progress', models.BooleanField()),
                 ('duos_group', models.CharField(max_length=8)),
                 ('metering', models.CharField(max_length=10)),
-                ('mec_kw', models.DecimalField(decimal_places=7, max_digits=16, null=True)),
+                ('mec_kw', portal.register.mec_field.MecField(null=True)),
                 ('mic_kva', models.DecimalField(decimal_places=3, max_digits=12, null=True)),
                 ('phases', models.SmallIntegerField()),
                 ('mcc', models.CharField(max_length=8)),

@@ -1,0 +1,188 @@
+"""One site's days, as the rules and the store have them."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from functools import cache, cached_property
+from typing import Any
+
+from django.db import models
+
+from exports import daily_run, intervals, parameters, rules
+from exports.models import DayRead, Move, OpenDay, SiteDay
+from exports.rules import Due, Reason, Standing, Terms
+from portal.accounts.scope import Scope
+from portal.market import clock
+from portal.operations.models import ParameterValue
+from portal.operations.parameters import revision
+from portal.register import queries
+from portal.register.models import Period
+
+
+class Status(models.TextChoices):
+    ACTUAL = "actual", "Actual"
+    DEEMED = "deemed", "Deemed"
+    WITHDRAWN = "withdrawn", "Withdrawn"
+    WAITING = "waiting", "Waiting"
+    HELD = "held", "Held"
+    NEXT_RUN = "next-run", "Next run"
+    NEEDS_BACKFILL = "needs-backfill", "Needs backfill"
+    TO_COME = "to-come", "To come"
+    NOT_DUE = "not-due", "Not due"
+
+
+@dataclass
+class Day:
+    read_date: date
+    today: date
+    standing: Standing | None
+    terms: Terms
+    """As they stand now. An issued day was decided by its run's."""
+    is_covered: bool
+    """Whether a daily run reaches it. Otherwise only a backfill does."""
+    issued: SiteDay | None = None
+    read: DayRead | None = None
+    open_state: str = ""
+    moves: list[Move] = field(default_factory=list)
+
+    @cached_property
+    def reason_in_register(self) -> Reason:
+        """What the register, as it stands, says of it."""
+        if self.standing is None:
+            return Reason.NOT_REGISTERED
+        return Reason(rules.reason_on(self.read_date, self.standing.reason, self.standing.spell_began, self.terms))
+
+    @cached_property
+    def reason(self) -> Reason:
+        """Why it was issued, or else what a run today would find."""
+        if self.issued:
+            return Reason(self.issued.reason)
+        if self.reason_in_register != Reason.METERED or self.read_date >= self.today:
+            return self.reason_in_register
+        if self.read:
+            return Reason(rules.judge_data(self.read.flaw, self.read.peak_w, self.mec_units, self.terms))
+        return rules.judge_no_data(self.read_date, self.today, self.terms)
+
+    @cached_property
+    def status(self) -> Status:
+        due = self.reason.due
+        if self.issued:
+            return Status.WITHDRAWN if not self.holder else Status.ACTUAL if due is Due.ACTUAL else Status.DEEMED
+        if due is Due.NOTHING:
+            return Status.NOT_DUE
+        if self.read_date >= self.today:
+            return Status.TO_COME
+        if not (self.is_covered or self.open_state):
+            return Status.NEEDS_BACKFILL
+        if due is Due.WAITING:
+            return Status.WAITING
+        lacks_good_data = self.reason_in_register == Reason.METERED and due is Due.DEEMED
+        return Status.HELD if lacks_good_data and self.open_state == OpenDay.State.HELD else Status.NEXT_RUN
+
+    @property
+    def supplier_id(self) -> str | None:
+        return self.standing.supplier_id if self.standing else None
+
+    @property
+    def mec_units(self) -> int:
+        return self.issued.mec_units if self.issued else self.standing.mec_units if self.standing else 0
+
+    @property
+    def holder(self) -> str | None:
+        """Who has it now."""
+        return self.moves[-1].to_supplier_id if self.moves else self.issued.supplier_id if self.issued else None
+
+    @property
+    def rightful_recipient(self) -> str | None:
+        return rules.rightful_recipient(self.standing.supplier_id, self.standing.left_out) if self.standing else None
+
+    @property
+    def has_late_data(self) -> bool:
+        return bool(self.issued and self.read and self.read.load_id != self.issued.load_id)
+
+    @property
+    def watts(self) -> list[int] | None:
+        """What was issued, or would be now."""
+        if self.issued:
+            return self._unpacked(self.issued.watts)
+        if self.reason.due is Due.DEEMED:
+            return [rules.deemed_w(self.mec_units, self.terms)] * clock.half_hours(self.read_date)
+        return self._unpacked(self.read.watts) if self.read and self.reason.due is Due.ACTUAL else None
+
+    @property
+    def loaded_watts(self) -> list[int | None]:
+        """What the meter has sent, with None for an interval that is missing or in conflict."""
+        values = self._unpacked(self.read.watts) if self.read else []
+        return [None if value in (intervals.MISSING, intervals.CONFLICT) else value for value in values]
+
+    @property
+    def kwh(self) -> Decimal | None:
+        if self.issued:
+            return intervals.kwh(self.issued.sum_w)
+        return None if (watts := self.watts) is None else intervals.kwh(sum(watts))
+
+    def _unpacked(self, packed: Any) -> list[int]:
+        return intervals.unpack([packed], clock.half_hours(self.read_date))[0].tolist()
+
+
+class Site:
+    """An MPRN, as one user may see it."""
+
+    def __init__(self, scope: Scope, mprn: int) -> None:
+        self.scope, self.mprn, self.today = scope, mprn, clock.today()
+        # The rules need the whole timeline, whoever asks. `shows` keeps other suppliers' days out of every answer.
+        self.stretches = queries.stretches(Period.unscoped.filter(mprn=mprn)).get(mprn, [])
+        self.standings = rules.standings(mprn, self.stretches)
+        self.terms_at: Callable[[int], Callable[[date], Terms]] = cache(parameters.terms)
+        self.terms_on = self.terms_at(revision())
+        self.first_day_covered = daily_run.first_day_covered() or self.today - clock.DAY
+
+    def may_name(self, supplier_id: str | None) -> bool:
+        return self.scope.is_staff or supplier_id in self.scope.supplier_ids
+
+    def shows(self, day: date) -> bool:
+        standing = standing_on(self.standings, day)
+        return self.may_name(standing.supplier_id if standing else None)
+
+    def rows(self, model: Any, dates: list[date]) -> Any:
+        """This site's rows on some dates, in a table of site-days."""
+        return model.objects.visible_to(self.scope).filter(read_date__in=dates, mprn=self.mprn)
+
+    def days(self, dates: Iterable[date]) -> list[Day]:
+        """Those of some dates that the user may see."""
+        shown = [day for day in dates if self.shows(day)]
+        issued = {row.read_date: row for row in self.rows(SiteDay, shown)}
+        reads = {row.read_date: row for row in self.rows(DayRead, shown)}
+        states = dict(self.rows(OpenDay, shown).values_list("read_date", "state"))
+        moves = defaultdict(list)
+        for move in self.rows(Move, shown).order_by("read_date", "number"):
+            moves[move.read_date].append(move)
+        return [
+            self.day(day, issued=issued.get(day), read=reads.get(day), open_state=states.get(day, ""), moves=moves[day])
+            for day in shown
+        ]
+
+    def day(self, day: date, **stored: Any) -> Day:
+        standing = standing_on(self.standings, day)
+        return Day(day, self.today, standing, self.terms_on(day), day >= self.first_day_covered, **stored)
+
+    def turning_points(self, standings: list[Standing]) -> set[date]:
+        """Every date on which what some standings are due can differ from the day before."""
+        spells = {standing.spell_began for standing in standings if standing.spell_began}
+        every_terms = {self.terms_on(day) for day in (date.min, *self._parameter_dates)}
+        return {
+            *self._parameter_dates,
+            *(standing.first_day for standing in standings),
+            *(terms.day_one for terms in every_terms),
+            *(rules.deeming_starts(began, terms) for began in spells for terms in every_terms),
+        }
+
+    @cached_property
+    def _parameter_dates(self) -> set[date]:
+        return set(ParameterValue.objects.filter(name__startswith="exports.").values_list("effective_from", flat=True))
+
+
+def standing_on(standings: list[Standing], day: date) -> Standing | None:
+    return next((standing for standing in standings if standing.first_day <= day <= standing.last_day), None)

@@ -1,0 +1,112 @@
+"""The answer to "Why?", for any MPRN and date."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from django.http import Http404, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+
+from exports.explaining import answers
+from exports.explaining.days import Day, Site, Status
+from exports.forms import LookUpForm
+from exports.rules import Due
+from exports.views import calendars
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.intake.models import Load
+from portal.market import clock
+from portal.market.parties import ROI, market_of
+from portal.web import charts
+from portal.web.slots import Panel
+from portal.web.tags import Badge
+
+ASKERS = roles.ROI_READERS | roles.SUPPLIERS
+TONES = {Status.ACTUAL: "good", Status.DEEMED: "warn", Status.WITHDRAWN: "bad", Status.NOT_DUE: "plain"}
+
+
+def visible_site(request: Any, mprn: int) -> Site:
+    """Staff may ask about any MPRN of their market, registered or not. A supplier may ask about its own."""
+    if market_of(mprn) in request.scope.markets:
+        site = Site(request.scope, mprn)
+        if request.scope.is_staff or any(site.may_name(standing.supplier_id) for standing in site.standings):
+            return site
+    raise Http404
+
+
+def read_date_in(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise Http404 from None
+    if not calendars.FIRST_MONTH <= day <= calendars.LAST_MONTH:
+        raise Http404
+    return day
+
+
+@allow(ASKERS, market=ROI)
+def look_up(request: Request) -> HttpResponse:
+    form = LookUpForm(request.GET or None)
+    if form.is_valid():
+        mprn = form.cleaned_data["mprn"]
+        try:
+            visible_site(request, mprn)
+        except Http404:
+            theirs = "one of your meter points" if request.scope.is_supplier else "in your market"
+            form.add_error("mprn", f"{mprn} is not {theirs}. Check the number.")
+        else:
+            return redirect("exports:why", mprn, form.cleaned_data["date"])
+    intro = "Find out what was sent for a meter point on any day and why, or why nothing was."
+    return render(request, "exports/look_up.html", {"title": "Why?", "intro": intro, "form": form})
+
+
+@allow(ASKERS, market=ROI)
+def why(request: Request, mprn: int, read_date: str) -> HttpResponse:
+    site, day = visible_site(request, mprn), read_date_in(read_date)
+    context: dict[str, Any] = {
+        "title": f"{mprn} on {day:%A} {clock.spoken(day)}",
+        "back": (f"Meter point {mprn}", reverse("register:meter-point", args=[mprn])) if site.stretches else None,
+        "form": LookUpForm(initial={"mprn": mprn, "date": day}),
+        "calendar": calendars.calendar(site, calendars.month_asked(request.GET.get("month", ""), day), day),
+    }
+    found = answers.answers(site, [day])
+    if not found:
+        return render(request, "exports/why.html", context | {"sendings": answers.withdrawals(site, day)}, status=404)
+    (answer,) = found
+    context |= {
+        "answer": answer,
+        "state": Badge(answer.day.status.label, TONES.get(answer.day.status, "info")),
+        "sendings": answer.sendings,
+        "chart": _chart(answer.day),
+        "loads": _loads(request, answer.day),
+    }
+    return render(request, "exports/why.html", context)
+
+
+def _loads(request: Request, day: Day) -> list[tuple[str, Load]]:
+    """The meter-reads files behind a day. They hold every supplier's sites, so only staff see them."""
+    used = day.issued.load_id if day.issued else day.read.load_id if day.read else None
+    wanted = {"Meter data from": used, "Late data from": day.read.load_id if day.read and day.has_late_data else None}
+    loads = {load.pk: load for load in Load.objects.visible_to(request.scope).filter(pk__in=wanted.values())}
+    return [(label, loads[load_id]) for label, load_id in wanted.items() if load_id in loads]
+
+
+def _chart(day: Day) -> Panel | None:
+    is_actual, series = day.reason.due is Due.ACTUAL, []
+    if (watts := day.watts) is not None:
+        name = f"{'Actual' if is_actual else 'Deemed'}, {'as issued' if day.issued else 'not issued yet'}"
+        series.append(charts.Series(name, _kw(watts), "a" if is_actual else "b"))
+    if day.read and (day.has_late_data or not is_actual):
+        name = "Meter data that came late, not used" if day.has_late_data else "Meter data, not used"
+        series.append(charts.Series(name, _kw(day.loaded_watts), "d" if day.has_late_data else "e"))
+    if not series:
+        return None
+    labels = [f"{start.astimezone(clock.IRELAND):%H:%M}" for start in clock.interval_starts(day.read_date)]
+    if len(series) == 1:
+        return charts.bar_chart(series[0].name, labels, series, "kW, by each half-hour's start", 3)
+    return charts.line_chart("Export", labels, series, "kW, by each half-hour's start", 3)
+
+
+def _kw(watts: Any) -> list[Decimal | None]:
+    return [None if value is None else Decimal(value).scaleb(-3) for value in watts]

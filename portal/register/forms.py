@@ -1,0 +1,183 @@
+"""The forms that change a meter point. Each turns what was typed into one statement."""
+
+from datetime import date
+from itertools import pairwise
+from typing import Any
+
+from django import forms
+
+from portal.intake import cells
+from portal.market import clock
+from portal.market.parties import market_of
+from portal.register import facts
+from portal.register.changes import Statement
+from portal.register.facts import Facts
+from portal.register.models import Period, Supplier
+from portal.web.forms import CellField, DayField
+
+
+def reason_field(label: str = "Reason (optional)", *, required: bool = False, help_text: str = "") -> forms.Field:
+    return CellField(cells.text(500), label=label, required=required, help_text=help_text)
+
+
+def radios(label: str, choices: Any, **options: Any) -> forms.Field:
+    return forms.ChoiceField(label=label, choices=choices, widget=forms.RadioSelect, **options)
+
+
+class ChangeForm(forms.Form):
+    def __init__(self, *args: Any, periods: list[Period], **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.periods, self.mprn = periods, periods[0].mprn
+
+    def facts_on(self, day: date) -> Facts | None:
+        return next((period.facts for period in self.periods if period.first_day <= day <= period.last_day), None)
+
+    def statement(self) -> Statement:
+        raise NotImplementedError
+
+    def reason_given(self) -> str:
+        return self.cleaned_data.get("reason") or ""
+
+
+class DatedForm(ChangeForm):
+    effective_from = DayField(label="Effective from", initial=clock.today, help_text="A past date is allowed.")
+
+    def clean_effective_from(self) -> date:
+        day, first_day = self.cleaned_data["effective_from"], self.periods[0].first_day
+        if day < first_day:
+            raise forms.ValidationError(f"This meter point's record begins on {clock.spoken(first_day)}.")
+        return day
+
+    def stating(self, **stated: str) -> Statement:
+        return Statement(self.mprn, self.cleaned_data["effective_from"], stated)
+
+
+class NonParticipationForm(DatedForm):
+    CLEAR = "none"
+
+    code = radios(
+        "Code",
+        [
+            *((code, facts.NON_PARTICIPATION[code]) for code in (facts.NTNP, facts.NO_ACCESS, facts.DEFERRED)),
+            (CLEAR, "No code: clear the one in force"),
+        ],
+    )
+    responsible = radios(
+        "For 04 only: is ESBN responsible for the delay?",
+        [("Y", "Yes: deemed export can flow"), ("N", "No: nothing flows")],
+        required=False,
+    )
+    reason = reason_field("Reason", help_text="Needed for 04, and for a retrospective NTNP.")
+
+    def clean(self) -> None:
+        data = self.cleaned_data
+        if data.get("code") == facts.DEFERRED and not data.get("responsible"):
+            self.add_error("responsible", "Say whether ESBN is responsible for the delay.")
+        is_retrospective = data.get("code") == facts.NTNP and data.get("effective_from", date.max) < clock.today()
+        if (data.get("code") == facts.DEFERRED or is_retrospective) and data.get("reason", "") is None:
+            self.add_error("reason", "Give the reason. It is kept with the change.")
+
+    def statement(self) -> Statement:
+        code = self.cleaned_data["code"]
+        if code == facts.DEFERRED and self.cleaned_data["responsible"] == "Y":
+            code = facts.DEFERRED_BY_ESBN
+        return self.stating(non_participation="" if code == self.CLEAR else code)
+
+
+class MeterForm(DatedForm):
+    INSTALLED, EXCHANGED, REMOVED = "installed", "exchanged", "removed"
+
+    work = radios(
+        "What was done",
+        [
+            (INSTALLED, "A smart meter was installed"),
+            (EXCHANGED, "The meter was exchanged for another of the same kind"),
+            (REMOVED, "The smart meter was removed, or replaced with a legacy meter"),
+        ],
+    )
+    serial = CellField(
+        cells.serial, label="Serial number of the new meter", required=False, help_text="Empty if none was put in."
+    )
+    mcc = CellField(
+        cells.code(r"MCC\d\d", "a meter configuration code such as MCC01"),
+        label="New meter configuration code (optional)",
+        required=False,
+    )
+    reason = reason_field()
+
+    def clean(self) -> None:
+        if self.errors:
+            return
+        day, work, serial = (self.cleaned_data[name] for name in ("effective_from", "work", "serial"))
+        now = self.facts_on(day) or Facts()
+        before = self.facts_on(day - clock.DAY) or Facts()
+        if work == self.INSTALLED and before.meter == now.meter == facts.SMART:
+            self.add_error("work", "The site already has a smart meter on that date. Record an exchange instead.")
+        elif work == self.REMOVED and now.meter != facts.SMART:
+            self.add_error("work", "The site has no smart meter on that date.")
+        elif work != self.REMOVED and not serial:
+            self.add_error("serial", "Give the new meter's serial number.")
+        elif work == self.EXCHANGED and serial == now.serial:
+            self.add_error("serial", "That is the serial number of the meter that is there already.")
+
+    def statement(self) -> Statement:
+        data = self.cleaned_data
+        meter = {self.INSTALLED: {"meter": facts.SMART}, self.REMOVED: {"meter": facts.LEGACY}}.get(data["work"], {})
+        return self.stating(**meter, serial=data["serial"] or "", **({"mcc": data["mcc"]} if data["mcc"] else {}))
+
+
+class EnergisationForm(DatedForm):
+    energised = radios("What was done", [("N", "De-energised"), ("Y", "Re-energised")])
+    reason = reason_field()
+
+    def statement(self) -> Statement:
+        return self.stating(energised=self.cleaned_data["energised"])
+
+
+class EligibilityForm(DatedForm):
+    eligible = radios("Is the site eligible for a smart meter in the ESBN-led deployment?", [("Y", "Yes"), ("N", "No")])
+    reason = reason_field("Reason", required=True)
+
+    def statement(self) -> Statement:
+        return self.stating(smart_eligible=self.cleaned_data["eligible"])
+
+
+class SupplierForm(DatedForm):
+    NOBODY = "none"
+
+    supplier = forms.ChoiceField(label="New supplier")
+    reason = reason_field()
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        suppliers = Supplier.unscoped.filter(market=market_of(self.mprn) or "")
+        choices = [("", "Choose a supplier"), *((s.id, str(s)) for s in suppliers), (self.NOBODY, "No supplier")]
+        self.fields["supplier"].choices = choices  # type: ignore[attr-defined]
+
+    def statement(self) -> Statement:
+        supplier_id = self.cleaned_data["supplier"]
+        return self.stating(supplier_id="" if supplier_id == self.NOBODY else supplier_id)
+
+
+class CancelSupplierForm(ChangeForm):
+    change = radios("The change to cancel", [])
+    reason = reason_field()
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.changes = {
+            new.first_day.isoformat(): (old, new)
+            for old, new in pairwise(self.periods)
+            if old.supplier_id != new.supplier_id
+        }
+        self.fields["change"].choices = [  # type: ignore[attr-defined]
+            (key, f"{old.supplier_id or 'Nobody'} to {new.supplier_id or 'nobody'}, on {clock.spoken(new.first_day)}")
+            for key, (old, new) in reversed(self.changes.items())
+        ]
+
+    def statement(self) -> Statement:
+        old, new = self.changes[self.cleaned_data["change"]]
+        return Statement(self.mprn, new.first_day, {"supplier_id": old.supplier_id or ""})
+
+    def reason_given(self) -> str:
+        return f"Change of supplier cancelled. {super().reason_given()}".strip()

@@ -1,0 +1,185 @@
+"""The lists of meter points, and a meter point's page."""
+
+from typing import Any
+
+import django_filters
+from django.db.models import Q
+from django.http import HttpResponseBase
+from django.shortcuts import render
+from django.urls import reverse
+
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.intake import cells
+from portal.market import clock
+from portal.market.parties import ROI, market_of
+from portal.register import facts, visible, wording
+from portal.register.models import Entry, Period, Supplier
+from portal.web import slots
+from portal.web.forms import CellField
+from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
+from portal.web.tags import Badge, can_open, show
+
+MPRN = Col("MPRN", "mprn", link=lambda row: reverse("register:meter-point", args=[row.mprn]))
+"""The first column of a list of things that have an `mprn`."""
+
+RECENT_ENTRIES = 10
+_MEC_CASES = {
+    "generator": ("Has a generator", Q(mec_kw__gt=facts.GENERATOR_REMOVED)),
+    "removed": ("Generator removed", Q(mec_kw=facts.GENERATOR_REMOVED)),
+}
+_CHANGES = [
+    ("Meter", "register:change-meter", None),
+    ("Energisation", "register:change-energisation", None),
+    ("Non-participation", "register:change-non-participation", ROI),
+    ("Smart meter eligibility", "register:change-eligibility", ROI),
+    ("Change of supplier", "register:change-supplier", None),
+    ("Cancel a change of supplier", "register:cancel-supplier", None),
+]
+
+
+class _SerialFilter(django_filters.Filter):
+    field_class = CellField
+
+
+def _supplier_filter(request: Request) -> dict[str, django_filters.Filter]:
+    suppliers = [(supplier.id, str(supplier)) for supplier in Supplier.objects.visible_to(request.scope)]
+    return {"supplier": choice_filter("Supplier", "supplier_id", suppliers)} if len(suppliers) > 1 else {}
+
+
+def _state(period: Period) -> Badge:
+    today = clock.today()
+    if period.first_day > today:
+        return Badge(f"From {show(period.first_day)}", "info")
+    if period.last_day < today:
+        return Badge(f"Until {show(period.last_day)}")
+    return Badge("Energised", "good") if period.energised else Badge("De-energised", "warn")
+
+
+@allow(roles.EVERYONE)
+def meter_point_list(request: Request) -> HttpResponseBase:
+    in_roi = ROI in request.scope.markets
+    codes = facts.NON_PARTICIPATION
+    of_exports = {
+        "mec": case_filter("MEC", _MEC_CASES | {"none": ("No MEC", Q(mec_kw=None) | Q(mec_kw=0))}),
+        "meter": choice_filter("Meter", "meter", [(facts.SMART, "Smart"), (facts.LEGACY, "Legacy")]),
+        "code": choice_filter("Non-participation", "non_participation", codes.items()),
+    }
+    return Listing(
+        request,
+        "Meter points",
+        visible.meter_points(request.scope, clock.today()),
+        [
+            MPRN,
+            Col("Supplier", "supplier_id"),
+            Col("DUoS group", "duos_group"),
+            Col("Metering", "metering"),
+            Col("MEC (kW)", "mec_kw", places=7, on_page=in_roi),
+            Col("Meter", lambda row: "" if row.metering == facts.UNMETERED else row.meter.capitalize()),
+            Col("Serial", "serial"),
+            Col("Non-participation", lambda row: codes.get(row.non_participation), on_page=in_roi),
+            Col("State", _state),
+        ],
+        empty="There are no meter points yet. They come from the Central Market System's meter-points file.",
+        search=["mprn"],
+        search_label="MPRN",
+        filters={
+            "serial": _SerialFilter("serial", label="Meter serial number", read=cells.serial),
+            **_supplier_filter(request),
+            "metering": choice_filter("Metering", "metering", wording.METERING.items()),
+            **(of_exports if in_roi else {}),
+        },
+    ).response(intro="Each meter point as it stands today. Choose an MPRN for its history.")
+
+
+@allow(roles.ROI_READERS | roles.SUPPLIERS, market=ROI)
+def mec_list(request: Request) -> HttpResponseBase:
+    return Listing(
+        request,
+        "Sites with an MEC",
+        visible.with_mec(request.scope, clock.today()),
+        [
+            MPRN,
+            Col("Supplier", "supplier_id"),
+            Col("MEC (kW)", "mec_kw", places=7),
+            Col("Class", lambda row: wording.class_of(row.facts).capitalize()),
+            Col("Phases", "phases"),
+            Col("Meter", lambda row: row.meter.capitalize()),
+            Col("DUoS group", "duos_group"),
+        ],
+        empty="No meter point has an MEC today. One appears here on the day that its NC6 or NC7 form is processed.",
+        search=["mprn"],
+        search_label="MPRN",
+        filters={**_supplier_filter(request), "mec": case_filter("Generator", _MEC_CASES)},
+    ).response(
+        intro="Meter points that have a maximum export capacity today and are not quarter-hourly (QH). "
+        "An MEC of 0.0000001 means that the generator is gone."
+    )
+
+
+def _timeline(periods: list[Period]) -> list[dict[str, Any]]:
+    """Newest first. A period that follows no visible one is described whole."""
+    steps = []
+    for before, period in zip([None, *periods], periods, strict=False):
+        if before and before.last_day + clock.DAY == period.first_day:
+            lines = [f"{name}: {new} (was {old})" for name, old, new in wording.differences(before.facts, period.facts)]
+        else:
+            lines = ["; ".join(f"{name}: {value}" for name, value in wording.described(period.facts))]
+        steps.append({"period": period, "lines": lines})
+    return steps[::-1]
+
+
+def _entries(request: Request, mprn: int) -> Any:
+    return Entry.objects.visible_to(request.scope).filter(mprn=mprn).select_related("change__load").order_by("-id")
+
+
+def _source(entry: Entry) -> str:
+    return f"File {entry.change.load.name}" if entry.change.load else entry.change.reason
+
+
+@allow(roles.EVERYONE)
+def meter_point(request: Request, mprn: int) -> HttpResponseBase:
+    scope, market = request.scope, market_of(mprn)
+    periods = visible.periods(scope, mprn)
+    now = visible.nearest(periods, clock.today())
+    offered = ((label, reverse(name, args=[mprn])) for label, name, only in _CHANGES if only in (None, market))
+    entries = _entries(request, mprn)[:RECENT_ENTRIES] if scope.is_staff else []
+    context = {
+        "title": f"Meter point {mprn}",
+        "back": ("Meter points", reverse("register:meter-points")),
+        "mprn": mprn,
+        "now": now,
+        "is_current": now.first_day <= clock.today() <= now.last_day,
+        "supplier": Supplier.objects.visible_to(scope).filter(pk=now.supplier_id or "").first(),
+        "state": _state(now),
+        "generation_class": wording.class_of(now.facts).capitalize(),
+        "facts": wording.described(now.facts, ("mec_kw",) if market == ROI else ())[1:],
+        "changes": [(label, url) for label, url in offered if can_open(scope, url)],
+        "panels": slots.METER_POINT.fill(request, mprn),
+        "timeline": _timeline(periods),
+        "entries": [(entry, wording.stated(entry.facts), _source(entry)) for entry in entries],
+    }
+    return render(request, "register/meter_point.html", context)
+
+
+@allow(roles.READERS)
+def history(request: Request, mprn: int) -> HttpResponseBase:
+    visible.periods(request.scope, mprn)
+    return Listing(
+        request,
+        f"Changes to {mprn}",
+        _entries(request, mprn),
+        [
+            Col("Recorded", "change.recorded_at"),
+            Col("By", "change.actor"),
+            Col("Effective from", "effective_from"),
+            Col("What", lambda entry: wording.stated(entry.facts)),
+            Col("Reason or source", _source),
+        ],
+        empty="Nothing has been recorded.",
+        search=["change__actor", "change__reason", "change__load__name"],
+        filters=day_filters("effective_from", "Effective"),
+    ).response(
+        intro="Everything that was ever recorded, newest first, including what was later replaced.",
+        back=(f"Meter point {mprn}", reverse("register:meter-point", args=[mprn])),
+    )

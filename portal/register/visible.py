@@ -1,0 +1,41 @@
+"""Reads the register for a user: a supplier gets only the days for which it is registered."""
+
+from datetime import date
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.http import Http404
+
+from portal.accounts.scope import Scope
+from portal.market.parties import MPRN_RANGES, ROI, market_of
+from portal.register import facts
+from portal.register.models import Period, in_force
+
+
+def periods(scope: Scope, mprn: int) -> list[Period]:
+    """A meter point's periods in date order. An unknown MPRN and another's are the same 404."""
+    found = list(Period.objects.visible_to(scope).filter(mprn=mprn).order_by("first_day")) if market_of(mprn) else []
+    if not found:
+        raise Http404
+    return found
+
+
+def nearest(of_site: list[Period], day: date) -> Period:
+    """The period in force on a day, or else the last one before it, or else the first to come."""
+    return next((period for period in reversed(of_site) if period.first_day <= day), of_site[0])
+
+
+def meter_points(scope: Scope, day: date) -> QuerySet[Period]:
+    """Each meter point's `nearest` period."""
+    rows = Period.objects.visible_to(scope)
+    others = rows.filter(mprn=OuterRef("mprn"))
+    wanted = in_force(day) | Q(~Exists(others.filter(first_day__lt=OuterRef("first_day"))), first_day__gt=day)
+    if scope.is_supplier:
+        later = others.filter(first_day__gt=OuterRef("first_day"), first_day__lte=day)
+        wanted |= Q(~Exists(later), last_day__lt=day)
+    return rows.filter(wanted).order_by("mprn")
+
+
+def with_mec(scope: Scope, day: date) -> QuerySet[Period]:
+    """The MPRNs with an MEC that are not QH, of which MCR1213 gives each supplier its list."""
+    rows = Period.objects.visible_to(scope).filter(in_force(day), mprn__range=MPRN_RANGES[ROI], mec_kw__gt=0)
+    return rows.exclude(metering=facts.QH).order_by("mprn")
