@@ -3,7 +3,7 @@ from django.db.models import Q
 from django.utils import timezone
 
 from portal.intake.report import Finding
-from portal.operations.models import OfEitherMarket
+from portal.operations.models import Job, OfEitherMarket
 from portal.store.blobs import Stored
 
 
@@ -25,11 +25,28 @@ class Load(OfEitherMarket, Stored):
     rows = models.BigIntegerField(default=0)
     rows_set_aside = models.BigIntegerField(default=0)
     warnings = models.BigIntegerField(default=0)
+    job = models.OneToOneField(Job, models.SET_NULL, null=True, related_name="+")
+    """The job that loads a file from the web, the API or the inbox."""
+    dealt_with_by = models.CharField(max_length=150, blank=True)
+    """Who took its rows set aside, or its refusal, off the list of work."""
+    dealt_with_at = models.DateTimeField(null=True)
+    dealt_with_note = models.CharField(max_length=500, blank=True)
 
     class Meta:
         constraints = [
             models.UniqueConstraint(fields=["kind", "sha256"], condition=Q(state="loaded"), name="bytes_load_once")
         ]
+
+    @property
+    def has_failed(self) -> bool:
+        """Its job ended without loading or refusing it."""
+        return self.state == self.State.QUEUED and self.job is not None and not self.job.is_open
+
+    @property
+    def outcome(self) -> str:
+        if self.has_failed and self.job:
+            return f"Nothing was loaded, because its job stopped. {self.job.outcome}"
+        return self.summary
 
 
 class Problem(models.Model):

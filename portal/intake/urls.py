@@ -1,4 +1,15 @@
-from django.urls import URLPattern
+from django.urls import path
+
+from portal.intake.views import loads, uploads
 
 app_name = "intake"
-urlpatterns: list[URLPattern] = []
+urlpatterns = [
+    path("", loads.load_list, name="loads"),
+    path("set-aside/", loads.set_aside, name="set-aside"),
+    path("upload/", uploads.choose_kind, name="kinds"),
+    path("upload/<slug:kind>/", uploads.upload, name="upload"),
+    path("upload/<slug:kind>/template.<slug:ending>", uploads.template, name="template"),
+    path("<int:load_id>/", loads.load_page, name="load"),
+    path("<int:load_id>/original/", loads.original, name="original"),
+    path("<int:load_id>/report.<slug:ending>", loads.report, name="report"),
+]

@@ -41,6 +41,14 @@ class Outcome(NamedTuple):
     """The path of the page that shows the result."""
 
 
+class RefusalWithPage(Refusal):
+    """A job's refusal that a page explains in full."""
+
+    def __init__(self, message: str, link: str) -> None:
+        super().__init__(message)
+        self.link = link
+
+
 class Work(NamedTuple):
     """What a job's function is given, ahead of its own keyword arguments."""
 
@@ -63,6 +71,10 @@ class JobType:
         transaction.on_commit(lambda: send("portal.run_job", job_id=job.pk))
         return job
 
+    def enter(self, scope: Scope, *, title: str = "", **arguments: Any) -> Job:
+        """Queues the job for the caller to `take`. A worker comes only if the caller does not."""
+        return self._record(scope, title, "", arguments)
+
     def run(self, scope: Scope, *, progress: Progress = no_progress, **arguments: Any) -> Outcome:
         """Does the job here and now, and raises whatever it raises."""
         job = self._record(scope, "", "", arguments)
@@ -84,6 +96,7 @@ class JobType:
 
 _types: dict[str, JobType] = {}
 _shared: dict[str, Callable[..., None]] = {}
+_chores: dict[str, tuple[Callable[[], None], int]] = {}
 
 
 def job(name: str, title: str, *, market: str = "", **schedule: Any) -> Callable[[Callable[..., Outcome]], JobType]:
@@ -102,6 +115,21 @@ def job(name: str, title: str, *, market: str = "", **schedule: Any) -> Callable
 def types() -> dict[str, JobType]:
     autodiscover_modules("tasks")
     return _types
+
+
+def chore(name: str, *, seconds: int) -> Callable[[Callable[[], None]], Callable[[], None]]:
+    """Declares a function that a worker calls every so many seconds: too often for each call to be listed as a job."""
+
+    def declare(function: Callable[[], None]) -> Callable[[], None]:
+        _chores[name] = (function, seconds)
+        return function
+
+    return declare
+
+
+def chores() -> dict[str, tuple[Callable[[], None], int]]:
+    autodiscover_modules("tasks")
+    return _chores
 
 
 def shareable(function: Callable[..., None]) -> Callable[..., None]:
@@ -179,7 +207,7 @@ def _perform(job: Job, progress: Progress, retry: bool = False) -> Outcome:
     try:
         outcome = types()[job.name].function(Work(job.actor, report, job.pk), **job.arguments)
     except Refusal as refusal:
-        _finish(job, Job.State.REFUSED, Outcome(str(refusal)))
+        _finish(job, Job.State.REFUSED, Outcome(str(refusal), getattr(refusal, "link", "")))
         raise
     except KeyboardInterrupt:
         _finish(job, Job.State.FAILED, Outcome("Stopped at the keyboard."))
@@ -198,3 +226,6 @@ def _finish(job: Job, state: str, outcome: Outcome) -> None:
     job.state, job.outcome, job.link = state, outcome.summary.replace("\0", ""), outcome.link
     job.finished_at = None if job.is_open else timezone.now()
     job.save(update_fields=["state", "outcome", "link", "finished_at"])
+    seconds = round((timezone.now() - (job.started_at or job.created_at)).total_seconds(), 3)
+    facts = {"job_id": job.pk, "job": job.name, "state": state, "seconds": seconds}
+    log.info("Job %s (%s) is %s.", job.pk, job.name, state, extra=facts)

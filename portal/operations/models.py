@@ -1,3 +1,4 @@
+from contextlib import suppress
 from typing import Any
 
 from django.core.cache import cache
@@ -25,10 +26,17 @@ class OfEitherMarket(Scoped):
 
 class AuditEvent(OfEitherMarket):
     at = models.DateTimeField(default=timezone.now, db_index=True)
-    actor = models.CharField(max_length=150, db_index=True)
-    action = models.CharField(max_length=60, db_index=True)
-    subject = models.CharField(max_length=200, blank=True, db_index=True)
+    actor = models.CharField(max_length=150)
+    action = models.CharField(max_length=60)
+    subject = models.CharField(max_length=200, blank=True)
     detail = models.TextField(blank=True)
+
+    class Meta:
+        # Each filter of the audit page finds its rows already in time order.
+        indexes = [
+            models.Index(fields=[field, "at"], name=f"audit_by_{field}")
+            for field in ("market", "action", "actor", "subject")
+        ]
 
 
 class Job(OfEitherMarket):
@@ -70,7 +78,9 @@ class Job(OfEitherMarket):
 
     @property
     def progress(self) -> tuple[int, int] | None:
-        return cache.get(self.progress_key) if self.is_open else None
+        with suppress(Exception):  # a page does without it when the cache is down
+            return cache.get(self.progress_key) if self.is_open else None
+        return None
 
 
 class ParameterValue(models.Model):
@@ -81,3 +91,16 @@ class ParameterValue(models.Model):
     value = models.CharField(max_length=60)
     actor = models.CharField(max_length=150)
     recorded_at = models.DateTimeField(default=timezone.now)
+
+
+class Incident(models.Model):
+    """A `watching.Trouble`, from when it was first seen until it passed, so that staff are emailed once."""
+
+    key = models.CharField(max_length=100)
+    text = models.TextField()
+    opened_at = models.DateTimeField(default=timezone.now)
+    told_at = models.DateTimeField(null=True)
+    closed_at = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["key"], condition=Q(closed_at=None), name="incident_open_once")]

@@ -30,6 +30,12 @@ def sweep() -> None:
         jobs.send("portal.run_job", job_id=job_id)
 
 
+@shared_task(name="portal.do_chore", queue="jobs")
+def do_chore(*, name: str) -> None:
+    function, _ = jobs.chores()[name]
+    function()
+
+
 def schedule() -> dict[str, dict[str, Any]]:
     entries: dict[str, dict[str, Any]] = {
         kind.name: {
@@ -40,4 +46,7 @@ def schedule() -> dict[str, dict[str, Any]]:
         for kind in jobs.types().values()
         if kind.schedule
     }
+    for name, (_, seconds) in jobs.chores().items():
+        options = {"expires": seconds}
+        entries[name] = {"task": "portal.do_chore", "schedule": seconds, "kwargs": {"name": name}, "options": options}
     return entries | {"sweep": {"task": "portal.sweep", "schedule": 60, "options": {"expires": 60}}}

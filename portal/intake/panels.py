@@ -1,0 +1,17 @@
+from django.db.models import Sum
+from django.urls import reverse
+
+from portal.accounts import roles
+from portal.accounts.access import Request
+from portal.intake.models import Load
+from portal.market.parties import ROI
+from portal.web.slots import TODO, Todo
+
+
+@TODO.add(roles.READERS, market=ROI, order=60)
+def rows_set_aside(request: Request) -> list[Todo]:
+    loads = Load.objects.visible_to(request.scope).filter(rows_set_aside__gt=0, dealt_with_at=None)
+    if not (rows := loads.aggregate(rows=Sum("rows_set_aside"))["rows"]):
+        return []
+    words = "row of a loaded file was" if rows == 1 else "rows of loaded files were"
+    return [Todo(f"{rows:,} {words} set aside", reverse("intake:set-aside"))]

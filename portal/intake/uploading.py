@@ -1,0 +1,83 @@
+"""Files that come from the web, the API or the inbox: kept at once, and loaded by a job."""
+
+from collections.abc import Iterable, Iterator
+
+from django.db import transaction
+from django.urls import reverse
+from django.utils import timezone
+
+from portal.accounts.scope import Scope
+from portal.intake import kinds, limits, loading
+from portal.intake.models import Load
+from portal.operations import audit
+from portal.operations.jobs import Outcome, RefusalWithPage, Work, job
+from portal.refusal import Refusal
+
+
+def refuse_if_too_large(size: int) -> None:
+    if size > limits.MAX_FILE_BYTES:
+        raise Refusal(f"The file is larger than the limit of {limits.MAX_FILE_BYTES >> 30} GB. Split it.")
+
+
+def upload(kind_name: str, name: str, size: int, content: Iterable[bytes], scope: Scope) -> Load:
+    """Keeps a file of `size` bytes, and starts the job that loads it."""
+    refuse_if_too_large(size)
+    load = loading.receive(kind_name, name, _whole(content, size), scope)
+    queue(load, scope)
+    return load
+
+
+def _whole(content: Iterable[bytes], size: int) -> Iterator[bytes]:
+    """A connection that drops can look like the end of a shorter file, which might well load."""
+    came = 0
+    for piece in content:
+        came += len(piece)
+        yield piece
+    if came != size:
+        raise Refusal(f"{came:,} of the file's {size:,} bytes came, so nothing was loaded. Send it again.")
+
+
+@transaction.atomic
+def queue(load: Load, scope: Scope, *, for_caller: bool = False) -> None:
+    """Gives a kept file its job. With `for_caller`, no worker is asked to take it."""
+    begin = load_file.enter if for_caller else load_file.start
+    load.job = begin(scope, title=f"Load {load.name}", load_id=load.pk, role=scope.role, markets=sorted(scope.markets))
+    load.job.market = load.market
+    load.job.save(update_fields=["market"])
+    load.save(update_fields=["job"])
+
+
+@job("intake.load", "Load a file")
+def load_file(work: Work, load_id: int, role: str, markets: list[str]) -> Outcome:
+    """The file reaches no further than whoever sent it did."""
+    load, page = Load.unscoped.get(pk=load_id), reverse("intake:load", args=[load_id])
+    try:
+        loading.load_received(load, Scope(work.actor, role, frozenset(markets)), work.progress)
+    except Refusal:
+        if load.state != Load.State.REFUSED:
+            raise
+    if load.state == Load.State.REFUSED:
+        raise RefusalWithPage(f"{load.name} is refused, and nothing was loaded. {load.summary}", page)
+    return Outcome(load.summary, page)
+
+
+def needs_dealing_with(load: Load) -> bool:
+    return not load.dealt_with_at and bool(load.rows_set_aside or load.state == Load.State.REFUSED or load.has_failed)
+
+
+def may_deal_with(load: Load, scope: Scope) -> bool:
+    kind = kinds.declared().get(load.kind)
+    return kind is not None and scope.role in kind.loaders
+
+
+@transaction.atomic
+def mark_dealt_with(load_id: int, note: str, scope: Scope) -> None:
+    """Takes a file's rows set aside, or its refusal, off the list of work. Its report stays."""
+    load = Load.objects.visible_to(scope).select_for_update(no_key=True).get(pk=load_id)
+    if not may_deal_with(load, scope):
+        raise Refusal(f"Your role cannot load {load.kind} files.")
+    if not needs_dealing_with(load):
+        raise Refusal("Nothing in this file is waiting to be dealt with.")
+    load.dealt_with_by, load.dealt_with_at, load.dealt_with_note = scope.actor, timezone.now(), note
+    load.save(update_fields=["dealt_with_by", "dealt_with_at", "dealt_with_note"])
+    audit.record(scope.actor, "Dealt with a file's problems", load.name, note, market=load.market)

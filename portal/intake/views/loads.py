@@ -1,0 +1,178 @@
+from pathlib import PurePath
+from typing import Any
+
+from django.contrib import messages
+from django.db.models import Q
+from django.http import Http404, HttpResponse, HttpResponseBase, StreamingHttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
+from django.utils.http import content_disposition_header
+
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.intake import kinds, limits, uploading
+from portal.intake.forms import DealtWithForm
+from portal.intake.marked_rows import marked_rows
+from portal.intake.models import Load, Problem
+from portal.intake.report import FAULT, SET_ASIDE, WARNING
+from portal.market.parties import ROI
+from portal.operations import audit
+from portal.web.forms import bound, form_page
+from portal.web.listing import MAX_XLSX_ROWS, Col, Listing, case_filter, choice_filter, day_filters, table_download
+from portal.web.tags import Badge
+
+TONES = {"queued": "info", "loaded": "good", "passed-over": "plain", "refused": "bad"}
+SEVERITIES = {FAULT: Badge("Fault", "bad"), SET_ASIDE: Badge("Set aside", "warn"), WARNING: Badge("Warning", "info")}
+
+
+def _state(load: Load) -> Badge:
+    if load.has_failed:
+        return Badge("Failed", "bad")
+    if load.rows_set_aside:
+        return Badge("Loaded in part", "warn")
+    return Badge(load.get_state_display(), TONES[load.state])
+
+
+def _kind_title(load: Load) -> str:
+    return kinds.declared()[load.kind].title
+
+
+def _page_of(load: Load) -> str:
+    return reverse("intake:load", args=[load.pk])
+
+
+def _load(request: Request, load_id: int) -> Load:
+    return get_object_or_404(Load.objects.visible_to(request.scope).select_related("job"), pk=load_id)
+
+
+@allow(roles.READERS)
+def load_list(request: Request) -> HttpResponseBase:
+    titles = {
+        name: kind.title for name, kind in kinds.declared().items() if kind.market in ("", *request.scope.markets)
+    }
+    return Listing(
+        request,
+        "Loaded files",
+        Load.objects.visible_to(request.scope).select_related("job").order_by("-id"),
+        [
+            Col("File", "name", link=_page_of),
+            Col("Kind", lambda load: titles[load.kind]),
+            Col("Received", "received_at"),
+            Col("From", "actor"),
+            Col("State", _state),
+            Col("Rows", "rows", places=0),
+            Col("Set aside", "rows_set_aside", places=0),
+            Col("Outcome", "outcome", on_page=False),
+            Col("SHA-256", "sha256", on_page=False),
+        ],
+        empty="No file has been loaded yet. Start with the suppliers, and then the meter points.",
+        search=["name", "actor"],
+        filters={
+            "kind": choice_filter("Kind", "kind", titles.items()),
+            "state": choice_filter("State", "state", Load.State.choices),
+            **day_filters("received_at__date", "Received"),
+        },
+    ).response(
+        intro="Every file given to the portal: uploaded here, left in the inbox, or sent by another system.",
+        actions=[("Upload a file", reverse("intake:kinds"))],
+    )
+
+
+@allow(roles.READERS)
+def load_page(request: Request, load_id: int) -> HttpResponseBase:
+    load = _load(request, load_id)
+
+    def deal_with(data: dict[str, Any]) -> HttpResponse:
+        uploading.mark_dealt_with(load.pk, data["note"], request.scope)
+        messages.success(request, "Marked as dealt with. The file is off the list of work, and its report stays here.")
+        return redirect(request.path)
+
+    problems = Listing(
+        request,
+        f"Problems of load {load.pk}",
+        load.problems.order_by("id"),
+        [
+            Col("Row", "row"),
+            Col("Column", "column"),
+            Col("Kind", lambda problem: SEVERITIES[problem.severity]),
+            Col("Problem", "cause"),
+        ],
+        empty="",
+        search=["column", "cause"],
+        filters={"severity": choice_filter("Kind", "severity", [(k, b.text) for k, b in SEVERITIES.items()])},
+    )
+    return problems.download() or form_page(
+        request,
+        bound(DealtWithForm, request),
+        deal_with,
+        "intake/load.html",
+        title=load.name,
+        back=("Loaded files", reverse("intake:loads")),
+        load=load,
+        state=_state(load),
+        kind=_kind_title(load),
+        listing=problems,
+        has_problems=load.problems.exists(),
+        may_load=uploading.may_deal_with(load, request.scope),
+        is_work=uploading.needs_dealing_with(load),
+        most_listed=limits.MAX_PROBLEMS,
+        fits_workbook=load.rows <= MAX_XLSX_ROWS,
+    )
+
+
+@allow(roles.READERS)
+def original(request: Request, load_id: int) -> HttpResponseBase:
+    load = _load(request, load_id)
+    chunks = load.chunks()
+    audit.record(request.scope.actor, "Downloaded a loaded file", load.name, f"Load {load.pk}", market=load.market)
+    disposition = content_disposition_header(True, load.name) or ""
+    headers = {"Content-Disposition": disposition, "Content-Length": str(load.size)}
+    return StreamingHttpResponse(chunks, "application/octet-stream", headers=headers)
+
+
+def report_response(load: Load, actor: str, ending: str, only_problems: bool) -> HttpResponseBase:
+    rows = marked_rows(load, only_problems=only_problems)
+    header = next(rows)
+    audit.record(actor, "Downloaded a load's report", load.name, f"Load {load.pk}", market=load.market)
+    return table_download(
+        f"{PurePath(load.name).stem}-{'problems' if only_problems else 'report'}.{ending}", header, rows
+    )
+
+
+@allow(roles.READERS)
+def report(request: Request, load_id: int, ending: str) -> HttpResponseBase:
+    if ending not in ("csv", "xlsx"):
+        raise Http404
+    return report_response(_load(request, load_id), request.scope.actor, ending, request.GET.get("rows") == "problems")
+
+
+@allow(roles.READERS, market=ROI)
+def set_aside(request: Request) -> HttpResponseBase:
+    loads = Load.objects.visible_to(request.scope).filter(rows_set_aside__gt=0)
+    if not request.GET.get("dealt"):
+        loads = loads.filter(dealt_with_at=None)
+    shown = {"too": ("Include them", Q()), "only": ("Only them", Q(load__dealt_with_at__isnull=False))}
+    dealt = case_filter("Rows dealt with", shown)
+    dealt.extra["empty_label"] = "Leave them out"
+    return Listing(
+        request,
+        "Rows set aside",
+        Problem.objects.filter(load__in=loads, severity=SET_ASIDE).select_related("load").order_by("-load_id", "id"),
+        [
+            Col("File", "load.name", link=lambda problem: _page_of(problem.load)),
+            Col("Received", "load.received_at"),
+            Col("Row", "row"),
+            Col("Column", "column"),
+            Col("Problem", "cause"),
+            Col("Dealt with by", "load.dealt_with_by", on_page=bool(request.GET.get("dealt"))),
+        ],
+        empty="No row is waiting. A row of meter reads that cannot be read is set aside here, while the rest load.",
+        search=["load__name", "column", "cause"],
+        filters={**day_filters("load__received_at__date", "Received"), "dealt": dealt},
+    ).response(
+        "intake/set_aside.html",
+        intro=(
+            "These rows could not be read, so their days may be waiting for data. Open a file to download its "
+            "rows with their problems, load the corrected ones, and mark the file as dealt with."
+        ),
+    )

@@ -1,0 +1,28 @@
+"""Signs of life from the processes that work unseen. They are kept in the cache, which no long job can lock."""
+
+import time
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+
+from django.core.cache import cache
+
+WORKER, BEAT, WATCH = "worker", "beat", "watch"
+PROCESSES = (WORKER, BEAT, WATCH)
+SECONDS = 10
+"""Between a worker's or beat's pulses."""
+SILENCE = timedelta(seconds=90)
+"""A process that has been silent for longer is taken for dead."""
+
+
+def give(process: str) -> None:
+    with suppress(Exception):  # whoever reads the pulses finds the cache down too, and says so
+        cache.set(f"pulse:{process}", time.time(), None)
+
+
+def latest() -> dict[str, datetime] | None:
+    """When each process was last heard from, if it ever was. None if the cache cannot be reached."""
+    try:
+        found = cache.get_many([f"pulse:{process}" for process in PROCESSES])
+    except Exception:
+        return None
+    return {key.removeprefix("pulse:"): datetime.fromtimestamp(at, UTC) for key, at in found.items()}

@@ -1,0 +1,30 @@
+from django.http import HttpResponse
+from django.shortcuts import render
+from django.utils import timezone
+
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.operations import pulses, timetable
+from portal.operations.panels import troubles_of
+
+PROCESSES = {
+    pulses.WORKER: ("Workers", "Load files, and do runs and every other job"),
+    pulses.BEAT: ("The schedule", "Starts the jobs below, and the look at the inbox"),
+    pulses.WATCH: ("The watch", "Emails staff when something goes wrong"),
+}
+
+
+@allow(roles.READERS)
+def status(request: Request) -> HttpResponse:
+    now, heard = timezone.now(), pulses.latest() or {}
+    processes = [
+        (*words, heard.get(name), name in heard and now - heard[name] <= pulses.SILENCE)
+        for name, words in PROCESSES.items()
+    ]
+    scheduled = [
+        (entry, entry.is_late(now))
+        for entry in timetable.entries(now)
+        if entry.kind.market in ("", *request.scope.markets)
+    ]
+    context = {"processes": processes, "scheduled": scheduled, "troubles": troubles_of(request.scope)}
+    return render(request, "operations/status.html", {"title": "Service status", **context})

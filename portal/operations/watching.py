@@ -1,0 +1,39 @@
+"""What staff must be told without asking. Each app declares what it expects in `watches.py`."""
+
+from collections.abc import Callable, Iterable
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from django.utils.module_loading import autodiscover_modules
+
+from portal.accounts import roles
+from portal.accounts.roles import Roles
+from portal.market.parties import NI, ROI
+
+STAFF_OF: dict[str, Roles] = {ROI: roles.ESBN | roles.MRSO, NI: roles.NIE, "": roles.ADMINS}
+"""Who can see, and so is told of, a job or a file of a market."""
+
+
+class Trouble(NamedTuple):
+    key: str
+    """The same for as long as it is the same incident."""
+    text: str
+    url: str
+    roles: Roles
+    patience: timedelta = timedelta(0)
+    """How long it must last before it is worth an email."""
+
+
+Watch = Callable[[datetime], Iterable[Trouble]]
+_watches: list[Watch] = []
+
+
+def watch(function: Watch) -> Watch:
+    """Declares `function(now)`, which yields what is wrong. The home page calls it, so it must be quick."""
+    _watches.append(function)
+    return function
+
+
+def troubles(now: datetime) -> list[Trouble]:
+    autodiscover_modules("watches")
+    return [trouble for function in _watches for trouble in function(now)]
