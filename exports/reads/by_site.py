@@ -2,8 +2,10 @@
 
 import tempfile
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from django.conf import settings
@@ -11,7 +13,15 @@ from django.conf import settings
 from exports.reads.hdf import READ, Reads
 
 BATCH_ROWS = 1_000_000
+HELD_BYTES = 400 * 1024**2
+"""Reads beyond these wait on disk."""
 SAMPLE_EVERY = 500
+
+
+class _Sorted(NamedTuple):
+    first_mprn: int
+    last_mprn: int
+    reads: Callable[[], Reads]
 
 
 def by_site(batches: Iterable[Reads]) -> Iterator[tuple[Reads, float]]:
@@ -20,23 +30,26 @@ def by_site(batches: Iterable[Reads]) -> Iterator[tuple[Reads, float]]:
     A site's own reads stay in the file's order.
     """
     with tempfile.TemporaryFile(dir=settings.SCRATCH_DIR) as spill:
-        spans, samples, written = [], [], 0
-        for reads in batches:
-            if len(reads):
-                mprns = reads["mprn"]
-                ordered = reads if (mprns[1:] >= mprns[:-1]).all() else reads[np.argsort(mprns, kind="stable")]
+        spans, samples, held = [], [], 0
+        for reads in filter(len, batches):
+            mprns = reads["mprn"]
+            ordered = reads if (mprns[1:] >= mprns[:-1]).all() else reads[np.argsort(mprns, kind="stable")]
+            fetch: Callable[[], Reads] = ordered.view
+            if (held := held + ordered.nbytes) > HELD_BYTES:
+                fetch = partial(np.memmap, spill, READ, "r", spill.tell(), ordered.shape)
                 spill.write(ordered.data)
-                spans.append((written, len(ordered), int(ordered["mprn"][0]), int(ordered["mprn"][-1])))
-                samples.append(ordered["mprn"][::SAMPLE_EVERY].copy())
-                written += ordered.nbytes
+            spans.append(_Sorted(int(ordered["mprn"][0]), int(ordered["mprn"][-1]), fetch))
+            samples.append(ordered["mprn"][::SAMPLE_EVERY].copy())
         if not spans:
             return
         spill.flush()
         cuts = np.unique(np.sort(np.concatenate(samples))[:: max(BATCH_ROWS // SAMPLE_EVERY, 1)]).tolist()
         for number, (low, high) in enumerate(pairwise([*cuts, 10**12]), 1):
-            parts = []
-            for offset, length, first, last in spans:
-                if first < high and last >= low:
-                    span = np.memmap(spill, READ, "r", offset, (length,))
-                    parts.append(np.array(span[bisect_left(span["mprn"], low) : bisect_left(span["mprn"], high)]))
-            yield np.concatenate(parts), number / len(cuts)
+            parts = [
+                _between(span.reads(), low, high) for span in spans if span.first_mprn < high and span.last_mprn >= low
+            ]
+            yield np.frombuffer(b"".join(parts), READ), number / len(cuts)
+
+
+def _between(reads: Reads, low: int, high: int) -> bytes:
+    return reads[bisect_left(reads["mprn"], low) : bisect_left(reads["mprn"], high)].view(np.uint8).tobytes()

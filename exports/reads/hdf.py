@@ -48,7 +48,7 @@ class Parser:
         self.serials: list[str] = []
         self._kinds: Counter[int] = Counter()
         self._labels: set[datetime] = set()
-        self._off_the_half_hour = 0
+        self._off_the_half_hour = self._sites_at_midnight = 0
         self._values: dict[str, int] = {}
         self._mark = table.decimal_mark
 
@@ -84,7 +84,12 @@ class Parser:
         units = (np.where(kinds == KWH, nanos * 2, nanos) + 500_000) // 1_000_000
         units = np.where(nanos < 0, np.clip(units, -intervals.MOST_W + 2, -1), units)
         reads["value"] = np.where(is_register, units, np.minimum(units, intervals.MOST_W))
+        if self._only_midnights():
+            self._sites_at_midnight += len(np.unique(reads["mprn"]))
         return reads if sound.all() else reads[sound]
+
+    def _only_midnights(self) -> bool:
+        return bool(self._labels) and all(label.time() == time() for label in self._labels)
 
     def _export_rows(self, frame: pl.DataFrame) -> tuple[pl.DataFrame, NDArray[np.int64]]:
         sound = np.ones(frame.height, bool)
@@ -107,13 +112,13 @@ class Parser:
             try:
                 values.append(read(text))
             except ValueError as wrong:
-                if isinstance(wrong, cells.MonthFirst):
-                    raise Refusal(f"Row {frame[ROW][int(np.argmax(codes == code))]}, {name}: {wrong}.") from None
                 values.append(0)
                 causes[code] = wrong if trimmed(text) else ValueError("the cell is empty")
         if causes:
             failed = np.isin(codes, list(causes)) & sound
             for row, code in zip(frame[ROW].filter(failed).to_list(), codes[failed].tolist(), strict=True):
+                if isinstance(causes[code], cells.MonthFirst):
+                    raise Refusal(f"Row {row}, {name}: {causes[code]}.")
                 self._off_the_half_hour += isinstance(causes[code], _QuarterHour)
                 self.report.set_aside(row, name, str(causes[code]))
             sound &= ~failed
@@ -166,9 +171,7 @@ class Parser:
             raise Refusal(f"No row has a known {TYPE}, such as “Active Export Interval (kW)”.")
         if self._off_the_half_hour > max(10, in_intervals // 3):
             raise Refusal("The intervals are quarter-hours. The portal takes half-hourly reads only.")
-        if in_intervals > 40 * max(len(self.serials), 1) * len(self._labels) > 0 and all(
-            label.time() == time() for label in self._labels
-        ):
+        if self._only_midnights() and in_intervals > 10 * self._sites_at_midnight * len(self._labels):
             raise Refusal(f"The {LABEL} column has lost its times, so the intervals cannot be told apart.")
         if _days_closed(set(map(_swapped, self._labels))) > _days_closed(self._labels):
             raise Refusal(

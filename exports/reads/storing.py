@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from functools import cached_property
 from itertools import repeat
 from typing import Any
 
@@ -48,14 +49,17 @@ class _SiteDays:
         self.ordinals, self.mprns = distinct >> _MPRN_BITS, distinct & ((1 << _MPRN_BITS) - 1)
         self.dates = {ordinal: date.fromordinal(ordinal) for ordinal in np.unique(self.ordinals).tolist()}
         self.keys = list(zip(map(self.dates.__getitem__, self.ordinals.tolist()), self.mprns.tolist(), strict=True))
-        self._position = {key: position for position, key in enumerate(self.keys)}
+        self.sites = set(self.mprns.tolist())
+
+    @cached_property
+    def _position(self) -> dict[tuple[date, int], int]:
+        return {key: position for position, key in enumerate(self.keys)}
 
     def stored(self, rows: QuerySet[Any], *fields: str) -> Iterator[tuple[int, list[Any]]]:
         """The position and fields of each of these site-days that is among some rows."""
-        mprns = np.unique(self.mprns).tolist()
         for dates in bulk.batched(self.dates.values(), 500):
             for day, mprn, *values in bulk.fetch(
-                rows.filter(read_date__in=dates, mprn__among=mprns), "read_date", "mprn", *fields
+                rows.filter(read_date__in=dates, mprn__among=self.sites), "read_date", "mprn", *fields
             ):
                 if (position := self._position.get((day, mprn))) is not None:
                     yield position, values
@@ -139,7 +143,7 @@ def _store_registers(intake: Intake, reads: hdf.Reads, serials: list[str]) -> No
 def _note_unmatched(intake: Intake, days: _SiteDays, exported: NDArray[np.bool_]) -> None:
     """Lists sites whose reads will pay nobody: with no meter point, or exporting with no MEC."""
     generators = Standing.unscoped.filter(in_force(max(days.dates.values())), spell_began__isnull=False)
-    matched = bulk.fetch(generators.filter(mprn__among=np.unique(days.mprns).tolist()), "mprn")
+    matched = bulk.fetch(generators.filter(mprn__among=days.sites), "mprn")
     others = np.flatnonzero(~np.isin(days.mprns, [mprn for (mprn,) in matched])).tolist()
     if not others:
         return

@@ -14,7 +14,7 @@ from portal.market.parties import ROI
 from portal.operations import audit, jobs
 from portal.operations.jobs import Progress, no_progress
 from portal.register import changes
-from portal.store import locks
+from portal.store import bulk, locks
 
 Stage = Portion.Stage
 DEADLOCK = "40P01"
@@ -73,6 +73,7 @@ def _advance_past_clashes(run_id: int) -> bool:
     raise AssertionError
 
 
+@bulk.many_rows()
 @transaction.atomic
 def _advance(run_id: int, stage: Stage) -> bool:
     """Takes one portion on from a stage, or waits for another process's. False once none is at that stage."""

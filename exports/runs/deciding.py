@@ -25,7 +25,6 @@ class Site(NamedTuple):
     mec_units: int
     serial: str
     reason: int
-    spell_began: date | None
     left_out: int
 
 
@@ -71,11 +70,12 @@ def decide(run: Run, portion: Portion, *, issuing: bool) -> Iterator[Decisions]:
         if len(found.already_issued) < len(sites):
             fields = ["mprn", "flaw", "peak_w", *(["serial", "load_id", "watts"] if issuing else [])]
             found.reads = {row[0]: row for row in bulk.fetch(DayRead.unscoped.filter(found.rows), *fields)}
-            _decide_unissued(run, found)
+            awaiting_meter = standings.filter(reason=Reason.AWAITING_METER)
+            _decide_unissued(run, found, dict(bulk.fetch(awaiting_meter, "mprn", "spell_began")))
         yield found
 
 
-def _decide_unissued(run: Run, found: Decisions) -> None:
+def _decide_unissued(run: Run, found: Decisions, spells_began: dict[int, date]) -> None:
     day, terms, counts = found.read_date, found.terms, found.counts
     issued, is_covered = set(found.already_issued), day >= run.first_day
     without_data = rules.judge_no_data(day, run.run_date, terms)
@@ -83,7 +83,7 @@ def _decide_unissued(run: Run, found: Decisions) -> None:
     for mprn, site in found.sites.items():
         if mprn in issued or not (is_covered or mprn in found.was_open):
             continue
-        reason = rules.reason_on(day, site.reason, site.spell_began, terms)
+        reason = rules.reason_on(day, site.reason, spells_began.get(mprn), terms)
         if reason == metered:
             read = found.reads.get(mprn)
             reason = rules.judge_data(read[1], read[2], site.mec_units, terms) if read else without_data

@@ -1,6 +1,8 @@
 """A large table as a stream of Polars frames, for files with too many rows to visit in Python."""
 
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 
 import polars as pl
 
@@ -10,7 +12,7 @@ from portal.intake.table import Table
 from portal.refusal import Refusal
 from portal.store.bulk import batched
 
-BLOCK_BYTES = 32 * 1024**2
+BLOCK_BYTES = 16 * 1024**2
 ROW = "row"
 
 
@@ -24,18 +26,27 @@ def frames(table: Table, report: Report) -> Iterator[pl.DataFrame]:
         for rows in batched(table.rows(), 200_000):
             yield _by_rows(table, rows, report)
         return
-    first = 1
-    for block in sheet.blocks(BLOCK_BYTES):
-        if first == 1:
-            block, first = _after_header(sheet, block, table.header_row), table.header_row + 1
-        frame = _by_polars(table, block, first)
+    first = table.header_row + 1
+    for block, frame in _parsed_ahead(table, sheet):
         if frame is not None:
-            yield frame
+            yield frame.with_row_index(ROW, first)
             first += frame.height
             continue
         for batch in batched(enumerate(lines(block), first), 100_000):
             yield _by_rows(table, _line_by_line(sheet, batch, report), report)
             first += len(batch)
+
+
+def _parsed_ahead(table: Table, sheet: TextSheet) -> Iterator[tuple[bytes, pl.DataFrame | None]]:
+    """Reads and parses each block while the caller works on the one before."""
+    blocks = sheet.blocks(BLOCK_BYTES)
+    body = chain([_after_header(sheet, next(blocks), table.header_row)], blocks)
+    parsed = ((block, _by_polars(table, block)) for block in body)
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(lambda: next(parsed, None))
+        while ready := coming.result():
+            coming = pool.submit(lambda: next(parsed, None))
+            yield ready
 
 
 def _after_header(sheet: TextSheet, block: bytes, header_row: int) -> bytes:
@@ -53,7 +64,7 @@ def _after_header(sheet: TextSheet, block: bytes, header_row: int) -> bytes:
     return block[used:]
 
 
-def _by_polars(table: Table, block: bytes, first: int) -> pl.DataFrame | None:
+def _by_polars(table: Table, block: bytes) -> pl.DataFrame | None:
     """The fast way. None where the block is irregular enough for its cells or row numbers to be in doubt."""
     quotes = b'"' in block
     if b"\n" not in block or (b"\r" in block and block.count(b"\r") > block.count(b"\r\n")):
@@ -76,7 +87,7 @@ def _by_polars(table: Table, block: bytes, first: int) -> pl.DataFrame | None:
     if width > len(table.header) and frame[str(width - 1)].null_count() < frame.height:
         return None
     named = (pl.col(str(position)).fill_null("").alias(name) for name, position in table.positions.items())
-    return frame.select(named).with_row_index(ROW, first)
+    return frame.select(named)
 
 
 def _line_by_line(sheet: TextSheet, numbered: list[tuple[int, str]], report: Report) -> Iterator[NumberedRow]:

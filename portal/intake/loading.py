@@ -3,9 +3,11 @@
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from django.conf import settings
 from django.db import transaction
@@ -21,6 +23,20 @@ from portal.operations import audit
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.store import blobs, bulk, locks
+from portal.store.blobs import Blob
+
+_ACTIONS: dict[str, str] = {
+    Load.State.LOADED: "Loaded a file",
+    Load.State.REFUSED: "Had a file refused",
+    Load.State.PASSED_OVER: "Repeated a file",
+}
+
+
+class _File(NamedTuple):
+    load: Load
+    path: Path
+    kept: Callable[[], Blob]
+    """Waits until the original is in the file store."""
 
 
 def kind_for(name: str, scope: Scope) -> Kind:
@@ -40,14 +56,16 @@ def load_files(kind_name: str, paths: Sequence[Path], scope: Scope, progress: Pr
             raise Refusal(f"{path} is not a file.")
         if path.stat().st_size > limits.MAX_FILE_BYTES:
             raise Refusal(f"{path} is larger than the limit of {limits.MAX_FILE_BYTES >> 30} GB. Split it.")
-    loads = [_unsaved(kind, path.name, blobs.pieces(path.open("rb")), scope) for path in paths]
-    _apply_all(kind, list(zip(loads, paths, strict=True)), scope, progress)
-    return loads
+    with ThreadPoolExecutor(1) as pool:  # the originals are compressed and kept while they are being read
+        files = [_File(_unsaved(kind, p.name, scope), p, pool.submit(_keep, p).result) for p in paths]
+        _apply_all(kind, files, scope, progress)
+    return [file.load for file in files]
 
 
 def receive(kind_name: str, name: str, content: Iterable[bytes], scope: Scope) -> Load:
     """Keeps an uploaded file, for a job to load with `load_received`."""
-    load = _unsaved(kind_for(kind_name, scope), name, content, scope)
+    load = _unsaved(kind_for(kind_name, scope), name, scope)
+    load.key, load.sha256, load.size = blobs.write(content)
     load.save()
     return load
 
@@ -55,7 +73,8 @@ def receive(kind_name: str, name: str, content: Iterable[bytes], scope: Scope) -
 def load_received(load: Load, scope: Scope, progress: Progress = no_progress) -> None:
     if load.state == Load.State.QUEUED:
         with original(load) as path:
-            _apply_all(kind_for(load.kind, scope), [(load, path)], scope, progress)
+            file = _File(load, path, lambda: Blob(load.key, load.sha256, load.size))
+            _apply_all(kind_for(load.kind, scope), [file], scope, progress)
 
 
 @contextmanager
@@ -67,52 +86,64 @@ def original(load: Load) -> Iterator[Path]:
         yield Path(copy.name)
 
 
-def _unsaved(kind: Kind, name: str, content: Iterable[bytes], scope: Scope) -> Load:
-    market = kind.market or (next(iter(scope.markets)) if len(scope.markets) == 1 else "")
+def _keep(path: Path) -> Blob:
+    return blobs.write(blobs.pieces(path.open("rb"), 4 << 20))
+
+
+def _unsaved(kind: Kind, name: str, scope: Scope) -> Load:
     name = re.sub(r"[\x00-\x1f\ud800-\udfff]", "_", name)[:200]
-    return Load(kind=kind.name, name=name, actor=scope.actor, market=market, **blobs.write(content)._asdict())
+    return Load(
+        kind=kind.name,
+        name=name,
+        actor=scope.actor,
+        market=kind.market or (next(iter(scope.markets)) if len(scope.markets) == 1 else ""),
+        size=0,
+    )
 
 
-def _apply_all(kind: Kind, files: list[tuple[Load, Path]], scope: Scope, progress: Progress) -> None:
-    load, report = files[0][0], Report()
+@bulk.many_rows()
+def _apply_all(kind: Kind, files: list[_File], scope: Scope, progress: Progress) -> None:
+    file, report, was_saved = files[0], Report(), files[0].load.pk is not None
     try:
         with transaction.atomic():
             locks.lock(f"load:{kind.name}")
-            for load, path in files:
+            if was_saved and not Load.unscoped.filter(pk=file.load.pk, state=Load.State.QUEUED).exists():
+                return file.load.refresh_from_db()  # another process got to it first
+            for file in files:
                 report = Report()
-                _apply(kind, load, path, report, scope, progress)
+                _apply(kind, file, report, scope, progress)
     except Refusal as refusal:
-        with transaction.atomic():
-            if not Load.unscoped.filter(pk=load.pk, key=load.key).exists():
-                load.pk = None  # its row went with the rest of the transaction
-            report.findings = [finding for finding in report.findings if finding.severity != WARNING]
-            _conclude(load, Load.State.REFUSED, refusal.message, report)
-        raise Refusal(f"{load.name} is refused, and nothing was loaded. {refusal.message}", refusal.causes) from None
+        if not was_saved:
+            file.load.pk = None  # its row went with the rest of the transaction
+        report.findings = [finding for finding in report.findings if finding.severity != WARNING]
+        _conclude(file, Load.State.REFUSED, refusal.message, report)
+        message = f"{file.load.name} is refused, and nothing was loaded. {refusal.message}"
+        raise Refusal(message, refusal.causes) from None
 
 
-def _apply(kind: Kind, load: Load, path: Path, report: Report, scope: Scope, progress: Progress) -> None:
-    earlier = Load.unscoped.filter(kind=kind.name, sha256=load.sha256, state=Load.State.LOADED).first()
-    if earlier == load:
-        load.refresh_from_db()
-        return
-    if earlier:
+def _apply(kind: Kind, file: _File, report: Report, scope: Scope, progress: Progress) -> None:
+    alike = Load.unscoped.filter(kind=kind.name, state=Load.State.LOADED, size=file.path.stat().st_size)
+    if alike.exists() and (earlier := alike.filter(sha256=file.kept().sha256).first()):
         when = clock.spoken(earlier.received_at.astimezone(clock.IRELAND).date())
-        _conclude(load, Load.State.PASSED_OVER, f"Passed over: the same file was already loaded on {when}.", report)
+        _conclude(file, Load.State.PASSED_OVER, f"Passed over: the same file was already loaded on {when}.", report)
         return
-    load.save()
-    table = Table(path, kind.columns)
+    file.load.save()
+    table = Table(file.path, kind.columns)
     if table.other_sheets:
         names = ", ".join(map(repr, [table.sheet.name, *table.other_sheets]))
         raise Refusal(f"The sheets {names} all have this table. Put the rows on one sheet, or load a file for each.")
     for heading in table.unknown_headings:
         report.warn(table.header_row, heading[:200], "this column is not one that the portal reads, and is passed over")
-    kind.apply(Intake(table, report, load, scope, progress))
+    kind.apply(Intake(table, report, file.load, scope, progress))
     report.refuse_if_faulty()
-    _conclude(load, Load.State.LOADED, report.summary(), report)
+    _conclude(file, Load.State.LOADED, report.summary(), report)
 
 
-def _conclude(load: Load, state: str, summary: str, report: Report) -> None:
-    load.state, load.summary, load.rows = state, summary, report.rows
+@transaction.atomic
+def _conclude(file: _File, state: str, summary: str, report: Report) -> None:
+    load = file.load
+    load.key, load.sha256, load.size = file.kept()
+    load.state, load.summary, load.rows = state, summary.replace("\0", ""), report.rows
     if state == Load.State.LOADED:
         load.rows_set_aside, load.warnings = report.totals[SET_ASIDE], report.totals[WARNING]
     load.save()
@@ -122,7 +153,4 @@ def _conclude(load: Load, state: str, summary: str, report: Report) -> None:
         ["load_id", "row", "column", "cause", "severity"],
         ((load.pk, f.row, f.column.replace("\0", ""), f.cause.replace("\0", ""), f.severity) for f in findings),
     )
-    action = {Load.State.LOADED: "Loaded a file", Load.State.REFUSED: "Had a file refused"}.get(
-        state, "Repeated a file"
-    )  # type: ignore[call-overload]
-    audit.record(load.actor, action, load.name, f"{load.kind}. {summary}", market=load.market)
+    audit.record(load.actor, _ACTIONS[state], load.name, f"{load.kind}. {summary}", market=load.market)

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import os
 import re
 import warnings
 import zipfile
@@ -29,6 +30,7 @@ _OTHER_FORMATS = (
     (b"%PDF", "a PDF. Load a CSV file or an .xlsx workbook"),
     (b"\x1f\x8b", "compressed. Unpack it first"),
 )
+_LINE_END = re.compile(rb"\r\n?|\n")
 _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
 
 
@@ -86,25 +88,23 @@ class TextSheet:
 
     def blocks(self, size: int) -> Iterator[bytes]:
         """The text as UTF-8, in pieces of about `size` bytes that end where a line does."""
-        is_utf8 = self.encoding == "utf-8"
         with self.path.open("rb") as raw:
-            text = None if is_utf8 else io.TextIOWrapper(raw, self.encoding, errors="replace", newline="")
-            if is_utf8 and raw.read(3) != codecs.BOM_UTF8:
+            if self.encoding != "utf-8":
+                text = io.TextIOWrapper(raw, self.encoding, errors="replace", newline="")
+                while piece := text.read(size):
+                    rest = text.readline(limits.MAX_LINE_BYTES + 1)
+                    _check_line(len(rest))
+                    yield (piece + rest).encode()
+                return
+            if raw.read(3) != codecs.BOM_UTF8:
                 raw.seek(0)
-            rest = b""
-            while piece := (text.read(size).encode() if text else raw.read(size)):
-                block = rest + piece
-                # A last carriage return may be half of a line's end.
-                end = (block.rfind(b"\n") + 1) or (block.rfind(b"\r", 0, -1) + 1)
-                rest = block[end:]
-                if len(rest) > limits.MAX_LINE_BYTES:
-                    raise Refusal(
-                        f"The file has a line longer than {limits.MAX_LINE_BYTES >> 10} kB, so it is no table."
-                    )
-                if end:
-                    yield block[:end]
-            if rest:
-                yield rest
+            while True:  # looks ahead for the line's end, so that each block is read once and never copied
+                ahead = os.pread(raw.fileno(), limits.MAX_LINE_BYTES + 2, raw.tell() + size)
+                rest_bytes = end.end() if (end := _LINE_END.search(ahead)) else len(ahead)
+                _check_line(rest_bytes)
+                if not (block := raw.read(size + rest_bytes)):
+                    return
+                yield block
 
     def rows(self) -> Iterator[NumberedRow]:
         return self.parse((line for block in self.blocks(1 << 18) for line in lines(block)), 1)
@@ -125,6 +125,11 @@ class TextSheet:
                 yield number, [trimmed(cell) for cell in row]
         except csv.Error:
             raise Refusal(f"Row {number + 1} has an overlong cell, or a quotation mark that is never closed.") from None
+
+
+def _check_line(length: int) -> None:
+    if length > limits.MAX_LINE_BYTES:
+        raise Refusal(f"The file has a line longer than {limits.MAX_LINE_BYTES >> 10} kB, so it is no table.")
 
 
 def lines(block: bytes) -> Iterator[str]:

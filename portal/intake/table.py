@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from itertools import islice
@@ -105,7 +106,9 @@ class Table:
         if isinstance(self.sheet, WorkbookSheet):
             return ""
         numeric = [self.positions.get(c.name) for c in self.columns if isinstance(c.read, cells.Number)]
-        sample = {row[n] for _, row in islice(self.rows(), 2000) for n in numeric if n is not None}
+        sample: set[str] = set()
+        with suppress(Refusal):  # a broken row is reported when the rows are read
+            sample.update(row[n] for _, row in islice(self.rows(), 2000) for n in numeric if n is not None)
         shown = {cells.decimal_mark_shown(cell) for cell in sample} - {""}
         if not shown and self.sheet.separator == ";" and not any("." in cell for cell in sample):
             return ","

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
@@ -45,6 +46,8 @@ def write_xlsx(file: IO[bytes], header: Sequence[str], rows: Iterable[Sequence[A
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
+    from openpyxl.worksheet._writer import WorksheetWriter
+    from openpyxl.writer.excel import ExcelWriter
 
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet(title)
@@ -73,7 +76,16 @@ def write_xlsx(file: IO[bytes], header: Sequence[str], rows: Iterable[Sequence[A
     for number, heading in enumerate(headings, 1):
         heading.font = Font(bold=True)
         sheet.column_dimensions[get_column_letter(number)].width = max(18, len(heading.value) + 3)
+    # openpyxl would spool the sheet to a plain temporary file, and some of these workbooks are to be encrypted.
+    sheet._writer = WorksheetWriter(sheet, io.BytesIO())
+    sheet._writer.cleanup = lambda: None
+    sheet._writer.write_top()
     sheet.append(headings)
     for row in rows:
         sheet.append([cell(value) for value in row])
-    book.save(file)
+    ExcelWriter(book, _ArchiveOfBuffers(file, "w", zipfile.ZIP_DEFLATED)).save()
+
+
+class _ArchiveOfBuffers(zipfile.ZipFile):
+    def write(self, buffer: io.BytesIO, name: str) -> None:  # type: ignore[override]
+        self.writestr(name, buffer.getvalue())

@@ -1,6 +1,8 @@
 """Many rows in and out of the store, with no model instance for each."""
 
+import gc
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -10,11 +12,24 @@ from django.db.models import BigIntegerField, Lookup, Model, QuerySet
 
 T = TypeVar("T")
 
+_BINARY_TYPES = {"smallint", "integer", "bigint", "varchar", "bytea", "date"}
+
 
 def batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
     remaining = iter(items)
     while batch := list(islice(remaining, size)):
         yield batch
+
+
+@contextmanager
+def many_rows() -> Iterator[None]:
+    """Collects garbage rarely. Rows hold no cycles, and looking through them for some costs a third of a job's time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(500_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def insert(model: type[Model], columns: Sequence[str], rows: Iterable[Sequence[Any]], key: Sequence[str] = ()) -> None:
@@ -37,15 +52,21 @@ def insert(model: type[Model], columns: Sequence[str], rows: Iterable[Sequence[A
             return
         if key:
             cursor.execute(f"CREATE TEMPORARY TABLE incoming AS SELECT {names} FROM {table} WITH NO DATA")
-        with (
-            connection.wrap_database_errors,
-            cursor.copy(f"COPY {'incoming' if key else table} ({names}) FROM STDIN") as copy,
-        ):
-            for row in rows:
-                copy.write_row(row)
+        _copy(cursor, f"COPY {'incoming' if key else table} ({names}) FROM STDIN", model, columns, rows)
         if key:
             cursor.execute(f"INSERT INTO {table} ({names}) SELECT {names} FROM incoming {conflict}")
             cursor.execute("DROP TABLE incoming")
+
+
+def _copy(cursor: Any, statement: str, model: type[Model], columns: Sequence[str], rows: Iterable[Any]) -> None:
+    fields = {field.column: field for field in model._meta.concrete_fields}
+    types = [str(fields[name].db_type(connection)).partition("(")[0] for name in columns]
+    binary = _BINARY_TYPES.issuperset(types)
+    with connection.wrap_database_errors, cursor.copy(statement + " (FORMAT BINARY)" * binary) as copy:
+        if binary:
+            copy.set_types(types)
+        for row in rows:
+            copy.write_row(row)
 
 
 def moment(value: Any) -> Any:
@@ -72,14 +93,14 @@ def fetch(rows: QuerySet[Any], *fields: str) -> list[tuple[Any, ...]]:
 
 @BigIntegerField.register_lookup
 class Among(Lookup):
-    """`mprn__among=numbers`: like `__in`, but one parameter however long the list is."""
+    """`mprn__among=numbers`: like `__in`, but one parameter however many there are. A set is quickest."""
 
     lookup_name = "among"
     prepare_rhs = False
 
     def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
         column, params = self.process_lhs(compiler, connection)
-        numbers = ",".join(str(int(number)) for number in self.rhs)
+        numbers = ",".join(map(str, map(int, self.rhs)))
         if connection.vendor == "sqlite":
             return f"{column} IN (SELECT value FROM json_each(%s))", [*params, f"[{numbers}]"]
         return f"{column} = ANY(%s::bigint[])", [*params, f"{{{numbers}}}"]

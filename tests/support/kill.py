@@ -12,6 +12,7 @@ from django.core.management import execute_from_command_line
 if __name__ == "__main__":
     target, fatal_call, *command = sys.argv[1:]
     django.setup()
+    exec(os.environ.get("PORTAL_TEST_SET_UP", ""))  # lets a test lower a limit, as monkeypatch would
     module, name = import_module(target.partition(":")[0]), target.partition(":")[2]
     original, calls = getattr(module, name), itertools.count(1)
 

@@ -1,0 +1,102 @@
+from datetime import date
+from decimal import Decimal
+
+import pytest
+
+from portal.refusal import Refusal
+from portal.register import queries
+from portal.register.facts import Facts
+from portal.register.models import Entry, MeterPoint, Supplier
+from tests.support.market import site
+
+MPRN, NORTHERN = 10_000_000_001, 81_000_000_001
+JUNE = date(2025, 6, 1)
+
+
+def facts(day=JUNE):
+    return queries.facts_on([MPRN], day)[MPRN]
+
+
+def test_every_fact_is_read_in_any_case(market):
+    row = site(MPRN, JUNE, Supplier="s01", CoS_In_Progress="yes", DUoS_Group="dg5b", Metering="nqh md", MEC="0.0000001")
+    row |= site(MPRN, JUNE, MIC="12.5", Phases=3, MCC="mcc02", Meter="SMART", Serial="00042", Smart_Eligible="Y")
+    row |= site(
+        MPRN, JUNE, Non_Participation="04-esbn", Energised="No", Last_Actual_Read="2/5/2025", Grouped_MPRN=MPRN + 1
+    )
+    market.sites(row)
+    assert facts() == Facts(
+        "S01", True, "DG5B", "NQH MD", Decimal("1E-7"), Decimal("12.5"), 3, "MCC02", "smart", "42", True, "04-ESBN",
+        False, date(2025, 5, 2), MPRN + 1,
+    )  # fmt: skip
+
+
+def test_rows_apply_in_date_order_and_none_clears(market):
+    market.sites(site(MPRN, JUNE, MEC="None", Supplier=""), site(MPRN, "2025-01-01", MEC="4", Supplier="S01"))
+    assert (facts(date(2025, 5, 31)).mec_kw, facts().mec_kw, facts().supplier_id) == (4, None, "S01")
+
+
+def test_a_code_that_excel_has_made_a_number(market):
+    market.sites(site(MPRN, JUNE, Non_Participation="2"))
+    assert facts().non_participation == "02"
+
+
+def test_a_replaced_value_stays_with_who_gave_it_and_when(market, people):
+    market.sites(site(MPRN, "2025-01-01", Supplier="S01"), site(MPRN, JUNE, Supplier="S02"))
+    revision = queries.revision()
+    market.load("meter-points", [site(MPRN, JUNE, Supplier="S01")], people.esbn.scope)
+    assert facts().supplier_id == "S01"
+    assert queries.timelines([MPRN], revision)[MPRN].on(JUNE).supplier_id == "S02"
+    entries = Entry.unscoped.filter(effective_from=JUNE, change__recorded_at__isnull=False).order_by("id")
+    assert [(e.facts["supplier_id"], e.change.actor) for e in entries] == [("S02", "the server"), ("S01", "esbn")]
+
+
+def test_every_fault_is_named_and_nothing_is_loaded(market, people):
+    rows = [
+        site(MPRN, JUNE, Supplier="S01"),
+        site("1.0E+10", "31/02/2025", MEC="-1"),
+        site(MPRN + 1, JUNE, Supplier="S09"),
+        site(MPRN + 2, JUNE, Supplier="N01", MEC=""),
+        site(NORTHERN, JUNE),
+        site(MPRN + 3, JUNE, MEC="1.12345678", Meter="clever"),
+    ]
+    with pytest.raises(Refusal) as refusal:
+        market.load("meter-points", rows, people.esbn.scope)
+    assert [cause.partition(":")[0] for cause in refusal.value.causes] == [
+        "Row 3, MPRN", "Row 3, Effective From", "Row 3, MEC", "Row 4, Supplier", "Row 5, Supplier", "Row 6, MPRN",
+        "Row 7, MEC", "Row 7, Meter",
+    ]  # fmt: skip
+    assert "scientific notation" in refusal.value.causes[0]
+    assert not MeterPoint.unscoped.exists()
+
+
+@pytest.mark.parametrize(("mec", "phases", "warnings"), [("17", 1, 0), ("17.1", 1, 1), ("50", 3, 0), ("50.1", 3, 1)])
+def test_an_mec_above_minigeneration_loads_with_a_warning(market, mec, phases, warnings):
+    assert market.sites(site(MPRN, JUNE, MEC=mec, Phases=phases)).warnings == warnings
+    assert facts().mec_kw == Decimal(mec)
+
+
+def test_a_supplier_keeps_what_a_file_leaves_empty(market):
+    market.load(
+        "suppliers",
+        [{"Supplier ID": "s01", "Name": "New Name", "Supplier Unit": ""}, {"Supplier ID": "S03", "Name": "Third"}],
+    )
+    assert list(Supplier.unscoped.filter(pk__in=["S01", "S03"]).values_list("name", "market", "supplier_unit")) == [
+        ("New Name", "ROI", "SU_400001"),
+        ("Third", "ROI", ""),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("person", "row", "cause"),
+    [
+        ("esbn", {"Supplier ID": "N01"}, "N01 is in the NI market"),
+        ("nie", {"Supplier ID": "S01", "Market": "NI"}, "S01 is in the ROI market"),
+        ("admin", {"Supplier ID": "S01", "Market": "NI"}, "S01 has meter points in ROI"),
+        ("esbn", {"Supplier ID": "S03", "Supplier Unit": "SU_400001"}, "belongs to supplier S01"),
+        ("auditor", {"Supplier ID": "S03"}, "Your role cannot load"),
+    ],
+)
+def test_suppliers_that_cannot_be_changed_so(market, people, person, row, cause):
+    market.sites(site(MPRN, JUNE, Supplier="S01"))
+    with pytest.raises(Refusal, match=cause):
+        market.load("suppliers", [row | {"Name": "A Name"}], getattr(people, person).scope)
