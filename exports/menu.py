@@ -1,3 +1,10 @@
 from portal.web import menu
 
-menu.add("Exports", (10, "Why?", "exports:look-up"))
+menu.add(
+    "Exports",
+    (10, "Why?", "exports:look-up"),
+    (30, "NC6 and NC7 forms", "exports:forms"),
+    (40, "Queues", "exports:queues"),
+    (50, "Runs", "exports:runs"),
+    (60, "Audit samples", "exports:samples"),
+)

@@ -11,6 +11,7 @@ from django.utils import timezone
 
 from portal.accounts.scope import Scoped
 from portal.market.parties import ROI
+from portal.register.mec_field import MecField
 from portal.register.models import Period
 
 
@@ -157,6 +158,9 @@ class OpenDay(OfSiteDay):
     run = _unindexed_link("exports.Run", null=True)
     """The run that held it."""
 
+    class Meta:
+        indexes = [models.Index(fields=["run", "read_date"], condition=Q(state="held"), name="open_day_held")]
+
 
 class Recheck(models.Model):
     """Past days of a site whose standing has changed since a run saw them."""
@@ -230,6 +234,9 @@ class DoubtedRead(OfSiteDay):
     accepted_wh = models.BigIntegerField(null=True)
     """A held-back register reading that staff have checked, and that may be sent."""
 
+    class Meta:
+        indexes = [models.Index(fields=["read_date", "mprn"], condition=Q(doubt__lte=2), name="doubt_holds_back")]
+
 
 class Tally(InRoi):
     """What one portion first issued for a read date, so that charts need not count site-days."""
@@ -239,3 +246,82 @@ class Tally(InRoi):
     deemed = models.IntegerField()
     actual_w = models.BigIntegerField()
     deemed_w = models.BigIntegerField()
+
+
+# Staff's paperwork
+
+
+class Application(InRoi):
+    """A customer's NC6 or NC7 form. It changes nothing until it is processed (WP0031 point 2)."""
+
+    class Form(models.TextChoices):
+        NC6 = "NC6", "NC6 (microgeneration)"
+        NC7 = "NC7", "NC7 (minigeneration)"
+
+    class State(models.TextChoices):
+        WAITING = "waiting", "Waiting"
+        PROCESSED = "processed", "Processed"
+        CLOSED = "closed", "Closed unprocessed"
+
+    mprn = models.BigIntegerField(db_index=True)
+    form = models.CharField(max_length=3, choices=Form)
+    reference = models.CharField(max_length=40)
+    received_on = models.DateField()
+    mec_kw = MecField()
+    phases = models.SmallIntegerField()
+    recorded_by = models.CharField(max_length=150)
+    state = models.CharField(max_length=9, choices=State, default=State.WAITING, db_index=True)
+    decided_on = models.DateField(null=True)
+    decided_by = models.CharField(max_length=150, blank=True)
+    note = models.TextField(blank=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["reference"], condition=~Q(state="closed"), name="one_form_a_reference"),
+            models.UniqueConstraint(fields=["mprn"], condition=Q(state="waiting"), name="one_waiting_form_a_site"),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.form} form {self.reference}"
+
+
+class MeterDelay(InRoi):
+    """Why a site's smart meter is not in yet (WP0031 point 17). The latest for a spell stands."""
+
+    class Cause(models.TextChoices):
+        SAFETY = "safety", "Safety or technical issue"
+        REVENUE = "revenue", "Revenue protection"
+        ACCESS = "access", "No access on the day"
+        NETWORK = "network", "Network issue, such as a storm"
+        OTHER = "other", "Other"
+
+    mprn = models.BigIntegerField(db_index=True)
+    spell_began = models.DateField()
+    cause = models.CharField(max_length=7, choices=Cause)
+    note = models.TextField(blank=True)
+    actor = models.CharField(max_length=150)
+    recorded_at = models.DateTimeField(default=timezone.now)
+
+
+class AuditSample(InRoi):
+    """NC6 installations drawn for inspection (WP0031 point 9), with all that is needed to draw them again."""
+
+    first_day = models.DateField()
+    last_day = models.DateField()
+    seed = models.CharField(max_length=32, unique=True)
+    size = models.IntegerField()
+    population_size = models.IntegerField()
+    population = models.BinaryField()
+    """The MPRNs that it was drawn from, packed by `sampling`."""
+    actor = models.CharField(max_length=150)
+    drawn_at = models.DateTimeField(default=timezone.now)
+
+
+class SampledSite(InRoi):
+    sample = models.ForeignKey(AuditSample, models.PROTECT, related_name="+")
+    position = models.IntegerField()
+    mprn = models.BigIntegerField()
+    mec_kw = MecField()
+    phases = models.SmallIntegerField()
+    valid_from = models.DateField()
+    reference = models.CharField(max_length=40, blank=True)

@@ -1,15 +1,83 @@
 """What exports adds to the home page, a meter point's page and the preview of a change."""
 
-from exports import effects
+from django.db.models import Count, Sum
+from django.urls import reverse
+
+from exports import effects, queues
 from exports.explaining.days import Site
-from exports.views import calendars
+from exports.forms import LookUpForm, yesterday
+from exports.models import Application, MeterDelay, OpenDay, Run, Tally
+from exports.runs.carrying_out import summary
+from exports.views import calendars, runs
+from exports.views.queue_overview import size
 from portal.accounts import roles
 from portal.accounts.access import Request
+from portal.delivery import collection
 from portal.market import clock
 from portal.market.parties import ROI, market_of
+from portal.register import queries
 from portal.register.changes import SiteChange
-from portal.web import slots
-from portal.web.slots import Panel
+from portal.web import charts, slots
+from portal.web.slots import Panel, Todo
+from portal.web.tags import Badge, can_open
+
+CHARTED_DAYS = 30
+LATEST_FILES = 6
+
+
+@slots.HOME.add(roles.ROI_READERS, market=ROI, order=10)
+def export_today(request: Request) -> Panel:
+    run = runs.visible_runs(request.scope).filter(kind=Run.Kind.DAILY).order_by("-run_date", "-id").first()
+    context = {"run": run, "form": LookUpForm()}
+    if run:
+        is_behind = run.finished_at and run.run_date < clock.today()
+        state = Badge("Today's run has not started", "warn") if is_behind else runs.state(run)
+        context |= {"state": state, "summary": summary(run), "chart": _by_day(request)}
+    return Panel("exports/home_staff.html", context)
+
+
+def _by_day(request: Request) -> Panel:
+    days = list(clock.days(clock.today() - clock.DAY * CHARTED_DAYS, yesterday()))
+    tallies = Tally.objects.visible_to(request.scope).filter(read_date__gte=days[0]).values_list("read_date")
+    issued = {day: counts for day, *counts in tallies.annotate(Sum("actual"), Sum("deemed"))}
+    unissued = OpenDay.objects.visible_to(request.scope).exclude(state=OpenDay.State.REGISTER_CAME)
+    waiting = dict(unissued.filter(read_date__gte=days[0]).values_list("read_date").annotate(Count("mprn")))
+    series = [
+        charts.Series("Actual", [issued.get(day, (0, 0))[0] for day in days], "a"),
+        charts.Series("Deemed", [issued.get(day, (0, 0))[1] for day in days], "b"),
+        charts.Series("Waiting or held", [waiting.get(day, 0) for day in days], "c"),
+    ]
+    return charts.bar_chart("Export by read date", [f"{day.day} {day:%b}" for day in days], series, "sites")
+
+
+@slots.HOME.add(roles.SUPPLIERS, market=ROI, order=10)
+def latest_export(request: Request) -> Panel:
+    files = collection.retained(request.scope).filter(type__in=["344", "345"]).order_by("-id")[:LATEST_FILES]
+    return Panel("exports/home_supplier.html", {"files": files, "form": LookUpForm()})
+
+
+@slots.TODO.add(roles.ROI_READERS, market=ROI, order=10)
+def export_work(request: Request) -> list[Todo]:
+    scope = request.scope
+    work = [
+        ("Site-days that a run is holding", queues.held_days(scope), "held-runs", ""),
+        ("NC6 and NC7 forms to process", queues.waiting_forms(scope), "forms", "?state=waiting"),
+        ("Sites that export with no MEC, and go unpaid", queues.no_mec(scope), "no-mec", ""),
+        (
+            "Smart meters overdue with no reason recorded",
+            queues.overdue_unexplained(scope),
+            "awaiting-meter",
+            "?deadline=overdue&cause=none",
+        ),
+        ("Sites whose smart meter was removed", queues.meter_removed(scope), "meter-removed", ""),
+        ("Register reads held back", queues.held_back_reads(scope), "doubted-reads", "?state=held"),
+        ("MPRNs with reads but no meter point", queues.no_meter_point(scope), "no-meter-point", ""),
+    ]
+    return [
+        Todo(f"{text}: {count.lower()}", reverse(f"exports:{name}") + query, urgent=name == "held-runs")
+        for text, rows, name, query in work
+        if (count := size(rows))
+    ]
 
 
 @slots.METER_POINT.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=10)
@@ -18,8 +86,27 @@ def export_calendar(request: Request, mprn: int) -> Panel | None:
         return None
     site = Site(request.scope, mprn)
     shown = [standing for standing in site.standings if site.may_name(standing.supplier_id)]
-    latest = max(min(site.today - clock.DAY, shown[-1].last_day), shown[0].first_day)
+    latest = max(min(yesterday(), shown[-1].last_day), shown[0].first_day)
     return calendars.calendar(site, calendars.month_asked(request.GET.get("month", ""), latest))
+
+
+@slots.METER_POINT.add(roles.ROI_READERS, market=ROI, order=20)
+def paperwork(request: Request, mprn: int) -> Panel | None:
+    if market_of(mprn) != ROI:
+        return None
+    scope, now = request.scope, queries.facts_on([mprn], clock.today()).get(mprn)
+    actions = [("Record an NC6 or NC7 form", f"{reverse('exports:record-form')}?mprn={mprn}")]
+    if now and now.has_generator:
+        actions.append(("Change the MEC", reverse("exports:change-mec", args=[mprn])))
+        actions.append(("The generator is gone", reverse("exports:generator-gone", args=[mprn])))
+    if queues.awaiting_meter(scope).filter(mprn=mprn).exists():
+        actions.append(("Record why the smart meter is delayed", reverse("exports:record-delay", args=[mprn])))
+    context = {
+        "applications": Application.objects.visible_to(scope).filter(mprn=mprn).order_by("-id"),
+        "delays": MeterDelay.objects.visible_to(scope).filter(mprn=mprn).order_by("-id"),
+        "actions": [(label, url) for label, url in actions if can_open(scope, url)],
+    }
+    return Panel("exports/paperwork.html", context)
 
 
 @slots.CHANGE_EFFECT.add(roles.ROI_READERS, market=ROI, order=10)

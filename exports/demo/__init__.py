@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from exports import tasks
-from exports.demo import register, solar
+from exports.demo import paperwork, register, solar
 from portal.accounts.scope import SCHEDULE, SERVER
 from portal.demo.market import Demo
 from portal.intake.loading import load_files
@@ -25,4 +25,5 @@ def fill(demo: Demo) -> None:
         meters.write_hdf(path, day, days_ago)
         load_files("meter-reads", [path], SERVER)
         tasks.run_exports.run(SCHEDULE, run_date=day + clock.DAY)
+    paperwork.fill(demo)
     demo.notes += ["Meter points of S01 to look up:", *(f"  {s.mprn}  {s.story.title}" for s in sites if s.story.title)]

@@ -34,7 +34,7 @@ WORDING = {
     ),
     Reason.GENERATOR_REMOVED: Wording(
         "point 29",
-        "the generator is recorded as gone (an MEC of 0.0000001)",
+        "the generator is recorded as gone, with an MEC of 0.0000001",
         "Export can flow again from the day that ESB Networks processes a new NC6 or NC7 form.",
     ),
     Reason.MEC_TOO_LARGE: Wording(
@@ -51,7 +51,9 @@ WORDING = {
     Reason.DE_ENERGISED: Wording(
         "scenario 4, point 63", "the site is de-energised", "Export can flow again from the day of re-energisation."
     ),
-    Reason.NTNP: Wording("points 15 and 16", "the customer has refused a smart meter (NTNP, code 02)", _INSTALLED),
+    Reason.NTNP: Wording(
+        "points 15 and 16", "the customer has refused a smart meter, which is code 02 or NTNP", _INSTALLED
+    ),
     Reason.DAY_OF_DE_ENERGISATION: Wording("scenario 4", "it is the day of de-energisation, which is always deemed"),
     Reason.DAY_OF_RE_ENERGISATION: Wording("scenario 5", "it is the day of re-energisation, which is always deemed"),
     Reason.DAY_OF_EXCHANGE: Wording("scenario 7", "one smart meter was exchanged for another on that day"),
@@ -66,9 +68,11 @@ WORDING = {
     Reason.NO_DATA: Wording("point 36, scenario 2", "no data came from the smart meter within {data_wait} days"),
     Reason.AWAITING_DATA: Wording("scenario 2", "no data has come from the smart meter yet"),
     Reason.INELIGIBLE: Wording("points 18 and 41", "the site is not eligible for a smart meter"),
-    Reason.NO_ACCESS: Wording("point 15", "ESB Networks had no access to install a smart meter (code 03)", _INSTALLED),
+    Reason.NO_ACCESS: Wording(
+        "point 15", "ESB Networks had no access to install a smart meter, which is code 03", _INSTALLED
+    ),
     Reason.EXCHANGE_DEFERRED: Wording(
-        "point 15", "the meter exchange is deferred, and ESB Networks is not responsible (code 04)", _INSTALLED
+        "point 15", "the meter exchange is deferred under code 04, and ESB Networks is not responsible", _INSTALLED
     ),
     Reason.SMART_METER_REMOVED: Wording(
         "scenario 6", "the smart meter was removed, and the site is eligible for another", _INSTALLED
@@ -181,4 +185,6 @@ def _flow_from(start: date, first: Day, today: date) -> str:
     if reason == Reason.METER_OVERDUE and start > today:
         return f"Deemed export starts on {when} unless a smart meter is installed first."
     verb = "starts" if start >= today else "started"
+    if reason == Reason.DAY_OF_RE_ENERGISATION:
+        return f"Export {verb} again on {when}, the day of re-energisation."
     return f"{kind(reason)} export {verb} on {when}, because {because(reason, first.mec_units, first.terms)}."

@@ -19,10 +19,12 @@ from portal.intake.models import Load
 from portal.market import clock
 from portal.market.parties import ROI, market_of
 from portal.web import charts
+from portal.web.listing import Col
 from portal.web.slots import Panel
 from portal.web.tags import Badge
 
 ASKERS = roles.ROI_READERS | roles.SUPPLIERS
+READ_DATE = Col("Read date", "read_date", link=lambda row: reverse("exports:why", args=[row.mprn, row.read_date]))
 TONES = {Status.ACTUAL: "good", Status.DEEMED: "warn", Status.WITHDRAWN: "bad", Status.NOT_DUE: "plain"}
 
 

@@ -42,7 +42,7 @@ class _SerialFilter(django_filters.Filter):
     field_class = CellField
 
 
-def _supplier_filter(request: Request) -> dict[str, django_filters.Filter]:
+def supplier_filter(request: Request) -> dict[str, django_filters.Filter]:
     suppliers = [(supplier.id, str(supplier)) for supplier in Supplier.objects.visible_to(request.scope)]
     return {"supplier": choice_filter("Supplier", "supplier_id", suppliers)} if len(suppliers) > 1 else {}
 
@@ -85,7 +85,7 @@ def meter_point_list(request: Request) -> HttpResponseBase:
         search_label="MPRN",
         filters={
             "serial": _SerialFilter("serial", label="Meter serial number", read=cells.serial),
-            **_supplier_filter(request),
+            **supplier_filter(request),
             "metering": choice_filter("Metering", "metering", wording.METERING.items()),
             **(of_exports if in_roi else {}),
         },
@@ -110,7 +110,7 @@ def mec_list(request: Request) -> HttpResponseBase:
         empty="No meter point has an MEC today. One appears here on the day that its NC6 or NC7 form is processed.",
         search=["mprn"],
         search_label="MPRN",
-        filters={**_supplier_filter(request), "mec": case_filter("Generator", _MEC_CASES)},
+        filters={**supplier_filter(request), "mec": case_filter("Generator", _MEC_CASES)},
     ).response(
         intro="Meter points that have a maximum export capacity today and are not quarter-hourly (QH). "
         "An MEC of 0.0000001 means that the generator is gone."

@@ -1,0 +1,157 @@
+"""NC6 and NC7 forms, and other changes to an MEC."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+
+from exports import applications, forms
+from exports.models import Application
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.market.parties import ROI
+from portal.register import facts, visible
+from portal.register.views.changing import site_form
+from portal.register.views.confirming import change_page
+from portal.register.views.meter_points import MPRN
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, Listing, choice_filter, day_filters
+from portal.web.tags import Badge, can_open
+
+State = Application.State
+TONES: dict[str, str] = {State.WAITING: "warn", State.PROCESSED: "good", State.CLOSED: "plain"}
+
+
+def _state(application: Application) -> Badge:
+    return Badge(application.get_state_display(), TONES[application.state])
+
+
+def _class(application: Application) -> str:
+    return (facts.generation_class(application.mec_kw, application.phases) or "").capitalize()
+
+
+def _found(request: Request, application_id: int) -> Application:
+    return get_object_or_404(Application.objects.visible_to(request.scope), pk=application_id)
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def application_list(request: Request) -> HttpResponseBase:
+    return Listing(
+        request,
+        "NC6 and NC7 forms",
+        Application.objects.visible_to(request.scope).order_by("-id"),
+        [
+            Col("Reference", "reference", link=lambda row: reverse("exports:form", args=[row.pk])),
+            Col("Form", "form"),
+            MPRN,
+            Col("MEC (kW)", "mec_kw", places=7),
+            Col("Class", _class),
+            Col("Received", "received_on"),
+            Col("State", _state),
+            Col("Decided", "decided_on"),
+        ],
+        empty="No form has been recorded yet. Record one when a customer's NC6 or NC7 arrives.",
+        search=["reference", "mprn"],
+        search_label="Reference or MPRN",
+        filters={
+            "state": choice_filter("State", "state", State.choices),
+            "form": choice_filter("Form", "form", Application.Form.values),
+            **day_filters("received_on", "Received"),
+        },
+    ).response(
+        intro="An MEC is valid only from the day that its form is processed, so each day of waiting goes unpaid.",
+        actions=[("Record a form", reverse("exports:record-form"))],
+    )
+
+
+@allow(roles.ESBN, market=ROI)
+def record_application(request: Request) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        application = applications.record(request.scope, **data)
+        messages.success(request, f"{application} is recorded. The MEC changes only when you process it.")
+        return redirect("exports:form", application.pk)
+
+    return form_page(
+        request,
+        bound(forms.ApplicationForm, request, initial={"mprn": request.GET.get("mprn", "")}),
+        act,
+        title="Record an NC6 or NC7 form",
+        submit="Record the form",
+        cancel=reverse("exports:forms"),
+    )
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def application_page(request: Request, application_id: int) -> HttpResponse:
+    application = _found(request, application_id)
+    process, close = (reverse(f"exports:{verb}-form", args=[application.pk]) for verb in ("process", "close"))
+    context = {
+        "title": str(application),
+        "back": ("NC6 and NC7 forms", reverse("exports:forms")),
+        "application": application,
+        "state": _state(application),
+        "generation_class": _class(application),
+    }
+    if application.state == State.WAITING and can_open(request.scope, process):
+        context |= {"process": process, "close": close}
+    return render(request, "exports/application.html", context)
+
+
+@allow(roles.ESBN, market=ROI)
+def process_application(request: Request, application_id: int) -> HttpResponse:
+    application = _found(request, application_id)
+    if application.state != State.WAITING:
+        messages.info(request, f"{application} was already {application.state} by {application.decided_by}.")
+        return redirect("exports:form", application.pk)
+    periods = visible.periods(request.scope, application.mprn)
+    return change_page(
+        request,
+        forms.ProcessForm(request.POST, periods=periods, application=application),
+        lambda statement: applications.process(application.pk, request.scope),
+        title=f"Process {application}",
+        intro=f"{_class(application)}. The MEC is valid from today, and cannot be backdated (WP0031 points 3 and 6).",
+        cancel=reverse("exports:form", args=[application.pk]),
+    )
+
+
+@allow(roles.ESBN, market=ROI)
+def close_application(request: Request, application_id: int) -> HttpResponse:
+    application = _found(request, application_id)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        applications.close(application.pk, data["note"], request.scope)
+        messages.success(request, f"{application} is closed. The MEC did not change.")
+        return redirect("exports:form", application.pk)
+
+    return form_page(
+        request,
+        bound(forms.CloseForm, request),
+        act,
+        title=f"Close {application}",
+        intro="For a form that was withdrawn, is not needed, or was mistyped. Its reference can be recorded again.",
+        submit="Close without processing",
+        cancel=reverse("exports:form", args=[application.pk]),
+    )
+
+
+@allow(roles.ESBN, market=ROI)
+def change_mec(request: Request, mprn: int) -> HttpResponse:
+    return change_page(
+        request,
+        site_form(forms.MecForm, request, mprn, ROI),
+        title="Change an MEC",
+        intro="A permanent change, valid from today. It cannot be backdated (WP0031 points 6 and 7).",
+    )
+
+
+@allow(roles.ESBN, market=ROI)
+def generator_gone(request: Request, mprn: int) -> HttpResponse:
+    return change_page(
+        request,
+        site_form(forms.GeneratorGoneForm, request, mprn, ROI),
+        title="Record that the generator is gone",
+        intro="For a generator that was removed, never connected or has stopped for good. "
+        "The MEC becomes 0.0000001 from today (WP0031 point 29).",
+    )

@@ -1,0 +1,142 @@
+"""The queues of sites that lack a smart meter."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.db.models import Exists, Q
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
+from django.urls import reverse
+
+from exports import delays, parameters, queues, rules
+from exports.explaining.sentences import mec_kw
+from exports.forms import DelayForm
+from exports.models import MeterDelay, Standing
+from exports.rules import Due, Reason
+from exports.views.queue_overview import back_to_queues
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.market import clock
+from portal.market.parties import ROI
+from portal.register import facts, visible
+from portal.register.models import Period, in_force
+from portal.register.views.meter_points import MPRN, supplier_filter
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, Listing, case_filter
+from portal.web.tags import Badge, show
+
+SOON_DAYS = 30
+_OF_SITE = [MPRN, Col("Supplier", "supplier_id"), Col("MEC (kW)", lambda row: mec_kw(row.mec_units), places=7)]
+
+
+def _export_today(row: Standing, terms: rules.Terms) -> Badge:
+    if rules.DUE[rules.reason_on(clock.today(), row.reason, row.spell_began, terms)] is Due.DEEMED:
+        return Badge("Deemed", "warn")
+    if row.reason == Reason.AWAITING_METER and row.spell_began:
+        return Badge(f"Deemed from {show(rules.deeming_starts(row.spell_began, terms))}", "info")
+    return Badge("Nothing")
+
+
+def _add_delays(rows: list[Any]) -> None:
+    mprns = [row.mprn for row in rows]
+    recorded = MeterDelay.unscoped.filter(mprn__among=mprns).order_by("id")
+    latest = {(delay.mprn, delay.spell_began): delay for delay in recorded}
+    periods = Period.unscoped.filter(in_force(clock.today()), mprn__among=mprns)
+    codes = dict(periods.values_list("mprn", "non_participation"))
+    for row in rows:
+        code, delay = facts.NON_PARTICIPATION.get(codes.get(row.mprn, "")), latest.get((row.mprn, row.spell_began))
+        words = [f"Code {code}" if code else "", *([delay.get_cause_display(), delay.note] if delay else [])]
+        row.delay = ". ".join(filter(None, words)) or "None recorded"
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def awaiting_meter(request: Request) -> HttpResponseBase:
+    today, began_by = clock.today(), queues.overdue_if_began_by()
+    terms, may_record = parameters.terms()(today), request.scope.role in roles.ESBN
+    deadlines = {
+        "overdue": ("Overdue", Q(spell_began__lte=began_by)),
+        "soon": (
+            f"Due within {SOON_DAYS} days",
+            Q(spell_began__gt=began_by, spell_began__lte=began_by + clock.DAY * SOON_DAYS),
+        ),
+        "later": ("Due later", Q(spell_began__gt=began_by + clock.DAY * SOON_DAYS)),
+    }
+    causes = {
+        "none": ("None recorded", Q(~Exists(queues.delays_of_standing()), reason=Reason.AWAITING_METER)),
+        "code": ("Code 03, or 04 without ESBN's fault", Q(reason__in=[Reason.NO_ACCESS, Reason.EXCHANGE_DEFERRED])),
+        **{cause: (label, Q(cause=cause)) for cause, label in MeterDelay.Cause.choices},
+    }
+    return Listing(
+        request,
+        "Awaiting a smart meter",
+        queues.awaiting_meter(request.scope).alias(cause=queues.delays_of_standing().values("cause")[:1]),
+        [
+            *_OF_SITE,
+            Col("MEC since", "spell_began"),
+            Col("Days waited", lambda row: (today - row.spell_began).days, places=0),
+            Col("Deadline", lambda row: _deadline((row.spell_began - began_by).days)),
+            Col("Export today", lambda row: _export_today(row, terms)),
+            Col(
+                "Reason for delay",
+                "delay",
+                link=lambda row: reverse("exports:record-delay", args=[row.mprn]) if may_record else None,
+            ),
+        ],
+        empty="No site is waiting for a smart meter. One appears here when an eligible site without one gets an MEC.",
+        search=["mprn"],
+        search_label="MPRN",
+        filters={
+            "deadline": case_filter("Deadline", deadlines),
+            "cause": case_filter("Reason for delay", causes),
+            **supplier_filter(request),
+        },
+        enrich=_add_delays,
+    ).response(
+        intro=f"ESB Networks has {terms.meter_wait_days} days from the MEC to install a smart meter (WP0031 points 14 "
+        f"to 17). The longest wait is first.{' Choose a reason for delay to record one.' if may_record else ''}",
+        back=back_to_queues(),
+    )
+
+
+def _deadline(days_left: int) -> Badge:
+    if days_left <= 0:
+        return Badge("Overdue", "bad")
+    return Badge(f"{days_left} day{'s' * (days_left > 1)} left", "warn" if days_left <= SOON_DAYS else "plain")
+
+
+@allow(roles.ESBN, market=ROI)
+def record_delay(request: Request, mprn: int) -> HttpResponse:
+    visible.periods(request.scope, mprn)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        delays.record(mprn, data["cause"], data["note"] or "", request.scope)
+        messages.success(request, f"The reason for the delay at {mprn} is recorded.")
+        return redirect("exports:awaiting-meter")
+
+    return form_page(
+        request,
+        bound(DelayForm, request),
+        act,
+        title=f"Why is the smart meter at {mprn} delayed?",
+        intro="This is for the record (WP0031 point 17). It does not change what flows: a non-participation code does.",
+        submit="Record the reason",
+        cancel=reverse("exports:awaiting-meter"),
+    )
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def meter_removed(request: Request) -> HttpResponseBase:
+    return Listing(
+        request,
+        "Smart meter removed",
+        queues.meter_removed(request.scope),
+        [*_OF_SITE, Col("As it is since", "first_day")],
+        empty="No site with an MEC has lost its smart meter.",
+        search=["mprn"],
+        search_label="MPRN",
+        filters=supplier_filter(request),
+    ).response(
+        intro="These sites have an MEC but get neither actual nor deemed export until a smart meter is installed "
+        "again (WP0031 scenario 6).",
+        back=back_to_queues(),
+    )

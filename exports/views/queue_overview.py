@@ -1,0 +1,74 @@
+"""Every queue on one page."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from django.http import HttpResponse
+from django.shortcuts import render
+from django.urls import reverse
+
+from exports import queues
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.accounts.scope import Scope
+from portal.market.parties import ROI
+from portal.web.listing import COUNTED_ROWS
+
+
+class Queue(NamedTuple):
+    title: str
+    url_name: str
+    rows: Callable[[Scope], Any]
+    purpose: str
+    query: str = ""
+
+
+QUEUES = [
+    Queue("Held site-days", "exports:held-runs", queues.held_days, "A run would have deemed too many. Release it."),
+    Queue(
+        "NC6 and NC7 forms waiting",
+        "exports:forms",
+        queues.waiting_forms,
+        "Their MEC is not valid until they are processed.",
+        "?state=waiting",
+    ),
+    Queue("Exporting with no MEC", "exports:no-mec", queues.no_mec, "These customers go unpaid until a form comes."),
+    Queue(
+        "Awaiting a smart meter",
+        "exports:awaiting-meter",
+        queues.awaiting_meter,
+        "Each site against its deadline, with the reason for any delay.",
+    ),
+    Queue("Smart meter removed", "exports:meter-removed", queues.meter_removed, "Nothing flows until another is in."),
+    Queue("Days awaiting data", "exports:awaiting-data", queues.awaiting_data, "They are deemed if no data comes."),
+    Queue(
+        "Reads with no meter point",
+        "exports:no-meter-point",
+        queues.no_meter_point,
+        "They count once the MPRN is registered.",
+    ),
+    Queue(
+        "Register reads held back",
+        "exports:doubted-reads",
+        queues.held_back_reads,
+        "Their 345 waits for a corrected read, or for you to accept it.",
+        "?state=held",
+    ),
+]
+
+
+def back_to_queues() -> tuple[str, str]:
+    return "Queues", reverse("exports:queues")
+
+
+def size(rows: Any) -> str:
+    """How many rows there are, in words that stop counting where a list does. Empty for none."""
+    count = rows.order_by()[: COUNTED_ROWS + 1].count()
+    return f"More than {COUNTED_ROWS:,}" if count > COUNTED_ROWS else f"{count:,}" if count else ""
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def overview(request: Request) -> HttpResponse:
+    rows = [(queue, reverse(queue.url_name) + queue.query, size(queue.rows(request.scope))) for queue in QUEUES]
+    intro = "What is waiting for a person, a meter or data. Each entry leaves its queue when its cause is gone."
+    return render(request, "exports/queues.html", {"title": "Queues", "intro": intro, "rows": rows})

@@ -1,0 +1,183 @@
+"""The queues that meter reads, or the lack of them, fill."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.db.models import Q
+from django.http import Http404, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
+from django.urls import reverse
+
+from exports import parameters, queues, releasing, rules
+from exports.explaining.answers import DOUBTS
+from exports.forms import AcceptReadForm
+from exports.models import DoubtedRead, RegisterRead
+from exports.rules import Doubt
+from exports.views.queue_overview import back_to_queues
+from exports.views.why import READ_DATE, read_date_in, visible_site
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.market import clock
+from portal.market.parties import ROI
+from portal.market.quantities import thousandths
+from portal.refusal import Refusal
+from portal.register import queries
+from portal.register.views.meter_points import MPRN
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
+from portal.web.tags import Badge
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def awaiting_data(request: Request) -> HttpResponseBase:
+    terms_on = parameters.terms()
+    return Listing(
+        request,
+        "Days awaiting data",
+        queues.awaiting_data(request.scope),
+        [
+            MPRN,
+            READ_DATE,
+            Col("Deemed by the run of", lambda row: rules.data_wait_ends(row.read_date, terms_on(row.read_date))),
+        ],
+        empty="No site-day is waiting for data.",
+        search=["mprn"],
+        search_label="MPRN",
+        filters=day_filters("read_date", "Read date"),
+    ).response(
+        intro="The last run found no smart meter data for these days. Each is issued by the first run after its data "
+        "is loaded, or is deemed for good when its wait ends (WP0031 scenario 2).",
+        back=back_to_queues(),
+    )
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def no_meter_point(request: Request) -> HttpResponseBase:
+    return Listing(
+        request,
+        "Reads with no meter point",
+        queues.no_meter_point(request.scope),
+        [
+            Col("MPRN", "mprn", link=lambda row: reverse("exports:why", args=[row.mprn, row.last_day])),
+            Col("First read date", "first_day"),
+            Col("Last read date", "last_day"),
+            Col("Last exported", "last_export_day"),
+        ],
+        empty="Every meter read belongs to a registered meter point.",
+        search=["mprn"],
+        search_label="MPRN",
+        filters=day_filters("last_day", "Last read"),
+    ).response(
+        intro="Reads came for these MPRNs, which are not in the register. They are kept, and count once a "
+        "meter-points file registers the MPRN.",
+        back=back_to_queues(),
+    )
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def no_mec(request: Request) -> HttpResponseBase:
+    may_record = request.scope.role in roles.ESBN
+
+    def enrich(rows: list[Any]) -> None:
+        mprns = [row.mprn for row in rows]
+        now = queries.facts_on(mprns, clock.today())
+        waiting = {form.mprn: form for form in queues.waiting_forms(request.scope).filter(mprn__among=mprns)}
+        for row in rows:
+            row.supplier_id = now[row.mprn].supplier_id if row.mprn in now else None
+            row.application = waiting.get(row.mprn)
+
+    def form_link(row: Any) -> str | None:
+        if row.application:
+            return reverse("exports:form", args=[row.application.pk])
+        return f"{reverse('exports:record-form')}?mprn={row.mprn}" if may_record else None
+
+    return Listing(
+        request,
+        "Exporting with no MEC",
+        queues.no_mec(request.scope),
+        [
+            MPRN,
+            Col("Supplier", "supplier_id"),
+            Col("First seen", "first_day"),
+            Col("Last exported", "last_export_day"),
+            Col("Form", lambda row: f"{row.application}, waiting" if row.application else "None recorded", form_link),
+        ],
+        empty="Every site that exports has an MEC.",
+        search=["mprn"],
+        search_label="MPRN",
+        filters=day_filters("last_export_day", "Last exported"),
+        enrich=enrich,
+    ).response(
+        intro="Their meters show export, but no generator is on record, so these customers go unpaid. An MEC is never "
+        "backdated: ask each for an NC6 or NC7 form (WP0031 point 6).",
+        back=back_to_queues(),
+    )
+
+
+def _state(row: DoubtedRead) -> Badge:
+    if not Doubt(row.doubt).holds_back_345:
+        return Badge("Warning only")
+    return Badge("Held back", "warn") if row.accepted_wh is None else Badge("Accepted", "good")
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def doubted_reads(request: Request) -> HttpResponseBase:
+    states = {"held": ("Held back", queues.HELD_BACK), "warning": ("Warning only", Q(doubt__gt=Doubt.REGISTER_LEAPT))}
+    accepting = Col(
+        "Action",
+        lambda row: "Check and accept" if Doubt(row.doubt).holds_back_345 and row.accepted_wh is None else None,
+        link=lambda row: reverse("exports:accept-read", args=[row.mprn, row.read_date]),
+        on_page=request.scope.role in roles.ESBN | roles.MRSO,
+        in_download=False,
+    )
+    return Listing(
+        request,
+        "Register reads and warnings",
+        queues.doubted_reads(request.scope),
+        [MPRN, READ_DATE, Col("Problem", lambda r: f"{DOUBTS[r.doubt]}: {r.detail}"), Col("State", _state), accepting],
+        empty="No register read is held back, and no run has left a warning.",
+        search=["mprn"],
+        search_label="MPRN",
+        filters={
+            "state": case_filter("State", states),
+            "doubt": choice_filter("Problem", "doubt", [(int(doubt), words) for doubt, words in DOUBTS.items()]),
+            **day_filters("read_date", "Read date"),
+        },
+    ).response(
+        intro="A read that is held back sends no 345 until a corrected one is loaded or staff accept it. "
+        "The day's half-hours were issued all the same. A warning holds nothing back.",
+        back=back_to_queues(),
+    )
+
+
+@allow(roles.ESBN | roles.MRSO, market=ROI)
+def accept_read(request: Request, mprn: int, read_date: str) -> HttpResponse:
+    site, day = visible_site(request, mprn), read_date_in(read_date)
+    queue = f"{reverse('exports:doubted-reads')}?state=held"
+    doubted, read = (
+        site.rows(DoubtedRead, [day]).filter(queues.HELD_BACK).first(),
+        site.rows(RegisterRead, [day]).first(),
+    )
+    if read is None:
+        raise Http404
+    if doubted is None:
+        messages.info(request, f"No register read of {mprn} for {clock.spoken(day)} is held back now.")
+        return redirect(queue)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        if data["wh"] != read.wh:
+            raise Refusal("Another reading was loaded after you opened this page. Open it again from the queue.")
+        releasing.accept_register_read(mprn, day, request.scope.actor)
+        messages.success(request, f"The reading of {mprn} is accepted. The next run will send its 345.")
+        return redirect(queue)
+
+    return form_page(
+        request,
+        bound(AcceptReadForm, request, initial={"wh": read.wh}),
+        act,
+        title=f"Accept the register read of {mprn} for {clock.spoken(day)}?",
+        intro=f"{DOUBTS[doubted.doubt]}: {doubted.detail}. Accept it only if the meter truly shows it, since an "
+        "issued reading is final. Otherwise load the corrected read.",
+        submit=f"Accept {thousandths(read.wh)} kWh",
+        cancel=queue,
+    )

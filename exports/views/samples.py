@@ -1,0 +1,95 @@
+"""Audit samples of NC6 installations."""
+
+import secrets
+from typing import Any
+
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
+
+from exports import sampling, tasks
+from exports.forms import SampleForm
+from exports.models import AuditSample, SampledSite
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.market.parties import ROI
+from portal.operations import audit
+from portal.register.views.meter_points import MPRN
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, Listing, choice_filter, day_filters, table_download
+
+
+def _samples(request: Request) -> Any:
+    return AuditSample.objects.visible_to(request.scope).defer("population")
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def sample_list(request: Request) -> HttpResponseBase:
+    return Listing(
+        request,
+        "Audit samples",
+        _samples(request).order_by("-id"),
+        [
+            Col("Sample", lambda row: f"Sample {row.pk}", link=lambda row: reverse("exports:sample", args=[row.pk])),
+            Col("Drawn", "drawn_at"),
+            Col("By", "actor"),
+            Col("MEC valid from, earliest", "first_day"),
+            Col("Latest", "last_day"),
+            Col("Sites drawn", "size", places=0),
+            Col("Out of", "population_size", places=0),
+        ],
+        empty="No sample has been drawn yet. ESBN staff draw one when installations are to be inspected.",
+        search=["actor", "seed"],
+        filters=day_filters("drawn_at__date", "Drawn"),
+    ).response(
+        intro="Random samples of NC6 installations, for inspection (WP0031 point 9). Every sample is kept.",
+        actions=[("Draw a sample", reverse("exports:draw-sample"))],
+    )
+
+
+@allow(roles.ESBN, market=ROI)
+def draw_sample(request: Request) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        job = tasks.draw_audit_sample.start(request.scope, seed=secrets.token_hex(16), **data)
+        return redirect("operations:job", job.pk)
+
+    return form_page(
+        request,
+        bound(SampleForm, request),
+        act,
+        title="Draw an audit sample",
+        intro="It is drawn from the microgeneration sites that have a generator today, and whose MEC began between "
+        "these dates, whether it came by a form or from the Central Market System.",
+        submit="Draw the sample",
+        cancel=reverse("exports:samples"),
+    )
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def sample_page(request: Request, sample_id: int) -> HttpResponseBase:
+    sample = get_object_or_404(_samples(request), pk=sample_id)
+    return Listing(
+        request,
+        f"Audit sample {sample.pk}",
+        SampledSite.objects.visible_to(request.scope).filter(sample=sample).order_by("position"),
+        [
+            Col("Drawn", "position"),
+            MPRN,
+            Col("MEC (kW)", "mec_kw", places=7),
+            Col("Phases", "phases"),
+            Col("Has had an MEC since", "valid_from"),
+            Col("Form's reference", "reference"),
+        ],
+        empty="The sample is empty.",
+        search=["mprn", "reference"],
+        search_label="MPRN or reference",
+        filters={"phases": choice_filter("Phases", "phases", [1, 3])},
+    ).response("exports/sample.html", sample=sample, back=("Audit samples", reverse("exports:samples")))
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def sample_population(request: Request, sample_id: int) -> HttpResponseBase:
+    sample = get_object_or_404(_samples(request), pk=sample_id)
+    audit.record(request.scope.actor, "Downloaded a sample's population", f"Sample {sample.pk}", market=ROI)
+    rows = ([mprn, sampling.lot(sample.seed, mprn)] for mprn in sampling.population(sample))
+    return table_download(f"audit-sample-{sample.pk}-population.csv", ["MPRN", "Lot"], rows)
