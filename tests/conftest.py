@@ -1,9 +1,11 @@
 import os
 import shutil
 import uuid
+from unittest import mock
 
 import pytest
 from django.core.cache import cache
+from django.db.backends.sqlite3.operations import DatabaseOperations
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
@@ -23,6 +25,20 @@ def pytest_sessionfinish(session):
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
     if os.environ.get("PORTAL_TESTS_NO_SKIP") and reporter and reporter.stats.get("skipped"):
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _flush_past_guards():
+    """Django empties SQLite between tests with DELETE, which the guards on final rows refuse."""
+    flush = DatabaseOperations.execute_sql_flush
+
+    def unguarded(operations, statements):
+        with operations.connection.cursor() as cursor:
+            guards = cursor.execute("SELECT name, sql FROM sqlite_master WHERE type = 'trigger'").fetchall()
+        flush(operations, [*(f"DROP TRIGGER {name}" for name, _ in guards), *statements, *(sql for _, sql in guards)])
+
+    with mock.patch.object(DatabaseOperations, "execute_sql_flush", unguarded):
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -19,7 +19,7 @@ PORTION_DATES = 400
 def portions(run: Run) -> Iterator[Portion]:
     """Unsaved portions. Those of one range of MPRNs come in date order, and must be issued in it."""
     unseen = list(clock.days(run.unseen_from, run.last_day))
-    for first_mprn, last_mprn, sites in _shards():
+    for first_mprn, last_mprn, sites in shards():
         work = _revisits(run, (first_mprn, last_mprn)) if run.kind == Run.Kind.DAILY else {}
         dates: list[str] = []
         size = 0
@@ -33,7 +33,7 @@ def portions(run: Run) -> Iterator[Portion]:
             yield Portion(run=run, first_mprn=first_mprn, last_mprn=last_mprn, read_dates=dates)
 
 
-def _shards() -> Iterator[tuple[int, int, int]]:
+def shards() -> Iterator[tuple[int, int, int]]:
     """Ranges of MPRNs with no gap between them, and how many sites each has."""
     first, highest = MPRN_RANGES[ROI]
     while True:

@@ -153,7 +153,8 @@ _MONTHS = (
 )  # fmt: skip
 _EXCEL_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
 _TIME = re.compile(
-    r"(?:T|,?\s+)(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)?\s*(?:([ap])\.?m\.?)?\s*(Z|[-+]\d\d:?\d\d)?$", re.I | re.ASCII
+    r"(?:T|,?\s+)(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)?\s*(?:([ap])\.?m\.?)?\s*(Z|[-+][01]\d:?[0-5]\d)?$",
+    re.I | re.ASCII,
 )
 
 
@@ -182,6 +183,8 @@ def day(cell: str) -> date:
 
 def _calendar_date(part: str, cell: str) -> date:
     words = re.split(r"[-/., ]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", part[:60].lower()).strip(". "))
+    if len(words) == 4 and words[0][:3] in ("mon", "tue", "wed", "thu", "fri", "sat", "sun"):
+        words.pop(0)
     if len(words) == 1 and len(words[0]) == 8:
         words = [words[0][:4], words[0][4:6], words[0][6:]]
     if len(words) == 3 and words[0].isalpha():  # a named month cannot be misread, wherever it stands
