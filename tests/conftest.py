@@ -5,7 +5,7 @@ from unittest import mock
 
 import pytest
 from django.core.cache import cache
-from django.db.backends.sqlite3.operations import DatabaseOperations
+from django.db.backends.base.operations import BaseDatabaseOperations
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
@@ -30,14 +30,16 @@ def pytest_sessionfinish(session):
 @pytest.fixture(autouse=True, scope="session")
 def _flush_past_guards():
     """Django empties SQLite between tests with DELETE, which the guards on final rows refuse."""
-    flush = DatabaseOperations.execute_sql_flush
+    flush = BaseDatabaseOperations.execute_sql_flush
 
     def unguarded(operations, statements):
-        with operations.connection.cursor() as cursor:
-            guards = cursor.execute("SELECT name, sql FROM sqlite_master WHERE type = 'trigger'").fetchall()
+        guards = []
+        if operations.connection.vendor == "sqlite":
+            with operations.connection.cursor() as cursor:
+                guards = cursor.execute("SELECT name, sql FROM sqlite_master WHERE type = 'trigger'").fetchall()
         flush(operations, [*(f"DROP TRIGGER {name}" for name, _ in guards), *statements, *(sql for _, sql in guards)])
 
-    with mock.patch.object(DatabaseOperations, "execute_sql_flush", unguarded):
+    with mock.patch.object(BaseDatabaseOperations, "execute_sql_flush", unguarded):
         yield
 
 
