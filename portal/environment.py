@@ -3,6 +3,7 @@
 import os
 import re
 import secrets
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -41,11 +42,14 @@ def choice(name: str, default: str, *others: str) -> str:
     return text
 
 
-def address() -> tuple[str, list[str]]:
+def address(demo: bool) -> tuple[str, list[str]]:
     """The address that users open, with no last slash, and the host names that the portal answers to.
 
-    Either of PORTAL_URL and PORTAL_HOSTS is enough.
+    Either of PORTAL_URL and PORTAL_HOSTS is enough. The demo asks for no second factor, so it answers to neither.
     """
+    loopback = ["localhost", "127.0.0.1"]
+    if demo:
+        return "http://127.0.0.1", loopback
     hosts = [host for host in os.environ.get("PORTAL_HOSTS", "").lower().replace(" ", "").split(",") if host]
     for host in hosts:
         if not re.fullmatch(_HOST, host):
@@ -53,10 +57,28 @@ def address() -> tuple[str, list[str]]:
                 f"PORTAL_HOSTS holds {host!r}. List host names with no scheme, port or *, such as portal.example.ie."
             )
     url = os.environ.get("PORTAL_URL", "").strip().lower().rstrip("/") or f"https://{(hosts or ['localhost'])[0]}"
-    parts = re.fullmatch(rf"https?://({_HOST})(:\d{{1,5}})?", url)
+    parts = re.fullmatch(rf"https://({_HOST})(:\d{{1,5}})?", url)
     if not parts:
-        raise ImproperlyConfigured(f"PORTAL_URL is {url!r}. Write it with no path, such as https://portal.example.ie.")
-    return url, list(dict.fromkeys([parts[1], *hosts, "localhost", "127.0.0.1"]))
+        raise ImproperlyConfigured(f"PORTAL_URL is {url!r}. Write https:// and a host, with no path.")
+    return url, list(dict.fromkeys([parts[1], *hosts, *loopback]))
+
+
+def host_and_port(name: str) -> str:
+    text = os.environ.get(name, "").strip().lower()
+    parts = re.fullmatch(rf"(?:{_HOST})(?::([0-9]{{1,5}}))?", text)
+    if text and not (parts and int(parts[1] or 1) <= 65535):
+        raise ImproperlyConfigured(f"{name} is {text!r}. Write a host and perhaps a port, such as sftp.example.ie:22.")
+    return text
+
+
+def mail_server() -> tuple[str, str, str]:
+    """Its host, username and password."""
+    host, user, password = (os.environ.get(f"PORTAL_EMAIL_{part}", "") for part in ("HOST", "USER", "PASSWORD"))
+    if host and not re.fullmatch(_HOST, host.lower()):
+        raise ImproperlyConfigured(f"PORTAL_EMAIL_HOST is {host!r}. Write the host alone; see PORTAL_EMAIL_PORT.")
+    if bool(user) != bool(password) or (user and not host):
+        raise ImproperlyConfigured("Set PORTAL_EMAIL_USER and PORTAL_EMAIL_PASSWORD both, with PORTAL_EMAIL_HOST.")
+    return host, user, password
 
 
 def sender(portal_url: str) -> str:
@@ -72,6 +94,8 @@ def folder(name: str, default: Path) -> Path:
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError as error:
         raise ImproperlyConfigured(f"{name} is {path}, which cannot be made: {error.strerror}.") from None
+    if not os.access(path, os.W_OK | os.X_OK):
+        raise ImproperlyConfigured(f"{name} is {path}, in which this account cannot write.")
     return path
 
 
@@ -83,20 +107,27 @@ def secret_key(data_dir: Path) -> str:
         return given
     path = data_dir / "secret-key"
     try:
-        if not path.exists():
-            # Linked into place whole, so that processes which start together agree on one secret.
-            draft = data_dir / f"secret-key.{secrets.token_hex(8)}"
-            draft.touch(mode=0o600)
-            draft.write_text(secrets.token_urlsafe(50))
-            try:
-                path.hardlink_to(draft)
-            except FileExistsError:
-                pass
-            finally:
-                draft.unlink()
-        return path.read_text().strip()
+        secret = kept(path, lambda: secrets.token_urlsafe(50))
     except OSError as error:
         raise ImproperlyConfigured(f"The secret key {path} cannot be used: {error.strerror}.") from None
+    if len(secret) < 50:
+        raise ImproperlyConfigured(f"The secret key {path} is cut short. Restore it, or delete it for a new one.")
+    return secret
+
+
+def kept(path: Path, make: Callable[[], str]) -> str:
+    """A secret that is made once. It is linked into place whole, so processes that start together agree on it."""
+    if not path.exists():
+        draft = path.with_name(f"{path.name}.{secrets.token_hex(8)}")
+        draft.touch(mode=0o600)
+        try:
+            draft.write_text(make())
+            path.hardlink_to(draft)
+        except FileExistsError:
+            pass
+        finally:
+            draft.unlink()
+    return path.read_text().strip()
 
 
 def database(data_dir: Path) -> dict[str, Any]:
@@ -124,4 +155,8 @@ def redis_url() -> str:
     url = os.environ.get("REDIS_URL", "")
     if url and not url.startswith(("redis://", "rediss://")):
         raise ImproperlyConfigured("REDIS_URL must start with redis:// or rediss://. Unset it for the embedded queue.")
+    try:
+        urlsplit(url).port  # noqa: B018  Reading it is what checks it.
+    except ValueError:
+        raise ImproperlyConfigured("REDIS_URL is malformed. Write redis://host:port/number.") from None
     return url

@@ -1,11 +1,13 @@
 """Settings. Production is the default; only the demo relaxes it."""
 
 import os
+import warnings
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 import templates
-from portal import environment
+from portal import environment, logs
 
 # Folders
 DATA_DIR = environment.folder("PORTAL_DATA_DIR", Path("data"))
@@ -29,14 +31,21 @@ INSTALLED_APPS = [
     "portal.api",
     "portal.demo",
     *PROCESS_APPS,
+    "django.contrib.admin.apps.SimpleAdminConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.sessions",
     "django.contrib.messages",
     "django.contrib.staticfiles",
     "django.forms",
+    "django_otp",
+    "django_otp.plugins.otp_static",
+    "django_otp.plugins.otp_totp",
+    "axes",
     "drf_spectacular_sidecar",
 ]
+REFERENCE_MODELS = ["register.Supplier", "rates.DuosRate", "operations.ParameterValue"]
+"""What Django's admin shows."""
 
 # Store
 DATABASES = {"default": environment.database(DATA_DIR)}
@@ -45,7 +54,11 @@ DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 # Queue and cache
 REDIS_URL = environment.redis_url()
 CACHES: dict[str, dict[str, Any]] = {
-    "default": {"BACKEND": "django.core.cache.backends.redis.RedisCache", "LOCATION": REDIS_URL}
+    "default": {
+        "BACKEND": "django.core.cache.backends.redis.RedisCache",
+        "LOCATION": REDIS_URL,
+        "OPTIONS": {"socket_connect_timeout": 1, "socket_timeout": 1},
+    }
     if REDIS_URL
     else {"BACKEND": "django.core.cache.backends.filebased.FileBasedCache", "LOCATION": DATA_DIR / "cache"}
 }
@@ -54,15 +67,18 @@ CACHES: dict[str, dict[str, Any]] = {
 ROOT_URLCONF = "portal.urls"
 WSGI_APPLICATION = "portal.wsgi.application"
 MIDDLEWARE = [
+    "portal.accounts.headers.HeadersMiddleware",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
-    "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
-    "portal.accounts.access.AccessMiddleware",
+    "portal.accounts.sessions.ExpiryMiddleware",
+    "portal.accounts.access.AccessMiddleware",  # ahead of the CSRF check, which would read a stranger's upload
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "axes.middleware.AxesMiddleware",
 ]
 TEMPLATES = [
     {
@@ -91,26 +107,48 @@ USE_I18N = False
 DATE_FORMAT = "j M Y"
 DATETIME_FORMAT = "j M Y, H:i"
 
-# Sign-in and transport security
+# Transport
 SECRET_KEY = environment.secret_key(DATA_DIR)
-PORTAL_URL, ALLOWED_HOSTS = environment.address()
-AUTH_USER_MODEL = "accounts.User"
-PASSWORD_HASHERS = ["django.contrib.auth.hashers.Argon2PasswordHasher"]
-LOGIN_URL = "accounts:sign-in"
-LOGIN_REDIRECT_URL = "home"
-LOGOUT_REDIRECT_URL = "accounts:sign-in"
+PORTAL_URL, ALLOWED_HOSTS = environment.address(DEMO)
+CSRF_TRUSTED_ORIGINS = [PORTAL_URL]
+TRUSTED_PROXIES = environment.whole_number("PORTAL_PROXIES", 0)
+SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if TRUSTED_PROXIES else None
 SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = not DEMO
-SECURE_REDIRECT_EXEMPT = [r"^(health|ready|metrics)/?$"]
+SECURE_REDIRECT_EXEMPT = [r"^(health|ready|metrics)$"]
+SECURE_HSTS_SECONDS = 0 if DEMO else 365 * 86400
+SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = CSRF_COOKIE_HTTPONLY = True
 
-# Email
-EMAIL_HOST = os.environ.get("PORTAL_EMAIL_HOST", "")
-"""Empty where there is no mail server, and then nothing is sent."""
+# Sign-in
+AUTH_USER_MODEL = "accounts.User"
+AUTHENTICATION_BACKENDS = ["axes.backends.AxesStandaloneBackend", "django.contrib.auth.backends.ModelBackend"]
+PASSWORD_HASHERS = ["django.contrib.auth.hashers.Argon2PasswordHasher"]
+AUTH_PASSWORD_VALIDATORS: list[dict[str, Any]] = [
+    {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator", "OPTIONS": {"min_length": 12}},
+    {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
+    {"NAME": "django.contrib.auth.password_validation.NumericPasswordValidator"},
+    {"NAME": "django.contrib.auth.password_validation.UserAttributeSimilarityValidator"},
+]
+PASSWORD_RESET_TIMEOUT = 3 * 86400
+LOGIN_URL = "accounts:sign-in"
+SESSION_COOKIE_AGE = 3600 * environment.whole_number("PORTAL_SESSION_HOURS", 12, least=1)
+SESSION_IDLE_SECONDS = 60 * environment.whole_number("PORTAL_SESSION_IDLE_MINUTES", 60, least=1)
+OTP_TOTP_ISSUER = "Retail Market Portal"
+# By both together: a stranger cannot lock a user out, nor one user a whole office.
+AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
+AXES_FAILURE_LIMIT = 5
+AXES_COOLOFF_TIME = timedelta(minutes=15)
+AXES_RESET_ON_SUCCESS = True
+AXES_LOCKOUT_CALLABLE = "portal.accounts.lockout.page"
+AXES_SENSITIVE_PARAMETERS = ["username", "code", "csrfmiddlewaretoken", "new_password1", "new_password2"]
+AXES_DISABLE_ACCESS_LOG = True  # the audit trail has it
+AXES_VERBOSE = False
+
+# Email. With no host there is no mail server, and nothing is sent.
+EMAIL_HOST, EMAIL_HOST_USER, EMAIL_HOST_PASSWORD = environment.mail_server()
 EMAIL_BACKEND = f"django.core.mail.backends.{'smtp' if EMAIL_HOST else 'dummy'}.EmailBackend"
 _email_security = environment.choice("PORTAL_EMAIL_SECURITY", "starttls", "tls", "none")
 EMAIL_USE_TLS, EMAIL_USE_SSL = _email_security == "starttls", _email_security == "tls"
 EMAIL_PORT = environment.port("PORTAL_EMAIL_PORT", {"starttls": 587, "tls": 465, "none": 25}[_email_security])
-EMAIL_HOST_USER = os.environ.get("PORTAL_EMAIL_USER", "")
-EMAIL_HOST_PASSWORD = os.environ.get("PORTAL_EMAIL_PASSWORD", "")
 EMAIL_TIMEOUT = 15
 DEFAULT_FROM_EMAIL = SERVER_EMAIL = environment.sender(PORTAL_URL)
 
@@ -137,12 +175,10 @@ SPECTACULAR_SETTINGS = {
 }
 SFTP_HOST = os.environ.get("PORTAL_SFTP_HOST") or "127.0.0.1"
 SFTP_PORT = environment.port("PORTAL_SFTP_PORT", 2222)
+SFTP_HOST_KEY = DATA_DIR / "sftp-host-key"
+SFTP_ADDRESS = environment.host_and_port("PORTAL_SFTP_ADDRESS")
 METRICS_TOKEN = os.environ.get("PORTAL_METRICS_TOKEN", "")
 
 # Logs
-LOGGING: dict[str, Any] = {
-    "version": 1,
-    "disable_existing_loggers": False,
-    "handlers": {"console": {"class": "logging.StreamHandler"}},
-    "root": {"handlers": ["console"], "level": "WARNING"},
-}
+LOGGING = logs.configuration()
+warnings.filterwarnings("ignore", "DSA is deprecated", module="asyncssh")  # said on import; we refuse DSA keys

@@ -1,11 +1,14 @@
 from django.conf import settings
 from django.urls import include, path
 
+from portal.accounts import reference_admin
 from portal.web import views
 
 urlpatterns = [
     path("", views.home, name="home"),
+    path("", include("portal.operations.probes")),
     path("accounts/", include("portal.accounts.urls")),
+    path("admin/", reference_admin.site.urls),
     path("api/", include("portal.api.urls")),
     path("files/", include("portal.delivery.urls")),
     path("loads/", include("portal.intake.urls")),
@@ -14,3 +17,5 @@ urlpatterns = [
     path("register/", include("portal.register.urls")),
     *(path(f"{app}/", include(f"{app}.urls")) for app in settings.PROCESS_APPS),
 ]
+
+handler500 = "portal.api.errors.server_error"

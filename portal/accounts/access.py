@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from django.contrib.auth.views import redirect_to_login
-from django.core.exceptions import PermissionDenied
+from django.core.exceptions import PermissionDenied, RequestDataTooBig
 from django.http import HttpRequest, HttpResponse
 from django.utils.deprecation import MiddlewareMixin
 
@@ -14,6 +14,8 @@ from portal.accounts.roles import AUDITORS, Roles
 from portal.accounts.scope import Scope
 
 View = TypeVar("View", bound=Callable[..., Any])
+
+MAX_PUBLIC_FORM_BYTES = 1 << 16
 
 
 class Request(HttpRequest):
@@ -61,6 +63,10 @@ class AccessMiddleware(MiddlewareMixin):
 
     def process_view(self, request: Request, view: Callable[..., Any], args: Any, kwargs: Any) -> HttpResponse | None:
         if getattr(view, "is_public", False):
+            # The CSRF check reads a form whole, files and all, and no public form needs much.
+            length = request.headers.get("Content-Length", "")
+            if not getattr(view, "csrf_exempt", False) and length.isdecimal() and int(length) > MAX_PUBLIC_FORM_BYTES:
+                raise RequestDataTooBig("A public form was too large.")
             return None
         if not request.user.is_authenticated:
             return redirect_to_login(request.get_full_path())

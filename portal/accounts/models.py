@@ -16,13 +16,16 @@ class User(AbstractUser):
     role = models.CharField(max_length=16, choices=Role)
     suppliers = models.ManyToManyField("register.Supplier", blank=True, related_name="users")
     session_epoch = models.PositiveIntegerField(default=0)
-    """Raising it ends every session of the user, and every password link."""
+    """Raising it ends every session of the user."""
 
     class Meta:
         constraints = [
             models.CheckConstraint(condition=~Q(username__contains=" "), name="username_has_no_space"),
             models.UniqueConstraint(Lower("username"), name="username_unique_in_any_case"),
         ]
+
+    def get_session_auth_hash(self) -> str:
+        return f"{super().get_session_auth_hash()}.{self.session_epoch}"
 
     @cached_property
     def scope(self) -> Scope:

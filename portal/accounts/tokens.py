@@ -7,6 +7,7 @@ from datetime import timedelta
 from django.db import transaction
 from django.utils import timezone
 
+from portal.accounts import users
 from portal.accounts.models import ApiToken, User
 from portal.accounts.scope import Scope
 from portal.operations import audit
@@ -23,11 +24,19 @@ def _hash(secret: str) -> str:
 @transaction.atomic
 def issue(user: User, name: str, days: int, scope: Scope) -> str:
     """Returns the token, which cannot be had again."""
+    users.take_hold(user, scope)
     secret = PREFIX + secrets.token_hex(32)
     expires_at = timezone.now() + timedelta(days=days)
     ApiToken.objects.create(user=user, name=name, sha256=_hash(secret), ending=secret[-4:], expires_at=expires_at)
     audit.record(scope.actor, "Issued an API token", user.username, f"“{name}”, for {days} days")
     return secret
+
+
+@transaction.atomic
+def revoke(token: ApiToken, scope: Scope) -> None:
+    users.take_hold(token.user, scope)
+    if ApiToken.objects.filter(pk=token.pk, revoked_at=None).update(revoked_at=timezone.now()):
+        audit.record(scope.actor, "Revoked an API token", token.user.username, f"“{token.name}”")
 
 
 def find(secret: str) -> ApiToken | None:

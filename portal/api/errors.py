@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from django.core.exceptions import PermissionDenied, RequestDataTooBig, SuspiciousOperation
-from django.http import Http404, HttpRequest, JsonResponse
+from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
+from django.views import defaults
 from django.views.decorators.csrf import csrf_exempt
 from rest_framework import exceptions, serializers
 from rest_framework.response import Response
@@ -62,3 +63,10 @@ def _causes(detail: Any, place: str = "") -> Iterator[str]:
 def no_such_endpoint(request: HttpRequest) -> JsonResponse:
     message = "There is no such endpoint. Check the path, and its last slash, against /api/v1/schema/."
     return JsonResponse(_body("not_found", message), status=404)
+
+
+def server_error(request: HttpRequest) -> HttpResponse:
+    """The portal's own fault: JSON for a program, and the usual page for a person."""
+    if request.path.startswith("/api/"):
+        return JsonResponse(_body("server_error", "The portal failed. Try again in a minute."), status=500)
+    return defaults.server_error(request)

@@ -75,6 +75,8 @@ class FileDetail(FilesView):
 
 
 class FileContent(FilesView):
+    http_method_names = ["get"]  # HEAD would count as a download
+
     @extend_schema(
         summary="Download a file",
         responses={

@@ -14,7 +14,7 @@ from portal.accounts import roles
 from portal.accounts.scope import Scope
 from portal.delivery.models import IssuedFile
 from portal.market import clock
-from portal.market.parties import OTHER_RECIPIENTS
+from portal.market.parties import OTHER_RECIPIENTS, ROI
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.register.models import Supplier
@@ -22,6 +22,12 @@ from portal.register.models import Supplier
 
 def retained(scope: Scope) -> QuerySet[IssuedFile]:
     return IssuedFile.objects.visible_to(scope).filter(purged_at=None)
+
+
+def recipients(scope: Scope) -> list[str]:
+    """Those whose files a scope reaches."""
+    supplier_ids = list(Supplier.objects.visible_to(scope).values_list("id", flat=True))
+    return [*supplier_ids, *OTHER_RECIPIENTS] if scope.is_staff and ROI in scope.markets else supplier_ids
 
 
 def _receives(file: IssuedFile, scope: Scope) -> bool:

@@ -36,6 +36,19 @@ class IssuedFile(Scoped, Stored):
         return CONTENT_TYPES[self.name.rpartition(".")[2]]
 
 
+class SftpService(models.Model):
+    """Where suppliers find the SFTP service, as it said when it last started. There is one row at most."""
+
+    host = models.CharField(max_length=255)
+    port = models.PositiveIntegerField()
+    public_key = models.TextField()
+    fingerprint = models.CharField(max_length=60)
+
+    @property
+    def known_hosts_line(self) -> str:
+        return f"{self.host if self.port == 22 else f'[{self.host}]:{self.port}'} {self.public_key}"
+
+
 CONTENT_TYPES = {
     "xml": "application/xml",
     "csv": "text/csv; charset=utf-8",

@@ -1,7 +1,7 @@
 from django.contrib import messages
 from django.db.models import Q
-from django.http import Http404, HttpResponseBase, StreamingHttpResponse
-from django.shortcuts import get_object_or_404, redirect
+from django.http import Http404, HttpResponse, HttpResponseBase, StreamingHttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
 from django.template.defaultfilters import filesizeformat
 from django.urls import reverse
 from django.utils.http import content_disposition_header
@@ -12,20 +12,23 @@ from portal.accounts.scope import Scope
 from portal.delivery import collection
 from portal.delivery.issuing import TYPES
 from portal.delivery.models import IssuedFile
+from portal.delivery.parameters import RETENTION
 from portal.market import clock
-from portal.market.parties import OTHER_RECIPIENTS, ROI
-from portal.register.models import Supplier
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
 from portal.web.tags import Badge
 
 MAX_ZIPPED = 500
 
 
+def _state(file: IssuedFile) -> Badge:
+    if file.acknowledged_at:
+        return Badge("Acknowledged", "good")
+    return Badge("Collected") if file.collected_at else Badge("Not collected", "info")
+
+
 def _files(request: Request) -> Listing:
     scope = request.scope
-    recipients = list(Supplier.objects.visible_to(scope).values_list("id", flat=True))
-    if scope.is_staff and ROI in scope.markets:
-        recipients += OTHER_RECIPIENTS
+    recipients = collection.recipients(scope)
     states = {"new": ("Not collected", Q(collected_at=None)), "collected": ("Collected", ~Q(collected_at=None))}
     return Listing(
         request,
@@ -39,7 +42,9 @@ def _files(request: Request) -> Listing:
             Col("Size", lambda file: filesizeformat(file.size), in_download=False),
             Col("Bytes", "size", on_page=False),
             Col("SHA-256", "sha256", on_page=False),
-            Col("State", lambda file: Badge("Collected") if file.collected_at else Badge("Not collected", "info")),
+            Col("Collected", "collected_at", on_page=False),
+            Col("Acknowledged", "acknowledged_at", on_page=False),
+            Col("State", _state),
         ],
         empty="No file has been issued yet. Export files appear each morning, for the day before.",
         search=["name", "description"],
@@ -55,7 +60,7 @@ def _files(request: Request) -> Listing:
 
 @allow(roles.EVERYONE)
 def files(request: Request) -> HttpResponseBase:
-    return _files(request).response("delivery/files.html", most=MAX_ZIPPED)
+    return _files(request).response("delivery/files.html", most=MAX_ZIPPED, days=RETENTION.on(clock.today()))
 
 
 def file_response(file: IssuedFile, scope: Scope, channel: str) -> StreamingHttpResponse:
@@ -72,7 +77,13 @@ def file_response(file: IssuedFile, scope: Scope, channel: str) -> StreamingHttp
 
 @allow(roles.EVERYONE)
 def download(request: Request, file_id: int) -> HttpResponseBase:
-    return file_response(get_object_or_404(collection.retained(request.scope), pk=file_id), request.scope, "web")
+    file = get_object_or_404(IssuedFile.objects.visible_to(request.scope), pk=file_id)
+    if file.purged_at:
+        context = {"title": "This file is no longer kept", "file": file, "back": ("Files", reverse("delivery:files"))}
+        return render(request, "delivery/purged.html", context, status=410)
+    if request.method == "HEAD":  # a link checker has not collected the file
+        return HttpResponse(content_type=file.content_type)
+    return file_response(file, request.scope, "web")
 
 
 @allow(roles.EVERYONE, write=roles.EVERYONE)

@@ -40,4 +40,14 @@ class Migration(migrations.Migration):
                 ('unscoped', django.db.models.manager.Manager()),
             ],
         ),
+        migrations.CreateModel(
+            name='SftpService',
+            fields=[
+                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
+                ('host', models.CharField(max_length=255)),
+                ('port', models.PositiveIntegerField()),
+                ('public_key', models.TextField()),
+                ('fingerprint', models.CharField(max_length=60)),
+            ],
+        ),
     ]

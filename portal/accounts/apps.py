@@ -1,0 +1,11 @@
+from django.apps import AppConfig
+from django.contrib.auth.signals import user_logged_in
+
+
+class AccountsConfig(AppConfig):
+    name = "portal.accounts"
+
+    def ready(self) -> None:
+        from portal.accounts import sessions
+
+        user_logged_in.connect(sessions.note_start)

@@ -1,0 +1,27 @@
+"""The headers that the portal trusts on the way in, and adds on the way out."""
+
+from contextlib import suppress
+from ipaddress import ip_address
+
+from django.conf import settings
+from django.http import HttpRequest, HttpResponse
+from django.utils.deprecation import MiddlewareMixin
+
+CONTENT_SECURITY_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
+    "form-action 'self'; frame-ancestors 'none'; base-uri 'none'"
+)
+
+
+class HeadersMiddleware(MiddlewareMixin):
+    def process_request(self, request: HttpRequest) -> None:
+        """Each trusted proxy adds one address to X-Forwarded-For. Anything before those is the client's own word."""
+        if settings.TRUSTED_PROXIES:
+            hops = request.headers.get("X-Forwarded-For", "").split(",")
+            with suppress(IndexError, ValueError):
+                request.META["REMOTE_ADDR"] = str(ip_address(hops[-settings.TRUSTED_PROXIES].strip()))
+
+    def process_response(self, request: HttpRequest, response: HttpResponse) -> HttpResponse:
+        response.headers.setdefault("Content-Security-Policy", CONTENT_SECURITY_POLICY)
+        response.headers.setdefault("Cache-Control", "no-store")  # static files come with their own
+        return response

@@ -1,0 +1,25 @@
+from datetime import timedelta
+
+from django.urls import reverse
+from django.utils import timezone
+
+from portal.accounts import roles, users
+from portal.accounts.access import Request
+from portal.accounts.models import ApiToken
+from portal.web import slots
+from portal.web.tags import show
+
+NOTICE = timedelta(days=14)
+
+
+@slots.TODO.add(roles.STAFF | users.MANAGERS)
+def expiring_tokens(request: Request) -> list[slots.Todo]:
+    """So that a collection or a feed does not stop unawares. Suppliers' tokens are left to their administrators."""
+    now, holders = timezone.now(), users.managed_by(request.scope)
+    if request.scope.is_staff:
+        holders = holders.exclude(role__in=roles.SUPPLIERS)
+    in_use = ApiToken.objects.filter(user__in=holders, revoked_at=None, last_used_at__gt=now - NOTICE)
+    return [
+        slots.Todo(f"The API token “{token.name}” expires on {show(token.expires_at)}", reverse("accounts:tokens"))
+        for token in in_use.filter(expires_at__range=(now, now + NOTICE)).order_by("expires_at")[:5]
+    ]

@@ -1,0 +1,55 @@
+"""The public keys with which users sign in to SFTP."""
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from portal.accounts import users
+from portal.accounts.models import SshKey, User
+from portal.accounts.scope import Scope
+from portal.operations import audit
+from portal.refusal import Refusal
+
+LEAST_RSA_BITS = 2048
+KINDS = f"Ed25519, ECDSA, or RSA of {LEAST_RSA_BITS} bits or more"
+
+
+def read(text: str) -> tuple[str, str]:
+    """A pasted public key as an OpenSSH line with no comment, and its fingerprint."""
+    import asyncssh  # slow to import, and no other page needs it
+
+    if "PRIVATE KEY" in text or "PuTTY-User-Key" in text:
+        raise Refusal("That is a private key, and it was not saved. Make a new pair, and paste the .pub file.")
+    if text.count(" AAAA") > 1 or text.count("BEGIN ") > 1:
+        raise Refusal("That is more than one key. Add them one at a time.")
+    text = text.strip().lstrip("\ufeff").replace("\r\n", "\n")
+    try:
+        key = asyncssh.import_public_key(f"{text}\n".encode())
+    except (ValueError, asyncssh.Error):
+        raise Refusal("That is not a public key. Paste all of the .pub file, such as ssh-ed25519 AAAA…") from None
+    kind = key.get_algorithm()
+    if kind == "ssh-dss" or (kind == "ssh-rsa" and key.pyca_key.key_size < LEAST_RSA_BITS):  # type: ignore[union-attr]
+        raise Refusal(f"That key is too weak. Use {KINDS}.")
+    key.set_comment(None)
+    return key.export_public_key().decode().strip(), key.get_fingerprint()
+
+
+@transaction.atomic
+def add(user: User, name: str, text: str, scope: Scope) -> SshKey:
+    public_key, fingerprint = read(text)
+    users.take_hold(user, scope)
+    if held := in_force().filter(user=user, fingerprint=fingerprint).first():
+        raise Refusal(f"{user.username} has that key already, as “{held.name}”.")
+    audit.record(scope.actor, "Added an SFTP key", user.username, f"“{name}”, {fingerprint}")
+    return SshKey.objects.create(user=user, name=name, public_key=public_key, fingerprint=fingerprint)
+
+
+@transaction.atomic
+def revoke(key: SshKey, scope: Scope) -> None:
+    users.take_hold(key.user, scope)
+    if SshKey.objects.filter(pk=key.pk, revoked_at=None).update(revoked_at=timezone.now()):
+        audit.record(scope.actor, "Revoked an SFTP key", key.user.username, f"“{key.name}”, {key.fingerprint}")
+
+
+def in_force() -> QuerySet[SshKey]:
+    return SshKey.objects.filter(revoked_at=None, user__is_active=True).select_related("user")

@@ -1,0 +1,141 @@
+"""API tokens and SFTP keys."""
+
+from collections.abc import Callable
+from typing import Any
+
+from django import forms
+from django.conf import settings
+from django.contrib import messages
+from django.db.models import F, Q, QuerySet
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+from django.utils import timezone
+
+from portal.accounts import roles, ssh_keys, tokens, users
+from portal.accounts.access import Request, allow
+from portal.accounts.forms import KeyForm, TokenForm
+from portal.accounts.models import ApiToken, SshKey
+from portal.delivery.models import SftpService
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, Listing, case_filter
+from portal.web.tags import Badge
+
+ISSUERS = roles.STAFF | users.MANAGERS
+"""A token or key needs no second factor, so a supplier's are given out by its administrator."""
+REVOKERS = roles.EVERYONE - roles.AUDITORS
+
+
+def _visible(request: Request, kind: type[ApiToken | SshKey]) -> QuerySet[Any]:
+    rows = kind.objects.filter(user__in=users.visible_to(request.scope)).select_related("user")
+    return rows.order_by(F("revoked_at").desc(nulls_first=True), "-id")
+
+
+def _state(credential: ApiToken | SshKey) -> Badge:
+    if credential.revoked_at:
+        return Badge("Revoked")
+    if isinstance(credential, ApiToken) and credential.expires_at <= timezone.now():
+        return Badge("Expired", "warn")
+    return Badge("In force", "good")
+
+
+def _listing(request: Request, title: str, kind: Any, own: list[Col], states: dict[str, Any], revoke: str) -> Listing:
+    can_issue = request.scope.role in ISSUERS or request.scope.is_staff
+    return Listing(
+        request,
+        title,
+        _visible(request, kind),
+        [
+            Col("Name", "name"),
+            Col("Acts as", "user.username"),
+            *own,
+            Col("Added", "created_at", on_page=False),
+            Col("Last used", "last_used_at"),
+            Col("State", _state),
+            Col(
+                "Action",
+                lambda row: "" if row.revoked_at else "Revoke",
+                link=lambda row: reverse(revoke, args=[row.pk]),
+                on_page=request.scope.role in REVOKERS,
+                in_download=False,
+            ),
+        ],
+        empty="None has been added yet." if can_issue else "You have none. Your supplier administrator can add one.",
+        search=["name", "user__username"],
+        filters={"state": case_filter("State", states | {"revoked": ("Revoked", ~Q(revoked_at=None))})},
+    )
+
+
+@allow(roles.EVERYONE)
+def token_list(request: Request) -> HttpResponseBase:
+    now = timezone.now()
+    states = {
+        "in-force": ("In force", Q(revoked_at=None, expires_at__gt=now)),
+        "expired": ("Expired", Q(revoked_at=None, expires_at__lte=now)),
+    }
+    own = [Col("Ends in", "ending"), Col("Expires", "expires_at")]
+    return _listing(request, "API tokens", ApiToken, own, states, "accounts:revoke-token").response(
+        actions=[("New token", reverse("accounts:new-token")), ("API reference", reverse("api:docs"))],
+        intro=f"A token lets a system call the API as a user, up to {settings.API_CALLS_A_MINUTE:,} times a minute.",
+    )
+
+
+@allow(ISSUERS)
+def new_token(request: Request) -> HttpResponse:
+    back = reverse("accounts:tokens")
+
+    def issue(data: dict[str, Any]) -> HttpResponse:
+        context = {
+            "title": "Copy your token now",
+            "back": ("API tokens", back),
+            "secret": tokens.issue(data["user"], data["name"], data["days"], request.scope),
+            "example": request.build_absolute_uri(reverse("api:files")),
+        }
+        return render(request, "accounts/new_token.html", context)
+
+    form = bound(TokenForm, request, scope=request.scope)
+    return form_page(request, form, issue, title="New API token", submit="Make the token", cancel=back)
+
+
+@allow(REVOKERS)
+def revoke_token(request: Request, token_id: int) -> HttpResponse:
+    token = get_object_or_404(_visible(request, ApiToken), pk=token_id)
+    return _revoke(request, token, tokens.revoke, reverse("accounts:tokens"))
+
+
+@allow(roles.EVERYONE)
+def key_list(request: Request) -> HttpResponseBase:
+    own, states = [Col("Fingerprint", "fingerprint")], {"in-force": ("In force", Q(revoked_at=None))}
+    return _listing(request, "SFTP keys", SshKey, own, states, "accounts:revoke-key").response(
+        "accounts/keys.html", actions=[("Add a key", reverse("accounts:new-key"))], service=SftpService.objects.first()
+    )
+
+
+@allow(ISSUERS)
+def new_key(request: Request) -> HttpResponse:
+    back = reverse("accounts:keys")
+
+    def add(data: dict[str, Any]) -> HttpResponse:
+        key = ssh_keys.add(data["user"], data["name"], data["public_key"], request.scope)
+        messages.success(request, f"“{key.name}” is added. Sign in to SFTP with it as {key.user.username}.")
+        return redirect(back)
+
+    form = bound(KeyForm, request, scope=request.scope)
+    return form_page(request, form, add, title="Add an SFTP key", submit="Add the key", cancel=back)
+
+
+@allow(REVOKERS)
+def revoke_key(request: Request, key_id: int) -> HttpResponse:
+    key = get_object_or_404(_visible(request, SshKey), pk=key_id)
+    return _revoke(request, key, ssh_keys.revoke, reverse("accounts:keys"))
+
+
+def _revoke(request: Request, credential: Any, revoke: Callable[..., None], back: str) -> HttpResponse:
+    def proceed(data: dict[str, Any]) -> HttpResponse:
+        revoke(credential, request.scope)
+        messages.success(request, f"“{credential.name}” is revoked.")
+        return redirect(back)
+
+    intro = f"Whatever uses it to act as {credential.user.username} stops at once. This cannot be undone."
+    page = {"title": f"Revoke “{credential.name}”?", "intro": intro, "submit": "Revoke", "cancel": back}
+    return form_page(request, bound(forms.Form, request), proceed, danger=True, **page)

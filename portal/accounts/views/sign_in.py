@@ -1,0 +1,153 @@
+"""Signing in. There is no session for a user until both their password and their code are right."""
+
+import base64
+import time
+from typing import Any
+
+import segno
+from django import forms
+from django.conf import settings
+from django.contrib import auth, messages
+from django.http import HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.utils.crypto import constant_time_compare
+from django.utils.http import url_has_allowed_host_and_scheme
+from django.views.decorators.http import require_POST
+
+from portal.accounts import lockout, second_factor, sessions
+from portal.accounts.access import Request, public
+from portal.accounts.forms import CodeForm, NewAppForm, SignInForm
+from portal.accounts.models import User
+from portal.operations import audit
+from portal.refusal import Refusal
+from portal.web.forms import bound, form_page
+
+HALFWAY = "halfway"
+"""In the session, between the password and the code."""
+HALFWAY_SECONDS = 15 * 60
+NEW_KEY = "new_authenticator_key"
+FEW_RECOVERY_CODES = 3
+
+
+@public
+def sign_in(request: Request) -> HttpResponse:
+    onward = request.POST.get("next") or request.GET.get("next", "")
+    if not (onward.startswith("/") and onward.isprintable() and url_has_allowed_host_and_scheme(onward, None)):
+        onward = reverse("home")
+
+    def check_password(data: dict[str, Any]) -> HttpResponse:
+        if lockout.is_barred(request, data["username"]):
+            return lockout.page(request)
+        user = auth.authenticate(request, **data)
+        if not isinstance(user, User):
+            lockout.record_failure(request, data["username"], "wrong username or password")
+            raise Refusal("That username and password do not match.")
+        auth.logout(request)
+        has_app = second_factor.is_set_up(user)
+        if settings.DEMO and not has_app:
+            _begin_session(request, user)
+            request.session[sessions.PASSWORD_ONLY] = True
+            return redirect(onward)
+        request.session[HALFWAY] = {"id": user.pk, "hash": user.get_session_auth_hash(), "at": time.time()}
+        request.session["onward"] = onward
+        return redirect("accounts:code" if has_app else "accounts:set-up")
+
+    if request.user.is_authenticated and request.method != "POST":
+        return redirect(onward)
+    return form_page(request, bound(SignInForm, request), check_password, "accounts/sign_in.html", next=onward)
+
+
+@public
+def code(request: Request) -> HttpResponse:
+    user = _halfway_user(request)
+    if user is None:
+        return _start_again(request)
+
+    def check_code(data: dict[str, Any]) -> HttpResponse:
+        if lockout.is_barred(request, user.username):
+            return lockout.page(request)
+        if not second_factor.accepts(user, data["code"]):
+            lockout.count_failure(request, user.username, "wrong code")
+            raise Refusal(second_factor.WRONG_CODE)
+        _begin_session(request, user)
+        if (left := second_factor.recovery_codes_left(user)) <= FEW_RECOVERY_CODES:
+            messages.warning(request, f"Recovery codes left: {left}. Make new ones under My account.")
+        return redirect(request.session.pop("onward"))
+
+    context = {"title": "Enter your code", "submit": "Sign in", "cancel": reverse("accounts:sign-in")}
+    return form_page(request, bound(CodeForm, request), check_code, "accounts/code.html", **context)
+
+
+@public
+def set_up(request: Request) -> HttpResponse:
+    user = _halfway_user(request)
+    if user is None:
+        return _start_again(request)
+    if second_factor.is_set_up(user):
+        return redirect("accounts:code")
+
+    def finish(data: dict[str, Any]) -> HttpResponse:
+        codes = take_app_into_use(request, user, data["code"])
+        _begin_session(request, user)
+        request.scope = user.scope
+        return recovery_codes_page(request, codes, request.session.pop("onward"))
+
+    return new_app_page(request, user, bound(NewAppForm, request), finish, reverse("accounts:sign-in"))
+
+
+@public
+@require_POST
+def sign_out(request: Request) -> HttpResponse:
+    if request.user.is_authenticated:
+        audit.record(request.user.username, "Signed out", detail=lockout.origin(request))
+    auth.logout(request)
+    messages.success(request, "You have signed out.")
+    return redirect("accounts:sign-in")
+
+
+def new_app_page(request: Request, user: User, form: forms.BaseForm, act: Any, cancel: str) -> HttpResponse:
+    key = request.session.setdefault(NEW_KEY, second_factor.new_key())
+    letters = base64.b32encode(bytes.fromhex(key)).decode()
+    return form_page(
+        request,
+        form,
+        act,
+        "accounts/new_app.html",
+        title="Set up your authenticator app",
+        submit="Use this app",
+        cancel=cancel,
+        picture=segno.make(second_factor.app_link(user, key)).svg_data_uri(scale=4, light="#fff"),
+        key=" ".join(letters[start : start + 4] for start in range(0, len(letters), 4)),
+    )
+
+
+def take_app_into_use(request: Request, user: User, code: str) -> list[str]:
+    codes = second_factor.set_up(user, request.session[NEW_KEY], code)
+    del request.session[NEW_KEY]
+    return codes
+
+
+def recovery_codes_page(request: Request, codes: list[str], onward: str) -> HttpResponse:
+    context = {"title": "Keep these recovery codes", "codes": codes, "onward": onward}
+    return render(request, "accounts/recovery_codes.html", context)
+
+
+def _halfway_user(request: Request) -> User | None:
+    halfway = request.session.get(HALFWAY)
+    if not halfway or time.time() - halfway["at"] > HALFWAY_SECONDS:
+        return None
+    user = User.objects.filter(pk=halfway["id"], is_active=True).first()
+    return user if user and constant_time_compare(user.get_session_auth_hash(), halfway["hash"]) else None
+
+
+def _start_again(request: Request) -> HttpResponse:
+    if not request.user.is_authenticated:
+        messages.info(request, "Start with your username and password.")
+    return redirect("accounts:sign-in")
+
+
+def _begin_session(request: Request, user: User) -> None:
+    request.session.pop(HALFWAY, None)
+    auth.login(request, user, "django.contrib.auth.backends.ModelBackend")
+    audit.record(user.username, "Signed in", detail=lockout.origin(request))

@@ -1,0 +1,12 @@
+from typing import Any
+
+from portal.accounts.scope import SERVER
+from portal.command import PortalCommand
+from portal.delivery import tasks
+
+
+class Command(PortalCommand):
+    help = "Removes the files that are past their retention, and whatever else has expired. It also runs each night."
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        self.stdout.write(tasks.purge.run(SERVER).summary)

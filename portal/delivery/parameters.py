@@ -1,0 +1,16 @@
+from portal.accounts import roles
+from portal.intake import cells
+from portal.operations.parameters import Parameter
+
+LEAST_DAYS = 30
+
+RETENTION = Parameter(
+    "delivery.retention",
+    "Keep issued files for",
+    "90",
+    cells.whole(LEAST_DAYS, 36500),
+    editors=roles.ADMINS,
+    market="",
+    unit="days",
+    note=f"Ours. WP0031 point 34 sets the least, {LEAST_DAYS} days.",
+)

@@ -1,0 +1,73 @@
+"""The nightly purge. Rows are marked first and the disk follows them, so a killed purge is finished by the next."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from axes.models import AccessAttempt
+from django.apps import apps
+from django.conf import settings
+from django.contrib.sessions.models import Session
+from django.db import transaction
+from django.db.migrations.recorder import MigrationRecorder
+from django.db.models import Min
+
+from portal.delivery.models import IssuedFile
+from portal.delivery.parameters import RETENTION
+from portal.market import clock
+from portal.operations import audit
+from portal.store import blobs
+from portal.store.bulk import batched
+
+GRACE = timedelta(days=1)
+"""A younger blob may belong to a transaction that is still open."""
+_KEY = re.compile(r"[0-9a-f]{2}/[0-9a-f]{32}\.gz")
+
+
+def purge(now: datetime, actor: str) -> tuple[int, int]:
+    """Returns how many files were marked as purged, and how many blobs were removed."""
+    files, removed = _mark_expired(now, actor), _remove_unwanted_blobs(now)
+    Session.objects.filter(expire_date__lt=now).delete()
+    AccessAttempt.objects.filter(attempt_time__lt=now - GRACE).delete()
+    for left_over, _ in _older(settings.SCRATCH_DIR, "tmp*", now):  # from an upload or a load that was killed
+        with suppress(OSError):
+            left_over.unlink()
+    return files, removed
+
+
+@transaction.atomic
+def _mark_expired(now: datetime, actor: str) -> int:
+    days = RETENTION.on(now.astimezone(clock.IRELAND).date())
+    count = IssuedFile.unscoped.filter(purged_at=None, issued_at__lt=now - timedelta(days=days)).update(purged_at=now)
+    if count:
+        audit.record(actor, "Purged files", detail=f"{count:,} issued more than {days} days before")
+    return count
+
+
+def _remove_unwanted_blobs(now: datetime) -> int:
+    owners: list[Any] = [model._base_manager.all() for model in apps.get_models() if issubclass(model, blobs.Stored)]
+    # A blob older than the store is not one that the store lost: DATABASE_URL may be pointing at the wrong one.
+    store_made = MigrationRecorder.Migration.objects.aggregate(first=Min("applied"))["first"].timestamp()
+    removed = 0
+    for batch in batched(_older(settings.FILES_DIR, "??/*.gz", now), 500):
+        written = {key: at for path, at in batch if _KEY.fullmatch(key := f"{path.parent.name}/{path.name}")}
+        purged = IssuedFile.unscoped.filter(key__in=written).exclude(purged_at=None).values_list("key", flat=True)
+        unwanted = {key for key, at in written.items() if at > store_made} | set(purged)
+        for rows in owners:
+            wanted = rows.filter(purged_at=None) if rows.model is IssuedFile else rows
+            unwanted -= set(wanted.filter(key__in=written).values_list("key", flat=True))
+        for key in unwanted:
+            blobs.path(key).unlink(missing_ok=True)
+        removed += len(unwanted)
+    return removed
+
+
+def _older(folder: Path, pattern: str, now: datetime) -> Iterator[tuple[Path, float]]:
+    """Files that are past the grace, with the time at which each was written."""
+    for path in folder.glob(pattern):
+        with suppress(FileNotFoundError):  # another purge may be running
+            if (written := path.stat().st_mtime) < (now - GRACE).timestamp():
+                yield path, written

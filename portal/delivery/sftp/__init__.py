@@ -1,0 +1,1 @@
+"""The Secure File Transfer Service: read-only SFTP over the issued files."""

@@ -1,0 +1,95 @@
+import os
+from datetime import timedelta
+
+import pytest
+from django.contrib.sessions.models import Session
+from django.db import IntegrityError, transaction
+from django.utils import timezone
+
+from portal.accounts.scope import SERVER
+from portal.delivery import issuing, retention
+from portal.delivery.models import IssuedFile
+from portal.delivery.parameters import RETENTION
+from portal.intake.models import Load
+from portal.market import clock
+from portal.operations import jobs
+from portal.refusal import Refusal
+from portal.store import blobs
+
+
+@pytest.fixture(autouse=True)
+def _own_folders(settings, tmp_path):
+    settings.FILES_DIR, settings.SCRATCH_DIR = tmp_path / "files", tmp_path / "scratch"
+    settings.SCRATCH_DIR.mkdir()
+
+
+def purge_after(**time):
+    return retention.purge(timezone.now() + timedelta(**time), "the schedule")
+
+
+def test_retention_cannot_be_set_below_thirty_days(db):
+    with pytest.raises(Refusal, match="between 30 and"):
+        RETENTION.set("29", clock.today(), SERVER)
+
+
+def test_a_file_is_kept_for_its_days_and_then_only_its_row_is(people, files):
+    RETENTION.set("30", clock.today(), SERVER)
+    assert purge_after(days=29, hours=23) == (0, 0)
+    assert files[0].read() == b"<first/>"
+    assert purge_after(days=30, hours=1) == (5, 5)
+    assert purge_after(days=30, hours=1) == (0, 0)
+    assert not any(blobs.path(file.key).exists() for file in files)
+    assert IssuedFile.unscoped.exclude(purged_at=None).count() == 5
+    assert Load.unscoped.get().read().startswith(b"Supplier ID")
+    link = f"/files/{files[0].pk}/"
+    assert (people.owner.get(link).status_code, people.outsider.get(link).status_code) == (410, 404)
+    assert people.owner.api.get("/api/v1/files/").json()["results"] == []
+
+
+def test_a_retention_applies_from_its_date(files):
+    RETENTION.set("30", clock.today() + timedelta(days=50), SERVER)
+    assert (purge_after(days=48)[0], purge_after(days=51)[0]) == (0, 5)
+
+
+def test_a_purge_that_was_killed_is_finished_by_the_next(files):
+    IssuedFile.unscoped.filter(pk=files[0].pk).update(purged_at=timezone.now())
+    assert purge_after(days=2) == (0, 1)
+    assert [blobs.path(file.key).exists() for file in files] == [False, True, True, True, True]
+
+
+def test_a_blob_stays_while_any_row_wants_it(files):
+    with transaction.atomic():
+        issuing.publish([issuing.Draft("344", "S02", blobs.Blob(files[0].key, files[0].sha256, files[0].size))])
+    IssuedFile.unscoped.filter(pk=files[0].pk).update(purged_at=timezone.now())
+    assert purge_after(days=2) == (0, 0)
+
+
+def test_left_overs_go_after_a_day(people, files, settings):
+    orphan, upload = blobs.path(blobs.write(b"of a killed job").key), settings.SCRATCH_DIR / "tmpab12.upload.csv"
+    not_a_blob = orphan.with_name("notes.gz")
+    for path in (upload, not_a_blob):
+        path.touch()
+    assert people.owner
+    purge_after(hours=11)
+    assert (orphan.exists(), upload.exists(), Session.objects.count()) == (True, True, 1)
+    purge_after(hours=25)
+    assert (orphan.exists(), upload.exists(), Session.objects.count()) == (False, False, 0)
+    assert not_a_blob.exists()
+    assert files[0].read() == b"<first/>"
+
+
+def test_a_new_store_does_not_wipe_an_older_stores_files(db):
+    theirs = blobs.path(blobs.write(b"named in another database").key)
+    os.utime(theirs, (0, 0))
+    assert purge_after(days=2) == (0, 0)
+
+
+def test_the_purge_is_scheduled_and_is_a_command(market, files):
+    assert jobs.types()["delivery.purge"].schedule == {"hour": 3, "minute": 30}
+    assert "past their retention: 0" in market.command("purge_files")
+
+
+@pytest.mark.parametrize("change", [{"sha256": "0"}, {"recipient": "S02"}, {"issued_at": timezone.now()}, None])
+def test_the_store_refuses_to_alter_or_delete_an_issued_file(files, change):
+    with pytest.raises(IntegrityError, match="final"), transaction.atomic():
+        IssuedFile.unscoped.filter(pk=files[0].pk).update(**change) if change else files[0].delete()

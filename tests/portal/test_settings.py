@@ -1,0 +1,89 @@
+import os
+import runpy
+import subprocess
+import sys
+
+import pytest
+from django.core.exceptions import ImproperlyConfigured
+
+from tests.support.processes import ROOT
+
+
+@pytest.fixture
+def settings_with(monkeypatch, tmp_path):
+    for name in [name for name in os.environ if name.startswith("PORTAL_")]:
+        monkeypatch.delenv(name)
+
+    def read(**variables):
+        for name, value in {"PORTAL_DATA_DIR": str(tmp_path), **variables}.items():
+            monkeypatch.setenv(name, value)
+        return runpy.run_path(str(ROOT / "portal/settings.py"))
+
+    return read
+
+
+def python(*arguments):
+    environment = os.environ | {"DJANGO_SETTINGS_MODULE": "portal.settings"}
+    return subprocess.run([sys.executable, *arguments], cwd=ROOT, env=environment, capture_output=True, text=True)
+
+
+def test_the_defaults_pass_djangos_deployment_checks(settings_with):
+    settings_with()
+    done = python("manage.py", "check", "--deploy", "--fail-level", "WARNING")
+    assert (done.returncode, done.stdout.strip()) == (0, "System check identified no issues (0 silenced).")
+
+
+def test_a_batch_command_does_not_load_the_api_or_ssh():
+    done = python("-c", "import django, sys; django.setup(); print(*sys.modules)")
+    assert "portal.accounts.models" in done.stdout.split()
+    assert not {"rest_framework", "drf_spectacular", "asyncssh", "segno"} & set(done.stdout.split())
+
+
+def test_a_wrong_setting_stops_a_command_with_one_line(monkeypatch):
+    monkeypatch.setenv("PORTAL_PROXIES", "nginx")
+    done = python("manage.py", "migrate")
+    assert (done.returncode, done.stderr) == (1, "PORTAL_PROXIES is 'nginx'. Set it to a whole number, 0 or more.\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("PORTAL_URL", "portal.example"),
+        ("PORTAL_URL", "http://portal.example"),
+        ("PORTAL_URL", "https://portal.example/market"),
+        ("PORTAL_HOSTS", "*"),
+        ("PORTAL_HOSTS", "https://portal.example"),
+        ("PORTAL_SECRET_KEY", "short"),
+        ("PORTAL_SFTP_PORT", "70000"),
+        ("PORTAL_SFTP_ADDRESS", "sftp://portal.example"),
+        ("PORTAL_EMAIL_HOST", "mail.example:25"),
+        ("PORTAL_EMAIL_USER", "with-no-password"),
+        ("PORTAL_EMAIL_SECURITY", "ssl"),
+        ("PORTAL_EMAIL_FROM", "nobody"),
+        ("PORTAL_SESSION_HOURS", "0"),
+        ("PORTAL_FILES_DIR", "/dev/null/files"),
+        ("DATABASE_URL", "mysql://127.0.0.1/portal"),
+        ("REDIS_URL", "redis://127.0.0.1:port/0"),
+    ],
+)
+def test_a_wrong_setting_is_named(settings_with, name, value):
+    with pytest.raises(ImproperlyConfigured, match=name):
+        settings_with(**{name: value})
+
+
+def test_the_url_or_the_hosts_is_enough(settings_with):
+    assert settings_with(PORTAL_HOSTS="a.example, b.example")["PORTAL_URL"] == "https://a.example"
+    found = settings_with(PORTAL_URL="https://Portal.example:8443/")
+    assert found["ALLOWED_HOSTS"] == ["portal.example", "a.example", "b.example", "localhost", "127.0.0.1"]
+    assert found["CSRF_TRUSTED_ORIGINS"] == ["https://portal.example:8443"]
+    assert settings_with(PORTAL_DEMO="1")["ALLOWED_HOSTS"] == ["localhost", "127.0.0.1"]
+
+
+def test_a_proxy_is_believed_only_when_declared(settings_with):
+    assert settings_with()["SECURE_PROXY_SSL_HEADER"] is None
+    assert settings_with(PORTAL_PROXIES="1")["SECURE_PROXY_SSL_HEADER"] == ("HTTP_X_FORWARDED_PROTO", "https")
+
+
+def test_the_secret_is_made_once_and_kept_private(settings_with, tmp_path):
+    assert settings_with()["SECRET_KEY"] == settings_with()["SECRET_KEY"]
+    assert (tmp_path / "secret-key").stat().st_mode & 0o777 == 0o600
