@@ -81,6 +81,7 @@ def work_out(change: SiteChange, scope: Scope) -> Effects:
 
 
 def _past(site: Site, after: list[rules.Standing], first_day: date) -> list[Effect]:
+    first_day = max(first_day, min(terms.day_one for terms in site.every_terms))
     dates = [
         day
         for day in clock.days(first_day, site.today - clock.DAY)

@@ -5,6 +5,6 @@ menu.add(
     (10, "Why?", "exports:look-up"),
     (30, "NC6 and NC7 forms", "exports:forms"),
     (40, "Queues", "exports:queues"),
-    (50, "Runs", "exports:runs"),
+    (50, "Export runs", "exports:runs"),
     (60, "Audit samples", "exports:samples"),
 )

@@ -8,7 +8,7 @@ from exports.explaining.days import Site
 from exports.forms import LookUpForm, yesterday
 from exports.models import Application, MeterDelay, OpenDay, Run, Tally
 from exports.runs.carrying_out import summary
-from exports.views import calendars, runs
+from exports.views import calendars
 from exports.views.queue_overview import size
 from portal.accounts import roles
 from portal.accounts.access import Request
@@ -27,13 +27,19 @@ LATEST_FILES = 6
 
 @slots.HOME.add(roles.ROI_READERS, market=ROI, order=10)
 def export_today(request: Request) -> Panel:
-    run = runs.visible_runs(request.scope).filter(kind=Run.Kind.DAILY).order_by("-run_date", "-id").first()
-    context = {"run": run, "form": LookUpForm()}
+    run = Run.objects.visible_to(request.scope).filter(kind=Run.Kind.DAILY).order_by("-run_date", "-id").first()
+    context: dict[str, object] = {"run": run, "form": LookUpForm()}
     if run:
-        is_behind = run.finished_at and run.run_date < clock.today()
-        state = Badge("Today's run has not started", "warn") if is_behind else runs.state(run)
-        context |= {"state": state, "summary": summary(run), "chart": _by_day(request)}
+        context |= {"state": _verdict(run), "summary": summary(run), "chart": _by_day(request)}
     return Panel("exports/home_staff.html", context)
+
+
+def _verdict(run: Run) -> Badge:
+    if run.finished_at is None:
+        return Badge("The run has not finished", "info")
+    if run.run_date < clock.today():
+        return Badge("Today's run has not started", "warn")
+    return Badge("Done, but days are held", "bad") if run.counts.get("held") else Badge("Today's run is done", "good")
 
 
 def _by_day(request: Request) -> Panel:

@@ -11,7 +11,7 @@ from exports.rules import Doubt, Reason
 from portal.accounts.scope import Scope
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, ROI
-from portal.register.models import MeterPoint, in_force
+from portal.register.models import MeterPoint, Period, in_force
 
 WITHOUT_METER = (Reason.AWAITING_METER, Reason.WAS_INELIGIBLE, Reason.NO_ACCESS, Reason.EXCHANGE_DEFERRED)
 HELD_BACK = Q(doubt__lte=int(Doubt.REGISTER_LEAPT), accepted_wh=None)
@@ -36,9 +36,16 @@ def overdue_if_began_by() -> date:
     return clock.today() - clock.DAY * parameters.METER_WAIT.on(clock.today())
 
 
+def has_code() -> Q:
+    return Q(Exists(Period.unscoped.filter(in_force(clock.today()), mprn=OuterRef("mprn"), non_participation__gt="")))
+
+
+def is_unexplained() -> Q:
+    return ~has_code() & ~Q(Exists(delays_of_standing()))
+
+
 def overdue_unexplained(scope: Scope) -> QuerySet[Standing]:
-    overdue = awaiting_meter(scope).filter(reason=Reason.AWAITING_METER, spell_began__lte=overdue_if_began_by())
-    return overdue.filter(~Exists(delays_of_standing()))
+    return awaiting_meter(scope).filter(is_unexplained(), spell_began__lte=overdue_if_began_by())
 
 
 def meter_removed(scope: Scope) -> QuerySet[Standing]:

@@ -1,4 +1,4 @@
-"""The demo's paperwork: MEC forms, reasons for delay, an audit sample and the day's lists."""
+"""The demo's paperwork: MEC forms, reasons for delay, an audit sample, the day's lists and past downloads."""
 
 from decimal import Decimal
 from itertools import cycle
@@ -6,9 +6,12 @@ from itertools import cycle
 from exports import applications, delays, queues, sampling
 from exports.demo import register
 from exports.models import MeterDelay
-from portal.accounts.scope import SCHEDULE
+from portal.accounts.roles import Role
+from portal.accounts.scope import SCHEDULE, Scope
+from portal.delivery import collection
 from portal.demo.market import Demo
 from portal.market import clock
+from portal.market.parties import ROI
 from portal.register import tasks
 
 FIRST_MPRN = 10_000_090_001
@@ -48,3 +51,11 @@ def fill(demo: Demo) -> None:
         delays.record(waiting.mprn, cause, note, scope)
     sampling.draw(demo.today - clock.DAY * 365, demo.today, 10, "example", scope.actor)
     tasks.issue_customer_lists.run(SCHEDULE)
+    _collect_older_files(demo)
+
+
+def _collect_older_files(demo: Demo) -> None:
+    """Every supplier but S04 keeps up."""
+    for supplier_id in ("S01", "S02", "S03"):
+        scope = Scope(f"system of {supplier_id}", Role.SUPPLIER, frozenset({ROI}), frozenset({supplier_id}))
+        collection.record_download(list(collection.retained(scope).filter(dated__lt=demo.today)), scope, "SFTP")

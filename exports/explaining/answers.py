@@ -78,14 +78,14 @@ class Answer:
         if day.read:
             usable = [value for value in day.loaded_watts if value is not None]
             highest = f", the highest {thousandths(max(usable))} kW" if usable else ""
-            label = "Half-hours received, late ones included" if day.has_late_data else "Half-hours received"
-            found.append((label, f"{len(usable)} of {len(day.loaded_watts)}{highest}"))
+            late = ", counting late data" if day.has_late_data else ""
+            found.append(("Half-hours received", f"{len(usable)} of {len(day.loaded_watts)}{late}{highest}"))
         if day.reason.due is Due.DEEMED and (watts := day.watts):
             capacity, export = facts.as_text(terms.capacity_factor_percent), facts.as_text(terms.export_factor_percent)
             product = f"{mec_text(self.mec_kw)} kW × {capacity} % capacity factor × {export} % export factor"
             found.append(("Deemed export (point 42)", f"{product} = {thousandths(watts[0])} kW in every half-hour"))
         if self.register_wh is not None:
-            found.append(("Export register at the day's end", f"{thousandths(self.register_wh)} kWh"))
+            found.append(("Closing register read", f"{thousandths(self.register_wh)} kWh"))
         return found
 
     @property

@@ -171,13 +171,16 @@ class Site:
     def turning_points(self, standings: list[Standing]) -> set[date]:
         """Every date on which what some standings are due can differ from the day before."""
         spells = {standing.spell_began for standing in standings if standing.spell_began}
-        every_terms = {self.terms_on(day) for day in (date.min, *self._parameter_dates)}
         return {
             *self._parameter_dates,
             *(standing.first_day for standing in standings),
-            *(terms.day_one for terms in every_terms),
-            *(rules.deeming_starts(began, terms) for began in spells for terms in every_terms),
+            *(terms.day_one for terms in self.every_terms),
+            *(rules.deeming_starts(began, terms) for began in spells for terms in self.every_terms),
         }
+
+    @cached_property
+    def every_terms(self) -> set[Terms]:
+        return {self.terms_on(day) for day in (date.min, *self._parameter_dates)}
 
     @cached_property
     def _parameter_dates(self) -> set[date]:

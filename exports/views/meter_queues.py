@@ -1,9 +1,10 @@
 """The queues of sites that lack a smart meter."""
 
+from dataclasses import replace
 from typing import Any
 
 from django.contrib import messages
-from django.db.models import Exists, Q
+from django.db.models import Q
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import reverse
@@ -26,7 +27,7 @@ from portal.web.listing import Col, Listing, case_filter
 from portal.web.tags import Badge, show
 
 SOON_DAYS = 30
-_OF_SITE = [MPRN, Col("Supplier", "supplier_id"), Col("MEC (kW)", lambda row: mec_kw(row.mec_units), places=7)]
+_MEC = Col("MEC (kW)", lambda row: mec_kw(row.mec_units), places=7)
 
 
 def _export_today(row: Standing, terms: rules.Terms) -> Badge:
@@ -62,8 +63,8 @@ def awaiting_meter(request: Request) -> HttpResponseBase:
         "later": ("Due later", Q(spell_began__gt=began_by + clock.DAY * SOON_DAYS)),
     }
     causes = {
-        "none": ("None recorded", Q(~Exists(queues.delays_of_standing()), reason=Reason.AWAITING_METER)),
-        "code": ("Code 03, or 04 without ESBN's fault", Q(reason__in=[Reason.NO_ACCESS, Reason.EXCHANGE_DEFERRED])),
+        "none": ("None recorded", queues.is_unexplained()),
+        "code": ("A non-participation code", queues.has_code()),
         **{cause: (label, Q(cause=cause)) for cause, label in MeterDelay.Cause.choices},
     }
     return Listing(
@@ -71,7 +72,9 @@ def awaiting_meter(request: Request) -> HttpResponseBase:
         "Awaiting a smart meter",
         queues.awaiting_meter(request.scope).alias(cause=queues.delays_of_standing().values("cause")[:1]),
         [
-            *_OF_SITE,
+            MPRN,
+            Col("Supplier", "supplier_id"),
+            replace(_MEC, on_page=False),
             Col("MEC since", "spell_began"),
             Col("Days waited", lambda row: (today - row.spell_began).days, places=0),
             Col("Deadline", lambda row: _deadline((row.spell_began - began_by).days)),
@@ -130,7 +133,7 @@ def meter_removed(request: Request) -> HttpResponseBase:
         request,
         "Smart meter removed",
         queues.meter_removed(request.scope),
-        [*_OF_SITE, Col("As it is since", "first_day")],
+        [MPRN, Col("Supplier", "supplier_id"), _MEC, Col("Unchanged since", "first_day")],
         empty="No site with an MEC has lost its smart meter.",
         search=["mprn"],
         search_label="MPRN",

@@ -34,12 +34,12 @@ from portal.web.tags import Badge
 RUNNERS = roles.ESBN | roles.MRSO
 
 
-def visible_runs(scope: Scope) -> Any:
+def _runs(scope: Scope) -> Any:
     held = OpenDay.unscoped.filter(run=OuterRef("pk"), state=OpenDay.State.HELD)
     return Run.objects.visible_to(scope).annotate(still_holds=Exists(held))
 
 
-def state(run: Any) -> Badge:
+def _state(run: Any) -> Badge:
     if run.finished_at is None:
         return Badge("Not finished", "info")
     return Badge("Holding days", "bad") if run.still_holds else Badge("Finished", "good")
@@ -54,12 +54,12 @@ def run_list(request: Request) -> HttpResponseBase:
     return Listing(
         request,
         "Export runs",
-        visible_runs(request.scope).order_by("-id"),
+        _runs(request.scope).order_by("-id"),
         [
             Col("Run", lambda run: f"{run.get_kind_display()} {run.pk}", lambda run: _page(run.pk)),
             Col("Run date", "run_date"),
             Col("By", "actor"),
-            Col("State", state),
+            Col("State", _state),
             _count("Actual", "actual"),
             _count("Deemed", "deemed"),
             _count("Waiting", "waiting"),
@@ -87,7 +87,7 @@ def _page(run_id: int) -> str:
 
 @allow(roles.ROI_READERS, market=ROI)
 def run_page(request: Request, run_id: int) -> HttpResponseBase:
-    run = get_object_or_404(visible_runs(request.scope), pk=run_id)
+    run = get_object_or_404(_runs(request.scope), pk=run_id)
     files = IssuedFile.objects.visible_to(request.scope)
     stages = Counter(run.portions.values_list("stage", flat=True))
     return Listing(
@@ -106,7 +106,7 @@ def run_page(request: Request, run_id: int) -> HttpResponseBase:
     ).response(
         "exports/run.html",
         run=run,
-        state=state(run),
+        state=_state(run),
         summary=summary(run),
         progress=(stages[Portion.Stage.ISSUED], stages.total()),
         back=("Export runs", reverse("exports:runs")),
@@ -196,7 +196,7 @@ def held_runs(request: Request) -> HttpResponseBase:
 
 @allow(roles.ROI_READERS, market=ROI)
 def held_days(request: Request, run_id: int) -> HttpResponseBase:
-    run = get_object_or_404(visible_runs(request.scope), pk=run_id)
+    run = get_object_or_404(_runs(request.scope), pk=run_id)
     return Listing(
         request,
         f"Site-days held by run {run.pk}",

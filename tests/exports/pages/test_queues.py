@@ -1,0 +1,94 @@
+from decimal import Decimal
+
+from exports import parameters
+from portal.accounts.scope import SERVER
+from tests.exports.support import DAY, MPRN, SMART, june, load_reads, reads, register, run, sent_registers, statuses
+from tests.support.market import site
+from tests.support.pages import downloaded, listed, words
+
+QUEUES = "/exports/queues/"
+LEGACY = SMART | {"Meter": "legacy"}
+
+
+def test_sites_await_a_meter_against_their_120_days_with_the_reason(market, people):
+    market.sites(
+        site(MPRN, june(20) - DAY * 119, **LEGACY),
+        site(MPRN + 1, june(20) - DAY * 120, **LEGACY),
+        site(MPRN + 2, june(20) - DAY * 200, **LEGACY, Non_Participation="03"),
+        site(MPRN + 3, june(1), **LEGACY, Non_Participation="02"),
+        site(MPRN + 4, june(1), **LEGACY, MCC="MCC02"),
+        site(MPRN + 5, june(1), **SMART),
+    )
+    queue = f"{QUEUES}awaiting-a-meter/"
+    assert "overdue with no reason recorded: 1" in words(people.esbn.get("/"))
+    assert listed(people.esbn, f"{queue}?deadline=overdue&cause=none") == [str(MPRN + 1)]
+    assert "Say what the reason is" in words(people.esbn.post(f"{queue}{MPRN + 1}/", {"cause": "other"}))
+    assert "is not waiting" in words(people.esbn.post(f"{queue}{MPRN + 5}/", {"cause": "access"}))
+    people.esbn.post(f"{queue}{MPRN + 1}/", {"cause": "access"})
+    people.esbn.post(f"{queue}{MPRN + 1}/", {"cause": "revenue", "note": "Seal broken"})
+    assert [list(row.values())[4:] for row in downloaded(people.auditor, queue)] == [
+        ["200", "Overdue", "Nothing", "Code 03: no access after several visits"],
+        ["120", "Overdue", "Deemed", "Revenue protection. Seal broken"],
+        ["119", "1 day left", "Deemed from 21 Jun 2025", "None recorded"],
+    ]
+    found = [listed(people.esbn, f"{queue}?cause={cause}") for cause in ("revenue", "access", "code")]
+    assert found == [[str(MPRN + 1)], [], [str(MPRN + 2)]]
+    assert "overdue with no reason" not in words(people.esbn.get("/"))
+
+
+def test_each_entry_leaves_its_queue_when_its_cause_is_gone(market, people):
+    removed, silent, unknown, unpaid = range(MPRN, MPRN + 4)
+    market.sites(
+        site(removed, june(1), **SMART),
+        site(removed, june(10), Meter="legacy"),
+        site(silent, june(1), **SMART),
+        site(unpaid, june(1), **SMART | {"MEC": ""}),
+    )
+    load_reads(market, reads(june(19), mprn=unknown) + reads(june(19), mprn=unpaid))
+    run(june(20))
+    names = ("meter-removed", "awaiting-data", "no-meter-point", "no-mec")
+    assert [listed(people.esbn, f"{QUEUES}{name}/") for name in names] == [[str(MPRN + n)] for n in range(4)]
+    assert listed(people.esbn, f"{QUEUES}awaiting-data/", "Deemed by the run of") == ["2025-06-26"]
+    assert "Exporting with no MEC 1" in words(people.esbn.get(QUEUES))
+    assert "no MEC, and go unpaid: 1" in words(people.esbn.get("/"))
+    market.sites(
+        site(removed, june(20), Meter="smart"), site(unknown, june(1), **SMART), site(unpaid, june(20), MEC="3")
+    )
+    load_reads(market, reads(june(19), mprn=silent))
+    run(june(20))
+    assert [listed(people.esbn, f"{QUEUES}{name}/") for name in names] == [[]] * 4
+
+
+def test_a_held_run_is_released_and_then_issued(market, people):
+    parameters.HOLD_DAYS.set("0", june(1), SERVER)
+    market.sites(site(MPRN, june(1), **SMART))
+    load_reads(market, reads(june(19), ["1"] + [None] * 47))
+    held = run(june(20))
+    home = words(people.esbn.get("/"))
+    assert "Urgent Site-days that a run is holding: 1" in home
+    assert "Done, but days are held" in home
+    assert "is being held" in words(people.owner.get(f"/exports/why/{MPRN}/{june(19)}/"))
+    assert listed(people.esbn, f"{QUEUES}held/", "Site-days held") == ["1"]
+    assert listed(people.esbn, f"{QUEUES}held/{held.pk}/") == [str(MPRN)]
+    assert statuses(market) == []
+    people.esbn.post(f"{QUEUES}held/{held.pk}/release/")
+    market.work()
+    assert statuses(market) == [(june(19), "DEEM")]
+    assert "holds nothing now" in words(people.esbn.post(f"{QUEUES}held/{held.pk}/release/", follow=True))
+
+
+def test_a_held_back_register_read_is_accepted_only_as_it_was_shown(market, people):
+    market.sites(site(MPRN, june(1), **SMART))
+    load_reads(market, reads(june(19)) + register(june(18), "500") + register(june(19), "20"))
+    run(june(20))
+    assert listed(people.esbn, f"{QUEUES}register-reads/?state=held", "State") == ["Held back"]
+    theirs = words(people.owner.get(f"/exports/why/{MPRN}/{june(19)}/"))
+    assert "345 is held back" in theirs
+    assert "500.000" not in theirs
+    url = f"{QUEUES}register-reads/{MPRN}/{june(19)}/"
+    assert "Accept 20.000 kWh" in words(people.esbn.get(url))
+    assert "Another reading was loaded" in words(people.esbn.post(url, {"wh": 19_000}))
+    people.esbn.post(url, {"wh": 20_000})
+    run(june(20))
+    assert sent_registers(market) == [(june(19), Decimal(20))]
+    assert listed(people.esbn, f"{QUEUES}register-reads/?state=held") == []

@@ -1,0 +1,66 @@
+from django.urls import reverse
+
+from exports.models import Run
+from portal.operations.models import Job
+from tests.exports.support import MPRN, SMART, june, load_reads, reads, run, statuses
+from tests.support.market import site
+from tests.support.pages import listed, set_today, words
+
+ALWAYS_DEEMED = SMART | {"Meter": "legacy", "MCC": "MCC02"}
+
+
+def test_a_run_is_started_followed_and_leads_to_its_files(market, people):
+    market.sites(site(MPRN, june(1), **ALWAYS_DEEMED))
+    assert "no daily run yet" in words(people.esbn.get("/"))
+    following = people.esbn.post("/exports/runs/new/").url
+    job = market.work()
+    assert following == reverse("operations:job", args=[job.pk])
+    assert job.link == reverse("exports:run", args=[Run.unscoped.get().pk])
+    assert listed(people.auditor, job.link, "File") == ["344_S01_20250620_0001.xml"]
+    assert listed(people.auditor, "/exports/runs/", "Deemed") == ["1"]
+
+
+def test_a_backfill_issues_nothing_until_its_dry_run_is_confirmed(market, people):
+    market.sites(site(MPRN, june(1), **ALWAYS_DEEMED), site(MPRN + 1, june(1), **SMART))
+    people.esbn.post("/exports/runs/backfill/", {"first_day": june(1), "last_day": june(3)})
+    confirm = market.work().link
+    assert "Deemed: 3. Left unissued" in words(people.esbn.get(confirm))
+    assert statuses(market) == []
+    people.esbn.post(confirm)
+    assert "Deemed: 3." in words(people.esbn.get(market.work().link))
+    assert statuses(market) == [(june(n), "DEEM") for n in (1, 2, 3)]
+
+
+def test_a_dry_run_of_an_earlier_day_is_done_again(market, people):
+    people.esbn.post("/exports/runs/backfill/", {"first_day": june(1), "last_day": june(3)})
+    confirm = market.work().link
+    Job.unscoped.update(created_at="2025-06-19T12:00Z")
+    people.esbn.post(confirm)
+    assert market.work().name == "exports.backfill_preview"
+    assert not Run.unscoped.exists()
+
+
+def test_a_backfill_of_wrong_dates_is_refused_on_its_form(people):
+    for last_day, cause in ((june(1), "before the first date"), (june(20), "has not")):
+        assert cause in words(people.esbn.post("/exports/runs/backfill/", {"first_day": june(5), "last_day": last_day}))
+
+
+def test_the_home_pages_say_how_today_stands(market, people, monkeypatch):
+    market.sites(
+        *(site(MPRN + n, june(1), **SMART) for n in range(5)),
+        site(MPRN + 5, june(1), **ALWAYS_DEEMED | {"Supplier": "S02"}),
+    )
+    load_reads(market, reads(june(19)) + reads(june(19), mprn=MPRN + 1))
+    run(june(20))
+    staff, supplier = words(people.esbn.get("/")), words(people.owner.get("/"))
+    assert "Today's run is done" in staff
+    assert "19 Jun 2 1 3" in staff
+    assert "S01 1 20 Jun 2025 S02 1 20 Jun 2025" in staff
+    assert "Files to collect: 1" in supplier
+    assert "344_S01_20250620_0001.xml" in supplier
+    assert "S02" not in supplier + words(people.nie.get("/"))
+    people.owner.get(reverse("delivery:download", args=[market.new_files("S01")[0].pk]))
+    set_today(monkeypatch, june(27))
+    staff = words(people.esbn.get("/"))
+    assert "Today's run has not started" in staff
+    assert "not collected after 7 days: 1" in staff
