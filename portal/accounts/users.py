@@ -89,15 +89,23 @@ def invite(username: str, details: Details, scope: Scope) -> User:
 
 
 @transaction.atomic
-def change(user: User, details: Details, scope: Scope) -> None:
+def change(user: User, details: Details, scope: Scope) -> int:
+    """Returns how many tokens and keys it revoked.
+
+    Whoever was given one for the old reach may have no right to a wider one, so they do not follow a user outwards.
+    """
     take_hold(user, scope)
     before = details_of(user)
     if (details.role, set(details.supplier_ids)) != (before.role, set(before.supplier_ids)):
         _refuse_own(user, scope, "change your own role or supplier IDs")
         _refuse_last_admin(user)
     _save(user, details, scope)
+    new_staff_role = details.role != before.role and details.role not in roles.SUPPLIERS
+    revoked = _revoke_all(user) if new_staff_role or set(details.supplier_ids) - set(before.supplier_ids) else 0
     if str(details) != str(before):
-        audit.record(scope.actor, "Changed a user", user.username, f"From {before} to {details}")
+        detail = f"From {before} to {details}" + (f". Tokens and keys revoked: {revoked}" if revoked else "")
+        audit.record(scope.actor, "Changed a user", user.username, detail)
+    return revoked
 
 
 @transaction.atomic
@@ -110,8 +118,7 @@ def remove(user: User, scope: Scope) -> None:
     user.set_unusable_password()
     user.save()
     second_factor.forget(user)
-    for kind in (ApiToken, SshKey):
-        kind.objects.filter(user=user, revoked_at=None).update(revoked_at=timezone.now())
+    _revoke_all(user)
     audit.record(scope.actor, "Removed a user", user.username)
 
 
@@ -146,6 +153,11 @@ def reset_authenticator(user: User, scope: Scope) -> None:
     user.session_epoch += 1
     user.save()
     audit.record(scope.actor, "Reset an authenticator app", user.username)
+
+
+def _revoke_all(user: User) -> int:
+    now = timezone.now()
+    return sum(kind.objects.filter(user=user, revoked_at=None).update(revoked_at=now) for kind in (ApiToken, SshKey))
 
 
 def _refuse_own(user: User, scope: Scope, what: str) -> None:

@@ -40,7 +40,7 @@ def _state(credential: ApiToken | SshKey) -> Badge:
 
 
 def _listing(request: Request, title: str, kind: Any, own: list[Col], states: dict[str, Any], revoke: str) -> Listing:
-    can_issue = request.scope.role in ISSUERS or request.scope.is_staff
+    must_ask = request.scope.is_supplier and request.scope.role not in ISSUERS
     return Listing(
         request,
         title,
@@ -60,7 +60,8 @@ def _listing(request: Request, title: str, kind: Any, own: list[Col], states: di
                 in_download=False,
             ),
         ],
-        empty="None has been added yet." if can_issue else "You have none. Your supplier administrator can add one.",
+        empty=f"There are no {title} yet. "
+        + ("Your supplier administrator can add one for you." if must_ask else "Each system that connects needs one."),
         search=["name", "user__username"],
         filters={"state": case_filter("State", states | {"revoked": ("Revoked", ~Q(revoked_at=None))})},
     )

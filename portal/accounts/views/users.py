@@ -122,16 +122,18 @@ def edit(request: Request, user_id: int) -> HttpResponse:
     form = bound(UserForm, request, scope=request.scope, initial=users.details_of(user)._asdict())
 
     def save(data: dict[str, Any]) -> HttpResponse:
-        users.change(user, form.details(), request.scope)
-        return _done(request, user, "Saved. It applies at once, to their tokens and keys too.")
+        if revoked := users.change(user, form.details(), request.scope):
+            messages.warning(request, f"Tokens and keys revoked: {revoked}. Issue new ones where they are needed.")
+        return _done(request, user, "Saved. It applies at once.")
 
-    return form_page(request, form, save, title=f"Edit {user.username}", submit="Save", cancel=_url(user))
+    intro = "Giving them another supplier ID or a new staff role revokes their API tokens and SFTP keys."
+    return form_page(request, form, save, title=f"Edit {user.username}", intro=intro, submit="Save", cancel=_url(user))
 
 
 @_manage
 def remove(request: Request, user_id: int) -> HttpResponse:
     intro = "Their sessions, API tokens and SFTP keys stop at once, as does any system that uses them."
-    return _confirm(request, user_id, users.remove, "Remove", intro, done="They are removed.", danger=True)
+    return _confirm(request, user_id, users.remove, "Remove user", intro, done="They are removed.", danger=True)
 
 
 @_manage

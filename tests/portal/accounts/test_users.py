@@ -1,11 +1,13 @@
 import pytest
-from django.db import IntegrityError
+from django.db import IntegrityError, transaction
 from django.test import Client
 
 from portal.accounts import users
 from portal.accounts.models import User
+from portal.delivery import issuing
 from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
+from portal.store import blobs
 from tests.support.authenticator import first_sign_in, give_password, is_signed_in
 from tests.support.market import body, csv_rows
 from tests.support.people import CAST
@@ -54,12 +56,25 @@ def test_a_supplier_administrator_cannot_grant_more_than_they_have(people, role,
 
 
 def test_a_change_applies_at_once_to_sessions_and_tokens_and_is_audited(people):
-    assert people.agent.api.get("/api/v1/files/").status_code == 200
+    with transaction.atomic():
+        issuing.publish([issuing.Draft("344", "S01", blobs.write(b"<first/>"))])
+    assert people.agent.api.get("/api/v1/files/").json()["results"]
     act(people.admin, people.agent, "edit", email="agent@example.org", role="supplier-admin", supplier_ids=["S02"])
     assert listed(people.agent) == {"agent"}
+    assert people.agent.api.get("/api/v1/files/").json()["results"] == []
     assert AuditEvent.unscoped.get(action="Changed a user").detail == (
         "From agent@example.org, Supplier user, S01 S02 to agent@example.org, Supplier administrator, S02"
     )
+
+
+@pytest.mark.parametrize(
+    ("role", "supplier_ids", "status"),
+    [("supplier-admin", ["S01"], 200), ("supplier", ["S01", "S02"], 401), ("esbn", [], 401)],
+)
+def test_a_token_does_not_follow_its_user_to_a_wider_reach(people, role, supplier_ids, status):
+    api = people.colleague.api
+    act(people.admin, people.colleague, "edit", email="c@example.org", role=role, supplier_ids=supplier_ids)
+    assert api.get("/api/v1/files/").status_code == status
 
 
 def test_nobody_removes_or_demotes_themselves(people):
