@@ -1,4 +1,42 @@
-from django.urls import URLPattern
+from django.urls import path
+
+from cssp.views import cases, invoices, reads, schemes, sending, sites, submissions
+
+SUPPLIER = "suppliers/<slug:supplier_id>"
+SUSPENSION = "sites/suspensions/<int:suspension_id>"
+INVOICE = "invoices/<int:invoice_id>"
 
 app_name = "cssp"
-urlpatterns: list[URLPattern] = []
+urlpatterns = [
+    path("send/", sending.send, name="send"),
+    path("suppliers/", sending.supplier_list, name="suppliers"),
+    path(f"{SUPPLIER}/", sending.supplier_page, name="supplier"),
+    path(f"{SUPPLIER}/contacts/", sending.contacts, name="contacts"),
+    path(f"{SUPPLIER}/password/", sending.show_password, name="password"),
+    path(f"{SUPPLIER}/password/request/", sending.request_password, name="request-password"),
+    path(f"{SUPPLIER}/password/issue/", sending.issue_password, name="issue-password"),
+    path(f"{SUPPLIER}/<slug:which>.xlsx", sending.workbook, name="workbook"),
+    path("submissions/", submissions.submission_list, name="submissions"),
+    path("submissions/emailed/", submissions.emailed, name="emailed"),
+    path("submissions/<int:submission_id>/", submissions.submission_page, name="submission"),
+    path("sites/", sites.site_list, name="sites"),
+    path("sites/<int:mprn>/", sites.site_page, name="site"),
+    path(f"{SUSPENSION}/report/", cases.report, name="report"),
+    path(f"{SUSPENSION}/cease/", cases.cease, name="cease"),
+    path(f"{SUSPENSION}/readmit/", cases.readmit, name="readmit"),
+    path("cases/", cases.case_list, name="cases"),
+    path("cases/<int:case_id>/", cases.case_page, name="case"),
+    path("reads/", reads.read_list, name="reads"),
+    path("reads/new/", reads.send_read, name="send-read"),
+    path("reads/file/", reads.send_reads, name="send-reads"),
+    path("reads/template.xlsx", reads.reads_template, name="reads-template"),
+    path("invoices/", invoices.invoice_list, name="invoices"),
+    path(f"{INVOICE}/", invoices.invoice_page, name="invoice"),
+    path(f"{INVOICE}/credit-note.pdf", invoices.document, {"ending": "pdf"}, name="credit-note"),
+    path(f"{INVOICE}/backing-data.csv", invoices.document, {"ending": "csv"}, name="backing-data"),
+    path(f"{INVOICE}/discard/", invoices.discard, name="discard-invoice"),
+    path("schemes/", schemes.scheme_list, name="schemes"),
+    path("schemes/new/", schemes.open_scheme, name="open-scheme"),
+    path("schemes/<int:scheme_id>/", schemes.amend_scheme, name="amend-scheme"),
+    path("schemes/<int:scheme_id>/end/", schemes.end_scheme, name="end-scheme"),
+]

@@ -1,0 +1,1 @@
+"""From a DUoS invoice's bills to its credit note."""

@@ -1,0 +1,110 @@
+"""Works out an invoice's credit, line by line. Changes nothing."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+from functools import cache
+from typing import NamedTuple
+
+from django.db.models import Exists, F, OuterRef, Q
+
+from cssp import estimates, parameters
+from cssp.models import Bill, CreditLine, Invoice, Suspension
+from cssp.rules import credit as rules
+from cssp.rules.credit import BILL_TYPES, REVERSAL, Credit, DayTerms
+from portal.market import clock
+from portal.rates import queries as rates
+from portal.refusal import Refusal
+from portal.register import queries
+from portal.register.models import Period
+from portal.register.timeline import facts_on
+
+_MOST_CAUSES = 50
+
+
+class Line(NamedTuple):
+    bill: Bill
+    credit: Credit
+    reverses: Bill | None = None
+
+
+def has_waived_days() -> Exists:
+    """A condition on bills."""
+    shared = Q(first_day__lte=OuterRef("last_day"), last_day__gte=OuterRef("first_day"))
+    spells = Suspension.unscoped.filter(shared, mprn=OuterRef("mprn"))
+    return Exists(spells.filter(first_day__lte=F("last_day")))
+
+
+def lines_of(invoice: Invoice, today: date) -> list[Line]:
+    """Refuses where anything that the figures need is missing, since a credit note is final."""
+    bills = list(Bill.unscoped.filter(has_waived_days(), invoice=invoice))
+    bills.sort(key=lambda bill: (bill.mprn, BILL_TYPES.index(bill.bill_type), bill.first_day, bill.last_day))
+    pricing, standing, lines = _Pricing(bills, today), _standing_credits(invoice, bills), []
+    for bill in bills:
+        earlier = standing[bill.mprn, bill.first_day, bill.last_day]
+        if bill.bill_type == REVERSAL and earlier:
+            original, credited = earlier.pop()
+            if credited:
+                lines.append(Line(bill, credited.negated(), original))
+        elif credit := pricing.credit_for(bill):
+            lines.append(Line(bill, credit.negated() if bill.bill_type == REVERSAL else credit))
+            if bill.bill_type != REVERSAL:
+                earlier.append((bill, credit))
+    if pricing.gaps:
+        causes = [f"{what} {clock.spoken(day)}." for what, day in pricing.gaps.items()]
+        raise Refusal(f"The credit for invoice {invoice.number} cannot be worked out.", causes[:_MOST_CAUSES])
+    return lines
+
+
+def _standing_credits(
+    invoice: Invoice, bills: Sequence[Bill]
+) -> dict[tuple[int, date, date], list[tuple[Bill, Credit | None]]]:
+    """Bills that this invoice may reverse, oldest first, with what their own credit notes gave for them."""
+    mprns = {bill.mprn for bill in bills if bill.bill_type == REVERSAL}
+    credited = list(CreditLine.unscoped.filter(bill__mprn__among=mprns, note__supplier_id=invoice.supplier_id))
+    credits, reversed_ids = {line.bill_id: line.credit for line in credited}, {line.reverses_id for line in credited}
+    earlier = Bill.unscoped.filter(
+        mprn__among=mprns, invoice__supplier_id=invoice.supplier_id, invoice__credit_note__isnull=False
+    ).exclude(bill_type=REVERSAL)
+    found = defaultdict(list)
+    for bill in earlier.order_by("invoice__credit_note__id", "bill_type"):
+        if bill.pk not in reversed_ids:
+            found[bill.mprn, bill.first_day, bill.last_day].append((bill, credits.get(bill.pk)))
+    return found
+
+
+class _Pricing:
+    def __init__(self, bills: Sequence[Bill], today: date) -> None:
+        mprns = {bill.mprn for bill in bills}
+        self.today, self.spells = today, estimates.spells_of(mprns)
+        self.stretches = queries.stretches(Period.unscoped.filter(mprn__among=mprns))
+        self.rates, self.divisor = cache(rates.timeline), cache(parameters.DIVISOR.timeline())
+        self.gaps: dict[str, date] = {}
+        """What is missing, with the first day on which it is."""
+
+    def credit_for(self, bill: Bill) -> Credit | None:
+        spells = rules.shared_spells(bill.first_day, bill.last_day, self.spells[bill.mprn])
+        days = rules.waived_days(bill.first_day, bill.last_day, spells)
+        if days[-1] > self.today:
+            self._lack(f"MPRN {bill.mprn} could yet cease, since it is billed ahead to", days[-1])
+            return None
+        standing, capacity = rules.charges(self._terms(bill, day) for day in days)
+        vat_percent = self.rates(bill.duos_group)(days[-1]).vat_percent  # ours: the rate of the last waived day
+        if vat_percent is None:
+            self._lack(f"The DUoS rates have no VAT Percent for {bill.duos_group} on", days[-1])
+            return None
+        return Credit(spells[0].first_day, spells[-1].last_day, len(days), standing, capacity, vat_percent)
+
+    def _terms(self, bill: Bill, day: date) -> DayTerms:
+        """A group whose rate gives no Capacity Charge has none."""
+        rate, facts = self.rates(bill.duos_group)(day), facts_on(self.stretches[bill.mprn], day)
+        mic_kva, zero = facts.mic_kva if facts else None, Decimal(0)
+        if rate.standing_charge is None:
+            self._lack(f"The DUoS rates have no Standing Charge for {bill.duos_group} on", day)
+        if rate.capacity_charge and mic_kva is None:
+            self._lack(f"MPRN {bill.mprn} pays a capacity charge, but the register has no MIC for it on", day)
+        return DayTerms(rate.standing_charge or zero, rate.capacity_charge or zero, mic_kva or zero, self.divisor(day))
+
+    def _lack(self, what: str, day: date) -> None:
+        self.gaps[what] = min(day, self.gaps.get(what, day))

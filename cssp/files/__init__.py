@@ -1,0 +1,1 @@
+"""A supplier's file, from its encryption to its status workbook."""

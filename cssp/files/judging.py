@@ -1,0 +1,87 @@
+"""Gives each row of a file its status and its warnings. Changes nothing."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from django.db.models import Exists, OuterRef
+
+from cssp.files import workbooks
+from cssp.files.workbooks import Row
+from cssp.models import NqhRead, Scheme, Suspension
+from cssp.rules import rows as rules
+from cssp.rules.rows import Membership, Site, Status
+from portal.register import queries
+from portal.register.models import Period, in_force
+from portal.store import bulk
+
+
+class Verdict(NamedTuple):
+    row: Row
+    status: Status
+    warning: str
+    metering: str
+
+
+class Judgement(NamedTuple):
+    verdicts: list[Verdict]
+    missing: list[int]
+    """The supplier's suspended sites that the file leaves out."""
+
+    def of(self, status: Status) -> list[Verdict]:
+        return [verdict for verdict in self.verdicts if verdict.status == status]
+
+
+def judge(rows: Sequence[Row], supplier_id: str, scheme: Scheme, day: date) -> Judgement:
+    """Rows take effect in order, so a repeated MPRN meets what its earlier row did."""
+    mprns = {row.mprn for row in rows if row.mprn}
+    sites, readmitted = _sites(mprns, scheme, day)
+    first_rows: dict[int, int] = {}
+    verdicts = []
+    for row in rows:
+        site = sites.get(row.mprn or 0)
+        consent, cessation = rules.gives_consent(row.consent), rules.asks_cessation(row.cessation)
+        status = rules.status_of(site, supplier_id, day, scheme.duos_groups, consent=consent, cessation=cessation)
+        warnings = list(_warnings(row, status, day, row.mprn in readmitted))
+        if row.mprn and first_rows.setdefault(row.mprn, row.number) != row.number:
+            warnings.insert(0, f"This MPRN is also in row {first_rows[row.mprn]}. Keep one row for it.")
+        if row.mprn and site and status in (Status.PROCESSED, Status.CEASED):
+            sites[row.mprn] = site._replace(membership=Membership(supplier_id, day, status == Status.CEASED))
+        verdicts.append(Verdict(row, status, " ".join(warnings), site.facts.metering if site else ""))
+    held = Period.unscoped.filter(in_force(day), mprn=OuterRef("mprn"), supplier_id=supplier_id)
+    suspended = Suspension.unscoped.filter(Exists(held), scheme=scheme, ceased_on=None, first_day__lte=day)
+    return Judgement(verdicts, sorted({mprn for (mprn,) in bulk.fetch(suspended, "mprn")} - mprns))
+
+
+def _sites(mprns: set[int], scheme: Scheme, day: date) -> tuple[dict[int, Site], set[int]]:
+    """What the rules need of each known MPRN, and those whose latest spell is a readmission."""
+    reads = NqhRead.unscoped.filter(NqhRead.COUNTING, mprn__among=mprns, read_date__range=(rules.year_before(day), day))
+    were_read = {mprn for (mprn,) in bulk.fetch(reads.distinct(), "mprn")}
+    spells = Suspension.unscoped.filter(scheme=scheme, mprn__among=mprns).order_by("id")
+    members: dict[int, Membership] = {}
+    readmitted: set[int] = set()
+    for mprn, supplier_id, first_day, ceased_on, joined_by in spells.values_list(
+        "mprn", "supplier_id", "first_day", "ceased_on", "joined_by"
+    ):
+        members[mprn] = Membership(supplier_id, first_day, ceased_on is not None)
+        if joined_by is None:
+            readmitted.add(mprn)
+    facts = queries.facts_on(mprns, day)
+    return {mprn: Site(known, mprn in were_read, members.get(mprn)) for mprn, known in facts.items()}, readmitted
+
+
+def _warnings(row: Row, status: Status, day: date, was_readmitted: bool) -> Iterator[str]:
+    if status == Status.PROCESSED:
+        if not workbooks.date_in(row.date_added):
+            yield "Date Added to File is not a date. Write it as DD.MM.CCYY."
+        if row.sent_210.casefold() not in ("y", "yes", "n", "no"):
+            yield "MM210 is neither Y nor N."
+    if status == Status.CEASED:
+        if was_readmitted:
+            yield "MRSO had readmitted this site. A cessation date left in its row ceases it again."
+        if workbooks.date_in(row.cessation) != day:
+            yield f"Cessation takes effect on {workbooks.written(day)}, the processing date, whatever the cell says."
+    elif status == Status.ALREADY_IN and row.cessation.casefold() in ("y", "yes"):
+        yield "The cessation cell has no date, so the site stays in the scheme."
+    elif status in rules.ERRORS and rules.asks_cessation(row.cessation):
+        yield "The request to cease was not carried out."

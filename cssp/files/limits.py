@@ -1,0 +1,12 @@
+"""How much a supplier may send. Each limit is far above real use, and docs/cssp.md states it."""
+
+MAX_FILE_BYTES = 20 * 1024**2
+MAX_UNPACKED_BYTES = 256 * 1024**2
+MAX_ROWS = 200_000
+MAX_CELLS = 4_000_000
+MAX_SPIN_COUNT = 500_000
+"""Rounds of hashing that a file may ask for its password. Excel asks for 100,000."""
+MAX_ENCRYPTION_HEADER_BYTES = 64 * 1024
+MAX_FILES_A_DAY = 200
+"""Of checks, and again of submissions, for one supplier ID."""
+CHECK_KEPT_DAYS = 7

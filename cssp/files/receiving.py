@@ -1,0 +1,142 @@
+"""Takes a file in. The moment of receipt is fixed here, and it decides the window however late a worker comes."""
+
+import re
+from collections.abc import Collection
+from datetime import date, datetime
+
+from django.db import transaction
+from django.utils import timezone
+
+from cssp import participants
+from cssp.files import encryption, limits
+from cssp.models import Scheme, Submission
+from cssp.rules import window
+from portal.market import clock
+from portal.market.parties import ROI
+from portal.operations import audit
+from portal.refusal import Refusal
+from portal.register.models import Supplier
+from portal.store import blobs
+
+State, Channel = Submission.State, Submission.Channel
+
+
+def windows_for(supplier_ids: Collection[str], moment: datetime) -> dict[str, window.Window]:
+    day, schemes = _day_of(moment), list(Scheme.unscoped.values_list("first_day", "last_day"))
+    processed = Submission.unscoped.filter(supplier__in=supplier_ids, state=State.PROCESSED, processing_date=day)
+    used = set(processed.values_list("supplier", flat=True))
+    return {one: window.window_at(moment, schemes, is_used=one in used) for one in supplier_ids}
+
+
+def window_for(supplier_id: str, moment: datetime) -> window.Window:
+    return windows_for([supplier_id], moment)[supplier_id]
+
+
+def obstacles(supplier_id: str, name: str, moment: datetime) -> list[str]:
+    """What keeps a file of that name from being processed at that moment, its content apart."""
+    found = window_for(supplier_id, moment)
+    names = dict(Supplier.unscoped.filter(market=ROI).values_list("id", "name"))
+    misnamed = window.name_fault(name, found.opens_on or _day_of(moment), supplier_id, names)
+    reopens = f" The window next opens on {clock.spoken(found.opens_on)}." if found.opens_on else ""
+    return [cause for cause in (found.shut_because and found.shut_because + reopens, misnamed) if cause]
+
+
+def receive(
+    supplier: Supplier,
+    name: str,
+    content: bytes,
+    actor: str,
+    channel: str,
+    *,
+    is_check: bool = False,
+    received_at: datetime | None = None,
+    preview: Submission | None = None,
+) -> Submission:
+    """Keeps a file for `processing.process`. What is plainly no encrypted workbook is refused at once, and not kept."""
+    now = timezone.now()
+    received_at = received_at or now
+    day = _day_of(received_at)
+    if received_at > now:
+        raise Refusal("The time of receipt is in the future.")
+    if day < _day_of(now) and channel != Channel.REPLAY:
+        raise Refusal(
+            f"Files are not processed for an earlier day, such as {clock.spoken(day)}. "
+            "History can be loaded with `cssp_submit --replay`."
+        )
+    _refuse_flood(supplier, day, is_check)
+    refusal = _content_fault(content)
+    with transaction.atomic():
+        submission = Submission.unscoped.create(
+            supplier=supplier,
+            name=storable_name(name),
+            channel=channel,
+            actor=actor,
+            received_at=received_at,
+            processing_date=(is_check and window_for(supplier.pk, received_at).opens_on) or day,
+            is_check=is_check,
+            preview=preview,
+            password=participants.current_password(supplier),
+            **blobs.write(b"" if refusal else content)._asdict(),
+        )
+        if refusal:
+            refuse(submission, refusal)
+    return submission
+
+
+def confirm(check: Submission, actor: str, channel: str) -> Submission:
+    """Submits the file of a check. It is received now, unless it came by email: then, when the email did."""
+    if check.state != State.CHECKED:
+        raise Refusal("Only a file whose check has finished, and was not refused, can be submitted.")
+    by_email = check.channel == Channel.EMAIL
+    return receive(
+        check.supplier,
+        check.name,
+        check.read(),
+        actor,
+        Channel.EMAIL if by_email else channel,
+        received_at=check.received_at if by_email else None,
+        preview=check,
+    )
+
+
+def refuse(submission: Submission, cause: str) -> None:
+    submission.state, submission.refusal = State.REFUSED, cause.replace("\0", "")
+    submission.save(update_fields=["state", "refusal"])
+    record(submission, "Checked a suspension file" if submission.is_check else "Had a suspension file refused", cause)
+
+
+def record(submission: Submission, action: str, detail: str) -> None:
+    how = f"{submission.get_channel_display()}, received {clock.timestamp(submission.received_at)}"
+    audit.record(submission.actor, action, submission.name, f"{submission.supplier_id}. {how}. {detail}", market=ROI)
+
+
+def forget_old_checks(today: date) -> None:
+    """A check changed nothing, so it is not kept for long."""
+    before = clock.day_start(today - clock.DAY * limits.CHECK_KEPT_DAYS)
+    Submission.unscoped.filter(is_check=True, received_at__lt=before).exclude(state=State.QUEUED).delete()
+
+
+def storable_name(name: str) -> str:
+    return re.sub(r"[\x00-\x1f\ud800-\udfff]", "_", name)[:200]
+
+
+def _content_fault(content: bytes) -> str:
+    if len(content) > limits.MAX_FILE_BYTES:
+        return f"The file is larger than the limit of {limits.MAX_FILE_BYTES >> 20} MB."
+    try:
+        encryption.refuse_unless_encrypted(content)
+    except Refusal as refusal:
+        return refusal.message
+    return ""
+
+
+def _refuse_flood(supplier: Supplier, day: date, is_check: bool) -> None:
+    """Checks are counted apart, so that they never cost a supplier its day's file."""
+    sent = Submission.unscoped.filter(supplier=supplier, is_check=is_check, received_at__date=day)
+    if sent.count() >= limits.MAX_FILES_A_DAY:
+        what = "checks" if is_check else "attempts"
+        raise Refusal(f"{supplier.pk} has reached the limit of {limits.MAX_FILES_A_DAY} {what} in a day.")
+
+
+def _day_of(moment: datetime) -> date:
+    return moment.astimezone(clock.IRELAND).date()

@@ -1,0 +1,107 @@
+"""The supplier's file as a table: read from a plain workbook, and written to an encrypted one."""
+
+import io
+import re
+from collections.abc import Iterable, Sequence
+from datetime import date
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from django.views.decorators.debug import sensitive_variables
+
+from cssp.files import encryption, limits
+from portal.intake import cells
+from portal.intake.sheets import workbook_sheets
+from portal.intake.table import Column, Table
+from portal.market import spreadsheets
+from portal.market.parties import ROI, market_of
+from portal.refusal import Refusal
+
+COLUMNS = (
+    Column("MPRN"),
+    Column("Date Added to File", also=("Date Added",)),
+    Column("MM210 (Y/N)", also=("MM210",)),
+    Column("Customer Consent Obtained (Y/N)", also=("Customer Consent Obtained",)),
+    Column("CSSP Cessation Requested Date", also=("Cessation Requested Date", "Cessation Request Date")),
+)
+HEADINGS = [column.name for column in COLUMNS]
+STATUS_HEADING = "Processing Status"
+
+
+class Row(NamedTuple):
+    number: int
+    mprn: int | None
+    """None where the cell holds no ROI MPRN."""
+    mprn_text: str
+    date_added: str
+    sent_210: str
+    consent: str
+    cessation: str
+    cells: list[str]
+    """All of them, the supplier's own columns too, to be given back."""
+
+
+class SupplierFile(NamedTuple):
+    header: list[str]
+    rows: list[Row]
+
+
+def read(plain: bytes) -> SupplierFile:
+    """Last time's Processing Status column is dropped."""
+    table = Table(workbook_sheets(plain, limits.MAX_UNPACKED_BYTES), COLUMNS)
+    if table.other_sheets:
+        names = ", ".join(map(repr, [table.sheet.name, *table.other_sheets]))
+        raise Refusal(f"The sheets {names} all have the file's columns. Keep the rows on one sheet.")
+    kept = [n for n, heading in enumerate(table.header) if cells.folded(heading) != cells.folded(STATUS_HEADING)]
+    ours = [table.positions[heading] for heading in HEADINGS]
+    most = min(limits.MAX_ROWS, limits.MAX_CELLS // len(kept))
+    rows: list[Row] = []
+    for number, row in table.rows():
+        if not any(row[n] for n in ours):
+            continue
+        if len(rows) == most:
+            raise Refusal(f"The file has more than {most:,} rows, which is the limit for {len(kept)} columns.")
+        for n in (ours[1], ours[4]):
+            row[n] = _dotted(row[n])
+        mprn = _mprn(row[ours[0]])
+        if mprn:
+            row[ours[0]] = str(mprn)
+        text, added, sent_210, consent, cessation = (row[n] for n in ours)
+        rows.append(Row(number, mprn, text, added, sent_210, consent, cessation, [row[n] for n in kept]))
+    if not rows:
+        raise Refusal("The file has its headings, but no rows under them.")
+    return SupplierFile([table.header[n] for n in kept], rows)
+
+
+@sensitive_variables()
+def write(header: Sequence[str], rows: Iterable[Sequence[Any]], password: str) -> bytes:
+    plain = io.BytesIO()
+    spreadsheets.write_xlsx(plain, header, ([cell or None for cell in row] for row in rows), "CSSP")
+    return encryption.encrypt(plain.getvalue(), password)
+
+
+def written(day: date) -> str:
+    """DD.MM.CCYY"""
+    return f"{day:%d.%m.%Y}"
+
+
+@lru_cache(maxsize=4096)
+def date_in(cell: str) -> date | None:
+    try:
+        return cells.day(cell)
+    except (ValueError, OverflowError):
+        return None
+
+
+def _dotted(cell: str) -> str:
+    """Excel's own dates reach us as ISO, and go back in the file's form."""
+    day = date_in(cell) if re.fullmatch(r"\d{4}-\d\d-\d\d( [\d:]{8})?", cell) else None
+    return written(day) if day else cell
+
+
+def _mprn(cell: str) -> int | None:
+    try:
+        number = cells.mprn(cell)
+    except ValueError:
+        return None
+    return number if market_of(number) == ROI else None

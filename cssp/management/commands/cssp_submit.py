@@ -1,0 +1,56 @@
+from argparse import ArgumentParser, ArgumentTypeError
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from cssp import participants, tasks
+from cssp.files import limits, receiving
+from cssp.models import Submission
+from portal.accounts.scope import SERVER
+from portal.command import PortalCommand
+from portal.market import clock
+from portal.operations.progress_bar import progress_bar
+
+
+def irish_time(text: str) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        moment = None
+    if moment is None or ":" not in text or not 1900 <= moment.year <= 2200:
+        raise ArgumentTypeError(f'{text!r} is not a date and time. Write it as "YYYY-MM-DD HH:MM".')
+    return moment if moment.tzinfo else moment.replace(tzinfo=clock.IRELAND)
+
+
+class Command(PortalCommand):
+    help = "Processes a supplier's encrypted file that reached MRSO, and issues its status workbook."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("supplier", help="A supplier ID")
+        parser.add_argument("file", type=Path)
+        parser.add_argument("--received", type=irish_time, help='Irish time, as "YYYY-MM-DD HH:MM" (default now)')
+        parser.add_argument("--replay", action="store_true", help="Allow an earlier day, to load history")
+        parser.add_argument("--check", action="store_true", help="Say what the file would do, and change nothing")
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        supplier = participants.supplier_for(options["supplier"], SERVER)
+        with options["file"].open("rb") as file:
+            content = file.read(limits.MAX_FILE_BYTES + 1)
+        submission = receiving.receive(
+            supplier,
+            options["file"].name,
+            content,
+            SERVER.actor,
+            Submission.Channel.REPLAY if options["replay"] else Submission.Channel.EMAIL,
+            is_check=options["check"],
+            received_at=options["received"],
+        )
+        with progress_bar("step") as progress:
+            outcome = tasks.process_file.run(SERVER, progress=progress, submission_id=submission.pk)
+        submission.refresh_from_db()
+        self.stdout.write(outcome.summary)
+        if submission.status_file:
+            self.stdout.write(f"The statuses are in {submission.status_file.name}.")
+        else:
+            for cause in receiving.obstacles(supplier.pk, submission.name, submission.received_at):
+                self.stdout.write(f"It could not be submitted as it is. {cause}")

@@ -1,0 +1,92 @@
+"""The 300 and 303R, the backing data and the list for EirGrid. Every name in them is here, and in `xsd/`."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from cssp.models import Bill, NqhRead, Suspension
+from cssp.rules import usage
+from cssp.rules.credit import Credit
+from cssp.rules.reads import Read
+from portal.market import clock, envelope, spreadsheets
+from portal.market.quantities import round_half_up
+
+BACKING_HEADINGS = (
+    "MPRN",
+    "Bill Type",
+    "DUoS Group",
+    "Bill Start Date",
+    "Bill End Date",
+    "Suspension Start Date",
+    "Suspension End Date",
+    "Bill Period Covered",
+    "Suspension Period Covered",
+    "Total Standing Charge Credited",
+    "Total Capacity Charge Credited",
+)
+
+
+def acceptance(
+    recipient: str, reads: Sequence[NqhRead], registers: Mapping[str, list[Read]], made: Mapping[str, usage.History]
+) -> bytes:
+    """A 300 for reads that are now their registers' latest. A first read has no consumption and no usage factor."""
+    read_date = reads[0].read_date
+    body = envelope.element("MIM300_ValidatedNonIntervalReadingsScheduled", MPRN=reads[0].mprn, ReadDate=read_date)
+    for read in reads:
+        follows_another = made[read.timeslot].made_by(read_date, usage.AUF)
+        envelope.element(
+            "RegisterLevelInfo",
+            body,
+            TimeslotCode=read.timeslot,
+            ReadingValue=round_half_up(read.reading),
+            Consumption=round_half_up(read.reading - registers[read.timeslot][-2].reading) if follows_another else None,
+        )
+    for read in reads:
+        for kind, name in ((usage.AUF, "ActualUsageFactor"), (usage.EUF, "EstimatedUsageFactor")):
+            if factor := made[read.timeslot].made_by(read_date, kind):
+                value = {name: round_half_up(factor.value)}
+                envelope.element(
+                    "UsageFactors", body, TimeslotCode=read.timeslot, EffectiveFromDate=factor.first_day, **value
+                )
+    return envelope.message("300", recipient, body)
+
+
+def rejection(recipient: str, reads: Sequence[NqhRead]) -> bytes:
+    first = reads[0]
+    body = envelope.element(
+        "MIM303R_CustomerReadRejection", MPRN=first.mprn, ReadDate=first.read_date, RejectReason=first.objection
+    )
+    for read in reads:
+        envelope.element(
+            "RegisterLevelInfo", body, TimeslotCode=read.timeslot, ReadingValue=round_half_up(read.reading)
+        )
+    return envelope.message("303R", recipient, body)
+
+
+def backing_data(lines: Iterable[tuple[Bill, Credit]]) -> Iterator[bytes]:
+    """WP0028 step 14."""
+    return spreadsheets.csv_chunks(
+        BACKING_HEADINGS,
+        (
+            [
+                bill.mprn,
+                bill.bill_type,
+                bill.duos_group,
+                bill.first_day,
+                bill.last_day,
+                credit.suspension_start,
+                credit.suspension_end,
+                bill.days,
+                credit.days,
+                credit.standing,
+                credit.capacity,
+            ]
+            for bill, credit in lines
+        ),
+    )
+
+
+def qh_list(suspensions: Iterable[Suspension]) -> Iterator[bytes]:
+    """Steps 10 and 11. The last column is ours: the last day on which a missing interval is estimated as zero."""
+    return spreadsheets.csv_chunks(
+        ["MPRN", "Effective Date", "Cessation Date", "Estimate As Zero Until"],
+        ([s.mprn, s.first_day, None if s.is_running else s.last_day + clock.DAY, s.last_day] for s in suspensions),
+    )

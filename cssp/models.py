@@ -1,0 +1,319 @@
+from decimal import Decimal
+from typing import Any
+
+from django.db import models
+from django.db.models import Exists, F, OuterRef, Q
+from django.utils import timezone
+
+from cssp.rules.credit import BILL_TYPES, Credit
+from cssp.rules.reads import ESTIMATE
+from portal.accounts.scope import Scoped
+from portal.market import clock
+from portal.market.parties import ROI
+from portal.register.models import Period, in_force
+from portal.store.blobs import Stored
+
+
+def _money(null: bool = False) -> Any:
+    return models.DecimalField(max_digits=15, decimal_places=2, null=null)
+
+
+class InRoi(Scoped):
+    only_market = ROI
+
+    class Meta:
+        abstract = True
+
+
+class OfSupplier(InRoi):
+    supplier = models.ForeignKey("register.Supplier", models.PROTECT, related_name="+")
+
+    supplier_field = "supplier_id"
+
+    class Meta:
+        abstract = True
+
+
+# Taking part
+
+
+class Scheme(InRoi):
+    first_day = models.DateField()
+    last_day = models.DateField()
+    duos_groups = models.JSONField()
+    direction = models.CharField(max_length=200)
+    """The CRU decision behind its present terms."""
+    closed_on = models.DateField(null=True)
+    """When the schedule recorded its end."""
+    qh_listed_on = models.DateField(null=True)
+
+    class Meta:
+        constraints = [models.CheckConstraint(condition=Q(first_day__lte=F("last_day")), name="scheme_in_order")]
+
+    def __str__(self) -> str:
+        return f"{clock.spoken(self.first_day)} to {clock.spoken(self.last_day)}"
+
+    @classmethod
+    def of_suppliers(cls, supplier_ids: frozenset[str]) -> Any:
+        return Q()
+
+
+class Participant(OfSupplier):
+    """A supplier ID's two contacts, and its request for the password."""
+
+    first_name = models.CharField(max_length=100)
+    first_email = models.EmailField()
+    second_name = models.CharField(max_length=100)
+    second_email = models.EmailField()
+    team_mailbox = models.EmailField(blank=True)
+    password_requested_at = models.DateTimeField(null=True)
+    """Cleared when MRSO answers."""
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["supplier"], name="one_participant_a_supplier")]
+
+
+class FilePassword(OfSupplier):
+    """A supplier ID's latest one is in force. Earlier ones open earlier files."""
+
+    sealed = models.TextField()
+    issued_at = models.DateTimeField(default=timezone.now)
+
+
+# Files
+
+
+class Submission(OfSupplier, Stored):
+    """A file that was sent or only checked. Its blob is the encrypted original, or empty if it was not encrypted."""
+
+    class State(models.TextChoices):
+        QUEUED = "queued", "Queued"
+        CHECKED = "checked", "Checked"
+        PROCESSED = "processed", "Processed"
+        REFUSED = "refused", "Refused"
+
+    class Channel(models.TextChoices):
+        WEB = "web", "Web"
+        API = "api", "API"
+        EMAIL = "email", "Email to MRSO"
+        REPLAY = "replay", "Replayed history"
+
+    name = models.CharField(max_length=200)
+    channel = models.CharField(max_length=6, choices=Channel)
+    actor = models.CharField(max_length=150)
+    received_at = models.DateTimeField()
+    processing_date = models.DateField()
+    """The day of receipt. For a check, the day as of which its rows were judged."""
+    is_check = models.BooleanField()
+    preview = models.ForeignKey("self", models.SET_NULL, null=True, related_name="submissions")
+    """The check that its sender saw before submitting it."""
+    password = models.ForeignKey(FilePassword, models.PROTECT, null=True, related_name="+")
+    job = models.ForeignKey("operations.Job", models.SET_NULL, null=True, related_name="+")
+    state = models.CharField(max_length=9, choices=State, default=State.QUEUED)
+    refusal = models.TextField(blank=True)
+    joined = models.IntegerField(default=0)
+    ceased = models.IntegerField(default=0)
+    failed = models.IntegerField(default=0)
+    unchanged = models.IntegerField(default=0)
+    warnings = models.IntegerField(default=0)
+    missing = models.IntegerField(default=0)
+    status_file = models.ForeignKey("delivery.IssuedFile", models.PROTECT, null=True, related_name="+")
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["supplier", "processing_date"], condition=Q(state="processed"), name="one_file_a_day"
+            )
+        ]
+
+
+class RowResult(InRoi):
+    """A row's status. With no `row`, a suspended site that the file leaves out."""
+
+    submission = models.ForeignKey(Submission, models.CASCADE, related_name="+")
+    row = models.IntegerField(null=True)
+    mprn_text = models.CharField(max_length=40)
+    status = models.CharField(max_length=60)
+    warning = models.TextField(blank=True)
+
+    supplier_field = "submission__supplier_id"
+
+
+# Sites
+
+
+class Suspension(OfSupplier):
+    """A site's spell in a scheme. It belongs to the MPRN: `supplier` is the one that held the site when it began."""
+
+    scheme = models.ForeignKey(Scheme, models.PROTECT, related_name="+")
+    mprn = models.BigIntegerField(db_index=True)
+    metering = models.CharField(max_length=10)
+    first_day = models.DateField()
+    last_day = models.DateField()
+    """The last waived day: the day before cessation, or the scheme's last day."""
+    ceased_on = models.DateField(null=True)
+    joined_by = models.ForeignKey(Submission, models.PROTECT, null=True, related_name="+")
+    """None where MRSO readmitted the site."""
+    date_added = models.CharField(max_length=40)
+    sent_210 = models.CharField(max_length=40)
+    cessation_requested = models.CharField(max_length=40)
+    """These three are as the supplier wrote them, for audit and for its current file."""
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["scheme", "mprn"], condition=Q(ceased_on=None), name="suspended_once"),
+            models.CheckConstraint(
+                condition=Q(ceased_on=None) | Q(ceased_on__gte=F("first_day")), name="ceases_after_joining"
+            ),
+        ]
+
+    @classmethod
+    def of_suppliers(cls, supplier_ids: frozenset[str]) -> Any:
+        """Theirs, and those of sites that they hold now, whose estimates a suspension goes on affecting."""
+        ids = sorted(supplier_ids)
+        held = Period.unscoped.filter(in_force(clock.today()), mprn=OuterRef("mprn"), supplier_id__in=ids)
+        return Q(supplier_id__in=ids) | Exists(held)
+
+    @property
+    def is_running(self) -> bool:
+        return self.ceased_on is None and self.last_day >= clock.today()
+
+
+class Case(InRoi):
+    """Something about a suspended site that MRSO must look at."""
+
+    class Kind(models.TextChoices):
+        REPORTED = "reported", "Reported as included in error"
+        SUPPLIER_CHANGE = "supplier-change", "Change of supplier"
+
+    suspension = models.ForeignKey(Suspension, models.PROTECT, related_name="+")
+    kind = models.CharField(max_length=15, choices=Kind)
+    reported_for = models.CharField(max_length=3, blank=True)
+    """The supplier ID that reported it. An alert has none, and is for staff alone."""
+    detail = models.TextField()
+    raised_by = models.CharField(max_length=150)
+    raised_at = models.DateTimeField(default=timezone.now)
+    answer = models.TextField(blank=True)
+    closed_at = models.DateTimeField(null=True)
+
+    supplier_field = "reported_for"
+
+
+# Reads
+
+
+class NqhRead(InRoi):
+    """One register's read, believed or not. Usage factors are worked out from those that count."""
+
+    COUNTING = Q(objection="") & ~Q(source=ESTIMATE)
+
+    mprn = models.BigIntegerField(db_index=True)
+    timeslot = models.CharField(max_length=3)
+    read_date = models.DateField()
+    reading = models.DecimalField(max_digits=12, decimal_places=3)
+    serial = models.CharField(max_length=40, blank=True)
+    source = models.CharField(max_length=8)
+    received_on = models.DateField()
+    objection = models.CharField(max_length=200, blank=True)
+    euf_reset_on = models.DateField(null=True)
+    sender_id = models.CharField(max_length=3, blank=True)
+    """Of a customer read: the supplier that was answered."""
+    answer = models.ForeignKey("delivery.IssuedFile", models.PROTECT, null=True, related_name="+")
+
+    supplier_field = "sender_id"
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["mprn", "timeslot", "read_date"],
+                condition=Q(objection="") & ~Q(source=ESTIMATE),
+                name="one_counting_read_a_day",
+            )
+        ]
+
+
+class ReadFile(OfSupplier):
+    """A supplier's file of customer reads, waiting for a worker or answered."""
+
+    name = models.CharField(max_length=200)
+    reads = models.JSONField()
+    summary = models.TextField(blank=True)
+
+
+# Invoices
+
+
+class Invoice(OfSupplier):
+    number = models.CharField(max_length=40, unique=True)
+    due_date = models.DateField()
+    total = _money(null=True)
+    """With VAT, where the file of bills gave it."""
+    held_because = models.TextField(blank=True)
+    """Why the schedule could not issue its credit note."""
+
+    @property
+    def payable(self) -> Decimal | None:
+        """Step 15: the invoice less its credit note."""
+        note = getattr(self, "credit_note", None)
+        return None if self.total is None else self.total - (note.total if note else 0)
+
+
+class Bill(InRoi):
+    invoice = models.ForeignKey(Invoice, models.CASCADE, related_name="+")
+    mprn = models.BigIntegerField(db_index=True)
+    bill_type = models.CharField(max_length=2)
+    duos_group = models.CharField(max_length=8)
+    first_day = models.DateField()
+    last_day = models.DateField()
+
+    supplier_field = "invoice__supplier_id"
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["invoice", "mprn", "bill_type", "first_day", "last_day"], name="bill_once"),
+            models.CheckConstraint(condition=Q(first_day__lte=F("last_day")), name="bill_in_order"),
+            models.CheckConstraint(condition=Q(bill_type__in=BILL_TYPES), name="bill_type_known"),
+        ]
+
+    @property
+    def days(self) -> int:
+        return (self.last_day - self.first_day).days + 1
+
+
+class CreditNote(OfSupplier, Stored):
+    """Final. Its blob is the PDF, which outlasts the issued file's retention."""
+
+    invoice = models.OneToOneField(Invoice, models.PROTECT, related_name="credit_note")
+    number = models.CharField(max_length=20, unique=True)
+    issued_on = models.DateField()
+    is_late = models.BooleanField()
+    standing = _money()
+    capacity = _money()
+    vat = _money()
+    note_file = models.ForeignKey("delivery.IssuedFile", models.PROTECT, related_name="+")
+    backing_file = models.ForeignKey("delivery.IssuedFile", models.PROTECT, related_name="+")
+
+    @property
+    def total(self) -> Decimal:
+        return self.standing + self.capacity + self.vat
+
+
+class CreditLine(InRoi):
+    """Final. A row of the backing data."""
+
+    note = models.ForeignKey(CreditNote, models.PROTECT, related_name="+")
+    bill = models.OneToOneField(Bill, models.PROTECT, related_name="+")
+    reverses = models.OneToOneField(Bill, models.PROTECT, null=True, related_name="+")
+    """Of a 2S: the bill whose credit it takes back."""
+    suspension_start = models.DateField()
+    suspension_end = models.DateField()
+    days = models.IntegerField()
+    standing = _money()
+    capacity = _money()
+    vat_percent = models.DecimalField(max_digits=6, decimal_places=3)
+
+    supplier_field = "note__supplier_id"
+
+    @property
+    def credit(self) -> Credit:
+        return Credit(*(getattr(self, name) for name in Credit._fields))

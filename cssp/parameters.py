@@ -1,0 +1,40 @@
+"""The dated parameters of supply suspension."""
+
+from functools import partial
+
+from portal.accounts import roles
+from portal.intake import cells
+from portal.market.parties import ROI
+from portal.operations.parameters import Parameter
+
+_parameter = partial(Parameter, editors=roles.MRSO, market=ROI)
+
+BASE_PERIOD = _parameter(
+    "cssp.base_period",
+    "Representative Base Period",
+    "90",
+    cells.whole(1, 730),
+    unit="days",
+    note="Ours: WP0028 does not give its length",
+)
+DIVISOR = _parameter(
+    "cssp.divisor", "Days in a year, for credited charges", "365", cells.whole(360, 366), unit="days", note="Ours"
+)
+CREDIT_LEAD = _parameter(
+    "cssp.credit_lead", "Issue a credit note before the due date by", "7", cells.whole(1, 90), unit="days", note="Ours"
+)
+PLAUSIBLE_MULTIPLE = _parameter(
+    "cssp.plausible_multiple",
+    "Highest plausible NQH load: multiple of the MIC",
+    "2",
+    cells.Number(places=2, least=1, most=100),
+    note="Ours",
+)
+ASSUMED_MIC = _parameter(
+    "cssp.assumed_mic",
+    "MIC assumed in judging a read, where none is known",
+    "100",
+    cells.Number(places=3, least=1),
+    unit="kVA",
+    note="Ours",
+)

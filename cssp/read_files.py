@@ -1,0 +1,138 @@
+"""Files of NQH reads: the operator's `nqh-reads`, and a supplier's file of customer reads."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+
+from django.conf import settings
+from django.db import transaction
+
+from cssp import locking, reading
+from cssp.files.receiving import storable_name
+from cssp.models import ReadFile
+from cssp.reading import Given
+from cssp.rules.reads import ACTUAL, ALL_DAY, CUSTOMER, DAY_SLOT, ESTIMATE, NIGHT_SLOT, SOURCES, TIMESLOTS
+from portal.intake import cells
+from portal.intake.kinds import Intake
+from portal.intake.report import Report
+from portal.intake.table import Column, Record, Table
+from portal.market import clock
+from portal.market.parties import ROI, market_of
+from portal.refusal import Refusal
+from portal.register import queries
+from portal.register.facts import NQH, NQH_MD
+from portal.register.models import Period, Supplier
+from portal.register.timeline import facts_on
+
+MAX_CUSTOMER_READS = 20_000
+MAX_CUSTOMER_FILE_BYTES = 10 * 1024**2
+
+meter_reading = cells.Number(places=3)
+timeslot = cells.choice(*TIMESLOTS, also={"Day": DAY_SLOT, "Night": NIGHT_SLOT})
+COLUMNS = [
+    Column("MPRN", cells.mprn, hint="11 digits, starting with 10"),
+    Column("Read Date", cells.day),
+    Column("Reading", meter_reading, hint="What the register shows, in kWh"),
+    Column("Timeslot", timeslot, optional=True, hint="24H (the default), 00D or 00N"),
+    Column(
+        "Source",
+        cells.choice(*SOURCES, also={"Estimated": ESTIMATE}),
+        optional=True,
+        hint="Actual (the default), Customer or Estimate",
+    ),
+]
+
+
+def _given(records: Iterable[Record], report: Report, usual_source: str) -> Iterator[tuple[Given, int]]:
+    """Each read once, with its row."""
+    seen: dict[tuple[object, ...], tuple[Decimal, int]] = {}
+    for record in records:
+        read = Given(
+            record["MPRN"],
+            record["Read Date"],
+            record["Timeslot"] or ALL_DAY,
+            record["Reading"],
+            record["Source"] or usual_source,
+        )
+        earlier, row = seen.setdefault((*read[:3], read.source), (read.reading, record.row))
+        if market_of(read.mprn) != ROI:
+            report.fault(record.row, "MPRN", f"{read.mprn} is not in the ROI market")
+        elif earlier != read.reading:
+            report.fault(record.row, "Reading", f"row {row} gives this register another reading on the same date")
+        elif row == record.row:
+            yield read, row
+
+
+def load_nqh_reads(intake: Intake) -> None:
+    """A read that is not believed is kept, marked, and makes no usage factor."""
+    locking.hold()
+    report, today = intake.report, clock.today()
+    rows = dict(_given(intake.records(), report, ACTUAL))
+    stretches = queries.stretches(Period.unscoped.filter(mprn__among={read.mprn for read in rows}))
+    for read, row in rows.items():
+        facts = facts_on(stretches.get(read.mprn, []), read.read_date)
+        if read.mprn not in stretches:
+            report.fault(row, "MPRN", f"{read.mprn} is not a known meter point. Load it with the meter points first")
+        elif read.read_date > today:
+            report.fault(row, "Read Date", f"{read.read_date} is in the future")
+        elif facts and facts.metering not in (NQH, NQH_MD) and read.source != CUSTOMER:
+            report.fault(row, "MPRN", f"{read.mprn} is {facts.metering} on that date, so it has no register reads")
+    report.refuse_if_faulty()
+    for given, (stored, is_new, replaces) in reading.take(rows, today).items():
+        if not is_new:
+            report.counts["reads held already"] += 1
+        elif stored.objection:
+            report.counts["reads not believed"] += 1
+            report.warn(rows[given], "Reading", f"the read makes no usage factor. {stored.objection}")
+        else:
+            report.counts["reads taken"] += 1
+        if replaces:
+            report.warn(rows[given], "Reading", "this replaces the register's earlier read of the same date")
+
+
+def customer_reads(content: bytes) -> list[Given]:
+    """The reads in a supplier's file. One with a row that cannot be read is refused whole."""
+    if len(content) > MAX_CUSTOMER_FILE_BYTES:
+        raise Refusal(f"The file is larger than the limit of {MAX_CUSTOMER_FILE_BYTES >> 20} MB. Split it.")
+    report, reads = Report(), []
+    with tempfile.NamedTemporaryFile(dir=settings.SCRATCH_DIR) as copy:
+        copy.write(content)
+        copy.flush()
+        table = Table(Path(copy.name), COLUMNS)
+        if table.other_sheets:
+            raise Refusal("More than one sheet has reads. Put them on one sheet.")
+        for read, row in _given(_capped(table.records(report), report), report, CUSTOMER):
+            if read.source != CUSTOMER:
+                report.fault(row, "Source", "a supplier can send customer reads only")
+            reads.append(read)
+    report.refuse_if_faulty()
+    if not reads:
+        raise Refusal("The file has its headings, but no reads under them.")
+    return reads
+
+
+def keep(supplier: Supplier, name: str, reads: Iterable[Given]) -> ReadFile:
+    """For a worker to `answer`."""
+    rows = [[read.mprn, read.read_date.isoformat(), read.timeslot, str(read.reading)] for read in reads]
+    return ReadFile.unscoped.create(supplier=supplier, name=storable_name(name), reads=rows)
+
+
+def _capped(records: Iterable[Record], report: Report) -> Iterator[Record]:
+    for record in records:
+        if report.rows > MAX_CUSTOMER_READS:
+            raise Refusal(f"The file has more than {MAX_CUSTOMER_READS:,} rows. Split it.")
+        yield record
+
+
+@transaction.atomic
+def answer(file_id: int, actor: str) -> str:
+    """Answers a file's reads, once."""
+    locking.hold()
+    file = ReadFile.unscoped.get(pk=file_id)
+    if not file.summary:
+        reads = [Given(mprn, date.fromisoformat(day), slot, Decimal(value)) for mprn, day, slot, value in file.reads]
+        file.summary, file.reads = reading.summary(reading.send_customer_reads(file.supplier_id, reads, actor)), []
+        file.save()
+    return f"{file.name}. {file.summary}"

@@ -1,0 +1,1 @@
+"""The rules of WP0028, as pure functions over plain values."""

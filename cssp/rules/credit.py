@@ -1,0 +1,69 @@
+"""What is credited for a bill line (WP0028 step 13)."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+from cssp.rules.usage import Spell
+from portal.market import clock
+from portal.market.quantities import round_half_up
+
+NEW, REVERSAL, REBILL = BILL_TYPES = ("1S", "2S", "3S")
+"""In the order in which one bill goes through them."""
+BILL_TYPE_NAMES = {NEW: "New charges", REVERSAL: "Reversals", REBILL: "Re-bills"}
+
+
+class DayTerms(NamedTuple):
+    """What holds on one waived day."""
+
+    standing_charge: Decimal
+    capacity_charge: Decimal
+    mic_kva: Decimal
+    divisor: int
+
+
+class Credit(NamedTuple):
+    suspension_start: date
+    suspension_end: date
+    days: int
+    standing: Decimal
+    capacity: Decimal
+    vat_percent: Decimal
+
+    def negated(self) -> "Credit":
+        return self._replace(standing=0 - self.standing, capacity=0 - self.capacity)
+
+
+def shared_spells(bill_start: date, bill_end: date, spells: Iterable[Spell]) -> list[Spell]:
+    return sorted(spell for spell in spells if max(spell.first_day, bill_start) <= min(spell.last_day, bill_end))
+
+
+def waived_days(bill_start: date, bill_end: date, spells: Sequence[Spell]) -> list[date]:
+    """Both ends of a bill count."""
+    return [day for first, last in spells for day in clock.days(max(first, bill_start), min(last, bill_end))]
+
+
+def charges(days: Iterable[DayTerms]) -> tuple[Decimal, Decimal]:
+    """The standing and capacity charges: each day at its own terms, and each sum rounded once."""
+    standing = capacity = Fraction(0)
+    for terms, count in Counter(days).items():
+        share = Fraction(count, terms.divisor)
+        standing += Fraction(terms.standing_charge) * share
+        capacity += Fraction(terms.capacity_charge) * Fraction(terms.mic_kva) * share
+    return round_half_up(standing, 2), round_half_up(capacity, 2)
+
+
+def vat_by_rate(credits: Iterable[Credit]) -> list[tuple[Decimal, Decimal, Decimal]]:
+    """Each VAT percentage with its net amount and its VAT, which is rounded once (ours)."""
+    net: dict[Decimal, Decimal] = defaultdict(Decimal)
+    for credit in credits:
+        net[credit.vat_percent] += credit.standing + credit.capacity
+    return [(rate, net[rate], round_half_up(Fraction(net[rate]) * Fraction(rate) / 100, 2)) for rate in sorted(net)]
+
+
+def is_late(issued_on: date, due_date: date) -> bool:
+    """A credit note is due "in advance of" the invoice's due date."""
+    return issued_on >= due_date

@@ -1,0 +1,136 @@
+"""Reports and alerts about a site, and what MRSO does about them."""
+
+from collections.abc import Callable
+from typing import Any
+
+from django.contrib import messages
+from django.db.models import Q
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
+
+from cssp import audience, cases, forms
+from cssp.models import Case, Suspension
+from cssp.views.sites import site_url
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.market.parties import ROI
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, Listing, case_filter, choice_filter
+from portal.web.tags import Badge
+
+
+def _reasoned(
+    request: Request, suspension_id: int, act: Callable[[Suspension, str], Any], title: str, done: str, **page: Any
+) -> HttpResponse:
+    suspension = get_object_or_404(Suspension.objects.visible_to(request.scope), pk=suspension_id)
+
+    def carry_out(given: dict[str, Any]) -> HttpResponse:
+        act(suspension, given["reason"])
+        messages.success(request, done)
+        return redirect(site_url(suspension))
+
+    form = bound(forms.ReasonForm, request)
+    return form_page(request, form, carry_out, title=title.format(suspension.mprn), cancel=site_url(suspension), **page)
+
+
+@allow(roles.SUPPLIERS, market=ROI)
+def report(request: Request, suspension_id: int) -> HttpResponse:
+    return _reasoned(
+        request,
+        suspension_id,
+        lambda suspension, reason: cases.report(suspension, reason, request.scope),
+        "Report {} as included in error",
+        "MRSO has your report. Its answer will be on this page.",
+        intro=(
+            "MRSO decides what to do, and can cease the site. The zero estimates cannot be undone: "
+            "they recover only as plausible reads come in."
+        ),
+        submit="Send the report",
+    )
+
+
+@allow(roles.MRSO, market=ROI)
+def cease(request: Request, suspension_id: int) -> HttpResponse:
+    return _reasoned(
+        request,
+        suspension_id,
+        lambda suspension, reason: cases.cease(suspension.pk, reason, request.scope.actor),
+        "Cease the suspension of {}",
+        "The site has ceased. Its charges apply again from today.",
+        intro="Charges apply again from today. Its estimates stay at zero until plausible reads come.",
+        submit="Cease the suspension",
+        danger=True,
+    )
+
+
+@allow(roles.MRSO, market=ROI)
+def readmit(request: Request, suspension_id: int) -> HttpResponse:
+    return _reasoned(
+        request,
+        suspension_id,
+        lambda suspension, reason: cases.readmit(suspension.pk, reason, request.scope.actor),
+        "Readmit {}",
+        "The site is suspended again from today. Tell its supplier to empty its cessation cell.",
+        intro=(
+            "From today its charges are waived and its estimates are zero, which cannot be undone. "
+            "The supplier must empty the site's cessation cell, or its next file will cease the site again."
+        ),
+        submit="Readmit the site",
+        danger=True,
+    )
+
+
+@allow(audience.READERS, market=ROI)
+def case_list(request: Request) -> HttpResponseBase:
+    scope = request.scope
+
+    def link(case: Case) -> str | None:
+        return reverse("cssp:case", args=[case.pk]) if scope.role in roles.MRSO and not case.closed_at else None
+
+    states = {"open": ("Open", Q(closed_at=None)), "closed": ("Closed", ~Q(closed_at=None))}
+    return Listing(
+        request,
+        "Reports and alerts",
+        Case.objects.visible_to(scope).select_related("suspension").order_by("-id"),
+        [
+            Col("MPRN", "suspension.mprn", link=lambda case: site_url(case.suspension)),
+            Col("Raised", "raised_at"),
+            Col("What", lambda case: case.get_kind_display(), link=link),
+            Col("Reported by", "reported_for", on_page=False),
+            Col("Detail", "detail"),
+            Col("State", lambda case: Badge("Closed") if case.closed_at else Badge("Open", "warn")),
+            Col("Answer", "answer"),
+        ],
+        empty="Nothing has been raised. A supplier reports a site from its page under Suspended sites.",
+        search=["suspension__mprn", "detail"],
+        filters={
+            "state": case_filter("State", states),
+            **({"kind": choice_filter("What", "kind", Case.Kind.choices)} if scope.is_staff else {}),
+        },
+    ).response(
+        intro="Sites that a supplier says were included in error, and changes of supplier at suspended sites."
+        if scope.is_staff
+        else "Sites that you reported as included in error, with MRSO's answers."
+    )
+
+
+@allow(roles.MRSO, market=ROI)
+def case_page(request: Request, case_id: int) -> HttpResponse:
+    case = get_object_or_404(Case.objects.visible_to(request.scope).select_related("suspension"), pk=case_id)
+
+    def close(given: dict[str, Any]) -> HttpResponse:
+        cases.close(case.pk, given["answer"], request.scope.actor, ceasing=given["action"] == "cease")
+        messages.success(request, f"The case of {case.suspension.mprn} is closed.")
+        return redirect("cssp:cases")
+
+    return form_page(
+        request,
+        bound(forms.CaseForm, request),
+        close,
+        "cssp/case.html",
+        title=f"{case.get_kind_display()}: {case.suspension.mprn}",
+        case=case,
+        submit="Close the case",
+        cancel=reverse("cssp:cases"),
+    )

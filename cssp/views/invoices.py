@@ -1,0 +1,178 @@
+"""DUoS invoices less their credit notes, with the backing data."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.db.models import Q, QuerySet
+from django.http import HttpResponse, HttpResponseBase, StreamingHttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
+from django.utils.http import content_disposition_header
+
+from cssp import audience, forms, parameters, tasks
+from cssp.credits import calculating, crediting, invoices
+from cssp.models import Bill, CreditLine, CreditNote, Invoice
+from cssp.views.sites import site_url
+from portal.accounts.access import Request, allow
+from portal.accounts.scope import Scope
+from portal.delivery.views import file_response
+from portal.market import clock
+from portal.market.parties import ROI
+from portal.operations import audit
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
+from portal.web.tags import Badge
+
+
+def visible(scope: Scope) -> QuerySet[Any]:
+    return Invoice.objects.visible_to(scope).select_related("credit_note").annotate(earns=crediting.earns_credit())
+
+
+def _note(invoice: Invoice) -> CreditNote | None:
+    return getattr(invoice, "credit_note", None)
+
+
+def _state(invoice: Any) -> Badge:
+    if note := _note(invoice):
+        return Badge("Credited late", "warn") if note.is_late else Badge("Credited", "good")
+    if not invoice.earns:
+        return Badge("Nothing to credit")
+    return Badge("Credit held", "bad") if invoice.held_because else Badge("Credit to come", "info")
+
+
+def _page(invoice: Invoice) -> str:
+    return reverse("cssp:invoice", args=[invoice.pk])
+
+
+@allow(audience.READERS, market=ROI)
+def invoice_list(request: Request) -> HttpResponseBase:
+    supplier_ids = list(audience.suppliers(request.scope).values_list("id", flat=True))
+    states = {
+        "waiting": ("Credit to come", Q(earns=True, credit_note=None)),
+        "held": ("Credit held", Q(earns=True, credit_note=None) & ~Q(held_because="")),
+        "credited": ("Credited", Q(credit_note__isnull=False)),
+        "late": ("Credited late", Q(credit_note__is_late=True)),
+    }
+    return Listing(
+        request,
+        "Invoices and credit notes",
+        visible(request.scope).order_by("-due_date", "-id"),
+        [
+            Col("Invoice", "number", link=_page),
+            Col("Supplier", "supplier_id", on_page=len(supplier_ids) > 1),
+            Col("Due", "due_date"),
+            Col("State", _state),
+            Col("Credit note", lambda invoice: (note := _note(invoice)) and note.number),
+            Col("Invoice (€)", "total", places=2),
+            Col("Credit (€)", lambda invoice: (note := _note(invoice)) and note.total, places=2),
+            Col("To pay (€)", "payable", places=2),
+        ],
+        empty="No DUoS invoice has been loaded yet. Each one that bills a suspended day gets a credit note.",
+        search=["number", "credit_note__number"],
+        filters={
+            "state": case_filter("State", states),
+            **({"supplier": choice_filter("Supplier", "supplier", supplier_ids)} if len(supplier_ids) > 1 else {}),
+            **day_filters("due_date", "Due"),
+        },
+    ).response(
+        intro="Amounts include VAT. Each invoice is paid less its own credit note: a credit is never carried forward.",
+        actions=[
+            ("Load DUoS bills", reverse("intake:upload", args=["duos-bills"])),
+            ("DUoS rates", reverse("rates:list")),
+        ]
+        if request.scope.role in audience.BILLERS
+        else [],
+    )
+
+
+def _bill_columns(path: str) -> list[Col]:
+    return [
+        Col("MPRN", f"{path}mprn", link=lambda row: site_url(row.bill if path else row)),
+        Col("Bill type", f"{path}bill_type"),
+        Col("DUoS group", f"{path}duos_group"),
+        Col("Bill start", f"{path}first_day"),
+        Col("Bill end", f"{path}last_day"),
+        Col("Days billed", f"{path}days", places=0),
+    ]
+
+
+@allow(audience.READERS, write=audience.BILLERS, market=ROI)
+def invoice_page(request: Request, invoice_id: int) -> HttpResponseBase:
+    scope = request.scope
+    invoice = get_object_or_404(visible(scope), pk=invoice_id)
+    if request.method == "POST":
+        job = tasks.credit_invoice.start(scope, title=f"Credit note for {invoice.number}", invoice=invoice.number)
+        return redirect("operations:job", job.pk)
+    note, columns = _note(invoice), _bill_columns("")
+    rows: QuerySet[Any]
+    if note:
+        rows = CreditLine.objects.visible_to(scope).filter(note=note).select_related("bill").order_by("id")
+        columns = [
+            *_bill_columns("bill."),
+            Col("Suspension start", "suspension_start", on_page=False),
+            Col("Suspension end", "suspension_end", on_page=False),
+            Col("Days waived", "days", places=0),
+            Col("Standing (€)", "standing", places=2),
+            Col("Capacity (€)", "capacity", places=2),
+        ]
+    else:
+        rows = (
+            Bill.objects.visible_to(scope).filter(calculating.has_waived_days(), invoice=invoice).order_by("mprn", "id")
+        )
+    return Listing(
+        request,
+        f"Invoice {invoice.number}",
+        rows,
+        columns,
+        empty="No line of this invoice bills a day of a suspension, so it gets no credit note.",
+        search=["bill__mprn" if note else "mprn"],
+        search_label="MPRN",
+    ).response(
+        "cssp/invoice.html",
+        back=("Invoices and credit notes", reverse("cssp:invoices")),
+        invoice=invoice,
+        note=note,
+        state=_state(invoice),
+        scheduled_on=max(invoice.due_date - clock.DAY * parameters.CREDIT_LEAD.on(clock.today()), clock.today()),
+        is_biller=scope.role in audience.BILLERS,
+    )
+
+
+def document_response(note: CreditNote, ending: str, scope: Scope, channel: str) -> HttpResponseBase:
+    """The note (pdf) or its backing data (csv). Both outlast the retention of issued files."""
+    file = note.note_file if ending == "pdf" else note.backing_file
+    if not file.purged_at:
+        return file_response(file, scope, channel)
+    audit.record(scope.actor, "Downloaded a file", file.name, f"By {channel}", market=ROI)
+    chunks = note.chunks() if ending == "pdf" else crediting.backing_data(note)
+    headers = {"Content-Disposition": content_disposition_header(True, file.name) or ""}
+    return StreamingHttpResponse(chunks, file.content_type, headers=headers)
+
+
+@allow(audience.READERS, market=ROI)
+def document(request: Request, invoice_id: int, ending: str) -> HttpResponseBase:
+    note = get_object_or_404(CreditNote.objects.visible_to(request.scope), invoice=invoice_id)
+    return document_response(note, ending, request.scope, "web")
+
+
+@allow(audience.BILLERS, market=ROI)
+def discard(request: Request, invoice_id: int) -> HttpResponse:
+    invoice = get_object_or_404(Invoice.objects.visible_to(request.scope), pk=invoice_id)
+
+    def forget(given: dict[str, Any]) -> HttpResponse:
+        invoices.discard(invoice, given["reason"], request.scope.actor)
+        messages.success(
+            request, f"Invoice {invoice.number} is discarded. Load the corrected bills when you have them."
+        )
+        return redirect("cssp:invoices")
+
+    return form_page(
+        request,
+        bound(forms.ReasonForm, request),
+        forget,
+        title=f"Discard invoice {invoice.number}",
+        intro="For an invoice that was loaded with wrong lines. The portal forgets it, and issues no credit for it.",
+        submit="Discard the invoice",
+        danger=True,
+        cancel=_page(invoice),
+    )

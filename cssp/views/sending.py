@@ -1,0 +1,212 @@
+"""A supplier's own page: today's window, its contacts and password, and the workbooks to start from."""
+
+import io
+from typing import Any
+
+from django.conf import settings
+from django.contrib import messages
+from django.db.models import Count, Max
+from django.forms import model_to_dict
+from django.http import FileResponse, Http404, HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+from django.views.decorators.cache import never_cache
+from django.views.decorators.debug import sensitive_variables
+
+from cssp import audience, forms, participants, schemes
+from cssp.files import receiving, starters
+from cssp.models import FilePassword, Participant, Submission, Suspension
+from cssp.rules import window
+from cssp.views import submissions
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.market import clock
+from portal.market.parties import ROI
+from portal.operations import audit
+from portal.refusal import Refusal
+from portal.register.models import Supplier, in_force
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, Listing
+from portal.web.tags import Badge
+
+
+def _supplier(request: Request, supplier_id: str) -> Supplier:
+    return get_object_or_404(audience.suppliers(request.scope), pk=supplier_id)
+
+
+def _page(supplier: Supplier) -> str:
+    return reverse("cssp:supplier", args=[supplier.pk])
+
+
+@allow(roles.SUPPLIERS, market=ROI)
+def send(request: Request) -> HttpResponseBase:
+    """The menu's way in. A user with one supplier ID has nothing to choose."""
+    suppliers = list(audience.suppliers(request.scope))
+    if len(suppliers) == 1:
+        return _supplier_page(request, suppliers[0])
+    windows = receiving.windows_for([supplier.pk for supplier in suppliers], clock.now())
+    context = {"title": "Send a suspension file", "windows": [(s, windows[s.pk]) for s in suppliers]}
+    return render(request, "cssp/choose_supplier.html", context)
+
+
+@allow(audience.READERS, write=roles.SUPPLIERS, market=ROI)
+def supplier_page(request: Request, supplier_id: str) -> HttpResponseBase:
+    return _supplier_page(request, _supplier(request, supplier_id))
+
+
+def _supplier_page(request: Request, supplier: Supplier) -> HttpResponse:
+    def check(given: dict[str, Any]) -> HttpResponse:
+        return submissions.start_check(request, supplier, given["file"], Submission.Channel.WEB)
+
+    found = receiving.window_for(supplier.pk, clock.now())
+    day = found.opens_on or clock.today()
+    return form_page(
+        request,
+        bound(forms.WorkbookForm, request),
+        check,
+        "cssp/supplier.html",
+        title=f"Supply suspension for {supplier}",
+        back=("Suppliers and passwords", reverse("cssp:suppliers")) if request.scope.is_staff else None,
+        supplier=supplier,
+        window=found,
+        scheme=schemes.nearest(day),
+        file_name=window.file_name(day, supplier.pk, supplier.name),
+        participant=Participant.objects.visible_to(request.scope).filter(supplier=supplier).first(),
+        password=participants.current_password(supplier),
+        latest=Submission.objects.visible_to(request.scope)
+        .filter(supplier=supplier, is_check=False)
+        .order_by("id")
+        .last(),
+        is_sender=request.scope.role in audience.SENDERS,
+        is_mrso=request.scope.role in roles.MRSO,
+    )
+
+
+@allow(audience.SENDERS, market=ROI)
+def contacts(request: Request, supplier_id: str) -> HttpResponse:
+    supplier = _supplier(request, supplier_id)
+    known = Participant.objects.visible_to(request.scope).filter(supplier=supplier).first()
+
+    def save(given: dict[str, Any]) -> HttpResponse:
+        participants.name_contacts(supplier, given, request.scope.actor)
+        messages.success(request, "The contacts are saved.")
+        return redirect(_page(supplier))
+
+    return form_page(
+        request,
+        bound(forms.ContactsForm, request, initial=model_to_dict(known) if known else None),
+        save,
+        title=f"Suspension contacts of {supplier}",
+        intro="MRSO deals with these two people about the supplier's files.",
+        submit="Save the contacts",
+        cancel=_page(supplier),
+    )
+
+
+@allow(roles.SUPPLIERS, market=ROI)
+def request_password(request: Request, supplier_id: str) -> HttpResponse:
+    supplier = _supplier(request, supplier_id)
+    if request.method == "POST":
+        try:
+            participants.request_password(supplier, request.scope.actor)
+            messages.success(request, "MRSO has your request. The password will be here once it is issued.")
+        except Refusal as refusal:
+            messages.error(request, refusal.message)
+    return redirect(_page(supplier))
+
+
+@allow(roles.MRSO, market=ROI)
+def issue_password(request: Request, supplier_id: str) -> HttpResponse:
+    supplier = _supplier(request, supplier_id)
+    replace = participants.current_password(supplier) is not None
+
+    def issue(given: dict[str, Any]) -> HttpResponse:
+        participants.issue_password(supplier, request.scope.actor, replace=replace)
+        messages.success(request, f"The password is issued. The users of {supplier.pk} can see it on this page.")
+        return redirect(_page(supplier))
+
+    return form_page(
+        request,
+        bound(forms.ConfirmationForm, request),
+        issue,
+        title=f"{'Replace' if replace else 'Issue'} the file password of {supplier}",
+        intro="Files that are encrypted with the old one will be refused from now on."
+        if replace
+        else "The supplier encrypts every file with it, and its status workbooks come back encrypted with it.",
+        submit=f"{'Replace' if replace else 'Issue'} the password",
+        danger=replace,
+        cancel=_page(supplier),
+    )
+
+
+@allow(audience.SENDERS, market=ROI)
+@never_cache
+@sensitive_variables()
+def show_password(request: Request, supplier_id: str) -> HttpResponse:
+    """Only to a POST, so that no link or prefetch shows it."""
+    supplier = _supplier(request, supplier_id)
+    password = participants.current_password(supplier)
+    if request.method != "POST" or password is None:
+        return redirect(_page(supplier))
+    try:
+        text = participants.reveal(password, request.scope.actor)
+    except Refusal as refusal:
+        messages.error(request, refusal.message)
+        return redirect(_page(supplier))
+    context = {"title": f"File password of {supplier}", "text": text, "back": (str(supplier), _page(supplier))}
+    return render(request, "cssp/password.html", context)
+
+
+@allow(audience.SENDERS, market=ROI)
+@never_cache
+def workbook(request: Request, supplier_id: str, which: str) -> HttpResponseBase:
+    supplier = _supplier(request, supplier_id)
+    if which == "template":
+        rows = []
+    elif which == "current":
+        rows = starters.current_rows(supplier)
+    elif which == "sample" and settings.DEMO:
+        from cssp import demo
+
+        rows = demo.sample_rows(supplier)
+    else:
+        raise Http404
+    try:
+        name, content = starters.starter(supplier, rows)
+    except Refusal as refusal:
+        messages.error(request, refusal.message)
+        return redirect(_page(supplier))
+    audit.record(request.scope.actor, "Downloaded a suspension workbook", name, which.capitalize(), market=ROI)
+    return FileResponse(io.BytesIO(content), as_attachment=True, filename=name)
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def supplier_list(request: Request) -> HttpResponseBase:
+    scope = request.scope
+    named = {participant.supplier_id: participant for participant in Participant.objects.visible_to(scope)}
+    issued = dict(FilePassword.objects.visible_to(scope).values_list("supplier").annotate(Max("issued_at")))
+    running = Suspension.objects.visible_to(scope).filter(in_force(clock.today()))
+    joined = dict(running.values_list("supplier").annotate(Count("id")))
+
+    def contact_names(supplier: Supplier) -> str:
+        known = named.get(supplier.pk)
+        return f"{known.first_name}, {known.second_name}" if known else "Not named"
+
+    def password_state(supplier: Supplier) -> Badge:
+        if supplier.pk in named and named[supplier.pk].password_requested_at:
+            return Badge("Requested", "warn")
+        return Badge("Issued", "good") if supplier.pk in issued else Badge("Not requested")
+
+    return Listing(
+        request,
+        "Suppliers and passwords",
+        list(audience.suppliers(scope)),
+        [
+            Col("Supplier", str, link=_page),
+            Col("Contacts", contact_names),
+            Col("Password", password_state),
+            Col("Issued", lambda supplier: issued.get(supplier.pk)),
+            Col("Sites suspended", lambda supplier: joined.get(supplier.pk, 0), places=0),
+        ],
+        empty="There is no ROI supplier yet. Load the suppliers file first.",
+    ).response(intro="Choose a supplier to issue, see or replace its file password.")

@@ -1,0 +1,147 @@
+"""Suspended sites, and one site's spells, reads and usage factors."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+from django.db.models import Q
+from django.http import Http404, HttpResponseBase
+from django.shortcuts import render
+from django.urls import reverse
+
+from cssp import audience, cases, estimates
+from cssp.models import Case, NqhRead, Suspension
+from cssp.rules import usage
+from cssp.rules.reads import ESTIMATE
+from cssp.rules.usage import History
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.accounts.scope import Scope
+from portal.market import clock
+from portal.market.parties import ROI, market_of
+from portal.register import facts
+from portal.register.models import Period, in_force
+from portal.web import charts
+from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
+from portal.web.slots import Panel
+from portal.web.tags import Badge, show
+
+_CHART_POINTS = 120
+_SERIES = ((usage.AUF, "a"), (usage.EUF, "b"), (usage.DPC, "c"))
+
+
+def state(suspension: Suspension) -> Badge:
+    if suspension.is_running:
+        return Badge("Suspended", "good")
+    return Badge("Ceased" if suspension.ceased_on else "Scheme ended")
+
+
+def joined_with(suspension: Suspension, scope: Scope) -> str:
+    """No supplier is told another's ID."""
+    return (
+        suspension.supplier_id if scope.is_staff or suspension.supplier_id in scope.supplier_ids else "Another supplier"
+    )
+
+
+def site_url(row: Any) -> str:
+    return reverse("cssp:site", args=[row.mprn])
+
+
+@allow(audience.READERS, market=ROI)
+def site_list(request: Request) -> HttpResponseBase:
+    scope, today = request.scope, clock.today()
+    supplier_ids = list(audience.suppliers(scope).values_list("id", flat=True))
+    states = {
+        "suspended": ("Suspended", in_force(today)),
+        "ceased": ("Ceased", ~Q(ceased_on=None)),
+        "ended": ("Scheme ended", Q(ceased_on=None, last_day__lt=today)),
+    }
+    return Listing(
+        request,
+        "Suspended sites",
+        Suspension.objects.visible_to(scope).order_by("mprn", "first_day", "id"),
+        [
+            Col("MPRN", "mprn", link=site_url),
+            Col("Joined with", lambda suspension: joined_with(suspension, scope)),
+            Col("Metering", "metering"),
+            Col("State", state),
+            Col("Joined", "first_day"),
+            Col("Ceased", "ceased_on"),
+            Col("Last day waived", lambda s: s.last_day if s.last_day >= s.first_day else None),
+        ],
+        empty="No site has joined a scheme yet. Sites join when a supplier's file is processed.",
+        search=["mprn"],
+        search_label="MPRN",
+        filters={
+            "state": case_filter("State", states),
+            **({"supplier": choice_filter("Joined with", "supplier", supplier_ids)} if len(supplier_ids) > 1 else {}),
+            "metering": choice_filter("Metering", "metering", [facts.NQH, facts.NQH_MD, facts.QH]),
+            **day_filters("first_day", "Joined"),
+        },
+    ).response(
+        intro="Choose an MPRN to see its estimates" + (", or to report it." if scope.is_supplier else " and reads.")
+    )
+
+
+@allow(audience.READERS, market=ROI)
+def site_page(request: Request, mprn: int) -> HttpResponseBase:
+    """A supplier sees its spells, and the estimates in force while it holds the site. Staff see their history too."""
+    scope, today = request.scope, clock.today()
+    if market_of(mprn) != ROI:
+        raise Http404
+    spells = list(Suspension.objects.visible_to(scope).filter(mprn=mprn).select_related("scheme").order_by("id"))
+    held = Period.objects.visible_to(scope).filter(in_force(today), mprn=mprn).first()
+    if not (spells or held):
+        raise Http404
+    histories = estimates.histories([mprn])[mprn] if held else {}
+    latest = spells[-1] if spells else None
+    context = {
+        "title": f"Supply suspension at {mprn}",
+        "back": ("Suspended sites", reverse("cssp:sites")),
+        "mprn": mprn,
+        "held": held,
+        "spells": [
+            (spell, state(spell), joined_with(spell, scope), scope.is_staff or spell.supplier_id in scope.supplier_ids)
+            for spell in spells
+        ],
+        "actions": _actions(latest, scope) if latest else [],
+        "cases": Case.objects.visible_to(scope).filter(suspension__mprn=mprn).order_by("-id"),
+        "in_force": [(t, made.latest(usage.EUF), made.latest(usage.DPC)) for t, made in histories.items()],
+        "is_running": latest and latest.is_running,
+    }
+    if scope.is_staff:
+        reads = NqhRead.objects.visible_to(scope).filter(mprn=mprn).order_by("-read_date", "timeslot", "-id")
+        context["reads"] = [(read, _read_state(read)) for read in reads]
+        context["registers"] = [
+            (t, _chart(t, made, today), made.factors[::-1]) for t, made in histories.items() if made.factors
+        ]
+    return render(request, "cssp/site.html", context)
+
+
+def _actions(latest: Suspension, scope: Scope) -> list[tuple[str, str]]:
+    if scope.is_supplier:
+        return [("Report as included in error", reverse("cssp:report", args=[latest.pk]))]
+    if scope.role in roles.MRSO and latest.is_running:
+        return [("Cease this site", reverse("cssp:cease", args=[latest.pk]))]
+    if scope.role in roles.MRSO and not cases.bar_to_readmission(latest):
+        return [("Readmit this site", reverse("cssp:readmit", args=[latest.pk]))]
+    return []
+
+
+def _read_state(read: NqhRead) -> Badge:
+    if read.objection:
+        return Badge("Not used", "warn")
+    return Badge("Estimate") if read.source == ESTIMATE else Badge("Plausible", "good")
+
+
+def _chart(timeslot: str, made: History, today: date) -> Panel:
+    first, last = min(factor.first_day for factor in made.factors), today + clock.DAY
+    step = (last - first).days // _CHART_POINTS + 1
+    days: Sequence[date] = list(clock.days(first, last))[::-step][::-1]
+
+    def value(kind: str, day: date) -> Any:
+        factor = made.latest(kind, day)
+        return factor.value if factor and day <= (factor.last_day or day) else None
+
+    series = [charts.Series(kind, [value(kind, day) for day in days], tone) for kind, tone in _SERIES]
+    return charts.line_chart(f"Usage factors, {timeslot}", [show(day) for day in days], series, "kWh a year")

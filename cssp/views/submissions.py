@@ -1,0 +1,182 @@
+"""Files that were checked or submitted, with each row's result."""
+
+from datetime import datetime
+from typing import Any
+
+from django.contrib import messages
+from django.core.files.uploadedfile import UploadedFile
+from django.db import transaction
+from django.db.models import Q
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
+
+from cssp import audience, forms, tasks
+from cssp.files import limits, receiving
+from cssp.models import RowResult, Submission
+from cssp.rules.rows import ADVICE, ERRORS, Status
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.accounts.scope import Scope
+from portal.market import clock
+from portal.market.parties import ROI
+from portal.refusal import Refusal
+from portal.register.models import Supplier
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
+from portal.web.tags import Badge
+
+State, Channel = Submission.State, Submission.Channel
+_TONES = {"queued": "info", "checked": "info", "processed": "good", "refused": "bad"}
+_ROW_CASES = {
+    "failed": ("Errors", Q(status__in=ERRORS)),
+    "joined": ("Joining", Q(status=Status.PROCESSED)),
+    "ceased": ("Ceasing", Q(status=Status.CEASED)),
+    "warned": ("With a warning", ~Q(warning="")),
+    "missing": ("Missing from the file", Q(row=None)),
+    "unchanged": ("Unchanged", Q(status__in=[Status.ALREADY_IN, Status.ALREADY_CEASED, Status.NOT_IN])),
+}
+
+
+def _state(submission: Submission) -> Badge:
+    if submission.is_check and submission.state != State.QUEUED:
+        return Badge("Checked only", "info") if submission.state == State.CHECKED else Badge("Failed its check", "warn")
+    return Badge(submission.get_state_display(), _TONES[submission.state])
+
+
+def _follow(submission: Submission) -> HttpResponse:
+    if submission.job_id:
+        return redirect("operations:job", submission.job_id)
+    return redirect("cssp:submission", submission.pk)
+
+
+def start_check(
+    request: Request, supplier: Supplier, file: UploadedFile, channel: str, received_at: datetime | None = None
+) -> HttpResponse:
+    content, actor = file.read(limits.MAX_FILE_BYTES + 1), request.scope.actor
+    with transaction.atomic():
+        check = receiving.receive(
+            supplier, file.name or "", content, actor, channel, is_check=True, received_at=received_at
+        )
+        tasks.queue_file(check, request.scope)
+    return _follow(check)
+
+
+@allow(roles.MRSO, market=ROI)
+def emailed(request: Request) -> HttpResponse:
+    def check(given: dict[str, Any]) -> HttpResponse:
+        return start_check(request, given["supplier"], given["file"], Channel.EMAIL, given["received"])
+
+    return form_page(
+        request,
+        bound(forms.EmailedForm, request, scope=request.scope),
+        check,
+        title="Process a file that came by email",
+        intro=(
+            "Only for a file that came to MRSO's own mailbox, with “CSSP” and the supplier ID in the subject. "
+            "It is checked first, and you see what it will do before it takes effect."
+        ),
+        submit="Check the file",
+        cancel=reverse("cssp:submissions"),
+    )
+
+
+@allow(audience.READERS, market=ROI)
+def submission_list(request: Request) -> HttpResponseBase:
+    supplier_ids = list(audience.suppliers(request.scope).values_list("id", flat=True))
+
+    def count(field: str) -> Any:
+        return lambda s: getattr(s, field) if s.state in (State.CHECKED, State.PROCESSED) else None
+
+    states = {
+        "submitted": ("Submitted", Q(is_check=False)),
+        "processed": ("Processed", Q(state=State.PROCESSED)),
+        "refused": ("Refused", Q(state=State.REFUSED)),
+        "checks": ("Checks", Q(is_check=True)),
+    }
+    return Listing(
+        request,
+        "Submissions",
+        Submission.objects.visible_to(request.scope).order_by("-received_at", "-id"),
+        [
+            Col("Received", "received_at", link=lambda s: reverse("cssp:submission", args=[s.pk])),
+            Col("Supplier", "supplier_id", on_page=len(supplier_ids) > 1),
+            Col("File", "name", on_page=False),
+            Col("By", "actor", on_page=False),
+            Col("Came by", lambda s: s.get_channel_display()),
+            Col("State", _state),
+            Col("Joined", count("joined"), places=0),
+            Col("Ceased", count("ceased"), places=0),
+            Col("Failed", count("failed"), places=0),
+            Col("Refused because", "refusal"),
+        ],
+        empty="No file has been checked or submitted yet.",
+        search=["name", "actor", "refusal"],
+        filters={
+            "state": case_filter("Show", states),
+            **({"supplier": choice_filter("Supplier", "supplier", supplier_ids)} if len(supplier_ids) > 1 else {}),
+            **day_filters("received_at__date", "Received"),
+        },
+    ).response(
+        intro=f"Every file, refused ones too. A check changes nothing, and is kept for {limits.CHECK_KEPT_DAYS} days.",
+        actions=[("Send a file", reverse("cssp:send")), ("Process an emailed file", reverse("cssp:emailed"))],
+    )
+
+
+def _may_submit(check: Submission, scope: Scope) -> bool:
+    """Each side submits its own checks: MRSO those of emailed files, and the supplier the rest."""
+    return scope.role in (roles.MRSO if check.channel == Channel.EMAIL else roles.SUPPLIERS)
+
+
+def advice(result: RowResult) -> str:
+    return " ".join(filter(None, [result.warning, ADVICE[Status(result.status)] if result.row else ""]))
+
+
+@allow(audience.READERS, write=audience.SENDERS, market=ROI)
+def submission_page(request: Request, submission_id: int) -> HttpResponseBase:
+    scope = request.scope
+    submission = get_object_or_404(
+        Submission.objects.visible_to(scope).select_related("supplier", "status_file"), pk=submission_id
+    )
+    may_submit = submission.state == State.CHECKED and _may_submit(submission, scope)
+    if request.method == "POST":
+        return _submit(request, submission, may_submit)
+    sent = submission.submissions.exclude(state=State.REFUSED).first() if submission.is_check else None
+    moment = submission.received_at if submission.channel == Channel.EMAIL else clock.now()
+    return Listing(
+        request,
+        f"Rows of {submission.name}",
+        RowResult.objects.visible_to(scope).filter(submission=submission).order_by("id"),
+        [
+            Col("Row", "row", places=0),
+            Col("MPRN", "mprn_text"),
+            Col("Status if submitted" if submission.is_check else "Processing Status", "status"),
+            Col("What to do" + " then" * submission.is_check, advice),
+        ],
+        empty="",
+        search=["mprn_text"],
+        search_label="MPRN",
+        filters={"show": case_filter("Show", _ROW_CASES)},
+    ).response(
+        "cssp/submission.html",
+        title=f"Check of {submission.name}" if submission.is_check else submission.name,
+        back=("Submissions", reverse("cssp:submissions")),
+        submission=submission,
+        state=_state(submission),
+        sent=sent,
+        may_submit=may_submit,
+        obstacles=receiving.obstacles(submission.supplier_id, submission.name, moment) if may_submit else [],
+    )
+
+
+def _submit(request: Request, check: Submission, may_submit: bool) -> HttpResponse:
+    try:
+        if not may_submit:
+            raise Refusal("This is not a check that you can submit.")
+        with transaction.atomic():
+            submission = receiving.confirm(check, request.scope.actor, Channel.WEB)
+            tasks.queue_file(submission, request.scope)
+    except Refusal as refusal:
+        messages.error(request, refusal.message)
+        return redirect("cssp:submission", check.pk)
+    return _follow(submission)
