@@ -59,7 +59,8 @@ class Parser:
         self._refuse_if_unclear()
 
     def _parse(self, frame: pl.DataFrame) -> Reads:
-        frame = frame.filter(pl.any_horizontal(pl.col(MPRN, TYPE, VALUE, LABEL).str.len_bytes() > 0))
+        if (frame[TYPE].str.len_bytes() < len("import")).any():  # there may be empty rows
+            frame = frame.filter(pl.any_horizontal(pl.col(MPRN, TYPE, VALUE, LABEL).str.strip_chars() != ""))
         frame, kinds = self._export_rows(frame)
         reads = np.zeros(frame.height, READ)
         reads["row"], reads["kind"] = frame[ROW].to_numpy(), kinds

@@ -92,6 +92,7 @@ def _advance(run_id: int, stage: Stage) -> bool:
         portion.counts = deciding.survey(run, portion)
     else:
         locks.lock(reads.LOCK, shared=True)
+        locks.lock(changes.LOCK, shared=True)  # or a recheck could pass over days that are not yet committed
         portion.counts = issuing.issue(run, portion)
     portion.stage = stage + 1
     portion.save(update_fields=["counts", "stage"])

@@ -101,7 +101,7 @@ def _may_deem(run: Run, found: Decisions, mprn: int, reason: int) -> bool:
     """Whether a metered day that is not actual is deemed now. If not, notes where it stays."""
     state, is_backfill = found.was_open.get(mprn), run.kind == Run.Kind.BACKFILL
     if reason == Reason.AWAITING_DATA:
-        found.waiting.append(mprn)
+        (found.held if state == State.HELD else found.waiting).append(mprn)
         return False
     if state == State.RELEASED or (reason == Reason.NO_DATA and run.deem_missing):
         return True  # a person has said so

@@ -33,6 +33,8 @@ def text(longest: int = 200) -> Callable[[str], str]:
             raise ValueError(f"{quoted(cell)} is longer than {longest} characters")
         if re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", cell):
             raise ValueError(f"{quoted(cell)} holds a control character")
+        if "\ufffd" in cell:
+            raise ValueError(f"{quoted(cell)} has a damaged character. Type it again, and save the file as CSV UTF-8")
         return " ".join(cell.split())
 
     return read
@@ -81,7 +83,7 @@ def _refuse_exponent(cell: str, what: str) -> None:
 
 def mprn(cell: str) -> int:
     _refuse_exponent(cell, "an MPRN")
-    match = re.fullmatch(r"(\d{11})([.,]0+)?|(\d\d(?:[, .]\d{3}){3})", cell, re.ASCII)
+    match = re.fullmatch(r"(\d{11})([.,]0+)?|(\d\d(?:[, .\u00a0\u202f]\d{3}){3})", cell, re.ASCII)
     if not match or not market_of(number := int(match[1] or re.sub(r"\D", "", match[3]))):
         raise ValueError(f"{quoted(cell)} is not an MPRN, which has 11 digits and starts with 10 or 81")
     return number

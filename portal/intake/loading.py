@@ -132,6 +132,8 @@ def _apply(kind: Kind, file: _File, report: Report, scope: Scope, progress: Prog
     if table.other_sheets:
         names = ", ".join(map(repr, [table.sheet.name, *table.other_sheets]))
         raise Refusal(f"The sheets {names} all have this table. Put the rows on one sheet, or load a file for each.")
+    if table.sheet.encoding == "cp1252":
+        report.warn(None, "", "The file is not UTF-8, and was read as Windows-1252. Check any accented letters")
     for heading in table.unknown_headings:
         report.warn(table.header_row, heading[:200], "this column is not one that the portal reads, and is passed over")
     kind.apply(Intake(table, report, file.load, scope, progress))

@@ -31,6 +31,7 @@ _OTHER_FORMATS = (
     (b"\x1f\x8b", "compressed. Unpack it first"),
 )
 _LINE_END = re.compile(rb"\r\n?|\n")
+_UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xe2[\x80\x82][\x80-\xbf]")
 _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
 
 
@@ -66,7 +67,7 @@ def _encoding(path: Path, head: bytes) -> str:
             return name
     if head.count(0) > len(head) // 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if 0 in head:
+    if head.count(0) > 4:
         raise Refusal("The file is neither text nor an .xlsx workbook.")
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
@@ -76,7 +77,8 @@ def _encoding(path: Path, head: bytes) -> str:
                     decoder.decode(piece)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
-        return "utf-8" if head.startswith(codecs.BOM_UTF8) else "cp1252"
+        # UTF-8 with a damaged byte stays UTF-8, so that only the damaged cell is lost.
+        return "utf-8" if head.startswith(codecs.BOM_UTF8) or _UTF8_LETTER.search(head + piece) else "cp1252"
     return "utf-8"
 
 
@@ -137,7 +139,7 @@ def lines(block: bytes) -> Iterator[str]:
 
 
 class WorkbookSheet:
-    separator = ""
+    separator = encoding = ""
 
     def __init__(self, sheet: Any) -> None:
         self.sheet, self.name = sheet, sheet.title

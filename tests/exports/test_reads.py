@@ -194,6 +194,6 @@ def test_a_file_in_time_order_and_many_blocks_reads_the_same(market, monkeypatch
         monkeypatch.setattr(by_site, name, value)
     sites = [reads(AUTUMN, ramp(AUTUMN), MPRN + n) for n in range(7)]
     rows = [row for same_time in zip(*sites, strict=True) for row in same_time]
-    load = load_reads(market, [*rows[:100], [], *rows[100:], ["x", *rows[0][1:]]])
+    load = load_reads(market, [*rows[:100], ["   "], *rows[100:], ["x", *rows[0][1:]]])
     assert [stored(AUTUMN, MPRN + n) for n in range(7)] == [list(range(1, 51))] * 7
     assert problems(load) == [(353, "MPRN", "set aside")]

@@ -67,6 +67,7 @@ SAVED = {
     "no last line end": CLEAN.rstrip().encode(),
     "tabs, with one trailing": CLEAN.replace(",", "\t").replace("\n", "\t\n").encode(),
     "semicolons and decimal commas": ("sep=;\n" + CLEAN.replace(",", ";").replace(".", ",")).encode(),
+    "spaces in numbers": CLEAN.replace("10000000001", "10\u00a0000\u00a0000\u00a0001").encode(),
     "titles and empty rows": ('"Sites, June",,,\n\n' + CLEAN.replace("\n", "\n,,,\n\n")).encode(),
     "case and spaces": CLEAN.replace("MPRN,Name", "mprn ,NAME\u00a0").replace(",", ", ").encode(),
     "all quoted": "".join('"' + line.replace(",", '","') + '"\n' for line in CLEAN.splitlines()).encode(),
@@ -113,7 +114,7 @@ def test_frames_hold_the_same_rows_as_records(table, way):
         (CLEAN.replace("Café", '"Café').encode(), "Row 2 opens a quotation mark"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "old .xls"),
         (b"%PDF-1.7", "a PDF"),
-        (b"\x89PNG\r\n\x1a\n\0" + b"x" * 100, "neither text nor"),
+        (b"\x89PNG\r\n\x1a\n" + bytes(9) + b"x" * 100, "neither text nor"),
         (EXCEL[:2000], "damaged"),
         (rezipped(EXCEL, lambda part: part.replace(b"</sheetData>", b"<")), "damaged"),
         (b"x" * 1_000_000, "line longer than"),
@@ -129,6 +130,12 @@ def test_a_decimal_comma_in_a_comma_file_is_not_read_as_two_cells(table):
     report = Report()
     assert len(list(table(CLEAN.replace("5.5", "5,5").encode()).records(report))) == 1
     assert [(finding.row, "more cells" in finding.cause) for finding in report.findings] == [(2, True)]
+
+
+def test_a_damaged_byte_spoils_only_its_own_cell(table):
+    report = Report()
+    (record,) = table(CLEAN.encode().replace(b",B,", b",B\xe9,")).records(report)
+    assert (record["Name"], report.findings[0].row, report.findings[0].column) == ("Café €", 3, "Name")
 
 
 def test_the_row_limit(table, monkeypatch):
