@@ -1,4 +1,52 @@
-from django.urls import URLPattern
+from datetime import date
+
+from django.urls import path, register_converter
+
+from unmetered import months
+from unmetered.views import billing, bills, calendars, corrections, council, inventory, item_types
+
+
+class MonthConverter:
+    regex = r"\d{4}-\d\d"
+
+    def to_python(self, text: str) -> date:
+        return months.parse(text)
+
+    def to_url(self, month: date) -> str:
+        return f"{month:%Y-%m}"
+
+
+register_converter(MonthConverter, "billing_month")
+
+MONTH, LIST = "months/<billing_month:month>", "council-lists/<int:list_id>"
 
 app_name = "unmetered"
-urlpatterns: list[URLPattern] = []
+urlpatterns = [
+    path("mprns/", inventory.mprn_list, name="mprns"),
+    path("mprns/add/", inventory.add_mprn, name="add-mprn"),
+    path("mprns/rows/", inventory.row_list, name="inventory-rows"),
+    path("mprns/<int:mprn>/", inventory.inventory_page, name="inventory"),
+    path("mprns/<int:mprn>/item/", inventory.set_item, name="set-item"),
+    path("types/", item_types.type_list, name="types"),
+    path("types/set/", item_types.set_type, name="set-type"),
+    path("calendars/", calendars.calendar_list, name="calendars"),
+    path("calendars/year/", calendars.calendar_page, name="calendar"),
+    path("calendars/hours/", calendars.set_hours, name="set-hours"),
+    path("calendars/generate/", calendars.generate, name="generate-calendar"),
+    path("council-lists/", council.list_of_lists, name="council-lists"),
+    path("council-lists/upload/", council.upload, name="upload-list"),
+    path(f"{LIST}/", council.list_page, name="council-list"),
+    path(f"{LIST}/incomplete-rows.csv", council.incomplete_rows, name="list-incomplete-rows"),
+    *(path(f"{LIST}/{step}/", getattr(council, step), name=f"list-{step}") for step in council.STEPS),
+    path("months/", billing.month_list, name="months"),
+    path("months/choose/", billing.choose_month, name="choose-month"),
+    path(f"{MONTH}/", billing.month_page, name="month"),
+    path(f"{MONTH}/preview/", billing.preview, name="preview"),
+    path(f"{MONTH}/bill/", billing.bill, name="bill-month"),
+    path("bills/", bills.bill_list, name="bills"),
+    path("bills/<slug:reference>/", bills.bill_page, name="bill"),
+    path("bills/<slug:reference>/reverse/", bills.reverse_bill, name="reverse"),
+    path("corrections/", corrections.correction_list, name="corrections"),
+    path("corrections/rebill/", corrections.rebill, name="rebill"),
+    path("corrections/<int:mprn>/<billing_month:month>/", corrections.correction_page, name="correction"),
+]

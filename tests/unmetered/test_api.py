@@ -1,0 +1,36 @@
+from tests.support.market import body, site
+
+BILLS, INVENTORY = "/api/v1/unmetered/bills/", "/api/v1/unmetered/inventory/"
+
+
+def test_a_supplier_reads_its_bills_and_fetches_their_messages(lights, people):
+    lights.rates(["T711", "2025-01-01", "2025-12-31", "0.025"])
+    lights.bill()
+    lights.reverse(lights.FIRST)
+    api = people.ni_owner.api
+    lit, signs = api.get(BILLS, {"month": "2025-04"}).json()["results"]
+    assert (lit["kwh"], lit["charge_gbp"], lit["reversal"]["reason"]) == ("1863.000", "46.58", "Counted twice")
+    assert [lit["lines"][0][name] for name in ("billing_watts", "burning_hours", "count")] == ["69.000", "270.000", 100]
+    assert (signs["charge_gbp"], signs["reversal"]) == (None, None)
+    assert api.get(BILLS, {"reversed": "false"}).json()["results"] == [signs]
+    assert api.get(f"{BILLS}{lit['reference']}/").json() == lit
+    assert b"MIM701W_" in body(api.get(f"/api/v1/files/{lit['reversal']['file_id']}/content/"))
+    assert len(api.get("/api/v1/files/", {"type": "UNMETERED"}).json()["results"]) == 2
+
+
+def test_an_inventory_stops_where_the_supplier_did(market, lights, people):
+    market.sites(site(lights.FIRST, "2025-04-11", Supplier="N02"))
+    (row,) = people.ni_owner.api.get(INVENTORY, {"mprn": lights.FIRST}).json()["results"]
+    assert (row["effective_from"], row["until"], row["count"]) == ("2024-01-01", "2025-04-10", 100)
+    assert people.ni_outsider.api.get(INVENTORY, {"on": "2025-04-10"}).json()["results"] == []
+    assert people.ni_outsider.api.get(INVENTORY, {"on": "2025-04-11"}).json()["results"][0]["until"] is None
+
+
+def test_others_get_nothing(lights, people):
+    lights.bill()
+    assert people.ni_outsider.api.get(BILLS).json()["results"] == []
+    assert people.ni_outsider.api.get(f"{BILLS}U202504-81000000001-1/").status_code == 404
+    assert {
+        client.api.get(path).status_code for client in (people.owner, people.esbn) for path in (BILLS, INVENTORY)
+    } == {403}
+    assert people.nie.api.get(BILLS, {"month": "2025-13"}).status_code == 400

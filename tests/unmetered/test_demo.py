@@ -1,0 +1,20 @@
+from datetime import date
+
+import pytest
+
+from portal.demo.market import Demo
+from unmetered import demo
+from unmetered.models import Bill, Correction, Finding, Month, Reversal
+
+
+@pytest.mark.parametrize("today", ["2027-01-01", "2028-03-31"])
+def test_the_demo_tells_its_stories_on_any_day(people, tmp_path, set_today, today):
+    set_today(today)
+    assert people.nie
+    demo.fill(Demo(date.fromisoformat(today), tmp_path, 0, 0))
+    assert Month.unscoped.exclude(billed_at=None).count() == 3
+    assert Reversal.unscoped.get().bill.mprn == demo.REVERSED
+    assert [correction.mprn for correction in Correction.unscoped.all()] == [demo.BACKDATED] * 2
+    assert Bill.unscoped.filter(mprn=demo.SWITCHED).count() == 4
+    assert not Bill.unscoped.filter(pence=None).exists()
+    assert set(Finding.unscoped.values_list("concern", flat=True)) == {"no-inventory", "large-change"}

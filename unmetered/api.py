@@ -1,0 +1,146 @@
+"""Inventories and bills for NI suppliers' systems. The 701, 701W and month's CSV come through the files endpoints."""
+
+from typing import Any
+
+from django.db.models import QuerySet
+from django.shortcuts import get_object_or_404
+from django.urls import path
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.response import Response
+
+from portal.accounts import roles
+from portal.accounts.access import Access
+from portal.api.base import ApiRequest, ApiView, query
+from portal.api.paging import PageQuery, page_of, paged
+from portal.market import clock
+from portal.market.parties import MPRN_RANGES, NI
+from portal.market.quantities import fixed
+from unmetered import months, visibility
+from unmetered.models import Bill
+from unmetered.rules import Line
+
+
+def _quantity(places: int | None, **kwargs: Any) -> serializers.DecimalField:
+    return serializers.DecimalField(max_digits=None, decimal_places=places, **kwargs)
+
+
+class InventoryRowSerializer(serializers.Serializer):
+    mprn = serializers.CharField()
+    type_code = serializers.CharField(source="item_type_id")
+    description = serializers.CharField(source="item_type.description")
+    calendar = serializers.CharField()
+    effective_from = serializers.DateField(source="since")
+    until = serializers.SerializerMethodField(help_text="Its last day, or null while it has no end")
+    count = serializers.IntegerField(help_text="0 ends the item")
+    energised = serializers.BooleanField()
+
+    def get_until(self, row: Any) -> str | None:
+        return None if row.until == clock.FOREVER else row.until.isoformat()
+
+
+class UnmeteredLineSerializer(serializers.Serializer):
+    type_code = serializers.CharField()
+    calendar = serializers.CharField()
+    first_day = serializers.DateField()
+    last_day = serializers.DateField()
+    installed_watts = _quantity(3, source="installed_w")
+    billing_watts = _quantity(3, source="billing_w")
+    count = serializers.IntegerField(source="number")
+    burning_hours = serializers.SerializerMethodField(help_text="Rounded here; the kWh come from the exact hours")
+    kwh = _quantity(3)
+
+    def get_burning_hours(self, line: Line) -> str:
+        return fixed(line.hours)
+
+
+class UnmeteredReversalSerializer(serializers.Serializer):
+    reason = serializers.CharField()
+    reversed_at = serializers.DateTimeField()
+    file_id = serializers.IntegerField(help_text="Of its 701W, for the files endpoints")
+
+
+class UnmeteredBillSerializer(serializers.Serializer):
+    reference = serializers.CharField()
+    mprn = serializers.CharField()
+    grouped_mprn = serializers.CharField(allow_null=True)
+    supplier_id = serializers.CharField()
+    duos_group = serializers.CharField(allow_blank=True)
+    first_day = serializers.DateField()
+    last_day = serializers.DateField()
+    kwh = _quantity(3)
+    charge_gbp = _quantity(2, source="charge", allow_null=True, help_text="Null unless every day has a Unit Rate")
+    file_id = serializers.IntegerField(help_text="Of its 701, for the files endpoints")
+    reversal = UnmeteredReversalSerializer(allow_null=True)
+    lines = UnmeteredLineSerializer(many=True, source="working.lines")
+
+
+class MprnQuery(PageQuery):
+    mprn = serializers.IntegerField(
+        required=False, min_value=MPRN_RANGES[NI][0], max_value=MPRN_RANGES[NI][1], help_text="A Technical MPRN"
+    )
+
+
+class InventoryQuery(MprnQuery):
+    on = serializers.DateField(required=False, help_text="Only the items that are connected on this date")
+
+
+class UnmeteredBillsQuery(MprnQuery):
+    month = serializers.RegexField(r"^(19[1-9]|2[01][0-9])[0-9]-(0[1-9]|1[0-2])$", required=False, help_text="YYYY-MM")
+    reversed = serializers.BooleanField(required=False)
+
+
+class UnmeteredView(ApiView):
+    access = Access(roles.NI_READERS | roles.SUPPLIERS, frozenset(), NI)
+
+    def bills(self) -> QuerySet[Bill]:
+        return Bill.objects.visible_to(self.request.scope).select_related("reversal")
+
+
+class InventoryList(UnmeteredView):
+    @extend_schema(
+        operation_id="unmetered_inventory_list",
+        summary="Unmetered inventory rows",
+        parameters=[InventoryQuery],
+        responses=page_of(InventoryRowSerializer),
+    )
+    def get(self, request: ApiRequest) -> Response:
+        """A supplier sees the rows, and the dates, of the days on which it held each MPRN."""
+        asked, rows = query(request, InventoryQuery), visibility.rows_seen(request.scope)
+        if "mprn" in asked:
+            rows = rows.filter(mprn=asked["mprn"])
+        if "on" in asked:
+            rows = visibility.rows_on(rows, asked["on"])
+        return paged(request, rows, InventoryRowSerializer)
+
+
+class BillList(UnmeteredView):
+    @extend_schema(
+        operation_id="unmetered_bills_list",
+        summary="Unmetered bills since a cursor",
+        parameters=[UnmeteredBillsQuery],
+        responses=page_of(UnmeteredBillSerializer),
+    )
+    def get(self, request: ApiRequest) -> Response:
+        """In the order of issue. A reversal does not bring a bill round again: follow the 701W files for those."""
+        asked, bills = query(request, UnmeteredBillsQuery), self.bills()
+        if "mprn" in asked:
+            bills = bills.filter(mprn=asked["mprn"])
+        if "month" in asked:
+            bills = bills.filter(month=months.parse(asked["month"]))
+        if "reversed" in asked:
+            bills = bills.filter(reversal__isnull=not asked["reversed"])
+        return paged(request, bills, UnmeteredBillSerializer)
+
+
+class BillDetail(UnmeteredView):
+    @extend_schema(summary="One unmetered bill", responses=UnmeteredBillSerializer)
+    def get(self, request: ApiRequest, reference: str) -> Response:
+        return Response(UnmeteredBillSerializer(get_object_or_404(self.bills(), reference=reference)).data)
+
+
+urlpatterns = [
+    path("unmetered/inventory/", InventoryList.as_view(), name="unmetered-inventory"),
+    path("unmetered/bills/", BillList.as_view(), name="unmetered-bills"),
+    path("unmetered/bills/<slug:reference>/", BillDetail.as_view(), name="unmetered-bill"),
+]

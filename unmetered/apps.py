@@ -1,0 +1,13 @@
+from django.apps import AppConfig
+
+
+class UnmeteredConfig(AppConfig):
+    name = "unmetered"
+
+    def ready(self) -> None:
+        from portal.rates import loaders as rates
+        from portal.register import changes
+        from unmetered import corrections
+
+        changes.changed.connect(corrections.follow_register)
+        rates.changed.connect(corrections.follow_rates)

@@ -1,0 +1,12 @@
+from portal.web import menu
+
+menu.add(
+    "Unmetered",
+    (10, "Technical MPRNs", "unmetered:mprns"),
+    (20, "Bills", "unmetered:bills"),
+    (30, "Monthly billing", "unmetered:months"),
+    (40, "Corrections", "unmetered:corrections"),
+    (50, "Councils' lists", "unmetered:council-lists"),
+    (60, "Item types", "unmetered:types"),
+    (70, "Calendars", "unmetered:calendars"),
+)

@@ -1,0 +1,301 @@
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from django.db import models
+from django.db.models import Exists, F, OuterRef, Q
+from django.utils import timezone
+
+from portal.accounts.scope import Scoped
+from portal.market.parties import MPRN_RANGES, NI
+from portal.register.models import Period
+from portal.store.blobs import Stored
+from unmetered import packing
+from unmetered.rules import Concern, Working
+
+IN_ORDER = Q(first_day__lte=F("last_day"))
+
+
+def kwh_of(wh: int | None) -> Decimal:
+    return Decimal(wh or 0).scaleb(-3)
+
+
+def pounds_of(pence: int | None) -> Decimal | None:
+    return None if pence is None else Decimal(pence).scaleb(-2)
+
+
+class OfNI(Scoped):
+    only_market = NI
+
+    class Meta:
+        abstract = True
+
+
+class Reference(OfNI):
+    """What every supplier may see, since its bills rest on it."""
+
+    class Meta:
+        abstract = True
+
+    @classmethod
+    def of_suppliers(cls, supplier_ids: frozenset[str]) -> Any:
+        return Q()
+
+
+class ItemType(Reference):
+    code = models.CharField(primary_key=True, max_length=30)
+    description = models.CharField(max_length=200)
+
+
+class TypeWattage(Reference):
+    """A type's watts from a date until its next row."""
+
+    item_type = models.ForeignKey(ItemType, models.PROTECT, related_name="wattages")
+    effective_from = models.DateField()
+    installed_w = models.DecimalField(max_digits=9, decimal_places=3)
+    billing_w = models.DecimalField(max_digits=9, decimal_places=3)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["item_type", "effective_from"], name="one_wattage_a_date"),
+            models.CheckConstraint(condition=Q(installed_w__gte=0, billing_w__gte=0), name="watts_not_negative"),
+        ]
+
+
+class BurningDay(Reference):
+    """A day of a calendar: its even share of a range's hours. A calendar exists by having days."""
+
+    calendar = models.CharField(max_length=60)
+    day = models.DateField(db_index=True)
+    range_hours = models.DecimalField(max_digits=12, decimal_places=6)
+    range_days = models.PositiveIntegerField()
+    generated_from = models.CharField(max_length=250, blank=True)
+    """The switching that it was generated from, in words. Empty for hours that were given."""
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["calendar", "day"], name="one_figure_a_day"),
+            models.CheckConstraint(condition=Q(range_hours__gte=0, range_days__gt=0), name="hours_not_negative"),
+        ]
+
+    @property
+    def hours(self) -> Fraction:
+        return Fraction(self.range_hours) / self.range_days
+
+
+class InventoryRow(OfNI):
+    """The count of one item type on one calendar, from a date until that item's next row."""
+
+    mprn = models.BigIntegerField()
+    item_type = models.ForeignKey(ItemType, models.PROTECT, related_name="+")
+    calendar = models.CharField(max_length=60)
+    first_day = models.DateField()
+    last_day = models.DateField()
+    count = models.PositiveIntegerField()
+    energised_as_stated = models.BooleanField(null=True)
+    energised = models.BooleanField()
+    """As stated, or else as on the item's previous row."""
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["mprn", "item_type", "calendar", "first_day"], name="one_count_a_date"),
+            models.CheckConstraint(condition=IN_ORDER & Q(mprn__range=MPRN_RANGES[NI]), name="inventory_row_sound"),
+        ]
+
+    @classmethod
+    def of_suppliers(cls, supplier_ids: frozenset[str]) -> Any:
+        return Exists(cls.periods_held(supplier_ids))
+
+    @staticmethod
+    def periods_held(supplier_ids: frozenset[str]) -> models.QuerySet[Period]:
+        """For a subquery: the periods in which some suppliers held the outer row's MPRN on the row's days."""
+        return Period.unscoped.filter(
+            mprn=OuterRef("mprn"),
+            supplier_id__in=sorted(supplier_ids),
+            first_day__lte=OuterRef("last_day"),
+            last_day__gte=OuterRef("first_day"),
+        )
+
+
+class Month(OfNI):
+    month = models.DateField(primary_key=True)
+    is_scheduled = models.BooleanField(default=False)
+    """The schedule has reached it, and answers for every month from then on."""
+    is_begun = models.BooleanField(default=False)
+    """Billing has begun, so from now on a change to the month's days calls for a correction."""
+    billed_at = models.DateTimeField(null=True)
+    """When billing last went through all its MPRNs."""
+    previewed_at = models.DateTimeField(null=True)
+    preview = models.JSONField(default=list)
+    """What billing would issue: [supplier ID, bills, Wh, pence, bills with no charge]. Billing empties it."""
+
+
+class Finding(OfNI):
+    """Something that a month's preview or billing points out."""
+
+    month = models.DateField()
+    mprn = models.BigIntegerField()
+    concern = models.CharField(max_length=14, choices=[(concern.value, concern.value) for concern in Concern])
+    detail = models.TextField()
+
+    class Meta:
+        indexes = [models.Index(fields=["month", "mprn"])]
+
+
+class Batch(models.Model):
+    """Bills that were issued together, with the daily hours that they were worked out from. Final."""
+
+    actor = models.CharField(max_length=150)
+    issued_at = models.DateTimeField(default=timezone.now)
+    hours = models.JSONField()
+
+    @property
+    def daily_hours(self) -> dict[str, dict[date, Fraction]]:
+        return {
+            calendar: {date.fromisoformat(day): Fraction(hours) for day, hours in days.items()}
+            for calendar, days in self.hours.items()
+        }
+
+
+class Bill(OfNI):
+    """Final. It stands until it has a reversal."""
+
+    reference = models.CharField(max_length=30, unique=True)
+    """Made of its month, its MPRN and its place among their bills, so the store cannot take the same bill twice."""
+    batch = models.ForeignKey(Batch, models.PROTECT, related_name="+")
+    file = models.OneToOneField("delivery.IssuedFile", models.PROTECT, related_name="+")
+    mprn = models.BigIntegerField()
+    grouped_mprn = models.BigIntegerField(null=True)
+    supplier_id = models.CharField(max_length=3)
+    duos_group = models.CharField(max_length=8)
+    month = models.DateField()
+    first_day = models.DateField()
+    last_day = models.DateField()
+    wh = models.BigIntegerField()
+    pence = models.BigIntegerField(null=True)
+    watt_days = models.BigIntegerField()
+    lines = models.JSONField()
+    charges = models.JSONField()
+
+    supplier_field = "supplier_id"
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["mprn", "month"]),
+            models.Index(fields=["month", "mprn"]),
+            models.Index(fields=["supplier_id", "month"]),
+        ]
+        constraints = [models.CheckConstraint(condition=IN_ORDER & Q(wh__gte=0), name="bill_sound")]
+
+    def __str__(self) -> str:
+        return self.reference
+
+    @property
+    def kwh(self) -> Decimal:
+        return kwh_of(self.wh)
+
+    @property
+    def charge(self) -> Decimal | None:
+        return pounds_of(self.pence)
+
+    @property
+    def is_reversed(self) -> bool:
+        return hasattr(self, "reversal")
+
+    @cached_property
+    def working(self) -> Working:
+        lines, charges = packing.lines(self.lines), packing.charges(self.charges)
+        return Working(
+            self.supplier_id, self.grouped_mprn, self.first_day, self.last_day, lines, charges, self.duos_group
+        )
+
+
+class Reversal(OfNI):
+    """Final. Its key is its bill, so a bill is reversed once."""
+
+    bill = models.OneToOneField(Bill, models.PROTECT, primary_key=True, related_name="reversal")
+    file = models.OneToOneField("delivery.IssuedFile", models.PROTECT, related_name="+")
+    reason = models.TextField()
+    actor = models.CharField(max_length=150)
+    reversed_at = models.DateTimeField(default=timezone.now)
+
+    supplier_field = "bill__supplier_id"
+
+    class Meta:
+        constraints = [models.CheckConstraint(condition=~Q(reason=""), name="reversal_has_reason")]
+
+
+class DueSummary(models.Model):
+    """A supplier's month that has changed since its last CSV."""
+
+    month = models.DateField()
+    supplier_id = models.CharField(max_length=3)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["month", "supplier_id"], name="one_summary_due")]
+
+
+class Correction(OfNI):
+    """An MPRN's month whose standing bills are not what a fresh calculation gives.
+
+    When the difference changes, the row is replaced by one with a higher ID. So an ID names figures that were shown.
+    """
+
+    mprn = models.BigIntegerField()
+    month = models.DateField()
+    cause = models.CharField(max_length=200)
+    found_at = models.DateTimeField(default=timezone.now)
+    wrong_bills = models.JSONField()
+    """The references of the bills to reverse."""
+    billed_to = models.CharField(max_length=160)
+    due_to = models.CharField(max_length=160)
+    billed_wh = models.BigIntegerField()
+    due_wh = models.BigIntegerField()
+    billed_pence = models.BigIntegerField(null=True)
+    due_pence = models.BigIntegerField(null=True)
+    obstacle = models.TextField(blank=True)
+    fingerprint = models.CharField(max_length=64)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["month", "mprn"], name="one_correction_a_month")]
+
+    @property
+    def billed_kwh(self) -> Decimal:
+        return kwh_of(self.billed_wh)
+
+    @property
+    def due_kwh(self) -> Decimal | None:
+        return None if self.obstacle else kwh_of(self.due_wh)
+
+    @property
+    def difference_kwh(self) -> Decimal | None:
+        return None if self.obstacle else kwh_of(self.due_wh - self.billed_wh)
+
+    @property
+    def difference_charge(self) -> Decimal | None:
+        if self.obstacle or (self.billed_pence is None and self.due_pence is None):
+            return None
+        return pounds_of((self.due_pence or 0) - (self.billed_pence or 0))
+
+
+class CouncilList(OfNI, Stored):
+    """A council's asset list as it came, and what staff chose for it. See `council.choices` for the JSON fields."""
+
+    name = models.CharField(max_length=200)
+    mprn = models.BigIntegerField()
+    council_mprn = models.BigIntegerField(db_index=True)
+    """Its Grouped MPRN, or else its own. Choices are remembered by it."""
+    effective_from = models.DateField()
+    actor = models.CharField(max_length=150)
+    received_at = models.DateTimeField(default=timezone.now)
+    applied_at = models.DateTimeField(null=True)
+    headings = models.JSONField()
+    columns = models.JSONField(default=dict)
+    groups = models.JSONField(default=list)
+    regimes = models.JSONField(default=dict)
+    lamps = models.JSONField(default=dict)
+    decisions = models.JSONField(default=dict)
+    changes = models.JSONField(default=list)
+    """What applying it did."""

@@ -1,0 +1,25 @@
+"""When a month is billed, and what its preview calls a large change. All are ours."""
+
+from functools import partial
+
+from portal.accounts import roles
+from portal.intake import cells
+from portal.market.parties import NI
+from portal.operations.parameters import Parameter
+
+_parameter = partial(Parameter, editors=roles.NIE, market=NI, note="Ours")
+
+BILLING_DAY = _parameter(
+    "unmetered.billing_day", "Day of the month on which last month is billed", "3", cells.whole(1, 28)
+)
+LOAD_CHANGE = _parameter(
+    "unmetered.load_change", "Point out a change in connected watts of more than", "10", cells.whole(0, 1000), unit="%"
+)
+CONSUMPTION_CHANGE = _parameter(
+    "unmetered.consumption_change",
+    "Point out a change in kWh a day of more than",
+    "50",
+    cells.whole(0, 1000),
+    unit="%",
+    note="Ours: above the third by which nights lengthen from one month to the next",
+)

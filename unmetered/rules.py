@@ -1,0 +1,275 @@
+"""What a Technical MPRN is due to be billed (the NI procedure's step 1). Pure functions over plain values."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from enum import StrEnum
+from fractions import Fraction
+from functools import cache, cached_property
+from typing import NamedTuple, TypeVar
+
+from portal.market import clock
+from portal.market.quantities import round_half_up
+from portal.register.facts import UNMETERED
+from portal.register.timeline import Stretch
+
+T = TypeVar("T")
+Span = tuple[date, date]
+
+CONTINUOUS = "Continuous"
+CONTINUOUS_HOURS = Fraction(24)
+ALWAYS = date(1900, 1, 1)
+"""The first day of a wattage that was given no date."""
+
+
+class Item(NamedTuple):
+    """How many items of one type, on one calendar, are connected over some days."""
+
+    type_code: str
+    calendar: str
+    first_day: date
+    last_day: date
+    number: int
+    energised: bool
+
+
+class Wattage(NamedTuple):
+    first_day: date
+    last_day: date
+    installed_w: Decimal
+    billing_w: Decimal
+
+
+class Line(NamedTuple):
+    """A stretch over which an item's count and wattage hold."""
+
+    type_code: str
+    calendar: str
+    first_day: date
+    last_day: date
+    installed_w: Decimal
+    billing_w: Decimal
+    number: int
+    hours: Fraction
+    kwh: Decimal
+
+
+class Charge(NamedTuple):
+    """The part of a bill that falls under one Unit Rate."""
+
+    first_day: date
+    last_day: date
+    duos_group: str
+    unit_rate: Decimal
+    kwh: Decimal
+
+
+@dataclass(frozen=True)
+class Working:
+    """A bill's whole content. A standing bill is right for as long as a fresh working equals its own."""
+
+    supplier_id: str
+    grouped_mprn: int | None
+    first_day: date
+    last_day: date
+    lines: tuple[Line, ...]
+    charges: tuple[Charge, ...]
+    """Empty unless every day has a Unit Rate."""
+    duos_group: str = field(compare=False)
+
+    @cached_property
+    def kwh(self) -> Decimal:
+        return sum((line.kwh for line in self.lines), Decimal("0.000"))
+
+    @property
+    def charge(self) -> Decimal | None:
+        """In sterling, rounded once."""
+        amounts = [Fraction(charge.kwh) * Fraction(charge.unit_rate) for charge in self.charges]
+        return round_half_up(sum(amounts), 2) if amounts else None
+
+    @property
+    def watt_days(self) -> int:
+        """The connected load summed over the days. Unlike consumption, it does not move with the seasons."""
+        return int(sum(line.billing_w * line.number * length(line.first_day, line.last_day) for line in self.lines))
+
+
+class Concern(StrEnum):
+    CALENDAR_GAP = "calendar-gap"
+    NO_WATTAGE = "no-wattage"
+    NO_INVENTORY = "no-inventory"
+    NO_SUPPLIER = "no-supplier"
+    LARGE_CHANGE = "large-change"
+
+
+OBSTACLES = (Concern.CALENDAR_GAP, Concern.NO_WATTAGE)
+"""Either keeps the whole MPRN from being billed."""
+
+
+class Assessment(NamedTuple):
+    workings: list[Working]
+    concerns: list[tuple[Concern, str]]
+
+    @property
+    def obstacle(self) -> str:
+        return " ".join(detail for concern, detail in self.concerns if concern in OBSTACLES)
+
+
+class Tables:
+    """The wattages, burning hours and rates that a month is worked out from."""
+
+    def __init__(
+        self,
+        wattages: Mapping[str, Sequence[Wattage]],
+        daily_hours: Mapping[str, Mapping[date, Fraction]],
+        unit_rate: Callable[[str, date], Decimal | None],
+    ) -> None:
+        self.wattages, self.daily_hours, self._unit_rate = wattages, daily_hours, unit_rate
+        self.hours, self.unit_rates = cache(self._hours), cache(self._unit_rates)
+
+    def _hours(self, calendar: str, first: date, last: date) -> Fraction | None:
+        """None if the calendar lacks one of the days."""
+        if calendar == CONTINUOUS:
+            return CONTINUOUS_HOURS * length(first, last)
+        if self.missing_days(calendar, first, last):
+            return None
+        return sum((self.daily_hours[calendar][day] for day in clock.days(first, last)), Fraction())
+
+    def missing_days(self, calendar: str, first: date, last: date) -> list[date]:
+        return [day for day in clock.days(first, last) if day not in self.daily_hours.get(calendar, ())]
+
+    def _unit_rates(self, duos_group: str, first: date, last: date) -> list[tuple[date, date, Decimal | None]]:
+        return joined((day, day, self._unit_rate(duos_group, day)) for day in clock.days(first, last))
+
+
+def length(first: date, last: date) -> int:
+    return (last - first).days + 1
+
+
+def joined(stretches: Iterable[tuple[date, date, T]]) -> list[tuple[date, date, T]]:
+    """Stretches in date order, with neighbours that hold the same value made one."""
+    found: list[tuple[date, date, T]] = []
+    for first, last, value in stretches:
+        if found and found[-1][2] == value and (first - found[-1][1]).days == 1:
+            found[-1] = (found[-1][0], last, value)
+        else:
+            found.append((first, last, value))
+    return found
+
+
+def spans_of(days: Iterable[date]) -> list[Span]:
+    return [(first, last) for first, last, _ in joined((day, day, None) for day in sorted(days))]
+
+
+def uncovered(whole: Span, covered: Iterable[Span]) -> list[Span]:
+    """The parts of a span that some others, which lie within it and apart, leave over."""
+    first, found = whole[0], []
+    for start, end in sorted(covered):
+        if first < start:
+            found.append((first, start - clock.DAY))
+        first = end + clock.DAY
+    return [*found, (first, whole[1])] if first <= whole[1] else found
+
+
+def spoken_spans(spans: Iterable[Span]) -> str:
+    return ", ".join(clock.spoken(a) if a == b else f"{clock.spoken(a)} to {clock.spoken(b)}" for a, b in spans)
+
+
+def consumption(billing_w: Decimal, hours: Fraction, count: int) -> Fraction:
+    """In kWh, exactly."""
+    top, bottom = billing_w.as_integer_ratio()
+    return Fraction(top * hours.numerator * count, bottom * hours.denominator * 1000)
+
+
+def assess(spans: Sequence[Span], stretches: Sequence[Stretch], items: Sequence[Item], tables: Tables) -> Assessment:
+    """The bills due for some days of one month: one for each run of days with one supplier (ours).
+
+    `items` are sorted by type, calendar and date.
+    """
+    days = [
+        Stretch(max(first, stretch.first_day), min(last, stretch.last_day), stretch.facts)
+        for first, last in spans
+        for stretch in stretches
+        if stretch.facts.metering == UNMETERED and stretch.first_day <= last and first <= stretch.last_day
+    ]
+    workings, concerns = [], []
+    for first, last, supplier_id in joined((s.first_day, s.last_day, s.facts.supplier_id) for s in days):
+        connected = [item for item in items if item.number and item.first_day <= last and first <= item.last_day]
+        if not connected:
+            concerns.append((Concern.NO_INVENTORY, f"No item is connected for {spoken_spans([(first, last)])}."))
+        elif not supplier_id:
+            concerns.append((Concern.NO_SUPPLIER, f"No supplier is registered for {spoken_spans([(first, last)])}."))
+        else:
+            own = [stretch for stretch in days if first <= stretch.first_day <= last]
+            lines = tuple(_lines(own, connected, tables, concerns))
+            facts, charges = own[-1].facts, _charges(own, lines, tables)
+            workings.append(Working(supplier_id, facts.grouped_mprn, first, last, lines, charges, facts.duos_group))
+    found = Assessment(workings, list(dict.fromkeys(concerns)))
+    return Assessment([], found.concerns) if found.obstacle else found
+
+
+def _lines(
+    stretches: list[Stretch], items: list[Item], tables: Tables, concerns: list[tuple[Concern, str]]
+) -> Iterator[Line]:
+    live = joined((s.first_day, s.last_day, None) for s in stretches if s.facts.energised)
+    pieces = []
+    for item in items:
+        for start, end, _ in live if item.energised else ():
+            first, last = max(start, item.first_day), min(end, item.last_day)
+            wattages = tables.wattages[item.type_code]
+            if first <= last and first < wattages[0].first_day:
+                since = clock.spoken(wattages[0].first_day)
+                concerns.append((Concern.NO_WATTAGE, f"Item type {item.type_code} has no wattage before {since}."))
+            for since_day, until_day, installed_w, billing_w in wattages:
+                held = (item.type_code, item.calendar, installed_w, billing_w, item.number)
+                pieces.append((max(first, since_day), min(last, until_day), held))
+    for first, last, (type_code, calendar, installed_w, billing_w, count) in joined(p for p in pieces if p[0] <= p[1]):
+        hours = tables.hours(calendar, first, last)
+        if hours is None:
+            gaps = spoken_spans(spans_of(tables.missing_days(calendar, first, last)))
+            concerns.append((Concern.CALENDAR_GAP, f"The calendar “{calendar}” has no hours for {gaps}."))
+        else:
+            kwh = round_half_up(consumption(billing_w, hours, count))
+            yield Line(type_code, calendar, first, last, installed_w, billing_w, count, hours, kwh)
+
+
+def _charges(stretches: list[Stretch], lines: Sequence[Line], tables: Tables) -> tuple[Charge, ...]:
+    """Each day's consumption is charged at that day's rate. The parts add up to the bill's own consumption (ours)."""
+    rates = joined(
+        (first, last, (facts.duos_group, rate))
+        for start, end, facts in stretches
+        for first, last, rate in tables.unit_rates(facts.duos_group, start, end)
+    )
+    charges, charged = [], Decimal()
+    for first, last, (duos_group, rate) in rates:
+        if rate is None:
+            return ()
+        so_far = sum((_kwh_until(line, last, tables) for line in lines), Decimal("0.000"))
+        charges.append(Charge(first, last, duos_group, rate, so_far - charged))
+        charged = so_far
+    return tuple(charges)
+
+
+def _kwh_until(line: Line, day: date, tables: Tables) -> Decimal:
+    if line.last_day <= day:
+        return line.kwh
+    hours = tables.hours(line.calendar, line.first_day, day) if line.first_day <= day else None
+    return round_half_up(consumption(line.billing_w, hours or Fraction(), line.number))
+
+
+def daily_kwh(lines: Iterable[Line], daily_hours: Mapping[str, Mapping[date, Fraction]]) -> dict[date, Fraction]:
+    """Each day's consumption, before any rounding."""
+    found: dict[date, Fraction] = defaultdict(Fraction)
+    for line in lines:
+        for day in clock.days(line.first_day, line.last_day):
+            hours = CONTINUOUS_HOURS if line.calendar == CONTINUOUS else daily_hours[line.calendar][day]
+            found[day] += consumption(line.billing_w, hours, line.number)
+    return dict(found)
+
+
+def percent_change(before: Fraction, now: Fraction) -> Fraction | None:
+    """None for a rise from nothing."""
+    if not before:
+        return None if now else Fraction()
+    return (now - before) * 100 / before

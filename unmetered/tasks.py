@@ -1,0 +1,92 @@
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from django.urls import reverse
+from django.utils.http import urlencode
+
+from portal.market import clock
+from portal.market.parties import NI
+from portal.operations.jobs import Outcome, Work, job
+from unmetered import billing, calendars, findings, item_types, ledger, months, reversing
+from unmetered.council import choices, reading
+from unmetered.models import Correction, CouncilList
+
+
+def _month_outcome(month: date, summary: str) -> Outcome:
+    left_out = findings.left_out(month)
+    lines = [f"{months.spoken(month)}. {summary}", *(["Not billed:", *left_out] if left_out else [])]
+    return Outcome("\n".join(lines), reverse("unmetered:month", args=[month]))
+
+
+@job("unmetered.bill", "Unmetered billing", market=NI)
+def bill_month(work: Work, month: str) -> Outcome:
+    issued = billing.bill_month(date.fromisoformat(month), work.actor, work.progress)
+    return _month_outcome(date.fromisoformat(month), f"Bills issued: {issued:,}.")
+
+
+@job("unmetered.preview", "Unmetered billing preview", market=NI)
+def preview_month(work: Work, month: str) -> Outcome:
+    due = billing.preview_month(date.fromisoformat(month), work.progress)
+    return _month_outcome(date.fromisoformat(month), f"Bills that would be issued: {due:,}.")
+
+
+@job("unmetered.monthly", "Scheduled unmetered billing", market=NI, hour=7, minute=0)
+def bill_due_months(work: Work) -> Outcome:
+    lines = [
+        f"{months.spoken(month)}. Bills issued: {billing.bill_month(month, work.actor, work.progress):,}."
+        for month in billing.months_due(clock.today())
+    ]
+    ledger.send_summaries()
+    return Outcome("\n".join(lines) or "No month is due to be billed.", reverse("unmetered:months"))
+
+
+@job("unmetered.rebill", "Reverse and rebill", market=NI)
+def rebill(work: Work, reason: str, up_to: int, mprn: int | None = None, month: str | None = None) -> Outcome:
+    """`up_to` is the ID of the latest correction that was shown."""
+    shown = Correction.unscoped.filter(pk__lte=up_to)
+    chosen = reversing.ready(shown, mprn, date.fromisoformat(month) if month else None)
+    done = reversing.rebill(chosen, reason, work.actor, work.progress)
+    return Outcome(f"Bills reversed: {done.reversals:,}. Bills issued: {done.bills:,}.", _done("corrections", work))
+
+
+def _done(page: str, work: Work, **query: str) -> str:
+    """A page's path, with the job whose outcome it should report."""
+    return f"{reverse(f'unmetered:{page}')}?{urlencode({**query, 'job': work.job_id})}"
+
+
+def _and_corrections(summary: str, count: int) -> str:
+    return f"{summary} Billed months that now need a correction: {count:,}." if count else summary
+
+
+# A wattage or a calendar can lie under every bill in NI, so even one from a form is recorded by a job.
+
+
+@job("unmetered.item-type", "Record an item type", market=NI)
+def record_item_type(work: Work, code: str, description: str, watts: list[str], effective_from: str) -> Outcome:
+    day = date.fromisoformat(effective_from)
+    statement = item_types.Statement(code, description, Decimal(watts[0]), Decimal(watts[1]), day)
+    recorded = item_types.record([statement], work.actor)
+    return Outcome(_and_corrections(f"Recorded {code}: {statement}.", recorded.corrections), _done("types", work))
+
+
+@job("unmetered.burning-hours", "Record burning hours", market=NI)
+def record_hours(work: Work, calendar: str, ranges: list[list[Any]], generated_from: str = "") -> Outcome:
+    """`ranges` are [first day, last day, hours]."""
+    hours = [
+        calendars.Hours(calendar, date.fromisoformat(first), date.fromisoformat(last), Decimal(total), generated_from)
+        for first, last, total in ranges
+    ]
+    recorded = calendars.record(hours, work.actor)
+    summary = _and_corrections(f"Days given new hours: {recorded.days_changed:,}.", recorded.corrections)
+    link = _done("calendar", work, name=calendar, year=str(hours[0].first_day.year))
+    return Outcome(summary, link if len(link) <= 200 else _done("calendars", work))
+
+
+@job("unmetered.council-list", "Read a council's list", market=NI)
+def read_council_list(work: Work, list_id: int, columns: dict[str, str]) -> Outcome:
+    council_list = CouncilList.unscoped.get(pk=list_id)
+    groups = reading.count_rows(council_list, columns)
+    choices.save_groups(council_list, columns, groups)
+    rows = sum(group.number for group in groups)
+    return Outcome(f"Rows read: {rows:,}.", reverse("unmetered:council-list", args=[list_id]))

@@ -1,0 +1,130 @@
+"""Bills, their working, and reversal."""
+
+from typing import Any
+
+import django_filters
+from django.contrib import messages
+from django.db.models import Q
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect, render
+
+from portal.accounts.access import Request
+from portal.market import clock
+from portal.market.parties import NI
+from portal.register.models import Supplier, in_force
+from portal.web import charts
+from portal.web.forms import CellField, bound, form_page
+from portal.web.listing import Col, Listing, case_filter, choice_filter
+from portal.web.tags import Badge
+from unmetered import months, reversing, rules
+from unmetered.forms import MonthForm, ReasonForm
+from unmetered.models import Bill, Correction
+from unmetered.views import for_all, for_editors
+from unmetered.views.links import offered, to, to_inventory
+
+
+class MonthFilter(django_filters.Filter):
+    field_class = CellField  # type: ignore[assignment]
+
+    def __init__(self) -> None:
+        super().__init__("month", label="Month", read=months.parse, widget=MonthForm.base_fields["month"].widget)
+
+
+def state(bill: Bill, wrong: Any = ()) -> Badge:
+    if bill.is_reversed:
+        return Badge("Reversed")
+    return Badge("Needs correcting", "warn") if bill.reference in wrong else Badge("Standing", "good")
+
+
+@for_all
+def bill_list(request: Request) -> HttpResponseBase:
+    scope = request.scope
+    suppliers = list(Supplier.objects.visible_to(scope).filter(market=NI).values_list("id", flat=True))
+    wrong: set[str] = set()
+
+    def find_wrong(bills: list[Bill]) -> None:
+        marked = Correction.objects.visible_to(scope).filter(mprn__among={bill.mprn for bill in bills})
+        wrong.update(
+            reference for references in marked.values_list("wrong_bills", flat=True) for reference in references
+        )
+
+    bills = Bill.objects.visible_to(scope).select_related("reversal").defer("lines", "charges")
+    states = {"standing": ("Standing", Q(reversal=None)), "reversed": ("Reversed", ~Q(reversal=None))}
+    return Listing(
+        request,
+        "Unmetered bills",
+        bills.order_by("-month", "-mprn", "-id"),
+        [
+            Col("Bill", "reference", link=lambda bill: to("bill", bill.reference)),
+            Col("Technical MPRN", "mprn", link=to_inventory),
+            Col("Grouped MPRN", "grouped_mprn", on_page=False),
+            Col("Supplier", "supplier_id", on_page=len(suppliers) > 1),
+            Col("From", "first_day"),
+            Col("To", "last_day"),
+            Col("kWh", "kwh", places=3),
+            Col("Charge (£)", "charge", places=2),
+            Col("State", lambda bill: state(bill, wrong)),
+        ],
+        empty="No bill has been issued yet. Each month is billed once it has ended.",
+        search=["mprn", "grouped_mprn", "reference"],
+        search_label="MPRN or bill",
+        filters={
+            "month": MonthFilter(),
+            **({"supplier": choice_filter("Supplier", "supplier_id", suppliers)} if len(suppliers) > 1 else {}),
+            "state": case_filter("State", states),
+        },
+        enrich=find_wrong,
+    ).response(intro="Each bill was sent as a 701, and each reversal as a 701W. Open a bill to see its working.")
+
+
+def _bill(request: Request, reference: str) -> Bill:
+    bills = Bill.objects.visible_to(request.scope).select_related("batch", "file", "reversal__file")
+    return get_object_or_404(bills, reference=reference)
+
+
+@for_all
+def bill_page(request: Request, reference: str) -> HttpResponse:
+    bill, scope = _bill(request, reference), request.scope
+    correction = Correction.objects.visible_to(scope).filter(mprn=bill.mprn, month=bill.month).first()
+    wrong = correction.wrong_bills if correction else []
+    same_days = Bill.objects.visible_to(scope).filter(in_force(bill.first_day, bill.last_day), mprn=bill.mprn)
+    chain = same_days.select_related("batch", "reversal").defer("lines", "charges", "batch__hours").order_by("id")
+    days, kwh = (
+        list(clock.days(bill.first_day, bill.last_day)),
+        rules.daily_kwh(bill.working.lines, bill.batch.daily_hours),
+    )
+    series = charts.Series("Consumption", [kwh.get(day, 0) for day in days])
+    context = {
+        "title": f"Bill {bill}",
+        "back": ("Unmetered bills", to("bills")),
+        "actions": [] if bill.is_reversed else offered(request, ("Reverse this bill", to("reverse", reference))),
+        "bill": bill,
+        "state": state(bill, wrong),
+        "correction": correction if reference in wrong else None,
+        "chain": [(other, state(other, wrong)) for other in chain],
+        "chart": charts.bar_chart("Consumption by day", [f"{day.day} {day:%b}" for day in days], [series], "kWh", 3),
+    }
+    return render(request, "unmetered/bill.html", context)
+
+
+@for_editors
+def reverse_bill(request: Request, reference: str) -> HttpResponse:
+    bill = _bill(request, reference)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        reversing.reverse_bill(bill, data["reason"], request.scope.actor)
+        messages.success(request, f"The bill is reversed, and its 701W has gone to {bill.supplier_id}.")
+        return redirect(to("bill", reference))
+
+    return form_page(
+        request,
+        bound(ReasonForm, request),
+        act,
+        title=f"Reverse bill {bill}",
+        intro=f"This withdraws {bill.kwh:,} kWh from {bill.supplier_id}, for "
+        f"{rules.spoken_spans([(bill.first_day, bill.last_day)])}, and cannot be undone. "
+        "The days are not billed again until you rebill them from Corrections, or bill the month again.",
+        submit="Reverse and send the 701W",
+        danger=True,
+        cancel=to("bill", reference),
+    )

@@ -1,0 +1,164 @@
+"""Burning-hours calendars: given, generated, and drawn over the year."""
+
+from datetime import date
+from fractions import Fraction
+from typing import Any
+
+from django.contrib import messages
+from django.db.models import Count, Max, Min, Q
+from django.http import Http404, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect, render
+
+from portal.accounts.access import Request
+from portal.market import clock
+from portal.market.quantities import round_half_up
+from portal.refusal import Refusal
+from portal.web import charts
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, Listing, table_download
+from portal.web.tags import Badge
+from unmetered import calendars, daylight, months, rules, tasks
+from unmetered.forms import GenerateForm, HoursForm
+from unmetered.models import BurningDay
+from unmetered.rules import CONTINUOUS, CONTINUOUS_HOURS
+from unmetered.views import for_all, for_editors
+from unmetered.views.links import offered, report_job, to, to_calendar, to_upload
+
+
+def _source(row: dict[str, Any]) -> Badge:
+    if row["calendar"] == CONTINUOUS:
+        return Badge("Built in")
+    if not row["generated"]:
+        return Badge("Given", "good")
+    return Badge("Generated" if row["generated"] == row["days"] else "Partly generated", "info")
+
+
+@for_all
+def calendar_list(request: Request) -> HttpResponseBase:
+    report_job(request)
+    stored = BurningDay.objects.visible_to(request.scope).order_by("calendar").values("calendar")
+    rows = stored.annotate(
+        first=Min("day"), last=Max("day"), days=Count("id"), generated=Count("id", filter=~Q(generated_from=""))
+    )
+    return Listing(
+        request,
+        "Calendars",
+        [{"calendar": CONTINUOUS, "first": None, "last": None}, *rows],
+        [
+            Col("Calendar", "calendar", link=lambda row: to_calendar(row["calendar"])),
+            Col("Source", _source),
+            Col("First day", "first"),
+            Col("Last day", "last"),
+            Col(
+                "Days missing between",
+                lambda row: row["first"] and rules.length(row["first"], row["last"]) - row["days"],
+                places=0,
+            ),
+        ],
+        empty="",
+    ).response(
+        intro="A calendar gives the hours for which its items burn each day. "
+        "An MPRN is not billed for a month in which its calendar lacks a day.",
+        actions=[
+            ("Generate a calendar", to("generate-calendar")),
+            ("Set hours", to("set-hours")),
+            ("Load a file of hours", to_upload("burning-hours")),
+        ],
+    )
+
+
+@for_all
+def calendar_page(request: Request) -> HttpResponseBase:
+    report_job(request)
+    name = calendars.names().get(request.GET.get("name", "").casefold())
+    if name is None:
+        raise Http404
+    stored = BurningDay.objects.visible_to(request.scope).filter(calendar=name)
+    years, this_year = [day.year for day in stored.dates("day", "year")], clock.today().year
+    asked = request.GET.get("year", "")
+    year = this_year if this_year in years or not years else years[-1]
+    year = int(asked) if asked in map(str, range(1900, 2201)) else year
+    days = list(clock.days(date(year, 1, 1), date(year, 12, 31)))
+    rows = list(stored.filter(day__year=year).order_by("day"))
+    hours = dict.fromkeys(days, CONTINUOUS_HOURS) if name == CONTINUOUS else {row.day: row.hours for row in rows}
+    if "download" in request.GET:
+        table = ([name, day, day, round_half_up(value, 6)] for day, value in hours.items())
+        return table_download(f"burning-hours-{year}.csv", ["Calendar", "From", "To", "Hours"], table)
+    by_month = []
+    for month in months.between(days[0], days[-1]):
+        given = [hours[day] for day in clock.days(*clock.month_bounds(month)) if day in hours]
+        by_month.append((month, sum(given) if given else None, clock.month_bounds(month)[1].day - len(given)))
+    series = charts.Series("Burning hours", [hours.get(day) for day in days])
+    changes = [
+        ("Set hours", to("set-hours", calendar=name)),
+        ("Generate a year", to("generate-calendar", calendar=name)),
+    ]
+    context = {
+        "title": name,
+        "back": ("Calendars", to("calendars")),
+        "actions": [] if name == CONTINUOUS else offered(request, *changes),
+        "year": year,
+        "years": years,
+        "total": sum(hours.values(), Fraction()),
+        "gaps": rules.spoken_spans(rules.spans_of(set(days) - hours.keys())),
+        "generated_from": list(dict.fromkeys(row.generated_from for row in rows if row.generated_from)),
+        "by_month": by_month,
+        "chart": charts.line_chart(
+            f"Hours each day of {year}", [f"{d.day} {d:%b}" for d in days], [series], "hours", 3
+        ),
+    }
+    return render(request, "unmetered/calendar.html", context)
+
+
+def _start(request: Request, ranges: list[calendars.Hours]) -> HttpResponse:
+    for hours in ranges:
+        if wrong := calendars.objection(hours):
+            raise Refusal(f"{wrong[0]}: {wrong[1]}.")
+    job = tasks.record_hours.start(
+        request.scope,
+        calendar=ranges[0].calendar,
+        ranges=[hours[1:4] for hours in ranges],
+        generated_from=ranges[0].generated_from,
+    )
+    return redirect("operations:job", job.pk)
+
+
+@for_editors
+def set_hours(request: Request) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        hours = calendars.Hours(**data)
+        started = _start(request, [hours])
+        if warning := calendars.warning(hours):
+            messages.warning(request, f"{warning.capitalize()}.")
+        return started
+
+    return form_page(
+        request,
+        bound(HoursForm, request, initial={"calendar": request.GET.get("calendar")}),
+        act,
+        title="Set burning hours",
+        intro="These replace whatever the days had. Days in a billed month mark its bills for correction.",
+        submit="Record",
+        cancel=to("calendars"),
+    )
+
+
+@for_editors
+def generate(request: Request) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        name = calendars.names().get(data["calendar"].casefold(), data["calendar"])
+        given = BurningDay.objects.visible_to(request.scope).filter(calendar=name, day__year=data["year"])
+        if not data["replace"] and given.exists():
+            raise Refusal(f"{name} has hours for {data['year']} already. To replace them, tick the box at the end.")
+        switching = daylight.Switching(*(data[field] for field in daylight.Switching._fields))
+        return _start(request, calendars.generated(name, data["year"], switching, data["yearly_total"]))
+
+    return form_page(
+        request,
+        bound(GenerateForm, request, initial={"calendar": request.GET.get("calendar")}),
+        act,
+        title="Generate a calendar",
+        intro="Works out a year's hours from sunset and sunrise. The calendar is labelled as generated.",
+        submit="Generate",
+        cancel=to("calendars"),
+    )

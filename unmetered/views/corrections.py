@@ -1,0 +1,118 @@
+"""The bills that backdated changes affect: the difference first, and then reverse-and-rebill."""
+
+from datetime import date
+from typing import Any
+
+from django.contrib import messages
+from django.db.models import Count, Max, Sum
+from django.http import Http404, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
+
+from portal.accounts.access import Request
+from portal.intake import cells
+from portal.web.forms import bound, form_page
+from portal.web.listing import PAGE_ROWS, Col, Listing
+from portal.web.tags import Badge
+from unmetered import corrections, months, queries, reversing, tasks
+from unmetered.forms import RebillForm
+from unmetered.models import Correction, kwh_of, pounds_of
+from unmetered.views import for_editors, for_staff
+from unmetered.views.bills import MonthFilter
+from unmetered.views.links import report_job, to
+
+
+def _state(correction: Correction) -> Badge:
+    if correction.obstacle:
+        return Badge("Held up", "bad")
+    return Badge("To rebill", "warn") if correction.wrong_bills else Badge("To bill", "info")
+
+
+@for_staff
+def correction_list(request: Request) -> HttpResponseBase:
+    report_job(request)
+    waiting = Correction.objects.visible_to(request.scope)
+    listing = Listing(
+        request,
+        "Corrections",
+        waiting.order_by("mprn", "month"),
+        [
+            Col("Technical MPRN", "mprn", link=lambda c: to("correction", c.mprn, c.month)),
+            Col("Month", lambda c: months.spoken(c.month)),
+            Col("Cause", "cause"),
+            Col("Billed to", "billed_to", on_page=False),
+            Col("Due to", "due_to", on_page=False),
+            Col("Billed kWh", "billed_kwh", places=3),
+            Col("Due kWh", "due_kwh", places=3),
+            Col("Difference kWh", "difference_kwh", places=3),
+            Col("Difference (£)", "difference_charge", places=2),
+            Col("State", _state),
+        ],
+        empty="No correction is waiting. When a backdated change affects a billed month, it appears here.",
+        search=["mprn"],
+        search_label="Technical MPRN",
+        filters={"month": MonthFilter()},
+    )
+    month = listing.chosen.get("month")
+    label = f"Reverse and rebill {months.spoken(month) if month else 'all'}…"
+    return listing.response(
+        intro="Billed months that a fresh calculation no longer agrees with. Open one to see the difference.",
+        actions=[(label, to("rebill", month=month))] if reversing.ready(waiting, month=month).exists() else [],
+    )
+
+
+def _start(request: Request, data: dict[str, Any], mprn: int | None, month: date | None) -> HttpResponse:
+    job = tasks.rebill.start(request.scope, reason=data["reason"], up_to=data["up_to"], mprn=mprn, month=month)
+    return redirect("operations:job", job.pk)
+
+
+def _gone(request: Request) -> HttpResponse:
+    messages.info(request, "There is nothing there to reverse and rebill now.")
+    return redirect(to("corrections"))
+
+
+@for_staff
+def correction_page(request: Request, mprn: int, month: date) -> HttpResponse:
+    of_mprn = Correction.objects.visible_to(request.scope).filter(mprn=mprn)
+    correction = of_mprn.filter(month=month).first()
+    if correction is None:
+        return _gone(request)
+    standing = corrections.standing_by_mprn(month, [mprn])[mprn]
+    return form_page(
+        request,
+        bound(RebillForm, request, initial={"up_to": correction.pk}),
+        lambda data: _start(request, data, mprn, month),
+        "unmetered/correction.html",
+        title=f"Correction of {mprn} for {months.spoken(month)}",
+        back=("Corrections", to("corrections")),
+        correction=correction,
+        difference=corrections.difference(standing, queries.Inputs(month, [mprn]).assess(mprn)),
+        months_waiting=reversing.ready(of_mprn).count(),
+    )
+
+
+@for_editors
+def rebill(request: Request) -> HttpResponse:
+    try:
+        mprn = cells.mprn(request.GET["mprn"]) if "mprn" in request.GET else None
+        month = months.parse(request.GET["month"]) if "month" in request.GET else None
+    except ValueError:
+        raise Http404 from None
+    chosen = reversing.ready(Correction.objects.visible_to(request.scope), mprn, month)
+    sums = {name: Sum(name) for name in ("billed_wh", "due_wh", "billed_pence", "due_pence")}
+    total = chosen.aggregate(count=Count("id"), up_to=Max("id"), **sums)
+    if not total["count"]:
+        return _gone(request)
+    return form_page(
+        request,
+        bound(RebillForm, request, initial={"up_to": total["up_to"]}),
+        lambda data: _start(request, data, mprn, month),
+        "unmetered/rebill.html",
+        title="Reverse and rebill",
+        back=("Corrections", to("corrections")),
+        count=total["count"],
+        billed_kwh=kwh_of(total["billed_wh"]),
+        due_kwh=kwh_of(total["due_wh"]),
+        difference_kwh=kwh_of(total["due_wh"] - total["billed_wh"]),
+        difference_charge=pounds_of((total["due_pence"] or 0) - (total["billed_pence"] or 0)),
+        corrections=chosen.order_by("mprn", "month")[:PAGE_ROWS],
+    )

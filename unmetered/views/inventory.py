@@ -1,0 +1,193 @@
+"""Technical MPRNs and their inventories."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.db.models import Count, Exists, OuterRef, QuerySet, Sum
+from django.http import Http404, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
+
+from portal.accounts.access import Request
+from portal.accounts.scope import Scope
+from portal.market import clock
+from portal.market.parties import NI
+from portal.register.models import Period, Supplier
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, DayFilter, Listing, choice_filter
+from portal.web.tags import Badge
+from unmetered import inventory, queries
+from unmetered.forms import ItemForm, TechnicalMprnForm
+from unmetered.models import Correction, TypeWattage
+from unmetered.views import for_all, for_editors
+from unmetered.views.links import offered, report_change, to, to_calendar, to_inventory, to_upload
+from unmetered.visibility import periods, rows_on, rows_seen
+
+
+def _standing(period: Period) -> Badge:
+    if period.last_day < clock.today():
+        return Badge(f"Until {clock.spoken(period.last_day)}")
+    if period.first_day > clock.today():
+        return Badge(f"From {clock.spoken(period.first_day)}", "info")
+    return Badge("Energised", "good") if period.energised else Badge("De-energised", "warn")
+
+
+def _nearest(scope: Scope) -> QuerySet[Period]:
+    """For each Technical MPRN, today's period, or else its last before today, or else its first."""
+    seen, today = periods(scope), clock.today()
+    same = seen.filter(mprn=OuterRef("mprn"))
+    later = Exists(same.filter(first_day__gt=OuterRef("first_day"), first_day__lte=today))
+    earlier = Exists(same.filter(first_day__lt=OuterRef("first_day")))
+    return seen.filter(~later, first_day__lte=today) | seen.filter(~earlier, first_day__gt=today)
+
+
+@for_all
+def mprn_list(request: Request) -> HttpResponseBase:
+    scope = request.scope
+    suppliers = list(Supplier.objects.visible_to(scope).filter(market=NI).values_list("id", flat=True))
+    items: dict[int, tuple[int, int]] = {}
+
+    def count_items(found: list[Period]) -> None:
+        rows = rows_on(rows_seen(scope), clock.today()).filter(mprn__among=[period.mprn for period in found])
+        counted = rows.values_list("mprn").annotate(Count("id"), Sum("count"))
+        items.update({mprn: (lines, total) for mprn, lines, total in counted})
+
+    return Listing(
+        request,
+        "Technical MPRNs",
+        _nearest(scope).order_by("grouped_mprn", "mprn"),
+        [
+            Col("Grouped MPRN", "grouped_mprn", link=lambda period: to("mprns", q=period.grouped_mprn)),
+            Col("Technical MPRN", "mprn", link=to_inventory),
+            Col("Supplier", "supplier_id"),
+            Col("DUoS group", "duos_group"),
+            Col("Inventory lines", lambda period: items.get(period.mprn, (0, 0))[0], places=0),
+            Col("Items", lambda period: items.get(period.mprn, (0, 0))[1], places=0),
+            Col("State", _standing),
+        ],
+        empty="There is no Technical MPRN yet. It is an NI meter point whose Metering is Unmetered.",
+        search=["mprn", "grouped_mprn"],
+        search_label="Technical or Grouped MPRN",
+        filters={"supplier": choice_filter("Supplier", "supplier_id", suppliers)} if len(suppliers) > 1 else {},
+        enrich=count_items,
+    ).response(
+        intro="Each Technical MPRN holds an inventory, and comes under its customer's Grouped MPRN.",
+        actions=[
+            ("Add a Technical MPRN", to("add-mprn")),
+            ("Load an inventory file", to_upload("unmetered-inventory")),
+            ("All inventory rows", to("inventory-rows")),
+        ],
+    )
+
+
+def _row_columns() -> list[Col]:
+    """A download of them can be loaded again as an `unmetered-inventory` file."""
+    return [
+        Col("Effective From", "since"),
+        Col("Until", "until"),
+        Col("Type Code", "item_type_id", link=lambda row: to("types", q=row.item_type_id)),
+        Col("Description", "item_type.description"),
+        Col("Calendar", "calendar", link=lambda row: to_calendar(row.calendar)),
+        Col("Count", "count", places=0),
+        Col("Energised", "energised"),
+    ]
+
+
+def _day_filter() -> dict[str, Any]:
+    return {"on": DayFilter(label="In force on", method=lambda rows, _, day: rows_on(rows, day))}
+
+
+@for_all
+def row_list(request: Request) -> HttpResponseBase:
+    return Listing(
+        request,
+        "Inventory rows",
+        rows_seen(request.scope).order_by("mprn", "item_type_id", "calendar", "first_day"),
+        [Col("MPRN", "mprn", link=to_inventory), *_row_columns()],
+        empty="No inventory has been recorded yet.",
+        search=["mprn", "item_type__code", "calendar"],
+        search_label="MPRN, type or calendar",
+        filters=_day_filter(),
+    ).response(back=("Technical MPRNs", to("mprns")))
+
+
+def _period(request: Request, mprn: int) -> Period:
+    period = _nearest(request.scope).filter(mprn=mprn).first()
+    if period is None:
+        raise Http404
+    return period
+
+
+@for_all
+def inventory_page(request: Request, mprn: int) -> HttpResponseBase:
+    scope, period = request.scope, _period(request, mprn)
+    day = min(max(clock.today(), period.first_day), period.last_day)
+    rows = rows_seen(scope).filter(mprn=mprn)
+    connected = list(rows_on(rows, day).order_by("item_type_id", "calendar"))
+    wattages = queries.wattages(TypeWattage.objects.visible_to(scope).filter(item_type__in=rows.values("item_type")))
+    lines = [
+        (row, next((w for w in wattages[row.item_type_id] if w.first_day <= day <= w.last_day), None))
+        for row in connected
+    ]
+    return Listing(
+        request,
+        f"Inventory of {mprn}",
+        rows.order_by("-first_day", "item_type_id", "calendar"),
+        [Col("MPRN", "mprn", on_page=False), *_row_columns()],
+        empty="Nothing has been recorded for this MPRN yet, so it is not billed.",
+        filters=_day_filter(),
+    ).response(
+        "unmetered/inventory.html",
+        back=("Technical MPRNs", to("mprns")),
+        actions=[("Set an item", to("set-item", mprn)), ("Take a council's list", to("upload-list", mprn=mprn))],
+        period=period,
+        standing=_standing(period),
+        day=day,
+        lines=lines,
+        items=sum(row.count for row in connected),
+        load_w=sum(row.count * wattage.billing_w for row, wattage in lines if wattage and row.energised),
+        corrections=Correction.objects.visible_to(scope).filter(mprn=mprn).order_by("month"),
+    )
+
+
+@for_editors
+def set_item(request: Request, mprn: int) -> HttpResponse:
+    _period(request, mprn)
+    initial: dict[str, Any] = {
+        name: request.GET[name] for name in ("type_code", "calendar", "count") if name in request.GET
+    }
+    initial["energised"] = request.GET.get("energised") != "False"
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        item = data["type_code"], data["calendar"]
+        statement = inventory.Statement(mprn, *item, data["effective_from"], int(data["count"]), data["energised"])
+        recorded = inventory.record_by_hand([statement], request.scope.actor)
+        report_change(request, f"Recorded {statement}.", recorded.corrections)
+        return redirect(to("inventory", mprn))
+
+    return form_page(
+        request,
+        bound(ItemForm, request, scope=request.scope, initial=initial),
+        act,
+        title=f"Set an item of {mprn}",
+        intro="This sets the count of one item type on one calendar, from a date until that item's next change.",
+        submit="Record",
+        cancel=to("inventory", mprn),
+        actions=offered(request, ("Add an item type", to("set-type"))),
+    )
+
+
+@for_editors
+def add_mprn(request: Request) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        inventory.add_technical_mprn(**data, scope=request.scope)
+        messages.success(request, f"Added {data['mprn']} under {data['grouped_mprn']}. Now give it an inventory.")
+        return redirect(to("inventory", data["mprn"]))
+
+    return form_page(
+        request,
+        bound(TechnicalMprnForm, request, scope=request.scope),
+        act,
+        title="Add a Technical MPRN",
+        submit="Add",
+        cancel=to("mprns"),
+    )

@@ -1,0 +1,78 @@
+"""Item types and their wattages."""
+
+from typing import Any
+
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
+
+from portal.accounts.access import Request
+from portal.market import clock
+from portal.refusal import Refusal
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, Listing
+from portal.web.tags import can_open
+from unmetered import queries, tasks
+from unmetered.forms import ItemTypeForm
+from unmetered.models import ItemType, TypeWattage
+from unmetered.rules import ALWAYS
+from unmetered.views import for_all, for_editors
+from unmetered.views.links import report_job, to, to_upload
+
+
+@for_all
+def type_list(request: Request) -> HttpResponseBase:
+    report_job(request)
+    editable = can_open(request.scope, to("set-type"))
+    rows = TypeWattage.objects.visible_to(request.scope).select_related("item_type")
+    return Listing(
+        request,
+        "Item types",
+        rows.order_by("item_type_id", "effective_from"),
+        [
+            Col(
+                "Type Code", "item_type_id", link=(lambda w: to("set-type", code=w.item_type_id)) if editable else None
+            ),
+            Col("Description", "item_type.description"),
+            Col("Installed Watts", lambda w: queries.plain(w.installed_w)),
+            Col("Billing Watts", lambda w: queries.plain(w.billing_w)),
+            Col("Effective From", lambda w: None if w.effective_from == ALWAYS else w.effective_from),
+        ],
+        empty="There is no item type yet. NIE adds them here, by file, or from a council's list.",
+        search=["item_type__code", "item_type__description"],
+    ).response(
+        intro="Bills use billing watts: the whole circuit's, control gear included. "
+        "A type has a row for each wattage that it has had. One with no date holds from the start.",
+        actions=[("Add an item type", to("set-type")), ("Load a file of types", to_upload("unmetered-types"))],
+    )
+
+
+@for_editors
+def set_type(request: Request) -> HttpResponse:
+    asked = request.GET.get("code", "").replace("\0", "")
+    wattages = TypeWattage.objects.visible_to(request.scope).filter(item_type=asked)
+    latest, initial = wattages.order_by("effective_from").last(), {}
+    if latest:
+        initial = {
+            "code": asked,
+            "description": latest.item_type.description,
+            "installed_w": queries.plain(latest.installed_w),
+            "billing_w": queries.plain(latest.billing_w),
+            "effective_from": clock.today(),
+        }
+    form = bound(ItemTypeForm, request, initial=initial)
+    form.fields["code"].disabled = bool(latest)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        if not latest and ItemType.objects.visible_to(request.scope).filter(code=data["code"]).exists():
+            raise Refusal(f"{data['code']} exists already. Choose it in the list of item types to change it.")
+        job = tasks.record_item_type.start(
+            request.scope,
+            code=data["code"],
+            description=data["description"],
+            watts=[data["installed_w"], data["billing_w"]],
+            effective_from=data["effective_from"] or ALWAYS,
+        )
+        return redirect("operations:job", job.pk)
+
+    title = f"Change item type {asked}" if latest else "Add an item type"
+    return form_page(request, form, act, title=title, submit="Record", cancel=to("types"))
