@@ -82,7 +82,7 @@ def main() -> None:
             with harness.fresh_store(name) as store:
                 results.append(result := run(store, sites))
             print(
-                f"{name}, {sites:,} MPRNs and {sites * LINES_AN_MPRN:,} lines: billed in {result.billing.seconds:.1f} s "
+                f"{name}, {sites:,} MPRNs and {sites * LINES_AN_MPRN:,} lines: {result.billing.seconds:.1f} s "
                 f"and {result.billing.peak_mb} MB, with {result.queries:,} queries. Billing again: "
                 f"{result.again.seconds:.1f} s. Loading the inventory: {result.loading.seconds:.1f} s and "
                 f"{result.loading.peak_mb} MB."

@@ -52,7 +52,7 @@ def rebill(work: Work, reason: str, up_to: int, mprn: int | None = None, month: 
 
 def _done(page: str, work: Work, **query: str) -> str:
     """A page's path, with the job whose outcome it should report."""
-    return f"{reverse(f'unmetered:{page}')}?{urlencode({**query, 'job': work.job_id})}"
+    return f"{reverse(f'unmetered:{page}')}?{urlencode({**query, 'job': str(work.job_id)})}"
 
 
 def _and_corrections(summary: str, count: int) -> str:

@@ -24,7 +24,7 @@ from unmetered.views.links import offered, to, to_inventory
 
 
 class MonthFilter(django_filters.Filter):
-    field_class = CellField  # type: ignore[assignment]
+    field_class = CellField
 
     def __init__(self) -> None:
         super().__init__("month", label="Month", read=months.parse, widget=MonthForm.base_fields["month"].widget)
