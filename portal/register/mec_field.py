@@ -6,7 +6,7 @@ from typing import Any
 from django.db import models
 from django.db.models import lookups
 
-from portal.market.quantities import round_half_up
+_SEVEN_PLACES = Decimal("0.0000001")
 
 
 class MecField(models.Field):
@@ -16,7 +16,7 @@ class MecField(models.Field):
         return "text" if connection.vendor == "sqlite" else "numeric(16, 7)"
 
     def to_python(self, value: Any) -> Decimal | None:
-        return None if value is None else round_half_up(Decimal(value), 7)
+        return None if value is None else Decimal(value).quantize(_SEVEN_PLACES)
 
     def from_db_value(self, value: Any, expression: Any, connection: Any) -> Decimal | None:
         return self.to_python(value)

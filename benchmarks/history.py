@@ -1,0 +1,125 @@
+"""Fills a store with the demo's market, and a nation's sites with a month of history on top.
+
+One day is issued by a real run, and the earlier days are copies of it. Run by `benchmarks.pages`.
+"""
+
+import sys
+from datetime import date
+
+import django
+
+FIRST_MPRN = 10_900_000_001
+HELD_DAYS_AGO = 3
+DAILY_301S = 300
+DAILY_DOWNLOADS = 2000
+
+
+def fill(sites: int, days: int) -> None:
+    from django.db import connection, transaction
+
+    from exports import daily_run
+    from exports.models import Recheck
+    from portal.demo import market
+    from portal.market import clock
+
+    market.fill()
+    yesterday = clock.today() - clock.DAY
+    _register(sites)
+    with transaction.atomic():
+        _reads(sites, yesterday)
+        Recheck.objects.filter(mprn__gte=FIRST_MPRN).update(first_day=yesterday)
+    run = daily_run.run_exports(clock.today(), "the benchmark")
+    for days_ago in range(2, days + 1):
+        with transaction.atomic():
+            _copy_day(yesterday, days_ago, run.pk)
+            _paperwork(clock.today() - clock.DAY * days_ago, run.pk)
+    if connection.vendor == "postgresql":
+        with connection.cursor() as cursor:
+            cursor.execute("ANALYZE")  # as autovacuum would have, over a month
+
+
+def _register(sites: int) -> None:
+    """Of each hundred sites, 90 have a smart meter, five cannot have one, four wait and one has lost its own."""
+    from django.conf import settings
+
+    from portal.demo.market import Demo
+    from portal.market import clock
+
+    def rows():
+        for n in range(sites):
+            kind, mprn = n % 100, FIRST_MPRN + n
+            since = clock.today() - clock.DAY * (40 + n // 100 % 150) if 95 <= kind < 99 else date(2022, 1, 1)
+            meter, mcc = "legacy" if 90 <= kind < 99 else "smart", "MCC02" if 90 <= kind < 95 else "MCC01"
+            yield [mprn, since, f"S0{n % 4 + 1}", "DG1", "5", mcc, meter, n + 1]
+            if kind == 99:
+                yield [mprn, date(2024, 1, 1), "", "", "", "", "legacy", ""]
+            elif kind % 3 == 0 and kind < 90:
+                yield [mprn, date(2024, 1, 1), f"S0{(n + 1) % 4 + 1}", "", "", "", "", ""]
+
+    header = ["MPRN", "Effective From", "Supplier", "DUoS Group", "MEC", "MCC", "Meter", "Serial"]
+    Demo(clock.today(), settings.SCRATCH_DIR, sites, 0).load("meter-points", header, rows(), "nation")
+
+
+def _reads(sites: int, day: date) -> None:
+    """Two sites in a hundred send nothing, and one sends another meter's serial number."""
+    from exports import intervals
+    from exports.models import DayRead, RegisterRead
+    from portal.intake.models import Load
+    from portal.market import clock
+    from portal.store import bulk
+
+    load_id, watts = Load.unscoped.latest("id").pk, intervals.flat(750, clock.half_hours(day))
+    keys = [(day, FIRST_MPRN + n, str(n + 1 + (n % 100 == 87)), load_id) for n in range(sites) if n % 100 < 88]
+    columns = ["read_date", "mprn", "serial", "load_id"]
+    bulk.insert(DayRead, [*columns, "flaw", "peak_w", "watts"], ((*key, 0, 750, watts) for key in keys))
+    bulk.insert(RegisterRead, [*columns, "wh"], ((*key, 1_000_000) for key in keys))
+
+
+def _copy_day(source: date, days_ago: int, run_id: int) -> None:
+    """On one day the feed failed, and the whole nation's metered days are held."""
+    from django.db import connection
+
+    from exports import models
+    from portal.market import clock
+
+    day = source - clock.DAY * (days_ago - 1)
+    of_source = "WHERE read_date = %s AND mprn >= %s"
+    tables = [models.DayRead, models.RegisterRead, models.SiteDay, models.IssuedRegister, models.DoubtedRead]
+    with connection.cursor() as cursor:
+        if days_ago == HELD_DAYS_AGO:
+            cursor.execute(
+                "INSERT INTO exports_openday (read_date, mprn, state, run_id) "
+                f"SELECT %s, mprn, 'held', %s FROM exports_dayread {of_source}",
+                [day, run_id, source, FIRST_MPRN],
+            )
+            tables = [models.DayRead]
+        for model in [*tables, *([models.OpenDay] if days_ago < 7 else [])]:
+            table = model._meta.db_table
+            rest = ", ".join(field.column for field in model._meta.concrete_fields if field.name != "read_date")
+            cursor.execute(
+                f"INSERT INTO {table} (read_date, {rest}) SELECT %s, {rest} FROM {table} {of_source} ORDER BY mprn",
+                [day, source, FIRST_MPRN],
+            )
+    tallies = models.Tally.unscoped.filter(read_date=source).values("actual", "deemed", "actual_w", "deemed_w")
+    models.Tally.unscoped.bulk_create(models.Tally(read_date=day, **tally) for tally in tallies)
+
+
+def _paperwork(day: date, run_id: int) -> None:
+    """A day's files, which nobody has collected, and its audit trail."""
+    from exports.models import Consignment
+    from portal.delivery import issuing
+    from portal.operations.models import AuditEvent
+    from portal.store.blobs import Blob
+
+    files = [sent.file for sent in Consignment.objects.filter(run_id=run_id).select_related("file")]
+    drafts = [issuing.Draft(f.type, f.recipient, Blob(f.key, f.sha256, f.size), f.description) for f in files]
+    issuing.publish([*drafts, *(drafts[n % len(drafts)]._replace(type="301") for n in range(DAILY_301S))], day)
+    AuditEvent.unscoped.bulk_create(
+        AuditEvent(actor="supplier", action="Downloaded a file", subject=f"{day} {n}", market="ROI")
+        for n in range(DAILY_DOWNLOADS)
+    )
+
+
+if __name__ == "__main__":
+    django.setup()
+    fill(int(sys.argv[1]), int(sys.argv[2]))
