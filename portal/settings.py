@@ -168,6 +168,7 @@ REST_FRAMEWORK = {
 SPECTACULAR_SETTINGS = {
     "TITLE": "Retail Market Portal",
     "VERSION": "1",
+    "TAGS": [{"name": "files"}, {"name": "meter-points"}],  # first in the reference
     "SCHEMA_PATH_PREFIX": "/api/v1/",
     "COMPONENT_SPLIT_REQUEST": True,
     # Choices stay inline, so that two apps' fields of one name cannot clash.

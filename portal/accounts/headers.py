@@ -16,6 +16,8 @@ CONTENT_SECURITY_POLICY = (
 class HeadersMiddleware(MiddlewareMixin):
     def process_request(self, request: HttpRequest) -> None:
         """Each trusted proxy adds one address to X-Forwarded-For. Anything before those is the client's own word."""
+        # A Unix socket gives no address, and lock-out needs one to count by.
+        request.META["REMOTE_ADDR"] = request.META.get("REMOTE_ADDR") or "127.0.0.1"
         if settings.TRUSTED_PROXIES:
             hops = request.headers.get("X-Forwarded-For", "").split(",")
             with suppress(IndexError, ValueError):

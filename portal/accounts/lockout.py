@@ -16,7 +16,7 @@ UNKNOWN = "an unknown user"
 
 
 def origin(request: HttpRequest) -> str:
-    return f"From {request.META.get('REMOTE_ADDR') or 'an unknown address'}"
+    return f"From {request.META['REMOTE_ADDR']}"
 
 
 def is_barred(request: HttpRequest, username: str) -> bool:

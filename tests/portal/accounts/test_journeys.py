@@ -20,12 +20,8 @@ def page(browser_page):
 
 def serious_faults(page):
     found = Axe().run(page).response["violations"]
-    return [
-        (one["id"], node["target"])
-        for one in found
-        if one["impact"] in ("serious", "critical")
-        for node in one["nodes"]
-    ]
+    serious = [rule for rule in found if rule["impact"] in ("serious", "critical")]
+    return [(rule["id"], node["target"]) for rule in serious for node in rule["nodes"]]
 
 
 def test_an_invited_colleague_signs_in_for_the_first_time(page, live_server, people, settings):

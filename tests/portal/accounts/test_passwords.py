@@ -41,6 +41,11 @@ def test_create_admin_names_what_is_wrong(market, people, arguments, cause):
         market.command("create_admin", *arguments)
 
 
+def test_djangos_own_command_points_to_ours(market):
+    with pytest.raises(CommandError, match="create_admin"):
+        market.command("createsuperuser")
+
+
 def test_the_server_recovers_an_administrator_who_has_lost_everything(market, people, client):
     first_sign_in(Client(), people.admin.user.username)
     for _ in range(5):

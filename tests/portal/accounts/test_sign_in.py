@@ -88,6 +88,10 @@ def test_five_failures_lock_a_username_out_for_fifteen_minutes(client, people, t
     assert give_password(client, "owner").status_code == 302
 
 
+def test_lock_out_works_on_a_unix_socket(client, people):
+    assert fail(client, people.owner.user.username, 5, REMOTE_ADDR="")[-1] == 429
+
+
 def test_wrong_codes_count_even_between_right_passwords(client, app):
     for _ in range(5):
         give_password(client, "admin")
