@@ -1,9 +1,10 @@
-"""The Celery app. Start a worker with `celery --app portal.celery worker`, and the schedule with `… beat`."""
+"""The Celery app, which the `worker` and `beat` commands run."""
 
 import os
+import warnings
 from typing import Any
 
-from celery import Celery
+from celery import Celery, signals
 from django.conf import settings
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
@@ -16,13 +17,15 @@ app.conf.update(
     task_ignore_result=True,
     worker_prefetch_multiplier=1,
     worker_enable_remote_control=False,
-    worker_hijack_root_logger=False,
+    worker_max_memory_per_child=750_000,  # kB: a process that a large job has swollen is replaced afterwards
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
     beat_schedule_filename=str(settings.DATA_DIR / "beat-schedule"),
 )
 if settings.REDIS_URL:
     app.conf.broker_url = settings.REDIS_URL
+    # Without a limit, a page that starts a job would wait for as long as Redis is down.
+    app.conf.broker_transport_options = {"max_retries": 0, "socket_connect_timeout": 3, "socket_keepalive": True}
 else:
     folder = settings.DATA_DIR / "queue"
     folder.mkdir(exist_ok=True)
@@ -34,6 +37,8 @@ else:
         "control_folder": str(folder / "control"),
         "polling_interval": 0.5,
     }
+if settings.DEMO:  # which people try as root, in a container
+    warnings.filterwarnings("ignore", "You're running the worker with superuser privileges")
 
 
 @app.on_after_finalize.connect
@@ -44,3 +49,8 @@ def add_schedule(sender: Celery, **kwargs: Any) -> None:
     from portal.operations import worker
 
     sender.conf.beat_schedule = worker.schedule()
+
+
+@signals.setup_logging.connect
+def keep_djangos_logging(**kwargs: Any) -> None:
+    """With a receiver here, Celery leaves the logs as the settings made them."""

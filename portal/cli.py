@@ -8,6 +8,7 @@ def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
     if sys.argv[1:2] == ["demo"]:
         os.environ["PORTAL_DEMO"] = "1"
+        os.environ.setdefault("PORTAL_LOG_LEVEL", "WARNING")
 
     from django.conf import settings
     from django.core.exceptions import ImproperlyConfigured
@@ -18,3 +19,7 @@ def main() -> None:
     except ImproperlyConfigured as wrong:
         sys.exit(str(wrong))
     execute_from_command_line(sys.argv)
+
+
+if __name__ == "__main__":
+    main()

@@ -106,7 +106,7 @@ def _load(kind: str, taken: Path) -> bool:
         with open(os.open(taken, os.O_RDONLY | os.O_NOFOLLOW), "rb") as file:
             load = loading.receive(kind, taken.name, blobs.pieces(file), INBOX)
     if load.job_id is None:
-        uploading.queue(load, INBOX, for_caller=True)
+        uploading.queue(load, INBOX, is_feed=True, for_caller=True)
     jobs.take(load.job_id or 0)
     load.refresh_from_db()
     if load.job and load.job.is_open:

@@ -27,6 +27,8 @@ class Load(OfEitherMarket, Stored):
     warnings = models.BigIntegerField(default=0)
     job = models.OneToOneField(Job, models.SET_NULL, null=True, related_name="+")
     """The job that loads a file from the web, the API or the inbox."""
+    is_feed = models.BooleanField(default=False)
+    """It came by the inbox or the API, with nobody watching."""
     dealt_with_by = models.CharField(max_length=150, blank=True)
     """Who took its rows set aside, or its refusal, off the list of work."""
     dealt_with_at = models.DateTimeField(null=True)

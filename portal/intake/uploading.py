@@ -19,11 +19,13 @@ def refuse_if_too_large(size: int) -> None:
         raise Refusal(f"The file is larger than the limit of {limits.MAX_FILE_BYTES >> 30} GB. Split it.")
 
 
-def upload(kind_name: str, name: str, size: int, content: Iterable[bytes], scope: Scope) -> Load:
+def upload(
+    kind_name: str, name: str, size: int, content: Iterable[bytes], scope: Scope, *, is_feed: bool = False
+) -> Load:
     """Keeps a file of `size` bytes, and starts the job that loads it."""
     refuse_if_too_large(size)
     load = loading.receive(kind_name, name, _whole(content, size), scope)
-    queue(load, scope)
+    queue(load, scope, is_feed=is_feed)
     return load
 
 
@@ -38,13 +40,14 @@ def _whole(content: Iterable[bytes], size: int) -> Iterator[bytes]:
 
 
 @transaction.atomic
-def queue(load: Load, scope: Scope, *, for_caller: bool = False) -> None:
+def queue(load: Load, scope: Scope, *, is_feed: bool, for_caller: bool = False) -> None:
     """Gives a kept file its job. With `for_caller`, no worker is asked to take it."""
     begin = load_file.enter if for_caller else load_file.start
     load.job = begin(scope, title=f"Load {load.name}", load_id=load.pk, role=scope.role, markets=sorted(scope.markets))
     load.job.market = load.market
     load.job.save(update_fields=["market"])
-    load.save(update_fields=["job"])
+    load.is_feed = is_feed
+    load.save(update_fields=["job", "is_feed"])
 
 
 @job("intake.load", "Load a file")

@@ -1,5 +1,6 @@
 """Signs of life from the processes that work unseen. They are kept in the cache, which no long job can lock."""
 
+import threading
 import time
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -17,6 +18,18 @@ SILENCE = timedelta(seconds=90)
 def give(process: str) -> None:
     with suppress(Exception):  # whoever reads the pulses finds the cache down too, and says so
         cache.set(f"pulse:{process}", time.time(), None)
+
+
+def keep_giving(process: str) -> None:
+    """From a thread, so that a worker whose every place is busy still shows that it lives."""
+
+    def for_ever() -> None:
+        while True:
+            time.sleep(SECONDS)
+            give(process)
+
+    give(process)
+    threading.Thread(target=for_ever, daemon=True).start()
 
 
 def latest() -> dict[str, datetime] | None:

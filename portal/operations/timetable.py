@@ -12,6 +12,8 @@ from portal.operations.models import Job
 
 ALLOWANCE = timedelta(hours=2)
 """Ours: how long after its time a scheduled job may be unfinished before it is late."""
+GRACE = timedelta(minutes=10)
+"""How long beat's message may take to become a job."""
 
 
 class Entry(NamedTuple):
@@ -25,14 +27,23 @@ class Entry(NamedTuple):
 
 
 def entries(now: datetime) -> list[Entry]:
-    """A job that has never succeeded is counted from when the schedule first started anything."""
+    return _after(Max("finished_at", filter=Q(state=Job.State.DONE)), now)
+
+
+def missed(now: datetime) -> list[jobs.JobType]:
+    """Jobs whose time came and that were not even started: beat was down, or its message was lost."""
+    return [entry.kind for entry in _after(Max("created_at"), now) if entry.due and now > entry.due + GRACE]
+
+
+def _after(moment: Max, now: datetime) -> list[Entry]:
+    """A job that has no such moment is counted from when the schedule first started anything."""
     history = Job.unscoped.values_list("name").annotate(
-        done=Max("finished_at", filter=Q(state=Job.State.DONE)), began=Min("created_at", filter=Q(actor=SCHEDULE.actor))
+        moment=moment, began=Min("created_at", filter=Q(actor=SCHEDULE.actor))
     )
-    done = {name: last for name, last, _ in history}
+    latest = {name: last for name, last, _ in history}
     began = min((first for _, _, first in history if first), default=now)
     return [
-        Entry(kind, done.get(kind.name), next_time(kind.schedule, done.get(kind.name) or began))
+        Entry(kind, latest.get(kind.name), next_time(kind.schedule, latest.get(kind.name) or began))
         for kind in jobs.types().values()
         if kind.schedule
     ]

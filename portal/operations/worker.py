@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from celery import shared_task
+from celery import shared_task, signals
 from celery.schedules import crontab
+from django.utils import timezone
 
 from portal.accounts.scope import SCHEDULE
-from portal.operations import jobs
+from portal.operations import jobs, pulses, timetable
+from portal.store import locks
 
 
 @shared_task(name="portal.run_job", queue="jobs")
@@ -28,12 +30,25 @@ def start_scheduled(*, name: str) -> None:
 def sweep() -> None:
     for job_id in jobs.abandoned():
         jobs.send("portal.run_job", job_id=job_id)
+    with locks.attempt("missed-times") as ours:
+        for kind in timetable.missed(timezone.now()) if ours else ():
+            kind.start(SCHEDULE)
 
 
 @shared_task(name="portal.do_chore", queue="jobs")
 def do_chore(*, name: str) -> None:
     function, _ = jobs.chores()[name]
     function()
+
+
+@signals.worker_ready.connect
+def show_that_a_worker_lives(**kwargs: Any) -> None:
+    pulses.keep_giving(pulses.WORKER)
+
+
+@signals.beat_init.connect
+def show_that_beat_lives(**kwargs: Any) -> None:
+    pulses.keep_giving(pulses.BEAT)
 
 
 def schedule() -> dict[str, dict[str, Any]]:

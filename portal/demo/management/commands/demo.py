@@ -27,7 +27,7 @@ class Command(PortalCommand):
 
     def handle(self, *args: Any, port: int, no_serve: bool, **options: Any) -> None:
         if not no_serve:
-            serving.refuse_if_taken(HOST, port)
+            port = serving.free_port(HOST, port)
         notes = self.notes_of_earlier_demo()
         call_command("migrate", verbosity=0)
         if notes is None:
@@ -41,13 +41,28 @@ class Command(PortalCommand):
             self.stdout.write(f"{user.username:<16}{password:<22}{role}")
         self.stdout.write(f"\n{notes}\n")
         if not no_serve:
-            connection.close()
-            os.environ["PORTAL_DATA_DIR"] = str(settings.DATA_DIR)
-            serving.run(serving.services(HOST, port), lambda: self.announce(port))
+            self.serve(port)
 
-    def announce(self, port: int) -> None:
-        self.stdout.write(f"\nThe portal is at http://{HOST}:{port}/ (Ctrl-C stops it).")
+    def serve(self, port: int) -> None:
+        try:
+            sftp_port = serving.free_port(HOST, 0 if port == settings.SFTP_PORT else settings.SFTP_PORT)
+        except Refusal:
+            sftp_port = serving.free_port(HOST, 0)
+        # So that the pages and links that give these addresses give the demo's.
+        os.environ.update(PORTAL_URL=f"http://{HOST}:{port}", PORTAL_SFTP_HOST=HOST, PORTAL_SFTP_PORT=str(sftp_port))
+
+        def announce() -> None:
+            self.stdout.write(
+                "\nFor SFTP, sign in as supplier-admin and add your public key under SFTP keys. Then:\n"
+                f"  sftp -P {sftp_port} supplier-admin@{HOST}\n"
+                f"Files left in a folder of {settings.INBOX_DIR} are loaded.\n"
+                f"\nThe portal is at http://{HOST}:{port}/ (Ctrl-C stops it)."
+            )
+            self.stdout.flush()
+
         self.stdout.flush()
+        connection.close()
+        serving.run(serving.services(HOST, port, (HOST, sftp_port)), announce, lambda: serving.answers(HOST, port))
 
     def notes_of_earlier_demo(self) -> str | None:
         """None for an empty store. A store in real use is refused, since the demo resets passwords."""

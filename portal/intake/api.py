@@ -1,0 +1,140 @@
+"""Feeds from the operator's own systems: send a file, and ask what became of it."""
+
+from collections.abc import Iterator
+from hashlib import sha256
+
+from django.http import HttpResponseBase, UnreadablePostError
+from django.shortcuts import get_object_or_404
+from django.urls import path, reverse
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiResponse, extend_schema, extend_schema_field
+from rest_framework import serializers
+from rest_framework.response import Response
+
+from portal.accounts import roles
+from portal.accounts.access import Access
+from portal.api.base import ApiRequest, ApiView, query
+from portal.api.paging import PageQuery, page_of, paged
+from portal.intake import loading, uploading
+from portal.intake.models import Load
+from portal.intake.report import FAULT, SET_ASIDE, WARNING
+from portal.intake.views.loads import report_response
+from portal.refusal import Refusal
+from portal.store.blobs import CHUNK_BYTES
+
+FAILED = "failed"
+
+
+class LoadSerializer(serializers.Serializer):
+    id = serializers.IntegerField()
+    kind = serializers.CharField()
+    name = serializers.CharField()
+    sender = serializers.CharField(source="actor")
+    received_at = serializers.DateTimeField()
+    size = serializers.IntegerField(help_text="In bytes")
+    sha256 = serializers.CharField()
+    state = serializers.SerializerMethodField(help_text="Final once it is no longer `queued`")
+    outcome = serializers.CharField(help_text="What was done, or why not")
+    rows = serializers.IntegerField()
+    rows_set_aside = serializers.IntegerField()
+    warnings = serializers.IntegerField()
+
+    @extend_schema_field(serializers.ChoiceField([*Load.State.values, FAILED]))
+    def get_state(self, load: Load) -> str:
+        return FAILED if load.has_failed else load.state
+
+
+class LoadProblemSerializer(serializers.Serializer):
+    row = serializers.IntegerField(allow_null=True, help_text="As a spreadsheet numbers it")
+    column = serializers.CharField()
+    cause = serializers.CharField()
+    severity = serializers.ChoiceField([FAULT, SET_ASIDE, WARNING], help_text="A fault refuses the whole file")
+
+
+class UploadQuery(serializers.Serializer):
+    kind = serializers.CharField(max_length=30, help_text="As for the `load` command, such as `meter-reads`")
+    name = serializers.CharField(max_length=200, help_text="The file's name, for people")
+    sha256 = serializers.RegexField("^[0-9a-fA-F]{64}$", required=False, help_text="Refuses a body that differs")
+
+
+class LoadsView(ApiView):
+    access = Access(roles.READERS, roles.STAFF)
+
+    def load(self, load_id: int) -> Load:
+        return get_object_or_404(Load.objects.visible_to(self.request.scope).select_related("job"), pk=load_id)
+
+
+class LoadList(LoadsView):
+    @extend_schema(
+        operation_id="loads_list",
+        summary="Files sent so far",
+        parameters=[PageQuery],
+        responses=page_of(LoadSerializer),
+    )
+    def get(self, request: ApiRequest) -> Response:
+        return paged(request, Load.objects.visible_to(request.scope).select_related("job"), LoadSerializer)
+
+    @extend_schema(
+        summary="Send a file to be loaded",
+        parameters=[UploadQuery],
+        request={"application/octet-stream": OpenApiTypes.BINARY},
+        responses={202: LoadSerializer},
+    )
+    def post(self, request: ApiRequest) -> Response:
+        """For staff. The body is the file itself. Ask at the answer's `Location` until the state is not `queued`.
+
+        A file that was loaded before is passed over, so it is safe to send one again.
+        """
+        asked, length = query(request, UploadQuery), request.headers.get("Content-Length", "")
+        loading.kind_for(asked["kind"], request.scope)
+        if request.content_type.startswith("multipart/"):
+            raise Refusal(
+                "Send the file itself as the body, not a form. With curl, use --data-binary or --upload-file."
+            )
+        if not (length.isdecimal() and len(length) < 19 and int(length)):
+            raise Refusal("Send the file as the body, with its size in Content-Length.")
+        content = _body(request, asked.get("sha256", "").lower())
+        load = uploading.upload(asked["kind"], asked["name"], int(length), content, request.scope, is_feed=True)
+        return Response(LoadSerializer(load).data, 202, headers={"Location": reverse("api:load", args=[load.pk])})
+
+
+def _body(request: ApiRequest, promised: str) -> Iterator[bytes]:
+    digest = sha256()
+    try:
+        while piece := request.stream.read(CHUNK_BYTES):
+            if promised:
+                digest.update(piece)
+            yield piece
+    except UnreadablePostError:
+        raise Refusal("The connection broke before the whole file came. Send it again.") from None
+    if promised and digest.hexdigest() != promised:
+        raise Refusal(f"The body's SHA-256 is {digest.hexdigest()}, not the one given. Send it again.")
+
+
+class LoadDetail(LoadsView):
+    @extend_schema(summary="What became of a file", responses=LoadSerializer)
+    def get(self, request: ApiRequest, load_id: int) -> Response:
+        return Response(LoadSerializer(self.load(load_id)).data)
+
+
+class LoadProblems(LoadsView):
+    @extend_schema(summary="A file's problems", parameters=[PageQuery], responses=page_of(LoadProblemSerializer))
+    def get(self, request: ApiRequest, load_id: int) -> Response:
+        return paged(request, self.load(load_id).problems.all(), LoadProblemSerializer)
+
+
+class LoadReport(LoadsView):
+    @extend_schema(
+        summary="A file's own rows, with a Problem column",
+        responses={(200, "text/csv"): OpenApiResponse(OpenApiTypes.BINARY, "CSV in UTF-8")},
+    )
+    def get(self, request: ApiRequest, load_id: int) -> HttpResponseBase:
+        return report_response(self.load(load_id), request.scope.actor, "csv", only_problems=False)
+
+
+urlpatterns = [
+    path("loads/", LoadList.as_view(), name="loads"),
+    path("loads/<int:load_id>/", LoadDetail.as_view(), name="load"),
+    path("loads/<int:load_id>/problems/", LoadProblems.as_view(), name="load-problems"),
+    path("loads/<int:load_id>/report/", LoadReport.as_view(), name="load-report"),
+]
