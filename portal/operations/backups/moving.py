@@ -1,0 +1,70 @@
+"""Copies every table of a SQLite store into a migrated PostgreSQL one, a row at a time and in one transaction."""
+
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from datetime import timedelta
+from decimal import Context, Decimal
+from pathlib import Path
+from typing import Any
+
+from django.apps import apps
+from django.db import DatabaseError, connection, models, transaction
+
+from portal.refusal import Refusal
+from portal.store import bulk
+
+
+@transaction.atomic
+def copy_to_postgresql(store: Path) -> None:
+    """`migrate` has made the constraints and the triggers. Foreign keys are checked at the commit."""
+    tables = {
+        model._meta.db_table: model
+        for model in apps.get_models(include_auto_created=True)
+        if model._meta.managed and not model._meta.proxy
+    }
+    with (
+        closing(sqlite3.connect(f"{store.resolve().as_uri()}?immutable=1", uri=True)) as source,
+        connection.cursor() as cursor,
+    ):
+        # Their numbers depend on the order of past upgrades, so the source's are kept.
+        cursor.execute("DELETE FROM auth_permission")
+        cursor.execute("DELETE FROM django_content_type")
+        used = dict(source.execute("SELECT name, seq FROM sqlite_sequence"))
+        for table, model in tables.items():
+            _copy_table(source, model)
+            if (counter := model._meta.auto_field) and used.get(table):
+                # From the highest ID ever given, not the highest left, since a client's cursor may hold it.
+                cursor.execute("SELECT setval(pg_get_serial_sequence(%s, %s), %s)", [table, counter.column, used[table]])
+
+
+def _copy_table(source: sqlite3.Connection, model: type[models.Model]) -> None:
+    table, fields = model._meta.db_table, [field for field in model._meta.local_concrete_fields if not field.generated]
+    columns = [str(field.column) for field in fields]
+    names = ", ".join(map(connection.ops.quote_name, columns))
+    try:
+        bulk.insert(model, columns, _converted(source.execute(f'SELECT {names} FROM "{table}"'), fields))
+    except DatabaseError as error:
+        raise Refusal(f"PostgreSQL would not take a row of {table}, so nothing was moved.", [str(error)]) from None
+    (expected,) = source.execute(f'SELECT COUNT(*) FROM "{table}"').fetchone()
+    if (copied := model._base_manager.count()) != expected:
+        raise Refusal(f"{table} has {expected:,} rows in SQLite but {copied:,} in PostgreSQL, so nothing was moved.")
+
+
+def _converted(rows: Iterable[Sequence[Any]], fields: Sequence[Any]) -> Iterator[Sequence[Any]]:
+    """PostgreSQL reads SQLite's own text for dates, times in UTC, truth values, UUIDs and JSON."""
+    converters: dict[int, Callable[[Any], Any]] = {}
+    for position, field in enumerate(fields):
+        if isinstance(field, models.DecimalField):
+            converters[position] = _decimal
+        elif isinstance(field, models.DurationField):
+            converters[position] = lambda value: timedelta(microseconds=value)
+    for row in rows:
+        if converters:
+            row = [converters[n](value) if n in converters and value is not None else value for n, value in enumerate(row)]
+        yield row
+
+
+def _decimal(value: float | int | str) -> Decimal:
+    """The fifteen digits that Django reads from one of SQLite's floats."""
+    return Context(prec=15).create_decimal_from_float(value) if isinstance(value, float) else Decimal(value)
