@@ -15,6 +15,7 @@ from pathlib import Path
 
 from django.conf import settings
 
+from portal import environment
 from portal.accounts.roles import Role
 from portal.accounts.scope import Scope
 from portal.intake import kinds, loading, uploading
@@ -26,7 +27,7 @@ from portal.operations import jobs
 from portal.store import blobs, locks
 
 INBOX = Scope("the inbox", Role.ADMIN, frozenset(MARKETS))
-QUIET_SECONDS = 60
+QUIET_SECONDS = environment.whole_number("PORTAL_INBOX_QUIET_SECONDS", 60, least=1)
 """A file is read only when it has been unchanged for this long."""
 UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", "~")
 TAKEN, DONE, REFUSED = ".taken", "done", "refused"

@@ -4,4 +4,4 @@ from portal.operations.jobs import chore
 
 __all__ = ["load_file"]
 
-chore("intake.inbox", seconds=20)(inbox.collect)
+chore("intake.inbox", seconds=min(inbox.QUIET_SECONDS, 20))(inbox.collect)
