@@ -81,7 +81,9 @@ class _Comparison:
         self.findings.compare(place, values, expected)
 
 
-def _stored(file: IssuedFile, consignment_id: int, day: date, mprns: list[int]) -> dict[int, tuple[dict[str, Any], bool]]:
+def _stored(
+    file: IssuedFile, consignment_id: int, day: date, mprns: list[int]
+) -> dict[int, tuple[dict[str, Any], bool]]:
     """What the file should say of each site, and whether a row of that site points to this very file."""
     these: dict[str, Any] = {"read_date": day, "mprn__among": mprns}
     moves: dict[int, list[tuple[Any, ...]]] = defaultdict(list)
@@ -95,7 +97,9 @@ def _stored(file: IssuedFile, consignment_id: int, day: date, mprns: list[int]) 
         registers = {mprn: (wh, first_sent_in) for mprn, wh, first_sent_in in rows}
     found = {}
     fields = ("mprn", "supplier_id", "reason", "sum_w", "serial", "consignment_id", "watts")
-    for mprn, supplier_id, reason, sum_w, serial, first_in, watts in bulk.fetch(SiteDay.unscoped.filter(**these), *fields):
+    for mprn, supplier_id, reason, sum_w, serial, first_in, watts in bulk.fetch(
+        SiteDay.unscoped.filter(**these), *fields
+    ):
         status = "VVAK" if reason == Reason.ACTUAL else "DEEM"
         # Who each file that has carried the day was for.
         carried = {first_in: supplier_id}
@@ -118,7 +122,12 @@ def _stored(file: IssuedFile, consignment_id: int, day: date, mprns: list[int]) 
 
 def _rows_by_consignment(dates: set[date] | None) -> Counter[int]:
     counts: Counter[int] = Counter()
-    for model, link in ((SiteDay, "consignment"), (IssuedRegister, "consignment"), (Move, "withdrawal"), (Move, "reissue")):
+    for model, link in (
+        (SiteDay, "consignment"),
+        (IssuedRegister, "consignment"),
+        (Move, "withdrawal"),
+        (Move, "reissue"),
+    ):
         rows = model._base_manager.exclude(**{link: None})
         parts = [rows] if dates is None else [rows.filter(read_date__in=some) for some in bulk.batched(dates, 500)]
         for part in parts:

@@ -10,7 +10,7 @@ from portal.accounts.scope import Scope
 from portal.intake import kinds, limits, loading
 from portal.intake.models import Load
 from portal.operations import audit
-from portal.operations.jobs import Outcome, RefusalWithPage, Work, job
+from portal.operations.jobs import Outcome, Work, job
 from portal.refusal import Refusal
 
 
@@ -60,7 +60,7 @@ def load_file(work: Work, load_id: int, role: str, markets: list[str]) -> Outcom
         if load.state != Load.State.REFUSED:
             raise
     if load.state == Load.State.REFUSED:
-        raise RefusalWithPage(f"{load.name} is refused, and nothing was loaded. {load.summary}", page)
+        raise Refusal(f"{load.name} is refused, and nothing was loaded. {load.summary}", link=page)
     return Outcome(load.summary, page)
 
 

@@ -41,14 +41,6 @@ class Outcome(NamedTuple):
     """The path of the page that shows the result."""
 
 
-class RefusalWithPage(Refusal):
-    """A job's refusal that a page explains in full."""
-
-    def __init__(self, message: str, link: str) -> None:
-        super().__init__(message)
-        self.link = link
-
-
 class Work(NamedTuple):
     """What a job's function is given, ahead of its own keyword arguments."""
 
@@ -207,7 +199,7 @@ def _perform(job: Job, progress: Progress, retry: bool = False) -> Outcome:
     try:
         outcome = types()[job.name].function(Work(job.actor, report, job.pk), **job.arguments)
     except Refusal as refusal:
-        _finish(job, Job.State.REFUSED, Outcome(str(refusal), getattr(refusal, "link", "")))
+        _finish(job, Job.State.REFUSED, Outcome(str(refusal), refusal.link))
         raise
     except KeyboardInterrupt:
         _finish(job, Job.State.FAILED, Outcome("Stopped at the keyboard."))

@@ -20,10 +20,14 @@ from portal.store import locks
 def back_up(parent: Path) -> Backup:
     """Adds a back-up to a folder of them. It shares, by hard link, the files that the one before it has."""
     parent = parent.resolve()
-    if any(parent.is_relative_to(own.resolve()) for own in (settings.FILES_DIR, settings.SCRATCH_DIR, settings.INBOX_DIR)):
+    if any(
+        parent.is_relative_to(own.resolve()) for own in (settings.FILES_DIR, settings.SCRATCH_DIR, settings.INBOX_DIR)
+    ):
         raise Refusal(f"{parent} is in one of the portal's own folders. Choose another.")
     if not (applied := MigrationRecorder(connection).applied_migrations()):
-        raise Refusal("The store is not created, so there is nothing to back up. Check PORTAL_DATA_DIR and DATABASE_URL.")
+        raise Refusal(
+            "The store is not created, so there is nothing to back up. Check PORTAL_DATA_DIR and DATABASE_URL."
+        )
     with locks.attempt("backup") as ours:
         if not ours:
             raise Refusal("Another back-up is being made.")

@@ -35,7 +35,9 @@ def copy_to_postgresql(store: Path) -> None:
             _copy_table(source, model)
             if (counter := model._meta.auto_field) and used.get(table):
                 # From the highest ID ever given, not the highest left, since a client's cursor may hold it.
-                cursor.execute("SELECT setval(pg_get_serial_sequence(%s, %s), %s)", [table, counter.column, used[table]])
+                cursor.execute(
+                    "SELECT setval(pg_get_serial_sequence(%s, %s), %s)", [table, counter.column, used[table]]
+                )
 
 
 def _copy_table(source: sqlite3.Connection, model: type[models.Model]) -> None:
@@ -61,7 +63,9 @@ def _converted(rows: Iterable[Sequence[Any]], fields: Sequence[Any]) -> Iterator
             converters[position] = lambda value: timedelta(microseconds=value)
     for row in rows:
         if converters:
-            row = [converters[n](value) if n in converters and value is not None else value for n, value in enumerate(row)]
+            row = [
+                converters[n](value) if n in converters and value is not None else value for n, value in enumerate(row)
+            ]
         yield row
 
 
