@@ -20,7 +20,7 @@ _SECRETS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         r"(://[^/\s:@]{0,200}:)\S{1,500}(?=@)",  # the password in a store's address
-        r"(\bbearer\s+|\bauthorization['\"]?\s*[:=]\s*['\"]?(?:\w+ +)?)[^\s'\",]+",
+        r"(\bbearer\s+|authorization['\"]?\s*[:=]\s*['\"]?(?:\w+ +)?)[^\s'\",]+",
         rf"""((?<![\w-]){_SECRET_NAME}(?:['"]?\s*=\s*|['"]:\s*)\[?)(?:"[^"]*"|'[^']*'|[^\s&,;]+)""",
         r"(/[\w-]{0,30}(?:reset|invit|password)[\w-]{0,30}/)[^\s'\"]+",  # links that let their holder in
         r"(\b)[0-9a-z]{5,8}-[0-9a-f]{32}\b",  # the token of such a link, wherever it stands

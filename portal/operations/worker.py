@@ -11,22 +11,22 @@ from portal.operations import jobs, pulses, timetable
 from portal.store import locks
 
 
-@shared_task(name="portal.run_job", queue="jobs")
+@shared_task(name="portal.run_job")
 def run_job(*, job_id: int) -> None:
     jobs.take(job_id)
 
 
-@shared_task(name="portal.share_work", queue="jobs")
+@shared_task(name="portal.share_work")
 def share_work(*, name: str, arguments: dict[str, Any]) -> None:
     jobs.share_work(name, arguments)
 
 
-@shared_task(name="portal.start_scheduled", queue="jobs")
+@shared_task(name="portal.start_scheduled")
 def start_scheduled(*, name: str) -> None:
     jobs.types()[name].start(SCHEDULE)
 
 
-@shared_task(name="portal.sweep", queue="jobs")
+@shared_task(name="portal.sweep")
 def sweep() -> None:
     for job_id in jobs.abandoned():
         jobs.send("portal.run_job", job_id=job_id)
@@ -35,7 +35,7 @@ def sweep() -> None:
             kind.start(SCHEDULE)
 
 
-@shared_task(name="portal.do_chore", queue="jobs")
+@shared_task(name="portal.do_chore")
 def do_chore(*, name: str) -> None:
     function, _ = jobs.chores()[name]
     function()

@@ -12,7 +12,6 @@ from django.apps import apps
 from django.db import DatabaseError, connection, models, transaction
 
 from portal.refusal import Refusal
-from portal.store import bulk
 
 
 @transaction.atomic
@@ -42,10 +41,15 @@ def copy_to_postgresql(store: Path) -> None:
 
 def _copy_table(source: sqlite3.Connection, model: type[models.Model]) -> None:
     table, fields = model._meta.db_table, [field for field in model._meta.local_concrete_fields if not field.generated]
-    columns = [str(field.column) for field in fields]
-    names = ", ".join(map(connection.ops.quote_name, columns))
+    names = ", ".join(f'"{field.column}"' for field in fields)
     try:
-        bulk.insert(model, columns, _converted(source.execute(f'SELECT {names} FROM "{table}"'), fields))
+        with (
+            connection.cursor() as cursor,
+            connection.wrap_database_errors,
+            cursor.copy(f'COPY "{table}" ({names}) FROM STDIN') as copy,
+        ):
+            for row in _converted(source.execute(f'SELECT {names} FROM "{table}"'), fields):
+                copy.write_row(row)
     except DatabaseError as error:
         raise Refusal(f"PostgreSQL would not take a row of {table}, so nothing was moved.", [str(error)]) from None
     (expected,) = source.execute(f'SELECT COUNT(*) FROM "{table}"').fetchone()

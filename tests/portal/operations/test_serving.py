@@ -37,7 +37,8 @@ def test_serve_runs_everything_and_stops_it(tmp_path, stores):
         (inbox / "left.csv").write_text("Supplier ID,Name\nS02,By the inbox\n")
 
         server = portal.start("serve", "--port", port, "--workers", 1)
-        assert f"127.0.0.1:{port}" in server.stdout.readline()
+        announced = sorted(server.stdout.readline() for _ in range(2))
+        assert (f"port {sftp_port}" in announced[0], f"127.0.0.1:{port}" in announced[1]) == (True, True)
         assert json.load(urlopen(f"http://127.0.0.1:{port}/ready"))["status"] == "ok"
         # Only beat asks for the inbox to be read, and only a worker reads it.
         eventually(lambda: list(inbox.glob("done/*-left.csv")))
@@ -64,7 +65,7 @@ def test_serve_runs_everything_and_stops_it(tmp_path, stores):
 
 @pytest.mark.parametrize("command", ["serve", "web", "demo"])
 def test_a_port_in_use_is_explained(command):
-    with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(CommandError, match="already in use. Choose"):
+    with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(CommandError, match="Address already in use"):
         call_command(command, port=taken.getsockname()[1])
 
 

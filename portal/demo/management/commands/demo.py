@@ -49,6 +49,7 @@ class Command(PortalCommand):
         except Refusal:
             sftp_port = serving.free_port(HOST, 0)
         # So that the pages and links that give these addresses give the demo's.
+        os.environ.pop("PORTAL_SFTP_ADDRESS", None)
         os.environ.update(PORTAL_URL=f"http://{HOST}:{port}", PORTAL_SFTP_HOST=HOST, PORTAL_SFTP_PORT=str(sftp_port))
 
         def announce() -> None:

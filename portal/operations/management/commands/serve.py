@@ -21,10 +21,8 @@ class Command(PortalCommand):
         serving.refuse_unless_sound()
 
         def announce() -> None:
-            self.stdout.write(
-                f"The web server is on {serving.address(host, port)}, for a proxy that serves {settings.PORTAL_URL}."
-                + (f" SFTP is on {serving.address(*sftp)}." if sftp else "")
-            )
+            place = serving.address(host, port)
+            self.stdout.write(f"The web server is on {place}, for a proxy that serves {settings.PORTAL_URL}.")
             self.stdout.flush()
 
         serving.run(serving.services(host, port, sftp, workers), announce, lambda: serving.answers(host, port))
