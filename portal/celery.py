@@ -1,5 +1,6 @@
 """The Celery app, which the `worker` and `beat` commands run."""
 
+import logging
 import os
 import warnings
 from typing import Any
@@ -54,3 +55,4 @@ def add_schedule(sender: Celery, **kwargs: Any) -> None:
 @signals.setup_logging.connect
 def keep_djangos_logging(**kwargs: Any) -> None:
     """With a receiver here, Celery leaves the logs as the settings made them."""
+    logging.captureWarnings(True)

@@ -22,7 +22,8 @@ from portal.store import blobs
 from portal.store.blobs import Stored
 
 MAX_LISTED = 200
-UNREADABLE = (OSError, EOFError, isal_zlib.error)
+UNREADABLE: tuple[type[Exception], ...] = (OSError, EOFError, isal_zlib.error)  # type: ignore[assignment]
+MALFORMED = (*UNREADABLE, etree.XMLSyntaxError, ValueError, LookupError, InvalidOperation)
 
 
 @dataclass
@@ -56,7 +57,7 @@ class Findings:
         """Calls `reader(file)`. False if the file could not be read, which is a fault unless it was just purged."""
         try:
             reader(file)
-        except (*UNREADABLE, etree.XMLSyntaxError, ValueError, LookupError, InvalidOperation) as error:
+        except MALFORMED as error:
             if IssuedFile.unscoped.filter(pk=file.pk, purged_at=None).exists():
                 self.fault(f"{file.name} cannot be compared with the store: {error}.")
             return False
@@ -105,7 +106,7 @@ def kept_files() -> Iterator[QuerySet[Any]]:
     """For each model that owns files, the rows whose file should be on disk."""
     for model in apps.get_models():
         if issubclass(model, Stored):
-            rows = model._base_manager.all()
+            rows: QuerySet[Any] = model._base_manager.all()
             yield rows.filter(purged_at=None) if hasattr(model, "purged_at") else rows
 
 
@@ -156,5 +157,5 @@ def guards(findings: Findings) -> None:
 def _guarded_tables() -> list[str]:
     migrations = MigrationLoader(None).disk_migrations.values()
     steps = (step for migration in migrations for step in migration.operations)
-    guarded = {getattr(step, "hints", {}).get("final_table") for step in steps}
+    guarded = {getattr(step, "hints", {}).get("final_table", "") for step in steps}
     return sorted(guarded.intersection(connection.introspection.table_names()))

@@ -26,9 +26,8 @@ def copy_to_postgresql(store: Path) -> None:
         closing(sqlite3.connect(f"{store.resolve().as_uri()}?immutable=1", uri=True)) as source,
         connection.cursor() as cursor,
     ):
-        # Their numbers depend on the order of past upgrades, so the source's are kept.
-        cursor.execute("DELETE FROM auth_permission")
-        cursor.execute("DELETE FROM django_content_type")
+        # `migrate` adds a few rows of its own, and the source has its versions of them.
+        cursor.execute(f"TRUNCATE {', '.join(map(connection.ops.quote_name, tables))}")
         used = dict(source.execute("SELECT name, seq FROM sqlite_sequence"))
         for table, model in tables.items():
             _copy_table(source, model)

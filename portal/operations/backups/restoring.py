@@ -11,11 +11,16 @@ from django.db import connection, transaction
 from django.db.migrations.loader import MigrationLoader
 from django.utils import timezone
 
+from portal.accounts.models import User
+from portal.delivery.models import IssuedFile
+from portal.intake.models import Load
 from portal.operations.backups import folder, moving, postgresql
 from portal.operations.backups.folder import Backup
+from portal.operations.models import AuditEvent, Job
 from portal.refusal import Refusal
 
-FILLED_BY_MIGRATE = {"django_migrations", "django_content_type", "auth_permission"}
+SIGNS_OF_USE = {model._meta.db_table for model in (AuditEvent, Job, User, Load, IssuedFile)}
+"""Nothing enters a store without a row in one of these, bar what `migrate` itself adds."""
 
 
 def restore(backup: Backup) -> None:
@@ -57,7 +62,7 @@ def _refuse_unless_it_fits(backup: Backup, is_move: bool) -> None:
         key = backup.path / folder.SECRET_KEY
         raise Refusal(f"PORTAL_SECRET_KEY is not the back-up's key. Unset it, or set it to what is in {key}.")
     with connection.cursor() as cursor:
-        for table in sorted(set(connection.introspection.table_names()) - FILLED_BY_MIGRATE):
+        for table in sorted(SIGNS_OF_USE.intersection(connection.introspection.table_names())):
             cursor.execute(f"SELECT 1 FROM {connection.ops.quote_name(table)} LIMIT 1")
             if cursor.fetchone():
                 raise Refusal(
@@ -90,7 +95,7 @@ def _put_keys(backup: Backup) -> None:
 @transaction.atomic
 def _drop_tables() -> None:
     """The empty ones that `migrate` made, which may be of a later version than the back-up's."""
-    ours = {model._meta.db_table for model in apps.get_models(include_auto_created=True)} | FILLED_BY_MIGRATE
+    ours = {model._meta.db_table for model in apps.get_models(include_auto_created=True)} | {"django_migrations"}
     with connection.cursor() as cursor:
         for table in ours.intersection(connection.introspection.table_names()):
             cursor.execute(f"DROP TABLE {connection.ops.quote_name(table)} CASCADE")
