@@ -5,7 +5,6 @@ from collections.abc import Collection
 from datetime import date, datetime
 
 from django.db import transaction
-from django.utils import timezone
 
 from cssp import participants
 from cssp.files import encryption, limits
@@ -53,7 +52,7 @@ def receive(
     preview: Submission | None = None,
 ) -> Submission:
     """Keeps a file for `processing.process`. What is plainly no encrypted workbook is refused at once, and not kept."""
-    now = timezone.now()
+    now = clock.now()
     received_at = received_at or now
     day = _day_of(received_at)
     if received_at > now:

@@ -1,0 +1,38 @@
+from axe_playwright_python.sync_playwright import Axe
+
+from cssp.models import Suspension
+from tests.cssp.support import A, B, opened, row
+from tests.support.browser import act_as
+
+
+def faults(page):
+    return [violation["id"] for violation in Axe().run(page).response["violations"]]
+
+
+def test_a_supplier_uploads_checks_and_submits_a_workbook(live_server, desk, people, browser_page):
+    page, path = browser_page, desk.market.folder / desk.name()
+    desk.sites(A, B)
+    path.write_bytes(desk.content([row(A), row(B, "N")]))
+    act_as(page, people.owner, live_server.url)
+
+    def press_and_wait(button):
+        page.get_by_role("button", name=button).click()
+        page.wait_for_url("**/jobs/**")
+        desk.market.work()
+        page.wait_for_url("**/cssp/submissions/**")
+
+    page.goto("/cssp/send/")
+    assert faults(page) == []
+    page.get_by_label("Encrypted workbook").set_input_files(path)
+    press_and_wait("Check the file")
+    assert page.locator(".stats dd").all_inner_texts() == ["1", "0", "1", "0"]
+    assert page.get_by_text("Submitting cannot be undone").is_visible()
+    assert faults(page) == []
+    assert not Suspension.unscoped.exists()
+
+    press_and_wait("Submit the file")
+    assert page.get_by_text("Obtain the customer's consent").is_visible()
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download the status workbook").click()
+    statuses = [cell.value for cell in opened(download.value.path().read_bytes(), desk.password())["F"]]
+    assert statuses == ["Processing Status", "Processed", "#ERROR# Customer Consent has not been obtained"]

@@ -1,0 +1,206 @@
+"""At €730 a year and €36.50 a kVA, a 100 kVA site is credited €2 and €10 a day."""
+
+import base64
+import re
+import zlib
+from datetime import date
+from decimal import Decimal
+
+import pytest
+from django.core.management import CommandError
+from django.db import IntegrityError, transaction
+from django.utils import timezone
+
+from cssp import cases, parameters, tasks
+from cssp.models import Bill, CreditLine, CreditNote, Invoice, Suspension
+from portal.accounts.scope import SCHEDULE, SERVER
+from portal.delivery.models import IssuedFile
+from portal.refusal import Refusal
+from tests.cssp.support import A, B, row
+from tests.support.market import body, csv_rows, site
+
+MAY = ("2020-05-01", "2020-05-31")
+
+
+@pytest.fixture
+def billed(desk):
+    """A is suspended from 5 May, and B never."""
+    desk.sites(A, B)
+    desk.submit([row(A)])
+    desk.bills("INV1", [A, "1S", *MAY], [B, "1S", *MAY], total="1000")
+    return desk.at("2020-08-10")
+
+
+def pdf_text(content):
+    (stream,) = re.findall(rb"stream\r?\n(.*?~>)", content, re.DOTALL)
+    drawn = zlib.decompress(base64.a85decode(stream, adobe=True)).decode("unicode_escape").encode("latin-1")
+    return " ".join(re.findall(r"\((.*?)\) Tj", drawn.decode("cp1252")))
+
+
+@pytest.mark.filterwarnings("ignore:invalid escape")
+def test_the_note_and_its_backing_data_cover_the_days_up_to_cessation(billed):
+    billed.at("2020-05-15").submit([row(A, cessation=1)])
+    billed.at("2020-08-10").rates()
+    assert "€136.20" in billed.market.command("cssp_credit", "inv1")
+    (backing,), (note,) = (billed.market.new_files("S01", kind) for kind in ("CSSP-BACKING", "CSSP-CREDIT"))
+    assert csv_rows(backing.read()) == [
+        {
+            "MPRN": str(A),
+            "Bill Type": "1S",
+            "DUoS Group": "DG6",
+            "Bill Start Date": "2020-05-01",
+            "Bill End Date": "2020-05-31",
+            "Suspension Start Date": "2020-05-05",
+            "Suspension End Date": "2020-05-14",
+            "Bill Period Covered": "31",
+            "Suspension Period Covered": "10",
+            "Total Standing Charge Credited": "20.00",
+            "Total Capacity Charge Credited": "100.00",
+        }
+    ]
+    text = pdf_text(note.read())
+    for words in ("First Supply", "INV1", "VAT at 13.5% on €120.00 €16.20", "Total credit €136.20", "€863.80"):
+        assert words in text
+    assert "Late" not in text
+
+
+def test_the_waiver_runs_to_the_schemes_last_day_and_consumption_does_not_stop_it(billed):
+    billed.at("2020-06-10").reads([A, "2020-05-06", 0], [A, "2020-06-10", 9000])
+    billed.at("2020-09-01").rates()
+    billed.bills("INV2", [A, "1S", "2020-07-31", "2020-08-30"], [A, "1S", "2020-04-01", "2020-05-04"])
+    assert billed.credit("INV2") == [("1S", 1, "2.00", "10.00")]
+
+
+def test_each_day_has_its_own_rate_mic_and_divisor(billed):
+    billed.rates()
+    billed.rates(standing="1460", since="2020-05-21")
+    billed.market.sites(site(A, "2020-05-11", MIC="50"))
+    parameters.DIVISOR.set("366", date(2020, 5, 31), SERVER)
+    # 16 days at €2, 10 at €4, and 1460/366; 6 days at €10, 20 at €5, and 1825/366.
+    assert billed.credit("INV1") == [("1S", 27, "75.99", "164.99")]
+
+
+def test_a_line_is_rounded_half_up_once(billed):
+    billed.rates(standing="1.825", capacity="")
+    assert billed.credit("INV1") == [("1S", 27, "0.14", "0.00")]
+
+
+def test_a_2s_takes_back_exactly_what_was_credited_whatever_the_rates_are_now(billed):
+    billed.rates()
+    assert billed.credit("INV1") == [("1S", 27, "54.00", "270.00")]
+    billed.rates(standing="365", vat="23")
+    billed.bills("INV2", [A, "3S", *MAY], [A, "2S", *MAY])
+    assert billed.credit("INV2") == [("2S", 27, "-54.00", "-270.00"), ("3S", 27, "27.00", "270.00")]
+    assert CreditNote.unscoped.latest("id").vat == Decimal("68.31") - Decimal("43.74")
+    billed.rates(standing="1")
+    billed.bills("INV3", [A, "2S", *MAY])
+    assert billed.credit("INV3") == [("2S", 27, "-27.00", "-270.00")]
+    assert sum(note.total for note in CreditNote.unscoped.all()) == 0
+
+
+def test_a_2s_of_a_bill_that_we_never_saw_is_negative_at_the_rates_held(billed):
+    billed.rates(capacity="")
+    billed.bills("INV2", [A, "2S", "2020-06-01", "2020-06-10"])
+    assert billed.credit("INV2") == [("2S", 10, "-20.00", "0.00")]
+
+
+def test_a_readmitted_site_is_charged_for_the_days_between(billed):
+    billed.at("2020-05-15").submit([row(A, cessation=1)])
+    billed.at("2020-05-30")
+    cases.readmit(Suspension.unscoped.get().pk, "Ceased by mistake", "mrso")
+    billed.at("2020-08-10").rates()
+    assert billed.credit("INV1") == [("1S", 12, "24.00", "120.00")]
+
+
+@pytest.mark.parametrize(
+    ("prepare", "cause"),
+    [
+        (lambda desk: desk.rates(since="2020-05-06"), "no Standing Charge for DG6 on 5 May 2020"),
+        (lambda desk: desk.rates(vat=""), "no VAT Percent for DG6"),
+        (lambda desk: (desk.rates(), desk.market.sites(site(A, "2020-05-09", MIC="none"))), "no MIC for it on 9 May"),
+        (lambda desk: desk.at("2020-05-30").rates(), "could yet cease"),
+        (lambda desk: (desk.rates(), desk.at("2020-05-20").receive([row(A)])), "waiting to be processed"),
+    ],
+)
+def test_nothing_is_issued_while_a_figure_is_missing(billed, prepare, cause):
+    prepare(billed)
+    with pytest.raises(CommandError, match=cause):
+        billed.credit("INV1")
+    assert not IssuedFile.unscoped.filter(type="CSSP-CREDIT").exists()
+
+
+def test_an_invoice_gets_one_note_and_only_if_it_earns_one(billed):
+    billed.rates()
+    billed.credit("INV1")
+    billed.bills("INV2", [B, "1S", *MAY])
+    for invoice, cause in (
+        ("INV1", "already has its credit note"),
+        ("INV2", "nothing to credit"),
+        ("X", "no DUoS invoice"),
+    ):
+        with pytest.raises(CommandError, match=cause):
+            billed.credit(invoice)
+    with pytest.raises(Refusal, match="cannot be added to"):
+        billed.bills("INV1", [A, "1S", "2020-06-01", "2020-06-30"])
+
+
+@pytest.mark.parametrize("model", [CreditNote, CreditLine])
+def test_the_database_refuses_to_alter_an_issued_note(billed, model):
+    billed.rates()
+    billed.credit("INV1")
+    rows = model.unscoped.all()
+    for change in (lambda: rows.update(standing=0), lambda: rows._raw_delete(rows.db)):
+        with pytest.raises(IntegrityError, match="final"), transaction.atomic():
+            change()
+
+
+def test_the_schedule_issues_ahead_of_the_due_date_and_flags_a_late_note(billed, people):
+    def run(day):
+        billed.at(day)
+        return tasks.credit_due_invoices.run(SCHEDULE).summary
+
+    billed.bills("INV2", [A, "1S", "2020-06-01", "2020-06-30"], due="2020-08-25")
+    assert run("2020-08-12") == "Credit notes issued: 0. Held: 0."
+    assert run("2020-08-13") == "Credit notes issued: 0. Held: 1."
+    assert "invoice INV1 is due, but cannot be issued" in people.mrso.get("/").text
+    billed.rates()
+    assert run("2020-08-20") == "Credit notes issued: 2. Held: 0."
+    assert run("2020-08-21") == "Credit notes issued: 0. Held: 0."
+    assert dict(CreditNote.unscoped.values_list("invoice__number", "is_late")) == {"INV1": True, "INV2": False}
+    assert "cannot be issued" not in people.mrso.get("/").text
+
+
+def test_a_supplier_sees_the_invoice_less_its_credit_even_after_the_files_are_purged(billed, people):
+    billed.rates()
+    page = f"/cssp/invoices/{Invoice.unscoped.get().pk}/"
+    assert people.owner.post(page).status_code == 403
+    people.mrso.post(page)
+    assert billed.market.work().link == page
+    assert "€632.26" in people.owner.get(page).text
+    paths = [f"{page}credit-note.pdf", f"{page}backing-data.csv"]
+    issued = [body(people.owner.get(path)) for path in paths]
+    IssuedFile.unscoped.update(purged_at=timezone.now())
+    assert [body(people.owner.get(path)) for path in paths] == issued
+    assert [people.outsider.get(path).status_code for path in (page, *paths)] == [404] * 3
+
+
+def test_bills_can_be_added_to_or_discarded_until_they_are_credited(billed, people):
+    billed.bills("INV1", [A, "1S", *MAY], [A, "1S", "2020-06-01", "2020-06-30"], due="2020-08-22")
+    invoice = Invoice.unscoped.get()
+    assert (Bill.unscoped.count(), invoice.due_date, invoice.total) == (3, date(2020, 8, 22), 1000)
+    people.mrso.post(f"/cssp/invoices/{invoice.pk}/discard/", {"reason": "Wrong month"})
+    assert not Bill.unscoped.exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "how", "cause"),
+    [
+        ([A, "4S", *MAY], {}, "Bill Type"),
+        ([A, "1S", *reversed(MAY)], {}, "before Bill Start"),
+        ([A, "1S", *MAY], {"supplier_id": "N01"}, "not a known supplier of the ROI"),
+        ([A, "1S", *MAY], {"supplier_id": "S02"}, "is S01's"),
+    ],
+)
+def test_a_bad_bill_refuses_its_file(billed, line, how, cause):
+    with pytest.raises(Refusal, match=cause):
+        billed.bills("INV1", line, **how)
