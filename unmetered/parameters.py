@@ -21,5 +21,5 @@ CONSUMPTION_CHANGE = _parameter(
     "50",
     cells.whole(0, 1000),
     unit="%",
-    note="Ours: above the third by which nights lengthen from one month to the next",
+    note="Ours: above the third by which dusk-to-dawn hours grow from one month to the next",
 )

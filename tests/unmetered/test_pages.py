@@ -125,6 +125,15 @@ def test_the_difference_is_shown_and_then_rebilled_in_one_step(market, marked, p
     assert "nothing there to reverse" in people.nie.get(f"/unmetered/{path}", follow=True).text
 
 
+def test_a_correction_points_out_the_lines_that_differ(lights, people):
+    lights.inventory([lights.FIRST, "2024-01-01", "SIGN", "Continuous", 1])
+    lights.bill()
+    lights.inventory([lights.FIRST, "2025-04-01", "SOX55", "Dusk", 40])
+    page = get(people.nie, "corrections/81000000001/2025-04/")
+    assert sorted(line.number for line in page.context["differing"]) == [40, 100]
+    assert page.text.count(">Differs<") == 2
+
+
 def test_a_month_is_previewed_and_then_billed(market, lights, people, set_today):
     set_today("2025-05-02")
     assert "Preview and bill unmetered supplies for April 2025" in people.nie.get("/").text

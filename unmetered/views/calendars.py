@@ -104,7 +104,7 @@ def calendar_page(request: Request) -> HttpResponseBase:
         "generated_from": list(dict.fromkeys(row.generated_from for row in rows if row.generated_from)),
         "by_month": by_month,
         "chart": charts.line_chart(
-            f"Hours each day of {year}", [f"{d.day} {d:%b}" for d in days], [series], "hours", 3
+            f"Burning time each day of {year}", [f"{d.day} {d:%b}" for d in days], [series], "hours", 3
         ),
     }
     return render(request, "unmetered/calendar.html", context)

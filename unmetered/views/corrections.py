@@ -77,6 +77,9 @@ def correction_page(request: Request, mprn: int, month: date) -> HttpResponse:
     if correction is None:
         return _gone(request)
     standing = corrections.standing_by_mprn(month, [mprn])[mprn]
+    difference = corrections.difference(standing, queries.Inputs(month, [mprn]).assess(mprn))
+    billed = {line for bill in difference.wrong for line in bill.working.lines}
+    due = {line for working in difference.due for line in working.lines}
     return form_page(
         request,
         bound(RebillForm, request, initial={"up_to": correction.pk}),
@@ -85,7 +88,8 @@ def correction_page(request: Request, mprn: int, month: date) -> HttpResponse:
         title=f"Correction of {mprn} for {months.spoken(month)}",
         back=("Corrections", to("corrections")),
         correction=correction,
-        difference=corrections.difference(standing, queries.Inputs(month, [mprn]).assess(mprn)),
+        difference=difference,
+        differing=billed ^ due if billed and due else (),
         months_waiting=reversing.ready(of_mprn).count(),
     )
 
