@@ -1,7 +1,7 @@
 """What a change to the register will do to a site's export, worked out before it is saved."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from enum import Enum
@@ -56,7 +56,7 @@ class Prospect:
 class Effects:
     past: list[Effect]
     ahead: list[Prospect]
-    messages: list[tuple[str, date, int]] = field(default_factory=list)
+    messages: list[tuple[str, date, int]]
     """Each 301: its supplier, date and MEC."""
 
     @property
@@ -122,14 +122,10 @@ def _of_unissued(old: Day, new: Day) -> Iterator[tuple[Kind, str, Decimal | None
     if new.status == Status.NOT_DUE:
         if old.status != Status.NOT_DUE:
             because = sentences.because(new.reason, new.mec_units, new.terms)
-            yield Kind.STOPPED, f"Not issued yet, and now never will be, because {because}", old.kwh
+            yield Kind.STOPPED, f"Not issued yet, and no longer due, because {because}", _kwh_due(old)
     elif new.status == Status.NEEDS_BACKFILL:
-        kwh = None if new.reason == Reason.NO_DATA else new.kwh
-        yield (
-            Kind.BACKFILL,
-            f"Due to {new.supplier_id}, but before the daily runs began: only a backfill issues them",
-            kwh,
-        )
+        words = f"Due to {new.supplier_id}, but from before the daily runs began: only a backfill issues them"
+        yield Kind.BACKFILL, words, _kwh_due(new)
     elif new.status == Status.NEXT_RUN:
         yield (
             Kind.ISSUED,
@@ -139,6 +135,11 @@ def _of_unissued(old: Day, new: Day) -> Iterator[tuple[Kind, str, Decimal | None
     else:
         awaited = "their meter data" if new.status == Status.WAITING else "good data or their run's release"
         yield Kind.WAITING, f"Wait for {awaited}, then go to {new.supplier_id}", None
+
+
+def _kwh_due(day: Day) -> Decimal | None:
+    """Unknown for a day with no data that is left to a backfill, which does not deem it unless told to."""
+    return None if (day.status, day.reason) == (Status.NEEDS_BACKFILL, Reason.NO_DATA) else day.kwh
 
 
 def _ahead(site: Site, after: list[rules.Standing]) -> list[Prospect]:
@@ -157,7 +158,7 @@ def _ahead(site: Site, after: list[rules.Standing]) -> list[Prospect]:
 
 def _flow(day: Day) -> str:
     if day.reason.due is Due.NOTHING:
-        return f"Nothing: {sentences.because(day.reason, day.mec_units, day.terms)}"
+        return f"Nothing, because {sentences.because(day.reason, day.mec_units, day.terms)}"
     if day.reason.due is Due.METERED:
         return f"Metered export to {day.supplier_id}"
     watts = rules.deemed_w(day.mec_units, day.terms)

@@ -114,7 +114,7 @@ def test_a_retrospective_ntnp_shows_the_days_and_kwh_that_it_takes_back(market, 
     url = f"/register/meter-points/{MPRN}/non-participation/"
     preview = save(people.esbn, url, effective_from=june(17), code="02", reason="Refused in writing")
     assert "Withdrawn 2 days, 72.000 kWh Stop flowing 1 day" in preview
-    assert "20 Jun 2025 Onwards Metered export to S01 Nothing: the customer has refused" in preview
+    assert "From 20 Jun 2025 Nothing, because the customer has refused" in preview
     assert "No 301 is sent" in preview
     run(june(20))
     assert withdrawn_kwh(market) == {(MPRN, june(17)): 24, (MPRN, june(18)): 48}

@@ -36,8 +36,7 @@ def test_a_form_sets_the_mec_from_the_day_it_is_processed_and_sends_one_301(mark
     assert (mec_on(june(20)), told(market)) == (None, [])
     preview = save(people.esbn, f"{page}process/", effective_from="2025-06-02")
     assert "A 301 goes to S01 on saving, with an MEC of 6 from 20 Jun 2025" in preview
-    assert "18 Oct 2025 Onwards" in preview
-    assert "Deemed export to S01: 0.187 kW, or 4.488 kWh a day" in preview
+    assert "From 18 Oct 2025 Deemed export to S01: 0.187 kW, or 4.488 kWh a day" in preview
     assert "already processed by esbn" in words(people.esbn.post(f"{page}process/", follow=True))
     assert (mec_on(june(19)), mec_on(june(20)), told(market)) == (None, Decimal("5.5"), [("2025-06-20", "6")])
     assert listed(people.auditor, "/exports/forms/?state=processed", "Reference") == ["AB-1"]
