@@ -44,7 +44,7 @@ INSTALLED_APPS = [
     "axes",
     "drf_spectacular_sidecar",
 ]
-REFERENCE_MODELS = ["register.Supplier", "rates.DuosRate", "operations.ParameterValue"]
+REFERENCE_MODELS = ["register.Supplier", "rates.DuosRate", "operations.ParameterValue", "unmetered.ItemType"]
 """What Django's admin shows."""
 
 # Store
@@ -159,8 +159,9 @@ REST_FRAMEWORK = {
     "DEFAULT_THROTTLE_CLASSES": ["portal.api.guards.CallsAMinute"],
     "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAuthenticated"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
-    "DEFAULT_PARSER_CLASSES": ["rest_framework.parsers.JSONParser"],
-    "DEFAULT_CONTENT_NEGOTIATION_CLASS": "portal.api.negotiation.AlwaysJson",
+    "DEFAULT_PARSER_CLASSES": ["portal.api.formats.JsonParser"],
+    "DEFAULT_CONTENT_NEGOTIATION_CLASS": "portal.api.formats.AlwaysJson",
+    "UNICODE_JSON": False,  # an error may quote input that UTF-8 cannot hold
     "DEFAULT_METADATA_CLASS": None,
     "DEFAULT_SCHEMA_CLASS": "portal.api.schema.AutoSchema",
     "EXCEPTION_HANDLER": "portal.api.errors.answer",

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from django.conf import settings
 from django.core.exceptions import PermissionDenied, RequestDataTooBig, SuspiciousOperation
 from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.views import defaults
@@ -34,7 +35,7 @@ def answer(error: Exception, context: dict[str, Any]) -> Response | None:
     if isinstance(error, exceptions.ValidationError):
         return Response(_body("invalid", "The request is not valid.", list(_causes(error.detail))), 400)
     if isinstance(error, RequestDataTooBig):
-        return Response(_body("too_large", "The request's body is too large."), 413)
+        return Response(_body("too_large", f"The body is over {settings.DATA_UPLOAD_MAX_MEMORY_SIZE:,} bytes."), 413)
     if isinstance(error, SuspiciousOperation):
         return Response(_body("invalid", "The request has too many fields or files, or is malformed."), 400)
     if isinstance(error, Http404):

@@ -9,6 +9,9 @@ from drf_spectacular.validation import validate_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 
+from portal.accounts import roles
+from portal.accounts.access import Access
+from portal.api.base import ApiView
 from portal.api.paging import paged
 from portal.delivery import collection
 from portal.operations.models import ParameterValue
@@ -58,6 +61,31 @@ def test_paging_by_two_fields_gives_each_row_once(db, rf):
         page = paged(request, ParameterValue.objects.all(), Row, key=("effective_from", "id")).data
         seen += "".join(row["value"] for row in page["results"])
     assert seen == "abcde"
+
+
+@pytest.mark.parametrize(
+    ("content", "status", "code"),
+    [
+        (b"[" * 100_000, 400, "parse_error"),
+        (b"\xff{", 400, "parse_error"),
+        (b" " * 2_621_441, 413, "too_large"),
+        (rb'{"kind": "\ud800"}', 400, "invalid"),
+    ],
+    ids=["deep", "not text", "large", "half a character"],
+)
+def test_a_bad_body_is_explained(people, rf, content, status, code):
+    class Shape(serializers.Serializer):
+        kind = serializers.ChoiceField(["a"])
+
+    class Endpoint(ApiView):
+        access = Access(roles.EVERYONE, roles.EVERYONE)
+
+        def post(self, request):
+            Shape(data=request.data).is_valid(raise_exception=True)
+
+    request = rf.post("/", content, "application/json", headers={"Authorization": f"Bearer {people.owner.token}"})
+    response = Endpoint.as_view()(request).render()
+    assert (response.status_code, response.data["code"]) == (status, code)
 
 
 def test_each_token_has_so_many_calls_a_minute(people, settings, monkeypatch):

@@ -1,46 +1,70 @@
-"""Schemathesis against every endpoint in the schema, in this process."""
+"""Schemathesis against every endpoint in the schema, in this process, on a small copy of the demo's market."""
+
+import os
+import re
 
 import pytest
-from django.core import signals
-from django.db import close_old_connections, transaction
-from hypothesis import given, settings
+from django.db import connections
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 
-from portal.delivery import issuing
-from portal.store import blobs
+from portal.accounts.models import User
+from portal.demo import market
 from portal.wsgi import application
-from tests.support.market import site
+from tests.support.people import signed_in
 
 schemathesis = pytest.importorskip("schemathesis", reason="schemathesis is not installed (requirements-dev.txt).")
 
+EXAMPLES = int(os.environ.get("PORTAL_FUZZ_EXAMPLES", 12))
+"""For each endpoint."""
+
 
 @pytest.fixture
-def schema(market, people):
-    market.sites(site(10000000001, "2026-01-01", Supplier="S01", MEC="5", DUoS_Group="DG1"))
-    with transaction.atomic():
-        issuing.publish([issuing.Draft("344", "S01", blobs.write(b"<first/>"))])
-    # As Django's test client does, so that the test's transaction outlasts a request.
-    for signal in (signals.request_started, signals.request_finished):
-        signal.disconnect(close_old_connections)
-    yield schemathesis.openapi.from_wsgi("/api/v1/schema/", application)
-    for signal in (signals.request_started, signals.request_finished):
-        signal.connect(close_old_connections)
+def schema(db, monkeypatch):
+    market.fill(sites=40, days=10)
+    # So that the test's transaction outlasts a request.
+    monkeypatch.setattr(connections["default"], "close_if_unusable_or_obsolete", lambda: None)
+    return schemathesis.openapi.from_wsgi("/api/v1/schema/", application)
 
 
-@pytest.mark.parametrize("person", ["owner", "admin"])
-def test_no_request_is_a_server_error_and_answers_fit_the_schema(schema, people, person):
+def real_target(person, path):
+    """Path parameters that name something the person can see, since a made-up ID gets no further than a 404."""
+    found = re.match(r"([^{]+)\{(\w+)\}", path)
+    if not found:
+        return {}
+    parent, name = found.groups()
+    if name == "supplier_id":
+        return {name: "S01"}
+    return next(({name: row.get(name, row.get("id"))} for row in person.api.get(parent).json().get("results", [])), {})
+
+
+def fuzz(operation, people):
+    """Returns the statuses that the endpoint answered with."""
     from schemathesis.specs.openapi.checks import response_schema_conformance
 
-    headers = {"Authorization": f"Bearer {getattr(people, person).token}"}
-    checks = [schemathesis.checks.not_a_server_error, response_schema_conformance]
-    statuses = set()
-    for result in schema.get_all_operations():
-        operation = result.ok()
-        either = operation.as_strategy() | operation.as_strategy(generation_mode=schemathesis.GenerationMode.NEGATIVE)
+    checks, statuses = [schemathesis.checks.not_a_server_error, response_schema_conformance], set()
+    callers = [(person.token, real_target(person, operation.path)) for person in people]
+    cases = operation.as_strategy() | operation.as_strategy(generation_mode=schemathesis.GenerationMode.NEGATIVE)
 
-        @settings(max_examples=25)
-        @given(case=either)
-        def attempt(case):
-            statuses.add(case.call_and_validate(headers=headers, checks=checks).status_code)
+    @settings(max_examples=EXAMPLES, phases=[Phase.generate])
+    @given(case=cases, made_up_target=st.booleans())
+    def attempt(case, made_up_target):
+        for token, target in callers:
+            if not made_up_target:
+                case.path_parameters.update(target)
+            response = case.call_and_validate(headers={"Authorization": f"Bearer {token}"}, checks=checks)
+            statuses.add(response.status_code)
 
-        attempt()
-    assert {200, 400, 404} <= statuses
+    attempt()
+    return statuses
+
+
+def test_no_request_is_a_server_error_and_every_answer_fits_the_schema(schema):
+    people = [signed_in(User.objects.get(username=name)) for name in ("supplier-admin", "admin")]
+    faults = []
+    for operation in (result.ok() for result in schema.get_all_operations()):
+        try:
+            assert fuzz(operation, people) - {401, 403}, "No call got past the door."
+        except (Exception, BaseExceptionGroup) as fault:
+            faults.append(f"{operation.label}: {getattr(fault, 'exceptions', fault)}")
+    assert not faults, "\n\n".join(faults)
