@@ -1,0 +1,88 @@
+"""Approval: the one step that freezes a run and sends its messages."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from django.db import transaction
+
+from portal.accounts.scope import SERVER
+from portal.delivery import issuing
+from portal.market import clock
+from portal.market.parties import ROI, SEMO
+from portal.operations import audit
+from portal.operations.jobs import Progress, no_progress
+from portal.refusal import Refusal
+from portal.register import changes
+from portal.store import blobs, locks
+from settlement import dates, inputs, messages, rules, staleness, tracing
+from settlement.dates import Span
+from settlement.models import Approval, ApprovedDay, Kind, Message, Run, SupplierDay
+
+
+def refuse_if_approved(kind: str, span: Span) -> None:
+    if kind == Kind.AD_HOC:
+        return
+    taken = ApprovedDay.objects.filter(kind=kind, settlement_date__range=span)
+    if days := list(taken.values_list("settlement_date", flat=True)):
+        raise Refusal(
+            f"{kind} is already approved for {dates.listed(days)}, and an approved run is never revisited. "
+            "To correct it, make a later run."
+        )
+
+
+def refuse_unless_draft(run: Run) -> None:
+    if run.is_approved:
+        raise Refusal(f"Run {run.pk} is already approved, by {run.approval.approver}.")
+    if run.discarded_by:
+        fate = f"replaced by run {run.replaced_by_id}" if run.replaced_by_id else f"discarded by {run.discarded_by}"
+        raise Refusal(f"Run {run.pk} was {fate}.")
+
+
+def refuse_unless_approvable(run: Run, approver: str) -> None:
+    refuse_unless_draft(run)
+    if approver == run.author != SERVER.actor:
+        raise Refusal("You made this draft, so someone else must approve it.")
+    refuse_if_approved(run.kind, run.days)
+    if changed := staleness.changes(run):
+        raise Refusal("The draft's inputs have changed, so it cannot be approved. Draft it again.", changed)
+
+
+@transaction.atomic
+def approve(run_id: int, approver: str, job_id: int | None = None, progress: Progress = no_progress) -> Run:
+    """All of the messages appear as this commits, or none does. The same job may ask twice."""
+    locks.lock(inputs.LOCK)
+    locks.lock(changes.LOCK, shared=True)
+    run = Run.unscoped.select_related("approval").get(pk=run_id)
+    if job_id and run.is_approved and run.approval.job_id == job_id:
+        return run
+    refuse_unless_approvable(run, approver)
+    Approval.objects.create(run=run, approver=approver, job_id=job_id)
+    ApprovedDay.objects.bulk_create(
+        [ApprovedDay(run=run, settlement_date=day, kind=run.kind) for day in clock.days(*run.days)], batch_size=500
+    )
+    sent = _send(run, progress)
+    audit.record(approver, "Approved a settlement run", run, f"Messages sent: {sent:,}", market=ROI)
+    return run
+
+
+def _send(run: Run, progress: Progress) -> int:
+    row_ids, drafts = [], []
+    for day, of_day in groupby(tracing.profiles(run, SupplierDay.unscoped.all()), lambda pair: pair[0].settlement_date):
+        written = [(row, *message) for row, profile in of_day for message in _messages(run.kind, row, profile)]
+        for (row, code, recipient, _), blob in zip(written, blobs.write_many(m[-1] for m in written), strict=True):
+            about = f"{row.supplier_unit}, {clock.spoken(day)}, {run.get_kind_display()} (run {run.pk})"
+            row_ids.append(row.pk)
+            drafts.append(issuing.Draft(code, recipient, blob, about))
+        progress((day - run.first_day).days + 1, (run.last_day - run.first_day).days + 1)
+    sent = zip(row_ids, issuing.publish(drafts), strict=True)
+    Message.objects.bulk_create([Message(supplier_day_id=row_id, file=file) for row_id, file in sent], batch_size=1000)
+    return len(drafts)
+
+
+def _messages(kind: str, row: SupplierDay, profile: list[rules.QuarterHour]) -> Iterator[tuple[str, str, bytes]]:
+    """Each one's type, recipient and content."""
+    if row.settled_days:
+        yield "598", row.supplier_id, messages.generation_message(kind, row, profile)
+    half_hours = rules.half_hours(profile, row.imports or [])
+    for code, recipient in (("590", SEMO), ("596", row.supplier_id)):
+        yield code, recipient, messages.net_message(code, recipient, kind, row, half_hours)

@@ -1,0 +1,78 @@
+"""The demo's settlement: an approved run, a later one that differs, a draft to approve, and one that is blocked."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date
+
+from django.db.models import Count
+
+from exports.models import SiteDay, Standing
+from exports.rules import Reason
+from portal.accounts.models import User
+from portal.accounts.scope import SERVER
+from portal.demo.market import Demo
+from portal.market import clock
+from portal.register import changes
+from portal.register.changes import Statement
+from portal.register.facts import NTNP
+from portal.register.models import Supplier
+from settlement import approving, drafting, nominating
+from settlement.models import Kind
+from settlement.runs.blockers import Blocked
+
+SETTLED_AFTER_DAYS = 10
+"""More recent dates still wait for data, or are held."""
+
+
+def fill(demo: Demo) -> None:
+    first, last = demo.today - clock.DAY * demo.days, demo.today - clock.DAY * SETTLED_AFTER_DAYS
+    _load_inputs(demo, first)
+    _add_newcomers(demo)
+    if last - first < clock.DAY:
+        return
+    middle = first + (last - first) // 2
+    author, approver = demo.scope("mrso").actor, demo.scope("mrso-approver").actor
+    approving.approve(drafting.draft(Kind.M4, first, middle, author).pk, approver)
+    mprn = _plain_site(first)
+    reason = "The customer's refusal of a smart meter was recorded late."
+    changes.record_one(Statement(mprn, first + (middle - first) // 2, {"non_participation": NTNP}), SERVER, reason)
+    later = approving.approve(drafting.draft(Kind.M13, first, middle, author).pk, approver)
+    draft = drafting.draft(Kind.M4, middle + clock.DAY, last, author)
+    with suppress(Blocked):
+        drafting.draft(Kind.M4, last + clock.DAY, demo.today - clock.DAY, author)
+    demo.notes += [
+        f"Settlement run {later.pk} differs from the run before by a retrospective NTNP for {mprn}.",
+        f"Run {draft.pk} is a draft for mrso-approver to approve. The loss factors and import are only examples.",
+    ]
+
+
+def _load_inputs(demo: Demo, first: date) -> None:
+    factors = [[first, demo.today + 365 * clock.DAY, "1.1", "1.05"]]
+    demo.load("loss-factors", ["From", "To", "Day", "Night"], factors, "example-loss-factors")
+    days = list(clock.days(first, demo.today - 2 * clock.DAY))
+    demo.load("supplier-import", ["Supplier Unit", "Interval Start", "Import kWh"], _import(days), "example-import")
+
+
+def _import(days: list[date]) -> Iterator[list[str]]:
+    """Demand of a few times as many homes as export, highest in the evening."""
+    sites = dict(Standing.unscoped.values_list("supplier_id").annotate(Count("mprn", distinct=True)))
+    for supplier in Supplier.unscoped.exclude(supplier_unit=""):
+        for start in (start for day in days for start in clock.interval_starts(day)):
+            hour = start.astimezone(clock.IRELAND).hour + start.minute / 60
+            kwh = sites.get(supplier.id, 0) * (0.7 + 0.3 * math.cos((hour - 18) * math.pi / 12))
+            yield [supplier.supplier_unit, clock.timestamp(start), f"{kwh:.3f}"]
+
+
+def _add_newcomers(demo: Demo) -> None:
+    """One that has yet to nominate its unit, and one that waits for MRSO."""
+    newcomers = [["S05", "Example New Supply"], ["S06", "Example Island Power"]]
+    demo.load("suppliers", ["Supplier ID", "Name"], newcomers, "new-suppliers")
+    User.objects.get(username="supplier-admin").suppliers.add("S05")
+    nominating.nominate("S06", "SU_400006", SERVER)
+
+
+def _plain_site(day: date) -> int:
+    """One of S01's, from the end of the list, where none has a story of its own."""
+    actual = SiteDay.unscoped.filter(read_date=day, supplier_id="S01", reason=Reason.ACTUAL)
+    return actual.order_by("-mprn").values_list("mprn", flat=True)[0]

@@ -1,0 +1,292 @@
+"""A run is written whole, in one transaction, and the database refuses to change it afterwards.
+
+It keeps no site's values. It names the consignments that it summed, whose site-days are final, and lists the
+site-days that it counted for anyone but their first recipient. That is enough to find the same sites again.
+"""
+
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from django.db import models
+from django.db.models import Exists, F, OuterRef, Q
+from django.utils import timezone
+
+from exports.models import InRoi
+from settlement import dates, rules
+
+_IN_ORDER = Q(first_day__lte=F("last_day"))
+
+
+def _factor(null: bool = False) -> Any:
+    return models.DecimalField(max_digits=7, decimal_places=6, null=null)
+
+
+# Inputs
+
+
+class LossFactor(InRoi):
+    """Where ranges overlap, the one loaded last stands."""
+
+    first_day = models.DateField()
+    last_day = models.DateField()
+    day_factor = _factor()
+    night_factor = _factor()
+    load = models.ForeignKey("intake.Load", models.PROTECT, related_name="+")
+
+    class Meta:
+        constraints = [models.CheckConstraint(condition=_IN_ORDER, name="loss_factor_in_order")]
+
+
+class ImportDay(InRoi):
+    """A supplier unit's loss-adjusted import on one date."""
+
+    settlement_date = models.DateField()
+    supplier_unit = models.CharField(max_length=20)
+    minutes = models.SmallIntegerField()
+    """The length of the intervals in which it was last given."""
+    kwh = models.JSONField()
+    """Exact text for each quarter-hour, or null. A half-hour's value is kept as two halves."""
+    load = models.ForeignKey("intake.Load", models.PROTECT, related_name="+")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["settlement_date", "supplier_unit"], name="one_import_a_day")]
+
+    @property
+    def half_hours(self) -> list[Decimal | None]:
+        pairs = zip(self.kwh[::2], self.kwh[1::2], strict=True)
+        return [None if None in pair else Decimal(pair[0]) + Decimal(pair[1]) for pair in pairs]
+
+
+class Nomination(InRoi):
+    """A supplier's choice of unit (WP0031 point 53). Confirming it sets the unit on the supplier."""
+
+    class State(models.TextChoices):
+        PENDING = "pending", "Waiting for MRSO"
+        CONFIRMED = "confirmed", "Confirmed"
+        DECLINED = "declined", "Declined"
+
+    supplier = models.ForeignKey("register.Supplier", models.PROTECT, related_name="+")
+    supplier_unit = models.CharField(max_length=20)
+    nominated_by = models.CharField(max_length=150)
+    nominated_at = models.DateTimeField(default=timezone.now)
+    state = models.CharField(max_length=9, choices=State, default=State.PENDING)
+    decided_by = models.CharField(max_length=150, blank=True)
+    decided_at = models.DateTimeField(null=True)
+    reason = models.CharField(max_length=300, blank=True)
+
+    supplier_field = "supplier_id"
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["supplier"], condition=Q(state="pending"), name="one_pending_nomination")
+        ]
+
+
+# Runs
+
+
+class Kind(models.TextChoices):
+    M4 = "M+4", "M+4"
+    M13 = "M+13", "M+13"
+    AD_HOC = "adhoc", "Ad hoc"
+
+
+class OfDates(InRoi):
+    kind = models.CharField(max_length=5, choices=Kind)
+    first_day = models.DateField()
+    last_day = models.DateField()
+
+    class Meta:
+        abstract = True
+
+    @property
+    def period(self) -> str:
+        return dates.spoken(self.first_day, self.last_day)
+
+    @property
+    def days(self) -> dates.Span:
+        return self.first_day, self.last_day
+
+
+class Run(OfDates):
+    """A draft, until it has an approval or is discarded. Suppliers see only approved runs."""
+
+    author = models.CharField(max_length=150)
+    drafted_at = models.DateTimeField(default=timezone.now)
+    job_id = models.BigIntegerField(null=True)
+    register_revision = models.BigIntegerField()
+    parameter_revision = models.BigIntegerField()
+    discarded_by = models.CharField(max_length=150, blank=True)
+    replaced_by = models.ForeignKey("self", models.PROTECT, null=True, related_name="+")
+
+    class Meta:
+        constraints = [models.CheckConstraint(condition=_IN_ORDER, name="settlement_run_in_order")]
+
+    def __str__(self) -> str:
+        return f"Run {self.pk}: {self.get_kind_display()}, {self.period}"
+
+    @classmethod
+    def of_suppliers(cls, supplier_ids: frozenset[str]) -> Any:
+        theirs = SupplierDay.unscoped.filter(run=OuterRef("pk"), supplier_id__in=sorted(supplier_ids))
+        return Q(approval__isnull=False) & Exists(theirs)
+
+    @property
+    def is_approved(self) -> bool:
+        return hasattr(self, "approval")
+
+    @property
+    def is_draft(self) -> bool:
+        return not (self.is_approved or self.discarded_by)
+
+
+IS_DRAFT = Q(approval=None, discarded_by="")
+
+
+class Day(models.Model):
+    """The inputs behind one date of a run."""
+
+    run = models.ForeignKey(Run, models.PROTECT, related_name="+", db_index=False)
+    settlement_date = models.DateField()
+    issued_days = models.IntegerField()
+    consignments = models.JSONField()
+    day_factor = _factor(null=True)
+    night_factor = _factor(null=True)
+    day_starts = models.TimeField(null=True)
+    night_starts = models.TimeField(null=True)
+    previous = models.ForeignKey(Run, models.PROTECT, null=True, related_name="+")
+    """The latest run that had been approved for this date."""
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["run", "settlement_date"], name="one_day_a_run")]
+
+    @property
+    def losses(self) -> rules.Losses | None:
+        """None on a date on which every supplier was passed over."""
+        if self.day_starts is None or self.night_starts is None:
+            return None
+        return rules.Losses(self.day_factor, self.night_factor, self.day_starts, self.night_starts)
+
+
+class OfSupplierInRun(InRoi):
+    run = models.ForeignKey(Run, models.PROTECT, related_name="+", db_index=False)
+    settlement_date = models.DateField()
+    supplier_id = models.CharField(max_length=3)
+
+    class Meta:
+        abstract = True
+
+    @classmethod
+    def of_suppliers(cls, supplier_ids: frozenset[str]) -> Any:
+        return Q(supplier_id__in=sorted(supplier_ids), run__approval__isnull=False)
+
+
+class SupplierDay(OfSupplierInRun):
+    """A supplier's figures for a date. A sum of watts is over half-hours, as in `SiteDay`."""
+
+    supplier_unit = models.CharField(max_length=20, blank=True)
+    export_arrangement_reference = models.CharField(max_length=20, blank=True)
+    issued_days = models.IntegerField()
+    issued_w = models.BigIntegerField()
+    """With `issued_days`, what was first issued to this supplier in 344s."""
+    settled_days = models.IntegerField()
+    settled_w = models.BigIntegerField()
+    deemed_w = models.BigIntegerField()
+    watts = models.JSONField()
+    import_kwh = models.JSONField(null=True)
+    """Exact text for each half-hour. Null if the supplier was passed over, and is here only to be reconciled."""
+    total_adjusted_kwh = models.CharField(max_length=40)
+    total_import_kwh = models.CharField(max_length=40)
+    """Both totals are text, since SQLite would keep a decimal as a float."""
+    rounded_wh = models.BigIntegerField()
+    """The sum of the 598's kWh values, each rounded."""
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["run", "settlement_date", "supplier_id"], name="one_supplier_day_a_run")
+        ]
+
+    @property
+    def imports(self) -> list[Decimal] | None:
+        return None if self.import_kwh is None else [Decimal(text) for text in self.import_kwh]
+
+
+class SiteLine(OfSupplierInRun):
+    pk = models.CompositePrimaryKey("run", "settlement_date", "mprn", "supplier_id")
+    mprn = models.BigIntegerField()
+    cause = models.CharField(max_length=12)
+    sum_w = models.IntegerField()
+    """Negative where the supplier loses the day."""
+
+    class Meta:
+        abstract = True
+
+
+class Adjustment(SiteLine):
+    """A site-day that a supplier was first issued and is not settled for, or the reverse."""
+
+
+class Difference(SiteLine):
+    """A site-day that a supplier was settled for in the previous run and is not in this one, or the reverse."""
+
+
+class Approval(models.Model):
+    run = models.OneToOneField(Run, models.PROTECT, related_name="approval")
+    approver = models.CharField(max_length=150)
+    approved_at = models.DateTimeField(default=timezone.now)
+    job_id = models.BigIntegerField(null=True)
+
+
+class ApprovedDay(models.Model):
+    """IDs rise in the order of approval."""
+
+    run = models.ForeignKey(Run, models.PROTECT, related_name="+")
+    settlement_date = models.DateField(db_index=True)
+    kind = models.CharField(max_length=5, choices=Kind)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["settlement_date", "kind"], condition=~Q(kind="adhoc"), name="date_approved_once"
+            )
+        ]
+
+    @classmethod
+    def latest_runs(cls, span: dates.Span, up_to_id: int | None = None) -> dict[date, int]:
+        """The run that stands for each date of a range."""
+        rows = cls.objects.filter(settlement_date__range=span).order_by("id")
+        rows = rows if up_to_id is None else rows.filter(id__lte=up_to_id)
+        return dict(rows.values_list("settlement_date", "run_id"))
+
+
+class Message(models.Model):
+    supplier_day = models.ForeignKey(SupplierDay, models.PROTECT, related_name="messages")
+    file = models.OneToOneField("delivery.IssuedFile", models.PROTECT, related_name="+")
+
+
+# Work in hand
+
+
+class Part(models.Model):
+    """Some sites on some dates, which any worker can sum. It lasts only until its run is written."""
+
+    work = models.CharField(max_length=32, db_index=True)
+    """Shared by the parts of one run, and the name of the lock that its process holds."""
+    first_mprn = models.BigIntegerField()
+    last_mprn = models.BigIntegerField()
+    first_day = models.DateField()
+    last_day = models.DateField()
+    parameter_revision = models.BigIntegerField()
+    last_approved_day_id = models.BigIntegerField()
+    found = models.BinaryField(null=True)
+
+
+class BlockedRun(OfDates):
+    """The report of the latest attempt at a run that could not be drafted."""
+
+    tried_by = models.CharField(max_length=150)
+    tried_at = models.DateTimeField()
+    blockers = models.JSONField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["kind", "first_day", "last_day"], name="one_report_a_run")]

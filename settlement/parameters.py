@@ -1,0 +1,34 @@
+"""The dated parameters of settlement."""
+
+import re
+from functools import partial
+
+from portal.accounts import roles
+from portal.intake import cells
+from portal.market.parties import ROI
+from portal.operations.parameters import Parameter
+
+_parameter = partial(Parameter, editors=roles.MRSO, market=ROI)
+
+
+def _clock_time(text: str) -> str:
+    match = re.fullmatch(r"([01]?\d|2[0-3]):(00|15|30|45)", text, re.ASCII)
+    if not match:
+        raise ValueError(f"{cells.quoted(text)} is not a time on the quarter-hour, such as 08:00")
+    return text.zfill(5)
+
+
+DAY_STARTS = _parameter(
+    "settlement.day_starts", "Day loss factor applies from", "08:00", _clock_time, unit="Irish time", note="Ours"
+)
+NIGHT_STARTS = _parameter(
+    "settlement.night_starts", "Night loss factor applies from", "23:00", _clock_time, unit="Irish time", note="Ours"
+)
+ARREARS = _parameter(
+    "settlement.arrears",
+    "Wait from a month's end to its settlement draft",
+    "65",
+    cells.whole(1, 120),
+    unit="days",
+    note="WP0031 step five",
+)

@@ -1,0 +1,1 @@
+"""Works a run out, a part at a time."""

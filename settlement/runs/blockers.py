@@ -1,0 +1,81 @@
+"""What stops a run from being drafted."""
+
+from collections import defaultdict
+from datetime import date
+from enum import StrEnum
+from typing import NamedTuple
+
+from portal.market import clock
+from portal.refusal import Refusal
+from portal.register.models import Supplier
+from settlement import dates
+from settlement.runs.summing import EXAMPLES, Found
+
+
+class Lack(StrEnum):
+    ISSUE = "issue"
+    UNIT = "unit"
+    REFERENCE = "reference"
+    LOSS_FACTOR = "loss-factor"
+    IMPORT = "import"
+
+
+class Blocker(NamedTuple):
+    lack: str
+    text: str
+    supplier_id: str
+    days: list[str]
+
+
+class Blocked(Refusal):
+    def __init__(self, period: str, blockers: list[Blocker]) -> None:
+        super().__init__(f"{period} cannot be settled yet.", [blocker.text for blocker in blockers])
+        self.blockers = blockers
+        self.link = ""
+
+
+class Blockers:
+    """Gathers every cause over a run's dates, so that all of them can be mended at once."""
+
+    def __init__(self) -> None:
+        self._days: dict[tuple[Lack, Supplier | None], list[date]] = defaultdict(list)
+        self._unissued = 0
+        self._examples: dict[int, None] = {}
+        self._first_gaps: dict[Supplier | None, str] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._days)
+
+    def note(self, lack: Lack, day: date, supplier: Supplier | None = None) -> None:
+        self._days[lack, supplier].append(day)
+
+    def note_unissued(self, day: date, found: Found) -> None:
+        self.note(Lack.ISSUE, day)
+        self._unissued += found.unissued
+        self._examples |= dict.fromkeys(found.unissued_examples)
+
+    def note_import_gap(self, day: date, supplier: Supplier, half_hour: int) -> None:
+        self.note(Lack.IMPORT, day, supplier)
+        self._first_gaps.setdefault(supplier, clock.timestamp(clock.interval_starts(day)[half_hour]))
+
+    def listed(self) -> list[Blocker]:
+        found = [
+            Blocker(lack, self._text(lack, supplier, days), supplier.id if supplier else "", list(map(str, days)))
+            for (lack, supplier), days in self._days.items()
+        ]
+        return sorted(found, key=lambda blocker: (list(Lack).index(Lack(blocker.lack)), blocker.supplier_id))
+
+    def _text(self, lack: Lack, supplier: Supplier | None, days: list[date]) -> str:
+        when = dates.listed(days)
+        if lack == Lack.ISSUE:
+            count = "1 site-day is" if self._unissued == 1 else f"{self._unissued:,} site-days are"
+            examples = ", ".join(map(str, list(self._examples)[:EXAMPLES]))
+            more = " and others" if self._unissued > EXAMPLES else ""
+            return f"{count} due but not issued on {when} (MPRN {examples}{more})."
+        if supplier is None:
+            return f"There is no loss factor for {when}."
+        if lack == Lack.IMPORT:
+            first = f"The first gap is in the half-hour from {self._first_gaps[supplier]}."
+            return f"Import is missing for {supplier.supplier_unit} ({supplier}) on {when}. {first}"
+        missing = "nominated supplier unit" if lack == Lack.UNIT else "Export Arrangement Reference"
+        return f"{supplier} has export, but no {missing}."

@@ -1,0 +1,71 @@
+"""What the register says of many sites at once, as arrays."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+from django.db.models import Q
+from numpy.typing import NDArray
+
+from exports import rules as export_rules
+from exports.models import Standing
+from exports.rules import Due, Terms
+from portal.register.models import in_force
+from portal.store import bulk
+from settlement.dates import Span
+
+Numbers = NDArray[np.int64]
+NOBODY = 0
+
+
+def supplier_codes(supplier_ids: Any) -> NDArray[np.uint32]:
+    """Supplier IDs as numbers, which compare far faster than text. Every ID has three characters."""
+    return np.frombuffer("\0".join([*supplier_ids, ""]).encode(), "<u4")
+
+
+def supplier_id(code: int) -> str:
+    return int(code).to_bytes(3, "little").decode().strip("\0")
+
+
+class Verdict(NamedTuple):
+    """For each of a date's issued site-days, in the order given, and then for those that are not issued."""
+
+    registered: NDArray[np.uint32]
+    left_out: Numbers
+    unissued: Numbers
+    """The MPRNs that are due something."""
+    awaited_by: NDArray[np.uint32]
+
+    @property
+    def counted_for(self) -> NDArray[np.uint32]:
+        return np.where(self.left_out == 0, self.registered, NOBODY)
+
+
+class Register:
+    """Read once for a range of dates."""
+
+    def __init__(self, of_sites: Q, span: Span, terms_on: Callable[[date], Terms]) -> None:
+        standings = Standing.unscoped.filter(in_force(*span), of_sites).order_by("mprn", "first_day")
+        fields = ("mprn", "first_day", "last_day", "supplier_id", "left_out", "reason", "spell_began")
+        rows = bulk.fetch(standings, *fields)
+        self._terms_on = terms_on
+        self._mprns = np.array([row[0] for row in rows], np.int64)
+        self._first = np.array([row[1].toordinal() for row in rows], np.int64)
+        self._last = np.array([row[2].toordinal() for row in rows], np.int64)
+        self._suppliers = supplier_codes(row[3] or "\0\0\0" for row in rows)
+        self._left_out = np.array([row[4] for row in rows], np.int64)
+        self._cases: dict[tuple[Any, ...], int] = {}
+        self._case = np.array([self._cases.setdefault(row[5:], len(self._cases)) for row in rows], np.int64)
+
+    def judge(self, day: date, issued_mprns: Numbers) -> Verdict:
+        """A site has a standing on every day since its first, so every issued site-day finds one."""
+        terms, number = self._terms_on(day), day.toordinal()
+        current = np.flatnonzero((self._first <= number) & (number <= self._last))
+        places = np.searchsorted(self._mprns[current], issued_mprns)
+        reasons = (export_rules.reason_on(day, reason, began, terms) for reason, began in self._cases)
+        is_owed = np.array([export_rules.DUE[reason] is not Due.NOTHING for reason in reasons], bool)
+        is_owed = is_owed[self._case[current]]
+        is_owed[places] = False
+        issued, owed = current[places], current[is_owed]
+        return Verdict(self._suppliers[issued], self._left_out[issued], self._mprns[owed], self._suppliers[owed])

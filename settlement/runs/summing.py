@@ -1,0 +1,122 @@
+"""Sums some sites' issued export, date by date."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+from django.db.models import Q
+
+from exports import intervals
+from exports import parameters as export_parameters
+from exports.models import SiteDay
+from exports.rules import Reason
+from portal.market import clock
+from portal.store import bulk
+from settlement import rules
+from settlement.models import Adjustment, ApprovedDay, Day, Part
+from settlement.rules import Cause
+from settlement.runs.register import NOBODY, Numbers, Register, Verdict, supplier_codes, supplier_id
+
+Line = tuple[int, str, str, int]
+"""An MPRN, a supplier, a cause and a signed sum of watts."""
+
+FIGURES = ("issued_days", "issued_w", "settled_days", "deemed_w")
+"""A supplier's sums are these, and then its watts in each half-hour."""
+EXAMPLES = 3
+
+
+@dataclass
+class Found:
+    """What a part finds on one date. Plain values, since it is stored as JSON."""
+
+    sums: dict[str, list[int]] = field(default_factory=dict)
+    consignments: list[int] = field(default_factory=list)
+    unissued: int = 0
+    unissued_examples: list[int] = field(default_factory=list)
+    awaited_by: list[str] = field(default_factory=list)
+    """The suppliers of the unissued site-days."""
+    adjustments: list[Line] = field(default_factory=list)
+    differences: list[Line] = field(default_factory=list)
+
+    def add_totals(self, other: "Found") -> None:
+        """Takes in another part's findings, all but its lines, which may be many."""
+        for supplier, sums in other.sums.items():
+            self.sums[supplier] = [a + b for a, b in zip(sums, self.sums.get(supplier, [0] * len(sums)), strict=True)]
+        self.consignments = sorted({*self.consignments, *other.consignments})
+        self.unissued += other.unissued
+        self.awaited_by = sorted({*self.awaited_by, *other.awaited_by})
+        self.unissued_examples = [*self.unissued_examples, *other.unissued_examples][:EXAMPLES]
+
+
+@dataclass
+class Issued:
+    """A date's issued site-days, with what the register now says of them."""
+
+    mprns: Numbers
+    first_recipients: Any
+    sum_w: Numbers
+    verdict: Verdict
+
+    def lines(self, held_by: Any) -> Iterator[Line]:
+        """What takes each site-day from whoever held it to whoever it counts for now."""
+        for n in np.flatnonzero(held_by != self.verdict.counted_for):
+            holder, registered = supplier_id(held_by[n]), supplier_id(self.verdict.registered[n])
+            for supplier, cause in rules.moves(holder or None, registered or None, int(self.verdict.left_out[n])):
+                yield int(self.mprns[n]), supplier, cause.value, int(self.sum_w[n] if cause.adds else -self.sum_w[n])
+
+
+def column(rows: list[tuple[Any, ...]], position: int) -> Numbers:
+    return np.fromiter(map(itemgetter(position), rows), np.int64, len(rows))
+
+
+def sum_part(part: Part) -> Iterator[tuple[date, Found]]:
+    of_sites, span = Q(mprn__range=(part.first_mprn, part.last_mprn)), (part.first_day, part.last_day)
+    register = Register(of_sites, span, export_parameters.terms(part.parameter_revision))
+    previous_runs = ApprovedDay.latest_runs(span, part.last_approved_day_id)
+    for day in clock.days(*span):
+        yield day, _sum_day(day, of_sites, register, previous_runs.get(day))
+
+
+def _sum_day(day: date, of_sites: Q, register: Register, previous_run_id: int | None) -> Found:
+    site_days = SiteDay.unscoped.filter(of_sites, read_date=day).order_by("mprn")
+    rows = bulk.fetch(site_days, "mprn", "supplier_id", "reason", "consignment_id", "watts")
+    mprns, is_deemed, consignments = column(rows, 0), column(rows, 2) != Reason.ACTUAL, column(rows, 3)
+    grid = intervals.unpack(map(itemgetter(4), rows), clock.half_hours(day))
+    verdict = register.judge(day, mprns)
+    issued = Issued(mprns, supplier_codes(map(itemgetter(1), rows)), grid.sum(axis=1, dtype=np.int64), verdict)
+
+    sums, counted_for = {}, verdict.counted_for
+    for code in np.setdiff1d(np.union1d(issued.first_recipients, counted_for), [NOBODY]):
+        was_sent, counts = issued.first_recipients == code, counted_for == code
+        figures = (was_sent.sum(), issued.sum_w[was_sent].sum(), counts.sum(), issued.sum_w[counts & is_deemed].sum())
+        sums[supplier_id(code)] = [*map(int, figures), *grid[counts].sum(axis=0, dtype=np.int64).tolist()]
+    return Found(
+        sums,
+        np.unique(consignments).tolist(),
+        len(verdict.unissued),
+        verdict.unissued[:EXAMPLES].tolist(),
+        [supplier_id(code) for code in np.unique(verdict.awaited_by)],
+        list(issued.lines(issued.first_recipients)),
+        list(_differences(day, of_sites, issued, consignments, previous_run_id)) if previous_run_id else [],
+    )
+
+
+def _differences(day: date, of_sites: Q, issued: Issued, consignments: Numbers, run_id: int) -> Iterator[Line]:
+    """Finds again whom an earlier run counted each site-day for, and gives what has changed."""
+    in_run = Q(run_id=run_id, settlement_date=day)
+    gainers: dict[int, str] = defaultdict(str)
+    for mprn, supplier, cause in bulk.fetch(
+        Adjustment.unscoped.filter(in_run, of_sites), "mprn", "supplier_id", "cause"
+    ):
+        gainers[mprn] += supplier if cause == Cause.MOVED_IN else ""
+    held_by = issued.first_recipients.copy()
+    held_by[np.searchsorted(issued.mprns, list(gainers))] = supplier_codes(s or "\0\0\0" for s in gainers.values())
+    is_new = ~np.isin(consignments, Day.objects.get(in_run).consignments)
+    held_by[is_new] = NOBODY
+    new_mprns = set(issued.mprns[is_new].tolist())
+    for mprn, supplier, cause, sum_w in issued.lines(held_by):
+        yield mprn, supplier, Cause.ISSUED_SINCE.value if mprn in new_mprns else cause, sum_w

@@ -1,0 +1,102 @@
+"""Whether the inputs for a draft's own dates have changed since it was worked out."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+from operator import itemgetter
+from typing import Any
+
+from django.db.models import F, Q, Sum
+
+from exports import parameters as export_parameters
+from exports.models import SiteDay, Standing, Tally
+from portal.market import clock
+from portal.market.parties import MPRN_RANGES, ROI
+from portal.register.models import Entry, in_force
+from portal.store import bulk
+from settlement import dates
+from settlement.dates import Span
+from settlement.inputs import Inputs
+from settlement.models import Adjustment, ApprovedDay, Day, Run, SupplierDay
+from settlement.runs.register import Register, supplier_codes
+from settlement.runs.summing import Issued, column
+
+BATCH_SITES = 5_000
+Change = tuple[str, date]
+
+
+def changes(run: Run) -> list[str]:
+    """A sentence for each input that differs. None means that a new draft would have the same figures."""
+    found: dict[str, list[date]] = defaultdict(list)
+    suspects = _suspect_sites(run)
+    for month in dates.by_month(*run.days):
+        days = list(Day.objects.filter(run=run, settlement_date__range=month).defer("consignments"))
+        for what, day in (*_of_issue(month, days), *_of_inputs(run, month, days), *_of_register(run, month, suspects)):
+            found[what].append(day)
+    return [f"{what} for {dates.listed(days)}." for what, days in found.items()]
+
+
+def _of_issue(month: Span, days: list[Day]) -> Iterator[Change]:
+    tallies = Tally.unscoped.filter(read_date__range=month).values_list("read_date")
+    issued, previous_runs = dict(tallies.annotate(days=Sum(F("actual") + F("deemed")))), ApprovedDay.latest_runs(month)
+    for day in days:
+        if issued.get(day.settlement_date, 0) != day.issued_days:
+            yield "More site-days have been issued", day.settlement_date
+        if (run_id := previous_runs.get(day.settlement_date)) != day.previous_id:
+            yield f"Run {run_id} has been approved", day.settlement_date
+
+
+def _of_inputs(run: Run, month: Span, days: list[Day]) -> Iterator[Change]:
+    inputs = Inputs(month)
+    stored = SupplierDay.unscoped.filter(run=run, settlement_date__range=month, import_kwh__isnull=False).defer("watts")
+    rows = {(row.settlement_date, row.supplier_id): row for row in stored}
+    for inputs_then in days:
+        day = inputs_then.settlement_date
+        if inputs_then.losses not in (None, inputs.losses.get(day)):
+            yield "The loss factors or their hours have changed", day
+        for supplier in inputs.suppliers.values():
+            row = rows.get((day, supplier.id))
+            if row and row.supplier_unit != supplier.supplier_unit:
+                yield f"The supplier unit of {supplier.id} has changed", day
+            elif inputs.import_kwh(supplier, day) != (row.imports if row else None):
+                yield f"The import of {supplier.id} has changed", day
+            if row and row.settled_days and row.export_arrangement_reference != supplier.export_arrangement_reference:
+                yield f"The Export Arrangement Reference of {supplier.id} has changed", day
+
+
+def _suspect_sites(run: Run) -> list[int]:
+    """The sites of which the register or the export rules may now say something else, on the run's dates."""
+    then, now = export_parameters.terms(run.parameter_revision), export_parameters.terms()
+    if any(then(day) != now(day) for day in clock.days(*run.days)):
+        sites: Any = Standing.unscoped.filter(in_force(*run.days))
+    else:
+        since = Entry.unscoped.filter(change_id__gt=run.register_revision)
+        sites = since.filter(effective_from__lte=run.last_day)
+    first, last = MPRN_RANGES[ROI]  # not in the query, where it would draw the planner to the wrong index
+    return sorted({mprn for (mprn,) in bulk.fetch(sites, "mprn") if first <= mprn <= last})
+
+
+def _of_register(run: Run, month: Span, suspects: list[int]) -> Iterator[Change]:
+    days = list(clock.days(*month))
+    for mprns in bulk.batched(suspects, BATCH_SITES):
+        of_sites = Q(mprn__among=mprns)
+        register = Register(of_sites, month, export_parameters.terms())
+        site_days = SiteDay.unscoped.filter(of_sites, read_date__in=days)
+        issued_on = _by_day(bulk.fetch(site_days, "read_date", "mprn", "supplier_id", "sum_w"))
+        adjustments = Adjustment.unscoped.filter(of_sites, run=run, settlement_date__in=days)
+        adjusted_on = _by_day(bulk.fetch(adjustments, "settlement_date", "mprn", "supplier_id", "cause", "sum_w"))
+        for day in days:
+            rows = issued_on[day]
+            verdict = register.judge(day, column(rows, 0))
+            issued = Issued(column(rows, 0), supplier_codes(map(itemgetter(1), rows)), column(rows, 2), verdict)
+            if set(issued.lines(issued.first_recipients)) != set(adjusted_on[day]):
+                yield "The register has changed which sites count, or for whom,", day
+            if len(verdict.unissued):
+                yield "Site-days have become due, and are not issued,", day
+
+
+def _by_day(rows: list[tuple[Any, ...]]) -> dict[date, list[tuple[Any, ...]]]:
+    found = defaultdict(list)
+    for row in rows:
+        found[row[0]].append(row[1:])
+    return found

@@ -1,0 +1,128 @@
+"""Loads supplier units' import, which comes by quarter or half hour without having to say which."""
+
+from collections import defaultdict
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from typing import NamedTuple
+
+from portal.intake import cells
+from portal.intake.kinds import Intake
+from portal.intake.report import Report
+from portal.intake.table import Column
+from portal.market import clock
+from portal.register.loaders import reference
+from portal.register.models import Supplier
+from portal.store import locks
+from settlement import dates, inputs
+from settlement.models import ImportDay
+
+UNIT, START, KWH, MINUTES = "Supplier Unit", "Interval Start", "Import kWh", "Minutes"
+_QUARTER_HOUR = timedelta(minutes=15)
+
+
+def _quarter_hour(cell: str) -> tuple[date, int]:
+    """A start's settlement date, and its place among that date's quarter-hours."""
+    start: datetime = cells.moment(cell)
+    if start.tzinfo is None:
+        raise ValueError(
+            f"{cells.quoted(cell)} has no offset, so it could be UTC or Irish time. "
+            "Write it like 2026-06-24T00:00:00+01:00"
+        )
+    day = start.astimezone(clock.IRELAND).date()
+    place, rest = divmod(start - clock.day_start(day), _QUARTER_HOUR)
+    if rest:
+        raise ValueError(f"{cells.quoted(cell)} is not the start of a quarter-hour")
+    return day, place
+
+
+COLUMNS = [
+    Column(UNIT, reference, hint="Such as SU_400001"),
+    Column(START, _quarter_hour, hint="With its offset: 2026-06-24T00:00:00+01:00"),
+    Column(KWH, cells.Number(places=6), hint="Loss-adjusted, and not negative"),
+    Column(
+        MINUTES,
+        cells.choice("15", "30", also={"15.0": "15", "30.0": "30"}),
+        optional=True,
+        hint="15 or 30. Needed only where a part of a day does not show which",
+    ),
+]
+
+
+class _Value(NamedTuple):
+    row: int
+    kwh: Decimal
+    minutes: str | None
+
+
+_Values = dict[int, _Value]
+"""A unit's day in one file, by the quarter-hour at which each interval starts."""
+
+
+def load(intake: Intake) -> None:
+    report = intake.report
+    given: dict[str, dict[date, _Values]] = defaultdict(lambda: defaultdict(dict))
+    for record in intake.records():
+        (day, place), value = record[START], _Value(record.row, record[KWH], record[MINUTES])
+        earlier = given[record[UNIT]][day].setdefault(place, value)
+        if earlier[1:] != value[1:]:
+            report.fault(record.row, KWH, f"row {earlier.row} gives this unit another value for the same interval")
+    locks.lock(inputs.LOCK)
+    nominated = set(Supplier.unscoped.values_list("supplier_unit", flat=True))
+    for unit, days in given.items():
+        if unit not in nominated:
+            first_row = min(value.row for values in days.values() for value in values.values())
+            report.warn(first_row, UNIT, f"{unit} is no supplier's unit. Its import is kept, and counts once it is")
+        _load_unit(intake, unit, days)
+
+
+def _load_unit(intake: Intake, unit: str, days: dict[date, _Values]) -> None:
+    held_rows = ImportDay.unscoped.filter(supplier_unit=unit, settlement_date__range=(min(days), max(days)))
+    held = {row.settlement_date: row for row in held_rows}
+    usual = 15 if any(place % 2 for values in days.values() for place in values) else 30
+    rows = []
+    for day, values in days.items():
+        row = ImportDay(supplier_unit=unit, settlement_date=day, load=intake.load)
+        before = held.get(day)
+        row.minutes = _minutes(intake.report, day, values, before, usual)
+        row.kwh = list(before.kwh) if before else [None] * (2 * clock.half_hours(day))
+        _apply(intake.report, row, values, was_by_half_hour=bool(before and before.minutes == 30))
+        rows.append(row)
+        intake.report.counts["unit-days changed" if before else "unit-days added"] += 1
+    ImportDay.unscoped.bulk_create(
+        rows,
+        batch_size=500,
+        update_conflicts=True,
+        unique_fields=["settlement_date", "supplier_unit"],
+        update_fields=["minutes", "kwh", "load"],
+    )
+    if gaps := [row.settlement_date for row in rows if None in row.kwh]:
+        intake.report.warn(None, "", f"{unit} still lacks some intervals on {dates.listed(gaps)}")
+
+
+def _minutes(report: Report, day: date, values: _Values, before: ImportDay | None, usual: int) -> int:
+    """The length of a day's intervals. Rows on the hour and half-hour show it only if they fill the day."""
+    if stated := next((value.minutes for value in values.values() if value.minutes), None):
+        return int(stated)
+    if any(place % 2 for place in values):
+        return 15
+    if len(values) == clock.half_hours(day):
+        return 30
+    if before and before.minutes == 15:
+        cause = f"the rows for {day} are read as quarter-hours, as that day was loaded. If not, add a Minutes column"
+        report.warn(min(value.row for value in values.values()), START, cause)
+    return before.minutes if before else usual
+
+
+def _apply(report: Report, row: ImportDay, values: _Values, was_by_half_hour: bool) -> None:
+    for place, value in values.items():
+        other_half = place ^ 1
+        if value.minutes and int(value.minutes) != row.minutes:
+            report.fault(value.row, MINUTES, f"another row of this unit's day has intervals of {row.minutes} minutes")
+        elif row.minutes == 30 and place % 2:
+            report.fault(value.row, START, "a half-hour starts on the hour or at half past")
+        elif row.minutes == 30:
+            row.kwh[place] = row.kwh[other_half] = f"{value.kwh / 2:f}"
+        elif was_by_half_hour and other_half not in values and row.kwh[other_half] is not None:
+            report.fault(value.row, START, "this half-hour was loaded as one value, so give both of its quarter-hours")
+        else:
+            row.kwh[place] = f"{value.kwh:f}"

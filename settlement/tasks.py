@@ -1,0 +1,43 @@
+from datetime import date
+
+from django.urls import reverse
+
+from portal.market import clock
+from portal.market.parties import ROI
+from portal.operations.jobs import Outcome, Work, job
+from portal.refusal import Refusal
+from portal.store import locks
+from settlement import approving, drafting, timetable, tracing
+from settlement.models import Kind, Run
+
+
+@job("settlement.settle", "Settlement run", market=ROI)
+def settle(work: Work, kind: str, first_day: str, last_day: str, approve: bool = False) -> Outcome:
+    days = date.fromisoformat(first_day), date.fromisoformat(last_day)
+    return _outcome(
+        drafting.draft(kind, *days, work.actor, approve=approve, job_id=work.job_id, progress=work.progress)
+    )
+
+
+@job("settlement.approve", "Settlement approval", market=ROI)
+def approve_run(work: Work, run_id: int) -> Outcome:
+    return _outcome(approving.approve(run_id, work.actor, work.job_id, work.progress))
+
+
+@job("settlement.monthly", "Monthly settlement draft", market=ROI, hour=7, minute=30)
+def draft_due_months(work: Work) -> Outcome:
+    """Runs daily, so that a month which was missed or blocked is tried again."""
+    drafted, refused = [], []
+    with locks.attempt("settlement:monthly") as ours:
+        if not ours:
+            return Outcome("Another job is drafting the months that are due.")
+        for span in timetable.due(clock.today()):
+            try:
+                drafted.append(tracing.summary(drafting.draft(Kind.M4, *span, work.actor, progress=work.progress)))
+            except Refusal as refusal:
+                refused.append(str(refusal))
+    return Outcome("\n".join(refused + drafted) or "No month is due.", reverse("settlement:calendar"))
+
+
+def _outcome(run: Run) -> Outcome:
+    return Outcome(tracing.summary(run), reverse("settlement:run", args=[run.pk]))

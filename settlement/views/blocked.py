@@ -1,0 +1,103 @@
+"""What blocks a run, and where each thing is mended."""
+
+from datetime import date
+from typing import Any
+
+from django.contrib import messages
+from django.db import transaction
+from django.db.models import Q
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.views.decorators.http import require_POST
+
+from exports import parameters as export_parameters
+from exports.models import OpenDay, SiteDay
+from portal.accounts.access import Request
+from portal.market import clock
+from portal.market.parties import ROI
+from portal.operations import audit
+from portal.store import bulk
+from portal.web.listing import Col, Listing, choice_filter
+from settlement.models import BlockedRun
+from settlement.runs.blockers import Blocker, Lack
+from settlement.runs.register import Register, supplier_id
+from settlement.runs.summing import column
+from settlement.views.finding import date_or_404, for_mrso, for_staff, url
+
+MOST_DATE_LINKS = 31
+_STATES = {
+    OpenDay.State.WAITING: "Waiting for data. It is deemed once the wait is over.",
+    OpenDay.State.HELD: "Held. ESBN staff must release it, or load its reads.",
+    OpenDay.State.RELEASED: "Released. The next daily run issues it.",
+}
+_NOT_SEEN = "No run has issued it. It needs the next daily run, or a backfill."
+
+
+def _remedies(blocker: Blocker) -> list[tuple[str, str]]:
+    if blocker.lack == Lack.ISSUE:
+        days = map(date.fromisoformat, blocker.days[:MOST_DATE_LINKS])
+        return [(f"Sites of {day.day} {day:%b %Y}", url("unissued", day)) for day in days]
+    if blocker.lack == Lack.LOSS_FACTOR:
+        return [("Load loss factors", reverse("intake:upload", args=["loss-factors"]))]
+    if blocker.lack == Lack.IMPORT:
+        return [
+            ("Load supplier import", reverse("intake:upload", args=["supplier-import"])),
+            ("See what is loaded", url("imports", **{"from": blocker.days[0], "to": blocker.days[-1]})),
+        ]
+    return [("Supplier units", url("units", q=blocker.supplier_id))]
+
+
+@for_staff
+def report(request: Request, report_id: int) -> HttpResponse:
+    blocked = BlockedRun.objects.visible_to(request.scope).filter(pk=report_id).first()
+    if blocked is None:
+        messages.info(request, "That list is out of date: the run has since been drafted, or the list dismissed.")
+        return redirect("settlement:calendar")
+    blockers = [Blocker(*stored) for stored in blocked.blockers]
+    context = {
+        "title": f"What blocks {blocked.get_kind_display()}, {blocked.period}",
+        "back": ("Settlement calendar", url("calendar", month=f"{blocked.first_day:%Y-%m}")),
+        "blocked": blocked,
+        "blockers": [(blocker.text, _remedies(blocker)) for blocker in blockers],
+    }
+    return render(request, "settlement/blocked.html", context)
+
+
+@for_mrso
+@require_POST
+@transaction.atomic
+def dismiss(request: Request, report_id: int) -> HttpResponse:
+    if blocked := BlockedRun.objects.visible_to(request.scope).filter(pk=report_id).first():
+        subject = f"{blocked.get_kind_display()}, {blocked.period}"
+        audit.record(request.scope.actor, "Dismissed a blocked settlement run", subject, market=ROI)
+        blocked.delete()
+    messages.success(request, "Dismissed. If those dates are due, the schedule tries them again in the morning.")
+    return redirect("settlement:calendar")
+
+
+@for_staff
+def unissued(request: Request, settlement_date: str) -> HttpResponseBase:
+    day = date_or_404(settlement_date)
+    issued = column(bulk.fetch(SiteDay.objects.visible_to(request.scope).filter(read_date=day), "mprn"), 0)
+    verdict = Register(Q(), (day, day), export_parameters.terms()).judge(day, issued)
+    states: dict[int, Any] = dict(bulk.fetch(OpenDay.unscoped.filter(read_date=day), "mprn", "state"))
+    rows = [
+        {"mprn": mprn, "supplier": supplier_id(code), "state": _STATES.get(states.get(mprn, ""), _NOT_SEEN)}
+        for mprn, code in zip(verdict.unissued.tolist(), verdict.awaited_by.tolist(), strict=True)
+    ]
+    return Listing(
+        request,
+        f"Due but not issued on {clock.spoken(day)}",
+        rows,
+        [
+            Col("MPRN", "mprn", link=lambda row: reverse("exports:why", args=[row["mprn"], day])),
+            Col("Supplier", "supplier"),
+            Col("Why not", "state"),
+        ],
+        empty="Every site-day that is due on this date has been issued.",
+        filters={"supplier": choice_filter("Supplier", "supplier", sorted({row["supplier"] for row in rows}))},
+    ).response(
+        intro="This date cannot be settled until these are issued. ESBN staff release held days and run backfills.",
+        back=("Settlement calendar", url("calendar", month=f"{day:%Y-%m}")),
+    )

@@ -1,0 +1,88 @@
+"""The calendar of settlement dates."""
+
+from calendar import Calendar, day_abbr
+from collections import Counter
+from datetime import date
+from typing import Any, NamedTuple
+
+from django.http import HttpResponse
+from django.shortcuts import render
+
+from portal.accounts.access import Request
+from portal.market import clock
+from portal.web.tags import Badge, can_open
+from settlement import dates, timetable
+from settlement.models import BlockedRun, Kind
+from settlement.timetable import DateState
+from settlement.views.finding import date_or_404, for_staff, new_run_url, url
+
+
+class Mark(NamedTuple):
+    text: str
+    badge_tone: str
+    tone: str
+    run_id: int | None = None
+
+
+def _marks(state: DateState, today: date) -> list[Mark]:
+    """The last is the one that matters most."""
+    marks = [Mark(f"{Kind(kind).label} approved", "good", "a", run_id) for kind, run_id in state.approved.items()]
+    marks += [Mark(f"{Kind(kind).label} draft", "info", "c", run_id) for kind, run_id in state.drafts.items()]
+    if state.is_due(today):
+        marks.append(Mark("Due", "warn", "b"))
+    return marks or ([Mark("Not yet due", "plain", "e")] if state.due_on and state.day < today else [])
+
+
+def _cell(state: DateState, today: date) -> dict[str, Any]:
+    marks = _marks(state, today)
+    run_ids = [mark.run_id for mark in marks if mark.run_id]
+    link = url("runs", date=state.day) if len(run_ids) > 1 else url("run", run_ids[0]) if run_ids else ""
+    return {"day": state.day, "marks": marks, "tone": marks[-1].tone if marks else "", "url": link}
+
+
+def _month_row(states: list[DateState], today: date, may_draft: bool) -> dict[str, Any]:
+    counts = Counter(mark[:2] for state in states for mark in _marks(state, today))
+    ended = [state for state in states if state.day < today]
+    lacking = (
+        (kind, dates.spans(s.day for s in ended if not {kind, Kind.M13} & {*s.approved, *s.drafts}))
+        for kind in (Kind.M4, Kind.M13)
+    )
+    offer = next(((f"Draft {kind}", new_run_url(kind, *spans[0])) for kind, spans in lacking if spans), None)
+    return {
+        "month": states[0].day,
+        "due_on": states[0].due_on,
+        "badges": [
+            Badge(text if days == len(states) else f"{text}: {days} day{'s' * (days > 1)}", tone)
+            for (text, tone), days in counts.items()
+        ],
+        "offer": offer if may_draft else None,
+    }
+
+
+@for_staff
+def calendar(request: Request) -> HttpResponse:
+    today = clock.today()
+    asked = date_or_404(f"{request.GET['month']}-01") if request.GET.get("month") else None
+    span = timetable.watched(today)
+    if asked and not span[0] <= asked <= span[1]:
+        span = timetable.watched(asked)
+    states = timetable.states(span)
+    pressing = [day for day, state in states.items() if state.drafts or state.is_due(today)]
+    month = asked or (pressing[0] if pressing else today).replace(day=1)
+    may_draft = can_open(request.scope, url("new-run"))
+    rows = [_month_row([states[d] for d in clock.days(*one)], today, may_draft) for one in dates.by_month(*span)]
+    weeks = Calendar().monthdatescalendar(month.year, month.month)
+    context = {
+        "title": "Settlement calendar",
+        "actions": [("Draft a run", url("new-run"))] if may_draft else [],
+        "blocked": BlockedRun.objects.visible_to(request.scope).order_by("first_day"),
+        "month": month,
+        "earlier": month - clock.DAY,
+        "later": clock.month_bounds(month)[1] + clock.DAY if month < today.replace(day=1) else None,
+        "weekdays": list(day_abbr),
+        "weeks": [[_cell(states[day], today) if day.month == month.month else None for day in week] for week in weeks],
+        "months": [row for row in reversed(rows) if row["badges"]],
+        "span": span,
+        "before_span": span[0] - clock.DAY,
+    }
+    return render(request, "settlement/calendar.html", context)

@@ -1,0 +1,240 @@
+"""A run's figures: all suppliers, one supplier, one day, and the sites in a day or an interval."""
+
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+from django.db.models import Q
+from django.http import Http404, HttpResponseBase
+from django.shortcuts import get_object_or_404
+from django.urls import reverse
+
+from exports import intervals
+from exports.models import SiteDay
+from exports.rules import Reason
+from portal.accounts.access import Request
+from portal.delivery import collection
+from portal.market import clock
+from portal.register.models import Supplier
+from portal.web import charts
+from portal.web.charts import Series
+from portal.web.listing import Col, Listing, case_filter
+from portal.web.slots import Panel
+from portal.web.tags import Badge, number
+from settlement import dates, rules, staleness, tracing
+from settlement.dates import Span
+from settlement.models import Adjustment, ApprovedDay, Day, Difference, Message, Run, SupplierDay
+from settlement.tracing import Totals
+from settlement.views.finding import date_or_404, for_all, new_run_url, run_or_404, state_badge, url
+
+_TOTALS = [
+    Col("Site-days", lambda row: row[1].settled_days, places=0),
+    Col("Export kWh", lambda row: row[1].kwh, places=3),
+    Col("Of which deemed", lambda row: row[1].deemed_kwh, places=3),
+    Col("Loss-adjusted kWh", lambda row: row[1].adjusted_kwh, places=3),
+    Col("Import kWh", lambda row: row[1].import_kwh, places=3),
+    Col("Net MWh", lambda row: row[1].net_mwh, places=3),
+]
+
+
+def _explained(request: Request, run: Run, totals: Totals, span: Span, supplier_id: str = "") -> dict[str, Any]:
+    """What every level shows: its totals, how they follow from the 344s, and how they differ from the run before."""
+    scope, whose = request.scope, Q(supplier_id=supplier_id) if supplier_id else Q()
+    adjustments = Adjustment.objects.visible_to(scope).filter(whose, run=run, settlement_date__range=span)
+    rows, differences = SupplierDay.objects.visible_to(scope), Difference.objects.visible_to(scope)
+    asked = {"supplier": supplier_id} | ({} if span == run.days else {"from": span[0], "to": span[1]})
+    comparison = tracing.comparison(run, rows.filter(whose), differences.filter(whose), span)
+    standing = set(ApprovedDay.latest_runs(span).values()) - {run.pk} if run.is_approved else set()
+    earlier = comparison.earlier_run_ids if comparison else []
+    others = Run.objects.visible_to(scope).filter(pk__in=[*standing, *earlier]).order_by("id")
+    return {
+        "run": run,
+        "state": state_badge(run),
+        "totals": totals,
+        "reconciliation": tracing.reconciliation(totals, adjustments),
+        "comparison": comparison,
+        "earlier_runs": [other for other in others if other.pk in earlier],
+        "later_runs": [other for other in others if other.pk in standing],
+        "adjustments_url": url("adjustments", run.pk, **asked),
+        "differences_url": url("differences", run.pk, **asked),
+    }
+
+
+def _export_chart(title: str, labels: list[str], totals: list[Totals]) -> Panel:
+    actual, deemed = [one.actual_kwh for one in totals], [one.deemed_kwh for one in totals]
+    return charts.bar_chart(title, labels, [Series("Actual", actual, "a"), Series("Deemed", deemed, "b")], "kWh", 3)
+
+
+def _daily_chart(by_day: dict[date, Totals], span: Span) -> Panel:
+    days = list(clock.days(*span))
+    return _export_chart("Export by day", [f"{d.day} {d:%b}" for d in days], [by_day.get(d, Totals()) for d in days])
+
+
+@for_all
+def run_page(request: Request, run_id: int) -> HttpResponseBase:
+    run = run_or_404(request, run_id)
+    rows = SupplierDay.objects.visible_to(request.scope).filter(run=run)
+    by_supplier = tracing.totals_by(rows, "supplier_id")
+    names = {supplier.id: str(supplier) for supplier in Supplier.objects.visible_to(request.scope)}
+    listing = Listing(
+        request,
+        f"Run {run.pk} by supplier",
+        list(by_supplier.items()),
+        [Col("Supplier", lambda row: names[row[0]], link=lambda row: url("supplier", run.pk, row[0])), *_TOTALS],
+        empty="No supplier has export or import on these dates, so there is nothing to send.",
+    )
+    drawn = [_daily_chart(tracing.totals_by(rows, "settlement_date"), run.days)] if by_supplier else []
+    if len(by_supplier) > 1:
+        drawn.append(_export_chart("Export by supplier", list(by_supplier), list(by_supplier.values())))
+    changed, actions = staleness.changes(run) if run.is_draft else [], []
+    if changed:
+        actions.append(("Draft it again", new_run_url(run.kind, *run.days)))
+    elif run.is_draft and run.author != request.scope.actor:
+        actions.append(("Approve…", url("approve", run.pk)))
+    actions.append(("Download the kW profile", url("profile", run.pk)))
+    if run.is_draft:
+        actions.append(("Discard…", url("discard", run.pk)))
+    return listing.response(
+        "settlement/run.html",
+        title=str(run),
+        back=("Settlement runs", url("runs")),
+        actions=actions,
+        charts=drawn,
+        changed=changed,
+        **_explained(request, run, sum(by_supplier.values(), Totals()), run.days),
+    )
+
+
+@for_all
+def supplier_page(request: Request, run_id: int, supplier_id: str) -> HttpResponseBase:
+    run = run_or_404(request, run_id)
+    rows = SupplierDay.objects.visible_to(request.scope).filter(run=run, supplier_id=supplier_id)
+    if (any_day := rows.order_by("settlement_date").first()) is None:
+        raise Http404
+    months = {f"{month[0]:%Y-%m}": month for month in dates.by_month(*run.days)}
+    span = months.get(request.GET.get("month", ""), run.days)
+    by_day = tracing.totals_by(rows.filter(settlement_date__range=span), "settlement_date")
+    supplier = Supplier.objects.visible_to(request.scope).get(pk=supplier_id)
+    return Listing(
+        request,
+        f"Run {run.pk} for {supplier_id} by day",
+        list(by_day.items()),
+        [Col("Date", lambda row: row[0], link=lambda row: url("day", run.pk, supplier_id, row[0])), *_TOTALS],
+        empty="This supplier has neither export nor import on these dates.",
+    ).response(
+        "settlement/supplier.html",
+        title=f"{supplier}, {dates.spoken(*span)}",
+        back=(str(run), url("run", run.pk)),
+        unit=any_day,
+        months=[(key, month[0], month == span) for key, month in months.items()] if len(months) > 1 else [],
+        charts=[_daily_chart(by_day, span)],
+        **_explained(request, run, sum(by_day.values(), Totals()), span, supplier_id),
+    )
+
+
+def _supplier_day(request: Request, run: Run, supplier_id: str, settlement_date: str) -> SupplierDay:
+    rows = SupplierDay.objects.visible_to(request.scope)
+    return get_object_or_404(rows, run=run, supplier_id=supplier_id, settlement_date=date_or_404(settlement_date))
+
+
+def _clock_time(start: datetime) -> str:
+    """Autumn's repeated hour is told apart."""
+    local = start.astimezone(clock.IRELAND)
+    if len(clock.moments_labelled(local.replace(tzinfo=None))) == 1:
+        return f"{local:%H:%M}"
+    return f"{local:%H:%M} ({'summer' if local.utcoffset() else 'winter'} time)"
+
+
+@for_all
+def day_page(request: Request, run_id: int, supplier_id: str, settlement_date: str) -> HttpResponseBase:
+    run = run_or_404(request, run_id)
+    row = _supplier_day(request, run, supplier_id, settlement_date)
+    day, here = row.settlement_date, (run.pk, supplier_id, row.settlement_date)
+    losses = Day.objects.get(run=run, settlement_date=day).losses
+    half_hours = (
+        rules.half_hours(rules.quarter_hours(day, row.watts, losses), row.imports) if losses and row.imports else []
+    )
+    labels = [_clock_time(half_hour.start) for half_hour in half_hours]
+    chart = charts.bar_chart("Export by half-hour", labels, [Series("Export", [h.kw for h in half_hours])], "kW", 3)
+    sent = Message.objects.filter(supplier_day=row).values("file_id")
+    totals = tracing.total(SupplierDay.objects.visible_to(request.scope).filter(pk=row.pk))
+    return Listing(
+        request,
+        f"Run {run.pk} for {supplier_id} on {day}",
+        list(enumerate(half_hours, 1)),
+        [
+            Col("No.", lambda pair: pair[0]),
+            Col("From", lambda pair: labels[pair[0] - 1], lambda pair: url("interval", *here, pair[0])),
+            Col("Interval start", lambda pair: clock.timestamp(pair[1].start), on_page=False),
+            Col("Export kW", lambda pair: pair[1].kw, places=3),
+            Col("Export kWh", lambda pair: pair[1].kwh, places=4),
+            Col("Loss-adjusted kWh", lambda pair: pair[1].adjusted_kwh, places=3),
+            Col("Import kWh", lambda pair: pair[1].import_kwh, places=3),
+            Col("Net MWh", lambda pair: pair[1].net_mwh, places=3),
+        ],
+        empty="No site counts for this supplier on this date, and it has no import, so it was passed over.",
+    ).response(
+        "settlement/day.html",
+        title=f"{supplier_id} on {clock.spoken(day)}",
+        back=(f"{supplier_id} in run {run.pk}", url("supplier", run.pk, supplier_id)),
+        actions=[("All sites on this day", url("sites", *here))] if row.settled_days else [],
+        unit=row,
+        losses=losses,
+        files=collection.retained(request.scope).filter(pk__in=sent).order_by("id"),
+        charts=[chart] if row.settled_days else [],
+        **_explained(request, run, totals, (day, day), supplier_id),
+    )
+
+
+@for_all
+def sites_page(
+    request: Request, run_id: int, supplier_id: str, settlement_date: str, half_hour: int | None = None
+) -> HttpResponseBase:
+    run = run_or_404(request, run_id)
+    row = _supplier_day(request, run, supplier_id, settlement_date)
+    day, explainable = row.settlement_date, set()
+    title, total, of_interval = f"Sites of {supplier_id} on {clock.spoken(day)}", "", []
+    if half_hour is None:
+        total = f"{number(intervals.kwh(row.settled_w), 4)} kWh"
+    elif 1 <= half_hour <= len(row.watts):
+        place = half_hour - 1
+        title += f", half-hour from {_clock_time(clock.interval_starts(day)[place])}"
+        total = f"{number(Decimal(row.watts[place]).scaleb(-3), 3)} kW"
+
+        def kw(site: SiteDay) -> Decimal:
+            return Decimal(int(intervals.unpack([site.watts], len(row.watts))[0, place])).scaleb(-3)
+
+        of_interval = [Col("Export kW", kw, places=3)]
+    else:
+        raise Http404
+
+    def find_explainable(sites: list[SiteDay]) -> None:
+        """A supplier that has since lost a site still sees its value here, but no longer its page."""
+        held = SiteDay.objects.visible_to(request.scope).filter(read_date=day, mprn__among=[s.mprn for s in sites])
+        explainable.update(held.values_list("mprn", flat=True))
+
+    def why(site: SiteDay) -> str | None:
+        return reverse("exports:why", args=[site.mprn, day]) if site.mprn in explainable else None
+
+    is_actual = Q(reason=Reason.ACTUAL)
+    return Listing(
+        request,
+        title,
+        tracing.sites(row),
+        [
+            Col("MPRN", "mprn", link=why),
+            *of_interval,
+            Col("kWh in the day", lambda site: intervals.kwh(site.sum_w), places=4),
+            Col("Status", lambda s: Badge("Actual", "good") if s.reason == Reason.ACTUAL else Badge("Deemed", "warn")),
+            Col("First issued to", lambda site: supplier_id if site.supplier_id == supplier_id else "Another supplier"),
+        ],
+        empty="No site counts for this supplier on this date.",
+        search=["mprn"],
+        search_label="MPRN",
+        filters={"status": case_filter("Status", {"actual": ("Actual", is_actual), "deemed": ("Deemed", ~is_actual)})},
+        enrich=find_explainable,
+    ).response(
+        intro=f"Run {run.pk} ({state_badge(run).text.lower()}) summed these {row.settled_days:,} sites to {total}. "
+        "They are shown as the run found them, whatever has changed since.",
+        back=(f"{supplier_id} on {clock.spoken(day)}", url("day", run.pk, supplier_id, day)),
+    )

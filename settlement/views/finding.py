@@ -1,0 +1,47 @@
+"""What settlement's pages share: who may open them, and finding what an address names."""
+
+from datetime import date
+from urllib.parse import urlencode
+
+from django.http import Http404
+from django.shortcuts import get_object_or_404
+from django.urls import reverse
+
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.market.parties import ROI
+from portal.web.tags import Badge
+from settlement.models import Run
+
+for_all = allow(roles.ROI_READERS | roles.SUPPLIERS, write=roles.MRSO, market=ROI)
+for_staff = allow(roles.ROI_READERS, write=roles.MRSO, market=ROI)
+for_mrso = allow(roles.MRSO, market=ROI)
+
+
+def run_or_404(request: Request, run_id: int) -> Run:
+    return get_object_or_404(Run.objects.visible_to(request.scope).select_related("approval"), pk=run_id)
+
+
+def date_or_404(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise Http404 from None
+    if not 1900 <= day.year <= 2200:
+        raise Http404
+    return day
+
+
+def url(name: str, *arguments: object, **query: object) -> str:
+    asked = urlencode({key: value for key, value in query.items() if value})
+    return reverse(f"settlement:{name}", args=arguments) + (f"?{asked}" if asked else "")
+
+
+def new_run_url(kind: str, first_day: date, last_day: date) -> str:
+    return url("new-run", kind=kind, first_day=first_day, last_day=last_day)
+
+
+def state_badge(run: Run) -> Badge:
+    if run.is_approved:
+        return Badge("Approved", "good")
+    return Badge("Draft", "info") if run.is_draft else Badge("Replaced" if run.replaced_by_id else "Discarded")

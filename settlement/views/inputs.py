@@ -1,0 +1,89 @@
+"""The loss factors and import that have been loaded."""
+
+from datetime import date
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any
+
+from django.http import HttpResponseBase
+from django.urls import reverse
+
+from portal.accounts.access import Request
+from portal.market import clock
+from portal.web.listing import Col, Listing, day_filters
+from portal.web.tags import Badge
+from settlement import parameters
+from settlement.models import ImportDay, LossFactor
+from settlement.views.finding import for_all, for_staff
+
+
+def _in_force(loaded: list[LossFactor]) -> list[dict[str, Any]]:
+    """Ranges that do not overlap, each with the factors loaded last for it, or none in a gap."""
+    edges = sorted({day for row in loaded for day in (row.first_day, row.last_day + clock.DAY)})
+    found: list[dict[str, Any]] = []
+    for first, following in pairwise(edges):
+        standing = next((row for row in loaded if row.first_day <= first <= row.last_day), None)
+        if not found or found[-1]["row"] != standing:
+            found.append({"first": first, "row": standing})
+        found[-1]["last"] = following - clock.DAY
+    return found[::-1]
+
+
+def _load_url(row: Any) -> str:
+    return reverse("intake:load", args=[row.load_id])
+
+
+@for_all
+def loss_factors(request: Request) -> HttpResponseBase:
+    """The factors are the same for the whole market, so suppliers see them too."""
+    today: date = clock.today()
+    source = Col("From the file", lambda s: s["row"] and s["row"].load.name, link=lambda s: _load_url(s["row"]))
+    return Listing(
+        request,
+        "Loss factors",
+        _in_force(list(LossFactor.unscoped.select_related("load").order_by("-id"))),
+        [
+            Col("From", "first"),
+            Col("To", "last"),
+            Col("Day", lambda stretch: stretch["row"] and stretch["row"].day_factor, places=6),
+            Col("Night", lambda stretch: stretch["row"] and stretch["row"].night_factor, places=6),
+            Col("State", lambda stretch: Badge("Loaded", "good") if stretch["row"] else Badge("Missing", "bad")),
+            *([source] if request.scope.is_staff else []),
+        ],
+        empty="No loss factors are loaded, so nothing can be settled yet. The portal comes with none: MRSO loads them.",
+    ).response(
+        intro=f"Export is multiplied by the Day factor from {parameters.DAY_STARTS.on(today)}, and by the Night "
+        f"factor from {parameters.NIGHT_STARTS.on(today)}. Each day of a run shows the factors that it used.",
+        actions=[("Load loss factors", reverse("intake:upload", args=["loss-factors"]))],
+    )
+
+
+def _completeness(row: ImportDay) -> Badge:
+    missing = row.half_hours.count(None)
+    return Badge(f"Half-hours missing: {missing}", "bad") if missing else Badge("Complete", "good")
+
+
+@for_staff
+def imports(request: Request) -> HttpResponseBase:
+    return Listing(
+        request,
+        "Supplier import",
+        ImportDay.objects.visible_to(request.scope)
+        .select_related("load")
+        .order_by("-settlement_date", "supplier_unit"),
+        [
+            Col("Date", "settlement_date"),
+            Col("Supplier unit", "supplier_unit"),
+            Col("Import kWh", lambda row: sum(Decimal(kwh) for kwh in row.kwh if kwh), places=3),
+            Col("Given by", lambda row: "Quarter-hour" if row.minutes == 15 else "Half-hour"),
+            Col("State", _completeness),
+            Col("Latest file", "load.name", link=_load_url),
+        ],
+        empty="No import is loaded. A supplier's export cannot be netted until its unit's import is.",
+        search=["supplier_unit"],
+        search_label="Supplier unit",
+        filters=day_filters("settlement_date"),
+    ).response(
+        intro="Each supplier unit's loss-adjusted import, from which its export is netted.",
+        actions=[("Load supplier import", reverse("intake:upload", args=["supplier-import"]))],
+    )

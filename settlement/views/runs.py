@@ -1,0 +1,136 @@
+"""Listing, starting, approving and discarding runs."""
+
+from datetime import date
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.db.models import Count, Q, Sum
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import redirect, render
+
+from exports import intervals
+from portal.accounts.access import Request
+from portal.market.parties import ROI
+from portal.operations import audit
+from portal.refusal import Refusal
+from portal.register.models import in_force
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, DayFilter, Listing, case_filter, choice_filter, table_download
+from settlement import approving, dates, drafting, tasks, tracing
+from settlement.forms import RunForm
+from settlement.messages import PROFILE_HEADER, profile_rows
+from settlement.models import IS_DRAFT, Kind, Run, SupplierDay
+from settlement.views.finding import for_all, for_mrso, run_or_404, state_badge, url
+
+
+@for_all
+def run_list(request: Request) -> HttpResponseBase:
+    is_staff, kwh = request.scope.is_staff, {}
+
+    def add_kwh(runs: list[Run]) -> None:
+        rows = SupplierDay.objects.visible_to(request.scope).filter(run__in=runs).values_list("run")
+        kwh.update({run_id: intervals.kwh(sum_w) for run_id, sum_w in rows.annotate(Sum("settled_w"))})
+
+    states = {
+        "draft": ("Draft", IS_DRAFT),
+        "approved": ("Approved", Q(approval__isnull=False)),
+        "discarded": ("Replaced or discarded", ~Q(discarded_by="")),
+    }
+    return Listing(
+        request,
+        "Settlement runs",
+        Run.objects.visible_to(request.scope).select_related("approval").order_by("-id"),
+        [
+            Col("Run", lambda run: f"Run {run.pk}", link=lambda run: url("run", run.pk)),
+            Col("Kind", lambda run: run.get_kind_display()),
+            Col("Dates", "period", in_download=False),
+            Col("First date", "first_day", on_page=False),
+            Col("Last date", "last_day", on_page=False),
+            Col("Export kWh", lambda run: kwh.get(run.pk, 0), places=3),
+            *([Col("State", state_badge), Col("Drafted by", "author")] if is_staff else []),
+            Col("Approved", lambda run: run.approval.approved_at if run.is_approved else None),
+        ],
+        empty="No run has been drafted yet. The calendar shows when each month's draft is due."
+        if is_staff
+        else "None of your export has been settled yet. A run appears here once MRSO has approved it.",
+        filters={
+            "date": DayFilter(label="Covers the date", method=lambda rows, _, day: rows.filter(in_force(day))),
+            "kind": choice_filter("Kind", "kind", Kind.choices),
+            **({"state": case_filter("State", states)} if is_staff else {}),
+        },
+        enrich=add_kwh,
+    ).response(
+        intro="A run adds up issued export, adjusts it for losses and nets it from import. "
+        "Open one to follow any figure down to its sites.",
+        actions=[("Draft a run", url("new-run"))],
+    )
+
+
+def start_draft(request: Request, kind: str, first_day: date, last_day: date) -> HttpResponse:
+    drafting.check(kind, first_day, last_day)
+    title = f"Settlement draft: {Kind(kind).label}, {dates.spoken(first_day, last_day)}"
+    job = tasks.settle.start(request.scope, title=title, kind=kind, first_day=first_day, last_day=last_day)
+    return redirect("operations:job", job.pk)
+
+
+@for_mrso
+def new_run(request: Request) -> HttpResponse:
+    return form_page(
+        request,
+        bound(RunForm, request, initial=request.GET.dict()),
+        lambda asked: start_draft(request, **asked),
+        title="Draft a settlement run",
+        intro="A draft sends nothing until a second person approves it. It replaces any draft of the same kind and "
+        "dates. If something is missing, you get the full list, with where to mend each.",
+        submit="Make the draft",
+        cancel=url("calendar"),
+    )
+
+
+@for_mrso
+def approve(request: Request, run_id: int) -> HttpResponse:
+    run = run_or_404(request, run_id)
+    context: dict[str, Any] = {"title": f"Approve run {run.pk}", "back": (str(run), url("run", run.pk)), "run": run}
+    try:
+        approving.refuse_unless_approvable(run, request.scope.actor)
+    except Refusal as refusal:
+        return render(request, "settlement/approve.html", context | {"refusal": refusal})
+    if request.method == "POST":
+        job = tasks.approve_run.start(request.scope, title=f"Approval of settlement run {run.pk}", run_id=run.pk)
+        return redirect("operations:job", job.pk)
+    rows = SupplierDay.objects.visible_to(request.scope).filter(run=run)
+    counts = rows.aggregate(generation=Count("id", filter=Q(settled_days__gt=0)), net=Count("import_kwh"))
+    return render(request, "settlement/approve.html", context | counts | {"totals": tracing.total(rows)})
+
+
+@for_mrso
+def discard(request: Request, run_id: int) -> HttpResponse:
+    run = run_or_404(request, run_id)
+
+    def act(_: dict[str, Any]) -> HttpResponse:
+        drafting.discard(run.pk, request.scope.actor)
+        messages.success(request, f"Run {run.pk} is discarded.")
+        return redirect("settlement:runs")
+
+    return form_page(
+        request,
+        bound(forms.Form, request),
+        act,
+        title=f"Discard run {run.pk}",
+        intro=f"{run}. It stays on record, but can never be approved. If its M+4 is due, the schedule drafts it again.",
+        submit="Discard the draft",
+        danger=True,
+        cancel=url("run", run.pk),
+    )
+
+
+@for_all
+def profile(request: Request, run_id: int) -> HttpResponseBase:
+    """For Data Aggregation (WP0031 point 56). A supplier gets its own rows."""
+    run = run_or_404(request, run_id)
+    profiles = tracing.profiles(run, SupplierDay.objects.visible_to(request.scope))
+    kind, mark = run.kind.replace("+", "").upper(), "" if run.is_approved else "_NOT-APPROVED"
+    name = f"PROFILE_{kind}_{run.first_day:%Y%m%d}_{run.last_day:%Y%m%d}_{run.pk:04d}{mark}.csv"
+    audit.record(request.scope.actor, "Downloaded a settlement profile", name, str(run), market=ROI)
+    return table_download(name, PROFILE_HEADER, profile_rows(pair for pair in profiles if pair[0].settled_days))
