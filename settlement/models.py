@@ -43,10 +43,8 @@ class ImportDay(InRoi):
 
     settlement_date = models.DateField()
     supplier_unit = models.CharField(max_length=20)
-    minutes = models.SmallIntegerField()
-    """The length of the intervals in which it was last given."""
     kwh = models.JSONField()
-    """Exact text for each quarter-hour, or null. A half-hour's value is kept as two halves."""
+    """Exact text for each quarter-hour, or null. A half-hour's value is in its first, and its second is empty."""
     load = models.ForeignKey("intake.Load", models.PROTECT, related_name="+")
 
     class Meta:
@@ -55,7 +53,13 @@ class ImportDay(InRoi):
     @property
     def half_hours(self) -> list[Decimal | None]:
         pairs = zip(self.kwh[::2], self.kwh[1::2], strict=True)
-        return [None if None in pair else Decimal(pair[0]) + Decimal(pair[1]) for pair in pairs]
+        return [None if None in pair else Decimal(pair[0]) + Decimal(pair[1] or 0) for pair in pairs]
+
+    @property
+    def has_quarter_hours(self) -> bool:
+        return any(
+            second != "" and (first or second) for first, second in zip(self.kwh[::2], self.kwh[1::2], strict=True)
+        )
 
 
 class Nomination(InRoi):

@@ -83,9 +83,8 @@ def _load_unit(intake: Intake, unit: str, days: dict[date, _Values]) -> None:
     for day, values in days.items():
         row = ImportDay(supplier_unit=unit, settlement_date=day, load=intake.load)
         before = held.get(day)
-        row.minutes = _minutes(intake.report, day, values, before, usual)
         row.kwh = list(before.kwh) if before else [None] * (2 * clock.half_hours(day))
-        _apply(intake.report, row, values, was_by_half_hour=bool(before and before.minutes == 30))
+        _apply(intake.report, row, values, _minutes(intake.report, day, values, before, usual))
         rows.append(row)
         intake.report.counts["unit-days changed" if before else "unit-days added"] += 1
     ImportDay.unscoped.bulk_create(
@@ -93,7 +92,7 @@ def _load_unit(intake: Intake, unit: str, days: dict[date, _Values]) -> None:
         batch_size=500,
         update_conflicts=True,
         unique_fields=["settlement_date", "supplier_unit"],
-        update_fields=["minutes", "kwh", "load"],
+        update_fields=["kwh", "load"],
     )
     if gaps := [row.settlement_date for row in rows if None in row.kwh]:
         intake.report.warn(None, "", f"{unit} still lacks some intervals on {dates.listed(gaps)}")
@@ -107,22 +106,25 @@ def _minutes(report: Report, day: date, values: _Values, before: ImportDay | Non
         return 15
     if len(values) == clock.half_hours(day):
         return 30
-    if before and before.minutes == 15:
-        cause = f"the rows for {day} are read as quarter-hours, as that day was loaded. If not, add a Minutes column"
-        report.warn(min(value.row for value in values.values()), START, cause)
-    return before.minutes if before else usual
+    if before is None:
+        return usual
+    if not before.has_quarter_hours:
+        return 30
+    cause = f"the rows for {day} are read as quarter-hours, as that day was loaded. If not, add a Minutes column"
+    report.warn(min(value.row for value in values.values()), START, cause)
+    return 15
 
 
-def _apply(report: Report, row: ImportDay, values: _Values, was_by_half_hour: bool) -> None:
+def _apply(report: Report, row: ImportDay, values: _Values, minutes: int) -> None:
     for place, value in values.items():
-        other_half = place ^ 1
-        if value.minutes and int(value.minutes) != row.minutes:
-            report.fault(value.row, MINUTES, f"another row of this unit's day has intervals of {row.minutes} minutes")
-        elif row.minutes == 30 and place % 2:
+        second, other = place | 1, place ^ 1
+        if value.minutes and int(value.minutes) != minutes:
+            report.fault(value.row, MINUTES, f"another row of this unit's day has intervals of {minutes} minutes")
+        elif minutes == 30 and place == second:
             report.fault(value.row, START, "a half-hour starts on the hour or at half past")
-        elif row.minutes == 30:
-            row.kwh[place] = row.kwh[other_half] = f"{value.kwh / 2:f}"
-        elif was_by_half_hour and other_half not in values and row.kwh[other_half] is not None:
+        elif minutes == 30:
+            row.kwh[place], row.kwh[second] = f"{value.kwh:f}", ""
+        elif row.kwh[second] == "" and other not in values:
             report.fault(value.row, START, "this half-hour was loaded as one value, so give both of its quarter-hours")
         else:
             row.kwh[place] = f"{value.kwh:f}"

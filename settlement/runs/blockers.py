@@ -31,7 +31,6 @@ class Blocked(Refusal):
     def __init__(self, period: str, blockers: list[Blocker]) -> None:
         super().__init__(f"{period} cannot be settled yet.", [blocker.text for blocker in blockers])
         self.blockers = blockers
-        self.link = ""
 
 
 class Blockers:

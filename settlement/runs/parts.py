@@ -56,7 +56,7 @@ def summed(span: Span, parameter_revision: int, progress: Progress = no_progress
                     parameter_revision=parameter_revision,
                     last_approved_day_id=last_approved_day_id,
                 )
-                for first_mprn, last_mprn, _ in planning._shards()
+                for first_mprn, last_mprn, _ in planning.shards()
                 for first_day, last_day in dates.by_month(*span)
             ]
             Part.objects.bulk_create(parts, batch_size=500)

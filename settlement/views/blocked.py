@@ -28,16 +28,24 @@ from settlement.views.finding import date_or_404, for_mrso, for_staff, url
 MOST_DATE_LINKS = 31
 _STATES = {
     OpenDay.State.WAITING: "Waiting for data. It is deemed once the wait is over.",
-    OpenDay.State.HELD: "Held. ESBN staff must release it, or load its reads.",
+    OpenDay.State.HELD: "Held. Release it to be deemed, or load its reads.",
     OpenDay.State.RELEASED: "Released. The next daily run issues it.",
 }
 _NOT_SEEN = "No run has issued it. It needs the next daily run, or a backfill."
 
 
+def _ways_to_issue() -> list[tuple[str, str]]:
+    return [
+        ("Days waiting for data", reverse("exports:awaiting-data")),
+        ("Held days", reverse("exports:held-runs")),
+        ("Start a backfill", reverse("exports:start-backfill")),
+    ]
+
+
 def _remedies(blocker: Blocker) -> list[tuple[str, str]]:
     if blocker.lack == Lack.ISSUE:
         days = map(date.fromisoformat, blocker.days[:MOST_DATE_LINKS])
-        return [(f"Sites of {day.day} {day:%b %Y}", url("unissued", day)) for day in days]
+        return [*_ways_to_issue(), *((f"Sites of {day.day} {day:%b %Y}", url("unissued", day)) for day in days)]
     if blocker.lack == Lack.LOSS_FACTOR:
         return [("Load loss factors", reverse("intake:upload", args=["loss-factors"]))]
     if blocker.lack == Lack.IMPORT:
@@ -98,6 +106,7 @@ def unissued(request: Request, settlement_date: str) -> HttpResponseBase:
         empty="Every site-day that is due on this date has been issued.",
         filters={"supplier": choice_filter("Supplier", "supplier", sorted({row["supplier"] for row in rows}))},
     ).response(
-        intro="This date cannot be settled until these are issued. ESBN staff release held days and run backfills.",
+        intro="This date cannot be settled until these are issued. Choose an MPRN for its full story.",
         back=("Settlement calendar", url("calendar", month=f"{day:%Y-%m}")),
+        actions=_ways_to_issue(),
     )

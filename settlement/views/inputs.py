@@ -75,7 +75,7 @@ def imports(request: Request) -> HttpResponseBase:
             Col("Date", "settlement_date"),
             Col("Supplier unit", "supplier_unit"),
             Col("Import kWh", lambda row: sum(Decimal(kwh) for kwh in row.kwh if kwh), places=3),
-            Col("Given by", lambda row: "Quarter-hour" if row.minutes == 15 else "Half-hour"),
+            Col("Given by", lambda row: "Quarter-hour" if row.has_quarter_hours else "Half-hour"),
             Col("State", _completeness),
             Col("Latest file", "load.name", link=_load_url),
         ],

@@ -1,0 +1,69 @@
+"""Real processes that race, share work, or are killed."""
+
+import signal
+import time
+
+from django.db import connection
+
+from exports.runs import planning
+from portal.delivery.models import IssuedFile
+from portal.operations import jobs
+from settlement.models import Approval, Part, Run, SupplierDay
+from settlement.runs import summing
+from tests.settlement.support import FIRST, LAST, draft, prepare
+
+SETTLE = ("settle", "--from", FIRST, "--to", LAST, "--run", "M+4", "--approve")
+MESSAGES = IssuedFile.unscoped.filter(type__in=["598", "596", "590"])
+SET_UP = "import django; django.setup(); "
+
+
+def test_two_approvals_at_once_give_one_set_of_messages(processes, market):
+    prepare(market)
+    run = draft("adhoc")
+    approve = f"{SET_UP}from settlement.approving import approve; approve({run.pk}, 'someone')"
+    done = [processes.finish(process) for process in [processes.python("-c", approve) for _ in range(2)]]
+    assert sorted(one.returncode for one in done) == [0, 1]
+    assert any("already approved" in one.stderr for one in done)
+    assert (Approval.objects.count(), MESSAGES.count()) == (1, 18)
+
+
+def test_a_killed_run_leaves_nothing_and_the_next_one_is_whole(processes, market):
+    prepare(market)
+    for point in ("settlement.runs.parts:_take", "portal.delivery.issuing:publish"):
+        assert processes.killed(point, 1, *SETTLE).returncode == -signal.SIGKILL
+        assert (Run.unscoped.count(), SupplierDay.unscoped.count(), MESSAGES.count()) == (0, 0, 0)
+    market.command(*SETTLE)
+    assert (Run.unscoped.count(), MESSAGES.count(), Part.objects.count()) == (1, 18, 0)
+
+
+def test_another_process_takes_parts_but_not_one_that_is_being_summed(processes, market, monkeypatch):
+    prepare(market)
+    monkeypatch.setattr(planning, "SHARD_SITES", 1)
+    summed_here, helpers, sum_part = [], [], summing.sum_part
+
+    def wait_for_the_helper(part):
+        summed_here.append(part.pk)
+        share = f"from portal.operations import jobs; jobs.share_work({name!r}, {{'work': {part.work!r}}})"
+        helpers.append(processes.python("-c", SET_UP + share))
+        while Part.objects.filter(found=None).count() > 1:
+            assert helpers[0].poll() is None
+            time.sleep(0.05)
+        return sum_part(part)
+
+    name = "settlement.runs.parts.take_parts"
+    monkeypatch.setattr(summing, "sum_part", wait_for_the_helper)
+    run = draft()
+    assert len(summed_here) == 1
+    assert processes.finish(helpers[0]).returncode == 0
+    days = SupplierDay.unscoped.filter(run=run, settlement_date=FIRST).order_by("supplier_id")
+    assert [day.watts for day in days] == [[3136] * 48, [3000] * 48]
+
+
+def test_workers_are_invited_where_the_store_has_room_for_them(ready, queue, monkeypatch):
+    monkeypatch.setattr(planning, "SHARD_SITES", 1)
+    queue.clear()
+    draft()
+    assert len(queue) == (3 if connection.vendor == "postgresql" else 0)
+    for _, invitation in queue:
+        jobs.share_work(**invitation)  # one that comes too late finds nothing to do
+    assert Run.unscoped.count() == 1
