@@ -68,7 +68,7 @@ def _add_newcomers(demo: Demo) -> None:
     """One that has yet to nominate its unit, and one that waits for MRSO."""
     newcomers = [["S05", "Example New Supply"], ["S06", "Example Island Power"]]
     demo.load("suppliers", ["Supplier ID", "Name"], newcomers, "new-suppliers")
-    User.objects.get(username="supplier-admin").suppliers.add("S05")
+    User.objects.get(username="supplier-admin").suppliers.add(Supplier.unscoped.get(pk="S05"))
     nominating.nominate("S06", "SU_400006", SERVER)
 
 

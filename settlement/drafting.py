@@ -1,6 +1,7 @@
 """Makes and discards drafts."""
 
 from datetime import date
+from typing import Any
 
 from django.db import transaction
 from django.urls import reverse
@@ -43,7 +44,7 @@ def draft(
     progress: Progress = no_progress,
 ) -> Run:
     """Works a run out afresh, in place of any draft of the same kind and dates. The same job may ask twice."""
-    same = {"kind": kind, "first_day": first_day, "last_day": last_day}
+    same: dict[str, Any] = {"kind": kind, "first_day": first_day, "last_day": last_day}
     if job_id and (made := Run.unscoped.filter(job_id=job_id, **same).first()):
         return made
     check(kind, first_day, last_day)

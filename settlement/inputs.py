@@ -16,7 +16,7 @@ LOCK = "settlement"
 
 
 def loss_factors(span: Span) -> dict[date, LossFactor]:
-    found = {}
+    found: dict[date, LossFactor] = {}
     for row in LossFactor.unscoped.filter(in_force(*span)).order_by("id"):
         found |= dict.fromkeys(clock.days(max(row.first_day, span[0]), min(row.last_day, span[1])), row)
     return found

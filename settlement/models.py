@@ -169,7 +169,9 @@ class Day(models.Model):
         """None on a date on which every supplier was passed over."""
         if self.day_starts is None or self.night_starts is None:
             return None
-        return rules.Losses(self.day_factor, self.night_factor, self.day_starts, self.night_starts)
+        return rules.Losses(
+            self.day_factor.normalize(), self.night_factor.normalize(), self.day_starts, self.night_starts
+        )
 
 
 class OfSupplierInRun(InRoi):

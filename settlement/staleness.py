@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 from django.db.models import F, Q, Sum
@@ -22,11 +22,13 @@ from settlement.runs.register import Register, supplier_codes
 from settlement.runs.summing import Issued, column
 
 BATCH_SITES = 5_000
+_OF_DUE = attrgetter("day_one", "meter_wait_days", "meter_wait_from")
+"""The terms that decide whether a day is due anything. The others only shape values, which are final."""
 Change = tuple[str, date]
 
 
 def changes(run: Run) -> list[str]:
-    """A sentence for each input that differs. None means that a new draft would have the same figures."""
+    """A sentence for each input that differs. An empty list means that a new draft would have the same figures."""
     found: dict[str, list[date]] = defaultdict(list)
     suspects = _suspect_sites(run)
     for month in dates.by_month(*run.days):
@@ -67,7 +69,7 @@ def _of_inputs(run: Run, month: Span, days: list[Day]) -> Iterator[Change]:
 def _suspect_sites(run: Run) -> list[int]:
     """The sites of which the register or the export rules may now say something else, on the run's dates."""
     then, now = export_parameters.terms(run.parameter_revision), export_parameters.terms()
-    if any(then(day) != now(day) for day in clock.days(*run.days)):
+    if any(_OF_DUE(then(day)) != _OF_DUE(now(day)) for day in clock.days(*run.days)):
         sites: Any = Standing.unscoped.filter(in_force(*run.days))
     else:
         since = Entry.unscoped.filter(change_id__gt=run.register_revision)

@@ -154,8 +154,12 @@ class Comparison(NamedTuple):
     bridge: Bridge
 
     @property
+    def change(self) -> Totals:
+        return self.bridge.end - self.before
+
+    @property
     def rows(self) -> list[tuple[str, Totals]]:
-        return [("Before", self.before), ("This run", self.bridge.end), ("Change", self.bridge.end - self.before)]
+        return [("Before", self.before), ("This run", self.bridge.end), ("Change", self.change)]
 
 
 def comparison(

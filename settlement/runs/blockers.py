@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from datetime import date
+from decimal import Decimal
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -40,7 +41,7 @@ class Blockers:
         self._days: dict[tuple[Lack, Supplier | None], list[date]] = defaultdict(list)
         self._unissued = 0
         self._examples: dict[int, None] = {}
-        self._first_gaps: dict[Supplier | None, str] = {}
+        self._first_gaps: dict[Supplier, str] = {}
 
     def __bool__(self) -> bool:
         return bool(self._days)
@@ -53,9 +54,11 @@ class Blockers:
         self._unissued += found.unissued
         self._examples |= dict.fromkeys(found.unissued_examples)
 
-    def note_import_gap(self, day: date, supplier: Supplier, half_hour: int) -> None:
+    def note_import_gap(self, day: date, supplier: Supplier, imports: list[Decimal | None] | None) -> None:
         self.note(Lack.IMPORT, day, supplier)
-        self._first_gaps.setdefault(supplier, clock.timestamp(clock.interval_starts(day)[half_hour]))
+        if imports:
+            start = clock.timestamp(clock.interval_starts(day)[imports.index(None)])
+            self._first_gaps.setdefault(supplier, f" One gap is in the half-hour from {start}.")
 
     def listed(self) -> list[Blocker]:
         found = [
@@ -74,7 +77,7 @@ class Blockers:
         if supplier is None:
             return f"There is no loss factor for {when}."
         if lack == Lack.IMPORT:
-            first = f"The first gap is in the half-hour from {self._first_gaps[supplier]}."
-            return f"Import is missing for {supplier.supplier_unit} ({supplier}) on {when}. {first}"
+            gap = self._first_gaps.get(supplier, "")
+            return f"Import is missing for {supplier.supplier_unit} ({supplier}) on {when}.{gap}"
         missing = "nominated supplier unit" if lack == Lack.UNIT else "Export Arrangement Reference"
         return f"{supplier} has export, but no {missing}."

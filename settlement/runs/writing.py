@@ -42,7 +42,7 @@ def write(run: Run, summed: Summed) -> None:
             Day.objects.create(
                 run=run,
                 settlement_date=day,
-                issued_days=sum(row.issued_days for row in rows),
+                issued_days=sum(sums[FIGURES.index("issued_days")] for sums in found.sums.values()),
                 consignments=found.consignments,
                 previous_id=previous_runs.get(day),
                 **(losses._asdict() if losses else {}),
@@ -92,7 +92,7 @@ def _note_lacks(
     if not supplier.supplier_unit:
         blockers.note(Lack.UNIT, day, supplier)
     elif imports is None or None in imports:
-        blockers.note_import_gap(day, supplier, imports.index(None) if imports else 0)
+        blockers.note_import_gap(day, supplier, imports)
     if has_export and not supplier.export_arrangement_reference:
         blockers.note(Lack.REFERENCE, day, supplier)
 

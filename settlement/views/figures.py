@@ -181,7 +181,7 @@ def day_page(request: Request, run_id: int, supplier_id: str, settlement_date: s
         unit=row,
         losses=losses,
         files=collection.retained(request.scope).filter(pk__in=sent).order_by("id"),
-        charts=[chart] if row.settled_days else [],
+        chart=chart if row.settled_days else None,
         **_explained(request, run, totals, (day, day), supplier_id),
     )
 
@@ -192,7 +192,7 @@ def sites_page(
 ) -> HttpResponseBase:
     run = run_or_404(request, run_id)
     row = _supplier_day(request, run, supplier_id, settlement_date)
-    day, explainable = row.settlement_date, set()
+    day, explainable = row.settlement_date, set[int]()
     title, total, of_interval = f"Sites of {supplier_id} on {clock.spoken(day)}", "", []
     if half_hour is None:
         total = f"{number(intervals.kwh(row.settled_w), 4)} kWh"

@@ -1,10 +1,10 @@
 """The loss factors and import that have been loaded."""
 
-from datetime import date
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
+from django.conf import settings
 from django.http import HttpResponseBase
 from django.urls import reverse
 
@@ -36,7 +36,8 @@ def _load_url(row: Any) -> str:
 @for_all
 def loss_factors(request: Request) -> HttpResponseBase:
     """The factors are the same for the whole market, so suppliers see them too."""
-    today: date = clock.today()
+    today = clock.today()
+    examples = " The demo's factors are examples, not published figures." if settings.DEMO else ""
     source = Col("From the file", lambda s: s["row"] and s["row"].load.name, link=lambda s: _load_url(s["row"]))
     return Listing(
         request,
@@ -53,7 +54,7 @@ def loss_factors(request: Request) -> HttpResponseBase:
         empty="No loss factors are loaded, so nothing can be settled yet. The portal comes with none: MRSO loads them.",
     ).response(
         intro=f"Export is multiplied by the Day factor from {parameters.DAY_STARTS.on(today)}, and by the Night "
-        f"factor from {parameters.NIGHT_STARTS.on(today)}. Each day of a run shows the factors that it used.",
+        f"factor from {parameters.NIGHT_STARTS.on(today)}. Each day of a run shows the factors that it used.{examples}",
         actions=[("Load loss factors", reverse("intake:upload", args=["loss-factors"]))],
     )
 

@@ -112,7 +112,7 @@ def test_an_approved_run_is_traced_as_it_was_whatever_has_changed_since(ready, p
         return table(page, "Reconciliation"), listed(people.owner, page.request["PATH_INFO"])[24], sites
 
     before = trace()
-    assert (before[1]["Export kW"], before[1]["Loss-adjusted kWh"]) == ("6.136", "3.37480000000")
+    assert (before[1]["Export kW"], before[1]["Loss-adjusted kWh"]) == ("6.136", "3.374800")
     assert [(int(row["MPRN"]), row["Export kW"], row["Status"], row["First issued to"]) for row in before[2]] == [
         (A, "2.000", "Actual", "S01"),
         (B, "1.000", "Actual", "S01"),
@@ -237,7 +237,7 @@ def test_a_longer_run_costs_its_pages_no_more_queries(ready, people):
 
 def test_a_change_to_a_settled_site_warns_before_it_is_saved(ready, people):
     def preview(code):
-        asked = {"effective_from": june(2), "non_participation": code, "reason": "Recorded late"}
+        asked = {"effective_from": june(2), "code": code, "reason": "Recorded late"}
         return words(people.esbn.post(f"/register/meter-points/{A}/non-participation/", asked))
 
     settle()

@@ -96,9 +96,8 @@ def test_every_cause_is_named_and_nothing_is_left(market):
         "S03 Third Supply has export, but no Export Arrangement Reference.",
         "There is no loss factor for 2025-06-02 to 2025-06-03.",
         "Import is missing for SU_400001 (S01 First Supply) on 2025-06-02. "
-        "The first gap is in the half-hour from 2025-06-02T00:30:00+01:00.",
-        "Import is missing for SU_400002 (S02 Second Supply) on 2025-06-03. "
-        "The first gap is in the half-hour from 2025-06-03T00:00:00+01:00.",
+        "One gap is in the half-hour from 2025-06-02T00:30:00+01:00.",
+        "Import is missing for SU_400002 (S02 Second Supply) on 2025-06-03.",
     ]
     assert [rows.count() for rows in (Run.unscoped, SupplierDay.unscoped, Part.objects, MESSAGES)] == [0] * 4
 
