@@ -38,6 +38,7 @@ else:
         "control_folder": str(folder / "control"),
         "polling_interval": 0.5,
     }
+logging.captureWarnings(True)
 if settings.DEMO:  # which people try as root, in a container
     warnings.filterwarnings("ignore", "You're running the worker with superuser privileges")
 
@@ -55,4 +56,3 @@ def add_schedule(sender: Celery, **kwargs: Any) -> None:
 @signals.setup_logging.connect
 def keep_djangos_logging(**kwargs: Any) -> None:
     """With a receiver here, Celery leaves the logs as the settings made them."""
-    logging.captureWarnings(True)
