@@ -4,13 +4,11 @@ The files are read by a parser, and share no code with what wrote them. Every en
 must hold as many entries as there are rows that point to it.
 """
 
-import csv
-import io
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -22,7 +20,7 @@ from exports.models import Consignment, IssuedRegister, Move, SiteDay
 from exports.rules import Reason
 from portal.delivery.models import IssuedFile
 from portal.market import clock
-from portal.operations.verifying import Findings, check, elements
+from portal.operations.verifying import Findings, check, csv_rows, elements
 from portal.store import bulk
 
 
@@ -40,7 +38,7 @@ def exports(findings: Findings) -> None:
         consignment_id = Consignment.objects.filter(file=file).values_list("id", flat=True).first()
         if consignment_id is None:
             findings.fault(f"{file.name} belongs to no run in the store.")
-        elif findings.read(file, partial(comparison.compare, consignment_id=consignment_id)):
+        elif findings.read(file, comparison.compare, consignment_id):
             files[consignment_id] = file.name
     pointing = _rows_by_consignment(comparison.dates if findings.since else None)
     for consignment_id, name in files.items():
@@ -72,13 +70,9 @@ class _Comparison:
                     else:
                         expected, points_here = stored[mprn]
                         self.matched[consignment_id] += points_here
-                        self._compare(place, values | {"the supplier": file.recipient}, expected)
+                        said = values | {"the supplier": file.recipient}
+                        self.findings.compare(place, *((name, said[name], held) for name, held in expected.items()))
                     seen.add((day, mprn))
-
-    def _compare(self, place: str, values: dict[str, Any], expected: dict[str, Any]) -> None:
-        if (watts := expected.pop("watts", None)) and watts != values["watts"]:
-            self.findings.fault(f"{place}: the half-hourly values differ from the store's.")
-        self.findings.compare(place, values, expected)
 
 
 def _stored(
@@ -115,7 +109,7 @@ def _stored(
         elif consignment_id in carried:
             expected = {"the supplier": carried[consignment_id], "the status": status, "the kWh": intervals.kwh(sum_w)}
             if file.type == "344":
-                expected |= {"the serial": serial, "watts": np.frombuffer(watts, intervals.WATTS).tolist()}
+                expected |= {"the serial": serial, "a half-hour in watts": np.frombuffer(watts, intervals.WATTS).tolist()}
             found[mprn] = (expected, True)
     return found
 
@@ -154,7 +148,7 @@ def _interval_entries(file: IssuedFile) -> Iterator[Entry]:
             raise ValueError(f"the intervals of MPRN {mprn} are not those of {day}")
         watts = [_thousandths(interval["IntervalValue"]) for interval in half_hours]
         status = " and ".join(sorted({interval["IntervalStatusCode"] for interval in half_hours}))
-        values = {"the status": status, "the serial": meter.get("SerialNumber", ""), "watts": watts}
+        values = {"the status": status, "the serial": meter.get("SerialNumber", ""), "a half-hour in watts": watts}
         yield Entry(day, mprn, values | {"the kWh": Decimal(sum(watts)) / 2000})
 
 
@@ -166,10 +160,9 @@ def _register_entries(file: IssuedFile) -> Iterator[Entry]:
 
 
 def _withdrawn_entries(file: IssuedFile) -> Iterator[Entry]:
-    with io.TextIOWrapper(file.open(), "utf-8-sig", newline="") as text:
-        for row in csv.DictReader(text):
-            values = {"the status": row["Status"], "the kWh": Decimal(row["Export kWh"])}
-            yield Entry(date.fromisoformat(row["Read Date"]), int(row["MPRN"]), values)
+    for row in csv_rows(file):
+        values = {"the status": row["Status"], "the kWh": Decimal(row["Export kWh"])}
+        yield Entry(date.fromisoformat(row["Read Date"]), int(row["MPRN"]), values)
 
 
 _ENTRIES = {"344": _interval_entries, "345": _register_entries, "WITHDRAWN": _withdrawn_entries}

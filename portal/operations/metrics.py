@@ -15,7 +15,8 @@ from prometheus_client.registry import Collector
 from portal.delivery.models import IssuedFile
 from portal.intake.models import Load
 from portal.operations import pulses, timetable, watching
-from portal.operations.models import Job
+from portal.operations.backups import BACKED_UP
+from portal.operations.models import AuditEvent, Job
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -39,7 +40,7 @@ class _Portal(Collector):
         yield from _of_jobs()
         yield from _of_files()
         now, heard = timezone.now(), pulses.latest() or {}
-        alive = [(name, name in heard and now - heard[name] <= pulses.SILENCE) for name in pulses.PROCESSES]
+        alive = [(name, pulses.is_fresh(heard.get(name), now)) for name in pulses.PROCESSES]
         yield _gauge("process_up", "Whether a process of this kind is alive", ["process"], alive)
         yield _gauge("troubles", "What staff are being told of now", [], [[len(watching.troubles(now))]])
 
@@ -71,6 +72,8 @@ def _of_files() -> Iterator[GaugeMetricFamily]:
     yield _gauge("files_issued_last_day", "Files issued in the last 24 hours", ["type"], recent.annotate(Count("id")))
     waiting = retained.filter(collected_at=None).values_list("recipient").annotate(Count("id"))
     yield _gauge("files_uncollected", "Retained files that their recipient has not fetched", ["recipient"], waiting)
+    made = AuditEvent.unscoped.filter(action=BACKED_UP).aggregate(at=Max("at"))["at"]
+    yield _gauge("backup_last_timestamp_seconds", "When the last back-up was made", [], [[made.timestamp() if made else 0]])
     folders = {"data": settings.DATA_DIR, "files": settings.FILES_DIR, "scratch": settings.SCRATCH_DIR}
     free = [(name, shutil.disk_usage(folder).free) for name, folder in folders.items()]
     yield _gauge("disk_free_bytes", "Free space, as this web server sees it", ["folder"], free)

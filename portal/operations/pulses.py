@@ -39,3 +39,7 @@ def latest() -> dict[str, datetime] | None:
     except Exception:
         return None
     return {key.removeprefix("pulse:"): datetime.fromtimestamp(at, UTC) for key, at in found.items()}
+
+
+def is_fresh(heard: datetime | None, now: datetime) -> bool:
+    return heard is not None and now - heard <= SILENCE

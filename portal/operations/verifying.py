@@ -1,16 +1,20 @@
 """Checks files against their checksums, and the store against the files. Each app adds checks from `verifying.py`."""
 
+import csv
 import hashlib
-from collections.abc import Callable, Iterator
+import io
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import InvalidOperation
-from typing import Any
+from itertools import zip_longest
+from typing import Any, TypeVar
 
 from django.apps import apps
 from django.db import connection
 from django.db.migrations.loader import MigrationLoader
-from django.db.models import QuerySet
+from django.db.models import Model, QuerySet
 from django.utils.module_loading import autodiscover_modules
 from isal import isal_zlib
 from lxml import etree
@@ -21,9 +25,11 @@ from portal.refusal import Refusal
 from portal.store import blobs
 from portal.store.blobs import Stored
 
+R = TypeVar("R", bound=Model)
+
 MAX_LISTED = 200
 UNREADABLE: tuple[type[Exception], ...] = (OSError, EOFError, isal_zlib.error)  # type: ignore[assignment]
-MALFORMED = (*UNREADABLE, etree.XMLSyntaxError, ValueError, LookupError, InvalidOperation)
+MALFORMED = (*UNREADABLE, etree.XMLSyntaxError, ValueError, LookupError, InvalidOperation, csv.Error)
 
 
 @dataclass
@@ -42,26 +48,46 @@ class Findings:
         if self.count <= MAX_LISTED:
             self.faults.append(text)
 
-    def compare(self, place: str, in_file: dict[str, Any], in_store: dict[str, Any]) -> None:
+    def compare(self, place: str, *facts: tuple[str, Any, Any]) -> None:
+        """Each fact is its name, its value in the file, and its value in the store. Of lists, the first to differ."""
         self.checked += 1
-        for name, stored in in_store.items():
-            if in_file.get(name) != stored:
-                self.fault(f"{place}: {name} is {in_file.get(name)} in the file, but {stored} in the store.")
+        for name, said, stored in facts:
+            if said != stored:
+                if isinstance(said, list):
+                    said, stored = next(pair for pair in zip_longest(said, stored) if pair[0] != pair[1])
+                self.fault(f"{place}: {name} is {_plain(said)} in the file, but {_plain(stored)} in the store.")
 
     def files(self, *types: str) -> QuerySet[IssuedFile]:
         """The retained files of some types."""
         files = IssuedFile.unscoped.filter(type__in=types, purged_at=None).order_by("id")
         return files.filter(issued_at__gte=self.since) if self.since else files
 
-    def read(self, file: IssuedFile, reader: Callable[[IssuedFile], None]) -> bool:
-        """Calls `reader(file)`. False if the file could not be read, which is a fault unless it was just purged."""
+    def against(self, types: Sequence[str], rows: QuerySet[R], link: str, compare: Callable[[IssuedFile, list[R]], None]) -> None:
+        """Calls `compare` with each retained file of some types, and the rows whose field `link` points to it."""
+        last = 0
+        while files := list(self.files(*types).filter(pk__gt=last)[:500]):
+            last, pointing = files[-1].pk, defaultdict(list)
+            for row in rows.filter(**{f"{link}__in": files}):
+                pointing[getattr(row, f"{link}_id")].append(row)
+            for file in files:
+                if theirs := pointing[file.pk]:
+                    self.read(file, compare, theirs)
+                else:
+                    self.fault(f"{file.name} has no record in the store.")
+
+    def read(self, file: IssuedFile, reader: Callable[..., None], *arguments: Any) -> bool:
+        """Calls `reader`. False if the file could not be read, which is a fault unless it was just purged."""
         try:
-            reader(file)
+            reader(file, *arguments)
         except MALFORMED as error:
             if IssuedFile.unscoped.filter(pk=file.pk, purged_at=None).exists():
                 self.fault(f"{file.name} cannot be compared with the store: {error}.")
             return False
         return True
+
+
+def _plain(value: Any) -> str:
+    return ", ".join(map(str, value)) if isinstance(value, tuple) else "absent" if value in (None, "") else str(value)
 
 
 Check = Callable[[Findings], None]
@@ -100,6 +126,16 @@ def elements(file: IssuedFile, tag: str) -> Iterator[etree._Element]:
             element.clear()
             while (parent := element.getparent()) is not None and element.getprevious() is not None:
                 del parent[0]
+
+
+def body(file: IssuedFile) -> etree._Element:
+    """A small message's body."""
+    return etree.fromstring(file.read(), etree.XMLParser(resolve_entities=False))[1]
+
+
+def csv_rows(file: IssuedFile) -> Iterator[dict[str, str]]:
+    with io.TextIOWrapper(file.open(), "utf-8-sig", newline="") as text:
+        yield from csv.DictReader(text, restval="")
 
 
 def kept_files() -> Iterator[QuerySet[Any]]:

@@ -31,7 +31,7 @@ def silent_processes(now: datetime) -> Iterator[Trouble]:
         (pulses.WORKER, "No worker is running, so uploads and runs are waiting"),
         (pulses.BEAT, "The schedule is not running, so the daily run will not start and the inbox is not read"),
     ):
-        if process not in heard or now - heard[process] > pulses.SILENCE:
+        if not pulses.is_fresh(heard.get(process), now):
             yield Trouble(f"silent:{process}", text, page, roles.STAFF, RESTART)
 
 

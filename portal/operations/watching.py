@@ -36,4 +36,4 @@ def watch(function: Watch) -> Watch:
 
 def troubles(now: datetime) -> list[Trouble]:
     autodiscover_modules("watches")
-    return [trouble for function in _watches for trouble in function(now)]
+    return [trouble._replace(text=trouble.text.rstrip(".")) for function in _watches for trouble in function(now)]

@@ -31,7 +31,7 @@ def test_a_sound_store_passes(issued, market):
 @pytest.mark.parametrize(
     ("name", "old", "new", "fault"),
     [
-        ("344_S01/02_0001", b'"1.500"', b'"1.501"', "half-hourly values differ"),
+        ("344_S01/02_0001", b'"1.500"', b'"1.501"', "watts is 1501 in the file, but 1500 in the store"),
         ("344_S01/02_0001", b"DEEM", b"VVAK", "the status is DEEM and VVAK in the file, but DEEM in the store"),
         ("344_S01/02_0001", b"T00:30", b"T00:45", "are not those of 2025-06-01"),
         ("344_S01/02_0001", b"10000000002", b"10000000001", "the file has it twice"),

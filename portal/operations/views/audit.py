@@ -7,6 +7,7 @@ from typing import Any
 from django.db import connection
 from django.db.models import Q
 from django.http import HttpResponseBase
+from django.utils.text import Truncator
 from django_filters import CharFilter
 
 from portal.accounts import roles
@@ -66,9 +67,11 @@ def audit_trail(request: Request) -> HttpResponseBase:
         [
             Col("When", "at"),
             Col("Who", "actor"),
-            Col("Did", "action"),
-            Col("Subject", "subject"),
-            Col("Detail", "detail"),
+            Col("Did", lambda event: ": ".join(filter(None, [event.action, event.subject])), in_download=False),
+            Col("Detail", lambda event: Truncator(event.detail).chars(300), in_download=False),
+            Col("Did", "action", on_page=False),
+            Col("Subject", "subject", on_page=False),
+            Col("Detail", "detail", on_page=False),
             Col("Market", "market", on_page=False),
         ],
         empty="Nothing has been recorded yet.",

@@ -73,6 +73,7 @@ def parameter_list(request: Request) -> HttpResponseBase:
         following = next((line for line in reversed(lines) if line.state == TO_COME), None)
         process = name.partition(".")[0].capitalize().replace("Cssp", "Supply suspension")
         rows.append(Row(parameter, process, next(line for line in lines if line.state == IN_FORCE), following))
+    rows.sort(key=lambda row: row.process)
     return Listing(
         request,
         "Parameters",

@@ -18,12 +18,12 @@ PROCESSES = {
 def status(request: Request) -> HttpResponse:
     now, heard = timezone.now(), pulses.latest() or {}
     processes = [
-        (*words, heard.get(name), name in heard and now - heard[name] <= pulses.SILENCE)
+        (*words, heard.get(name), pulses.is_fresh(heard.get(name), now))
         for name, words in PROCESSES.items()
     ]
     scheduled = [
         (entry, entry.is_late(now))
-        for entry in timetable.entries(now)
+        for entry in sorted(timetable.entries(now), key=lambda entry: entry.due or now)
         if entry.kind.market in ("", *request.scope.markets)
     ]
     context = {"processes": processes, "scheduled": scheduled, "troubles": troubles_of(request.scope)}

@@ -5,11 +5,12 @@ from typing import Any
 from django.conf import settings
 from django.core.management import call_command
 from django.db import connection
+from django.utils import timezone
 
 from portal.accounts.models import User
 from portal.command import PortalCommand
 from portal.demo import market
-from portal.operations import audit, serving
+from portal.operations import audit, pulses, serving
 from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from portal.register.models import Supplier
@@ -52,6 +53,12 @@ class Command(PortalCommand):
         os.environ.pop("PORTAL_SFTP_ADDRESS", None)
         os.environ.update(PORTAL_URL=f"http://{HOST}:{port}", PORTAL_SFTP_HOST=HOST, PORTAL_SFTP_PORT=str(sftp_port))
 
+        began = timezone.now()
+
+        def is_up() -> bool:
+            heard = pulses.latest() or {}
+            return all(heard.get(name, began) > began for name in pulses.PROCESSES) and serving.answers(HOST, port)
+
         def announce() -> None:
             self.stdout.write(
                 "\nFor SFTP, sign in as supplier-admin and add your public key under SFTP keys. Then:\n"
@@ -63,7 +70,7 @@ class Command(PortalCommand):
 
         self.stdout.flush()
         connection.close()
-        serving.run(serving.services(HOST, port, (HOST, sftp_port)), announce, lambda: serving.answers(HOST, port))
+        serving.run(serving.services(HOST, port, (HOST, sftp_port)), announce, is_up)
 
     def notes_of_earlier_demo(self) -> str | None:
         """None for an empty store. A store in real use is refused, since the demo resets passwords."""

@@ -8,7 +8,7 @@ from django.db.migrations.executor import MigrationExecutor
 from portal.accounts.scope import SERVER
 from portal.command import PortalCommand
 from portal.operations import audit, serving
-from portal.operations.backups import making
+from portal.operations.backups import BACKED_UP, making
 from portal.refusal import Refusal
 
 
@@ -24,7 +24,7 @@ class Command(PortalCommand):
         executor = MigrationExecutor(connection)
         # Between an upgrade and its `migrate` a back-up still works, but the models do not fit the store.
         if not executor.migration_plan(executor.loader.graph.leaf_nodes()):
-            audit.record(SERVER.actor, "Made a back-up", backup.path.name)
+            audit.record(SERVER.actor, BACKED_UP, backup.path.name)
             if lost := making.lacking(backup):
                 raise Refusal(
                     f"{backup.path} was made, but lacks files that are missing from the file store: {lost:,}. "

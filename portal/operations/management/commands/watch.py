@@ -31,9 +31,9 @@ class Command(PortalCommand):
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):
             while True:
+                pulses.give(pulses.WATCH)
                 connection.close()
                 time.sleep(SECONDS)  # first, to let the processes that were started with this one come up
-                pulses.give(pulses.WATCH)
                 try:
                     alerting.tell_staff(timezone.now())
                 except Exception:
