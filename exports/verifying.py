@@ -109,7 +109,10 @@ def _stored(
         elif consignment_id in carried:
             expected = {"the supplier": carried[consignment_id], "the status": status, "the kWh": intervals.kwh(sum_w)}
             if file.type == "344":
-                expected |= {"the serial": serial, "a half-hour in watts": np.frombuffer(watts, intervals.WATTS).tolist()}
+                expected |= {
+                    "the serial": serial,
+                    "a half-hour in watts": np.frombuffer(watts, intervals.WATTS).tolist(),
+                }
             found[mprn] = (expected, True)
     return found
 

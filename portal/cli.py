@@ -8,7 +8,7 @@ def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
     if sys.argv[1:2] == ["demo"]:
         os.environ["PORTAL_DEMO"] = "1"
-        os.environ.setdefault("PORTAL_LOG_LEVEL", "WARNING")
+        os.environ.setdefault("PORTAL_LOG_LEVEL", "ERROR")
 
     from django.conf import settings
     from django.core.exceptions import ImproperlyConfigured

@@ -73,7 +73,9 @@ def _of_files() -> Iterator[GaugeMetricFamily]:
     waiting = retained.filter(collected_at=None).values_list("recipient").annotate(Count("id"))
     yield _gauge("files_uncollected", "Retained files that their recipient has not fetched", ["recipient"], waiting)
     made = AuditEvent.unscoped.filter(action=BACKED_UP).aggregate(at=Max("at"))["at"]
-    yield _gauge("backup_last_timestamp_seconds", "When the last back-up was made", [], [[made.timestamp() if made else 0]])
+    yield _gauge(
+        "backup_last_timestamp_seconds", "When the last back-up was made", [], [[made.timestamp() if made else 0]]
+    )
     folders = {"data": settings.DATA_DIR, "files": settings.FILES_DIR, "scratch": settings.SCRATCH_DIR}
     free = [(name, shutil.disk_usage(folder).free) for name, folder in folders.items()]
     yield _gauge("disk_free_bytes", "Free space, as this web server sees it", ["folder"], free)

@@ -126,6 +126,7 @@ def run(wanted: Services, started: Callable[[], None], is_up: Callable[[], bool]
                 [sys.executable, "-P", *arguments],
                 env=_environment(),
                 stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL if name == "worker" else None,  # Celery says only its farewell there
                 start_new_session=True,
                 preexec_fn=_stop_with_parent,
             )

@@ -62,7 +62,9 @@ class Findings:
         files = IssuedFile.unscoped.filter(type__in=types, purged_at=None).order_by("id")
         return files.filter(issued_at__gte=self.since) if self.since else files
 
-    def against(self, types: Sequence[str], rows: QuerySet[R], link: str, compare: Callable[[IssuedFile, list[R]], None]) -> None:
+    def against(
+        self, types: Sequence[str], rows: QuerySet[R], link: str, compare: Callable[[IssuedFile, list[R]], None]
+    ) -> None:
         """Calls `compare` with each retained file of some types, and the rows whose field `link` points to it."""
         last = 0
         while files := list(self.files(*types).filter(pk__gt=last)[:500]):

@@ -17,10 +17,7 @@ PROCESSES = {
 @allow(roles.READERS)
 def status(request: Request) -> HttpResponse:
     now, heard = timezone.now(), pulses.latest() or {}
-    processes = [
-        (*words, heard.get(name), pulses.is_fresh(heard.get(name), now))
-        for name, words in PROCESSES.items()
-    ]
+    processes = [(*words, heard.get(name), pulses.is_fresh(heard.get(name), now)) for name, words in PROCESSES.items()]
     scheduled = [
         (entry, entry.is_late(now))
         for entry in sorted(timetable.entries(now), key=lambda entry: entry.due or now)
