@@ -1,3 +1,6 @@
+from typing import Any
+
+from django.db import transaction
 from django.urls import reverse
 
 from cssp import estimates, qh_list, read_files, schemes
@@ -9,10 +12,12 @@ from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations.jobs import Outcome, Work, job
 from portal.refusal import Refusal
+from portal.register.models import Supplier
 
 
 @job("cssp.file", "Suspension file", market=ROI)
 def process_file(work: Work, submission_id: int) -> Outcome:
+    Submission.unscoped.filter(pk=submission_id, job=None).update(job=work.job_id)
     submission = processing.process(submission_id, work.progress)
     outcome = Outcome(processing.summary(submission), reverse("cssp:submission", args=[submission.pk]))
     if submission.state == Submission.State.REFUSED:
@@ -20,14 +25,28 @@ def process_file(work: Work, submission_id: int) -> Outcome:
     return outcome
 
 
-def queue_file(submission: Submission, scope: Scope) -> None:
-    """Call it in the transaction that received the file, so that none is left without a job."""
-    if submission.state == Submission.State.QUEUED:
-        title = f"{'Checking' if submission.is_check else 'Processing'} {submission.name}"
-        submission.job = process_file.start(
-            scope, title=title, for_supplier=submission.supplier_id, submission_id=submission.pk
-        )
-        submission.save(update_fields=["job"])
+def send_file(supplier: Supplier, name: str, content: bytes, scope: Scope, channel: str, **how: Any) -> Submission:
+    """Receives a file and queues its job together. `how` is as for `receiving.receive`."""
+    how["received_at"] = how.get("received_at") or clock.now()  # before the transaction, which may have to wait
+    with transaction.atomic():
+        submission = receiving.receive(supplier, name, content, scope.actor, channel, **how)
+        if submission.state == Submission.State.QUEUED:
+            title = f"{'Checking' if submission.is_check else 'Processing'} {submission.name}"
+            submission.job = process_file.start(
+                scope, title=title, for_supplier=supplier.pk, submission_id=submission.pk
+            )
+            submission.save(update_fields=["job"])
+    return submission
+
+
+def submit_checked(check: Submission, scope: Scope, channel: str) -> Submission:
+    """Submits the file of a check. It is received now, unless it came by email: then, when the email did."""
+    if not receiving.may_submit(check, scope):
+        raise Refusal("This is not a check that you can submit: it is unfinished, refused, or another party's.")
+    received_at = None
+    if check.channel == Submission.Channel.EMAIL:
+        channel, received_at = check.channel, check.received_at
+    return send_file(check.supplier, check.name, check.read(), scope, channel, received_at=received_at, preview=check)
 
 
 @job("cssp.reads", "Customer reads", market=ROI)

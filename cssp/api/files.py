@@ -1,6 +1,5 @@
 """The window, checks and submissions."""
 
-from django.db import transaction
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
 from drf_spectacular.utils import extend_schema
@@ -17,7 +16,6 @@ from cssp.views.submissions import advice
 from portal.api.base import ApiRequest
 from portal.api.paging import PageQuery, page_of, paged
 from portal.market import clock
-from portal.refusal import Refusal
 
 
 class CsspWindowSerializer(serializers.Serializer):
@@ -77,20 +75,13 @@ class FilesView(CsspView):
         return get_object_or_404(Submission.objects.visible_to(self.request.scope), pk=submission_id)
 
     def upload(self, supplier_id: str, *, is_check: bool) -> Response:
-        supplier, scope, given = (
-            self.supplier(supplier_id),
-            self.request.scope,
-            CsspUploadSerializer(data=self.request.data),
-        )
+        supplier, given = self.supplier(supplier_id), CsspUploadSerializer(data=self.request.data)
         given.is_valid(raise_exception=True)
-        file = given.validated_data["file"]
+        file, scope = given.validated_data["file"], self.request.scope
         content = file.read(limits.MAX_FILE_BYTES + 1)
-        with transaction.atomic():
-            made = receiving.receive(
-                supplier, file.name, content, scope.actor, Submission.Channel.API, is_check=is_check
-            )
-            tasks.queue_file(made, scope)
-        return _accepted(made)
+        return _accepted(
+            tasks.send_file(supplier, file.name, content, scope, Submission.Channel.API, is_check=is_check)
+        )
 
 
 def _accepted(submission: Submission) -> Response:
@@ -135,13 +126,7 @@ class CheckConfirmation(FilesView):
     @extend_schema(summary="Submit a checked suspension file", request=None, responses={202: CsspSubmissionSerializer})
     def post(self, request: ApiRequest, submission_id: int) -> Response:
         """Cannot be undone. It is refused if a site would now join or cease that the check did not show."""
-        check = self.submission(submission_id)
-        if check.channel == Submission.Channel.EMAIL:
-            raise Refusal("This file came by email, so it is for MRSO to submit.")
-        with transaction.atomic():
-            made = receiving.confirm(check, request.scope.actor, Submission.Channel.API)
-            tasks.queue_file(made, request.scope)
-        return _accepted(made)
+        return _accepted(tasks.submit_checked(self.submission(submission_id), request.scope, Submission.Channel.API))
 
 
 class SubmissionList(FilesView):

@@ -42,7 +42,7 @@ class CsspAnswerSerializer(CsspReadSerializer):
     message = serializers.SerializerMethodField(help_text="The path of its 300 or 303R")
 
     def get_accepted(self, read: NqhRead) -> bool:
-        return not read.objection
+        return read.objection in ("", reading.REPLACED)
 
     def get_message(self, read: NqhRead) -> str | None:
         return reverse("api:file-content", args=[read.answer_id]) if read.answer_id else None

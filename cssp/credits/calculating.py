@@ -44,7 +44,7 @@ def lines_of(invoice: Invoice, today: date) -> list[Line]:
     for bill in bills:
         earlier = standing[bill.mprn, bill.first_day, bill.last_day]
         if bill.bill_type == REVERSAL and earlier:
-            original, credited = earlier.pop()
+            original, credited = earlier.pop(0)
             if credited:
                 lines.append(Line(bill, credited.negated(), original))
         elif credit := pricing.credit_for(bill):

@@ -17,6 +17,7 @@ from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
 from portal.operations.jobs import Progress, no_progress
+from portal.operations.models import Job
 from portal.rates.models import DuosRate
 from portal.refusal import Refusal
 from portal.register.models import in_force
@@ -107,7 +108,7 @@ def _refuse_unless_ready(invoice: Invoice) -> None:
         raise Refusal(f"Invoice {invoice.number} already has its credit note, {earlier.number}.")
     billed_to = Bill.unscoped.filter(invoice=invoice).aggregate(last=Max("last_day"))["last"] or date.min
     waiting = Submission.unscoped.filter(state=Submission.State.QUEUED, is_check=False, supplier=invoice.supplier)
-    if waiting.filter(processing_date__lte=billed_to).exists():
+    if waiting.filter(processing_date__lte=billed_to).exclude(job__state=Job.State.FAILED).exists():
         raise Refusal(f"A file of {invoice.supplier_id} is waiting to be processed, and may change the days waived.")
 
 

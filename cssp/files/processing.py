@@ -15,6 +15,7 @@ from cssp.rules.rows import ERRORS, Status
 from portal.delivery import issuing
 from portal.market import clock
 from portal.operations.jobs import Progress, no_progress
+from portal.operations.models import Job
 from portal.refusal import Refusal
 from portal.store import blobs, bulk, locks
 
@@ -33,6 +34,8 @@ def process(submission_id: int, progress: Progress = no_progress) -> Submission:
         waiting |= Q(supplier_id=asked.supplier_id, is_check=False, received_at__lt=asked.received_at)
     for submission in Submission.unscoped.filter(waiting, state=State.QUEUED).order_by("received_at", "id"):
         try:
+            if submission != asked and submission.job and submission.job.state == Job.State.FAILED:
+                raise Refusal("The portal failed while it processed this file, and a later one has taken its place.")
             _process(submission, progress)
         except Refusal as refusal:
             with transaction.atomic():

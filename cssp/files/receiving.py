@@ -10,6 +10,8 @@ from cssp import participants
 from cssp.files import encryption, limits
 from cssp.models import Scheme, Submission
 from cssp.rules import window
+from portal.accounts import roles
+from portal.accounts.scope import Scope
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
@@ -82,19 +84,10 @@ def receive(
     return submission
 
 
-def confirm(check: Submission, actor: str, channel: str) -> Submission:
-    """Submits the file of a check. It is received now, unless it came by email: then, when the email did."""
-    if check.state != State.CHECKED:
-        raise Refusal("Only a file whose check has finished, and was not refused, can be submitted.")
-    by_email = check.channel == Channel.EMAIL
-    return receive(
-        check.supplier,
-        check.name,
-        check.read(),
-        actor,
-        Channel.EMAIL if by_email else channel,
-        received_at=check.received_at if by_email else None,
-        preview=check,
+def may_submit(check: Submission, scope: Scope) -> bool:
+    """Each side submits its own checks: MRSO those of emailed files, and the supplier the rest."""
+    return check.state == State.CHECKED and scope.role in (
+        roles.MRSO if check.channel == Channel.EMAIL else roles.SUPPLIERS
     )
 
 

@@ -55,7 +55,7 @@ def site_objection(facts: Facts | None, supplier_id: str, read_date: date, today
     if read_date > today:
         return "The read date is in the future."
     if facts is None or facts.supplier_id != supplier_id:
-        return f"The MPRN is not registered to {supplier_id} on {clock.spoken(read_date)}."
+        return f"The MPRN is not registered to {supplier_id or 'a supplier'} on {clock.spoken(read_date)}."
     if facts.metering != NQH:
         return f"Customer reads are taken for NQH non-MD sites only, and this site is {facts.metering}."
     return ""

@@ -46,6 +46,7 @@ def scheme_list(request: Request) -> HttpResponseBase:
             action("End", "cssp:end-scheme", lambda scheme: "End early" if scheme.last_day > clock.today() else ""),
         ],
         empty="There is no scheme. MRSO opens one when CRU directs.",
+        search=["direction"],
     ).response(
         intro="Files are taken, and charges waived, only while a scheme runs. A site joins each scheme afresh.",
         actions=[("Open a scheme", reverse("cssp:open-scheme"))],

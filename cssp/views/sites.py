@@ -24,7 +24,7 @@ from portal.register.models import Period, in_force
 from portal.web import charts
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
 from portal.web.slots import Panel
-from portal.web.tags import Badge, show
+from portal.web.tags import Badge
 
 _CHART_POINTS = 120
 _SERIES = ((usage.AUF, "a"), (usage.EUF, "b"), (usage.DPC, "c"))
@@ -144,4 +144,4 @@ def _chart(timeslot: str, made: History, today: date) -> Panel:
         return factor.value if factor and day <= (factor.last_day or day) else None
 
     series = [charts.Series(kind, [value(kind, day) for day in days], tone) for kind, tone in _SERIES]
-    return charts.line_chart(f"Usage factors, {timeslot}", [show(day) for day in days], series, "kWh a year")
+    return charts.line_chart(f"Usage factors, {timeslot}", [f"{day:%d/%m/%y}" for day in days], series, "kWh a year")

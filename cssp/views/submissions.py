@@ -5,8 +5,7 @@ from typing import Any
 
 from django.contrib import messages
 from django.core.files.uploadedfile import UploadedFile
-from django.db import transaction
-from django.db.models import Q
+from django.db.models import Case, Q, Value, When
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
@@ -17,7 +16,6 @@ from cssp.models import RowResult, Submission
 from cssp.rules.rows import ADVICE, ERRORS, Status
 from portal.accounts import roles
 from portal.accounts.access import Request, allow
-from portal.accounts.scope import Scope
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.refusal import Refusal
@@ -30,12 +28,14 @@ State, Channel = Submission.State, Submission.Channel
 _TONES = {"queued": "info", "checked": "info", "processed": "good", "refused": "bad"}
 _ROW_CASES = {
     "failed": ("Errors", Q(status__in=ERRORS)),
-    "joined": ("Joining", Q(status=Status.PROCESSED)),
     "ceased": ("Ceasing", Q(status=Status.CEASED)),
     "warned": ("With a warning", ~Q(warning="")),
     "missing": ("Missing from the file", Q(row=None)),
+    "joined": ("Joining", Q(status=Status.PROCESSED)),
     "unchanged": ("Unchanged", Q(status__in=[Status.ALREADY_IN, Status.ALREADY_CEASED, Status.NOT_IN])),
 }
+_URGENCY = Case(*(When(rows, then=Value(n)) for n, (_, rows) in enumerate(_ROW_CASES.values())))
+"""Rows that need something done come first."""
 
 
 def _state(submission: Submission) -> Badge:
@@ -53,12 +53,8 @@ def _follow(submission: Submission) -> HttpResponse:
 def start_check(
     request: Request, supplier: Supplier, file: UploadedFile, channel: str, received_at: datetime | None = None
 ) -> HttpResponse:
-    content, actor = file.read(limits.MAX_FILE_BYTES + 1), request.scope.actor
-    with transaction.atomic():
-        check = receiving.receive(
-            supplier, file.name or "", content, actor, channel, is_check=True, received_at=received_at
-        )
-        tasks.queue_file(check, request.scope)
+    name, content = file.name or "", file.read(limits.MAX_FILE_BYTES + 1)
+    check = tasks.send_file(supplier, name, content, request.scope, channel, is_check=True, received_at=received_at)
     return _follow(check)
 
 
@@ -105,9 +101,9 @@ def submission_list(request: Request) -> HttpResponseBase:
             Col("By", "actor", on_page=False),
             Col("Came by", lambda s: s.get_channel_display()),
             Col("State", _state),
-            Col("Joined", count("joined"), places=0),
-            Col("Ceased", count("ceased"), places=0),
-            Col("Failed", count("failed"), places=0),
+            Col("Join", count("joined"), places=0),
+            Col("Cease", count("ceased"), places=0),
+            Col("Fail", count("failed"), places=0),
             Col("Refused because", "refusal"),
         ],
         empty="No file has been checked or submitted yet.",
@@ -123,11 +119,6 @@ def submission_list(request: Request) -> HttpResponseBase:
     )
 
 
-def _may_submit(check: Submission, scope: Scope) -> bool:
-    """Each side submits its own checks: MRSO those of emailed files, and the supplier the rest."""
-    return scope.role in (roles.MRSO if check.channel == Channel.EMAIL else roles.SUPPLIERS)
-
-
 def advice(result: RowResult) -> str:
     return " ".join(filter(None, [result.warning, ADVICE[Status(result.status)] if result.row else ""]))
 
@@ -138,15 +129,15 @@ def submission_page(request: Request, submission_id: int) -> HttpResponseBase:
     submission = get_object_or_404(
         Submission.objects.visible_to(scope).select_related("supplier", "status_file"), pk=submission_id
     )
-    may_submit = submission.state == State.CHECKED and _may_submit(submission, scope)
     if request.method == "POST":
-        return _submit(request, submission, may_submit)
+        return _submit(request, submission)
+    may_submit = receiving.may_submit(submission, scope)
     sent = submission.submissions.exclude(state=State.REFUSED).first() if submission.is_check else None
     moment = submission.received_at if submission.channel == Channel.EMAIL else clock.now()
     return Listing(
         request,
         f"Rows of {submission.name}",
-        RowResult.objects.visible_to(scope).filter(submission=submission).order_by("id"),
+        RowResult.objects.visible_to(scope).filter(submission=submission).order_by(_URGENCY, "id"),
         [
             Col("Row", "row", places=0),
             Col("MPRN", "mprn_text"),
@@ -169,14 +160,9 @@ def submission_page(request: Request, submission_id: int) -> HttpResponseBase:
     )
 
 
-def _submit(request: Request, check: Submission, may_submit: bool) -> HttpResponse:
+def _submit(request: Request, check: Submission) -> HttpResponse:
     try:
-        if not may_submit:
-            raise Refusal("This is not a check that you can submit.")
-        with transaction.atomic():
-            submission = receiving.confirm(check, request.scope.actor, Channel.WEB)
-            tasks.queue_file(submission, request.scope)
+        return _follow(tasks.submit_checked(check, request.scope, Channel.WEB))
     except Refusal as refusal:
         messages.error(request, refusal.message)
         return redirect("cssp:submission", check.pk)
-    return _follow(submission)

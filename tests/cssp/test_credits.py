@@ -98,6 +98,14 @@ def test_a_2s_takes_back_exactly_what_was_credited_whatever_the_rates_are_now(bi
     assert sum(note.total for note in CreditNote.unscoped.all()) == 0
 
 
+def test_a_2s_reverses_the_credited_bill_and_not_a_new_one_beside_it(billed):
+    billed.rates(capacity="")
+    billed.credit("INV1")
+    billed.rates(standing="365", capacity="")
+    billed.bills("INV2", [A, "2S", *MAY], [A, "1S", *MAY])
+    assert billed.credit("INV2") == [("1S", 27, "27.00", "0.00"), ("2S", 27, "-54.00", "0.00")]
+
+
 def test_a_2s_of_a_bill_that_we_never_saw_is_negative_at_the_rates_held(billed):
     billed.rates(capacity="")
     billed.bills("INV2", [A, "2S", "2020-06-01", "2020-06-10"])

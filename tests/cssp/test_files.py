@@ -5,7 +5,8 @@ from datetime import date
 import pytest
 from django.core.management import CommandError
 
-from cssp.files import limits, processing, receiving
+from cssp import tasks
+from cssp.files import judging, limits, processing, receiving
 from cssp.models import Submission, Suspension
 from portal.delivery.models import IssuedFile
 from portal.operations.models import AuditEvent
@@ -135,20 +136,30 @@ def test_a_check_works_at_any_hour_changes_nothing_and_is_forgotten(desk):
     assert Submission.unscoped.count() == 0
 
 
-def test_a_checked_file_is_received_when_it_is_submitted(desk):
+def test_a_checked_file_is_received_when_it_is_submitted(desk, people):
     desk.sites(A)
     check = desk.at("2020-05-05 11:59").submit([row(A)], is_check=True)
     desk.at("2020-05-05 12:01")
-    assert "until 12:00" in processing.process(receiving.confirm(check, "tester", "web").pk).refusal
+    assert "until 12:00" in processing.process(tasks.submit_checked(check, people.owner.scope, "web").pk).refusal
 
 
-def test_no_site_joins_that_the_check_did_not_show(desk):
+def test_no_site_joins_that_the_check_did_not_show(desk, people):
     desk.sites(A)
     check = desk.submit([row(A), row(B)], is_check=True)
     desk.sites(B)
-    refused = processing.process(receiving.confirm(check, "tester", "web").pk)
+    refused = processing.process(tasks.submit_checked(check, people.owner.scope, "web").pk)
     assert f"MPRN {B} in row 3 would now join" in refused.refusal
     assert (spells(), refused.joined) == ([], 0)
+
+
+def test_a_file_that_made_its_job_fail_does_not_hold_up_the_next(desk, people, monkeypatch):
+    desk.sites(A, B)
+    people.owner.api.post("/api/v1/cssp/suppliers/S01/submissions/", {"file": desk.upload([row(A)])})
+    with monkeypatch.context() as patch:
+        patch.setattr(judging, "judge", None)
+        assert desk.market.work().state == "failed"
+    assert desk.at("2020-05-05 11:30").statuses([row(B)]) == ["Processed"]
+    assert [mprn for mprn, *_ in spells()] == [B]
 
 
 def test_checks_are_limited_without_costing_the_days_file(desk, monkeypatch):
