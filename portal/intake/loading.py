@@ -78,7 +78,7 @@ def load_received(load: Load, scope: Scope, progress: Progress = no_progress) ->
 
 
 @contextmanager
-def original(load: Load) -> Iterator[Path]:
+def original(load: blobs.Stored) -> Iterator[Path]:
     """The file as it was given, unpacked to a scratch path."""
     with tempfile.NamedTemporaryFile(dir=settings.SCRATCH_DIR) as copy, load.open() as stored:
         shutil.copyfileobj(stored, copy)

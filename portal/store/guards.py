@@ -32,4 +32,4 @@ def final_rows(table: str, columns: Sequence[str] = ()) -> migrations.RunPython:
         for name, event in (("update", update), ("delete", "DELETE")):
             editor.execute(f"CREATE TRIGGER {table}_no_{name} BEFORE {event} ON {table} {action}")
 
-    return migrations.RunPython(add, remove)
+    return migrations.RunPython(add, remove, hints={"final_table": table})  # by which `verify` knows to look for it
