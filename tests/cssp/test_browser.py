@@ -1,4 +1,5 @@
 from axe_playwright_python.sync_playwright import Axe
+from django.db import connection
 
 from cssp.models import Suspension
 from tests.cssp.support import A, B, opened, row
@@ -36,3 +37,4 @@ def test_a_supplier_uploads_checks_and_submits_a_workbook(live_server, desk, peo
         page.get_by_role("link", name="Download the status workbook").click()
     statuses = [cell.value for cell in opened(download.value.path().read_bytes(), desk.password())["F"]]
     assert statuses == ["Processing Status", "Processed", "#ERROR# Customer Consent has not been obtained"]
+    connection.close()  # Playwright's event loop gives this test a connection of its own
