@@ -7,7 +7,7 @@ from typing import Any
 from django import forms
 from django.contrib import messages
 from django.db import transaction
-from django.db.models import Exists, OuterRef
+from django.db.models import OuterRef
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
@@ -36,13 +36,14 @@ RUNNERS = roles.ESBN | roles.MRSO
 
 def _runs(scope: Scope) -> Any:
     held = OpenDay.unscoped.filter(run=OuterRef("pk"), state=OpenDay.State.HELD)
-    return Run.objects.visible_to(scope).annotate(still_holds=Exists(held))
+    # Not Exists, for which PostgreSQL would read every held day.
+    return Run.objects.visible_to(scope).annotate(held_from=held.order_by("read_date").values("read_date")[:1])
 
 
 def _state(run: Any) -> Badge:
     if run.finished_at is None:
         return Badge("Not finished", "info")
-    return Badge("Holding days", "bad") if run.still_holds else Badge("Finished", "good")
+    return Badge("Holding days", "bad") if run.held_from else Badge("Finished", "good")
 
 
 def _count(heading: str, key: str, on_page: bool = True) -> Col:
@@ -110,7 +111,7 @@ def run_page(request: Request, run_id: int) -> HttpResponseBase:
         summary=summary(run),
         progress=(stages[Portion.Stage.ISSUED], stages.total()),
         back=("Export runs", reverse("exports:runs")),
-        actions=[("See the held days", reverse("exports:held-days", args=[run.pk]))] if run.still_holds else [],
+        actions=[("See the held days", reverse("exports:held-days", args=[run.pk]))] if run.held_from else [],
     )
 
 
@@ -210,7 +211,7 @@ def held_days(request: Request, run_id: int) -> HttpResponseBase:
         intro="If the missing reads can be had, load them and start a run: each day with good data is issued as "
         "actual. Otherwise release these days to be deemed. Choose a read date to see what it lacks.",
         back=("Held runs", reverse("exports:held-runs")),
-        actions=[("Release these days", reverse("exports:release", args=[run.pk]))] if run.still_holds else [],
+        actions=[("Release these days", reverse("exports:release", args=[run.pk]))] if run.held_from else [],
     )
 
 

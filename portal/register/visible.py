@@ -2,7 +2,8 @@
 
 from datetime import date
 
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet, Value
+from django.db.models.lookups import GreaterThan
 from django.http import Http404
 
 from portal.accounts.scope import Scope
@@ -27,12 +28,11 @@ def nearest(of_site: list[Period], day: date) -> Period:
 def meter_points(scope: Scope, day: date) -> QuerySet[Period]:
     """Each meter point's `nearest` period."""
     rows = Period.objects.visible_to(scope)
-    others = rows.filter(mprn=OuterRef("mprn"))
-    wanted = in_force(day) | Q(~Exists(others.filter(first_day__lt=OuterRef("first_day"))), first_day__gt=day)
-    if scope.is_supplier:
-        later = others.filter(first_day__gt=OuterRef("first_day"), first_day__lte=day)
-        wanted |= Q(~Exists(later), last_day__lt=day)
-    return rows.filter(wanted).order_by("mprn")
+    first_day = OuterRef("first_day")
+    later_and_begun = Q(first_day__gt=first_day, first_day__lte=day)
+    before_one_to_come = Q(GreaterThan(first_day, Value(day)), first_day__lt=first_day)
+    nearer = rows.filter(later_and_begun | before_one_to_come, mprn=OuterRef("mprn"))
+    return rows.filter(~Exists(nearer)).order_by("mprn")
 
 
 def with_mec(scope: Scope, day: date) -> QuerySet[Period]:
