@@ -33,12 +33,12 @@ def load_register(store: Store, sites: int, since: date = date(2023, 1, 1)) -> i
     return peak_mb
 
 
-def write_reads(path: Path, sites: int, day: date) -> Path:
-    measure(["-m", "benchmarks.nation", path, sites, day])
+def write_reads(path: Path, sites: int, day: date, registers: bool = False) -> Path:
+    measure(["-m", "benchmarks.nation", path, sites, day, *["--registers"] * registers])
     return path
 
 
-def _write_reads(path: Path, sites: int, day: date) -> None:
+def _write_reads(path: Path, sites: int, day: date, registers: bool) -> None:
     """An HDF in kW, newest first for each site, with a noisy solar curve."""
     import numpy as np
     import polars as pl
@@ -46,7 +46,7 @@ def _write_reads(path: Path, sites: int, day: date) -> None:
     ends = [(start + clock.HALF_HOUR).astimezone(clock.IRELAND) for start in reversed(clock.interval_starts(day))]
     labels = pl.Series([f"{end:%d-%m-%Y %H:%M}" for end in ends])
     curve = np.maximum(np.sin(np.linspace(-0.9, np.pi + 0.9, len(ends))), 0)
-    random = np.random.default_rng(day.toordinal())
+    random = np.random.default_rng(1)
     with path.open("wb") as file:
         for first in range(0, sites, 50_000):
             numbers = np.arange(first, min(first + 50_000, sites))
@@ -59,7 +59,13 @@ def _write_reads(path: Path, sites: int, day: date) -> None:
                 "Read Date and End Time": labels.gather(np.tile(np.arange(len(ends)), len(numbers))),
             }
             pl.DataFrame(columns).write_csv(file, include_header=first == 0, float_precision=3)
+            if registers:  # each site's own day, as if every day since 2020 had been the same
+                closing = pl.DataFrame(columns).gather_every(len(ends))
+                closing.with_columns(
+                    pl.Series("Read Value", watts.sum(axis=1) / 2000 * (day - date(2020, 1, 1)).days),
+                    pl.lit("24 Hr Active Export Register (kWh)").alias("Read Type"),
+                ).write_csv(file, include_header=False, float_precision=3)
 
 
 if __name__ == "__main__":
-    _write_reads(Path(sys.argv[1]), int(sys.argv[2]), date.fromisoformat(sys.argv[3]))
+    _write_reads(Path(sys.argv[1]), int(sys.argv[2]), date.fromisoformat(sys.argv[3]), "--registers" in sys.argv)
