@@ -21,7 +21,8 @@ from unmetered import calendars, corrections, queries
 from unmetered.models import InventoryRow, ItemType
 from unmetered.rules import Span
 
-read_count = cells.Number(places=0, most=1_000_000)
+read_count = cells.whole(0, 1_000_000)
+"""A count has no decimals, so the comma in 1,200 marks thousands."""
 _KEY = ["mprn", "item_type_id", "calendar", "first_day"]
 
 

@@ -112,7 +112,7 @@ def load_inventory(intake: Intake) -> None:
             record["Type Code"],
             checker.calendar(record["Calendar"]),
             record["Effective From"],
-            int(record["Count"]),
+            record["Count"],
             None if record["Energised"] is None else record["Energised"] == "Y",
         )
         for wrong in checker.objections(statement):

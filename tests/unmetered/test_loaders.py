@@ -118,3 +118,8 @@ def test_two_wattages_for_one_date_are_refused(lights):
 def test_only_nie_staff_load_these_files(market, people, kind, person):
     with pytest.raises(Refusal, match="role cannot load"):
         market.load(kind, [["MPRN"]], getattr(people, person).scope)
+
+
+def test_a_count_may_have_a_thousands_comma(lights):
+    lights.inventory([lights.FIRST, "2025-01-01", "SOX55", "Dusk", "1,200"])
+    assert timeline(lights.FIRST)[-1][2] == 1200

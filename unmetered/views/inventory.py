@@ -159,7 +159,7 @@ def set_item(request: Request, mprn: int) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         item = data["type_code"], data["calendar"]
-        statement = inventory.Statement(mprn, *item, data["effective_from"], int(data["count"]), data["energised"])
+        statement = inventory.Statement(mprn, *item, data["effective_from"], data["count"], data["energised"])
         recorded = inventory.record_by_hand([statement], request.scope.actor)
         report_change(request, f"Recorded {statement}.", recorded.corrections)
         return redirect(to("inventory", mprn))
