@@ -13,12 +13,15 @@ def main() -> None:
     from django.conf import settings
     from django.core.exceptions import ImproperlyConfigured
     from django.core.management import execute_from_command_line
+    from django.db import OperationalError
 
     try:
         settings.INSTALLED_APPS  # noqa: B018  Reading a setting is what checks the environment.
+        execute_from_command_line(sys.argv)
     except ImproperlyConfigured as wrong:
         sys.exit(str(wrong))
-    execute_from_command_line(sys.argv)
+    except OperationalError as error:  # from one of Django's own commands, such as `migrate`
+        sys.exit(f"The store could not be used: {error}")
 
 
 if __name__ == "__main__":

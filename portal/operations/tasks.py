@@ -1,9 +1,10 @@
 from datetime import timedelta
 
+from django.db import connection
 from django.utils import timezone
 
-from portal.operations.jobs import Outcome, Work, job
-from portal.operations.models import Job
+from portal.operations.jobs import Outcome, Work, chore, job
+from portal.operations.models import AuditEvent, Job
 
 
 @job("operations.verify", "Check of the latest files", hour=22, minute=0)
@@ -17,3 +18,11 @@ def verify_latest(work: Work) -> Outcome:
     found = list(verifying.verify(since))
     verifying.refuse_if_faulty(found)
     return Outcome(" ".join(f"{findings.title}: {findings.checked:,}." for findings in found if findings.checked))
+
+
+@chore("operations.count_the_trail", seconds=6 * 3600)
+def count_the_trail() -> None:
+    """SQLite gathers no statistics of itself, and without them picks the wrong index for the audit page."""
+    if connection.vendor == "sqlite":
+        with connection.cursor() as cursor:
+            cursor.execute(f"ANALYZE {AuditEvent._meta.db_table}")

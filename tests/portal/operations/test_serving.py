@@ -81,3 +81,11 @@ def test_a_job_can_be_started_while_redis_is_down(tmp_path):
         script = "import django; django.setup(); from portal.operations import jobs; print(jobs.send('portal.sweep'))"
         sent = portal.finish(portal.python("-c", script))
     assert (sent.stdout, "hunter2" in sent.stderr) == ("False\n", False)
+
+
+def test_migrate_says_plainly_that_the_store_is_down(tmp_path):
+    with socket.socket() as not_listening:
+        not_listening.bind(("127.0.0.1", 0))
+        url = f"postgresql://127.0.0.1:{not_listening.getsockname()[1]}/portal"
+        refused = Installation(tmp_path, DATABASE_URL=url).run("migrate")
+    assert (refused.returncode, refused.stderr[:28]) == (1, "The store could not be used:")
