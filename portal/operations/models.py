@@ -34,8 +34,8 @@ class AuditEvent(OfEitherMarket):
     class Meta:
         # Each filter of the audit page finds its rows already in time order.
         indexes = [
-            models.Index(fields=[field, "at"], name=f"audit_by_{field}")
-            for field in ("market", "action", "actor", "subject")
+            models.Index(fields=[*fields, "at"], name=f"audit_by_{'_'.join(fields)}")
+            for fields in (["market"], ["action"], ["market", "action"], ["actor"], ["subject"])
         ]
 
 
