@@ -1,19 +1,16 @@
 """Receives a list, finds its headings, and counts its rows by the columns that staff chose."""
 
 import re
-import shutil
-import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from datetime import date
 from itertools import islice
 from pathlib import Path
 
-from django.conf import settings
 from django.db import transaction
 
 from portal.intake import cells, limits
+from portal.intake.loading import original
 from portal.intake.sheets import sheets_of
 from portal.intake.table import Column, Sheet, Table
 from portal.market.parties import NI
@@ -36,14 +33,6 @@ ROLES = ("type", "wattage", "regime")
 _LIKELY = {"type": r"(lamp|lantern|luminaire)(type)?$", "wattage": "watt|power", "regime": "regime|switch|burn|cell"}
 
 
-@contextmanager
-def _unpacked(council_list: CouncilList) -> Iterator[Path]:
-    with tempfile.NamedTemporaryFile(dir=settings.SCRATCH_DIR) as copy, council_list.open() as stored:
-        shutil.copyfileobj(stored, copy)
-        copy.flush()
-        yield Path(copy.name)
-
-
 def receive(name: str, content: Iterable[bytes], mprn: int, effective_from: date, actor: str) -> CouncilList:
     facts = register.facts_on([mprn], effective_from).get(mprn)
     if facts is None or facts.metering != UNMETERED:
@@ -56,7 +45,7 @@ def receive(name: str, content: Iterable[bytes], mprn: int, effective_from: date
         actor=actor,
         **blobs.write(content)._asdict(),
     )
-    with _unpacked(council_list) as path:
+    with original(council_list) as path:
         council_list.headings = _headings(path)
     with transaction.atomic():
         council_list.save()
@@ -108,7 +97,7 @@ def count_rows(council_list: CouncilList, columns: dict[str, str]) -> list[Group
     """Every row, in groups of one type, wattage and regime. A wattage that is 0 or no number counts as none."""
     rows: dict[tuple[str, str, str, str], list[int]] = defaultdict(list)
     spelling: dict[str, str] = {}
-    with _unpacked(council_list) as path:
+    with original(council_list) as path:
         table = _table(path, columns)
         places, read_watts = [table.positions[columns[role]] for role in ROLES], table.reader(table.columns[1])
         for count, (number, row) in enumerate(table.rows(), 1):
@@ -142,7 +131,7 @@ def _refuse_if_unwieldy(groups: list[Group]) -> None:
 
 def rows_numbered(council_list: CouncilList, numbers: set[int]) -> tuple[list[str], list[list[object]]]:
     """The header and some rows as the council wrote them, each after its row number."""
-    with _unpacked(council_list) as path:
+    with original(council_list) as path:
         table = _table(path, council_list.columns)
         rows: list[list[object]] = [[n, *row[: len(table.header)]] for n, row in table.rows() if n in numbers]
     return ["Row", *table.header], rows
