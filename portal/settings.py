@@ -21,6 +21,7 @@ DEBUG = False
 # Apps
 PROCESS_APPS = ["exports", "settlement", "cssp", "unmetered"]
 INSTALLED_APPS = [
+    "portal.store",
     "portal.web",
     "portal.accounts",
     "portal.operations",

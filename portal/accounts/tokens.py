@@ -45,5 +45,6 @@ def find(secret: str) -> ApiToken | None:
     in_force = ApiToken.objects.filter(revoked_at=None, expires_at__gt=now, user__is_active=True)
     token = in_force.select_related("user").filter(sha256=_hash(secret)).first()
     if token and (token.last_used_at is None or token.last_used_at < now - USE_NOTED_EVERY):
-        ApiToken.objects.filter(pk=token.pk).update(last_used_at=now)
+        with transaction.atomic():  # so that on SQLite it gets its turn during a run
+            ApiToken.objects.filter(pk=token.pk).update(last_used_at=now)
     return token
