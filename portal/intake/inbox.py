@@ -18,7 +18,7 @@ from django.conf import settings
 from portal import environment
 from portal.accounts.roles import Role
 from portal.accounts.scope import Scope
-from portal.intake import kinds, loading, uploading
+from portal.intake import loading, uploading
 from portal.intake.marked_rows import marked_rows
 from portal.intake.models import Load
 from portal.market import spreadsheets
@@ -36,7 +36,7 @@ TAKEN, DONE, REFUSED = ".taken", "done", "refused"
 def collect() -> None:
     """Loads every finished file: the register's kinds first, and each kind's oldest file first."""
     with locks.attempt("inbox") as ours:
-        for kind in kinds.declared() if ours else ():
+        for kind in uploading.kinds_in_order() if ours else ():
             folder = settings.INBOX_DIR / kind
             (folder / TAKEN).mkdir(parents=True, exist_ok=True)
             while taken := _taken_earlier(folder) or _take_next(folder):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from django.conf import settings
 from django.db import transaction
 from django.urls import reverse
 from django.utils import timezone
@@ -14,7 +15,17 @@ from portal.operations.jobs import Outcome, Work, job
 from portal.refusal import Refusal
 
 
-def refuse_if_too_large(size: int) -> None:
+def kinds_in_order() -> dict[str, kinds.Kind]:
+    """By their apps' order, which puts the register, on which the other kinds depend, first."""
+
+    def place(kind: kinds.Kind) -> int:
+        module = kind.apply.__module__
+        return next((n for n, app in enumerate(settings.INSTALLED_APPS) if module.startswith(f"{app}.")), 99)
+
+    return {kind.name: kind for kind in sorted(kinds.declared().values(), key=place)}
+
+
+def _refuse_if_too_large(size: int) -> None:
     if size > limits.MAX_FILE_BYTES:
         raise Refusal(f"The file is larger than the limit of {limits.MAX_FILE_BYTES >> 30} GB. Split it.")
 
@@ -23,7 +34,7 @@ def upload(
     kind_name: str, name: str, size: int, content: Iterable[bytes], scope: Scope, *, is_feed: bool = False
 ) -> Load:
     """Keeps a file of `size` bytes, and starts the job that loads it."""
-    refuse_if_too_large(size)
+    _refuse_if_too_large(size)
     load = loading.receive(kind_name, name, _whole(content, size), scope)
     queue(load, scope, is_feed=is_feed)
     return load

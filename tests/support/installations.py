@@ -26,6 +26,7 @@ class Installation(Processes):
         super().__init__()
         self.folder = folder
         kept = {k: v for k, v in self.environment.items() if not k.startswith(("PORTAL_", "DATABASE_URL", "REDIS_URL"))}
+        kept.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of many processes compiles the project again
         self.environment = kept | {"PORTAL_DATA_DIR": str(folder), **variables}
 
     def ok(self, *command):

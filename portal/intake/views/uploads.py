@@ -7,19 +7,37 @@ from django.urls import reverse
 from portal.accounts import roles
 from portal.accounts.access import Request, allow
 from portal.accounts.scope import Scope
-from portal.intake import kinds, limits, uploading
+from portal.intake import cells, limits, uploading
 from portal.intake.forms import UploadForm
 from portal.intake.kinds import Kind
+from portal.intake.table import Column
 from portal.web.forms import bound, form_page
 from portal.web.listing import table_download
 
+HINTS: dict[Any, str] = {
+    cells.mprn: "An MPRN of 11 digits",
+    cells.day: "A date",
+    cells.moment: "A date and time",
+    cells.serial: "The meter's serial number",
+    cells.supplier_id: "A supplier ID",
+    cells.duos_group: "A DUoS group",
+    cells.yes_no: "Y or N",
+}
+"""For a column that has no hint of its own, by how it is read."""
 
-def loadable(scope: Scope) -> dict[str, Kind]:
-    return {name: kind for name, kind in kinds.declared().items() if scope.role in kind.loaders}
+
+def _hint(column: Column) -> str:
+    if isinstance(column.read, cells.Number):
+        return column.hint or ("A number" if column.read.places else "A whole number")
+    return column.hint or HINTS.get(column.read, "Text")
+
+
+def _loadable(scope: Scope) -> dict[str, Kind]:
+    return {name: kind for name, kind in uploading.kinds_in_order().items() if scope.role in kind.loaders}
 
 
 def _kind(request: Request, name: str) -> Kind:
-    if (kind := loadable(request.scope).get(name)) is None:
+    if (kind := _loadable(request.scope).get(name)) is None:
         raise Http404
     return kind
 
@@ -34,7 +52,7 @@ def choose_kind(request: Request) -> HttpResponse:
         "title": "Upload a file",
         "intro": "Choose what the file holds. Each kind has a template, and a guide to its columns.",
         "back": ("Loaded files", reverse("intake:loads")),
-        "kinds": loadable(request.scope).values(),
+        "kinds": _loadable(request.scope).values(),
     }
     return render(request, "intake/kinds.html", context)
 
@@ -59,7 +77,7 @@ def upload(request: Request, kind: str) -> HttpResponse:
         submit="Upload and load",
         back=("Other kinds of file", reverse("intake:kinds")),
         kind=chosen,
-        columns=list(zip(chosen.columns, example, strict=True)),
+        columns=list(zip(chosen.columns, map(_hint, chosen.columns), example, strict=True)),
         most_gb=limits.MAX_FILE_BYTES >> 30,
     )
 

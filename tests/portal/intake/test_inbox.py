@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
-from portal.intake import inbox, loading
+from portal.intake import inbox, kinds, loading, uploading
 from portal.intake.models import Load
 from portal.operations import watching
 from portal.register.models import MeterPoint, Supplier
@@ -119,3 +119,11 @@ def test_killed_at_each_step_and_then_run_twice_at_once_it_loads_a_file_once(pro
     assert fed() == [("feed.csv", "loaded")]
     assert len(list((root / "suppliers/done").iterdir())) == 2
     assert list((root / "suppliers/.taken").iterdir()) == []
+
+
+def test_the_register_comes_first_whatever_was_imported_first(monkeypatch):
+    backwards = sorted(
+        kinds.declared().items(), key=lambda item: item[1].apply.__module__.startswith("portal.register")
+    )
+    monkeypatch.setattr(kinds, "declared", lambda: dict(backwards))
+    assert list(uploading.kinds_in_order())[:2] == ["suppliers", "meter-points"]
