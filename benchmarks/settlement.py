@@ -48,9 +48,29 @@ def main() -> None:
             print(f"  time: {harness.verdict(ratio <= MOST_RATIO)}; memory: {harness.verdict(month.peak_mb < MOST_MB)}")
             print(f"  memory against {FEW_DAYS} days': {growth:.2f} ×, {harness.verdict(growth <= MOST_GROWTH)}")
             if asked.workers and name == "postgresql":
-                with worker(store) as helped:
-                    speed_up = later.seconds / settle(helped, last_day, "M+13").seconds
-                print(f"  two processes: {speed_up:.2f} × as fast, {harness.verdict(speed_up >= LEAST_SPEED_UP)}")
+                compare_workers(store, last_day)
+
+
+def compare_workers(store: Store, last_day: date) -> None:
+    """The share of the machine's cores that was busy shows whether a second process had room."""
+
+    def timed(label: str, store: Store) -> float:
+        before = cpu_ticks()
+        seconds = settle(store, last_day, "M+13").seconds
+        busy, total = (now - then for now, then in zip(cpu_ticks(), before, strict=True))
+        print(f"  {label:<21}{seconds:6.1f} s  with {busy / total:.0%} of {os.cpu_count()} cores busy")
+        return seconds
+
+    alone = timed("alone", store)
+    with worker(store) as helped:
+        speed_up = alone / timed("with a worker", helped)
+    print(f"  two processes: {speed_up:.2f} × as fast, {harness.verdict(speed_up >= LEAST_SPEED_UP)}")
+
+
+def cpu_ticks() -> tuple[int, int]:
+    """Busy, and in all."""
+    ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    return sum(ticks) - ticks[3] - ticks[4], sum(ticks)
 
 
 def settle(store: Store, last_day: date, kind: str, *more: str) -> harness.Measure:
@@ -82,15 +102,18 @@ def seed(store: Store, sites: int, last_day: date) -> None:
 def worker(store: Store) -> Iterator[Store]:
     """The store, with one idle Celery worker on its queue."""
     helped = Store(store.name, store.folder, store.environment | {"REDIS_URL": REDIS})
-    log: Path = store.folder / "worker.log"
-    command = [sys.executable, "-m", "celery", "--app", "portal.celery", "worker", "--pool", "solo", "-l", "info"]
+    log = store.folder / "worker.log"
+    command = [sys.executable, "-m", "celery", "--app", "portal.celery", "worker", "--pool", "solo"]
+    command += ["--without-gossip", "--without-mingle"]
     with log.open("w") as output:
         process = subprocess.Popen(command, cwd=harness.ROOT, env=helped.environment, stdout=output, stderr=output)
     try:
-        while "ready." not in log.read_text():
-            if process.poll() is not None:
-                raise SystemExit(f"The worker stopped:\n{log.read_text()}")
+        deadline = time.monotonic() + 60
+        while "[queues]" not in log.read_text():  # its banner, printed just before it listens
+            if process.poll() is not None or time.monotonic() > deadline:
+                raise SystemExit(f"The worker did not start:\n{log.read_text()}")
             time.sleep(0.2)
+        time.sleep(1)
         yield helped
     finally:
         process.terminate()

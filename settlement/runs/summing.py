@@ -1,6 +1,5 @@
 """Sums some sites' issued export, date by date."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
@@ -108,13 +107,11 @@ def _sum_day(day: date, of_sites: Q, register: Register, previous_run_id: int | 
 def _differences(day: date, of_sites: Q, issued: Issued, consignments: Numbers, run_id: int) -> Iterator[Line]:
     """Finds again whom an earlier run counted each site-day for, and gives what has changed."""
     in_run = Q(run_id=run_id, settlement_date=day)
-    gainers: dict[int, str] = defaultdict(str)
-    for mprn, supplier, cause in bulk.fetch(
-        Adjustment.unscoped.filter(in_run, of_sites), "mprn", "supplier_id", "cause"
-    ):
-        gainers[mprn] += supplier if cause == Cause.MOVED_IN else ""
+    adjusted = bulk.fetch(Adjustment.unscoped.filter(in_run, of_sites), "mprn", "supplier_id", "cause")
+    moved_in = [row for row in adjusted if row[2] == Cause.MOVED_IN]
     held_by = issued.first_recipients.copy()
-    held_by[np.searchsorted(issued.mprns, list(gainers))] = supplier_codes(s or "\0\0\0" for s in gainers.values())
+    held_by[np.searchsorted(issued.mprns, column(adjusted, 0))] = NOBODY
+    held_by[np.searchsorted(issued.mprns, column(moved_in, 0))] = supplier_codes(map(itemgetter(1), moved_in))
     is_new = ~np.isin(consignments, Day.objects.get(in_run).consignments)
     held_by[is_new] = NOBODY
     new_mprns = set(issued.mprns[is_new].tolist())
