@@ -17,7 +17,7 @@ from portal.operations import audit
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.register import queries
-from portal.register.facts import LABELS, Facts
+from portal.register.facts import LABELS, SMART, Facts
 from portal.register.models import Change, Entry, MeterPoint, Period, Supplier
 from portal.register.timeline import Stretch, Timeline
 from portal.store import bulk, locks
@@ -74,9 +74,10 @@ def work_out(statements: Iterable[Statement]) -> Iterator[list[SiteChange]]:
 
 def _work_out_site(mprn: int, timeline: Timeline, statements: list[Statement]) -> SiteChange:
     site = SiteChange(mprn, timeline.stretches())
+    installations = {day for _, day, stated in statements if stated.get("meter") == SMART}
     for _, day, stated in sorted(statements, key=lambda statement: statement.effective_from):
         began = timeline.first_day
-        recorded = timeline.record(day, stated)
+        recorded = timeline.record(day, stated, installations)
         if recorded or timeline.first_day != began:
             site.steps.append(Step(Statement(mprn, day, recorded), timeline.stretches(), began is None))
     return site

@@ -18,11 +18,9 @@ def revision() -> int:
     return Change.objects.aggregate(latest=Max("id"))["latest"] or 0
 
 
-def timelines(mprns: Collection[int], as_of_revision: int | None = None) -> dict[int, Timeline]:
-    """The timelines of those MPRNs that are registered, as they stand or as they stood at a revision."""
+def timelines(mprns: Collection[int]) -> dict[int, Timeline]:
+    """The timelines of those MPRNs that are registered."""
     entries = Entry.unscoped.filter(mprn__among=mprns).order_by("id")
-    if as_of_revision is not None:
-        entries = entries.filter(change_id__lte=as_of_revision)
     found: dict[int, Timeline] = defaultdict(Timeline)
     for mprn, day, facts in entries.values_list("mprn", "effective_from", Cast("facts", TextField())):
         found[mprn].record(day, json.loads(facts))

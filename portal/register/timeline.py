@@ -1,10 +1,11 @@
 """A meter point's facts over time, built up from what was recorded, in the order in which it was recorded."""
 
+from collections.abc import Container
 from datetime import date
 from typing import NamedTuple
 
 from portal.market.clock import DAY, FOREVER
-from portal.register.facts import DAY_NIGHT_MCC, LABELS, SMART, Facts, as_text, from_texts
+from portal.register.facts import DAY_NIGHT_MCC, LABELS, NTNP, SMART, Facts, as_text, from_texts
 
 CODE = "non_participation"
 _DEFAULTS = {fact: as_text(value) for fact, value in Facts()._asdict().items()}
@@ -25,23 +26,20 @@ class Timeline:
         self._codes_ended: set[date] = set()
         """Days on which an installation ended a code."""
 
-    def copy(self) -> "Timeline":
-        twin = Timeline()
-        twin.first_day, twin._codes_ended = self.first_day, set(self._codes_ended)
-        twin._changes = {fact: dict(changes) for fact, changes in self._changes.items()}
-        return twin
+    def record(self, day: date, stated: dict[str, str], installations: Container[date] = ()) -> dict[str, str]:
+        """Sets facts from a day until each one's next change. Returns those that were not mere repeats.
 
-    def record(self, day: date, stated: dict[str, str]) -> dict[str, str]:
-        """Sets facts from a day until each one's next change. Returns those that were not mere repeats."""
+        `installations` are the days for which the same file states a smart meter.
+        """
         is_first = self.first_day is None or day < self.first_day
         recorded = {}
         for fact in LABELS:  # in this order, since the MCC decides the default for Smart Eligible
-            if fact not in stated or (not is_first and self._text(fact, day) == self._meaning(fact, stated[fact], day)):
+            if fact not in stated or (not is_first and self._repeats(fact, stated[fact], day, installations)):
                 continue
             text = recorded[fact] = stated[fact]
             changes = self._changes.setdefault(fact, {})
             cancels = day in changes and day != self.first_day
-            if cancels and self._text(fact, day - DAY) == self._meaning(fact, text, day):
+            if cancels and self._meaning(fact, self._stated(fact, day - DAY), day) == self._meaning(fact, text, day):
                 del changes[day]
             else:
                 changes[day] = text
@@ -53,10 +51,21 @@ class Timeline:
             self._meter_recorded(day, recorded["meter"])
         return recorded
 
+    def _repeats(self, fact: str, text: str, day: date, installations: Container[date]) -> bool:
+        """An NTNP that an installation has ended is news when it is stated again without that installation."""
+        if self._text(fact, day) != self._meaning(fact, text, day):
+            return False
+        if (fact, text) != (CODE, NTNP):
+            return True
+        ends = min((later for later, code in self._changes[CODE].items() if later > day and code != NTNP), default=None)
+        return ends not in self._codes_ended or ends in installations
+
     def _code_recorded(self, day: date, code: str) -> None:
         """A code that is recorded after an installation outlasts it: the retrospective NTNP."""
         self._codes_ended.discard(day)
         for later in sorted(d for d in self._changes[CODE] if d > day):
+            if self._changes[CODE][later] == code == NTNP:
+                continue
             if not code or later not in self._codes_ended:
                 break
             self._codes_ended.remove(later)

@@ -42,10 +42,8 @@ def test_a_code_that_excel_has_made_a_number(market):
 
 def test_a_replaced_value_stays_with_who_gave_it_and_when(market, people):
     market.sites(site(MPRN, "2025-01-01", Supplier="S01"), site(MPRN, JUNE, Supplier="S02"))
-    revision = queries.revision()
     market.load("meter-points", [site(MPRN, JUNE, Supplier="S01")], people.esbn.scope)
     assert facts().supplier_id == "S01"
-    assert queries.timelines([MPRN], revision)[MPRN].on(JUNE).supplier_id == "S02"
     entries = Entry.unscoped.filter(effective_from=JUNE, change__recorded_at__isnull=False).order_by("id")
     assert [(e.facts["supplier_id"], e.change.actor) for e in entries] == [("S02", "the server"), ("S01", "esbn")]
 
@@ -100,3 +98,15 @@ def test_suppliers_that_cannot_be_changed_so(market, people, person, row, cause)
     market.sites(site(MPRN, JUNE, Supplier="S01"))
     with pytest.raises(Refusal, match=cause):
         market.load("suppliers", [row | {"Name": "A Name"}], getattr(people, person).scope)
+
+
+@pytest.mark.parametrize("since", ["2025-01-01", "2025-02-01"])
+def test_an_ntnp_stated_after_the_installation_that_ended_one_counts_unless_the_history_is_repeated(market, since):
+    refused, installed = site(MPRN, "2025-01-01", Non_Participation="02"), site(MPRN, "2025-03-01", Meter="smart")
+    market.sites(refused, installed)
+    market.sites(installed, refused, site(MPRN, "2025-02-01", Non_Participation="02"))
+    assert facts().non_participation == ""
+    market.sites(site(MPRN, since, Non_Participation="02"))
+    assert facts().non_participation == "02"
+    market.sites(site(MPRN, "2025-04-01", MEC="4"))
+    assert facts().non_participation == "02"

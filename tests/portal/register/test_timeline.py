@@ -51,6 +51,12 @@ def test_a_day_night_meter_is_ineligible_unless_stated():
     assert by_day(made, "smart_eligible") == [True, False, False, True, True, False]
 
 
+def test_eligibility_can_be_corrected_twice_on_the_day_that_the_mcc_changes():
+    eligible, ineligible = {"smart_eligible": "Y"}, {"smart_eligible": "N"}
+    made = timeline((0, {}), (2, {"mcc": "MCC02"} | eligible), (2, ineligible), (2, eligible))
+    assert by_day(made, "smart_eligible") == [True] * 6
+
+
 class TestInstallationAndCodes:
     NO_ACCESS_THEN_INSTALLED = ((0, {"non_participation": "03"}), (3, {"meter": "smart"}))
 
@@ -61,9 +67,15 @@ class TestInstallationAndCodes:
         made = timeline(*self.NO_ACCESS_THEN_INSTALLED, (1, {"non_participation": "02"}))
         assert by_day(made, "non_participation") == ["03"] + ["02"] * 5
 
-    def test_loading_the_same_history_again_does_not_bring_a_code_back(self):
-        rows = ((0, {"non_participation": "02"}), (3, {"meter": "smart"}))
-        assert by_day(timeline(*rows, *rows), "non_participation") == ["02"] * 3 + [""] * 3
+    def test_it_counts_even_where_an_earlier_ntnp_covered_its_date(self):
+        ntnp = {"non_participation": "02"}
+        made = timeline((1, ntnp), (3, {"meter": "smart"}), (0, ntnp))
+        assert by_day(made, "non_participation") == ["02"] * 6
+
+    def test_a_repeat_of_an_ntnp_that_staff_ended_changes_nothing(self):
+        ntnp = {"non_participation": "02"}
+        made = timeline((0, ntnp), (2, {"non_participation": ""}), (3, {"meter": "smart"}), (1, ntnp))
+        assert by_day(made, "non_participation") == ["02"] * 2 + [""] * 4
 
     def test_a_cancelled_installation_restores_the_code(self):
         made = timeline(*self.NO_ACCESS_THEN_INSTALLED, (3, {"meter": "legacy"}))
