@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from exports import reads
 from exports.models import DoubtedRead, OpenDay, RegisterRead, Run
-from exports.rules import Doubt
+from exports.rules import HOLDING
 from portal.market.parties import ROI
 from portal.market.quantities import thousandths
 from portal.operations import audit
@@ -33,7 +33,7 @@ def accept_register_read(mprn: int, read_date: date, actor: str) -> None:
     """Lets the next run send a register read that was held back, once staff have checked it."""
     locks.lock(reads.LOCK)
     day: dict[str, Any] = {"mprn": mprn, "read_date": read_date}
-    held_back = DoubtedRead.unscoped.filter(**day, doubt__in=[doubt for doubt in Doubt if doubt.holds_back_345])
+    held_back = DoubtedRead.unscoped.filter(**day, doubt__in=HOLDING)
     read = RegisterRead.unscoped.filter(**day).first()
     if read is None or not held_back.update(accepted_wh=read.wh):
         raise Refusal(f"No register read of {mprn} for {read_date} is held back.")

@@ -245,7 +245,10 @@ class Doubt(IntEnum):
 
     @property
     def holds_back_345(self) -> bool:
-        return self in (Doubt.REGISTER_RAN_BACKWARDS, Doubt.REGISTER_LEAPT)
+        return self in HOLDING
+
+
+HOLDING = (Doubt.REGISTER_RAN_BACKWARDS, Doubt.REGISTER_LEAPT)
 
 
 def judge_register(advance_wh: int, half_hours: int, most_w: int) -> Doubt | None:

@@ -1,5 +1,6 @@
 """Puts a portion's site-days to the rules, without changing anything."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from portal.register.models import in_force
 from portal.store import bulk
 
 State = OpenDay.State
+LACKED_GOOD_DATA = "deemed for want of good data"
 
 
 class Site(NamedTuple):
@@ -37,6 +39,8 @@ class Decisions:
     of_sites: Q
     sites: dict[int, Site]
     was_open: dict[int, str]
+    most_to_deem: float
+    """Of metered days. The hold was settled on the survey's count, so reads loaded since cannot add to it."""
     reads: dict[int, tuple[Any, ...]] = field(default_factory=dict)
     """By MPRN: the MPRN, flaw and peak, and for issuing the serial, load and watts."""
     already_issued: list[int] = field(default_factory=list)
@@ -58,6 +62,7 @@ def decide(run: Run, portion: Portion, *, issuing: bool) -> Iterator[Decisions]:
     is_daily = run.kind == Run.Kind.DAILY
     rechecks = Recheck.objects.filter(in_shard, run=run) if is_daily else Recheck.objects.none()
     spans = bulk.fetch(rechecks, "mprn", "first_day", "last_day")
+    most_to_deem = portion.counts.get(LACKED_GOOD_DATA, 0) if issuing else math.inf
     for day in map(date.fromisoformat, portion.read_dates):
         was_open = dict(bulk.fetch(OpenDay.unscoped.filter(in_shard, read_date=day), "mprn", "state"))
         of_sites = in_shard
@@ -65,13 +70,14 @@ def decide(run: Run, portion: Portion, *, issuing: bool) -> Iterator[Decisions]:
             of_sites = Q(mprn__among={*was_open, *(mprn for mprn, first, last in spans if first <= day <= last)})
         standings = Standing.unscoped.filter(in_force(day), of_sites).order_by("mprn")
         sites = {row[0]: Site._make(row) for row in bulk.fetch(standings, *Site._fields)}
-        found = Decisions(day, terms_on(day), of_sites, sites, was_open)
+        found = Decisions(day, terms_on(day), of_sites, sites, was_open, most_to_deem)
         found.already_issued = [mprn for (mprn,) in bulk.fetch(SiteDay.unscoped.filter(found.rows), "mprn")]
         if len(found.already_issued) < len(sites):
             fields = ["mprn", "flaw", "peak_w", *(["serial", "load_id", "watts"] if issuing else [])]
             found.reads = {row[0]: row for row in bulk.fetch(DayRead.unscoped.filter(found.rows), *fields)}
             awaiting_meter = standings.filter(reason=Reason.AWAITING_METER)
             _decide_unissued(run, found, dict(bulk.fetch(awaiting_meter, "mprn", "spell_began")))
+        most_to_deem -= found.counts[LACKED_GOOD_DATA]
         yield found
 
 
@@ -111,7 +117,10 @@ def _may_deem(run: Run, found: Decisions, mprn: int, reason: int) -> bool:
     if state == State.HELD or run.holds:
         found.held.append(mprn)
         return False
-    found.counts["deemed for want of good data"] += 1
+    if found.counts[LACKED_GOOD_DATA] >= found.most_to_deem:
+        found.waiting.append(mprn)
+        return False
+    found.counts[LACKED_GOOD_DATA] += 1
     return True
 
 
@@ -121,7 +130,7 @@ def survey(run: Run, portion: Portion) -> Counter[str]:
 
 
 def would_hold(run: Run, surveyed: Counter[str]) -> bool:
-    deemed = surveyed["deemed for want of good data"]
+    deemed = surveyed[LACKED_GOOD_DATA]
     most_days = parameters.HOLD_DAYS.timeline(run.parameter_revision)(run.run_date)
     most_percent = parameters.HOLD_PERCENT.timeline(run.parameter_revision)(run.run_date)
     return rules.holds_deeming(deemed, deemed + surveyed["actual"], most_days, most_percent)

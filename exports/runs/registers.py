@@ -19,7 +19,6 @@ from portal.market.quantities import thousandths
 from portal.store import bulk
 
 LOOK_BACK_DAYS = 60
-HOLDING = [doubt for doubt in Doubt if doubt.holds_back_345]
 
 
 class ActualDay(NamedTuple):
@@ -40,7 +39,7 @@ def issue(found: Decisions, actual_days: list[ActualDay], outbox: Outbox) -> Non
     reads = {mprn: (wh, serial) for mprn, wh, serial in rows}
     actual_days = [actual for actual in actual_days if actual.mprn in reads]
     earlier = _earlier_reads(day, {actual.mprn: reads[actual.mprn][1] for actual in actual_days})
-    held_back = DoubtedRead.unscoped.filter(found.rows, doubt__in=HOLDING)
+    held_back = DoubtedRead.unscoped.filter(found.rows, doubt__in=rules.HOLDING)
     accepted = dict(bulk.fetch(held_back, "mprn", "accepted_wh"))
     sent, doubts = [], []
     for actual in actual_days:
@@ -66,11 +65,12 @@ def _doubt(
     day: date, wh: int, earlier: list[tuple[date, int]], actual: ActualDay, terms: rules.Terms
 ) -> tuple[Doubt | None, str]:
     """A read passes if it follows from any of the earlier ones, which come newest first."""
-    most_w, failure = rules.plausible_w(actual.mec_units, terms), (None, "")
+    most_w = rules.plausible_w(actual.mec_units, terms)
+    failure: tuple[Doubt | None, str] = (None, "")
     for then, then_wh in earlier:
         if doubt := rules.judge_register(wh - then_wh, _half_hours_between(then, day), most_w):
             detail = f"{thousandths(wh)} kWh, after {thousandths(then_wh)} kWh on {clock.spoken(then)}"
-            failure = failure if failure[0] else (doubt, detail)  # type: ignore[assignment]
+            failure = failure if failure[0] else (doubt, detail)
         elif day - then == clock.DAY and rules.register_disagrees(wh - then_wh, actual.sum_w):
             advance, summed = thousandths(wh - then_wh), intervals.kwh(actual.sum_w)
             return Doubt.REGISTER_DISAGREES, f"The register advanced {advance} kWh, and the intervals sum to {summed}"
@@ -85,7 +85,7 @@ def _half_hours_between(then: date, day: date) -> int:
 
 
 def _earlier_reads(day: date, serials: dict[int, str]) -> dict[int, list[tuple[date, int]]]:
-    """What to check each site's read against, from the same meter.
+    """What to check each site's read against: reads that are not known to be another meter's.
 
     That is its last issued read. Failing one, it is the last two loaded reads: those were never checked, and one
     bad one must not condemn the next.
@@ -99,7 +99,7 @@ def _earlier_reads(day: date, serials: dict[int, str]) -> dict[int, list[tuple[d
             for mprn, wh, serial in bulk.fetch(
                 model.unscoped.filter(read_date=then, mprn__among=wanted), "mprn", "wh", "serial"
             ):
-                if serial == serials[mprn]:
+                if serial == serials[mprn] or not (serial and serials[mprn]):
                     found[mprn].append((then, wh))
                 if len(found[mprn]) == enough:
                     wanted.remove(mprn)

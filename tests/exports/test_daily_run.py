@@ -9,7 +9,7 @@ from django.test.utils import CaptureQueriesContext
 from exports import backfill, parameters, releasing
 from exports.models import DoubtedRead, OpenDay, SiteDay
 from exports.rules import Doubt, Reason
-from exports.runs import outbox, planning
+from exports.runs import deciding, outbox, planning
 from portal.accounts.scope import SERVER
 from portal.market import clock
 from portal.operations import worker
@@ -138,6 +138,10 @@ class TestRegisterReads:
     def test_another_meter_may_start_lower(self, market, smart):
         assert self.play(market, "100", "36", serials="78") == ([100, 36], [])
 
+    def test_a_read_with_no_serial_is_checked_too(self, market, smart):
+        found = self.play(market, "100", "9311406", serials=["7", ""])
+        assert found == ([100], [(june(2), Doubt.REGISTER_LEAPT)])
+
     def test_a_bad_read_on_a_deemed_day_does_not_condemn_the_next(self, market, smart):
         load_reads(market, register(june(1), "100") + register(june(2), "9311406") + register(june(3), "172"))
         load_reads(market, reads(june(3)))
@@ -183,6 +187,21 @@ class TestHold:
         assert not OpenDay.unscoped.exists()
         with pytest.raises(CommandError, match="No site-days are held"):
             market.command("release_exports")
+
+    def test_a_failed_feed_that_is_loaded_during_a_run_cannot_slip_past_the_hold(self, market, monkeypatch):
+        parameters.HOLD_DAYS.set("3", date(2025, 1, 1), SERVER)
+        market.sites(*(site(MPRN + n, "2025-01-01", **SMART) for n in range(5)))
+        feed = reads(june(1)) + [row for n in range(1, 5) for row in reads(june(1), mprn=MPRN + n)[1:]]
+        would_hold = deciding.would_hold
+
+        def load_meanwhile(*surveyed):
+            load_reads(market, feed)
+            return would_hold(*surveyed)
+
+        monkeypatch.setattr(deciding, "would_hold", load_meanwhile)
+        assert run(june(2)).counts["waiting"] == 4
+        assert run(june(2)).counts["held"] == 4
+        assert statuses(market) == [(june(1), "VVAK")]
 
     def test_a_backfill_holds_too_and_the_daily_run_issues_what_is_released(self, market, failed_feed):
         assert backfill.dry_run(june(1), june(1), False).counts["held"] == 4
