@@ -50,7 +50,8 @@ class Parser:
         self._labels: set[datetime] = set()
         self._off_the_half_hour = self._sites_at_midnight = 0
         self._values: dict[str, int] = {}
-        self._mark = table.decimal_mark
+        self._mark = _decimal_mark(table)
+        self._month_first, self._first_month_first = 0, ""
 
     def reads(self) -> Iterator[Reads]:
         """The export rows, in batches and in the file's order. Refuses at the end if the file cannot be trusted."""
@@ -119,7 +120,8 @@ class Parser:
             failed = np.isin(codes, list(causes)) & sound
             for row, code in zip(frame[ROW].filter(failed).to_list(), codes[failed].tolist(), strict=True):
                 if isinstance(causes[code], cells.MonthFirst):
-                    raise Refusal(f"Row {row}, {name}: {causes[code]}.")
+                    self._month_first += 1
+                    self._first_month_first = self._first_month_first or f"Row {row}, {name}: {causes[code]}."
                 self._off_the_half_hour += isinstance(causes[code], _QuarterHour)
                 self.report.set_aside(row, name, str(causes[code]))
             sound &= ~failed
@@ -166,6 +168,8 @@ class Parser:
 
     def _refuse_if_unclear(self) -> None:
         in_intervals = self._kinds[KW] + self._kinds[KWH]
+        if self._month_first and not (10 * self._month_first < in_intervals and _is_day_first(self._labels)):
+            raise Refusal(self._first_month_first)
         if self._kinds[NO_UNIT] > in_intervals + self._kinds[REGISTER]:
             raise Refusal(f"The {TYPE} column does not say whether export is in kW or kWh, so the unit cannot be told.")
         if self.report.rows and not in_intervals + self._kinds[REGISTER] + self._kinds[IMPORT]:
@@ -183,6 +187,12 @@ class Parser:
 
 class _QuarterHour(ValueError):
     pass
+
+
+def _decimal_mark(table: Table) -> str:
+    """As the table finds it, but without the odd cells that have the rarer mark: those are bad rows at worst."""
+    rarer = min(",.", key=lambda mark: sum(mark in cell for cell in table.first_numbers))
+    return table.mark_shown_by({cell for cell in table.first_numbers if rarer not in cell})
 
 
 def _distinct(column: pl.Series) -> tuple[list[str], NDArray[Any]]:
@@ -227,6 +237,11 @@ def _refuse_future(day: date, cell: str) -> None:
 
 def _swapped(label: datetime) -> datetime:
     return label.replace(month=label.day, day=label.month) if label.day <= 12 else label
+
+
+def _is_day_first(labels: set[datetime]) -> bool:
+    """Whether every day that reaches 23:30 runs on into the next, so that a month-first row is only a bad row."""
+    return 0 < _days_closed(labels) == sum(label.time() == time(23, 30) for label in labels)
 
 
 def _days_closed(labels: set[datetime]) -> int:

@@ -67,7 +67,7 @@ def _encoding(path: Path, head: bytes) -> str:
             return name
     if head.count(0) > len(head) // 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if head.count(0) > 4:
+    if head.count(0) > 4 and 0 in head[:64]:  # further in, they are damage to some rows
         raise Refusal("The file is neither text nor an .xlsx workbook.")
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:

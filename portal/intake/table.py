@@ -101,14 +101,21 @@ class Table:
                 yield number, row + [""] * (len(self.header) - len(row))
 
     @cached_property
+    def first_numbers(self) -> list[str]:
+        """The numeric cells of the first rows of a text file. A workbook's numbers need no decimal mark."""
+        numeric = [self.positions.get(c.name) for c in self.columns if isinstance(c.read, cells.Number)]
+        sample: list[str] = []
+        if isinstance(self.sheet, TextSheet):
+            with suppress(Refusal):  # a broken row is reported when the rows are read
+                sample.extend(row[n] for _, row in islice(self.rows(), 2000) for n in numeric if n is not None)
+        return sample
+
+    @cached_property
     def decimal_mark(self) -> str:
         """The mark that the file's own numbers show. It settles only cells such as 1,234."""
-        if isinstance(self.sheet, WorkbookSheet):
-            return ""
-        numeric = [self.positions.get(c.name) for c in self.columns if isinstance(c.read, cells.Number)]
-        sample: set[str] = set()
-        with suppress(Refusal):  # a broken row is reported when the rows are read
-            sample.update(row[n] for _, row in islice(self.rows(), 2000) for n in numeric if n is not None)
+        return self.mark_shown_by(set(self.first_numbers))
+
+    def mark_shown_by(self, sample: set[str]) -> str:
         shown = {cells.decimal_mark_shown(cell) for cell in sample} - {""}
         if not shown and self.sheet.separator == ";" and not any("." in cell for cell in sample):
             return ","

@@ -137,6 +137,8 @@ def month_first(label):
         ([[*row[:3], "Active Export Interval", row[4]] for row in reads(june(1))], "unit cannot be told"),
         ([[*row[:3], "Export", row[4]] for row in reads(june(1))], "No row has a known Read Type"),
         (relabelled(reads(june(20)), month_first), "Row 2, Read Date and End Time: .* has the month first"),
+        (relabelled(reads(june(12)), month_first), "has the month first"),
+        (reads(june(1)) + relabelled(reads(june(12), mprn=MPRN + 1), month_first), "has the month first"),
         (relabelled(reads(june(1)), month_first), "days and months .* are swapped"),
         (relabelled(reads(june(1)), lambda label: label[:10]), "has lost its times"),
         (
@@ -149,6 +151,22 @@ def test_a_file_that_cannot_be_trusted_is_refused_whole(market, rows, cause):
     with pytest.raises(Refusal, match=cause):
         load_reads(market, rows)
     assert not DayRead.unscoped.exists()
+
+
+@pytest.mark.parametrize(
+    ("usual", "odd"),
+    [
+        ("1.500", ["1,5", "01-06-2025 00:30"]),
+        ("1,5", ["1.5", "01-06-2025 00:30"]),
+        ("1.500", ["1", "06-13-2025 00:30"]),
+        ("1.500", ["\0" * 30, "01-06-2025 00:30"]),
+    ],
+    ids=["decimal comma", "decimal point", "month first", "zero bytes"],
+)
+def test_one_odd_row_does_not_decide_how_the_others_are_read(market, usual, odd):
+    rows = reads(june(1), [usual] * 47 + [usual.ljust(5, "0")])
+    load_reads(market, [[MPRN + 1, "7", odd[0], rows[0][3], odd[1]], *rows])
+    assert stored(june(1)) == [1500] * 48
 
 
 def test_the_first_of_several_months_is_not_taken_for_month_first(market):
