@@ -150,7 +150,8 @@ def _notes(site: Site, day: Day, has_345: bool, register_came: bool, doubts: lis
     notes = []
     if day.status == Status.WITHDRAWN:
         cause = day.moves[-1].get_cause_display()
-        notes.append(f"It was withdrawn, so no supplier holds it and settlement leaves it out. Cause: {cause}.")
+        settled = ", but settlement counts it again" if day.rightful_recipient else " and settlement leaves it out"
+        notes.append(f"It was withdrawn, so no supplier holds it{settled}. Cause: {cause}.")
     elif is_overtaken(day) and day.rightful_recipient:
         notes.append("The register or a parameter has changed since it was issued. Issued values are final.")
     if day.has_late_data:

@@ -52,7 +52,9 @@ WORDING = {
         "scenario 4, point 63", "the site is de-energised", "Export can flow again from the day of re-energisation."
     ),
     Reason.NTNP: Wording(
-        "points 15 and 16", "the customer has refused a smart meter, which is code 02 or NTNP", _INSTALLED
+        "points 15 and 16",
+        "the customer has refused a smart meter, which is code 02 or NTNP",
+        "Export can flow once ESB Networks ends the code, which installing a first smart meter also does.",
     ),
     Reason.DAY_OF_DE_ENERGISATION: Wording("scenario 4", "it is the day of de-energisation, which is always deemed"),
     Reason.DAY_OF_RE_ENERGISATION: Wording("scenario 5", "it is the day of re-energisation, which is always deemed"),

@@ -160,3 +160,15 @@ def test_the_look_up_box_leads_to_the_day_or_says_what_is_wrong(market, people):
 def test_the_api_refuses_a_wrong_range(market, people, query):
     market.sites(site(MPRN, "2025-01-01", **SMART))
     assert people.owner.api.get(f"{DAYS}?{query}").status_code == 400
+
+
+def test_an_ntnp_on_a_smart_meter_promises_no_installation_and_once_cleared_counts_again(market, people):
+    market.sites(site(MPRN, "2025-01-01", **SMART))
+    load_reads(market, reads(june(18)))
+    run(june(19))
+    market.sites(site(MPRN, june(1), Non_Participation="02"))
+    run(june(19))
+    assert "once ESB Networks ends the code" in words(why(people.owner, june(19)))
+    assert "settlement leaves it out" in words(why(people.owner, june(18)))
+    market.sites(site(MPRN, june(1), Non_Participation="none"))
+    assert "settlement counts it again" in words(why(people.owner, june(18)))
