@@ -8,7 +8,7 @@ from exports.rules import Terms
 from portal.accounts import roles
 from portal.intake import cells
 from portal.market.parties import ROI
-from portal.operations.parameters import Parameter
+from portal.operations.parameters import Parameter, timelines
 
 _parameter = partial(Parameter, editors=roles.ESBN, market=ROI)
 _percent = cells.Number(places=3, most=100)
@@ -70,5 +70,5 @@ _OF_TERMS = (
 
 def terms(as_of_revision: int | None = None) -> Callable[[date], Terms]:
     """The terms for any read date."""
-    timelines = [parameter.timeline(as_of_revision) for parameter in _OF_TERMS]
-    return cache(lambda day: Terms._make(value_on(day) for value_on in timelines))
+    values_on = timelines(_OF_TERMS, as_of_revision)
+    return cache(lambda day: Terms._make(value_on(day) for value_on in values_on))

@@ -1,7 +1,7 @@
 """Dated parameters. Each app declares its own in `parameters.py`, and staff edit them on one page."""
 
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Generic, TypeVar
@@ -44,10 +44,10 @@ class Parameter(Generic[T]):
 
     def timeline(self, as_of_revision: int | None = None) -> Callable[[date], T]:
         """The value on any date, from one query: as it stands, or as it stood at a revision."""
-        entries = ParameterValue.objects.filter(name=self.name).order_by("effective_from", "id")
-        if as_of_revision is not None:
-            entries = entries.filter(id__lte=as_of_revision)
-        texts = {date.min: self.default} | dict(entries.values_list("effective_from", "value"))
+        return timelines([self], as_of_revision)[0]
+
+    def _timeline(self, entries: list[tuple[str, date, str]]) -> Callable[[date], T]:
+        texts = {date.min: self.default} | {day: text for name, day, text in entries if name == self.name}
         dates, values = list(texts), [self.parse(text) for text in texts.values()]
         return lambda day: values[bisect_right(dates, day) - 1]
 
@@ -66,6 +66,15 @@ class Parameter(Generic[T]):
         ParameterValue.objects.create(name=self.name, effective_from=effective_from, value=value, actor=scope.actor)
         audit.record(scope.actor, "Changed a parameter", self.title, detail, market=self.market)
         changed.send(Parameter, parameter=self, effective_from=effective_from)
+
+
+def timelines(parameters: Sequence[Parameter[Any]], as_of_revision: int | None = None) -> list[Callable[[date], Any]]:
+    """Several parameters' timelines, from one query."""
+    rows = ParameterValue.objects.filter(name__in=[parameter.name for parameter in parameters])
+    if as_of_revision is not None:
+        rows = rows.filter(id__lte=as_of_revision)
+    entries = list(rows.order_by("effective_from", "id").values_list("name", "effective_from", "value"))
+    return [parameter._timeline(entries) for parameter in parameters]
 
 
 def revision() -> int:
