@@ -38,12 +38,12 @@ def refuse_unless_draft(run: Run) -> None:
         raise Refusal(f"Run {run.pk} was {fate}.")
 
 
-def refuse_unless_approvable(run: Run, approver: str) -> None:
+def refuse_unless_approvable(run: Run, approver: str, *, glance: bool = False) -> None:
     refuse_unless_draft(run)
     if approver == run.author != SERVER.actor:
         raise Refusal("You made this draft, so someone else must approve it.")
     refuse_if_approved(run.kind, run.days)
-    if changed := staleness.changes(run):
+    if changed := staleness.changes(run, glance=glance):
         raise Refusal("The draft's inputs have changed, so it cannot be approved. Draft it again.", changed)
 
 

@@ -22,15 +22,19 @@ from settlement.runs.register import Register, supplier_codes
 from settlement.runs.summing import Issued, column
 
 BATCH_SITES = 5_000
+GLANCE_SITE_DAYS = 5_000
 _OF_DUE = attrgetter("day_one", "meter_wait_days", "meter_wait_from")
 """The terms that decide whether a day is due anything. The others only shape values, which are final."""
 Change = tuple[str, date]
 
 
-def changes(run: Run) -> list[str]:
-    """A sentence for each input that differs. An empty list means that a new draft would have the same figures."""
+def changes(run: Run, *, glance: bool = False) -> list[str]:
+    """A sentence for each input that differs. An empty list means that a new draft would have the same figures.
+
+    A glance, for a page, looks at only some of the changed sites where there are many, so it can miss a change.
+    """
     found: dict[str, list[date]] = defaultdict(list)
-    suspects = _suspect_sites(run)
+    suspects = _suspect_sites(run, GLANCE_SITE_DAYS // ((run.last_day - run.first_day).days + 1) if glance else None)
     for month in dates.by_month(*run.days):
         days = list(Day.objects.filter(run=run, settlement_date__range=month).defer("consignments"))
         for what, day in (*_of_issue(month, days), *_of_inputs(run, month, days), *_of_register(run, month, suspects)):
@@ -66,7 +70,7 @@ def _of_inputs(run: Run, month: Span, days: list[Day]) -> Iterator[Change]:
                 yield f"The Export Arrangement Reference of {supplier.id} has changed", day
 
 
-def _suspect_sites(run: Run) -> list[int]:
+def _suspect_sites(run: Run, most: int | None) -> list[int]:
     """The sites of which the register or the export rules may now say something else, on the run's dates."""
     then, now = export_parameters.terms(run.parameter_revision), export_parameters.terms()
     if any(_OF_DUE(then(day)) != _OF_DUE(now(day)) for day in clock.days(*run.days)):
@@ -75,7 +79,7 @@ def _suspect_sites(run: Run) -> list[int]:
         since = Entry.unscoped.filter(change_id__gt=run.register_revision)
         sites = since.filter(effective_from__lte=run.last_day)
     first, last = MPRN_RANGES[ROI]  # not in the query, where it would draw the planner to the wrong index
-    return sorted({mprn for (mprn,) in bulk.fetch(sites, "mprn") if first <= mprn <= last})
+    return sorted({mprn for mprn in sites.values_list("mprn", flat=True)[:most] if first <= mprn <= last})
 
 
 def _of_register(run: Run, month: Span, suspects: list[int]) -> Iterator[Change]:

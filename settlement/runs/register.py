@@ -1,16 +1,18 @@
-"""What the register says of many sites at once, as arrays."""
+"""What the register says of many sites at once."""
 
 from collections.abc import Callable
 from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
-from django.db.models import Q
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from numpy.typing import NDArray
 
+from exports import parameters as export_parameters
 from exports import rules as export_rules
-from exports.models import Standing
-from exports.rules import Due, Terms
+from exports.models import SiteDay, Standing
+from exports.rules import Due, Reason, Terms
+from portal.market import clock
 from portal.register.models import in_force
 from portal.store import bulk
 from settlement.dates import Span
@@ -69,3 +71,20 @@ class Register:
         is_owed[places] = False
         issued, owed = current[places], current[is_owed]
         return Verdict(self._suppliers[issued], self._left_out[issued], self._mprns[owed], self._suppliers[owed])
+
+
+def due_but_unissued(standings: QuerySet[Standing], day: date) -> QuerySet[Standing]:
+    """The sites of `Verdict.unissued`, found by the store so that a page need not fetch every site."""
+    terms = export_parameters.terms()(day)
+
+    def reasons_due(began: date | None) -> list[int]:
+        return [
+            int(r) for r in Reason if export_rules.DUE[export_rules.reason_on(day, r, began, terms)] is not Due.NOTHING
+        ]
+
+    latest_overdue = day - clock.DAY * terms.meter_wait_days
+    is_due = Q(reason__in=reasons_due(None)) | Q(
+        reason__in=reasons_due(latest_overdue), spell_began__lte=latest_overdue
+    )
+    issued = SiteDay.unscoped.filter(read_date=day, mprn=OuterRef("mprn"))
+    return standings.filter(in_force(day), is_due, ~Exists(issued))

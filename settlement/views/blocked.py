@@ -5,24 +5,21 @@ from typing import Any
 
 from django.contrib import messages
 from django.db import transaction
-from django.db.models import Q
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
-from exports import parameters as export_parameters
-from exports.models import OpenDay, SiteDay
+from exports.models import OpenDay, Standing
 from portal.accounts.access import Request
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
-from portal.store import bulk
+from portal.register.models import Supplier
 from portal.web.listing import Col, Listing, choice_filter
 from settlement.models import BlockedRun
 from settlement.runs.blockers import Blocker, Lack
-from settlement.runs.register import Register, supplier_id
-from settlement.runs.summing import column
+from settlement.runs.register import due_but_unissued
 from settlement.views.finding import date_or_404, for_mrso, for_staff, url
 
 MOST_DATE_LINKS = 31
@@ -87,24 +84,27 @@ def dismiss(request: Request, report_id: int) -> HttpResponse:
 @for_staff
 def unissued(request: Request, settlement_date: str) -> HttpResponseBase:
     day = date_or_404(settlement_date)
-    issued = column(bulk.fetch(SiteDay.objects.visible_to(request.scope).filter(read_date=day), "mprn"), 0)
-    verdict = Register(Q(), (day, day), export_parameters.terms()).judge(day, issued)
-    states: dict[int, Any] = dict(bulk.fetch(OpenDay.unscoped.filter(read_date=day), "mprn", "state"))
-    rows = [
-        {"mprn": mprn, "supplier": supplier_id(code), "state": _STATES.get(states.get(mprn, ""), _NOT_SEEN)}
-        for mprn, code in zip(verdict.unissued.tolist(), verdict.awaited_by.tolist(), strict=True)
-    ]
+    suppliers = (
+        Supplier.objects.visible_to(request.scope).filter(market=ROI).order_by("id").values_list("id", flat=True)
+    )
+    states: dict[int, Any] = {}
+
+    def add_states(rows: list[Standing]) -> None:
+        open_days = OpenDay.unscoped.filter(read_date=day, mprn__among=[row.mprn for row in rows])
+        states.update(open_days.values_list("mprn", "state"))
+
     return Listing(
         request,
         f"Due but not issued on {clock.spoken(day)}",
-        rows,
+        due_but_unissued(Standing.objects.visible_to(request.scope), day).order_by("mprn"),
         [
-            Col("MPRN", "mprn", link=lambda row: reverse("exports:why", args=[row["mprn"], day])),
-            Col("Supplier", "supplier"),
-            Col("Why not", "state"),
+            Col("MPRN", "mprn", link=lambda row: reverse("exports:why", args=[row.mprn, day])),
+            Col("Supplier", "supplier_id"),
+            Col("Why not", lambda row: _STATES.get(states.get(row.mprn, ""), _NOT_SEEN)),
         ],
         empty="Every site-day that is due on this date has been issued.",
-        filters={"supplier": choice_filter("Supplier", "supplier", sorted({row["supplier"] for row in rows}))},
+        filters={"supplier": choice_filter("Supplier", "supplier_id", list(suppliers))},
+        enrich=add_states,
     ).response(
         intro="This date cannot be settled until these are issued. Choose an MPRN for its full story.",
         back=("Settlement calendar", url("calendar", month=f"{day:%Y-%m}")),

@@ -86,7 +86,7 @@ def run_page(request: Request, run_id: int) -> HttpResponseBase:
     drawn = [_daily_chart(tracing.totals_by(rows, "settlement_date"), run.days)] if by_supplier else []
     if len(by_supplier) > 1:
         drawn.append(_export_chart("Export by supplier", list(by_supplier), list(by_supplier.values())))
-    changed, actions = staleness.changes(run) if run.is_draft else [], []
+    changed, actions = staleness.changes(run, glance=True) if run.is_draft else [], []
     if changed:
         actions.append(("Draft it again", new_run_url(run.kind, *run.days)))
     elif run.is_draft and run.author != request.scope.actor:

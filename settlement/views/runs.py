@@ -93,7 +93,7 @@ def approve(request: Request, run_id: int) -> HttpResponse:
     run = run_or_404(request, run_id)
     context: dict[str, Any] = {"title": f"Approve run {run.pk}", "back": (str(run), url("run", run.pk)), "run": run}
     try:
-        approving.refuse_unless_approvable(run, request.scope.actor)
+        approving.refuse_unless_approvable(run, request.scope.actor, glance=True)
     except Refusal as refusal:
         return render(request, "settlement/approve.html", context | {"refusal": refusal})
     if request.method == "POST":

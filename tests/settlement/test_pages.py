@@ -2,6 +2,7 @@ import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
+from settlement import staleness
 from settlement.models import BlockedRun
 from tests.exports.support import AUTUMN, DAY, SMART, june, load_reads, reads
 from tests.settlement import support
@@ -250,3 +251,29 @@ def test_empty_pages_explain_themselves(people):
     assert "None of your export has been settled" in words(people.owner.get("/settlement/runs/"))
     assert "MRSO loads them" in words(people.mrso.get("/settlement/loss-factors/"))
     assert "No import is loaded" in words(people.mrso.get("/settlement/import/"))
+
+
+def test_a_page_only_glances_at_many_changed_sites_and_approval_checks_them_all(ready, people, monkeypatch):
+    run = draft()
+    monkeypatch.setattr(staleness, "GLANCE_SITE_DAYS", 0)
+    ready.sites(site(D, LAST, Supplier="S01"))
+    assert "have changed" not in words(people.second_mrso.get(at(run)))
+    people.second_mrso.post(at(run, "approve"))
+    assert "The register has changed which sites count" in ready.work().outcome
+    assert not ready.new_files("SEMO")
+
+
+def test_the_unissued_sites_of_a_date_are_those_due_something(ready, people):
+    legacy = {"Supplier": "S02", "MEC": "4"}
+    ready.sites(
+        site(NEW, LAST, **SMART),
+        site(NEW + 1, LAST - 120 * DAY, **legacy),
+        site(NEW + 2, LAST - 119 * DAY, **legacy),
+        site(NEW + 3, LAST - 120 * DAY, **legacy, Non_Participation="03"),
+        site(NEW + 4, "2021-01-01", **legacy, MCC="MCC02"),
+    )
+
+    def unissued(day):
+        return [int(row["MPRN"]) - NEW for row in listed(people.mrso, f"/settlement/calendar/unissued/{day}/")]
+
+    assert (unissued(LAST), unissued("2022-02-15"), unissued("2022-02-14")) == ([0, 1, 4], [4], [])
