@@ -12,9 +12,10 @@ from django.db.models import Exists, F, OuterRef, Q
 from cssp import estimates, parameters
 from cssp.models import Bill, CreditLine, Invoice, Suspension
 from cssp.rules import credit as rules
-from cssp.rules.credit import BILL_TYPES, REVERSAL, Credit, DayTerms
+from cssp.rules.credit import BILL_TYPES, NEW, REVERSAL, Credit, DayTerms
 from portal.market import clock
 from portal.rates import queries as rates
+from portal.rates.models import DuosRate
 from portal.refusal import Refusal
 from portal.register import queries
 from portal.register.models import Period
@@ -29,11 +30,17 @@ class Line(NamedTuple):
     reverses: Bill | None = None
 
 
-def has_waived_days() -> Exists:
-    """A condition on bills."""
+def has_waived_days() -> Q:
+    """A condition on bills. A 2S has those that its bill was credited for, even if the suspension was cut since."""
     shared = Q(first_day__lte=OuterRef("last_day"), last_day__gte=OuterRef("first_day"))
-    spells = Suspension.unscoped.filter(shared, mprn=OuterRef("mprn"))
-    return Exists(spells.filter(first_day__lte=F("last_day")))
+    spells = Suspension.unscoped.filter(shared, mprn=OuterRef("mprn"), first_day__lte=F("last_day"))
+    credited = CreditLine.unscoped.filter(
+        bill__mprn=OuterRef("mprn"),
+        bill__first_day=OuterRef("first_day"),
+        bill__last_day=OuterRef("last_day"),
+        note__supplier=OuterRef("invoice__supplier"),
+    )
+    return Q(Exists(spells)) | Q(Exists(credited), bill_type=REVERSAL)
 
 
 def lines_of(invoice: Invoice, today: date) -> list[Line]:
@@ -64,13 +71,19 @@ def _standing_credits(
     mprns = {bill.mprn for bill in bills if bill.bill_type == REVERSAL}
     credited = list(CreditLine.unscoped.filter(bill__mprn__among=mprns, note__supplier_id=invoice.supplier_id))
     credits, reversed_ids = {line.bill_id: line.credit for line in credited}, {line.reverses_id for line in credited}
+    matched_ids = {line.bill_id for line in credited if line.reverses_id}
     earlier = Bill.unscoped.filter(
         mprn__among=mprns, invoice__supplier_id=invoice.supplier_id, invoice__credit_note__isnull=False
-    ).exclude(bill_type=REVERSAL)
-    found = defaultdict(list)
+    )
+    found, unmatched = defaultdict(list), set()
     for bill in earlier.order_by("invoice__credit_note__id", "bill_type"):
-        if bill.pk not in reversed_ids:
+        if bill.bill_type != REVERSAL and bill.pk not in reversed_ids:
             found[bill.mprn, bill.first_day, bill.last_day].append((bill, credits.get(bill.pk)))
+        elif bill.bill_type == REVERSAL and bill.pk not in matched_ids:
+            unmatched.add((bill.mprn, bill.first_day, bill.last_day))
+    for key in unmatched:  # a 2S that came before its bill's note, or found no credit on it, has still reversed it
+        if found[key] and (found[key][0][0].bill_type == NEW or found[key][0][1] is None):
+            found[key].pop(0)
     return found
 
 
@@ -80,12 +93,16 @@ class _Pricing:
         self.today, self.spells = today, estimates.spells_of(mprns)
         self.stretches = queries.stretches(Period.unscoped.filter(mprn__among=mprns))
         self.rates, self.divisor = cache(rates.timeline), cache(parameters.DIVISOR.timeline())
+        paying = DuosRate.unscoped.filter(capacity_charge__gt=0)
+        self.groups_paying_capacity = set(paying.values_list("duos_group", flat=True))
         self.gaps: dict[str, date] = {}
         """What is missing, with the first day on which it is."""
 
     def credit_for(self, bill: Bill) -> Credit | None:
         spells = rules.shared_spells(bill.first_day, bill.last_day, self.spells[bill.mprn])
         days = rules.waived_days(bill.first_day, bill.last_day, spells)
+        if not days:
+            return None
         if days[-1] > self.today:
             self._lack(f"MPRN {bill.mprn} could yet cease, since it is billed ahead to", days[-1])
             return None
@@ -97,11 +114,13 @@ class _Pricing:
         return Credit(spells[0].first_day, spells[-1].last_day, len(days), standing, capacity, vat_percent)
 
     def _terms(self, bill: Bill, day: date) -> DayTerms:
-        """A group whose rate gives no Capacity Charge has none."""
+        """A group that was never given a Capacity Charge has none."""
         rate, facts = self.rates(bill.duos_group)(day), facts_on(self.stretches[bill.mprn], day)
         mic_kva, zero = facts.mic_kva if facts else None, Decimal(0)
         if rate.standing_charge is None:
             self._lack(f"The DUoS rates have no Standing Charge for {bill.duos_group} on", day)
+        if rate.capacity_charge is None and bill.duos_group in self.groups_paying_capacity:
+            self._lack(f"The DUoS rates have a Capacity Charge for {bill.duos_group} on other days, but none on", day)
         if rate.capacity_charge and mic_kva is None:
             self._lack(f"MPRN {bill.mprn} pays a capacity charge, but the register has no MIC for it on", day)
         return DayTerms(rate.standing_charge or zero, rate.capacity_charge or zero, mic_kva or zero, self.divisor(day))

@@ -33,8 +33,13 @@ def load_bills(intake: Intake) -> None:
             report.fault(record.row, "Bill End", f"{record['Bill End']} is before Bill Start, {record['Bill Start']}")
         else:
             by_invoice[record["Invoice"]].append(record)
-    for records in by_invoice.values():
-        _load_invoice(records, report)
+    spellings = {number.lstrip("0"): number for number in Invoice.unscoped.values_list("number", flat=True)}
+    for number, records in by_invoice.items():
+        if (known := spellings.setdefault(number.lstrip("0"), number)) == number:
+            _load_invoice(records, report)
+        else:  # taken for a new invoice, it would be credited twice
+            cause = f"{number} is invoice {known} but for its leading zeros, which a spreadsheet drops. Write {known}"
+            report.fault(records[0].row, "Invoice", cause)
 
 
 def _load_invoice(records: list[Record], report: Report) -> None:

@@ -1,6 +1,6 @@
 """A register's usage factors, worked out from its reads and its site's suspensions, in date order.
 
-Nothing else is stored, so a read that comes late or a file that is replayed gives the same history as if it had
+Nothing else is stored, so a read that comes late or a file that is replayed gives the same AUFs as if it had
 come on time. Every figure is in kWh a year.
 """
 

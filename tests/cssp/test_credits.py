@@ -112,6 +112,37 @@ def test_a_2s_of_a_bill_that_we_never_saw_is_negative_at_the_rates_held(billed):
     assert billed.credit("INV2") == [("2S", 10, "-20.00", "0.00")]
 
 
+def test_a_2s_takes_back_its_credit_though_a_replayed_cessation_has_since_cut_those_days(billed):
+    june = ("2020-06-01", "2020-06-30")
+    billed.rates(capacity="")
+    billed.bills("INV2", [A, "1S", *june])
+    billed.credit("INV2")
+    billed.at("2020-05-15").submit([row(A, cessation=1)])
+    billed.at("2020-08-10").bills("INV3", [A, "2S", *june], [A, "3S", *june])
+    assert billed.credit("INV3") == [("2S", 30, "-60.00", "0.00")]
+    billed.bills("INV4", [A, "2S", *june])
+    with pytest.raises(CommandError, match="nothing to credit"):
+        billed.credit("INV4")
+
+
+def test_a_bill_that_was_reversed_before_it_was_credited_is_not_reversed_again(billed):
+    billed.rates(capacity="")
+    billed.bills("INV2", [A, "2S", *MAY])
+    billed.credit("INV2")
+    billed.credit("INV1")
+    billed.rates(standing="365", capacity="")
+    billed.bills("INV3", [A, "3S", *MAY])
+    billed.credit("INV3")
+    billed.bills("INV4", [A, "2S", *MAY])
+    assert billed.credit("INV4") == [("2S", 27, "-27.00", "0.00")]
+
+
+def test_an_invoice_that_lost_its_leading_zeros_is_not_taken_for_a_new_one(billed):
+    billed.bills("007001", [A, "1S", *MAY])
+    with pytest.raises(Refusal, match="7001 is invoice 007001 but for its leading zeros"):
+        billed.bills("7001", [A, "1S", *MAY])
+
+
 def test_a_readmitted_site_is_charged_for_the_days_between(billed):
     billed.at("2020-05-15").submit([row(A, cessation=1)])
     billed.at("2020-05-30")
@@ -124,6 +155,7 @@ def test_a_readmitted_site_is_charged_for_the_days_between(billed):
     ("prepare", "cause"),
     [
         (lambda desk: desk.rates(since="2020-05-06"), "no Standing Charge for DG6 on 5 May 2020"),
+        (lambda desk: (desk.rates(capacity=""), desk.rates(since="2020-05-06")), "other days, but none on 5 May 2020"),
         (lambda desk: desk.rates(vat=""), "no VAT Percent for DG6"),
         (lambda desk: (desk.rates(), desk.market.sites(site(A, "2020-05-09", MIC="none"))), "no MIC for it on 9 May"),
         (lambda desk: desk.at("2020-05-30").rates(), "could yet cease"),
