@@ -4,28 +4,36 @@ Each app declares its own in `tasks.py`. A job's row is the truth and the queue 
 delivered twice, lost with the broker, or killed. Its function must therefore be safe to run again.
 """
 
+import errno
 import logging
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from django.core.cache import cache
-from django.db import Error, connection, transaction
+from django.db import Error, InterfaceError, OperationalError, connection, transaction
 from django.utils import timezone
 from django.utils.module_loading import autodiscover_modules
 
 from portal.accounts.scope import Scope
 from portal.operations.models import Job
 from portal.refusal import Refusal
-from portal.store import locks
+from portal.store import locks, turns
 
 log = logging.getLogger(__name__)
 
 MAX_ATTEMPTS = 5
+"""Not counting those that met an outage, which are no fault of the job's."""
+LONGEST_OUTAGE = timedelta(days=4)
+"""How long a job waits for a disk or a database to be mended: more than a long weekend."""
+LONGEST_PAUSE = timedelta(minutes=10)
+"""Between attempts in an outage. The pause doubles up to this."""
 PATIENCE = timedelta(seconds=30)
 """How long a job may be open with no process on it before it is sent again."""
+
+_DISK_TROUBLES = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.ESTALE}
 
 Progress = Callable[[int, int], None]
 """Told how much is done, and of how much."""
@@ -47,6 +55,13 @@ class Work(NamedTuple):
     actor: str
     progress: Progress
     job_id: int
+    asked_at: datetime
+    is_repeat: bool
+    """An earlier attempt was cut short, perhaps after its last commit."""
+
+
+class NotYet(Exception):
+    """Raised by a scheduled job that must wait for something else. It is tried again, as in an outage."""
 
 
 @dataclass(frozen=True)
@@ -159,17 +174,17 @@ def send(task: str, **arguments: Any) -> bool:
 
 
 def take(job_id: int) -> None:
-    """A worker's turn at a job. Does nothing if the job is finished or another process is on it."""
+    """A worker's turn at a job. Does nothing if the job is finished, pausing, or another process is on it."""
     with locks.attempt(f"job:{job_id}") as ours:
         job = Job.unscoped.filter(pk=job_id).first()
-        if not ours or job is None or not job.is_open:
+        if not ours or job is None or not job.is_open or _is_pausing(job):
             return
-        if job.attempts >= MAX_ATTEMPTS:
+        if job.attempts - job.setbacks >= MAX_ATTEMPTS:
             _finish(job, Job.State.FAILED, Outcome(f"Stopped after {job.attempts} attempts. {job.outcome}".strip()))
             return
         try:
             _perform(job, no_progress, retry=True)
-        except Refusal:
+        except (Refusal, NotYet):
             pass
         except Exception:
             log.exception("Job %s (%s) failed.", job.pk, job.name)
@@ -181,11 +196,17 @@ def abandoned() -> list[int]:
         state__in=[Job.State.QUEUED, Job.State.RUNNING], created_at__lt=timezone.now() - PATIENCE
     )
     found = []
-    for job_id in open_jobs.order_by("id").values_list("id", flat=True):
-        with locks.attempt(f"job:{job_id}") as free:
-            if free:
-                found.append(job_id)
+    for job in open_jobs.order_by("id"):
+        with locks.attempt(f"job:{job.pk}") as free:
+            if free and not _is_pausing(job):
+                found.append(job.pk)
     return found
+
+
+def _is_pausing(job: Job) -> bool:
+    if job.state != Job.State.QUEUED or not job.setbacks or job.started_at is None:
+        return False
+    return timezone.now() < job.started_at + min(PATIENCE * 2 ** min(job.setbacks - 1, 10), LONGEST_PAUSE)
 
 
 def _perform(job: Job, progress: Progress, retry: bool = False) -> Outcome:
@@ -193,11 +214,13 @@ def _perform(job: Job, progress: Progress, retry: bool = False) -> Outcome:
         progress(done, total)
         with suppress(Exception):  # progress is a courtesy, and must not stop a job when the cache is down
             cache.set(job.progress_key, (done, total), 3600)
+        turns.give_way()
 
     job.state, job.started_at, job.attempts = Job.State.RUNNING, timezone.now(), job.attempts + 1
     job.save(update_fields=["state", "started_at", "attempts"])
+    work = Work(job.actor, report, job.pk, job.created_at, is_repeat=job.attempts > 1)
     try:
-        outcome = types()[job.name].function(Work(job.actor, report, job.pk), **job.arguments)
+        outcome = types()[job.name].function(work, **job.arguments)
     except Refusal as refusal:
         _finish(job, Job.State.REFUSED, Outcome(str(refusal), refusal.link))
         raise
@@ -205,19 +228,33 @@ def _perform(job: Job, progress: Progress, retry: bool = False) -> Outcome:
         _finish(job, Job.State.FAILED, Outcome("Stopped at the keyboard."))
         raise
     except Exception as error:
-        # A full disk or a dropped connection may pass, so a worker leaves such a job for the sweep.
-        passing = retry and isinstance(error, OSError | Error)
-        with suppress(Error):
-            _finish(job, Job.State.QUEUED if passing else Job.State.FAILED, Outcome(f"{type(error).__name__}: {error}"))
+        with suppress(Error):  # if not even that can be written, the sweep finds the job as if it had been killed
+            _note_error(job, error, retry)
         raise
     _finish(job, Job.State.DONE, outcome)
     return outcome
 
 
+def _note_error(job: Job, error: Exception, retry: bool) -> None:
+    """Trouble with a disk or the database may pass, so a worker leaves such a job for the sweep."""
+    if connection.connection and not connection.in_atomic_block and not connection.is_usable():
+        connection.close()
+    is_outage = isinstance(error, NotYet | OperationalError | InterfaceError) or (
+        isinstance(error, OSError) and error.errno in _DISK_TROUBLES
+    )
+    if is_outage and timezone.now() < job.created_at + LONGEST_OUTAGE:
+        job.setbacks += 1
+    state = Job.State.QUEUED if retry and (is_outage or isinstance(error, OSError | Error)) else Job.State.FAILED
+    _finish(job, state, Outcome(str(error) if isinstance(error, NotYet) else f"{type(error).__name__}: {error}"))
+
+
 def _finish(job: Job, state: str, outcome: Outcome) -> None:
+    """Only for the latest attempt. A lock goes with a dropped connection, and another worker may have taken over."""
     job.state, job.outcome, job.link = state, outcome.summary.replace("\0", ""), outcome.link
     job.finished_at = None if job.is_open else timezone.now()
-    job.save(update_fields=["state", "outcome", "link", "finished_at"])
+    ending = {name: getattr(job, name) for name in ("state", "outcome", "link", "finished_at", "setbacks")}
+    if not Job.unscoped.filter(pk=job.pk, attempts=job.attempts, finished_at=None).update(**ending):
+        return
     seconds = round((timezone.now() - (job.started_at or job.created_at)).total_seconds(), 3)
     facts = {"job_id": job.pk, "job": job.name, "state": state, "seconds": seconds}
     log.info("Job %s (%s) is %s.", job.pk, job.name, state, extra=facts)

@@ -56,6 +56,8 @@ class Job(OfEitherMarket):
     supplier_id = models.CharField(max_length=3, blank=True)
     state = models.CharField(max_length=8, choices=State, default=State.QUEUED, db_index=True)
     attempts = models.PositiveSmallIntegerField(default=0)
+    setbacks = models.PositiveSmallIntegerField(default=0)
+    """Those of its attempts that met an outage."""
     outcome = models.TextField(blank=True)
     link = models.CharField(max_length=200, blank=True)
     created_at = models.DateTimeField(default=timezone.now)

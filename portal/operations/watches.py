@@ -1,5 +1,6 @@
 """Trouble with any app's jobs, and with the processes that run them."""
 
+import textwrap
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
@@ -16,6 +17,8 @@ from portal.web.tags import show
 SHOWN_FOR = timedelta(days=3)
 """A failure that nothing mends, which is long enough to outlast a weekend."""
 RESTART = timedelta(seconds=45)
+SETBACKS_TOLD = 5
+"""About ten minutes of them."""
 
 
 @watch
@@ -33,6 +36,15 @@ def silent_processes(now: datetime) -> Iterator[Trouble]:
     ):
         if not pulses.is_fresh(heard.get(process), now):
             yield Trouble(f"silent:{process}", text, page, roles.STAFF, RESTART)
+
+
+@watch
+def held_up_jobs(now: datetime) -> Iterator[Trouble]:
+    """They wait out an outage for days, so staff must hear of it long before they fail."""
+    held_up = Job.unscoped.filter(state__in=[Job.State.QUEUED, Job.State.RUNNING], setbacks__gte=SETBACKS_TOLD)
+    for job in held_up.order_by("id")[:20]:
+        text = f"{job.title} is held up, and will be tried again. {textwrap.shorten(job.outcome, 200)}"
+        yield Trouble(f"held-up:{job.pk}", text, reverse("operations:job", args=[job.pk]), STAFF_OF[job.market])
 
 
 @watch

@@ -1,18 +1,21 @@
+import errno
 import threading
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
-from django.db import connection
+from django.core.cache import cache
+from django.db import OperationalError, connection
 from django.utils import timezone
 
 from portal.accounts.scope import SCHEDULE, SERVER
 from portal.celery import app
-from portal.operations import jobs, timetable, worker
+from portal.operations import jobs, timetable, watching, worker
 from portal.operations.jobs import Outcome
 from portal.operations.models import Job
 from portal.refusal import Refusal
 from portal.store import locks
+from tests.support.repeats import taken
 
 
 @pytest.fixture
@@ -30,11 +33,6 @@ def errand(db, monkeypatch):
         return Outcome("All done.", "/files/")
 
     return kind, calls, errors
-
-
-def taken(job):
-    jobs.take(job.pk)
-    return Job.unscoped.get(pk=job.pk)
 
 
 def aged(job, **span):
@@ -108,12 +106,73 @@ def test_a_refusal_or_a_fault_ends_a_job(errand, error, state, outcome):
 
 def test_trouble_that_may_pass_is_tried_again_but_not_for_ever(errand):
     kind, calls, errors = errand
-    errors += [OSError("No space left")] * 6
+    errors += [OSError("No such host")] * 6
     hopeless, lucky = kind.start(SERVER), kind.start(SERVER)
     assert [taken(hopeless).state for _ in range(6)] == ["queued"] * 5 + ["failed"]
-    assert taken(hopeless).outcome == "Stopped after 5 attempts. OSError: No space left"
+    assert taken(hopeless).outcome == "Stopped after 5 attempts. OSError: No such host"
     assert [taken(lucky).state for _ in range(2)] == ["queued", "done"]
     assert len(calls) == 7
+
+
+def taken_after(job, **pause):
+    Job.unscoped.filter(pk=job.pk).update(started_at=timezone.now() - timedelta(**pause))
+    return taken(job)
+
+
+@pytest.mark.parametrize("error", [OSError(errno.ENOSPC, "No space left"), OperationalError("No space left")])
+def test_a_job_waits_out_an_outage_and_staff_are_told(errand, error):
+    kind, _, errors = errand
+    errors += [error] * 20
+    job = kind.start(SERVER)
+    assert [taken_after(job, minutes=10).state for _ in range(20)] == ["queued"] * 20
+    (told,) = (trouble for trouble in watching.troubles(timezone.now()) if trouble.key == f"held-up:{job.pk}")
+    assert told.text.startswith("Errand is held up")
+    assert told.text.endswith("No space left")
+    assert taken_after(job, minutes=10).state == "done"
+    assert told not in watching.troubles(timezone.now())
+
+
+def test_attempts_in_an_outage_grow_further_apart_and_end_after_days(errand):
+    kind, _, errors = errand
+    errors += [OSError(errno.ENOSPC, "No space left")] * 20
+    job = kind.start(SERVER)
+    aged(job, minutes=1)
+    assert [taken_after(job, seconds=seconds).attempts for seconds in (0, 20, 40, 40, 70)] == [1, 1, 2, 2, 3]
+    assert jobs.abandoned() == []
+    aged(job, days=5)
+    assert [taken_after(job, minutes=10).state for _ in range(6)] == ["queued"] * 5 + ["failed"]
+
+
+def test_a_job_that_keeps_killing_its_worker_is_stopped(errand):
+    job = errand[0].start(SERVER)
+    Job.unscoped.update(state="running", attempts=25, setbacks=20)
+    assert (taken(job).state, errand[1]) == ("failed", [])
+
+
+@pytest.mark.parametrize("later", ["running", "done"])
+def test_a_worker_that_was_overtaken_leaves_the_job_alone(errand, later):
+    @jobs.job("tests.overtaken", "Overtaken")
+    def kind(work):
+        Job.unscoped.update(state=later, attempts=2, outcome="The other worker's")
+        raise OperationalError("The connection is lost")
+
+    job = taken(kind.start(SERVER))
+    assert (job.state, job.outcome) == (later, "The other worker's")
+
+
+def test_jobs_and_pages_do_without_the_cache(errand, people, monkeypatch):
+    def down(*arguments, **named):
+        raise ConnectionError("Redis is down")
+
+    @jobs.job("tests.progressing", "Progressing", market="ROI")
+    def kind(work):
+        work.progress(1, 2)
+        return Outcome(str([people.esbn.get(path).status_code for path in ("/", f"/operations/jobs/{work.job_id}/")]))
+
+    for method in ("get", "get_many", "set", "add"):
+        monkeypatch.setattr(cache, method, down)
+    assert taken(kind.start(SERVER)).outcome == "[200, 200]"
+    assert people.owner.api.get("/api/v1/files/").status_code == 200
 
 
 def test_the_sweep_starts_a_job_whose_time_was_missed_once(errand):
