@@ -56,7 +56,7 @@ def answer_reads(work: Work, file_id: int) -> Outcome:
 
 @job("cssp.credit", "Suspension credit note", market=ROI)
 def credit_invoice(work: Work, invoice: str) -> Outcome:
-    note = crediting.issue(invoice, clock.today(), work.actor)
+    note = (work.is_repeat and crediting.note_for(invoice)) or crediting.issue(invoice, clock.today(), work.actor)
     return Outcome(crediting.summary(note), reverse("cssp:invoice", args=[note.invoice_id]))
 
 

@@ -1,18 +1,31 @@
 from datetime import date
+from typing import Any
 
 from django.urls import reverse
 
 from exports import backfill, daily_run, sampling
 from exports.models import Run
+from exports.runs import carrying_out
 from exports.runs.carrying_out import summary
+from portal.accounts.scope import SCHEDULE
+from portal.intake import backlog
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.operations.jobs import Outcome, Work, job
+from portal.operations.jobs import NotYet, Outcome, Work, job
+
+FEEDS = ("meter-points", "meter-reads")
 
 
 @job("exports.daily", "Daily export run", market=ROI, hour=6, minute=0)
 def run_exports(work: Work, run_date: str = "") -> Outcome:
-    run = daily_run.run_exports(date.fromisoformat(run_date) if run_date else clock.today(), work.actor, work.progress)
+    day = date.fromisoformat(run_date) if run_date else clock.today()
+    if run := _begun_earlier(work, kind=Run.Kind.DAILY, run_date=day):
+        run = carrying_out.finish(run, work.progress)
+    else:
+        # After an outage the feeds have piled up, and a day that is deemed for want of them stays deemed.
+        if work.actor == SCHEDULE.actor and not run_date and backlog.holds_up(FEEDS, work.asked_at):
+            raise NotYet("Waiting for the meter reads and meter points that have come to be loaded.")
+        run = daily_run.run_exports(day, work.actor, work.progress)
     if run.last_day < run.first_day:
         return Outcome(f"The daily runs cover read dates from {run.first_day}. Earlier ones need a backfill.")
     return Outcome(f"Run of {run.run_date}. {summary(run)}", _page(run))
@@ -21,7 +34,11 @@ def run_exports(work: Work, run_date: str = "") -> Outcome:
 @job("exports.backfill", "Export backfill", market=ROI)
 def backfill_exports(work: Work, first_day: str, last_day: str, deem_missing: bool = False) -> Outcome:
     dates = date.fromisoformat(first_day), date.fromisoformat(last_day)
-    run = backfill.backfill(*dates, deem_missing, work.actor, work.progress)
+    same = {"first_day": backfill.check_dates(*dates), "last_day": dates[1], "deem_missing": deem_missing}
+    if run := _begun_earlier(work, kind=Run.Kind.BACKFILL, **same):
+        run = carrying_out.finish(run, work.progress)
+    else:
+        run = backfill.backfill(*dates, deem_missing, work.actor, work.progress)
     return Outcome(f"Backfill of {run.first_day} to {run.last_day}. {summary(run)}", _page(run))
 
 
@@ -36,6 +53,13 @@ def draw_audit_sample(work: Work, first_day: str, last_day: str, size: int, seed
     sample = sampling.draw(date.fromisoformat(first_day), date.fromisoformat(last_day), size, seed, work.actor)
     drawn = f"Drew {sample.size:,} of {sample.population_size:,} installations."
     return Outcome(drawn, reverse("exports:sample", args=[sample.pk]))
+
+
+def _begun_earlier(work: Work, **same: Any) -> Run | None:
+    """The run of an attempt that was cut short. A fresh one would report that there was nothing to do."""
+    if not work.is_repeat:
+        return None
+    return Run.unscoped.filter(actor=work.actor, started_at__gte=work.asked_at, **same).order_by("id").first()
 
 
 def _page(run: Run) -> str:

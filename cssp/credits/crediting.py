@@ -33,6 +33,10 @@ def awaiting_credit() -> QuerySet[Invoice]:
     return Invoice.unscoped.filter(earns_credit(), credit_note=None)
 
 
+def note_for(invoice_number: str) -> CreditNote | None:
+    return CreditNote.unscoped.filter(invoice__number=invoice_number.strip().upper()).first()
+
+
 @transaction.atomic
 def issue(invoice_number: str, today: date, actor: str) -> CreditNote:
     from cssp.credits import pdf  # here, so that only this pays for importing ReportLab

@@ -18,6 +18,7 @@ from portal.delivery.models import IssuedFile
 from portal.refusal import Refusal
 from tests.cssp.support import A, B, row
 from tests.support.market import body, csv_rows, site
+from tests.support.repeats import taken, taken_again
 
 MAY = ("2020-05-01", "2020-05-31")
 
@@ -244,3 +245,11 @@ def test_bills_can_be_added_to_or_discarded_until_they_are_credited(billed, peop
 def test_a_bad_bill_refuses_its_file(billed, line, how, cause):
     with pytest.raises(Refusal, match=cause):
         billed.bills("INV1", line, **how)
+
+
+def test_a_job_killed_after_it_issued_its_note_ends_as_done(billed):
+    billed.rates()
+    first = taken(tasks.credit_invoice.start(SERVER, invoice="inv1"))
+    again = taken_again(first)
+    assert (again.state, again.outcome, CreditNote.unscoped.count()) == ("done", first.outcome, 1)
+    assert taken(tasks.credit_invoice.start(SERVER, invoice="inv1")).state == "refused"
