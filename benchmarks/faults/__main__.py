@@ -1,0 +1,46 @@
+"""Kills workers, restarts Redis, drops connections, fills the disk, repeats tasks and misses days of schedule.
+
+After each fault, the store and its files must equal those of an undisturbed run, and `verify` must pass. It starts
+its own Redis, and makes its own databases on the server that BENCHMARK_POSTGRESQL names.
+"""
+
+import argparse
+import sys
+from collections import Counter
+
+from benchmarks.faults import plans, running
+
+LEAST_KILLS = 50
+
+
+def report(landed: Counter[tuple[str, str]]) -> None:
+    faults = sorted({fault for fault, _ in landed})
+    print(f"\n{'Faults that landed':<34}", *faults, sep="  ")
+    for step in [*dict.fromkeys(step for _, step in landed), "In all"]:
+        counts = (sum(n for (f, s), n in landed.items() if f == fault and step in (s, "In all")) for fault in faults)
+        print(f"{step:<34}", *(f"{n:>{len(fault)}}" for n, fault in zip(counts, faults, strict=True)), sep="  ")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="A few faults of each kind")
+    parser.add_argument("--seed", type=int, default=1, help="Chooses the points at which faults come")
+    parser.add_argument("--only", type=int, nargs="+", metavar="N", help="Only these trials, counted from 1")
+    parser.add_argument("--at-once", type=int, default=2, help="Trials side by side, since they mostly wait")
+    parser.add_argument("--redis-port", type=int, default=0, help="Each trial adds its number (default: any port)")
+    asked = parser.parse_args()
+    (expected,) = running.run({0: plans.UNDISTURBED}, None, asked)
+    if expected.wrong:
+        sys.exit(1)
+    numbered = enumerate(plans.QUICK if asked.quick else plans.FULL, 1)
+    results = running.run({n: plan for n, plan in numbered if not asked.only or n in asked.only}, expected, asked)
+    report(landed := sum((result.landed for result in results), Counter()))
+    if any(result.wrong for result in results):
+        sys.exit("Not every trial ended as the undisturbed one did.")
+    if not (asked.quick or asked.only) and sum(n for key, n in landed.items() if key[0] in plans.KILLS) < LEAST_KILLS:
+        sys.exit(f"Fewer than {LEAST_KILLS} kills landed.")
+    print("\nNothing was lost or doubled.")
+
+
+if __name__ == "__main__":
+    main()

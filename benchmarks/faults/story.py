@@ -1,0 +1,100 @@
+"""One morning's work: a job of each kind, each asked for once, as a page or a feed would ask for it."""
+
+import os
+from collections.abc import Callable
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from django.conf import settings
+
+from benchmarks.faults import market
+from benchmarks.faults.market import FIRST_READ, LATE_DAY, TODAY
+from cssp import participants, read_files
+from cssp import tasks as cssp
+from cssp.models import Submission
+from cssp.reading import Given
+from exports import tasks as exports
+from portal.accounts.scope import SCHEDULE, SERVER
+from portal.delivery.tasks import purge
+from portal.intake import uploading
+from portal.market.clock import DAY
+from portal.register.tasks import issue_customer_lists
+from settlement import tasks as settlement
+from settlement.models import Kind, Run
+from unmetered import tasks as unmetered
+from unmetered.models import Correction
+
+BACKFILLED = {"first_day": FIRST_READ, "last_day": LATE_DAY - DAY}
+
+
+class Step(NamedTuple):
+    title: str
+    job_name: str
+    ask: Callable[[], object]
+
+
+def leave_in_inbox(kind: str, name: str, content: bytes) -> None:
+    (settings.INBOX_DIR / kind).mkdir(exist_ok=True)
+    (settings.INBOX_DIR / kind / name).write_bytes(content)
+
+
+def _upload(kind: str, content: Callable[[], bytes]) -> Step:
+    def ask() -> None:
+        made = content()
+        uploading.upload(kind, f"{kind}.csv", len(made), [made], SERVER)
+
+    return Step(f"load {kind}", "intake.load", ask)
+
+
+def _feed_reads() -> None:
+    leave_in_inbox("meter-reads", "reads.csv", market.meter_reads(FIRST_READ, TODAY - DAY))
+
+
+def _send_suspension_file() -> None:
+    supplier = participants.supplier_for("S01", SERVER)
+    cssp.send_file(supplier, *market.suspension_file("S01"), SERVER, Submission.Channel.WEB)
+
+
+def _send_customer_reads() -> None:
+    """One in five goes backwards, and is rejected."""
+    reads = [Given(n, TODAY - DAY, "24H", Decimal(1500 if n % 5 else 10)) for n in market.SHOPS["S02"]]
+    file = read_files.keep(participants.supplier_for("S02", SERVER), "reads.csv", reads)
+    cssp.answer_reads.start(SERVER, file_id=file.pk)
+
+
+def _rebill() -> None:
+    unmetered.rebill.start(SERVER, reason="Recounted", up_to=Correction.unscoped.latest("id").pk)
+
+
+def _purge() -> None:
+    """The files are made old enough for it, so it must also remove whatever the faults have left behind."""
+    written = market.at(TODAY - 2 * DAY, 0).timestamp()
+    for path in settings.FILES_DIR.glob("*/*.gz"):
+        os.utime(path, (written, written))
+    purge.start(SCHEDULE)
+
+
+STEPS = [
+    _upload("meter-points", market.exporters),
+    Step("load meter-reads, from the inbox", "intake.load", _feed_reads),
+    Step("backfill", "exports.backfill", lambda: exports.backfill_exports.start(SERVER, **BACKFILLED)),
+    Step("daily run", "exports.daily", lambda: exports.run_exports.start(SERVER, run_date=LATE_DAY + DAY)),
+    _upload("meter-points", market.backdated_switches),
+    Step("daily run with re-issues", "exports.daily", lambda: exports.run_exports.start(SERVER)),
+    _upload("supplier-import", lambda: market.supplier_import(*BACKFILLED.values())),
+    Step("settlement draft", "settlement.settle", lambda: settlement.settle.start(SERVER, kind=Kind.M4, **BACKFILLED)),
+    Step(
+        "settlement approval",
+        "settlement.approve",
+        lambda: settlement.approve_run.start(SERVER, run_id=Run.unscoped.latest("id").pk),
+    ),
+    Step("suspension file", "cssp.file", _send_suspension_file),
+    Step("customer reads", "cssp.reads", _send_customer_reads),
+    Step("credit note", "cssp.credit", lambda: cssp.credit_invoice.start(SERVER, invoice="APRIL")),
+    Step("unmetered billing", "unmetered.bill", lambda: unmetered.bill_month.start(SERVER, month=date(2025, 5, 1))),
+    _upload("unmetered-inventory", lambda: market.inventory("2025-05-11", market.LIGHTS[::2], more=5)),
+    Step("unmetered rebilling", "unmetered.rebill", _rebill),
+    Step("customer lists", "register.customer_lists", lambda: issue_customer_lists.start(SERVER)),
+    Step("purge", "delivery.purge", _purge),
+]
