@@ -48,10 +48,13 @@ class Register:
     """Read once for a range of dates."""
 
     def __init__(self, of_sites: Q, span: Span, terms_on: Callable[[date], Terms]) -> None:
-        standings = Standing.unscoped.filter(in_force(*span), of_sites).order_by("mprn", "first_day")
-        fields = ("mprn", "first_day", "last_day", "supplier_id", "left_out", "reason", "spell_began")
-        rows = bulk.fetch(standings, *fields)
+        self._standings = Standing.unscoped.filter(in_force(*span), of_sites).order_by("mprn", "first_day")
         self._terms_on = terms_on
+        self._read()
+
+    def _read(self) -> None:
+        fields = ("mprn", "first_day", "last_day", "supplier_id", "left_out", "reason", "spell_began")
+        rows = bulk.fetch(self._standings, *fields)
         self._mprns = np.array([row[0] for row in rows], np.int64)
         self._first = np.array([row[1].toordinal() for row in rows], np.int64)
         self._last = np.array([row[2].toordinal() for row in rows], np.int64)
@@ -62,15 +65,21 @@ class Register:
 
     def judge(self, day: date, issued_mprns: Numbers) -> Verdict:
         """A site has a standing on every day since its first, so every issued site-day finds one."""
-        terms, number = self._terms_on(day), day.toordinal()
-        current = np.flatnonzero((self._first <= number) & (number <= self._last))
-        places = np.searchsorted(self._mprns[current], issued_mprns)
+        terms, (current, places) = self._terms_on(day), self._find(day, issued_mprns)
+        if (np.append(self._mprns[current], 0)[places] != issued_mprns).any():  # registered and issued since the read
+            self._read()
+            current, places = self._find(day, issued_mprns)
         reasons = (export_rules.reason_on(day, reason, began, terms) for reason, began in self._cases)
         is_owed = np.array([export_rules.DUE[reason] is not Due.NOTHING for reason in reasons], bool)
         is_owed = is_owed[self._case[current]]
         is_owed[places] = False
         issued, owed = current[places], current[is_owed]
         return Verdict(self._suppliers[issued], self._left_out[issued], self._mprns[owed], self._suppliers[owed])
+
+    def _find(self, day: date, mprns: Numbers) -> tuple[Numbers, Numbers]:
+        """The standings in force, and the place of each MPRN among them."""
+        current = np.flatnonzero((self._first <= day.toordinal()) & (day.toordinal() <= self._last))
+        return current, np.searchsorted(self._mprns[current], mprns)
 
 
 def due_but_unissued(standings: QuerySet[Standing], day: date) -> QuerySet[Standing]:

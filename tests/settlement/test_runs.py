@@ -229,3 +229,18 @@ def test_the_database_refuses_to_alter_an_approved_run(ready):
         for statement in (f"UPDATE settlement_{table} SET {change}", f"DELETE FROM settlement_{table}"):
             with pytest.raises(IntegrityError, match="final"), transaction.atomic(), connection.cursor() as cursor:
                 cursor.execute(statement)
+
+
+@pytest.mark.parametrize("mprn", [A - 1, A + 100])
+def test_a_site_registered_and_issued_while_a_run_is_summed_counts_for_its_own_supplier(ready, monkeypatch, mprn):
+    latest_runs = ApprovedDay.latest_runs
+
+    def issue_meanwhile(*arguments):
+        monkeypatch.undo()
+        ready.sites(site(mprn, FIRST, Supplier="S02", MEC="4", MCC="MCC02"))
+        support.issue()
+        return latest_runs(*arguments)
+
+    monkeypatch.setattr(ApprovedDay, "latest_runs", issue_meanwhile)
+    settle()
+    assert [support.kwh(message)[0] for message in support.sent(ready, "S02", "598")] == [Decimal("0.784")] * 3
