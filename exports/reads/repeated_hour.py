@@ -56,12 +56,14 @@ def place(rows: list[Row]) -> list[Row] | None:
 
     order = list(copies)
     rising, falling = order == sorted(order), order == sorted(order, reverse=True)
-    if rising == falling:  # shuffled, or too few other rows to show a direction
+    labels = [label for label, _ in unsure]
+    if not order and labels in ([1, 2, 1, 2], [2, 1, 2, 1]):  # alone, as in a file that only fills a gap
+        rising = labels[0] == 1
+    elif rising == falling:  # shuffled, or too few other rows to show a direction
         if len(order) != 1 or (rows[0][0] < TWICE) == (rows[-1][0] < TWICE):
             return None
         rising = (rows[0][0] < TWICE) == (order[0] == 0)
     if whole:
-        labels = [label for label, _ in unsure]
         if repeats == 1 and len(labels) == 4 and labels[0] == labels[1]:  # sorted by label, which loses the order
             return None
         passes = {label: seen if rising else seen[::-1] for label, seen in distinct.items()}

@@ -183,6 +183,14 @@ def test_a_later_file_replaces_values_fills_gaps_and_mends_conflicts(market):
     assert stored(june(1)) == [3000] * 3 + [1000] * 45
 
 
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_later_file_can_fill_just_the_repeated_hour(market, step):
+    rows = reads(AUTUMN, ramp(AUTUMN))[::step]
+    for repeated in (False, True):
+        load_reads(market, [row for row in rows if row[4].endswith(("01:00", "01:30")) == repeated])
+    assert stored(AUTUMN) == list(range(1, 51))
+
+
 def test_late_data_is_kept_and_counted(market):
     market.sites(site(MPRN, "2025-01-01", **SMART))
     load_reads(market, reads(june(1)))
