@@ -44,6 +44,7 @@ def code(pattern: str, expected: str) -> Callable[[str], str]:
     """An identifier, read in any case and kept in capitals."""
 
     def read(cell: str) -> str:
+        _refuse_exponent(cell, "a code")
         if not re.fullmatch(pattern, cell.upper(), re.ASCII):
             raise ValueError(f"{quoted(cell)} is not {expected}")
         return cell.upper()
@@ -106,6 +107,8 @@ class Number:
     """May follow the number, as % does in a cell that Excel formats so."""
 
     def __call__(self, cell: str, mark: str = "") -> Decimal:
+        if not self.places and mark != "." and re.fullmatch(r"[1-9]\d{0,2}\.000", cell):
+            raise ValueError(f"{quoted(cell)} could have a decimal point or a thousands point. Write it with no point")
         value = Decimal(_plain_number(cell.removesuffix(self.unit).rstrip(), mark))
         if not self.least <= value <= self.most:
             raise ValueError(f"{quoted(cell)} is not between {self.least} and {self.most}")
@@ -138,7 +141,10 @@ def _plain_number(cell: str, mark: str) -> str:
             raise ValueError(f"{quoted(cell)} could have a decimal comma or a thousands comma. Write it with no comma")
         number = number.replace(",", "." if mark == "," else "")
     elif re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", number) and mark == ",":
-        raise ValueError(f"{quoted(cell)} has a point in a file of decimal commas. Write it with no thousands mark")
+        raise ValueError(
+            f"{quoted(cell)} has a point in a file of decimal commas or of semicolons. "
+            "Write it with no thousands mark, and with a comma before any decimals"
+        )
     elif re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?", number):
         number = number.replace(",", "")
     elif re.fullmatch(r"[-+]?[1-9]\d{0,2}((\.\d{3})+,\d+|(\.\d{3}){2,})", number):

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from portal.intake import cells, limits
+from portal.intake import cells, date_order, limits
 from portal.intake.report import Report
 from portal.intake.sheets import NumberedRow, TextSheet, WorkbookSheet, sheets_of
 from portal.refusal import Refusal
@@ -123,7 +123,11 @@ class Table:
 
     def reader(self, column: Column) -> Callable[[str], Any]:
         """Reads a column's cell: None if it is empty and may be, else its value, else ValueError."""
-        read = partial(column.read, mark=self.decimal_mark) if isinstance(column.read, cells.Number) else column.read
+        read = column.read
+        if isinstance(
+            read, cells.Number
+        ):  # semicolons go with decimal commas, under which 1.250 is a thousand and more
+            read = partial(read, mark=self.decimal_mark or ("," if self.sheet.separator == ";" else ""))
 
         @lru_cache(maxsize=4096)
         def read_cell(cell: str) -> Any:
@@ -145,6 +149,8 @@ class Table:
         """Each row that can be read. Every cell that cannot is reported as a fault."""
         present = [(c.name, self.positions[c.name], self.reader(c)) for c in self.columns if c.name in self.positions]
         absent = {column.name: None for column in self.columns if column.name not in self.positions}
+        dated = [self.positions[c.name] for c in self.columns if c.read is cells.day and c.name in self.positions]
+        date_cells: set[str] = set()
         for number, row in self.rows():
             report.rows += 1
             if report.rows > limits.MAX_ROWS:
@@ -159,7 +165,11 @@ class Table:
                 except ValueError as wrong:
                     report.fault(number, name, str(wrong))
             if report.faults == faults:
+                for position in dated:
+                    date_cells.add(row[position])
                 yield Record(number, values)
+        if not report.faults:
+            date_order.check(date_cells, isinstance(self.sheet, WorkbookSheet), report)
 
 
 def _has_rows(sheet: Sheet, header_row: int) -> bool:
