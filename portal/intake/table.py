@@ -124,9 +124,8 @@ class Table:
     def reader(self, column: Column) -> Callable[[str], Any]:
         """Reads a column's cell: None if it is empty and may be, else its value, else ValueError."""
         read = column.read
-        if isinstance(
-            read, cells.Number
-        ):  # semicolons go with decimal commas, under which 1.250 is a thousand and more
+        if isinstance(read, cells.Number):
+            # Semicolons go with decimal commas, under which 1.250 is a thousand and more.
             read = partial(read, mark=self.decimal_mark or ("," if self.sheet.separator == ";" else ""))
 
         @lru_cache(maxsize=4096)
