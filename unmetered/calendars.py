@@ -66,7 +66,7 @@ def objection(hours: Hours) -> tuple[str, str] | None:
 
 
 def warning(hours: Hours) -> str:
-    if hours.days <= 31:
+    if hours.days <= clock.month_bounds(hours.first_day)[1].day:  # up to a month from its first day
         return ""
     return f"these hours are spread evenly over {hours.days:,} days, so they will not follow the seasons"
 

@@ -16,7 +16,9 @@ from unmetered import corrections, queries
 from unmetered.models import ItemType, TypeWattage
 from unmetered.rules import ALWAYS, Span
 
-read_code = cells.code(r"[A-Z0-9][A-Z0-9_./+-]{0,29}", "a type code of up to 30 letters and digits, with no spaces")
+read_code = cells.code(
+    r"(?!.{31})[A-Z0-9]( ?[A-Z0-9_./+-])*", "a type code of up to 30 letters, digits, single spaces and . / _ + -"
+)
 read_watts = cells.Number(places=3, most=100_000, unit="W")
 
 

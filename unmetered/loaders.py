@@ -11,7 +11,7 @@ from portal.market import clock
 from portal.market.parties import NI
 from portal.refusal import Refusal
 from unmetered import calendars, inventory, item_types, queries
-from unmetered.models import TypeWattage
+from unmetered.models import ItemType, TypeWattage
 from unmetered.rules import ALWAYS
 
 MAX_CALENDAR_DAYS = 500_000
@@ -23,6 +23,8 @@ def load_types(intake: Intake) -> None:
     queries.hold_still()
     report = intake.report
     undated = {w.item_type_id: (w.installed_w, w.billing_w) for w in TypeWattage.unscoped.filter(effective_from=ALWAYS)}
+    codes = set(ItemType.unscoped.values_list("code", flat=True))
+    spellings = {code.lstrip("0"): code for code in codes}
     seen: dict[tuple[str, date], tuple[int, item_types.Statement]] = {}
     for record in intake.records():
         watts = record["Installed Watts"], record["Billing Watts"]
@@ -31,6 +33,9 @@ def load_types(intake: Intake) -> None:
         row, earlier = seen.setdefault((statement.code, day), (record.row, statement))
         if earlier != statement:
             report.fault(record.row, "Type Code", f"row {row} gives this type other details for the same date")
+        elif statement.code not in codes and (known := spellings.get(statement.code.lstrip("0"))):
+            cause = f"{statement.code} is type {known} but for its leading zeros, which a spreadsheet drops"
+            report.fault(record.row, "Type Code", f"{cause}. Write {known}")
         elif day == ALWAYS and undated.get(statement.code, watts) != watts:
             report.warn(record.row, "Effective From", "with no date, these watts replace the type's from the start")
         if statement.billing_w < statement.installed_w:

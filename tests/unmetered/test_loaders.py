@@ -70,6 +70,28 @@ def test_hours_are_spread_exactly_and_a_long_range_is_warned_of(lights):
     assert "spread evenly over 365 days" in warnings(load)
 
 
+@pytest.mark.parametrize(
+    ("first", "last", "is_long"),
+    [("2025-01-01", "2025-01-31", False), ("2025-01-15", "2025-02-14", False), ("2025-02-01", "2025-03-01", True)],
+)
+def test_a_range_is_long_by_the_month_in_which_it_starts(lights, first, last, is_long):
+    assert ("spread evenly" in warnings(lights.hours(["Flat", first, last, 300]))) == is_long
+
+
+def test_a_type_code_may_have_spaces(lights):
+    lights.types(["son 70", "High-pressure sodium", 70, 90])
+    lights.inventory([lights.SECOND, "2025-04-01", "SON 70", "Dusk", 10])
+    lights.bill()
+    line = lights.messages()[1][1]
+    assert (line.get("UnmeteredTypeCode"), line.get("Consumption")) == ("SON 70", "243.000")
+
+
+def test_a_type_code_that_lost_its_leading_zeros_is_not_taken_for_a_new_one(lights):
+    lights.types(["0070", "Sodium", 70, 90])
+    with pytest.raises(Refusal, match="70 is type 0070 but for its leading zeros"):
+        lights.types(["70", "Sodium", 70, 84, "2025-04-01"])
+
+
 def test_later_hours_replace_only_their_own_days(lights):
     lights.hours(["Dusk", "2025-04-11", "2025-04-20", 0])
     assert sum(day.hours for day in BurningDay.unscoped.filter(day__month=4)) == 180
