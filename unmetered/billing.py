@@ -14,7 +14,7 @@ from portal.operations import audit
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.store import bulk
-from unmetered import corrections, findings, ledger, months, parameters, queries
+from unmetered import corrections, findings, ledger, locking, months, parameters, queries
 from unmetered.models import Correction, Finding, Month
 from unmetered.rules import Span, Tables, Working
 
@@ -42,12 +42,12 @@ def bill_month(month: date, actor: str, progress: Progress = no_progress) -> int
     """
     refuse_unless_ended(month)
     with transaction.atomic():
-        queries.hold_still()
+        locking.hold()
         Month.unscoped.update_or_create(month=month, defaults={"is_begun": True})
     issued = 0
     for mprns in _batches(month, progress):
         with transaction.atomic():
-            queries.hold_still()
+            locking.hold()
             due = _due(month, mprns)
             ledger.issue(month, due.workings, due.tables, actor)
             if due.workings:
@@ -74,7 +74,7 @@ def preview_month(month: date, progress: Progress = no_progress) -> int:
     totals: dict[str, list[int]] = defaultdict(lambda: [0, 0, 0, 0])
     for mprns in _batches(month, progress):
         with transaction.atomic():
-            queries.hold_still()
+            locking.hold()
             for _, working in _due(month, mprns).workings:
                 pence = ledger.pence_of([working])
                 for place, amount in enumerate((1, ledger.wh_of([working]), pence or 0, pence is None)):
@@ -111,7 +111,7 @@ def months_due(today: date) -> list[date]:
     It answers for every month from the first that it reached, so it makes up for missed days. It never goes back
     to a billed month, where a reversal may be waiting for its inventory to be put right.
     """
-    queries.hold_still()
+    locking.hold()
     latest = months.before(today if today.day >= parameters.BILLING_DAY.on(today) else months.before(today))
     first = Month.unscoped.filter(is_scheduled=True).order_by("month").values_list("month", flat=True).first()
     if first is None:

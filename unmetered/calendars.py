@@ -15,7 +15,7 @@ from portal.market.parties import NI
 from portal.market.quantities import fixed
 from portal.operations import audit
 from portal.store import bulk
-from unmetered import corrections, daylight, queries, rules
+from unmetered import corrections, daylight, locking, queries, rules
 from unmetered.models import BurningDay
 from unmetered.rules import CONTINUOUS
 
@@ -80,7 +80,7 @@ def generated(name: str, year: int, switching: daylight.Switching, yearly_total:
 @transaction.atomic
 def record(ranges: Sequence[Hours], actor: str) -> Recorded:
     """Ranges that do not overlap. Each replaces whatever its days had, and the audit trail keeps the old totals."""
-    queries.hold_still()
+    locking.hold()
     spelling = names()
     by_calendar: dict[str, dict[date, Hours]] = defaultdict(dict)
     for hours in ranges:

@@ -14,7 +14,7 @@ from portal.register.changes import SiteChange
 from portal.register.facts import LABELS
 from portal.register.models import in_force
 from portal.store import bulk
-from unmetered import findings, ledger, packing, queries
+from unmetered import findings, ledger, locking, packing, queries
 from unmetered.models import Bill, Correction, InventoryRow, Month
 from unmetered.rules import Assessment, Span, Working
 
@@ -137,7 +137,7 @@ def follow_calendars(spans: Mapping[str, Span]) -> int:
 
 
 def follow_rates(spans: list[tuple[str, date, date]], **kwargs: Any) -> None:
-    queries.hold_still()
+    locking.hold()
     for month, rates in _touched({span: span[1:] for span in spans}):
         periods = queries.unmetered_periods().filter(in_force(*clock.month_bounds(month)))
         mprns = queries.mprns_of(periods.filter(duos_group__in={group for group, _, _ in rates}))
@@ -150,7 +150,7 @@ def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
         if market_of(site.mprn) == NI and (cause := register_cause(site)):
             by_cause[cause][site.mprn] = (site.first_day, clock.FOREVER)
     if by_cause:
-        queries.hold_still()
+        locking.hold()
     for cause, spans in by_cause.items():
         for month, mprns in _touched(spans):
             review(month, mprns, cause)

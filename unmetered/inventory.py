@@ -17,7 +17,7 @@ from portal.register import changes
 from portal.register.facts import UNMETERED
 from portal.register.models import MeterPoint
 from portal.store import bulk, locks
-from unmetered import calendars, corrections, queries
+from unmetered import calendars, corrections, locking, queries
 from unmetered.models import InventoryRow, ItemType
 from unmetered.rules import Span
 
@@ -77,7 +77,7 @@ class Checker:
 @transaction.atomic
 def record_by_hand(statements: Sequence[Statement], actor: str) -> Recorded:
     """Checks and records one MPRN's statements, and refuses those that change nothing."""
-    queries.hold_still()
+    locking.hold()
     checker = Checker()
     if causes := [f"{column}: {cause}." for s in statements for column, cause in checker.objections(s)]:
         raise Refusal("Nothing was recorded.", causes)
@@ -89,7 +89,7 @@ def record_by_hand(statements: Sequence[Statement], actor: str) -> Recorded:
 
 
 def record(statements: Sequence[Statement], actor: str) -> Recorded:
-    """Records checked statements, under `queries.hold_still`.
+    """Records checked statements, under `locking.hold`.
 
     A count for a date that has one replaces it, and the old one stays in the audit trail.
     """

@@ -12,7 +12,7 @@ from portal.market import clock
 from portal.market.parties import NI
 from portal.operations import audit
 from portal.store import bulk
-from unmetered import corrections, queries
+from unmetered import corrections, locking, queries
 from unmetered.models import ItemType, TypeWattage
 from unmetered.rules import ALWAYS, Span
 
@@ -43,7 +43,7 @@ class Recorded(NamedTuple):
 @transaction.atomic
 def record(statements: Sequence[Statement], actor: str) -> Recorded:
     """A wattage for a date that has one replaces it, and the old one stays in the audit trail."""
-    queries.hold_still()
+    locking.hold()
     descriptions = dict(ItemType.unscoped.values_list("code", "description"))
     known = {(w.item_type_id, w.effective_from): (w.installed_w, w.billing_w) for w in TypeWattage.unscoped.all()}
     ordered = sorted(statements, key=lambda statement: statement.effective_from)

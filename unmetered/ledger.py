@@ -1,4 +1,4 @@
-"""The one place where bills and reversals are written, each with its message. Call it under `queries.hold_still`."""
+"""The one place where bills and reversals are written, each with its message. Call it under `locking.hold`."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -11,7 +11,7 @@ from django.db.models import Count
 from portal.delivery import issuing
 from portal.market.parties import NI
 from portal.store import blobs, bulk
-from unmetered import messages, months, packing, queries, rules
+from unmetered import locking, messages, months, packing, rules
 from unmetered.models import Batch, Bill, DueSummary, Reversal
 from unmetered.rules import Tables, Working
 
@@ -88,7 +88,7 @@ def _owe_summaries(changed: set[tuple[date, str]]) -> None:
 @transaction.atomic
 def send_summaries(month: date | None = None) -> None:
     """Sends a month's CSV to each supplier whose bills have changed since its last one. With no month, every one."""
-    queries.hold_still()
+    locking.hold()
     owed = DueSummary.objects.filter(month=month) if month else DueSummary.objects.all()
     drafts = []
     for due in owed.order_by("month", "supplier_id"):

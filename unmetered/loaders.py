@@ -10,7 +10,7 @@ from portal.intake.table import Column
 from portal.market import clock
 from portal.market.parties import NI
 from portal.refusal import Refusal
-from unmetered import calendars, inventory, item_types, queries
+from unmetered import calendars, inventory, item_types, locking
 from unmetered.models import ItemType, TypeWattage
 from unmetered.rules import ALWAYS
 
@@ -20,7 +20,7 @@ _CORRECTIONS = "billed months that now need a correction"
 
 
 def load_types(intake: Intake) -> None:
-    queries.hold_still()
+    locking.hold()
     report = intake.report
     undated = {w.item_type_id: (w.installed_w, w.billing_w) for w in TypeWattage.unscoped.filter(effective_from=ALWAYS)}
     codes = set(ItemType.unscoped.values_list("code", flat=True))
@@ -108,7 +108,7 @@ HOURS = Kind(
 
 
 def load_inventory(intake: Intake) -> None:
-    queries.hold_still()
+    locking.hold()
     report, checker = intake.report, inventory.Checker()
     seen: dict[tuple[Any, ...], tuple[int, inventory.Statement]] = {}
     for record in intake.records():

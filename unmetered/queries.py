@@ -12,23 +12,16 @@ from django.db.models import QuerySet
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, NI
 from portal.rates import queries as rates
-from portal.register import changes
 from portal.register import queries as register
 from portal.register.facts import UNMETERED
 from portal.register.models import Period, in_force
 from portal.register.timeline import Stretch
-from portal.store import bulk, locks
+from portal.store import bulk
 from unmetered import rules
 from unmetered.models import Bill, BurningDay, InventoryRow, TypeWattage
 from unmetered.rules import Assessment, Concern, Item, Span, Tables, Wattage
 
 BATCH_MPRNS = 1000
-
-
-def hold_still() -> None:
-    """Until the transaction ends, no one else bills, reverses, or changes anything that a bill rests on."""
-    locks.lock(changes.LOCK, shared=True)
-    locks.lock("unmetered")
 
 
 def unmetered_periods() -> QuerySet[Period]:

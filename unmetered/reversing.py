@@ -14,7 +14,7 @@ from portal.operations import audit
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.store import bulk
-from unmetered import corrections, ledger, months, queries
+from unmetered import corrections, ledger, locking, months, queries
 from unmetered.models import Bill, Correction
 
 LONGEST_REASON = 500
@@ -38,7 +38,7 @@ def checked_reason(text: str) -> str:
 @transaction.atomic
 def reverse_month(mprn: int, month: date, reason: str, actor: str) -> list[Bill]:
     """Reverses all of an MPRN's standing bills for a month."""
-    queries.hold_still()
+    locking.hold()
     bills = list(queries.standing_bills(month, [mprn]))
     if not bills:
         was_billed = Bill.unscoped.filter(mprn=mprn, month=month).exists()
@@ -50,7 +50,7 @@ def reverse_month(mprn: int, month: date, reason: str, actor: str) -> list[Bill]
 
 @transaction.atomic
 def reverse_bill(bill: Bill, reason: str, actor: str) -> None:
-    queries.hold_still()
+    locking.hold()
     if not queries.standing_bills(bill.month, [bill.mprn]).filter(pk=bill.pk).exists():
         raise Refusal(f"Bill {bill} has been reversed already.")
     _reverse([bill], reason, actor)
@@ -91,7 +91,7 @@ def rebill(chosen: QuerySet[Correction], reason: str, actor: str, progress: Prog
 
 @transaction.atomic
 def _rebill_batch(month: date, correction_ids: list[int], reason: str, actor: str) -> Rebilled:
-    queries.hold_still()
+    locking.hold()
     still_open = Correction.unscoped.filter(pk__in=correction_ids)
     mprns = sorted(still_open.values_list("mprn", flat=True))
     if not mprns:

@@ -12,7 +12,7 @@ from portal.market.parties import NI
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.register.models import in_force
-from unmetered import inventory, item_types, queries
+from unmetered import inventory, item_types, locking
 from unmetered.council import choices
 from unmetered.models import CouncilList, InventoryRow
 
@@ -78,7 +78,7 @@ def _new_types(council_list: CouncilList, used: set[str]) -> list[item_types.Sta
 @transaction.atomic
 def apply(council_list: CouncilList, fingerprint: str, actor: str) -> int:
     """Applies the plan that was shown. Returns how many billed months now need a correction."""
-    queries.hold_still()
+    locking.hold()
     council_list.refresh_from_db()
     if council_list.applied_at:
         raise Refusal("This list has been applied already.")

@@ -1,0 +1,10 @@
+"""One lock for everything that bills, reverses, or changes what a bill rests on."""
+
+from portal.register import changes
+from portal.store import locks
+
+
+def hold() -> None:
+    """Until the transaction ends. The register holds still too."""
+    locks.lock(changes.LOCK, shared=True)
+    locks.lock("unmetered")
