@@ -24,7 +24,7 @@ def main() -> None:
     asked = parser.parse_args()
     for name in asked.store:
         with fresh_store(name) as store:
-            store.module("history", asked.sites, asked.days)
+            store.module("busy_month", asked.sites, asked.days)
             store.module("visits", asked.repeats, store.folder / "visits.json")
             results = json.loads((store.folder / "visits.json").read_text())
         timings = sorted(results["timings"], key=lambda timing: -percentile_95(timing["ms"]))

@@ -1,32 +1,23 @@
 """Settling a month, against merely fetching its stored values and summing them with NumPy.
 
-One day is loaded and issued by the product, and SQL copies it to the other dates. On PostgreSQL, `--workers`
-also times the run with a Celery worker helping; that needs a Redis server, named by BENCHMARK_REDIS.
+One day is loaded and issued by the product, and SQL copies it to the other dates.
 """
 
-import os
-import subprocess
 import sys
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import date
-from pathlib import Path
 
 from benchmarks import harness, nation
 from benchmarks.harness import Store
 from portal.market import clock
 
 FIRST_DAY = date(2025, 6, 1)
-MOST_RATIO, MOST_MB, MOST_GROWTH, LEAST_SPEED_UP = 3, 1024, 1.2, 1.5
+MOST_RATIO, MOST_MB, MOST_GROWTH = 3, 1024, 1.2
 FEW_DAYS = 3
-REDIS = os.environ.get("BENCHMARK_REDIS", "redis://127.0.0.1/15")
 
 
 def main() -> None:
     parser = harness.options(__doc__)
     parser.add_argument("--days", type=int, default=30)
-    parser.add_argument("--workers", action="store_true")
     asked = parser.parse_args()
     last_day = FIRST_DAY + clock.DAY * (asked.days - 1)
     for name in asked.store:
@@ -47,30 +38,6 @@ def main() -> None:
                 print(f"  {label:<21}{run.seconds:6.1f} s  {run.peak_mb:5} MB  {run.seconds / baseline.seconds:.2f} ×")
             print(f"  time: {harness.verdict(ratio <= MOST_RATIO)}; memory: {harness.verdict(month.peak_mb < MOST_MB)}")
             print(f"  memory against {FEW_DAYS} days': {growth:.2f} ×, {harness.verdict(growth <= MOST_GROWTH)}")
-            if asked.workers and name == "postgresql":
-                compare_workers(store, last_day)
-
-
-def compare_workers(store: Store, last_day: date) -> None:
-    """The share of the machine's cores that was busy shows whether a second process had room."""
-
-    def timed(label: str, store: Store) -> float:
-        before = cpu_ticks()
-        seconds = settle(store, last_day, "M+13").seconds
-        busy, total = (now - then for now, then in zip(cpu_ticks(), before, strict=True))
-        print(f"  {label:<21}{seconds:6.1f} s  with {busy / total:.0%} of {os.cpu_count()} cores busy")
-        return seconds
-
-    alone = timed("alone", store)
-    with worker(store) as helped:
-        speed_up = alone / timed("with a worker", helped)
-    print(f"  two processes: {speed_up:.2f} × as fast, {harness.verdict(speed_up >= LEAST_SPEED_UP)}")
-
-
-def cpu_ticks() -> tuple[int, int]:
-    """Busy, and in all."""
-    ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
-    return sum(ticks) - ticks[3] - ticks[4], sum(ticks)
 
 
 def settle(store: Store, last_day: date, kind: str, *more: str) -> harness.Measure:
@@ -88,7 +55,7 @@ def seed(store: Store, sites: int, last_day: date) -> None:
     nation.load_register(store, sites)
     store.run("load", "meter-reads", nation.write_reads(store.folder / "reads.csv", sites, FIRST_DAY))
     store.run("backfill_exports", "--from", FIRST_DAY, "--to", FIRST_DAY)
-    store.module("settlement", "copy", last_day)
+    store.module("seeding", "copy-day", FIRST_DAY, FIRST_DAY + clock.DAY, last_day)
     factors, imports = store.folder / "factors.csv", store.folder / "import.csv"
     factors.write_text(f"From,To,Day,Night\n{FIRST_DAY},{last_day},1.1,1.05\n")
     starts = [clock.timestamp(s) for day in clock.days(FIRST_DAY, last_day) for s in clock.interval_starts(day, 15)]
@@ -96,44 +63,6 @@ def seed(store: Store, sites: int, last_day: date) -> None:
     imports.write_text("Supplier Unit,Interval Start,Import kWh\n" + "".join(rows))
     store.run("load", "loss-factors", factors)
     store.run("load", "supplier-import", imports)
-
-
-@contextmanager
-def worker(store: Store) -> Iterator[Store]:
-    """The store, with one idle Celery worker on its queue."""
-    helped = Store(store.name, store.folder, store.environment | {"REDIS_URL": REDIS})
-    log = store.folder / "worker.log"
-    command = [sys.executable, "-m", "celery", "--app", "portal.celery", "worker", "--pool", "solo"]
-    command += ["--without-gossip", "--without-mingle"]
-    with log.open("w") as output:
-        process = subprocess.Popen(command, cwd=harness.ROOT, env=helped.environment, stdout=output, stderr=output)
-    try:
-        deadline = time.monotonic() + 60
-        while "[queues]" not in log.read_text():  # its banner, printed just before it listens
-            if process.poll() is not None or time.monotonic() > deadline:
-                raise SystemExit(f"The worker did not start:\n{log.read_text()}")
-            time.sleep(0.2)
-        time.sleep(1)
-        yield helped
-    finally:
-        process.terminate()
-        process.wait()
-
-
-def copy_first_day(last_day: date) -> None:
-    from django.db import connection
-
-    from exports.models import SiteDay, Tally
-
-    with connection.cursor() as cursor:
-        for model in (SiteDay, Tally):
-            table = model._meta.db_table
-            names = ", ".join(f.column for f in model._meta.concrete_fields if f.column not in ("id", "read_date"))
-            for day in clock.days(FIRST_DAY + clock.DAY, last_day):
-                copied = f"SELECT %s, {names} FROM {table} WHERE read_date = %s"
-                cursor.execute(f"INSERT INTO {table} (read_date, {names}) {copied}", [day, FIRST_DAY])
-        if connection.vendor == "postgresql":
-            cursor.execute("VACUUM ANALYZE")
 
 
 def fetch_and_sum(last_day: date) -> None:
@@ -153,10 +82,10 @@ def fetch_and_sum(last_day: date) -> None:
 
 
 if __name__ == "__main__":
-    if step := {"copy": copy_first_day, "fetch": fetch_and_sum}.get("".join(sys.argv[1:2])):
+    if sys.argv[1:2] == ["fetch"]:
         import django
 
         django.setup()
-        step(date.fromisoformat(sys.argv[2]))
+        fetch_and_sum(date.fromisoformat(sys.argv[2]))
     else:
         main()

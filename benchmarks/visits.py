@@ -10,7 +10,7 @@ from urllib.parse import urlencode, urljoin, urlsplit
 import django
 from lxml import html
 
-from benchmarks.history import FIRST_MPRN
+from benchmarks.busy_month import FIRST_MPRN
 
 SITE = FIRST_MPRN + 3
 """A metered site of S01, which came to it from another supplier."""

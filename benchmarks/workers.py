@@ -4,30 +4,33 @@ Runs on PostgreSQL, with a Redis server of its own. It also prints how many of t
 """
 
 import json
-import subprocess
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
 
 from benchmarks import harness, nation, settlement
 from benchmarks.harness import Store
+from benchmarks.servers import Redis, Server, eventually
 from portal.market import clock
 
 FIRST_DAY = settlement.FIRST_DAY
-LAST_SETTLED = FIRST_DAY + 9 * clock.DAY
+LAST_SETTLED = FIRST_DAY + 14 * clock.DAY
 
 
 def main() -> None:
     sites = harness.options(__doc__).parse_args().sites
-    with harness.fresh_store("postgresql") as store, _redis(store):
+    with harness.fresh_store("postgresql") as store, ExitStack() as running:
         settlement.seed(store, sites, LAST_SETTLED)
         days = list(clock.days(LAST_SETTLED + clock.DAY, LAST_SETTLED + 4 * clock.DAY))
         for day in days:
             store.run("load", "meter-reads", nation.write_reads(store.folder / "reads.csv", sites, day))
         store.module("seeding", "settle-down")
+        redis = Redis(store.folder)
+        redis.start()
+        running.callback(redis.kill)
+        store.environment["REDIS_URL"] = redis.url
         alone, together = (_time_jobs(store, count, days[count - 1], days[count + 1]) for count in (1, 2))
     for name, (seconds, cores) in alone.items():
         shared_seconds, shared_cores = together[name]
@@ -46,40 +49,20 @@ def _time_jobs(store: Store, workers: int, backfilled: date, daily: date) -> dic
     }
     with ExitStack() as running:
         for number in range(workers):
-            command = [sys.executable, "-m", "celery", "--app", "portal.celery", "worker", "--pool=solo", "-l", "info"]
+            command = [sys.executable, "-m", "celery", "--app", "portal.celery", "worker", "--pool=solo"]
             command += ["--without-gossip", "--without-mingle", f"--hostname=worker-{number}"]
-            running.enter_context(_process(store, command, f"worker-{workers}-{number}.log", "ready."))
+            _start(Server(command, store.folder / f"worker-{workers}-{number}.log", store.environment), running)
         return {
             name: json.loads(store.module("workers", "job", name, json.dumps(arguments, default=str)).output)
             for name, arguments in jobs.items()
         }
 
 
-@contextmanager
-def _redis(store: Store) -> Iterator[None]:
-    port = harness.free_port()
-    store.environment["REDIS_URL"] = f"redis://127.0.0.1:{port}"
-    with _process(
-        store, ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""], "redis.log", "Ready"
-    ):
-        yield
-
-
-@contextmanager
-def _process(store: Store, command: list[str], log_name: str, ready: str) -> Iterator[None]:
-    log = store.folder / log_name
-    with log.open("w") as output:
-        process = subprocess.Popen(command, cwd=harness.ROOT, env=store.environment, stdout=output, stderr=output)
-    try:
-        deadline = time.monotonic() + 120
-        while ready not in log.read_text():
-            if process.poll() is not None or time.monotonic() > deadline:
-                raise SystemExit(f"{command[0]} did not start:\n{log.read_text()}")
-            time.sleep(0.2)
-        yield
-    finally:
-        process.terminate()
-        process.wait()
+def _start(worker: Server, running: ExitStack) -> None:
+    worker.start()
+    running.callback(worker.kill)
+    eventually(lambda: "[queues]" in worker.log.read_text(), "a worker's banner")
+    time.sleep(2)  # it listens just after
 
 
 def _busy_seconds() -> float:

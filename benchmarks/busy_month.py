@@ -8,6 +8,8 @@ from datetime import date
 
 import django
 
+from benchmarks import seeding
+
 FIRST_MPRN = 10_900_000_001
 HELD_DAYS_AGO = 3
 DAILY_301S = 300
@@ -15,7 +17,7 @@ DAILY_DOWNLOADS = 2000
 
 
 def fill(sites: int, days: int) -> None:
-    from django.db import connection, transaction
+    from django.db import transaction
 
     from exports import daily_run
     from exports.models import Recheck
@@ -33,9 +35,7 @@ def fill(sites: int, days: int) -> None:
         with transaction.atomic():
             _copy_day(yesterday, days_ago, run.pk)
             _paperwork(clock.today() - clock.DAY * days_ago, run.pk)
-    if connection.vendor == "postgresql":
-        with connection.cursor() as cursor:
-            cursor.execute("ANALYZE")  # as autovacuum would have, over a month
+    seeding.settle_down()
 
 
 def _register(sites: int) -> None:
@@ -83,25 +83,16 @@ def _copy_day(source: date, days_ago: int, run_id: int) -> None:
     from portal.market import clock
 
     day = source - clock.DAY * (days_ago - 1)
-    of_source = "WHERE read_date = %s AND mprn >= %s"
     tables = [models.DayRead, models.RegisterRead, models.SiteDay, models.IssuedRegister, models.DoubtedRead]
-    with connection.cursor() as cursor:
-        if days_ago == HELD_DAYS_AGO:
+    if days_ago == HELD_DAYS_AGO:
+        with connection.cursor() as cursor:
             cursor.execute(
                 "INSERT INTO exports_openday (read_date, mprn, state, run_id) "
-                f"SELECT %s, mprn, 'held', %s FROM exports_dayread {of_source}",
+                "SELECT %s, mprn, 'held', %s FROM exports_dayread WHERE read_date = %s AND mprn >= %s",
                 [day, run_id, source, FIRST_MPRN],
             )
-            tables = [models.DayRead]
-        for model in [*tables, *([models.OpenDay] if days_ago < 7 else [])]:
-            table = model._meta.db_table
-            rest = ", ".join(field.column for field in model._meta.concrete_fields if field.name != "read_date")
-            cursor.execute(
-                f"INSERT INTO {table} (read_date, {rest}) SELECT %s, {rest} FROM {table} {of_source} ORDER BY mprn",
-                [day, source, FIRST_MPRN],
-            )
-    tallies = models.Tally.unscoped.filter(read_date=source).values("actual", "deemed", "actual_w", "deemed_w")
-    models.Tally.unscoped.bulk_create(models.Tally(read_date=day, **tally) for tally in tallies)
+        tables = [models.DayRead]
+    seeding.copy_day([*tables, models.Tally, *([models.OpenDay] if days_ago < 7 else [])], source, day, FIRST_MPRN)
 
 
 def _paperwork(day: date, run_id: int) -> None:
