@@ -69,6 +69,18 @@ def test_a_site_joins_stays_and_ceases_on_the_processing_date(desk):
     assert Suspension.unscoped.get().cessation_requested == "from 1 July"
 
 
+def test_a_cell_that_is_not_in_its_form_is_warned_of_and_fails_nothing(desk):
+    desk.sites(A, B)
+    joining = desk.submit([[A, "last week", "N", "Y", None], [B, "05.05.2020", "sent", "Y", None]])
+    assert joining.joined == 2
+    assert "DD.MM.CCYY" in desk.warnings(joining)[str(A)]
+    assert "neither Y nor N" in desk.warnings(joining)[str(B)]
+    ceasing = desk.at("2020-05-15").submit([row(A, cessation="01.07.2020"), row(B, cessation="15.05.2020")])
+    assert ceasing.ceased == 2
+    assert desk.warnings(ceasing).keys() == {str(A)}
+    assert Suspension.unscoped.get(mprn=A).cessation_requested == "01.07.2020"
+
+
 def test_a_suspension_belongs_to_the_mprn_so_its_present_supplier_ceases_it(desk):
     desk.sites(A)
     desk.submit([row(A)])

@@ -40,6 +40,14 @@ def test_a_701_carries_the_bill_and_its_lines(lights):
     }
 
 
+def test_a_bill_adds_up_the_types_that_are_connected(lights):
+    lights.inventory(
+        [lights.FIRST, "2025-04-21", "SIGN", "Continuous", 5], [lights.FIRST, "2025-05-01", "SIGN", "Dusk", 9]
+    )
+    lights.bill()
+    assert lights.sent()[0] == (lights.FIRST, 1, 30, 1863 + 12)
+
+
 def test_billing_again_sends_nothing(market, lights):
     lights.bill()
     market.new_files("N01")
