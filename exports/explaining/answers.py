@@ -10,7 +10,7 @@ from typing import NamedTuple
 from exports import rules
 from exports.explaining import sentences
 from exports.explaining.days import Day, Site, Status
-from exports.models import Consignment, DoubtedRead, IssuedRegister, Move, RegisterRead, Run
+from exports.models import Consignment, DoubtedRead, IssuedRegister, Move, OpenDay, RegisterRead, Run
 from exports.rules import Doubt, Due, Reason, Terms
 from portal.delivery.models import IssuedFile
 from portal.market import clock
@@ -156,20 +156,19 @@ def _notes(site: Site, day: Day, has_345: bool, register_came: bool, doubts: lis
         notes.append("The register or a parameter has changed since it was issued. Issued values are final.")
     if day.has_late_data:
         notes.append("Meter data came late, after the day was issued. It is kept, and changes nothing (point 40).")
+    if day.open_state == OpenDay.State.REGISTER_CAME:  # a read that was held back has been corrected or accepted
+        doubts = [doubted for doubted in doubts if doubted.doubt not in rules.HOLDING]
     if day.reason != Reason.ACTUAL:
         notes.append("A deemed day never has a 345 (point 37).")
-    elif (
-        not has_345 and day.holder and not any(Doubt(d.doubt).holds_back_345 and d.accepted_wh is None for d in doubts)
-    ):
+    elif not has_345 and day.holder and not any(doubted.doubt in rules.HOLDING for doubted in doubts):
         coming = "The next run will check its register read, and send the 345."
         notes.append(coming if register_came else "Its register read has not come. The 345 follows when it does.")
     for doubted in doubts:
         # A detail can quote an earlier day's reading, which may be another supplier's.
         detail = f": {doubted.detail}" if site.scope.is_staff else ""
-        if not Doubt(doubted.doubt).holds_back_345:
-            notes.append(f"{DOUBTS[doubted.doubt]}{detail}. This is a warning only.")
-        elif doubted.accepted_wh is None:
-            notes.append(f"{DOUBTS[doubted.doubt]}{detail}. Its 345 is held back for ESB Networks to check.")
+        is_held = doubted.doubt in rules.HOLDING
+        effect = "Its 345 is held back for ESB Networks to check" if is_held else "This is a warning only"
+        notes.append(f"{DOUBTS[doubted.doubt]}{detail}. {effect}.")
     return notes
 
 

@@ -172,3 +172,14 @@ def test_an_ntnp_on_a_smart_meter_promises_no_installation_and_once_cleared_coun
     assert "settlement leaves it out" in words(why(people.owner, june(18)))
     market.sites(site(MPRN, june(1), Non_Participation="none"))
     assert "settlement counts it again" in words(why(people.owner, june(18)))
+
+
+def test_a_held_back_register_read_is_no_longer_called_so_once_it_is_corrected(market, people):
+    market.sites(site(MPRN, "2025-01-01", **SMART))
+    load_reads(market, register(june(17), "100") + reads(june(18)) + register(june(18), "99"))
+    run(june(19))
+    assert "345 is held back" in words(why(people.owner, june(18)))
+    load_reads(market, register(june(18), "136"))
+    text = words(why(people.owner, june(18)))
+    assert "held back" not in text
+    assert "The next run will check its register read" in text
