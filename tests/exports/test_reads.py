@@ -191,6 +191,12 @@ def test_a_later_file_can_fill_just_the_repeated_hour(market, step):
     assert stored(AUTUMN) == list(range(1, 51))
 
 
+def test_a_supplier_cannot_pass_on_a_customers_export_readings(market, people):
+    with pytest.raises(Refusal, match="cannot load meter-reads"):
+        market.load("meter-reads", [HEADER, *register(june(1), "100")], people.owner.scope)
+    assert not RegisterRead.unscoped.exists()
+
+
 def test_late_data_is_kept_and_counted(market):
     market.sites(site(MPRN, "2025-01-01", **SMART))
     load_reads(market, reads(june(1)))
