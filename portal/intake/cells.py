@@ -1,6 +1,7 @@
 """Reads one cell's text as a value. Each reader raises ValueError with a cause that a user can act on."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -35,7 +36,7 @@ def text(longest: int = 200) -> Callable[[str], str]:
             raise ValueError(f"{quoted(cell)} holds a control character")
         if "\ufffd" in cell:
             raise ValueError(f"{quoted(cell)} has a damaged character. Type it again, and save the file as CSV UTF-8")
-        return " ".join(cell.split())
+        return " ".join(unicodedata.normalize("NFC", cell).split())
 
     return read
 
@@ -109,6 +110,8 @@ class Number:
     def __call__(self, cell: str, mark: str = "") -> Decimal:
         if not self.places and mark != "." and re.fullmatch(r"[1-9]\d{0,2}\.000", cell):
             raise ValueError(f"{quoted(cell)} could have a decimal point or a thousands point. Write it with no point")
+        if not self.places:  # a whole number has no decimals, so 1,200 is in thousands unless the file says otherwise
+            mark = mark or "."
         value = Decimal(_plain_number(cell.removesuffix(self.unit).rstrip(), mark))
         if not self.least <= value <= self.most:
             raise ValueError(f"{quoted(cell)} is not between {self.least} and {self.most}")

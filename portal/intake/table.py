@@ -102,12 +102,11 @@ class Table:
 
     @cached_property
     def first_numbers(self) -> list[str]:
-        """The numeric cells of the first rows of a text file. A workbook's numbers need no decimal mark."""
+        """The numeric cells of the first rows."""
         numeric = [self.positions.get(c.name) for c in self.columns if isinstance(c.read, cells.Number)]
         sample: list[str] = []
-        if isinstance(self.sheet, TextSheet):
-            with suppress(Refusal):  # a broken row is reported when the rows are read
-                sample.extend(row[n] for _, row in islice(self.rows(), 2000) for n in numeric if n is not None)
+        with suppress(Refusal):  # a broken row is reported when the rows are read
+            sample.extend(row[n] for _, row in islice(self.rows(), 2000) for n in numeric if n is not None)
         return sample
 
     @cached_property
@@ -117,6 +116,8 @@ class Table:
 
     def mark_shown_by(self, sample: set[str]) -> str:
         shown = {cells.decimal_mark_shown(cell) for cell in sample} - {""}
+        if isinstance(self.sheet, WorkbookSheet):  # its own numbers come with a point, which proves nothing
+            return "," if shown == {","} else ""
         if not shown and self.sheet.separator == ";" and not any("." in cell for cell in sample):
             return ","
         return shown.pop() if len(shown) == 1 else ""

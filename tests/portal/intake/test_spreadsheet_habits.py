@@ -52,3 +52,22 @@ def test_a_workbook_in_which_a_month_first_spreadsheet_swapped_what_it_could_is_
         market.load("meter-points", workbook(*swapped, "21/04/2025"))
     assert "Check 4 January 2025" in warnings(market.load("meter-points", workbook(swapped[0], "21/04/2025")))
     assert not warnings(market.load("meter-points", workbook(*swapped, date(2025, 1, 13), "21/04/2025")))
+
+
+def test_a_point_is_not_guessed_at_in_a_workbook_of_text_with_decimal_commas(market):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["MPRN", "Effective From", "MEC", "MIC"])
+    book.active.append([10_000_000_001, "2025-01-01", "5,5", "1.250"])
+    book.save(content)
+    with pytest.raises(Refusal, match=r"Row 2, MIC: '1.250' has a point"):
+        market.load("meter-points", content.getvalue())
+
+
+def test_a_comma_in_a_count_marks_thousands_unless_the_file_has_decimal_commas():
+    assert cells.Number(places=0)("1,200") == 1200
+    with pytest.raises(ValueError, match="not a whole number"):
+        cells.Number(places=0)("1,200", ",")
+
+
+def test_an_accent_is_the_same_however_it_was_typed():
+    assert cells.text()("E\u0301ire") == "\u00c9ire"
