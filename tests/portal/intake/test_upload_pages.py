@@ -132,7 +132,7 @@ def test_rows_set_aside_wait_in_a_queue_until_they_are_dealt_with(people, market
 
 def test_a_job_killed_after_the_refusal_still_ends_as_refused(people, market):
     load = upload(people.esbn, market, "suppliers", "Supplier ID,Name\nTOO LONG,One\n")
-    Job.unscoped.update(state="running")
+    Job.unscoped.update(state="running", finished_at=None)
     jobs.take(load.job_id)
     assert (Job.unscoped.get().state, load.problems.count()) == ("refused", 1)
 
