@@ -7,22 +7,14 @@ from django.utils import timezone
 
 from cssp.rules.credit import BILL_TYPES, Credit
 from cssp.rules.reads import ESTIMATE
-from portal.accounts.scope import Scoped
+from portal.accounts.scope import InRoi
 from portal.market import clock
-from portal.market.parties import ROI
 from portal.register.models import Period, in_force
 from portal.store.blobs import Stored
 
 
 def _money(null: bool = False) -> Any:
     return models.DecimalField(max_digits=15, decimal_places=2, null=null)
-
-
-class InRoi(Scoped):
-    only_market = ROI
-
-    class Meta:
-        abstract = True
 
 
 class OfSupplier(InRoi):
@@ -277,7 +269,7 @@ class Bill(InRoi):
 
     @property
     def days(self) -> int:
-        return (self.last_day - self.first_day).days + 1
+        return clock.day_count(self.first_day, self.last_day)
 
 
 class CreditNote(OfSupplier, Stored):

@@ -10,12 +10,12 @@ from django.conf import settings
 from django.db import transaction
 
 from cssp import locking, reading
-from cssp.files.receiving import storable_name
 from cssp.models import ReadFile
 from cssp.reading import Given
 from cssp.rules.reads import ACTUAL, ALL_DAY, CUSTOMER, DAY_SLOT, ESTIMATE, NIGHT_SLOT, SOURCES, TIMESLOTS
 from portal.intake import cells
 from portal.intake.kinds import Intake
+from portal.intake.loading import storable_name
 from portal.intake.report import Report
 from portal.intake.table import Column, Record, Table
 from portal.market import clock

@@ -39,7 +39,7 @@ class Effect:
 
     @property
     def days(self) -> int:
-        return (self.last_day - self.first_day).days + 1
+        return clock.day_count(self.first_day, self.last_day)
 
 
 @dataclass

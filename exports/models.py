@@ -9,8 +9,7 @@ from django.db import models
 from django.db.models import Exists, OuterRef, Q
 from django.utils import timezone
 
-from portal.accounts.scope import Scoped
-from portal.market.parties import ROI
+from portal.accounts.scope import InRoi
 from portal.register.mec_field import MecField
 from portal.register.models import Period
 
@@ -18,13 +17,6 @@ from portal.register.models import Period
 def _unindexed_link(to: str, null: bool = False) -> Any:
     """A link from a large table, where an index and a constraint would double the cost of a row."""
     return models.ForeignKey(to, models.DO_NOTHING, null=null, db_index=False, db_constraint=False, related_name="+")
-
-
-class InRoi(Scoped):
-    only_market = ROI
-
-    class Meta:
-        abstract = True
 
 
 class OfSiteDay(InRoi):

@@ -73,7 +73,7 @@ def _send(run: Run, progress: Progress) -> int:
             about = f"{row.supplier_unit}, {clock.spoken(day)}, {run.get_kind_display()} (run {run.pk})"
             row_ids.append(row.pk)
             drafts.append(issuing.Draft(code, recipient, blob, about))
-        progress((day - run.first_day).days + 1, (run.last_day - run.first_day).days + 1)
+        progress(clock.day_count(run.first_day, day), clock.day_count(run.first_day, run.last_day))
     sent = zip(row_ids, issuing.publish(drafts), strict=True)
     Message.objects.bulk_create([Message(supplier_day_id=row_id, file=file) for row_id, file in sent], batch_size=1000)
     return len(drafts)

@@ -12,7 +12,7 @@ from django.db import models
 from django.db.models import Exists, F, OuterRef, Q
 from django.utils import timezone
 
-from exports.models import InRoi
+from portal.accounts.scope import InRoi
 from settlement import dates, rules
 
 _IN_ORDER = Q(first_day__lte=F("last_day"))

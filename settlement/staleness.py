@@ -34,7 +34,7 @@ def changes(run: Run, *, glance: bool = False) -> list[str]:
     A glance, for a page, looks at only some of the changed sites where there are many, so it can miss a change.
     """
     found: dict[str, list[date]] = defaultdict(list)
-    suspects = _suspect_sites(run, GLANCE_SITE_DAYS // ((run.last_day - run.first_day).days + 1) if glance else None)
+    suspects = _suspect_sites(run, GLANCE_SITE_DAYS // clock.day_count(*run.days) if glance else None)
     for month in dates.by_month(*run.days):
         days = list(Day.objects.filter(run=run, settlement_date__range=month).defer("consignments"))
         for what, day in (*_of_issue(month, days), *_of_inputs(run, month, days), *_of_register(run, month, suspects)):

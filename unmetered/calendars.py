@@ -15,7 +15,7 @@ from portal.market.parties import NI
 from portal.market.quantities import fixed
 from portal.operations import audit
 from portal.store import bulk
-from unmetered import corrections, daylight, locking, queries, rules
+from unmetered import corrections, daylight, locking, queries
 from unmetered.models import BurningDay
 from unmetered.rules import CONTINUOUS
 
@@ -35,7 +35,7 @@ class Hours(NamedTuple):
 
     @property
     def days(self) -> int:
-        return rules.length(self.first_day, self.last_day)
+        return clock.day_count(self.first_day, self.last_day)
 
 
 class Recorded(NamedTuple):

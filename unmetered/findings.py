@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from fractions import Fraction
 
+from portal.market import clock
 from portal.market.quantities import round_half_up
 from portal.store import bulk
 from unmetered import ledger, months, parameters, queries, rules
@@ -38,7 +39,7 @@ def _large_changes(month: date, assessments: Mapping[int, Assessment]) -> Iterat
     bills = queries.standing_bills(previous, list(assessments))
     for mprn, first, last, wh, watt_days in bills.values_list("mprn", "first_day", "last_day", "wh", "watt_days"):
         so_far = billed.get(mprn, (0, 0, 0))
-        billed[mprn] = (so_far[0] + rules.length(first, last), so_far[1] + wh, so_far[2] + watt_days)
+        billed[mprn] = (so_far[0] + clock.day_count(first, last), so_far[1] + wh, so_far[2] + watt_days)
     most_load, most_kwh = parameters.LOAD_CHANGE.on(month), parameters.CONSUMPTION_CHANGE.on(month)
     for mprn, (workings, _) in assessments.items():
         if not workings:
@@ -47,7 +48,7 @@ def _large_changes(month: date, assessments: Mapping[int, Assessment]) -> Iterat
             yield mprn, f"It has no standing bill for {months.spoken(previous)}."
             continue
         days_then, wh_then, load_then = billed[mprn]
-        days, load = sum(rules.length(w.first_day, w.last_day) for w in workings), sum(w.watt_days for w in workings)
+        days, load = sum(clock.day_count(w.first_day, w.last_day) for w in workings), sum(w.watt_days for w in workings)
         kwh_then, kwh = Fraction(wh_then, 1000 * days_then), Fraction(ledger.wh_of(workings), 1000 * days)
         moves = [
             _move("Average connected watts", Fraction(load_then, days_then), Fraction(load, days), most_load, 0),

@@ -8,7 +8,7 @@ from django.db import models
 from django.db.models import Exists, F, OuterRef, Q
 from django.utils import timezone
 
-from portal.accounts.scope import Scoped
+from portal.accounts.scope import InNi
 from portal.market.parties import MPRN_RANGES, NI
 from portal.register.models import Period
 from portal.store.blobs import Stored
@@ -26,14 +26,7 @@ def pounds_of(pence: int | None) -> Decimal | None:
     return None if pence is None else Decimal(pence).scaleb(-2)
 
 
-class OfNI(Scoped):
-    only_market = NI
-
-    class Meta:
-        abstract = True
-
-
-class Reference(OfNI):
+class Reference(InNi):
     """What every supplier may see, since its bills rest on it."""
 
     class Meta:
@@ -85,7 +78,7 @@ class BurningDay(Reference):
         return Fraction(self.range_hours) / self.range_days
 
 
-class InventoryRow(OfNI):
+class InventoryRow(InNi):
     """The count of one item type on one calendar, from a date until that item's next row."""
 
     mprn = models.BigIntegerField()
@@ -119,7 +112,7 @@ class InventoryRow(OfNI):
         )
 
 
-class Month(OfNI):
+class Month(InNi):
     month = models.DateField(primary_key=True)
     is_scheduled = models.BooleanField(default=False)
     """The schedule has reached it, and answers for every month from then on."""
@@ -132,7 +125,7 @@ class Month(OfNI):
     """What billing would issue: [supplier ID, bills, Wh, pence, bills with no charge]. Billing empties it."""
 
 
-class Finding(OfNI):
+class Finding(InNi):
     """Something that a month's preview or billing points out."""
 
     month = models.DateField()
@@ -159,7 +152,7 @@ class Batch(models.Model):
         }
 
 
-class Bill(OfNI):
+class Bill(InNi):
     """Final. It stands until it has a reversal."""
 
     reference = models.CharField(max_length=30, unique=True)
@@ -212,7 +205,7 @@ class Bill(OfNI):
         )
 
 
-class Reversal(OfNI):
+class Reversal(InNi):
     """Final. Its key is its bill, so a bill is reversed once."""
 
     bill = models.OneToOneField(Bill, models.PROTECT, primary_key=True, related_name="reversal")
@@ -237,7 +230,7 @@ class DueSummary(models.Model):
         constraints = [models.UniqueConstraint(fields=["month", "supplier_id"], name="one_summary_due")]
 
 
-class Correction(OfNI):
+class Correction(InNi):
     """An MPRN's month whose standing bills are not what a fresh calculation gives.
 
     When the difference changes, the row is replaced by one with a higher ID. So an ID names figures that were shown.
@@ -280,7 +273,7 @@ class Correction(OfNI):
         return pounds_of((self.due_pence or 0) - (self.billed_pence or 0))
 
 
-class CouncilList(OfNI, Stored):
+class CouncilList(InNi, Stored):
     """A council's asset list as it came, and what staff chose for it. See `council.choices` for the JSON fields."""
 
     name = models.CharField(max_length=200)

@@ -92,7 +92,9 @@ class Working:
     @property
     def watt_days(self) -> int:
         """The connected load summed over the days. Unlike consumption, it does not move with the seasons."""
-        return int(sum(line.billing_w * line.number * length(line.first_day, line.last_day) for line in self.lines))
+        return int(
+            sum(line.billing_w * line.number * clock.day_count(line.first_day, line.last_day) for line in self.lines)
+        )
 
 
 class Concern(StrEnum):
@@ -131,7 +133,7 @@ class Tables:
     def _hours(self, calendar: str, first: date, last: date) -> Fraction | None:
         """None if the calendar lacks one of the days."""
         if calendar == CONTINUOUS:
-            return CONTINUOUS_HOURS * length(first, last)
+            return CONTINUOUS_HOURS * clock.day_count(first, last)
         if self.missing_days(calendar, first, last):
             return None
         return sum((self.daily_hours[calendar][day] for day in clock.days(first, last)), Fraction())
@@ -141,10 +143,6 @@ class Tables:
 
     def _unit_rates(self, duos_group: str, first: date, last: date) -> list[tuple[date, date, Decimal | None]]:
         return joined((day, day, self._unit_rate(duos_group, day)) for day in clock.days(first, last))
-
-
-def length(first: date, last: date) -> int:
-    return (last - first).days + 1
 
 
 def joined(stretches: Iterable[tuple[date, date, T]]) -> list[tuple[date, date, T]]:

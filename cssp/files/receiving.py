@@ -1,6 +1,5 @@
 """Takes a file in. The moment of receipt is fixed here, and it decides the window however late a worker comes."""
 
-import re
 from collections.abc import Collection
 from datetime import date, datetime
 
@@ -12,6 +11,7 @@ from cssp.models import Scheme, Submission
 from cssp.rules import window
 from portal.accounts import roles
 from portal.accounts.scope import Scope
+from portal.intake.loading import storable_name
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
@@ -106,10 +106,6 @@ def forget_old_checks(today: date) -> None:
     """A check changed nothing, so it is not kept for long."""
     before = clock.day_start(today - clock.DAY * limits.CHECK_KEPT_DAYS)
     Submission.unscoped.filter(is_check=True, received_at__lt=before).exclude(state=State.QUEUED).delete()
-
-
-def storable_name(name: str) -> str:
-    return re.sub(r"[\x00-\x1f\ud800-\udfff]", "_", name)[:200]
 
 
 def _content_fault(content: bytes) -> str:

@@ -11,7 +11,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from cssp.rules.reads import Read, same_meter
-from portal.market.clock import DAY, spoken
+from portal.market.clock import DAY, day_count, spoken
 
 YEAR_DAYS = 365
 AUF, EUF, DPC = "AUF", "EUF", "Default Periodic Consumption"
@@ -71,7 +71,7 @@ class History:
             return
         first, last, cause = earlier.read_date + DAY, read.read_date, f"Read of {spoken(read.read_date)}"
         # Ours: a flat profile, in place of the market's load profiles.
-        auf = _Span(first, last, Fraction(read.reading - earlier.reading) * YEAR_DAYS / _days(first, last))
+        auf = _Span(first, last, Fraction(read.reading - earlier.reading) * YEAR_DAYS / day_count(first, last))
         for factor in self.factors:  # step 5: the read overwrites the CV19 AUF, over the whole span
             if factor.kind == AUF and factor.is_cv19 and factor.first_day >= first:
                 factor.is_replaced = True
@@ -82,7 +82,9 @@ class History:
             self._zero_euf(last + DAY, "Reset by the daily check")
         if earlier.read_date > self._suspended_to:  # both reads must be "subsequently received"
             self._for_dpc.append(auf)
-            starts = (span.first_day for span in reversed(self._for_dpc) if _days(span.first_day, last) >= base_days)
+            starts = (
+                span.first_day for span in reversed(self._for_dpc) if day_count(span.first_day, last) >= base_days
+            )
             if since := next(starts, None):
                 self.factors.append(Factor(DPC, last + DAY, _mean(self._for_dpc, since), cause))
 
@@ -114,11 +116,7 @@ def history(reads: Sequence[Read], spells: Sequence[Spell], base_days: Callable[
     return made
 
 
-def _days(first: date, last: date) -> int:
-    return (last - first).days + 1
-
-
 def _mean(spans: Sequence[_Span], since: date) -> Fraction:
     """Weighted by each span's days from `since` on."""
-    weighted = [(_days(max(s.first_day, since), s.last_day), s.value) for s in spans if s.last_day >= since]
+    weighted = [(day_count(max(s.first_day, since), s.last_day), s.value) for s in spans if s.last_day >= since]
     return sum((days * value for days, value in weighted), ZERO) / sum(days for days, _ in weighted)

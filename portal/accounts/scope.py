@@ -7,7 +7,7 @@ from django.db import models
 from django.db.models import Q
 
 from portal.accounts import roles
-from portal.market.parties import MARKETS
+from portal.market.parties import MARKETS, NI, ROI
 
 M = TypeVar("M", bound="Scoped")
 
@@ -29,6 +29,11 @@ class Scope:
     def is_staff(self) -> bool:
         """True of the auditor too, who sees what staff see."""
         return self.role in roles.READERS
+
+    @property
+    def sole_market(self) -> str:
+        """Empty for someone who reaches both."""
+        return next(iter(self.markets)) if len(self.markets) == 1 else ""
 
 
 # Commands and scheduled work. No username has a space, so neither can be mistaken for a user.
@@ -82,3 +87,17 @@ class Scoped(models.Model):
         if cls.market_field:
             return Q() if markets.issuperset(MARKETS) else Q(**{f"{cls.market_field}__in": sorted(markets)})
         return Q() if cls.only_market in markets else None
+
+
+class InRoi(Scoped):
+    only_market = ROI
+
+    class Meta:
+        abstract = True
+
+
+class InNi(Scoped):
+    only_market = NI
+
+    class Meta:
+        abstract = True

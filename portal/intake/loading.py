@@ -86,17 +86,21 @@ def original(load: blobs.Stored) -> Iterator[Path]:
         yield Path(copy.name)
 
 
+def storable_name(name: str) -> str:
+    """An uploaded file's name, less what a store would refuse."""
+    return re.sub(r"[\x00-\x1f\ud800-\udfff]", "_", name)[:200]
+
+
 def _keep(path: Path) -> Blob:
     return blobs.write(blobs.pieces(path.open("rb"), 4 << 20))
 
 
 def _unsaved(kind: Kind, name: str, scope: Scope) -> Load:
-    name = re.sub(r"[\x00-\x1f\ud800-\udfff]", "_", name)[:200]
     return Load(
         kind=kind.name,
-        name=name,
+        name=storable_name(name),
         actor=scope.actor,
-        market=kind.market or (next(iter(scope.markets)) if len(scope.markets) == 1 else ""),
+        market=kind.market or scope.sole_market,
         size=0,
     )
 

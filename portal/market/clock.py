@@ -22,7 +22,12 @@ def today() -> date:
 
 def days(first: date, last: date) -> Iterator[date]:
     """Each date from `first` to `last`, both included."""
-    return (first + DAY * n for n in range((last - first).days + 1))
+    return (first + DAY * n for n in range(day_count(first, last)))
+
+
+def day_count(first: date, last: date) -> int:
+    """With both ends counted."""
+    return (last - first).days + 1
 
 
 def month_bounds(day: date) -> tuple[date, date]:

@@ -92,7 +92,7 @@ class JobType:
         job = Job.unscoped.create(
             name=self.name,
             title=(title or self.title)[:200],
-            market=self.market or (next(iter(scope.markets)) if len(scope.markets) == 1 else ""),
+            market=self.market or scope.sole_market,
             actor=scope.actor,
             supplier_id=supplier_id,
             arguments=arguments,

@@ -10,7 +10,7 @@ from pathlib import Path
 from django.db import transaction
 
 from portal.intake import cells, limits
-from portal.intake.loading import original
+from portal.intake.loading import original, storable_name
 from portal.intake.sheets import sheets_of
 from portal.intake.table import Column, Sheet, Table
 from portal.market.parties import NI
@@ -38,7 +38,7 @@ def receive(name: str, content: Iterable[bytes], mprn: int, effective_from: date
     if facts is None or facts.metering != UNMETERED:
         raise Refusal(f"{mprn} is not a Technical MPRN on that date. Add it first, or choose a later date.")
     council_list = CouncilList(
-        name=re.sub(r"[\x00-\x1f\ud800-\udfff]", "_", name)[:200],
+        name=storable_name(name),
         mprn=mprn,
         council_mprn=facts.grouped_mprn or mprn,
         effective_from=effective_from,

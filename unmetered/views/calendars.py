@@ -51,7 +51,7 @@ def calendar_list(request: Request) -> HttpResponseBase:
             Col("Last day", "last"),
             Col(
                 "Days missing between",
-                lambda row: row["first"] and rules.length(row["first"], row["last"]) - row["days"],
+                lambda row: row["first"] and clock.day_count(row["first"], row["last"]) - row["days"],
                 places=0,
             ),
         ],
