@@ -37,7 +37,7 @@ def scheme_today(request: Request) -> Panel | None:
 def password_requests(request: Request) -> list[Todo]:
     waiting = Participant.objects.visible_to(request.scope).exclude(password_requested_at=None).order_by("supplier_id")
     return [
-        Todo(f"{supplier_id} has asked for a suspension file password.", reverse("cssp:supplier", args=[supplier_id]))
+        Todo(f"{supplier_id} has asked for a suspension file password", reverse("cssp:supplier", args=[supplier_id]))
         for supplier_id in waiting.values_list("supplier_id", flat=True)
     ]
 

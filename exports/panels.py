@@ -23,6 +23,8 @@ from portal.web.tags import Badge, can_open
 
 CHARTED_DAYS = 30
 LATEST_FILES = 6
+MRSO_QUEUES = {"held-runs", "doubted-reads", "no-meter-point"}
+"""The others wait for a form or a site visit, which only ESBN staff can record."""
 
 
 @slots.HOME.add(roles.ROI_READERS, market=ROI, order=10)
@@ -82,7 +84,7 @@ def export_work(request: Request) -> list[Todo]:
     return [
         Todo(f"{text}: {count.lower()}", reverse(f"exports:{name}") + query, urgent=name == "held-runs")
         for text, rows, name, query in work
-        if (count := size(rows))
+        if (scope.role != roles.Role.MRSO or name in MRSO_QUEUES) and (count := size(rows))
     ]
 
 

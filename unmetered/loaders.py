@@ -143,7 +143,7 @@ INVENTORY = Kind(
         Column("Effective From", cells.day, hint="A date, past or future"),
         Column("Type Code", item_types.read_code),
         Column("Calendar", calendars.read_name, hint="Continuous, or a calendar that has hours"),
-        Column("Count", inventory.read_count),
+        Column("Count", inventory.read_count, hint="A whole number. 0 ends the item"),
         Column("Energised", cells.yes_no, optional=True, hint="Y or N. Empty leaves the item as it was"),
     ],
     example=[["81000000001", "2026-04-01", "SOX55", "Example dusk to dawn", "100", "Y"]],

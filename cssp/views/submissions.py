@@ -109,7 +109,7 @@ def submission_list(request: Request) -> HttpResponseBase:
         empty="No file has been checked or submitted yet.",
         search=["name", "actor", "refusal"],
         filters={
-            "state": case_filter("Show", states),
+            "state": case_filter("State", states),
             **({"supplier": choice_filter("Supplier", "supplier", supplier_ids)} if len(supplier_ids) > 1 else {}),
             **day_filters("received_at__date", "Received"),
         },
@@ -147,7 +147,7 @@ def submission_page(request: Request, submission_id: int) -> HttpResponseBase:
         empty="",
         search=["mprn_text"],
         search_label="MPRN",
-        filters={"show": case_filter("Show", _ROW_CASES)},
+        filters={"show": case_filter("Result", _ROW_CASES)},
     ).response(
         "cssp/submission.html",
         title=f"Check of {submission.name}" if submission.is_check else submission.name,

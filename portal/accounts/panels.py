@@ -23,3 +23,13 @@ def expiring_tokens(request: Request) -> list[slots.Todo]:
         slots.Todo(f"The API token “{token.name}” expires on {show(token.expires_at)}", reverse("accounts:tokens"))
         for token in in_use.filter(expires_at__range=(now, now + NOTICE)).order_by("expires_at")[:5]
     ]
+
+
+@slots.FIRST_STEPS.add(roles.ADMINS, order=30)
+def first_users(request: Request) -> slots.FirstStep:
+    return slots.FirstStep(
+        "Invite the staff, and each supplier's administrator",
+        "A supplier's administrator then invites their own colleagues.",
+        reverse("accounts:invite"),
+        users.managed_by(request.scope).exclude(pk=request.user.pk).exists(),
+    )

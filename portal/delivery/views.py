@@ -36,7 +36,7 @@ def _files(request: Request) -> Listing:
         collection.retained(scope).order_by("-id"),
         [
             Col("File", "name", link=lambda file: reverse("delivery:download", args=[file.pk])),
-            Col("For", "recipient", on_page=len(recipients) > 1),
+            Col("For", "recipient", on_page=False),  # the name says it
             Col("Holds", lambda file: ": ".join(filter(None, [TYPES[file.type], file.description]))),
             Col("Issued", "issued_at"),
             Col("Size", lambda file: filesizeformat(file.size), in_download=False),

@@ -13,5 +13,4 @@ def rows_set_aside(request: Request) -> list[Todo]:
     loads = Load.objects.visible_to(request.scope).filter(rows_set_aside__gt=0, dealt_with_at=None)
     if not (rows := loads.aggregate(rows=Sum("rows_set_aside"))["rows"]):
         return []
-    words = "row of a loaded file was" if rows == 1 else "rows of loaded files were"
-    return [Todo(f"{rows:,} {words} set aside", reverse("intake:set-aside"))]
+    return [Todo(f"Rows set aside from loaded files: {rows:,}", reverse("intake:set-aside"))]

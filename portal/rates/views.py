@@ -38,5 +38,5 @@ def rate_list(request: Request) -> HttpResponseBase:
             "The standing charge is for a year, the capacity charge for a kVA for a year, and the unit rate for a kWh. "
             "Where rows overlap, the one loaded last stands."
         ),
-        actions=[("Upload rates", reverse("intake:upload", args=["duos-rates"]))],
+        actions=[("Load DUoS rates", reverse("intake:upload", args=["duos-rates"]))],
     )

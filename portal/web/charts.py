@@ -74,7 +74,9 @@ class _Chart:
     def panel(self, **marks: Any) -> Panel:
         decimals = max(0, -math.floor(math.log10(self.tick)))
         levels = [n * self.tick for n in range(self.lowest, self.highest + 1)]
-        every = max(1, math.ceil(len(self.labels) / 6))
+        # A date between two labels can be guessed, but a supplier's ID cannot.
+        is_short = len(self.labels) <= 24 and all(len(label) <= 4 for label in self.labels)
+        every = 1 if is_short else max(1, math.ceil(len(self.labels) / 6))
         context = {
             "title": self.title,
             "unit": self.unit,
@@ -84,6 +86,7 @@ class _Chart:
             "right": RIGHT,
             "levels": [(f"{self.y(level):.1f}", f"{level:,.{decimals}f}") for level in levels],
             "ticks": [(f"{self.x(n):.1f}", self.labels[n]) for n in range(0, len(self.labels), every)],
+            "is_dense": is_short and len(self.labels) > 10,
             "figures": [
                 (label, [number(one.values[n], self.places) for one in self.series])
                 for n, label in enumerate(self.labels)

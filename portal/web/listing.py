@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from itertools import islice
@@ -11,6 +12,7 @@ from typing import Any
 import django_filters
 from django import forms
 from django.conf import settings
+from django.db import connection, transaction
 from django.db.models import Q, QuerySet
 from django.http import FileResponse, HttpResponseBase, StreamingHttpResponse
 from django.shortcuts import render
@@ -152,6 +154,7 @@ class Listing:
             "total": f"more than {max(COUNTED_ROWS, start + PAGE_ROWS):,}"
             if more and total > COUNTED_ROWS
             else f"{total:,}",
+            "count": total,
             "previous": page - 1,
             "next": page + 1 if more else 0,
         }
@@ -164,16 +167,19 @@ class Listing:
         value = column.of(row)
         text = show(value) if column.places is None else number(value, column.places)
         link = column.link(row) if column.link and value not in (None, "") else None
-        style = "number" if column.places is not None else "prose" if len(str(value)) > 45 else ""
+        style = "number" if column.places is not None else "prose" if _may_wrap(value) else ""
         return {"text": text, "link": link, "style": style}
 
     def _download_rows(self, columns: list[Col]) -> Iterator[list[Any]]:
         rows = self.found.iterator(2000) if isinstance(self.found, QuerySet) else self.found
-        for batch in batched(rows, 2000):
-            if self.enrich:
-                self.enrich(batch)
-            for row in batch:
-                yield [_plain(column.of(row)) for column in columns]
+        # Outside a transaction, PostgreSQL builds a cursor's whole result before it gives the first row.
+        # On SQLite a transaction would keep writers out for as long as the download lasts.
+        with transaction.atomic() if connection.vendor == "postgresql" else nullcontext():
+            for batch in batched(rows, 2000):
+                if self.enrich:
+                    self.enrich(batch)
+                for row in batch:
+                    yield [_plain(column.of(row)) for column in columns]
 
     def download(self) -> HttpResponseBase | None:
         """The download that was asked for, if one was."""
@@ -209,6 +215,11 @@ def _capped(rows: Iterator[Sequence[Any]]) -> Iterator[Sequence[Any]]:
     yield from islice(rows, MAX_XLSX_ROWS)
     if next(rows, None) is not None:
         yield [f"The workbook stops at {MAX_XLSX_ROWS:,} rows. Download the CSV for all of them."]
+
+
+def _may_wrap(value: Any) -> bool:
+    """A phrase gives way before the table overflows. A name with no spaces is broken only if it is very long."""
+    return isinstance(value, str) and len(value) > (24 if " " in value else 38)
 
 
 def _plain(value: Any) -> Any:

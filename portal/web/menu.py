@@ -11,7 +11,10 @@ from django.utils.module_loading import autodiscover_modules
 from portal.accounts.access import admits
 from portal.accounts.scope import Scope
 
-SECTIONS = ("", "Exports", "Settlement", "Supply suspension", "Unmetered", "Operations", "Access")
+PROCESSES = ("Exports", "Settlement", "Supply suspension", "Unmetered")
+SECTIONS = ("", *PROCESSES, "Operations", "Access")
+MOST_UNFOLDED = 20
+"""A longer menu would not fit a laptop's screen, so it unfolds only the section in use, and a role's only process."""
 
 
 class Entry(NamedTuple):
@@ -47,4 +50,7 @@ def context(request: HttpRequest) -> dict[str, Any]:
     sections: dict[str, list[dict[str, Any]]] = {}
     for entry, url in shown:
         sections.setdefault(entry.section, []).append({"label": entry.label, "url": url, "current": url == current})
-    return {"menu": list(sections.items()), "scope": scope, "is_demo": settings.DEMO}
+    unfolded = {entry.section for entry, url in shown if url == current or len(shown) <= MOST_UNFOLDED}
+    if len(processes := sections.keys() & PROCESSES) == 1:
+        unfolded |= processes
+    return {"menu": list(sections.items()), "unfolded": unfolded, "scope": scope, "is_demo": settings.DEMO}

@@ -1,6 +1,7 @@
 """Places on the portal's pages that apps fill, each from its `panels.py`."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from django.utils.module_loading import autodiscover_modules
@@ -26,6 +27,20 @@ class Todo(NamedTuple):
     urgent: bool = False
 
 
+class FirstStep(NamedTuple):
+    """Something that a new portal needs once."""
+
+    text: str
+    purpose: str
+    url: str
+    is_done: bool
+
+
+@cache
+def _discover() -> None:
+    autodiscover_modules("panels")
+
+
 class Slot(Generic[T]):
     def __init__(self) -> None:
         self._fillers: list[tuple[int, Access, Callable[..., T | None]]] = []
@@ -40,7 +55,7 @@ class Slot(Generic[T]):
         return declare
 
     def fill(self, request: Request, *arguments: Any) -> list[T]:
-        autodiscover_modules("panels")
+        _discover()
         fillers = sorted(self._fillers, key=lambda filler: filler[0])
         made = (filler(request, *arguments) for _, access, filler in fillers if access.admits(request.scope))
         return [item for item in made if item is not None]
@@ -50,6 +65,8 @@ HOME: Slot[Panel] = Slot()
 """`filler(request)`"""
 TODO: Slot[list[Todo]] = Slot()
 """`filler(request)`"""
+FIRST_STEPS: Slot[FirstStep] = Slot()
+"""`filler(request)`. The home page lists them until all are done."""
 METER_POINT: Slot[Panel] = Slot()
 """`filler(request, mprn)`, on the page of a meter point that the user may see."""
 CHANGE_EFFECT: Slot[Panel] = Slot()

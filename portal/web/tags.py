@@ -63,7 +63,10 @@ def panel(context: Any, made: Panel) -> str:
 
 @register.filter
 def can_open(scope: Any, url: str) -> bool:
-    return admits(resolve(url.partition("?")[0]).func, scope)
+    """A view whose arguments decide who may open it says so with an `is_for(scope, **arguments)` attribute."""
+    found = resolve(url.partition("?")[0])
+    is_for = getattr(found.func, "is_for", None)
+    return admits(found.func, scope) and (is_for is None or is_for(scope, **found.kwargs))
 
 
 @register.filter

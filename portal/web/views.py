@@ -9,4 +9,10 @@ from portal.web import slots
 @allow(roles.EVERYONE)
 def home(request: Request) -> HttpResponse:
     todos = sorted((todo for group in slots.TODO.fill(request) for todo in group), key=lambda todo: not todo.urgent)
-    return render(request, "web/home.html", {"todos": todos, "panels": slots.HOME.fill(request)})
+    steps = slots.FIRST_STEPS.fill(request)
+    context = {
+        "first_steps": [] if all(step.is_done for step in steps) else steps,
+        "todos": todos,
+        "panels": slots.HOME.fill(request),
+    }
+    return render(request, "web/home.html", context)

@@ -56,8 +56,8 @@ def mprn_list(request: Request) -> HttpResponseBase:
         "Technical MPRNs",
         _nearest(scope).order_by("grouped_mprn", "mprn"),
         [
-            Col("Grouped MPRN", "grouped_mprn", link=lambda period: to("mprns", q=period.grouped_mprn)),
             Col("Technical MPRN", "mprn", link=to_inventory),
+            Col("Grouped MPRN", "grouped_mprn", link=lambda period: to("mprns", q=period.grouped_mprn)),
             Col("Supplier", "supplier_id"),
             Col("DUoS group", "duos_group"),
             Col("Inventory lines", lambda period: items.get(period.mprn, (0, 0))[0], places=0),

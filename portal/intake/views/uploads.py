@@ -82,6 +82,9 @@ def upload(request: Request, kind: str) -> HttpResponse:
     )
 
 
+upload.is_for = lambda scope, kind: kind in _loadable(scope)  # type: ignore[attr-defined]
+
+
 @allow(roles.STAFF)
 def template(request: Request, kind: str, ending: str) -> HttpResponseBase:
     chosen = _kind(request, kind)

@@ -122,7 +122,8 @@ def _timeline(periods: list[Period]) -> list[dict[str, Any]]:
     steps = []
     for before, period in zip([None, *periods], periods, strict=False):
         if before and before.last_day + clock.DAY == period.first_day:
-            lines = [f"{name}: {new} (was {old})" for name, old, new in wording.differences(before.facts, period.facts)]
+            changed = wording.differences(before.facts, period.facts)
+            lines = [f"{name}: {new} (before: {old})" for name, old, new in changed]
         else:
             lines = ["; ".join(f"{name}: {value}" for name, value in wording.described(period.facts))]
         steps.append({"period": period, "lines": lines})

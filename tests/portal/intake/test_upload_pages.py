@@ -121,12 +121,12 @@ def test_rows_set_aside_wait_in_a_queue_until_they_are_dealt_with(people, market
     assert problems == rows[1:3]
     assert problems[1]["Problem"] == "Set aside. Read Value: 'much' is not a number."
     assert queued() == ["3", "4"]
-    assert "2 rows of loaded files were set aside" in people.esbn.get("/").text
+    assert "Rows set aside from loaded files: 2" in people.esbn.get("/").text
 
     assert people.auditor.post(f"/loads/{load.pk}/", {"note": "Looked"}).status_code == 403
     people.esbn.post(f"/loads/{load.pk}/", {"note": "Asked for them again"})
     assert (queued(), queued("dealt=only")) == ([], ["3", "4"])
-    assert "were set aside" not in people.esbn.get("/").text
+    assert "set aside from" not in people.esbn.get("/").text
     assert AuditEvent.unscoped.get(action="Dealt with a file's problems").detail == "Asked for them again"
 
 

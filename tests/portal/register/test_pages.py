@@ -121,7 +121,7 @@ def test_staff_list_the_suppliers_of_their_market(people):
 def test_a_preview_saves_nothing_and_confirming_it_records_who_and_why(people):
     fields = {"effective_from": "2025-06-01", "energised": "N", "reason": "<b>Fire</b>"}
     preview = people.esbn.post(f"{PAGE}energisation/", fields)
-    assert "From 1 Jun 2025 Energised: No (was Yes)" in words(preview)
+    assert "From 1 Jun 2025 Energised: No (before: Yes)" in words(preview)
     assert on("2025-06-01").energised
     people.esbn.post(f"{PAGE}energisation/", fields | {"confirm": seal(preview)})
     assert (on("2025-05-31").energised, on("2025-06-01").energised) == (True, False)
