@@ -1,0 +1,59 @@
+"""Shows crawled pages in Chromium, with the portal's own static files, and no server."""
+
+from urllib.parse import urlsplit
+
+from axe_playwright_python.sync_playwright import Axe
+from django.conf import settings
+from django.contrib.staticfiles import finders
+
+ORIGIN = "http://127.0.0.1"
+LAPTOP, PHONE = {"width": 1280, "height": 800}, {"width": 390, "height": 800}
+# Loading axe-core afresh for each page would take most of the time, so pages with the same head share a document.
+_SWAP = """html => {
+    const next = new DOMParser().parseFromString(html, "text/html");
+    document.title = next.title;
+    document.body.replaceWith(next.body);
+}"""
+_SCROLLING_TABLES = "[...document.querySelectorAll('.table')].some(box => box.scrollWidth > box.clientWidth + 1)"
+_AXE = """async () => {
+    document.querySelectorAll("tbody tr:nth-child(n+9)").forEach(row => row.remove());
+    const found = await axe.run({resultTypes: ["violations"]});
+    const grave = found.violations.filter(v => ["serious", "critical"].includes(v.impact));
+    return grave.map(v => `${v.id} at ${v.nodes[0].target}`);
+}"""
+
+
+def faults(page, visits, fetched=()):
+    """What is wrong with each page at a laptop's width and a phone's. `fetched` is what their scripts ask for."""
+    served = {made.url: made for made in (*visits, *fetched)}
+
+    def answer(route):
+        url = route.request.url.removeprefix(ORIGIN)
+        if url in served:
+            route.fulfill(body=served[url].content, content_type=served[url].content_type)
+        elif url.startswith(settings.STATIC_URL):
+            route.fulfill(path=finders.find(urlsplit(url).path.removeprefix(settings.STATIC_URL)))
+        else:
+            route.abort()
+
+    page.route("**/*", answer)
+    found, loaded, axe = [], None, Axe().axe_script
+    for made in sorted(visits, key=_assets):
+        page.set_viewport_size(LAPTOP)
+        if _assets(made) == loaded and not made.tree.xpath("//script"):
+            page.evaluate(_SWAP, made.content.decode())
+        else:
+            page.goto(ORIGIN + made.url, wait_until="networkidle")
+            page.evaluate(axe)
+            loaded = _assets(made)
+        wrong = ["a table scrolls sideways on a laptop"] if page.evaluate(_SCROLLING_TABLES) else []
+        page.set_viewport_size(PHONE)
+        if page.evaluate("document.documentElement.scrollWidth > innerWidth"):
+            wrong.append("the page scrolls sideways on a phone")
+        page.set_viewport_size(LAPTOP)
+        found += [f"{made.url}: {fault}" for fault in wrong + page.evaluate(_AXE)]
+    return found
+
+
+def _assets(made):
+    return made.tree.xpath("//link/@href | //script/@src")

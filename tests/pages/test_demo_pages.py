@@ -1,0 +1,237 @@
+"""Every page, as every role, on the demo's data."""
+
+import re
+import shutil
+from collections import defaultdict
+from unittest import mock
+
+import pytest
+from django.db import connection, transaction
+from django.test import Client, override_settings
+from django.test.utils import CaptureQueriesContext
+
+from cssp.models import Suspension
+from portal.accounts import password_links
+from portal.accounts.access import admits
+from portal.accounts.models import User
+from portal.accounts.roles import Role
+from portal.delivery.models import IssuedFile
+from portal.demo import market as demo
+from portal.operations import jobs
+from portal.register.models import Period, Supplier
+from tests.pages import checks, rendering, work_in_hand
+from tests.pages.crawling import addresses, crawl, match, routes, visit
+from tests.support import authenticator
+from tests.support.browser import open_page
+from tests.support.people import PASSWORD, signed_in
+
+pytestmark = pytest.mark.django_db
+
+RIVALS = {"rival": "S02", "ni-rival": "N02"}
+NAMES = [*(name for name, _, _ in demo.LOGINS if name != "mrso-approver"), *RIVALS]
+NOT_VISITED = {
+    "not pages": "health ready metrics admin:jsi18n",
+    "take only posts": "accounts:sign-out cssp:request-password settlement:dismiss unmetered:bill-month "
+    "unmetered:preview delivery:zip api:file-acknowledge api:cssp-check api:cssp-confirm api:cssp-report "
+    "api:cssp-send-reads api:cssp-submit",
+}
+SHARED = {"run_id", "name", "kind", "ending", "month"}
+"""Arguments that name something which is nobody's alone."""
+
+
+class Site:
+    """The demo, its people, and what each of them finds."""
+
+    def __init__(self):
+        notes = demo.fill(sites=40, days=14)
+        for name, supplier_id in RIVALS.items():
+            User.objects.create_user(name, f"{name}@example.org", role=Role.SUPPLIER_ADMIN).suppliers.add(supplier_id)
+        self.people = {name: signed_in(User.objects.get(username=name)) for name in NAMES}
+        starts = defaultdict(list, work_in_hand.add(self.people))
+        for mprn in re.findall(r"^  (\d{11})", "\n".join(notes), re.M):
+            starts["ni-supplier" if mprn.startswith("81") else "supplier"].append(f"/register/meter-points/{mprn}/")
+        self.visits = {name: crawl(person, starts[name]) for name, person in self.people.items()}
+        self.public = _signing_in()
+        self.all = [made for visits in (*self.visits.values(), self.public) for made in visits]
+
+
+def _signing_in():
+    user, client = User.objects.create_user("newcomer", "newcomer@example.org", PASSWORD, role=Role.ESBN), Client()
+    client.api = client
+    visits = [visit(client, url) for url in ("/accounts/sign-in/", "/accounts/password/forgotten/", "/api/v1/schema/")]
+    visits.append(visit(client, client.get(password_links.path_for(user), follow=True).request["PATH_INFO"]))
+    with override_settings(DEMO=False):
+        visits.append(visit(client, authenticator.give_password(client, "newcomer").url))
+        authenticator.first_sign_in(client, "newcomer")
+        visits.append(visit(client, "/accounts/me/recovery-codes/"))
+        client.logout()
+        visits.append(visit(client, authenticator.give_password(client, "newcomer").url))
+    return visits
+
+
+@pytest.fixture(scope="module")
+def site(django_db_setup, django_db_blocker):
+    """Made once, in a transaction that outlasts the tests' own."""
+    with (
+        django_db_blocker.unblock(),
+        override_settings(DEMO=True),
+        mock.patch.object(jobs, "send", return_value=True),
+        transaction.atomic(),
+    ):
+        yield Site()
+        transaction.set_rollback(True)
+
+
+def test_every_route_is_visited_or_has_a_reason(site):
+    visited = {made.route for made in site.all if made.status in (200, 302)}
+    excused = {name for names in NOT_VISITED.values() for name in names.split()}
+    assert not (wrong := (routes().keys() - visited) ^ excused), " ".join(sorted(wrong))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_nobody_is_shown_a_link_or_button_that_fails_them(site, name):
+    assert checks.dead_ends(site.people[name], site.visits[name]) == []
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_list_downloads_with_the_same_rows_as_csv_and_xlsx(site, name):
+    downloads = {made.url: made for made in site.visits[name] if "download=" in made.url}
+    workbooks = [url for url in downloads if "download=xlsx" in url]
+    assert workbooks
+    for url in workbooks:
+        assert checks.rows_of(downloads[url]) == checks.rows_of(downloads[url.replace("=xlsx", "=csv")]) > 0, url
+
+
+@pytest.mark.parametrize(
+    ("name", "url", "unfolded"),
+    [
+        ("admin", "/", []),
+        ("mrso", "/settlement/runs/", ["Settlement"]),
+        ("nie", "/operations/jobs/", ["Unmetered", "Operations"]),
+        ("supplier", "/", ["Exports", "Settlement", "Supply suspension", "Access"]),
+    ],
+)
+def test_a_long_menu_unfolds_only_what_is_in_use(site, name, url, unfolded):
+    assert visit(site.people[name], url).tree.xpath("//nav[@class='side']/details[@open]/summary/text()") == unfolded
+
+
+def test_all_files_are_offered_as_a_zip_only_when_one_would_hold_them(site, monkeypatch):
+    supplier = site.people["supplier"]
+    count = IssuedFile.objects.visible_to(supplier.scope).count()
+    for most, is_offered in ((count, True), (count - 1, False)):
+        monkeypatch.setattr("portal.delivery.views.MAX_ZIPPED", most)
+        assert ("Download all" in supplier.get("/files/").text) == is_offered
+
+
+def test_mrso_is_not_asked_to_do_esbns_work(site):
+    esbn, mrso = (checks.text_of(site.visits[name][0]) for name in ("esbn", "mrso"))
+    assert ("forms to process" in esbn, "forms to process" in mrso) == (True, False)
+
+
+def test_every_page_is_accessible_and_fits_a_laptop_and_a_phone(site):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("Chromium is not on the PATH.")
+    by_size = sorted((made for made in site.all if made.is_page), key=lambda made: len(made.content))
+    fullest = {made.route: made for made in by_size}
+    with open_page(chromium, rendering.ORIGIN) as page:
+        assert rendering.faults(page, list(fullest.values()), site.public) == []
+
+
+def _one_url_a_route(site):
+    found = {name: addresses(name, site.all)[:1] for name in routes()}
+    assert [name for name, urls in found.items() if not urls] == []
+    return [url for urls in found.values() for url in urls if not getattr(match(url).func, "is_public", False)]
+
+
+def test_every_route_turns_away_those_it_does_not_name(site):
+    people = [site.people[name] for name in NAMES if name not in RIVALS]
+    for url in _one_url_a_route(site):
+        view = match(url).func
+        if hasattr(view, "cls"):
+            assert Client().get(url).status_code == 401, url
+            turned_away = [person.api for person in people if not view.cls.access.admits(person.scope)]
+        else:
+            assert Client().get(url).url.startswith("/accounts/sign-in/"), url
+            turned_away = [person for person in people if not admits(view, person.scope)]
+        assert {client.get(url).status_code for client in turned_away} <= {403}, url
+
+
+def _marks_of_others(own_ids):
+    """Finds the ID, name, unit or reference of any other supplier, or an MPRN that has never been one's own."""
+    others = Supplier.unscoped.exclude(pk__in=own_ids)
+    words = {word for row in others.values_list("id", "name", "supplier_unit") for word in row if word}
+    own = Period.unscoped.filter(supplier_id__in=own_ids)
+    mprns = set(Period.unscoped.values_list("mprn", flat=True)) - set(own.values_list("mprn", flat=True))
+    return re.compile(rf"(?<![A-Za-z0-9+/])({'|'.join(map(re.escape, map(str, words | mprns)))})(?![A-Za-z0-9+])")
+
+
+def _leaks(marks, made):
+    """An answer may repeat what was asked."""
+    found = {mark for mark in marks.findall(checks.text_of(made)) if mark not in made.url}
+    if made.route in ("intake:upload", "intake:template"):
+        return found - {"S01", "SU_400001"}  # the made-up example
+    if made.route in ("cssp:submission", "api:cssp-rows"):
+        return {mark for mark in found if not mark.isdecimal()}  # MPRNs that the supplier put in its own workbook
+    return found
+
+
+def _mprn_of(made):
+    """A site that has changed supplier is open to both."""
+    if "suspension_id" in made.arguments:
+        return Suspension.unscoped.get(pk=made.arguments["suspension_id"]).mprn
+    return made.arguments.get("mprn")
+
+
+def _ids_open_to(person):
+    if person.scope.is_supplier:
+        return person.scope.supplier_ids
+    return set(Supplier.unscoped.filter(market__in=person.scope.markets).values_list("id", flat=True))
+
+
+@pytest.mark.parametrize("name", ["supplier", "rival", "ni-supplier", "ni-rival", "esbn", "mrso", "nie"])
+def test_nothing_shown_names_another_supplier_or_the_other_market(site, name):
+    marks = _marks_of_others(_ids_open_to(site.people[name]))
+    assert marks.search(checks.text_of(visit(site.people["admin"], "/register/suppliers/")))
+    shown = {made.url: _leaks(marks, made) for made in site.visits[name]}
+    assert {url: found for url, found in shown.items() if found} == {}
+
+
+@pytest.mark.parametrize(
+    ("name", "owner"),
+    [
+        ("rival", "supplier"),
+        ("supplier", "rival"),
+        ("ni-rival", "ni-supplier"),
+        ("ni-supplier", "supplier"),
+        ("nie", "esbn"),
+        ("nie", "mrso"),
+        ("esbn", "nie"),
+        ("mrso", "nie"),
+    ],
+)
+def test_the_urls_of_anothers_objects_are_refused(site, name, owner):
+    person, marks = site.people[name], _marks_of_others(_ids_open_to(site.people[name]))
+    theirs = [made for made in site.visits[owner] if made.arguments and made.status == 200]
+    assert len(theirs) > 5
+    opened = []
+    for made in theirs:
+        tried = visit(person, made.url)
+        mprn = _mprn_of(made)
+        is_shared = made.arguments.keys() <= SHARED or (mprn and not marks.search(str(mprn)))
+        if tried.status not in (403, 404) and (not is_shared or _leaks(marks, tried)):
+            opened.append(made.url)
+    assert not opened, "\n".join(opened)
+
+
+def test_the_auditor_can_post_nothing_that_changes_data(site):
+    auditor, obeyed = site.people["auditor"], []
+    for url in _one_url_a_route(site):
+        client = auditor.api if hasattr(match(url).func, "cls") else auditor
+        with CaptureQueriesContext(connection) as queries:
+            status = client.post(url).status_code
+        assert not [query for query in queries if re.match("(INSERT|UPDATE|DELETE)(?!.*session)", query["sql"])], url
+        if status not in (403, 405):
+            obeyed.append(match(url).view_name)
+    own_sign_in = ["accounts:change-password", "accounts:replace-app", "accounts:recovery-codes"]
+    assert obeyed == [*own_sign_in, "delivery:zip"]
