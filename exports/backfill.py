@@ -35,8 +35,8 @@ def dry_run(first_day: date, last_day: date, deem_missing: bool, progress: Progr
         counts += deciding.survey(run, portion)
         progress(done, len(portions))
     if deciding.would_hold(run, counts):
-        counts["held"] += counts["deemed for want of good data"]
-        counts["deemed"] -= counts["deemed for want of good data"]
+        counts["held"] += counts[deciding.LACKED_GOOD_DATA]
+        counts["deemed"] -= counts[deciding.LACKED_GOOD_DATA]
     run.counts = counts
     return run
 

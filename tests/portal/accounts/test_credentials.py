@@ -57,7 +57,9 @@ def test_who_can_issue_for_whom(people):
 
 
 @pytest.mark.parametrize(
-    "text", [PUBLIC, f"\ufeff  {PUBLIC}\r\n", KEY.export_public_key("rfc4716").decode().replace("\n", "\r\n")]
+    "text",
+    [PUBLIC, f"\ufeff  {PUBLIC}\r\n", KEY.export_public_key("rfc4716").decode().replace("\n", "\r\n")],
+    ids=["clean", "padded", "PuTTY"],
 )
 def test_a_key_is_read_as_openssh_or_putty_saves_it(text):
     assert ssh_keys.read(text) == (" ".join(PUBLIC.split()[:2]), KEY.get_fingerprint())
