@@ -27,6 +27,13 @@ def pytest_sessionfinish(session):
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
+@pytest.fixture(scope="session")
+def django_db_modify_db_settings(request):
+    """Each test process has its own data folder, where commands expect SQLite under its usual name."""
+    if os.environ.get("DATABASE_URL"):
+        request.getfixturevalue("django_db_modify_db_settings_parallel_suffix")
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _flush_past_guards():
     """Django empties SQLite between tests with DELETE, which the guards on final rows refuse."""
