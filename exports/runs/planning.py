@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
-from django.db.models import Count
+from django.db.models import Count, IntegerField, Window
+from django.db.models.functions import Mod, RowNumber
 
 from exports.models import OpenDay, Portion, Recheck, Run, Standing, Tally
 from portal.market import clock
@@ -35,16 +36,14 @@ def portions(run: Run) -> Iterator[Portion]:
 
 def shards() -> Iterator[tuple[int, int, int]]:
     """Ranges of MPRNs with no gap between them, and how many sites each has."""
-    first, highest = MPRN_RANGES[ROI]
-    while True:
-        mprns = Standing.unscoped.filter(mprn__gte=first).order_by("mprn").values_list("mprn", flat=True).distinct()
-        following = next(iter(mprns[SHARD_SITES : SHARD_SITES + 1]), None)
-        if following is None:
-            if sites := mprns.count():
-                yield first, highest, sites
-            return
-        yield first, following - 1, SHARD_SITES
-        first = following
+    sites = Standing.unscoped.filter(last_day=clock.FOREVER)  # one row for each
+    place = Mod(Window(RowNumber(), order_by="mprn") - 1, SHARD_SITES, output_field=IntegerField())
+    # One pass. A query for each range would be planned as a pass each, on a table that has just been filled.
+    firsts = sorted(sites.annotate(place=place).filter(place=0).values_list("mprn", flat=True))
+    if firsts:
+        lowest, highest = MPRN_RANGES[ROI]
+        for first, following in pairwise([lowest, *firsts[1:], highest + 1]):
+            yield first, following - 1, SHARD_SITES if following <= highest else sites.filter(mprn__gte=first).count()
 
 
 def _revisits(run: Run, mprns: tuple[int, int]) -> dict[date, int]:

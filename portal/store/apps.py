@@ -1,3 +1,5 @@
+from typing import Any
+
 from django.apps import AppConfig
 from django.db.backends.signals import connection_created
 
@@ -9,3 +11,10 @@ class StoreConfig(AppConfig):
 
     def ready(self) -> None:
         connection_created.connect(turns.install)
+        connection_created.connect(_without_jit)
+
+
+def _without_jit(connection: Any, **kwargs: Any) -> None:
+    """On a large table, PostgreSQL takes longer to compile one of the portal's queries than to run it."""
+    if connection.vendor == "postgresql":
+        connection.connection.execute("SET jit = off")

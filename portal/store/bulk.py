@@ -100,7 +100,12 @@ class Among(Lookup):
 
     def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
         column, params = self.process_lhs(compiler, connection)
-        numbers = ",".join(map(str, map(int, self.rhs)))
+        wanted = list(map(int, self.rhs))
+        numbers = ",".join(map(str, wanted))
         if connection.vendor == "sqlite":
             return f"{column} IN (SELECT value FROM json_each(%s))", [*params, f"[{numbers}]"]
-        return f"{column} = ANY(%s::bigint[])", [*params, f"{{{numbers}}}"]
+        if len(wanted) < 2000:
+            return f"{column} = ANY(%s::bigint[])", [*params, f"{{{numbers}}}"]
+        # For a long list PostgreSQL would read the whole table. The + 0 leaves it only the range to use an index for.
+        sql = f"({column} BETWEEN %s AND %s AND {column} + 0 = ANY(%s::bigint[]))"
+        return sql, [*params, min(wanted), max(wanted), *params, f"{{{numbers}}}"]
