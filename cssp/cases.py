@@ -18,7 +18,7 @@ from portal.refusal import Refusal
 from portal.register import queries
 from portal.register.changes import SiteChange
 from portal.register.models import Change, Period
-from portal.register.timeline import Stretch
+from portal.register.timeline import Stretch, facts_on
 
 
 @transaction.atomic
@@ -132,7 +132,7 @@ def _first_move(site: SiteChange, days: list[date]) -> str:
 
 
 def _holding(stretches: list[Stretch], day: date) -> tuple[str, bool]:
-    facts = next((facts for first, last, facts in stretches if first <= day <= last), None)
+    facts = facts_on(stretches, day)
     return (facts.supplier_id or "none", facts.cos_in_progress) if facts else ("none", False)
 
 

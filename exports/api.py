@@ -12,7 +12,6 @@ from exports.explaining.answers import Answer, answers
 from exports.explaining.days import Status
 from exports.forms import yesterday
 from exports.rules import Reason
-from exports.views import calendars
 from exports.views.why import ASKERS, visible_site
 from portal.accounts.access import Access
 from portal.api.base import ApiRequest, ApiView, query
@@ -70,8 +69,8 @@ class DatesQuery(serializers.Serializer):
         }
 
     def validate(self, asked: dict[str, Any]) -> dict[str, Any]:
-        if not all(calendars.FIRST_MONTH <= day <= calendars.LAST_MONTH for day in asked.values()):
-            raise serializers.ValidationError("A date must be between the years 1900 and 2200.")
+        if any(day.year not in clock.YEARS for day in asked.values()):
+            raise serializers.ValidationError(f"A date must be {clock.IN_YEARS}.")
         usual = clock.DAY * (USUAL_DAYS - 1)
         last = asked.get("to") or (asked["from"] + usual if "from" in asked else yesterday())
         first = asked.get("from") or last - usual

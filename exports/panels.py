@@ -18,8 +18,9 @@ from portal.market.parties import ROI, market_of
 from portal.register import queries
 from portal.register.changes import SiteChange
 from portal.web import charts, slots
+from portal.web.links import offered
 from portal.web.slots import Panel, Todo
-from portal.web.tags import Badge, can_open
+from portal.web.tags import Badge
 
 CHARTED_DAYS = 30
 LATEST_FILES = 6
@@ -112,7 +113,7 @@ def paperwork(request: Request, mprn: int) -> Panel | None:
     context = {
         "applications": Application.objects.visible_to(scope).filter(mprn=mprn).order_by("-id"),
         "delays": MeterDelay.objects.visible_to(scope).filter(mprn=mprn).order_by("-id"),
-        "actions": [(label, url) for label, url in actions if can_open(scope, url)],
+        "actions": offered(request, *actions),
     }
     return Panel("exports/paperwork.html", context)
 

@@ -5,10 +5,11 @@ from datetime import date
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
-from django.db import OperationalError, ProgrammingError, connection
-from django.db.migrations.executor import MigrationExecutor
+from django.db import OperationalError, ProgrammingError
 
+from portal.market import clock
 from portal.refusal import Refusal
+from portal.store import schema
 
 
 class PortalCommand(BaseCommand):
@@ -36,9 +37,8 @@ class PortalCommand(BaseCommand):
 
 def _store_trouble(error: Exception) -> str:
     try:
-        executor = MigrationExecutor(connection)
-        if executor.migration_plan(executor.loader.graph.leaf_nodes()):
-            return "The store is not created or not up to date. Run the `migrate` command first."
+        if not schema.is_migrated():
+            return schema.NOT_MIGRATED
     except OperationalError:
         pass
     return f"The store could not be used: {error}"
@@ -50,6 +50,6 @@ def iso_date(text: str) -> date:
         day = date.fromisoformat(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a date. Write it as YYYY-MM-DD.") from None
-    if not 1900 <= day.year <= 2200:
-        raise argparse.ArgumentTypeError(f"{text!r} is not between the years 1900 and 2200.")
+    if day.year not in clock.YEARS:
+        raise argparse.ArgumentTypeError(f"{text!r} is not {clock.IN_YEARS}.")
     return day

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 
 from portal.market import clock
-
-Span = tuple[date, date]
+from portal.market.clock import Span
+from portal.market.clock import spans_of as spans
 
 
 def by_month(first_day: date, last_day: date) -> Iterator[Span]:
@@ -14,17 +14,6 @@ def by_month(first_day: date, last_day: date) -> Iterator[Span]:
         month_end = clock.month_bounds(first_day)[1]
         yield first_day, min(month_end, last_day)
         first_day = month_end + clock.DAY
-
-
-def spans(days: Iterable[date]) -> list[Span]:
-    """Some dates as the fewest unbroken ranges."""
-    found: list[Span] = []
-    for day in sorted(set(days)):
-        if found and found[-1][1] + clock.DAY == day:
-            found[-1] = (found[-1][0], day)
-        else:
-            found.append((day, day))
-    return found
 
 
 def listed(days: Iterable[date]) -> str:

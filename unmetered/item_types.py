@@ -10,9 +10,10 @@ from django.db import transaction
 from portal.intake import cells
 from portal.market import clock
 from portal.market.parties import NI
+from portal.market.quantities import plain
 from portal.operations import audit
 from portal.store import bulk
-from unmetered import corrections, locking, queries
+from unmetered import corrections, locking
 from unmetered.models import ItemType, TypeWattage
 from unmetered.rules import ALWAYS, Span
 
@@ -57,7 +58,7 @@ def record(statements: Sequence[Statement], actor: str) -> Recorded:
             spans.setdefault(code, (day, clock.FOREVER))
         if code in descriptions and (was != (installed_w, billing_w) or latest[code] != descriptions[code]):
             changed.add(code)
-            watts = f", {queries.plain(was[0])} W installed and {queries.plain(was[1])} W billed" if was else ""
+            watts = f", {plain(was[0])} W installed and {plain(was[1])} W billed" if was else ""
             audit.record(
                 actor, "Changed an item type", code, f"{statement}. Was {descriptions[code]}{watts}", market=NI
             )

@@ -11,7 +11,7 @@ from portal.market import clock
 def parse(text: str) -> date:
     """From YYYY-MM."""
     match = re.fullmatch(r"(\d{4})-(\d\d)", text, re.ASCII)
-    if not match or not (1901 <= int(match[1]) <= 2200 and 1 <= int(match[2]) <= 12):
+    if not match or not (int(match[1]) in clock.YEARS[1:] and 1 <= int(match[2]) <= 12):
         raise ValueError(f"{text[:40]!r} is not a month. Write it as YYYY-MM")
     return date(int(match[1]), int(match[2]), 1)
 

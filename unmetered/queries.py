@@ -11,6 +11,7 @@ from django.db.models import QuerySet
 
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, NI
+from portal.market.quantities import plain
 from portal.rates import queries as rates
 from portal.register import queries as register
 from portal.register.facts import UNMETERED
@@ -38,11 +39,6 @@ def mprns_of(rows: QuerySet[Period] | QuerySet[InventoryRow] | QuerySet[Bill]) -
 
 def standing_bills(month: date, mprns: Collection[int]) -> QuerySet[Bill]:
     return Bill.unscoped.filter(month=month, mprn__among=mprns, reversal=None).order_by("mprn", "first_day")
-
-
-def plain(number: Decimal) -> Decimal:
-    """Without the trailing zeros that the store adds."""
-    return Decimal(f"{number.normalize():f}")
 
 
 def wattages(rows: QuerySet[TypeWattage]) -> dict[str, list[Wattage]]:

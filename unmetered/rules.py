@@ -11,12 +11,12 @@ from functools import cache, cached_property
 from typing import NamedTuple, TypeVar
 
 from portal.market import clock
+from portal.market.clock import Span, spans_of, spoken_spans
 from portal.market.quantities import round_half_up
 from portal.register.facts import UNMETERED
 from portal.register.timeline import Stretch
 
 T = TypeVar("T")
-Span = tuple[date, date]
 
 CONTINUOUS = "Continuous"
 CONTINUOUS_HOURS = Fraction(24)
@@ -156,10 +156,6 @@ def joined(stretches: Iterable[tuple[date, date, T]]) -> list[tuple[date, date, 
     return found
 
 
-def spans_of(days: Iterable[date]) -> list[Span]:
-    return [(first, last) for first, last, _ in joined((day, day, None) for day in sorted(days))]
-
-
 def uncovered(whole: Span, covered: Iterable[Span]) -> list[Span]:
     """The parts of a span that some others, which lie within it and apart, leave over."""
     first, found = whole[0], []
@@ -168,10 +164,6 @@ def uncovered(whole: Span, covered: Iterable[Span]) -> list[Span]:
             found.append((first, start - clock.DAY))
         first = end + clock.DAY
     return [*found, (first, whole[1])] if first <= whole[1] else found
-
-
-def spoken_spans(spans: Iterable[Span]) -> str:
-    return ", ".join(clock.spoken(a) if a == b else f"{clock.spoken(a)} to {clock.spoken(b)}" for a, b in spans)
 
 
 def consumption(billing_w: Decimal, hours: Fraction, count: int) -> Fraction:

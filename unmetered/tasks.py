@@ -3,7 +3,6 @@ from decimal import Decimal
 from typing import Any
 
 from django.urls import reverse
-from django.utils.http import urlencode
 
 from portal.market import clock
 from portal.market.parties import NI
@@ -52,7 +51,7 @@ def rebill(work: Work, reason: str, up_to: int, mprn: int | None = None, month: 
 
 def _done(page: str, work: Work, **query: str) -> str:
     """A page's path, with the job whose outcome it should report."""
-    return f"{reverse(f'unmetered:{page}')}?{urlencode({**query, 'job': str(work.job_id)})}"
+    return reverse(f"unmetered:{page}", query={**query, "job": work.job_id})
 
 
 def _and_corrections(summary: str, count: int) -> str:

@@ -13,6 +13,7 @@ from cssp.models import NqhRead
 from cssp.rules.reads import ALL_DAY, CUSTOMER, TIMESLOTS
 from portal.api.base import ApiRequest
 from portal.api.paging import PageQuery, page_of, paged
+from portal.market import clock
 from portal.market.parties import MPRN_RANGES, ROI
 
 MAX_READS = 500
@@ -25,8 +26,8 @@ class CsspReadSerializer(serializers.Serializer):
     reading = serializers.DecimalField(12, 3, min_value=0, help_text="What the register shows, in kWh")
 
     def validate_read_date(self, day: date) -> date:
-        if not 1900 <= day.year <= 2200:
-            raise serializers.ValidationError("Give a date between the years 1900 and 2200.")
+        if day.year not in clock.YEARS:
+            raise serializers.ValidationError(f"Give a date {clock.IN_YEARS}.")
         return day
 
 

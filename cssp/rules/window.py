@@ -7,10 +7,9 @@ from functools import cache
 from typing import NamedTuple
 
 from portal.market import clock
+from portal.market.clock import Span
 
 CUT_OFF = time(12)
-Span = tuple[date, date]
-"""A scheme's first and last days."""
 
 _NAME = re.compile(r"CSSP[ _-]+(\d{6})[ _-]+([A-Z0-9]{3})[ _-]+(\S.*)\.xlsx", re.IGNORECASE | re.ASCII)
 

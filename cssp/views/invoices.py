@@ -4,10 +4,9 @@ from typing import Any
 
 from django.contrib import messages
 from django.db.models import Q, QuerySet
-from django.http import HttpResponse, HttpResponseBase, StreamingHttpResponse
+from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
-from django.utils.http import content_disposition_header
 
 from cssp import audience, forms, parameters, tasks
 from cssp.credits import calculating, crediting, invoices
@@ -19,8 +18,10 @@ from portal.delivery.views import file_response
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
+from portal.register.views.meter_points import supplier_filter
+from portal.web.downloads import attachment
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
+from portal.web.listing import Col, Listing, case_filter, day_filters
 from portal.web.tags import Badge
 
 
@@ -46,7 +47,7 @@ def _page(invoice: Invoice) -> str:
 
 @allow(audience.READERS, market=ROI)
 def invoice_list(request: Request) -> HttpResponseBase:
-    supplier_ids = list(audience.suppliers(request.scope).values_list("id", flat=True))
+    by_supplier = supplier_filter(request, ROI)
     states = {
         "waiting": ("Credit to come", Q(earns=True, credit_note=None)),
         "held": ("Credit held", Q(earns=True, credit_note=None) & ~Q(held_because="")),
@@ -59,7 +60,7 @@ def invoice_list(request: Request) -> HttpResponseBase:
         visible(request.scope).order_by("-due_date", "-id"),
         [
             Col("Invoice", "number", link=_page),
-            Col("Supplier", "supplier_id", on_page=len(supplier_ids) > 1),
+            Col("Supplier", "supplier_id", on_page=bool(by_supplier)),
             Col("Due", "due_date"),
             Col("State", _state),
             Col("Credit note", lambda invoice: (note := _note(invoice)) and note.number),
@@ -71,7 +72,7 @@ def invoice_list(request: Request) -> HttpResponseBase:
         search=["number", "credit_note__number"],
         filters={
             "state": case_filter("State", states),
-            **({"supplier": choice_filter("Supplier", "supplier", supplier_ids)} if len(supplier_ids) > 1 else {}),
+            **by_supplier,
             **day_filters("due_date", "Due"),
         },
     ).response(
@@ -145,8 +146,7 @@ def document_response(note: CreditNote, ending: str, scope: Scope, channel: str)
         return file_response(file, scope, channel)
     audit.record(scope.actor, "Downloaded a file", file.name, f"By {channel}", market=ROI)
     chunks = note.chunks() if ending == "pdf" else crediting.backing_data(note)
-    headers = {"Content-Disposition": content_disposition_header(True, file.name) or ""}
-    return StreamingHttpResponse(chunks, file.content_type, headers=headers)
+    return attachment(file.name, chunks, file.content_type)
 
 
 @allow(audience.READERS, market=ROI)

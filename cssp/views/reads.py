@@ -16,6 +16,7 @@ from portal.accounts import roles
 from portal.accounts.access import Request, allow
 from portal.market import clock
 from portal.market.parties import ROI
+from portal.market.quantities import plain
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, case_filter, day_filters, table_download
 from portal.web.tags import Badge
@@ -44,7 +45,7 @@ def read_list(request: Request) -> HttpResponseBase:
             Col("Supplier", "sender_id", on_page=len(scope.supplier_ids) != 1),
             Col("Read date", "read_date"),
             Col("Timeslot", "timeslot"),
-            Col("Reading (kWh)", lambda read: read.reading.normalize() + 0),
+            Col("Reading (kWh)", lambda read: plain(read.reading)),
             Col("Answer", _answer),
             Col("Message", lambda read: read.answer and read.answer.type, link=_message_url),
             Col("Reason", "objection"),

@@ -21,6 +21,7 @@ from portal.market import clock
 from portal.market.parties import ROI, market_of
 from portal.register import facts
 from portal.register.models import Period, in_force
+from portal.register.views.meter_points import supplier_filter
 from portal.web import charts
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
 from portal.web.slots import Panel
@@ -50,7 +51,6 @@ def site_url(row: Any) -> str:
 @allow(audience.READERS, market=ROI)
 def site_list(request: Request) -> HttpResponseBase:
     scope, today = request.scope, clock.today()
-    supplier_ids = list(audience.suppliers(scope).values_list("id", flat=True))
     states = {
         "suspended": ("Suspended", in_force(today)),
         "ceased": ("Ceased", ~Q(ceased_on=None)),
@@ -74,7 +74,7 @@ def site_list(request: Request) -> HttpResponseBase:
         search_label="MPRN",
         filters={
             "state": case_filter("State", states),
-            **({"supplier": choice_filter("Joined with", "supplier", supplier_ids)} if len(supplier_ids) > 1 else {}),
+            **supplier_filter(request, ROI, "Joined with"),
             "metering": choice_filter("Metering", "metering", [facts.NQH, facts.NQH_MD, facts.QH]),
             **day_filters("first_day", "Joined"),
         },

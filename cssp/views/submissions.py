@@ -20,8 +20,9 @@ from portal.market import clock
 from portal.market.parties import ROI
 from portal.refusal import Refusal
 from portal.register.models import Supplier
+from portal.register.views.meter_points import supplier_filter
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
+from portal.web.listing import Col, Listing, case_filter, day_filters
 from portal.web.tags import Badge
 
 State, Channel = Submission.State, Submission.Channel
@@ -79,7 +80,7 @@ def emailed(request: Request) -> HttpResponse:
 
 @allow(audience.READERS, market=ROI)
 def submission_list(request: Request) -> HttpResponseBase:
-    supplier_ids = list(audience.suppliers(request.scope).values_list("id", flat=True))
+    by_supplier = supplier_filter(request, ROI)
 
     def count(field: str) -> Any:
         return lambda s: getattr(s, field) if s.state in (State.CHECKED, State.PROCESSED) else None
@@ -96,7 +97,7 @@ def submission_list(request: Request) -> HttpResponseBase:
         Submission.objects.visible_to(request.scope).order_by("-received_at", "-id"),
         [
             Col("Received", "received_at", link=lambda s: reverse("cssp:submission", args=[s.pk])),
-            Col("Supplier", "supplier_id", on_page=len(supplier_ids) > 1),
+            Col("Supplier", "supplier_id", on_page=bool(by_supplier)),
             Col("File", "name", on_page=False),
             Col("By", "actor", on_page=False),
             Col("Came by", lambda s: s.get_channel_display()),
@@ -110,7 +111,7 @@ def submission_list(request: Request) -> HttpResponseBase:
         search=["name", "actor", "refusal"],
         filters={
             "state": case_filter("State", states),
-            **({"supplier": choice_filter("Supplier", "supplier", supplier_ids)} if len(supplier_ids) > 1 else {}),
+            **by_supplier,
             **day_filters("received_at__date", "Received"),
         },
     ).response(

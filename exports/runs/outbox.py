@@ -30,8 +30,7 @@ class _File:
 
     def write(self) -> issuing.Draft:
         writer, extension = _WRITERS[self.type]
-        first, last = self.days[0].read_date, self.days[-1].read_date
-        dates = clock.spoken(first) if first == last else f"{clock.spoken(first)} to {clock.spoken(last)}"
+        dates = clock.spoken_spans([(self.days[0].read_date, self.days[-1].read_date)])
         description = f"{len(self.days):,} site-day{'s' * (len(self.days) > 1)}, {dates}"
         blob = blobs.write(writer(self.supplier_id, self.days))
         return issuing.Draft(self.type, self.supplier_id, blob, description, extension)

@@ -11,7 +11,7 @@ from exports.explaining.days import Day, Site, Status
 from portal.market import clock
 from portal.web.slots import Panel
 
-FIRST_MONTH, LAST_MONTH = date(1900, 1, 1), date(2200, 1, 1)
+FIRST_MONTH, LAST_MONTH = date(clock.YEARS[0], 1, 1), date(clock.YEARS[-1], 12, 1)
 TONES = {
     Status.ACTUAL: "a",
     Status.DEEMED: "b",

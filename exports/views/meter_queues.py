@@ -91,7 +91,7 @@ def awaiting_meter(request: Request) -> HttpResponseBase:
         filters={
             "deadline": case_filter("Deadline", deadlines),
             "cause": case_filter("Reason for delay", causes),
-            **supplier_filter(request),
+            **supplier_filter(request, ROI),
         },
         enrich=_add_delays,
     ).response(
@@ -137,7 +137,7 @@ def meter_removed(request: Request) -> HttpResponseBase:
         empty="No site with an MEC has lost its smart meter.",
         search=["mprn"],
         search_label="MPRN",
-        filters=supplier_filter(request),
+        filters=supplier_filter(request, ROI),
     ).response(
         intro="These sites have an MEC but get neither actual nor deemed export until a smart meter is installed "
         "again (WP0031 scenario 6).",

@@ -1,6 +1,5 @@
 """The answer to "Why?", for any MPRN and date."""
 
-from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -19,6 +18,7 @@ from portal.intake.models import Load
 from portal.market import clock
 from portal.market.parties import ROI, market_of
 from portal.web import charts
+from portal.web.links import date_or_404 as read_date_in
 from portal.web.listing import Col
 from portal.web.slots import Panel
 from portal.web.tags import Badge
@@ -35,16 +35,6 @@ def visible_site(request: Any, mprn: int) -> Site:
         if request.scope.is_staff or any(site.may_name(standing.supplier_id) for standing in site.standings):
             return site
     raise Http404
-
-
-def read_date_in(text: str) -> date:
-    try:
-        day = date.fromisoformat(text)
-    except ValueError:
-        raise Http404 from None
-    if not calendars.FIRST_MONTH <= day <= calendars.LAST_MONTH:
-        raise Http404
-    return day
 
 
 @allow(ASKERS, market=ROI)

@@ -1,6 +1,5 @@
 """Fetching files. The web, the API and SFTP all list them and record downloads through here."""
 
-import io
 import os
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -15,6 +14,7 @@ from portal.accounts.scope import Scope
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.market.parties import OTHER_RECIPIENTS, ROI
+from portal.market.pipe import Pipe
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.register.models import Supplier
@@ -38,8 +38,7 @@ def _receives(file: IssuedFile, scope: Scope) -> bool:
 @transaction.atomic
 def record_download(files: Sequence[IssuedFile], scope: Scope, channel: str) -> None:
     """A look by staff is recorded too, but only its recipient collects a file."""
-    for file in files:
-        audit.record(scope.actor, "Downloaded a file", file.name, f"By {channel}", market=file.market)
+    audit.record_each(scope.actor, "Downloaded a file", [(file.name, file.market) for file in files], f"By {channel}")
     theirs = [file.pk for file in files if _receives(file, scope)]
     IssuedFile.unscoped.filter(pk__in=theirs, collected_at=None).update(collected_at=timezone.now())
 
@@ -54,24 +53,9 @@ def acknowledge(file: IssuedFile, scope: Scope) -> None:
         audit.record(scope.actor, "Acknowledged a file", file.name, market=file.market)
 
 
-class _Pipe(io.RawIOBase):
-    """Takes what zipfile writes, to be handed on."""
-
-    def __init__(self) -> None:
-        self.pieces: list[bytes] = []
-
-    def write(self, piece: bytes) -> int:  # type: ignore[override]
-        self.pieces.append(bytes(piece))
-        return len(piece)
-
-    def drain(self) -> bytes:
-        pieces, self.pieces = self.pieces, []
-        return b"".join(pieces)
-
-
 def zipped(files: Sequence[IssuedFile]) -> Iterator[bytes]:
     """A zip of some files, made as it is sent."""
-    pipe = _Pipe()
+    pipe = Pipe()
     with zipfile.ZipFile(pipe, "w", zipfile.ZIP_DEFLATED) as archive:
         for file in files:
             entry = zipfile.ZipInfo(file.name, file.issued_at.astimezone(clock.IRELAND).timetuple()[:6])

@@ -2,6 +2,7 @@ from django.db import models
 from django.utils import timezone
 
 from portal.accounts.scope import Scoped
+from portal.market import spreadsheets
 from portal.store.blobs import Stored
 
 
@@ -51,7 +52,7 @@ class SftpService(models.Model):
 
 CONTENT_TYPES = {
     "xml": "application/xml",
-    "csv": "text/csv; charset=utf-8",
+    "csv": spreadsheets.CSV_TYPE,
     "pdf": "application/pdf",
-    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "xlsx": spreadsheets.XLSX_TYPE,
 }

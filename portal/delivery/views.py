@@ -4,7 +4,6 @@ from django.http import Http404, HttpResponse, HttpResponseBase, StreamingHttpRe
 from django.shortcuts import get_object_or_404, redirect, render
 from django.template.defaultfilters import filesizeformat
 from django.urls import reverse
-from django.utils.http import content_disposition_header
 
 from portal.accounts import roles
 from portal.accounts.access import Request, allow
@@ -14,6 +13,7 @@ from portal.delivery.issuing import TYPES
 from portal.delivery.models import IssuedFile
 from portal.delivery.parameters import RETENTION
 from portal.market import clock
+from portal.web.downloads import attachment
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
 from portal.web.tags import Badge
 
@@ -65,14 +65,10 @@ def files(request: Request) -> HttpResponseBase:
 
 def file_response(file: IssuedFile, scope: Scope, channel: str) -> StreamingHttpResponse:
     """A file's bytes as a download, recorded."""
-    chunks = file.chunks()
+    response = attachment(file.name, file.chunks(), file.content_type, file.size)
+    response["ETag"] = f'"{file.sha256}"'
     collection.record_download([file], scope, channel)
-    headers = {
-        "Content-Disposition": content_disposition_header(True, file.name) or "",
-        "Content-Length": str(file.size),
-        "ETag": f'"{file.sha256}"',
-    }
-    return StreamingHttpResponse(chunks, file.content_type, headers=headers)
+    return response
 
 
 @allow(roles.EVERYONE)
@@ -101,7 +97,4 @@ def download_several(request: Request) -> HttpResponseBase:
         messages.error(request, too_many if chosen else "Tick the files that you want first.")
         return redirect(f"{reverse('delivery:files')}?{request.GET.urlencode()}")
     collection.record_download(chosen, request.scope, "web")
-    disposition = content_disposition_header(True, f"files-{clock.now():%Y%m%d-%H%M}.zip") or ""
-    return StreamingHttpResponse(
-        collection.zipped(chosen), "application/zip", headers={"Content-Disposition": disposition}
-    )
+    return attachment(f"files-{clock.now():%Y%m%d-%H%M}.zip", collection.zipped(chosen), "application/zip")

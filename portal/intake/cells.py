@@ -9,7 +9,9 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import TypeVar
 
+from portal.market import clock
 from portal.market.parties import market_of
+from portal.market.quantities import plain
 
 T = TypeVar("T")
 
@@ -56,14 +58,14 @@ def code(pattern: str, expected: str) -> Callable[[str], str]:
 def choice(*values: str, also: Mapping[str, str] | None = None) -> Callable[[str], str]:
     """One of some coded values, read in any case. `also` gives other spellings."""
 
-    def plain(spelling: str) -> str:
+    def bare(spelling: str) -> str:
         return re.sub(r"(?<=\w)[\s_–-]+", "", spelling.casefold())
 
-    known = {plain(spelling): value for spelling, value in [*zip(values, values, strict=True), *(also or {}).items()]}
+    known = {bare(spelling): value for spelling, value in [*zip(values, values, strict=True), *(also or {}).items()]}
 
     def read(cell: str) -> str:
         try:
-            return known[plain(cell)]
+            return known[bare(cell)]
         except KeyError:
             raise ValueError(f"{quoted(cell)} is not one of {', '.join(values)}") from None
 
@@ -120,7 +122,7 @@ class Number:
                 f"{quoted(cell)} "
                 + (f"has more than {self.places} decimals" if self.places else "is not a whole number")
             )
-        return Decimal(f"{value.normalize() + 0:f}")
+        return plain(value + 0)
 
 
 def whole(least: int, most: int) -> Callable[[str], int]:
@@ -210,8 +212,8 @@ def _calendar_date(part: str, cell: str) -> date:
         year += 2000 if year < 70 else 1900
     if not year_first and 1 <= number <= 12 < month <= 31:
         raise MonthFirst(f"{quoted(cell)} has the month first. Save the file with dates day-first or as YYYY-MM-DD")
-    if not 1900 <= year <= 2200:
-        raise ValueError(f"{quoted(cell)} is not between the years 1900 and 2200")
+    if year not in clock.YEARS:
+        raise ValueError(f"{quoted(cell)} is not {clock.IN_YEARS}")
     try:
         return date(year, month, number)
     except ValueError:

@@ -1,6 +1,6 @@
 """Irish calendar days and their intervals. Intervals are worked out in UTC, so clock changes need no special case."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
@@ -10,6 +10,12 @@ DAY = timedelta(days=1)
 HALF_HOUR = timedelta(minutes=30)
 FOREVER = date(9999, 12, 31)
 """The last day of a stretch that has no end."""
+YEARS = range(1900, 2201)
+"""A date in any other is taken for a slip, in a file, a form, an address or an option."""
+IN_YEARS = f"between the years {YEARS[0]} and {YEARS[-1]}"
+
+Span = tuple[date, date]
+"""A first and a last day, both included."""
 
 
 def now() -> datetime:
@@ -30,7 +36,18 @@ def day_count(first: date, last: date) -> int:
     return (last - first).days + 1
 
 
-def month_bounds(day: date) -> tuple[date, date]:
+def spans_of(days: Iterable[date]) -> list[Span]:
+    """Some dates as the fewest unbroken ranges."""
+    found: list[Span] = []
+    for day in sorted(set(days)):
+        if found and found[-1][1] + DAY == day:
+            found[-1] = (found[-1][0], day)
+        else:
+            found.append((day, day))
+    return found
+
+
+def month_bounds(day: date) -> Span:
     """The first and last dates of a date's month."""
     first = day.replace(day=1)
     return first, (first + 31 * DAY).replace(day=1) - DAY
@@ -66,3 +83,7 @@ def moments_labelled(label: datetime) -> list[datetime]:
 def spoken(day: date) -> str:
     """A date for a sentence: 14 March 2026."""
     return f"{day.day} {day:%B %Y}"
+
+
+def spoken_spans(spans: Iterable[Span]) -> str:
+    return ", ".join(spoken(first) if first == last else f"{spoken(first)} to {spoken(last)}" for first, last in spans)

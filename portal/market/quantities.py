@@ -18,6 +18,11 @@ def fixed(value: Exact, places: int = 3) -> str:
     return f"{round_half_up(value, places):f}"
 
 
+def plain(number: Decimal) -> Decimal:
+    """Without the trailing zeros that a store or a spreadsheet adds."""
+    return Decimal(f"{number.normalize():f}")
+
+
 def thousandths(units: int) -> str:
     """Watts as kW, or Wh as kWh."""
     whole, rest = divmod(abs(units), 1000)

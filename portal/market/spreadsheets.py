@@ -4,12 +4,17 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from datetime import datetime
 from decimal import Decimal
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from portal.market import clock
+from portal.market.pipe import Pipe
+
+CSV_TYPE = "text/csv; charset=utf-8"
+XLSX_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 _NUMBER = re.compile(r"-\d+(\.\d+)?")
 
@@ -41,6 +46,24 @@ def _csv_cell(value: Any) -> Any:
 
 
 def write_xlsx(file: IO[bytes], header: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "Sheet1") -> None:
+    for _ in _writing_xlsx(file, header, rows, title):
+        pass
+
+
+def xlsx_chunks(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[bytes]:
+    """A workbook, made as it is sent."""
+    pipe = Pipe()
+    with closing(_writing_xlsx(cast(IO[bytes], pipe), header, rows, "Sheet1")) as writing:
+        for _ in writing:
+            if pipe.pieces:
+                yield pipe.drain()
+    yield pipe.drain()
+
+
+def _writing_xlsx(
+    file: IO[bytes], header: Sequence[str], rows: Iterable[Sequence[Any]], title: str
+) -> Generator[None, None, None]:
+    """Pauses after each row."""
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
@@ -76,16 +99,19 @@ def write_xlsx(file: IO[bytes], header: Sequence[str], rows: Iterable[Sequence[A
     for number, heading in enumerate(headings, 1):
         heading.font = Font(bold=True)
         sheet.column_dimensions[get_column_letter(number)].width = max(18, len(heading.value) + 3)
-    # openpyxl would spool the sheet to a plain temporary file, and some of these workbooks are to be encrypted.
-    sheet._writer = WorksheetWriter(sheet, io.BytesIO())
-    sheet._writer.cleanup = lambda: None
-    sheet._writer.write_top()
-    sheet.append(headings)
-    for row in rows:
-        sheet.append([cell(value) for value in row])
-    ExcelWriter(book, _ArchiveOfBuffers(file, "w", zipfile.ZIP_DEFLATED)).save()
+    with _SheetFirst(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        # openpyxl would spool the whole sheet to a plain temporary file, and some workbooks are to be encrypted.
+        with archive.open("xl/worksheets/sheet1.xml", "w") as part, closing(sheet):
+            sheet._writer = WorksheetWriter(sheet, part)
+            sheet._writer.cleanup = lambda: None
+            sheet._writer.write_top()
+            sheet.append(headings)
+            for row in rows:
+                sheet.append([cell(value) for value in row])
+                yield
+        ExcelWriter(book, archive).save()
 
 
-class _ArchiveOfBuffers(zipfile.ZipFile):
-    def write(self, buffer: io.BytesIO, name: str) -> None:  # type: ignore[override]
-        self.writestr(name, buffer.getvalue())
+class _SheetFirst(zipfile.ZipFile):
+    def write(self, *arguments: Any) -> None:  # type: ignore[override]
+        """openpyxl calls this only to add the sheet, which is there already."""

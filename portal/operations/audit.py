@@ -1,5 +1,7 @@
 """The audit trail."""
 
+from collections.abc import Iterable
+
 from portal.operations.models import AuditEvent
 
 
@@ -8,7 +10,16 @@ def record(actor: str, action: str, subject: object = "", detail: str = "", *, m
 
     Call it inside the transaction that makes the change, and never with a secret.
     """
-    AuditEvent.unscoped.create(
+    _event(actor, action, subject, detail, market).save()
+
+
+def record_each(actor: str, action: str, subjects: Iterable[tuple[object, str]], detail: str = "") -> None:
+    """As `record`, for each (subject, market), without a query for each."""
+    AuditEvent.unscoped.bulk_create(_event(actor, action, subject, detail, market) for subject, market in subjects)
+
+
+def _event(actor: str, action: str, subject: object, detail: str, market: str) -> AuditEvent:
+    return AuditEvent(
         actor=_storable(actor)[:150],
         action=action,
         subject=_storable(str(subject))[:200],

@@ -8,7 +8,6 @@ from functools import cache as remembered
 from django.conf import settings
 from django.core.cache import cache
 from django.db import connection
-from django.db.migrations.executor import MigrationExecutor
 from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.urls import path
 from django.utils.crypto import constant_time_compare
@@ -16,15 +15,15 @@ from django.views.decorators.cache import never_cache
 
 from portal.accounts.access import public
 from portal.refusal import Refusal
+from portal.store import schema
 
 log = logging.getLogger(__name__)
 
 
 @remembered  # only a pass is remembered, and a store never becomes older
 def refuse_unless_migrated() -> None:
-    executor = MigrationExecutor(connection)
-    if executor.migration_plan(executor.loader.graph.leaf_nodes()):
-        raise Refusal("The store is not created or not up to date. Run the `migrate` command first.")
+    if not schema.is_migrated():
+        raise Refusal(schema.NOT_MIGRATED)
 
 
 def _store() -> None:

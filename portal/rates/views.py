@@ -1,4 +1,3 @@
-from decimal import Decimal
 from typing import Any
 
 from django.http import HttpResponseBase
@@ -6,13 +5,14 @@ from django.urls import reverse
 
 from portal.accounts import roles
 from portal.accounts.access import Request, allow
+from portal.market.quantities import plain
 from portal.rates.loaders import CHARGES
 from portal.rates.models import DuosRate
 from portal.web.listing import Col, DayFilter, Listing
 
 
 def _charge(field: str) -> Any:
-    return lambda rate: None if (value := getattr(rate, field)) is None else Decimal(f"{value.normalize():f}")
+    return lambda rate: None if (value := getattr(rate, field)) is None else plain(value)
 
 
 @allow(roles.READERS)

@@ -26,8 +26,11 @@ def nearest(of_site: list[Period], day: date) -> Period:
 
 
 def meter_points(scope: Scope, day: date) -> QuerySet[Period]:
-    """Each meter point's `nearest` period."""
-    rows = Period.objects.visible_to(scope)
+    return nearest_of_each(Period.objects.visible_to(scope), day)
+
+
+def nearest_of_each(rows: QuerySet[Period], day: date) -> QuerySet[Period]:
+    """Each meter point's `nearest` among some periods."""
     first_day = OuterRef("first_day")
     later_and_begun = Q(first_day__gt=first_day, first_day__lte=day)
     before_one_to_come = Q(GreaterThan(first_day, Value(day)), first_day__lt=first_day)

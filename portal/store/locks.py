@@ -2,8 +2,10 @@
 
 import fcntl
 import hashlib
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from django.conf import settings
 from django.db import Error, connection
@@ -35,16 +37,28 @@ def attempt(name: str) -> Iterator[bool]:
                 with suppress(Error), connection.cursor() as cursor:  # a dropped connection has let go already
                     cursor.execute("SELECT pg_advisory_unlock(%s)", [_number(name)])
         return
-    folder = settings.SCRATCH_DIR / "locks"
-    folder.mkdir(parents=True, exist_ok=True)
-    with (folder / f"{abs(_number(name)):x}").open("w") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            taken = False
-        else:
-            taken = True
+    with _file_lock(settings.SCRATCH_DIR / "locks" / f"{abs(_number(name)):x}") as taken:
         yield taken
+
+
+@contextmanager
+def _file_lock(path: Path) -> Iterator[bool]:
+    """Every job has a name of its own, so the holder removes the file as it lets go."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    while True:
+        with path.open("w") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                break
+            if not os.fstat(file.fileno()).st_nlink:
+                continue  # its last holder removed it after it was opened here
+            try:
+                yield True
+            finally:
+                path.unlink(missing_ok=True)
+            return
+    yield False
 
 
 def _number(name: str) -> int:

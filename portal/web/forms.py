@@ -11,6 +11,7 @@ from django.http import HttpResponse
 from django.shortcuts import render
 
 from portal.accounts.access import Request
+from portal.market import clock
 from portal.refusal import Refusal
 
 
@@ -22,7 +23,10 @@ class Renderer(TemplatesSetting):
 class DayField(forms.DateField):
     widget = forms.DateInput(format="%Y-%m-%d", attrs={"type": "date"})
     input_formats = ["%Y-%m-%d", "%d/%m/%Y", "%d.%m.%Y"]
-    default_validators = [MinValueValidator(date(1900, 1, 1)), MaxValueValidator(date(2200, 1, 1))]
+    default_validators = [
+        MinValueValidator(date(clock.YEARS[0], 1, 1)),
+        MaxValueValidator(date(clock.YEARS[-1], 12, 31)),
+    ]
 
 
 class CellField(forms.CharField):

@@ -1,6 +1,5 @@
 """A list with search, filters, paging, and a CSV or xlsx download."""
 
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -11,19 +10,19 @@ from typing import Any
 
 import django_filters
 from django import forms
-from django.conf import settings
 from django.db import connection, transaction
 from django.db.models import Q, QuerySet
-from django.http import FileResponse, HttpResponseBase, StreamingHttpResponse
+from django.http import HttpResponseBase
 from django.shortcuts import render
-from django.utils.http import content_disposition_header
 from django.utils.text import slugify
 
 from portal.accounts.access import Request
 from portal.market import clock, spreadsheets
 from portal.store.bulk import batched
+from portal.web.downloads import attachment
 from portal.web.forms import DayField
-from portal.web.tags import Badge, can_open, number, show
+from portal.web.links import offered
+from portal.web.tags import Badge, number, show
 
 PAGE_ROWS = 50
 COUNTED_ROWS = 10_000
@@ -194,21 +193,15 @@ class Listing:
         self, template: str = "web/list_page.html", *, actions: Sequence[tuple[str, str]] = (), **context: Any
     ) -> HttpResponseBase:
         """The page or its download. The standard template takes `intro`, and (label, URL) `actions`."""
-        offered = [(label, url) for label, url in actions if can_open(self.request.scope, url)]
-        context = {"listing": self, "title": self.title, "actions": offered, **context}
+        context = {"listing": self, "title": self.title, "actions": offered(self.request, *actions), **context}
         return self.download() or render(self.request, template, context)
 
 
 def table_download(name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> HttpResponseBase:
     """Rows as a CSV or xlsx download, by the name's ending."""
     if name.endswith(".csv"):
-        disposition = content_disposition_header(True, name) or ""
-        chunks = spreadsheets.csv_chunks(header, rows)
-        return StreamingHttpResponse(chunks, "text/csv; charset=utf-8", headers={"Content-Disposition": disposition})
-    file = tempfile.TemporaryFile(dir=settings.SCRATCH_DIR)  # noqa: SIM115  The response closes it.
-    spreadsheets.write_xlsx(file, header, _capped(iter(rows)))
-    file.seek(0)
-    return FileResponse(file, as_attachment=True, filename=name)
+        return attachment(name, spreadsheets.csv_chunks(header, rows), spreadsheets.CSV_TYPE)
+    return attachment(name, spreadsheets.xlsx_chunks(header, _capped(iter(rows))), spreadsheets.XLSX_TYPE)
 
 
 def _capped(rows: Iterator[Sequence[Any]]) -> Iterator[Sequence[Any]]:

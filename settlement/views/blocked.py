@@ -15,8 +15,8 @@ from portal.accounts.access import Request
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
-from portal.register.models import Supplier
-from portal.web.listing import Col, Listing, choice_filter
+from portal.register.views.meter_points import supplier_filter
+from portal.web.listing import Col, Listing
 from settlement.models import BlockedRun
 from settlement.runs.blockers import Blocker, Lack
 from settlement.runs.register import due_but_unissued
@@ -84,9 +84,6 @@ def dismiss(request: Request, report_id: int) -> HttpResponse:
 @for_staff
 def unissued(request: Request, settlement_date: str) -> HttpResponseBase:
     day = date_or_404(settlement_date)
-    suppliers = (
-        Supplier.objects.visible_to(request.scope).filter(market=ROI).order_by("id").values_list("id", flat=True)
-    )
     states: dict[int, Any] = {}
 
     def add_states(rows: list[Standing]) -> None:
@@ -103,7 +100,7 @@ def unissued(request: Request, settlement_date: str) -> HttpResponseBase:
             Col("Why not", lambda row: _STATES.get(states.get(row.mprn, ""), _NOT_SEEN)),
         ],
         empty="Every site-day that is due on this date has been issued.",
-        filters={"supplier": choice_filter("Supplier", "supplier_id", list(suppliers))},
+        filters=supplier_filter(request, ROI),
         enrich=add_states,
     ).response(
         intro="This date cannot be settled until these are issued. Choose an MPRN for its full story.",

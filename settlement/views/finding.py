@@ -1,15 +1,14 @@
 """What settlement's pages share: who may open them, and finding what an address names."""
 
 from datetime import date
-from urllib.parse import urlencode
 
-from django.http import Http404
 from django.shortcuts import get_object_or_404
-from django.urls import reverse
 
 from portal.accounts import roles
 from portal.accounts.access import Request, allow
 from portal.market.parties import ROI
+from portal.web.links import address
+from portal.web.links import date_or_404 as date_or_404
 from portal.web.tags import Badge
 from settlement.models import Run
 
@@ -22,19 +21,8 @@ def run_or_404(request: Request, run_id: int) -> Run:
     return get_object_or_404(Run.objects.visible_to(request.scope).select_related("approval"), pk=run_id)
 
 
-def date_or_404(text: str) -> date:
-    try:
-        day = date.fromisoformat(text)
-    except ValueError:
-        raise Http404 from None
-    if not 1900 <= day.year <= 2200:
-        raise Http404
-    return day
-
-
 def url(name: str, *arguments: object, **query: object) -> str:
-    asked = urlencode({key: value for key, value in query.items() if value})
-    return reverse(f"settlement:{name}", args=arguments) + (f"?{asked}" if asked else "")
+    return address(f"settlement:{name}", *arguments, **query)
 
 
 def new_run_url(kind: str, first_day: date, last_day: date) -> str:

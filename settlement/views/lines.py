@@ -8,7 +8,9 @@ from django.urls import reverse
 
 from exports import intervals
 from portal.accounts.access import Request
-from portal.register.models import MeterPoint, Supplier
+from portal.market.parties import ROI
+from portal.register.models import MeterPoint
+from portal.register.views.meter_points import supplier_filter
 from portal.web.listing import Col, Listing, choice_filter, day_filters
 from settlement.models import Adjustment, Difference, Run
 from settlement.rules import Cause
@@ -45,7 +47,6 @@ def by_site(request: Request, run_id: int, which: str) -> HttpResponseBase:
         "days": Count("*"),
         "total_w": Sum("sum_w"),
     }
-    suppliers = Supplier.objects.visible_to(request.scope).filter(market=Run.only_market).values_list("id", flat=True)
     return Listing(
         request,
         f"{title}, in run {run.pk}",
@@ -63,7 +64,7 @@ def by_site(request: Request, run_id: int, which: str) -> HttpResponseBase:
         search=["mprn"],
         search_label="MPRN",
         filters={
-            "supplier": choice_filter("Supplier", "supplier_id", suppliers),
+            **supplier_filter(request, ROI),
             "cause": choice_filter("Cause", "cause", [(cause.value, cause.label) for cause in Cause]),
             **day_filters("settlement_date"),
         },

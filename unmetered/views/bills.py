@@ -11,10 +11,11 @@ from django.shortcuts import get_object_or_404, redirect, render
 from portal.accounts.access import Request
 from portal.market import clock
 from portal.market.parties import NI
-from portal.register.models import Supplier, in_force
+from portal.register.models import in_force
+from portal.register.views.meter_points import supplier_filter
 from portal.web import charts
 from portal.web.forms import CellField, bound, form_page
-from portal.web.listing import Col, Listing, case_filter, choice_filter
+from portal.web.listing import Col, Listing, case_filter
 from portal.web.tags import Badge
 from unmetered import months, reversing, rules
 from unmetered.forms import MonthForm, ReasonForm
@@ -39,7 +40,7 @@ def state(bill: Bill, wrong: Any = ()) -> Badge:
 @for_all
 def bill_list(request: Request) -> HttpResponseBase:
     scope = request.scope
-    suppliers = list(Supplier.objects.visible_to(scope).filter(market=NI).values_list("id", flat=True))
+    by_supplier = supplier_filter(request, NI)
     wrong: set[str] = set()
 
     def find_wrong(bills: list[Bill]) -> None:
@@ -58,7 +59,7 @@ def bill_list(request: Request) -> HttpResponseBase:
             Col("Bill", "reference", link=lambda bill: to("bill", bill.reference)),
             Col("Technical MPRN", "mprn", link=to_inventory),
             Col("Grouped MPRN", "grouped_mprn", on_page=False),
-            Col("Supplier", "supplier_id", on_page=len(suppliers) > 1),
+            Col("Supplier", "supplier_id", on_page=bool(by_supplier)),
             Col("From", "first_day"),
             Col("To", "last_day"),
             Col("kWh", "kwh", places=3),
@@ -70,7 +71,7 @@ def bill_list(request: Request) -> HttpResponseBase:
         search_label="MPRN or bill",
         filters={
             "month": MonthFilter(),
-            **({"supplier": choice_filter("Supplier", "supplier_id", suppliers)} if len(suppliers) > 1 else {}),
+            **by_supplier,
             "state": case_filter("State", states),
         },
         enrich=find_wrong,
@@ -122,7 +123,7 @@ def reverse_bill(request: Request, reference: str) -> HttpResponse:
         act,
         title=f"Reverse bill {bill}",
         intro=f"This withdraws {bill.kwh:,} kWh from {bill.supplier_id}, for "
-        f"{rules.spoken_spans([(bill.first_day, bill.last_day)])}, and cannot be undone. "
+        f"{clock.spoken_spans([(bill.first_day, bill.last_day)])}, and cannot be undone. "
         "The days are not billed again until you rebill them from Corrections, or bill the month again.",
         submit="Reverse and send the 701W",
         danger=True,

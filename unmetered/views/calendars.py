@@ -17,7 +17,7 @@ from portal.web import charts
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, table_download
 from portal.web.tags import Badge
-from unmetered import calendars, daylight, months, rules, tasks
+from unmetered import calendars, daylight, months, tasks
 from unmetered.forms import GenerateForm, HoursForm
 from unmetered.models import BurningDay
 from unmetered.rules import CONTINUOUS, CONTINUOUS_HOURS
@@ -77,7 +77,7 @@ def calendar_page(request: Request) -> HttpResponseBase:
     years, this_year = [day.year for day in stored.dates("day", "year")], clock.today().year
     asked = request.GET.get("year", "")
     year = this_year if this_year in years or not years else years[-1]
-    year = int(asked) if asked in map(str, range(1900, 2201)) else year
+    year = int(asked) if asked in map(str, clock.YEARS) else year
     days = list(clock.days(date(year, 1, 1), date(year, 12, 31)))
     rows = list(stored.filter(day__year=year).order_by("day"))
     hours = dict.fromkeys(days, CONTINUOUS_HOURS) if name == CONTINUOUS else {row.day: row.hours for row in rows}
@@ -100,7 +100,7 @@ def calendar_page(request: Request) -> HttpResponseBase:
         "year": year,
         "years": years,
         "total": sum(hours.values(), Fraction()),
-        "gaps": rules.spoken_spans(rules.spans_of(set(days) - hours.keys())),
+        "gaps": clock.spoken_spans(clock.spans_of(set(days) - hours.keys())),
         "generated_from": list(dict.fromkeys(row.generated_from for row in rows if row.generated_from)),
         "by_month": by_month,
         "chart": charts.line_chart(

@@ -3,7 +3,7 @@
 from typing import Any
 
 from django.contrib import messages
-from django.db.models import Count, Exists, OuterRef, QuerySet, Sum
+from django.db.models import Count, QuerySet, Sum
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 
@@ -11,10 +11,11 @@ from portal.accounts.access import Request
 from portal.accounts.scope import Scope
 from portal.market import clock
 from portal.market.parties import NI
-from portal.register.models import Period, Supplier
+from portal.register import visible
+from portal.register.models import Period
+from portal.register.views.meter_points import state_badge, supplier_filter
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, DayFilter, Listing, choice_filter
-from portal.web.tags import Badge
+from portal.web.listing import Col, DayFilter, Listing
 from unmetered import inventory, queries
 from unmetered.forms import ItemForm, TechnicalMprnForm
 from unmetered.models import Correction, TypeWattage
@@ -23,27 +24,13 @@ from unmetered.views.links import offered, report_change, to, to_calendar, to_in
 from unmetered.visibility import periods, rows_on, rows_seen
 
 
-def _standing(period: Period) -> Badge:
-    if period.last_day < clock.today():
-        return Badge(f"Until {clock.spoken(period.last_day)}")
-    if period.first_day > clock.today():
-        return Badge(f"From {clock.spoken(period.first_day)}", "info")
-    return Badge("Energised", "good") if period.energised else Badge("De-energised", "warn")
-
-
 def _nearest(scope: Scope) -> QuerySet[Period]:
-    """For each Technical MPRN, today's period, or else its last before today, or else its first."""
-    seen, today = periods(scope), clock.today()
-    same = seen.filter(mprn=OuterRef("mprn"))
-    later = Exists(same.filter(first_day__gt=OuterRef("first_day"), first_day__lte=today))
-    earlier = Exists(same.filter(first_day__lt=OuterRef("first_day")))
-    return seen.filter(~later, first_day__lte=today) | seen.filter(~earlier, first_day__gt=today)
+    return visible.nearest_of_each(periods(scope), clock.today())
 
 
 @for_all
 def mprn_list(request: Request) -> HttpResponseBase:
     scope = request.scope
-    suppliers = list(Supplier.objects.visible_to(scope).filter(market=NI).values_list("id", flat=True))
     items: dict[int, tuple[int, int]] = {}
 
     def count_items(found: list[Period]) -> None:
@@ -62,12 +49,12 @@ def mprn_list(request: Request) -> HttpResponseBase:
             Col("DUoS group", "duos_group"),
             Col("Inventory lines", lambda period: items.get(period.mprn, (0, 0))[0], places=0),
             Col("Items", lambda period: items.get(period.mprn, (0, 0))[1], places=0),
-            Col("State", _standing),
+            Col("State", state_badge),
         ],
         empty="There is no Technical MPRN yet. It is an NI meter point whose Metering is Unmetered.",
         search=["mprn", "grouped_mprn"],
         search_label="Technical or Grouped MPRN",
-        filters={"supplier": choice_filter("Supplier", "supplier_id", suppliers)} if len(suppliers) > 1 else {},
+        filters=supplier_filter(request, NI),
         enrich=count_items,
     ).response(
         intro="Each Technical MPRN holds an inventory, and comes under its customer's Grouped MPRN.",
@@ -140,7 +127,7 @@ def inventory_page(request: Request, mprn: int) -> HttpResponseBase:
         back=("Technical MPRNs", to("mprns")),
         actions=[("Set an item", to("set-item", mprn)), ("Take a council's list", to("upload-list", mprn=mprn))],
         period=period,
-        standing=_standing(period),
+        standing=state_badge(period),
         day=day,
         lines=lines,
         items=sum(row.count for row in connected),

@@ -7,11 +7,12 @@ from django.shortcuts import redirect
 
 from portal.accounts.access import Request
 from portal.market import clock
+from portal.market.quantities import plain
 from portal.refusal import Refusal
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing
 from portal.web.tags import can_open
-from unmetered import queries, tasks
+from unmetered import tasks
 from unmetered.forms import ItemTypeForm
 from unmetered.models import ItemType, TypeWattage
 from unmetered.rules import ALWAYS
@@ -33,8 +34,8 @@ def type_list(request: Request) -> HttpResponseBase:
                 "Type Code", "item_type_id", link=(lambda w: to("set-type", code=w.item_type_id)) if editable else None
             ),
             Col("Description", "item_type.description"),
-            Col("Installed Watts", lambda w: queries.plain(w.installed_w)),
-            Col("Billing Watts", lambda w: queries.plain(w.billing_w)),
+            Col("Installed Watts", lambda w: plain(w.installed_w)),
+            Col("Billing Watts", lambda w: plain(w.billing_w)),
             Col("Effective From", lambda w: None if w.effective_from == ALWAYS else w.effective_from),
         ],
         empty="There is no item type yet. NIE adds them here, by file, or from a council's list.",
@@ -55,8 +56,8 @@ def set_type(request: Request) -> HttpResponse:
         initial = {
             "code": asked,
             "description": latest.item_type.description,
-            "installed_w": queries.plain(latest.installed_w),
-            "billing_w": queries.plain(latest.billing_w),
+            "installed_w": plain(latest.installed_w),
+            "billing_w": plain(latest.billing_w),
             "effective_from": clock.today(),
         }
     form = bound(ItemTypeForm, request, initial=initial)

@@ -5,16 +5,16 @@ from typing import Any
 
 from django.contrib import messages
 from django.urls import reverse
-from django.utils.http import urlencode
 
 from portal.accounts.access import Request
 from portal.operations.models import Job
-from portal.web.tags import can_open
+from portal.web.links import address
+from portal.web.links import offered as offered
 
 
 def to(page: str, *args: Any, **query: Any) -> str:
     asked = {name: f"{value:%Y-%m}" if name == "month" else value for name, value in query.items() if value}
-    return reverse(f"unmetered:{page}", args=args) + (f"?{urlencode(asked)}" if asked else "")
+    return address(f"unmetered:{page}", *args, **asked)
 
 
 def to_inventory(row: Any) -> str:
@@ -27,10 +27,6 @@ def to_calendar(name: str, day: date | None = None) -> str:
 
 def to_upload(kind: str) -> str:
     return reverse("intake:upload", args=[kind])
-
-
-def offered(request: Request, *actions: tuple[str, str]) -> list[tuple[str, str]]:
-    return [(label, url) for label, url in actions if can_open(request.scope, url)]
 
 
 def report_job(request: Request) -> None:

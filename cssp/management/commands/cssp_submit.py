@@ -17,7 +17,7 @@ def irish_time(text: str) -> datetime:
         moment = datetime.fromisoformat(text)
     except ValueError:
         moment = None
-    if moment is None or ":" not in text or not 1900 <= moment.year <= 2200:
+    if moment is None or ":" not in text or moment.year not in clock.YEARS:
         raise ArgumentTypeError(f'{text!r} is not a date and time. Write it as "YYYY-MM-DD HH:MM".')
     return moment if moment.tzinfo else moment.replace(tzinfo=clock.IRELAND)
 

@@ -3,10 +3,9 @@ from typing import Any
 
 from django.contrib import messages
 from django.db.models import Q
-from django.http import Http404, HttpResponse, HttpResponseBase, StreamingHttpResponse
+from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
-from django.utils.http import content_disposition_header
 
 from portal.accounts import roles
 from portal.accounts.access import Request, allow
@@ -17,6 +16,7 @@ from portal.intake.models import Load, Problem
 from portal.intake.report import FAULT, SET_ASIDE, WARNING
 from portal.market.parties import ROI
 from portal.operations import audit
+from portal.web.downloads import attachment
 from portal.web.forms import bound, form_page
 from portal.web.listing import MAX_XLSX_ROWS, Col, Listing, case_filter, choice_filter, day_filters, table_download
 from portal.web.tags import Badge
@@ -125,9 +125,7 @@ def original(request: Request, load_id: int) -> HttpResponseBase:
     load = _load(request, load_id)
     chunks = load.chunks()
     audit.record(request.scope.actor, "Downloaded a loaded file", load.name, f"Load {load.pk}", market=load.market)
-    disposition = content_disposition_header(True, load.name) or ""
-    headers = {"Content-Disposition": disposition, "Content-Length": str(load.size)}
-    return StreamingHttpResponse(chunks, "application/octet-stream", headers=headers)
+    return attachment(load.name, chunks, "application/octet-stream", load.size)
 
 
 def report_response(load: Load, actor: str, ending: str, only_problems: bool) -> HttpResponseBase:

@@ -17,8 +17,9 @@ from portal.register import facts, visible, wording
 from portal.register.models import Entry, Period, Supplier
 from portal.web import slots
 from portal.web.forms import CellField
+from portal.web.links import offered
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
-from portal.web.tags import Badge, can_open, show
+from portal.web.tags import Badge, show
 
 MPRN = Col("MPRN", "mprn", link=lambda row: reverse("register:meter-point", args=[row.mprn]))
 """The first column of a list of things that have an `mprn`."""
@@ -42,12 +43,14 @@ class _SerialFilter(django_filters.Filter):
     field_class = CellField
 
 
-def supplier_filter(request: Request) -> dict[str, django_filters.Filter]:
-    suppliers = [(supplier.id, str(supplier)) for supplier in Supplier.objects.visible_to(request.scope)]
-    return {"supplier": choice_filter("Supplier", "supplier_id", suppliers)} if len(suppliers) > 1 else {}
+def supplier_filter(request: Request, market: str = "", label: str = "Supplier") -> dict[str, django_filters.Filter]:
+    """For rows with a `supplier_id`. Empty for a user who has only one supplier to choose."""
+    suppliers = Supplier.objects.visible_to(request.scope)
+    choices = [(supplier.id, str(supplier)) for supplier in suppliers if market in ("", supplier.market)]
+    return {"supplier": choice_filter(label, "supplier_id", choices)} if len(choices) > 1 else {}
 
 
-def _state(period: Period) -> Badge:
+def state_badge(period: Period) -> Badge:
     today = clock.today()
     if period.first_day > today:
         return Badge(f"From {show(period.first_day)}", "info")
@@ -78,7 +81,7 @@ def meter_point_list(request: Request) -> HttpResponseBase:
             Col("Meter", lambda row: "" if row.metering == facts.UNMETERED else row.meter.capitalize()),
             Col("Serial", "serial"),
             Col("Non-participation", lambda row: codes.get(row.non_participation), on_page=in_roi),
-            Col("State", _state),
+            Col("State", state_badge),
         ],
         empty="There are no meter points yet. They come from the Central Market System's meter-points file.",
         search=["mprn"],
@@ -110,7 +113,7 @@ def mec_list(request: Request) -> HttpResponseBase:
         empty="No meter point has an MEC today. One appears here on the day that its NC6 or NC7 form is processed.",
         search=["mprn"],
         search_label="MPRN",
-        filters={**supplier_filter(request), "mec": case_filter("Generator", _MEC_CASES)},
+        filters={**supplier_filter(request, ROI), "mec": case_filter("Generator", _MEC_CASES)},
     ).response(
         intro="Meter points that have a maximum export capacity today and are not quarter-hourly (QH). "
         "An MEC of 0.0000001 means that the generator is gone."
@@ -143,7 +146,7 @@ def meter_point(request: Request, mprn: int) -> HttpResponseBase:
     scope, market = request.scope, market_of(mprn)
     periods = visible.periods(scope, mprn)
     now = visible.nearest(periods, clock.today())
-    offered = ((label, reverse(name, args=[mprn])) for label, name, only in _CHANGES if only in (None, market))
+    changes = ((label, reverse(name, args=[mprn])) for label, name, only in _CHANGES if only in (None, market))
     entries = _entries(request, mprn)[:RECENT_ENTRIES] if scope.is_staff else []
     context = {
         "title": f"Meter point {mprn}",
@@ -152,10 +155,10 @@ def meter_point(request: Request, mprn: int) -> HttpResponseBase:
         "now": now,
         "is_current": now.first_day <= clock.today() <= now.last_day,
         "supplier": Supplier.objects.visible_to(scope).filter(pk=now.supplier_id or "").first(),
-        "state": _state(now),
+        "state": state_badge(now),
         "generation_class": wording.class_of(now.facts).capitalize(),
         "facts": wording.described(now.facts, ("mec_kw",) if market == ROI else ())[1:],
-        "changes": [(label, url) for label, url in offered if can_open(scope, url)],
+        "changes": offered(request, *changes),
         "panels": slots.METER_POINT.fill(request, mprn),
         "timeline": _timeline(periods),
         "entries": [(entry, wording.stated(entry.facts), _source(entry)) for entry in entries],

@@ -1,6 +1,8 @@
+import gc
 import io
 from decimal import ROUND_HALF_UP, Decimal
 from fractions import Fraction
+from operator import length_hint
 
 import openpyxl
 import pytest
@@ -53,3 +55,22 @@ def test_text_is_never_a_formula_in_a_spreadsheet():
         ("=1+1", "s"),
         ("10000000001", "s"),
     ]
+
+
+def test_a_workbook_is_sent_while_its_rows_are_still_being_read():
+    numbers = iter(range(20_000))
+    chunks = spreadsheets.xlsx_chunks(["Number", "Square"], ([n, Decimal(n * n).scaleb(-2)] for n in numbers))
+    begun = next(chunks) + next(chunks)
+    assert length_hint(numbers) > 10_000
+    rows = list(openpyxl.load_workbook(io.BytesIO(begun + b"".join(chunks)), read_only=True).active.values)
+    assert (len(rows), rows[0], rows[-1]) == (20_001, ("Number", "Square"), (19_999, 3_999_600.01))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_download_that_is_given_up_reads_no_more_rows():
+    numbers = iter(range(20_000))
+    chunks = spreadsheets.xlsx_chunks(["Number"], ([n] for n in numbers))
+    next(chunks)
+    chunks.close()
+    gc.collect()
+    assert length_hint(numbers) > 10_000

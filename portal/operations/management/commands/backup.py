@@ -2,14 +2,12 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
 
-from django.db import connection
-from django.db.migrations.executor import MigrationExecutor
-
 from portal.accounts.scope import SERVER
 from portal.command import PortalCommand
 from portal.operations import audit, serving
 from portal.operations.backups import BACKED_UP, making
 from portal.refusal import Refusal
+from portal.store import schema
 
 
 class Command(PortalCommand):
@@ -21,9 +19,8 @@ class Command(PortalCommand):
 
     def handle(self, *args: Any, folder: Path, keep: int | None, **options: Any) -> None:
         backup = making.back_up(folder)
-        executor = MigrationExecutor(connection)
         # Between an upgrade and its `migrate` a back-up still works, but the models do not fit the store.
-        if not executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        if schema.is_migrated():
             audit.record(SERVER.actor, BACKED_UP, backup.path.name)
             if lost := making.lacking(backup):
                 raise Refusal(

@@ -1,0 +1,30 @@
+"""Addresses: making them, reading a date from one, and offering only those that a user can open."""
+
+from datetime import date
+
+from django.http import Http404
+from django.urls import reverse
+
+from portal.accounts.access import Request
+from portal.market import clock
+from portal.web.tags import can_open
+
+
+def address(name: str, /, *arguments: object, **query: object) -> str:
+    """A named route's path, with those of `query` that have a value."""
+    return reverse(name, args=arguments, query={key: value for key, value in query.items() if value})
+
+
+def date_or_404(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise Http404 from None
+    if day.year not in clock.YEARS:
+        raise Http404
+    return day
+
+
+def offered(request: Request, *actions: tuple[str, str]) -> list[tuple[str, str]]:
+    """Those of some (label, URL) pairs that the user may follow."""
+    return [(label, url) for label, url in actions if can_open(request.scope, url)]
