@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, NamedTuple
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from exports import parameters, rules
 from exports.models import DayRead, OpenDay, Portion, Recheck, Run, SiteDay, Standing
@@ -56,7 +56,10 @@ class Decisions:
 
 
 def decide(run: Run, portion: Portion, *, issuing: bool) -> Iterator[Decisions]:
-    """Each of a portion's dates, read only when it is asked for, so that it sees what earlier dates issued."""
+    """Each of a portion's dates, read only when it is asked for, so that it sees what earlier dates issued.
+
+    Unless it is for issuing, only the counts are complete.
+    """
     terms_on = parameters.terms(run.parameter_revision)
     in_shard = Q(mprn__range=(portion.first_mprn, portion.last_mprn))
     is_daily = run.kind == Run.Kind.DAILY
@@ -65,9 +68,11 @@ def decide(run: Run, portion: Portion, *, issuing: bool) -> Iterator[Decisions]:
     most_to_deem = portion.counts.get(LACKED_GOOD_DATA, 0) if issuing else math.inf
     for day in map(date.fromisoformat, portion.read_dates):
         was_open = dict(bulk.fetch(OpenDay.unscoped.filter(in_shard, read_date=day), "mprn", "state"))
-        of_sites = in_shard
+        of_sites, plainly_actual = in_shard, 0
         if day < run.unseen_from:
             of_sites = Q(mprn__among={*was_open, *(mprn for mprn, first, last in spans if first <= day <= last)})
+        elif not issuing and day >= run.first_day:
+            of_sites, plainly_actual = _sift(day, in_shard, terms_on(day))
         standings = Standing.unscoped.filter(in_force(day), of_sites).order_by("mprn")
         sites = {row[0]: Site._make(row) for row in bulk.fetch(standings, *Site._fields)}
         found = Decisions(day, terms_on(day), of_sites, sites, was_open, most_to_deem)
@@ -77,8 +82,27 @@ def decide(run: Run, portion: Portion, *, issuing: bool) -> Iterator[Decisions]:
             found.reads = {row[0]: row for row in bulk.fetch(DayRead.unscoped.filter(found.rows), *fields)}
             awaiting_meter = standings.filter(reason=Reason.AWAITING_METER)
             _decide_unissued(run, found, dict(bulk.fetch(awaiting_meter, "mprn", "spell_began")))
+        found.counts["actual"] += plainly_actual
         most_to_deem -= found.counts[LACKED_GOOD_DATA]
         yield found
+
+
+def _sift(day: date, in_shard: Q, terms: Terms) -> tuple[Q, int]:
+    """The sites that a survey must decide one by one, and how many others there are.
+
+    Those others are nearly all: metered, not yet issued, and with whole data that is plausible for any MEC.
+    """
+    if rules.reason_on(day, Reason.METERED, None, terms) != Reason.METERED:
+        return in_shard, 0
+    standings, rows = Standing.unscoped.filter(in_force(day), in_shard), Q(read_date=day) & in_shard
+    sound = DayRead.unscoped.filter(rows, flaw=0, peak_w__lte=rules.plausible_w(0, terms))
+    metered, others = _mprns(standings.filter(reason=Reason.METERED)), _mprns(standings.exclude(reason=Reason.METERED))
+    actual = (metered & _mprns(sound)) - _mprns(SiteDay.unscoped.filter(rows))
+    return Q(mprn__among=(metered - actual) | others), len(actual)
+
+
+def _mprns(rows: QuerySet[Any]) -> set[int]:
+    return {mprn for (mprn,) in bulk.fetch(rows, "mprn")}
 
 
 def _decide_unissued(run: Run, found: Decisions, spells_began: dict[int, date]) -> None:

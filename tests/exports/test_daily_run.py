@@ -225,6 +225,18 @@ class TestBackfill:
         market.command(*self.RANGE, "--deem-missing")
         assert statuses(market) == [(june(3), "DEEM")]
 
+    def test_a_dry_run_counts_each_kind_of_day_as_the_backfill_does(self, market):
+        """With an MEC of 4 kW, a half-hour is plausible up to 2 × 4 + 5 kW."""
+        values = ["1", "5.001", "13", "13.001", "-1"]
+        metered = [site(MPRN + n, "2025-01-01", **SMART) for n in range(len(values))]
+        refused = site(MPRN + 6, "2025-01-01", **SMART, **{"Non Participation": "02"})
+        market.sites(*metered, site(MPRN + 5, "2025-01-01", **DEEMED), refused)
+        for day in (june(1), june(2)):
+            load_reads(market, [row for n, kw in enumerate([*values, "1", "1"]) for row in reads(day, kw, MPRN + n)])
+        backfill.backfill(june(1), june(1), False, "esbn")
+        for made in (backfill.dry_run(june(1), june(2), False), backfill.backfill(june(1), june(2), False, "esbn")):
+            assert (made.counts["actual"], made.counts["deemed"]) == (3, 3)
+
     def test_even_then_a_day_has_its_seven_days(self, market, smart):
         today = clock.today()
         backfill.backfill(today - 8 * DAY, today - DAY, True, "esbn")
