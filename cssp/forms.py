@@ -9,7 +9,7 @@ from cssp.rules.reads import ALL_DAY, DAY_SLOT, NIGHT_SLOT
 from portal.accounts.scope import Scope
 from portal.intake import cells
 from portal.market import clock
-from portal.web.forms import CellField, DayField
+from portal.web.forms import CellField, DayField, explain_if_empty
 
 _FILE_ERRORS = {"required": "Choose a file first.", "empty": "The file is empty."}
 _DIRECTION = "The decision or letter that asks for this. It goes into the audit trail."
@@ -24,6 +24,7 @@ class ForSupplierForm(forms.Form):
         super().__init__(*args, **kwargs)
         field: Any = self.fields["supplier"]
         field.queryset = suppliers = audience.suppliers(scope)
+        explain_if_empty(field, "Load a suppliers file first.")
         if len(suppliers) == 1:
             field.initial, field.disabled, field.widget = suppliers[0].pk, True, forms.HiddenInput()
 

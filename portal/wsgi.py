@@ -1,6 +1,15 @@
+import gc
 import os
+from importlib import import_module
 
+from django.conf import settings
 from django.core.wsgi import get_wsgi_application
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
 application = get_wsgi_application()
+
+# Every page is imported now, and what that makes is never garbage. A collection that looked through it all would
+# stall a request for a tenth of a second.
+import_module(settings.ROOT_URLCONF)
+gc.collect()
+gc.freeze()

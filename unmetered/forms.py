@@ -8,7 +8,7 @@ from portal.intake import cells
 from portal.market import clock
 from portal.market.parties import NI
 from portal.register.models import Supplier
-from portal.web.forms import CellField, DayField
+from portal.web.forms import CellField, DayField, explain_if_empty
 from unmetered import calendars, inventory, item_types, months
 from unmetered.models import ItemType
 from unmetered.reversing import LONGEST_REASON
@@ -52,6 +52,7 @@ class TechnicalMprnForm(forms.Form):
         super().__init__(*args, **kwargs)
         suppliers = Supplier.objects.visible_to(scope).filter(market=NI)
         self.fields["supplier_id"].choices = choices_of((s.id, str(s)) for s in suppliers)  # type: ignore[attr-defined]
+        explain_if_empty(self.fields["supplier_id"], "Load a suppliers file with an NI supplier first.")
 
 
 class ItemForm(forms.Form):
@@ -67,6 +68,7 @@ class ItemForm(forms.Form):
         super().__init__(*args, **kwargs)
         types = ItemType.objects.visible_to(scope).order_by("code")
         self.fields["type_code"].choices = choices_of((t.code, f"{t.code}: {t.description}") for t in types)  # type: ignore[attr-defined]
+        explain_if_empty(self.fields["type_code"], "Add an item type first.")
 
 
 class ItemTypeForm(forms.Form):

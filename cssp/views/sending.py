@@ -183,6 +183,7 @@ def workbook(request: Request, supplier_id: str, which: str) -> HttpResponseBase
 @allow(roles.ROI_READERS, market=ROI)
 def supplier_list(request: Request) -> HttpResponseBase:
     scope = request.scope
+    suppliers = list(audience.suppliers(scope))
     named = {participant.supplier_id: participant for participant in Participant.objects.visible_to(scope)}
     issued = dict(FilePassword.objects.visible_to(scope).values_list("supplier").annotate(Max("issued_at")))
     running = Suspension.objects.visible_to(scope).filter(in_force(clock.today()))
@@ -200,7 +201,7 @@ def supplier_list(request: Request) -> HttpResponseBase:
     return Listing(
         request,
         "Suppliers and passwords",
-        list(audience.suppliers(scope)),
+        suppliers,
         [
             Col("Supplier", str, link=_page),
             Col("Contacts", contact_names),
@@ -209,4 +210,7 @@ def supplier_list(request: Request) -> HttpResponseBase:
             Col("Sites suspended", lambda supplier: joined.get(supplier.pk, 0), places=0),
         ],
         empty="There is no ROI supplier yet. Load the suppliers file first.",
-    ).response(intro="Choose a supplier to issue, see or replace its file password.")
+    ).response(
+        intro="Choose a supplier to issue, see or replace its file password.",
+        actions=[] if suppliers else [("Load suppliers", reverse("intake:upload", args=["suppliers"]))],
+    )

@@ -52,7 +52,7 @@ def application_list(request: Request) -> HttpResponseBase:
             Col("State", _state),
             Col("Decided", "decided_on"),
         ],
-        empty="No form has been recorded yet. Record one when a customer's NC6 or NC7 arrives.",
+        empty="No form has been recorded yet. ESBN staff record one when a customer's NC6 or NC7 arrives.",
         search=["reference", "mprn"],
         search_label="Reference or MPRN",
         filters={

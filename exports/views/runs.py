@@ -69,7 +69,7 @@ def run_list(request: Request) -> HttpResponseBase:
             _count("Withdrawn", "withdrawn", on_page=False),
             _count("Files", "files"),
         ],
-        empty="There has been no run yet. The daily run starts by itself each morning, or you can start it now.",
+        empty="There has been no run yet. The daily run starts by itself each morning, and staff can start it sooner.",
         search=["actor"],
         search_label="Started by",
         filters={"kind": choice_filter("Kind", "kind", Run.Kind.choices), **day_filters("run_date", "Run date")},

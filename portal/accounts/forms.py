@@ -7,6 +7,7 @@ from portal.accounts import roles, ssh_keys, users
 from portal.accounts.models import User
 from portal.accounts.scope import Scope
 from portal.register.models import Supplier
+from portal.web.forms import explain_if_empty
 
 _AS_TYPED = {"autocapitalize": "none", "spellcheck": "false"}
 PASSWORD_RULE = "At least 12 characters. Not a common password, all digits, or like your name. A few words work well."
@@ -85,8 +86,7 @@ class UserForm(forms.Form):
         fields["supplier_ids"].choices = [(one.pk, str(one)) for one in Supplier.objects.visible_to(scope)]
         if scope.role not in roles.ADMINS and len(scope.supplier_ids) == 1:
             fields["supplier_ids"].initial = list(scope.supplier_ids)
-        if not fields["supplier_ids"].choices:
-            fields["supplier_ids"].help_text = "There is none yet. Load a suppliers file to invite suppliers' users."
+        explain_if_empty(fields["supplier_ids"], "Load a suppliers file to invite suppliers' users.")
 
     def details(self) -> users.Details:
         return users.Details(**{name: self.cleaned_data[name] for name in users.Details._fields})

@@ -13,6 +13,7 @@ from portal.delivery.issuing import TYPES
 from portal.delivery.models import IssuedFile
 from portal.delivery.parameters import RETENTION
 from portal.market import clock
+from portal.market.parties import ROI
 from portal.web.downloads import attachment
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
 from portal.web.tags import Badge
@@ -28,7 +29,7 @@ def _state(file: IssuedFile) -> Badge:
 
 def _files(request: Request) -> Listing:
     scope = request.scope
-    recipients = collection.recipients(scope)
+    recipients, in_roi = collection.recipients(scope), ROI in scope.markets
     states = {"new": ("Not collected", Q(collected_at=None)), "collected": ("Collected", ~Q(collected_at=None))}
     return Listing(
         request,
@@ -46,7 +47,8 @@ def _files(request: Request) -> Listing:
             Col("Acknowledged", "acknowledged_at", on_page=False),
             Col("State", _state),
         ],
-        empty="No file has been issued yet. Export files appear each morning, for the day before.",
+        empty="No file has been issued yet. "
+        + ("Export files appear each morning, for the day before." if in_roi else "Bills appear early in each month."),
         search=["name", "description"],
         filters={
             "type": choice_filter("Type", "type", [(code, f"{code}: {title}") for code, title in TYPES.items()]),

@@ -44,6 +44,12 @@ class CellField(forms.CharField):
             raise forms.ValidationError(f"{wrong}.") from None
 
 
+def explain_if_empty(field: Any, remedy: str) -> None:
+    """For a field whose choices come from the store, which may have none yet."""
+    if not any(value for value, _ in field.choices):
+        field.help_text = f"There is none yet. {remedy}"
+
+
 def bound(form: type[forms.BaseForm], request: Request, **kwargs: Any) -> Any:
     """A form with what was posted, or an empty one."""
     return form(request.POST, request.FILES, **kwargs) if request.method == "POST" else form(**kwargs)

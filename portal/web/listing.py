@@ -159,6 +159,13 @@ class Listing:
         }
 
     @cached_property
+    def hides_rows(self) -> bool:
+        """Whether the filters are why a page is empty. A link can choose some for a list that has nothing at all."""
+        if self.form.errors or not self.chosen:
+            return bool(self.form.errors)
+        return self.rows.exists() if isinstance(self.rows, QuerySet) else bool(self.rows)
+
+    @cached_property
     def shown_columns(self) -> list[Col]:
         return [column for column in self.columns if column.on_page]
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from django.contrib import messages
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
 
 from portal.accounts import roles
 from portal.accounts.access import Request, allow
@@ -94,7 +95,8 @@ def unit_list(request: Request) -> HttpResponseBase:
         empty="There is no supplier in ROI yet. Staff add them with the suppliers file.",
     ).response(
         intro="Each supplier nominates one unit for all of its microgeneration export, once. MRSO confirms it, and "
-        "gives the Export Arrangement Reference that names that export in every 598."
+        "gives the Export Arrangement Reference that names that export in every 598.",
+        actions=[] if rows else [("Load suppliers", reverse("intake:upload", args=["suppliers"]))],
     )
 
 

@@ -11,6 +11,12 @@ from tests.support.market import Market, site
 from tests.support.pages import words
 from tests.support.people import signed_in
 
+_UNEXPLAINED = (
+    "//form[@method='post']//div[select[not(option[@value != ''])]][not(p[contains(., 'There is none yet')])]"
+    " | //p[starts-with(., 'Nothing matches')]"
+)
+"""A choice with nothing to choose, or a list that blames its filters for having nothing."""
+
 
 def _person(role):
     return signed_in(User.objects.create_user("first", "first@example.org", role=role))
@@ -40,7 +46,22 @@ def test_the_first_administrator_is_told_what_to_do_until_it_is_done(db, tmp_pat
     assert "Set up the portal" not in words(admin.get("/"))
 
 
+@pytest.mark.parametrize(
+    "url", ["/register/suppliers/", "/register/meter-points/", "/cssp/suppliers/", "/settlement/units/"]
+)
+def test_an_empty_list_that_asks_for_a_file_links_to_its_upload(db, url):
+    assert html.fromstring(_person(Role.ADMIN).get(url).content).xpath(
+        "//main//a[starts-with(@href, '/loads/upload/')]"
+    )
+
+
+def test_the_status_page_is_not_green_while_nothing_runs(db):
+    page = html.fromstring(_person(Role.ADMIN).get("/operations/status/").content)
+    assert page.xpath("//main/p[contains(@class, 'notice')]/@class") == ["notice warning"]
+
+
 def _check(person):
     visits = crawl(person)
     assert checks.dead_ends(person, visits) == []
     assert [made.url for made in visits if made.is_page and made.tree.xpath("//main//table[not(.//td)]")] == []
+    assert [made.url for made in visits if made.is_page and made.tree.xpath(_UNEXPLAINED)] == []

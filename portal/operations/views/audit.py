@@ -84,13 +84,14 @@ def audit_trail(request: Request) -> HttpResponseBase:
             "to": DayFilter(label="To", method=_to),
         },
     )
+    market = request.scope.sole_market
+    events = f"change, approval and download in {market}" if market else "sign-in, change, approval and download"
     response = trail.response(
         "operations/audit.html",
-        intro="Every sign-in, change, approval and download, latest first. Nobody can alter or remove an entry.",
+        intro=f"Every {events}, latest first. Nobody can alter or remove an entry.",
         searched=SEARCHED_EVENTS,
     )
     if response.streaming:
-        market = "" if len(request.scope.markets) > 1 else min(request.scope.markets)
         filters = "; ".join(f"{name}: {value}" for name, value in trail.chosen.items())
         audit.record(request.scope.actor, "Downloaded the audit trail", detail=filters, market=market)
     return response

@@ -23,5 +23,11 @@ def status(request: Request) -> HttpResponse:
         for entry in sorted(timetable.entries(now), key=lambda entry: entry.due or now)
         if entry.kind.market in ("", *request.scope.markets)
     ]
-    context = {"processes": processes, "scheduled": scheduled, "troubles": troubles_of(request.scope)}
-    return render(request, "operations/status.html", {"title": "Service status", **context})
+    context = {
+        "title": "Service status",
+        "processes": processes,
+        "all_running": all(is_alive for *_, is_alive in processes),
+        "scheduled": scheduled,
+        "troubles": troubles_of(request.scope),
+    }
+    return render(request, "operations/status.html", context)

@@ -92,7 +92,10 @@ def meter_point_list(request: Request) -> HttpResponseBase:
             "metering": choice_filter("Metering", "metering", wording.METERING.items()),
             **(of_exports if in_roi else {}),
         },
-    ).response(intro="Each meter point as it stands today. Choose an MPRN for its history.")
+    ).response(
+        intro="Each meter point as it stands today. Choose an MPRN for its history.",
+        actions=[("Load meter points", reverse("intake:upload", args=["meter-points"]))],
+    )
 
 
 @allow(roles.ROI_READERS | roles.SUPPLIERS, market=ROI)

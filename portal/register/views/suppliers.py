@@ -24,4 +24,7 @@ def supplier_list(request: Request) -> HttpResponseBase:
         empty="There are no suppliers yet. Load a suppliers file to add them.",
         search=["id", "name", "supplier_unit", "export_arrangement_reference"],
         filters={"market": choice_filter("Market", "market", sorted(request.scope.markets))},
-    ).response(intro="Choose a supplier's ID for its meter points. A suppliers file adds or changes a supplier.")
+    ).response(
+        intro="Choose a supplier's ID for its meter points. A suppliers file adds or changes a supplier.",
+        actions=[("Load suppliers", reverse("intake:upload", args=["suppliers"]))],
+    )
