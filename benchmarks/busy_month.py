@@ -1,32 +1,36 @@
 """Fills a store with the demo's market, and a nation's sites with a month of history on top.
 
-One day is issued by a real run, and the earlier days are copies of it. Run by `benchmarks.pages`.
+One day is issued by a real run, and the earlier days are copies of it. Its clock is set to June, so that no copy
+falls on a clock change. Run by `benchmarks.pages`.
 """
 
 import sys
-from datetime import date
-
-import django
+from datetime import date, datetime
+from typing import Any
 
 from benchmarks import seeding
+from benchmarks.faults import time_travel
+from portal.market import clock
 
+NOW = datetime(2026, 6, 24, 9, tzinfo=clock.IRELAND)
 FIRST_MPRN = 10_900_000_001
-HELD_DAYS_AGO = 3
+HELD_DAYS_AGO, DEEMED_DAYS_AGO = 3, 7
 DAILY_301S = 300
 DAILY_DOWNLOADS = 2000
 
 
 def fill(sites: int, days: int) -> None:
+    from django.conf import settings
     from django.db import transaction
 
+    from benchmarks import busy_processes
     from exports import daily_run
     from exports.models import Recheck
     from portal.demo import market
-    from portal.market import clock
 
     market.fill()
-    yesterday = clock.today() - clock.DAY
-    _register(sites)
+    demo, yesterday = market.Demo(clock.today(), settings.SCRATCH_DIR, sites, days), clock.today() - clock.DAY
+    _register(demo)
     with transaction.atomic():
         _reads(sites, yesterday)
         Recheck.objects.filter(mprn__gte=FIRST_MPRN).update(first_day=yesterday)
@@ -36,17 +40,17 @@ def fill(sites: int, days: int) -> None:
             _copy_day(yesterday, days_ago, run.pk)
             _paperwork(clock.today() - clock.DAY * days_ago, run.pk)
     seeding.settle_down()
+    busy_processes.settle(demo, FIRST_MPRN)
+    busy_processes.suspend(demo)
+    busy_processes.bill(demo)
+    seeding.settle_down()
 
 
-def _register(sites: int) -> None:
+def _register(demo: Any) -> None:
     """Of each hundred sites, 90 have a smart meter, five cannot have one, four wait and one has lost its own."""
-    from django.conf import settings
-
-    from portal.demo.market import Demo
-    from portal.market import clock
 
     def rows():
-        for n in range(sites):
+        for n in range(demo.sites):
             kind, mprn = n % 100, FIRST_MPRN + n
             since = clock.today() - clock.DAY * (40 + n // 100 % 150) if 95 <= kind < 99 else date(2022, 1, 1)
             meter, mcc = "legacy" if 90 <= kind < 99 else "smart", "MCC02" if 90 <= kind < 95 else "MCC01"
@@ -57,7 +61,7 @@ def _register(sites: int) -> None:
                 yield [mprn, date(2024, 1, 1), f"S0{(n + 1) % 4 + 1}", "", "", "", "", ""]
 
     header = ["MPRN", "Effective From", "Supplier", "DUoS Group", "MEC", "MCC", "Meter", "Serial"]
-    Demo(clock.today(), settings.SCRATCH_DIR, sites, 0).load("meter-points", header, rows(), "nation")
+    demo.load("meter-points", header, rows(), "nation")
 
 
 def _reads(sites: int, day: date) -> None:
@@ -65,7 +69,6 @@ def _reads(sites: int, day: date) -> None:
     from exports import intervals
     from exports.models import DayRead, RegisterRead
     from portal.intake.models import Load
-    from portal.market import clock
     from portal.store import bulk
 
     load_id, watts = Load.unscoped.latest("id").pk, intervals.flat(750, clock.half_hours(day))
@@ -78,9 +81,10 @@ def _reads(sites: int, day: date) -> None:
 def _copy_day(source: date, days_ago: int, run_id: int) -> None:
     """On one day the feed failed, and the whole nation's metered days are held."""
     from django.db import connection
+    from django.db.models import Count, Sum
 
     from exports import models
-    from portal.market import clock
+    from exports.rules import Reason
 
     day = source - clock.DAY * (days_ago - 1)
     tables = [models.DayRead, models.RegisterRead, models.SiteDay, models.IssuedRegister, models.DoubtedRead]
@@ -92,7 +96,31 @@ def _copy_day(source: date, days_ago: int, run_id: int) -> None:
                 [day, run_id, source, FIRST_MPRN],
             )
         tables = [models.DayRead]
-    seeding.copy_day([*tables, models.Tally, *([models.OpenDay] if days_ago < 7 else [])], source, day, FIRST_MPRN)
+    seeding.copy_day([*tables, *([models.OpenDay] if days_ago < DEEMED_DAYS_AGO else [])], source, day, FIRST_MPRN)
+    if days_ago >= DEEMED_DAYS_AGO:
+        _deem_silent_sites(source, day)
+    issued = models.SiteDay.unscoped.filter(read_date=day, mprn__gte=FIRST_MPRN)
+    actual, deemed = issued.filter(reason=Reason.ACTUAL), issued.exclude(reason=Reason.ACTUAL)
+    sums = [rows.aggregate(days=Count("mprn"), w=Sum("sum_w", default=0)) for rows in (actual, deemed)]
+    models.Tally.unscoped.create(
+        read_date=day, actual=sums[0]["days"], actual_w=sums[0]["w"], deemed=sums[1]["days"], deemed_w=sums[1]["w"]
+    )
+
+
+def _deem_silent_sites(source: date, day: date) -> None:
+    """Those that still wait on the real day get what a site that is always deemed got."""
+    from exports.models import OpenDay, SiteDay, Standing
+    from exports.rules import Reason
+    from portal.register.models import in_force
+    from portal.store import bulk
+
+    silent = OpenDay.unscoped.filter(read_date=source, mprn__gte=FIRST_MPRN).values("mprn")
+    sites = bulk.fetch(Standing.unscoped.filter(in_force(day), mprn__in=silent), "mprn", "supplier_id")
+    deemed = SiteDay.unscoped.filter(read_date=source, mprn__gte=FIRST_MPRN, reason=Reason.INELIGIBLE)
+    alike = ["sum_w", "mec_units", "serial", "consignment_id", "watts"]
+    values = bulk.fetch(deemed[:1], *alike)[0]
+    rows = ((day, *site, int(Reason.NO_DATA), *values) for site in sites)
+    bulk.insert(SiteDay, ["read_date", "mprn", "supplier_id", "reason", *alike], rows)
 
 
 def _paperwork(day: date, run_id: int) -> None:
@@ -112,5 +140,6 @@ def _paperwork(day: date, run_id: int) -> None:
 
 
 if __name__ == "__main__":
-    django.setup()
+    time_travel.go_to(NOW)
+    time_travel.set_up_django()
     fill(int(sys.argv[1]), int(sys.argv[2]))

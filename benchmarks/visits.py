@@ -4,18 +4,26 @@ import json
 import sys
 import time
 from collections.abc import Iterator
-from typing import Any
-from urllib.parse import urlencode, urljoin, urlsplit
+from importlib import import_module
+from typing import Any, NamedTuple
+from urllib.parse import parse_qs, urlencode, urljoin, urlsplit
 
-import django
 from lxml import html
 
 from benchmarks.busy_month import FIRST_MPRN
+from benchmarks.faults import time_travel
 
-SITE = FIRST_MPRN + 3
-"""A metered site of S01, which came to it from another supplier."""
 USERS = ("admin", "supplier", "nie", "ni-supplier")
 """Between them they may open every page, under each kind of scope."""
+ENCRYPTED = {"cssp:workbook"}
+FEW, FAR_INSIDE_MS = 5, 100
+"""An address whose first few answers are all this quick is not asked again."""
+
+
+class Answer(NamedTuple):
+    response: Any
+    milliseconds: float
+    queries: int
 
 
 class Visitor:
@@ -29,137 +37,99 @@ class Visitor:
         self.client.force_login(self.user)
         self.headers = {"Authorization": f"Bearer {tokens.issue(self.user, 'benchmark', 1, self.user.scope)}"}
 
-    def ask(self, url: str, posted: dict[str, Any] | None = None) -> tuple[Any, float]:
-        """The answer, and its milliseconds from a new connection. A stream is timed to its first piece."""
+    def ask(self, url: str, posted: dict[str, Any] | None = None) -> Answer:
+        """A download is timed until it has begun to send its rows."""
         from django.db import connection
 
-        connection.close()
+        headers = self.headers if _is_call(url) else {}
+        queries: list[str] = []
+        connection.close_if_unusable_or_obsolete()  # as a web server does between requests
         began = time.perf_counter()
-        if posted:
-            answer = self.client.post(url, posted, secure=True)
-        else:
-            answer = self.client.get(url, secure=True, headers=self.headers if url.startswith("/api/v1/") else {})
-        if answer.streaming:
-            next(iter(answer.streaming_content), None)
+        with connection.execute_wrapper(lambda execute, sql, *rest: queries.append(sql) or execute(sql, *rest)):
+            if posted is None:
+                response = self.client.get(url, secure=True, headers=headers)
+            else:
+                body, kind = (posted, "json") if headers else (urlencode(posted, doseq=True), "x-www-form-urlencoded")
+                response = self.client.post(url, body, f"application/{kind}", secure=True, headers=headers)
+            if response.streaming:
+                next(iter(response.streaming_content), None)
         milliseconds = (time.perf_counter() - began) * 1000
-        answer.close()
-        return answer, milliseconds
+        response.close()
+        return Answer(response, milliseconds, len(queries))
 
     def pages(self, starts: list[str]) -> list[str]:
         """`starts` that answer, and one address for each other page and each use of its filters."""
         waiting, seen, found = list(starts), set(map(_kind, starts)), []
         for url in waiting:
-            answer, _ = self.ask(url)
-            if answer.status_code != 200:
+            response = self.ask(url).response
+            if response.status_code != 200:
                 continue
             found.append(url)
-            if answer["Content-Type"].startswith("text/html") and not urlsplit(url).query:
-                for link in _links(url, html.fromstring(answer.content)):
+            if response["Content-Type"].startswith("text/html") and not urlsplit(url).query:
+                page = html.fromstring(response.content)
+                for link in _links(url, page):
                     if _kind(link) not in seen:
                         seen.add(_kind(link))
                         waiting.append(link)
+                waiting += [link for link in _filtered(url, page) if link not in waiting]
         return found
 
 
-def _kind(url: str) -> tuple[str, str]:
+def _is_call(url: str) -> bool:
+    return url.startswith("/api/v1/") and url != "/api/v1/docs/"
+
+
+def _kind(url: str) -> tuple[str, ...]:
     from django.urls import resolve
 
     parts = urlsplit(url)
-    match = resolve(parts.path)
-    return match.view_name, "" if match.kwargs and "download" not in parts.query else parts.query
+    match, query = resolve(parts.path), parse_qs(parts.query)
+    return match.view_name, match.kwargs.get("ending", ""), *(query.get("download") or sorted(query))
 
 
 def _links(url: str, page: Any) -> Iterator[str]:
     for href in page.xpath("//a/@href"):
         link = urljoin(url, href).partition("#")[0]
-        # A workbook cannot be streamed, and a page's limit is not for it.
-        if link.startswith("/") and not link.startswith(("//", "/static/", "/admin/")) and "xlsx" not in link:
+        if link.startswith("/") and not link.startswith(("//", "/static/", "/admin/")):
             yield link
+
+
+def _filtered(url: str, page: Any) -> Iterator[str]:
     for form in page.xpath("//form[@role='search'][not(@action)]"):
         for choice in form.xpath(".//select"):
             values = [value for value in choice.value_options if value]
-            yield from (f"{url}?{urlencode({choice.name: value})}" for value in values[:1] + values[-1:])
+            yield from (f"{url}?{urlencode({choice.name: value})}" for value in dict.fromkeys(values[:1] + values[-1:]))
         if form.xpath(".//input[@name='q']"):
             yield f"{url}?q={FIRST_MPRN + 50_004}"
+        if page.xpath("//a[@rel='next']"):
             yield f"{url}?page=200"
 
 
-def _starts() -> list[str]:
-    """What no link leads to, and the nation's own pages in place of the demo's."""
-    from django.urls import reverse
-
-    from exports import queues
-    from exports.models import Run
-    from portal.accounts.scope import SERVER
-    from portal.delivery.models import IssuedFile
-    from portal.market import clock
-
-    mprn, run_id, today = SITE, Run.unscoped.latest("id").pk, clock.today()
-    file_id = IssuedFile.unscoped.filter(recipient="S01", type="344").latest("id").pk
-    held_back = queues.held_back_reads(SERVER)[0]
-    site = f"/api/v1/meter-points/{mprn}/"
-    return [
-        "/",
-        reverse("register:meter-point", args=[mprn]),
-        reverse("exports:why", args=[mprn, today - clock.DAY * 10]),
-        *(reverse(f"exports:{name}", args=[run_id]) for name in ("run", "held-days", "release")),
-        reverse("exports:accept-read", args=[held_back.mprn, held_back.read_date]),
-        f"{reverse('register:meter-points')}?serial=123456",
-        *(
-            site + end
-            for end in ("", "timeline/", "site-days/", f"site-days/?from={today - clock.DAY * 92}&to={today}")
-        ),
-        *(f"/api/v1/files/{file_id}/{end}" for end in ("", "content/")),
-        *(f"/api/v1/{name}/?limit=1000" for name in ("files", "meter-points")),
-        f"/api/v1/meter-points/?with_mec=true&cursor={FIRST_MPRN + 150_000}",
-        *(
-            reverse(name)
-            for name, takes_arguments in _routes().items()
-            if name.startswith("api:") and not takes_arguments
-        ),
-    ]
-
-
-def _routes() -> dict[str, bool]:
-    """Each named route, and whether it takes arguments. Django's own admin is left out."""
-    from django.urls import get_resolver
-
-    def walk(patterns: Any, prefix: str) -> Iterator[tuple[str, bool]]:
-        for route in patterns:
-            if not hasattr(route, "url_patterns"):
-                yield f"{prefix}{route.name}", bool(route.pattern.regex.groups)
-            elif route.namespace != "admin":
-                yield from walk(route.url_patterns, f"{prefix}{route.namespace}:" if route.namespace else prefix)
-
-    return {name: takes for name, takes in walk(get_resolver().url_patterns, "") if not name.endswith("None")}
-
-
 def measure(repeats: int) -> dict[str, Any]:
-    from django.urls import reverse
+    from benchmarks import addresses
 
-    from portal.market import clock
-
-    timings, reached = [], set()
-    ntnp = reverse("register:change-non-participation", args=[SITE])
-    previews = [
-        (f"{ntnp}?preview={name}", {"effective_from": day, "code": "02", "reason": "A benchmark"})
-        for name, day in (("a-month", clock.today() - clock.DAY * 30), ("since-day-1", "2022-02-15"))
-    ]
+    timings, encrypted, reached = [], [], set()
     for username in USERS:
         visitor = Visitor(username)
-        requests = [(url, None) for url in visitor.pages(_starts())] + (previews if username == "admin" else [])
+        requests = [(url, None) for url in visitor.pages(addresses.starts())] + addresses.posts(username)
         for url, posted in requests:
-            began = time.process_time()
-            answers = [visitor.ask(url, posted) for _ in range(repeats)]
-            cpu_ms = (time.process_time() - began) * 1000 / repeats
-            if statuses := {answer.status_code for answer, _ in answers} - {200}:
-                raise SystemExit(f"{url} answered {username} with {statuses}.")
-            timings.append({"user": username, "url": url, "ms": sorted(ms for _, ms in answers), "cpu_ms": cpu_ms})
-            reached.add(_kind(url)[0])
-    return {"timings": timings, "not reached": sorted(set(_routes()) - reached)}
+            route, began, measured = _kind(url)[0], time.process_time(), []
+            for _ in range(1 if route in ENCRYPTED else repeats):
+                response, milliseconds, queries = visitor.ask(url, posted)
+                if response.status_code != 200:
+                    raise SystemExit(f"{url} answered {username} with {response.status_code}.")
+                measured.append(milliseconds)
+                if len(measured) == FEW and max(measured) < FAR_INSIDE_MS:
+                    break
+            cpu_ms = (time.process_time() - began) * 1000 / len(measured)
+            timing = {"user": username, "url": url, "ms": sorted(measured), "cpu_ms": cpu_ms, "queries": queries}
+            (encrypted if route in ENCRYPTED else timings).append(timing)
+            reached.add(route)
+    return {"timings": timings, "encrypted": encrypted, "not reached": sorted(set(addresses.routes()) - reached)}
 
 
 if __name__ == "__main__":
-    django.setup()
+    time_travel.set_up_django()
+    import_module("portal.wsgi")  # as a web server does
     with open(sys.argv[2], "w") as results:
         json.dump(measure(int(sys.argv[1])), results)

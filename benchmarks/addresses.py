@@ -1,0 +1,102 @@
+"""What `visits` asks for besides the links that it finds. It needs Django set up before it is imported."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.urls import get_resolver, reverse
+
+from benchmarks import busy_processes
+from benchmarks.busy_month import FIRST_MPRN, HELD_DAYS_AGO
+from cssp.models import Invoice, Submission
+from exports import queues
+from exports.models import Run
+from portal.accounts.scope import SERVER
+from portal.delivery.models import IssuedFile
+from portal.intake.models import Load
+from portal.market import clock
+from settlement import models as settlement
+from unmetered.models import Bill
+
+SITE = FIRST_MPRN + 3
+"""A metered site of S01, which came to it from another supplier."""
+
+
+def starts() -> list[str]:
+    """What no link leads to, and the nation's own pages in place of the demo's."""
+    lists = [reverse(name) for name, has_arguments in routes().items() if name.startswith("api:") and not has_arguments]
+    return ["/", *_of_exports(), *_of_processes(), *_of_files(), *(f"{url}?limit=1000" for url in lists)]
+
+
+def _of_exports() -> list[str]:
+    run_id, today, site = Run.unscoped.latest("id").pk, clock.today(), f"/api/v1/meter-points/{SITE}/"
+    held_back = queues.held_back_reads(SERVER)[0]
+    return [
+        reverse("register:meter-point", args=[SITE]),
+        reverse("exports:why", args=[SITE, today - clock.DAY * 10]),
+        *(reverse(f"exports:{name}", args=[run_id]) for name in ("run", "held-days", "release")),
+        reverse("exports:accept-read", args=[held_back.mprn, held_back.read_date]),
+        f"{reverse('register:meter-points')}?serial=123456",
+        *(site + end for end in ("", "timeline/", f"site-days/?from={today - clock.DAY * 92}&to={today}")),
+        f"/api/v1/meter-points/?with_mec=true&cursor={FIRST_MPRN + 150_000}",
+    ]
+
+
+def _of_processes() -> list[str]:
+    draft, approved = settlement.Run.unscoped.order_by("-id")[:2]
+    file_id = Submission.unscoped.latest("id").pk
+    numbers = (busy_processes.CREDITED_INVOICE, busy_processes.WAITING_INVOICE)
+    credited, waiting = (Invoice.unscoped.get(number=number).pk for number in numbers)
+    return [
+        *(reverse("settlement:run", args=[run.pk]) for run in (approved, draft)),
+        *(reverse("settlement:unissued", args=[clock.today() - clock.DAY * ago]) for ago in (HELD_DAYS_AGO, 4, 20)),
+        *(reverse(name, args=[file_id]) for name in ("cssp:submission", "api:cssp-submission", "api:cssp-rows")),
+        *(reverse(name, args=[credited]) for name in ("cssp:invoice", "api:cssp-credit-note", "api:cssp-backing-data")),
+        reverse("cssp:invoice", args=[waiting]),
+        reverse("api:cssp-window", args=["S01"]),
+        reverse("unmetered:month", args=[Bill.unscoped.latest("id").month]),
+        reverse("api:unmetered-bill", args=[Bill.unscoped.filter(supplier_id="N01").latest("id").reference]),
+    ]
+
+
+def _of_files() -> list[str]:
+    file_id = IssuedFile.unscoped.filter(recipient="S01", type="344").latest("id").pk
+    load_id = Load.unscoped.get(name="nation.csv").pk
+    return [
+        *(reverse(f"api:{name}", args=[file_id]) for name in ("file", "file-content")),
+        *(
+            reverse(name, args=[load_id])
+            for name in ("intake:load", "api:load", "api:load-problems", "api:load-report")
+        ),
+    ]
+
+
+def posts(username: str) -> list[tuple[str, dict[str, Any]]]:
+    """Those that can be repeated."""
+    if username == "admin":
+        ntnp = reverse("register:change-non-participation", args=[SITE])
+        return [
+            (f"{ntnp}?preview={name}", {"effective_from": day, "code": "02", "reason": "A benchmark"})
+            for name, day in (("a-month", clock.today() - clock.DAY * 30), ("since-day-1", "2022-02-15"))
+        ]
+    if username == "supplier":
+        file_ids = list(IssuedFile.unscoped.filter(recipient="S01").order_by("-id").values_list("id", flat=True)[:500])
+        read = {"mprn": busy_processes.FIRST_BUSINESS_MPRN, "read_date": str(clock.today()), "reading": "1000"}
+        return [
+            (reverse("delivery:zip"), {"id": file_ids}),
+            (reverse("api:file-acknowledge", args=[file_ids[0]]), {}),
+            (reverse("api:cssp-send-reads", args=["S01"]), {"reads": [read]}),
+        ]
+    return []
+
+
+def routes() -> dict[str, bool]:
+    """Each named route, and whether it takes arguments. Django's own admin is left out."""
+
+    def walk(patterns: Any, prefix: str) -> Iterator[tuple[str, bool]]:
+        for route in patterns:
+            if not hasattr(route, "url_patterns"):
+                yield f"{prefix}{route.name}", bool(route.pattern.regex.groups)
+            elif route.namespace != "admin":
+                yield from walk(route.url_patterns, f"{prefix}{route.namespace}:" if route.namespace else prefix)
+
+    return {name: takes for name, takes in walk(get_resolver().url_patterns, "") if not name.endswith("None")}

@@ -1,0 +1,76 @@
+"""Settlement, supply suspension and unmetered billing at a nation's size, on top of `busy_month`'s sites.
+
+All of it is made by the product's own loaders and use cases. They need Django set up before this is imported.
+"""
+
+from datetime import datetime, time
+from decimal import Decimal
+
+from cssp import participants
+from cssp.credits import crediting
+from cssp.files import processing, receiving, starters, workbooks
+from cssp.models import Submission
+from cssp.rules import window
+from portal.accounts.scope import SERVER
+from portal.demo.market import Demo
+from portal.market import clock
+from portal.market.clock import DAY
+from settlement import drafting
+from settlement.demo import SETTLED_AFTER_DAYS
+from settlement.models import Kind
+from unmetered import billing, item_types, months
+from unmetered.demo import CALENDARS
+
+FIRST_BUSINESS_MPRN, FIRST_TECHNICAL_MPRN = 10_800_000_001, 81_500_000_001
+CREDITED_INVOICE, WAITING_INVOICE = "NATION-1", "NATION-2"
+ITEM_TYPES, LINES_AN_MPRN = 200, 10
+
+
+def settle(demo: Demo, first_mprn: int) -> None:
+    """Two approved runs, between which a site in a hundred changes supplier, and a draft."""
+    span = demo.today - DAY * demo.days, demo.today - DAY * SETTLED_AFTER_DAYS
+    drafting.draft(Kind.AD_HOC, *span, SERVER.actor, approve=True)
+    moves = ([first_mprn + n, span[0], "S01"] for n in range(1, demo.sites, 100))
+    demo.load("meter-points", ["MPRN", "Effective From", "Supplier"], moves, "backdated-moves")
+    drafting.draft(Kind.AD_HOC, *span, SERVER.actor, approve=True)
+    drafting.draft(Kind.AD_HOC, *span, "mrso")
+
+
+def suspend(demo: Demo) -> None:
+    """One file of a quarter as many businesses as there are sites, and two invoices for them, one credited."""
+    mprns = range(FIRST_BUSINESS_MPRN, FIRST_BUSINESS_MPRN + demo.sites // 4)
+    day = next(day for day in clock.days(demo.today - 14 * DAY, demo.today) if not window.day_off(day))
+    header = ["MPRN", "Effective From", "Supplier", "DUoS Group", "Last Actual Read"]
+    demo.load("meter-points", header, ([n, day - 400 * DAY, "S01", "DG5", day - DAY] for n in mprns), "businesses")
+
+    supplier = participants.supplier_for("S01", SERVER)
+    content = starters.starter(supplier, ([n, workbooks.written(day), "N", "Y"] for n in mprns))[1]
+    name, received_at = window.file_name(day, "S01", supplier.name), datetime.combine(day, time(10), clock.IRELAND)
+    sent = receiving.receive(supplier, name, content, SERVER.actor, Submission.Channel.REPLAY, received_at=received_at)
+    if processing.process(sent.pk).joined != len(mprns):
+        raise SystemExit("Not every business joined the scheme.")
+
+    header = ["Invoice", "Due Date", "Supplier", "MPRN", "Bill Type", "DUoS Group", "Bill Start", "Bill End"]
+    billed = {CREDITED_INVOICE: (day, day + 3 * DAY), WAITING_INVOICE: (day + 4 * DAY, day + 7 * DAY)}
+    bills = ([no, demo.today + 20 * DAY, "S01", n, "1S", "DG5", *days] for no, days in billed.items() for n in mprns)
+    demo.load("duos-bills", header, bills, "nation-bills")
+    crediting.issue(CREDITED_INVOICE, demo.today, SERVER.actor)
+
+
+def bill(demo: Demo) -> None:
+    """Last month for 15 Technical MPRNs to each 100 sites, and a backdated wattage that one in twenty has."""
+    mprns = range(FIRST_TECHNICAL_MPRN, FIRST_TECHNICAL_MPRN + demo.sites * 15 // 100)
+    month = months.before(demo.today)
+    header = ["MPRN", "Effective From", "Supplier", "Metering", "DUoS Group", "Grouped MPRN"]
+    sites = ([n, month, f"N0{n % 2 + 1}", "Unmetered", "T711", 81_900_000_000 + n // 100 % 1000] for n in mprns)
+    demo.load("meter-points", header, sites, "technical-mprns")
+    types = ([f"T{n}", f"Example type {n}", 10 + n, 12 + n] for n in range(ITEM_TYPES))
+    demo.load("unmetered-types", ["Type Code", "Description", "Installed Watts", "Billing Watts"], types, "types")
+    lines = (
+        [n, month, f"T{(n * 7 + line) % ITEM_TYPES}", CALENDARS[line % len(CALENDARS)][0], 1 + (n + line * 17) % 900]
+        for n in mprns
+        for line in range(LINES_AN_MPRN)
+    )
+    demo.load("unmetered-inventory", ["MPRN", "Effective From", "Type Code", "Calendar", "Count"], lines, "inventory")
+    billing.bill_month(month, SERVER.actor)
+    item_types.record([item_types.Statement("T0", "Example type 0", Decimal(10), Decimal(13))], SERVER.actor)
