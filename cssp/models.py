@@ -164,7 +164,9 @@ class Suspension(OfSupplier):
         """Theirs, and those of sites that they hold now, whose estimates a suspension goes on affecting."""
         ids = sorted(supplier_ids)
         held = Period.unscoped.filter(in_force(clock.today()), mprn=OuterRef("mprn"), supplier_id__in=ids)
-        return Q(supplier_id__in=ids) | Exists(held)
+        # This changes no answer. It spares PostgreSQL from listing every site that they hold.
+        joined_with_another = cls.unscoped.filter(mprn=OuterRef("mprn")).exclude(supplier_id__in=ids)
+        return Q(supplier_id__in=ids) | Exists(held.filter(Exists(joined_with_another)))
 
     @property
     def is_running(self) -> bool:

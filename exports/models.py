@@ -1,6 +1,6 @@
 """The large tables are keyed by read date and then MPRN, so a day's work touches only that day's pages.
 
-To read one site, name its dates: `filter(read_date__in=days, mprn=mprn)`.
+To read one site, name its dates: `filter(read_date__among=days, mprn=mprn)`.
 """
 
 from typing import Any

@@ -1,5 +1,8 @@
 """Inventories and bills for NI suppliers' systems. The 701, 701W and month's CSV come through the files endpoints."""
 
+from decimal import Decimal
+from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from django.db.models import QuerySet
@@ -50,8 +53,28 @@ class UnmeteredLineSerializer(serializers.Serializer):
     burning_hours = serializers.SerializerMethodField(help_text="Rounded here; the kWh come from the exact hours")
     kwh = _quantity(3)
 
+    def to_representation(self, line: Line | list[str]) -> dict[str, Any]:
+        """Takes a line as its bill stores it, too. A page has thousands, too many to unpack and go by the fields."""
+        code, calendar, first_day, last_day, installed, billing, number, hours, kwh = map(str, line)
+        return {
+            "type_code": code,
+            "calendar": calendar,
+            "first_day": first_day,
+            "last_day": last_day,
+            "installed_watts": _three_places(installed),
+            "billing_watts": _three_places(billing),
+            "count": int(number),
+            "burning_hours": _three_places(hours),
+            "kwh": f"{Decimal(kwh):.3f}",
+        }
+
     def get_burning_hours(self, line: Line) -> str:
         return fixed(line.hours)
+
+
+@lru_cache(maxsize=4096)
+def _three_places(exact: str) -> str:
+    return fixed(Fraction(exact))
 
 
 class UnmeteredReversalSerializer(serializers.Serializer):
@@ -72,7 +95,7 @@ class UnmeteredBillSerializer(serializers.Serializer):
     charge_gbp = _quantity(2, source="charge", allow_null=True, help_text="Null unless every day has a Unit Rate")
     file_id = serializers.IntegerField(help_text="Of its 701, for the files endpoints")
     reversal = UnmeteredReversalSerializer(allow_null=True)
-    lines = UnmeteredLineSerializer(many=True, source="working.lines")
+    lines = UnmeteredLineSerializer(many=True)
 
 
 class MprnQuery(PageQuery):
@@ -94,7 +117,7 @@ class UnmeteredView(ApiView):
     access = Access(roles.NI_READERS | roles.SUPPLIERS, frozenset(), NI)
 
     def bills(self) -> QuerySet[Bill]:
-        return Bill.objects.visible_to(self.request.scope).select_related("reversal")
+        return Bill.objects.visible_to(self.request.scope).select_related("reversal").defer("charges")
 
 
 class InventoryList(UnmeteredView):

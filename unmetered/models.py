@@ -179,6 +179,8 @@ class Bill(InNi):
             models.Index(fields=["mprn", "month"]),
             models.Index(fields=["month", "mprn"]),
             models.Index(fields=["supplier_id", "month"]),
+            # A bill's row is long. Totals are read from this alone.
+            models.Index(fields=["month", "supplier_id", "wh", "pence", "id"], name="bill_totals"),
         ]
         constraints = [models.CheckConstraint(condition=IN_ORDER & Q(wh__gte=0), name="bill_sound")]
 

@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 from django.db import models
+from django.utils.functional import cached_property
 
 from exports import daily_run, intervals, parameters, rules
 from exports.models import DayRead, Move, OpenDay, SiteDay
@@ -148,7 +149,7 @@ class Site:
 
     def rows(self, model: Any, dates: list[date]) -> Any:
         """This site's rows on some dates, in a table of site-days."""
-        return model.objects.visible_to(self.scope).filter(read_date__in=dates, mprn=self.mprn)
+        return model.objects.visible_to(self.scope).filter(read_date__among=dates, mprn=self.mprn)
 
     def days(self, dates: Iterable[date]) -> list[Day]:
         """Those of some dates that the user may see."""

@@ -2,6 +2,7 @@
 
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 from exports import rules
@@ -111,6 +112,7 @@ def mec_kw(mec_units: int) -> Decimal:
     return Decimal(mec_units) / rules.MEC_UNITS
 
 
+@lru_cache(maxsize=1024)
 def because(reason: Reason, mec_units: int, terms: Terms) -> str:
     return WORDING[reason].because.format(
         day_one=clock.spoken(terms.day_one),

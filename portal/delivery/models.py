@@ -27,7 +27,15 @@ class IssuedFile(Scoped, Stored):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["recipient", "name"], name="file_name_unique")]
-        indexes = [models.Index(fields=["recipient", "id"]), models.Index(fields=["recipient", "type", "dated"])]
+        indexes = [
+            models.Index(fields=["recipient", "id"]),
+            models.Index(fields=["recipient", "type", "dated"]),
+            models.Index(
+                fields=["recipient", "dated", "market"],
+                condition=models.Q(collected_at=None, purged_at=None),
+                name="file_uncollected",
+            ),
+        ]
 
     def __str__(self) -> str:
         return self.name

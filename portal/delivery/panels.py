@@ -20,7 +20,7 @@ def _uncollected(request: Request) -> QuerySet[IssuedFile]:
 
 @slots.HOME.add(roles.READERS, order=20)
 def uncollected_by_recipient(request: Request) -> Panel:
-    rows = _uncollected(request).values("recipient").annotate(files=Count("id"), oldest=Min("dated"))
+    rows = _uncollected(request).values("recipient").annotate(files=Count("*"), oldest=Min("dated"))
     return Panel("delivery/uncollected.html", {"rows": rows.order_by("oldest", "recipient")})
 
 

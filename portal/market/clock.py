@@ -65,6 +65,7 @@ def interval_starts(day: date, minutes: int = 30) -> tuple[datetime, ...]:
     return tuple(first + step * n for n in range((day_start(day + DAY) - first) // step))
 
 
+@lru_cache(maxsize=4096)
 def half_hours(day: date) -> int:
     return (day_start(day + DAY) - day_start(day)) // HALF_HOUR
 

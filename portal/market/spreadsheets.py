@@ -27,7 +27,7 @@ def csv_chunks(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator
     writer.writerow([_csv_cell(heading) for heading in header])
     for row in rows:
         writer.writerow([_csv_cell(value) for value in row])
-        if buffer.tell() > 1 << 16:
+        if buffer.tell() > 1 << 14:
             yield buffer.getvalue().encode()
             buffer.seek(0)
             buffer.truncate()
@@ -113,5 +113,5 @@ def _writing_xlsx(
 
 
 class _SheetFirst(zipfile.ZipFile):
-    def write(self, *arguments: Any) -> None:  # type: ignore[override]
+    def write(self, *arguments: Any) -> None:
         """openpyxl calls this only to add the sheet, which is there already."""

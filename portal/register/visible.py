@@ -30,12 +30,12 @@ def meter_points(scope: Scope, day: date) -> QuerySet[Period]:
 
 
 def nearest_of_each(rows: QuerySet[Period], day: date) -> QuerySet[Period]:
-    """Each meter point's `nearest` among some periods."""
+    """Each meter point's `nearest` among some periods. Most are in force, and need no look at the others."""
     first_day = OuterRef("first_day")
     later_and_begun = Q(first_day__gt=first_day, first_day__lte=day)
     before_one_to_come = Q(GreaterThan(first_day, Value(day)), first_day__lt=first_day)
     nearer = rows.filter(later_and_begun | before_one_to_come, mprn=OuterRef("mprn"))
-    return rows.filter(~Exists(nearer)).order_by("mprn")
+    return rows.filter(in_force(day) | ~Exists(nearer)).order_by("mprn")
 
 
 def with_mec(scope: Scope, day: date) -> QuerySet[Period]:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from django.core.exceptions import EmptyResultSet
 from django.db import connection
-from django.db.models import BigIntegerField, Lookup, Model, QuerySet
+from django.db.models import BigIntegerField, DateField, Lookup, Model, QuerySet
 
 T = TypeVar("T")
 
@@ -109,3 +109,18 @@ class Among(Lookup):
         # For a long list PostgreSQL would read the whole table. The + 0 leaves it only the range to use an index for.
         sql = f"({column} BETWEEN %s AND %s AND {column} + 0 = ANY(%s::bigint[]))"
         return sql, [*params, min(wanted), max(wanted), *params, f"{{{numbers}}}"]
+
+
+@DateField.register_lookup
+class AmongDates(Lookup):
+    """`read_date__among=dates`: the same for dates."""
+
+    lookup_name = "among"
+    prepare_rhs = False
+
+    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
+        column, params = self.process_lhs(compiler, connection)
+        dates = ",".join(f'"{day.isoformat()}"' for day in self.rhs)
+        if connection.vendor == "sqlite":
+            return f"{column} IN (SELECT value FROM json_each(%s))", [*params, f"[{dates}]"]
+        return f"{column} = ANY(%s::date[])", [*params, f"{{{dates}}}"]

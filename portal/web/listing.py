@@ -28,6 +28,8 @@ PAGE_ROWS = 50
 COUNTED_ROWS = 10_000
 """Counting further would cost more than the page."""
 MAX_XLSX_ROWS = 100_000
+DOWNLOAD_BATCH_ROWS = 500
+FAR_ROWS = 500
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,8 @@ class Listing:
     columns: Sequence[Col]
     empty: str
     """Why there may be nothing here, and what makes something appear."""
-    search: Sequence[str] = ()
-    """Fields that hold the search text. One that ends in `mprn` is matched from its start."""
+    search: Sequence[str | Callable[[str], Q]] = ()
+    """Fields that hold the search text, or functions of it. A field that ends in `mprn` is matched from its start."""
     search_label: str = "Search"
     filters: dict[str, django_filters.Filter] = field(default_factory=dict)
     enrich: Callable[[list[Any]], Any] | None = None
@@ -127,10 +129,7 @@ class Listing:
         for name, value in wanted.items():
             rows = self.filters[name].filter(rows, value)
         if text:
-            matches = (
-                mprn_search(text, f) if f.endswith("mprn") else Q(**{f"{f}__icontains": text}) for f in self.search
-            )
-            rows = rows.filter(reduce(or_, matches))
+            rows = rows.filter(reduce(or_, (_matching(place, text) for place in self.search)))
         return rows
 
     @cached_property
@@ -138,7 +137,7 @@ class Listing:
         asked = self.request.GET.get("page", "")
         page = max(int(asked), 1) if asked.isdecimal() and len(asked) < 8 else 1
         start = (page - 1) * PAGE_ROWS
-        rows = list(self.found[start : start + PAGE_ROWS + 1])
+        rows = _slice(self.found, start, start + PAGE_ROWS + 1)
         more, rows = len(rows) > PAGE_ROWS, rows[:PAGE_ROWS]
         total = start + len(rows)
         if more:
@@ -177,11 +176,11 @@ class Listing:
         return {"text": text, "link": link, "style": style}
 
     def _download_rows(self, columns: list[Col]) -> Iterator[list[Any]]:
-        rows = self.found.iterator(2000) if isinstance(self.found, QuerySet) else self.found
+        rows = self.found.iterator(DOWNLOAD_BATCH_ROWS) if isinstance(self.found, QuerySet) else self.found
         # Outside a transaction, PostgreSQL builds a cursor's whole result before it gives the first row.
         # On SQLite a transaction would keep writers out for as long as the download lasts.
         with transaction.atomic() if connection.vendor == "postgresql" else nullcontext():
-            for batch in batched(rows, 2000):
+            for batch in batched(rows, DOWNLOAD_BATCH_ROWS):
                 if self.enrich:
                     self.enrich(batch)
                 for row in batch:
@@ -215,6 +214,25 @@ def _capped(rows: Iterator[Sequence[Any]]) -> Iterator[Sequence[Any]]:
     yield from islice(rows, MAX_XLSX_ROWS)
     if next(rows, None) is not None:
         yield [f"The workbook stops at {MAX_XLSX_ROWS:,} rows. Download the CSV for all of them."]
+
+
+def _slice(rows: Any, start: int, stop: int) -> list[Any]:
+    """A store works out the columns of every row that it skips. So where those are dear, it skips by key alone."""
+    if start >= FAR_ROWS and isinstance(rows, QuerySet) and _has_subqueries(rows):
+        return list(rows.filter(pk__in=list(rows.values_list("pk", flat=True)[start:stop])))
+    return list(rows[start:stop])
+
+
+def _has_subqueries(rows: QuerySet[Any]) -> bool:
+    query = rows.query
+    is_plain = not (query.group_by or query.distinct or query.combinator or rows.model._meta.is_composite_pk)
+    return is_plain and any(column.contains_subquery for column in query.annotation_select.values())
+
+
+def _matching(place: str | Callable[[str], Q], text: str) -> Q:
+    if callable(place):
+        return place(text)
+    return mprn_search(text, place) if place.endswith("mprn") else Q(**{f"{place}__icontains": text})
 
 
 def _may_wrap(value: Any) -> bool:

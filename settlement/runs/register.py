@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from exports import parameters as export_parameters
 from exports import rules as export_rules
-from exports.models import SiteDay, Standing
+from exports.models import OpenDay, Recheck, Run, SiteDay, Standing
 from exports.rules import Due, Reason, Terms
 from portal.market import clock
 from portal.register.models import in_force
@@ -19,6 +19,7 @@ from settlement.dates import Span
 
 Numbers = NDArray[np.int64]
 NOBODY = 0
+MOST_SUSPECTS = 20_000
 
 
 def supplier_codes(supplier_ids: Any) -> NDArray[np.uint32]:
@@ -96,4 +97,19 @@ def due_but_unissued(standings: QuerySet[Standing], day: date) -> QuerySet[Stand
         reason__in=reasons_due(latest_overdue), spell_began__lte=latest_overdue
     )
     issued = SiteDay.unscoped.filter(read_date=day, mprn=OuterRef("mprn"))
+    if (suspects := _left_by_daily_runs(day)) is not None:
+        standings = standings.filter(mprn__among=suspects)
     return standings.filter(in_force(day), is_due, ~Exists(issued))
+
+
+def _left_by_daily_runs(day: date) -> list[int] | None:
+    """The only sites that can be owed a day once a daily run has seen it: those left open, or changed since.
+
+    None if no run has seen it, or if they are so many that the store will come upon them at once.
+    """
+    finished = Run.unscoped.filter(kind=Run.Kind.DAILY, finished_at__isnull=False)
+    if not finished.filter(in_force(day)).exists():
+        return None
+    left = OpenDay.unscoped.filter(read_date=day), Recheck.objects.filter(in_force(day))
+    mprns = [mprn for rows in left for (mprn,) in bulk.fetch(rows[:MOST_SUSPECTS], "mprn")]
+    return mprns if len(mprns) < MOST_SUSPECTS else None

@@ -5,6 +5,7 @@ from django.test.utils import CaptureQueriesContext
 from settlement import staleness
 from settlement.models import BlockedRun
 from tests.exports.support import AUTUMN, DAY, SMART, june, load_reads, reads
+from tests.exports.support import run as run_exports
 from tests.settlement import support
 from tests.settlement.support import FIRST, LAST, A, B, C, D, draft, link, listed, settle, table, words
 from tests.support.market import site
@@ -277,3 +278,11 @@ def test_the_unissued_sites_of_a_date_are_those_due_something(ready, people):
         return [int(row["MPRN"]) - NEW for row in listed(people.mrso, f"/settlement/calendar/unissued/{day}/")]
 
     assert (unissued(LAST), unissued("2022-02-15"), unissued("2022-02-14")) == ([0, 1, 4], [4], [])
+
+
+def test_after_a_daily_run_the_unissued_sites_are_those_it_left_and_those_registered_since(market, people):
+    market.sites(site(A, "2024-01-01", **SMART), site(B, "2024-01-01", **SMART))
+    load_reads(market, reads(LAST, "2", A))
+    run_exports(LAST + DAY)
+    market.sites(site(C, "2024-01-01", **SMART))
+    assert [int(row["MPRN"]) for row in listed(people.mrso, f"/settlement/calendar/unissued/{LAST}/")] == [B, C]

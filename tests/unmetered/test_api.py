@@ -1,4 +1,5 @@
 from tests.support.market import body, site
+from unmetered.api import UnmeteredLineSerializer
 
 BILLS, INVENTORY = "/api/v1/unmetered/bills/", "/api/v1/unmetered/inventory/"
 
@@ -10,7 +11,20 @@ def test_a_supplier_reads_its_bills_and_fetches_their_messages(lights, people):
     api = people.ni_owner.api
     lit, signs = api.get(BILLS, {"month": "2025-04"}).json()["results"]
     assert (lit["kwh"], lit["charge_gbp"], lit["reversal"]["reason"]) == ("1863.000", "46.58", "Counted twice")
-    assert [lit["lines"][0][name] for name in ("billing_watts", "burning_hours", "count")] == ["69.000", "270.000", 100]
+    assert lit["lines"] == [
+        {
+            "type_code": "SOX55",
+            "calendar": "Dusk",
+            "first_day": "2025-04-01",
+            "last_day": "2025-04-30",
+            "installed_watts": "55.000",
+            "billing_watts": "69.000",
+            "count": 100,
+            "burning_hours": "270.000",
+            "kwh": "1863.000",
+        }
+    ]
+    assert list(lit["lines"][0]) == list(UnmeteredLineSerializer().fields)
     assert (signs["charge_gbp"], signs["reversal"]) == (None, None)
     assert api.get(BILLS, {"reversed": "false"}).json()["results"] == [signs]
     assert api.get(f"{BILLS}{lit['reference']}/").json() == lit

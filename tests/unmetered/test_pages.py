@@ -218,3 +218,10 @@ def test_a_lists_queries_do_not_grow_with_its_rows(market, marked, people):
     marked.inventory(*([mprn, "2025-01-01", "SOX55", "Dusk", 3] for mprn in more))
     marked.bill("2025-05")
     assert count() == few
+
+
+@pytest.mark.parametrize(
+    ("text", "types"), [("sox", ["SOX55"]), ("CONTIN", ["SIGN"]), ("81000000002", ["SIGN"]), ("neon", [])]
+)
+def test_inventory_rows_are_found_by_mprn_type_or_calendar(lights, people, text, types):
+    assert [row["Type Code"] for row in listed(people.nie, f"mprns/rows/?q={text}")] == types

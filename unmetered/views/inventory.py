@@ -3,7 +3,7 @@
 from typing import Any
 
 from django.contrib import messages
-from django.db.models import Count, QuerySet, Sum
+from django.db.models import Count, Q, QuerySet, Sum
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 
@@ -16,9 +16,9 @@ from portal.register.models import Period
 from portal.register.views.meter_points import state_badge, supplier_filter
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, DayFilter, Listing
-from unmetered import inventory, queries
+from unmetered import calendars, inventory, queries
 from unmetered.forms import ItemForm, TechnicalMprnForm
-from unmetered.models import Correction, TypeWattage
+from unmetered.models import Correction, ItemType, TypeWattage
 from unmetered.views import for_all, for_editors
 from unmetered.views.links import offered, report_change, to, to_calendar, to_inventory, to_upload
 from unmetered.visibility import periods, rows_on, rows_seen
@@ -79,6 +79,13 @@ def _row_columns() -> list[Col]:
     ]
 
 
+def _of_type_or_calendar(text: str) -> Q:
+    """The names are few, and the rows many."""
+    codes = ItemType.unscoped.filter(code__icontains=text).values_list("code", flat=True)
+    names = [name for folded, name in calendars.names().items() if text.casefold() in folded]
+    return Q(item_type__in=list(codes)) | Q(calendar__in=names)
+
+
 def _day_filter() -> dict[str, Any]:
     return {"on": DayFilter(label="In force on", method=lambda rows, _, day: rows_on(rows, day))}
 
@@ -91,7 +98,7 @@ def row_list(request: Request) -> HttpResponseBase:
         rows_seen(request.scope).order_by("mprn", "item_type_id", "calendar", "first_day"),
         [Col("MPRN", "mprn", link=to_inventory), *_row_columns()],
         empty="No inventory has been recorded yet.",
-        search=["mprn", "item_type__code", "calendar"],
+        search=["mprn", _of_type_or_calendar],
         search_label="MPRN, type or calendar",
         filters=_day_filter(),
     ).response(back=("Technical MPRNs", to("mprns")))

@@ -1,4 +1,6 @@
+import pytest
 from django.db import connection
+from django.db.models import OuterRef, Subquery
 
 from portal.operations.models import AuditEvent
 from portal.web.listing import Col, Listing
@@ -13,3 +15,13 @@ def test_a_download_streams_in_a_transaction_on_postgresql_alone_and_ends_it_if_
     response.close()
     assert not connection.in_atomic_block
     assert AuditEvent.unscoped.count() == 5000
+
+
+@pytest.mark.parametrize(("page", "first", "more"), [(1, 600, True), (11, 100, True), (12, 50, False)])
+def test_a_far_page_of_worked_out_columns_has_the_rows_that_are_its_turn(db, rf, page, first, more):
+    AuditEvent.unscoped.bulk_create(AuditEvent(actor="someone", action=f"{n:03}") for n in range(1, 601))
+    copy = Subquery(AuditEvent.unscoped.filter(pk=OuterRef("pk")).values("action"))
+    rows = AuditEvent.unscoped.annotate(copy=copy).order_by("-copy")
+    shown = Listing(rf.get(f"/?page={page}"), "Trail", rows, [Col("Did", "copy")], "").page
+    assert [int(row.copy) for row, _ in shown["rows"]] == list(range(first, first - 50, -1))
+    assert bool(shown["next"]) == more
