@@ -49,7 +49,7 @@ def mprn_list(request: Request) -> HttpResponseBase:
             Col("DUoS group", "duos_group"),
             Col("Inventory lines", lambda period: items.get(period.mprn, (0, 0))[0], places=0),
             Col("Items", lambda period: items.get(period.mprn, (0, 0))[1], places=0),
-            Col("State", state_badge),
+            Col("State", lambda period: state_badge(period, clock.spoken)),
         ],
         empty="There is no Technical MPRN yet. It is an NI meter point whose Metering is Unmetered.",
         search=["mprn", "grouped_mprn"],

@@ -1,5 +1,7 @@
 """The lists of meter points, and a meter point's page."""
 
+from collections.abc import Callable
+from datetime import date
 from typing import Any
 
 import django_filters
@@ -50,12 +52,12 @@ def supplier_filter(request: Request, market: str = "", label: str = "Supplier")
     return {"supplier": choice_filter(label, "supplier_id", choices)} if len(choices) > 1 else {}
 
 
-def state_badge(period: Period) -> Badge:
+def state_badge(period: Period, say: Callable[[date], str] = show) -> Badge:
     today = clock.today()
     if period.first_day > today:
-        return Badge(f"From {show(period.first_day)}", "info")
+        return Badge(f"From {say(period.first_day)}", "info")
     if period.last_day < today:
-        return Badge(f"Until {show(period.last_day)}")
+        return Badge(f"Until {say(period.last_day)}")
     return Badge("Energised", "good") if period.energised else Badge("De-energised", "warn")
 
 
