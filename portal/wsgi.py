@@ -17,4 +17,3 @@ if connection.vendor == "postgresql":  # a new connection costs more than most p
 import_module(settings.ROOT_URLCONF)
 gc.collect()
 gc.freeze()
-gc.set_threshold(50_000)  # a page of a thousand rows would otherwise set off hundreds of small collections

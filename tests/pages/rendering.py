@@ -14,10 +14,11 @@ _SWAP = """html => {
     document.title = next.title;
     document.body.replaceWith(next.body);
 }"""
+_SCROLLING_PAGE = "document.documentElement.scrollWidth > innerWidth"
 _SCROLLING_TABLES = "[...document.querySelectorAll('.table')].some(box => box.scrollWidth > box.clientWidth + 1)"
 _AXE = """async () => {
     document.querySelectorAll("tbody tr:nth-child(n+9)").forEach(row => row.remove());
-    const found = await axe.run({resultTypes: ["violations"]});
+    const found = await axe.run({resultTypes: ["violations"], preload: false});
     const grave = found.violations.filter(v => ["serious", "critical"].includes(v.impact));
     return grave.map(v => `${v.id} at ${v.nodes[0].target}`);
 }"""
@@ -39,18 +40,17 @@ def faults(page, visits, fetched=()):
     page.route("**/*", answer)
     found, loaded, axe = [], None, Axe().axe_script
     for made in sorted(visits, key=_assets):
-        page.set_viewport_size(LAPTOP)
         if _assets(made) == loaded and not made.tree.xpath("//script"):
             page.evaluate(_SWAP, made.content.decode())
         else:
             page.goto(ORIGIN + made.url, wait_until="networkidle")
             page.evaluate(axe)
             loaded = _assets(made)
-        wrong = ["a table scrolls sideways on a laptop"] if page.evaluate(_SCROLLING_TABLES) else []
         page.set_viewport_size(PHONE)
-        if page.evaluate("document.documentElement.scrollWidth > innerWidth"):
-            wrong.append("the page scrolls sideways on a phone")
+        wrong = ["the page scrolls sideways on a phone"] if page.evaluate(_SCROLLING_PAGE) else []
         page.set_viewport_size(LAPTOP)
+        if page.evaluate(_SCROLLING_TABLES):
+            wrong.append("a table scrolls sideways on a laptop")
         found += [f"{made.url}: {fault}" for fault in wrong + page.evaluate(_AXE)]
     return found
 

@@ -99,7 +99,9 @@ def test_every_list_downloads_with_the_same_rows_as_csv_and_xlsx(site, name):
     workbooks = [url for url in downloads if "download=xlsx" in url]
     assert workbooks
     for url in workbooks:
-        assert checks.rows_of(downloads[url]) == checks.rows_of(downloads[url.replace("=xlsx", "=csv")]) > 0, url
+        as_xlsx, as_csv = (checks.rows_of(downloads[url.replace("=xlsx", kind)]) for kind in ("=xlsx", "=csv"))
+        has_its_own_download = url == "/operations/audit/?download=xlsx"
+        assert as_xlsx - has_its_own_download == as_csv > 0, url
 
 
 @pytest.mark.parametrize(

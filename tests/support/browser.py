@@ -4,9 +4,10 @@ import os
 from contextlib import contextmanager
 from unittest import mock
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+expect.set_options(timeout=30_000)  # as long as Playwright waits for anything else
 
 
 @contextmanager

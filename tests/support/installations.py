@@ -1,4 +1,4 @@
-"""Whole installations, each with stores of its own, whichever store the other tests are using."""
+"""Whole installations, each with stores of its own."""
 
 import fcntl
 import os

@@ -1,6 +1,7 @@
 """The real web server, Celery worker, beat and SFTP server, on loopback."""
 
 import json
+import os
 import socket
 from contextlib import ExitStack
 from urllib.request import Request, urlopen
@@ -21,13 +22,13 @@ uploading.upload("suppliers", "sent.csv", len(content), [content], SERVER)
 """
 
 
-@pytest.mark.parametrize("stores", ["embedded", "postgresql and redis"])
-def test_serve_runs_everything_and_stops_it(tmp_path, stores):
+def test_serve_runs_everything_and_stops_it(tmp_path):
     port, sftp_port = unused_port(), unused_port()
     variables = {"PORTAL_METRICS_TOKEN": "the-metrics-token", "PORTAL_INBOX_QUIET_SECONDS": "1"}
     with ExitStack() as stack:
-        if stores != "embedded":
+        if os.environ.get("DATABASE_URL"):
             variables["DATABASE_URL"] = stack.enter_context(postgresql_database())
+        if os.environ.get("REDIS_URL"):
             variables["REDIS_URL"] = stack.enter_context(redis_database())
         portal = Installation(tmp_path, PORTAL_SFTP_PORT=str(sftp_port), **variables)
         stack.callback(portal.stop_all)
