@@ -61,8 +61,12 @@ def _by_day(request: Request) -> Panel:
 
 @slots.HOME.add(roles.SUPPLIERS, market=ROI, order=10)
 def latest_export(request: Request) -> Panel:
-    files = collection.retained(request.scope).filter(type__in=["344", "345"]).order_by("-id")[:LATEST_FILES]
-    return Panel("exports/home_supplier.html", {"files": files, "form": LookUpForm()})
+    exported = collection.retained(request.scope).filter(type__in=["344", "345"])
+    files = list(exported.order_by("-id")[:LATEST_FILES])
+    context: dict[str, object] = {"files": files, "form": LookUpForm()}
+    if files and (of_the_day := exported.filter(dated=files[0].dated).count()) > LATEST_FILES:
+        context |= {"day": files[0].dated, "of_the_day": f"{of_the_day:,}"}
+    return Panel("exports/home_supplier.html", context)
 
 
 @slots.TODO.add(roles.ROI_READERS, market=ROI, order=10)

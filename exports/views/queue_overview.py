@@ -24,7 +24,12 @@ class Queue(NamedTuple):
 
 
 QUEUES = [
-    Queue("Held site-days", "exports:held-runs", queues.held_days, "A run would have deemed too many. Release it."),
+    Queue(
+        "Held site-days",
+        "exports:held-runs",
+        queues.held_days,
+        "A run would have deemed too many. Load their reads, or release them.",
+    ),
     Queue(
         "NC6 and NC7 forms waiting",
         "exports:forms",
@@ -53,6 +58,12 @@ QUEUES = [
         queues.held_back_reads,
         "Their 345 waits for a corrected read, or for you to accept it.",
         "?state=held",
+    ),
+    Queue(
+        "Rows set aside",
+        "intake:set-aside",
+        queues.rows_set_aside,
+        "Rows of meter-reads files that could not be read. The rest of each file was loaded.",
     ),
 ]
 

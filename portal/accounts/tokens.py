@@ -28,7 +28,7 @@ def issue(user: User, name: str, days: int, scope: Scope) -> str:
     secret = PREFIX + secrets.token_hex(32)
     expires_at = timezone.now() + timedelta(days=days)
     ApiToken.objects.create(user=user, name=name, sha256=_hash(secret), ending=secret[-4:], expires_at=expires_at)
-    audit.record(scope.actor, "Issued an API token", user.username, f"“{name}”, for {days} days")
+    audit.record(scope.actor, "Issued an API token", user.username, f"“{name}”, for {days} day{'s' * (days != 1)}")
     return secret
 
 

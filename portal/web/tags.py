@@ -1,5 +1,6 @@
 """Tags and filters that every template has."""
 
+import re
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -43,6 +44,19 @@ def show(value: Any) -> str:
     if isinstance(value, Decimal):
         return f"{value:,f}"
     return value if isinstance(value, str) else str(value)
+
+
+@register.filter
+def spoken_dates(text: str) -> str:
+    """For a sentence that commands print too, and so has ISO dates."""
+
+    def spoken(found: re.Match[str]) -> str:
+        try:
+            return clock.spoken(date.fromisoformat(found[0]))
+        except ValueError:
+            return found[0]
+
+    return re.sub(r"(?<= )\d{4}-\d\d-\d\d\b", spoken, text)
 
 
 @register.filter

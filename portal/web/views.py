@@ -3,6 +3,7 @@ from django.shortcuts import render
 
 from portal.accounts import roles
 from portal.accounts.access import Request, allow
+from portal.market import clock
 from portal.web import slots
 
 
@@ -11,6 +12,7 @@ def home(request: Request) -> HttpResponse:
     todos = sorted((todo for group in slots.TODO.fill(request) for todo in group), key=lambda todo: not todo.urgent)
     steps = slots.FIRST_STEPS.fill(request)
     context = {
+        "today": clock.today(),
         "first_steps": [] if all(step.is_done for step in steps) else steps,
         "todos": todos,
         "panels": slots.HOME.fill(request),

@@ -100,10 +100,12 @@ def unissued(request: Request, settlement_date: str) -> HttpResponseBase:
             Col("Why not", lambda row: _STATES.get(states.get(row.mprn, ""), _NOT_SEEN)),
         ],
         empty="Every site-day that is due on this date has been issued.",
+        search=["mprn"],
+        search_label="MPRN",
         filters=supplier_filter(request, ROI),
         enrich=add_states,
     ).response(
-        intro="This date cannot be settled until these are issued. Choose an MPRN for its full story.",
+        intro="A date can be settled only once all of its site-days are issued. Choose an MPRN for its full story.",
         back=("Settlement calendar", url("calendar", month=f"{day:%Y-%m}")),
         actions=_ways_to_issue(),
     )

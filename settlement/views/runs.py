@@ -54,6 +54,8 @@ def run_list(request: Request) -> HttpResponseBase:
         empty="No run has been drafted yet. The calendar shows when each month's draft is due."
         if is_staff
         else "None of your export has been settled yet. A run appears here once MRSO has approved it.",
+        search=["id"],
+        search_label="Run number",
         filters={
             "date": DayFilter(label="Covers the date", method=lambda rows, _, day: rows.filter(in_force(day))),
             "kind": choice_filter("Kind", "kind", Kind.choices),

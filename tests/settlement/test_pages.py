@@ -52,7 +52,7 @@ def test_a_stale_draft_says_why_and_can_be_drafted_again_or_discarded(ready, peo
     run = draft()
     reshuffle(ready)
     page = people.second_mrso.get(at(run))
-    assert "which sites count, or for whom, for 2025-06-02 to 2025-06-03" in words(page)
+    assert "which sites count, or for whom, for 2 June 2025 to 3 June 2025" in words(page)
     assert "Approve" not in words(page)
     assert b'value="2025-06-03"' in people.mrso.get(link(page, "Draft it again")).content
     assert "is discarded" in words(people.mrso.post(at(run, "discard"), follow=True))
@@ -67,6 +67,7 @@ def test_each_thing_that_blocks_a_run_links_to_where_it_is_mended(market, people
     job = market.work()
     assert job.state == "refused"
     page = people.mrso.get(job.link)
+    assert "due but not issued on 3 June 2025" in words(page)
     assert link(page, "Load loss factors") == "/loads/upload/loss-factors/"
     assert link(page, "Load supplier import") == "/loads/upload/supplier-import/"
     assert [row["State"] for row in listed(people.mrso, link(page, "Supplier units"))] == ["Not nominated"]
@@ -286,3 +287,4 @@ def test_after_a_daily_run_the_unissued_sites_are_those_it_left_and_those_regist
     run_exports(LAST + DAY)
     market.sites(site(C, "2024-01-01", **SMART))
     assert [int(row["MPRN"]) for row in listed(people.mrso, f"/settlement/calendar/unissued/{LAST}/")] == [B, C]
+    assert [int(row["MPRN"]) for row in listed(people.mrso, f"/settlement/calendar/unissued/{LAST}/?q={C}")] == [C]

@@ -92,3 +92,10 @@ def test_a_held_back_register_read_is_accepted_only_as_it_was_shown(market, peop
     run(june(20))
     assert sent_registers(market) == [(june(19), Decimal(20))]
     assert listed(people.esbn, f"{QUEUES}register-reads/?state=held") == []
+
+
+def test_rows_set_aside_are_counted_among_the_queues(market, people):
+    market.sites(site(MPRN, june(1), **SMART))
+    assert "Rows set aside None" in words(people.esbn.get(QUEUES))
+    load_reads(market, reads(june(19), ["1"] * 46 + ["n/a"] * 2))
+    assert "Rows set aside 2" in words(people.esbn.get(QUEUES))

@@ -64,3 +64,12 @@ def test_the_home_pages_say_how_today_stands(market, people, monkeypatch):
     staff = words(people.esbn.get("/"))
     assert "Today's run has not started" in staff
     assert "not collected after 7 days: 1" in staff
+
+
+def test_a_suppliers_home_page_says_when_it_shows_only_part_of_a_days_files(market, people, monkeypatch):
+    monkeypatch.setattr("exports.panels.LATEST_FILES", 1)
+    for n in range(2):
+        assert "only the last" not in words(people.owner.get("/"))
+        market.sites(site(MPRN + n, june(1), **ALWAYS_DEEMED))
+        run(june(20))
+    assert "You were sent 2 export files on 20 Jun 2025" in words(people.owner.get("/"))
