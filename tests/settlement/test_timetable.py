@@ -57,7 +57,7 @@ def test_mrso_is_told_of_a_blocked_month_and_the_schedule_tries_again(month, sch
     assert schedule(DUE) == schedule(DUE) == []
     (trouble,) = told()
     assert words(people.mrso.get("/")).count("June 2025") == 1
-    assert "There is no loss factor for 2025-06-27 to 2025-06-30." in words(people.mrso.get(trouble.url))
+    assert "There is no loss factor for 27 June 2025 to 30 June 2025." in words(people.mrso.get(trouble.url))
     support.load_factors(month)
     assert schedule(DUE + clock.DAY) == [("M+4", june(1), june(30))]
     assert not told()
