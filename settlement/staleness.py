@@ -22,7 +22,7 @@ from settlement.runs.register import Register, supplier_codes
 from settlement.runs.summing import Issued, column
 
 BATCH_SITES = 5_000
-GLANCE_SITE_DAYS = 5_000
+GLANCE_SITE_DAYS = 1_000
 _OF_DUE = attrgetter("day_one", "meter_wait_days", "meter_wait_from")
 """The terms that decide whether a day is due anything. The others only shape values, which are final."""
 Change = tuple[str, date]

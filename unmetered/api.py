@@ -97,6 +97,23 @@ class UnmeteredBillSerializer(serializers.Serializer):
     reversal = UnmeteredReversalSerializer(allow_null=True)
     lines = UnmeteredLineSerializer(many=True)
 
+    def to_representation(self, bill: Bill) -> dict[str, Any]:
+        """By hand, as its lines are."""
+        return {
+            "reference": bill.reference,
+            "mprn": str(bill.mprn),
+            "grouped_mprn": None if bill.grouped_mprn is None else str(bill.grouped_mprn),
+            "supplier_id": bill.supplier_id,
+            "duos_group": bill.duos_group,
+            "first_day": bill.first_day.isoformat(),
+            "last_day": bill.last_day.isoformat(),
+            "kwh": f"{bill.kwh:.3f}",
+            "charge_gbp": None if bill.pence is None else f"{bill.charge:.2f}",
+            "file_id": bill.file_id,
+            "reversal": self.fields["reversal"].to_representation(bill.reversal) if bill.is_reversed else None,
+            "lines": self.fields["lines"].to_representation(bill.lines),
+        }
+
 
 class MprnQuery(PageQuery):
     mprn = serializers.IntegerField(

@@ -8,7 +8,7 @@ from django.utils import timezone
 from portal.accounts.scope import Scoped
 from portal.market import clock
 from portal.market.parties import MARKETS, MPRN_RANGES, ROI
-from portal.register.facts import Facts
+from portal.register.facts import UNMETERED, Facts
 from portal.register.mec_field import MecField
 
 
@@ -101,7 +101,10 @@ class Period(OfMeterPoint):
     supplier_field = "supplier_id"
 
     class Meta:
-        indexes = [models.Index(fields=["supplier_id", "mprn"])]
+        indexes = [
+            models.Index(fields=["supplier_id", "mprn"]),
+            models.Index(fields=["mprn"], condition=Q(metering=UNMETERED), name="period_unmetered"),
+        ]
         constraints = [models.CheckConstraint(condition=Q(first_day__lte=F("last_day")), name="period_in_order")]
 
     @property

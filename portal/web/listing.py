@@ -19,17 +19,15 @@ from django.utils.text import slugify
 from portal.accounts.access import Request
 from portal.market import clock, spreadsheets
 from portal.store.bulk import batched
+from portal.web import paging
 from portal.web.downloads import attachment
 from portal.web.forms import DayField
 from portal.web.links import offered
+from portal.web.paging import COUNTED_ROWS, PAGE_ROWS
 from portal.web.tags import Badge, number, show
 
-PAGE_ROWS = 50
-COUNTED_ROWS = 10_000
-"""Counting further would cost more than the page."""
 MAX_XLSX_ROWS = 100_000
 DOWNLOAD_BATCH_ROWS = 500
-FAR_ROWS = 500
 
 
 @dataclass(frozen=True)
@@ -137,12 +135,8 @@ class Listing:
         asked = self.request.GET.get("page", "")
         page = max(int(asked), 1) if asked.isdecimal() and len(asked) < 8 else 1
         start = (page - 1) * PAGE_ROWS
-        rows = _slice(self.found, start, start + PAGE_ROWS + 1)
+        rows, total = paging.rows_and_total(self.found, start)
         more, rows = len(rows) > PAGE_ROWS, rows[:PAGE_ROWS]
-        total = start + len(rows)
-        if more:
-            found = self.found
-            total = found.order_by()[: COUNTED_ROWS + 1].count() if isinstance(found, QuerySet) else len(found)
         if self.enrich and rows:
             self.enrich(rows)
         return {
@@ -214,19 +208,6 @@ def _capped(rows: Iterator[Sequence[Any]]) -> Iterator[Sequence[Any]]:
     yield from islice(rows, MAX_XLSX_ROWS)
     if next(rows, None) is not None:
         yield [f"The workbook stops at {MAX_XLSX_ROWS:,} rows. Download the CSV for all of them."]
-
-
-def _slice(rows: Any, start: int, stop: int) -> list[Any]:
-    """A store works out the columns of every row that it skips. So where those are dear, it skips by key alone."""
-    if start >= FAR_ROWS and isinstance(rows, QuerySet) and _has_subqueries(rows):
-        return list(rows.filter(pk__in=list(rows.values_list("pk", flat=True)[start:stop])))
-    return list(rows[start:stop])
-
-
-def _has_subqueries(rows: QuerySet[Any]) -> bool:
-    query = rows.query
-    is_plain = not (query.group_by or query.distinct or query.combinator or rows.model._meta.is_composite_pk)
-    return is_plain and any(column.contains_subquery for column in query.annotation_select.values())
 
 
 def _matching(place: str | Callable[[str], Q], text: str) -> Q:

@@ -1,5 +1,5 @@
 from tests.support.market import body, site
-from unmetered.api import UnmeteredLineSerializer
+from unmetered.api import UnmeteredBillSerializer, UnmeteredLineSerializer
 
 BILLS, INVENTORY = "/api/v1/unmetered/bills/", "/api/v1/unmetered/inventory/"
 
@@ -25,6 +25,10 @@ def test_a_supplier_reads_its_bills_and_fetches_their_messages(lights, people):
         }
     ]
     assert list(lit["lines"][0]) == list(UnmeteredLineSerializer().fields)
+    assert list(lit) == list(UnmeteredBillSerializer().fields)
+    assert list(lit.values())[:7] == [
+        "U202504-81000000001-1", "81000000001", "81000000900", "N01", "T711", "2025-04-01", "2025-04-30"
+    ]  # fmt: skip
     assert (signs["charge_gbp"], signs["reversal"]) == (None, None)
     assert api.get(BILLS, {"reversed": "false"}).json()["results"] == [signs]
     assert api.get(f"{BILLS}{lit['reference']}/").json() == lit

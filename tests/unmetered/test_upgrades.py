@@ -13,7 +13,7 @@ def stored():
 
 def test_bills_and_files_from_before_their_indexes_are_whole_and_final_after_migrate(transactional_db, lights):
     try:
-        for app in ("unmetered", "delivery"):
+        for app in ("unmetered", "delivery", "register"):
             call_command("migrate", app, "0002_final_rows", verbosity=0)
         assert not is_migrated()
         lights.bill()

@@ -25,3 +25,11 @@ def test_a_far_page_of_worked_out_columns_has_the_rows_that_are_its_turn(db, rf,
     shown = Listing(rf.get(f"/?page={page}"), "Trail", rows, [Col("Did", "copy")], "").page
     assert [int(row.copy) for row, _ in shown["rows"]] == list(range(first, first - 50, -1))
     assert bool(shown["next"]) == more
+
+
+@pytest.mark.parametrize(("page", "numbers"), [(1, range(200, 150, -1)), (2, range(150, 100, -1)), (3, [100])])
+def test_a_search_pages_and_counts_only_what_it_finds(db, rf, page, numbers):
+    AuditEvent.unscoped.bulk_create(AuditEvent(actor="ab"[100 <= n <= 200], action=str(n)) for n in range(300))
+    rows = AuditEvent.unscoped.order_by("-id")
+    shown = Listing(rf.get(f"/?q=b&page={page}"), "Trail", rows, [Col("Did", "action")], "", search=["actor"]).page
+    assert ([int(row.action) for row, _ in shown["rows"]], shown["total"]) == (list(numbers), "101")
