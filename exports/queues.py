@@ -9,8 +9,6 @@ from exports import parameters
 from exports.models import Application, DoubtedRead, MeterDelay, OpenDay, Standing, UnmatchedReads
 from exports.rules import Doubt, Reason
 from portal.accounts.scope import Scope
-from portal.intake.models import Load, Problem
-from portal.intake.report import SET_ASIDE
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, ROI
 from portal.register.models import MeterPoint, Period, in_force
@@ -95,8 +93,3 @@ def held_back_reads(scope: Scope) -> QuerySet[DoubtedRead]:
 
 def waiting_forms(scope: Scope) -> QuerySet[Application]:
     return Application.objects.visible_to(scope).filter(state=Application.State.WAITING)
-
-
-def rows_set_aside(scope: Scope) -> QuerySet[Problem]:
-    loads = Load.objects.visible_to(scope).filter(rows_set_aside__gt=0, dealt_with_at=None)
-    return Problem.objects.filter(load__in=loads, severity=SET_ASIDE)

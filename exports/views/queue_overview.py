@@ -11,6 +11,7 @@ from exports import queues
 from portal.accounts import roles
 from portal.accounts.access import Request, allow
 from portal.accounts.scope import Scope
+from portal.intake.set_aside import rows_set_aside
 from portal.market.parties import ROI
 from portal.web.listing import COUNTED_ROWS
 
@@ -62,7 +63,7 @@ QUEUES = [
     Queue(
         "Rows set aside",
         "intake:set-aside",
-        queues.rows_set_aside,
+        rows_set_aside,
         "Rows of meter-reads files that could not be read. The rest of each file was loaded.",
     ),
 ]

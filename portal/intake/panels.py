@@ -3,14 +3,14 @@ from django.urls import reverse
 
 from portal.accounts import roles
 from portal.accounts.access import Request
-from portal.intake.models import Load
+from portal.intake.set_aside import loads_with_rows
 from portal.market.parties import ROI
 from portal.web.slots import TODO, Todo
 
 
 @TODO.add(roles.READERS, market=ROI, order=60)
 def rows_set_aside(request: Request) -> list[Todo]:
-    loads = Load.objects.visible_to(request.scope).filter(rows_set_aside__gt=0, dealt_with_at=None)
+    loads = loads_with_rows(request.scope)
     if not (rows := loads.aggregate(rows=Sum("rows_set_aside"))["rows"]):
         return []
     return [Todo(f"Rows set aside from loaded files: {rows:,}", reverse("intake:set-aside"))]

@@ -102,13 +102,11 @@ class Among(Lookup):
         column, params = self.process_lhs(compiler, connection)
         wanted = list(map(int, self.rhs))
         numbers = ",".join(map(str, wanted))
-        if connection.vendor == "sqlite":
-            return f"{column} IN (SELECT value FROM json_each(%s))", [*params, f"[{numbers}]"]
-        if len(wanted) < 2000:
-            return f"{column} = ANY(%s::bigint[])", [*params, f"{{{numbers}}}"]
+        if connection.vendor == "sqlite" or len(wanted) < 2000:
+            return _in_list(connection, column, params, numbers, "bigint")
         # For a long list PostgreSQL would read the whole table. The + 0 leaves it only the range to use an index for.
-        sql = f"({column} BETWEEN %s AND %s AND {column} + 0 = ANY(%s::bigint[]))"
-        return sql, [*params, min(wanted), max(wanted), *params, f"{{{numbers}}}"]
+        listed, its_params = _in_list(connection, f"{column} + 0", params, numbers, "bigint")
+        return f"({column} BETWEEN %s AND %s AND {listed})", [*params, min(wanted), max(wanted), *its_params]
 
 
 @DateField.register_lookup
@@ -121,6 +119,11 @@ class AmongDates(Lookup):
     def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
         column, params = self.process_lhs(compiler, connection)
         dates = ",".join(f'"{day.isoformat()}"' for day in self.rhs)
-        if connection.vendor == "sqlite":
-            return f"{column} IN (SELECT value FROM json_each(%s))", [*params, f"[{dates}]"]
-        return f"{column} = ANY(%s::date[])", [*params, f"{{{dates}}}"]
+        return _in_list(connection, column, params, dates, "date")
+
+
+def _in_list(connection: Any, column: str, params: Any, values: str, sql_type: str) -> tuple[str, list[Any]]:
+    """Sends some values, which are joined by commas, as one parameter."""
+    if connection.vendor == "sqlite":
+        return f"{column} IN (SELECT value FROM json_each(%s))", [*params, f"[{values}]"]
+    return f"{column} = ANY(%s::{sql_type}[])", [*params, f"{{{values}}}"]

@@ -12,8 +12,9 @@ from portal.accounts.access import Request, allow
 from portal.intake import kinds, limits, uploading
 from portal.intake.forms import DealtWithForm
 from portal.intake.marked_rows import marked_rows
-from portal.intake.models import Load, Problem
+from portal.intake.models import Load
 from portal.intake.report import FAULT, SET_ASIDE, WARNING
+from portal.intake.set_aside import rows_set_aside
 from portal.market.parties import ROI
 from portal.operations import audit
 from portal.web.downloads import attachment
@@ -146,16 +147,14 @@ def report(request: Request, load_id: int, ending: str) -> HttpResponseBase:
 
 @allow(roles.READERS, market=ROI)
 def set_aside(request: Request) -> HttpResponseBase:
-    loads = Load.objects.visible_to(request.scope).filter(rows_set_aside__gt=0)
-    if not request.GET.get("dealt"):
-        loads = loads.filter(dealt_with_at=None)
+    rows = rows_set_aside(request.scope, dealt_with_too=bool(request.GET.get("dealt")))
     shown = {"too": ("Include them", Q()), "only": ("Only them", Q(load__dealt_with_at__isnull=False))}
     dealt = case_filter("Rows dealt with", shown)
     dealt.extra["empty_label"] = "Leave them out"
     return Listing(
         request,
         "Rows set aside",
-        Problem.objects.filter(load__in=loads, severity=SET_ASIDE).select_related("load").order_by("-load_id", "id"),
+        rows.select_related("load").order_by("-load_id", "id"),
         [
             Col("File", "load.name", link=lambda problem: _page_of(problem.load)),
             Col("Received", "load.received_at"),
