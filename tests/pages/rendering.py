@@ -18,7 +18,7 @@ _SCROLLING_PAGE = "document.documentElement.scrollWidth > innerWidth"
 _SCROLLING_TABLES = "[...document.querySelectorAll('.table')].some(box => box.scrollWidth > box.clientWidth + 1)"
 _AXE = """async () => {
     document.querySelectorAll("tbody tr:nth-child(n+9)").forEach(row => row.remove());
-    const found = await axe.run({resultTypes: ["violations"], preload: false});
+    const found = await axe.run({resultTypes: ["violations"]});
     const grave = found.violations.filter(v => ["serious", "critical"].includes(v.impact));
     return grave.map(v => `${v.id} at ${v.nodes[0].target}`);
 }"""

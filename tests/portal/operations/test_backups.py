@@ -20,7 +20,7 @@ from django.core.management import call_command
 from portal.demo import market
 from portal.operations.models import Job
 call_command("migrate", verbosity=0)
-market.fill(sites=40, days=10)
+market.fill(sites=120, days=10)
 Job.unscoped.create(pk=5000, name="gone").delete()
 """
 
@@ -38,29 +38,30 @@ def test_a_market_survives_back_up_on_sqlite_and_on_postgresql_its_move_and_back
     (source.folder / "sftp-host-key").write_text("a host key")
     expected = fingerprint(source)
     assert expected["is_final"]
-    assert expected["tables"]["exports_siteday"][0] > 200
+    assert expected["tables"]["exports_siteday"][0] > 500
     assert not any(faults for _, faults in expected["verified"].values())
     of_sqlite = source.ok("backup", tmp_path / "of-sqlite").splitlines()[-1]
     if os.environ.get("DATABASE_URL"):
-        assert _moved_and_restored(of_sqlite, tmp_path) == expected
+        _check_move_and_restore(of_sqlite, tmp_path, expected)
     else:
         restored = Installation(tmp_path / "restored")
         restored.ok("restore", of_sqlite)
         assert fingerprint(restored) == expected
 
 
-def _moved_and_restored(of_sqlite, tmp_path):
+def _check_move_and_restore(of_sqlite, tmp_path, expected):
     with postgresql_database() as first_url, postgresql_database() as second_url:
         moved = Installation(tmp_path / "moved", DATABASE_URL=first_url)
         killed = moved.killed("portal.operations.backups.moving:_copy_table", 9, "restore", of_sqlite)
         assert killed.returncode == -9
         moved.ok("restore", of_sqlite)
+        assert fingerprint(moved) == expected
         with psycopg.connect(first_url) as store:
             assert store.execute("SELECT nextval('operations_job_id_seq')").fetchone() == (5001,)
         moved.ok("backup", tmp_path / "of-postgresql")
         again = Installation(tmp_path / "again", DATABASE_URL=second_url)
         again.ok("restore", tmp_path / "of-postgresql")
-        return fingerprint(again)
+        assert fingerprint(again) == expected
 
 
 @pytest.fixture
