@@ -226,6 +226,11 @@ class SiteLine(OfSupplierInRun):
 
     class Meta:
         abstract = True
+        indexes = [
+            models.Index(
+                fields=["run", "mprn", "supplier_id", "cause", "settlement_date", "sum_w"], name="%(class)s_by_site"
+            )
+        ]
 
 
 class Adjustment(SiteLine):
@@ -234,6 +239,26 @@ class Adjustment(SiteLine):
 
 class Difference(SiteLine):
     """A site-day that a supplier was settled for in the previous run and is not in this one, or the reverse."""
+
+
+class Subtotal(OfSupplierInRun):
+    """A supplier's site lines of one cause on a date, summed as they are written so that no page need read them all."""
+
+    pk = models.CompositePrimaryKey("run", "settlement_date", "supplier_id", "cause")
+    cause = models.CharField(max_length=12)
+    site_days = models.IntegerField()
+    sum_w = models.BigIntegerField()
+
+    class Meta:
+        abstract = True
+
+
+class AdjustmentSubtotal(Subtotal):
+    pass
+
+
+class DifferenceSubtotal(Subtotal):
+    pass
 
 
 class Approval(models.Model):

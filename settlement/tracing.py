@@ -12,7 +12,7 @@ from exports import intervals
 from exports.models import SiteDay
 from portal.web.tags import number
 from settlement import dates, rules
-from settlement.models import Adjustment, Day, Difference, Message, Run, SupplierDay
+from settlement.models import Adjustment, Day, Message, Run, Subtotal, SupplierDay
 from settlement.rules import Cause
 
 _ZERO = Decimal(0)
@@ -104,8 +104,8 @@ def sites(row: SupplierDay) -> QuerySet[SiteDay]:
         run_id=row.run_id, settlement_date=row.settlement_date, supplier_id=row.supplier_id
     )
     gained, lost = lines.filter(cause=Cause.MOVED_IN).values("mprn"), lines.exclude(cause=Cause.MOVED_IN).values("mprn")
-    seen = SiteDay.unscoped.filter(read_date=row.settlement_date, consignment_id__in=day.consignments)
-    return seen.filter(Q(supplier_id=row.supplier_id) & ~Q(mprn__in=lost) | Q(mprn__in=gained)).order_by("mprn")
+    theirs = SiteDay.unscoped.filter(Q(supplier_id=row.supplier_id) & ~Q(mprn__in=lost) | Q(mprn__in=gained))
+    return theirs.filter(read_date=row.settlement_date, consignment_id__in=day.consignments).order_by("mprn")
 
 
 class Step(NamedTuple):
@@ -117,8 +117,9 @@ class Step(NamedTuple):
 
 
 def steps(lines: QuerySet[Any]) -> list[Step]:
-    """Adjustments or differences, by cause."""
-    found = {cause: rest for cause, *rest in lines.values_list("cause").annotate(Count("mprn"), Sum("sum_w"))}
+    """Adjustments or differences, by cause. Their subtotals give the same steps, and are far fewer to read."""
+    site_days = Sum("site_days") if issubclass(lines.model, Subtotal) else Count("mprn")
+    found = {cause: rest for cause, *rest in lines.values_list("cause").annotate(site_days, Sum("sum_w"))}
     return [
         Step(cause, found[cause][0] * (1 if cause.adds else -1), intervals.kwh(found[cause][1]))
         for cause in Cause
@@ -139,7 +140,7 @@ class Bridge(NamedTuple):
         return self.end.kwh - self.start_kwh - sum(step.kwh for step in self.steps)
 
 
-def reconciliation(totals: Totals, adjustments: QuerySet[Adjustment]) -> Bridge:
+def reconciliation(totals: Totals, adjustments: QuerySet[Any]) -> Bridge:
     return Bridge(totals.issued_days, intervals.kwh(totals.issued_w), steps(adjustments), totals)
 
 
@@ -163,7 +164,7 @@ class Comparison(NamedTuple):
 
 
 def comparison(
-    run: Run, of_any_run: QuerySet[SupplierDay], differences: QuerySet[Difference], span: dates.Span
+    run: Run, of_any_run: QuerySet[SupplierDay], differences: QuerySet[Any], span: dates.Span
 ) -> Comparison | None:
     compared = Day.objects.filter(run=run, settlement_date__range=span, previous__isnull=False)
     days = list(compared.defer("consignments"))

@@ -1,6 +1,6 @@
 """Turns summed parts and the other inputs into a run's rows, in its caller's transaction."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
@@ -11,26 +11,58 @@ from portal.register.models import Supplier
 from portal.store import bulk
 from settlement import dates, rules
 from settlement.inputs import Inputs
-from settlement.models import Adjustment, ApprovedDay, Day, Difference, Run, SupplierDay
+from settlement.models import (
+    Adjustment,
+    AdjustmentSubtotal,
+    ApprovedDay,
+    Day,
+    Difference,
+    DifferenceSubtotal,
+    Run,
+    SiteLine,
+    Subtotal,
+    SupplierDay,
+)
 from settlement.runs.blockers import Blocked, Blockers, Lack
 from settlement.runs.parts import Summed
-from settlement.runs.summing import FIGURES, Found
+from settlement.runs.summing import FIGURES, Found, Line
 
 _LINE = ["run_id", "settlement_date", "mprn", "supplier_id", "cause", "sum_w"]
+_SUBTOTAL = ["run_id", "settlement_date", "supplier_id", "cause", "site_days", "sum_w"]
+
+
+class _Lines:
+    """Writes site lines as they come, and their subtotals at the end."""
+
+    def __init__(self, run: Run, model: type[SiteLine], subtotal: type[Subtotal]) -> None:
+        self._run_id, self._model, self._subtotal = run.pk, model, subtotal
+        self._site_days: Counter[tuple[date, str, str]] = Counter()
+        self._sum_w: Counter[tuple[date, str, str]] = Counter()
+
+    def write(self, day: date, lines: list[Line]) -> None:
+        if lines:
+            bulk.insert(self._model, _LINE, ((self._run_id, day, *line) for line in lines))
+        for _, supplier_id, cause, sum_w in lines:
+            self._site_days[day, supplier_id, cause] += 1
+            self._sum_w[day, supplier_id, cause] += sum_w
+
+    def write_subtotals(self) -> None:
+        rows = ((self._run_id, *key, days, self._sum_w[key]) for key, days in self._site_days.items())
+        bulk.insert(self._subtotal, _SUBTOTAL, rows)
 
 
 def write(run: Run, summed: Summed) -> None:
     """Raises Blocked, with every cause, if anything is missing."""
     blockers = Blockers()
+    adjustments, differences = _Lines(run, Adjustment, AdjustmentSubtotal), _Lines(run, Difference, DifferenceSubtotal)
     for month in dates.by_month(*run.days):
         totals: dict[date, Found] = defaultdict(Found)
         differing: dict[date, set[str]] = defaultdict(set)
         for day, found in summed.findings(month):
             totals[day].add_totals(found)
             differing[day].update(line[1] for line in found.differences)
-            for model, lines in ((Adjustment, found.adjustments), (Difference, found.differences)):
-                if lines:
-                    bulk.insert(model, _LINE, ((run.pk, day, *line) for line in lines))
+            adjustments.write(day, found.adjustments)
+            differences.write(day, found.differences)
         inputs, previous_runs = Inputs(month), ApprovedDay.latest_runs(month, summed.last_approved_day_id)
         for day in clock.days(*month):
             found = totals[day]
@@ -49,6 +81,8 @@ def write(run: Run, summed: Summed) -> None:
             )
     if blockers:
         raise Blocked(run.period, blockers.listed())
+    adjustments.write_subtotals()
+    differences.write_subtotals()
 
 
 def _supplier_days(

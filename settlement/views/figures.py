@@ -23,7 +23,7 @@ from portal.web.slots import Panel
 from portal.web.tags import Badge, number
 from settlement import dates, rules, staleness, tracing
 from settlement.dates import Span
-from settlement.models import Adjustment, ApprovedDay, Day, Difference, Message, Run, SupplierDay
+from settlement.models import AdjustmentSubtotal, ApprovedDay, Day, DifferenceSubtotal, Message, Run, SupplierDay
 from settlement.tracing import Totals
 from settlement.views.finding import date_or_404, for_all, new_run_url, run_or_404, state_badge, url
 
@@ -40,8 +40,8 @@ _TOTALS = [
 def _explained(request: Request, run: Run, totals: Totals, span: Span, supplier_id: str = "") -> dict[str, Any]:
     """What every level shows: its totals, how they follow from the 344s, and how they differ from the run before."""
     scope, whose = request.scope, Q(supplier_id=supplier_id) if supplier_id else Q()
-    adjustments = Adjustment.objects.visible_to(scope).filter(whose, run=run, settlement_date__range=span)
-    rows, differences = SupplierDay.objects.visible_to(scope), Difference.objects.visible_to(scope)
+    adjustments = AdjustmentSubtotal.objects.visible_to(scope).filter(whose, run=run, settlement_date__range=span)
+    rows, differences = SupplierDay.objects.visible_to(scope), DifferenceSubtotal.objects.visible_to(scope)
     asked = {"supplier": supplier_id} | ({} if span == run.days else {"from": span[0], "to": span[1]})
     comparison = tracing.comparison(run, rows.filter(whose), differences.filter(whose), span)
     standing = set(ApprovedDay.latest_runs(span).values()) - {run.pk} if run.is_approved else set()

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from exports.runs import planning
 from settlement import tracing
-from settlement.models import Adjustment, Difference, SupplierDay
+from settlement.models import Adjustment, AdjustmentSubtotal, Difference, DifferenceSubtotal, SupplierDay
 from tests.exports.support import AUTUMN, DAY, SMART, SPRING, june, labels, load_reads, reads, sent_days
 from tests.settlement import support
 from tests.settlement.support import A, kwh, sent, settle
@@ -101,6 +101,9 @@ def check_trace(run, supplier, counted, first_issued):
     assert (totals.kwh, bridge.unexplained_kwh) == (sum(sum(one.kw) for one in counted) / 2, 0)
     traced = [(row.settlement_date, one.mprn) for row in rows.filter(run=run) for one in tracing.sites(row)]
     assert sorted(traced) == sorted((one.day, one.mprn) for one in counted)
+    for models in ((Adjustment, AdjustmentSubtotal), (Difference, DifferenceSubtotal)):
+        lines, subtotals = (model.unscoped.filter(run=run, supplier_id=supplier) for model in models)
+        assert tracing.steps(subtotals) == tracing.steps(lines)
     if run.kind == "M+13":
         compared = tracing.comparison(run, rows, Difference.unscoped.filter(supplier_id=supplier), run.days)
         assert compared.bridge.unexplained_kwh == 0

@@ -221,6 +221,8 @@ def test_the_database_refuses_to_alter_an_approved_run(ready):
         "supplierday": "watts = '[]'",
         "adjustment": "sum_w = 0",
         "difference": "sum_w = 0",
+        "adjustmentsubtotal": "sum_w = 0",
+        "differencesubtotal": "sum_w = 0",
         "approval": "approver = 'x'",
         "approvedday": "kind = 'adhoc'",
         "message": "supplier_day_id = supplier_day_id",
