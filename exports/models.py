@@ -151,7 +151,10 @@ class OpenDay(OfSiteDay):
     """The run that held it."""
 
     class Meta:
-        indexes = [models.Index(fields=["run", "read_date"], condition=Q(state="held"), name="open_day_held")]
+        indexes = [
+            models.Index(fields=["run", "read_date"], condition=Q(state="held"), name="open_day_held"),
+            models.Index(fields=["read_date"], condition=Q(state="register"), name="open_day_register"),
+        ]
 
 
 class Recheck(models.Model):

@@ -1,12 +1,12 @@
 """What exports adds to the home page, a meter point's page and the preview of a change."""
 
-from django.db.models import Count, Sum
+from django.db.models import Sum
 from django.urls import reverse
 
 from exports import effects, queues
 from exports.explaining.days import Site
 from exports.forms import LookUpForm, yesterday
-from exports.models import Application, MeterDelay, OpenDay, Run, Tally
+from exports.models import Application, MeterDelay, Run, Tally
 from exports.runs.carrying_out import summary
 from exports.views import calendars
 from exports.views.queue_overview import size
@@ -49,12 +49,11 @@ def _by_day(request: Request) -> Panel:
     days = list(clock.days(clock.today() - clock.DAY * CHARTED_DAYS, yesterday()))
     tallies = Tally.objects.visible_to(request.scope).filter(read_date__gte=days[0]).values_list("read_date")
     issued = {day: counts for day, *counts in tallies.annotate(Sum("actual"), Sum("deemed"))}
-    unissued = OpenDay.objects.visible_to(request.scope).exclude(state=OpenDay.State.REGISTER_CAME)
-    waiting = dict(unissued.filter(read_date__gte=days[0]).values_list("read_date").annotate(Count("mprn")))
+    waiting = queues.unissued_by_day(request.scope, days[0])
     series = [
         charts.Series("Actual", [issued.get(day, (0, 0))[0] for day in days], "a"),
         charts.Series("Deemed", [issued.get(day, (0, 0))[1] for day in days], "b"),
-        charts.Series("Waiting or held", [waiting.get(day, 0) for day in days], "c"),
+        charts.Series("Waiting or held", [waiting[day] for day in days], "c"),
     ]
     return charts.bar_chart("Export by read date", [f"{day.day} {day:%b}" for day in days], series, "sites")
 

@@ -1,5 +1,6 @@
 """What is in each of staff's queues today. The lists, their overview and the home page all count these."""
 
+from collections import Counter
 from datetime import date
 from typing import Any
 
@@ -58,6 +59,19 @@ def awaiting_data(scope: Scope) -> QuerySet[OpenDay]:
 
 def held_days(scope: Scope) -> QuerySet[OpenDay]:
     return OpenDay.objects.visible_to(scope).filter(state=OpenDay.State.HELD).order_by("read_date", "mprn")
+
+
+def unissued_by_day(scope: Scope, since: date) -> Counter[date]:
+    """How many site-days wait or are held: all that are open, less those that are open only for a register read.
+
+    Indexes alone give both counts, where leaving one state out would read every row of a day that is held.
+    """
+    open_days = OpenDay.objects.visible_to(scope).filter(read_date__gte=since)
+    every, for_register = (
+        Counter(dict(rows.values_list("read_date").annotate(days=Count("*"))))
+        for rows in (open_days, open_days.filter(state=OpenDay.State.REGISTER_CAME))
+    )
+    return every - for_register
 
 
 def held_runs(scope: Scope) -> Any:

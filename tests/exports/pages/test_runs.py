@@ -2,7 +2,7 @@ from django.urls import reverse
 
 from exports.models import Run
 from portal.operations.models import Job
-from tests.exports.support import MPRN, SMART, june, load_reads, reads, run, statuses
+from tests.exports.support import MPRN, SMART, june, load_reads, reads, register, run, statuses
 from tests.support.market import site
 from tests.support.pages import listed, set_today, words
 
@@ -52,6 +52,7 @@ def test_the_home_pages_say_how_today_stands(market, people, monkeypatch):
     )
     load_reads(market, reads(june(19)) + reads(june(19), mprn=MPRN + 1))
     run(june(20))
+    load_reads(market, register(june(19), "100"))  # its 345 is now owed, but the day is not waiting
     staff, supplier = words(people.esbn.get("/")), words(people.owner.get("/"))
     assert "Today's run is done" in staff
     assert "19 Jun 2 1 3" in staff
