@@ -6,7 +6,7 @@ from datetime import date
 from operator import attrgetter, itemgetter
 from typing import Any
 
-from django.db.models import F, Q, Sum
+from django.db.models import F, Q, QuerySet, Sum
 
 from exports import parameters as export_parameters
 from exports.models import SiteDay, Standing, Tally
@@ -23,6 +23,7 @@ from settlement.runs.summing import Issued, column
 
 BATCH_SITES = 5_000
 GLANCE_SITE_DAYS = 1_000
+GLANCE_ENTRIES = 1_500
 _OF_DUE = attrgetter("day_one", "meter_wait_days", "meter_wait_from")
 """The terms that decide whether a day is due anything. The others only shape values, which are final."""
 Change = tuple[str, date]
@@ -31,7 +32,7 @@ Change = tuple[str, date]
 def changes(run: Run, *, glance: bool = False) -> list[str]:
     """A sentence for each input that differs. An empty list means that a new draft would have the same figures.
 
-    A glance, for a page, looks at only some of the changed sites where there are many, so it can miss a change.
+    A glance, for a page, looks at only the latest changed sites where there are many, so it can miss a change.
     """
     found: dict[str, list[date]] = defaultdict(list)
     suspects = _suspect_sites(run, GLANCE_SITE_DAYS // clock.day_count(*run.days) if glance else None)
@@ -77,9 +78,18 @@ def _suspect_sites(run: Run, most: int | None) -> list[int]:
         sites: Any = Standing.unscoped.filter(in_force(*run.days))
     else:
         since = Entry.unscoped.filter(change_id__gt=run.register_revision)
-        sites = since.filter(effective_from__lte=run.last_day)
+        sites = since.filter(effective_from__lte=run.last_day).order_by("-change_id")
+    if most is not None:
+        return sorted(_first_exporting(sites, most))
     first, last = MPRN_RANGES[ROI]  # not in the query, where it would draw the planner to the wrong index
-    return sorted({mprn for mprn in sites.values_list("mprn", flat=True)[:most] if first <= mprn <= last})
+    return sorted({mprn for mprn in sites.values_list("mprn", flat=True) if first <= mprn <= last})
+
+
+def _first_exporting(sites: QuerySet[Any], most: int) -> list[int]:
+    """A site that has never had an MEC changes no figure, so it does not use up a glance."""
+    mprns = dict.fromkeys(sites.values_list("mprn", flat=True)[:GLANCE_ENTRIES])
+    exporting = set(Standing.unscoped.filter(mprn__among=list(mprns)).values_list("mprn", flat=True))
+    return [mprn for mprn in mprns if mprn in exporting][:most]
 
 
 def _of_register(run: Run, month: Span, suspects: list[int]) -> Iterator[Change]:

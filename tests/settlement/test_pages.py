@@ -265,6 +265,17 @@ def test_a_page_only_glances_at_many_changed_sites_and_approval_checks_them_all(
     assert not ready.new_files("SEMO")
 
 
+@pytest.mark.parametrize("other", [81_000_000_001, NEW])
+def test_a_glance_is_spent_on_the_latest_changes_to_sites_that_export(ready, people, monkeypatch, other):
+    run = draft()
+    monkeypatch.setattr(staleness, "GLANCE_SITE_DAYS", 6)  # two sites
+    ready.sites(site(A, FIRST, DUoS_Group="DG2"), site(B, FIRST, DUoS_Group="DG2"))
+    ready.sites(site(D, LAST, Supplier="S01"))
+    ready.sites(*(site(C, day, DUoS_Group=f"DG{n}") for n, day in enumerate((FIRST, june(2), LAST), 2)))
+    ready.sites(*(site(other + n, FIRST, Energised="Y") for n in range(3)))
+    assert "which sites count, or for whom, for 3 June 2025" in words(people.second_mrso.get(at(run)))
+
+
 def test_the_unissued_sites_of_a_date_are_those_due_something(ready, people):
     legacy = {"Supplier": "S02", "MEC": "4"}
     ready.sites(
