@@ -10,7 +10,7 @@ from urllib.parse import parse_qs, urlencode, urljoin, urlsplit
 
 from lxml import html
 
-from benchmarks.busy_month import FIRST_MPRN
+from benchmarks import filters
 from benchmarks.faults import time_travel
 
 USERS = ("admin", "supplier", "nie", "ni-supplier")
@@ -71,7 +71,9 @@ class Visitor:
                     if _kind(link) not in seen:
                         seen.add(_kind(link))
                         waiting.append(link)
-                waiting += [link for link in _filtered(url, page) if link not in waiting]
+                waiting += [link for link in filters.of_page(url, page) if link not in waiting]
+            elif url in starts and _is_call(url):
+                waiting += filters.of_call(url)
         return found
 
 
@@ -92,17 +94,6 @@ def _links(url: str, page: Any) -> Iterator[str]:
         link = urljoin(url, href).partition("#")[0]
         if link.startswith("/") and not link.startswith(("//", "/static/", "/admin/")):
             yield link
-
-
-def _filtered(url: str, page: Any) -> Iterator[str]:
-    for form in page.xpath("//form[@role='search'][not(@action)]"):
-        for choice in form.xpath(".//select"):
-            values = [value for value in choice.value_options if value]
-            yield from (f"{url}?{urlencode({choice.name: value})}" for value in dict.fromkeys(values[:1] + values[-1:]))
-        if form.xpath(".//input[@name='q']"):
-            yield f"{url}?q={FIRST_MPRN + 50_004}"
-        if page.xpath("//a[@rel='next']"):
-            yield f"{url}?page=200"
 
 
 def measure(repeats: int) -> dict[str, Any]:

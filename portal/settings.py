@@ -163,7 +163,7 @@ REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": ["portal.api.guards.BearerToken"],
     "DEFAULT_THROTTLE_CLASSES": ["portal.api.guards.CallsAMinute"],
     "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAuthenticated"],
-    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_RENDERER_CLASSES": ["portal.api.formats.JsonRenderer"],
     "DEFAULT_PARSER_CLASSES": ["portal.api.formats.JsonParser"],
     "DEFAULT_CONTENT_NEGOTIATION_CLASS": "portal.api.formats.AlwaysJson",
     "UNICODE_JSON": False,  # an error may quote input that UTF-8 cannot hold

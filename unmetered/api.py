@@ -55,26 +55,30 @@ class UnmeteredLineSerializer(serializers.Serializer):
 
     def to_representation(self, line: Line | list[str]) -> dict[str, Any]:
         """Takes a line as its bill stores it, too. A page has thousands, too many to unpack and go by the fields."""
-        code, calendar, first_day, last_day, installed, billing, number, hours, kwh = map(str, line)
-        return {
-            "type_code": code,
-            "calendar": calendar,
-            "first_day": first_day,
-            "last_day": last_day,
-            "installed_watts": _three_places(installed),
-            "billing_watts": _three_places(billing),
-            "count": int(number),
-            "burning_hours": _three_places(hours),
-            "kwh": f"{Decimal(kwh):.3f}",
-        }
+        code, calendar, first_day, last_day, installed, billing, number, hours, kwh = line
+        shown = _one_item(code, calendar, first_day, last_day, installed, billing, hours).copy()
+        shown["count"], shown["kwh"] = int(number), f"{Decimal(kwh):.3f}"
+        return shown
 
     def get_burning_hours(self, line: Line) -> str:
         return fixed(line.hours)
 
 
 @lru_cache(maxsize=4096)
-def _three_places(exact: str) -> str:
-    return fixed(Fraction(exact))
+def _one_item(code: str, calendar: str, *period_and_figures: Any) -> dict[str, Any]:
+    """What all lines of a type and calendar share in a period."""
+    first_day, last_day, installed, billing, hours = period_and_figures
+    return {
+        "type_code": code,
+        "calendar": calendar,
+        "first_day": str(first_day),
+        "last_day": str(last_day),
+        "installed_watts": fixed(Fraction(installed)),
+        "billing_watts": fixed(Fraction(billing)),
+        "count": None,
+        "burning_hours": fixed(Fraction(hours)),
+        "kwh": None,
+    }
 
 
 class UnmeteredReversalSerializer(serializers.Serializer):

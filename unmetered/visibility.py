@@ -9,7 +9,7 @@ from django.db.models.functions import Greatest, Least
 from portal.accounts.scope import Scope
 from portal.market.parties import MPRN_RANGES, NI
 from portal.register.facts import UNMETERED
-from portal.register.models import Period
+from portal.register.models import Period, in_force
 from unmetered.models import InventoryRow
 
 
@@ -30,4 +30,5 @@ def rows_seen(scope: Scope) -> QuerySet[Any]:
 
 
 def rows_on(rows: QuerySet[Any], day: date) -> QuerySet[Any]:
-    return rows.filter(since__lte=day, until__gte=day, count__gt=0)
+    """The row's own days come first, since a supplier's `since` and `until` cost a query for each row."""
+    return rows.filter(in_force(day)).filter(since__lte=day, until__gte=day, count__gt=0)

@@ -1,10 +1,13 @@
 """JSON, in and out."""
 
+from contextlib import suppress
 from typing import Any
 
+import orjson
 from rest_framework.exceptions import ParseError
 from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.parsers import JSONParser
+from rest_framework.renderers import JSONRenderer
 
 
 class AlwaysJson(DefaultContentNegotiation):
@@ -20,3 +23,13 @@ class JsonParser(JSONParser):
             return super().parse(stream, media_type, parser_context)
         except RecursionError:
             raise ParseError("The JSON is nested too deeply.") from None
+
+
+class JsonRenderer(JSONRenderer):
+    """orjson writes plain values in ASCII, several times as fast. Anything else is left to the usual renderer."""
+
+    def render(self, data: Any, accepted_media_type: Any = None, renderer_context: Any = None) -> Any:
+        with suppress(orjson.JSONEncodeError):
+            if data is not None and (text := orjson.dumps(data, option=orjson.OPT_PASSTHROUGH_DATETIME)).isascii():
+                return text
+        return super().render(data, accepted_media_type, renderer_context)

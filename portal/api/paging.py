@@ -67,7 +67,8 @@ def paged(
         cursor = _JOINT.join(str(last[name] if isinstance(last, dict) else getattr(last, name)) for name in key)
         if enrich:
             enrich(page)
-    results = row(page, many=True, context={"request": request}).data
+    # A serializer refers to itself, so one that was given the page would hold it until garbage is next collected.
+    results = list(map(row(context={"request": request}).to_representation, page))
     return Response({"results": results, "cursor": cursor, "more": len(found) > limit})
 
 

@@ -36,6 +36,13 @@ def test_a_supplier_reads_its_bills_and_fetches_their_messages(lights, people):
     assert len(api.get("/api/v1/files/", {"type": "UNMETERED"}).json()["results"]) == 2
 
 
+def test_lines_of_one_type_keep_their_own_counts():
+    counts = ("100", "1863"), ("1", "18.63")
+    stored = [["SOX55", "Dusk", "2025-04-01", "2025-04-30", "55", "69", n, "270", kwh] for n, kwh in counts]
+    shown = UnmeteredLineSerializer(stored, many=True).data
+    assert [(line["count"], line["kwh"]) for line in shown] == [(100, "1863.000"), (1, "18.630")]
+
+
 def test_an_inventory_stops_where_the_supplier_did(market, lights, people):
     market.sites(site(lights.FIRST, "2025-04-11", Supplier="N02"))
     (row,) = people.ni_owner.api.get(INVENTORY, {"mprn": lights.FIRST}).json()["results"]
