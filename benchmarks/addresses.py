@@ -15,7 +15,7 @@ from portal.delivery.models import IssuedFile
 from portal.intake.models import Load
 from portal.market import clock
 from settlement import models as settlement
-from unmetered.models import Bill
+from unmetered.models import Bill, InventoryRow
 
 SITE = FIRST_MPRN + 3
 """A metered site of S01, which came to it from another supplier."""
@@ -54,6 +54,7 @@ def _of_processes() -> list[str]:
         reverse("cssp:invoice", args=[waiting]),
         reverse("api:cssp-window", args=["S01"]),
         reverse("unmetered:month", args=[Bill.unscoped.latest("id").month]),
+        f"{reverse('api:unmetered-inventory')}?limit=1000&cursor={InventoryRow.unscoped.count() * 5 // 6}",
         reverse("api:unmetered-bill", args=[Bill.unscoped.filter(supplier_id="N01").latest("id").reference]),
     ]
 

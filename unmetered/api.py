@@ -23,6 +23,8 @@ from unmetered import months, visibility
 from unmetered.models import Bill
 from unmetered.rules import Line
 
+REACHES = (4_000, 24_000)
+
 
 def _quantity(places: int | None, **kwargs: Any) -> serializers.DecimalField:
     return serializers.DecimalField(max_digits=None, decimal_places=places, **kwargs)
@@ -155,7 +157,9 @@ class InventoryList(UnmeteredView):
             rows = rows.filter(mprn=asked["mprn"])
         if "on" in asked:
             rows = visibility.rows_on(rows, asked["on"])
-        return paged(request, rows, InventoryRowSerializer)
+        # PostgreSQL expects a hundredth of a large supplier's rows, so it would join and sort them all for each page.
+        rows = rows.select_related(None).prefetch_related("item_type")
+        return paged(request, rows, InventoryRowSerializer, reaches=() if "mprn" in asked else REACHES)
 
 
 class BillList(UnmeteredView):

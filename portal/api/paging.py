@@ -51,16 +51,21 @@ def paged(
     *,
     key: Sequence[str] = ("id",),
     enrich: Callable[[list[Any]], Any] | None = None,
+    reaches: Sequence[int] = (),
 ) -> Response:
     """The rows after the request's cursor, in the order of `key`: number or date fields that are unique together.
 
     `enrich` adds to the page's rows whatever the serializer needs, so that no row makes a query of its own.
+    `reaches` are how many IDs after the cursor to try first, for a query whose every row the store would sort.
     """
     asked = query(request, PageQuery)
     cursor, limit = asked.get("cursor", ""), asked["limit"]
     if cursor:
         rows = rows.filter(_after(rows, key, cursor))
-    found = list(rows.order_by(*key)[: limit + 1])
+    for within in (*(rows.filter(id__lte=int(cursor or 0) + reach) for reach in reaches), rows):
+        found = list(within.order_by(*key)[: limit + 1])
+        if len(found) > limit:
+            break
     page = found[:limit]
     if page:
         last = page[-1]

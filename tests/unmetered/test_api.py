@@ -1,3 +1,5 @@
+import pytest
+
 from tests.support.market import body, site
 from unmetered.api import UnmeteredBillSerializer, UnmeteredLineSerializer
 
@@ -49,6 +51,17 @@ def test_an_inventory_stops_where_the_supplier_did(market, lights, people):
     assert (row["effective_from"], row["until"], row["count"]) == ("2024-01-01", "2025-04-10", 100)
     assert people.ni_outsider.api.get(INVENTORY, {"on": "2025-04-10"}).json()["results"] == []
     assert people.ni_outsider.api.get(INVENTORY, {"on": "2025-04-11"}).json()["results"][0]["until"] is None
+
+
+@pytest.mark.parametrize("reaches", [(1,), (1, 2, 3), (10**9,)])
+def test_paging_an_inventory_gives_each_row_once_however_far_apart_they_are(lights, people, monkeypatch, reaches):
+    monkeypatch.setattr("unmetered.api.REACHES", reaches)
+    lights.inventory(*([lights.FIRST, f"2025-0{month}-01", "SOX55", "Dusk", month, "Y"] for month in (3, 4, 5)))
+    counts, page = [], {"cursor": "", "more": True}
+    while page["more"]:
+        page = people.ni_owner.api.get(INVENTORY, {"limit": 2, "cursor": page["cursor"]}).json()
+        counts += [row["count"] for row in page["results"]]
+    assert sorted(counts) == [3, 4, 5, 5, 100]
 
 
 def test_others_get_nothing(lights, people):
