@@ -24,6 +24,7 @@ from unmetered.models import Bill
 from unmetered.rules import Line
 
 REACHES = (4_000, 24_000)
+"""Inventory IDs to try first for a page. Without a bound, PostgreSQL sorts all of a large supplier's rows."""
 
 
 def _quantity(places: int | None, **kwargs: Any) -> serializers.DecimalField:
@@ -157,8 +158,6 @@ class InventoryList(UnmeteredView):
             rows = rows.filter(mprn=asked["mprn"])
         if "on" in asked:
             rows = visibility.rows_on(rows, asked["on"])
-        # PostgreSQL expects a hundredth of a large supplier's rows, so it would join and sort them all for each page.
-        rows = rows.select_related(None).prefetch_related("item_type")
         return paged(request, rows, InventoryRowSerializer, reaches=() if "mprn" in asked else REACHES)
 
 

@@ -19,7 +19,8 @@ def periods(scope: Scope) -> QuerySet[Period]:
 
 def rows_seen(scope: Scope) -> QuerySet[Any]:
     """With `since` and `until`, which for a supplier stop at the days on which it held the MPRN."""
-    rows = InventoryRow.objects.visible_to(scope).select_related("item_type")
+    # PostgreSQL expects a hundredth of a large supplier's rows, so it would join the types to them all for each page.
+    rows = InventoryRow.objects.visible_to(scope).prefetch_related("item_type")
     if not scope.is_supplier:
         return rows.annotate(since=F("first_day"), until=F("last_day"))
     held = InventoryRow.periods_held(scope.supplier_ids)
