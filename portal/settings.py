@@ -34,6 +34,7 @@ INSTALLED_APPS = [
     "portal.rates",
     "portal.delivery",
     "portal.api",
+    "portal.reports",
     "portal.demo",
     *PROCESS_APPS,
     "django.contrib.admin.apps.SimpleAdminConfig",

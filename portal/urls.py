@@ -15,6 +15,7 @@ urlpatterns = [
     path("operations/", include("portal.operations.urls")),
     path("rates/", include("portal.rates.urls")),
     path("register/", include("portal.register.urls")),
+    path("reports/", include("portal.reports.urls")),
     *(path(f"{app}/", include(f"{app}.urls")) for app in settings.PROCESS_APPS),
 ]
 

@@ -19,6 +19,7 @@ from portal.api.base import query
 
 MAX_ROWS = 1000
 _JOINT = "_"
+_NOT_A_CURSOR = {"cursor": "This is not a cursor that this list gave."}
 
 
 class PageQuery(serializers.Serializer):
@@ -46,7 +47,7 @@ def page_of(row: type[serializers.Serializer]) -> type[serializers.Serializer]:
 
 def paged(
     request: Request,
-    rows: QuerySet[Any, Any],
+    rows: QuerySet[Any, Any] | Sequence[Any],
     row: type[serializers.Serializer],
     *,
     key: Sequence[str] = ("id",),
@@ -57,24 +58,44 @@ def paged(
 
     `enrich` adds to the page's rows whatever the serializer needs, so that no row makes a query of its own.
     `reaches` are how many IDs after the cursor to try first, for a query whose every row the store would sort.
+    Rows that are worked out come as a list, whose cursor is a count of them.
     """
     asked = query(request, PageQuery)
     cursor, limit = asked.get("cursor", ""), asked["limit"]
+    if isinstance(rows, QuerySet):
+        found, cursor = _of_query(rows, key, reaches, cursor, limit)
+    else:
+        found, cursor = _of_list(rows, cursor, limit)
+    page = found[:limit]
+    if page and enrich:
+        enrich(page)
+    # A serializer refers to itself, so one that was given the page would hold it until garbage is next collected.
+    results = list(map(row(context={"request": request}).to_representation, page))
+    return Response({"results": results, "cursor": cursor, "more": len(found) > limit})
+
+
+def _of_query(
+    rows: QuerySet[Any, Any], key: Sequence[str], reaches: Sequence[int], cursor: str, limit: int
+) -> tuple[list[Any], str]:
+    """A page's rows with the first of the next, and the page's cursor."""
     if cursor:
         rows = rows.filter(_after(rows, key, cursor))
     for within in (*(rows.filter(id__lte=int(cursor or 0) + reach) for reach in reaches), rows):
         found = list(within.order_by(*key)[: limit + 1])
         if len(found) > limit:
             break
-    page = found[:limit]
-    if page:
-        last = page[-1]
+    if found:
+        last = found[:limit][-1]
         cursor = _JOINT.join(str(last[name] if isinstance(last, dict) else getattr(last, name)) for name in key)
-        if enrich:
-            enrich(page)
-    # A serializer refers to itself, so one that was given the page would hold it until garbage is next collected.
-    results = list(map(row(context={"request": request}).to_representation, page))
-    return Response({"results": results, "cursor": cursor, "more": len(found) > limit})
+    return found, cursor
+
+
+def _of_list(rows: Sequence[Any], cursor: str, limit: int) -> tuple[list[Any], str]:
+    if cursor and not (cursor.isascii() and cursor.isdecimal()):
+        raise serializers.ValidationError(_NOT_A_CURSOR)
+    start = int(cursor or 0)
+    found = list(rows[start : start + limit + 1])
+    return found, str(start + min(len(found), limit))
 
 
 def _after(rows: QuerySet[Any, Any], key: Sequence[str], cursor: str) -> Q:
@@ -82,7 +103,7 @@ def _after(rows: QuerySet[Any, Any], key: Sequence[str], cursor: str) -> Q:
         parts = zip(key, cursor.split(_JOINT), strict=True)
         values = [(name, rows.model._meta.get_field(name).clean(text, None)) for name, text in parts]
     except (ValidationError, ValueError):
-        raise serializers.ValidationError({"cursor": "This is not a cursor that this list gave."}) from None
+        raise serializers.ValidationError(_NOT_A_CURSOR) from None
     later = Q()
     for name, value in reversed(values):
         beyond = Q(**{f"{name}__gt": value})

@@ -46,6 +46,11 @@ class Col:
             return self.value(row)
         return row[self.value] if isinstance(row, dict) else attrgetter(self.value)(row)
 
+    def plain(self, row: Any) -> Any:
+        """As a download has it."""
+        value = self.of(row)
+        return value.text if isinstance(value, Badge) else None if value == clock.FOREVER else value
+
 
 class DayFilter(django_filters.DateFilter):
     field_class = DayField
@@ -169,17 +174,6 @@ class Listing:
         style = "number" if column.places is not None else "prose" if _may_wrap(value) else ""
         return {"text": text, "link": link, "style": style}
 
-    def _download_rows(self, columns: list[Col]) -> Iterator[list[Any]]:
-        rows = self.found.iterator(DOWNLOAD_BATCH_ROWS) if isinstance(self.found, QuerySet) else self.found
-        # Outside a transaction, PostgreSQL builds a cursor's whole result before it gives the first row.
-        # On SQLite a transaction would keep writers out for as long as the download lasts.
-        with transaction.atomic() if connection.vendor == "postgresql" else nullcontext():
-            for batch in batched(rows, DOWNLOAD_BATCH_ROWS):
-                if self.enrich:
-                    self.enrich(batch)
-                for row in batch:
-                    yield [_plain(column.of(row)) for column in columns]
-
     def download(self) -> HttpResponseBase | None:
         """The download that was asked for, if one was."""
         kind = self.request.GET.get("download")
@@ -187,7 +181,8 @@ class Listing:
             return None
         columns = [column for column in self.columns if column.in_download]
         name = f"{slugify(self.title)}-{clock.today()}.{kind}"
-        return table_download(name, [column.heading for column in columns], self._download_rows(columns))
+        rows = plain_rows(self.found, columns, self.enrich)
+        return table_download(name, [column.heading for column in columns], rows)
 
     def response(
         self, template: str = "web/list_page.html", *, actions: Sequence[tuple[str, str]] = (), **context: Any
@@ -195,6 +190,21 @@ class Listing:
         """The page or its download. The standard template takes `intro`, and (label, URL) `actions`."""
         context = {"listing": self, "title": self.title, "actions": offered(self.request, *actions), **context}
         return self.download() or render(self.request, template, context)
+
+
+def plain_rows(
+    rows: QuerySet[Any, Any] | Sequence[Any], columns: Sequence[Col], enrich: Callable[[list[Any]], Any] | None
+) -> Iterator[list[Any]]:
+    """All of a list's rows as plain values, a batch at a time."""
+    each = rows.iterator(DOWNLOAD_BATCH_ROWS) if isinstance(rows, QuerySet) else rows
+    # Outside a transaction, PostgreSQL builds a cursor's whole result before it gives the first row.
+    # On SQLite a transaction would keep writers out for as long as the download lasts.
+    with transaction.atomic() if connection.vendor == "postgresql" else nullcontext():
+        for batch in batched(each, DOWNLOAD_BATCH_ROWS):
+            if enrich:
+                enrich(batch)
+            for row in batch:
+                yield [column.plain(row) for column in columns]
 
 
 def table_download(name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> HttpResponseBase:
@@ -219,12 +229,6 @@ def _matching(place: str | Callable[[str], Q], text: str) -> Q:
 def _may_wrap(value: Any) -> bool:
     """A phrase gives way before the table overflows. A name with no spaces is broken only if it is very long."""
     return isinstance(value, str) and len(value) > (24 if " " in value else 38)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Badge):
-        return value.text
-    return None if value == clock.FOREVER else value
 
 
 def _passes(row: Any, rule: django_filters.Filter, wanted: Any) -> bool:

@@ -1,0 +1,3 @@
+from portal.web import menu
+
+menu.add("", (25, "Reports", "reports:index"))
