@@ -7,6 +7,7 @@ from typing import NamedTuple
 from django.db.models import Max
 
 from portal.delivery.models import IssuedFile
+from portal.intake import effects
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.store import locks
@@ -62,6 +63,7 @@ def publish(drafts: Sequence[Draft], dated: date | None = None) -> list[IssuedFi
             earlier = IssuedFile.unscoped.filter(recipient=draft.recipient, type=draft.type, dated=dated)
             latest[series] = earlier.aggregate(last=Max("sequence"))["last"] or 0
         latest[series] += 1
+        effects.add(effects.MESSAGES, f"{draft.type} to {draft.recipient}")
         files.append(
             IssuedFile(
                 recipient=draft.recipient,

@@ -30,6 +30,14 @@ def folded(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.casefold())
 
 
+NULL_WORDS = frozenset({"NULL", "N/A", "#N/A", "-", "\\N"})
+"""How databases and spreadsheets write an empty cell, in capitals."""
+
+
+def is_empty(cell: str) -> bool:
+    return not cell or cell.upper() in NULL_WORDS
+
+
 def text(longest: int = 200) -> Callable[[str], str]:
     def read(cell: str) -> str:
         if len(cell) > longest:
@@ -94,9 +102,13 @@ def mprn(cell: str) -> int:
 
 
 def serial(cell: str) -> str:
-    """A meter's serial number, without the leading zeros that only some files have."""
+    """A meter's serial number, without the leading zeros and thousands marks that only some files have."""
     _refuse_exponent(cell, "a serial number")
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", text(40)(cell)).lstrip("0").upper() or "0"
+    cell = text(40)(cell)
+    grouped = re.fullmatch(r"(\d{1,3}([,. '’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,]0+)?", cell, re.ASCII)
+    if grouped and not re.fullmatch(r"\d+\.\d+", cell):  # one point alone is a decimal point, or part of the serial
+        cell = grouped[1].replace(grouped[2], "")
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", cell).lstrip("0").upper() or "0"
 
 
 @dataclass(frozen=True)
@@ -166,7 +178,7 @@ _MONTHS = (
 )  # fmt: skip
 _EXCEL_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
 _TIME = re.compile(
-    r"(?:T|,?\s+)(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)?\s*(?:([ap])\.?m\.?)?\s*(Z|[-+][01]\d:?[0-5]\d)?$",
+    r"(?:T|,?\s+)(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)?\s*(?:([ap])\.?m\.?)?\s*(Z|UTC|[-+][01]\d(?::?[0-5]\d)?)?$",
     re.I | re.ASCII,
 )
 
@@ -186,12 +198,13 @@ def moment(cell: str) -> datetime:
     if time[4]:
         hour = hour % 12 + (12 if time[4].lower() == "p" else 0)
     local = start + timedelta(hours=hour, minutes=minute, seconds=second)
-    return datetime.fromisoformat(local.isoformat() + time[5].upper()) if time[5] else local
+    return datetime.fromisoformat(local.isoformat() + time[5].upper().replace("UTC", "Z")) if time[5] else local
 
 
 def day(cell: str) -> date:
-    """A date: ISO, day-first or Excel's number. A time beside it is dropped."""
-    return moment(cell).date()
+    """A date: ISO, day-first or Excel's number. A time beside it is dropped, once any offset has made it Irish."""
+    when = moment(re.sub(r"(?<=:\d\d:\d\d)\.\d+", "", cell))
+    return (when.astimezone(clock.IRELAND) if when.tzinfo else when).date()
 
 
 def _calendar_date(part: str, cell: str) -> date:

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from django.conf import settings
 from django.db import transaction
 
 from portal.accounts.scope import Scope
-from portal.intake import kinds, limits
+from portal.intake import effects, kinds, limits
 from portal.intake.kinds import Intake, Kind
 from portal.intake.models import Load, Problem
 from portal.intake.report import SET_ASIDE, WARNING, Report
@@ -57,9 +58,18 @@ def load_files(kind_name: str, paths: Sequence[Path], scope: Scope, progress: Pr
         if path.stat().st_size > limits.MAX_FILE_BYTES:
             raise Refusal(f"{path} is larger than the limit of {limits.MAX_FILE_BYTES >> 30} GB. Split it.")
     with ThreadPoolExecutor(1) as pool:  # the originals are compressed and kept while they are being read
-        files = [_File(_unsaved(kind, p.name, scope), p, pool.submit(_keep, p).result) for p in paths]
+        kept = [pool.submit(copy_context().run, _keep, path).result for path in paths]
+        files = [_File(_unsaved(kind, p.name, scope), p, k) for p, k in zip(paths, kept, strict=True)]
         _apply_all(kind, files, scope, progress)
     return [file.load for file in files]
+
+
+@contextmanager
+def trial() -> Iterator[None]:
+    """Whatever is done inside leaves no row and no file behind."""
+    with transaction.atomic(), blobs.unwritten():
+        yield
+        transaction.set_rollback(True)
 
 
 def receive(kind_name: str, name: str, content: Iterable[bytes], scope: Scope) -> Load:
@@ -110,7 +120,7 @@ def _apply_all(kind: Kind, files: list[_File], scope: Scope, progress: Progress)
     file, report, was_saved = files[0], Report(), files[0].load.pk is not None
     try:
         with transaction.atomic():
-            locks.lock(f"load:{kind.name}")
+            locks.lock(kind.lock)
             if was_saved and not Load.unscoped.filter(pk=file.load.pk, state=Load.State.QUEUED).exists():
                 return file.load.refresh_from_db()  # another process got to it first
             for file in files:
@@ -140,8 +150,10 @@ def _apply(kind: Kind, file: _File, report: Report, scope: Scope, progress: Prog
         report.warn(None, "", "The file is not UTF-8, and was read as Windows-1252. Check any accented letters")
     for heading in table.unknown_headings:
         report.warn(table.header_row, heading[:200], "this column is not one that the portal reads, and is passed over")
-    kind.apply(Intake(table, report, file.load, scope, progress))
+    with effects.gathered() as found:
+        kind.apply(Intake(table, report, file.load, scope, progress, kind.key))
     report.refuse_if_faulty()
+    file.load.effects = found.lines()
     _conclude(file, Load.State.LOADED, report.summary(), report)
 
 
@@ -153,10 +165,14 @@ def _conclude(file: _File, state: str, summary: str, report: Report) -> None:
     if state == Load.State.LOADED:
         load.rows_set_aside, load.warnings = report.totals[SET_ASIDE], report.totals[WARNING]
     load.save()
+    save_findings(load, report)
+    audit.record(load.actor, _ACTIONS[state], load.name, f"{load.kind}. {summary}", market=load.market)
+
+
+def save_findings(load: Load, report: Report) -> None:
     findings = sorted(report.findings, key=lambda finding: finding.row or 0)
     bulk.insert(
         Problem,
         ["load_id", "row", "column", "cause", "severity"],
         ((load.pk, f.row, f.column.replace("\0", ""), f.cause.replace("\0", ""), f.severity) for f in findings),
     )
-    audit.record(load.actor, _ACTIONS[state], load.name, f"{load.kind}. {summary}", market=load.market)

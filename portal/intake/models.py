@@ -2,6 +2,7 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
+from portal.intake.effects import Line
 from portal.intake.report import Finding
 from portal.operations.models import Job, OfEitherMarket
 from portal.store.blobs import Stored
@@ -15,6 +16,11 @@ class Load(OfEitherMarket, Stored):
         LOADED = "loaded", "Loaded"
         PASSED_OVER = "passed-over", "Passed over"
         REFUSED = "refused", "Refused"
+        PREVIEWED = "previewed", "Not applied yet"
+        HELD = "held", "Held"
+        BEHIND = "behind", "Behind a held file"
+        DISCARDED = "discarded", "Discarded"
+        UNDONE = "undone", "Undone"
 
     kind = models.CharField(max_length=30)
     name = models.CharField(max_length=200)
@@ -33,6 +39,21 @@ class Load(OfEitherMarket, Stored):
     """Who took its rows set aside, or its refusal, off the list of work."""
     dealt_with_at = models.DateTimeField(null=True)
     dealt_with_note = models.CharField(max_length=500, blank=True)
+    unknown_columns = models.TextField(blank=True, default="")
+    effects = models.JSONField(null=True)
+    """What it did, or would do, as `effects.Line`s. None for a file of the first release."""
+    seal = models.CharField(max_length=64, blank=True, default="")
+    """Of its latest preview."""
+    needs_reason_for = models.TextField(blank=True, default="")
+    has_waited = models.BooleanField(default=False)
+    """It was held, or behind a held file, so until it is settled no later unattended file may overtake it."""
+    decided_by = models.CharField(max_length=150, blank=True, default="")
+    """Who applied or discarded it after its preview."""
+    reason = models.CharField(max_length=500, blank=True, default="")
+    undone_by = models.CharField(max_length=150, blank=True, default="")
+    undone_at = models.DateTimeField(null=True)
+    undo_summary = models.TextField(blank=True, default="")
+    undo_effects = models.JSONField(null=True)
 
     class Meta:
         constraints = [
@@ -49,6 +70,27 @@ class Load(OfEitherMarket, Stored):
         if self.has_failed and self.job:
             return f"Nothing was loaded, because its job stopped. {self.job.outcome}"
         return self.summary
+
+    @property
+    def awaits_decision(self) -> bool:
+        return self.state in (self.State.PREVIEWED, self.State.HELD)
+
+    @property
+    def effect_lines(self) -> list[Line]:
+        return [Line(*line) for line in self.effects or ()]
+
+    @property
+    def undo_lines(self) -> list[Line]:
+        return [Line(*line) for line in self.undo_effects or ()]
+
+
+class JournalEntry(models.Model):
+    """The rows of one table that a load changed, by primary key. See `journal`."""
+
+    load = models.ForeignKey(Load, models.CASCADE, related_name="+")
+    model = models.CharField(max_length=100)
+    before = models.JSONField()
+    after = models.JSONField()
 
 
 class Problem(models.Model):

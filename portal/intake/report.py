@@ -9,6 +9,7 @@ from portal.refusal import Refusal
 FAULT = "fault"
 SET_ASIDE = "set aside"
 WARNING = "warning"
+LEFT = "left"
 
 
 class Finding(NamedTuple):
@@ -30,6 +31,8 @@ class Report:
         """What was done, in words for the user: `counts["suppliers added"] += 1`."""
         self.totals: Counter[str] = Counter()
         self.findings: list[Finding] = []
+        self.needs_reason_for: set[str] = set()
+        """What in the file the matching form would want a reason for, such as "a retrospective NTNP"."""
 
     @property
     def faults(self) -> int:
@@ -46,6 +49,10 @@ class Report:
     def warn(self, row: int | None, column: str, cause: str) -> None:
         self._add(Finding(row, column, cause, WARNING))
 
+    def leave(self, column: str, cause: str) -> None:
+        """Something that an undoing leaves as it is."""
+        self._add(Finding(None, column, cause, LEFT))
+
     def _add(self, finding: Finding) -> None:
         self.totals[finding.severity] += 1
         if self.totals[finding.severity] <= limits.MAX_PROBLEMS:
@@ -59,4 +66,12 @@ class Report:
     def summary(self) -> str:
         counts = {"rows read": self.rows} | +self.counts
         counts |= +Counter({"rows set aside": self.totals[SET_ASIDE], "warnings": self.totals[WARNING]})
-        return " ".join(f"{what[0].upper()}{what[1:]}: {count:,}." for what, count in counts.items())
+        return _in_words(counts)
+
+    def done(self) -> str:
+        """The counts alone, for an undoing, which reads no rows."""
+        return _in_words(+self.counts)
+
+
+def _in_words(counts: dict[str, int]) -> str:
+    return " ".join(f"{what[0].upper()}{what[1:]}: {count:,}." for what, count in counts.items())

@@ -108,6 +108,11 @@ class TextSheet:
                     return
                 yield block
 
+    def ends_its_last_line(self) -> bool:
+        with self.path.open("rb") as file:
+            file.seek(max(0, self.path.stat().st_size - 8))
+            return file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+
     def rows(self) -> Iterator[NumberedRow]:
         return self.parse((line for block in self.blocks(1 << 18) for line in lines(block)), 1)
 

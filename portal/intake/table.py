@@ -4,14 +4,18 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date, datetime
 from functools import cached_property, lru_cache, partial
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from portal.intake import cells, date_order, limits
+from portal.intake import cells, damage, date_order, limits, parameters
+from portal.intake.headings import Headings
 from portal.intake.report import Report
 from portal.intake.sheets import NumberedRow, TextSheet, WorkbookSheet, sheets_of
+from portal.market import clock
 from portal.refusal import Refusal
 
 Sheet = TextSheet | WorkbookSheet
@@ -31,6 +35,10 @@ class Column:
     """Other headings for it."""
     hint: str = ""
     """What goes in it, for the upload page."""
+    units: tuple[str, ...] = ()
+    """What may follow its heading, as in `MEC (kW)`. A heading with any other unit is not this column."""
+    within_a_year: bool = False
+    """For a date: one that is further ahead is taken for a mistyped year."""
 
 
 @dataclass(slots=True)
@@ -50,7 +58,7 @@ class Table:
     def __init__(self, source: Path | Sequence[Sheet], columns: Sequence[Column]) -> None:
         self.columns = columns
         sheets: Sequence[Sheet] = sheets_of(source) if isinstance(source, Path) else source
-        self._names = {cells.folded(name): column.name for column in columns for name in (column.name, *column.also)}
+        self._headings = Headings(columns)
         required = [column.name for column in columns if not column.optional]
         tried = [(sheet, *self._best_header(sheet, required)) for sheet in sheets]
         fitting = [(sheet, number, header) for sheet, missing, number, header in tried if not missing]
@@ -63,7 +71,7 @@ class Table:
         self.sheet, self.header_row, self.header = fitting[0]
         self.other_sheets = [sheet.name for sheet, number, _ in fitting[1:] if sheet.name and _has_rows(sheet, number)]
         """Further sheets that have the columns and some rows, and that are not read."""
-        found = [self._names.get(cells.folded(heading)) for heading in self.header]
+        found = self._headings.columns_of(self.header)
         for name, count in Counter(filter(None, found)).items():
             if count > 1:
                 raise Refusal(f"Row {self.header_row} has the column {name} {count} times. Keep one.")
@@ -77,7 +85,7 @@ class Table:
         try:
             for number, row in islice(sheet.rows(), limits.MAX_TITLE_ROWS):
                 header = row[: limits.MAX_COLUMNS]
-                present = {self._names.get(cells.folded(heading)) for heading in header}
+                present = set(self._headings.columns_of(header))
                 missing = [name for name in required if name not in present]
                 while header and not header[-1]:
                     header.pop()
@@ -131,13 +139,23 @@ class Table:
 
         @lru_cache(maxsize=4096)
         def read_cell(cell: str) -> Any:
-            if not cell:
+            if cells.is_empty(cell):
                 if column.optional:
                     return None
-                raise ValueError("the cell is empty")
-            return CLEARED if column.clearable and cell.lower() == "none" else read(cell)
+                raise ValueError(f"{cells.quoted(cell)} means that the cell is empty" if cell else "the cell is empty")
+            if column.clearable and cell.lower() == "none":
+                return CLEARED
+            value = read(cell)
+            if column.within_a_year and _day_of(value) > clock.today() and _day_of(value) > self._furthest_day:
+                furthest = clock.spoken(self._furthest_day)
+                raise ValueError(f"{cells.quoted(cell)} is too far ahead: after {furthest}. Is its year mistyped?")
+            return value
 
         return read_cell
+
+    @cached_property
+    def _furthest_day(self) -> date:
+        return parameters.furthest_day()
 
     def overflow(self, row: list[str]) -> str:
         """What is wrong with a text row that runs past its header, which means that its cells have shifted."""
@@ -145,16 +163,43 @@ class Table:
             return "the row has more cells than the header. Is there a separator or a decimal comma inside a value?"
         return ""
 
-    def records(self, report: Report) -> Iterator[Record]:
-        """Each row that can be read. Every cell that cannot is reported as a fault."""
+    def records(self, report: Report, key: Sequence[str] = ()) -> Iterator[Record]:
+        """Each row that can be read. Every cell that cannot is reported as a fault.
+
+        So are two rows that have the same values in the `key` columns and disagree in another, once all are read.
+        """
+        if not key:
+            yield from self._records(report)
+            return
+        # Only hashes are held, and only a file that repeats a key is read again.
+        seen: set[int] = set()
+        repeated: set[int] = set()
+        key_of = itemgetter(*key)
+        for record in self._records(report):
+            mark = hash(key_of(record.values))
+            (repeated if mark in seen else seen).add(mark)
+            yield record
+        if repeated:
+            again = ((r.row, r.values) for r in self._records(Report()) if hash(key_of(r.values)) in repeated)
+            damage.refuse_disagreements(again, key, report)
+
+    def _records(self, report: Report) -> Iterator[Record]:
         present = [(c.name, self.positions[c.name], self.reader(c)) for c in self.columns if c.name in self.positions]
         absent = {column.name: None for column in self.columns if column.name not in self.positions}
-        dated = [self.positions[c.name] for c in self.columns if c.read is cells.day and c.name in self.positions]
+        dated = [(c.name, self.positions[c.name]) for c in self.columns if c.read is cells.day and c.name not in absent]
         date_cells: set[str] = set()
-        for number, row in self.rows():
+        short: list[int] = []
+        width, rows, number = len(self.header), 0, 0
+        for number, row in self.sheet.rows():
+            if number <= self.header_row or not self.holds_data(row):
+                continue
+            rows += 1
             report.rows += 1
             if report.rows > limits.MAX_ROWS:
                 raise Refusal(f"The file has more than {limits.MAX_ROWS:,} rows. Split it.")
+            if len(row) < width:
+                short.append(number)
+                row.extend([""] * (width - len(row)))
             if cause := self.overflow(row):
                 report.fault(number, "", cause)
                 continue
@@ -165,11 +210,20 @@ class Table:
                 except ValueError as wrong:
                     report.fault(number, name, str(wrong))
             if report.faults == faults:
-                for position in dated:
-                    date_cells.add(row[position])
+                for name, position in dated:
+                    if values[name]:
+                        date_cells.add(row[position])
                 yield Record(number, values)
+        if isinstance(self.sheet, TextSheet):  # a workbook does not store a row's last empty cells
+            damage.judge_short_rows(self.sheet, short, rows, number, report)
         if not report.faults:
             date_order.check(date_cells, isinstance(self.sheet, WorkbookSheet), report)
+
+
+def _day_of(value: Any) -> date:
+    """The date of a cell's value: a date, a moment, or a tuple that starts with one."""
+    value = value[0] if isinstance(value, tuple) else value
+    return value.date() if isinstance(value, datetime) else value
 
 
 def _has_rows(sheet: Sheet, header_row: int) -> bool:

@@ -6,11 +6,12 @@ from decimal import Decimal
 from django.dispatch import Signal
 
 from portal.accounts import roles
-from portal.intake import cells
-from portal.intake.kinds import Intake, Kind
+from portal.intake import cells, effects
+from portal.intake.kinds import Intake, Kind, Undoing
 from portal.intake.table import Column, Record
 from portal.market.parties import NI, ROI
 from portal.rates.models import DuosRate
+from portal.refusal import Refusal
 
 CHARGES = {
     "Standing Charge": "standing_charge",
@@ -49,6 +50,24 @@ def load_rates(intake: Intake) -> None:
     intake.report.refuse_if_faulty()
     DuosRate.unscoped.bulk_create(rates, batch_size=1000)
     intake.report.counts["rates recorded"] = len(rates)
+    _announce(rates)
+
+
+def _undo(undoing: Undoing) -> None:
+    """Each charge comes from the latest row that gives it, so the earlier rates come back into force."""
+    loaded = DuosRate.unscoped.filter(load=undoing.load)
+    rates = list(loaded)
+    if others := {rate.market for rate in rates} - undoing.scope.markets:
+        raise Refusal(f"It has rates of {others.pop()}, which your role cannot change.")
+    loaded.delete()
+    undoing.report.counts["rates taken back"] = len(rates)
+    _announce(rates)
+
+
+def _announce(rates: list[DuosRate]) -> None:
+    for rate in rates:
+        for column, field in CHARGES.items():
+            effects.add(effects.FACTS, f"{column} of {rate.duos_group}", getattr(rate, field) is not None)
     changed.send(DuosRate, spans=[(rate.duos_group, rate.first_day, rate.last_day) for rate in rates])
 
 
@@ -86,4 +105,5 @@ DUOS_RATES = Kind(
     loaders=roles.STAFF,
     market="",
     apply=load_rates,
+    undo=_undo,
 )

@@ -9,6 +9,8 @@ import os
 import uuid
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, NamedTuple, cast
 
@@ -17,6 +19,7 @@ from django.db import models
 from isal import igzip, isal_zlib
 
 CHUNK_BYTES = 1 << 18
+_is_writing: ContextVar[bool] = ContextVar("is_writing", default=True)
 
 
 class Blob(NamedTuple):
@@ -26,6 +29,16 @@ class Blob(NamedTuple):
     """Of the plain content, as is the checksum."""
 
 
+@contextmanager
+def unwritten() -> Iterator[None]:
+    """For a transaction that will be rolled back: blobs get their checksums, but nothing reaches the disk."""
+    token = _is_writing.set(False)
+    try:
+        yield
+    finally:
+        _is_writing.reset(token)
+
+
 def write(content: bytes | Iterable[bytes]) -> Blob:
     (blob,) = write_many([content])
     return blob
@@ -33,6 +46,8 @@ def write(content: bytes | Iterable[bytes]) -> Blob:
 
 def write_many(contents: Iterable[bytes | Iterable[bytes]]) -> list[Blob]:
     """All are written before any is synced, which lets the disk take many small files together."""
+    if not _is_writing.get():
+        return [_measured([content] if isinstance(content, bytes) else content) for content in contents]
     folder = uuid.uuid4().hex[:2]
     path(folder).mkdir(parents=True, exist_ok=True)
     keys, written = [], []
@@ -51,6 +66,14 @@ def write_many(contents: Iterable[bytes | Iterable[bytes]]) -> list[Blob]:
             path(key).unlink(missing_ok=True)
         raise
     return written
+
+
+def _measured(chunks: Iterable[bytes]) -> Blob:
+    digest, size = hashlib.sha256(), 0
+    for chunk in chunks:
+        digest.update(chunk)
+        size += len(chunk)
+    return Blob(uuid.uuid4().hex, digest.hexdigest(), size)
 
 
 def _write(key: str, chunks: Iterable[bytes]) -> Blob:

@@ -13,7 +13,7 @@ from portal.intake import kinds, limits, uploading
 from portal.intake.forms import DealtWithForm
 from portal.intake.marked_rows import marked_rows
 from portal.intake.models import Load
-from portal.intake.report import FAULT, SET_ASIDE, WARNING
+from portal.intake.report import FAULT, LEFT, SET_ASIDE, WARNING
 from portal.intake.set_aside import rows_set_aside
 from portal.market.parties import ROI
 from portal.operations import audit
@@ -22,8 +22,13 @@ from portal.web.forms import bound, form_page
 from portal.web.listing import MAX_XLSX_ROWS, Col, Listing, case_filter, choice_filter, day_filters, table_download
 from portal.web.tags import Badge
 
-TONES = {"queued": "info", "loaded": "good", "passed-over": "plain", "refused": "bad"}
-SEVERITIES = {FAULT: Badge("Fault", "bad"), SET_ASIDE: Badge("Set aside", "warn"), WARNING: Badge("Warning", "info")}
+TONES = {"queued": "info", "loaded": "good", "refused": "bad", "previewed": "warn", "held": "warn", "behind": "warn"}
+SEVERITIES = {
+    FAULT: Badge("Fault", "bad"),
+    SET_ASIDE: Badge("Set aside", "warn"),
+    WARNING: Badge("Warning", "info"),
+    LEFT: Badge("Not undone", "warn"),
+}
 
 
 def _state(load: Load) -> Badge:
@@ -31,7 +36,7 @@ def _state(load: Load) -> Badge:
         return Badge("Failed", "bad")
     if load.rows_set_aside:
         return Badge("Loaded in part", "warn")
-    return Badge(load.get_state_display(), TONES[load.state])
+    return Badge(load.get_state_display(), TONES.get(load.state, "plain"))
 
 
 def _kind_title(load: Load) -> str:

@@ -1,13 +1,14 @@
 from argparse import ArgumentParser
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from portal.accounts.scope import SERVER
 from portal.command import PortalCommand
-from portal.intake import kinds
-from portal.intake.loading import load_files
+from portal.intake import kinds, printing
+from portal.intake.loading import load_files, trial
 
-SHOWN = 20
+SHOWN = printing.SHOWN
 
 
 class Command(PortalCommand):
@@ -16,11 +17,8 @@ class Command(PortalCommand):
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("kind", help=", ".join(sorted(kinds.declared())))
         parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
+        parser.add_argument("--dry-run", action="store_true", help="Say what it would do, and change nothing")
 
-    def handle(self, *args: Any, kind: str, files: list[Path], **options: Any) -> None:
-        for load in load_files(kind, files, SERVER):
-            self.stdout.write(f"{load.name}: {load.summary}")
-            for problem in load.problems.order_by("severity", "id")[:SHOWN]:
-                self.stdout.write(f"  {problem.severity.capitalize()}. {problem}")
-            if (more := load.rows_set_aside + load.warnings - SHOWN) > 0:
-                self.stdout.write(f"  {more:,} more are in the report of load {load.pk}, in the portal.")
+    def handle(self, *args: Any, kind: str, files: list[Path], dry_run: bool = False, **options: Any) -> None:
+        with trial() if dry_run else nullcontext():
+            self.stdout.write("\n".join(printing.loaded(load_files(kind, files, SERVER), is_trial=dry_run)))

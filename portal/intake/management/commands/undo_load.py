@@ -1,0 +1,22 @@
+from argparse import ArgumentParser
+from contextlib import nullcontext
+from typing import Any
+
+from portal.accounts.scope import SERVER
+from portal.command import PortalCommand
+from portal.intake import loading, printing, undoing
+
+
+class Command(PortalCommand):
+    help = "Takes a load back."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("load", metavar="FILE-NAME-OR-NUMBER", help="A name means the latest load of that name")
+        parser.add_argument("--reason", default="", help="Kept in the audit trail")
+        parser.add_argument("--dry-run", action="store_true", help="Say what it would do, and change nothing")
+
+    def handle(self, *args: Any, load: str, reason: str, dry_run: bool, **options: Any) -> None:
+        load_id = undoing.find(load, SERVER).pk
+        with loading.trial() if dry_run else nullcontext():
+            undone = undoing.undo(load_id, SERVER, loading.storable_name(reason))
+            self.stdout.write("\n".join(printing.undone(undone, is_trial=dry_run)))

@@ -1,0 +1,33 @@
+from datetime import date
+
+from portal.accounts import roles
+from portal.intake import cells
+from portal.market import clock
+from portal.operations.parameters import Parameter
+
+DAYS_AHEAD = Parameter(
+    name="intake.days_ahead",
+    title="Furthest date ahead in a file",
+    default="366",
+    parse=cells.whole(1, 3660),
+    editors=roles.ADMINS,
+    market="",
+    unit="days",
+    note="Ours. A later date is taken for a mistyped year. Rates, factors and calendars may run further.",
+)
+HOLD_SITES = Parameter(
+    name="intake.hold_sites",
+    title="Most sites whose issued days an unattended file may move",
+    default="1000",
+    parse=cells.whole(0, 99_999_999),
+    editors=roles.ADMINS,
+    market="",
+    unit="sites",
+    note="Ours. A file from the inbox or the API that would move or withdraw more waits for a person.",
+)
+
+
+def furthest_day() -> date:
+    """The last date that a column marked `within_a_year` may hold."""
+    today = clock.today()
+    return today + clock.DAY * DAYS_AHEAD.on(today)

@@ -1,0 +1,36 @@
+"""A load's outcome as lines of text, for the commands."""
+
+from collections.abc import Iterator
+
+from portal.intake.models import Load
+from portal.intake.report import LEFT
+
+SHOWN = 20
+_NOTHING_CHANGED = "Dry run: nothing was changed."
+
+
+def loaded(loads: list[Load], *, is_trial: bool) -> Iterator[str]:
+    for load in loads:
+        yield f"{load.name}: {load.summary}"
+        yield from (f"  {line}" for line in load.effect_lines)
+        for problem in load.problems.order_by("severity", "id")[:SHOWN]:
+            yield f"  {problem.severity.capitalize()}. {problem}"
+        if (more := load.rows_set_aside + load.warnings - SHOWN) > 0:
+            yield f"  {more:,} more " + ("are not shown." if is_trial else f"are {_where(load)}.")
+    if is_trial:
+        yield _NOTHING_CHANGED
+
+
+def undone(load: Load, *, is_trial: bool) -> Iterator[str]:
+    yield f"{load.name} (load {load.pk}) {'would be' if is_trial else 'is'} undone. {load.undo_summary}"
+    yield from (f"  {line}" for line in load.undo_lines)
+    left = load.problems.filter(severity=LEFT).order_by("id")
+    yield from (f"  Left. {problem}" for problem in left[:SHOWN])
+    if (more := left.count() - SHOWN) > 0:
+        yield f"  {more:,} more " + ("are not shown." if is_trial else f"are {_where(load)}.")
+    if is_trial:
+        yield _NOTHING_CHANGED
+
+
+def _where(load: Load) -> str:
+    return f"in the report of load {load.pk}, in the portal"
