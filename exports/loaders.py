@@ -14,6 +14,7 @@ def load_meter_reads(intake: Intake) -> None:
 
 METER_READS = Kind(
     name="meter-reads",
+    is_previewed=False,
     title="Meter reads",
     description=(
         "ESB Networks' HDF, in kW or kWh. Export intervals and the export register are kept. "

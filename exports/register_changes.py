@@ -6,9 +6,10 @@ from typing import Any
 
 from django.db.models import Max
 
-from exports import rules
+from exports import load_effects, rules
 from exports.models import Recheck, Run, Standing
 from portal.delivery import issuing
+from portal.intake import effects
 from portal.market import clock
 from portal.market.parties import ROI, market_of
 from portal.operations.parameters import Parameter
@@ -22,6 +23,8 @@ from portal.store import blobs, bulk, locks
 def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
     sites = [site for site in sites if market_of(site.mprn) == ROI]
     _restate(sites)
+    if effects.are_wanted():
+        load_effects.count(sites)
     _send_301s([(site.mprn, *told) for site in sites for told in recipients_of_301(site)])
 
 

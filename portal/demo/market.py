@@ -16,6 +16,7 @@ from django.conf import settings
 from portal.accounts.models import User
 from portal.accounts.roles import Role
 from portal.accounts.scope import SERVER, Scope
+from portal.demo import loads
 from portal.intake.loading import load_files
 from portal.market import clock
 from portal.register.models import Supplier
@@ -74,6 +75,7 @@ def fill(sites: int = 2000, days: int = 30) -> list[str]:
         for app in settings.PROCESS_APPS:
             if find_spec(f"{app}.demo"):
                 import_module(f"{app}.demo").fill(demo)
+        loads.fill(demo)
     return demo.notes
 
 

@@ -17,7 +17,7 @@ from portal.api.base import ApiRequest, ApiView, query
 from portal.api.paging import PageQuery, page_of, paged
 from portal.intake import loading, uploading
 from portal.intake.models import Load
-from portal.intake.report import FAULT, SET_ASIDE, WARNING
+from portal.intake.report import FAULT, LEFT, SET_ASIDE, WARNING
 from portal.intake.views.loads import report_response
 from portal.refusal import Refusal
 from portal.store.blobs import CHUNK_BYTES
@@ -33,7 +33,9 @@ class LoadSerializer(serializers.Serializer):
     received_at = serializers.DateTimeField()
     size = serializers.IntegerField(help_text="In bytes")
     sha256 = serializers.CharField()
-    state = serializers.SerializerMethodField(help_text="Final once it is no longer `queued`")
+    state = serializers.SerializerMethodField(
+        help_text="`queued` until it is tried. `held` and `behind` wait for staff"
+    )
     outcome = serializers.CharField(help_text="What was done, or why not")
     rows = serializers.IntegerField()
     rows_set_aside = serializers.IntegerField()
@@ -48,7 +50,7 @@ class LoadProblemSerializer(serializers.Serializer):
     row = serializers.IntegerField(allow_null=True, help_text="As a spreadsheet numbers it")
     column = serializers.CharField()
     cause = serializers.CharField()
-    severity = serializers.ChoiceField([FAULT, SET_ASIDE, WARNING], help_text="A fault refuses the whole file")
+    severity = serializers.ChoiceField([FAULT, SET_ASIDE, WARNING, LEFT], help_text="A fault refuses the whole file")
 
 
 class UploadQuery(serializers.Serializer):

@@ -18,7 +18,7 @@ def judge_short_rows(sheet: TextSheet, short: list[int], rows: int, last_row: in
         report.fault(None, "", f"{cause} headings. Give each row a cell for every heading, even an empty one")
     else:
         for row in short[: limits.MAX_PROBLEMS]:
-            report.warn(row, "", "the row has fewer cells than the header. The missing ones are read as empty")
+            report.warn(row, "", "the row has fewer cells than the header. The missing ones state nothing")
 
 
 def refuse_disagreements(rows: Iterable[tuple[int, dict[str, Any]]], key: Sequence[str], report: Report) -> None:

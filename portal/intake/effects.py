@@ -66,6 +66,7 @@ def moves_issued_days_of(mprns: Iterable[int]) -> None:
     """Too many such sites make an unattended file wait for a person."""
     if found := _current.get():
         found.sites_moved.update(mprns)
+        found.counts[FACTS, "Sites whose issued days move or are withdrawn"] = len(found.sites_moved)
 
 
 def depend_on(text: str) -> None:

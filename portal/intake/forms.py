@@ -1,5 +1,8 @@
 from django import forms
 
+from portal.intake import cells
+from portal.web.forms import CellField
+
 
 class UploadForm(forms.Form):
     file = forms.FileField(
@@ -15,3 +18,11 @@ class DealtWithForm(forms.Form):
         max_length=500,
         help_text="For example: corrected and loaded again, or asked for the reads again.",
     )
+
+
+class DecisionForm(forms.Form):
+    reason = CellField(cells.text(500), label="Reason", required=False, help_text="It is kept with the decision.")
+
+
+class UndoForm(forms.Form):
+    reason = CellField(cells.text(500), label="Reason", help_text="It is kept in the history and the audit trail.")

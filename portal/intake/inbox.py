@@ -31,6 +31,12 @@ QUIET_SECONDS = environment.whole_number("PORTAL_INBOX_QUIET_SECONDS", 60, least
 """A file is read only when it has been unchanged for this long."""
 UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", "~")
 TAKEN, DONE, REFUSED = ".taken", "done", "refused"
+_FOLDERS: dict[str, str] = {
+    Load.State.LOADED: DONE,
+    Load.State.PASSED_OVER: DONE,
+    Load.State.HELD: "held",
+    Load.State.BEHIND: "held",
+}
 
 
 def collect() -> None:
@@ -117,8 +123,7 @@ def _load(kind: str, taken: Path) -> bool:
 
 
 def _move_aside(taken: Path, load: Load) -> None:
-    is_in = load.state in (Load.State.LOADED, Load.State.PASSED_OVER)
-    folder = taken.parents[2] / (DONE if is_in else REFUSED)
+    folder = taken.parents[2] / _FOLDERS.get(load.state, REFUSED)
     folder.mkdir(exist_ok=True)
     name = f"{load.pk}-{load.name.encode()[-200:].decode(errors='ignore')}"
     with (folder / f"{name}.report.txt").open("w", encoding="utf-8") as report:

@@ -55,7 +55,8 @@ def put_back(load: Load) -> int:
             raise Refusal(_changed_since(load, entry, differing))
         try:
             for some in _stored(model, {key: row for key, row in entry.after.items() if key not in entry.before}):
-                some.delete()
+                if set(some.delete()[1]) - {entry.model}:
+                    raise Refusal(f"Other records now use the {model._meta.verbose_name_plural} that it added.")
         except ProtectedError as error:
             users = next(iter(error.protected_objects))._meta.verbose_name_plural
             raise Refusal(f"There are {users} that use the {model._meta.verbose_name_plural} that it added.") from None

@@ -34,6 +34,11 @@ class Intake:
     def records(self) -> Iterator[Record]:
         return self.table.records(self.report, self.key)
 
+    def is_of_markets(self, markets: set[str]) -> None:
+        """For a kind of either market. A file with one market's rows can then be seen to by that market's staff."""
+        if len(markets) == 1:
+            self.load.market = next(iter(markets))
+
     def keeping(self, *rows: QuerySet[Any]) -> AbstractContextManager[None]:
         """`with intake.keeping(rows):` around code that adds, changes or deletes some of them, for `put_back`."""
         return journal.keeping(self.load, *rows)

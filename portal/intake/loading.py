@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import copy_context
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from django.conf import settings
 from django.db import transaction
 
 from portal.accounts.scope import Scope
-from portal.intake import effects, kinds, limits
+from portal.intake import cells, effects, kinds, limits, waiting
 from portal.intake.kinds import Intake, Kind
 from portal.intake.models import Load, Problem
 from portal.intake.report import SET_ASIDE, WARNING, Report
@@ -30,6 +30,9 @@ _ACTIONS: dict[str, str] = {
     Load.State.LOADED: "Loaded a file",
     Load.State.REFUSED: "Had a file refused",
     Load.State.PASSED_OVER: "Repeated a file",
+    Load.State.PREVIEWED: "Previewed a file",
+    Load.State.HELD: "Had a file held",
+    Load.State.BEHIND: "Had a file wait behind a held one",
 }
 
 
@@ -38,6 +41,7 @@ class _File(NamedTuple):
     path: Path
     kept: Callable[[], Blob]
     """Waits until the original is in the file store."""
+    by_hand: bool = False
 
 
 def kind_for(name: str, scope: Scope) -> Kind:
@@ -80,10 +84,11 @@ def receive(kind_name: str, name: str, content: Iterable[bytes], scope: Scope) -
     return load
 
 
-def load_received(load: Load, scope: Scope, progress: Progress = no_progress) -> None:
+def load_received(load: Load, scope: Scope, progress: Progress = no_progress, by_hand: bool = False) -> None:
+    """A file that is uploaded `by_hand` is previewed, and a feed's may be held, until a person approves it."""
     if load.state == Load.State.QUEUED:
         with original(load) as path:
-            file = _File(load, path, lambda: Blob(load.key, load.sha256, load.size))
+            file = _File(load, path, lambda: Blob(load.key, load.sha256, load.size), by_hand)
             _apply_all(kind_for(load.kind, scope), [file], scope, progress)
 
 
@@ -121,7 +126,7 @@ def _apply_all(kind: Kind, files: list[_File], scope: Scope, progress: Progress)
     try:
         with transaction.atomic():
             locks.lock(kind.lock)
-            if was_saved and not Load.unscoped.filter(pk=file.load.pk, state=Load.State.QUEUED).exists():
+            if was_saved and not _is_still_queued(file.load):
                 return file.load.refresh_from_db()  # another process got to it first
             for file in files:
                 report = Report()
@@ -135,13 +140,45 @@ def _apply_all(kind: Kind, files: list[_File], scope: Scope, progress: Progress)
         raise Refusal(message, refusal.causes) from None
 
 
+def _is_still_queued(load: Load) -> bool:
+    """And for the same job, since each decision on a file gives it a new one."""
+    return Load.unscoped.filter(pk=load.pk, state=Load.State.QUEUED, job_id=load.job_id).exists()
+
+
 def _apply(kind: Kind, file: _File, report: Report, scope: Scope, progress: Progress) -> None:
     alike = Load.unscoped.filter(kind=kind.name, state=Load.State.LOADED, size=file.path.stat().st_size)
     if alike.exists() and (earlier := alike.filter(sha256=file.kept().sha256).first()):
         when = clock.spoken(earlier.received_at.astimezone(clock.IRELAND).date())
         _conclude(file, Load.State.PASSED_OVER, f"Passed over: the same file was already loaded on {when}.", report)
         return
-    file.load.save()
+    load = file.load
+    if load.is_feed and not load.decided_by and (first := _first_in_the_way(kind, file)):
+        load.has_waited = True
+        _conclude(
+            file, Load.State.BEHIND, f"It has rows for the same things as load {first.pk}, so follows it.", report
+        )
+        return
+    load.save()
+    intake = Intake(_table(kind, file, report), report, load, scope, progress, kind.key, file.by_hand)
+    if kind.is_previewed and (file.by_hand or load.is_feed):
+        state = _apply_unless_it_must_wait(kind, intake)
+    else:
+        _try(kind, intake)
+        state = Load.State.LOADED
+    _conclude(file, state, report.summary(), report)
+
+
+def _first_in_the_way(kind: Kind, file: _File) -> Load | None:
+    own: set[object] | None = None
+    for earlier in waiting.ahead_of(file.load, kind):
+        own = set(waiting.subjects(kind, file.path)) if own is None else own
+        with original(earlier) as path:
+            if not own.isdisjoint(waiting.subjects(kinds.declared()[earlier.kind], path)):
+                return earlier
+    return None
+
+
+def _table(kind: Kind, file: _File, report: Report) -> Table:
     table = Table(file.path, kind.columns)
     if table.other_sheets:
         names = ", ".join(map(repr, [table.sheet.name, *table.other_sheets]))
@@ -150,11 +187,30 @@ def _apply(kind: Kind, file: _File, report: Report, scope: Scope, progress: Prog
         report.warn(None, "", "The file is not UTF-8, and was read as Windows-1252. Check any accented letters")
     for heading in table.unknown_headings:
         report.warn(table.header_row, heading[:200], "this column is not one that the portal reads, and is passed over")
+    file.load.unknown_columns = ", ".join(sorted(map(cells.quoted, table.unknown_headings)))
+    return table
+
+
+def _try(kind: Kind, intake: Intake) -> effects.Effects:
     with effects.gathered() as found:
-        kind.apply(Intake(table, report, file.load, scope, progress, kind.key))
-    report.refuse_if_faulty()
-    file.load.effects = found.lines()
-    _conclude(file, Load.State.LOADED, report.summary(), report)
+        kind.apply(intake)
+    intake.report.refuse_if_faulty()
+    intake.load.effects = found.lines()
+    return found
+
+
+def _apply_unless_it_must_wait(kind: Kind, intake: Intake) -> str:
+    load = intake.load
+    is_preview = intake.by_hand and not load.decided_by
+    with transaction.atomic(), blobs.unwritten() if is_preview else nullcontext():
+        found = _try(kind, intake)
+        seal = found.seal(intake.report.summary())
+        if not waiting.must_wait(load, found, seal):
+            return Load.State.LOADED
+        transaction.set_rollback(True)
+    load.seal, load.has_waited = seal, load.is_feed
+    load.needs_reason_for = " and ".join(sorted(intake.report.needs_reason_for))
+    return Load.State.HELD if load.is_feed else Load.State.PREVIEWED
 
 
 @transaction.atomic
@@ -162,9 +218,12 @@ def _conclude(file: _File, state: str, summary: str, report: Report) -> None:
     load = file.load
     load.key, load.sha256, load.size = file.kept()
     load.state, load.summary, load.rows = state, summary.replace("\0", ""), report.rows
-    if state == Load.State.LOADED:
+    if state == Load.State.REFUSED:
+        load.warnings, load.effects = 0, None
+    else:
         load.rows_set_aside, load.warnings = report.totals[SET_ASIDE], report.totals[WARNING]
     load.save()
+    load.problems.all().delete()  # those of its preview
     save_findings(load, report)
     audit.record(load.actor, _ACTIONS[state], load.name, f"{load.kind}. {summary}", market=load.market)
 

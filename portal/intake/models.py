@@ -46,7 +46,7 @@ class Load(OfEitherMarket, Stored):
     """Of its latest preview."""
     needs_reason_for = models.TextField(blank=True, default="")
     has_waited = models.BooleanField(default=False)
-    """It was held, or behind a held file, so until it is settled no later unattended file may overtake it."""
+    """It was held, or behind a held file, so later unattended files may have to follow it."""
     decided_by = models.CharField(max_length=150, blank=True, default="")
     """Who applied or discarded it after its preview."""
     reason = models.CharField(max_length=500, blank=True, default="")
@@ -69,6 +69,8 @@ class Load(OfEitherMarket, Stored):
     def outcome(self) -> str:
         if self.has_failed and self.job:
             return f"Nothing was loaded, because its job stopped. {self.job.outcome}"
+        if self.awaits_decision:
+            return f"Nothing is loaded until a person applies it. If it is applied: {self.summary}"
         return self.summary
 
     @property

@@ -3,6 +3,7 @@ from django.urls import reverse
 
 from portal.accounts import roles
 from portal.accounts.access import Request
+from portal.intake.models import Load
 from portal.intake.set_aside import loads_with_rows
 from portal.market.parties import ROI
 from portal.web.slots import TODO, Todo
@@ -14,3 +15,11 @@ def rows_set_aside(request: Request) -> list[Todo]:
     if not (rows := loads.aggregate(rows=Sum("rows_set_aside"))["rows"]):
         return []
     return [Todo(f"Rows set aside from loaded files: {rows:,}", reverse("intake:set-aside"))]
+
+
+@TODO.add(roles.STAFF, order=61)
+def uploads_not_applied(request: Request) -> list[Todo]:
+    previewed = Load.objects.visible_to(request.scope).filter(state=Load.State.PREVIEWED, actor=request.scope.actor)
+    if not (count := previewed.count()):
+        return []
+    return [Todo(f"Your uploads that are not applied yet: {count:,}", f"{reverse('intake:loads')}?state=previewed")]

@@ -8,7 +8,7 @@ from portal.intake.report import SET_ASIDE
 
 
 def loads_with_rows(scope: Scope, *, dealt_with_too: bool = False) -> QuerySet[Load]:
-    loads = Load.objects.visible_to(scope).filter(rows_set_aside__gt=0)
+    loads = Load.objects.visible_to(scope).filter(rows_set_aside__gt=0, state=Load.State.LOADED)
     return loads if dealt_with_too else loads.filter(dealt_with_at=None)
 
 

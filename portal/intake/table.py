@@ -39,6 +39,8 @@ class Column:
     """What may follow its heading, as in `MEC (kW)`. A heading with any other unit is not this column."""
     within_a_year: bool = False
     """For a date: one that is further ahead is taken for a mistyped year."""
+    empty_clears: bool = False
+    """An empty cell is read as `none` is. A cell that a short row lacks is still None."""
 
 
 @dataclass(slots=True)
@@ -141,7 +143,7 @@ class Table:
         def read_cell(cell: str) -> Any:
             if cells.is_empty(cell):
                 if column.optional:
-                    return None
+                    return CLEARED if column.empty_clears else None
                 raise ValueError(f"{cells.quoted(cell)} means that the cell is empty" if cell else "the cell is empty")
             if column.clearable and cell.lower() == "none":
                 return CLEARED
@@ -189,7 +191,7 @@ class Table:
         dated = [(c.name, self.positions[c.name]) for c in self.columns if c.read is cells.day and c.name not in absent]
         date_cells: set[str] = set()
         short: list[int] = []
-        width, rows, number = len(self.header), 0, 0
+        width, rows, number, is_text = len(self.header), 0, 0, isinstance(self.sheet, TextSheet)
         for number, row in self.sheet.rows():
             if number <= self.header_row or not self.holds_data(row):
                 continue
@@ -197,8 +199,11 @@ class Table:
             report.rows += 1
             if report.rows > limits.MAX_ROWS:
                 raise Refusal(f"The file has more than {limits.MAX_ROWS:,} rows. Split it.")
+            lacking: list[str] = []
             if len(row) < width:
-                short.append(number)
+                if is_text:  # a workbook does not store a row's last empty cells
+                    short.append(number)
+                    lacking = [name for name, position, _ in present if position >= len(row)]
                 row.extend([""] * (width - len(row)))
             if cause := self.overflow(row):
                 report.fault(number, "", cause)
@@ -210,11 +215,13 @@ class Table:
                 except ValueError as wrong:
                     report.fault(number, name, str(wrong))
             if report.faults == faults:
+                for name in lacking:
+                    values[name] = None
                 for name, position in dated:
                     if values[name]:
                         date_cells.add(row[position])
                 yield Record(number, values)
-        if isinstance(self.sheet, TextSheet):  # a workbook does not store a row's last empty cells
+        if isinstance(self.sheet, TextSheet):
             damage.judge_short_rows(self.sheet, short, rows, number, report)
         if not report.faults:
             date_order.check(date_cells, isinstance(self.sheet, WorkbookSheet), report)

@@ -53,7 +53,9 @@ def undo(load_id: int, scope: Scope, reason: str = "", progress: Progress = no_p
     except IntegrityError:
         raise Refusal(f"{load.name} cannot be undone. What it replaced clashes with what was recorded since.") from None
     load.state, load.undone_by, load.undone_at = Load.State.UNDONE, scope.actor, timezone.now()
-    load.undo_summary = " ".join(filter(None, [report.done() or "It had changed nothing that still stood.", reason]))
+    load.undo_summary = " ".join(
+        filter(None, [report.done() or "Nothing needed putting back.", reason and f"Reason: {reason}"])
+    )
     load.undo_effects = found.lines()
     load.save()
     loading.save_findings(load, report)

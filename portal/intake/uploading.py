@@ -8,11 +8,15 @@ from django.urls import reverse
 from django.utils import timezone
 
 from portal.accounts.scope import Scope
-from portal.intake import kinds, limits, loading
+from portal.intake import kinds, limits, loading, waiting
 from portal.intake.models import Load
 from portal.operations import audit
 from portal.operations.jobs import Outcome, Work, job
 from portal.refusal import Refusal
+from portal.store import locks
+
+TURNS = "waiting files"
+"""The lock for deciding on a file that waits, or releasing it."""
 
 
 def kinds_in_order() -> dict[str, kinds.Kind]:
@@ -31,12 +35,19 @@ def _refuse_if_too_large(size: int) -> None:
 
 
 def upload(
-    kind_name: str, name: str, size: int, content: Iterable[bytes], scope: Scope, *, is_feed: bool = False
+    kind_name: str,
+    name: str,
+    size: int,
+    content: Iterable[bytes],
+    scope: Scope,
+    *,
+    is_feed: bool = False,
+    by_hand: bool = False,
 ) -> Load:
-    """Keeps a file of `size` bytes, and starts the job that loads it."""
+    """Keeps a file of `size` bytes, and starts the job that loads it, or previews one that is uploaded `by_hand`."""
     _refuse_if_too_large(size)
     load = loading.receive(kind_name, name, _whole(content, size), scope)
-    queue(load, scope, is_feed=is_feed)
+    queue(load, scope, is_feed=is_feed, by_hand=by_hand)
     return load
 
 
@@ -51,10 +62,11 @@ def _whole(content: Iterable[bytes], size: int) -> Iterator[bytes]:
 
 
 @transaction.atomic
-def queue(load: Load, scope: Scope, *, is_feed: bool, for_caller: bool = False) -> None:
+def queue(load: Load, scope: Scope, *, is_feed: bool, for_caller: bool = False, by_hand: bool = False) -> None:
     """Gives a kept file its job. With `for_caller`, no worker is asked to take it."""
     begin = load_file.enter if for_caller else load_file.start
-    load.job = begin(scope, title=f"Load {load.name}", load_id=load.pk, role=scope.role, markets=sorted(scope.markets))
+    sender = {"role": scope.role, "markets": sorted(scope.markets), "by_hand": by_hand}
+    load.job = begin(scope, title=f"Load {load.name}", load_id=load.pk, **sender)
     load.job.market = load.market
     load.job.save(update_fields=["market"])
     load.is_feed = is_feed
@@ -62,21 +74,42 @@ def queue(load: Load, scope: Scope, *, is_feed: bool, for_caller: bool = False) 
 
 
 @job("intake.load", "Load a file")
-def load_file(work: Work, load_id: int, role: str, markets: list[str]) -> Outcome:
+def load_file(work: Work, load_id: int, role: str, markets: list[str], by_hand: bool = False) -> Outcome:
     """The file reaches no further than whoever sent it did."""
     load, page = Load.unscoped.get(pk=load_id), reverse("intake:load", args=[load_id])
     try:
-        loading.load_received(load, Scope(work.actor, role, frozenset(markets)), work.progress)
+        if load.job_id == work.job_id:
+            loading.load_received(load, Scope(work.actor, role, frozenset(markets)), work.progress, by_hand)
     except Refusal:
         if load.state != Load.State.REFUSED:
             raise
+    if load.has_waited:
+        release_files_behind()
     if load.state == Load.State.REFUSED:
         raise Refusal(f"{load.name} is refused, and nothing was loaded. {load.summary}", link=page)
-    return Outcome(load.summary, page)
+    return Outcome(load.outcome, page)
+
+
+def release_files_behind() -> None:
+    """Gives a job to each unattended file that no longer has one waiting ahead of it."""
+    behind = Load.unscoped.filter(state=Load.State.BEHIND).select_related("job").order_by("id")
+    if not behind.exists():
+        return
+    with transaction.atomic():
+        locks.lock(TURNS)
+        for load in behind:
+            if load.job and not waiting.ahead_of(load, kinds.declared()[load.kind]).exists():
+                sender = Scope(load.actor, load.job.arguments["role"], frozenset(load.job.arguments["markets"]))
+                load.state = Load.State.QUEUED
+                load.save(update_fields=["state"])
+                queue(load, sender, is_feed=True)
 
 
 def needs_dealing_with(load: Load) -> bool:
-    return not load.dealt_with_at and bool(load.rows_set_aside or load.state == Load.State.REFUSED or load.has_failed)
+    is_in_part = load.state == Load.State.LOADED and bool(
+        load.rows_set_aside or (load.is_feed and load.unknown_columns)
+    )
+    return not load.dealt_with_at and (is_in_part or load.state == Load.State.REFUSED or load.has_failed)
 
 
 def may_deal_with(load: Load, scope: Scope) -> bool:
@@ -86,7 +119,7 @@ def may_deal_with(load: Load, scope: Scope) -> bool:
 
 @transaction.atomic
 def mark_dealt_with(load_id: int, note: str, scope: Scope) -> None:
-    """Takes a file's rows set aside, or its refusal, off the list of work. Its report stays."""
+    """Takes a file's rows set aside, its unknown columns or its refusal off the list of work. Its report stays."""
     load = Load.objects.visible_to(scope).select_for_update(no_key=True).get(pk=load_id)
     if not may_deal_with(load, scope):
         raise Refusal(f"Your role cannot load {load.kind} files.")

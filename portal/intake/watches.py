@@ -1,14 +1,14 @@
 """Trouble with feeds, which nobody is watching as they load."""
 
+import textwrap
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
 from django.conf import settings
-from django.db.models import Exists, OuterRef
 from django.urls import reverse
 
 from portal.accounts import roles
-from portal.intake import inbox, kinds
+from portal.intake import feeds, inbox, kinds
 from portal.intake.models import Load
 from portal.operations.watching import STAFF_OF, Trouble, watch
 
@@ -17,12 +17,27 @@ STUCK_AFTER = timedelta(hours=1)
 
 @watch
 def refused_feeds(now: datetime) -> Iterator[Trouble]:
-    """Until staff mark the file as dealt with, or one of the same name loads."""
-    mended = Load.unscoped.filter(kind=OuterRef("kind"), name=OuterRef("name"), pk__gt=OuterRef("pk"), state="loaded")
-    refused = Load.unscoped.filter(state=Load.State.REFUSED, is_feed=True, dealt_with_at=None).exclude(Exists(mended))
-    for load in refused.order_by("id")[:10]:
-        text = f"The feed's file {load.name} was refused, and nothing in it was loaded"
-        yield Trouble(f"refused:{load.pk}", text, reverse("intake:load", args=[load.pk]), STAFF_OF[load.market])
+    for load in feeds.refused().order_by("id")[:10]:
+        yield _trouble("refused", load, "was refused, and nothing in it was loaded")
+
+
+@watch
+def held_feeds(now: datetime) -> Iterator[Trouble]:
+    for load in feeds.held().order_by("id")[:10]:
+        cause = "it would move or withdraw many sites' issued days"
+        yield _trouble("held-file", load, f"is held until a person applies or discards it, because {cause}")
+
+
+@watch
+def unknown_columns(now: datetime) -> Iterator[Trouble]:
+    for load in feeds.with_unknown_columns().order_by("id")[:10]:
+        columns = textwrap.shorten(load.unknown_columns, 200)
+        yield _trouble("columns", load, f"has a column that was not recognised, and was loaded without it: {columns}")
+
+
+def _trouble(key: str, load: Load, what: str) -> Trouble:
+    page = reverse("intake:load", args=[load.pk])
+    return Trouble(f"{key}:{load.pk}", f"The feed's file {load.name} {what}", page, STAFF_OF[load.market])
 
 
 @watch

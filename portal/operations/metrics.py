@@ -13,6 +13,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from portal.delivery.models import IssuedFile
+from portal.intake import feeds
 from portal.intake.models import Load
 from portal.operations import pulses, timetable, watching
 from portal.operations.backups import BACKED_UP
@@ -64,6 +65,9 @@ def _of_jobs() -> Iterator[GaugeMetricFamily]:
 def _of_files() -> Iterator[GaugeMetricFamily]:
     loads = Load.unscoped.values_list("kind", "state").annotate(Count("id"))
     yield _gauge("loads", "Files given to the portal so far", ["kind", "state"], loads)
+    causes = {"refused": feeds.refused(), "held": feeds.held(), "unknown-column": feeds.with_unknown_columns()}
+    counts = [(cause, files.count()) for cause, files in causes.items()]
+    yield _gauge("feed_files_needing_a_person", "Unattended files that staff must see to", ["cause"], counts)
     latest = Load.unscoped.filter(state=Load.State.LOADED).values_list("kind").annotate(Max("received_at"))
     times = [(kind, at.timestamp()) for kind, at in latest]
     yield _gauge("load_last_timestamp_seconds", "When a file of a kind last came and loaded", ["kind"], times)

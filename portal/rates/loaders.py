@@ -11,7 +11,6 @@ from portal.intake.kinds import Intake, Kind, Undoing
 from portal.intake.table import Column, Record
 from portal.market.parties import NI, ROI
 from portal.rates.models import DuosRate
-from portal.refusal import Refusal
 
 CHARGES = {
     "Standing Charge": "standing_charge",
@@ -49,6 +48,7 @@ def load_rates(intake: Intake) -> None:
             rates.append(DuosRate(duos_group=group, market=market, load=intake.load, **days, **charges))
     intake.report.refuse_if_faulty()
     DuosRate.unscoped.bulk_create(rates, batch_size=1000)
+    intake.is_of_markets({rate.market for rate in rates})
     intake.report.counts["rates recorded"] = len(rates)
     _announce(rates)
 
@@ -57,8 +57,6 @@ def _undo(undoing: Undoing) -> None:
     """Each charge comes from the latest row that gives it, so the earlier rates come back into force."""
     loaded = DuosRate.unscoped.filter(load=undoing.load)
     rates = list(loaded)
-    if others := {rate.market for rate in rates} - undoing.scope.markets:
-        raise Refusal(f"It has rates of {others.pop()}, which your role cannot change.")
     loaded.delete()
     undoing.report.counts["rates taken back"] = len(rates)
     _announce(rates)

@@ -1,7 +1,7 @@
 """The one way in which facts are recorded, from a file or a form."""
 
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
@@ -11,6 +11,7 @@ from django.db import transaction
 from django.dispatch import Signal
 
 from portal.accounts.scope import Scope
+from portal.intake import effects
 from portal.intake.models import Load
 from portal.market.parties import market_of
 from portal.operations import audit
@@ -19,7 +20,7 @@ from portal.refusal import Refusal
 from portal.register import queries
 from portal.register.facts import LABELS, SMART, Facts
 from portal.register.models import Change, Entry, MeterPoint, Period, Supplier
-from portal.register.timeline import Stretch, Timeline
+from portal.register.timeline import Stretch, Timeline, facts_on
 from portal.store import bulk, locks
 
 LOCK = "register"
@@ -58,7 +59,7 @@ class SiteChange:
     @property
     def first_day(self) -> date:
         """No day before this one is affected."""
-        return self.steps[0].statement.effective_from
+        return min(step.statement.effective_from for step in self.steps)
 
 
 def work_out(statements: Iterable[Statement]) -> Iterator[list[SiteChange]]:
@@ -77,6 +78,8 @@ def _work_out_site(mprn: int, timeline: Timeline, statements: list[Statement]) -
     installations = {day for _, day, stated in statements if stated.get("meter") == SMART}
     for _, day, stated in sorted(statements, key=lambda statement: statement.effective_from):
         began = timeline.first_day
+        if began is None:  # there is nothing to clear yet
+            stated = {fact: text for fact, text in stated.items() if text}
         recorded = timeline.record(day, stated, installations)
         if recorded or timeline.first_day != began:
             site.steps.append(Step(Statement(mprn, day, recorded), timeline.stretches(), began is None))
@@ -110,7 +113,7 @@ def record_one(statement: Statement, scope: Scope, reason: str = "") -> SiteChan
     (sites,) = work_out([statement])
     if not sites:
         raise Refusal("That is already in force on that date, so there is nothing to record.")
-    _save(Change.objects.create(actor=scope.actor, reason=reason), sites)
+    save(Change.objects.create(actor=scope.actor, reason=reason), sites)
     facts = ", ".join(f"{LABELS[fact]} {text or 'none'}" for fact, text in sites[0].steps[0].statement.facts.items())
     detail = f"{facts} from {statement.effective_from}. {reason}".strip()
     audit.record(scope.actor, "Changed a meter point", statement.mprn, detail, market=market_of(statement.mprn) or "")
@@ -123,13 +126,14 @@ def record_file(statements: list[Statement], load: Load, progress: Progress = no
     change, done = None, 0
     for sites in work_out(statements):
         if sites:
-            change = change or Change.objects.create(actor=load.actor, load=load)
-            _save(change, sites)
+            change = change or Change.objects.create(actor=load.actor, load=load, reason=load.reason)
+            save(change, sites)
         progress(done := min(done + 10_000, len(statements)), len(statements))
         yield from sites
 
 
-def _save(change: Change, sites: list[SiteChange]) -> None:
+def save(change: Change, sites: list[SiteChange]) -> None:
+    """For a caller that holds LOCK, and has held it since it worked the sites out."""
     bulk.insert(MeterPoint, ["mprn"], ((site.mprn,) for site in sites if not site.before))
     bulk.insert(
         Entry,
@@ -146,4 +150,24 @@ def _save(change: Change, sites: list[SiteChange]) -> None:
         ["mprn", "first_day", "last_day", *Facts._fields],
         ((site.mprn, first, last, *facts) for site in sites for first, last, facts in site.after),
     )
+    if effects.are_wanted():
+        _count_facts(sites)
     changed.send(Change, change=change, sites=sites)
+
+
+def _count_facts(sites: list[SiteChange]) -> None:
+    counts: Counter[str] = Counter()
+    suppliers: Counter[tuple[str | None, str | None]] = Counter()
+    for site in sites:
+        for step in site.steps:
+            counts.update(step.statement.facts.keys())
+            if "supplier_id" in step.statement.facts:
+                day = step.statement.effective_from
+                was, now = facts_on(site.before, day), facts_on(site.after, day)
+                suppliers[was.supplier_id if was else None, now.supplier_id if now else None] += 1
+        if site.before:
+            effects.depend_on(repr((site.before, [step.statement for step in site.steps])))
+    for (was_with, now_with), number in suppliers.items():
+        effects.add(effects.FACTS, f"Supplier, from {was_with or 'none'} to {now_with or 'none'}", number)
+    for fact in counts.keys() - {"supplier_id"}:
+        effects.add(effects.FACTS, LABELS[fact], counts[fact])

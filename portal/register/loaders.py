@@ -1,22 +1,24 @@
-"""The `suppliers` and `meter-points` files."""
+"""The `suppliers`, `meter-points` and `meter-point-snapshot` files."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from typing import Any
 
 from portal.accounts import roles
-from portal.intake import cells
-from portal.intake.kinds import Intake, Kind
+from portal.intake import cells, effects
+from portal.intake.kinds import Intake, Kind, rests_on
 from portal.intake.table import Column, Record
-from portal.market.parties import MARKETS, ROI
+from portal.market import clock
+from portal.market.parties import MARKETS, MPRN_RANGES, ROI, market_of
 from portal.operations import audit
-from portal.register import changes, facts
+from portal.register import changes, facts, safeguards, undoing
 from portal.register.changes import SiteChange, Statement
 from portal.register.facts import LABELS
-from portal.register.models import Period, Supplier
+from portal.register.models import MeterPoint, Period, Supplier
 from portal.register.timeline import facts_on
-from portal.store import locks
+from portal.store import bulk, locks
 
 reference = cells.code(r"[A-Z0-9][A-Z0-9_-]{0,19}", "a reference of up to 20 letters, digits, hyphens or underscores")
 _SUPPLIER_FIELDS = {
@@ -31,12 +33,13 @@ def load_suppliers(intake: Intake) -> None:
     locks.lock(changes.LOCK)
     known = Supplier.unscoped.in_bulk()
     seen: dict[str, Record] = {}
-    for record in intake.records():
-        earlier = seen.setdefault(record["Supplier ID"], record)
-        if earlier.values != record.values:
-            intake.report.fault(record.row, "Supplier ID", f"row {earlier.row} gives this supplier other details")
-        elif earlier is record:
-            _load_supplier(intake, record, known)
+    with intake.keeping(Supplier.unscoped.all()):
+        for record in intake.records():
+            earlier = seen.setdefault(record["Supplier ID"], record)
+            if earlier.values != record.values:
+                intake.report.fault(record.row, "Supplier ID", f"row {earlier.row} gives this supplier other details")
+            elif earlier is record:
+                _load_supplier(intake, record, known)
 
 
 def _load_supplier(intake: Intake, record: Record, known: dict[str, Supplier]) -> None:
@@ -65,6 +68,9 @@ def _load_supplier(intake: Intake, record: Record, known: dict[str, Supplier]) -
         audit.record(
             intake.scope.actor, f"{'Added' if is_new else 'Changed'} a supplier", supplier.id, detail, market=market
         )
+        effects.depend_on(detail)
+        for column in news:
+            effects.add(effects.FACTS, column)
         report.counts["suppliers added" if is_new else "suppliers changed"] += 1
 
 
@@ -83,7 +89,9 @@ SUPPLIERS = Kind(
     loaders=roles.STAFF,
     market="",
     apply=load_suppliers,
+    undo=undoing.undo_suppliers,
 )
+rests_on(SUPPLIERS.name)(undoing.resting_on_suppliers)
 
 mec = cells.Number(places=7, most=Decimal("999999999.9999999"))
 _EXCEL_CODES = {f"{number}{zeros}": f"0{number}" for number in "234" for zeros in ("", ".0")} | {"4-ESBN": "04-ESBN"}
@@ -106,33 +114,87 @@ _FACT_COLUMNS: dict[str, tuple[Callable[[str], Any], str]] = {
 }
 
 
+_UNITS = {"mec_kw": ("kW",), "mic_kva": ("kVA",)}
+_ALSO = {
+    "mec_kw": ("Maximum Export Capacity",),
+    "mic_kva": ("Maximum Import Capacity",),
+    "mcc": ("Meter Configuration Code",),
+    "serial": ("Meter Serial Number",),
+    "non_participation": ("Non Participation Code",),
+}
+
+
 def load_meter_points(intake: Intake) -> None:
+    _load_facts(intake)
+
+
+def _load_snapshot(intake: Intake) -> None:
+    given, report = _load_facts(intake), intake.report
+    mprns = {statement.mprn for statement in given}
+    # Each market has its own system, whose whole table says nothing of the other's meter points.
+    for market in sorted({market_of(mprn) or "" for mprn in mprns} or intake.scope.markets):
+        known = MeterPoint.unscoped.filter(mprn__range=MPRN_RANGES[market]).order_by("mprn")
+        for (mprn,) in bulk.fetch(known, "mprn"):
+            if mprn not in mprns:
+                report.counts["meter points that the snapshot lacks"] += 1
+                report.warn(None, "MPRN", f"{mprn} is not in the snapshot, and is not changed")
+
+
+def _load_facts(intake: Intake) -> list[Statement]:
     report, markets = intake.report, changes.supplier_markets()
     present = [(fact, label) for fact, label in LABELS.items() if label in intake.table.positions]
     statements = []
-    mec_rows: dict[tuple[int, date], int] = {}
+    rows: dict[tuple[int, date], int] = {}  # only of the statements that may yet be remarked on
     for record in intake.records():
         stated = {fact: facts.as_text(value) for fact, label in present if (value := record[label]) is not None}
         statement = Statement(record["MPRN"], record["Effective From"], stated)
         if wrong := changes.objection(statement, intake.scope, markets):
             report.fault(record.row, *wrong)
-        if (record["MEC"] or 0) > min(facts.MINIGENERATION_UP_TO_KW.values()):
-            mec_rows[statement.mprn, statement.effective_from] = record.row
+        if intake.by_hand or (record["MEC"] or 0) > min(facts.MINIGENERATION_UP_TO_KW.values()):
+            rows[statement.mprn, statement.effective_from] = record.row
         statements.append(statement)
     report.refuse_if_faulty()
+    if statements:
+        ends = min(statement.mprn for statement in statements), max(statement.mprn for statement in statements)
+        intake.is_of_markets({market_of(mprn) or "" for mprn in ends})
     for site in changes.record_file(statements, intake.load, intake.progress):
         report.counts["meter points changed" if site.before else "meter points added"] += 1
-        _warn_of_large_mec(intake, site, mec_rows)
+        for step in site.steps:
+            if row := rows.get((site.mprn, step.statement.effective_from)):
+                _remark_on(intake, row, site, step.statement)
+    return statements
 
 
-def _warn_of_large_mec(intake: Intake, site: SiteChange, mec_rows: dict[tuple[int, date], int]) -> None:
-    for step in site.steps:
-        day = step.statement.effective_from
-        if (row := mec_rows.get((site.mprn, day))) and (now := facts_on(site.after, day)) and now.mec_kw:
-            most = facts.MINIGENERATION_UP_TO_KW[now.phases]
-            if now.mec_kw > most:
-                phases = "one phase" if now.phases == 1 else "three phases"
-                intake.report.warn(row, "MEC", f"{now.mec_kw} kW is above minigeneration's {most} kW for {phases}")
+def _remark_on(intake: Intake, row: int, site: SiteChange, statement: Statement) -> None:
+    report, today = intake.report, clock.today()
+    if intake.by_hand and not safeguards.is_new(site):
+        for column, cause in safeguards.objections(site, statement, today):
+            report.fault(row, column, cause)
+        report.needs_reason_for.update(safeguards.reasons_needed(statement, today))
+    now = facts_on(site.after, statement.effective_from)
+    if now and statement.facts.keys() & {"mec_kw", "phases"} and (cause := safeguards.too_large(now)):
+        report.warn(row, "MEC", cause)
+
+
+def _columns(*, empty_clears: bool) -> list[Column]:
+    return [
+        Column("MPRN", cells.mprn, hint="11 digits, starting with 10 or 81"),
+        Column("Effective From", cells.day, hint="A date: past, or up to a year ahead", within_a_year=True),
+        *(
+            Column(
+                LABELS[fact],
+                read,
+                optional=True,
+                clearable=True,
+                also=_ALSO.get(fact, ()),
+                hint=hint,
+                units=_UNITS.get(fact, ()),
+                within_a_year=read is cells.day,
+                empty_clears=empty_clears,
+            )
+            for fact, (read, hint) in _FACT_COLUMNS.items()
+        ),
+    ]
 
 
 METER_POINTS = Kind(
@@ -142,16 +204,24 @@ METER_POINTS = Kind(
         "The Central Market System's feed. A cell sets its fact from Effective From, "
         "an empty cell changes nothing, and “none” clears the fact."
     ),
-    columns=[
-        Column("MPRN", cells.mprn, hint="11 digits, starting with 10 or 81"),
-        Column("Effective From", cells.day, hint="A date, past or future"),
-        *(
-            Column(LABELS[fact], read, optional=True, clearable=True, hint=hint)
-            for fact, (read, hint) in _FACT_COLUMNS.items()
-        ),
-    ],
+    columns=_columns(empty_clears=False),
     example=[["10000000001", "2026-01-01", "S01", "N", "DG1", "NQH", "4.2", "12", "1", "MCC01", "smart", "30000001"]],
     loaders=roles.ESBN | roles.NIE,
     market="",
     apply=load_meter_points,
+    key=("MPRN", "Effective From"),
+    undo=undoing.undo_facts,
+)
+
+SNAPSHOT = replace(
+    METER_POINTS,
+    name="meter-point-snapshot",
+    title="Meter point snapshot",
+    description=(
+        "A system's whole table of meter points. An empty cell clears its fact. "
+        "A meter point that the file lacks is listed, and is not changed."
+    ),
+    columns=_columns(empty_clears=True),
+    apply=_load_snapshot,
+    in_turn_with=METER_POINTS.name,
 )

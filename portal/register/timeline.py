@@ -1,6 +1,6 @@
 """A meter point's facts over time, built up from what was recorded, in the order in which it was recorded."""
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from datetime import date
 from typing import NamedTuple
 
@@ -39,7 +39,7 @@ class Timeline:
             text = recorded[fact] = stated[fact]
             changes = self._changes.setdefault(fact, {})
             cancels = day in changes and day != self.first_day
-            if cancels and self._meaning(fact, self._stated(fact, day - DAY), day) == self._meaning(fact, text, day):
+            if cancels and self._meaning(fact, self.stated(fact, day - DAY), day) == self._meaning(fact, text, day):
                 del changes[day]
             else:
                 changes[day] = text
@@ -82,21 +82,24 @@ class Timeline:
             self._codes_ended.remove(day)
             del codes[day]
 
-    def _stated(self, fact: str, day: date) -> str:
+    def changes_of(self, fact: str) -> Mapping[date, str]:
+        return self._changes.get(fact, {})
+
+    def stated(self, fact: str, day: date) -> str:
         changes = self._changes.get(fact)
         latest = max((d for d in changes if d <= day), default=None) if changes else None
         return changes[latest] if changes and latest else ""
 
     def _meaning(self, fact: str, text: str, day: date) -> str:
         if not text and fact == "smart_eligible":
-            return as_text(self._stated("mcc", day) != DAY_NIGHT_MCC)
+            return as_text(self.stated("mcc", day) != DAY_NIGHT_MCC)
         return text or _DEFAULTS[fact]
 
     def _text(self, fact: str, day: date) -> str:
-        return self._meaning(fact, self._stated(fact, day), day)
+        return self._meaning(fact, self.stated(fact, day), day)
 
     def on(self, day: date) -> Facts:
-        return from_texts({fact: self._stated(fact, day) for fact in self._changes})
+        return from_texts({fact: self.stated(fact, day) for fact in self._changes})
 
     def stretches(self) -> list[Stretch]:
         """From the first day on, with no gap and no end."""

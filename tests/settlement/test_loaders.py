@@ -2,6 +2,7 @@ from decimal import Decimal
 
 import pytest
 
+from portal.intake.models import Load
 from portal.refusal import Refusal
 from settlement import inputs
 from settlement.models import ImportDay
@@ -114,6 +115,8 @@ def test_mrso_loads_both_on_the_web(market, people):
         assert people.owner.get(f"/loads/upload/{kind}/").status_code == 403
         with market.file(rows).open("rb") as file:
             people.mrso.post(f"/loads/upload/{kind}/", {"file": file})
+        load = Load.unscoped.get(job=market.work())
+        people.mrso.post(f"/loads/{load.pk}/", {"apply": load.seal})
         assert market.work().state == "done"
     (row,) = listed(people.mrso, "/settlement/import/")
     assert (row["Import kWh"], row["Given by"], row["State"]) == ("480", "Half-hour", "Complete")

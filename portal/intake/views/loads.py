@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
@@ -9,12 +10,13 @@ from django.urls import reverse
 
 from portal.accounts import roles
 from portal.accounts.access import Request, allow
-from portal.intake import kinds, limits, uploading
-from portal.intake.forms import DealtWithForm
+from portal.intake import kinds, limits, uploading, waiting
+from portal.intake.forms import DealtWithForm, DecisionForm
 from portal.intake.marked_rows import marked_rows
 from portal.intake.models import Load
 from portal.intake.report import FAULT, LEFT, SET_ASIDE, WARNING
 from portal.intake.set_aside import rows_set_aside
+from portal.intake.views.decisions import decide
 from portal.market.parties import ROI
 from portal.operations import audit
 from portal.web.downloads import attachment
@@ -34,13 +36,9 @@ SEVERITIES = {
 def _state(load: Load) -> Badge:
     if load.has_failed:
         return Badge("Failed", "bad")
-    if load.rows_set_aside:
+    if load.rows_set_aside and load.state == Load.State.LOADED:
         return Badge("Loaded in part", "warn")
     return Badge(load.get_state_display(), TONES.get(load.state, "plain"))
-
-
-def _kind_title(load: Load) -> str:
-    return kinds.declared()[load.kind].title
 
 
 def _page_of(load: Load) -> str:
@@ -107,16 +105,24 @@ def load_page(request: Request, load_id: int) -> HttpResponseBase:
         search=["column", "cause"],
         filters={"severity": choice_filter("Kind", "severity", [(k, b.text) for k, b in SEVERITIES.items()])},
     )
+    kind, is_waiting = kinds.declared()[load.kind], load.awaits_decision or load.state == Load.State.BEHIND
+    is_decision = is_waiting or not request.POST.keys().isdisjoint({"apply", "discard"})
+    form = bound(DecisionForm if is_decision else DealtWithForm, request)
+    if is_decision and load.needs_reason_for:
+        form.fields["reason"].help_text = f"Needed, because the file has {load.needs_reason_for}."
     return problems.download() or form_page(
         request,
-        bound(DealtWithForm, request),
-        deal_with,
+        form,
+        partial(decide, request, load) if is_decision else deal_with,
         "intake/load.html",
         title=load.name,
         back=("Loaded files", reverse("intake:loads")),
         load=load,
         state=_state(load),
-        kind=_kind_title(load),
+        kind=kind.title,
+        is_waiting=is_waiting,
+        behind=waiting.behind(load, kind).count() if load.is_feed and is_waiting else 0,
+        can_be_undone=load.state == Load.State.LOADED and kind.undo is not None,
         listing=problems,
         has_problems=load.problems.exists(),
         may_load=uploading.may_deal_with(load, request.scope),

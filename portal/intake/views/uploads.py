@@ -63,7 +63,7 @@ def upload(request: Request, kind: str) -> HttpResponse:
 
     def start(data: dict[str, Any]) -> HttpResponse:
         file = data["file"]
-        load = uploading.upload(kind, file.name, file.size, file.chunks(), request.scope)
+        load = uploading.upload(kind, file.name, file.size, file.chunks(), request.scope, by_hand=True)
         return redirect("operations:job", load.job_id)
 
     example = next(iter(_examples(chosen)), [""] * len(chosen.columns))
@@ -74,7 +74,7 @@ def upload(request: Request, kind: str) -> HttpResponse:
         "intake/upload.html",
         title=f"Upload: {chosen.title}",
         intro=chosen.description,
-        submit="Upload and load",
+        submit="Upload and preview" if chosen.is_previewed else "Upload and load",
         back=("Other kinds of file", reverse("intake:kinds")),
         kind=chosen,
         columns=list(zip(chosen.columns, map(_hint, chosen.columns), example, strict=True)),

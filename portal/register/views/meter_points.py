@@ -143,7 +143,8 @@ def _entries(request: Request, mprn: int) -> Any:
 
 
 def _source(entry: Entry) -> str:
-    return f"File {entry.change.load.name}" if entry.change.load else entry.change.reason
+    load, reason = entry.change.load, entry.change.reason
+    return ". ".join(filter(None, [load and f"File {load.name}", reason]))
 
 
 @allow(roles.EVERYONE)

@@ -29,7 +29,11 @@ def upload(client, market, kind, content, name="given.csv"):
     answer = client.post(f"/loads/upload/{kind}/", {"file": file})
     job = market.work()
     assert answer.url == f"/operations/jobs/{job.pk}/"
-    return Load.unscoped.get(job=job)
+    load = Load.unscoped.get(job=job)
+    if load.state == "previewed":
+        client.post(f"/loads/{load.pk}/", {"apply": load.seal})
+        market.work()
+    return Load.unscoped.get(pk=load.pk)
 
 
 def test_an_upload_is_loaded_by_a_job_that_leads_to_its_report(people, market):

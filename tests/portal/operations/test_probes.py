@@ -4,6 +4,7 @@ import pytest
 from django.core.cache import cache
 from prometheus_client.parser import text_string_to_metric_families
 
+from portal.intake.models import Load
 from portal.operations import pulses
 from portal.operations.models import Job
 
@@ -35,6 +36,7 @@ def test_metrics_tell_of_jobs_loads_and_processes(client, settings, market):
     settings.METRICS_TOKEN = "right"
     began, ended = datetime(2025, 1, 1, 6, 0, tzinfo=UTC), datetime(2025, 1, 1, 6, 2, tzinfo=UTC)
     Job.unscoped.create(name="exports.daily", state="done", started_at=began, finished_at=ended)
+    Load.unscoped.create(kind="meter-points", state="held", is_feed=True, size=1)
     pulses.give(pulses.WORKER)
     text = client.get("/metrics", headers={"Authorization": "Bearer right"}).text
     families = text_string_to_metric_families(text)
@@ -45,6 +47,8 @@ def test_metrics_tell_of_jobs_loads_and_processes(client, settings, market):
         ("portal_job_last_success_timestamp_seconds", "exports.daily"): ended.timestamp(),
         ("portal_job_late", "exports.daily"): 1,
         ("portal_loads", "suppliers", "loaded"): 1,
+        ("portal_feed_files_needing_a_person", "held"): 1,
+        ("portal_feed_files_needing_a_person", "unknown-column"): 0,
         ("portal_process_up", "worker"): 1,
         ("portal_process_up", "beat"): 0,
     }

@@ -1,0 +1,115 @@
+"""What a load of register facts does to issued site-days, counted in bulk for its preview."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from datetime import date
+from typing import NamedTuple
+
+from django.db.models import Max, Min
+
+from exports import parameters, rules
+from exports.models import Move, Run, SiteDay
+from exports.rules import Due, Standing, Terms
+from portal.intake import effects
+from portal.market import clock
+from portal.register.changes import SiteChange
+from portal.store import bulk
+
+_DATES_A_QUERY = 31
+_DIFFER = "Stay as issued, though the rules would now give another value"
+
+
+class _Span(NamedTuple):
+    """Days on which a site's standing goes from one thing to another."""
+
+    first_day: date
+    last_day: date
+    was: Standing
+    now: Standing
+
+
+class _Issued(NamedTuple):
+    day: date
+    mprn: int
+    holder: str | None
+    reason: int
+    mec_units: int
+
+
+def count(sites: list[SiteChange]) -> None:
+    runs = Run.unscoped.aggregate(first=Min("first_day"), last=Max("last_day"))
+    reaching = (site for site in sites if site.before and runs["last"] and site.first_day <= runs["last"])
+    spans = {site.mprn: found for site in reaching if (found := list(_spans(site)))}
+    if not spans:
+        return
+    terms_on = parameters.terms()
+    days: Counter[str] = Counter()
+    moved, reached = set(), set()
+    for issued in _issued(spans, runs["first"], runs["last"]):
+        span = next((s for s in spans[issued.mprn] if s.first_day <= issued.day <= s.last_day), None)
+        if span is None:
+            continue
+        reached.add(issued.mprn)
+        was = rules.rightful_recipient(span.was.supplier_id, span.was.left_out)
+        now = rules.rightful_recipient(span.now.supplier_id, span.now.left_out)
+        if now != was:
+            days[_move_in_words(issued.holder, now)] += 1
+            if now != issued.holder:
+                moved.add(issued.mprn)
+        if now and _would_differ(issued, span, terms_on(issued.day)):
+            days[_DIFFER] += 1
+    for text, number in days.items():
+        effects.add(effects.ISSUED_DAYS, text, number)
+    effects.add(effects.FACTS, "Sites whose change reaches behind issued days", len(reached))
+    effects.moves_issued_days_of(moved)
+
+
+def _spans(site: SiteChange) -> Iterator[_Span]:
+    after = rules.standings(site.mprn, site.after)
+    for was in rules.standings(site.mprn, site.before):
+        for now in after:
+            first, last = max(was.first_day, now.first_day), min(was.last_day, now.last_day)
+            if first <= last and was[2:] != now[2:]:
+                yield _Span(first, last, was, now)
+
+
+def _issued(spans: dict[int, list[_Span]], first_day: date, last_day: date) -> Iterator[_Issued]:
+    """Two queries for each month that any span reaches, however many sites there are."""
+    bounds = defaultdict(list)
+    for mprn, found in spans.items():
+        bounds[found[0].first_day, found[-1].last_day].append(mprn)
+    for dates in bulk.batched(clock.days(max(first_day, min(bounds)[0]), last_day), _DATES_A_QUERY):
+        mprns = [m for (first, last), some in bounds.items() if first <= dates[-1] and dates[0] <= last for m in some]
+        if not mprns:
+            continue
+        moves = Move.unscoped.filter(read_date__among=dates, mprn__among=mprns).order_by("number")
+        holders = {(day, mprn): to for day, mprn, to in bulk.fetch(moves, "read_date", "mprn", "to_supplier_id")}
+        rows = SiteDay.unscoped.filter(read_date__among=dates, mprn__among=mprns)
+        for day, mprn, first_to, reason, mec in bulk.fetch(
+            rows, "read_date", "mprn", "supplier_id", "reason", "mec_units"
+        ):
+            yield _Issued(day, mprn, holders.get((day, mprn), first_to), reason, mec)
+
+
+def _move_in_words(holder: str | None, rightful: str | None) -> str:
+    if holder == rightful:
+        return f"Stay {f'with {holder}' if holder else 'withdrawn'}, as their coming move is called off"
+    if holder and rightful:
+        return f"Move from {holder} to {rightful} in the next run"
+    return f"Are withdrawn from {holder} in the next run" if holder else f"Go again to {rightful} in the next run"
+
+
+def _would_differ(issued: _Issued, span: _Span, terms: Terms) -> bool:
+    """Whether the change gives the day a value that is neither the issued one nor what it was due before."""
+    was, now = (_grounds(issued, standing, terms) for standing in (span.was, span.now))
+    is_actual = rules.DUE[issued.reason] is Due.ACTUAL
+    return now != was and now != (Due.METERED if is_actual else rules.deemed_w(issued.mec_units, terms))
+
+
+def _grounds(issued: _Issued, standing: Standing, terms: Terms) -> Due | int:
+    """The deemed watts, or else whether the day is due its meter's values or nothing."""
+    due = rules.DUE[rules.reason_on(issued.day, standing.reason, standing.spell_began, terms)]
+    lacked_data = rules.Reason(issued.reason).line == 5 and rules.DUE[issued.reason] is Due.DEEMED
+    if due is Due.DEEMED or (due is Due.METERED and lacked_data):
+        return rules.deemed_w(standing.mec_units, terms)
+    return due

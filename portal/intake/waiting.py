@@ -1,0 +1,54 @@
+"""Which files wait, for a person or for their turn, instead of being applied."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from django.db.models import Q, QuerySet
+
+from portal.intake import kinds, parameters
+from portal.intake.effects import Effects
+from portal.intake.kinds import Kind
+from portal.intake.models import Load
+from portal.intake.table import Table
+from portal.market import clock
+from portal.operations.models import Job
+
+
+def ahead_of(load: Load, kind: Kind) -> QuerySet[Load]:
+    """The earlier unattended files that still wait. One with any of the same `subjects` must not be overtaken.
+
+    A row that repeats what is in force records nothing, so the same files in another order leave another register.
+    """
+    unsettled = Q(state__in=[Load.State.HELD, Load.State.BEHIND]) | Q(
+        state=Load.State.QUEUED, job__state__in=[Job.State.QUEUED, Job.State.RUNNING]
+    )
+    return _in_turn(kind).filter(unsettled, pk__lt=load.pk).order_by("id")
+
+
+def subjects(kind: Kind, path: Path) -> Iterator[object]:
+    """What a file's rows are about: the values in the first column of its kind's key, or else everything."""
+    if not kind.key:
+        yield kind.lock
+        return
+    table = Table(path, kind.columns)
+    read, position = next(table.reader(c) for c in kind.columns if c.name == kind.key[0]), table.positions[kind.key[0]]
+    for _, row in table.rows():
+        with suppress(ValueError):
+            yield read(row[position])
+
+
+def behind(load: Load, kind: Kind) -> QuerySet[Load]:
+    return _in_turn(kind).filter(state=Load.State.BEHIND, pk__gt=load.pk)
+
+
+def _in_turn(kind: Kind) -> QuerySet[Load]:
+    alike = [other.name for other in kinds.declared().values() if other.lock == kind.lock]
+    return Load.unscoped.filter(has_waited=True, kind__in=alike)
+
+
+def must_wait(load: Load, found: Effects, seal: str) -> bool:
+    """For a file from a page or a feed, once it has been tried."""
+    if load.decided_by:
+        return seal != load.seal
+    return not load.is_feed or len(found.sites_moved) > parameters.HOLD_SITES.on(clock.today())

@@ -1,0 +1,84 @@
+"""Takes back a load of meter points' facts, or of suppliers."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+
+from django.db.models import TextField
+from django.db.models.functions import Cast
+
+from portal.delivery.models import IssuedFile
+from portal.intake import journal
+from portal.intake.kinds import Undoing
+from portal.intake.models import Load
+from portal.market import clock
+from portal.register import changes
+from portal.register.changes import SiteChange, Statement, Step
+from portal.register.facts import LABELS
+from portal.register.models import Change, Entry, Period, Supplier
+from portal.register.taking_back import Recorded, TakingBack
+from portal.store import bulk, locks
+
+
+def undo_facts(undoing: Undoing) -> None:
+    """With new entries, which the other apps follow as they do any change."""
+    locks.lock(changes.LOCK)
+    load = undoing.load
+    own = set(Change.objects.filter(load=load).values_list("id", flat=True))
+    undone = set(Change.objects.filter(load__state=Load.State.UNDONE).values_list("id", flat=True))
+    mprns = sorted({mprn for (mprn,) in bulk.fetch(Entry.unscoped.filter(change_id__in=own), "mprn")})
+    change, done = None, 0
+    for batch in bulk.batched(mprns, 10_000):
+        histories = _histories(batch, own, undone)
+        if sites := [site for mprn in batch if (site := _taken_back(mprn, histories[mprn], undoing)).steps]:
+            reason = f"Undone. {undoing.reason}".strip()
+            change = change or Change.objects.create(actor=undoing.scope.actor, load=load, reason=reason)
+            changes.save(change, sites)
+        undoing.progress(done := done + len(batch), len(mprns))
+
+
+def _histories(mprns: list[int], own: set[int], undone: set[int]) -> dict[int, list[Recorded]]:
+    entries = Entry.unscoped.filter(mprn__among=mprns).order_by("id")
+    found = defaultdict(list)
+    for mprn, change, day, facts in entries.values_list(
+        "mprn", "change_id", "effective_from", Cast("facts", TextField())
+    ):
+        found[mprn].append(Recorded(day, json.loads(facts), change in own, change not in undone))
+    return found
+
+
+def _taken_back(mprn: int, history: list[Recorded], undoing: Undoing) -> SiteChange:
+    back, report = TakingBack(history), undoing.report
+    before = back.timeline.stretches()
+    entries = list(back.carry_out())
+    # Every step has the final timeline, so that nobody is told of a value that was only passed through.
+    after = back.timeline.stretches()
+    if entries:
+        was_added = history[0].is_of_the_load
+        report.counts[
+            "meter points that it added, now without its facts" if was_added else "meter points put back"
+        ] += 1
+    for day, fact in back.left:
+        report.counts["values left, as they were changed since"] += 1
+        report.leave(
+            LABELS[fact], f"{mprn} was given another value from {clock.spoken(day)} after the load. That stays"
+        )
+    return SiteChange(mprn, before, [Step(Statement(mprn, day, facts), after, False) for day, facts in entries])
+
+
+def undo_suppliers(undoing: Undoing) -> None:
+    locks.lock(changes.LOCK)
+    undoing.put_back()
+
+
+def resting_on_suppliers(load: Load) -> Iterator[str]:
+    """A supplier that the load added, or moved to another market, stays once it is in use."""
+    locks.lock(changes.LOCK)
+    markets = defaultdict(list)
+    for supplier in journal.touched(load, Supplier):
+        markets[supplier.id].append(supplier.market)
+    fixed = [supplier_id for supplier_id, was in markets.items() if len(was) == 1 or len(set(was)) > 1]
+    in_use = Period.unscoped.filter(supplier_id__in=fixed).values_list("supplier_id", flat=True).distinct()
+    yield from (f"Meter points are registered to {supplier_id}." for supplier_id in in_use)
+    sent = IssuedFile.unscoped.filter(recipient__in=fixed).values_list("recipient", flat=True).distinct()
+    yield from (f"Files have been issued to {supplier_id}." for supplier_id in sent)

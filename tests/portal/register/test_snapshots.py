@@ -1,0 +1,39 @@
+from datetime import date
+
+import pytest
+
+from portal.refusal import Refusal
+from portal.register import queries
+from tests.support.market import site
+
+ONE, TWO, THREE, NORTHERN, DAY = 10000000001, 10000000002, 10000000003, 81000000001, date(2025, 7, 1)
+
+
+@pytest.fixture
+def sites(market):
+    rows = [site(mprn, "2025-01-01", Supplier="S01", MEC="4", MIC="12") for mprn in (ONE, TWO, THREE)]
+    market.sites(*rows, site(NORTHERN, "2025-01-01", Supplier="N01"))
+
+
+def held():
+    return {mprn: (f.supplier_id, f.mec_kw, f.mic_kva) for mprn, f in queries.facts_on([ONE, TWO, THREE], DAY).items()}
+
+
+def test_an_empty_cell_clears_and_a_missing_column_or_meter_point_changes_nothing(market, sites):
+    rows = [site(ONE, DAY, Supplier="S01", MEC=""), site(TWO, DAY, Supplier="NULL", MEC="4")]
+    load = market.load("meter-point-snapshot", rows)
+    assert held() == {ONE: ("S01", None, 12), TWO: (None, 4, 12), THREE: ("S01", 4, 12)}
+    assert "Meter points that the snapshot lacks: 1." in load.summary
+    assert [problem.cause for problem in load.problems.all()] == [f"{THREE} is not in the snapshot, and is not changed"]
+    market.command("undo_load", load.pk)
+    assert set(held().values()) == {("S01", 4, 12)}
+
+
+def test_a_cell_that_a_short_row_lacks_clears_nothing(market, sites):
+    market.load("meter-point-snapshot", f"MPRN,Effective From,MEC\n{ONE},{DAY}\n{TWO},{DAY},\n".encode())
+    assert (held()[ONE][1], held()[TWO][1]) == (4, None)
+
+
+def test_an_empty_cell_and_a_value_for_one_date_disagree(market, sites):
+    with pytest.raises(Refusal, match="Row 3, MEC: row 2 gives another value"):
+        market.load("meter-point-snapshot", [site(ONE, DAY, MEC=""), site(ONE, DAY, MEC="5")])
