@@ -55,8 +55,8 @@ def _waiting(load_id: int, scope: Scope) -> Load:
 
 @transaction.atomic
 def start_undoing(load: Load, reason: str, scope: Scope) -> Job:
-    sender = {"role": scope.role, "markets": sorted(scope.markets)}
-    started = undo_load.start(scope, title=f"Undo {load.name}", load_id=load.pk, reason=reason, **sender)
+    title, markets = f"Undo {load.name}", sorted(scope.markets)
+    started = undo_load.start(scope, title=title, load_id=load.pk, reason=reason, role=scope.role, markets=markets)
     started.market = load.market
     started.save(update_fields=["market"])
     return started

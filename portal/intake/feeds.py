@@ -22,7 +22,7 @@ def with_unknown_columns() -> QuerySet[Load]:
     """
     fed = Load.unscoped.filter(is_feed=True, state=Load.State.LOADED)
     feeds = fed.exclude(unknown_columns="").values("kind", "actor", "unknown_columns")
-    found = []
+    found: list[int] = []
     for feed in feeds.annotate(seen=Max("id", filter=Q(dealt_with_at__isnull=False))):
         since = fed.filter(kind=feed["kind"], actor=feed["actor"], pk__gt=feed["seen"] or 0).order_by("id")
         if feed["seen"]:

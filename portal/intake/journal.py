@@ -104,4 +104,5 @@ def _write(model: type[Model], rows: _Rows) -> None:
     others = [field.name for field in model._meta.concrete_fields if field.name not in key]
     how: dict[str, Any] = {"update_conflicts": True, "unique_fields": key, "update_fields": others}
     made = [_made(model, row) for row in rows.values()]
-    QuerySet(model).bulk_create(made, batch_size=400, **(how if others else {"ignore_conflicts": True}))
+    stored: QuerySet[Any] = QuerySet(model)
+    stored.bulk_create(made, batch_size=400, **(how if others else {"ignore_conflicts": True}))

@@ -1,6 +1,7 @@
 """Files that come from the web, the API or the inbox: kept at once, and loaded by a job."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from django.conf import settings
 from django.db import transaction
@@ -65,7 +66,7 @@ def _whole(content: Iterable[bytes], size: int) -> Iterator[bytes]:
 def queue(load: Load, scope: Scope, *, is_feed: bool, for_caller: bool = False, by_hand: bool = False) -> None:
     """Gives a kept file its job. With `for_caller`, no worker is asked to take it."""
     begin = load_file.enter if for_caller else load_file.start
-    sender = {"role": scope.role, "markets": sorted(scope.markets), "by_hand": by_hand}
+    sender: dict[str, Any] = {"role": scope.role, "markets": sorted(scope.markets), "by_hand": by_hand}
     load.job = begin(scope, title=f"Load {load.name}", load_id=load.pk, **sender)
     load.job.market = load.market
     load.job.save(update_fields=["market"])

@@ -144,7 +144,7 @@ def _entries(request: Request, mprn: int) -> Any:
 
 def _source(entry: Entry) -> str:
     load, reason = entry.change.load, entry.change.reason
-    return ". ".join(filter(None, [load and f"File {load.name}", reason]))
+    return ". ".join(filter(None, [f"File {load.name}" if load else "", reason]))
 
 
 @allow(roles.EVERYONE)
