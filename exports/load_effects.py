@@ -60,7 +60,7 @@ def count(sites: list[SiteChange]) -> None:
             days[_DIFFER] += 1
     for text, number in days.items():
         effects.add(effects.ISSUED_DAYS, text, number)
-    effects.add(effects.FACTS, "Sites whose change reaches behind issued days", len(reached))
+    effects.add(effects.SITES, "With a change that reaches behind issued days", len(reached))
     effects.moves_issued_days_of(moved)
 
 

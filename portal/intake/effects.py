@@ -11,7 +11,8 @@ from contextvars import ContextVar
 from typing import NamedTuple
 
 FACTS, MESSAGES, ISSUED_DAYS, BILLS = "Facts", "Messages", "Issued site-days", "Bills"
-_ORDER = {heading: place for place, heading in enumerate((FACTS, MESSAGES, ISSUED_DAYS, BILLS))}
+SITES = "Meter points"
+_ORDER = {heading: place for place, heading in enumerate((FACTS, SITES, MESSAGES, ISSUED_DAYS, BILLS))}
 
 
 class Line(NamedTuple):
@@ -66,7 +67,7 @@ def moves_issued_days_of(mprns: Iterable[int]) -> None:
     """Too many such sites make an unattended file wait for a person."""
     if found := _current.get():
         found.sites_moved.update(mprns)
-        found.counts[FACTS, "Sites whose issued days move or are withdrawn"] = len(found.sites_moved)
+        found.counts[SITES, "With issued days that move or are withdrawn"] = len(found.sites_moved)
 
 
 def depend_on(text: str) -> None:

@@ -3,10 +3,8 @@
 from datetime import timedelta
 
 import pytest
-from django.apps import apps
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.core.management import CommandError
-from django.db.models import QuerySet
 from django.utils import timezone
 
 from portal.accounts.scope import SERVER
@@ -16,6 +14,7 @@ from portal.market import clock
 from portal.operations import jobs, watching
 from portal.operations.models import AuditEvent, Job
 from portal.register import queries
+from tests.portal.intake.test_every_kind import everything
 from tests.support.market import csv_rows, site, validated
 
 FIRST = 10000000001
@@ -36,11 +35,6 @@ def moves(count, day=JULY, **facts):
 
 def supplier(n=0):
     return queries.facts_on([FIRST + n], clock.today())[FIRST + n].supplier_id
-
-
-def everything(settings):
-    rows = {model._meta.label: QuerySet(model).count() for model in apps.get_models()}
-    return rows, sorted(settings.FILES_DIR.rglob("*"))
 
 
 def upload(client, market, rows):
@@ -73,9 +67,9 @@ def test_a_dry_run_says_what_would_happen_and_leaves_nothing(market, settings):
     assert market.command("load", "meter-points", path, "--dry-run").splitlines()[1:] == [
         "  Facts. MEC: 1.",
         "  Facts. Non Participation: 1.",
-        "  Facts. Sites whose change reaches behind issued days: 4.",
-        "  Facts. Sites whose issued days move or are withdrawn: 3.",
         "  Facts. Supplier, from S01 to S02: 2.",
+        "  Meter points. With a change that reaches behind issued days: 4.",
+        "  Meter points. With issued days that move or are withdrawn: 3.",
         "  Messages. 301 to S01: 1.",
         "  Issued site-days. Are withdrawn from S01 in the next run: 1.",
         "  Issued site-days. Move from S01 to S02 in the next run: 4.",

@@ -1,0 +1,68 @@
+"""What every declared kind of file must do, tried with the example from its template."""
+
+import pytest
+from django.apps import apps
+from django.db.models import QuerySet
+
+from portal.intake import kinds
+from portal.refusal import Refusal
+from tests.support.market import site
+
+every_kind = pytest.mark.parametrize("name", sorted(kinds.declared()))
+
+
+def everything(settings):
+    rows = {model._meta.label: QuerySet(model).count() for model in apps.get_models()}
+    return rows, sorted(settings.FILES_DIR.rglob("*"))
+
+
+def example(name, empty=""):
+    kind = kinds.declared()[name]
+    rows = ([*row, *[""] * (len(kind.columns) - len(row))] for row in kind.example)
+    return [[column.name for column in kind.columns], *([cell or empty for cell in row] for row in rows)]
+
+
+@pytest.fixture
+def ready(market, name):
+    """Has what the example needs: two meter points, and for an inventory a type and a calendar."""
+    market.sites(
+        site(10000000001, "2025-01-01", Supplier="S01", DUoS_Group="DG6"),
+        site(81000000001, "2025-01-01", Supplier="N01", Metering="Unmetered", DUoS_Group="T711"),
+    )
+    if name.startswith("unmetered-") and name != "unmetered-types":
+        for earlier in ("unmetered-types", "burning-hours"):
+            market.load(earlier, example(earlier))
+    return market
+
+
+@every_kind
+def test_a_dry_run_says_what_the_load_does_and_leaves_nothing(ready, name, settings):
+    path, before = ready.file(example(name)), everything(settings)
+    *tried, last = ready.command("load", name, path, "--dry-run").splitlines()
+    assert (everything(settings), last) == (before, "Dry run: nothing was changed.")
+    assert ready.command("load", name, path).splitlines() == tried
+
+
+@every_kind
+def test_null_is_an_empty_cell(ready, name):
+    plain, with_nulls = (ready.file(example(name, empty)) for empty in ("", "NULL"))
+    said = [ready.command("load", name, path, "--dry-run").partition(":")[2] for path in (plain, with_nulls)]
+    assert said[0] == said[1]
+
+
+@every_kind
+def test_a_file_that_was_cut_off_never_loads_in_silence(ready, name):
+    content = ready.file(example(name)).read_bytes().rpartition(b",")[0]
+    if name == "meter-reads":
+        assert ready.load(name, content).rows_set_aside == 1
+    else:
+        with pytest.raises(Refusal, match="cut off"):
+            ready.load(name, content)
+
+
+@pytest.mark.parametrize("name", [name for name, kind in kinds.declared().items() if kind.undo])
+def test_after_an_undoing_the_same_bytes_do_the_same_again(ready, name):
+    path = ready.file(example(name))
+    first = ready.command("load", name, path)
+    ready.command("undo_load", path.name)
+    assert ready.command("load", name, path).splitlines()[0] == first.splitlines()[0]
