@@ -30,7 +30,7 @@ def add(people):
     colleague = f"/accounts/users/{people['supplier'].user.pk}/"
     return {
         "admin": [f"/accounts/users/{leaver.pk}/", f"{colleague}unlock/", f"{colleague}reset-authenticator/"],
-        "esbn": [*_dry_run(people["esbn"]), f"/loads/{Load.unscoped.filter(rows_set_aside__gt=0)[0].pk}/"],
+        "esbn": [*_dry_run(people["esbn"]), *_loads()],
         "mrso": [f"/cssp/sites/{Suspension.unscoped.exclude(ceased_on=None)[0].mprn}/"],
         "nie": _council_lists(people["nie"]),
         "supplier": [
@@ -53,6 +53,13 @@ def _hold_a_run(esbn):
     for parameter, value in ((parameters.DATA_WAIT, "1"), (parameters.HOLD_DAYS, "0"), (parameters.HOLD_PERCENT, "0")):
         parameter.set(value, clock.today() - 7 * clock.DAY, SERVER)
     _finished(esbn.post("/exports/runs/new/"))
+
+
+def _loads():
+    """One in each state, one with rows set aside, and one that can be undone."""
+    loads = Load.unscoped.filter(market="ROI").order_by("id")
+    some = [*{load.state: load for load in loads}.values(), loads.filter(rows_set_aside__gt=0)[0]]
+    return [*(f"/loads/{load.pk}/" for load in some), f"/loads/{loads.filter(kind='meter-points')[0].pk}/undo/"]
 
 
 def _dry_run(esbn):
