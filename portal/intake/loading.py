@@ -142,7 +142,8 @@ def _apply_all(kind: Kind, files: list[_File], scope: Scope, progress: Progress)
 
 def _is_still_queued(load: Load) -> bool:
     """And for the same job, since each decision on a file gives it a new one."""
-    return (load.job_id,) in Load.unscoped.filter(pk=load.pk, state=Load.State.QUEUED).values_list("job_id")
+    stored = Load.unscoped.filter(pk=load.pk, state=Load.State.QUEUED).first()
+    return stored is not None and stored.job_id == load.job_id
 
 
 def _apply(kind: Kind, file: _File, report: Report, scope: Scope, progress: Progress) -> None:
