@@ -6,6 +6,13 @@ from typing import Any
 from django.db import migrations
 
 
+class _WithoutModels(migrations.RunPython):
+    """Django builds every model again for a step that might use them, which takes a third of `migrate`'s time."""
+
+    def database_forwards(self, app_label: str, schema_editor: Any, from_state: Any, to_state: Any) -> None:
+        self.code(None, schema_editor)  # type: ignore[arg-type]
+
+
 def final_rows(table: str, columns: Sequence[str] = ()) -> migrations.RunPython:
     """Rows of `table` can be added, but never deleted or updated. With `columns`, the others can be updated.
 
@@ -32,4 +39,4 @@ def final_rows(table: str, columns: Sequence[str] = ()) -> migrations.RunPython:
         for name, event in (("update", update), ("delete", "DELETE")):
             editor.execute(f"CREATE TRIGGER {table}_no_{name} BEFORE {event} ON {table} {action}")
 
-    return migrations.RunPython(add, remove, hints={"final_table": table})  # by which `verify` knows to look for it
+    return _WithoutModels(add, remove, hints={"final_table": table})  # by which `verify` knows to look for it
