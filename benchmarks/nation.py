@@ -51,6 +51,8 @@ def _write_reads(path: Path, sites: int, day: date, registers: bool) -> None:
         for first in range(0, sites, 50_000):
             numbers = np.arange(first, min(first + 50_000, sites))
             watts = (curve * random.uniform(0, 4500, (len(numbers), len(ends)))).astype(int)
+            # The same total each day, but not the same day: a feed that repeats itself is held.
+            watts[:, 12:36] = np.roll(watts[:, 12:36], day.toordinal(), axis=1)
             columns = {
                 "MPRN": np.repeat(FIRST_MPRN + numbers, len(ends)),
                 "Meter Serial Number": np.repeat(30_000_001 + numbers, len(ends)),

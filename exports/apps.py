@@ -6,8 +6,11 @@ class ExportsConfig(AppConfig):
 
     def ready(self) -> None:
         from exports import register_changes
+        from exports.doubt import following
         from portal.operations import parameters
         from portal.register import changes
 
         changes.changed.connect(register_changes.follow_register)
         parameters.changed.connect(register_changes.follow_parameter)
+        changes.changed.connect(following.follow_register)  # second, since it reads what the first has stored
+        parameters.changed.connect(following.follow_parameter)

@@ -1,10 +1,12 @@
 """The daily run: every read date up to yesterday that has not had what it is due."""
 
+from collections import Counter
 from datetime import date
 
 from django.db import transaction
 from django.db.models import Max
 
+from exports.doubt import leftovers
 from exports.models import Recheck, Run
 from exports.runs import carrying_out
 from portal.market import clock
@@ -24,12 +26,23 @@ def run_exports(run_date: date, actor: str, progress: Progress = no_progress) ->
             run = unfinished or _plan(run_date, actor)
         run = carrying_out.finish(run, progress)
         if unfinished is None:
+            leftovers.review_dates_owed()
             return run
 
 
 def first_day_covered() -> date | None:
     """The first daily run's read date. Earlier dates come only through a backfill."""
     return Run.unscoped.filter(kind=Run.Kind.DAILY).order_by("id").values_list("first_day", flat=True).first()
+
+
+def counts_of_date(run_date: date) -> Counter[str]:
+    """A run date's finished daily runs as one: all that they issued, and what the last left open."""
+    runs = Run.unscoped.filter(kind=Run.Kind.DAILY, run_date=run_date, finished_at__isnull=False).order_by("id")
+    total = Counter[str]()
+    for counts in runs.values_list("counts", flat=True):
+        total = Counter({key: count for key, count in total.items() if key not in carrying_out.LEFT_OPEN})
+        total.update(counts)
+    return total
 
 
 def _plan(run_date: date, actor: str) -> Run:

@@ -126,3 +126,38 @@ class BackfillForm(DatesForm):
 class AcceptReadForm(forms.Form):
     wh = forms.IntegerField(widget=forms.HiddenInput)
     """The reading that was shown."""
+    reason = reason_field("How it was checked")
+
+
+class ReleaseForm(forms.Form):
+    reason = reason_field("Reason")
+
+
+class DecideDaysForm(forms.Form):
+    AS_READ, DEEM = "as-read", "deem"
+
+    seal = forms.CharField(widget=forms.HiddenInput)
+    """Of the days that were shown."""
+    decision = radios("Decision", [(AS_READ, "Issue as actual, as they were read"), (DEEM, "Deem them")])
+    reason = reason_field("Reason", required=True)
+    run_now = forms.BooleanField(label="Start a run now, to issue them", required=False, initial=True)
+
+    def __init__(self, *args: Any, may_go_as_read: bool, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if not may_go_as_read:
+            self.fields["decision"] = radios("Decision", [(self.DEEM, "Deem them")])
+
+
+class DecideReadsForm(forms.Form):
+    ACCEPT = "accept"
+
+    seal = forms.CharField(widget=forms.HiddenInput)
+    """Of the readings that were shown."""
+    decision = radios(
+        "Decision",
+        [
+            (ACCEPT, "Accept: the meter truly shows it, so send its 345"),
+            ("reject", "Reject: it is wrong, so send none"),
+        ],
+    )
+    reason = reason_field("Reason", required=True)

@@ -1,8 +1,11 @@
 """The `meter-reads` file."""
 
+from collections.abc import Iterable
+
 from exports.reads import layout
 from portal.accounts import roles
-from portal.intake.kinds import Intake, Kind
+from portal.intake.kinds import Intake, Kind, Undoing, rests_on
+from portal.intake.models import Load
 from portal.market.parties import ROI
 
 
@@ -10,6 +13,19 @@ def load_meter_reads(intake: Intake) -> None:
     from exports.reads import storing  # here, so that only this kind of file pays for importing Polars
 
     storing.store(intake)
+
+
+def _undo(undoing: Undoing) -> None:
+    from exports.reads.undoing import undo
+
+    undo(undoing)
+
+
+@rests_on("meter-reads")
+def _issued_from(load: Load) -> Iterable[str]:
+    from exports.reads.undoing import issued_from
+
+    return issued_from(load)
 
 
 METER_READS = Kind(
@@ -28,4 +44,5 @@ METER_READS = Kind(
     loaders=roles.ESBN | roles.MRSO,
     market=ROI,
     apply=load_meter_reads,
+    undo=_undo,
 )

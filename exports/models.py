@@ -28,6 +28,9 @@ class OfSiteDay(InRoi):
     class Meta:
         abstract = True
 
+    def __str__(self) -> str:
+        return f"{self.mprn} on {self.read_date}"
+
     @classmethod
     def of_suppliers(cls, supplier_ids: frozenset[str]) -> Any:
         day = OuterRef("read_date")
@@ -73,6 +76,8 @@ class DayRead(OfSiteDay):
     serial = models.CharField(max_length=40)
     load = _unindexed_link("intake.Load")
     watts = models.BinaryField()
+    sum_w = models.BigIntegerField(null=True)
+    """Of the intervals above zero. None in a row of format version 1."""
 
 
 class RegisterRead(OfSiteDay):
@@ -82,6 +87,29 @@ class RegisterRead(OfSiteDay):
     wh = models.BigIntegerField()
     serial = models.CharField(max_length=40)
     load = _unindexed_link("intake.Load")
+
+
+class LoadedDate(models.Model):
+    """A read date to which a load gave something, so that undoing the load knows where to look."""
+
+    pk = models.CompositePrimaryKey("load_id", "read_date")
+    load_id = models.BigIntegerField()
+    read_date = models.DateField()
+
+
+class ReplacedRead(models.Model):
+    """A `DayRead` or a `RegisterRead` as it was before a load replaced it."""
+
+    replaced_by = models.ForeignKey("intake.Load", models.DO_NOTHING, db_constraint=False, related_name="+")
+    read_date = models.DateField()
+    mprn = models.BigIntegerField()
+    serial = models.CharField(max_length=40)
+    load = models.ForeignKey("intake.Load", models.DO_NOTHING, db_constraint=False, related_name="+")
+    flaw = models.SmallIntegerField(null=True)
+    peak_w = models.IntegerField(null=True)
+    sum_w = models.BigIntegerField(null=True)
+    watts = models.BinaryField(null=True)
+    wh = models.BigIntegerField(null=True)
 
 
 class UnmatchedReads(InRoi):
@@ -142,19 +170,49 @@ class OpenDay(OfSiteDay):
     class State(models.TextChoices):
         WAITING = "waiting", "Waiting for data"
         HELD = "held", "Held"
+        DOUBTED = "doubted", "Doubted"
         RELEASED = "released", "Released"
+        ACCEPTED = "accepted", "Accepted as read"
         REGISTER_CAME = "register", "Register read came"
 
     pk = models.CompositePrimaryKey("read_date", "mprn")
     state = models.CharField(max_length=8, choices=State)
     run = _unindexed_link("exports.Run", null=True)
-    """The run that held it."""
+    """The run that held or doubted it."""
+    reason = models.SmallIntegerField(null=True)
+    """The `Reason` for which it waits. None for want of good data."""
+    # The rest are of a whole day that is not believed, as the last run found it.
+    likely_cause = models.SmallIntegerField(null=True)
+    load = _unindexed_link("intake.Load", null=True)
+    sum_w = models.BigIntegerField(null=True)
+    mec_units = models.BigIntegerField(null=True)
+    span_w = models.BigIntegerField(null=True)
+    advance_wh = models.BigIntegerField(null=True)
 
     class Meta:
         indexes = [
             models.Index(fields=["run", "read_date"], condition=Q(state="held"), name="open_day_held"),
             models.Index(fields=["read_date"], condition=Q(state="register"), name="open_day_register"),
+            models.Index(fields=["read_date", "mprn"], condition=Q(state="doubted"), name="open_day_doubted"),
         ]
+
+
+class Decision(InRoi):
+    """Staff's word on some doubted or held days."""
+
+    as_actual = models.BooleanField()
+    reason = models.TextField()
+    actor = models.CharField(max_length=150)
+    made_at = models.DateTimeField(default=timezone.now)
+
+
+class DecidedDay(OfSiteDay):
+    """The latest decision on a site-day."""
+
+    pk = models.CompositePrimaryKey("read_date", "mprn")
+    decision = _unindexed_link("exports.Decision")
+    load = _unindexed_link("intake.Load", null=True)
+    """The file whose whole day was in question, if one was."""
 
 
 class Recheck(models.Model):
@@ -228,9 +286,15 @@ class DoubtedRead(OfSiteDay):
     detail = models.CharField(max_length=200)
     accepted_wh = models.BigIntegerField(null=True)
     """A held-back register reading that staff have checked, and that may be sent."""
+    rejected_wh = models.BigIntegerField(null=True)
+    """One that they have found to be wrong."""
+    judged_wh = models.BigIntegerField(null=True)
+    """The reading that was held back. None in a row of format version 1."""
 
     class Meta:
-        indexes = [models.Index(fields=["read_date", "mprn"], condition=Q(doubt__lte=2), name="doubt_holds_back")]
+        indexes = [
+            models.Index(fields=["read_date", "mprn"], condition=Q(doubt__lte=2) | Q(doubt=5), name="doubt_holds_345")
+        ]
 
 
 class Tally(InRoi):
@@ -241,6 +305,51 @@ class Tally(InRoi):
     deemed = models.IntegerField()
     actual_w = models.BigIntegerField()
     deemed_w = models.BigIntegerField()
+    actual_mec_units = models.BigIntegerField(null=True)
+    """The MECs of the actual days, added up. None in a row of format version 1."""
+
+
+# What is left over. `doubt.leftovers` keeps these true.
+
+
+class UnpaidDay(OfSiteDay):
+    """A day with export reads that is due nothing. It is keyed by MPRN first, since it is listed by site."""
+
+    pk = models.CompositePrimaryKey("mprn", "read_date")
+    sum_w = models.BigIntegerField()
+    reason = models.SmallIntegerField()
+
+
+class Discrepancy(InRoi):
+    """An issued site-day that the rules would now give another value."""
+
+    class Cause(models.TextChoices):
+        LATE_DATA = "late", "Meter data came late"
+        MEC = "mec", "The MEC was corrected"
+        FACT = "fact", "A fact of the meter point was corrected"
+
+    pk = models.CompositePrimaryKey("read_date", "mprn")
+    read_date = models.DateField()
+    mprn = models.BigIntegerField()
+    supplier_id = models.CharField(max_length=3, null=True)
+    """Who holds the day. None while it waits to be moved."""
+    issued_w = models.BigIntegerField()
+    now_w = models.BigIntegerField(null=True)
+    """None while the meter's figures are doubted, which a later register read may clear. Such a row is not listed."""
+    cause = models.CharField(max_length=4, choices=Cause)
+    reason = models.SmallIntegerField()
+    """The `Reason` that it would have now."""
+
+    supplier_field = "supplier_id"
+
+    class Meta:
+        indexes = [models.Index(fields=["read_date", "mprn"], condition=Q(now_w=None), name="discrepancy_doubted")]
+
+
+class DateToReview(models.Model):
+    """A read date on which every site is to be reviewed for the two lists above, after the next daily run."""
+
+    read_date = models.DateField(primary_key=True)
 
 
 # Staff's paperwork

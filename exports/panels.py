@@ -3,11 +3,11 @@
 from django.db.models import Sum
 from django.urls import reverse
 
-from exports import effects, queues
+from exports import daily_run, effects, queues
 from exports.explaining.days import Site
 from exports.forms import LookUpForm, yesterday
 from exports.models import Application, MeterDelay, Run, Tally
-from exports.runs.carrying_out import summary
+from exports.runs.carrying_out import in_words
 from exports.views import calendars
 from exports.views.queue_overview import size
 from portal.accounts import roles
@@ -18,13 +18,13 @@ from portal.market.parties import ROI, market_of
 from portal.register import queries
 from portal.register.changes import SiteChange
 from portal.web import charts, slots
-from portal.web.links import offered
+from portal.web.links import address, offered
 from portal.web.slots import Panel, Todo
 from portal.web.tags import Badge
 
 CHARTED_DAYS = 30
 LATEST_FILES = 6
-MRSO_QUEUES = {"held-runs", "doubted-reads", "no-meter-point"}
+MRSO_QUEUES = {"doubted-reads", "no-meter-point"}
 """The others wait for a form or a site visit, which only ESBN staff can record."""
 
 
@@ -33,7 +33,8 @@ def export_today(request: Request) -> Panel:
     run = Run.objects.visible_to(request.scope).filter(kind=Run.Kind.DAILY).order_by("-run_date", "-id").first()
     context: dict[str, object] = {"run": run, "form": LookUpForm()}
     if run:
-        context |= {"state": _verdict(run), "summary": summary(run), "chart": _by_day(request)}
+        counts = daily_run.counts_of_date(run.run_date)
+        context |= {"state": _verdict(run), "summary": in_words(counts), "chart": _by_day(request)}
     return Panel("exports/home_staff.html", context)
 
 
@@ -42,7 +43,13 @@ def _verdict(run: Run) -> Badge:
         return Badge("The run has not finished", "info")
     if run.run_date < clock.today():
         return Badge("Today's run has not started", "warn")
-    return Badge("Done, but days are held", "bad") if run.counts.get("held") else Badge("Today's run is done", "good")
+    if run.counts.get("held"):
+        return Badge("Done, but days are held", "bad")
+    return (
+        Badge("Done, but days are doubted", "warn")
+        if run.counts.get("doubted")
+        else Badge("Today's run is done", "good")
+    )
 
 
 def _by_day(request: Request) -> Panel:
@@ -53,7 +60,7 @@ def _by_day(request: Request) -> Panel:
     series = [
         charts.Series("Actual", [issued.get(day, (0, 0))[0] for day in days], "a"),
         charts.Series("Deemed", [issued.get(day, (0, 0))[1] for day in days], "b"),
-        charts.Series("Waiting or held", [waiting[day] for day in days], "c"),
+        charts.Series("Not issued yet", [waiting[day] for day in days], "c"),
     ]
     return charts.bar_chart("Export by read date", [f"{day.day} {day:%b}" for day in days], series, "sites")
 
@@ -72,7 +79,6 @@ def latest_export(request: Request) -> Panel:
 def export_work(request: Request) -> list[Todo]:
     scope = request.scope
     work = [
-        ("Site-days that a run is holding", queues.held_days(scope), "held-runs", ""),
         ("NC6 and NC7 forms to process", queues.waiting_forms(scope), "forms", "?state=waiting"),
         ("Sites that export with no MEC, and go unpaid", queues.no_mec(scope), "no-mec", ""),
         (
@@ -86,9 +92,24 @@ def export_work(request: Request) -> list[Todo]:
         ("MPRNs with reads but no meter point", queues.no_meter_point(scope), "no-meter-point", ""),
     ]
     return [
-        Todo(f"{text}: {count.lower()}", reverse(f"exports:{name}") + query, urgent=name == "held-runs")
+        Todo(f"{text}: {count.lower()}", reverse(f"exports:{name}") + query)
         for text, rows, name, query in work
         if (scope.role != roles.Role.MRSO or name in MRSO_QUEUES) and (count := size(rows))
+    ]
+
+
+@slots.TODO.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=15)
+def left_over(request: Request) -> list[Todo]:
+    """Only recent days, since nothing takes an issued day off its list."""
+    since = clock.today() - clock.DAY * CHARTED_DAYS
+    lists = [
+        ("Sites with unpaid export", "unpaid", queues.unpaid_sites(request.scope)),
+        ("Issued days with a discrepancy", "discrepancies", queues.discrepancies(request.scope)),
+    ]
+    return [
+        Todo(f"{text}, in the last {CHARTED_DAYS} days: {count.lower()}", address(f"reports:{name}", **{"from": since}))
+        for text, name, rows in lists
+        if (count := size(rows.filter(read_date__gte=since)))
     ]
 
 

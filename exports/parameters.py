@@ -56,6 +56,68 @@ HOLD_PERCENT = _parameter(
     "exports.hold_percent", "Hold only if their share of those decided is above", "20", _percent, unit="%", note="Ours"
 )
 
+_ours = partial(_parameter, note="Ours")
+_usual = {name: str(value) for name, value in Terms._field_defaults.items()}
+_energy = cells.Number(places=3, most=1000)
+
+UNFINISHED_WAIT = _parameter(
+    "exports.unfinished_wait",
+    "Wait for the rest of an unfinished day",
+    _usual["unfinished_wait_days"],
+    cells.whole(0, 365),
+    unit="days",
+    note="Ours. 0 gives the literal reading of WP0031 scenario 3",
+)
+DISAGREEMENT_KWH = _ours(
+    "exports.disagreement_kwh",
+    "Doubt a day that differs from its register by more than",
+    _usual["disagreement_kwh"],
+    _energy,
+    unit="kWh",
+)
+DISAGREEMENT_PERCENT = _ours(
+    "exports.disagreement_percent",
+    "Doubt it only if that is above this share of the larger",
+    _usual["disagreement_percent"],
+    _percent,
+    unit="%",
+)
+REGISTER_REACH = _ours(
+    "exports.register_reach",
+    "Compare a day with register reads up to this far from it",
+    _usual["register_reach_days"],
+    cells.whole(1, 62),
+    unit="days",
+)
+MEAN_MULTIPLE = _ours(
+    "exports.mean_multiple",
+    "Highest mean power for a day: multiple of the MEC",
+    _usual["mean_mec_multiple"],
+    cells.Number(places=2, least=1, most=10),
+)
+MEAN_MARGIN = _ours(
+    "exports.mean_margin", "Highest mean power for a day: margin on top", _usual["mean_margin_kw"], _energy, unit="kW"
+)
+FEED_DAYS = _ours(
+    "exports.feed_days",
+    "Judge a date's feed if it has more whole days than",
+    _usual["feed_days"],
+    cells.whole(0, 100_000_000),
+)
+FEED_PERCENT = _ours(
+    "exports.feed_percent",
+    "Hold it if the share that is zero or repeated is above",
+    _usual["feed_percent"],
+    _percent,
+    unit="%",
+)
+REGISTERS_BEGAN = _ours(
+    "exports.registers_began", "Earliest date from which a register can have run", _usual["registers_began"], cells.day
+)
+NIGHT_KWH = _ours(
+    "exports.night_kwh", "Warn of export between 23:00 and 04:00 above", _usual["night_kwh"], _energy, unit="kWh"
+)
+
 _OF_TERMS = (
     DAY_ONE,
     CAPACITY_FACTOR,
@@ -65,6 +127,16 @@ _OF_TERMS = (
     METER_WAIT_FROM,
     PLAUSIBLE_MULTIPLE,
     PLAUSIBLE_MARGIN,
+    UNFINISHED_WAIT,
+    DISAGREEMENT_KWH,
+    DISAGREEMENT_PERCENT,
+    REGISTER_REACH,
+    MEAN_MULTIPLE,
+    MEAN_MARGIN,
+    FEED_DAYS,
+    FEED_PERCENT,
+    REGISTERS_BEGAN,
+    NIGHT_KWH,
 )
 
 

@@ -7,7 +7,16 @@ from typing import Any
 from django.db.models import Count, Exists, Max, Min, OuterRef, Q, QuerySet
 
 from exports import parameters
-from exports.models import Application, DoubtedRead, MeterDelay, OpenDay, Standing, UnmatchedReads
+from exports.models import (
+    Application,
+    Discrepancy,
+    DoubtedRead,
+    MeterDelay,
+    OpenDay,
+    Standing,
+    UnmatchedReads,
+    UnpaidDay,
+)
 from exports.rules import Doubt, Reason
 from portal.accounts.scope import Scope
 from portal.market import clock
@@ -15,7 +24,9 @@ from portal.market.parties import MPRN_RANGES, ROI
 from portal.register.models import MeterPoint, Period, in_force
 
 WITHOUT_METER = (Reason.AWAITING_METER, Reason.WAS_INELIGIBLE, Reason.NO_ACCESS, Reason.EXCHANGE_DEFERRED)
-HELD_BACK = Q(doubt__lte=int(Doubt.REGISTER_LEAPT), accepted_wh=None)
+HOLDS_345 = Q(doubt__lte=int(Doubt.REGISTER_LEAPT)) | Q(doubt=int(Doubt.REGISTER_BEYOND_REACH))
+"""`rules.HOLDING`, in the words of the store's partial index."""
+HELD_BACK = HOLDS_345 & Q(accepted_wh=None, rejected_wh=None)
 
 
 def _standing_today(scope: Scope) -> QuerySet[Standing]:
@@ -61,8 +72,26 @@ def held_days(scope: Scope) -> QuerySet[OpenDay]:
     return OpenDay.objects.visible_to(scope).filter(state=OpenDay.State.HELD).order_by("read_date", "mprn")
 
 
+def doubted_days(scope: Scope) -> QuerySet[OpenDay]:
+    return OpenDay.objects.visible_to(scope).filter(state=OpenDay.State.DOUBTED).order_by("read_date", "mprn")
+
+
+def undecided_days(scope: Scope) -> QuerySet[OpenDay]:
+    """Doubted and held days."""
+    states = [OpenDay.State.DOUBTED, OpenDay.State.HELD]
+    return OpenDay.objects.visible_to(scope).filter(state__in=states).order_by("read_date", "mprn")
+
+
+def unpaid_sites(scope: Scope) -> Any:
+    return UnpaidDay.objects.visible_to(scope).values("mprn").distinct()
+
+
+def discrepancies(scope: Scope) -> QuerySet[Discrepancy]:
+    return Discrepancy.objects.visible_to(scope).filter(now_w__isnull=False)
+
+
 def unissued_by_day(scope: Scope, since: date) -> Counter[date]:
-    """How many site-days wait or are held: all that are open, less those that are open only for a register read.
+    """How many site-days are not issued yet: all that are open, less those that are open only for a register read.
 
     Indexes alone give both counts, where leaving one state out would read every row of a day that is held.
     """

@@ -8,6 +8,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
+from portal.market import clock
 from portal.market.clock import DAY
 from portal.market.parties import ROI, market_of
 from portal.market.quantities import round_half_up
@@ -30,7 +31,10 @@ class Due(Enum):
 
 
 class Reason(IntEnum):
-    """Why a site-day gets what it gets. Its tens are the line of the decision table. Stored, so never renumbered."""
+    """Why a site-day gets what it gets. Stored, so never renumbered.
+
+    Its tens are the line of the decision table. Line 5 goes on from 500.
+    """
 
     BEFORE_DAY_ONE = 10
     NOT_IN_ROI = 11
@@ -53,6 +57,16 @@ class Reason(IntEnum):
     CONFLICTING_VALUES = 55
     NO_DATA = 56
     AWAITING_DATA = 57
+    AWAITING_REST_OF_DAY = 58
+    UNFINISHED = 59
+    REGISTER_DISAGREES = 500
+    ABOVE_CONNECTION = 501
+    FEED_OF_ZEROS = 502
+    FEED_REPEATED = 503
+    DEEMED_AS_REGISTER_DISAGREED = 510
+    DEEMED_AS_ABOVE_CONNECTION = 511
+    DEEMED_AS_FEED_OF_ZEROS = 512
+    DEEMED_AS_FEED_REPEATED = 513
     INELIGIBLE = 60
     NO_ACCESS = 70
     EXCHANGE_DEFERRED = 71
@@ -63,17 +77,23 @@ class Reason(IntEnum):
 
     @property
     def line(self) -> int:
-        return self // 10
+        return self // (100 if self >= 500 else 10)
 
     @property
     def due(self) -> Due:
         return DUE[self]
 
 
+DOUBTED = (Reason.REGISTER_DISAGREES, Reason.ABOVE_CONNECTION)
+WRONG_FEED = (Reason.FEED_OF_ZEROS, Reason.FEED_REPEATED)
+DEEMED_AS: dict[int, Reason] = {reason: Reason(reason + 10) for reason in (*DOUBTED, *WRONG_FEED)}
+"""Each reason not to believe a whole day, and what it becomes if the day is deemed."""
+DEEMED_FOR_FEED = tuple(DEEMED_AS[reason] for reason in WRONG_FEED)
+
 DUE: dict[int, Due] = {reason: Due.DEEMED if reason.line in (4, 5, 6, 9, 10) else Due.NOTHING for reason in Reason} | {
     Reason.METERED: Due.METERED,
     Reason.ACTUAL: Due.ACTUAL,
-    Reason.AWAITING_DATA: Due.WAITING,
+    **dict.fromkeys((Reason.AWAITING_DATA, Reason.AWAITING_REST_OF_DAY, *DEEMED_AS), Due.WAITING),
 }
 
 
@@ -88,6 +108,16 @@ class Terms(NamedTuple):
     meter_wait_from: date
     plausible_mec_multiple: Decimal
     plausible_margin_kw: Decimal
+    unfinished_wait_days: int = 7
+    disagreement_kwh: Decimal = Decimal(2)
+    disagreement_percent: Decimal = Decimal(25)
+    register_reach_days: int = 14
+    mean_mec_multiple: Decimal = Decimal("1.25")
+    mean_margin_kw: Decimal = Decimal(1)
+    feed_days: int = 1000
+    feed_percent: Decimal = Decimal(95)
+    registers_began: date = date(2019, 1, 1)
+    night_kwh: Decimal = Decimal("0.1")
 
 
 class Standing(NamedTuple):
@@ -218,6 +248,19 @@ def judge_no_data(day: date, run_date: date, terms: Terms) -> Reason:
     return Reason.AWAITING_DATA if run_date < data_wait_ends(day, terms) else Reason.NO_DATA
 
 
+def judge_wait(reason: int, day: date, run_date: date, terms: Terms) -> int:
+    """What time has made of a day that is unfinished or doubted. No wait deems a day of a feed that is wrong."""
+    if reason == Reason.UNFINISHED:
+        if not terms.unfinished_wait_days:
+            return Reason.PARTIAL_DATA
+        return Reason.AWAITING_REST_OF_DAY if run_date < unfinished_wait_ends(day, terms) else reason
+    return DEEMED_AS[reason] if reason in DOUBTED and run_date >= data_wait_ends(day, terms) else reason
+
+
+def unfinished_wait_ends(day: date, terms: Terms) -> date:
+    return day + DAY * terms.unfinished_wait_days
+
+
 def data_wait_ends(day: date, terms: Terms) -> date:
     """The date of the run that deems a day for which nothing has come (scenario 2)."""
     return day + DAY * terms.data_wait_days
@@ -242,13 +285,16 @@ class Doubt(IntEnum):
     REGISTER_LEAPT = 2
     REGISTER_DISAGREES = 3
     SERIAL_DIFFERS = 4
+    REGISTER_BEYOND_REACH = 5
+    EXPORT_AT_NIGHT = 6
+    ONE_VALUE_ALL_DAY = 7
 
     @property
     def holds_back_345(self) -> bool:
         return self in HOLDING
 
 
-HOLDING = (Doubt.REGISTER_RAN_BACKWARDS, Doubt.REGISTER_LEAPT)
+HOLDING = (Doubt.REGISTER_RAN_BACKWARDS, Doubt.REGISTER_LEAPT, Doubt.REGISTER_BEYOND_REACH)
 
 
 def judge_register(advance_wh: int, half_hours: int, most_w: int) -> Doubt | None:
@@ -256,6 +302,22 @@ def judge_register(advance_wh: int, half_hours: int, most_w: int) -> Doubt | Non
     if advance_wh < 0:
         return Doubt.REGISTER_RAN_BACKWARDS
     return Doubt.REGISTER_LEAPT if 2 * advance_wh > most_w * half_hours else None
+
+
+def is_beyond_reach(wh: int, day: date, most_w: int, terms: Terms) -> bool:
+    """Whether plausible intervals could not have taken a register so far since there were smart meters (ours)."""
+    return 2 * wh > most_w * half_hours_between(terms.registers_began - DAY, day)
+
+
+def one_meter(serial: str, other: str) -> bool:
+    """A read with no serial is taken to be the same meter's (ours)."""
+    return serial == other or not (serial and other)
+
+
+@lru_cache(maxsize=4096)
+def half_hours_between(then: date, day: date) -> int:
+    """From the end of one read date to the end of another."""
+    return (clock.day_start(day + DAY) - clock.day_start(then + DAY)) // clock.HALF_HOUR
 
 
 def register_disagrees(advance_wh: int, sum_w: int) -> bool:

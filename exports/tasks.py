@@ -1,3 +1,4 @@
+from collections import Counter
 from datetime import date
 from typing import Any
 
@@ -28,7 +29,10 @@ def run_exports(work: Work, run_date: str = "") -> Outcome:
         run = daily_run.run_exports(day, work.actor, work.progress)
     if run.last_day < run.first_day:
         return Outcome(f"The daily runs cover read dates from {run.first_day}. Earlier ones need a backfill.")
-    return Outcome(f"Run of {run.run_date}. {summary(run)}", _page(run))
+    text, of_date = f"Run of {run.run_date}. {summary(run)}", daily_run.counts_of_date(run.run_date)
+    if of_date != Counter(run.counts):
+        text += f" With this date's earlier runs: {carrying_out.in_words(of_date)}"
+    return Outcome(text, _page(run))
 
 
 @job("exports.backfill", "Export backfill", market=ROI)

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from exports.views import mec, meter_queues, queue_overview, read_queues, runs, samples, why
+from exports.views import completeness, doubted, mec, meter_queues, queue_overview, read_queues, runs, samples, why
 
 app_name = "exports"
 urlpatterns = [
@@ -26,6 +26,10 @@ urlpatterns = [
     path("queues/no-mec/", read_queues.no_mec, name="no-mec"),
     path("queues/register-reads/", read_queues.doubted_reads, name="doubted-reads"),
     path("queues/register-reads/<int:mprn>/<str:read_date>/", read_queues.accept_read, name="accept-read"),
+    path("queues/register-reads/decide/", read_queues.decide_reads, name="decide-reads"),
+    path("queues/doubted/", doubted.queue, name="doubted-days"),
+    path("queues/doubted/decide/", doubted.decide, name="decide-days"),
+    path("completeness/", completeness.read_dates, name="completeness"),
     path("queues/held/", runs.held_runs, name="held-runs"),
     path("queues/held/<int:run_id>/", runs.held_days, name="held-days"),
     path("queues/held/<int:run_id>/release/", runs.release, name="release"),

@@ -1,17 +1,18 @@
-"""The feeds that the daily run depends on. Neither is expected until it has come once and a daily run has been made."""
+"""The feeds that the daily run depends on, and the days that it would not issue."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-from django.db.models import Max
+from django.db.models import Count, Max
 from django.urls import reverse
 
-from exports import daily_run, tasks
+from exports import daily_run, queues, tasks
 from exports.models import DayRead
+from portal.accounts.scope import SERVER
 from portal.intake.models import Load
 from portal.market import clock
 from portal.market.parties import NI, ROI
-from portal.operations.watching import STAFF_OF, Trouble, watch
+from portal.operations.watching import STAFF_OF, Trouble, measure, watch
 
 REGISTER_QUIET = timedelta(days=7)
 """Ours: no week passes without a change to some meter point."""
@@ -19,6 +20,7 @@ REGISTER_QUIET = timedelta(days=7)
 
 @watch
 def missing_feeds(now: datetime) -> Iterator[Trouble]:
+    """Neither is expected until it has come once and a daily run has been made."""
     if daily_run.first_day_covered() is None:
         return
     local, page = now.astimezone(clock.IRELAND), reverse("intake:loads")
@@ -33,3 +35,27 @@ def missing_feeds(now: datetime) -> Iterator[Trouble]:
     if came and now - came > REGISTER_QUIET:
         text = f"No meter points file has come since {clock.spoken(came.astimezone(clock.IRELAND).date())}"
         yield Trouble("feed:meter-points", text, f"{page}?kind=meter-points", STAFF_OF[ROI])
+
+
+_UNDECIDED = {
+    "held": (queues.held_days, "Site-days held until a corrected file or a person releases them"),
+    "doubted": (queues.doubted_days, "Site-days doubted, and not issued"),
+}
+
+
+@watch
+def undecided_days(now: datetime) -> Iterator[Trouble]:
+    """Each new read date among them is a new incident, or one day left undecided would silence the emails."""
+    for state, (rows, words) in _UNDECIDED.items():
+        found = rows(SERVER).aggregate(count=Count("*"), latest=Max("read_date"))
+        if found["count"]:
+            page = f"{reverse('exports:doubted-days')}?state={state}"
+            yield Trouble(f"{state}:{found['latest']}", f"{words}: {found['count']:,}", page, STAFF_OF[ROI])
+
+
+measure(
+    "export_days_undecided",
+    "Site-days that are not issued, and need a corrected file or a person",
+    "state",
+    lambda: {state: rows(SERVER).count() for state, (rows, _) in _UNDECIDED.items()},
+)

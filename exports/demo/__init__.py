@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 
-from exports import tasks
+from exports import queues, releasing, tasks
 from exports.demo import paperwork, register, solar
 from portal.accounts.scope import SCHEDULE, SERVER
 from portal.demo.market import Demo
@@ -24,6 +24,9 @@ def fill(demo: Demo) -> None:
         path = demo.folder / f"HDF-{day}.csv"
         meters.write_hdf(path, day, days_ago)
         load_files("meter-reads", [path], SERVER)
+        if days_ago == register.CHECKED_DAYS_AGO - 1 and demo.days >= register.CHECKED_DAYS_AGO:
+            checked = queues.doubted_days(SERVER).filter(read_date=day - clock.DAY)
+            releasing.decide_days(checked, True, "A site visit found the register faulty.", SERVER.actor)
         tasks.run_exports.run(SCHEDULE, run_date=day + clock.DAY)
     paperwork.fill(demo)
     demo.notes += ["Meter points of S01 to look up:", *(f"  {s.mprn}  {s.story.title}" for s in sites if s.story.title)]

@@ -9,6 +9,7 @@ from portal.demo.market import Demo
 from portal.market import clock
 
 FIRST_MPRN = 10_000_100_001
+CHECKED_DAYS_AGO = 6
 LEGACY = {"Meter": "legacy"}
 
 
@@ -53,6 +54,16 @@ STORIES = [
         {"Phases": "3", "MEC": "20", "DUoS Group": "DG5"},
         changes=((9, 9, {"MEC": "27.5"}),),
     ),
+    Story("Doubted: twice its register, as if kW were kWh", faults={2: "doubled"}),
+    Story("Doubted: stuck at one value, and deemed when the wait ended", faults={1: "stuck", 11: "stuck"}),
+    Story("Doubted, and issued as read by staff", faults={CHECKED_DAYS_AGO: "doubled"}),
+    Story("The download stopped in mid-day", faults={1: "unfinished"}),
+    Story(
+        "MEC mistyped and then corrected, so a discrepancy",
+        LEGACY | {"MCC": "MCC02", "MEC": "14"},
+        changes=((3, 400, {"MEC": "4"}),),
+    ),
+    Story("Exports while recorded as de-energised, so goes unpaid", {"Energised": "N"}, faults={3: "sunny"}),
     Story(registered=False),
 ]
 
@@ -97,6 +108,8 @@ def _ordinary(random: np.random.Generator) -> Story:
         return Story(facts=LEGACY, began=int(random.integers(35, 170)))
     if luck < 0.13:
         return Story(silent=range(start := int(random.integers(1, 28)), start + int(random.integers(1, 4))))
+    if luck < 0.14:
+        return Story(faults={2: "doubled"})
     return Story(faults={int(random.integers(1, 30)): "gap"}) if luck < 0.2 else Story()
 
 

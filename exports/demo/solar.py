@@ -24,12 +24,16 @@ class Meters:
         self.peak_w = np.array([site.mec_kw for site in sites]) * random.uniform(700, 1000, len(sites))
         self.serials = np.array([site.serial for site in sites])
         self.register_wh = random.integers(200_000, 4_000_000, len(sites))
+        self._eve_watts = np.zeros((len(sites), 0), np.int64)
         self._late: dict[int, pl.DataFrame] = {}
 
     def write_hdf(self, path: Path, day: date, days_ago: int) -> None:
         watts = self._watts(day)
         sent = np.ones(watts.shape, bool)
         sent[[days_ago in site.story.silent for site in self.sites]] = False
+        for n, site in enumerate(self.sites):  # even in December, so that there is something to go wrong
+            if site.story.faults.get(days_ago) in ("doubled", "sunny"):
+                watts[n, 20:30] = np.maximum(watts[n, 20:30], self.peak_w[n] * 0.7 * np.hanning(14)[2:-2])
         self.register_wh += watts.sum(axis=1) // 2
         register_wh, midday = self.register_wh.copy(), watts.shape[1] // 2
         if days_ago == FEED_FAILED and len(self.sites) > 1500:
@@ -41,6 +45,15 @@ class Meters:
                 sent[n, midday : midday + 3] = False
             elif fault in ("spike", "negative"):
                 watts[n, midday] = 65_535 if fault == "spike" else -120
+            elif fault == "doubled":
+                watts[n] *= 2
+            elif fault == "stuck":
+                watts[n] = int(self.sites[n].mec_kw * 1500) + 2000
+            elif fault == "unfinished":
+                sent[n, midday:] = False
+                eve = np.zeros(self._eve_watts.shape, bool)
+                eve[n] = True
+                extra.append(self._intervals(day - clock.DAY, self._eve_watts, eve))
             elif fault == "register":
                 register_wh[n] = 9_311_406_000
             elif fault == "new meter":
@@ -51,6 +64,7 @@ class Meters:
             elif fault == "late":
                 only[n], sent[n] = True, False
                 self._late[days_ago - LATE_BY] = self._intervals(day, watts, only)
+        self._eve_watts = watts
         closed = np.flatnonzero(sent[:, -1])
         label = pl.lit(f"{day + clock.DAY:%d-%m-%Y} 00:00")
         registers = self._rows(closed, register_wh[closed], "24 Hr Active Export Register (kWh)", label)

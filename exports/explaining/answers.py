@@ -7,14 +7,26 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from exports import rules
+from exports import intervals, rules
+from exports.doubt.rules import Comparison, most_mean_w
 from exports.explaining import sentences
 from exports.explaining.days import Day, Site, Status
-from exports.models import Consignment, DoubtedRead, IssuedRegister, Move, OpenDay, RegisterRead, Run
+from exports.models import (
+    Consignment,
+    DecidedDay,
+    Decision,
+    DoubtedRead,
+    IssuedRegister,
+    Move,
+    OpenDay,
+    RegisterRead,
+    Run,
+)
+from exports.queues import discrepancies
 from exports.rules import Doubt, Due, Reason, Terms
 from portal.delivery.models import IssuedFile
 from portal.market import clock
-from portal.market.quantities import mec_text, thousandths
+from portal.market.quantities import fixed, mec_text, thousandths
 from portal.register import facts, wording
 from portal.register.timeline import facts_on
 
@@ -23,6 +35,9 @@ DOUBTS: dict[int, str] = {
     Doubt.REGISTER_LEAPT: "The register advanced implausibly far",
     Doubt.REGISTER_DISAGREES: "The register disagrees with the half-hours",
     Doubt.SERIAL_DIFFERS: "The reads have another serial number",
+    Doubt.REGISTER_BEYOND_REACH: "The meter's first register read is implausibly high",
+    Doubt.EXPORT_AT_NIGHT: "There is export at night",
+    Doubt.ONE_VALUE_ALL_DAY: "Every half-hour has the same value",
 }
 _FACTS_READ = ("supplier_id", "metering", "meter", "serial", "smart_eligible", "non_participation", "energised")
 
@@ -46,10 +61,12 @@ class Answer:
     register_wh: int | None
     """As it was issued."""
     notes: list[str]
+    decision: Decision | None = None
+    """Staff's, where it is what settled the day."""
 
     @property
     def sentence(self) -> str:
-        return sentences.sentence(self.day, self.terms)
+        return sentences.sentence(self.day, self.terms, self.decision is not None)
 
     @property
     def outlook(self) -> str:
@@ -64,6 +81,12 @@ class Answer:
         return sentences.mec_kw(self.day.mec_units) if self.day.mec_units else None
 
     @property
+    def comparison(self) -> Comparison | None:
+        """Of a day in doubt, unless it spans days that are another supplier's."""
+        span = self.day.comparison if self.day.was_in_doubt else None
+        return span if span and all(map(self.site.shows, clock.days(span.first_day, span.last_day))) else None
+
+    @property
     def inputs(self) -> list[tuple[str, str]]:
         """The figures that decided it."""
         day, terms = self.day, self.terms
@@ -75,6 +98,12 @@ class Answer:
         if day.reason.line == 5:
             found.append(("Wait for missing data", f"{terms.data_wait_days} days"))
             found.append(("Highest plausible half-hour", f"{thousandths(rules.plausible_w(day.mec_units, terms))} kW"))
+        if day.was_in_doubt:
+            found.append(("Highest mean power for a day", f"{thousandths(most_mean_w(day.mec_units, terms))} kW"))
+        if span := self.comparison:
+            dates = clock.spoken_spans([(span.first_day, span.last_day)])
+            found.append((f"Half-hours of {dates}", f"{fixed(intervals.kwh(span.sum_w))} kWh"))
+            found.append(("The register's advance over them", f"{thousandths(span.advance_wh)} kWh"))
         if day.read:
             usable = [value for value in day.loaded_watts if value is not None]
             highest = f", the highest {thousandths(max(usable))} kW" if usable else ""
@@ -110,15 +139,42 @@ def answers(site: Site, dates: Iterable[date]) -> list[Answer]:
         *(sent for day in days for move in day.moves for sent in (move.withdrawal_id, move.reissue_id) if sent),
     }
     sent = {row.pk: row for row in Consignment.objects.filter(id__among=wanted).select_related("run", "file")}
+    read_dates = [day.read_date for day in days]
+    decided = {row.read_date: row for row in site.rows(DecidedDay, read_dates).select_related("decision")}
+    differing = {
+        row.read_date: row for row in discrepancies(site.scope).filter(read_date__among=issued, mprn=site.mprn)
+    }
     found = []
     for day in days:
         run = sent[day.issued.consignment_id].run if day.issued else None
         terms = site.terms_at(run.parameter_revision)(day.read_date) if run else day.terms
         register = registers.get(day.read_date)
         notes = _notes(site, day, register is not None, day.read_date in loaded_registers, doubts[day.read_date])
+        if decision := _deciding(day, decided.get(day.read_date)):
+            notes.insert(0, _decision_in_words(site, decision))
+        if (row := differing.get(day.read_date)) and row.now_w is not None:
+            notes.append(f"The rules would now give it {fixed(intervals.kwh(row.now_w))} kWh, so it is a discrepancy.")
         sendings = _sendings(site, day, register, sent)
-        found.append(Answer(site, day, terms, run, sendings, register.wh if register else None, notes))
+        found.append(Answer(site, day, terms, run, sendings, register.wh if register else None, notes, decision))
     return found
+
+
+def _deciding(day: Day, decided: DecidedDay | None) -> Decision | None:
+    """A decision lapses when better data comes before the run."""
+    if decided is None:
+        return None
+    if decided.decision.as_actual:
+        settled = day.issued.load_id == decided.load_id if day.issued else day.is_accepted
+        return decided.decision if settled and day.reason == Reason.ACTUAL else None
+    settled = bool(day.issued) or day.open_state == OpenDay.State.RELEASED
+    return decided.decision if settled and day.reason.due is Due.DEEMED else None
+
+
+def _decision_in_words(site: Site, decision: Decision) -> str:
+    when = clock.spoken(decision.made_at.astimezone(clock.IRELAND).date())
+    what = f"decided on {when} to {'issue it as it was read' if decision.as_actual else 'deem it'}."
+    # One reason can be written for many suppliers' days.
+    return f"{decision.actor} {what} {decision.reason}".strip() if site.scope.is_staff else f"ESB Networks {what}"
 
 
 def _sendings(site: Site, day: Day, register: IssuedRegister | None, sent: dict[int, Consignment]) -> list[Sending]:
@@ -156,7 +212,7 @@ def _notes(site: Site, day: Day, has_345: bool, register_came: bool, doubts: lis
         notes.append("The register or a parameter has changed since it was issued. Issued values are final.")
     if day.has_late_data:
         notes.append("Meter data came late, after the day was issued. It is kept, and changes nothing (point 40).")
-    if day.open_state == OpenDay.State.REGISTER_CAME:  # a read that was held back has been corrected or accepted
+    if day.open_state == OpenDay.State.REGISTER_CAME:  # a read that was held back is to be judged again
         doubts = [doubted for doubted in doubts if doubted.doubt not in rules.HOLDING]
     if day.reason != Reason.ACTUAL:
         notes.append("A deemed day never has a 345 (point 37).")
@@ -168,6 +224,7 @@ def _notes(site: Site, day: Day, has_345: bool, register_came: bool, doubts: lis
         detail = f": {doubted.detail}" if site.scope.is_staff else ""
         is_held = doubted.doubt in rules.HOLDING
         effect = "Its 345 is held back for ESB Networks to check" if is_held else "This is a warning only"
+        effect = effect if doubted.rejected_wh is None else "ESB Networks rejected the read, so it has no 345"
         notes.append(f"{DOUBTS[doubted.doubt]}{detail}. {effect}.")
     return notes
 

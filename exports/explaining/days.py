@@ -9,9 +9,13 @@ from functools import cache
 from typing import Any
 
 from django.db import models
+from django.db.models import Q
 from django.utils.functional import cached_property
 
 from exports import daily_run, intervals, parameters, rules
+from exports.doubt import evidence, feed
+from exports.doubt import rules as doubt_rules
+from exports.doubt.rules import Comparison, Evidence
 from exports.models import DayRead, Move, OpenDay, SiteDay
 from exports.rules import Due, Reason, Standing, Terms
 from portal.accounts.scope import Scope
@@ -21,6 +25,8 @@ from portal.operations.parameters import revision
 from portal.register import queries
 from portal.register.models import Period
 
+_UNSEEN_DAYS = 3
+
 
 class Status(models.TextChoices):
     ACTUAL = "actual", "Actual"
@@ -28,6 +34,7 @@ class Status(models.TextChoices):
     WITHDRAWN = "withdrawn", "Withdrawn"
     WAITING = "waiting", "Waiting"
     HELD = "held", "Held"
+    DOUBTED = "doubted", "Doubted"
     NEXT_RUN = "next-run", "Next run"
     NEEDS_BACKFILL = "needs-backfill", "Needs backfill"
     TO_COME = "to-come", "To come"
@@ -47,6 +54,11 @@ class Day:
     read: DayRead | None = None
     open_state: str = ""
     moves: list[Move] = field(default_factory=list)
+    evidence: Evidence = field(default_factory=Evidence)
+    wrong_feed: Reason | None = None
+    """Why it is held with its date's feed, if it is."""
+    is_accepted: bool = False
+    """Staff have let the figures that it has now go as they were read."""
 
     @cached_property
     def reason_in_register(self) -> Reason:
@@ -62,9 +74,36 @@ class Day:
             return Reason(self.issued.reason)
         if self.reason_in_register != Reason.METERED or self.read_date >= self.today:
             return self.reason_in_register
-        if self.read:
-            return Reason(rules.judge_data(self.read.flaw, self.read.peak_w, self.mec_units, self.terms))
-        return rules.judge_no_data(self.read_date, self.today, self.terms)
+        if not self.read:
+            return rules.judge_no_data(self.read_date, self.today, self.terms)
+        found = self.doubt or rules.judge_data(self.read.flaw, self.read.peak_w, self.mec_units, self.terms)
+        if self.doubt and self.is_accepted:
+            return Reason.ACTUAL
+        if self.doubt and self.open_state == OpenDay.State.RELEASED:
+            return rules.DEEMED_AS[self.doubt]
+        if self.doubt and not self.is_covered:
+            return self.doubt  # no wait ends for a date that is left to a backfill
+        return Reason(rules.judge_wait(found, self.read_date, self.today, self.terms))
+
+    @cached_property
+    def doubt(self) -> Reason | None:
+        """Why a whole day that would be actual is not believed, whatever has been decided since."""
+        read = self.read
+        if not read or rules.judge_data(read.flaw, read.peak_w, self.mec_units, self.terms) != Reason.ACTUAL:
+            return None
+        if self.wrong_feed or self.read_date not in self.evidence.whole_days:
+            return self.wrong_feed
+        found = doubt_rules.judge_whole_day(self.read_date, self.mec_units, self.evidence, self.terms)
+        return None if found == Reason.ACTUAL else found
+
+    @property
+    def comparison(self) -> Comparison | None:
+        """The shortest span over which its intervals can be set against the register."""
+        return next(iter(doubt_rules.comparisons(self.read_date, self.mec_units, self.evidence, self.terms)), None)
+
+    @property
+    def was_in_doubt(self) -> bool:
+        return self.reason in rules.DEEMED_AS or self.reason in rules.DEEMED_AS.values() or self.is_accepted
 
     @cached_property
     def status(self) -> Status:
@@ -75,8 +114,11 @@ class Day:
             return Status.NOT_DUE
         if self.read_date >= self.today:
             return Status.TO_COME
-        if not (self.is_covered or self.open_state):
+        is_missing = self.reason in (Reason.NO_DATA, Reason.UNFINISHED) and self.open_state != OpenDay.State.RELEASED
+        if not self.is_covered and (is_missing or not self.open_state):
             return Status.NEEDS_BACKFILL
+        if self.reason in rules.DEEMED_AS:
+            return Status.DOUBTED if self.reason in rules.DOUBTED else Status.HELD
         if due is Due.WAITING:
             return Status.WAITING
         lacks_good_data = self.reason_in_register == Reason.METERED and due is Due.DEEMED
@@ -156,14 +198,46 @@ class Site:
         shown = [day for day in dates if self.shows(day)]
         issued = {row.read_date: row for row in self.rows(SiteDay, shown)}
         reads = {row.read_date: row for row in self.rows(DayRead, shown)}
-        states = dict(self.rows(OpenDay, shown).values_list("read_date", "state"))
+        opened = {row.read_date: row for row in self.rows(OpenDay, shown)}
         moves = defaultdict(list)
         for move in self.rows(Move, shown).order_by("read_date", "number"):
             moves[move.read_date].append(move)
+        # An issued day needs no evidence, unless it was deemed for a doubt that its page must show.
+        whole = [
+            day
+            for day, read in reads.items()
+            if not read.flaw and (day not in issued or issued[day].reason in rules.DEEMED_AS.values())
+        ]
+        reach = max((self.terms_on(day).register_reach_days for day in whole), default=0)
+        gathered = evidence.gather([self.mprn], whole, reach).get(self.mprn, Evidence()) if whole else Evidence()
+        wrong_feed = self._wrong_feed([day for day in whole if day not in issued], opened)
         return [
-            self.day(day, issued=issued.get(day), read=reads.get(day), open_state=states.get(day, ""), moves=moves[day])
+            self.day(
+                day,
+                issued=issued.get(day),
+                read=reads.get(day),
+                open_state=opened[day].state if day in opened else "",
+                moves=moves[day],
+                evidence=gathered,
+                wrong_feed=wrong_feed.get(day),
+                is_accepted=day in opened and day in reads and _is_accepted(opened[day], reads[day]),
+            )
             for day in shown
         ]
+
+    def _wrong_feed(self, whole: list[date], opened: dict[date, OpenDay]) -> dict[date, Reason]:
+        """Where a run has held a day with its feed, or the next would. Only the latest few can be news to a run."""
+        found = {}
+        unseen = sorted(day for day in whole if day >= self.today - clock.DAY * _UNSEEN_DAYS or day in opened)
+        for day in unseen:
+            row = opened.get(day)
+            was_held = row is not None and row.reason in rules.WRONG_FEED
+            if not (was_held or day in unseen[-_UNSEEN_DAYS:]):
+                continue
+            blank = feed.blank_days(day, Q(mprn=self.mprn)).get(self.mprn)
+            if blank and (was_held or feed.is_wrong(day, self.terms_on(day))):
+                found[day] = blank.reason
+        return found
 
     def day(self, day: date, **stored: Any) -> Day:
         standing = standing_on(self.standings, day)
@@ -186,6 +260,10 @@ class Site:
     @cached_property
     def _parameter_dates(self) -> set[date]:
         return set(ParameterValue.objects.filter(name__startswith="exports.").values_list("effective_from", flat=True))
+
+
+def _is_accepted(row: OpenDay, read: DayRead) -> bool:
+    return row.state == OpenDay.State.ACCEPTED and row.load_id == read.load_id
 
 
 def standing_on(standings: list[Standing], day: date) -> Standing | None:

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from exports import rules
+from exports.doubt.rules import most_mean_w
 from exports.explaining.days import Day, Site, Status
 from exports.models import OpenDay
 from exports.rules import Due, Reason, Terms
@@ -15,6 +16,7 @@ from portal.market.quantities import mec_text, thousandths
 
 class Wording(NamedTuple):
     source: str
+    """Empty for a rule that is ours."""
     because: str
     remedy: str = ""
     """For a day that is due nothing: what would make later days flow."""
@@ -22,6 +24,14 @@ class Wording(NamedTuple):
 
 _INSTALLED = "Export flows from the day that a smart meter is installed."
 _FAILED = "point 36, scenario 3"
+_DOUBTS = {
+    Reason.REGISTER_DISAGREES: "the smart meter's half-hours and its export register {disagree} by too much",
+    Reason.ABOVE_CONNECTION: "the day's mean power {is} above {mean} kW, more than its connection could give",
+    Reason.FEED_OF_ZEROS: "its half-hours {are} all zero, and nearly every site's {are} zero or repeated on that date",
+    Reason.FEED_REPEATED: "its half-hours {are} the day before's, and nearly every site's {are} zero or repeated",
+}
+_NOW = {"disagree": "disagree", "is": "is", "are": "are", "mean": "{mean}"}
+_THEN = {"disagree": "disagreed", "is": "was", "are": "were", "mean": "{mean}"}
 WORDING = {
     Reason.BEFORE_DAY_ONE: Wording("point 47", "the Clean Export Guarantee began only on {day_one} (Day 1)"),
     Reason.NOT_IN_ROI: Wording("Applicability", "this is a Northern Ireland meter point, which the scheme leaves out"),
@@ -70,6 +80,12 @@ WORDING = {
     Reason.CONFLICTING_VALUES: Wording(_FAILED, "the smart meter's data gave two values for one half-hour"),
     Reason.NO_DATA: Wording("point 36, scenario 2", "no data came from the smart meter within {data_wait} days"),
     Reason.AWAITING_DATA: Wording("scenario 2", "no data has come from the smart meter yet"),
+    Reason.AWAITING_REST_OF_DAY: Wording("", "the smart meter's data stops in mid-day, as a download does"),
+    Reason.UNFINISHED: Wording(
+        _FAILED, "the smart meter's data stopped in mid-day, and the rest did not come within {unfinished_wait} days"
+    ),
+    **{reason: Wording("", words.format(**_NOW)) for reason, words in _DOUBTS.items()},
+    **{rules.DEEMED_AS[reason]: Wording(_FAILED, words.format(**_THEN)) for reason, words in _DOUBTS.items()},
     Reason.INELIGIBLE: Wording("points 18 and 41", "the site is not eligible for a smart meter"),
     Reason.NO_ACCESS: Wording(
         "point 15", "ESB Networks had no access to install a smart meter, which is code 03", _INSTALLED
@@ -97,6 +113,7 @@ _LEADS = {
     Status.WITHDRAWN: "{Kind} export, since withdrawn, was issued for {day}",
     Status.WAITING: "Nothing has been sent for {day} so far",
     Status.HELD: "Deemed export is due for {day}, but is being held. It is due",
+    Status.DOUBTED: "Nothing has been sent for {day} so far. It is doubted",
     Status.NEXT_RUN: "{Kind} export is due for {day}",
     Status.NEEDS_BACKFILL: "{Kind} export is due for {day}",
     Status.TO_COME: "{Kind} export will be due for {day}",
@@ -105,7 +122,7 @@ _LEADS = {
 
 
 def source(reason: Reason) -> str:
-    return f"WP0031 {WORDING[reason].source}"
+    return f"WP0031 {WORDING[reason].source}" if WORDING[reason].source else "the portal's own rule"
 
 
 def mec_kw(mec_units: int) -> Decimal:
@@ -118,6 +135,8 @@ def because(reason: Reason, mec_units: int, terms: Terms) -> str:
         day_one=clock.spoken(terms.day_one),
         mec=mec_text(mec_kw(mec_units)),
         plausible=thousandths(rules.plausible_w(mec_units, terms)),
+        mean=thousandths(most_mean_w(mec_units, terms)),
+        unfinished_wait=terms.unfinished_wait_days,
         data_wait=terms.data_wait_days,
         meter_wait=terms.meter_wait_days,
     )
@@ -127,11 +146,14 @@ def kind(reason: Reason) -> str:
     return {Due.ACTUAL: "Actual", Due.DEEMED: "Deemed"}.get(reason.due, "Metered")
 
 
-def sentence(day: Day, terms: Terms) -> str:
-    """`terms` are those that decided it."""
-    has_no_data = day.status == Status.NEEDS_BACKFILL and day.reason in (Reason.NO_DATA, Reason.AWAITING_DATA)
-    lead = _LEADS[Status.WAITING if has_no_data else day.status]
+def sentence(day: Day, terms: Terms, is_decided: bool = False) -> str:
+    """`terms` are those that decided it. `is_decided` if staff did."""
+    has_no_value = day.reason.due is Due.WAITING or day.reason in (Reason.NO_DATA, Reason.UNFINISHED)
+    is_waiting = day.reason in rules.WRONG_FEED or (day.status == Status.NEEDS_BACKFILL and has_no_value)
+    lead = _LEADS[Status.WAITING if is_waiting else day.status]
     lead = lead.format(Kind=kind(day.reason), day=clock.spoken(day.read_date))
+    if day.reason == Reason.ACTUAL and (day.is_accepted or is_decided):
+        return f"{lead} because every half-hour came, and ESB Networks checked a doubt and let it go as it was read."
     return f"{lead} because {because(day.reason, day.mec_units, terms)} ({source(day.reason)})."
 
 
@@ -142,15 +164,25 @@ def outlook(site: Site, day: Day) -> str:
     if day.status == Status.NOT_DUE:
         return _next_flow(site, day)
     if day.status == Status.WAITING:
-        last = clock.spoken(rules.data_wait_ends(day.read_date, day.terms))
+        ends = rules.data_wait_ends if day.reason == Reason.AWAITING_DATA else rules.unfinished_wait_ends
+        last = clock.spoken(ends(day.read_date, day.terms))
         return f"The first run after its data comes will issue it. If none comes, the run of {last} will deem it."
+    if day.status == Status.DOUBTED:
+        last = clock.spoken(rules.data_wait_ends(day.read_date, day.terms))
+        return (
+            "A corrected file clears the doubt, and so can a later register read. ESB Networks can issue it as it was "
+            f"read, or deem it.{f' Otherwise the run of {last} will deem it.' if day.is_covered else ''}"
+        )
+    if day.status == Status.HELD and day.reason in rules.WRONG_FEED:
+        return "The feed looks wrong throughout, so it is held until a corrected file comes or ESB Networks decides."
     if day.status == Status.HELD:
         return (
             "So many sites lacked good data that the feed may have failed, and deemed values are final. "
             "It is issued as actual if good data comes, or as deemed once ESB Networks releases the run."
         )
     if day.status == Status.NEEDS_BACKFILL:
-        told = "" if day.read or day.reason.line != 5 else " With no data, it is deemed only if staff ask for that."
+        lacks = day.reason.due is Due.WAITING or day.reason in (Reason.NO_DATA, Reason.UNFINISHED)
+        told = " With no data that can be used, it is deemed only if staff ask for that." if lacks else ""
         return f"Daily runs cover days from {clock.spoken(site.first_day_covered)}, so only a backfill issues it.{told}"
     if day.status == Status.TO_COME:
         return (

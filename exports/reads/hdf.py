@@ -12,6 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from exports import intervals
+from exports.reads.cut_off import without_cut_off_row
 from exports.reads.layout import LABEL, MPRN, SERIAL, TYPE, VALUE
 from portal.intake import cells
 from portal.intake.frames import ROW, frames
@@ -55,7 +56,7 @@ class Parser:
 
     def reads(self) -> Iterator[Reads]:
         """The export rows, in batches and in the file's order. Refuses at the end if the file cannot be trusted."""
-        for frame in frames(self.table, self.report):
+        for frame in without_cut_off_row(self.table, frames(self.table, self.report), self.report):
             yield self._parse(frame)
         self._refuse_if_unclear()
 
@@ -115,7 +116,7 @@ class Parser:
                 values.append(read(text))
             except ValueError as wrong:
                 values.append(0)
-                causes[code] = wrong if trimmed(text) else ValueError("the cell is empty")
+                causes[code] = ValueError("the cell is empty") if cells.is_empty(trimmed(text)) else wrong
         if causes:
             failed = np.isin(codes, list(causes)) & sound
             for row, code in zip(frame[ROW].filter(failed).to_list(), codes[failed].tolist(), strict=True):
@@ -129,11 +130,10 @@ class Parser:
 
     def _serial(self, cell: str) -> int:
         try:
-            serial = (
-                cell.lstrip("0") or "0"
-                if cell.isdecimal() and len(cell) <= 40
-                else cell and cells.serial(trimmed(cell))
-            )
+            if cell.isdecimal() and len(cell) <= 40:
+                serial = cell.lstrip("0") or "0"
+            else:
+                serial = "" if cells.is_empty(trimmed(cell)) else cells.serial(trimmed(cell))
         except ValueError:
             serial = ""  # a doubtful serial is never worth losing a read for
         self.serials.append(serial)

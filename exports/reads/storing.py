@@ -1,76 +1,69 @@
 """Stores an HDF file's export reads. Whether a day is actual or deemed is for a run to say."""
 
-from collections.abc import Iterator
-from datetime import date
-from functools import cached_property
 from itertools import repeat
 from typing import Any
 
 import numpy as np
-from django.db.models import Model, QuerySet
+from django.db.models import Model
 from numpy.typing import NDArray
 
-from exports import intervals
-from exports.models import DayRead, IssuedRegister, OpenDay, RegisterRead, SiteDay, Standing, UnmatchedReads
+from exports import intervals, parameters, rules
+from exports.models import (
+    DayRead,
+    IssuedRegister,
+    LoadedDate,
+    OpenDay,
+    RegisterRead,
+    ReplacedRead,
+    SiteDay,
+    Standing,
+    UnmatchedReads,
+)
 from exports.reads import LOCK, hdf, repeated_hour
+from exports.reads.aftermath import Aftermath
 from exports.reads.by_site import by_site
 from exports.reads.layout import VALUE
-from exports.rules import Reason
+from exports.reads.site_days import SiteDays
+from exports.reads.undoing import DAY_COLUMNS, REGISTER_COLUMNS
+from exports.rules import Due, Reason
 from portal.intake.kinds import Intake
 from portal.market import clock
+from portal.register import changes
 from portal.register.models import MeterPoint, in_force
 from portal.store import bulk, locks
 
-_MPRN_BITS = 37
+_KEY = ["read_date", "mprn"]
+_ALWAYS_DUE = [int(reason) for reason in Reason if reason.due is not Due.NOTHING]
 
 
 def store(intake: Intake) -> None:
     locks.lock(LOCK)
-    parser = hdf.Parser(intake.table, intake.report)
+    locks.lock(changes.LOCK, shared=True)  # what is unpaid depends on both
+    parser, aftermath = hdf.Parser(intake.table, intake.report), Aftermath()
     for reads, done in by_site(parser.reads()):
         is_register = reads["kind"] == hdf.REGISTER
         if is_register.any():
-            _store_registers(intake, reads[is_register], parser.serials)
+            _store_registers(intake, reads[is_register], parser.serials, aftermath)
             reads = reads[~is_register]
         if len(reads := repeated_hour.resolved(reads, intake.report)):
-            _store_intervals(intake, reads, parser.serials)
+            _store_intervals(intake, reads, parser.serials, aftermath)
         intake.progress(int(done * 100), 100)
+    aftermath.finish()
 
 
-class _SiteDays:
-    """The site-days among some reads, in the store's order."""
-
-    def __init__(self, reads: hdf.Reads) -> None:
-        keys = reads["day"].astype(np.int64) << _MPRN_BITS | reads["mprn"]
-        starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])  # sorting only these is far cheaper
-        distinct, first, of_start = np.unique(keys[starts], return_index=True, return_inverse=True)
-        self.of_read = np.repeat(of_start, np.diff(np.r_[starts, len(keys)]))
-        self.first_read = starts[first]
-        self.ordinals, self.mprns = distinct >> _MPRN_BITS, distinct & ((1 << _MPRN_BITS) - 1)
-        self.dates = {ordinal: date.fromordinal(ordinal) for ordinal in np.unique(self.ordinals).tolist()}
-        self.keys = list(zip(map(self.dates.__getitem__, self.ordinals.tolist()), self.mprns.tolist(), strict=True))
-        self.sites = set(self.mprns.tolist())
-
-    @cached_property
-    def _position(self) -> dict[tuple[date, int], int]:
-        return {key: position for position, key in enumerate(self.keys)}
-
-    def stored(self, rows: QuerySet[Any], *fields: str) -> Iterator[tuple[int, list[Any]]]:
-        """The position and fields of each of these site-days that is among some rows."""
-        for dates in bulk.batched(self.dates.values(), 500):
-            for day, mprn, *values in bulk.fetch(
-                rows.filter(read_date__in=dates, mprn__among=self.sites), "read_date", "mprn", *fields
-            ):
-                if (position := self._position.get((day, mprn))) is not None:
-                    yield position, values
+def _save(
+    intake: Intake, model: type[Model], columns: list[str], rows: list[tuple[Any, ...]], replaced: list[tuple[Any, ...]]
+) -> None:
+    """Keeps what is replaced, and where the new rows are, for an undoing."""
+    bulk.insert(model, [*_KEY, *columns], rows, key=_KEY if replaced else ())
+    if replaced:
+        bulk.insert(ReplacedRead, [*_KEY, *columns, "replaced_by_id"], ((*row, intake.load.pk) for row in replaced))
+    place = ["load_id", "read_date"]
+    bulk.insert(LoadedDate, place, zip(repeat(intake.load.pk), {row[0] for row in rows}), place)
 
 
-def _save(model: type[Model], columns: list[str], rows: list[tuple[Any, ...]], replacing: bool) -> None:
-    bulk.insert(model, ["read_date", "mprn", *columns], rows, key=("read_date", "mprn") if replacing else ())
-
-
-def _store_intervals(intake: Intake, reads: hdf.Reads, serials: list[str]) -> None:
-    days, counts = _SiteDays(reads), intake.report.counts
+def _store_intervals(intake: Intake, reads: hdf.Reads, serials: list[str], aftermath: Aftermath) -> None:
+    days, counts = SiteDays(reads), intake.report.counts
     grid = np.full((len(days.keys), 50), intervals.MISSING, intervals.WATTS)
     cells, values = days.of_read * 50 + reads["slot"], reads["value"].astype(intervals.WATTS)
     grid.ravel()[cells] = values
@@ -79,72 +72,123 @@ def _store_intervals(intake: Intake, reads: hdf.Reads, serials: list[str]) -> No
     for row in reads["row"][clashing].tolist():
         intake.report.warn(row, VALUE, "the file gives this interval another value too, so neither can be used")
 
-    is_news, replacing = np.ones(len(grid), bool), False
-    for position, (packed,) in days.stored(DayRead.unscoped.all(), "watts"):
+    is_last = days.are_last()
+    may_be_unfinished = is_last & _run_across_midnight(days, grid)
+    is_news, stored = np.ones(len(grid), bool), dict(days.stored(DayRead.unscoped.all(), *DAY_COLUMNS))
+    stored_flaws = np.full(len(grid), -1)
+    for position, (_, _, flaw, _, _, packed) in stored.items():
         earlier = np.frombuffer(packed, intervals.WATTS)
         merged = grid[position, : len(earlier)]
         np.copyto(merged, earlier, where=merged == intervals.MISSING)
-        is_news[position], replacing = merged.tobytes() != packed, True
+        is_news[position], stored_flaws[position] = merged.tobytes() != packed, flaw
+    may_be_unfinished |= is_last & (stored_flaws == Reason.UNFINISHED)
+    is_issued = np.zeros(len(grid), bool)
+    is_issued[[position for position, _ in days.stored(SiteDay.unscoped.all())]] = True
     counts["site-days with new intervals"] += int(is_news.sum())
     counts["site-days already held"] += int((~is_news).sum())
-    counts["site-days that came after they were issued"] += sum(
-        bool(is_news[position]) for position, _ in days.stored(SiteDay.unscoped.all())
-    )
+    counts["site-days that came after they were issued"] += int((is_news & is_issued).sum())
 
     rows: list[tuple[Any, ...]] = []
     serial_codes = reads["serial"][days.first_read]
     for ordinal, day in days.dates.items():
-        first, end = np.searchsorted(days.ordinals, [ordinal, ordinal + 1])
-        chosen = first + np.flatnonzero(is_news[first:end])
-        part = grid[chosen, : clock.half_hours(day)]
+        of_day = slice(*np.searchsorted(days.ordinals, [ordinal, ordinal + 1]))
+        whole = grid[of_day, : clock.half_hours(day)]
+        flaws = _flaws(whole, may_be_unfinished[of_day])
+        # The same values can tell something new: that a day's data went on after a gap, or stopped.
+        is_news[of_day] |= (flaws != stored_flaws[of_day]) & ~is_issued[of_day]
+        chosen = is_news[of_day]
+        part = whole[chosen]
+        exported = np.maximum(part, 0)
         rows += zip(
             repeat(day),
-            days.mprns[chosen].tolist(),
-            _flaws(part).tolist(),
-            np.maximum(part.max(axis=1), 0).tolist(),
-            map(serials.__getitem__, serial_codes[chosen].tolist()),
+            days.mprns[of_day][chosen].tolist(),
+            map(serials.__getitem__, serial_codes[of_day][chosen].tolist()),
             repeat(intake.load.pk),
+            flaws[chosen].tolist(),
+            exported.max(axis=1).tolist(),
+            exported.sum(axis=1).tolist(),
             intervals.pack(part),
         )
-    _save(DayRead, ["flaw", "peak_w", "serial", "load_id", "watts"], rows, replacing)
-    _note_unmatched(intake, days, grid.max(axis=1) > 0)
+    counts["site-days that the file leaves unfinished"] += sum(row[4] == Reason.UNFINISHED for row in rows)
+    replaced = [(*days.keys[position], *row) for position, row in stored.items() if is_news[position]]
+    _save(intake, DayRead, DAY_COLUMNS, rows, replaced)
+
+    exported_any, in_question = grid.max(axis=1) > 0, _not_plainly_due(days)
+    _note_unmatched(intake, days, in_question, exported_any)
+    may_be_listed = is_issued | (in_question & (exported_any | (stored_flaws >= 0)))
+    aftermath.review(days.keys[position] for position in np.flatnonzero(is_news & may_be_listed).tolist())
+    aftermath.changed(days.dates.values(), days.sites)
+    held = days.stored(OpenDay.unscoped.filter(reason__in=rules.WRONG_FEED))
+    aftermath.restated(days.keys[position] for position, _ in held)
 
 
-def _flaws(grid: intervals.Grid) -> NDArray[np.int64]:
-    found = [grid == intervals.CONFLICT, (grid < 0) & (grid > intervals.CONFLICT), grid == intervals.MISSING]
-    return np.select(
-        [cells.any(axis=1) for cells in found], [Reason.CONFLICTING_VALUES, Reason.NEGATIVE_VALUE, Reason.PARTIAL_DATA]
-    )
+def _run_across_midnight(days: SiteDays, grid: intervals.Grid) -> NDArray[np.bool_]:
+    """Whether the file has both each day's first interval and the one before it."""
+    eves = days.eves()
+    last_slots = np.zeros(len(grid), int)
+    for ordinal, day in days.dates.items():
+        last_slots[slice(*np.searchsorted(days.ordinals, [ordinal, ordinal + 1]))] = clock.half_hours(day) - 1
+    return (eves >= 0) & (grid[eves, last_slots[eves]] != intervals.MISSING) & (grid[:, 0] != intervals.MISSING)
 
 
-def _store_registers(intake: Intake, reads: hdf.Reads, serials: list[str]) -> None:
-    days = _SiteDays(reads)
+def _flaws(grid: intervals.Grid, may_be_unfinished: NDArray[np.bool_]) -> NDArray[np.int64]:
+    flaws = np.zeros(len(grid), np.int64)
+    flawed = grid.min(axis=1) < 0
+    grid = grid[flawed]
+    missing = grid == intervals.MISSING
+    stops_for_good = missing[:, -1] & (missing[:, 1:] >= missing[:, :-1]).all(axis=1)
+    found = {
+        Reason.UNFINISHED: stops_for_good & may_be_unfinished[flawed],
+        Reason.CONFLICTING_VALUES: (grid == intervals.CONFLICT).any(axis=1),
+        Reason.NEGATIVE_VALUE: ((grid < 0) & (grid > intervals.CONFLICT)).any(axis=1),
+    }
+    flaws[flawed] = np.select(list(found.values()), list(found), Reason.PARTIAL_DATA)
+    return flaws
+
+
+def _store_registers(intake: Intake, reads: hdf.Reads, serials: list[str], aftermath: Aftermath) -> None:
+    days = SiteDays(reads)
     firsts = reads[days.first_read]
     clashing = np.zeros(len(firsts), bool)
     clashing[days.of_read[reads["value"] != firsts["value"][days.of_read]]] = True
     for row in reads["row"][clashing[days.of_read]].tolist():
         intake.report.set_aside(row, VALUE, "the file gives this register read two different values")
     wh = firsts["value"].tolist()
-    earlier = {position: stored_wh for position, (stored_wh,) in days.stored(RegisterRead.unscoped.all(), "wh")}
+    stored = dict(days.stored(RegisterRead.unscoped.all(), *REGISTER_COLUMNS))
+    earlier = {position: stored_wh for position, (_, _, stored_wh) in stored.items()}
     news = {position for position in np.flatnonzero(~clashing).tolist() if earlier.get(position) != wh[position]}
-    codes = firsts["serial"].tolist()
-    rows = [(*days.keys[n], wh[n], serials[codes[n]], intake.load.pk) for n in sorted(news)]
-    _save(RegisterRead, ["wh", "serial", "load_id"], rows, bool(earlier))
+    codes, load_id = firsts["serial"].tolist(), intake.load.pk
+    rows = [(*days.keys[n], serials[codes[n]], load_id, wh[n]) for n in sorted(news)]
+    _save(intake, RegisterRead, REGISTER_COLUMNS, rows, [(*days.keys[n], *stored[n]) for n in news & stored.keys()])
     intake.report.counts["register reads"] += len(rows)
 
     # A 344 that went without its 345 is looked at again by the next run.
     owed = news & {position for position, _ in days.stored(SiteDay.unscoped.filter(reason=Reason.ACTUAL))}
     if owed:
         owed -= {position for position, _ in days.stored(IssuedRegister.unscoped.all())}
-        _save(OpenDay, ["state"], [(*days.keys[n], OpenDay.State.REGISTER_CAME.value) for n in owed], replacing=True)
-    _note_unmatched(intake, days, np.zeros(len(firsts), bool))
+        bulk.insert(OpenDay, [*_KEY, "state"], [(*days.keys[n], OpenDay.State.REGISTER_CAME.value) for n in owed], _KEY)
+    _note_unmatched(intake, days, _not_plainly_due(days), np.zeros(len(firsts), bool))
+    aftermath.changed(days.dates.values(), days.sites)
 
 
-def _note_unmatched(intake: Intake, days: _SiteDays, exported: NDArray[np.bool_]) -> None:
+def _not_plainly_due(days: SiteDays) -> NDArray[np.bool_]:
+    """Marks the site-days of all but the sites that are due something on every one of these dates."""
+    first, last, terms_on = min(days.dates.values()), max(days.dates.values()), parameters.terms()
+    throughout = Standing.unscoped.filter(first_day__lte=first, last_day__gte=last, reason__in=_ALWAYS_DUE)
+    plain = bulk.fetch(throughout.filter(mprn__among=days.sites), "mprn")
+    early = [ordinal for ordinal, day in days.dates.items() if day < terms_on(day).day_one]
+    return ~np.isin(days.mprns, [mprn for (mprn,) in plain]) | np.isin(days.ordinals, early)
+
+
+def _note_unmatched(
+    intake: Intake, days: SiteDays, in_question: NDArray[np.bool_], exported: NDArray[np.bool_]
+) -> None:
     """Lists sites whose reads will pay nobody: with no meter point, or exporting with no MEC."""
+    if not in_question.any():
+        return
     generators = Standing.unscoped.filter(in_force(max(days.dates.values())), spell_began__isnull=False)
-    matched = bulk.fetch(generators.filter(mprn__among=days.sites), "mprn")
-    others = np.flatnonzero(~np.isin(days.mprns, [mprn for (mprn,) in matched])).tolist()
+    matched = bulk.fetch(generators.filter(mprn__among=set(days.mprns[in_question].tolist())), "mprn")
+    others = np.flatnonzero(in_question & ~np.isin(days.mprns, [mprn for (mprn,) in matched])).tolist()
     if not others:
         return
     mprns = {days.keys[position][1] for position in others}

@@ -108,14 +108,23 @@ _WORDS = {
     "re-issued": "Re-issued",
     "withdrawn": "Withdrawn",
     "waiting": "Waiting for data",
-    "missing": "Left unissued, with no interval (deem missing days to issue them)",
+    "unfinished": "Waiting for the rest of the day",
+    "missing": "Left unissued, with no interval or unfinished (deem missing days to issue them)",
+    "doubted": "Doubted",
     "held": "Held for staff to release",
     "register reads held back": "Register reads held back",
     "files": "Files",
 }
 
 
+LEFT_OPEN = ("waiting", "unfinished", "doubted", "held")
+"""Counts that every daily run takes afresh."""
+
+
 def summary(run: Run) -> str:
-    counts = Counter(run.counts)
+    return in_words(Counter(run.counts))
+
+
+def in_words(counts: Counter[str]) -> str:
     rest = (f"{words}: {counts[key]:,}." for key, words in _WORDS.items() if counts[key])
     return " ".join([f"Actual site-days: {counts['actual']:,}. Deemed: {counts['deemed']:,}.", *rest])

@@ -5,11 +5,14 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from django.db.models import Q, QuerySet
 
 from exports import parameters, rules
+from exports.doubt import evidence, feed
+from exports.doubt.evidence import Finding
 from exports.models import DayRead, OpenDay, Portion, Recheck, Run, SiteDay, Standing
 from exports.rules import Due, Reason, Terms
 from portal.register.models import in_force
@@ -30,6 +33,19 @@ class Site(NamedTuple):
     left_out: int
 
 
+class Open(NamedTuple):
+    """An `OpenDay`."""
+
+    state: str
+    reason: int | None = None
+    likely_cause: int | None = None
+    load_id: int | None = None
+    sum_w: int | None = None
+    mec_units: int | None = None
+    span_w: int | None = None
+    advance_wh: int | None = None
+
+
 @dataclass
 class Decisions:
     """What a run finds for some sites on one read date."""
@@ -48,6 +64,11 @@ class Decisions:
     waiting: list[int] = field(default_factory=list)
     held: list[int] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
+    open_before: dict[int, Open] = field(default_factory=dict)
+    unfinished: list[int] = field(default_factory=list)
+    doubted: list[int] = field(default_factory=list)
+    findings: dict[int, Finding] = field(default_factory=dict)
+    """The whole days that are not believed."""
 
     @property
     def rows(self) -> Q:
@@ -66,20 +87,27 @@ def decide(run: Run, portion: Portion, *, issuing: bool) -> Iterator[Decisions]:
     rechecks = Recheck.objects.filter(in_shard, run=run) if is_daily else Recheck.objects.none()
     spans = bulk.fetch(rechecks, "mprn", "first_day", "last_day")
     most_to_deem = portion.counts.get(LACKED_GOOD_DATA, 0) if issuing else math.inf
+    revision = feed.reads_revision()
     for day in map(date.fromisoformat, portion.read_dates):
-        was_open = dict(bulk.fetch(OpenDay.unscoped.filter(in_shard, read_date=day), "mprn", "state"))
-        of_sites, plainly_actual = in_shard, 0
+        terms, open_days = terms_on(day), OpenDay.unscoped.filter(in_shard, read_date=day)
+        was_open = {row[0]: Open._make(row[1:]) for row in bulk.fetch(open_days, "mprn", *Open._fields)}
+        of_sites, plainly_actual, suspects = in_shard, 0, None
         if day < run.unseen_from:
             of_sites = Q(mprn__among={*was_open, *(mprn for mprn, first, last in spans if first <= day <= last)})
-        elif not issuing and day >= run.first_day:
-            of_sites, plainly_actual = _sift(day, in_shard, terms_on(day))
+        elif not issuing and day >= run.first_day and not _feed_is_wrong(run, day, terms, revision):
+            suspects = evidence.suspects(day, in_shard, terms)
+            of_sites, plainly_actual = _sift(day, in_shard, terms, suspects | was_open.keys())
         standings = Standing.unscoped.filter(in_force(day), of_sites).order_by("mprn")
         sites = {row[0]: Site._make(row) for row in bulk.fetch(standings, *Site._fields)}
-        found = Decisions(day, terms_on(day), of_sites, sites, was_open, most_to_deem)
+        states = {mprn: row.state for mprn, row in was_open.items()}
+        found = Decisions(day, terms, of_sites, sites, states, most_to_deem, open_before=was_open)
         found.already_issued = [mprn for (mprn,) in bulk.fetch(SiteDay.unscoped.filter(found.rows), "mprn")]
         if len(found.already_issued) < len(sites):
             fields = ["mprn", "flaw", "peak_w", *(["serial", "load_id", "watts"] if issuing else [])]
             found.reads = {row[0]: row for row in bulk.fetch(DayRead.unscoped.filter(found.rows), *fields)}
+            if found.reads:
+                suspects = evidence.suspects(day, of_sites, terms) if suspects is None else suspects
+                found.findings = _disbelieved(found, suspects, _feed_is_wrong(run, day, terms, revision))
             awaiting_meter = standings.filter(reason=Reason.AWAITING_METER)
             _decide_unissued(run, found, dict(bulk.fetch(awaiting_meter, "mprn", "spell_began")))
         found.counts["actual"] += plainly_actual
@@ -87,7 +115,28 @@ def decide(run: Run, portion: Portion, *, issuing: bool) -> Iterator[Decisions]:
         yield found
 
 
-def _sift(day: date, in_shard: Q, terms: Terms) -> tuple[Q, int]:
+def _feed_is_wrong(run: Run, day: date, terms: Terms, reads_revision: str) -> bool:
+    return _judge_feed(day, terms, (run.started_at, reads_revision))
+
+
+@lru_cache(maxsize=4096)
+def _judge_feed(day: date, terms: Terms, occasion: object) -> bool:
+    """It is a question about every site, so a process asks it once for all of a run's portions, until reads change."""
+    return feed.is_wrong(day, terms)
+
+
+def _disbelieved(found: Decisions, suspects: set[int], feed_is_wrong: bool) -> dict[int, Finding]:
+    # A file that corrects some sites lowers the share, and says nothing for the rest. They stay held.
+    held = {mprn for mprn, row in found.open_before.items() if row.reason in rules.WRONG_FEED}
+    blank = {}
+    if feed_is_wrong or held:
+        blank = feed.blank_days(found.read_date, found.of_sites if feed_is_wrong else Q(mprn__among=held))
+    others = (suspects & found.sites.keys()).difference(blank, found.already_issued)
+    metered = {mprn: site.mec_units for mprn in others if (site := found.sites[mprn]).reason == Reason.METERED}
+    return blank | evidence.findings(found.read_date, metered, found.terms)
+
+
+def _sift(day: date, in_shard: Q, terms: Terms, in_question: set[int]) -> tuple[Q, int]:
     """The sites that a survey must decide one by one, and how many others there are.
 
     Those others are nearly all: metered, not yet issued, and with whole data that is plausible for any MEC.
@@ -97,7 +146,7 @@ def _sift(day: date, in_shard: Q, terms: Terms) -> tuple[Q, int]:
     standings, rows = Standing.unscoped.filter(in_force(day), in_shard), Q(read_date=day) & in_shard
     sound = DayRead.unscoped.filter(rows, flaw=0, peak_w__lte=rules.plausible_w(0, terms))
     metered, others = _mprns(standings.filter(reason=Reason.METERED)), _mprns(standings.exclude(reason=Reason.METERED))
-    actual = (metered & _mprns(sound)) - _mprns(SiteDay.unscoped.filter(rows))
+    actual = (metered & _mprns(sound)) - _mprns(SiteDay.unscoped.filter(rows)) - in_question
     return Q(mprn__among=(metered - actual) | others), len(actual)
 
 
@@ -109,40 +158,75 @@ def _decide_unissued(run: Run, found: Decisions, spells_began: dict[int, date]) 
     day, terms, counts = found.read_date, found.terms, found.counts
     issued, is_covered = set(found.already_issued), day >= run.first_day
     without_data = rules.judge_no_data(day, run.run_date, terms)
-    metered, actual = Reason.METERED, Reason.ACTUAL
+    metered, actual, plausible_w = Reason.METERED, Reason.ACTUAL, rules.plausible_w(0, terms)
     for mprn, site in found.sites.items():
         if mprn in issued or not (is_covered or mprn in found.was_open):
             continue
-        reason = rules.reason_on(day, site.reason, spells_began.get(mprn), terms)
+        reason: int | None = rules.reason_on(day, site.reason, spells_began.get(mprn), terms)
         if reason == metered:
-            read = found.reads.get(mprn)
-            reason = rules.judge_data(read[1], read[2], site.mec_units, terms) if read else without_data
-            if reason != actual and not _may_deem(run, found, mprn, reason):
-                continue
-        elif rules.DUE[reason] is Due.NOTHING:
-            continue
-        found.to_issue.append((site, int(reason)))
+            if not (read := found.reads.get(mprn)):
+                reason = without_data
+            elif read[1] or read[2] > plausible_w:
+                reason = rules.judge_data(read[1], read[2], site.mec_units, terms)
+            else:
+                reason = actual
+            if reason != actual:
+                found.findings.pop(mprn, None)
+                reason = _settle_lacking(run, found, mprn, rules.judge_wait(reason, day, run.run_date, terms))
+            elif mprn in found.findings:
+                reason = _settle_disbelieved(run, found, mprn)
+        if reason and rules.DUE[reason] is not Due.NOTHING:
+            found.to_issue.append((site, int(reason)))
     counts["actual"] = sum(reason == actual for _, reason in found.to_issue)
     counts["deemed"] = len(found.to_issue) - counts["actual"]
-    counts["waiting"], counts["held"] = len(found.waiting), len(found.held)
+    counts["waiting"], counts["unfinished"] = len(found.waiting), len(found.unfinished)
+    counts["held"], counts["doubted"] = len(found.held), len(found.doubted)
 
 
-def _may_deem(run: Run, found: Decisions, mprn: int, reason: int) -> bool:
-    """Whether a metered day that is not actual is deemed now. If not, notes where it stays."""
-    state, is_backfill = found.was_open.get(mprn), run.kind == Run.Kind.BACKFILL
-    if reason == Reason.AWAITING_DATA:
-        (found.held if state == State.HELD else found.waiting).append(mprn)
-        return False
-    if state == State.RELEASED or (reason == Reason.NO_DATA and run.deem_missing):
-        return True  # a person has said so
-    if reason == Reason.NO_DATA and is_backfill:
+def _settle_lacking(run: Run, found: Decisions, mprn: int, reason: int) -> int | None:
+    """The reason for which a metered day that lacks good data is deemed now. If there is none, notes where it stays."""
+    state = found.was_open.get(mprn)
+    if rules.DUE[reason] is Due.WAITING:
+        waiting = found.waiting if reason == Reason.AWAITING_DATA else found.unfinished
+        (found.held if state == State.HELD else waiting).append(mprn)
+        return None
+    is_missing = reason in (Reason.NO_DATA, Reason.UNFINISHED)
+    if state == State.RELEASED or (is_missing and run.deem_missing):
+        return reason  # a person has said so
+    if is_missing and not _waits_end(run, found.read_date):
         found.counts["missing"] += 1
-        return False
-    if state == State.HELD or run.holds:
+        return None
+    return reason if _passes_hold(run, found, mprn, found.waiting) else None
+
+
+def _settle_disbelieved(run: Run, found: Decisions, mprn: int) -> int | None:
+    """The same for a whole day that is not believed."""
+    finding, before = found.findings[mprn], found.open_before.get(mprn, Open(""))
+    if before.state == State.ACCEPTED and before.load_id == finding.day.load_id:
+        return Reason.ACTUAL  # of the very figures that staff saw
+    if before.state == State.RELEASED:
+        return rules.DEEMED_AS[finding.reason]
+    if finding.reason in rules.WRONG_FEED:
+        found.held.append(mprn)
+        return None
+    reason = rules.judge_wait(finding.reason, found.read_date, run.run_date, found.terms)
+    if reason == finding.reason or not (run.deem_missing or _waits_end(run, found.read_date)):
+        found.doubted.append(mprn)
+        return None
+    return reason if _passes_hold(run, found, mprn, found.doubted) else None
+
+
+def _waits_end(run: Run, day: date) -> bool:
+    """Only in the daily runs, and for their dates. An earlier date's wait was over before anyone could act."""
+    return run.kind == Run.Kind.DAILY and day >= run.first_day
+
+
+def _passes_hold(run: Run, found: Decisions, mprn: int, put_off: list[int]) -> bool:
+    if found.was_open.get(mprn) == State.HELD or run.holds:
         found.held.append(mprn)
         return False
     if found.counts[LACKED_GOOD_DATA] >= found.most_to_deem:
-        found.waiting.append(mprn)
+        put_off.append(mprn)
         return False
     found.counts[LACKED_GOOD_DATA] += 1
     return True

@@ -4,10 +4,11 @@ from collections import Counter
 from typing import Any
 
 from exports import intervals, rules
+from exports.doubt import leftovers
 from exports.messages import IntervalDay, RegisterDay, WithdrawnDay
-from exports.models import DoubtedRead, IssuedRegister, Move, OpenDay, Portion, Run, SiteDay, Tally
+from exports.models import Discrepancy, DoubtedRead, IssuedRegister, Move, Portion, Run, SiteDay, Tally
 from exports.rules import Doubt, Reason
-from exports.runs import registers
+from exports.runs import open_days, registers, warnings
 from exports.runs.deciding import Decisions, decide
 from exports.runs.outbox import Outbox
 from exports.runs.registers import ActualDay
@@ -35,7 +36,10 @@ def issue(run: Run, portion: Portion) -> Counter[str]:
     for found in decide(run, portion, issuing=True):
         owed_345 = _issue_new(found, outbox) + _revisit_issued(found, outbox)
         registers.issue(found, owed_345, outbox)
-        _keep_open(run, found)
+        open_days.keep(run, found)
+        # A day that was deemed for a doubt becomes a discrepancy if a later register read bears it out.
+        deemed_in_doubt = [site.mprn for site, _ in found.to_issue if site.mprn in found.findings]
+        leftovers.review([found.read_date], deemed_in_doubt)
         counts += found.counts
     counts["files"] = outbox.send()
     return counts
@@ -51,8 +55,14 @@ def _issue_new(found: Decisions, outbox: Outbox) -> list[ActualDay]:
         else intervals.flat(rules.deemed_w(site.mec_units, found.terms), half_hours)
         for site, reason in found.to_issue
     ]
-    sums = intervals.unpack(packed, half_hours).sum(axis=1).tolist()
-    rows, actual_days, doubts = [], [], []
+    grid = intervals.unpack(packed, half_hours)
+    sums = grid.sum(axis=1).tolist()
+    rows, actual_days = [], []
+    doubts = [
+        (day, found.to_issue[position][0].mprn, int(doubt), detail)
+        for position, doubt, detail in warnings.about(grid, found.terms)
+        if found.to_issue[position][1] == actual
+    ]
     for (site, reason), watts, sum_w in zip(found.to_issue, packed, sums, strict=True):
         mprn, supplier_id, mec_units, serial = site[:4]
         read = found.reads.get(mprn)
@@ -75,6 +85,7 @@ def _issue_new(found: Decisions, outbox: Outbox) -> list[ActualDay]:
         deemed=len(rows) - len(actual_days),
         actual_w=actual_w,
         deemed_w=sum(sums) - actual_w,
+        actual_mec_units=sum(actual_day.mec_units for actual_day in actual_days),
     )
     return actual_days
 
@@ -112,6 +123,8 @@ def _revisit_issued(found: Decisions, outbox: Outbox) -> list[ActualDay]:
             owed_345.append(ActualDay(mprn, rightful, serial, mec_units, sum_w))
     if moves:
         bulk.insert(Move, _MOVE, moves)
+        differing = Discrepancy.unscoped.filter(read_date=day, mprn__among=[mprn for _, mprn, *_ in moves])
+        leftovers.review([day], [mprn for (mprn,) in bulk.fetch(differing, "mprn")])  # for their new holders
     return owed_345
 
 
@@ -119,20 +132,3 @@ def _cause(holder: str | None, rightful: str | None, left_out: int) -> Move.Caus
     if rightful:
         return Move.Cause.SUPPLIER if holder else Move.Cause.RESTORED
     return _CAUSES.get(left_out, Move.Cause.UNREGISTERED)
-
-
-def _keep_open(run: Run, found: Decisions) -> None:
-    """Leaves open just the days that a daily run must look at again."""
-    states = dict.fromkeys(found.held, OpenDay.State.HELD.value)
-    if run.kind == Run.Kind.DAILY:
-        states |= dict.fromkeys(found.waiting, OpenDay.State.WAITING.value)
-        closed = found.was_open.keys() - states.keys()
-    else:  # a backfill leaves the daily run's waiting days to it
-        closed = found.was_open.keys() & {*found.already_issued, *(site.mprn for site, _ in found.to_issue)}
-    if closed:
-        OpenDay.unscoped.filter(read_date=found.read_date, mprn__among=closed).delete()
-    news = [
-        (found.read_date, mprn, state, run.pk) for mprn, state in states.items() if found.was_open.get(mprn) != state
-    ]
-    if news:
-        bulk.insert(OpenDay, ["read_date", "mprn", "state", "run_id"], news, key=["read_date", "mprn"])

@@ -17,6 +17,7 @@ TONES = {
     Status.DEEMED: "b",
     Status.WAITING: "c",
     Status.HELD: "c",
+    Status.DOUBTED: "c",
     Status.NEXT_RUN: "c",
     Status.NEEDS_BACKFILL: "c",
     Status.WITHDRAWN: "d",

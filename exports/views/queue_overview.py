@@ -26,10 +26,17 @@ class Queue(NamedTuple):
 
 QUEUES = [
     Queue(
-        "Held site-days",
-        "exports:held-runs",
-        queues.held_days,
-        "A run would have deemed too many. Load their reads, or release them.",
+        "Doubted and held days",
+        "exports:doubted-days",
+        queues.undecided_days,
+        "Their figures cannot be believed, or too many would be deemed. Load corrected reads, or decide them.",
+    ),
+    Queue("Unpaid export", "reports:unpaid", queues.unpaid_sites, "Sites that export on days that are due nothing."),
+    Queue(
+        "Discrepancies",
+        "reports:discrepancies",
+        queues.discrepancies,
+        "Issued days that the rules would now give another value.",
     ),
     Queue(
         "NC6 and NC7 forms waiting",
@@ -57,7 +64,7 @@ QUEUES = [
         "Register reads held back",
         "exports:doubted-reads",
         queues.held_back_reads,
-        "Their 345 waits for a corrected read, or for you to accept it.",
+        "Their 345 waits for a corrected read, or for you to accept or reject it.",
         "?state=held",
     ),
     Queue(
@@ -83,4 +90,5 @@ def size(rows: Any) -> str:
 def overview(request: Request) -> HttpResponse:
     rows = [(queue, reverse(queue.url_name) + queue.query, size(queue.rows(request.scope))) for queue in QUEUES]
     intro = "What is waiting for a person, a meter or data. Each entry leaves its queue when its cause is gone."
-    return render(request, "exports/queues.html", {"title": "Queues", "intro": intro, "rows": rows})
+    actions = [("Completeness by read date", reverse("exports:completeness"))]
+    return render(request, "exports/queues.html", {"title": "Queues", "intro": intro, "rows": rows, "actions": actions})

@@ -1,17 +1,19 @@
 """The queues that meter reads, or the lack of them, fill."""
 
+from datetime import date
 from typing import Any
 
 from django.contrib import messages
-from django.db.models import Q
+from django.db import transaction
+from django.db.models import Count, Q, Sum
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import reverse
 
-from exports import parameters, queues, releasing, rules
+from exports import parameters, queues, reads, releasing, rules
 from exports.explaining.answers import DOUBTS
-from exports.forms import AcceptReadForm
-from exports.models import DoubtedRead, RegisterRead
+from exports.forms import AcceptReadForm, DecideReadsForm
+from exports.models import DoubtedRead, OpenDay, RegisterRead
 from exports.rules import Doubt
 from exports.views.queue_overview import back_to_queues
 from exports.views.why import READ_DATE, read_date_in, visible_site
@@ -23,14 +25,23 @@ from portal.market.quantities import thousandths
 from portal.refusal import Refusal
 from portal.register import queries
 from portal.register.views.meter_points import MPRN
+from portal.store import locks
+from portal.web import selection
 from portal.web.forms import bound, form_page
+from portal.web.links import address
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
-from portal.web.tags import Badge
+from portal.web.tags import Badge, key_of
 
 
 @allow(roles.ROI_READERS, market=ROI)
 def awaiting_data(request: Request) -> HttpResponseBase:
     terms_on = parameters.terms()
+
+    def wait_ends(row: OpenDay) -> date:
+        ends = rules.unfinished_wait_ends if row.reason else rules.data_wait_ends
+        return ends(row.read_date, terms_on(row.read_date))
+
+    lacks = {"all": ("Every interval", Q(reason=None)), "rest": ("The rest of the day", Q(reason__isnull=False))}
     return Listing(
         request,
         "Days awaiting data",
@@ -38,15 +49,16 @@ def awaiting_data(request: Request) -> HttpResponseBase:
         [
             MPRN,
             READ_DATE,
-            Col("Deemed by the run of", lambda row: rules.data_wait_ends(row.read_date, terms_on(row.read_date))),
+            Col("Lacks", lambda row: lacks["rest" if row.reason else "all"][0]),
+            Col("Deemed by the run of", wait_ends),
         ],
         empty="No site-day is waiting for data.",
         search=["mprn"],
         search_label="MPRN",
-        filters=day_filters("read_date", "Read date"),
+        filters={"lacks": case_filter("Lacks", lacks), **day_filters("read_date", "Read date")},
     ).response(
-        intro="The last run found no smart meter data for these days. Each is issued by the first run after its data "
-        "is loaded, or is deemed for good when its wait ends (WP0031 scenario 2).",
+        intro="The last run found no smart meter data for these days, or a download that stopped in mid-day. Each is "
+        "issued by the first run after its data is loaded, or is deemed for good when its wait ends.",
         back=back_to_queues(),
     )
 
@@ -117,24 +129,30 @@ def no_mec(request: Request) -> HttpResponseBase:
 def _state(row: DoubtedRead) -> Badge:
     if not Doubt(row.doubt).holds_back_345:
         return Badge("Warning only")
+    if row.rejected_wh is not None:
+        return Badge("Rejected")
     return Badge("Held back", "warn") if row.accepted_wh is None else Badge("Accepted", "good")
 
 
-@allow(roles.ROI_READERS, market=ROI)
-def doubted_reads(request: Request) -> HttpResponseBase:
-    states = {"held": ("Held back", queues.HELD_BACK), "warning": ("Warning only", Q(doubt__gt=Doubt.REGISTER_LEAPT))}
-    accepting = Col(
+def _doubted_reads(request: Request) -> Listing:
+    states = {
+        "held": ("Held back", queues.HELD_BACK),
+        "rejected": ("Rejected", queues.HOLDS_345 & Q(rejected_wh__isnull=False)),
+        "warning": ("Warning only", ~queues.HOLDS_345),
+    }
+    may_decide = request.scope.role in roles.ESBN | roles.MRSO
+    checking = Col(
         "Action",
-        lambda row: "Check and accept" if Doubt(row.doubt).holds_back_345 and row.accepted_wh is None else None,
+        lambda row: "Check it" if Doubt(row.doubt).holds_back_345 and row.accepted_wh is None else None,
         link=lambda row: reverse("exports:accept-read", args=[row.mprn, row.read_date]),
-        on_page=request.scope.role in roles.ESBN | roles.MRSO,
+        on_page=may_decide,
         in_download=False,
     )
     return Listing(
         request,
         "Register reads and warnings",
         queues.doubted_reads(request.scope),
-        [MPRN, READ_DATE, Col("Problem", lambda r: f"{DOUBTS[r.doubt]}: {r.detail}"), Col("State", _state), accepting],
+        [MPRN, READ_DATE, Col("Problem", lambda r: f"{DOUBTS[r.doubt]}: {r.detail}"), Col("State", _state), checking],
         empty="No register read is held back, and no run has left a warning.",
         search=["mprn"],
         search_label="MPRN",
@@ -143,10 +161,52 @@ def doubted_reads(request: Request) -> HttpResponseBase:
             "doubt": choice_filter("Problem", "doubt", [(int(doubt), words) for doubt, words in DOUBTS.items()]),
             **day_filters("read_date", "Read date"),
         },
-    ).response(
+        selectable=may_decide and request.GET.get("state") == "held",
+    )
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def doubted_reads(request: Request) -> HttpResponseBase:
+    return _doubted_reads(request).response(
+        "exports/register_reads.html",
         intro="A read that is held back sends no 345 until a corrected one is loaded or staff accept it. "
         "The day's half-hours were issued all the same. A warning holds nothing back.",
         back=back_to_queues(),
+    )
+
+
+@allow(roles.ESBN | roles.MRSO, market=ROI)
+def decide_reads(request: Request) -> HttpResponse:
+    chosen = selection.selected(_doubted_reads(request)).filter(queues.HELD_BACK)
+    back = selection.back_to("exports:doubted-reads", request)
+
+    def shown() -> dict[str, int]:
+        return releasing.with_readings(chosen).order_by().aggregate(count=Count("*"), total=Sum("wh"))
+
+    if not (count := shown()["count"]):
+        messages.info(request, "Nothing was decided. Tick some reads that are still held back.")
+        return redirect(back)
+
+    @transaction.atomic
+    def act(data: dict[str, Any]) -> HttpResponse:
+        locks.lock(reads.LOCK)
+        if data["seal"] != str(shown()):
+            raise Refusal("These reads have changed since you opened this page. Go back to the queue, and look again.")
+        accept = data["decision"] == DecideReadsForm.ACCEPT
+        done = releasing.decide_register_reads(chosen, accept, data["reason"], request.scope.actor)
+        messages.success(request, f"Register reads {'accepted, for the next run' if accept else 'rejected'}: {done:,}.")
+        return redirect(back)
+
+    only = f"{chosen[0].mprn}: {chosen[0].detail}. " if count == 1 else ""
+    return form_page(
+        request,
+        bound(DecideReadsForm, request, initial={"seal": str(shown())}),
+        act,
+        title=f"Accept or reject {count:,} register read{'s' * (count > 1)}",
+        intro=f"{only}An issued reading is final, and later reads are checked against it. A rejected one is never "
+        "sent, and a corrected read can still take its place.",
+        submit="Record the decision",
+        cancel=back,
     )
 
 
@@ -155,7 +215,7 @@ def accept_read(request: Request, mprn: int, read_date: str) -> HttpResponse:
     site, day = visible_site(request, mprn), read_date_in(read_date)
     queue = f"{reverse('exports:doubted-reads')}?state=held"
     doubted, read = (
-        site.rows(DoubtedRead, [day]).filter(queues.HELD_BACK).first(),
+        site.rows(DoubtedRead, [day]).filter(queues.HOLDS_345, accepted_wh=None).first(),
         site.rows(RegisterRead, [day]).first(),
     )
     if read is None:
@@ -167,7 +227,7 @@ def accept_read(request: Request, mprn: int, read_date: str) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
         if data["wh"] != read.wh:
             raise Refusal("Another reading was loaded after you opened this page. Open it again from the queue.")
-        releasing.accept_register_read(mprn, day, request.scope.actor)
+        releasing.accept_register_read(mprn, day, request.scope.actor, data["reason"] or "")
         messages.success(request, f"The reading of {mprn} is accepted. The next run will send its 345.")
         return redirect(queue)
 
@@ -180,4 +240,7 @@ def accept_read(request: Request, mprn: int, read_date: str) -> HttpResponse:
         "issued reading is final. Otherwise load the corrected read.",
         submit=f"Accept {thousandths(read.wh)} kWh",
         cancel=queue,
+        actions=[("Reject it instead", address("exports:decide-reads", state="held", id=key_of(doubted)))]
+        if doubted.rejected_wh is None
+        else [],
     )

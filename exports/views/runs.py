@@ -13,7 +13,7 @@ from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
 from exports import backfill, daily_run, queues, releasing, tasks
-from exports.forms import BackfillForm, yesterday
+from exports.forms import BackfillForm, ReleaseForm, yesterday
 from exports.models import Consignment, OpenDay, Portion, Run
 from exports.runs.carrying_out import summary
 from exports.views.queue_overview import back_to_queues
@@ -64,6 +64,8 @@ def run_list(request: Request) -> HttpResponseBase:
             _count("Actual", "actual"),
             _count("Deemed", "deemed"),
             _count("Waiting", "waiting"),
+            _count("Unfinished", "unfinished", on_page=False),
+            _count("Doubted", "doubted"),
             _count("Held", "held"),
             _count("Re-issued", "re-issued", on_page=False),
             _count("Withdrawn", "withdrawn", on_page=False),
@@ -225,13 +227,13 @@ def release(request: Request, run_id: int) -> HttpResponse:
 
     @transaction.atomic
     def act(data: dict[str, Any]) -> HttpResponse:
-        released = releasing.release(run.pk, request.scope.actor)
+        released = releasing.release(run.pk, request.scope.actor, data["reason"] or "")
         messages.success(request, f"{released:,} site-days are released, and a run has been started to issue them.")
         return redirect("operations:job", tasks.run_exports.start(request.scope).pk)
 
     return form_page(
         request,
-        bound(forms.Form, request),
+        bound(ReleaseForm, request),
         act,
         title=f"Release run {run.pk}?",
         intro=f"A run starts at once, and deems each of its {count:,} held site-days that still lacks good data. "

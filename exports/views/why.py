@@ -1,16 +1,19 @@
 """The answer to "Why?", for any MPRN and date."""
 
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
+from exports import intervals
 from exports.explaining import answers
 from exports.explaining.days import Day, Site, Status
 from exports.forms import LookUpForm
-from exports.rules import Due
+from exports.models import OpenDay
+from exports.rules import Due, half_hours_between
 from exports.views import calendars
 from portal.accounts import roles
 from portal.accounts.access import Request, allow
@@ -18,14 +21,16 @@ from portal.intake.models import Load
 from portal.market import clock
 from portal.market.parties import ROI, market_of
 from portal.web import charts
+from portal.web.links import address, offered
 from portal.web.links import date_or_404 as read_date_in
 from portal.web.listing import Col
 from portal.web.slots import Panel
-from portal.web.tags import Badge
+from portal.web.tags import KEY_JOINT, Badge
 
 ASKERS = roles.ROI_READERS | roles.SUPPLIERS
 READ_DATE = Col("Read date", "read_date", link=lambda row: reverse("exports:why", args=[row.mprn, row.read_date]))
 TONES = {Status.ACTUAL: "good", Status.DEEMED: "warn", Status.WITHDRAWN: "bad", Status.NOT_DUE: "plain"}
+_BY_HALF_HOUR = "kW, by each half-hour's start"
 
 
 def visible_site(request: Any, mprn: int) -> Site:
@@ -70,10 +75,17 @@ def why(request: Request, mprn: int, read_date: str) -> HttpResponse:
         "answer": answer,
         "state": Badge(answer.day.status.label, TONES.get(answer.day.status, "info")),
         "sendings": answer.sendings,
-        "chart": _chart(answer.day),
+        "charts": _doubt_charts(answer) if answer.day.was_in_doubt and answer.day.read else [_chart(answer.day)],
+        "actions": _actions(request, answer.day, mprn),
         "loads": _loads(request, answer.day),
     }
     return render(request, "exports/why.html", context)
+
+
+def _actions(request: Request, day: Day, mprn: int) -> list[tuple[str, str]]:
+    if day.open_state not in (OpenDay.State.DOUBTED, OpenDay.State.HELD):
+        return []
+    return offered(request, ("Decide this day", address("exports:decide-days", id=f"{day.read_date}{KEY_JOINT}{mprn}")))
 
 
 def _loads(request: Request, day: Day) -> list[tuple[str, Load]]:
@@ -94,10 +106,34 @@ def _chart(day: Day) -> Panel | None:
         series.append(charts.Series(name, _kw(day.loaded_watts), "d" if day.has_late_data else "e"))
     if not series:
         return None
-    labels = [f"{start.astimezone(clock.IRELAND):%H:%M}" for start in clock.interval_starts(day.read_date)]
     if len(series) == 1:
-        return charts.bar_chart(series[0].name, labels, series, "kW, by each half-hour's start", 3)
-    return charts.line_chart("Export", labels, series, "kW, by each half-hour's start", 3)
+        return charts.bar_chart(series[0].name, _times(day), series, _BY_HALF_HOUR, 3)
+    return charts.line_chart("Export", _times(day), series, _BY_HALF_HOUR, 3)
+
+
+def _doubt_charts(answer: answers.Answer) -> list[Panel]:
+    """The intervals, beside what the register and the MEC say that they could have been."""
+    day, span, count = answer.day, answer.comparison, clock.half_hours(answer.day.read_date)
+    series = [
+        charts.Series("Meter data", _kw(day.loaded_watts), "c"),
+        charts.Series("MEC", [answer.mec_kw] * count, "d"),
+    ]
+    if day.reason.due is Due.DEEMED:
+        series.append(charts.Series("Deemed", _kw(day.watts), "b"))
+    if span is None:
+        return [charts.line_chart("Export", _times(day), series, _BY_HALF_HOUR, 3)]
+    mean_kw = Fraction(2 * span.advance_wh, 1000 * half_hours_between(span.first_day - clock.DAY, span.last_day))
+    series.append(charts.Series("The register's advance, spread evenly", [mean_kw] * count, "a"))
+    energy = [charts.Series("Export", [intervals.kwh(span.sum_w), intervals.kwh(2 * span.advance_wh)], "c")]
+    dates = clock.spoken_spans([(span.first_day, span.last_day)])
+    return [
+        charts.line_chart("Export", _times(day), series, _BY_HALF_HOUR, 3),
+        charts.bar_chart(dates, ["The half-hours", "The register's advance"], energy, "kWh", 3),
+    ]
+
+
+def _times(day: Day) -> list[str]:
+    return [f"{start.astimezone(clock.IRELAND):%H:%M}" for start in clock.interval_starts(day.read_date)]
 
 
 def _kw(watts: Any) -> list[Decimal | None]:

@@ -40,6 +40,8 @@ class _Portal(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         yield from _of_jobs()
         yield from _of_files()
+        for name, meaning, label, counts in watching.measures():
+            yield _gauge(name, meaning, [label], counts().items())
         now, heard = timezone.now(), pulses.latest() or {}
         alive = [(name, pulses.is_fresh(heard.get(name), now)) for name in pulses.PROCESSES]
         yield _gauge("process_up", "Whether a process of this kind is alive", ["process"], alive)

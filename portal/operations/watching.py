@@ -34,6 +34,28 @@ def watch(function: Watch) -> Watch:
     return function
 
 
+class Measure(NamedTuple):
+    """A gauge for the metrics."""
+
+    name: str
+    meaning: str
+    label: str
+    counts: Callable[[], dict[str, int]]
+    """By the label's value."""
+
+
+_measures: list[Measure] = []
+
+
+def measure(name: str, meaning: str, label: str, counts: Callable[[], dict[str, int]]) -> None:
+    _measures.append(Measure(name, meaning, label, counts))
+
+
+def measures() -> list[Measure]:
+    autodiscover_modules("watches")
+    return _measures
+
+
 def troubles(now: datetime) -> list[Trouble]:
     autodiscover_modules("watches")
     return [trouble._replace(text=trouble.text.rstrip(".")) for function in _watches for trouble in function(now)]

@@ -15,6 +15,7 @@ from portal.market import clock, quantities
 from portal.web.slots import Panel
 
 register = template.Library()
+KEY_JOINT = "_"
 
 
 class Badge(NamedTuple):
@@ -44,6 +45,12 @@ def show(value: Any) -> str:
     if isinstance(value, Decimal):
         return f"{value:,f}"
     return value if isinstance(value, str) else str(value)
+
+
+@register.filter
+def key_of(row: Any) -> str:
+    """A row's primary key, of one column or several, as its tick box sends it."""
+    return KEY_JOINT.join(map(str, row.pk if isinstance(row.pk, tuple) else [row.pk]))
 
 
 @register.filter

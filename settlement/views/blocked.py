@@ -26,6 +26,8 @@ MOST_DATE_LINKS = 31
 _STATES = {
     OpenDay.State.WAITING: "Waiting for data. It is deemed once the wait is over.",
     OpenDay.State.HELD: "Held. Release it to be deemed, or load its reads.",
+    OpenDay.State.DOUBTED: "Doubted. Load corrected reads, or decide it.",
+    OpenDay.State.ACCEPTED: "Accepted as read. The next daily run issues it.",
     OpenDay.State.RELEASED: "Released. The next daily run issues it.",
 }
 _NOT_SEEN = "No run has issued it. It needs the next daily run, or a backfill."

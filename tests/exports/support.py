@@ -39,6 +39,11 @@ def reads(day, values="1.5", mprn=MPRN, unit="kW", serial="7"):
     return [[mprn, serial, v, f"Active Export Interval ({unit})", label] for v, label in rows if v is not None][::-1]
 
 
+def solar(kw):
+    """So many kW from 08:00 to 18:00, which is ten times as many kWh."""
+    return ["0"] * 16 + [str(kw)] * 20 + ["0"] * 12
+
+
 def register(day, kwh, mprn=MPRN, serial="7"):
     return [[mprn, serial, kwh, "24 Hr Active Export Register (kWh)", f"{day + DAY:%d-%m-%Y} 00:00"]]
 

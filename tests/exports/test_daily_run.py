@@ -25,6 +25,7 @@ from tests.exports.support import (
     run,
     sent_days,
     sent_registers,
+    solar,
     statuses,
 )
 from tests.support.market import site
@@ -62,7 +63,7 @@ def test_a_future_run_is_refused(market):
 
 def test_actual_and_deemed_share_a_file_and_each_records_its_rule(market, smart):
     market.sites(site(MPRN + 1, "2025-01-01", **DEEMED), site(MPRN + 2, "2025-01-01", **SMART))
-    load_reads(market, reads(june(1), "13") + reads(june(1), "13.001", MPRN + 2))
+    load_reads(market, reads(june(1), ["13"] + ["0"] * 47) + reads(june(1), "13.001", MPRN + 2))
     assert run(june(2)).counts["files"] == 1
     assert [sent.kw[0] for sent in sent_days(market)] == [13, Decimal("0.061"), Decimal("0.136")]
     assert list(SiteDay.unscoped.order_by("mprn").values_list("reason", flat=True)) == [
@@ -120,7 +121,9 @@ def test_beat_starts_the_run_each_morning_in_irish_time():
 class TestRegisterReads:
     def play(self, market, *readings, serials="7777"):
         for number, kwh in enumerate(readings, 1):
-            load_reads(market, reads(june(number)) + register(june(number), kwh, serial=serials[number - 1]))
+            load_reads(
+                market, reads(june(number), solar("3.6")) + register(june(number), kwh, serial=serials[number - 1])
+            )
             run(june(number + 1))
         assert statuses(market) == [(june(n), "VVAK") for n in range(1, len(readings) + 1)]
         return [kwh for _, kwh in sent_registers(market)], list(DoubtedRead.unscoped.values_list("read_date", "doubt"))
@@ -132,8 +135,8 @@ class TestRegisterReads:
         """13 kW for 24 hours is 312 kWh."""
         assert self.play(market, "100", "412.001", "172") == ([100, 172], [(june(2), Doubt.REGISTER_LEAPT)])
 
-    def test_one_that_disagrees_with_the_intervals_is_only_a_warning(self, market, smart):
-        assert self.play(market, "100", "412") == ([100, 412], [(june(2), Doubt.REGISTER_DISAGREES)])
+    def test_one_that_disagrees_a_little_with_the_intervals_is_only_a_warning(self, market, smart):
+        assert self.play(market, "100", "140") == ([100, 140], [(june(2), Doubt.REGISTER_DISAGREES)])
 
     def test_another_meter_may_start_lower(self, market, smart):
         assert self.play(market, "100", "36", serials="78") == ([100, 36], [])
@@ -158,7 +161,7 @@ class TestRegisterReads:
 
 
 def test_a_serial_that_differs_is_only_a_warning(market, smart):
-    load_reads(market, reads(june(1), serial="0008"))
+    load_reads(market, reads(june(1), solar("1"), serial="0008"))
     run(june(2))
     assert statuses(market) == [(june(1), "VVAK")]
     assert DoubtedRead.unscoped.get().doubt == Doubt.SERIAL_DIFFERS
@@ -216,7 +219,7 @@ class TestBackfill:
     RANGE = ("backfill_exports", "--from", june(1), "--to", june(3))
 
     def test_days_with_no_interval_are_counted_and_deemed_only_when_told(self, market, smart):
-        load_reads(market, reads(june(1)) + reads(june(2))[1:])
+        load_reads(market, reads(june(1)) + reads(june(2))[:-1])
         dry = market.command(*self.RANGE, "--dry-run")
         assert not market.new_files("S01")
         for output in (dry, market.command(*self.RANGE)):
@@ -227,7 +230,7 @@ class TestBackfill:
 
     def test_a_dry_run_counts_each_kind_of_day_as_the_backfill_does(self, market):
         """With an MEC of 4 kW, a half-hour is plausible up to 2 × 4 + 5 kW."""
-        values = ["1", "5.001", "13", "13.001", "-1"]
+        values = [[peak] + ["0"] * 47 for peak in ("1", "5.001", "13", "13.001", "-1")]
         metered = [site(MPRN + n, "2025-01-01", **SMART) for n in range(len(values))]
         refused = site(MPRN + 6, "2025-01-01", **SMART, **{"Non Participation": "02"})
         market.sites(*metered, site(MPRN + 5, "2025-01-01", **DEEMED), refused)

@@ -1,8 +1,9 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from exports import releasing
-from exports.models import OpenDay
+from django.db import transaction
+
+from exports import queues, releasing
 from portal.accounts.scope import SERVER
 from portal.command import PortalCommand
 from portal.refusal import Refusal
@@ -13,11 +14,26 @@ class Command(PortalCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("run", nargs="?", type=int, help="The run's number (default every held run)")
+        parser.add_argument(
+            "--as-actual", action="store_true", help="Instead, let held and doubted days go as they were read"
+        )
+        parser.add_argument("--reason", default="", metavar="TEXT", help="For the audit trail")
 
-    def handle(self, *args: Any, run: int | None, **options: Any) -> None:
-        held = OpenDay.unscoped.filter(state=OpenDay.State.HELD).values_list("run_id", flat=True).distinct()
-        run_ids = [run] if run else sorted(held)
+    @transaction.atomic
+    def handle(self, *args: Any, run: int | None, as_actual: bool, reason: str, **options: Any) -> None:
+        if as_actual:
+            return self._as_actual(run, reason)
+        run_ids = [run] if run else [held["run_id"] for held in queues.held_runs(SERVER)]
         if not run_ids:
-            raise Refusal("No site-days are held.")
+            hint = " Doubted days are deemed when their wait ends, or go with --as-actual."
+            raise Refusal(f"No site-days are held.{hint * queues.doubted_days(SERVER).exists()}")
         for run_id in run_ids:
-            self.stdout.write(f"Run {run_id}: {releasing.release(run_id, SERVER.actor):,} site-days released.")
+            self.stdout.write(f"Run {run_id}: {releasing.release(run_id, SERVER.actor, reason):,} site-days released.")
+
+    def _as_actual(self, run: int | None, reason: str) -> None:
+        days = queues.undecided_days(SERVER).filter(**{"run_id": run} if run else {})
+        if not days.exists():
+            raise Refusal(f"No site-days are held or doubted{f' by run {run}' if run else ''}.")
+        self.stdout.write(f"{releasing.decide_days(days, True, reason, SERVER.actor):,} site-days will go as read.")
+        if left := days.count():
+            self.stdout.write(f"{left:,} lack good data and stay held. Without --as-actual, they are deemed.")

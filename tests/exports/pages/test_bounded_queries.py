@@ -25,7 +25,8 @@ def grow(market, first, sites, days):
     for n in range(first, first + 10 * sites, 10):
         rows += [site(n + 1, "2025-01-01", **LEGACY), site(n + 2, "2025-01-01", **SMART | {"MEC": ""})]
         rows += [site(n + 3, "2025-01-01", **SMART), site(n + 3, "2025-02-01", Meter="legacy")]
-        rows += [site(n + kind, last, **SMART) for kind in (4, 5, 6)]
+        rows += [site(n + kind, last, **SMART) for kind in (4, 5, 6, 8)]
+        loaded += reads(last, "12", mprn=n + 8)
         loaded += reads(last, mprn=n + 2) + reads(last, mprn=n + 7) + reads(last, "-1", mprn=n + 5)
         loaded += reads(last, mprn=n + 6) + register(last - clock.DAY, "9", n + 6) + register(last, "1", n + 6)
     market.sites(*rows, *(site(MPRN, day, MIC=day.day) for day in days))
@@ -55,6 +56,8 @@ def addresses(preview):
             given = values | ({"mprn": MPRN + 16} if route.name == "accept-read" else {})
             name = f"{space}:{route.name}"
             found[name] = reverse(name, kwargs={key: given[key] for key in route.pattern.converters})
+            found[name] += "?all=1" * route.name.startswith("decide-")
+    found |= {name: reverse(f"reports:{name}") for name in ("doubted", "unpaid", "discrepancies")}
     return found
 
 

@@ -65,7 +65,7 @@ def test_a_held_run_is_released_and_then_issued(market, people):
     load_reads(market, reads(june(19), ["1"] + [None] * 47))
     held = run(june(20))
     home = words(people.esbn.get("/"))
-    assert "Urgent Site-days that a run is holding: 1" in home
+    assert "Urgent Site-days held until a corrected file or a person releases them: 1" in home
     assert "Done, but days are held" in home
     assert "is being held" in words(people.owner.get(f"/exports/why/{MPRN}/{june(19)}/"))
     assert listed(people.esbn, f"{QUEUES}held/", "Site-days held") == ["1"]

@@ -1,0 +1,115 @@
+"""Finds the whole days that are not to be believed. The store picks out the few that might be, and the rules judge."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+from django.db.models import Exists, F, OuterRef, Q, Subquery, Value
+from django.db.models.functions import Abs, Coalesce
+
+from exports import intervals
+from exports.doubt import rules as doubt
+from exports.doubt.rules import Comparison, Evidence, LikelyCause, Reading, WholeDay
+from exports.models import DayRead, DoubtedRead, RegisterRead, Standing
+from exports.rules import HOLDING, MEC_UNITS, Reason, Terms
+from portal.market import clock
+from portal.register.models import in_force
+from portal.store import bulk
+
+_SITES_AT_ONCE = 5000
+
+
+class Finding(NamedTuple):
+    """Why a whole day is not believed."""
+
+    reason: Reason
+    likely_cause: LikelyCause
+    day: WholeDay
+    span: Comparison | None = None
+
+
+def suspects(day: date, of_sites: Q, terms: Terms) -> set[int]:
+    """Includes every site whose whole day the rules would doubt. On a sound feed there are few."""
+    whole = DayRead.unscoped.filter(of_sites, read_date=day, flaw=0)
+    wanted = Q(sum_w=None) | _may_be_too_much(day, terms)
+    reach, registers = clock.DAY * terms.register_reach_days, RegisterRead.unscoped
+    if all(
+        registers.filter(read_date__range=span).exists()
+        for span in ((day - reach, day - clock.DAY), (day, day + reach))
+    ):
+        opening, closing = (
+            Subquery(registers.filter(read_date=when, mprn=OuterRef("mprn")).values("wh"))
+            for when in (day - clock.DAY, day)
+        )
+        allowed_w = int(terms.disagreement_kwh * 2000)
+        whole = whole.alias(gap_w=Coalesce(Abs((closing - opening) * 2 - F("sum_w")), Value(allowed_w + 1)))
+        wanted |= Q(gap_w__gt=allowed_w)
+    return {mprn for (mprn,) in bulk.fetch(whole.filter(wanted), "mprn")}
+
+
+def _may_be_too_much(day: date, terms: Terms) -> Q:
+    half_hours = clock.half_hours(day)
+    least_w = (doubt.most_mean_w(0, terms) - 1) * half_hours
+    units_a_watt = MEC_UNITS / float(terms.mean_mec_multiple * 1000 * half_hours)
+    small = Standing.unscoped.filter(
+        in_force(day), mprn=OuterRef("mprn"), mec_units__lte=(OuterRef("sum_w") - least_w) * units_a_watt
+    )
+    return Q(sum_w__gt=least_w) & Q(Exists(small))
+
+
+def findings(day: date, mec_units: Mapping[int, int], terms: Terms) -> dict[int, Finding]:
+    """The doubted days among those of some sites, each of which would otherwise be actual."""
+    found = {}
+    for mprns in bulk.batched(sorted(mec_units), _SITES_AT_ONCE):
+        for mprn, evidence in gather(mprns, [day], terms.register_reach_days).items():
+            if day in evidence.whole_days and (finding := find(day, mec_units[mprn], evidence, terms)):
+                found[mprn] = finding
+    return found
+
+
+def find(day: date, mec_units: int, evidence: Evidence, terms: Terms) -> Finding | None:
+    if (reason := doubt.judge_whole_day(day, mec_units, evidence, terms)) == Reason.ACTUAL:
+        return None
+    whole, span = evidence.whole_days[day], doubt.contradiction(day, mec_units, evidence, terms)
+    return Finding(reason, doubt.likely_cause(day, whole, span), whole, span)
+
+
+def gather(mprns: Collection[int], days: Iterable[date], reach_days: int) -> dict[int, Evidence]:
+    """What some sites' meters sent on and around some dates."""
+    reach, days = clock.DAY * reach_days, set(days)
+    around = {day for first, last in clock.spans_of(days) for day in clock.days(first - reach, last + reach)}
+    rows = Q(read_date__among=around, mprn__among=mprns)
+    held = DoubtedRead.unscoped.filter(rows, doubt__in=HOLDING, accepted_wh=None)
+    held_wh = {(day, mprn): wh for day, mprn, wh in bulk.fetch(held, "read_date", "mprn", "judged_wh")}
+    readings = defaultdict(list)
+    for day, mprn, wh, serial in bulk.fetch(RegisterRead.unscoped.filter(rows), "read_date", "mprn", "wh", "serial"):
+        if held_wh.get((day, mprn), -1) not in (wh, None):
+            readings[mprn].append(Reading(day, wh, serial))
+    # Other days' intervals matter only where there are reads to compare them with.
+    compared = {mprn for mprn, reads in readings.items() if len(reads) > 1}
+    whole_days: dict[int, dict[date, WholeDay]] = defaultdict(dict)
+    for dates, sites in ((around, compared), (days, set(mprns) - compared)):
+        for day, mprn, whole in _whole_days(Q(read_date__among=dates, mprn__among=sites)):
+            whole_days[mprn][day] = whole
+    return {mprn: Evidence(sorted(readings[mprn]), of_site) for mprn, of_site in whole_days.items()}
+
+
+def _whole_days(rows: Q) -> Iterable[tuple[date, int, WholeDay]]:
+    whole = DayRead.unscoped.filter(rows, flaw=0)
+    fields = ("read_date", "mprn", "peak_w", "load_id")
+    is_summed = True
+    for day, mprn, peak_w, load_id, sum_w in bulk.fetch(whole, *fields, "sum_w"):
+        if sum_w is None:
+            is_summed = False
+        else:
+            yield day, mprn, WholeDay(sum_w, peak_w, load_id)
+    if not is_summed:
+        for day, mprn, peak_w, load_id, watts in bulk.fetch(whole.filter(sum_w=None), *fields, "watts"):
+            yield day, mprn, WholeDay(exported_w(watts), peak_w, load_id)
+
+
+def exported_w(watts: Any) -> int:
+    """`DayRead.sum_w`, for a row that lacks it."""
+    return int(np.frombuffer(watts, intervals.WATTS).clip(0).sum())

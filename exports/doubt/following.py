@@ -1,0 +1,57 @@
+"""Reviews the unpaid days and discrepancies that a change to the register or to a parameter bears on."""
+
+from collections import defaultdict
+from datetime import date
+from typing import Any
+
+from django.db import connection
+
+from exports import register_changes, rules
+from exports.models import DateToReview, DayRead, Standing, Tally, UnpaidDay
+from portal.market import clock
+from portal.operations.parameters import Parameter
+from portal.register.changes import SiteChange
+from portal.store import bulk
+
+
+def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
+    if not (dates := _dates_with_export(min(site.first_day for site in sites))):
+        return
+    # Any other site has neither issued days nor export.
+    followed = Standing.unscoped.filter(mprn__among=[site.mprn for site in sites if site.before])
+    unpaid = UnpaidDay.unscoped.filter(mprn__among=[site.mprn for site in sites]).distinct()
+    concerned = {mprn for rows in (followed, unpaid) for (mprn,) in bulk.fetch(rows, "mprn")}
+    by_span = defaultdict(list)
+    for site in sites:
+        if site.mprn in concerned and site.first_day <= dates[-1]:
+            before, after = (rules.standings(site.mprn, stretches) for stretches in (site.before, site.after))
+            if span := register_changes.changed_days(before, after):
+                by_span[max(span[0], site.first_day, dates[0]), min(span[1], dates[-1])].append(site.mprn)
+    if by_span:
+        from exports.doubt import leftovers  # here, since it brings NumPy and this module loads with every command
+
+        for (first, last), mprns in by_span.items():
+            leftovers.review([day for day in dates if first <= day <= last], mprns)
+
+
+def follow_parameter(parameter: Parameter[Any], effective_from: date, **kwargs: Any) -> None:
+    """Which days are due nothing may have changed, at any site. The next daily run reviews them."""
+    from exports import parameters
+
+    if parameter in (parameters.DAY_ONE, parameters.METER_WAIT, parameters.METER_WAIT_FROM):
+        bulk.insert(DateToReview, ["read_date"], ((day,) for day in _dates_with_export(effective_from)), ["read_date"])
+
+
+def _dates_with_export(since: date) -> list[date]:
+    """Those with reads or issued days, in order. It steps from one date to the next by the key, and reads no more."""
+    table = DayRead._meta.db_table
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"WITH RECURSIVE dates (day) AS (SELECT MIN(read_date) FROM {table} WHERE read_date >= %s UNION ALL "
+            f"SELECT (SELECT MIN(read_date) FROM {table} WHERE read_date > day) FROM dates WHERE day IS NOT NULL) "
+            "SELECT day FROM dates WHERE day IS NOT NULL",
+            [since],
+        )
+        read = {date.fromisoformat(str(day)) for (day,) in cursor.fetchall()}
+    issued = Tally.unscoped.filter(read_date__range=(since, clock.FOREVER)).values_list("read_date", flat=True)
+    return sorted(read | set(issued.distinct()))

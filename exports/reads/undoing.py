@@ -1,0 +1,110 @@
+"""Takes back a meter-reads file, while nothing that it gave has been issued."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.db.models import Count, Exists, Max, Min, OuterRef, Q
+
+from exports.models import (
+    DayRead,
+    DoubtedRead,
+    IssuedRegister,
+    LoadedDate,
+    OpenDay,
+    RegisterRead,
+    ReplacedRead,
+    SiteDay,
+    UnmatchedReads,
+)
+from exports.reads import LOCK
+from exports.reads.aftermath import Aftermath
+from exports.rules import HOLDING
+from portal.intake.kinds import Undoing
+from portal.intake.models import Load
+from portal.market import clock
+from portal.refusal import Refusal
+from portal.register import changes
+from portal.store import bulk, locks
+
+_KEY = ["read_date", "mprn"]
+DAY_COLUMNS = ["serial", "load_id", "flaw", "peak_w", "sum_w", "watts"]
+REGISTER_COLUMNS = ["serial", "load_id", "wh"]
+_SAME_DAY = {"read_date": OuterRef("read_date"), "mprn": OuterRef("mprn")}
+
+
+def _of(load: Load) -> Q:
+    return Q(read_date__among=list(LoadedDate.objects.filter(load_id=load.pk).values_list("read_date", flat=True)))
+
+
+def issued_from(load: Load) -> Iterator[str]:
+    locks.lock(LOCK)
+    gave = RegisterRead.unscoped.filter(**_SAME_DAY, load=load, wh=OuterRef("wh"))
+    for what, rows in (
+        ("Site-days issued on its intervals", SiteDay.unscoped.filter(_of(load), load=load)),
+        ("Its register reads issued in a 345", IssuedRegister.unscoped.filter(_of(load), Exists(gave))),
+    ):
+        found = rows.aggregate(count=Count("mprn"), first=Min("read_date"), last=Max("read_date"))
+        if found["count"]:
+            yield f"{what}: {found['count']:,}, for {clock.spoken_spans([(found['first'], found['last'])])}."
+
+
+def undo(undoing: Undoing) -> None:
+    load, aftermath = undoing.load, Aftermath()
+    locks.lock(changes.LOCK, shared=True)
+    if load.effects is None:
+        raise Refusal("It was loaded before the portal kept what a file replaces. Load a corrected file instead.")
+    if later := ReplacedRead.objects.filter(load=load).order_by("-replaced_by").first():
+        name = f"{later.replaced_by.name} (load {later.replaced_by_id})"
+        raise Refusal(f"{name} has since built on some of its days. Undo that first, or load a corrected file.")
+    replaced, sites = ReplacedRead.objects.filter(replaced_by=load), set()
+    tables: list[tuple[Any, list[str], Q, str]] = [
+        (DayRead, DAY_COLUMNS, Q(wh=None), "site-days' intervals"),
+        (RegisterRead, REGISTER_COLUMNS, Q(watts=None), "register reads"),
+    ]
+    for model, columns, is_its_kind, what in tables:
+        given = model.unscoped.filter(_of(load), load=load)
+        if not (keys := bulk.fetch(given, *_KEY)):
+            continue
+        if model is RegisterRead:
+            DoubtedRead.unscoped.filter(_of(load), Exists(given.filter(**_SAME_DAY)), doubt__in=HOLDING).delete()
+        else:
+            _reopen(given)
+        given.delete()
+        earlier = bulk.fetch(replaced.filter(is_its_kind), *_KEY, *columns)
+        bulk.insert(model, [*_KEY, *columns], earlier)
+        if model is RegisterRead:
+            _judge_again(replaced.filter(is_its_kind))
+        undoing.report.counts[f"{what} taken back"] = len(keys)
+        undoing.report.counts[f"earlier {what} put back"] = len(earlier)
+        aftermath.review(keys if model is DayRead else ())
+        aftermath.changed({day for day, _ in keys}, {mprn for _, mprn in keys})
+        sites |= {mprn for _, mprn in keys}
+    replaced.delete()
+    LoadedDate.objects.filter(load_id=load.pk).delete()
+    _forget_unmatched(sites)
+    aftermath.finish()
+
+
+def _reopen(given: Any) -> None:
+    """What a run or staff made of the figures goes with them."""
+    judged = OpenDay.unscoped.filter(Exists(given.filter(**_SAME_DAY)), reason__isnull=False)
+    judged.update(state=OpenDay.State.WAITING, reason=None, likely_cause=None)
+
+
+def _judge_again(put_back: Any) -> None:
+    """The register reads that are back, of days that went without a 345."""
+    owed = put_back.filter(
+        Exists(SiteDay.unscoped.filter(**_SAME_DAY)), ~Exists(IssuedRegister.unscoped.filter(**_SAME_DAY))
+    )
+    rows = ((*key, OpenDay.State.REGISTER_CAME.value) for key in bulk.fetch(owed, *_KEY))
+    bulk.insert(OpenDay, [*_KEY, "state"], rows, _KEY)
+
+
+def _forget_unmatched(mprns: set[int]) -> None:
+    """Those that have no reads left."""
+    listed = UnmatchedReads.unscoped.filter(mprn__among=mprns)
+    if first := listed.aggregate(day=Min("first_day"))["day"]:
+        dates = list(clock.days(first, listed.aggregate(day=Max("last_day"))["day"]))
+        for model in (DayRead, RegisterRead):
+            listed = listed.exclude(Exists(model.unscoped.filter(read_date__among=dates, mprn=OuterRef("mprn"))))
+        listed.delete()

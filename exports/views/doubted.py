@@ -1,0 +1,156 @@
+"""The queue of doubted and held days, and deciding them."""
+
+from typing import Any
+
+import django_filters
+from django.contrib import messages
+from django.db import transaction
+from django.db.models import Count, Max, Min, Q, Sum
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
+
+from exports import daily_run, intervals, parameters, queues, reads, releasing, rules, tasks
+from exports.doubt.rules import LikelyCause
+from exports.doubt.wording import LIKELY
+from exports.explaining.sentences import mec_kw
+from exports.forms import DecideDaysForm
+from exports.models import DayRead, OpenDay
+from exports.views.queue_overview import back_to_queues
+from exports.views.runs import RUNNERS
+from exports.views.why import READ_DATE
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.market import clock
+from portal.market.parties import ROI
+from portal.refusal import Refusal
+from portal.register.views.meter_points import MPRN
+from portal.store import bulk, locks
+from portal.web import selection
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, Listing, case_filter, day_filters
+from portal.web.tags import Badge, show
+
+State = OpenDay.State
+_IS_WHOLE = Q(reason__in=list(rules.DEEMED_AS))
+
+
+def _cause_filter() -> django_filters.Filter:
+    cases = {
+        cause.name.lower(): (words.partition(":")[0].capitalize(), Q(likely_cause=cause or None))
+        for cause, words in zip(map(LikelyCause, LIKELY), LIKELY.values(), strict=True)
+    }
+    return case_filter("Likely cause", cases)
+
+
+def _listing(request: Request) -> Listing:
+    terms_on, covered_from = parameters.terms(), daily_run.first_day_covered() or clock.FOREVER
+
+    def add_news(rows: list[Any]) -> None:
+        loaded = DayRead.unscoped.filter(
+            read_date__among={row.read_date for row in rows}, mprn__among={row.mprn for row in rows}
+        )
+        loads = {(day, mprn): load_id for day, mprn, load_id in bulk.fetch(loaded, "read_date", "mprn", "load_id")}
+        for row in rows:
+            row.has_news = row.load_id not in (None, loads.get((row.read_date, row.mprn)))
+
+    def outlook(row: Any) -> str:
+        if row.has_news:
+            return "New data has come, for the next run"
+        if row.state == State.HELD or row.read_date < covered_from:
+            return "It waits"
+        return f"Deemed on {show(rules.data_wait_ends(row.read_date, terms_on(row.read_date)))}"
+
+    def kwh(sum_w: int | None) -> Any:
+        return None if sum_w is None else intervals.kwh(sum_w)
+
+    return Listing(
+        request,
+        "Doubted and held days",
+        queues.undecided_days(request.scope),
+        [
+            MPRN,
+            READ_DATE,
+            Col("State", lambda row: Badge(row.get_state_display(), "bad" if row.state == State.HELD else "warn")),
+            Col("Likely cause", lambda row: LIKELY[row.likely_cause or 0].partition(":")[0].capitalize()),
+            Col("Intervals (kWh)", lambda row: kwh(row.sum_w), places=1),
+            # An advance over several days would mislead beside one day's intervals.
+            Col("Register (kWh)", lambda r: kwh(2 * r.advance_wh) if r.span_w == (r.sum_w or 0) else None, places=1),
+            Col("MEC (kW)", lambda row: row.mec_units and mec_kw(row.mec_units), places=2),
+            Col("If nobody acts", outlook),
+        ],
+        empty="No day is doubted or held.",
+        search=["mprn"],
+        search_label="MPRN",
+        filters={
+            "cause": _cause_filter(),
+            "state": case_filter("State", {s.value: (s.label, Q(state=s)) for s in (State.DOUBTED, State.HELD)}),
+            **day_filters("read_date", "Read date"),
+        },
+        enrich=add_news,
+        selectable=request.scope.role in RUNNERS,
+    )
+
+
+def _groups(days: Any) -> list[dict[str, Any]]:
+    """By likely cause, the largest first."""
+    figures = {"days": Count("*"), "sites": Count("mprn", distinct=True)}
+    groups = days.values("likely_cause").annotate(**figures, first=Min("read_date"), last=Max("read_date"))
+    return [
+        group
+        | {"words": LIKELY[group["likely_cause"] or 0], "key": LikelyCause(group["likely_cause"] or 0).name.lower()}
+        for group in groups.order_by("-days", "likely_cause")
+    ]
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def queue(request: Request) -> HttpResponseBase:
+    listing = _listing(request)
+    return listing.download() or listing.response(
+        "exports/doubted.html",
+        groups=_groups(listing.found) if listing.page["rows"] else [],
+        intro="These days are not issued, because an issued value is final. Loading a corrected file settles them. "
+        "Otherwise decide: issue them as they were read, or deem them. Choose a read date to see its figures.",
+        back=back_to_queues(),
+    )
+
+
+def _totals(days: Any) -> dict[str, Any]:
+    figures = {"days": Count("*"), "whole": Count("mprn", filter=_IS_WHOLE), "w": Sum("sum_w", default=0)}
+    totals = days.order_by().aggregate(**figures, loads=Sum("load_id"), mprns=Sum("mprn"))
+    return totals | {"seal": "-".join(map(str, totals.values())), "kwh": intervals.kwh(totals["w"])}
+
+
+@allow(RUNNERS, market=ROI)
+def decide(request: Request) -> HttpResponse:
+    days, back = selection.selected(_listing(request)), selection.back_to("exports:doubted-days", request)
+    totals = _totals(days)
+    if not totals["days"]:
+        messages.info(request, "Nothing was decided. Tick some days that are still doubted or held.")
+        return redirect(back)
+
+    @transaction.atomic
+    def act(data: dict[str, Any]) -> HttpResponse:
+        locks.lock(reads.LOCK)
+        if data["seal"] != _totals(days)["seal"]:
+            raise Refusal("These days have changed since you opened this page. Go back to the queue, and look again.")
+        as_actual = data["decision"] == DecideDaysForm.AS_READ
+        count = releasing.decide_days(days, as_actual, data["reason"], request.scope.actor)
+        fate = "issued as read" if as_actual else "deemed, unless good data comes first"
+        run = "A run has been started" if data["run_now"] else "The next run does it"
+        messages.success(request, f"{count:,} site-day{'s' * (count > 1)} will be {fate}. {run}.")
+        if data["run_now"]:
+            tasks.run_exports.start(request.scope)
+        return redirect(back)
+
+    return form_page(
+        request,
+        bound(DecideDaysForm, request, initial={"seal": totals["seal"]}, may_go_as_read=bool(totals["whole"])),
+        act,
+        "exports/decide_days.html",
+        title=f"Decide {totals['days']:,} site-day{'s' * (totals['days'] > 1)}",
+        groups=_groups(days),
+        totals=totals,
+        only=days.first() if totals["days"] == 1 else None,
+        submit="Record the decision",
+        cancel=back,
+    )

@@ -1,0 +1,97 @@
+from decimal import Decimal
+
+import pytest
+
+from exports import backfill, parameters
+from exports.models import DayRead
+from exports.rules import Reason
+from portal.accounts.scope import SERVER
+from tests.exports.doubt.support import DEEMED_KWH, issued
+from tests.exports.support import AUTUMN, DAY, HEADER, MPRN, SPRING, june, load_reads, reads, run, solar
+from tests.support.pages import listed, words
+
+MORNING = solar(2)[:20] + [None] * 28
+pytestmark = pytest.mark.usefixtures("smart")
+
+
+def download(last):
+    """As a household's file is: every day so far, and the morning of the last."""
+    return reads(june(last), MORNING) + [row for n in range(last - 1, 0, -1) for row in reads(june(n), solar(2))]
+
+
+def test_a_household_downloaded_each_morning_is_paid_as_metered(market):
+    for last in range(2, 6):
+        load_reads(market, download(last))
+        assert run(june(last + 1)).counts["unfinished"] == 1
+    assert issued(market) == [(0, n, "VVAK", 20) for n in (2, 3, 4)]
+    run(june(11))
+    assert issued(market) == []
+    run(june(12))
+    assert issued(market) == [(0, 5, "DEEM", DEEMED_KWH)]
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        pytest.param([reads(june(2), MORNING)], id="alone"),
+        pytest.param([reads(june(1)), reads(june(2), MORNING)], id="the day before came in another file"),
+        pytest.param([reads(june(2), ["0", None, *MORNING[2:]]) + reads(june(1))], id="a hole"),
+        pytest.param([reads(june(2), MORNING) + reads(june(1))[1:]], id="a hole at midnight"),
+        pytest.param([reads(june(3)) + download(2)], id="the data goes on afterwards"),
+        pytest.param([download(2), reads(june(3)) + download(2)], id="a later download shows a gap"),
+        pytest.param([reads(june(2), MORNING) + reads(june(1), mprn=MPRN + 1)], id="another meter's midnight"),
+    ],
+)
+def test_any_other_part_day_is_deemed_at_once(market, files):
+    for rows in files:
+        load_reads(market, rows)
+    run(june(3))
+    assert issued(market) == [(0, 2, "DEEM", DEEMED_KWH)]
+
+
+def test_the_rest_may_come_in_pieces(market):
+    load_reads(market, download(2))
+    for first, end in ((20, 30), (30, 48)):
+        run(june(3))
+        load_reads(market, reads(june(2), [None] * first + solar(2)[first:end] + [None] * (48 - end)))
+    run(june(3))
+    assert issued(market) == [(0, 2, "VVAK", 20)]
+
+
+@pytest.mark.parametrize("day", [SPRING, SPRING + DAY, AUTUMN.replace(year=2024, day=27), AUTUMN.replace(2024, 10, 28)])
+def test_the_clock_changes_make_no_difference(market, day):
+    load_reads(market, reads(day)[20:] + reads(day - DAY))
+    assert DayRead.unscoped.get(read_date=day).flaw == Reason.UNFINISHED
+
+
+def test_a_backfill_leaves_it_unless_told(market):
+    load_reads(market, download(2))
+    assert backfill.backfill(june(2), june(2), False, "a test").counts["missing"] == 1
+    assert issued(market) == []
+    backfill.backfill(june(2), june(2), True, "a test")
+    assert issued(market) == [(0, 2, "DEEM", DEEMED_KWH)]
+
+
+def test_a_wait_of_no_days_is_scenario_3_to_the_letter(market):
+    parameters.UNFINISHED_WAIT.set("0", june(1), SERVER)
+    load_reads(market, download(2))
+    backfill.backfill(june(2), june(2), False, "a test")
+    assert issued(market) == [(0, 2, "DEEM", DEEMED_KWH)]
+
+
+def test_it_is_explained_and_queued(market, people):
+    load_reads(market, download(19))
+    run(june(20))
+    page = words(people.owner.get(f"/exports/why/{MPRN}/{june(19)}/"))
+    assert "stops in mid-day" in page
+    assert "the run of 26 June 2025 will deem it" in page
+    assert listed(people.esbn, "/exports/queues/awaiting-data/?lacks=rest") == [str(MPRN)]
+
+
+@pytest.mark.parametrize(("cut", "set_aside"), [(0, 0), (1, 1), (6, 1)])
+def test_a_last_row_that_was_cut_off_is_not_read_as_a_midnight(market, cut, set_aside):
+    rows = [HEADER, *reads(june(1), "1"), *reads(june(2), "2")[:10]]
+    text = "\n".join(",".join(map(str, row)) for row in rows)
+    assert market.load("meter-reads", text[: len(text) - cut].encode()).rows_set_aside == set_aside
+    run(june(2))
+    assert issued(market) == [(0, 1, "VVAK", Decimal(24))]
