@@ -48,4 +48,5 @@ def test_files_that_built_on_each_other_are_undone_last_first(market):
 def test_a_dry_run_keeps_nothing(market):
     path = market.file([HEADER, *reads(june(7)), *register(june(7), 520)])
     assert "with new intervals: 1" in market.command("load", "meter-reads", path, "--dry-run")
-    assert not (DayRead.unscoped.exists() or RegisterRead.unscoped.exists())
+    assert not DayRead.unscoped.exists()
+    assert not RegisterRead.unscoped.exists()
