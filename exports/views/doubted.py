@@ -83,7 +83,7 @@ def _listing(request: Request) -> Listing:
         search_label="MPRN",
         filters={
             "cause": _cause_filter(),
-            "state": case_filter("State", {s.value: (s.label, Q(state=s)) for s in (State.DOUBTED, State.HELD)}),
+            "state": case_filter("State", {s.value: (str(s.label), Q(state=s)) for s in (State.DOUBTED, State.HELD)}),
             **day_filters("read_date", "Read date"),
         },
         enrich=add_news,

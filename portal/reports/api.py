@@ -26,7 +26,7 @@ class _ReportQuery(PageQuery):
         }
 
 
-def _row_of(kind: ReportKind) -> type[serializers.Serializer]:
+def _row_of(kind: ReportKind) -> Any:
     """Counts are numbers. Everything else is text, as in the download, so that no quantity passes through a float."""
     columns = {slugify(column.heading).replace("-", "_"): column for column in kind.fields}
 
