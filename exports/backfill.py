@@ -1,6 +1,5 @@
 """A backfill: past read dates, by the daily run's rules, as of today (WP0031 points 47 to 51)."""
 
-from collections import Counter
 from datetime import date
 
 from django.db import transaction
@@ -8,6 +7,7 @@ from django.db import transaction
 from exports import parameters as export_parameters
 from exports.models import Run
 from exports.runs import carrying_out, deciding, planning
+from exports.runs.counts import Counted, Counts
 from portal.market import clock
 from portal.operations import parameters
 from portal.operations.jobs import Progress, no_progress
@@ -30,13 +30,13 @@ def backfill(first_day: date, last_day: date, deem_missing: bool, actor: str, pr
 def dry_run(first_day: date, last_day: date, deem_missing: bool, progress: Progress = no_progress) -> Run:
     """An unsaved run, with the counts that the backfill would have."""
     run = _unsaved(first_day, last_day, deem_missing, "")
-    portions, counts = list(planning.portions(run)), Counter[str]()
+    portions, counts = list(planning.portions(run)), Counts()
     for done, portion in enumerate(portions, 1):
         counts += deciding.survey(run, portion)
         progress(done, len(portions))
     if deciding.would_hold(run, counts):
-        counts["held"] += counts[deciding.LACKED_GOOD_DATA]
-        counts["deemed"] -= counts[deciding.LACKED_GOOD_DATA]
+        counts[Counted.HELD] += counts[Counted.LACKED_GOOD_DATA]
+        counts[Counted.DEEMED] -= counts[Counted.LACKED_GOOD_DATA]
     run.counts = counts
     return run
 

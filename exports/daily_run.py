@@ -9,6 +9,7 @@ from django.db.models import Max
 from exports.doubt import leftovers
 from exports.models import Recheck, Run
 from exports.runs import carrying_out
+from exports.runs.counts import LEFT_OPEN, Counts, from_store
 from portal.market import clock
 from portal.operations import parameters
 from portal.operations.jobs import Progress, no_progress
@@ -35,13 +36,13 @@ def first_day_covered() -> date | None:
     return Run.unscoped.filter(kind=Run.Kind.DAILY).order_by("id").values_list("first_day", flat=True).first()
 
 
-def counts_of_date(run_date: date) -> Counter[str]:
+def counts_of_date(run_date: date) -> Counts:
     """A run date's finished daily runs as one: all that they issued, and what the last left open."""
     runs = Run.unscoped.filter(kind=Run.Kind.DAILY, run_date=run_date, finished_at__isnull=False).order_by("id")
-    total = Counter[str]()
+    total = Counts()
     for counts in runs.values_list("counts", flat=True):
-        total = Counter({key: count for key, count in total.items() if key not in carrying_out.LEFT_OPEN})
-        total.update(counts)
+        total = Counter({key: count for key, count in total.items() if key not in LEFT_OPEN})
+        total.update(from_store(counts))
     return total
 
 

@@ -8,6 +8,7 @@ from exports.explaining.days import Site
 from exports.forms import LookUpForm, yesterday
 from exports.models import Application, MeterDelay, Run, Tally
 from exports.runs.carrying_out import in_words
+from exports.runs.counts import Counted
 from exports.views import calendars
 from exports.views.queue_overview import size
 from portal.accounts import roles
@@ -43,11 +44,11 @@ def _verdict(run: Run) -> Badge:
         return Badge("The run has not finished", "info")
     if run.run_date < clock.today():
         return Badge("Today's run has not started", "warn")
-    if run.counts.get("held"):
+    if run.counts.get(Counted.HELD):
         return Badge("Done, but days are held", "bad")
     return (
         Badge("Done, but days are doubted", "warn")
-        if run.counts.get("doubted")
+        if run.counts.get(Counted.DOUBTED)
         else Badge("Today's run is done", "good")
     )
 

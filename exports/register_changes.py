@@ -38,13 +38,15 @@ def _restate(sites: list[SiteChange]) -> None:
         if site.mprn not in followed and not any(stretch.facts.mec_kw for stretch in site.after):
             continue
         standings = rules.standings(site.mprn, site.after)
-        rows += [(site.mprn, *standing) for standing in standings]
+        rows += [(site.mprn, *one._replace(reason=int(one.reason), left_out=int(one.left_out))) for one in standings]
         if site.first_day <= seen_up_to and (days := changed_days(rules.standings(site.mprn, site.before), standings)):
             rechecks.append((site.mprn, max(days[0], site.first_day), min(days[1], seen_up_to)))
+    bulk.insert(Standing, ["mprn", *rules.Standing._fields], rows)
     bulk.insert(
-        Standing, ["mprn", *rules.Standing._fields], ((*row[:6], int(row[6]), row[7], int(row[8])) for row in rows)
+        Recheck,
+        ["mprn", "first_day", "last_day"],
+        ((mprn, first, last) for mprn, first, last in rechecks if first <= last),
     )
-    bulk.insert(Recheck, ["mprn", "first_day", "last_day"], (days for days in rechecks if days[1] <= days[2]))
 
 
 def changed_days(before: list[rules.Standing], after: list[rules.Standing]) -> tuple[date, date] | None:

@@ -86,16 +86,16 @@ def with_readings(held_back: QuerySet[DoubtedRead]) -> Any:
 def decide_register_reads(held_back: QuerySet[DoubtedRead], accept: bool, reason: str, actor: str) -> int:
     """An accepted read goes in the next run. A rejected one never does, though a corrected one can."""
     locks.lock(reads.LOCK)
-    rows = list(with_readings(held_back).order_by(*_KEY).values_list(*_KEY, "doubt", "detail", "wh"))
+    rows = list(with_readings(held_back).order_by(*_KEY).values_list(*_KEY, "doubt", "detail", "wh", named=True))
     if not rows:
         raise Refusal("None of those register reads is held back now.")
-    verdicts = ((*row, row[4] if accept else None, None if accept else row[4]) for row in rows)
+    verdicts = ((*row, row.wh if accept else None, None if accept else row.wh) for row in rows)
     columns = [*_KEY, "doubt", "detail", "judged_wh", "accepted_wh", "rejected_wh"]
     bulk.insert(DoubtedRead, columns, verdicts, [*_KEY, "doubt"])
     if accept:  # and the site's later held reads may follow from it
         later = DoubtedRead.unscoped.filter(
-            read_date__range=(rows[0][0], clock.FOREVER),
-            mprn__among={row[1] for row in rows},
+            read_date__range=(rows[0].read_date, clock.FOREVER),
+            mprn__among={row.mprn for row in rows},
             doubt__in=rules.HOLDING,
             rejected_wh=None,
         )

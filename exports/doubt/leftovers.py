@@ -187,7 +187,7 @@ def _cause(issued: _Issued, read: _Read | None, standing: rules.Standing, reason
 
 
 def _keyed(rows: Any, shape: Any) -> dict[_Key, Any]:
-    return {(row[0], row[1]): shape._make(row[2:]) for row in bulk.fetch(rows, "read_date", "mprn", *shape._fields)}
+    return {(day, mprn): shape(*rest) for day, mprn, *rest in bulk.fetch(rows, "read_date", "mprn", *shape._fields)}
 
 
 def _reads(rows: Q) -> dict[_Key, _Read]:

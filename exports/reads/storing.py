@@ -1,7 +1,7 @@
 """Stores an HDF file's export reads. Whether a day is actual or deemed is for a run to say."""
 
 from itertools import repeat
-from typing import Any
+from operator import itemgetter
 
 import numpy as np
 from django.db.models import Model
@@ -33,6 +33,8 @@ from portal.register.models import MeterPoint, in_force
 from portal.store import bulk, locks
 
 _KEY = ["read_date", "mprn"]
+_Row = tuple[object, ...]
+"""Values on their way to the store, in the order of the key and then the columns."""
 _ALWAYS_DUE = [int(reason) for reason in Reason if reason.due is not Due.NOTHING]
 
 
@@ -51,15 +53,13 @@ def store(intake: Intake) -> None:
     aftermath.finish()
 
 
-def _save(
-    intake: Intake, model: type[Model], columns: list[str], rows: list[tuple[Any, ...]], replaced: list[tuple[Any, ...]]
-) -> None:
+def _save(intake: Intake, model: type[Model], columns: list[str], rows: list[_Row], replaced: list[_Row]) -> None:
     """Keeps what is replaced, and where the new rows are, for an undoing."""
     bulk.insert(model, [*_KEY, *columns], rows, key=_KEY if replaced else ())
     if replaced:
         bulk.insert(ReplacedRead, [*_KEY, *columns, "replaced_by_id"], ((*row, intake.load.pk) for row in replaced))
-    place = ["load_id", "read_date"]
-    bulk.insert(LoadedDate, place, zip(repeat(intake.load.pk), {row[0] for row in rows}), place)
+    place, dates = ["load_id", "read_date"], set(map(itemgetter(_KEY.index("read_date")), rows))
+    bulk.insert(LoadedDate, place, zip(repeat(intake.load.pk), dates), place)
 
 
 def _store_intervals(intake: Intake, reads: hdf.Reads, serials: list[str], aftermath: Aftermath) -> None:
@@ -88,7 +88,7 @@ def _store_intervals(intake: Intake, reads: hdf.Reads, serials: list[str], after
     counts["site-days already held"] += int((~is_news).sum())
     counts["site-days that came after they were issued"] += int((is_news & is_issued).sum())
 
-    rows: list[tuple[Any, ...]] = []
+    rows: list[_Row] = []
     serial_codes = reads["serial"][days.first_read]
     for ordinal, day in days.dates.items():
         of_day = slice(*np.searchsorted(days.ordinals, [ordinal, ordinal + 1]))
@@ -97,6 +97,7 @@ def _store_intervals(intake: Intake, reads: hdf.Reads, serials: list[str], after
         # The same values can tell something new: that a day's data went on after a gap, or stopped.
         is_news[of_day] |= (flaws != stored_flaws[of_day]) & ~is_issued[of_day]
         chosen = is_news[of_day]
+        counts["site-days that the file leaves unfinished"] += int((flaws[chosen] == Reason.UNFINISHED).sum())
         part = whole[chosen]
         exported = np.maximum(part, 0)
         rows += zip(
@@ -109,7 +110,6 @@ def _store_intervals(intake: Intake, reads: hdf.Reads, serials: list[str], after
             exported.sum(axis=1).tolist(),
             intervals.pack(part),
         )
-    counts["site-days that the file leaves unfinished"] += sum(row[4] == Reason.UNFINISHED for row in rows)
     replaced = [(*days.keys[position], *row) for position, row in stored.items() if is_news[position]]
     _save(intake, DayRead, DAY_COLUMNS, rows, replaced)
 
@@ -158,7 +158,7 @@ def _store_registers(intake: Intake, reads: hdf.Reads, serials: list[str], after
     earlier = {position: stored_wh for position, (_, _, stored_wh) in stored.items()}
     news = {position for position in np.flatnonzero(~clashing).tolist() if earlier.get(position) != wh[position]}
     codes, load_id = firsts["serial"].tolist(), intake.load.pk
-    rows = [(*days.keys[n], serials[codes[n]], load_id, wh[n]) for n in sorted(news)]
+    rows: list[_Row] = [(*days.keys[n], serials[codes[n]], load_id, wh[n]) for n in sorted(news)]
     _save(intake, RegisterRead, REGISTER_COLUMNS, rows, [(*days.keys[n], *stored[n]) for n in news & stored.keys()])
     intake.report.counts["register reads"] += len(rows)
 

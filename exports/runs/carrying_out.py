@@ -10,6 +10,7 @@ from django.utils import timezone
 from exports import reads
 from exports.models import Portion, Run
 from exports.runs import deciding, issuing, planning
+from exports.runs.counts import Counted, Counts, from_store
 from portal.market.parties import ROI
 from portal.operations import audit, jobs
 from portal.operations.jobs import Progress, no_progress
@@ -99,32 +100,28 @@ def _advance(run_id: int, stage: Stage) -> bool:
     return True
 
 
-def _total(run: Run) -> Counter[str]:
-    return sum(map(Counter, run.portions.values_list("counts", flat=True)), Counter())
+def _total(run: Run) -> Counts:
+    return sum(map(from_store, run.portions.values_list("counts", flat=True)), Counter())
 
 
 _WORDS = {
-    "register reads": "Register reads",
-    "re-issued": "Re-issued",
-    "withdrawn": "Withdrawn",
-    "waiting": "Waiting for data",
-    "unfinished": "Waiting for the rest of the day",
-    "missing": "Left unissued, with no interval or unfinished (deem missing days to issue them)",
-    "doubted": "Doubted",
-    "held": "Held for staff to release",
-    "register reads held back": "Register reads held back",
-    "files": "Files",
+    Counted.REGISTER_READS: "Register reads",
+    Counted.REISSUED: "Re-issued",
+    Counted.WITHDRAWN: "Withdrawn",
+    Counted.WAITING: "Waiting for data",
+    Counted.UNFINISHED: "Waiting for the rest of the day",
+    Counted.MISSING: "Left unissued, with no interval or unfinished (deem missing days to issue them)",
+    Counted.DOUBTED: "Doubted",
+    Counted.HELD: "Held for staff to release",
+    Counted.REGISTER_READS_HELD: "Register reads held back",
+    Counted.FILES: "Files",
 }
 
 
-LEFT_OPEN = ("waiting", "unfinished", "doubted", "held")
-"""Counts that every daily run takes afresh."""
-
-
 def summary(run: Run) -> str:
-    return in_words(Counter(run.counts))
+    return in_words(from_store(run.counts))
 
 
-def in_words(counts: Counter[str]) -> str:
+def in_words(counts: Counts) -> str:
     rest = (f"{words}: {counts[key]:,}." for key, words in _WORDS.items() if counts[key])
-    return " ".join([f"Actual site-days: {counts['actual']:,}. Deemed: {counts['deemed']:,}.", *rest])
+    return " ".join([f"Actual site-days: {counts[Counted.ACTUAL]:,}. Deemed: {counts[Counted.DEEMED]:,}.", *rest])

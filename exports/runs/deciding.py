@@ -15,22 +15,35 @@ from exports.doubt import evidence, feed
 from exports.doubt.evidence import Finding
 from exports.models import DayRead, OpenDay, Portion, Recheck, Run, SiteDay, Standing
 from exports.rules import Due, Reason, Terms
+from exports.runs.counts import Counted, Counts
 from portal.register.models import in_force
 from portal.store import bulk
 
 State = OpenDay.State
-LACKED_GOOD_DATA = "deemed for want of good data"
+LACKED_GOOD_DATA = Counted.LACKED_GOOD_DATA
 
 
 class Site(NamedTuple):
     """A site's standing on one day."""
 
     mprn: int
-    supplier_id: Any
+    supplier_id: str
+    """None where nothing is due for want of one."""
     mec_units: int
     serial: str
     reason: int
     left_out: int
+
+
+class Read(NamedTuple):
+    """A `DayRead`. A survey fetches only the first three fields."""
+
+    mprn: int
+    flaw: int
+    peak_w: int
+    serial: str = ""
+    load_id: int | None = None
+    watts: bytes = b""
 
 
 class Open(NamedTuple):
@@ -57,13 +70,12 @@ class Decisions:
     was_open: dict[int, str]
     most_to_deem: float
     """Of metered days. The hold was settled on the survey's count, so reads loaded since cannot add to it."""
-    reads: dict[int, tuple[Any, ...]] = field(default_factory=dict)
-    """By MPRN: the MPRN, flaw and peak, and for issuing the serial, load and watts."""
+    reads: dict[int, Read] = field(default_factory=dict)
     already_issued: list[int] = field(default_factory=list)
     to_issue: list[tuple[Site, int]] = field(default_factory=list)
     waiting: list[int] = field(default_factory=list)
     held: list[int] = field(default_factory=list)
-    counts: Counter[str] = field(default_factory=Counter)
+    counts: Counts = field(default_factory=Counter)
     open_before: dict[int, Open] = field(default_factory=dict)
     unfinished: list[int] = field(default_factory=list)
     doubted: list[int] = field(default_factory=list)
@@ -86,11 +98,11 @@ def decide(run: Run, portion: Portion, *, issuing: bool) -> Iterator[Decisions]:
     is_daily = run.kind == Run.Kind.DAILY
     rechecks = Recheck.objects.filter(in_shard, run=run) if is_daily else Recheck.objects.none()
     spans = bulk.fetch(rechecks, "mprn", "first_day", "last_day")
-    most_to_deem = portion.counts.get(LACKED_GOOD_DATA, 0) if issuing else math.inf
+    most_to_deem = portion.counts.get(Counted.LACKED_GOOD_DATA, 0) if issuing else math.inf
     revision = feed.reads_revision()
     for day in map(date.fromisoformat, portion.read_dates):
         terms, open_days = terms_on(day), OpenDay.unscoped.filter(in_shard, read_date=day)
-        was_open = {row[0]: Open._make(row[1:]) for row in bulk.fetch(open_days, "mprn", *Open._fields)}
+        was_open = {mprn: Open(*rest) for mprn, *rest in bulk.fetch(open_days, "mprn", *Open._fields)}
         of_sites, plainly_actual, suspects = in_shard, 0, None
         if day < run.unseen_from:
             of_sites = Q(mprn__among={*was_open, *(mprn for mprn, first, last in spans if first <= day <= last)})
@@ -98,20 +110,20 @@ def decide(run: Run, portion: Portion, *, issuing: bool) -> Iterator[Decisions]:
             suspects = evidence.suspects(day, in_shard, terms)
             of_sites, plainly_actual = _sift(day, in_shard, terms, suspects | was_open.keys())
         standings = Standing.unscoped.filter(in_force(day), of_sites).order_by("mprn")
-        sites = {row[0]: Site._make(row) for row in bulk.fetch(standings, *Site._fields)}
+        sites = {site.mprn: site for site in bulk.fetch_as(Site, standings)}
         states = {mprn: row.state for mprn, row in was_open.items()}
         found = Decisions(day, terms, of_sites, sites, states, most_to_deem, open_before=was_open)
         found.already_issued = [mprn for (mprn,) in bulk.fetch(SiteDay.unscoped.filter(found.rows), "mprn")]
         if len(found.already_issued) < len(sites):
-            fields = ["mprn", "flaw", "peak_w", *(["serial", "load_id", "watts"] if issuing else [])]
-            found.reads = {row[0]: row for row in bulk.fetch(DayRead.unscoped.filter(found.rows), *fields)}
+            loaded = bulk.fetch_as(Read, DayRead.unscoped.filter(found.rows), first=None if issuing else 3)
+            found.reads = {read.mprn: read for read in loaded}
             if found.reads:
                 suspects = evidence.suspects(day, of_sites, terms) if suspects is None else suspects
                 found.findings = _disbelieved(found, suspects, _feed_is_wrong(run, day, terms, revision))
             awaiting_meter = standings.filter(reason=Reason.AWAITING_METER)
             _decide_unissued(run, found, dict(bulk.fetch(awaiting_meter, "mprn", "spell_began")))
-        found.counts["actual"] += plainly_actual
-        most_to_deem -= found.counts[LACKED_GOOD_DATA]
+        found.counts[Counted.ACTUAL] += plainly_actual
+        most_to_deem -= found.counts[Counted.LACKED_GOOD_DATA]
         yield found
 
 
@@ -166,8 +178,8 @@ def _decide_unissued(run: Run, found: Decisions, spells_began: dict[int, date]) 
         if reason == metered:
             if not (read := found.reads.get(mprn)):
                 reason = without_data
-            elif read[1] or read[2] > plausible_w:
-                reason = rules.judge_data(read[1], read[2], site.mec_units, terms)
+            elif read.flaw or read.peak_w > plausible_w:
+                reason = rules.judge_data(read.flaw, read.peak_w, site.mec_units, terms)
             else:
                 reason = actual
             if reason != actual:
@@ -177,10 +189,10 @@ def _decide_unissued(run: Run, found: Decisions, spells_began: dict[int, date]) 
                 reason = _settle_disbelieved(run, found, mprn)
         if reason and rules.DUE[reason] is not Due.NOTHING:
             found.to_issue.append((site, int(reason)))
-    counts["actual"] = sum(reason == actual for _, reason in found.to_issue)
-    counts["deemed"] = len(found.to_issue) - counts["actual"]
-    counts["waiting"], counts["unfinished"] = len(found.waiting), len(found.unfinished)
-    counts["held"], counts["doubted"] = len(found.held), len(found.doubted)
+    counts[Counted.ACTUAL] = sum(reason == actual for _, reason in found.to_issue)
+    counts[Counted.DEEMED] = len(found.to_issue) - counts[Counted.ACTUAL]
+    counts[Counted.WAITING], counts[Counted.UNFINISHED] = len(found.waiting), len(found.unfinished)
+    counts[Counted.HELD], counts[Counted.DOUBTED] = len(found.held), len(found.doubted)
 
 
 def _settle_lacking(run: Run, found: Decisions, mprn: int, reason: int) -> int | None:
@@ -194,7 +206,7 @@ def _settle_lacking(run: Run, found: Decisions, mprn: int, reason: int) -> int |
     if state == State.RELEASED or (is_missing and run.deem_missing):
         return reason  # a person has said so
     if is_missing and not _waits_end(run, found.read_date):
-        found.counts["missing"] += 1
+        found.counts[Counted.MISSING] += 1
         return None
     return reason if _passes_hold(run, found, mprn, found.waiting) else None
 
@@ -225,20 +237,20 @@ def _passes_hold(run: Run, found: Decisions, mprn: int, put_off: list[int]) -> b
     if found.was_open.get(mprn) == State.HELD or run.holds:
         found.held.append(mprn)
         return False
-    if found.counts[LACKED_GOOD_DATA] >= found.most_to_deem:
+    if found.counts[Counted.LACKED_GOOD_DATA] >= found.most_to_deem:
         put_off.append(mprn)
         return False
-    found.counts[LACKED_GOOD_DATA] += 1
+    found.counts[Counted.LACKED_GOOD_DATA] += 1
     return True
 
 
-def survey(run: Run, portion: Portion) -> Counter[str]:
+def survey(run: Run, portion: Portion) -> Counts:
     """What a portion would issue."""
     return sum((found.counts for found in decide(run, portion, issuing=False)), Counter())
 
 
-def would_hold(run: Run, surveyed: Counter[str]) -> bool:
-    deemed = surveyed[LACKED_GOOD_DATA]
+def would_hold(run: Run, surveyed: Counts) -> bool:
+    deemed = surveyed[Counted.LACKED_GOOD_DATA]
     most_days = parameters.HOLD_DAYS.timeline(run.parameter_revision)(run.run_date)
     most_percent = parameters.HOLD_PERCENT.timeline(run.parameter_revision)(run.run_date)
-    return rules.holds_deeming(deemed, deemed + surveyed["actual"], most_days, most_percent)
+    return rules.holds_deeming(deemed, deemed + surveyed[Counted.ACTUAL], most_days, most_percent)

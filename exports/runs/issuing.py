@@ -1,7 +1,7 @@
 """Issues one portion, in its caller's transaction: first issues, moves between suppliers, and register reads."""
 
-from collections import Counter
-from typing import Any
+from datetime import date
+from typing import NamedTuple
 
 from exports import intervals, rules
 from exports.doubt import leftovers
@@ -9,6 +9,7 @@ from exports.messages import IntervalDay, RegisterDay, WithdrawnDay
 from exports.models import Discrepancy, DoubtedRead, IssuedRegister, Move, Portion, Run, SiteDay, Tally
 from exports.rules import Doubt, Reason
 from exports.runs import open_days, registers, warnings
+from exports.runs.counts import Counted, Counts
 from exports.runs.deciding import Decisions, decide
 from exports.runs.outbox import Outbox
 from exports.runs.registers import ActualDay
@@ -27,12 +28,22 @@ _SITE_DAY = [
     "consignment_id",
     "watts",
 ]
-_MOVE = ["read_date", "mprn", "number", "from_supplier_id", "to_supplier_id", "cause", "withdrawal_id", "reissue_id"]
 _CAUSES: dict[int, Move.Cause] = {Reason.DE_ENERGISED: Move.Cause.DE_ENERGISED, Reason.NTNP: Move.Cause.NTNP}
 
 
-def issue(run: Run, portion: Portion) -> Counter[str]:
-    outbox, counts = Outbox(run), Counter[str]()
+class _Move(NamedTuple):
+    read_date: date
+    mprn: int
+    number: int
+    from_supplier_id: str | None
+    to_supplier_id: str | None
+    cause: str
+    withdrawal_id: int | None
+    reissue_id: int | None
+
+
+def issue(run: Run, portion: Portion) -> Counts:
+    outbox, counts = Outbox(run), Counts()
     for found in decide(run, portion, issuing=True):
         owed_345 = _issue_new(found, outbox) + _revisit_issued(found, outbox)
         registers.issue(found, owed_345, outbox)
@@ -41,7 +52,7 @@ def issue(run: Run, portion: Portion) -> Counter[str]:
         deemed_in_doubt = [site.mprn for site, _ in found.to_issue if site.mprn in found.findings]
         leftovers.review([found.read_date], deemed_in_doubt)
         counts += found.counts
-    counts["files"] = outbox.send()
+    counts[Counted.FILES] = outbox.send()
     return counts
 
 
@@ -50,7 +61,7 @@ def _issue_new(found: Decisions, outbox: Outbox) -> list[ActualDay]:
         return []
     day, half_hours, actual = found.read_date, clock.half_hours(found.read_date), Reason.ACTUAL
     packed = [
-        found.reads[site.mprn][5]
+        found.reads[site.mprn].watts
         if reason == actual
         else intervals.flat(rules.deemed_w(site.mec_units, found.terms), half_hours)
         for site, reason in found.to_issue
@@ -58,23 +69,23 @@ def _issue_new(found: Decisions, outbox: Outbox) -> list[ActualDay]:
     grid = intervals.unpack(packed, half_hours)
     sums = grid.sum(axis=1).tolist()
     rows, actual_days = [], []
-    doubts = [
-        (day, found.to_issue[position][0].mprn, int(doubt), detail)
-        for position, doubt, detail in warnings.about(grid, found.terms)
-        if found.to_issue[position][1] == actual
-    ]
+    doubts = []
+    for position, doubt, detail in warnings.about(grid, found.terms):
+        site, reason = found.to_issue[position]
+        if reason == actual:
+            doubts.append((day, site.mprn, int(doubt), detail))
     for (site, reason), watts, sum_w in zip(found.to_issue, packed, sums, strict=True):
-        mprn, supplier_id, mec_units, serial = site[:4]
+        mprn, supplier_id, mec_units, serial = site.mprn, site.supplier_id, site.mec_units, site.serial
         read = found.reads.get(mprn)
+        load_id = read.load_id if read else None
         if reason == actual and read:
-            if serial and read[3] not in ("", serial):
-                doubts.append(
-                    (day, mprn, int(Doubt.SERIAL_DIFFERS), f"The reads have serial {read[3]}, the meter point {serial}")
-                )
-            serial = serial or read[3]
+            if serial and read.serial not in ("", serial):
+                detail = f"The reads have serial {read.serial}, the meter point {serial}"
+                doubts.append((day, mprn, int(Doubt.SERIAL_DIFFERS), detail))
+            serial = serial or read.serial
             actual_days.append(ActualDay(mprn, supplier_id, serial, mec_units, sum_w))
         consignment = outbox.add("344", supplier_id, IntervalDay(day, mprn, serial, reason == actual, watts))
-        rows.append((day, mprn, supplier_id, reason, sum_w, mec_units, serial, read and read[4], consignment, watts))
+        rows.append((day, mprn, supplier_id, reason, sum_w, mec_units, serial, load_id, consignment, watts))
     bulk.insert(SiteDay, _SITE_DAY, rows)
     if doubts:
         bulk.insert(DoubtedRead, ["read_date", "mprn", "doubt", "detail"], doubts)
@@ -99,7 +110,7 @@ def _revisit_issued(found: Decisions, outbox: Outbox) -> list[ActualDay]:
     last_moves = {mprn: (number, supplier_id) for mprn, number, supplier_id in moved}
     sent_wh = dict(bulk.fetch(IssuedRegister.unscoped.filter(found.rows), "mprn", "wh"))
     issued = SiteDay.unscoped.filter(read_date=day, mprn__among=found.already_issued).order_by("mprn")
-    moves: list[tuple[Any, ...]] = []
+    moves: list[_Move] = []
     owed_345 = []
     for mprn, first_supplier_id, reason, sum_w, mec_units, serial, watts in bulk.fetch(
         issued, "mprn", "supplier_id", "reason", "sum_w", "mec_units", "serial", "watts"
@@ -112,18 +123,18 @@ def _revisit_issued(found: Decisions, outbox: Outbox) -> list[ActualDay]:
             withdrawal = reissue = None
             if holder:
                 withdrawal = outbox.add("WITHDRAWN", holder, WithdrawnDay(day, mprn, is_actual, sum_w, cause.label))
-                found.counts["withdrawn"] += 1
+                found.counts[Counted.WITHDRAWN] += 1
             if rightful:
                 reissue = outbox.add("344", rightful, IntervalDay(day, mprn, serial, is_actual, watts))
-                found.counts["re-issued"] += 1
+                found.counts[Counted.REISSUED] += 1
                 if mprn in sent_wh:
                     outbox.add("345", rightful, RegisterDay(day, mprn, serial, sent_wh[mprn]))
-            moves.append((day, mprn, number + 1, holder, rightful, cause.value, withdrawal, reissue))
+            moves.append(_Move(day, mprn, number + 1, holder, rightful, cause.value, withdrawal, reissue))
         if rightful and is_actual and mprn not in sent_wh:
             owed_345.append(ActualDay(mprn, rightful, serial, mec_units, sum_w))
     if moves:
-        bulk.insert(Move, _MOVE, moves)
-        differing = Discrepancy.unscoped.filter(read_date=day, mprn__among=[mprn for _, mprn, *_ in moves])
+        bulk.insert(Move, _Move._fields, moves)
+        differing = Discrepancy.unscoped.filter(read_date=day, mprn__among=[move.mprn for move in moves])
         leftovers.review([day], [mprn for (mprn,) in bulk.fetch(differing, "mprn")])  # for their new holders
     return owed_345
 

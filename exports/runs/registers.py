@@ -11,6 +11,7 @@ from exports import intervals, rules
 from exports.messages import RegisterDay
 from exports.models import DoubtedRead, IssuedRegister, RegisterRead
 from exports.rules import Doubt
+from exports.runs.counts import Counted
 from exports.runs.deciding import Decisions
 from exports.runs.outbox import Outbox
 from portal.market import clock
@@ -67,8 +68,8 @@ def issue(found: Decisions, actual_days: list[ActualDay], outbox: Outbox) -> Non
     if doubts:
         bulk.insert(DoubtedRead, ["read_date", "mprn", "doubt", "detail", "judged_wh"], doubts)
     bulk.insert(IssuedRegister, ["read_date", "mprn", "wh", "serial", "consignment_id"], sent)
-    found.counts["register reads"] += len(sent)
-    found.counts["register reads held back"] += len(judged) - len(sent)
+    found.counts[Counted.REGISTER_READS] += len(sent)
+    found.counts[Counted.REGISTER_READS_HELD] += len(judged) - len(sent)
 
 
 def _doubt(

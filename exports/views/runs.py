@@ -16,6 +16,7 @@ from exports import backfill, daily_run, queues, releasing, tasks
 from exports.forms import BackfillForm, ReleaseForm, yesterday
 from exports.models import Consignment, OpenDay, Portion, Run
 from exports.runs.carrying_out import summary
+from exports.runs.counts import Counted
 from exports.views.queue_overview import back_to_queues
 from exports.views.why import READ_DATE
 from portal.accounts import roles
@@ -46,7 +47,7 @@ def _state(run: Any) -> Badge:
     return Badge("Holding days", "bad") if run.held_from else Badge("Finished", "good")
 
 
-def _count(heading: str, key: str, on_page: bool = True) -> Col:
+def _count(heading: str, key: Counted, on_page: bool = True) -> Col:
     return Col(heading, lambda run: run.counts.get(key, 0) if run.finished_at else None, places=0, on_page=on_page)
 
 
@@ -61,15 +62,15 @@ def run_list(request: Request) -> HttpResponseBase:
             Col("Run date", "run_date"),
             Col("By", "actor"),
             Col("State", _state),
-            _count("Actual", "actual"),
-            _count("Deemed", "deemed"),
-            _count("Waiting", "waiting"),
-            _count("Unfinished", "unfinished", on_page=False),
-            _count("Doubted", "doubted"),
-            _count("Held", "held"),
-            _count("Re-issued", "re-issued", on_page=False),
-            _count("Withdrawn", "withdrawn", on_page=False),
-            _count("Files", "files"),
+            _count("Actual", Counted.ACTUAL),
+            _count("Deemed", Counted.DEEMED),
+            _count("Waiting", Counted.WAITING),
+            _count("Unfinished", Counted.UNFINISHED, on_page=False),
+            _count("Doubted", Counted.DOUBTED),
+            _count("Held", Counted.HELD),
+            _count("Re-issued", Counted.REISSUED, on_page=False),
+            _count("Withdrawn", Counted.WITHDRAWN, on_page=False),
+            _count("Files", Counted.FILES),
         ],
         empty="There has been no run yet. The daily run starts by itself each morning, and staff can start it sooner.",
         search=["actor"],

@@ -3,7 +3,8 @@
 import gc
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
+from functools import partial
+from itertools import islice, starmap
 from typing import Any, TypeVar
 
 from django.core.exceptions import EmptyResultSet
@@ -89,6 +90,14 @@ def fetch(rows: QuerySet[Any], *fields: str) -> list[tuple[Any, ...]]:
     # Django's own cursor has results sent as text, which doubles the size of packed values.
     with connection.wrap_database_errors, psycopg.Cursor(connection.connection) as binary:
         return binary.execute(sql, params, binary=True).fetchall()
+
+
+def fetch_as(shape: type[T], rows: QuerySet[Any], first: int | None = None) -> Iterator[T]:
+    """The same as named tuples, whose fields say what to fetch: all, or the `first` few, if the rest have defaults."""
+    fields = shape._fields  # type: ignore[attr-defined]
+    found = fetch(rows, *fields[:first])
+    # A named tuple's own constructors are Python functions, and take three times as long.
+    return starmap(shape, found) if first else map(partial(tuple.__new__, shape), found)  # type: ignore[type-var]
 
 
 @BigIntegerField.register_lookup
