@@ -14,19 +14,24 @@ from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.register import changes
 from portal.store import blobs, locks
-from settlement import dates, inputs, messages, rules, staleness, tracing
+from settlement import dates, inputs, messages, rules, staleness, timetable, tracing
 from settlement.dates import Span
-from settlement.models import Approval, ApprovedDay, Kind, Message, Run, SupplierDay
+from settlement.models import Approval, ApprovedDay, ChangedDay, Kind, Message, Run, SupplierDay
 
 
 def refuse_if_approved(kind: str, span: Span) -> None:
     if kind == Kind.AD_HOC:
         return
-    taken = ApprovedDay.objects.filter(kind=kind, settlement_date__range=span)
-    if days := list(taken.values_list("settlement_date", flat=True)):
+    approved = ApprovedDay.objects.filter(settlement_date__range=span).values_list("settlement_date", flat=True)
+    if days := list(approved.filter(kind=kind)):
         raise Refusal(
             f"{kind} is already approved for {dates.listed(days)}, and an approved run is never revisited. "
             "To correct it, make a later run."
+        )
+    if kind == Kind.M4 and (days := list(approved.filter(kind=Kind.M13))):
+        raise Refusal(
+            f"M+13 is already approved for {dates.listed(days)}, and M+4 cannot follow it. "
+            "To correct it, make an ad hoc run."
         )
 
 
@@ -50,8 +55,8 @@ def refuse_unless_approvable(run: Run, approver: str, *, glance: bool = False) -
 @transaction.atomic
 def approve(run_id: int, approver: str, job_id: int | None = None, progress: Progress = no_progress) -> Run:
     """All of the messages appear as this commits, or none does. The same job may ask twice."""
-    locks.lock(inputs.LOCK)
     locks.lock(changes.LOCK, shared=True)
+    locks.lock(inputs.LOCK)
     run = Run.unscoped.select_related("approval").get(pk=run_id)
     if job_id and run.is_approved and run.approval.job_id == job_id:
         return run
@@ -60,17 +65,23 @@ def approve(run_id: int, approver: str, job_id: int | None = None, progress: Pro
     ApprovedDay.objects.bulk_create(
         [ApprovedDay(run=run, settlement_date=day, kind=run.kind) for day in clock.days(*run.days)], batch_size=500
     )
-    sent = _send(run, progress)
-    audit.record(approver, "Approved a settlement run", run, f"Messages sent: {sent:,}", market=ROI)
+    ChangedDay.unscoped.filter(settlement_date__range=run.days).delete()
+    detail = f"Messages sent: {_send(run, progress):,}"
+    if early := timetable.earliness(run):
+        detail += f". {early}"
+    audit.record(approver, "Approved a settlement run", run, detail, market=ROI)
     return run
 
 
 def _send(run: Run, progress: Progress) -> int:
-    row_ids, drafts = [], []
+    row_ids, drafts, versions = [], [], ApprovedDay.versions(run.days)
     for day, of_day in groupby(tracing.profiles(run, SupplierDay.unscoped.all()), lambda pair: pair[0].settlement_date):
         written = [(row, *message) for row, profile in of_day for message in _messages(run.kind, row, profile)]
         for (row, code, recipient, _), blob in zip(written, blobs.write_many(m[-1] for m in written), strict=True):
             about = f"{row.supplier_unit}, {clock.spoken(day)}, {run.get_kind_display()} (run {run.pk})"
+            about += f", version {len(versions[day])}"
+            if row.import_kwh is None:
+                about += ": zeros, which take back an earlier one"
             row_ids.append(row.pk)
             drafts.append(issuing.Draft(code, recipient, blob, about))
         progress(clock.day_count(run.first_day, day), clock.day_count(run.first_day, run.last_day))
@@ -81,8 +92,9 @@ def _send(run: Run, progress: Progress) -> int:
 
 def _messages(kind: str, row: SupplierDay, profile: list[rules.QuarterHour]) -> Iterator[tuple[str, str, bytes]]:
     """Each one's type, recipient and content."""
-    if row.settled_days:
-        yield "598", row.supplier_id, messages.generation_message(kind, row, profile)
-    half_hours = rules.half_hours(profile, row.imports or [])
-    for code, recipient in (("590", SEMO), ("596", row.supplier_id)):
-        yield code, recipient, messages.net_message(code, recipient, kind, row, half_hours)
+    for code in row.message_types:
+        recipient = SEMO if code == "590" else row.supplier_id
+        if code == "598":
+            yield code, recipient, messages.generation_message(kind, row, profile)
+        else:
+            yield code, recipient, messages.net_message(code, recipient, kind, row, tracing.half_hours(row, profile))

@@ -12,7 +12,7 @@ from portal.market.parties import ROI
 from portal.operations import audit, parameters
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
-from portal.register import queries
+from portal.register import changes, queries
 from portal.store import locks
 from settlement import approving, inputs
 from settlement.models import IS_DRAFT, BlockedRun, Run
@@ -58,6 +58,8 @@ def draft(
     )
     try:
         with parts.summed(run.days, run.parameter_revision, progress) as summed, transaction.atomic():
+            if approve:
+                locks.lock(changes.LOCK, shared=True)
             locks.lock(inputs.LOCK)
             approving.refuse_if_approved(kind, run.days)
             run.save()

@@ -16,9 +16,37 @@ class RunForm(forms.Form):
     last_day = DayField(label="Last date")
 
 
+class ApprovalForm(forms.Form):
+    early = forms.BooleanField(label="I mean to approve it before it is due")
+
+
 class NominationForm(forms.Form):
     supplier_unit = CellField(reference, label="Supplier unit", help_text="As registered with SEMO, such as SU_400001.")
-    understood = forms.BooleanField(label="All of our microgeneration export is to be settled to this unit, for good")
+    first_day = DayField(label="From", required=False, help_text="Leave it empty if this is your first unit.")
+    understood = forms.BooleanField(label="All of our microgeneration export is to be settled to this unit")
+
+
+class UnitForm(forms.Form):
+    supplier_unit = CellField(reference, label="Supplier unit", help_text="As registered with SEMO, such as SU_400001.")
+    first_day = DayField(label="From", required=False, help_text="Leave it empty for a unit that holds from the start.")
+    last_day = DayField(
+        label="To", required=False, help_text="The last date on which it is this supplier's. Empty if it has no end."
+    )
+    export = forms.BooleanField(label="Nominated for export, from that first date", required=False)
+    reference = CellField(
+        reference,
+        label="Export Arrangement Reference",
+        required=False,
+        help_text="For a nominated unit. If it is empty, the supplier keeps the one that it has.",
+    )
+
+
+class SettledDatesForm(forms.Form):
+    settled = forms.BooleanField(label="I mean to change dates that are approved, from their next run", required=False)
+
+
+class UnitChangeForm(SettledDatesForm, UnitForm):
+    pass
 
 
 class ConfirmationForm(forms.Form):

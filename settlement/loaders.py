@@ -1,15 +1,17 @@
-"""The `loss-factors` and `supplier-import` files."""
+"""The `loss-factors`, `supplier-import` and `supplier-units` files."""
 
 from decimal import Decimal
 
 from portal.accounts import roles
-from portal.intake import cells
-from portal.intake.kinds import Intake, Kind
+from portal.intake import cells, effects
+from portal.intake.kinds import Intake, Kind, rests_on
 from portal.intake.table import Column, Record
+from portal.market import clock
 from portal.market.parties import ROI
 from portal.store import locks
-from settlement import inputs, supplier_import
+from settlement import changed_dates, inputs, supplier_import, undoing
 from settlement.models import LossFactor
+from settlement.units import loading as unit_loading
 
 _FACTOR = cells.Number(places=6, least=Decimal("0.5"), most=2)
 
@@ -44,6 +46,10 @@ def load_loss_factors(intake: Intake) -> None:
     locks.lock(inputs.LOCK)
     LossFactor.unscoped.bulk_create(rows, batch_size=1000)
     report.counts["ranges of dates loaded"] = len(rows)
+    for row in rows:
+        factors = f"Day {row.day_factor:f} and Night {row.night_factor:f}"
+        effects.add(effects.FACTS, f"Dates with {factors}", clock.day_count(row.first_day, row.last_day))
+    changed_dates.warn(report, changed_dates.review_inputs(inputs.ended_days(rows)))
 
 
 LOSS_FACTORS = Kind(
@@ -54,7 +60,7 @@ LOSS_FACTORS = Kind(
         "and never change an approved run. The template's factors are only examples."
     ),
     columns=[
-        Column("From", cells.day, hint="The first date"),
+        Column("From", cells.day, hint="The first date", within_a_year=True),
         Column("To", cells.day, hint="The last date"),
         Column("Day", _factor, hint="From 0.5 to 2, with up to six decimals"),
         Column("Night", _factor, hint="From 0.5 to 2, with up to six decimals"),
@@ -63,6 +69,7 @@ LOSS_FACTORS = Kind(
     loaders=roles.MRSO,
     market=ROI,
     apply=load_loss_factors,
+    undo=undoing.undo_loss_factors,
 )
 
 SUPPLIER_IMPORT = Kind(
@@ -80,4 +87,24 @@ SUPPLIER_IMPORT = Kind(
     loaders=roles.MRSO,
     market=ROI,
     apply=supplier_import.load,
+    undo=undoing.undo_import,
 )
+
+SUPPLIER_UNITS = Kind(
+    name="supplier-units",
+    title="Supplier units",
+    description=(
+        "Each supplier's units, with their dates. One at a time is nominated for export. A later nomination ends "
+        "the earlier one, whose unit stays the supplier's until it is given a To."
+    ),
+    columns=unit_loading.COLUMNS,
+    example=[["S01", "SU_400001", "2025-10-01", "", "Y", "EA000001"]],
+    loaders=roles.MRSO,
+    market=ROI,
+    apply=unit_loading.load,
+    undo=undoing.undo_units,
+)
+
+rests_on(LOSS_FACTORS.name)(undoing.resting_on_loss_factors)
+rests_on(SUPPLIER_IMPORT.name)(undoing.resting_on_import)
+rests_on(SUPPLIER_UNITS.name, "suppliers")(undoing.resting_on_units)

@@ -10,15 +10,15 @@ from portal.market.parties import ROI, market_of
 from portal.register.changes import SiteChange
 from portal.web import slots
 from portal.web.slots import Panel, Todo
-from settlement import dates, timetable, tracing
-from settlement.models import IS_DRAFT, ApprovedDay, BlockedRun, Kind, Run, SupplierDay
+from settlement import changed_dates, dates, timetable, tracing
+from settlement.models import IS_DRAFT, ApprovedDay, BlockedRun, Run, SupplierDay
 from settlement.views import units
 from settlement.views.finding import new_run_url, url
 
 
 @slots.TODO.add(roles.MRSO, market=ROI, order=20)
 def mrso_todos(request: Request) -> list[Todo]:
-    scope, due = request.scope, timetable.due(clock.today())
+    scope, due = request.scope, timetable.all_due(clock.today())
     blocked = {(one.kind, one.days): one for one in BlockedRun.objects.visible_to(scope).order_by("first_day")}
     todos = [
         Todo(f"The {one.get_kind_display()} settlement run for {one.period} is blocked", url("blocked", one.pk))
@@ -26,27 +26,34 @@ def mrso_todos(request: Request) -> list[Todo]:
         if one.tried_by != SCHEDULE.actor  # those are in `watches`
     ]
     todos += [
-        Todo(f"The M+4 draft for {dates.spoken(*span)} is due", new_run_url(Kind.M4, *span))
-        for span in due
-        if (Kind.M4, span) not in blocked
+        Todo(f"The {kind} draft for {dates.spoken(*span)} is due", new_run_url(kind, *span))
+        for kind, span in due
+        if (kind, span) not in blocked
     ]
+    if count := changed_dates.count():
+        text = f"The inputs of {count:,} approved settlement date{'s' * (count > 1)} have changed"
+        todos.append(Todo(text, url("changed")))
     for run in Run.objects.visible_to(scope).filter(IS_DRAFT).order_by("id"):
         whose = "a colleague's" if run.author == scope.actor else "your"
         text = f"The {run.get_kind_display()} settlement draft for {run.period} awaits {whose} approval"
         todos.append(Todo(text, url("run", run.pk)))
     return todos + [
-        Todo(f"Confirm the unit {standing.unit} for {standing.supplier}", url("confirm", standing.supplier.id))
+        Todo(f"Confirm the unit {standing.to_confirm} for {standing.supplier}", url("confirm", standing.supplier.id))
         for standing in units.standings(scope)
-        if standing.awaits_mrso
+        if standing.to_confirm
     ]
 
 
-@slots.TODO.add(frozenset({Role.SUPPLIER_ADMIN}), market=ROI, order=20)
+@slots.TODO.add(roles.SUPPLIERS, market=ROI, order=20)
 def supplier_todos(request: Request) -> list[Todo]:
-    return [
+    """MRSO is warned of the same suppliers in `watches`."""
+    standings = units.standings(request.scope)
+    warned = {one.supplier.id: one for one in units.warnings(standings)}
+    todos = [Todo(f"{one}, so that export cannot be settled", url("units"), urgent=True) for one in warned.values()]
+    return todos + [
         Todo(f"Nominate the unit to which the export of {standing.supplier} is settled", url("units"))
-        for standing in units.standings(request.scope)
-        if not standing.unit
+        for standing in standings
+        if not standing.unit and standing.supplier.id not in warned and request.scope.role == Role.SUPPLIER_ADMIN
     ]
 
 

@@ -18,17 +18,31 @@ def _clock_time(text: str) -> str:
     return text.zfill(5)
 
 
-DAY_STARTS = _parameter(
-    "settlement.day_starts", "Day loss factor applies from", "08:00", _clock_time, unit="Irish time", note="Ours"
-)
+DAY_STARTS = _parameter("settlement.day_starts", "Day loss factor applies from", "08:00", _clock_time, note="Ours")
 NIGHT_STARTS = _parameter(
-    "settlement.night_starts", "Night loss factor applies from", "23:00", _clock_time, unit="Irish time", note="Ours"
+    "settlement.night_starts", "Night loss factor applies from", "23:00", _clock_time, note="Ours"
 )
+BAND_CLOCK = _parameter(
+    "settlement.band_clock",
+    "Day and Night loss factor hours are in",
+    "Irish time",
+    cells.choice("Irish time", "GMT"),
+    note="Ours. Irish time, or GMT all year",
+)
+BANDS = (DAY_STARTS, NIGHT_STARTS, BAND_CLOCK)
 ARREARS = _parameter(
     "settlement.arrears",
-    "Wait from a month's end to its settlement draft",
+    "Wait from a month's end to its M+4 draft",
     "65",
     cells.whole(1, 120),
     unit="days",
     note="WP0031 step five",
+)
+M13_ARREARS = _parameter(
+    "settlement.m13_arrears",
+    "Wait from a month's end to its M+13 draft",
+    "335",
+    cells.whole(121, 390),
+    unit="days",
+    note="Ours: it leaves a month before the first date's M+13",
 )

@@ -1,7 +1,7 @@
 """From issued kW to settled energy (WP0031 step five). Nothing here rounds: only a message does."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date, datetime, time
+from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from enum import StrEnum
 from typing import NamedTuple
@@ -59,20 +59,26 @@ def moves(held_by: str | None, registered: str | None, left_out: int) -> Iterato
 
 
 class Losses(NamedTuple):
-    """The LV loss factors of a date, and the Irish clock times at which each begins (point 58)."""
+    """The LV loss factors of a date, and the times at which each begins (point 58)."""
 
     day_factor: Decimal
     night_factor: Decimal
     day_starts: time
     night_starts: time
+    on_gmt: bool = False
+    """Whether those times stay on GMT in summer, or follow the Irish clock."""
 
     def factor_at(self, start: datetime) -> Decimal:
-        at = start.astimezone(clock.IRELAND).time()
+        at = start.astimezone(UTC if self.on_gmt else clock.IRELAND).time()
         if self.day_starts <= self.night_starts:
             is_day = self.day_starts <= at < self.night_starts
         else:
             is_day = not self.night_starts <= at < self.day_starts
         return self.day_factor if is_day else self.night_factor
+
+
+NO_LOSSES = Losses(Decimal(1), Decimal(1), time(), time())
+"""For a date that has no factors, and only zeros to multiply."""
 
 
 class QuarterHour(NamedTuple):
@@ -125,5 +131,5 @@ def net_mwh(adjusted_kwh: Decimal, import_kwh: Decimal) -> Decimal:
 
 
 def draft_due(day: date, arrears_days: int) -> date:
-    """When the M+4 draft of a date's month is made."""
+    """When a draft of a date's month is made."""
     return clock.month_bounds(day)[1] + clock.DAY * arrears_days

@@ -16,8 +16,9 @@ from portal.register.models import Entry, in_force
 from portal.store import bulk
 from settlement import dates
 from settlement.dates import Span
-from settlement.inputs import Inputs
-from settlement.models import Adjustment, ApprovedDay, Day, Run, SupplierDay
+from settlement.inputs import NOBODY, Inputs
+from settlement.models import SENDS, Adjustment, ApprovedDay, Day, Run, SupplierDay
+from settlement.runs import taking_back
 from settlement.runs.register import Register, supplier_codes
 from settlement.runs.summing import Issued, column
 
@@ -26,6 +27,7 @@ GLANCE_SITE_DAYS = 1_000
 GLANCE_ENTRIES = 1_500
 _OF_DUE = attrgetter("day_one", "meter_wait_days", "meter_wait_from")
 """The terms that decide whether a day is due anything. The others only shape values, which are final."""
+OTHER_LOSSES = "The loss factors or their hours have changed"
 Change = tuple[str, date]
 
 
@@ -35,7 +37,7 @@ def changes(run: Run, *, glance: bool = False) -> list[str]:
     A glance, for a page, looks at only the latest changed sites where there are many, so it can miss a change.
     """
     found: dict[str, list[date]] = defaultdict(list)
-    suspects = _suspect_sites(run, GLANCE_SITE_DAYS // clock.day_count(*run.days) if glance else None)
+    suspects = suspect_sites(run, GLANCE_SITE_DAYS // clock.day_count(*run.days) if glance else None)
     for month in dates.by_month(*run.days):
         days = list(Day.objects.filter(run=run, settlement_date__range=month).defer("consignments"))
         for what, day in (*_of_issue(month, days), *_of_inputs(run, month, days), *_of_register(run, month, suspects)):
@@ -54,24 +56,39 @@ def _of_issue(month: Span, days: list[Day]) -> Iterator[Change]:
 
 
 def _of_inputs(run: Run, month: Span, days: list[Day]) -> Iterator[Change]:
-    inputs = Inputs(month)
-    stored = SupplierDay.unscoped.filter(run=run, settlement_date__range=month, import_kwh__isnull=False).defer("watts")
-    rows = {(row.settlement_date, row.supplier_id): row for row in stored}
-    for inputs_then in days:
-        day = inputs_then.settlement_date
-        if inputs_then.losses not in (None, inputs.losses.get(day)):
-            yield "The loss factors or their hours have changed", day
-        for supplier in inputs.suppliers.values():
-            row = rows.get((day, supplier.id))
-            if row and row.supplier_unit != supplier.supplier_unit:
-                yield f"The supplier unit of {supplier.id} has changed", day
-            elif inputs.import_kwh(supplier, day) != (row.imports if row else None):
-                yield f"The import of {supplier.id} has changed", day
-            if row and row.settled_days and row.export_arrangement_reference != supplier.export_arrangement_reference:
-                yield f"The Export Arrangement Reference of {supplier.id} has changed", day
+    inputs, sent_before, rows = Inputs(month), taking_back.sent_before(month), defaultdict(list)
+    for row in SupplierDay.unscoped.filter(SENDS, run=run, settlement_date__range=month).defer("watts"):
+        rows[row.settlement_date].append(row)
+    latest_runs = ApprovedDay.latest_runs(month)
+    for then in days:
+        day = then.settlement_date
+        if then.losses not in (None, inputs.losses.get(day)):
+            yield OTHER_LOSSES, day
+        netted = [row for row in rows[day] if row.import_kwh is not None]
+        yield from ((cause, day) for _, cause in of_units(day, netted, inputs))
+        zeros = list(taking_back.rows_of_zeros(run.pk, sent_before[day], netted))
+        if latest_runs.get(day) == then.previous_id and len(netted) + len(zeros) != len(rows[day]):
+            yield "An earlier run's messages must be taken back", day  # a draft from before runs did that
 
 
-def _suspect_sites(run: Run, most: int | None) -> list[int]:
+def of_units(day: date, netted: list[SupplierDay], inputs: Inputs) -> Iterator[tuple[str, str]]:
+    """Each supplier whose units or import are not those of a run's rows for a date, with the cause."""
+    for supplier_id in inputs.suppliers:
+        theirs = [row for row in netted if row.supplier_id == supplier_id]
+        export = next((row for row in theirs if row.settled_days), None)
+        nominated = inputs.units.nominated(supplier_id, day)
+        has_lost_one = any(inputs.units.holder(row.supplier_unit, day) != supplier_id for row in theirs)
+        if has_lost_one or (export and export.supplier_unit != nominated.unit):
+            yield supplier_id, f"The supplier unit of {supplier_id} has changed"
+        elif inputs.imports_of(supplier_id, day) != {row.supplier_unit: row.imports for row in theirs}:
+            yield supplier_id, f"The import of {supplier_id} has changed"
+        if export and export.export_arrangement_reference != nominated.reference:
+            yield supplier_id, f"The Export Arrangement Reference of {supplier_id} has changed"
+    for unit in inputs.imports_of(NOBODY, day):
+        yield NOBODY, f"{unit} has import, but is no supplier's unit"
+
+
+def suspect_sites(run: Run, most: int | None = None) -> list[int]:
     """The sites of which the register or the export rules may now say something else, on the run's dates."""
     then, now = export_parameters.terms(run.parameter_revision), export_parameters.terms()
     if any(_OF_DUE(then(day)) != _OF_DUE(now(day)) for day in clock.days(*run.days)):

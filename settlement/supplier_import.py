@@ -5,16 +5,16 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
-from portal.intake import cells
+from portal.intake import cells, effects
 from portal.intake.kinds import Intake
 from portal.intake.report import Report
 from portal.intake.table import Column
 from portal.market import clock
 from portal.register.loaders import reference
-from portal.register.models import Supplier
 from portal.store import locks
-from settlement import dates, inputs
+from settlement import changed_dates, dates, inputs
 from settlement.models import ImportDay
+from settlement.units import stored
 
 UNIT, START, KWH, MINUTES = "Supplier Unit", "Interval Start", "Import kWh", "Minutes"
 _QUARTER_HOUR = timedelta(minutes=15)
@@ -37,7 +37,7 @@ def _quarter_hour(cell: str) -> tuple[date, int]:
 
 COLUMNS = [
     Column(UNIT, reference, hint="Such as SU_400001"),
-    Column(START, _quarter_hour, hint="With its offset: 2026-06-24T00:00:00+01:00"),
+    Column(START, _quarter_hour, hint="With its offset: 2026-06-24T00:00:00+01:00", within_a_year=True),
     Column(KWH, cells.Number(places=6), hint="Loss-adjusted, and not negative"),
     Column(
         MINUTES,
@@ -67,12 +67,16 @@ def load(intake: Intake) -> None:
         if earlier[1:] != value[1:]:
             report.fault(record.row, KWH, f"row {earlier.row} gives this unit another value for the same interval")
     locks.lock(inputs.LOCK)
-    nominated = set(Supplier.unscoped.values_list("supplier_unit", flat=True))
+    units = stored.units()
     for unit, days in given.items():
-        if unit not in nominated:
-            first_row = min(value.row for values in days.values() for value in values.values())
-            report.warn(first_row, UNIT, f"{unit} is no supplier's unit. Its import is kept, and counts once it is")
+        strays = [day for day in days if not units.holder(unit, day) and any(one.kwh for one in days[day].values())]
+        if strays:
+            first_row = min(value.row for day in strays for value in days[day].values())
+            cause = f"{unit} is no supplier's unit on {dates.listed(strays)}. Its import blocks a run until it is"
+            report.warn(first_row, UNIT, cause)
         _load_unit(intake, unit, days)
+    report.refuse_if_faulty()
+    changed_dates.warn(report, changed_dates.review_inputs(day for days in given.values() for day in days))
 
 
 def _load_unit(intake: Intake, unit: str, days: dict[date, _Values]) -> None:
@@ -87,13 +91,15 @@ def _load_unit(intake: Intake, unit: str, days: dict[date, _Values]) -> None:
         _apply(intake.report, row, values, _minutes(intake.report, day, values, before, usual))
         rows.append(row)
         intake.report.counts["unit-days changed" if before else "unit-days added"] += 1
-    ImportDay.unscoped.bulk_create(
-        rows,
-        batch_size=500,
-        update_conflicts=True,
-        unique_fields=["settlement_date", "supplier_unit"],
-        update_fields=["kwh", "load"],
-    )
+    effects.add(effects.FACTS, f"Days of import for {unit}", len(rows))
+    with intake.keeping(held_rows):
+        ImportDay.unscoped.bulk_create(
+            rows,
+            batch_size=500,
+            update_conflicts=True,
+            unique_fields=["settlement_date", "supplier_unit"],
+            update_fields=["kwh", "load"],
+        )
     if gaps := [row.settlement_date for row in rows if None in row.kwh]:
         intake.report.warn(None, "", f"{unit} still lacks some intervals on {dates.listed(gaps)}")
 

@@ -7,8 +7,8 @@ from portal.market.parties import ROI
 from portal.operations.jobs import Outcome, Work, job
 from portal.refusal import Refusal
 from portal.store import locks
-from settlement import approving, drafting, timetable, tracing
-from settlement.models import Kind, Run
+from settlement import approving, changed_dates, drafting, timetable, tracing
+from settlement.models import Run
 
 
 @job("settlement.settle", "Settlement run", market=ROI)
@@ -31,12 +31,18 @@ def draft_due_months(work: Work) -> Outcome:
     with locks.attempt("settlement:monthly") as ours:
         if not ours:
             return Outcome("Another job is drafting the months that are due.")
-        for span in timetable.due(clock.today()):
+        for kind, span in timetable.all_due(clock.today()):
             try:
-                drafted.append(tracing.summary(drafting.draft(Kind.M4, *span, work.actor, progress=work.progress)))
+                drafted.append(tracing.summary(drafting.draft(kind, *span, work.actor, progress=work.progress)))
             except Refusal as refusal:
                 refused.append(str(refusal))
     return Outcome("\n".join(refused + drafted) or "No month is due.", reverse("settlement:calendar"))
+
+
+@job("settlement.review", "Review of approved settlement dates", market=ROI, hour=7, minute=15)
+def review(work: Work) -> Outcome:
+    count = changed_dates.review_all(work.progress)
+    return Outcome(f"Approved dates whose inputs have changed: {count:,}.", reverse("settlement:changed"))
 
 
 def _outcome(run: Run) -> Outcome:

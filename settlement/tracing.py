@@ -11,8 +11,8 @@ from django.db.models import Count, Exists, OuterRef, Q, QuerySet, Sum
 from exports import intervals
 from exports.models import SiteDay
 from portal.web.tags import number
-from settlement import dates, rules
-from settlement.models import Adjustment, Day, Message, Run, Subtotal, SupplierDay
+from settlement import dates, rules, timetable
+from settlement.models import SENDS, Adjustment, Day, Message, Run, Subtotal, SupplierDay
 from settlement.rules import Cause
 
 _ZERO = Decimal(0)
@@ -30,6 +30,11 @@ class Totals:
     rounded_wh: int = 0
     adjusted_kwh: Decimal = _ZERO
     import_kwh: Decimal = _ZERO
+
+    @classmethod
+    def of(cls, row: SupplierDay) -> "Totals":
+        counts = {name: getattr(row, name) for name in _COUNTS}
+        return cls(**counts, adjusted_kwh=Decimal(row.total_adjusted_kwh), import_kwh=Decimal(row.total_import_kwh))
 
     def __add__(self, other: "Totals") -> "Totals":
         return Totals(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
@@ -79,6 +84,8 @@ def summary(run: Run) -> str:
     state = "Drafted. Nothing is sent until it is approved."
     if run.is_approved:
         state = f"Approved. Messages sent: {Message.objects.filter(supplier_day__run=run).count():,}."
+    if early := timetable.earliness(run):
+        state += f" {early}"
     lines = [
         f"{supplier_id}: {number(totals.kwh, 3)} kWh of export in {totals.settled_days:,} site-days, "
         f"{number(totals.adjusted_kwh, 3)} kWh loss-adjusted, net {number(totals.net_mwh, 3)} MWh."
@@ -88,13 +95,37 @@ def summary(run: Run) -> str:
 
 
 def profiles(run: Run, rows: QuerySet[SupplierDay]) -> Iterator[tuple[SupplierDay, list[rules.QuarterHour]]]:
-    """Those of `rows` that a run settles, in date order, each with its quarter-hours."""
+    """Those of `rows` for which a run sends messages, in date order, each with its quarter-hours."""
     for month in dates.by_month(*run.days):
         in_month = Q(run=run, settlement_date__range=month)
         losses = {day.settlement_date: day.losses for day in Day.objects.filter(in_month).defer("consignments")}
-        for row in rows.filter(in_month, import_kwh__isnull=False).order_by("settlement_date", "supplier_id"):
-            if of_day := losses[row.settlement_date]:
-                yield row, rules.quarter_hours(row.settlement_date, row.watts, of_day)
+        for row in rows.filter(in_month, SENDS).order_by("settlement_date", "supplier_id", "id"):
+            day = row.settlement_date
+            yield row, rules.quarter_hours(day, row.watts, losses[day] or rules.NO_LOSSES)
+
+
+def half_hours(row: SupplierDay, profile: list[rules.QuarterHour]) -> list[rules.HalfHour]:
+    """What a row's 590 and 596 carry."""
+    return rules.half_hours(profile, row.imports or [_ZERO] * len(row.watts))
+
+
+class Version(NamedTuple):
+    """An approved run's place among those of one date."""
+
+    number: int
+    latest_number: int
+    latest_run_id: int
+
+    @classmethod
+    def of(cls, run_id: int, run_ids: list[int]) -> "Version":
+        return cls(run_ids.index(run_id) + 1, len(run_ids), run_ids[-1])
+
+    @property
+    def is_latest(self) -> bool:
+        return self.number == self.latest_number
+
+    def __str__(self) -> str:
+        return f"{self.number}, the latest" if self.is_latest else f"{self.number} of {self.latest_number}"
 
 
 def sites(row: SupplierDay) -> QuerySet[SiteDay]:

@@ -9,29 +9,31 @@ from portal.delivery.models import IssuedFile
 from portal.market.parties import SEMO
 from portal.market.quantities import round_half_up
 from portal.operations.verifying import Findings, body, check
-from settlement import rules
-from settlement.models import Day, Message, SupplierDay
+from settlement import rules, tracing
+from settlement.models import SENDS, Day, Message, SupplierDay
 
 
 @check("Settlement figures against their files")
 def runs(findings: Findings) -> None:
     messages = Message.objects.select_related("supplier_day")
     findings.against(["598", "596", "590"], messages, "file", partial(_message, findings))
-    approved = SupplierDay.unscoped.filter(run__approval__isnull=False, import_kwh__isnull=False)
+    approved = SupplierDay.unscoped.filter(SENDS, run__approval__isnull=False)
     if findings.since:
         approved = approved.filter(run__approval__approved_at__gte=findings.since)
-    sent = approved.values_list("run_id", "settlement_date", "supplier_id", "settled_days").annotate(Count("messages"))
-    for run_id, day, supplier_id, settled_days, count in sent:
-        if count != (due := 3 if settled_days else 2):  # a supplier with no export gets no 598
-            findings.fault(f"Run {run_id} has {count} messages for {supplier_id} on {day}, and should have {due}.")
+    counts = dict(approved.values_list("id").annotate(Count("messages")))
+    for row in approved.defer("watts").iterator():
+        due = len(row.message_types)
+        if (count := counts.get(row.pk, due)) != due:
+            whose = f"{row.supplier_id} on {row.settlement_date}"
+            findings.fault(f"Run {row.run_id} has {count} messages for {whose}, and should have {due}.")
 
 
 def _message(findings: Findings, file: IssuedFile, messages: list[Message]) -> None:
     row, message = messages[0].supplier_day, body(file)
     losses = Day.objects.defer("consignments").get(run_id=row.run_id, settlement_date=row.settlement_date).losses
-    if losses is None:
+    if losses is None and row.import_kwh is not None:
         raise ValueError("its run has no loss factors for the date")
-    profile = rules.quarter_hours(row.settlement_date, row.watts, losses)
+    profile = rules.quarter_hours(row.settlement_date, row.watts, losses or rules.NO_LOSSES)
 
     def column(name: str) -> list[Decimal]:
         return [Decimal(interval.attrib[name]) for interval in message]
@@ -50,7 +52,7 @@ def _message(findings: Findings, file: IssuedFile, messages: list[Message]) -> N
             ),
         )
     else:
-        half_hours = rules.half_hours(profile, row.imports or [])
+        half_hours = tracing.half_hours(row, profile)
         findings.compare(
             file.name,
             ("the recipient", file.recipient, SEMO if file.type == "590" else row.supplier_id),

@@ -29,6 +29,11 @@ LOCK = "register"
 changed = Signal()
 """Sent inside the transaction with `change` and `sites`, a list of SiteChange; several times for a large file."""
 
+unit_given = Signal()
+"""Sent with `intake`, `row` and `supplier` before a suppliers file's new unit or reference is saved on it."""
+units_taken_back = Signal()
+"""Sent with `undoing` before the rows that a suppliers file changed are put back."""
+
 
 class Statement(NamedTuple):
     """Facts stated for a meter point from a date: text as `facts.as_text` gives it, by `Facts` field."""

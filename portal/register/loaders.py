@@ -63,6 +63,9 @@ def _load_supplier(intake: Intake, record: Record, known: dict[str, Supplier]) -
         was = {column: "" if is_new else getattr(supplier, _SUPPLIER_FIELDS[column]) for column in news}
         for column, value in news.items():
             setattr(supplier, _SUPPLIER_FIELDS[column], value)
+        if news.keys() & {"Supplier Unit", "Export Arrangement Reference"}:
+            Supplier.unscoped.update_or_create({"name": supplier.name, "market": market}, pk=supplier.id)
+            changes.unit_given.send(Supplier, intake=intake, row=record.row, supplier=supplier)
         supplier.save()
         detail = "; ".join(f"{column}: {was[column] or 'none'} to {news[column] or 'none'}" for column in news)
         audit.record(

@@ -68,6 +68,7 @@ def _taken_back(mprn: int, history: list[Recorded], undoing: Undoing) -> SiteCha
 
 def undo_suppliers(undoing: Undoing) -> None:
     locks.lock(changes.LOCK)
+    changes.units_taken_back.send(Supplier, undoing=undoing)
     undoing.put_back()
 
 

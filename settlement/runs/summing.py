@@ -77,10 +77,10 @@ def sum_part(part: Part) -> Iterator[tuple[date, Found]]:
     register = Register(of_sites, span, export_parameters.terms(part.parameter_revision))
     previous_runs = ApprovedDay.latest_runs(span, part.last_approved_day_id)
     for day in clock.days(*span):
-        yield day, _sum_day(day, of_sites, register, previous_runs.get(day))
+        yield day, sum_day(day, of_sites, register, previous_runs.get(day))
 
 
-def _sum_day(day: date, of_sites: Q, register: Register, previous_run_id: int | None) -> Found:
+def sum_day(day: date, of_sites: Q, register: Register, previous_run_id: int | None) -> Found:
     site_days = SiteDay.unscoped.filter(of_sites, read_date=day).order_by("mprn")
     rows = bulk.fetch(site_days, "mprn", "supplier_id", "reason", "consignment_id", "watts")
     mprns, is_deemed, consignments = column(rows, 0), column(rows, 2) != Reason.ACTUAL, column(rows, 3)

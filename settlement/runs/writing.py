@@ -1,16 +1,16 @@
 """Turns summed parts and the other inputs into a run's rows, in its caller's transaction."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
+from functools import partial
 
 from portal.market import clock
 from portal.market.quantities import round_half_up
 from portal.register.models import Supplier
 from portal.store import bulk
 from settlement import dates, rules
-from settlement.inputs import Inputs
+from settlement.inputs import NOBODY, Inputs
 from settlement.models import (
     Adjustment,
     AdjustmentSubtotal,
@@ -18,11 +18,13 @@ from settlement.models import (
     Day,
     Difference,
     DifferenceSubtotal,
+    Purpose,
     Run,
     SiteLine,
     Subtotal,
     SupplierDay,
 )
+from settlement.runs import taking_back
 from settlement.runs.blockers import Blocked, Blockers, Lack
 from settlement.runs.parts import Summed
 from settlement.runs.summing import FIGURES, Found, Line
@@ -64,11 +66,12 @@ def write(run: Run, summed: Summed) -> None:
             adjustments.write(day, found.adjustments)
             differences.write(day, found.differences)
         inputs, previous_runs = Inputs(month), ApprovedDay.latest_runs(month, summed.last_approved_day_id)
+        sent_before = taking_back.sent_before(month)
         for day in clock.days(*month):
             found = totals[day]
             if found.unissued:
                 blockers.note_unissued(day, found)
-            rows = list(_supplier_days(run, day, found, differing[day], inputs, blockers))
+            rows = _rows_of_day(run, day, found, differing[day], sent_before[day], inputs, blockers)
             losses = inputs.losses.get(day) if any(row.import_kwh for row in rows) else None
             SupplierDay.unscoped.bulk_create(rows)
             Day.objects.create(
@@ -85,50 +88,56 @@ def write(run: Run, summed: Summed) -> None:
     differences.write_subtotals()
 
 
-def _supplier_days(
-    run: Run, day: date, found: Found, differing: set[str], inputs: Inputs, blockers: Blockers
-) -> Iterator[SupplierDay]:
-    needs_losses = False
-    for supplier in inputs.suppliers.values():
-        sums = found.sums.get(supplier.id) or [0] * (len(FIGURES) + clock.half_hours(day))
-        figures, watts = dict(zip(FIGURES, sums, strict=False)), sums[len(FIGURES) :]
-        row = SupplierDay(
-            run=run,
-            settlement_date=day,
-            supplier_id=supplier.id,
-            supplier_unit=supplier.supplier_unit,
-            export_arrangement_reference=supplier.export_arrangement_reference,
-            watts=watts,
-            settled_w=sum(watts),
-            total_adjusted_kwh="0",
-            total_import_kwh="0",
-            rounded_wh=0,
-            **figures,
-        )
-        imports = inputs.import_kwh(supplier, day)
-        # A day that is still to be issued will be export, so what it will need is named now too.
-        has_export = bool(row.settled_days) or supplier.id in found.awaited_by
-        if has_export or imports:
-            needs_losses = True
-            _note_lacks(day, supplier, has_export, imports, blockers)
-            if imports and None not in imports and (losses := inputs.losses.get(day)):
-                _net(row, losses, [kwh for kwh in imports if kwh is not None])
-            yield row
-        elif row.issued_days or supplier.id in differing:
-            yield row
-    if needs_losses and day not in inputs.losses:
+def _rows_of_day(
+    run: Run,
+    day: date,
+    found: Found,
+    differing: set[str],
+    sent_before: list[SupplierDay],
+    inputs: Inputs,
+    blockers: Blockers,
+) -> list[SupplierDay]:
+    rows = [row for one in inputs.suppliers.values() for row in _of_supplier(run, day, one, found, inputs, blockers)]
+    rows += list(taking_back.rows_of_zeros(run.pk, sent_before, rows))
+    for unit in inputs.imports_of(NOBODY, day):
+        blockers.note(Lack.HOLDER, day, unit=unit)
+    in_run = differing | {row.supplier_id for row in rows if row.issued_days or row.message_types}
+    return [row for row in rows if row.supplier_id in in_run]
+
+
+def _of_supplier(
+    run: Run, day: date, supplier: Supplier, found: Found, inputs: Inputs, blockers: Blockers
+) -> list[SupplierDay]:
+    """A row for its export, and one for each other unit that has import."""
+    nominated, imports = inputs.units.nominated(supplier.id, day), inputs.imports_of(supplier.id, day)
+    sums = found.sums.get(supplier.id) or [0] * (len(FIGURES) + clock.half_hours(day))
+    watts, blank = sums[len(FIGURES) :], partial(taking_back.blank_row, run.pk, day, supplier.id)
+    export = blank(
+        supplier_unit=nominated.unit,
+        export_arrangement_reference=nominated.reference,
+        watts=watts,
+        settled_w=sum(watts),
+        **dict(zip(FIGURES, sums, strict=False)),
+    )
+    others = [blank(purpose=Purpose.IMPORT, supplier_unit=unit) for unit in imports if unit != nominated.unit]
+    # A day that is still to be issued will be export, so what it will need is named now too.
+    if has_export := bool(export.settled_days) or supplier.id in found.awaited_by:
+        if not nominated.unit:
+            blockers.note(Lack.UNIT, day, supplier)
+        elif nominated.unit not in imports:
+            blockers.note_import_gap(day, supplier, None, nominated.unit)
+        if not nominated.reference:
+            blockers.note(Lack.REFERENCE, day, supplier)
+    losses = inputs.losses.get(day)
+    if losses is None and (has_export or imports):
         blockers.note(Lack.LOSS_FACTOR, day)
-
-
-def _note_lacks(
-    day: date, supplier: Supplier, has_export: bool, imports: list[Decimal | None] | None, blockers: Blockers
-) -> None:
-    if not supplier.supplier_unit:
-        blockers.note(Lack.UNIT, day, supplier)
-    elif imports is None or None in imports:
-        blockers.note_import_gap(day, supplier, imports)
-    if has_export and not supplier.export_arrangement_reference:
-        blockers.note(Lack.REFERENCE, day, supplier)
+    for row in (export, *others):
+        values = imports.get(row.supplier_unit, [])
+        if None in values:
+            blockers.note_import_gap(day, supplier, values, row.supplier_unit)
+        elif values and losses:
+            _net(row, losses, [kwh for kwh in values if kwh is not None])
+    return [export, *others]
 
 
 def _net(row: SupplierDay, losses: rules.Losses, imports: list[Decimal]) -> None:

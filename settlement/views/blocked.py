@@ -52,6 +52,9 @@ def _remedies(blocker: Blocker) -> list[tuple[str, str]]:
             ("Load supplier import", reverse("intake:upload", args=["supplier-import"])),
             ("See what is loaded", url("imports", **{"from": blocker.days[0], "to": blocker.days[-1]})),
         ]
+    if blocker.lack == Lack.HOLDER:
+        loaded = url("imports", **{"from": blocker.days[0], "to": blocker.days[-1]})
+        return [("Give the unit to its supplier", url("units")), ("Find the file that had it, to undo it", loaded)]
     return [("Supplier units", url("units", q=blocker.supplier_id))]
 
 

@@ -10,8 +10,9 @@ from django.shortcuts import render
 
 from portal.accounts.access import Request
 from portal.market import clock
+from portal.web.links import offered
 from portal.web.tags import Badge, can_open
-from settlement import dates, timetable
+from settlement import changed_dates, dates, timetable
 from settlement.models import BlockedRun, Kind
 from settlement.timetable import DateState
 from settlement.views.finding import date_or_404, for_staff, new_run_url, url
@@ -28,8 +29,8 @@ def _marks(state: DateState, today: date) -> list[Mark]:
     """The last is the one that matters most."""
     marks = [Mark(f"{Kind(kind).label} approved", "good", "a", run_id) for kind, run_id in state.approved.items()]
     marks += [Mark(f"{Kind(kind).label} draft", "info", "c", run_id) for kind, run_id in state.drafts.items()]
-    if state.is_due(today):
-        marks.append(Mark("Due", "warn", "b"))
+    if kind := state.due_kind(today):
+        marks.append(Mark("Due" if kind == Kind.M4 else f"{kind} due", "warn", "b"))
     return marks or ([Mark("Not yet due", "plain", "e")] if state.due_on and state.day < today else [])
 
 
@@ -45,12 +46,13 @@ def _month_row(states: list[DateState], today: date, may_draft: bool) -> dict[st
     ended = [state for state in states if state.day < today]
     lacking = (
         (kind, dates.spans(s.day for s in ended if not {kind, Kind.M13} & {*s.approved, *s.drafts}))
-        for kind in (Kind.M4, Kind.M13)
+        for kind in ([Kind.M13] if states[0].m13_due_on and states[0].m13_due_on <= today else [Kind.M4, Kind.M13])
     )
     offer = next(((f"Draft {kind}", new_run_url(kind, *spans[0])) for kind, spans in lacking if spans), None)
     return {
         "month": states[0].day,
         "due_on": states[0].due_on,
+        "m13_due_on": states[0].m13_due_on,
         "badges": [
             Badge(text if days == len(states) else f"{text}: {days} day{'s' * (days > 1)}", tone)
             for (text, tone), days in counts.items()
@@ -67,14 +69,15 @@ def calendar(request: Request) -> HttpResponse:
     if asked and not span[0] <= asked <= span[1]:
         span = timetable.watched(asked)
     states = timetable.states(span)
-    pressing = [day for day, state in states.items() if state.drafts or state.is_due(today)]
+    pressing = [day for day, state in states.items() if state.drafts or state.due_kind(today)]
     month = asked or (pressing[0] if pressing else today).replace(day=1)
     may_draft = can_open(request.scope, url("new-run"))
     rows = [_month_row([states[d] for d in clock.days(*one)], today, may_draft) for one in dates.by_month(*span)]
     weeks = Calendar().monthdatescalendar(month.year, month.month)
     context = {
         "title": "Settlement calendar",
-        "actions": [("Draft a run", url("new-run"))] if may_draft else [],
+        "actions": offered(request, ("Draft a run", url("new-run")), ("Changed since approval", url("changed"))),
+        "changed": changed_dates.count(),
         "blocked": BlockedRun.objects.visible_to(request.scope).order_by("first_day"),
         "month": month,
         "earlier": month - clock.DAY,

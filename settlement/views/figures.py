@@ -1,12 +1,12 @@
 """A run's figures: all suppliers, one supplier, one day, and the sites in a day or an interval."""
 
+from collections import defaultdict
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.http import Http404, HttpResponseBase
-from django.shortcuts import get_object_or_404
 from django.urls import reverse
 
 from exports import intervals
@@ -21,11 +21,22 @@ from portal.web.charts import Series
 from portal.web.listing import Col, Listing, case_filter
 from portal.web.slots import Panel
 from portal.web.tags import Badge, number
-from settlement import dates, rules, staleness, tracing
+from settlement import dates, rules, staleness, timetable, tracing
 from settlement.dates import Span
-from settlement.models import AdjustmentSubtotal, ApprovedDay, Day, DifferenceSubtotal, Message, Run, SupplierDay
+from settlement.models import (
+    SENDS,
+    AdjustmentSubtotal,
+    ApprovedDay,
+    ChangedDay,
+    Day,
+    DifferenceSubtotal,
+    Message,
+    Purpose,
+    Run,
+    SupplierDay,
+)
 from settlement.tracing import Totals
-from settlement.views.finding import date_or_404, for_all, new_run_url, run_or_404, state_badge, url
+from settlement.views.finding import for_all, new_run_url, run_or_404, state_badge, supplier_day_or_404, url
 
 _TOTALS = [
     Col("Site-days", lambda row: row[1].settled_days, places=0),
@@ -45,12 +56,14 @@ def _explained(request: Request, run: Run, totals: Totals, span: Span, supplier_
     asked = {"supplier": supplier_id} | ({} if span == run.days else {"from": span[0], "to": span[1]})
     comparison = tracing.comparison(run, rows.filter(whose), differences.filter(whose), span)
     standing = set(ApprovedDay.latest_runs(span).values()) - {run.pk} if run.is_approved else set()
+    changed = ChangedDay.objects.visible_to(scope).filter(whose, run=run, settlement_date__range=span)
     earlier = comparison.earlier_run_ids if comparison else []
     others = Run.objects.visible_to(scope).filter(pk__in=[*standing, *earlier]).order_by("id")
     return {
         "run": run,
         "state": state_badge(run),
         "totals": totals,
+        "changed_since": clock.spoken_spans(dates.spans(changed.values_list("settlement_date", flat=True))),
         "reconciliation": tracing.reconciliation(totals, adjustments),
         "comparison": comparison,
         "earlier_runs": [other for other in others if other.pk in earlier],
@@ -58,6 +71,23 @@ def _explained(request: Request, run: Run, totals: Totals, span: Span, supplier_
         "adjustments_url": url("adjustments", run.pk, **asked),
         "differences_url": url("differences", run.pk, **asked),
     }
+
+
+def _by_unit(rows: QuerySet[SupplierDay]) -> list[dict[str, Any]]:
+    """Each unit and reference for which messages go, with its dates and its totals."""
+    groups = defaultdict(list)
+    for row in rows.filter(SENDS).defer("watts", "import_kwh").order_by("id"):
+        groups[row.supplier_unit, row.export_arrangement_reference, row.purpose].append(row)
+    return [
+        {
+            "unit": unit,
+            "reference": reference,
+            "purpose": Purpose(purpose).label,
+            "dates": ", ".join(dates.spoken(*span) for span in dates.spans(row.settlement_date for row in group)),
+            "totals": sum(map(Totals.of, group), Totals()),
+        }
+        for (unit, reference, purpose), group in groups.items()
+    ]
 
 
 def _export_chart(title: str, labels: list[str], totals: list[Totals]) -> Panel:
@@ -101,6 +131,7 @@ def run_page(request: Request, run_id: int) -> HttpResponseBase:
         actions=actions,
         charts=drawn,
         changed=changed,
+        early=timetable.earliness(run) if request.scope.is_staff else "",
         **_explained(request, run, sum(by_supplier.values(), Totals()), run.days),
     )
 
@@ -109,32 +140,33 @@ def run_page(request: Request, run_id: int) -> HttpResponseBase:
 def supplier_page(request: Request, run_id: int, supplier_id: str) -> HttpResponseBase:
     run = run_or_404(request, run_id)
     rows = SupplierDay.objects.visible_to(request.scope).filter(run=run, supplier_id=supplier_id)
-    if (any_day := rows.order_by("settlement_date").first()) is None:
+    if not rows.exists():
         raise Http404
     months = {f"{month[0]:%Y-%m}": month for month in dates.by_month(*run.days)}
     span = months.get(request.GET.get("month", ""), run.days)
     by_day = tracing.totals_by(rows.filter(settlement_date__range=span), "settlement_date")
     supplier = Supplier.objects.visible_to(request.scope).get(pk=supplier_id)
+    versions = ApprovedDay.versions(span)
+    version = Col("Version", lambda row: str(tracing.Version.of(run.pk, versions[row[0]])))
     return Listing(
         request,
         f"Run {run.pk} for {supplier_id} by day",
         list(by_day.items()),
-        [Col("Date", lambda row: row[0], link=lambda row: url("day", run.pk, supplier_id, row[0])), *_TOTALS],
+        [
+            Col("Date", lambda row: row[0], link=lambda row: url("day", run.pk, supplier_id, row[0])),
+            *([version] if run.is_approved else []),
+            *_TOTALS,
+        ],
         empty="This supplier has neither export nor import on these dates.",
     ).response(
         "settlement/supplier.html",
         title=f"{supplier}, {dates.spoken(*span)}",
         back=(str(run), url("run", run.pk)),
-        unit=any_day,
+        units=_by_unit(rows.filter(settlement_date__range=span)),
         months=[(key, month[0], month == span) for key, month in months.items()] if len(months) > 1 else [],
         charts=[_daily_chart(by_day, span)],
         **_explained(request, run, sum(by_day.values(), Totals()), span, supplier_id),
     )
-
-
-def _supplier_day(request: Request, run: Run, supplier_id: str, settlement_date: str) -> SupplierDay:
-    rows = SupplierDay.objects.visible_to(request.scope)
-    return get_object_or_404(rows, run=run, supplier_id=supplier_id, settlement_date=date_or_404(settlement_date))
 
 
 def _clock_time(start: datetime) -> str:
@@ -148,23 +180,33 @@ def _clock_time(start: datetime) -> str:
 @for_all
 def day_page(request: Request, run_id: int, supplier_id: str, settlement_date: str) -> HttpResponseBase:
     run = run_or_404(request, run_id)
-    row = _supplier_day(request, run, supplier_id, settlement_date)
+    row = supplier_day_or_404(request, run, supplier_id, settlement_date)
     day, here = row.settlement_date, (run.pk, supplier_id, row.settlement_date)
     losses = Day.objects.get(run=run, settlement_date=day).losses
+    rows = SupplierDay.objects.visible_to(request.scope).filter(run=run, supplier_id=supplier_id, settlement_date=day)
+    netted = [one for one in rows.order_by("id") if one.imports]
+    shown = next((one for one in netted if one.supplier_unit == request.GET.get("unit")), (netted or [row])[0])
     half_hours = (
-        rules.half_hours(rules.quarter_hours(day, row.watts, losses), row.imports) if losses and row.imports else []
+        rules.half_hours(rules.quarter_hours(day, shown.watts, losses), shown.imports)
+        if losses and shown.imports
+        else []
     )
     labels = [_clock_time(half_hour.start) for half_hour in half_hours]
     chart = charts.bar_chart("Export by half-hour", labels, [Series("Export", [h.kw for h in half_hours])], "kW", 3)
-    sent = Message.objects.filter(supplier_day=row).values("file_id")
-    totals = tracing.total(SupplierDay.objects.visible_to(request.scope).filter(pk=row.pk))
+    sent = Message.objects.filter(supplier_day__in=rows).values("file_id")
+    totals = tracing.total(rows)
     return Listing(
         request,
         f"Run {run.pk} for {supplier_id} on {day}",
         list(enumerate(half_hours, 1)),
         [
             Col("No.", lambda pair: pair[0]),
-            Col("From", lambda pair: labels[pair[0] - 1], lambda pair: url("interval", *here, pair[0])),
+            Col(
+                "From",
+                lambda pair: labels[pair[0] - 1],
+                lambda pair: url("interval", *here, pair[0]) if shown == row else None,
+            ),
+            Col("Supplier unit", lambda pair: shown.supplier_unit, on_page=False),
             Col("Interval start", lambda pair: clock.timestamp(pair[1].start), on_page=False),
             Col("Export kW", lambda pair: pair[1].kw, places=3),
             Col("Export kWh", lambda pair: pair[1].kwh, places=4),
@@ -178,10 +220,13 @@ def day_page(request: Request, run_id: int, supplier_id: str, settlement_date: s
         title=f"{supplier_id} on {clock.spoken(day)}",
         back=(f"{supplier_id} in run {run.pk}", url("supplier", run.pk, supplier_id)),
         actions=[("All sites on this day", url("sites", *here))] if row.settled_days else [],
-        unit=row,
+        units=_by_unit(rows),
+        shown=shown,
+        others=[one for one in netted if one != shown],
+        version=tracing.Version.of(run.pk, ApprovedDay.versions((day, day))[day]) if run.is_approved else None,
         losses=losses,
         files=collection.retained(request.scope).filter(pk__in=sent).order_by("id"),
-        chart=chart if row.settled_days else None,
+        chart=chart if shown.settled_days else None,
         **_explained(request, run, totals, (day, day), supplier_id),
     )
 
@@ -191,7 +236,7 @@ def sites_page(
     request: Request, run_id: int, supplier_id: str, settlement_date: str, half_hour: int | None = None
 ) -> HttpResponseBase:
     run = run_or_404(request, run_id)
-    row = _supplier_day(request, run, supplier_id, settlement_date)
+    row = supplier_day_or_404(request, run, supplier_id, settlement_date)
     day, explainable = row.settlement_date, set[int]()
     title, total, of_interval = f"Sites of {supplier_id} on {clock.spoken(day)}", "", []
     if half_hour is None:

@@ -7,10 +7,11 @@ from django.shortcuts import get_object_or_404
 from portal.accounts import roles
 from portal.accounts.access import Request, allow
 from portal.market.parties import ROI
+from portal.register.models import Supplier
 from portal.web.links import address
 from portal.web.links import date_or_404 as date_or_404
 from portal.web.tags import Badge
-from settlement.models import Run
+from settlement.models import Purpose, Run, SupplierDay
 
 for_all = allow(roles.ROI_READERS | roles.SUPPLIERS, write=roles.MRSO, market=ROI)
 for_staff = allow(roles.ROI_READERS, write=roles.MRSO, market=ROI)
@@ -19,6 +20,16 @@ for_mrso = allow(roles.MRSO, market=ROI)
 
 def run_or_404(request: Request, run_id: int) -> Run:
     return get_object_or_404(Run.objects.visible_to(request.scope).select_related("approval"), pk=run_id)
+
+
+def supplier_or_404(request: Request, supplier_id: str) -> Supplier:
+    return get_object_or_404(Supplier.objects.visible_to(request.scope), pk=supplier_id, market=ROI)
+
+
+def supplier_day_or_404(request: Request, run: Run, supplier_id: str, settlement_date: str) -> SupplierDay:
+    """The row that has the supplier's export."""
+    rows = SupplierDay.objects.visible_to(request.scope).filter(purpose=Purpose.EXPORT)
+    return get_object_or_404(rows, run=run, supplier_id=supplier_id, settlement_date=date_or_404(settlement_date))
 
 
 def url(name: str, *arguments: object, **query: object) -> str:

@@ -13,6 +13,7 @@ from portal.market import clock
 from portal.web.listing import Col, Listing, day_filters
 from portal.web.tags import Badge
 from settlement import parameters
+from settlement.inputs import standing_loss_factors
 from settlement.models import ImportDay, LossFactor
 from settlement.views.finding import for_all, for_staff
 
@@ -42,7 +43,7 @@ def loss_factors(request: Request) -> HttpResponseBase:
     return Listing(
         request,
         "Loss factors",
-        _in_force(list(LossFactor.unscoped.select_related("load").order_by("-id"))),
+        _in_force(list(standing_loss_factors().select_related("load").order_by("-id"))),
         [
             Col("From", "first"),
             Col("To", "last"),
@@ -54,7 +55,8 @@ def loss_factors(request: Request) -> HttpResponseBase:
         empty="No loss factors are loaded, so nothing can be settled yet. The portal comes with none: MRSO loads them.",
     ).response(
         intro=f"Export is multiplied by the Day factor from {parameters.DAY_STARTS.on(today)}, and by the Night "
-        f"factor from {parameters.NIGHT_STARTS.on(today)}. Each day of a run shows the factors that it used.{examples}",
+        f"factor from {parameters.NIGHT_STARTS.on(today)}, {parameters.BAND_CLOCK.on(today)}. "
+        f"Each day of a run shows the factors that it used.{examples}",
         actions=[("Load loss factors", reverse("intake:upload", args=["loss-factors"]))],
     )
 

@@ -1,32 +1,36 @@
 """Listing, starting, approving and discarding runs."""
 
+from collections import Counter
 from datetime import date
 from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.db.models import Count, Q, Sum
+from django.db.models import Q, Sum
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 
 from exports import intervals
 from portal.accounts.access import Request
+from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.register.models import in_force
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, DayFilter, Listing, case_filter, choice_filter, table_download
-from settlement import approving, dates, drafting, tasks, tracing
-from settlement.forms import RunForm
+from portal.web.tags import Badge
+from settlement import approving, dates, drafting, tasks, timetable, tracing
+from settlement.forms import ApprovalForm, RunForm
 from settlement.messages import PROFILE_HEADER, profile_rows
-from settlement.models import IS_DRAFT, Kind, Run, SupplierDay
+from settlement.models import IS_DRAFT, SENDS, ApprovedDay, Kind, Run, SupplierDay
 from settlement.views.finding import for_all, for_mrso, run_or_404, state_badge, url
 
 
 @for_all
 def run_list(request: Request) -> HttpResponseBase:
     is_staff, kwh = request.scope.is_staff, {}
+    latest = Counter(ApprovedDay.latest_runs((date.min, date.max)).values())
 
     def add_kwh(runs: list[Run]) -> None:
         rows = SupplierDay.objects.visible_to(request.scope).filter(run__in=runs).values_list("run")
@@ -50,6 +54,7 @@ def run_list(request: Request) -> HttpResponseBase:
             Col("Export kWh", lambda run: kwh.get(run.pk, 0), places=3),
             *([Col("State", state_badge), Col("Drafted by", "author")] if is_staff else []),
             Col("Approved", lambda run: run.approval.approved_at if run.is_approved else None),
+            Col("Latest for", lambda run: _latest_for(run, latest[run.pk]) if run.is_approved else None),
         ],
         empty="No run has been drafted yet. The calendar shows when each month's draft is due."
         if is_staff
@@ -67,6 +72,12 @@ def run_list(request: Request) -> HttpResponseBase:
         "Open one to follow any figure down to its sites.",
         actions=[("Draft a run", url("new-run"))],
     )
+
+
+def _latest_for(run: Run, days: int) -> Badge:
+    if days == clock.day_count(*run.days):
+        return Badge("All its dates", "good")
+    return Badge(f"{days} of its dates", "info") if days else Badge("None of its dates")
 
 
 def start_draft(request: Request, kind: str, first_day: date, last_day: date) -> HttpResponse:
@@ -98,12 +109,24 @@ def approve(request: Request, run_id: int) -> HttpResponse:
         approving.refuse_unless_approvable(run, request.scope.actor, glance=True)
     except Refusal as refusal:
         return render(request, "settlement/approve.html", context | {"refusal": refusal})
-    if request.method == "POST":
+    early = timetable.earliness(run)
+    form = bound(ApprovalForm if early else forms.Form, request)
+    if form.is_valid():
         job = tasks.approve_run.start(request.scope, title=f"Approval of settlement run {run.pk}", run_id=run.pk)
         return redirect("operations:job", job.pk)
     rows = SupplierDay.objects.visible_to(request.scope).filter(run=run)
-    counts = rows.aggregate(generation=Count("id", filter=Q(settled_days__gt=0)), net=Count("import_kwh"))
-    return render(request, "settlement/approve.html", context | counts | {"totals": tracing.total(rows)})
+    sending = list(rows.filter(SENDS).defer("watts"))
+    counts = Counter(code for row in sending for code in row.message_types)
+    context |= {
+        "form": form,
+        "early": early,
+        "totals": tracing.total(rows),
+        "generation": counts["598"],
+        "net": counts["590"],
+        "copies": counts["596"],
+        "zeros": sum(len(row.message_types) for row in sending if row.import_kwh is None),
+    }
+    return render(request, "settlement/approve.html", context)
 
 
 @for_mrso
@@ -120,7 +143,7 @@ def discard(request: Request, run_id: int) -> HttpResponse:
         bound(forms.Form, request),
         act,
         title=f"Discard run {run.pk}",
-        intro=f"{run}. It stays on record, but can never be approved. If its M+4 is due, the schedule drafts it again.",
+        intro=f"{run}. It stays on record, but can never be approved. If it is due, the schedule drafts it again.",
         submit="Discard the draft",
         danger=True,
         cancel=url("run", run.pk),
@@ -135,4 +158,4 @@ def profile(request: Request, run_id: int) -> HttpResponseBase:
     kind, mark = run.kind.replace("+", "").upper(), "" if run.is_approved else "_NOT-APPROVED"
     name = f"PROFILE_{kind}_{run.first_day:%Y%m%d}_{run.last_day:%Y%m%d}_{run.pk:04d}{mark}.csv"
     audit.record(request.scope.actor, "Downloaded a settlement profile", name, str(run), market=ROI)
-    return table_download(name, PROFILE_HEADER, profile_rows(pair for pair in profiles if pair[0].settled_days))
+    return table_download(name, PROFILE_HEADER, profile_rows(p for p in profiles if "598" in p[0].message_types))

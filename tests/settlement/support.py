@@ -8,6 +8,7 @@ from lxml import html
 from exports import backfill
 from portal.accounts.scope import SERVER
 from settlement import drafting
+from settlement.units import stored
 from tests.exports.support import DAY, DUBLIN, SMART, june, load_reads, reads
 from tests.support.market import body, csv_rows, site, validated
 
@@ -38,6 +39,44 @@ def load_import(market, rows):
 
 def load_factors(market, day="1.1", night="1.05", first="2024-01-01", last="2030-12-31"):
     return market.load("loss-factors", [{"From": first, "To": last, "Day": day, "Night": night}])
+
+
+def load_units(market, *rows):
+    """Each row is a supplier, a unit, From, To, Export and a reference, of which the last may be left off."""
+    header = ["Supplier ID", "Supplier Unit", "From", "To", "Export", "Export Arrangement Reference"]
+    return market.load("supplier-units", [header, *([*row, "", "", ""][:6] for row in rows)])
+
+
+def give_unit(market, supplier_id, unit="", reference=""):
+    """By the suppliers file."""
+    header = ["Supplier ID", "Name", "Supplier Unit", "Export Arrangement Reference"]
+    return market.load("suppliers", [header, [supplier_id, f"Supplier {supplier_id}", unit, reference]])
+
+
+def spells(supplier_id):
+    """Each unit with its dates, None for an open end, and with its reference while it is nominated."""
+    return [
+        (
+            spell.unit,
+            *(day if 1900 < day.year < 9999 else None for day in (spell.first_day, spell.last_day)),
+            spell.reference if spell.is_nominated else None,
+        )
+        for spell in stored.units().spells
+        if spell.supplier_id == supplier_id
+    ]
+
+
+def nets(market, recipient="SEMO"):
+    """Each new 590's or 596's unit and day of the month, with its first half-hour's MWh."""
+    found = sent(market, recipient, "590" if recipient == "SEMO" else "596")
+    return sorted(
+        (
+            m.get("SupplierUnitID"),
+            int(m.get("StartPeriodTime")[8:10]),
+            str(column(m, "MeasuredQuantity")[0].normalize()),
+        )
+        for m in found
+    )
 
 
 def issue(first=FIRST, last=LAST):

@@ -83,6 +83,23 @@ def test_a_date_has_one_m4_and_one_m13_but_any_number_of_ad_hoc_runs(ready):
     assert [m.get("SettlementRunIndicator") for m in sent(ready, "S01", "596")] == ["30", "30", "40", "40", "50", "50"]
 
 
+def test_m_plus_4_cannot_follow_m_plus_13_even_from_an_earlier_draft(ready):
+    waiting = draft()
+    settle("M+13", LAST, LAST)
+    for attempt in (draft, lambda: approving.approve(waiting.pk, "second")):
+        with pytest.raises(Refusal, match=r"M\+13 is already approved for 2025-06-03, and M\+4 cannot follow"):
+            attempt()
+
+
+def test_the_hours_can_stay_on_gmt(ready):
+    """08:00 GMT is 09:00 on a summer clock, and 23:00 GMT is midnight. S02 exports 0.75 kWh in a quarter-hour."""
+    parameters.BAND_CLOCK.set("gmt", LAST, SERVER)
+    settle()
+    night, day = [Decimal("0.788")], [Decimal("0.825")]
+    _, on_the_clock, on_gmt = map(support.adjusted, sent(ready, "S02", "598"))
+    assert (on_the_clock, on_gmt) == (night * 32 + day * 60 + night * 4, night * 36 + day * 60)
+
+
 def test_every_cause_is_named_and_nothing_is_left(market):
     support.issue_usual(market)
     market.load("suppliers", [["Supplier ID", "Name"], ["S03", "Third Supply"]])
@@ -92,8 +109,8 @@ def test_every_cause_is_named_and_nothing_is_left(market):
     support.load_import(market, rows[:99] + rows[100:] + support.import_rows([FIRST, june(2)], units=["SU_400002"]))
     assert causes() == [
         f"2 site-days are due but not issued on 2025-06-02 to 2025-06-03 (MPRN {NEW}).",
-        "S03 Third Supply has export, but no nominated supplier unit.",
-        "S03 Third Supply has export, but no Export Arrangement Reference.",
+        "S03 Third Supply has export, but no nominated supplier unit for 2025-06-03.",
+        "S03 Third Supply has export, but no Export Arrangement Reference for 2025-06-03.",
         "There is no loss factor for 2025-06-02 to 2025-06-03.",
         "Import is missing for SU_400001 (S01 First Supply) on 2025-06-02. "
         "One gap is in the half-hour from 2025-06-02T00:30:00+01:00.",

@@ -5,6 +5,7 @@ import pytest
 from portal.accounts.scope import SCHEDULE
 from portal.market import clock
 from portal.operations import watching, worker
+from portal.operations.models import AuditEvent
 from settlement import tasks
 from settlement.models import Run
 from tests.exports.support import june
@@ -64,6 +65,39 @@ def test_mrso_is_told_of_a_blocked_month_and_the_schedule_tries_again(month, sch
     assert "out of date" in words(people.mrso.get(trouble.url, follow=True))
 
 
+def test_m_plus_13_is_drafted_a_month_before_its_first_date_is_settled(month, schedule, people):
+    support.load_factors(month)
+    settle("M+4", june(1), june(20))
+    schedule(date(2026, 5, 30))
+    assert schedule(date(2026, 5, 31)) == schedule(date(2026, 6, 1))
+    assert schedule(date(2026, 6, 2)) == [("M+4", june(21), june(30)), ("M+13", june(1), june(30))]
+
+
+def test_a_blocked_m_plus_13_is_told_by_its_name_and_overtakes_a_missing_m_plus_4(month, schedule, people):
+    assert schedule(date(2026, 6, 1)) == []
+    home = words(people.mrso.get("/"))
+    assert "The M+13 settlement draft for June 2025 is due, but is blocked" in home
+    assert "M+4" not in home
+
+
+@pytest.mark.parametrize("kind", ["M+4", "M+13"])
+def test_an_early_run_says_so_and_its_approver_must_confirm(market, people, kind):
+    yesterday = clock.today() - clock.DAY
+    assert "drafted early" in market.command("settle", "--from", yesterday, "--to", yesterday, "--run", kind)
+    page = f"/settlement/runs/{Run.unscoped.get().pk}/"
+    assert f"{kind} for {yesterday:%B %Y} is not due until" in words(people.mrso.get(page))
+    assert "Nothing was saved" in words(people.mrso.post(f"{page}approve/"))
+    assert market.work() is None
+    people.mrso.post(f"{page}approve/", {"early": "on"})
+    market.work()
+    assert "drafted early" in AuditEvent.unscoped.get(action="Approved a settlement run").detail
+
+
+def test_an_ad_hoc_run_is_never_early(market):
+    yesterday = clock.today() - clock.DAY
+    assert "early" not in market.command("settle", "--from", yesterday, "--to", yesterday, "--run", "adhoc")
+
+
 def test_the_calendar_shows_each_dates_state(month, people, monkeypatch):
     support.load_factors(month)
     settle("M+4", june(1), june(2))
@@ -74,6 +108,8 @@ def test_the_calendar_shows_each_dates_state(month, people, monkeypatch):
     cells = [cell.xpath(".//small/text()") for cell in main(page).xpath("//table[@class='calendar']//td[*]")]
     assert cells == [["M+4 approved", "M+13 approved"], ["M+4 approved"], ["M+4 draft"], *[["Due"]] * 27]
     states = "M+4 approved: 2 days M+13 approved: 1 day M+4 draft: 1 day Due: 27 days"
-    assert table(page, "Months: table") == [["June 2025", states, "3 Sep 2025", "Draft M+4 for June 2025"]]
+    assert table(page, "Months: table") == [
+        ["June 2025", states, "3 Sep 2025", "31 May 2026", "Draft M+4 for June 2025"]
+    ]
     assert "The M+4 draft for 4 to 30 June 2025 is due" in words(people.mrso.get("/"))
     assert "nothing to settle" in words(people.auditor.get("/settlement/calendar/?month=2020-01"))

@@ -4,90 +4,18 @@ It keeps no site's values. It names the consignments that it summed, whose site-
 site-days that it counted for anyone but their first recipient. That is enough to find the same sites again.
 """
 
+from collections import defaultdict
 from datetime import date
 from decimal import Decimal
 from typing import Any
 
 from django.db import models
-from django.db.models import Exists, F, OuterRef, Q
+from django.db.models import Exists, OuterRef, Q
 from django.utils import timezone
 
 from portal.accounts.scope import InRoi
 from settlement import dates, rules
-
-_IN_ORDER = Q(first_day__lte=F("last_day"))
-
-
-def _factor(null: bool = False) -> Any:
-    return models.DecimalField(max_digits=7, decimal_places=6, null=null)
-
-
-# Inputs
-
-
-class LossFactor(InRoi):
-    """Where ranges overlap, the one loaded last stands."""
-
-    first_day = models.DateField()
-    last_day = models.DateField()
-    day_factor = _factor()
-    night_factor = _factor()
-    load = models.ForeignKey("intake.Load", models.PROTECT, related_name="+")
-
-    class Meta:
-        constraints = [models.CheckConstraint(condition=_IN_ORDER, name="loss_factor_in_order")]
-
-
-class ImportDay(InRoi):
-    """A supplier unit's loss-adjusted import on one date."""
-
-    settlement_date = models.DateField()
-    supplier_unit = models.CharField(max_length=20)
-    kwh = models.JSONField()
-    """Exact text for each quarter-hour, or null. A half-hour's value is in its first, and its second is empty."""
-    load = models.ForeignKey("intake.Load", models.PROTECT, related_name="+")
-
-    class Meta:
-        constraints = [models.UniqueConstraint(fields=["settlement_date", "supplier_unit"], name="one_import_a_day")]
-
-    @property
-    def half_hours(self) -> list[Decimal | None]:
-        pairs = zip(self.kwh[::2], self.kwh[1::2], strict=True)
-        return [None if None in pair else Decimal(pair[0]) + Decimal(pair[1] or 0) for pair in pairs]
-
-    @property
-    def has_quarter_hours(self) -> bool:
-        return any(
-            second != "" and (first or second) for first, second in zip(self.kwh[::2], self.kwh[1::2], strict=True)
-        )
-
-
-class Nomination(InRoi):
-    """A supplier's choice of unit (WP0031 point 53). Confirming it sets the unit on the supplier."""
-
-    class State(models.TextChoices):
-        PENDING = "pending", "Waiting for MRSO"
-        CONFIRMED = "confirmed", "Confirmed"
-        DECLINED = "declined", "Declined"
-
-    supplier = models.ForeignKey("register.Supplier", models.PROTECT, related_name="+")
-    supplier_unit = models.CharField(max_length=20)
-    nominated_by = models.CharField(max_length=150)
-    nominated_at = models.DateTimeField(default=timezone.now)
-    state = models.CharField(max_length=9, choices=State, default=State.PENDING)
-    decided_by = models.CharField(max_length=150, blank=True)
-    decided_at = models.DateTimeField(null=True)
-    reason = models.CharField(max_length=300, blank=True)
-
-    supplier_field = "supplier_id"
-
-    class Meta:
-        constraints = [
-            models.UniqueConstraint(fields=["supplier"], condition=Q(state="pending"), name="one_pending_nomination")
-        ]
-
-
-# Runs
+from settlement.models.inputs import IN_ORDER, factor
 
 
 class Kind(models.TextChoices):
@@ -125,7 +53,7 @@ class Run(OfDates):
     replaced_by = models.ForeignKey("self", models.PROTECT, null=True, related_name="+")
 
     class Meta:
-        constraints = [models.CheckConstraint(condition=_IN_ORDER, name="settlement_run_in_order")]
+        constraints = [models.CheckConstraint(condition=IN_ORDER, name="settlement_run_in_order")]
 
     def __str__(self) -> str:
         return f"Run {self.pk}: {self.get_kind_display()}, {self.period}"
@@ -154,10 +82,11 @@ class Day(models.Model):
     settlement_date = models.DateField()
     issued_days = models.IntegerField()
     consignments = models.JSONField()
-    day_factor = _factor(null=True)
-    night_factor = _factor(null=True)
+    day_factor = factor(null=True)
+    night_factor = factor(null=True)
     day_starts = models.TimeField(null=True)
     night_starts = models.TimeField(null=True)
+    on_gmt = models.BooleanField(default=False)
     previous = models.ForeignKey(Run, models.PROTECT, null=True, related_name="+")
     """The latest run that had been approved for this date."""
 
@@ -169,9 +98,8 @@ class Day(models.Model):
         """None on a date on which every supplier was passed over."""
         if self.day_starts is None or self.night_starts is None:
             return None
-        return rules.Losses(
-            self.day_factor.normalize(), self.night_factor.normalize(), self.day_starts, self.night_starts
-        )
+        factors = self.day_factor.normalize(), self.night_factor.normalize()
+        return rules.Losses(*factors, self.day_starts, self.night_starts, self.on_gmt)
 
 
 class OfSupplierInRun(InRoi):
@@ -187,9 +115,33 @@ class OfSupplierInRun(InRoi):
         return Q(supplier_id__in=sorted(supplier_ids), run__approval__isnull=False)
 
 
-class SupplierDay(OfSupplierInRun):
-    """A supplier's figures for a date. A sum of watts is over half-hours, as in `SiteDay`."""
+class Purpose(models.TextChoices):
+    """Why a run has a row for a supplier and date. Stored, so never renamed."""
 
+    EXPORT = "export", "Nominated for export"
+    IMPORT = "import", "Import only"
+    ZERO_598 = "zero-598", "Zeros take back an earlier 598"
+    ZERO_590 = "zero-590", "Zeros take back an earlier 590 and 596"
+    ZERO_596 = "zero-596", "Zeros take back an earlier 596"
+
+
+_TAKEN_BACK: dict[str, list[str]] = {
+    Purpose.ZERO_598: ["598"],
+    Purpose.ZERO_590: ["590", "596"],
+    Purpose.ZERO_596: ["596"],  # the unit's 590 is now another supplier's
+}
+_SUPPLIER_DAY = ["run", "settlement_date", "supplier_id"]
+SENDS = Q(import_kwh__isnull=False) | Q(purpose__in=list(_TAKEN_BACK))
+"""The supplier-days that have messages."""
+
+
+class SupplierDay(OfSupplierInRun):
+    """A supplier's figures for a date and a unit. A sum of watts is over half-hours, as in `SiteDay`.
+
+    A supplier that is in a run on a date has one row whose purpose is export. Its other rows have none.
+    """
+
+    purpose = models.CharField(max_length=8, choices=Purpose, default=Purpose.EXPORT)
     supplier_unit = models.CharField(max_length=20, blank=True)
     export_arrangement_reference = models.CharField(max_length=20, blank=True)
     issued_days = models.IntegerField()
@@ -200,7 +152,7 @@ class SupplierDay(OfSupplierInRun):
     deemed_w = models.BigIntegerField()
     watts = models.JSONField()
     import_kwh = models.JSONField(null=True)
-    """Exact text for each half-hour. Null if the supplier was passed over, and is here only to be reconciled."""
+    """Exact text for each half-hour. Null if nothing is netted: the row is here to be reconciled, or to take back."""
     total_adjusted_kwh = models.CharField(max_length=40)
     total_import_kwh = models.CharField(max_length=40)
     """Both totals are text, since SQLite would keep a decimal as a float."""
@@ -209,8 +161,18 @@ class SupplierDay(OfSupplierInRun):
 
     class Meta:
         constraints = [
-            models.UniqueConstraint(fields=["run", "settlement_date", "supplier_id"], name="one_supplier_day_a_run")
+            models.UniqueConstraint(
+                fields=[*_SUPPLIER_DAY, "purpose", "supplier_unit", "export_arrangement_reference"],
+                name="one_unit_day_a_run",
+            ),
+            models.UniqueConstraint(fields=_SUPPLIER_DAY, condition=Q(purpose="export"), name="one_export_day_a_run"),
         ]
+
+    @property
+    def message_types(self) -> list[str]:
+        if self.import_kwh is None:
+            return _TAKEN_BACK.get(self.purpose, [])
+        return ["598", "590", "596"] if self.settled_days else ["590", "596"]
 
     @property
     def imports(self) -> list[Decimal] | None:
@@ -289,35 +251,16 @@ class ApprovedDay(models.Model):
         rows = rows if up_to_id is None else rows.filter(id__lte=up_to_id)
         return dict(rows.values_list("settlement_date", "run_id"))
 
+    @classmethod
+    def versions(cls, span: dates.Span) -> dict[date, list[int]]:
+        """The approved runs of each date, in order. A run's place among them, from 1, is its version of that date."""
+        found = defaultdict(list)
+        rows = cls.objects.filter(settlement_date__range=span).order_by("id")
+        for day, run_id in rows.values_list("settlement_date", "run_id"):
+            found[day].append(run_id)
+        return found
+
 
 class Message(models.Model):
     supplier_day = models.ForeignKey(SupplierDay, models.PROTECT, related_name="messages")
     file = models.OneToOneField("delivery.IssuedFile", models.PROTECT, related_name="+")
-
-
-# Work in hand
-
-
-class Part(models.Model):
-    """Some sites on some dates, which any worker can sum. It lasts only until its run is written."""
-
-    work = models.CharField(max_length=32, db_index=True)
-    """Shared by the parts of one run, and the name of the lock that its process holds."""
-    first_mprn = models.BigIntegerField()
-    last_mprn = models.BigIntegerField()
-    first_day = models.DateField()
-    last_day = models.DateField()
-    parameter_revision = models.BigIntegerField()
-    last_approved_day_id = models.BigIntegerField()
-    found = models.BinaryField(null=True)
-
-
-class BlockedRun(OfDates):
-    """The report of the latest attempt at a run that could not be drafted."""
-
-    tried_by = models.CharField(max_length=150)
-    tried_at = models.DateTimeField()
-    blockers = models.JSONField()
-
-    class Meta:
-        constraints = [models.UniqueConstraint(fields=["kind", "first_day", "last_day"], name="one_report_a_run")]

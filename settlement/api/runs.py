@@ -1,0 +1,109 @@
+"""Runs, and how each follows from the 344s and from the run before."""
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.response import Response
+
+from portal.api.base import ApiRequest, query
+from portal.api.paging import PageQuery, page_of, paged
+from portal.market.clock import Span
+from portal.register.models import in_force
+from settlement import dates, tracing
+from settlement.api.base import Exact, SettlementView, TotalsSerializer
+from settlement.messages import RUN_INDICATORS
+from settlement.models import AdjustmentSubtotal, Approval, ApprovedDay, DifferenceSubtotal, Kind, SupplierDay
+from settlement.rules import Cause
+
+CAUSES = ", ".join(f"`{cause}`" for cause in Cause)
+
+
+class DatesSerializer(serializers.Serializer):
+    first_day = serializers.DateField()
+    last_day = serializers.DateField()
+
+
+class SettlementRunSerializer(serializers.Serializer):
+    id = serializers.IntegerField(source="run_id", help_text="Of two runs of a date, the later has the higher ID")
+    kind = serializers.CharField(source="run.kind", help_text="`M+4`, `M+13` or `adhoc`")
+    run_indicator = serializers.SerializerMethodField(help_text="The messages' `SettlementRunIndicator`")
+    first_day = serializers.DateField(source="run.first_day")
+    last_day = serializers.DateField(source="run.last_day")
+    approved_at = serializers.DateTimeField()
+    latest_for = DatesSerializer(many=True, help_text="Its dates that no later run has settled")
+    totals = TotalsSerializer(help_text="A supplier gets its own")
+
+    def get_run_indicator(self, approval: Approval) -> int:
+        return RUN_INDICATORS[approval.run.kind]
+
+
+class StepSerializer(serializers.Serializer):
+    cause = serializers.CharField(help_text=CAUSES)
+    site_days = serializers.IntegerField(help_text="Negative where days are taken off")
+    kwh = Exact()
+
+
+class ReconciliationSerializer(serializers.Serializer):
+    issued_site_days = serializers.IntegerField(source="start_days")
+    issued_kwh = Exact(source="start_kwh", help_text="As first issued in 344s")
+    steps = StepSerializer(many=True, help_text="They lead from that to the run's export")
+
+
+class ComparisonSerializer(serializers.Serializer):
+    before = TotalsSerializer()
+    change = TotalsSerializer()
+    steps = StepSerializer(source="bridge.steps", many=True, help_text="The change in export, by cause")
+
+
+class SettlementRunDetailSerializer(SettlementRunSerializer):
+    reconciliation = ReconciliationSerializer()
+    difference = ComparisonSerializer(allow_null=True, help_text="From the run before, on the dates that had one")
+
+
+class RunsQuery(PageQuery):
+    date = serializers.DateField(required=False, help_text="Only runs that cover this date")
+    kind = serializers.ChoiceField(Kind.values, required=False, help_text="In a query, write + as %2B")
+
+
+def _describe(request: ApiRequest, approvals: list[Approval]) -> None:
+    runs = [approval.run for approval in approvals]
+    totals = tracing.totals_by(SupplierDay.objects.visible_to(request.scope).filter(run__in=runs), "run_id")
+    covered: Span = min(run.first_day for run in runs), max(run.last_day for run in runs)
+    latest = ApprovedDay.latest_runs(covered)
+    for approval in approvals:
+        spans = dates.spans(day for day, run_id in latest.items() if run_id == approval.run_id)
+        vars(approval).update(
+            totals=totals.get(approval.run_id, tracing.Totals()),
+            latest_for=[{"first_day": first, "last_day": last} for first, last in spans],
+        )
+
+
+class RunList(SettlementView):
+    @extend_schema(
+        operation_id="settlement_runs_list",
+        summary="Approved settlement runs since a cursor",
+        parameters=[RunsQuery],
+        responses=page_of(SettlementRunSerializer),
+    )
+    def get(self, request: ApiRequest) -> Response:
+        """In the order of approval. Keep the answer's `cursor` and send it next time, to get only new runs."""
+        asked, runs = query(request, RunsQuery), self.approved_runs(request)
+        if "date" in asked:
+            runs = runs.filter(in_force(asked["date"]))
+        if "kind" in asked:
+            runs = runs.filter(kind=asked["kind"])
+        approvals = Approval.objects.filter(run__in=runs).select_related("run")
+        return paged(request, approvals, SettlementRunSerializer, enrich=lambda page: _describe(request, page))
+
+
+class RunDetail(SettlementView):
+    @extend_schema(summary="A settlement run, reconciled", responses=SettlementRunDetailSerializer)
+    def get(self, request: ApiRequest, run_id: int) -> Response:
+        run, scope = self.run(request, run_id), request.scope
+        _describe(request, [run.approval])
+        adjustments = AdjustmentSubtotal.objects.visible_to(scope).filter(run=run)
+        rows, differences = SupplierDay.objects.visible_to(scope), DifferenceSubtotal.objects.visible_to(scope)
+        vars(run.approval).update(
+            reconciliation=tracing.reconciliation(vars(run.approval)["totals"], adjustments),
+            difference=tracing.comparison(run, rows, differences, run.days),
+        )
+        return Response(SettlementRunDetailSerializer(run.approval).data)
