@@ -87,6 +87,7 @@ SUPPLIER_IMPORT = Kind(
     loaders=roles.MRSO,
     market=ROI,
     apply=supplier_import.load,
+    key=(supplier_import.UNIT, supplier_import.START),
     undo=undoing.undo_import,
 )
 

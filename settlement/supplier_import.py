@@ -63,9 +63,9 @@ def load(intake: Intake) -> None:
     given: dict[str, dict[date, _Values]] = defaultdict(lambda: defaultdict(dict))
     for record in intake.records():
         (day, place), value = record[START], _Value(record.row, record[KWH], record[MINUTES])
-        earlier = given[record[UNIT]][day].setdefault(place, value)
-        if earlier[1:] != value[1:]:
-            report.fault(record.row, KWH, f"row {earlier.row} gives this unit another value for the same interval")
+        values = given[record[UNIT]][day]
+        if value.minutes or place not in values:  # of two rows for an interval, one may say more
+            values[place] = value
     locks.lock(inputs.LOCK)
     units = stored.units()
     for unit, days in given.items():

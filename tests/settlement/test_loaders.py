@@ -94,7 +94,7 @@ def test_import_of_a_unit_that_nobody_has_yet_is_kept(market):
         ([["2025-06-01 00:00", "1", ""]], "Row 2, Interval Start: '2025-06-01 00:00' has no offset"),
         ([["2025-06-01T00:10:00+01:00", "1", ""]], "is not the start of a quarter-hour"),
         ([[HALVES[0], "-1", ""]], "Row 2, Import kWh: '-1' is not between 0"),
-        ([[HALVES[0], "1", ""], ["2025-05-31T23:00Z", "2", ""]], "Row 3, Import kWh: row 2 gives this unit another"),
+        ([[HALVES[0], "1", ""], ["2025-05-31T23:00Z", "2", ""]], "Row 3, Import kWh: row 2 gives another value"),
         ([[QUARTERS[1], "1", ""]], "give both of its quarter-hours"),
         ([[QUARTERS[1], "1", "30"]], "a half-hour starts on the hour or at half past"),
         ([[HALVES[0], "1", "30"], [HALVES[1], "1", "15"]], "Row 3, Minutes"),
