@@ -79,7 +79,8 @@ def count() -> int:
 
 
 def _rewrite(month: Span, moves: _Moves) -> list[ChangedDay]:
-    now, runs, found = Inputs(month), ApprovedDay.latest_runs(month), []
+    now, runs = Inputs(month), ApprovedDay.latest_runs(month)
+    found: list[ChangedDay] = []
     in_runs = {"run__in": set(runs.values()), "settlement_date__range": month}
     rows = defaultdict(list)
     for row in SupplierDay.unscoped.filter(**in_runs, import_kwh__isnull=False):
@@ -92,7 +93,7 @@ def _rewrite(month: Span, moves: _Moves) -> list[ChangedDay]:
 
 
 def _of_day(then: Day, rows: list[SupplierDay], now: Inputs, moves: dict[str, Moved]) -> Iterator[ChangedDay]:
-    day, causes = then.settlement_date, defaultdict(list)
+    day, causes = then.settlement_date, defaultdict[str, list[str]](list)
     for supplier_id, moved in moves.items():
         causes[supplier_id] += moved.causes
     losses = now.losses.get(day)

@@ -21,13 +21,13 @@ class ApprovalForm(forms.Form):
 
 
 class NominationForm(forms.Form):
-    supplier_unit = CellField(reference, label="Supplier unit", help_text="As registered with SEMO, such as SU_400001.")
+    supplier_unit = CellField(reference, label="Supplier unit", help_text="As registered with SEMO, such as SU_400123.")
     first_day = DayField(label="From", required=False, help_text="Leave it empty if this is your first unit.")
     understood = forms.BooleanField(label="All of our microgeneration export is to be settled to this unit")
 
 
 class UnitForm(forms.Form):
-    supplier_unit = CellField(reference, label="Supplier unit", help_text="As registered with SEMO, such as SU_400001.")
+    supplier_unit = CellField(reference, label="Supplier unit", help_text="As registered with SEMO, such as SU_400123.")
     first_day = DayField(label="From", required=False, help_text="Leave it empty for a unit that holds from the start.")
     last_day = DayField(
         label="To", required=False, help_text="The last date on which it is this supplier's. Empty if it has no end."

@@ -47,8 +47,8 @@ def load_loss_factors(intake: Intake) -> None:
     LossFactor.unscoped.bulk_create(rows, batch_size=1000)
     report.counts["ranges of dates loaded"] = len(rows)
     for row in rows:
-        factors = f"Day {row.day_factor:f} and Night {row.night_factor:f}"
-        effects.add(effects.FACTS, f"Dates with {factors}", clock.day_count(row.first_day, row.last_day))
+        given = f"Day {row.day_factor:f} and Night {row.night_factor:f}"
+        effects.add(effects.FACTS, f"Dates with {given}", clock.day_count(row.first_day, row.last_day))
     changed_dates.warn(report, changed_dates.review_inputs(inputs.ended_days(rows)))
 
 
