@@ -6,6 +6,10 @@ class CsspConfig(AppConfig):
 
     def ready(self) -> None:
         from cssp import cases
+        from cssp.reads import judging
+        from portal.operations import parameters
         from portal.register import changes
 
         changes.changed.connect(cases.follow_register)
+        changes.changed.connect(judging.follow_register)
+        parameters.changed.connect(judging.follow_parameter)

@@ -10,13 +10,12 @@ from django.db.models import Exists, OuterRef
 from cssp import locking, parameters
 from cssp.models import NqhRead, Suspension
 from cssp.rules import usage
-from cssp.rules.reads import TIMESLOTS, Read, usual_timeslots
+from cssp.rules.reads import Read
 from cssp.rules.usage import History, Spell
-from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
 from portal.register import queries
-from portal.register.facts import NQH, NQH_MD
+from portal.register.models import Period
 
 Registers = dict[str, list[Read]]
 """A site's reads that count, by timeslot and in date order."""
@@ -24,11 +23,11 @@ Registers = dict[str, list[Read]]
 
 def counting_reads(mprns: Collection[int]) -> dict[int, Registers]:
     found: dict[int, Registers] = defaultdict(dict)
-    reads = NqhRead.unscoped.filter(NqhRead.COUNTING, mprn__among=mprns).order_by("read_date")
-    for mprn, timeslot, read_date, reading, serial, reset_on in reads.values_list(
-        "mprn", "timeslot", "read_date", "reading", "serial", "euf_reset_on"
+    reads = NqhRead.unscoped.filter(NqhRead.COUNTING, mprn__among=mprns).order_by("read_date", "meter")
+    for mprn, timeslot, read_date, reading, serial, reset_on, meter in reads.values_list(
+        "mprn", "timeslot", "read_date", "reading", "serial", "euf_reset_on", "meter"
     ):
-        found[mprn].setdefault(timeslot, []).append(Read(read_date, reading, serial, reset_on is not None))
+        found[mprn].setdefault(timeslot, []).append(Read(read_date, reading, serial, reset_on is not None, meter))
     return found
 
 
@@ -42,14 +41,9 @@ def spells_of(mprns: Collection[int]) -> dict[int, list[Spell]]:
 
 def histories(mprns: Collection[int]) -> dict[int, dict[str, History]]:
     """Each site's usage factors, by timeslot. A QH site has none."""
-    reads, spells, facts = counting_reads(mprns), spells_of(mprns), queries.facts_on(mprns, clock.today())
-    base_days, found = parameters.BASE_PERIOD.timeline(), {}
-    for mprn in mprns:
-        registers = reads[mprn]
-        if not registers and mprn in facts and facts[mprn].metering in (NQH, NQH_MD):
-            registers = {timeslot: [] for timeslot in usual_timeslots(facts[mprn])}
-        found[mprn] = {t: usage.history(registers[t], spells[mprn], base_days) for t in TIMESLOTS if t in registers}
-    return found
+    reads, spells, base_days = counting_reads(mprns), spells_of(mprns), parameters.BASE_PERIOD.timeline()
+    stretches = queries.stretches(Period.unscoped.filter(mprn__among=mprns))
+    return {mprn: usage.of_site(reads[mprn], stretches.get(mprn, []), spells[mprn], base_days) for mprn in mprns}
 
 
 @transaction.atomic
@@ -66,7 +60,8 @@ def reset_eufs(today: date, actor: str) -> int:
         NqhRead.unscoped.filter(NqhRead.COUNTING, Exists(suspended), euf_reset_on=None, received_on__lte=today)
     )
     made = histories({read.mprn for read in reads})
-    due = [r for r in reads if (euf := made[r.mprn][r.timeslot].made_by(r.read_date, usage.EUF)) and euf.value]
+    eufs = ((read, made[read.mprn][read.timeslot].made_by(read.read_date, usage.EUF, read.meter)) for read in reads)
+    due = [read for read, euf in eufs if euf and euf.value]
     if due:
         NqhRead.unscoped.filter(pk__among=[read.pk for read in due]).update(euf_reset_on=today)
         detail = ", ".join(f"{read.mprn} {read.timeslot}" for read in due)

@@ -1,11 +1,13 @@
 """The 300 and 303R, the backing data and the list for EirGrid. Every name in them is here, and in `xsd/`."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
 
 from cssp.models import Bill, NqhRead, Suspension
 from cssp.rules import usage
 from cssp.rules.credit import Credit
-from cssp.rules.reads import Read
+from cssp.rules.reads import Read, advance
 from portal.market import clock, envelope, spreadsheets
 from portal.market.quantities import round_half_up
 
@@ -25,23 +27,40 @@ BACKING_HEADINGS = (
 
 
 def acceptance(
-    recipient: str, reads: Sequence[NqhRead], registers: Mapping[str, list[Read]], made: Mapping[str, usage.History]
+    recipient: str,
+    reads: Sequence[NqhRead],
+    registers: Mapping[str, list[Read]],
+    made: Mapping[str, usage.History],
+    held_from: date = date.min,
 ) -> bytes:
-    """A 300 for reads that are now their registers' latest. A first read has no consumption and no usage factor."""
+    """A 300 for reads of one meter and date. A meter's first read has no consumption and no usage factor.
+
+    Days before `held_from` were another supplier's, so a figure that draws on them is left out.
+    """
     read_date = reads[0].read_date
+
+    def shown(read: NqhRead, kind: str) -> usage.Factor | None:
+        factor = made[read.timeslot].made_by(read_date, kind, read.meter)
+        return factor if factor and factor.draws_from and factor.draws_from >= held_from else None
+
+    def consumption(read: NqhRead) -> Decimal | None:
+        if not shown(read, usage.AUF):
+            return None
+        earlier = next(other for other in reversed(registers[read.timeslot]) if other.read_date < read_date)
+        return round_half_up(advance(earlier.reading, read.reading) or Decimal(0))
+
     body = envelope.element("MIM300_ValidatedNonIntervalReadingsScheduled", MPRN=reads[0].mprn, ReadDate=read_date)
     for read in reads:
-        follows_another = made[read.timeslot].made_by(read_date, usage.AUF)
         envelope.element(
             "RegisterLevelInfo",
             body,
             TimeslotCode=read.timeslot,
             ReadingValue=round_half_up(read.reading),
-            Consumption=round_half_up(read.reading - registers[read.timeslot][-2].reading) if follows_another else None,
+            Consumption=consumption(read),
         )
     for read in reads:
         for kind, name in ((usage.AUF, "ActualUsageFactor"), (usage.EUF, "EstimatedUsageFactor")):
-            if factor := made[read.timeslot].made_by(read_date, kind):
+            if factor := shown(read, kind):
                 value = {name: round_half_up(factor.value)}
                 envelope.element(
                     "UsageFactors", body, TimeslotCode=read.timeslot, EffectiveFromDate=factor.first_day, **value

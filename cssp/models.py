@@ -2,12 +2,14 @@ from decimal import Decimal
 from typing import Any
 
 from django.db import models
-from django.db.models import Exists, F, OuterRef, Q
+from django.db.models import Exists, F, OuterRef, Q, Value
+from django.db.models.functions import Coalesce
 from django.utils import timezone
 
 from cssp.rules.credit import BILL_TYPES, Credit
 from cssp.rules.reads import ESTIMATE
 from portal.accounts.scope import InRoi
+from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.register.models import Period, in_force
 from portal.store.blobs import Stored
@@ -197,7 +199,14 @@ class Case(InRoi):
 
 
 class NqhRead(InRoi):
-    """One register's read, believed or not. Usage factors are worked out from those that count."""
+    """One register's read, believed or not. Usage factors are worked out from those that count.
+
+    `objection`, `serial` and `meter` are the latest verdict on it, and change as other reads and facts come.
+    """
+
+    class Decision(models.TextChoices):
+        ACCEPTED = "accepted", "Accepted by MRSO"
+        WITHDRAWN = "withdrawn", "Withdrawn by MRSO"
 
     COUNTING = Q(objection="") & ~Q(source=ESTIMATE)
 
@@ -211,19 +220,41 @@ class NqhRead(InRoi):
     objection = models.CharField(max_length=200, blank=True)
     euf_reset_on = models.DateField(null=True)
     sender_id = models.CharField(max_length=3, blank=True)
-    """Of a customer read: the supplier that was answered."""
+    """The supplier that was sent its 300 or 303R."""
     answer = models.ForeignKey("delivery.IssuedFile", models.PROTECT, null=True, related_name="+")
+    later_answer = models.ForeignKey("delivery.IssuedFile", models.PROTECT, null=True, related_name="+")
+    """The 300 of a read that came to count after its 303R."""
+    stated_serial = models.CharField(max_length=40, blank=True, default="")
+    meter = models.SmallIntegerField(default=0)
+    is_barred = models.BooleanField(default=False)
+    """Its sender had no standing to send it, so it is never judged again."""
+    decision = models.CharField(max_length=9, choices=Decision, blank=True, default="")
+    decision_reason = models.TextField(blank=True, default="")
+    load = models.ForeignKey("intake.Load", models.PROTECT, null=True, related_name="+")
 
     supplier_field = "sender_id"
 
     class Meta:
         constraints = [
             models.UniqueConstraint(
-                fields=["mprn", "timeslot", "read_date"],
+                fields=["mprn", "timeslot", "read_date", "meter"],
                 condition=Q(objection="") & ~Q(source=ESTIMATE),
-                name="one_counting_read_a_day",
+                name="one_counting_read_a_meter_a_day",
             )
         ]
+
+    @property
+    def counts(self) -> bool:
+        return not self.objection and self.source != ESTIMATE
+
+    @property
+    def last_answer(self) -> IssuedFile | None:
+        return self.later_answer or self.answer
+
+    @property
+    def was_accepted(self) -> bool:
+        """Whether its supplier has had a 300 for it, which stands even if it no longer counts."""
+        return self.last_answer is not None and self.last_answer.type == "300"
 
 
 class ReadFile(OfSupplier):
@@ -235,6 +266,20 @@ class ReadFile(OfSupplier):
 
 
 # Invoices
+
+
+class TaxDetails(InRoi):
+    """What a credit note says of one of its parties: a supplier or, with none, the issuer."""
+
+    supplier = models.OneToOneField("register.Supplier", models.PROTECT, null=True, related_name="+")
+    name = models.CharField(max_length=200)
+    address = models.TextField()
+    vat_number = models.CharField(max_length=20)
+
+    supplier_field = "supplier_id"
+
+    class Meta:
+        constraints = [models.UniqueConstraint(Coalesce("supplier", Value("")), name="one_issuer")]
 
 
 class Invoice(OfSupplier):

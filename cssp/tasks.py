@@ -6,7 +6,8 @@ from django.urls import reverse
 from cssp import estimates, qh_list, read_files, schemes
 from cssp.credits import crediting
 from cssp.files import processing, receiving
-from cssp.models import Submission
+from cssp.models import NqhRead, Submission
+from cssp.reads import judging
 from portal.accounts.scope import Scope
 from portal.market import clock
 from portal.market.parties import ROI
@@ -54,6 +55,12 @@ def answer_reads(work: Work, file_id: int) -> Outcome:
     return Outcome(read_files.answer(file_id, work.actor), reverse("cssp:reads"))
 
 
+@job("cssp.judge", "Judging NQH reads by a new limit", market=ROI)
+def judge_reads(work: Work, since: str) -> Outcome:
+    turned = judging.judge_sites_of(NqhRead.unscoped.filter(read_date__gte=since))
+    return Outcome(f"Reads that came to count, or ceased to: {turned:,}.")
+
+
 @job("cssp.credit", "Suspension credit note", market=ROI)
 def credit_invoice(work: Work, invoice: str) -> Outcome:
     note = (work.is_repeat and crediting.note_for(invoice)) or crediting.issue(invoice, clock.today(), work.actor)
@@ -62,6 +69,7 @@ def credit_invoice(work: Work, invoice: str) -> Outcome:
 
 @job("cssp.reset", "Daily check of suspended sites' EUFs", market=ROI, hour=23, minute=30)
 def reset_eufs(work: Work) -> Outcome:
+    judging.judge_sites_of(judging.in_dispute())  # which frees any register that earlier rules had locked
     return Outcome(f"EUFs put back to zero: {estimates.reset_eufs(clock.today(), work.actor):,}.")
 
 

@@ -1,10 +1,12 @@
-"""Credit notes and customer reads against the files that told of them.
+"""Credit notes and reads against the files that told of them.
 
 A status workbook is encrypted for its supplier, so only its checksum and its record are checked.
 """
 
 from decimal import Decimal
 from functools import partial
+
+from django.db.models.functions import Coalesce
 
 from cssp.models import CreditLine, CreditNote, NqhRead, Submission
 from portal.delivery.models import IssuedFile
@@ -16,7 +18,10 @@ from portal.operations.verifying import Findings, body, check, csv_rows
 def suspensions(findings: Findings) -> None:
     findings.against(["CSSP-CREDIT"], CreditNote.unscoped.all(), "note_file", partial(_note, findings))
     findings.against(["CSSP-BACKING"], CreditNote.unscoped.all(), "backing_file", partial(_backing, findings))
-    findings.against(["300", "303R"], NqhRead.unscoped.all(), "answer", partial(_answer, findings))
+    last_answer = Coalesce("later_answer", "answer")
+    answered = NqhRead.unscoped.alias(last=last_answer).annotate(last_id=last_answer)
+    findings.against(["300"], answered, "last", partial(_answer, findings))
+    findings.against(["303R"], NqhRead.unscoped.all(), "answer", partial(_answer, findings))
     findings.against(["CSSP-STATUS"], Submission.unscoped.all(), "status_file", partial(_statuses, findings))
 
 

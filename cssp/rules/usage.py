@@ -4,14 +4,17 @@ Nothing else is stored, so a read that comes late or a file that is replayed giv
 come on time. Every figure is in kWh a year.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from fractions import Fraction
 from typing import NamedTuple
 
-from cssp.rules.reads import Read, same_meter
-from portal.market.clock import DAY, day_count, spoken
+from cssp.rules import meters
+from cssp.rules.meters import Refit
+from cssp.rules.reads import Read, advance, same_meter
+from portal.market.clock import DAY, FOREVER, day_count, spoken
+from portal.register.timeline import Stretch
 
 YEAR_DAYS = 365
 AUF, EUF, DPC = "AUF", "EUF", "Default Periodic Consumption"
@@ -35,6 +38,18 @@ class Factor:
     """Of an AUF. An EUF or a Default Periodic Consumption stands until the next."""
     is_cv19: bool = False
     is_replaced: bool = False
+    meter: int | None = None
+    """Of the read that made it."""
+    draws_from: date | None = None
+    """Of one that a read made: the first day whose consumption is in it."""
+    void_from: date = FOREVER
+    """Of an EUF or a Default Periodic Consumption: the day on which its register was removed."""
+
+
+class InForce(NamedTuple):
+    first_day: date
+    last_day: date
+    factor: Factor
 
 
 class _Span(NamedTuple):
@@ -51,35 +66,54 @@ class History:
     _for_euf: list[_Span] = field(default_factory=list)
     _for_dpc: list[_Span] = field(default_factory=list)
     _suspended_to: date = date.min
+    _is_removed: bool = False
 
     def latest(self, kind: str, on: date = date.max) -> Factor | None:
         made = (f for f in reversed(self.factors) if f.kind == kind and f.first_day <= on and not f.is_replaced)
-        return next(made, None)
+        factor = next(made, None)
+        return factor if factor and (factor.void_from == FOREVER or on < factor.void_from) else None
 
     def value(self, kind: str, on: date = date.max) -> Fraction | None:
         factor = self.latest(kind, on)
         return factor.value if factor else None
 
-    def made_by(self, read_date: date, kind: str) -> Factor | None:
-        """The AUF or EUF that a read made."""
-        real = (f for f in self.factors if f.kind == kind and not f.is_cv19)
-        return next((f for f in real if (f.last_day or f.first_day - DAY) == read_date), None)
+    def made_by(self, read_date: date, kind: str, meter: int | None = None) -> Factor | None:
+        """The AUF or EUF that a read made. `meter` tells apart the two reads of an exchange."""
+        real = (f for f in self.factors if f.kind == kind and not f.is_cv19 and meter in (None, f.meter))
+        return next((f for f in real if (f.last_day or f.first_day - DAY) == read_date < f.void_from), None)
+
+    def in_force(self, kind: str) -> list[InForce]:
+        """The days for which each factor stands, in date order. One that was overwritten has none."""
+        found, until = [], FOREVER
+        for factor in reversed(self.factors):
+            if factor.kind == kind and not factor.is_replaced:
+                kept_to = FOREVER if factor.void_from == FOREVER else factor.void_from - DAY
+                found.append(InForce(factor.first_day, min(until, kept_to, factor.last_day or FOREVER), factor))
+                until = min(until, factor.first_day - DAY)
+        return [one for one in reversed(found) if one.first_day <= one.last_day]
 
     def take(self, read: Read, base_days: int) -> None:
         earlier, self._last_read = self._last_read, read
-        if earlier is None or not same_meter(earlier.serial, read.serial):
+        if earlier is None or earlier.meter != read.meter or not same_meter(earlier.serial, read.serial):
+            return
+        kwh = advance(earlier.reading, read.reading)
+        if kwh is None:
             return
         first, last, cause = earlier.read_date + DAY, read.read_date, f"Read of {spoken(read.read_date)}"
         # Ours: a flat profile, in place of the market's load profiles.
-        auf = _Span(first, last, Fraction(read.reading - earlier.reading) * YEAR_DAYS / day_count(first, last))
+        auf = _Span(first, last, Fraction(kwh) * YEAR_DAYS / day_count(first, last))
         for factor in self.factors:  # step 5: the read overwrites the CV19 AUF, over the whole span
             if factor.kind == AUF and factor.is_cv19 and factor.first_day >= first:
                 factor.is_replaced = True
-        self.factors.append(Factor(AUF, first, auf.value, cause, last))
-        self._for_euf.append(auf)
-        self.factors.append(Factor(EUF, last + DAY, _mean(self._for_euf, last - DAY * (YEAR_DAYS - 1)), cause))
+        self.factors.append(Factor(AUF, first, auf.value, cause, last, meter=read.meter, draws_from=first))
+        year_began = last - DAY * (YEAR_DAYS - 1)
+        self._for_euf = [span for span in (*self._for_euf, auf) if span.last_day >= year_began]
+        euf, draws_from = _mean(self._for_euf, year_began), self._for_euf[0].first_day
+        self.factors.append(Factor(EUF, last + DAY, euf, cause, meter=read.meter, draws_from=draws_from))
         if read.euf_was_reset:
             self._zero_euf(last + DAY, "Reset by the daily check")
+        if last <= self._suspended_to:  # "Returning to BAU": whether or not the check had anything to reset
+            self._for_euf = []
         if earlier.read_date > self._suspended_to:  # both reads must be "subsequently received"
             self._for_dpc.append(auf)
             starts = (
@@ -91,12 +125,28 @@ class History:
     def join(self, spell: Spell) -> None:
         """Steps 5, 6 and 7."""
         day, cause = spell.first_day, "Joined the scheme"
+        self._for_dpc, self._suspended_to = [], spell.last_day
+        if self._is_removed:
+            return
         auf, euf = self.latest(AUF), self.value(EUF)
         if auf and auf.last_day and auf.last_day < day and euf is not None:
             self.factors.append(Factor(AUF, auf.last_day + DAY, euf, cause, day, is_cv19=True))
+        self._zero_estimates(day, cause)
+
+    def refit(self, refit: Refit) -> None:
+        """A register that is removed loses its estimates. One that is fitted at a suspended site starts at zero."""
+        self._is_removed = not refit.is_fitted
+        if self._is_removed:
+            self._last_read, self._for_euf, self._for_dpc = None, [], []
+            for factor in self.factors:
+                if factor.kind != AUF:
+                    factor.void_from = min(factor.void_from, refit.day)
+        elif refit.day <= self._suspended_to:
+            self._zero_estimates(refit.day, "Fitted while suspended")
+
+    def _zero_estimates(self, day: date, cause: str) -> None:
         self._zero_euf(day, cause)
         self.factors.append(Factor(DPC, day, ZERO, cause, is_cv19=True))
-        self._for_dpc, self._suspended_to = [], spell.last_day
 
     def _zero_euf(self, day: date, cause: str) -> None:
         """Later EUFs consider only the AUFs that are made after this one."""
@@ -104,16 +154,33 @@ class History:
         self._for_euf = []
 
 
-def history(reads: Sequence[Read], spells: Sequence[Spell], base_days: Callable[[date], int]) -> History:
-    """`base_days` gives the Representative Base Period on a date. A read on the day of joining comes first."""
+def history(
+    reads: Sequence[Read], spells: Sequence[Spell], base_days: Callable[[date], int], refits: Sequence[Refit] = ()
+) -> History:
+    """`base_days` gives the Representative Base Period on a date. On one day, reads come first and joining last."""
     made = History()
-    events: list[Read | Spell] = [*reads, *spells]
+    events: list[Read | Refit | Spell] = [*reads, *refits, *spells]
     for event in sorted(events, key=lambda event: event[0]):
         if isinstance(event, Read):
             made.take(event, base_days(event.read_date))
+        elif isinstance(event, Refit):
+            made.refit(event)
         else:
             made.join(event)
     return made
+
+
+def of_site(
+    registers: Mapping[str, Sequence[Read]],
+    stretches: Sequence[Stretch],
+    spells: Sequence[Spell],
+    base_days: Callable[[date], int],
+) -> dict[str, History]:
+    """The history of each register that a site has had, by timeslot."""
+    return {
+        timeslot: history(registers.get(timeslot, ()), spells, base_days, refits)
+        for timeslot, refits in meters.refits(registers, stretches).items()
+    }
 
 
 def _mean(spans: Sequence[_Span], since: date) -> Fraction:

@@ -1,0 +1,90 @@
+"""The plausible reads of one register of one meter: the longest chain in which each step is plausible (ours)."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from cssp.rules.reads import ACTUAL, advance
+
+
+class Candidate(NamedTuple):
+    """An actual or customer read, as it was given."""
+
+    number: int
+    """In order of receipt. It decides only between two readings that one source gives for one day: a correction."""
+    timeslot: str
+    read_date: date
+    reading: Decimal
+    source: str
+    most_kw: Decimal
+    """The highest plausible load on its date."""
+    serial: str = ""
+    is_accepted: bool = False
+    """By MRSO."""
+    visit: int | None = None
+    """Shared by customer reads of one date that were sent together."""
+
+
+class _Rank(NamedTuple):
+    accepted: int = 0
+    length: int = 0
+    actual: int = 0
+
+
+def follows(earlier: Candidate, later: Candidate) -> bool:
+    """Whether the step is plausible. MRSO's acceptance lifts the limit on the load that led up to a read."""
+    days, kwh = (later.read_date - earlier.read_date).days, advance(earlier.reading, later.reading)
+    if days <= 0 or kwh is None:
+        return False
+    is_vouched_for = later.is_accepted and later.reading >= earlier.reading
+    return is_vouched_for or kwh <= max(earlier.most_kw, later.most_kw) * 24 * days
+
+
+def longest(candidates: Iterable[Candidate]) -> list[Candidate]:
+    """In date order. It holds every accepted read that it can. Ties go to more actual reads, then to later ones."""
+    reads = sorted(candidates, key=lambda read: (read.read_date, read.source == ACTUAL, read.number))
+    ranks: list[_Rank] = []  # of the best chain that ends at each read
+    best_so_far: list[_Rank] = []
+    links: list[int | None] = []
+    for at, read in enumerate(reads):
+        rank, link = _Rank(), None
+        for before in reversed(range(at)):
+            if best_so_far[before] <= rank:
+                break
+            if ranks[before] > rank and follows(reads[before], read):
+                rank, link = ranks[before], before
+        rank = _Rank(rank.accepted + read.is_accepted, rank.length + 1, rank.actual + (read.source == ACTUAL))
+        ranks.append(rank)
+        links.append(link)
+        best_so_far.append(max(rank, best_so_far[-1]) if at else rank)
+    chain, link = [], max(reversed(range(len(reads))), key=ranks.__getitem__, default=None)
+    while link is not None:
+        chain.append(reads[link])
+        link = links[link]
+    return chain[::-1]
+
+
+def closing(old: Sequence[Candidate], unmarked: Sequence[Candidate], new: Sequence[Candidate]) -> list[Candidate]:
+    """Of the reads with no serial number on the day of an exchange, those that are the old meter's.
+
+    They go where they keep most reads plausible and join most of them up, and to the old meter if that leaves it open.
+    """
+
+    def merit(reading: Decimal | None) -> tuple[object, ...]:
+        chains = (
+            longest([*old, *(read for read in unmarked if read.reading == reading)]),
+            longest([*new, *(read for read in unmarked if read.reading != reading)]),
+        )
+        kept = [read for chain in chains for read in chain]
+        return (
+            sum(read.is_accepted for read in kept),
+            len(kept),
+            -sum(map(bool, chains)),
+            sum(read.source == ACTUAL for read in kept),
+            sum(read not in unmarked for read in kept),
+            -1 if reading is None else reading,
+        )
+
+    best = max([None, *{read.reading for read in unmarked}], key=merit)
+    return [read for read in unmarked if read.reading == best]

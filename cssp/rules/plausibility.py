@@ -1,0 +1,125 @@
+"""Judges all of a site's reads together, so that their order of arrival makes no difference. These rules are ours."""
+
+from bisect import bisect_left
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from cssp.rules import chains, meters
+from cssp.rules.chains import Candidate
+from cssp.rules.meters import DAY_AND_NIGHT, Meter, Setup
+from cssp.rules.reads import ACTUAL, ALL_DAY, CUSTOMER, TOO_MUCH, Read, implausibility, metering_objection, same_meter
+from portal.register.timeline import Stretch
+
+REPLACED = "A later file gave another reading for this date."
+_OUTRANKED = "The register already has a read of that date."
+_OTHER_METER = "The site had no meter of that serial number on that date. Is an exchange still to be recorded?"
+
+
+class Verdict(NamedTuple):
+    objection: str
+    """Empty for a plausible read."""
+    meter: int = 0
+    serial: str = ""
+
+
+def judge(reads: Sequence[Candidate], stretches: list[Stretch]) -> dict[int, Verdict]:
+    """Each read's verdict, by its number. The registers of one customer's visit stand or fall together."""
+    seen = {(read.read_date, read.serial) for read in reads if read.serial and read.source == ACTUAL}
+    fitted = meters.fitted(stretches, seen)
+    fallen = {read.number: Verdict(objection) for read, objection in _misfits(reads, stretches, fitted) if objection}
+    visits = defaultdict(list)
+    for read in sorted(reads, key=lambda read: (read.read_date, read.number), reverse=True):
+        if read.visit is not None and not read.is_accepted:
+            visits[read.read_date, read.visit].append(read)
+    standing = [visit for visit in visits.values() if len(visit) > 1]
+    verdicts = fallen
+    while True:
+        # One at a time and the latest first, since a bad visit may be all that is wrong with an earlier one.
+        visit = next((visit for visit in standing if _objection_to(visit, verdicts)), None)
+        if visit:
+            standing.remove(visit)
+            fallen |= dict.fromkeys((read.number for read in visit), Verdict(_objection_to(visit[::-1], verdicts)))
+            verdicts = fallen
+        elif verdicts is fallen:
+            verdicts = dict(fallen)
+            for timeslot in {read.timeslot for read in reads}:
+                verdicts |= _register([r for r in reads if r.timeslot == timeslot and r.number not in fallen], fitted)
+        else:
+            return verdicts
+
+
+def _objection_to(visit: list[Candidate], verdicts: dict[int, Verdict]) -> str:
+    for read in visit:
+        if (verdict := verdicts.get(read.number)) and verdict.objection not in ("", REPLACED, _OUTRANKED):
+            return f"{read.timeslot}: {verdict.objection}"
+    return ""
+
+
+def _misfits(
+    reads: Sequence[Candidate], stretches: list[Stretch], fitted: list[Meter]
+) -> Iterator[tuple[Candidate, str]]:
+    """Each read, with why it cannot be of any meter or register that the site had."""
+    has_customer_reads = any(read.source == CUSTOMER for read in reads)
+    setups = meters.setups(stretches, fitted) if has_customer_reads else []
+    known = {setup: _timeslots(setup, setups, reads) for setup in setups}
+    for read in reads:
+        objection = metering_objection(meters.facts_at_read(stretches, read.read_date), read.source)
+        if not objection and read.serial and not _meters_of(read, fitted):
+            objection = _OTHER_METER
+        if not objection and read.source == CUSTOMER and not read.is_accepted:
+            timeslots = {t for setup in meters.setups_at(setups, read.read_date, read.serial) for t in known[setup]}
+            kin = DAY_AND_NIGHT if read.timeslot in DAY_AND_NIGHT else {ALL_DAY}
+            if timeslots and not timeslots & kin:
+                objection = f"The meter has no such register. It is read as {' and '.join(sorted(timeslots))}."
+        yield read, objection
+
+
+def _timeslots(setup: Setup, setups: list[Setup], reads: Sequence[Candidate]) -> frozenset[str]:
+    """The registers that actual reads show, or else the MCC, or else most customer reads; the earlier on a tie."""
+    within = [read for read in reads if meters.setups_at(setups, read.read_date, read.serial) == [setup]]
+    if sure := frozenset(read.timeslot for read in within if read.source == ACTUAL or read.is_accepted):
+        return sure
+    if setup.mcc in meters.MCC_TIMESLOTS:
+        return meters.MCC_TIMESLOTS[setup.mcc]
+    by_date = defaultdict(set)
+    for read in sorted(within, key=lambda read: read.read_date):
+        by_date[read.read_date] |= DAY_AND_NIGHT if read.timeslot in DAY_AND_NIGHT else {ALL_DAY}
+    return next((kind for kind, _ in Counter(map(frozenset, by_date.values())).most_common(1)), frozenset())
+
+
+def _meters_of(read: Candidate, fitted: list[Meter]) -> list[int]:
+    """One, or two for a read with no serial number on the day of an exchange."""
+    on_site = [n for n, meter in enumerate(fitted) if meter.first_day <= read.read_date <= meter.last_day]
+    named = [n for n in on_site if read.serial and fitted[n].serial == read.serial]
+    return named or [n for n in on_site if same_meter(fitted[n].serial, read.serial)]
+
+
+def _register(reads: list[Candidate], fitted: list[Meter]) -> dict[int, Verdict]:
+    sure, unmarked = defaultdict(list), defaultdict(list)
+    for read in reads:
+        first, *others = _meters_of(read, fitted)
+        (unmarked if others else sure)[first].append(read)
+    verdicts = {}
+    for n, meter in enumerate(fitted):
+        if unmarked[n]:
+            closing = chains.closing(sure[n], unmarked[n], sure[n + 1])
+            sure[n] += closing
+            sure[n + 1] += [read for read in unmarked[n] if read not in closing]
+        chain = chains.longest(sure[n])
+        plausible = {read.number for read in chain}
+        for read in sure[n]:
+            verdicts[read.number] = Verdict("" if read.number in plausible else _why_not(read, chain), n, meter.serial)
+    return verdicts
+
+
+def _why_not(read: Candidate, chain: list[Candidate]) -> str:
+    at = bisect_left(chain, read.read_date, key=lambda other: other.read_date)
+    near = chain[max(at - 1, 0) : at + 2]
+    neighbours = [Read(other.read_date, other.reading) for other in near]
+    if objection := implausibility(Read(read.read_date, read.reading), neighbours, read.most_kw):
+        return objection
+    rival = next((other for other in near if other.read_date == read.read_date), None)
+    if rival is None:
+        return TOO_MUCH
+    return REPLACED if rival.source == read.source and rival.number > read.number else _OUTRANKED
