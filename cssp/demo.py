@@ -7,9 +7,10 @@ from decimal import Decimal
 from django.db import transaction
 
 from cssp import cases, estimates, participants, qh_list, reading, schemes
-from cssp.credits import crediting
+from cssp.credits import crediting, tax_details
 from cssp.files import processing, receiving, starters, workbooks
-from cssp.models import Submission, Suspension
+from cssp.models import NqhRead, Submission, Suspension
+from cssp.reads import deciding
 from cssp.rules import window
 from portal.accounts.scope import SCHEDULE, SERVER
 from portal.demo.market import Demo
@@ -25,6 +26,7 @@ READ_WHILE_SUSPENDED, CEASED, REPORTED, MOVED, CEASING, QH_SITE = range(6)
 JOINED, JOINING = range(10), range(10, 15)
 DOMESTIC, CHANGING_SUPPLIER, UNREAD, UNCONSENTING = range(15, 19)
 SITES = 19
+ROLLED_OVER, EXTRA_DIGIT, EXCHANGED, MADE_DAY_NIGHT, MISREAD = range(10_000_500_901, 10_000_500_906)
 
 
 def _mprn(supplier_id: str, number: int) -> int:
@@ -64,12 +66,16 @@ def fill(demo: Demo) -> None:
         _submit(supplier, joined_on, [_row(supplier, number, joined_on) for number in (*JOINED, UNREAD)])
     _read(READ_WHILE_SUSPENDED, today - 40 * DAY, _reading(READ_WHILE_SUSPENDED, 325))
     _submit(first, ceased_on, [_row(first, n, joined_on, ceased_on if n == CEASED else None) for n in JOINED])
+    read = [_mprn("S01", REPORTED), today - 10 * DAY, _reading(REPORTED, 390)]
+    demo.load("nqh-reads", ["MPRN", "Read Date", "Reading"], [read], "read-at-a-suspended-site")
     _read(CEASED, today - 5 * DAY, _reading(CEASED, 345))
     _read(JOINING[2], today - 2 * DAY, 120)
     suspension = Suspension.unscoped.get(mprn=_mprn("S01", REPORTED))
     cases.report(suspension, "The customer tells us that the shop stayed open.", demo.scope("supplier"))
     change = [[_mprn("S01", MOVED), today - 3 * DAY, "S02"]]
     demo.load("meter-points", ["MPRN", "Effective From", "Supplier"], change, "suspended-site-moves")
+    _load_odd_reads(demo)
+    _record_tax_details()
     _load_invoices(demo)
     crediting.issue_due(today - 30 * DAY, SCHEDULE.actor)
     qh_list.send_if_due(today, SCHEDULE.actor)
@@ -78,6 +84,8 @@ def fill(demo: Demo) -> None:
         "Supply suspension: as `supplier`, open “Send a file” for a sample workbook and its password.",
         f"  {_mprn('S01', READ_WHILE_SUSPENDED)}  Suspended, with a read and the daily reset",
         f"  {_mprn('S01', CEASED)}  Ceased, and recovering",
+        f"  {ROLLED_OVER}  As `mrso`, its reads: a rollover. The next four MPRNs have a customer's extra digit,",
+        "               an exchange, a change to day and night registers, and a withdrawn read",
     ]
 
 
@@ -131,6 +139,45 @@ def _load_sites(demo: Demo, since: date, joined_on: date) -> None:
             for days in range(0, 301, 60)
         ),
     )
+
+
+def _load_odd_reads(demo: Demo) -> None:
+    """Sites of S01 that are read every 60 days, each with one oddity. Two change their meter on the third read."""
+    days = [demo.today - ago * DAY for ago in range(260, 0, -60)]
+    facts: list[list[object]] = [
+        [mprn, days[0], "S01", "DG5", 29, "MCC01", f"5{mprn % 1000}01"] for mprn in range(ROLLED_OVER, MISREAD + 1)
+    ]
+    facts += [
+        [mprn, days[2], "", "", "", mcc, f"5{mprn % 1000}02"]
+        for mprn, mcc in ((EXCHANGED, ""), (MADE_DAY_NIGHT, "MCC02"))
+    ]
+    header = ["MPRN", "Effective From", "Supplier", "DUoS Group", "MIC", "MCC", "Serial"]
+    demo.load("meter-points", header, facts, "sites-with-odd-reads")
+    registers = [
+        (ROLLED_OVER, "24H", days, [96_100, 98_050, 120, 2_300, 4_210]),
+        (EXTRA_DIGIT, "24H", days, [4_000, 5_500, 70_400, 8_450, 10_020]),
+        (EXCHANGED, "24H", days[:3], [61_200, 63_000, 64_900]),
+        (EXCHANGED, "24H", days[2:], [0, 1_850, 3_790]),
+        (MADE_DAY_NIGHT, "24H", days[:3], [30_400, 33_000, 35_500]),
+        (MADE_DAY_NIGHT, "00D", days[2:], [0, 1_700, 3_450]),
+        (MADE_DAY_NIGHT, "00N", days[2:], [0, 820, 1_600]),
+        (MISREAD, "24H", days, [12_000, 13_200, 14_450, 15_600, 61_800]),
+    ]
+    reads = (
+        [mprn, day, kwh, timeslot, "Customer" if (mprn, day) == (EXTRA_DIGIT, days[2]) else "Actual"]
+        for mprn, timeslot, read_on, readings in registers
+        for day, kwh in zip(read_on, readings, strict=True)
+    )
+    demo.load("nqh-reads", ["MPRN", "Read Date", "Reading", "Timeslot", "Source"], reads, "odd-reads")
+    misread = NqhRead.unscoped.get(mprn=MISREAD, read_date=days[-1])
+    reason = "Two digits were swapped: the photograph shows 16,800."
+    deciding.decide(misread.pk, NqhRead.Decision.WITHDRAWN, reason, demo.scope("mrso").actor)
+
+
+def _record_tax_details() -> None:
+    parties = {None: "Example Networks DAC", "S01": "Fuinneamh Uí Ḋálaiġ Teoranta", "S02": "Przykład Energia Ltd"}
+    for number, (supplier_id, name) in enumerate(parties.items(), 1):
+        tax_details.record(supplier_id, name, f"{number} Example Street\nDublin", f"IE000000{number}XX", SERVER.actor)
 
 
 def _name_contacts(supplier: Supplier) -> None:

@@ -1,9 +1,11 @@
+import re
 from datetime import datetime
 from typing import Any
 
 from django import forms
 
 from cssp import audience, read_files
+from cssp.models import NqhRead
 from cssp.reading import Given
 from cssp.rules.reads import ALL_DAY, DAY_SLOT, NIGHT_SLOT
 from portal.accounts.scope import Scope
@@ -80,6 +82,36 @@ class EndSchemeForm(forms.Form):
 
 class ReasonForm(forms.Form):
     reason = forms.CharField(max_length=1000, widget=forms.Textarea(attrs={"rows": 3}))
+
+
+class ReadDecisionForm(ReasonForm):
+    decision = forms.ChoiceField(choices=NqhRead.Decision, widget=forms.HiddenInput)
+    """What the page offered, which may no longer be open by the time it is posted."""
+
+
+def _vat_number(text: str) -> str:
+    number = re.sub(r"[\s.-]", "", text).upper()
+    if not re.fullmatch(r"(?=.*[0-9])[A-Z0-9+*]{7,15}", number):
+        raise ValueError("A VAT number has 7 to 15 letters and digits, with any country code")
+    return number
+
+
+def _printable(text: str) -> None:
+    from portal.market import pdf  # here, so that only this pays for importing ReportLab
+
+    if missing := pdf.unprintable(text):
+        which = ", ".join(f"{letter} (U+{ord(letter):04X})" for letter in missing[:5])
+        raise forms.ValidationError(f"A credit note cannot show {which}. Use Latin, Greek or Cyrillic letters.")
+
+
+class TaxDetailsForm(forms.Form):
+    name = CellField(cells.text(200), label="Legal name", validators=[_printable])
+    address = forms.CharField(max_length=400, widget=forms.Textarea(attrs={"rows": 4}), validators=[_printable])
+    vat_number = CellField(_vat_number, label="VAT number", max_length=30, help_text="With its country code")
+
+    def clean_address(self) -> str:
+        lines = (line.strip(" \t,") for line in self.cleaned_data["address"].splitlines())
+        return "\n".join(filter(None, lines))
 
 
 class CaseForm(forms.Form):

@@ -2,10 +2,12 @@
 
 from cssp import read_files
 from cssp.credits import invoices
+from cssp.credits import undoing as undoing_bills
+from cssp.reads import undoing as undoing_reads
 from cssp.rules.credit import BILL_TYPES
 from portal.accounts import roles
 from portal.intake import cells
-from portal.intake.kinds import Kind
+from portal.intake.kinds import Kind, rests_on
 from portal.intake.table import Column
 from portal.market.parties import ROI
 
@@ -14,14 +16,16 @@ NQH_READS = Kind(
     title="NQH reads",
     description=(
         "Register reads, from which usage factors are worked out. "
-        "A customer read is answered to the site's supplier with a 300 or a 303R."
+        "The site's supplier gets a 300 or a 303R for a customer read, and a 300 for an actual one while suspended."
     ),
     columns=read_files.COLUMNS,
     example=[["10000000001", "2026-03-01", "41250", "24H", "Actual"]],
     loaders=roles.ESBN | roles.MRSO,
     market=ROI,
     apply=read_files.load_nqh_reads,
+    undo=undoing_reads.undo,
 )
+rests_on(NQH_READS.name)(undoing_reads.final_things)
 
 DUOS_BILLS = Kind(
     name="duos-bills",
@@ -33,17 +37,18 @@ DUOS_BILLS = Kind(
             cells.code(r"[A-Z0-9][A-Z0-9 ./_-]{0,39}", "an invoice number of up to 40 letters, digits and . / _ -"),
             also=("Invoice Number",),
         ),
-        Column("Due Date", cells.day),
+        Column("Due Date", cells.day, within_a_year=True),
         Column("Supplier", cells.supplier_id, also=("Supplier ID",)),
         Column("MPRN", cells.mprn),
         Column("Bill Type", cells.choice(*BILL_TYPES), hint="1S (new), 2S (reversal) or 3S (re-bill)"),
         Column("DUoS Group", cells.duos_group),
-        Column("Bill Start", cells.day, also=("Bill Start Date",)),
-        Column("Bill End", cells.day, also=("Bill End Date",), hint="The last day billed"),
+        Column("Bill Start", cells.day, within_a_year=True, also=("Bill Start Date",)),
+        Column("Bill End", cells.day, within_a_year=True, also=("Bill End Date",), hint="The last day billed"),
         Column(
             "Invoice Total",
             cells.Number(places=2, least=-9_999_999_999, most=9_999_999_999),
             optional=True,
+            units=("EUR", "Euro"),
             hint="The whole invoice, with VAT, on any of its rows. It lets the portal show what is left to pay",
         ),
     ],
@@ -51,4 +56,7 @@ DUOS_BILLS = Kind(
     loaders=roles.ESBN | roles.MRSO,
     market=ROI,
     apply=invoices.load_bills,
+    undo=undoing_bills.undo,
 )
+rests_on(DUOS_BILLS.name)(undoing_bills.notes_on_bills)
+rests_on("duos-rates")(undoing_bills.notes_on_rates)

@@ -209,6 +209,8 @@ class NqhRead(InRoi):
         WITHDRAWN = "withdrawn", "Withdrawn by MRSO"
 
     COUNTING = Q(objection="") & ~Q(source=ESTIMATE)
+    IN_DISPUTE = ~Q(objection="") & Q(is_barred=False, decision="")
+    """Not believed, though it could come to be."""
 
     mprn = models.BigIntegerField(db_index=True)
     timeslot = models.CharField(max_length=3)

@@ -14,8 +14,8 @@ from cssp import locking, reading
 from cssp.models import ReadFile
 from cssp.reading import Given
 from cssp.rules import meters
-from cssp.rules.reads import same_meter, ACTUAL, ALL_DAY, CUSTOMER, DAY_SLOT, ESTIMATE, NIGHT_SLOT, SOURCES, TIMESLOTS
-from portal.intake import cells
+from cssp.rules.reads import ACTUAL, ALL_DAY, CUSTOMER, DAY_SLOT, ESTIMATE, NIGHT_SLOT, SOURCES, TIMESLOTS, same_meter
+from portal.intake import cells, unseen
 from portal.intake.kinds import Intake
 from portal.intake.loading import storable_name
 from portal.intake.report import Report
@@ -36,7 +36,7 @@ timeslot = cells.choice(*TIMESLOTS, also={"Day": DAY_SLOT, "Night": NIGHT_SLOT})
 COLUMNS = [
     Column("MPRN", cells.mprn, hint="11 digits, starting with 10"),
     Column("Read Date", cells.day),
-    Column("Reading", meter_reading, hint="What the register shows, in kWh"),
+    Column("Reading", meter_reading, units=("kWh",), hint="What the register shows, in kWh"),
     Column("Timeslot", timeslot, optional=True, hint="24H (the default), 00D or 00N"),
     Column(
         "Source",
@@ -122,25 +122,23 @@ def _report(outcome: reading.Outcome, rows: dict[Given, int], report: Report) ->
             replaced.add(given[:3])
             report.warn(rows[given], "Reading", "this replaces the register's earlier read of the same date")
     for read in outcome.turned:
-        if read.counts:
-            report.counts["earlier reads now believed"] += 1
-        elif (read.mprn, read.read_date, read.timeslot) not in replaced:
-            report.counts["earlier reads no longer believed"] += 1
+        if read.objection and (read.mprn, read.read_date, read.timeslot) not in replaced:
             which = f"The {read.timeslot} read of {read.mprn} on {clock.spoken(read.read_date)}"
             report.warn(None, "", f"{which} no longer makes a usage factor. {read.objection}")
 
 
-def customer_reads(content: bytes) -> list[Given]:
-    """The reads in a supplier's file. One with a row that cannot be read is refused whole."""
+def customer_reads(content: bytes, report: Report | None = None) -> list[Given]:
+    """The reads in a supplier's file. One with a row that cannot be read is refused whole. `report` gets any warnings."""
     if len(content) > MAX_CUSTOMER_FILE_BYTES:
         raise Refusal(f"The file is larger than the limit of {MAX_CUSTOMER_FILE_BYTES >> 20} MB. Split it.")
-    report = Report()
+    report = report or Report()
     with tempfile.NamedTemporaryFile(dir=settings.SCRATCH_DIR) as copy:
         copy.write(content)
         copy.flush()
         table = Table(Path(copy.name), COLUMNS)
         if table.other_sheets:
             raise Refusal("More than one sheet has reads. Put them on one sheet.")
+        unseen.warn(table.sheet.unseen, table.header_row, table.positions, report)
         reads = _given(_capped(table.records(report), report), report, CUSTOMER)
     _refuse_rivals(reads, report, {})
     for read, row in reads.items():

@@ -4,7 +4,7 @@ from django.db import transaction
 from django.urls import reverse
 
 from cssp import estimates, qh_list, read_files, schemes
-from cssp.credits import crediting
+from cssp.credits import crediting, tax_details
 from cssp.files import processing, receiving
 from cssp.models import NqhRead, Submission
 from cssp.reads import judging
@@ -64,12 +64,16 @@ def judge_reads(work: Work, since: str) -> Outcome:
 @job("cssp.credit", "Suspension credit note", market=ROI)
 def credit_invoice(work: Work, invoice: str) -> Outcome:
     note = (work.is_repeat and crediting.note_for(invoice)) or crediting.issue(invoice, clock.today(), work.actor)
-    return Outcome(crediting.summary(note), reverse("cssp:invoice", args=[note.invoice_id]))
+    summary = crediting.summary(note)
+    if lacking := tax_details.lacking([note.supplier_id]):
+        summary += f" Warning: it has no address or VAT number for {' or '.join(lacking)}. Record them in Tax details."
+    return Outcome(summary, reverse("cssp:invoice", args=[note.invoice_id]))
 
 
 @job("cssp.reset", "Daily check of suspended sites' EUFs", market=ROI, hour=23, minute=30)
 def reset_eufs(work: Work) -> Outcome:
-    judging.judge_sites_of(judging.in_dispute())  # which frees any register that earlier rules had locked
+    # This frees any register that an earlier release's rules had locked.
+    judging.judge_sites_of(NqhRead.unscoped.filter(NqhRead.IN_DISPUTE))
     return Outcome(f"EUFs put back to zero: {estimates.reset_eufs(clock.today(), work.actor):,}.")
 
 

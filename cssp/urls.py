@@ -1,6 +1,6 @@
 from django.urls import path
 
-from cssp.views import cases, invoices, reads, schemes, sending, sites, submissions
+from cssp.views import cases, invoices, reads, schemes, sending, sites, submissions, tax_details
 
 SUPPLIER = "suppliers/<slug:supplier_id>"
 SUSPENSION = "sites/suspensions/<int:suspension_id>"
@@ -30,7 +30,12 @@ urlpatterns = [
     path("reads/new/", reads.send_read, name="send-read"),
     path("reads/file/", reads.send_reads, name="send-reads"),
     path("reads/template.xlsx", reads.reads_template, name="reads-template"),
+    path("reads/<int:read_id>/decide/", reads.decide, name="decide-read"),
+    path("reads/implausible/", reads.implausible_list, name="implausible-reads"),
     path("invoices/", invoices.invoice_list, name="invoices"),
+    path("invoices/tax-details/", tax_details.party_list, name="tax-details"),
+    path("invoices/tax-details/issuer/", tax_details.edit, name="issuer-details"),
+    path(f"invoices/tax-details/{SUPPLIER}/", tax_details.edit, name="supplier-details"),
     path(f"{INVOICE}/", invoices.invoice_page, name="invoice"),
     path(f"{INVOICE}/credit-note.pdf", invoices.document, {"ending": "pdf"}, name="credit-note"),
     path(f"{INVOICE}/backing-data.csv", invoices.document, {"ending": "csv"}, name="backing-data"),

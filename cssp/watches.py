@@ -7,7 +7,7 @@ from django.db.models import Count, Max
 from django.urls import reverse
 
 from cssp import audience
-from cssp.credits import crediting
+from cssp.credits import crediting, tax_details
 from cssp.models import Case
 from portal.accounts import roles
 from portal.operations.watching import Trouble, watch
@@ -32,3 +32,11 @@ def held_credit_notes(now: datetime) -> Iterator[Trouble]:
     for invoice in crediting.awaiting_credit().exclude(held_because="").order_by("due_date")[:20]:
         text = f"The credit note for invoice {invoice.number} is due, but cannot be issued."
         yield Trouble(f"cssp-credit:{invoice.pk}", text, reverse("cssp:invoice", args=[invoice.pk]), audience.BILLERS)
+
+
+@watch
+def missing_tax_details(now: datetime) -> Iterator[Trouble]:
+    supplier_ids = set(crediting.awaiting_credit().values_list("supplier_id", flat=True))
+    if supplier_ids and (lacking := ", ".join(tax_details.lacking(supplier_ids))):
+        text = f"Credit notes are to come, and would have no address or VAT number for {lacking}."
+        yield Trouble(f"cssp-tax:{lacking}"[:100], text, reverse("cssp:tax-details"), audience.BILLERS)

@@ -38,15 +38,16 @@ class CsspReadsSerializer(serializers.Serializer):
 class CsspAnswerSerializer(CsspReadSerializer):
     id = serializers.IntegerField()
     supplier = serializers.CharField(source="sender_id", allow_blank=True)
-    accepted = serializers.SerializerMethodField()
+    accepted = serializers.SerializerMethodField(help_text="Whether it has had a 300")
+    counts = serializers.BooleanField(help_text="Whether it makes usage factors now. Later reads can change this")
     reason = serializers.CharField(source="objection", allow_blank=True, help_text="Why it does not count")
     message = serializers.SerializerMethodField(help_text="The path of its 300 or 303R")
 
     def get_accepted(self, read: NqhRead) -> bool:
-        return read.objection in ("", reading.REPLACED)
+        return read.counts or read.was_accepted
 
     def get_message(self, read: NqhRead) -> str | None:
-        return reverse("api:file-content", args=[read.answer_id]) if read.answer_id else None
+        return reverse("api:file-content", args=[read.last_answer.pk]) if read.last_answer else None
 
 
 class NewReads(CsspView):
@@ -67,4 +68,5 @@ class ReadList(CsspView):
         summary="Customer reads and their answers", parameters=[PageQuery], responses=page_of(CsspAnswerSerializer)
     )
     def get(self, request: ApiRequest) -> Response:
-        return paged(request, NqhRead.objects.visible_to(request.scope).filter(source=CUSTOMER), CsspAnswerSerializer)
+        reads = NqhRead.objects.visible_to(request.scope).filter(source=CUSTOMER)
+        return paged(request, reads.select_related("answer", "later_answer"), CsspAnswerSerializer)

@@ -5,7 +5,9 @@ from collections import defaultdict
 from django.db import transaction
 
 from cssp import locking
+from cssp.credits import crediting
 from cssp.models import Bill, CreditNote, Invoice
+from portal.intake import effects
 from portal.intake.kinds import Intake
 from portal.intake.report import Report
 from portal.intake.table import Record
@@ -33,6 +35,14 @@ def load_bills(intake: Intake) -> None:
             report.fault(record.row, "Bill End", f"{record['Bill End']} is before Bill Start, {record['Bill Start']}")
         else:
             by_invoice[record["Invoice"]].append(record)
+    invoices = Invoice.unscoped.filter(number__in=list(by_invoice))
+    with intake.keeping(invoices, Bill.unscoped.filter(invoice__in=invoices)):
+        _load_invoices(by_invoice, report)
+    due = crediting.awaiting_credit().filter(number__in=list(by_invoice))
+    effects.add(effects.BILLS, "Invoices that will get a credit note", due.count())
+
+
+def _load_invoices(by_invoice: dict[str, list[Record]], report: Report) -> None:
     spellings = {number.lstrip("0"): number for number in Invoice.unscoped.values_list("number", flat=True)}
     for number, records in by_invoice.items():
         if (known := spellings.setdefault(number.lstrip("0"), number)) == number:

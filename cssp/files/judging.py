@@ -11,6 +11,7 @@ from cssp.files.workbooks import Row
 from cssp.models import NqhRead, Scheme, Suspension
 from cssp.rules import rows as rules
 from cssp.rules.rows import Membership, Site, Status
+from portal.intake.unseen import NO_VALUE
 from portal.register import queries
 from portal.register.models import Period, in_force
 from portal.store import bulk
@@ -71,6 +72,10 @@ def _sites(mprns: set[int], scheme: Scheme, day: date) -> tuple[dict[int, Site],
 
 
 def _warnings(row: Row, status: Status, day: date, was_readmitted: bool) -> Iterator[str]:
+    if row.is_hidden:
+        yield "The row is hidden or filtered out, and is processed like any other."
+    for column in row.formulas:
+        yield f"{column}: {NO_VALUE}."
     if status == Status.PROCESSED:
         if not workbooks.date_in(row.date_added):
             yield "Date Added to File is not a date. Write it as DD.MM.CCYY."

@@ -55,6 +55,8 @@ def summary(submission: Submission) -> str:
         f"{join}: {submission.joined:,}. {cease}: {submission.ceased:,}. {fail}: {submission.failed:,}. "
         f"Unchanged: {submission.unchanged:,}."
     )
+    if submission.warnings:
+        text += f" Rows with a warning: {submission.warnings:,}."
     if submission.missing:
         text += (
             f" Warning: suspended sites that are missing from the file, and stay in the scheme: {submission.missing:,}."

@@ -39,6 +39,9 @@ class Row(NamedTuple):
     cessation: str
     cells: list[str]
     """All of them, the supplier's own columns too, to be given back."""
+    is_hidden: bool = False
+    formulas: Sequence[str] = ()
+    """The columns in which it has a formula with no stored value."""
 
 
 class SupplierFile(NamedTuple):
@@ -56,8 +59,11 @@ def read(plain: bytes) -> SupplierFile:
     ours = [table.positions[heading] for heading in HEADINGS]
     most = min(limits.MAX_ROWS, limits.MAX_CELLS // len(kept))
     rows: list[Row] = []
-    for number, row in table.rows():
-        if not any(row[n] for n in ours):
+    unseen, width = table.sheet.unseen, len(table.header)
+    for number, row in table.sheet.rows():
+        row += [""] * (width - len(row))
+        formulas = unseen.formula_columns(number, table.positions)
+        if number <= table.header_row or not (formulas or (any(row[n] for n in ours) and table.holds_data(row))):
             continue
         if len(rows) == most:
             raise Refusal(f"The file has more than {most:,} rows, which is the limit for {len(kept)} columns.")
@@ -67,7 +73,8 @@ def read(plain: bytes) -> SupplierFile:
         if mprn:
             row[ours[0]] = str(mprn)
         text, added, sent_210, consent, cessation = (row[n] for n in ours)
-        rows.append(Row(number, mprn, text, added, sent_210, consent, cessation, [row[n] for n in kept]))
+        given, is_hidden = [row[n] for n in kept], number in unseen.hidden_rows
+        rows.append(Row(number, mprn, text, added, sent_210, consent, cessation, given, is_hidden, formulas or ()))
     if not rows:
         raise Refusal("The file has its headings, but no rows under them.")
     return SupplierFile([table.header[n] for n in kept], rows)

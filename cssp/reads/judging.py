@@ -17,6 +17,7 @@ from cssp.rules.chains import Candidate
 from cssp.rules.plausibility import Verdict
 from cssp.rules.reads import CUSTOMER, ESTIMATE
 from portal.accounts.scope import SCHEDULE
+from portal.intake import effects
 from portal.operations.parameters import Parameter
 from portal.register import queries
 from portal.register.changes import SiteChange
@@ -25,6 +26,7 @@ from portal.register.timeline import Stretch, facts_on
 from portal.store import bulk
 
 WITHDRAWN = "MRSO has withdrawn the read."
+_EFFECT = "Usage factors"
 _SITES_A_BATCH = 5000
 
 
@@ -75,6 +77,8 @@ class Sites:
         fields = ["objection", "meter", "serial", "sender_id", "answer", "later_answer"]
         NqhRead.unscoped.bulk_update(changed, fields, batch_size=100)
         NqhRead.unscoped.bulk_create(new, batch_size=2000)
+        for read in turned:
+            effects.add(_EFFECT, f"Earlier reads that {'come' if read.counts else 'cease'} to count")
         return turned
 
     def _verdicts(self, site: Site) -> dict[int, Verdict]:
@@ -118,11 +122,6 @@ def judge_sites_of(reads: QuerySet[NqhRead]) -> int:
         with transaction.atomic():
             turned += len(judge_afresh(mprns))
     return turned
-
-
-def in_dispute() -> QuerySet[NqhRead]:
-    """The reads that are not believed, and could come to be."""
-    return NqhRead.unscoped.filter(is_barred=False, decision="").exclude(objection="")
 
 
 def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:

@@ -66,7 +66,12 @@ class History:
     _for_euf: list[_Span] = field(default_factory=list)
     _for_dpc: list[_Span] = field(default_factory=list)
     _suspended_to: date = date.min
-    _is_removed: bool = False
+    _refits: list[Refit] = field(default_factory=list)
+
+    def removed_on(self, by: date = date.max) -> date | None:
+        """Since when the site has been without the register, if it is without it on a day."""
+        last = next((refit for refit in reversed(self._refits) if refit.day <= by), None)
+        return last.day if last and not last.is_fitted else None
 
     def latest(self, kind: str, on: date = date.max) -> Factor | None:
         made = (f for f in reversed(self.factors) if f.kind == kind and f.first_day <= on and not f.is_replaced)
@@ -126,7 +131,7 @@ class History:
         """Steps 5, 6 and 7."""
         day, cause = spell.first_day, "Joined the scheme"
         self._for_dpc, self._suspended_to = [], spell.last_day
-        if self._is_removed:
+        if self.removed_on():
             return
         auf, euf = self.latest(AUF), self.value(EUF)
         if auf and auf.last_day and auf.last_day < day and euf is not None:
@@ -135,8 +140,8 @@ class History:
 
     def refit(self, refit: Refit) -> None:
         """A register that is removed loses its estimates. One that is fitted at a suspended site starts at zero."""
-        self._is_removed = not refit.is_fitted
-        if self._is_removed:
+        self._refits.append(refit)
+        if not refit.is_fitted:
             self._last_read, self._for_euf, self._for_dpc = None, [], []
             for factor in self.factors:
                 if factor.kind != AUF:

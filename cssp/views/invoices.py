@@ -9,7 +9,7 @@ from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
 from cssp import audience, forms, parameters, tasks
-from cssp.credits import calculating, crediting, invoices
+from cssp.credits import calculating, crediting, invoices, tax_details
 from cssp.models import Bill, CreditLine, CreditNote, Invoice
 from cssp.views.sites import site_url
 from portal.accounts.access import Request, allow
@@ -80,6 +80,7 @@ def invoice_list(request: Request) -> HttpResponseBase:
         actions=[
             ("Load DUoS bills", reverse("intake:upload", args=["duos-bills"])),
             ("DUoS rates", reverse("rates:list")),
+            ("Tax details", reverse("cssp:tax-details")),
         ]
         if request.scope.role in audience.BILLERS
         else [],
@@ -135,6 +136,7 @@ def invoice_page(request: Request, invoice_id: int) -> HttpResponseBase:
         note=note,
         state=_state(invoice),
         scheduled_on=max(invoice.due_date - clock.DAY * parameters.CREDIT_LEAD.on(clock.today()), clock.today()),
+        lacking=tax_details.lacking([invoice.supplier_id]) if invoice.earns and not note else [],
         is_biller=scope.role in audience.BILLERS,
     )
 

@@ -1,45 +1,59 @@
-"""Customer reads (the 210), and their answers."""
+"""Customer reads (the 210) and their answers, and MRSO's decisions on reads."""
 
 from typing import Any
 
 from django.contrib import messages
 from django.db import transaction
 from django.db.models import Q
-from django.http import HttpResponse, HttpResponseBase
-from django.shortcuts import redirect
+from django.http import Http404, HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
 from cssp import audience, forms, read_files, reading, tasks
 from cssp.models import NqhRead
-from cssp.rules.reads import CUSTOMER
+from cssp.reads import deciding
+from cssp.rules.reads import ACTUAL, CUSTOMER
+from cssp.views.sites import site_url
 from portal.accounts import roles
 from portal.accounts.access import Request, allow
+from portal.intake.report import Report
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.market.quantities import plain
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, case_filter, day_filters, table_download
+from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters, table_download
 from portal.web.tags import Badge
+
+_MOST_MESSAGES = 5
 
 
 def _answer(read: NqhRead) -> Badge:
-    if read.objection == reading.REPLACED:
-        return Badge("Replaced")
-    return Badge("Rejected", "bad") if read.objection else Badge("Accepted", "good")
+    if not read.objection:
+        return Badge("Accepted", "good")
+    if not read.was_accepted:
+        return Badge("Rejected", "bad")
+    return Badge("Replaced") if read.objection == reading.REPLACED else Badge("No longer used", "warn")
 
 
 def _message_url(read: NqhRead) -> str | None:
-    return reverse("delivery:download", args=[read.answer.pk]) if read.answer and not read.answer.purged_at else None
+    file = read.last_answer
+    return reverse("delivery:download", args=[file.pk]) if file and not file.purged_at else None
 
 
 @allow(audience.READERS, market=ROI)
 def read_list(request: Request) -> HttpResponseBase:
     scope = request.scope
-    answers = {"accepted": ("Accepted", Q(objection="")), "rejected": ("Rejected", Q(answer__type="303R"))}
+    had_a_300 = Q(answer__type="300") | Q(later_answer__isnull=False)
+    answers = {
+        "accepted": ("Accepted", Q(objection="")),
+        "rejected": ("Rejected", ~Q(objection="") & Q(answer__type="303R", later_answer=None)),
+        "unused": ("No longer used", ~Q(objection="") & had_a_300),
+    }
+    reads = NqhRead.objects.visible_to(scope).filter(source=CUSTOMER)
     return Listing(
         request,
         "Customer reads",
-        NqhRead.objects.visible_to(scope).filter(source=CUSTOMER).select_related("answer").order_by("-id"),
+        reads.select_related("answer", "later_answer").order_by("-id"),
         [
             Col("MPRN", "mprn"),
             Col("Supplier", "sender_id", on_page=len(scope.supplier_ids) != 1),
@@ -47,7 +61,7 @@ def read_list(request: Request) -> HttpResponseBase:
             Col("Timeslot", "timeslot"),
             Col("Reading (kWh)", lambda read: plain(read.reading)),
             Col("Answer", _answer),
-            Col("Message", lambda read: read.answer and read.answer.type, link=_message_url),
+            Col("Message", lambda read: read.last_answer and read.last_answer.type, link=_message_url),
             Col("Reason", "objection"),
         ],
         empty="No customer read has been sent yet.",
@@ -59,7 +73,74 @@ def read_list(request: Request) -> HttpResponseBase:
             "A read (the 210) is answered with a 300 if it is accepted, or a 303R if not. Send one for an NQH non-MD "
             "site before it joins, where you can, and go on sending them during and after its suspension."
         ),
-        actions=[("Send a read", reverse("cssp:send-read")), ("Send a file of reads", reverse("cssp:send-reads"))],
+        actions=[
+            ("Send a read", reverse("cssp:send-read")),
+            ("Send a file of reads", reverse("cssp:send-reads")),
+            ("Implausible reads", reverse("cssp:implausible-reads")),
+            ("Usage factors", reverse("reports:usage-factors")),
+        ],
+    )
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def implausible_list(request: Request) -> HttpResponseBase:
+    reads = NqhRead.objects.visible_to(request.scope).filter(NqhRead.IN_DISPUTE).exclude(objection=reading.REPLACED)
+    return Listing(
+        request,
+        "Implausible reads",
+        reads.order_by("-id"),
+        [
+            Col("MPRN", "mprn", link=site_url),
+            Col("Read date", "read_date"),
+            Col("Timeslot", "timeslot"),
+            Col("Reading (kWh)", "reading", places=3),
+            Col("Source", "source"),
+            Col("Reason", "objection"),
+        ],
+        empty="Every read fits its register, or has been decided by MRSO.",
+        search=["mprn"],
+        search_label="MPRN",
+        filters={"source": choice_filter("Source", "source", [ACTUAL, CUSTOMER]), **day_filters("read_date", "Read")},
+    ).response(
+        intro=(
+            "These make no usage factor. Several in a row at one site suggest an exchange that is not recorded. "
+            "Choose an MPRN to see all its reads, where MRSO can accept or withdraw one."
+        ),
+        back=("Customer reads", reverse("cssp:reads")),
+    )
+
+
+@allow(roles.MRSO, market=ROI)
+def decide(request: Request, read_id: int) -> HttpResponse:
+    read = get_object_or_404(NqhRead.objects.visible_to(request.scope), pk=read_id)
+    decision = deciding.open_to(read)
+    if decision is None:
+        raise Http404
+
+    def carry_out(given: dict[str, Any]) -> HttpResponse:
+        others = deciding.decide(read.pk, NqhRead.Decision(given["decision"]), given["reason"], request.scope.actor)
+        messages.success(request, f"The read is {given['decision']}, and the usage factors follow.")
+        for other in others[:_MOST_MESSAGES]:
+            outcome = "now counts" if other.counts else "no longer counts"
+            messages.warning(request, f"The {other.timeslot} read of {clock.spoken(other.read_date)} {outcome}.")
+        return redirect(site_url(read))
+
+    accepting = decision == NqhRead.Decision.ACCEPTED
+    verb = "Accept" if accepting else "Withdraw"
+    which = f"{read.source} read of {plain(read.reading)} kWh on {clock.spoken(read.read_date)}, {read.timeslot}."
+    effect = (
+        f"{read.objection} Once accepted it counts, and any read that cannot stand with it does not."
+        if accepting
+        else "It will make no usage factor, and the register's other reads are judged without it."
+    )
+    return form_page(
+        request,
+        bound(forms.ReadDecisionForm, request, initial={"decision": decision}),
+        carry_out,
+        title=f"{verb} a read of {read.mprn}",
+        intro=f"{which} {effect} A 300 that was sent keeps its figures.",
+        submit=f"{verb} the read",
+        cancel=site_url(read),
     )
 
 
@@ -68,10 +149,12 @@ def send_read(request: Request) -> HttpResponse:
     def send(given: dict[str, Any]) -> HttpResponse:
         taken = reading.send_customer_reads(given["supplier"].pk, given["reads"], request.scope.actor)
         new = [one.read for one in taken if one.is_new]
-        if not new:
+        if not new and any(one.read.objection for one in taken):
+            messages.error(request, "That read was sent before, and MRSO has withdrawn it.")
+        elif not new:
             messages.info(request, "That read was accepted before, so nothing more is sent.")
-        elif new[0].objection:
-            messages.error(request, f"The read is rejected, with a 303R. {new[0].objection}")
+        elif rejected := next((read for read in new if read.objection), None):
+            messages.error(request, f"The read is rejected, with a 303R. {rejected.objection}")
         else:
             messages.success(request, f"The read of {given['mprn']} is accepted, with a 300.")
         return redirect("cssp:reads")
@@ -91,7 +174,10 @@ def send_read(request: Request) -> HttpResponse:
 def send_reads(request: Request) -> HttpResponse:
     def send(given: dict[str, Any]) -> HttpResponse:
         upload, supplier = given["file"], given["supplier"]
-        reads = read_files.customer_reads(upload.read(read_files.MAX_CUSTOMER_FILE_BYTES + 1))
+        report = Report()
+        reads = read_files.customer_reads(upload.read(read_files.MAX_CUSTOMER_FILE_BYTES + 1), report)
+        for warning in report.findings[:_MOST_MESSAGES]:
+            messages.warning(request, str(warning))
         with transaction.atomic():
             file = read_files.keep(supplier, upload.name, reads)
             job = tasks.answer_reads.start(request.scope, for_supplier=supplier.pk, file_id=file.pk)

@@ -11,6 +11,7 @@ from django.urls import reverse
 
 from cssp import audience, cases, estimates
 from cssp.models import Case, NqhRead, Suspension
+from cssp.reads import deciding
 from cssp.rules import usage
 from cssp.rules.reads import ESTIMATE
 from cssp.rules.usage import History
@@ -94,7 +95,7 @@ def site_page(request: Request, mprn: int) -> HttpResponseBase:
     if not (spells or held):
         raise Http404
     histories = estimates.histories([mprn])[mprn] if held else {}
-    latest = spells[-1] if spells else None
+    latest, next_day = spells[-1] if spells else None, today + clock.DAY  # when the factors of a read of today begin
     context = {
         "title": f"Supply suspension at {mprn}",
         "back": ("Suspended sites", reverse("cssp:sites")),
@@ -106,14 +107,21 @@ def site_page(request: Request, mprn: int) -> HttpResponseBase:
         ],
         "actions": _actions(latest, scope) if latest else [],
         "cases": Case.objects.visible_to(scope).filter(suspension__mprn=mprn).order_by("-id"),
-        "in_force": [(t, made.latest(usage.EUF), made.latest(usage.DPC)) for t, made in histories.items()],
+        "in_force": [
+            (timeslot, made.latest(usage.EUF, next_day), made.latest(usage.DPC, next_day))
+            for timeslot, made in histories.items()
+            if not made.removed_on(today)
+        ],
         "is_running": latest and latest.is_running,
     }
     if scope.is_staff:
-        reads = NqhRead.objects.visible_to(scope).filter(mprn=mprn).order_by("-read_date", "timeslot", "-id")
-        context["reads"] = [(read, _read_state(read)) for read in reads]
+        reads = NqhRead.objects.visible_to(scope).filter(mprn=mprn).order_by("-read_date", "timeslot", "-meter", "-id")
+        is_mrso = scope.role in roles.MRSO
+        context["reads"] = [(read, _read_state(read), is_mrso and deciding.open_to(read)) for read in reads]
         context["registers"] = [
-            (t, _chart(t, made, today), made.factors[::-1]) for t, made in histories.items() if made.factors
+            (t, _chart(t, made, today), made.factors[::-1], made.removed_on(today))
+            for t, made in histories.items()
+            if made.factors
         ]
     return render(request, "cssp/site.html", context)
 
@@ -129,6 +137,10 @@ def _actions(latest: Suspension, scope: Scope) -> list[tuple[str, str]]:
 
 
 def _read_state(read: NqhRead) -> Badge:
+    if read.decision == NqhRead.Decision.WITHDRAWN:
+        return Badge("Withdrawn")
+    if read.decision and read.counts:
+        return Badge("Accepted", "good")
     if read.objection:
         return Badge("Not used", "warn")
     return Badge("Estimate") if read.source == ESTIMATE else Badge("Plausible", "good")

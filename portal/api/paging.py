@@ -5,6 +5,7 @@ def get(self, request):
     return paged(request, files, FileSerializer)
 """
 
+import re
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
@@ -16,6 +17,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from portal.api.base import query
+from portal.store.streams import Stream
 
 MAX_ROWS = 1000
 _JOINT = "_"
@@ -47,7 +49,7 @@ def page_of(row: type[serializers.Serializer]) -> type[serializers.Serializer]:
 
 def paged(
     request: Request,
-    rows: QuerySet[Any, Any] | Sequence[Any],
+    rows: QuerySet[Any, Any] | Sequence[Any] | Stream,
     row: type[serializers.Serializer],
     *,
     key: Sequence[str] = ("id",),
@@ -64,6 +66,8 @@ def paged(
     cursor, limit = asked.get("cursor", ""), asked["limit"]
     if isinstance(rows, QuerySet):
         found, cursor = _of_query(rows, key, reaches, cursor, limit)
+    elif isinstance(rows, Stream):
+        found, cursor = _of_stream(rows, cursor, limit)
     else:
         found, cursor = _of_list(rows, cursor, limit)
     page = found[:limit]
@@ -96,6 +100,13 @@ def _of_list(rows: Sequence[Any], cursor: str, limit: int) -> tuple[list[Any], s
     start = int(cursor or 0)
     found = list(rows[start : start + limit + 1])
     return found, str(start + min(len(found), limit))
+
+
+def _of_stream(rows: Stream, cursor: str, limit: int) -> tuple[list[Any], str]:
+    if not (place := re.fullmatch(rf"([0-9]{{1,18}}){_JOINT}([0-9]{{1,9}})", cursor or f"0{_JOINT}0")):
+        raise serializers.ValidationError(_NOT_A_CURSOR)
+    found = rows.after((int(place[1]), int(place[2])), limit + 1)
+    return [row for _, row in found], _JOINT.join(map(str, found[:limit][-1][0])) if found else cursor
 
 
 def _after(rows: QuerySet[Any, Any], key: Sequence[str], cursor: str) -> Q:

@@ -23,7 +23,7 @@ TYPES = {
     "598": "Aggregated export",
     "596": "Net of export and import",
     "590": "Net of export and import, for SEMO",
-    "300": "Customer read accepted",
+    "300": "Read accepted",
     "303R": "Customer read rejected",
     "CSSP-STATUS": "Suspension statuses",
     "CSSP-CREDIT": "Suspension credit note",

@@ -14,7 +14,7 @@ from django.conf import settings
 from django.db import transaction
 
 from portal.accounts.scope import Scope
-from portal.intake import cells, effects, kinds, limits, waiting
+from portal.intake import cells, effects, kinds, limits, unseen, waiting
 from portal.intake.kinds import Intake, Kind
 from portal.intake.models import Load, Problem
 from portal.intake.report import SET_ASIDE, WARNING, Report
@@ -181,6 +181,7 @@ def _first_in_the_way(kind: Kind, file: _File) -> Load | None:
 
 def _table(kind: Kind, file: _File, report: Report) -> Table:
     table = Table(file.path, kind.columns)
+    unseen.warn(table.sheet.unseen, table.header_row, table.positions, report)
     if table.other_sheets:
         names = ", ".join(map(repr, [table.sheet.name, *table.other_sheets]))
         raise Refusal(f"The sheets {names} all have this table. Put the rows on one sheet, or load a file for each.")

@@ -10,10 +10,12 @@ import zipfile
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from portal.intake import limits
+from portal.intake import limits, strict
+from portal.intake.unseen import Unseen, find_unseen
 from portal.refusal import Refusal
 
 SEPARATORS = (",", ";", "\t", "|")
@@ -84,6 +86,7 @@ def _encoding(path: Path, head: bytes) -> str:
 
 class TextSheet:
     name = ""
+    unseen = Unseen()
 
     def __init__(self, path: Path, encoding: str, separator: str) -> None:
         self.path, self.encoding, self.separator = path, encoding, separator
@@ -149,6 +152,15 @@ class WorkbookSheet:
     def __init__(self, sheet: Any) -> None:
         self.sheet, self.name = sheet, sheet.title
 
+    @cached_property
+    def unseen(self) -> Unseen:
+        try:
+            return find_unseen(self.sheet._get_source)
+        except MemoryError:
+            raise
+        except Exception:  # reading its rows names the damage
+            return Unseen()
+
     def rows(self) -> Iterator[NumberedRow]:
         self.sheet.reset_dimensions()  # some programs declare every sheet's size as A1
         try:
@@ -175,6 +187,7 @@ def workbook_sheets(content: bytes | None, most_unpacked: int = limits.MAX_UNPAC
         held = sum(part.file_size for part in parts if not part.filename.startswith("xl/worksheets/"))
         if sum(part.file_size for part in parts) > most_unpacked or held > limits.MAX_WORKBOOK_PART_BYTES:
             raise too_large
+        content = strict.as_transitional(content)
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
         sheets = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")

@@ -15,6 +15,7 @@ from portal.intake import cells, damage, date_order, limits, parameters
 from portal.intake.headings import Headings
 from portal.intake.report import Report
 from portal.intake.sheets import NumberedRow, TextSheet, WorkbookSheet, sheets_of
+from portal.intake.unseen import NO_VALUE
 from portal.market import clock
 from portal.refusal import Refusal
 
@@ -213,7 +214,8 @@ class Table:
                 try:
                     values[name] = read(row[position])
                 except ValueError as wrong:
-                    report.fault(number, name, str(wrong))
+                    is_formula = position in self.sheet.unseen.formulas.get(number, ())
+                    report.fault(number, name, NO_VALUE if is_formula else str(wrong))
             if report.faults == faults:
                 for name in lacking:
                     values[name] = None

@@ -14,9 +14,10 @@ from portal.accounts.scope import Scope
 from portal.market import clock
 from portal.refusal import Refusal
 from portal.register.models import Supplier
+from portal.store.streams import Stream
 from portal.web.listing import Col, mprn_search, plain_rows
 
-Rows = QuerySet[Any, Any] | Sequence[Any]
+Rows = QuerySet[Any, Any] | Sequence[Any] | Stream
 
 
 class Asked(NamedTuple):
@@ -45,7 +46,7 @@ class ReportKind:
     market: str
     columns: Sequence[Col]
     rows: Callable[[Asked], Rows]
-    """A query through `visible_to(asked.scope)`, ordered by `key`; or a list, where the rows are worked out."""
+    """A query through `visible_to(asked.scope)`, ordered by `key`; or a list or stream, where the rows are worked out."""
     key: Sequence[str]
     """For a query: number or date fields that are unique together, by which the API pages."""
     empty: str

@@ -19,6 +19,7 @@ from django.utils.text import slugify
 from portal.accounts.access import Request
 from portal.market import clock, spreadsheets
 from portal.store.bulk import batched
+from portal.store.streams import Stream
 from portal.web import paging
 from portal.web.downloads import attachment
 from portal.web.forms import DayField
@@ -144,13 +145,12 @@ class Listing:
         more, rows = len(rows) > PAGE_ROWS, rows[:PAGE_ROWS]
         if self.enrich and rows:
             self.enrich(rows)
+        counted = 0 if isinstance(self.found, Stream) else COUNTED_ROWS
         return {
             "rows": [(row, [self._cell(column, row) for column in self.shown_columns]) for row in rows],
             "first": start + 1,
             "last": start + len(rows),
-            "total": f"more than {max(COUNTED_ROWS, start + PAGE_ROWS):,}"
-            if more and total > COUNTED_ROWS
-            else f"{total:,}",
+            "total": f"more than {max(counted, start + PAGE_ROWS):,}" if more and total > counted else f"{total:,}",
             "count": total,
             "previous": page - 1,
             "next": page + 1 if more else 0,
@@ -193,7 +193,7 @@ class Listing:
 
 
 def plain_rows(
-    rows: QuerySet[Any, Any] | Sequence[Any], columns: Sequence[Col], enrich: Callable[[list[Any]], Any] | None
+    rows: QuerySet[Any, Any] | Iterable[Any], columns: Sequence[Col], enrich: Callable[[list[Any]], Any] | None
 ) -> Iterator[list[Any]]:
     """All of a list's rows as plain values, a batch at a time."""
     each = rows.iterator(DOWNLOAD_BATCH_ROWS) if isinstance(rows, QuerySet) else rows

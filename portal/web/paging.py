@@ -1,8 +1,11 @@
 """Fetching one page of a list's rows, and counting the rest, at the least cost to the store."""
 
+from itertools import islice
 from typing import Any
 
 from django.db.models import QuerySet
+
+from portal.store.streams import Stream
 
 PAGE_ROWS = 50
 COUNTED_ROWS = 10_000
@@ -13,6 +16,9 @@ FAR_ROWS = 500
 def rows_and_total(rows: Any, start: int) -> tuple[list[Any], int]:
     """The page's rows with the first of the next, and how many there are in all, as far as they are counted."""
     stop = start + PAGE_ROWS + 1
+    if isinstance(rows, Stream):
+        shown = list(islice(rows, start, stop))
+        return shown, start + len(shown)
     if start >= FAR_ROWS and _has_keys(rows) and _has_subqueries(rows):  # or they are worked out for each row skipped
         shown = list(rows.filter(pk__in=list(rows.values_list("pk", flat=True)[start:stop])))
     else:

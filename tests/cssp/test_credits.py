@@ -1,8 +1,5 @@
 """At €730 a year and €36.50 a kVA, a 100 kVA site is credited €2 and €10 a day."""
 
-import base64
-import re
-import zlib
 from datetime import date
 from decimal import Decimal
 
@@ -18,6 +15,7 @@ from portal.delivery.models import IssuedFile
 from portal.refusal import Refusal
 from tests.cssp.support import A, B, row
 from tests.support.market import body, csv_rows, site
+from tests.support.pdfs import pdf_text
 from tests.support.repeats import taken, taken_again
 
 MAY = ("2020-05-01", "2020-05-31")
@@ -32,13 +30,6 @@ def billed(desk):
     return desk.at("2020-08-10")
 
 
-def pdf_text(content):
-    (stream,) = re.findall(rb"stream\r?\n(.*?~>)", content, re.DOTALL)
-    drawn = zlib.decompress(base64.a85decode(stream, adobe=True)).decode("unicode_escape").encode("latin-1")
-    return " ".join(re.findall(r"\((.*?)\) Tj", drawn.decode("cp1252")))
-
-
-@pytest.mark.filterwarnings("ignore:invalid escape")
 def test_the_note_and_its_backing_data_cover_the_days_up_to_cessation(billed):
     billed.at("2020-05-15").submit([row(A, cessation=1)])
     billed.at("2020-08-10").rates()

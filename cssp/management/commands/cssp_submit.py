@@ -5,11 +5,13 @@ from typing import Any
 
 from cssp import participants, tasks
 from cssp.files import limits, receiving
-from cssp.models import Submission
+from cssp.models import RowResult, Submission
 from portal.accounts.scope import SERVER
 from portal.command import PortalCommand
 from portal.market import clock
 from portal.operations.progress_bar import progress_bar
+
+_WARNINGS_SHOWN = 20
 
 
 def irish_time(text: str) -> datetime:
@@ -49,6 +51,9 @@ class Command(PortalCommand):
             outcome = tasks.process_file.run(SERVER, progress=progress, submission_id=submission.pk)
         submission.refresh_from_db()
         self.stdout.write(outcome.summary)
+        warned = RowResult.unscoped.filter(submission=submission).exclude(warning="").exclude(row=None)
+        for result in warned.order_by("row")[:_WARNINGS_SHOWN]:
+            self.stdout.write(f"  Warning. Row {result.row}: {result.warning}")
         if submission.status_file:
             self.stdout.write(f"The statuses are in {submission.status_file.name}.")
         else:

@@ -1,0 +1,79 @@
+"""Usage factors as rows: each AUF and EUF, for the days on which it stands and that its reader may see."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+from functools import partial
+from typing import NamedTuple
+
+from django.db.models import Exists, OuterRef, QuerySet
+
+from cssp import estimates
+from cssp.models import NqhRead, Suspension
+from cssp.rules.usage import AUF, EUF, History
+from portal.market import clock
+from portal.market.quantities import round_half_up
+from portal.register.models import Period, in_force
+from portal.reports.kinds import Asked
+from portal.store import bulk
+from portal.store.streams import Stream
+
+_FIRST_BATCH_SITES, _MOST_BATCH_SITES = 20, 2000
+_Days = tuple[date, date]
+
+
+class FactorRow(NamedTuple):
+    mprn: int
+    timeslot: str
+    kind: str
+    first_day: date
+    last_day: date | None
+    """None for an EUF that stands until further notice."""
+    kwh_a_year: Decimal
+
+
+def rows(asked: Asked) -> Stream:
+    """The factors that stand on any of the days asked for. A supplier's are cut to the days that it holds."""
+    return Stream(partial(_sites_from, asked))
+
+
+def _sites_from(asked: Asked, first_mprn: int) -> Iterator[tuple[int, list[FactorRow]]]:
+    periods, size = Period.objects.visible_to(asked.scope), _FIRST_BATCH_SITES
+    is_seen = Exists(periods.filter(mprn=OuterRef("mprn")))
+    if asked.scope.is_supplier:
+        is_seen = Exists(periods.filter(in_force(asked.first_day, asked.last_day), mprn=OuterRef("mprn")))
+    while True:
+        found: set[int] = set()
+        for source in (NqhRead.unscoped.filter(NqhRead.COUNTING), Suspension.unscoped.all()):
+            later = source.filter(asked.sites(), is_seen, mprn__gte=first_mprn).order_by("mprn").distinct()
+            found.update(mprn for (mprn,) in bulk.fetch(later[:size], "mprn"))
+        if not (mprns := sorted(found)[:size]):
+            return
+        held: dict[int, list[_Days]] = defaultdict(lambda: [(date.min, clock.FOREVER)])
+        if asked.scope.is_supplier:
+            held = _joined(periods.filter(mprn__among=mprns).order_by("mprn", "first_day"))
+        for mprn, registers in estimates.histories(mprns).items():
+            yield mprn, list(_of_site(mprn, registers, held[mprn], asked))
+        first_mprn, size = mprns[-1] + 1, min(size * 4, _MOST_BATCH_SITES)
+
+
+def _joined(periods: QuerySet[Period]) -> dict[int, list[_Days]]:
+    """Each site's unbroken runs of days."""
+    runs: dict[int, list[_Days]] = defaultdict(list)
+    for mprn, first_day, last_day in periods.values_list("mprn", "first_day", "last_day"):
+        if runs[mprn] and runs[mprn][-1][1] == first_day - clock.DAY:
+            first_day = runs[mprn].pop()[0]
+        runs[mprn].append((first_day, last_day))
+    return runs
+
+
+def _of_site(mprn: int, registers: dict[str, History], held: list[_Days], asked: Asked) -> Iterator[FactorRow]:
+    for timeslot, history in registers.items():
+        for begins, ends, factor in (*history.in_force(AUF), *history.in_force(EUF)):
+            for held_from, held_to in held:
+                first_day, last_day = max(begins, held_from), min(ends, held_to)
+                if max(first_day, asked.first_day) <= min(last_day, asked.last_day):
+                    kind = f"CV19 {factor.kind}" if factor.is_cv19 else factor.kind
+                    until = None if last_day == clock.FOREVER else last_day
+                    yield FactorRow(mprn, timeslot, kind, first_day, until, round_half_up(factor.value))

@@ -1,0 +1,73 @@
+"""The names, addresses and VAT numbers on credit notes."""
+
+from typing import Any, NamedTuple
+
+from django.contrib import messages
+from django.forms import model_to_dict
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
+
+from cssp import audience, forms
+from cssp.credits import tax_details
+from cssp.models import TaxDetails
+from portal.accounts import roles
+from portal.accounts.access import Request, allow
+from portal.market.parties import ROI
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, Listing
+from portal.web.tags import Badge
+
+
+class _Party(NamedTuple):
+    label: str
+    url: str
+    details: TaxDetails | None
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def party_list(request: Request) -> HttpResponseBase:
+    scope = request.scope
+    known = {details.supplier_id: details for details in TaxDetails.objects.visible_to(scope)}
+    parties = [_Party("Issuer", reverse("cssp:issuer-details"), known.get(None))] + [
+        _Party(str(supplier), reverse("cssp:supplier-details", args=[supplier.pk]), known.get(supplier.pk))
+        for supplier in audience.suppliers(scope)
+    ]
+    return Listing(
+        request,
+        "Tax details",
+        parties,
+        [
+            Col("Party", "label", link=lambda party: party.url if scope.role in audience.BILLERS else None),
+            Col("State", lambda party: Badge("Recorded", "good") if party.details else Badge("Not recorded", "warn")),
+            Col("Legal name", lambda party: party.details and party.details.name),
+            Col("Address", lambda party: party.details and ", ".join(party.details.address.splitlines())),
+            Col("VAT number", lambda party: party.details and party.details.vat_number),
+        ],
+        empty="There is no party yet.",
+    ).response(
+        intro="A credit note gives these for its issuer and its supplier, as they stand on the day of issue.",
+        back=("Invoices and credit notes", reverse("cssp:invoices")),
+    )
+
+
+@allow(audience.BILLERS, market=ROI)
+def edit(request: Request, supplier_id: str | None = None) -> HttpResponse:
+    supplier = get_object_or_404(audience.suppliers(request.scope), pk=supplier_id) if supplier_id else None
+    known = tax_details.of(supplier_id)
+
+    def save(given: dict[str, Any]) -> HttpResponse:
+        tax_details.record(supplier_id, actor=request.scope.actor, **given)
+        messages.success(request, "The details are saved. Credit notes give them from now on.")
+        return redirect("cssp:tax-details")
+
+    initial = model_to_dict(known) if known else {"name": supplier.name if supplier else ""}
+    return form_page(
+        request,
+        bound(forms.TaxDetailsForm, request, initial=initial),
+        save,
+        title=f"Tax details of {supplier or tax_details.ISSUER}",
+        intro="A credit note that is issued already keeps the details that it has.",
+        submit="Save the details",
+        cancel=reverse("cssp:tax-details"),
+    )
