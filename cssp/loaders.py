@@ -56,6 +56,7 @@ DUOS_BILLS = Kind(
     loaders=roles.ESBN | roles.MRSO,
     market=ROI,
     apply=invoices.load_bills,
+    key=("Invoice", "MPRN", "Bill Type", "Bill Start", "Bill End"),
     undo=undoing_bills.undo,
 )
 rests_on(DUOS_BILLS.name)(undoing_bills.notes_on_bills)

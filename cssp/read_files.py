@@ -128,7 +128,7 @@ def _report(outcome: reading.Outcome, rows: dict[Given, int], report: Report) ->
 
 
 def customer_reads(content: bytes, report: Report | None = None) -> list[Given]:
-    """The reads in a supplier's file. One with a row that cannot be read is refused whole. `report` gets any warnings."""
+    """The reads in a supplier's file. One with a row that cannot be read is refused whole. `report` gets warnings."""
     if len(content) > MAX_CUSTOMER_FILE_BYTES:
         raise Refusal(f"The file is larger than the limit of {MAX_CUSTOMER_FILE_BYTES >> 20} MB. Split it.")
     report = report or Report()

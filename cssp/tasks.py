@@ -55,7 +55,7 @@ def answer_reads(work: Work, file_id: int) -> Outcome:
     return Outcome(read_files.answer(file_id, work.actor), reverse("cssp:reads"))
 
 
-@job("cssp.judge", "Judging NQH reads by a new limit", market=ROI)
+@job("cssp.judge", "Judging NQH reads afresh", market=ROI)
 def judge_reads(work: Work, since: str) -> Outcome:
     turned = judging.judge_sites_of(NqhRead.unscoped.filter(read_date__gte=since))
     return Outcome(f"Reads that came to count, or ceased to: {turned:,}.")
@@ -72,8 +72,6 @@ def credit_invoice(work: Work, invoice: str) -> Outcome:
 
 @job("cssp.reset", "Daily check of suspended sites' EUFs", market=ROI, hour=23, minute=30)
 def reset_eufs(work: Work) -> Outcome:
-    # This frees any register that an earlier release's rules had locked.
-    judging.judge_sites_of(NqhRead.unscoped.filter(NqhRead.IN_DISPUTE))
     return Outcome(f"EUFs put back to zero: {estimates.reset_eufs(clock.today(), work.actor):,}.")
 
 

@@ -6,8 +6,6 @@ A status workbook is encrypted for its supplier, so only its checksum and its re
 from decimal import Decimal
 from functools import partial
 
-from django.db.models.functions import Coalesce
-
 from cssp.models import CreditLine, CreditNote, NqhRead, Submission
 from portal.delivery.models import IssuedFile
 from portal.market.quantities import round_half_up
@@ -18,10 +16,7 @@ from portal.operations.verifying import Findings, body, check, csv_rows
 def suspensions(findings: Findings) -> None:
     findings.against(["CSSP-CREDIT"], CreditNote.unscoped.all(), "note_file", partial(_note, findings))
     findings.against(["CSSP-BACKING"], CreditNote.unscoped.all(), "backing_file", partial(_backing, findings))
-    last_answer = Coalesce("later_answer", "answer")
-    answered = NqhRead.unscoped.alias(last=last_answer).annotate(last_id=last_answer)
-    findings.against(["300"], answered, "last", partial(_answer, findings))
-    findings.against(["303R"], NqhRead.unscoped.all(), "answer", partial(_answer, findings))
+    findings.against(["300", "303R"], NqhRead.unscoped.all(), "answer", partial(_answer, findings), "later_answer")
     findings.against(["CSSP-STATUS"], Submission.unscoped.all(), "status_file", partial(_statuses, findings))
 
 

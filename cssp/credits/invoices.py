@@ -90,9 +90,7 @@ def _distinct_lines(records: list[Record], report: Report) -> dict[tuple[object,
             if record[column] is not None and (other := stated.setdefault(column, record))[column] != record[column]:
                 report.fault(record.row, column, f"row {other.row} gives this invoice another {column}")
         other = lines.setdefault(tuple(record[column] for column in _LINE), record)
-        if other["DUoS Group"] != record["DUoS Group"]:
-            report.fault(record.row, "DUoS Group", f"row {other.row} gives this bill another DUoS Group")
-        elif other is not record:
+        if other is not record and other["DUoS Group"] == record["DUoS Group"]:
             report.warn(record.row, "", f"this repeats row {other.row}, and counts once")
     return lines
 

@@ -6,20 +6,13 @@ import django.db.models.manager
 from django.db import migrations, models
 
 
-def bar_reads_sent_without_standing(apps, editor):
-    """Their objection was the only mark of it."""
-    causes = models.Q(objection="The read date is in the future.")
-    causes |= models.Q(objection__startswith="The MPRN is not registered to ")
-    apps.get_model("cssp", "NqhRead")._base_manager.filter(causes).update(is_barred=True)
-
-
 class Migration(migrations.Migration):
 
     dependencies = [
         ('cssp', '0003_final_rows'),
-        ('delivery', '0003_uncollected_files'),
-        ('intake', '0002_previews_and_undoing'),
-        ('register', '0003_unmetered_periods'),
+        ('delivery', '0001_initial'),
+        ('intake', '0001_initial'),
+        ('register', '0001_initial'),
     ]
 
     operations = [
@@ -87,5 +80,4 @@ class Migration(migrations.Migration):
             model_name='taxdetails',
             constraint=models.UniqueConstraint(django.db.models.functions.comparison.Coalesce('supplier', models.Value('')), name='one_issuer'),
         ),
-        migrations.RunPython(bar_reads_sent_without_standing, migrations.RunPython.noop),
     ]

@@ -63,14 +63,20 @@ class Findings:
         return files.filter(issued_at__gte=self.since) if self.since else files
 
     def against(
-        self, types: Sequence[str], rows: QuerySet[R], link: str, compare: Callable[[IssuedFile, list[R]], None]
+        self,
+        types: Sequence[str],
+        rows: QuerySet[R],
+        link: str,
+        compare: Callable[[IssuedFile, list[R]], None],
+        *other_links: str,
     ) -> None:
         """Calls `compare` with each retained file of some types, and the rows whose field `link` points to it."""
         last = 0
         while files := list(self.files(*types).filter(pk__gt=last)[:500]):
             last, pointing = files[-1].pk, defaultdict(list)
-            for row in rows.filter(**{f"{link}__in": files}):
-                pointing[getattr(row, f"{link}_id")].append(row)
+            for name in (link, *other_links):
+                for row in rows.filter(**{f"{name}__in": files}):
+                    pointing[getattr(row, f"{name}_id")].append(row)
             for file in files:
                 if theirs := pointing[file.pk]:
                     self.read(file, compare, theirs)

@@ -46,7 +46,7 @@ class ReportKind:
     market: str
     columns: Sequence[Col]
     rows: Callable[[Asked], Rows]
-    """A query through `visible_to(asked.scope)`, ordered by `key`; or a list or stream, where the rows are worked out."""
+    """A query through `visible_to(asked.scope)`, ordered by `key`; or a list or stream of rows that are worked out."""
     key: Sequence[str]
     """For a query: number or date fields that are unique together, by which the API pages."""
     empty: str

@@ -14,7 +14,8 @@ from cssp.files import processing, receiving
 from cssp.models import RowResult, Scheme
 from portal.accounts.scope import SERVER
 from portal.market import clock
-from tests.support.market import csv_rows, site
+from tests.support.market import csv_rows, site, validated
+from tests.support.workbooks import saved
 
 COLUMNS = [
     "MPRN",
@@ -30,12 +31,6 @@ ELIGIBLE = {"Supplier": "S01", "DUoS_Group": "DG6", "MIC": "100", "Last_Actual_R
 
 def row(mprn, consent="Y", cessation=None):
     return [mprn, "05.05.2020", "N", consent, cessation]
-
-
-def saved(book):
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
 
 
 def plain_workbook(rows, header=COLUMNS):
@@ -109,7 +104,8 @@ class Desk:
         return dict(results.values_list("mprn_text", "warning"))
 
     def reads(self, *rows):
-        return self.market.load("nqh-reads", [["MPRN", "Read Date", "Reading", "Timeslot", "Source"], *rows])
+        header = ["MPRN", "Read Date", "Reading", "Timeslot", "Source", "Serial"]
+        return self.market.load("nqh-reads", [header, *([*cells, *[""] * (6 - len(cells))] for cells in rows)])
 
     def customer_read(self, mprn, day, readings, supplier_id="S01"):
         by_timeslot = readings if isinstance(readings, dict) else {"24H": readings}
@@ -118,6 +114,15 @@ class Desk:
 
     def history(self, mprn, timeslot="24H"):
         return estimates.histories([mprn])[mprn][timeslot]
+
+    def factors(self, *options):
+        """The report's rows, less their MPRN."""
+        rows = csv_rows(self.market.command("report", "usage-factors", *options).encode())
+        return [tuple(cells.values())[1:] for cells in rows]
+
+    def answers(self, supplier_id="S01"):
+        files = self.market.new_files(supplier_id)
+        return [(file.type, validated(file, "cssp")) for file in files if file.type in ("300", "303R")]
 
     def rates(self, standing="730", capacity="36.5", vat="13.5", since="2019-10-01", group="DG6"):
         header = ["DUoS Group", "From", "To", "Standing Charge", "Capacity Charge", "VAT Percent"]

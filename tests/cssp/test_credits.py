@@ -12,6 +12,7 @@ from cssp import cases, parameters, tasks
 from cssp.models import Bill, CreditLine, CreditNote, Invoice, Suspension
 from portal.accounts.scope import SCHEDULE, SERVER
 from portal.delivery.models import IssuedFile
+from portal.intake.models import Load
 from portal.refusal import Refusal
 from tests.cssp.support import A, B, row
 from tests.support.market import body, csv_rows, site
@@ -54,6 +55,32 @@ def test_the_note_and_its_backing_data_cover_the_days_up_to_cessation(billed):
     for words in ("First Supply", "INV1", "VAT at 13.5% on €120.00 €16.20", "Total credit €136.20", "€863.80"):
         assert words in text
     assert "Late" not in text
+
+
+def test_bills_and_rates_can_be_undone_until_a_note_rests_on_them(billed):
+    def undo(load):
+        return billed.market.command("undo_load", load.pk)
+
+    first = Load.unscoped.get(kind="duos-bills")
+    added = billed.bills("INV1", [A, "1S", "2020-06-01", "2020-06-30"], total="2000")
+    with pytest.raises(Refusal, match="A later file has added bills to invoice INV1"):
+        undo(first)
+    undo(added)
+    assert Invoice.unscoped.get().total == 1000
+    billed.rates()
+    assert billed.credit("INV1") == [("1S", 27, "54.00", "270.00")]
+    for load in (first, Load.unscoped.get(kind="duos-rates")):
+        with pytest.raises(Refusal, match="Credit note"):
+            undo(load)
+
+
+def test_a_bill_with_two_groups_or_a_mistyped_year_is_refused(billed):
+    header = ["Invoice", "Due Date", "Supplier", "MPRN", "Bill Type", "Bill Start", "Bill End", "DUoS Group"]
+    rows = [["INV2", "2020-08-20", "S01", A, "1S", *MAY, group] for group in ("DG5", "DG6")]
+    with pytest.raises(Refusal, match="Row 3, DUoS Group: row 2 gives another value"):
+        billed.market.load("duos-bills", [header, *rows])
+    with pytest.raises(Refusal, match=r"Due Date: .* year mistyped"):
+        billed.bills("INV2", [A, "1S", *MAY], due="2202-08-20")
 
 
 def test_the_waiver_runs_to_the_schemes_last_day_and_consumption_does_not_stop_it(billed):

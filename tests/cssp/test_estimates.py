@@ -104,6 +104,17 @@ def test_a_late_read_from_before_joining_leaves_the_euf_at_zero(joined):
     assert now(joined) == (0, 0)
 
 
+@pytest.mark.parametrize("july", [1000, 1001])
+def test_the_first_euf_afterwards_is_the_new_auf_whether_or_not_the_check_reset_one(desk, july):
+    desk.sites(A)
+    desk.reads([A, "2020-05-01", 1000])
+    desk.submit([row(A)])
+    desk.at("2020-07-30").reads([A, "2020-07-30", july])
+    nightly_check(desk, "2020-07-30")
+    desk.at("2020-08-29").reads([A, "2020-08-29", july + 1200])
+    assert now(desk) == (14_600, 0)
+
+
 def read(days, kwh, serial=""):
     return Read(date(2019, 1, 1) + timedelta(days), Decimal(kwh), serial)
 

@@ -8,18 +8,14 @@ from cssp.models import NqhRead, ReadFile
 from cssp.rules.usage import EUF
 from portal.refusal import Refusal
 from tests.cssp.support import A, B, C, D
-from tests.support.market import site, validated
-
-
-def answers(desk, supplier_id="S01"):
-    return [(file.type, validated(file, "cssp")) for file in desk.market.new_files(supplier_id)]
+from tests.support.market import site
 
 
 def test_a_300_gives_each_registers_consumption_and_usage_factors(desk):
     desk.sites(A)
     desk.reads([A, "2020-04-01", 1000, "00D"], [A, "2020-04-01", 500, "00N"])
     desk.customer_read(A, "2020-05-01", {"00D": "1100", "00N": "500"})
-    ((code, body),) = answers(desk)
+    ((code, body),) = desk.answers()
     assert (code, dict(body.attrib)) == ("300", {"MPRN": str(A), "ReadDate": "2020-05-01"})
     assert [list(element.attrib.values()) for element in body] == [
         ["00D", "1100.000", "100.000"],
@@ -35,7 +31,7 @@ def test_a_300_gives_each_registers_consumption_and_usage_factors(desk):
 def test_a_first_read_is_accepted_once_with_no_consumption(desk):
     desk.sites(A)
     assert desk.customer_read(A, "2020-05-01", 7) == desk.customer_read(A, "2020-05-01", 7)
-    ((code, body),) = answers(desk)
+    ((code, body),) = desk.answers()
     assert (code, [dict(element.attrib) for element in body]) == (
         "300",
         [{"TimeslotCode": "24H", "ReadingValue": "7.000"}],
@@ -49,7 +45,7 @@ def test_a_first_read_is_accepted_once_with_no_consumption(desk):
         (A, "2020-04-02", 1000 + 2 * 100 * 24 + 1, "more consumption than"),
         (A, "2020-05-06", 1100, "future"),
         (A, "2020-04-01", 1001, "already has a read"),
-        (A, "2020-03-01", 900, "already has a read"),
+        (A, "2020-03-01", 1001, "higher than a later one"),
         (A, "2020-05-01", {"24H": 1100, "00N": 5}, "00N: The meter has no such register"),
         (B, "2020-05-01", 1, "NQH non-MD sites only, and this site is NQH MD"),
         (C, "2020-05-01", 1, "NQH non-MD sites only, and this site is QH"),
@@ -63,11 +59,11 @@ def test_a_303r_gives_the_reason_and_nothing_counts(desk, mprn, day, readings, r
     desk.sites(A)
     desk.reads([A, "2020-04-01", 1000])
     desk.customer_read(mprn, day, readings)
-    ((code, body),) = answers(desk)
+    ((code, body),) = desk.answers()
     assert code == "303R"
     assert reason in body.get("RejectReason")
     assert NqhRead.unscoped.filter(NqhRead.COUNTING).count() == 1
-    assert answers(desk, "S02") == []
+    assert desk.answers("S02") == []
 
 
 def test_the_operators_file_answers_customer_reads_to_the_supplier_of_their_date(desk):
@@ -76,7 +72,7 @@ def test_the_operators_file_answers_customer_reads_to_the_supplier_of_their_date
     rows = [[A, "2020-04-20", 90, "", "customer"], [A, "2020-04-01", 100, "", "Customer"], [A, "2020-03-01", 50]]
     assert "Reads not believed: 1" in desk.reads(*rows).summary
     assert "Reads held already: 3" in desk.reads(*reversed(rows)).summary
-    assert [[code for code, _ in answers(desk, one)] for one in ("S01", "S02")] == [["300"], ["303R"]]
+    assert [[code for code, _ in desk.answers(one)] for one in ("S01", "S02")] == [["303R"], ["300"]]
 
 
 def test_a_later_file_corrects_an_actual_read(desk):
@@ -127,4 +123,4 @@ def test_a_supplier_sends_a_file_of_reads_which_is_answered_once(desk, people):
     )
     outcome = desk.market.work().outcome
     assert outcome == read_files.answer(ReadFile.unscoped.get().pk, "owner") == "reads.csv. Accepted: 1. Rejected: 1."
-    assert [code for code, _ in answers(desk)] == ["300", "303R"]
+    assert [code for code, _ in desk.answers()] == ["300", "303R"]

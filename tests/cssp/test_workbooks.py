@@ -15,7 +15,8 @@ from msoffcrypto.method.ecma376_agile import ECMA376Agile
 
 from cssp.files import encryption, limits, workbooks
 from portal.refusal import Refusal
-from tests.cssp.support import COLUMNS, A, B, C, D, locked, opened, plain_workbook, row, saved
+from tests.cssp.support import COLUMNS, A, B, C, D, locked, opened, plain_workbook, row
+from tests.support.workbooks import as_strict, saved
 
 PLAIN = plain_workbook([row(A)])
 
@@ -26,6 +27,21 @@ def repacked(plain, change):
         for name in source.namelist():
             target.writestr(name, change(source.read(name)) if "worksheets/" in name else source.read(name))
     return out.getvalue()
+
+
+@pytest.mark.parametrize("save", [saved, as_strict])
+def test_a_hidden_row_and_a_formula_with_no_value_are_processed_with_a_warning(desk, save):
+    desk.sites(A, B, C)
+    book = openpyxl.Workbook()
+    for cells in [COLUMNS, row(A), row(B, cessation="=TODAY()"), [C, date(2020, 5, 5), "N", "Y"]]:
+        book.active.append(cells)
+    book.active.row_dimensions[2].hidden = True
+    submission = desk.submit(locked(save(book), desk.password()))
+    assert [cells[-1] for cells in desk.status_rows(submission)[1:]] == ["Processed"] * 3
+    warnings = desk.warnings(submission)
+    assert warnings.keys() == {str(A), str(B)}
+    assert "hidden or filtered out" in warnings[str(A)]
+    assert "CSSP Cessation Requested Date: a formula has no stored value" in warnings[str(B)]
 
 
 def test_an_untidy_workbook_reads_like_a_clean_one(desk):
