@@ -13,7 +13,7 @@ def judge_stored_reads(apps, editor):
             name="cssp.judge",
             title="Judging NQH reads afresh",
             market="ROI",
-            actor="schedule",
+            actor="the schedule",
             arguments={"since": "0001-01-01"},
         )
 

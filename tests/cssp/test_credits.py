@@ -12,6 +12,7 @@ from cssp import cases, parameters, tasks
 from cssp.models import Bill, CreditLine, CreditNote, Invoice, Suspension
 from portal.accounts.scope import SCHEDULE, SERVER
 from portal.delivery.models import IssuedFile
+from portal.intake import undoing
 from portal.intake.models import Load
 from portal.refusal import Refusal
 from tests.cssp.support import A, B, row
@@ -59,7 +60,7 @@ def test_the_note_and_its_backing_data_cover_the_days_up_to_cessation(billed):
 
 def test_bills_and_rates_can_be_undone_until_a_note_rests_on_them(billed):
     def undo(load):
-        return billed.market.command("undo_load", load.pk)
+        return undoing.undo(load.pk, SERVER)
 
     first = Load.unscoped.get(kind="duos-bills")
     added = billed.bills("INV1", [A, "1S", "2020-06-01", "2020-06-30"], total="2000")
@@ -80,7 +81,7 @@ def test_a_bill_with_two_groups_or_a_mistyped_year_is_refused(billed):
     with pytest.raises(Refusal, match="Row 3, DUoS Group: row 2 gives another value"):
         billed.market.load("duos-bills", [header, *rows])
     with pytest.raises(Refusal, match=r"Due Date: .* year mistyped"):
-        billed.bills("INV2", [A, "1S", *MAY], due="2202-08-20")
+        billed.bills("INV2", [A, "1S", *MAY], due="2022-08-20")
 
 
 def test_the_waiver_runs_to_the_schemes_last_day_and_consumption_does_not_stop_it(billed):

@@ -4,7 +4,9 @@ import pytest
 
 from cssp.models import NqhRead
 from cssp.rules.usage import EUF
-from portal.operations.models import AuditEntry
+from portal.accounts.scope import SERVER
+from portal.intake import undoing
+from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from tests.cssp.support import A, row
 
@@ -23,7 +25,7 @@ def decide(person, reading, decision, reason="Seen on a photograph"):
 
 
 def undo(desk, load):
-    return desk.market.command("undo_load", load.pk)
+    return undoing.undo(load.pk, SERVER)
 
 
 def test_mrso_alone_withdraws_a_read_with_a_reason_and_it_stays_out(read_twice, people):
@@ -37,7 +39,7 @@ def test_mrso_alone_withdraws_a_read_with_a_reason_and_it_stays_out(read_twice, 
     read_twice.customer_read(A, "2020-04-21", 500)
     assert read_twice.history(A).value(EUF) == 10 * 365
     assert [code for code, _ in read_twice.answers()] == ["300"]
-    assert "Seen on a photograph" in AuditEntry.unscoped.get(action="Withdrew an NQH read").detail
+    assert "Seen on a photograph" in AuditEvent.unscoped.get(action="Withdrew an NQH read").detail
 
 
 def test_an_accepted_read_passes_the_limit_and_gets_its_300(read_twice, people):
@@ -50,7 +52,7 @@ def test_an_accepted_read_passes_the_limit_and_gets_its_300(read_twice, people):
 
 def test_an_accepted_read_displaces_others_but_not_another_accepted_one(read_twice, people):
     read_twice.reads([A, "2020-04-21", 300], [A, "2020-05-01", 150])
-    assert "11 Apr 2020 no longer counts" in decide(people.mrso, 150, "accepted").text
+    assert "11 April 2020 no longer counts" in decide(people.mrso, 150, "accepted").text
     assert "Withdraw that one first" in decide(people.mrso, 200, "accepted").text
     assert sorted(NqhRead.unscoped.filter(NqhRead.COUNTING).values_list("reading", flat=True)) == [100, 150]
 

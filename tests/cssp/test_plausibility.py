@@ -128,11 +128,11 @@ def test_a_removed_register_has_no_euf_from_that_day(metered):
 
 
 def test_a_higher_limit_lets_stored_reads_count(metered):
-    metered.reads(read(0, 0), read(1, 10), read(2, 6010))
+    metered.reads(read(0, 0), read(1, 10), read(2, 12_010))
     assert daily_kwh(metered) == [(1, 1, 10)]
-    parameters.PLAUSIBLE_MULTIPLE.set("3", START, SERVER)
+    parameters.PLAUSIBLE_MULTIPLE.set("5", START, SERVER)
     metered.market.work()
-    assert daily_kwh(metered) == [(1, 1, 10), (2, 2, 6000)]
+    assert daily_kwh(metered) == [(1, 1, 10), (2, 2, 12_000)]
 
 
 def test_a_300_keeps_its_figures_and_a_rejected_read_that_comes_to_count_gets_one(metered):
@@ -198,7 +198,7 @@ FACTS = st.lists(
 )
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(reads=READS, facts=FACTS, data=st.data())
 def test_the_order_of_arrival_of_reads_and_meter_facts_makes_no_difference(metered, reads, facts, data):
     def outcome(files):

@@ -18,7 +18,7 @@ def test_a_register_that_the_release_had_locked_is_freed_after_migrate(transacti
         (1, 99_950, "Actual", "", ""),
         (11, 50, "Actual", "", LOWER),
         (21, 150, "Customer", "S01", LOWER),
-        (30, 900, "Customer", "S02", "The MPRN is not registered to S02 on 30 Apr 2020."),
+        (30, 900, "Customer", "S02", "The MPRN is not registered to S02 on 30 April 2020."),
     ]
     try:
         call_command("migrate", *RELEASED, verbosity=0)
