@@ -75,7 +75,7 @@ def _given(records: Iterable[Record], report: Report, usual_source: str) -> dict
 
 def _refuse_rivals(rows: dict[Given, int], report: Report, stretches: dict[int, list[Stretch]]) -> None:
     """A register has one reading a day. On the day of an exchange it has two, one for each meter."""
-    seen = defaultdict(list)
+    seen: dict[tuple[int, date, str, str], list[Given]] = defaultdict(list)
     for read, row in rows.items():
         others = seen[read.mprn, read.read_date, read.timeslot, read.source]
         rivals = [other for other in others if same_meter(other.serial, read.serial) and other.reading != read.reading]

@@ -1,7 +1,7 @@
 """Keeps the stored verdicts on reads true, whenever a read, a meter's fact or a limit changes."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -55,7 +55,8 @@ class Sites:
 
     def judge(self) -> list[NqhRead]:
         """Saves every verdict and sends the answers. Returns the earlier reads that came to count, or ceased to."""
-        new, changed, turned, answers = [], [], [], []
+        new: list[NqhRead] = []
+        changed, turned, answers = [], [], []
         spells, base_days = estimates.spells_of(self.by_mprn), parameters.BASE_PERIOD.timeline()
         for site in self.by_mprn.values():
             verdicts, news = self._verdicts(site), []
@@ -138,7 +139,7 @@ def follow_parameter(parameter: Parameter[Any], effective_from: date, **kwargs: 
         tasks.judge_reads.start(SCHEDULE, since=effective_from.isoformat())
 
 
-def _of_meters(stretches: list[Stretch]) -> dict[date, tuple[object, ...]]:
+def _of_meters(stretches: list[Stretch]) -> Mapping[date, tuple[object, ...]]:
     """The facts that bear on a verdict, by the day on which they change."""
     found, last = {}, None
     for first_day, _, facts in stretches:

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from datetime import date
 from typing import NamedTuple
 
 from cssp.rules import chains, meters
@@ -82,7 +83,7 @@ def _timeslots(setup: Setup, setups: list[Setup], reads: Sequence[Candidate]) ->
         return sure
     if setup.mcc in meters.MCC_TIMESLOTS:
         return meters.MCC_TIMESLOTS[setup.mcc]
-    by_date = defaultdict(set)
+    by_date: dict[date, set[str]] = defaultdict(set)
     for read in sorted(within, key=lambda read: read.read_date):
         by_date[read.read_date] |= DAY_AND_NIGHT if read.timeslot in DAY_AND_NIGHT else {ALL_DAY}
     return next((kind for kind, _ in Counter(map(frozenset, by_date.values())).most_common(1)), frozenset())
@@ -96,7 +97,8 @@ def _meters_of(read: Candidate, fitted: list[Meter]) -> list[int]:
 
 
 def _register(reads: list[Candidate], fitted: list[Meter]) -> dict[int, Verdict]:
-    sure, unmarked = defaultdict(list), defaultdict(list)
+    sure: dict[int, list[Candidate]] = defaultdict(list)
+    unmarked: dict[int, list[Candidate]] = defaultdict(list)
     for read in reads:
         first, *others = _meters_of(read, fitted)
         (unmarked if others else sure)[first].append(read)

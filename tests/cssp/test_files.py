@@ -50,6 +50,7 @@ def test_only_a_plausible_actual_or_customer_read_of_the_last_12_months_counts(d
         [B, "2020-05-05", 1, "", "Customer"],
         [C, "2019-05-04", 1, "", "Actual"],
         [D, "2020-04-01", 1, "", "Estimate"],
+        [A + 4, "2019-01-01", 500, "", "Actual"],
         [A + 4, "2019-02-01", 500, "", "Actual"],
         [A + 4, "2020-04-01", 499, "", "Actual"],
     )
