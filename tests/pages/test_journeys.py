@@ -16,7 +16,8 @@ def arrive(browser_page, live_server, market, people):
     """Two days are issued for one site: a whole one, and then one with a gap."""
     market.sites(site(MPRN, "2025-01-01", **SMART), site(MPRN + 1, "2025-01-01", Supplier="S01"))
     today = clock.today()
-    load_reads(market, reads(today - 2 * DAY) + reads(today - DAY)[1:])
+    yesterday = reads(today - DAY)
+    load_reads(market, reads(today - 2 * DAY) + yesterday[:20] + yesterday[21:])
     run(today - DAY)
     run(today)
 
