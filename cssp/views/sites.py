@@ -97,7 +97,7 @@ def site_page(request: Request, mprn: int) -> HttpResponseBase:
     histories = estimates.histories([mprn])[mprn] if held else {}
     latest, next_day = spells[-1] if spells else None, today + clock.DAY  # when the factors of a read of today begin
     context = {
-        "title": f"Supply suspension at {mprn}",
+        "title": f"{'Supply suspension' if spells else 'Usage factors'} at {mprn}",
         "back": ("Suspended sites", reverse("cssp:sites")),
         "mprn": mprn,
         "held": held,

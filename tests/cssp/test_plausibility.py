@@ -127,6 +127,13 @@ def test_a_removed_register_has_no_euf_from_that_day(metered):
     assert [cells[:2] for cells in metered.factors()[2:]] == [("00D", "CV19 EUF"), ("00N", "CV19 EUF")]
 
 
+def test_the_euf_of_a_removed_registers_last_read_is_shown_as_never_used(metered, people):
+    exchange(metered, 100, MCC="MCC02")
+    metered.reads(read(0, 0), read(100, 1000))
+    assert [cells[1] for cells in metered.factors()] == ["AUF"]
+    assert "Never used: register removed" in people.mrso.get(f"/cssp/sites/{A}/").text
+
+
 def test_a_higher_limit_lets_stored_reads_count(metered):
     metered.reads(read(0, 0), read(1, 10), read(2, 12_010))
     assert daily_kwh(metered) == [(1, 1, 10)]
