@@ -87,17 +87,21 @@ class LoadList(LoadsView):
 
         A file that was loaded before is passed over, so it is safe to send one again.
         """
-        asked, length = query(request, UploadQuery), request.headers.get("Content-Length", "")
+        asked = query(request, UploadQuery)
         loading.kind_for(asked["kind"], request.scope)
-        if request.content_type.startswith("multipart/"):
-            raise Refusal(
-                "Send the file itself as the body, not a form. With curl, use --data-binary or --upload-file."
-            )
-        if not (length.isdecimal() and len(length) < 19 and int(length)):
-            raise Refusal("Send the file as the body, with its size in Content-Length.")
-        content = _body(request, asked.get("sha256", "").lower())
-        load = uploading.upload(asked["kind"], asked["name"], int(length), content, request.scope, is_feed=True)
+        size, content = sent_file(request, asked.get("sha256", ""))
+        load = uploading.upload(asked["kind"], asked["name"], size, content, request.scope, is_feed=True)
         return Response(LoadSerializer(load).data, 202, headers={"Location": reverse("api:load", args=[load.pk])})
+
+
+def sent_file(request: ApiRequest, promised_sha256: str) -> tuple[int, Iterator[bytes]]:
+    """The size that is claimed for a file that is a request's body, and its content."""
+    length = request.headers.get("Content-Length", "")
+    if request.content_type.startswith("multipart/"):
+        raise Refusal("Send the file itself as the body, not a form. With curl, use --data-binary or --upload-file.")
+    if not (length.isdecimal() and len(length) < 19 and int(length)):
+        raise Refusal("Send the file as the body, with its size in Content-Length.")
+    return int(length), _body(request, promised_sha256.lower())
 
 
 def _body(request: ApiRequest, promised: str) -> Iterator[bytes]:

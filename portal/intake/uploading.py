@@ -47,12 +47,12 @@ def upload(
 ) -> Load:
     """Keeps a file of `size` bytes, and starts the job that loads it, or previews one that is uploaded `by_hand`."""
     _refuse_if_too_large(size)
-    load = loading.receive(kind_name, name, _whole(content, size), scope)
+    load = loading.receive(kind_name, name, whole(content, size), scope)
     queue(load, scope, is_feed=is_feed, by_hand=by_hand)
     return load
 
 
-def _whole(content: Iterable[bytes], size: int) -> Iterator[bytes]:
+def whole(content: Iterable[bytes], size: int) -> Iterator[bytes]:
     """A connection that drops can look like the end of a shorter file, which might well load."""
     came = 0
     for piece in content:
