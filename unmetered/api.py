@@ -20,6 +20,7 @@ from portal.market import clock
 from portal.market.parties import MPRN_RANGES, NI
 from portal.market.quantities import fixed
 from unmetered import months, visibility
+from unmetered.council import api as council
 from unmetered.models import Bill
 from unmetered.rules import Line
 
@@ -190,4 +191,5 @@ urlpatterns = [
     path("unmetered/inventory/", InventoryList.as_view(), name="unmetered-inventory"),
     path("unmetered/bills/", BillList.as_view(), name="unmetered-bills"),
     path("unmetered/bills/<slug:reference>/", BillDetail.as_view(), name="unmetered-bill"),
+    *council.urlpatterns,
 ]

@@ -8,6 +8,8 @@ class UnmeteredConfig(AppConfig):
         from portal.rates import loaders as rates
         from portal.register import changes
         from unmetered import corrections
+        from unmetered.changes import notices
 
         changes.changed.connect(corrections.follow_register)
+        changes.changed.connect(notices.follow_register)
         rates.changed.connect(corrections.follow_rates)

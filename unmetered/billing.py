@@ -15,6 +15,7 @@ from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.store import bulk
 from unmetered import corrections, findings, ledger, locking, months, parameters, queries
+from unmetered.changes import replaying
 from unmetered.models import Correction, Finding, Month
 from unmetered.rules import Span, Tables, Working
 
@@ -43,6 +44,7 @@ def bill_month(month: date, actor: str, progress: Progress = no_progress) -> int
     refuse_unless_ended(month)
     with transaction.atomic():
         locking.hold()
+        replaying.replay(set(replaying.with_unbounded_lists()))
         Month.unscoped.update_or_create(month=month, defaults={"is_begun": True})
     issued = 0
     for mprns in _batches(month, progress):

@@ -14,10 +14,11 @@ from portal.market import clock
 from portal.market.parties import NI
 from portal.market.quantities import fixed
 from portal.operations import audit
+from portal.refusal import Refusal
 from portal.store import bulk
 from unmetered import corrections, daylight, locking, queries
-from unmetered.models import BurningDay
-from unmetered.rules import CONTINUOUS
+from unmetered.models import BurningDay, Dimming
+from unmetered.rules import CONTINUOUS, CONTINUOUS_HOURS
 
 LONGEST_RANGE_DAYS = 3660
 read_name = cells.text(60)
@@ -46,7 +47,8 @@ class Recorded(NamedTuple):
 def names() -> dict[str, str]:
     """Every calendar's name by its `casefold()`, since a name is read in any case."""
     stored = BurningDay.unscoped.order_by("calendar").values_list("calendar", flat=True).distinct()
-    return {name.casefold(): name for name in [CONTINUOUS, *stored]}
+    dimmed = Dimming.unscoped.order_by("name").values_list("name", flat=True).distinct()
+    return {name.casefold(): name for name in [CONTINUOUS, *stored, *dimmed]}
 
 
 def objection(hours: Hours) -> tuple[str, str] | None:
@@ -86,6 +88,8 @@ def record(ranges: Sequence[Hours], actor: str) -> Recorded:
     for hours in ranges:
         name = spelling.setdefault(hours.calendar.casefold(), hours.calendar)
         by_calendar[name].update(dict.fromkeys(clock.days(hours.first_day, hours.last_day), hours))
+    if dimmed := sorted(by_calendar.keys() & queries.regimes().keys()):
+        raise Refusal(f"{dimmed[0]} is a dimming regime. Give hours to the calendar that it is laid over.")
     spans, days_changed = {}, 0
     for name, days in by_calendar.items():
         stored = BurningDay.unscoped.filter(calendar=name, day__range=(min(days), max(days)))
@@ -109,3 +113,19 @@ def _described(changed: list[date], was: dict[date, Fraction], now: dict[date, F
         + (f", was {fixed(sum(was.get(day, 0) for day in days))}" if was.keys() & days else "")
         for days in by_month.values()
     )
+
+
+def yearly_hours(since: date) -> dict[str, Fraction]:
+    """The hours of the 365 days from a date, for each calendar that can give them.
+
+    This is for estimates alone: a day that a calendar lacks takes the hours of that date in its nearest other year.
+    """
+    year = list(clock.days(since, since + 364 * clock.DAY))
+    found = {CONTINUOUS: CONTINUOUS_HOURS * len(year)}
+    for name, hours in queries.billed_hours(since - 731 * clock.DAY, since + 730 * clock.DAY).items():
+        furthest_first = sorted(hours, key=lambda day: -abs((day - year[182]).days))
+        by_date = {(day.month, day.day): hours[day] for day in furthest_first}
+        given = [by_date.get((day.month, min(day.day, 28) if day.month == 2 else day.day)) for day in year]
+        if None not in given:
+            found[name] = sum(filter(None, given), Fraction())
+    return found

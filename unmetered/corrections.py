@@ -6,19 +6,22 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import date
 from typing import Any, NamedTuple
 
-from django.db.models import QuerySet
+from django.db.models import Min, QuerySet
 
+from portal.intake import effects
 from portal.market import clock
 from portal.market.parties import NI, market_of
 from portal.register.changes import SiteChange
 from portal.register.facts import LABELS
 from portal.register.models import in_force
 from portal.store import bulk
-from unmetered import findings, ledger, locking, packing, queries
-from unmetered.models import Bill, Correction, InventoryRow, Month
-from unmetered.rules import Assessment, Span, Working
+from unmetered import findings, ledger, locking, months, packing, queries
+from unmetered.models import Bill, Correction, Dimming, InventoryRow, Month
+from unmetered.rules import ALWAYS, Assessment, Span, Working
 
 BILLED_FACTS = ("supplier_id", "energised", "metering", "duos_group", "grouped_mprn")
+_NAMED = 10
+NEVER_BILLED = "Its inventory reaches back into a month that the portal did not bill"
 
 
 class Difference(NamedTuple):
@@ -51,7 +54,7 @@ def review(month: date, mprns: Collection[int], cause: str = "") -> int:
 
     With no cause, a correction keeps the one that it had.
     """
-    altered = 0
+    altered, is_begun = 0, Month.unscoped.filter(month=month, is_begun=True).exists()
     for batch in bulk.batched(sorted(mprns), queries.BATCH_MPRNS):
         inputs, standing = queries.Inputs(month, batch), standing_by_mprn(month, batch)
         fresh = {mprn: inputs.assess(mprn) for mprn in batch}
@@ -60,7 +63,8 @@ def review(month: date, mprns: Collection[int], cause: str = "") -> int:
         known = {correction.mprn: correction for correction in stored}
         kept, new = [], []
         for mprn in batch:
-            if found := difference(standing[mprn], fresh[mprn]):
+            found = difference(standing[mprn], fresh[mprn])
+            if found or (found.obstacle and not is_begun):  # in a begun month, its findings list it
                 earlier = known.get(mprn)
                 why = cause or (earlier.cause if earlier else "Its days were billed in parts")
                 correction = as_correction(mprn, month, found, why)
@@ -70,7 +74,28 @@ def review(month: date, mprns: Collection[int], cause: str = "") -> int:
                     new.append(correction)
         stored.exclude(mprn__among=kept).delete()
         altered += len(Correction.unscoped.bulk_create(new))
+        if effects.are_wanted():
+            _tell(month, new, cleared=len(known.keys() - {*kept, *(correction.mprn for correction in new)}))
+    if altered and not is_begun:
+        Month.unscoped.get_or_create(month=month)
     return altered
+
+
+def _tell(month: date, new: list[Correction], cleared: int) -> None:
+    """For a load's preview. A few are named one by one."""
+    of = months.spoken(month)
+    effects.add(effects.BILLS, f"Corrections of {of} that are no longer needed", cleared)
+    for one in new:
+        effects.depend_on(one.fingerprint)
+        if not one.wrong_bills:
+            effects.add(effects.BILLS, f"Unmetered MPRNs with days of {of} to bill")
+        elif len(new) > _NAMED:
+            fate = "differ" if one.billed_to == one.due_to or not one.due_to else "move to another supplier"
+            effects.add(effects.BILLS, f"Unmetered bills of {of} that {fate}", len(one.wrong_bills))
+        else:
+            due = "held up" if one.obstacle else f"due as {one.due_kwh:,} kWh to {one.due_to or 'nobody'}"
+            text = f"{', '.join(one.wrong_bills)}, billed as {one.billed_kwh:,} kWh to {one.billed_to} and {due}"
+            effects.add(effects.BILLS, f"To correct: {text}", len(one.wrong_bills))
 
 
 def as_correction(mprn: int, month: date, found: Difference, cause: str = "") -> Correction:
@@ -105,43 +130,70 @@ def begun_months(first: date, last: date = clock.FOREVER) -> list[date]:
     return list(begun.order_by("month").values_list("month", flat=True))
 
 
-def _touched(spans: Mapping[Any, Span]) -> Iterator[tuple[date, list[Any]]]:
-    """Each begun month, with the keys whose spans reach into it."""
-    for month in begun_months(min(first for first, _ in spans.values())) if spans else ():
-        end = clock.month_bounds(month)[1]
-        if keys := [key for key, (first, last) in spans.items() if first <= end and month <= last]:
+def _touched(spans: Mapping[Any, Span]) -> Iterator[tuple[Month, list[Any]]]:
+    """Each month that may have bills or corrections, with the keys whose spans reach into it."""
+    since = min((first for first, _ in spans.values()), default=clock.FOREVER).replace(day=1)
+    for month in Month.unscoped.filter(month__gte=since).order_by("month") if spans else ():
+        if keys := _reaching(spans, month.month):
             yield month, keys
 
 
-def _connected(month: date) -> QuerySet[InventoryRow]:
-    return InventoryRow.unscoped.filter(in_force(*clock.month_bounds(month)), count__gt=0)
+def _reaching(spans: Mapping[Any, Span], month: date) -> list[Any]:
+    end = clock.month_bounds(month)[1]
+    return [key for key, (first, last) in spans.items() if first <= end and month <= last]
+
+
+def _follow(month: Month, mprns: Collection[int], cause: str) -> int:
+    """In a month that billing has not begun, only the MPRNs that a correction has brought into it are followed."""
+    if not month.is_begun:
+        brought = {*Correction.unscoped.filter(month=month.month).values_list("mprn", flat=True)}
+        brought.update(queries.mprns_of(Bill.unscoped.filter(month=month.month)))
+        mprns = brought.intersection(mprns)
+    return review(month.month, mprns, cause) if mprns else 0
+
+
+def _connected(month: Month) -> QuerySet[InventoryRow]:
+    return InventoryRow.unscoped.filter(in_force(*clock.month_bounds(month.month)), count__gt=0)
 
 
 def follow_inventory(spans: Mapping[int, Span]) -> int:
-    """By MPRN. Like the others, it takes the days that changed, and returns how many corrections that calls for."""
-    return sum(review(month, mprns, "Its inventory changed") for month, mprns in _touched(spans))
+    """By MPRN. Like the others, it takes the days that changed, and returns how many corrections that calls for.
+
+    An inventory also reaches the months that billing passed by, which nothing else would ever bill or list.
+    """
+    begun = begun_months(ALWAYS)
+    if not (spans and begun):
+        return 0
+    registered = queries.unmetered_periods().filter(mprn__among=spans).aggregate(first=Min("first_day"))["first"]
+    since = min(first for first, _ in spans.values())
+    marked = 0
+    for month in months.between(min(max(since, registered or since), max(since, begun[0])), begun[-1]):
+        if mprns := _reaching(spans, month):
+            marked += review(month, mprns, "Its inventory changed" if month in begun else NEVER_BILLED)
+    return marked
 
 
 def follow_wattages(spans: Mapping[str, Span]) -> int:
     return sum(
-        review(month, queries.mprns_of(_connected(month).filter(item_type__in=codes)), "A wattage changed")
+        _follow(month, queries.mprns_of(_connected(month).filter(item_type__in=codes)), "A wattage changed")
         for month, codes in _touched(spans)
     )
 
 
 def follow_calendars(spans: Mapping[str, Span]) -> int:
-    return sum(
-        review(month, queries.mprns_of(_connected(month).filter(calendar__in=names)), "A calendar changed")
-        for month, names in _touched(spans)
-    )
+    marked = 0
+    for month, names in _touched(spans):
+        names += Dimming.unscoped.filter(calendar__in=names).values_list("name", flat=True)
+        marked += _follow(month, queries.mprns_of(_connected(month).filter(calendar__in=names)), "A calendar changed")
+    return marked
 
 
 def follow_rates(spans: list[tuple[str, date, date]], **kwargs: Any) -> None:
     locking.hold()
     for month, rates in _touched({span: span[1:] for span in spans}):
-        periods = queries.unmetered_periods().filter(in_force(*clock.month_bounds(month)))
+        periods = queries.unmetered_periods().filter(in_force(*clock.month_bounds(month.month)))
         mprns = queries.mprns_of(periods.filter(duos_group__in={group for group, _, _ in rates}))
-        review(month, mprns, "A Unit Rate changed")
+        _follow(month, mprns, "A Unit Rate changed")
 
 
 def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
@@ -153,7 +205,12 @@ def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
         locking.hold()
     for cause, spans in by_cause.items():
         for month, mprns in _touched(spans):
-            review(month, mprns, cause)
+            _follow(month, mprns, cause)
+
+
+def never_billed(among: QuerySet[Correction]) -> QuerySet[Correction]:
+    """Those of months that billing passed by, with no bill to reverse. Another system may have billed them."""
+    return among.filter(month__in=Month.unscoped.filter(is_begun=False).values("month"), billed_to="")
 
 
 def register_cause(site: SiteChange) -> str:

@@ -8,6 +8,8 @@ from portal.accounts.scope import SCHEDULE
 from portal.demo.market import Demo
 from portal.market import clock
 from unmetered import calendars, inventory, months, reversing, tasks
+from unmetered.council import taking
+from unmetered.customers import naming
 from unmetered.daylight import Switching
 from unmetered.rules import CONTINUOUS
 
@@ -16,6 +18,7 @@ DUSK, LATE_DUSK, PART_NIGHT = (
     "Dusk to dawn 35/18 (generated)",
     "Part night (generated)",
 )
+DIMMED = "Example dimmed after midnight"
 BELFAST = Switching(54.6, -5.93, 30, 30)
 CALENDARS = [
     (DUSK, BELFAST, Decimal(3906)),
@@ -29,11 +32,14 @@ TYPES = [
     ("LED60", "Example LED main-road lantern", 60, 64),
     ("SIGN10", "Example lit sign", 10, 10),
     ("BOLLARD", "Example lit bollard", 11, 13),
+    ("FESTOON", "Example festive string", 40, 40),
 ]
 GROUPS = (81_000_000_100, 81_000_000_200, 81_000_000_300)
 LIGHTS = [group + n for group in GROUPS[:2] for n in range(1, 11)]
 SIGNS = [GROUPS[2] + n for n in range(1, 7)]
-RETROFITTED, SWITCHED, REVERSED, BACKDATED, GROWN = LIGHTS[:5]
+RETROFITTED, SWITCHED, REVERSED, BACKDATED, GROWN, FESTIVE = LIGHTS[:6]
+LISTED = LIGHTS[6:8]
+NAMES = ("Example Borough Council", "Example Lakeland District Council", "Example Roads Authority")
 EMPTY = GROUPS[0] + 11
 _INVENTORY = ["MPRN", "Effective From", "Type Code", "Calendar", "Count"]
 
@@ -44,6 +50,7 @@ def fill(demo: Demo) -> None:
     first = months.before(middle)
     since = months.before(first)
     _set_up(demo, since, last)
+    _take_a_list(last.replace(day=10))
     for month in (first, middle):
         tasks.bill_month.run(SCHEDULE, month=month)
 
@@ -59,7 +66,23 @@ def fill(demo: Demo) -> None:
         f"  {SWITCHED}  A change of supplier splits a month",
         f"  {REVERSED}  A bill reversed, and billed again",
         f"  {BACKDATED}  A backdated change awaiting its rebill",
+        f"  {FESTIVE}  Festive lights with an end date, and dimmed lanterns",
+        f"  {LISTED[0]}  Filled by a council's list. The statement of {NAMES[0]} says what that cost",
     ]
+
+
+def _take_a_list(day: date) -> None:
+    kinds = [("55W SOX", "Dusk", "Live")] * 5 + [("2x36", "Dusk", "Live"), ("27 (LED)", "Dimmed", "Live")] * 2
+    kinds.append(("55W SOX", "Dusk", "Removed"))
+    rows = ["Asset ID,TMPRN,Wattage,Switch regime,Status,Lamps per post"]
+    rows += [f"C{n:04},{LISTED[n // 300]},{','.join(kinds[n % 10])},{1 + (n % 7 == 0)}" for n in range(600)]
+    given = taking.Given(
+        {"id": "Asset ID", "mprn": "TMPRN", "wattage": "Wattage", "regime": "Switch regime", "count": "Lamps per post"},
+        regimes=[f"Dusk={DUSK}", f"Dimmed={DIMMED}"],
+        exclude=["Status=Removed"],
+        circuit_watts=True,
+    )
+    taking.take_file("example-borough-lights.csv", ["\n".join([*rows, ""]).encode()], GROUPS[0], day, given, "nie")
 
 
 def _set_up(demo: Demo, since: date, last: date) -> None:
@@ -77,6 +100,10 @@ def _set_up(demo: Demo, since: date, last: date) -> None:
     for year in range(since.year, (demo.today + 62 * clock.DAY).year + 1):
         for name, switching, total in CALENDARS:
             calendars.record(calendars.generated(name, year, switching, total), "nie")
+    dimming = ["Regime", "Calendar", "Percent", "From Time", "To Time"]
+    demo.load("dimming-regimes", dimming, [[DIMMED, LATE_DUSK, 50, "00:00", "06:00"]])
+    for grouped_mprn, name in zip(GROUPS, NAMES, strict=True):
+        naming.rename(grouped_mprn, name, "nie")
 
     rows: list[list[Any]] = []
     for n, mprn in enumerate(LIGHTS):
@@ -88,5 +115,7 @@ def _set_up(demo: Demo, since: date, last: date) -> None:
         [RETROFITTED, last.replace(day=14), "SOX55", DUSK, 0],
         [RETROFITTED, last.replace(day=14), "LED27", LATE_DUSK, 120],
         [GROWN, last, "LED60", LATE_DUSK, 450],
+        [FESTIVE, since, "LED60", DIMMED, 80],
     ]
-    demo.load("unmetered-inventory", _INVENTORY, rows)
+    festive = [FESTIVE, last.replace(day=5), "FESTOON", DUSK, 30, last.replace(day=25)]
+    demo.load("unmetered-inventory", [*_INVENTORY, "Effective To"], [*([*row, ""] for row in rows), festive])

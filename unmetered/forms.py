@@ -10,6 +10,8 @@ from portal.market.parties import NI
 from portal.register.models import Supplier
 from portal.web.forms import CellField, DayField, explain_if_empty
 from unmetered import calendars, inventory, item_types, months
+from unmetered.dimming import recording
+from unmetered.dimming.rules import Step
 from unmetered.models import ItemType
 from unmetered.reversing import LONGEST_REASON
 
@@ -55,6 +57,10 @@ class TechnicalMprnForm(forms.Form):
         explain_if_empty(self.fields["supplier_id"], "Load a suppliers file with an NI supplier first.")
 
 
+class CustomerForm(forms.Form):
+    name = CellField(cells.text(100), label="Name", help_text="As its statements and its suppliers show it.")
+
+
 class ItemForm(forms.Form):
     type_code = forms.ChoiceField(label="Item type")
     calendar = forms.ChoiceField(label="Calendar", choices=calendar_choices)
@@ -63,6 +69,7 @@ class ItemForm(forms.Form):
     effective_from = DayField(
         label="From", initial=clock.today, help_text="A date in a billed month marks its bills for correction."
     )
+    effective_to = DayField(label="Last day", required=False, help_text="For festive lights. Empty means no end.")
 
     def __init__(self, *args: Any, scope: Scope, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -74,15 +81,69 @@ class ItemForm(forms.Form):
 class ItemTypeForm(forms.Form):
     code = CellField(item_types.read_code, label="Type code")
     description = CellField(cells.text(200), label="Description")
-    installed_w = CellField(item_types.read_watts, label="Installed watts", help_text="The nominal rating.")
+    charge_code = CellField(
+        item_types.read_charge_code,
+        label="Charge code",
+        required=False,
+        help_text="The industry's 13 digits. A generic LED's gives its own watts, so those can be left empty.",
+    )
+    installed_w = CellField(
+        item_types.read_watts, label="Installed watts", required=False, help_text="The nominal rating."
+    )
     billing_w = CellField(
-        item_types.read_watts, label="Billing watts", help_text="Circuit watts: the lamp with its control gear."
+        item_types.read_watts,
+        label="Billing watts",
+        required=False,
+        help_text="Circuit watts: the lamp with its control gear.",
     )
     effective_from = DayField(
         label="From",
         required=False,
         help_text="Empty means from the start. A date in or before a billed month marks its bills for correction.",
     )
+    confirmed = forms.BooleanField(label="I have checked these billing watts", required=False, widget=forms.HiddenInput)
+
+    def clean(self) -> None:
+        data = self.cleaned_data
+        if self.errors:
+            return
+        try:
+            watts = item_types.watts_of(data["installed_w"], data["billing_w"], data["charge_code"])
+        except ValueError as wrong:
+            raise forms.ValidationError(f"{str(wrong)[0].upper()}{str(wrong)[1:]}.") from None
+        data["installed_w"], data["billing_w"] = watts
+        if doubt := item_types.doubt(*watts):
+            self.fields["confirmed"].widget = forms.CheckboxInput()
+            if not data["confirmed"]:
+                self.add_error("billing_w", f"{doubt}. Correct that, or tick the box below to confirm it.")
+
+
+class LeaveForm(RebillForm):
+    reason = CellField(cells.text(LONGEST_REASON), label="Reason", help_text="For the audit trail.")
+
+
+class DimmingForm(forms.Form):
+    name = CellField(
+        calendars.read_name, label="Regime", help_text="A name, which inventories then use as a calendar's."
+    )
+    calendar = forms.ChoiceField(label="Calendar whose hours it dims", choices=calendar_choices)
+    steps = forms.CharField(
+        label="Shares of billing watts",
+        help_text="A line for each stretch of the clock, such as 00:00-06:00 50%. Other hours are at full power.",
+        widget=forms.Textarea({"rows": 3}),
+        max_length=2000,
+    )
+    effective_from = DayField(
+        label="From",
+        required=False,
+        help_text="Empty means from the start. A date in or before a billed month marks its bills for correction.",
+    )
+
+    def clean_steps(self) -> tuple[Step, ...]:
+        try:
+            return tuple(sorted(map(recording.read_step, filter(str.strip, self.cleaned_data["steps"].splitlines()))))
+        except ValueError as wrong:
+            raise forms.ValidationError(f"{wrong}.") from None
 
 
 class HoursForm(forms.Form):

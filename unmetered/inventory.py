@@ -1,29 +1,28 @@
 """Records each Technical MPRN's dated inventory, from a file, a form or a council's list."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from django.db import transaction
 
 from portal.accounts.scope import Scope
 from portal.intake import cells
-from portal.market import clock
+from portal.intake.models import Load
 from portal.market.parties import NI, market_of
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.register import changes
 from portal.register.facts import UNMETERED
-from portal.register.models import MeterPoint
+from portal.register.models import MeterPoint, in_force
 from portal.store import bulk, locks
-from unmetered import calendars, corrections, locking, queries
-from unmetered.models import InventoryRow, ItemType
-from unmetered.rules import Span
+from unmetered import calendars, locking, queries
+from unmetered.changes import replaying, timeline
+from unmetered.models import InventoryEntry, InventoryRow, ItemType
 
 read_count = cells.whole(0, 1_000_000)
 """A count has no decimals, so the comma in 1,200 marks thousands."""
-_KEY = ["mprn", "item_type_id", "calendar", "first_day"]
 
 
 class Statement(NamedTuple):
@@ -36,10 +35,13 @@ class Statement(NamedTuple):
     number: int
     energised: bool | None = None
     """None leaves the item as it was. A new item is energised."""
+    effective_to: date | None = None
+    """The item's last day, unless another of its rows or a list comes first."""
 
     def __str__(self) -> str:
         state = {True: ", energised", False: ", de-energised", None: ""}[self.energised]
-        return f"{self.number} of {self.type_code} on {self.calendar} from {self.effective_from}{state}"
+        until = f" to {self.effective_to}" if self.effective_to else ""
+        return f"{self.number} of {self.type_code} on {self.calendar} from {self.effective_from}{until}{state}"
 
 
 class Recorded(NamedTuple):
@@ -71,6 +73,10 @@ class Checker:
         if statement.calendar.casefold() not in self._calendars:
             cause = f"{cells.quoted(statement.calendar)} is not a known calendar. Load or generate its hours first"
             found.append(("Calendar", cause))
+        if statement.effective_to and statement.effective_to < statement.effective_from:
+            found.append(
+                ("Effective To", f"{statement.effective_to} is before the first day, {statement.effective_from}")
+            )
         return found
 
 
@@ -80,7 +86,7 @@ def record_by_hand(statements: Sequence[Statement], actor: str) -> Recorded:
     locking.hold()
     checker = Checker()
     if causes := [f"{column}: {cause}." for s in statements for column, cause in checker.objections(s)]:
-        raise Refusal("Nothing was recorded.", causes)
+        raise Refusal("Nothing was recorded.", list(dict.fromkeys(causes)))
     recorded = record([s._replace(calendar=checker.calendar(s.calendar)) for s in statements], actor)
     if not recorded.rows:
         raise Refusal("That is already recorded for that date, so there is nothing to change.")
@@ -88,7 +94,41 @@ def record_by_hand(statements: Sequence[Statement], actor: str) -> Recorded:
     return recorded
 
 
-def record(statements: Sequence[Statement], actor: str) -> Recorded:
+@transaction.atomic
+def replace_item(old: timeline.ItemKey, shown_on: date, new: Statement, actor: str) -> Recorded:
+    """Puts another type or calendar in the place of an item, whose row on `shown_on` is the one being changed.
+
+    Where the new item is connected already, the count is added to its own.
+    """
+    locking.hold()
+    rows = InventoryRow.unscoped.filter(mprn=new.mprn, last_day__gte=new.effective_from)
+    of_old = rows.filter(item_type=old[0], calendar=old[1], count__gt=0)
+    if not of_old.exists():
+        raise Refusal(f"No {old[0]} on {old[1]} is connected on or after that date, so there is nothing to replace.")
+    # Each row up to the one that was shown would otherwise bring the old item back beside the new.
+    later = of_old.filter(first_day__gt=new.effective_from, first_day__lte=shown_on)
+    statements = []
+    for day in sorted({new.effective_from, *later.values_list("first_day", flat=True)}):
+        statements.append(Statement(new.mprn, *old, day, 0))
+        if day == new.effective_from or day <= (new.effective_to or day):
+            beside = rows.filter(in_force(day), item_type=new.type_code, calendar=new.calendar, count__gt=0).first()
+            if beside and (beside.energised != (new.energised is not False) or new.effective_to):
+                raise Refusal(
+                    f"{beside.count:,} of {new.type_code} on {new.calendar} are connected already, and would take "
+                    "this row's energisation or end date too. Use another type, or change that row first."
+                )
+            statements.append(new._replace(effective_from=day, number=new.number + (beside.count if beside else 0)))
+    return record_by_hand(statements, actor)
+
+
+def end_date(mprn: int, item: timeline.ItemKey, day: date) -> date | None:
+    """The one that was stated for an item as it is on a day."""
+    stated = timeline.holding(replaying.entries([mprn])[mprn]).get(item, {})
+    since = max((stated_day for stated_day in stated if stated_day <= day), default=None)
+    return stated[since].effective_to if since else None
+
+
+def record(statements: Sequence[Statement], actor: str, load: Load | None = None) -> Recorded:
     """Records checked statements, under `locking.hold`.
 
     A count for a date that has one replaces it, and the old one stays in the audit trail.
@@ -96,49 +136,49 @@ def record(statements: Sequence[Statement], actor: str) -> Recorded:
     by_mprn = defaultdict(list)
     for statement in statements:
         by_mprn[statement.mprn].append(statement)
-    spans: dict[int, Span] = {}
-    count = 0
+    count, touched = 0, set()
     for mprns in bulk.batched(sorted(by_mprn), queries.BATCH_MPRNS):
-        items = _stated(mprns)
-        changed, replaced = [], []
-        for statement in (statement for mprn in mprns for statement in by_mprn[mprn]):
-            stated = items[statement[:3]]
-            earlier = stated.get(statement.effective_from)
-            if earlier and statement.energised is None:
-                statement = statement._replace(energised=earlier.energised)
-            if earlier != statement:
-                stated[statement.effective_from] = statement
-                changed.append(statement)
-                replaced += [f"{earlier.mprn}: {earlier}"] if earlier else []
-        rows = {item: _rows(items[item]) for item in dict.fromkeys(statement[:3] for statement in changed)}
-        columns = [*_KEY, "last_day", "count", "energised_as_stated", "energised"]
-        bulk.insert(InventoryRow, columns, (row for of_item in rows.values() for row in of_item), key=_KEY)
-        for statement in changed:
-            first = spans.get(statement.mprn, (clock.FOREVER,))[0]
-            spans[statement.mprn] = (min(first, statement.effective_from), clock.FOREVER)
+        stated, new, replaced = replaying.entries(mprns), [], []
+        for mprn in mprns:
+            holding = timeline.holding(stated[mprn])
+            for s in by_mprn[mprn]:
+                entry = timeline.Entry(
+                    s.type_code, s.calendar, s.effective_from, s.effective_to, s.number, s.energised, None
+                )
+                by_day = holding.setdefault((s.type_code, s.calendar), {})
+                earlier = by_day.get(s.effective_from)
+                if earlier and earlier == (
+                    entry._replace(energised=earlier.energised) if s.energised is None else entry
+                ):
+                    continue
+                if earlier and earlier.type_code:
+                    was = s._replace(
+                        number=earlier.number, energised=earlier.energised, effective_to=earlier.effective_to
+                    )
+                    replaced.append(f"{mprn}: {was}")
+                by_day[s.effective_from] = entry
+                new.append((mprn, load and load.pk, *entry))
+                touched.add(mprn)
+        bulk.insert(InventoryEntry, ["mprn", "load_id", *replaying.ENTRY_COLUMNS], new)
         if replaced:
             subject = mprns[0] if len(mprns) == 1 else f"{mprns[0]} to {mprns[-1]}"
             audit.record(actor, "Replaced inventory rows", subject, f"They were {'; '.join(replaced)}", market=NI)
-        count += len(changed)
-    return Recorded(count, corrections.follow_inventory(spans))
+        count += len(new)
+    return Recorded(count, replaying.replay(touched))
 
 
-def _stated(mprns: list[int]) -> dict[tuple[Any, ...], dict[date, Statement]]:
-    """By MPRN, type and calendar, and then by date."""
-    items: dict[tuple[Any, ...], dict[date, Statement]] = defaultdict(dict)
-    for row in InventoryRow.unscoped.filter(mprn__among=mprns).values_list(*_KEY, "count", "energised_as_stated"):
-        items[row[:3]][row[3]] = Statement(*row)
-    return items
+def record_list(list_id: int, day: date, listed: Mapping[int, Mapping[timeline.ItemKey, int]]) -> int:
+    """Makes some counts each MPRN's whole inventory from a day until its next list, under `locking.hold`.
 
-
-def _rows(stated: dict[date, Statement]) -> list[tuple[Any, ...]]:
-    days, rows, energised = sorted(stated), [], True
-    for day, last_day in zip(days, [*(later - clock.DAY for later in days[1:]), clock.FOREVER], strict=True):
-        statement = stated[day]
-        energised = energised if statement.energised is None else statement.energised
-        rows.append((*statement[:4], last_day, statement.number, statement.energised, energised))
-        energised = energised or not statement.number  # an item that is ended and then put back is a new one
-    return rows
+    Returns how many billed months now need a correction.
+    """
+    rows = (
+        (mprn, *timeline.Entry(code, calendar, day, None, number, None, list_id))
+        for mprn, items in sorted(listed.items())
+        for (code, calendar), number in [((None, ""), 0), *sorted(items.items())]
+    )
+    bulk.insert(InventoryEntry, ["mprn", *replaying.ENTRY_COLUMNS], rows)
+    return replaying.replay(listed)
 
 
 @transaction.atomic

@@ -2,6 +2,7 @@ from portal.web import menu
 
 menu.add(
     "Unmetered",
+    (5, "Customers", "unmetered:customers"),
     (10, "Technical MPRNs", "unmetered:mprns"),
     (20, "Bills", "unmetered:bills"),
     (30, "Monthly billing", "unmetered:months"),

@@ -1,9 +1,10 @@
-"""The 701, the 701W and the month's CSV. Every name in them is ours, and is here and in `xsd/`."""
+"""The 700, the 701, the 701W and the month's CSV. Every name in them is ours, and is here and in `xsd/`."""
 
 from collections.abc import Iterable, Iterator
+from datetime import date
 from decimal import Decimal
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from lxml import etree
 
@@ -16,6 +17,43 @@ from unmetered.rules import Working
 NO_CHARGE = "Consumption only: no Unit Rate covers all its days"
 
 _rounded = lru_cache(maxsize=4096)(round_half_up)
+
+
+class Connected(NamedTuple):
+    type_code: str
+    calendar: str
+    installed_w: Decimal | None
+    billing_w: Decimal | None
+    number: int
+
+
+class Characteristics(NamedTuple):
+    """What is connected and energised from a day, as one supplier is told it."""
+
+    supplier_id: str
+    mprn: int
+    grouped_mprn: int | None
+    day: date
+    lines: tuple[Connected, ...]
+
+
+def characteristics_message(told: Characteristics) -> bytes:
+    """A 700."""
+    body = envelope.element(
+        "MIM700_UnmeteredCharacteristics", MPRN=told.mprn, GroupedMPRN=told.grouped_mprn, EffectiveFromDate=told.day
+    )
+    for number, line in enumerate(told.lines, 1):
+        envelope.element(
+            "UnmeteredLine",
+            body,
+            ConsecutiveNumber=number,
+            UnmeteredTypeCode=line.type_code,
+            Calendar=line.calendar,
+            InstalledValue=line.installed_w,
+            BillingValue=line.billing_w,
+            RepetitionFactor=line.number,
+        )
+    return envelope.message("700", told.supplier_id, body, NI)
 
 
 def consumption_message(mprn: int, reference: str, working: Working) -> bytes:

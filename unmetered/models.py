@@ -10,6 +10,7 @@ from django.utils import timezone
 
 from portal.accounts.scope import InNi
 from portal.market.parties import MPRN_RANGES, NI
+from portal.register.facts import UNMETERED
 from portal.register.models import Period
 from portal.store.blobs import Stored
 from unmetered import packing
@@ -40,6 +41,8 @@ class Reference(InNi):
 class ItemType(Reference):
     code = models.CharField(primary_key=True, max_length=30)
     description = models.CharField(max_length=200)
+    charge_code = models.CharField(max_length=13, blank=True, db_default="")
+    """The industry's 13 digits."""
 
 
 class TypeWattage(Reference):
@@ -78,8 +81,41 @@ class BurningDay(Reference):
         return Fraction(self.range_hours) / self.range_days
 
 
+class Dimming(Reference):
+    """A dimming regime from a date until its next row. Its name is a calendar's, for inventories and messages."""
+
+    name = models.CharField(max_length=60)
+    effective_from = models.DateField()
+    calendar = models.CharField(max_length=60)
+    """The one whose hours it dims."""
+    steps = models.JSONField()
+    """[clock time from, clock time until, percent of billing watts]"""
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["name", "effective_from"], name="one_dimming_a_date")]
+
+
+class InventoryEntry(InNi):
+    """Something that was stated about an inventory: see `changes.timeline.Entry`. It is never altered."""
+
+    mprn = models.BigIntegerField(db_index=True)
+    item_type = models.ForeignKey(ItemType, models.PROTECT, null=True, related_name="+", db_index=False)
+    calendar = models.CharField(max_length=60)
+    effective_from = models.DateField()
+    effective_to = models.DateField(null=True)
+    count = models.PositiveIntegerField()
+    energised = models.BooleanField(null=True)
+    load = models.ForeignKey("intake.Load", models.PROTECT, null=True, related_name="+")
+    council_list = models.ForeignKey("CouncilList", models.PROTECT, null=True, related_name="+")
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(condition=Q(effective_from__lte=F("effective_to")), name="entry_in_order")
+        ]
+
+
 class InventoryRow(InNi):
-    """The count of one item type on one calendar, from a date until that item's next row."""
+    """The count of one item type on one calendar, from a date until that item's next row. Worked out from entries."""
 
     mprn = models.BigIntegerField()
     item_type = models.ForeignKey(ItemType, models.PROTECT, related_name="+")
@@ -179,6 +215,7 @@ class Bill(InNi):
             models.Index(fields=["mprn", "month"]),
             models.Index(fields=["month", "mprn"]),
             models.Index(fields=["supplier_id", "month"]),
+            models.Index(fields=["grouped_mprn", "month"]),
             # A bill's row is long. Totals are read from this alone.
             models.Index(fields=["month", "supplier_id", "wh", "pence", "id"], name="bill_totals"),
         ]
@@ -280,6 +317,7 @@ class CouncilList(InNi, Stored):
 
     name = models.CharField(max_length=200)
     mprn = models.BigIntegerField()
+    """The Technical MPRN that it fills. Where a column names them, this may be their Grouped MPRN."""
     council_mprn = models.BigIntegerField(db_index=True)
     """Its Grouped MPRN, or else its own. Choices are remembered by it."""
     effective_from = models.DateField()
@@ -294,3 +332,28 @@ class CouncilList(InNi, Stored):
     decisions = models.JSONField(default=dict)
     changes = models.JSONField(default=list)
     """What applying it did."""
+    options = models.JSONField(default=dict)
+    survey = models.JSONField(default=dict)
+    totals = models.JSONField(default=dict)
+    """Lamps, kW and a year's kWh before and after, as they were shown."""
+    job = models.ForeignKey("operations.Job", models.SET_NULL, null=True, related_name="+")
+    """The job that takes a list from the API."""
+    withdrawn_at = models.DateTimeField(null=True)
+    withdrawn_by = models.CharField(max_length=150, blank=True)
+    withdrawal_reason = models.TextField(blank=True)
+
+    @property
+    def state(self) -> str:
+        return "Withdrawn" if self.withdrawn_at else "Applied" if self.applied_at else "Not applied"
+
+
+class Customer(InNi):
+    """A Grouped MPRN's name."""
+
+    grouped_mprn = models.BigIntegerField(primary_key=True)
+    name = models.CharField(max_length=100)
+
+    @classmethod
+    def of_suppliers(cls, supplier_ids: frozenset[str]) -> Any:
+        theirs = {"grouped_mprn": OuterRef("grouped_mprn"), "supplier_id__in": sorted(supplier_ids)}
+        return Exists(Bill.unscoped.filter(**theirs)) | Exists(Period.unscoped.filter(metering=UNMETERED, **theirs))

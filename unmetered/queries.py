@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from datetime import date
+from datetime import date, time
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
@@ -19,10 +19,13 @@ from portal.register.models import Period, in_force
 from portal.register.timeline import Stretch
 from portal.store import bulk
 from unmetered import rules
-from unmetered.models import Bill, BurningDay, InventoryRow, TypeWattage
+from unmetered.dimming import rules as dimming
+from unmetered.models import Bill, BurningDay, Dimming, InventoryRow, TypeWattage
 from unmetered.rules import Assessment, Concern, Item, Span, Tables, Wattage
 
 BATCH_MPRNS = 1000
+ITEM_FIELDS = ("item_type", "calendar", "first_day", "last_day", "count", "energised")
+"""An inventory row's, in the order of `Item`."""
 
 
 def unmetered_periods() -> QuerySet[Period]:
@@ -58,6 +61,31 @@ def daily_hours(days: QuerySet[BurningDay]) -> dict[str, dict[date, Fraction]]:
     return dict(found)
 
 
+def steps_of(stored: Iterable[list[str]]) -> tuple[dimming.Step, ...]:
+    return tuple(sorted(dimming.Step(time.fromisoformat(a), time.fromisoformat(b), Decimal(p)) for a, b, p in stored))
+
+
+def regimes() -> dict[str, list[dimming.Regime]]:
+    """Each dimming regime's rows, in date order."""
+    found = defaultdict(list)
+    for row in Dimming.unscoped.order_by("effective_from", "name"):
+        found[row.name].append(dimming.Regime(row.name, row.calendar, row.effective_from, steps_of(row.steps)))
+    return dict(found)
+
+
+def billed_hours(first: date, last: date) -> dict[str, dict[date, Fraction]]:
+    """Every calendar's hours but the continuous one's. A dimming regime's are its hours at full power."""
+    found = daily_hours(BurningDay.unscoped.filter(day__range=(first, last)))
+    for name, dated in regimes().items():
+        found[name] = {}
+        for day in clock.days(first, last):
+            _, calendar, _, steps = dimming.in_force(dated, day)
+            hours = rules.CONTINUOUS_HOURS if calendar == rules.CONTINUOUS else found.get(calendar, {}).get(day)
+            if hours is not None:
+                found[name][day] = dimming.full_power_hours(day, hours, steps)
+    return found
+
+
 def tables(month: date) -> Tables:
     timeline = cache(rates.timeline)
 
@@ -65,8 +93,7 @@ def tables(month: date) -> Tables:
         rate = timeline(duos_group)(day).unit_rate
         return None if rate is None else plain(rate)
 
-    days = BurningDay.unscoped.filter(day__range=clock.month_bounds(month))
-    return Tables(wattages(TypeWattage.unscoped.all()), daily_hours(days), unit_rate)
+    return Tables(wattages(TypeWattage.unscoped.all()), billed_hours(*clock.month_bounds(month)), unit_rate)
 
 
 class Inputs:
@@ -79,8 +106,7 @@ class Inputs:
         self.stretches: dict[int, list[Stretch]] = register.stretches(periods.filter(mprn__among=mprns))
         rows = InventoryRow.unscoped.filter(in_force(*self.whole), mprn__among=mprns)
         self.items: dict[int, list[Item]] = defaultdict(list)
-        fields = ("item_type", "calendar", "first_day", "last_day", "count", "energised")
-        for mprn, *item in rows.values_list("mprn", *fields):
+        for mprn, *item in rows.values_list("mprn", *ITEM_FIELDS):
             self.items[mprn].append(Item(*item))
         heading = unmetered_periods().filter(grouped_mprn__among=[mprn for mprn in mprns if mprn not in self.items])
         self.grouped_mprns = {mprn for (mprn,) in bulk.fetch(heading.distinct(), "grouped_mprn")}

@@ -72,6 +72,25 @@ def ready(chosen: QuerySet[Correction], mprn: int | None = None, month: date | N
     return chosen.filter(month=month) if month else chosen
 
 
+def asked_for(chosen: QuerySet[Correction], mprn: int | None, month: date | None) -> QuerySet[Correction]:
+    """Those that are `ready`. A month that was never billed is taken only by its month or its MPRN, never with all."""
+    found = ready(chosen, mprn, month)
+    return found if mprn or month else found.exclude(pk__in=corrections.never_billed(chosen))
+
+
+@transaction.atomic
+def leave_unbilled(chosen: QuerySet[Correction], reason: str, actor: str) -> int:
+    """Takes months that were never billed off the list, as when they were billed before the portal came into use."""
+    locking.hold()
+    left = corrections.never_billed(chosen).order_by("mprn", "month")
+    places = [f"{mprn} {month:%Y-%m}" for mprn, month in left.values_list("mprn", "month")]
+    if not places:
+        raise Refusal("No month that was never billed is waiting there now.")
+    left.delete()
+    audit.record(actor, "Left months unbilled", f"{len(places):,} months", f"{reason}: {', '.join(places)}", market=NI)
+    return len(places)
+
+
 def rebill(chosen: QuerySet[Correction], reason: str, actor: str, progress: Progress = no_progress) -> Rebilled:
     """Carries out corrections. An MPRN's reversals and new bills for a month are committed together.
 

@@ -7,8 +7,11 @@ from django.urls import reverse
 from portal.market import clock
 from portal.market.parties import NI
 from portal.operations.jobs import Outcome, Work, job
-from unmetered import billing, calendars, findings, item_types, ledger, months, reversing
-from unmetered.council import choices, reading
+from portal.refusal import Refusal
+from unmetered import billing, calendars, findings, item_types, ledger, months, queries, reversing
+from unmetered.council import choices, reading, remembering, taking
+from unmetered.dimming import recording
+from unmetered.dimming.rules import Regime
 from unmetered.models import Correction, CouncilList
 
 
@@ -44,7 +47,7 @@ def bill_due_months(work: Work) -> Outcome:
 def rebill(work: Work, reason: str, up_to: int, mprn: int | None = None, month: str | None = None) -> Outcome:
     """`up_to` is the ID of the latest correction that was shown."""
     shown = Correction.unscoped.filter(pk__lte=up_to)
-    chosen = reversing.ready(shown, mprn, date.fromisoformat(month) if month else None)
+    chosen = reversing.asked_for(shown, mprn, date.fromisoformat(month) if month else None)
     done = reversing.rebill(chosen, reason, work.actor, work.progress)
     return Outcome(f"Bills reversed: {done.reversals:,}. Bills issued: {done.bills:,}.", _done("corrections", work))
 
@@ -62,9 +65,11 @@ def _and_corrections(summary: str, count: int) -> str:
 
 
 @job("unmetered.item-type", "Record an item type", market=NI)
-def record_item_type(work: Work, code: str, description: str, watts: list[str], effective_from: str) -> Outcome:
+def record_item_type(
+    work: Work, code: str, description: str, watts: list[str], effective_from: str, charge_code: str | None = None
+) -> Outcome:
     day = date.fromisoformat(effective_from)
-    statement = item_types.Statement(code, description, Decimal(watts[0]), Decimal(watts[1]), day)
+    statement = item_types.Statement(code, description, Decimal(watts[0]), Decimal(watts[1]), day, charge_code)
     recorded = item_types.record([statement], work.actor)
     return Outcome(_and_corrections(f"Recorded {code}: {statement}.", recorded.corrections), _done("types", work))
 
@@ -82,10 +87,29 @@ def record_hours(work: Work, calendar: str, ranges: list[list[Any]], generated_f
     return Outcome(summary, link if len(link) <= 200 else _done("calendars", work))
 
 
+@job("unmetered.dimming", "Record a dimming regime", market=NI)
+def record_dimming(work: Work, name: str, calendar: str, effective_from: str, steps: list[list[str]]) -> Outcome:
+    """`steps` are [clock time from, clock time until, percent]."""
+    regime = Regime(name, calendar, date.fromisoformat(effective_from), queries.steps_of(steps))
+    summary = _and_corrections(f"Recorded {name}: {regime}.", recording.record([regime], work.actor).corrections)
+    link = _done("calendar", work, name=name)
+    return Outcome(summary, link if len(link) <= 200 else _done("calendars", work))
+
+
 @job("unmetered.council-list", "Read a council's list", market=NI)
-def read_council_list(work: Work, list_id: int, columns: dict[str, str]) -> Outcome:
-    council_list = CouncilList.unscoped.get(pk=list_id)
-    groups = reading.count_rows(council_list, columns)
-    choices.save_groups(council_list, columns, groups)
-    rows = sum(group.number for group in groups)
-    return Outcome(f"Rows read: {rows:,}.", reverse("unmetered:council-list", args=[list_id]))
+def read_council_list(
+    work: Work, list_id: int, columns: dict[str, str], options: dict[str, Any] | None = None
+) -> Outcome:
+    council_list, chosen = CouncilList.unscoped.get(pk=list_id), choices.Options(**options or {})
+    try:
+        groups, survey = reading.read(council_list, columns, chosen)
+    except Refusal as refusal:
+        raise Refusal(refusal.message, refusal.causes, reverse("unmetered:list-columns", args=[list_id])) from None
+    remembering.save_reading(council_list, columns, chosen, groups, survey)
+    return Outcome(f"Rows read: {survey.rows:,}.", reverse("unmetered:council-list", args=[list_id]))
+
+
+@job("unmetered.take-list", "Take a council's list", market=NI)
+def take_council_list(work: Work, list_id: int, given: dict[str, Any]) -> Outcome:
+    said = taking.take_received(CouncilList.unscoped.get(pk=list_id), taking.Given(**given), work.actor)
+    return Outcome("\n".join(said), reverse("unmetered:council-list", args=[list_id]))

@@ -1,12 +1,16 @@
-"""Bills and reversals against the 701s, 701Ws and monthly summaries that told of them."""
+"""Bills and reversals against the 701s, 701Ws and monthly summaries that told of them, and inventories."""
 
 from decimal import Decimal
 from functools import partial
 
+from django.db import transaction
+
 from portal.delivery.models import IssuedFile
 from portal.operations.verifying import Findings, body, check, csv_rows
 from portal.store.bulk import batched
-from unmetered.models import Bill, Reversal
+from unmetered import locking, queries
+from unmetered.changes import replaying, timeline
+from unmetered.models import Bill, InventoryEntry, InventoryRow, Reversal
 
 
 @check("Unmetered bills against their files")
@@ -20,6 +24,24 @@ def bills(findings: Findings) -> None:
     )
     for file in findings.files("UNMETERED"):
         findings.read(file, partial(_summary, findings))
+
+
+@check("Unmetered inventories against what was stated")
+def inventories(findings: Findings) -> None:
+    if findings.since:
+        return
+    mprns = {
+        *queries.mprns_of(InventoryRow.unscoped.all()),
+        *InventoryEntry.unscoped.values_list("mprn", flat=True).distinct(),
+    }
+    for batch in batched(sorted(mprns.difference(replaying.with_unbounded_lists())), queries.BATCH_MPRNS):
+        with transaction.atomic():
+            locking.hold()
+            stated, stored = replaying.entries(batch), replaying.stored_rows(batch)
+        for mprn in batch:
+            findings.checked += 1
+            if span := timeline.differing(list(stored[mprn]), timeline.rows(stated[mprn])):
+                findings.fault(f"{mprn}: from {span[0]} its inventory is not what its lists and dated rows give.")
 
 
 def _message(findings: Findings, file: IssuedFile, bill: Bill) -> None:

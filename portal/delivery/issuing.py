@@ -29,6 +29,7 @@ TYPES = {
     "CSSP-CREDIT": "Suspension credit note",
     "CSSP-BACKING": "Credit note backing data",
     "CSSP-QH": "Suspended QH sites, for EirGrid",
+    "700": "Unmetered inventory",
     "701": "Unmetered consumption",
     "701W": "Unmetered consumption withdrawn",
     "UNMETERED": "Unmetered bills of a month",

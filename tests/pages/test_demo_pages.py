@@ -33,7 +33,7 @@ NOT_VISITED = {
     "not pages": "health ready metrics admin:jsi18n",
     "take only posts": "accounts:sign-out cssp:request-password settlement:dismiss unmetered:bill-month "
     "unmetered:preview delivery:zip api:file-acknowledge api:cssp-check api:cssp-confirm api:cssp-report "
-    "api:cssp-send-reads api:cssp-submit",
+    "api:cssp-send-reads api:cssp-submit api:council-list-withdraw",
 }
 SHARED = {"run_id", "name", "kind", "ending", "month"}
 """Arguments that name something which is nobody's alone."""
@@ -182,7 +182,7 @@ def _mprn_of(made):
     """A site that has changed supplier is open to both."""
     if "suspension_id" in made.arguments:
         return Suspension.unscoped.get(pk=made.arguments["suspension_id"]).mprn
-    return made.arguments.get("mprn")
+    return made.arguments.get("mprn") or made.arguments.get("grouped_mprn")
 
 
 def _ids_open_to(person):

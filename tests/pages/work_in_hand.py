@@ -14,6 +14,7 @@ from portal.market import clock
 from portal.operations import jobs
 from portal.operations.models import Job
 from unmetered.demo import EMPTY
+from unmetered.models import CouncilList
 
 LAMPS = b"Lamp,Watts,Switch regime\nLED,20,Dusk\nLED,20,Dusk\n,,Dusk\n"
 
@@ -77,7 +78,8 @@ def _council_lists(nie):
     urls = []
     for is_applied in (True, False):
         form = {"mprn": EMPTY, "effective_from": clock.today(), "file": SimpleUploadedFile("lamps.csv", LAMPS)}
-        url = nie.post("/unmetered/council-lists/upload/", form).url.removesuffix("columns/")
+        nie.post("/unmetered/council-lists/upload/", form)
+        url = f"/unmetered/council-lists/{CouncilList.unscoped.latest('id').pk}/"
         _finished(nie.post(f"{url}columns/", {"type": "Lamp", "wattage": "Watts", "regime": "Switch regime"}))
         nie.post(f"{url}regimes/", {"regime-0": "Continuous"})
         nie.post(f"{url}types/", {"code-0": "LED20", "watts-0": "22"})
@@ -85,4 +87,4 @@ def _council_lists(nie):
         if is_applied:
             nie.post(f"{url}review/", {"fingerprint": review.context["plan"].fingerprint})
         urls.append(url)
-    return urls
+    return [*urls, "/unmetered/corrections/leave/"]

@@ -6,7 +6,11 @@ import pytest
 from portal.market import clock
 from tests.support.market import site, validated
 
-INVENTORY = ["MPRN", "Effective From", "Type Code", "Calendar", "Count", "Energised"]
+INVENTORY = ["MPRN", "Effective From", "Type Code", "Calendar", "Count", "Energised", "Effective To"]
+
+
+def padded(header, rows):
+    return [header, *([*row, *[""] * (len(header) - len(row))] for row in rows)]
 
 
 class Lights:
@@ -35,14 +39,14 @@ class Lights:
         )
 
     def types(self, *rows):
-        header = ["Type Code", "Description", "Installed Watts", "Billing Watts", "Effective From"]
-        return self.market.load("unmetered-types", [header, *rows])
+        header = ["Type Code", "Description", "Installed Watts", "Billing Watts", "Effective From", "Charge Code"]
+        return self.market.load("unmetered-types", padded(header, rows))
 
     def hours(self, *rows):
         return self.market.load("burning-hours", [["Calendar", "From", "To", "Hours"], *rows])
 
     def inventory(self, *rows):
-        return self.market.load("unmetered-inventory", [INVENTORY, *rows])
+        return self.market.load("unmetered-inventory", padded(INVENTORY, rows))
 
     def rates(self, *rows):
         return self.market.load("duos-rates", [["DUoS Group", "From", "To", "Unit Rate"], *rows])

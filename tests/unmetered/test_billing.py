@@ -117,7 +117,7 @@ def test_a_701w_repeats_its_701_whatever_has_changed_since(market, lights):
     (withdrawal,) = lights.messages("N01", "701W")
     assert dict(withdrawal.attrib) == {**original.attrib, "WithdrawalReason": 'Wrong <supplier> & "count"'}
     assert [dict(line.attrib) for line in withdrawal] == [dict(line.attrib) for line in original]
-    assert market.new_files("N02") == []
+    assert market.new_files("N02", "701W") == []
     assert AuditEvent.unscoped.filter(action="Reversed a bill", subject=original.get("BillReference")).exists()
 
 
@@ -146,7 +146,6 @@ def test_the_database_refuses_to_alter_a_bill(lights, model, change):
 
 def test_the_preview_points_things_out_and_issues_nothing(market, lights):
     lights.bill()
-    issued = IssuedFile.unscoped.count()
     market.sites(*(site(81000000000 + n, "2025-05-01", Supplier="N01", Metering="Unmetered") for n in (3, 4, 5)))
     lights.hours(["Short", "2025-05-01", "2025-05-30", 30])
     lights.inventory(
@@ -154,6 +153,7 @@ def test_the_preview_points_things_out_and_issues_nothing(market, lights):
         [81000000004, "2025-05-01", "SIGN", "Short", 1],
         [81000000005, "2025-05-01", "SIGN", "Continuous", 1],
     )
+    issued = IssuedFile.unscoped.count()
     assert "would be issued: 3" in market.command("bill_unmetered", "--month", "2025-05", "--dry-run")
     assert {finding.mprn % 10: finding.detail for finding in Finding.unscoped.all()} == {
         # FIRST's nights shorten from 9 hours to 7, which is only the season.

@@ -3,6 +3,7 @@ from decimal import Decimal
 from axe_playwright_python.sync_playwright import Axe
 
 from tests.support.browser import act_as
+from tests.support.pdfs import pdf_text
 
 
 def test_nie_staff_take_a_list_and_correct_last_month(live_server, market, lights, people, browser_page):
@@ -41,3 +42,7 @@ def test_nie_staff_take_a_list_and_correct_last_month(live_server, market, light
     page.goto(f"/unmetered/bills/U202504-{lights.FIRST}-2/")
     check_and_press(f"U202504-{lights.FIRST}-1", "link")
     assert page.get_by_text("Reason: The council's survey").is_visible()
+    check_and_press("its statement for April", "link")
+    with page.expect_download() as download:
+        check_and_press("Download as PDF", "link")
+    assert "63.000 kWh" in pdf_text(download.value.path().read_bytes())  # with the signs' 36

@@ -1,5 +1,6 @@
 import io
 import re
+from decimal import Decimal
 
 import openpyxl
 import pytest
@@ -119,13 +120,45 @@ def test_a_listed_wattage_is_not_taken_for_billing_watts_unless_staff_say_so(cle
     assert clerk.post("decisions", DECISIONS).context["plan"].new_types[0].billing_w == 42
 
 
-def test_the_mapping_is_remembered_for_the_council_but_decisions_are_not(lights, clerk):
+def test_a_second_list_with_nothing_new_needs_one_confirmation(market, lights, clerk):
     clerk.to_decisions()
     clerk.apply(clerk.post("decisions", DECISIONS))
-    assert clerk.upload(mprn=lights.SECOND).context["form"].initial == COLUMNS
-    assert clerk.columns().request["PATH_INFO"] == clerk.url("decisions")
-    clerk.apply(clerk.post("decisions", DECISIONS))
+    clerk.upload(mprn=lights.SECOND)
+    market.work()
+    review = clerk.client.get(clerk.url(), follow=True)
+    assert review.request["PATH_INFO"] == clerk.url("review")
+    clerk.apply(review)
     assert current(lights.SECOND) == {**current(lights.FIRST), ("SIGN", "Continuous"): 0}
+
+    clerk.upload(market.file([HEADER, *ROWS, ["8", *ROWS[-1][1:]]]).read_bytes(), day="2025-05-01")
+    market.work()
+    assert clerk.client.get(clerk.url()).url == clerk.url("decisions")  # one more row would be left out
+
+
+def test_the_first_page_shows_rows_and_whatever_could_bill_wrongly_is_asked(market, lights, clerk):
+    rows = [["Asset ID", "Watts", "Lamps per post", "Status"], ["A", 10, 3, "Live"], ["A", 10, 3, "Live"]]
+    first = clerk.upload(market.file([*rows, ["<B>", 10, 1, "Private"], ["C", 10, 2, "Unmetered"]]).read_bytes())
+    assert "<td>&lt;B&gt;</td>" in first.text
+    assert first.context["form"].initial == {"wattage": "Watts", "count": "Lamps per post", "id": "Asset ID"}
+    asked = clerk.columns({"wattage": "Watts", "id": "Asset ID"})
+    assert list(asked.context["form"].fields) == ["count", "mark-0", "repeats"]
+    assert clerk.post("questions", {}).context["form"].errors.keys() == {"count", "mark-0", "repeats"}
+    clerk.post("questions", {"count": "Lamps per post", "mark-0": "exclude", "repeats": "first"})
+    market.work()
+    clerk.post("regimes", {"regime-0": "Continuous"})
+    assert "far above the rating" in clerk.post("types", {"code-0": "L10", "watts-0": "100"}).text
+    review = clerk.post("types", {"code-0": "L10", "watts-0": "100", "confirmed": "on"})
+    assert review.context["sizes"][1] == (5, Decimal("0.5"), 4380)
+
+
+def test_a_list_is_downloaded_as_it_came_and_withdrawn(lights, clerk, people):
+    content = lights.market.file([HEADER, *ROWS]).read_bytes()
+    clerk.to_decisions(content)
+    clerk.apply(clerk.post("decisions", DECISIONS))
+    assert body(people.auditor.get(clerk.url("file"))) == content
+    assert "Reason: Sent in error" in clerk.post("withdraw", {"reason": "Sent in error"}).text
+    assert current(lights.FIRST) == {("SOX55", "Dusk"): 100}
+    assert "withdrawn already" in clerk.post("withdraw", {"reason": "Again"}).text
 
 
 def test_only_what_was_shown_is_applied_and_only_once(lights, clerk):
@@ -164,8 +197,7 @@ def test_a_list_is_read_as_people_save_it(clerk, content):
 def test_bad_lists_are_refused_with_their_cause(lights, clerk):
     assert "is not a Technical MPRN on that date" in clerk.upload(day="2023-01-01").text
     assert "a PDF" in clerk.upload(b"%PDF-1.4").text
-    assert "no row of three headings" in clerk.upload(b"a,b\n1,2\n").text
     clerk.upload(lights.market.file([HEADER, [*ROWS[0], "shifted"]]).read_bytes())
-    assert "three different columns" in clerk.post("columns", {**COLUMNS, "type": "Wattage"}).text
+    assert "different columns" in clerk.post("columns", {**COLUMNS, "type": "Wattage"}).text
     clerk.columns()
     assert (clerk.job.state, clerk.job.outcome[:6]) == ("refused", "Row 2:")

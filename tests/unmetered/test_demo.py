@@ -2,8 +2,10 @@ from datetime import date
 
 import pytest
 
+from portal.accounts.scope import SERVER
 from portal.demo.market import Demo
 from unmetered import demo
+from unmetered.customers import statements
 from unmetered.models import Bill, Correction, Finding, Month, Reversal
 
 
@@ -16,5 +18,7 @@ def test_the_demo_tells_its_stories_on_any_day(people, tmp_path, set_today, toda
     assert Reversal.unscoped.get().bill.mprn == demo.REVERSED
     assert [correction.mprn for correction in Correction.unscoped.all()] == [demo.BACKDATED] * 2
     assert Bill.unscoped.filter(mprn=demo.SWITCHED).count() == 4
+    changes = statements.statement(SERVER, demo.GROUPS[0], Bill.unscoped.latest("month").month).changes
+    assert {demo.RETROFITTED, demo.FESTIVE, *demo.LISTED} <= {change.mprn for change in changes}
     assert not Bill.unscoped.filter(pence=None).exists()
     assert set(Finding.unscoped.values_list("concern", flat=True)) == {"no-inventory", "large-change"}

@@ -127,11 +127,11 @@ def test_a_type_keeps_its_dated_wattages(lights):
 def test_undated_watts_that_replace_others_are_warned_of(lights):
     found = warnings(lights.types(["SOX55", "Sodium", 69, 55]))
     assert "replace the type's from the start" in found
-    assert "below Installed Watts" in found
+    assert "below the rating" in found
 
 
 def test_two_wattages_for_one_date_are_refused(lights):
-    with pytest.raises(Refusal, match="Row 3, Type Code: row 2"):
+    with pytest.raises(Refusal, match=r"Row 3.*row 2"):
         lights.types(["LED", "LED", 20, 21], ["led", "LED", 20, 22])
 
 

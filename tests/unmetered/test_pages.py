@@ -19,11 +19,15 @@ FOR_ALL = [
     "calendars/year/?name=dusk",
     "bills/",
     BILL,
+    "customers/",
+    "customers/81000000900/",
+    "customers/81000000900/2025-04/",
 ]
 FOR_STAFF = ["months/", "months/2025-04/", "corrections/", "corrections/81000000001/2025-04/", "council-lists/"]
 FOR_EDITORS = [
     "mprns/add/", "mprns/81000000001/item/", "types/set/", "types/set/?code=SIGN", "calendars/hours/",
     "calendars/generate/", "months/choose/", f"{BILL}reverse/", "corrections/rebill/", "council-lists/upload/",
+    "calendars/dimming/", "customers/81000000900/name/",
 ]  # fmt: skip
 
 

@@ -1,10 +1,17 @@
+from datetime import date
+
 import pytest
 from django.core.management import call_command
-from django.db import IntegrityError, transaction
+from django.db import IntegrityError, connection, transaction
+from django.db.migrations.executor import MigrationExecutor
+from django.utils import timezone
 
 from portal.delivery.models import IssuedFile
+from portal.market.clock import FOREVER
+from portal.store import blobs
 from portal.store.schema import is_migrated
-from unmetered.models import Bill
+from unmetered.council import applying
+from unmetered.models import Bill, Correction, CouncilList, InventoryRow
 
 
 def stored():
@@ -12,12 +19,12 @@ def stored():
 
 
 def test_bills_and_files_from_before_their_indexes_are_whole_and_final_after_migrate(transactional_db, lights):
+    lights.bill()
+    before = stored()
     try:
         for app in ("unmetered", "delivery", "register"):
             call_command("migrate", app, "0002_final_rows", verbosity=0)
         assert not is_migrated()
-        lights.bill()
-        before = stored()
     finally:
         call_command("migrate", verbosity=0)
     assert stored() == before
@@ -25,3 +32,50 @@ def test_bills_and_files_from_before_their_indexes_are_whole_and_final_after_mig
     for change in (lambda: Bill.unscoped.update(wh=0), lambda: IssuedFile.unscoped.update(sha256="")):
         with pytest.raises(IntegrityError), transaction.atomic():
             change()
+
+
+def _as_released(apps, lights):
+    """June's list was applied after September's, and wrote only its differences, so its signs ran on for ever."""
+    rows, lists = (apps.get_model("unmetered", name).unscoped for name in ("InventoryRow", "CouncilList"))
+    rows.filter(mprn=lights.FIRST).update(calendar="Continuous", last_day=date(2025, 8, 31))
+    for code, month, count in (("SOX55", 9, 2), ("SIGN", 6, 3)):
+        row = {"item_type_id": code, "calendar": "Continuous", "first_day": date(2025, month, 1), "count": count}
+        rows.create(mprn=lights.FIRST, last_day=FOREVER, energised=True, **row)
+    rows.filter(mprn=lights.SECOND).update(energised=False, energised_as_stated=False)
+    for month, sodium, signs, change in ((9, 2, 0, ["SOX55", 100, 2]), (6, 100, 3, ["SIGN", 0, 3])):
+        groups = [["Sodium", "55", "All", "", sodium, []], ["", "", "All", "", 1, [9]]]
+        lists.create(
+            **blobs.write([b"Lamp,Watts,Regime\n"])._asdict(),
+            name="list.csv",
+            mprn=lights.FIRST,
+            council_mprn=lights.GROUP,
+            effective_from=date(2025, month, 1),
+            applied_at=timezone.now(),
+            headings=["Lamp", "Watts", "Regime"],
+            columns={"type": "Lamp", "wattage": "Watts", "regime": "Regime"},
+            groups=groups + [["Sign", "10", "All", "", signs, []]] * bool(signs),
+            regimes={"all": "Continuous"},
+            lamps={"55 sodium": ["SOX55", ""], "10 sign": ["SIGN", ""]},
+            decisions={'["", "", "All", ""]': None},
+            changes=[[change[0], "Continuous", *change[1:]]],
+        )
+    return list(rows.order_by("id").values())
+
+
+def test_released_inventories_and_lists_open_whole_and_bill_by_the_lists_dates(
+    transactional_db, market, lights, people
+):
+    released = [("unmetered", "0003_bill_totals")]
+    try:
+        before = _as_released(MigrationExecutor(connection).migrate(released).apps, lights)
+    finally:
+        call_command("migrate", verbosity=0)
+    assert list(InventoryRow.unscoped.order_by("id").values()) == before
+    market.command("verify")
+    september, june = CouncilList.unscoped.order_by("id")
+    assert "left out" in people.nie.get(f"/unmetered/council-lists/{june.pk}/").text
+    for month in ("2025-06", "2025-09"):
+        lights.bill(month)
+    assert [kwh * 100 / 72 for *_, kwh in lights.sent()] == [6900 + 30, 0, 138, 0]
+    applying.withdraw(september, "Wrong", "nie")
+    assert Correction.unscoped.get().due_kwh * 100 / 72 == 6900 + 30

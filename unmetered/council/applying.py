@@ -1,20 +1,29 @@
-"""What a list would add, remove and change, and applying just that."""
+"""What a list would add, remove and change; applying just that; and withdrawing it."""
 
 import hashlib
 from collections import Counter
+from collections.abc import Mapping
+from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 from django.db import transaction
 from django.utils import timezone
 
+from portal.market import clock
 from portal.market.parties import NI
+from portal.market.quantities import round_half_up
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.register.models import in_force
-from unmetered import inventory, item_types, locking
-from unmetered.council import choices
-from unmetered.models import CouncilList, InventoryRow
+from unmetered import calendars, inventory, item_types, locking, queries
+from unmetered.changes import replaying
+from unmetered.changes.timeline import ItemKey
+from unmetered.council import choices, reading
+from unmetered.models import CouncilList, InventoryEntry, InventoryRow
+
+_Counts = Counter[ItemKey]
 
 
 class Change(NamedTuple):
@@ -28,42 +37,141 @@ class Change(NamedTuple):
         return "Added" if not self.before else "Removed" if not self.after else "Changed"
 
 
+class Size(NamedTuple):
+    """Of an inventory. Items that are de-energised are among its lamps, but use nothing."""
+
+    lamps: int = 0
+    kw: Decimal = Decimal()
+    yearly_kwh: Decimal | None = None
+    """None where a calendar has no whole year of hours."""
+
+    def __str__(self) -> str:
+        yearly = "" if self.yearly_kwh is None else f", {self.yearly_kwh:,} kWh a year"
+        return f"{self.lamps:,} lamps, {self.kw:,} kW{yearly}"
+
+
+class Part(NamedTuple):
+    """One Technical MPRN's lamps."""
+
+    mprn: int
+    before: int
+    after: int
+    is_changed: bool
+
+
 class Plan(NamedTuple):
     changes: list[Change]
+    """Summed over its MPRNs."""
     new_types: list[item_types.Statement]
     items_before: int
     items_after: int
     rows_left_out: int
+    before: Size = Size()
+    after: Size = Size()
+    parts: tuple[Part, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What to look at before applying it."""
 
     @property
     def fingerprint(self) -> str:
         return hashlib.sha256(repr(self).encode()).hexdigest()
 
+    @property
+    def totals(self) -> dict[str, Any]:
+        """As a list keeps them."""
+        sizes = {"before": self.before, "after": self.after}
+        figures = {name: [None if value is None else str(value) for value in size] for name, size in sizes.items()}
+        return {**figures, "parts": self.parts, "notes": self.notes}
 
-def plan(council_list: CouncilList) -> Plan:
-    """The list is the MPRN's whole inventory from its date, so an item that it lacks is ended."""
-    if choices.next_step(council_list) != "review":
-        raise Refusal("Some choices for this list are still to be made.")
-    listed: Counter[tuple[str, str]] = Counter()
+
+def sizes_of(council_list: CouncilList) -> tuple[Size, Size] | None:
+    """Before and after, as they were shown."""
+
+    def size(lamps: str, kw: str, yearly_kwh: str | None) -> Size:
+        return Size(int(lamps), Decimal(kw), None if yearly_kwh is None else Decimal(yearly_kwh))
+
+    totals = council_list.totals
+    return (size(*totals["before"]), size(*totals["after"])) if totals else None
+
+
+def _listed(council_list: CouncilList) -> tuple[dict[int, _Counts], int]:
+    """Each MPRN's counts, and how many incomplete rows are left out."""
+    listed: dict[int, _Counts] = {mprn: Counter() for mprn in choices.mprns_of(council_list)}
     left_out = 0
     for group in choices.groups_of(council_list):
         decision = council_list.decisions[group.key] if group.needs_decision else ("", "")
         if decision is None:
-            left_out += group.number
+            left_out += len(group.rows)
             continue
         code = council_list.lamps[group.lamp_key][0] if group.watts else decision[0]
         calendar = council_list.regimes[group.regime.casefold()] if group.regime else decision[1]
-        listed[code, calendar] += group.number
-    rows = InventoryRow.unscoped.filter(in_force(council_list.effective_from), mprn=council_list.mprn)
-    held = Counter({(row.item_type_id, row.calendar): row.count for row in rows})
-    changes = [Change(*item, held[item], listed[item]) for item in sorted({*held, *listed})]
+        for mprn, lamps in (group.shares or {str(council_list.mprn): group.number}).items():
+            listed[int(mprn)][code, calendar] += lamps
+    return listed, left_out
+
+
+def plan(council_list: CouncilList) -> Plan:
+    """The list is each of its MPRNs' whole inventory from its date, so an item that it lacks is ended."""
+    if choices.next_step(council_list) != "review":
+        raise Refusal("Some choices for this list are still to be made.")
+    day, (listed, left_out) = council_list.effective_from, _listed(council_list)
+    held: dict[int, _Counts] = {mprn: Counter() for mprn in listed}
+    dark: set[tuple[int, ItemKey]] = set()
+    for row in InventoryRow.unscoped.filter(in_force(day), mprn__among=listed, count__gt=0):
+        held[row.mprn][row.item_type_id, row.calendar] = row.count
+        dark.update([] if row.energised else [(row.mprn, (row.item_type_id, row.calendar))])
+    was, now = _summed(held), _summed(listed)
+    new_types = _new_types(council_list, {code for code, _ in now})
+    watts = {code: wattage.billing_w for code, (_, wattage) in choices.known_types(council_list).items()}
+    watts |= {new.code: new.billing_w for new in new_types}
+    hours = calendars.yearly_hours(day)
     return Plan(
-        [change for change in changes if change.before != change.after],
-        _new_types(council_list, {code for code, _ in listed}),
-        held.total(),
-        listed.total(),
+        [Change(*item, was[item], now[item]) for item in sorted({*was, *now}) if was[item] != now[item]],
+        new_types,
+        was.total(),
+        now.total(),
         left_out,
+        _size(was.total(), _summed(held, dark), watts, hours),
+        _size(now.total(), _summed(listed, dark), watts, hours),
+        tuple(Part(m, held[m].total(), listed[m].total(), held[m] != listed[m]) for m in sorted(listed)),
+        (*choices.warnings_of(council_list), *_notes(council_list, listed, {name for _, name in now} - hours.keys())),
     )
+
+
+def _summed(by_mprn: Mapping[int, _Counts], without: set[tuple[int, ItemKey]] | None = None) -> _Counts:
+    total: _Counts = Counter()
+    for mprn, counts in by_mprn.items():
+        total.update({item: number for item, number in counts.items() if (mprn, item) not in (without or ())})
+    return total
+
+
+def _size(lamps: int, lit: _Counts, watts: Mapping[str, Decimal], hours: Mapping[str, Fraction]) -> Size:
+    loads = [(Fraction(watts.get(code, 0)) * number / 1000, calendar) for (code, calendar), number in lit.items()]
+    has_years = all(calendar in hours for _, calendar in loads)
+    yearly = round_half_up(sum(kw * hours[calendar] for kw, calendar in loads), 0) if has_years else None
+    return Size(lamps, round_half_up(sum(kw for kw, _ in loads)), yearly)
+
+
+def _notes(council_list: CouncilList, listed: Mapping[int, _Counts], yearless: set[str]) -> list[str]:
+    day = council_list.effective_from
+    entries = InventoryEntry.unscoped.filter(mprn__among=listed, effective_from__gte=day)
+    openings = entries.filter(item_type=None).order_by("effective_from").values_list("effective_from", flat=True)
+    notes = [
+        f"The calendar “{name}” has no whole year of hours, so a year's kWh are not given." for name in sorted(yearless)
+    ]
+    if openings.filter(effective_from=day).exists():
+        notes.append("It takes the place of a list that was applied from the same date.")
+    if following := openings.filter(effective_from__gt=day).first():
+        notes.append(f"It holds only until the list from {clock.spoken(following)}.")
+    if later := entries.filter(council_list=None, effective_from__gt=day).count():
+        notes.append(f"Inventory rows with a later date, each of which still changes its own item: {later:,}.")
+    if "mprn" in council_list.columns:
+        of_council = queries.unmetered_periods().filter(in_force(day), grouped_mprn=council_list.council_mprn)
+        lit = InventoryRow.unscoped.filter(in_force(day), count__gt=0, mprn__in=of_council.values("mprn"))
+        if others := [str(mprn) for mprn in queries.mprns_of(lit) if mprn not in listed]:
+            named = ", ".join(others[:5]) + (f" and {len(others) - 5:,} more" if len(others) > 5 else "")
+            notes.append(f"The council's MPRNs that it does not name keep their inventories: {named}.")
+    return notes
 
 
 def _new_types(council_list: CouncilList, used: set[str]) -> list[item_types.Statement]:
@@ -71,8 +179,16 @@ def _new_types(council_list: CouncilList, used: set[str]) -> list[item_types.Sta
     for lamp in choices.lamps_of(council_list):
         code, billing_w = council_list.lamps[lamp.key]
         if code in used and code not in known and code not in new:
-            new[code] = item_types.Statement(code, lamp.name, lamp.watts, Decimal(billing_w))
+            name = "Generic LED" if lamp.coded_watts else lamp.name
+            new[code] = item_types.Statement(code, name, lamp.watts, Decimal(billing_w), charge_code=lamp.charge_code)
     return list(new.values())
+
+
+def is_repeat(council_list: CouncilList, planned: Plan) -> bool:
+    """The same bytes stand from the same date, and give the same inventory."""
+    same = {"sha256": council_list.sha256, "effective_from": council_list.effective_from, "mprn": council_list.mprn}
+    is_changed = any(part.is_changed for part in planned.parts)
+    return not is_changed and choices.earlier_lists(council_list).filter(**same).exists()
 
 
 @transaction.atomic
@@ -82,18 +198,44 @@ def apply(council_list: CouncilList, fingerprint: str, actor: str) -> int:
     council_list.refresh_from_db()
     if council_list.applied_at:
         raise Refusal("This list has been applied already.")
-    planned = plan(council_list)
+    planned, (listed, _) = plan(council_list), _listed(council_list)
     if planned.fingerprint != fingerprint:
         raise Refusal("The inventory or the choices changed after this page was shown. Look over the changes again.")
+    reading.refuse_unless_its_own(council_list, listed)
     item_types.record(planned.new_types, actor)
-    statements = [
-        inventory.Statement(council_list.mprn, code, calendar, council_list.effective_from, after)
-        for code, calendar, _, after in planned.changes
-    ]
-    marked = inventory.record_by_hand(statements, actor).corrections if statements else 0
+    _refuse_unless_sound(listed, council_list.effective_from)
+    marked = inventory.record_list(council_list.pk, council_list.effective_from, listed)
     made = choices.known_types(council_list)  # a code whose rows were all left out was never made, so is not remembered
     lamps = {key: chosen for key, chosen in council_list.lamps.items() if chosen[0] in made}
-    choices.save(council_list, applied_at=timezone.now(), changes=planned.changes, lamps=lamps)
-    detail = f"For {council_list.mprn} from {council_list.effective_from}. Rows left out: {planned.rows_left_out:,}"
+    choices.save(council_list, applied_at=timezone.now(), changes=planned.changes, lamps=lamps, totals=planned.totals)
+    detail = (
+        f"For {council_list.mprn} from {council_list.effective_from}. Before: {planned.before}. "
+        f"After: {planned.after}. Rows left out: {planned.rows_left_out:,}"
+    )
     audit.record(actor, "Applied a council's list", council_list.name, detail, market=NI)
+    return marked
+
+
+def _refuse_unless_sound(listed: Mapping[int, _Counts], day: date) -> None:
+    """A type or a calendar that was chosen may have been taken back since."""
+    checker = inventory.Checker()
+    statements = [inventory.Statement(m, *item, day, n) for m, counts in listed.items() for item, n in counts.items()]
+    causes = [f"{column}: {cause}." for statement in statements for column, cause in checker.objections(statement)]
+    causes += [f"{s.mprn} would have {s}, above the limit of 1,000,000." for s in statements if s.number > 1_000_000]
+    if causes:
+        raise Refusal("The list is not applied.", list(dict.fromkeys(causes)))
+
+
+@transaction.atomic
+def withdraw(council_list: CouncilList, reason: str, actor: str) -> int:
+    """Makes its inventories what they would be had it never come. Returns as `apply` does."""
+    locking.hold()
+    council_list.refresh_from_db()
+    if council_list.withdrawn_at or not council_list.applied_at:
+        raise Refusal(f"This list has {'been withdrawn already' if council_list.withdrawn_at else 'not been applied'}.")
+    marked = replaying.withdraw(InventoryEntry.unscoped.filter(council_list=council_list))
+    council_list.withdrawn_at, council_list.withdrawn_by, council_list.withdrawal_reason = timezone.now(), actor, reason
+    council_list.save(update_fields=["withdrawn_at", "withdrawn_by", "withdrawal_reason"])
+    detail = f"For {council_list.mprn} from {council_list.effective_from}. {reason}"
+    audit.record(actor, "Withdrew a council's list", council_list.name, detail, market=NI)
     return marked

@@ -1,22 +1,68 @@
-"""What staff choose for a list, step by step, and what is suggested from the council's earlier lists.
+"""What staff choose for a list, step by step, and what is suggested.
 
-A CouncilList holds `columns` (role: heading), `groups` (of rows), `regimes` (regime: calendar), `lamps`
-(lamp key: [type code, billing watts for a new type]) and `decisions` (group key: [type code, calendar], or None
-for rows that are left out).
+A CouncilList holds `columns` (role: heading), `options`, `survey`, `groups` (of rows), `regimes` (regime: calendar),
+`lamps` (lamp key: [type code, billing watts for a new type]) and `decisions` (group key: [type code, calendar], or
+None for rows that are left out).
 """
 
 import json
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from django.db import transaction
+from django.db.models import QuerySet
 
 from portal.refusal import Refusal
-from unmetered import calendars, queries
+from unmetered import calendars, item_types, queries
+from unmetered.council import signs
 from unmetered.models import CouncilList, ItemType, TypeWattage
 from unmetered.rules import Wattage
+
+CHOSEN = ("columns", "options", "survey", "groups", "regimes", "lamps", "decisions")
+EVERY_ROW = "every row"
+"""The regime in a list that has no column of them."""
+FIRST, ALL = REPEATS = ("first", "all")
+_UNNAMED = "Lamp of no stated type"
+
+
+@dataclass
+class Options:
+    """Which rows count. Like the columns, these are remembered for the council."""
+
+    exclude: list[list[str]] = field(default_factory=list)
+    """Each [heading, value]."""
+    keep: list[list[str]] = field(default_factory=list)
+    """The same, of rows that look removed, private or metered, and are billed all the same."""
+    one_each: list[str] = field(default_factory=list)
+    """Headings that look like a count, and are not one."""
+    repeats: str = ""
+    repeated_ids: list[str] = field(default_factory=list)
+    """The asset IDs for which `repeats` was chosen."""
+
+
+@dataclass
+class Survey:
+    """What reading the rows found, beside their groups."""
+
+    rows: int = 0
+    rows_of_no_lamps: int = 0
+    excluded: list[list[Any]] = field(default_factory=list)
+    """Each [heading, value, rows]."""
+    marks: list[list[Any]] = field(default_factory=list)
+    """The same, of rows that are not excluded but look removed, private or metered."""
+    are_marks_passed: bool = False
+    """The command and the API warn of marks, where the pages ask."""
+    counts: list[list[Any]] = field(default_factory=list)
+    """Each [heading, its total] that looks like a count and was not chosen."""
+    repeats: dict[str, list[int]] = field(default_factory=dict)
+    """The rows of each asset ID that has several."""
+    mprns: list[int] = field(default_factory=list)
+    """Those that its column names."""
+    notes: list[str] = field(default_factory=list)
 
 
 class Group(NamedTuple):
@@ -28,12 +74,23 @@ class Group(NamedTuple):
     regime: str
     unusable_wattage: str
     number: int
+    """Of lamps."""
     rows: list[int]
     """Their row numbers, if they need a decision."""
+    unusable_count: str = ""
+    shares: dict[str, int] = {}
+    """Its lamps by Technical MPRN, where a column names them."""
+
+    def __str__(self) -> str:
+        unusable = f"wattage given as “{self.unusable_wattage}”" if self.unusable_wattage else "no wattage"
+        parts = [self.lamp or "no type", f"{self.watts} W" if self.watts else unusable]
+        if self.regime != EVERY_ROW:
+            parts.append(f"regime {self.regime}" if self.regime else "no regime")
+        return ", ".join(parts + [f"{self.unusable_count} as the count"] * bool(self.unusable_count))
 
     @property
     def needs_decision(self) -> bool:
-        return not (self.watts and self.regime)
+        return not (self.watts and self.regime) or bool(self.unusable_count)
 
     @property
     def lamp_key(self) -> str:
@@ -41,7 +98,7 @@ class Group(NamedTuple):
 
     @property
     def key(self) -> str:
-        return json.dumps(self[:4])
+        return json.dumps([*self[:4], self.unusable_count] if self.unusable_count else self[:4])
 
 
 class Lamp(NamedTuple):
@@ -52,13 +109,73 @@ class Lamp(NamedTuple):
     watts: Decimal
     number: int
 
+    @property
+    def coded_watts(self) -> Decimal | None:
+        return item_types.generic_led_watts(self.name)
+
+    @property
+    def charge_code(self) -> str | None:
+        digits = self.name.replace(" ", "")
+        return digits if re.fullmatch(r"\d{13}", digits, re.ASCII) else None
+
+
+def options_of(council_list: CouncilList) -> Options:
+    return Options(**council_list.options)
+
+
+def survey_of(council_list: CouncilList) -> Survey:
+    return Survey(**council_list.survey)
+
+
+def mprns_of(council_list: CouncilList) -> list[int]:
+    return survey_of(council_list).mprns or [council_list.mprn]
+
+
+def is_among(rule: Sequence[str], rules: Iterable[Sequence[str]]) -> bool:
+    """Of [heading, value] pairs, in any letter case."""
+    return [text.casefold() for text in rule[:2]] in [[text.casefold() for text in other] for other in rules]
+
+
+def questions(council_list: CouncilList) -> Survey:
+    """Those of its marks, counts and repeats that have no answer yet."""
+    survey, options = survey_of(council_list), options_of(council_list)
+    answered = set(options.repeated_ids)
+    return Survey(
+        marks=[mark for mark in survey.marks if not is_among(mark, options.keep)],
+        counts=[count for count in survey.counts if count[0] not in options.one_each],
+        repeats={asset: rows for asset, rows in survey.repeats.items() if asset not in answered},
+    )
+
+
+def where(heading: str, value: str) -> str:
+    return f"“{heading}” is {'empty' if not value else 'filled in' if value == signs.ANY else f'“{value}”'}"
+
+
+def account_of(council_list: CouncilList) -> list[str]:
+    """What became of its rows, but for the incomplete ones."""
+    survey, options = survey_of(council_list), options_of(council_list)
+    said = [f"Rows read: {survey.rows:,}."] * bool(survey.rows)
+    said += [f"Rows left out because {where(heading, value)}: {rows:,}." for heading, value, rows in survey.excluded]
+    said += [f"Rows with a count of 0: {survey.rows_of_no_lamps:,}."] * bool(survey.rows_of_no_lamps)
+    if again := sum(len(rows) - 1 for rows in survey.repeats.values()):
+        said.append(
+            f"Rows that repeat an asset ID, and are {'left out' if options.repeats == FIRST else 'counted'}: {again:,}."
+        )
+    return said + [f"Each row is one lamp, whatever “{heading}” says." for heading, _ in survey.counts]
+
+
+def warnings_of(council_list: CouncilList) -> list[str]:
+    marks = questions(council_list).marks
+    billed = [f"Rows that are billed although {where(heading, value)}: {rows:,}." for heading, value, rows in marks]
+    return billed + survey_of(council_list).notes
+
 
 def groups_of(council_list: CouncilList) -> list[Group]:
     return [Group(*group) for group in council_list.groups]
 
 
 def regimes_of(council_list: CouncilList) -> Counter[str]:
-    """How many rows have each regime."""
+    """How many lamps have each regime."""
     found: Counter[str] = Counter()
     for group in groups_of(council_list):
         found[group.regime] += group.number
@@ -71,7 +188,7 @@ def lamps_of(council_list: CouncilList) -> list[Lamp]:
     for group in groups_of(council_list):
         if group.watts:
             so_far = found[group.lamp_key].number if group.lamp_key in found else 0
-            name = group.lamp or "Lamp of no stated type"
+            name = group.lamp or _UNNAMED
             found[group.lamp_key] = Lamp(group.lamp_key, name, Decimal(group.watts), so_far + group.number)
     return sorted(found.values(), key=lambda lamp: (lamp.name.casefold(), lamp.watts))
 
@@ -84,6 +201,9 @@ def next_step(council_list: CouncilList) -> str:
     """The first step that has a choice still to make."""
     if not council_list.groups:
         return "columns"
+    asked = questions(council_list)
+    if asked.counts or asked.repeats or (asked.marks and not survey_of(council_list).are_marks_passed):
+        return "questions"
     if any(regime.casefold() not in council_list.regimes for regime in regimes_of(council_list)):
         return "regimes"
     if any(lamp.key not in council_list.lamps for lamp in lamps_of(council_list)):
@@ -100,23 +220,24 @@ def save(council_list: CouncilList, **chosen: Any) -> None:
     council_list.refresh_from_db()
 
 
+def earlier_lists(council_list: CouncilList) -> QuerySet[CouncilList]:
+    """The council's that stand."""
+    return CouncilList.unscoped.filter(council_mprn=council_list.council_mprn, withdrawn_at=None).exclude(
+        applied_at=None
+    )
+
+
 def remembered(council_list: CouncilList, field: str) -> dict[str, Any]:
     """The `columns`, `regimes` or `lamps` of the council's applied lists, the latest choice winning."""
-    earlier = CouncilList.unscoped.filter(council_mprn=council_list.council_mprn).exclude(applied_at=None)
-    return {k: v for chosen in earlier.order_by("applied_at").values_list(field, flat=True) for k, v in chosen.items()}
+    earlier = earlier_lists(council_list).order_by("applied_at")
+    return {k: v for chosen in earlier.values_list(field, flat=True) for k, v in chosen.items()}
 
 
 def save_groups(council_list: CouncilList, columns: dict[str, str], groups: list[Group]) -> None:
-    """Starts from what was chosen last time. Incomplete rows are always decided afresh."""
-    regimes, lamps = remembered(council_list, "regimes"), remembered(council_list, "lamps")
-    save(
-        council_list,
-        columns=columns,
-        groups=groups,
-        regimes={key: regimes[key] for group in groups if (key := group.regime.casefold()) in regimes},
-        lamps={key: [lamps[key][0], ""] for group in groups if (key := group.lamp_key) in lamps},
-        decisions={},
-    )
+    """For groups that were counted with no survey."""
+    from unmetered.council import remembering  # which stands on this module
+
+    remembering.save_reading(council_list, columns, options_of(council_list), groups, Survey())
 
 
 def suggested_calendars(council_list: CouncilList) -> dict[str, str]:
@@ -133,20 +254,41 @@ def known_types(council_list: CouncilList) -> dict[str, tuple[str, Wattage]]:
     }
 
 
-def suggested_codes(council_list: CouncilList, known: dict[str, tuple[str, Wattage]]) -> dict[str, str]:
-    """By lamp key: the type that was chosen, or one of the same description and watts, or else a new code."""
-    alike = {(description.casefold(), wattage.installed_w): code for code, (description, wattage) in known.items()}
+def types_by_name() -> dict[str, str]:
+    """Type codes, by the `casefold()` of a code, or of a charge code or description that only one type has."""
+    types = list(ItemType.unscoped.all())
+    names = [(name.casefold(), row.code) for row in types for name in {row.description, row.charge_code} if name]
+    uses = Counter(name for name, _ in names)
+    return {name: code for name, code in names if uses[name] == 1} | {row.code.casefold(): row.code for row in types}
+
+
+def suggested_codes(
+    council_list: CouncilList, known: dict[str, tuple[str, Wattage]], as_listed: bool = False
+) -> dict[str, str]:
+    """By lamp key: the type that was chosen, or one that the list names and of the same watts, or else a new code.
+
+    With `as_listed`, only a type that is billed at the listed watts will do.
+    """
+    named, alike = types_by_name(), defaultdict(list)
+    for code, (description, _) in known.items():
+        alike[description.casefold()].append(code)
     codes = {key: code for key, (code, _) in council_list.lamps.items()}
-    for lamp in lamps_of(council_list):
-        if lamp.key not in codes:
-            codes[lamp.key] = alike.get((lamp.name.casefold(), lamp.watts)) or _new_code(
-                lamp, {*known, *codes.values()}
-            )
+
+    def fits(lamp: Lamp, wattage: Wattage) -> bool:
+        if as_listed or lamp.coded_watts:
+            return wattage.billing_w == (lamp.coded_watts or lamp.watts)
+        return lamp.watts in (wattage.installed_w, wattage.billing_w)
+
+    for lamp in (lamp for lamp in lamps_of(council_list) if lamp.key not in codes):
+        name = (lamp.charge_code or lamp.name).casefold()
+        candidates = [code for code in (named.get(name), *alike[name]) if code and fits(lamp, known[code][1])]
+        codes[lamp.key] = candidates[0] if candidates else _new_code(lamp, {*known, *codes.values()})
     return codes
 
 
 def _new_code(lamp: Lamp, taken: set[str]) -> str:
-    words = re.findall(r"[A-Z0-9]+", lamp.name.upper()) or ["LAMP"]
+    name = "LED" if lamp.coded_watts else "" if lamp.name == _UNNAMED or lamp.charge_code else lamp.name
+    words = re.findall(r"[A-Z][A-Z0-9]*", re.sub(r"\d+ ?W\b", "", name.upper())) or ["LAMP"]
     stem = words[0][:5] if len(words) == 1 else "".join(word[0] for word in words[:6])
     candidates = (f"{stem}-{lamp.watts}{f'-{n}' if n > 1 else ''}" for n in range(1, len(taken) + 2))
     return next(code for code in candidates if code not in taken)

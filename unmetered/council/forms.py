@@ -7,18 +7,23 @@ from django import forms
 
 from portal.intake import cells
 from portal.market import clock
+from portal.refusal import Refusal
 from portal.web.forms import CellField, DayField
 from unmetered import item_types
-from unmetered.council import choices, reading
+from unmetered.council import choices, reading, remembering
 from unmetered.forms import calendar_choices, choices_of
 from unmetered.models import CouncilList
 
 
 class UploadForm(forms.Form):
-    mprn = CellField(cells.mprn, label="Technical MPRN", help_text="The list becomes this MPRN's whole inventory.")
+    mprn = CellField(
+        cells.mprn,
+        label="Technical MPRN",
+        help_text="The list becomes its whole inventory. If a column names several, give their Grouped MPRN.",
+    )
     effective_from = DayField(label="From", initial=clock.today)
     file = forms.FileField(
-        label="The council's list", help_text=f"CSV or xlsx, a row a lamp, up to {reading.MAX_BYTES >> 20} MB."
+        label="The council's list", help_text=f"CSV or xlsx, as it came, up to {reading.MAX_BYTES >> 20} MB."
     )
 
     def clean_file(self) -> Any:
@@ -27,19 +32,96 @@ class UploadForm(forms.Form):
         return self.cleaned_data["file"]
 
 
+_HINTS = {
+    "wattage": "Such as 70, 2x36 or 70W SON. This or the lamp type is enough.",
+    "type": "A description, a type code or a charge code.",
+    "regime": "With none, every row goes on one calendar.",
+    "count": "With none, each row is one lamp.",
+    "id": "To find an asset that is listed twice.",
+    "mprn": "Only for a list that fills several.",
+}
+
+
 class ColumnsForm(forms.Form):
     def __init__(self, *args: Any, council_list: CouncilList, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        headings = {cells.folded(heading): heading for heading in council_list.headings}
-        earlier = council_list.columns or choices.remembered(council_list, "columns")
-        known = {role: headings[key] for role, name in earlier.items() if (key := cells.folded(name)) in headings}
-        self.initial = reading.likely_columns(council_list.headings) | known
-        for role, label in zip(reading.ROLES, ("Lamp type", "Wattage", "Switch regime"), strict=True):
-            self.fields[role] = forms.ChoiceField(label=label, choices=choices_of((h, h) for h in headings.values()))
+        self.council_list = council_list
+        columns, self.options, self.lacking = remembering.layout(council_list)
+        if council_list.columns:
+            columns, self.options, self.lacking = council_list.columns, choices.options_of(council_list), []
+        elif self.lacking or not columns:
+            likely = reading.likely_columns([h for h in council_list.headings if h not in columns.values()])
+            columns = likely | columns
+        self.initial = dict(columns)
+        headings = [("", "None"), *((heading, heading) for heading in council_list.headings)]
+        for role, label in reading.LABELS.items():
+            self.fields[role] = forms.ChoiceField(label=label, choices=headings, required=False, help_text=_HINTS[role])
+        self.fields["exclude"] = forms.CharField(
+            label="Leave out rows where",
+            help_text="A rule a line, such as Status=Removed. You are asked about rows that look removed or private.",
+            initial="\n".join("=".join(rule) for rule in self.options.exclude),
+            widget=forms.Textarea({"rows": 2}),
+            required=False,
+        )
+
+    def clean_exclude(self) -> list[list[str]]:
+        lines = filter(str.strip, self.cleaned_data["exclude"].splitlines())
+        try:
+            return [reading.exclusion(self.council_list, line) for line in lines]
+        except Refusal as refusal:
+            raise forms.ValidationError(refusal.message) from None
 
     def clean(self) -> None:
-        if len(set(self.cleaned_data.values())) < len(self.cleaned_data):
-            raise forms.ValidationError("Choose three different columns.")
+        self.columns = {role: self.cleaned_data[role] for role in reading.LABELS if self.cleaned_data.get(role)}
+        self.options.exclude = self.cleaned_data.get("exclude", [])
+        if len(set(self.columns.values())) < len(self.columns):
+            raise forms.ValidationError("Choose different columns.")
+        if not {"wattage", "type"} & self.columns.keys():
+            raise forms.ValidationError("Choose the column of wattages, or of lamp types.")
+
+
+class QuestionsForm(forms.Form):
+    """Whatever in the rows could make the bill wrong in silence. No answer is suggested."""
+
+    def __init__(self, *args: Any, council_list: CouncilList, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.columns, self.options = dict(council_list.columns), choices.options_of(council_list)
+        self.survey, self.still_open = choices.survey_of(council_list), choices.questions(council_list)
+        if counts := self.survey.counts:
+            answers = [(heading, f"As many as “{heading}” says: {lamps:,} in all") for heading, lamps in counts]
+            label = "How many lamps does a row have?"
+            self._ask("count", label, [*answers, ("=1", "One")], "" if self.still_open.counts else "=1")
+        for n, mark in enumerate(self.survey.marks):
+            label = f"In {mark[2]:,} row{'s' * (mark[2] > 1)}, {choices.where(*mark[:2])}"
+            answers = [("exclude", "Leave out such rows, in later lists too"), ("keep", "Bill them")]
+            self._ask(f"mark-{n}", label, answers, "" if mark in self.still_open.marks else "keep")
+        if repeats := self.survey.repeats:
+            some = list((self.still_open.repeats or repeats).items())[:10]
+            self._ask(
+                "repeats",
+                f"{len(repeats):,} asset ID{'s are' if len(repeats) > 1 else ' is'} in more than one row",
+                [(choices.FIRST, "Count only the first row of each"), (choices.ALL, "Count every row")],
+                "" if self.still_open.repeats else self.options.repeats,
+                "; ".join(f"{asset}: rows {', '.join(map(str, rows[:5]))}" for asset, rows in some),
+            )
+
+    def _ask(self, name: str, label: str, answers: list[tuple[str, str]], initial: str, hint: str = "") -> None:
+        self.fields[name] = forms.ChoiceField(
+            label=label, choices=answers, initial=initial, help_text=hint, widget=forms.RadioSelect
+        )
+
+    def chosen(self) -> tuple[dict[str, str], choices.Options]:
+        answers, options = self.cleaned_data, self.options
+        if answers.get("count") == "=1":
+            options.one_each = [heading for heading, _ in self.survey.counts]
+        elif "count" in answers:
+            self.columns["count"] = answers["count"]
+        for n, mark in enumerate(self.survey.marks):
+            options.keep = [rule for rule in options.keep if not choices.is_among(mark, [rule])]
+            (options.exclude if answers[f"mark-{n}"] == "exclude" else options.keep).append(mark[:2])
+        if "repeats" in answers:
+            options.repeats, options.repeated_ids = answers["repeats"], list(self.survey.repeats)
+        return self.columns, options
 
 
 class RegimesForm(forms.Form):
@@ -47,8 +129,9 @@ class RegimesForm(forms.Form):
         super().__init__(*args, **kwargs)
         self.regimes = choices.regimes_of(council_list).most_common()
         suggested, options = choices.suggested_calendars(council_list), calendar_choices()
-        for n, (regime, rows) in enumerate(self.regimes):
-            label = f"Calendar for “{regime}” ({rows:,} row{'s' * (rows > 1)})"
+        for n, (regime, lamps) in enumerate(self.regimes):
+            which = regime if regime == choices.EVERY_ROW else f"“{regime}”"
+            label = f"Calendar for {which} ({lamps:,} lamp{'s' * (lamps > 1)})"
             self.fields[f"regime-{n}"] = forms.ChoiceField(
                 label=label, choices=options, initial=suggested.get(regime.casefold())
             )
@@ -63,9 +146,11 @@ class TypesForm(forms.Form):
         help_text="Tick this to bill a new type at its listed wattage wherever you give no billing watts.",
         required=False,
     )
+    confirmed = forms.BooleanField(label="I have checked the billing watts that are questioned below", required=False)
 
     def __init__(self, *args: Any, council_list: CouncilList, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        self.has_doubts, self.settled = False, council_list.lamps
         self.lamps, self.known = choices.lamps_of(council_list), choices.known_types(council_list)
         codes = choices.suggested_codes(council_list, self.known)
         self.chosen: dict[str, list[str]] = {}
@@ -79,7 +164,9 @@ class TypesForm(forms.Form):
             self.fields[f"watts-{n}"] = CellField(
                 item_types.read_watts,
                 required=False,
-                initial=council_list.lamps.get(lamp.key, ["", ""])[1],
+                initial=council_list.lamps.get(
+                    lamp.key, ["", None if codes[lamp.key] in self.known else lamp.coded_watts]
+                )[1],
                 widget=forms.TextInput({"aria-label": f"Billing watts {of}", "inputmode": "decimal", "size": 6}),
             )
 
@@ -99,14 +186,25 @@ class TypesForm(forms.Form):
             if code in self.known:
                 if watts not in (None, billed := self.known[code][1].billing_w):
                     self.add_error(f"watts-{n}", f"{code} is billed at {billed} W. Empty this, or give a new code.")
-                self.chosen[lamp.key] = [code, ""]
+                self._choose(n, lamp, [code, ""], billed)
                 continue
-            watts = lamp.watts if watts is None and self.cleaned_data["as_listed"] else watts
+            if watts is None:
+                watts = lamp.coded_watts or (lamp.watts if self.cleaned_data["as_listed"] else None)
             if not watts:
                 self.add_error(f"watts-{n}", "A new type needs its billing watts.")
+                continue
+            if lamp.coded_watts not in (None, watts):
+                self.add_error(f"watts-{n}", f"Its charge code means {lamp.coded_watts} W.")
             elif new.setdefault(code, (lamp.watts, watts)) != (lamp.watts, watts):
                 self.add_error(f"code-{n}", "An earlier line gives this new code other watts.")
-            self.chosen[lamp.key] = [code, str(watts)]
+            self._choose(n, lamp, [code, str(watts)], watts)
+
+    def _choose(self, n: int, lamp: choices.Lamp, choice: list[str], billing_w: Decimal) -> None:
+        self.chosen[lamp.key] = choice
+        if self.settled.get(lamp.key) != choice and (doubt := item_types.doubt(lamp.watts, billing_w)):
+            self.has_doubts = True
+            if not self.cleaned_data["confirmed"]:
+                self.add_error(f"watts-{n}", f"{doubt}. Correct that, or tick the box above to confirm it.")
 
 
 class DecisionsForm(forms.Form):
@@ -120,20 +218,27 @@ class DecisionsForm(forms.Form):
             "type": choices_of((code, f"{code}: {name}, {watts} W") for code, (name, watts) in sorted(types.items())),
             "calendar": calendar_choices(),
         }
+        named = choices.types_by_name()
         for n, group in enumerate(self.groups):
-            earlier = council_list.decisions.get(group.key, ["", ""])
+            earlier = council_list.decisions.get(group.key, [named.get(group.lamp.casefold(), ""), ""])
             asked = (("type", "Bill them as", group.watts), ("calendar", "Put them on the calendar", group.regime))
             for (name, label, given), initial in zip(asked, earlier or ["", ""], strict=True):
                 if not given:
                     self.fields[f"{name}-{n}"] = forms.ChoiceField(
                         label=label, choices=options[name], required=False, initial=initial
                     )
+            if group.unusable_count:
+                self.fields[f"one-{n}"] = forms.BooleanField(
+                    label="Count each row as one lamp",
+                    required=False,
+                    initial=bool(council_list.decisions.get(group.key)),
+                )
             self.fields[f"leave-{n}"] = forms.BooleanField(
                 label="Or leave them out: they are not connected", required=False, initial=earlier is None
             )
 
     def _names(self, n: int) -> list[str]:
-        return [name for name in (f"type-{n}", f"calendar-{n}", f"leave-{n}") if name in self.fields]
+        return [name for name in (f"type-{n}", f"calendar-{n}", f"one-{n}", f"leave-{n}") if name in self.fields]
 
     def lines(self) -> list[tuple[choices.Group, list[Any]]]:
         return [(group, [self[name] for name in self._names(n)]) for n, group in enumerate(self.groups)]
@@ -154,3 +259,7 @@ class DecisionsForm(forms.Form):
 
 class ApplyForm(forms.Form):
     fingerprint = forms.CharField(widget=forms.HiddenInput)
+
+
+class WithdrawForm(forms.Form):
+    reason = CellField(cells.text(500), label="Reason", help_text="For the audit trail.")

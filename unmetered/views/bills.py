@@ -98,7 +98,7 @@ def bill_page(request: Request, reference: str) -> HttpResponse:
     context = {
         "title": f"Bill {bill}",
         "back": ("Unmetered bills", to("bills")),
-        "actions": [] if bill.is_reversed else offered(request, ("Reverse this bill", to("reverse", reference))),
+        "minor_actions": [] if bill.is_reversed else offered(request, ("Reverse this bill…", to("reverse", reference))),
         "bill": bill,
         "state": state(bill, wrong),
         "correction": correction if reference in wrong else None,

@@ -17,10 +17,12 @@ from portal.web import charts
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, table_download
 from portal.web.tags import Badge
-from unmetered import calendars, daylight, months, tasks
-from unmetered.forms import GenerateForm, HoursForm
+from unmetered import calendars, daylight, months, queries, tasks
+from unmetered.dimming import recording
+from unmetered.dimming.rules import Regime
+from unmetered.forms import DimmingForm, GenerateForm, HoursForm
 from unmetered.models import BurningDay
-from unmetered.rules import CONTINUOUS, CONTINUOUS_HOURS
+from unmetered.rules import ALWAYS, CONTINUOUS, CONTINUOUS_HOURS
 from unmetered.views import for_all, for_editors
 from unmetered.views.links import offered, report_job, to, to_calendar, to_upload
 
@@ -28,6 +30,8 @@ from unmetered.views.links import offered, report_job, to, to_calendar, to_uploa
 def _source(row: dict[str, Any]) -> Badge:
     if row["calendar"] == CONTINUOUS:
         return Badge("Built in")
+    if "generated" not in row:
+        return Badge("Dimming regime", "info")
     if not row["generated"]:
         return Badge("Given", "good")
     return Badge("Generated" if row["generated"] == row["days"] else "Partly generated", "info")
@@ -40,10 +44,11 @@ def calendar_list(request: Request) -> HttpResponseBase:
     rows = stored.annotate(
         first=Min("day"), last=Max("day"), days=Count("id"), generated=Count("id", filter=~Q(generated_from=""))
     )
+    undated = {"first": None, "last": None}
     return Listing(
         request,
         "Calendars",
-        [{"calendar": CONTINUOUS, "first": None, "last": None}, *rows],
+        [{"calendar": CONTINUOUS, **undated}, *rows, *({"calendar": name, **undated} for name in queries.regimes())],
         [
             Col("Calendar", "calendar", link=lambda row: to_calendar(row["calendar"])),
             Col("Source", _source),
@@ -62,6 +67,7 @@ def calendar_list(request: Request) -> HttpResponseBase:
         actions=[
             ("Generate a calendar", to("generate-calendar")),
             ("Set hours", to("set-hours")),
+            ("Add a dimming regime", to("set-dimming")),
             ("Load a file of hours", to_upload("burning-hours")),
         ],
     )
@@ -73,7 +79,9 @@ def calendar_page(request: Request) -> HttpResponseBase:
     name = calendars.names().get(request.GET.get("name", "").casefold())
     if name is None:
         raise Http404
-    stored = BurningDay.objects.visible_to(request.scope).filter(calendar=name)
+    regimes = queries.regimes().get(name, [])
+    beneath = {regime.calendar for regime in regimes} or {name}
+    stored = BurningDay.objects.visible_to(request.scope).filter(calendar__in=beneath)
     years, this_year = [day.year for day in stored.dates("day", "year")], clock.today().year
     asked = request.GET.get("year", "")
     year = this_year if this_year in years or not years else years[-1]
@@ -81,6 +89,8 @@ def calendar_page(request: Request) -> HttpResponseBase:
     days = list(clock.days(date(year, 1, 1), date(year, 12, 31)))
     rows = list(stored.filter(day__year=year).order_by("day"))
     hours = dict.fromkeys(days, CONTINUOUS_HOURS) if name == CONTINUOUS else {row.day: row.hours for row in rows}
+    if regimes:
+        hours = queries.billed_hours(days[0], days[-1])[name]
     if "download" in request.GET:
         table = ([name, day, day, round_half_up(value, 6)] for day, value in hours.items())
         return table_download(f"burning-hours-{year}.csv", ["Calendar", "From", "To", "Hours"], table)
@@ -93,7 +103,12 @@ def calendar_page(request: Request) -> HttpResponseBase:
         ("Set hours", to("set-hours", calendar=name)),
         ("Generate a year", to("generate-calendar", calendar=name)),
     ]
+    if regimes:
+        changes = [("Change the dimming", to("set-dimming", name=name))]
     context = {
+        "regimes": [
+            (None if regime.effective_from == ALWAYS else regime.effective_from, str(regime)) for regime in regimes
+        ],
         "title": name,
         "back": ("Calendars", to("calendars")),
         "actions": [] if name == CONTINUOUS else offered(request, *changes),
@@ -160,5 +175,38 @@ def generate(request: Request) -> HttpResponse:
         title="Generate a calendar",
         intro="Works out a year's hours from sunset and sunrise. The calendar is labelled as generated.",
         submit="Generate",
+        cancel=to("calendars"),
+    )
+
+
+@for_editors
+def set_dimming(request: Request) -> HttpResponse:
+    initial: dict[str, Any] = {}
+    if dated := queries.regimes().get(request.GET.get("name", "")):
+        steps = "\n".join("{}-{} {}%".format(*step) for step in recording.stored_steps(dated[-1].steps))
+        initial = dated[-1]._asdict() | {"steps": steps, "effective_from": clock.today()}
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        checker = recording.Checker()
+        day = data["effective_from"] or ALWAYS
+        regime = checker.spelt(Regime(data["name"], data["calendar"], day, data["steps"]))
+        if wrong := checker.objection(regime):
+            raise Refusal(f"{wrong[1]}.")
+        job = tasks.record_dimming.start(
+            request.scope,
+            name=regime.name,
+            calendar=regime.calendar,
+            effective_from=day,
+            steps=recording.stored_steps(regime.steps),
+        )
+        return redirect("operations:job", job.pk)
+
+    return form_page(
+        request,
+        bound(DimmingForm, request, initial=initial),
+        act,
+        title="Set a dimming regime",
+        intro="Lamps that are put on the regime burn their calendar's hours, each at a share of their billing watts.",
+        submit="Record",
         cancel=to("calendars"),
     )

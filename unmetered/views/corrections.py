@@ -14,7 +14,7 @@ from portal.web.forms import bound, form_page
 from portal.web.listing import PAGE_ROWS, Col, Listing
 from portal.web.tags import Badge
 from unmetered import corrections, months, queries, reversing, tasks
-from unmetered.forms import RebillForm
+from unmetered.forms import LeaveForm, RebillForm
 from unmetered.models import Correction, kwh_of, pounds_of
 from unmetered.views import for_editors, for_staff
 from unmetered.views.bills import MonthFilter
@@ -54,9 +54,12 @@ def correction_list(request: Request) -> HttpResponseBase:
     )
     month = listing.chosen.get("month")
     label = f"Reverse and rebill {months.spoken(month) if month else 'all'}…"
+    actions = [(label, to("rebill", month=month))] * reversing.asked_for(waiting, None, month).exists()
+    if corrections.never_billed(waiting.filter(month=month) if month else waiting).exists():
+        actions.append(("Months never billed…", to("leave-unbilled", month=month)))
     return listing.response(
-        intro="Billed months that a fresh calculation no longer agrees with. Open one to see the difference.",
-        actions=[(label, to("rebill", month=month))] if reversing.ready(waiting, month=month).exists() else [],
+        intro="Months whose bills a fresh calculation no longer agrees with. Open one to see the difference.",
+        actions=actions,
     )
 
 
@@ -90,18 +93,24 @@ def correction_page(request: Request, mprn: int, month: date) -> HttpResponse:
         correction=correction,
         difference=difference,
         differing=billed ^ due if billed and due else (),
+        is_never_billed=corrections.never_billed(of_mprn.filter(month=month)).exists(),
         months_waiting=reversing.ready(of_mprn).count(),
     )
 
 
-@for_editors
-def rebill(request: Request) -> HttpResponse:
+def _asked(request: Request) -> tuple[int | None, date | None]:
     try:
         mprn = cells.mprn(request.GET["mprn"]) if "mprn" in request.GET else None
         month = months.parse(request.GET["month"]) if "month" in request.GET else None
     except ValueError:
         raise Http404 from None
-    chosen = reversing.ready(Correction.objects.visible_to(request.scope), mprn, month)
+    return mprn, month
+
+
+@for_editors
+def rebill(request: Request) -> HttpResponse:
+    mprn, month = _asked(request)
+    chosen = reversing.asked_for(Correction.objects.visible_to(request.scope), mprn, month)
     sums = {name: Sum(name) for name in ("billed_wh", "due_wh", "billed_pence", "due_pence")}
     total = chosen.aggregate(count=Count("id"), up_to=Max("id"), **sums)
     if not total["count"]:
@@ -119,4 +128,31 @@ def rebill(request: Request) -> HttpResponse:
         difference_kwh=kwh_of(total["due_wh"] - total["billed_wh"]),
         difference_charge=pounds_of((total["due_pence"] or 0) - (total["billed_pence"] or 0)),
         corrections=chosen.order_by("mprn", "month")[:PAGE_ROWS],
+    )
+
+
+@for_editors
+def leave_unbilled(request: Request) -> HttpResponse:
+    mprn, month = _asked(request)
+    chosen = corrections.never_billed(Correction.objects.visible_to(request.scope))
+    chosen = chosen.filter(**{name: value for name, value in {"mprn": mprn, "month": month}.items() if value})
+    total = chosen.aggregate(count=Count("id"), up_to=Max("id"), wh=Sum("due_wh"))
+    if not total["count"]:
+        return _gone(request)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        left = reversing.leave_unbilled(chosen.filter(pk__lte=data["up_to"]), data["reason"], request.scope.actor)
+        messages.success(request, f"Months left unbilled: {left:,}.")
+        return redirect(to("corrections"))
+
+    return form_page(
+        request,
+        bound(LeaveForm, request, initial={"up_to": total["up_to"]}),
+        act,
+        title="Leave months unbilled",
+        intro=f"Inventories reach back into months that the portal never billed: {total['count']:,} of them, with "
+        f"{kwh_of(total['wh']):,} kWh. If they were billed some other way, take them off Corrections here. "
+        "To bill them instead, open one under Corrections, or choose its month there.",
+        submit="Leave them unbilled",
+        cancel=to("corrections"),
     )

@@ -1,6 +1,7 @@
-"""A council's list, step by step: columns, regimes, types, incomplete rows, and the changes to apply."""
+"""A council's list, step by step: columns, questions, regimes, types, incomplete rows, and the changes to apply."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from functools import wraps
 from typing import Any
 
@@ -12,23 +13,33 @@ from portal.accounts.access import Request
 from portal.market import clock
 from portal.market.parties import NI
 from portal.operations import audit
+from portal.web.downloads import attachment
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, table_download
 from portal.web.tags import Badge, can_open
-from unmetered import corrections, tasks
-from unmetered.council import applying, choices, forms, reading
-from unmetered.models import CouncilList, InventoryRow
+from unmetered import corrections, queries, tasks
+from unmetered.council import applying, choices, forms, reading, remembering
+from unmetered.models import CouncilList
 from unmetered.views import for_editors, for_staff
-from unmetered.views.links import offered, report_change, to, to_inventory
+from unmetered.views.links import offered, report_change, to
 
 STEPS = {
     "columns": "Choose the columns",
+    "questions": "Check the rows",
     "regimes": "Map the switch regimes",
     "types": "Match the item types",
     "decisions": "Decide incomplete rows",
     "review": "See the changes",
 }
 Step = Callable[[Request, CouncilList], HttpResponse]
+_TONES = {"Applied": "good", "Not applied": "info", "Withdrawn": ""}
+
+
+def _to_its_mprn(council_list: CouncilList) -> str:
+    if queries.unmetered_periods().filter(mprn=council_list.mprn).exists():
+        return to("inventory", council_list.mprn)
+    is_a_customer = queries.unmetered_periods().filter(grouped_mprn=council_list.mprn).exists()
+    return to("customer", council_list.mprn) if is_a_customer else to("mprns")
 
 
 def _list(request: Request, list_id: int) -> CouncilList:
@@ -40,17 +51,17 @@ def list_of_lists(request: Request) -> HttpResponseBase:
     return Listing(
         request,
         "Councils' lists",
-        CouncilList.objects.visible_to(request.scope).defer("groups", "changes").order_by("-id"),
+        CouncilList.objects.visible_to(request.scope).defer("groups", "changes", "survey", "totals").order_by("-id"),
         [
             Col("List", "name", link=lambda found: to("council-list", found.pk)),
-            Col("Technical MPRN", "mprn", link=to_inventory),
+            Col("MPRN", "mprn", link=lambda found: to("mprns", q=found.mprn)),
             Col("From", "effective_from"),
             Col("Received", "received_at"),
             Col("By", "actor"),
-            Col("State", lambda found: Badge("Applied", "good") if found.applied_at else Badge("Not applied", "info")),
+            Col("State", lambda found: Badge(found.state, _TONES[found.state])),
         ],
         empty="No list has been taken yet. Upload a council's asset list just as it comes, with a row for each lamp.",
-        search=["mprn", "name"],
+        search=["mprn", "council_mprn", "name"],
     ).response(
         intro="Asset lists that councils sent. Nothing in an inventory changes until a list is applied.",
         actions=[("Take a council's list", to("upload-list"))],
@@ -62,6 +73,8 @@ def upload(request: Request) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
         file, actor = data["file"], request.scope.actor
         received = reading.receive(file.name, file.chunks(), data["mprn"], data["effective_from"], actor)
+        if remembering.is_familiar(received):
+            return _read(request, received, *remembering.layout(received)[:2])
         return redirect(to("list-columns", received.pk))
 
     return form_page(
@@ -83,13 +96,20 @@ def list_page(request: Request, list_id: int) -> HttpResponse:
     if not council_list.applied_at and can_open(request.scope, onward):
         return redirect(onward)
     groups = choices.undecided(council_list) if council_list.applied_at else []
-    context = {
+    context: dict[str, Any] = {
         "title": council_list.name,
         "back": ("Councils' lists", to("council-lists")),
         "list": council_list,
+        "actions": offered(request, ("Download the file", to("list-file", list_id))),
+        "its_mprn": _to_its_mprn(council_list),
+        "sizes": applying.sizes_of(council_list),
+        "parts": [applying.Part(*part) for part in council_list.totals.get("parts", ())],
+        "account": choices.account_of(council_list) + list(council_list.totals.get("notes", ())),
         "changes": [applying.Change(*change) for change in council_list.changes],
         "decided": [(group, council_list.decisions[group.key]) for group in groups],
     }
+    if council_list.state == "Applied":
+        context["actions"] += offered(request, ("Withdraw this list…", to("withdraw-list", list_id)))
     return render(request, "unmetered/council/applied.html", context)
 
 
@@ -115,8 +135,8 @@ def _page(
         (title, to(f"list-{name}", council_list.pk) if n <= reached else "", name == step)
         for n, (name, title) in enumerate(STEPS.items())
     ]
-    context = {"submit": "Continue", "back": ("Councils' lists", to("council-lists")), **context}
-    template = f"unmetered/council/{step if step in ('types', 'decisions', 'review') else 'step'}.html"
+    context |= {"back": ("Councils' lists", to("council-lists")), "its_mprn": _to_its_mprn(council_list)}
+    template = f"unmetered/council/{'step' if step in ('questions', 'regimes') else step}.html"
     return form_page(request, form, act, template, title=STEPS[step], list=council_list, steps=steps, **context)
 
 
@@ -125,15 +145,44 @@ def _saved(council_list: CouncilList, **chosen: Any) -> HttpResponse:
     return redirect(to("council-list", council_list.pk))
 
 
+def _read(
+    request: Request, council_list: CouncilList, columns: dict[str, str], options: choices.Options
+) -> HttpResponse:
+    arguments: dict[str, Any] = {"list_id": council_list.pk, "columns": columns, "options": asdict(options)}
+    return redirect("operations:job", tasks.read_council_list.start(request.scope, **arguments).pk)
+
+
 @_step
 def columns(request: Request, council_list: CouncilList) -> HttpResponse:
-    def act(data: dict[str, Any]) -> HttpResponse:
-        job = tasks.read_council_list.start(request.scope, list_id=council_list.pk, columns=data)
-        return redirect("operations:job", job.pk)
+    form, (header, rows) = (
+        bound(forms.ColumnsForm, request, council_list=council_list),
+        reading.first_rows(council_list),
+    )
+    return _page(
+        request,
+        council_list,
+        "columns",
+        form,
+        lambda _: _read(request, council_list, form.columns, form.options),
+        intro="Say what the list's columns hold. What you choose in each step is remembered for this Grouped MPRN.",
+        header=header,
+        rows=rows,
+    )
 
-    form = bound(forms.ColumnsForm, request, council_list=council_list)
-    intro = "Which of the list's columns hold these? What you choose in each step is remembered for this Grouped MPRN."
-    return _page(request, council_list, "columns", form, act, intro=intro)
+
+@_step
+def questions(request: Request, council_list: CouncilList) -> HttpResponse:
+    form = bound(forms.QuestionsForm, request, council_list=council_list)
+    return _page(
+        request,
+        council_list,
+        "questions",
+        form,
+        lambda _: _read(request, council_list, *form.chosen()),
+        intro="Each of these changes the bill, so none is assumed."
+        if form.fields
+        else "No row looks removed, private, metered or repeated, and no other column looks like a count of lamps.",
+    )
 
 
 @_step
@@ -186,9 +235,10 @@ def review(request: Request, council_list: CouncilList) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
         marked = applying.apply(council_list, data["fingerprint"], request.scope.actor)
         report_change(request, f"Applied {council_list.name} from {clock.spoken(day)}.", marked)
-        return redirect(to("inventory", council_list.mprn))
+        return redirect(
+            to("council-list", council_list.pk) if len(plan.parts) > 1 else to("inventory", plan.parts[0].mprn)
+        )
 
-    rows = InventoryRow.objects.visible_to(request.scope).filter(mprn=council_list.mprn)
     return _page(
         request,
         council_list,
@@ -197,8 +247,10 @@ def review(request: Request, council_list: CouncilList) -> HttpResponse:
         act,
         plan=plan,
         changes=plan.changes,
-        later_rows=rows.filter(first_day__gt=day).count(),
-        billed_months=corrections.begun_months(day) if plan.changes else [],
+        sizes=(plan.before, plan.after),
+        parts=plan.parts,
+        account=choices.account_of(council_list),
+        billed_months=corrections.begun_months(day) if any(part.is_changed for part in plan.parts) else [],
     )
 
 
@@ -211,3 +263,36 @@ def incomplete_rows(request: Request, list_id: int) -> HttpResponseBase:
     numbers = {number for group in choices.undecided(council_list) for number in group.rows}
     audit.record(request.scope.actor, "Downloaded incomplete rows", council_list.name, market=NI)
     return table_download("incomplete-rows.csv", *reading.rows_numbered(council_list, numbers))
+
+
+@for_staff
+def original_file(request: Request, list_id: int) -> HttpResponseBase:
+    return file_response(_list(request, list_id), request.scope.actor)
+
+
+def file_response(council_list: CouncilList, actor: str) -> HttpResponseBase:
+    chunks = council_list.chunks()
+    audit.record(actor, "Downloaded a council's list", council_list.name, f"List {council_list.pk}", market=NI)
+    return attachment(council_list.name, chunks, "application/octet-stream", council_list.size)
+
+
+@for_editors
+def withdraw(request: Request, list_id: int) -> HttpResponse:
+    council_list = _list(request, list_id)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        marked = applying.withdraw(council_list, data["reason"], request.scope.actor)
+        report_change(request, f"Withdrew {council_list.name}.", marked)
+        return redirect(to("council-list", list_id))
+
+    return form_page(
+        request,
+        bound(forms.WithdrawForm, request),
+        act,
+        title=f"Withdraw {council_list.name}",
+        intro=f"From {clock.spoken(council_list.effective_from)}, each inventory becomes what it would be had this "
+        "list never come. Suppliers get a 700, and bills that then differ are marked for correction.",
+        submit="Withdraw",
+        danger=True,
+        cancel=to("council-list", list_id),
+    )

@@ -1,5 +1,6 @@
 """Technical MPRNs and their inventories."""
 
+from datetime import date
 from typing import Any
 
 from django.contrib import messages
@@ -44,7 +45,7 @@ def mprn_list(request: Request) -> HttpResponseBase:
         _nearest(scope).order_by("grouped_mprn", "mprn"),
         [
             Col("Technical MPRN", "mprn", link=to_inventory),
-            Col("Grouped MPRN", "grouped_mprn", link=lambda period: to("mprns", q=period.grouped_mprn)),
+            Col("Grouped MPRN", "grouped_mprn", link=lambda period: to("customer", period.grouped_mprn)),
             Col("Supplier", "supplier_id"),
             Col("DUoS group", "duos_group"),
             Col("Inventory lines", lambda period: items.get(period.mprn, (0, 0))[0], places=0),
@@ -111,10 +112,14 @@ def _period(request: Request, mprn: int) -> Period:
     return period
 
 
+def _day_shown(period: Period) -> date:
+    return min(max(clock.today(), period.first_day), period.last_day)
+
+
 @for_all
 def inventory_page(request: Request, mprn: int) -> HttpResponseBase:
     scope, period = request.scope, _period(request, mprn)
-    day = min(max(clock.today(), period.first_day), period.last_day)
+    day = _day_shown(period)
     rows = rows_seen(scope).filter(mprn=mprn)
     connected = list(rows_on(rows, day).order_by("item_type_id", "calendar"))
     wattages = queries.wattages(TypeWattage.objects.visible_to(scope).filter(item_type__in=rows.values("item_type")))
@@ -145,25 +150,32 @@ def inventory_page(request: Request, mprn: int) -> HttpResponseBase:
 
 @for_editors
 def set_item(request: Request, mprn: int) -> HttpResponse:
-    _period(request, mprn)
-    initial: dict[str, Any] = {
-        name: request.GET[name] for name in ("type_code", "calendar", "count") if name in request.GET
-    }
-    initial["energised"] = request.GET.get("energised") != "False"
+    period, asked = _period(request, mprn), request.GET
+    initial: dict[str, Any] = {name: asked[name] for name in ("type_code", "calendar", "count") if name in asked}
+    initial["energised"] = asked.get("energised") != "False"
+    old = (asked.get("type_code", "").replace("\0", ""), asked.get("calendar", "").replace("\0", ""))
+    if all(old):
+        initial["effective_to"] = inventory.end_date(mprn, old, _day_shown(period))
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        item = data["type_code"], data["calendar"]
-        statement = inventory.Statement(mprn, *item, data["effective_from"], data["count"], data["energised"])
-        recorded = inventory.record_by_hand([statement], request.scope.actor)
-        report_change(request, f"Recorded {statement}.", recorded.corrections)
+        item, actor = (data["type_code"], data["calendar"]), request.scope.actor
+        rest = (data[name] for name in ("effective_from", "count", "energised", "effective_to"))
+        statement = inventory.Statement(mprn, *item, *rest)
+        if all(old) and item != old:
+            recorded = inventory.replace_item(old, _day_shown(period), statement, actor)
+            report_change(request, f"Replaced {old[0]} on {old[1]} with {statement}.", recorded.corrections)
+        else:
+            report_change(request, f"Recorded {statement}.", inventory.record_by_hand([statement], actor).corrections)
         return redirect(to("inventory", mprn))
 
     return form_page(
         request,
         bound(ItemForm, request, scope=request.scope, initial=initial),
         act,
-        title=f"Set an item of {mprn}",
-        intro="This sets the count of one item type on one calendar, from a date until that item's next change.",
+        title=f"{'Change' if all(old) else 'Set'} an item of {mprn}",
+        intro=f"Another type or calendar takes the place of all the {old[0]} on {old[1]}, from the date."
+        if all(old)
+        else "This sets the count of one item type on one calendar, from a date until that item's next change.",
         submit="Record",
         cancel=to("inventory", mprn),
         actions=offered(request, ("Add an item type", to("set-type"))),

@@ -37,9 +37,10 @@ def type_list(request: Request) -> HttpResponseBase:
             Col("Installed Watts", lambda w: plain(w.installed_w)),
             Col("Billing Watts", lambda w: plain(w.billing_w)),
             Col("Effective From", lambda w: None if w.effective_from == ALWAYS else w.effective_from),
+            Col("Charge Code", "item_type.charge_code"),
         ],
         empty="There is no item type yet. NIE adds them here, by file, or from a council's list.",
-        search=["item_type__code", "item_type__description"],
+        search=["item_type__code", "item_type__description", "item_type__charge_code"],
     ).response(
         intro="Bills use billing watts: the whole circuit's, control gear included. "
         "A type has a row for each wattage that it has had. One with no date holds from the start.",
@@ -56,6 +57,7 @@ def set_type(request: Request) -> HttpResponse:
         initial = {
             "code": asked,
             "description": latest.item_type.description,
+            "charge_code": latest.item_type.charge_code,
             "installed_w": plain(latest.installed_w),
             "billing_w": plain(latest.billing_w),
             "effective_from": clock.today(),
@@ -72,6 +74,7 @@ def set_type(request: Request) -> HttpResponse:
             description=data["description"],
             watts=[data["installed_w"], data["billing_w"]],
             effective_from=data["effective_from"] or ALWAYS,
+            charge_code=data["charge_code"] or "",
         )
         return redirect("operations:job", job.pk)
 

@@ -1,0 +1,157 @@
+"""Councils' lists through the API: send one with the command's choices, and ask what became of it."""
+
+from dataclasses import asdict
+from typing import Any
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.http import HttpResponseBase
+from django.shortcuts import get_object_or_404
+from django.urls import path, reverse
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiResponse, extend_schema, extend_schema_field
+from rest_framework import serializers
+from rest_framework.response import Response
+
+from portal.accounts import roles
+from portal.accounts.access import Access
+from portal.api.base import ApiRequest, ApiView
+from portal.api.paging import PageQuery, page_of, paged
+from portal.intake import uploading
+from portal.intake.api import UploadQuery, sent_file
+from portal.market.parties import MPRN_RANGES, NI
+from unmetered import reversing, tasks
+from unmetered.council import applying, choices, reading, taking
+from unmetered.models import CouncilList
+from unmetered.views.council import file_response
+
+
+class CouncilListSerializer(serializers.Serializer):
+    id = serializers.IntegerField()
+    name = serializers.CharField()
+    mprn = serializers.CharField()
+    effective_from = serializers.DateField()
+    sender = serializers.CharField(source="actor")
+    received_at = serializers.DateTimeField()
+    sha256 = serializers.CharField()
+    state = serializers.SerializerMethodField(help_text="`queued` until it is tried")
+    outcome = serializers.SerializerMethodField(help_text="For a list sent here: what was done, or why not")
+
+    @extend_schema_field(serializers.CharField(help_text="queued, applied, not applied or withdrawn"))
+    def get_state(self, found: CouncilList) -> str:
+        return "queued" if found.job and found.job.is_open and not found.applied_at else found.state.lower()
+
+    def get_outcome(self, found: CouncilList) -> str:
+        return found.job.outcome if found.job else ""
+
+
+class CouncilListQuery(UploadQuery):
+    kind = None
+    mprn = serializers.IntegerField(
+        min_value=MPRN_RANGES[NI][0],
+        max_value=MPRN_RANGES[NI][1],
+        help_text="A Technical MPRN, or with `mprn_column` their Grouped MPRN",
+    )
+    effective_from = serializers.DateField()
+
+    def get_fields(self) -> dict[str, Any]:
+        meanings = {name: meaning for name, (_, meaning) in taking.COLUMN_OPTIONS.items()} | taking.MEANINGS
+        fields = super().get_fields()
+        for name, meaning in meanings.items():
+            common: dict[str, Any] = {"required": False, "help_text": meaning}
+            if name in taking.FLAGS:
+                fields[name] = serializers.BooleanField(**common)
+            elif name in ("map", "exclude"):
+                fields[name] = serializers.ListField(child=serializers.CharField(max_length=400), **common)
+            elif name == "repeats":
+                fields[name] = serializers.ChoiceField(choices.REPEATS, **common)
+            else:
+                fields[name] = serializers.CharField(max_length=200, **common)
+        return fields
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        """A misspelt choice would otherwise bill rows that were meant to be left out."""
+        if unknown := sorted(self.initial_data.keys() - self.fields.keys()):
+            raise serializers.ValidationError(dict.fromkeys(unknown, "There is no such choice."))
+        return attrs
+
+
+class WithdrawalSerializer(serializers.Serializer):
+    reason = serializers.CharField(max_length=reversing.LONGEST_REASON)
+
+
+class _ListsView(ApiView):
+    access = Access(roles.NI_READERS, roles.NIE, NI)
+
+    def lists(self) -> QuerySet[CouncilList]:
+        return CouncilList.objects.visible_to(self.request.scope).select_related("job")
+
+
+class CouncilLists(_ListsView):
+    @extend_schema(
+        operation_id="unmetered_council_lists_list",
+        summary="Councils' lists so far",
+        parameters=[PageQuery],
+        responses=page_of(CouncilListSerializer),
+    )
+    def get(self, request: ApiRequest) -> Response:
+        return paged(request, self.lists().defer(*choices.CHOSEN, "changes", "totals"), CouncilListSerializer)
+
+    @extend_schema(
+        summary="Send a council's list",
+        parameters=[CouncilListQuery],
+        request={"application/octet-stream": OpenApiTypes.BINARY},
+        responses={202: CouncilListSerializer},
+    )
+    def post(self, request: ApiRequest) -> Response:
+        """For NIE staff. The body is the file itself. Ask at the answer's `Location` until the state is not `queued`.
+
+        A list that is not applied can be carried on with on its pages. It is safe to send one again.
+        """
+        given = CouncilListQuery(data=request.query_params)
+        given.is_valid(raise_exception=True)
+        asked = given.validated_data
+        size, content = sent_file(request, asked.get("sha256", ""))
+        place = asked["mprn"], asked["effective_from"]
+        received = reading.unsaved(asked["name"], uploading.whole(content, size), *place, request.scope.actor)
+        with transaction.atomic():
+            reading.keep(received)
+            chosen = asdict(taking.Given.of(asked))
+            received.job = tasks.take_council_list.start(request.scope, list_id=received.pk, given=chosen)
+            received.save(update_fields=["job"])
+        location = reverse("api:council-list", args=[received.pk])
+        return Response(CouncilListSerializer(received).data, 202, headers={"Location": location})
+
+
+class CouncilListDetail(_ListsView):
+    @extend_schema(summary="What became of a council's list", responses=CouncilListSerializer)
+    def get(self, request: ApiRequest, list_id: int) -> Response:
+        return Response(CouncilListSerializer(get_object_or_404(self.lists(), pk=list_id)).data)
+
+
+class CouncilListContent(_ListsView):
+    @extend_schema(
+        summary="A council's list as it came",
+        responses={(200, "application/octet-stream"): OpenApiResponse(OpenApiTypes.BINARY, "The file")},
+    )
+    def get(self, request: ApiRequest, list_id: int) -> HttpResponseBase:
+        return file_response(get_object_or_404(self.lists(), pk=list_id), request.scope.actor)
+
+
+class CouncilListWithdrawal(_ListsView):
+    @extend_schema(summary="Withdraw a council's list", request=WithdrawalSerializer, responses=CouncilListSerializer)
+    def post(self, request: ApiRequest, list_id: int) -> Response:
+        """Each inventory becomes what it would be had the list never come."""
+        found, given = get_object_or_404(self.lists(), pk=list_id), WithdrawalSerializer(data=request.data)
+        given.is_valid(raise_exception=True)
+        applying.withdraw(found, given.validated_data["reason"], request.scope.actor)
+        return Response(CouncilListSerializer(found).data)
+
+
+_LIST = "unmetered/council-lists/<int:list_id>"
+urlpatterns = [
+    path("unmetered/council-lists/", CouncilLists.as_view(), name="council-lists"),
+    path(f"{_LIST}/", CouncilListDetail.as_view(), name="council-list"),
+    path(f"{_LIST}/content/", CouncilListContent.as_view(), name="council-list-content"),
+    path(f"{_LIST}/withdraw/", CouncilListWithdrawal.as_view(), name="council-list-withdraw"),
+]

@@ -1,0 +1,84 @@
+"""What a list's headings and values suggest. Pure. Staff confirm whatever is found here."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+ANY = "*"
+"""As the value of an exclusion, it matches every cell that is not empty."""
+
+_THINGS = r"(lamps?|lanterns?|luminaires?|lights?|units?|heads?|fittings?|items?|bulbs?|assets?)"
+_COUNT = (
+    rf"\b(count|quantity|qty|repetition factor)\b|^(total )?(number|num|no|nr|nos) ?(of )?{_THINGS}\b|"
+    r"^(total )?(lamps|lanterns|luminaires|lights|units|heads|fittings|items|bulbs)( per\b.*| on\b.*)?$|"
+    rf"{_THINGS}(count|qty)"
+)
+_LIKELY = {
+    "wattage": (r"(circuit|billing) ?watt", r"watt", r"\b(power|rating|load)\b|^w$"),
+    "type": (
+        r"(lamp|lantern|luminaire) ?(type)?$",
+        r"charge ?code|light ?source|^(item |unit |equipment )?type( code)?$",
+    ),
+    "regime": (r"regime", r"switch|burn|cell|^control( type)?$|^calendar$"),
+    "count": (_COUNT,),
+    "id": (r"\b(asset|unit|feature) ?(id|number|no|ref|reference)$|^(asset|id|unique id|object ?id)$",),
+    "mprn": (r"technical ?mprn|^t ?mprn", r"^(?!.*group).*mprn"),
+}
+_STATES = (
+    r"status|state|owner|responsib|suppl|meter|maintain|maintenance|categor|class|connect|active|live|in use|adopt"
+)
+_GONE = r"remov|decommission|disconnect|delet|demolish|abandon|private|(?<!un)(?<!un.)(?<!non.)(?<!non)(?<!not.)metered"
+_NOT_BILLED = rf"{_GONE}|inactive|not in use|out of service|third party|solar|proposed"
+
+
+def _words(heading: str) -> str:
+    """`NumLamps`, `NUM_LAMPS` and `Num. lamps` alike."""
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading.replace("#", " no ")))).lower()
+
+
+def likely_columns(headings: Iterable[str]) -> dict[str, str]:
+    """By role. No heading is given two."""
+    free, found = {heading: _words(heading) for heading in headings}, {}
+    for role in ("count", "wattage", "type", "regime", "id", "mprn"):
+        matches = (heading for likely in _LIKELY[role] for heading, words in free.items() if re.search(likely, words))
+        if heading := next(matches, None):
+            found[role] = heading
+            del free[heading]
+    return found
+
+
+def may_count(heading: str) -> bool:
+    return bool(re.search(rf"{_COUNT}|\b({_THINGS}|number|num|no|nr|arms?)\b", _words(heading)))
+
+
+def lamps_if_counted(heading: str, values: Counter[str]) -> int | None:
+    """The total of a column that looks like a count and is not 1 throughout. `Lamp No` looks so only by its values."""
+    whole: Counter[int] = Counter()
+    for text, rows in values.items():
+        if match := re.fullmatch(r"(\d{1,6})([.,]0{1,2})?|(\d{1,3}),(\d{3})", text, re.ASCII):
+            whole[int(match[1] or match[3] + match[4])] += rows
+    if not whole.keys() - {1} or whole.total() * 2 < values.total() - values[""]:
+        return None
+    by_values = whole[1] * 3 >= values.total() * 2 and max(whole) <= 50
+    is_count = re.search(_COUNT, _words(heading)) or by_values
+    return sum(number * rows for number, rows in whole.items()) if is_count else None
+
+
+def may_mark(heading: str) -> bool:
+    return bool(re.search(rf"{_STATES}|{_GONE}", _words(heading)))
+
+
+def marks(heading: str, values: Counter[str]) -> Counter[str]:
+    """The values that seem to say that a row is removed, private or metered, with how many rows have each."""
+    words, found = _words(heading), Counter[str]()
+    for text, rows in values.items():
+        if re.search(_GONE, words) and re.fullmatch(r"y|yes|true|1|x", text, re.I):
+            found[text] += rows
+        elif re.search(_GONE, words) and re.search(r"\d\d[-/.]\d", text):  # a date of removal
+            found[ANY] += rows
+        elif re.search(_NOT_BILLED, text.lower()) or (
+            re.fullmatch(r"(is )?(active|live|in use|connected|unmetered)", words)
+            and re.fullmatch(r"n|no|false|0", text, re.I)
+        ):
+            found[text] += rows
+    return found

@@ -1,0 +1,107 @@
+"""Records dimming regimes, from a file or a form."""
+
+import re
+from collections.abc import Sequence
+from datetime import time
+from decimal import Decimal
+
+from django.db import transaction
+
+from portal.intake import cells
+from portal.market import clock
+from portal.market.clock import Span
+from portal.market.parties import NI
+from portal.operations import audit
+from portal.refusal import Refusal
+from unmetered import calendars, corrections, locking, queries
+from unmetered.dimming.rules import Regime, Step
+from unmetered.models import BurningDay, Dimming
+from unmetered.rules import ALWAYS
+
+
+def read_percent(cell: str) -> Decimal:
+    percent = cells.Number(places=2, most=100, unit="%")(cell)
+    if 0 < percent <= 1:
+        raise ValueError(f"{cells.quoted(cell)} looks like a fraction. Write 50 for half power")
+    return percent
+
+
+def read_time(cell: str) -> time:
+    match = re.fullmatch(r"([01]?\d|2[0-3]|24(?=.00))[:.]([0-5]\d)(?::00)?(?: ?([ap])m)?", cell.lower(), re.ASCII)
+    if not match or (match[3] and int(match[1]) > 12):
+        raise ValueError(f"{cells.quoted(cell)} is not a time of day. Write it as 23:30")
+    hour = int(match[1]) % 12 + 12 * (match[3] == "p") if match[3] else int(match[1]) % 24
+    return time(hour, int(match[2]))
+
+
+def read_step(line: str) -> Step:
+    """`00:00-06:00 50%`, or `50%` for all hours."""
+    match = re.fullmatch(r"(?:(\S+?) ?(?:-|–|to) ?(\S+),? )?([\d.]+) ?%?", " ".join(line.split()))
+    if not match:
+        raise ValueError(f"{cells.quoted(line)} is not two times and a share. Write it as 00:00-06:00 50%")
+    return Step(read_time(match[1] or "0:00"), read_time(match[2] or "0:00"), read_percent(match[3]))
+
+
+def stored_steps(steps: Sequence[Step]) -> list[list[str]]:
+    return [[f"{step.since:%H:%M}", f"{step.until:%H:%M}", str(step.percent)] for step in steps]
+
+
+class Checker:
+    """Checks regimes against the store, with no query for each."""
+
+    def __init__(self) -> None:
+        self._names, self._dimmed = calendars.names(), {name.casefold() for name in queries.regimes()}
+        part_night = BurningDay.unscoped.filter(generated_from__contains="Off from")
+        self._part_night = set(part_night.values_list("calendar", flat=True).distinct())
+
+    def spelt(self, regime: Regime) -> Regime:
+        """With its names as the store spells them."""
+        name, calendar = (self._names.get(text.casefold(), text) for text in (regime.name, regime.calendar))
+        return regime._replace(name=name, calendar=calendar)
+
+    def objection(self, regime: Regime) -> tuple[str, str] | None:
+        """The column and cause for which a spelt regime cannot be recorded."""
+        name, calendar, steps = regime.name, regime.calendar, regime.steps
+        if name.casefold() in self._names.keys() - self._dimmed:
+            return "Regime", f"{name} is a calendar with hours of its own. Give the regime another name"
+        if calendar.casefold() not in self._names:
+            return "Calendar", f"{cells.quoted(calendar)} is not a known calendar. Load or generate its hours first"
+        if calendar.casefold() in self._dimmed:
+            return "Calendar", f"{calendar} is dimmed already. Give the calendar that it is laid over"
+        if calendar in self._part_night and not all(step.is_all_day for step in steps):
+            return "Calendar", f"{calendar} is part-night. Use the all-night calendar, with 0 % for the hours off"
+        for n, step in enumerate(steps):
+            if other := next((earlier for earlier in steps[:n] if step.overlaps(earlier)), None):
+                return "From Time", f"{step} overlaps {other}"
+        return None
+
+
+@transaction.atomic
+def record(regimes: Sequence[Regime], actor: str) -> calendars.Recorded:
+    """Steps for a date that has some replace them, and the old ones stay in the audit trail.
+
+    Its `days_changed` counts the dates from which a regime is new or different.
+    """
+    locking.hold()
+    checker, known = Checker(), queries.regimes()
+    spans: dict[str, Span] = {}
+    changed = 0
+    for regime in map(checker.spelt, sorted(regimes, key=lambda regime: regime.effective_from)):
+        if wrong := checker.objection(regime):
+            raise Refusal(f"{wrong[0]}: {wrong[1]}.")
+        day = regime.effective_from
+        was = next((other for other in known.get(regime.name, ()) if other.effective_from == day), None)
+        if was == regime:
+            continue
+        steps = stored_steps(regime.steps)
+        Dimming.unscoped.update_or_create(
+            name=regime.name, effective_from=day, defaults={"calendar": regime.calendar, "steps": steps}
+        )
+        detail = f"{regime}, from {'the start' if day == ALWAYS else day}{f'. Was {was}' if was else ''}"
+        audit.record(actor, "Changed a dimming regime", regime.name, detail, market=NI)
+        if regime.name in known:  # its first row names the calendar for the days before it too
+            spans.setdefault(
+                regime.name, (day if day > known[regime.name][0].effective_from else ALWAYS, clock.FOREVER)
+            )
+        changed += 1
+    return calendars.Recorded(changed, corrections.follow_calendars(spans))

@@ -1,0 +1,150 @@
+"""Customers, each with its twelve months and its monthly statements."""
+
+from datetime import date
+from typing import Any
+
+from django.contrib import messages
+from django.db.models import Count, Max, Q, Sum
+from django.http import Http404, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect, render
+
+from portal.accounts.access import Request
+from portal.accounts.scope import Scope
+from portal.market import clock
+from portal.register import visible
+from portal.register.views.meter_points import state_badge
+from portal.web import charts
+from portal.web.downloads import attachment
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, Listing, table_download
+from unmetered import months, visibility
+from unmetered.customers import naming, statements
+from unmetered.forms import CustomerForm
+from unmetered.models import Customer, kwh_of, pounds_of
+from unmetered.views import for_all, for_editors
+from unmetered.views.links import to, to_inventory
+
+MOST_ROWS_SHOWN = 200
+
+
+@for_all
+def customer_list(request: Request) -> HttpResponseBase:
+    scope = request.scope
+
+    def add_names(rows: list[dict[str, Any]]) -> None:
+        names = naming.names(scope, [row["grouped_mprn"] for row in rows])
+        for row in rows:
+            row["name"] = names.get(row["grouped_mprn"])
+
+    def named(text: str) -> Q:
+        return Q(grouped_mprn__in=Customer.objects.visible_to(scope).filter(name__icontains=text).values("pk"))
+
+    grouped = visibility.periods(scope).filter(grouped_mprn__isnull=False).values("grouped_mprn")
+    return Listing(
+        request,
+        "Customers",
+        grouped.annotate(mprns=Count("mprn", distinct=True)).order_by("grouped_mprn"),
+        [
+            Col("Grouped MPRN", "grouped_mprn", link=lambda row: to("customer", row["grouped_mprn"])),
+            Col("Name", "name"),
+            Col("Technical MPRNs", "mprns", places=0),
+        ],
+        empty="There is no customer yet. One appears when a Technical MPRN is given a Grouped MPRN.",
+        search=["grouped_mprn", named],
+        search_label="Grouped MPRN or name",
+        enrich=add_names,
+    ).response(intro="A customer's Technical MPRNs come under one Grouped MPRN, and are on one monthly statement.")
+
+
+def _name(scope: Scope, grouped_mprn: int) -> str:
+    """Not found, unless the user may see one of its Technical MPRNs or bills."""
+    held = visibility.periods(scope).filter(grouped_mprn=grouped_mprn)
+    if not (held.exists() or statements.bills_of(scope, grouped_mprn).exists()):
+        raise Http404
+    return naming.names(scope, [grouped_mprn]).get(grouped_mprn, "")
+
+
+@for_all
+def customer_page(request: Request, grouped_mprn: int) -> HttpResponseBase:
+    scope = request.scope
+    name, bills = _name(scope, grouped_mprn), statements.bills_of(scope, grouped_mprn)
+    stands = Q(reversal=None)
+    sums = {"bills": Count("id", filter=stands), "used": Sum("wh", filter=stands), "due": Sum("pence", filter=stands)}
+    totals = bills.values_list("month").annotate(**sums).order_by("-month")
+    billed = {month: (count, kwh_of(wh), pounds_of(pence)) for month, count, wh, pence in totals}
+    last = bills.aggregate(last=Max("month"))["last"] or months.before(clock.today())
+    year = list(months.between(months.after(last.replace(year=last.year - 1)), last))
+    series = charts.Series("Consumption", [billed[month][1] if month in billed else None for month in year])
+    title = f"Consumption in the twelve months to {months.spoken(last)}"
+    return Listing(
+        request,
+        name or f"Customer {grouped_mprn}",
+        visible.nearest_of_each(visibility.periods(scope).filter(grouped_mprn=grouped_mprn), clock.today()).order_by(
+            "mprn"
+        ),
+        [
+            Col("Technical MPRN", "mprn", link=to_inventory),
+            Col("Supplier", "supplier_id"),
+            Col("DUoS group", "duos_group"),
+            Col("State", lambda period: state_badge(period, clock.spoken)),
+        ],
+        empty="No Technical MPRN comes under it now.",
+    ).response(
+        "unmetered/customer.html",
+        back=("Customers", to("customers")),
+        actions=[
+            *[("Latest statement", to("statement", grouped_mprn, last))] * bool(billed),
+            ("Change its name" if name else "Give it a name", to("name-customer", grouped_mprn)),
+            ("Take a council's list", to("upload-list", mprn=grouped_mprn)),
+        ],
+        grouped_mprn=grouped_mprn,
+        billed=[(month, *figures) for month, figures in billed.items()],
+        chart=charts.bar_chart(title, [f"{month:%b}" for month in year], [series], "kWh", 3),
+    )
+
+
+@for_editors
+def name_customer(request: Request, grouped_mprn: int) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        naming.rename(grouped_mprn, data["name"], request.scope.actor)
+        messages.success(request, f"{grouped_mprn} is named {data['name']}.")
+        return redirect(to("customer", grouped_mprn))
+
+    form = bound(CustomerForm, request, initial={"name": _name(request.scope, grouped_mprn)})
+    title = f"Name customer {grouped_mprn}"
+    return form_page(request, form, act, title=title, submit="Save", cancel=to("customer", grouped_mprn))
+
+
+def _statement(request: Request, grouped_mprn: int, month: date) -> statements.Statement:
+    if found := statements.statement(request.scope, grouped_mprn, month):
+        return found
+    raise Http404
+
+
+@for_all
+def statement_page(request: Request, grouped_mprn: int, month: date) -> HttpResponse:
+    statement = _statement(request, grouped_mprn, month)
+    downloads = (("Download as PDF", "pdf"), ("Spreadsheet", "xlsx"), ("CSV", "csv"))
+    context = {
+        "title": statement.title,
+        "back": (statement.name or f"Customer {grouped_mprn}", to("customer", grouped_mprn)),
+        "actions": [(label, to("statement-file", grouped_mprn, month, ending)) for label, ending in downloads],
+        "statement": statement,
+        "changes": statement.changes[:MOST_ROWS_SHOWN],
+        "adjustments": statement.adjustments[:MOST_ROWS_SHOWN],
+        "bills": statement.bills[:MOST_ROWS_SHOWN],
+        "is_cut": max(len(statement.changes), len(statement.adjustments), len(statement.bills)) > MOST_ROWS_SHOWN,
+    }
+    return render(request, "unmetered/statement.html", context)
+
+
+@for_all
+def statement_file(request: Request, grouped_mprn: int, month: date, ending: str) -> HttpResponseBase:
+    from unmetered.customers import documents  # the PDF library is slow to import
+
+    if ending not in ("pdf", "xlsx", "csv"):
+        raise Http404
+    statement, name = _statement(request, grouped_mprn, month), f"statement-{grouped_mprn}-{month:%Y-%m}.{ending}"
+    if ending == "pdf":
+        return attachment(name, [documents.as_pdf(statement)], "application/pdf")
+    return table_download(name, documents.HEADER, documents.table(statement))
