@@ -1,6 +1,7 @@
 """Bills a month for 30,000 Technical MPRNs with 300,000 inventory lines, and for a tenth of that.
 
-The targets are a minute and 1 GB, a time that grows in proportion, and no query for each MPRN.
+The targets are a minute and 1 GB, a time that grows in proportion, and no query for each MPRN. A tenth of the
+lines are dimmed, which may add no more than a tenth to the time.
 """
 
 import re
@@ -15,6 +16,7 @@ FIRST_MPRN = 81_000_000_001
 LINES_AN_MPRN = 10
 TYPES, CALENDARS = 200, 8
 MOST_SECONDS, MOST_MB, MOST_GROWTH = 60, 1024, 12
+MOST_FOR_DIMMING = 1.1
 
 
 class Result(NamedTuple):
@@ -31,17 +33,18 @@ def load(store: Store, kind: str, header: str, rows: Iterable[str]) -> Measure:
     return store.run("load", kind, path)
 
 
-def inventory(sites: int) -> Iterable[str]:
-    """Each MPRN's last line is a change in mid-month to the one before it."""
+def inventory(sites: int, is_dimmed: bool = True) -> Iterable[str]:
+    """Each MPRN's last line is a change in mid-month to the one before it, and its first may be dimmed."""
     for site in range(sites):
         for line in range(LINES_AN_MPRN):
             item = min(line, LINES_AN_MPRN - 2)
             since = "2024-01-01" if item == line else f"2025-04-{2 + site % 28:02d}"
             code, calendar = (site * 7 + item) % TYPES, (site + item) % CALENDARS
-            yield f"{FIRST_MPRN + site},{since},T{code},Calendar {calendar},{1 + (site * 31 + line * 17) % 900}"
+            name = "Dimmed" if is_dimmed and not line else "Calendar"
+            yield f"{FIRST_MPRN + site},{since},T{code},{name} {calendar},{1 + (site * 31 + line * 17) % 900}"
 
 
-def run(store: Store, sites: int) -> Result:
+def run(store: Store, sites: int, is_dimmed: bool = True) -> Result:
     load(store, "suppliers", "Supplier ID,Name,Market", (f"N0{n},Supplier {n},NI" for n in range(4)))
     load(
         store,
@@ -53,8 +56,14 @@ def run(store: Store, sites: int) -> Result:
     load(store, "unmetered-types", "Type Code,Description,Installed Watts,Billing Watts", types)
     hours = (f"Calendar {n},2025-04-01,2025-04-30,{250 + 7 * n}" for n in range(CALENDARS))
     load(store, "burning-hours", "Calendar,From,To,Hours", hours)
+    steps = (
+        f"Dimmed {n},Calendar {n},{step}" for n in range(CALENDARS) for step in ("75,22:00,00:00", "50,00:00,06:00")
+    )
+    load(store, "dimming-regimes", "Regime,Calendar,Percent,From Time,To Time", steps)
     load(store, "duos-rates", "DUoS Group,From,To,Unit Rate", ["T711,2025-01-01,2025-12-31,0.03"])
-    loading = load(store, "unmetered-inventory", "MPRN,Effective From,Type Code,Calendar,Count", inventory(sites))
+    loading = load(
+        store, "unmetered-inventory", "MPRN,Effective From,Type Code,Calendar,Count", inventory(sites, is_dimmed)
+    )
     billing = store.module("unmetered", "--bill")
     if f"Bills issued: {sites:,}." not in billing.output:
         raise SystemExit(f"Not every MPRN was billed:\n{billing.output}")
@@ -91,6 +100,9 @@ def main() -> None:
         growth = whole.seconds / tenth.seconds
         print(f"  Time and memory: {verdict(whole.seconds <= MOST_SECONDS and whole.peak_mb <= MOST_MB)}.")
         print(f"  Ten times the MPRNs took {growth:.1f} times as long: {verdict(growth <= MOST_GROWTH)}.")
+        with harness.fresh_store(name) as store:
+            ratio = whole.seconds / run(store, options.sites, is_dimmed=False).billing.seconds
+        print(f"  Against none dimmed, it took {ratio:.2f} times as long: {verdict(ratio <= MOST_FOR_DIMMING)}.")
 
 
 if __name__ == "__main__":
