@@ -4,20 +4,42 @@ import uuid
 from unittest import mock
 
 import pytest
+from django.apps import apps
+from django.conf import settings
 from django.core.cache import cache
-from django.db.backends.base.operations import BaseDatabaseOperations
+from django.db import connection
+from django.test import TransactionTestCase
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
 from portal.operations import jobs
+from tests.support import stores
 from tests.support.market import Market
 from tests.support.people import People
 from tests.support.processes import Processes
+
+LONGEST = [
+    "tests/pages/test_demo_pages.py",
+    "tests/portal/operations/test_backups.py",
+    "tests/portal/operations/test_serving.py",
+]
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 hypothesis_settings.load_profile("seeded")
+
+
+def pytest_xdist_auto_num_workers(config):
+    """Named files and tests run in one process, and folders on every core."""
+    return None if any(os.path.isdir(argument) for argument in config.args) else 0
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests stay together, for the fixtures that they share. The longest files start first."""
+    places = {name: place for place, name in enumerate(LONGEST)}
+    items.sort(key=lambda item: (places.get(item.nodeid.partition("::")[0], len(places)), item.path))
 
 
 def pytest_sessionfinish(session):
@@ -28,25 +50,26 @@ def pytest_sessionfinish(session):
 
 
 @pytest.fixture(scope="session")
-def django_db_modify_db_settings(request):
-    """Each test process has its own data folder, where commands expect SQLite under its usual name."""
-    if os.environ.get("DATABASE_URL"):
-        request.getfixturevalue("django_db_modify_db_settings_parallel_suffix")
+def django_db_setup(request, django_test_environment, django_db_blocker):
+    """A newly migrated store. A test that commits leaves it so again, with the rows that migrations add."""
+    if connection.vendor == "sqlite":
+        stores.copy_into(settings.DATA_DIR)
 
+        def put_back(case):
+            stores.put_back(connection)
+    else:
+        request.getfixturevalue("django_db_setup")
+        models = [model for app in settings.PROCESS_APPS for model in apps.get_app_config(app).get_models()]
+        with django_db_blocker.unblock():
+            first_rows = {model: list(model._base_manager.all()) for model in models}
+        flush = TransactionTestCase._fixture_teardown
 
-@pytest.fixture(autouse=True, scope="session")
-def _flush_past_guards():
-    """Django empties SQLite between tests with DELETE, which the guards on final rows refuse."""
-    flush = BaseDatabaseOperations.execute_sql_flush
+        def put_back(case):
+            flush(case)
+            for model, rows in first_rows.items():
+                model._base_manager.bulk_create(rows)
 
-    def unguarded(operations, statements):
-        guards = []
-        if operations.connection.vendor == "sqlite":
-            with operations.connection.cursor() as cursor:
-                guards = cursor.execute("SELECT name, sql FROM sqlite_master WHERE type = 'trigger'").fetchall()
-        flush(operations, [*(f"DROP TRIGGER {name}" for name, _ in guards), *statements, *(sql for _, sql in guards)])
-
-    with mock.patch.object(BaseDatabaseOperations, "execute_sql_flush", unguarded):
+    with mock.patch.object(TransactionTestCase, "_fixture_teardown", put_back):
         yield
 
 

@@ -12,8 +12,6 @@ from portal.settings import *  # noqa: E402, F403
 from portal.settings import CACHES, DATA_DIR, DATABASES  # noqa: E402
 
 if "sqlite" in DATABASES["default"]["ENGINE"]:
-    # On disk, so that other processes can share it.
-    DATABASES["default"]["TEST"] = {"NAME": DATA_DIR / "portal.sqlite3"}
     DATABASES["default"]["OPTIONS"]["init_command"] += "; PRAGMA synchronous=OFF"
 CACHES["default"]["KEY_PREFIX"] = DATA_DIR.name
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
