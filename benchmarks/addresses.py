@@ -8,9 +8,9 @@ from django.urls import get_resolver, reverse
 from benchmarks import busy_processes
 from benchmarks.busy_month import FIRST_MPRN, HELD_DAYS_AGO
 from cssp.models import Invoice, Submission
-from exports import queues
 from exports.models import Run
-from portal.accounts.scope import SERVER
+from exports.runs import queues
+from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
 from portal.intake.models import Load
 from portal.market import clock

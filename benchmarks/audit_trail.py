@@ -52,8 +52,8 @@ def grow_and_time(first: int, last: int) -> None:
 
     from portal.accounts.models import User
     from portal.market import clock
-    from portal.operations import tasks
     from portal.operations.models import AuditEvent
+    from portal.service import tasks
     from portal.store import bulk
 
     start = clock.day_start(clock.today().replace(2024, 1, 1))

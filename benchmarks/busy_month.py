@@ -24,8 +24,8 @@ def fill(sites: int, days: int) -> None:
     from django.db import transaction
 
     from benchmarks import busy_processes
-    from exports import daily_run
     from exports.models import Recheck
+    from exports.runs import daily_run
     from portal.demo import market
 
     market.fill()
@@ -66,8 +66,8 @@ def _register(demo: Any) -> None:
 
 def _reads(sites: int, day: date) -> None:
     """Two sites in a hundred send nothing, and one sends another meter's serial number."""
-    from exports import intervals
     from exports.models import DayRead, RegisterRead
+    from exports.reads import intervals
     from portal.intake.models import Load
     from portal.store import bulk
 
@@ -102,7 +102,7 @@ def _copy_day(source: date, days_ago: int, run_id: int) -> None:
     issued = models.SiteDay.unscoped.filter(read_date=day, mprn__gte=FIRST_MPRN)
     actual, deemed = issued.filter(reason=Reason.ACTUAL), issued.exclude(reason=Reason.ACTUAL)
     sums = [rows.aggregate(days=Count("mprn"), w=Sum("sum_w", default=0)) for rows in (actual, deemed)]
-    models.Tally.unscoped.create(
+    models.DayCount.unscoped.create(
         read_date=day, actual=sums[0]["days"], actual_w=sums[0]["w"], deemed=sums[1]["days"], deemed_w=sums[1]["w"]
     )
 

@@ -6,20 +6,21 @@ All of it is made by the product's own loaders and use cases. They need Django s
 from datetime import datetime, time
 from decimal import Decimal
 
-from cssp import participants
 from cssp.credits import crediting
 from cssp.files import processing, receiving, starters, workbooks
 from cssp.models import Submission
 from cssp.rules import window
-from portal.accounts.scope import SERVER
+from cssp.suspensions import participants
+from portal.access.scope import SERVER
 from portal.demo.market import Demo
 from portal.market import clock
 from portal.market.clock import DAY
-from settlement import drafting
-from settlement.demo import SETTLED_AFTER_DAYS
 from settlement.models import Kind
-from unmetered import billing, item_types, months
-from unmetered.demo import CALENDARS
+from settlement.plugins.demo import SETTLED_AFTER_DAYS
+from settlement.runs import drafting
+from unmetered.bills import billing, months
+from unmetered.inventories import item_types
+from unmetered.plugins.demo import CALENDARS
 
 FIRST_BUSINESS_MPRN, FIRST_TECHNICAL_MPRN = 10_800_000_001, 81_500_000_001
 CREDITED_INVOICE, WAITING_INVOICE = "NATION-1", "NATION-2"

@@ -101,8 +101,9 @@ def portal(folder: Path, sites: int) -> None:
     import openpyxl  # noqa: F401
     from django.urls import reverse
 
-    from cssp import participants, tasks
-    from portal.accounts.scope import SERVER
+    from cssp import tasks
+    from cssp.suspensions import participants
+    from portal.access.scope import SERVER
     from portal.market import clock
     from portal.operations import jobs
 

@@ -179,9 +179,9 @@ async def during_a_run(store: Store, web_port: int, sftp_port: int) -> tuple[dic
 
 def enrol(path: str) -> None:
     """A user for each supplier, with a token and a key."""
+    from portal.access.roles import Role
     from portal.accounts import ssh_keys, tokens
     from portal.accounts.models import User
-    from portal.accounts.roles import Role
 
     credentials = {}
     for supplier_id in SUPPLIERS:

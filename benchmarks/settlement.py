@@ -69,8 +69,8 @@ def fetch_and_sum(last_day: date) -> None:
     """The least that any settlement must do: only the packed values, by the product's own fastest way in."""
     import numpy as np
 
-    from exports import intervals
     from exports.models import SiteDay
+    from exports.reads import intervals
     from portal.store import bulk
 
     sum_w = 0

@@ -75,7 +75,7 @@ def _run_job(name: str, arguments: str) -> None:
     import django
 
     django.setup()
-    from portal.accounts.scope import SERVER
+    from portal.access.scope import SERVER
     from portal.operations import jobs
 
     job = jobs.types()[name].start(SERVER, **json.loads(arguments))

@@ -5,8 +5,8 @@ class CsspConfig(AppConfig):
     name = "cssp"
 
     def ready(self) -> None:
-        from cssp import cases
         from cssp.reads import judging
+        from cssp.suspensions import cases
         from portal.operations import parameters
         from portal.register import changes
 

@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from cssp.rules.credit import BILL_TYPES, Credit
 from cssp.rules.reads import ESTIMATE
-from portal.accounts.scope import InRoi
+from portal.access.scope import InRoi
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.register.models import Period, in_force

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from portal.accounts import roles
+from portal.access import roles
 from portal.intake import cells
 from portal.market.parties import ROI
 from portal.operations.parameters import Parameter

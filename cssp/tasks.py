@@ -3,12 +3,12 @@ from typing import Any
 from django.db import transaction
 from django.urls import reverse
 
-from cssp import estimates, qh_list, read_files, schemes
 from cssp.credits import crediting, tax_details
 from cssp.files import processing, receiving
 from cssp.models import NqhRead, Submission
-from cssp.reads import judging
-from portal.accounts.scope import Scope
+from cssp.reads import estimates, judging, read_files
+from cssp.suspensions import qh_list, schemes
+from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations.jobs import Outcome, Work, job

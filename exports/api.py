@@ -10,10 +10,10 @@ from rest_framework.response import Response
 
 from exports.explaining.answers import Answer, answers
 from exports.explaining.days import Status
-from exports.forms import yesterday
 from exports.rules import Reason
+from exports.views.forms import yesterday
 from exports.views.why import ASKERS, visible_site
-from portal.accounts.access import Access
+from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView, query
 from portal.market import clock
 from portal.market.parties import ROI

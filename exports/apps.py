@@ -5,8 +5,8 @@ class ExportsConfig(AppConfig):
     name = "exports"
 
     def ready(self) -> None:
-        from exports import register_changes
         from exports.doubt import following
+        from exports.sites import register_changes
         from portal.operations import parameters
         from portal.register import changes
 

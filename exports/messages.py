@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from exports import intervals, rules
+from exports import rules
+from exports.reads import intervals
 from portal.market import clock, envelope, spreadsheets
 from portal.market.quantities import thousandths
 from portal.register.facts import Facts

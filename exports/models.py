@@ -9,7 +9,8 @@ from django.db import models
 from django.db.models import Exists, OuterRef, Q
 from django.utils import timezone
 
-from portal.accounts.scope import InRoi
+from portal import moved
+from portal.access.scope import InRoi
 from portal.register.mec_field import MecField
 from portal.register.models import Period
 
@@ -297,7 +298,7 @@ class DoubtedRead(OfSiteDay):
         ]
 
 
-class Tally(InRoi):
+class DayCount(InRoi):
     """What one portion first issued for a read date, so that charts need not count site-days."""
 
     read_date = models.DateField(db_index=True)
@@ -307,6 +308,9 @@ class Tally(InRoi):
     deemed_w = models.BigIntegerField()
     actual_mec_units = models.BigIntegerField(null=True)
     """The MECs of the actual days, added up. None in a row of format version 1."""
+
+    class Meta:
+        db_table = "exports_tally"
 
 
 # What is left over. `doubt.leftovers` keeps these true.
@@ -429,3 +433,6 @@ class SampledSite(InRoi):
     phases = models.SmallIntegerField()
     valid_from = models.DateField()
     reference = models.CharField(max_length=40, blank=True)
+
+
+__getattr__ = moved.old_names(__name__)

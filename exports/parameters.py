@@ -5,7 +5,7 @@ from datetime import date
 from functools import cache, partial
 
 from exports.rules import Terms
-from portal.accounts import roles
+from portal.access import roles
 from portal.intake import cells
 from portal.market.parties import ROI
 from portal.operations.parameters import Parameter, timelines

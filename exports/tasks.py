@@ -4,11 +4,11 @@ from typing import Any
 
 from django.urls import reverse
 
-from exports import backfill, daily_run, sampling
 from exports.models import Run
-from exports.runs import carrying_out
+from exports.runs import backfill, carrying_out, daily_run
 from exports.runs.carrying_out import summary
-from portal.accounts.scope import SCHEDULE
+from exports.sites import sampling
+from portal.access.scope import SCHEDULE
 from portal.intake import backlog
 from portal.market import clock
 from portal.market.parties import ROI

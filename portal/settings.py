@@ -35,6 +35,7 @@ INSTALLED_APPS = [
     "portal.delivery",
     "portal.api",
     "portal.reports",
+    "portal.service",
     "portal.demo",
     *PROCESS_APPS,
     "django.contrib.admin.apps.SimpleAdminConfig",
@@ -82,7 +83,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "portal.accounts.sessions.ExpiryMiddleware",
-    "portal.accounts.access.AccessMiddleware",  # ahead of the CSRF check, which would read a stranger's upload
+    "portal.access.routes.AccessMiddleware",  # ahead of the CSRF check, which would read a stranger's upload
     "django.middleware.csrf.CsrfViewMiddleware",
     "axes.middleware.AxesMiddleware",
 ]
@@ -161,8 +162,8 @@ DEFAULT_FROM_EMAIL = SERVER_EMAIL = environment.sender(PORTAL_URL)
 # API, SFTP and metrics
 API_CALLS_A_MINUTE = environment.whole_number("PORTAL_API_CALLS_A_MINUTE", 6000, least=1)
 REST_FRAMEWORK = {
-    "DEFAULT_AUTHENTICATION_CLASSES": ["portal.api.guards.BearerToken"],
-    "DEFAULT_THROTTLE_CLASSES": ["portal.api.guards.CallsAMinute"],
+    "DEFAULT_AUTHENTICATION_CLASSES": ["portal.accounts.guards.BearerToken"],
+    "DEFAULT_THROTTLE_CLASSES": ["portal.accounts.guards.CallsAMinute"],
     "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAuthenticated"],
     "DEFAULT_RENDERER_CLASSES": ["portal.api.formats.JsonRenderer"],
     "DEFAULT_PARSER_CLASSES": ["portal.api.formats.JsonParser"],

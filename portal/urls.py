@@ -6,13 +6,13 @@ from portal.web import views
 
 urlpatterns = [
     path("", views.home, name="home"),
-    path("", include("portal.operations.probes")),
+    path("", include("portal.service.probes")),
     path("accounts/", include("portal.accounts.urls")),
     path("admin/", reference_admin.site.urls),
     path("api/", include("portal.api.urls")),
     path("files/", include("portal.delivery.urls")),
     path("loads/", include("portal.intake.urls")),
-    path("operations/", include("portal.operations.urls")),
+    path("operations/", include("portal.service.urls")),
     path("rates/", include("portal.rates.urls")),
     path("register/", include("portal.register.urls")),
     path("reports/", include("portal.reports.urls")),

@@ -7,7 +7,7 @@ class SettlementConfig(AppConfig):
     def ready(self) -> None:
         from portal.operations import parameters
         from portal.register import changes
-        from settlement import following
+        from settlement.runs import following
 
         changes.unit_given.connect(following.follow_suppliers_file)
         changes.units_taken_back.connect(following.follow_undone_suppliers_file)

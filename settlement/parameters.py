@@ -3,7 +3,7 @@
 import re
 from functools import partial
 
-from portal.accounts import roles
+from portal.access import roles
 from portal.intake import cells
 from portal.market.parties import ROI
 from portal.operations.parameters import Parameter

@@ -7,8 +7,8 @@ from portal.market.parties import ROI
 from portal.operations.jobs import Outcome, Work, job
 from portal.refusal import Refusal
 from portal.store import locks
-from settlement import approving, changed_dates, drafting, timetable, tracing
 from settlement.models import Run
+from settlement.runs import approving, changed_dates, drafting, timetable, tracing
 
 
 @job("settlement.settle", "Settlement run", market=ROI)

@@ -20,8 +20,8 @@ from tests.support.processes import Processes
 
 LONGEST = [
     "tests/pages/test_demo_pages.py",
-    "tests/portal/operations/test_backups.py",
-    "tests/portal/operations/test_serving.py",
+    "tests/portal/service/test_backups.py",
+    "tests/portal/service/test_serving.py",
 ]
 
 hypothesis_settings.register_profile(

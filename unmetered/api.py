@@ -12,15 +12,16 @@ from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.response import Response
 
-from portal.accounts import roles
-from portal.accounts.access import Access
+from portal.access import roles
+from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView, query
 from portal.api.paging import PageQuery, page_of, paged
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, NI
 from portal.market.quantities import fixed
-from unmetered import months, visibility
+from unmetered.bills import months
 from unmetered.council import api as council
+from unmetered.inventories import visibility
 from unmetered.models import Bill
 from unmetered.rules import Line
 

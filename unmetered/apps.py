@@ -7,7 +7,7 @@ class UnmeteredConfig(AppConfig):
     def ready(self) -> None:
         from portal.rates import loaders as rates
         from portal.register import changes
-        from unmetered import corrections
+        from unmetered.bills import corrections
         from unmetered.changes import notices
 
         changes.changed.connect(corrections.follow_register)

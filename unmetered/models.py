@@ -8,12 +8,12 @@ from django.db import models
 from django.db.models import Exists, F, OuterRef, Q
 from django.utils import timezone
 
-from portal.accounts.scope import InNi
+from portal.access.scope import InNi
 from portal.market.parties import MPRN_RANGES, NI
 from portal.register.facts import UNMETERED
 from portal.register.models import Period
 from portal.store.blobs import Stored
-from unmetered import packing
+from unmetered.bills import packing
 from unmetered.rules import Concern, Working
 
 IN_ORDER = Q(first_day__lte=F("last_day"))

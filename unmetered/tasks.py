@@ -8,10 +8,11 @@ from portal.market import clock
 from portal.market.parties import NI
 from portal.operations.jobs import Outcome, Work, job
 from portal.refusal import Refusal
-from unmetered import billing, calendars, findings, item_types, ledger, months, queries, reversing
+from unmetered.bills import billing, findings, ledger, months, reversing
 from unmetered.council import choices, reading, remembering, taking
 from unmetered.dimming import recording
 from unmetered.dimming.rules import Regime
+from unmetered.inventories import calendars, item_types, queries
 from unmetered.models import Correction, CouncilList
 
 

@@ -2,7 +2,7 @@ from datetime import date
 
 from django.urls import path, register_converter
 
-from unmetered import months
+from unmetered.bills import months
 from unmetered.views import billing, bills, calendars, corrections, council, customers, inventory, item_types
 
 

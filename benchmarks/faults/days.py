@@ -8,8 +8,8 @@ from benchmarks.faults import market, story, time_travel
 from benchmarks.faults.installation import Installation
 from benchmarks.servers import eventually
 from portal.market import clock
-from portal.operations import timetable
 from portal.operations.models import Job
+from portal.service import timetable
 
 *MISSED, LAST = clock.days(market.TODAY + clock.DAY, market.TODAY + 4 * clock.DAY)
 

@@ -23,7 +23,7 @@ class Installation:
 
     def start(self) -> None:
         """Two workers with Redis. With the embedded queue one, as `serve` has."""
-        from portal.operations import serving
+        from portal.service import serving
 
         self.workers = [self._launch(serving.worker(2)) for _ in range(2 if self.redis else 1)]
         self.beat = self._launch(serving.beat())

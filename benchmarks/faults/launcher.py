@@ -14,8 +14,9 @@ def main() -> None:
     from celery.__main__ import main as celery
 
     from exports.runs import planning
-    from portal.operations import jobs, worker
-    from unmetered import queries
+    from portal.operations import jobs
+    from portal.service import worker
+    from unmetered.inventories import queries
 
     jobs.PATIENCE = jobs.LONGEST_PAUSE = timedelta(seconds=SWEEP_SECONDS / 2)
     planning.SHARD_SITES, queries.BATCH_MPRNS = 70, 15  # so that a small market takes many transactions

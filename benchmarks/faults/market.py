@@ -7,13 +7,13 @@ from django.conf import settings
 from django.db.migrations.recorder import MigrationRecorder
 
 from benchmarks.faults import time_travel
-from cssp import participants, schemes
 from cssp.files import processing, receiving, starters
 from cssp.models import Submission
-from portal.accounts.scope import SERVER
+from cssp.suspensions import participants, schemes
+from portal.access.scope import SERVER
 from portal.intake.loading import load_files
 from portal.market import clock
-from unmetered import billing
+from unmetered.bills import billing
 
 BEGAN, FIRST_READ, TODAY = date(2025, 3, 3), date(2025, 6, 22), date(2025, 6, 30)
 EXPORTERS = range(10_000_000_001, 10_000_000_201)

@@ -14,9 +14,9 @@ from django.core.management import CommandError, call_command
 from django.db import models
 from lxml import etree
 
-from cssp import participants
 from cssp.files import encryption, workbooks
-from portal.accounts.scope import SERVER
+from cssp.suspensions import participants
+from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
 from portal.operations.models import AuditEvent
 

@@ -10,16 +10,16 @@ from django.conf import settings
 
 from benchmarks.faults import market
 from benchmarks.faults.market import FIRST_READ, LATE_DAY, TODAY
-from cssp import participants, read_files
 from cssp import tasks as cssp
 from cssp.models import Submission
-from cssp.reading import Given
+from cssp.reads import read_files
+from cssp.reads.reading import Given
+from cssp.suspensions import participants
 from exports import tasks as exports
-from portal.accounts.scope import SCHEDULE, SERVER
-from portal.delivery.tasks import purge
+from portal.access.scope import SCHEDULE, SERVER
+from portal.delivery.tasks import issue_customer_lists, purge
 from portal.intake import uploading
 from portal.market.clock import DAY
-from portal.register.tasks import issue_customer_lists
 from settlement import tasks as settlement
 from settlement.models import Kind, Run
 from unmetered import tasks as unmetered

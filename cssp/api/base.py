@@ -1,8 +1,8 @@
 from django.shortcuts import get_object_or_404
 
-from cssp import audience
-from portal.accounts import roles
-from portal.accounts.access import Access
+from cssp.views import audience
+from portal.access import roles
+from portal.access.routes import Access
 from portal.api.base import ApiView
 from portal.market.parties import ROI
 from portal.register.models import Supplier

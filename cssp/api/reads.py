@@ -7,9 +7,9 @@ from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.response import Response
 
-from cssp import reading
 from cssp.api.base import CsspView
 from cssp.models import NqhRead
+from cssp.reads import reading
 from cssp.rules.reads import ALL_DAY, CUSTOMER, TIMESLOTS
 from portal.api.base import ApiRequest
 from portal.api.paging import PageQuery, page_of, paged

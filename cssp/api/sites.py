@@ -5,9 +5,9 @@ from drf_spectacular.utils import extend_schema
 from rest_framework import serializers, status
 from rest_framework.response import Response
 
-from cssp import cases
 from cssp.api.base import CsspView
 from cssp.models import Suspension
+from cssp.suspensions import cases
 from portal.api.base import ApiRequest, query
 from portal.api.paging import PageQuery, page_of, paged
 

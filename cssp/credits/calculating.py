@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from django.db.models import Exists, F, OuterRef, Q
 
-from cssp import estimates, parameters
+from cssp import parameters
 from cssp.models import Bill, CreditLine, Invoice, Suspension
+from cssp.reads import estimates
 from cssp.rules import credit as rules
 from cssp.rules.credit import BILL_TYPES, NEW, REVERSAL, Credit, DayTerms
 from portal.market import clock

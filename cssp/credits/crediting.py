@@ -7,11 +7,12 @@ from decimal import Decimal
 from django.db import transaction
 from django.db.models import Exists, Max, OuterRef, QuerySet
 
-from cssp import locking, messages, parameters
+from cssp import messages, parameters
 from cssp.credits import calculating
 from cssp.credits.calculating import Line
 from cssp.models import Bill, CreditLine, CreditNote, Invoice, Submission
 from cssp.rules import credit as rules
+from cssp.suspensions import locking
 from portal.delivery import issuing
 from portal.market import clock
 from portal.market.parties import ROI

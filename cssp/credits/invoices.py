@@ -4,9 +4,9 @@ from collections import defaultdict
 
 from django.db import transaction
 
-from cssp import locking
 from cssp.credits import crediting
 from cssp.models import Bill, CreditNote, Invoice
+from cssp.suspensions import locking
 from portal.intake import effects
 from portal.intake.kinds import Intake
 from portal.intake.report import Report

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from django.db import transaction
 
-from cssp import locking
 from cssp.models import TaxDetails
+from cssp.suspensions import locking
 from portal.market.parties import ROI
 from portal.operations import audit
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from django.db.models import Exists, OuterRef
 from django.db.models.functions import Greatest, Least
 
-from cssp import locking
 from cssp.models import Bill, CreditLine, CreditNote, Invoice
+from cssp.suspensions import locking
 from portal.intake import journal
 from portal.intake.kinds import Undoing
 from portal.intake.models import Load

@@ -7,11 +7,11 @@ from django.db import transaction
 from django.db.models import Q
 from django.views.decorators.debug import sensitive_variables
 
-from cssp import cases, locking, participants, schemes
 from cssp.files import encryption, judging, receiving, workbooks
 from cssp.files.judging import Judgement
 from cssp.models import RowResult, Scheme, Submission, Suspension
 from cssp.rules.rows import ERRORS, Status
+from cssp.suspensions import cases, locking, participants, schemes
 from portal.delivery import issuing
 from portal.market import clock
 from portal.operations.jobs import Progress, no_progress

@@ -5,12 +5,12 @@ from datetime import date, datetime
 
 from django.db import transaction
 
-from cssp import participants
 from cssp.files import encryption, limits
 from cssp.models import Scheme, Submission
 from cssp.rules import window
-from portal.accounts import roles
-from portal.accounts.scope import Scope
+from cssp.suspensions import participants
+from portal.access import roles
+from portal.access.scope import Scope
 from portal.intake.loading import storable_name
 from portal.market import clock
 from portal.market.parties import ROI

@@ -5,10 +5,10 @@ from datetime import date
 
 from django.db.models import Exists, OuterRef, Q
 
-from cssp import participants, schemes
 from cssp.files import receiving, workbooks
 from cssp.models import Suspension
 from cssp.rules import window
+from cssp.suspensions import participants, schemes
 from portal.market import clock
 from portal.register.models import Period, Supplier, in_force
 

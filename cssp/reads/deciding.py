@@ -2,10 +2,10 @@
 
 from django.db import transaction
 
-from cssp import locking
 from cssp.models import NqhRead
 from cssp.reads import judging
 from cssp.rules.reads import ESTIMATE
+from cssp.suspensions import locking
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.market.quantities import plain

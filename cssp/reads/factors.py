@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from django.db.models import Exists, OuterRef, QuerySet
 
-from cssp import estimates
 from cssp.models import NqhRead, Suspension
+from cssp.reads import estimates
 from cssp.rules.usage import AUF, EUF, History
 from portal.market import clock
 from portal.market.quantities import round_half_up

@@ -9,14 +9,15 @@ from typing import Any
 from django.db import transaction
 from django.db.models import QuerySet
 
-from cssp import estimates, locking, parameters
+from cssp import parameters
 from cssp.models import NqhRead
-from cssp.reads import answering
+from cssp.reads import answering, estimates
 from cssp.rules import plausibility
 from cssp.rules.chains import Candidate
 from cssp.rules.plausibility import Verdict
 from cssp.rules.reads import CUSTOMER, ESTIMATE
-from portal.accounts.scope import SCHEDULE
+from cssp.suspensions import locking
+from portal.access.scope import SCHEDULE
 from portal.intake import effects
 from portal.operations.parameters import Parameter
 from portal.register import queries

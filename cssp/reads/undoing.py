@@ -6,10 +6,10 @@ from datetime import date
 
 from django.db.models import Min, Q
 
-from cssp import locking
 from cssp.models import NqhRead, Suspension
 from cssp.reads import judging
 from cssp.rules.rows import year_before
+from cssp.suspensions import locking
 from portal.intake.kinds import Undoing
 from portal.intake.models import Load
 from portal.market import clock

@@ -9,11 +9,12 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
-from cssp import audience, cases, forms
 from cssp.models import Case, Suspension
+from cssp.suspensions import cases
+from cssp.views import audience, forms
 from cssp.views.sites import site_url
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.market.parties import ROI
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, case_filter, choice_filter

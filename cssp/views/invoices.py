@@ -8,12 +8,13 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
-from cssp import audience, forms, parameters, tasks
+from cssp import parameters, tasks
 from cssp.credits import calculating, crediting, invoices, tax_details
 from cssp.models import Bill, CreditLine, CreditNote, Invoice
+from cssp.views import audience, forms
 from cssp.views.sites import site_url
-from portal.accounts.access import Request, allow
-from portal.accounts.scope import Scope
+from portal.access.routes import Request, allow
+from portal.access.scope import Scope
 from portal.delivery.views import file_response
 from portal.market import clock
 from portal.market.parties import ROI

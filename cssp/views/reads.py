@@ -9,13 +9,14 @@ from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
-from cssp import audience, forms, read_files, reading, tasks
+from cssp import tasks
 from cssp.models import NqhRead
-from cssp.reads import deciding
+from cssp.reads import deciding, read_files, reading
 from cssp.rules.reads import ACTUAL, CUSTOMER
+from cssp.views import audience, forms
 from cssp.views.sites import site_url
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.intake.report import Report
 from portal.market import clock
 from portal.market.parties import ROI

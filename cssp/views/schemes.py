@@ -7,10 +7,11 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
-from cssp import forms, schemes
 from cssp.models import Scheme
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from cssp.suspensions import schemes
+from cssp.views import forms
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.refusal import Refusal

@@ -13,13 +13,13 @@ from django.urls import reverse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.debug import sensitive_variables
 
-from cssp import audience, forms, participants, schemes
 from cssp.files import receiving, starters
 from cssp.models import FilePassword, Participant, Submission, Suspension
 from cssp.rules import window
-from cssp.views import submissions
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from cssp.suspensions import participants, schemes
+from cssp.views import audience, forms, submissions
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
@@ -166,7 +166,7 @@ def workbook(request: Request, supplier_id: str, which: str) -> HttpResponseBase
     elif which == "current":
         rows = starters.current_rows(supplier)
     elif which == "sample" and settings.DEMO:
-        from cssp import demo
+        from cssp.plugins import demo
 
         rows = demo.sample_rows(supplier)
     else:

@@ -9,15 +9,16 @@ from django.http import Http404, HttpResponseBase
 from django.shortcuts import render
 from django.urls import reverse
 
-from cssp import audience, cases, estimates
 from cssp.models import Case, NqhRead, Suspension
-from cssp.reads import deciding
+from cssp.reads import deciding, estimates
 from cssp.rules import usage
 from cssp.rules.reads import ESTIMATE
 from cssp.rules.usage import History
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
-from portal.accounts.scope import Scope
+from cssp.suspensions import cases
+from cssp.views import audience
+from portal.access import roles
+from portal.access.routes import Request, allow
+from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import ROI, market_of
 from portal.register import facts

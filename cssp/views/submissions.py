@@ -10,12 +10,13 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
-from cssp import audience, forms, tasks
+from cssp import tasks
 from cssp.files import limits, receiving
 from cssp.models import RowResult, Submission
 from cssp.rules.rows import ADVICE, ERRORS, Status
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from cssp.views import audience, forms
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.refusal import Refusal

@@ -8,11 +8,11 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
-from cssp import audience, forms
 from cssp.credits import tax_details
 from cssp.models import TaxDetails
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from cssp.views import audience, forms
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.market.parties import ROI
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing

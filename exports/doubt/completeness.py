@@ -9,9 +9,9 @@ from django.db.models import Case, Count, F, Q, Sum, Value, When
 from django.db.models.functions import Greatest, Least
 
 from exports import parameters, rules
-from exports.models import OpenDay, Standing, Tally
+from exports.models import DayCount, OpenDay, Standing
 from exports.rules import MEC_UNITS, Due, Reason
-from portal.accounts.scope import Scope
+from portal.access.scope import Scope
 from portal.market import clock
 from portal.register.models import in_force
 
@@ -48,10 +48,10 @@ class ReadDate:
 def read_dates(scope: Scope, first: date, last: date) -> list[ReadDate]:
     expected = _expected(scope, first, last)
     found = {day: ReadDate(day, expected[day]) for day in clock.days(first, last)}
-    tallies = Tally.objects.visible_to(scope).filter(read_date__range=(first, last)).values_list("read_date")
+    counted = DayCount.objects.visible_to(scope).filter(read_date__range=(first, last)).values_list("read_date")
     known_w = Sum("actual_w", filter=Q(actual_mec_units__isnull=False), default=0)
     sums = (Sum("actual"), Sum("deemed"))
-    for day, actual, deemed, sum_w, mec_units in tallies.annotate(*sums, w=known_w, mec=Sum("actual_mec_units")):
+    for day, actual, deemed, sum_w, mec_units in counted.annotate(*sums, w=known_w, mec=Sum("actual_mec_units")):
         found[day] = ReadDate(day, expected[day], actual, deemed, metered_w=sum_w, metered_mec_units=mec_units or 0)
     open_days = OpenDay.objects.visible_to(scope).filter(read_date__range=(first, last)).values_list("read_date")
     is_waiting, is_whole = Q(state=State.WAITING), Q(reason__in=list(rules.DEEMED_AS))

@@ -9,10 +9,10 @@ import numpy as np
 from django.db.models import Exists, F, OuterRef, Q, Subquery, Value
 from django.db.models.functions import Abs, Coalesce
 
-from exports import intervals
 from exports.doubt import rules as doubt
 from exports.doubt.rules import Comparison, Evidence, LikelyCause, Reading, WholeDay
 from exports.models import DayRead, DoubtedRead, RegisterRead, Standing
+from exports.reads import intervals
 from exports.rules import HOLDING, MEC_UNITS, Reason, Terms
 from portal.market import clock
 from portal.register.models import in_force

@@ -6,8 +6,9 @@ from typing import Any
 
 from django.db import connection
 
-from exports import register_changes, rules
-from exports.models import DateToReview, DayRead, Standing, Tally, UnpaidDay
+from exports import rules
+from exports.models import DateToReview, DayCount, DayRead, Standing, UnpaidDay
+from exports.sites import register_changes
 from portal.market import clock
 from portal.operations.parameters import Parameter
 from portal.register.changes import SiteChange
@@ -53,5 +54,5 @@ def _dates_with_export(since: date) -> list[date]:
             [since],
         )
         read = {date.fromisoformat(str(day)) for (day,) in cursor.fetchall()}
-    issued = Tally.unscoped.filter(read_date__range=(since, clock.FOREVER)).values_list("read_date", flat=True)
+    issued = DayCount.unscoped.filter(read_date__range=(since, clock.FOREVER)).values_list("read_date", flat=True)
     return sorted(read | set(issued.distinct()))

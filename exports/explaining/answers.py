@@ -7,7 +7,7 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from exports import intervals, rules
+from exports import rules
 from exports.doubt.rules import Comparison, most_mean_w
 from exports.explaining import sentences
 from exports.explaining.days import Day, Site, Status
@@ -22,8 +22,9 @@ from exports.models import (
     RegisterRead,
     Run,
 )
-from exports.queues import discrepancies
+from exports.reads import intervals
 from exports.rules import Doubt, Due, Reason, Terms
+from exports.runs.queues import discrepancies
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.market.quantities import fixed, mec_text, thousandths

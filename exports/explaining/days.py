@@ -12,13 +12,15 @@ from django.db import models
 from django.db.models import Q
 from django.utils.functional import cached_property
 
-from exports import daily_run, intervals, parameters, rules
+from exports import parameters, rules
 from exports.doubt import evidence, feed
 from exports.doubt import rules as doubt_rules
 from exports.doubt.rules import Comparison, Evidence
 from exports.models import DayRead, Move, OpenDay, SiteDay
+from exports.reads import intervals
 from exports.rules import Due, Reason, Standing, Terms
-from portal.accounts.scope import Scope
+from exports.runs import daily_run
+from portal.access.scope import Scope
 from portal.market import clock
 from portal.operations.models import ParameterValue
 from portal.operations.parameters import revision

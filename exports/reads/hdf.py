@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from exports import intervals
+from exports.reads import intervals
 from exports.reads.cut_off import without_cut_off_row
 from exports.reads.layout import LABEL, MPRN, SERIAL, TYPE, VALUE
 from portal.intake import cells

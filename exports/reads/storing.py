@@ -7,7 +7,7 @@ import numpy as np
 from django.db.models import Model
 from numpy.typing import NDArray
 
-from exports import intervals, parameters, rules
+from exports import parameters, rules
 from exports.models import (
     DayRead,
     IssuedRegister,
@@ -19,7 +19,7 @@ from exports.models import (
     Standing,
     UnmatchedReads,
 )
-from exports.reads import LOCK, hdf, repeated_hour
+from exports.reads import LOCK, hdf, intervals, repeated_hour
 from exports.reads.aftermath import Aftermath
 from exports.reads.by_site import by_site
 from exports.reads.layout import VALUE

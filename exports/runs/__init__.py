@@ -1,1 +1,1 @@
-"""The machinery that the daily run and a backfill share: plan portions, survey them, then issue them."""
+"""The daily run and a backfill, which plan portions, survey them and issue them, and what they leave for staff."""

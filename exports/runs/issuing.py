@@ -3,10 +3,11 @@
 from datetime import date
 from typing import NamedTuple
 
-from exports import intervals, rules
+from exports import rules
 from exports.doubt import leftovers
 from exports.messages import IntervalDay, RegisterDay, WithdrawnDay
-from exports.models import Discrepancy, DoubtedRead, IssuedRegister, Move, Portion, Run, SiteDay, Tally
+from exports.models import DayCount, Discrepancy, DoubtedRead, IssuedRegister, Move, Portion, Run, SiteDay
+from exports.reads import intervals
 from exports.rules import Doubt, Reason
 from exports.runs import open_days, registers, warnings
 from exports.runs.counts import Counted, Counts
@@ -90,7 +91,7 @@ def _issue_new(found: Decisions, outbox: Outbox) -> list[ActualDay]:
     if doubts:
         bulk.insert(DoubtedRead, ["read_date", "mprn", "doubt", "detail"], doubts)
     actual_w = sum(actual_day.sum_w for actual_day in actual_days)
-    Tally.unscoped.create(
+    DayCount.unscoped.create(
         read_date=day,
         actual=len(actual_days),
         deemed=len(rows) - len(actual_days),

@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 from django.db.models import Count, IntegerField, Window
 from django.db.models.functions import Mod, RowNumber
 
-from exports.models import OpenDay, Portion, Recheck, Run, Standing, Tally
+from exports.models import DayCount, OpenDay, Portion, Recheck, Run, Standing
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, ROI
 
@@ -57,7 +57,7 @@ def _revisits(run: Run, mprns: tuple[int, int]) -> dict[date, int]:
         edges[last_day + clock.DAY] -= count
     if edges:
         # Before the daily runs' first date, only a date that a backfill issued can need anything.
-        earlier = Tally.unscoped.filter(read_date__range=(min(edges), run.first_day))
+        earlier = DayCount.unscoped.filter(read_date__range=(min(edges), run.first_day))
         backfilled = set(earlier.values_list("read_date", flat=True).distinct())
         days = list(clock.days(min(edges), min(max(edges), run.last_day)))
         for day, count in zip(days, accumulate(edges[day] for day in days), strict=True):

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from django.db.models import Exists, Max, OuterRef
 
-from exports import intervals, rules
+from exports import rules
 from exports.messages import RegisterDay
 from exports.models import DoubtedRead, IssuedRegister, RegisterRead
+from exports.reads import intervals
 from exports.rules import Doubt
 from exports.runs.counts import Counted
 from exports.runs.deciding import Decisions

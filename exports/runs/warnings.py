@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from exports import intervals
+from exports.reads import intervals
 from exports.rules import Doubt, Terms
 from portal.market.quantities import fixed, thousandths
 

@@ -6,10 +6,10 @@ from typing import Any
 from django.http import HttpResponseBase
 
 from exports.doubt import completeness
-from exports.forms import yesterday
+from exports.views.forms import yesterday
 from exports.views.queue_overview import back_to_queues
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.market.quantities import round_half_up

@@ -9,17 +9,19 @@ from django.db.models import Count, Max, Min, Q, Sum
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 
-from exports import daily_run, intervals, parameters, queues, reads, releasing, rules, tasks
+from exports import parameters, reads, rules, tasks
 from exports.doubt.rules import LikelyCause
 from exports.doubt.wording import LIKELY
 from exports.explaining.sentences import mec_kw
-from exports.forms import DecideDaysForm
 from exports.models import DayRead, OpenDay
+from exports.reads import intervals
+from exports.runs import daily_run, queues, releasing
+from exports.views.forms import DecideDaysForm
 from exports.views.queue_overview import back_to_queues
 from exports.views.runs import RUNNERS
 from exports.views.why import READ_DATE
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.refusal import Refusal

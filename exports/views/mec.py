@@ -7,10 +7,11 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 
-from exports import applications, forms
 from exports.models import Application
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from exports.sites import applications
+from exports.views import forms
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.market.parties import ROI
 from portal.register import facts, visible
 from portal.register.views.changing import site_form

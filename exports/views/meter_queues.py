@@ -9,14 +9,16 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import reverse
 
-from exports import delays, parameters, queues, rules
+from exports import parameters, rules
 from exports.explaining.sentences import mec_kw
-from exports.forms import DelayForm
 from exports.models import MeterDelay, Standing
 from exports.rules import Due, Reason
+from exports.runs import queues
+from exports.sites import delays
+from exports.views.forms import DelayForm
 from exports.views.queue_overview import back_to_queues
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.register import facts, visible

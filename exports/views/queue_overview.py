@@ -7,10 +7,10 @@ from django.http import HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
 
-from exports import queues
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
-from portal.accounts.scope import Scope
+from exports.runs import queues
+from portal.access import roles
+from portal.access.routes import Request, allow
+from portal.access.scope import Scope
 from portal.intake.set_aside import rows_set_aside
 from portal.market.parties import ROI
 from portal.web.listing import COUNTED_ROWS

@@ -10,15 +10,16 @@ from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import reverse
 
-from exports import parameters, queues, reads, releasing, rules
+from exports import parameters, reads, rules
 from exports.explaining.answers import DOUBTS
-from exports.forms import AcceptReadForm, DecideReadsForm
 from exports.models import DoubtedRead, OpenDay, RegisterRead
 from exports.rules import Doubt
+from exports.runs import queues, releasing
+from exports.views.forms import AcceptReadForm, DecideReadsForm
 from exports.views.queue_overview import back_to_queues
 from exports.views.why import READ_DATE, read_date_in, visible_site
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.market.quantities import thousandths

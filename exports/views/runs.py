@@ -12,16 +12,17 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
-from exports import backfill, daily_run, queues, releasing, tasks
-from exports.forms import BackfillForm, ReleaseForm, yesterday
+from exports import tasks
 from exports.models import Consignment, OpenDay, Portion, Run
+from exports.runs import backfill, daily_run, queues, releasing
 from exports.runs.carrying_out import summary
 from exports.runs.counts import Counted
+from exports.views.forms import BackfillForm, ReleaseForm, yesterday
 from exports.views.queue_overview import back_to_queues
 from exports.views.why import READ_DATE
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
-from portal.accounts.scope import Scope
+from portal.access import roles
+from portal.access.routes import Request, allow
+from portal.access.scope import Scope
 from portal.delivery.issuing import TYPES
 from portal.delivery.models import IssuedFile
 from portal.market import clock

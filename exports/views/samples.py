@@ -7,11 +7,12 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
-from exports import sampling, tasks
-from exports.forms import SampleForm
+from exports import tasks
 from exports.models import AuditSample, SampledSite
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from exports.sites import sampling
+from exports.views.forms import SampleForm
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.market.parties import ROI
 from portal.operations import audit
 from portal.register.views.meter_points import MPRN

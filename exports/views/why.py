@@ -8,15 +8,15 @@ from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
-from exports import intervals
 from exports.explaining import answers
 from exports.explaining.days import Day, Site, Status
-from exports.forms import LookUpForm
 from exports.models import OpenDay
+from exports.reads import intervals
 from exports.rules import Due, half_hours_between
 from exports.views import calendars
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from exports.views.forms import LookUpForm
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.intake.models import Load
 from portal.market import clock
 from portal.market.parties import ROI, market_of

@@ -1,1 +1,1 @@
-"""Users, their roles, and what each may see."""
+"""Users, their sign-in, and their tokens and keys."""

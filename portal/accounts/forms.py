@@ -3,9 +3,10 @@ from typing import Any
 from django import forms
 from django.contrib.auth import forms as auth_forms
 
-from portal.accounts import roles, ssh_keys, users
+from portal.access import roles
+from portal.access.scope import Scope
+from portal.accounts import ssh_keys, users
 from portal.accounts.models import User
-from portal.accounts.scope import Scope
 from portal.register.models import Supplier
 from portal.web.forms import explain_if_empty
 

@@ -6,8 +6,8 @@ from django.db.models import Q
 from django.db.models.functions import Lower
 from django.utils import timezone
 
-from portal.accounts.roles import STAFF_MARKETS, SUPPLIERS, Role
-from portal.accounts.scope import Scope
+from portal.access.roles import STAFF_MARKETS, SUPPLIERS, Role
+from portal.access.scope import Scope
 
 
 class User(AbstractUser):

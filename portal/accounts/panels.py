@@ -3,8 +3,9 @@ from datetime import timedelta
 from django.urls import reverse
 from django.utils import timezone
 
-from portal.accounts import roles, users
-from portal.accounts.access import Request
+from portal.access import roles
+from portal.access.routes import Request
+from portal.accounts import users
 from portal.accounts.models import ApiToken
 from portal.web import slots
 from portal.web.tags import show

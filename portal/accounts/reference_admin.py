@@ -11,9 +11,9 @@ from django.contrib import admin
 from django.db.models import CharField
 from django.urls import path
 
-from portal.accounts import roles
-from portal.accounts.access import allow
-from portal.accounts.scope import Scoped
+from portal.access import roles
+from portal.access.routes import allow
+from portal.access.scope import Scoped
 
 
 class Table(admin.ModelAdmin):

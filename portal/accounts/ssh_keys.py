@@ -4,9 +4,9 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from portal.access.scope import Scope
 from portal.accounts import users
 from portal.accounts.models import SshKey, User
-from portal.accounts.scope import Scope
 from portal.operations import audit
 from portal.refusal import Refusal
 

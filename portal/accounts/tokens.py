@@ -7,9 +7,9 @@ from datetime import timedelta
 from django.db import transaction
 from django.utils import timezone
 
+from portal.access.scope import Scope
 from portal.accounts import users
 from portal.accounts.models import ApiToken, User
-from portal.accounts.scope import Scope
 from portal.operations import audit
 
 PREFIX = "rmp_"

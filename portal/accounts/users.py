@@ -10,10 +10,11 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from portal.accounts import lockout, roles, second_factor
+from portal.access import roles
+from portal.access.roles import Role
+from portal.access.scope import Scope
+from portal.accounts import lockout, second_factor
 from portal.accounts.models import ApiToken, SshKey, User
-from portal.accounts.roles import Role
-from portal.accounts.scope import Scope
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.register.models import Supplier

@@ -8,8 +8,8 @@ from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request
 from rest_framework.views import APIView
 
-from portal.accounts.access import Access, public
-from portal.accounts.scope import Scope
+from portal.access.routes import Access, public
+from portal.access.scope import Scope
 
 
 class ApiRequest(Request):

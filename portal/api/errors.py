@@ -12,7 +12,7 @@ from rest_framework import exceptions, serializers
 from rest_framework.response import Response
 from rest_framework.views import exception_handler
 
-from portal.accounts.access import public
+from portal.access.routes import public
 from portal.refusal import Refusal
 
 NOT_FOUND = "There is nothing at this address, or it is not yours to see."

@@ -18,7 +18,7 @@ ERRORS = {
 
 
 class BearerScheme(OpenApiAuthenticationExtension):
-    target_class = "portal.api.guards.BearerToken"
+    target_class = "portal.accounts.guards.BearerToken"
     name = "token"
 
     def get_security_definition(self, auto_schema: Any) -> dict[str, str]:

@@ -8,8 +8,8 @@ from django.views.decorators.http import require_safe
 from drf_spectacular.generators import SchemaGenerator
 from drf_spectacular.renderers import OpenApiJsonRenderer
 
-from portal.accounts import roles
-from portal.accounts.access import Request, allow, public
+from portal.access import roles
+from portal.access.routes import Request, allow, public
 
 
 @cache

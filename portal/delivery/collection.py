@@ -9,8 +9,8 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from portal.accounts import roles
-from portal.accounts.scope import Scope
+from portal.access import roles
+from portal.access.scope import Scope
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.market.parties import OTHER_RECIPIENTS, ROI

@@ -1,7 +1,7 @@
 from django.db import models
 from django.utils import timezone
 
-from portal.accounts.scope import Scoped
+from portal.access.scope import Scoped
 from portal.market import spreadsheets
 from portal.store.blobs import Stored
 

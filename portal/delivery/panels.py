@@ -3,8 +3,8 @@
 from django.db.models import Count, Min, QuerySet
 from django.urls import reverse
 
-from portal.accounts import roles
-from portal.accounts.access import Request
+from portal.access import roles
+from portal.access.routes import Request
 from portal.delivery import collection
 from portal.delivery.models import IssuedFile
 from portal.market import clock

@@ -1,4 +1,4 @@
-from portal.accounts import roles
+from portal.access import roles
 from portal.intake import cells
 from portal.operations.parameters import Parameter
 

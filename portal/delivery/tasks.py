@@ -1,6 +1,7 @@
 from django.utils import timezone
 
-from portal.delivery import retention
+from portal.delivery import customer_lists, retention
+from portal.market.parties import ROI
 from portal.operations.jobs import Outcome, Work, job
 
 
@@ -8,3 +9,9 @@ from portal.operations.jobs import Outcome, Work, job
 def purge(work: Work) -> Outcome:
     files, blobs = retention.purge(timezone.now(), work.actor)
     return Outcome(f"Files past their retention: {files:,}. Removed from the disk, with any left-overs: {blobs:,}.")
+
+
+@job("register.customer_lists", "DOM_CUST and COMM_CUST", market=ROI, hour=5, minute=0)
+def issue_customer_lists(work: Work) -> Outcome:
+    made = customer_lists.issue(work.actor, work.progress)
+    return Outcome(f"Files issued: {made:,}." if made else "No file was issued: no supplier lacks today's lists.")

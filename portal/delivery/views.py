@@ -5,9 +5,9 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.template.defaultfilters import filesizeformat
 from django.urls import reverse
 
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
-from portal.accounts.scope import Scope
+from portal.access import roles
+from portal.access.routes import Request, allow
+from portal.access.scope import Scope
 from portal.delivery import collection
 from portal.delivery.issuing import TYPES
 from portal.delivery.models import IssuedFile

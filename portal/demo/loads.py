@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from portal.accounts.scope import SERVER, Scope
+from portal.access.scope import SERVER, Scope
 from portal.intake import loading, parameters, undoing, uploading
 from portal.intake.inbox import INBOX
 from portal.intake.models import Load

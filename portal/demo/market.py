@@ -6,16 +6,15 @@ import tempfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from django.conf import settings
 
+from portal import plugins
+from portal.access.roles import Role
+from portal.access.scope import SERVER, Scope
 from portal.accounts.models import User
-from portal.accounts.roles import Role
-from portal.accounts.scope import SERVER, Scope
 from portal.demo import loads
 from portal.intake.loading import load_files
 from portal.market import clock
@@ -72,9 +71,8 @@ def fill(sites: int = 2000, days: int = 30) -> list[str]:
         for username, role, supplier_ids in LOGINS:
             user = User.objects.create_user(username, f"{username}@example.org", role=role)
             user.suppliers.set(Supplier.unscoped.filter(pk__in=supplier_ids))
-        for app in settings.PROCESS_APPS:
-            if find_spec(f"{app}.demo"):
-                import_module(f"{app}.demo").fill(demo)
+        for process in plugins.discover("demo"):
+            process.fill(demo)
         loads.fill(demo)
     return demo.notes
 

@@ -11,8 +11,8 @@ from drf_spectacular.utils import OpenApiResponse, extend_schema, extend_schema_
 from rest_framework import serializers
 from rest_framework.response import Response
 
-from portal.accounts import roles
-from portal.accounts.access import Access
+from portal.access import roles
+from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView, query
 from portal.api.paging import PageQuery, page_of, paged
 from portal.intake import loading, uploading

@@ -3,7 +3,7 @@
 from django.db import transaction
 from django.urls import reverse
 
-from portal.accounts.scope import Scope
+from portal.access.scope import Scope
 from portal.intake import loading, undoing, uploading
 from portal.intake.models import Load
 from portal.operations import audit

@@ -16,8 +16,8 @@ from pathlib import Path
 from django.conf import settings
 
 from portal import environment
-from portal.accounts.roles import Role
-from portal.accounts.scope import Scope
+from portal.access.roles import Role
+from portal.access.scope import Scope
 from portal.intake import loading, uploading
 from portal.intake.marked_rows import marked_rows
 from portal.intake.models import Load

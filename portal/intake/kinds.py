@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from django.db.models import QuerySet
-from django.utils.module_loading import autodiscover_modules
 
-from portal.accounts.roles import Roles
-from portal.accounts.scope import Scope
+from portal import plugins
+from portal.access.roles import Roles
+from portal.access.scope import Scope
 from portal.intake import journal
 from portal.intake.models import Load
 from portal.intake.report import Report
@@ -95,7 +95,7 @@ _resting: dict[str, list[_Resting]] = defaultdict(list)
 
 
 def declared() -> dict[str, Kind]:
-    autodiscover_modules("loaders")
+    plugins.discover("loaders")
     return _declared
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from django.conf import settings
 from django.db import transaction
 
-from portal.accounts.scope import Scope
+from portal.access.scope import Scope
 from portal.intake import cells, effects, kinds, limits, unseen, waiting
 from portal.intake.kinds import Intake, Kind
 from portal.intake.models import Load, Problem

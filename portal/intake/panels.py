@@ -1,8 +1,8 @@
 from django.db.models import Sum
 from django.urls import reverse
 
-from portal.accounts import roles
-from portal.accounts.access import Request
+from portal.access import roles
+from portal.access.routes import Request
 from portal.intake.models import Load
 from portal.intake.set_aside import loads_with_rows
 from portal.market.parties import ROI

@@ -1,6 +1,6 @@
 from datetime import date
 
-from portal.accounts import roles
+from portal.access import roles
 from portal.intake import cells
 from portal.market import clock
 from portal.operations.parameters import Parameter

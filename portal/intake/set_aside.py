@@ -2,7 +2,7 @@
 
 from django.db.models import QuerySet
 
-from portal.accounts.scope import Scope
+from portal.access.scope import Scope
 from portal.intake.models import Load, Problem
 from portal.intake.report import SET_ASIDE
 

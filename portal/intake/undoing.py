@@ -3,7 +3,7 @@
 from django.db import IntegrityError, transaction
 from django.utils import timezone
 
-from portal.accounts.scope import Scope
+from portal.access.scope import Scope
 from portal.intake import effects, kinds, loading
 from portal.intake.kinds import Undoing
 from portal.intake.models import Load

@@ -8,7 +8,7 @@ from django.db import transaction
 from django.urls import reverse
 from django.utils import timezone
 
-from portal.accounts.scope import Scope
+from portal.access.scope import Scope
 from portal.intake import kinds, limits, loading, waiting
 from portal.intake.models import Load
 from portal.operations import audit

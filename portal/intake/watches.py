@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from django.conf import settings
 from django.urls import reverse
 
-from portal.accounts import roles
+from portal.access import roles
 from portal.intake import feeds, inbox, kinds
 from portal.intake.models import Load
 from portal.operations.watching import STAFF_OF, Trouble, watch

@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 from django.core.cache import cache
 from django.db import Error, InterfaceError, OperationalError, connection, transaction
 from django.utils import timezone
-from django.utils.module_loading import autodiscover_modules
 
-from portal.accounts.scope import Scope
+from portal import moved, plugins
+from portal.access.scope import Scope
 from portal.operations.models import Job
 from portal.refusal import Refusal
-from portal.store import locks, turns
+from portal.store import locks, write_queue
 
 log = logging.getLogger(__name__)
 
@@ -103,7 +103,7 @@ class JobType:
 
 _types: dict[str, JobType] = {}
 _shared: dict[str, Callable[..., None]] = {}
-_chores: dict[str, tuple[Callable[[], None], int]] = {}
+_periodic: dict[str, tuple[Callable[[], None], int]] = {}
 
 
 def job(name: str, title: str, *, market: str = "", **schedule: Any) -> Callable[[Callable[..., Outcome]], JobType]:
@@ -120,23 +120,23 @@ def job(name: str, title: str, *, market: str = "", **schedule: Any) -> Callable
 
 
 def types() -> dict[str, JobType]:
-    autodiscover_modules("tasks")
+    plugins.discover("tasks")
     return _types
 
 
-def chore(name: str, *, seconds: int) -> Callable[[Callable[[], None]], Callable[[], None]]:
+def periodic(name: str, *, seconds: int) -> Callable[[Callable[[], None]], Callable[[], None]]:
     """Declares a function that a worker calls every so many seconds: too often for each call to be listed as a job."""
 
     def declare(function: Callable[[], None]) -> Callable[[], None]:
-        _chores[name] = (function, seconds)
+        _periodic[name] = (function, seconds)
         return function
 
     return declare
 
 
-def chores() -> dict[str, tuple[Callable[[], None], int]]:
-    autodiscover_modules("tasks")
-    return _chores
+def periodic_calls() -> dict[str, tuple[Callable[[], None], int]]:
+    plugins.discover("tasks")
+    return _periodic
 
 
 def shareable(function: Callable[..., None]) -> Callable[..., None]:
@@ -158,12 +158,12 @@ def invite_workers(function: Callable[..., None], count: int, **arguments: Any) 
 
 def share_work(name: str, arguments: dict[str, Any]) -> None:
     types()
-    _shared[name](**arguments)
+    _shared[moved.new_name(name)](**arguments)
 
 
 def send(task: str, **arguments: Any) -> bool:
     """Puts a task on the queue. A broker that is down only delays a job, until the next sweep."""
-    from portal.celery import app
+    from portal.operations.queue import app
 
     try:
         app.send_task(task, kwargs=arguments, queue="jobs", retry=False)
@@ -214,7 +214,7 @@ def _perform(job: Job, progress: Progress, retry: bool = False) -> Outcome:
         progress(done, total)
         with suppress(Exception):  # progress is a courtesy, and must not stop a job when the cache is down
             cache.set(job.progress_key, (done, total), 3600)
-        turns.give_way()
+        write_queue.give_way()
 
     job.state, job.started_at, job.attempts = Job.State.RUNNING, timezone.now(), job.attempts + 1
     job.save(update_fields=["state", "started_at", "attempts"])
@@ -258,3 +258,6 @@ def _finish(job: Job, state: str, outcome: Outcome) -> None:
     seconds = round((timezone.now() - (job.started_at or job.created_at)).total_seconds(), 3)
     facts = {"job_id": job.pk, "job": job.name, "state": state, "seconds": seconds}
     log.info("Job %s (%s) is %s.", job.pk, job.name, state, extra=facts)
+
+
+__getattr__ = moved.old_names(__name__)

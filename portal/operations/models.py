@@ -7,7 +7,7 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
-from portal.accounts.scope import Scoped
+from portal.access.scope import Scoped
 from portal.market.parties import MARKETS
 
 

@@ -9,10 +9,10 @@ from typing import Any, Generic, TypeVar
 from django.db import transaction
 from django.db.models import Max
 from django.dispatch import Signal
-from django.utils.module_loading import autodiscover_modules
 
-from portal.accounts.roles import Roles
-from portal.accounts.scope import Scope
+from portal import plugins
+from portal.access.roles import Roles
+from portal.access.scope import Scope
 from portal.operations import audit
 from portal.operations.models import ParameterValue
 from portal.refusal import Refusal
@@ -83,5 +83,5 @@ def revision() -> int:
 
 
 def declared() -> dict[str, Parameter[Any]]:
-    autodiscover_modules("parameters")
+    plugins.discover("parameters")
     return _declared

@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from django.utils.module_loading import autodiscover_modules
-
-from portal.accounts import roles
-from portal.accounts.roles import Roles
+from portal import plugins
+from portal.access import roles
+from portal.access.roles import Roles
 from portal.market.parties import NI, ROI
 
 STAFF_OF: dict[str, Roles] = {ROI: roles.ESBN | roles.MRSO, NI: roles.NIE, "": roles.ADMINS}
@@ -52,10 +51,10 @@ def measure(name: str, meaning: str, label: str, counts: Callable[[], dict[str, 
 
 
 def measures() -> list[Measure]:
-    autodiscover_modules("watches")
+    plugins.discover("watches")
     return _measures
 
 
 def troubles(now: datetime) -> list[Trouble]:
-    autodiscover_modules("watches")
+    plugins.discover("watches")
     return [trouble._replace(text=trouble.text.rstrip(".")) for function in _watches for trouble in function(now)]

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from django.dispatch import Signal
 
-from portal.accounts import roles
+from portal.access import roles
 from portal.intake import cells, effects
 from portal.intake.kinds import Intake, Kind, Undoing
 from portal.intake.table import Column, Record

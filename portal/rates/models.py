@@ -1,7 +1,7 @@
 from django.db import models
 from django.db.models import F, Q
 
-from portal.accounts.scope import Scoped
+from portal.access.scope import Scoped
 
 
 class DuosRate(Scoped):

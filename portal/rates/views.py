@@ -3,8 +3,8 @@ from typing import Any
 from django.http import HttpResponseBase
 from django.urls import reverse
 
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.market.quantities import plain
 from portal.rates.loaders import CHARGES
 from portal.rates.models import DuosRate

@@ -8,8 +8,8 @@ from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.response import Response
 
-from portal.accounts import roles
-from portal.accounts.access import Access
+from portal.access import roles
+from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView, query
 from portal.api.paging import PageQuery, page_of, paged
 from portal.market import clock

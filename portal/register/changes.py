@@ -10,7 +10,7 @@ from typing import NamedTuple
 from django.db import transaction
 from django.dispatch import Signal
 
-from portal.accounts.scope import Scope
+from portal.access.scope import Scope
 from portal.intake import effects
 from portal.intake.models import Load
 from portal.market.parties import market_of

@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from portal.accounts import roles
+from portal.access import roles
 from portal.intake import cells, effects
 from portal.intake.kinds import Intake, Kind, rests_on
 from portal.intake.table import Column, Record

@@ -5,7 +5,7 @@ from django.db import models
 from django.db.models import Exists, F, OuterRef, Q
 from django.utils import timezone
 
-from portal.accounts.scope import Scoped
+from portal.access.scope import Scoped
 from portal.market import clock
 from portal.market.parties import MARKETS, MPRN_RANGES, ROI
 from portal.register.facts import UNMETERED, Facts

@@ -2,8 +2,8 @@
 
 from django.urls import reverse
 
-from portal.accounts import roles
-from portal.accounts.access import Request
+from portal.access import roles
+from portal.access.routes import Request
 from portal.register.models import MeterPoint, Supplier
 from portal.web.slots import FIRST_STEPS, FirstStep
 

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from django.db.models import TextField
 from django.db.models.functions import Cast
 
-from portal.delivery.models import IssuedFile
 from portal.intake import journal
 from portal.intake.kinds import Undoing
 from portal.intake.models import Load
@@ -72,14 +71,15 @@ def undo_suppliers(undoing: Undoing) -> None:
     undoing.put_back()
 
 
-def resting_on_suppliers(load: Load) -> Iterator[str]:
-    """A supplier that the load added, or moved to another market, stays once it is in use."""
+def suppliers_at_stake(load: Load) -> list[str]:
+    """Those that a load added, or moved to another market. They stay once they are in use."""
     locks.lock(changes.LOCK)
     markets = defaultdict(list)
     for supplier in journal.touched(load, Supplier):
         markets[supplier.id].append(supplier.market)
-    fixed = [supplier_id for supplier_id, was in markets.items() if len(was) == 1 or len(set(was)) > 1]
-    in_use = Period.unscoped.filter(supplier_id__in=fixed).values_list("supplier_id", flat=True).distinct()
-    yield from (f"Meter points are registered to {supplier_id}." for supplier_id in in_use)
-    sent = IssuedFile.unscoped.filter(recipient__in=fixed).values_list("recipient", flat=True).distinct()
-    yield from (f"Files have been issued to {supplier_id}." for supplier_id in sent)
+    return [supplier_id for supplier_id, was in markets.items() if len(was) == 1 or len(set(was)) > 1]
+
+
+def resting_on_suppliers(load: Load) -> Iterator[str]:
+    in_use = Period.unscoped.filter(supplier_id__in=suppliers_at_stake(load)).values_list("supplier_id", flat=True)
+    yield from (f"Meter points are registered to {supplier_id}." for supplier_id in in_use.distinct())

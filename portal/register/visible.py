@@ -6,7 +6,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet, Value
 from django.db.models.lookups import GreaterThan
 from django.http import Http404
 
-from portal.accounts.scope import Scope
+from portal.access.scope import Scope
 from portal.market.parties import MPRN_RANGES, ROI, market_of
 from portal.register import facts
 from portal.register.models import Period, in_force

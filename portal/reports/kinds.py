@@ -6,11 +6,11 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from django.db.models import Q, QuerySet
-from django.utils.module_loading import autodiscover_modules
 
-from portal.accounts.access import Access
-from portal.accounts.roles import Role, Roles
-from portal.accounts.scope import Scope
+from portal import plugins
+from portal.access.roles import Role, Roles
+from portal.access.routes import Access
+from portal.access.scope import Scope
 from portal.market import clock
 from portal.refusal import Refusal
 from portal.register.models import Supplier
@@ -92,5 +92,5 @@ _declared: dict[str, ReportKind] = {}
 
 
 def declared() -> dict[str, ReportKind]:
-    autodiscover_modules("reports")
+    plugins.discover("reports")
     return _declared

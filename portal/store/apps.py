@@ -3,14 +3,14 @@ from typing import Any
 from django.apps import AppConfig
 from django.db.backends.signals import connection_created
 
-from portal.store import turns
+from portal.store import write_queue
 
 
 class StoreConfig(AppConfig):
     name = "portal.store"
 
     def ready(self) -> None:
-        connection_created.connect(turns.install)
+        connection_created.connect(write_queue.install)
         connection_created.connect(_without_jit)
 
 

@@ -5,7 +5,7 @@ from datetime import date
 from django.http import Http404
 from django.urls import reverse
 
-from portal.accounts.access import Request
+from portal.access.routes import Request
 from portal.market import clock
 from portal.web.tags import can_open
 

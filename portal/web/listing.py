@@ -16,7 +16,7 @@ from django.http import HttpResponseBase
 from django.shortcuts import render
 from django.utils.text import slugify
 
-from portal.accounts.access import Request
+from portal.access.routes import Request
 from portal.market import clock, spreadsheets
 from portal.store.bulk import batched
 from portal.store.streams import Stream

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 from django.conf import settings
 from django.http import HttpRequest
 from django.urls import resolve, reverse
-from django.utils.module_loading import autodiscover_modules
 
-from portal.accounts.access import admits
-from portal.accounts.scope import Scope
+from portal import plugins
+from portal.access.routes import admits
+from portal.access.scope import Scope
 
 PROCESSES = ("Exports", "Settlement", "Supply suspension", "Unmetered")
 SECTIONS = ("", *PROCESSES, "Operations", "Access")
@@ -37,7 +37,7 @@ add("", (0, "Home", "home"))
 
 @cache
 def _resolved() -> list[tuple[Entry, str, Any]]:
-    autodiscover_modules("menu")
+    plugins.discover("menu")
     entries = sorted(_entries, key=lambda entry: (SECTIONS.index(entry.section), entry.order))
     return [(entry, url := reverse(entry.url_name), resolve(url).func) for entry in entries]
 

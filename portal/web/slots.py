@@ -4,10 +4,9 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from django.utils.module_loading import autodiscover_modules
-
-from portal.accounts.access import Access, Request
-from portal.accounts.roles import Roles
+from portal import plugins
+from portal.access.roles import Roles
+from portal.access.routes import Access, Request
 
 T = TypeVar("T")
 
@@ -38,7 +37,7 @@ class FirstStep(NamedTuple):
 
 @cache
 def _discover() -> None:
-    autodiscover_modules("panels")
+    plugins.discover("panels")
 
 
 class Slot(Generic[T]):

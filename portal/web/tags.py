@@ -10,7 +10,7 @@ from django.template.loader import render_to_string
 from django.urls import resolve
 from django.utils.html import format_html
 
-from portal.accounts.access import admits
+from portal.access.routes import admits
 from portal.market import clock, quantities
 from portal.web.slots import Panel
 

@@ -1,8 +1,8 @@
 from django.http import HttpResponse
 from django.shortcuts import render
 
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.web import slots
 

@@ -8,8 +8,8 @@ from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
-from portal.accounts import roles
-from portal.accounts.access import Access
+from portal.access import roles
+from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView
 from portal.api.paging import PageQuery
 from portal.intake import cells

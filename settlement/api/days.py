@@ -12,10 +12,11 @@ from portal.api.base import ApiRequest, query
 from portal.api.paging import page_of, paged
 from portal.delivery import collection
 from portal.market import clock
-from settlement import rules, tracing
+from settlement import rules
 from settlement.api.base import DatedQuery, Exact, SettlementView, TotalsSerializer, narrowed
 from settlement.models import SENDS, ApprovedDay, Day, Message, Purpose, SupplierDay
-from settlement.tracing import Totals
+from settlement.runs import tracing
+from settlement.runs.tracing import Totals
 from settlement.views.finding import supplier_day_or_404
 
 

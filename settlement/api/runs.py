@@ -8,11 +8,11 @@ from portal.api.base import ApiRequest, query
 from portal.api.paging import PageQuery, page_of, paged
 from portal.market.clock import Span
 from portal.register.models import in_force
-from settlement import dates, tracing
 from settlement.api.base import Exact, SettlementView, TotalsSerializer
 from settlement.messages import RUN_INDICATORS
 from settlement.models import AdjustmentSubtotal, Approval, ApprovedDay, DifferenceSubtotal, Kind, SupplierDay
 from settlement.rules import Cause
+from settlement.runs import dates, tracing
 
 CAUSES = ", ".join(f"`{cause}`" for cause in Cause)
 

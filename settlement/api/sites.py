@@ -6,17 +6,17 @@ from drf_spectacular.utils import extend_schema, extend_schema_view
 from rest_framework import serializers
 from rest_framework.response import Response
 
-from exports import intervals
 from exports.models import SiteDay
+from exports.reads import intervals
 from exports.rules import Reason
 from portal.api.base import ApiRequest, query
 from portal.api.paging import PageQuery, page_of, paged
 from portal.market import clock
 from portal.market.quantities import thousandths
-from settlement import tracing
 from settlement.api.base import DatedQuery, SettlementView, narrowed
 from settlement.api.runs import CAUSES
 from settlement.models import Adjustment, Difference, SiteLine
+from settlement.runs import tracing
 from settlement.views.finding import supplier_day_or_404
 
 

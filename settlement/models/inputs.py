@@ -7,7 +7,7 @@ from django.db import models
 from django.db.models import F, Q
 from django.utils import timezone
 
-from portal.accounts.scope import InRoi
+from portal.access.scope import InRoi
 from portal.intake.models import Load
 from settlement.units.timeline import Statement
 

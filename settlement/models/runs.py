@@ -13,9 +13,10 @@ from django.db import models
 from django.db.models import Exists, OuterRef, Q
 from django.utils import timezone
 
-from portal.accounts.scope import InRoi
-from settlement import dates, rules
+from portal.access.scope import InRoi
+from settlement import rules
 from settlement.models.inputs import IN_ORDER, factor
+from settlement.runs import dates
 
 
 class Kind(models.TextChoices):

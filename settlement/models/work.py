@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from django.db import models
 
-from portal.accounts.scope import InRoi
+from portal.access.scope import InRoi
 from settlement import rules
 from settlement.models.runs import OfDates, Run
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from portal.market import clock
 from portal.refusal import Refusal
 from portal.register.models import Supplier
-from settlement import dates
+from settlement.runs import dates
 from settlement.runs.summing import EXAMPLES, Found
 
 

@@ -8,14 +8,14 @@ from operator import itemgetter
 import numpy as np
 from django.db.models import Q
 
-from exports import intervals
 from exports import parameters as export_parameters
 from exports.models import SiteDay
+from exports.reads import intervals
 from portal.market import clock
 from portal.store import bulk
-from settlement.dates import Span
 from settlement.rules import Cause
 from settlement.runs import summing
+from settlement.runs.dates import Span
 from settlement.runs.register import Register
 
 _BATCH_SITES = 20_000

@@ -14,10 +14,9 @@ from exports.runs import planning
 from portal.operations import jobs
 from portal.operations.jobs import Progress, no_progress
 from portal.store import locks
-from settlement import dates
-from settlement.dates import Span
 from settlement.models import ApprovedDay, Part
-from settlement.runs import summing
+from settlement.runs import dates, summing
+from settlement.runs.dates import Span
 from settlement.runs.summing import Found
 
 PAUSE_SECONDS = 0.05

@@ -15,7 +15,7 @@ from exports.rules import Due, Reason, Terms
 from portal.market import clock
 from portal.register.models import in_force
 from portal.store import bulk
-from settlement.dates import Span
+from settlement.runs.dates import Span
 
 Numbers = NDArray[np.int64]
 NOBODY = 0

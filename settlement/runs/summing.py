@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from django.db.models import Q
 
-from exports import intervals
 from exports import parameters as export_parameters
 from exports.models import SiteDay
+from exports.reads import intervals
 from exports.rules import Reason
 from portal.market import clock
 from portal.store import bulk

@@ -6,8 +6,8 @@ from datetime import date
 from typing import Any
 
 from portal.market import clock
-from settlement.dates import Span
 from settlement.models import Purpose, SupplierDay
+from settlement.runs.dates import Span
 
 
 def sent_before(month: Span) -> dict[date, list[SupplierDay]]:

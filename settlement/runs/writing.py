@@ -9,8 +9,7 @@ from portal.market import clock
 from portal.market.quantities import round_half_up
 from portal.register.models import Supplier
 from portal.store import bulk
-from settlement import dates, rules
-from settlement.inputs import NOBODY, Inputs
+from settlement import rules
 from settlement.models import (
     Adjustment,
     AdjustmentSubtotal,
@@ -24,10 +23,11 @@ from settlement.models import (
     Subtotal,
     SupplierDay,
 )
-from settlement.runs import taking_back
+from settlement.runs import dates, taking_back
 from settlement.runs.blockers import Blocked, Blockers, Lack
 from settlement.runs.parts import Summed
 from settlement.runs.summing import FIGURES, Found, Line
+from settlement.sources.inputs import NOBODY, Inputs
 
 _LINE = ["run_id", "settlement_date", "mprn", "supplier_id", "cause", "sum_w"]
 _SUBTOTAL = ["run_id", "settlement_date", "supplier_id", "cause", "site_days", "sum_w"]

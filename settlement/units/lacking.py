@@ -10,7 +10,7 @@ from exports.models import Standing
 from exports.rules import Due, Reason
 from portal.market import clock
 from portal.register.models import Period, Supplier, in_force
-from settlement import timetable
+from settlement.runs import timetable
 from settlement.units.timeline import Units
 
 _DAYS_AHEAD = 31

@@ -10,8 +10,8 @@ from portal.market import clock
 from portal.market.parties import ROI
 from portal.register.loaders import reference
 from portal.register.models import Supplier
-from settlement import dates
 from settlement.models import UnitEntry
+from settlement.runs import dates
 from settlement.units import recording
 from settlement.units.recording import Proposal
 from settlement.units.timeline import START, Act, Statement, Units

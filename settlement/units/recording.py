@@ -6,7 +6,7 @@ from datetime import date
 from django.db import transaction
 from django.db.models import Max
 
-from portal.accounts.scope import Scope
+from portal.access.scope import Scope
 from portal.intake import effects
 from portal.intake.models import Load
 from portal.intake.parameters import furthest_day
@@ -17,8 +17,9 @@ from portal.refusal import Refusal
 from portal.register import changes
 from portal.register.models import Supplier
 from portal.store import locks
-from settlement import changed_dates, dates, inputs
 from settlement.models import ApprovedDay, UnitEntry
+from settlement.runs import changed_dates, dates
+from settlement.sources import inputs
 from settlement.units import stored
 from settlement.units.timeline import START, Act, Spell, Statement, Units, period, without
 

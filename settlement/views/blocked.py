@@ -11,7 +11,7 @@ from django.urls import reverse
 from django.views.decorators.http import require_POST
 
 from exports.models import OpenDay, Standing
-from portal.accounts.access import Request
+from portal.access.routes import Request
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 from django.http import HttpResponse
 from django.shortcuts import render
 
-from portal.accounts.access import Request
+from portal.access.routes import Request
 from portal.market import clock
 from portal.web.links import offered
 from portal.web.tags import Badge, can_open
-from settlement import changed_dates, dates, timetable
 from settlement.models import BlockedRun, Kind
-from settlement.timetable import DateState
+from settlement.runs import changed_dates, dates, timetable
+from settlement.runs.timetable import DateState
 from settlement.views.finding import date_or_404, for_staff, new_run_url, url
 
 

@@ -5,13 +5,14 @@ from decimal import Decimal
 from django.http import HttpResponseBase
 from django.shortcuts import redirect
 
-from exports import intervals
-from portal.accounts.access import Request
+from exports.reads import intervals
+from portal.access.routes import Request
 from portal.market.parties import ROI
 from portal.register.views.meter_points import supplier_filter
 from portal.web.listing import Col, Listing, day_filters
-from settlement import dates, tasks
+from settlement import tasks
 from settlement.models import ChangedDay, Kind
+from settlement.runs import dates
 from settlement.views.finding import for_staff, new_run_url, url
 
 

@@ -9,10 +9,10 @@ from django.db.models import Q, QuerySet
 from django.http import Http404, HttpResponseBase
 from django.urls import reverse
 
-from exports import intervals
 from exports.models import SiteDay
+from exports.reads import intervals
 from exports.rules import Reason
-from portal.accounts.access import Request
+from portal.access.routes import Request
 from portal.delivery import collection
 from portal.market import clock
 from portal.register.models import Supplier
@@ -21,8 +21,7 @@ from portal.web.charts import Series
 from portal.web.listing import Col, Listing, case_filter
 from portal.web.slots import Panel
 from portal.web.tags import Badge, number
-from settlement import dates, rules, staleness, timetable, tracing
-from settlement.dates import Span
+from settlement import rules
 from settlement.models import (
     SENDS,
     AdjustmentSubtotal,
@@ -35,7 +34,9 @@ from settlement.models import (
     Run,
     SupplierDay,
 )
-from settlement.tracing import Totals
+from settlement.runs import dates, staleness, timetable, tracing
+from settlement.runs.dates import Span
+from settlement.runs.tracing import Totals
 from settlement.views.finding import for_all, new_run_url, run_or_404, state_badge, supplier_day_or_404, url
 
 _TOTALS = [

@@ -4,8 +4,8 @@ from datetime import date
 
 from django.shortcuts import get_object_or_404
 
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.market.parties import ROI
 from portal.register.models import Supplier
 from portal.web.links import address

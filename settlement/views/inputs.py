@@ -8,13 +8,13 @@ from django.conf import settings
 from django.http import HttpResponseBase
 from django.urls import reverse
 
-from portal.accounts.access import Request
+from portal.access.routes import Request
 from portal.market import clock
 from portal.web.listing import Col, Listing, day_filters
 from portal.web.tags import Badge
 from settlement import parameters
-from settlement.inputs import standing_loss_factors
 from settlement.models import ImportDay, LossFactor
+from settlement.sources.inputs import standing_loss_factors
 from settlement.views.finding import for_all, for_staff
 
 

@@ -6,8 +6,8 @@ from django.db.models import Count, Max, Min, QuerySet, Sum
 from django.http import Http404, HttpResponseBase
 from django.urls import reverse
 
-from exports import intervals
-from portal.accounts.access import Request
+from exports.reads import intervals
+from portal.access.routes import Request
 from portal.market.parties import ROI
 from portal.register.models import MeterPoint
 from portal.register.views.meter_points import supplier_filter

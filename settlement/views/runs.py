@@ -10,8 +10,8 @@ from django.db.models import Q, Sum
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 
-from exports import intervals
-from portal.accounts.access import Request
+from exports.reads import intervals
+from portal.access.routes import Request
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
@@ -20,11 +20,12 @@ from portal.register.models import in_force
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, DayFilter, Listing, case_filter, choice_filter, table_download
 from portal.web.tags import Badge
-from settlement import approving, dates, drafting, tasks, timetable, tracing
-from settlement.forms import ApprovalForm, RunForm
+from settlement import tasks
 from settlement.messages import PROFILE_HEADER, profile_rows
 from settlement.models import IS_DRAFT, SENDS, ApprovedDay, Kind, Run, SupplierDay
+from settlement.runs import approving, dates, drafting, timetable, tracing
 from settlement.views.finding import for_all, for_mrso, run_or_404, state_badge, url
+from settlement.views.forms import ApprovalForm, RunForm
 
 
 @for_all

@@ -7,17 +7,17 @@ from django.contrib import messages
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 
-from portal.accounts import roles
-from portal.accounts.access import Request
+from portal.access import roles
+from portal.access.routes import Request
 from portal.market import clock
 from portal.refusal import Refusal
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing
 from portal.web.tags import Badge
-from settlement.forms import SettledDatesForm, UnitChangeForm
 from settlement.units import recording, stored
 from settlement.units.timeline import START, Act, Spell, Statement, Units
 from settlement.views.finding import for_all, for_mrso, supplier_or_404, url
+from settlement.views.forms import SettledDatesForm, UnitChangeForm
 
 
 def _given(day: date | None) -> date | None:

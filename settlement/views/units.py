@@ -7,23 +7,22 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import reverse
 
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
-from portal.accounts.roles import Role
-from portal.accounts.scope import Scope
+from portal.access import roles
+from portal.access.roles import Role
+from portal.access.routes import Request, allow
+from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.register.models import Supplier
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing
 from portal.web.tags import Badge
-from settlement import nominating
-from settlement.forms import ConfirmationForm, DeclineForm, NominationForm
 from settlement.models import Nomination
-from settlement.units import stored
+from settlement.units import nominating, stored
 from settlement.units.lacking import Lacking, lacking
 from settlement.units.timeline import Spell, Units
 from settlement.views.finding import for_all, for_mrso, supplier_or_404, url
+from settlement.views.forms import ConfirmationForm, DeclineForm, NominationForm
 
 
 class Standing(NamedTuple):

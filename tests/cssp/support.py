@@ -9,10 +9,11 @@ import openpyxl
 from django.core.files.uploadedfile import SimpleUploadedFile
 from msoffcrypto.format.ooxml import OOXMLFile
 
-from cssp import estimates, participants, reading
 from cssp.files import processing, receiving
 from cssp.models import RowResult, Scheme
-from portal.accounts.scope import SERVER
+from cssp.reads import estimates, reading
+from cssp.suspensions import participants
+from portal.access.scope import SERVER
 from portal.market import clock
 from tests.support.market import csv_rows, site, validated
 from tests.support.workbooks import saved

@@ -8,9 +8,10 @@ from django.core.management import CommandError
 from django.db import IntegrityError, transaction
 from django.utils import timezone
 
-from cssp import cases, parameters, tasks
+from cssp import parameters, tasks
 from cssp.models import Bill, CreditLine, CreditNote, Invoice, Suspension
-from portal.accounts.scope import SCHEDULE, SERVER
+from cssp.suspensions import cases
+from portal.access.scope import SCHEDULE, SERVER
 from portal.delivery.models import IssuedFile
 from portal.intake import undoing
 from portal.intake.models import Load

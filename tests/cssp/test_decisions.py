@@ -4,7 +4,7 @@ import pytest
 
 from cssp.models import NqhRead
 from cssp.rules.usage import EUF
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.intake import undoing
 from portal.operations.models import AuditEvent
 from portal.refusal import Refusal

@@ -9,11 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cssp import estimates, tasks
+from cssp import tasks
+from cssp.reads import estimates
 from cssp.rules import usage
 from cssp.rules.reads import Read
 from cssp.rules.usage import AUF, DPC, EUF, Spell
-from portal.accounts.scope import SCHEDULE
+from portal.access.scope import SCHEDULE
 from tests.cssp.support import A, B, row
 
 

@@ -14,7 +14,7 @@ from cssp.models import NqhRead
 from cssp.rules import chains
 from cssp.rules.reads import advance
 from cssp.rules.usage import EUF
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.refusal import Refusal
 from tests.cssp.support import A, row
 from tests.support.market import site

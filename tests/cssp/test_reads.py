@@ -3,8 +3,8 @@
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from cssp import read_files
 from cssp.models import NqhRead, ReadFile
+from cssp.reads import read_files
 from cssp.rules.usage import EUF
 from portal.refusal import Refusal
 from tests.cssp.support import A, B, C, D

@@ -7,12 +7,13 @@ import pytest
 from django.apps import apps
 from django.db import connection
 
-from cssp import schemes, tasks
+from cssp import tasks
 from cssp.models import Scheme, Suspension
-from portal.accounts.scope import SCHEDULE
-from portal.operations import worker
+from cssp.suspensions import schemes
+from portal.access.scope import SCHEDULE
 from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
+from portal.service import worker
 from tests.cssp.support import A, B, C, row
 from tests.support.market import csv_rows
 

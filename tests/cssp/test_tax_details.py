@@ -2,8 +2,8 @@
 
 import pytest
 
-from cssp import watches
 from cssp.models import CreditNote, TaxDetails
+from cssp.plugins import watches
 from tests.cssp.support import A, row
 from tests.support.pdfs import pdf_text
 

@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
-from exports import daily_run
+from exports.runs import daily_run
 from tests.support.market import csv_rows, validated
 
 DUBLIN = ZoneInfo("Europe/Dublin")

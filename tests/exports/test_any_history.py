@@ -6,7 +6,7 @@ from django.db import transaction
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from exports import backfill
+from exports.runs import backfill
 from portal.register import queries
 from tests.exports.support import DAY, MPRN, SMART, june, load_reads, reads, run, sent_days, withdrawn
 from tests.support.market import site

@@ -6,14 +6,14 @@ from django.core.management import CommandError
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from exports import backfill, parameters, releasing
+from exports import parameters
 from exports.models import DoubtedRead, OpenDay, SiteDay
 from exports.rules import Doubt, Reason
-from exports.runs import deciding, outbox, planning
-from portal.accounts.scope import SERVER
+from exports.runs import backfill, deciding, outbox, planning, releasing
+from portal.access.scope import SERVER
 from portal.market import clock
-from portal.operations import worker
 from portal.refusal import Refusal
+from portal.service import worker
 from tests.exports.support import (
     DAY,
     MPRN,

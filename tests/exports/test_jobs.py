@@ -6,7 +6,7 @@ from django.utils import timezone
 from exports import tasks
 from exports.models import Run
 from exports.runs import issuing
-from portal.accounts.scope import SCHEDULE, SERVER
+from portal.access.scope import SCHEDULE, SERVER
 from portal.intake import inbox, uploading
 from portal.market import clock
 from portal.operations import jobs

@@ -7,7 +7,7 @@ import pytest
 
 from exports import parameters
 from exports.models import OpenDay
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
 from tests.exports.support import HEADER, MPRN, SMART, june, load_reads, reads, register, run, sent_days, sent_registers
 from tests.support.market import site

@@ -2,7 +2,7 @@ from datetime import datetime, timedelta
 
 from django.utils import timezone
 
-from exports import watches
+from exports.plugins import watches
 from portal.market import clock
 from tests.exports.support import MPRN, SMART, june, load_reads, reads, run
 from tests.support.market import site

@@ -11,10 +11,10 @@ from django.test import Client, override_settings
 from django.test.utils import CaptureQueriesContext
 
 from cssp.models import Suspension
+from portal.access.roles import Role
+from portal.access.routes import admits
 from portal.accounts import password_links
-from portal.accounts.access import admits
 from portal.accounts.models import User
-from portal.accounts.roles import Role
 from portal.delivery.models import IssuedFile
 from portal.demo import market as demo
 from portal.operations import jobs

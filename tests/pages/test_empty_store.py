@@ -3,8 +3,8 @@
 import pytest
 from lxml import html
 
+from portal.access.roles import SUPPLIERS, Role
 from portal.accounts.models import User
-from portal.accounts.roles import SUPPLIERS, Role
 from tests.pages import checks
 from tests.pages.crawling import crawl
 from tests.support.market import Market, site

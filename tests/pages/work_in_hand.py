@@ -5,16 +5,16 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 
 from cssp.models import Invoice, Suspension
 from exports import parameters
+from portal.access.roles import Role
+from portal.access.scope import SERVER
 from portal.accounts import ssh_keys
 from portal.accounts.models import User
-from portal.accounts.roles import Role
-from portal.accounts.scope import SERVER
 from portal.intake.models import Load
 from portal.market import clock
 from portal.operations import jobs
 from portal.operations.models import Job
-from unmetered.demo import EMPTY
 from unmetered.models import CouncilList
+from unmetered.plugins.demo import EMPTY
 
 LAMPS = b"Lamp,Watts,Switch regime\nLED,20,Dusk\nLED,20,Dusk\n,,Dusk\n"
 

@@ -5,9 +5,9 @@ from decimal import Decimal
 
 from lxml import html
 
-from exports import backfill
-from portal.accounts.scope import SERVER
-from settlement import drafting
+from exports.runs import backfill
+from portal.access.scope import SERVER
+from settlement.runs import drafting
 from settlement.units import stored
 from tests.exports.support import DAY, DUBLIN, SMART, june, load_reads, reads
 from tests.support.market import body, csv_rows, site, validated

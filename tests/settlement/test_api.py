@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from settlement import approving
+from settlement.runs import approving
 from tests.settlement import support
 from tests.settlement.support import FIRST, LAST, A, B, C, D, draft, settle
 from tests.support.market import site

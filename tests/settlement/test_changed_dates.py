@@ -4,9 +4,10 @@ from decimal import Decimal
 
 import pytest
 
-from portal.accounts.scope import SERVER
-from settlement import changed_dates, parameters, tracing
+from portal.access.scope import SERVER
+from settlement import parameters
 from settlement.models import ChangedDay, SupplierDay
+from settlement.runs import changed_dates, tracing
 from tests.exports.support import SMART, june, load_reads, reads
 from tests.settlement import support
 from tests.settlement.support import FIRST, LAST, A, B, D, listed, settle, starts, words

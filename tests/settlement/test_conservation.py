@@ -10,8 +10,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from exports.runs import planning
-from settlement import tracing
 from settlement.models import Adjustment, AdjustmentSubtotal, Difference, DifferenceSubtotal, SupplierDay
+from settlement.runs import tracing
 from tests.exports.support import AUTUMN, DAY, SMART, SPRING, june, labels, load_reads, reads, sent_days
 from tests.settlement import support
 from tests.settlement.support import A, kwh, sent, settle

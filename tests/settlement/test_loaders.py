@@ -4,8 +4,8 @@ import pytest
 
 from portal.intake.models import Load
 from portal.refusal import Refusal
-from settlement import inputs
 from settlement.models import ImportDay
+from settlement.sources import inputs
 from tests.exports.support import AUTUMN, june
 from tests.settlement.support import FIRST, IMPORT_HEADER, import_rows, listed, load_factors, load_import, starts
 

@@ -2,7 +2,7 @@ from decimal import Decimal
 
 import pytest
 
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
 from portal.operations.models import AuditEvent
 from settlement import parameters

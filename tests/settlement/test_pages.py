@@ -2,8 +2,8 @@ import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from settlement import staleness
 from settlement.models import BlockedRun
+from settlement.runs import staleness
 from tests.exports.support import AUTUMN, DAY, SMART, june, load_reads, reads
 from tests.exports.support import run as run_exports
 from tests.settlement import support

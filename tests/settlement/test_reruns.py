@@ -7,9 +7,8 @@ import pytest
 
 from portal.delivery.models import IssuedFile
 from portal.refusal import Refusal
-from settlement import approving
 from settlement.models import Run
-from settlement.runs import taking_back
+from settlement.runs import approving, taking_back
 from tests.settlement import support
 from tests.settlement.support import FIRST, LAST, D, give_unit, kwh, listed, load_units, nets, sent, table, words
 from tests.support.market import site

@@ -8,13 +8,14 @@ from django.core.management import CommandError
 from django.db import IntegrityError, connection, transaction
 
 from exports import parameters as export_parameters
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
-from settlement import approving, drafting, parameters, staleness
+from settlement import parameters
 from settlement.models import ApprovedDay, Part, Run, SupplierDay
+from settlement.runs import approving, drafting, staleness
 from tests.exports.support import SMART, june, load_reads, reads
 from tests.exports.support import run as daily_run
 from tests.settlement import support

@@ -2,10 +2,11 @@ from datetime import date
 
 import pytest
 
-from portal.accounts.scope import SCHEDULE
+from portal.access.scope import SCHEDULE
 from portal.market import clock
-from portal.operations import watching, worker
+from portal.operations import watching
 from portal.operations.models import AuditEvent
+from portal.service import worker
 from settlement import tasks
 from settlement.models import Run
 from tests.exports.support import june

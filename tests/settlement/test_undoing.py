@@ -6,8 +6,8 @@ from django.core.management import CommandError
 from portal.intake.models import Load
 from portal.refusal import Refusal
 from portal.register.models import Supplier
-from settlement import changed_dates
 from settlement.models import ImportDay
+from settlement.runs import changed_dates
 from tests.settlement import support
 from tests.settlement.support import FIRST, LAST, give_unit, listed, load_units, nets, settle, spells, starts
 

@@ -11,8 +11,8 @@ if __name__ == "__main__":
     from django.conf import settings
     from django.db import IntegrityError, transaction
 
-    from portal.operations import verifying
     from portal.operations.models import AuditEvent
+    from portal.service import verifying
 
     tables = {}
     for model in apps.get_models(include_auto_created=True):

@@ -60,7 +60,7 @@ def redis_database():
         pytest.skip("No Redis server answers at TEST_REDIS_URL.")
     with Path(tempfile.gettempdir(), f"portal-tests-redis-{os.getuid()}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        server.delete("jobs", *server.keys("*pulse:*"))
+        server.delete("jobs", *server.keys("*heartbeat:*"))
         yield REDIS
 
 

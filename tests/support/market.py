@@ -7,7 +7,7 @@ from importlib import resources
 from django.core.management import call_command
 from lxml import etree
 
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
 from portal.intake.loading import load_files
 from portal.operations import jobs

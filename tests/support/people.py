@@ -5,9 +5,9 @@ from functools import cached_property
 from django.test import Client
 from rest_framework.test import APIClient
 
+from portal.access.roles import Role
 from portal.accounts import tokens
 from portal.accounts.models import User
-from portal.accounts.roles import Role
 
 PASSWORD = "a long test password"
 CAST = {

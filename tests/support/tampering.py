@@ -3,7 +3,7 @@
 import gzip
 from unittest import mock
 
-from portal.operations import verifying
+from portal.service import verifying
 from portal.store import blobs
 
 

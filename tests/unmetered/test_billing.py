@@ -6,11 +6,12 @@ from django.core.management import CommandError
 from django.db import DatabaseError, connection, transaction
 from django.test.utils import CaptureQueriesContext
 
-from portal.accounts.scope import SCHEDULE
+from portal.access.scope import SCHEDULE
 from portal.delivery.models import IssuedFile
 from portal.operations.models import AuditEvent
 from tests.support.market import csv_rows, site
-from unmetered import queries, tasks
+from unmetered import tasks
+from unmetered.inventories import queries
 from unmetered.models import Batch, Bill, Correction, Finding, Reversal
 
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import pytest
 
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.intake import undoing
 from portal.refusal import Refusal
 from tests.support.market import site

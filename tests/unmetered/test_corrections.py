@@ -9,14 +9,16 @@ from django.db import transaction
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.refusal import Refusal
 from portal.register import changes
 from portal.register import queries as register
 from tests.support.market import site, validated
-from unmetered import calendars, corrections, inventory, item_types, reversing, tasks
+from unmetered import tasks
+from unmetered.bills import corrections, reversing
+from unmetered.inventories import calendars, inventory, item_types
 from unmetered.models import Correction
 
 

@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import pytest
 
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from tests.support.market import body, csv_rows, site
 from tests.support.pdfs import pdf_text
 from unmetered.customers import documents, rules, statements

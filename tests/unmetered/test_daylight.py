@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 from portal.refusal import Refusal
-from unmetered.daylight import Switching, burning_hours
+from unmetered.inventories.daylight import Switching, burning_hours
 
 BELFAST = Switching(54.6, -5.93)
 MIDWINTER, MIDSUMMER = date(2025, 12, 21), date(2025, 6, 21)

@@ -4,8 +4,8 @@ from decimal import Decimal
 
 import pytest
 
-from unmetered import calendars
-from unmetered.daylight import Switching
+from unmetered.inventories import calendars
+from unmetered.inventories.daylight import Switching
 
 BELFAST, DUBLIN = Switching(54.6, -5.93, 30, 30), Switching(53.35, -6.26, 15, 15)
 

@@ -18,7 +18,9 @@ from portal.register.changes import SiteChange
 from portal.register.facts import UNMETERED
 from portal.register.timeline import Stretch, facts_on
 from portal.store import blobs, bulk
-from unmetered import locking, messages, queries, rules
+from unmetered import messages, rules
+from unmetered.bills import locking
+from unmetered.inventories import queries
 from unmetered.messages import Characteristics, Connected
 from unmetered.models import InventoryRow, TypeWattage
 from unmetered.rules import Item, Wattage

@@ -7,8 +7,9 @@ from django.db.models import QuerySet
 
 from portal.market.clock import Span
 from portal.store import bulk
-from unmetered import corrections, queries
+from unmetered.bills import corrections
 from unmetered.changes import notices, timeline
+from unmetered.inventories import queries
 from unmetered.models import CouncilList, InventoryEntry, InventoryRow
 
 _KEY = ["mprn", "item_type_id", "calendar", "first_day"]

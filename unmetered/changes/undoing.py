@@ -10,8 +10,9 @@ from portal.intake.models import Load
 from portal.market import clock
 from portal.rates.models import DuosRate
 from portal.refusal import Refusal
-from unmetered import calendars, corrections, item_types, locking, packing, queries
+from unmetered.bills import corrections, locking, packing
 from unmetered.changes import replaying
+from unmetered.inventories import calendars, item_types, queries
 from unmetered.models import Bill, BurningDay, Correction, Dimming, InventoryEntry, TypeWattage
 from unmetered.rules import ALWAYS, Charge
 

@@ -13,14 +13,15 @@ from drf_spectacular.utils import OpenApiResponse, extend_schema, extend_schema_
 from rest_framework import serializers
 from rest_framework.response import Response
 
-from portal.accounts import roles
-from portal.accounts.access import Access
+from portal.access import roles
+from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView
 from portal.api.paging import PageQuery, page_of, paged
 from portal.intake import uploading
 from portal.intake.api import UploadQuery, sent_file
 from portal.market.parties import MPRN_RANGES, NI
-from unmetered import reversing, tasks
+from unmetered import tasks
+from unmetered.bills import reversing
 from unmetered.council import applying, choices, reading, taking
 from unmetered.models import CouncilList
 from unmetered.views.council import file_response

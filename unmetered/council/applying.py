@@ -17,10 +17,11 @@ from portal.market.quantities import round_half_up
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.register.models import in_force
-from unmetered import calendars, inventory, item_types, locking, queries
+from unmetered.bills import locking
 from unmetered.changes import replaying
 from unmetered.changes.timeline import ItemKey
 from unmetered.council import choices, reading
+from unmetered.inventories import calendars, inventory, item_types, queries
 from unmetered.models import CouncilList, InventoryEntry, InventoryRow
 
 _Counts = Counter[ItemKey]

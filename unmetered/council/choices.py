@@ -17,8 +17,8 @@ from django.db import transaction
 from django.db.models import QuerySet
 
 from portal.refusal import Refusal
-from unmetered import calendars, item_types, queries
 from unmetered.council import signs
+from unmetered.inventories import calendars, item_types, queries
 from unmetered.models import CouncilList, ItemType, TypeWattage
 from unmetered.rules import Wattage
 

@@ -9,10 +9,10 @@ from portal.intake import cells
 from portal.market import clock
 from portal.refusal import Refusal
 from portal.web.forms import CellField, DayField
-from unmetered import item_types
 from unmetered.council import choices, reading, remembering
-from unmetered.forms import calendar_choices, choices_of
+from unmetered.inventories import item_types
 from unmetered.models import CouncilList
+from unmetered.views.forms import calendar_choices, choices_of
 
 
 class UploadForm(forms.Form):

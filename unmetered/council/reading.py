@@ -19,9 +19,9 @@ from portal.operations import audit
 from portal.refusal import Refusal
 from portal.register.models import in_force
 from portal.store import blobs, bulk
-from unmetered import item_types, queries
 from unmetered.council import choices, signs, surveying
 from unmetered.council.choices import Group, Options, Survey
+from unmetered.inventories import item_types, queries
 from unmetered.models import CouncilList
 
 MAX_BYTES = 200 * 1024**2

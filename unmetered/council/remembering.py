@@ -4,9 +4,9 @@ from dataclasses import asdict
 from typing import Any
 
 from portal.intake import cells
-from unmetered import calendars
 from unmetered.council import choices
 from unmetered.council.choices import Group, Options, Survey
+from unmetered.inventories import calendars
 from unmetered.models import CouncilList, ItemType
 
 

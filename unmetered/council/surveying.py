@@ -12,9 +12,9 @@ from portal.intake.report import Report
 from portal.intake.sheets import TextSheet
 from portal.intake.table import Table
 from portal.refusal import Refusal
-from unmetered import inventory
 from unmetered.council import signs, wattages
 from unmetered.council.choices import EVERY_ROW, FIRST, Group, Options, Survey
+from unmetered.inventories import inventory
 
 _LARGEST_LAMP_W = 2500
 _Rows = list[int]

@@ -9,10 +9,11 @@ from django.db import transaction
 
 from portal.intake import cells
 from portal.refusal import Refusal
-from unmetered import calendars, item_types, locking
+from unmetered.bills import locking
 from unmetered.council import applying, choices, reading, remembering
 from unmetered.council.applying import Plan
 from unmetered.council.choices import Group, Options
+from unmetered.inventories import calendars, item_types
 from unmetered.models import CouncilList
 
 _MOST_CAUSES = 50

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import NamedTuple
 
-from unmetered import item_types
+from unmetered.inventories import item_types
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _WATTS = r"\s?w(?:atts?)?(?![a-z])"

@@ -8,7 +8,7 @@ from django.conf import settings
 
 from portal.market import clock, pdf
 from portal.market.quantities import round_half_up
-from unmetered import months
+from unmetered.bills import months
 from unmetered.customers.rules import days
 from unmetered.customers.statements import Statement
 

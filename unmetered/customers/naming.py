@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 from django.db import transaction
 
-from portal.accounts.scope import Scope
+from portal.access.scope import Scope
 from portal.market.parties import NI
 from portal.operations import audit
-from unmetered import locking
+from unmetered.bills import locking
 from unmetered.models import Customer
 
 

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from django.db.models import Max, Min, Q, QuerySet
 
-from portal.accounts.scope import Scope
+from portal.access.scope import Scope
 from portal.market import clock
-from unmetered import months, queries, visibility
+from unmetered.bills import months
 from unmetered.customers import naming, rules
+from unmetered.inventories import queries, visibility
 from unmetered.models import Batch, Bill, Correction
 
 

@@ -13,8 +13,9 @@ from portal.market.clock import Span
 from portal.market.parties import NI
 from portal.operations import audit
 from portal.refusal import Refusal
-from unmetered import calendars, corrections, locking, queries
+from unmetered.bills import corrections, locking
 from unmetered.dimming.rules import Regime, Step
+from unmetered.inventories import calendars, queries
 from unmetered.models import BurningDay, Dimming
 from unmetered.rules import ALWAYS
 

@@ -1,7 +1,7 @@
 """The pages, a module to a group of them. NIE staff change things, auditors look, and NI suppliers see their own."""
 
-from portal.accounts import roles
-from portal.accounts.access import allow
+from portal.access import roles
+from portal.access.routes import allow
 from portal.market.parties import NI
 
 for_all = allow(roles.NI_READERS | roles.SUPPLIERS, write=roles.NIE, market=NI)

@@ -9,17 +9,18 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 from django.views.decorators.http import require_POST
 
-from portal.accounts.access import Request
+from portal.access.routes import Request
 from portal.market import clock
 from portal.refusal import Refusal
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, choice_filter
 from portal.web.tags import Badge
-from unmetered import billing, findings, months, parameters, tasks
-from unmetered.forms import MonthForm
+from unmetered import parameters, tasks
+from unmetered.bills import billing, findings, months
 from unmetered.models import Bill, Correction, Finding, Month, kwh_of, pounds_of
 from unmetered.rules import Concern
 from unmetered.views import for_editors, for_staff
+from unmetered.views.forms import MonthForm
 from unmetered.views.links import to, to_inventory
 
 TOTALS = {"bills": Count("id"), "total_wh": Sum("wh"), "total_pence": Sum("pence")}

@@ -8,7 +8,7 @@ from django.db.models import Q
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 
-from portal.accounts.access import Request
+from portal.access.routes import Request
 from portal.market import clock
 from portal.market.parties import NI
 from portal.register.models import in_force
@@ -17,10 +17,11 @@ from portal.web import charts
 from portal.web.forms import CellField, bound, form_page
 from portal.web.listing import Col, Listing, case_filter
 from portal.web.tags import Badge
-from unmetered import months, reversing, rules
-from unmetered.forms import MonthForm, ReasonForm
+from unmetered import rules
+from unmetered.bills import months, reversing
 from unmetered.models import Bill, Correction
 from unmetered.views import for_all, for_editors
+from unmetered.views.forms import MonthForm, ReasonForm
 from unmetered.views.links import offered, to, to_inventory
 
 

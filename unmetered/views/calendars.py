@@ -9,7 +9,7 @@ from django.db.models import Count, Max, Min, Q
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 
-from portal.accounts.access import Request
+from portal.access.routes import Request
 from portal.market import clock
 from portal.market.quantities import round_half_up
 from portal.refusal import Refusal
@@ -17,13 +17,15 @@ from portal.web import charts
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, table_download
 from portal.web.tags import Badge
-from unmetered import calendars, daylight, months, queries, tasks
+from unmetered import tasks
+from unmetered.bills import months
 from unmetered.dimming import recording
 from unmetered.dimming.rules import Regime
-from unmetered.forms import DimmingForm, GenerateForm, HoursForm
+from unmetered.inventories import calendars, daylight, queries
 from unmetered.models import BurningDay
 from unmetered.rules import ALWAYS, CONTINUOUS, CONTINUOUS_HOURS
 from unmetered.views import for_all, for_editors
+from unmetered.views.forms import DimmingForm, GenerateForm, HoursForm
 from unmetered.views.links import offered, report_job, to, to_calendar, to_upload
 
 

@@ -8,16 +8,18 @@ from django.db.models import Count, Max, Sum
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 
-from portal.accounts.access import Request
+from portal.access.routes import Request
 from portal.intake import cells
 from portal.web.forms import bound, form_page
 from portal.web.listing import PAGE_ROWS, Col, Listing
 from portal.web.tags import Badge
-from unmetered import corrections, months, queries, reversing, tasks
-from unmetered.forms import LeaveForm, RebillForm
+from unmetered import tasks
+from unmetered.bills import corrections, months, reversing
+from unmetered.inventories import queries
 from unmetered.models import Correction, kwh_of, pounds_of
 from unmetered.views import for_editors, for_staff
 from unmetered.views.bills import MonthFilter
+from unmetered.views.forms import LeaveForm, RebillForm
 from unmetered.views.links import report_job, to
 
 

@@ -9,7 +9,7 @@ from django import forms as django_forms
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 
-from portal.accounts.access import Request
+from portal.access.routes import Request
 from portal.market import clock
 from portal.market.parties import NI
 from portal.operations import audit
@@ -17,8 +17,10 @@ from portal.web.downloads import attachment
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, table_download
 from portal.web.tags import Badge, can_open
-from unmetered import corrections, queries, tasks
+from unmetered import tasks
+from unmetered.bills import corrections
 from unmetered.council import applying, choices, forms, reading, remembering
+from unmetered.inventories import queries
 from unmetered.models import CouncilList
 from unmetered.views import for_editors, for_staff
 from unmetered.views.links import offered, report_change, to

@@ -8,8 +8,8 @@ from django.db.models import Count, Max, Q, Sum
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 
-from portal.accounts.access import Request
-from portal.accounts.scope import Scope
+from portal.access.routes import Request
+from portal.access.scope import Scope
 from portal.market import clock
 from portal.register import visible
 from portal.register.views.meter_points import state_badge
@@ -17,11 +17,12 @@ from portal.web import charts
 from portal.web.downloads import attachment
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, table_download
-from unmetered import months, visibility
+from unmetered.bills import months
 from unmetered.customers import naming, statements
-from unmetered.forms import CustomerForm
+from unmetered.inventories import visibility
 from unmetered.models import Customer, kwh_of, pounds_of
 from unmetered.views import for_all, for_editors
+from unmetered.views.forms import CustomerForm
 from unmetered.views.links import to, to_inventory
 
 MOST_ROWS_SHOWN = 200

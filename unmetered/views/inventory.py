@@ -8,8 +8,8 @@ from django.db.models import Count, Q, QuerySet, Sum
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 
-from portal.accounts.access import Request
-from portal.accounts.scope import Scope
+from portal.access.routes import Request
+from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import NI
 from portal.register import visible
@@ -17,12 +17,12 @@ from portal.register.models import Period
 from portal.register.views.meter_points import state_badge, supplier_filter
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, DayFilter, Listing
-from unmetered import calendars, inventory, queries
-from unmetered.forms import ItemForm, TechnicalMprnForm
+from unmetered.inventories import calendars, inventory, queries
+from unmetered.inventories.visibility import periods, rows_on, rows_seen
 from unmetered.models import Correction, ItemType, TypeWattage
 from unmetered.views import for_all, for_editors
+from unmetered.views.forms import ItemForm, TechnicalMprnForm
 from unmetered.views.links import offered, report_change, to, to_calendar, to_inventory, to_upload
-from unmetered.visibility import periods, rows_on, rows_seen
 
 
 def _nearest(scope: Scope) -> QuerySet[Period]:

@@ -5,7 +5,7 @@ from typing import Any
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 
-from portal.accounts.access import Request
+from portal.access.routes import Request
 from portal.market import clock
 from portal.market.quantities import plain
 from portal.refusal import Refusal
@@ -13,10 +13,10 @@ from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing
 from portal.web.tags import can_open
 from unmetered import tasks
-from unmetered.forms import ItemTypeForm
 from unmetered.models import ItemType, TypeWattage
 from unmetered.rules import ALWAYS
 from unmetered.views import for_all, for_editors
+from unmetered.views.forms import ItemTypeForm
 from unmetered.views.links import report_job, to, to_upload
 
 

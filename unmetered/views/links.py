@@ -6,7 +6,7 @@ from typing import Any
 from django.contrib import messages
 from django.urls import reverse
 
-from portal.accounts.access import Request
+from portal.access.routes import Request
 from portal.operations.models import Job
 from portal.web.links import address
 from portal.web.links import offered as offered

@@ -2,7 +2,7 @@ from argparse import ArgumentParser
 from typing import Any
 
 from cssp import tasks
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.command import PortalCommand
 
 

@@ -1,8 +1,8 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from cssp import participants
-from portal.accounts.scope import SERVER
+from cssp.suspensions import participants
+from portal.access.scope import SERVER
 from portal.command import PortalCommand
 
 

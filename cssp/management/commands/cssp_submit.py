@@ -3,10 +3,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from cssp import participants, tasks
+from cssp import tasks
 from cssp.files import limits, receiving
 from cssp.models import RowResult, Submission
-from portal.accounts.scope import SERVER
+from cssp.suspensions import participants
+from portal.access.scope import SERVER
 from portal.command import PortalCommand
 from portal.market import clock
 from portal.operations.progress_bar import progress_bar

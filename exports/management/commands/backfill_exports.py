@@ -2,9 +2,10 @@ from argparse import ArgumentParser
 from datetime import date
 from typing import Any
 
-from exports import backfill, tasks
+from exports import tasks
+from exports.runs import backfill
 from exports.runs.carrying_out import summary
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.command import PortalCommand, iso_date
 from portal.operations.progress_bar import progress_bar
 

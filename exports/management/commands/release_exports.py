@@ -3,8 +3,8 @@ from typing import Any
 
 from django.db import transaction
 
-from exports import queues, releasing
-from portal.accounts.scope import SERVER
+from exports.runs import queues, releasing
+from portal.access.scope import SERVER
 from portal.command import PortalCommand
 from portal.refusal import Refusal
 

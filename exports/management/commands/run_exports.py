@@ -2,7 +2,7 @@ from argparse import ArgumentParser
 from typing import Any
 
 from exports import tasks
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.command import PortalCommand, iso_date
 from portal.market import clock
 from portal.operations.progress_bar import progress_bar

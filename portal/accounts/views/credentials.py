@@ -12,8 +12,9 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.utils import timezone
 
-from portal.accounts import roles, ssh_keys, tokens, users
-from portal.accounts.access import Request, allow
+from portal.access import roles
+from portal.access.routes import Request, allow
+from portal.accounts import ssh_keys, tokens, users
 from portal.accounts.forms import KeyForm, TokenForm
 from portal.accounts.models import ApiToken, SshKey
 from portal.delivery.models import SftpService

@@ -9,8 +9,9 @@ from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
-from portal.accounts import lockout, roles, second_factor
-from portal.accounts.access import Request, allow
+from portal.access import roles
+from portal.access.routes import Request, allow
+from portal.accounts import lockout, second_factor
 from portal.accounts.forms import ChangePasswordForm, PasswordAgainForm, ReplaceAppForm
 from portal.accounts.views import sign_in
 from portal.operations import audit

@@ -10,10 +10,10 @@ from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse, reverse_lazy
 
+from portal.access.routes import Request, public
+from portal.access.scope import SERVER
 from portal.accounts import lockout, password_links, tasks
-from portal.accounts.access import Request, public
 from portal.accounts.forms import ForgottenForm, NewPasswordForm
-from portal.accounts.scope import SERVER
 from portal.operations import audit
 from portal.web.forms import bound, form_page
 

@@ -15,8 +15,8 @@ from django.utils.crypto import constant_time_compare
 from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.http import require_POST
 
+from portal.access.routes import Request, public
 from portal.accounts import lockout, second_factor, sessions
-from portal.accounts.access import Request, public
 from portal.accounts.forms import CodeForm, NewAppForm, SignInForm
 from portal.accounts.models import User
 from portal.operations import audit

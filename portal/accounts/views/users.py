@@ -12,12 +12,13 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 
-from portal.accounts import lockout, password_links, roles, second_factor, users
-from portal.accounts.access import Request, allow
+from portal.access import roles
+from portal.access.roles import Role
+from portal.access.routes import Request, allow
+from portal.access.scope import Scope
+from portal.accounts import lockout, password_links, second_factor, users
 from portal.accounts.forms import InvitationForm, UserForm
 from portal.accounts.models import User
-from portal.accounts.roles import Role
-from portal.accounts.scope import Scope
 from portal.register.models import Supplier
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, case_filter, choice_filter

@@ -8,8 +8,8 @@ from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.intake import kinds, limits, uploading, waiting
 from portal.intake.forms import DealtWithForm, DecisionForm
 from portal.intake.marked_rows import marked_rows

@@ -4,9 +4,9 @@ from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
-from portal.accounts.scope import Scope
+from portal.access import roles
+from portal.access.routes import Request, allow
+from portal.access.scope import Scope
 from portal.intake import cells, limits, uploading
 from portal.intake.forms import UploadForm
 from portal.intake.kinds import Kind

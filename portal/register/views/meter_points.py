@@ -10,8 +10,8 @@ from django.http import HttpResponseBase
 from django.shortcuts import render
 from django.urls import reverse
 
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.intake import cells
 from portal.market import clock
 from portal.market.parties import ROI, market_of

@@ -1,8 +1,8 @@
 from django.http import HttpResponseBase
 from django.urls import reverse
 
-from portal.accounts import roles
-from portal.accounts.access import Request, allow
+from portal.access import roles
+from portal.access.routes import Request, allow
 from portal.register.models import Supplier
 from portal.web.listing import Col, Listing, choice_filter
 

@@ -2,7 +2,7 @@ from argparse import ArgumentParser
 from datetime import date
 from typing import Any
 
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.command import PortalCommand, iso_date
 from portal.intake import cells
 from portal.operations.progress_bar import progress_bar

@@ -1,7 +1,7 @@
 from decimal import Decimal
 
 from exports import parameters
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from tests.exports.support import MPRN, SMART, june, sent_days
 from tests.support.market import csv_rows, site
 

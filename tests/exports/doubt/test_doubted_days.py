@@ -2,11 +2,13 @@ import pytest
 from django.core.management import CommandError
 from django.utils import timezone
 
-from exports import backfill, parameters, queues, releasing
+from exports import parameters
 from exports.models import DayRead, DoubtedRead
 from exports.rules import Doubt
-from portal.accounts.scope import SERVER
-from portal.operations import metrics, watching
+from exports.runs import backfill, queues, releasing
+from portal.access.scope import SERVER
+from portal.operations import watching
+from portal.service import metrics
 from tests.exports.doubt.support import DEEMED_KWH, issued, report, small_nation
 from tests.exports.support import MPRN, june, load_reads, reads, register, run, sent_registers, solar
 

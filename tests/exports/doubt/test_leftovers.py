@@ -5,7 +5,7 @@ from django.core.management import call_command
 
 from exports import parameters
 from exports.models import DayRead
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from tests.exports.doubt.support import DEEMED_KWH, report, small_nation
 from tests.exports.support import MPRN, SMART, june, load_reads, reads, register, run, solar
 from tests.support.market import site

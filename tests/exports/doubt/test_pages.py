@@ -1,8 +1,8 @@
 import pytest
 from lxml import html
 
-from exports import queues
-from portal.accounts.scope import SERVER
+from exports.runs import queues
+from portal.access.scope import SERVER
 from portal.operations.models import AuditEvent
 from tests.exports.doubt.support import DEEMED_KWH, issued, small_nation
 from tests.exports.support import MPRN, SMART, june, load_reads, reads, register, run, solar

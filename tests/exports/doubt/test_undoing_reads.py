@@ -1,9 +1,9 @@
 import pytest
 from django.core.management import CommandError
 
-from exports import queues
 from exports.models import DayRead, RegisterRead
-from portal.accounts.scope import SERVER
+from exports.runs import queues
+from portal.access.scope import SERVER
 from tests.exports.doubt.support import issued, report
 from tests.exports.support import HEADER, MPRN, june, load_reads, reads, register, run, sent_registers, solar
 

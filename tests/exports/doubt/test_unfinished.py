@@ -2,10 +2,11 @@ from decimal import Decimal
 
 import pytest
 
-from exports import backfill, parameters
+from exports import parameters
 from exports.models import DayRead
 from exports.rules import Reason
-from portal.accounts.scope import SERVER
+from exports.runs import backfill
+from portal.access.scope import SERVER
 from tests.exports.doubt.support import DEEMED_KWH, issued
 from tests.exports.support import AUTUMN, DAY, HEADER, MPRN, SPRING, june, load_reads, reads, run, solar
 from tests.support.pages import listed, words

@@ -7,10 +7,10 @@ from decimal import Decimal
 
 import pytest
 
-from exports import effects
-from exports.effects import Kind
 from exports.explaining.days import Site, Status
-from portal.accounts.scope import SERVER
+from exports.sites import effects
+from exports.sites.effects import Kind
+from portal.access.scope import SERVER
 from portal.market import clock
 from portal.register import changes
 from portal.register.changes import Statement

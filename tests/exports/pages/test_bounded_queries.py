@@ -6,9 +6,10 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
-from exports import api, applications, delays, parameters, sampling, tasks, urls
+from exports import api, parameters, tasks, urls
 from exports.models import Application, AuditSample, Run
-from portal.accounts.scope import SERVER
+from exports.sites import applications, delays, sampling
+from portal.access.scope import SERVER
 from portal.market import clock
 from portal.register import api as register_api
 from portal.register import urls as register_urls

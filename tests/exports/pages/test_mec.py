@@ -3,8 +3,8 @@ from decimal import Decimal
 
 import pytest
 
-from exports import sampling
 from exports.models import Application, AuditSample
+from exports.sites import sampling
 from portal.register import queries
 from tests.exports.support import MPRN, june
 from tests.support.market import body, csv_rows, site, validated

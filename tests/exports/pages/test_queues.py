@@ -1,7 +1,7 @@
 from decimal import Decimal
 
 from exports import parameters
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from tests.exports.support import DAY, MPRN, SMART, june, load_reads, reads, register, run, sent_registers, statuses
 from tests.support.market import site
 from tests.support.pages import downloaded, listed, words

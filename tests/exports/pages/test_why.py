@@ -8,7 +8,7 @@ from exports import parameters
 from exports.explaining.sentences import WORDING
 from exports.models import IssuedRegister, Move, SiteDay
 from exports.rules import Reason
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from tests.exports.support import AUTUMN, DAY, MPRN, SMART, june, load_reads, reads, register, run
 from tests.support.market import site
 from tests.support.pages import set_today, words

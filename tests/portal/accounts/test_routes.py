@@ -2,7 +2,7 @@ import pytest
 from django.conf import settings
 from django.urls import URLResolver, get_resolver, reverse
 
-from portal.accounts.access import Access
+from portal.access.routes import Access
 from portal.api.base import ApiView
 
 PUBLIC = {

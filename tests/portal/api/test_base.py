@@ -9,8 +9,8 @@ from drf_spectacular.validation import validate_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 
-from portal.accounts import roles
-from portal.accounts.access import Access
+from portal.access import roles
+from portal.access.routes import Access
 from portal.api.base import ApiView
 from portal.api.paging import paged
 from portal.delivery import collection

@@ -3,7 +3,7 @@ import zipfile
 
 import pytest
 
-from portal.accounts.scope import Scope, UnscopedQuery
+from portal.access.scope import Scope, UnscopedQuery
 from portal.delivery.models import IssuedFile
 from portal.operations.models import AuditEvent
 from tests.support.market import body, csv_rows

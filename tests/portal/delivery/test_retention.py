@@ -6,7 +6,7 @@ from django.contrib.sessions.models import Session
 from django.db import IntegrityError, transaction
 from django.utils import timezone
 
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.delivery import issuing, retention
 from portal.delivery.models import IssuedFile
 from portal.delivery.parameters import RETENTION

@@ -10,8 +10,8 @@ import asyncssh
 import pytest
 from django.db import connections, transaction
 
+from portal.access.scope import SERVER
 from portal.accounts import ssh_keys, users
-from portal.accounts.scope import SERVER
 from portal.delivery import issuing
 from portal.delivery.models import IssuedFile
 from portal.operations.models import AuditEvent

@@ -5,7 +5,7 @@ import pytest
 from django.core.management import CommandError, call_command
 
 from portal.demo import market as made_up
-from portal.operations import serving
+from portal.service import serving
 
 
 def test_the_demo_never_touches_a_store_in_real_use(market):

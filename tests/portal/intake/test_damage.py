@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 import pytest
 
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.intake import cells, parameters
 from portal.market import clock
 from portal.refusal import Refusal

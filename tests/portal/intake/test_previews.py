@@ -7,7 +7,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.core.management import CommandError
 from django.utils import timezone
 
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.intake import inbox, parameters
 from portal.intake.models import Load
 from portal.market import clock

@@ -8,12 +8,13 @@ from django.core.cache import cache
 from django.db import OperationalError, connection
 from django.utils import timezone
 
-from portal.accounts.scope import SCHEDULE, SERVER
+from portal.access.scope import SCHEDULE, SERVER
 from portal.celery import app
-from portal.operations import jobs, timetable, watching, worker
+from portal.operations import jobs, watching
 from portal.operations.jobs import Outcome
 from portal.operations.models import Job
 from portal.refusal import Refusal
+from portal.service import timetable, worker
 from portal.store import locks
 from tests.support.repeats import taken
 

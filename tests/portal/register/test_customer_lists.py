@@ -2,8 +2,8 @@ from datetime import date
 
 import pytest
 
+from portal.delivery import customer_lists
 from portal.delivery.models import IssuedFile
-from portal.register import customer_lists
 from portal.store import blobs
 from tests.support.market import csv_rows, site
 from tests.support.pages import set_today

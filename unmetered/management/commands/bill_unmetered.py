@@ -2,10 +2,11 @@ from argparse import ArgumentParser
 from datetime import date
 from typing import Any
 
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.command import PortalCommand
 from portal.operations.progress_bar import progress_bar
-from unmetered import months, tasks
+from unmetered import tasks
+from unmetered.bills import months
 
 
 class Command(PortalCommand):

@@ -3,7 +3,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.command import PortalCommand, iso_date
 from portal.intake import cells
 from portal.refusal import Refusal

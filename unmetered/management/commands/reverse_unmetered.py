@@ -2,11 +2,11 @@ from argparse import ArgumentParser
 from datetime import date
 from typing import Any
 
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.command import PortalCommand
 from portal.intake import cells
 from portal.refusal import Refusal
-from unmetered import months, reversing
+from unmetered.bills import months, reversing
 
 
 class Command(PortalCommand):

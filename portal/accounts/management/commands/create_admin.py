@@ -3,9 +3,9 @@ from typing import Any
 
 from django.conf import settings
 
+from portal.access.roles import Role
+from portal.access.scope import SERVER
 from portal.accounts import password_links, users
-from portal.accounts.roles import Role
-from portal.accounts.scope import SERVER
 from portal.command import PortalCommand
 
 

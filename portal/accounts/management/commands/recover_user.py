@@ -4,9 +4,9 @@ from typing import Any
 from django.conf import settings
 from django.db import transaction
 
+from portal.access.scope import SERVER
 from portal.accounts import password_links, users
 from portal.accounts.models import User
-from portal.accounts.scope import SERVER
 from portal.command import PortalCommand
 from portal.refusal import Refusal
 

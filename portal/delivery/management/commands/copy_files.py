@@ -2,7 +2,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
 
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.command import PortalCommand
 from portal.delivery.collection import copy_out
 

@@ -1,6 +1,6 @@
 from typing import Any
 
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.command import PortalCommand
 from portal.delivery import tasks
 

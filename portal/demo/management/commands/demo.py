@@ -10,10 +10,11 @@ from django.utils import timezone
 from portal.accounts.models import User
 from portal.command import PortalCommand
 from portal.demo import market
-from portal.operations import audit, pulses, serving
+from portal.operations import audit
 from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from portal.register.models import Supplier
+from portal.service import heartbeats, serving
 
 HOST = "127.0.0.1"
 BEGUN, MADE = "Began the demo", "Made the demo"
@@ -56,8 +57,8 @@ class Command(PortalCommand):
         began = timezone.now()
 
         def is_up() -> bool:
-            heard = pulses.latest() or {}
-            return all(heard.get(name, began) > began for name in pulses.PROCESSES) and serving.answers(HOST, port)
+            heard = heartbeats.latest() or {}
+            return all(heard.get(name, began) > began for name in heartbeats.PROCESSES) and serving.answers(HOST, port)
 
         def announce() -> None:
             self.stdout.write(

@@ -3,7 +3,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.command import PortalCommand
 from portal.intake import kinds, printing
 from portal.intake.loading import load_files, trial

@@ -2,7 +2,7 @@ from argparse import ArgumentParser
 from contextlib import nullcontext
 from typing import Any
 
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.command import PortalCommand
 from portal.intake import loading, printing, undoing
 

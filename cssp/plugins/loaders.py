@@ -1,0 +1,63 @@
+"""The `nqh-reads` and `duos-bills` files."""
+
+from cssp.credits import invoices
+from cssp.credits import undoing as undoing_bills
+from cssp.reads import read_files
+from cssp.reads import undoing as undoing_reads
+from cssp.rules.credit import BILL_TYPES
+from portal.access import roles
+from portal.intake import cells
+from portal.intake.kinds import Kind, rests_on
+from portal.intake.table import Column
+from portal.market.parties import ROI
+
+NQH_READS = Kind(
+    name="nqh-reads",
+    title="NQH reads",
+    description=(
+        "Register reads, from which usage factors are worked out. "
+        "The site's supplier gets a 300 or a 303R for a customer read, and a 300 for an actual one while suspended."
+    ),
+    columns=read_files.COLUMNS,
+    example=[["10000000001", "2026-03-01", "41250", "24H", "Actual"]],
+    loaders=roles.ESBN | roles.MRSO,
+    market=ROI,
+    apply=read_files.load_nqh_reads,
+    undo=undoing_reads.undo,
+)
+rests_on(NQH_READS.name)(undoing_reads.final_things)
+
+DUOS_BILLS = Kind(
+    name="duos-bills",
+    title="DUoS bills",
+    description="The lines of DUoS invoices. Those of suspended sites are credited ahead of the invoice's due date.",
+    columns=[
+        Column(
+            "Invoice",
+            cells.code(r"[A-Z0-9][A-Z0-9 ./_-]{0,39}", "an invoice number of up to 40 letters, digits and . / _ -"),
+            also=("Invoice Number",),
+        ),
+        Column("Due Date", cells.day, within_a_year=True),
+        Column("Supplier", cells.supplier_id, also=("Supplier ID",)),
+        Column("MPRN", cells.mprn),
+        Column("Bill Type", cells.choice(*BILL_TYPES), hint="1S (new), 2S (reversal) or 3S (re-bill)"),
+        Column("DUoS Group", cells.duos_group),
+        Column("Bill Start", cells.day, within_a_year=True, also=("Bill Start Date",)),
+        Column("Bill End", cells.day, within_a_year=True, also=("Bill End Date",), hint="The last day billed"),
+        Column(
+            "Invoice Total",
+            cells.Number(places=2, least=-9_999_999_999, most=9_999_999_999),
+            optional=True,
+            units=("EUR", "Euro"),
+            hint="The whole invoice, with VAT, on any of its rows. It lets the portal show what is left to pay",
+        ),
+    ],
+    example=[["INV1001", "2026-06-20", "S01", "10000000001", "1S", "DG6", "2026-05-01", "2026-05-31", "1250.40"]],
+    loaders=roles.ESBN | roles.MRSO,
+    market=ROI,
+    apply=invoices.load_bills,
+    key=("Invoice", "MPRN", "Bill Type", "Bill Start", "Bill End"),
+    undo=undoing_bills.undo,
+)
+rests_on(DUOS_BILLS.name)(undoing_bills.notes_on_bills)
+rests_on("duos-rates")(undoing_bills.notes_on_rates)

@@ -1,0 +1,57 @@
+"""What supply suspension adds to the home page, a meter point's page and the preview of a change."""
+
+from django.urls import reverse
+
+from cssp.files import receiving
+from cssp.models import NqhRead, Participant, Submission, Suspension
+from cssp.suspensions import cases, schemes
+from cssp.views import audience, sites
+from portal.access import roles
+from portal.access.routes import Request
+from portal.market import clock
+from portal.market.parties import ROI
+from portal.register.changes import SiteChange
+from portal.register.models import in_force
+from portal.web import slots
+from portal.web.slots import Panel, Todo
+
+
+@slots.HOME.add(audience.READERS, market=ROI, order=60)
+def scheme_today(request: Request) -> Panel | None:
+    scope, today = request.scope, clock.today()
+    scheme = schemes.running_on(today)
+    if scheme is None:
+        return None
+    supplier_ids = list(audience.suppliers(scope).values_list("id", flat=True)) if scope.is_supplier else []
+    files = Submission.objects.visible_to(scope).filter(processing_date=today, state=Submission.State.PROCESSED)
+    context = {
+        "scheme": scheme,
+        "suspended": Suspension.objects.visible_to(scope).filter(in_force(today)).count(),
+        "files_today": files.count(),
+        "windows": list(receiving.windows_for(supplier_ids, clock.now()).items()) if supplier_ids else [],
+    }
+    return Panel("cssp/home.html", context)
+
+
+@slots.TODO.add(roles.MRSO, market=ROI)
+def password_requests(request: Request) -> list[Todo]:
+    waiting = Participant.objects.visible_to(request.scope).exclude(password_requested_at=None).order_by("supplier_id")
+    return [
+        Todo(f"{supplier_id} has asked for a suspension file password", reverse("cssp:supplier", args=[supplier_id]))
+        for supplier_id in waiting.values_list("supplier_id", flat=True)
+    ]
+
+
+@slots.METER_POINT.add(audience.READERS, market=ROI, order=60)
+def suspension_of_site(request: Request, mprn: int) -> Panel | None:
+    scope = request.scope
+    latest = Suspension.objects.visible_to(scope).filter(mprn=mprn).order_by("id").last()
+    if latest is None and not (scope.is_staff and NqhRead.objects.visible_to(scope).filter(mprn=mprn).exists()):
+        return None
+    return Panel("cssp/meter_point.html", {"mprn": mprn, "latest": latest, "state": latest and sites.state(latest)})
+
+
+@slots.CHANGE_EFFECT.add(roles.ROI_READERS, market=ROI, order=60)
+def change_at_suspended_site(request: Request, change: SiteChange) -> Panel | None:
+    found = cases.supplier_changes([change])
+    return Panel("cssp/effect.html", {"suspension": found[0][0]}) if found else None

@@ -1,0 +1,42 @@
+"""What MRSO is told, on the home page and by email."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from django.db.models import Count, Max
+from django.urls import reverse
+
+from cssp.credits import crediting, tax_details
+from cssp.models import Case
+from cssp.views import audience
+from portal.access import roles
+from portal.operations.watching import Trouble, watch
+
+_CASES = {
+    Case.Kind.REPORTED: "Suspended sites that a supplier has reported as included in error",
+    Case.Kind.SUPPLIER_CHANGE: "Suspended sites with a change of supplier",
+}
+
+
+@watch
+def open_cases(now: datetime) -> Iterator[Trouble]:
+    for kind, count, latest in (
+        Case.unscoped.filter(closed_at=None).values_list("kind").annotate(Count("id"), Max("id"))
+    ):
+        url = f"{reverse('cssp:cases')}?state=open&kind={kind}"
+        yield Trouble(f"cssp-case:{latest}", f"{_CASES[Case.Kind(kind)]}: {count:,}.", url, roles.MRSO)
+
+
+@watch
+def held_credit_notes(now: datetime) -> Iterator[Trouble]:
+    for invoice in crediting.awaiting_credit().exclude(held_because="").order_by("due_date")[:20]:
+        text = f"The credit note for invoice {invoice.number} is due, but cannot be issued."
+        yield Trouble(f"cssp-credit:{invoice.pk}", text, reverse("cssp:invoice", args=[invoice.pk]), audience.BILLERS)
+
+
+@watch
+def missing_tax_details(now: datetime) -> Iterator[Trouble]:
+    supplier_ids = set(crediting.awaiting_credit().values_list("supplier_id", flat=True))
+    if supplier_ids and (lacking := ", ".join(tax_details.lacking(supplier_ids))):
+        text = f"Credit notes are to come, and would have no address or VAT number for {lacking}."
+        yield Trouble(f"cssp-tax:{lacking}"[:100], text, reverse("cssp:tax-details"), audience.BILLERS)

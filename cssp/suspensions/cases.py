@@ -1,0 +1,148 @@
+"""What MRSO does about one site: reports of an error, changes of supplier, cessation and readmission."""
+
+from datetime import date
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Exists, OuterRef
+from django.utils import timezone
+
+from cssp.files import workbooks
+from cssp.models import Case, Submission, Suspension
+from cssp.suspensions import locking
+from portal.access.scope import Scope
+from portal.market import clock
+from portal.market.parties import ROI
+from portal.operations import audit
+from portal.refusal import Refusal
+from portal.register import queries
+from portal.register.changes import SiteChange
+from portal.register.models import Change, Period
+from portal.register.timeline import Stretch, facts_on
+
+
+@transaction.atomic
+def report(suspension: Suspension, detail: str, scope: Scope) -> Case:
+    """A supplier says that a site should not have been included ("Points to note")."""
+    locking.hold()
+    facts = queries.facts_on([suspension.mprn], clock.today()).get(suspension.mprn)
+    holder = facts.supplier_id if facts else None
+    reporter = holder if holder and holder in scope.supplier_ids else suspension.supplier_id
+    if Case.unscoped.filter(suspension=suspension, reported_for=reporter, closed_at=None).exists():
+        raise Refusal("This site has been reported already, and MRSO has yet to answer.")
+    audit.record(scope.actor, "Reported a suspended site", suspension.mprn, detail, market=ROI)
+    return Case.unscoped.create(
+        suspension=suspension, kind=Case.Kind.REPORTED, reported_for=reporter, detail=detail, raised_by=scope.actor
+    )
+
+
+@transaction.atomic
+def close(case_id: int, answer: str, actor: str, *, ceasing: bool) -> None:
+    locking.hold()
+    case = Case.unscoped.get(pk=case_id)
+    if case.closed_at:
+        raise Refusal("Someone has closed this case already.")
+    if ceasing:
+        cease(case.suspension_id, answer, actor)
+    case.answer, case.closed_at = f"{'Ceased.' if ceasing else 'Left as it is.'} {answer}", timezone.now()
+    case.save()
+    audit.record(actor, "Closed a suspension case", case.suspension.mprn, case.answer, market=ROI)
+
+
+@transaction.atomic
+def cease(suspension_id: int, reason: str, actor: str) -> None:
+    """From today. What joining did to the site's estimates cannot be undone."""
+    locking.hold()
+    suspension, today = Suspension.unscoped.get(pk=suspension_id), clock.today()
+    if not suspension.is_running:
+        raise Refusal("The site is no longer suspended, so there is nothing to cease.")
+    suspension.ceased_on, suspension.last_day = today, today - clock.DAY
+    suspension.save()
+    audit.record(actor, "Ceased a suspension", suspension.mprn, reason, market=ROI)
+
+
+def bar_to_readmission(suspension: Suspension) -> str:
+    scheme, today = suspension.scheme, clock.today()
+    if not scheme.first_day <= today <= scheme.last_day:
+        return "The scheme is not running today."
+    if Suspension.unscoped.filter(scheme=scheme, mprn=suspension.mprn, ceased_on=None).exists():
+        return "The site is in the scheme now."
+    return ""
+
+
+@transaction.atomic
+def readmit(suspension_id: int, reason: str, actor: str) -> Suspension:
+    """A new spell from today (ours). The days since cessation stay charged."""
+    locking.hold()
+    earlier, today = Suspension.unscoped.get(pk=suspension_id), clock.today()
+    if bar := bar_to_readmission(earlier):
+        raise Refusal(bar)
+    facts = queries.facts_on([earlier.mprn], today).get(earlier.mprn)
+    if facts is None or not facts.supplier_id:
+        raise Refusal("The site is registered to no supplier.")
+    if facts.duos_group not in earlier.scheme.duos_groups:
+        raise Refusal(f"The scheme does not cover the site's DUoS group, {facts.duos_group or 'none'}.")
+    if facts.cos_in_progress:
+        raise Refusal("A change of supplier is in progress at the site.")
+    audit.record(actor, "Readmitted a site", earlier.mprn, reason, market=ROI)
+    return Suspension.unscoped.create(
+        scheme=earlier.scheme,
+        supplier_id=facts.supplier_id,
+        mprn=earlier.mprn,
+        metering=facts.metering,
+        first_day=today,
+        last_day=earlier.scheme.last_day,
+        date_added=workbooks.written(today),
+        sent_210="N",
+    )
+
+
+# WP0028 cannot prevent a change of supplier at a suspended site, though CRU forbids one. So staff are told.
+
+
+def follow_register(change: Change, sites: list[SiteChange], **kwargs: Any) -> None:
+    Case.unscoped.bulk_create(
+        Case(suspension=suspension, kind=Case.Kind.SUPPLIER_CHANGE, detail=detail, raised_by=change.actor)
+        for suspension, detail in supplier_changes(sites)
+    )
+
+
+def supplier_changes(sites: list[SiteChange]) -> list[tuple[Suspension, str]]:
+    """Each suspension in whose days a change moves the site, or begins to, with what happens."""
+    known = {site.mprn: site for site in sites if site.before}
+    found = []
+    for suspension in Suspension.unscoped.filter(mprn__among=known) if known else ():
+        site = known[suspension.mprn]
+        edges = {suspension.first_day, *(stretch.first_day for stretch in (*site.before, *site.after))}
+        days = sorted(day for day in edges if suspension.first_day <= day <= suspension.last_day)
+        if detail := _first_move(site, days):
+            found.append((suspension, detail))
+    return found
+
+
+def _first_move(site: SiteChange, days: list[date]) -> str:
+    states = [(day, _holding(site.before, day), _holding(site.after, day)) for day in days]
+    for day, (was, _), (now, _) in states:
+        if was != now:
+            return f"The supplier changes from {was} to {now} on {clock.spoken(day)}."
+    for day, (_, was_moving), (_, is_moving) in states:
+        if is_moving and not was_moving:
+            return f"A change of supplier is in progress from {clock.spoken(day)}."
+    return ""
+
+
+def _holding(stretches: list[Stretch], day: date) -> tuple[str, bool]:
+    facts = facts_on(stretches, day)
+    return (facts.supplier_id or "none", facts.cos_in_progress) if facts else ("none", False)
+
+
+def alert_to_recorded_changes(submission: Submission) -> None:
+    """For sites that join when the register already holds a later change of supplier."""
+    moves = Period.unscoped.filter(
+        mprn=OuterRef("mprn"), first_day__gt=OuterRef("first_day"), first_day__lte=OuterRef("last_day")
+    ).exclude(supplier_id=submission.supplier_id)
+    detail = "When the site joined, the register already held a change of supplier within its suspension."
+    Case.unscoped.bulk_create(
+        Case(suspension=suspension, kind=Case.Kind.SUPPLIER_CHANGE, detail=detail, raised_by=submission.actor)
+        for suspension in Suspension.unscoped.filter(Exists(moves), joined_by=submission)
+    )

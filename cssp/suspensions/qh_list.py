@@ -1,0 +1,40 @@
+"""The weekly list of suspended QH sites for EirGrid (WP0028 steps 10 and 11)."""
+
+from datetime import date
+
+from django.db import transaction
+from django.db.models import Exists, F, OuterRef, Q
+
+from cssp import messages
+from cssp.models import Scheme, Suspension
+from cssp.suspensions import locking
+from portal.delivery import issuing
+from portal.delivery.models import IssuedFile
+from portal.market import clock
+from portal.market.parties import EIRGRID, ROI
+from portal.operations import audit
+from portal.register.facts import QH
+from portal.register.models import Period
+from portal.store import blobs
+
+
+@transaction.atomic
+def send_if_due(today: date, actor: str) -> IssuedFile | None:
+    """Once in each week from Monday, so a missed Monday is made good. A scheme is listed once more after it ends."""
+    locking.hold()
+    monday = today - clock.DAY * today.weekday()
+    if IssuedFile.unscoped.filter(recipient=EIRGRID, type="CSSP-QH", dated__gte=monday).exists():
+        return None
+    schemes = list(Scheme.unscoped.filter(Q(qh_listed_on=None) | Q(qh_listed_on__lte=F("last_day"))))
+    became_qh = Period.unscoped.filter(
+        mprn=OuterRef("mprn"), metering=QH, first_day__lte=OuterRef("last_day"), last_day__gte=OuterRef("first_day")
+    )
+    sites = Suspension.unscoped.filter(Q(metering=QH) | Exists(became_qh), scheme__in=schemes)
+    listed = list(sites.order_by("mprn", "first_day"))
+    if not listed:
+        return None
+    draft = issuing.Draft("CSSP-QH", EIRGRID, blobs.write(messages.qh_list(listed)), f"Rows: {len(listed):,}", "csv")
+    Scheme.unscoped.filter(pk__in={suspension.scheme_id for suspension in listed}).update(qh_listed_on=today)
+    (file,) = issuing.publish([draft], today)
+    audit.record(actor, "Sent the QH list to EirGrid", file.name, file.description, market=ROI)
+    return file

@@ -1,0 +1,166 @@
+import re
+from datetime import datetime
+from typing import Any
+
+from django import forms
+
+from cssp.models import NqhRead
+from cssp.reads import read_files
+from cssp.reads.reading import Given
+from cssp.rules.reads import ALL_DAY, DAY_SLOT, NIGHT_SLOT
+from cssp.views import audience
+from portal.access.scope import Scope
+from portal.intake import cells
+from portal.market import clock
+from portal.web.forms import CellField, DayField, explain_if_empty
+
+_FILE_ERRORS = {"required": "Choose a file first.", "empty": "The file is empty."}
+_DIRECTION = "The decision or letter that asks for this. It goes into the audit trail."
+
+
+class ForSupplierForm(forms.Form):
+    """Asks which supplier ID only where the user has more than one."""
+
+    supplier: Any = forms.ModelChoiceField(None, label="Supplier ID", empty_label="Choose one")
+
+    def __init__(self, *args: Any, scope: Scope, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        field: Any = self.fields["supplier"]
+        field.queryset = suppliers = audience.suppliers(scope)
+        explain_if_empty(field, "Load a suppliers file first.")
+        if len(suppliers) == 1:
+            field.initial, field.disabled, field.widget = suppliers[0].pk, True, forms.HiddenInput()
+
+
+class WorkbookForm(forms.Form):
+    file = forms.FileField(
+        label="Encrypted workbook", widget=forms.FileInput(attrs={"accept": ".xlsx"}), error_messages=_FILE_ERRORS
+    )
+
+
+class EmailedForm(WorkbookForm, ForSupplierForm):
+    received = forms.TimeField(
+        label="Time at which the email arrived today",
+        help_text="Irish time. This decides the window, not the time at which you process the file.",
+        widget=forms.TimeInput(attrs={"type": "time"}),
+    )
+
+    def clean_received(self) -> datetime:
+        return datetime.combine(clock.today(), self.cleaned_data["received"], clock.IRELAND)
+
+
+class ContactsForm(forms.Form):
+    first_name = CellField(cells.text(100), label="First contact's name")
+    first_email = forms.EmailField(label="First contact's email", max_length=254)
+    second_name = CellField(cells.text(100), label="Second contact's name")
+    second_email = forms.EmailField(label="Second contact's email", max_length=254)
+    team_mailbox = forms.EmailField(
+        label="Team mailbox (optional)",
+        required=False,
+        max_length=254,
+        help_text="Any file that you email comes from it.",
+    )
+
+
+def _duos_groups(text: str) -> list[str]:
+    groups = list(dict.fromkeys(cells.duos_group(word) for word in text.replace(",", " ").split()))
+    if not groups:
+        raise ValueError("Name at least one DUoS group")
+    return groups
+
+
+class SchemeForm(forms.Form):
+    first_day = DayField()
+    last_day = DayField(help_text="Files are taken until 12:00 on this day, and charges are waived for all of it.")
+    duos_groups = CellField(_duos_groups, label="DUoS groups", max_length=200, help_text="Such as DG5, DG5B, DG6, DG6B")
+    direction = CellField(cells.text(200), label="CRU's direction", help_text=_DIRECTION)
+
+
+class EndSchemeForm(forms.Form):
+    last_day = DayField(label="New last day")
+    direction = CellField(cells.text(200), label="CRU's direction", help_text=_DIRECTION)
+
+
+class ReasonForm(forms.Form):
+    reason = forms.CharField(max_length=1000, widget=forms.Textarea(attrs={"rows": 3}))
+
+
+class ReadDecisionForm(ReasonForm):
+    decision = forms.ChoiceField(choices=NqhRead.Decision, widget=forms.HiddenInput)
+    """What the page offered, which may no longer be open by the time it is posted."""
+
+
+def _vat_number(text: str) -> str:
+    number = re.sub(r"[\s.-]", "", text).upper()
+    if not re.fullmatch(r"(?=.*[0-9])[A-Z0-9+*]{7,15}", number):
+        raise ValueError("A VAT number has 7 to 15 letters and digits, with any country code")
+    return number
+
+
+def _printable(text: str) -> None:
+    from portal.market import pdf  # here, so that only this pays for importing ReportLab
+
+    if missing := pdf.unprintable(text):
+        which = ", ".join(f"{letter} (U+{ord(letter):04X})" for letter in missing[:5])
+        raise forms.ValidationError(f"A credit note cannot show {which}. Use Latin, Greek or Cyrillic letters.")
+
+
+class TaxDetailsForm(forms.Form):
+    name = CellField(cells.text(200), label="Legal name", validators=[_printable])
+    address = forms.CharField(max_length=400, widget=forms.Textarea(attrs={"rows": 4}), validators=[_printable])
+    vat_number = CellField(_vat_number, label="VAT number", max_length=30, help_text="With its country code")
+
+    def clean_address(self) -> str:
+        lines = (line.strip(" \t,") for line in self.cleaned_data["address"].splitlines())
+        return "\n".join(filter(None, lines))
+
+
+class CaseForm(forms.Form):
+    action = forms.ChoiceField(
+        label="What to do",
+        choices=[("cease", "Cease the suspension from today"), ("leave", "Leave the site as it is")],
+        widget=forms.RadioSelect,
+    )
+    answer = forms.CharField(
+        max_length=1000,
+        widget=forms.Textarea(attrs={"rows": 3}),
+        help_text="A supplier that reported the site sees this.",
+    )
+
+
+class CustomerReadForm(ForSupplierForm):
+    mprn = CellField(cells.mprn, label="MPRN")
+    read_date = DayField(initial=clock.today)
+    all_day = CellField(read_files.meter_reading, label="24-hour reading (kWh)", required=False)
+    day = CellField(
+        read_files.meter_reading,
+        label="Day reading (kWh)",
+        required=False,
+        help_text="For a day and night meter, give this and the night reading instead.",
+    )
+    night = CellField(read_files.meter_reading, label="Night reading (kWh)", required=False)
+
+    def clean(self) -> dict[str, Any]:
+        given = self.cleaned_data
+        if not self.errors:
+            readings = {ALL_DAY: given["all_day"], DAY_SLOT: given["day"], NIGHT_SLOT: given["night"]}
+            given["reads"] = [
+                Given(given["mprn"], given["read_date"], timeslot, reading)
+                for timeslot, reading in readings.items()
+                if reading is not None
+            ]
+            if not given["reads"]:
+                raise forms.ValidationError("Give at least one reading.")
+        return given
+
+
+class ReadFileForm(ForSupplierForm):
+    file = forms.FileField(
+        label="File of reads",
+        help_text="CSV or xlsx, with the columns MPRN, Read Date and Reading, and Timeslot (00D or 00N) if need be.",
+        error_messages=_FILE_ERRORS,
+    )
+
+
+class ConfirmationForm(forms.Form):
+    """For a page whose button is the whole answer."""

@@ -1,0 +1,33 @@
+"""The demo's microgeneration sites: a month of meter reads and daily runs, with every scenario."""
+
+from datetime import date
+
+import numpy as np
+
+from exports import tasks
+from exports.plugins.demo import paperwork, register, solar
+from exports.runs import queues, releasing
+from portal.access.scope import SCHEDULE, SERVER
+from portal.demo.market import Demo
+from portal.intake.loading import load_files
+from portal.market import clock
+
+
+def fill(demo: Demo) -> None:
+    random = np.random.default_rng(2022)
+    sites = register.made_up_sites(demo, random)
+    register.load(demo, [site.row for site in sites if site.row], "meter-points")
+    meters = solar.Meters([site for site in sites if site.sends_reads], random)
+    for days_ago in range(demo.days, 0, -1):
+        day: date = demo.today - clock.DAY * days_ago
+        if changes := register.changes_recorded_on(demo, sites, days_ago):
+            register.load(demo, changes, f"meter-points-{day}")
+        path = demo.folder / f"HDF-{day}.csv"
+        meters.write_hdf(path, day, days_ago)
+        load_files("meter-reads", [path], SERVER)
+        if days_ago == register.CHECKED_DAYS_AGO - 1 and demo.days >= register.CHECKED_DAYS_AGO:
+            checked = queues.doubted_days(SERVER).filter(read_date=day - clock.DAY)
+            releasing.decide_days(checked, True, "A site visit found the register faulty.", SERVER.actor)
+        tasks.run_exports.run(SCHEDULE, run_date=day + clock.DAY)
+    paperwork.fill(demo)
+    demo.notes += ["Meter points of S01 to look up:", *(f"  {s.mprn}  {s.story.title}" for s in sites if s.story.title)]

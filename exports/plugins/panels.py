@@ -1,0 +1,151 @@
+"""What exports adds to the home page, a meter point's page and the preview of a change."""
+
+from django.db.models import Sum
+from django.urls import reverse
+
+from exports.explaining.days import Site
+from exports.models import Application, DayCount, MeterDelay, Run
+from exports.runs import daily_run, queues
+from exports.runs.carrying_out import in_words
+from exports.runs.counts import Counted
+from exports.sites import effects
+from exports.views import calendars
+from exports.views.forms import LookUpForm, yesterday
+from exports.views.queue_overview import size
+from portal.access import roles
+from portal.access.routes import Request
+from portal.delivery import collection
+from portal.market import clock
+from portal.market.parties import ROI, market_of
+from portal.register import queries
+from portal.register.changes import SiteChange
+from portal.web import charts, slots
+from portal.web.links import address, offered
+from portal.web.slots import Panel, Todo
+from portal.web.tags import Badge
+
+CHARTED_DAYS = 30
+LATEST_FILES = 6
+MRSO_QUEUES = {"doubted-reads", "no-meter-point"}
+"""The others wait for a form or a site visit, which only ESBN staff can record."""
+
+
+@slots.HOME.add(roles.ROI_READERS, market=ROI, order=10)
+def export_today(request: Request) -> Panel:
+    run = Run.objects.visible_to(request.scope).filter(kind=Run.Kind.DAILY).order_by("-run_date", "-id").first()
+    context: dict[str, object] = {"run": run, "form": LookUpForm()}
+    if run:
+        counts = daily_run.counts_of_date(run.run_date)
+        context |= {"state": _verdict(run), "summary": in_words(counts), "chart": _by_day(request)}
+    return Panel("exports/home_staff.html", context)
+
+
+def _verdict(run: Run) -> Badge:
+    if run.finished_at is None:
+        return Badge("The run has not finished", "info")
+    if run.run_date < clock.today():
+        return Badge("Today's run has not started", "warn")
+    if run.counts.get(Counted.HELD):
+        return Badge("Done, but days are held", "bad")
+    return (
+        Badge("Done, but days are doubted", "warn")
+        if run.counts.get(Counted.DOUBTED)
+        else Badge("Today's run is done", "good")
+    )
+
+
+def _by_day(request: Request) -> Panel:
+    days = list(clock.days(clock.today() - clock.DAY * CHARTED_DAYS, yesterday()))
+    counted = DayCount.objects.visible_to(request.scope).filter(read_date__gte=days[0]).values_list("read_date")
+    issued = {day: counts for day, *counts in counted.annotate(Sum("actual"), Sum("deemed"))}
+    waiting = queues.unissued_by_day(request.scope, days[0])
+    series = [
+        charts.Series("Actual", [issued.get(day, (0, 0))[0] for day in days], "a"),
+        charts.Series("Deemed", [issued.get(day, (0, 0))[1] for day in days], "b"),
+        charts.Series("Not issued yet", [waiting[day] for day in days], "c"),
+    ]
+    return charts.bar_chart("Export by read date", [f"{day.day} {day:%b}" for day in days], series, "sites")
+
+
+@slots.HOME.add(roles.SUPPLIERS, market=ROI, order=10)
+def latest_export(request: Request) -> Panel:
+    exported = collection.retained(request.scope).filter(type__in=["344", "345"])
+    files = list(exported.order_by("-id")[:LATEST_FILES])
+    context: dict[str, object] = {"files": files, "form": LookUpForm()}
+    if files and (of_the_day := exported.filter(dated=files[0].dated).count()) > LATEST_FILES:
+        context |= {"day": files[0].dated, "of_the_day": f"{of_the_day:,}"}
+    return Panel("exports/home_supplier.html", context)
+
+
+@slots.TODO.add(roles.ROI_READERS, market=ROI, order=10)
+def export_work(request: Request) -> list[Todo]:
+    scope = request.scope
+    work = [
+        ("NC6 and NC7 forms to process", queues.waiting_forms(scope), "forms", "?state=waiting"),
+        ("Sites that export with no MEC, and go unpaid", queues.no_mec(scope), "no-mec", ""),
+        (
+            "Smart meters overdue with no reason recorded",
+            queues.overdue_unexplained(scope),
+            "awaiting-meter",
+            "?deadline=overdue&cause=none",
+        ),
+        ("Sites whose smart meter was removed", queues.meter_removed(scope), "meter-removed", ""),
+        ("Register reads held back", queues.held_back_reads(scope), "doubted-reads", "?state=held"),
+        ("MPRNs with reads but no meter point", queues.no_meter_point(scope), "no-meter-point", ""),
+    ]
+    return [
+        Todo(f"{text}: {count.lower()}", reverse(f"exports:{name}") + query)
+        for text, rows, name, query in work
+        if (scope.role != roles.Role.MRSO or name in MRSO_QUEUES) and (count := size(rows))
+    ]
+
+
+@slots.TODO.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=15)
+def left_over(request: Request) -> list[Todo]:
+    """Only recent days, since nothing takes an issued day off its list."""
+    since = clock.today() - clock.DAY * CHARTED_DAYS
+    lists = [
+        ("Sites with unpaid export", "unpaid", queues.unpaid_sites(request.scope)),
+        ("Issued days with a discrepancy", "discrepancies", queues.discrepancies(request.scope)),
+    ]
+    return [
+        Todo(f"{text}, in the last {CHARTED_DAYS} days: {count.lower()}", address(f"reports:{name}", **{"from": since}))
+        for text, name, rows in lists
+        if (count := size(rows.filter(read_date__gte=since)))
+    ]
+
+
+@slots.METER_POINT.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=10)
+def export_calendar(request: Request, mprn: int) -> Panel | None:
+    if market_of(mprn) != ROI:
+        return None
+    site = Site(request.scope, mprn)
+    shown = [standing for standing in site.standings if site.may_name(standing.supplier_id)]
+    latest = max(min(yesterday(), shown[-1].last_day), shown[0].first_day)
+    return calendars.calendar(site, calendars.month_asked(request.GET.get("month", ""), latest))
+
+
+@slots.METER_POINT.add(roles.ROI_READERS, market=ROI, order=20)
+def paperwork(request: Request, mprn: int) -> Panel | None:
+    if market_of(mprn) != ROI:
+        return None
+    scope, now = request.scope, queries.facts_on([mprn], clock.today()).get(mprn)
+    actions = [("Record an NC6 or NC7 form", f"{reverse('exports:record-form')}?mprn={mprn}")]
+    if now and now.has_generator:
+        actions.append(("Change the MEC", reverse("exports:change-mec", args=[mprn])))
+        actions.append(("The generator is gone", reverse("exports:generator-gone", args=[mprn])))
+    if queues.awaiting_meter(scope).filter(mprn=mprn).exists():
+        actions.append(("Record why the smart meter is delayed", reverse("exports:record-delay", args=[mprn])))
+    context = {
+        "applications": Application.objects.visible_to(scope).filter(mprn=mprn).order_by("-id"),
+        "delays": MeterDelay.objects.visible_to(scope).filter(mprn=mprn).order_by("-id"),
+        "actions": offered(request, *actions),
+    }
+    return Panel("exports/paperwork.html", context)
+
+
+@slots.CHANGE_EFFECT.add(roles.ROI_READERS, market=ROI, order=10)
+def export_effects(request: Request, change: SiteChange) -> Panel | None:
+    if market_of(change.mprn) != ROI:
+        return None
+    return Panel("exports/effects.html", {"effects": effects.work_out(change, request.scope)})

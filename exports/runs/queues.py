@@ -1,0 +1,138 @@
+"""What is in each of staff's queues today. The lists, their overview and the home page all count these."""
+
+from collections import Counter
+from datetime import date
+from typing import Any
+
+from django.db.models import Count, Exists, Max, Min, OuterRef, Q, QuerySet
+
+from exports import parameters
+from exports.models import (
+    Application,
+    Discrepancy,
+    DoubtedRead,
+    MeterDelay,
+    OpenDay,
+    Standing,
+    UnmatchedReads,
+    UnpaidDay,
+)
+from exports.rules import Doubt, Reason
+from portal.access.scope import Scope
+from portal.market import clock
+from portal.market.parties import MPRN_RANGES, ROI
+from portal.register.models import MeterPoint, Period, in_force
+
+WITHOUT_METER = (Reason.AWAITING_METER, Reason.WAS_INELIGIBLE, Reason.NO_ACCESS, Reason.EXCHANGE_DEFERRED)
+HOLDS_345 = Q(doubt__lte=int(Doubt.REGISTER_LEAPT)) | Q(doubt=int(Doubt.REGISTER_BEYOND_REACH))
+"""`rules.HOLDING`, in the words of the store's partial index."""
+HELD_BACK = HOLDS_345 & Q(accepted_wh=None, rejected_wh=None)
+
+
+def _standing_today(scope: Scope) -> QuerySet[Standing]:
+    # The bound on the reason lets the store use its partial index.
+    return Standing.objects.visible_to(scope).filter(in_force(clock.today()), reason__gte=int(Reason.NO_ACCESS))
+
+
+def awaiting_meter(scope: Scope) -> QuerySet[Standing]:
+    """Eligible sites with an MEC that have had no smart meter, and have not refused one. Longest wait first."""
+    return _standing_today(scope).filter(reason__in=WITHOUT_METER).order_by("spell_began", "mprn")
+
+
+def delays_of_standing() -> QuerySet[MeterDelay]:
+    """For a subquery on standings: the reasons recorded in each one's spell, latest first."""
+    return MeterDelay.unscoped.filter(mprn=OuterRef("mprn"), spell_began=OuterRef("spell_began")).order_by("-id")
+
+
+def overdue_if_began_by() -> date:
+    return clock.today() - clock.DAY * parameters.METER_WAIT.on(clock.today())
+
+
+def has_code() -> Q:
+    return Q(Exists(Period.unscoped.filter(in_force(clock.today()), mprn=OuterRef("mprn"), non_participation__gt="")))
+
+
+def is_unexplained() -> Q:
+    return ~has_code() & ~Q(Exists(delays_of_standing()))
+
+
+def overdue_unexplained(scope: Scope) -> QuerySet[Standing]:
+    return awaiting_meter(scope).filter(is_unexplained(), spell_began__lte=overdue_if_began_by())
+
+
+def meter_removed(scope: Scope) -> QuerySet[Standing]:
+    return _standing_today(scope).filter(reason=Reason.SMART_METER_REMOVED).order_by("first_day", "mprn")
+
+
+def awaiting_data(scope: Scope) -> QuerySet[OpenDay]:
+    return OpenDay.objects.visible_to(scope).filter(state=OpenDay.State.WAITING).order_by("read_date", "mprn")
+
+
+def held_days(scope: Scope) -> QuerySet[OpenDay]:
+    return OpenDay.objects.visible_to(scope).filter(state=OpenDay.State.HELD).order_by("read_date", "mprn")
+
+
+def doubted_days(scope: Scope) -> QuerySet[OpenDay]:
+    return OpenDay.objects.visible_to(scope).filter(state=OpenDay.State.DOUBTED).order_by("read_date", "mprn")
+
+
+def undecided_days(scope: Scope) -> QuerySet[OpenDay]:
+    """Doubted and held days."""
+    states = [OpenDay.State.DOUBTED, OpenDay.State.HELD]
+    return OpenDay.objects.visible_to(scope).filter(state__in=states).order_by("read_date", "mprn")
+
+
+def unpaid_sites(scope: Scope) -> Any:
+    return UnpaidDay.objects.visible_to(scope).values("mprn").distinct()
+
+
+def discrepancies(scope: Scope) -> QuerySet[Discrepancy]:
+    return Discrepancy.objects.visible_to(scope).filter(now_w__isnull=False)
+
+
+def unissued_by_day(scope: Scope, since: date) -> Counter[date]:
+    """How many site-days are not issued yet: all that are open, less those that are open only for a register read.
+
+    Indexes alone give both counts, where leaving one state out would read every row of a day that is held.
+    """
+    open_days = OpenDay.objects.visible_to(scope).filter(read_date__gte=since)
+    every, for_register = (
+        Counter(dict(rows.values_list("read_date").annotate(days=Count("*"))))
+        for rows in (open_days, open_days.filter(state=OpenDay.State.REGISTER_CAME))
+    )
+    return every - for_register
+
+
+def held_runs(scope: Scope) -> Any:
+    """Each run that holds days: its `run_id`, how many `days`, and their `first_day` and `last_day`."""
+    spans = {"days": Count("read_date"), "first_day": Min("read_date"), "last_day": Max("read_date")}
+    return held_days(scope).values("run_id").annotate(**spans).order_by("run_id")
+
+
+def _unmatched(scope: Scope) -> QuerySet[UnmatchedReads]:
+    return UnmatchedReads.objects.visible_to(scope).filter(mprn__range=MPRN_RANGES[ROI]).order_by("mprn")
+
+
+def no_meter_point(scope: Scope) -> QuerySet[UnmatchedReads]:
+    return _unmatched(scope).filter(~Exists(MeterPoint.unscoped.filter(mprn=OuterRef("mprn"))))
+
+
+def no_mec(scope: Scope) -> QuerySet[UnmatchedReads]:
+    """Registered sites that have had no generator on record at any time since they last exported."""
+    generator = Standing.unscoped.filter(
+        mprn=OuterRef("mprn"), last_day__gte=OuterRef("last_export_day"), spell_began__isnull=False
+    )
+    registered = Exists(MeterPoint.unscoped.filter(mprn=OuterRef("mprn")))
+    return _unmatched(scope).filter(registered, ~Exists(generator), last_export_day__isnull=False)
+
+
+def doubted_reads(scope: Scope) -> QuerySet[DoubtedRead]:
+    return DoubtedRead.objects.visible_to(scope).order_by("-read_date", "-mprn", "-doubt")
+
+
+def held_back_reads(scope: Scope) -> QuerySet[DoubtedRead]:
+    return doubted_reads(scope).filter(HELD_BACK)
+
+
+def waiting_forms(scope: Scope) -> QuerySet[Application]:
+    return Application.objects.visible_to(scope).filter(state=Application.State.WAITING)

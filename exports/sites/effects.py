@@ -1,0 +1,169 @@
+"""What a change to the register will do to a site's export, worked out before it is saved."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from decimal import Decimal
+from enum import Enum
+
+from exports import rules
+from exports.explaining import sentences
+from exports.explaining.answers import is_overtaken
+from exports.explaining.days import Day, Site, Status, standing_on
+from exports.reads import intervals
+from exports.rules import Due, Reason
+from exports.sites import register_changes
+from portal.access.scope import Scope
+from portal.market import clock
+from portal.market.quantities import fixed, thousandths
+from portal.register.changes import SiteChange
+
+
+class Kind(Enum):
+    WITHDRAWN = "Withdrawn"
+    REISSUED = "Re-issued"
+    ISSUED = "Start flowing"
+    WAITING = "Wait"
+    STOPPED = "Stop flowing"
+    BACKFILL = "Need a backfill"
+    KEPT = "Stay as issued"
+
+
+@dataclass
+class Effect:
+    """What happens to a run of days that have ended."""
+
+    kind: Kind
+    words: str
+    first_day: date
+    last_day: date
+    kwh: Decimal | None
+
+    @property
+    def days(self) -> int:
+        return clock.day_count(self.first_day, self.last_day)
+
+
+@dataclass
+class Prospect:
+    """What a run of days, today or later, was going to get and will get."""
+
+    first_day: date
+    last_day: date
+    was: str
+    becomes: str
+
+
+@dataclass
+class Effects:
+    past: list[Effect]
+    ahead: list[Prospect]
+    messages: list[tuple[str, date, int]]
+    """Each 301: its supplier, date and MEC."""
+
+    @property
+    def totals(self) -> list[tuple[str, int, Decimal | None]]:
+        """Each kind of effect, with its days and, where any is known, its kWh."""
+        found = []
+        for kind in Kind:
+            if effects := [effect for effect in self.past if effect.kind is kind]:
+                known = [effect.kwh for effect in effects if effect.kwh is not None]
+                found.append((kind.value, sum(e.days for e in effects), sum(known, Decimal()) if known else None))
+        return found
+
+
+def work_out(change: SiteChange, scope: Scope) -> Effects:
+    site = Site(scope, change.mprn)
+    after = rules.standings(change.mprn, change.after)
+    told = [
+        (supplier_id, day, rules.mec_in_301(facts.mec_kw))
+        for supplier_id, day, facts in register_changes.recipients_of_301(change)
+    ]
+    return Effects(_past(site, after, change.first_day), _ahead(site, after), told)
+
+
+def _past(site: Site, after: list[rules.Standing], first_day: date) -> list[Effect]:
+    first_day = max(first_day, min(terms.day_one for terms in site.every_terms))
+    dates = [
+        day
+        for day in clock.days(first_day, site.today - clock.DAY)
+        if standing_on(site.standings, day) != standing_on(after, day)
+    ]
+    found: list[Effect] = []
+    latest: dict[tuple[Kind, str], Effect] = {}
+    for old in site.days(dates):
+        new = replace(old, standing=standing_on(after, old.read_date))
+        for kind, words, kwh in _of_issued(old, new) if old.issued else _of_unissued(old, new):
+            effect = latest.get((kind, words))
+            if effect and effect.last_day + clock.DAY == old.read_date:
+                effect.last_day = old.read_date
+                effect.kwh = effect.kwh if kwh is None else kwh + (effect.kwh or 0)
+            else:
+                latest[kind, words] = Effect(kind, words, old.read_date, old.read_date, kwh)
+                found.append(latest[kind, words])
+    return found
+
+
+def _of_issued(old: Day, new: Day) -> Iterator[tuple[Kind, str, Decimal | None]]:
+    holder, rightful = new.holder, new.rightful_recipient
+    if rightful == old.rightful_recipient:
+        if rightful and is_overtaken(new):
+            yield Kind.KEPT, f"Stay with {rightful} as they were issued, since issued values are final", new.kwh
+    elif rightful == holder:
+        yield Kind.KEPT, f"Stay {f'with {holder}' if holder else 'withdrawn'}: their coming move is called off", new.kwh
+    else:
+        if holder:
+            yield Kind.WITHDRAWN, f"The next run withdraws them from {holder}", new.kwh
+        if rightful:
+            yield Kind.REISSUED, f"The next run sends the same values to {rightful}", new.kwh
+
+
+def _of_unissued(old: Day, new: Day) -> Iterator[tuple[Kind, str, Decimal | None]]:
+    if (old.status, old.supplier_id, old.kwh) == (new.status, new.supplier_id, new.kwh):
+        return
+    if new.status == Status.NOT_DUE:
+        if old.status != Status.NOT_DUE:
+            because = sentences.because(new.reason, new.mec_units, new.terms)
+            yield Kind.STOPPED, f"Not issued yet, and no longer due, because {because}", _kwh_due(old)
+    elif new.status == Status.NEEDS_BACKFILL:
+        words = f"Due to {new.supplier_id}, but from before the daily runs began: only a backfill issues them"
+        yield Kind.BACKFILL, words, _kwh_due(new)
+    elif new.status == Status.NEXT_RUN:
+        yield (
+            Kind.ISSUED,
+            f"The next run sends them to {new.supplier_id} as {sentences.kind(new.reason).lower()}",
+            new.kwh,
+        )
+    else:
+        awaited = "their meter data" if new.status == Status.WAITING else "good data or their run's release"
+        yield Kind.WAITING, f"Wait for {awaited}, then go to {new.supplier_id}", None
+
+
+def _kwh_due(day: Day) -> Decimal | None:
+    """Unknown for a day with no data that is left to a backfill, which does not deem it unless told to."""
+    return None if (day.status, day.reason) == (Status.NEEDS_BACKFILL, Reason.NO_DATA) else day.kwh
+
+
+def _ahead(site: Site, after: list[rules.Standing]) -> list[Prospect]:
+    points = site.turning_points(site.standings) | site.turning_points(after)
+    starts = sorted({site.today, *(point for point in points if point > site.today)})
+    found: list[Prospect] = []
+    for first, last in zip(starts, [*(day - clock.DAY for day in starts[1:]), clock.FOREVER], strict=True):
+        old = site.day(first)
+        was, becomes = _flow(old), _flow(replace(old, standing=standing_on(after, first)))
+        if found and (found[-1].was, found[-1].becomes) == (was, becomes):
+            found[-1].last_day = last
+        else:
+            found.append(Prospect(first, last, was, becomes))
+    return [prospect for prospect in found if prospect.was != prospect.becomes]
+
+
+def _flow(day: Day) -> str:
+    if day.reason.due is Due.NOTHING:
+        return f"Nothing, because {sentences.because(day.reason, day.mec_units, day.terms)}"
+    if day.reason.due is Due.METERED:
+        return f"Metered export to {day.supplier_id}"
+    watts = rules.deemed_w(day.mec_units, day.terms)
+    return (
+        f"Deemed export to {day.supplier_id}: {thousandths(watts)} kW, or {fixed(intervals.kwh(watts * 48))} kWh a day"
+    )

@@ -1,0 +1,111 @@
+"""What exports does when the register or a parameter changes, inside the same transaction."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+from django.db.models import Max
+
+from exports import rules
+from exports.models import Recheck, Run, Standing
+from exports.sites import load_effects
+from portal.delivery import issuing
+from portal.intake import effects
+from portal.market import clock
+from portal.market.parties import ROI, market_of
+from portal.operations.parameters import Parameter
+from portal.register import changes
+from portal.register.changes import SiteChange
+from portal.register.facts import Facts
+from portal.register.timeline import facts_on
+from portal.store import blobs, bulk, locks
+
+
+def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
+    sites = [site for site in sites if market_of(site.mprn) == ROI]
+    _restate(sites)
+    if effects.are_wanted():
+        load_effects.count(sites)
+    _send_301s([(site.mprn, *told) for site in sites for told in recipients_of_301(site)])
+
+
+def _restate(sites: list[SiteChange]) -> None:
+    known = Standing.unscoped.filter(mprn__among=[site.mprn for site in sites if site.before])
+    followed = {mprn for (mprn,) in bulk.fetch(known, "mprn")}
+    known.delete()
+    seen_up_to = _seen_up_to()
+    rows, rechecks = [], []
+    for site in sites:
+        if site.mprn not in followed and not any(stretch.facts.mec_kw for stretch in site.after):
+            continue
+        standings = rules.standings(site.mprn, site.after)
+        rows += [(site.mprn, *one._replace(reason=int(one.reason), left_out=int(one.left_out))) for one in standings]
+        if site.first_day <= seen_up_to and (days := changed_days(rules.standings(site.mprn, site.before), standings)):
+            rechecks.append((site.mprn, max(days[0], site.first_day), min(days[1], seen_up_to)))
+    bulk.insert(Standing, ["mprn", *rules.Standing._fields], rows)
+    bulk.insert(
+        Recheck,
+        ["mprn", "first_day", "last_day"],
+        ((mprn, first, last) for mprn, first, last in rechecks if first <= last),
+    )
+
+
+def changed_days(before: list[rules.Standing], after: list[rules.Standing]) -> tuple[date, date] | None:
+    """Two dates outside which nothing differs."""
+    differing = set(before) ^ set(after)
+    return (min(s.first_day for s in differing), max(s.last_day for s in differing)) if differing else None
+
+
+def _seen_up_to() -> date:
+    return Run.unscoped.aggregate(last=Max("last_day"))["last"] or date.min
+
+
+def recipients_of_301(site: SiteChange) -> Iterator[tuple[str, date, Facts]]:
+    """Each (supplier, date, facts) that a change of MEC must be told to.
+
+    That is the supplier registered on its date, and where it is backdated, any that has held the site at that
+    MEC since (ours). A meter point's first row is not a change (ours).
+    """
+    for step in site.steps:
+        day = step.statement.effective_from
+        if step.is_first or "mec_kw" not in step.statement.facts or not (changed := facts_on(step.stretches, day)):
+            continue
+        told = set()
+        for first_day, last_day, facts in step.stretches:
+            if last_day < day:
+                continue
+            if facts.mec_kw != changed.mec_kw or first_day > max(day, clock.today()):
+                break
+            if facts.supplier_id and facts.supplier_id not in told:
+                told.add(facts.supplier_id)
+                yield facts.supplier_id, max(day, first_day), facts
+
+
+def _send_301s(due: list[tuple[int, str, date, Facts]]) -> None:
+    if not due:
+        return
+    from exports import messages  # here, since it brings NumPy and this module loads with every command
+
+    written = blobs.write_many(messages.characteristics_message(to, mprn, day, facts) for mprn, to, day, facts in due)
+    issuing.publish(
+        [
+            issuing.Draft("301", to, blob, f"MEC of {mprn} from {clock.spoken(day)}")
+            for (mprn, to, day, _), blob in zip(due, written, strict=True)
+        ]
+    )
+
+
+def follow_parameter(parameter: Parameter[Any], effective_from: date, **kwargs: Any) -> None:
+    """Days that were due nothing may now be due. What was issued stays as it is."""
+    from exports import parameters
+
+    if parameter not in (parameters.DAY_ONE, parameters.METER_WAIT, parameters.METER_WAIT_FROM):
+        return
+    locks.lock(changes.LOCK)
+    last_day = _seen_up_to()
+    if effective_from <= last_day:
+        sites = Standing.unscoped.filter(last_day__gte=effective_from)
+        if parameter != parameters.DAY_ONE:
+            sites = sites.filter(reason=rules.Reason.AWAITING_METER)
+        rows = ((mprn, effective_from, last_day) for (mprn,) in bulk.fetch(sites.distinct(), "mprn"))
+        bulk.insert(Recheck, ["mprn", "first_day", "last_day"], rows)

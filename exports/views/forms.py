@@ -1,0 +1,163 @@
+from datetime import date
+from typing import Any
+
+from django import forms
+
+from exports.models import Application, MeterDelay
+from exports.sites import applications
+from portal.intake import cells
+from portal.market import clock
+from portal.register import loaders
+from portal.register.changes import Statement
+from portal.register.forms import ChangeForm, radios, reason_field
+from portal.web.forms import CellField, DayField
+
+MOST_SAMPLED = 5000
+
+
+def yesterday() -> date:
+    return clock.today() - clock.DAY
+
+
+def _mprn() -> forms.Field:
+    return CellField(cells.mprn, label="MPRN", widget=forms.TextInput(attrs={"inputmode": "numeric"}))
+
+
+def _mec() -> forms.Field:
+    return CellField(
+        loaders.mec,
+        label="MEC (kW)",
+        help_text="Up to seven decimals. At most 17 kW on one phase, or 50 kW on three.",
+        widget=forms.TextInput(attrs={"inputmode": "decimal"}),
+    )
+
+
+def _phases() -> forms.Field:
+    choices = [(count, words.capitalize()) for count, words in applications.PHASES.items()]
+    return forms.TypedChoiceField(label="Connection", choices=choices, coerce=int, widget=forms.RadioSelect)
+
+
+class LookUpForm(forms.Form):
+    mprn = _mprn()
+    date = DayField(label="Date", initial=yesterday)
+
+
+class ApplicationForm(forms.Form):
+    mprn = _mprn()
+    form = radios("Form", Application.Form.choices, initial=Application.Form.NC6)
+    reference = CellField(
+        cells.code(r"[A-Z0-9][A-Z0-9 /._-]{0,39}", "a reference of up to 40 letters, digits and / . _ -"),
+        label="The form's reference",
+    )
+    received_on = DayField(label="Received on", initial=clock.today)
+    mec_kw = _mec()
+    phases = _phases()
+
+
+class ProcessForm(ChangeForm):
+    """It has no fields: the figures are the form's, and the date is today's."""
+
+    def __init__(self, *args: Any, application: Application, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.application = application
+
+    def statement(self) -> Statement:
+        return applications.mec_statement(self.mprn, self.application.mec_kw, self.application.phases)
+
+
+class CloseForm(forms.Form):
+    note = reason_field("Why it is not being processed", required=True)
+
+
+class OfGeneratorForm(ChangeForm):
+    def clean(self) -> None:
+        now = self.facts_on(clock.today())
+        if not (now and now.has_generator):
+            raise forms.ValidationError("This site has no generator on record. Record its NC6 or NC7 form instead.")
+
+
+class MecForm(OfGeneratorForm):
+    mec_kw = _mec()
+    phases = _phases()
+    reason = reason_field("Reason or reference", required=True)
+
+    def statement(self) -> Statement:
+        return applications.mec_statement(self.mprn, self.cleaned_data["mec_kw"], self.cleaned_data["phases"])
+
+
+class GeneratorGoneForm(OfGeneratorForm):
+    reason = reason_field("What the customer reported", required=True)
+
+    def statement(self) -> Statement:
+        return applications.removal_statement(self.mprn)
+
+
+class DelayForm(forms.Form):
+    cause = radios("Reason for the delay", MeterDelay.Cause.choices)
+    note = reason_field("Details", help_text="Needed for “Other”.")
+
+    def clean(self) -> None:
+        if self.cleaned_data.get("cause") == MeterDelay.Cause.OTHER and self.cleaned_data.get("note", "") is None:
+            self.add_error("note", "Say what the reason is.")
+
+
+class DatesForm(forms.Form):
+    def clean(self) -> None:
+        if self.cleaned_data.get("first_day", date.min) > self.cleaned_data.get("last_day", date.max):
+            self.add_error("last_day", "This is before the first date.")
+
+
+class SampleForm(DatesForm):
+    first_day = DayField(label="MEC valid from, earliest", initial=lambda: clock.today() - 365 * clock.DAY)
+    last_day = DayField(label="MEC valid from, latest", initial=clock.today)
+    size = forms.IntegerField(label="How many to draw", min_value=1, max_value=MOST_SAMPLED, initial=25)
+
+
+class BackfillForm(DatesForm):
+    first_day = DayField(label="First read date")
+    last_day = DayField(label="Last read date")
+    deem_missing = forms.BooleanField(
+        label="Deem metered days that have no data",
+        required=False,
+        help_text="Deemed values are final. Leave this off until every meter read of those dates is loaded.",
+    )
+
+
+class AcceptReadForm(forms.Form):
+    wh = forms.IntegerField(widget=forms.HiddenInput)
+    """The reading that was shown."""
+    reason = reason_field("How it was checked")
+
+
+class ReleaseForm(forms.Form):
+    reason = reason_field("Reason")
+
+
+class DecideDaysForm(forms.Form):
+    AS_READ, DEEM = "as-read", "deem"
+
+    seal = forms.CharField(widget=forms.HiddenInput)
+    """Of the days that were shown."""
+    decision = radios("Decision", [(AS_READ, "Issue as actual, as they were read"), (DEEM, "Deem them")])
+    reason = reason_field("Reason", required=True)
+    run_now = forms.BooleanField(label="Start a run now, to issue them", required=False, initial=True)
+
+    def __init__(self, *args: Any, may_go_as_read: bool, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if not may_go_as_read:
+            self.fields["decision"] = radios("Decision", [(self.DEEM, "Deem them")])
+
+
+class DecideReadsForm(forms.Form):
+    ACCEPT = "accept"
+
+    seal = forms.CharField(widget=forms.HiddenInput)
+    """Of the readings that were shown."""
+    decision = radios(
+        "Decision",
+        [
+            (ACCEPT, "Accept: the meter truly shows it, so send its 345"),
+            ("reject", "Reject: it is wrong, so send none"),
+        ],
+    )
+    reason = reason_field("Reason", required=True)

@@ -1,0 +1,1 @@
+"""Who may see which rows and open which pages: roles, scope, and the guard on every route."""

@@ -1,0 +1,77 @@
+"""Who may open which page. A page that does not say is closed to everyone."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from django.contrib.auth.views import redirect_to_login
+from django.core.exceptions import PermissionDenied, RequestDataTooBig
+from django.http import HttpRequest, HttpResponse
+from django.utils.deprecation import MiddlewareMixin
+
+from portal.access.roles import AUDITORS, Roles
+from portal.access.scope import Scope
+
+if TYPE_CHECKING:
+    from portal.accounts.models import User
+
+View = TypeVar("View", bound=Callable[..., Any])
+
+MAX_PUBLIC_FORM_BYTES = 1 << 16
+
+
+class Request(HttpRequest):
+    """A request as a page receives it."""
+
+    user: "User"
+    scope: Scope
+
+
+@dataclass(frozen=True)
+class Access:
+    readers: Roles
+    writers: Roles
+    market: str | None = None
+
+    def admits(self, scope: Scope, *, writing: bool = False) -> bool:
+        in_market = self.market is None or self.market in scope.markets
+        return in_market and scope.role in (self.writers if writing else self.readers)
+
+
+def allow(readers: Roles, *, write: Roles | None = None, market: str | None = None) -> Callable[[View], View]:
+    """Opens a page to `readers` in a market. They may also post to it, auditors apart, unless `write` says who may."""
+
+    def mark(view: View) -> View:
+        view.access = Access(readers, readers - AUDITORS if write is None else write, market)  # type: ignore[attr-defined]
+        return view
+
+    return mark
+
+
+def public(view: View) -> View:
+    """Marks a route that needs no session: it is open to all, or checks credentials of its own."""
+    view.is_public = True  # type: ignore[attr-defined]
+    return view
+
+
+def admits(view: Callable[..., Any], scope: Scope, *, writing: bool = False) -> bool:
+    access: Access | None = getattr(view, "access", None)
+    return access is not None and access.admits(scope, writing=writing)
+
+
+class AccessMiddleware(MiddlewareMixin):
+    def process_request(self, request: Request) -> None:
+        request.scope = request.user.scope if request.user.is_authenticated else Scope()
+
+    def process_view(self, request: Request, view: Callable[..., Any], args: Any, kwargs: Any) -> HttpResponse | None:
+        if getattr(view, "is_public", False):
+            # The CSRF check reads a form whole, files and all, and no public form needs much.
+            length = request.headers.get("Content-Length", "")
+            if not getattr(view, "csrf_exempt", False) and length.isdecimal() and int(length) > MAX_PUBLIC_FORM_BYTES:
+                raise RequestDataTooBig("A public form was too large.")
+            return None
+        if not request.user.is_authenticated:
+            return redirect_to_login(request.get_full_path())
+        if not admits(view, request.scope, writing=request.method not in ("GET", "HEAD")):
+            raise PermissionDenied
+        return None

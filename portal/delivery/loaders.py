@@ -1,0 +1,14 @@
+"""What issued files mean for the undoing of a load."""
+
+from collections.abc import Iterator
+
+from portal.delivery.models import IssuedFile
+from portal.intake.kinds import rests_on
+from portal.intake.models import Load
+from portal.register.undoing import suppliers_at_stake
+
+
+@rests_on("suppliers")
+def _files_issued(load: Load) -> Iterator[str]:
+    sent = IssuedFile.unscoped.filter(recipient__in=suppliers_at_stake(load)).values_list("recipient", flat=True)
+    yield from (f"Files have been issued to {supplier_id}." for supplier_id in sent.distinct())

@@ -1,0 +1,22 @@
+from argparse import ArgumentParser
+from datetime import date
+from typing import Any
+
+from portal.command import PortalCommand, iso_date
+from portal.market import clock
+from portal.service import verifying
+
+
+class Command(PortalCommand):
+    help = "Checks files against their checksums, and the store against the files. It changes nothing."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--since", type=iso_date, metavar="DATE", help="Only what was issued or loaded from then")
+
+    def handle(self, *args: Any, since: date | None, **options: Any) -> None:
+        found = []
+        for findings in verifying.verify(clock.day_start(since) if since else None):
+            found.append(findings)
+            self.stdout.write(f"{findings.title}: {findings.checked:,} checked, {findings.count:,} wrong.")
+        verifying.refuse_if_faulty(found)
+        self.stdout.write("All is in order.")

@@ -1,0 +1,40 @@
+import logging
+import signal
+import time
+from argparse import ArgumentParser
+from contextlib import suppress
+from typing import Any
+
+from django.db import connection
+from django.utils import timezone
+
+from portal.command import PortalCommand
+from portal.service import alerting, heartbeats
+from portal.service.probes import refuse_unless_migrated
+
+log = logging.getLogger(__name__)
+SECONDS = 30
+
+
+class Command(PortalCommand):
+    help = "Emails staff when a job fails or is late, a feed has not come, or no worker is alive. It needs no worker."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--once", action="store_true", help="Look once, print what is wrong, and stop")
+
+    def handle(self, *args: Any, once: bool, **options: Any) -> None:
+        refuse_unless_migrated()
+        if once:
+            found = alerting.tell_staff(timezone.now())
+            self.stdout.write("\n".join(f"{trouble.text}." for trouble in found) or "Nothing is wrong.")
+            return
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        with suppress(KeyboardInterrupt):
+            while True:
+                heartbeats.give(heartbeats.WATCH)
+                connection.close()
+                time.sleep(SECONDS)  # first, to let the processes that were started with this one come up
+                try:
+                    alerting.tell_staff(timezone.now())
+                except Exception:
+                    log.exception("The watch could not look, and will try again.")

@@ -1,0 +1,132 @@
+"""What a signed-in client sees: `/RECIPIENT/FILE`, drawn from the store and never from the server's own disk."""
+
+import asyncio
+import os
+import posixpath
+import stat
+import time
+from collections.abc import AsyncIterator
+from typing import Any, NoReturn
+
+import asyncssh
+from asyncssh import SFTPAttrs, SFTPName
+
+from portal.delivery import collection
+from portal.delivery.models import IssuedFile
+from portal.service.sftp import store
+
+MAX_OPEN_FILES = 64
+MAX_READ_BYTES = 4 << 20
+"""What asyncssh tells clients that they may ask for."""
+MAX_UNSENT_BYTES = 8 << 20
+
+
+class Download:
+    """An open file. It is unpacked as it is read, so reads in order cost no more than a web download."""
+
+    def __init__(self, file: IssuedFile) -> None:
+        self.file, self.stream = file, file.open()
+
+    def read(self, offset: int, size: int) -> bytes:
+        if offset >= self.file.size:
+            return b""
+        self.stream.seek(offset)
+        return self.stream.read(min(size, MAX_READ_BYTES))
+
+    def seek(self, offset: int, whence: int) -> int:
+        """asyncssh asks this for clients that look for a sparse file's holes. There is none."""
+        if offset >= self.file.size:
+            raise asyncssh.SFTPEOFError
+        return offset if whence == os.SEEK_DATA else self.file.size
+
+
+class Folders(asyncssh.SFTPServer):
+    def __init__(self, channel: Any) -> None:
+        super().__init__(channel)
+        self.caller: store.Caller = channel.get_extra_info("caller")
+        self.downloads: set[Download] = channel.get_extra_info("downloads")
+
+    def _refuse(self, *arguments: Any, **named: Any) -> NoReturn:
+        raise asyncssh.SFTPPermissionDenied("This service is read-only.")
+
+    # Whatever the base class would do on the disk goes through map_path, or through a handle.
+    map_path = write = fsetstat = fsync = fstatvfs = _refuse
+
+    def format_user(self, uid: int | None) -> str:
+        return "portal"
+
+    def format_group(self, gid: int | None) -> str:
+        return "portal"
+
+    def realpath(self, path: bytes) -> bytes:
+        return b"/" + posixpath.normpath(b"/" + path).lstrip(b"/")
+
+    async def stat(self, path: bytes) -> SFTPAttrs:
+        return _attributes(await self._find(path))
+
+    lstat = stat
+
+    def fstat(self, file_obj: Any) -> SFTPAttrs:
+        return _attributes(file_obj.file)
+
+    async def scandir(self, path: bytes) -> AsyncIterator[SFTPName]:
+        folder, scope = await self._find(path), self.caller.scope
+        if isinstance(folder, IssuedFile):
+            raise asyncssh.SFTPNotADirectory("That is a file.")
+        for name in (".", "..", *([] if folder else await store.ask(collection.recipients, scope))):
+            yield SFTPName(name.encode(), attrs=_attributes(name))
+        last_id = 0
+        while folder and (files := await store.ask(store.files_after, scope, folder, last_id)):
+            for file in files:
+                yield SFTPName(file.name.encode(), attrs=_attributes(file))
+            last_id = files[-1].pk
+
+    async def open(self, path: bytes, pflags: int, attrs: SFTPAttrs) -> Download:
+        if pflags != asyncssh.FXF_READ:
+            self._refuse()
+        file = await self._find(path)
+        if not isinstance(file, IssuedFile):
+            raise asyncssh.SFTPFileIsADirectory("That is a folder.")
+        if len(self.downloads) >= MAX_OPEN_FILES:
+            raise asyncssh.SFTPFailure(f"A connection can have at most {MAX_OPEN_FILES} files open.")
+        download = Download(file)
+        self.downloads.add(download)
+        try:
+            await store.tell(collection.record_download, [file], self.caller.scope, "SFTP")
+        except BaseException:
+            self.close(download)
+            raise
+        return download
+
+    async def read(self, file_obj: Any, offset: int, size: int) -> bytes:
+        # A client that asks faster than it receives must not fill the server's memory.
+        while self.channel.get_write_buffer_size() > MAX_UNSENT_BYTES and not self.channel.is_closing():
+            await asyncio.sleep(0.02)
+        return await asyncio.to_thread(file_obj.read, offset, size)
+
+    def close(self, file_obj: Any) -> None:
+        self.downloads.discard(file_obj)
+        file_obj.stream.close()
+
+    async def _find(self, path: bytes) -> IssuedFile | str:
+        """A file, a recipient for their folder, or "" for the top."""
+        if not await store.ask(store.unchanged, [self.caller]):
+            raise asyncssh.SFTPPermissionDenied("Your access has changed. Sign in again.")
+        text = self.realpath(path).decode(errors="replace").replace("\0", "?")
+        recipient, _, name = text[1:].partition("/")
+        if name:
+            if file := await store.ask(store.file, self.caller.scope, recipient, name):
+                return file
+        elif not recipient or recipient in await store.ask(collection.recipients, self.caller.scope):
+            return recipient
+        raise asyncssh.SFTPNoSuchFile("No such file")
+
+
+def _attributes(entry: IssuedFile | str) -> SFTPAttrs:
+    """With the owner's write bit: clients copy the mode, and could not otherwise resume or replace their copy."""
+    if isinstance(entry, IssuedFile):
+        kind, mode = asyncssh.FILEXFER_TYPE_REGULAR, stat.S_IFREG | 0o640
+        size, when = entry.size, int(entry.issued_at.timestamp())
+    else:
+        kind, mode, size, when = asyncssh.FILEXFER_TYPE_DIRECTORY, stat.S_IFDIR | 0o750, 0, int(time.time())
+    return SFTPAttrs(kind, size=size, permissions=mode, atime=when, mtime=when, nlink=1)

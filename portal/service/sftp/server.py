@@ -1,0 +1,147 @@
+"""The SSH server: its host key, who may connect, and cutting off those who no longer may."""
+
+import asyncio
+import logging
+import signal
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import urlsplit
+
+import asyncssh
+from django.conf import settings
+from django.db import Error
+
+from portal import environment
+from portal.delivery.models import SftpService
+from portal.refusal import Refusal
+from portal.service.sftp import store
+from portal.service.sftp.folders import Folders
+
+log = logging.getLogger(__name__)
+
+MAX_CONNECTIONS_A_USER = 32
+SIGN_IN_SECONDS = 30
+RECHECK_SECONDS = 0.5
+
+Connections = dict[asyncssh.SSHServerConnection, store.Caller]
+
+
+def host_key() -> asyncssh.SSHKey:
+    path = settings.SFTP_HOST_KEY
+    text = environment.kept(path, lambda: asyncssh.generate_private_key("ssh-ed25519").export_private_key().decode())
+    try:
+        return asyncssh.import_private_key(f"{text}\n")
+    except ValueError:
+        raise Refusal(f"{path} is not a private key with no passphrase. Restore it from a back-up.") from None
+
+
+class Door(asyncssh.SSHServer):
+    """One connection. It offers public-key sign-in and SFTP: no password, shell, command or forwarding."""
+
+    def __init__(self, signed_in: Connections) -> None:
+        self.signed_in = signed_in
+        self.username = ""
+        self.offered: dict[str, store.Caller] = {}
+
+    def connection_made(self, conn: asyncssh.SSHServerConnection) -> None:
+        self.connection, self.address = conn, (conn.get_extra_info("peername") or ["an unknown address"])[0]
+
+    def begin_auth(self, username: str) -> bool:
+        self.username = username
+        return True
+
+    def public_key_auth_supported(self) -> bool:
+        return True
+
+    async def validate_public_key(self, username: str, key: asyncssh.SSHKey) -> bool:
+        """asyncssh checks the signature afterwards, so a key counts only once `auth_completed` is called."""
+        caller = await store.ask(store.caller, username, key.get_fingerprint())
+        if caller:
+            self.offered[username] = caller
+        return caller is not None
+
+    def auth_completed(self) -> None:
+        caller, self.username = self.offered[self.connection.get_extra_info("username")], ""
+        if sum(other.scope.actor == caller.scope.actor for other in self.signed_in.values()) >= MAX_CONNECTIONS_A_USER:
+            reason = f"A user can have at most {MAX_CONNECTIONS_A_USER} connections."
+            self.connection.disconnect(asyncssh.DISC_TOO_MANY_CONNECTIONS, reason)
+            return
+        self.connection.set_extra_info(caller=caller, downloads=set())
+        self.signed_in[self.connection] = caller
+        _record(store.record_sign_in, caller, self.address)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.signed_in.pop(self.connection, None)
+        if self.username:
+            _record(store.record_failure, self.username, self.address)
+
+
+_recording: set[asyncio.Task[None]] = set()
+
+
+def _record(change: Callable[..., None], *arguments: Any) -> None:
+    """Without waiting. The loop holds a task only weakly, hence the set."""
+    task = asyncio.create_task(store.tell(change, *arguments))
+    _recording.add(task)
+    task.add_done_callback(_recording.discard)
+
+
+async def _cut_off_the_revoked(signed_in: Connections) -> None:
+    if not (checked := dict(signed_in)):
+        return
+    try:
+        good = await store.ask(store.unchanged, set(checked.values()))
+    except Error as error:  # nothing new can be opened meanwhile, since that needs the store too
+        log.warning("SFTP connections could not be checked: %s", error)
+        return
+    for connection, caller in checked.items():
+        if caller not in good:
+            connection.abort()
+
+
+def _publish(key: asyncssh.SSHKey, port: int) -> None:
+    """Through the store, since the pages may be served by another machine."""
+    address = urlsplit(f"//{settings.SFTP_ADDRESS}")
+    host = address.hostname or urlsplit(settings.PORTAL_URL).hostname
+    facts = {
+        "host": "127.0.0.1" if host == "localhost" else host,
+        "port": address.port or port,
+        "public_key": " ".join(key.export_public_key().decode().split()[:2]),
+        "fingerprint": key.get_fingerprint(),
+    }
+    if not SftpService.objects.filter(**facts).exists():
+        SftpService.objects.update_or_create(pk=1, defaults=facts)
+
+
+async def serve(host: str, port: int, started: Callable[[int, str], None]) -> None:
+    """Serves until SIGTERM or Ctrl-C. `started` is told the port and the host key's fingerprint."""
+    key, signed_in, stop = host_key(), Connections(), asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    try:
+        listener = await asyncssh.create_server(
+            lambda: Door(signed_in),
+            host,
+            port,
+            server_host_keys=[key],
+            sftp_factory=Folders,
+            login_timeout=SIGN_IN_SECONDS,
+            keepalive_interval=60,
+            keepalive_count_max=15,
+            allow_pty=False,
+            agent_forwarding=False,
+            gss_host=None,
+        )
+    except (OSError, OverflowError, UnicodeError) as error:
+        raise Refusal(f"Port {port} on {host} cannot be used for SFTP: {error}. Choose another.") from None
+    try:
+        await store.tell(_publish, key, listener.get_port())
+        started(listener.get_port(), key.get_fingerprint())
+        while not stop.is_set():
+            await _cut_off_the_revoked(signed_in)
+            await asyncio.sleep(RECHECK_SECONDS)
+    finally:
+        listener.close()
+        for connection in list(signed_in):
+            connection.close()
+        await asyncio.gather(*_recording, return_exceptions=True)

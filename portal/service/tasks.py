@@ -1,0 +1,28 @@
+from datetime import timedelta
+
+from django.db import connection
+from django.utils import timezone
+
+from portal.operations.jobs import Outcome, Work, job, periodic
+from portal.operations.models import AuditEvent, Job
+
+
+@job("operations.verify", "Check of the latest files", hour=22, minute=0)
+def verify_latest(work: Work) -> Outcome:
+    """Whatever was issued or loaded since this last passed. A fault is a refusal, of which staff are told."""
+    from portal.service import verifying
+
+    passed = Job.unscoped.filter(name=verify_latest.name, state=Job.State.DONE).order_by("id").last()
+    # A file's time is from before its transaction ended, which can be long before.
+    since = (passed.created_at if passed else timezone.now() - timedelta(days=1)) - timedelta(hours=3)
+    found = list(verifying.verify(since))
+    verifying.refuse_if_faulty(found)
+    return Outcome(" ".join(f"{findings.title}: {findings.checked:,}." for findings in found if findings.checked))
+
+
+@periodic("operations.count_the_trail", seconds=6 * 3600)
+def count_the_trail() -> None:
+    """SQLite gathers no statistics of itself, and without them picks the wrong index for the audit page."""
+    if connection.vendor == "sqlite":
+        with connection.cursor() as cursor:
+            cursor.execute(f"ANALYZE {AuditEvent._meta.db_table}")

@@ -1,0 +1,13 @@
+from django.urls import path
+
+from portal.service.views import audit, jobs, parameters, status
+
+app_name = "operations"
+urlpatterns = [
+    path("jobs/", jobs.job_list, name="jobs"),
+    path("jobs/<int:job_id>/", jobs.job_page, name="job"),
+    path("parameters/", parameters.parameter_list, name="parameters"),
+    path("parameters/<str:name>/", parameters.parameter_page, name="parameter"),
+    path("audit/", audit.audit_trail, name="audit"),
+    path("status/", status.status, name="status"),
+]

@@ -1,0 +1,46 @@
+from django.http import HttpResponseBase
+from django.shortcuts import get_object_or_404, render
+from django.urls import reverse
+
+from portal.access import roles
+from portal.access.routes import Request, allow
+from portal.operations import jobs
+from portal.operations.models import Job
+from portal.web.listing import Col, Listing, choice_filter, day_filters
+from portal.web.tags import Badge
+
+TONES = {"queued": "info", "running": "info", "done": "good", "refused": "warn", "failed": "bad"}
+
+
+def state_badge(job: Job) -> Badge:
+    return Badge(job.get_state_display(), TONES[job.state])
+
+
+@allow(roles.READERS)
+def job_list(request: Request) -> HttpResponseBase:
+    kinds = [(k.name, k.title) for k in jobs.types().values() if not k.market or k.market in request.scope.markets]
+    return Listing(
+        request,
+        "Jobs",
+        Job.objects.visible_to(request.scope).order_by("-id"),
+        [
+            Col("Job", "title", link=lambda job: reverse("operations:job", args=[job.pk])),
+            Col("Asked for", "created_at"),
+            Col("By", "actor"),
+            Col("State", state_badge),
+            Col("Outcome", lambda job: job.outcome.partition("\n")[0]),
+        ],
+        empty="No job has run yet. Scheduled work, and work that staff start, is listed here.",
+        search=["title", "actor", "outcome"],
+        filters={
+            "name": choice_filter("Kind", "name", sorted(kinds, key=lambda kind: kind[1])),
+            "state": choice_filter("State", "state", Job.State.choices),
+            **day_filters("created_at__date"),
+        },
+    ).response(intro="Scheduled work, and long work that someone started.")
+
+
+@allow(roles.EVERYONE)
+def job_page(request: Request, job_id: int) -> HttpResponseBase:
+    job = get_object_or_404(Job.objects.visible_to(request.scope), pk=job_id)
+    return render(request, "service/job.html", {"job": job, "title": job.title, "state": state_badge(job)})

@@ -1,0 +1,71 @@
+"""Trouble with any app's jobs, and with the processes that run them."""
+
+import textwrap
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+from django.db.models import Exists, OuterRef, Q
+from django.urls import reverse
+
+from portal.access import roles
+from portal.access.scope import SCHEDULE
+from portal.operations import jobs
+from portal.operations.models import Job
+from portal.operations.watching import STAFF_OF, Trouble, watch
+from portal.service import heartbeats, timetable
+from portal.web.tags import show
+
+SHOWN_FOR = timedelta(days=3)
+"""A failure that nothing mends, which is long enough to outlast a weekend."""
+RESTART = timedelta(seconds=45)
+SETBACKS_TOLD = 5
+"""About ten minutes of them."""
+
+
+@watch
+def silent_processes(now: datetime) -> Iterator[Trouble]:
+    heard, page = heartbeats.latest(), reverse("operations:status")
+    if heard is None:
+        yield Trouble("queue", "The queue (Redis) cannot be reached, so no job can start", page, roles.STAFF, RESTART)
+        return
+    # Where only commands have ever been run, nothing is missing until a job waits.
+    if not heard and not Job.unscoped.filter(state=Job.State.QUEUED, created_at__lt=now - heartbeats.SILENCE).exists():
+        return
+    for process, text in (
+        (heartbeats.WORKER, "No worker is running, so uploads and runs are waiting"),
+        (heartbeats.BEAT, "The schedule is not running, so the daily run will not start and the inbox is not read"),
+    ):
+        if not heartbeats.is_fresh(heard.get(process), now):
+            yield Trouble(f"silent:{process}", text, page, roles.STAFF, RESTART)
+
+
+@watch
+def held_up_jobs(now: datetime) -> Iterator[Trouble]:
+    """They wait out an outage for days, so staff must hear of it long before they fail."""
+    held_up = Job.unscoped.filter(state__in=[Job.State.QUEUED, Job.State.RUNNING], setbacks__gte=SETBACKS_TOLD)
+    for job in held_up.order_by("id")[:20]:
+        text = f"{job.title} is held up, and will be tried again. {textwrap.shorten(job.outcome, 200)}"
+        yield Trouble(f"held-up:{job.pk}", text, reverse("operations:job", args=[job.pk]), STAFF_OF[job.market])
+
+
+@watch
+def failed_and_late_jobs(now: datetime) -> Iterator[Trouble]:
+    """A failure is mended by the same job's success. Nobody sees a refusal of the schedule's, so it is a failure."""
+    scheduled = [name for name, kind in jobs.types().items() if kind.schedule]
+    later = Job.unscoped.filter(name=OuterRef("name"), pk__gt=OuterRef("pk"), finished_at__isnull=False)
+    wrong = Q(state=Job.State.FAILED) | Q(state=Job.State.REFUSED, actor=SCHEDULE.actor)
+    superseded = later.filter(
+        Q(state=Job.State.DONE, arguments=OuterRef("arguments"))
+        | Q(Q(state=Job.State.DONE) | wrong, name__in=scheduled)
+    )
+    failed = list(
+        Job.unscoped.filter(wrong, finished_at__gte=now - SHOWN_FOR).exclude(Exists(superseded)).order_by("-id")[:20]
+    )
+    for job in failed:
+        text = f"{job.title} {'failed' if job.state == Job.State.FAILED else 'was refused'} at {show(job.finished_at)}"
+        yield Trouble(f"failed:{job.pk}", text, reverse("operations:job", args=[job.pk]), STAFF_OF[job.market])
+    for entry in timetable.entries(now):
+        kind = entry.kind
+        if entry.is_late(now) and all(job.name != kind.name for job in failed):
+            text = f"{kind.title} is late: it was due at {show(entry.due)}"
+            yield Trouble(f"late:{kind.name}", text, reverse("operations:status"), STAFF_OF[kind.market])

@@ -1,0 +1,72 @@
+"""The Celery tasks that carry every job, and beat's schedule."""
+
+from typing import Any
+
+from celery import shared_task, signals
+from celery.schedules import crontab
+from django.utils import timezone
+
+from portal import moved
+from portal.access.scope import SCHEDULE
+from portal.operations import jobs
+from portal.service import heartbeats, timetable
+from portal.store import locks
+
+
+@shared_task(name="portal.run_job")
+def run_job(*, job_id: int) -> None:
+    jobs.take(job_id)
+
+
+@shared_task(name="portal.share_work")
+def share_work(*, name: str, arguments: dict[str, Any]) -> None:
+    jobs.share_work(name, arguments)
+
+
+@shared_task(name="portal.start_scheduled")
+def start_scheduled(*, name: str) -> None:
+    jobs.types()[name].start(SCHEDULE)
+
+
+@shared_task(name="portal.sweep")
+def sweep() -> None:
+    for job_id in jobs.abandoned():
+        jobs.send("portal.run_job", job_id=job_id)
+    with locks.attempt("missed-times") as ours:
+        for kind in timetable.missed(timezone.now()) if ours else ():
+            kind.start(SCHEDULE)
+
+
+@shared_task(name="portal.do_chore")
+def call_periodic(*, name: str) -> None:
+    function, _ = jobs.periodic_calls()[name]
+    function()
+
+
+@signals.worker_ready.connect
+def show_that_a_worker_lives(**kwargs: Any) -> None:
+    heartbeats.keep_giving(heartbeats.WORKER)
+
+
+@signals.beat_init.connect
+def show_that_beat_lives(**kwargs: Any) -> None:
+    heartbeats.keep_giving(heartbeats.BEAT)
+
+
+def schedule() -> dict[str, dict[str, Any]]:
+    entries: dict[str, dict[str, Any]] = {
+        kind.name: {
+            "task": "portal.start_scheduled",
+            "schedule": crontab(**kind.schedule),
+            "kwargs": {"name": kind.name},
+        }
+        for kind in jobs.types().values()
+        if kind.schedule
+    }
+    for name, (_, seconds) in jobs.periodic_calls().items():
+        options = {"expires": seconds}
+        entries[name] = {"task": "portal.do_chore", "schedule": seconds, "kwargs": {"name": name}, "options": options}
+    return entries | {"sweep": {"task": "portal.sweep", "schedule": 60, "options": {"expires": 60}}}
+
+
+__getattr__ = moved.old_names(__name__)

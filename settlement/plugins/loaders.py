@@ -1,0 +1,112 @@
+"""The `loss-factors`, `supplier-import` and `supplier-units` files."""
+
+from decimal import Decimal
+
+from portal.access import roles
+from portal.intake import cells, effects
+from portal.intake.kinds import Intake, Kind, rests_on
+from portal.intake.table import Column, Record
+from portal.market import clock
+from portal.market.parties import ROI
+from portal.store import locks
+from settlement.models import LossFactor
+from settlement.runs import changed_dates
+from settlement.sources import inputs, supplier_import, undoing
+from settlement.units import loading as unit_loading
+
+_FACTOR = cells.Number(places=6, least=Decimal("0.5"), most=2)
+
+
+def _factor(cell: str) -> Decimal:
+    """A factor is near 1, so the comma in 1,086 can only be a decimal comma."""
+    return _FACTOR(cell, "," if "," in cell else ".")
+
+
+def load_loss_factors(intake: Intake) -> None:
+    report, rows = intake.report, []
+    furthest: Record | None = None
+    for record in sorted(intake.records(), key=lambda record: record["From"]):
+        factors = record["Day"], record["Night"]
+        if record["To"] < record["From"]:
+            report.fault(record.row, "To", f"{record['To']} is before From, {record['From']}")
+            continue
+        if furthest and record["From"] <= furthest["To"] and factors != (furthest["Day"], furthest["Night"]):
+            report.fault(record.row, "From", f"row {furthest.row} gives other factors for {record['From']}")
+        if furthest is None or record["To"] > furthest["To"]:
+            furthest = record
+        rows.append(
+            LossFactor(
+                first_day=record["From"],
+                last_day=record["To"],
+                day_factor=record["Day"],
+                night_factor=record["Night"],
+                load=intake.load,
+            )
+        )
+    report.refuse_if_faulty()
+    locks.lock(inputs.LOCK)
+    LossFactor.unscoped.bulk_create(rows, batch_size=1000)
+    report.counts["ranges of dates loaded"] = len(rows)
+    for row in rows:
+        given = f"Day {row.day_factor:f} and Night {row.night_factor:f}"
+        effects.add(effects.FACTS, f"Dates with {given}", clock.day_count(row.first_day, row.last_day))
+    changed_dates.warn(report, changed_dates.review_inputs(inputs.ended_days(rows)))
+
+
+LOSS_FACTORS = Kind(
+    name="loss-factors",
+    title="Loss factors",
+    description=(
+        "The LV loss factors by which export is multiplied. They replace earlier ones for the same dates, "
+        "and never change an approved run. The template's factors are only examples."
+    ),
+    columns=[
+        Column("From", cells.day, hint="The first date", within_a_year=True),
+        Column("To", cells.day, hint="The last date"),
+        Column("Day", _factor, hint="From 0.5 to 2, with up to six decimals"),
+        Column("Night", _factor, hint="From 0.5 to 2, with up to six decimals"),
+    ],
+    example=[["2025-10-01", "2026-09-30", "1.1", "1.05"]],
+    loaders=roles.MRSO,
+    market=ROI,
+    apply=load_loss_factors,
+    undo=undoing.undo_loss_factors,
+)
+
+SUPPLIER_IMPORT = Kind(
+    name="supplier-import",
+    title="Supplier import",
+    description=(
+        "Each supplier unit's loss-adjusted import, by quarter or half hour. A value replaces an earlier one "
+        "for the same interval, and never changes an approved run."
+    ),
+    columns=supplier_import.COLUMNS,
+    example=[
+        ["SU_400001", "2026-06-24T00:00:00+01:00", "1520.25"],
+        ["SU_400001", "2026-06-24T00:15:00+01:00", "1498.5"],
+    ],
+    loaders=roles.MRSO,
+    market=ROI,
+    apply=supplier_import.load,
+    key=(supplier_import.UNIT, supplier_import.START),
+    undo=undoing.undo_import,
+)
+
+SUPPLIER_UNITS = Kind(
+    name="supplier-units",
+    title="Supplier units",
+    description=(
+        "Each supplier's units, with their dates. One at a time is nominated for export. A later nomination ends "
+        "the earlier one, whose unit stays the supplier's until it is given a To."
+    ),
+    columns=unit_loading.COLUMNS,
+    example=[["S01", "SU_400001", "2025-10-01", "", "Y", "EA000001"]],
+    loaders=roles.MRSO,
+    market=ROI,
+    apply=unit_loading.load,
+    undo=undoing.undo_units,
+)
+
+rests_on(LOSS_FACTORS.name)(undoing.resting_on_loss_factors)
+rests_on(SUPPLIER_IMPORT.name)(undoing.resting_on_import)
+rests_on(SUPPLIER_UNITS.name, "suppliers")(undoing.resting_on_units)

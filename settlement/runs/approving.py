@@ -1,0 +1,102 @@
+"""Approval: the one step that freezes a run and sends its messages."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from django.db import transaction
+
+from portal.access.scope import SERVER
+from portal.delivery import issuing
+from portal.market import clock
+from portal.market.parties import ROI, SEMO
+from portal.operations import audit
+from portal.operations.jobs import Progress, no_progress
+from portal.refusal import Refusal
+from portal.register import changes
+from portal.store import blobs, locks
+from settlement import messages, rules
+from settlement.models import Approval, ApprovedDay, ChangedDay, Kind, Message, Run, SupplierDay
+from settlement.runs import dates, staleness, timetable, tracing
+from settlement.runs.dates import Span
+from settlement.sources import inputs
+
+
+def refuse_if_approved(kind: str, span: Span) -> None:
+    if kind == Kind.AD_HOC:
+        return
+    approved = ApprovedDay.objects.filter(settlement_date__range=span).values_list("settlement_date", flat=True)
+    if days := list(approved.filter(kind=kind)):
+        raise Refusal(
+            f"{kind} is already approved for {dates.listed(days)}, and an approved run is never revisited. "
+            "To correct it, make a later run."
+        )
+    if kind == Kind.M4 and (days := list(approved.filter(kind=Kind.M13))):
+        raise Refusal(
+            f"M+13 is already approved for {dates.listed(days)}, and M+4 cannot follow it. "
+            "To correct it, make an ad hoc run."
+        )
+
+
+def refuse_unless_draft(run: Run) -> None:
+    if run.is_approved:
+        raise Refusal(f"Run {run.pk} is already approved, by {run.approval.approver}.")
+    if run.discarded_by:
+        fate = f"replaced by run {run.replaced_by_id}" if run.replaced_by_id else f"discarded by {run.discarded_by}"
+        raise Refusal(f"Run {run.pk} was {fate}.")
+
+
+def refuse_unless_approvable(run: Run, approver: str, *, glance: bool = False) -> None:
+    refuse_unless_draft(run)
+    if approver == run.author != SERVER.actor:
+        raise Refusal("You made this draft, so someone else must approve it.")
+    refuse_if_approved(run.kind, run.days)
+    if changed := staleness.changes(run, glance=glance):
+        raise Refusal("The draft's inputs have changed, so it cannot be approved. Draft it again.", changed)
+
+
+@transaction.atomic
+def approve(run_id: int, approver: str, job_id: int | None = None, progress: Progress = no_progress) -> Run:
+    """All of the messages appear as this commits, or none does. The same job may ask twice."""
+    locks.lock(changes.LOCK, shared=True)
+    locks.lock(inputs.LOCK)
+    run = Run.unscoped.select_related("approval").get(pk=run_id)
+    if job_id and run.is_approved and run.approval.job_id == job_id:
+        return run
+    refuse_unless_approvable(run, approver)
+    Approval.objects.create(run=run, approver=approver, job_id=job_id)
+    ApprovedDay.objects.bulk_create(
+        [ApprovedDay(run=run, settlement_date=day, kind=run.kind) for day in clock.days(*run.days)], batch_size=500
+    )
+    ChangedDay.unscoped.filter(settlement_date__range=run.days).delete()
+    detail = f"Messages sent: {_send(run, progress):,}"
+    if early := timetable.earliness(run):
+        detail += f". {early}"
+    audit.record(approver, "Approved a settlement run", run, detail, market=ROI)
+    return run
+
+
+def _send(run: Run, progress: Progress) -> int:
+    row_ids, drafts, versions = [], [], ApprovedDay.versions(run.days)
+    for day, of_day in groupby(tracing.profiles(run, SupplierDay.unscoped.all()), lambda pair: pair[0].settlement_date):
+        written = [(row, *message) for row, profile in of_day for message in _messages(run.kind, row, profile)]
+        for (row, code, recipient, _), blob in zip(written, blobs.write_many(m[-1] for m in written), strict=True):
+            about = f"{row.supplier_unit}, {clock.spoken(day)}, {run.get_kind_display()} (run {run.pk})"
+            about += f", version {len(versions[day])}"
+            if row.import_kwh is None:
+                about += ": zeros, which take back an earlier one"
+            row_ids.append(row.pk)
+            drafts.append(issuing.Draft(code, recipient, blob, about))
+        progress(clock.day_count(run.first_day, day), clock.day_count(run.first_day, run.last_day))
+    sent = zip(row_ids, issuing.publish(drafts), strict=True)
+    Message.objects.bulk_create([Message(supplier_day_id=row_id, file=file) for row_id, file in sent], batch_size=1000)
+    return len(drafts)
+
+
+def _messages(kind: str, row: SupplierDay, profile: list[rules.QuarterHour]) -> Iterator[tuple[str, str, bytes]]:
+    """Each one's type, recipient and content."""
+    for code in row.message_types:
+        recipient = SEMO if code == "590" else row.supplier_id
+        if code == "598":
+            yield code, recipient, messages.generation_message(kind, row, profile)
+        else:
+            yield code, recipient, messages.net_message(code, recipient, kind, row, tracing.half_hours(row, profile))

@@ -1,0 +1,134 @@
+"""Whether the inputs for a draft's own dates have changed since it was worked out."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+from operator import attrgetter, itemgetter
+from typing import Any
+
+from django.db.models import F, Q, QuerySet, Sum
+
+from exports import parameters as export_parameters
+from exports.models import DayCount, SiteDay, Standing
+from portal.market import clock
+from portal.market.parties import MPRN_RANGES, ROI
+from portal.register.models import Entry, in_force
+from portal.store import bulk
+from settlement.models import SENDS, Adjustment, ApprovedDay, Day, Run, SupplierDay
+from settlement.runs import dates, taking_back
+from settlement.runs.dates import Span
+from settlement.runs.register import Register, supplier_codes
+from settlement.runs.summing import Issued, column
+from settlement.sources.inputs import NOBODY, Inputs
+
+BATCH_SITES = 5_000
+GLANCE_SITE_DAYS = 1_000
+GLANCE_ENTRIES = 1_500
+_OF_DUE = attrgetter("day_one", "meter_wait_days", "meter_wait_from")
+"""The terms that decide whether a day is due anything. The others only shape values, which are final."""
+OTHER_LOSSES = "The loss factors or their hours have changed"
+Change = tuple[str, date]
+
+
+def changes(run: Run, *, glance: bool = False) -> list[str]:
+    """A sentence for each input that differs. An empty list means that a new draft would have the same figures.
+
+    A glance, for a page, looks at only the latest changed sites where there are many, so it can miss a change.
+    """
+    found: dict[str, list[date]] = defaultdict(list)
+    suspects = suspect_sites(run, GLANCE_SITE_DAYS // clock.day_count(*run.days) if glance else None)
+    for month in dates.by_month(*run.days):
+        days = list(Day.objects.filter(run=run, settlement_date__range=month).defer("consignments"))
+        for what, day in (*_of_issue(month, days), *_of_inputs(run, month, days), *_of_register(run, month, suspects)):
+            found[what].append(day)
+    return [f"{what} for {dates.listed(days)}." for what, days in found.items()]
+
+
+def _of_issue(month: Span, days: list[Day]) -> Iterator[Change]:
+    counted = DayCount.unscoped.filter(read_date__range=month).values_list("read_date")
+    issued, previous_runs = dict(counted.annotate(days=Sum(F("actual") + F("deemed")))), ApprovedDay.latest_runs(month)
+    for day in days:
+        if issued.get(day.settlement_date, 0) != day.issued_days:
+            yield "More site-days have been issued", day.settlement_date
+        if (run_id := previous_runs.get(day.settlement_date)) != day.previous_id:
+            yield f"Run {run_id} has been approved", day.settlement_date
+
+
+def _of_inputs(run: Run, month: Span, days: list[Day]) -> Iterator[Change]:
+    inputs, sent_before, rows = Inputs(month), taking_back.sent_before(month), defaultdict(list)
+    for row in SupplierDay.unscoped.filter(SENDS, run=run, settlement_date__range=month).defer("watts"):
+        rows[row.settlement_date].append(row)
+    latest_runs = ApprovedDay.latest_runs(month)
+    for then in days:
+        day = then.settlement_date
+        if then.losses not in (None, inputs.losses.get(day)):
+            yield OTHER_LOSSES, day
+        netted = [row for row in rows[day] if row.import_kwh is not None]
+        yield from ((cause, day) for _, cause in of_units(day, netted, inputs))
+        zeros = list(taking_back.rows_of_zeros(run.pk, sent_before[day], netted))
+        if latest_runs.get(day) == then.previous_id and len(netted) + len(zeros) != len(rows[day]):
+            yield "An earlier run's messages must be taken back", day  # a draft from before runs did that
+
+
+def of_units(day: date, netted: list[SupplierDay], inputs: Inputs) -> Iterator[tuple[str, str]]:
+    """Each supplier whose units or import are not those of a run's rows for a date, with the cause."""
+    for supplier_id in inputs.suppliers:
+        theirs = [row for row in netted if row.supplier_id == supplier_id]
+        export = next((row for row in theirs if row.settled_days), None)
+        nominated = inputs.units.nominated(supplier_id, day)
+        has_lost_one = any(inputs.units.holder(row.supplier_unit, day) != supplier_id for row in theirs)
+        if has_lost_one or (export and export.supplier_unit != nominated.unit):
+            yield supplier_id, f"The supplier unit of {supplier_id} has changed"
+        elif inputs.imports_of(supplier_id, day) != {row.supplier_unit: row.imports for row in theirs}:
+            yield supplier_id, f"The import of {supplier_id} has changed"
+        if export and export.export_arrangement_reference != nominated.reference:
+            yield supplier_id, f"The Export Arrangement Reference of {supplier_id} has changed"
+    for unit in inputs.imports_of(NOBODY, day):
+        yield NOBODY, f"{unit} has import, but is no supplier's unit"
+
+
+def suspect_sites(run: Run, most: int | None = None) -> list[int]:
+    """The sites of which the register or the export rules may now say something else, on the run's dates."""
+    then, now = export_parameters.terms(run.parameter_revision), export_parameters.terms()
+    if any(_OF_DUE(then(day)) != _OF_DUE(now(day)) for day in clock.days(*run.days)):
+        sites: Any = Standing.unscoped.filter(in_force(*run.days))
+    else:
+        since = Entry.unscoped.filter(change_id__gt=run.register_revision)
+        sites = since.filter(effective_from__lte=run.last_day).order_by("-change_id")
+    if most is not None:
+        return sorted(_first_exporting(sites, most))
+    first, last = MPRN_RANGES[ROI]  # not in the query, where it would draw the planner to the wrong index
+    return sorted({mprn for mprn in sites.values_list("mprn", flat=True) if first <= mprn <= last})
+
+
+def _first_exporting(sites: QuerySet[Any], most: int) -> list[int]:
+    """A site that has never had an MEC changes no figure, so it does not use up a glance."""
+    mprns = dict.fromkeys(sites.values_list("mprn", flat=True)[:GLANCE_ENTRIES])
+    exporting = set(Standing.unscoped.filter(mprn__among=list(mprns)).values_list("mprn", flat=True))
+    return [mprn for mprn in mprns if mprn in exporting][:most]
+
+
+def _of_register(run: Run, month: Span, suspects: list[int]) -> Iterator[Change]:
+    days = list(clock.days(*month))
+    for mprns in bulk.batched(suspects, BATCH_SITES):
+        of_sites = Q(mprn__among=mprns)
+        register = Register(of_sites, month, export_parameters.terms())
+        site_days = SiteDay.unscoped.filter(of_sites, read_date__in=days)
+        issued_on = _by_day(bulk.fetch(site_days, "read_date", "mprn", "supplier_id", "sum_w"))
+        adjustments = Adjustment.unscoped.filter(of_sites, run=run, settlement_date__in=days)
+        adjusted_on = _by_day(bulk.fetch(adjustments, "settlement_date", "mprn", "supplier_id", "cause", "sum_w"))
+        for day in days:
+            rows = issued_on[day]
+            verdict = register.judge(day, column(rows, 0))
+            issued = Issued(column(rows, 0), supplier_codes(map(itemgetter(1), rows)), column(rows, 2), verdict)
+            if set(issued.lines(issued.first_recipients)) != set(adjusted_on[day]):
+                yield "The register has changed which sites count, or for whom,", day
+            if len(verdict.unissued):
+                yield "Site-days have become due, and are not issued,", day
+
+
+def _by_day(rows: list[tuple[Any, ...]]) -> dict[date, list[tuple[Any, ...]]]:
+    found = defaultdict(list)
+    for row in rows:
+        found[row[0]].append(row[1:])
+    return found

@@ -1,0 +1,212 @@
+"""Reads a run back, from its totals down to its sites. Nothing here depends on how the register stands now."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from django.db.models import Count, Exists, OuterRef, Q, QuerySet, Sum
+
+from exports.models import SiteDay
+from exports.reads import intervals
+from portal.web.tags import number
+from settlement import rules
+from settlement.models import SENDS, Adjustment, Day, Message, Run, Subtotal, SupplierDay
+from settlement.rules import Cause
+from settlement.runs import dates, timetable
+
+_ZERO = Decimal(0)
+
+
+@dataclass(frozen=True)
+class Totals:
+    """The exact sum of some supplier-days."""
+
+    issued_days: int = 0
+    issued_w: int = 0
+    settled_days: int = 0
+    settled_w: int = 0
+    deemed_w: int = 0
+    rounded_wh: int = 0
+    adjusted_kwh: Decimal = _ZERO
+    import_kwh: Decimal = _ZERO
+
+    @classmethod
+    def of(cls, row: SupplierDay) -> "Totals":
+        counts = {name: getattr(row, name) for name in _COUNTS}
+        return cls(**counts, adjusted_kwh=Decimal(row.total_adjusted_kwh), import_kwh=Decimal(row.total_import_kwh))
+
+    def __add__(self, other: "Totals") -> "Totals":
+        return Totals(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    def __sub__(self, other: "Totals") -> "Totals":
+        return Totals(*(a - b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    @property
+    def kwh(self) -> Decimal:
+        return intervals.kwh(self.settled_w)
+
+    @property
+    def rounded_kwh(self) -> Decimal:
+        return Decimal(self.rounded_wh).scaleb(-3)
+
+    @property
+    def deemed_kwh(self) -> Decimal:
+        return intervals.kwh(self.deemed_w)
+
+    @property
+    def actual_kwh(self) -> Decimal:
+        return self.kwh - self.deemed_kwh
+
+    @property
+    def net_mwh(self) -> Decimal:
+        return rules.net_mwh(self.adjusted_kwh, self.import_kwh)
+
+
+_COUNTS = ("issued_days", "issued_w", "settled_days", "settled_w", "deemed_w", "rounded_wh")
+
+
+def totals_by(rows: QuerySet[SupplierDay], field: str) -> dict[Any, Totals]:
+    found: dict[Any, Totals] = defaultdict(Totals)
+    values = rows.order_by(field).values_list(field, *_COUNTS, "total_adjusted_kwh", "total_import_kwh")
+    for key, *counts, adjusted_kwh, import_kwh in values.iterator():
+        found[key] += Totals(*counts, Decimal(adjusted_kwh), Decimal(import_kwh))  # type: ignore[call-arg]
+    return dict(found)
+
+
+def total(rows: QuerySet[SupplierDay]) -> Totals:
+    return sum(totals_by(rows, "run_id").values(), Totals())
+
+
+def summary(run: Run) -> str:
+    """What a command prints and a job records."""
+    by_supplier = totals_by(SupplierDay.unscoped.filter(run=run), "supplier_id")
+    state = "Drafted. Nothing is sent until it is approved."
+    if run.is_approved:
+        state = f"Approved. Messages sent: {Message.objects.filter(supplier_day__run=run).count():,}."
+    if early := timetable.earliness(run):
+        state += f" {early}"
+    lines = [
+        f"{supplier_id}: {number(totals.kwh, 3)} kWh of export in {totals.settled_days:,} site-days, "
+        f"{number(totals.adjusted_kwh, 3)} kWh loss-adjusted, net {number(totals.net_mwh, 3)} MWh."
+        for supplier_id, totals in by_supplier.items()
+    ]
+    return "\n".join([f"{run}. {state}", *(lines or ["No supplier has export or import on these dates."])])
+
+
+def profiles(run: Run, rows: QuerySet[SupplierDay]) -> Iterator[tuple[SupplierDay, list[rules.QuarterHour]]]:
+    """Those of `rows` for which a run sends messages, in date order, each with its quarter-hours."""
+    for month in dates.by_month(*run.days):
+        in_month = Q(run=run, settlement_date__range=month)
+        losses = {day.settlement_date: day.losses for day in Day.objects.filter(in_month).defer("consignments")}
+        for row in rows.filter(in_month, SENDS).order_by("settlement_date", "supplier_id", "id"):
+            day = row.settlement_date
+            yield row, rules.quarter_hours(day, row.watts, losses[day] or rules.NO_LOSSES)
+
+
+def half_hours(row: SupplierDay, profile: list[rules.QuarterHour]) -> list[rules.HalfHour]:
+    """What a row's 590 and 596 carry."""
+    return rules.half_hours(profile, row.imports or [_ZERO] * len(row.watts))
+
+
+class Version(NamedTuple):
+    """An approved run's place among those of one date."""
+
+    number: int
+    latest_number: int
+    latest_run_id: int
+
+    @classmethod
+    def of(cls, run_id: int, run_ids: list[int]) -> "Version":
+        return cls(run_ids.index(run_id) + 1, len(run_ids), run_ids[-1])
+
+    @property
+    def is_latest(self) -> bool:
+        return self.number == self.latest_number
+
+    def __str__(self) -> str:
+        return f"{self.number}, the latest" if self.is_latest else f"{self.number} of {self.latest_number}"
+
+
+def sites(row: SupplierDay) -> QuerySet[SiteDay]:
+    """The site-days that were summed into a supplier's day, whoever holds them now."""
+    day = Day.objects.get(run_id=row.run_id, settlement_date=row.settlement_date)
+    lines = Adjustment.unscoped.filter(
+        run_id=row.run_id, settlement_date=row.settlement_date, supplier_id=row.supplier_id
+    )
+    gained, lost = lines.filter(cause=Cause.MOVED_IN).values("mprn"), lines.exclude(cause=Cause.MOVED_IN).values("mprn")
+    theirs = SiteDay.unscoped.filter(Q(supplier_id=row.supplier_id) & ~Q(mprn__in=lost) | Q(mprn__in=gained))
+    return theirs.filter(read_date=row.settlement_date, consignment_id__in=day.consignments).order_by("mprn")
+
+
+class Step(NamedTuple):
+    """One cause's part in getting from one total to another."""
+
+    cause: Cause
+    site_days: int
+    kwh: Decimal
+
+
+def steps(lines: QuerySet[Any]) -> list[Step]:
+    """Adjustments or differences, by cause. Their subtotals give the same steps, and are far fewer to read."""
+    site_days = Sum("site_days") if issubclass(lines.model, Subtotal) else Count("mprn")
+    found = {cause: rest for cause, *rest in lines.values_list("cause").annotate(site_days, Sum("sum_w"))}
+    return [
+        Step(cause, found[cause][0] * (1 if cause.adds else -1), intervals.kwh(found[cause][1]))
+        for cause in Cause
+        if cause in found
+    ]
+
+
+class Bridge(NamedTuple):
+    """From one total to another. Both ends are summed apart from the steps, so `unexplained_kwh` is a real check."""
+
+    start_days: int
+    start_kwh: Decimal
+    steps: list[Step]
+    end: Totals
+
+    @property
+    def unexplained_kwh(self) -> Decimal:
+        return self.end.kwh - self.start_kwh - sum(step.kwh for step in self.steps)
+
+
+def reconciliation(totals: Totals, adjustments: QuerySet[Any]) -> Bridge:
+    return Bridge(totals.issued_days, intervals.kwh(totals.issued_w), steps(adjustments), totals)
+
+
+class Comparison(NamedTuple):
+    """A run against those that stood before it, on the dates that had one."""
+
+    earlier_run_ids: list[int]
+    days: int
+    other_losses: int
+    """How many of those dates have other loss factors."""
+    before: Totals
+    bridge: Bridge
+
+    @property
+    def change(self) -> Totals:
+        return self.bridge.end - self.before
+
+    @property
+    def rows(self) -> list[tuple[str, Totals]]:
+        return [("Before", self.before), ("This run", self.bridge.end), ("Change", self.change)]
+
+
+def comparison(
+    run: Run, of_any_run: QuerySet[SupplierDay], differences: QuerySet[Any], span: dates.Span
+) -> Comparison | None:
+    compared = Day.objects.filter(run=run, settlement_date__range=span, previous__isnull=False)
+    days = list(compared.defer("consignments"))
+    if not days:
+        return None
+    run_ids = sorted({day.previous_id for day in days if day.previous_id})
+    same_date = compared.filter(settlement_date=OuterRef("settlement_date"))
+    stood_before = Q(Exists(same_date.filter(previous=OuterRef("run"))), run__in=run_ids)
+    losses = {day.settlement_date: day.losses for day in Day.objects.filter(stood_before).defer("consignments")}
+    other_losses = sum(losses[day.settlement_date] not in (None, day.losses) for day in days if day.losses)
+    before, now = total(of_any_run.filter(stood_before)), total(of_any_run.filter(Exists(same_date), run=run))
+    causes = steps(differences.filter(run=run, settlement_date__range=span))
+    return Comparison(run_ids, len(days), other_losses, before, Bridge(before.settled_days, before.kwh, causes, now))

@@ -1,0 +1,1 @@
+"""What settlement needs besides issued export: loss factors and suppliers' import."""

@@ -1,0 +1,137 @@
+"""Loads supplier units' import, which comes by quarter or half hour without having to say which."""
+
+from collections import defaultdict
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from typing import NamedTuple
+
+from portal.intake import cells, effects
+from portal.intake.kinds import Intake
+from portal.intake.report import Report
+from portal.intake.table import Column
+from portal.market import clock
+from portal.register.loaders import reference
+from portal.store import locks
+from settlement.models import ImportDay
+from settlement.runs import changed_dates, dates
+from settlement.sources import inputs
+from settlement.units import stored
+
+UNIT, START, KWH, MINUTES = "Supplier Unit", "Interval Start", "Import kWh", "Minutes"
+_QUARTER_HOUR = timedelta(minutes=15)
+
+
+def _quarter_hour(cell: str) -> tuple[date, int]:
+    """A start's settlement date, and its place among that date's quarter-hours."""
+    start: datetime = cells.moment(cell)
+    if start.tzinfo is None:
+        raise ValueError(
+            f"{cells.quoted(cell)} has no offset, so it could be UTC or Irish time. "
+            "Write it like 2026-06-24T00:00:00+01:00"
+        )
+    day = start.astimezone(clock.IRELAND).date()
+    place, rest = divmod(start - clock.day_start(day), _QUARTER_HOUR)
+    if rest:
+        raise ValueError(f"{cells.quoted(cell)} is not the start of a quarter-hour")
+    return day, place
+
+
+COLUMNS = [
+    Column(UNIT, reference, hint="Such as SU_400001"),
+    Column(START, _quarter_hour, hint="With its offset: 2026-06-24T00:00:00+01:00", within_a_year=True),
+    Column(KWH, cells.Number(places=6), hint="Loss-adjusted, and not negative"),
+    Column(
+        MINUTES,
+        cells.choice("15", "30", also={"15.0": "15", "30.0": "30"}),
+        optional=True,
+        hint="15 or 30. Needed only where a part of a day does not show which",
+    ),
+]
+
+
+class _Value(NamedTuple):
+    row: int
+    kwh: Decimal
+    minutes: str | None
+
+
+_Values = dict[int, _Value]
+"""A unit's day in one file, by the quarter-hour at which each interval starts."""
+
+
+def load(intake: Intake) -> None:
+    report = intake.report
+    given: dict[str, dict[date, _Values]] = defaultdict(lambda: defaultdict(dict))
+    for record in intake.records():
+        (day, place), value = record[START], _Value(record.row, record[KWH], record[MINUTES])
+        values = given[record[UNIT]][day]
+        if value.minutes or place not in values:  # of two rows for an interval, one may say more
+            values[place] = value
+    locks.lock(inputs.LOCK)
+    units = stored.units()
+    for unit, days in given.items():
+        strays = [day for day in days if not units.holder(unit, day) and any(one.kwh for one in days[day].values())]
+        if strays:
+            first_row = min(value.row for day in strays for value in days[day].values())
+            cause = f"{unit} is no supplier's unit on {dates.listed(strays)}. Its import blocks a run until it is"
+            report.warn(first_row, UNIT, cause)
+        _load_unit(intake, unit, days)
+    report.refuse_if_faulty()
+    changed_dates.warn(report, changed_dates.review_inputs(day for days in given.values() for day in days))
+
+
+def _load_unit(intake: Intake, unit: str, days: dict[date, _Values]) -> None:
+    held_rows = ImportDay.unscoped.filter(supplier_unit=unit, settlement_date__range=(min(days), max(days)))
+    held = {row.settlement_date: row for row in held_rows}
+    usual = 15 if any(place % 2 for values in days.values() for place in values) else 30
+    rows = []
+    for day, values in days.items():
+        row = ImportDay(supplier_unit=unit, settlement_date=day, load=intake.load)
+        before = held.get(day)
+        row.kwh = list(before.kwh) if before else [None] * (2 * clock.half_hours(day))
+        _apply(intake.report, row, values, _minutes(intake.report, day, values, before, usual))
+        rows.append(row)
+        intake.report.counts["unit-days changed" if before else "unit-days added"] += 1
+    effects.add(effects.FACTS, f"Days of import for {unit}", len(rows))
+    with intake.keeping(held_rows):
+        ImportDay.unscoped.bulk_create(
+            rows,
+            batch_size=500,
+            update_conflicts=True,
+            unique_fields=["settlement_date", "supplier_unit"],
+            update_fields=["kwh", "load"],
+        )
+    if gaps := [row.settlement_date for row in rows if None in row.kwh]:
+        intake.report.warn(None, "", f"{unit} still lacks some intervals on {dates.listed(gaps)}")
+
+
+def _minutes(report: Report, day: date, values: _Values, before: ImportDay | None, usual: int) -> int:
+    """The length of a day's intervals. Rows on the hour and half-hour show it only if they fill the day."""
+    if stated := next((value.minutes for value in values.values() if value.minutes), None):
+        return int(stated)
+    if any(place % 2 for place in values):
+        return 15
+    if len(values) == clock.half_hours(day):
+        return 30
+    if before is None:
+        return usual
+    if not before.has_quarter_hours:
+        return 30
+    cause = f"the rows for {day} are read as quarter-hours, as that day was loaded. If not, add a Minutes column"
+    report.warn(min(value.row for value in values.values()), START, cause)
+    return 15
+
+
+def _apply(report: Report, row: ImportDay, values: _Values, minutes: int) -> None:
+    for place, value in values.items():
+        second, other = place | 1, place ^ 1
+        if value.minutes and int(value.minutes) != minutes:
+            report.fault(value.row, MINUTES, f"another row of this unit's day has intervals of {minutes} minutes")
+        elif minutes == 30 and place == second:
+            report.fault(value.row, START, "a half-hour starts on the hour or at half past")
+        elif minutes == 30:
+            row.kwh[place], row.kwh[second] = f"{value.kwh:f}", ""
+        elif row.kwh[second] == "" and other not in values:
+            report.fault(value.row, START, "this half-hour was loaded as one value, so give both of its quarter-hours")
+        else:
+            row.kwh[place] = f"{value.kwh:f}"

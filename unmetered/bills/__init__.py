@@ -1,0 +1,1 @@
+"""Billing a month, reversing a bill, and the corrections that a backdated change calls for."""

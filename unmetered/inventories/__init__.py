@@ -1,0 +1,1 @@
+"""What a bill rests on: each Technical MPRN's items, their types, and their burning hours."""

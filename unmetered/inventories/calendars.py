@@ -1,0 +1,132 @@
+"""Records burning hours, from a file, a form or the sun."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date, timedelta
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+from django.db import transaction
+
+from portal.intake import cells
+from portal.market import clock
+from portal.market.parties import NI
+from portal.market.quantities import fixed
+from portal.operations import audit
+from portal.refusal import Refusal
+from portal.store import bulk
+from unmetered.bills import corrections, locking
+from unmetered.inventories import daylight, queries
+from unmetered.models import BurningDay, Dimming
+from unmetered.rules import CONTINUOUS, CONTINUOUS_HOURS
+
+LONGEST_RANGE_DAYS = 3660
+read_name = cells.text(60)
+read_hours = cells.Number(places=6, most=100_000)
+
+
+class Hours(NamedTuple):
+    """A range's total, which is spread evenly over its days."""
+
+    calendar: str
+    first_day: date
+    last_day: date
+    total: Decimal
+    generated_from: str = ""
+
+    @property
+    def days(self) -> int:
+        return clock.day_count(self.first_day, self.last_day)
+
+
+class Recorded(NamedTuple):
+    days_changed: int
+    corrections: int
+
+
+def names() -> dict[str, str]:
+    """Every calendar's name by its `casefold()`, since a name is read in any case."""
+    stored = BurningDay.unscoped.order_by("calendar").values_list("calendar", flat=True).distinct()
+    dimmed = Dimming.unscoped.order_by("name").values_list("name", flat=True).distinct()
+    return {name.casefold(): name for name in [CONTINUOUS, *stored, *dimmed]}
+
+
+def objection(hours: Hours) -> tuple[str, str] | None:
+    """The column and cause for which some hours cannot be recorded."""
+    if hours.calendar.casefold() == CONTINUOUS.casefold():
+        return "Calendar", f"{CONTINUOUS} is built in, at 24 hours a day, and cannot be changed"
+    if hours.last_day < hours.first_day:
+        return "To", f"{hours.last_day} is before From, {hours.first_day}"
+    if hours.days > LONGEST_RANGE_DAYS:
+        return "To", f"the range is longer than the limit of {LONGEST_RANGE_DAYS:,} days"
+    by_the_clock = (clock.day_start(hours.last_day + clock.DAY) - clock.day_start(hours.first_day)) // timedelta(
+        hours=1
+    )
+    if hours.total > (most := max(24 * hours.days, by_the_clock)):
+        return "Hours", f"{hours.total} is more than the {most:,} hours that the range holds"
+    return None
+
+
+def warning(hours: Hours) -> str:
+    if hours.days <= clock.month_bounds(hours.first_day)[1].day:  # up to a month from its first day
+        return ""
+    return f"these hours are spread evenly over {hours.days:,} days, so they will not follow the seasons"
+
+
+def generated(name: str, year: int, switching: daylight.Switching, yearly_total: Decimal | None) -> list[Hours]:
+    label = f"{switching} Scaled to {yearly_total:,} hours a year." if yearly_total else str(switching)
+    days = daylight.burning_hours(year, switching, yearly_total)
+    return [Hours(name, day, day, hours, label) for day, hours in days.items()]
+
+
+@transaction.atomic
+def record(ranges: Sequence[Hours], actor: str) -> Recorded:
+    """Ranges that do not overlap. Each replaces whatever its days had, and the audit trail keeps the old totals."""
+    locking.hold()
+    spelling = names()
+    by_calendar: dict[str, dict[date, Hours]] = defaultdict(dict)
+    for hours in ranges:
+        name = spelling.setdefault(hours.calendar.casefold(), hours.calendar)
+        by_calendar[name].update(dict.fromkeys(clock.days(hours.first_day, hours.last_day), hours))
+    if dimmed := sorted(by_calendar.keys() & queries.regimes().keys()):
+        raise Refusal(f"{dimmed[0]} is a dimming regime. Give hours to the calendar that it is laid over.")
+    spans, days_changed = {}, 0
+    for name, days in by_calendar.items():
+        stored = BurningDay.unscoped.filter(calendar=name, day__range=(min(days), max(days)))
+        was = queries.daily_hours(stored).get(name, {})
+        now = {day: Fraction(hours.total) / hours.days for day, hours in days.items()}
+        rows = ((name, day, hours.total, hours.days, hours.generated_from) for day, hours in days.items())
+        key = ["calendar", "day"]
+        bulk.insert(BurningDay, [*key, "range_hours", "range_days", "generated_from"], rows, key=key)
+        if changed := [day for day in now if now[day] != was.get(day)]:
+            spans[name], days_changed = (min(changed), max(changed)), days_changed + len(changed)
+            audit.record(actor, "Changed a calendar", name, _described(changed, was, now), market=NI)
+    return Recorded(days_changed, corrections.follow_calendars(spans))
+
+
+def _described(changed: list[date], was: dict[date, Fraction], now: dict[date, Fraction]) -> str:
+    by_month = defaultdict(list)
+    for day in sorted(changed):
+        by_month[day.replace(day=1)].append(day)
+    return "; ".join(
+        f"{days[0]} to {days[-1]}: {fixed(sum(now[day] for day in days))} hours"
+        + (f", was {fixed(sum(was.get(day, 0) for day in days))}" if was.keys() & days else "")
+        for days in by_month.values()
+    )
+
+
+def yearly_hours(since: date) -> dict[str, Fraction]:
+    """The hours of the 365 days from a date, for each calendar that can give them.
+
+    This is for estimates alone: a day that a calendar lacks takes the hours of that date in its nearest other year.
+    """
+    year = list(clock.days(since, since + 364 * clock.DAY))
+    found = {CONTINUOUS: CONTINUOUS_HOURS * len(year)}
+    for name, hours in queries.billed_hours(since - 731 * clock.DAY, since + 730 * clock.DAY).items():
+        furthest_first = sorted(hours, key=lambda day: -abs((day - year[182]).days))
+        by_date = {(day.month, day.day): hours[day] for day in furthest_first}
+        given = [by_date.get((day.month, min(day.day, 28) if day.month == 2 else day.day)) for day in year]
+        if None not in given:
+            found[name] = sum(filter(None, given), Fraction())
+    return found

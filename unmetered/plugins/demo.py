@@ -1,0 +1,123 @@
+"""The demo's street lights and signs: three billed months, a reversal, and a backdated change awaiting its rebill."""
+
+from datetime import date, time
+from decimal import Decimal
+from typing import Any
+
+from portal.access.scope import SCHEDULE
+from portal.demo.market import Demo
+from portal.market import clock
+from unmetered import tasks
+from unmetered.bills import months, reversing
+from unmetered.council import taking
+from unmetered.customers import naming
+from unmetered.inventories import calendars, inventory
+from unmetered.inventories.daylight import Switching
+from unmetered.rules import CONTINUOUS
+
+DUSK, LATE_DUSK, PART_NIGHT = (
+    "Dusk to dawn 70/35 (generated)",
+    "Dusk to dawn 35/18 (generated)",
+    "Part night (generated)",
+)
+DIMMED = "Example dimmed after midnight"
+BELFAST = Switching(54.6, -5.93, 30, 30)
+CALENDARS = [
+    (DUSK, BELFAST, Decimal(3906)),
+    (LATE_DUSK, BELFAST, Decimal(3906 - 47)),
+    (PART_NIGHT, BELFAST._replace(off_at=time(0), on_again_at=time(5, 30)), None),
+]
+TYPES = [
+    ("SOX55", "Example low-pressure sodium lantern", 55, 69),
+    ("SON150", "Example high-pressure sodium lantern", 150, 172),
+    ("LED27", "Example LED lantern", 27, 29),
+    ("LED60", "Example LED main-road lantern", 60, 64),
+    ("SIGN10", "Example lit sign", 10, 10),
+    ("BOLLARD", "Example lit bollard", 11, 13),
+    ("FESTOON", "Example festive string", 40, 40),
+]
+GROUPS = (81_000_000_100, 81_000_000_200, 81_000_000_300)
+LIGHTS = [group + n for group in GROUPS[:2] for n in range(1, 11)]
+SIGNS = [GROUPS[2] + n for n in range(1, 7)]
+RETROFITTED, SWITCHED, REVERSED, BACKDATED, GROWN, FESTIVE = LIGHTS[:6]
+LISTED = LIGHTS[6:8]
+NAMES = ("Example Borough Council", "Example Lakeland District Council", "Example Roads Authority")
+EMPTY = GROUPS[0] + 11
+_INVENTORY = ["MPRN", "Effective From", "Type Code", "Calendar", "Count"]
+
+
+def fill(demo: Demo) -> None:
+    last = months.before(demo.today)
+    middle = months.before(last)
+    first = months.before(middle)
+    since = months.before(first)
+    _set_up(demo, since, last)
+    _take_a_list(last.replace(day=10))
+    for month in (first, middle):
+        tasks.bill_month.run(SCHEDULE, month=month)
+
+    inventory.record_by_hand([inventory.Statement(REVERSED, "SON150", DUSK, middle, 0)], "nie")
+    reversing.reverse_month(REVERSED, middle, "The main-road lanterns had been taken down", "nie")
+    tasks.bill_month.run(demo.scope("nie"), month=middle)
+    tasks.bill_month.run(SCHEDULE, month=last)
+
+    inventory.record_by_hand([inventory.Statement(BACKDATED, "SOX55", DUSK, middle.replace(day=11), 20)], "nie")
+    demo.notes += [
+        "Unmetered MPRNs of N01 to look up, as nie or ni-supplier. Their rates and wattages are examples:",
+        f"  {RETROFITTED}  Sodium lanterns replaced by LEDs in mid-month",
+        f"  {SWITCHED}  A change of supplier splits a month",
+        f"  {REVERSED}  A bill reversed, and billed again",
+        f"  {BACKDATED}  A backdated change awaiting its rebill",
+        f"  {FESTIVE}  Festive lights with an end date, and dimmed lanterns",
+        f"  {LISTED[0]}  Filled by a council's list. The statement of {NAMES[0]} says what that cost",
+    ]
+
+
+def _take_a_list(day: date) -> None:
+    kinds = [("55W SOX", "Dusk", "Live")] * 5 + [("2x36", "Dusk", "Live"), ("27 (LED)", "Dimmed", "Live")] * 2
+    kinds.append(("55W SOX", "Dusk", "Removed"))
+    rows = ["Asset ID,TMPRN,Wattage,Switch regime,Status,Lamps per post"]
+    rows += [f"C{n:04},{LISTED[n // 300]},{','.join(kinds[n % 10])},{1 + (n % 7 == 0)}" for n in range(600)]
+    given = taking.Given(
+        {"id": "Asset ID", "mprn": "TMPRN", "wattage": "Wattage", "regime": "Switch regime", "count": "Lamps per post"},
+        regimes=[f"Dusk={DUSK}", f"Dimmed={DIMMED}"],
+        exclude=["Status=Removed"],
+        circuit_watts=True,
+    )
+    taking.take_file("example-borough-lights.csv", ["\n".join([*rows, ""]).encode()], GROUPS[0], day, given, "nie")
+
+
+def _set_up(demo: Demo, since: date, last: date) -> None:
+    sites: list[list[Any]] = [
+        [mprn, since, "N02" if mprn // 100 * 100 == GROUPS[1] else "N01", "T710" if mprn in SIGNS else "T711"]
+        for mprn in (*LIGHTS, *SIGNS, EMPTY)
+    ]
+    sites.append([SWITCHED, last.replace(day=16), "N02", "T711"])
+    header = ["MPRN", "Effective From", "Supplier", "DUoS Group", "Metering", "Grouped MPRN"]
+    demo.load("meter-points", header, ([*s, "Unmetered", s[0] // 100 * 100] for s in sites), "unmetered-meter-points")
+    demo.load("unmetered-types", ["Type Code", "Description", "Installed Watts", "Billing Watts"], TYPES)
+    until = date(demo.today.year + 1, 12, 31)
+    rates = [["T710", since, until, "0.025"], ["T711", since, until, "0.03"]]
+    demo.load("duos-rates", ["DUoS Group", "From", "To", "Unit Rate"], rates, "example-unmetered-rates")
+    for year in range(since.year, (demo.today + 62 * clock.DAY).year + 1):
+        for name, switching, total in CALENDARS:
+            calendars.record(calendars.generated(name, year, switching, total), "nie")
+    dimming = ["Regime", "Calendar", "Percent", "From Time", "To Time"]
+    demo.load("dimming-regimes", dimming, [[DIMMED, LATE_DUSK, 50, "00:00", "06:00"]])
+    for grouped_mprn, name in zip(GROUPS, NAMES, strict=True):
+        naming.rename(grouped_mprn, name, "nie")
+
+    rows: list[list[Any]] = []
+    for n, mprn in enumerate(LIGHTS):
+        rows += [[mprn, since, "SOX55", DUSK, 120 + 17 * n], [mprn, since, "SON150", DUSK, 12 + 3 * n]]
+        rows += [[mprn, since, "LED60", LATE_DUSK, 25 + 5 * n], [mprn, since, "LED27", PART_NIGHT, 40 + 11 * n]]
+    for n, mprn in enumerate(SIGNS):
+        rows += [[mprn, since, "SIGN10", CONTINUOUS, 30 + 8 * n], [mprn, since, "BOLLARD", CONTINUOUS, 14 + n]]
+    rows += [
+        [RETROFITTED, last.replace(day=14), "SOX55", DUSK, 0],
+        [RETROFITTED, last.replace(day=14), "LED27", LATE_DUSK, 120],
+        [GROWN, last, "LED60", LATE_DUSK, 450],
+        [FESTIVE, since, "LED60", DIMMED, 80],
+    ]
+    festive = [FESTIVE, last.replace(day=5), "FESTOON", DUSK, 30, last.replace(day=25)]
+    demo.load("unmetered-inventory", [*_INVENTORY, "Effective To"], [*([*row, ""] for row in rows), festive])

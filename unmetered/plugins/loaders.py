@@ -1,0 +1,246 @@
+"""The `unmetered-types`, `burning-hours`, `dimming-regimes` and `unmetered-inventory` files."""
+
+from datetime import date, time
+from typing import Any
+
+from portal.access import roles
+from portal.intake import cells
+from portal.intake.kinds import Intake, Kind, rests_on
+from portal.intake.table import Column
+from portal.market import clock
+from portal.market.parties import NI
+from portal.refusal import Refusal
+from unmetered.bills import locking
+from unmetered.changes import undoing
+from unmetered.dimming import recording
+from unmetered.dimming.rules import Regime, Step
+from unmetered.inventories import calendars, inventory, item_types
+from unmetered.models import BurningDay, Dimming, ItemType, TypeWattage
+from unmetered.rules import ALWAYS
+
+MAX_CALENDAR_DAYS = 500_000
+MAX_TYPES = 20_000
+MAX_DIMMING_ROWS = 2000
+_CORRECTIONS = "billed months that now need a correction"
+_UNLESS_CODED = "Needed unless the charge code is a generic LED's"
+
+
+def load_types(intake: Intake) -> None:
+    locking.hold()
+    report = intake.report
+    stored = {(w.item_type_id, w.effective_from): (w.installed_w, w.billing_w) for w in TypeWattage.unscoped.all()}
+    codes = set(ItemType.unscoped.values_list("code", flat=True))
+    spellings = {code.lstrip("0"): code for code in codes}
+    seen: dict[tuple[str, date], item_types.Statement] = {}
+    for record in intake.records():
+        day, charge_code = record["Effective From"] or ALWAYS, record["Charge Code"]
+        try:
+            watts = item_types.watts_of(record["Installed Watts"], record["Billing Watts"], charge_code)
+        except ValueError as wrong:
+            report.fault(
+                record.row,
+                "Installed Watts" if record["Billing Watts"] and not charge_code else "Billing Watts",
+                str(wrong),
+            )
+            continue
+        statement = item_types.Statement(record["Type Code"], record["Description"], *watts, day, charge_code)
+        seen[statement.code, day] = statement
+        if statement.code not in codes and (known := spellings.get(statement.code.lstrip("0"))):
+            cause = f"{statement.code} is type {known} but for its leading zeros, which a spreadsheet drops"
+            report.fault(record.row, "Type Code", f"{cause}. Write {known}")
+        elif day == ALWAYS and stored.get((statement.code, day), watts) != watts:
+            report.warn(record.row, "Effective From", "with no date, these watts replace the type's from the start")
+        if stored.get((statement.code, day)) != watts and (doubt := item_types.doubt(*watts)):
+            _question(intake, record.row, doubt)
+        if len(seen) > MAX_TYPES:
+            raise Refusal(f"The file has more than {MAX_TYPES:,} rows. Split it.")
+    report.refuse_if_faulty()
+    with intake.keeping(ItemType.unscoped.all(), TypeWattage.unscoped.all()):
+        added, changed, marked = item_types.record(list(seen.values()), intake.scope.actor)
+    report.counts.update({"item types added": added, "item types changed": changed, _CORRECTIONS: marked})
+
+
+def _question(intake: Intake, row: int, doubt: str) -> None:
+    """A person confirms such watts: by a reason on the upload's preview, or by running the command."""
+    if intake.load.is_feed:
+        intake.report.fault(row, "Billing Watts", f"{doubt}. Correct that, or upload the file on a page to confirm it")
+    else:
+        intake.report.warn(row, "Billing Watts", doubt)
+        intake.report.needs_reason_for.add("billing watts below or far above the rating")
+
+
+TYPES = Kind(
+    name="unmetered-types",
+    title="Unmetered item types",
+    description="Kinds of lamp, sign and other equipment. A row with a date changes a type's watts from that date.",
+    columns=[
+        Column("Type Code", item_types.read_code, hint="Up to 30 letters and digits"),
+        Column("Description", cells.text(200)),
+        Column("Installed Watts", item_types.read_watts, optional=True, hint=f"The nominal rating. {_UNLESS_CODED}"),
+        Column("Billing Watts", item_types.read_watts, optional=True, hint=f"Circuit watts. {_UNLESS_CODED}"),
+        Column(
+            "Effective From",
+            cells.day,
+            optional=True,
+            within_a_year=True,
+            hint="With none, the watts hold from the start",
+        ),
+        Column("Charge Code", item_types.read_charge_code, optional=True, hint="The industry's 13 digits"),
+    ],
+    example=[["SOX55", "Low-pressure sodium", "55", "69"]],
+    loaders=roles.NIE,
+    market=NI,
+    apply=load_types,
+    key=("Type Code", "Effective From"),
+    undo=undoing.types,
+)
+
+
+def load_hours(intake: Intake) -> None:
+    report = intake.report
+    taken: dict[tuple[str, date], tuple[int, calendars.Hours]] = {}
+    ranges = []
+    for record in intake.records():
+        hours = calendars.Hours(record["Calendar"], record["From"], record["To"], record["Hours"])
+        if wrong := calendars.objection(hours):
+            report.fault(record.row, *wrong)
+            continue
+        keys = [(hours.calendar.casefold(), day) for day in clock.days(hours.first_day, hours.last_day)]
+        if clash := next((taken[key] for key in keys if key in taken), None):
+            if clash[1][1:] != hours[1:]:
+                report.fault(record.row, "From", f"row {clash[0]} gives this calendar hours for some of the same days")
+            continue
+        if cause := calendars.warning(hours):
+            report.warn(record.row, "To", cause)
+        taken.update(dict.fromkeys(keys, (record.row, hours)))
+        ranges.append(hours)
+        if len(taken) > MAX_CALENDAR_DAYS:
+            raise Refusal(f"The file covers more than {MAX_CALENDAR_DAYS:,} days in all. Split it.")
+    report.refuse_if_faulty()
+    locking.hold()
+    spelling, days = calendars.names(), [day for _, day in taken] or [ALWAYS]
+    names = {spelling.get(hours.calendar.casefold(), hours.calendar) for hours in ranges}
+    with intake.keeping(BurningDay.unscoped.filter(calendar__in=names, day__range=(min(days), max(days)))):
+        days_changed, marked = calendars.record(ranges, intake.scope.actor)
+    report.counts.update({"days given new hours": days_changed, _CORRECTIONS: marked})
+
+
+HOURS = Kind(
+    name="burning-hours",
+    title="Burning hours",
+    description="A calendar's hours for a range of days, spread evenly over them. They replace what those days had.",
+    columns=[
+        Column("Calendar", calendars.read_name, hint="A name. A new name makes a new calendar"),
+        Column("From", cells.day),
+        Column("To", cells.day),
+        Column("Hours", calendars.read_hours, hint="The whole range's total"),
+    ],
+    example=[["Example dusk to dawn", "2026-04-01", "2026-04-30", "270"]],
+    loaders=roles.NIE,
+    market=NI,
+    apply=load_hours,
+    undo=undoing.hours,
+)
+
+
+def load_dimming(intake: Intake) -> None:
+    locking.hold()
+    report, checker = intake.report, recording.Checker()
+    regimes: dict[tuple[str, date], Regime] = {}
+    spelling: dict[str, str] = {}
+    for record in intake.records():
+        name, day = (
+            spelling.setdefault(record["Regime"].casefold(), record["Regime"]),
+            record["Effective From"] or ALWAYS,
+        )
+        since, until = record["From Time"], record["To Time"]
+        if (since is None) != (until is None):
+            report.fault(record.row, "To Time" if until is None else "From Time", "give both times, or neither")
+            continue
+        step = Step(since or time(), until or time(), record["Percent"])
+        stated = checker.spelt(Regime(name, record["Calendar"], day, ()))
+        earlier = regimes.get((name, day), stated)
+        regime = stated._replace(steps=tuple(sorted({*earlier.steps, step})))
+        if earlier.calendar != regime.calendar:
+            report.fault(record.row, "Calendar", f"an earlier row lays this regime over {earlier.calendar}")
+        elif wrong := checker.objection(regime):
+            report.fault(record.row, *wrong)
+        else:
+            regimes[name, day] = regime
+        if report.rows > MAX_DIMMING_ROWS:
+            raise Refusal(f"The file has more than {MAX_DIMMING_ROWS:,} rows. Split it.")
+    report.refuse_if_faulty()
+    with intake.keeping(Dimming.unscoped.all()):
+        changed, marked = recording.record(list(regimes.values()), intake.scope.actor)
+    report.counts.update({"dated regimes recorded": changed, _CORRECTIONS: marked})
+
+
+DIMMING = Kind(
+    name="dimming-regimes",
+    title="Dimming regimes",
+    description="A regime is a calendar laid over another. Each row gives the share of full power between two times.",
+    columns=[
+        Column("Regime", calendars.read_name, hint="A name, which inventories then use as a calendar's"),
+        Column("Calendar", calendars.read_name, hint="The calendar whose hours it dims"),
+        Column("Percent", recording.read_percent, units=("%",), hint="Of billing watts"),
+        Column("From Time", recording.read_time, optional=True, hint="By the clock. With no times, at all hours"),
+        Column("To Time", recording.read_time, optional=True),
+        Column("Effective From", cells.day, optional=True, within_a_year=True, hint="With none, from the start"),
+    ],
+    example=[["Example dimmed at night", "Continuous", "50", "00:00", "06:00"]],
+    loaders=roles.NIE,
+    market=NI,
+    apply=load_dimming,
+    undo=undoing.dimming,
+)
+
+
+def load_inventory(intake: Intake) -> None:
+    locking.hold()
+    report, checker = intake.report, inventory.Checker()
+    seen: dict[tuple[Any, ...], tuple[int, inventory.Statement]] = {}
+    for record in intake.records():
+        statement = inventory.Statement(
+            record["MPRN"],
+            record["Type Code"],
+            checker.calendar(record["Calendar"]),
+            record["Effective From"],
+            record["Count"],
+            None if record["Energised"] is None else record["Energised"] == "Y",
+            record["Effective To"],
+        )
+        for wrong in checker.objections(statement):
+            report.fault(record.row, *wrong)
+        row, earlier = seen.setdefault(statement[:4], (record.row, statement))
+        if earlier != statement:
+            report.fault(
+                record.row, "Count", f"row {row} has this item for the same date. Give one row, with the total"
+            )
+        elif row != record.row:
+            report.warn(record.row, "Count", f"this repeats row {row}. The two counts are not added together")
+    report.refuse_if_faulty()
+    rows, marked = inventory.record([statement for _, statement in seen.values()], intake.scope.actor, intake.load)
+    report.counts.update({"inventory rows recorded": rows, _CORRECTIONS: marked})
+
+
+INVENTORY = Kind(
+    name="unmetered-inventory",
+    title="Unmetered inventory",
+    description="A row sets the count of one item type on one calendar from its date on. A count of 0 ends it.",
+    columns=[
+        Column("MPRN", cells.mprn, also=("Technical MPRN",), hint="A Technical MPRN"),
+        Column("Effective From", cells.day, within_a_year=True, hint="A date, past or future"),
+        Column("Type Code", item_types.read_code),
+        Column("Calendar", calendars.read_name, hint="Continuous, or a calendar that has hours"),
+        Column("Count", inventory.read_count, hint="A whole number. 0 ends the item"),
+        Column("Energised", cells.yes_no, optional=True, hint="Y or N. Empty leaves the item as it was"),
+        Column("Effective To", cells.day, optional=True, also=("End Date",), hint="The last day, as of festive lights"),
+    ],
+    example=[["81000000001", "2026-04-01", "SOX55", "Example dusk to dawn", "100", "Y"]],
+    loaders=roles.NIE,
+    market=NI,
+    apply=load_inventory,
+    undo=undoing.inventory,
+)
+
+rests_on("duos-rates")(undoing.bills_on_rates)

@@ -1,0 +1,79 @@
+"""What unmetered billing adds to the home page and to a meter point's pages."""
+
+from django.db.models import Count, Max, Sum
+
+from portal.access import roles
+from portal.access.routes import Request
+from portal.market import clock
+from portal.market.parties import NI, market_of
+from portal.register.changes import SiteChange
+from portal.web import slots
+from portal.web.slots import Panel, Todo
+from unmetered import parameters
+from unmetered.bills import corrections, months
+from unmetered.inventories import visibility
+from unmetered.models import Bill, Correction, Finding, Month, kwh_of, pounds_of
+from unmetered.rules import OBSTACLES
+from unmetered.views import billing, bills
+from unmetered.views.links import to
+
+_VIEWERS = roles.NI_READERS | roles.SUPPLIERS
+
+
+@slots.TODO.add(roles.NIE, market=NI)
+def waiting_work(request: Request) -> list[Todo]:
+    scope, today, todos = request.scope, clock.today(), []
+    known = Month.objects.visible_to(scope).in_bulk()
+    last = months.before(today)
+    unbilled = {day for day, month in known.items() if month.is_begun and not month.billed_at}
+    if (
+        not (last in known and known[last].billed_at)
+        and visibility.periods(scope).filter(first_day__lt=today.replace(day=1)).exists()
+    ):
+        unbilled.add(last)
+    for month in sorted(unbilled):
+        late = month < last or today.day > parameters.BILLING_DAY.on(today)
+        todos.append(Todo(f"Preview and bill unmetered supplies for {months.spoken(month)}", to("month", month), late))
+    if count := Correction.objects.visible_to(scope).count():
+        text = f"Reverse and rebill: {count:,} unmetered correction{'s are' if count > 1 else ' is'} waiting"
+        todos.append(Todo(text, to("corrections")))
+    begun = [day for day, month in known.items() if month.is_begun]
+    held = Finding.objects.visible_to(scope).filter(concern__in=OBSTACLES, month__in=begun).order_by("month")
+    for month, count in held.values_list("month").annotate(Count("mprn", distinct=True)):
+        text = f"Missing hours or watts keep {count:,} MPRN{'s' * (count > 1)} from billing for {months.spoken(month)}"
+        todos.append(Todo(text, to("month", month)))
+    return todos
+
+
+@slots.HOME.add(_VIEWERS, market=NI, order=70)
+def latest_month(request: Request) -> Panel:
+    seen = Bill.objects.visible_to(request.scope)
+    month = seen.aggregate(latest=Max("month"))["latest"]
+    total = seen.filter(month=month, reversal=None).aggregate(**billing.TOTALS)
+    figures = {"bills": total["bills"], "kwh": kwh_of(total["total_wh"]), "charge": pounds_of(total["total_pence"])}
+    return Panel("unmetered/panels/home.html", {"month": month, **figures})
+
+
+@slots.METER_POINT.add(_VIEWERS, market=NI)
+def inventory_and_bills(request: Request, mprn: int) -> Panel | None:
+    scope = request.scope
+    if market_of(mprn) != NI or not visibility.periods(scope).filter(mprn=mprn).exists():
+        return None
+    rows = visibility.rows_on(visibility.rows_seen(scope), clock.today()).filter(mprn=mprn)
+    latest = Bill.objects.visible_to(scope).filter(mprn=mprn).select_related("reversal").order_by("-month", "-id")
+    marked = Correction.objects.visible_to(scope).filter(mprn=mprn).order_by("month")
+    wrong = [reference for correction in marked for reference in correction.wrong_bills]
+    context = {
+        "mprn": mprn,
+        "items": rows.aggregate(items=Sum("count"))["items"] or 0,
+        "bills": [(bill, bills.state(bill, wrong)) for bill in latest[:6]],
+        "corrections": marked,
+    }
+    return Panel("unmetered/panels/meter_point.html", context)
+
+
+@slots.CHANGE_EFFECT.add(roles.NIE, market=NI)
+def bills_affected(request: Request, site: SiteChange) -> Panel | None:
+    if market_of(site.mprn) != NI:
+        return None
+    return Panel("unmetered/panels/change_effect.html", {"corrections": corrections.effect_of(site)})

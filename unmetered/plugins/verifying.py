@@ -1,0 +1,82 @@
+"""Bills and reversals against the 701s, 701Ws and monthly summaries that told of them, and inventories."""
+
+from decimal import Decimal
+from functools import partial
+
+from django.db import transaction
+
+from portal.delivery.models import IssuedFile
+from portal.service.verifying import Findings, body, check, csv_rows
+from portal.store.bulk import batched
+from unmetered.bills import locking
+from unmetered.changes import replaying, timeline
+from unmetered.inventories import queries
+from unmetered.models import Bill, InventoryEntry, InventoryRow, Reversal
+
+
+@check("Unmetered bills against their files")
+def bills(findings: Findings) -> None:
+    findings.against(["701"], Bill.unscoped.all(), "file", lambda file, found: _message(findings, file, found[0]))
+    findings.against(
+        ["701W"],
+        Reversal.unscoped.select_related("bill"),
+        "file",
+        lambda file, found: _message(findings, file, found[0].bill),
+    )
+    for file in findings.files("UNMETERED"):
+        findings.read(file, partial(_summary, findings))
+
+
+@check("Unmetered inventories against what was stated")
+def inventories(findings: Findings) -> None:
+    if findings.since:
+        return
+    mprns = {
+        *queries.mprns_of(InventoryRow.unscoped.all()),
+        *InventoryEntry.unscoped.values_list("mprn", flat=True).distinct(),
+    }
+    for batch in batched(sorted(mprns.difference(replaying.with_unbounded_lists())), queries.BATCH_MPRNS):
+        with transaction.atomic():
+            locking.hold()
+            stated, stored = replaying.entries(batch), replaying.stored_rows(batch)
+        for mprn in batch:
+            findings.checked += 1
+            if span := timeline.differing(list(stored[mprn]), timeline.rows(stated[mprn])):
+                findings.fault(f"{mprn}: from {span[0]} its inventory is not what its lists and dated rows give.")
+
+
+def _message(findings: Findings, file: IssuedFile, bill: Bill) -> None:
+    message = body(file)
+    said = message.attrib
+    findings.compare(
+        file.name,
+        ("the supplier", file.recipient, bill.supplier_id),
+        ("the reference", said["BillReference"], bill.reference),
+        ("the MPRN", int(said["MPRN"]), bill.mprn),
+        ("the first day", said["BillingStartDate"], bill.first_day.isoformat()),
+        ("the last day", said["BillingEndDate"], bill.last_day.isoformat()),
+        ("the kWh", Decimal(said["Consumption"]), bill.kwh),
+        (
+            "a line's count or kWh",
+            [(int(line.attrib["RepetitionFactor"]), Decimal(line.attrib["Consumption"])) for line in message],
+            [(line.number, line.kwh) for line in bill.working.lines],
+        ),
+    )
+
+
+def _summary(findings: Findings, file: IssuedFile) -> None:
+    """It may lack later bills, but what it has is final."""
+    theirs = Bill.unscoped.filter(supplier_id=file.recipient).select_related("reversal").defer("lines", "charges")
+    for rows in batched(csv_rows(file), 500):
+        stored = theirs.in_bulk([row["Bill Reference"] for row in rows], field_name="reference")
+        for row in rows:
+            place, sign = f"{file.name}, {row['Bill Reference']}", -1 if row["Message"] == "701W" else 1
+            bill = stored.get(row["Bill Reference"])
+            if bill is None or (sign < 0 and not bill.is_reversed):
+                findings.fault(f"{place}: the store has no such {row['Message']}.")
+                continue
+            findings.compare(
+                place,
+                ("the kWh", sign * Decimal(row["Consumption kWh"]), bill.kwh),
+                ("the charge", sign * Decimal(row["Charge GBP"]) if row["Charge GBP"] else None, bill.charge),
+            )
