@@ -96,7 +96,8 @@ def _state(lines: list[Line], workings: Sequence[Working]) -> str:
     billed = joined((working.first_day, working.last_day, None) for working in workings)
     if len({load for _, _, load in held}) == 1 and [one[:2] for one in held] == [one[:2] for one in billed]:
         return held[0][2]
-    return "; ".join(f"{load}, {days(first, last)}" for first, last, load in held) or "None"
+    ended = ["then none"] if held and held[-1][1] < billed[-1][1] else []
+    return "; ".join([*(f"{load}, {days(first, last)}" for first, last, load in held), *ended]) or "None"
 
 
 def days(first: date, last: date) -> str:

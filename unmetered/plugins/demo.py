@@ -74,16 +74,13 @@ def fill(demo: Demo) -> None:
 
 
 def _take_a_list(day: date) -> None:
-    kinds = [("55W SOX", "Dusk", "Live")] * 5 + [("2x36", "Dusk", "Live"), ("27 (LED)", "Dimmed", "Live")] * 2
-    kinds.append(("55W SOX", "Dusk", "Removed"))
-    rows = ["Asset ID,TMPRN,Wattage,Switch regime,Status,Lamps per post"]
-    rows += [f"C{n:04},{LISTED[n // 300]},{','.join(kinds[n % 10])},{1 + (n % 7 == 0)}" for n in range(600)]
-    given = taking.Given(
-        {"id": "Asset ID", "mprn": "TMPRN", "wattage": "Wattage", "regime": "Switch regime", "count": "Lamps per post"},
-        regimes=[f"Dusk={DUSK}", f"Dimmed={DIMMED}"],
-        exclude=["Status=Removed"],
-        circuit_watts=True,
-    )
+    kinds = ["SOX55,55W SOX,Dusk,Live"] * 4 + ["SON150,150,Dusk,Live", "SOX55,55,Dusk,Removed"]
+    kinds += ["LED27,27 (LED),Dimmed,Live"] * 4
+    columns = {"id": "Asset ID", "mprn": "TMPRN", "type": "Lamp", "wattage": "Watts", "regime": "Switch regime"}
+    rows = [",".join([*columns.values(), "Status", "Lamps per post"])]
+    rows += [f"C{n:04},{LISTED[n // 400]},{kinds[n % 10]},{1 + (n % 7 == 0)}" for n in range(800)]
+    regimes = [f"Dusk={DUSK}", f"Dimmed={DIMMED}"]
+    given = taking.Given(columns | {"count": "Lamps per post"}, regimes=regimes, exclude=["Status=Removed"])
     taking.take_file("example-borough-lights.csv", ["\n".join([*rows, ""]).encode()], GROUPS[0], day, given, "nie")
 
 
