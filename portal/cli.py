@@ -1,10 +1,13 @@
 """The entry point shared by `market-portal` and `manage.py`."""
 
+import atexit
+import gc
 import os
 import sys
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # a last search for garbage would take a fifth of a short command's time
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
     if sys.argv[1:2] == ["demo"]:
         os.environ["PORTAL_DEMO"] = "1"
