@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import uuid
@@ -42,6 +43,10 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: (places.get(item.nodeid.partition("::")[0], len(places)), item.path))
 
 
+def pytest_collection_finish():
+    gc.freeze()  # what is imported stays, so need not be searched for garbage
+
+
 def pytest_sessionfinish(session):
     """In .ci/run a skipped test is a failure."""
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
@@ -70,6 +75,13 @@ def django_db_setup(request, django_test_environment, django_db_blocker):
                 model._base_manager.bulk_create(rows)
 
     with mock.patch.object(TransactionTestCase, "_fixture_teardown", put_back):
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _no_waiting_for_the_disk():
+    """No test cuts the power."""
+    with mock.patch.multiple(os, fsync=lambda descriptor: None, sync=lambda: None):
         yield
 
 

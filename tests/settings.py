@@ -16,3 +16,4 @@ if "sqlite" in DATABASES["default"]["ENGINE"]:
 CACHES["default"]["KEY_PREFIX"] = DATA_DIR.name
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = False
+WHITENOISE_AUTOREFRESH = True  # or each new client lists every static file

@@ -18,7 +18,9 @@ _SCROLLING_PAGE = "document.documentElement.scrollWidth > innerWidth"
 _SCROLLING_TABLES = "[...document.querySelectorAll('.table')].some(box => box.scrollWidth > box.clientWidth + 1)"
 _AXE = """async () => {
     document.querySelectorAll("tbody tr:nth-child(n+9)").forEach(row => row.remove());
-    const found = await axe.run({resultTypes: ["violations"]});
+    const mild = axe._audit.rules.filter(rule => ["minor", "moderate"].includes(rule.impact));
+    const rules = Object.fromEntries(mild.map(rule => [rule.id, {enabled: false}]));  // they find nothing grave
+    const found = await axe.run({resultTypes: ["violations"], rules});
     const grave = found.violations.filter(v => ["serious", "critical"].includes(v.impact));
     return grave.map(v => `${v.id} at ${v.nodes[0].target}`);
 }"""
@@ -40,10 +42,11 @@ def faults(page, visits, fetched=()):
     page.route("**/*", answer)
     found, loaded, axe = [], None, Axe().axe_script
     for made in sorted(visits, key=_assets):
-        if _assets(made) == loaded and not made.tree.xpath("//script"):
+        has_scripts = bool(made.tree.xpath("//script"))
+        if _assets(made) == loaded and not has_scripts:
             page.evaluate(_SWAP, made.content.decode())
         else:
-            page.goto(ORIGIN + made.url, wait_until="networkidle")
+            page.goto(ORIGIN + made.url, wait_until="networkidle" if has_scripts else "load")
             page.evaluate(axe)
             loaded = _assets(made)
         page.set_viewport_size(PHONE)

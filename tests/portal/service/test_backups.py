@@ -12,14 +12,13 @@ from portal.delivery import issuing
 from portal.refusal import Refusal
 from portal.service.backups import folder, making
 from portal.store import blobs
+from tests.support import stores
 from tests.support.installations import Installation, postgresql_database
 
 FILL = """
 import django; django.setup()
-from django.core.management import call_command
 from portal.demo import market
 from portal.operations.models import Job
-call_command("migrate", verbosity=0)
 market.fill(sites=120, days=10)
 Job.unscoped.create(pk=5000, name="gone").delete()
 """
@@ -33,6 +32,7 @@ def fingerprint(installation):
 
 def test_a_market_survives_back_up_on_sqlite_and_on_postgresql_its_move_and_back_up_there(tmp_path):
     source = Installation(tmp_path / "source")
+    stores.copy_into(source.folder)
     filled = source.finish(source.python("-c", FILL))
     assert filled.returncode == 0, filled.stderr
     (source.folder / "sftp-host-key").write_text("a host key")

@@ -9,6 +9,7 @@ from urllib.request import Request, urlopen
 import pytest
 from django.core.management import CommandError, call_command
 
+from tests.support import stores
 from tests.support.installations import Installation, eventually, postgresql_database, redis_database, unused_port
 
 PREPARE = """
@@ -28,6 +29,8 @@ def test_serve_runs_everything_and_stops_it(tmp_path):
     with ExitStack() as stack:
         if os.environ.get("DATABASE_URL"):
             variables["DATABASE_URL"] = stack.enter_context(postgresql_database())
+        else:
+            stores.copy_into(tmp_path)
         if os.environ.get("REDIS_URL"):
             variables["REDIS_URL"] = stack.enter_context(redis_database())
         portal = Installation(tmp_path, PORTAL_SFTP_PORT=str(sftp_port), **variables)
