@@ -5,6 +5,7 @@ import uuid
 from unittest import mock
 
 import pytest
+from _pytest import runner
 from django.apps import apps
 from django.conf import settings
 from django.core.cache import cache
@@ -23,6 +24,9 @@ LONGEST = [
     "tests/pages/test_demo_pages.py",
     "tests/portal/service/test_backups.py",
     "tests/portal/service/test_serving.py",
+    "tests/portal/api/test_fuzzing.py",
+    "tests/settlement/test_conservation.py",
+    "tests/exports/doubt/test_any_damage.py",
 ]
 
 hypothesis_settings.register_profile(
@@ -45,6 +49,16 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()  # what is imported stays, so need not be searched for garbage
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_protocol(item, nextitem):
+    return runner.pytest_runtest_protocol(item, nextitem)
+
+
+# Python keeps frames in blocks of 16 kB, and asks the system for one each time that a call crosses an edge, which takes
+# a fifth of a page's time. A very large frame gets a block with room for all the calls under it.
+pytest_runtest_protocol.__code__ = pytest_runtest_protocol.__code__.replace(co_stacksize=1 << 17)
 
 
 def pytest_sessionfinish(session):
@@ -117,13 +131,21 @@ def processes(transactional_db, market):
     started.stop_all()
 
 
-@pytest.fixture
-def browser_page(live_server):
-    """A Chromium page whose base URL is a live server on the test's store."""
+@pytest.fixture(scope="module")
+def _browser():
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
         pytest.skip("Chromium is not on the PATH.")
-    from tests.support.browser import open_page
+    from tests.support.browser import launched
 
-    with open_page(chromium, live_server.url) as page:
+    with launched(chromium) as browser:
+        yield browser
+
+
+@pytest.fixture
+def browser_page(live_server, _browser):
+    """A Chromium page whose base URL is a live server on the test's store."""
+    from tests.support.browser import page_of
+
+    with page_of(_browser, live_server.url) as page:
         yield page

@@ -1,6 +1,7 @@
 """What must hold of every visit, whatever the store holds."""
 
 import io
+from functools import cache
 
 import openpyxl
 
@@ -18,11 +19,16 @@ def dead_ends(person, visits):
     return links + errors + [f"{page} posts to {url}" for page, url in buttons]
 
 
+@cache
+def _sheet(workbook):
+    return list(openpyxl.load_workbook(io.BytesIO(workbook), read_only=True).active.values)
+
+
 def rows_of(made):
     """A CSV or xlsx download's rows under its header, counted."""
     if made.content_type.startswith("text/csv"):
         return len(csv_rows(made.content))
-    return sum(1 for _ in openpyxl.load_workbook(io.BytesIO(made.content), read_only=True).active.values) - 1
+    return len(_sheet(made.content)) - 1
 
 
 def text_of(made):
@@ -31,7 +37,7 @@ def text_of(made):
         places = "//text() | //@href | //@aria-label | //*[not(@name='csrfmiddlewaretoken')]/@value"
         return " ".join(made.tree.xpath(places))
     if "download=xlsx" in made.url:
-        return str(list(openpyxl.load_workbook(io.BytesIO(made.content), read_only=True).active.values))
+        return str(_sheet(made.content))
     return (
         made.content.decode(errors="replace")
         if made.content_type.startswith(("text", "application/json", "application/xml"))

@@ -28,6 +28,7 @@ def _named(patterns, namespace):
             yield namespace + entry.name, entry
 
 
+@cache
 def match(url):
     return resolve(urlsplit(url).path)
 

@@ -11,14 +11,26 @@ expect.set_options(timeout=30_000)  # as long as Playwright waits for anything e
 
 
 @contextmanager
-def open_page(chromium, base_url):
+def launched(chromium):
     # Playwright runs an event loop in this thread, which Django would otherwise take for async code.
     with mock.patch.dict(os.environ, DJANGO_ALLOW_ASYNC_UNSAFE="1"), sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
         try:
-            yield browser.new_context(base_url=base_url, viewport={"width": 1280, "height": 800}).new_page()
+            yield browser
         finally:
             browser.close()
+
+
+@contextmanager
+def page_of(browser, base_url):
+    with browser.new_context(base_url=base_url, viewport={"width": 1280, "height": 800}) as context:
+        yield context.new_page()
+
+
+@contextmanager
+def open_page(chromium, base_url):
+    with launched(chromium) as browser, page_of(browser, base_url) as page:
+        yield page
 
 
 def act_as(page, client, base_url):

@@ -12,6 +12,7 @@ from portal.delivery.models import IssuedFile
 from portal.intake.loading import load_files
 from portal.operations import jobs
 from portal.operations.models import Job
+from tests.support import replaying
 
 
 def site(mprn, day, **facts):
@@ -38,7 +39,10 @@ def body(response):
 
 class Market:
     def __init__(self, folder):
-        self.folder, self._count, self._seen = folder, 0, set()
+        self.folder, self.files_made, self._seen = folder, 0, set()
+        replaying.set_up(self, "market", self._add_suppliers)
+
+    def _add_suppliers(self):
         self.load(
             "suppliers",
             [
@@ -52,8 +56,8 @@ class Market:
 
     def file(self, content, suffix=".csv"):
         """A file of some bytes, or of rows: lists with the header first, or dicts."""
-        self._count += 1
-        path = self.folder / f"file-{self._count}{suffix}"
+        self.files_made += 1
+        path = self.folder / f"file-{self.files_made}{suffix}"
         if not isinstance(content, bytes):
             if isinstance(content[0], dict):
                 header = list(dict.fromkeys(key for row in content for key in row))
