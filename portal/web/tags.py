@@ -94,3 +94,9 @@ def can_open(scope: Any, url: str) -> bool:
 def can_post(scope: Any, url: str) -> bool:
     """For offering a button only to those whom its page will obey."""
     return admits(resolve(url.partition("?")[0]).func, scope, writing=True)
+
+
+@register.simple_tag(name="menu_links")
+def _menu_links(menu: list[Any], unfolded: set[str]) -> str:
+    """Made once, though a page holds it twice: at the side, and folded for a phone."""
+    return render_to_string("web/menu.html", {"menu": menu, "unfolded": unfolded})
