@@ -1,4 +1,4 @@
-"""How much a supplier may send. Each limit is far above real use, and docs/cssp.md states it."""
+"""How much a supplier may send. Each limit is far above real use, and docs/rules/suspension.md states it."""
 
 MAX_FILE_BYTES = 20 * 1024**2
 MAX_UNPACKED_BYTES = 256 * 1024**2

@@ -1,4 +1,4 @@
-"""How large a file may be. Each limit is far above real use, and docs/files.md states it."""
+"""How large a file may be. Each limit is far above real use, and docs/rules/loading.md states it."""
 
 MAX_FILE_BYTES = 20 * 1024**3
 """A day's import and export for 2,000,000 sites is about 15 GB."""

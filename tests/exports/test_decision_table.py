@@ -1,4 +1,4 @@
-"""Each line of the decision table in docs/exports.md, on the pure rules."""
+"""Each line of the decision table in docs/rules/exports.md, on the pure rules."""
 
 from datetime import date
 from decimal import Decimal

@@ -1,0 +1,106 @@
+"""Writes the pages of docs/reference that the code declares. Run `.venv/bin/python -m docs.generate`."""
+
+import os
+import tempfile
+from argparse import SUPPRESS, Action
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import django
+from django.conf import settings
+from django.core.management import BaseCommand, get_commands, load_command_class
+
+from portal.access.roles import Role
+
+HOW = ".venv/bin/python -m docs.generate"
+FOLDER = Path(__file__).parent / "reference"
+
+
+def _table(headings: str, rows: Iterable[Iterable[object]]) -> str:
+    lines = [headings.split(", "), ["---"] * len(headings.split(", ")), *rows]
+    return "\n".join("| " + " | ".join(str(cell).replace("|", r"\|") for cell in line) + " |" for line in lines)
+
+
+def _who(roles: Iterable[Role]) -> str:
+    return ", ".join(sorted(str(role.label) for role in roles))
+
+
+def _kinds_of_file() -> Iterator[str]:
+    from portal.intake import kinds
+
+    yield "[Loading files](../rules/loading.md) has the rules that they share. The upload page has a template for each."
+    for name, kind in sorted(kinds.declared().items()):
+        yield from (f"## {name}", kind.description, f"Loaded by: {_who(kind.loaders)}.")
+        example = [*kind.example[0], *[""] * len(kind.columns)]
+        rows = [(c.name, "" if c.optional else "Yes", c.hint, e) for c, e in zip(kind.columns, example, strict=False)]
+        yield _table("Column, Needed, Holds, Example", rows)
+
+
+def _parameters() -> Iterator[str]:
+    from portal.operations import parameters
+
+    yield "Staff change these under **Parameters**, from a date. A change never alters what was issued."
+    declared = parameters.declared()
+    for subject in sorted({name.split(".")[0] for name in declared}):
+        own = [parameter for name, parameter in declared.items() if name.split(".")[0] == subject]
+        rows = [(p.title, f"{p.default} {p.unit}".strip(), p.note, _who(p.editors)) for p in own]
+        yield from (f"## {subject}", _table("Parameter, Default, From, Changed by", rows))
+
+
+def _option(action: Action) -> tuple[str, str, str]:
+    value = "|".join(map(str, action.choices or ())) or str(action.metavar or action.dest.upper())
+    words = [*action.option_strings[-1:], *([] if action.nargs == 0 else [value + "…" * (action.nargs == "+")])]
+    return f"`{' '.join(words)}`", "Yes" if action.required else "", (action.help or "").replace("%%", "%")
+
+
+def _commands() -> Iterator[str]:
+    yield "Put `./run` before each in a clone, or `market-portal` once installed. Dates are YYYY-MM-DD."
+    djangos = {action.dest for action in BaseCommand().create_parser("", "")._actions}
+    for name, app in sorted(get_commands().items()):
+        if app.split(".")[0] in ("portal", *settings.PROCESS_APPS):
+            command = load_command_class(app, name)
+            own = [a for a in command.create_parser("", name)._actions if a.dest not in djangos and a.help != SUPPRESS]
+            yield from (f"## {name}", command.help)
+            if own:
+                yield _table("Argument, Needed, Meaning", map(_option, own))
+
+
+def _reports() -> Iterator[str]:
+    from portal.reports import kinds
+
+    yield "Each has the same rows under **Reports**, at `/api/v1/reports/KIND/`, and from the `report` command."
+    for name, kind in sorted(kinds.declared().items()):
+        yield from (f"## {name}", kind.description, f"Read by: {_who(kind.readers)}.")
+        yield f"Columns: {', '.join(column.heading for column in kind.fields)}."
+
+
+def _schedule() -> Iterator[str]:
+    from portal.operations import jobs
+
+    def when(hour: object = "*", minute: object = "*", **days: object) -> str:
+        time = f"{hour:02}:{minute:02}" if isinstance(hour, int) else f"Hour {hour}, minute {minute}"
+        return ", ".join([time, *(f"{name.replace('_', ' ')} {value}" for name, value in days.items())])
+
+    yield "These jobs start by themselves each day, in Irish time. One whose time was missed is started late."
+    yield _table(
+        "When, Job", sorted((when(**job.schedule), job.title) for job in jobs.types().values() if job.schedule)
+    )
+
+
+def pages() -> dict[Path, str]:
+    """What each generated page should hold."""
+    notice = f"<!-- Generated from the code's declarations. Change those, and run: {HOW} -->"
+    made = {}
+    for part in (_kinds_of_file, _parameters, _commands, _reports, _schedule):
+        title = part.__name__.replace("_", " ").strip()
+        blocks = [notice, f"# {title.capitalize()}", *part()]
+        made[FOLDER / f"{title.replace(' ', '-')}.md"] = "\n\n".join(blocks) + "\n"
+    return made
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as data:
+        os.environ.update(DJANGO_SETTINGS_MODULE="portal.settings", PORTAL_DATA_DIR=data)
+        django.setup()
+        for path, text in pages().items():
+            path.write_text(text, encoding="utf-8")
