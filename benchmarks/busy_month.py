@@ -85,6 +85,7 @@ def _copy_day(source: date, days_ago: int, run_id: int) -> None:
 
     from exports import models
     from exports.rules import Reason
+    from exports.runs import totals
 
     day = source - clock.DAY * (days_ago - 1)
     tables = [models.DayRead, models.RegisterRead, models.SiteDay, models.IssuedRegister, models.DoubtedRead]
@@ -105,6 +106,7 @@ def _copy_day(source: date, days_ago: int, run_id: int) -> None:
     models.DayCount.unscoped.create(
         read_date=day, actual=sums[0]["days"], actual_w=sums[0]["w"], deemed=sums[1]["days"], deemed_w=sums[1]["w"]
     )
+    totals.recount([day])
 
 
 def _deem_silent_sites(source: date, day: date) -> None:

@@ -313,6 +313,35 @@ class DayCount(InRoi):
         db_table = "exports_tally"
 
 
+class SupplierTotal(InRoi):
+    """What a supplier was sent for a read date and a reason, so that reports need not read site-days."""
+
+    pk = models.CompositePrimaryKey("read_date", "supplier_id", "reason")
+    read_date = models.DateField()
+    supplier_id = models.CharField(max_length=3)
+    reason = models.SmallIntegerField()
+    sent_days = models.IntegerField()
+    sent_w = models.BigIntegerField()
+    """With `sent_days`, all that its 344s carried, re-issues too."""
+    withdrawn_days = models.IntegerField()
+    withdrawn_w = models.BigIntegerField()
+    first_days = models.IntegerField()
+    """Those of the days sent that were first issues."""
+    next_day_days = models.IntegerField()
+    """Those of the first issues that went in a run of D+1."""
+
+    supplier_field = "supplier_id"
+
+
+class UndueDay(OfSiteDay):
+    """An issued day that was found to be due nothing, and yet stays with its supplier. It may be due again by now.
+
+    Reports take waiting days to be those due less those sent, and look closer at the sites that are listed here.
+    """
+
+    pk = models.CompositePrimaryKey("read_date", "mprn")
+
+
 # What is left over. `doubt.leftovers` keeps these true.
 
 

@@ -18,6 +18,7 @@ from django.db.models import Count
 from exports.models import Consignment, IssuedRegister, Move, SiteDay
 from exports.reads import intervals
 from exports.rules import Reason
+from exports.runs import totals
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.service.verifying import Findings, check, csv_rows, elements
@@ -47,6 +48,14 @@ def exports(findings: Findings) -> None:
     sent = set(Consignment.objects.exclude(file=None).values_list("id", flat=True))
     for consignment_id in sorted(pointing.keys() - sent):
         findings.fault(f"Site-days are stored as issued in a file that does not exist: {pointing[consignment_id]:,}.")
+
+
+@check("Read dates' totals against their site-days")
+def summary(findings: Findings) -> None:
+    for day in totals.dates_issued(findings.since):
+        findings.checked += 1
+        for supplier_id in totals.wrong_suppliers(day):
+            findings.fault(f"The totals that reports give {supplier_id} for {day} are not those of its site-days.")
 
 
 class _Comparison:

@@ -13,6 +13,7 @@ from portal.market.parties import ROI
 from portal.store import locks
 from portal.store.blobs import Blob
 
+LOCK = "delivery"
 TYPES = {
     "344": "Half-hourly export",
     "345": "Export register reads",
@@ -54,7 +55,7 @@ def publish(drafts: Sequence[Draft], dated: date | None = None) -> list[IssuedFi
     """
     if not drafts:
         return []
-    locks.lock("delivery")
+    locks.lock(LOCK)
     dated = dated or clock.today()
     latest: dict[tuple[str, str], int] = {}
     files = []
