@@ -17,6 +17,7 @@ class PortalCommand(BaseCommand):
 
     # System checks import every page. `check` and the servers run them; a batch command need not.
     requires_system_checks: Any = []
+    finishes_a_restore = False
 
     def create_parser(self, prog_name: str, subcommand: str, **kwargs: Any) -> Any:
         parser = super().create_parser(prog_name, subcommand, **kwargs)
@@ -26,6 +27,8 @@ class PortalCommand(BaseCommand):
 
     def execute(self, *args: Any, **options: Any) -> Any:
         try:
+            if not self.finishes_a_restore and schema.unfinished_restore().exists():
+                raise Refusal("A restore is under way, or was cut short. If so, run the same `restore` again.")
             return super().execute(*args, **options)
         except Refusal as refusal:
             raise CommandError(str(refusal)) from None

@@ -119,6 +119,18 @@ def market(db, tmp_path):
 
 
 @pytest.fixture
+def ids_put_back(db):
+    """For a test that restores. PostgreSQL's counters outlive a test's transaction."""
+    if connection.vendor != "postgresql":
+        yield
+        return
+    with connection.cursor() as cursor:
+        counters = cursor.execute("SELECT sequencename, COALESCE(last_value, 1) FROM pg_sequences").fetchall()
+        yield
+        cursor.executemany("SELECT setval(%s, %s)", counters)
+
+
+@pytest.fixture
 def people(market):
     return People()
 

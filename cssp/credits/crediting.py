@@ -16,7 +16,7 @@ from cssp.suspensions import locking
 from portal.delivery import issuing
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.operations import audit
+from portal.operations import audit, restores
 from portal.operations.jobs import Progress, no_progress
 from portal.operations.models import Job
 from portal.rates.models import DuosRate
@@ -51,10 +51,11 @@ def issue(invoice_number: str, today: date, actor: str) -> CreditNote:
     if not lines:
         raise Refusal(f"Invoice {invoice.number} bills no day of a suspension, so there is nothing to credit.")
     credits = [line.credit for line in lines]
+    place = restores.floor(a_second=100) + CreditNote.unscoped.filter(supplier=invoice.supplier).count() + 1
     note = CreditNote(
         supplier=invoice.supplier,
         invoice=invoice,
-        number=f"CSSP-{invoice.supplier_id}-{CreditNote.unscoped.filter(supplier=invoice.supplier).count() + 1:05d}",
+        number=f"CSSP-{invoice.supplier_id}-{place:05d}",
         issued_on=today,
         is_late=rules.is_late(today, invoice.due_date),
         standing=sum((credit.standing for credit in credits), Decimal(0)),

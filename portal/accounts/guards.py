@@ -23,6 +23,8 @@ class BearerToken(BaseAuthentication):
         if scheme.lower() != "bearer":
             raise NotAuthenticated("Send an API token in the header `Authorization: Bearer TOKEN`.")
         token = tokens.find(secret.strip())
+        if token is None and tokens.awaits_confirming(secret.strip()):
+            raise AuthenticationFailed("The portal was restored from a back-up. Ask its staff to confirm this token.")
         if token is None:
             raise AuthenticationFailed("The token is unknown, expired or revoked.")
         return token.user, token

@@ -45,6 +45,8 @@ class Credential(models.Model):
     created_at = models.DateTimeField(default=timezone.now)
     last_used_at = models.DateTimeField(null=True)
     revoked_at = models.DateTimeField(null=True)
+    awaits_confirming = models.BooleanField(default=False, db_default=False)
+    """It came back in a restore, and may have been revoked since the back-up."""
 
     class Meta:
         abstract = True

@@ -38,7 +38,7 @@ def read(text: str) -> tuple[str, str]:
 def add(user: User, name: str, text: str, scope: Scope) -> SshKey:
     public_key, fingerprint = read(text)
     users.take_hold(user, scope)
-    if held := in_force().filter(user=user, fingerprint=fingerprint).first():
+    if held := SshKey.objects.filter(user=user, revoked_at=None, fingerprint=fingerprint).first():
         raise Refusal(f"{user.username} has that key already, as “{held.name}”.")
     audit.record(scope.actor, "Added an SFTP key", user.username, f"“{name}”, {fingerprint}")
     return SshKey.objects.create(user=user, name=name, public_key=public_key, fingerprint=fingerprint)
@@ -52,4 +52,4 @@ def revoke(key: SshKey, scope: Scope) -> None:
 
 
 def in_force() -> QuerySet[SshKey]:
-    return SshKey.objects.filter(revoked_at=None, user__is_active=True).select_related("user")
+    return SshKey.objects.filter(revoked_at=None, awaits_confirming=False, user__is_active=True).select_related("user")

@@ -8,7 +8,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from portal.access.scope import Scope
-from portal.accounts import users
+from portal.accounts import confirming, users
 from portal.accounts.models import ApiToken, User
 from portal.operations import audit
 
@@ -39,10 +39,16 @@ def revoke(token: ApiToken, scope: Scope) -> None:
         audit.record(scope.actor, "Revoked an API token", token.user.username, f"“{token.name}”")
 
 
+def awaits_confirming(secret: str) -> bool:
+    return confirming.waiting(ApiToken).filter(sha256=_hash(secret)).exists()
+
+
 def find(secret: str) -> ApiToken | None:
     """The token, if it is in force."""
     now = timezone.now()
-    in_force = ApiToken.objects.filter(revoked_at=None, expires_at__gt=now, user__is_active=True)
+    in_force = ApiToken.objects.filter(
+        revoked_at=None, awaits_confirming=False, expires_at__gt=now, user__is_active=True
+    )
     token = in_force.select_related("user").filter(sha256=_hash(secret)).first()
     if token and (token.last_used_at is None or token.last_used_at < now - USE_NOTED_EVERY):
         with transaction.atomic():  # so that on SQLite it gets its turn during a run

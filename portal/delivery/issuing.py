@@ -10,6 +10,7 @@ from portal.delivery.models import IssuedFile
 from portal.intake import effects
 from portal.market import clock
 from portal.market.parties import ROI
+from portal.operations import restores
 from portal.store import locks
 from portal.store.blobs import Blob
 
@@ -56,7 +57,7 @@ def publish(drafts: Sequence[Draft], dated: date | None = None) -> list[IssuedFi
     if not drafts:
         return []
     locks.lock(LOCK)
-    dated = dated or clock.today()
+    dated, floor = dated or clock.today(), restores.floor()
     latest: dict[tuple[str, str], int] = {}
     files = []
     for draft in drafts:
@@ -71,7 +72,7 @@ def publish(drafts: Sequence[Draft], dated: date | None = None) -> list[IssuedFi
                 recipient=draft.recipient,
                 market=draft.market,
                 type=draft.type,
-                name=f"{draft.type}_{draft.recipient}_{dated:%Y%m%d}_{latest[series]:04d}.{draft.extension}",
+                name=f"{draft.type}_{draft.recipient}_{dated:%Y%m%d}_{floor + latest[series]:04d}.{draft.extension}",
                 dated=dated,
                 sequence=latest[series],
                 description=draft.description[:200],

@@ -18,7 +18,7 @@ from django.db.models import Min
 from portal.delivery.models import IssuedFile
 from portal.delivery.parameters import RETENTION
 from portal.market import clock
-from portal.operations import audit
+from portal.operations import audit, restores
 from portal.store import blobs
 from portal.store.bulk import batched
 
@@ -51,6 +51,8 @@ def _remove_unwanted_blobs(now: datetime) -> int:
     owners: list[Any] = [model._base_manager.all() for model in apps.get_models() if issubclass(model, blobs.Stored)]
     # A blob older than the store is not one that the store lost: DATABASE_URL may be pointing at the wrong one.
     store_made = MigrationRecorder.Migration.objects.aggregate(first=Min("applied"))["first"].timestamp()
+    if restores.is_paused():  # those that it did lose are yet to be recovered
+        store_made = now.timestamp()
     removed = 0
     for batch in batched(_older(settings.FILES_DIR, "??/*.gz", now), 500):
         written = {key: at for path, at in batch if _KEY.fullmatch(key := f"{path.parent.name}/{path.name}")}

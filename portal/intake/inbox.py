@@ -23,7 +23,7 @@ from portal.intake.marked_rows import marked_rows
 from portal.intake.models import Load
 from portal.market import spreadsheets
 from portal.market.parties import MARKETS
-from portal.operations import jobs
+from portal.operations import jobs, restores
 from portal.store import blobs, locks
 
 INBOX = Scope("the inbox", Role.ADMIN, frozenset(MARKETS))
@@ -42,7 +42,7 @@ _FOLDERS: dict[str, str] = {
 def collect() -> None:
     """Loads every finished file: the register's kinds first, and each kind's oldest file first."""
     with locks.attempt("inbox") as ours:
-        for kind in uploading.kinds_in_order() if ours else ():
+        for kind in uploading.kinds_in_order() if ours and not restores.is_paused() else ():
             folder = settings.INBOX_DIR / kind
             (folder / TAKEN).mkdir(parents=True, exist_ok=True)
             while taken := _taken_earlier(folder) or _take_next(folder):

@@ -11,7 +11,7 @@ from django.utils import timezone
 from portal.access.scope import Scope
 from portal.intake import kinds, limits, loading, waiting
 from portal.intake.models import Load
-from portal.operations import audit
+from portal.operations import audit, restores
 from portal.operations.jobs import Outcome, Work, job
 from portal.refusal import Refusal
 from portal.store import locks
@@ -94,7 +94,7 @@ def load_file(work: Work, load_id: int, role: str, markets: list[str], by_hand: 
 def release_files_behind() -> None:
     """Gives a job to each unattended file that no longer has one waiting ahead of it."""
     behind = Load.unscoped.filter(state=Load.State.BEHIND).select_related("job").order_by("id")
-    if not behind.exists():
+    if not behind.exists() or restores.is_paused():
         return
     with transaction.atomic():
         locks.lock(TURNS)

@@ -18,6 +18,7 @@ from django.utils import timezone
 
 from portal import moved, plugins
 from portal.access.scope import Scope
+from portal.operations import restores
 from portal.operations.models import Job
 from portal.refusal import Refusal
 from portal.store import locks, write_queue
@@ -204,6 +205,8 @@ def abandoned() -> list[int]:
 
 
 def _is_pausing(job: Job) -> bool:
+    if restores.is_paused() and job.pk < restores.floor():  # the lost store may have done it
+        return True
     if job.state != Job.State.QUEUED or not job.setbacks or job.started_at is None:
         return False
     return timezone.now() < job.started_at + min(PATIENCE * 2 ** min(job.setbacks - 1, 10), LONGEST_PAUSE)

@@ -106,3 +106,14 @@ class Incident(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["key"], condition=Q(closed_at=None), name="incident_open_once")]
+
+
+class Restore(models.Model):
+    """One restore of a back-up. See `restores`."""
+
+    second = models.BigIntegerField(primary_key=True)
+    """Its time, as a number that names and IDs are made from."""
+    backed_up_at = models.DateTimeField()
+    restored_at = models.DateTimeField()
+    resumed_at = models.DateTimeField(null=True)
+    resumed_by = models.CharField(max_length=150, blank=True)

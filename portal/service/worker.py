@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from portal import moved
 from portal.access.scope import SCHEDULE
-from portal.operations import jobs
+from portal.operations import jobs, restores
 from portal.service import heartbeats, timetable
 from portal.store import locks
 
@@ -25,7 +25,8 @@ def share_work(*, name: str, arguments: dict[str, Any]) -> None:
 
 @shared_task(name="portal.start_scheduled")
 def start_scheduled(*, name: str) -> None:
-    jobs.types()[name].start(SCHEDULE)
+    if not restores.is_paused():
+        jobs.types()[name].start(SCHEDULE)
 
 
 @shared_task(name="portal.sweep")
@@ -33,7 +34,7 @@ def sweep() -> None:
     for job_id in jobs.abandoned():
         jobs.send("portal.run_job", job_id=job_id)
     with locks.attempt("missed-times") as ours:
-        for kind in timetable.missed(timezone.now()) if ours else ():
+        for kind in timetable.missed(timezone.now()) if ours and not restores.is_paused() else ():
             kind.start(SCHEDULE)
 
 

@@ -1,5 +1,8 @@
 """Whether the store's tables fit this version of the code."""
 
+from pathlib import Path
+
+from django.conf import settings
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 
@@ -9,3 +12,8 @@ NOT_MIGRATED = "The store is not created or not up to date. Run the `migrate` co
 def is_migrated() -> bool:
     executor = MigrationExecutor(connection)
     return not executor.migration_plan(executor.loader.graph.leaf_nodes())
+
+
+def unfinished_restore() -> Path:
+    """A file that is there from before a restore fills the store until the store is safe to use."""
+    return settings.DATA_DIR / "restore-unfinished"

@@ -11,15 +11,19 @@ if __name__ == "__main__":
     from django.conf import settings
     from django.db import IntegrityError, transaction
 
-    from portal.operations.models import AuditEvent
+    from portal.operations.models import AuditEvent, Restore
     from portal.service import verifying
 
     tables = {}
     for model in apps.get_models(include_auto_created=True):
+        if model is Restore:
+            continue
         rows = model._base_manager.all()
         if model is AuditEvent:
             rows = rows.exclude(action__endswith="a back-up")
-        values = rows.values_list(*(field.attname for field in model._meta.concrete_fields))
+        values = rows.values_list(
+            *(field.attname for field in model._meta.concrete_fields if field.name != "awaits_confirming")
+        )
         texts = sorted(
             json.dumps(row, sort_keys=True, default=lambda v: v.hex() if isinstance(v, bytes | memoryview) else str(v))
             for row in values

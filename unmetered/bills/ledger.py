@@ -10,6 +10,7 @@ from django.db.models import Count
 
 from portal.delivery import issuing
 from portal.market.parties import NI
+from portal.operations import restores
 from portal.store import blobs, bulk
 from unmetered import messages, rules
 from unmetered.bills import locking, months, packing
@@ -38,10 +39,10 @@ def issue(month: date, due: Sequence[tuple[int, Working]], tables: Tables, actor
         return
     earlier = Bill.unscoped.filter(month=month, mprn__among={mprn for mprn, _ in due})
     issued = dict(earlier.values_list("mprn").annotate(Count("id")))
-    bills = []
+    bills, floor = [], restores.floor(a_second=10)
     for mprn, working in due:
         issued[mprn] = issued.get(mprn, 0) + 1
-        bills.append((mprn, f"U{month:%Y%m}-{mprn}-{issued[mprn]}", working))
+        bills.append((mprn, f"U{month:%Y%m}-{mprn}-{floor + issued[mprn]}", working))
     used = {line.calendar for _, working in due for line in working.lines} - {rules.CONTINUOUS}
     hours = {name: {str(day): str(hours) for day, hours in tables.daily_hours[name].items()} for name in used}
     batch = Batch.objects.create(actor=actor, hours=hours)

@@ -37,7 +37,7 @@ def _state(credential: ApiToken | SshKey) -> Badge:
         return Badge("Revoked")
     if isinstance(credential, ApiToken) and credential.expires_at <= timezone.now():
         return Badge("Expired", "warn")
-    return Badge("In force", "good")
+    return Badge("Awaits confirming", "warn") if credential.awaits_confirming else Badge("In force", "good")
 
 
 def _listing(request: Request, title: str, kind: Any, own: list[Col], states: dict[str, Any], revoke: str) -> Listing:
@@ -72,7 +72,7 @@ def _listing(request: Request, title: str, kind: Any, own: list[Col], states: di
 def token_list(request: Request) -> HttpResponseBase:
     now = timezone.now()
     states = {
-        "in-force": ("In force", Q(revoked_at=None, expires_at__gt=now)),
+        "in-force": ("In force", Q(revoked_at=None, awaits_confirming=False, expires_at__gt=now)),
         "expired": ("Expired", Q(revoked_at=None, expires_at__lte=now)),
     }
     own = [Col("Ends in", "ending"), Col("Expires", "expires_at")]
@@ -107,7 +107,8 @@ def revoke_token(request: Request, token_id: int) -> HttpResponse:
 
 @allow(roles.EVERYONE)
 def key_list(request: Request) -> HttpResponseBase:
-    own, states = [Col("Fingerprint", "fingerprint")], {"in-force": ("In force", Q(revoked_at=None))}
+    own = [Col("Fingerprint", "fingerprint")]
+    states = {"in-force": ("In force", Q(revoked_at=None, awaits_confirming=False))}
     return _listing(request, "SFTP keys", SshKey, own, states, "accounts:revoke-key").response(
         "accounts/keys.html", actions=[("Add a key", reverse("accounts:new-key"))], service=SftpService.objects.first()
     )

@@ -3,6 +3,7 @@
 import os
 import sqlite3
 from contextlib import closing
+from datetime import datetime
 
 from django.apps import apps
 from django.conf import settings
@@ -11,13 +12,17 @@ from django.db import connection, transaction
 from django.db.migrations.loader import MigrationLoader
 from django.utils import timezone
 
+from portal.access.scope import SERVER
+from portal.accounts import confirming
 from portal.accounts.models import User
 from portal.delivery.models import IssuedFile
 from portal.intake.models import Load
+from portal.operations import restores
 from portal.operations.models import AuditEvent, Job
 from portal.refusal import Refusal
 from portal.service.backups import folder, moving, postgresql
 from portal.service.backups.folder import Backup
+from portal.store import schema
 
 SIGNS_OF_USE = {model._meta.db_table for model in (AuditEvent, Job, User, Load, IssuedFile)}
 """Nothing enters a store without a row in one of these, bar what `migrate` itself adds."""
@@ -26,7 +31,27 @@ SIGNS_OF_USE = {model._meta.db_table for model in (AuditEvent, Job, User, Load, 
 def restore(backup: Backup) -> None:
     is_move = backup.vendor != connection.vendor
     _refuse_unless_it_fits(backup, is_move)
-    backup.refuse_if_damaged()
+    marker, this = schema.unfinished_restore(), f"{backup.made_at} into {connection.settings_dict['NAME']}".encode()
+    if not (table := _table_in_use()):
+        backup.refuse_if_damaged()
+        folder.write(marker, this)
+        _fill(backup, is_move)
+    elif not marker.exists() or marker.read_bytes() != this:
+        raise Refusal(
+            f"The store is not empty ({table} has rows), and a restore never overwrites. "
+            "Point PORTAL_DATA_DIR at a new folder, or DATABASE_URL at a new database."
+        )
+    call_command("migrate", verbosity=0)
+    with transaction.atomic():
+        restores.record(backup.path.name, datetime.fromisoformat(backup.made_at), SERVER.actor)
+        confirming.suspend_all()
+    if connection.vendor == "postgresql":
+        with connection.cursor() as cursor:
+            cursor.execute("ANALYZE")
+    marker.unlink()
+
+
+def _fill(backup: Backup, is_move: bool) -> None:
     _put_files(backup)
     _put_keys(backup)
     os.sync()
@@ -41,10 +66,6 @@ def restore(backup: Backup) -> None:
         with closing(sqlite3.connect(f"{backup.store.resolve().as_uri()}?immutable=1", uri=True)) as source:
             source.backup(connection.connection)
     connection.close()
-    call_command("migrate", verbosity=0)
-    if connection.vendor == "postgresql":
-        with connection.cursor() as cursor:
-            cursor.execute("ANALYZE")
 
 
 def _refuse_unless_it_fits(backup: Backup, is_move: bool) -> None:
@@ -61,14 +82,17 @@ def _refuse_unless_it_fits(backup: Backup, is_move: bool) -> None:
     if given and given.encode() != (backup.path / folder.SECRET_KEY).read_bytes():
         key = backup.path / folder.SECRET_KEY
         raise Refusal(f"PORTAL_SECRET_KEY is not the back-up's key. Unset it, or set it to what is in {key}.")
+    if timezone.now() < datetime.fromisoformat(backup.made_at):
+        raise Refusal("This machine's clock is behind the back-up's time. Set it, since new IDs are made from it.")
+
+
+def _table_in_use() -> str:
     with connection.cursor() as cursor:
         for table in sorted(SIGNS_OF_USE.intersection(connection.introspection.table_names())):
             cursor.execute(f"SELECT 1 FROM {connection.ops.quote_name(table)} LIMIT 1")
             if cursor.fetchone():
-                raise Refusal(
-                    f"The store is not empty ({table} has rows), and a restore never overwrites. "
-                    "Point PORTAL_DATA_DIR at a new folder, or DATABASE_URL at a new database."
-                )
+                return table
+    return ""
 
 
 def _put_files(backup: Backup) -> None:
