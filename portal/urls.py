@@ -2,10 +2,11 @@ from django.conf import settings
 from django.urls import include, path
 
 from portal.accounts import reference_admin
-from portal.web import views
+from portal.web import search, views
 
 urlpatterns = [
     path("", views.home, name="home"),
+    path("search/", search.search, name="search"),
     path("", include("portal.service.probes")),
     path("accounts/", include("portal.accounts.urls")),
     path("admin/", reference_admin.site.urls),

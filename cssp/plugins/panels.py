@@ -1,19 +1,22 @@
 """What supply suspension adds to the home page, a meter point's page and the preview of a change."""
 
+from django.db.models import Q
 from django.urls import reverse
 
 from cssp.files import receiving
-from cssp.models import NqhRead, Participant, Submission, Suspension
+from cssp.models import Invoice, NqhRead, Participant, Submission, Suspension
 from cssp.suspensions import cases, schemes
-from cssp.views import audience, sites
+from cssp.views import audience, invoices, sites
 from portal.access import roles
 from portal.access.routes import Request
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.register.changes import SiteChange
 from portal.register.models import in_force
-from portal.web import slots
-from portal.web.slots import Panel, Todo
+from portal.web import search, slots
+from portal.web.links import address
+from portal.web.slots import Found, Hit, Panel, Todo
+from portal.web.tags import show
 
 
 @slots.HOME.add(audience.READERS, market=ROI, order=60)
@@ -55,3 +58,22 @@ def suspension_of_site(request: Request, mprn: int) -> Panel | None:
 def change_at_suspended_site(request: Request, change: SiteChange) -> Panel | None:
     found = cases.supplier_changes([change])
     return Panel("cssp/effect.html", {"suspension": found[0][0]}) if found else None
+
+
+@slots.SEARCH.add(audience.READERS, market=ROI, order=40)
+def find_invoices(request: Request, text: str) -> Found | None:
+    def hit(invoice: Invoice) -> Hit:
+        detail = f"{invoice.supplier_id}, due on {show(invoice.due_date)}"
+        return Hit(invoice.number, address("cssp:invoice", invoice.pk), detail)
+
+    rows = invoices.visible(request.scope).filter(Q(number__holds=text) | Q(credit_note__number__holds=text))
+    return search.found("Invoices and credit notes", rows.order_by("-id"), hit, address("cssp:invoices", q=text))
+
+
+@slots.SEARCH.add(audience.READERS, market=ROI, order=41)
+def find_submissions(request: Request, text: str) -> Found | None:
+    def hit(file: Submission) -> Hit:
+        return Hit(file.name, address("cssp:submission", file.pk), show(file.received_at))
+
+    rows = Submission.objects.visible_to(request.scope).filter(name__holds=text).order_by("-id")
+    return search.found("Suspension files", rows, hit, address("cssp:submissions", q=text))

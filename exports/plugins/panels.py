@@ -19,9 +19,9 @@ from portal.market import clock
 from portal.market.parties import ROI, market_of
 from portal.register import queries
 from portal.register.changes import SiteChange
-from portal.web import charts, slots
+from portal.web import charts, search, slots
 from portal.web.links import address, offered
-from portal.web.slots import Panel, Todo
+from portal.web.slots import Found, Hit, Panel, Todo
 from portal.web.tags import Badge
 
 CHARTED_DAYS = 30
@@ -149,3 +149,12 @@ def export_effects(request: Request, change: SiteChange) -> Panel | None:
     if market_of(change.mprn) != ROI:
         return None
     return Panel("exports/effects.html", {"effects": effects.work_out(change, request.scope)})
+
+
+@slots.SEARCH.add(roles.ROI_READERS, market=ROI, order=30)
+def find_forms(request: Request, text: str) -> Found | None:
+    def hit(form: Application) -> Hit:
+        return Hit(str(form), address("exports:form", form.pk), f"{form.mprn}, {form.get_state_display().lower()}")
+
+    rows = Application.objects.visible_to(request.scope).filter(reference__holds=text).order_by("-id")
+    return search.found("NC6 and NC7 forms", rows, hit, address("exports:forms", q=text))

@@ -1,13 +1,17 @@
 from datetime import timedelta
 
+from django.db.models import Q, Value
+from django.db.models.functions import Concat
 from django.urls import reverse
 from django.utils import timezone
 
 from portal.access import roles
 from portal.access.routes import Request
 from portal.accounts import users
-from portal.accounts.models import ApiToken
-from portal.web import slots
+from portal.accounts.models import ApiToken, User
+from portal.web import search, slots
+from portal.web.links import address
+from portal.web.slots import Found, Hit
 from portal.web.tags import show
 
 NOTICE = timedelta(days=14)
@@ -34,3 +38,13 @@ def first_users(request: Request) -> slots.FirstStep:
         reverse("accounts:invite"),
         users.managed_by(request.scope).exclude(pk=request.user.pk).exists(),
     )
+
+
+@slots.SEARCH.add(users.MANAGERS, order=80)
+def find_users(request: Request, text: str) -> Found | None:
+    def hit(user: User) -> Hit:
+        return Hit(user.username, address("accounts:user", user.pk), user.get_full_name())
+
+    named = users.managed_by(request.scope).alias(name=Concat("first_name", Value(" "), "last_name"))
+    rows = named.filter(Q(name__holds=text) | Q(username__holds=text) | Q(email__holds=text)).order_by("username")
+    return search.found("Users", rows, hit, address("accounts:users", q=text))

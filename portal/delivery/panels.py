@@ -1,17 +1,22 @@
-"""Files that their recipients have not collected, on the home page."""
+"""Files that their recipients have not collected, on the home page, and files in a search."""
 
-from django.db.models import Count, Min, QuerySet
+from functools import partial
+from typing import Any
+
+from django.db.models import Count, Max, Min, QuerySet
 from django.urls import reverse
 
 from portal.access import roles
 from portal.access.routes import Request
 from portal.delivery import collection
-from portal.delivery.models import IssuedFile
+from portal.delivery.models import CONTENT_TYPES, IssuedFile
 from portal.market import clock
-from portal.web import slots
-from portal.web.slots import Panel, Todo
+from portal.web import search, slots
+from portal.web.links import address
+from portal.web.slots import Found, Hit, Panel, Todo
 
 STALE_DAYS = 7
+_SEARCHED_FILES = 50_000
 
 
 def _uncollected(request: Request) -> QuerySet[IssuedFile]:
@@ -36,3 +41,16 @@ def recipients_to_chase(request: Request) -> list[Todo]:
 def files_to_collect(request: Request) -> list[Todo]:
     count = _uncollected(request).count()
     return [Todo(f"Files to collect: {count:,}", f"{reverse('delivery:files')}?state=new")] if count else []
+
+
+@slots.SEARCH.add(roles.EVERYONE, order=20)
+def find_files(request: Request, text: str) -> Found | None:
+    """Any file by its whole name, and a recent one by a part."""
+    files, stem = collection.retained(request.scope), text.partition(".")[0].upper()
+    names = [text, *(f"{stem}.{ending}" for ending in CONTENT_TYPES)]
+    rows: Any = list(files.filter(recipient__in=collection.recipients(request.scope), name__in=names))
+    if not rows:
+        latest = IssuedFile.unscoped.aggregate(id=Max("id", default=0))["id"]
+        rows = files.filter(id__gt=latest - _SEARCHED_FILES, name__holds=text).order_by("-id")
+    page = partial(address, "delivery:files")
+    return search.found("Files", rows, lambda file: Hit(file.name, page(q=file.name), file.description), page(q=text))

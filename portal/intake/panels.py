@@ -6,7 +6,10 @@ from portal.access.routes import Request
 from portal.intake.models import Load
 from portal.intake.set_aside import loads_with_rows
 from portal.market.parties import ROI
-from portal.web.slots import TODO, Todo
+from portal.web import search, slots
+from portal.web.links import address
+from portal.web.slots import TODO, Found, Hit, Todo
+from portal.web.tags import show
 
 
 @TODO.add(roles.READERS, market=ROI, order=60)
@@ -23,3 +26,12 @@ def uploads_not_applied(request: Request) -> list[Todo]:
     if not (count := previewed.count()):
         return []
     return [Todo(f"Your uploads that are not applied yet: {count:,}", f"{reverse('intake:loads')}?state=previewed")]
+
+
+@slots.SEARCH.add(roles.READERS, order=21)
+def find_loads(request: Request, text: str) -> Found | None:
+    def hit(load: Load) -> Hit:
+        return Hit(load.name, address("intake:load", load.pk), f"{load.get_state_display()}, {show(load.received_at)}")
+
+    rows = Load.objects.visible_to(request.scope).filter(name__holds=text).order_by("-id")
+    return search.found("Loaded files", rows, hit, address("intake:loads", q=text))

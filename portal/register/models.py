@@ -103,6 +103,7 @@ class Period(OfMeterPoint):
     class Meta:
         indexes = [
             models.Index(fields=["supplier_id", "mprn"]),
+            models.Index(fields=["serial"], name="period_serial"),
             models.Index(fields=["mprn"], condition=Q(metering=UNMETERED), name="period_unmetered"),
         ]
         constraints = [models.CheckConstraint(condition=Q(first_day__lte=F("last_day")), name="period_in_order")]

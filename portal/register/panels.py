@@ -1,13 +1,23 @@
-"""What the register needs before any process can run."""
+"""What the register needs before any process can run, and what the search box finds in it."""
 
+from functools import partial
+
+from django.db.models import Q
 from django.urls import reverse
 
 from portal.access import roles
 from portal.access.routes import Request
-from portal.register.models import MeterPoint, Supplier
-from portal.web.slots import FIRST_STEPS, FirstStep
+from portal.intake import cells
+from portal.market import clock
+from portal.register import visible
+from portal.register.models import MeterPoint, Period, Supplier
+from portal.web import search, slots
+from portal.web.links import address
+from portal.web.listing import mprn_search
+from portal.web.slots import FIRST_STEPS, FirstStep, Found, Hit
 
 LOADERS = roles.ESBN | roles.NIE
+_MOST_WITH_ONE_SERIAL = 1000
 
 
 @FIRST_STEPS.add(LOADERS, order=10)
@@ -28,3 +38,35 @@ def meter_points(request: Request) -> FirstStep:
         reverse("intake:upload", args=["meter-points"]),
         MeterPoint.objects.visible_to(request.scope).exists(),
     )
+
+
+def _site(period: Period) -> Hit:
+    facts = [period.supplier_id, period.metering, period.serial and f"meter {period.serial}"]
+    return Hit(str(period.mprn), address("register:meter-point", period.mprn), ", ".join(filter(None, facts)))
+
+
+@slots.SEARCH.add(roles.EVERYONE, order=10)
+def find_mprns(request: Request, text: str) -> Found | None:
+    rows = visible.meter_points(request.scope, clock.today()).filter(mprn_search(text))
+    return search.found("Meter points", rows, _site, address("register:meter-points", q=text))
+
+
+@slots.SEARCH.add(roles.EVERYONE, order=11)
+def find_serials(request: Request, text: str) -> Found | None:
+    """A meter that has been taken out is found too."""
+    try:
+        serial = cells.serial(text)
+    except ValueError:
+        return None
+    # Asked with the scope, the store might walk a supplier's whole index in place of the serial's.
+    mprns = set(Period.unscoped.filter(serial=serial).values_list("mprn", flat=True)[:_MOST_WITH_ONE_SERIAL])
+    periods = Period.objects.visible_to(request.scope).filter(mprn__among=mprns).order_by("mprn", "first_day")
+    sites = list({period.mprn: period for period in periods if period.serial == serial}.values())
+    return search.found("Meters", sites, _site, address("register:meter-points", serial=serial))
+
+
+@slots.SEARCH.add(roles.READERS, order=70)
+def find_suppliers(request: Request, text: str) -> Found | None:
+    rows = Supplier.objects.visible_to(request.scope).filter(Q(pk=text.upper()) | Q(name__holds=text))
+    page = partial(address, "register:suppliers")
+    return search.found("Suppliers", rows, lambda supplier: Hit(str(supplier), page(q=supplier.pk)), page(q=text))

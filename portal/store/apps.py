@@ -3,7 +3,7 @@ from typing import Any
 from django.apps import AppConfig
 from django.db.backends.signals import connection_created
 
-from portal.store import write_queue
+from portal.store import spelling, write_queue  # noqa: F401 (spelling registers a lookup)
 
 
 class StoreConfig(AppConfig):

@@ -19,6 +19,7 @@ from django.utils.text import slugify
 from portal.access.routes import Request
 from portal.market import clock, spreadsheets
 from portal.store.bulk import batched
+from portal.store.spelling import plainly
 from portal.store.streams import Stream
 from portal.web import paging
 from portal.web.downloads import attachment
@@ -129,7 +130,8 @@ class Listing:
         if not isinstance(rows, QuerySet):
             for name, value in wanted.items():
                 rows = [row for row in rows if _passes(row, self.filters[name], value)]
-            return [r for r in rows if not text or any(text.lower() in str(c.of(r)).lower() for c in self.columns)]
+            plain = plainly(text)
+            return [r for r in rows if not text or any(plain in plainly(str(c.of(r))) for c in self.columns)]
         for name, value in wanted.items():
             rows = self.filters[name].filter(rows, value)
         if text:
@@ -223,7 +225,7 @@ def _capped(rows: Iterator[Sequence[Any]]) -> Iterator[Sequence[Any]]:
 def _matching(place: str | Callable[[str], Q], text: str) -> Q:
     if callable(place):
         return place(text)
-    return mprn_search(text, place) if place.endswith("mprn") else Q(**{f"{place}__icontains": text})
+    return mprn_search(text, place) if place.endswith("mprn") else Q(**{f"{place}__holds": text})
 
 
 def _may_wrap(value: Any) -> bool:

@@ -35,6 +35,21 @@ class FirstStep(NamedTuple):
     is_done: bool
 
 
+class Hit(NamedTuple):
+    text: str
+    url: str
+    """A page, never a download: a search with one hit goes straight there."""
+    detail: str = ""
+
+
+class Found(NamedTuple):
+    """What a search found of one kind. `search.found` makes it."""
+
+    title: str
+    hits: list[Hit]
+    more_url: str = ""
+
+
 @cache
 def _discover() -> None:
     plugins.discover("panels")
@@ -66,6 +81,8 @@ TODO: Slot[list[Todo]] = Slot()
 """`filler(request)`"""
 FIRST_STEPS: Slot[FirstStep] = Slot()
 """`filler(request)`. The home page lists them until all are done."""
+SEARCH: Slot[Found] = Slot()
+"""`filler(request, text)`, for the search box. Every search calls it, so a large table must be read by an index."""
 METER_POINT: Slot[Panel] = Slot()
 """`filler(request, mprn)`, on the page of a meter point that the user may see."""
 CHANGE_EFFECT: Slot[Panel] = Slot()

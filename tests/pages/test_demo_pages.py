@@ -50,6 +50,8 @@ class Site:
         starts = defaultdict(list, work_in_hand.add(self.people))
         for mprn in re.findall(r"^  (\d{11})", "\n".join(notes), re.M):
             starts["ni-supplier" if mprn.startswith("81") else "supplier"].append(f"/register/meter-points/{mprn}/")
+        for name in NAMES:
+            starts[name] += [f"/search/?q={text}" for text in ("10", "81", "ex", "_0")]
         self.visits = {name: crawl(person, starts[name]) for name, person in self.people.items()}
         self.public = _signing_in()
         self.all = [made for visits in (*self.visits.values(), self.public) for made in visits]

@@ -1,18 +1,20 @@
 """What unmetered billing adds to the home page and to a meter point's pages."""
 
-from django.db.models import Count, Max, Sum
+from django.db.models import Count, Max, Q, Sum
 
 from portal.access import roles
 from portal.access.routes import Request
 from portal.market import clock
 from portal.market.parties import NI, market_of
 from portal.register.changes import SiteChange
-from portal.web import slots
-from portal.web.slots import Panel, Todo
+from portal.web import search, slots
+from portal.web.links import address
+from portal.web.listing import mprn_search
+from portal.web.slots import Found, Hit, Panel, Todo
 from unmetered import parameters
 from unmetered.bills import corrections, months
 from unmetered.inventories import visibility
-from unmetered.models import Bill, Correction, Finding, Month, kwh_of, pounds_of
+from unmetered.models import Bill, Correction, Customer, Finding, Month, kwh_of, pounds_of
 from unmetered.rules import OBSTACLES
 from unmetered.views import billing, bills
 from unmetered.views.links import to
@@ -77,3 +79,22 @@ def bills_affected(request: Request, site: SiteChange) -> Panel | None:
     if market_of(site.mprn) != NI:
         return None
     return Panel("unmetered/panels/change_effect.html", {"corrections": corrections.effect_of(site)})
+
+
+@slots.SEARCH.add(_VIEWERS, market=NI, order=50)
+def find_bills(request: Request, text: str) -> Found | None:
+    def hit(bill: Bill) -> Hit:
+        return Hit(bill.reference, to("bill", bill.reference), f"{bill.mprn}, {months.spoken(bill.month)}")
+
+    return search.found("Bills", Bill.objects.visible_to(request.scope).filter(reference=text.upper()), hit)
+
+
+@slots.SEARCH.add(_VIEWERS, market=NI, order=51)
+def find_customers(request: Request, text: str) -> Found | None:
+    named = Customer.objects.visible_to(request.scope).filter(Q(name__holds=text) | mprn_search(text, "grouped_mprn"))
+    return search.found(
+        "Unmetered customers",
+        named.order_by("name"),
+        lambda customer: Hit(customer.name, to("customer", customer.pk), f"Grouped MPRN {customer.pk}"),
+        address("unmetered:customers", q=text),
+    )

@@ -38,7 +38,7 @@ def customer_list(request: Request) -> HttpResponseBase:
             row["name"] = names.get(row["grouped_mprn"])
 
     def named(text: str) -> Q:
-        return Q(grouped_mprn__in=Customer.objects.visible_to(scope).filter(name__icontains=text).values("pk"))
+        return Q(grouped_mprn__in=Customer.objects.visible_to(scope).filter(name__holds=text).values("pk"))
 
     grouped = visibility.periods(scope).filter(grouped_mprn__isnull=False).values("grouped_mprn")
     return Listing(

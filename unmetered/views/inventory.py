@@ -82,7 +82,7 @@ def _row_columns() -> list[Col]:
 
 def _of_type_or_calendar(text: str) -> Q:
     """The names are few, and the rows many."""
-    codes = ItemType.unscoped.filter(code__icontains=text).values_list("code", flat=True)
+    codes = ItemType.unscoped.filter(code__holds=text).values_list("code", flat=True)
     names = [name for folded, name in calendars.names().items() if text.casefold() in folded]
     return Q(item_type__in=list(codes)) | Q(calendar__in=names)
 

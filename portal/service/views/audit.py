@@ -35,7 +35,7 @@ class Trail(Listing):
             if beyond:
                 self.searched_back_to = beyond[0]
                 rows = rows.filter(at__gte=self.searched_back_to)
-        return rows.filter(Q(*((f"{field}__icontains", words) for field in TEXTS), _connector=Q.OR))
+        return rows.filter(Q(*((f"{field}__holds", words) for field in TEXTS), _connector=Q.OR))
 
 
 def _actions() -> list[str]:
