@@ -1,12 +1,17 @@
-"""The `meter-reads` file."""
+"""The `meter-reads` and `mec-forms` files."""
 
 from collections.abc import Iterable
 
+from exports.models import Application
 from exports.reads import layout
+from exports.sites import applications, form_files
 from portal.access import roles
+from portal.intake import cells
 from portal.intake.kinds import Intake, Kind, Undoing, rests_on
 from portal.intake.models import Load
+from portal.intake.table import Column
 from portal.market.parties import ROI
+from portal.register.loaders import mec
 
 
 def load_meter_reads(intake: Intake) -> None:
@@ -45,4 +50,29 @@ METER_READS = Kind(
     market=ROI,
     apply=load_meter_reads,
     undo=_undo,
+)
+
+MEC_FORMS = Kind(
+    name="mec-forms",
+    title="NC6 and NC7 forms",
+    description="Records and processes each form. Its MEC is valid from today, and its supplier is sent a 301.",
+    columns=[
+        Column("MPRN", cells.mprn, hint="A meter point in the ROI register"),
+        Column("Form", cells.choice(*Application.Form.values), hint="NC6 or NC7"),
+        Column("Reference", applications.read_reference, hint="The form's own, which no other form has"),
+        Column("MEC", mec, also=("Maximum Export Capacity",), units=("kW",), hint="kW, with up to seven decimals"),
+        Column(
+            "Phases",
+            cells.choice("1", "3", also={"1.0": "1", "3.0": "3"}),
+            optional=True,
+            hint="1 or 3. If empty, the register's",
+        ),
+        Column("Received On", cells.day, optional=True, hint="A date. If empty, today"),
+    ],
+    example=[["10000000001", "NC6", "EXAMPLE-1", "5.5"]],
+    loaders=roles.ESBN,
+    market=ROI,
+    apply=form_files.load,
+    key=("MPRN",),
+    undo=form_files.undo,
 )

@@ -10,6 +10,7 @@ from exports import tasks
 from exports.models import DayRead
 from exports.runs import daily_run, queues
 from portal.access.scope import SERVER
+from portal.intake import typed
 from portal.intake.models import Load
 from portal.market import clock
 from portal.market.parties import NI, ROI
@@ -32,7 +33,7 @@ def missing_feeds(now: datetime) -> Iterator[Trouble]:
         text = f"No meter reads have come for any day after {clock.spoken(latest)}"
         yield Trouble("feed:meter-reads", text, f"{page}?kind=meter-reads", STAFF_OF[ROI])
     register = Load.unscoped.filter(kind="meter-points", state__in=[Load.State.LOADED, Load.State.PASSED_OVER])
-    came = register.exclude(market=NI).aggregate(at=Max("received_at"))["at"]
+    came = register.exclude(market=NI).exclude(name=typed.NAME).aggregate(at=Max("received_at"))["at"]
     if came and now - came > REGISTER_QUIET:
         text = f"No meter points file has come since {clock.spoken(came.astimezone(clock.IRELAND).date())}"
         yield Trouble("feed:meter-points", text, f"{page}?kind=meter-points", STAFF_OF[ROI])

@@ -7,6 +7,7 @@ from django.db import transaction
 
 from exports.models import Application
 from portal.access.scope import Scope
+from portal.intake import cells
 from portal.market import clock
 from portal.market.parties import ROI, market_of
 from portal.market.quantities import mec_text
@@ -18,6 +19,17 @@ from portal.store import locks
 
 State = Application.State
 PHASES = {1: "one phase", 3: "three phases"}
+NC6_UP_TO_KW = {1: Decimal(6), 3: Decimal("11.04")}
+"""How the form's own limits of 25 A and 16 A are quoted, which is just past WP0031's microgeneration."""
+read_reference = cells.code(r"[A-Z0-9][A-Z0-9 /._-]{0,39}", "a reference of up to 40 letters, digits and / . _ -")
+
+
+class Objection(Refusal):
+    """A refusal of one of a form's details, which a file has in `column`."""
+
+    def __init__(self, column: str, message: str) -> None:
+        super().__init__(message)
+        self.column = column
 
 
 def mec_statement(mprn: int, mec_kw: Decimal, phases: int) -> Statement:
@@ -33,12 +45,13 @@ def removal_statement(mprn: int) -> Statement:
 
 def _class_of(mec_kw: Decimal, phases: int) -> str:
     if mec_kw <= facts.GENERATOR_REMOVED:
-        raise Refusal("An MEC must be above 0.0000001 kW. If the generator is gone, record that instead.")
+        raise Objection("MEC", "An MEC must be above 0.0000001 kW. If the generator is gone, record that instead.")
     if found := facts.generation_class(mec_kw, phases):
         return found
-    raise Refusal(
+    raise Objection(
+        "MEC",
         f"{facts.as_text(mec_kw)} kW is above minigeneration's {facts.MINIGENERATION_UP_TO_KW[phases]} kW for "
-        f"{PHASES[phases]}. A larger generator connects by another process."
+        f"{PHASES[phases]}. A larger generator connects by another process.",
     )
 
 
@@ -48,16 +61,16 @@ def record(
 ) -> Application:
     locks.lock(changes.LOCK)
     if market_of(mprn) != ROI or not queries.facts_on([mprn], clock.today()):
-        raise Refusal(f"{mprn} is not a meter point in the ROI register today. Check the MPRN.")
+        raise Objection("MPRN", f"{mprn} is not a meter point in the ROI register today. Check the MPRN.")
     if received_on > clock.today():
-        raise Refusal("The date on which the form was received is in the future.")
-    if _class_of(mec_kw, phases) != "microgeneration" and form == Application.Form.NC6:
-        under = facts.MICROGENERATION_UNDER_KW[phases]
-        raise Refusal(f"An NC6 is for under {under} kW on {PHASES[phases]}. This MEC needs an NC7.")
+        raise Objection("Received On", "The date on which the form was received is in the future.")
+    _class_of(mec_kw, phases)
+    if form == Application.Form.NC6 and mec_kw > (most := NC6_UP_TO_KW[phases]):
+        raise Objection("MEC", f"An NC6 is for up to {most} kW on {PHASES[phases]}. This MEC needs an NC7.")
     if same := Application.unscoped.exclude(state=State.CLOSED).filter(reference=reference).first():
-        raise Refusal(f"{same} is already recorded, for {same.mprn}.")
+        raise Objection("Reference", f"{same} is already recorded, for {same.mprn}.")
     if waiting := Application.unscoped.filter(mprn=mprn, state=State.WAITING).first():
-        raise Refusal(f"{waiting} is already waiting for {mprn}. Process it or close it first.")
+        raise Objection("MPRN", f"{waiting} is already waiting for {mprn}. Process it or close it first.")
     application = Application.unscoped.create(
         mprn=mprn,
         form=form,

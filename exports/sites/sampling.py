@@ -44,6 +44,9 @@ def draw(first_day: date, last_day: date, size: int, seed: str, actor: str) -> A
     today, is_micro = clock.today(), Q()
     for phases, under_kw in facts.MICROGENERATION_UNDER_KW.items():
         is_micro |= Q(phases=phases, mec_kw__lt=under_kw)
+    # An NC6 at its own limit is just past microgeneration, and is an NC6 installation all the same.
+    by_nc6 = Application.unscoped.filter(form=Application.Form.NC6, state=Application.State.PROCESSED)
+    is_micro |= Q(Exists(by_nc6.filter(mprn=OuterRef("mprn"), mec_kw__gte=OuterRef("mec_kw"))))
     micro = Period.unscoped.filter(in_force(today), is_micro, mprn=OuterRef("mprn"))
     installed = Standing.unscoped.filter(in_force(today), Exists(micro), spell_began__range=(first_day, last_day))
     mprns = list(installed.order_by("mprn").values_list("mprn", flat=True).iterator())

@@ -45,10 +45,7 @@ class LookUpForm(forms.Form):
 class ApplicationForm(forms.Form):
     mprn = _mprn()
     form = radios("Form", Application.Form.choices, initial=Application.Form.NC6)
-    reference = CellField(
-        cells.code(r"[A-Z0-9][A-Z0-9 /._-]{0,39}", "a reference of up to 40 letters, digits and / . _ -"),
-        label="The form's reference",
-    )
+    reference = CellField(applications.read_reference, label="The form's reference")
     received_on = DayField(label="Received on", initial=clock.today)
     mec_kw = _mec()
     phases = _phases()

@@ -63,7 +63,10 @@ def application_list(request: Request) -> HttpResponseBase:
         },
     ).response(
         intro="An MEC is valid only from the day that its form is processed, so each day of waiting goes unpaid.",
-        actions=[("Record a form", reverse("exports:record-form"))],
+        actions=[
+            ("Record a form", reverse("exports:record-form")),
+            ("Process a file of forms", reverse("intake:upload", args=["mec-forms"])),
+        ],
     )
 
 

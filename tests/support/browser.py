@@ -37,3 +37,19 @@ def act_as(page, client, base_url):
     """Gives the browser a signed-in test client's session."""
     page.context.clear_cookies()
     page.context.add_cookies([{"name": "sessionid", "value": client.cookies["sessionid"].value, "url": base_url}])
+
+
+def grave_faults(page):
+    """What axe finds serious or critical on the page as it stands."""
+    from axe_playwright_python.sync_playwright import Axe
+
+    found = Axe().run(page).response["violations"]
+    return [fault["id"] for fault in found if fault["impact"] in ("serious", "critical")]
+
+
+def follow(page, *names):
+    """From Home, by links alone. The menu's sections are unfolded first."""
+    page.goto("/")
+    for name in names:
+        page.evaluate("document.querySelectorAll('nav.side details').forEach(section => section.open = true)")
+        page.get_by_role("link", name=name, exact=True).first.click()

@@ -55,7 +55,10 @@ def test_a_preview_from_yesterday_cannot_backdate_the_mec(people, monkeypatch):
     ("form", "mec_kw", "phases", "expected"),
     [
         ("NC6", "5.9999999", 1, "Class Microgeneration"),
-        ("NC6", "6", 1, "needs an NC7"),
+        ("NC6", "6", 1, "Class Minigeneration"),
+        ("NC6", "6.0000001", 1, "needs an NC7"),
+        ("NC6", "11.04", 3, "Class Minigeneration"),
+        ("NC6", "11.05", 3, "needs an NC7"),
         ("NC6", "10.9", 3, "Class Microgeneration"),
         ("NC7", "11", 3, "Class Minigeneration"),
         ("NC7", "17", 1, "Class Minigeneration"),

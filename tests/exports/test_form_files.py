@@ -1,0 +1,92 @@
+from decimal import Decimal
+
+import pytest
+from playwright.sync_api import expect
+
+from exports.models import Application
+from exports.sites import sampling
+from portal.market import clock
+from portal.refusal import Refusal
+from portal.register import queries
+from tests.support.browser import act_as, follow, grave_faults
+from tests.support.market import site, validated
+
+ONE, THREE, OLD = 10_000_000_001, 10_000_000_002, 10_000_000_003
+HEADER = ["MPRN", "Form", "Reference", "MEC"]
+FORMS = [HEADER, [ONE, "nc6", "a-1", "6"], [THREE, "NC6", "A-2", "11.04"]]
+
+
+@pytest.fixture
+def sites(market):
+    market.sites(
+        site(ONE, "2025-01-01", Supplier="S01"),
+        site(THREE, "2025-01-01", Supplier="S01", Phases=3),
+        site(OLD, "2025-01-01", Supplier="S02", MEC=4),
+    )
+    return market
+
+
+def mecs(day):
+    return [facts.mec_kw for _, facts in sorted(queries.facts_on([ONE, THREE], day).items())]
+
+
+def test_each_form_is_processed_today_and_once(sites):
+    sites.load("mec-forms", [*FORMS, FORMS[1]])
+    today = clock.today()
+    assert (mecs(today - clock.DAY), mecs(today)) == ([None, None], [6, Decimal("11.04")])
+    forms = Application.unscoped.order_by("id").values_list("reference", "state", "decided_on")
+    assert list(forms) == [("A-1", "processed", today), ("A-2", "processed", today)]
+    sent = [validated(file, "exports").get("MaximumExportCapacity") for file in sites.new_files("S01", "301")]
+    assert sent == ["6", "11"]
+
+
+def test_an_nc6_at_its_limit_can_be_drawn_for_audit_and_an_nc7_cannot(sites):
+    sites.load("mec-forms", [HEADER, FORMS[1], [THREE, "NC7", "A-2", "11.04"]])
+    assert list(sampling.population(sampling.draw(clock.today(), clock.today(), 5, "seed", "a test"))) == [ONE]
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ([THREE, "NC6", "A-2", "11.05"], "Row 3, MEC: An NC6 is for up to 11.04 kW on three phases"),
+        ([THREE, "NC7", "A-2", "51"], "Row 3, MEC: 51 kW is above minigeneration"),
+        ([THREE, "NC6", "A-1", "5"], "Row 3, Reference: NC6 form A-1 is already recorded"),
+        ([10_000_000_009, "NC6", "A-2", "5"], "Row 3, MPRN: 10000000009 is not a meter point"),
+        ([OLD, "NC6", "A-2", "4"], "Row 3, MEC: 10000000003 has this MEC already"),
+        ([ONE, "NC6", "A-2", "5"], "Row 3"),
+    ],
+)
+def test_one_bad_form_refuses_the_file(sites, row, cause):
+    with pytest.raises(Refusal, match=cause):
+        sites.load("mec-forms", [*FORMS[:2], row])
+    assert (Application.unscoped.count(), mecs(clock.today()), sites.new_files("S01")) == (0, [None, None], [])
+
+
+def test_replacing_an_mec_is_warned_of(sites):
+    assert (
+        "replaces the MEC of 4.0000000 kW"
+        in sites.load("mec-forms", [HEADER, [OLD, "NC6", "B", "5"]]).problems.get().cause
+    )
+
+
+def test_an_undone_file_frees_its_references(sites):
+    sites.command("undo_load", sites.load("mec-forms", FORMS).pk)
+    assert mecs(clock.today()) == [None, None]
+    sites.load("mec-forms", [HEADER, [ONE, "NC6", "A-1", "5"]])
+    assert mecs(clock.today()) == [5, None]
+
+
+def test_staff_preview_a_file_of_forms_and_apply_it(browser_page, live_server, people, sites):
+    page = browser_page
+    act_as(page, people.esbn, live_server.url)
+    follow(page, "NC6 and NC7 forms", "Process a file of forms")
+    page.get_by_label("File", exact=True).set_input_files(sites.file(FORMS))
+    page.get_by_role("button", name="Upload and preview").click()
+    expect(page.get_by_text("Waiting for a worker.")).to_be_visible()
+    page.goto(sites.work().link)
+    expect(page.get_by_text("301 to S01")).to_be_visible()
+    assert (grave_faults(page), mecs(clock.today())) == ([], [None, None])
+    page.get_by_role("button", name="Apply").click()
+    expect(page.get_by_text("Waiting for a worker.")).to_be_visible()
+    sites.work()
+    assert mecs(clock.today()) == [6, Decimal("11.04")]
