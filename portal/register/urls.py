@@ -1,12 +1,13 @@
 from django.urls import path
 
-from portal.register.views import changing, meter_points, suppliers
+from portal.register.views import adding, changing, meter_points, suppliers
 
 SITE = "meter-points/<int:mprn>"
 
 app_name = "register"
 urlpatterns = [
     path("meter-points/", meter_points.meter_point_list, name="meter-points"),
+    path("meter-points/new/", adding.add_meter_point, name="add-meter-point"),
     path(f"{SITE}/", meter_points.meter_point, name="meter-point"),
     path(f"{SITE}/history/", meter_points.history, name="history"),
     path(f"{SITE}/non-participation/", changing.non_participation, name="change-non-participation"),
@@ -17,4 +18,5 @@ urlpatterns = [
     path(f"{SITE}/supplier/cancel/", changing.cancel_supplier, name="cancel-supplier"),
     path("sites-with-an-mec/", meter_points.mec_list, name="mec-list"),
     path("suppliers/", suppliers.supplier_list, name="suppliers"),
+    path("suppliers/new/", adding.add_supplier, name="add-supplier"),
 ]

@@ -96,7 +96,10 @@ def meter_point_list(request: Request) -> HttpResponseBase:
         },
     ).response(
         intro="Each meter point as it stands today. Choose an MPRN for its history.",
-        actions=[("Load meter points", reverse("intake:upload", args=["meter-points"]))],
+        actions=[
+            ("Add a meter point", reverse("register:add-meter-point")),
+            ("Load meter points", reverse("intake:upload", args=["meter-points"])),
+        ],
     )
 
 
