@@ -30,7 +30,10 @@ rests_on(NQH_READS.name)(undoing_reads.final_things)
 DUOS_BILLS = Kind(
     name="duos-bills",
     title="DUoS bills",
-    description="The lines of DUoS invoices. Those of suspended sites are credited ahead of the invoice's due date.",
+    description=(
+        "The lines of DUoS invoices. Those of suspended sites are credited ahead of the invoice's due date. "
+        "A later file adds to an invoice until it is credited."
+    ),
     columns=[
         Column(
             "Invoice",

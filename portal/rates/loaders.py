@@ -83,7 +83,10 @@ _money = cells.Number(places=8, most=Decimal(9_999_999))
 DUOS_RATES = Kind(
     name="duos-rates",
     title="DUoS rates",
-    description="Charges for a DUoS group over a range of days. A later file's value replaces an earlier one's.",
+    description=(
+        "Charges for a DUoS group over a range of days. Each charge comes from the latest file that gives it. "
+        "We take a group that starts with DG to be ROI's, and any other to be NI's."
+    ),
     columns=[
         Column("DUoS Group", cells.duos_group, hint="DG5, DG6B, T711, …"),
         Column("From", cells.day),

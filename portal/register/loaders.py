@@ -222,7 +222,8 @@ SNAPSHOT = replace(
     title="Meter point snapshot",
     description=(
         "A system's whole table of meter points. An empty cell clears its fact. "
-        "A meter point that the file lacks is listed, and is not changed."
+        "A missing column changes nothing. "
+        "A meter point that the file lacks, in a market for which it has rows, is listed and is not changed."
     ),
     columns=_columns(empty_clears=True),
     apply=_load_snapshot,

@@ -58,7 +58,8 @@ LOSS_FACTORS = Kind(
     title="Loss factors",
     description=(
         "The LV loss factors by which export is multiplied. They replace earlier ones for the same dates, "
-        "and never change an approved run. The template's factors are only examples."
+        "and never change an approved run. Rows may overlap only where they agree. "
+        "The template's factors are only examples."
     ),
     columns=[
         Column("From", cells.day, hint="The first date", within_a_year=True),
@@ -78,7 +79,8 @@ SUPPLIER_IMPORT = Kind(
     title="Supplier import",
     description=(
         "Each supplier unit's loss-adjusted import, by quarter or half hour. A value replaces an earlier one "
-        "for the same interval, and never changes an approved run."
+        "for the same interval, and never changes an approved run. It has up to six decimals. "
+        "Import for a unit that no supplier has is kept, with a warning."
     ),
     columns=supplier_import.COLUMNS,
     example=[
@@ -97,7 +99,8 @@ SUPPLIER_UNITS = Kind(
     title="Supplier units",
     description=(
         "Each supplier's units, with their dates. One at a time is nominated for export. A later nomination ends "
-        "the earlier one, whose unit stays the supplier's until it is given a To."
+        "the earlier one, whose unit stays the supplier's until it is given a To. "
+        "An Export of N takes back that unit's nomination with the same From, and ends no other."
     ),
     columns=unit_loading.COLUMNS,
     example=[["S01", "SU_400001", "2025-10-01", "", "Y", "EA000001"]],

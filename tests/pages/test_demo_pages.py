@@ -17,9 +17,10 @@ from portal.accounts import password_links
 from portal.accounts.models import User
 from portal.delivery.models import IssuedFile
 from portal.demo import market as demo
+from portal.market import clock
 from portal.operations import jobs
 from portal.register.models import Period, Supplier
-from tests.pages import checks, rendering, work_in_hand
+from tests.pages import checks, rendering, touring, work_in_hand
 from tests.pages.crawling import addresses, crawl, match, routes, visit
 from tests.support import authenticator
 from tests.support.browser import open_page
@@ -125,6 +126,24 @@ def test_all_files_are_offered_as_a_zip_only_when_one_would_hold_them(site, monk
     for most, is_offered in ((count, True), (count - 1, False)):
         monkeypatch.setattr("portal.delivery.views.MAX_ZIPPED", most)
         assert ("Download all" in supplier.get("/files/").text) == is_offered
+
+
+def test_the_readme_leads_to_yesterdays_344(site):
+    name, step = touring.first_step()
+    newcomer = touring.Newcomer(site.people[name])
+    newcomer.follow(step)
+    newcomer.choose_first()
+    assert b'MessageTypeCode="344"' in newcomer.page.content
+    assert f'ReadDate="{clock.today() - clock.DAY}"'.encode() in newcomer.page.content
+
+
+@pytest.mark.parametrize(("name", "steps"), touring.tour())
+def test_the_tour_can_be_followed(site, name, steps):
+    newcomer = touring.Newcomer(signed_in(User.objects.get(username=name)))
+    assert steps
+    for step in steps:
+        newcomer.follow(step)
+        assert newcomer.page.url != "/", step
 
 
 def test_mrso_is_not_asked_to_do_esbns_work(site):

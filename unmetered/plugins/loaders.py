@@ -72,7 +72,11 @@ def _question(intake: Intake, row: int, doubt: str) -> None:
 TYPES = Kind(
     name="unmetered-types",
     title="Unmetered item types",
-    description="Kinds of lamp, sign and other equipment. A row with a date changes a type's watts from that date.",
+    description=(
+        "Kinds of lamp, sign and other equipment. A row with a date changes a type's watts from that date. "
+        "A generic LED's charge code is 42, four digits of watts, and 0000100. No other code is looked up. "
+        f"A file may have {MAX_TYPES:,} rows."
+    ),
     columns=[
         Column("Type Code", item_types.read_code, hint="Up to 30 letters and digits"),
         Column("Description", cells.text(200)),
@@ -128,7 +132,11 @@ def load_hours(intake: Intake) -> None:
 HOURS = Kind(
     name="burning-hours",
     title="Burning hours",
-    description="A calendar's hours for a range of days, spread evenly over them. They replace what those days had.",
+    description=(
+        "A calendar's hours for a range of days, spread evenly over them. They replace what those days had. "
+        "A range longer than a month gets a warning. "
+        f"A row may cover {calendars.LONGEST_RANGE_DAYS:,} days, and a file {MAX_CALENDAR_DAYS:,}."
+    ),
     columns=[
         Column("Calendar", calendars.read_name, hint="A name. A new name makes a new calendar"),
         Column("From", cells.day),
@@ -178,7 +186,10 @@ def load_dimming(intake: Intake) -> None:
 DIMMING = Kind(
     name="dimming-regimes",
     title="Dimming regimes",
-    description="A regime is a calendar laid over another. Each row gives the share of full power between two times.",
+    description=(
+        "A regime is a calendar laid over another. Each row gives the share of full power between two times. "
+        f"A file may have {MAX_DIMMING_ROWS:,} rows."
+    ),
     columns=[
         Column("Regime", calendars.read_name, hint="A name, which inventories then use as a calendar's"),
         Column("Calendar", calendars.read_name, hint="The calendar whose hours it dims"),
@@ -232,7 +243,7 @@ INVENTORY = Kind(
         Column("Effective From", cells.day, within_a_year=True, hint="A date, past or future"),
         Column("Type Code", item_types.read_code),
         Column("Calendar", calendars.read_name, hint="Continuous, or a calendar that has hours"),
-        Column("Count", inventory.read_count, hint="A whole number. 0 ends the item"),
+        Column("Count", inventory.read_count, hint="A whole number, up to 1,000,000. 0 ends the item"),
         Column("Energised", cells.yes_no, optional=True, hint="Y or N. Empty leaves the item as it was"),
         Column("Effective To", cells.day, optional=True, also=("End Date",), hint="The last day, as of festive lights"),
     ],
