@@ -83,8 +83,11 @@ def mail_server() -> tuple[str, str, str]:
 
 def sender(portal_url: str) -> str:
     text = os.environ.get("PORTAL_EMAIL_FROM", "").strip() or f"portal@{urlsplit(portal_url).hostname}"
-    if not re.fullmatch(r"[^\r\n@]+@[^\s@]+", text):
-        raise ImproperlyConfigured(f"PORTAL_EMAIL_FROM is {text!r}. Set it to an address, such as portal@example.ie.")
+    address, name = r"[\w.+=%'-]+@[^\s@<>(),;\"]+", r'"[^"\r\n]*" *|[^\r\n@<>(),;:"]*'
+    if not re.fullmatch(rf"{address}(?: \([^()\r\n]*\))?|(?:{name})<{address}>", text, re.ASCII):
+        raise ImproperlyConfigured(
+            f'PORTAL_EMAIL_FROM is {text!r}. Write portal@example.ie, or "A name" <portal@example.ie>.'
+        )
     return text
 
 

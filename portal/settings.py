@@ -152,7 +152,7 @@ AXES_VERBOSE = False
 
 # Email. With no host there is no mail server, and nothing is sent.
 EMAIL_HOST, EMAIL_HOST_USER, EMAIL_HOST_PASSWORD = environment.mail_server()
-EMAIL_BACKEND = f"django.core.mail.backends.{'smtp' if EMAIL_HOST else 'dummy'}.EmailBackend"
+EMAIL_BACKEND = "portal.operations.smtp.Backend" if EMAIL_HOST else "django.core.mail.backends.dummy.EmailBackend"
 _email_security = environment.choice("PORTAL_EMAIL_SECURITY", "starttls", "tls", "none")
 EMAIL_USE_TLS, EMAIL_USE_SSL = _email_security == "starttls", _email_security == "tls"
 EMAIL_PORT = environment.port("PORTAL_EMAIL_PORT", {"starttls": 587, "tls": 465, "none": 25}[_email_security])

@@ -108,6 +108,19 @@ class Incident(models.Model):
         constraints = [models.UniqueConstraint(fields=["key"], condition=Q(closed_at=None), name="incident_open_once")]
 
 
+class Email(models.Model):
+    """One that the mail server has yet to take. See `mail`."""
+
+    addresses = models.JSONField()
+    """Those who do not have it yet."""
+    subject = models.CharField(max_length=150)
+    text = models.TextField()
+    message_id = models.TextField()
+    posted_at = models.DateTimeField(default=timezone.now)
+    paused_until = models.DateTimeField(null=True)
+    cause = models.CharField(max_length=300, blank=True)
+
+
 class Restore(models.Model):
     """One restore of a back-up. See `restores`."""
 

@@ -10,7 +10,7 @@ from django.urls import reverse
 from portal.access import roles
 from portal.access.scope import SCHEDULE
 from portal.operations import jobs
-from portal.operations.models import Job
+from portal.operations.models import Email, Job
 from portal.operations.watching import STAFF_OF, Trouble, watch
 from portal.service import heartbeats, timetable
 from portal.web.tags import show
@@ -37,6 +37,15 @@ def silent_processes(now: datetime) -> Iterator[Trouble]:
     ):
         if not heartbeats.is_fresh(heard.get(process), now):
             yield Trouble(f"silent:{process}", text, page, roles.STAFF, RESTART)
+
+
+@watch
+def waiting_emails(now: datetime) -> Iterator[Trouble]:
+    waiting = Email.objects.filter(posted_at__lt=now - timedelta(minutes=15)).order_by("id")
+    if first := waiting.first():
+        cause = first.cause or "The watch, which sends them, may not be running"
+        text = f"Emails that the mail server has not taken: {waiting.count():,}. {cause}"
+        yield Trouble("email", text, reverse("operations:status"), roles.ADMINS)
 
 
 @watch

@@ -112,7 +112,7 @@ def test_an_email_that_cannot_be_sent_is_sent_later(mailoutbox, monkeypatch, mar
 
     daily_run("failed")
     with monkeypatch.context() as patch:
-        patch.setattr(alerting, "send_mail", refuse)
+        patch.setattr("django.core.mail.EmailMessage.send", refuse)
         assert "Daily export run failed" in market.command("watch", "--once")
     assert mailoutbox == []
     market.command("watch", "--once")

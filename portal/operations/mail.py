@@ -1,0 +1,96 @@
+"""The outbox. An email is kept from the transaction that posts it until the mail server has taken it for everyone.
+
+A process that is killed between the two sends it again, under the same Message-ID.
+"""
+
+import logging
+import smtplib
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from email.utils import format_datetime, make_msgid
+from urllib.parse import urlsplit
+
+from django.conf import settings
+from django.core.mail import EmailMessage
+from django.db import transaction
+
+from portal.market import clock
+from portal.operations import audit
+from portal.operations.models import Email
+from portal.store import locks
+
+log = logging.getLogger(__name__)
+
+_LONGEST_PAUSE = timedelta(hours=1)
+_GIVEN_UP_AFTER = timedelta(days=7)
+"""Only an address that the server refuses for good is ever given up."""
+
+
+def post(addresses: Iterable[str], subject: str, text: str) -> bool:
+    """Leaves one email for `deliver`, which `watch` calls. False if there is no mail server or no address.
+
+    Those who share an email see each other's addresses. Its text is stored, so it must hold no secret.
+    """
+    waiting = sorted(set(filter(None, addresses)))
+    if not (waiting and settings.EMAIL_HOST):
+        return False
+    Email.objects.create(
+        addresses=waiting,
+        subject=" ".join(subject.replace("\0", "").split())[:150],
+        text=text.replace("\0", ""),
+        message_id=make_msgid(domain=urlsplit(settings.PORTAL_URL).hostname),
+    )
+    return True
+
+
+def deliver(now: datetime) -> None:
+    """Sends what is due. Call it outside a transaction."""
+    if not settings.EMAIL_HOST:
+        return
+    with locks.attempt("mail") as ours:
+        for email in Email.objects.exclude(paused_until__gt=now).order_by("id")[:500] if ours else ():
+            try:
+                _message(email).send()
+            except smtplib.SMTPRecipientsRefused as error:
+                _keep_for(email, error.recipients, now)
+            except smtplib.SMTPDataError as error:  # this message's own fault, which must not hold up the rest
+                _pause(email, _words(error.smtp_code, error.smtp_error), now)
+            except OSError as error:
+                log.warning("Emails are waiting for the mail server: %s", error)
+                Email.objects.filter(pk=email.pk).update(cause=str(error).replace("\0", "")[:300])
+                return
+            else:
+                email.delete()
+
+
+def _message(email: Email) -> EmailMessage:
+    headers = {
+        "Message-ID": email.message_id,
+        "Date": format_datetime(email.posted_at.astimezone(clock.IRELAND)),
+        "Auto-Submitted": "auto-generated",  # RFC 3834: no out-of-office replies
+    }
+    return EmailMessage(email.subject, email.text, to=email.addresses, headers=headers)
+
+
+@transaction.atomic
+def _keep_for(email: Email, refused: dict[str, tuple[int, bytes]], now: datetime) -> None:
+    email.addresses = sorted(refused)
+    cause = "; ".join(f"{address}: {_words(*refused[address])}" for address in email.addresses)
+    if now - email.posted_at > _GIVEN_UP_AFTER and all(code >= 500 for code, _ in refused.values()):
+        audit.record("the portal", "Gave up an email", email.subject, cause)
+        email.delete()
+    else:
+        _pause(email, cause, now)
+
+
+def _pause(email: Email, cause: str, now: datetime) -> None:
+    """For as long as it has waited so far, so that the pauses double."""
+    log.warning("An email was refused, and will be tried again: %s", cause)
+    email.cause = cause[:300]
+    email.paused_until = now + min(max(now - email.posted_at, timedelta(minutes=1)), _LONGEST_PAUSE)
+    email.save()
+
+
+def _words(code: int, answer: bytes | str) -> str:
+    text = answer.decode(errors="replace") if isinstance(answer, bytes) else answer
+    return f"{code} {text}".replace("\0", "")

@@ -1,0 +1,139 @@
+"""Against a real mail server on loopback."""
+
+import email
+import socket
+from datetime import timedelta
+
+import pytest
+from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
+from django.db import transaction
+from django.utils import timezone
+
+from portal.operations import mail, watching
+from portal.operations.models import AuditEvent, Email, Job
+from portal.service import alerting
+
+pytestmark = [pytest.mark.django_db, pytest.mark.filterwarnings("ignore:Session.login_data")]
+PASSWORD = "pásfhocal-€"
+
+
+class Server:
+    def __init__(self):
+        self.answers, self.taken, self.ids = {}, [], set()
+
+    async def handle_MAIL(self, server, session, envelope, address, options):
+        if address not in self.answers:
+            envelope.mail_from = address
+        return self.answers.get(address, "250 OK")
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address not in self.answers:
+            envelope.rcpt_tos.append(address)
+        return self.answers.get(address, "250 OK")
+
+    async def handle_DATA(self, server, session, envelope):
+        message = email.message_from_bytes(envelope.content)
+        if message["Subject"] not in self.answers:
+            self.taken += envelope.rcpt_tos
+            self.ids.add(message["Message-ID"])
+        return self.answers.get(message["Subject"], "250 OK")
+
+    async def handle_QUIT(self, server, session, envelope):
+        return "421 Going down"
+
+
+@pytest.fixture
+def server(settings, request):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    settings.EMAIL_BACKEND, settings.EMAIL_USE_TLS = "portal.operations.smtp.Backend", False
+    settings.EMAIL_HOST, settings.EMAIL_PORT, settings.DEFAULT_FROM_EMAIL = "127.0.0.1", port, "portal@example.org"
+    controller = Controller(
+        Server(),
+        "127.0.0.1",
+        port,
+        auth_require_tls=False,
+        auth_exclude_mechanism=getattr(request, "param", []),
+        authenticator=lambda *given: AuthResult(success=given[-1].password == PASSWORD.encode(), handled=False),
+    )
+    controller.start()
+    yield controller.handler
+    controller.stop()
+
+
+def later(**time):
+    return timezone.now() + timedelta(**time)
+
+
+def stuck(now):
+    return [trouble.text for trouble in watching.troubles(now) if trouble.key == "email"]
+
+
+def test_whoever_was_refused_gets_it_later_and_nobody_twice(server):
+    server.answers["b@example.org"] = "452 Mailbox full"
+    assert mail.post(["a@example.org", "b@example.org"], "Run failed", "Text")
+    mail.deliver(later())
+    mail.deliver(later(minutes=2))
+    assert server.taken == ["a@example.org"]
+    assert "b@example.org: 452 Mailbox full" in stuck(later(minutes=20))[0]
+    server.answers.clear()
+    mail.deliver(later(hours=2))
+    mail.deliver(later(hours=4))
+    assert server.taken == ["a@example.org", "b@example.org"]
+    assert len(server.ids) == 1
+    assert not stuck(later(hours=4))
+
+
+def test_a_hang_up_among_the_recipients_loses_none_of_them(server):
+    server.answers["b@example.org"] = "421 Closing"
+    everyone = ["a@example.org", "b@example.org", "c@example.org"]
+    mail.post(everyone, "Run failed", "Text")
+    mail.deliver(later())
+    server.answers.clear()
+    mail.deliver(later(hours=2))
+    assert server.taken == everyone
+
+
+@pytest.mark.parametrize("sender", ["refused@example.org", "Portal, ESBN <portal@example.org>"])
+def test_an_alert_outlasts_a_bad_sender_and_its_own_trouble(server, settings, people, sender):
+    assert people.admin
+    settings.DEFAULT_FROM_EMAIL, server.answers["refused@example.org"] = sender, "553 Not yours"
+    job = Job.unscoped.create(name="intake.load", title="Load", state="failed", finished_at=later())
+    alerting.tell_staff(later())
+    job.delete()
+    alerting.tell_staff(later())
+    assert server.taken == []
+    settings.DEFAULT_FROM_EMAIL = "Tairseach Mhargaidh é <portal@example.org>"
+    alerting.tell_staff(later())
+    assert server.taken == ["admin@example.org"]
+
+
+@pytest.mark.parametrize("server", [["LOGIN"], ["PLAIN"]], indirect=True)
+def test_a_password_need_not_be_ascii(server, settings):
+    settings.EMAIL_HOST_USER, settings.EMAIL_HOST_PASSWORD = "portal", "mícheart"
+    mail.post(["a@example.org"], "Run failed", "Text")
+    mail.deliver(later())
+    assert "535" in stuck(later(minutes=20))[0]
+    settings.EMAIL_HOST_PASSWORD = PASSWORD
+    mail.deliver(later())
+    assert server.taken == ["a@example.org"]
+
+
+def test_a_bad_address_or_message_holds_up_no_other_and_an_address_is_given_up_openly(server):
+    server.answers["Spam"] = "554 No"
+    mail.post(["a@example.org"], "Spam", "Text")
+    mail.post(["b@example.org", "not, an address"], "Run\nfailed", "Text")
+    mail.deliver(later())
+    assert server.taken == ["b@example.org"]
+    mail.deliver(later(days=8))
+    assert [kept.subject for kept in Email.objects.all()] == ["Spam"]
+    assert "not, an address" in AuditEvent.unscoped.get(action="Gave up an email").detail
+
+
+def test_an_email_goes_with_its_transaction(server):
+    with transaction.atomic():
+        mail.post(["a@example.org"], "Run failed", "Text")
+        transaction.set_rollback(True)
+    mail.deliver(later())
+    assert server.taken == []
