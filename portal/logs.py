@@ -39,6 +39,13 @@ def redacted(text: str) -> str:
     return text
 
 
+def _request_id(record: logging.LogRecord) -> str:
+    """From gunicorn's line about a request, or Django's about one that failed."""
+    if record.name == "gunicorn.access" and isinstance(record.args, dict):
+        return str(record.args.get("{x-request-id}o", ""))
+    return str(getattr(getattr(record, "request", None), "META", {}).get("HTTP_X_REQUEST_ID", ""))
+
+
 class JsonFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         line: dict[str, Any] = {
@@ -52,6 +59,8 @@ class JsonFormatter(logging.Formatter):
         if record.name == "gunicorn.access" and isinstance(request := record.args, dict):
             line |= {"method": request["m"], "path": request["U"], "client": request["{x-forwarded-for}i"]}
             line |= {"status_code": int(request["s"]), "seconds": float(request["L"])}
+        if request_id := _request_id(record):
+            line["request_id"] = request_id
         if record.exc_info:
             line["exception"] = self.formatException(record.exc_info)
         return json.dumps({k: redacted(v) if isinstance(v, str) else v for k, v in line.items()}, default=str)

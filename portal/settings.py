@@ -176,11 +176,13 @@ REST_FRAMEWORK = {
 SPECTACULAR_SETTINGS = {
     "TITLE": "Retail Market Portal",
     "VERSION": "1",
+    "DESCRIPTION": "Every answer has an `X-Request-ID`, and `RateLimit-Limit`, `-Remaining` and `-Reset` once its "
+    "token is accepted. An unknown or repeated filter gets a `Warning` header, or a 400 with `Prefer: handling=strict`.",
     "TAGS": [{"name": "files"}, {"name": "meter-points"}],  # first in the reference
     "SCHEMA_PATH_PREFIX": "/api/v1/",
     "COMPONENT_SPLIT_REQUEST": True,
     # Choices stay inline, so that two apps' fields of one name cannot clash.
-    "POSTPROCESSING_HOOKS": [],
+    "POSTPROCESSING_HOOKS": ["portal.api.schema.describe_mprns"],
 }
 SFTP_HOST = os.environ.get("PORTAL_SFTP_HOST") or "127.0.0.1"
 SFTP_PORT = environment.port("PORTAL_SFTP_PORT", 2222)

@@ -46,7 +46,7 @@ class InvoiceList(CsspView):
 class DocumentView(CsspView):
     def document(self, invoice_id: int, ending: str) -> HttpResponseBase:
         note = get_object_or_404(CreditNote.objects.visible_to(self.request.scope), invoice=invoice_id)
-        return invoices.document_response(note, ending, self.request.scope, "API")
+        return invoices.document_response(note, ending, self.request.scope, "API", self.request)
 
 
 class CreditNoteContent(DocumentView):

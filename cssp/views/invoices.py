@@ -4,7 +4,7 @@ from typing import Any
 
 from django.contrib import messages
 from django.db.models import Q, QuerySet
-from django.http import HttpResponse, HttpResponseBase
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
@@ -142,11 +142,13 @@ def invoice_page(request: Request, invoice_id: int) -> HttpResponseBase:
     )
 
 
-def document_response(note: CreditNote, ending: str, scope: Scope, channel: str) -> HttpResponseBase:
+def document_response(
+    note: CreditNote, ending: str, scope: Scope, channel: str, request: HttpRequest | None = None
+) -> HttpResponseBase:
     """The note (pdf) or its backing data (csv). Both outlast the retention of issued files."""
     file = note.note_file if ending == "pdf" else note.backing_file
     if not file.purged_at:
-        return file_response(file, scope, channel)
+        return file_response(file, scope, channel, request)
     audit.record(scope.actor, "Downloaded a file", file.name, f"By {channel}", market=ROI)
     chunks = note.chunks() if ending == "pdf" else crediting.backing_data(note)
     return attachment(file.name, chunks, file.content_type)
@@ -155,7 +157,7 @@ def document_response(note: CreditNote, ending: str, scope: Scope, channel: str)
 @allow(audience.READERS, market=ROI)
 def document(request: Request, invoice_id: int, ending: str) -> HttpResponseBase:
     note = get_object_or_404(CreditNote.objects.visible_to(request.scope), invoice=invoice_id)
-    return document_response(note, ending, request.scope, "web")
+    return document_response(note, ending, request.scope, "web", request)
 
 
 @allow(audience.BILLERS, market=ROI)

@@ -1,6 +1,7 @@
 """Who is calling, and how often."""
 
 import logging
+import math
 import time
 from typing import Any
 
@@ -43,6 +44,11 @@ class CallsAMinute(BaseThrottle):
         except Exception as error:  # suppliers must still get their files while the cache is down
             log.warning("An API call was not counted: %s", error)
             return True
+        view.headers |= {
+            "RateLimit-Limit": settings.API_CALLS_A_MINUTE,
+            "RateLimit-Remaining": max(settings.API_CALLS_A_MINUTE - calls, 0),
+            "RateLimit-Reset": math.ceil(self.wait()),
+        }
         return bool(calls <= settings.API_CALLS_A_MINUTE)
 
     def wait(self) -> float:

@@ -10,6 +10,7 @@ from rest_framework.views import APIView
 
 from portal.access.routes import Access, public
 from portal.access.scope import Scope
+from portal.api import strictness
 
 
 class ApiRequest(Request):
@@ -29,6 +30,10 @@ class ApiView(APIView):
     @classmethod
     def as_view(cls, **initkwargs: Any) -> Any:
         return public(super().as_view(**initkwargs))
+
+    def initial(self, request: ApiRequest, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        strictness.check(self)
 
     def check_permissions(self, request: ApiRequest) -> None:
         request.scope = request.user.scope

@@ -1,5 +1,6 @@
-"""What the OpenAPI schema says of every endpoint: its token, and its errors."""
+"""What the OpenAPI schema says of every endpoint: its token, its errors, its downloads and its MPRNs."""
 
+import inspect
 from typing import Any
 
 from drf_spectacular import openapi
@@ -15,6 +16,8 @@ ERRORS = {
     "404": "There is no such thing, or it is not yours to see.",
     "429": "Too many calls this minute. Wait for `Retry-After` seconds.",
 }
+_BYTES = {"type": "string", "format": "binary"}
+_MPRN_AS = {"string": "The MPRN is text here, in quotes.", "integer": "The MPRN is a number here, of 64 bits."}
 
 
 class BearerScheme(OpenApiAuthenticationExtension):
@@ -26,10 +29,38 @@ class BearerScheme(OpenApiAuthenticationExtension):
 
 
 class AutoSchema(openapi.AutoSchema):
+    def get_description(self) -> str:
+        """The method's own docstring. A class's is for those who work on the portal."""
+        return inspect.cleandoc(getattr(self.view, self.method.lower()).__doc__ or "")
+
     def _get_response_bodies(self, direction: Any = "response") -> dict[str, Any]:
         bodies = super()._get_response_bodies(direction)
+        for body in bodies.values():
+            if any(kind.get("schema") == _BYTES for kind in body.get("content", {}).values()):
+                # Generators take the first type that they know. They know no XML or PDF, and would decode CSV.
+                body["content"] = {"application/octet-stream": {"schema": _BYTES}} | body["content"]
         for status, meaning in ERRORS.items():
             if status not in bodies:
                 error = OpenApiResponse(ErrorSerializer, meaning)
                 bodies[status] = self._get_response_for_code(error, status, ["application/json"])
         return dict(sorted(bodies.items()))
+
+
+def describe_mprns(result: Any, **context: Any) -> Any:
+    """Released calls differ on whether an MPRN is text or a number, so each one says. Eleven digits overflow int32."""
+    if isinstance(result, list):
+        for inner in result:
+            describe_mprns(inner)
+    elif isinstance(result, dict):
+        places = [(name, field, field) for name, field in result.get("properties", {}).items()]
+        places += [(given["name"], given, given["schema"]) for given in result.get("parameters", [])]
+        for name, described, shape in places:
+            if name.endswith("mprn") and shape.get("type") in _MPRN_AS:
+                if shape["type"] == "integer":
+                    shape["format"] = "int64"
+                if described.get("in") is None:  # in an address, both are the same digits
+                    said = described.get("description", "").rstrip(".")
+                    described["description"] = f"{said}{'. ' * bool(said)}{_MPRN_AS[shape['type']]}"
+        for key, inner in result.items():
+            describe_mprns(list(inner.values()) if key == "properties" else inner)
+    return result

@@ -11,11 +11,12 @@ from rest_framework.response import Response
 from portal.access import roles
 from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView, query
+from portal.api.errors import ErrorSerializer
 from portal.api.paging import PageQuery, page_of, paged
-from portal.delivery import collection
+from portal.delivery import collection, formats
 from portal.delivery.issuing import TYPES
 from portal.delivery.models import CONTENT_TYPES, IssuedFile
-from portal.delivery.views import file_response
+from portal.delivery.views import file_response, message_sample, message_schema
 
 
 class FileSerializer(serializers.Serializer):
@@ -75,19 +76,23 @@ class FileDetail(FilesView):
 
 
 class FileContent(FilesView):
-    http_method_names = ["get"]  # HEAD would count as a download
-
     @extend_schema(
         summary="Download a file",
         responses={
             (200, *(kind.partition(";")[0] for kind in CONTENT_TYPES.values())): OpenApiResponse(
                 OpenApiTypes.BINARY, "The file's bytes. The ETag is their SHA-256."
-            )
+            ),
+            (206, "application/octet-stream"): OpenApiResponse(OpenApiTypes.BINARY, "The bytes of one `Range`."),
+            304: OpenApiResponse(None, "`If-None-Match` has the file's ETag."),
+            416: OpenApiResponse(ErrorSerializer, "The `Range` starts past the end."),
         },
     )
     def get(self, request: ApiRequest, file_id: int) -> HttpResponseBase:
-        """The download is recorded, and marks the file as collected."""
-        return file_response(self.file(file_id), request.scope, "API")
+        """The file is collected once all its bytes have been sent, whole or in ranges. `HEAD` gives only headers.
+
+        With `Accept-Encoding: gzip`, a whole file comes compressed.
+        """
+        return file_response(self.file(file_id), request.scope, "API", request)
 
 
 class FileAcknowledgement(FilesView):
@@ -98,7 +103,47 @@ class FileAcknowledgement(FilesView):
         return Response(FileSerializer(self.file(file_id)).data)
 
 
+class MessageFormatSerializer(serializers.Serializer):
+    code = serializers.CharField(help_text="As a file's `type`")
+    title = serializers.CharField()
+    xsd = serializers.CharField(help_text="The path of its schema")
+    sample = serializers.CharField(help_text="The path of a sample")
+
+
+class MessageFormats(FilesView):
+    @extend_schema(
+        operation_id="messages_list",
+        summary="The XML messages",
+        parameters=[PageQuery],
+        responses=page_of(MessageFormatSerializer),
+    )
+    def get(self, request: ApiRequest) -> Response:
+        rows = [
+            {"code": code, "title": TYPES[code]}
+            | {part: reverse(f"api:message-{part}", args=[code]) for part in ("xsd", "sample")}
+            for code in formats.codes()
+        ]
+        return paged(request, rows, MessageFormatSerializer)
+
+
+class MessageSchema(FilesView):
+    @extend_schema(summary="A message's XSD", responses={(200, "application/xml"): OpenApiTypes.BINARY})
+    def get(self, request: ApiRequest, code: str) -> HttpResponseBase:
+        """In one file. It is the portal's own: not the market's, and not certified."""
+        return message_schema(request, code)
+
+
+class MessageSample(FilesView):
+    @extend_schema(summary="A sample of a message", responses={(200, "application/xml"): OpenApiTypes.BINARY})
+    def get(self, request: ApiRequest, code: str) -> HttpResponseBase:
+        """Its values are made up."""
+        return message_sample(request, code)
+
+
 urlpatterns = [
+    path("messages/", MessageFormats.as_view(), name="messages"),
+    path("messages/<str:code>/xsd/", MessageSchema.as_view(), name="message-xsd"),
+    path("messages/<str:code>/sample/", MessageSample.as_view(), name="message-sample"),
     path("files/", FileList.as_view(), name="files"),
     path("files/<int:file_id>/", FileDetail.as_view(), name="file"),
     path("files/<int:file_id>/content/", FileContent.as_view(), name="file-content"),

@@ -16,8 +16,12 @@ from portal.market import clock
 from portal.market.parties import OTHER_RECIPIENTS, ROI
 from portal.market.pipe import Pipe
 from portal.operations import audit
+from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from portal.register.models import Supplier
+from portal.store import locks
+
+_PART = "Downloaded part of a file"
 
 
 def retained(scope: Scope) -> QuerySet[IssuedFile]:
@@ -41,6 +45,22 @@ def record_download(files: Sequence[IssuedFile], scope: Scope, channel: str) -> 
     audit.record_each(scope.actor, "Downloaded a file", [(file.name, file.market) for file in files], f"By {channel}")
     theirs = [file.pk for file in files if _receives(file, scope)]
     IssuedFile.unscoped.filter(pk__in=theirs, collected_at=None).update(collected_at=timezone.now())
+
+
+@transaction.atomic
+def record_part(file: IssuedFile, part: range, scope: Scope, channel: str) -> None:
+    """A file that is fetched in ranges is collected once one user has had every byte."""
+    locks.lock(f"delivery:parts:{file.pk}")  # the last two may come at once
+    audit.record(scope.actor, _PART, file.name, f"By {channel}, bytes {part[0]}-{part[-1]}", market=file.market)
+    if file.collected_at or not _receives(file, scope):
+        return
+    details = AuditEvent.unscoped.filter(subject=file.name, action=_PART, actor=scope.actor).values_list("detail")
+    had = 0
+    for first, last in sorted([int(end) for end in text.split()[-1].split("-")] for (text,) in details):
+        if first <= had:
+            had = max(had, last + 1)
+    if had == file.size:
+        IssuedFile.unscoped.filter(pk=file.pk, collected_at=None).update(collected_at=timezone.now())
 
 
 @transaction.atomic

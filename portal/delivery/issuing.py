@@ -35,6 +35,7 @@ TYPES = {
     "701": "Unmetered consumption",
     "701W": "Unmetered consumption withdrawn",
     "UNMETERED": "Unmetered bills of a month",
+    "MANIFEST": "List of files issued",
 }
 """What each type of file is called on a page."""
 

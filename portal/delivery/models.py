@@ -45,6 +45,12 @@ class IssuedFile(Scoped, Stored):
         return CONTENT_TYPES[self.name.rpartition(".")[2]]
 
 
+class Manifest(models.Model):
+    """A manifest that this store made, so it lists every earlier file. One taken back after a restore may not."""
+
+    file = models.OneToOneField(IssuedFile, models.PROTECT, primary_key=True, related_name="+")
+
+
 class SftpService(models.Model):
     """Where suppliers find the SFTP service, as it said when it last started. There is one row at most."""
 

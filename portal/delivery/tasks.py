@@ -1,6 +1,6 @@
 from django.utils import timezone
 
-from portal.delivery import customer_lists, retention
+from portal.delivery import customer_lists, manifests, retention
 from portal.market.parties import ROI
 from portal.operations.jobs import Outcome, Work, job
 
@@ -15,3 +15,9 @@ def purge(work: Work) -> Outcome:
 def issue_customer_lists(work: Work) -> Outcome:
     made = customer_lists.issue(work.actor, work.progress)
     return Outcome(f"Files issued: {made:,}." if made else "No file was issued: no supplier lacks today's lists.")
+
+
+@job("delivery.manifests", "Manifests of files", hour=23, minute=30)
+def issue_manifests(work: Work) -> Outcome:
+    made = manifests.issue(work.actor)
+    return Outcome(f"Manifests issued: {made:,}." if made else "No manifest was issued: every file is in one already.")

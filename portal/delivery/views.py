@@ -1,6 +1,6 @@
 from django.contrib import messages
 from django.db.models import Q
-from django.http import Http404, HttpResponse, HttpResponseBase, StreamingHttpResponse
+from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.template.defaultfilters import filesizeformat
 from django.urls import reverse
@@ -8,12 +8,13 @@ from django.urls import reverse
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.access.scope import Scope
-from portal.delivery import collection
+from portal.delivery import collection, formats
 from portal.delivery.issuing import TYPES
 from portal.delivery.models import IssuedFile
 from portal.delivery.parameters import RETENTION
 from portal.market import clock
 from portal.market.parties import ROI
+from portal.web import stored_files
 from portal.web.downloads import attachment
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
 from portal.web.tags import Badge
@@ -65,11 +66,13 @@ def files(request: Request) -> HttpResponseBase:
     return _files(request).response("delivery/files.html", most=MAX_ZIPPED, days=RETENTION.on(clock.today()))
 
 
-def file_response(file: IssuedFile, scope: Scope, channel: str) -> StreamingHttpResponse:
-    """A file's bytes as a download, recorded."""
-    response = attachment(file.name, file.chunks(), file.content_type, file.size)
-    response["ETag"] = f'"{file.sha256}"'
-    collection.record_download([file], scope, channel)
+def file_response(file: IssuedFile, scope: Scope, channel: str, request: HttpRequest | None = None) -> HttpResponseBase:
+    """A file as a download, as the request's headers ask. Only what is really sent is recorded."""
+    response, sent = stored_files.answer(request or HttpRequest(), file, file.name, file.content_type)
+    if sent == range(file.size):
+        collection.record_download([file], scope, channel)
+    elif sent:
+        collection.record_part(file, sent, scope, channel)
     return response
 
 
@@ -79,9 +82,7 @@ def download(request: Request, file_id: int) -> HttpResponseBase:
     if file.purged_at:
         context = {"title": "This file is no longer kept", "file": file, "back": ("Files", reverse("delivery:files"))}
         return render(request, "delivery/purged.html", context, status=410)
-    if request.method == "HEAD":  # a link checker has not collected the file
-        return HttpResponse(content_type=file.content_type)
-    return file_response(file, request.scope, "web")
+    return file_response(file, request.scope, "web", request)
 
 
 @allow(roles.EVERYONE, write=roles.EVERYONE)
@@ -100,3 +101,27 @@ def download_several(request: Request) -> HttpResponseBase:
         return redirect(f"{reverse('delivery:files')}?{request.GET.urlencode()}")
     collection.record_download(chosen, request.scope, "web")
     return attachment(f"files-{clock.now():%Y%m%d-%H%M}.zip", collection.zipped(chosen), "application/zip")
+
+
+@allow(roles.EVERYONE)
+def message_formats(request: Request) -> HttpResponseBase:
+    context = {
+        "title": "Message formats",
+        "formats": [(code, TYPES[code]) for code in formats.codes()],
+        "back": ("Files", reverse("delivery:files")),
+    }
+    return render(request, "delivery/formats.html", context)
+
+
+@allow(roles.EVERYONE)
+def message_schema(request: HttpRequest, code: str) -> HttpResponseBase:
+    if code not in formats.codes():
+        raise Http404
+    return attachment(f"{code}.xsd", [formats.schema(code)], "application/xml")
+
+
+@allow(roles.EVERYONE)
+def message_sample(request: HttpRequest, code: str) -> HttpResponseBase:
+    if code not in formats.codes():
+        raise Http404
+    return attachment(f"sample-{code}.xml", [formats.example(code)], "application/xml")

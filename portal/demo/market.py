@@ -15,6 +15,7 @@ from portal import plugins
 from portal.access.roles import Role
 from portal.access.scope import SERVER, Scope
 from portal.accounts.models import User
+from portal.delivery import manifests
 from portal.demo import loads
 from portal.intake.loading import load_files
 from portal.market import clock
@@ -74,6 +75,7 @@ def fill(sites: int = 2000, days: int = 30) -> list[str]:
         for process in plugins.discover("demo"):
             process.fill(demo)
         loads.fill(demo)
+    manifests.issue(SERVER.actor)
     return demo.notes
 
 

@@ -36,7 +36,7 @@ NOT_VISITED = {
     "unmetered:preview delivery:zip api:file-acknowledge api:cssp-check api:cssp-confirm api:cssp-report "
     "api:cssp-send-reads api:cssp-submit api:council-list-withdraw",
 }
-SHARED = {"run_id", "name", "kind", "ending", "month"}
+SHARED = {"code", "run_id", "name", "kind", "ending", "month"}
 """Arguments that name something which is nobody's alone."""
 
 

@@ -136,7 +136,7 @@ class CouncilListContent(_ListsView):
         responses={(200, "application/octet-stream"): OpenApiResponse(OpenApiTypes.BINARY, "The file")},
     )
     def get(self, request: ApiRequest, list_id: int) -> HttpResponseBase:
-        return file_response(get_object_or_404(self.lists(), pk=list_id), request.scope.actor)
+        return file_response(get_object_or_404(self.lists(), pk=list_id), request.scope.actor, request)
 
 
 class CouncilListWithdrawal(_ListsView):

@@ -6,14 +6,14 @@ from functools import wraps
 from typing import Any
 
 from django import forms as django_forms
-from django.http import HttpResponse, HttpResponseBase
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 
 from portal.access.routes import Request
 from portal.market import clock
 from portal.market.parties import NI
 from portal.operations import audit
-from portal.web.downloads import attachment
+from portal.web import stored_files
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, table_download
 from portal.web.tags import Badge, can_open
@@ -269,13 +269,15 @@ def incomplete_rows(request: Request, list_id: int) -> HttpResponseBase:
 
 @for_staff
 def original_file(request: Request, list_id: int) -> HttpResponseBase:
-    return file_response(_list(request, list_id), request.scope.actor)
+    return file_response(_list(request, list_id), request.scope.actor, request)
 
 
-def file_response(council_list: CouncilList, actor: str) -> HttpResponseBase:
-    chunks = council_list.chunks()
-    audit.record(actor, "Downloaded a council's list", council_list.name, f"List {council_list.pk}", market=NI)
-    return attachment(council_list.name, chunks, "application/octet-stream", council_list.size)
+def file_response(council_list: CouncilList, actor: str, request: HttpRequest | None = None) -> HttpResponseBase:
+    name = council_list.name
+    response, sent = stored_files.answer(request or HttpRequest(), council_list, name, "application/octet-stream")
+    if sent is not None:
+        audit.record(actor, "Downloaded a council's list", name, f"List {council_list.pk}", market=NI)
+    return response
 
 
 @for_editors

@@ -19,7 +19,7 @@ from portal.intake.set_aside import rows_set_aside
 from portal.intake.views.decisions import decide
 from portal.market.parties import ROI
 from portal.operations import audit
-from portal.web.downloads import attachment
+from portal.web import stored_files
 from portal.web.forms import bound, form_page
 from portal.web.listing import MAX_XLSX_ROWS, Col, Listing, case_filter, choice_filter, day_filters, table_download
 from portal.web.tags import Badge
@@ -135,9 +135,10 @@ def load_page(request: Request, load_id: int) -> HttpResponseBase:
 @allow(roles.READERS)
 def original(request: Request, load_id: int) -> HttpResponseBase:
     load = _load(request, load_id)
-    chunks = load.chunks()
-    audit.record(request.scope.actor, "Downloaded a loaded file", load.name, f"Load {load.pk}", market=load.market)
-    return attachment(load.name, chunks, "application/octet-stream", load.size)
+    response, sent = stored_files.answer(request, load, load.name, "application/octet-stream")
+    if sent is not None:
+        audit.record(request.scope.actor, "Downloaded a loaded file", load.name, f"Load {load.pk}", market=load.market)
+    return response
 
 
 def report_response(load: Load, actor: str, ending: str, only_problems: bool) -> HttpResponseBase:

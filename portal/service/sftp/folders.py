@@ -108,6 +108,10 @@ class Folders(asyncssh.SFTPServer):
         self.downloads.discard(file_obj)
         file_obj.stream.close()
 
+    def exit(self) -> None:
+        """asyncssh would close with no exit status, which `scp` takes for a failure."""
+        self.channel.exit(0)
+
     async def _find(self, path: bytes) -> IssuedFile | str:
         """A file, a recipient for their folder, or "" for the top."""
         if not await store.ask(store.unchanged, [self.caller]):

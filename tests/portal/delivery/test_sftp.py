@@ -99,6 +99,12 @@ def test_openssh_gets_the_same_bytes_as_the_web_and_the_api_and_can_resume(servi
     assert (tmp_path / "part").read_bytes() == LARGE
     assert "Permission denied" in service.openssh("owner", "put part S01/new.xml").stderr
 
+    trust = [f"-oUserKnownHostsFile={tmp_path}/known", "-oIdentityAgent=none", "-oBatchMode=yes"]
+    scp = ["scp", "-s", "-F", "none", "-P", service.port, "-i", "owner", *trust]
+    for name, status in ((files[5].name, 0), ("absent.xml", 1)):
+        done = subprocess.run([*scp, f"owner@127.0.0.1:S01/{name}", "copy"], cwd=tmp_path, timeout=60)
+        assert (done.returncode, (tmp_path / "copy").read_bytes() == LARGE) == (status, True)
+
     fingerprint = service.fingerprint
     service.stop()
     service.start()

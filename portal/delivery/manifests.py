@@ -1,0 +1,39 @@
+"""MANIFEST: each recipient's files since its last manifest, by which it can prove that it has them all. Ours."""
+
+from django.db import transaction
+
+from portal.delivery import issuing
+from portal.delivery.models import IssuedFile, Manifest
+from portal.market import clock, spreadsheets
+from portal.market.parties import OTHER_RECIPIENTS, ROI
+from portal.operations import audit
+from portal.register.models import Supplier
+from portal.store import blobs, locks
+
+_HEADER = ["Name", "SHA-256", "Bytes", "Type", "ID", "Issued At", "Previous Manifest"]
+
+
+def issue(actor: str) -> int:
+    """Issues one to each recipient that has files which none has listed, and returns how many."""
+    recipients = [*Supplier.unscoped.values_list("id", "market"), *((other, ROI) for other in OTHER_RECIPIENTS)]
+    return sum(_issue_one(recipient, market, actor) for recipient, market in recipients)
+
+
+@transaction.atomic
+def _issue_one(recipient: str, market: str, actor: str) -> bool:
+    locks.lock("delivery")  # or a file could take an ID before this manifest's, and be in neither it nor the next
+    last = Manifest.objects.filter(file__recipient=recipient).select_related("file").order_by("pk").last()
+    files = IssuedFile.unscoped.filter(recipient=recipient, id__gt=last.pk if last else 0).order_by("id")
+    if not (count := files.count()):
+        return False
+    previous = last.file.name if last else None
+    rows = (
+        [*facts, clock.timestamp(issued_at), previous]
+        for *facts, issued_at in files.values_list("name", "sha256", "size", "type", "id", "issued_at").iterator()
+    )
+    blob = blobs.write(spreadsheets.csv_chunks(_HEADER, rows))
+    description = f"{count:,} since the last list" if last else f"{count:,} so far"
+    (file,) = issuing.publish([issuing.Draft("MANIFEST", recipient, blob, description, "csv", market)])
+    Manifest.objects.create(file=file)
+    audit.record(actor, "Issued a manifest", file.name, market=market)
+    return True
