@@ -47,7 +47,7 @@ def _declared(view: Any, method: str) -> dict[str, bool]:
         return {}
     schema = schema_class()
     schema.view, schema.method = view, method.upper()
-    taken = {}
+    taken: dict[str, bool] = {}
     for given in schema.get_override_parameters():
         if not isinstance(given, OpenApiParameter):
             fields = (given() if isinstance(given, type) else given).fields
