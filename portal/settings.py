@@ -177,7 +177,7 @@ SPECTACULAR_SETTINGS = {
     "TITLE": "Retail Market Portal",
     "VERSION": "1",
     "DESCRIPTION": "Every answer has an `X-Request-ID`, and `RateLimit-Limit`, `-Remaining` and `-Reset` once its "
-    "token is accepted. An unknown or repeated filter gets a `Warning` header, or a 400 with `Prefer: handling=strict`.",
+    "token is accepted. An unknown or repeated filter gets a `Warning`, or a 400 with `Prefer: handling=strict`.",
     "TAGS": [{"name": "files"}, {"name": "meter-points"}],  # first in the reference
     "SCHEMA_PATH_PREFIX": "/api/v1/",
     "COMPONENT_SPLIT_REQUEST": True,
