@@ -129,6 +129,7 @@ class Run(InRoi):
     class Kind(models.TextChoices):
         DAILY = "daily", "Daily run"
         BACKFILL = "backfill", "Backfill"
+        RECOVERY = "recovery", "Recovery"
 
     kind = models.CharField(max_length=8, choices=Kind)
     run_date = models.DateField()

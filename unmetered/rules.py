@@ -130,6 +130,9 @@ class Tables:
         self.wattages, self.daily_hours, self._unit_rate = wattages, daily_hours, unit_rate
         self.hours, self.unit_rates = cache(self._hours), cache(self._unit_rates)
 
+    def with_hours(self, daily_hours: Mapping[str, Mapping[date, Fraction]]) -> "Tables":
+        return Tables(self.wattages, daily_hours, self._unit_rate)
+
     def _hours(self, calendar: str, first: date, last: date) -> Fraction | None:
         """None if the calendar lacks one of the days."""
         if calendar == CONTINUOUS:
@@ -193,7 +196,7 @@ def assess(spans: Sequence[Span], stretches: Sequence[Stretch], items: Sequence[
         else:
             own = [stretch for stretch in days if first <= stretch.first_day <= last]
             lines = tuple(_lines(own, connected, tables, concerns))
-            facts, charges = own[-1].facts, _charges(own, lines, tables)
+            facts, charges = own[-1].facts, charges_of(own, lines, tables)
             workings.append(Working(supplier_id, facts.grouped_mprn, first, last, lines, charges, facts.duos_group))
     found = Assessment(workings, list(dict.fromkeys(concerns)))
     return Assessment([], found.concerns) if found.obstacle else found
@@ -224,7 +227,7 @@ def _lines(
             yield Line(type_code, calendar, first, last, installed_w, billing_w, count, hours, kwh)
 
 
-def _charges(stretches: list[Stretch], lines: Sequence[Line], tables: Tables) -> tuple[Charge, ...]:
+def charges_of(stretches: list[Stretch], lines: Sequence[Line], tables: Tables) -> tuple[Charge, ...]:
     """Each day's consumption is charged at that day's rate. The parts add up to the bill's own consumption (ours)."""
     rates = joined(
         (first, last, (facts.duos_group, rate))

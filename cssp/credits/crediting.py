@@ -13,7 +13,7 @@ from cssp.credits.calculating import Line
 from cssp.models import Bill, CreditLine, CreditNote, Invoice, Submission
 from cssp.rules import credit as rules
 from cssp.suspensions import locking
-from portal.delivery import issuing
+from portal.delivery import flags, issuing
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit, restores
@@ -109,9 +109,15 @@ def backing_data(note: CreditNote) -> Iterator[bytes]:
     return messages.backing_data((line.bill, line.credit) for line in lines.iterator(2000))
 
 
+def flag(invoice_number: str) -> str:
+    """For an invoice whose credit note was recovered after a restore. A PDF may break a long number across lines."""
+    return f"The credit note for invoice {''.join(invoice_number.split())}"
+
+
 def _refuse_unless_ready(invoice: Invoice) -> None:
     if earlier := CreditNote.unscoped.filter(invoice=invoice).first():
         raise Refusal(f"Invoice {invoice.number} already has its credit note, {earlier.number}.")
+    flags.refuse_if_flagged([flag(invoice.number)])
     billed_to = Bill.unscoped.filter(invoice=invoice).aggregate(last=Max("last_day"))["last"] or date.min
     waiting = Submission.unscoped.filter(state=Submission.State.QUEUED, is_check=False, supplier=invoice.supplier)
     if waiting.filter(processing_date__lte=billed_to).exclude(job__state=Job.State.FAILED).exists():

@@ -145,7 +145,10 @@ class Day:
 
     @property
     def has_late_data(self) -> bool:
-        return bool(self.issued and self.read and self.read.load_id != self.issued.load_id)
+        if not (self.issued and self.read) or self.read.load_id == self.issued.load_id:
+            return False
+        # A day that was recovered from its 344 names no load, and its reads may only have been loaded again.
+        return self.issued.load_id is not None or self.read.watts != self.issued.watts
 
     @property
     def watts(self) -> list[int] | None:

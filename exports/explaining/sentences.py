@@ -86,6 +86,7 @@ WORDING = {
     ),
     **{reason: Wording("", words.format(**_NOW)) for reason, words in _DOUBTS.items()},
     **{rules.DEEMED_AS[reason]: Wording(_FAILED, words.format(**_THEN)) for reason, words in _DOUBTS.items()},
+    Reason.DEEMED_IN_LOST_STORE: Wording("", "its 344, which was recovered after a restore, says so but not why"),
     Reason.INELIGIBLE: Wording("points 18 and 41", "the site is not eligible for a smart meter"),
     Reason.NO_ACCESS: Wording(
         "point 15", "ESB Networks had no access to install a smart meter, which is code 03", _INSTALLED

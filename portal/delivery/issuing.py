@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from django.db.models import Max
 
+from portal.delivery import labels
 from portal.delivery.models import IssuedFile
 from portal.intake import effects
 from portal.market import clock
@@ -80,4 +81,6 @@ def publish(drafts: Sequence[Draft], dated: date | None = None) -> list[IssuedFi
                 **draft.blob._asdict(),
             )
         )
-    return IssuedFile.unscoped.bulk_create(files, batch_size=2000)
+    IssuedFile.unscoped.bulk_create(files, batch_size=2000)
+    labels.write_on_commit(files)
+    return files

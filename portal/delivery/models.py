@@ -3,6 +3,7 @@ from django.utils import timezone
 
 from portal.access.scope import Scoped
 from portal.market import spreadsheets
+from portal.operations.models import OfEitherMarket
 from portal.store.blobs import Stored
 
 
@@ -49,6 +50,21 @@ class Manifest(models.Model):
     """A manifest that this store made, so it lists every earlier file. One taken back after a restore may not."""
 
     file = models.OneToOneField(IssuedFile, models.PROTECT, primary_key=True, related_name="+")
+
+
+class LostFile(OfEitherMarket):
+    """A file that a lost store issued, and what `recover_files` made of it."""
+
+    name = models.CharField(max_length=80, unique=True)
+    file = models.OneToOneField(IssuedFile, models.PROTECT, null=True, related_name="+")
+    obstacle = models.TextField(blank=True)
+    """Why it has no `file`."""
+    is_only_listed = models.BooleanField(default=False)
+    """The rows that it told of did not come back with it."""
+    flag = models.CharField(max_length=200, blank=True, db_index=True)
+    """See `flags`."""
+    was_sent_again = models.BooleanField(default=False)
+    allowed_at = models.DateTimeField(null=True)
 
 
 class SftpService(models.Model):

@@ -15,6 +15,7 @@ from django.db import transaction
 from django.db.migrations.recorder import MigrationRecorder
 from django.db.models import Min
 
+from portal.delivery import labels
 from portal.delivery.models import IssuedFile
 from portal.delivery.parameters import RETENTION
 from portal.market import clock
@@ -42,6 +43,7 @@ def purge(now: datetime, actor: str) -> tuple[int, int]:
 def _mark_expired(now: datetime, actor: str) -> int:
     days = RETENTION.on(now.astimezone(clock.IRELAND).date())
     count = IssuedFile.unscoped.filter(purged_at=None, issued_at__lt=now - timedelta(days=days)).update(purged_at=now)
+    labels.remove_before(now.date() - timedelta(days=days + 1))
     if count:
         audit.record(actor, "Purged files", detail=f"{count:,} issued more than {days} days before")
     return count

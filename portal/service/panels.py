@@ -1,10 +1,21 @@
+from datetime import timedelta
+
+from django.urls import reverse
 from django.utils import timezone
 
 from portal.access import roles
 from portal.access.routes import Request
 from portal.access.scope import Scope
-from portal.operations import watching
+from portal.accounts import confirming
+from portal.accounts.models import ApiToken, SshKey
+from portal.delivery import flags
+from portal.delivery.models import LostFile
+from portal.operations import restores, watching
 from portal.web.slots import TODO, Todo
+from portal.web.tags import show
+
+RESTORE_TOLD_FOR = timedelta(days=14)
+"""After staff resume."""
 
 
 def troubles_of(scope: Scope) -> list[watching.Trouble]:
@@ -15,3 +26,19 @@ def troubles_of(scope: Scope) -> list[watching.Trouble]:
 @TODO.add(roles.READERS, order=0)
 def troubles(request: Request) -> list[Todo]:
     return [Todo(trouble.text, trouble.url, urgent=True) for trouble in troubles_of(request.scope)]
+
+
+@TODO.add(roles.EVERYONE, order=1)
+def after_a_restore(request: Request) -> list[Todo]:
+    if not (restore := restores.latest()):
+        return []
+    page = reverse("operations:recovery")
+    if request.scope.is_supplier:
+        is_news = not restore.resumed_at or timezone.now() < restore.resumed_at + RESTORE_TOLD_FOR
+        text = f"The portal was restored from its back-up of {show(restore.backed_up_at)}. See what to check"
+        return [Todo(text, page, urgent=True)] * is_news
+    flagged = flags.standing(LostFile.objects.visible_to(request.scope)).values("flag").distinct()
+    counts = {"Settlement dates and invoices that were sent before the restore": flagged.count()}
+    if request.scope.role in roles.ADMINS:
+        counts["Tokens and keys to confirm"] = confirming.waiting(ApiToken).count() + confirming.waiting(SshKey).count()
+    return [Todo(f"{words}: {count:,}", page) for words, count in counts.items() if count]

@@ -1,4 +1,5 @@
 from datetime import timedelta
+from pathlib import Path
 
 from django.db import connection
 from django.utils import timezone
@@ -18,6 +19,14 @@ def verify_latest(work: Work) -> Outcome:
     found = list(verifying.verify(since))
     verifying.refuse_if_faulty(found)
     return Outcome(" ".join(f"{findings.title}: {findings.checked:,}." for findings in found if findings.checked))
+
+
+@job("operations.recover", "Recovery of lost files")
+def recover_files(work: Work, folder: str) -> Outcome:
+    from portal.service.recovery import taking
+
+    report = taking.recover(Path(folder), work.actor, work.progress)
+    return Outcome("\n".join([report.summary, *report.causes]), "/operations/recovery/")
 
 
 @periodic("operations.count_the_trail", seconds=6 * 3600)

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from portal.service.views import audit, jobs, parameters, status
+from portal.service.views import audit, jobs, parameters, recovery, status
 
 app_name = "operations"
 urlpatterns = [
@@ -9,5 +9,6 @@ urlpatterns = [
     path("parameters/", parameters.parameter_list, name="parameters"),
     path("parameters/<str:name>/", parameters.parameter_page, name="parameter"),
     path("audit/", audit.audit_trail, name="audit"),
+    path("recovery/", recovery.recovery, name="recovery"),
     path("status/", status.status, name="status"),
 ]

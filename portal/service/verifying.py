@@ -14,12 +14,12 @@ from typing import Any, TypeVar
 from django.apps import apps
 from django.db import connection
 from django.db.migrations.loader import MigrationLoader
-from django.db.models import Model, QuerySet
+from django.db.models import Exists, Model, OuterRef, QuerySet
 from isal import isal_zlib
 from lxml import etree
 
 from portal import plugins
-from portal.delivery.models import IssuedFile
+from portal.delivery.models import IssuedFile, LostFile
 from portal.intake.models import Load
 from portal.refusal import Refusal
 from portal.store import blobs
@@ -58,8 +58,9 @@ class Findings:
                 self.fault(f"{place}: {name} is {_plain(said)} in the file, but {_plain(stored)} in the store.")
 
     def files(self, *types: str) -> QuerySet[IssuedFile]:
-        """The retained files of some types."""
-        files = IssuedFile.unscoped.filter(type__in=types, purged_at=None).order_by("id")
+        """The retained files of some types, but for those that were recovered without their rows."""
+        only_listed = LostFile.unscoped.filter(is_only_listed=True, file=OuterRef("pk"))
+        files = IssuedFile.unscoped.filter(~Exists(only_listed), type__in=types, purged_at=None).order_by("id")
         return files.filter(issued_at__gte=self.since) if self.since else files
 
     def against(

@@ -9,7 +9,7 @@ from django.urls import reverse
 
 from portal.access import roles
 from portal.access.scope import SCHEDULE
-from portal.operations import jobs
+from portal.operations import jobs, restores
 from portal.operations.models import Email, Job
 from portal.operations.watching import STAFF_OF, Trouble, watch
 from portal.service import heartbeats, timetable
@@ -49,6 +49,13 @@ def waiting_emails(now: datetime) -> Iterator[Trouble]:
 
 
 @watch
+def paused_by_a_restore(now: datetime) -> Iterator[Trouble]:
+    if restores.is_paused():
+        text = "The store was restored from a back-up. The schedule and the inbox are paused until you recover it"
+        yield Trouble(f"restored:{restores.floor()}", text, reverse("operations:recovery"), roles.STAFF)
+
+
+@watch
 def held_up_jobs(now: datetime) -> Iterator[Trouble]:
     """They wait out an outage for days, so staff must hear of it long before they fail."""
     held_up = Job.unscoped.filter(state__in=[Job.State.QUEUED, Job.State.RUNNING], setbacks__gte=SETBACKS_TOLD)
@@ -73,7 +80,7 @@ def failed_and_late_jobs(now: datetime) -> Iterator[Trouble]:
     for job in failed:
         text = f"{job.title} {'failed' if job.state == Job.State.FAILED else 'was refused'} at {show(job.finished_at)}"
         yield Trouble(f"failed:{job.pk}", text, reverse("operations:job", args=[job.pk]), STAFF_OF[job.market])
-    for entry in timetable.entries(now):
+    for entry in () if restores.is_paused() else timetable.entries(now):
         kind = entry.kind
         if entry.is_late(now) and all(job.name != kind.name for job in failed):
             text = f"{kind.title} is late: it was due at {show(entry.due)}"

@@ -1,12 +1,13 @@
 """Approval: the one step that freezes a run and sends its messages."""
 
 from collections.abc import Iterator
+from datetime import date
 from itertools import groupby
 
 from django.db import transaction
 
 from portal.access.scope import SERVER
-from portal.delivery import issuing
+from portal.delivery import flags, issuing
 from portal.market import clock
 from portal.market.parties import ROI, SEMO
 from portal.operations import audit
@@ -37,6 +38,11 @@ def refuse_if_approved(kind: str, span: Span) -> None:
         )
 
 
+def flag(kind: str, day: date) -> str:
+    """For a date whose messages were recovered after a restore."""
+    return f"Settlement of {day} ({Kind(kind).label})"
+
+
 def refuse_unless_draft(run: Run) -> None:
     if run.is_approved:
         raise Refusal(f"Run {run.pk} is already approved, by {run.approval.approver}.")
@@ -50,6 +56,8 @@ def refuse_unless_approvable(run: Run, approver: str, *, glance: bool = False) -
     if approver == run.author != SERVER.actor:
         raise Refusal("You made this draft, so someone else must approve it.")
     refuse_if_approved(run.kind, run.days)
+    kinds = (Kind.M4, Kind.M13) if run.kind == Kind.M4 else (run.kind,)
+    flags.refuse_if_flagged([flag(kind, day) for kind in kinds for day in clock.days(*run.days)])
     if changed := staleness.changes(run, glance=glance):
         raise Refusal("The draft's inputs have changed, so it cannot be approved. Draft it again.", changed)
 

@@ -19,7 +19,7 @@ def restore():
     """Each comes a minute after the one before."""
     now = timezone.now()
     with mock.patch.object(timezone, "now", return_value=now + timedelta(minutes=next(_minutes))):
-        restores.record("a back-up", now, "a test")
+        restores.record("a back-up", now - timedelta(hours=1), "a test")
     confirming.suspend_all()
 
 

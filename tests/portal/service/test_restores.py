@@ -100,3 +100,24 @@ def test_a_restore_killed_after_it_filled_the_store_stops_every_command_until_it
     assert "run the same `restore` again" in restored.run("run_exports").stderr
     restored.ok("restore", tmp_path / "backups")
     assert "resumed" in restored.ok("resume")
+
+
+def test_the_page_tells_suppliers_and_leads_staff_to_resume(people):
+    page, api = "/operations/recovery/", people.colleague.api
+    restore()
+    assert "See what to check" in people.owner.get("/").text
+    assert "Keep your API cursor" in people.owner.get(page).text
+    assert "colleague" not in people.owner.get(page).text + people.esbn.get(page).text
+    assert "are paused" in people.esbn.get("/").text
+    assert "colleague: API token" in people.admin.get(page).text
+
+    confirm = {"step": "confirm", "token": [ApiToken.objects.get().pk, "x"]}
+    assert "Only an administrator" in people.esbn.post(page, confirm, follow=True).text
+    people.admin.post(page, confirm)
+    assert api.get("/api/v1/files/").status_code == 200
+
+    resume = {"step": "resume", "checked": "on"}
+    assert people.owner.post(page, resume).status_code == people.auditor.post(page, resume).status_code == 403
+    assert "Tick the box" in people.esbn.post(page, {"step": "resume"}, follow=True).text
+    assert "Resumed by esbn" in people.esbn.post(page, resume, follow=True).text
+    assert "are paused" not in people.esbn.get("/").text

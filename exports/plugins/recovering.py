@@ -1,0 +1,70 @@
+"""Reads recovered 344s, 345s and lists of withdrawals."""
+
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+from functools import lru_cache
+
+import numpy as np
+
+from exports.messages import IntervalDay, RegisterDay, WithdrawnDay
+from exports.reads import intervals
+from exports.runs.recovering import Taking, hold
+from portal.delivery.models import IssuedFile
+from portal.market import clock
+from portal.service.recovery.kinds import Recovery, restores
+from portal.service.verifying import csv_rows, elements
+
+
+@restores("344", hold=hold)
+def half_hours(file: IssuedFile, recovery: Recovery) -> None:
+    Taking(file, recovery.actor).half_hours(_interval_days(file))
+
+
+@restores("345", hold=hold)
+def registers(file: IssuedFile, recovery: Recovery) -> None:
+    Taking(file, recovery.actor).registers(
+        RegisterDay(
+            date.fromisoformat(site.attrib["ReadDate"]),
+            int(site.attrib["MPRN"]),
+            site[0].get("SerialNumber", ""),
+            _whole(site[0][0].attrib["ReadingValue"]),
+        )
+        for site in elements(file, "MPRNLevelInfo")
+    )
+
+
+@restores("WITHDRAWN", hold=hold, makes_way=True)
+def withdrawals(file: IssuedFile, recovery: Recovery) -> None:
+    Taking(file, recovery.actor).withdrawals(
+        WithdrawnDay(
+            date.fromisoformat(row["Read Date"]),
+            int(row["MPRN"]),
+            row["Status"] == "VVAK",
+            int(Decimal(row["Export kWh"]) * 2000),
+            row["Cause"],
+        )
+        for row in csv_rows(file)
+    )
+
+
+def _interval_days(file: IssuedFile) -> Iterator[IntervalDay]:
+    for site in elements(file, "MPRNLevelInfo"):
+        day, mprn, meter = date.fromisoformat(site.attrib["ReadDate"]), int(site.attrib["MPRN"]), site[0]
+        said = [interval.attrib for interval in meter[0]]
+        status, *others = {one["IntervalStatusCode"] for one in said}
+        if others or [one["IntervalPeriodTimestamp"] for one in said] != _starts(day):
+            raise ValueError(f"the intervals of MPRN {mprn} are not one whole day of {day}")
+        watts = np.array([_whole(one["IntervalValue"]) for one in said], intervals.WATTS)
+        yield IntervalDay(day, mprn, meter.get("SerialNumber", ""), status == "VVAK", watts.tobytes())
+
+
+@lru_cache(maxsize=64)
+def _starts(day: date) -> list[str]:
+    return list(map(clock.timestamp, clock.interval_starts(day)))
+
+
+@lru_cache(maxsize=1 << 16)
+def _whole(thousands: str) -> int:
+    """The XSD allows three decimals."""
+    return int(Decimal(thousands) * 1000)

@@ -1,0 +1,34 @@
+"""What a lost store sent, and this one has no record of, is flagged. It is not sent again until staff allow it."""
+
+from collections.abc import Collection
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from portal.access.scope import Scope
+from portal.delivery.models import LostFile
+from portal.operations import audit
+from portal.refusal import Refusal
+
+
+def standing(among: QuerySet[LostFile]) -> QuerySet[LostFile]:
+    return among.filter(allowed_at=None).exclude(flag="")
+
+
+def refuse_if_flagged(flags: Collection[str]) -> None:
+    sent = standing(LostFile.unscoped.filter(flag__in=flags)).order_by("-name")
+    if found := dict(sent.values_list("flag", "name")):
+        raise Refusal(
+            "This was sent before the store was restored. To send it again, allow that on the recovery page.",
+            [f"{flag} was sent in {name}." for flag, name in sorted(found.items())],
+        )
+
+
+@transaction.atomic
+def allow(flags: Collection[str], scope: Scope) -> int:
+    chosen = standing(LostFile.objects.visible_to(scope)).filter(flag__in=flags)
+    allowed = sorted(set(chosen.values_list("flag", "market")))
+    chosen.update(allowed_at=timezone.now())
+    audit.record_each(scope.actor, "Allowed sending again", allowed)
+    return len(allowed)
