@@ -379,6 +379,9 @@ class Discrepancy(InRoi):
     class Meta:
         indexes = [models.Index(fields=["read_date", "mprn"], condition=Q(now_w=None), name="discrepancy_doubted")]
 
+    def __str__(self) -> str:
+        return f"{self.mprn} on {self.read_date}"
+
 
 class DateToReview(models.Model):
     """A read date on which every site is to be reviewed for the two lists above, after the next daily run."""

@@ -35,6 +35,8 @@ INSTALLED_APPS = [
     "portal.delivery",
     "portal.api",
     "portal.reports",
+    "portal.queries",
+    "portal.notices",
     "portal.service",
     "portal.demo",
     *PROCESS_APPS,

@@ -19,6 +19,7 @@ from portal.delivery.views import file_response
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
+from portal.queries import topics
 from portal.register.views.meter_points import supplier_filter
 from portal.web.downloads import attachment
 from portal.web.forms import bound, form_page
@@ -133,6 +134,7 @@ def invoice_page(request: Request, invoice_id: int) -> HttpResponseBase:
     ).response(
         "cssp/invoice.html",
         back=("Invoices and credit notes", reverse("cssp:invoices")),
+        actions=topics.offer(request, "credit-note", note.number) if note else [],
         invoice=invoice,
         note=note,
         state=_state(invoice),

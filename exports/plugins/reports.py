@@ -49,6 +49,7 @@ DOUBTED = ReportKind(
     rows=_doubted,
     key=_KEY,
     empty="No day is doubted.",
+    topic="site-day",
 )
 
 
@@ -122,4 +123,5 @@ DISCREPANCIES = ReportKind(
     rows=_discrepancies,
     key=_KEY,
     empty="Every issued day is what the rules would give it now.",
+    topic="site-day",
 )

@@ -1,20 +1,24 @@
-"""The feeds that the daily run depends on, and the days that it would not issue."""
+"""The feeds that the daily run depends on, the days that it would not issue, and suppliers' news of both."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from typing import Any
 
-from django.db.models import Count, Max
+from django.db.models import Count, Max, OuterRef, Subquery
 from django.urls import reverse
 
 from exports import tasks
-from exports.models import DayRead
+from exports.models import DayRead, Standing
 from exports.runs import daily_run, queues
 from portal.access.scope import SERVER
+from portal.delivery.models import IssuedFile
 from portal.intake import typed
 from portal.intake.models import Load
 from portal.market import clock
 from portal.market.parties import NI, ROI
-from portal.operations.watching import STAFF_OF, Trouble, measure, watch
+from portal.operations.watching import NEWS_REACH, STAFF_OF, News, Trouble, measure, news, watch
+from portal.web.links import address
 
 REGISTER_QUIET = timedelta(days=7)
 """Ours: no week passes without a change to some meter point."""
@@ -61,3 +65,44 @@ measure(
     "state",
     lambda: {state: rows(SERVER).count() for state, (rows, _) in _UNDECIDED.items()},
 )
+
+
+@news("withdrawn-days", "Withdrawn days", market=ROI)
+def withdrawn_days(now: datetime) -> Iterator[News]:
+    for file in IssuedFile.unscoped.filter(type="WITHDRAWN", issued_at__gte=now - NEWS_REACH).order_by("id"):
+        url = address("delivery:files", q=file.name)
+        yield News(file.recipient, file.name, f"Withdrawn from you: {file.description}", url, at=file.issued_at)
+
+
+def _counted(days: Any, words: str, report: str) -> Iterator[News]:
+    """Site-days with a `supplier_id`, as one piece of news for each supplier."""
+    counts: dict[str, dict[str, int]] = defaultdict(dict)
+    for supplier_id, day, count in days.order_by().values_list("supplier_id", "read_date").annotate(days=Count("*")):
+        if supplier_id:
+            counts[supplier_id][str(day)] = count
+    for supplier_id, by_date in sorted(counts.items()):
+        url = address(f"reports:{report}", **{"from": min(by_date), "to": max(by_date)})
+        yield News(supplier_id, "days", f"{words}: {sum(by_date.values()):,}", url, by_date)
+
+
+def _with_supplier(open_days: Any) -> Any:
+    day = OuterRef("read_date")
+    standing = Standing.unscoped.filter(mprn=OuterRef("mprn"), first_day__lte=day, last_day__gte=day)
+    return open_days.annotate(supplier_id=Subquery(standing.values("supplier_id")[:1]))
+
+
+@news("held-days", "Held and doubted days", market=ROI, lasts=True)
+def held_days(now: datetime) -> Iterator[News]:
+    days = _with_supplier(queues.undecided_days(SERVER))
+    return _counted(days, "Site-days held or doubted, which ESB Networks has yet to settle", "doubted")
+
+
+@news("late-days", "Late days", market=ROI, lasts=True)
+def late_days(now: datetime) -> Iterator[News]:
+    days = _with_supplier(queues.awaiting_data(SERVER))
+    return _counted(days, "Site-days that are late, for want of meter data", "doubted")
+
+
+@news("discrepancies", "Discrepancies", market=ROI)
+def discrepancies(now: datetime) -> Iterator[News]:
+    return _counted(queues.discrepancies(SERVER), "Issued days that would now have another value", "discrepancies")

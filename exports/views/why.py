@@ -20,6 +20,7 @@ from portal.access.routes import Request, allow
 from portal.intake.models import Load
 from portal.market import clock
 from portal.market.parties import ROI, market_of
+from portal.queries import topics
 from portal.web import charts
 from portal.web.links import address, offered
 from portal.web.links import date_or_404 as read_date_in
@@ -69,7 +70,9 @@ def why(request: Request, mprn: int, read_date: str) -> HttpResponse:
     }
     found = answers.answers(site, [day])
     if not found:
-        return render(request, "exports/why.html", context | {"sendings": answers.withdrawals(site, day)}, status=404)
+        lost = answers.withdrawals(site, day)
+        context |= {"sendings": lost, "actions": topics.offer(request, "site-day", f"{mprn} {day}") if lost else []}
+        return render(request, "exports/why.html", context, status=404)
     (answer,) = found
     context |= {
         "answer": answer,
@@ -83,6 +86,8 @@ def why(request: Request, mprn: int, read_date: str) -> HttpResponse:
 
 
 def _actions(request: Request, day: Day, mprn: int) -> list[tuple[str, str]]:
+    if request.scope.is_supplier:
+        return topics.offer(request, "site-day", f"{mprn} {day.read_date}") if day.read_date < day.today else []
     if day.open_state not in (OpenDay.State.DOUBTED, OpenDay.State.HELD):
         return []
     return offered(request, ("Decide this day", address("exports:decide-days", id=f"{day.read_date}{KEY_JOINT}{mprn}")))

@@ -16,7 +16,7 @@ from portal.access.roles import Role
 from portal.access.scope import SERVER, Scope
 from portal.accounts.models import User
 from portal.delivery import manifests
-from portal.demo import loads
+from portal.demo import loads, queries
 from portal.intake.loading import load_files
 from portal.market import clock
 from portal.register.models import Supplier
@@ -75,6 +75,7 @@ def fill(sites: int = 2000, days: int = 30) -> list[str]:
         for process in plugins.discover("demo"):
             process.fill(demo)
         loads.fill(demo)
+        queries.fill(demo)
     manifests.issue(SERVER.actor)
     return demo.notes
 

@@ -1,6 +1,6 @@
-"""What staff must be told without asking. Each app declares what it expects in `watches.py`."""
+"""What staff and suppliers must be told without asking. Each app declares what it expects in `watches.py`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -31,6 +31,54 @@ def watch(function: Watch) -> Watch:
     """Declares `function(now)`, which yields what is wrong. The home page calls it, so it must be quick."""
     _watches.append(function)
     return function
+
+
+NEWS_REACH = timedelta(days=30)
+"""How far back to look for events, so that none is missed in an outage."""
+
+
+class News(NamedTuple):
+    """Something for a supplier to hear of. It is emailed, so its text and its URL hold no MPRN or customer's figure."""
+
+    supplier_id: str
+    key: str
+    """The same for as long as it is the same news."""
+    text: str
+    url: str
+    parts: Mapping[str, int] = {}
+    """Counts, such as one for each read date. It is news again whenever one of them rises."""
+    at: datetime | None = None
+
+
+FindNews = Callable[[datetime], Iterable[News]]
+
+
+class KindOfNews(NamedTuple):
+    title: str
+    market: str
+    lasts: bool
+    find: FindNews
+
+
+_news: dict[str, KindOfNews] = {}
+
+
+def news(name: str, title: str, *, market: str = "", lasts: bool = False) -> Callable[[FindNews], FindNews]:
+    """Declares `function(now)`, which yields all that is current of a kind. A worker calls it every few minutes.
+
+    News that `lasts` stays on the home page for as long as it is yielded, and other news for a week.
+    """
+
+    def declare(function: FindNews) -> FindNews:
+        _news[name] = KindOfNews(title, market, lasts, function)
+        return function
+
+    return declare
+
+
+def kinds_of_news() -> dict[str, KindOfNews]:
+    plugins.discover("watches")
+    return _news
 
 
 class Measure(NamedTuple):

@@ -52,6 +52,8 @@ class ReportKind:
     empty: str
     enrich: Callable[[Asked, list[Any]], Any] | None = None
     """Adds to a batch of rows whatever the columns need, so that no row makes a query of its own."""
+    topic: str = ""
+    """Lets a supplier query a selection of the rows, as this topic, which must read their primary keys."""
 
     def __post_init__(self) -> None:
         _declared[self.name] = self

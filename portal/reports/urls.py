@@ -6,4 +6,9 @@ app_name = "reports"
 urlpatterns = [
     path("", views.index, name="index"),
     *(path(f"{name}/", views.page_of(kind), name=name) for name, kind in kinds.declared().items()),
+    *(
+        path(f"{name}/query/", views.query_page_of(kind), name=f"{name}-query")
+        for name, kind in kinds.declared().items()
+        if kind.topic
+    ),
 ]

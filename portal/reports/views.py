@@ -12,6 +12,7 @@ from django.urls import reverse
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.market.parties import ROI
+from portal.queries.views import query_selection
 from portal.refusal import Refusal
 from portal.reports import kinds
 from portal.reports.kinds import ReportKind
@@ -54,14 +55,29 @@ class _ReportListing(Listing):
         return bool(self.chosen or self.form.errors)
 
 
+def _listing(request: Request, kind: ReportKind) -> Listing:
+    filters = day_filters("")
+    if len(suppliers := kind.suppliers(request.scope)) > 1:
+        filters["supplier"] = choice_filter("Supplier", "", [(one.id, str(one)) for one in suppliers])
+    listing = _ReportListing(
+        request, kind.title, [], kind.columns, kind.empty, search_label="MPRN", filters=filters, kind=kind
+    )
+    listing.selectable = bool(kind.topic) and request.scope.is_supplier
+    return listing
+
+
 def page_of(kind: ReportKind) -> Callable[[Request], HttpResponseBase]:
     @allow(kind.readers, market=kind.market or None)
     def page(request: Request) -> HttpResponseBase:
-        filters = day_filters("")
-        if len(suppliers := kind.suppliers(request.scope)) > 1:
-            filters["supplier"] = choice_filter("Supplier", "", [(one.id, str(one)) for one in suppliers])
-        return _ReportListing(
-            request, kind.title, [], kind.columns, kind.empty, search_label="MPRN", filters=filters, kind=kind
-        ).response(intro=kind.description, back=("Reports", reverse("reports:index")))
+        back = ("Reports", reverse("reports:index"))
+        return _listing(request, kind).response("reports/report.html", intro=kind.description, back=back)
+
+    return page
+
+
+def query_page_of(kind: ReportKind) -> Callable[[Request], HttpResponseBase]:
+    @allow(kind.readers & roles.SUPPLIERS, market=kind.market or None)
+    def page(request: Request) -> HttpResponseBase:
+        return query_selection(_listing(request, kind), kind.topic, f"reports:{kind.name}")
 
     return page

@@ -7,9 +7,9 @@ from portal.access import roles
 from portal.access.scope import SCHEDULE
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.operations.watching import Trouble, watch
+from portal.operations.watching import NEWS_REACH, News, Trouble, news, watch
 from portal.register.models import Supplier
-from settlement.models import BlockedRun
+from settlement.models import BlockedRun, Run, SupplierDay
 from settlement.units import lacking, stored
 
 
@@ -27,3 +27,13 @@ def suppliers_without_units(now: datetime) -> Iterator[Trouble]:
     today = now.astimezone(clock.IRELAND).date()
     for one in lacking.lacking(Supplier.unscoped.filter(market=ROI), stored.units(), today):
         yield Trouble(f"settlement-unit:{one.supplier.id}", str(one), reverse("settlement:units"), roles.MRSO)
+
+
+@news("settlement", "Approved settlement runs", market=ROI)
+def approved_runs(now: datetime) -> Iterator[News]:
+    runs = Run.unscoped.filter(approval__approved_at__gte=now - NEWS_REACH).select_related("approval")
+    for run in runs.order_by("approval__id"):
+        text = f"The {run.get_kind_display()} settlement run for {run.period} is approved"
+        for supplier_id in SupplierDay.unscoped.filter(run=run).values_list("supplier_id", flat=True).distinct():
+            url = reverse("settlement:supplier", args=[run.pk, supplier_id])
+            yield News(supplier_id, str(run.pk), text, url, at=run.approval.approved_at)

@@ -15,6 +15,7 @@ from exports.rules import Reason
 from portal.access.routes import Request
 from portal.delivery import collection
 from portal.market import clock
+from portal.queries import topics
 from portal.register.models import Supplier
 from portal.web import charts
 from portal.web.charts import Series
@@ -220,7 +221,8 @@ def day_page(request: Request, run_id: int, supplier_id: str, settlement_date: s
         "settlement/day.html",
         title=f"{supplier_id} on {clock.spoken(day)}",
         back=(f"{supplier_id} in run {run.pk}", url("supplier", run.pk, supplier_id)),
-        actions=[("All sites on this day", url("sites", *here))] if row.settled_days else [],
+        actions=([("All sites on this day", url("sites", *here))] if row.settled_days else [])
+        + topics.offer(request, "settlement-date", f"{supplier_id} {day}"),
         units=_by_unit(rows),
         shown=shown,
         others=[one for one in netted if one != shown],

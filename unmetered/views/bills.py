@@ -11,6 +11,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from portal.access.routes import Request
 from portal.market import clock
 from portal.market.parties import NI
+from portal.queries import topics
 from portal.register.models import in_force
 from portal.register.views.meter_points import supplier_filter
 from portal.web import charts
@@ -99,6 +100,7 @@ def bill_page(request: Request, reference: str) -> HttpResponse:
     context = {
         "title": f"Bill {bill}",
         "back": ("Unmetered bills", to("bills")),
+        "actions": topics.offer(request, "bill", reference),
         "minor_actions": [] if bill.is_reversed else offered(request, ("Reverse this bill…", to("reverse", reference))),
         "bill": bill,
         "state": state(bill, wrong),

@@ -1,0 +1,26 @@
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime
+
+from django.db.models import Count
+
+from portal.delivery.models import IssuedFile
+from portal.market import clock
+from portal.market.parties import OTHER_RECIPIENTS
+from portal.operations.watching import News, news
+from portal.web.links import address
+
+_LEFT_DAYS = 3
+"""Ours: longer than a weekend."""
+
+
+@news("uncollected", "Files left uncollected")
+def files_left(now: datetime) -> Iterator[News]:
+    cut_off = now.astimezone(clock.IRELAND).date() - clock.DAY * _LEFT_DAYS
+    files = IssuedFile.unscoped.filter(collected_at=None, purged_at=None, dated__lte=cut_off)
+    left: dict[str, dict[str, int]] = defaultdict(dict)
+    for recipient, dated, count in files.values_list("recipient", "dated").annotate(files=Count("*")):
+        left[recipient][str(dated)] = count
+    for recipient in sorted(left.keys() - set(OTHER_RECIPIENTS)):
+        text = f"Files still not collected after {_LEFT_DAYS} days: {sum(left[recipient].values()):,}"
+        yield News(recipient, "files", text, address("delivery:files", state="new"), left[recipient])

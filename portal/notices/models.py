@@ -1,0 +1,56 @@
+from django.conf import settings
+from django.db import models
+from django.db.models import Q
+
+from portal.access.scope import Scoped
+
+
+class Notice(Scoped):
+    """A `watching.News`, from when it was first seen or grew. One process makes them, so IDs rise in that order."""
+
+    supplier_id = models.CharField(max_length=3)
+    kind = models.CharField(max_length=30)
+    key = models.CharField(max_length=100)
+    text = models.TextField()
+    url = models.CharField(max_length=200)
+    parts = models.JSONField(default=dict)
+    at = models.DateTimeField()
+    """When it happened, if that is known."""
+    noticed_at = models.DateTimeField()
+    closed_at = models.DateTimeField(null=True)
+
+    supplier_field = "supplier_id"
+
+    class Meta:
+        indexes = [models.Index(fields=["supplier_id", "at"])]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["supplier_id", "kind", "key"], condition=Q(closed_at=None), name="notice_open_once"
+            )
+        ]
+
+
+class Subscription(models.Model):
+    """A user's wish to be emailed a kind of notice."""
+
+    class Pace(models.TextChoices):
+        AT_ONCE = "at-once", "At once"
+        DAILY = "daily", "Daily"
+
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+", db_index=False)
+    kind = models.CharField(max_length=30)
+    pace = models.CharField(max_length=7, choices=Pace)
+    last_notice_id = models.BigIntegerField()
+    """Those up to here are in a letter, or came before the wish."""
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["user", "kind"], name="subscribed_once")]
+
+
+class Letter(models.Model):
+    """An email that the mail server has yet to take."""
+
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
+    message_id = models.CharField(max_length=300)
+    notice_ids = models.JSONField()
+    written_at = models.DateTimeField()

@@ -1,0 +1,9 @@
+from django.urls import path
+
+from portal.notices import views
+
+app_name = "notices"
+urlpatterns = [
+    path("", views.notice_list, name="list"),
+    path("emails/", views.choose_emails, name="emails"),
+]

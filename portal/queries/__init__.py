@@ -1,0 +1,1 @@
+"""Suppliers' queries about values, and staff's answers."""

@@ -1,0 +1,3 @@
+from portal.web import menu
+
+menu.add("", (35, "Queries", "queries:list"))

@@ -1,0 +1,44 @@
+from portal.access import roles
+from portal.access.routes import Request
+from portal.queries.models import Query, State, Team
+from portal.queries.views import has_mprn
+from portal.web import search, slots
+from portal.web.links import address
+from portal.web.slots import Found, Hit, Panel, Todo
+
+
+@slots.TODO.add(roles.STAFF, order=12)
+def to_answer(request: Request) -> list[Todo]:
+    team = request.scope.role if request.scope.role in Team.values else ""
+    queries = Query.objects.visible_to(request.scope).filter(state=State.OPEN, team__in=[team] if team else Team.values)
+    url = address("queries:list", state=State.OPEN.value, team=team)
+    return [Todo(f"Queries to answer: {count:,}", url)] if (count := queries.count()) else []
+
+
+@slots.TODO.add(roles.SUPPLIERS, order=12)
+def to_reply_to(request: Request) -> list[Todo]:
+    count = Query.objects.visible_to(request.scope).filter(state=State.WAITING).count()
+    url = address("queries:list", state=State.WAITING.value)
+    return [Todo(f"Queries that wait for your reply: {count:,}", url)] if count else []
+
+
+def _hit(query: Query) -> Hit:
+    return Hit(
+        query.reference, address("queries:query", query.reference), f"{query.about}. {query.get_state_display()}"
+    )
+
+
+@slots.SEARCH.add(roles.EVERYONE, order=60)
+def find_queries(request: Request, text: str) -> Found | None:
+    """Not by MPRN, which leads straight to its meter point. That page lists its queries."""
+    if not text.upper().startswith("Q-"):
+        return None
+    rows = Query.objects.visible_to(request.scope).filter(reference__startswith=text.upper()).order_by("-id")
+    return search.found("Queries", rows, _hit, address("queries:list", q=text))
+
+
+@slots.METER_POINT.add(roles.EVERYONE, order=80)
+def of_meter_point(request: Request, mprn: int) -> Panel | None:
+    rows = Query.objects.visible_to(request.scope).filter(has_mprn(str(mprn))).order_by("-id")
+    found = search.found("Queries", rows, _hit, address("queries:list", q=mprn))
+    return Panel("queries/meter_point.html", {"found": found}) if found else None

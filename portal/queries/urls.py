@@ -1,0 +1,10 @@
+from django.urls import path
+
+from portal.queries import views
+
+app_name = "queries"
+urlpatterns = [
+    path("", views.query_list, name="list"),
+    path("new/<slug:kind>/", views.new_query, name="new"),
+    path("<slug:query_reference>/", views.query_page, name="query"),
+]

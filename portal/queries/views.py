@@ -1,0 +1,154 @@
+"""The list of queries, which is staff's queue too; raising one; and a query's own page."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from django.contrib import messages
+from django.db.models import Q, QuerySet
+from django.http import Http404, HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
+
+from portal.access import roles
+from portal.access.routes import Request, allow
+from portal.access.scope import Scope
+from portal.queries import raising, replying, topics
+from portal.queries.forms import QueryForm, ReplyForm
+from portal.queries.models import UNANSWERED, Post, QueriedValue, Query, State, Team, overdue
+from portal.queries.topics import Topic
+from portal.register.views.meter_points import supplier_filter
+from portal.web import selection
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, Listing, case_filter, choice_filter, mprn_search
+from portal.web.tags import Badge, key_of
+
+_TONES: dict[str, str] = {State.OPEN: "info", State.WAITING: "warn", State.ANSWERED: "good", State.CLOSED: "plain"}
+
+
+def _state(query: Query) -> Badge:
+    return Badge("Overdue", "bad") if query.is_overdue else Badge(query.get_state_display(), _TONES[query.state])
+
+
+def _topics_of(scope: Scope) -> dict[str, Topic]:
+    return {name: topic for name, topic in topics.declared().items() if topic.market in scope.markets}
+
+
+def has_mprn(text: str) -> Q:
+    return Q(pk__in=QueriedValue.unscoped.filter(mprn_search(text)).values("query_id"))
+
+
+@allow(roles.EVERYONE)
+def query_list(request: Request) -> HttpResponseBase:
+    scope, of_market = request.scope, _topics_of(request.scope)
+    states = {"overdue": ("Overdue", overdue())} | {one.value: (str(one.label), Q(state=one)) for one in State}
+    teams = [(team.value, team.label) for team in Team if scope.markets & set(roles.STAFF_MARKETS[team])]
+    is_queue = scope.is_staff and request.GET.get("state") in (State.OPEN, "overdue")
+    return Listing(
+        request,
+        "Queries",
+        Query.objects.visible_to(scope).order_by(*(["target_date", "id"] if is_queue else ["-id"])),
+        [
+            Col("Query", "reference", link=lambda query: reverse("queries:query", args=[query.reference])),
+            Col("Supplier", "supplier_id", on_page=len(scope.supplier_ids) != 1),
+            Col("About", "about"),
+            Col("Raised", "raised_at"),
+            Col("Queue", lambda query: query.get_team_display()),
+            Col("Target date", lambda query: query.target_date if query.state in UNANSWERED else None),
+            Col("State", _state),
+        ],
+        empty="No query has been raised. A supplier raises one from a value's own page, or from this one.",
+        search=["reference", "about", has_mprn],
+        search_label="Reference or MPRN",
+        filters={
+            "state": case_filter("State", states),
+            **({"team": choice_filter("Queue", "team", teams)} if len(teams) > 1 else {}),
+            **supplier_filter(request),
+        },
+    ).response(
+        actions=[(f"Query {topic.noun}s", reverse("queries:new", args=[name])) for name, topic in of_market.items()]
+    )
+
+
+@allow(roles.SUPPLIERS)
+def new_query(request: Request, kind: str) -> HttpResponse:
+    return _query_form(request, kind, request.GET.getlist("values"), reverse("queries:list"))
+
+
+new_query.is_for = lambda scope, kind: kind in _topics_of(scope)  # type: ignore[attr-defined]
+
+
+def query_selection(listing: Listing, topic_name: str, url_name: str) -> HttpResponse:
+    """The page that queries a list's selected rows, whose primary keys the topic must read."""
+    request = listing.request
+    rows = list(selection.selected(listing)[: raising.MOST_VALUES + 1]) if isinstance(listing.found, QuerySet) else []
+    back = selection.back_to(url_name, request)
+    if not 0 < len(rows) <= raising.MOST_VALUES:
+        too_many = f"One query takes at most {raising.MOST_VALUES:,}. Narrow the list with the filters."
+        messages.error(request, too_many if rows else "Tick what you want to query first.")
+        return redirect(back)
+    read = topics.declared()[topic_name].read
+    return _query_form(request, topic_name, (key for row in rows for key in read(key_of(row))), back)
+
+
+def _query_form(request: Request, topic_name: str, lines: Iterable[str], back: str) -> HttpResponse:
+    """The page that raises a query, with some values filled in."""
+    topic = _topics_of(request.scope).get(topic_name)
+    if topic is None:
+        raise Http404
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        queries, left_out = raising.raise_query(topic, data["values"].splitlines(), data["text"], request.scope)
+        for query in queries:
+            messages.success(request, f"Query {query} has gone to {query.get_team_display()}.")
+        if left_out:
+            messages.warning(request, f"Left out, as asked already: {len(left_out):,}. {' '.join(left_out[:3])}")
+        return redirect("queries:query", queries[0].reference)
+
+    return form_page(
+        request,
+        bound(QueryForm, request, topic=topic, initial={"values": "\n".join(lines)}),
+        act,
+        title=f"Query {topic.noun}s",
+        intro=f"It goes to {topic.team.label}, with each {topic.noun}'s figures as they stand now.",
+        submit="Send the query",
+        cancel=back,
+    )
+
+
+def _values(request: Request, query: Query) -> Listing:
+    values = QueriedValue.objects.visible_to(request.scope).filter(query=query).order_by("id")
+
+    def fact(place: int, name: str) -> Col:
+        return Col(name, lambda value: value.facts[place][1])
+
+    noun = topics.declared()[query.topic].noun
+    columns = [Col(noun.capitalize(), "label", link=lambda value: value.url)]
+    columns += [fact(place, name) for place, (name, _) in enumerate(values[0].facts)]
+    return Listing(request, f"Query {query}", values, columns, empty="")
+
+
+@allow(roles.EVERYONE)
+def query_page(request: Request, query_reference: str) -> HttpResponseBase:
+    scope = request.scope
+    query = get_object_or_404(Query.objects.visible_to(scope), reference=query_reference.upper())
+    listing = _values(request, query)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        now = replying.reply(query.pk, scope=scope, **data)
+        messages.success(request, f"Your reply is sent. {now} is {now.get_state_display().lower()}.")
+        return redirect("queries:query", query.reference)
+
+    posts = Post.objects.visible_to(scope).filter(query=query).order_by("id")
+    return listing.download() or form_page(
+        request,
+        bound(ReplyForm, request, query=query, scope=scope),
+        act,
+        "queries/query.html",
+        title=f"Query {query}",
+        back=("Queries", reverse("queries:list")),
+        query=query,
+        state=_state(query),
+        listing=listing,
+        posts=[(post, replying.author_shown(post, scope)) for post in posts],
+        may_reply=bool(replying.states_open_to(scope, query)),
+    )

@@ -1,0 +1,34 @@
+from collections.abc import Iterator
+from datetime import datetime
+
+from django.db.models import Count, Max
+
+from portal.access import roles
+from portal.operations import watching
+from portal.operations.watching import News, Trouble
+from portal.queries.models import Post, Query, State, Team, overdue
+from portal.web.links import address
+
+_WORDS: dict[str, str] = {
+    State.OPEN: "has a new message",
+    State.WAITING: "waits for your reply",
+    State.ANSWERED: "is answered",
+}
+
+
+@watching.watch
+def overdue_queries(now: datetime) -> Iterator[Trouble]:
+    """Each later target date that is missed is a new incident."""
+    late = Query.unscoped.filter(overdue()).values_list("team").annotate(Count("id"), Max("target_date"))
+    for team, count, latest in late.order_by("team"):
+        text = f"Queries past their target date with {Team(team).label}: {count:,}"
+        url = address("queries:list", state="overdue", team=team)
+        yield Trouble(f"queries:{team}:{latest}", text, url, roles.ADMINS | {team})
+
+
+@watching.news("queries", "Replies to queries")
+def replies(now: datetime) -> Iterator[News]:
+    posts = Post.unscoped.filter(at__gte=now - watching.NEWS_REACH).exclude(for_team="").select_related("query")
+    for post in posts.defer("text").order_by("id"):
+        query, url = post.query, address("queries:query", post.query.reference)
+        yield News(query.supplier_id, f"{query}:{post.pk}", f"Query {query} {_WORDS[post.state]}", url, at=post.at)

@@ -1,0 +1,158 @@
+import re
+import smtplib
+from datetime import datetime, time
+from unittest import mock
+
+import pytest
+from django.core import mail
+from django.core.mail import EmailMessage
+from playwright.sync_api import expect
+
+from exports import parameters
+from portal.access.scope import SERVER
+from portal.market import clock
+from portal.notices import gathering, mailing, tasks
+from portal.notices.models import Letter, Notice
+from portal.operations import watching
+from portal.operations.watching import KindOfNews, News
+from portal.queries import raising, replying, topics
+from tests.exports.support import june, run
+from tests.settlement.support import A, C, issue_usual, prepare, settle
+from tests.support.browser import act_as, follow, grave_faults
+from tests.support.market import site
+from tests.support.pages import set_today, words
+from tests.unmetered.conftest import Lights
+
+
+@pytest.fixture(autouse=True)
+def _mail_server(settings):
+    settings.EMAIL_HOST = "mail.example.org"  # the tests' backend keeps what is sent
+
+
+@pytest.fixture
+def current(monkeypatch):
+    """What a made-up kind of news yields."""
+    found = []
+    kind = KindOfNews("Trials", "", True, lambda now: found)
+    monkeypatch.setattr(watching, "kinds_of_news", lambda: {"trial": kind})
+    return found
+
+
+def tell(day=1, hour=12):
+    """The first line of each paragraph but the last, of each email that this sends."""
+    now = datetime.combine(june(day), time(hour), clock.IRELAND)
+    mail.outbox.clear()
+    gathering.gather(now)
+    mailing.send(now)
+    return {one.to[0].partition("@")[0]: re.findall(r"^S0.*", one.body, re.M) for one in mail.outbox}
+
+
+def held(**parts):
+    return News("S01", "days", f"Held: {sum(parts.values())}", "/", parts)
+
+
+def test_news_is_told_once_and_again_only_when_a_part_of_it_grows(people, current):
+    for person in (people.owner, people.outsider):
+        mailing.subscribe(person.user, {"trial": "at-once"})
+    for news, told in [
+        (held(first=5), "S01: Held: 5."),
+        (held(first=5), None),
+        (held(first=2), None),
+        (held(first=1, second=1), "S01: Held: 2."),
+    ]:
+        current[:] = [news]
+        assert tell() == ({"owner": [told]} if told else {})
+        assert news.text in words(people.colleague.get("/"))
+    assert "Held" not in words(people.outsider.get("/"))
+    current.clear()
+    assert (tell(), "Held" in words(people.owner.get("/"))) == ({}, False)
+
+
+def test_a_daily_email_waits_for_the_morning_and_holds_only_what_came_after_the_choice(people, current):
+    current.append(News("S01", "old", "Old", "/"))
+    tell()
+    mailing.subscribe(people.owner.user, {"trial": "daily"})
+    current.append(News("S01", "a", "First", "/"))
+    assert tell(1, 13) == {}
+    current.append(News("S01", "b", "Second", "/"))
+    assert (tell(2, 7), tell(2, 8), tell(2, 9)) == ({}, {"owner": ["S01: First.", "S01: Second."]}, {})
+
+
+@pytest.mark.parametrize("error", [ConnectionRefusedError(), smtplib.SMTPRecipientsRefused({})])
+def test_nothing_is_lost_in_an_outage_or_sent_to_one_who_has_left(people, current, error):
+    for person in (people.owner, people.agent):
+        mailing.subscribe(person.user, {"trial": "at-once"})
+    current.append(held(first=1))
+    with mock.patch.object(EmailMessage, "send", side_effect=error):
+        assert tell() == {}
+    assert "mail server has not taken: 2" in words(people.admin.get("/"))
+    people.agent.user.suppliers.remove("S01")
+    assert (tell(), tell()) == ({"owner": ["S01: Held: 1."]}, {})
+
+
+def test_an_email_that_went_just_before_a_crash_keeps_its_message_id(people, current):
+    mailing.subscribe(people.owner.user, {"trial": "at-once"})
+    current.append(held(first=1))
+    with mock.patch.object(Letter, "delete", side_effect=SystemExit), pytest.raises(SystemExit):
+        tell()
+    first = mail.outbox[0].message()["Message-ID"]
+    tell()
+    assert [one.message()["Message-ID"] for one in mail.outbox] == [first]
+
+
+def test_a_supplier_hears_of_each_kind_with_no_mprn(market, people, monkeypatch):
+    set_today(monkeypatch, june(5))
+    mailing.subscribe(people.owner.user, dict.fromkeys(watching.kinds_of_news(), "at-once"))
+    prepare(market)
+    settle()
+    (query,) = raising.raise_query(
+        topics.declared()["site-day"], [f"{A} 2025-06-01"], "Why?", people.owner.scope
+    ).queries
+    replying.reply(query.pk, f"{A} is right", people.esbn.scope, state="answered")
+    market.sites(site(A, june(3), Supplier="S02"), site(C, "2024-01-01", MEC=5))
+    run(june(5))  # B has no data for 4 June
+    tasks.tell_suppliers()
+    (email,) = mail.outbox
+    assert {
+        "Withdrawn from you: 1 site-day, 3 June 2025",
+        "Site-days that are late, for want of meter data: 1",
+        "Issued days that would now have another value: 3",
+        "Query Q-S01-00001 is answered",
+    } < set(re.findall(r"^S01: (.*)\.$", email.body, re.M))
+    assert ("is approved" in email.body, "not collected" in email.body) == (True, True)
+    assert not re.search(r"\d{11}|S02|kWh", email.subject + email.body)
+    assert {people.owner.get(notice.url).status_code for notice in Notice.unscoped.filter(supplier_id="S01")} == {200}
+    for parameter, value in ((parameters.DATA_WAIT, "1"), (parameters.HOLD_DAYS, "0"), (parameters.HOLD_PERCENT, "0")):
+        parameter.set(value, june(1), SERVER)
+    set_today(monkeypatch, june(6))
+    run(june(6))
+    tasks.tell_suppliers()
+    assert "S01: Site-days held or doubted" in mail.outbox[1].body
+
+
+def test_a_northern_supplier_hears_of_a_withdrawn_bill(market, people):
+    lights = Lights(market)
+    lights.bill()
+    lights.reverse(lights.FIRST)
+    tasks.tell_suppliers()
+    assert f"Unmetered bills withdrawn on {clock.spoken(clock.today())}: 1" in words(people.ni_owner.get("/"))
+
+
+def test_a_supplier_chooses_an_email_and_sees_a_withdrawal(browser_page, live_server, people, market, monkeypatch):
+    page = browser_page
+    set_today(monkeypatch, june(5))
+    issue_usual(market)
+    act_as(page, people.colleague, live_server.url)
+    follow(page, "Choose your emails")
+    page.get_by_label("Withdrawn days").select_option("At once")
+    assert grave_faults(page) == []
+    page.get_by_role("button", name="Save").click()
+    expect(page.get_by_text("Your choice is saved.")).to_be_visible()
+    market.sites(site(A, june(3), Supplier="S02"))
+    run(june(5))
+    tasks.tell_suppliers()
+    assert [email.subject for email in mail.outbox] == ["Retail Market Portal: Withdrawn days"]
+    page.goto("/")
+    assert grave_faults(page) == []
+    follow(page, "Withdrawn from you: 1 site-day, 3 June 2025")
+    expect(page.get_by_role("link", name="WITHDRAWN_S01_20250605_0001.csv")).to_be_visible()
