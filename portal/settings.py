@@ -69,7 +69,7 @@ CACHES: dict[str, dict[str, Any]] = {
         "OPTIONS": {"socket_connect_timeout": 1, "socket_timeout": 1},
     }
     if REDIS_URL
-    else {"BACKEND": "django.core.cache.backends.filebased.FileBasedCache", "LOCATION": DATA_DIR / "cache"}
+    else {"BACKEND": "portal.store.folder_cache.FolderCache", "LOCATION": DATA_DIR / "cache"}
 }
 
 # Pages
@@ -124,6 +124,7 @@ TRUSTED_PROXIES = environment.whole_number("PORTAL_PROXIES", 0)
 SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if TRUSTED_PROXIES else None
 SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = not DEMO
 SECURE_REDIRECT_EXEMPT = [r"^(health|ready|metrics)$"]
+SECURE_REFERRER_POLICY = "strict-origin"  # a page's address can hold a link's token or a customer's name
 SECURE_HSTS_SECONDS = 0 if DEMO else 365 * 86400
 SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = CSRF_COOKIE_HTTPONLY = True
 

@@ -3,8 +3,11 @@
 from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, reset_tzpath
 
+# The tzdata package and not the system's copy, so that every machine gives a day the same intervals.
+reset_tzpath(())
+ZoneInfo.clear_cache()
 IRELAND = ZoneInfo("Europe/Dublin")
 DAY = timedelta(days=1)
 HALF_HOUR = timedelta(minutes=30)

@@ -1,0 +1,105 @@
+"""deploy/nginx.conf in a real nginx, ahead of a stand-in for the portal."""
+
+import http.client
+import re
+import ssl
+import threading
+from contextlib import ExitStack, closing
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
+
+import pytest
+from django.urls import reverse
+
+from portal.intake import limits
+from tests.support.installations import eventually, unused_port
+from tests.support.processes import ROOT
+from tests.support.servers import certificate, running
+from unmetered.council import reading
+
+CONF = (ROOT / "deploy/nginx.conf").read_text()
+
+
+class Portal(BaseHTTPRequestHandler):
+    def do_GET(self):
+        if "crash" not in self.path:
+            self.send_response(204)
+            self.end_headers()
+
+    def do_POST(self):
+        self.server.uploads.append(self.path)
+        self.rfile.read(int(self.headers["Content-Length"]))
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture
+def nginx(tmp_path):
+    port, trust = unused_port(), ssl.create_default_context(cafile=certificate(tmp_path)[0])
+    with ThreadingHTTPServer(("127.0.0.1", 0), Portal) as portal, ExitStack() as stack:
+        site, portal.uploads = CONF, []
+        for old, new in {
+            "127.0.0.1:8000": f"127.0.0.1:{portal.server_port}",
+            "listen 80;": f"listen 127.0.0.1:{unused_port()};",
+            "listen 443": f"listen 127.0.0.1:{port}",
+            "/etc/market-portal": tmp_path,
+            "/var/log/nginx": tmp_path,
+        }.items():
+            site = site.replace(old, str(new))
+        spools = "".join(f"{use}_temp_path {use};" for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+        top = "daemon off; master_process off; pid pid; error_log error.log; events {}"
+        (tmp_path / "conf").write_text(f"{top} http {{ access_log off; {spools} {site} }}")
+        threading.Thread(target=portal.serve_forever, args=[0.05], daemon=True).start()
+        stack.callback(portal.shutdown)
+        stack.enter_context(running(port, "nginx", "-p", tmp_path, "-c", "conf", "-e", "error.log"))
+
+        def ask(method, path, **headers):
+            client = http.client.HTTPSConnection("127.0.0.1", port, context=trust, timeout=60)
+            stack.enter_context(closing(client))
+            client.request(method, path, headers={name.replace("_", "-"): value for name, value in headers.items()})
+            return client
+
+        yield SimpleNamespace(ask=ask, uploads=portal.uploads)
+
+
+def test_four_uploads_at_once_leave_room_to_ask_after_them(nginx):
+    for _ in range(4):
+        nginx.ask("POST", "/api/v1/loads/?kind=suppliers", Content_Length=100).send(b"the start")
+    eventually(lambda: len(nginx.uploads) == 4)
+    assert nginx.ask("POST", "/loads/upload/suppliers/", Content_Length=100).getresponse().status == 429
+    for path in ("/api/v1/loads/", "/api/v1/loads/1/", "/loads/upload/suppliers/"):
+        assert nginx.ask("GET", path).getresponse().status == 204
+
+
+def test_a_file_at_its_limit_is_let_through_and_a_far_larger_is_refused_unread(nginx):
+    for path, size in {
+        reverse("api:loads"): limits.MAX_FILE_BYTES,
+        reverse("intake:upload", args=["suppliers"]): limits.MAX_FILE_BYTES,
+        reverse("api:council-lists"): reading.MAX_BYTES,
+        reverse("unmetered:upload-list"): reading.MAX_BYTES,
+        "/": 64 << 20,
+    }.items():
+        asked = (nginx.ask("POST", path, Content_Length=n, Expect="100-continue") for n in (size, size * 11 // 10))
+        answers = []
+        for client in asked:
+            answers.append(client.sock.recv(12)[-3:])
+            client.close()
+        assert answers == [b"100", b"413"], path
+
+
+def test_no_log_holds_a_link_or_a_query(nginx, tmp_path):
+    link = "/accounts/password/MQ/secret-crash/"
+    assert nginx.ask("GET", link).getresponse().status == 502
+    assert nginx.ask("GET", "/crash?q=secret", Referer=f"https://portal.example.ie{link}").getresponse().status == 502
+    eventually(lambda: "GET /crash 502" in (tmp_path / "market-portal.log").read_text())
+    assert not [log.name for log in tmp_path.glob("*.log") if "secret" in log.read_text()]
+
+
+def test_a_browser_is_told_to_send_no_path_as_referrer(client):
+    assert client.get("/health")["Referrer-Policy"] == "strict-origin"
+
+
+def test_an_upload_may_wait_as_long_as_a_writer_waits_for_sqlite():
+    waits = dict(re.findall(r"proxy_(read|send)_timeout (\d+)s", CONF))
+    assert min(int(waits["read"]), int(waits["send"])) > 600
