@@ -13,6 +13,7 @@ from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.register.models import Period, in_force
 from portal.store.blobs import Stored
+from portal.store.commit_order import InCommitOrder
 
 
 def _money(null: bool = False) -> Any:
@@ -77,7 +78,7 @@ class FilePassword(OfSupplier):
 # Files
 
 
-class Submission(OfSupplier, Stored):
+class Submission(OfSupplier, Stored, InCommitOrder):
     """A file that was sent or only checked. Its blob is the encrypted original, or empty if it was not encrypted."""
 
     class State(models.TextChoices):

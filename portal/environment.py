@@ -6,12 +6,13 @@ import secrets
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import parse_qs, urlsplit
 
 import dj_database_url
 from django.core.exceptions import ImproperlyConfigured
 
 _HOST = r"[a-z0-9][a-z0-9.-]*|\[[0-9a-f:]+\]"
+_READ_COMMITTED = 2
 
 
 def flag(name: str, default: bool = False) -> bool:
@@ -149,9 +150,15 @@ def database(data_dir: Path) -> dict[str, Any]:
     if not url.startswith(("postgres://", "postgresql://")):
         raise ImproperlyConfigured("DATABASE_URL must start with postgresql://. Unset it to use SQLite.")
     try:
-        return dict(dj_database_url.parse(url, conn_health_checks=True))
+        store: dict[str, Any] = dict(dj_database_url.parse(url, conn_health_checks=True))
     except ValueError:
         raise ImproperlyConfigured("DATABASE_URL is malformed. Write postgresql://user:password@host/name.") from None
+    # Without these, a server that vanishes is waited for without end.
+    patience = {"connect_timeout": 10, "keepalives_idle": 30, "keepalives_interval": 10, "keepalives_count": 3}
+    store["OPTIONS"] = patience | store.get("OPTIONS", {})
+    if store["OPTIONS"].get("isolation_level", _READ_COMMITTED) != _READ_COMMITTED:
+        raise ImproperlyConfigured("DATABASE_URL sets isolation_level. Leave it out: jobs need read committed.")
+    return store
 
 
 def redis_url() -> str:
@@ -162,4 +169,7 @@ def redis_url() -> str:
         urlsplit(url).port  # noqa: B018  Reading it is what checks it.
     except ValueError:
         raise ImproperlyConfigured("REDIS_URL is malformed. Write redis://host:port/number.") from None
+    if not set(parse_qs(urlsplit(url).query).get("ssl_cert_reqs", [])) <= {"required", "optional", "none"}:
+        # Kombu takes a word that it does not know for "none".
+        raise ImproperlyConfigured("REDIS_URL has an unknown ssl_cert_reqs. Leave it out, or write required.")
     return url

@@ -13,6 +13,7 @@ from portal.market.parties import MPRN_RANGES, NI
 from portal.register.facts import UNMETERED
 from portal.register.models import Period
 from portal.store.blobs import Stored
+from portal.store.commit_order import InCommitOrder
 from unmetered.bills import packing
 from unmetered.rules import Concern, Working
 
@@ -312,7 +313,7 @@ class Correction(InNi):
         return pounds_of((self.due_pence or 0) - (self.billed_pence or 0))
 
 
-class CouncilList(InNi, Stored):
+class CouncilList(InNi, Stored, InCommitOrder):
     """A council's asset list as it came, and what staff chose for it. See `council.choices` for the JSON fields."""
 
     name = models.CharField(max_length=200)

@@ -17,6 +17,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from portal.api.base import query
+from portal.store.commit_order import settled
 from portal.store.streams import Stream
 
 MAX_ROWS = 1000
@@ -65,7 +66,7 @@ def paged(
     asked = query(request, PageQuery)
     cursor, limit = asked.get("cursor", ""), asked["limit"]
     if isinstance(rows, QuerySet):
-        found, cursor = _of_query(rows, key, reaches, cursor, limit)
+        found, cursor = _of_query(settled(rows), key, reaches, cursor, limit)
     elif isinstance(rows, Stream):
         found, cursor = _of_stream(rows, cursor, limit)
     else:

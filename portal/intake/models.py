@@ -6,9 +6,10 @@ from portal.intake.effects import Line
 from portal.intake.report import Finding
 from portal.operations.models import Job, OfEitherMarket
 from portal.store.blobs import Stored
+from portal.store.commit_order import InCommitOrder
 
 
-class Load(OfEitherMarket, Stored):
+class Load(OfEitherMarket, Stored, InCommitOrder):
     """One file that was given to the portal, with its original bytes and its report."""
 
     class State(models.TextChoices):

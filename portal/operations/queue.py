@@ -1,5 +1,7 @@
 """The connection to the queue: Redis, or a folder."""
 
+import ssl
+
 from celery import Celery
 from django.conf import settings
 
@@ -18,8 +20,15 @@ app.conf.update(
 )
 if settings.REDIS_URL:
     app.conf.broker_url = settings.REDIS_URL
-    # Without a limit, a page that starts a job would wait for as long as Redis is down.
-    app.conf.broker_transport_options = {"max_retries": 0, "socket_connect_timeout": 3, "socket_keepalive": True}
+    # Without a limit, a page that starts a job would wait for as long as Redis is down or frozen.
+    app.conf.broker_transport_options = {
+        "max_retries": 0,
+        "socket_connect_timeout": 3,
+        "socket_timeout": 3,
+        "socket_keepalive": True,
+    }
+    if settings.REDIS_URL.startswith("rediss://"):  # Kombu checks no certificate unless it is told to
+        app.conf.broker_use_ssl = {"ssl_cert_reqs": ssl.CERT_REQUIRED, "ssl_check_hostname": True}
 else:
     folder = settings.DATA_DIR / "queue"
     folder.mkdir(exist_ok=True)
@@ -28,6 +37,5 @@ else:
     app.conf.broker_transport_options = {
         "data_folder_in": str(folder),
         "data_folder_out": str(folder),
-        "control_folder": str(folder / "control"),
         "polling_interval": 0.5,
     }

@@ -4,6 +4,7 @@ import logging
 import tempfile
 from collections.abc import Callable
 from functools import cache as remembered
+from pathlib import Path
 
 from django.conf import settings
 from django.core.cache import cache
@@ -33,12 +34,21 @@ def _store() -> None:
 
 
 def _files() -> None:
-    with tempfile.TemporaryFile(dir=settings.FILES_DIR, buffering=0) as file:
+    _write_in(settings.FILES_DIR)
+
+
+def _write_in(folder: Path) -> None:
+    with tempfile.TemporaryFile(dir=folder, buffering=0) as file:
         file.write(b"ready")
 
 
 def _queue() -> None:
     cache.get("ready")
+    if settings.REDIS_URL:
+        cache.set("ready", True)  # a Redis that is full, or a replica, still answers a read
+    else:
+        (folder := settings.DATA_DIR / "queue").mkdir(exist_ok=True)
+        _write_in(folder)
 
 
 NEEDS: dict[str, Callable[[], None]] = {"store": _store, "files": _files, "queue": _queue}

@@ -5,16 +5,32 @@ from django.db.backends.signals import connection_created
 
 from portal.store import spelling, write_queue  # noqa: F401 (spelling registers a lookup)
 
+# What the portal relies on in PostgreSQL, whatever the server's own defaults.
+_SESSION = {
+    "jit": "off",  # on a large table, a query takes longer to compile than to run
+    "default_transaction_isolation": "read committed",  # whoever waited for a lock must see what its holder did
+    "datestyle": "ISO",  # the only one in which psycopg reads a time
+    "idle_in_transaction_session_timeout": 0,  # a load reads its file inside its transaction
+    # A machine that vanishes lets go of its locks in a minute, and not in two hours.
+    "tcp_keepalives_idle": 30,
+    "tcp_keepalives_interval": 10,
+    "tcp_keepalives_count": 3,
+}
+_SINCE_14 = {
+    "client_connection_check_interval": "2s",  # or a killed process keeps its locks until its query ends
+    "idle_session_timeout": 0,  # a job's lock lasts as long as its session
+}
+
 
 class StoreConfig(AppConfig):
     name = "portal.store"
 
     def ready(self) -> None:
         connection_created.connect(write_queue.install)
-        connection_created.connect(_without_jit)
+        connection_created.connect(_set_up_session)
 
 
-def _without_jit(connection: Any, **kwargs: Any) -> None:
-    """On a large table, PostgreSQL takes longer to compile one of the portal's queries than to run it."""
+def _set_up_session(connection: Any, **kwargs: Any) -> None:
     if connection.vendor == "postgresql":
-        connection.connection.execute("SET jit = off")
+        session = _SESSION | (_SINCE_14 if connection.connection.info.server_version >= 140000 else {})
+        connection.connection.execute("; ".join(f"SET {name} = '{value}'" for name, value in session.items()))

@@ -66,6 +66,8 @@ def test_a_wrong_setting_stops_a_command_with_one_line(monkeypatch):
         ("PORTAL_SESSION_HOURS", "0"),
         ("PORTAL_FILES_DIR", "/dev/null/files"),
         ("DATABASE_URL", "mysql://127.0.0.1/portal"),
+        ("DATABASE_URL", "postgresql://127.0.0.1/portal?isolation_level=3"),
+        ("REDIS_URL", "rediss://127.0.0.1/0?ssl_cert_reqs=yes"),
         ("REDIS_URL", "redis://127.0.0.1:port/0"),
     ],
 )

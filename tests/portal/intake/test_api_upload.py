@@ -1,6 +1,8 @@
 import hashlib
+import threading
 
 import pytest
+from django.db import connection, transaction
 
 from portal.intake import limits, uploading
 from portal.intake.models import Load
@@ -53,3 +55,29 @@ def test_what_cannot_be_taken_is_explained_and_not_kept(people, monkeypatch):
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10)
     assert "larger than the limit" in send(people.esbn).json()["message"]
     assert not Load.unscoped.exclude(actor="the server").exists()
+
+
+@pytest.mark.django_db(transaction=True)
+def test_the_cursor_never_passes_a_load_that_commits_late(people):
+    client, begun, may_end = people.esbn, threading.Event(), threading.Event()
+
+    def slow_command():
+        with transaction.atomic():
+            Load.unscoped.create(kind="suppliers", name="slow.csv", market="ROI", size=0)
+            begun.set()
+            if connection.vendor == "postgresql":  # SQLite has one writer, so nothing can overtake it
+                may_end.wait(120)
+        connection.close()
+
+    assert send(client).status_code == 202
+    (thread := threading.Thread(target=slow_command)).start()
+    try:
+        assert begun.wait(120)
+        assert send(client).status_code == 202
+        first = client.api.get("/api/v1/loads/").json()
+    finally:
+        may_end.set()
+        thread.join()
+    rest = client.api.get("/api/v1/loads/", {"cursor": first["cursor"]}).json()
+    assert [load["name"] for load in first["results"] + rest["results"]] == ["feed.csv", "slow.csv", "feed.csv"]
+    assert first["results"]
