@@ -94,13 +94,13 @@ def _with_supplier(open_days: Any) -> Any:
 @news("held-days", "Held and doubted days", market=ROI, lasts=True)
 def held_days(now: datetime) -> Iterator[News]:
     days = _with_supplier(queues.undecided_days(SERVER))
-    return _counted(days, "Site-days held or doubted, which ESB Networks has yet to settle", "doubted")
+    return _counted(days, "Site-days held or doubted, which ESB Networks has yet to settle", "missing-export")
 
 
 @news("late-days", "Late days", market=ROI, lasts=True)
 def late_days(now: datetime) -> Iterator[News]:
     days = _with_supplier(queues.awaiting_data(SERVER))
-    return _counted(days, "Site-days that are late, for want of meter data", "doubted")
+    return _counted(days, "Site-days that are late, for want of meter data", "missing-export")
 
 
 @news("discrepancies", "Discrepancies", market=ROI)

@@ -41,16 +41,7 @@ class Subscription(models.Model):
     kind = models.CharField(max_length=30)
     pace = models.CharField(max_length=7, choices=Pace)
     last_notice_id = models.BigIntegerField()
-    """Those up to here are in a letter, or came before the wish."""
+    """Those up to here have been posted, or came before the wish."""
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["user", "kind"], name="subscribed_once")]
-
-
-class Letter(models.Model):
-    """An email that the mail server has yet to take."""
-
-    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
-    message_id = models.CharField(max_length=300)
-    notice_ids = models.JSONField()
-    written_at = models.DateTimeField()

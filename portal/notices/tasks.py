@@ -1,6 +1,7 @@
 from django.utils import timezone
 
 from portal.notices import gathering, mailing
+from portal.operations import mail
 from portal.operations.jobs import periodic
 
 
@@ -9,3 +10,4 @@ def tell_suppliers() -> None:
     now = timezone.now()
     gathering.gather(now)
     mailing.send(now)
+    mail.deliver(now)

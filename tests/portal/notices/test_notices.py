@@ -1,5 +1,4 @@
 import re
-import smtplib
 from datetime import datetime, time
 from unittest import mock
 
@@ -12,8 +11,9 @@ from exports import parameters
 from portal.access.scope import SERVER
 from portal.market import clock
 from portal.notices import gathering, mailing, tasks
-from portal.notices.models import Letter, Notice
+from portal.notices.models import Notice
 from portal.operations import watching
+from portal.operations.mail import deliver
 from portal.operations.watching import KindOfNews, News
 from portal.queries import raising, replying, topics
 from tests.exports.support import june, run
@@ -44,6 +44,7 @@ def tell(day=1, hour=12):
     mail.outbox.clear()
     gathering.gather(now)
     mailing.send(now)
+    deliver(now)
     return {one.to[0].partition("@")[0]: re.findall(r"^S0.*", one.body, re.M) for one in mail.outbox}
 
 
@@ -78,26 +79,24 @@ def test_a_daily_email_waits_for_the_morning_and_holds_only_what_came_after_the_
     assert (tell(2, 7), tell(2, 8), tell(2, 9)) == ({}, {"owner": ["S01: First.", "S01: Second."]}, {})
 
 
-@pytest.mark.parametrize("error", [ConnectionRefusedError(), smtplib.SMTPRecipientsRefused({})])
-def test_nothing_is_lost_in_an_outage_or_sent_to_one_who_has_left(people, current, error):
+def test_nothing_is_lost_in_an_outage_or_sent_to_one_who_has_left(people, current):
     for person in (people.owner, people.agent):
         mailing.subscribe(person.user, {"trial": "at-once"})
-    current.append(held(first=1))
-    with mock.patch.object(EmailMessage, "send", side_effect=error):
-        assert tell() == {}
-    assert "mail server has not taken: 2" in words(people.admin.get("/"))
     people.agent.user.suppliers.remove("S01")
+    current.append(held(first=1))
+    with mock.patch.object(EmailMessage, "send", side_effect=ConnectionRefusedError):
+        assert tell() == {}
     assert (tell(), tell()) == ({"owner": ["S01: Held: 1."]}, {})
 
 
-def test_an_email_that_went_just_before_a_crash_keeps_its_message_id(people, current):
-    mailing.subscribe(people.owner.user, {"trial": "at-once"})
+def test_a_crash_part_way_neither_loses_nor_doubles_an_email(people, current):
+    for person in (people.owner, people.colleague):
+        mailing.subscribe(person.user, {"trial": "at-once"})
     current.append(held(first=1))
-    with mock.patch.object(Letter, "delete", side_effect=SystemExit), pytest.raises(SystemExit):
+    with mock.patch("portal.operations.mail.make_msgid", side_effect=["<1@a>", SystemExit]), pytest.raises(SystemExit):
         tell()
-    first = mail.outbox[0].message()["Message-ID"]
     tell()
-    assert [one.message()["Message-ID"] for one in mail.outbox] == [first]
+    assert sorted(email.to for email in mail.outbox) == [["colleague@example.org"], ["owner@example.org"]]
 
 
 def test_a_supplier_hears_of_each_kind_with_no_mprn(market, people, monkeypatch):
