@@ -15,7 +15,7 @@ from portal.queries.models import UNANSWERED, Post, QueriedValue, Query
 from portal.queries.parameters import ANSWER_WITHIN
 from portal.queries.topics import Topic, Value
 from portal.refusal import Refusal
-from portal.store import bulk, locks
+from portal.store import locks
 
 LOCK = "queries"
 MOST_VALUES = 2000
@@ -72,14 +72,11 @@ def raise_query(topic: Topic, lines: Iterable[str], text: str, scope: Scope) -> 
 
 
 def _asked_already(topic: Topic, values: list[Value], scope: Scope) -> dict[tuple[str, str], str]:
-    live = QueriedValue.objects.visible_to(scope).filter(query__topic=topic.name, query__state__in=UNANSWERED)
-    return {
-        (supplier_id, key): reference
-        for keys in bulk.batched((value.key for value in values), 500)
-        for supplier_id, key, reference in live.filter(key__in=keys).values_list(
-            "query__supplier_id", "key", "query__reference"
-        )
-    }
+    """In two steps, since SQLite would begin a join at the queries, and try every key in each."""
+    earlier = list(QueriedValue.unscoped.filter(key__in=[value.key for value in values]).values_list("query_id", "key"))
+    queries = Query.objects.visible_to(scope).filter(id__among={query_id for query_id, _ in earlier})
+    live = {query.pk: query for query in queries.filter(topic=topic.name, state__in=UNANSWERED)}
+    return {(live[pk].supplier_id, key): live[pk].reference for pk, key in earlier if pk in live}
 
 
 def _save(topic: Topic, values: list[Value], text: str, scope: Scope) -> Query:

@@ -34,7 +34,9 @@ def _topics_of(scope: Scope) -> dict[str, Topic]:
 
 
 def has_mprn(text: str) -> Q:
-    return Q(pk__in=QueriedValue.unscoped.filter(mprn_search(text)).values("query_id"))
+    """A whole one only, since its first digits would find nearly every value."""
+    values = QueriedValue.unscoped.filter(mprn_search(text))
+    return Q(pk__in=values.values("query_id") if len(text.replace(" ", "")) == 11 else [])
 
 
 @allow(roles.EVERYONE)
