@@ -12,7 +12,7 @@ from portal.access.scope import InRoi
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.register.models import Period, in_force
-from portal.store.blobs import Stored
+from portal.store.blobs import Original, Stored
 from portal.store.commit_order import InCommitOrder
 
 
@@ -78,7 +78,7 @@ class FilePassword(OfSupplier):
 # Files
 
 
-class Submission(OfSupplier, Stored, InCommitOrder):
+class Submission(OfSupplier, Original, InCommitOrder):
     """A file that was sent or only checked. Its blob is the encrypted original, or empty if it was not encrypted."""
 
     class State(models.TextChoices):
@@ -153,6 +153,9 @@ class Suspension(OfSupplier):
     sent_210 = models.CharField(max_length=40)
     cessation_requested = models.CharField(max_length=40)
     """These three are as the supplier wrote them, for audit and for its current file."""
+
+    has_left = False
+    """Set by `visible.cut_off`."""
 
     class Meta:
         constraints = [

@@ -119,6 +119,16 @@ def secret_key(data_dir: Path) -> str:
     return secret
 
 
+def old_secret_keys(data_dir: Path) -> list[str]:
+    """The key before a rotation, until `reseal_secrets` has run: PORTAL_OLD_SECRET_KEY, or a file beside the key."""
+    path = data_dir / "secret-key.old"
+    try:
+        in_file = path.read_text().strip().splitlines() if path.exists() else []
+    except OSError as error:
+        raise ImproperlyConfigured(f"The old secret key {path} cannot be used: {error.strerror}.") from None
+    return [key for key in (os.environ.get("PORTAL_OLD_SECRET_KEY"), *in_file) if key]
+
+
 def kept(path: Path, make: Callable[[], str]) -> str:
     """A secret that is made once. It is linked into place whole, so processes that start together agree on it."""
     if not path.exists():

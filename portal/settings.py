@@ -37,6 +37,7 @@ INSTALLED_APPS = [
     "portal.reports",
     "portal.queries",
     "portal.notices",
+    "portal.privacy",
     "portal.service",
     "portal.demo",
     *PROCESS_APPS,
@@ -88,6 +89,7 @@ MIDDLEWARE = [
     "portal.access.routes.AccessMiddleware",  # ahead of the CSRF check, which would read a stranger's upload
     "django.middleware.csrf.CsrfViewMiddleware",
     "axes.middleware.AxesMiddleware",
+    "portal.privacy.middleware.AccessLogMiddleware",
 ]
 TEMPLATES = [
     {
@@ -118,6 +120,7 @@ DATETIME_FORMAT = "j M Y, H:i"
 
 # Transport
 SECRET_KEY = environment.secret_key(DATA_DIR)
+SECRET_KEY_FALLBACKS = environment.old_secret_keys(DATA_DIR)
 PORTAL_URL, ALLOWED_HOSTS = environment.address(DEMO)
 CSRF_TRUSTED_ORIGINS = [PORTAL_URL]
 TRUSTED_PROXIES = environment.whole_number("PORTAL_PROXIES", 0)

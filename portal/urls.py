@@ -8,6 +8,7 @@ urlpatterns = [
     path("", views.home, name="home"),
     path("search/", search.search, name="search"),
     path("", include("portal.service.probes")),
+    path("access-log/", include("portal.privacy.urls")),
     path("accounts/", include("portal.accounts.urls")),
     path("admin/", reference_admin.site.urls),
     path("api/", include("portal.api.urls")),

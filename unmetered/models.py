@@ -12,7 +12,7 @@ from portal.access.scope import InNi
 from portal.market.parties import MPRN_RANGES, NI
 from portal.register.facts import UNMETERED
 from portal.register.models import Period
-from portal.store.blobs import Stored
+from portal.store.blobs import Original
 from portal.store.commit_order import InCommitOrder
 from unmetered.bills import packing
 from unmetered.rules import Concern, Working
@@ -313,7 +313,7 @@ class Correction(InNi):
         return pounds_of((self.due_pence or 0) - (self.billed_pence or 0))
 
 
-class CouncilList(InNi, Stored, InCommitOrder):
+class CouncilList(InNi, Original, InCommitOrder):
     """A council's asset list as it came, and what staff chose for it. See `council.choices` for the JSON fields."""
 
     name = models.CharField(max_length=200)

@@ -42,7 +42,7 @@ def whole(with_disk: bool) -> State:
     found["messages"] = _counted((f.type, f.recipient, f.purged_at is None and _digest(f)) for f in files)
     found["audit trail"] = _counted(AuditEvent.unscoped.values_list("actor", "action"))
     if with_disk:
-        found["files on the disk"] = Counter(path.suffix for path in settings.FILES_DIR.glob("*/*"))
+        found["files on the disk"] = Counter(path.suffix for path in settings.FILES_DIR.glob("??/*"))
     return found
 
 

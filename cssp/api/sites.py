@@ -1,5 +1,7 @@
 """Suspended sites."""
 
+from functools import partial
+
 from django.shortcuts import get_object_or_404
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers, status
@@ -7,7 +9,7 @@ from rest_framework.response import Response
 
 from cssp.api.base import CsspView
 from cssp.models import Suspension
-from cssp.suspensions import cases
+from cssp.suspensions import cases, visible
 from portal.api.base import ApiRequest, query
 from portal.api.paging import PageQuery, page_of, paged
 
@@ -36,9 +38,10 @@ class SuspensionList(CsspView):
         summary="Suspended sites", parameters=[SuspensionsQuery], responses=page_of(CsspSuspensionSerializer)
     )
     def get(self, request: ApiRequest) -> Response:
-        """A row for each spell in a scheme, ended ones too."""
+        """A row for each spell in a scheme, ended ones too. That of a site which has left you ends on your last day."""
         asked, rows = query(request, SuspensionsQuery), Suspension.objects.visible_to(request.scope)
-        return paged(request, rows.filter(mprn=asked["mprn"]) if "mprn" in asked else rows, CsspSuspensionSerializer)
+        rows = rows.filter(mprn=asked["mprn"]) if "mprn" in asked else rows
+        return paged(request, rows, CsspSuspensionSerializer, enrich=partial(visible.cut_off, request.scope))
 
 
 class NewReport(CsspView):

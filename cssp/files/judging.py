@@ -61,10 +61,17 @@ def _sites(mprns: set[int], scheme: Scheme, day: date) -> tuple[dict[int, Site],
     spells = Suspension.unscoped.filter(scheme=scheme, mprn__among=mprns).order_by("id")
     members: dict[int, Membership] = {}
     readmitted: set[int] = set()
-    for mprn, supplier_id, first_day, ceased_on, joined_by in spells.values_list(
-        "mprn", "supplier_id", "first_day", "ceased_on", "joined_by"
+    # The supplier that it joined with is told of a cessation only if the site was still its own.
+    own = Period.unscoped.filter(mprn=OuterRef("mprn"), supplier_id=OuterRef("supplier_id"), first_day__lte=day)
+    for mprn, supplier_id, first_day, ceased_on, joined_by, is_told in spells.values_list(
+        "mprn",
+        "supplier_id",
+        "first_day",
+        "ceased_on",
+        "joined_by",
+        Exists(own.filter(last_day__gte=OuterRef("ceased_on"))),
     ):
-        members[mprn] = Membership(supplier_id, first_day, ceased_on is not None)
+        members[mprn] = Membership(supplier_id if is_told else "", first_day, ceased_on is not None)
         if joined_by is None:
             readmitted.add(mprn)
     facts = queries.facts_on(mprns, day)

@@ -8,7 +8,7 @@ from django.db.models import Exists, OuterRef, Q
 from cssp.files import receiving, workbooks
 from cssp.models import Suspension
 from cssp.rules import window
-from cssp.suspensions import participants, schemes
+from cssp.suspensions import participants, schemes, visible
 from portal.market import clock
 from portal.register.models import Period, Supplier, in_force
 
@@ -27,9 +27,8 @@ def current_rows(supplier: Supplier) -> list[list[object]]:
     """Every site of the supplier's that has joined, ceased ones too, since they stay in the file (step 9)."""
     today = clock.today()
     held = Exists(Period.unscoped.filter(in_force(today), mprn=OuterRef("mprn"), supplier_id=supplier.pk))
-    spells = Suspension.unscoped.filter(
-        held | Q(supplier=supplier, ceased_on__isnull=False), scheme=schemes.nearest(today)
-    ).order_by("id")
+    ceased_with_them = Q(supplier=supplier) & visible.held_until(frozenset({supplier.pk}), OuterRef("ceased_on"))
+    spells = Suspension.unscoped.filter(held | ceased_with_them, scheme=schemes.nearest(today)).order_by("id")
     rows: dict[int, list[object]] = {}
     for spell in spells.iterator(2000):
         is_own = spell.supplier_id == supplier.pk

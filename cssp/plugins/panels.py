@@ -5,14 +5,13 @@ from django.urls import reverse
 
 from cssp.files import receiving
 from cssp.models import Invoice, NqhRead, Participant, Submission, Suspension
-from cssp.suspensions import cases, schemes
+from cssp.suspensions import cases, schemes, visible
 from cssp.views import audience, invoices, sites
 from portal.access import roles
 from portal.access.routes import Request
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.register.changes import SiteChange
-from portal.register.models import in_force
 from portal.web import search, slots
 from portal.web.links import address
 from portal.web.slots import Found, Hit, Panel, Todo
@@ -29,7 +28,7 @@ def scheme_today(request: Request) -> Panel | None:
     files = Submission.objects.visible_to(scope).filter(processing_date=today, state=Submission.State.PROCESSED)
     context = {
         "scheme": scheme,
-        "suspended": Suspension.objects.visible_to(scope).filter(in_force(today)).count(),
+        "suspended": Suspension.objects.visible_to(scope).filter(visible.states(scope)["suspended"]).count(),
         "files_today": files.count(),
         "windows": list(receiving.windows_for(supplier_ids, clock.now()).items()) if supplier_ids else [],
     }
@@ -51,6 +50,7 @@ def suspension_of_site(request: Request, mprn: int) -> Panel | None:
     latest = Suspension.objects.visible_to(scope).filter(mprn=mprn).order_by("id").last()
     if latest is None and not (scope.is_staff and NqhRead.objects.visible_to(scope).filter(mprn=mprn).exists()):
         return None
+    visible.cut_off(scope, [latest] if latest else [])
     return Panel("cssp/meter_point.html", {"mprn": mprn, "latest": latest, "state": latest and sites.state(latest)})
 
 

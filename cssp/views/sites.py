@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from typing import Any
 
-from django.db.models import Q
 from django.http import Http404, HttpResponseBase
 from django.shortcuts import render
 from django.urls import reverse
@@ -14,7 +14,7 @@ from cssp.reads import deciding, estimates
 from cssp.rules import usage
 from cssp.rules.reads import ESTIMATE
 from cssp.rules.usage import History
-from cssp.suspensions import cases
+from cssp.suspensions import cases, visible
 from cssp.views import audience
 from portal.access import roles
 from portal.access.routes import Request, allow
@@ -34,6 +34,8 @@ _SERIES = ((usage.AUF, "a"), (usage.EUF, "b"), (usage.DPC, "c"))
 
 
 def state(suspension: Suspension) -> Badge:
+    if suspension.has_left:
+        return Badge("No longer yours")
     if suspension.is_running:
         return Badge("Suspended", "good")
     return Badge("Ceased" if suspension.ceased_on else "Scheme ended")
@@ -52,12 +54,8 @@ def site_url(row: Any) -> str:
 
 @allow(audience.READERS, market=ROI)
 def site_list(request: Request) -> HttpResponseBase:
-    scope, today = request.scope, clock.today()
-    states = {
-        "suspended": ("Suspended", in_force(today)),
-        "ceased": ("Ceased", ~Q(ceased_on=None)),
-        "ended": ("Scheme ended", Q(ceased_on=None, last_day__lt=today)),
-    }
+    scope, labels = request.scope, {"suspended": "Suspended", "ceased": "Ceased", "ended": "Scheme ended"}
+    states = {key: (labels[key], condition) for key, condition in visible.states(scope).items()}
     return Listing(
         request,
         "Suspended sites",
@@ -80,6 +78,7 @@ def site_list(request: Request) -> HttpResponseBase:
             "metering": choice_filter("Metering", "metering", [facts.NQH, facts.NQH_MD, facts.QH]),
             **day_filters("first_day", "Joined"),
         },
+        enrich=partial(visible.cut_off, scope),
     ).response(
         intro="Choose an MPRN to see its estimates" + (", or to report it." if scope.is_supplier else " and reads.")
     )
@@ -95,6 +94,7 @@ def site_page(request: Request, mprn: int) -> HttpResponseBase:
     held = Period.objects.visible_to(scope).filter(in_force(today), mprn=mprn).first()
     if not (spells or held):
         raise Http404
+    visible.cut_off(scope, spells)
     histories = estimates.histories([mprn])[mprn] if held else {}
     latest, next_day = spells[-1] if spells else None, today + clock.DAY  # when the factors of a read of today begin
     context = {

@@ -93,8 +93,9 @@ class Answer:
         day, terms = self.day, self.terms
         found = [("MEC", wording.value_in_words("mec_kw", self.mec_kw))]
         if day.reason in (Reason.AWAITING_METER, Reason.METER_OVERDUE):
-            if day.reason == day.reason_in_register and day.standing and day.standing.spell_began:
-                found.append(("Has had an MEC since", clock.spoken(day.standing.spell_began)))
+            began = day.standing.spell_began if day.standing and day.reason == day.reason_in_register else None
+            if began and self.site.shows(began):
+                found.append(("Has had an MEC since", clock.spoken(began)))
             found.append(("Wait for a smart meter", f"{terms.meter_wait_days} days"))
         if day.reason.line == 5:
             found.append(("Wait for missing data", f"{terms.data_wait_days} days"))

@@ -4,6 +4,7 @@ import hashlib
 import math
 import re
 import secrets
+import time
 
 from django.db import transaction
 from django.utils import timezone
@@ -11,6 +12,7 @@ from django_otp.oath import TOTP
 from django_otp.plugins.otp_static.models import StaticDevice, StaticToken
 from django_otp.plugins.otp_totp.models import TOTPDevice
 
+from portal.accounts import sealing
 from portal.accounts.models import User
 from portal.operations import audit
 from portal.refusal import Refusal
@@ -43,7 +45,7 @@ def set_up(user: User, key: str, code: str) -> list[str]:
     if not (_is_from_app(digits) and totp.verify(int(digits), tolerance=1)):
         raise Refusal(WRONG_CODE)
     forget(user)
-    TOTPDevice.objects.create(user=user, name="App", key=key, last_t=totp.t())
+    TOTPDevice.objects.create(user=user, name="App", key=sealing.seal(key), last_t=totp.t())
     audit.record(user.username, "Set up an authenticator app", user.username)
     return new_recovery_codes(user)
 
@@ -70,10 +72,22 @@ def accepts(user: User, code: str) -> bool:
     if not allowed:  # the wait doubles with each wrong code, from whatever address
         seconds = math.ceil((why["locked_until"] - timezone.now()).total_seconds())
         raise Refusal(f"That was too soon after a wrong code. Wait {seconds:,} s, then try again.")
-    right = bool(device.verify_token(token))
+    right = _app_accepts(device, token) if kind is TOTPDevice else bool(device.verify_token(token))
     if right and kind is StaticDevice:
         audit.record(user.username, "Used a recovery code", user.username, f"{recovery_codes_left(user)} left")
     return right
+
+
+def _app_accepts(device: TOTPDevice, digits: str) -> bool:
+    """As the device's `verify_token`, which needs its key in plain and would save it so."""
+    totp = TOTP(bytes.fromhex(sealing.unseal(device.key)), device.step, device.t0, device.digits, device.drift)
+    totp.time = time.time()  # so that the step which is spent is the one that was checked
+    if not totp.verify(int(digits), device.tolerance, device.last_t + 1):
+        device.throttle_increment()
+        return False
+    device.last_t, device.drift, device.last_used_at = totp.t(), totp.drift, timezone.now()
+    device.throttle_reset()
+    return True
 
 
 def end_wait(user: User) -> None:

@@ -1,10 +1,14 @@
 from django.db import models
+from django.dispatch import Signal
 from django.utils import timezone
 
 from portal.access.scope import Scoped
 from portal.market import spreadsheets
 from portal.operations.models import OfEitherMarket
 from portal.store.blobs import Stored
+
+purging = Signal()
+"""Sent with `now` and `actor` as the purge begins, while every file is still there."""
 
 
 class IssuedFile(Scoped, Stored):

@@ -16,7 +16,7 @@ from django.db.migrations.recorder import MigrationRecorder
 from django.db.models import Min
 
 from portal.delivery import labels
-from portal.delivery.models import IssuedFile
+from portal.delivery.models import IssuedFile, purging
 from portal.delivery.parameters import RETENTION
 from portal.market import clock
 from portal.operations import audit, restores
@@ -30,6 +30,7 @@ _KEY = re.compile(r"[0-9a-f]{2}/[0-9a-f]{32}\.gz")
 
 def purge(now: datetime, actor: str) -> tuple[int, int]:
     """Returns how many files were marked as purged, and how many blobs were removed."""
+    purging.send(IssuedFile, now=now, actor=actor)
     files, removed = _mark_expired(now, actor), _remove_unwanted_blobs(now)
     Session.objects.filter(expire_date__lt=now).delete()
     AccessAttempt.objects.filter(attempt_time__lt=now - GRACE).delete()
@@ -58,10 +59,12 @@ def _remove_unwanted_blobs(now: datetime) -> int:
     removed = 0
     for batch in batched(_older(settings.FILES_DIR, "??/*.gz", now), 500):
         written = {key: at for path, at in batch if _KEY.fullmatch(key := f"{path.parent.name}/{path.name}")}
-        purged = IssuedFile.unscoped.filter(key__in=written).exclude(purged_at=None).values_list("key", flat=True)
-        unwanted = {key for key, at in written.items() if at > store_made} | set(purged)
+        unwanted = {key for key, at in written.items() if at > store_made}
         for rows in owners:
-            wanted = rows.filter(purged_at=None) if rows.model is IssuedFile else rows
+            if hasattr(rows.model, "purged_at"):
+                unwanted |= set(rows.filter(key__in=written).exclude(purged_at=None).values_list("key", flat=True))
+        for rows in owners:
+            wanted = rows.filter(purged_at=None) if hasattr(rows.model, "purged_at") else rows
             unwanted -= set(wanted.filter(key__in=written).values_list("key", flat=True))
         for key in unwanted:
             blobs.path(key).unlink(missing_ok=True)

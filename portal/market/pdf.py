@@ -20,6 +20,8 @@ from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.platypus import Flowable, Paragraph, SimpleDocTemplate, Spacer, Table
 
+from portal.market import mentions
+
 _REGULAR, _BOLD = "NotoSans", "NotoSans-Bold"
 _MARGIN = 20 * mm
 _WIDTH = A4[0] - 2 * _MARGIN - 12  # a frame pads each side by 6 points
@@ -50,6 +52,7 @@ def unprintable(words: str) -> list[str]:
 def text(words: str, style: ParagraphStyle = BODY) -> Paragraph:
     """Plain text, with its line breaks. A character that the font lacks is given by number, and never left blank."""
     _letters()
+    mentions.note([words])
     numbered = {ord(c): f"[U+{ord(c):04X}]" for c in unprintable(words)}
     lines = unicodedata.normalize("NFC", words).translate(numbered).splitlines()
     return Paragraph("<br/>".join(map(escape, lines)), style)
@@ -79,6 +82,7 @@ def figures(
     may need to wrap.
     """
     _letters()
+    mentions.note(cell for row in rows for cell in row)
     style: list[Any] = [
         ("FONT", (0, 0), (-1, -1), _REGULAR, 10),
         ("ALIGN", (1, 0), (-1, -1), "RIGHT"),

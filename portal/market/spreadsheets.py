@@ -10,7 +10,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import IO, Any, cast
 
-from portal.market import clock
+from portal.market import clock, mentions
 from portal.market.pipe import Pipe
 
 CSV_TYPE = "text/csv; charset=utf-8"
@@ -107,6 +107,7 @@ def _writing_xlsx(
             sheet._writer.write_top()
             sheet.append(headings)
             for row in rows:
+                mentions.note(row)
                 sheet.append([cell(value) for value in row])
                 yield
         ExcelWriter(book, archive).save()

@@ -18,6 +18,8 @@ from django.conf import settings
 from django.db import models
 from isal import igzip, isal_zlib
 
+from portal.refusal import Refusal
+
 CHUNK_BYTES = 1 << 18
 _is_writing: ContextVar[bool] = ContextVar("is_writing", default=True)
 
@@ -124,3 +126,24 @@ class Stored(models.Model):
 
     def read(self) -> bytes:
         return b"".join(self.chunks())
+
+
+class Purged(Refusal):
+    pass
+
+
+class Original(Stored):
+    """A file as it was sent to the portal. Its row outlasts its retention."""
+
+    purged_at = models.DateTimeField(null=True)
+
+    class Meta:
+        abstract = True
+
+    def open(self) -> IO[bytes]:
+        self.refuse_if_purged()
+        return super().open()
+
+    def refuse_if_purged(self) -> None:
+        if self.purged_at:
+            raise Purged("The original file was purged at the end of its retention. What was read from it is kept.")

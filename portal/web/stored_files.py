@@ -22,11 +22,15 @@ class Answer(NamedTuple):
 
 def answer(request: HttpRequest, stored: blobs.Stored, name: str, content_type: str) -> Answer:
     """A range is always of the plain content. So the ETag can be its SHA-256, gzipped or not."""
+    if isinstance(stored, blobs.Original):
+        stored.refuse_if_purged()
     etag = f'"{stored.sha256}"'
     unchanged = get_conditional_response(request, etag)
     made = Answer(unchanged) if unchanged else _content(request, stored, name, content_type, etag)
     for header, value in {"ETag": etag, "Accept-Ranges": "bytes", "Vary": "Accept-Encoding"}.items():
         made.response[header] = value
+    if made.sent is not None:
+        made.response.stored = stored  # type: ignore[attr-defined]  # the access log looks up its MPRNs
     return made
 
 

@@ -16,7 +16,7 @@ from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.http import require_POST
 
 from portal.access.routes import Request, public
-from portal.accounts import lockout, second_factor, sessions
+from portal.accounts import lockout, sealing, second_factor, sessions
 from portal.accounts.forms import CodeForm, NewAppForm, SignInForm
 from portal.accounts.models import User
 from portal.operations import audit
@@ -107,7 +107,7 @@ def sign_out(request: Request) -> HttpResponse:
 
 
 def new_app_page(request: Request, user: User, form: forms.BaseForm, act: Any, cancel: str) -> HttpResponse:
-    key = request.session.setdefault(NEW_KEY, second_factor.new_key())
+    key = sealing.unseal(request.session.setdefault(NEW_KEY, sealing.seal(second_factor.new_key())))
     letters = base64.b32encode(bytes.fromhex(key)).decode()
     return form_page(
         request,
@@ -123,7 +123,7 @@ def new_app_page(request: Request, user: User, form: forms.BaseForm, act: Any, c
 
 
 def take_app_into_use(request: Request, user: User, code: str) -> list[str]:
-    codes = second_factor.set_up(user, request.session[NEW_KEY], code)
+    codes = second_factor.set_up(user, sealing.unseal(request.session[NEW_KEY]), code)
     del request.session[NEW_KEY]
     return codes
 

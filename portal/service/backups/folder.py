@@ -15,6 +15,7 @@ DESCRIPTION = "backup.json"
 """Written last, so that only a whole back-up has one."""
 SUMS = "SHA256SUMS"
 FILES, SECRET_KEY, HOST_KEY = "files", "secret-key", "sftp-host-key"
+OLD_KEY = "secret-key.old"
 STORES = {"sqlite": "store.sqlite3", "postgresql": "store.pgdump"}
 FORMAT = 1
 

@@ -9,6 +9,7 @@ from django.conf import settings
 from django.db import connection
 from django.db.migrations.recorder import MigrationRecorder
 from django.utils import timezone
+from django.utils.encoding import force_bytes
 
 from portal.refusal import Refusal
 from portal.service import verifying
@@ -55,6 +56,8 @@ def _fill(backup: Backup, earlier: Backup | None) -> None:
     _snapshot(backup.store)
     _copy_files(backup, earlier)
     folder.write(backup.path / folder.SECRET_KEY, settings.SECRET_KEY.encode())
+    if settings.SECRET_KEY_FALLBACKS:  # in the middle of a rotation
+        folder.write(backup.path / folder.OLD_KEY, b"\n".join(map(force_bytes, settings.SECRET_KEY_FALLBACKS)))
     if settings.SFTP_HOST_KEY.exists():
         folder.write(backup.path / folder.HOST_KEY, settings.SFTP_HOST_KEY.read_bytes())
     backup.sums.update({path.name: folder.checksum(path) for path in backup.path.iterdir() if path.is_file()})

@@ -12,6 +12,7 @@ from django.db import connection, transaction
 from django.db.migrations.loader import MigrationLoader
 from django.utils import timezone
 
+from portal import environment
 from portal.access.scope import SERVER
 from portal.accounts import confirming
 from portal.accounts.models import User
@@ -105,7 +106,7 @@ def _put_files(backup: Backup) -> None:
 
 def _put_keys(backup: Backup) -> None:
     """Without its secret key the store's encrypted secrets are lost, and without its host key SFTP clients refuse."""
-    places = {folder.HOST_KEY: settings.SFTP_HOST_KEY}
+    places = {folder.HOST_KEY: settings.SFTP_HOST_KEY, folder.OLD_KEY: settings.DATA_DIR / folder.OLD_KEY}
     if not os.environ.get("PORTAL_SECRET_KEY"):
         places[folder.SECRET_KEY] = settings.DATA_DIR / "secret-key"
     for name, place in places.items():
@@ -114,6 +115,7 @@ def _put_keys(backup: Backup) -> None:
             if place.exists() and (present := place.read_bytes()).strip() != key.strip():
                 folder.write(place.with_name(f"{place.name}.before-{timezone.now():%Y%m%dT%H%M%S}"), present)
             folder.write(place, key)
+    settings.SECRET_KEY = environment.secret_key(settings.DATA_DIR)  # a migration may encrypt with it
 
 
 @transaction.atomic

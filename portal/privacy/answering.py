@@ -1,0 +1,115 @@
+"""Who has seen or changed an MPRN, and when: from looks, files, the register and the audit trail."""
+
+from collections.abc import Iterator
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
+
+from django.db.models import Max
+
+from portal.access.roles import Role
+from portal.accounts.models import User
+from portal.delivery import tasks as delivery_tasks
+from portal.delivery.parameters import RETENTION
+from portal.market import clock
+from portal.operations.models import AuditEvent, Job
+from portal.privacy import files, packing, spool
+from portal.privacy.events import Event
+from portal.privacy.models import Look, Mention
+from portal.register import wording
+from portal.register.models import Entry, Supplier
+from portal.store.bulk import batched
+
+_MOST_FILES, _MOST_BYTES = 200, 2 << 20
+"""Of the files that are not indexed yet, what is looked through while the user waits."""
+_SAME_ACT = timedelta(seconds=5)
+_ORGANISATIONS: dict[str, str] = {
+    Role.ESBN: "ESB Networks",
+    Role.MRSO: "MRSO",
+    Role.NIE: "NIE Networks",
+    Role.AUDITOR: "An auditor",
+    Role.ADMIN: "The portal's administrators",
+}
+
+
+class Line(NamedTuple):
+    at: datetime
+    organisation: str
+    actor: str
+    what: str
+    detail: str
+
+
+class Answer(NamedTuple):
+    lines: list[Line]
+    """Latest first."""
+    has_unread_files: bool
+
+
+def answer(mprn: int, first_day: date, last_day: date) -> Answer:
+    """It only reads, so it need not wait for a run."""
+    span = clock.day_start(first_day), clock.day_start(last_day + clock.DAY)
+    # In this order, since a worker may be moving looks and files into the store.
+    waiting, (keys, has_unread) = spool.waiting(mprn), _in_new_files(mprn)
+    of_files = [*Look.objects.filter(key__isnull=False, at__range=span), *(look for look in waiting if look.key)]
+    # A file can be downloaded for as long as it is kept.
+    kept = clock.DAY * (max(RETENTION.on(day) for day in (first_day, clock.today())) + 1)
+    keys |= packing.holding(mprn, Mention.objects.filter(key__isnull=False, at__range=(span[0] - kept, span[1])))
+    for some in batched({look.key for look in of_files} - keys, 500):
+        keys |= packing.holding(mprn, Mention.objects.filter(key__in=some))
+    looks = [look for look in waiting if not look.key] + [look for look in of_files if look.key in keys]
+    for some in batched(packing.holding(mprn, Mention.objects.filter(key=None, at__range=span)), 500):
+        looks += Look.objects.filter(pk__in=some)
+    once = {look.request: look for look in looks}.values()
+    found = [Event(one.at, one.actor, one.what, one.detail, one.role, one.supplier_ids) for one in once]
+    for kind in files.kinds():
+        for some in batched(keys, 500):
+            found += kind.events(list(kind.model.unscoped.filter(key__in=some)))
+    found += _changes(mprn)
+    return Answer(_lines([event for event in found if span[0] <= event.at < span[1]]), has_unread)
+
+
+def indexed_until() -> datetime | None:
+    """Each purge first looks through every file. A file's time is from before its commit, hence the day."""
+    purges = Job.unscoped.filter(name=delivery_tasks.purge.name, state=Job.State.DONE)
+    last: datetime | None = purges.aggregate(last=Max("created_at"))["last"]
+    return last and last - clock.DAY
+
+
+def _in_new_files(mprn: int) -> tuple[set[str], bool]:
+    keys, has_unread, room, since = set(), False, _MOST_BYTES, indexed_until()
+    for kind in files.kinds():
+        for number, row in enumerate(kind.unindexed(since)[: _MOST_FILES + 1]):
+            if number == _MOST_FILES or row.size > room:
+                has_unread = True
+                continue
+            room -= row.size
+            try:
+                if mprn in kind.mprns(row):
+                    keys.add(row.key)
+            except files.UNREADABLE:
+                has_unread = True
+    return keys, has_unread
+
+
+def _changes(mprn: int) -> Iterator[Event]:
+    acts = list(AuditEvent.unscoped.filter(subject=str(mprn)))
+    yield from (Event(act.at, act.actor, act.action, act.detail) for act in acts)
+    for entry in Entry.unscoped.filter(mprn=mprn).select_related("change__load"):
+        change = entry.change
+        if change.load or not any(a.actor == change.actor and abs(a.at - change.recorded_at) < _SAME_ACT for a in acts):
+            detail = f"From {clock.spoken(entry.effective_from)}: {wording.stated(entry.facts)}"
+            source = f". File {change.load.name}" if change.load else ""
+            yield Event(change.recorded_at, change.actor, "Changed its facts", detail + source)
+
+
+def _lines(found: list[Event]) -> list[Line]:
+    suppliers = {supplier.pk: f"{supplier.name} ({supplier.pk})" for supplier in Supplier.unscoped.all()}
+    users = User.objects.filter(username__in={event.actor for event in found}).prefetch_related("suppliers")
+    now = {user.username: (user.role, " ".join(one.pk for one in user.suppliers.all())) for user in users}
+
+    def organisation(event: Event) -> str:
+        role, ids = (event.role, event.supplier_ids) if event.role else now.get(event.actor, ("", ""))
+        named = ", ".join(suppliers.get(supplier_id, supplier_id) for supplier_id in ids.split())
+        return _ORGANISATIONS.get(role) or named or ("A supplier" if role else "The portal")
+
+    return sorted((Line(e.at, organisation(e), e.actor, e.what, e.detail) for e in found), reverse=True)

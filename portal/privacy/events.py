@@ -1,0 +1,51 @@
+"""A line of the access log, and those that issued and loaded files give."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from portal.delivery.issuing import TYPES
+from portal.delivery.models import IssuedFile
+from portal.intake.models import Load
+from portal.operations.models import AuditEvent
+from portal.store.bulk import batched
+
+PORTAL = "the portal"
+_DOWNLOADS = ("Downloaded a file", "Downloaded part of a file")
+
+
+class Event(NamedTuple):
+    at: datetime
+    actor: str
+    what: str
+    """The customer is given this, so it holds nobody's own words and no other MPRN."""
+    detail: str = ""
+    role: str = ""
+    supplier_ids: str = ""
+    """With `role`, the actor's at the time, where that was recorded."""
+
+
+def of_issued(files: Sequence[IssuedFile]) -> Iterator[Event]:
+    for file in files:
+        yield Event(file.issued_at, PORTAL, f"Issued a file to {file.recipient}: {_holds(file)}", file.name)
+    for some in batched(files, 500):
+        named = {file.name: file for file in some}
+        # By subject alone, which is the index that narrows most.
+        done = AuditEvent.unscoped.filter(subject__in=named).values_list("at", "actor", "action", "subject", "detail")
+        for at, actor, action, name, how in done:
+            if action in _DOWNLOADS:
+                yield Event(at, actor, f"{action}: {_holds(named[name])}", f"{name}. {how}")
+
+
+def _holds(file: IssuedFile) -> str:
+    return TYPES.get(file.type, file.type)
+
+
+def of_loads(loads: Iterable[Load]) -> Iterator[Event]:
+    for load in loads:
+        was_applied = load.state in (Load.State.LOADED, Load.State.UNDONE)
+        what = "Loaded a file that has it" if was_applied else "Sent a file that has it, which was not loaded"
+        detail = f"{load.name}, load {load.pk}" + f", decided by {load.decided_by}" * bool(load.decided_by)
+        yield Event(load.received_at, load.actor, f"{what}: {load.kind}", detail)
+        if load.undone_at:
+            yield Event(load.undone_at, load.undone_by, f"Undid a file that has it: {load.kind}", detail)

@@ -1,0 +1,110 @@
+"""Notes which MPRNs each answer holds. It reads the answer itself, so a new page or call needs no code for it."""
+
+import html
+import re
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.utils import timezone
+
+from portal.delivery.models import IssuedFile
+from portal.market import mentions
+from portal.privacy import spool
+from portal.store import blobs
+
+_TEXT_TYPES = ("text/", "application/json", "application/xml")
+_NOT_SHOWN = re.compile(rb"<textarea.*?</textarea>|<[^>]*>", re.DOTALL)
+"""Links and fields repeat what was typed, which may be another supplier's MPRN."""
+_TITLE = re.compile(rb"<h1[^>]*>([^<]*)")
+_STRETCH = 20_000
+"""Of a long download, so many MPRNs are written down at a time."""
+
+
+class AccessLogMiddleware:
+    def __init__(self, get_response: Callable[[HttpRequest], Any]) -> None:
+        self.get_response = get_response
+
+    def __call__(self, request: HttpRequest) -> Any:
+        heard: set[int] = set()
+        with mentions.listening(heard):
+            response = self.get_response(request)
+        if _shows_something(request, response):
+            _record(request, response, heard)
+        return response
+
+    def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        if isinstance(error, blobs.Purged):
+            return render(request, "base.html", {"title": "This file is no longer kept", "intro": error}, status=410)
+        return None
+
+
+def _shows_something(request: HttpRequest, response: Any) -> bool:
+    is_done = response.status_code < (300 if request.method == "GET" else 400) and request.method != "HEAD"
+    is_routed = request.resolver_match is not None and getattr(response, "is_a_look", True)
+    return is_done and is_routed and request.user.is_authenticated
+
+
+def _record(request: Any, response: Any, heard: set[int]) -> None:
+    if stored := getattr(response, "stored", None):
+        if not isinstance(stored, IssuedFile):  # the audit trail has those, by SFTP and in zips too
+            spool.add(_facts(request, "Downloaded a file that has it") | {"key": stored.key}, [])
+        return
+    heard |= mentions.found_in(request.path.encode(errors="replace"))
+    content_type = response.get("Content-Type", "")
+    if response.streaming:
+        facts = _facts(request, "Downloaded a list or document that has it")
+        if heard:
+            spool.add(facts, heard)
+        response.streaming_content = _watched(response.streaming_content, facts, content_type.startswith(_TEXT_TYPES))
+        return
+    is_page, title = content_type.startswith("text/html"), ""
+    if content_type.startswith(_TEXT_TYPES) and (found := mentions.found_in(response.content)):
+        heard |= mentions.found_in(_NOT_SHOWN.sub(b" ", response.content)) if is_page else found
+    if is_page and (heading := _TITLE.search(response.content)):
+        title = html.unescape(heading[1].decode(errors="replace")).strip()
+    what = "Saw it on a page" if is_page else "Fetched it by the API"
+    if request.method != "GET" and response.status_code != 200:
+        what = "Sent a form about it" if is_page else "Sent an API call about it"
+        if is_page:
+            posted = (value for _, values in request.POST.lists() for value in values)
+            heard |= mentions.found_in(" ".join(posted).encode(errors="replace"))
+    if heard:
+        spool.add(_facts(request, what, title), heard)
+
+
+def _facts(request: Any, what: str, title: str = "") -> dict[str, Any]:
+    scope = request.user.scope
+    detail = ", ".join(filter(None, [title[:100], request.path[:200], f"from {request.META['REMOTE_ADDR']}"]))
+    return {
+        "request": uuid.uuid4().hex,
+        "at": timezone.now().isoformat(),
+        "actor": scope.actor,
+        "role": str(scope.role),
+        "supplier_ids": " ".join(sorted(scope.supplier_ids)),
+        "what": what,
+        "detail": detail.replace("\0", "").encode(errors="replace").decode(),
+    }
+
+
+def _watched(chunks: Iterable[bytes], facts: dict[str, Any], is_text: bool) -> Iterator[bytes]:
+    """A download that is broken off is recorded as far as it went."""
+    heard: set[int] = set()
+    pieces = mentions.whole_words(chunks) if is_text else iter(chunks)
+    try:
+        while True:
+            with mentions.listening(heard):
+                if (piece := next(pieces, None)) is None:
+                    return
+            if is_text:
+                heard |= mentions.found_in(piece)
+            if len(heard) >= _STRETCH:
+                spool.add(facts, heard)
+                heard.clear()
+            if piece:
+                yield piece
+    finally:
+        if heard:
+            spool.add(facts, heard)

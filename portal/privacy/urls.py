@@ -1,0 +1,9 @@
+from django.urls import path
+
+from portal.privacy import views
+
+app_name = "privacy"
+urlpatterns = [
+    path("<int:mprn>/", views.access_log, name="log"),
+    path("<int:mprn>/copy/", views.copy, name="copy"),
+]

@@ -1,0 +1,102 @@
+"""A meter point's access log, for staff, and the copy that they give the customer."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+from django.db.migrations.recorder import MigrationRecorder
+from django.http import HttpResponseBase
+from django.shortcuts import redirect
+from django.urls import reverse
+
+from portal.access import roles
+from portal.access.routes import Request, allow
+from portal.market import clock
+from portal.privacy import answering
+from portal.privacy.parameters import ACCESS_RECORDS
+from portal.register import visible
+from portal.web.downloads import attachment
+from portal.web.listing import Col, Listing, day_filters
+
+_USUAL_DAYS = 90
+_COLUMNS = [
+    Col("When", "at"),
+    Col("Organisation", "organisation"),
+    Col("Who", "actor"),
+    Col("Did", "what"),
+    Col("Detail", "detail"),
+]
+
+
+@dataclass(kw_only=True)
+class _Log(Listing):
+    mprn: int
+
+    @cached_property
+    def dates(self) -> tuple[date, date]:
+        last_day = self.chosen.get("to", clock.today())
+        return self.chosen.get("from", last_day - clock.DAY * (_USUAL_DAYS - 1)), last_day
+
+    @cached_property
+    def answer(self) -> answering.Answer:
+        first_day, last_day = self.dates
+        if first_day > last_day:
+            self.form.add_error("from", "This is after the last date.")
+        return answering.Answer([], False) if self.form.errors else answering.answer(self.mprn, *self.dates)
+
+    @cached_property
+    def found(self) -> Any:
+        words = self.chosen.get("q", "").casefold()
+        return [line for line in self.answer.lines if words in " ".join(line[1:]).casefold()]
+
+    @cached_property
+    def hides_rows(self) -> bool:
+        return bool(self.chosen or self.form.errors)
+
+    @cached_property
+    def caveats(self) -> list[str]:
+        """Where the answer may be short."""
+        made = MigrationRecorder.Migration.objects.filter(app="privacy").earliest("applied").applied
+        begins, found = made.astimezone(clock.IRELAND).date(), []
+        if days := ACCESS_RECORDS.on(clock.today()):
+            begins = max(begins, clock.today() - clock.DAY * (days - 1))
+        if self.dates[0] < begins:
+            found.append(f"The record of pages, lists and API calls begins on {clock.spoken(begins)}.")
+        if self.answer.has_unread_files:
+            found.append("The latest files have not all been looked through. That is done within minutes of a run.")
+        return found
+
+
+def _log(request: Request, mprn: int) -> _Log:
+    visible.periods(request.scope, mprn)
+    empty = "Nobody has seen or changed it on these dates."
+    return _Log(request, f"Who has seen or changed {mprn}", [], _COLUMNS, empty, filters=day_filters(""), mprn=mprn)
+
+
+@allow(roles.READERS)
+def access_log(request: Request, mprn: int) -> HttpResponseBase:
+    log = _log(request, mprn)
+    first_day, last_day = log.dates
+    response: Any = log.response(
+        intro=f"From {clock.spoken(first_day)} to {clock.spoken(last_day)}, latest first. "
+        f"The customer's copy names organisations, not people. {' '.join(log.caveats)}",
+        back=(f"Meter point {mprn}", reverse("register:meter-point", args=[mprn])),
+        actions=[
+            ("The customer's copy (PDF)", f"{reverse('privacy:copy', args=[mprn])}?from={first_day}&to={last_day}")
+        ],
+    )
+    response.is_a_look = False  # or each page of it would push the rows on by one
+    return response
+
+
+@allow(roles.READERS)
+def copy(request: Request, mprn: int) -> HttpResponseBase:
+    from portal.privacy import customer_copy  # here, since it brings reportlab
+
+    log = _log(request, mprn)
+    answer = log.answer
+    if log.form.errors:
+        return redirect(f"{reverse('privacy:log', args=[mprn])}?{request.GET.urlencode()}")
+    content = customer_copy.as_pdf(mprn, *log.dates, answer, log.caveats)
+    return attachment(f"access-log-{mprn}-{clock.today()}.pdf", [content], "application/pdf")
