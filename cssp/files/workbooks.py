@@ -5,13 +5,14 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import lru_cache
+from itertools import islice
 from typing import Any, NamedTuple
 
 from django.views.decorators.debug import sensitive_variables
 
 from cssp.files import encryption, limits
 from portal.intake import cells
-from portal.intake.sheets import workbook_sheets
+from portal.intake.sheets import WorkbookSheet, workbook_sheets
 from portal.intake.table import Column, Table
 from portal.market import spreadsheets
 from portal.market.parties import ROI, market_of
@@ -51,13 +52,15 @@ class SupplierFile(NamedTuple):
 
 def read(plain: bytes) -> SupplierFile:
     """Last time's Processing Status column is dropped."""
-    table = Table(workbook_sheets(plain, limits.MAX_UNPACKED_BYTES), COLUMNS)
+    sheets = workbook_sheets(plain, limits.MAX_UNPACKED_BYTES)
+    table = Table(sheets, COLUMNS)
     if table.other_sheets:
         names = ", ".join(map(repr, [table.sheet.name, *table.other_sheets]))
         raise Refusal(f"The sheets {names} all have the file's columns. Keep the rows on one sheet.")
     kept = [n for n, heading in enumerate(table.header) if cells.folded(heading) != cells.folded(STATUS_HEADING)]
     ours = [table.positions[heading] for heading in HEADINGS]
     most = min(limits.MAX_ROWS, limits.MAX_CELLS // len(kept))
+    _refuse_if_too_large(table, next(sheet for sheet in sheets if sheet is table.sheet), most, len(kept))
     rows: list[Row] = []
     unseen, width = table.sheet.unseen, len(table.header)
     for number, row in table.sheet.rows():
@@ -66,7 +69,7 @@ def read(plain: bytes) -> SupplierFile:
         if number <= table.header_row or not (formulas or (any(row[n] for n in ours) and table.holds_data(row))):
             continue
         if len(rows) == most:
-            raise Refusal(f"The file has more than {most:,} rows, which is the limit for {len(kept)} columns.")
+            raise _too_long(most, len(kept))
         for n in (ours[1], ours[4]):
             row[n] = _dotted(row[n])
         mprn = _mprn(row[ours[0]])
@@ -78,6 +81,20 @@ def read(plain: bytes) -> SupplierFile:
     if not rows:
         raise Refusal("The file has its headings, but no rows under them.")
     return SupplierFile([table.header[n] for n in kept], rows)
+
+
+def _refuse_if_too_large(table: Table, sheet: WorkbookSheet, most_rows: int, columns: int) -> None:
+    """Before any row is parsed. Every value counts, under a heading or not, but for last time's statuses."""
+    statuses, values = min(len(table.header) - columns, 1), 0
+    for rows, count in enumerate(islice(sheet.values_by_row(), table.header_row, None), 1):
+        if rows > most_rows:
+            raise _too_long(most_rows, columns)
+        if (values := values + count - statuses) > limits.MAX_CELLS:
+            raise Refusal(f"The file has more than {limits.MAX_CELLS:,} cells. Remove columns that are not needed.")
+
+
+def _too_long(most_rows: int, columns: int) -> Refusal:
+    return Refusal(f"The file has more than {most_rows:,} rows, which is the limit for {columns} columns.")
 
 
 @sensitive_variables()

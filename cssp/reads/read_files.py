@@ -2,7 +2,7 @@
 
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -20,6 +20,7 @@ from portal.intake import cells, unseen
 from portal.intake.kinds import Intake
 from portal.intake.loading import storable_name
 from portal.intake.report import Report
+from portal.intake.sheets import sheets_of
 from portal.intake.table import Column, Record, Table
 from portal.market import clock
 from portal.market.parties import ROI, market_of
@@ -136,11 +137,12 @@ def customer_reads(content: bytes, report: Report | None = None) -> list[Given]:
     with tempfile.NamedTemporaryFile(dir=settings.SCRATCH_DIR) as copy:
         copy.write(content)
         copy.flush()
-        table = Table(Path(copy.name), COLUMNS)
+        table = Table(sheets_of(Path(copy.name), MAX_CUSTOMER_FILE_BYTES), COLUMNS)
         if table.other_sheets:
             raise Refusal("More than one sheet has reads. Put them on one sheet.")
+        table.refuse_more_rows_than(MAX_CUSTOMER_READS)
         unseen.warn(table.sheet.unseen, table.header_row, table.positions, report)
-        reads = _given(_capped(table.records(report), report), report, CUSTOMER)
+        reads = _given(table.records(report, most_rows=MAX_CUSTOMER_READS), report, CUSTOMER)
     _refuse_rivals(reads, report, {})
     for read, row in reads.items():
         if read.source != CUSTOMER:
@@ -155,13 +157,6 @@ def keep(supplier: Supplier, name: str, reads: Iterable[Given]) -> ReadFile:
     """For a worker to `answer`."""
     rows = [[read.mprn, read.read_date.isoformat(), read.timeslot, str(read.reading), read.serial] for read in reads]
     return ReadFile.unscoped.create(supplier=supplier, name=storable_name(name), reads=rows)
-
-
-def _capped(records: Iterable[Record], report: Report) -> Iterator[Record]:
-    for record in records:
-        if report.rows > MAX_CUSTOMER_READS:
-            raise Refusal(f"The file has more than {MAX_CUSTOMER_READS:,} rows. Split it.")
-        yield record
 
 
 @transaction.atomic

@@ -6,8 +6,8 @@ from portal.web.forms import CellField
 
 class UploadForm(forms.Form):
     file = forms.FileField(
-        help_text="CSV or an Excel workbook (.xlsx).",
-        widget=forms.FileInput(attrs={"accept": ".csv,.tsv,.txt,.xlsx"}),
+        help_text="An Excel workbook (.xlsx), or CSV, which may be gzipped or alone in a zip.",
+        widget=forms.FileInput(attrs={"accept": ".csv,.tsv,.txt,.xlsx,.gz,.zip"}),
         error_messages={"required": "Choose a file first.", "empty": "The file is empty."},
     )
 

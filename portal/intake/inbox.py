@@ -18,7 +18,7 @@ from django.conf import settings
 from portal import environment
 from portal.access.roles import Role
 from portal.access.scope import Scope
-from portal.intake import loading, uploading
+from portal.intake import limits, loading, uploading
 from portal.intake.marked_rows import marked_rows
 from portal.intake.models import Load
 from portal.market import spreadsheets
@@ -109,6 +109,9 @@ def _load(kind: str, taken: Path) -> bool:
     """False if the file's job is not over."""
     since = datetime.fromtimestamp(int(taken.parent.name) / 1e6, UTC)
     load = Load.unscoped.filter(kind=kind, actor=INBOX.actor, received_at__gte=since).order_by("id").first()
+    if load is None and taken.lstat().st_size > limits.MAX_FILE_BYTES:
+        cause = f"The file is larger than the limit of {limits.spoken(limits.MAX_FILE_BYTES)}. Split it."
+        load = loading.refuse_unread(kind, taken.name, cause, INBOX)
     if load is None:
         with open(os.open(taken, os.O_RDONLY | os.O_NOFOLLOW), "rb") as file:
             load = loading.receive(kind, taken.name, blobs.pieces(file), INBOX)

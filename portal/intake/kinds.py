@@ -31,8 +31,8 @@ class Intake:
     by_hand: bool = False
     """A person uploaded it on a page, so it needs the safeguards of the form that does the same job."""
 
-    def records(self) -> Iterator[Record]:
-        return self.table.records(self.report, self.key)
+    def records(self, most_rows: int | None = None) -> Iterator[Record]:
+        return self.table.records(self.report, self.key, most_rows)
 
     def is_of_markets(self, markets: set[str]) -> None:
         """For a kind of either market. A file with one market's rows can then be seen to by that market's staff."""

@@ -1,7 +1,7 @@
 """How large a file may be. Each limit is far above real use, and docs/rules/loading.md states it."""
 
 MAX_FILE_BYTES = 20 * 1024**3
-"""A day's import and export for 2,000,000 sites is about 15 GB."""
+"""A day's import and export for 2,000,000 sites is about 15 GB. An archive may unpack to as much."""
 MAX_UNPACKED_BYTES = 1024**3
 MAX_WORKBOOK_PART_BYTES = 128 * 1024**2
 """For the parts of a workbook that are held in memory whole: all but its sheets."""
@@ -12,3 +12,10 @@ MAX_LINE_BYTES = 64 * 1024
 MAX_TITLE_ROWS = 50
 MAX_PROBLEMS = 100_000
 """Listed for one file. The rest are counted."""
+
+
+def spoken(size: int) -> str:
+    for shift, unit in ((30, "GB"), (20, "MB"), (10, "kB")):
+        if size % (1 << shift) == 0:
+            return f"{size >> shift} {unit}"
+    return f"{size:,} bytes"

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 from django.conf import settings
 from django.db import transaction
+from django.db.models import Q
 
 from portal.access.scope import Scope
-from portal.intake import cells, effects, kinds, limits, unseen, waiting
+from portal.intake import archives, cells, effects, kinds, limits, unseen, waiting
 from portal.intake.kinds import Intake, Kind
 from portal.intake.models import Load, Problem
 from portal.intake.report import SET_ASIDE, WARNING, Report
@@ -84,6 +85,13 @@ def receive(kind_name: str, name: str, content: Iterable[bytes], scope: Scope) -
     return load
 
 
+def refuse_unread(kind_name: str, name: str, cause: str, scope: Scope) -> Load:
+    """Lists a file as refused, without keeping its content."""
+    load, nothing = _unsaved(kind_for(kind_name, scope), name, scope), blobs.write(b"")
+    _conclude(_File(load, Path(name), lambda: nothing), Load.State.REFUSED, cause, Report())
+    return load
+
+
 def load_received(load: Load, scope: Scope, progress: Progress = no_progress, by_hand: bool = False) -> None:
     """A file that is uploaded `by_hand` is previewed, and a feed's may be held, until a person approves it."""
     if load.state == Load.State.QUEUED:
@@ -130,7 +138,8 @@ def _apply_all(kind: Kind, files: list[_File], scope: Scope, progress: Progress)
                 return file.load.refresh_from_db()  # another process got to it first
             for file in files:
                 report = Report()
-                _apply(kind, file, report, scope, progress)
+                with _unpacked(file) as plain:
+                    _apply(kind, plain, report, scope, progress)
     except Refusal as refusal:
         if not was_saved:
             file.load.pk = None  # its row went with the rest of the transaction
@@ -146,9 +155,30 @@ def _is_still_queued(load: Load) -> bool:
     return stored is not None and stored.job_id == load.job_id
 
 
+@contextmanager
+def _unpacked(file: _File) -> Iterator[_File]:
+    if not (unpacked := archives.unpack(file.path, limits.MAX_FILE_BYTES)):
+        yield file
+        return
+    file.load.unpacked_size, file.load.unpacked_sha256 = unpacked.size, unpacked.sha256
+    try:
+        yield file._replace(path=unpacked.path)
+    finally:
+        unpacked.remove()
+
+
+def _loaded_before(kind: Kind, file: _File) -> Load | None:
+    """However either was packed. Sizes come first, since a plain file's checksum has to be waited for."""
+    size = file.path.stat().st_size
+    alike = Load.unscoped.filter(Q(size=size) | Q(unpacked_size=size), kind=kind.name, state=Load.State.LOADED)
+    if not alike.exists():
+        return None
+    sha256 = file.load.unpacked_sha256 or file.kept().sha256
+    return alike.filter(Q(sha256=sha256) | Q(unpacked_sha256=sha256)).first()
+
+
 def _apply(kind: Kind, file: _File, report: Report, scope: Scope, progress: Progress) -> None:
-    alike = Load.unscoped.filter(kind=kind.name, state=Load.State.LOADED, size=file.path.stat().st_size)
-    if alike.exists() and (earlier := alike.filter(sha256=file.kept().sha256).first()):
+    if earlier := _loaded_before(kind, file):
         when = clock.spoken(earlier.received_at.astimezone(clock.IRELAND).date())
         _conclude(file, Load.State.PASSED_OVER, f"Passed over: the same file was already loaded on {when}.", report)
         return

@@ -40,6 +40,9 @@ class Load(OfEitherMarket, Original, InCommitOrder):
     """Who took its rows set aside, or its refusal, off the list of work."""
     dealt_with_at = models.DateTimeField(null=True)
     dealt_with_note = models.CharField(max_length=500, blank=True)
+    unpacked_size = models.BigIntegerField(null=True)
+    unpacked_sha256 = models.CharField(max_length=64, blank=True, default="")
+    """Of what an archive held, since the same file is seldom packed to the same bytes twice."""
     unknown_columns = models.TextField(blank=True, default="")
     effects = models.JSONField(null=True)
     """What it did, or would do, as `effects.Line`s. None for a file of the first release."""

@@ -8,14 +8,17 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import accumulate, chain, islice
 from pathlib import Path
 from typing import Any
 
-from portal.intake import limits, strict
+from portal.intake import archives, limits, strict
 from portal.intake.unseen import Unseen, find_unseen
+from portal.market import spreadsheets
 from portal.refusal import Refusal
 
 SEPARATORS = (",", ";", "\t", "|")
@@ -30,7 +33,7 @@ _MARKS = (
 _OTHER_FORMATS = (
     (b"\xd0\xcf\x11\xe0", "an old .xls workbook, or one with a password. Save it as .xlsx or CSV, with no password"),
     (b"%PDF", "a PDF. Load a CSV file or an .xlsx workbook"),
-    (b"\x1f\x8b", "compressed. Unpack it first"),
+    ((b"7z\xbc\xaf", b"Rar!\x1a", b"BZh91AY", b"\xfd7zXZ", b"(\xb5/\xfd"), "compressed, but not by gzip or zip"),
 )
 _LINE_END = re.compile(rb"\r\n?|\n")
 _UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xe2[\x80\x82][\x80-\xbf]")
@@ -45,22 +48,30 @@ def trimmed(cell: str) -> str:
     return cell
 
 
-def sheets_of(path: Path) -> "list[TextSheet] | list[WorkbookSheet]":
-    """The ways to read a file: each sheet of a workbook, or the text under each separator."""
-    size = path.stat().st_size
-    if size > limits.MAX_FILE_BYTES:
-        raise Refusal(f"The file is larger than the limit of {limits.MAX_FILE_BYTES >> 30} GB. Split it.")
+def sheets_of(path: Path, most_bytes: int | None = None) -> "list[TextSheet] | list[WorkbookSheet]":
+    """The ways to read a file: each sheet of a workbook, or the text under each separator.
+
+    `most_bytes` is a limit lower than the usual one. It holds too for what an archive unpacks to.
+    """
+    most_bytes = most_bytes or limits.MAX_FILE_BYTES
+    if path.stat().st_size > most_bytes:
+        raise Refusal(f"The file is larger than the limit of {limits.spoken(most_bytes)}. Split it.")
+    if unpacked := archives.unpack(path, most_bytes):
+        path = unpacked.path
     with path.open("rb") as file:
         head = file.read(4096)
     if not head:
         raise Refusal("The file is empty.")
-    if head.startswith(b"PK\x03\x04"):
-        return workbook_sheets(path.read_bytes() if size <= limits.MAX_WORKBOOK_PART_BYTES else None)
+    if head.startswith(archives.ZIP):
+        return workbook_sheets(path.read_bytes() if path.stat().st_size <= limits.MAX_WORKBOOK_PART_BYTES else None)
     for magic, what in _OTHER_FORMATS:
         if head.startswith(magic):
             raise Refusal(f"The file is {what}.")
     encoding = _encoding(path, head)
-    return [TextSheet(path, encoding, separator) for separator in SEPARATORS]
+    sheets = [TextSheet(path, encoding, separator) for separator in SEPARATORS]
+    for sheet in sheets:
+        sheet._unpacked = unpacked  # which keeps its file
+    return sheets
 
 
 def _encoding(path: Path, head: bytes) -> str:
@@ -87,6 +98,7 @@ def _encoding(path: Path, head: bytes) -> str:
 class TextSheet:
     name = ""
     unseen = Unseen()
+    _unpacked: archives.Unpacked | None = None
 
     def __init__(self, path: Path, encoding: str, separator: str) -> None:
         self.path, self.encoding, self.separator = path, encoding, separator
@@ -97,19 +109,16 @@ class TextSheet:
             if self.encoding != "utf-8":
                 text = io.TextIOWrapper(raw, self.encoding, errors="replace", newline="")
                 while piece := text.read(size):
-                    rest = text.readline(limits.MAX_LINE_BYTES + 1)
-                    _check_line(len(rest))
-                    yield (piece + rest).encode()
+                    yield _checked((piece + text.readline(limits.MAX_LINE_BYTES + 2)).encode())
                 return
             if raw.read(3) != codecs.BOM_UTF8:
                 raw.seek(0)
             while True:  # looks ahead for the line's end, so that each block is read once and never copied
                 ahead = os.pread(raw.fileno(), limits.MAX_LINE_BYTES + 2, raw.tell() + size)
                 rest_bytes = end.end() if (end := _LINE_END.search(ahead)) else len(ahead)
-                _check_line(rest_bytes)
                 if not (block := raw.read(size + rest_bytes)):
                     return
-                yield block
+                yield _checked(block)
 
     def ends_its_last_line(self) -> bool:
         with self.path.open("rb") as file:
@@ -119,27 +128,55 @@ class TextSheet:
     def rows(self) -> Iterator[NumberedRow]:
         return self.parse((line for block in self.blocks(1 << 18) for line in lines(block)), 1)
 
+    def top_rows(self) -> Iterator[NumberedRow]:
+        """Those among which a header is looked for."""
+        return islice(self.rows(), limits.MAX_TITLE_ROWS)
+
+    def has_more_rows_than(self, most: int) -> bool:
+        """Quickly, and not counting empty rows. False where that cannot be told."""
+        if self.path.stat().st_size <= most:
+            return False
+        ends = accumulate(max(block.count(b"\n"), block.count(b"\r")) for block in self.blocks(1 << 20))
+        if all(count < most for count in ends):
+            return False
+        text = (io.StringIO(block.decode(errors="replace"), newline="") for block in self.blocks(1 << 20))
+        rows = csv.reader(chain.from_iterable(text), delimiter=self.separator, skipinitialspace=True)
+        with suppress(csv.Error):  # reading the rows names the place
+            return any(islice((True for row in rows if "".join(row).strip(_PADDING)), most, None))
+        return False
+
     def parse(self, text: Iterator[str], first: int) -> Iterator[NumberedRow]:
         """Rows, numbered as a spreadsheet would show them."""
-        number, ended = first - 1, False
+        number, ended, length = first - 1, False, 0
 
         def watched() -> Iterator[str]:
-            nonlocal ended
-            yield from text
+            nonlocal ended, length
+            for line in text:
+                if (length := length + len(line)) > 16 * limits.MAX_LINE_BYTES:  # quoted cells join lines into a row
+                    raise csv.Error
+                yield line
             ended = True
 
         try:
             for number, row in enumerate(csv.reader(watched(), delimiter=self.separator, skipinitialspace=True), first):
                 if ended:  # the reader ran off the end in search of a closing quotation mark
                     raise Refusal(f"Row {number} opens a quotation mark that is never closed.")
+                length = 0
                 yield number, [trimmed(cell) for cell in row]
         except csv.Error:
             raise Refusal(f"Row {number + 1} has an overlong cell, or a quotation mark that is never closed.") from None
 
 
-def _check_line(length: int) -> None:
-    if length > limits.MAX_LINE_BYTES:
-        raise Refusal(f"The file has a line longer than {limits.MAX_LINE_BYTES >> 10} kB, so it is no table.")
+def _checked(block: bytes) -> bytes:
+    """It strides from one line end to the last within reach, so costs almost nothing."""
+    start, most = 0, limits.MAX_LINE_BYTES
+    while len(block) - start > most:
+        reach = start + most + 1
+        end = block.rfind(b"\n", start, reach)
+        start = max(end, block.rfind(b"\r", max(start, end), reach)) + 1
+        if not start:
+            raise Refusal(f"The file has a line longer than {limits.spoken(most)}, so it is no table.")
+    return block
 
 
 def lines(block: bytes) -> Iterator[str]:
@@ -162,40 +199,71 @@ class WorkbookSheet:
             return Unseen()
 
     def rows(self) -> Iterator[NumberedRow]:
-        self.sheet.reset_dimensions()  # some programs declare every sheet's size as A1
-        try:
+        for number, row in self._rows_of_any_width():
+            if len(row) > limits.MAX_COLUMNS:
+                raise too_wide(number)
+            yield number, row
+
+    def top_rows(self) -> Iterator[NumberedRow]:
+        """Those among which a header is looked for. A sheet that is not the table's may be of any width."""
+        return islice(self._rows_of_any_width(), limits.MAX_TITLE_ROWS)
+
+    def has_more_rows_than(self, most: int) -> bool:
+        """Quickly, and not counting empty rows."""
+        return any(islice(self.values_by_row(), most, None))
+
+    def values_by_row(self) -> Iterator[int]:
+        """Quickly, how many values are in each row that has any."""
+        from portal.intake import xlsx
+
+        with self._unless_damaged(), self.sheet._get_source() as xml:
+            yield from filter(None, xlsx.values_by_row(xml))
+
+    def _rows_of_any_width(self) -> Iterator[NumberedRow]:
+        with self._unless_damaged():
             for number, row in enumerate(self.sheet.iter_rows(), 1):
                 if number > limits.MAX_ROWS:
                     raise Refusal(f"Sheet {self.name!r} has more than {limits.MAX_ROWS:,} rows.")
-                yield number, [_cell_text(cell) for cell in row[: limits.MAX_COLUMNS]]
+                if len(row) > limits.MAX_COLUMNS and not any(map(_cell_text, row[limits.MAX_COLUMNS :])):
+                    row = row[: limits.MAX_COLUMNS]  # the rest are only formatted
+                yield number, [_cell_text(cell) for cell in row]
+
+    @contextmanager
+    def _unless_damaged(self) -> Iterator[None]:
+        try:
+            yield
         except (Refusal, MemoryError):
             raise
         except Exception:  # openpyxl passes on whatever its XML, zip and number parsers raise
             raise Refusal(f"Sheet {self.name!r} is damaged. Open the workbook in Excel and save it again.") from None
 
 
+def too_wide(row: int) -> Refusal:
+    return Refusal(f"Row {row} has more than {limits.MAX_COLUMNS} columns. Remove those that are not needed.")
+
+
 def workbook_sheets(content: bytes | None, most_unpacked: int = limits.MAX_UNPACKED_BYTES) -> list[WorkbookSheet]:
     """A workbook's sheets, visible ones first. `content` is None for a file too large to hold."""
-    import openpyxl
+    from portal.intake import xlsx
 
-    too_large = Refusal("The workbook unpacks to more than the portal's limit. Split it, or save it as CSV.")
+    most_held = limits.spoken(limits.MAX_WORKBOOK_PART_BYTES)
     if content is None:
-        raise too_large
+        raise Refusal(f"The workbook is larger than the limit of {most_held}. Split it, or save it as CSV.")
     try:
         # zipfile gives out no more than a part's declared size, so these sums bound what is unpacked.
         parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
+        if sum(part.file_size for part in parts) > most_unpacked:
+            raise Refusal(f"The workbook unpacks to more than the limit of {limits.spoken(most_unpacked)}. Split it.")
         held = sum(part.file_size for part in parts if not part.filename.startswith("xl/worksheets/"))
-        if sum(part.file_size for part in parts) > most_unpacked or held > limits.MAX_WORKBOOK_PART_BYTES:
-            raise too_large
-        content = strict.as_transitional(content)
+        if held > limits.MAX_WORKBOOK_PART_BYTES:
+            raise Refusal(f"The workbook unpacks to more than {most_held} of text and pictures. Split it.")
         with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-        sheets = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
+            sheets = xlsx.sheets(strict.as_transitional(content))
     except (Refusal, MemoryError):
         raise
     except Exception:
         raise Refusal("The file is damaged, or is not an .xlsx workbook. Save it again as .xlsx or CSV.") from None
-    return [WorkbookSheet(sheet) for sheet in sheets]
+    return [WorkbookSheet(sheet) for sheet in sorted(sheets, key=lambda sheet: sheet.sheet_state != "visible")]
 
 
 def _cell_text(cell: Any) -> str:
@@ -203,12 +271,19 @@ def _cell_text(cell: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, str):
-        return trimmed(value)
+        return trimmed(spreadsheets.unescaped(value))
     if isinstance(value, datetime):  # a float underneath, so 00:30 can come back as 00:29:59.999
         return (value + timedelta(milliseconds=500)).isoformat(" ", "seconds").removesuffix(" 00:00:00")
     if isinstance(value, bool | date | time | timedelta):
         return str(value)
     number = Decimal(f"{value:.15g}" if isinstance(value, float) else value)  # the 15 digits that Excel shows
-    if "%" in cell.number_format:
-        return f"{(number * 100).normalize():f}%"
+    if "%" in cell.number_format and (scale := _percent_scale(cell.number_format)):
+        return f"{(number * scale).normalize():f}%"
     return f"{number:f}"
+
+
+@lru_cache(maxsize=64)
+def _percent_scale(number_format: str) -> int:
+    """A bare % multiplies by 100, a quoted or escaped one is only shown, and `_%` is only a space of its width."""
+    signs = [token for token in re.findall(r'"[^"]*"|[\\_*].|\[[^\]]*\]|%', number_format) if "%" in token]
+    return 100 if "%" in signs else int(any(sign[0] in '"\\' for sign in signs))

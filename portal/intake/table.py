@@ -14,7 +14,7 @@ from typing import Any
 from portal.intake import cells, damage, date_order, limits, parameters
 from portal.intake.headings import Headings
 from portal.intake.report import Report
-from portal.intake.sheets import NumberedRow, TextSheet, WorkbookSheet, sheets_of
+from portal.intake.sheets import NumberedRow, TextSheet, WorkbookSheet, sheets_of, too_wide
 from portal.intake.unseen import NO_VALUE
 from portal.market import clock
 from portal.refusal import Refusal
@@ -72,6 +72,8 @@ class Table:
                 f"It needs the columns {', '.join(required)}."
             )
         self.sheet, self.header_row, self.header = fitting[0]
+        if len(self.header) > limits.MAX_COLUMNS:
+            raise too_wide(self.header_row)
         self.other_sheets = [sheet.name for sheet, number, _ in fitting[1:] if sheet.name and _has_rows(sheet, number)]
         """Further sheets that have the columns and some rows, and that are not read."""
         found = self._headings.columns_of(self.header)
@@ -86,9 +88,8 @@ class Table:
     def _best_header(self, sheet: Sheet, required: list[str]) -> tuple[list[str], int, list[str]]:
         best: tuple[list[str], int, list[str]] = (required, 0, [])
         try:
-            for number, row in islice(sheet.rows(), limits.MAX_TITLE_ROWS):
-                header = row[: limits.MAX_COLUMNS]
-                present = set(self._headings.columns_of(header))
+            for number, header in sheet.top_rows():
+                present = set(self._headings.columns_of(list(set(header))))
                 missing = [name for name in required if name not in present]
                 while header and not header[-1]:
                     header.pop()
@@ -100,6 +101,11 @@ class Table:
             if sheet.separator in ("", ","):  # under a wrong separator, sound quotation marks can look unclosed
                 raise
         return best
+
+    def refuse_more_rows_than(self, most: int) -> None:
+        """Ahead of the real work, which takes many times longer. That counts too, since this can miss a few rows."""
+        if self.sheet.has_more_rows_than(most + self.header_row):
+            raise _too_long(most)
 
     def holds_data(self, row: list[str]) -> bool:
         """False for an empty row, and for the header that joining two files repeats."""
@@ -166,27 +172,30 @@ class Table:
             return "the row has more cells than the header. Is there a separator or a decimal comma inside a value?"
         return ""
 
-    def records(self, report: Report, key: Sequence[str] = ()) -> Iterator[Record]:
+    def records(self, report: Report, key: Sequence[str] = (), most_rows: int | None = None) -> Iterator[Record]:
         """Each row that can be read. Every cell that cannot is reported as a fault.
 
         So are two rows that have the same values in the `key` columns and disagree in another, once all are read.
         """
+        if most_rows is None:
+            self.refuse_more_rows_than(most_rows := limits.MAX_ROWS)
         if not key:
-            yield from self._records(report)
+            yield from self._records(report, most_rows)
             return
         # Only hashes are held, and only a file that repeats a key is read again.
         seen: set[int] = set()
         repeated: set[int] = set()
         key_of = itemgetter(*key)
-        for record in self._records(report):
+        for record in self._records(report, most_rows):
             mark = hash(key_of(record.values))
             (repeated if mark in seen else seen).add(mark)
             yield record
         if repeated:
-            again = ((r.row, r.values) for r in self._records(Report()) if hash(key_of(r.values)) in repeated)
+            records = self._records(Report(), most_rows)
+            again = ((r.row, r.values) for r in records if hash(key_of(r.values)) in repeated)
             damage.refuse_disagreements(again, key, report)
 
-    def _records(self, report: Report) -> Iterator[Record]:
+    def _records(self, report: Report, most_rows: int) -> Iterator[Record]:
         present = [(c.name, self.positions[c.name], self.reader(c)) for c in self.columns if c.name in self.positions]
         absent = {column.name: None for column in self.columns if column.name not in self.positions}
         dated = [(c.name, self.positions[c.name]) for c in self.columns if c.read is cells.day and c.name not in absent]
@@ -198,8 +207,8 @@ class Table:
                 continue
             rows += 1
             report.rows += 1
-            if report.rows > limits.MAX_ROWS:
-                raise Refusal(f"The file has more than {limits.MAX_ROWS:,} rows. Split it.")
+            if rows > most_rows:
+                raise _too_long(most_rows)
             lacking: list[str] = []
             if len(row) < width:
                 if is_text:  # a workbook does not store a row's last empty cells
@@ -227,6 +236,10 @@ class Table:
             damage.judge_short_rows(self.sheet, short, rows, number, report)
         if not report.faults:
             date_order.check(date_cells, isinstance(self.sheet, WorkbookSheet), report)
+
+
+def _too_long(most: int) -> Refusal:
+    return Refusal(f"The file has more than {most:,} rows. Split it.")
 
 
 def _day_of(value: Any) -> date:

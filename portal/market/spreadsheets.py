@@ -17,6 +17,22 @@ CSV_TYPE = "text/csv; charset=utf-8"
 XLSX_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 _NUMBER = re.compile(r"-\d+(\.\d+)?")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
+"""How a workbook writes a UTF-16 unit (ECMA-376 part 1, ST_Xstring). openpyxl neither reads nor writes it."""
+
+
+def unescaped(stored: str) -> str:
+    """A workbook's text as Excel shows it."""
+    if "_x" not in stored:
+        return stored
+    units = _ESCAPE.sub(lambda escape: chr(int(escape[1], 16) or 0xFFFD), stored)
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+def _escaped(text: str) -> str:
+    text = _NOT_IN_XML.sub("\ufffd", text)
+    return re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", text) if "_x" in text else text
 
 
 def csv_chunks(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[bytes]:
@@ -28,10 +44,10 @@ def csv_chunks(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator
     for row in rows:
         writer.writerow([_csv_cell(value) for value in row])
         if buffer.tell() > 1 << 14:
-            yield buffer.getvalue().encode()
+            yield buffer.getvalue().encode(errors="replace")
             buffer.seek(0)
             buffer.truncate()
-    yield buffer.getvalue().encode()
+    yield buffer.getvalue().encode(errors="replace")
 
 
 def _csv_cell(value: Any) -> Any:
@@ -66,7 +82,6 @@ def _writing_xlsx(
     """Pauses after each row."""
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
     from openpyxl.worksheet._writer import WorksheetWriter
@@ -83,7 +98,7 @@ def _writing_xlsx(
 
     def cell(value: Any) -> Any:
         if isinstance(value, str):
-            text = ILLEGAL_CHARACTERS_RE.sub("\ufffd", value)
+            text = _escaped(value)
             return text_cell(text) if text.startswith(("=", "#")) else text
         if isinstance(value, bool):
             return "Y" if value else "N"
@@ -95,7 +110,7 @@ def _writing_xlsx(
             return made
         return value.astimezone(clock.IRELAND).replace(tzinfo=None) if isinstance(value, datetime) else value
 
-    headings = [text_cell(ILLEGAL_CHARACTERS_RE.sub("\ufffd", heading)) for heading in header]
+    headings = [text_cell(_escaped(heading)) for heading in header]
     for number, heading in enumerate(headings, 1):
         heading.font = Font(bold=True)
         sheet.column_dimensions[get_column_letter(number)].width = max(18, len(heading.value) + 3)

@@ -176,6 +176,23 @@ def test_too_many_rows_are_refused(monkeypatch):
         workbooks.read(plain_workbook([row(A)] * 3))
 
 
+@pytest.mark.parametrize("is_the_tables", [True, False])
+def test_cells_count_wherever_they_are_and_before_any_row_is_read(monkeypatch, is_the_tables):
+    monkeypatch.setattr(limits, "MAX_CELLS", 20)
+    start = row(B) if is_the_tables else [None] * 5
+    room = 20 - 4 - 4 * is_the_tables
+    assert workbooks.read(plain_workbook([row(A), start + ["x"] * room])).rows[0].mprn == A
+    monkeypatch.setattr(workbooks, "_mprn", lambda cell: pytest.fail("It read a row."))
+    with pytest.raises(Refusal, match="more than 20 cells"):
+        workbooks.read(plain_workbook([row(A), start + ["x"] * (room + 1)]))
+
+
+def test_a_file_at_the_limit_on_cells_can_be_sent_again_with_its_statuses(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_CELLS", 10)
+    rows = [[*row(mprn, cessation="06.05.2020"), "Processed"] for mprn in (A, B)]
+    assert len(workbooks.read(plain_workbook(rows, [*COLUMNS, "Processing Status"])).rows) == 2
+
+
 def test_a_tiny_workbook_survives_encryption():
     tiny = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(PLAIN)) as source, zipfile.ZipFile(tiny, "w", zipfile.ZIP_DEFLATED) as target:

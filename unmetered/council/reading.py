@@ -86,7 +86,7 @@ def keep(council_list: CouncilList) -> CouncilList:
 
 
 def _headings(path: Path) -> list[str]:
-    sheets: list[Sheet] = list(sheets_of(path))
+    sheets: list[Sheet] = list(sheets_of(path, MAX_BYTES))
     headers = [_header(sheet) for sheet in sheets]
     widest = max(headers, key=len, default=[])
     found = [h for h in headers if len(h) >= min(3, len(widest))] if widest and not sheets[0].separator else [widest]
@@ -99,7 +99,7 @@ def _headings(path: Path) -> list[str]:
 def _header(sheet: Sheet) -> list[str]:
     """Under any title rows: the first row that is about as wide as any, and by choice one that names a wattage."""
     try:
-        top = [row[: limits.MAX_COLUMNS] for _, row in islice(sheet.rows(), limits.MAX_TITLE_ROWS)]
+        top = [row[: limits.MAX_COLUMNS] for _, row in sheet.top_rows()]
     except Refusal:
         if sheet.separator in ("", ","):
             raise
@@ -169,6 +169,7 @@ def read(council_list: CouncilList, columns: dict[str, str], options: Options) -
         if table.other_sheets:
             names = ", ".join(map(repr, [table.sheet.name, *table.other_sheets]))
             raise Refusal(f"The sheets {names} all have these columns. Put the rows on one sheet, and send it again.")
+        table.refuse_more_rows_than(limits.MAX_ROWS)
         groups, survey = surveying.survey(table, columns, options, council_list.mprn, of_council)
     _refuse_if_unwieldy(groups)
     refuse_unless_its_own(council_list, survey.mprns if "mprn" in columns else [council_list.mprn])

@@ -32,7 +32,7 @@ def load_types(intake: Intake) -> None:
     codes = set(ItemType.unscoped.values_list("code", flat=True))
     spellings = {code.lstrip("0"): code for code in codes}
     seen: dict[tuple[str, date], item_types.Statement] = {}
-    for record in intake.records():
+    for record in intake.records(MAX_TYPES):
         day, charge_code = record["Effective From"] or ALWAYS, record["Charge Code"]
         try:
             watts = item_types.watts_of(record["Installed Watts"], record["Billing Watts"], charge_code)
@@ -52,8 +52,6 @@ def load_types(intake: Intake) -> None:
             report.warn(record.row, "Effective From", "with no date, these watts replace the type's from the start")
         if stored.get((statement.code, day)) != watts and (doubt := item_types.doubt(*watts)):
             _question(intake, record.row, doubt)
-        if len(seen) > MAX_TYPES:
-            raise Refusal(f"The file has more than {MAX_TYPES:,} rows. Split it.")
     report.refuse_if_faulty()
     with intake.keeping(ItemType.unscoped.all(), TypeWattage.unscoped.all()):
         added, changed, marked = item_types.record(list(seen.values()), intake.scope.actor)
@@ -156,7 +154,7 @@ def load_dimming(intake: Intake) -> None:
     report, checker = intake.report, recording.Checker()
     regimes: dict[tuple[str, date], Regime] = {}
     spelling: dict[str, str] = {}
-    for record in intake.records():
+    for record in intake.records(MAX_DIMMING_ROWS):
         name, day = (
             spelling.setdefault(record["Regime"].casefold(), record["Regime"]),
             record["Effective From"] or ALWAYS,
@@ -175,8 +173,6 @@ def load_dimming(intake: Intake) -> None:
             report.fault(record.row, *wrong)
         else:
             regimes[name, day] = regime
-        if report.rows > MAX_DIMMING_ROWS:
-            raise Refusal(f"The file has more than {MAX_DIMMING_ROWS:,} rows. Split it.")
     report.refuse_if_faulty()
     with intake.keeping(Dimming.unscoped.all()):
         changed, marked = recording.record(list(regimes.values()), intake.scope.actor)

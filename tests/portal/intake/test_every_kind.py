@@ -1,5 +1,7 @@
 """What every declared kind of file must do, tried with the example from its template."""
 
+import gzip
+
 import pytest
 from django.apps import apps
 from django.db.models import QuerySet
@@ -7,6 +9,7 @@ from django.db.models import QuerySet
 from portal.intake import kinds
 from portal.refusal import Refusal
 from tests.support.market import site
+from tests.support.workbooks import zipped
 
 every_kind = pytest.mark.parametrize("name", sorted(kinds.declared()))
 
@@ -41,6 +44,14 @@ def test_a_dry_run_says_what_the_load_does_and_leaves_nothing(ready, name, setti
     *tried, last = ready.command("load", name, path, "--dry-run").splitlines()
     assert (everything(settings), last) == (before, "Dry run: nothing was changed.")
     assert ready.command("load", name, path).splitlines() == tried
+
+
+@every_kind
+def test_a_packed_file_does_what_the_plain_one_does(ready, name):
+    content = ready.file(example(name)).read_bytes()
+    paths = [ready.file(given) for given in (content, gzip.compress(content), zipped({"rows.csv": content}))]
+    plain, *packed = (ready.command("load", name, path, "--dry-run").partition(":")[2] for path in paths)
+    assert packed == [plain, plain]
 
 
 @every_kind

@@ -1,6 +1,7 @@
 """Whatever a file holds, it loads or is refused. It never raises anything else."""
 
 import csv
+import gzip
 import io
 import resource
 import subprocess
@@ -18,6 +19,7 @@ from portal.intake.models import Load
 from portal.refusal import Refusal
 from tests.portal.intake.test_reading import EXCEL, rezipped
 from tests.support.market import site
+from tests.support.workbooks import zipped
 
 AWKWARD = st.sampled_from(
     [
@@ -94,10 +96,10 @@ def test_any_cells_in_any_kind(market, name):
 @pytest.mark.parametrize("name", ["suppliers", "meter-reads"])
 def test_any_damage_to_a_file(market, name):
     table = [[column.name for column in KINDS[name].columns], *KINDS[name].example]
-    book = rezipped(EXCEL, lambda part: part)
+    text, book = market.file(table).read_bytes(), rezipped(EXCEL, lambda part: part)
 
     @given(
-        st.sampled_from([market.file(table).read_bytes(), book]),
+        st.sampled_from([text, book, gzip.compress(text, mtime=0), zipped({zipfile.ZipInfo("a.csv"): text})]),
         st.floats(0, 1),
         st.integers(0, 9),
         st.binary(max_size=9),

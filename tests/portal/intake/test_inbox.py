@@ -127,3 +127,13 @@ def test_the_register_comes_first_whatever_was_imported_first(monkeypatch):
     )
     monkeypatch.setattr(kinds, "declared", lambda: dict(backwards))
     assert list(uploading.kinds_in_order())[:2] == ["suppliers", "meter-points"]
+
+
+def test_a_file_over_the_limit_is_refused_without_being_copied(market, root, monkeypatch):
+    monkeypatch.setattr("portal.intake.limits.MAX_FILE_BYTES", len(SUPPLIER))
+    leave(root, "suppliers/at.csv")
+    os.utime(leave(root, "suppliers/over.csv", SUPPLIER + "\n"), (0, 0))
+    inbox.collect()
+    assert fed() == [("over.csv", "refused"), ("at.csv", "loaded")]
+    assert Load.unscoped.get(name="over.csv").size == 0
+    assert "larger than the limit" in next(root.glob("suppliers/refused/*.report.txt")).read_text()

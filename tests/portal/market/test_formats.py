@@ -74,3 +74,12 @@ def test_a_download_that_is_given_up_reads_no_more_rows():
     chunks.close()
     gc.collect()
     assert length_hint(numbers) > 10_000
+
+
+def test_any_text_can_be_downloaded_and_excel_would_show_it_as_it_is():
+    given = ["a\uffffb\ufffe", "\ud800\x01", "_x000D_", "_x005F_x0041_"]
+    content = b"".join(spreadsheets.xlsx_chunks(given, [given]))
+    stored = ("a\ufffdb\ufffd", "\ufffd\ufffd", "_x005F_x000D_", "_x005F_x005F_x005F_x0041_")
+    assert list(openpyxl.load_workbook(io.BytesIO(content)).active.values) == [stored, stored]
+    assert list(map(spreadsheets.unescaped, stored[2:])) == given[2:]
+    assert b"_x000D_" in b"".join(spreadsheets.csv_chunks(given, [given]))
