@@ -6,7 +6,7 @@ from django.db import migrations, models
 class Migration(migrations.Migration):
 
     dependencies = [
-        ('intake', '0002_previews_and_undoing'),
+        ('intake', '0003_purged_originals'),
     ]
 
     operations = [
