@@ -59,6 +59,18 @@ def draw_audit_sample(work: Work, first_day: str, last_day: str, size: int, seed
     return Outcome(drawn, reverse("exports:sample", args=[sample.pk]))
 
 
+@job("exports.copy", "Copy of export values", market=ROI)
+def copy_values(
+    work: Work, supplier_id: str, first_day: str, last_day: str, file_format: str, mprns: list[int]
+) -> Outcome:
+    from exports.portfolio import copies  # here, since the batch commands need no report
+
+    dates = date.fromisoformat(first_day), date.fromisoformat(last_day)
+    files = copies.make(copies.Wanted(supplier_id, *dates, file_format, mprns), work)
+    link = reverse("delivery:files", query={"type": copies.TYPE, "q": f"(request {work.job_id})"})
+    return Outcome(f"Made {len(files):,} file{'s' * (len(files) > 1)}, under Files and by the API and SFTP.", link)
+
+
 def _begun_earlier(work: Work, **same: Any) -> Run | None:
     """The run of an attempt that was cut short. A fresh one would report that there was nothing to do."""
     if not work.is_repeat:

@@ -1,11 +1,30 @@
 from django.urls import path
 
-from exports.views import completeness, doubted, mec, meter_queues, queue_overview, read_queues, runs, samples, why
+from exports.views import (
+    completeness,
+    copies,
+    doubted,
+    mec,
+    meter_queues,
+    queue_overview,
+    read_queues,
+    regulator,
+    runs,
+    samples,
+    statements,
+    why,
+)
 
 app_name = "exports"
 urlpatterns = [
     path("why/", why.look_up, name="look-up"),
     path("why/<int:mprn>/<str:read_date>/", why.why, name="why"),
+    path("statement/", statements.ask, name="ask-statement"),
+    path("statement/<int:mprn>/", statements.page, name="statement"),
+    path("statement/<int:mprn>/pdf/", statements.as_pdf, name="statement-pdf"),
+    path("copy/", copies.ask, name="copy"),
+    path("regulator/", regulator.page, name="regulator"),
+    path("regulator/workbook/", regulator.workbook, name="regulator-workbook"),
     path("forms/", mec.application_list, name="forms"),
     path("forms/new/", mec.record_application, name="record-form"),
     path("forms/<int:application_id>/", mec.application_page, name="form"),

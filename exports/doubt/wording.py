@@ -1,4 +1,4 @@
-"""Short names, for lists, of why a day is doubted, held or due nothing. "Why?" has the sentences."""
+"""Short names, for lists, of why a day is doubted, held, deemed or due nothing. "Why?" has the sentences."""
 
 from exports.doubt.rules import LikelyCause
 from exports.rules import Reason
@@ -37,4 +37,24 @@ CAUSES: dict[int, str] = {
     Reason.EXCHANGE_DEFERRED: "Recorded as a legacy meter, with the exchange deferred (code 04)",
     Reason.SMART_METER_REMOVED: "The smart meter is recorded as removed",
     Reason.AWAITING_METER: "Recorded as a legacy meter, waiting for a smart one",
+}
+
+DEEMED_FOR: dict[int, str] = {
+    Reason.DAY_OF_DE_ENERGISATION: "The day of de-energisation",
+    Reason.DAY_OF_RE_ENERGISATION: "The day of re-energisation",
+    Reason.DAY_OF_EXCHANGE: "The day of a meter exchange",
+    Reason.PARTIAL_DATA: "Some half-hours were missing",
+    Reason.NEGATIVE_VALUE: "A half-hour was negative",
+    Reason.IMPLAUSIBLE_VALUE: "A half-hour was implausibly high",
+    Reason.CONFLICTING_VALUES: "A half-hour had two values",
+    Reason.NO_DATA: "No meter data came in time",
+    Reason.UNFINISHED: "The meter's data stopped in mid-day",
+    Reason.DEEMED_AS_REGISTER_DISAGREED: "The half-hours and the register disagreed",
+    Reason.DEEMED_AS_ABOVE_CONNECTION: "The meter showed more than the connection could give",
+    Reason.DEEMED_AS_FEED_OF_ZEROS: "The feed of meter data was empty",
+    Reason.DEEMED_AS_FEED_REPEATED: "The feed of meter data repeated the day before",
+    Reason.DEEMED_IN_LOST_STORE: "The reason was not kept",
+    Reason.INELIGIBLE: "Not eligible for a smart meter",
+    Reason.WAS_INELIGIBLE: "Was not eligible for a smart meter, and has none yet",
+    Reason.METER_OVERDUE: "The smart meter is overdue",
 }

@@ -1,10 +1,14 @@
 """What exports adds to the home page, a meter point's page and the preview of a change."""
 
+from typing import Any
+
 from django.db.models import Sum
 from django.urls import reverse
 
 from exports.explaining.days import Site
 from exports.models import Application, DayCount, MeterDelay, Run
+from exports.portfolio import by_month
+from exports.reads import intervals
 from exports.runs import daily_run, queues
 from exports.runs.carrying_out import in_words
 from exports.runs.counts import Counted
@@ -19,6 +23,8 @@ from portal.market import clock
 from portal.market.parties import ROI, market_of
 from portal.register import queries
 from portal.register.changes import SiteChange
+from portal.reports import kinds
+from portal.reports.kinds import Asked
 from portal.web import charts, search, slots
 from portal.web.links import address, offered
 from portal.web.slots import Found, Hit, Panel, Todo
@@ -158,3 +164,23 @@ def find_forms(request: Request, text: str) -> Found | None:
 
     rows = Application.objects.visible_to(request.scope).filter(reference__holds=text).order_by("-id")
     return search.found("NC6 and NC7 forms", rows, hit, address("exports:forms", q=text))
+
+
+@kinds.PANELS.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=10)
+def export_by_month(request: Request, report: str, asked: Asked, rows: Any) -> Panel | None:
+    if report != "export-by-month" or not rows:
+        return None
+    series = [
+        charts.Series("Actual", [intervals.kwh(row["figures"].actual_w) for row in rows], "a"),
+        charts.Series("Deemed", [intervals.kwh(row["figures"].deemed_w) for row in rows], "b"),
+    ]
+    return charts.bar_chart("Export by month", [f"{row['month']:%b %Y}" for row in rows], series, "kWh", 4)
+
+
+@kinds.PANELS.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=10)
+def export_totals(request: Request, report: str, asked: Asked, rows: Any) -> Panel | None:
+    if report != "export-by-site" or asked.sites():
+        return None
+    sums = by_month.totals(asked).aggregate(sent=Sum("sent_w", default=0), withdrawn=Sum("withdrawn_w", default=0))
+    sums["held"] = sums["sent"] - sums["withdrawn"]
+    return Panel("exports/totals.html", {name: intervals.kwh(sum_w) for name, sum_w in sums.items()})

@@ -1,6 +1,6 @@
-"""The reports of what is in doubt, and of what is left over."""
+"""The reports of a supplier's portfolio, of what is in doubt, and of what is left over."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -10,13 +10,17 @@ from django.urls import reverse
 from exports import rules
 from exports.doubt.wording import CAUSES
 from exports.models import Discrepancy, UnpaidDay
+from exports.portfolio import by_month, by_site, lacking
+from exports.portfolio.due import Dates
 from exports.reads import intervals
 from exports.rules import Due, Reason
 from exports.runs import queues
+from exports.views.forms import last_month, last_year
 from exports.views.why import ASKERS, READ_DATE
 from portal.market.parties import ROI
 from portal.register.views.meter_points import MPRN
-from portal.reports.kinds import Asked, ReportKind, Rows
+from portal.reports.kinds import PAGES, Asked, ReportKind, ReportPage, Rows
+from portal.web.links import address
 from portal.web.listing import Col
 
 _KEY = ("read_date", "mprn")
@@ -25,6 +29,127 @@ _DAY = replace(READ_DATE, heading="Read Date")
 
 def _kwh(heading: str, field: str) -> Col:
     return Col(heading, lambda row: intervals.kwh(getattr(row, field)), places=4)
+
+
+_FIGURES = [
+    Col("Actual Days", lambda row: row["figures"].actual_days, places=0),
+    Col("Actual kWh", lambda row: intervals.kwh(row["figures"].actual_w), places=4),
+    Col("Deemed Days", lambda row: row["figures"].deemed_days, places=0),
+    Col("Deemed kWh", lambda row: intervals.kwh(row["figures"].deemed_w), places=4),
+    Col("Waiting Days", lambda row: row["figures"].waiting_days, places=0),
+]
+_HELD = "They equal the 344s less what was withdrawn. A waiting day is due but not issued, for any cause."
+
+
+def _months(asked: Asked) -> Rows:
+    ids = asked.scope.supplier_ids
+    filters = {"supplier": min(ids) if len(ids) == 1 else "", "q": asked.mprn}
+    return [
+        {"month": first, "figures": figures, "query": {"from": first, "to": last, **filters}}
+        for (first, last), figures in by_month.months(asked).items()
+    ]
+
+
+EXPORT_BY_MONTH = ReportKind(
+    name="export-by-month",
+    title="Export by month",
+    description=f"Each month's actual and deemed days and kWh. {_HELD}",
+    readers=ASKERS,
+    market=ROI,
+    columns=[
+        Col(
+            "Month", lambda row: f"{row['month']:%Y-%m}", lambda row: address("reports:export-by-site", **row["query"])
+        ),
+        *_FIGURES,
+    ],
+    rows=_months,
+    key=(),
+    empty="No export is due or has been issued.",
+    opens_on=last_year,
+    see_also=["export-by-site", "missing-export"],
+)
+
+
+def _add_figures(asked: Asked, sites: list[dict[str, Any]]) -> None:
+    dates = Dates(asked)
+    figures = by_site.figures(asked, dates, [site["mprn"] for site in sites])
+    query = {"from": dates.first, "to": dates.last}
+    for site in sites:
+        site["figures"], site["query"] = figures[site["mprn"]], query
+
+
+def _statement(site: dict[str, Any]) -> str | None:
+    """A site with no day due may be the supplier's no longer."""
+    return address("exports:statement", site["mprn"], **site["query"]) if site["figures"].due_days else None
+
+
+EXPORT_BY_SITE = ReportKind(
+    name="export-by-site",
+    title="Export by site",
+    description=f"Each site's actual and deemed days and kWh. {_HELD}",
+    readers=ASKERS,
+    market=ROI,
+    columns=[Col("MPRN", "mprn", link=_statement), *_FIGURES],
+    rows=by_site.sites,
+    key=["mprn"],
+    empty="No site has a generator on record.",
+    enrich=_add_figures,
+    batch_rows=by_site.BATCH_SITES,
+    opens_on=last_month,
+    see_also=["missing-export", "export-by-month"],
+)
+
+
+def _add_lacking(asked: Asked, sites: list[dict[str, Any]]) -> None:
+    causes = lacking.causes(asked, Dates(asked), [site["mprn"] for site in sites])
+    for site in sites:
+        days = causes[site["mprn"]]
+        counts = Counter(days.values())
+        cause = "; ".join(f"{why} ({count:,})" if len(counts) > 1 else why for why, count in counts.items())
+        site.update(days=len(days), first_day=min(days, default=None), last_day=max(days, default=None), cause=cause)
+
+
+MISSING_EXPORT = ReportKind(
+    name="missing-export",
+    title="Sites that lack a value",
+    description="Sites with a generator on record that have no export value for some days, and why: the day is "
+    "waiting, or the rules give it nothing. Sites that export with no MEC are under Unpaid export.",
+    readers=ASKERS,
+    market=ROI,
+    columns=[
+        Col(
+            "MPRN",
+            "mprn",
+            link=lambda site: site["last_day"] and address("exports:why", site["mprn"], site["last_day"]),
+        ),
+        Col("Days", "days", places=0),
+        Col("First Day", "first_day"),
+        Col("Last Day", "last_day"),
+        Col("Cause", "cause"),
+    ],
+    rows=lacking.sites,
+    key=["mprn"],
+    empty="Every site with a generator has a value for every day.",
+    enrich=_add_lacking,
+    opens_on=last_month,
+    see_also=["export-by-site", "unpaid"],
+)
+
+PAGES += [
+    ReportPage(
+        "Customer's statement", "One site's export for any dates, as a page and a PDF.", "exports:ask-statement"
+    ),
+    ReportPage(
+        "Half-hourly values in bulk",
+        "A copy of your values for any dates, even those whose files are purged, as CSV, Parquet or messages.",
+        "exports:copy",
+    ),
+    ReportPage(
+        "Figures for the regulator",
+        "Sites and MEC by class, export by reason, days to a smart meter and the share issued at D+1.",
+        "exports:regulator",
+    ),
+]
 
 
 def _doubted(asked: Asked) -> Rows:

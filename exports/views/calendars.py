@@ -9,6 +9,7 @@ from django.urls import reverse
 
 from exports.explaining.days import Day, Site, Status
 from portal.market import clock
+from portal.web.links import address
 from portal.web.slots import Panel
 
 FIRST_MONTH, LAST_MONTH = date(clock.YEARS[0], 1, 1), date(clock.YEARS[-1], 12, 1)
@@ -50,6 +51,9 @@ def calendar(site: Site, month: date, chosen: date | None = None) -> Panel:
             for week in Calendar().monthdatescalendar(first.year, first.month)
         ],
         "totals": totals,
+        "statement": days
+        and first < site.today
+        and address("exports:statement", site.mprn, **{"from": first, "to": last}),
         "weekdays": list(day_abbr),
     }
     return Panel("exports/calendar.html", context)

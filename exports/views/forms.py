@@ -19,6 +19,16 @@ def yesterday() -> date:
     return clock.today() - clock.DAY
 
 
+def last_month() -> clock.Span:
+    return clock.month_bounds(clock.today().replace(day=1) - clock.DAY)
+
+
+def last_year() -> clock.Span:
+    """Twelve months, of which the last ends yesterday."""
+    last = yesterday()
+    return clock.month_bounds(last.replace(year=last.year - 1, day=1))[1] + clock.DAY, last
+
+
 def _mprn() -> forms.Field:
     return CellField(cells.mprn, label="MPRN", widget=forms.TextInput(attrs={"inputmode": "numeric"}))
 

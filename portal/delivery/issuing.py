@@ -20,6 +20,7 @@ TYPES = {
     "344": "Half-hourly export",
     "345": "Export register reads",
     "WITHDRAWN": "Site-days withdrawn",
+    "COPY": "Copy of export values, not to be paid again",
     "301": "Meter point characteristics",
     "DOM_CUST": "Domestic meter points",
     "COMM_CUST": "Commercial meter points",

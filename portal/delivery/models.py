@@ -89,4 +89,6 @@ CONTENT_TYPES = {
     "csv": spreadsheets.CSV_TYPE,
     "pdf": "application/pdf",
     "xlsx": spreadsheets.XLSX_TYPE,
+    "parquet": "application/vnd.apache.parquet",
+    "zip": "application/zip",
 }

@@ -15,7 +15,8 @@ from portal.market import clock
 from portal.refusal import Refusal
 from portal.register.models import Supplier
 from portal.store.streams import Stream
-from portal.web.listing import Col, mprn_search, plain_rows
+from portal.web.listing import DOWNLOAD_BATCH_ROWS, Col, mprn_search, plain_rows
+from portal.web.slots import Panel, Slot
 
 Rows = QuerySet[Any, Any] | Sequence[Any] | Stream
 
@@ -54,6 +55,11 @@ class ReportKind:
     """Adds to a batch of rows whatever the columns need, so that no row makes a query of its own."""
     topic: str = ""
     """Lets a supplier query a selection of the rows, as this topic, which must read their primary keys."""
+    batch_rows: int = DOWNLOAD_BATCH_ROWS
+    opens_on: Callable[[], clock.Span] | None = None
+    """The dates that the list of reports links to, where all dates are seldom what is wanted."""
+    see_also: Sequence[str] = ()
+    """Other reports, which its page offers with the same filters."""
 
     def __post_init__(self) -> None:
         _declared[self.name] = self
@@ -87,9 +93,20 @@ class ReportKind:
 
     def table(self, asked: Asked) -> Iterator[list[Any]]:
         """Every row's plain values, in the order of `fields`."""
-        return plain_rows(self.rows(asked), self.fields, self.enricher(asked))
+        return plain_rows(self.rows(asked), self.fields, self.enricher(asked), self.batch_rows)
 
 
+class ReportPage(NamedTuple):
+    """A page that is listed with the reports, but is not a table of rows."""
+
+    title: str
+    description: str
+    url_name: str
+
+
+PAGES: list[ReportPage] = []
+PANELS: Slot[Panel] = Slot()
+"""`filler(request, name, asked, rows)`, below the rows on any report's page."""
 _declared: dict[str, ReportKind] = {}
 
 

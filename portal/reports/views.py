@@ -15,19 +15,28 @@ from portal.market.parties import ROI
 from portal.queries.views import query_selection
 from portal.refusal import Refusal
 from portal.reports import kinds
-from portal.reports.kinds import ReportKind
+from portal.reports.kinds import Asked, ReportKind
+from portal.web.links import address
 from portal.web.listing import Listing, choice_filter, day_filters
+from portal.web.slots import Panel
+from portal.web.tags import can_open
 
 
 @allow(roles.ROI_READERS | roles.SUPPLIERS, market=ROI)
 def index(request: Request) -> HttpResponse:
-    shown = [(kind, reverse(f"reports:{kind.name}")) for kind in kinds.declared().values()]
+    shown: list[tuple[Any, str]] = [(kind, _opening(kind)) for kind in kinds.declared().values()]
+    shown += [(page, reverse(page.url_name)) for page in kinds.PAGES]
     context = {
         "title": "Reports",
-        "intro": "Each can be narrowed to some dates, downloaded, or fetched by the API.",
-        "reports": [(kind, url) for kind, url in shown if kind.access.admits(request.scope)],
+        "intro": "Each can be narrowed to some dates, and downloaded.",
+        "reports": [(report, url) for report, url in shown if can_open(request.scope, url)],
     }
     return render(request, "reports/index.html", context)
+
+
+def _opening(kind: ReportKind) -> str:
+    dates = dict(zip(("from", "to"), kind.opens_on(), strict=True)) if kind.opens_on else {}
+    return address(f"reports:{kind.name}", **dates)
 
 
 @dataclass(kw_only=True)
@@ -35,6 +44,7 @@ class _ReportListing(Listing):
     """The report applies the filters itself, since dates can change a row's figures as well as choose rows."""
 
     kind: ReportKind
+    asked: Asked | None = None
 
     @cached_property
     def found(self) -> Any:
@@ -47,8 +57,13 @@ class _ReportListing(Listing):
         except Refusal as refusal:
             self.form.add_error("to", refusal.message)
             return []
-        self.enrich = self.kind.enricher(asked)
+        self.asked, self.enrich, self.batch_rows = asked, self.kind.enricher(asked), self.kind.batch_rows
         return self.kind.rows(asked)
+
+    @cached_property
+    def panels(self) -> list[Panel]:
+        rows = self.found
+        return kinds.PANELS.fill(self.request, self.kind.name, self.asked, rows) if self.asked else []
 
     @cached_property
     def hides_rows(self) -> bool:
@@ -69,8 +84,11 @@ def _listing(request: Request, kind: ReportKind) -> Listing:
 def page_of(kind: ReportKind) -> Callable[[Request], HttpResponseBase]:
     @allow(kind.readers, market=kind.market or None)
     def page(request: Request) -> HttpResponseBase:
-        back = ("Reports", reverse("reports:index"))
-        return _listing(request, kind).response("reports/report.html", intro=kind.description, back=back)
+        same = {name: value for name, value in request.GET.items() if name != "page"}
+        others = [(kinds.declared()[name].title, address(f"reports:{name}", **same)) for name in kind.see_also]
+        return _listing(request, kind).response(
+            "reports/report.html", actions=others, intro=kind.description, back=("Reports", reverse("reports:index"))
+        )
 
     return page
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
-from itertools import islice
+from itertools import chain, islice
 from operator import attrgetter, or_
 from typing import Any
 
@@ -108,6 +108,8 @@ class Listing:
     enrich: Callable[[list[Any]], Any] | None = None
     """Adds to a batch of rows whatever its columns need, so that no row makes a query of its own."""
     selectable: bool = False
+    batch_rows: int = DOWNLOAD_BATCH_ROWS
+    """How many rows of a download to enrich at once, after the first few."""
 
     @cached_property
     def form(self) -> forms.BaseForm:
@@ -183,7 +185,7 @@ class Listing:
             return None
         columns = [column for column in self.columns if column.in_download]
         name = f"{slugify(self.title)}-{clock.today()}.{kind}"
-        rows = plain_rows(self.found, columns, self.enrich)
+        rows = plain_rows(self.found, columns, self.enrich, self.batch_rows)
         return table_download(name, [column.heading for column in columns], rows)
 
     def response(
@@ -195,14 +197,17 @@ class Listing:
 
 
 def plain_rows(
-    rows: QuerySet[Any, Any] | Iterable[Any], columns: Sequence[Col], enrich: Callable[[list[Any]], Any] | None
+    rows: QuerySet[Any, Any] | Iterable[Any],
+    columns: Sequence[Col],
+    enrich: Callable[[list[Any]], Any] | None,
+    batch_rows: int = DOWNLOAD_BATCH_ROWS,
 ) -> Iterator[list[Any]]:
     """All of a list's rows as plain values, a batch at a time."""
-    each = rows.iterator(DOWNLOAD_BATCH_ROWS) if isinstance(rows, QuerySet) else rows
+    each = rows.iterator(DOWNLOAD_BATCH_ROWS) if isinstance(rows, QuerySet) else iter(rows)
     # Outside a transaction, PostgreSQL builds a cursor's whole result before it gives the first row.
     # On SQLite a transaction would keep writers out for as long as the download lasts.
     with transaction.atomic() if connection.vendor == "postgresql" else nullcontext():
-        for batch in batched(each, DOWNLOAD_BATCH_ROWS):
+        for batch in chain(islice(batched(each, DOWNLOAD_BATCH_ROWS), 1), batched(each, batch_rows)):
             if enrich:
                 enrich(batch)
             for row in batch:

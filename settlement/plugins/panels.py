@@ -1,4 +1,6 @@
-"""What settlement adds to the home page and to the preview of a change."""
+"""What settlement adds to the home page, to a report and to the preview of a change."""
+
+from typing import Any
 
 from exports import rules as export_rules
 from portal.access import roles
@@ -8,10 +10,12 @@ from portal.access.scope import SCHEDULE
 from portal.market import clock
 from portal.market.parties import ROI, market_of
 from portal.register.changes import SiteChange
+from portal.reports import kinds
+from portal.reports.kinds import Asked
 from portal.web import slots
 from portal.web.slots import Panel, Todo
 from settlement.models import IS_DRAFT, ApprovedDay, BlockedRun, Run, SupplierDay
-from settlement.runs import changed_dates, dates, timetable, tracing
+from settlement.runs import changed_dates, dates, settled_months, timetable, tracing
 from settlement.views import units
 from settlement.views.finding import new_run_url, url
 
@@ -86,3 +90,18 @@ def settled_dates(request: Request, change: SiteChange) -> Panel | None:
     )
     spans = dates.spans(day for day in before if before[day] != after[day])
     return Panel("settlement/effects.html", {"periods": [dates.spoken(*span) for span in spans]}) if spans else None
+
+
+@kinds.PANELS.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=20)
+def as_settled(request: Request, report: str, asked: Asked, rows: Any) -> Panel | None:
+    if report != "export-by-month" or asked.sites() or not (months := settled_months.months(asked)):
+        return None
+    ids = asked.scope.supplier_ids
+
+    def link(run_id: int, month: settled_months.Month) -> str:
+        if len(ids) != 1:
+            return url("run", run_id)
+        return url("supplier", run_id, min(ids), month=f"{month.first_day:%Y-%m}")
+
+    lines = [(month, [(run_id, link(run_id, month)) for run_id in sorted(month.run_ids)]) for month in months]
+    return Panel("settlement/as_settled.html", {"months": lines})

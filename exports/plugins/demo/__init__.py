@@ -30,4 +30,6 @@ def fill(demo: Demo) -> None:
             releasing.decide_days(checked, True, "A site visit found the register faulty.", SERVER.actor)
         tasks.run_exports.run(SCHEDULE, run_date=day + clock.DAY)
     paperwork.fill(demo)
+    first, last = demo.today - 7 * clock.DAY, demo.today - clock.DAY
+    tasks.copy_values.run(SERVER, supplier_id="S01", first_day=first, last_day=last, file_format="parquet", mprns=[])
     demo.notes += ["Meter points of S01 to look up:", *(f"  {s.mprn}  {s.story.title}" for s in sites if s.story.title)]

@@ -1,0 +1,93 @@
+"""A month's `export-by-site` for the largest supplier: at most twice a plain SQL sum over the same rows.
+
+One day is issued by a real run, and the month's other days are copies of it. Both sides write their CSV, in one
+process that has already started. The pages of the reports are timed too.
+"""
+
+import csv
+import io
+import sys
+import time
+from collections.abc import Callable
+from datetime import date
+
+import django
+
+from benchmarks import nation
+from benchmarks.harness import fresh_store, options, verdict
+from portal.market import clock
+
+FIRST, LAST = date(2025, 6, 1), date(2025, 6, 30)
+TARGET = 2
+PLAIN_SQL = """
+SELECT mprn,
+    SUM(CASE WHEN reason = 51 THEN 1 ELSE 0 END), SUM(CASE WHEN reason = 51 THEN sum_w ELSE 0 END) / 2000.0,
+    SUM(CASE WHEN reason = 51 THEN 0 ELSE 1 END), SUM(CASE WHEN reason = 51 THEN 0 ELSE sum_w END) / 2000.0
+FROM exports_siteday WHERE read_date BETWEEN %s AND %s AND supplier_id = 'S01' GROUP BY mprn ORDER BY mprn
+"""
+PAGES = (
+    *(f"/reports/{name}/?supplier=S01&" for name in ("export-by-site", "export-by-month", "missing-export")),
+    *("/reports/export-by-month/?", "/exports/regulator/?", f"/exports/statement/{nation.FIRST_MPRN}/?"),
+)
+
+
+def _best_of_three(work: Callable[..., object], *arguments: object) -> float:
+    def once() -> float:
+        began = time.perf_counter()
+        work(*arguments)
+        return time.perf_counter() - began
+
+    return min(once() for _ in range(3))
+
+
+def _measure() -> None:
+    from django.core.management import call_command
+    from django.db import connection
+    from django.test import Client
+
+    from exports.models import Run
+    from portal.accounts.models import User
+
+    def plain() -> None:
+        with connection.cursor() as cursor:
+            cursor.execute(PLAIN_SQL, [FIRST, LAST])
+            csv.writer(io.StringIO()).writerows(cursor.fetchall())
+
+    def report() -> None:
+        call_command(
+            "report", "export-by-site", "--supplier=S01", f"--from={FIRST}", f"--to={LAST}", stdout=io.StringIO()
+        )
+
+    def page(url: str) -> None:
+        if client.get(f"{url}from={FIRST}&to={LAST}", secure=True).status_code != 200:
+            raise SystemExit(f"{url} did not open.")
+
+    Run.unscoped.update(last_day=LAST)  # as if the daily runs had issued the copies
+    summed, reported = _best_of_three(plain), _best_of_three(report)
+    ratio = reported / summed
+    print(
+        f"Plain SQL {summed:.2f} s, the report {reported:.2f} s: {ratio:.2f} times, which {verdict(ratio <= TARGET)}."
+    )
+    client = Client(headers={"Host": "localhost"})
+    client.force_login(User.objects.create_user("benchmark", "benchmark@example.org", role="esbn"))
+    for url in PAGES:
+        print(f"{_best_of_three(page, url) * 1000:6.0f} ms  {url[:-1]}")
+
+
+def main() -> None:
+    asked = options(__doc__).parse_args()
+    for name in asked.store:
+        with fresh_store(name) as store:
+            nation.load_register(store, asked.sites)
+            store.run("load", "meter-reads", nation.write_reads(store.folder / "reads.csv", asked.sites, FIRST))
+            store.run("run_exports", "--date", FIRST + clock.DAY)
+            store.module("seeding", "copy-day", FIRST, FIRST + clock.DAY, LAST)
+            print(f"{name}: {asked.sites:,} sites\n{store.module('portfolio', 'measure').output}", flush=True)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["measure"]:
+        django.setup()
+        _measure()
+    else:
+        main()

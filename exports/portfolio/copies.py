@@ -1,0 +1,142 @@
+"""Copies of the values that a supplier holds, made again from the store, so they outlast the files that carried them.
+
+A copy must never be taken for a new issue. Its type and name start with COPY, and each row or message says so too.
+"""
+
+import zipfile
+from collections.abc import Collection, Iterator
+from datetime import date
+from typing import NamedTuple
+
+from django.db import transaction
+from django.db.models import Q
+
+from exports import messages
+from exports.messages import IntervalDay, RegisterDay
+from exports.models import IssuedRegister, Move, SiteDay
+from exports.portfolio import by_month
+from exports.rules import Reason
+from portal.access.roles import Role
+from portal.access.scope import Scope
+from portal.delivery import issuing
+from portal.delivery.models import IssuedFile
+from portal.market import clock
+from portal.market.parties import ROI
+from portal.market.pipe import Pipe
+from portal.operations import audit
+from portal.operations.jobs import Work
+from portal.refusal import Refusal
+from portal.reports.kinds import Asked
+from portal.store import blobs, bulk, locks
+
+TYPE = "COPY"
+FORMATS = {
+    "csv": "CSV, a row for each half-hour",
+    "parquet": "Parquet, with the same columns and much smaller",
+    "zip": "The 344 and 345 messages again, in a zip",
+}
+MOST_SITE_DAYS = 7_000_000
+"""More than a month of the whole nation."""
+FILE_SITE_DAYS = 100_000
+_MESSAGE_SITE_DAYS = 10_000
+_MARK = b"<!-- COPY of values that were sent before. Do not pay them again. -->\n"
+
+
+class Wanted(NamedTuple):
+    supplier_id: str
+    first_day: date
+    last_day: date
+    file_format: str
+    mprns: Collection[int] = ()
+    """Every site, if there are none."""
+
+
+def check(wanted: Wanted) -> dict[date, int]:
+    """How many site-days the supplier holds on each date that has any."""
+    scope = Scope(role=Role.SUPPLIER, supplier_ids=frozenset({wanted.supplier_id}))
+    totals = by_month.totals(Asked(scope, wanted.first_day, wanted.last_day)).order_by("read_date")
+    held = totals.values_list("read_date").annotate(days=by_month.HELD["days"])
+    counts = {day: min(days, len(wanted.mprns) or days) for day, days in held if days}
+    if not counts:
+        raise _nothing(wanted)
+    if (count := sum(counts.values())) > MOST_SITE_DAYS:
+        raise Refusal(f"That is {count:,} site-days, and one request may have {MOST_SITE_DAYS:,}. Choose fewer dates.")
+    return counts
+
+
+def _nothing(wanted: Wanted) -> Refusal:
+    sites, dates = " of those sites" * bool(wanted.mprns), clock.spoken_spans([(wanted.first_day, wanted.last_day)])
+    return Refusal(f"{wanted.supplier_id} holds no value{sites} for {dates}.")
+
+
+def make(wanted: Wanted, work: Work) -> list[IssuedFile]:
+    """The files appear together, and once however often the job is run."""
+    request = f"(request {work.job_id})"
+    made = IssuedFile.unscoped.filter(
+        recipient=wanted.supplier_id, type=TYPE, issued_at__gte=work.asked_at, description__endswith=request
+    ).order_by("id")
+    if made.exists():
+        return list(made)
+    drafts = []
+    for days in bulk.batched(_held_days(wanted, work), FILE_SITE_DAYS):
+        dates = clock.spoken_spans([(days[0].read_date, days[-1].read_date)])
+        description = f"{len(days):,} site-day{'s' * (len(days) > 1)}, {dates} {request}"
+        blob = blobs.write(_content(wanted, days))
+        drafts.append(issuing.Draft(TYPE, wanted.supplier_id, blob, description, wanted.file_format))
+    if not drafts:
+        raise _nothing(wanted)
+    with transaction.atomic():
+        locks.lock(issuing.LOCK)
+        if not made.exists():
+            detail = f"{wanted.first_day} to {wanted.last_day}, as {wanted.file_format} {request}"
+            audit.record(work.actor, "Copied export values", wanted.supplier_id, detail, market=ROI)
+            issuing.publish(drafts)
+    return list(made)
+
+
+def _held_days(wanted: Wanted, work: Work) -> Iterator[IntervalDay]:
+    dates = list(check(wanted))
+    for done, day in enumerate(dates):
+        work.progress(done, len(dates))
+        rows = Q(read_date=day, mprn__among=wanted.mprns) if wanted.mprns else Q(read_date=day)
+        holders = dict(bulk.fetch(Move.unscoped.filter(rows).order_by("number"), "mprn", "to_supplier_id"))
+        gained = {mprn for mprn, holder in holders.items() if holder == wanted.supplier_id}
+        sent = SiteDay.unscoped.filter(rows, Q(supplier_id=wanted.supplier_id) | Q(mprn__among=gained))
+        for mprn, serial, reason, watts in bulk.fetch(sent.order_by("mprn"), "mprn", "serial", "reason", "watts"):
+            if mprn in gained or mprn not in holders:
+                yield IntervalDay(day, mprn, serial, reason == Reason.ACTUAL, watts)
+
+
+def _messages(supplier_id: str, days: list[IntervalDay]) -> Iterator[bytes]:
+    """In a zip, which a program that reads every XML file that comes will not take for new messages."""
+    pipe = Pipe()
+    with zipfile.ZipFile(pipe, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for some in bulk.batched(days, _MESSAGE_SITE_DAYS):
+            contents = {"344": messages.interval_message(supplier_id, some)}
+            if registers := _registers(some):
+                contents["345"] = messages.register_message(supplier_id, registers)
+            for code, chunks in contents.items():
+                name = f"{TYPE}-{code}_{supplier_id}_{some[0].read_date:%Y%m%d}_{some[0].mprn}.xml"
+                with archive.open(name, "w") as member:
+                    declaration, _, rest = next(chunks).partition(b"\n")
+                    member.write(b"%b\n%b%b" % (declaration, _MARK, rest))
+                    for chunk in chunks:
+                        member.write(chunk)
+                        yield pipe.drain()
+    yield pipe.drain()
+
+
+def _registers(days: list[IntervalDay]) -> list[RegisterDay]:
+    sent = IssuedRegister.unscoped.filter(
+        read_date__among={day.read_date for day in days}, mprn__among={day.mprn for day in days}
+    )
+    wh = {(read_date, mprn): wh for read_date, mprn, wh in sent.values_list("read_date", "mprn", "wh")}
+    return [RegisterDay(*day[:3], wh[day[:2]]) for day in days if day[:2] in wh]
+
+
+def _content(wanted: Wanted, days: list[IntervalDay]) -> Iterator[bytes]:
+    if wanted.file_format == "zip":
+        return _messages(wanted.supplier_id, days)
+    from exports.portfolio import interval_tables  # here, since it brings Polars and the web server needs none
+
+    return interval_tables.as_csv(days) if wanted.file_format == "csv" else interval_tables.as_parquet(days)

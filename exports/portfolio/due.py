@@ -1,0 +1,100 @@
+"""Which days the register makes due, worked out a span at a time."""
+
+from collections import Counter
+from copy import copy
+from datetime import date
+from functools import cache
+from itertools import accumulate, pairwise
+
+from django.db.models import Case, Count, F, Min, Q, QuerySet, Value, When
+from django.db.models.functions import Greatest, Least
+
+from exports import parameters, rules
+from exports.models import Standing, SupplierTotal
+from exports.rules import Due, Reason
+from portal.market import clock
+from portal.operations.models import ParameterValue
+from portal.register.models import in_force
+from portal.reports.kinds import Asked
+
+IN_SCHEME = Q(reason__gte=int(Reason.DE_ENERGISED))
+"""Standings that pass line 1 of the decision table: a supplier, and a generator that the scheme covers."""
+
+
+class Dates:
+    """The dates that a report asks for, less those before Day 1 and those that have not ended."""
+
+    def __init__(self, asked: Asked) -> None:
+        self._terms_on = parameters.terms()
+        changes = ParameterValue.objects.filter(name__startswith="exports.").values_list("effective_from", flat=True)
+        self._changes = set(changes)
+        self._every_terms = {self._terms_on(day) for day in (date.min, *self._changes)}
+        self._first_issued = SupplierTotal.unscoped.aggregate(day=Min("read_date"))["day"] or clock.today()
+        earliest = min(self._first_issued, *(terms.day_one for terms in self._every_terms))
+        self.first, self.last = max(asked.first_day, earliest), min(asked.last_day, clock.today() - clock.DAY)
+        self.due_days = cache(self._due_days)
+
+    def within(self, first: date, last: date) -> "Dates":
+        part = copy(self)
+        part.first, part.last, part.due_days = first, last, cache(part._due_days)
+        return part
+
+    def to_search(self) -> list[date]:
+        """Those on which anything can have been issued."""
+        return list(clock.days(max(self.first, self._first_issued), self.last))
+
+    def months(self) -> list[clock.Span]:
+        found, first = [], self.first
+        while first <= self.last:
+            found.append((first, min(clock.month_bounds(first)[1], self.last)))
+            first = found[-1][1] + clock.DAY
+        return found
+
+    def spans(self, first: date, last: date, reason: int, spell_began: date | None) -> list[tuple[date, date, int]]:
+        """A standing's days among these dates, cut wherever the rules' reason can change, each with that reason."""
+        first, last = max(first, self.first), min(last, self.last)
+        if first > last:
+            return []
+        turns = self._changes | {terms.day_one for terms in self._every_terms}
+        if spell_began and reason == Reason.AWAITING_METER:
+            turns |= {rules.deeming_starts(spell_began, terms) for terms in self._every_terms}
+        starts = [first, *sorted(day for day in turns if first < day <= last), last + clock.DAY]
+        return [
+            (start, following - clock.DAY, rules.reason_on(start, reason, spell_began, self._terms_on(start)))
+            for start, following in pairwise(starts)
+        ]
+
+    def due_spans(self, first: date, last: date, reason: int, spell_began: date | None) -> list[clock.Span]:
+        return [span[:2] for span in self.spans(first, last, reason, spell_began) if is_due(span[2])]
+
+    def _due_days(self, first: date, last: date, reason: int, spell_began: date | None) -> int:
+        return sum(clock.day_count(*span) for span in self.due_spans(first, last, reason, spell_began))
+
+
+def is_due(reason: int) -> bool:
+    return rules.DUE[reason] is not Due.NOTHING
+
+
+def standings(asked: Asked, dates: Dates) -> QuerySet[Standing]:
+    """Those in the scheme, on the asker's own days."""
+    rows = Standing.objects.visible_to(asked.scope).filter(IN_SCHEME, in_force(dates.first, dates.last), asked.sites())
+    return rows if dates.first <= dates.last else rows.none()
+
+
+def by_date(asked: Asked, dates: Dates) -> dict[date, int]:
+    """How many sites are due a value on each date."""
+    rows, edges = standings(asked, dates), Counter[date]()
+    is_plain = Q(first_day__lte=dates.first, last_day__gte=dates.last, reason=int(Reason.METERED))
+    others = rows.exclude(is_plain).values_list(
+        Greatest("first_day", Value(dates.first)),
+        Least("last_day", Value(dates.last)),
+        "reason",
+        Case(When(reason=int(Reason.AWAITING_METER), then=F("spell_began"))),
+    )
+    plain = (dates.first, dates.last, Reason.METERED, None, rows.filter(is_plain).count())
+    for first, last, reason, spell_began, sites in (plain, *others.annotate(Count("mprn"))):
+        for start, end in dates.due_spans(first, last, reason, spell_began):
+            edges[start] += sites
+            edges[end + clock.DAY] -= sites
+    days = list(clock.days(dates.first, dates.last))
+    return dict(zip(days, accumulate(edges[day] for day in days), strict=True))

@@ -1,0 +1,78 @@
+"""Asking for a copy of a supplier's half-hourly values."""
+
+import re
+from typing import Any
+
+from django import forms
+from django.db import transaction
+from django.http import HttpResponse
+from django.shortcuts import redirect
+from django.urls import reverse
+
+from exports import tasks
+from exports.portfolio import copies
+from exports.views.periods import PeriodForm
+from portal.access import roles
+from portal.access.routes import Request, allow
+from portal.intake import cells
+from portal.market.parties import ROI
+from portal.operations.models import Job
+from portal.refusal import Refusal
+from portal.register.forms import radios
+from portal.register.models import Supplier
+from portal.store import locks
+from portal.web.forms import CellField, bound, form_page
+
+MOST_OPEN = 3
+"""Of one supplier's requests, so that none can keep the workers from the daily run."""
+
+
+def _mprns(text: str) -> list[int]:
+    return sorted({cells.mprn(word) for word in re.split(r"[\s,;]+", text) if word and word.upper() != "MPRN"})
+
+
+class _CopyForm(PeriodForm):
+    file_format = radios("Format", copies.FORMATS.items(), initial="csv")
+    mprns = CellField(
+        _mprns,
+        label="MPRNs",
+        required=False,
+        help_text="Paste some, or leave it empty for every site.",
+        widget=forms.Textarea(attrs={"rows": 3}),
+    )
+
+    def __init__(self, *args: Any, suppliers: list[Supplier], **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["supplier"] = forms.ChoiceField(label="Supplier", choices=[(one.id, str(one)) for one in suppliers])
+        self.order_fields(["supplier", "from", "to"])
+
+
+@allow(roles.SUPPLIERS | roles.ESBN, market=ROI)
+def ask(request: Request) -> HttpResponse:
+    form = bound(_CopyForm, request, suppliers=list(Supplier.objects.visible_to(request.scope).filter(market=ROI)))
+
+    @transaction.atomic
+    def start(given: dict[str, Any]) -> HttpResponse:
+        first, last = form.span
+        wanted = copies.Wanted(given["supplier"], first, last, given["file_format"], given["mprns"] or [])
+        copies.check(wanted)
+        arguments = wanted._asdict() | {"first_day": str(first), "last_day": str(last)}
+        locks.lock(f"exports:copies:{wanted.supplier_id}")
+        theirs = Job.unscoped.filter(name=tasks.copy_values.name, supplier_id=wanted.supplier_id)
+        under_way = list(theirs.filter(state__in=[Job.State.QUEUED, Job.State.RUNNING]))
+        job = next((job for job in under_way if job.arguments == arguments), None)
+        if job is None and len(under_way) >= MOST_OPEN:
+            raise Refusal(f"{wanted.supplier_id} has {MOST_OPEN} copies being made. Ask again when one is done.")
+        job = job or tasks.copy_values.start(request.scope, for_supplier=wanted.supplier_id, **arguments)
+        return redirect("operations:job", job.pk)
+
+    return form_page(
+        request,
+        form,
+        start,
+        title="Half-hourly values in bulk",
+        intro="A copy of the values that were sent and not withdrawn, even where their files are purged. It is made in "
+        "the background and appears under Files, with a name that starts with COPY. Do not pay its values again.",
+        submit="Make the copy",
+        back=("Reports", reverse("reports:index")),
+    )

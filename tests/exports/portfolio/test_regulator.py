@@ -1,0 +1,29 @@
+import io
+
+import openpyxl
+
+from exports.doubt.wording import DEEMED_FOR
+from exports.rules import Due, Reason
+from tests.exports.support import MPRN, june
+from tests.support.market import body, site
+
+
+def test_the_workbook_has_the_periods_figures(portfolio, people):
+    portfolio.sites(
+        site(MPRN + 5, "2025-04-03", Supplier="S02", MEC="8", Phases="3"),
+        site(MPRN + 5, june(3), Meter="smart", Serial="9"),
+    )
+    url = "/exports/regulator/workbook/?from=2025-06-01&to=2025-06-30"
+    book = openpyxl.load_workbook(io.BytesIO(body(people.auditor.get(url))))
+    by_class, by_reason, to_meter, next_day = (list(sheet.values)[4:] for sheet in book)
+    assert by_class == [("Microgeneration", 4, 20), ("Minigeneration", 1, 8), ("Total", 5, 28)]
+    assert by_reason == [("Actual", 3, 60), ("Deemed: Not eligible for a smart meter", 5, 16.32), ("Total", 8, 76.32)]
+    assert [row for row in to_meter if any(row[1:])] == [("0 to 30", 0, 1), ("61 to 90", 1, 0), ("Total", 1, 1)]
+    # No run was made on the 3rd. The silent site's three days, and the new meter's first, are not issued.
+    assert next_day[0] == ("Jun 2025", 6, 3, 4, 46.15)
+    assert book.worksheets[0]["A1"].value == "Sites and MEC by class, 1 June 2025 to 3 June 2025"
+    assert people.owner.get(url).status_code == 403
+
+
+def test_every_reason_for_deeming_has_its_words():
+    assert DEEMED_FOR.keys() == {reason for reason in Reason if reason.due is Due.DEEMED}

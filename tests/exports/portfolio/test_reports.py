@@ -1,0 +1,134 @@
+from collections import Counter
+from decimal import Decimal
+
+from django.db import transaction
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from exports import parameters
+from exports.explaining.days import Site, Status
+from exports.runs import backfill, totals
+from portal.access.scope import SERVER
+from tests.exports.support import DAY, MPRN, SMART, june, load_reads, reads, run, sent_days
+from tests.support.market import csv_rows, site
+from tests.support.pages import downloaded, set_today, words
+
+FIGURES = ["Actual Days", "Actual kWh", "Deemed Days", "Deemed kWh", "Waiting Days"]
+DEEMED = Decimal("3.264")
+
+
+def report(market, name, *options):
+    return csv_rows(market.command("report", name, *options).encode())
+
+
+def figures(rows):
+    return {next(iter(row.values())): [Decimal(row[name]) for name in FIGURES] for row in rows}
+
+
+def test_a_supplier_gets_the_days_that_it_now_holds(portfolio, people):
+    by_site = report(portfolio, "export-by-site", "--supplier", "S01")
+    assert list(figures(by_site).values()) == [
+        [2, 30, 0, 0, 0],
+        [0, 0, 0, 0, 3],
+        [0, 0, 2, 2 * DEEMED, 0],
+        [0, 0, 0, 0, 0],
+        [0, 0, 3, 3 * DEEMED, 0],
+    ]
+    assert downloaded(people.owner, "/reports/export-by-site/") == by_site
+    assert figures(downloaded(people.outsider, "/reports/export-by-site/")) == {str(MPRN): [1, 30, 0, 0, 0]}
+    assert figures(downloaded(people.owner, "/reports/export-by-month/")) == {"2025-06": [2, 30, 5, 5 * DEEMED, 3]}
+    assert figures(report(portfolio, "export-by-month")) == {"2025-06": [3, 60, 5, 5 * DEEMED, 3]}
+    one_site = f"/reports/export-by-month/?q={MPRN}&from={june(2)}"
+    assert figures(downloaded(people.owner, one_site)) == {"2025-06": [1, 20, 0, 0, 0]}
+    page = people.owner.api.get(f"/api/v1/reports/export-by-site/?limit=1&cursor={MPRN}").json()
+    assert [(row["mprn"], row["waiting_days"]) for row in page["results"]] == [(str(MPRN + 1), 3)]
+    assert "Sent in 344s 79.5840 kWh Less withdrawn 33.2640 kWh Actual and deemed 46.3200 kWh" in words(
+        people.owner.get("/reports/export-by-site/")
+    )
+
+
+def test_dates_with_nothing_give_no_rows(portfolio):
+    for name in ("export-by-site", "export-by-month", "missing-export"):
+        assert report(portfolio, name, "--from", june(4)) == report(portfolio, name, "--to", "2001-01-01") == []
+
+
+def test_each_site_that_lacks_a_value_has_its_causes(portfolio, people):
+    portfolio.sites(site(MPRN + 5, "2025-05-30", **SMART))
+    rows = downloaded(people.owner, "/reports/missing-export/")
+    assert [(int(row["MPRN"]) - MPRN, row["Days"], row["First Day"], row["Cause"]) for row in rows] == [
+        (1, "3", "2025-06-01", "No meter data yet"),
+        (2, "1", "2025-06-03", "De-energised"),
+        (3, "3", "2025-06-01", "Waiting for a smart meter"),
+        (5, "5", "2025-05-30", "Before the daily runs began: needs a backfill (2); To be sent in the next run (3)"),
+    ]
+    assert downloaded(people.outsider, "/reports/missing-export/") == []
+
+
+FIRST, LAST = june(1) - 2 * DAY, june(3)
+DATES = [FIRST + n * DAY for n in range(5)]
+CHANGES = [
+    *({"Supplier": name} for name in ("S01", "S02", "none")),
+    *({"Energised": value} for value in "YN"),
+    *({"MEC": value} for value in ("4", "0.0000001")),
+    {"Non Participation": "02"},
+]
+days = st.sampled_from(DATES)
+steps = st.one_of(
+    st.tuples(st.sampled_from([MPRN, MPRN + 1]), days, st.sampled_from(CHANGES)),
+    st.tuples(st.sampled_from(["reads", "run", "run", "backfill", "longer wait"]), days, st.none()),
+)
+
+
+def test_after_any_history_the_reports_agree_with_the_files_and_with_why(market, monkeypatch):
+    """The daily runs begin on 1 June. The second site's smart meter is overdue from 31 May."""
+    set_today(monkeypatch, june(4))
+    market.sites(site(MPRN, "2025-01-01", **SMART), site(MPRN + 1, "2025-01-31", Supplier="S01", MEC="4"))
+    run(june(2))
+
+    @settings(max_examples=15)
+    @given(st.lists(steps, min_size=3, max_size=7))
+    @example([("run", LAST, None), (MPRN + 1, FIRST, {"Supplier": "S02"})])
+    @example([("backfill", LAST, None), ("longer wait", FIRST, None), ("run", LAST, None)])
+    @example([("backfill", LAST, None), (MPRN + 1, june(1), {"MEC": "0.0000001"}), ("run", LAST, None)])
+    def check(history):
+        with transaction.atomic():
+            for step, day, change in history:
+                if change:
+                    market.sites(site(step, day) | change)
+                elif step == "reads":
+                    load_reads(market, reads(day, "1"))
+                elif step == "run":
+                    run(max(day, june(1)) + DAY)
+                elif step == "backfill":
+                    backfill.backfill(FIRST, day, False, "a test")
+                else:
+                    parameters.METER_WAIT.set("200", day, SERVER)
+            market._seen.clear()
+            explained = [(mprn, day) for mprn in (MPRN, MPRN + 1) for day in Site(SERVER, mprn).days(DATES)]
+            for supplier in ("S01", "S02"):
+                agree(market, supplier, [pair for pair in explained if pair[1].supplier_id == supplier])
+            assert [day for day in DATES if totals.wrong_suppliers(day)] == []
+            transaction.set_rollback(True)
+
+    check()
+
+
+def agree(market, supplier, explained):
+    held = Counter((sent.mprn, str(sent.day), sent.status, sum(sent.kw) / 2) for sent in sent_days(market, supplier))
+    for row in (row for file in market.new_files(supplier, "WITHDRAWN") for row in csv_rows(file.read())):
+        held[int(row["MPRN"]), row["Read Date"], row["Status"], Decimal(row["Export kWh"])] -= 1
+    entries = [(m, day, [1, kwh, 0, 0, 0] if s == "VVAK" else [0, 0, 1, kwh, 0]) for m, day, s, kwh in held.elements()]
+    has = {entry[:2] for entry in entries}
+    waiting = [(mprn, day) for mprn, day in explained if not day.issued and day.status != Status.NOT_DUE]
+    entries += [(mprn, str(day.read_date), [0, 0, 0, 0, 1]) for mprn, day in waiting]
+    asked = ("--supplier", supplier, "--from", FIRST)
+    for name, key in (("export-by-site", lambda entry: str(entry[0])), ("export-by-month", lambda entry: entry[1][:7])):
+        expected = {
+            group: [sum(column) for column in zip(*(e[2] for e in entries if key(e) == group), strict=True)]
+            for group in map(key, entries)
+        }
+        assert {k: row for k, row in figures(report(market, name, *asked)).items() if any(row)} == expected
+    lacking = [
+        mprn for mprn, day in explained if day.standing.reason.line > 1 and (mprn, str(day.read_date)) not in has
+    ]
+    assert {int(row["MPRN"]): int(row["Days"]) for row in report(market, "missing-export", *asked)} == Counter(lacking)
