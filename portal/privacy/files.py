@@ -50,7 +50,8 @@ def is_indexed() -> Exists:
 
 
 def _in_issued(file: IssuedFile) -> set[int]:
-    return (scanning.in_message if file.name.endswith(".xml") else scanning.in_table)(file)
+    scanners = {"xml": scanning.in_message, "parquet": scanning.in_parquet}
+    return scanners.get(file.name.rpartition(".")[2], scanning.in_table)(file)
 
 
 _WAITING = [Load.State.QUEUED, Load.State.PREVIEWED, Load.State.HELD, Load.State.BEHIND]

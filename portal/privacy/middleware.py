@@ -6,13 +6,14 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import render
 from django.utils import timezone
 
 from portal.delivery.models import IssuedFile
 from portal.market import mentions
 from portal.privacy import spool
+from portal.register.models import Period
 from portal.store import blobs
 
 _TEXT_TYPES = ("text/", "application/json", "application/xml")
@@ -69,10 +70,26 @@ def _record(request: Any, response: Any, heard: set[int]) -> None:
     if request.method != "GET" and response.status_code != 200:
         what = "Sent a form about it" if is_page else "Sent an API call about it"
         if is_page:
-            posted = (value for _, values in request.POST.lists() for value in values)
-            heard |= mentions.found_in(" ".join(posted).encode(errors="replace"))
+            heard |= _in_fields(request.POST)
+    if is_page and (echoed := _only_asked_for(request, heard)):
+        spool.add(_facts(request, "Asked for it, but it was not theirs", title), echoed)
+        heard -= echoed
     if heard:
         spool.add(_facts(request, what, title), heard)
+
+
+def _in_fields(fields: QueryDict) -> set[int]:
+    return mentions.found_in(" ".join(v for _, values in fields.lists() for v in values).encode(errors="replace"))
+
+
+def _only_asked_for(request: Any, heard: set[int]) -> set[int]:
+    """A page that says an MPRN was not found repeats it. The customer must not be told that a stranger saw it."""
+    if not (heard and request.user.scope.is_supplier):
+        return set()
+    if typed := heard & (_in_fields(request.GET) | _in_fields(request.POST)):
+        theirs = Period.objects.visible_to(request.user.scope).filter(mprn__among=typed)
+        typed -= set(theirs.values_list("mprn", flat=True))
+    return typed
 
 
 def _facts(request: Any, what: str, title: str = "") -> dict[str, Any]:

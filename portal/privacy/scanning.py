@@ -32,6 +32,13 @@ def in_message(stored: blobs.Stored) -> set[int]:
     return set(map(int, found))
 
 
+def in_parquet(stored: blobs.Stored) -> set[int]:
+    """One that the portal wrote."""
+    import polars as pl  # here, since the web server seldom needs it
+
+    return set(pl.read_parquet(stored.read(), columns=["MPRN"])["MPRN"].unique())
+
+
 def in_table(stored: blobs.Stored) -> set[int]:
     """CSV in any encoding, or a workbook or an archive. A damaged one gives those before the damage."""
     found: set[int] = set()

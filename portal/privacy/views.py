@@ -13,6 +13,7 @@ from django.urls import reverse
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.market import clock
+from portal.operations.models import Restore
 from portal.privacy import answering
 from portal.privacy.parameters import ACCESS_RECORDS
 from portal.register import visible
@@ -63,6 +64,13 @@ class _Log(Listing):
             begins = max(begins, clock.today() - clock.DAY * (days - 1))
         if self.dates[0] < begins:
             found.append(f"The record of pages, lists and API calls begins on {clock.spoken(begins)}.")
+        first, last = clock.day_start(self.dates[0]), clock.day_start(self.dates[1] + clock.DAY)
+        for restore in Restore.objects.filter(backed_up_at__lt=last, restored_at__gte=first).order_by("second"):
+            since, until = (at.astimezone(clock.IRELAND) for at in (restore.backed_up_at, restore.restored_at))
+            found.append(
+                f"The record from {since:%d/%m/%Y %H:%M} to {until:%d/%m/%Y %H:%M} was lost when the portal was "
+                "restored from a back-up, but for issued files that were recovered."
+            )
         if self.answer.has_unread_files:
             found.append("The latest files have not all been looked through. That is done within minutes of a run.")
         return found

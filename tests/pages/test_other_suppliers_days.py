@@ -10,9 +10,12 @@ from msoffcrypto.method.ecma376_agile import ECMA376Agile
 from cssp.files import starters
 from cssp.models import Scheme, Suspension
 from cssp.suspensions import cases
+from exports.tasks import copy_values
+from portal.access.scope import SERVER
 from portal.delivery import customer_lists, manifests
 from portal.delivery.models import IssuedFile
 from portal.register.models import Supplier
+from portal.reports import kinds
 from tests.cssp.support import Desk, row
 from tests.exports.support import june, load_reads, reads, register, run, solar
 from tests.pages import checks
@@ -22,10 +25,11 @@ from tests.support.market import site
 LEFT, CAME, AWAITING, SUSPENDED, READ, NEVER = MPRNS = range(10_000_000_001, 10_000_000_007)
 SWITCH = june(4)
 """S01 loses LEFT and SUSPENDED from this day, and gains CAME, AWAITING and READ."""
+DATES = "from=2025-06-01&to=2025-06-08"
 SHOP = {"DUoS_Group": "DG6", "MIC": "100", "Last_Actual_Read": "2025-02-01"}
 INCIDENTAL = re.compile(
     r"[0-9A-Za-z]{32,}|\d{4}-\d\d-\d\dT[\d:.]+[\d:+Z]*|\b\d\d:\d\d(:[\d.]+)?|(?<=/)\d{1,9}(?=/)|(?<=[\"_]id\":)\d+"
-    r'|(?<="cursor":)"\d+"|\b\d+(?=,\d{4}-\d\d-\d\dT)'
+    r'|(?<="cursor":)"\d+"|\b\d+(?=,\d{4}-\d\d-\d\dT)|(?<=request[ +])\d+'
 )
 """Forms' tokens, checksums of messages with a random reference, times of day, and IDs, which the market shares."""
 SENT_BY_THE_RULES = ("reports:usage-factors", "api:report-usage-factors")
@@ -74,13 +78,16 @@ def play(market, desk, n):
     desk.at("2025-06-09")
     customer_lists.issue("a test")
     manifests.issue("a test")
+    copy_values.run(SERVER, supplier_id="S01", first_day=june(1), last_day=june(8), file_format="csv", mprns=[])
 
 
 def seen_by(person, desk):
     starts = [f"/register/meter-points/{mprn}/" for mprn in MPRNS]
-    starts += [f"/api/v1/meter-points/{mprn}/site-days/?from=2025-06-01&to=2025-06-08" for mprn in MPRNS]
+    starts += [f"/api/v1/meter-points/{mprn}/site-days/?{DATES}" for mprn in MPRNS]
     starts += [f"/exports/why/{mprn}/{june(day)}/" for mprn in (LEFT, CAME, AWAITING) for day in (3, 4, 5)]
     starts += [f"/cssp/sites/?state={state}" for state in ("suspended", "ceased", "ended")]
+    starts += [f"/exports/statement/{mprn}/?{DATES}" for mprn in (LEFT, CAME, AWAITING)]
+    starts += [f"/reports/{name}/?{DATES}" for name in kinds.declared()]
     seen = {
         "current file": str(starters.current_rows(Supplier.unscoped.get(pk="S01"))),
         "statuses": str(desk.statuses([row(SUSPENDED, cessation="09.06.2025")])),
@@ -111,7 +118,7 @@ def test_nothing_outside_a_suppliers_days_changes_what_it_can_see(people, market
         cache.key_prefix += "-again"
     first, second = views
     assert "waiting" in first[f"/exports/why/{AWAITING}/{SWITCH}/"]
-    assert any(name.startswith("300_") for name in first)
+    assert {"300", "COPY"} <= {name.partition("_")[0] for name in first}
     assert first.keys() == second.keys()
     differing = {place: set(first[place]) ^ set(second[place]) for place in first if first[place] != second[place]}
     assert not differing, "\n".join(f"{place}: {words}" for place, words in differing.items())

@@ -13,6 +13,7 @@ from django.utils import timezone
 from portal.access.scope import SERVER
 from portal.delivery import retention
 from portal.market import clock, mentions, pdf
+from portal.operations import restores
 from portal.operations.models import AuditEvent
 from portal.privacy import answering, files, packing, parameters, scanning, spool, tasks
 from portal.privacy.models import Look, Mention
@@ -86,6 +87,30 @@ def test_files_that_changed_or_carried_it_are_there_even_after_they_are_purged(p
     people.esbn.force_login(people.esbn.user)
     assert downloaded(people.esbn, LOG) == before
     assert downloaded(people.esbn, f"{LOG}?to={clock.today() - clock.DAY}") == []
+
+
+def test_statements_and_copies_in_bulk_are_there(people, market, load):
+    load_reads(market, reads(june(1), mprn=OURS))
+    run(june(2))
+    dates = {"from": june(1), "to": june(1)}
+    people.owner.get(f"/exports/statement/{OURS}/", dates)
+    body(people.owner.get(f"/exports/statement/{OURS}/pdf/", dates))
+    assert "not one of your" in words(people.outsider.get("/exports/statement/", dates | {"mprn": OURS}))
+    for file_format in ("csv", "parquet", "zip"):
+        people.owner.post("/exports/copy/", dates | {"supplier": "S01", "file_format": file_format})
+        market.work()
+    assert [(who, did) for _, who, did in log(people)][1:] == [
+        ("owner", "Saw it on a page"),
+        ("owner", "Downloaded a list or document that has it"),
+        ("outsider", "Asked for it, but it was not theirs"),
+        *[("the portal", "Issued a file to S01: Copy of export values, not to be paid again")] * 3,
+    ]
+
+
+def test_the_page_owns_up_to_what_a_restore_lost(people, load):
+    restores.record("a back-up", timezone.now() - timedelta(hours=1), "a test")
+    assert "was lost when the portal was restored" in words(people.esbn.get(LOG))
+    assert "was lost" not in words(people.esbn.get(LOG, {"to": clock.today() - 2 * clock.DAY}))
 
 
 def test_the_customers_copy_names_organisations_and_no_person(people, load):
