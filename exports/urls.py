@@ -3,6 +3,7 @@ from django.urls import path
 from exports.views import (
     completeness,
     copies,
+    deciding_forms,
     doubted,
     mec,
     meter_queues,
@@ -27,6 +28,7 @@ urlpatterns = [
     path("regulator/workbook/", regulator.workbook, name="regulator-workbook"),
     path("forms/", mec.application_list, name="forms"),
     path("forms/new/", mec.record_application, name="record-form"),
+    path("forms/decide/", deciding_forms.decide_forms, name="decide-forms"),
     path("forms/<int:application_id>/", mec.application_page, name="form"),
     path("forms/<int:application_id>/process/", mec.process_application, name="process-form"),
     path("forms/<int:application_id>/close/", mec.close_application, name="close-form"),
@@ -39,6 +41,7 @@ urlpatterns = [
     path("queues/", queue_overview.overview, name="queues"),
     path("queues/awaiting-a-meter/", meter_queues.awaiting_meter, name="awaiting-meter"),
     path("queues/awaiting-a-meter/<int:mprn>/", meter_queues.record_delay, name="record-delay"),
+    path("queues/awaiting-a-meter/record/", meter_queues.record_delays, name="record-delays"),
     path("queues/meter-removed/", meter_queues.meter_removed, name="meter-removed"),
     path("queues/awaiting-data/", read_queues.awaiting_data, name="awaiting-data"),
     path("queues/no-meter-point/", read_queues.no_meter_point, name="no-meter-point"),

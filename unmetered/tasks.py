@@ -45,15 +45,26 @@ def bill_due_months(work: Work) -> Outcome:
 
 
 @job("unmetered.rebill", "Reverse and rebill", market=NI)
-def rebill(work: Work, reason: str, up_to: int, mprn: int | None = None, month: str | None = None) -> Outcome:
-    """`up_to` is the ID of the latest correction that was shown."""
+def rebill(
+    work: Work,
+    reason: str,
+    up_to: int,
+    mprn: int | None = None,
+    month: str | None = None,
+    ids: list[int] | None = None,
+    filters: dict[str, str] | None = None,
+) -> Outcome:
+    """`up_to` is the ID of the latest correction that was shown. `filters` are those of the list to go back to."""
     shown = Correction.unscoped.filter(pk__lte=up_to)
     chosen = reversing.asked_for(shown, mprn, date.fromisoformat(month) if month else None)
+    if ids is not None:
+        chosen = shown.filter(id__among=ids)
     done = reversing.rebill(chosen, reason, work.actor, work.progress)
-    return Outcome(f"Bills reversed: {done.reversals:,}. Bills issued: {done.bills:,}.", _done("corrections", work))
+    back = _done("corrections", work, **(filters or {}))
+    return Outcome(f"Bills reversed: {done.reversals:,}. Bills issued: {done.bills:,}.", back)
 
 
-def _done(page: str, work: Work, **query: str) -> str:
+def _done(page: str, work: Work, /, **query: str) -> str:
     """A page's path, with the job whose outcome it should report."""
     return reverse(f"unmetered:{page}", query={**query, "job": work.job_id})
 

@@ -57,6 +57,7 @@ urlpatterns = [
     path("bills/<slug:reference>/reverse/", bills.reverse_bill, name="reverse"),
     path("corrections/", corrections.correction_list, name="corrections"),
     path("corrections/rebill/", corrections.rebill, name="rebill"),
+    path("corrections/rebill/selected/", corrections.rebill_selected, name="rebill-selected"),
     path("corrections/leave/", corrections.leave_unbilled, name="leave-unbilled"),
     path("corrections/<int:mprn>/<billing_month:month>/", corrections.correction_page, name="correction"),
 ]

@@ -8,6 +8,5 @@ menu.add(
     (40, "Customer reads", "cssp:reads"),
     (50, "Invoices and credit notes", "cssp:invoices"),
     (60, "Reports and alerts", "cssp:cases"),
-    (70, "Suppliers and passwords", "cssp:suppliers"),
-    (80, "Schemes", "cssp:schemes"),
 )
+menu.add("Set-up", (40, "Suspension schemes", "cssp:schemes"), (41, "Suppliers and passwords", "cssp:suppliers"))

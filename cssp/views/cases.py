@@ -16,6 +16,7 @@ from cssp.views.sites import site_url
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.market.parties import ROI
+from portal.web import selection
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, case_filter, choice_filter
 from portal.web.tags import Badge
@@ -82,8 +83,7 @@ def readmit(request: Request, suspension_id: int) -> HttpResponse:
     )
 
 
-@allow(audience.READERS, market=ROI)
-def case_list(request: Request) -> HttpResponseBase:
+def _cases(request: Request) -> Listing:
     scope = request.scope
 
     def link(case: Case) -> str | None:
@@ -109,10 +109,19 @@ def case_list(request: Request) -> HttpResponseBase:
             "state": case_filter("State", states),
             **({"kind": choice_filter("What", "kind", Case.Kind.choices)} if scope.is_staff else {}),
         },
-    ).response(
+        selectable=scope.role in roles.MRSO,
+        can_tick=lambda case: not case.closed_at,
+    )
+
+
+@allow(audience.READERS, market=ROI)
+def case_list(request: Request) -> HttpResponseBase:
+    return _cases(request).response(
         intro="Sites that a supplier says were included in error, and changes of supplier at suspended sites."
-        if scope.is_staff
-        else "Sites that you reported as included in error, with MRSO's answers."
+        if request.scope.is_staff
+        else "Sites that you reported as included in error, with MRSO's answers.",
+        verb="Close",
+        action=reverse("cssp:close-cases"),
     )
 
 
@@ -134,4 +143,26 @@ def case_page(request: Request, case_id: int) -> HttpResponse:
         case=case,
         submit="Close the case",
         cancel=reverse("cssp:cases"),
+    )
+
+
+@allow(roles.MRSO, market=ROI)
+def close_cases(request: Request) -> HttpResponse:
+    def close(case: Case, given: dict[str, Any]) -> None:
+        # Two cases can be about one site, which ceases once.
+        is_running = Suspension.unscoped.get(pk=case.suspension_id).is_running
+        cases.close(case.pk, given["answer"], request.scope.actor, ceasing=given["action"] == "cease" and is_running)
+
+    listing = _cases(request)
+    return selection.act_on_each(
+        request,
+        selection.selected(listing).filter(closed_at=None),
+        [column for column in listing.columns if column.heading not in ("State", "Answer")],
+        forms.CaseForm,
+        close,
+        list_name="cssp:cases",
+        title="Close cases",
+        intro="Each gets the same answer. Ceasing ends the waiver from today, and takes back no earlier day.",
+        submit="Close the cases",
+        done="Cases closed",
     )

@@ -12,7 +12,7 @@ from django.urls import reverse
 from cssp import tasks
 from cssp.models import NqhRead
 from cssp.reads import deciding, read_files, reading
-from cssp.rules.reads import ACTUAL, CUSTOMER
+from cssp.rules.reads import ACTUAL, CUSTOMER, ESTIMATE
 from cssp.views import audience, forms
 from cssp.views.sites import site_url
 from portal.access import roles
@@ -21,6 +21,7 @@ from portal.intake.report import Report
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.market.quantities import plain
+from portal.web import selection
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters, table_download
 from portal.web.tags import Badge
@@ -60,7 +61,7 @@ def read_list(request: Request) -> HttpResponseBase:
             Col("Supplier", "sender_id", on_page=len(scope.supplier_ids) != 1),
             Col("Read date", "read_date"),
             Col("Timeslot", "timeslot"),
-            Col("Reading (kWh)", lambda read: plain(read.reading)),
+            Col("Reading (kWh)", lambda read: plain(read.reading), unrounded=True),
             Col("Answer", _answer),
             Col("Message", lambda read: read.last_answer and read.last_answer.type, link=_message_url),
             Col("Reason", "objection"),
@@ -83,8 +84,7 @@ def read_list(request: Request) -> HttpResponseBase:
     )
 
 
-@allow(roles.ROI_READERS, market=ROI)
-def implausible_list(request: Request) -> HttpResponseBase:
+def _implausible(request: Request) -> Listing:
     reads = NqhRead.objects.visible_to(request.scope).filter(NqhRead.IN_DISPUTE).exclude(objection=reading.REPLACED)
     return Listing(
         request,
@@ -102,12 +102,46 @@ def implausible_list(request: Request) -> HttpResponseBase:
         search=["mprn"],
         search_label="MPRN",
         filters={"source": choice_filter("Source", "source", [ACTUAL, CUSTOMER]), **day_filters("read_date", "Read")},
-    ).response(
+        selectable=request.scope.role in roles.MRSO,
+        can_tick=lambda read: deciding.open_to(read) == NqhRead.Decision.ACCEPTED,
+    )
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def implausible_list(request: Request) -> HttpResponseBase:
+    return _implausible(request).response(
         intro=(
             "These make no usage factor. Several in a row at one site suggest an exchange that is not recorded. "
             "Choose an MPRN to see all its reads, where MRSO can accept or withdraw one."
         ),
         back=("Customer reads", reverse("cssp:reads")),
+        verb="Accept",
+        action=reverse("cssp:accept-reads"),
+    )
+
+
+@allow(roles.MRSO, market=ROI)
+def accept_reads(request: Request) -> HttpResponse:
+    def accept(read: NqhRead, given: dict[str, Any]) -> None:
+        read.refresh_from_db()
+        if not read.counts:  # accepting an earlier read can make it count
+            deciding.decide(read.pk, NqhRead.Decision.ACCEPTED, given["reason"], request.scope.actor)
+
+    listing = _implausible(request)
+    return selection.act_on_each(
+        request,
+        selection.selected(listing)
+        .filter(is_barred=False)
+        .exclude(source=ESTIMATE)
+        .order_by("mprn", "read_date", "id"),
+        listing.columns,
+        forms.ReasonForm,
+        accept,
+        list_name="cssp:implausible-reads",
+        title="Accept implausible reads",
+        intro="Once accepted a read counts, and any that cannot stand with it does not. A 300 keeps its figures.",
+        submit="Accept the reads",
+        done="Reads accepted",
     )
 
 

@@ -6,14 +6,13 @@ from django.db.models import Sum
 from django.urls import reverse
 
 from exports.explaining.days import Site
-from exports.models import Application, DayCount, MeterDelay, Run
+from exports.models import Application, DayCount, MeterDelay
 from exports.portfolio import by_month
 from exports.reads import intervals
 from exports.runs import daily_run, queues
 from exports.runs.carrying_out import in_words
-from exports.runs.counts import Counted
 from exports.sites import effects
-from exports.views import calendars
+from exports.views import calendars, today
 from exports.views.forms import LookUpForm, yesterday
 from exports.views.queue_overview import size
 from portal.access import roles
@@ -27,8 +26,7 @@ from portal.reports import kinds
 from portal.reports.kinds import Asked
 from portal.web import charts, search, slots
 from portal.web.links import address, offered
-from portal.web.slots import Found, Hit, Panel, Todo
-from portal.web.tags import Badge
+from portal.web.slots import Found, Hit, Panel, State, Todo
 
 CHARTED_DAYS = 30
 LATEST_FILES = 6
@@ -36,35 +34,37 @@ MRSO_QUEUES = {"doubted-reads", "no-meter-point"}
 """The others wait for a form or a site visit, which only ESBN staff can record."""
 
 
+@slots.TODAY.add(roles.ROI_READERS, market=ROI, order=10)
+def reads_came(request: Request) -> State:
+    return today.feed(request.scope)
+
+
+@slots.TODAY.add(roles.ROI_READERS, market=ROI, order=20)
+def run_went(request: Request) -> State:
+    return today.daily_run(request.scope)
+
+
+@slots.TODAY.add(roles.SUPPLIERS, market=ROI, order=10)
+def export_issued(request: Request) -> State | None:
+    return today.issued_to_supplier(request.scope)
+
+
 @slots.HOME.add(roles.ROI_READERS, market=ROI, order=10)
 def export_today(request: Request) -> Panel:
-    run = Run.objects.visible_to(request.scope).filter(kind=Run.Kind.DAILY).order_by("-run_date", "-id").first()
+    run = today.last_run(request.scope)
     context: dict[str, object] = {"run": run, "form": LookUpForm()}
     if run:
         counts = daily_run.counts_of_date(run.run_date)
-        context |= {"state": _verdict(run), "summary": in_words(counts), "chart": _by_day(request)}
+        context |= {"summary": in_words(counts), "chart": _by_day(request)}
     return Panel("exports/home_staff.html", context)
 
 
-def _verdict(run: Run) -> Badge:
-    if run.finished_at is None:
-        return Badge("The run has not finished", "info")
-    if run.run_date < clock.today():
-        return Badge("Today's run has not started", "warn")
-    if run.counts.get(Counted.HELD):
-        return Badge("Done, but days are held", "bad")
-    return (
-        Badge("Done, but days are doubted", "warn")
-        if run.counts.get(Counted.DOUBTED)
-        else Badge("Today's run is done", "good")
-    )
-
-
 def _by_day(request: Request) -> Panel:
-    days = list(clock.days(clock.today() - clock.DAY * CHARTED_DAYS, yesterday()))
-    counted = DayCount.objects.visible_to(request.scope).filter(read_date__gte=days[0]).values_list("read_date")
+    since = clock.today() - clock.DAY * CHARTED_DAYS
+    counted = DayCount.objects.visible_to(request.scope).filter(read_date__gte=since).values_list("read_date")
     issued = {day: counts for day, *counts in counted.annotate(Sum("actual"), Sum("deemed"))}
-    waiting = queues.unissued_by_day(request.scope, days[0])
+    waiting = queues.unissued_by_day(request.scope, since)
+    days = today.charted_days({*issued, *waiting}, since)
     series = [
         charts.Series("Actual", [issued.get(day, (0, 0))[0] for day in days], "a"),
         charts.Series("Deemed", [issued.get(day, (0, 0))[1] for day in days], "b"),
@@ -73,11 +73,17 @@ def _by_day(request: Request) -> Panel:
     return charts.bar_chart("Export by read date", [f"{day.day} {day:%b}" for day in days], series, "sites")
 
 
+@slots.HOME.add(roles.SUPPLIERS, market=ROI, order=9)
+def supplier_export(request: Request) -> Panel:
+    chart = today.supplier_chart(request.scope, clock.today() - clock.DAY * CHARTED_DAYS)
+    return Panel("exports/home_chart.html", {"chart": chart, "form": LookUpForm()})
+
+
 @slots.HOME.add(roles.SUPPLIERS, market=ROI, order=10)
 def latest_export(request: Request) -> Panel:
     exported = collection.retained(request.scope).filter(type__in=["344", "345"])
     files = list(exported.order_by("-id")[:LATEST_FILES])
-    context: dict[str, object] = {"files": files, "form": LookUpForm()}
+    context: dict[str, object] = {"files": files}
     if files and (of_the_day := exported.filter(dated=files[0].dated).count()) > LATEST_FILES:
         context |= {"day": files[0].dated, "of_the_day": f"{of_the_day:,}"}
     return Panel("exports/home_supplier.html", context)

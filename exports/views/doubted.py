@@ -8,6 +8,7 @@ from django.db import transaction
 from django.db.models import Count, Max, Min, Q, Sum
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
+from django.urls import reverse
 
 from exports import parameters, reads, rules, tasks
 from exports.doubt.rules import LikelyCause
@@ -109,6 +110,8 @@ def queue(request: Request) -> HttpResponseBase:
     listing = _listing(request)
     return listing.download() or listing.response(
         "exports/doubted.html",
+        verb="Decide",
+        action=reverse("exports:decide-days"),
         groups=_groups(listing.found) if listing.page["rows"] else [],
         intro="These days are not issued, because an issued value is final. Loading a corrected file settles them. "
         "Otherwise decide: issue them as they were read, or deem them. Choose a read date to see its figures.",

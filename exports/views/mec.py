@@ -37,8 +37,7 @@ def _found(request: Request, application_id: int) -> Application:
     return get_object_or_404(Application.objects.visible_to(request.scope), pk=application_id)
 
 
-@allow(roles.ROI_READERS, market=ROI)
-def application_list(request: Request) -> HttpResponseBase:
+def application_listing(request: Request) -> Listing:
     return Listing(
         request,
         "NC6 and NC7 forms",
@@ -61,12 +60,21 @@ def application_list(request: Request) -> HttpResponseBase:
             "form": choice_filter("Form", "form", Application.Form.values),
             **day_filters("received_on", "Received"),
         },
-    ).response(
+        selectable=request.scope.role in roles.ESBN,
+        can_tick=lambda row: row.state == State.WAITING,
+    )
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def application_list(request: Request) -> HttpResponseBase:
+    return application_listing(request).response(
         intro="An MEC is valid only from the day that its form is processed, so each day of waiting goes unpaid.",
         actions=[
             ("Record a form", reverse("exports:record-form")),
             ("Process a file of forms", reverse("intake:upload", args=["mec-forms"])),
         ],
+        verb="Process or close",
+        action=reverse("exports:decide-forms"),
     )
 
 

@@ -24,11 +24,15 @@ from portal.market.parties import ROI
 from portal.register import facts, visible
 from portal.register.models import Period, in_force
 from portal.register.views.meter_points import MPRN, supplier_filter
+from portal.web import selection
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, case_filter
 from portal.web.tags import Badge, show
 
 SOON_DAYS = 30
+_FOR_THE_RECORD = (
+    "This is for the record (WP0031 point 17). It does not change what flows: a non-participation code does."
+)
 _MEC = Col("MEC (kW)", lambda row: mec_kw(row.mec_units), places=7)
 
 
@@ -52,8 +56,7 @@ def _add_delays(rows: list[Any]) -> None:
         row.delay = ". ".join(filter(None, words)) or "None recorded"
 
 
-@allow(roles.ROI_READERS, market=ROI)
-def awaiting_meter(request: Request) -> HttpResponseBase:
+def _awaiting_meter(request: Request) -> Listing:
     today, began_by = clock.today(), queues.overdue_if_began_by()
     terms, may_record = parameters.terms()(today), request.scope.role in roles.ESBN
     deadlines = {
@@ -96,10 +99,19 @@ def awaiting_meter(request: Request) -> HttpResponseBase:
             **supplier_filter(request, ROI),
         },
         enrich=_add_delays,
-    ).response(
+        selectable=may_record,
+    )
+
+
+@allow(roles.ROI_READERS, market=ROI)
+def awaiting_meter(request: Request) -> HttpResponseBase:
+    terms, may_record = parameters.terms()(clock.today()), request.scope.role in roles.ESBN
+    return _awaiting_meter(request).response(
         intro=f"ESB Networks has {terms.meter_wait_days} days from the MEC to install a smart meter (WP0031 points 14 "
         f"to 17). The longest wait is first.{' Choose a reason for delay to record one.' if may_record else ''}",
         back=back_to_queues(),
+        verb="Record a reason for",
+        action=reverse("exports:record-delays"),
     )
 
 
@@ -123,9 +135,26 @@ def record_delay(request: Request, mprn: int) -> HttpResponse:
         bound(DelayForm, request),
         act,
         title=f"Why is the smart meter at {mprn} delayed?",
-        intro="This is for the record (WP0031 point 17). It does not change what flows: a non-participation code does.",
+        intro=_FOR_THE_RECORD,
         submit="Record the reason",
         cancel=reverse("exports:awaiting-meter"),
+    )
+
+
+@allow(roles.ESBN, market=ROI)
+def record_delays(request: Request) -> HttpResponse:
+    return selection.act_on_each(
+        request,
+        selection.selected(_awaiting_meter(request)),
+        [MPRN, Col("Supplier", "supplier_id"), Col("MEC since", "spell_began"), Col("Reason so far", "delay")],
+        DelayForm,
+        lambda row, data: delays.record(row.mprn, data["cause"], data["note"] or "", request.scope),
+        enrich=_add_delays,
+        list_name="exports:awaiting-meter",
+        title="Record why smart meters are delayed",
+        intro=_FOR_THE_RECORD,
+        submit="Record the reason",
+        done="Sites with the reason recorded",
     )
 
 

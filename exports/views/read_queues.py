@@ -31,6 +31,7 @@ from portal.web import selection
 from portal.web.forms import bound, form_page
 from portal.web.links import address
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
+from portal.web.returning import as_left
 from portal.web.tags import Badge, key_of
 
 
@@ -162,14 +163,16 @@ def _doubted_reads(request: Request) -> Listing:
             "doubt": choice_filter("Problem", "doubt", [(int(doubt), words) for doubt, words in DOUBTS.items()]),
             **day_filters("read_date", "Read date"),
         },
-        selectable=may_decide and request.GET.get("state") == "held",
+        selectable=may_decide,
+        can_tick=lambda row: Doubt(row.doubt).holds_back_345 and row.accepted_wh is None and row.rejected_wh is None,
     )
 
 
 @allow(roles.ROI_READERS, market=ROI)
 def doubted_reads(request: Request) -> HttpResponseBase:
     return _doubted_reads(request).response(
-        "exports/register_reads.html",
+        verb="Accept or reject",
+        action=reverse("exports:decide-reads"),
         intro="A read that is held back sends no 345 until a corrected one is loaded or staff accept it. "
         "The day's half-hours were issued all the same. A warning holds nothing back.",
         back=back_to_queues(),
@@ -214,7 +217,8 @@ def decide_reads(request: Request) -> HttpResponse:
 @allow(roles.ESBN | roles.MRSO, market=ROI)
 def accept_read(request: Request, mprn: int, read_date: str) -> HttpResponse:
     site, day = visible_site(request, mprn), read_date_in(read_date)
-    queue = f"{reverse('exports:doubted-reads')}?state=held"
+    queue = as_left(reverse("exports:doubted-reads"), request)
+    queue += "" if "?" in queue else "?state=held"
     doubted, read = (
         site.rows(DoubtedRead, [day]).filter(queues.HOLDS_345, accepted_wh=None).first(),
         site.rows(RegisterRead, [day]).first(),

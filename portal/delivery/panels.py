@@ -3,12 +3,13 @@
 from functools import partial
 from typing import Any
 
-from django.db.models import Count, Max, Min, QuerySet
+from django.db.models import Count, Max, Min, Q, QuerySet
 from django.urls import reverse
 
 from portal.access import roles
 from portal.access.routes import Request
 from portal.delivery import collection
+from portal.delivery.issuing import TYPES
 from portal.delivery.models import CONTENT_TYPES, IssuedFile
 from portal.market import clock
 from portal.web import search, slots
@@ -21,6 +22,18 @@ _SEARCHED_FILES = 50_000
 
 def _uncollected(request: Request) -> QuerySet[IssuedFile]:
     return collection.retained(request.scope).filter(collected_at=None)
+
+
+@slots.TODAY.add(roles.SUPPLIERS, order=30)
+def files_today(request: Request) -> slots.State:
+    today = clock.today()
+    issued = collection.retained(request.scope).filter(type__in=TYPES, dated=today)
+    counts = issued.aggregate(all=Count("*"), waiting=Count("id", filter=Q(collected_at=None)))
+    page = address("delivery:files", **{"from": today})
+    if not counts["all"]:
+        return slots.State("Today's files", "None yet", "info", "", page)
+    detail = f"{counts['waiting']:,} to collect" if counts["waiting"] else "All collected"
+    return slots.State("Today's files", f"{counts['all']:,} issued", "good", detail, page)
 
 
 @slots.HOME.add(roles.READERS, order=20)

@@ -6,6 +6,7 @@ app_name = "intake"
 urlpatterns = [
     path("", loads.load_list, name="loads"),
     path("set-aside/", loads.set_aside, name="set-aside"),
+    path("set-aside/deal-with/", loads.deal_with_files, name="deal-with"),
     path("upload/", uploads.choose_kind, name="kinds"),
     path("upload/<slug:kind>/", uploads.upload, name="upload"),
     path("upload/<slug:kind>/template.<slug:ending>", uploads.template, name="template"),

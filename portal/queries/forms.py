@@ -33,6 +33,11 @@ class QueryForm(forms.Form):
         self.fields["values"].help_text = f"One a line, and up to {raising.MOST_VALUES:,}. {topic.hint}"
 
 
+class SameReplyForm(forms.Form):
+    text = _text("Your reply to each")
+    state = radios("Then", [(state.value, words) for state, words in _STAFFS_WORDS.items()], initial=State.OPEN.value)
+
+
 class ReplyForm(forms.Form):
     text = _text("Your reply")
 

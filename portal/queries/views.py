@@ -1,10 +1,12 @@
 """The list of queries, which is staff's queue too; raising one; and a query's own page."""
 
+import re
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any
 
 from django.contrib import messages
-from django.db.models import Q, QuerySet
+from django.db.models import OuterRef, Q, QuerySet, Subquery
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
@@ -13,15 +15,18 @@ from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.access.scope import Scope
 from portal.queries import raising, replying, topics
-from portal.queries.forms import QueryForm, ReplyForm
+from portal.queries.forms import QueryForm, ReplyForm, SameReplyForm
 from portal.queries.models import UNANSWERED, Post, QueriedValue, Query, State, Team, overdue
 from portal.queries.topics import Topic
+from portal.refusal import Refusal
 from portal.register.views.meter_points import supplier_filter
 from portal.web import selection
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, case_filter, choice_filter, mprn_search
+from portal.web.paging import PAGE_ROWS
 from portal.web.tags import Badge, key_of
 
+_AN_MPRN = re.compile(r"\d(?:[ ,.-]?\d){10}")
 _TONES: dict[str, str] = {State.OPEN: "info", State.WAITING: "warn", State.ANSWERED: "good", State.CLOSED: "plain"}
 
 
@@ -39,9 +44,12 @@ def has_mprn(text: str) -> Q:
     return Q(pk__in=values.values("query_id") if len(text.replace(" ", "")) == 11 else [])
 
 
-@allow(roles.EVERYONE)
-def query_list(request: Request) -> HttpResponseBase:
-    scope, of_market = request.scope, _topics_of(request.scope)
+def _has_any_of(mprns: list[int]) -> Q:
+    return Q(pk__in=QueriedValue.unscoped.filter(mprn__among=mprns).values("query_id"))
+
+
+def _queries(request: Request) -> Listing:
+    scope = request.scope
     states = {"overdue": ("Overdue", overdue())} | {one.value: (str(one.label), Q(state=one)) for one in State}
     teams = [(team.value, team.label) for team in Team if scope.markets & set(roles.STAFF_MARKETS[team])]
     is_queue = scope.is_staff and request.GET.get("state") in (State.OPEN, "overdue")
@@ -66,8 +74,47 @@ def query_list(request: Request) -> HttpResponseBase:
             **({"team": choice_filter("Queue", "team", teams)} if len(teams) > 1 else {}),
             **supplier_filter(request),
         },
-    ).response(
-        actions=[(f"Query {topic.noun}s", reverse("queries:new", args=[name])) for name, topic in of_market.items()]
+        selectable=scope.role in roles.STAFF,
+        can_tick=lambda query: State.ANSWERED in replying.states_open_to(scope, query) and query.state in UNANSWERED,
+        with_mprns=_has_any_of,
+    )
+
+
+@allow(roles.EVERYONE)
+def query_list(request: Request) -> HttpResponseBase:
+    of_market = _topics_of(request.scope)
+    return _queries(request).response(
+        actions=[(f"Query {topic.noun}s", reverse("queries:new", args=[name])) for name, topic in of_market.items()],
+        verb="Reply to",
+        action=reverse("queries:reply"),
+    )
+
+
+@allow(roles.STAFF)
+def reply_to_selection(request: Request) -> HttpResponse:
+    scope, listing = request.scope, _queries(request)
+    rows = selection.selected(listing).filter(state__in=UNANSWERED)
+    if scope.role not in roles.ADMINS:
+        rows = rows.filter(team=scope.role)
+    last_post = Post.unscoped.filter(query=OuterRef("pk")).order_by("-id").values("text")[:1]
+    is_to_several = rows.order_by().values("supplier_id").distinct().count() > 1
+
+    def act(query: Query, data: dict[str, Any]) -> None:
+        if is_to_several and _AN_MPRN.search(data["text"]):
+            raise Refusal("This reply names an MPRN, and would go to several suppliers. Leave the MPRN out.")
+        replying.reply(query.pk, scope=scope, **data)
+
+    return selection.act_on_each(
+        request,
+        rows.annotate(last_post=Subquery(last_post)),
+        [*listing.columns[:3], Col("Last said", "last_post"), Col("State", _state)],
+        SameReplyForm,
+        act,
+        list_name="queries:list",
+        title="Reply to queries",
+        intro="Each supplier reads the reply in its own query. To link a correction, reply on that query's page.",
+        submit="Send the replies",
+        done="Replies sent",
     )
 
 
@@ -120,12 +167,18 @@ def _query_form(request: Request, topic_name: str, lines: Iterable[str], back: s
 def _values(request: Request, query: Query) -> Listing:
     values = QueriedValue.objects.visible_to(request.scope).filter(query=query).order_by("id")
 
+    first = list(values[:PAGE_ROWS])
+
     def fact(place: int, name: str) -> Col:
-        return Col(name, lambda value: value.facts[place][1])
+        def of(value: QueriedValue) -> Any:
+            text = value.facts[place][1]
+            return Decimal(text) if re.fullmatch(r"-?\d+\.\d+", str(text)) else text
+
+        return Col(name, of, unrounded=any(isinstance(of(value), Decimal) for value in first))
 
     noun = topics.declared()[query.topic].noun
     columns = [Col(noun.capitalize(), "label", link=lambda value: value.url)]
-    columns += [fact(place, name) for place, (name, _) in enumerate(values[0].facts)]
+    columns += [fact(place, name) for place, (name, _) in enumerate(first[0].facts)]
     return Listing(request, f"Query {query}", values, columns, empty="")
 
 

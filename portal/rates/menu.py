@@ -1,3 +1,3 @@
 from portal.web import menu
 
-menu.add("Operations", (45, "DUoS rates", "rates:list"))
+menu.add("Set-up", (45, "DUoS rates", "rates:list"))

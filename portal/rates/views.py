@@ -25,7 +25,7 @@ def rate_list(request: Request) -> HttpResponseBase:
             Col("DUoS Group", "duos_group"),
             Col("From", "first_day"),
             Col("To", "last_day"),
-            *(Col(heading, _charge(field)) for heading, field in CHARGES.items()),
+            *(Col(heading, _charge(field), unrounded=True) for heading, field in CHARGES.items()),
             Col("File", "load.name", in_download=False),
             Col("Loaded", "load.received_at", in_download=False),
         ],

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from portal.register.views import adding, changing, meter_points, suppliers
+from portal.register.views import adding, changing, meter_points, pasting, suppliers
 
 SITE = "meter-points/<int:mprn>"
 
@@ -16,6 +16,7 @@ urlpatterns = [
     path(f"{SITE}/energisation/", changing.energisation, name="change-energisation"),
     path(f"{SITE}/supplier/", changing.supplier, name="change-supplier"),
     path(f"{SITE}/supplier/cancel/", changing.cancel_supplier, name="cancel-supplier"),
+    path("many-mprns/", pasting.paste_mprns, name="paste-mprns"),
     path("sites-with-an-mec/", meter_points.mec_list, name="mec-list"),
     path("suppliers/", suppliers.supplier_list, name="suppliers"),
     path("suppliers/new/", adding.add_supplier, name="add-supplier"),

@@ -1,5 +1,6 @@
 """`reports/KIND/`: each report's rows, with a field for each column."""
 
+import re
 from decimal import Decimal
 from typing import Any
 
@@ -11,9 +12,39 @@ from rest_framework.response import Response
 
 from portal.api.base import ApiRequest, ApiView, query
 from portal.api.paging import PageQuery, page_of, paged
+from portal.intake import cells
+from portal.register import mprn_lists
 from portal.reports import kinds
 from portal.reports.kinds import ReportKind
 from portal.web.listing import Col
+
+_MOST_MPRNS = 500
+"""With their commas encoded, they fit the 8 kB that servers allow an address."""
+
+
+class _MprnsField(serializers.CharField):
+    def to_internal_value(self, data: Any) -> str:
+        text = super().to_internal_value(data)
+        if re.fullmatch(r"[0-9]{1,11}", text):
+            return text
+        mprns, mistyped = set(), []
+        for place, entry in enumerate(text.split(","), 1):
+            try:
+                mprns.add(cells.mprn(entry.strip()))
+            except ValueError as wrong:
+                mistyped.append(f"Entry {place}: {wrong}.")
+        if mistyped or len(mprns) > _MOST_MPRNS:
+            raise serializers.ValidationError(mistyped[:20] or f"A call takes up to {_MOST_MPRNS} MPRNs. Split them.")
+        return ",".join(map(str, sorted(mprns)))
+
+
+def _page_of(row: Any) -> Any:
+    not_found = serializers.ListField(
+        child=serializers.CharField(),
+        required=False,
+        help_text="When `mprn` names several: those that are not in the register, as far as you may see it",
+    )
+    return type(page_of(row).__name__, (page_of(row),), {"mprns_not_found": not_found})
 
 
 class _ReportQuery(PageQuery):
@@ -22,7 +53,10 @@ class _ReportQuery(PageQuery):
             "from": serializers.DateField(required=False, help_text="The first date to cover"),
             "to": serializers.DateField(required=False, help_text="The last date to cover"),
             "supplier": serializers.CharField(default="", max_length=3, help_text="Only what this supplier would get"),
-            "mprn": serializers.RegexField(r"^[0-9]{1,11}$", default="", help_text="An MPRN, or its first digits"),
+            "mprn": _MprnsField(
+                default="",
+                help_text=f"An MPRN or its first digits, or up to {_MOST_MPRNS} MPRNs with commas between",
+            ),
         }
 
 
@@ -55,12 +89,16 @@ def _endpoint(kind: ReportKind) -> type[ApiView]:
         access = kind.access
 
         @extend_schema(
-            summary=kind.title, description=kind.description, parameters=[_ReportQuery], responses=page_of(row)
+            summary=kind.title, description=kind.description, parameters=[_ReportQuery], responses=_page_of(row)
         )
         def get(self, request: ApiRequest) -> Response:
             given = query(request, _ReportQuery)
             asked = kind.ask(request.scope, given.get("from"), given.get("to"), given["supplier"], given["mprn"])
-            return paged(request, kind.rows(asked), row, key=kind.key, enrich=kind.enricher(asked))
+            response = paged(request, kind.rows(asked), row, key=kind.key, enrich=kind.enricher(asked))
+            if "," in given["mprn"]:
+                lacking = mprn_lists.unknown(list(map(int, given["mprn"].split(","))), asked.scope)
+                response.data["mprns_not_found"] = list(map(str, lacking))
+            return response
 
     return Rows
 

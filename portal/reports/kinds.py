@@ -29,7 +29,7 @@ class Asked(NamedTuple):
     first_day: date = date.min
     last_day: date = clock.FOREVER
     mprn: str = ""
-    """An MPRN, or its first digits."""
+    """An MPRN or its first digits, or whole ones with commas between. `sites` reads it."""
 
     def sites(self, path: str = "mprn") -> Q:
         return mprn_search(self.mprn, path) if self.mprn else Q()

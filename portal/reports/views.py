@@ -53,12 +53,18 @@ class _ReportListing(Listing):
             return []
         try:
             scope = self.request.scope
-            asked = self.kind.ask(scope, chosen("from"), chosen("to"), chosen("supplier", ""), chosen("q", ""))
+            asked = self.kind.ask(scope, chosen("from"), chosen("to"), chosen("supplier", ""), self._sites())
         except Refusal as refusal:
             self.form.add_error("to", refusal.message)
             return []
         self.asked, self.enrich, self.batch_rows = asked, self.kind.enricher(asked), self.kind.batch_rows
         return self.kind.rows(asked)
+
+    def _sites(self) -> str:
+        digits, pasted = "".join(self.chosen.get("q", "").split()), self.chosen.get("mprns")
+        if pasted is None:
+            return digits
+        return ",".join(mprn for mprn in map(str, pasted.mprns) if mprn.startswith(digits)) or "0"  # none starts so
 
     @cached_property
     def panels(self) -> list[Panel]:
@@ -75,7 +81,7 @@ def _listing(request: Request, kind: ReportKind) -> Listing:
     if len(suppliers := kind.suppliers(request.scope)) > 1:
         filters["supplier"] = choice_filter("Supplier", "", [(one.id, str(one)) for one in suppliers])
     listing = _ReportListing(
-        request, kind.title, [], kind.columns, kind.empty, search_label="MPRN", filters=filters, kind=kind
+        request, kind.title, [], kind.columns, kind.empty, ["mprn"], search_label="MPRN", filters=filters, kind=kind
     )
     listing.selectable = bool(kind.topic) and request.scope.is_supplier
     return listing

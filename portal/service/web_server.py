@@ -7,6 +7,7 @@ worker_class = "gthread"  # a long upload or download holds a thread, and is not
 workers = 2
 threads = 8
 preload_app = True
+limit_request_line = 8190  # its most, and about nginx's: room for 500 MPRNs
 graceful_timeout = 15
 control_socket_disable = True
 logconfig_dict = logs.configuration()

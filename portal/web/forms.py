@@ -13,6 +13,7 @@ from django.shortcuts import render
 from portal.access.routes import Request
 from portal.market import clock
 from portal.refusal import Refusal
+from portal.web.returning import as_left
 
 
 class Renderer(TemplatesSetting):
@@ -65,11 +66,18 @@ def form_page(
     """Calls `act` with a valid form's data, and shows a refusal on the form.
 
     The standard template takes `title`, `submit`, and optionally `intro`, `cancel` (a URL) and `danger`.
+    Saving or cancelling goes back to a list with the filters that it had.
     """
     if form.is_valid():
         try:
-            return act(form.cleaned_data)
+            response = act(form.cleaned_data)
         except Refusal as refusal:
             for line in [refusal.message, *refusal.causes[:50]]:
                 form.add_error(None, line)
+        else:
+            if "Location" in response:
+                response["Location"] = as_left(response["Location"], request)
+            return response
+    if context.get("cancel"):
+        context["cancel"] = as_left(context["cancel"], request)
     return render(request, template, {"form": form, **context})

@@ -1,5 +1,6 @@
 """A list with search, filters, paging, and a CSV or xlsx download."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -13,7 +14,8 @@ from django import forms
 from django.db import connection, transaction
 from django.db.models import Q, QuerySet
 from django.http import HttpResponseBase
-from django.shortcuts import render
+from django.shortcuts import redirect, render
+from django.utils.http import urlencode
 from django.utils.text import slugify
 
 from portal.access.routes import Request
@@ -21,7 +23,7 @@ from portal.market import clock, spreadsheets
 from portal.store.bulk import batched
 from portal.store.spelling import plainly
 from portal.store.streams import Stream
-from portal.web import paging
+from portal.web import paging, pasted, returning
 from portal.web.downloads import attachment
 from portal.web.forms import DayField
 from portal.web.links import offered
@@ -42,6 +44,12 @@ class Col:
     """Makes it a quantity: to the right, with thousands marks and so many decimals."""
     on_page: bool = True
     in_download: bool = True
+    unrounded: bool = False
+    """Makes it a quantity that keeps the decimals it has."""
+
+    @property
+    def is_quantity(self) -> bool:
+        return self.unrounded or self.places is not None
 
     def of(self, row: Any) -> Any:
         if callable(self.value):
@@ -83,7 +91,9 @@ def day_filters(path: str, label: str = "") -> dict[str, django_filters.Filter]:
 
 
 def mprn_search(text: str, path: str = "mprn") -> Q:
-    """MPRNs that start with some digits, as a range so that the index serves."""
+    """MPRNs that start with some digits, as a range so that the index serves. Or whole ones, with commas between."""
+    if re.fullmatch(r"[0-9]{11}(,[0-9]{11})+", text):
+        return Q(**{f"{path}__among": text.split(",")})
     digits = text.replace(" ", "")
     if not (digits.isascii() and digits.isdecimal() and len(digits) <= 11):
         return Q(**{f"{path}__lt": 0})
@@ -102,7 +112,8 @@ class Listing:
     empty: str
     """Why there may be nothing here, and what makes something appear."""
     search: Sequence[str | Callable[[str], Q]] = ()
-    """Fields that hold the search text, or functions of it. A field that ends in `mprn` is matched from its start."""
+    """Fields that hold the search text, or functions of it. A field that ends in `mprn` is matched from its start,
+    and lets the user paste many."""
     search_label: str = "Search"
     filters: dict[str, django_filters.Filter] = field(default_factory=dict)
     enrich: Callable[[list[Any]], Any] | None = None
@@ -110,12 +121,26 @@ class Listing:
     selectable: bool = False
     batch_rows: int = DOWNLOAD_BATCH_ROWS
     """How many rows of a download to enrich at once, after the first few."""
+    can_tick: Callable[[Any], bool] | None = None
+    """For a selectable list in which only some rows are still open."""
+    with_mprns: Callable[[list[int]], Q] | None = None
+    """Finds pasted MPRNs, for rows that have no field of one."""
+
+    @property
+    def _takes_mprns(self) -> bool:
+        return bool(self._mprn_paths or self.with_mprns)
+
+    @cached_property
+    def _mprn_paths(self) -> list[str]:
+        return [place for place in self.search if isinstance(place, str) and place.endswith(("mprn", "mprn_text"))]
 
     @cached_property
     def form(self) -> forms.BaseForm:
         fields = {"q": forms.CharField(label=self.search_label, required=False, widget=forms.SearchInput)}
         searchable = self.search or not isinstance(self.rows, QuerySet)
         fields = (fields if searchable else {}) | {name: made.field for name, made in self.filters.items()}
+        if self._takes_mprns:
+            fields["mprns"] = pasted.KeyField(self.request)
         return type("Filters", (forms.Form,), fields)(self.request.GET, auto_id="filter_%s")
 
     @cached_property
@@ -126,9 +151,11 @@ class Listing:
     @cached_property
     def found(self) -> Any:
         rows, text = self.rows, self.chosen.get("q", "")
-        wanted = {name: value for name, value in self.chosen.items() if name != "q"}
+        wanted = {name: value for name, value in self.chosen.items() if name not in ("q", "mprns")}
         if self.form.errors:
             return []
+        if chosen := self.chosen.get("mprns"):
+            rows = self._of_mprns(rows, chosen.mprns)
         if not isinstance(rows, QuerySet):
             for name, value in wanted.items():
                 rows = [row for row in rows if _passes(row, self.filters[name], value)]
@@ -151,7 +178,7 @@ class Listing:
             self.enrich(rows)
         counted = 0 if isinstance(self.found, Stream) else COUNTED_ROWS
         return {
-            "rows": [(row, [self._cell(column, row) for column in self.shown_columns]) for row in rows],
+            "rows": self.with_cells(rows),
             "first": start + 1,
             "last": start + len(rows),
             "total": f"more than {max(counted, start + PAGE_ROWS):,}" if more and total > counted else f"{total:,}",
@@ -171,12 +198,42 @@ class Listing:
     def shown_columns(self) -> list[Col]:
         return [column for column in self.columns if column.on_page]
 
+    @cached_property
+    def tickable(self) -> list[Any]:
+        rows = self.page["rows"] if self.selectable else []
+        return [row for row, _ in rows if self.can_tick is None or self.can_tick(row)]
+
+    @property
+    def paste_url(self) -> str:
+        """Empty for a list that is not of meter points."""
+        return pasted.page_for(self._address("q")) if self._takes_mprns else ""
+
+    def _of_mprns(self, rows: Any, mprns: list[int]) -> Any:
+        if self.with_mprns:
+            return rows.filter(self.with_mprns(mprns))
+        if not isinstance(rows, QuerySet):
+            wanted = set(mprns)
+            return [row for row in rows if any(Col("", path).of(row) in wanted for path in self._mprn_paths)]
+        lookups = (f"{path}__in" if path.endswith("_text") else f"{path}__among" for path in self._mprn_paths)
+        return rows.filter(reduce(or_, (Q(**{lookup: mprns}) for lookup in lookups)))
+
+    def _query(self, *without: str) -> str:
+        known = {*self.form.fields, "page"} - set(without)
+        return urlencode({name: value for name, value in self.request.GET.items() if value and name in known})
+
+    def _address(self, *without: str) -> str:
+        return f"{self.request.path}?{self._query('page', *without)}".rstrip("?")
+
+    def with_cells(self, rows: Iterable[Any]) -> list[tuple[Any, list[dict[str, Any]]]]:
+        """As `web/rows.html` draws them."""
+        return [(row, [self._cell(column, row) for column in self.shown_columns]) for row in rows]
+
     def _cell(self, column: Col, row: Any) -> dict[str, Any]:
         value = column.of(row)
         text = show(value) if column.places is None else number(value, column.places)
         link = column.link(row) if column.link and value not in (None, "") else None
-        style = "number" if column.places is not None else "prose" if _may_wrap(value) else ""
-        return {"text": text, "link": link, "style": style}
+        style = "number" if column.is_quantity else "prose" if _may_wrap(value) else ""
+        return {"text": text, "link": link, "style": style, "heading": column.heading}
 
     def download(self) -> HttpResponseBase | None:
         """The download that was asked for, if one was."""
@@ -191,9 +248,19 @@ class Listing:
     def response(
         self, template: str = "web/list_page.html", *, actions: Sequence[tuple[str, str]] = (), **context: Any
     ) -> HttpResponseBase:
-        """The page or its download. The standard template takes `intro`, and (label, URL) `actions`."""
+        """The page or its download. The standard template takes `intro`, and (label, URL) `actions`.
+
+        For a selectable list it takes `verb`, and the URL `action` of the page that acts on the selection.
+        """
+        if download := self.download():
+            return download
+        if self._takes_mprns and pasted.are_several(text := self.request.GET.get("q", "")):
+            return redirect(pasted.page_for(self._address("q"), text))
         context = {"listing": self, "title": self.title, "actions": offered(self.request, *actions), **context}
-        return self.download() or render(self.request, template, context)
+        response = render(self.request, template, context)
+        is_narrowed = not self.form.errors and (self.chosen or "page" in self.request.GET)
+        returning.remember(self.request, response, self._query() if is_narrowed else "")
+        return response
 
 
 def plain_rows(

@@ -12,9 +12,11 @@ from portal.access.routes import admits
 from portal.access.scope import Scope
 
 PROCESSES = ("Exports", "Settlement", "Supply suspension", "Unmetered")
-SECTIONS = ("", *PROCESSES, "Operations", "Access")
-MOST_UNFOLDED = 20
-"""A longer menu would not fit a laptop's screen, so it unfolds only the section in use, and a role's only process."""
+_APART = ("Set-up", "Access")
+"""What is seldom changed stands below the day's work, and stays folded until it is in use."""
+SECTIONS = ("", *PROCESSES, "Operations", *_APART)
+MOST_UNFOLDED = 10
+"""A longer menu unfolds only the section in use, and a role's only process."""
 
 
 class Entry(NamedTuple):
@@ -50,7 +52,9 @@ def context(request: HttpRequest) -> dict[str, Any]:
     sections: dict[str, list[dict[str, Any]]] = {}
     for entry, url in shown:
         sections.setdefault(entry.section, []).append({"label": entry.label, "url": url, "current": url == current})
-    unfolded = {entry.section for entry, url in shown if url == current or len(shown) <= MOST_UNFOLDED}
+    unfolded = {entry.section for entry, url in shown if url == current}
+    if sum(entry.section not in _APART for entry, _ in shown) <= MOST_UNFOLDED:
+        unfolded |= sections.keys() - _APART
     if len(processes := sections.keys() & PROCESSES) == 1:
         unfolded |= processes
     return {"menu": list(sections.items()), "unfolded": unfolded, "scope": scope, "is_demo": settings.DEMO}

@@ -15,7 +15,7 @@ from django.shortcuts import redirect, render
 
 from portal.access import roles
 from portal.access.routes import Request, allow
-from portal.web import slots
+from portal.web import pasted, slots
 from portal.web.slots import Found, Hit
 
 _MOST_HITS = 8
@@ -34,6 +34,8 @@ def found(title: str, rows: Any, hit: Callable[[Any], Hit], list_url: str = "") 
 
 @allow(roles.EVERYONE)
 def search(request: Request) -> HttpResponse:
+    if pasted.are_several(request.GET.get("q", "")):
+        return redirect(pasted.page_for("", request.GET["q"]))
     form = _SearchForm(request.GET)
     text = " ".join(form.cleaned_data["q"].split()) if form.is_valid() else ""
     groups = slots.SEARCH.fill(request, text) if text else []

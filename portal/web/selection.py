@@ -1,20 +1,32 @@
 """Acting on the ticked rows of a list, or on all that its filters find, and coming back to the same filters.
 
-The list's page includes `web/selection.html`. That leads to a page whose address carries the filters and the ticks.
+The list is `selectable`, and its response has a `verb` and an `action`. That is a page whose address carries the
+filters and the ticks, and whose view is mostly a call of `act_on_each`.
 """
 
+import hashlib
+from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import or_
 from typing import Any
 
+from django import forms
+from django.contrib import messages
 from django.core.exceptions import ValidationError
+from django.db import transaction
 from django.db.models import Q, QuerySet
-from django.http import Http404, HttpRequest
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.urls import reverse
 
-from portal.web.listing import Listing
+from portal.access.routes import Request
+from portal.refusal import Refusal
+from portal.web.forms import bound, form_page
+from portal.web.listing import Col, Listing
 from portal.web.paging import PAGE_ROWS
-from portal.web.tags import KEY_JOINT
+from portal.web.tags import KEY_JOINT, name_of_row
+
+_MOST_ROWS = 1_000
 
 
 def selected(listing: Listing) -> QuerySet[Any]:
@@ -38,3 +50,48 @@ def _row_with(model: Any, key: str) -> Q:
 def back_to(url_name: str, request: HttpRequest) -> str:
     """The list, with the filters that it had."""
     return reverse(url_name, query={name: v for name, v in request.GET.items() if v and name not in ("id", "all")})
+
+
+def act_on_each(
+    request: Request,
+    rows: QuerySet[Any],
+    columns: Sequence[Col],
+    form: type[forms.BaseForm],
+    act: Callable[[Any, dict[str, Any]], object],
+    *,
+    list_name: str,
+    title: str,
+    done: str,
+    enrich: Callable[[list[Any]], Any] | None = None,
+    **context: Any,
+) -> HttpResponse:
+    """Shows some rows above a form, and then calls `act(row, data)` for each: for all of them, or for none.
+
+    It acts only on rows that are as they were shown, so a form that is sent late or twice does nothing.
+    `done` is what to call their count afterwards. The context needs a `submit`.
+    """
+    back, chosen = back_to(list_name, request), list(rows[: _MOST_ROWS + 1])
+    if not 0 < len(chosen) <= _MOST_ROWS:
+        too_many = f"Up to {_MOST_ROWS:,} can be done at once, so narrow the list with its filters."
+        messages.info(request, f"Nothing was done. {too_many if chosen else 'Tick some that are still waiting.'}")
+        return redirect(back)
+    if enrich:
+        enrich(chosen)
+    listing = Listing(request, title, chosen, columns, "")
+    shown = listing.with_cells(chosen)
+    seal = hashlib.sha256(repr([(row.pk, cells) for row, cells in shown]).encode()).hexdigest()
+
+    @transaction.atomic
+    def act_on_all(data: dict[str, Any]) -> HttpResponse:
+        if request.POST.get("seal") != seal:
+            raise Refusal("Nothing was done, because these changed after you opened the page. Check them again.")
+        for row, cells in shown:
+            try:
+                act(row, data)
+            except Refusal as refusal:
+                raise Refusal(f"Nothing was done. {name_of_row(cells)}: {refusal.message}", refusal.causes) from None
+        messages.success(request, f"{done}: {len(chosen):,}.")
+        return redirect(back)
+
+    context |= {"title": f"{title}: {len(chosen):,}", "listing": listing, "rows": shown, "seal": seal, "cancel": back}
+    return form_page(request, bound(form, request), act_on_all, "web/selected.html", **context)

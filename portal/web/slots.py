@@ -26,6 +26,17 @@ class Todo(NamedTuple):
     urgent: bool = False
 
 
+class State(NamedTuple):
+    """One answer to "how is today going?"."""
+
+    label: str
+    text: str
+    tone: str
+    """Good, warn, bad or info."""
+    detail: str
+    url: str
+
+
 class FirstStep(NamedTuple):
     """Something that a new portal needs once."""
 
@@ -75,8 +86,10 @@ class Slot(Generic[T]):
         return [item for item in made if item is not None]
 
 
+TODAY: Slot[State] = Slot()
+"""`filler(request)`. The home page leads with these."""
 HOME: Slot[Panel] = Slot()
-"""`filler(request)`"""
+"""`filler(request)`. The first that has a `chart` stands beside the work to do."""
 TODO: Slot[list[Todo]] = Slot()
 """`filler(request)`"""
 FIRST_STEPS: Slot[FirstStep] = Slot()

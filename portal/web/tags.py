@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 from django import template
 from django.template.loader import render_to_string
 from django.urls import resolve
-from django.utils.html import format_html
+from django.utils.html import format_html, strip_tags
 
 from portal.access.routes import admits
 from portal.market import clock, quantities
+from portal.web.returning import as_left
 from portal.web.slots import Panel
 
 register = template.Library()
@@ -51,6 +52,15 @@ def show(value: Any) -> str:
 def key_of(row: Any) -> str:
     """A row's primary key, of one column or several, as its tick box sends it."""
     return KEY_JOINT.join(map(str, row.pk if isinstance(row.pk, tuple) else [row.pk]))
+
+
+@register.filter
+def name_of_row(cells: list[dict[str, Any]]) -> str:
+    """Its first two cells, which tell it from the list's other rows."""
+    return ", ".join(strip_tags(cell["text"]) for cell in cells[:2])
+
+
+register.filter(as_left)
 
 
 @register.filter

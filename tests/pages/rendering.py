@@ -16,6 +16,9 @@ _SWAP = """html => {
 }"""
 _SCROLLING_PAGE = "document.documentElement.scrollWidth > innerWidth"
 _SCROLLING_TABLES = "[...document.querySelectorAll('.table')].some(box => box.scrollWidth > box.clientWidth + 1)"
+_FIGURES_OUT_OF_VIEW = """[...document.querySelectorAll('.table')].some(box =>
+    [...box.querySelectorAll('td.number')].some(cell =>
+        cell.getBoundingClientRect().right > box.getBoundingClientRect().right + 1))"""
 _AXE = """async () => {
     document.querySelectorAll("tbody tr:nth-child(n+9)").forEach(row => row.remove());
     const mild = axe._audit.rules.filter(rule => ["minor", "moderate"].includes(rule.impact));
@@ -51,6 +54,8 @@ def faults(page, visits, fetched=()):
             loaded = _assets(made)
         page.set_viewport_size(PHONE)
         wrong = ["the page scrolls sideways on a phone"] if page.evaluate(_SCROLLING_PAGE) else []
+        if page.evaluate(_FIGURES_OUT_OF_VIEW):
+            wrong.append("a table's figures are off a phone's screen")
         page.set_viewport_size(LAPTOP)
         if page.evaluate(_SCROLLING_TABLES):
             wrong.append("a table scrolls sideways on a laptop")

@@ -19,6 +19,7 @@ from portal.delivery.models import IssuedFile
 from portal.demo import market as demo
 from portal.market import clock
 from portal.operations import jobs
+from portal.operations.models import Job
 from portal.register.models import Period, Supplier
 from tests.pages import checks, rendering, touring, work_in_hand
 from tests.pages.crawling import addresses, crawl, match, routes, visit
@@ -113,7 +114,9 @@ def test_every_list_downloads_with_the_same_rows_as_csv_and_xlsx(site, name):
         ("admin", "/", []),
         ("mrso", "/settlement/runs/", ["Settlement"]),
         ("nie", "/operations/jobs/", ["Unmetered", "Operations"]),
-        ("supplier", "/", ["Exports", "Settlement", "Supply suspension", "Access"]),
+        ("supplier", "/", []),
+        ("ni-supplier", "/", ["Unmetered"]),
+        ("mrso", "/settlement/loss-factors/", ["Set-up"]),
     ],
 )
 def test_a_long_menu_unfolds_only_what_is_in_use(site, name, url, unfolded):
@@ -144,6 +147,56 @@ def test_the_tour_can_be_followed(site, name, steps):
     for step in steps:
         newcomer.follow(step)
         assert newcomer.page.url != "/", step
+
+
+def test_every_list_that_is_searched_by_mprn_takes_many(site):
+    lists = [
+        made for made in site.all if made.is_page and made.tree.xpath("//label[@for='filter_q'][contains(., 'MPRN')]")
+    ]
+    assert len({made.route for made in lists}) > 25
+    assert {made.route for made in lists if b"Paste many MPRNs" not in made.content} == set()
+
+
+@pytest.mark.parametrize(
+    ("name", "queue", "form"),
+    [
+        ("esbn", "/exports/queues/awaiting-a-meter/?cause=none", {"cause": "access"}),
+        ("esbn", "/exports/forms/?state=waiting", {"decision": "process"}),
+        ("esbn", "/exports/forms/?state=waiting", {"decision": "close", "note": "Withdrawn"}),
+        ("esbn", "/exports/queues/register-reads/?state=held", {"decision": "reject", "reason": "Wrong"}),
+        ("esbn", "/loads/set-aside/?from=2020-01-01", {"note": "Loaded again"}),
+        ("mrso", "/cssp/cases/?state=open", {"action": "cease", "answer": "In error"}),
+        ("mrso", "/cssp/reads/implausible/?from=2020-01-01", {"reason": "Checked on site"}),
+        ("nie", "/unmetered/corrections/?q=81", {"reason": "Backdated"}),
+    ],
+)
+def test_a_ticked_row_leaves_its_queue_and_the_filter_stays(site, name, queue, form):
+    person = site.people[name]
+    before = visit(person, queue).tree
+    ticked, *others = before.xpath("//input[@name='id']/@value")
+    url = f"{before.get_element_by_id('selection').action}?{queue.partition('?')[2]}&id={ticked}"
+    hidden = {field.name: field.value for field in visit(person, url).tree.xpath("//main//input[@type='hidden']")}
+    back = person.post(url, hidden | form).url
+    if match(back).view_name == "operations:job":
+        jobs.take(job_id := match(back).kwargs["job_id"])
+        back = Job.unscoped.get(pk=job_id).link.removesuffix(f"&job={job_id}")
+    assert back == queue
+    after = visit(person, queue).tree.xpath("//input[@name='id']/@value")
+    assert ticked not in after
+    assert set(others) <= set(after)  # accepting a read can put another in doubt
+
+
+def test_figures_in_tables_line_up_and_have_their_marks(site):
+    as_typed = ("admin:", "intake:upload", "operations:parameters")  # raw rows, a file's examples, and mixed values
+    pages = [made for made in site.all if made.is_page and not made.route.startswith(as_typed)]
+    cells = {(made.route, cell) for made in pages for cell in made.tree.xpath("//td")}
+    wrong = set()
+    for route, cell in cells:
+        text, is_number = cell.text_content().strip(), "number" in cell.get("class", "")
+        is_figure = re.fullmatch(r"-?[€£]?(\d[\d,]*\.\d+|\d+(,\d{3})+)", text)
+        if (is_figure and not is_number) or (is_number and re.search(r"(?<![.\d])\d{4}", text)):
+            wrong.add((route, cell.get("data-label"), text))
+    assert not wrong, sorted(wrong, key=str)
 
 
 def test_mrso_is_not_asked_to_do_esbns_work(site):
@@ -257,4 +310,4 @@ def test_the_auditor_can_post_nothing_that_changes_data(site):
         if status not in (403, 405):
             obeyed.append(match(url).view_name)
     own_sign_in = ["accounts:change-password", "accounts:replace-app", "accounts:recovery-codes"]
-    assert obeyed == [*own_sign_in, "delivery:zip"]
+    assert obeyed == [*own_sign_in, "delivery:zip", "register:paste-mprns"]

@@ -8,6 +8,5 @@ menu.add(
     (30, "Monthly billing", "unmetered:months"),
     (40, "Corrections", "unmetered:corrections"),
     (50, "Councils' lists", "unmetered:council-lists"),
-    (60, "Item types", "unmetered:types"),
-    (70, "Calendars", "unmetered:calendars"),
 )
+menu.add("Set-up", (50, "Item types", "unmetered:types"), (51, "Calendars", "unmetered:calendars"))

@@ -1,16 +1,19 @@
 """What unmetered billing adds to the home page and to a meter point's pages."""
 
-from django.db.models import Count, Max, Q, Sum
+from datetime import date
+
+from django.db.models import Count, Max, Q, QuerySet, Sum
 
 from portal.access import roles
 from portal.access.routes import Request
 from portal.market import clock
 from portal.market.parties import NI, market_of
 from portal.register.changes import SiteChange
-from portal.web import search, slots
+from portal.web import charts, search, slots
 from portal.web.links import address
 from portal.web.listing import mprn_search
-from portal.web.slots import Found, Hit, Panel, Todo
+from portal.web.slots import Found, Hit, Panel, State, Todo
+from portal.web.tags import show
 from unmetered import parameters
 from unmetered.bills import corrections, months
 from unmetered.inventories import visibility
@@ -20,6 +23,7 @@ from unmetered.views import billing, bills
 from unmetered.views.links import to
 
 _VIEWERS = roles.NI_READERS | roles.SUPPLIERS
+_CHARTED_MONTHS = 6
 
 
 @slots.TODO.add(roles.NIE, market=NI)
@@ -47,13 +51,38 @@ def waiting_work(request: Request) -> list[Todo]:
     return todos
 
 
+@slots.TODAY.add(_VIEWERS, market=NI, order=25)
+def last_month_billed(request: Request) -> State | None:
+    scope, last = request.scope, months.before(clock.today())
+    if not visibility.periods(scope).exists():
+        return None
+    label, month = f"Unmetered bills for {last:%B}", Month.unscoped.filter(month=last).first()
+    page = to("month", last) if scope.is_staff else to("bills", month=last)
+    if month and month.billed_at:
+        return State(label, "Billed", "good", f"On {show(month.billed_at)}", page)
+    day = parameters.BILLING_DAY.on(clock.today())
+    tone = "warn" if clock.today().day > day else "info"
+    return State(label, "Not billed yet", tone, f"Due on day {day} of the month", page)
+
+
+def _by_month(seen: QuerySet[Bill], last: date) -> Panel:
+    """All bills less the few reversed ones, since an index alone gives the first sum."""
+    shown = list(months.between(months.after(last.replace(year=last.year - 1)), last))[-_CHARTED_MONTHS:]
+    recent = seen.filter(month__in=shown)
+    billed, taken_back = (
+        dict(rows.values_list("month").annotate(Sum("wh"))) for rows in (recent, recent.filter(reversal__isnull=False))
+    )
+    series = charts.Series("Billed", [kwh_of(billed.get(month, 0) - taken_back.get(month, 0)) for month in shown])
+    return charts.bar_chart("Consumption billed", [f"{month:%b}" for month in shown], [series], "kWh")
+
+
 @slots.HOME.add(_VIEWERS, market=NI, order=70)
 def latest_month(request: Request) -> Panel:
     seen = Bill.objects.visible_to(request.scope)
     month = seen.aggregate(latest=Max("month"))["latest"]
     total = seen.filter(month=month, reversal=None).aggregate(**billing.TOTALS)
     figures = {"bills": total["bills"], "kwh": kwh_of(total["total_wh"]), "charge": pounds_of(total["total_pence"])}
-    return Panel("unmetered/panels/home.html", {"month": month, **figures})
+    return Panel("unmetered/panels/home.html", {"month": month, "chart": month and _by_month(seen, month), **figures})
 
 
 @slots.METER_POINT.add(_VIEWERS, market=NI)

@@ -2,16 +2,20 @@
 
 from datetime import date
 from typing import Any
+from urllib.parse import parse_qsl, urlsplit
 
 from django.contrib import messages
-from django.db.models import Count, Max, Sum
+from django.db.models import Count, Max, QuerySet, Sum
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 
+from portal.access import roles
 from portal.access.routes import Request
 from portal.intake import cells
+from portal.web import selection
 from portal.web.forms import bound, form_page
 from portal.web.listing import PAGE_ROWS, Col, Listing
+from portal.web.returning import as_left
 from portal.web.tags import Badge
 from unmetered import tasks
 from unmetered.bills import corrections, months, reversing
@@ -29,14 +33,11 @@ def _state(correction: Correction) -> Badge:
     return Badge("To rebill", "warn") if correction.wrong_bills else Badge("To bill", "info")
 
 
-@for_staff
-def correction_list(request: Request) -> HttpResponseBase:
-    report_job(request)
-    waiting = Correction.objects.visible_to(request.scope)
-    listing = Listing(
+def _corrections(request: Request) -> Listing:
+    return Listing(
         request,
         "Corrections",
-        waiting.order_by("mprn", "month"),
+        Correction.objects.visible_to(request.scope).order_by("mprn", "month"),
         [
             Col("Technical MPRN", "mprn", link=lambda c: to("correction", c.mprn, c.month)),
             Col("Month", lambda c: months.spoken(c.month)),
@@ -53,26 +54,37 @@ def correction_list(request: Request) -> HttpResponseBase:
         search=["mprn"],
         search_label="Technical MPRN",
         filters={"month": MonthFilter()},
+        selectable=request.scope.role in roles.NIE,
+        can_tick=lambda correction: not correction.obstacle,
     )
+
+
+@for_staff
+def correction_list(request: Request) -> HttpResponseBase:
+    report_job(request)
+    waiting, listing = Correction.objects.visible_to(request.scope), _corrections(request)
     month = listing.chosen.get("month")
-    label = f"Reverse and rebill {months.spoken(month) if month else 'all'}…"
-    actions = [(label, to("rebill", month=month))] * reversing.asked_for(waiting, None, month).exists()
+    actions = []
     if corrections.never_billed(waiting.filter(month=month) if month else waiting).exists():
         actions.append(("Months never billed…", to("leave-unbilled", month=month)))
     return listing.response(
         intro="Months whose bills a fresh calculation no longer agrees with. Open one to see the difference.",
         actions=actions,
+        verb="Reverse and rebill",
+        action=to("rebill-selected"),
     )
 
 
-def _start(request: Request, data: dict[str, Any], mprn: int | None, month: date | None) -> HttpResponse:
-    job = tasks.rebill.start(request.scope, reason=data["reason"], up_to=data["up_to"], mprn=mprn, month=month)
+def _start(request: Request, data: dict[str, Any], back: str, **which: Any) -> HttpResponse:
+    query = urlsplit(as_left(back, request)).query
+    filters = dict(parse_qsl(query)) if len(query) < 120 else {}  # a job's link is short
+    job = tasks.rebill.start(request.scope, reason=data["reason"], up_to=data["up_to"], filters=filters, **which)
     return redirect("operations:job", job.pk)
 
 
 def _gone(request: Request) -> HttpResponse:
     messages.info(request, "There is nothing there to reverse and rebill now.")
-    return redirect(to("corrections"))
+    return redirect(as_left(to("corrections"), request))
 
 
 @for_staff
@@ -88,7 +100,7 @@ def correction_page(request: Request, mprn: int, month: date) -> HttpResponse:
     return form_page(
         request,
         bound(RebillForm, request, initial={"up_to": correction.pk}),
-        lambda data: _start(request, data, mprn, month),
+        lambda data: _start(request, data, to("corrections"), mprn=mprn, month=month),
         "unmetered/correction.html",
         title=f"Correction of {mprn} for {months.spoken(month)}",
         back=("Corrections", to("corrections")),
@@ -113,6 +125,21 @@ def _asked(request: Request) -> tuple[int | None, date | None]:
 def rebill(request: Request) -> HttpResponse:
     mprn, month = _asked(request)
     chosen = reversing.asked_for(Correction.objects.visible_to(request.scope), mprn, month)
+    return _rebill_page(request, chosen, as_left(to("corrections"), request), mprn=mprn, month=month)
+
+
+@for_editors
+def rebill_selected(request: Request) -> HttpResponse:
+    """A month that was never billed is taken only if it is ticked, or the list is narrowed to a month or to MPRNs."""
+    listing = _corrections(request)
+    chosen = reversing.ready(selection.selected(listing))
+    if "all" in request.GET and not listing.chosen.keys() & {"month", "mprns"}:
+        chosen = reversing.asked_for(chosen, None, None)
+    back = selection.back_to("unmetered:corrections", request)
+    return _rebill_page(request, chosen, back, ids=list(chosen.values_list("id", flat=True)))
+
+
+def _rebill_page(request: Request, chosen: QuerySet[Correction], back: str, **which: Any) -> HttpResponse:
     sums = {name: Sum(name) for name in ("billed_wh", "due_wh", "billed_pence", "due_pence")}
     total = chosen.aggregate(count=Count("id"), up_to=Max("id"), **sums)
     if not total["count"]:
@@ -120,10 +147,10 @@ def rebill(request: Request) -> HttpResponse:
     return form_page(
         request,
         bound(RebillForm, request, initial={"up_to": total["up_to"]}),
-        lambda data: _start(request, data, mprn, month),
+        lambda data: _start(request, data, back, **which),
         "unmetered/rebill.html",
         title="Reverse and rebill",
-        back=("Corrections", to("corrections")),
+        back=("Corrections", back),
         count=total["count"],
         billed_kwh=kwh_of(total["billed_wh"]),
         due_kwh=kwh_of(total["due_wh"]),

@@ -90,6 +90,8 @@ def customer_page(request: Request, grouped_mprn: int) -> HttpResponseBase:
             Col("State", lambda period: state_badge(period, clock.spoken)),
         ],
         empty="No Technical MPRN comes under it now.",
+        search=["mprn"],
+        search_label="Technical MPRN",
     ).response(
         "unmetered/customer.html",
         back=("Customers", to("customers")),

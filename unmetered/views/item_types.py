@@ -34,8 +34,8 @@ def type_list(request: Request) -> HttpResponseBase:
                 "Type Code", "item_type_id", link=(lambda w: to("set-type", code=w.item_type_id)) if editable else None
             ),
             Col("Description", "item_type.description"),
-            Col("Installed Watts", lambda w: plain(w.installed_w)),
-            Col("Billing Watts", lambda w: plain(w.billing_w)),
+            Col("Installed Watts", lambda w: plain(w.installed_w), unrounded=True),
+            Col("Billing Watts", lambda w: plain(w.billing_w), unrounded=True),
             Col("Effective From", lambda w: None if w.effective_from == ALWAYS else w.effective_from),
             Col("Charge Code", "item_type.charge_code"),
         ],

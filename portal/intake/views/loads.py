@@ -15,11 +15,11 @@ from portal.intake.forms import DealtWithForm, DecisionForm
 from portal.intake.marked_rows import marked_rows
 from portal.intake.models import Load
 from portal.intake.report import FAULT, LEFT, SET_ASIDE, WARNING
-from portal.intake.set_aside import rows_set_aside
+from portal.intake.set_aside import loads_with_rows, rows_set_aside
 from portal.intake.views.decisions import decide
 from portal.market.parties import ROI
 from portal.operations import audit
-from portal.web import stored_files
+from portal.web import selection, stored_files
 from portal.web.forms import bound, form_page
 from portal.web.listing import MAX_XLSX_ROWS, Col, Listing, case_filter, choice_filter, day_filters, table_download
 from portal.web.tags import Badge
@@ -157,8 +157,7 @@ def report(request: Request, load_id: int, ending: str) -> HttpResponseBase:
     return report_response(_load(request, load_id), request.scope.actor, ending, request.GET.get("rows") == "problems")
 
 
-@allow(roles.READERS, market=ROI)
-def set_aside(request: Request) -> HttpResponseBase:
+def _set_aside(request: Request) -> Listing:
     rows = rows_set_aside(request.scope, dealt_with_too=bool(request.GET.get("dealt")))
     shown = {"too": ("Include them", Q()), "only": ("Only them", Q(load__dealt_with_at__isnull=False))}
     dealt = case_filter("Rows dealt with", shown)
@@ -178,10 +177,41 @@ def set_aside(request: Request) -> HttpResponseBase:
         empty="No row is waiting. A row of meter reads that cannot be read is set aside here, while the rest load.",
         search=["load__name", "column", "cause"],
         filters={**day_filters("load__received_at__date", "Received"), "dealt": dealt},
-    ).response(
+        selectable=True,
+        can_tick=lambda row: not row.load.dealt_with_at and uploading.may_deal_with(row.load, request.scope),
+    )
+
+
+@allow(roles.READERS, market=ROI)
+def set_aside(request: Request) -> HttpResponseBase:
+    return _set_aside(request).response(
         "intake/set_aside.html",
         intro=(
             "These rows could not be read, so their days may be waiting for data. Open a file to download its "
             "rows with their problems, load the corrected ones, and mark the file as dealt with."
         ),
+        verb="Deal with",
+        action=reverse("intake:deal-with"),
+    )
+
+
+@allow(roles.ESBN | roles.MRSO, market=ROI)
+def deal_with_files(request: Request) -> HttpResponse:
+    kinds_open = [name for name, kind in kinds.declared().items() if request.scope.role in kind.loaders]
+    of_rows = selection.selected(_set_aside(request)).order_by().values("load_id")
+    return selection.act_on_each(
+        request,
+        loads_with_rows(request.scope).filter(pk__in=of_rows, kind__in=kinds_open).order_by("id"),
+        [
+            Col("File", "name", link=_page_of),
+            Col("Received", "received_at"),
+            Col("Set aside", "rows_set_aside", places=0),
+        ],
+        DealtWithForm,
+        lambda load, data: uploading.mark_dealt_with(load.pk, data["note"], request.scope),
+        list_name="intake:set-aside",
+        title="Mark files as dealt with",
+        intro="A file is dealt with whole, so all the rows that it set aside leave the list. Its report stays.",
+        submit="Mark as dealt with",
+        done="Files dealt with",
     )

@@ -155,6 +155,27 @@ def test_a_restored_store_counts_on_from_above_the_lost_one(issued, people):
     assert int(query["reference"].removeprefix("Q-S01-")) > 1_000_000
 
 
+def test_staff_give_many_queries_one_reply_that_names_no_suppliers_site(issued, people):
+    issued.sites(site(D + 100, "2024-01-01", Supplier="S02", MEC=4))
+    for person, mprn in ((people.owner, A), (people.owner, C), (people.outsider, D + 100)):
+        assert ask(person, f"{mprn} 2025-06-01").json()["queries"]
+    pasted = people.esbn.post("/register/many-mprns/?back=/queries/", {"text": f"{C} {D + 100}"}).url
+    assert listed(people.esbn, pasted, "Query") == ["Q-S02-00001", "Q-S01-00002"]
+    url = f"/queries/reply/?{pasted.partition('?')[2]}&all=1"
+    assert people.mrso.get("/queries/reply/?all=1").url == "/queries/"  # they are ESBN's to answer
+
+    def send(text, seal):
+        return people.esbn.post(url, {"text": text, "state": "answered", "seal": seal})
+
+    seal = people.esbn.get(url).context["seal"]
+    assert "would go to several suppliers" in words(send(f"{C} had no data", seal))
+    reply(people.owner, f"{API}Q-S01-00002/", "And the next day")
+    assert "changed after you opened the page" in words(send("The feed was late", seal))
+    assert not Query.unscoped.filter(state="answered")
+    assert send("The feed was late", people.esbn.get(url).context["seal"]).url == pasted
+    assert list(Query.unscoped.order_by("id").values_list("state", flat=True)) == ["open", "answered", "answered"]
+
+
 def test_a_supplier_queries_discrepancies_and_staff_answer(browser_page, live_server, people, issued):
     page = browser_page
     issued.sites(site(C, "2024-01-01", MEC=5))

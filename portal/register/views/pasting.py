@@ -1,0 +1,74 @@
+"""Pasting or uploading MPRNs, to narrow any list or report to them."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from django import forms
+from django.conf import settings
+from django.http import HttpResponse, QueryDict
+from django.shortcuts import redirect
+from django.urls import is_valid_path, reverse
+
+from portal.access import roles
+from portal.access.routes import Request, allow
+from portal.refusal import Refusal
+from portal.register import mprn_lists
+from portal.web import pasted
+from portal.web.forms import bound, form_page
+
+_MOST_MB = 5
+
+
+class _MprnsForm(forms.Form):
+    text = forms.CharField(
+        label="Paste MPRNs",
+        required=False,
+        widget=forms.Textarea(attrs={"rows": 10}),
+        help_text="One to a line, or with commas or spaces between them.",
+    )
+    file = forms.FileField(
+        label="Or upload a file",
+        required=False,
+        widget=forms.FileInput(attrs={"accept": ".csv,.tsv,.txt,.xlsx"}),
+        help_text=f"CSV or Excel, up to {_MOST_MB} MB, with a column headed MPRN. It is used in place of the box.",
+    )
+
+
+def _the_list(request: Request) -> tuple[str, QueryDict]:
+    """The path and filters to go back to, which are always the portal's own."""
+    path, _, query = request.GET.get("back", "").partition("?")
+    if not (path.startswith("/") and path.isascii() and path.isprintable() and is_valid_path(path)):
+        path, query = reverse("register:meter-points"), ""
+    return path, QueryDict(query, mutable=True)
+
+
+def _in_upload(upload: Any) -> list[tuple[str, str]]:
+    if upload.size > _MOST_MB << 20:
+        raise Refusal(f"The file is larger than {_MOST_MB} MB. Keep only its column of MPRNs.")
+    with tempfile.NamedTemporaryFile(dir=settings.SCRATCH_DIR) as copy:
+        copy.writelines(upload.chunks())
+        copy.flush()
+        return mprn_lists.in_file(Path(copy.name))
+
+
+@allow(roles.EVERYONE, write=roles.EVERYONE)
+def paste_mprns(request: Request) -> HttpResponse:
+    path, filters = _the_list(request)
+    earlier = pasted.kept(request, str(filters.get("mprns", "")))
+    text = request.GET.get("text") or "\n".join(map(str, earlier.mprns if earlier else []))
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        entries = _in_upload(data["file"]) if data["file"] else mprn_lists.in_text(data["text"])
+        filters["mprns"] = pasted.keep(request, mprn_lists.read(entries, request.scope))
+        return redirect(f"{path}?{filters.urlencode()}")
+
+    return form_page(
+        request,
+        bound(_MprnsForm, request, initial={"text": text}),
+        act,
+        title="Choose many MPRNs",
+        intro=f"The list will show only these, and so will its downloads. It takes up to {mprn_lists.MOST_MPRNS:,}.",
+        submit="Show these MPRNs",
+        cancel=f"{path}?{filters.urlencode()}".rstrip("?"),
+    )
