@@ -162,7 +162,7 @@ def decide(request: Request, read_id: int) -> HttpResponse:
 
     accepting = decision == NqhRead.Decision.ACCEPTED
     verb = "Accept" if accepting else "Withdraw"
-    which = f"{read.source} read of {plain(read.reading)} kWh on {clock.spoken(read.read_date)}, {read.timeslot}."
+    which = f"{read.source} read of {plain(read.reading):,} kWh on {clock.spoken(read.read_date)}, {read.timeslot}."
     effect = (
         f"{read.objection} Once accepted it counts, and any read that cannot stand with it does not."
         if accepting

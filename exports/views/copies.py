@@ -1,6 +1,5 @@
 """Asking for a copy of a supplier's half-hourly values."""
 
-import re
 from typing import Any
 
 from django import forms
@@ -18,6 +17,7 @@ from portal.intake import cells
 from portal.market.parties import ROI
 from portal.operations.models import Job
 from portal.refusal import Refusal
+from portal.register import mprn_lists
 from portal.register.forms import radios
 from portal.register.models import Supplier
 from portal.store import locks
@@ -28,7 +28,7 @@ MOST_OPEN = 3
 
 
 def _mprns(text: str) -> list[int]:
-    return sorted({cells.mprn(word) for word in re.split(r"[\s,;]+", text) if word and word.upper() != "MPRN"})
+    return sorted({cells.mprn(entry) for _, entry in mprn_lists.in_text(text)})
 
 
 class _CopyForm(PeriodForm):
