@@ -80,6 +80,7 @@ MIDDLEWARE = [
     "portal.accounts.headers.HeadersMiddleware",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
+    "portal.web.busy_store.BusyStoreMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
@@ -143,11 +144,13 @@ AUTH_PASSWORD_VALIDATORS: list[dict[str, Any]] = [
 ]
 PASSWORD_RESET_TIMEOUT = 3 * 86400
 LOGIN_URL = "accounts:sign-in"
+SESSION_ENGINE = "portal.accounts.session_store"
 SESSION_COOKIE_AGE = 3600 * environment.whole_number("PORTAL_SESSION_HOURS", 12, least=1)
 SESSION_IDLE_SECONDS = 60 * environment.whole_number("PORTAL_SESSION_IDLE_MINUTES", 60, least=1)
 OTP_TOTP_ISSUER = "Retail Market Portal"
 # By both together: a stranger cannot lock a user out, nor one user a whole office.
 AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
+AXES_HANDLER = "portal.accounts.failures.Handler"
 AXES_FAILURE_LIMIT = 5
 AXES_COOLOFF_TIME = timedelta(minutes=15)
 AXES_RESET_ON_SUCCESS = True

@@ -15,6 +15,7 @@ from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
 from portal.operations import jobs
+from portal.store import put_off
 from tests.support import stores
 from tests.support.market import Market
 from tests.support.people import People
@@ -75,6 +76,7 @@ def django_db_setup(request, django_test_environment, django_db_blocker):
         stores.copy_into(settings.DATA_DIR)
 
         def put_back(case):
+            put_off.forget()
             stores.put_back(connection)
     else:
         request.getfixturevalue("django_db_setup")

@@ -82,7 +82,7 @@ def supplier_export(request: Request) -> Panel:
 @slots.HOME.add(roles.SUPPLIERS, market=ROI, order=10)
 def latest_export(request: Request) -> Panel:
     exported = collection.retained(request.scope).filter(type__in=["344", "345"])
-    files = list(exported.order_by("-id")[:LATEST_FILES])
+    files = list(map(collection.Marks().put_on, exported.order_by("-id")[:LATEST_FILES]))
     context: dict[str, object] = {"files": files}
     if files and (of_the_day := exported.filter(dated=files[0].dated).count()) > LATEST_FILES:
         context |= {"day": files[0].dated, "of_the_day": f"{of_the_day:,}"}

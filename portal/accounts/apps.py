@@ -9,3 +9,5 @@ class AccountsConfig(AppConfig):
         from portal.accounts import sessions
 
         user_logged_in.connect(sessions.note_start)
+        # Under the name of Django's own receiver, which comes later and so is left out.
+        user_logged_in.connect(sessions.note_last_login, dispatch_uid="update_last_login")

@@ -15,6 +15,7 @@ ERRORS = {
     "403": "The token's role cannot do this.",
     "404": "There is no such thing, or it is not yours to see.",
     "429": "Too many calls this minute. Wait for `Retry-After` seconds.",
+    "503": "A long job has the store, and nothing has changed. Wait for `Retry-After` seconds.",
 }
 _BYTES = {"type": "string", "format": "binary"}
 _MPRN_AS = {"string": "The MPRN is text here, in quotes.", "integer": "The MPRN is a number here, of 64 bits."}
@@ -40,7 +41,7 @@ class AutoSchema(openapi.AutoSchema):
                 # Generators take the first type that they know. They know no XML or PDF, and would decode CSV.
                 body["content"] = {"application/octet-stream": {"schema": _BYTES}} | body["content"]
         for status, meaning in ERRORS.items():
-            if status not in bodies:
+            if status not in bodies and (status != "503" or self.method != "GET"):
                 error = OpenApiResponse(ErrorSerializer, meaning)
                 bodies[status] = self._get_response_for_code(error, status, ["application/json"])
         return dict(sorted(bodies.items()))

@@ -17,6 +17,7 @@ from portal.delivery import collection, formats
 from portal.delivery.issuing import TYPES
 from portal.delivery.models import CONTENT_TYPES, IssuedFile
 from portal.delivery.views import file_response, message_sample, message_schema
+from portal.web.busy_store import never_waits
 
 
 class FileSerializer(serializers.Serializer):
@@ -49,6 +50,9 @@ class FilesView(ApiView):
     def file(self, file_id: int) -> IssuedFile:
         return get_object_or_404(collection.retained(self.request.scope), pk=file_id)
 
+    def _details(self, file_id: int) -> Response:
+        return Response(FileSerializer(collection.Marks().put_on(self.file(file_id))).data)
+
 
 class FileList(FilesView):
     @extend_schema(
@@ -59,20 +63,20 @@ class FileList(FilesView):
     )
     def get(self, request: ApiRequest) -> Response:
         """Oldest first. Keep the answer's `cursor` and send it next time: no file is skipped or repeated."""
-        asked, files = query(request, FilesQuery), collection.retained(request.scope)
+        asked, files, marks = query(request, FilesQuery), collection.retained(request.scope), collection.Marks()
         if "type" in asked:
             files = files.filter(type=asked["type"])
         if "recipient" in asked:
             files = files.filter(recipient=asked["recipient"].upper())
         if "acknowledged" in asked:
-            files = files.filter(acknowledged_at__isnull=not asked["acknowledged"])
-        return paged(request, files, FileSerializer)
+            files = files.filter(~marks.unacknowledged if asked["acknowledged"] else marks.unacknowledged)
+        return paged(request, files, FileSerializer, enrich=lambda page: list(map(marks.put_on, page)))
 
 
 class FileDetail(FilesView):
     @extend_schema(summary="One file's details", responses=FileSerializer)
     def get(self, request: ApiRequest, file_id: int) -> Response:
-        return Response(FileSerializer(self.file(file_id)).data)
+        return self._details(file_id)
 
 
 class FileContent(FilesView):
@@ -100,7 +104,7 @@ class FileAcknowledgement(FilesView):
     def post(self, request: ApiRequest, file_id: int) -> Response:
         """Says that the recipient has the file safe. It can still be downloaded, and a repeat changes nothing."""
         collection.acknowledge(self.file(file_id), request.scope)
-        return Response(FileSerializer(self.file(file_id)).data)
+        return self._details(file_id)
 
 
 class MessageFormatSerializer(serializers.Serializer):
@@ -147,5 +151,5 @@ urlpatterns = [
     path("files/", FileList.as_view(), name="files"),
     path("files/<int:file_id>/", FileDetail.as_view(), name="file"),
     path("files/<int:file_id>/content/", FileContent.as_view(), name="file-content"),
-    path("files/<int:file_id>/acknowledge/", FileAcknowledgement.as_view(), name="file-acknowledge"),
+    path("files/<int:file_id>/acknowledge/", never_waits(FileAcknowledgement.as_view()), name="file-acknowledge"),
 ]

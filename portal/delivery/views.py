@@ -1,5 +1,4 @@
 from django.contrib import messages
-from django.db.models import Q
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.template.defaultfilters import filesizeformat
@@ -15,6 +14,7 @@ from portal.delivery.parameters import RETENTION
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.web import stored_files
+from portal.web.busy_store import never_waits
 from portal.web.downloads import attachment
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
 from portal.web.tags import Badge
@@ -31,7 +31,8 @@ def _state(file: IssuedFile) -> Badge:
 def _files(request: Request) -> Listing:
     scope = request.scope
     recipients, in_roi = collection.recipients(scope), ROI in scope.markets
-    states = {"new": ("Not collected", Q(collected_at=None)), "collected": ("Collected", ~Q(collected_at=None))}
+    marks = collection.Marks()
+    states = {"new": ("Not collected", marks.uncollected), "collected": ("Collected", ~marks.uncollected)}
     return Listing(
         request,
         "Files",
@@ -44,9 +45,9 @@ def _files(request: Request) -> Listing:
             Col("Size", lambda file: filesizeformat(file.size), in_download=False),
             Col("Bytes", "size", on_page=False),
             Col("SHA-256", "sha256", on_page=False),
-            Col("Collected", "collected_at", on_page=False),
-            Col("Acknowledged", "acknowledged_at", on_page=False),
-            Col("State", _state),
+            Col("Collected", lambda file: marks.put_on(file).collected_at, on_page=False),
+            Col("Acknowledged", lambda file: marks.put_on(file).acknowledged_at, on_page=False),
+            Col("State", lambda file: _state(marks.put_on(file))),
         ],
         empty="No file has been issued yet. "
         + ("Export files appear each morning, for the day before." if in_roi else "Bills appear early in each month."),
@@ -86,6 +87,7 @@ def download(request: Request, file_id: int) -> HttpResponseBase:
 
 
 @allow(roles.EVERYONE, write=roles.EVERYONE)
+@never_waits
 def download_several(request: Request) -> HttpResponseBase:
     """The ticked files, or all that the list's filters find, as one zip."""
     if "all" in request.POST:

@@ -6,21 +6,43 @@ a run and the next. Here it holds a turnstile while it waits, and the run must p
 
 import fcntl
 import os
+import sqlite3
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from django import db
+from django.db import transaction
 
 GIVE_WAY_SECONDS = 2
 QUIET_SECONDS = 0.1
+_deadline: ContextVar[float | None] = ContextVar("deadline", default=None)
+
+
+class _Busy(Exception):
+    pass
 
 
 def install(connection: Any, **kwargs: Any) -> None:
     if connection.vendor == "sqlite" and _begin_in_turn not in connection.execute_wrappers:
         connection.execute_wrappers.insert(0, _begin_in_turn)
+
+
+@contextmanager
+def attempt(seconds: float) -> Iterator[bool]:
+    """A transaction. Yields False, and is none, if SQLite's write lock cannot be had in so many seconds."""
+    with ExitStack() as stack:
+        token, has_begun = _deadline.set(time.monotonic() + seconds), True
+        try:
+            stack.enter_context(transaction.atomic())
+        except _Busy:
+            has_begun = False
+        finally:
+            _deadline.reset(token)
+        yield has_begun
 
 
 def give_way() -> None:
@@ -38,19 +60,44 @@ def give_way() -> None:
 
 def _is_anyone_waiting() -> bool:
     with _turnstile(db.connection) as turnstile:
-        try:
-            fcntl.flock(turnstile, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
-    return False
+        return not _take(turnstile)
+
+
+def _take(turnstile: int) -> bool:
+    try:
+        fcntl.flock(turnstile, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
 
 
 def _begin_in_turn(execute: Callable[..., Any], sql: str, params: Any, many: bool, context: dict[str, Any]) -> Any:
     if sql != "BEGIN IMMEDIATE":
         return execute(sql, params, many, context)
     with _turnstile(context["connection"]) as turnstile:
-        fcntl.flock(turnstile, fcntl.LOCK_EX)
-        return execute(sql, params, many, context)
+        if (deadline := _deadline.get()) is None:
+            fcntl.flock(turnstile, fcntl.LOCK_EX)
+            return execute(sql, params, many, context)
+        while not _take(turnstile):
+            if time.monotonic() >= deadline:
+                raise _Busy
+            time.sleep(0.002)
+        with _giving_up(context["connection"].connection, deadline):
+            return execute(sql, params, many, context)
+
+
+@contextmanager
+def _giving_up(store: sqlite3.Connection, deadline: float) -> Iterator[None]:
+    (usual,) = store.execute("PRAGMA busy_timeout").fetchone()
+    store.execute(f"PRAGMA busy_timeout = {max(round((deadline - time.monotonic()) * 1000), 0)}")
+    try:
+        yield
+    except db.OperationalError as error:
+        if getattr(error.__cause__, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
+            raise _Busy from None
+        raise
+    finally:
+        store.execute(f"PRAGMA busy_timeout = {usual}")
 
 
 @contextmanager
