@@ -79,7 +79,7 @@ def begin() -> None:
     time_travel.go_to(at(BEGAN, 9))
     MigrationRecorder.Migration.objects.update(applied=time_travel.now())
     for kind, content in _reference_files():
-        _load(kind, content)
+        load(kind, content)
     schemes.open_scheme(BEGAN, date(2025, 12, 31), ["DG5"], "Made up", SERVER.actor)
     for supplier_id in SHOPS:
         supplier = participants.supplier_for(supplier_id, SERVER)
@@ -90,13 +90,13 @@ def begin() -> None:
     time_travel.go_to(at(TODAY, 8))
     invoices = (("APRIL", "2025-08-01", "2025-04-01,2025-04-30"), ("MAY", "2025-07-08", "2025-05-01,2025-05-31"))
     bills = (f"{name},{due},S02,{n},1S,DG5,{days},9000" for name, due, days in invoices for n in SHOPS["S02"])
-    _load(
+    load(
         "duos-bills",
         table("Invoice,Due Date,Supplier,MPRN,Bill Type,DUoS Group,Bill Start,Bill End,Invoice Total", bills),
     )
 
 
-def _load(kind: str, content: bytes) -> None:
+def load(kind: str, content: bytes) -> None:
     path = settings.DATA_DIR / f"{kind}.csv"
     path.write_bytes(content)
     load_files(kind, [path], SERVER)

@@ -1,5 +1,6 @@
 """Runs each trial in a process of its own, since Django's settings are read once."""
 
+import os
 import signal
 import time
 from argparse import Namespace
@@ -9,7 +10,7 @@ from random import Random
 
 from benchmarks import harness
 from benchmarks.faults import installation, time_travel
-from benchmarks.faults.plans import Plan, Result
+from benchmarks.faults.plans import LOST_STORE, Plan, Result
 
 
 def run(numbered: dict[int, Plan], expected: Result | None, asked: Namespace) -> list[Result]:
@@ -20,6 +21,7 @@ def run(numbered: dict[int, Plan], expected: Result | None, asked: Namespace) ->
 def _try_out(expected: Result | None, asked: Namespace, number: int, plan: Plan) -> Result:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers and the disk are cleared away
     began, redis_port = time.monotonic(), asked.redis_port and asked.redis_port + number
+    os.environ["KILLS_A_JOB"] = str(plan.times)
     with harness.fresh_store(plan.store) as store, installation.installed(store, redis_port) as installed:
         if installed.disk is None and "fill disk" in plan.faults:
             print("This account may not mount a tmpfs, so the disk is not filled.")
@@ -35,6 +37,7 @@ def _try_out(expected: Result | None, asked: Namespace, number: int, plan: Plan)
         if result.wrong:
             print("The end of the workers' log:", (store.folder / "celery.log").read_text()[-6000:], sep="\n")
     faults = ", ".join(dict.fromkeys(filter(None, plan.faults))) or "undisturbed"
+    faults = LOST_STORE if plan.loses_store else faults
     verdict = "\n  ".join(["WRONG", *result.wrong]) if result.wrong else "in order"
     seconds = time.monotonic() - began
     print(f"{number}. {plan.store}, {faults}: {result.landed.total()} landed, {seconds:.0f} s, {verdict}", flush=True)

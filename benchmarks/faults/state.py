@@ -3,6 +3,7 @@
 import hashlib
 import io
 import re
+import zipfile
 from collections import Counter
 from collections.abc import Iterable
 from functools import cache
@@ -18,7 +19,10 @@ from cssp.files import encryption, workbooks
 from cssp.suspensions import participants
 from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
-from portal.operations.models import AuditEvent
+from portal.notices.models import Notice
+from portal.operations.models import AuditEvent, Email
+from portal.privacy.models import Look, Mention
+from portal.service.backups import BACKED_UP
 
 State = dict[str, Counter[str]]
 
@@ -26,7 +30,7 @@ APPS = ("intake", "register", "rates", "exports", "settlement", "cssp", "unmeter
 BY_CHANCE = {"key", "sha256", "size", "sealed", "job_id", "register_revision", "consignments"}
 """Random names and encryptions, and the IDs of rows, which PostgreSQL skips after a rollback."""
 FIGURES = ("exports.SiteDay", "exports.IssuedRegister", "exports.Move", "unmetered.Bill", "cssp.CreditLine")
-AS_OF_THEIR_DAY = ("DOM_CUST", "COMM_CUST", "CSSP-QH", "CSSP-CREDIT")
+AS_OF_THEIR_DAY = ("DOM_CUST", "COMM_CUST", "CSSP-QH", "CSSP-CREDIT", "MANIFEST")
 """They bear the date on which they are issued, so a late one differs."""
 
 _STAMPS = re.compile(
@@ -38,9 +42,13 @@ def whole(with_disk: bool) -> State:
     """Every row of market data, every file's name and content, and the kinds of event in the audit trail."""
     found = {model._meta.label: _rows(model) for app in APPS for model in apps.get_app_config(app).get_models()}
     files = IssuedFile.unscoped.all()
-    found["file names"] = _counted(files.values_list("name"))
-    found["messages"] = _counted((f.type, f.recipient, f.purged_at is None and _digest(f)) for f in files)
-    found["audit trail"] = _counted(AuditEvent.unscoped.values_list("actor", "action"))
+    found["file names"] = counted(files.values_list("name"))
+    found["messages"] = counted((f.type, f.recipient, f.purged_at is None and _digest(f)) for f in files)
+    found["audit trail"] = counted(AuditEvent.unscoped.exclude(action=BACKED_UP).values_list("actor", "action"))
+    found["notices"] = counted(Notice.unscoped.values_list("supplier_id", "kind", "text"))
+    found["emails"] = counted((to, text.count("\n")) for to, text in Email.objects.values_list("addresses", "text"))
+    found["looks"] = counted(Look.objects.values_list("request"))
+    found["MPRNs of looks and files"] = counted(Mention.objects.values_list("lowest", "highest", "packed"))
     if with_disk:
         found["files on the disk"] = Counter(path.suffix for path in settings.FILES_DIR.glob("??/*"))
     return found
@@ -54,7 +62,7 @@ def figures() -> State:
         parts: list[Any] = [_digest(file)]
         if file.type in ("344", "345"):
             parts = [_short(etree.tostring(e, with_tail=False)) for e in etree.XML(file.read()).xpath("//*[@MPRN]")]
-        found["messages"] += _counted((file.type, file.recipient, part) for part in parts)
+        found["messages"] += counted((file.type, file.recipient, part) for part in parts)
     return found
 
 
@@ -77,7 +85,7 @@ def unverified() -> list[str]:
 
 def _rows(model: type[models.Model]) -> Counter[str]:
     names = [field.attname for field in model._meta.concrete_fields if not _is_by_chance(field)]
-    return _counted(model._base_manager.values_list(*names)) if names else Counter(rows=model._base_manager.count())
+    return counted(model._base_manager.values_list(*names)) if names else Counter(rows=model._base_manager.count())
 
 
 def _is_by_chance(field: Any) -> bool:
@@ -85,7 +93,7 @@ def _is_by_chance(field: Any) -> bool:
     return field.name in BY_CHANCE or isinstance(target, models.AutoField | models.DateTimeField)
 
 
-def _counted(rows: Iterable[tuple[Any, ...]]) -> Counter[str]:
+def counted(rows: Iterable[tuple[Any, ...]]) -> Counter[str]:
     return Counter(" ".join(map(_text, row)) for row in rows)
 
 
@@ -105,4 +113,9 @@ def _digest(file: IssuedFile) -> str:
     if file.type == "CSSP-STATUS":
         password = participants.current_password(participants.supplier_for(file.recipient, SERVER))
         content = repr(workbooks.read(encryption.decrypt(content, participants.unseal(password)))).encode()
+    if file.name.endswith(".zip"):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            content = b"".join(map(archive.read, archive.namelist()))
+    if file.type == "MANIFEST":  # the rest of a row is by chance
+        content = b" ".join(sorted(row.partition(b",")[0] for row in content.splitlines()))
     return _short(_STAMPS.sub(b"", content))

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import asdict
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
 from django.conf import settings
 
-from benchmarks.faults import market
+from benchmarks.faults import chores, market
 from benchmarks.faults.market import FIRST_READ, LATE_DAY, TODAY
 from cssp import tasks as cssp
 from cssp.models import Submission
@@ -17,12 +18,15 @@ from cssp.reads.reading import Given
 from cssp.suspensions import participants
 from exports import tasks as exports
 from portal.access.scope import SCHEDULE, SERVER
-from portal.delivery.tasks import issue_customer_lists, purge
-from portal.intake import uploading
+from portal.delivery.tasks import issue_customer_lists, issue_manifests, purge
+from portal.intake import deciding, uploading
+from portal.intake.models import Load
 from portal.market.clock import DAY
+from portal.operations.jobs import JobType
 from settlement import tasks as settlement
 from settlement.models import Kind, Run
 from unmetered import tasks as unmetered
+from unmetered.council import reading, taking
 from unmetered.models import Correction
 
 BACKFILLED = {"first_day": FIRST_READ, "last_day": LATE_DAY - DAY}
@@ -67,6 +71,42 @@ def _rebill() -> None:
     unmetered.rebill.start(SERVER, reason="Recounted", up_to=Correction.unscoped.latest("id").pk)
 
 
+def _recount() -> bytes:
+    return market.inventory("2025-05-11", market.LIGHTS[::2], more=5)
+
+
+def _import() -> bytes:
+    return market.supplier_import(*BACKFILLED.values())
+
+
+def _wrong_count() -> bytes:
+    return market.inventory("2025-05-21", market.LIGHTS[::3], more=50)
+
+
+def _undo() -> None:
+    deciding.start_undoing(Load.unscoped.latest("id"), "The wrong file", SERVER)
+
+
+def _send_council_list() -> None:
+    lamps = market.table("Asset,Wattage", (f"{n},{20 + n % 4 * 10}" for n in range(200)))
+    kept = reading.receive("lamps.csv", [lamps], market.LIGHTS[1], date(2025, 6, 1), SERVER.actor)
+    given = taking.Given({"wattage": "Wattage"}, "Dusk", circuit_watts=True)
+    unmetered.take_council_list.start(SERVER, list_id=kept.pk, given=asdict(given))
+
+
+def _job(title: str, kind: JobType, **arguments: object) -> Step:
+    return Step(title, kind.name, lambda: kind.start(SERVER, **arguments))
+
+
+def _copy(file_format: str) -> Step:
+    wanted = {"supplier_id": "S01", "file_format": file_format, "mprns": [], **BACKFILLED}
+    return _job(f"copy as {file_format}", exports.copy_values, **wanted)
+
+
+def _after(prepare: Callable[[], None], step: Step) -> Step:
+    return step._replace(ask=lambda: (prepare(), step.ask()))
+
+
 def _purge() -> None:
     """The files are made old enough for it, so it must also remove whatever the faults have left behind."""
     written = market.at(TODAY - 2 * DAY, 0).timestamp()
@@ -75,14 +115,14 @@ def _purge() -> None:
     purge.start(SCHEDULE)
 
 
-STEPS = [
+_MAIN = [
     _upload("meter-points", market.exporters),
     Step("load meter-reads, from the inbox", "intake.load", _feed_reads),
     Step("backfill", "exports.backfill", lambda: exports.backfill_exports.start(SERVER, **BACKFILLED)),
     Step("daily run", "exports.daily", lambda: exports.run_exports.start(SERVER, run_date=LATE_DAY + DAY)),
     _upload("meter-points", market.backdated_switches),
     Step("daily run with re-issues", "exports.daily", lambda: exports.run_exports.start(SERVER)),
-    _upload("supplier-import", lambda: market.supplier_import(*BACKFILLED.values())),
+    _upload("supplier-import", _import),
     Step("settlement draft", "settlement.settle", lambda: settlement.settle.start(SERVER, kind=Kind.M4, **BACKFILLED)),
     Step(
         "settlement approval",
@@ -93,8 +133,40 @@ STEPS = [
     Step("customer reads", "cssp.reads", _send_customer_reads),
     Step("credit note", "cssp.credit", lambda: cssp.credit_invoice.start(SERVER, invoice="APRIL")),
     Step("unmetered billing", "unmetered.bill", lambda: unmetered.bill_month.start(SERVER, month=date(2025, 5, 1))),
-    _upload("unmetered-inventory", lambda: market.inventory("2025-05-11", market.LIGHTS[::2], more=5)),
+    _upload("unmetered-inventory", _recount),
     Step("unmetered rebilling", "unmetered.rebill", _rebill),
     Step("customer lists", "register.customer_lists", lambda: issue_customer_lists.start(SERVER)),
-    Step("purge", "delivery.purge", _purge),
 ]
+_FURTHER = [
+    _upload("unmetered-inventory", _wrong_count),
+    Step("undoing", "intake.undo", _undo),
+    Step("council's list", "unmetered.take-list", _send_council_list),
+    _job(
+        "dimming regime",
+        unmetered.record_dimming,
+        name="Dimmed",
+        calendar="Dusk",
+        effective_from="2025-06-01",
+        steps=[["00:00", "05:00", "50"]],
+    ),
+    _job("billing preview", unmetered.preview_month, month="2025-06-01"),
+    _job("review of settled dates", settlement.review),
+    _job("judging reads afresh", cssp.judge_reads, since="2025-01-01"),
+    _job("audit sample", exports.draw_audit_sample, first_day="2024-01-01", last_day=TODAY, size=20, seed="1"),
+    _copy("parquet"),
+    _copy("zip"),
+    _job("manifests", issue_manifests),
+    _after(chores.subscribe, _job("notices", chores.tell_suppliers)),
+    _after(chores.look, _job("access log", chores.keep_the_access_log)),
+]
+BACKED_UP_AFTER = "backfill"
+SINCE_THE_BACK_UP = [
+    ("meter-points", market.backdated_switches),
+    ("supplier-import", _import),
+    ("unmetered-inventory", _recount),
+]
+"""What staff load again after a restore."""
+
+
+def steps(is_short: bool) -> list[Step]:
+    return [*_MAIN, *([] if is_short else _FURTHER), Step("purge", "delivery.purge", _purge)]

@@ -19,10 +19,12 @@ from portal.store.bulk import batched
 
 log = logging.getLogger(__name__)
 
+FOLDER = "looks"
+
 
 def _folder() -> Path:
     """Among the files, which every machine shares."""
-    return settings.FILES_DIR / "looks"
+    return settings.FILES_DIR / FOLDER
 
 
 def add(facts: dict[str, Any], mprns: Collection[int]) -> None:

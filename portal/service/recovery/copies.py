@@ -18,6 +18,7 @@ from portal.delivery import labels
 from portal.delivery.issuing import TYPES
 from portal.delivery.labels import Label
 from portal.delivery.models import CONTENT_TYPES
+from portal.privacy import spool
 from portal.service.verifying import MALFORMED
 
 _NAME = re.compile(r"([0-9A-Z_-]+)_([A-Z0-9]{3}|SEMO|EIRGRID)_([0-9]{8})_([0-9]{4,18})\.([a-z]+)")
@@ -80,7 +81,7 @@ class Found:
 def find(folder: Path) -> Found:
     found, packed = Found([], {}, {}), set()
     for path in sorted(folder.rglob("*")):
-        if not path.is_file() or path.name.startswith("."):
+        if not path.is_file() or path.name.startswith(".") or path.parent.name == spool.FOLDER:
             continue
         is_label = path.parent.parent.name == labels.FOLDER
         try:

@@ -29,7 +29,14 @@ from portal.service.recovery.kinds import Recovery
 from portal.service.verifying import MALFORMED
 from portal.store import blobs, locks
 
-_BEGINNINGS = {"pdf": rb"%PDF", "xlsx": rb"\xd0\xcf\x11\xe0|PK", "csv": rb"[^\x00<]{8}", "xml": rb"<"}
+_BEGINNINGS = {
+    "pdf": rb"%PDF",
+    "xlsx": rb"\xd0\xcf\x11\xe0|PK",
+    "csv": rb"[^\x00<]{8}",
+    "xml": rb"<",
+    "parquet": rb"PAR1",
+    "zip": rb"PK",
+}
 _ALTERED = (IntegrityError, DataError, ArithmeticError, ValueError, LookupError, etree.XMLSyntaxError, csv.Error)
 _NOT_TO_HAND = "A manifest lists it, but it is neither in the store nor in the folder."
 
