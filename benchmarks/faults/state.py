@@ -27,8 +27,8 @@ from portal.service.backups import BACKED_UP
 State = dict[str, Counter[str]]
 
 APPS = ("intake", "register", "rates", "exports", "settlement", "cssp", "unmetered")
-BY_CHANCE = {"key", "sha256", "size", "sealed", "job_id", "register_revision", "consignments"}
-"""Random names and encryptions, and the IDs of rows, which PostgreSQL skips after a rollback."""
+BY_CHANCE = {"key", "sha256", "size", "sealed", "job_id", "register_revision", "consignments", "before", "after"}
+"""Random names and encryptions, and the IDs of rows (a journal is keyed by them), which PostgreSQL skips after a rollback."""
 FIGURES = ("exports.SiteDay", "exports.IssuedRegister", "exports.Move", "unmetered.Bill", "cssp.CreditLine")
 AS_OF_THEIR_DAY = ("DOM_CUST", "COMM_CUST", "CSSP-QH", "CSSP-CREDIT", "MANIFEST")
 """They bear the date on which they are issued, so a late one differs."""

@@ -50,8 +50,15 @@ def is_indexed() -> Exists:
 
 
 def _in_issued(file: IssuedFile) -> set[int]:
-    scanners = {"xml": scanning.in_message, "parquet": scanning.in_parquet}
-    return scanners.get(file.name.rpartition(".")[2], scanning.in_table)(file)
+    """A credit note's MPRNs are in its backing file, and a status file's are those of its submission."""
+    match file.name.rpartition(".")[2]:
+        case "xml":
+            return scanning.in_message(file)
+        case "parquet":
+            return scanning.in_parquet(file)
+        case "pdf":
+            return set()
+    return scanning.in_table(file, may_be_grouped=False)
 
 
 _WAITING = [Load.State.QUEUED, Load.State.PREVIEWED, Load.State.HELD, Load.State.BEHIND]

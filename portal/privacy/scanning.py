@@ -16,7 +16,7 @@ from portal.market import mentions
 from portal.store import blobs
 
 _IN_MESSAGE = re.compile(rb'MPRN="([0-9]{11})"')
-_GROUPED = re.compile(rb"(?:10|81)(?:(?:[, .\xa0/]|\xc2\xa0|\xe2\x80\xaf)[0-9]{3}){3}(?![0-9])")
+_GROUPED = re.compile(rb"(?:10|81)(?<![0-9]{3})(?:(?:[, .\xa0/]|\xc2\xa0|\xe2\x80\xaf)[0-9]{3}){3}(?![0-9])")
 """As a spreadsheet with thousands marks saves one."""
 _PIECE = 4 << 20
 _MOST_UNPACKED = 200
@@ -39,7 +39,7 @@ def in_parquet(stored: blobs.Stored) -> set[int]:
     return set(pl.read_parquet(stored.read(), columns=["MPRN"])["MPRN"].unique())
 
 
-def in_table(stored: blobs.Stored) -> set[int]:
+def in_table(stored: blobs.Stored, may_be_grouped: bool = True) -> set[int]:
     """CSV in any encoding, or a workbook or an archive. A damaged one gives those before the damage."""
     found: set[int] = set()
     pieces = islice(_unpacked(stored), stored.size * _MOST_UNPACKED // _PIECE + 1000)
@@ -47,8 +47,9 @@ def in_table(stored: blobs.Stored) -> set[int]:
         rest = b""
         for text in mentions.whole_words(piece.replace(b"\0", b"") for piece in pieces):
             found |= mentions.found_in(text)
-            found.update(int(re.sub(rb"[^0-9]", b"", mprn)) for mprn in set(_GROUPED.findall(rest + text)))
-            rest = (rest + text)[-24:]
+            if may_be_grouped:
+                found.update(int(re.sub(rb"[^0-9]", b"", mprn)) for mprn in set(_GROUPED.findall(rest + text)))
+                rest = (rest + text)[-24:]
     return found
 
 

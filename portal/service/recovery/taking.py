@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -37,6 +38,7 @@ _BEGINNINGS = {
     "parquet": rb"PAR1",
     "zip": rb"PK",
 }
+_ENDINGS = {"parquet": rb"PAR1\Z", "zip": rb"\APK\x05\x06"}
 _ALTERED = (IntegrityError, DataError, ArithmeticError, ValueError, LookupError, etree.XMLSyntaxError, csv.Error)
 _NOT_TO_HAND = "A manifest lists it, but it is neither in the store nor in the folder."
 
@@ -229,6 +231,11 @@ def _refuse_unless_whole(copy: Copy) -> None:
         with copy.open() as content:
             for _, element in etree.iterparse(content, tag="MPRNLevelInfo", schema=schema, no_network=True):
                 element.clear()
+    elif copy.extension in _ENDINGS:
+        with copy.open() as content:
+            tail = b"".join(deque(blobs.pieces(content), 2))
+        if not re.search(_ENDINGS[copy.extension], tail[-22:], re.DOTALL):
+            raise ValueError("it was cut short")
     elif copy.extension == "csv":
         with copy.open() as content:
             *_, last = blobs.pieces(content)

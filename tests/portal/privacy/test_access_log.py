@@ -198,7 +198,7 @@ def test_a_packed_set_holds_just_its_own_mprns(db):
     [
         f"MPRN,Serial\n{OURS},9{THEIRS}\n".encode(),
         f"MPRN\n{OURS}".encode("utf-16"),
-        b'MPRN\n"10,000,000,001"\n',
+        b'MPRN,Wh\n"10,000,000,001","510,000,000,002"\n',
         "MPRN\n10\u00a0000\u00a0000\u00a0001\n".encode(),
         gzip.compress(f"MPRN\n{OURS}\n".encode()),
         plain_workbook([[OURS]], ["MPRN"]),
