@@ -14,17 +14,22 @@ from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
 from portal.intake.models import Load
 from portal.market import clock
+from portal.queries.models import Query
+from portal.register.models import Period
+from portal.reports import kinds
 from settlement import models as settlement
 from unmetered.models import Bill, InventoryRow
 
 SITE = FIRST_MPRN + 3
 """A metered site of S01, which came to it from another supplier."""
+PASTED = list(range(FIRST_MPRN, FIRST_MPRN + 500 * 37, 37))
 
 
-def starts() -> list[str]:
+def starts(pasted: str) -> list[str]:
     """What no link leads to, and the nation's own pages in place of the demo's."""
     lists = [reverse(name) for name, has_arguments in routes().items() if name.startswith("api:") and not has_arguments]
-    return ["/", *_of_exports(), *_of_processes(), *_of_files(), *(f"{url}?limit=1000" for url in lists)]
+    own = [*_of_exports(), *_of_reports(pasted), *_of_queries(), *_searches(), *_of_processes(), *_of_files()]
+    return ["/", *own, *(f"{url}?limit=1000" for url in lists)]
 
 
 def _of_exports() -> list[str]:
@@ -39,6 +44,40 @@ def _of_exports() -> list[str]:
         *(site + end for end in ("", "timeline/", f"site-days/?from={today - clock.DAY * 92}&to={today}")),
         f"/api/v1/meter-points/?with_mec=true&cursor={FIRST_MPRN + 150_000}",
     ]
+
+
+def _of_reports(pasted: str) -> list[str]:
+    """With no dates, so that each filter is tried, and then for the stored month and for a year."""
+    yesterday = clock.today() - clock.DAY
+    month, year = (f"from={yesterday - clock.DAY * days}&to={yesterday}" for days in (29, 364))
+    reports = [reverse(f"reports:{name}") for name in kinds.declared()]
+    pages = [reverse(f"exports:{name}") for name in ("regulator", "regulator-workbook")]
+    pages += [reverse(f"exports:{name}", args=[SITE]) for name in ("statement", "statement-pdf")]
+    some = ",".join(map(str, PASTED))
+    return [
+        *reports,
+        *(f"{url}?{dates}" for url in reports + pages for dates in (month, year)),
+        *(f"{url}?{month}&{more}" for url in reports for more in ("supplier=S01", "download=csv", pasted)),
+        *(f"/api/v1{url}?{month}&{more}" for url in reports for more in ("limit=1000", f"mprn={some}")),
+    ]
+
+
+def _of_queries() -> list[str]:
+    largest = Query.unscoped.latest("id").reference
+    return [
+        *(reverse(name, args=[largest]) for name in ("queries:query", "api:query")),
+        f"{reverse('api:query-values', args=[largest])}?limit=1000",
+        *(f"{reverse('queries:list')}?{query}" for query in ("state=open&team=esbn", f"q={SITE}")),
+    ]
+
+
+def _searches() -> list[str]:
+    """For one thing of each kind, for many, and for nothing."""
+    file, bill = IssuedFile.unscoped.filter(recipient="S01").earliest("id"), Bill.unscoped.latest("id")
+    serial = Period.unscoped.filter(mprn=SITE).values_list("serial", flat=True)[0]
+    texts = [SITE, f"{serial:0>2}", file.name, bill.reference, busy_processes.CREDITED_INVOICE]
+    texts += [Query.unscoped.latest("id").reference, str(SITE)[:6], "Q-S01", "344", "Sean", "nowhere"]
+    return [reverse("search", query={"q": text}) for text in texts]
 
 
 def _of_processes() -> list[str]:
@@ -64,6 +103,7 @@ def _of_files() -> list[str]:
     load_id = Load.unscoped.get(name="nation.csv").pk
     return [
         *(reverse(f"api:{name}", args=[file_id]) for name in ("file", "file-content")),
+        *(reverse(f"api:message-{name}", args=["344"]) for name in ("xsd", "sample")),
         *(
             reverse(name, args=[load_id])
             for name in ("intake:load", "api:load", "api:load-problems", "api:load-report")

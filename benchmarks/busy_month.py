@@ -43,6 +43,8 @@ def fill(sites: int, days: int) -> None:
     busy_processes.settle(demo, FIRST_MPRN)
     busy_processes.suspend(demo)
     busy_processes.bill(demo)
+    busy_processes.query(demo, FIRST_MPRN)
+    busy_processes.notify()
     seeding.settle_down()
 
 

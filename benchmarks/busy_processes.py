@@ -1,10 +1,13 @@
-"""Settlement, supply suspension and unmetered billing at a nation's size, on top of `busy_month`'s sites.
+"""Settlement, suspension, unmetered billing, queries and notices at a nation's size, on `busy_month`'s sites.
 
-All of it is made by the product's own loaders and use cases. They need Django set up before this is imported.
+They are made by the product's own loaders and use cases, which need Django set up before this is imported. The many
+older queries and notices are copies.
 """
 
+from copy import copy
 from datetime import datetime, time
 from decimal import Decimal
+from typing import Any
 
 from cssp.credits import crediting
 from cssp.files import processing, receiving, starters, workbooks
@@ -15,6 +18,11 @@ from portal.access.scope import SERVER
 from portal.demo.market import Demo
 from portal.market import clock
 from portal.market.clock import DAY
+from portal.notices import gathering
+from portal.notices.models import Notice
+from portal.queries import raising, replying, topics
+from portal.queries.models import Post, QueriedValue, Query, State
+from portal.register import visible
 from settlement.models import Kind
 from settlement.plugins.demo import SETTLED_AFTER_DAYS
 from settlement.runs import drafting
@@ -25,6 +33,7 @@ from unmetered.plugins.demo import CALENDARS
 FIRST_BUSINESS_MPRN, FIRST_TECHNICAL_MPRN = 10_800_000_001, 81_500_000_001
 CREDITED_INVOICE, WAITING_INVOICE = "NATION-1", "NATION-2"
 ITEM_TYPES, LINES_AN_MPRN = 200, 10
+VALUES_A_QUERY, POSTS_IN_LONGEST, NOTICES_A_DAY = 10, 40, 5
 
 
 def settle(demo: Demo, first_mprn: int) -> None:
@@ -75,3 +84,46 @@ def bill(demo: Demo) -> None:
     demo.load("unmetered-inventory", ["MPRN", "Effective From", "Type Code", "Calendar", "Count"], lines, "inventory")
     billing.bill_month(month, SERVER.actor)
     item_types.record([item_types.Statement("T0", "Example type 0", Decimal(10), Decimal(13))], SERVER.actor)
+
+
+def query(demo: Demo, first_mprn: int) -> None:
+    """A query for each twenty sites, a tenth of them open. The last is S01's, as large as any may be."""
+    supplier, esbn, day = demo.scope("supplier"), demo.scope("esbn"), demo.today - 10 * DAY
+    theirs = visible.with_mec(supplier, day).filter(mprn__gte=first_mprn).values_list("mprn", flat=True)
+    lines = [f"{mprn} {day}" for mprn in theirs[: raising.MOST_VALUES]]
+
+    def ask(lines: list[str]) -> Query:
+        return raising.raise_query(topics.declared()["site-day"], lines, "Is this right?", supplier).queries[0]
+
+    first = replying.reply(ask(lines[:VALUES_A_QUERY]).pk, "It is.", esbn, state=State.ANSWERED)
+    states = [State.OPEN, State.ANSWERED, *[State.CLOSED] * 8]
+    copies = Query.unscoped.bulk_create(
+        _copy(first, reference=f"Q-S0{n % 4 + 1}-9{n:06d}", supplier_id=f"S0{n % 4 + 1}", state=states[n // 4 % 10])
+        for n in range(demo.sites // 20)
+    )
+    values, posts = (list(model.unscoped.filter(query=first)) for model in (QueriedValue, Post))
+    Post.unscoped.bulk_create(_copy(post, query=one) for one in copies for post in posts)
+    QueriedValue.unscoped.bulk_create(
+        _copy(value, query=one, mprn=first_mprn + n * 20, key=f"{first_mprn + n * 20} {day - DAY * (back + 1)}")
+        for n, one in enumerate(copies)
+        for back, value in enumerate(values)
+    )
+    largest = ask(lines)
+    for n in range(POSTS_IN_LONGEST):
+        replying.reply(largest.pk, f"Message {n}.", supplier if n % 2 else esbn, state=State.OPEN)
+
+
+def notify() -> None:
+    """Today's, and each of them again a few times a day for as long as notices are kept."""
+    now = clock.now()
+    gathering.gather(now)
+    latest = {(notice.supplier_id, notice.kind): notice for notice in Notice.unscoped.all()}
+    moments = [now - DAY * n / NOTICES_A_DAY for n in range(1, gathering.KEPT_FOR.days * NOTICES_A_DAY)]
+    Notice.unscoped.bulk_create(_copy(notice, at=at, closed_at=at) for at in moments for notice in latest.values())
+
+
+def _copy(row: Any, **changes: Any) -> Any:
+    made = copy(row)
+    for name, value in {"pk": None, **changes}.items():
+        setattr(made, name, value)
+    return made

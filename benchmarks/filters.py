@@ -6,6 +6,8 @@ from functools import cache
 from typing import Any
 from urllib.parse import urlencode, urlsplit
 
+from django.urls import reverse
+
 from benchmarks.busy_month import FIRST_MPRN, NOW
 
 DAYS = (date(2016, 6, 1), NOW.date() - timedelta(10), NOW.date() + timedelta(400))
@@ -14,7 +16,9 @@ MONTHS = tuple(f"{day:%Y-%m}" for day in DAYS)
 TEXTS = (FIRST_MPRN + 50_004, "nowhere")
 
 
-def of_page(url: str, page: Any) -> Iterator[str]:
+def of_page(url: str, page: Any, pasted: str) -> Iterator[str]:
+    if page.xpath("//a[contains(@href, $path)]", path=reverse("register:paste-mprns")):
+        yield f"{url}?{pasted}"
     for form in page.xpath("//form[@role='search'][not(@action)]"):
         for choice in form.xpath(".//select"):
             yield from _each(url, choice.name, _ends([value for value in choice.value_options if value]))

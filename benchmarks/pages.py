@@ -29,10 +29,12 @@ def report(results: dict[str, Any], slowest: int) -> None:
     print("Median     95th  Own CPU  User and address")
     for timing in timings[:slowest]:
         figures = f"{median(timing['ms']):6.0f}{percentile_95(timing['ms']):9.0f}{timing['cpu_ms']:9.0f}"
-        print(f"{figures}  {timing['user']} {timing['url']}")
+        print(f"{figures}  {timing['user']} {timing['url'][:160]}")
     print(f"The slowest address {verdict(percentile_95(timings[0]['ms']) <= TARGET_MS)} of {TARGET_MS} ms.")
     for timing in results["encrypted"]:
         print(f"Encrypted, asked for once: {timing['ms'][0]:.0f} ms  {timing['user']} {timing['url']}")
+    scans = sorted({timing["url"][:100] for timing in timings if timing["scans"]})
+    print(f"Read some dates of the history for every site, by EXPLAIN: {', '.join(scans) or 'none'}")
     print(f"Routes not timed: {', '.join(results['not reached'])}", flush=True)
 
 

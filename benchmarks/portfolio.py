@@ -1,7 +1,7 @@
 """A month's `export-by-site` for the largest supplier: at most twice a plain SQL sum over the same rows.
 
 One day is issued by a real run, and the month's other days are copies of it. Both sides write their CSV, in one
-process that has already started. The pages of the reports are timed too.
+process that has already started. The portfolio's pages are timed too, each with how much history its plans read.
 """
 
 import csv
@@ -13,8 +13,9 @@ from datetime import date
 
 import django
 
-from benchmarks import nation
+from benchmarks import nation, plans
 from benchmarks.harness import fresh_store, options, verdict
+from benchmarks.visits import Visitor
 from portal.market import clock
 
 FIRST, LAST = date(2025, 6, 1), date(2025, 6, 30)
@@ -25,16 +26,19 @@ SELECT mprn,
     SUM(CASE WHEN reason = 51 THEN 0 ELSE 1 END), SUM(CASE WHEN reason = 51 THEN 0 ELSE sum_w END) / 2000.0
 FROM exports_siteday WHERE read_date BETWEEN %s AND %s AND supplier_id = 'S01' GROUP BY mprn ORDER BY mprn
 """
-PAGES = (
-    *(f"/reports/{name}/?supplier=S01&" for name in ("export-by-site", "export-by-month", "missing-export")),
-    *("/reports/export-by-month/?", "/exports/regulator/?", f"/exports/statement/{nation.FIRST_MPRN}/?"),
-)
+MONTH, YEAR = f"from={FIRST}&to={LAST}", f"from=2024-07-01&to={LAST}"
+REPORTS = [f"/reports/{name}/?{MONTH}" for name in ("export-by-site", "export-by-month", "missing-export")]
+SHARED = [*REPORTS, f"/reports/export-by-month/?{YEAR}", "/", "/queries/", "/search/?q=nowhere"]
+PAGES = {
+    "supplier": [*SHARED, f"/exports/statement/{nation.FIRST_MPRN}/?{MONTH}", "/notices/"],
+    "esbn": [*SHARED, f"/exports/regulator/?{YEAR}"],
+}
 
 
-def _best_of_three(work: Callable[..., object], *arguments: object) -> float:
+def _best_of_three(work: Callable[[], object]) -> float:
     def once() -> float:
         began = time.perf_counter()
-        work(*arguments)
+        work()
         return time.perf_counter() - began
 
     return min(once() for _ in range(3))
@@ -43,7 +47,6 @@ def _best_of_three(work: Callable[..., object], *arguments: object) -> float:
 def _measure() -> None:
     from django.core.management import call_command
     from django.db import connection
-    from django.test import Client
 
     from exports.models import Run
     from portal.accounts.models import User
@@ -58,20 +61,21 @@ def _measure() -> None:
             "report", "export-by-site", "--supplier=S01", f"--from={FIRST}", f"--to={LAST}", stdout=io.StringIO()
         )
 
-    def page(url: str) -> None:
-        if client.get(f"{url}from={FIRST}&to={LAST}", secure=True).status_code != 200:
-            raise SystemExit(f"{url} did not open.")
-
     Run.unscoped.update(last_day=LAST)  # as if the daily runs had issued the copies
     summed, reported = _best_of_three(plain), _best_of_three(report)
     ratio = reported / summed
     print(
         f"Plain SQL {summed:.2f} s, the report {reported:.2f} s: {ratio:.2f} times, which {verdict(ratio <= TARGET)}."
     )
-    client = Client(headers={"Host": "localhost"})
-    client.force_login(User.objects.create_user("benchmark", "benchmark@example.org", role="esbn"))
-    for url in PAGES:
-        print(f"{_best_of_three(page, url) * 1000:6.0f} ms  {url[:-1]}")
+    for role, urls in PAGES.items():
+        user = User.objects.create_user(role, f"{role}@example.org", role=role)
+        user.suppliers.set(["S01"] if role == "supplier" else [])
+        visitor = Visitor(role)
+        for url in urls:
+            best = min((visitor.ask(url) for _ in range(3)), key=lambda answer: answer.milliseconds)
+            if best.response.status_code != 200:
+                raise SystemExit(f"{url} did not open.")
+            print(f"{best.milliseconds:6.0f} ms  {plans.reach(best.queries)!s:20}{role} {url}")
 
 
 def main() -> None:

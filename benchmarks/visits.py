@@ -10,7 +10,7 @@ from urllib.parse import parse_qs, urlencode, urljoin, urlsplit
 
 from lxml import html
 
-from benchmarks import filters
+from benchmarks import filters, plans
 from benchmarks.faults import time_travel
 
 USERS = ("admin", "supplier", "nie", "ni-supplier")
@@ -23,7 +23,8 @@ FEW, FAR_INSIDE_MS = 5, 100
 class Answer(NamedTuple):
     response: Any
     milliseconds: float
-    queries: int
+    queries: list[tuple[str, Any]]
+    """Each statement, with its parameters."""
 
 
 class Visitor:
@@ -42,10 +43,10 @@ class Visitor:
         from django.db import connection
 
         headers = self.headers if _is_call(url) else {}
-        queries: list[str] = []
+        queries: list[tuple[str, Any]] = []
         connection.close_if_unusable_or_obsolete()  # as a web server does between requests
         began = time.perf_counter()
-        with connection.execute_wrapper(lambda execute, sql, *rest: queries.append(sql) or execute(sql, *rest)):
+        with connection.execute_wrapper(lambda execute, *query: queries.append(query[:2]) or execute(*query)):
             if posted is None:
                 response = self.client.get(url, secure=True, headers=headers)
             else:
@@ -55,14 +56,21 @@ class Visitor:
                 next(iter(response.streaming_content), None)
         milliseconds = (time.perf_counter() - began) * 1000
         response.close()
-        return Answer(response, milliseconds, len(queries))
+        return Answer(response, milliseconds, queries)
 
-    def pages(self, starts: list[str]) -> list[str]:
+    def paste(self, mprns: list[int]) -> str:
+        """The query that narrows a list to them."""
+        from django.urls import reverse
+
+        answer = self.ask(reverse("register:paste-mprns"), {"text": " ".join(map(str, mprns))})
+        return str(urlsplit(answer.response.url).query)
+
+    def pages(self, starts: list[str], pasted: str) -> list[str]:
         """`starts` that answer, and one address for each other page and each use of its filters."""
         waiting, seen, found = list(starts), set(map(_kind, starts)), []
         for url in waiting:
             response = self.ask(url).response
-            if response.status_code != 200:
+            if not _answers(url, response):
                 continue
             found.append(url)
             if response["Content-Type"].startswith("text/html") and not urlsplit(url).query:
@@ -71,10 +79,15 @@ class Visitor:
                     if _kind(link) not in seen:
                         seen.add(_kind(link))
                         waiting.append(link)
-                waiting += [link for link in filters.of_page(url, page) if link not in waiting]
+                waiting += [link for link in filters.of_page(url, page, pasted) if link not in waiting]
             elif url in starts and _is_call(url):
                 waiting += filters.of_call(url)
         return found
+
+
+def _answers(url: str, response: Any) -> bool:
+    """A search with one hit leads straight to it."""
+    return response.status_code in ((200, 302) if url.startswith("/search/") else (200,))
 
 
 def _is_call(url: str) -> bool:
@@ -102,18 +115,20 @@ def measure(repeats: int) -> dict[str, Any]:
     timings, encrypted, reached = [], [], set()
     for username in USERS:
         visitor = Visitor(username)
-        requests = [(url, None) for url in visitor.pages(addresses.starts())] + addresses.posts(username)
+        pasted = visitor.paste(addresses.PASTED)
+        requests = [(url, None) for url in visitor.pages(addresses.starts(pasted), pasted)] + addresses.posts(username)
         for url, posted in requests:
             route, began, measured = _kind(url)[0], time.process_time(), []
             for _ in range(1 if route in ENCRYPTED else repeats):
                 response, milliseconds, queries = visitor.ask(url, posted)
-                if response.status_code != 200:
+                if not _answers(url, response):
                     raise SystemExit(f"{url} answered {username} with {response.status_code}.")
                 measured.append(milliseconds)
                 if len(measured) == FEW and max(measured) < FAR_INSIDE_MS:
                     break
             cpu_ms = (time.process_time() - began) * 1000 / len(measured)
-            timing = {"user": username, "url": url, "ms": sorted(measured), "cpu_ms": cpu_ms, "queries": queries}
+            timing = {"user": username, "url": url, "ms": sorted(measured), "cpu_ms": cpu_ms, "queries": len(queries)}
+            timing["scans"] = plans.reach(queries) is plans.Reach.EVERY_SITE
             (encrypted if route in ENCRYPTED else timings).append(timing)
             reached.add(route)
     return {"timings": timings, "encrypted": encrypted, "not reached": sorted(set(addresses.routes()) - reached)}
