@@ -1,45 +1,56 @@
-"""The yardstick for the daily run: reads an HDF with `csv` and streams the 344 with lxml. No store and no rules."""
+"""The yardsticks: what a data engineer would write, with no rules, checksums or compression.
+
+`convert FEED TARGET DAY` is one DuckDB query from an HDF to the 344's elements. `insert CSV TARGET` copies a file's
+rows into a bare SQLite table.
+"""
 
 import csv
+import sqlite3
 import sys
 from datetime import date
-from itertools import groupby
-from operator import itemgetter
-
-from lxml import etree
 
 from portal.market import clock
 
+_QUERY = """
+COPY (
+    SELECT '<MPRNLevelInfo MPRN="' || mprn || '" ReadDate="{day}" ReadingReplacementVersionNumber="1">'
+        || '<MeterID SerialNumber="' || any_value(serial) || '">'
+        || '<ChannelInfo MeteringInterval="30" RegisterTypeCode="52" UOM_Code="KWT">'
+        || string_agg(
+            '<IntervalInfo IntervalValue="' || value || '" IntervalPeriodTimestamp="' || stamp
+                || '" IntervalStatusCode="VVAK"/>',
+            '' ORDER BY place
+        )
+        || '</ChannelInfo></MeterID></MPRNLevelInfo>'
+    FROM read_csv($source, header = true, all_varchar = true, names = ['mprn', 'serial', 'value', 'type', 'label'])
+    JOIN (VALUES {stamps}) AS stamps (place, label, stamp) USING (label)
+    WHERE type = 'Active Export Interval (kW)'
+    GROUP BY mprn
+) TO '{target}' (HEADER false, QUOTE '', ESCAPE '')
+"""
+
 
 def convert(source: str, target: str, day: date) -> None:
-    stamps = {
-        f"{(start + clock.HALF_HOUR).astimezone(clock.IRELAND):%d-%m-%Y %H:%M}": clock.timestamp(start)
-        for start in clock.interval_starts(day)
-    }
-    count = 0
-    with open(source, newline="") as file, etree.xmlfile(target, encoding="UTF-8") as xml:
+    import duckdb
+
+    stamps = ", ".join(
+        f"({place}, '{(start + clock.HALF_HOUR).astimezone(clock.IRELAND):%d-%m-%Y %H:%M}', '{clock.timestamp(start)}')"
+        for place, start in enumerate(clock.interval_starts(day))
+    )
+    with duckdb.connect(config={"preserve_insertion_order": False}) as database:
+        database.execute(_QUERY.format(day=day, stamps=stamps, target=target.replace("'", "''")), {"source": source})
+
+
+def insert(source: str, target: str) -> None:
+    with open(source, newline="") as file, sqlite3.connect(target) as database:
         rows = csv.reader(file)
-        next(rows)
-        xml.write_declaration()
-        with xml.element("ieXMLDocument"), xml.element("MIM344_SMARTMeteringExportIntervalData"):
-            for (mprn, serial), reads in groupby(rows, itemgetter(0, 1)):
-                site = etree.Element("MPRNLevelInfo", MPRN=mprn, ReadDate=str(day), ReadingReplacementVersionNumber="1")
-                meter = etree.SubElement(site, "MeterID", SerialNumber=serial)
-                channel = etree.SubElement(
-                    meter, "ChannelInfo", MeteringInterval="30", RegisterTypeCode="52", UOM_Code="KWT"
-                )
-                for _, _, value, _, label in reversed(list(reads)):
-                    etree.SubElement(
-                        channel,
-                        "IntervalInfo",
-                        IntervalValue=value,
-                        IntervalPeriodTimestamp=stamps[label],
-                        IntervalStatusCode="VVAK",
-                    )
-                xml.write(site)
-                count += 1
-            xml.write(etree.Element("MessageTrailer", MPRNCount=str(count), ChannelCount=str(count)))
+        width = len(next(rows))
+        database.execute(f"CREATE TABLE rows ({', '.join(f'c{n}' for n in range(width))})")
+        database.executemany(f"INSERT INTO rows VALUES ({', '.join('?' * width)})", rows)  # noqa: S608
 
 
 if __name__ == "__main__":
-    convert(sys.argv[1], sys.argv[2], date.fromisoformat(sys.argv[3]))
+    if sys.argv[1] == "insert":
+        insert(sys.argv[2], sys.argv[3])
+    else:
+        convert(sys.argv[-3], sys.argv[-2], date.fromisoformat(sys.argv[-1]))
