@@ -23,7 +23,7 @@ def sheets(content: bytes) -> list[Any]:
     reader.read_workbook()
     apply_stylesheet(reader.archive, reader.wb)
     part = reader.package.find(SHARED_STRINGS)
-    strings = _Strings(reader.archive.open(part.PartName[1:])) if part else []
+    strings: Any = _Strings(reader.archive.open(part.PartName[1:])) if part else []
     found = []
     for entry, link in reader.parser.find_sheets():
         if link.target in reader.valid_files and "chartsheet" not in link.Type:

@@ -54,7 +54,7 @@ def answer(mprn: int, first_day: date, last_day: date) -> Answer:
     # A file can be downloaded for as long as it is kept.
     kept = clock.DAY * (max(RETENTION.on(day) for day in (first_day, clock.today())) + 1)
     keys |= packing.holding(mprn, Mention.objects.filter(key__isnull=False, at__range=(span[0] - kept, span[1])))
-    for some in batched({look.key for look in of_files} - keys, 500):
+    for some in batched({str(look.key) for look in of_files} - keys, 500):
         keys |= packing.holding(mprn, Mention.objects.filter(key__in=some))
     looks = [look for look in waiting if not look.key] + [look for look in of_files if look.key in keys]
     for some in batched(packing.holding(mprn, Mention.objects.filter(key=None, at__range=span)), 500):

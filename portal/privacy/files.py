@@ -20,7 +20,7 @@ from portal.store import locks, write_queue
 
 log = logging.getLogger(__name__)
 
-UNREADABLE = (OSError, EOFError, isal_zlib.error)
+UNREADABLE: tuple[Any, ...] = (OSError, EOFError, isal_zlib.error)
 _declared: list["FileKind"] = []
 
 

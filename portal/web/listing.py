@@ -219,7 +219,7 @@ class Listing:
 
     def _query(self, *without: str) -> str:
         known = {*self.form.fields, "page"} - set(without)
-        return urlencode({name: value for name, value in self.request.GET.items() if value and name in known})
+        return urlencode({name: str(value) for name, value in self.request.GET.items() if value and name in known})
 
     def _address(self, *without: str) -> str:
         return f"{self.request.path}?{self._query('page', *without)}".rstrip("?")
