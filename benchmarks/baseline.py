@@ -46,7 +46,7 @@ def insert(source: str, target: str) -> None:
         rows = csv.reader(file)
         width = len(next(rows))
         database.execute(f"CREATE TABLE rows ({', '.join(f'c{n}' for n in range(width))})")
-        database.executemany(f"INSERT INTO rows VALUES ({', '.join('?' * width)})", rows)  # noqa: S608
+        database.executemany(f"INSERT INTO rows VALUES ({', '.join('?' * width)})", rows)
 
 
 if __name__ == "__main__":

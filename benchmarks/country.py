@@ -9,15 +9,22 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from benchmarks.harness import measure
-from benchmarks.nation import FIRST_MPRN, SUPPLIERS
+from benchmarks.harness import Store, measure
+from benchmarks.nation import FIRST_MPRN, SUPPLIERS, load_suppliers
 from portal.market import clock
 
+METER_POINTS = 2_500_000
 ORDERS = ("site", "time")
 _FIRST_SERIAL = 30_000_001
 
 
-def write_register(path: Path, meter_points: int, sites: int, day: date) -> Path:
+def load_register(store: Store, path: Path) -> None:
+    load_suppliers(store)
+    store.run("load", "meter-points", path)
+    store.module("seeding", "settle-down")
+
+
+def write_register(path: Path, meter_points: int, sites: int, day: date = date(2023, 1, 1)) -> Path:
     """Every row is effective from `day`."""
     measure(["-m", "benchmarks.country", "register", path, meter_points, sites, day])
     return path

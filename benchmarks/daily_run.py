@@ -1,13 +1,26 @@
-"""`load meter-reads` plus `run_exports` for one day, against the baseline: at most half its time, under 1.5 GB."""
+"""`load meter-reads` plus `run_exports` for one day, with the country's register stored, against one DuckDB query.
 
+Each pair has a day of its own, so all but the first have the day before to be compared with. The first pair of each
+order also shows that both sides write the same elements.
+"""
+
+import gzip
+import re
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
+from typing import IO
 
-from benchmarks import harness, nation
-from benchmarks.harness import Measure, Store
+from benchmarks import country, harness
+from benchmarks.harness import Measure, Ratios, Store
 from portal.market import clock
 
 DAY = date(2025, 6, 10)
+TARGETS = {"site": 0.7, "time": 1.0}
+ALLOWANCES = {"sqlite": 1, "postgresql": 1.25}
 
 
 def one_day(store: Store, reads: Path, sites: int, day: date = DAY) -> tuple[Measure, Measure]:
@@ -18,22 +31,47 @@ def one_day(store: Store, reads: Path, sites: int, day: date = DAY) -> tuple[Mea
     return load, run
 
 
+def _checksum(files: Iterable[IO[bytes]]) -> int:
+    """Of the sites' elements, in whatever order and on however many lines."""
+    total = 0
+    for file in files:
+        with file:
+            element = b""
+            for line in file:
+                element = line.strip() if line.startswith(b"<MPRNLevelInfo") else element + line.strip()
+                total += zlib.crc32(element) if line.rstrip().endswith(b"</MPRNLevelInfo>") else 0
+    return total
+
+
+def _issued(store: Store, day: date) -> Iterable[IO[bytes]]:
+    paths = store.module("seeding", "files", "344", day + clock.DAY).output
+    return (gzip.open(path) for path in re.findall(r".+\.gz", paths))
+
+
 def main() -> None:
-    options = harness.options(__doc__).parse_args()
-    with harness.scratch() as folder:
-        reads = nation.write_reads(folder / "reads.csv", options.sites, DAY)
-        baseline = harness.measure(["-m", "benchmarks.baseline", reads, folder / "baseline.xml", DAY])
-        (folder / "baseline.xml").unlink()
-        print(f"{options.sites:,} sites. Baseline: {baseline.seconds:.1f} s.")
-        for name in options.store:
-            with harness.fresh_store(name) as store:
-                nation.load_register(store, options.sites)
-                load, run = one_day(store, reads, options.sites)
-            ratio, peak_mb = (load.seconds + run.seconds) / baseline.seconds, max(load.peak_mb, run.peak_mb)
-            print(
-                f"{name}: load {load.seconds:.1f} s, run {run.seconds:.1f} s, {ratio:.2f} of the baseline, "
-                f"peak {peak_mb} MB: {harness.verdict(ratio <= 0.5 and peak_mb < 1500)}."
-            )
+    parser = harness.options(__doc__)
+    parser.add_argument("--meter-points", type=int, default=country.METER_POINTS)
+    asked, day = parser.parse_args(), DAY
+    ratios = defaultdict(Ratios)
+    with harness.scratch() as folder, ExitStack() as stack:
+        stores = [stack.enter_context(harness.fresh_store(name)) for name in asked.store]
+        register, xml = country.write_register(folder / "register.csv", asked.meter_points, asked.sites), folder / "xml"
+        for store in stores:
+            country.load_register(store, register)
+        for order in country.ORDERS:
+            for pair in range(harness.PAIRS):
+                reads = country.write_feed(folder / "reads.csv", asked.meter_points, asked.sites, day, order)
+                baseline = harness.measure(["-m", "benchmarks.baseline", reads, xml, day])
+                expected = None if pair else _checksum([xml.open("rb")])
+                xml.unlink()
+                for store in stores:
+                    load, run = one_day(store, reads, asked.sites, day)
+                    ratios[store.name, order].add(baseline, load, run)
+                    if expected is not None and _checksum(_issued(store, day)) != expected:
+                        raise SystemExit(f"The 344s of {day} differ from the baseline's elements.")
+                day += clock.DAY
+    for (name, order), found in sorted(ratios.items()):
+        print(f"{name}, by {order}: {found.against(TARGETS[order] * ALLOWANCES[name])}")
 
 
 if __name__ == "__main__":

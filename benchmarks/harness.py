@@ -11,10 +11,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
 STORES = ("sqlite", "postgresql")
+PAIRS, MOST_MB = 3, 1024
 POSTGRESQL = os.environ.get("BENCHMARK_POSTGRESQL", "postgresql://127.0.0.1")
 """A server on which the benchmarks may create and drop databases."""
 
@@ -23,6 +25,27 @@ class Measure(NamedTuple):
     seconds: float
     peak_mb: int
     output: str
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s in {self.peak_mb} MB"
+
+
+class Ratios:
+    """Paired runs of a baseline and the portal."""
+
+    def __init__(self) -> None:
+        self.ratios: list[float] = []
+        self.peak_mb = 0
+
+    def add(self, baseline: Measure, *ours: Measure) -> None:
+        self.ratios.append(sum(one.seconds for one in ours) / baseline.seconds)
+        self.peak_mb = max(self.peak_mb, *(one.peak_mb for one in ours))
+        print(f"  {' + '.join(map(str, ours))}, against {baseline}", flush=True)
+
+    def against(self, target: float) -> str:
+        middle, each = median(self.ratios), ", ".join(f"{ratio:.2f}" for ratio in self.ratios)
+        passed = middle <= target and self.peak_mb < MOST_MB
+        return f"{middle:.2f} × ({each}) in {self.peak_mb} MB, which {verdict(passed)} of {target:g} ×."
 
 
 def options(description: str | None, sites: int = 200_000) -> argparse.ArgumentParser:
@@ -34,6 +57,7 @@ def options(description: str | None, sites: int = 200_000) -> argparse.ArgumentP
 
 def measure(arguments: list[object], environment: dict[str, str] | None = None) -> Measure:
     """Runs Python with some arguments, start-up included."""
+    os.sync()  # so that it does not pay for what was written before it
     with tempfile.TemporaryFile("w+") as output:
         began = time.perf_counter()
         command = [sys.executable, *map(str, arguments)]

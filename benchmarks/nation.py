@@ -1,4 +1,4 @@
-"""A made-up nation's files: suppliers, meter points, and days of meter reads.
+"""A made-up nation's exporters alone: suppliers, meter points, and days of meter reads.
 
 Run as a module to write one day's reads, so that making them adds nothing to the caller's own memory.
 """
@@ -12,25 +12,24 @@ from portal.market import clock
 
 FIRST_MPRN = 10_000_000_001
 SUPPLIERS = ("S01", "S02", "S03", "S04")
-FILE_SITES = 500_000
 
 
-def load_register(store: Store, sites: int, since: date = date(2023, 1, 1)) -> int:
-    """Every site has a smart meter and an MEC of 5 kW. Returns the loads' peak memory in MB."""
+def load_suppliers(store: Store) -> None:
     suppliers = store.folder / "suppliers.csv"
     rows = (f"{name},Supplier {name},SU_40000{n},EA00000{n}\n" for n, name in enumerate(SUPPLIERS, 1))
     suppliers.write_text("Supplier ID,Name,Supplier Unit,Export Arrangement Reference\n" + "".join(rows))
-    peak_mb = store.run("load", "suppliers", suppliers).peak_mb
-    for first in range(0, sites, FILE_SITES):
-        path = store.folder / "meter-points.csv"
-        with path.open("w") as file:
-            file.write("MPRN,Effective From,Supplier,DUoS Group,MEC,Meter,Serial\n")
-            file.writelines(
-                f"{FIRST_MPRN + n},{since},{SUPPLIERS[n % 4]},DG1,5,smart,{30_000_001 + n}\n"
-                for n in range(first, min(first + FILE_SITES, sites))
-            )
-        peak_mb = max(peak_mb, store.run("load", "meter-points", path).peak_mb)
-    return peak_mb
+    store.run("load", "suppliers", suppliers)
+
+
+def load_register(store: Store, sites: int, since: date = date(2023, 1, 1)) -> None:
+    """Every site has a smart meter and an MEC of 5 kW."""
+    load_suppliers(store)
+    with (path := store.folder / "meter-points.csv").open("w") as file:
+        file.write("MPRN,Effective From,Supplier,DUoS Group,MEC,Meter,Serial\n")
+        file.writelines(
+            f"{FIRST_MPRN + n},{since},{SUPPLIERS[n % 4]},DG1,5,smart,{30_000_001 + n}\n" for n in range(sites)
+        )
+    store.run("load", "meter-points", path)
 
 
 def write_reads(path: Path, sites: int, day: date, registers: bool = False) -> Path:

@@ -1,28 +1,34 @@
-"""Ten times the sites take at most twelve times as long, with no process over 2 GB."""
+"""Ten times the feed takes at most twelve times as long, in either order, with no process over 1 GB.
 
-from benchmarks import harness, nation
+Each store has the country's register, and the larger feed is nearly 14 GB.
+"""
+
+from benchmarks import country, harness
 from benchmarks.daily_run import DAY, one_day
+from portal.market import clock
+
+TARGET = 12
 
 
 def main() -> None:
-    options = harness.options(__doc__).parse_args()
-    sizes = (options.sites, 10 * options.sites)
-    with harness.scratch() as folder:
-        files = {sites: nation.write_reads(folder / f"{sites}.csv", sites, DAY) for sites in sizes}
-        for name in options.store:
-            seconds, peaks = [], []
-            for sites, reads in files.items():
-                with harness.fresh_store(name) as store:
-                    register_mb = nation.load_register(store, sites)
-                    load, run = one_day(store, reads, sites)
-                seconds.append(load.seconds + run.seconds)
-                peaks += [register_mb, load.peak_mb, run.peak_mb]
-                print(
-                    f"{name}, {sites:,} sites: load {load.seconds:.1f} s in {load.peak_mb} MB, "
-                    f"run {run.seconds:.1f} s in {run.peak_mb} MB, register in {register_mb} MB."
-                )
-            ratio = seconds[1] / seconds[0]
-            print(f"{name}: {ratio:.1f} times as long: {harness.verdict(ratio <= 12 and max(peaks) < 2000)}.")
+    parser = harness.options(__doc__)
+    parser.add_argument("--meter-points", type=int, default=country.METER_POINTS)
+    asked = parser.parse_args()
+    for name in asked.store:
+        seconds, peak_mb = {}, 0
+        for sites in (asked.sites, 10 * asked.sites):
+            with harness.fresh_store(name) as store:
+                path = store.folder / "file.csv"
+                country.load_register(store, country.write_register(path, asked.meter_points, sites))
+                for day, order in zip((DAY, DAY + clock.DAY), country.ORDERS, strict=True):
+                    reads = country.write_feed(path, asked.meter_points, sites, day, order)
+                    load, run = one_day(store, reads, sites, day)
+                    seconds[order, sites], peak_mb = load.seconds + run.seconds, max(peak_mb, load.peak_mb, run.peak_mb)
+                    print(f"{name}, {sites:,} sites by {order}: load {load}, run {run}.", flush=True)
+        for order in country.ORDERS:
+            ratio = seconds[order, 10 * asked.sites] / seconds[order, asked.sites]
+            passed = ratio <= TARGET and peak_mb < harness.MOST_MB
+            print(f"{name}, by {order}: {ratio:.1f} times as long, in {peak_mb} MB: {harness.verdict(passed)}.")
 
 
 if __name__ == "__main__":

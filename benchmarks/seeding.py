@@ -60,6 +60,15 @@ def _print_sizes() -> None:
     print(database, *(sum(blobs.path(row.key).stat().st_size for row in rows) for rows in kept))
 
 
+def _print_files(file_type: str, day: str) -> None:
+    from portal.delivery.models import IssuedFile
+    from portal.store import blobs
+
+    for file in IssuedFile.unscoped.filter(type=file_type, dated=day):
+        print(blobs.path(file.key))
+
+
 if __name__ == "__main__":
     django.setup()
-    {"copy-day": _copy_days, "settle-down": settle_down, "sizes": _print_sizes}[sys.argv[1]](*sys.argv[2:])
+    steps = {"copy-day": _copy_days, "settle-down": settle_down, "sizes": _print_sizes, "files": _print_files}
+    steps[sys.argv[1]](*sys.argv[2:])

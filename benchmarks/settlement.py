@@ -11,7 +11,7 @@ from benchmarks.harness import Store
 from portal.market import clock
 
 FIRST_DAY = date(2025, 6, 1)
-MOST_RATIO, MOST_MB, MOST_GROWTH = 3, 1024, 1.2
+MOST_RATIO, MOST_GROWTH = 1.2, 1.2
 FEW_DAYS = 3
 
 
@@ -23,21 +23,21 @@ def main() -> None:
     for name in asked.store:
         with harness.fresh_store(name) as store:
             seed(store, asked.sites, last_day)
-            store.module("settlement", "fetch", last_day)  # so that both find the store equally warm
-            baseline = store.module("settlement", "fetch", last_day)
-            month = settle(store, last_day, "M+4")
-            few = settle(store, FIRST_DAY + clock.DAY * (FEW_DAYS - 1), "adhoc")
-            approved = settle(store, last_day, "M+4", "--approve")
-            later = settle(store, last_day, "M+13")
-            check_same_energy(baseline.output, month.output)
-
-            ratio, growth = month.seconds / baseline.seconds, month.peak_mb / few.peak_mb
             print(f"{name}: {asked.sites:,} sites, {asked.days} days, {asked.sites * asked.days * 48:,} values")
-            print(f"  fetch and sum        {baseline.seconds:6.1f} s  {baseline.peak_mb:5} MB")
-            for label, run in (("draft", month), ("draft and approve", approved), ("later draft, compared", later)):
-                print(f"  {label:<21}{run.seconds:6.1f} s  {run.peak_mb:5} MB  {run.seconds / baseline.seconds:.2f} ×")
-            print(f"  time: {harness.verdict(ratio <= MOST_RATIO)}; memory: {harness.verdict(month.peak_mb < MOST_MB)}")
-            print(f"  memory against {FEW_DAYS} days': {growth:.2f} ×, {harness.verdict(growth <= MOST_GROWTH)}")
+            store.module("settlement", "fetch", last_day)  # so that both find the store equally warm
+            drafts = harness.Ratios()
+            for _ in range(harness.PAIRS):
+                baseline, month = store.module("settlement", "fetch", last_day), settle(store, last_day, "M+4")
+                check_same_energy(baseline.output, month.output)
+                drafts.add(baseline, month)
+            few = settle(store, FIRST_DAY + clock.DAY * (FEW_DAYS - 1), "adhoc")
+            approved, later = settle(store, last_day, "M+4", "--approve"), settle(store, last_day, "M+13")
+
+            print(f"  A draft: {drafts.against(MOST_RATIO)}")
+            for label, run in (("A draft and its approval", approved), ("A later draft, compared with it", later)):
+                print(f"  {label}: {run}, {run.seconds / baseline.seconds:.2f} ×")
+            growth = drafts.peak_mb / few.peak_mb
+            print(f"  Memory against {FEW_DAYS} days': {growth:.2f} ×, which {harness.verdict(growth <= MOST_GROWTH)}.")
 
 
 def settle(store: Store, last_day: date, kind: str, *more: str) -> harness.Measure:
