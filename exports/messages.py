@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import groupby
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -17,6 +17,9 @@ from portal.register.facts import Facts
 from portal.store.bulk import batched
 
 ACTUAL, DEEMED = b"VVAK", b"DEEM"
+_SITES_AT_ONCE = 100
+_SHORT_W = 10_000
+"""Under this, a value in kW takes five characters."""
 
 
 class IntervalDay(NamedTuple):
@@ -48,32 +51,57 @@ def interval_message(recipient: str, days: Sequence[IntervalDay]) -> Iterator[by
     def body() -> Iterator[bytes]:
         yield b"<MIM344_SMARTMeteringExportIntervalData>\n"
         for read_date, of_date in groupby(days, itemgetter(0)):
-            templates = {True: _template(read_date, ACTUAL), False: _template(read_date, DEEMED)}
-            for batch in batched(of_date, 100):
-                grid = intervals.unpack((day.watts for day in batch), clock.half_hours(read_date))
-                texts = _kw_texts(max(int(grid.max()).bit_length(), 14))[grid].tolist()
-                yield b"".join(
-                    templates[day.is_actual] % (day.mprn, _serial(day.serial), *values)
-                    for day, values in zip(batch, texts, strict=True)
-                )
+            yield from map(_IntervalWriter(read_date).elements, batched(of_date, _SITES_AT_ONCE))
         yield b'<MessageTrailer MPRNCount="%d" ChannelCount="%d"/>\n' % (len(days), len(days))
         yield b"</MIM344_SMARTMeteringExportIntervalData>\n"
 
     return envelope.streamed_message("344", recipient, body())
 
 
+class _IntervalWriter:
+    """Keeps a sheet of one date's elements for some sites, and writes each batch's values over the last's."""
+
+    def __init__(self, read_date: date) -> None:
+        self.read_date, self.half_hours = read_date, clock.half_hours(read_date)
+        self.opening = (
+            b'<MPRNLevelInfo MPRN="%%d" ReadDate="%b" ReadingReplacementVersionNumber="1"><MeterID%%b>'
+            b'<ChannelInfo MeteringInterval="30" RegisterTypeCode="52" UOM_Code="KWT">\n'
+        ) % read_date.isoformat().encode()
+        self.sheet = memoryview(b"")
+
+    def elements(self, days: list[IntervalDay]) -> bytes:
+        grid = intervals.unpack(map(itemgetter(4), days), self.half_hours)
+        blank = _template(self.read_date, ACTUAL) % ((b"0.000",) * self.half_hours)
+        if len(self.sheet) < len(days) * (size := len(blank)):
+            self.sheet = memoryview(bytearray(blank * len(days)))
+        steps = size, blank.index(b"\n") + 1  # every element is as long as the next
+        values = np.ndarray(grid.shape, "V5", self.sheet, blank.index(b"0.000"), steps)
+        values[:] = _short_kw_texts().take(grid, mode="clip")
+        pieces: list[bytes | memoryview] = []
+        for place, (day, fits) in enumerate(zip(days, (grid.max(axis=1) < _SHORT_W).tolist(), strict=True)):
+            pieces.append(self.opening % (day.mprn, _serial(day.serial)))
+            if fits and day.is_actual:
+                pieces.append(self.sheet[place * size : (place + 1) * size])
+            else:
+                texts = _kw_texts(max(int(grid[place].max()).bit_length(), 14))[grid[place]]
+                pieces.append(_template(self.read_date, ACTUAL if day.is_actual else DEEMED) % tuple(texts.tolist()))
+        return b"".join(pieces)
+
+
 @lru_cache(maxsize=64)
 def _template(read_date: date, status: bytes) -> bytes:
+    """A site's intervals and the tags that close them, with a gap for each value."""
     elements = b"".join(
         b'<IntervalInfo IntervalValue="%%b" IntervalPeriodTimestamp="%b" IntervalStatusCode="%b"/>\n'
         % (clock.timestamp(start).encode(), status)
         for start in clock.interval_starts(read_date)
     )
-    return (
-        b'<MPRNLevelInfo MPRN="%%d" ReadDate="%b" ReadingReplacementVersionNumber="1"><MeterID%%b>'
-        b'<ChannelInfo MeteringInterval="30" RegisterTypeCode="52" UOM_Code="KWT">\n'
-        b"%b</ChannelInfo></MeterID></MPRNLevelInfo>\n"
-    ) % (read_date.isoformat().encode(), elements)
+    return elements + b"</ChannelInfo></MeterID></MPRNLevelInfo>\n"
+
+
+@cache
+def _short_kw_texts() -> Any:
+    return np.frombuffer(b"".join(thousandths(watts).encode() for watts in range(_SHORT_W)), "V5")
 
 
 @lru_cache(maxsize=8)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,13 @@ from exports.reads import intervals
 from exports.reads.cut_off import without_cut_off_row
 from exports.reads.layout import LABEL, MPRN, SERIAL, TYPE, VALUE
 from portal.intake import cells
+from portal.intake.distinct import Distinct
 from portal.intake.frames import ROW, frames
 from portal.intake.report import Report
 from portal.intake.sheets import trimmed
 from portal.intake.table import Table
 from portal.market import clock
+from portal.market.parties import MPRN_RANGES, ROI
 from portal.refusal import Refusal
 
 KW, KWH, REGISTER, IMPORT, NO_UNIT, HEADER = range(6)
@@ -27,7 +30,7 @@ KW, KWH, REGISTER, IMPORT, NO_UNIT, HEADER = range(6)
 READ = np.dtype(
     [("mprn", "i8"), ("value", "i8"), ("day", "i4"), ("row", "u4"), ("serial", "i4"), ("slot", "i2"), ("kind", "i2")]
 )
-"""`value` is watts, or a register's Wh. `day` is the read date's ordinal, and `serial` an index into `serials`."""
+"""`value` is watts, or a register's Wh. `day` is the read date's ordinal, and `serial` a code in `serials`."""
 Reads = NDArray[Any]
 
 TWICE = 100
@@ -43,16 +46,39 @@ _TYPES = {
 }
 
 
+class Serials:
+    """The text of each `serial` code. A plain number is its own code, negated, so that millions take no room."""
+
+    def __init__(self) -> None:
+        self._texts: list[str] = []
+        self._codes: dict[str, int] = {}
+
+    def __getitem__(self, code: int) -> str:
+        return str(-code) if code < 0 else self._texts[code]
+
+    def _code(self, cell: str) -> int:
+        try:
+            serial = "" if cells.is_empty(trimmed(cell)) else cells.serial(trimmed(cell))
+        except ValueError:
+            serial = ""  # a doubtful serial is never worth losing a read for
+        if (code := self._codes.setdefault(serial, len(self._texts))) == len(self._texts):
+            self._texts.append(serial)
+        return code
+
+
 class Parser:
     def __init__(self, table: Table, report: Report) -> None:
         self.table, self.report = table, report
-        self.serials: list[str] = []
+        self.serials = Serials()
         self._kinds: Counter[int] = Counter()
         self._labels: set[datetime] = set()
         self._off_the_half_hour = self._sites_at_midnight = 0
-        self._values: dict[str, int] = {}
         self._mark = _decimal_mark(table)
         self._month_first, self._first_month_first = 0, ""
+        self._distinct: dict[Callable[[str], int], Distinct[int]] = {}
+        self._usual_import = ""
+        # A feed in time order has every site in every frame, which is too many for `Distinct` to keep.
+        self._serial = lru_cache(maxsize=500_000)(self.serials._code)
 
     def reads(self) -> Iterator[Reads]:
         """The export rows, in batches and in the file's order. Refuses at the end if the file cannot be trusted."""
@@ -61,32 +87,30 @@ class Parser:
         self._refuse_if_unclear()
 
     def _parse(self, frame: pl.DataFrame) -> Reads:
-        if (frame[TYPE].str.len_bytes() < len("import")).any():  # there may be empty rows
-            frame = frame.filter(pl.any_horizontal(pl.col(MPRN, TYPE, VALUE, LABEL).str.strip_chars() != ""))
         frame, kinds = self._export_rows(frame)
-        reads = np.zeros(frame.height, READ)
+        reads = np.empty(frame.height, READ)
         reads["row"], reads["kind"] = frame[ROW].to_numpy(), kinds
         sound = np.ones(frame.height, bool)
-        reads["mprn"] = self._column(frame, MPRN, _mprn, sound)
-        reads["serial"] = (
-            self._column(frame, SERIAL, self._serial, sound) if SERIAL in frame.columns else self._serial("")
-        )
+        reads["mprn"] = self._mprns(frame, sound)
+        reads["serial"] = self._serials(frame) if SERIAL in frame.columns else self._serial("")
         nanos = self._column(frame, VALUE, self._value, sound)
         is_register = kinds == REGISTER
-        for wanted, read in ((~is_register, self._interval), (is_register, _register_day)):
-            if wanted.any():
-                part = sound[wanted]
-                places = self._column(
-                    frame if wanted.all() else frame.select(ROW, LABEL).filter(wanted), LABEL, read, part
-                )
-                reads["day"][wanted], reads["slot"][wanted], sound[wanted] = places >> 8, places & 255, part
-        for row in reads["row"][sound & is_register & (nanos < 0)].tolist():
-            self.report.set_aside(row, VALUE, "a register cannot be negative")
-        sound &= ~(is_register & (nanos < 0))
+        if is_register.any():
+            places = np.empty(frame.height, np.int64)
+            for wanted, read in ((~is_register, self._interval), (is_register, _register_day)):
+                self._some_of_column(frame, LABEL, read, sound, wanted, places)
+        else:
+            places = self._column(frame, LABEL, self._interval, sound)
+        reads["day"], reads["slot"] = places >> 8, places & 255
         # Rounded half up to the watt. A negative value stays negative, however small, so that it fails the day.
-        units = (np.where(kinds == KWH, nanos * 2, nanos) + 500_000) // 1_000_000
-        units = np.where(nanos < 0, np.clip(units, -intervals.MOST_W + 2, -1), units)
-        reads["value"] = np.where(is_register, units, np.minimum(units, intervals.MOST_W))
+        units = ((nanos << (kinds == KWH)) + 500_000) // 1_000_000
+        if (is_negative := nanos < 0).any():
+            for row in reads["row"][sound & is_register & is_negative].tolist():
+                self.report.set_aside(row, VALUE, "a register cannot be negative")
+            sound &= ~(is_register & is_negative)
+            units[is_negative] = np.clip(units[is_negative], -intervals.MOST_W + 2, -1)
+        units[(units > intervals.MOST_W) & ~is_register] = intervals.MOST_W
+        reads["value"] = units
         if self._only_midnights():
             self._sites_at_midnight += len(np.unique(reads["mprn"]))
         return reads if sound.all() else reads[sound]
@@ -95,11 +119,20 @@ class Parser:
         return bool(self._labels) and all(label.time() == time() for label in self._labels)
 
     def _export_rows(self, frame: pl.DataFrame) -> tuple[pl.DataFrame, NDArray[np.int64]]:
+        if not self._usual_import:
+            self._usual_import = next((text for text in frame[TYPE].head(500) if "import" in cells.folded(text)), "")
+        imports = frame.height
+        if self._usual_import:  # half of a real feed, of which nothing more need be read
+            frame = frame.filter(frame[TYPE] != self._usual_import)
+        imports -= frame.height
+        if (frame[TYPE].str.len_bytes() < len("import")).any():  # there may be empty rows
+            frame = frame.filter(pl.any_horizontal(pl.col(MPRN, TYPE, VALUE, LABEL).str.strip_chars() != ""))
         sound = np.ones(frame.height, bool)
         kinds = self._column(frame, TYPE, _kind, sound)
-        counts = np.bincount(kinds[sound], minlength=HEADER + 1)
+        counts = np.bincount(kinds if sound.all() else kinds[sound], minlength=HEADER + 1)
+        counts[IMPORT] += imports
         self._kinds.update(dict(enumerate(counts.tolist())))
-        self.report.rows += frame.height - int(counts[HEADER])
+        self.report.rows += imports + frame.height - int(counts[HEADER])
         self.report.counts["import rows passed over"] += int(counts[IMPORT])
         if counts[NO_UNIT]:
             for row in frame[ROW].filter(sound & (kinds == NO_UNIT)):
@@ -109,48 +142,49 @@ class Parser:
 
     def _column(self, frame: pl.DataFrame, name: str, read: Callable[[str], int], sound: Any) -> NDArray[np.int64]:
         """Reads a column. A row whose cell cannot be read is set aside, and marked in `sound`."""
-        texts, codes = _distinct(frame[name])
-        values, causes = [], {}
-        for code, text in enumerate(texts):
-            try:
-                values.append(read(text))
-            except ValueError as wrong:
-                values.append(0)
-                causes[code] = ValueError("the cell is empty") if cells.is_empty(trimmed(text)) else wrong
-        if causes:
-            failed = np.isin(codes, list(causes)) & sound
-            for row, code in zip(frame[ROW].filter(failed).to_list(), codes[failed].tolist(), strict=True):
-                if isinstance(causes[code], cells.MonthFirst):
+        distinct = self._distinct.get(read) or self._distinct.setdefault(read, Distinct(read, 0))
+        codes = distinct.codes(frame[name])
+        if distinct.causes and (failed := distinct.failed(codes) & sound).any():
+            for (row, text), code in zip(frame.select(ROW, name).filter(failed).rows(), codes[failed], strict=True):
+                cause = ValueError("the cell is empty") if cells.is_empty(trimmed(text)) else distinct.causes[code]
+                if isinstance(cause, cells.MonthFirst):
                     self._month_first += 1
-                    self._first_month_first = self._first_month_first or f"Row {row}, {name}: {causes[code]}."
-                self._off_the_half_hour += isinstance(causes[code], _QuarterHour)
-                self.report.set_aside(row, name, str(causes[code]))
+                    self._first_month_first = self._first_month_first or f"Row {row}, {name}: {cause}."
+                self._off_the_half_hour += isinstance(cause, _QuarterHour)
+                self.report.set_aside(row, name, str(cause))
             sound &= ~failed
-        return np.array(values, np.int64)[codes]
+        return np.array(distinct.values, np.int64).take(codes)
 
-    def _serial(self, cell: str) -> int:
-        try:
-            if cell.isdecimal() and len(cell) <= 40:
-                serial = cell.lstrip("0") or "0"
-            else:
-                serial = "" if cells.is_empty(trimmed(cell)) else cells.serial(trimmed(cell))
-        except ValueError:
-            serial = ""  # a doubtful serial is never worth losing a read for
-        self.serials.append(serial)
-        return len(self.serials) - 1
+    def _some_of_column(
+        self, frame: pl.DataFrame, name: str, read: Callable[[str], int], sound: Any, wanted: Any, values: Any
+    ) -> None:
+        """The same for the `wanted` rows, into `values`."""
+        if wanted.any():
+            part = sound[wanted]
+            values[wanted] = self._column(frame.select(ROW, name).filter(wanted), name, read, part)
+            sound[wanted] = part
+
+    def _mprns(self, frame: pl.DataFrame, sound: Any) -> NDArray[np.int64]:
+        mprns, (lowest, highest) = _whole_numbers(frame[MPRN]), MPRN_RANGES[ROI]
+        is_odd = (mprns < lowest) | (mprns > highest) | (frame[MPRN].str.len_bytes() != 11).to_numpy()
+        self._some_of_column(frame, MPRN, _mprn, sound, is_odd, mprns)
+        return mprns
+
+    def _serials(self, frame: pl.DataFrame) -> NDArray[np.int64]:
+        texts = frame[SERIAL]
+        codes = -_whole_numbers(texts)
+        is_odd = (texts.str.starts_with("+") | (texts.str.len_bytes() > 40)).to_numpy()
+        is_odd = is_odd | (codes >= 0) | (codes < -(2**31))
+        self._some_of_column(frame, SERIAL, self._serial, np.ones(frame.height, bool), is_odd, codes)
+        return codes
 
     def _value(self, cell: str) -> int:
         """In billionths. Digits beyond them cannot change how a value rounds to the watt."""
-        if (known := self._values.get(cell)) is None:
-            whole, _, decimals = cell.partition(self._mark or ".")
-            if 0 < len(whole) < 10 and whole.isdecimal() and (decimals.isdecimal() or not decimals) and cell.isascii():
-                known = int(whole + decimals[:9].ljust(9, "0"))
-            else:
-                value: Decimal = _number(trimmed(cell), self._mark)
-                known = int(value * _NANO) or -(value < 0)
-            if len(self._values) < 200_000:
-                self._values[cell] = known
-        return known
+        whole, _, decimals = cell.partition(self._mark or ".")
+        if 0 < len(whole) < 10 and whole.isdecimal() and (decimals.isdecimal() or not decimals) and cell.isascii():
+            return int(whole + decimals[:9].ljust(9, "0"))
+        value: Decimal = _number(trimmed(cell), self._mark)
+        return int(value * _NANO) or -(value < 0)
 
     def _interval(self, cell: str) -> int:
         """The read date and slot of the half-hour that ends at a label, as `ordinal << 8 | slot`."""
@@ -195,14 +229,9 @@ def _decimal_mark(table: Table) -> str:
     return table.mark_shown_by({cell for cell in table.first_numbers if rarer not in cell})
 
 
-def _distinct(column: pl.Series) -> tuple[list[str], NDArray[Any]]:
-    """A column's distinct texts, and each row's index into them."""
-    sample = column.head(500)
-    if sample.rle().len() * 8 > sample.len():
-        texts = column.unique()
-        return texts.to_list(), column.cast(pl.Enum(texts)).to_physical().to_numpy()
-    runs = column.rle().struct  # a site's rows usually lie together, and comparing is cheaper than hashing
-    return runs.field("value").to_list(), np.repeat(np.arange(len(runs.field("len"))), runs.field("len").to_numpy())
+def _whole_numbers(column: pl.Series) -> NDArray[np.int64]:
+    """0 for a cell that is anything else."""
+    return column.cast(pl.Int64, strict=False).fill_null(0).to_numpy(writable=True)
 
 
 def _kind(cell: str) -> int:
@@ -217,7 +246,7 @@ def _kind(cell: str) -> int:
 
 
 def _mprn(cell: str) -> int:
-    return int(cell) if len(cell) == 11 and cell.startswith("10") and cell.isdecimal() else cells.mprn(trimmed(cell))
+    return cells.mprn(trimmed(cell))
 
 
 def _register_day(cell: str) -> int:

@@ -62,7 +62,7 @@ def _save(intake: Intake, model: type[Model], columns: list[str], rows: list[_Ro
     bulk.insert(LoadedDate, place, zip(repeat(intake.load.pk), dates), place)
 
 
-def _store_intervals(intake: Intake, reads: hdf.Reads, serials: list[str], aftermath: Aftermath) -> None:
+def _store_intervals(intake: Intake, reads: hdf.Reads, serials: hdf.Serials, aftermath: Aftermath) -> None:
     days, counts = SiteDays(reads), intake.report.counts
     grid = np.full((len(days.keys), 50), intervals.MISSING, intervals.WATTS)
     cells, values = days.of_read * 50 + reads["slot"], reads["value"].astype(intervals.WATTS)
@@ -146,7 +146,7 @@ def _flaws(grid: intervals.Grid, may_be_unfinished: NDArray[np.bool_]) -> NDArra
     return flaws
 
 
-def _store_registers(intake: Intake, reads: hdf.Reads, serials: list[str], aftermath: Aftermath) -> None:
+def _store_registers(intake: Intake, reads: hdf.Reads, serials: hdf.Serials, aftermath: Aftermath) -> None:
     days = SiteDays(reads)
     firsts = reads[days.first_read]
     clashing = np.zeros(len(firsts), bool)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 
+import numpy as np
 import polars as pl
 
 from portal.intake.report import Report
@@ -37,11 +38,28 @@ def frames(table: Table, report: Report) -> Iterator[pl.DataFrame]:
             first += len(batch)
 
 
+def body(table: Table, sheet: TextSheet, size: int) -> Iterator[bytes]:
+    """The text under the header, in blocks of whole lines."""
+    blocks = sheet.blocks(size)
+    return chain([_after_header(sheet, next(blocks), table.header_row)], blocks)
+
+
+def of_whole_rows(table: Table, block: bytes) -> pl.DataFrame | None:
+    """A block's untrimmed text by column, if each of its lines is a row that lacks no cell."""
+    if (frame := _by_polars(table, block)) is None:
+        return None
+    separator = table.sheet.separator
+    separators = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(separator)))
+    if b'"' in block:
+        if any(frame.select(pl.all().str.contains('"', literal=True).any()).row(0)):
+            return None
+        separators -= sum(frame.select(pl.all().str.count_matches(separator, literal=True).sum()).row(0))
+    return _named(table, frame) if separators == frame.height * (frame.width - 1) else None
+
+
 def _parsed_ahead(table: Table, sheet: TextSheet) -> Iterator[tuple[bytes, pl.DataFrame | None]]:
     """Reads and parses each block while the caller works on the one before."""
-    blocks = sheet.blocks(BLOCK_BYTES)
-    body = chain([_after_header(sheet, next(blocks), table.header_row)], blocks)
-    parsed = ((block, _by_polars(table, block)) for block in body)
+    parsed = ((block, _named(table, _by_polars(table, block))) for block in body(table, sheet, BLOCK_BYTES))
     with ThreadPoolExecutor(1) as pool:
         coming = pool.submit(lambda: next(parsed, None))
         while ready := coming.result():
@@ -67,7 +85,7 @@ def _after_header(sheet: TextSheet, block: bytes, header_row: int) -> bytes:
 def _by_polars(table: Table, block: bytes) -> pl.DataFrame | None:
     """The fast way. None where the block is irregular enough for its cells or row numbers to be in doubt."""
     quotes = b'"' in block
-    if b"\n" not in block or (b"\r" in block and block.count(b"\r") > block.count(b"\r\n")):
+    if b"\n" not in block or _has_lone_return(block):
         return None
     width = block[: block.find(b"\n")].count(table.sheet.separator.encode()) + 1
     if not len(table.header) <= width <= len(table.header) + 1:  # one more for a trailing separator
@@ -86,8 +104,19 @@ def _by_polars(table: Table, block: bytes) -> pl.DataFrame | None:
         return None
     if width > len(table.header) and frame[str(width - 1)].null_count() < frame.height:
         return None
+    return frame
+
+
+def _named(table: Table, frame: pl.DataFrame | None) -> pl.DataFrame | None:
     named = (pl.col(str(position)).fill_null("").alias(name) for name, position in table.positions.items())
-    return frame.select(named)
+    return None if frame is None else frame.select(named)
+
+
+def _has_lone_return(block: bytes) -> bool:
+    if b"\r" not in block:
+        return False
+    text = np.frombuffer(block, np.uint8)
+    return block.endswith(b"\r") or bool((text[np.flatnonzero(text == ord("\r")) + 1] != ord("\n")).any())
 
 
 def _line_by_line(sheet: TextSheet, numbered: list[tuple[int, str]], report: Report) -> Iterator[NumberedRow]:

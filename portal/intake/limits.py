@@ -7,6 +7,8 @@ MAX_WORKBOOK_PART_BYTES = 128 * 1024**2
 """For the parts of a workbook that are held in memory whole: all but its sheets."""
 MAX_ROWS = 1_048_576
 """Excel's own limit. Meter reads are streamed, and have none."""
+MAX_REGISTER_ROWS = 10_000_000
+"""For a CSV of meter points, of which the country has 2.5 million."""
 MAX_COLUMNS = 256
 MAX_LINE_BYTES = 64 * 1024
 MAX_TITLE_ROWS = 50

@@ -1,7 +1,7 @@
 """Finds a table in a file, under any title rows, and reads its cells by column name."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -196,26 +196,45 @@ class Table:
             damage.refuse_disagreements(again, key, report)
 
     def _records(self, report: Report, most_rows: int) -> Iterator[Record]:
-        present = [(c.name, self.positions[c.name], self.reader(c)) for c in self.columns if c.name in self.positions]
-        absent = {column.name: None for column in self.columns if column.name not in self.positions}
-        dated = [(c.name, self.positions[c.name]) for c in self.columns if c.read is cells.day and c.name not in absent]
-        date_cells: set[str] = set()
-        short: list[int] = []
-        width, rows, number, is_text = len(self.header), 0, 0, isinstance(self.sheet, TextSheet)
-        for number, row in self.sheet.rows():
-            if number <= self.header_row or not self.holds_data(row):
+        reader = RowReader(self, report, most_rows)
+        yield from reader.records(self.sheet.rows())
+        reader.finish()
+
+
+class RowReader:
+    """One pass over a table, whose rows may come in several parts."""
+
+    def __init__(self, table: Table, report: Report, most_rows: int) -> None:
+        self._table, self._report, self._most_rows = table, report, most_rows
+        self.date_cells: set[str] = set()
+        self._short: list[int] = []
+        self._rows = self._last_row = 0
+
+    def count(self, rows: int, last_row: int) -> None:
+        """Also for sound rows that were read some other way."""
+        self._rows, self._last_row = self._rows + rows, last_row
+        self._report.rows += rows
+        if self._rows > self._most_rows:
+            raise _too_long(self._most_rows)
+
+    def records(self, rows: Iterable[NumberedRow]) -> Iterator[Record]:
+        table, report, positions = self._table, self._report, self._table.positions
+        present = [(c.name, positions[c.name], table.reader(c)) for c in table.columns if c.name in positions]
+        absent = {column.name: None for column in table.columns if column.name not in positions}
+        dated = [(c.name, positions[c.name]) for c in table.columns if c.read is cells.day and c.name not in absent]
+        width, is_text = len(table.header), isinstance(table.sheet, TextSheet)
+        for number, row in rows:
+            if number <= table.header_row or not table.holds_data(row):
+                self._last_row = number
                 continue
-            rows += 1
-            report.rows += 1
-            if rows > most_rows:
-                raise _too_long(most_rows)
+            self.count(1, number)
             lacking: list[str] = []
             if len(row) < width:
                 if is_text:  # a workbook does not store a row's last empty cells
-                    short.append(number)
+                    self._short.append(number)
                     lacking = [name for name, position, _ in present if position >= len(row)]
                 row.extend([""] * (width - len(row)))
-            if cause := self.overflow(row):
+            if cause := table.overflow(row):
                 report.fault(number, "", cause)
                 continue
             values, faults = dict(absent), report.faults
@@ -223,19 +242,23 @@ class Table:
                 try:
                     values[name] = read(row[position])
                 except ValueError as wrong:
-                    is_formula = position in self.sheet.unseen.formulas.get(number, ())
+                    is_formula = position in table.sheet.unseen.formulas.get(number, ())
                     report.fault(number, name, NO_VALUE if is_formula else str(wrong))
             if report.faults == faults:
                 for name in lacking:
                     values[name] = None
                 for name, position in dated:
                     if values[name]:
-                        date_cells.add(row[position])
+                        self.date_cells.add(row[position])
                 yield Record(number, values)
-        if isinstance(self.sheet, TextSheet):
-            damage.judge_short_rows(self.sheet, short, rows, number, report)
-        if not report.faults:
-            date_order.check(date_cells, isinstance(self.sheet, WorkbookSheet), report)
+
+    def finish(self) -> None:
+        """Reports what only the whole table shows."""
+        sheet = self._table.sheet
+        if isinstance(sheet, TextSheet):
+            damage.judge_short_rows(sheet, self._short, self._rows, self._last_row, self._report)
+        if not self._report.faults:
+            date_order.check(self.date_cells, isinstance(sheet, WorkbookSheet), self._report)
 
 
 def _too_long(most: int) -> Refusal:

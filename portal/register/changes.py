@@ -1,24 +1,26 @@
 """The one way in which facts are recorded, from a file or a form."""
 
-import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import chain
 from typing import NamedTuple
 
+import orjson
 from django.db import transaction
 from django.dispatch import Signal
 
 from portal.access.scope import Scope
 from portal.intake import effects
 from portal.intake.models import Load
+from portal.market.clock import FOREVER
 from portal.market.parties import market_of
 from portal.operations import audit
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.register import queries
-from portal.register.facts import LABELS, SMART, Facts
+from portal.register.facts import LABELS, SMART, Facts, from_texts
 from portal.register.models import Change, Entry, MeterPoint, Period, Supplier
 from portal.register.timeline import Stretch, Timeline, facts_on
 from portal.store import bulk, locks
@@ -74,11 +76,17 @@ def work_out(statements: Iterable[Statement]) -> Iterator[list[SiteChange]]:
         by_site[statement.mprn].append(statement)
     for mprns in bulk.batched(sorted(by_site), 10_000):
         known = queries.timelines(mprns)
-        sites = (_work_out_site(mprn, known.get(mprn) or Timeline(), by_site.pop(mprn)) for mprn in mprns)
+        sites = (_work_out_site(mprn, known.get(mprn), by_site.pop(mprn)) for mprn in mprns)
         yield [site for site in sites if site.steps]
 
 
-def _work_out_site(mprn: int, timeline: Timeline, statements: list[Statement]) -> SiteChange:
+def _work_out_site(mprn: int, timeline: Timeline | None, statements: list[Statement]) -> SiteChange:
+    if timeline is None and len(statements) == 1:  # what the rest comes to, in a fifth of the time
+        _, day, stated = statements[0]
+        stated = stated if all(stated.values()) else {fact: text for fact, text in stated.items() if text}
+        only = Stretch(day, FOREVER, from_texts(stated))
+        return SiteChange(mprn, [], [Step(Statement(mprn, day, stated), [only], True)])
+    timeline = timeline or Timeline()
     site = SiteChange(mprn, timeline.stretches())
     installations = {day for _, day, stated in statements if stated.get("meter") == SMART}
     for _, day, stated in sorted(statements, key=lambda statement: statement.effective_from):
@@ -127,13 +135,20 @@ def record_one(statement: Statement, scope: Scope, reason: str = "") -> SiteChan
 
 def record_file(statements: list[Statement], load: Load, progress: Progress = no_progress) -> Iterator[SiteChange]:
     """Records a file's statements, which its loader has checked, and yields each site that changed."""
+    for done, site in enumerate(record_batches([statements], load), 1):
+        yield site
+        if not done % 10_000:
+            progress(done, len(statements))
+    progress(len(statements), len(statements))
+
+
+def record_batches(batches: Iterable[list[Statement]], load: Load) -> Iterator[SiteChange]:
+    """The same for batches that share no meter point. Each is asked for under LOCK, once the last one is yielded."""
     locks.lock(LOCK)
-    change, done = None, 0
-    for sites in work_out(statements):
-        if sites:
-            change = change or Change.objects.create(actor=load.actor, load=load, reason=load.reason)
-            save(change, sites)
-        progress(done := min(done + 10_000, len(statements)), len(statements))
+    change = None
+    for sites in filter(None, chain.from_iterable(map(work_out, batches))):
+        change = change or Change.objects.create(actor=load.actor, load=load, reason=load.reason)
+        save(change, sites)
         yield from sites
 
 
@@ -144,7 +159,7 @@ def save(change: Change, sites: list[SiteChange]) -> None:
         Entry,
         ["change_id", "mprn", "effective_from", "facts"],
         (
-            (change.pk, site.mprn, step.statement.effective_from, json.dumps(step.statement.facts))
+            (change.pk, site.mprn, step.statement.effective_from, orjson.dumps(step.statement.facts).decode())
             for site in sites
             for step in site.steps
         ),
@@ -161,11 +176,10 @@ def save(change: Change, sites: list[SiteChange]) -> None:
 
 
 def _count_facts(sites: list[SiteChange]) -> None:
-    counts: Counter[str] = Counter()
+    counts = Counter(chain.from_iterable(step.statement.facts for site in sites for step in site.steps))
     suppliers: Counter[tuple[str | None, str | None]] = Counter()
     for site in sites:
         for step in site.steps:
-            counts.update(step.statement.facts.keys())
             if "supplier_id" in step.statement.facts:
                 day = step.statement.effective_from
                 was, now = facts_on(site.before, day), facts_on(site.after, day)

@@ -64,6 +64,7 @@ LABELS = {
     "grouped_mprn": "Grouped MPRN",
 }
 
+_DEFAULTS: dict[str, Any] = Facts()._asdict()
 _FROM_TEXT: dict[str, Any] = {
     "cos_in_progress": "Y".__eq__,
     "mec_kw": Decimal,
@@ -86,9 +87,12 @@ def as_text(value: object) -> str:
 
 
 def from_texts(texts: dict[str, str]) -> Facts:
-    values = {fact: _FROM_TEXT.get(fact, str)(text) for fact, text in texts.items() if text}
-    values.setdefault("smart_eligible", values.get("mcc") != DAY_NIGHT_MCC)
-    return Facts(**values)
+    values = _DEFAULTS | texts if all(texts.values()) else _DEFAULTS | {f: text for f, text in texts.items() if text}
+    values["smart_eligible"] = values["mcc"] != DAY_NIGHT_MCC
+    for fact, convert in _FROM_TEXT.items():
+        if text := texts.get(fact):
+            values[fact] = convert(text)
+    return Facts._make(values.values())
 
 
 def generation_class(mec_kw: Decimal, phases: int) -> str | None:

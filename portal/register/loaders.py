@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -10,15 +9,12 @@ from portal.access import roles
 from portal.intake import cells, effects
 from portal.intake.kinds import Intake, Kind, rests_on
 from portal.intake.table import Column, Record
-from portal.market import clock
-from portal.market.parties import MARKETS, MPRN_RANGES, ROI, market_of
+from portal.market.parties import MARKETS, ROI
 from portal.operations import audit
-from portal.register import changes, facts, safeguards, undoing
-from portal.register.changes import SiteChange, Statement
+from portal.register import changes, facts, undoing
 from portal.register.facts import LABELS
-from portal.register.models import MeterPoint, Period, Supplier
-from portal.register.timeline import facts_on
-from portal.store import bulk, locks
+from portal.register.models import Period, Supplier
+from portal.store import locks
 
 reference = cells.code(r"[A-Z0-9][A-Z0-9_-]{0,19}", "a reference of up to 20 letters, digits, hyphens or underscores")
 _SUPPLIER_FIELDS = {
@@ -128,55 +124,15 @@ _ALSO = {
 
 
 def load_meter_points(intake: Intake) -> None:
-    _load_facts(intake)
+    from portal.register import fact_files  # here, so that only these kinds of file pay for importing Polars
+
+    fact_files.load(intake)
 
 
 def _load_snapshot(intake: Intake) -> None:
-    given, report = _load_facts(intake), intake.report
-    mprns = {statement.mprn for statement in given}
-    # Each market has its own system, whose whole table says nothing of the other's meter points.
-    for market in sorted({market_of(mprn) or "" for mprn in mprns} or intake.scope.markets):
-        known = MeterPoint.unscoped.filter(mprn__range=MPRN_RANGES[market]).order_by("mprn")
-        for (mprn,) in bulk.fetch(known, "mprn"):
-            if mprn not in mprns:
-                report.counts["meter points that the snapshot lacks"] += 1
-                report.warn(None, "MPRN", f"{mprn} is not in the snapshot, and is not changed")
+    from portal.register import fact_files
 
-
-def _load_facts(intake: Intake) -> list[Statement]:
-    report, markets = intake.report, changes.supplier_markets()
-    present = [(fact, label) for fact, label in LABELS.items() if label in intake.table.positions]
-    statements = []
-    rows: dict[tuple[int, date], int] = {}  # only of the statements that may yet be remarked on
-    for record in intake.records():
-        stated = {fact: facts.as_text(value) for fact, label in present if (value := record[label]) is not None}
-        statement = Statement(record["MPRN"], record["Effective From"], stated)
-        if wrong := changes.objection(statement, intake.scope, markets):
-            report.fault(record.row, *wrong)
-        if intake.by_hand or (record["MEC"] or 0) > min(facts.MINIGENERATION_UP_TO_KW.values()):
-            rows[statement.mprn, statement.effective_from] = record.row
-        statements.append(statement)
-    report.refuse_if_faulty()
-    if statements:
-        ends = min(statement.mprn for statement in statements), max(statement.mprn for statement in statements)
-        intake.is_of_markets({market_of(mprn) or "" for mprn in ends})
-    for site in changes.record_file(statements, intake.load, intake.progress):
-        report.counts["meter points changed" if site.before else "meter points added"] += 1
-        for step in site.steps:
-            if row := rows.get((site.mprn, step.statement.effective_from)):
-                _remark_on(intake, row, site, step.statement)
-    return statements
-
-
-def _remark_on(intake: Intake, row: int, site: SiteChange, statement: Statement) -> None:
-    report, today = intake.report, clock.today()
-    if intake.by_hand and not safeguards.is_new(site):
-        for column, cause in safeguards.objections(site, statement, today):
-            report.fault(row, column, cause)
-        report.needs_reason_for.update(safeguards.reasons_needed(statement, today))
-    now = facts_on(site.after, statement.effective_from)
-    if now and statement.facts.keys() & {"mec_kw", "phases"} and (cause := safeguards.too_large(now)):
-        report.warn(row, "MEC", cause)
+    fact_files.load(intake, is_snapshot=True)
 
 
 def _columns(*, empty_clears: bool) -> list[Column]:

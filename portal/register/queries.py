@@ -1,16 +1,17 @@
 """Reads the register for jobs. Pages go through `objects.visible_to` instead."""
 
-import json
 from collections import defaultdict
 from collections.abc import Collection
 from datetime import date
 
+import orjson
 from django.db.models import Max, QuerySet, TextField
 from django.db.models.functions import Cast
 
 from portal.register.facts import Facts
 from portal.register.models import Change, Entry, Period, in_force
 from portal.register.timeline import Stretch, Timeline
+from portal.store import bulk
 
 
 def revision() -> int:
@@ -22,8 +23,10 @@ def timelines(mprns: Collection[int]) -> dict[int, Timeline]:
     """The timelines of those MPRNs that are registered."""
     entries = Entry.unscoped.filter(mprn__among=mprns).order_by("id")
     found: dict[int, Timeline] = defaultdict(Timeline)
-    for mprn, day, facts in entries.values_list("mprn", "effective_from", Cast("facts", TextField())):
-        found[mprn].record(day, json.loads(facts))
+    for mprn, day, facts in bulk.fetch(
+        entries.annotate(text=Cast("facts", TextField())), "mprn", "effective_from", "text"
+    ):
+        found[mprn].record(day, orjson.loads(facts))
     return dict(found)
 
 

@@ -124,4 +124,7 @@ class Timeline:
 
 def facts_on(stretches: list[Stretch], day: date) -> Facts | None:
     """None before the meter point's first day."""
-    return next((s.facts for s in stretches if s.first_day <= day <= s.last_day), None)
+    for first_day, last_day, facts in stretches:
+        if first_day <= day <= last_day:
+            return facts
+    return None

@@ -1,7 +1,10 @@
+from datetime import date
+from functools import lru_cache
 from typing import Any
 
 from django.apps import AppConfig
 from django.db.backends.signals import connection_created
+from django.utils.dateparse import parse_date
 
 from portal.store import spelling, write_queue  # noqa: F401 (spelling registers a lookup)
 
@@ -21,6 +24,9 @@ _SINCE_14 = {
     "idle_session_timeout": 0,  # a job's lock lasts as long as its session
 }
 
+_date_as_text = lru_cache(4096)(date.isoformat)
+_date_from_text = lru_cache(4096)(lambda text: parse_date(text.decode()))
+
 
 class StoreConfig(AppConfig):
     name = "portal.store"
@@ -28,6 +34,14 @@ class StoreConfig(AppConfig):
     def ready(self) -> None:
         connection_created.connect(write_queue.install)
         connection_created.connect(_set_up_session)
+        connection_created.connect(_remember_dates)
+
+
+def _remember_dates(connection: Any, **kwargs: Any) -> None:
+    """Millions of rows share a few dates, and Django's own conversions cost more than storing the row."""
+    if connection.vendor == "sqlite":
+        connection.Database.register_adapter(date, _date_as_text)
+        connection.Database.register_converter("date", _date_from_text)
 
 
 def _set_up_session(connection: Any, **kwargs: Any) -> None:

@@ -1,18 +1,22 @@
 """Many rows in and out of the store, with no model instance for each."""
 
 import gc
+import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from itertools import islice, starmap
+from itertools import chain, islice, starmap
 from typing import Any, TypeVar
 
 from django.core.exceptions import EmptyResultSet
 from django.db import connection
-from django.db.models import BigIntegerField, DateField, Lookup, Model, QuerySet
+from django.db.models import BigIntegerField, BinaryField, BooleanField, DateField, Lookup, Model, QuerySet
 
 T = TypeVar("T")
 
+SEPARATOR = "\x1f"
+"""Between the values that `joined` gives. No stored text has a control character."""
+_MOST_VARIABLES = 999
 _BINARY_TYPES = {"smallint", "integer", "bigint", "varchar", "bytea", "date"}
 
 
@@ -48,8 +52,7 @@ def insert(model: type[Model], columns: Sequence[str], rows: Iterable[Sequence[A
         conflict = f"ON CONFLICT ({', '.join(map(quote, key))}) DO {action}"
     with connection.cursor() as cursor:
         if connection.vendor == "sqlite":
-            marks = ", ".join(["%s"] * len(columns))
-            cursor.executemany(f"INSERT INTO {table} ({names}) VALUES ({marks}) {conflict}", rows)  # type: ignore[arg-type]
+            _insert_values(cursor, f"INSERT INTO {table} ({names}) VALUES {{}} {conflict}", len(columns), rows)
             return
         if key:
             cursor.execute(f"CREATE TEMPORARY TABLE incoming AS SELECT {names} FROM {table} WITH NO DATA")
@@ -57,6 +60,25 @@ def insert(model: type[Model], columns: Sequence[str], rows: Iterable[Sequence[A
         if key:
             cursor.execute(f"INSERT INTO {table} ({names}) SELECT {names} FROM incoming {conflict}")
             cursor.execute("DROP TABLE incoming")
+
+
+def _insert_values(cursor: Any, statement: str, width: int, rows: Iterable[Sequence[Any]]) -> None:
+    """Many rows to a statement, since starting one costs SQLite as much as a narrow row does."""
+    marks, together = f"({', '.join(['%s'] * width)})", _MOST_VARIABLES // width
+    rest: list[Sequence[Any]] = []
+
+    def flattened() -> Iterator[list[Any]]:
+        for batch in batched(rows, together):
+            if len(batch) < together:
+                rest.extend(batch)
+            else:
+                yield list(chain.from_iterable(batch))
+
+    many = flattened()
+    if first := next(many, None):
+        cursor.executemany(statement.format(", ".join([marks] * together)), chain([first], many))
+    if rest or not first:
+        cursor.executemany(statement.format(marks), rest)
 
 
 def _copy(cursor: Any, statement: str, model: type[Model], columns: Sequence[str], rows: Iterable[Any]) -> None:
@@ -81,6 +103,10 @@ def fetch(rows: QuerySet[Any], *fields: str) -> list[tuple[Any, ...]]:
         sql, params = rows.values_list(*fields).query.sql_with_params()
     except EmptyResultSet:
         return []
+    return _fetch(sql, params)
+
+
+def _fetch(sql: str, params: Sequence[Any]) -> list[tuple[Any, ...]]:
     with connection.cursor() as cursor:
         if connection.vendor == "sqlite":
             cursor.execute(sql, params)
@@ -90,6 +116,41 @@ def fetch(rows: QuerySet[Any], *fields: str) -> list[tuple[Any, ...]]:
     # Django's own cursor has results sent as text, which doubles the size of packed values.
     with connection.wrap_database_errors, psycopg.Cursor(connection.connection) as binary:
         return binary.execute(sql, params, binary=True).fetchall()
+
+
+def joined(rows: QuerySet[Any], *fields: str) -> list[Any]:
+    """Each field of all the rows as one value, for NumPy or Polars to split: far faster again. Empty if no rows.
+
+    Binary fields come end to end. Others come as text with SEPARATOR between, null as empty, and truth as 1 or 0.
+    The rows are in no set order, but in the same one for every field.
+    """
+    try:
+        sql, params = rows.order_by().values_list(*fields).query.sql_with_params()
+    except EmptyResultSet:
+        return []
+    wanted = [rows.model._meta.get_field(name) for name in fields]
+    parts = map(_joining, map(connection.ops.quote_name, fields), wanted)
+    ((count, *found),) = _fetch(f"SELECT count(*), {', '.join(parts)} FROM ({sql}) AS found", params)
+    if not count:
+        return []
+    are_hex = (isinstance(field, BinaryField) and _joins_as_hex() for field in wanted)
+    return [bytes.fromhex(value) if is_hex else value for value, is_hex in zip(found, are_hex, strict=True)]
+
+
+def _joins_as_hex() -> bool:
+    """Some older SQLites end a joined value at its first zero byte."""
+    return connection.vendor == "sqlite" and sqlite3.sqlite_version_info < (3, 40)
+
+
+def _joining(column: str, field: Any) -> str:
+    is_binary = isinstance(field, BinaryField)
+    if is_binary and _joins_as_hex():
+        return f"group_concat(hex({column}), '')"
+    if connection.vendor == "sqlite":
+        text = f"coalesce({column}, '')" if field.null else column
+        return f"CAST(group_concat({column}, '') AS BLOB)" if is_binary else f"group_concat({text}, '{SEPARATOR}')"
+    text = f"coalesce({column}{'::int' * isinstance(field, BooleanField)}::text, '')"
+    return f"string_agg({column}, '')" if is_binary else f"string_agg({text}, '{SEPARATOR}')"
 
 
 def fetch_as(shape: type[T], rows: QuerySet[Any], first: int | None = None) -> Iterator[T]:

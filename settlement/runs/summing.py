@@ -81,12 +81,9 @@ def sum_part(part: Part) -> Iterator[tuple[date, Found]]:
 
 
 def sum_day(day: date, of_sites: Q, register: Register, previous_run_id: int | None) -> Found:
-    site_days = SiteDay.unscoped.filter(of_sites, read_date=day).order_by("mprn")
-    rows = bulk.fetch(site_days, "mprn", "supplier_id", "reason", "consignment_id", "watts")
-    mprns, is_deemed, consignments = column(rows, 0), column(rows, 2) != Reason.ACTUAL, column(rows, 3)
-    grid = intervals.unpack(map(itemgetter(4), rows), clock.half_hours(day))
-    verdict = register.judge(day, mprns)
-    issued = Issued(mprns, supplier_codes(map(itemgetter(1), rows)), grid.sum(axis=1, dtype=np.int64), verdict)
+    mprns, recipients, reasons, consignments, grid = _site_days(day, of_sites)
+    is_deemed, verdict = reasons != Reason.ACTUAL, register.judge(day, mprns)
+    issued = Issued(mprns, recipients, grid.sum(axis=1, dtype=np.int64), verdict)
 
     sums, counted_for = {}, verdict.counted_for
     for code in np.setdiff1d(np.union1d(issued.first_recipients, counted_for), [NOBODY]):
@@ -102,6 +99,20 @@ def sum_day(day: date, of_sites: Q, register: Register, previous_run_id: int | N
         list(issued.lines(issued.first_recipients)),
         list(_differences(day, of_sites, issued, consignments, previous_run_id)) if previous_run_id else [],
     )
+
+
+def _site_days(day: date, of_sites: Q) -> list[Any]:
+    """The MPRNs in order, with their first recipients, reasons, consignments and watts."""
+    rows = SiteDay.unscoped.filter(of_sites, read_date=day)
+    *texts, watts = bulk.joined(rows, "mprn", "supplier_id", "reason", "consignment_id", "watts") or [*[""] * 4, b""]
+    mprns, reasons, consignments = (np.fromstring(texts[n], np.int64, sep=bulk.SEPARATOR) for n in (0, 2, 3))
+    recipients = supplier_codes([texts[1].replace(bulk.SEPARATOR, "\0")] if texts[1] else [])
+    grid = np.frombuffer(watts, intervals.WATTS).reshape(len(mprns), clock.half_hours(day))
+    found: list[Any] = [mprns, recipients, reasons, consignments, grid]
+    if (mprns[1:] < mprns[:-1]).any():
+        order = np.argsort(mprns)
+        found = [values[order] for values in found]
+    return found
 
 
 def _differences(day: date, of_sites: Q, issued: Issued, consignments: Numbers, run_id: int) -> Iterator[Line]:

@@ -34,6 +34,18 @@ def test_the_344s_byte_template_writes_what_lxml_would():
     assert etree.tostring(root[1], method="c14n") == etree.tostring(expected, method="c14n")
 
 
+def test_no_site_in_a_344_gets_another_sites_values_or_status():
+    random = np.random.default_rng(1)
+    grid = random.integers(0, 10_000, (250, 48), "<i4")
+    grid[::7, 20], grid[1::7, 0], grid[2::7, 47] = 10_000, 9_999, 123_456
+    days = [messages.IntervalDay(june(1), MPRN + n, "", n % 5 > 0, watts.tobytes()) for n, watts in enumerate(grid)]
+    found = etree.fromstring(b"".join(messages.interval_message("S01", days))).iter("MPRNLevelInfo")
+    for n, (info, watts) in enumerate(zip(found, grid.tolist(), strict=True)):
+        assert info.get("MPRN") == str(MPRN + n)
+        assert info.xpath(".//@IntervalValue") == [f"{Decimal(value) / 1000:.3f}" for value in watts]
+        assert set(info.xpath(".//@IntervalStatusCode")) == {"VVAK" if n % 5 else "DEEM"}
+
+
 def sent_301s(market, supplier="S01"):
     bodies = (validated(file, "exports") for file in market.new_files(supplier, "301"))
     return [(body.get("EffectiveFromDate"), body.get("MaximumExportCapacity")) for body in bodies]

@@ -1,8 +1,9 @@
+import sqlite3
 from datetime import date, timedelta
 
 import pytest
 
-from exports.models import OpenDay
+from exports.models import DayRead, OpenDay
 from portal.register.models import MeterPoint
 from portal.store import bulk
 
@@ -23,3 +24,25 @@ def test_among_finds_just_the_listed_dates_however_many(db, count):
     wanted = dates[1::2][:count]
     found = OpenDay.unscoped.filter(read_date__among=wanted).order_by("read_date")
     assert list(found.values_list("read_date", flat=True)) == wanted
+
+
+@pytest.mark.parametrize("count", [0, 1, 332, 333, 334, 1000])
+def test_every_row_is_inserted_however_the_statements_fall_and_replaces_the_one_with_its_key(db, count):
+    for state, numbers in (("waiting", range(0, count, 2)), ("held", range(count))):
+        rows = ((date(2025, 1, 1), FIRST + n, state) for n in numbers)
+        bulk.insert(OpenDay, ["read_date", "mprn", "state"], rows, key=["read_date", "mprn"])
+    assert sorted(bulk.fetch(OpenDay.unscoped.all(), "mprn", "state")) == [(FIRST + n, "held") for n in range(count)]
+
+
+@pytest.mark.parametrize("version", [sqlite3.sqlite_version_info, (3, 31, 0)])
+def test_joined_fields_keep_every_byte_and_stay_in_step(market, monkeypatch, version):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", version)
+    load = market.load("suppliers", [["Supplier ID", "Name"], ["S09", "Ninth"]])
+    given = {FIRST + n: ("é" * (n % 3), n if n % 2 else None, bytes([0, n, 255, 0])) for n in range(256)}
+    columns = ["read_date", "load_id", "flaw", "peak_w", "mprn", "serial", "sum_w", "watts"]
+    bulk.insert(DayRead, columns, ((date(2025, 1, 1), load.pk, 0, 0, mprn, *rest) for mprn, rest in given.items()))
+    *texts, watts = bulk.joined(DayRead.unscoped.all(), "mprn", "serial", "sum_w", "watts")
+    rows = enumerate(zip(*(text.split(bulk.SEPARATOR) for text in texts), strict=True))
+    found = {int(mprn): (serial, int(w) if w else None, watts[4 * n : 4 * n + 4]) for n, (mprn, serial, w) in rows}
+    assert found == given
+    assert bulk.joined(DayRead.unscoped.filter(mprn=0), "mprn", "watts") == []
