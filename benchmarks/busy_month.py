@@ -19,8 +19,10 @@ DAILY_301S = 300
 DAILY_DOWNLOADS = 2000
 
 
-def fill(sites: int, days: int) -> None:
+def fill(sites: int, days: int, others: str) -> None:
+    """`others` is a file of the meter points that do not export."""
     from django.conf import settings
+    from django.core.management import call_command
     from django.db import transaction
 
     from benchmarks import busy_processes
@@ -30,6 +32,7 @@ def fill(sites: int, days: int) -> None:
 
     market.fill()
     demo, yesterday = market.Demo(clock.today(), settings.SCRATCH_DIR, sites, days), clock.today() - clock.DAY
+    call_command("load", "meter-points", others)
     _register(demo)
     with transaction.atomic():
         _reads(sites, yesterday)
@@ -146,4 +149,4 @@ def _paperwork(day: date, run_id: int) -> None:
 if __name__ == "__main__":
     time_travel.go_to(NOW)
     time_travel.set_up_django()
-    fill(int(sys.argv[1]), int(sys.argv[2]))
+    fill(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3])

@@ -13,9 +13,8 @@ from benchmarks.harness import Store, measure
 from benchmarks.nation import FIRST_MPRN, SUPPLIERS, load_suppliers
 from portal.market import clock
 
-METER_POINTS = 2_500_000
 ORDERS = ("site", "time")
-_FIRST_SERIAL = 30_000_001
+_FIRST_SERIAL, _FIRST_OTHER_MPRN = 30_000_001, 10_500_000_001
 
 
 def load_register(store: Store, path: Path) -> None:
@@ -30,6 +29,12 @@ def write_register(path: Path, meter_points: int, sites: int, day: date = date(2
     return path
 
 
+def write_others(path: Path, meter_points: int) -> Path:
+    """Meter points with no MEC, whose MPRNs no other benchmark uses."""
+    measure(["-m", "benchmarks.country", "others", path, meter_points, 0, date(2019, 1, 1)])
+    return path
+
+
 def write_feed(path: Path, meter_points: int, sites: int, day: date, order: str) -> Path:
     measure(["-m", "benchmarks.country", order, path, meter_points, sites, day])
     return path
@@ -40,11 +45,11 @@ def _serials(numbers: Any) -> Any:
     return _FIRST_SERIAL + numbers * 7_368_787 % 10_000_019
 
 
-def _register(path: Path, meter_points: int, sites: int, day: date) -> None:
+def _register(path: Path, meter_points: int, sites: int, day: date, first_mprn: int = FIRST_MPRN) -> None:
     import numpy as np
     import polars as pl
 
-    numbers, random, spread = np.arange(meter_points), np.random.default_rng(1), meter_points // sites
+    numbers, random, spread = np.arange(meter_points), np.random.default_rng(1), meter_points // max(sites, 1)
     exports = (numbers % spread == 0) & (numbers < sites * spread)
     is_smart = exports | (random.random(meter_points) < 0.8)
 
@@ -54,7 +59,7 @@ def _register(path: Path, meter_points: int, sites: int, day: date) -> None:
         return pl.Series(values).gather(places)
 
     columns = {
-        "MPRN": FIRST_MPRN + numbers,
+        "MPRN": first_mprn + numbers,
         "Effective From": day,
         "Supplier": pl.Series(SUPPLIERS).gather(random.integers(0, len(SUPPLIERS), meter_points)),
         "CoS In Progress": "N",
@@ -110,5 +115,7 @@ if __name__ == "__main__":
     asked = Path(given[0]), int(given[1]), int(given[2]), date.fromisoformat(given[3])
     if what == "register":
         _register(*asked)
+    elif what == "others":
+        _register(*asked, _FIRST_OTHER_MPRN)
     else:
         _feed(*asked, what)

@@ -10,7 +10,7 @@ import time
 from datetime import date, datetime
 from pathlib import Path
 
-from benchmarks import harness
+from benchmarks import country, harness, nation
 from benchmarks.harness import Store
 
 TARGET = 3
@@ -26,10 +26,13 @@ HEADINGS = [
 
 
 def main() -> None:
-    options = harness.options(__doc__, sites=50_000).parse_args()
+    options = harness.options(__doc__, sites=50_000, register=True).parse_args()
     for name in options.store:
         with harness.fresh_store(name) as store:
             load_sites(store, options.sites)
+            others = country.write_others(store.folder / "others.csv", options.meter_points - options.sites)
+            store.run("load", "meter-points", others)
+            store.module("seeding", "settle-down")
             (store.folder / "password").write_text(store.run("cssp_password", "S01").output.splitlines()[-1])
             store.module("cssp", "write", store.folder, options.sites)
             baseline, portal = (store.module("cssp", step, store.folder, options.sites) for step in ("alone", "portal"))
@@ -44,7 +47,7 @@ def load_sites(store: Store, sites: int) -> None:
     """Each has two reads, so that it has usage factors to lose."""
     mprns = range(FIRST_MPRN, FIRST_MPRN + sites)
     files = {
-        "suppliers": ["Supplier ID,Name", "S01,First Supply"],
+        "suppliers": ["Supplier ID,Name", "S01,First Supply", *(f"{n},Supplier {n}" for n in nation.SUPPLIERS[1:])],
         "meter-points": ["MPRN,Effective From,Supplier,DUoS Group", *(f"{n},2019-01-01,S01,DG5" for n in mprns)],
         "nqh-reads": [
             "MPRN,Read Date,Reading",

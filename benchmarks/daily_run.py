@@ -49,9 +49,7 @@ def _issued(store: Store, day: date) -> Iterable[IO[bytes]]:
 
 
 def main() -> None:
-    parser = harness.options(__doc__)
-    parser.add_argument("--meter-points", type=int, default=country.METER_POINTS)
-    asked, day = parser.parse_args(), DAY
+    asked, day = harness.options(__doc__, register=True).parse_args(), DAY
     ratios = defaultdict(Ratios)
     with harness.scratch() as folder, ExitStack() as stack:
         stores = [stack.enter_context(harness.fresh_store(name)) for name in asked.store]

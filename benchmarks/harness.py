@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
 STORES = ("sqlite", "postgresql")
-PAIRS, MOST_MB = 3, 1024
+PAIRS, MOST_MB, METER_POINTS = 3, 1024, 2_500_000
 POSTGRESQL = os.environ.get("BENCHMARK_POSTGRESQL", "postgresql://127.0.0.1")
 """A server on which the benchmarks may create and drop databases."""
 
@@ -48,9 +48,11 @@ class Ratios:
         return f"{middle:.2f} × ({each}) in {self.peak_mb} MB, which {verdict(passed)} of {target:g} ×."
 
 
-def options(description: str | None, sites: int = 200_000) -> argparse.ArgumentParser:
+def options(description: str | None, sites: int = 200_000, *, register: bool = False) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--sites", type=int, default=sites)
+    if register:
+        parser.add_argument("--meter-points", type=int, default=METER_POINTS, help="In the register, with the sites")
     parser.add_argument("--store", choices=STORES, nargs="+", default=STORES)
     return parser
 

@@ -9,6 +9,7 @@ import math
 from statistics import median
 from typing import Any
 
+from benchmarks import country
 from benchmarks.harness import fresh_store, options, verdict
 
 TARGET_MS = 300
@@ -39,17 +40,18 @@ def report(results: dict[str, Any], slowest: int) -> None:
 
 
 def main() -> None:
-    parser = options(__doc__)
+    parser = options(__doc__, register=True)
     parser.add_argument("--days", type=int, default=30)
     parser.add_argument("--repeats", type=int, default=20, help="Requests to each address that is not quick")
     parser.add_argument("--slowest", type=int, default=12, help="How many addresses to list")
     asked = parser.parse_args()
     for name in asked.store:
         with fresh_store(name) as store:
-            store.module("busy_month", asked.sites, asked.days)
+            others = country.write_others(store.folder / "others.csv", asked.meter_points - asked.sites)
+            store.module("busy_month", asked.sites, asked.days, others)
             store.module("visits", asked.repeats, store.folder / "visits.json")
             results = json.loads((store.folder / "visits.json").read_text())
-        print(f"\n{name}: {asked.sites:,} sites, {asked.days} days")
+        print(f"\n{name}: {asked.meter_points:,} meter points, {asked.sites:,} sites, {asked.days} days")
         report(results, asked.slowest)
 
 

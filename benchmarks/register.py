@@ -14,13 +14,11 @@ SNAPSHOT_DAY = date(2025, 6, 1)
 
 
 def main() -> None:
-    parser = harness.options(__doc__)
-    parser.add_argument("--meter-points", type=int, default=country.METER_POINTS)
-    asked, ratios = parser.parse_args(), defaultdict(Ratios)
+    asked, ratios = harness.options(__doc__, register=True).parse_args(), defaultdict(Ratios)
     with harness.scratch() as folder:
         first = country.write_register(folder / "first.csv", asked.meter_points, asked.sites)
         again = country.write_register(folder / "again.csv", asked.meter_points, asked.sites, SNAPSHOT_DAY)
-        for _ in range(harness.PAIRS):
+        for pair in range(harness.PAIRS):
             baseline = harness.measure(["-m", "benchmarks.baseline", "insert", first, folder / "plain.sqlite3"])
             (folder / "plain.sqlite3").unlink()
             for name in asked.store:
@@ -28,6 +26,8 @@ def main() -> None:
                     nation.load_suppliers(store)
                     for kind, path in zip(TARGETS, (first, again), strict=True):
                         ratios[name, kind].add(baseline, load := store.run("load", kind, path))
+                    if not pair:
+                        print(f"{name}, DOM_CUST and COMM_CUST: {store.run('issue_customer_lists')}", flush=True)
                 if "meter points" in load.output:
                     raise SystemExit(f"The snapshot changed something: {load.output}")
     for (name, kind), found in ratios.items():

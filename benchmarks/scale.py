@@ -11,9 +11,7 @@ TARGET = 12
 
 
 def main() -> None:
-    parser = harness.options(__doc__)
-    parser.add_argument("--meter-points", type=int, default=country.METER_POINTS)
-    asked = parser.parse_args()
+    asked = harness.options(__doc__, register=True).parse_args()
     for name in asked.store:
         seconds, peak_mb = {}, 0
         for sites in (asked.sites, 10 * asked.sites):
