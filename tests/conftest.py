@@ -16,7 +16,7 @@ from hypothesis import settings as hypothesis_settings
 
 from portal.operations import jobs
 from portal.store import put_off
-from tests.support import stores
+from tests.support import restoring, stores
 from tests.support.market import Market
 from tests.support.people import People
 from tests.support.processes import Processes
@@ -122,14 +122,9 @@ def market(db, tmp_path):
 
 @pytest.fixture
 def ids_put_back(db):
-    """For a test that restores. PostgreSQL's counters outlive a test's transaction."""
-    if connection.vendor != "postgresql":
+    """For a test that restores."""
+    with restoring.counters_put_back():
         yield
-        return
-    with connection.cursor() as cursor:
-        counters = cursor.execute("SELECT sequencename, COALESCE(last_value, 1) FROM pg_sequences").fetchall()
-        yield
-        cursor.executemany("SELECT setval(%s, %s)", counters)
 
 
 @pytest.fixture

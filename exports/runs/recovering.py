@@ -137,7 +137,10 @@ class Taking:
             sent = list(of_day)
             if day >= self.file.dated:
                 raise _refusal(sent[0], "had not ended on the date in the file's name")
-            these = Q(read_date=day, mprn__among={one.mprn for one in sent})
+            times = Counter(one.mprn for one in sent)
+            if twice := next((one for one in sent if times[one.mprn] > 1), None):
+                raise _refusal(twice, "is in the file twice")
+            these = Q(read_date=day, mprn__among=set(times))
             held = {row.mprn: _Held(row, []) for row in SiteDay.unscoped.filter(these)}
             for move in Move.unscoped.filter(these).order_by("number"):
                 held[move.mprn].moves.append(move)

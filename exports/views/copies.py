@@ -21,7 +21,7 @@ from portal.register import mprn_lists
 from portal.register.forms import radios
 from portal.register.models import Supplier
 from portal.store import locks
-from portal.web.forms import CellField, bound, form_page
+from portal.web.forms import CellField, bound, explain_if_empty, form_page
 
 MOST_OPEN = 3
 """Of one supplier's requests, so that none can keep the workers from the daily run."""
@@ -44,6 +44,7 @@ class _CopyForm(PeriodForm):
     def __init__(self, *args: Any, suppliers: list[Supplier], **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.fields["supplier"] = forms.ChoiceField(label="Supplier", choices=[(one.id, str(one)) for one in suppliers])
+        explain_if_empty(self.fields["supplier"], "Load a suppliers file first.")
         self.order_fields(["supplier", "from", "to"])
 
 

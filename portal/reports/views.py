@@ -73,7 +73,7 @@ class _ReportListing(Listing):
 
     @cached_property
     def hides_rows(self) -> bool:
-        return bool(self.chosen or self.form.errors)
+        return bool(self.chosen.keys() - {"from", "to"} or self.form.errors)
 
 
 def _listing(request: Request, kind: ReportKind) -> Listing:
@@ -83,6 +83,8 @@ def _listing(request: Request, kind: ReportKind) -> Listing:
     listing = _ReportListing(
         request, kind.title, [], kind.columns, kind.empty, ["mprn"], search_label="MPRN", filters=filters, kind=kind
     )
+    if listing.chosen:
+        listing.empty = "There is nothing for these dates."
     listing.selectable = bool(kind.topic) and request.scope.is_supplier
     return listing
 

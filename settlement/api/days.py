@@ -75,7 +75,7 @@ class SettlementDayDetailSerializer(SettlementDaySerializer):
 
 
 class DaysQuery(DatedQuery):
-    run = serializers.IntegerField(required=False, min_value=1, max_value=2**31)
+    run = serializers.IntegerField(required=False, min_value=1, max_value=2**62)
     latest = serializers.BooleanField(default=False, help_text="Only each date's latest run")
 
 

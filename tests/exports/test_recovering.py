@@ -90,7 +90,7 @@ def test_a_day_issued_again_before_the_recovery_keeps_its_new_values_and_the_old
         (lambda content: content.replace(b'"1.000"', b'"-1.000"'), "It is not as it was issued"),
         (lambda content: content.replace(b'RecipientID="S01"', b'RecipientID="S02"'), "its header is not"),
         (lambda content: content.replace(b"10000000002", b"10000000009"), "10000000009 on 2025-06-02 has no MEC"),
-        (lambda content: content.replace(b"10000000002", b"10000000001"), "It is not as it was issued"),
+        (lambda content: content.replace(b"10000000002", b"10000000001"), "is in the file twice"),
         (lambda content: b"", "It is not as it was issued"),
     ],
 )

@@ -21,6 +21,7 @@ from tests.exports.support import june, load_reads, reads, register, run, solar
 from tests.pages import checks
 from tests.pages.crawling import crawl
 from tests.support.market import site
+from tests.support.restoring import counters_put_back
 
 LEFT, CAME, AWAITING, SUSPENDED, READ, NEVER = MPRNS = range(10_000_000_001, 10_000_000_007)
 SWITCH = june(4)
@@ -111,7 +112,7 @@ def test_nothing_outside_a_suppliers_days_changes_what_it_can_see(people, market
     desk, owner, views = Desk(market, monkeypatch), people.owner, []
     assert owner.token
     for n in (1, 2):
-        with transaction.atomic():
+        with counters_put_back(), transaction.atomic():
             play(market, desk, n)
             views.append(seen_by(owner, desk))
             transaction.set_rollback(True)

@@ -108,3 +108,7 @@ def test_drafts_and_other_suppliers_figures_are_not_found(runs, people):
     assert {people.owner.api.get(f"{API}days/?{bad}").status_code for bad in ("from=June", "cursor=1")} == {400}
     units = [(one["supplier_unit"], one["first_day"], one["export"]) for one in get(people.owner, "units/")]
     assert units == [("SU_400001", None, True), ("SU_B", "2025-06-03", False)]
+
+
+def test_a_run_from_after_a_restore_can_be_asked_for(people):
+    assert every(people.owner, f"days/?run={10**15}") == []

@@ -5,7 +5,7 @@ from datetime import timedelta
 from itertools import count
 from unittest import mock
 
-from django.db import transaction
+from django.db import connection, transaction
 from django.utils import timezone
 
 from portal.accounts import confirming
@@ -34,6 +34,19 @@ def lost(folder):
             (folder / file.recipient / file.name).write_bytes(file.read())
         transaction.set_rollback(True)
     restore()
+
+
+@contextmanager
+def counters_put_back():
+    """PostgreSQL's counters of IDs outlive a transaction."""
+    if connection.vendor != "postgresql":
+        yield
+        return
+    with connection.cursor() as cursor:
+        counters = "SELECT sequencename, COALESCE(last_value, 1), last_value IS NOT NULL FROM pg_sequences"
+        before = cursor.execute(counters).fetchall()
+        yield
+        cursor.executemany("SELECT setval(%s, %s, %s)", before)
 
 
 def contents(folder):

@@ -121,7 +121,7 @@ def test_an_inventory_backdated_before_the_first_billed_month_is_listed(market, 
     lights.sent()
     lights.inventory([lights.SECOND, "2025-02-01", "SIGN", "Continuous", 10])
     assert [one.month.month for one in Correction.unscoped.order_by("month")] == [2, 3, 4]
-    form = {"reason": "Survey", "up_to": 10**9}
+    form = {"reason": "Survey", "up_to": Correction.unscoped.latest("id").pk}
     for asked, expected in (("", (1, 30, 72)), ("?month=2025-03", (1, 31, Decimal("74.4")))):
         people.nie.post(f"/unmetered/corrections/rebill/{asked}", form)
         market.work()

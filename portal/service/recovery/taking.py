@@ -157,7 +157,8 @@ class _Taker:
             self._store(copy, blob, market)
         except (Refusal, *_ALTERED) as error:
             blobs.path(blob.key).unlink()
-            raise error if isinstance(error, Refusal) else Refusal(f"It is not as it was issued: {error}.") from None
+            cause = str(error).partition("\n")[0]  # PostgreSQL adds lines of detail
+            raise error if isinstance(error, Refusal) else Refusal(f"It is not as it was issued: {cause}.") from None
 
     def _store(self, copy: Copy, blob: blobs.Blob, market: str) -> None:
         if kind := self.restoring.get(copy.type):

@@ -57,7 +57,7 @@ def addresses(preview):
             given = values | ({"mprn": MPRN + 16} if route.name == "accept-read" else {})
             name = f"{space}:{route.name}"
             found[name] = reverse(name, kwargs={key: given[key] for key in route.pattern.converters})
-            found[name] += "?all=1" * route.name.startswith("decide-")
+            found[name] += "?all=1" * route.name.startswith(("decide-", "record-delays"))
     found |= {name: reverse(f"reports:{name}") for name in ("doubted", "unpaid", "discrepancies")}
     return found
 

@@ -54,7 +54,7 @@ def test_the_home_pages_say_how_today_stands(market, people, monkeypatch):
     run(june(20))
     load_reads(market, register(june(19), "100"))  # its 345 is now owed, but the day is not waiting
     staff, supplier = words(people.esbn.get("/")), words(people.owner.get("/"))
-    assert "Today's run is done" in staff
+    assert "Today's run Done" in staff
     assert "19 Jun 2 1 3" in staff
     assert "S01 1 20 Jun 2025 S02 1 20 Jun 2025" in staff
     assert "Files to collect: 1" in supplier
@@ -63,7 +63,7 @@ def test_the_home_pages_say_how_today_stands(market, people, monkeypatch):
     people.owner.get(reverse("delivery:download", args=[market.new_files("S01")[0].pk]))
     set_today(monkeypatch, june(27))
     staff = words(people.esbn.get("/"))
-    assert "Today's run has not started" in staff
+    assert "Today's run Not started" in staff
     assert "not collected after 7 days: 1" in staff
 
 

@@ -85,7 +85,7 @@ def test_a_meter_point_that_the_load_added_stays_with_no_facts_and_the_same_byte
 
 def test_more_rows_take_no_more_queries_to_try_or_undo(market):
     counts = []
-    for mprns in (range(ONE, ONE + 2), range(ONE + 2, ONE + 60)):
+    for mprns in (range(ONE, ONE + 61), range(ONE + 61, ONE + 300)):
         market.sites(*(site(mprn, FIRST, Supplier="S01") for mprn in mprns))
         path = market.file([site(mprn, "2025-07-01", Supplier="S02") for mprn in mprns])
         with CaptureQueriesContext(connection) as made:
