@@ -24,7 +24,7 @@ ALLOWANCES = {"sqlite": 1, "postgresql": 1.25}
 
 
 def one_day(store: Store, reads: Path, sites: int, day: date = DAY) -> tuple[Measure, Measure]:
-    load = store.run("load", "meter-reads", reads)
+    load = store.run("load", "meter-reads", harness.cached(reads))
     run = store.run("run_exports", "--date", day + clock.DAY)
     if f"Actual site-days: {sites:,}." not in run.output:
         raise SystemExit(f"The run did not issue every site: {run.output}")
@@ -59,7 +59,7 @@ def main() -> None:
         for order in country.ORDERS:
             for pair in range(harness.PAIRS):
                 reads = country.write_feed(folder / "reads.csv", asked.meter_points, asked.sites, day, order)
-                baseline = harness.measure(["-m", "benchmarks.baseline", reads, xml, day])
+                baseline = harness.measure(["-m", "benchmarks.baseline", harness.cached(reads), xml, day])
                 expected = None if pair else _checksum([xml.open("rb")])
                 xml.unlink()
                 for store in stores:

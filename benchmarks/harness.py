@@ -73,6 +73,14 @@ def measure(arguments: list[object], environment: dict[str, str] | None = None) 
     return Measure(seconds, usage.ru_maxrss // 1024, text)
 
 
+def cached(path: Path) -> Path:
+    """Reads a file through, so that neither side of a pair pays for the system having dropped it from memory."""
+    with path.open("rb") as file:
+        while file.read(1 << 20):
+            pass
+    return path
+
+
 @dataclass
 class Store:
     name: str

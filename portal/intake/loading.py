@@ -13,6 +13,7 @@ from typing import NamedTuple
 from django.conf import settings
 from django.db import transaction
 from django.db.models import Q
+from isal import isal_zlib
 
 from portal.access.scope import Scope
 from portal.intake import archives, cells, effects, kinds, limits, unseen, waiting
@@ -27,6 +28,7 @@ from portal.refusal import Refusal
 from portal.store import blobs, bulk, locks
 from portal.store.blobs import Blob
 
+_BEGINNING_BYTES = 4096
 _ACTIONS: dict[str, str] = {
     Load.State.LOADED: "Loaded a file",
     Load.State.REFUSED: "Had a file refused",
@@ -168,13 +170,25 @@ def _unpacked(file: _File) -> Iterator[_File]:
 
 
 def _loaded_before(kind: Kind, file: _File) -> Load | None:
-    """However either was packed. Sizes come first, since a plain file's checksum has to be waited for."""
+    """However either was packed. Sizes and beginnings come first, since a plain file's checksum has to be waited for."""
     size = file.path.stat().st_size
     alike = Load.unscoped.filter(Q(size=size) | Q(unpacked_size=size), kind=kind.name, state=Load.State.LOADED)
-    if not alike.exists():
+    with file.path.open("rb") as content:
+        beginning = content.read(_BEGINNING_BYTES)
+    if not any(_may_begin_with(earlier, beginning) for earlier in alike):
         return None
     sha256 = file.load.unpacked_sha256 or file.kept().sha256
     return alike.filter(Q(sha256=sha256) | Q(unpacked_sha256=sha256)).first()
+
+
+def _may_begin_with(earlier: Load, beginning: bytes) -> bool:
+    if earlier.unpacked_sha256:
+        return True
+    try:
+        with earlier.open() as content:
+            return content.read(len(beginning)) == beginning
+    except (OSError, EOFError, isal_zlib.error):  # purged or damaged, so only the checksums can tell
+        return True
 
 
 def _apply(kind: Kind, file: _File, report: Report, scope: Scope, progress: Progress) -> None:

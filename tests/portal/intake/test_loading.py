@@ -3,6 +3,7 @@ from django.core.management import CommandError
 
 from portal.intake.models import Load
 from portal.register.models import Supplier
+from portal.store import blobs
 from tests.portal.intake.test_reading import workbook
 
 HEADER = ["Supplier ID", "Name"]
@@ -14,6 +15,20 @@ def test_a_load_is_recorded_with_its_original_and_its_report(market):
     load = Load.unscoped.latest("id")
     assert (load.read(), load.actor, load.state) == (path.read_bytes(), "the server", "loaded")
     assert load.summary == "Rows read: 1. Suppliers added: 1. Warnings: 1."
+
+
+def test_a_repeat_is_known_when_the_first_original_is_gone(market):
+    rows = [HEADER, ["S03", "Third"]]
+    market.command("load", "suppliers", market.file(rows))
+    blobs.path(Load.unscoped.latest("id").key).unlink()
+    assert "already loaded" in market.command("load", "suppliers", market.file(rows))
+
+
+def test_a_file_that_differs_only_at_its_end_is_loaded(market):
+    rows = [HEADER, *([f"T{n:02}", "A long name " * 6] for n in range(90))]
+    for name in ("Early", "Later"):
+        market.command("load", "suppliers", market.file([*rows, ["S03", name]]))
+    assert Supplier.unscoped.get(pk="S03").name == "Later"
 
 
 def test_the_same_bytes_are_passed_over(market):
