@@ -4,10 +4,11 @@ import json
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
 from datetime import date
 
-from django.db import Error
+from django.db import Error, connection
 from django.db.models import Max
 
 from exports.runs import planning
@@ -42,7 +43,7 @@ def summed(span: Span, parameter_revision: int, progress: Progress = no_progress
     """Sums a range of dates. Its parts are removed afterwards, or by the next run if this one is killed."""
     _remove_abandoned()
     work = uuid.uuid4().hex
-    with locks.attempt(f"settlement:{work}"):
+    with locks.attempt(f"settlement:{work}"), ThreadPoolExecutor(1) as pool:
         try:
             last_approved_day_id = ApprovedDay.objects.aggregate(last=Max("id"))["last"] or 0
             parts = [
@@ -60,6 +61,8 @@ def summed(span: Span, parameter_revision: int, progress: Progress = no_progress
             ]
             Part.objects.bulk_create(parts, batch_size=500)
             jobs.invite_workers(take_parts, len(parts) - 1, work=work)
+            if connection.vendor == "postgresql" and len(parts) > 1:
+                pool.submit(_take_parts_too, work)
             take_parts(work, progress)
             yield Summed(work, last_approved_day_id)
         finally:
@@ -75,6 +78,12 @@ def take_parts(work: str, progress: Progress = no_progress) -> None:
         progress(total - len(part_ids), total)
         if not any(map(_take, part_ids)):
             time.sleep(PAUSE_SECONDS)
+
+
+def _take_parts_too(work: str) -> None:
+    """In a second thread, so that one sums while the other waits for the server. Like a worker, it is not relied on."""
+    with closing(connection):
+        take_parts(work)
 
 
 def _take(part_id: int) -> bool:

@@ -1,9 +1,10 @@
 """Real processes that race, share work, or are killed."""
 
 import signal
+import threading
 import time
 
-from django.db import connection
+from django.db import OperationalError, connection
 
 from exports.runs import planning
 from portal.delivery.models import IssuedFile
@@ -52,10 +53,28 @@ def test_another_process_takes_parts_but_not_one_that_is_being_summed(processes,
 
     name = "settlement.runs.parts.take_parts"
     monkeypatch.setattr(summing, "sum_part", wait_for_the_helper)
+    monkeypatch.setattr("settlement.runs.parts._take_parts_too", lambda work: None)
     run = draft()
     assert len(summed_here) == 1
     assert processes.finish(helpers[0]).returncode == 0
     days = SupplierDay.unscoped.filter(run=run, settlement_date=FIRST).order_by("supplier_id")
+    assert [day.watts for day in days] == [[3136] * 48, [3000] * 48]
+
+
+def test_a_part_that_the_second_thread_drops_is_summed_by_the_first(transactional_db, market, monkeypatch):
+    prepare(market)
+    monkeypatch.setattr(planning, "SHARD_SITES", 1)
+    has_failed, sum_part, has_two = threading.Event(), summing.sum_part, connection.vendor == "postgresql"
+
+    def fail_in_the_second(part):
+        if threading.current_thread() is not threading.main_thread():
+            has_failed.set()
+            raise OperationalError("The connection dropped")
+        assert has_failed.wait(30 * has_two) == has_two
+        return sum_part(part)
+
+    monkeypatch.setattr(summing, "sum_part", fail_in_the_second)
+    days = SupplierDay.unscoped.filter(run=draft(), settlement_date=FIRST).order_by("supplier_id")
     assert [day.watts for day in days] == [[3136] * 48, [3000] * 48]
 
 
