@@ -43,9 +43,13 @@ def _sites_from(asked: Asked, first_mprn: int) -> Iterator[tuple[int, list[Facto
     is_seen = Exists(periods.filter(mprn=OuterRef("mprn")))
     if asked.scope.is_supplier:
         is_seen = Exists(periods.filter(in_force(asked.first_day, asked.last_day), mprn=OuterRef("mprn")))
+    sources = (  # a site has no factor before its first read or suspension
+        NqhRead.unscoped.filter(NqhRead.COUNTING, read_date__lte=asked.last_day),
+        Suspension.unscoped.filter(first_day__lte=asked.last_day),
+    )
     while True:
         found: set[int] = set()
-        for source in (NqhRead.unscoped.filter(NqhRead.COUNTING), Suspension.unscoped.all()):
+        for source in sources:
             later = source.filter(asked.sites(), is_seen, mprn__gte=first_mprn).order_by("mprn").distinct()
             found.update(mprn for (mprn,) in bulk.fetch(later[:size], "mprn"))
         if not (mprns := sorted(found)[:size]):

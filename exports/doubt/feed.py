@@ -1,8 +1,10 @@
 """Tells when a read date's feed is wrong throughout: all zeros, or the day before's again."""
 
+from contextlib import suppress
 from datetime import date
 from typing import Any
 
+from django.core.cache import cache
 from django.db.models import Count, Exists, Max, OuterRef, Q, QuerySet
 
 from exports.doubt import rules as doubt
@@ -14,6 +16,8 @@ from portal.intake.models import Load
 from portal.market import clock
 from portal.register.models import in_force
 from portal.store import bulk
+
+_KEPT_SECONDS = 600
 
 
 def _whole(day: date) -> QuerySet[DayRead]:
@@ -36,6 +40,19 @@ def is_wrong(day: date, terms: Terms) -> bool:
         return False
     whole = _whole(day).count()
     return doubt.feed_is_wrong(whole - sound, whole, terms)
+
+
+def seems_wrong(day: date, terms: Terms) -> bool:
+    """`is_wrong` for pages. It is a question about every site, so its answer is kept a while, or until reads change."""
+    key = f"feed-is-wrong:{day}:{reads_revision()}:{terms.feed_days}:{terms.feed_percent}"
+    answer = None
+    with suppress(Exception):  # a page does without the cache when it is down
+        answer = cache.get(key)
+    if answer is None:
+        answer = is_wrong(day, terms)
+        with suppress(Exception):
+            cache.set(key, answer, _KEPT_SECONDS)
+    return answer
 
 
 def blank_days(day: date, of_sites: Q) -> dict[int, Finding]:

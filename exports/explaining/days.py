@@ -240,7 +240,7 @@ class Site:
             if not (was_held or day in unseen[-_UNSEEN_DAYS:]):
                 continue
             blank = feed.blank_days(day, Q(mprn=self.mprn)).get(self.mprn)
-            if blank and (was_held or feed.is_wrong(day, self.terms_on(day))):
+            if blank and (was_held or feed.seems_wrong(day, self.terms_on(day))):
                 found[day] = blank.reason
         return found
 

@@ -15,7 +15,8 @@ from portal.market import clock
 from portal.reports.kinds import Asked
 from portal.store import bulk
 
-BATCH_SITES = 10_000
+BATCH_SITES = 100_000
+"""Many, since for each batch PostgreSQL may read all of the dates' rows."""
 STANDING = ("mprn", "first_day", "last_day", "reason", "spell_began")
 
 
@@ -68,7 +69,7 @@ def figures(asked: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, Fig
     found = {mprn: Figures() for mprn in mprns}
     if not mprns or dates.first > dates.last:
         return found
-    days, these = dates.to_search(), Q(mprn__among=mprns)
+    days, these = dates.to_search(), Q(mprn__among=set(mprns))
     standings = bulk.fetch(due.standings(asked, dates).filter(these), *STANDING)
     moved = bulk.fetch(Move.unscoped.filter(these, read_date__range=(dates.first, dates.last)).distinct(), "mprn")
     irregular = holdings.out_of_step(asked, dates, these) | {mprn for (mprn,) in moved}
@@ -80,10 +81,11 @@ def figures(asked: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, Fig
         "deemed": Count("mprn", filter=is_deemed),
         "deemed_w": Sum("sum_w", filter=is_deemed, default=0),
     }
-    sent = SiteDay.unscoped.filter(holdings.first_sent_to(asked.scope), these, read_date__among=days)
+    sent = SiteDay.unscoped.filter(holdings.first_sent_to(asked.scope), read_date__among=days)
     issued_and_due = Counter[int]()
-    for mprn, count, sum_w, deemed, deemed_w in bulk.fetch(sent.values("mprn").annotate(**sums), "mprn", *sums):
-        if mprn not in irregular:
+    if regular := found.keys() - irregular:
+        summed = sent.filter(mprn__among=regular).values("mprn").annotate(**sums)
+        for mprn, count, sum_w, deemed, deemed_w in bulk.fetch(summed, "mprn", *sums):
             found[mprn] = Figures(count - deemed, sum_w - deemed_w, deemed, deemed_w)
             issued_and_due[mprn] = count
 

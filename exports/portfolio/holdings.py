@@ -5,7 +5,8 @@ from collections.abc import Collection
 from datetime import date
 from typing import NamedTuple
 
-from django.db.models import Q
+from django.db.models import Q, TextField
+from django.db.models.functions import Cast
 
 from exports.models import Move, Recheck, SiteDay, UndueDay
 from exports.portfolio.due import Dates
@@ -13,6 +14,9 @@ from portal.access.scope import Scope
 from portal.register.models import in_force
 from portal.reports.kinds import Asked
 from portal.store import bulk
+
+_SITES_AT_ONCE = 1000
+"""Few enough that PostgreSQL looks each up, where it would read the whole range that they are scattered over."""
 
 
 class Issued(NamedTuple):
@@ -32,14 +36,16 @@ def first_sent_to(scope: Scope) -> Q:
 def issued(scope: Scope, dates: Dates, mprns: Collection[int]) -> dict[int, dict[date, Issued]]:
     """Every issued day of some sites. Of one that is not theirs, the asker may learn only that it was issued."""
     found: dict[int, dict[date, Issued]] = defaultdict(dict)
-    if not mprns:
-        return found
-    rows = Q(read_date__among=dates.to_search(), mprn__among=mprns)
-    moves = Move.unscoped.filter(rows).order_by("number").values_list("read_date", "mprn", "to_supplier_id")
-    holders = {(day, mprn): taker for day, mprn, taker in moves}
-    fields = ("read_date", "mprn", "supplier_id", "reason", "sum_w")
-    for day, mprn, supplier_id, reason, sum_w in SiteDay.unscoped.filter(rows).values_list(*fields):
-        found[mprn][day] = Issued(reason, sum_w, holds(scope, holders.get((day, mprn), supplier_id)))
+    days = {day.isoformat(): day for day in dates.to_search()}
+    fields = ("day", "mprn", "supplier_id", "reason", "sum_w")
+    for batch in bulk.batched(sorted(mprns), _SITES_AT_ONCE):
+        rows = Q(read_date__among=days.values(), mprn__among=batch)
+        moves = Move.unscoped.filter(rows).order_by("number").values_list("read_date", "mprn", "to_supplier_id")
+        holders = {(day, mprn): taker for day, mprn, taker in moves}
+        sent = SiteDay.unscoped.filter(rows).annotate(day=Cast("read_date", TextField()))  # quicker than dates
+        for text, mprn, supplier_id, reason, sum_w in bulk.fetch(sent, *fields):
+            day = days[text]
+            found[mprn][day] = Issued(reason, sum_w, holds(scope, holders.get((day, mprn), supplier_id)))
     return found
 
 

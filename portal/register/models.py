@@ -105,6 +105,7 @@ class Period(OfMeterPoint):
             models.Index(fields=["supplier_id", "mprn"]),
             models.Index(fields=["serial"], name="period_serial"),
             models.Index(fields=["mprn"], condition=Q(metering=UNMETERED), name="period_unmetered"),
+            models.Index(fields=["mprn", "first_day"], condition=Q(mec_kw__isnull=False), name="period_with_mec"),
         ]
         constraints = [models.CheckConstraint(condition=Q(first_day__lte=F("last_day")), name="period_in_order")]
 
