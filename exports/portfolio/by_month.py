@@ -1,6 +1,6 @@
 """Each month's actual, deemed and waiting days, from the suppliers' totals."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from datetime import date
 
 from django.db.models import F, QuerySet, Sum
@@ -12,6 +12,7 @@ from exports.portfolio.due import Dates
 from portal.market import clock
 from portal.register.models import in_force
 from portal.reports.kinds import Asked
+from portal.store import bulk
 
 HELD = {"days": Sum(F("sent_days") - F("withdrawn_days")), "w": Sum(F("sent_w") - F("withdrawn_w"))}
 """Of some totals: the site-days that their suppliers now hold, and their watts."""
@@ -31,7 +32,16 @@ def months(asked: Asked) -> dict[clock.Span, Figures]:
 
 def _of_some_sites(asked: Asked, dates: Dates) -> dict[clock.Span, Figures]:
     mprns = [site["mprn"] for site in by_site.sites(asked)]
-    return {span: by_site.total(asked, dates.within(*span), mprns) for span in dates.months()}
+    alike = Counter(row[1:] for row in bulk.fetch(due.standings(asked, dates), *by_site.STANDING))
+    found = {}
+    for span in dates.months():
+        month = dates.within(*span)
+        if month.to_search():
+            found[span] = by_site.total(asked, month, mprns)
+        else:  # before anything was issued, every day that is due waits
+            days = sum(sites * month.due_days(*standing) for standing, sites in alike.items())
+            found[span] = Figures(waiting_days=days, due_days=days)
+    return found
 
 
 def _of_every_site(asked: Asked, dates: Dates) -> dict[clock.Span, Figures]:

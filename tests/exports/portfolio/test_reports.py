@@ -47,6 +47,12 @@ def test_a_supplier_gets_the_days_that_it_now_holds(portfolio, people):
     )
 
 
+def test_a_site_waits_for_its_days_in_a_month_before_anything_was_issued(portfolio, people):
+    portfolio.sites(site(MPRN + 5, "2025-05-30", **SMART))
+    rows = downloaded(people.owner, f"/reports/export-by-month/?q={MPRN + 5}")
+    assert figures(rows) == {"2025-05": [0, 0, 0, 0, 2], "2025-06": [0, 0, 0, 0, 3]}
+
+
 def test_dates_with_nothing_give_no_rows(portfolio):
     for name in ("export-by-site", "export-by-month", "missing-export"):
         assert report(portfolio, name, "--from", june(4)) == report(portfolio, name, "--to", "2001-01-01") == []
