@@ -170,7 +170,7 @@ def _unpacked(file: _File) -> Iterator[_File]:
 
 
 def _loaded_before(kind: Kind, file: _File) -> Load | None:
-    """However either was packed. Sizes and beginnings come first, since a plain file's checksum has to be waited for."""
+    """However either was packed. Sizes and beginnings come first, since a checksum has to be waited for."""
     size = file.path.stat().st_size
     alike = Load.unscoped.filter(Q(size=size) | Q(unpacked_size=size), kind=kind.name, state=Load.State.LOADED)
     with file.path.open("rb") as content:
