@@ -13,7 +13,6 @@ from typing import NamedTuple
 from django.conf import settings
 from django.db import transaction
 from django.db.models import Q
-from isal import isal_zlib
 
 from portal.access.scope import Scope
 from portal.intake import archives, cells, effects, kinds, limits, unseen, waiting
@@ -187,7 +186,7 @@ def _may_begin_with(earlier: Load, beginning: bytes) -> bool:
     try:
         with earlier.open() as content:
             return content.read(len(beginning)) == beginning
-    except (OSError, EOFError, isal_zlib.error):  # purged or damaged, so only the checksums can tell
+    except Exception:  # purged or damaged, so only the checksums can tell
         return True
 
 
