@@ -1,6 +1,6 @@
 """Each site's actual, deemed and waiting days."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +17,8 @@ from portal.store import bulk
 
 BATCH_SITES = 100_000
 """Many, since for each batch PostgreSQL may read all of the dates' rows."""
+_IRREGULAR_AT_ONCE = 10_000
+"""Fewer, since each of their days is held in memory."""
 STANDING = ("mprn", "first_day", "last_day", "reason", "spell_began")
 
 
@@ -89,16 +91,17 @@ def figures(asked: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, Fig
             found[mprn] = Figures(count - deemed, sum_w - deemed_w, deemed, deemed_w)
             issued_and_due[mprn] = count
 
-    issued = holdings.issued(asked.scope, dates, irregular)
-    for mprn, of_site in issued.items():
-        for day in of_site.values():
-            if day.is_theirs:
-                found[mprn].add(day.reason, 1, day.sum_w)
+    due_spans = defaultdict[int, list[clock.Span]](list)
     for mprn, first, last, reason, spell_began in standings:
         found[mprn].due_days += dates.due_days(first, last, reason, spell_began)
-        if mprn in issued:
-            spans = dates.due_spans(first, last, reason, spell_began)
-            issued_and_due[mprn] += sum(day in issued[mprn] for span in spans for day in clock.days(*span))
+        if mprn in irregular:
+            due_spans[mprn] += dates.due_spans(first, last, reason, spell_began)
+    for batch in bulk.batched(sorted(irregular), _IRREGULAR_AT_ONCE):
+        for mprn, of_site in holdings.issued(asked.scope, dates, batch).items():
+            for day in of_site.values():
+                if day.is_theirs:
+                    found[mprn].add(day.reason, 1, day.sum_w)
+            issued_and_due[mprn] = sum(day in of_site for span in due_spans[mprn] for day in clock.days(*span))
     for mprn, of_mprn in found.items():
         of_mprn.waiting_days = of_mprn.due_days - issued_and_due[mprn]
     return found
