@@ -1,13 +1,10 @@
 """Files of NQH reads: the operator's `nqh-reads`, and a supplier's file of customer reads."""
 
-import tempfile
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
-from pathlib import Path
 
-from django.conf import settings
 from django.db import transaction
 
 from cssp.models import ReadFile
@@ -29,6 +26,7 @@ from portal.register import queries
 from portal.register.facts import NQH, NQH_MD
 from portal.register.models import Period, Supplier
 from portal.register.timeline import Stretch
+from portal.store import scratch
 
 MAX_CUSTOMER_READS = 20_000
 MAX_CUSTOMER_FILE_BYTES = 10 * 1024**2
@@ -134,10 +132,8 @@ def customer_reads(content: bytes, report: Report | None = None) -> list[Given]:
     if len(content) > MAX_CUSTOMER_FILE_BYTES:
         raise Refusal(f"The file is larger than the limit of {MAX_CUSTOMER_FILE_BYTES >> 20} MB. Split it.")
     report = report or Report()
-    with tempfile.NamedTemporaryFile(dir=settings.SCRATCH_DIR) as copy:
-        copy.write(content)
-        copy.flush()
-        table = Table(sheets_of(Path(copy.name), MAX_CUSTOMER_FILE_BYTES), COLUMNS)
+    with scratch.holding([content]) as path:
+        table = Table(sheets_of(path, MAX_CUSTOMER_FILE_BYTES), COLUMNS)
         if table.other_sheets:
             raise Refusal("More than one sheet has reads. Put them on one sheet.")
         table.refuse_more_rows_than(MAX_CUSTOMER_READS)

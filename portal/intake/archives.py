@@ -2,19 +2,18 @@
 
 import errno
 import hashlib
-import os
 import re
-import tempfile
 import weakref
 import zipfile
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
-from django.conf import settings
 from isal import igzip
 
 from portal.intake import limits
 from portal.refusal import Refusal
+from portal.store import scratch
 
 ZIP = b"PK\x03\x04"
 _EMPTY_ZIP, _GZIP = b"PK\x05\x06", b"\x1f\x8b"
@@ -27,20 +26,19 @@ class Unpacked:
     """Its file lasts for as long as something refers to it."""
 
     def __init__(self, pieces: Iterator[bytes], most_bytes: int) -> None:
-        descriptor, name = tempfile.mkstemp(dir=settings.SCRATCH_DIR)
-        self.path, self.size, digest = Path(name), 0, hashlib.sha256()
-        self.remove = weakref.finalize(self, self.path.unlink, missing_ok=True)
-        try:
-            with os.fdopen(descriptor, "wb") as file:
-                for piece in pieces:
-                    self.size += len(piece)
-                    _refuse_if_too_large(self.size, most_bytes)
-                    digest.update(piece)
-                    file.write(piece)
+        self.size, digest = 0, hashlib.sha256()
+
+        def measured() -> Iterator[bytes]:
+            for piece in pieces:
+                self.size += len(piece)
+                _refuse_if_too_large(self.size, most_bytes)
+                digest.update(piece)
+                yield piece
+
+        with ExitStack() as stack:
+            self.path = stack.enter_context(scratch.holding(measured()))
             _refuse_if_still_packed(self.path)
-        except BaseException:
-            self.remove()
-            raise
+            self.remove = weakref.finalize(self, stack.pop_all().close)
         self.sha256 = digest.hexdigest()
 
 

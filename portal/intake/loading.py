@@ -1,8 +1,6 @@
 """Loads files: all of those given, or none."""
 
 import re
-import shutil
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
@@ -10,7 +8,6 @@ from contextvars import copy_context
 from pathlib import Path
 from typing import NamedTuple
 
-from django.conf import settings
 from django.db import transaction
 from django.db.models import Q
 
@@ -24,7 +21,7 @@ from portal.market import clock
 from portal.operations import audit
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
-from portal.store import blobs, bulk, locks
+from portal.store import blobs, bulk, locks, scratch
 from portal.store.blobs import Blob
 
 _BEGINNING_BYTES = 4096
@@ -104,10 +101,8 @@ def load_received(load: Load, scope: Scope, progress: Progress = no_progress, by
 @contextmanager
 def original(load: blobs.Stored) -> Iterator[Path]:
     """The file as it was given, unpacked to a scratch path."""
-    with tempfile.NamedTemporaryFile(dir=settings.SCRATCH_DIR) as copy, load.open() as stored:
-        shutil.copyfileobj(stored, copy)
-        copy.flush()
-        yield Path(copy.name)
+    with scratch.holding(load.chunks()) as path:
+        yield path
 
 
 def storable_name(name: str) -> str:

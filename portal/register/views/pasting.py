@@ -1,11 +1,8 @@
 """Pasting or uploading MPRNs, to narrow any list or report to them."""
 
-import tempfile
-from pathlib import Path
 from typing import Any
 
 from django import forms
-from django.conf import settings
 from django.http import HttpResponse, QueryDict
 from django.shortcuts import redirect
 from django.urls import is_valid_path, reverse
@@ -14,6 +11,7 @@ from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.refusal import Refusal
 from portal.register import mprn_lists
+from portal.store import scratch
 from portal.web import pasted
 from portal.web.forms import bound, form_page
 
@@ -46,10 +44,8 @@ def _the_list(request: Request) -> tuple[str, QueryDict]:
 def _in_upload(upload: Any) -> list[tuple[str, str]]:
     if upload.size > _MOST_MB << 20:
         raise Refusal(f"The file is larger than {_MOST_MB} MB. Keep only its column of MPRNs.")
-    with tempfile.NamedTemporaryFile(dir=settings.SCRATCH_DIR) as copy:
-        copy.writelines(upload.chunks())
-        copy.flush()
-        return mprn_lists.in_file(Path(copy.name))
+    with scratch.holding(upload.chunks()) as path:
+        return mprn_lists.in_file(path)
 
 
 @allow(roles.EVERYONE, write=roles.EVERYONE)
