@@ -69,10 +69,10 @@ def _by_class(asked: Asked) -> Table:
 
 
 def _by_reason(asked: Asked) -> Table:
-    held = by_month.totals(asked).values_list("reason").annotate(**by_month.HELD).order_by("reason")
+    held = by_month.totals(asked).values_list("reason").annotate(**by_month.HELD)
     rows = [
         ["Actual" if reason == Reason.ACTUAL else f"Deemed: {DEEMED_FOR[reason]}", days, intervals.kwh(sum_w)]
-        for reason, days, sum_w in held
+        for reason, days, sum_w in sorted(held, key=lambda row: (row[0] != Reason.ACTUAL, row[0]))
         if days
     ]
     note = "Issued site-days, each counted once. Those withdrawn and sent to nobody else are left out."

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from django.db.models import Count, Max, Min, Q, QuerySet
+from django.db.models import Count, Min, Q, QuerySet
 from django.urls import reverse
 
 from portal.access import roles
@@ -63,7 +63,7 @@ def find_files(request: Request, text: str) -> Found | None:
     names = [text, *(f"{stem}.{ending}" for ending in CONTENT_TYPES)]
     rows: Any = list(files.filter(recipient__in=collection.recipients(request.scope), name__in=names))
     if not rows:
-        latest = IssuedFile.unscoped.aggregate(id=Max("id", default=0))["id"]
-        rows = files.filter(id__gt=latest - _SEARCHED_FILES, name__holds=text).order_by("-id")
+        too_old = IssuedFile.unscoped.order_by("-id").values_list("id", flat=True)[_SEARCHED_FILES:].first()
+        rows = files.filter(id__gt=too_old or 0, name__holds=text).order_by("-id")
     page = partial(address, "delivery:files")
     return search.found("Files", rows, lambda file: Hit(file.name, page(q=file.name), file.description), page(q=text))

@@ -74,9 +74,10 @@ class _Chart:
     def panel(self, **marks: Any) -> Panel:
         decimals = max(0, -math.floor(math.log10(self.tick)))
         levels = [n * self.tick for n in range(self.lowest, self.highest + 1)]
-        # A date between two labels can be guessed, but a supplier's ID cannot.
-        is_short = len(self.labels) <= 24 and all(len(label) <= 4 for label in self.labels)
-        every = 1 if is_short else max(1, math.ceil(len(self.labels) / 6))
+        count, longest = len(self.labels), max(map(len, self.labels), default=0)
+        on_a_phone = 10 if longest <= 4 else 6 if longest <= 8 else 4
+        # A date between two labels can be guessed, but a supplier's ID or a band cannot.
+        every = 1 if count <= (24 if longest <= 4 else 8) else math.ceil(count / min(on_a_phone, 6))
         context = {
             "title": self.title,
             "unit": self.unit,
@@ -85,8 +86,8 @@ class _Chart:
             "left": LEFT,
             "right": RIGHT,
             "levels": [(f"{self.y(level):.1f}", f"{level:,.{decimals}f}") for level in levels],
-            "ticks": [(f"{self.x(n):.1f}", self.labels[n]) for n in range(0, len(self.labels), every)],
-            "is_dense": is_short and len(self.labels) > 10,
+            "ticks": [(f"{self.x(n):.1f}", self.labels[n]) for n in range(0, count, every)],
+            "is_dense": every == 1 and count > on_a_phone,
             "figures": [
                 (label, [number(one.values[n], self.places) for one in self.series])
                 for n, label in enumerate(self.labels)

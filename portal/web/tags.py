@@ -64,6 +64,12 @@ register.filter(as_left)
 
 
 @register.filter
+def under(cells: list[str], header: list[str]) -> list[tuple[str, str]]:
+    """Each of a row's cells with its heading."""
+    return list(zip(cells, header, strict=True))
+
+
+@register.filter
 def spoken_dates(text: str) -> str:
     """For a sentence that commands print too, and so has ISO dates."""
 

@@ -53,6 +53,8 @@ def test_a_file_is_found_without_being_collected(market, people, monkeypatch):
     name = "344_S01_20250102_0001.xml"
     facts = {"market": "ROI", "type": "344", "dated": "2025-01-02", "sequence": 1, "size": 1, "sha256": "0"}
     IssuedFile.unscoped.create(recipient="S01", name=name, **facts)
+    after_a_restore = facts | {"id": 10**13, "dated": "2025-01-03"}
+    IssuedFile.unscoped.create(recipient="S01", name="344_S01_20250103_0001.xml", **after_a_restore)
     assert find(people.colleague, "20250102").url == f"/files/?q={name}"
     assert hits(find(people.outsider, name)) == []
     monkeypatch.setattr("portal.delivery.panels._SEARCHED_FILES", 0)
