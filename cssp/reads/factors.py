@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import partial
 from typing import NamedTuple
 
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import OuterRef, Q, QuerySet, Subquery
 
 from cssp.models import NqhRead, Suspension
 from cssp.reads import estimates
@@ -19,7 +19,7 @@ from portal.reports.kinds import Asked
 from portal.store import bulk
 from portal.store.streams import Stream
 
-_FIRST_BATCH_SITES, _MOST_BATCH_SITES = 20, 2000
+_FIRST_BATCH_SITES, _MOST_BATCH_SITES = 60, 500
 _Days = tuple[date, date]
 
 
@@ -40,9 +40,9 @@ def rows(asked: Asked) -> Stream:
 
 def _sites_from(asked: Asked, first_mprn: int) -> Iterator[tuple[int, list[FactorRow]]]:
     periods, size = Period.objects.visible_to(asked.scope), _FIRST_BATCH_SITES
-    is_seen = Exists(periods.filter(mprn=OuterRef("mprn")))
-    if asked.scope.is_supplier:
-        is_seen = Exists(periods.filter(in_force(asked.first_day, asked.last_day), mprn=OuterRef("mprn")))
+    seen = periods.filter(in_force(asked.first_day, asked.last_day)) if asked.scope.is_supplier else periods
+    # Given EXISTS, PostgreSQL goes through the register from its start, and not to each site.
+    is_seen = Q(mprn=Subquery(seen.filter(mprn=OuterRef("mprn")).values("mprn")[:1]))
     sources = (  # a site has no factor before its first read or suspension
         NqhRead.unscoped.filter(NqhRead.COUNTING, read_date__lte=asked.last_day),
         Suspension.unscoped.filter(first_day__lte=asked.last_day),

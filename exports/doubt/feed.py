@@ -1,10 +1,8 @@
 """Tells when a read date's feed is wrong throughout: all zeros, or the day before's again."""
 
-from contextlib import suppress
 from datetime import date
 from typing import Any
 
-from django.core.cache import cache
 from django.db.models import Count, Exists, Max, OuterRef, Q, QuerySet
 
 from exports.doubt import rules as doubt
@@ -16,6 +14,7 @@ from portal.intake.models import Load
 from portal.market import clock
 from portal.register.models import in_force
 from portal.store import bulk
+from portal.store.remembering import remembered
 
 _KEPT_SECONDS = 600
 
@@ -44,15 +43,8 @@ def is_wrong(day: date, terms: Terms) -> bool:
 
 def seems_wrong(day: date, terms: Terms) -> bool:
     """`is_wrong` for pages. It is a question about every site, so its answer is kept a while, or until reads change."""
-    key = f"feed-is-wrong:{day}:{reads_revision()}:{terms.feed_days}:{terms.feed_percent}"
-    answer = None
-    with suppress(Exception):  # a page does without the cache when it is down
-        answer = cache.get(key)
-    if answer is None:
-        answer = is_wrong(day, terms)
-        with suppress(Exception):
-            cache.set(key, answer, _KEPT_SECONDS)
-    return answer
+    key = ("feed is wrong", day, reads_revision(), terms.feed_days, terms.feed_percent)
+    return remembered(lambda: is_wrong(day, terms), _KEPT_SECONDS, *key)
 
 
 def blank_days(day: date, of_sites: Q) -> dict[int, Finding]:

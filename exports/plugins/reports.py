@@ -1,6 +1,6 @@
 """The reports of a supplier's portfolio, of what is in doubt, and of what is left over."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -101,12 +101,12 @@ EXPORT_BY_SITE = ReportKind(
 
 
 def _add_lacking(asked: Asked, sites: list[dict[str, Any]]) -> None:
-    causes = lacking.causes(asked, Dates(asked), [site["mprn"] for site in sites])
+    causes = lacking.causes(asked, dates := Dates(asked), [site["mprn"] for site in sites])
     for site in sites:
-        days = causes[site["mprn"]]
-        counts = Counter(days.values())
-        cause = "; ".join(f"{why} ({count:,})" if len(counts) > 1 else why for why, count in counts.items())
-        site.update(days=len(days), first_day=min(days, default=None), last_day=max(days, default=None), cause=cause)
+        by_cause = causes[site["mprn"]]
+        told = (f"{why} ({bits.bit_count():,})" if len(by_cause) > 1 else why for why, bits in by_cause.items())
+        first_day, last_day = dates.ends(days) if (days := sum(by_cause.values())) else (None, None)
+        site.update(days=days.bit_count(), first_day=first_day, last_day=last_day, cause="; ".join(told))
 
 
 MISSING_EXPORT = ReportKind(

@@ -1,16 +1,14 @@
 """Each month's actual, deemed and waiting days, from the suppliers' totals."""
 
-from collections import Counter, defaultdict
-from datetime import date
+from collections import Counter
 
 from django.db.models import F, QuerySet, Sum
 
-from exports.models import Recheck, SupplierTotal, UndueDay
-from exports.portfolio import by_site, due
+from exports.models import SupplierTotal
+from exports.portfolio import by_site, due, holdings
 from exports.portfolio.by_site import Figures
 from exports.portfolio.due import Dates
 from portal.market import clock
-from portal.register.models import in_force
 from portal.reports.kinds import Asked
 from portal.store import bulk
 
@@ -32,14 +30,14 @@ def months(asked: Asked) -> dict[clock.Span, Figures]:
 
 def _of_some_sites(asked: Asked, dates: Dates) -> dict[clock.Span, Figures]:
     mprns = [site["mprn"] for site in by_site.sites(asked)]
-    alike = Counter(row[1:] for row in bulk.fetch(due.standings(asked, dates), *by_site.STANDING))
+    alike = Counter(row[1:] for row in bulk.fetch(due.standings(asked, dates), *due.STANDING))
     found = {}
     for span in dates.months():
         month = dates.within(*span)
         if month.to_search():
             found[span] = by_site.total(asked, month, mprns)
         else:  # before anything was issued, every day that is due waits
-            days = sum(sites * month.due_days(*standing) for standing, sites in alike.items())
+            days = sum(sites * month.due_bits(*standing).bit_count() for standing, sites in alike.items())
             found[span] = Figures(waiting_days=days, due_days=days)
     return found
 
@@ -54,23 +52,17 @@ def _of_every_site(asked: Asked, dates: Dates) -> dict[clock.Span, Figures]:
         found[day.replace(day=1)].add(reason, days, sum_w)
     for day, sites in due.by_date(asked, dates).items():
         found[day.replace(day=1)].due_days += sites
-    out_of_step = _out_of_step(dates)
+    parts = {month: dates.within(*span) for month, span in spans.items()}
+    out_of_step = {month: holdings.out_of_step(asked, part) for month, part in parts.items() if part.to_search()}
+    standings = due.of_sites(asked, dates, set().union(*out_of_step.values()))
     for month, figures in found.items():
-        apart = by_site.total(asked, dates.within(*spans[month]), out_of_step[month])
-        figures.waiting_days = (figures.due_days - apart.due_days) - (figures.days - apart.days) + apart.waiting_days
+        figures.waiting_days = figures.due_days - figures.days
+        if apart := out_of_step.get(month):
+            # For these, the days that were issued and are due take the place of the days that are held.
+            held = holdings.held(asked.scope, part := parts[month], apart)
+            figures.waiting_days += sum(days.theirs.bit_count() for days in held.values()) - sum(
+                (held[mprn].issued & part.due_bits(*standing)).bit_count()
+                for mprn, *standing in standings
+                if mprn in held
+            )
     return {spans[month]: figures for month, figures in found.items()}
-
-
-def _out_of_step(dates: Dates) -> dict[date, set[int]]:
-    """`holdings.out_of_step`, for each month."""
-    found = defaultdict(set)
-    undue = UndueDay.unscoped.filter(read_date__range=(dates.first, dates.last))
-    for day, mprn in undue.values_list("read_date", "mprn"):
-        found[day.replace(day=1)].add(mprn)
-    spans = dates.months()
-    rechecks = Recheck.objects.filter(in_force(dates.first, dates.last))
-    for mprn, first_day, last_day in rechecks.values_list("mprn", "first_day", "last_day"):
-        for first, last in spans:
-            if first <= last_day and first_day <= last:
-                found[first.replace(day=1)].add(mprn)
-    return found

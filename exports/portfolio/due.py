@@ -1,10 +1,12 @@
 """Which days the register makes due, worked out a span at a time."""
 
 from collections import Counter
+from collections.abc import Collection
 from copy import copy
 from datetime import date
 from functools import cache
 from itertools import accumulate, pairwise
+from typing import Any
 
 from django.db.models import Case, Count, F, Min, Q, QuerySet, Value, When
 from django.db.models.functions import Greatest, Least
@@ -16,9 +18,16 @@ from portal.market import clock
 from portal.operations.models import ParameterValue
 from portal.register.models import in_force
 from portal.reports.kinds import Asked
+from portal.store import bulk
 
 IN_SCHEME = Q(reason__gte=int(Reason.DE_ENERGISED))
 """Standings that pass line 1 of the decision table: a supplier, and a generator that the scheme covers."""
+STANDING = ("mprn", "first_day", "last_day", "reason", "spell_began")
+SITES_LOOKED_UP = 1000
+"""Few enough that PostgreSQL looks each up, where it would read the whole range that they are scattered over."""
+
+Bits = int
+"""Some of a report's dates, as a bit for each. The lowest is the report's first."""
 
 
 class Dates:
@@ -32,16 +41,25 @@ class Dates:
         self._first_issued = SupplierTotal.unscoped.aggregate(day=Min("read_date"))["day"] or clock.today()
         earliest = min(self._first_issued, *(terms.day_one for terms in self._every_terms))
         self.first, self.last = max(asked.first_day, earliest), min(asked.last_day, clock.today() - clock.DAY)
-        self.due_days = cache(self._due_days)
+        self.due_bits = cache(self._due_bits)
 
     def within(self, first: date, last: date) -> "Dates":
         part = copy(self)
-        part.first, part.last, part.due_days = first, last, cache(part._due_days)
+        part.first, part.last, part.due_bits = first, last, cache(part._due_bits)
         return part
 
     def to_search(self) -> list[date]:
         """Those on which anything can have been issued."""
         return list(clock.days(max(self.first, self._first_issued), self.last))
+
+    def bits(self, first: date, last: date) -> Bits:
+        first, last = max(first, self.first), min(last, self.last)
+        return ((1 << clock.day_count(first, last)) - 1) << (first - self.first).days if first <= last else 0
+
+    def ends(self, bits: Bits) -> clock.Span:
+        """The first and last of some dates."""
+        before, lowest = self.first - clock.DAY, bits & -bits
+        return before + clock.DAY * lowest.bit_length(), before + clock.DAY * bits.bit_length()
 
     def months(self) -> list[clock.Span]:
         found, first = [], self.first
@@ -67,8 +85,8 @@ class Dates:
     def due_spans(self, first: date, last: date, reason: int, spell_began: date | None) -> list[clock.Span]:
         return [span[:2] for span in self.spans(first, last, reason, spell_began) if is_due(span[2])]
 
-    def _due_days(self, first: date, last: date, reason: int, spell_began: date | None) -> int:
-        return sum(clock.day_count(*span) for span in self.due_spans(first, last, reason, spell_began))
+    def _due_bits(self, first: date, last: date, reason: int, spell_began: date | None) -> Bits:
+        return sum(self.bits(*span) for span in self.due_spans(first, last, reason, spell_began))
 
 
 def is_due(reason: int) -> bool:
@@ -79,6 +97,12 @@ def standings(asked: Asked, dates: Dates) -> QuerySet[Standing]:
     """Those in the scheme, on the asker's own days."""
     rows = Standing.objects.visible_to(asked.scope).filter(IN_SCHEME, in_force(dates.first, dates.last), asked.sites())
     return rows if dates.first <= dates.last else rows.none()
+
+
+def of_sites(asked: Asked, dates: Dates, mprns: Collection[int]) -> list[tuple[Any, ...]]:
+    """Some scattered sites' standings, each with the fields of `STANDING`."""
+    rows, batches = standings(asked, dates), bulk.batched(sorted(mprns), SITES_LOOKED_UP)
+    return [row for batch in batches for row in bulk.fetch(rows.filter(mprn__among=batch), *STANDING)]
 
 
 def by_date(asked: Asked, dates: Dates) -> dict[date, int]:

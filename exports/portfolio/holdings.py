@@ -3,26 +3,34 @@
 from collections import defaultdict
 from collections.abc import Collection
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from django.db.models import Q, TextField
+from django.db.models import BigIntegerField, Count, Func, Max, Q, Sum, TextField, Value
 from django.db.models.functions import Cast
 
-from exports.models import Move, Recheck, SiteDay, UndueDay
-from exports.portfolio.due import Dates
+from exports.models import Consignment, Move, Recheck, SiteDay, UndueDay
+from exports.portfolio.due import SITES_LOOKED_UP, Bits, Dates
 from portal.access.scope import Scope
 from portal.register.models import in_force
 from portal.reports.kinds import Asked
 from portal.store import bulk
+from portal.store.remembering import remembered
 
-_SITES_AT_ONCE = 1000
-"""Few enough that PostgreSQL looks each up, where it would read the whole range that they are scattered over."""
+_BITS_IN_A_SUM = 62
+_REMEMBERED_FROM_SITE_DAYS, _REMEMBERED_SECONDS = 10_000, 24 * 3600
 
 
 class Issued(NamedTuple):
     reason: int
     sum_w: int
     is_theirs: bool
+
+
+class Held(NamedTuple):
+    """Of a day that is not theirs, the asker may learn only that it was issued."""
+
+    issued: Bits = 0
+    theirs: Bits = 0
 
 
 def holds(scope: Scope, holder: str | None) -> bool:
@@ -34,11 +42,11 @@ def first_sent_to(scope: Scope) -> Q:
 
 
 def issued(scope: Scope, dates: Dates, mprns: Collection[int]) -> dict[int, dict[date, Issued]]:
-    """Every issued day of some sites. Of one that is not theirs, the asker may learn only that it was issued."""
+    """Every issued day of some sites, with its value."""
     found: dict[int, dict[date, Issued]] = defaultdict(dict)
     days = {day.isoformat(): day for day in dates.to_search()}
     fields = ("day", "mprn", "supplier_id", "reason", "sum_w")
-    for batch in bulk.batched(sorted(mprns), _SITES_AT_ONCE):
+    for batch in bulk.batched(sorted(mprns), SITES_LOOKED_UP):
         rows = Q(read_date__among=days.values(), mprn__among=batch)
         moves = Move.unscoped.filter(rows).order_by("number").values_list("read_date", "mprn", "to_supplier_id")
         holders = {(day, mprn): taker for day, mprn, taker in moves}
@@ -47,6 +55,54 @@ def issued(scope: Scope, dates: Dates, mprns: Collection[int]) -> dict[int, dict
             day = days[text]
             found[mprn][day] = Issued(reason, sum_w, holds(scope, holders.get((day, mprn), supplier_id)))
     return found
+
+
+def held(scope: Scope, dates: Dates, mprns: Collection[int]) -> dict[int, Held]:
+    """Which of some sites' days were issued, without their values. For many, it is kept until a file is next issued."""
+    days, in_order = dates.to_search(), sorted(mprns)
+    if len(days) * len(in_order) < _REMEMBERED_FROM_SITE_DAYS:
+        by_holder = _by_holder(days, in_order)
+    else:
+        revision = Consignment.objects.aggregate(Count("id"), Max("id"))
+        key = ("holders", days[0], days[-1], in_order, revision)
+        by_holder = remembered(lambda: _by_holder(days, in_order), _REMEMBERED_SECONDS, *key)
+    shift = (days[0] - dates.first).days if days else 0
+    issued_days, theirs = dict.fromkeys(in_order, 0), dict.fromkeys(in_order, 0)
+    for holder, sites in by_holder.items():
+        for found in (issued_days, theirs) if holds(scope, holder) else (issued_days,):
+            for mprn, bits in sites.items():
+                found[mprn] |= bits << shift
+    return {mprn: Held(bits, theirs[mprn]) for mprn, bits in issued_days.items()}
+
+
+class _Bit(Func):
+    """Two to the power of the days from one date to another."""
+
+    template, arg_joiner, output_field = "(1::bigint << (%(expressions)s))", " - ", BigIntegerField()
+
+    def as_sqlite(self, compiler: Any, connection: Any, **more: Any) -> Any:
+        template = "(1 << CAST(julianday(%(expressions)s) AS integer))"
+        return self.as_sql(compiler, connection, template=template, arg_joiner=") - julianday(", **more)
+
+
+def _by_holder(days: list[date], mprns: list[int]) -> dict[str | None, dict[int, Bits]]:
+    """Each holder's days of each site. None holds those that were withdrawn and sent to nobody else."""
+    found: dict[str | None, dict[int, Bits]] = defaultdict(lambda: defaultdict(int))
+    for batch in bulk.batched(mprns, SITES_LOOKED_UP):
+        for some in bulk.batched(days, _BITS_IN_A_SUM):
+            sent = SiteDay.unscoped.filter(read_date__among=some, mprn__among=batch).values("mprn", "supplier_id")
+            summed = sent.annotate(bits=Cast(Sum(_Bit("read_date", Value(some[0]))), BigIntegerField()))
+            for mprn, supplier_id, bits in bulk.fetch(summed, "mprn", "supplier_id", "bits"):
+                found[supplier_id][mprn] |= bits << (some[0] - days[0]).days
+    if days:
+        moves = Move.unscoped.filter(read_date__range=(days[0], days[-1]), mprn__among=mprns).order_by("number")
+        for mprn, day, taker in bulk.fetch(moves, "mprn", "read_date", "to_supplier_id"):
+            bit = 1 << (day - days[0]).days
+            for sites in found.values():
+                if mprn in sites:
+                    sites[mprn] &= ~bit
+            found[taker][mprn] |= bit
+    return {holder: dict(sites) for holder, sites in found.items()}
 
 
 def out_of_step(asked: Asked, dates: Dates, among: Q = Q()) -> set[int]:  # noqa: B008

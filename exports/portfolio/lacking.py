@@ -1,17 +1,17 @@
 """The sites in the scheme that lack a value on some of a supplier's days, and why."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from datetime import date
+from functools import cache
 from typing import Any
 
-from django.db.models import Exists, Max, OuterRef, Q, QuerySet
+from django.db.models import Exists, Max, Min, OuterRef, Q, QuerySet
 
 from exports.doubt.wording import CAUSES
 from exports.models import OpenDay, Run, Standing, SupplierTotal
 from exports.portfolio import by_month, by_site, due, holdings
-from exports.portfolio.by_site import STANDING
-from exports.portfolio.due import Dates
+from exports.portfolio.due import STANDING, Bits, Dates
 from exports.rules import Reason
 from exports.runs import daily_run
 from portal.market import clock
@@ -29,31 +29,49 @@ _NOT_DUE = CAUSES | {
     Reason.SMART_METER_REMOVED: "The smart meter was removed",
     Reason.AWAITING_METER: "Waiting for a smart meter",
 }
+_FEW_DATES, _MANY_OPEN_DAYS = 31, 50_000
+"""With so many open on so few dates, as after a feed has failed, looking each site up costs less than listing them."""
 _NEVER_DUE = [int(reason) for reason in Reason if not due.is_due(reason) and reason != Reason.AWAITING_METER]
 
 
-def causes(asked: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, dict[date, str]]:
-    """For each of some sites that lacks a value, why it does on each day, in date order."""
-    these, found = Q(mprn__among=mprns), defaultdict[int, dict[date, str]](dict)
-    issued, first_covered = holdings.issued(asked.scope, dates, mprns), daily_run.first_day_covered()
-    first_covered = first_covered or clock.today() - clock.DAY
-    opened = OpenDay.unscoped.filter(these, read_date__among=list(clock.days(dates.first, dates.last)))
-    why_open = {
-        (mprn, day): _why_open(state, reason)
-        for mprn, day, state, reason in opened.values_list("mprn", "read_date", "state", "reason")
-    }
-    for mprn, *standing in bulk.fetch(due.standings(asked, dates).filter(these).order_by("first_day"), *STANDING):
-        for first, last, reason in dates.spans(*standing):
-            if reason == Reason.BEFORE_DAY_ONE:
-                continue
-            not_due, of_site = not due.is_due(reason) and _NOT_DUE[reason], issued[mprn]
-            for day in clock.days(first, last):
-                if day not in of_site or not of_site[day].is_theirs:
-                    unseen = _NEXT_RUN if day >= first_covered or day in of_site else _NEEDS_BACKFILL
-                    found[mprn][day] = not_due or why_open.get((mprn, day), unseen)
+def causes(asked: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, dict[str, Bits]]:
+    """For each of some sites, the days on which it lacks a value by their cause, the earliest cause first."""
+    held, opened = holdings.held(asked.scope, dates, mprns), _open_days(dates, mprns)
+    covered = dates.bits(daily_run.first_day_covered() or clock.today() - clock.DAY, dates.last)
+    found, by_reason = {mprn: defaultdict[str, Bits](int) for mprn in mprns}, _by_reason(dates)
+    for mprn, *standing in due.of_sites(asked, dates, mprns):
+        unseen = [(_NEXT_RUN, covered | held[mprn].issued), (_NEEDS_BACKFILL, ~0)]
+        for reason, days in by_reason(*standing):
+            left = days & ~held[mprn].theirs
+            for cause, bits in [*opened[mprn].items(), *unseen] if due.is_due(reason) else [(_NOT_DUE[reason], ~0)]:
+                if left & bits:
+                    found[mprn][cause] |= left & bits
+                    left &= ~bits
+    return {mprn: dict(sorted(why.items(), key=lambda one: one[1] & -one[1])) for mprn, why in found.items()}
+
+
+def _by_reason(dates: Dates) -> Callable[..., list[tuple[int, Bits]]]:
+    """Gives a standing's days from Day 1, by the rules' reason."""
+
+    @cache
+    def of_standing(*standing: Any) -> list[tuple[int, Bits]]:
+        spans = dates.spans(*standing)
+        return [(reason, dates.bits(first, last)) for first, last, reason in spans if reason != Reason.BEFORE_DAY_ONE]
+
+    return of_standing
+
+
+def _open_days(dates: Dates, mprns: Collection[int]) -> dict[int, dict[str, Bits]]:
+    found: dict[int, dict[str, Bits]] = defaultdict(lambda: defaultdict(int))
+    earliest = OpenDay.unscoped.aggregate(day=Min("read_date"))["day"] or clock.today()
+    days = list(clock.days(max(earliest, dates.first), dates.last))
+    rows = OpenDay.unscoped.filter(mprn__among=mprns, read_date__among=days)
+    for mprn, day, state, reason in bulk.fetch(rows, "mprn", "read_date", "state", "reason"):
+        found[mprn][_why_open(state, reason)] |= 1 << (day - dates.first).days
     return found
 
 
+@cache
 def _why_open(state: str, reason: int | None) -> str:
     if state == State.WAITING and reason:
         return "The meter's data stops in mid-day"
@@ -72,9 +90,9 @@ def sites(asked: Asked) -> QuerySet[Any, Any]:
     plainly = Q(reason__in=_NEVER_DUE) | _is_open(dates) | Q(mprn__among=_awaiting_meter(rows, dates))
     for span in unreached:
         plainly |= in_force(*span)
-    unsure = holdings.out_of_step(asked, dates)
-    unsure = {mprn for (mprn,) in bulk.fetch(rows.filter(mprn__among=unsure), "mprn")}
-    found = {mprn for batch in bulk.batched(unsure, 2000) for mprn in causes(asked, dates, batch)}
+    standings, by_reason = due.of_sites(asked, dates, holdings.out_of_step(asked, dates)), _by_reason(dates)
+    held = holdings.held(asked.scope, dates, unsure := {standing[0] for standing in standings})
+    found = {mprn for mprn, *one in standings if any(days & ~held[mprn].theirs for _, days in by_reason(*one))}
     for span in backfilled:
         found |= _left_by_backfill(asked._replace(first_day=span[0], last_day=span[1]), dates.within(*span))
     lacking = rows.filter((plainly & ~Q(mprn__among=unsure)) | Q(mprn__among=found))
@@ -93,15 +111,13 @@ def _outside_daily_runs(dates: Dates) -> tuple[list[clock.Span], list[clock.Span
 
 def _is_open(dates: Dates) -> Q:
     in_dates = OpenDay.unscoped.filter(read_date__range=(dates.first, dates.last))
-    unissued = in_dates.exclude(state=State.REGISTER_CAME)
-    its_own = OpenDay.unscoped.exclude(state=State.REGISTER_CAME).filter(
-        read_date__among=list(in_dates.values_list("read_date", flat=True).distinct()),
-        mprn=OuterRef("mprn"),
-        read_date__gte=OuterRef("first_day"),
-        read_date__lte=OuterRef("last_day"),
-    )
-    throughout = Q(first_day__lte=dates.first, last_day__gte=dates.last)
-    return Q(mprn__in=unissued.values("mprn")) & (throughout | Q(Exists(its_own)))
+    days = list(in_dates.values_list("read_date", flat=True).distinct())
+    unissued = OpenDay.unscoped.exclude(state=State.REGISTER_CAME).filter(read_date__among=days)
+    within = Q(read_date__gte=OuterRef("first_day"), read_date__lte=OuterRef("last_day"))
+    has_one = Q(Exists(unissued.filter(within, mprn=OuterRef("mprn"))))
+    if len(days) <= _FEW_DATES and unissued[_MANY_OPEN_DAYS:].exists():
+        return has_one
+    return Q(mprn__in=unissued.values("mprn")) & (Q(first_day__lte=dates.first, last_day__gte=dates.last) | has_one)
 
 
 def _awaiting_meter(rows: QuerySet[Standing], dates: Dates) -> set[int]:

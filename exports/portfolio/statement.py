@@ -138,7 +138,11 @@ def draw_up(site: Site, first_day: date, last_day: date) -> Statement:
     issued = {day: every[day] for day in own_days if day in every and every[day].is_theirs}
     causes = lacking.causes(asked, dates, [site.mprn])[site.mprn]
     suppliers = Supplier.objects.visible_to(site.scope).filter(pk__in={one[0] for one in theirs if one[0]})
-    without = {day: causes.get(day, _OUTSIDE) for day in own_days if day not in issued}
+    without = {
+        day: next((cause for cause, bits in causes.items() if bits & dates.bits(day, day)), _OUTSIDE)
+        for day in own_days
+        if day not in issued
+    }
     return Statement(site.mprn, first_day, last_day, own_days, [one.name for one in suppliers], issued, without)
 
 
