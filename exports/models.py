@@ -60,7 +60,12 @@ class Standing(InRoi):
 
     class Meta:
         indexes = [
-            models.Index(fields=["reason", "spell_began"], condition=Q(reason__gte=70), name="standing_unmetered")
+            models.Index(fields=["reason", "spell_began"], condition=Q(reason__gte=70), name="standing_unmetered"),
+            models.Index(
+                fields=["last_day", "first_day", "reason", "supplier_id"],
+                condition=Q(reason__lt=110),
+                name="standing_counted",
+            ),
         ]
 
 
@@ -295,7 +300,9 @@ class DoubtedRead(OfSiteDay):
 
     class Meta:
         indexes = [
-            models.Index(fields=["read_date", "mprn"], condition=Q(doubt__lte=2) | Q(doubt=5), name="doubt_holds_345")
+            models.Index(
+                fields=["read_date", "mprn", "doubt"], condition=Q(doubt__lte=2) | Q(doubt=5), name="doubt_holding"
+            )
         ]
 
 

@@ -1,19 +1,19 @@
 """How far each read date has got, as the last run left it."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 
-from django.db.models import Case, Count, F, Q, Sum, Value, When
-from django.db.models.functions import Greatest, Least
+from django.db.models import Count, Q, Sum
 
-from exports import parameters, rules
-from exports.models import DayCount, OpenDay, Standing
-from exports.rules import MEC_UNITS, Due, Reason
+from exports import rules
+from exports.models import DayCount, OpenDay
+from exports.portfolio import due
+from exports.rules import MEC_UNITS, Reason
 from portal.access.scope import Scope
 from portal.market import clock
-from portal.register.models import in_force
+from portal.reports.kinds import Asked
 
 State = OpenDay.State
 
@@ -46,7 +46,8 @@ class ReadDate:
 
 
 def read_dates(scope: Scope, first: date, last: date) -> list[ReadDate]:
-    expected = _expected(scope, first, last)
+    asked = Asked(scope, first, last)
+    expected = Counter(due.by_date(asked, due.Dates(asked)))
     found = {day: ReadDate(day, expected[day]) for day in clock.days(first, last)}
     counted = DayCount.objects.visible_to(scope).filter(read_date__range=(first, last)).values_list("read_date")
     known_w = Sum("actual_w", filter=Q(actual_mec_units__isnull=False), default=0)
@@ -68,24 +69,3 @@ def read_dates(scope: Scope, first: date, last: date) -> list[ReadDate]:
         row.metered_w += sum_w
         row.metered_mec_units += mec_units
     return list(found.values())
-
-
-def _expected(scope: Scope, first: date, last: date) -> Counter[date]:
-    """How many sites the register, as it stands, makes due something on each date."""
-    standings, terms_on = Standing.objects.visible_to(scope), parameters.terms()
-    is_plain = Q(first_day__lte=first, last_day__gte=last, reason=int(Reason.METERED))
-    groups = defaultdict(list, {(Reason.METERED, None): [(first, last, standings.filter(is_plain).count())]})
-    others = standings.filter(in_force(first, last), ~is_plain).values_list(
-        "reason",
-        Case(When(reason=int(Reason.AWAITING_METER), then=F("spell_began"))),
-        Greatest("first_day", Value(first)),
-        Least("last_day", Value(last)),
-    )
-    for reason, spell_began, *span in others.annotate(Count("mprn")):
-        groups[reason, spell_began].append(tuple(span))
-    found = Counter[date]()
-    for (reason, spell_began), spans in groups.items():
-        for day in clock.days(first, last):
-            if rules.DUE[rules.reason_on(day, reason, spell_began, terms_on(day))] is not Due.NOTHING:
-                found[day] += sum(count for start, end, count in spans if start <= day <= end)
-    return found

@@ -1,14 +1,14 @@
 """Which days the register makes due, worked out a span at a time."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from copy import copy
 from datetime import date
 from functools import cache
 from itertools import accumulate, pairwise
 from typing import Any
 
-from django.db.models import Case, Count, F, Min, Q, QuerySet, Value, When
+from django.db.models import Count, Min, Q, QuerySet, Value
 from django.db.models.functions import Greatest, Least
 
 from exports import parameters, rules
@@ -107,18 +107,25 @@ def of_sites(asked: Asked, dates: Dates, mprns: Collection[int]) -> list[tuple[A
 
 def by_date(asked: Asked, dates: Dates) -> dict[date, int]:
     """How many sites are due a value on each date."""
-    rows, edges = standings(asked, dates), Counter[date]()
-    is_plain = Q(first_day__lte=dates.first, last_day__gte=dates.last, reason=int(Reason.METERED))
-    others = rows.exclude(is_plain).values_list(
-        Greatest("first_day", Value(dates.first)),
-        Least("last_day", Value(dates.last)),
-        "reason",
-        Case(When(reason=int(Reason.AWAITING_METER), then=F("spell_began"))),
-    )
-    plain = (dates.first, dates.last, Reason.METERED, None, rows.filter(is_plain).count())
-    for first, last, reason, spell_began, sites in (plain, *others.annotate(Count("mprn"))):
-        for start, end in dates.due_spans(first, last, reason, spell_began):
+    edges = Counter[date]()
+    for *standing, sites in _counted(standings(asked, dates), dates):
+        for start, end in dates.due_spans(*standing):
             edges[start] += sites
             edges[end + clock.DAY] -= sites
     days = list(clock.days(dates.first, dates.last))
     return dict(zip(days, accumulate(edges[day] for day in days), strict=True))
+
+
+def _counted(rows: QuerySet[Standing], dates: Dates) -> Iterator[tuple[Any, ...]]:
+    """A few standings, each with a count, that add up to these. One that ends is taken away from the next day on."""
+    # The bounds on the reason let the store use its partial indexes, and it need not sort those with no end.
+    awaiting = int(Reason.AWAITING_METER)
+    plain = rows.filter(reason__lt=awaiting, reason__in=[int(one) for one in Reason if one < awaiting and is_due(one)])
+    for part in (plain.filter(last_day=clock.FOREVER), plain.filter(last_day__lt=clock.FOREVER)):
+        for first, sites in part.values_list("first_day").annotate(sites=Count("*")):
+            yield first, dates.last, Reason.METERED, None, sites
+    for last, sites in plain.filter(last_day__lt=dates.last).values_list("last_day").annotate(sites=Count("*")):
+        yield last + clock.DAY, dates.last, Reason.METERED, None, -sites
+    span = Greatest("first_day", Value(dates.first)), Least("last_day", Value(dates.last))
+    waiting = rows.filter(reason__gte=int(Reason.NO_ACCESS), reason=awaiting)
+    yield from waiting.values_list(*span, "reason", "spell_began").annotate(sites=Count("*"))

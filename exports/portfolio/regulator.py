@@ -19,7 +19,7 @@ from exports.reads import intervals
 from exports.rules import Reason
 from exports.runs.queues import WITHOUT_METER
 from portal.market import clock
-from portal.market.parties import MPRN_RANGES, ROI
+from portal.market.parties import MPRN_RANGES, NI
 from portal.market.quantities import round_half_up
 from portal.register import facts
 from portal.register.models import Period, in_force
@@ -50,7 +50,7 @@ def _summed(rows: list[list[Any]], width: int) -> list[Any]:
 def _by_class(asked: Asked) -> Table:
     generators = Period.objects.visible_to(asked.scope).filter(
         in_force(asked.last_day),
-        mprn__range=MPRN_RANGES[ROI],
+        ~Q(mprn__range=MPRN_RANGES[NI]),  # given ROI's range, SQLite would pass over the index of sizes
         mec_kw__gt=facts.GENERATOR_REMOVED,
         mec_kw__lte=rules.MOST_MEC_KW,
         supplier_id__isnull=False,

@@ -8,7 +8,7 @@ from django.utils import timezone
 from portal.access.scope import Scoped
 from portal.market import clock
 from portal.market.parties import MARKETS, MPRN_RANGES, ROI
-from portal.register.facts import UNMETERED, Facts
+from portal.register.facts import NQH, UNMETERED, Facts
 from portal.register.mec_field import MecField
 
 
@@ -106,6 +106,18 @@ class Period(OfMeterPoint):
             models.Index(fields=["serial"], name="period_serial"),
             models.Index(fields=["mprn"], condition=Q(metering=UNMETERED), name="period_unmetered"),
             models.Index(fields=["mprn", "first_day"], condition=Q(mec_kw__isnull=False), name="period_with_mec"),
+            models.Index(
+                fields=["supplier_id", "mprn", "first_day"], condition=Q(mec_kw__isnull=False), name="period_their_mecs"
+            ),
+            models.Index(
+                fields=["phases", "mec_kw", "last_day", "first_day", "metering", "supplier_id", "mprn"],
+                condition=Q(mec_kw__isnull=False),
+                name="period_mec_sizes",
+            ),
+            models.Index(fields=["metering", "mprn"], condition=Q(metering__gt=NQH), name="period_not_nqh"),
+            models.Index(
+                fields=["non_participation", "mprn"], condition=Q(non_participation__gt=""), name="period_with_code"
+            ),
         ]
         constraints = [models.CheckConstraint(condition=Q(first_day__lte=F("last_day")), name="period_in_order")]
 

@@ -44,7 +44,10 @@ class Holds(Lookup):
     def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
         column, params = self.process_lhs(compiler, connection)
         is_glob = connection.vendor == "sqlite"
-        pattern = "".join(_any_spelling(character, is_glob) for character in plainly(self.rhs)[:_LONGEST])
-        if is_glob:
-            return f"{column} GLOB %s", [*params, f"*{pattern}*"]
+        plain = plainly(self.rhs)[:_LONGEST]
+        pattern = "".join(_any_spelling(character, is_glob) for character in plain)
+        if is_glob:  # LIKE is many times quicker, and does for text that is all ASCII
+            is_ascii = f"length({column}) = length(CAST({column} AS BLOB))"
+            sql = f"CASE WHEN {is_ascii} THEN {column} LIKE %s ESCAPE '\\' ELSE {column} GLOB %s END"
+            return sql, [*params * 3, f"%{connection.ops.prep_for_like_query(plain)}%", *params, f"*{pattern}*"]
         return f"{column}::text ~ %s", [*params, pattern]

@@ -66,10 +66,10 @@ class DayFilter(django_filters.DateFilter):
     field_class = DayField
 
 
-def choice_filter(label: str, path: str, choices: Iterable[Any]) -> django_filters.Filter:
-    """`choices` are values of a field, or (value, label) pairs."""
+def choice_filter(label: str, path: str, choices: Iterable[Any], method: Any = None) -> django_filters.Filter:
+    """`choices` are values of a field, or (value, label) pairs. `method(rows, path, value)` may do the filtering."""
     pairs = [choice if isinstance(choice, tuple) else (choice, choice) for choice in choices]
-    return django_filters.ChoiceFilter(path, label=label, choices=pairs, empty_label="Any")
+    return django_filters.ChoiceFilter(path, label=label, choices=pairs, empty_label="Any", method=method)
 
 
 def case_filter(label: str, cases: dict[str, tuple[str, Any]]) -> django_filters.Filter:

@@ -45,6 +45,13 @@ class _SerialFilter(django_filters.Filter):
     field_class = CellField
 
 
+def _narrowed(rows: Any, fact: str, value: str) -> Any:
+    """An uncommon value is looked up in its own index. Left to itself, SQLite walks the whole register in order."""
+    common = {"metering": facts.NQH, "non_participation": "", "serial": ""}[fact]
+    having = Period.unscoped.filter(**{fact: value, f"{fact}__gt": common}).values("mprn")
+    return (rows if value == common else rows.filter(mprn__in=having)).filter(**{fact: value})
+
+
 def supplier_filter(request: Request, market: str = "", label: str = "Supplier") -> dict[str, django_filters.Filter]:
     """For rows with a `supplier_id`. Empty for a user who has only one supplier to choose."""
     suppliers = Supplier.objects.visible_to(request.scope)
@@ -68,7 +75,7 @@ def meter_point_list(request: Request) -> HttpResponseBase:
     of_exports = {
         "mec": case_filter("MEC", _MEC_CASES | {"none": ("No MEC", Q(mec_kw=None) | Q(mec_kw=0))}),
         "meter": choice_filter("Meter", "meter", [(facts.SMART, "Smart"), (facts.LEGACY, "Legacy")]),
-        "code": choice_filter("Non-participation", "non_participation", codes.items()),
+        "code": choice_filter("Non-participation", "non_participation", codes.items(), _narrowed),
     }
     return Listing(
         request,
@@ -89,9 +96,9 @@ def meter_point_list(request: Request) -> HttpResponseBase:
         search=["mprn"],
         search_label="MPRN",
         filters={
-            "serial": _SerialFilter("serial", label="Meter serial number", read=cells.serial),
+            "serial": _SerialFilter("serial", label="Meter serial number", read=cells.serial, method=_narrowed),
             **supplier_filter(request),
-            "metering": choice_filter("Metering", "metering", wording.METERING.items()),
+            "metering": choice_filter("Metering", "metering", wording.METERING.items(), _narrowed),
             **(of_exports if in_roi else {}),
         },
     ).response(
