@@ -1,5 +1,7 @@
 """What beat calls every few minutes, as jobs: so that each comes at a known step, and can be struck at a point."""
 
+import errno
+
 from django.test import override_settings
 from django.utils import timezone
 
@@ -17,8 +19,11 @@ LOOKS = 450
 
 @job("faults.access_log", "Keep the access log")
 def keep_the_access_log(work: Work) -> Outcome:
+    """A file that cannot be read now is left for beat's next call, for which another attempt stands here."""
     spool.drain()
     files.index()
+    if any(kind.unindexed().exists() for kind in files.kinds()):
+        raise OSError(errno.ENOSPC, "Some files are still to be looked through")
     return Outcome("")
 
 

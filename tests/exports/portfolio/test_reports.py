@@ -138,3 +138,32 @@ def agree(market, supplier, explained):
         mprn for mprn, day in explained if day.standing.reason.line > 1 and (mprn, str(day.read_date)) not in has
     ]
     assert {int(row["MPRN"]): int(row["Days"]) for row in report(market, "missing-export", *asked)} == Counter(lacking)
+
+
+def test_remembered_holdings_follow_the_next_run(portfolio, people, monkeypatch):
+    """The first site's days of 1 and 2 June are S01's until the run moves them. It has nothing else to send."""
+    monkeypatch.setattr("exports.portfolio.holdings._REMEMBERED_FROM_SITE_DAYS", 1)
+    asked = f"/reports/missing-export/?q={MPRN}"
+    portfolio.sites(site(MPRN, june(1), Supplier="S02"))
+    assert [row["Days"] for row in downloaded(people.outsider, asked)] == ["2"]
+    run(june(4))
+    portfolio.sites(site(MPRN, june(1), MEC="4.5"))  # so that it is out of step again
+    assert downloaded(people.outsider, asked) == []
+
+
+def test_holdings_reach_over_more_dates_than_one_sum_has_bits(market, monkeypatch):
+    """A site that is always deemed has 100 days issued, and the last 70 are then found to be another supplier's."""
+    first = june(3) - 99 * DAY
+    set_today(monkeypatch, june(4))
+    market.sites(site(MPRN, "2025-01-01", Supplier="S01", MEC="4", MCC="MCC02"))
+    backfill.backfill(first, june(3), False, "a test")
+    market.sites(site(MPRN, first + 30 * DAY, Supplier="S02"))
+    (row,) = report(market, "missing-export", "--supplier", "S02", "--from", first)
+    assert list(row.values())[1:] == ["70", str(first + 30 * DAY), str(june(3)), "To be sent in the next run"]
+    assert report(market, "missing-export", "--supplier", "S01", "--from", first) == []
+
+
+def test_sites_are_found_alike_when_very_many_days_are_open(portfolio, people, monkeypatch):
+    few = downloaded(people.owner, "/reports/missing-export/")
+    monkeypatch.setattr("exports.portfolio.lacking._MANY_OPEN_DAYS", 0)
+    assert downloaded(people.owner, "/reports/missing-export/") == few != []
