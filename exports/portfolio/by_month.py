@@ -52,17 +52,15 @@ def _of_every_site(asked: Asked, dates: Dates) -> dict[clock.Span, Figures]:
         found[day.replace(day=1)].add(reason, days, sum_w)
     for day, sites in due.by_date(asked, dates).items():
         found[day.replace(day=1)].due_days += sites
-    parts = {month: dates.within(*span) for month, span in spans.items()}
-    out_of_step = {month: holdings.out_of_step(asked, part) for month, part in parts.items() if part.to_search()}
-    standings = due.of_sites(asked, dates, set().union(*out_of_step.values()))
     for month, figures in found.items():
-        figures.waiting_days = figures.due_days - figures.days
-        if apart := out_of_step.get(month):
-            # For these, the days that were issued and are due take the place of the days that are held.
-            held = holdings.held(asked.scope, part := parts[month], apart)
-            figures.waiting_days += sum(days.theirs.bit_count() for days in held.values()) - sum(
-                (held[mprn].issued & part.due_bits(*standing)).bit_count()
-                for mprn, *standing in standings
-                if mprn in held
-            )
+        figures.waiting_days = figures.due_days - figures.days + _not_due_to_holder(asked, dates.within(*spans[month]))
     return {spans[month]: figures for month, figures in found.items()}
+
+
+def _not_due_to_holder(asked: Asked, dates: Dates) -> int:
+    """The days that the asker holds and is not due, less those that it is due and that were issued to another."""
+    if not (dates.to_search() and (mprns := holdings.out_of_step(asked, dates))):
+        return 0
+    held = holdings.held(asked.scope, dates, mprns)
+    issued_and_due = (held[mprn].issued & dates.due_bits(*one) for mprn, *one in due.of_sites(asked, dates, mprns))
+    return sum(days.theirs.bit_count() for days in held.values()) - sum(map(int.bit_count, issued_and_due))

@@ -100,6 +100,18 @@ def test_the_list_has_one_row_for_a_site_however_many_periods_it_has(market, peo
     assert listed(people.esbn, f"{LIST}?mec=none") == []
 
 
+def test_the_list_is_narrowed_by_todays_metering_and_code(market, people):
+    market.sites(
+        site(MPRN + 1, "2025-01-01", Supplier="S01", Metering="QH"),
+        site(MPRN + 2, "2025-01-01", Supplier="S01", Metering="NQH MD") | {"Non Participation": "02"},
+        site(MPRN + 3, "2025-01-01", Supplier="S01", Metering="QH"),
+        site(MPRN + 3, "2025-06-01", Metering="NQH"),
+    )
+    for query, found in {"metering=NQH": [0, 3], "metering=QH": [1], "metering=NQH+MD": [2], "code=02": [2]}.items():
+        assert listed(people.owner, f"{LIST}?{query}") == [str(MPRN + n) for n in found]
+    assert listed(people.outsider, f"{LIST}?code=02") == []
+
+
 def test_a_suppliers_mec_list_leaves_out_qh_sites_and_those_with_no_mec(market, people):
     market.sites(
         site(MPRN + 1, "2025-01-01", Supplier="S01", MEC="40", Metering="QH"),
