@@ -108,8 +108,8 @@ def _lines(found: list[Event]) -> list[Line]:
     now = {user.username: (user.role, " ".join(one.pk for one in user.suppliers.all())) for user in users}
 
     def organisation(event: Event) -> str:
-        role, ids = (event.role, event.supplier_ids) if event.role else now.get(event.actor, ("", ""))
-        named = ", ".join(suppliers.get(supplier_id, supplier_id) for supplier_id in ids.split())
+        role, ids = (event.role, "") if event.role else now.get(event.actor, ("", ""))
+        named = ", ".join(suppliers.get(one, one) for one in (event.supplier_ids or ids).split())
         return _ORGANISATIONS.get(role) or named or ("A supplier" if role else "The portal")
 
     return sorted((Line(e.at, organisation(e), e.actor, e.what, e.detail) for e in found), reverse=True)

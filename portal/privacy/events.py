@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
+from portal.access.scope import SERVER
 from portal.delivery.issuing import TYPES
 from portal.delivery.models import IssuedFile
 from portal.intake.models import Load
@@ -22,7 +23,7 @@ class Event(NamedTuple):
     detail: str = ""
     role: str = ""
     supplier_ids: str = ""
-    """With `role`, the actor's at the time, where that was recorded."""
+    """With `role`, the actor's at the time, where known. But for staff, only its recipient can download a file."""
 
 
 def of_issued(files: Sequence[IssuedFile]) -> Iterator[Event]:
@@ -34,7 +35,8 @@ def of_issued(files: Sequence[IssuedFile]) -> Iterator[Event]:
         done = AuditEvent.unscoped.filter(subject__in=named).values_list("at", "actor", "action", "subject", "detail")
         for at, actor, action, name, how in done:
             if action in _DOWNLOADS:
-                yield Event(at, actor, f"{action}: {_holds(named[name])}", f"{name}. {how}")
+                recipient = "" if actor == SERVER.actor else named[name].recipient
+                yield Event(at, actor, f"{action}: {_holds(named[name])}", f"{name}. {how}", supplier_ids=recipient)
 
 
 def _holds(file: IssuedFile) -> str:

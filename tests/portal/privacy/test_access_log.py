@@ -89,6 +89,20 @@ def test_files_that_changed_or_carried_it_are_there_even_after_they_are_purged(p
     assert downloaded(people.esbn, f"{LOG}?to={clock.today() - clock.DAY}") == []
 
 
+def test_a_download_stays_with_the_supplier_for_which_it_was_made(people, market, load):
+    load_reads(market, reads(june(1), mprn=OURS))
+    run(june(2))
+    (file,) = market.new_files("S01", "344")
+    for client in (people.owner, people.agent, people.mrso):
+        body(client.get(f"/files/{file.pk}/"))
+    people.owner.user.suppliers.set(["S02"])
+    assert sorted((who, organisation) for organisation, who, did in log(people) if "Downloaded a file" in did) == [
+        ("agent", FIRST),
+        ("mrso", "MRSO"),
+        ("owner", FIRST),
+    ]
+
+
 def test_statements_and_copies_in_bulk_are_there(people, market, load):
     load_reads(market, reads(june(1), mprn=OURS))
     run(june(2))
