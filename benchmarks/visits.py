@@ -111,6 +111,7 @@ def _links(url: str, page: Any) -> Iterator[str]:
 
 def measure(repeats: int) -> dict[str, Any]:
     from benchmarks import addresses
+    from portal.privacy import spool
 
     timings, encrypted, reached = [], [], set()
     for username in USERS:
@@ -118,6 +119,7 @@ def measure(repeats: int) -> dict[str, Any]:
         pasted = visitor.paste(addresses.PASTED)
         requests = [(url, None) for url in visitor.pages(addresses.starts(pasted), pasted)] + addresses.posts(username)
         for url, posted in requests:
+            spool.drain()  # as beat would have done by now
             route, began, measured = _kind(url)[0], time.process_time(), []
             for _ in range(1 if route in ENCRYPTED else repeats):
                 response, milliseconds, queries = visitor.ask(url, posted)

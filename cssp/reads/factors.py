@@ -7,14 +7,14 @@ from decimal import Decimal
 from functools import partial
 from typing import NamedTuple
 
-from django.db.models import OuterRef, Q, QuerySet, Subquery
+from django.db.models import QuerySet
 
 from cssp.models import NqhRead, Suspension
 from cssp.reads import estimates
 from cssp.rules.usage import AUF, EUF, History
 from portal.market import clock
 from portal.market.quantities import round_half_up
-from portal.register.models import Period, in_force
+from portal.register.models import Period, in_force, site_has
 from portal.reports.kinds import Asked
 from portal.store import bulk
 from portal.store.streams import Stream
@@ -41,8 +41,6 @@ def rows(asked: Asked) -> Stream:
 def _sites_from(asked: Asked, first_mprn: int) -> Iterator[tuple[int, list[FactorRow]]]:
     periods, size = Period.objects.visible_to(asked.scope), _FIRST_BATCH_SITES
     seen = periods.filter(in_force(asked.first_day, asked.last_day)) if asked.scope.is_supplier else periods
-    # Given EXISTS, PostgreSQL goes through the register from its start, and not to each site.
-    is_seen = Q(mprn=Subquery(seen.filter(mprn=OuterRef("mprn")).values("mprn")[:1]))
     sources = (  # a site has no factor before its first read or suspension
         NqhRead.unscoped.filter(NqhRead.COUNTING, read_date__lte=asked.last_day),
         Suspension.unscoped.filter(first_day__lte=asked.last_day),
@@ -50,7 +48,7 @@ def _sites_from(asked: Asked, first_mprn: int) -> Iterator[tuple[int, list[Facto
     while True:
         found: set[int] = set()
         for source in sources:
-            later = source.filter(asked.sites(), is_seen, mprn__gte=first_mprn).order_by("mprn").distinct()
+            later = source.filter(asked.sites(), site_has(seen), mprn__gte=first_mprn).order_by("mprn").distinct()
             found.update(mprn for (mprn,) in bulk.fetch(later[:size], "mprn"))
         if not (mprns := sorted(found)[:size]):
             return

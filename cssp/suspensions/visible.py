@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from django.db.models import Exists, Max, OuterRef, Q, QuerySet
+from django.db.models import Max, OuterRef, Q, QuerySet
 
 from cssp.models import Suspension
 from portal.access.scope import Scope
 from portal.market import clock
-from portal.register.models import Period, in_force
+from portal.register.models import Period, in_force, site_has
 
 
 def _begun(supplier_ids: frozenset[str]) -> QuerySet[Period]:
@@ -17,7 +17,7 @@ def _begun(supplier_ids: frozenset[str]) -> QuerySet[Period]:
 
 def held_until(supplier_ids: frozenset[str], day: Any) -> Q:
     """Suspensions whose site was theirs on a day, or has been since."""
-    return Q(Exists(_begun(supplier_ids).filter(mprn=OuterRef("mprn"), last_day__gte=day)))
+    return site_has(_begun(supplier_ids).filter(last_day__gte=day))
 
 
 def states(scope: Scope) -> dict[str, Q]:

@@ -52,15 +52,20 @@ def _of_every_site(asked: Asked, dates: Dates) -> dict[clock.Span, Figures]:
         found[day.replace(day=1)].add(reason, days, sum_w)
     for day, sites in due.by_date(asked, dates).items():
         found[day.replace(day=1)].due_days += sites
+    astray = _not_due_to_holder(asked, dates)
     for month, figures in found.items():
-        figures.waiting_days = figures.due_days - figures.days + _not_due_to_holder(asked, dates.within(*spans[month]))
+        figures.waiting_days = figures.due_days - figures.days + astray[spans[month]]
     return {spans[month]: figures for month, figures in found.items()}
 
 
-def _not_due_to_holder(asked: Asked, dates: Dates) -> int:
-    """The days that the asker holds and is not due, less those that it is due and that were issued to another."""
-    if not (dates.to_search() and (mprns := holdings.out_of_step(asked, dates))):
-        return 0
-    held = holdings.held(asked.scope, dates, mprns)
-    issued_and_due = (held[mprn].issued & dates.due_bits(*one) for mprn, *one in due.of_sites(asked, dates, mprns))
-    return sum(days.theirs.bit_count() for days in held.values()) - sum(map(int.bit_count, issued_and_due))
+def _not_due_to_holder(asked: Asked, dates: Dates) -> Counter[clock.Span]:
+    """Each month's days that the asker holds and is not due, less those that it is due and were issued to another."""
+    months, found = [dates.within(*span) for span in dates.months()], Counter[clock.Span]()
+    unsure = {month: holdings.out_of_step(asked, month) for month in months if month.to_search()}
+    standings = due.of_sites(asked, dates, set().union(*unsure.values()))
+    for month, mprns in unsure.items():
+        held = holdings.held(asked.scope, month, mprns)
+        theirs = sum(days.theirs.bit_count() for days in held.values())
+        issued_and_due = (held[mprn].issued & month.due_bits(*one) for mprn, *one in standings if mprn in held)
+        found[month.first, month.last] = theirs - sum(map(int.bit_count, issued_and_due))
+    return found

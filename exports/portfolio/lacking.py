@@ -29,6 +29,7 @@ _NOT_DUE = CAUSES | {
     Reason.SMART_METER_REMOVED: "The smart meter was removed",
     Reason.AWAITING_METER: "Waiting for a smart meter",
 }
+_IS_UNISSUED = ~Q(state=State.REGISTER_CAME)
 _FEW_DATES, _MANY_OPEN_DAYS = 31, 50_000
 """With so many open on so few dates, as after a feed has failed, looking each site up costs less than listing them."""
 _NEVER_DUE = [int(reason) for reason in Reason if not due.is_due(reason) and reason != Reason.AWAITING_METER]
@@ -112,11 +113,12 @@ def _outside_daily_runs(dates: Dates) -> tuple[list[clock.Span], list[clock.Span
 def _is_open(dates: Dates) -> Q:
     in_dates = OpenDay.unscoped.filter(read_date__range=(dates.first, dates.last))
     days = list(in_dates.values_list("read_date", flat=True).distinct())
-    unissued = OpenDay.unscoped.exclude(state=State.REGISTER_CAME).filter(read_date__among=days)
-    within = Q(read_date__gte=OuterRef("first_day"), read_date__lte=OuterRef("last_day"))
-    has_one = Q(Exists(unissued.filter(within, mprn=OuterRef("mprn"))))
-    if len(days) <= _FEW_DATES and unissued[_MANY_OPEN_DAYS:].exists():
-        return has_one
+    unissued = OpenDay.unscoped.filter(_IS_UNISSUED, read_date__among=days)
+    within = Q(mprn=OuterRef("mprn"), read_date__gte=OuterRef("first_day"), read_date__lte=OuterRef("last_day"))
+    has_one = Q(Exists(unissued.filter(within)))
+    if len(days) <= _FEW_DATES and (crowded := unissued.order_by("read_date")[_MANY_OPEN_DAYS:].first()):
+        likeliest = OpenDay.unscoped.filter(_IS_UNISSUED, within, read_date=crowded.read_date)
+        return Q(Exists(likeliest)) | has_one
     return Q(mprn__in=unissued.values("mprn")) & (Q(first_day__lte=dates.first, last_day__gte=dates.last) | has_one)
 
 

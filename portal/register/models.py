@@ -2,7 +2,8 @@ from datetime import date
 from typing import Any
 
 from django.db import models
-from django.db.models import Exists, F, OuterRef, Q
+from django.db.models import Exists, F, OuterRef, Q, Subquery
+from django.db.models.lookups import IsNull
 from django.utils import timezone
 
 from portal.access.scope import Scoped
@@ -128,6 +129,11 @@ class Period(OfMeterPoint):
     @property
     def is_open(self) -> bool:
         return self.last_day == clock.FOREVER
+
+
+def site_has(periods: models.QuerySet[Period]) -> Q:
+    """Rows whose `mprn` has one of some periods. Given EXISTS, PostgreSQL would go through the whole register."""
+    return Q(IsNull(Subquery(periods.filter(mprn=OuterRef("mprn")).values("mprn")[:1]), False))
 
 
 def in_force(first: date, last: date | None = None) -> Q:
