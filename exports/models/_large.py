@@ -1,0 +1,33 @@
+"""What the large tables have in common."""
+
+from typing import Any
+
+from django.db import models
+from django.db.models import Exists, OuterRef
+
+from portal.access.scope import InRoi
+from portal.register.models import Period
+
+
+def unindexed_link(to: str, null: bool = False) -> Any:
+    """A link from a large table, where an index and a constraint would double the cost of a row."""
+    return models.ForeignKey(to, models.DO_NOTHING, null=null, db_index=False, db_constraint=False, related_name="+")
+
+
+class OfSiteDay(InRoi):
+    """A supplier sees these rows for the days on which it is registered, as the register stands now."""
+
+    read_date = models.DateField()
+    mprn = models.BigIntegerField()
+
+    class Meta:
+        abstract = True
+
+    def __str__(self) -> str:
+        return f"{self.mprn} on {self.read_date}"
+
+    @classmethod
+    def of_suppliers(cls, supplier_ids: frozenset[str]) -> Any:
+        day = OuterRef("read_date")
+        registered = Period.unscoped.filter(mprn=OuterRef("mprn"), first_day__lte=day, last_day__gte=day)
+        return Exists(registered.filter(supplier_id__in=sorted(supplier_ids)))

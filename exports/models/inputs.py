@@ -1,0 +1,89 @@
+"""What the register and the meters say."""
+
+from django.db import models
+from django.db.models import Q
+
+from exports.models._large import OfSiteDay, unindexed_link
+from portal.access.scope import InRoi
+
+
+class Standing(InRoi):
+    """`rules.Standing`, kept up to date for every ROI site that has ever had an MEC."""
+
+    pk = models.CompositePrimaryKey("mprn", "first_day")
+    mprn = models.BigIntegerField()
+    first_day = models.DateField()
+    last_day = models.DateField()
+    supplier_id = models.CharField(max_length=3, null=True)
+    mec_units = models.BigIntegerField()
+    serial = models.CharField(max_length=40)
+    reason = models.SmallIntegerField()
+    spell_began = models.DateField(null=True)
+    left_out = models.SmallIntegerField()
+
+    supplier_field = "supplier_id"
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["reason", "spell_began"], condition=Q(reason__gte=70), name="standing_unmetered"),
+            models.Index(
+                fields=["last_day", "first_day", "reason", "supplier_id"],
+                condition=Q(reason__lt=110),
+                name="standing_counted",
+            ),
+        ]
+
+
+class DayRead(OfSiteDay):
+    """The latest loaded value of each of a site-day's intervals."""
+
+    pk = models.CompositePrimaryKey("read_date", "mprn")
+    flaw = models.SmallIntegerField()
+    """The `Reason` that rules the day out whatever its MEC, or 0."""
+    peak_w = models.IntegerField()
+    serial = models.CharField(max_length=40)
+    load = unindexed_link("intake.Load")
+    watts = models.BinaryField()
+    sum_w = models.BigIntegerField(null=True)
+    """Of the intervals above zero. None in a row of format version 1."""
+
+
+class RegisterRead(OfSiteDay):
+    """The export register at the end of a read date."""
+
+    pk = models.CompositePrimaryKey("read_date", "mprn")
+    wh = models.BigIntegerField()
+    serial = models.CharField(max_length=40)
+    load = unindexed_link("intake.Load")
+
+
+class LoadedDate(models.Model):
+    """A read date to which a load gave something, so that undoing the load knows where to look."""
+
+    pk = models.CompositePrimaryKey("load_id", "read_date")
+    load_id = models.BigIntegerField()
+    read_date = models.DateField()
+
+
+class ReplacedRead(models.Model):
+    """A `DayRead` or a `RegisterRead` as it was before a load replaced it."""
+
+    replaced_by = models.ForeignKey("intake.Load", models.DO_NOTHING, db_constraint=False, related_name="+")
+    read_date = models.DateField()
+    mprn = models.BigIntegerField()
+    serial = models.CharField(max_length=40)
+    load = models.ForeignKey("intake.Load", models.DO_NOTHING, db_constraint=False, related_name="+")
+    flaw = models.SmallIntegerField(null=True)
+    peak_w = models.IntegerField(null=True)
+    sum_w = models.BigIntegerField(null=True)
+    watts = models.BinaryField(null=True)
+    wh = models.BigIntegerField(null=True)
+
+
+class UnmatchedReads(InRoi):
+    """An MPRN whose reads came while it had no meter point, or no MEC. The queues check whether that still holds."""
+
+    mprn = models.BigIntegerField(primary_key=True)
+    first_day = models.DateField()
+    last_day = models.DateField()
+    last_export_day = models.DateField(null=True)

@@ -1,0 +1,71 @@
+"""What was doubted or is left over. `doubt.leftovers` keeps the unpaid days and the discrepancies true."""
+
+from django.db import models
+from django.db.models import Q
+
+from exports.models._large import OfSiteDay
+from portal.access.scope import InRoi
+
+
+class DoubtedRead(OfSiteDay):
+    """A `rules.Doubt`, listed for staff."""
+
+    pk = models.CompositePrimaryKey("read_date", "mprn", "doubt")
+    doubt = models.SmallIntegerField()
+    detail = models.CharField(max_length=200)
+    accepted_wh = models.BigIntegerField(null=True)
+    """A held-back register reading that staff have checked, and that may be sent."""
+    rejected_wh = models.BigIntegerField(null=True)
+    """One that they have found to be wrong."""
+    judged_wh = models.BigIntegerField(null=True)
+    """The reading that was held back. None in a row of format version 1."""
+
+    class Meta:
+        indexes = [
+            models.Index(
+                fields=["read_date", "mprn", "doubt"], condition=Q(doubt__lte=2) | Q(doubt=5), name="doubt_holding"
+            )
+        ]
+
+
+class UnpaidDay(OfSiteDay):
+    """A day with export reads that is due nothing. It is keyed by MPRN first, since it is listed by site."""
+
+    pk = models.CompositePrimaryKey("mprn", "read_date")
+    sum_w = models.BigIntegerField()
+    reason = models.SmallIntegerField()
+
+
+class Discrepancy(InRoi):
+    """An issued site-day that the rules would now give another value."""
+
+    class Cause(models.TextChoices):
+        LATE_DATA = "late", "Meter data came late"
+        MEC = "mec", "The MEC was corrected"
+        FACT = "fact", "A fact of the meter point was corrected"
+
+    pk = models.CompositePrimaryKey("read_date", "mprn")
+    read_date = models.DateField()
+    mprn = models.BigIntegerField()
+    supplier_id = models.CharField(max_length=3, null=True)
+    """Who holds the day. None while it waits to be moved."""
+    issued_w = models.BigIntegerField()
+    now_w = models.BigIntegerField(null=True)
+    """None while the meter's figures are doubted, which a later register read may clear. Such a row is not listed."""
+    cause = models.CharField(max_length=4, choices=Cause)
+    reason = models.SmallIntegerField()
+    """The `Reason` that it would have now."""
+
+    supplier_field = "supplier_id"
+
+    class Meta:
+        indexes = [models.Index(fields=["read_date", "mprn"], condition=Q(now_w=None), name="discrepancy_doubted")]
+
+    def __str__(self) -> str:
+        return f"{self.mprn} on {self.read_date}"
+
+
+class DateToReview(models.Model):
+    """A read date on which every site is to be reviewed for unpaid days and discrepancies, after the next daily run."""
+
+    read_date = models.DateField(primary_key=True)

@@ -1,0 +1,109 @@
+"""Runs, and what they have yet to do."""
+
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from exports.models._large import OfSiteDay, unindexed_link
+from portal.access.scope import InRoi
+
+
+class Run(InRoi):
+    class Kind(models.TextChoices):
+        DAILY = "daily", "Daily run"
+        BACKFILL = "backfill", "Backfill"
+        RECOVERY = "recovery", "Recovery"
+
+    kind = models.CharField(max_length=8, choices=Kind)
+    run_date = models.DateField()
+    first_day = models.DateField()
+    last_day = models.DateField()
+    """With `first_day`, the read dates that it may issue."""
+    unseen_from = models.DateField()
+    """From this date it looks at every site, and before it only at open days and rechecks."""
+    deem_missing = models.BooleanField(default=False)
+    parameter_revision = models.BigIntegerField()
+    actor = models.CharField(max_length=150)
+    started_at = models.DateTimeField(default=timezone.now)
+    finished_at = models.DateTimeField(null=True)
+    holds = models.BooleanField(null=True)
+    """Whether it holds its deemed metered days. Settled once, before anything is issued."""
+    released_by = models.CharField(max_length=150, blank=True)
+    released_at = models.DateTimeField(null=True)
+    counts = models.JSONField(default=dict)
+
+
+class Portion(models.Model):
+    """Some sites on some dates: one transaction, which any worker can take."""
+
+    class Stage(models.IntegerChoices):
+        PLANNED = 0
+        SURVEYED = 1
+        ISSUED = 2
+
+    run = models.ForeignKey(Run, models.CASCADE, related_name="portions")
+    first_mprn = models.BigIntegerField()
+    last_mprn = models.BigIntegerField()
+    read_dates = models.JSONField()
+    stage = models.SmallIntegerField(choices=Stage, default=Stage.PLANNED)
+    counts = models.JSONField(default=dict)
+
+
+class OpenDay(OfSiteDay):
+    """A site-day that the next run must look at again."""
+
+    class State(models.TextChoices):
+        WAITING = "waiting", "Waiting for data"
+        HELD = "held", "Held"
+        DOUBTED = "doubted", "Doubted"
+        RELEASED = "released", "Released"
+        ACCEPTED = "accepted", "Accepted as read"
+        REGISTER_CAME = "register", "Register read came"
+
+    pk = models.CompositePrimaryKey("read_date", "mprn")
+    state = models.CharField(max_length=8, choices=State)
+    run = unindexed_link("exports.Run", null=True)
+    """The run that held or doubted it."""
+    reason = models.SmallIntegerField(null=True)
+    """The `Reason` for which it waits. None for want of good data."""
+    # The rest are of a whole day that is not believed, as the last run found it.
+    likely_cause = models.SmallIntegerField(null=True)
+    load = unindexed_link("intake.Load", null=True)
+    sum_w = models.BigIntegerField(null=True)
+    mec_units = models.BigIntegerField(null=True)
+    span_w = models.BigIntegerField(null=True)
+    advance_wh = models.BigIntegerField(null=True)
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["run", "read_date"], condition=Q(state="held"), name="open_day_held"),
+            models.Index(fields=["read_date"], condition=Q(state="register"), name="open_day_register"),
+            models.Index(fields=["read_date", "mprn"], condition=Q(state="doubted"), name="open_day_doubted"),
+        ]
+
+
+class Decision(InRoi):
+    """Staff's word on some doubted or held days."""
+
+    as_actual = models.BooleanField()
+    reason = models.TextField()
+    actor = models.CharField(max_length=150)
+    made_at = models.DateTimeField(default=timezone.now)
+
+
+class DecidedDay(OfSiteDay):
+    """The latest decision on a site-day."""
+
+    pk = models.CompositePrimaryKey("read_date", "mprn")
+    decision = unindexed_link("exports.Decision")
+    load = unindexed_link("intake.Load", null=True)
+    """The file whose whole day was in question, if one was."""
+
+
+class Recheck(models.Model):
+    """Past days of a site whose standing has changed since a run saw them."""
+
+    mprn = models.BigIntegerField(db_index=True)
+    first_day = models.DateField()
+    last_day = models.DateField()
+    run = models.ForeignKey(Run, models.CASCADE, null=True, related_name="rechecks")
