@@ -104,5 +104,7 @@ def measures() -> list[Measure]:
 
 
 def troubles(now: datetime) -> list[Trouble]:
+    """The service's own come first: a stopped worker or a paused schedule is the cause of many others."""
     plugins.discover("watches")
-    return [trouble._replace(text=trouble.text.rstrip(".")) for function in _watches for trouble in function(now)]
+    in_order = sorted(_watches, key=lambda function: not function.__module__.startswith("portal.service."))
+    return [trouble._replace(text=trouble.text.rstrip(".")) for function in in_order for trouble in function(now)]

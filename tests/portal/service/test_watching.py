@@ -5,10 +5,12 @@ import pytest
 from django.core.cache import cache
 from django.utils import timezone
 
+from portal.access import roles
 from portal.market import clock
 from portal.operations import watching
 from portal.operations.models import Job
 from portal.service import alerting, heartbeats
+from tests.support.restoring import restore
 
 MORNING = datetime(2026, 7, 15, 6, 0, 30, tzinfo=clock.IRELAND)
 
@@ -29,6 +31,16 @@ def daily_run(state, at=None, actor="the schedule"):
 
 def keys(now):
     return {trouble.key for trouble in watching.troubles(now)}
+
+
+@pytest.mark.usefixtures("ids_put_back")
+def test_a_restore_is_told_before_what_follows_from_it(monkeypatch):
+    missing = watching.Trouble("feed", "No meter reads have come", "/", roles.STAFF)
+    watching.troubles(timezone.now())
+    monkeypatch.setattr(watching, "_watches", [lambda now: [missing], *watching._watches])
+    restore()
+    told = watching.troubles(timezone.now())
+    assert [trouble.url for trouble in told] == ["/operations/recovery/", missing.url]
 
 
 def test_a_failed_run_is_on_its_markets_home_page_and_is_emailed_once(people, mailoutbox):
