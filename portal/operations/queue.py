@@ -26,6 +26,8 @@ if settings.REDIS_URL:
         "socket_connect_timeout": 3,
         "socket_timeout": 3,
         "socket_keepalive": True,
+        # Kombu would note each task taken in Redis, and never free a worker's place if it failed to strike that out.
+        "ack_emulation": False,
     }
     if settings.REDIS_URL.startswith("rediss://"):  # Kombu checks no certificate unless it is told to
         app.conf.broker_use_ssl = {"ssl_cert_reqs": ssl.CERT_REQUIRED, "ssl_check_hostname": True}

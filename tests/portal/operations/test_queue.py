@@ -27,12 +27,31 @@ def redis_server(folder, port, *options):
     return running(port, "redis-server", "--bind", "127.0.0.1", "--save", "", "--dir", folder, *options)
 
 
+def freeze_and_thaw(server):
+    return (f"import os, signal; os.kill({server.pid}, signal.{name})\n" for name in ("SIGSTOP", "SIGCONT"))
+
+
 def test_a_frozen_redis_does_not_hang_whoever_starts_a_job(tmp_path):
     port = unused_port()
     with redis_server(tmp_path, port, "--port", port) as server:
-        freeze, thaw = (f"import os, signal; os.kill({server.pid}, signal.{name})\n" for name in ("SIGSTOP", "SIGCONT"))
+        freeze, thaw = freeze_and_thaw(server)
         said = says(tmp_path, SEND + freeze + SEND + thaw + SEND, REDIS_URL=f"redis://127.0.0.1:{port}/0")
     assert said == ["True", "False", "True"]
+
+
+def test_a_worker_goes_on_taking_tasks_if_redis_was_away_as_it_began_one(tmp_path):
+    """A worker asks for one task a process, and Celery only logs a failure to acknowledge it."""
+    listen = (
+        "from contextlib import suppress; from portal.operations.queue import app\n"
+        "queue = app.connection().SimpleQueue(app.amqp.queues['jobs'])\n"
+        "queue.consumer.qos(prefetch_count=1)\n"
+    )
+    take = "message = queue.get(timeout=20); print(message.headers['task'])\n"
+    acknowledge, port = "with suppress(Exception): message.ack()\n", unused_port()
+    with redis_server(tmp_path, port, "--port", port) as server:
+        freeze, thaw = freeze_and_thaw(server)
+        script = listen + SEND + take + freeze + acknowledge + thaw + SEND + take
+        assert says(tmp_path, script, REDIS_URL=f"redis://127.0.0.1:{port}/0") == ["True", "portal.sweep"] * 2
 
 
 @pytest.mark.parametrize(
