@@ -43,7 +43,7 @@ _HELD = "They equal the 344s less what was withdrawn. A waiting day is due but n
 
 def _months(asked: Asked) -> Rows:
     ids = asked.scope.supplier_ids
-    filters = {"supplier": min(ids) if len(ids) == 1 else "", "q": asked.mprn}
+    filters = {"supplier": min(ids) if len(ids) == 1 else "", **dict(asked.site_filters)}
     return [
         {"month": first, "figures": figures, "query": {"from": first, "to": last, **filters}}
         for (first, last), figures in by_month.months(asked).items()

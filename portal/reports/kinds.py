@@ -30,6 +30,8 @@ class Asked(NamedTuple):
     last_day: date = clock.FOREVER
     mprn: str = ""
     """An MPRN or its first digits, or whole ones with commas between. `sites` reads it."""
+    site_filters: tuple[tuple[str, str], ...] = ()
+    """How a page's address names those sites, for its links. Pasted ones would not fit in an address."""
 
     def sites(self, path: str = "mprn") -> Q:
         return mprn_search(self.mprn, path) if self.mprn else Q()

@@ -57,6 +57,7 @@ class _ReportListing(Listing):
         except Refusal as refusal:
             self.form.add_error("to", refusal.message)
             return []
+        asked = asked._replace(site_filters=tuple((name, self.request.GET.get(name, "")) for name in ("q", "mprns")))
         self.asked, self.enrich, self.batch_rows = asked, self.kind.enricher(asked), self.kind.batch_rows
         return self.kind.rows(asked)
 

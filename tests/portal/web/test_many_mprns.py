@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 import openpyxl
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
+from lxml import html
 from playwright.sync_api import expect
 
 from portal.market import clock
@@ -116,6 +117,15 @@ def test_a_report_takes_them_with_its_other_filters(unpaid, people):
     assert listed(people.colleague, url) == [str(A), str(C)]
     assert listed(people.colleague, f"{url}&q={C}") == [str(C)]
     assert listed(people.colleague, f"{url}&q={B}") == []
+
+
+def test_a_month_leads_to_its_sites_with_the_same_5000(market, people):
+    market.sites(*(site(mprn, "2025-01-01", **SMART) for mprn in (A, B)))
+    text = " ".join(map(str, [A, *range(C, C + 4999)]))
+    page = people.colleague.get(paste(people.colleague, "/reports/export-by-month/?to=2025-01-31", text=text).url)
+    (link,) = html.fromstring(page.content).xpath("//a[text()='2025-01']/@href")
+    assert len(link) < web_server.limit_request_line
+    assert listed(people.colleague, link) == [str(A)]
 
 
 def test_the_api_takes_500_in_an_address_that_the_server_accepts(unpaid, people):
