@@ -63,6 +63,7 @@ def figures(asked: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, Fig
     if not mprns or dates.first > dates.last:
         return found
     these = Q(mprn__among=set(mprns))
+    asked = asked._replace(mprn="")  # given two lists of sites, PostgreSQL reads every site
     moves = Move.unscoped.filter(these, read_date__range=(dates.first, dates.last))
     moved = {mprn for (mprn,) in bulk.fetch(moves.distinct(), "mprn")}
     found |= _as_first_sent(asked, dates, found.keys() - moved)

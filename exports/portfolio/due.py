@@ -17,6 +17,7 @@ from exports.rules import Due, Reason
 from portal.market import clock
 from portal.operations.models import ParameterValue
 from portal.register.models import in_force
+from portal.register.visible import kept_counts
 from portal.reports.kinds import Asked
 from portal.store import bulk
 
@@ -108,7 +109,7 @@ def of_sites(asked: Asked, dates: Dates, mprns: Collection[int]) -> list[tuple[A
 def by_date(asked: Asked, dates: Dates) -> dict[date, int]:
     """How many sites are due a value on each date."""
     edges = Counter[date]()
-    for *standing, sites in _counted(standings(asked, dates), dates):
+    for *standing, sites in _counted(asked, dates):
         for start, end in dates.due_spans(*standing):
             edges[start] += sites
             edges[end + clock.DAY] -= sites
@@ -116,16 +117,18 @@ def by_date(asked: Asked, dates: Dates) -> dict[date, int]:
     return dict(zip(days, accumulate(edges[day] for day in days), strict=True))
 
 
-def _counted(rows: QuerySet[Standing], dates: Dates) -> Iterator[tuple[Any, ...]]:
-    """A few standings, each with a count, that add up to these. One that ends is taken away from the next day on."""
+def _counted(asked: Asked, dates: Dates) -> Iterator[tuple[Any, ...]]:
+    """A few standings with counts that add up to the asker's. One that ends is taken away from the next day on."""
     # The bounds on the reason let the store use its partial indexes, and it need not sort those with no end.
-    awaiting = int(Reason.AWAITING_METER)
-    plain = rows.filter(reason__lt=awaiting, reason__in=[int(one) for one in Reason if one < awaiting and is_due(one)])
-    for part in (plain.filter(last_day=clock.FOREVER), plain.filter(last_day__lt=clock.FOREVER)):
-        for first, sites in part.values_list("first_day").annotate(sites=Count("*")):
+    # The plain ones are counted for all dates, so that one remembered answer serves whichever are asked for.
+    awaiting, every = int(Reason.AWAITING_METER), Standing.objects.visible_to(asked.scope).filter(asked.sites())
+    plain = every.filter(reason__lt=awaiting, reason__in=[int(one) for one in Reason if one < awaiting and is_due(one)])
+    ended = plain.filter(last_day__lt=clock.FOREVER)
+    for part in (plain.filter(last_day=clock.FOREVER), ended):
+        for first, sites in kept_counts(part.values_list("first_day").annotate(sites=Count("*"))):
             yield first, dates.last, Reason.METERED, None, sites
-    for last, sites in plain.filter(last_day__lt=dates.last).values_list("last_day").annotate(sites=Count("*")):
+    for last, sites in kept_counts(ended.values_list("last_day").annotate(sites=Count("*"))):
         yield last + clock.DAY, dates.last, Reason.METERED, None, -sites
     span = Greatest("first_day", Value(dates.first)), Least("last_day", Value(dates.last))
-    waiting = rows.filter(reason__gte=int(Reason.NO_ACCESS), reason=awaiting)
-    yield from waiting.values_list(*span, "reason", "spell_began").annotate(sites=Count("*"))
+    waiting = standings(asked, dates).filter(reason__gte=int(Reason.NO_ACCESS), reason=awaiting)
+    yield from kept_counts(waiting.values_list(*span, "reason", "spell_began").annotate(sites=Count("*")))

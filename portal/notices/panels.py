@@ -1,5 +1,5 @@
+from collections import defaultdict
 from datetime import timedelta
-from typing import Any
 
 from django.db.models import Q
 from django.utils import timezone
@@ -19,8 +19,10 @@ def latest_notices(request: Request) -> Panel:
     """The latest of each kind for each supplier ID, with how many more there are."""
     lasting = [name for name, kind in watching.kinds_of_news().items() if kind.lasts]
     is_current = Q(at__gte=timezone.now() - _SHOWN_FOR) | Q(kind__in=lasting)
-    lines: dict[tuple[str, str], dict[str, Any]] = {}
-    notices = Notice.objects.visible_to(request.scope).filter(is_current, closed_at=None).defer("parts")
-    for notice in notices.order_by("-at", "-id"):
-        lines.setdefault((notice.kind, notice.supplier_id), {"notice": notice, "more": -1})["more"] += 1
-    return Panel("notices/home.html", {"lines": lines.values()})
+    notices = Notice.objects.visible_to(request.scope).filter(is_current, closed_at=None).order_by("-at", "-id")
+    alike = defaultdict(list)
+    for notice_id, kind, supplier_id in notices.values_list("id", "kind", "supplier_id"):
+        alike[kind, supplier_id].append(notice_id)
+    more = {ids[0]: len(ids) - 1 for ids in alike.values()}
+    lines = [{"notice": notice, "more": more[notice.pk]} for notice in notices.filter(pk__in=more).defer("parts")]
+    return Panel("notices/home.html", {"lines": lines})

@@ -1,7 +1,9 @@
 """Reads the register for a user: a supplier gets only the days for which it is registered."""
 
 from datetime import date
+from typing import Any
 
+from django.core.exceptions import EmptyResultSet
 from django.db.models import Exists, OuterRef, Q, QuerySet, Value
 from django.db.models.lookups import GreaterThan
 from django.http import Http404
@@ -9,7 +11,10 @@ from django.http import Http404
 from portal.access.scope import Scope
 from portal.market.parties import MPRN_RANGES, ROI, market_of
 from portal.register import facts
-from portal.register.models import Period, in_force
+from portal.register.models import Change, Period, in_force
+from portal.store.remembering import remembered
+
+_COUNTS_KEPT_SECONDS = 24 * 3600
 
 
 def periods(scope: Scope, mprn: int) -> list[Period]:
@@ -42,3 +47,14 @@ def with_mec(scope: Scope, day: date) -> QuerySet[Period]:
     """The MPRNs with an MEC that are not QH, of which MCR1213 gives each supplier its list."""
     rows = Period.objects.visible_to(scope).filter(in_force(day), mprn__range=MPRN_RANGES[ROI], mec_kw__gt=0)
     return rows.exclude(metering=facts.QH).order_by("mprn")
+
+
+def kept_counts(counts: QuerySet[Any, Any]) -> list[Any]:
+    """The rows of a query that counts every site by its facts alone, remembered until the register next changes."""
+    try:
+        question = counts.query.sql_with_params()
+    except EmptyResultSet:
+        return []
+    # With its time, since a store that is made afresh gives the same IDs again.
+    latest = Change.objects.values_list("id", "recorded_at").last()
+    return remembered(lambda: list(counts), _COUNTS_KEPT_SECONDS, question, latest)

@@ -25,7 +25,9 @@ def rows_and_total(rows: Any, start: int) -> tuple[list[Any], int]:
         shown = list(rows[start:stop])
     if len(shown) <= PAGE_ROWS:
         return shown, start + len(shown)
-    return shown, rows.order_by()[: COUNTED_ROWS + 1].count() if isinstance(rows, QuerySet) else len(rows)
+    if not isinstance(rows, QuerySet):
+        return shown, len(rows)
+    return shown, COUNTED_ROWS + 1 if stop > COUNTED_ROWS else rows.order_by()[: COUNTED_ROWS + 1].count()
 
 
 def _has_keys(rows: Any) -> bool:

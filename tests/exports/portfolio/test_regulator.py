@@ -25,5 +25,16 @@ def test_the_workbook_has_the_periods_figures(portfolio, people):
     assert people.owner.get(url).status_code == 403
 
 
+def test_the_counts_of_sites_follow_the_register_at_once(portfolio, people):
+    def sites_and_days_not_issued():
+        book = openpyxl.load_workbook(io.BytesIO(body(people.auditor.get("/exports/regulator/workbook/"))))
+        by_class, *_, next_day = (list(sheet.values)[-1] for sheet in book)
+        return by_class[1], next_day[3]
+
+    assert sites_and_days_not_issued() == (4, 3)
+    portfolio.sites(site(MPRN + 5, june(2), Supplier="S02", MEC="4", MCC="MCC02"))
+    assert sites_and_days_not_issued() == (5, 5)
+
+
 def test_every_reason_for_deeming_has_its_words():
     assert DEEMED_FOR.keys() == {reason for reason in Reason if reason.due is Due.DEEMED}

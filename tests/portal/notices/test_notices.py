@@ -1,5 +1,5 @@
 import re
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 from unittest import mock
 
 import pytest
@@ -127,6 +127,17 @@ def test_a_supplier_hears_of_each_kind_with_no_mprn(market, people, monkeypatch)
     run(june(6))
     tasks.tell_suppliers()
     assert "S01: Site-days held or doubted" in mail.outbox[1].body
+
+
+def test_home_has_the_latest_of_each_kind_and_counts_the_rest(market, people):
+    now = clock.now()
+    told = [("S01", "a", 3), ("S01", "a", 1), ("S01", "b", 2), ("S01", "a", 4), ("S02", "a", 0)]
+    for supplier_id, kind, hours in told:
+        at, text = now - timedelta(hours=hours), f"{kind}{hours}"
+        Notice.unscoped.create(supplier_id=supplier_id, kind=kind, key=text, text=text, url="/", at=at, noticed_at=at)
+    assert re.search(
+        r"Notices a1 \([^)]*\) · 2 more like it b2 \([^)]*\) All notices", words(people.colleague.get("/"))
+    )
 
 
 def test_a_northern_supplier_hears_of_a_withdrawn_bill(market, people):
