@@ -62,7 +62,7 @@ def _not_due_to_holder(asked: Asked, dates: Dates) -> Counter[clock.Span]:
     """Each month's days that the asker holds and is not due, less those that it is due and were issued to another."""
     months, found = [dates.within(*span) for span in dates.months()], Counter[clock.Span]()
     unsure = {month: holdings.out_of_step(asked, month) for month in months if month.to_search()}
-    standings = due.of_sites(asked, dates, set().union(*unsure.values()))
+    standings = due.of_same_sites(asked, dates, set().union(*unsure.values()))
     for month, mprns in unsure.items():
         held = holdings.held(asked.scope, month, mprns)
         theirs = sum(days.theirs.bit_count() for days in held.values())

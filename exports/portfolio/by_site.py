@@ -51,7 +51,7 @@ def sites(asked: Asked) -> QuerySet[Any, Any]:
     dates = Dates(asked)
     rows = due.standings(asked, dates)
     unsure = holdings.out_of_step(asked, dates)
-    unsure -= {standing[0] for standing in due.of_sites(asked, dates, unsure)}
+    unsure -= {standing[0] for standing in due.of_same_sites(asked, dates, unsure)}
     if held := {mprn for mprn, days in holdings.held(asked.scope, dates, unsure).items() if days.theirs}:
         rows |= Standing.unscoped.filter(mprn__among=held)
     return rows.values("mprn").distinct().order_by("mprn")

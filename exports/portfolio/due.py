@@ -17,7 +17,7 @@ from exports.rules import Due, Reason
 from portal.market import clock
 from portal.operations.models import ParameterValue
 from portal.register.models import in_force
-from portal.register.visible import kept_counts
+from portal.register.visible import until_changed
 from portal.reports.kinds import Asked
 from portal.store import bulk
 
@@ -106,6 +106,13 @@ def of_sites(asked: Asked, dates: Dates, mprns: Collection[int]) -> list[tuple[A
     return [row for batch in batches for row in bulk.fetch(rows.filter(mprn__among=batch), *STANDING)]
 
 
+def of_same_sites(asked: Asked, dates: Dates, mprns: Collection[int]) -> list[tuple[Any, ...]]:
+    """`of_sites` for those that page after page asks about, such as the ones that are out of step."""
+    if not mprns:
+        return []
+    return until_changed(standings(asked, dates), lambda _: of_sites(asked, dates, mprns), sorted(mprns))
+
+
 def by_date(asked: Asked, dates: Dates) -> dict[date, int]:
     """How many sites are due a value on each date."""
     edges = Counter[date]()
@@ -125,10 +132,10 @@ def _counted(asked: Asked, dates: Dates) -> Iterator[tuple[Any, ...]]:
     plain = every.filter(reason__lt=awaiting, reason__in=[int(one) for one in Reason if one < awaiting and is_due(one)])
     ended = plain.filter(last_day__lt=clock.FOREVER)
     for part in (plain.filter(last_day=clock.FOREVER), ended):
-        for first, sites in kept_counts(part.values_list("first_day").annotate(sites=Count("*"))):
+        for first, sites in until_changed(part.values_list("first_day").annotate(sites=Count("*"))):
             yield first, dates.last, Reason.METERED, None, sites
-    for last, sites in kept_counts(ended.values_list("last_day").annotate(sites=Count("*"))):
+    for last, sites in until_changed(ended.values_list("last_day").annotate(sites=Count("*"))):
         yield last + clock.DAY, dates.last, Reason.METERED, None, -sites
     span = Greatest("first_day", Value(dates.first)), Least("last_day", Value(dates.last))
     waiting = standings(asked, dates).filter(reason__gte=int(Reason.NO_ACCESS), reason=awaiting)
-    yield from kept_counts(waiting.values_list(*span, "reason", "spell_began").annotate(sites=Count("*")))
+    yield from until_changed(waiting.values_list(*span, "reason", "spell_began").annotate(sites=Count("*")))

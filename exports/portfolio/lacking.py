@@ -16,6 +16,7 @@ from exports.rules import Reason
 from exports.runs import daily_run
 from portal.market import clock
 from portal.register.models import in_force
+from portal.register.visible import until_changed
 from portal.reports.kinds import Asked
 from portal.store import bulk
 
@@ -32,6 +33,7 @@ _NOT_DUE = CAUSES | {
 _IS_UNISSUED = ~Q(state=State.REGISTER_CAME)
 _FEW_DATES, _MANY_OPEN_DAYS = 31, 50_000
 """With so many open on so few dates, as after a feed has failed, looking each site up costs less than listing them."""
+_STEPS = 10
 _NEVER_DUE = [int(reason) for reason in Reason if not due.is_due(reason) and reason != Reason.AWAITING_METER]
 
 
@@ -91,7 +93,7 @@ def sites(asked: Asked) -> QuerySet[Any, Any]:
     plainly = Q(reason__in=_NEVER_DUE) | _is_open(dates) | Q(mprn__among=_awaiting_meter(rows, dates))
     for span in unreached:
         plainly |= in_force(*span)
-    standings, by_reason = due.of_sites(asked, dates, holdings.out_of_step(asked, dates)), _by_reason(dates)
+    standings, by_reason = due.of_same_sites(asked, dates, holdings.out_of_step(asked, dates)), _by_reason(dates)
     held = holdings.held(asked.scope, dates, unsure := {standing[0] for standing in standings})
     found = {mprn for mprn, *one in standings if any(days & ~held[mprn].theirs for _, days in by_reason(*one))}
     for span in backfilled:
@@ -110,9 +112,18 @@ def _outside_daily_runs(dates: Dates) -> tuple[list[clock.Span], list[clock.Span
     return clock.spans_of(outside - begun), clock.spans_of(begun)
 
 
+def _open_dates(dates: Dates) -> list[date]:
+    """Steps from each of the first few to the next, since DISTINCT reads every row of a date that is held."""
+    every = OpenDay.unscoped.filter(read_date__lte=dates.last).order_by("read_date").values_list("read_date", flat=True)
+    found, later = [], every.filter(read_date__gte=dates.first)
+    while len(found) < _STEPS and (day := later.first()):
+        found.append(day)
+        later = every.filter(read_date__gt=day)
+    return found + list(later.distinct())
+
+
 def _is_open(dates: Dates) -> Q:
-    in_dates = OpenDay.unscoped.filter(read_date__range=(dates.first, dates.last))
-    days = list(in_dates.values_list("read_date", flat=True).distinct())
+    days = _open_dates(dates)
     unissued = OpenDay.unscoped.filter(_IS_UNISSUED, read_date__among=days)
     within = Q(mprn=OuterRef("mprn"), read_date__gte=OuterRef("first_day"), read_date__lte=OuterRef("last_day"))
     has_one = Q(Exists(unissued.filter(within)))
@@ -125,15 +136,19 @@ def _is_open(dates: Dates) -> Q:
 def _awaiting_meter(rows: QuerySet[Standing], dates: Dates) -> set[int]:
     # The bound on the reason lets the store use its partial index.
     waiting = rows.filter(reason__gte=int(Reason.NO_ACCESS), reason=int(Reason.AWAITING_METER))
-    by_standing = defaultdict(set)
-    for mprn, *standing in bulk.fetch(waiting, *STANDING):
-        by_standing[tuple(standing)].add(mprn)
     return {
         mprn
-        for standing, mprns in by_standing.items()
+        for standing, mprns in until_changed(waiting, _by_standing).items()
         if any(reason == Reason.AWAITING_METER for _, _, reason in dates.spans(*standing))
         for mprn in mprns
     }
+
+
+def _by_standing(rows: QuerySet[Standing]) -> dict[tuple[Any, ...], list[int]]:
+    found = defaultdict(list)
+    for mprn, *standing in bulk.fetch(rows, *STANDING):
+        found[tuple(standing)].append(mprn)
+    return found
 
 
 def _left_by_backfill(asked: Asked, dates: Dates) -> set[int]:

@@ -23,7 +23,7 @@ from portal.market.parties import MPRN_RANGES, NI
 from portal.market.quantities import round_half_up
 from portal.register import facts
 from portal.register.models import Period, in_force
-from portal.register.visible import kept_counts
+from portal.register.visible import until_changed
 from portal.reports.kinds import Asked
 
 _BANDS = (30, 60, 90, 120, 180, 365)
@@ -58,7 +58,7 @@ def _by_class(asked: Asked) -> Table:
     )
     sizes = generators.exclude(metering__in=(facts.QH, facts.UNMETERED)).values_list("phases", "mec_kw")
     sites, total_kw = Counter[str](), defaultdict[str, Decimal](Decimal)
-    for phases, mec_kw, count in kept_counts(sizes.annotate(Count("mprn"))):
+    for phases, mec_kw, count in until_changed(sizes.annotate(Count("mprn"))):
         name = (facts.generation_class(mec_kw, phases) or "above minigeneration").capitalize()
         sites[name] += count
         total_kw[name] += mec_kw * count

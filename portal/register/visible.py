@@ -1,5 +1,6 @@
 """Reads the register for a user: a supplier gets only the days for which it is registered."""
 
+from collections.abc import Callable
 from datetime import date
 from typing import Any
 
@@ -14,7 +15,7 @@ from portal.register import facts
 from portal.register.models import Change, Period, in_force
 from portal.store.remembering import remembered
 
-_COUNTS_KEPT_SECONDS = 24 * 3600
+_REMEMBERED_SECONDS = 24 * 3600
 
 
 def periods(scope: Scope, mprn: int) -> list[Period]:
@@ -49,12 +50,15 @@ def with_mec(scope: Scope, day: date) -> QuerySet[Period]:
     return rows.exclude(metering=facts.QH).order_by("mprn")
 
 
-def kept_counts(counts: QuerySet[Any, Any]) -> list[Any]:
-    """The rows of a query that counts every site by its facts alone, remembered until the register next changes."""
+def until_changed(rows: QuerySet[Any, Any], read: Callable[[Any], Any] = list, *key: object) -> Any:
+    """`read(rows)` for a slow query of sites' facts alone, remembered until the register next changes.
+
+    `key` is whatever else `read` depends on.
+    """
     try:
-        question = counts.query.sql_with_params()
+        question = rows.query.sql_with_params()
     except EmptyResultSet:
-        return []
+        return read(rows)
     # With its time, since a store that is made afresh gives the same IDs again.
     latest = Change.objects.values_list("id", "recorded_at").last()
-    return remembered(lambda: list(counts), _COUNTS_KEPT_SECONDS, question, latest)
+    return remembered(lambda: read(rows), _REMEMBERED_SECONDS, read.__qualname__, question, latest, *key)

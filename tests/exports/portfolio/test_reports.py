@@ -9,9 +9,9 @@ from exports import parameters
 from exports.explaining.days import Site, Status
 from exports.runs import backfill, totals
 from portal.access.scope import SERVER
-from tests.exports.support import DAY, MPRN, SMART, june, load_reads, reads, run, sent_days
+from tests.exports.support import DAY, MPRN, SMART, june, load_reads, reads, run, sent_days, solar
 from tests.support.market import csv_rows, site
-from tests.support.pages import downloaded, set_today, words
+from tests.support.pages import downloaded, listed, set_today, words
 
 FIGURES = ["Actual Days", "Actual kWh", "Deemed Days", "Deemed kWh", "Waiting Days"]
 DEEMED = Decimal("3.264")
@@ -167,3 +167,21 @@ def test_sites_are_found_alike_when_very_many_days_are_open(portfolio, people, m
     few = downloaded(people.owner, "/reports/missing-export/")
     monkeypatch.setattr("exports.portfolio.lacking._MANY_OPEN_DAYS", 0)
     assert downloaded(people.owner, "/reports/missing-export/") == few != []
+
+
+def test_a_site_is_found_by_the_last_of_many_open_dates(market, monkeypatch):
+    """One site sends nothing for a fortnight, which is not deemed yet. The other misses only the last day."""
+    set_today(monkeypatch, june(15))
+    parameters.DATA_WAIT.set("20", june(1), SERVER)
+    market.sites(*(site(mprn, june(1), **SMART) for mprn in (MPRN, MPRN + 1)))
+    load_reads(market, [row for day in range(1, 14) for row in reads(june(day), solar(day))])
+    for day in (2, 15):
+        run(june(day))
+    assert [row["Days"] for row in report(market, "missing-export")] == ["1", "14"]
+
+
+def test_remembered_sites_follow_the_register(portfolio, people):
+    """The fourth waits for a smart meter, until it is found to have had no generator."""
+    assert str(MPRN + 3) in listed(people.owner, "/reports/missing-export/")
+    portfolio.sites(site(MPRN + 3, june(1), MEC="none"))
+    assert str(MPRN + 3) not in listed(people.owner, "/reports/missing-export/")
