@@ -33,7 +33,7 @@ _NOT_DUE = CAUSES | {
 _IS_UNISSUED = ~Q(state=State.REGISTER_CAME)
 _FEW_DATES, _MANY_OPEN_DAYS = 31, 50_000
 """With so many open on so few dates, as after a feed has failed, looking each site up costs less than listing them."""
-_STEPS = 10
+_DATES_STEPPED_TO = 10
 _NEVER_DUE = [int(reason) for reason in Reason if not due.is_due(reason) and reason != Reason.AWAITING_METER]
 
 
@@ -115,8 +115,9 @@ def _outside_daily_runs(dates: Dates) -> tuple[list[clock.Span], list[clock.Span
 def _open_dates(dates: Dates) -> list[date]:
     """Steps from each of the first few to the next, since DISTINCT reads every row of a date that is held."""
     every = OpenDay.unscoped.filter(read_date__lte=dates.last).order_by("read_date").values_list("read_date", flat=True)
-    found, later = [], every.filter(read_date__gte=dates.first)
-    while len(found) < _STEPS and (day := later.first()):
+    found: list[date] = []
+    later = every.filter(read_date__gte=dates.first)
+    while len(found) < _DATES_STEPPED_TO and (day := later.first()):
         found.append(day)
         later = every.filter(read_date__gt=day)
     return found + list(later.distinct())
