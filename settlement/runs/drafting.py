@@ -46,6 +46,7 @@ def draft(
     """Works a run out afresh, in place of any draft of the same kind and dates. The same job may ask twice."""
     same: dict[str, Any] = {"kind": kind, "first_day": first_day, "last_day": last_day}
     if job_id and (made := Run.unscoped.filter(job_id=job_id, **same).first()):
+        parts.remove_abandoned()  # it may have been killed between its commit and their removal
         return made
     check(kind, first_day, last_day)
     # Read before summing, so that a change made meanwhile counts as made since the draft.

@@ -41,7 +41,7 @@ class Summed:
 @contextmanager
 def summed(span: Span, parameter_revision: int, progress: Progress = no_progress) -> Iterator[Summed]:
     """Sums a range of dates. Its parts are removed afterwards, or by the next run if this one is killed."""
-    _remove_abandoned()
+    remove_abandoned()
     work = uuid.uuid4().hex
     with locks.attempt(f"settlement:{work}"), ThreadPoolExecutor(1) as pool:
         try:
@@ -95,7 +95,7 @@ def _take(part_id: int) -> bool:
         return ours
 
 
-def _remove_abandoned() -> None:
+def remove_abandoned() -> None:
     for work in list(Part.objects.values_list("work", flat=True).distinct()):
         with locks.attempt(f"settlement:{work}") as is_abandoned:
             if is_abandoned:

@@ -7,10 +7,12 @@ import time
 from django.db import OperationalError, connection
 
 from exports.runs import planning
+from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
 from portal.operations import jobs
+from settlement import tasks
 from settlement.models import Approval, Part, Run, SupplierDay
-from settlement.runs import summing
+from settlement.runs import drafting, summing
 from tests.settlement.support import FIRST, LAST, draft, prepare
 
 SETTLE = ("settle", "--from", FIRST, "--to", LAST, "--run", "M+4", "--approve")
@@ -35,6 +37,16 @@ def test_a_killed_run_leaves_nothing_and_the_next_one_is_whole(processes, market
         assert (Run.unscoped.count(), SupplierDay.unscoped.count(), MESSAGES.count()) == (0, 0, 0)
     market.command(*SETTLE)
     assert (Run.unscoped.count(), MESSAGES.count(), Part.objects.count()) == (1, 18, 0)
+
+
+def test_a_job_that_was_killed_after_its_commit_clears_its_parts_when_repeated(market):
+    prepare(market)
+    job = tasks.settle.enter(SERVER, kind="adhoc", first_day=FIRST, last_day=LAST)
+    run = drafting.draft("adhoc", FIRST, LAST, "someone", job_id=job.pk)
+    numbers = dict.fromkeys(("first_mprn", "last_mprn", "parameter_revision", "last_approved_day_id"), 0)
+    Part.objects.create(work="killed", first_day=FIRST, last_day=LAST, **numbers)
+    jobs.take(job.pk)
+    assert (Run.unscoped.get(), Part.objects.count()) == (run, 0)
 
 
 def test_another_process_takes_parts_but_not_one_that_is_being_summed(processes, market, monkeypatch):
