@@ -9,6 +9,7 @@ import sys
 def main() -> None:
     atexit.register(gc.freeze)  # a last search for garbage would take a fifth of a short command's time
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy's threads for matrices spin as they start, for nothing
     if sys.argv[1:2] == ["demo"]:
         os.environ["PORTAL_DEMO"] = "1"
         os.environ.setdefault("PORTAL_LOG_LEVEL", "ERROR")

@@ -2,15 +2,27 @@
 
 import gc
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
-from itertools import chain, islice, starmap
+from datetime import date
+from functools import lru_cache
+from itertools import chain, islice, repeat, starmap
 from typing import Any, TypeVar
 
+import orjson
 from django.core.exceptions import EmptyResultSet
 from django.db import connection
-from django.db.models import BigIntegerField, BinaryField, BooleanField, DateField, Lookup, Model, QuerySet
+from django.db.models import (
+    BigIntegerField,
+    BinaryField,
+    BooleanField,
+    DateField,
+    IntegerField,
+    Lookup,
+    Model,
+    QuerySet,
+)
 
 T = TypeVar("T")
 
@@ -18,6 +30,7 @@ SEPARATOR = "\x1f"
 """Between the values that `joined` gives. No stored text has a control character."""
 _MOST_VARIABLES = 999
 _BINARY_TYPES = {"smallint", "integer", "bigint", "varchar", "bytea", "date"}
+_PLAIN_FORMS: dict[type, Callable[[Any], Any]] = {date: lru_cache(1024)(date.isoformat), bytes: bytearray}
 
 
 def batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
@@ -28,13 +41,18 @@ def batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
 
 @contextmanager
 def many_rows() -> Iterator[None]:
-    """Collects garbage rarely. Rows hold no cycles, and looking through them for some costs a third of a job's time."""
-    usual = gc.get_threshold()
+    """Collects garbage rarely. Rows hold no cycles, and looking through them for some costs a third of a job's time.
+
+    Threads take short turns too, or one that hashes or compresses would spend most of its time waiting to go on.
+    """
+    usual, usual_turn = gc.get_threshold(), sys.getswitchinterval()
     gc.set_threshold(500_000)
+    sys.setswitchinterval(0.0002)
     try:
         yield
     finally:
         gc.set_threshold(*usual)
+        sys.setswitchinterval(usual_turn)
 
 
 def insert(model: type[Model], columns: Sequence[str], rows: Iterable[Sequence[Any]], key: Sequence[str] = ()) -> None:
@@ -72,13 +90,23 @@ def _insert_values(cursor: Any, statement: str, width: int, rows: Iterable[Seque
             if len(batch) < together:
                 rest.extend(batch)
             else:
-                yield list(chain.from_iterable(batch))
+                yield _quick_to_bind(list(chain.from_iterable(batch)), width)
 
     many = flattened()
     if first := next(many, None):
         cursor.executemany(statement.format(", ".join([marks] * together)), chain([first], many))
     if rest or not first:
         cursor.executemany(statement.format(marks), rest)
+
+
+def _quick_to_bind(values: list[Any], width: int) -> list[Any]:
+    """The driver looks for an adapter for each date and each `bytes`, which takes as long as the insert itself."""
+    for place, first in enumerate(values[:width]):
+        if plain := _PLAIN_FORMS.get(type(first)):
+            column = values[place::width]
+            if len(set(map(type, column))) == 1:
+                values[place::width] = map(plain, column)
+    return values
 
 
 def _copy(cursor: Any, statement: str, model: type[Model], columns: Sequence[str], rows: Iterable[Any]) -> None:
@@ -137,6 +165,30 @@ def joined(rows: QuerySet[Any], *fields: str) -> list[Any]:
     return [bytes.fromhex(value) if is_hex else value for value, is_hex in zip(found, are_hex, strict=True)]
 
 
+def columns(rows: QuerySet[Any], *fields: str) -> list[Any]:
+    """The same, with each text or integer field split into a list. No integer may be null."""
+    kinds = [rows.model._meta.get_field(name) for name in fields]
+    if not (found := joined(rows, *fields)):
+        return [b"" if isinstance(kind, BinaryField) else [] for kind in kinds]
+    split = list(map(_split, found, kinds))
+    if len({len(column) for column in split if isinstance(column, list)}) > 1:
+        raise ValueError(f"A text in {rows.model._meta.db_table} holds a control character.")
+    return split
+
+
+def _split(value: Any, field: Any) -> Any:
+    if isinstance(field, BinaryField):
+        return value
+    if isinstance(getattr(field, "target_field", field), IntegerField):
+        return orjson.loads(f"[{value.replace(SEPARATOR, ',')}]")
+    return value.split(SEPARATOR)
+
+
+def numbers(rows: QuerySet[Any], field: str) -> list[int]:
+    """One such field, in half the time of `fetch`."""
+    return columns(rows, field)[0]
+
+
 def _joins_as_hex() -> bool:
     """Some older SQLites end a joined value at its first zero byte."""
     return connection.vendor == "sqlite" and sqlite3.sqlite_version_info < (3, 40)
@@ -157,8 +209,12 @@ def fetch_as(shape: type[T], rows: QuerySet[Any], first: int | None = None) -> I
     """The same as named tuples, whose fields say what to fetch: all, or the `first` few, if the rest have defaults."""
     fields = shape._fields  # type: ignore[attr-defined]
     found = fetch(rows, *fields[:first])
-    # A named tuple's own constructors are Python functions, and take three times as long.
-    return starmap(shape, found) if first else map(partial(tuple.__new__, shape), found)  # type: ignore[type-var]
+    return starmap(shape, found) if first else named(shape, found)
+
+
+def named(shape: type[T], rows: Iterable[Iterable[Any]]) -> Iterator[T]:
+    """Whole rows as named tuples, whose own constructors are Python functions, and take three times as long."""
+    return map(tuple.__new__, repeat(shape), rows)  # type: ignore[arg-type]
 
 
 @BigIntegerField.register_lookup

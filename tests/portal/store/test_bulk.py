@@ -3,7 +3,7 @@ from datetime import date, timedelta
 
 import pytest
 
-from exports.models import DayRead, OpenDay
+from exports.models import DayRead, OpenDay, ReplacedRead
 from portal.register.models import MeterPoint
 from portal.store import bulk
 
@@ -46,3 +46,24 @@ def test_joined_fields_keep_every_byte_and_stay_in_step(market, monkeypatch, ver
     found = {int(mprn): (serial, int(w) if w else None, watts[4 * n : 4 * n + 4]) for n, (mprn, serial, w) in rows}
     assert found == given
     assert bulk.joined(DayRead.unscoped.filter(mprn=0), "mprn", "watts") == []
+
+
+def test_columns_are_split_by_their_kind_and_never_out_of_step(market):
+    load, day = market.load("suppliers", [["Supplier ID", "Name"], ["S09", "Ninth"]]), date(2025, 1, 1)
+    names = ["read_date", "load_id", "peak_w", "mprn", "flaw", "serial", "watts"]
+    wanted = DayRead.unscoped.all(), "mprn", "flaw", "load_id", "serial", "watts"
+    assert bulk.columns(*wanted) == [[], [], [], [], b""]
+    bulk.insert(DayRead, names, [(day, load.pk, 0, FIRST, -1, "", b"\0\1")])
+    assert bulk.columns(*wanted) == [[FIRST], [-1], [load.pk], [""], b"\0\1"]
+    bulk.insert(DayRead, names, [(day, load.pk, 0, FIRST + 1, 0, f"7{bulk.SEPARATOR}8", b"")])
+    with pytest.raises(ValueError, match="control character"):
+        bulk.columns(*wanted)
+
+
+def test_a_column_of_dates_or_bytes_may_have_gaps_among_many_rows(market):
+    load = market.load("suppliers", [["Supplier ID", "Name"], ["S09", "Ninth"]])
+    given = [(date(2025, 1, 1 + n % 9), FIRST + n, None if n % 300 == 5 else bytes([n % 256, 0])) for n in range(700)]
+    names = ["read_date", "mprn", "watts", "serial", "load_id", "replaced_by_id"]
+    bulk.insert(ReplacedRead, names, ((*row, "", load.pk, load.pk) for row in given))
+    found = ReplacedRead.objects.order_by("mprn").values_list(*names[:3])
+    assert [(day, mprn, watts and bytes(watts)) for day, mprn, watts in found] == given
