@@ -12,10 +12,12 @@ from django.conf import settings
 
 from exports.reads.hdf import READ, Reads
 
-BATCH_ROWS = 1_000_000
+BATCH_ROWS = 400_000
 HELD_BYTES = 400 * 1024**2
 """Reads beyond these wait on disk."""
 SAMPLE_EVERY = 500
+_WHOLE = np.dtype((np.void, READ.itemsize))
+"""NumPy copies a read several times faster as one value than field by field."""
 
 
 class _Sorted(NamedTuple):
@@ -33,7 +35,7 @@ def by_site(batches: Iterable[Reads]) -> Iterator[tuple[Reads, float]]:
         spans, samples, held = [], [], 0
         for reads in filter(len, batches):
             mprns = reads["mprn"]
-            ordered = reads if (mprns[1:] >= mprns[:-1]).all() else reads[np.argsort(mprns, kind="stable")]
+            ordered = reads if (mprns[1:] >= mprns[:-1]).all() else reads.take(np.argsort(mprns, kind="stable"))
             fetch: Callable[[], Reads] = ordered.view
             if (held := held + ordered.nbytes) > HELD_BYTES:
                 fetch = partial(np.memmap, spill, READ, "r", spill.tell(), ordered.shape)
@@ -48,8 +50,8 @@ def by_site(batches: Iterable[Reads]) -> Iterator[tuple[Reads, float]]:
             parts = [
                 _between(span.reads(), low, high) for span in spans if span.first_mprn < high and span.last_mprn >= low
             ]
-            yield np.frombuffer(b"".join(parts), READ), number / len(cuts)
+            yield np.concatenate(parts).view(READ), number / len(cuts)
 
 
-def _between(reads: Reads, low: int, high: int) -> bytes:
-    return reads[bisect_left(reads["mprn"], low) : bisect_left(reads["mprn"], high)].view(np.uint8).tobytes()
+def _between(reads: Reads, low: int, high: int) -> Reads:
+    return reads[bisect_left(reads["mprn"], low) : bisect_left(reads["mprn"], high)].view(_WHOLE)

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
-from functools import lru_cache
+from functools import cache, lru_cache
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,17 @@ from numpy.typing import NDArray
 
 from exports.reads import intervals
 from exports.reads.cut_off import without_cut_off_row
-from exports.reads.layout import LABEL, MPRN, SERIAL, TYPE, VALUE
+from exports.reads.layout import HEADER, IMPORT, KW, KWH, LABEL, MPRN, NO_UNIT, REGISTER, SERIAL, TYPE, VALUE
+from exports.reads.regular import Exports, Regular, RegularRows
 from portal.intake import cells
 from portal.intake.distinct import Distinct
-from portal.intake.frames import ROW, frames
+from portal.intake.frames import ROW, Skimmed, skimmed_frames
 from portal.intake.report import Report
 from portal.intake.sheets import trimmed
 from portal.intake.table import Table
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, ROI
 from portal.refusal import Refusal
-
-KW, KWH, REGISTER, IMPORT, NO_UNIT, HEADER = range(6)
 
 READ = np.dtype(
     [("mprn", "i8"), ("value", "i8"), ("day", "i4"), ("row", "u4"), ("serial", "i4"), ("slot", "i2"), ("kind", "i2")]
@@ -52,6 +52,7 @@ class Serials:
     def __init__(self) -> None:
         self._texts: list[str] = []
         self._codes: dict[str, int] = {}
+        self._adding = Lock()
 
     def __getitem__(self, code: int) -> str:
         return str(-code) if code < 0 else self._texts[code]
@@ -61,8 +62,9 @@ class Serials:
             serial = "" if cells.is_empty(trimmed(cell)) else cells.serial(trimmed(cell))
         except ValueError:
             serial = ""  # a doubtful serial is never worth losing a read for
-        if (code := self._codes.setdefault(serial, len(self._texts))) == len(self._texts):
-            self._texts.append(serial)
+        with self._adding:
+            if (code := self._codes.setdefault(serial, len(self._texts))) == len(self._texts):
+                self._texts.append(serial)
         return code
 
 
@@ -82,28 +84,49 @@ class Parser:
 
     def reads(self) -> Iterator[Reads]:
         """The export rows, in batches and in the file's order. Refuses at the end if the file cannot be trusted."""
-        for frame in without_cut_off_row(self.table, frames(self.table, self.report), self.report):
-            yield self._parse(frame)
+        regular = RegularRows(self.table, self._mark, cache(_kind), self._serial, self._interval, _register_day)
+        frames = skimmed_frames(self.table, self.report, regular.skim)
+        for frame, skimmed in without_cut_off_row(self.table, frames, self.report):
+            parts = [self._parse(frame)] if frame.height else []
+            if skimmed:
+                parts.append(self._regular(skimmed))
+            if parts:
+                yield _in_order(parts)
         self._refuse_if_unclear()
+
+    def _regular(self, skimmed: Skimmed[Regular]) -> Reads:
+        found, imports = skimmed.taken
+        counts = np.bincount(found.kinds, minlength=HEADER + 1)
+        counts[IMPORT] = imports
+        self._count(counts)
+        self.report.rows += int(counts.sum())
+        return self._reads(found._replace(rows=found.rows + skimmed.first_row), np.ones(len(found.rows), bool))
 
     def _parse(self, frame: pl.DataFrame) -> Reads:
         frame, kinds = self._export_rows(frame)
-        reads = np.empty(frame.height, READ)
-        reads["row"], reads["kind"] = frame[ROW].to_numpy(), kinds
         sound = np.ones(frame.height, bool)
-        reads["mprn"] = self._mprns(frame, sound)
-        reads["serial"] = self._serials(frame) if SERIAL in frame.columns else self._serial("")
+        mprns = self._mprns(frame, sound)
+        serials = self._serials(frame) if SERIAL in frame.columns else np.full(frame.height, self._serial(""))
         nanos = self._column(frame, VALUE, self._value, sound)
-        is_register = kinds == REGISTER
-        if is_register.any():
+        if (is_register := kinds == REGISTER).any():
             places = np.empty(frame.height, np.int64)
             for wanted, read in ((~is_register, self._interval), (is_register, _register_day)):
                 self._some_of_column(frame, LABEL, read, sound, wanted, places)
         else:
             places = self._column(frame, LABEL, self._interval, sound)
-        reads["day"], reads["slot"] = places >> 8, places & 255
+        return self._reads(Exports(frame[ROW].to_numpy(), kinds, mprns, serials, nanos, places), sound)
+
+    def _reads(self, found: Exports, sound: Any) -> Reads:
+        reads, nanos, is_register = np.empty(len(sound), READ), found.nanos, found.kinds == REGISTER
+        reads["row"], reads["kind"], reads["mprn"], reads["serial"] = (
+            found.rows,
+            found.kinds,
+            found.mprns,
+            found.serials,
+        )
+        reads["day"], reads["slot"] = found.places >> 8, found.places & 255
         # Rounded half up to the watt. A negative value stays negative, however small, so that it fails the day.
-        units = ((nanos << (kinds == KWH)) + 500_000) // 1_000_000
+        units = ((nanos << (found.kinds == KWH)) + 500_000) // 1_000_000
         if (is_negative := nanos < 0).any():
             for row in reads["row"][sound & is_register & is_negative].tolist():
                 self.report.set_aside(row, VALUE, "a register cannot be negative")
@@ -115,8 +138,13 @@ class Parser:
             self._sites_at_midnight += len(np.unique(reads["mprn"]))
         return reads if sound.all() else reads[sound]
 
+    def _count(self, of_each_kind: NDArray[np.int64]) -> None:
+        self._kinds.update(dict(enumerate(of_each_kind.tolist())))
+        self.report.counts["import rows passed over"] += int(of_each_kind[IMPORT])
+
     def _only_midnights(self) -> bool:
-        return bool(self._labels) and all(label.time() == time() for label in self._labels)
+        labels = self._labels.copy()  # another thread adds to them
+        return bool(labels) and all(label.time() == time() for label in labels)
 
     def _export_rows(self, frame: pl.DataFrame) -> tuple[pl.DataFrame, NDArray[np.int64]]:
         if not self._usual_import:
@@ -131,9 +159,8 @@ class Parser:
         kinds = self._column(frame, TYPE, _kind, sound)
         counts = np.bincount(kinds if sound.all() else kinds[sound], minlength=HEADER + 1)
         counts[IMPORT] += imports
-        self._kinds.update(dict(enumerate(counts.tolist())))
+        self._count(counts)
         self.report.rows += imports + frame.height - int(counts[HEADER])
-        self.report.counts["import rows passed over"] += int(counts[IMPORT])
         if counts[NO_UNIT]:
             for row in frame[ROW].filter(sound & (kinds == NO_UNIT)):
                 self.report.set_aside(row, TYPE, "the read type does not say whether it is in kW or kWh")
@@ -221,6 +248,12 @@ class Parser:
 
 class _QuarterHour(ValueError):
     pass
+
+
+def _in_order(parts: list[Reads]) -> Reads:
+    reads = parts[0] if len(parts) == 1 else np.concatenate(parts)
+    rows = reads["row"]
+    return reads if (rows[1:] > rows[:-1]).all() else reads.take(np.argsort(rows, kind="stable"))
 
 
 def _decimal_mark(table: Table) -> str:

@@ -21,9 +21,12 @@ class SiteDays:
     def __init__(self, reads: hdf.Reads) -> None:
         keys = reads["day"].astype(np.int64) << _MPRN_BITS | reads["mprn"]
         starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])  # sorting only these is far cheaper
-        self._codes, first, of_start = np.unique(keys[starts], return_index=True, return_inverse=True)
-        self.of_read = np.repeat(of_start, np.diff(np.r_[starts, len(keys)]))
-        self.first_read = starts[first]
+        ordered = np.sort(keys := keys.take(starts))
+        self._codes = ordered[np.r_[True, ordered[1:] != ordered[:-1]]]
+        of_start = self._codes.searchsorted(keys)
+        self.of_read = np.repeat(of_start, np.diff(starts, append=len(reads)))
+        self.first_read = np.full(len(self._codes), len(reads))
+        np.minimum.at(self.first_read, of_start, starts)
         self.ordinals, self.mprns = self._codes >> _MPRN_BITS, self._codes & ((1 << _MPRN_BITS) - 1)
         self.dates = {ordinal: date.fromordinal(ordinal) for ordinal in np.unique(self.ordinals).tolist()}
         self.keys = list(zip(map(self.dates.__getitem__, self.ordinals.tolist()), self.mprns.tolist(), strict=True))

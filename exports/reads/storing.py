@@ -4,7 +4,7 @@ from itertools import repeat
 from operator import itemgetter
 
 import numpy as np
-from django.db.models import Model
+from django.db.models import Model, Q
 from numpy.typing import NDArray
 
 from exports import parameters, rules
@@ -35,6 +35,7 @@ from portal.store import bulk, locks
 _KEY = ["read_date", "mprn"]
 _Row = tuple[object, ...]
 """Values on their way to the store, in the order of the key and then the columns."""
+_MANY_SITES = 4000
 _ALWAYS_DUE = [int(reason) for reason in Reason if reason.due is not Due.NOTHING]
 
 
@@ -175,9 +176,11 @@ def _not_plainly_due(days: SiteDays) -> NDArray[np.bool_]:
     """Marks the site-days of all but the sites that are due something on every one of these dates."""
     first, last, terms_on = min(days.dates.values()), max(days.dates.values()), parameters.terms()
     throughout = Standing.unscoped.filter(first_day__lte=first, last_day__gte=last, reason__in=_ALWAYS_DUE)
-    plain = bulk.fetch(throughout.filter(mprn__among=days.sites), "mprn")
+    are_many = len(days.sites) >= _MANY_SITES  # batches have ranges of their own, so a load reads no standing twice
+    of_sites = Q(mprn__range=(min(days.sites), max(days.sites))) if are_many else Q(mprn__among=days.sites)
+    plain = bulk.numbers(throughout.filter(of_sites), "mprn")
     early = [ordinal for ordinal, day in days.dates.items() if day < terms_on(day).day_one]
-    return ~np.isin(days.mprns, [mprn for (mprn,) in plain]) | np.isin(days.ordinals, early)
+    return ~np.isin(days.mprns, plain) | np.isin(days.ordinals, early)
 
 
 def _note_unmatched(

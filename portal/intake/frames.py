@@ -1,8 +1,9 @@
 """A large table as a stream of Polars frames, for files with too many rows to visit in Python."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
@@ -13,8 +14,21 @@ from portal.intake.table import Table
 from portal.refusal import Refusal
 from portal.store.bulk import batched
 
+T = TypeVar("T")
+
 BLOCK_BYTES = 16 * 1024**2
 ROW = "row"
+
+
+class Skimmed(NamedTuple, Generic[T]):
+    """A block that its caller has read by itself, but for a few odd lines."""
+
+    taken: T
+    lines: int
+    odd: list[tuple[int, bytes]]
+    """Each one's place among the lines, and its text."""
+    first_row: int = 0
+    """The number of the first line. It is filled in once the blocks before it are read."""
 
 
 def frames(table: Table, report: Report) -> Iterator[pl.DataFrame]:
@@ -22,20 +36,41 @@ def frames(table: Table, report: Report) -> Iterator[pl.DataFrame]:
 
     Empty rows and repeated headers may be among them. A row whose cells have shifted is set aside.
     """
+    return (frame for frame, _ in skimmed_frames(table, report, lambda block: None))
+
+
+def skimmed_frames(
+    table: Table, report: Report, skim: Callable[[bytes], Skimmed[T] | None]
+) -> Iterator[tuple[pl.DataFrame, Skimmed[T] | None]]:
+    """The same, but each block of text that ends with a line feed is first offered to `skim`, in another thread.
+
+    If it takes the block, the frame has only the odd lines, and comes with what it took.
+    """
     sheet = table.sheet
     if not isinstance(sheet, TextSheet):
         for rows in batched(table.rows(), 200_000):
-            yield _by_rows(table, rows, report)
+            yield _by_rows(table, rows, report), None
         return
+
+    def prepared(block: bytes) -> Skimmed[T] | pl.DataFrame | bytes:
+        skimmed = skim(block) if block.endswith(b"\n") else None
+        if skimmed and not any(_has_lone_return(line) for _, line in skimmed.odd):
+            return skimmed
+        return block if (frame := _named(table, _by_polars(table, block))) is None else frame
+
     first = table.header_row + 1
-    for block, frame in _parsed_ahead(table, sheet):
-        if frame is not None:
-            yield frame.with_row_index(ROW, first)
-            first += frame.height
-            continue
-        for batch in batched(enumerate(lines(block), first), 100_000):
-            yield _by_rows(table, _line_by_line(sheet, batch, report), report)
-            first += len(batch)
+    for part in _ahead(prepared, _with_last_line_joined(body(table, sheet, BLOCK_BYTES))):
+        if isinstance(part, Skimmed):
+            odd = [(first + place, line.decode(errors="replace")) for place, line in part.odd]
+            yield _by_rows(table, _line_by_line(sheet, odd, report), report), part._replace(first_row=first)
+            first += part.lines
+        elif isinstance(part, pl.DataFrame):
+            yield part.with_row_index(ROW, first), None
+            first += part.height
+        else:
+            for batch in batched(enumerate(lines(part), first), 100_000):
+                yield _by_rows(table, _line_by_line(sheet, batch, report), report), None
+                first += len(batch)
 
 
 def body(table: Table, sheet: TextSheet, size: int) -> Iterator[bytes]:
@@ -57,14 +92,26 @@ def of_whole_rows(table: Table, block: bytes) -> pl.DataFrame | None:
     return _named(table, frame) if separators == frame.height * (frame.width - 1) else None
 
 
-def _parsed_ahead(table: Table, sheet: TextSheet) -> Iterator[tuple[bytes, pl.DataFrame | None]]:
-    """Reads and parses each block while the caller works on the one before."""
-    parsed = ((block, _named(table, _by_polars(table, block))) for block in body(table, sheet, BLOCK_BYTES))
+def _ahead(prepare: Callable[[bytes], T], blocks: Iterator[bytes]) -> Iterator[T]:
+    """Prepares each block while the next is read, and the caller works on the one before."""
     with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(lambda: next(parsed, None))
-        while ready := coming.result():
-            coming = pool.submit(lambda: next(parsed, None))
-            yield ready
+        ready = pool.submit(prepare, next(blocks))
+        for block in blocks:
+            coming = pool.submit(prepare, block)
+            yield ready.result()
+            ready = coming
+        yield ready.result()
+
+
+def _with_last_line_joined(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """A last line that has no end may have been cut off, which only the lines above it can show."""
+    held = next(blocks)
+    for block in blocks:
+        if block.endswith((b"\n", b"\r")):
+            yield held
+            held = b""
+        held += block
+    yield held
 
 
 def _after_header(sheet: TextSheet, block: bytes, header_row: int) -> bytes:

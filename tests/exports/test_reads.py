@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from exports.models import DayRead, RegisterRead, UnmatchedReads
-from exports.reads import by_site
+from exports.reads import by_site, storing
 from portal.intake import frames
 from portal.market import clock
 from portal.refusal import Refusal
@@ -203,6 +203,13 @@ def test_late_data_is_kept_and_counted(market):
     run(june(2))
     assert "came after they were issued: 1." in load_reads(market, reads(june(1), "2")).summary
     assert stored(june(1)) == [2000] * 48
+
+
+def test_among_many_sites_only_the_unknown_one_is_listed(market, monkeypatch):
+    monkeypatch.setattr(storing, "_MANY_SITES", 3)
+    market.sites(*(site(MPRN + n, "2025-01-01", **SMART) for n in (0, 1, 3)))
+    load_reads(market, [row for n in (0, 2, 3) for row in reads(june(1), mprn=MPRN + n)])
+    assert list(UnmatchedReads.unscoped.values_list("mprn", flat=True)) == [MPRN + 2]
 
 
 def test_reads_for_an_unknown_mprn_are_listed_and_count_once_it_is_registered(market):

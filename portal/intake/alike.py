@@ -1,0 +1,177 @@
+"""Groups the lines that differ only in their digits, as nearly all do in a file that a system wrote.
+
+Such lines have their cells in the same places. So one of them is split, and the others need no splitting.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from portal.intake.table import Table
+
+_Bytes = NDArray[np.uint8]
+_Numbers = NDArray[np.int64]
+
+_PIECE_BYTES = 2 << 20
+"""What is worked on at once, so that it stays in the processor's cache."""
+_MOST_GROUPS, _MOST_LOOKS = 40, 8
+"""In a piece, and at a group. With more, Polars is quicker."""
+_ABREAST = 64
+"""Lines that are compared in one step."""
+_MOST_DIGITS = 18
+_MOST_KNOWN = 500_000
+_CELL = re.compile(rb'"([ !#-~]*)"|([ !#-~]*)')
+_ZERO, _NINE = np.frombuffer(b"09", np.uint8)
+
+
+class Lines(NamedTuple):
+    places: _Numbers
+    """Among the lines of their block."""
+    text: _Bytes
+    """A row of bytes for each."""
+    cells: dict[str, slice]
+    """Where each column is in a line."""
+    varies: list[bool]
+    """False for a byte that is the same in all of them."""
+
+    def cell(self, column: str, line: int = 0) -> str:
+        return self.text[line, self.cells[column]].tobytes().decode()
+
+    def digits(self, column: str) -> _Numbers:
+        """Each line's digits in a cell, as one number, whatever lies between them. ValueError if they are too many."""
+        cell = self.cell(column)
+        signs = [(place, sign) for place, sign in enumerate(cell, self.cells[column].start) if sign.isdigit()]
+        if len(signs) > _MOST_DIGITS:
+            raise ValueError
+        numbers, shared, scale = np.zeros(len(self.text), np.int64), 0, 1
+        for place, sign in signs:
+            shared, scale = shared * 10 + (-ord("0") if self.varies[place] else int(sign)), scale * 10
+            if self.varies[place]:
+                numbers *= scale
+                numbers += self.text[:, place]
+                scale = 1
+        return numbers * scale + shared
+
+
+class Known:
+    """Reads a column with one call for each distinct cell. Where `read` raises ValueError, the value is UNREAD."""
+
+    UNREAD = np.iinfo(np.int64).min
+
+    def __init__(self, column: str, read: Callable[[str], int]) -> None:
+        self._column, self._read = column, read
+        self._by_form: dict[str, _Numbers] = {}
+        """The digits of each cell met so far, in order, above their values."""
+        self._count = 0
+
+    def values(self, lines: Lines) -> _Numbers:
+        if self._count > _MOST_KNOWN:
+            self._by_form, self._count = {}, 0
+        form, digits = re.sub(r"\d", "0", lines.cell(self._column)), lines.digits(self._column)
+        known = self._by_form.setdefault(form, np.array([[10**_MOST_DIGITS], [self.UNREAD]]))
+        at = known[0].searchsorted(digits)
+        if len(unknown := np.flatnonzero(known[0].take(at) != digits)):
+            news, firsts = np.unique(digits[unknown], return_index=True)
+            values = [self._value(lines.cell(self._column, line)) for line in unknown[firsts].tolist()]
+            known = self._by_form[form] = np.insert(
+                known, known[0].searchsorted(news), np.array([news, values]), axis=1
+            )
+            self._count += len(news)
+            at = known[0].searchsorted(digits)
+        return known[1].take(at)
+
+    def _value(self, cell: str) -> int:
+        try:
+            return self._read(cell)
+        except ValueError:
+            return self.UNREAD
+
+
+class Piece:
+    """Some of a block's lines. Those that no group takes, and those that the caller gives back, are `odd`."""
+
+    def __init__(self, text: _Bytes, first: int) -> None:
+        self._text, self._first = text, first
+        self._edges = np.concatenate([[0], np.flatnonzero(text == ord("\n")) + 1])
+        self._is_odd = np.ones(len(self._edges) - 1, bool)
+
+    def __len__(self) -> int:
+        return len(self._is_odd)
+
+    def groups(self, table: Table, same: str) -> Iterator[Lines]:
+        """A group's lines have the very same text in the column `same`."""
+        text, edges = self._text, self._edges
+        starts, lengths, is_left = edges[:-1], edges[1:] - edges[:-1], np.ones(len(self), bool)
+        for _ in range(_MOST_GROUPS):
+            if not is_left[first := is_left.argmax()]:
+                return
+            line = text[edges[first] : edges[first + 1]]
+            try:
+                cells = _cells(table, line.tobytes())
+                lines = _like(line, cells, same, text, starts, np.flatnonzero(is_left & (lengths == len(line))))
+            except ValueError:
+                is_left[first] = False
+                continue
+            is_left[lines.places] = self._is_odd[lines.places] = False
+            yield lines._replace(places=lines.places + self._first)
+
+    def give_back(self, places: _Numbers) -> None:
+        self._is_odd[places - self._first] = True
+
+    def odd(self) -> list[tuple[int, bytes]]:
+        """Each one's place in the block, and its text."""
+        text, edges = self._text, self._edges
+        return [(self._first + n, text[edges[n] : edges[n + 1]].tobytes()) for n in self._is_odd.nonzero()[0].tolist()]
+
+
+def pieces(block: bytes) -> Iterator[Piece]:
+    """Of a block that ends with a line feed."""
+    start = first = 0
+    while start < len(block):
+        stop = block.find(b"\n", start + _PIECE_BYTES) + 1 or len(block)
+        yield (piece := Piece(np.frombuffer(block, np.uint8, stop - start, start), first))
+        start, first = stop, first + len(piece)
+
+
+def _cells(table: Table, line: bytes) -> dict[str, slice]:
+    """ValueError unless the line is plain ASCII, with a cell for each heading and no quotation mark within one."""
+    texts = line.removesuffix(b"\n").removesuffix(b"\r").split(table.sheet.separator.encode())
+    if len(texts) < len(table.header) or any(texts[len(table.header) :]):
+        raise ValueError
+    places, start = [], 0
+    for text in texts:
+        if not (found := _CELL.fullmatch(text)):
+            raise ValueError
+        first, end = found.span(found.lastindex or 0)
+        places.append(slice(start + first, start + end))
+        start += len(text) + 1
+    return {name: places[position] for name, position in table.positions.items()}
+
+
+def _like(line: _Bytes, cells: dict[str, slice], same: str, text: _Bytes, starts: _Numbers, places: _Numbers) -> Lines:
+    """Those among some lines that have a digit wherever `line` has, and differ in no other way.
+
+    ValueError if the others differ in too many ways.
+    """
+    may_vary = (line >= _ZERO) & (line <= _NINE)
+    may_vary[cells[same]] = False
+    least, most = np.where(may_vary, _ZERO, line), np.where(may_vary, _NINE, line)
+    from_any_byte = np.ndarray(len(text) - len(line) + 1, f"V{len(line)}", text, strides=1)
+    is_sample = True  # which nearly always shows where the others differ, before they are copied
+    for _ in range(_MOST_LOOKS):
+        looked_at = places[:_ABREAST] if is_sample else places
+        filled_out = np.concatenate([looked_at, looked_at[:1].repeat(-len(looked_at) % _ABREAST)])
+        found = from_any_byte[starts[filled_out]].view(np.uint8).reshape(-1, _ABREAST, len(line))
+        lowest, highest = found.min(axis=0).min(axis=0), found.max(axis=0).max(axis=0)
+        differs = (lowest < least) | (highest > most)
+        if differs[at := differs.argmax()]:
+            byte = text[at:].take(starts[places])
+            places = places.compress((byte >= least[at]) & (byte <= most[at]))
+        elif len(looked_at) == len(places):
+            return Lines(places, found.reshape(-1, len(line))[: len(places)], cells, (lowest < highest).tolist())
+        else:
+            is_sample = False
+    raise ValueError
