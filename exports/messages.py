@@ -67,24 +67,26 @@ class _IntervalWriter:
             b'<MPRNLevelInfo MPRN="%%d" ReadDate="%b" ReadingReplacementVersionNumber="1"><MeterID%%b>'
             b'<ChannelInfo MeteringInterval="30" RegisterTypeCode="52" UOM_Code="KWT">\n'
         ) % read_date.isoformat().encode()
-        self.sheet = memoryview(b"")
+        self.blank = _template(read_date, ACTUAL) % ((b"0.000",) * self.half_hours)
+        self.sheet, self.rows = memoryview(b""), list[memoryview]()
 
     def elements(self, days: list[IntervalDay]) -> bytes:
-        grid = intervals.unpack(map(itemgetter(4), days), self.half_hours)
-        blank = _template(self.read_date, ACTUAL) % ((b"0.000",) * self.half_hours)
-        if len(self.sheet) < len(days) * (size := len(blank)):
-            self.sheet = memoryview(bytearray(blank * len(days)))
-        steps = size, blank.index(b"\n") + 1  # every element is as long as the next
-        values = np.ndarray(grid.shape, "V5", self.sheet, blank.index(b"0.000"), steps)
+        _, mprns, serials, are_actual, watts = zip(*days, strict=True)
+        grid, size = intervals.unpack(watts, self.half_hours), len(self.blank)
+        if len(self.rows) < len(days):
+            self.sheet = memoryview(bytearray(self.blank * len(days)))
+            self.rows = [self.sheet[start : start + size] for start in range(0, len(self.sheet), size)]
+        steps = size, self.blank.index(b"\n") + 1  # every element is as long as the next
+        values = np.ndarray(grid.shape, "V5", self.sheet, self.blank.index(b"0.000"), steps)
         values[:] = _short_kw_texts().take(grid, mode="clip")
-        pieces: list[bytes | memoryview] = []
-        for place, (day, fits) in enumerate(zip(days, (grid.max(axis=1) < _SHORT_W).tolist(), strict=True)):
-            pieces.append(self.opening % (day.mprn, _serial(day.serial)))
-            if fits and day.is_actual:
-                pieces.append(self.sheet[place * size : (place + 1) * size])
-            else:
+        pieces: list[bytes | memoryview] = [b""] * (2 * len(days))
+        pieces[::2] = map(self.opening.__mod__, zip(mprns, map(_serial, serials), strict=True))
+        pieces[1::2] = self.rows[: len(days)]
+        if grid.max() >= _SHORT_W or not all(are_actual):
+            for place in np.flatnonzero((grid.max(axis=1) >= _SHORT_W) | np.logical_not(are_actual)).tolist():
                 texts = _kw_texts(max(int(grid[place].max()).bit_length(), 14))[grid[place]]
-                pieces.append(_template(self.read_date, ACTUAL if day.is_actual else DEEMED) % tuple(texts.tolist()))
+                template = _template(self.read_date, ACTUAL if are_actual[place] else DEEMED)
+                pieces[2 * place + 1] = template % tuple(texts.tolist())
         return b"".join(pieces)
 
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from django.db.models import Q, QuerySet
+from django.db.models import Q
 
 from exports import parameters, rules
 from exports.doubt import evidence, feed
@@ -16,6 +16,7 @@ from exports.doubt.evidence import Finding
 from exports.models import DayRead, OpenDay, Portion, Recheck, Run, SiteDay, Standing
 from exports.rules import Due, Reason, Terms
 from exports.runs.counts import Counted, Counts
+from exports.runs.sifting import Columns, sift
 from portal.register.models import in_force
 from portal.store import bulk
 
@@ -81,6 +82,8 @@ class Decisions:
     doubted: list[int] = field(default_factory=list)
     findings: dict[int, Finding] = field(default_factory=dict)
     """The whole days that are not believed."""
+    plain: Columns = field(default_factory=Columns)
+    """The plainly actual sites. They are counted, and are in none of the other fields but `of_sites`."""
 
     @property
     def rows(self) -> Q:
@@ -103,26 +106,29 @@ def decide(run: Run, portion: Portion, *, issuing: bool) -> Iterator[Decisions]:
     for day in map(date.fromisoformat, portion.read_dates):
         terms, open_days = terms_on(day), OpenDay.unscoped.filter(in_shard, read_date=day)
         was_open = {mprn: Open(*rest) for mprn, *rest in bulk.fetch(open_days, "mprn", *Open._fields)}
-        of_sites, plainly_actual, suspects = in_shard, 0, None
+        of_sites, one_by_one, plain, suspects = in_shard, in_shard, Columns(), None
         if day < run.unseen_from:
-            of_sites = Q(mprn__among={*was_open, *(mprn for mprn, first, last in spans if first <= day <= last)})
-        elif not issuing and day >= run.first_day and not _feed_is_wrong(run, day, terms, revision):
+            rechecked = (mprn for mprn, first, last in spans if first <= day <= last)
+            of_sites = one_by_one = Q(mprn__among={*was_open, *rechecked})
+        elif day >= run.first_day and not _feed_is_wrong(run, day, terms, revision):
             suspects = evidence.suspects(day, in_shard, terms)
-            of_sites, plainly_actual = _sift(day, in_shard, terms, suspects | was_open.keys())
-        standings = Standing.unscoped.filter(in_force(day), of_sites).order_by("mprn")
+            plain, one_by_one = sift(day, in_shard, terms, suspects | was_open.keys(), issuing=issuing)
+        standings = Standing.unscoped.filter(in_force(day), one_by_one).order_by("mprn")
         sites = {site.mprn: site for site in bulk.fetch_as(Site, standings)}
         states = {mprn: row.state for mprn, row in was_open.items()}
-        found = Decisions(day, terms, of_sites, sites, states, most_to_deem, open_before=was_open)
-        found.already_issued = [mprn for (mprn,) in bulk.fetch(SiteDay.unscoped.filter(found.rows), "mprn")]
+        found = Decisions(day, terms, of_sites, sites, states, most_to_deem, open_before=was_open, plain=plain)
+        found.already_issued = [
+            mprn for (mprn,) in bulk.fetch(SiteDay.unscoped.filter(one_by_one, read_date=day), "mprn")
+        ]
         if len(found.already_issued) < len(sites):
-            loaded = bulk.fetch_as(Read, DayRead.unscoped.filter(found.rows), first=None if issuing else 3)
-            found.reads = {read.mprn: read for read in loaded}
+            loaded = DayRead.unscoped.filter(one_by_one, read_date=day)
+            found.reads = {read.mprn: read for read in bulk.fetch_as(Read, loaded, first=None if issuing else 3)}
             if found.reads:
                 suspects = evidence.suspects(day, of_sites, terms) if suspects is None else suspects
                 found.findings = _disbelieved(found, suspects, _feed_is_wrong(run, day, terms, revision))
             awaiting_meter = standings.filter(reason=Reason.AWAITING_METER)
             _decide_unissued(run, found, dict(bulk.fetch(awaiting_meter, "mprn", "spell_began")))
-        found.counts[Counted.ACTUAL] += plainly_actual
+        found.counts[Counted.ACTUAL] += len(plain.mprns)
         most_to_deem -= found.counts[Counted.LACKED_GOOD_DATA]
         yield found
 
@@ -146,24 +152,6 @@ def _disbelieved(found: Decisions, suspects: set[int], feed_is_wrong: bool) -> d
     others = (suspects & found.sites.keys()).difference(blank, found.already_issued)
     metered = {mprn: site.mec_units for mprn in others if (site := found.sites[mprn]).reason == Reason.METERED}
     return blank | evidence.findings(found.read_date, metered, found.terms)
-
-
-def _sift(day: date, in_shard: Q, terms: Terms, in_question: set[int]) -> tuple[Q, int]:
-    """The sites that a survey must decide one by one, and how many others there are.
-
-    Those others are nearly all: metered, not yet issued, and with whole data that is plausible for any MEC.
-    """
-    if rules.reason_on(day, Reason.METERED, None, terms) != Reason.METERED:
-        return in_shard, 0
-    standings, rows = Standing.unscoped.filter(in_force(day), in_shard), Q(read_date=day) & in_shard
-    sound = DayRead.unscoped.filter(rows, flaw=0, peak_w__lte=rules.plausible_w(0, terms))
-    metered, others = _mprns(standings.filter(reason=Reason.METERED)), _mprns(standings.exclude(reason=Reason.METERED))
-    actual = (metered & _mprns(sound)) - _mprns(SiteDay.unscoped.filter(rows)) - in_question
-    return Q(mprn__among=(metered - actual) | others), len(actual)
-
-
-def _mprns(rows: QuerySet[Any]) -> set[int]:
-    return {mprn for (mprn,) in bulk.fetch(rows, "mprn")}
 
 
 def _decide_unissued(run: Run, found: Decisions, spells_began: dict[int, date]) -> None:

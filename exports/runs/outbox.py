@@ -1,7 +1,8 @@
 """Gathers what a portion sends into files, a supplier and type at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,6 +28,7 @@ class _File:
     supplier_id: str
     consignment_id: int
     days: list[Any] = field(default_factory=list)
+    draft: Future[issuing.Draft] | None = None
 
     def write(self) -> issuing.Draft:
         writer, extension = _WRITERS[self.type]
@@ -52,10 +54,20 @@ class Outbox:
         file.days.append(day)
         return file.consignment_id
 
+    @contextmanager
+    def writing(self, *file_types: str) -> Iterator[None]:
+        """Closes the files of some types, and writes them while the caller does something else."""
+        self._open = {key: file for key, file in self._open.items() if file.type not in file_types}
+        with ThreadPoolExecutor(2) as pool:  # hashing and compressing let go of the interpreter
+            for file in self._files:
+                if file.type in file_types and not file.draft:
+                    file.draft = pool.submit(file.write)
+            yield
+
     def send(self) -> int:
         """Writes and publishes the files. Returns how many."""
-        with ThreadPoolExecutor(2) as pool:  # hashing and compressing let go of the interpreter
-            drafts = list(pool.map(_File.write, self._files))
+        with self.writing(*_WRITERS):
+            drafts = [file.draft.result() for file in self._files if file.draft]
         for file, issued in zip(self._files, issuing.publish(drafts, self.run.run_date), strict=True):
             Consignment.objects.filter(pk=file.consignment_id).update(file=issued)
         return len(drafts)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from datetime import date
 from itertools import accumulate, pairwise
 
-from django.db.models import Count, IntegerField, Window
-from django.db.models.functions import Mod, RowNumber
+from django.db.models import Count
 
 from exports.models import DayCount, OpenDay, Portion, Recheck, Run, Standing
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, ROI
+from portal.store import bulk
 
 SHARD_SITES = 20_000
 PORTION_SITE_DAYS = 50_000
@@ -36,14 +36,12 @@ def portions(run: Run) -> Iterator[Portion]:
 
 def shards() -> Iterator[tuple[int, int, int]]:
     """Ranges of MPRNs with no gap between them, and how many sites each has."""
-    sites = Standing.unscoped.filter(last_day=clock.FOREVER)  # one row for each
-    place = Mod(Window(RowNumber(), order_by="mprn") - 1, SHARD_SITES, output_field=IntegerField())
     # One pass. A query for each range would be planned as a pass each, on a table that has just been filled.
-    firsts = sorted(sites.annotate(place=place).filter(place=0).values_list("mprn", flat=True))
-    if firsts:
-        lowest, highest = MPRN_RANGES[ROI]
-        for first, following in pairwise([lowest, *firsts[1:], highest + 1]):
-            yield first, following - 1, SHARD_SITES if following <= highest else sites.filter(mprn__gte=first).count()
+    mprns = sorted(bulk.numbers(Standing.unscoped.filter(last_day=clock.FOREVER), "mprn"))  # one row for each
+    (lowest, highest), count, cuts = MPRN_RANGES[ROI], len(mprns), mprns[SHARD_SITES::SHARD_SITES]
+    del mprns
+    for number, (first, following) in enumerate(pairwise([lowest, *cuts, highest + 1]) if count else ()):
+        yield first, following - 1, min(SHARD_SITES, count - number * SHARD_SITES)
 
 
 def _revisits(run: Run, mprns: tuple[int, int]) -> dict[date, int]:

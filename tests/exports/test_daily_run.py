@@ -73,6 +73,32 @@ def test_actual_and_deemed_share_a_file_and_each_records_its_rule(market, smart)
     ]
 
 
+def test_plain_days_and_those_decided_one_by_one_keep_their_own_figures_in_one_file(market):
+    kinds = [SMART, DEEMED, SMART | {"Serial": ""}, SMART | {"MEC": "20"}, SMART | {"Supplier": "S02"}, SMART]
+    market.sites(*(site(MPRN + n, "2025-01-01", **facts) for n, facts in reversed(list(enumerate(kinds)))))
+    first_kw = {5: "0.6", 4: "0.5", 3: "19", 2: "0.3", 1: "0.2", 0: "0.1"}
+    rows = [row for n, kw in first_kw.items() for row in reads(june(1), [kw] + ["0"] * 47, MPRN + n, serial=7 + n)]
+    load = load_reads(market, rows + register(june(1), "12", MPRN + 5, serial=12))
+    assert run(june(2)).counts["files"] == 3
+    assert [(sent.mprn - MPRN, sent.status, str(sent.kw[0])) for sent in sent_days(market)] == [
+        (0, "VVAK", "0.100"),
+        (1, "DEEM", "0.061"),
+        (2, "VVAK", "0.300"),
+        (3, "VVAK", "19.000"),
+        (5, "VVAK", "0.600"),
+    ]
+    assert list(SiteDay.unscoped.order_by("mprn").values_list("supplier_id", "serial", "sum_w", "load_id")) == [
+        ("S01", "7", 100, load.pk),
+        ("S01", "", 61 * 48, load.pk),
+        ("S01", "9", 300, load.pk),
+        ("S01", "7", 19_000, load.pk),
+        ("S02", "7", 500, load.pk),
+        ("S01", "7", 600, load.pk),
+    ]
+    differing = DoubtedRead.unscoped.filter(doubt=Doubt.SERIAL_DIFFERS).values_list("mprn", flat=True)
+    assert sorted(differing) == [MPRN + 3, MPRN + 4, MPRN + 5]
+
+
 def test_large_runs_are_split_into_portions_and_files(market, monkeypatch):
     monkeypatch.setattr(planning, "SHARD_SITES", 4)
     monkeypatch.setattr(outbox, "FILE_SITE_DAYS", 3)
