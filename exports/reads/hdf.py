@@ -118,12 +118,8 @@ class Parser:
 
     def _reads(self, found: Exports, sound: Any) -> Reads:
         reads, nanos, is_register = np.empty(len(sound), READ), found.nanos, found.kinds == REGISTER
-        reads["row"], reads["kind"], reads["mprn"], reads["serial"] = (
-            found.rows,
-            found.kinds,
-            found.mprns,
-            found.serials,
-        )
+        reads["row"], reads["kind"] = found.rows, found.kinds
+        reads["mprn"], reads["serial"] = found.mprns, found.serials
         reads["day"], reads["slot"] = found.places >> 8, found.places & 255
         # Rounded half up to the watt. A negative value stays negative, however small, so that it fails the day.
         units = ((nanos << (found.kinds == KWH)) + 500_000) // 1_000_000
@@ -143,7 +139,7 @@ class Parser:
         self.report.counts["import rows passed over"] += int(of_each_kind[IMPORT])
 
     def _only_midnights(self) -> bool:
-        labels = self._labels.copy()  # another thread adds to them
+        labels = self._labels.copy()  # other threads add to them
         return bool(labels) and all(label.time() == time() for label in labels)
 
     def _export_rows(self, frame: pl.DataFrame) -> tuple[pl.DataFrame, NDArray[np.int64]]:

@@ -29,8 +29,11 @@ class SiteDays:
         np.minimum.at(self.first_read, of_start, starts)
         self.ordinals, self.mprns = self._codes >> _MPRN_BITS, self._codes & ((1 << _MPRN_BITS) - 1)
         self.dates = {ordinal: date.fromordinal(ordinal) for ordinal in np.unique(self.ordinals).tolist()}
-        self.keys = list(zip(map(self.dates.__getitem__, self.ordinals.tolist()), self.mprns.tolist(), strict=True))
         self.sites = set(self.mprns.tolist())
+
+    @cached_property
+    def keys(self) -> list[tuple[date, int]]:
+        return list(zip(map(self.dates.__getitem__, self.ordinals.tolist()), self.mprns.tolist(), strict=True))
 
     @cached_property
     def _position(self) -> dict[tuple[date, int], int]:
@@ -49,7 +52,7 @@ class SiteDays:
 
     def are_last(self) -> NDArray[np.bool_]:
         """Whether each is its site's latest."""
-        last = np.zeros(len(self.keys), bool)
+        last = np.zeros(len(self.mprns), bool)
         last[len(last) - 1 - np.unique(self.mprns[::-1], return_index=True)[1]] = True
         return last
 

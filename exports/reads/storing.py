@@ -65,7 +65,7 @@ def _save(intake: Intake, model: type[Model], columns: list[str], rows: list[_Ro
 
 def _store_intervals(intake: Intake, reads: hdf.Reads, serials: hdf.Serials, aftermath: Aftermath) -> None:
     days, counts = SiteDays(reads), intake.report.counts
-    grid = np.full((len(days.keys), 50), intervals.MISSING, intervals.WATTS)
+    grid = np.full((len(days.mprns), 50), intervals.MISSING, intervals.WATTS)
     cells, values = days.of_read * 50 + reads["slot"], reads["value"].astype(intervals.WATTS)
     grid.ravel()[cells] = values
     clashing = grid.ravel()[cells] != values

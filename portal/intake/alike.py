@@ -24,6 +24,7 @@ _ABREAST = 64
 _MOST_DIGITS = 18
 _MOST_KNOWN = 500_000
 _CELL = re.compile(rb'"([ !#-~]*)"|([ !#-~]*)')
+_EIGHT_OR_ONE = re.compile(r"\d{8}(?!\d)|\d")
 _ZERO, _NINE = np.frombuffer(b"09", np.uint8)
 
 
@@ -42,22 +43,27 @@ class Lines(NamedTuple):
 
     def digits(self, column: str) -> _Numbers:
         """Each line's digits in a cell, as one number, whatever lies between them. ValueError if they are too many."""
-        cell = self.cell(column)
-        signs = [(place, sign) for place, sign in enumerate(cell, self.cells[column].start) if sign.isdigit()]
-        if len(signs) > _MOST_DIGITS:
+        cell, start = self.cell(column), self.cells[column].start
+        if sum(map(str.isdigit, cell)) > _MOST_DIGITS:
             raise ValueError
         numbers, shared, scale = np.zeros(len(self.text), np.int64), 0, 1
-        for place, sign in signs:
-            shared, scale = shared * 10 + (-ord("0") if self.varies[place] else int(sign)), scale * 10
-            if self.varies[place]:
-                numbers *= scale
-                numbers += self.text[:, place]
-                scale = 1
+        for run in _EIGHT_OR_ONE.finditer(cell):
+            places, step = slice(start + run.start(), start + run.end()), 10 ** len(run[0])
+            shared, scale = shared * step, scale * step
+            if not any(self.varies[places]):
+                shared += int(run[0])
+                continue
+            numbers *= scale
+            numbers += _of_eight(self.text[:, places]) if step > 10 else self.text[:, places.start] - _ZERO
+            scale = 1
         return numbers * scale + shared
 
 
 class Known:
-    """Reads a column with one call for each distinct cell. Where `read` raises ValueError, the value is UNREAD."""
+    """Reads a column with one call for each distinct cell. Where `read` raises ValueError, the value is UNREAD.
+
+    Threads may share it, since what it knows is replaced and never changed. At worst a cell is read again.
+    """
 
     UNREAD = np.iinfo(np.int64).min
 
@@ -134,6 +140,16 @@ def pieces(block: bytes) -> Iterator[Piece]:
         stop = block.find(b"\n", start + _PIECE_BYTES) + 1 or len(block)
         yield (piece := Piece(np.frombuffer(block, np.uint8, stop - start, start), first))
         start, first = stop, first + len(piece)
+
+
+def _of_eight(digits: _Bytes) -> _Numbers:
+    """Reads eight digits as one word, and joins neighbours: into pairs, then fours, then the number."""
+    words = digits.view("<u8")[:, 0] & 0x0F0F_0F0F_0F0F_0F0F
+    for bits, kept in ((8, 0x00FF_00FF_00FF_00FF), (16, 0x0000_FFFF_0000_FFFF), (32, 0xFFFF_FFFF)):
+        words *= 10 ** (bits // 8) << bits | 1
+        words >>= bits
+        words &= kept
+    return words.view("<i8")
 
 
 def _cells(table: Table, line: bytes) -> dict[str, slice]:

@@ -1,7 +1,8 @@
 """A large table as a stream of Polars frames, for files with too many rows to visit in Python."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain
 from typing import Generic, NamedTuple, TypeVar
 
@@ -42,7 +43,7 @@ def frames(table: Table, report: Report) -> Iterator[pl.DataFrame]:
 def skimmed_frames(
     table: Table, report: Report, skim: Callable[[bytes], Skimmed[T] | None]
 ) -> Iterator[tuple[pl.DataFrame, Skimmed[T] | None]]:
-    """The same, but each block of text that ends with a line feed is first offered to `skim`, in another thread.
+    """The same, but each block of text that ends with a line feed is first offered to `skim`, in other threads.
 
     If it takes the block, the frame has only the odd lines, and comes with what it took.
     """
@@ -93,14 +94,15 @@ def of_whole_rows(table: Table, block: bytes) -> pl.DataFrame | None:
 
 
 def _ahead(prepare: Callable[[bytes], T], blocks: Iterator[bytes]) -> Iterator[T]:
-    """Prepares each block while the next is read, and the caller works on the one before."""
-    with ThreadPoolExecutor(1) as pool:
-        ready = pool.submit(prepare, next(blocks))
+    """Prepares two blocks at once, while the next is read and the caller works on the one before."""
+    coming: deque[Future[T]] = deque()
+    with ThreadPoolExecutor(2) as pool:
         for block in blocks:
-            coming = pool.submit(prepare, block)
-            yield ready.result()
-            ready = coming
-        yield ready.result()
+            coming.append(pool.submit(prepare, block))
+            if len(coming) > 2:
+                yield coming.popleft().result()
+        while coming:
+            yield coming.popleft().result()
 
 
 def _with_last_line_joined(blocks: Iterator[bytes]) -> Iterator[bytes]:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from contextvars import copy_context
 from pathlib import Path
@@ -60,7 +59,7 @@ def load_files(kind_name: str, paths: Sequence[Path], scope: Scope, progress: Pr
             raise Refusal(f"{path} is not a file.")
         if path.stat().st_size > limits.MAX_FILE_BYTES:
             raise Refusal(f"{path} is larger than the limit of {limits.MAX_FILE_BYTES >> 30} GB. Split it.")
-    with ThreadPoolExecutor(1) as pool:  # the originals are compressed and kept while they are being read
+    with blobs.in_background(1) as pool:  # the originals are compressed and kept while they are being read
         kept = [pool.submit(copy_context().run, _keep, path).result for path in paths]
         files = [_File(_unsaved(kind, p.name, scope), p, k) for p, k in zip(paths, kept, strict=True)]
         _apply_all(kind, files, scope, progress)

@@ -6,11 +6,13 @@ names, which the purge removes, but never a row without its whole content.
 
 import hashlib
 import os
+import sys
 import uuid
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple, cast
 
@@ -39,6 +41,15 @@ def unwritten() -> Iterator[None]:
         yield
     finally:
         _is_writing.reset(token)
+
+
+def in_background(threads: int) -> ThreadPoolExecutor:
+    """For writing while the caller does something else. Hashing and compressing let go of the interpreter.
+
+    The threads give way to the caller's, so that their work fills the time in which it leaves a core free.
+    """
+    has_own_priority = sys.platform == "linux"
+    return ThreadPoolExecutor(threads, initializer=partial(os.nice, 5) if has_own_priority else None)
 
 
 def write(content: bytes | Iterable[bytes]) -> Blob:
