@@ -1,6 +1,6 @@
 """The 344, 345 and 301, and the list of withdrawn days. Every name in them is here, and in `xsd/`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from functools import cache, lru_cache
 from itertools import groupby
@@ -8,6 +8,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from exports import rules
 from exports.reads import intervals
@@ -17,7 +18,7 @@ from portal.register.facts import Facts
 from portal.store.bulk import batched
 
 ACTUAL, DEEMED = b"VVAK", b"DEEM"
-_SITES_AT_ONCE = 100
+_SITES_AT_ONCE = 250
 _SHORT_W = 10_000
 """Under this, a value in kW takes five characters."""
 
@@ -28,6 +29,19 @@ class IntervalDay(NamedTuple):
     serial: str
     is_actual: bool
     watts: bytes
+
+
+class IntervalDays(NamedTuple):
+    """Many of one date, in columns."""
+
+    read_date: date
+    mprns: NDArray[np.int64]
+    serials: NDArray[np.object_]
+    are_actual: NDArray[np.bool_]
+    grid: intervals.Grid
+
+    def part(self, places: Any) -> "IntervalDays":
+        return IntervalDays(self.read_date, *(column[places] for column in self[1:]))
 
 
 class RegisterDay(NamedTuple):
@@ -45,17 +59,34 @@ class WithdrawnDay(NamedTuple):
     cause: str
 
 
-def interval_message(recipient: str, days: Sequence[IntervalDay]) -> Iterator[bytes]:
+def interval_message(recipient: str, days: Sequence[IntervalDay | IntervalDays]) -> Iterator[bytes]:
     """A 344. A national day has ten million elements, so it is written from a byte template."""
 
     def body() -> Iterator[bytes]:
         yield b"<MIM344_SMARTMeteringExportIntervalData>\n"
+        count = 0
         for read_date, of_date in groupby(days, itemgetter(0)):
-            yield from map(_IntervalWriter(read_date).elements, batched(of_date, _SITES_AT_ONCE))
-        yield b'<MessageTrailer MPRNCount="%d" ChannelCount="%d"/>\n' % (len(days), len(days))
+            writer = _IntervalWriter(read_date)
+            for batch in _batches(read_date, of_date):
+                count += len(batch.mprns)
+                yield writer.elements(batch)
+        yield b'<MessageTrailer MPRNCount="%d" ChannelCount="%d"/>\n' % (count, count)
         yield b"</MIM344_SMARTMeteringExportIntervalData>\n"
 
     return envelope.streamed_message("344", recipient, body())
+
+
+def _batches(read_date: date, days: Iterable[Any]) -> Iterator[IntervalDays]:
+    for shape, alike in groupby(days, type):
+        if shape is IntervalDays:
+            for many in alike:
+                for start in range(0, len(many.mprns), _SITES_AT_ONCE):
+                    yield many.part(slice(start, start + _SITES_AT_ONCE))
+            continue
+        for some in batched(alike, _SITES_AT_ONCE):
+            _, mprns, serials, are_actual, watts = zip(*some, strict=True)
+            grid = intervals.unpack(watts, clock.half_hours(read_date))
+            yield IntervalDays(read_date, np.array(mprns), np.array(serials, object), np.array(are_actual, bool), grid)
 
 
 class _IntervalWriter:
@@ -70,22 +101,22 @@ class _IntervalWriter:
         self.blank = _template(read_date, ACTUAL) % ((b"0.000",) * self.half_hours)
         self.sheet, self.rows = memoryview(b""), list[memoryview]()
 
-    def elements(self, days: list[IntervalDay]) -> bytes:
-        _, mprns, serials, are_actual, watts = zip(*days, strict=True)
-        grid, size = intervals.unpack(watts, self.half_hours), len(self.blank)
-        if len(self.rows) < len(days):
-            self.sheet = memoryview(bytearray(self.blank * len(days)))
+    def elements(self, days: IntervalDays) -> bytes:
+        grid, count, size = days.grid, len(days.grid), len(self.blank)
+        if len(self.rows) < count:
+            self.sheet = memoryview(bytearray(self.blank * count))
             self.rows = [self.sheet[start : start + size] for start in range(0, len(self.sheet), size)]
         steps = size, self.blank.index(b"\n") + 1  # every element is as long as the next
-        values = np.ndarray(grid.shape, "V5", self.sheet, self.blank.index(b"0.000"), steps)
-        values[:] = _short_kw_texts().take(grid, mode="clip")
-        pieces: list[bytes | memoryview] = [b""] * (2 * len(days))
-        pieces[::2] = map(self.opening.__mod__, zip(mprns, map(_serial, serials), strict=True))
-        pieces[1::2] = self.rows[: len(days)]
-        if grid.max() >= _SHORT_W or not all(are_actual):
-            for place in np.flatnonzero((grid.max(axis=1) >= _SHORT_W) | np.logical_not(are_actual)).tolist():
+        start = self.blank.index(b"0.000")
+        values = np.ndarray(grid.shape, np.uint64, self.sheet, start, steps)
+        values[:] = _short_kw_words(self.blank[start + 5 : start + 8]).take(grid, mode="clip")
+        pieces: list[bytes | memoryview] = [b""] * (2 * count)
+        pieces[::2] = map(self.opening.__mod__, zip(days.mprns.tolist(), map(_serial, days.serials), strict=True))
+        pieces[1::2] = self.rows[:count]
+        if grid.max() >= _SHORT_W or not days.are_actual.all():
+            for place in np.flatnonzero((grid.max(axis=1) >= _SHORT_W) | ~days.are_actual).tolist():
                 texts = _kw_texts(max(int(grid[place].max()).bit_length(), 14))[grid[place]]
-                template = _template(self.read_date, ACTUAL if are_actual[place] else DEEMED)
+                template = _template(self.read_date, ACTUAL if days.are_actual[place] else DEEMED)
                 pieces[2 * place + 1] = template % tuple(texts.tolist())
         return b"".join(pieces)
 
@@ -102,8 +133,9 @@ def _template(read_date: date, status: bytes) -> bytes:
 
 
 @cache
-def _short_kw_texts() -> Any:
-    return np.frombuffer(b"".join(thousandths(watts).encode() for watts in range(_SHORT_W)), "V5")
+def _short_kw_words(following: bytes) -> Any:
+    """Each short value with the three bytes that follow it, since eight are copied much faster than five."""
+    return np.frombuffer(b"".join(thousandths(watts).encode() + following for watts in range(_SHORT_W)), np.uint64)
 
 
 @lru_cache(maxsize=8)

@@ -33,20 +33,24 @@ class Finding(NamedTuple):
 def suspects(day: date, of_sites: Q, terms: Terms) -> set[int]:
     """Includes every site whose whole day the rules would doubt. On a sound feed there are few."""
     whole = DayRead.unscoped.filter(of_sites, read_date=day, flaw=0)
-    wanted = Q(sum_w=None) | _may_be_too_much(day, terms)
+    by_sum = bulk.numbers(whole.filter(Q(sum_w=None) | _may_be_too_much(day, terms)), "mprn")
+    return {*by_sum, *not_borne_out(day, of_sites, terms)}
+
+
+def not_borne_out(day: date, of_sites: Q, terms: Terms) -> list[int]:
+    """Includes every site whose register would contradict its whole day, if that day's sum is stored."""
     reach, registers = clock.DAY * terms.register_reach_days, RegisterRead.unscoped
-    if all(
-        registers.filter(read_date__range=span).exists()
-        for span in ((day - reach, day - clock.DAY), (day, day + reach))
-    ):
-        opening, closing = (
-            Subquery(registers.filter(read_date=when, mprn=OuterRef("mprn")).values("wh"))
-            for when in (day - clock.DAY, day)
-        )
-        allowed_w = int(terms.disagreement_kwh * 2000)
-        whole = whole.alias(gap_w=Coalesce(Abs((closing - opening) * 2 - F("sum_w")), Value(allowed_w + 1)))
-        wanted |= Q(gap_w__gt=allowed_w)
-    return {mprn for (mprn,) in bulk.fetch(whole.filter(wanted), "mprn")}
+    spans = (day - reach, day - clock.DAY), (day, day + reach)
+    if not all(registers.filter(read_date__range=span).exists() for span in spans):
+        return []
+    opening, closing = (
+        Subquery(registers.filter(read_date=when, mprn=OuterRef("mprn")).values("wh"))
+        for when in (day - clock.DAY, day)
+    )
+    allowed_w = int(terms.disagreement_kwh * 2000)
+    gap_w = Coalesce(Abs((closing - opening) * 2 - F("sum_w")), Value(allowed_w + 1))
+    whole = DayRead.unscoped.filter(of_sites, read_date=day, flaw=0)
+    return bulk.numbers(whole.alias(gap_w=gap_w).filter(gap_w__gt=allowed_w), "mprn")
 
 
 def _may_be_too_much(day: date, terms: Terms) -> Q:

@@ -106,13 +106,13 @@ def decide(run: Run, portion: Portion, *, issuing: bool) -> Iterator[Decisions]:
     for day in map(date.fromisoformat, portion.read_dates):
         terms, open_days = terms_on(day), OpenDay.unscoped.filter(in_shard, read_date=day)
         was_open = {mprn: Open(*rest) for mprn, *rest in bulk.fetch(open_days, "mprn", *Open._fields)}
-        of_sites, one_by_one, plain, suspects = in_shard, in_shard, Columns(), None
+        of_sites, one_by_one, plain = in_shard, in_shard, Columns()
         if day < run.unseen_from:
             rechecked = (mprn for mprn, first, last in spans if first <= day <= last)
             of_sites = one_by_one = Q(mprn__among={*was_open, *rechecked})
         elif day >= run.first_day and not _feed_is_wrong(run, day, terms, revision):
-            suspects = evidence.suspects(day, in_shard, terms)
-            plain, one_by_one = sift(day, in_shard, terms, suspects | was_open.keys(), issuing=issuing)
+            in_question = {*was_open, *evidence.not_borne_out(day, in_shard, terms)}
+            plain, one_by_one = sift(day, in_shard, terms, in_question, issuing=issuing)
         standings = Standing.unscoped.filter(in_force(day), one_by_one).order_by("mprn")
         sites = {site.mprn: site for site in bulk.fetch_as(Site, standings)}
         states = {mprn: row.state for mprn, row in was_open.items()}
@@ -124,7 +124,7 @@ def decide(run: Run, portion: Portion, *, issuing: bool) -> Iterator[Decisions]:
             loaded = DayRead.unscoped.filter(one_by_one, read_date=day)
             found.reads = {read.mprn: read for read in bulk.fetch_as(Read, loaded, first=None if issuing else 3)}
             if found.reads:
-                suspects = evidence.suspects(day, of_sites, terms) if suspects is None else suspects
+                suspects = evidence.suspects(day, one_by_one, terms)
                 found.findings = _disbelieved(found, suspects, _feed_is_wrong(run, day, terms, revision))
             awaiting_meter = standings.filter(reason=Reason.AWAITING_METER)
             _decide_unissued(run, found, dict(bulk.fetch(awaiting_meter, "mprn", "spell_began")))

@@ -1,16 +1,29 @@
 """Issues one portion, in its caller's transaction: first issues, moves between suppliers, and register reads."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from datetime import date
-from itertools import compress, repeat
+from itertools import repeat
 from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from exports import rules
 from exports.doubt import leftovers
-from exports.messages import IntervalDay, RegisterDay, WithdrawnDay
-from exports.models import DayCount, Discrepancy, DoubtedRead, IssuedRegister, Move, Portion, Run, SiteDay, Standing
+from exports.messages import IntervalDay, IntervalDays, RegisterDay, WithdrawnDay
+from exports.models import (
+    DayCount,
+    Discrepancy,
+    DoubtedRead,
+    IssuedRegister,
+    Move,
+    Portion,
+    RegisterRead,
+    Run,
+    SiteDay,
+    Standing,
+)
 from exports.reads import intervals
 from exports.rules import Doubt, Due, Reason
 from exports.runs import open_days, registers, totals, warnings
@@ -18,7 +31,7 @@ from exports.runs.counts import Counted, Counts
 from exports.runs.deciding import Decisions, Read, decide
 from exports.runs.outbox import Outbox
 from exports.runs.registers import ActualDay
-from exports.runs.sifting import Columns
+from exports.runs.sifting import Columns, places_of
 from portal.market import clock
 from portal.register.models import in_force
 from portal.store import bulk
@@ -54,22 +67,22 @@ class _New(NamedTuple):
     """Some site-days of one date, as they are first issued."""
 
     sites: Columns
-    reasons: Sequence[int]
-    are_actual: Sequence[bool]
-    serials: Sequence[str]
-    """The meter point's, or for want of one an actual day's own."""
-    consignment_ids: Sequence[int]
+    reasons: NDArray[np.int64]
+    sent: IntervalDays
+    """Its serials are the meter points', or for want of one an actual day's own."""
+    consignment_ids: NDArray[np.int64]
 
 
 def issue(run: Run, portion: Portion) -> Counts:
     outbox, counts, sums = Outbox(run), Counts(), totals.Sums()
     for found in decide(run, portion, issuing=True):
-        new = _send_new(found, outbox) if found.to_issue or found.plain.mprns else None
+        new = _send_new(found, outbox) if found.to_issue or len(found.plain.mprns) else None
         owed_345 = _revisit_issued(found, outbox, sums)
         if new:
             is_last = found.read_date.isoformat() == portion.read_dates[-1]  # so the 344s have all that they will
             with outbox.writing("344") if is_last else nullcontext():
-                owed_345[:0] = _store_new(found, new, sums, run.run_date)
+                _store_new(found, new, sums, run.run_date)
+                owed_345[:0] = _owed_345(found, new)
         registers.issue(found, owed_345, outbox)
         open_days.keep(run, found)
         # A day that was deemed for a doubt becomes a discrepancy if a later register read bears it out.
@@ -81,70 +94,75 @@ def issue(run: Run, portion: Portion) -> Counts:
     return counts
 
 
-def _due(found: Decisions) -> tuple[Columns, Sequence[int]]:
+def _due(found: Decisions) -> tuple[Columns, NDArray[np.int64]]:
     """The sites to issue, with the values that they are due, and the reason for each."""
-    reasons, half_hours = [_ACTUAL] * len(found.plain.mprns), clock.half_hours(found.read_date)
+    reasons, half_hours = np.full(len(found.plain.mprns), _ACTUAL, np.int64), clock.half_hours(found.read_date)
     if not found.to_issue:
         return found.plain, reasons
-    decided = []
+    rows, packed = [], []
     for site, reason in found.to_issue:
         read = found.reads.get(site.mprn, _NO_READ)
+        rows.append((site.mprn, site.supplier_id, site.mec_units, site.serial, read.serial, read.load_id, reason))
         deemed = reason != _ACTUAL and intervals.flat(rules.deemed_w(site.mec_units, found.terms), half_hours)
-        of_read = read.serial, read.load_id, deemed or read.watts
-        decided.append((site.mprn, site.supplier_id, site.mec_units, site.serial, *of_read, reason))
-    plain: list[Sequence[Any]] = [*found.plain, reasons]
-    both = [[*some, *rest] for some, rest in zip(plain, zip(*decided, strict=True), strict=True)]
-    order = sorted(range(len(both[0])), key=both[0].__getitem__)
-    *columns, reasons = (list(map(column.__getitem__, order)) for column in both)
-    return Columns(*columns), reasons
+        packed.append(deemed or read.watts)
+    mprns, *rest, why = np.array(rows, object).T
+    decided: list[Any] = [mprns.astype(np.int64), *rest, intervals.unpack(packed, half_hours), why.astype(np.int64)]
+    if len(reasons):
+        decided = [np.concatenate(both) for both in zip([*found.plain, reasons], decided, strict=True)]
+    order = decided[0].argsort(kind="stable")
+    return Columns(*(column[order] for column in decided[:-1])), decided[-1][order]
 
 
 def _send_new(found: Decisions, outbox: Outbox) -> _New:
     sites, reasons = _due(found)
-    are_actual = list(map(_ACTUAL.__eq__, reasons))
-    serials = [
-        serial or (read_serial if is_actual else "")
-        for serial, read_serial, is_actual in zip(sites.serials, sites.read_serials, are_actual, strict=True)
-    ]
-    days = bulk.named(IntervalDay, zip(repeat(found.read_date), sites.mprns, serials, are_actual, sites.watts))
-    return _New(sites, reasons, are_actual, serials, list(map(outbox.add, repeat("344"), sites.supplier_ids, days)))
+    are_actual = reasons == _ACTUAL
+    serials = np.where(are_actual & (sites.serials == ""), sites.read_serials, sites.serials)
+    sent = IntervalDays(found.read_date, sites.mprns, serials, are_actual, sites.grid)
+    return _New(sites, reasons, sent, outbox.add_intervals(sites.supplier_ids, sent))
 
 
-def _store_new(found: Decisions, new: _New, sums: totals.Sums, run_date: date) -> Iterator[ActualDay]:
-    day, sites = found.read_date, new.sites
-    grid = intervals.unpack(sites.watts, clock.half_hours(day))
-    sums_w = grid.sum(axis=1).tolist()
-    figures = new.reasons, sums_w, sites.mec_units, new.serials, sites.load_ids, new.consignment_ids, sites.watts
-    bulk.insert(SiteDay, _SITE_DAY, zip(repeat(day), sites.mprns, sites.supplier_ids, *figures))
-    by_supplier = defaultdict(list)
-    for key, sum_w in zip(zip(sites.supplier_ids, new.reasons, strict=True), sums_w, strict=True):
-        by_supplier[key].append(sum_w)
-    for (supplier_id, reason), each_w in by_supplier.items():
-        sums.first_issued(day, supplier_id, reason, len(each_w), sum(each_w), run_date)
-    if doubts := [(day, *doubt) for doubt in _doubts(new, grid, found.terms)]:
+def _store_new(found: Decisions, new: _New, sums: totals.Sums, run_date: date) -> None:
+    day, sites, are_actual = found.read_date, new.sites, new.sent.are_actual
+    sums_w = sites.grid.sum(axis=1)
+    figures = new.reasons, sums_w, sites.mec_units, new.sent.serials, sites.load_ids, new.consignment_ids
+    columns = (column.tolist() for column in (sites.mprns, sites.supplier_ids, *figures))
+    bulk.insert(SiteDay, _SITE_DAY, zip(repeat(day), *columns, intervals.pack(sites.grid)))
+    for supplier_id, places in places_of(sites.supplier_ids):
+        for reason in np.unique(reasons := new.reasons[places]).tolist():
+            each_w = sums_w[places[reasons == reason]]
+            sums.first_issued(day, supplier_id, reason, len(each_w), int(each_w.sum()), run_date)
+    if doubts := [(day, *doubt) for doubt in _doubts(new, found.terms)]:
         bulk.insert(DoubtedRead, ["read_date", "mprn", "doubt", "detail"], doubts)
-    actual, actual_w = sum(new.are_actual), sum(compress(sums_w, new.are_actual))
     DayCount.unscoped.create(
         read_date=day,
-        actual=actual,
-        deemed=len(sums_w) - actual,
-        actual_w=actual_w,
-        deemed_w=sum(sums_w) - actual_w,
-        actual_mec_units=sum(compress(sites.mec_units, new.are_actual)),
+        actual=int(are_actual.sum()),
+        deemed=int((~are_actual).sum()),
+        actual_w=int(sums_w[are_actual].sum()),
+        deemed_w=int(sums_w[~are_actual].sum()),
+        actual_mec_units=int(sites.mec_units[are_actual].sum()),
     )
-    each = zip(sites.mprns, sites.supplier_ids, new.serials, sites.mec_units, sums_w, strict=True)
-    return bulk.named(ActualDay, compress(each, new.are_actual))
 
 
-def _doubts(new: _New, grid: intervals.Grid, terms: rules.Terms) -> Iterator[tuple[int, int, str]]:
+def _doubts(new: _New, terms: rules.Terms) -> Iterator[tuple[int, int, str]]:
     """What is odd about the actual days, and holds nothing back."""
-    for position, doubt, detail in warnings.about(grid, terms):
-        if new.are_actual[position]:
-            yield new.sites.mprns[position], int(doubt), detail
-    each = zip(new.sites.mprns, new.sites.read_serials, new.serials, strict=True)
-    for mprn, read_serial, serial in compress(each, new.are_actual):
-        if read_serial != serial and read_serial:
-            yield mprn, int(Doubt.SERIAL_DIFFERS), f"The reads have serial {read_serial}, the meter point {serial}"
+    _, mprns, serials, are_actual, grid = new.sent
+    for place, doubt, detail in warnings.about(grid, terms):
+        if are_actual[place]:
+            yield int(mprns[place]), int(doubt), detail
+    read_serials = new.sites.read_serials
+    for place in np.flatnonzero(are_actual & (read_serials != serials)).tolist():
+        if read_serials[place]:
+            detail = f"The reads have serial {read_serials[place]}, the meter point {serials[place]}"
+            yield int(mprns[place]), int(Doubt.SERIAL_DIFFERS), detail
+
+
+def _owed_345(found: Decisions, new: _New) -> Iterable[ActualDay]:
+    """The new actual days, unless none of them can have a 345."""
+    if not RegisterRead.unscoped.filter(found.rows).exists():
+        return ()
+    sites, sent = new.sites, new.sent
+    columns = sites.mprns, sites.supplier_ids, sent.serials, sites.mec_units, sites.grid.sum(axis=1)
+    return bulk.named(ActualDay, zip(*(column[sent.are_actual].tolist() for column in columns), strict=True))
 
 
 def _revisit_issued(found: Decisions, outbox: Outbox, sums: totals.Sums) -> list[ActualDay]:

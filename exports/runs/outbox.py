@@ -1,13 +1,17 @@
 """Gathers what a portion sends into files, a supplier and type at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from exports import messages
 from exports.models import Consignment, Run
+from exports.runs.sifting import places_of
 from portal.delivery import issuing
 from portal.market import clock
 from portal.store import blobs
@@ -28,12 +32,14 @@ class _File:
     supplier_id: str
     consignment_id: int
     days: list[Any] = field(default_factory=list)
+    count: int = 0
+    """Of site-days. One of `days` may hold many."""
     draft: Future[issuing.Draft] | None = None
 
     def write(self) -> issuing.Draft:
         writer, extension = _WRITERS[self.type]
         dates = clock.spoken_spans([(self.days[0].read_date, self.days[-1].read_date)])
-        description = f"{len(self.days):,} site-day{'s' * (len(self.days) > 1)}, {dates}"
+        description = f"{self.count:,} site-day{'s' * (self.count > 1)}, {dates}"
         blob = blobs.write(writer(self.supplier_id, self.days))
         return issuing.Draft(self.type, self.supplier_id, blob, description, extension)
 
@@ -46,19 +52,36 @@ class Outbox:
 
     def add(self, file_type: str, supplier_id: str, day: Any) -> int:
         """Adds one of `messages`' days to a file, and returns the ID of that file's consignment."""
+        file = self._with_room(file_type, supplier_id)
+        file.days.append(day)
+        file.count += 1
+        return file.consignment_id
+
+    def add_intervals(self, supplier_ids: NDArray[Any], days: messages.IntervalDays) -> NDArray[np.int64]:
+        """The same for many, each of which goes in its own supplier's 344."""
+        consignment_ids = np.empty(len(supplier_ids), np.int64)
+        for supplier_id, places in places_of(supplier_ids):
+            while len(places):
+                file = self._with_room("344", supplier_id)
+                taken, places = np.split(places, [FILE_SITE_DAYS - file.count])
+                file.days.append(days.part(taken))
+                file.count += len(taken)
+                consignment_ids[taken] = file.consignment_id
+        return consignment_ids
+
+    def _with_room(self, file_type: str, supplier_id: str) -> _File:
         file = self._open.get((file_type, supplier_id))
-        if file is None or len(file.days) >= FILE_SITE_DAYS:
+        if file is None or file.count >= FILE_SITE_DAYS:
             file = _File(file_type, supplier_id, Consignment.objects.create(run=self.run).pk)
             self._open[file_type, supplier_id] = file
             self._files.append(file)
-        file.days.append(day)
-        return file.consignment_id
+        return file
 
     @contextmanager
     def writing(self, *file_types: str) -> Iterator[None]:
         """Closes the files of some types, and writes them while the caller does something else."""
         self._open = {key: file for key, file in self._open.items() if file.type not in file_types}
-        with ThreadPoolExecutor(2) as pool:  # hashing and compressing let go of the interpreter
+        with blobs.in_background(2) as pool:
             for file in self._files:
                 if file.type in file_types and not file.draft:
                     file.draft = pool.submit(file.write)
