@@ -17,7 +17,7 @@ from portal.intake.frames import Skimmed
 from portal.intake.table import Table
 from portal.market.parties import MPRN_RANGES, ROI
 
-_MOST_ODD = 0.02
+_MOST_ODD = 0.1
 """Of a block's lines. With more, the parser is quicker at the whole block."""
 _Read = Callable[[str], int]
 

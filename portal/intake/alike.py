@@ -15,10 +15,12 @@ from portal.intake.table import Table
 _Bytes = NDArray[np.uint8]
 _Numbers = NDArray[np.int64]
 
-_PIECE_BYTES = 2 << 20
+_PIECE_BYTES = 4 << 20
 """What is worked on at once, so that it stays in the processor's cache."""
 _MOST_GROUPS, _MOST_LOOKS = 40, 8
 """In a piece, and at a group. With more, Polars is quicker."""
+_RARE = 0.002
+"""Lines of one length that are less than this share of a piece are not worth grouping."""
 _ABREAST = 64
 """Lines that are compared in one step."""
 _MOST_DIGITS = 18
@@ -103,6 +105,8 @@ class Piece:
         self._text, self._first = text, first
         self._edges = np.concatenate([[0], np.flatnonzero(text == ord("\n")) + 1])
         self._is_odd = np.ones(len(self._edges) - 1, bool)
+        self.tries = 0
+        """At making a group."""
 
     def __len__(self) -> int:
         return len(self._is_odd)
@@ -110,14 +114,17 @@ class Piece:
     def groups(self, table: Table, same: str) -> Iterator[Lines]:
         """A group's lines have the very same text in the column `same`."""
         text, edges = self._text, self._edges
-        starts, lengths, is_left = edges[:-1], edges[1:] - edges[:-1], np.ones(len(self), bool)
-        for _ in range(_MOST_GROUPS):
-            if not is_left[first := is_left.argmax()]:
-                return
+        starts, lengths = edges[:-1], np.diff(edges).astype(np.int32)
+        is_left = np.ones(len(self), bool)
+        while self.tries < _MOST_GROUPS and is_left[first := is_left.argmax()]:
             line = text[edges[first] : edges[first + 1]]
+            as_long = np.flatnonzero(is_left & (lengths == len(line)))
+            if len(as_long) < len(self) * _RARE:
+                is_left[as_long] = False
+                continue
+            self.tries += 1
             try:
-                cells = _cells(table, line.tobytes())
-                lines = _like(line, cells, same, text, starts, np.flatnonzero(is_left & (lengths == len(line))))
+                lines = _like(line, _cells(table, line.tobytes()), same, text, starts, as_long)
             except ValueError:
                 is_left[first] = False
                 continue
@@ -129,17 +136,18 @@ class Piece:
 
     def odd(self) -> list[tuple[int, bytes]]:
         """Each one's place in the block, and its text."""
-        text, edges = self._text, self._edges
-        return [(self._first + n, text[edges[n] : edges[n + 1]].tobytes()) for n in self._is_odd.nonzero()[0].tolist()]
+        text, places = self._text.data, np.flatnonzero(self._is_odd)
+        spans = zip(*(part.tolist() for part in (places, self._edges[places], self._edges[places + 1])), strict=True)
+        return [(self._first + place, bytes(text[start:end])) for place, start, end in spans]
 
 
 def pieces(block: bytes) -> Iterator[Piece]:
-    """Of a block that ends with a line feed."""
-    start = first = 0
+    """Of a block that ends with a line feed. Each group has a fixed cost, so where they are many, pieces are larger."""
+    start = first = tries = 0
     while start < len(block):
-        stop = block.find(b"\n", start + _PIECE_BYTES) + 1 or len(block)
+        stop = block.find(b"\n", start + _PIECE_BYTES * (1 + tries // 8)) + 1 or len(block)
         yield (piece := Piece(np.frombuffer(block, np.uint8, stop - start, start), first))
-        start, first = stop, first + len(piece)
+        start, first, tries = stop, first + len(piece), piece.tries
 
 
 def _of_eight(digits: _Bytes) -> _Numbers:

@@ -55,15 +55,14 @@ def skimmed_frames(
 
     def prepared(block: bytes) -> Skimmed[T] | pl.DataFrame | bytes:
         skimmed = skim(block) if block.endswith(b"\n") else None
-        if skimmed and not any(_has_lone_return(line) for _, line in skimmed.odd):
+        if skimmed and not _has_lone_return(b"".join(line for _, line in skimmed.odd)):
             return skimmed
         return block if (frame := _named(table, _by_polars(table, block))) is None else frame
 
     first = table.header_row + 1
     for part in _ahead(prepared, _with_last_line_joined(body(table, sheet, BLOCK_BYTES))):
         if isinstance(part, Skimmed):
-            odd = [(first + place, line.decode(errors="replace")) for place, line in part.odd]
-            yield _by_rows(table, _line_by_line(sheet, odd, report), report), part._replace(first_row=first)
+            yield _of_odd_lines(table, sheet, part.odd, first, report), part._replace(first_row=first)
             first += part.lines
         elif isinstance(part, pl.DataFrame):
             yield part.with_row_index(ROW, first), None
@@ -91,6 +90,16 @@ def of_whole_rows(table: Table, block: bytes) -> pl.DataFrame | None:
             return None
         separators -= sum(frame.select(pl.all().str.count_matches(separator, literal=True).sum()).row(0))
     return _named(table, frame) if separators == frame.height * (frame.width - 1) else None
+
+
+def _of_odd_lines(
+    table: Table, sheet: TextSheet, odd: list[tuple[int, bytes]], first: int, report: Report
+) -> pl.DataFrame:
+    frame = _named(table, _by_polars(table, b"".join(line for _, line in odd)))
+    if frame is not None and frame.height == len(odd):
+        return frame.insert_column(0, pl.Series(ROW, [first + place for place, _ in odd], pl.UInt32))
+    numbered = [(first + place, line.decode(errors="replace")) for place, line in odd]
+    return _by_rows(table, _line_by_line(sheet, numbered, report), report)
 
 
 def _ahead(prepare: Callable[[bytes], T], blocks: Iterator[bytes]) -> Iterator[T]:

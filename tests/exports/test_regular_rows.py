@@ -128,6 +128,10 @@ def test_a_damaged_feed_reads_the_same_either_way(parsed, monkeypatch, seed):
     rows = feed(chance)
     if seed % 3 == 0:
         chance.shuffle(rows)
+    if seed % 4 == 0:  # many sound rows are left to the parser too
+        monkeypatch.setattr(alike, "_RARE", 0.1)
+        monkeypatch.setattr(alike, "_MOST_GROUPS", 3)
+        monkeypatch.setattr(regular, "_MOST_ODD", 1)
     header, *lines = map(list(FORMS.values())[seed % len(FORMS)], [HEADER, *rows])
     text = bytearray("".join(lines).encode())
     for _ in range(chance.randrange(12)):
