@@ -54,4 +54,6 @@ def by_site(batches: Iterable[Reads]) -> Iterator[tuple[Reads, float]]:
 
 
 def _between(reads: Reads, low: int, high: int) -> Reads:
-    return reads[bisect_left(reads["mprn"], low) : bisect_left(reads["mprn"], high)].view(_WHOLE)
+    """Those on disk are copied: a view would keep its file open, and the pages around it in memory."""
+    part = reads[bisect_left(reads["mprn"], low) : bisect_left(reads["mprn"], high)].view(_WHOLE)
+    return np.array(part) if isinstance(reads, np.memmap) else part

@@ -1,4 +1,5 @@
 import random
+import resource
 from datetime import date
 from decimal import Decimal
 
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 
 from exports.models import DayRead, RegisterRead, UnmatchedReads
-from exports.reads import by_site, storing
+from exports.reads import by_site, hdf, storing
 from portal.intake import frames
 from portal.market import clock
 from portal.refusal import Refusal
@@ -236,3 +237,16 @@ def test_a_file_in_time_order_and_many_blocks_reads_the_same(market, monkeypatch
     load = load_reads(market, [*rows[:100], ["   "], *rows[100:], ["x", *rows[0][1:]]])
     assert [stored(AUTUMN, MPRN + n) for n in range(7)] == [list(range(1, 51))] * 7
     assert problems(load) == [(353, "MPRN", "set aside")]
+
+
+def test_more_blocks_can_wait_on_disk_than_a_process_may_have_open_files(monkeypatch):
+    monkeypatch.setattr(by_site, "HELD_BYTES", 0)
+    blocks, usual = np.zeros((1500, 2), hdf.READ), resource.getrlimit(resource.RLIMIT_NOFILE)
+    blocks["mprn"], blocks["row"] = [MPRN, MPRN + 1], np.arange(3000).reshape(-1, 2)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(1024, usual[0]), usual[1]))
+    try:
+        ((batch, _),) = by_site.by_site(blocks)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, usual)
+    for n in (0, 1):
+        assert batch["row"][batch["mprn"] == MPRN + n].tolist() == list(range(n, 3000, 2))
