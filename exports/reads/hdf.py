@@ -84,7 +84,7 @@ class Parser:
 
     def reads(self) -> Iterator[Reads]:
         """The export rows, in batches and in the file's order. Refuses at the end if the file cannot be trusted."""
-        regular = RegularRows(self.table, self._mark, cache(_kind), self._serial, self._interval, _register_day)
+        regular = RegularRows(self.table, self._mark, cache(_kind), self.serials._code, self._interval, _register_day)
         frames = skimmed_frames(self.table, self.report, regular.skim)
         for frame, skimmed in without_cut_off_row(self.table, frames, self.report):
             parts = [self._parse(frame)] if frame.height else []

@@ -5,6 +5,7 @@ Such lines have their cells in the same places. So one of them is split, and the
 
 import re
 from collections.abc import Callable, Iterator
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,8 @@ _RARE = 0.002
 _ABREAST = 64
 """Lines that are compared in one step."""
 _MOST_DIGITS = 18
-_MOST_KNOWN = 500_000
+_MOST_KNOWN = 5_000_000
+"""Each takes 16 bytes. A feed in time order meets every site's cells before it meets any again."""
 _CELL = re.compile(rb'"([ !#-~]*)"|([ !#-~]*)')
 _EIGHT_OR_ONE = re.compile(r"\d{8}(?!\d)|\d")
 _ZERO, _NINE = np.frombuffer(b"09", np.uint8)
@@ -64,32 +66,38 @@ class Lines(NamedTuple):
 class Known:
     """Reads a column with one call for each distinct cell. Where `read` raises ValueError, the value is UNREAD.
 
-    Threads may share it, since what it knows is replaced and never changed. At worst a cell is read again.
+    Threads may share it: what it knows is replaced and never changed, and they take turns to add to it.
     """
 
     UNREAD = np.iinfo(np.int64).min
+    _NOTHING = np.array([[10**_MOST_DIGITS], [UNREAD]])
 
     def __init__(self, column: str, read: Callable[[str], int]) -> None:
         self._column, self._read = column, read
         self._by_form: dict[str, _Numbers] = {}
         """The digits of each cell met so far, in order, above their values."""
-        self._count = 0
+        self._count, self._learning = 0, Lock()
 
     def values(self, lines: Lines) -> _Numbers:
-        if self._count > _MOST_KNOWN:
-            self._by_form, self._count = {}, 0
         form, digits = re.sub(r"\d", "0", lines.cell(self._column)), lines.digits(self._column)
-        known = self._by_form.setdefault(form, np.array([[10**_MOST_DIGITS], [self.UNREAD]]))
+        known = self._by_form.get(form, self._NOTHING)
         at = known[0].searchsorted(digits)
-        if len(unknown := np.flatnonzero(known[0].take(at) != digits)):
-            news, firsts = np.unique(digits[unknown], return_index=True)
-            values = [self._value(lines.cell(self._column, line)) for line in unknown[firsts].tolist()]
-            known = self._by_form[form] = np.insert(
-                known, known[0].searchsorted(news), np.array([news, values]), axis=1
-            )
-            self._count += len(news)
+        if (known[0].take(at) != digits).any():
+            with self._learning:
+                known = self._learn(lines, form, digits)
             at = known[0].searchsorted(digits)
         return known[1].take(at)
+
+    def _learn(self, lines: Lines, form: str, digits: _Numbers) -> _Numbers:
+        if self._count > _MOST_KNOWN:
+            self._by_form, self._count = {}, 0
+        known = self._by_form.get(form, self._NOTHING)
+        unknown = np.flatnonzero(known[0].take(known[0].searchsorted(digits)) != digits)
+        news, firsts = np.unique(digits[unknown], return_index=True)
+        values = [self._value(lines.cell(self._column, line)) for line in unknown[firsts].tolist()]
+        self._by_form[form] = np.insert(known, known[0].searchsorted(news), np.array([news, values], np.int64), axis=1)
+        self._count += len(news)
+        return self._by_form[form]
 
     def _value(self, cell: str) -> int:
         try:
