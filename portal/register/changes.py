@@ -82,10 +82,11 @@ def work_out(statements: Iterable[Statement]) -> Iterator[list[SiteChange]]:
 
 def _work_out_site(mprn: int, timeline: Timeline | None, statements: list[Statement]) -> SiteChange:
     if timeline is None and len(statements) == 1:  # what the rest comes to, in a fifth of the time
-        _, day, stated = statements[0]
-        stated = stated if all(stated.values()) else {fact: text for fact, text in stated.items() if text}
-        only = Stretch(day, FOREVER, from_texts(stated))
-        return SiteChange(mprn, [], [Step(Statement(mprn, day, stated), [only], True)])
+        _, day, stated = statement = statements[0]
+        if not all(stated.values()):
+            statement = Statement(mprn, day, {fact: text for fact, text in stated.items() if text})
+        only = Stretch(day, FOREVER, from_texts(statement.facts))
+        return SiteChange(mprn, [], [Step(statement, [only], True)])
     timeline = timeline or Timeline()
     site = SiteChange(mprn, timeline.stretches())
     installations = {day for _, day, stated in statements if stated.get("meter") == SMART}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
-from itertools import pairwise
+from itertools import pairwise, repeat
 
 import numpy as np
 import polars as pl
@@ -49,14 +49,15 @@ def _by_site(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
 
 
 def _statements(rows: pl.DataFrame) -> list[Statement]:
-    present = [fact for fact, label in LABELS.items() if label in rows.columns]
+    given = {fact: rows[label] for fact, label in LABELS.items() if label in rows.columns and rows[label].count()}
+    texts = zip(*(column.to_list() for column in given.values()), strict=True) if given else repeat((), rows.height)
+    stated = list(map(dict, map(zip, repeat(list(given)), texts)))
+    for fact, column in given.items():  # far quicker than looking at every cell
+        for place in column.is_null().arg_true().to_list():
+            del stated[place][fact]
     days = rows[DAY].cast(pl.String)
     dates = {text: date.fromisoformat(text) for text in days.unique()}
-    stated = zip(rows[MPRN].to_list(), days.to_list(), *(rows[LABELS[fact]].to_list() for fact in present), strict=True)
-    return [
-        Statement(mprn, dates[day], {fact: text for fact, text in zip(present, texts, strict=True) if text is not None})
-        for mprn, day, *texts in stated
-    ]
+    return list(bulk.named(Statement, zip(rows[MPRN].to_list(), map(dates.get, days.to_list()), stated, strict=True)))
 
 
 def _check(intake: Intake, rows: pl.DataFrame) -> None:

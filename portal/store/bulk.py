@@ -30,7 +30,11 @@ SEPARATOR = "\x1f"
 """Between the values that `joined` gives. No stored text has a control character."""
 _MOST_VARIABLES = 999
 _BINARY_TYPES = {"smallint", "integer", "bigint", "varchar", "bytea", "date"}
-_PLAIN_FORMS: dict[type, Callable[[Any], Any]] = {date: lru_cache(1024)(date.isoformat), bytes: bytearray}
+_PLAIN_FORMS: dict[type, Callable[[Any], Any]] = {
+    date: lru_cache(4096)(date.isoformat),
+    bytes: bytearray,
+    bool: (0, 1).__getitem__,
+}
 
 
 def batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
@@ -70,7 +74,8 @@ def insert(model: type[Model], columns: Sequence[str], rows: Iterable[Sequence[A
         conflict = f"ON CONFLICT ({', '.join(map(quote, key))}) DO {action}"
     with connection.cursor() as cursor:
         if connection.vendor == "sqlite":
-            _insert_values(cursor, f"INSERT INTO {table} ({names}) VALUES {{}} {conflict}", len(columns), rows)
+            # OR FAIL leaves undoing to the transaction. Otherwise each statement first copies every page it changes.
+            _insert_values(cursor, f"INSERT OR FAIL INTO {table} ({names}) VALUES {{}} {conflict}", len(columns), rows)
             return
         if key:
             cursor.execute(f"CREATE TEMPORARY TABLE incoming AS SELECT {names} FROM {table} WITH NO DATA")
@@ -100,7 +105,7 @@ def _insert_values(cursor: Any, statement: str, width: int, rows: Iterable[Seque
 
 
 def _quick_to_bind(values: list[Any], width: int) -> list[Any]:
-    """The driver looks for an adapter for each date and each `bytes`, which takes as long as the insert itself."""
+    """The driver looks for an adapter for each value of these types, which takes as long as the insert itself."""
     for place, first in enumerate(values[:width]):
         if plain := _PLAIN_FORMS.get(type(first)):
             column = values[place::width]

@@ -2,6 +2,7 @@ import sqlite3
 from datetime import date, timedelta
 
 import pytest
+from django.db import IntegrityError, transaction
 
 from exports.models import DayRead, OpenDay, ReplacedRead
 from portal.register.models import MeterPoint
@@ -32,6 +33,13 @@ def test_every_row_is_inserted_however_the_statements_fall_and_replaces_the_one_
         rows = ((date(2025, 1, 1), FIRST + n, state) for n in numbers)
         bulk.insert(OpenDay, ["read_date", "mprn", "state"], rows, key=["read_date", "mprn"])
     assert sorted(bulk.fetch(OpenDay.unscoped.all(), "mprn", "state")) == [(FIRST + n, "held") for n in range(count)]
+
+
+def test_a_clash_part_way_through_a_statement_is_raised_and_its_transaction_leaves_nothing(db):
+    bulk.insert(MeterPoint, ["mprn"], [(FIRST + 1500,)])
+    with pytest.raises(IntegrityError), transaction.atomic():
+        bulk.insert(MeterPoint, ["mprn"], ((FIRST + n,) for n in range(2500)))
+    assert list(MeterPoint.unscoped.values_list("mprn", flat=True)) == [FIRST + 1500]
 
 
 @pytest.mark.parametrize("version", [sqlite3.sqlite_version_info, (3, 31, 0)])
