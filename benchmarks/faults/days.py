@@ -1,6 +1,7 @@
 """The four days after the story, which are left to beat and the inbox. They cross the end of a month."""
 
 from datetime import date
+from glob import glob
 
 from django.conf import settings
 
@@ -46,7 +47,7 @@ def _wait_until_quiet() -> None:
         feeds = settings.INBOX_DIR / "meter-reads"
         return not (
             any(feeds.glob("*.csv"))
-            or any(feeds.glob(".taken/*/*"))
+            or glob(".taken/*/*", root_dir=feeds)
             or timetable.missed(time_travel.now())
             or Job.unscoped.filter(state__in=[Job.State.QUEUED, Job.State.RUNNING]).exists()
         )

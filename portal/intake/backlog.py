@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from datetime import datetime, timedelta
+from glob import glob
 
 from django.conf import settings
 from django.utils import timezone
@@ -24,5 +25,6 @@ def holds_up(kinds: Collection[str], asked_at: datetime) -> bool:
 
 
 def _is_in_inbox(kind: str) -> bool:
+    """`Path.glob` would fail on a taken file's folder that is removed as it looks."""
     folder = settings.INBOX_DIR / kind
-    return folder.is_dir() and (bool(inbox.waiting(folder)) or any(folder.glob(f"{inbox.TAKEN}/*/*")))
+    return folder.is_dir() and bool(inbox.waiting(folder) or glob(f"{inbox.TAKEN}/*/*", root_dir=folder))

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
-from portal.intake import inbox, kinds, loading, uploading
+from portal.intake import backlog, inbox, kinds, loading, uploading
 from portal.intake.models import Load
 from portal.operations import watching
 from portal.register.models import MeterPoint, Supplier
@@ -137,3 +137,18 @@ def test_a_file_over_the_limit_is_refused_without_being_copied(market, root, mon
     assert fed() == [("over.csv", "refused"), ("at.csv", "loaded")]
     assert Load.unscoped.get(name="over.csv").size == 0
     assert "larger than the limit" in next(root.glob("suppliers/refused/*.report.txt")).read_text()
+
+
+def test_a_file_that_is_moved_aside_as_a_run_looks_for_it_holds_nothing_up(db, root, monkeypatch):
+    taken, scandir = leave(root, "meter-reads/.taken/1/reads.csv"), os.scandir
+    assert backlog.holds_up(["meter-reads"], timezone.now())
+
+    def just_too_late(folder):
+        if os.path.samefile(folder, taken.parent):
+            taken.unlink()
+            taken.parent.rmdir()
+        return scandir(folder)
+
+    monkeypatch.setattr(os, "scandir", just_too_late)
+    assert not backlog.holds_up(["meter-reads"], timezone.now())
+    assert not taken.exists()
