@@ -1,15 +1,10 @@
 from datetime import date
 
-from axe_playwright_python.sync_playwright import Axe
 from django.db import connection
 
 from cssp.models import Suspension
 from tests.cssp.support import A, B, opened, row
-from tests.support.browser import act_as
-
-
-def faults(page):
-    return [violation["id"] for violation in Axe().run(page).response["violations"]]
+from tests.support.browser import act_as, faults
 
 
 def press_and_wait(page, desk, button):

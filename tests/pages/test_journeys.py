@@ -30,6 +30,7 @@ def arrive(browser_page, live_server, market, people):
 
 
 def choose(page, entry, section=""):
+    page.wait_for_load_state()
     menu = page.locator("nav.side")
     link = menu.get_by_role("link", name=entry, exact=True)
     if not link.is_visible():

@@ -1,8 +1,7 @@
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.settlement.support import FIRST, A, draft, prepare, settle
-from tests.support.browser import act_as
+from tests.support.browser import act_as, faults
 from tests.support.market import site
 
 
@@ -17,7 +16,7 @@ def test_mrso_goes_from_the_calendar_to_an_approval_on_a_phone(
     page.set_viewport_size({"width": 390, "height": 800})
 
     def check():
-        assert [fault["id"] for fault in Axe().run(page).response["violations"]] == []
+        assert faults(page) == []
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
     page.goto("/settlement/calendar/?month=2025-06")
@@ -29,4 +28,4 @@ def test_mrso_goes_from_the_calendar_to_an_approval_on_a_phone(
     page.get_by_role("button", name="Approve and send").click()
     page.wait_for_url("**/operations/jobs/**")
     market.work()
-    expect(page.get_by_role("link", name="This run's files")).to_be_visible(timeout=20_000)
+    expect(page.get_by_role("link", name="This run's files")).to_be_visible()

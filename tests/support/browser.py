@@ -1,9 +1,14 @@
-"""Chromium, driven by Playwright."""
+"""Chromium, driven by Playwright.
+
+A click returns before the page that it leads to is whole, so wait for that page before looking at it without `expect`.
+A job's page goes on to its result by itself, and aborts a `goto` that is under way: use `wait_for_url`.
+"""
 
 import os
 from contextlib import contextmanager
 from unittest import mock
 
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -39,12 +44,15 @@ def act_as(page, client, base_url):
     page.context.add_cookies([{"name": "sessionid", "value": client.cookies["sessionid"].value, "url": base_url}])
 
 
-def grave_faults(page):
-    """What axe finds serious or critical on the page as it stands."""
-    from axe_playwright_python.sync_playwright import Axe
+def faults(page, impacts=("minor", "moderate", "serious", "critical")):
+    """Each rule of axe's that the page breaks, and where."""
+    page.wait_for_load_state()
+    broken = [rule for rule in Axe().run(page).response["violations"] if rule["impact"] in impacts]
+    return [(rule["id"], node["target"]) for rule in broken for node in rule["nodes"]]
 
-    found = Axe().run(page).response["violations"]
-    return [fault["id"] for fault in found if fault["impact"] in ("serious", "critical")]
+
+def grave_faults(page):
+    return faults(page, ("serious", "critical"))
 
 
 def follow(page, *names):
@@ -53,3 +61,4 @@ def follow(page, *names):
     for name in names:
         page.evaluate("document.querySelectorAll('nav.side details').forEach(section => section.open = true)")
         page.get_by_role("link", name=name, exact=True).first.click()
+        page.wait_for_load_state()

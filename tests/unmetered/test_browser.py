@@ -1,8 +1,8 @@
 from decimal import Decimal
 
-from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
 
-from tests.support.browser import act_as
+from tests.support.browser import act_as, faults
 from tests.support.pdfs import pdf_text
 
 
@@ -14,7 +14,7 @@ def test_nie_staff_take_a_list_and_correct_last_month(live_server, market, light
     act_as(page, people.nie, live_server.url)
 
     def check_and_press(name, role="button"):
-        assert [violation["id"] for violation in Axe().run(page).response["violations"]] == [], page.url
+        assert faults(page) == [], page.url
         page.get_by_role(role, name=name).first.click()
 
     def work_until(url):
@@ -41,7 +41,7 @@ def test_nie_staff_take_a_list_and_correct_last_month(live_server, market, light
     assert lights.sent() == [(lights.FIRST, 1, 30, Decimal(4 * 25 * 270) / 1000)]
     page.goto(f"/unmetered/bills/U202504-{lights.FIRST}-2/")
     check_and_press(f"U202504-{lights.FIRST}-1", "link")
-    assert page.get_by_text("Reason: The council's survey").is_visible()
+    expect(page.get_by_text("Reason: The council's survey")).to_be_visible()
     check_and_press("its statement for April", "link")
     with page.expect_download() as download:
         check_and_press("Download as PDF", "link")

@@ -1,11 +1,10 @@
 """In Chromium, under the content security policy."""
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.support.authenticator import code_for
-from tests.support.browser import act_as
+from tests.support.browser import act_as, grave_faults
 
 PASSWORD = "four quite unrelated words"
 
@@ -18,12 +17,6 @@ def page(browser_page):
     assert complaints == []
 
 
-def serious_faults(page):
-    found = Axe().run(page).response["violations"]
-    serious = [rule for rule in found if rule["impact"] in ("serious", "critical")]
-    return [(rule["id"], node["target"]) for rule in serious for node in rule["nodes"]]
-
-
 def test_an_invited_colleague_signs_in_for_the_first_time(page, live_server, people, settings):
     settings.PORTAL_URL = live_server.url
     act_as(page, people.owner, live_server.url)
@@ -31,10 +24,11 @@ def test_an_invited_colleague_signs_in_for_the_first_time(page, live_server, peo
     page.get_by_role("link", name="Invite a user").click()
     page.get_by_label("Username").fill("niamh")
     page.get_by_label("Email address").fill("niamh@example.org")
-    assert serious_faults(page) == []
+    assert grave_faults(page) == []
     page.get_by_role("button", name="Invite").click()
     link = page.locator("#link").inner_text()
     page.get_by_role("button", name="Sign out").click()
+    page.wait_for_url("**/sign-in/**")
 
     page.goto(link)
     for field in page.get_by_label("New password").all():
@@ -44,7 +38,7 @@ def test_an_invited_colleague_signs_in_for_the_first_time(page, live_server, peo
     page.get_by_label("Password").fill(PASSWORD)
     page.get_by_role("button", name="Sign in").click()
     page.get_by_label("Code that the app shows").fill(code_for(page.locator("#key").inner_text()))
-    assert serious_faults(page) == []
+    assert grave_faults(page) == []
     page.get_by_role("button", name="Use this app").click()
     page.get_by_role("link", name="I have kept them").click()
     expect(page.get_by_role("banner")).to_contain_text("niamh · Supplier user")
@@ -61,7 +55,7 @@ def test_an_engineer_makes_a_token_and_tries_it_in_the_api_reference(page, live_
     page.locator(".modal-ux input").fill(token)
     page.get_by_role("button", name="Apply credentials").click()
     page.locator(".close-modal").click()
-    assert serious_faults(page) == []
+    assert grave_faults(page) == []
     page.get_by_text("Files since a cursor").click()
     page.get_by_role("button", name="Try it out").click()
     page.get_by_role("button", name="Execute").click()
@@ -71,7 +65,7 @@ def test_an_engineer_makes_a_token_and_tries_it_in_the_api_reference(page, live_
 def test_djangos_admin_works_under_the_policy(page, live_server, people):
     act_as(page, people.admin, live_server.url)
     page.goto("/admin/")
-    assert serious_faults(page) == []
+    assert grave_faults(page) == []
     page.get_by_role("link", name="Suppliers").first.click()
     expect(page.get_by_role("table")).to_contain_text("First Supply")
-    assert serious_faults(page) == []
+    assert grave_faults(page) == []

@@ -1,8 +1,7 @@
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from portal.operations.models import Job
-from tests.support.browser import act_as
+from tests.support.browser import act_as, faults
 
 
 def test_staff_upload_a_faulty_file_and_are_led_to_its_report(browser_page, live_server, people, market):
@@ -15,7 +14,7 @@ def test_staff_upload_a_faulty_file_and_are_led_to_its_report(browser_page, live
     expect(page.get_by_text("Waiting for a worker.")).to_be_visible(timeout=60_000)
     assert market.work().state == Job.State.REFUSED
     expect(page.get_by_text("Nothing in this file was loaded.")).to_be_visible(timeout=60_000)
-    assert Axe().run(page).response["violations"] == []
+    assert faults(page) == []
     with page.expect_download() as download:
         page.get_by_role("link", name="a CSV report").click()
     assert b"LONG,Eight,Fault. Supplier ID:" in download.value.path().read_bytes()
