@@ -1,6 +1,5 @@
 import gc
 import os
-import shutil
 import uuid
 from unittest import mock
 
@@ -142,12 +141,9 @@ def processes(transactional_db, market):
 
 @pytest.fixture(scope="module")
 def _browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("Chromium is not on the PATH.")
     from tests.support.browser import launched
 
-    with launched(chromium) as browser:
+    with launched() as browser:
         yield browser
 
 

@@ -1,7 +1,6 @@
 """Every page, as every role, on the demo's data."""
 
 import re
-import shutil
 from collections import defaultdict
 from unittest import mock
 
@@ -205,12 +204,9 @@ def test_mrso_is_not_asked_to_do_esbns_work(site):
 
 
 def test_every_page_is_accessible_and_fits_a_laptop_and_a_phone(site):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("Chromium is not on the PATH.")
     by_size = sorted((made for made in site.all if made.is_page), key=lambda made: len(made.content))
     fullest = {made.route: made for made in by_size}
-    with open_page(chromium, rendering.ORIGIN) as page:
+    with open_page(rendering.ORIGIN) as page:
         assert rendering.faults(page, list(fullest.values()), site.public) == []
 
 

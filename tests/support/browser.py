@@ -5,18 +5,24 @@ A job's page goes on to its result by itself, and aborts a `goto` that is under 
 """
 
 import os
+import shutil
 from contextlib import contextmanager
 from unittest import mock
 
+import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+_PROGRAMS = ["chromium-headless-shell", "chromium", "chromium-browser"]  # the first takes the least processor time
 expect.set_options(timeout=30_000)  # as long as Playwright waits for anything else
 
 
 @contextmanager
-def launched(chromium):
+def launched():
+    chromium = next(filter(None, map(shutil.which, _PROGRAMS)), None)
+    if not chromium:
+        pytest.skip("Chromium is not on the PATH.")
     # Playwright runs an event loop in this thread, which Django would otherwise take for async code.
     with mock.patch.dict(os.environ, DJANGO_ALLOW_ASYNC_UNSAFE="1"), sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
@@ -33,8 +39,8 @@ def page_of(browser, base_url):
 
 
 @contextmanager
-def open_page(chromium, base_url):
-    with launched(chromium) as browser, page_of(browser, base_url) as page:
+def open_page(base_url):
+    with launched() as browser, page_of(browser, base_url) as page:
         yield page
 
 
