@@ -1,3 +1,1 @@
 """What every market process stands on."""
-
-from portal import moved as _moved  # noqa: F401  so that released import paths work

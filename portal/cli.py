@@ -1,13 +1,10 @@
 """The entry point shared by `market-portal` and `manage.py`."""
 
-import atexit
-import gc
 import os
 import sys
 
 
 def main() -> None:
-    atexit.register(gc.freeze)  # a last search for garbage would take a fifth of a short command's time
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy's threads for matrices spin as they start, for nothing
     if sys.argv[1:2] == ["demo"]:

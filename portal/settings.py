@@ -1,6 +1,5 @@
 """Settings. Production is the default; only the demo relaxes it."""
 
-import gc
 import os
 import warnings
 from datetime import timedelta
@@ -9,9 +8,6 @@ from typing import Any
 
 import templates
 from portal import environment, logs
-
-# At Python's own 700, a start-up or a page of a thousand rows sets off hundreds of small collections.
-gc.set_threshold(50_000)
 
 # Folders
 DATA_DIR = environment.folder("PORTAL_DATA_DIR", Path("data"))

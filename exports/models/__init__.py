@@ -9,7 +9,6 @@ from exports.models.issued import Consignment, DayCount, IssuedRegister, Move, S
 from exports.models.leftovers import DateToReview, Discrepancy, DoubtedRead, UnpaidDay
 from exports.models.paperwork import Application, AuditSample, MeterDelay, SampledSite
 from exports.models.runs import DecidedDay, Decision, OpenDay, Portion, Recheck, Run
-from portal import moved
 
 __all__ = [
     "Application",
@@ -41,5 +40,3 @@ __all__ = [
     "UnmatchedReads",
     "UnpaidDay",
 ]
-
-__getattr__ = moved.old_names(__name__)

@@ -16,7 +16,7 @@ from django.core.cache import cache
 from django.db import Error, InterfaceError, OperationalError, connection, transaction
 from django.utils import timezone
 
-from portal import moved, plugins
+from portal import plugins
 from portal.access.scope import Scope
 from portal.operations import restores
 from portal.operations.models import Job
@@ -159,7 +159,7 @@ def invite_workers(function: Callable[..., None], count: int, **arguments: Any) 
 
 def share_work(name: str, arguments: dict[str, Any]) -> None:
     types()
-    _shared[moved.new_name(name)](**arguments)
+    _shared[name](**arguments)
 
 
 def send(task: str, **arguments: Any) -> bool:
@@ -261,6 +261,3 @@ def _finish(job: Job, state: str, outcome: Outcome) -> None:
     seconds = round((timezone.now() - (job.started_at or job.created_at)).total_seconds(), 3)
     facts = {"job_id": job.pk, "job": job.name, "state": state, "seconds": seconds}
     log.info("Job %s (%s) is %s.", job.pk, job.name, state, extra=facts)
-
-
-__getattr__ = moved.old_names(__name__)

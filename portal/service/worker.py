@@ -6,7 +6,6 @@ from celery import shared_task, signals
 from celery.schedules import crontab
 from django.utils import timezone
 
-from portal import moved
 from portal.access.scope import SCHEDULE
 from portal.operations import jobs, restores
 from portal.service import heartbeats, timetable
@@ -68,6 +67,3 @@ def schedule() -> dict[str, dict[str, Any]]:
         options = {"expires": seconds}
         entries[name] = {"task": "portal.do_chore", "schedule": seconds, "kwargs": {"name": name}, "options": options}
     return entries | {"sweep": {"task": "portal.sweep", "schedule": 60, "options": {"expires": 60}}}
-
-
-__getattr__ = moved.old_names(__name__)

@@ -18,7 +18,6 @@ from django.db import OperationalError, connection, transaction
 from django.utils import timezone
 from django.utils.module_loading import import_string
 
-from portal import moved
 from portal.store import locks, write_queue, write_spool
 
 log = logging.getLogger(__name__)
@@ -172,7 +171,7 @@ def _apply_listed(listed: list[str], seconds: float) -> None:
 
 def _read(name: str) -> Write:
     function, at, arguments = write_spool.read(name)
-    return Write(import_string(moved.new_name(function)), datetime.fromisoformat(at), arguments)
+    return Write(import_string(function), datetime.fromisoformat(at), arguments)
 
 
 @contextmanager
