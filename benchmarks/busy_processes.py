@@ -23,12 +23,12 @@ from portal.notices.models import Notice
 from portal.queries import raising, replying, topics
 from portal.queries.models import Post, QueriedValue, Query, State
 from portal.register import visible
+from settlement.demo import SETTLED_AFTER_DAYS
 from settlement.models import Kind
-from settlement.plugins.demo import SETTLED_AFTER_DAYS
 from settlement.runs import drafting
 from unmetered.bills import billing, months
+from unmetered.demo import CALENDARS
 from unmetered.inventories import item_types
-from unmetered.plugins.demo import CALENDARS
 
 FIRST_BUSINESS_MPRN, FIRST_TECHNICAL_MPRN = 10_800_000_001, 81_500_000_001
 CREDITED_INVOICE, WAITING_INVOICE = "NATION-1", "NATION-2"

@@ -1,6 +1,7 @@
 from django.urls import path
 
 from cssp.views import cases, invoices, reads, schemes, sending, sites, submissions, tax_details
+from portal.web import menu
 
 SUPPLIER = "suppliers/<slug:supplier_id>"
 SUSPENSION = "sites/suspensions/<int:suspension_id>"
@@ -47,3 +48,14 @@ urlpatterns = [
     path("schemes/<int:scheme_id>/", schemes.amend_scheme, name="amend-scheme"),
     path("schemes/<int:scheme_id>/end/", schemes.end_scheme, name="end-scheme"),
 ]
+
+menu.add(
+    "Supply suspension",
+    (10, "Send a file", "cssp:send"),
+    (20, "Submissions", "cssp:submissions"),
+    (30, "Suspended sites", "cssp:sites"),
+    (40, "Customer reads", "cssp:reads"),
+    (50, "Invoices and credit notes", "cssp:invoices"),
+    (60, "Reports and alerts", "cssp:cases"),
+)
+menu.add("Set-up", (40, "Suspension schemes", "cssp:schemes"), (41, "Suppliers and passwords", "cssp:suppliers"))

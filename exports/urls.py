@@ -15,6 +15,7 @@ from exports.views import (
     statements,
     why,
 )
+from portal.web import menu
 
 app_name = "exports"
 urlpatterns = [
@@ -61,3 +62,12 @@ urlpatterns = [
     path("runs/backfill/<int:job_id>/", runs.confirm_backfill, name="confirm-backfill"),
     path("runs/<int:run_id>/", runs.run_page, name="run"),
 ]
+
+menu.add(
+    "Exports",
+    (10, "Why?", "exports:look-up"),
+    (30, "NC6 and NC7 forms", "exports:forms"),
+    (40, "Queues", "exports:queues"),
+    (50, "Export runs", "exports:runs"),
+    (60, "Audit samples", "exports:samples"),
+)

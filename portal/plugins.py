@@ -1,23 +1,53 @@
-"""Finds what each app declares to the portal: its kinds of file, jobs, reports, menu entries and so on."""
+"""The one way in which an app adds things to the portal, such as kinds of file, jobs, reports and menu entries."""
 
-from functools import cache
-from importlib import import_module
-from pkgutil import iter_modules
-from types import ModuleType
+from collections.abc import Iterator, Mapping
+from typing import TypeVar
 
-from django.apps import apps
+from django.core.exceptions import ImproperlyConfigured
+from django.utils.module_loading import autodiscover_modules
 
-
-def discover(name: str) -> list[ModuleType]:
-    """Imports every app's module of a name, from its `plugins` package or from its top folder."""
-    return [import_module(module) for module in _modules() if module.endswith(f".{name}")]
+T = TypeVar("T")
 
 
-@cache
-def _modules() -> list[str]:
-    return [
-        module.name
-        for app in apps.get_app_configs()
-        for folder, prefix in ((app.path, f"{app.name}."), (f"{app.path}/plugins", f"{app.name}.plugins."))
-        for module in iter_modules([folder], prefix)
-    ]
+class Registry(Mapping[str, T]):
+    """The things of one sort that apps have registered, by name.
+
+    An app registers them in the module that the registry names, as it would register models in `admin.py`. Those
+    modules are imported when the registry is first read, so a command imports only what it uses.
+    """
+
+    def __init__(self, module: str) -> None:
+        self._module = module
+        self._items: dict[str, T] = {}
+        self._is_complete = False
+
+    def register(self, name: str, item: T) -> T:
+        if name in self._items:
+            raise ImproperlyConfigured(f"{name!r} is registered twice in the apps' {self._module} modules.")
+        self._items[name] = item
+        return item
+
+    def __getitem__(self, name: str) -> T:
+        return self._all()[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._all())
+
+    def __len__(self) -> int:
+        return len(self._all())
+
+    def _all(self) -> dict[str, T]:
+        if not self._is_complete:
+            autodiscover_modules(self._module)
+            self._is_complete = True
+        return self._items
+
+
+def discover(name: str) -> list:  # MOVED
+    from importlib import import_module
+    from importlib.util import find_spec
+
+    from django.apps import apps
+
+    names = [f"{app.name}.{name}" for app in apps.get_app_configs()]
+    return [import_module(module) for module in names if find_spec(module)]

@@ -1,5 +1,6 @@
 from django.urls import path
 
+from portal.web import menu
 from settlement.views import blocked, calendar, changed, figures, inputs, lines, runs, spells, units
 
 RUN = "runs/<int:run_id>"
@@ -37,3 +38,11 @@ urlpatterns = [
     path("units/<slug:supplier_id>/confirm/", units.confirm, name="confirm"),
     path("units/<slug:supplier_id>/decline/", units.decline, name="decline"),
 ]
+
+menu.add(
+    "Settlement",
+    (10, "Calendar", "settlement:calendar"),
+    (20, "Settlement runs", "settlement:runs"),
+    (50, "Supplier import", "settlement:imports"),
+)
+menu.add("Set-up", (30, "Supplier units", "settlement:units"), (31, "Loss factors", "settlement:loss-factors"))

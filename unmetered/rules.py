@@ -11,7 +11,7 @@ from functools import cache, cached_property
 from typing import NamedTuple, TypeVar
 
 from portal.market import clock
-from portal.market.clock import Span, spans_of, spoken_spans
+from portal.market.clock import DateRange, spans_of, spoken_spans
 from portal.market.quantities import round_half_up
 from portal.register.facts import UNMETERED
 from portal.register.timeline import Stretch
@@ -159,7 +159,7 @@ def joined(stretches: Iterable[tuple[date, date, T]]) -> list[tuple[date, date, 
     return found
 
 
-def uncovered(whole: Span, covered: Iterable[Span]) -> list[Span]:
+def uncovered(whole: DateRange, covered: Iterable[DateRange]) -> list[DateRange]:
     """The parts of a span that some others, which lie within it and apart, leave over."""
     first, found = whole[0], []
     for start, end in sorted(covered):
@@ -175,7 +175,9 @@ def consumption(billing_w: Decimal, hours: Fraction, count: int) -> Fraction:
     return Fraction(top * hours.numerator * count, bottom * hours.denominator * 1000)
 
 
-def assess(spans: Sequence[Span], stretches: Sequence[Stretch], items: Sequence[Item], tables: Tables) -> Assessment:
+def assess(
+    spans: Sequence[DateRange], stretches: Sequence[Stretch], items: Sequence[Item], tables: Tables
+) -> Assessment:
     """The bills due for some days of one month: one for each run of days with one supplier (ours).
 
     `items` are sorted by type, calendar and date.

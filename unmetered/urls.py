@@ -2,6 +2,7 @@ from datetime import date
 
 from django.urls import path, register_converter
 
+from portal.web import menu
 from unmetered.bills import months
 from unmetered.views import billing, bills, calendars, corrections, council, customers, inventory, item_types
 
@@ -61,3 +62,14 @@ urlpatterns = [
     path("corrections/leave/", corrections.leave_unbilled, name="leave-unbilled"),
     path("corrections/<int:mprn>/<billing_month:month>/", corrections.correction_page, name="correction"),
 ]
+
+menu.add(
+    "Unmetered",
+    (5, "Customers", "unmetered:customers"),
+    (10, "Technical MPRNs", "unmetered:mprns"),
+    (20, "Bills", "unmetered:bills"),
+    (30, "Monthly billing", "unmetered:months"),
+    (40, "Corrections", "unmetered:corrections"),
+    (50, "Councils' lists", "unmetered:council-lists"),
+)
+menu.add("Set-up", (50, "Item types", "unmetered:types"), (51, "Calendars", "unmetered:calendars"))

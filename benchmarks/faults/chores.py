@@ -9,7 +9,7 @@ from benchmarks.faults import market
 from portal.access.roles import Role
 from portal.accounts.models import User
 from portal.notices import gathering, mailing
-from portal.operations import watching
+from portal.operations import alerts
 from portal.operations.jobs import Outcome, Work, job
 from portal.privacy import files, spool
 
@@ -46,4 +46,4 @@ def subscribe() -> None:
     for supplier_id in ("S01", "S02", "N01"):
         user = User.objects.create(username=supplier_id, email=f"{supplier_id}@example.invalid", role=Role.SUPPLIER)
         user.suppliers.add(supplier_id)
-        mailing.subscribe(user, dict.fromkeys(watching.kinds_of_news(), "at-once"))
+        mailing.subscribe(user, dict.fromkeys(alerts.kinds_of_news(), "at-once"))

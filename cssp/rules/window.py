@@ -7,7 +7,7 @@ from functools import cache
 from typing import NamedTuple
 
 from portal.market import clock
-from portal.market.clock import Span
+from portal.market.clock import DateRange
 
 CUT_OFF = time(12)
 
@@ -40,7 +40,7 @@ def day_off(day: date) -> str:
     return f"a public holiday ({name})" if name else ""
 
 
-def window_at(moment: datetime, schemes: Sequence[Span], *, is_used: bool) -> Window:
+def window_at(moment: datetime, schemes: Sequence[DateRange], *, is_used: bool) -> Window:
     """A supplier ID's window. `is_used` if it has had a file processed that day."""
     local = moment.astimezone(clock.IRELAND)
     day, cause = local.date(), ""

@@ -166,7 +166,7 @@ def workbook(request: Request, supplier_id: str, which: str) -> HttpResponseBase
     elif which == "current":
         rows = starters.current_rows(supplier)
     elif which == "sample" and settings.DEMO:
-        from cssp.plugins import demo
+        from cssp import demo
 
         rows = demo.sample_rows(supplier)
     else:

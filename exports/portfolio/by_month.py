@@ -21,14 +21,14 @@ def totals(asked: Asked) -> QuerySet[SupplierTotal]:
     return SupplierTotal.objects.visible_to(asked.scope).filter(asked.days("read_date"))
 
 
-def months(asked: Asked) -> dict[clock.Span, Figures]:
+def months(asked: Asked) -> dict[clock.DateRange, Figures]:
     """Each month, as far as it was asked for and has ended, that has a day which is held or waits."""
     dates = Dates(asked)
     found = _of_some_sites(asked, dates) if asked.sites() else _of_every_site(asked, dates)
     return {span: figures for span, figures in found.items() if figures.days or figures.waiting_days}
 
 
-def _of_some_sites(asked: Asked, dates: Dates) -> dict[clock.Span, Figures]:
+def _of_some_sites(asked: Asked, dates: Dates) -> dict[clock.DateRange, Figures]:
     mprns = [site["mprn"] for site in by_site.sites(asked)]
     alike = Counter(row[1:] for row in bulk.fetch(due.standings(asked, dates), *due.STANDING))
     found = {}
@@ -42,7 +42,7 @@ def _of_some_sites(asked: Asked, dates: Dates) -> dict[clock.Span, Figures]:
     return found
 
 
-def _of_every_site(asked: Asked, dates: Dates) -> dict[clock.Span, Figures]:
+def _of_every_site(asked: Asked, dates: Dates) -> dict[clock.DateRange, Figures]:
     spans = {first.replace(day=1): (first, last) for first, last in dates.months()}
     found = {month: Figures() for month in spans}
     if not found:
@@ -58,9 +58,9 @@ def _of_every_site(asked: Asked, dates: Dates) -> dict[clock.Span, Figures]:
     return {spans[month]: figures for month, figures in found.items()}
 
 
-def _not_due_to_holder(asked: Asked, dates: Dates) -> Counter[clock.Span]:
+def _not_due_to_holder(asked: Asked, dates: Dates) -> Counter[clock.DateRange]:
     """Each month's days that the asker holds and is not due, less those that it is due and were issued to another."""
-    months, found = [dates.within(*span) for span in dates.months()], Counter[clock.Span]()
+    months, found = [dates.within(*span) for span in dates.months()], Counter[clock.DateRange]()
     unsure = {month: holdings.out_of_step(asked, month) for month in months if month.to_search()}
     standings = due.of_same_sites(asked, dates, set().union(*unsure.values()))
     for month, mprns in unsure.items():

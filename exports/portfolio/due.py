@@ -57,12 +57,12 @@ class Dates:
         first, last = max(first, self.first), min(last, self.last)
         return ((1 << clock.day_count(first, last)) - 1) << (first - self.first).days if first <= last else 0
 
-    def ends(self, bits: Bits) -> clock.Span:
+    def ends(self, bits: Bits) -> clock.DateRange:
         """The first and last of some dates."""
         before, lowest = self.first - clock.DAY, bits & -bits
         return before + clock.DAY * lowest.bit_length(), before + clock.DAY * bits.bit_length()
 
-    def months(self) -> list[clock.Span]:
+    def months(self) -> list[clock.DateRange]:
         found, first = [], self.first
         while first <= self.last:
             found.append((first, min(clock.month_bounds(first)[1], self.last)))
@@ -83,7 +83,7 @@ class Dates:
             for start, following in pairwise(starts)
         ]
 
-    def due_spans(self, first: date, last: date, reason: int, spell_began: date | None) -> list[clock.Span]:
+    def due_spans(self, first: date, last: date, reason: int, spell_began: date | None) -> list[clock.DateRange]:
         return [span[:2] for span in self.spans(first, last, reason, spell_began) if is_due(span[2])]
 
     def _due_bits(self, first: date, last: date, reason: int, spell_began: date | None) -> Bits:

@@ -102,7 +102,7 @@ def sites(asked: Asked) -> QuerySet[Any, Any]:
     return lacking.values("mprn").distinct().order_by("mprn")
 
 
-def _outside_daily_runs(dates: Dates) -> tuple[list[clock.Span], list[clock.Span]]:
+def _outside_daily_runs(dates: Dates) -> tuple[list[clock.DateRange], list[clock.DateRange]]:
     """Those with nothing issued, and the others. On a date that a daily run has seen, what is not issued is open."""
     first = daily_run.first_day_covered() or clock.FOREVER
     finished = Run.unscoped.filter(kind=Run.Kind.DAILY, finished_at__isnull=False)

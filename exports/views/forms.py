@@ -19,11 +19,11 @@ def yesterday() -> date:
     return clock.today() - clock.DAY
 
 
-def last_month() -> clock.Span:
+def last_month() -> clock.DateRange:
     return clock.month_bounds(clock.today().replace(day=1) - clock.DAY)
 
 
-def last_year() -> clock.Span:
+def last_year() -> clock.DateRange:
     """Twelve months, of which the last ends yesterday."""
     last = yesterday()
     return clock.month_bounds(last.replace(year=last.year - 1, day=1))[1] + clock.DAY, last

@@ -23,7 +23,7 @@ class PeriodForm(forms.Form):
             self.add_error("to", "This is before the first date.")
 
     @property
-    def span(self) -> clock.Span:
+    def span(self) -> clock.DateRange:
         """As far as it has ended."""
         return self.cleaned_data["from"], min(self.cleaned_data["to"], yesterday())
 
@@ -32,6 +32,6 @@ class PeriodForm(forms.Form):
         return dict(zip(("from", "to"), self.span, strict=True))
 
 
-def period_asked(query: Any, usual: clock.Span) -> PeriodForm:
+def period_asked(query: Any, usual: clock.DateRange) -> PeriodForm:
     """The form of a page that needs no dates to open."""
     return PeriodForm({name: query.get(name) or day for name, day in zip(("from", "to"), usual, strict=True)})

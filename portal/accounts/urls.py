@@ -1,6 +1,7 @@
 from django.urls import path
 
 from portal.accounts.views import credentials, me, passwords, sign_in, users
+from portal.web import menu
 
 app_name = "accounts"
 urlpatterns = [
@@ -30,3 +31,12 @@ urlpatterns = [
     path("keys/new/", credentials.new_key, name="new-key"),
     path("keys/<int:key_id>/revoke/", credentials.revoke_key, name="revoke-key"),
 ]
+
+menu.add(
+    "Access",
+    (10, "My account", "accounts:me"),
+    (20, "Users", "accounts:users"),
+    (30, "API tokens", "accounts:tokens"),
+    (40, "SFTP keys", "accounts:keys"),
+    (60, "Reference data", "admin:index"),
+)

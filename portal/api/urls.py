@@ -7,6 +7,7 @@ from django.conf import settings
 from django.urls import include, path, re_path
 
 from portal.api import errors, views
+from portal.web import menu
 
 _ours = (app.name for app in apps.get_app_configs() if app.name.split(".")[0] in ("portal", *settings.PROCESS_APPS))
 
@@ -17,3 +18,5 @@ urlpatterns = [
     *(path("v1/", include(f"{app}.api")) for app in _ours if find_spec(f"{app}.api")),
     re_path("", errors.no_such_endpoint),
 ]
+
+menu.add("Access", (50, "API reference", "api:docs"))

@@ -1,6 +1,7 @@
 from django.urls import path
 
 from portal.delivery import views
+from portal.web import menu
 
 app_name = "delivery"
 urlpatterns = [
@@ -11,3 +12,5 @@ urlpatterns = [
     path("formats/<str:code>.xsd", views.message_schema, name="xsd"),
     path("formats/<str:code>.xml", views.message_sample, name="sample"),
 ]
+
+menu.add("", (10, "Files", "delivery:files"))

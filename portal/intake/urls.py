@@ -1,6 +1,7 @@
 from django.urls import path
 
 from portal.intake.views import decisions, loads, uploads
+from portal.web import menu
 
 app_name = "intake"
 urlpatterns = [
@@ -15,3 +16,10 @@ urlpatterns = [
     path("<int:load_id>/original/", loads.original, name="original"),
     path("<int:load_id>/report.<slug:ending>", loads.report, name="report"),
 ]
+
+menu.add(
+    "Operations",
+    (5, "Upload a file", "intake:kinds"),
+    (10, "Loaded files", "intake:loads"),
+    (15, "Rows set aside", "intake:set-aside"),
+)

@@ -17,7 +17,7 @@ YEARS = range(1900, 2201)
 """A date in any other is taken for a slip, in a file, a form, an address or an option."""
 IN_YEARS = f"between the years {YEARS[0]} and {YEARS[-1]}"
 
-Span = tuple[date, date]
+DateRange = tuple[date, date]
 """A first and a last day, both included."""
 
 
@@ -39,9 +39,9 @@ def day_count(first: date, last: date) -> int:
     return (last - first).days + 1
 
 
-def spans_of(days: Iterable[date]) -> list[Span]:
+def spans_of(days: Iterable[date]) -> list[DateRange]:
     """Some dates as the fewest unbroken ranges."""
-    found: list[Span] = []
+    found: list[DateRange] = []
     for day in sorted(set(days)):
         if found and found[-1][1] + DAY == day:
             found[-1] = (found[-1][0], day)
@@ -50,7 +50,7 @@ def spans_of(days: Iterable[date]) -> list[Span]:
     return found
 
 
-def month_bounds(day: date) -> Span:
+def month_bounds(day: date) -> DateRange:
     """The first and last dates of a date's month."""
     first = day.replace(day=1)
     return first, (first + 31 * DAY).replace(day=1) - DAY
@@ -89,5 +89,5 @@ def spoken(day: date) -> str:
     return f"{day.day} {day:%B %Y}"
 
 
-def spoken_spans(spans: Iterable[Span]) -> str:
+def spoken_spans(spans: Iterable[DateRange]) -> str:
     return ", ".join(spoken(first) if first == last else f"{spoken(first)} to {spoken(last)}" for first, last in spans)

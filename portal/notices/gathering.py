@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 from django.db import transaction
 
 from portal.notices.models import Notice
-from portal.operations import watching
-from portal.operations.watching import News
+from portal.operations import alerts
+from portal.operations.alerts import News
 from portal.store import locks
 
 log = logging.getLogger(__name__)
@@ -21,7 +21,7 @@ def gather(now: datetime) -> None:
     with locks.attempt("gathering notices") as ours:
         if not ours:
             return
-        for name, kind in watching.kinds_of_news().items():
+        for name, kind in alerts.kinds_of_news().items():
             try:
                 _keep(name, list(kind.find(now)), now)
             except Exception:  # one app's fault must not silence the others

@@ -13,7 +13,7 @@ from portal.accounts.models import User
 from portal.market import clock
 from portal.notices.gathering import LOCK
 from portal.notices.models import Notice, Subscription
-from portal.operations import audit, mail, watching
+from portal.operations import alerts, audit, mail
 from portal.store import locks
 
 DAILY_AT = time(8)
@@ -55,7 +55,7 @@ def send(now: datetime) -> None:
 
 def _post(user: User, notices: list[Notice]) -> None:
     """News that grew several times is told as it last stood."""
-    kinds = watching.kinds_of_news()
+    kinds = alerts.kinds_of_news()
     latest = {(one.kind, one.supplier_id, one.key): one for one in notices}.values()
     titles = ", ".join(dict.fromkeys(kinds[one.kind].title for one in latest))
     lines = [f"{one.supplier_id}: {one.text}.\n{settings.PORTAL_URL}{one.url}" for one in latest]

@@ -7,7 +7,7 @@ from django.utils import timezone
 from portal.access import roles
 from portal.access.routes import Request
 from portal.notices.models import Notice
-from portal.operations import watching
+from portal.operations import alerts
 from portal.web import slots
 from portal.web.slots import Panel
 
@@ -17,7 +17,7 @@ _SHOWN_FOR = timedelta(days=7)
 @slots.HOME.add(roles.SUPPLIERS, order=5)
 def latest_notices(request: Request) -> Panel:
     """The latest of each kind for each supplier ID, with how many more there are."""
-    lasting = [name for name, kind in watching.kinds_of_news().items() if kind.lasts]
+    lasting = [name for name, kind in alerts.kinds_of_news().items() if kind.lasts]
     is_current = Q(at__gte=timezone.now() - _SHOWN_FOR) | Q(kind__in=lasting)
     notices = Notice.objects.visible_to(request.scope).filter(is_current, closed_at=None).order_by("-at", "-id")
     alike = defaultdict(list)

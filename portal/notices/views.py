@@ -11,13 +11,13 @@ from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.notices import mailing
 from portal.notices.models import Notice, Subscription
-from portal.operations import watching
+from portal.operations import alerts
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, choice_filter
 
 
 def _titles(request: Request) -> dict[str, str]:
-    kinds = watching.kinds_of_news()
+    kinds = alerts.kinds_of_news()
     return {name: kind.title for name, kind in kinds.items() if kind.market in ("", *request.scope.markets)}
 
 

@@ -1,6 +1,7 @@
 from django.urls import path
 
 from portal.queries import views
+from portal.web import menu
 
 app_name = "queries"
 urlpatterns = [
@@ -9,3 +10,5 @@ urlpatterns = [
     path("new/<slug:kind>/", views.new_query, name="new"),
     path("<slug:query_reference>/", views.query_page, name="query"),
 ]
+
+menu.add("", (35, "Queries", "queries:list"))

@@ -1,6 +1,7 @@
 from django.urls import path
 
 from portal.register.views import adding, changing, meter_points, pasting, suppliers
+from portal.web import menu
 
 SITE = "meter-points/<int:mprn>"
 
@@ -21,3 +22,7 @@ urlpatterns = [
     path("suppliers/", suppliers.supplier_list, name="suppliers"),
     path("suppliers/new/", adding.add_supplier, name="add-supplier"),
 ]
+
+menu.add("", (20, "Meter points", "register:meter-points"))
+menu.add("Set-up", (10, "Suppliers", "register:suppliers"))
+menu.add("Exports", (20, "Sites with an MEC", "register:mec-list"))

@@ -58,7 +58,7 @@ class ReportKind:
     topic: str = ""
     """Lets a supplier query a selection of the rows, as this topic, which must read their primary keys."""
     batch_rows: int = DOWNLOAD_BATCH_ROWS
-    opens_on: Callable[[], clock.Span] | None = None
+    opens_on: Callable[[], clock.DateRange] | None = None
     """The dates that the list of reports links to, where all dates are seldom what is wanted."""
     see_also: Sequence[str] = ()
     """Other reports, which its page offers with the same filters."""

@@ -1,6 +1,7 @@
 from django.urls import path
 
 from portal.reports import kinds, views
+from portal.web import menu
 
 app_name = "reports"
 urlpatterns = [
@@ -12,3 +13,5 @@ urlpatterns = [
         if kind.topic
     ),
 ]
+
+menu.add("", (25, "Reports", "reports:index"))

@@ -7,9 +7,9 @@ from django.conf import settings
 from django.db import transaction
 
 from portal.accounts.models import User
-from portal.operations import mail, watching
+from portal.operations import alerts, mail
+from portal.operations.alerts import Trouble
 from portal.operations.models import Incident
-from portal.operations.watching import Trouble
 from portal.store import locks
 
 log = logging.getLogger(__name__)
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 def tell_staff(now: datetime) -> list[Trouble]:
     """Returns what is wrong now. An email that cannot be sent is tried again at the next call."""
-    found = watching.troubles(now)
+    found = alerts.troubles(now)
     with locks.attempt("alerting") as ours:
         if ours:
             still_open = {incident.key: incident for incident in Incident.objects.filter(closed_at=None)}

@@ -15,7 +15,7 @@ from prometheus_client.registry import Collector
 from portal.delivery.models import IssuedFile
 from portal.intake import feeds
 from portal.intake.models import Load
-from portal.operations import watching
+from portal.operations import alerts
 from portal.operations.models import AuditEvent, Job
 from portal.service import heartbeats, timetable
 from portal.service.backups import BACKED_UP
@@ -41,12 +41,12 @@ class _Portal(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         yield from _of_jobs()
         yield from _of_files()
-        for name, meaning, label, counts in watching.measures():
+        for name, meaning, label, counts in alerts.measures():
             yield _gauge(name, meaning, [label], counts().items())
         now, heard = timezone.now(), heartbeats.latest() or {}
         alive = [(name, heartbeats.is_fresh(heard.get(name), now)) for name in heartbeats.PROCESSES]
         yield _gauge("process_up", "Whether a process of this kind is alive", ["process"], alive)
-        yield _gauge("troubles", "What staff are being told of now", [], [[len(watching.troubles(now))]])
+        yield _gauge("troubles", "What staff are being told of now", [], [[len(alerts.troubles(now))]])
 
 
 def _of_jobs() -> Iterator[GaugeMetricFamily]:

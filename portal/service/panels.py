@@ -10,7 +10,7 @@ from portal.accounts import confirming
 from portal.accounts.models import ApiToken, SshKey
 from portal.delivery import flags
 from portal.delivery.models import LostFile
-from portal.operations import restores, watching
+from portal.operations import alerts, restores
 from portal.web.slots import TODO, Todo
 from portal.web.tags import show
 
@@ -18,8 +18,8 @@ RESTORE_TOLD_FOR = timedelta(days=14)
 """After staff resume."""
 
 
-def troubles_of(scope: Scope) -> list[watching.Trouble]:
-    everything = watching.troubles(timezone.now())
+def troubles_of(scope: Scope) -> list[alerts.Trouble]:
+    everything = alerts.troubles(timezone.now())
     return [trouble for trouble in everything if scope.role in trouble.roles | roles.AUDITORS]
 
 

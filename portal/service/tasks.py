@@ -12,13 +12,13 @@ from portal.store import put_off
 @job("operations.verify", "Check of the latest files", hour=22, minute=0)
 def verify_latest(work: Work) -> Outcome:
     """Whatever was issued or loaded since this last passed. A fault is a refusal, of which staff are told."""
-    from portal.service import verifying
+    from portal.service import verification
 
     passed = Job.unscoped.filter(name=verify_latest.name, state=Job.State.DONE).order_by("id").last()
     # A file's time is from before its transaction ended, which can be long before.
     since = (passed.created_at if passed else timezone.now() - timedelta(days=1)) - timedelta(hours=3)
-    found = list(verifying.verify(since))
-    verifying.refuse_if_faulty(found)
+    found = list(verification.verify(since))
+    verification.refuse_if_faulty(found)
     return Outcome(" ".join(f"{findings.title}: {findings.checked:,}." for findings in found if findings.checked))
 
 

@@ -1,6 +1,7 @@
 from django.urls import path
 
 from portal.service.views import audit, jobs, parameters, recovery, status
+from portal.web import menu
 
 app_name = "operations"
 urlpatterns = [
@@ -12,3 +13,11 @@ urlpatterns = [
     path("recovery/", recovery.recovery, name="recovery"),
     path("status/", status.status, name="status"),
 ]
+
+menu.add(
+    "Operations",
+    (20, "Jobs", "operations:jobs"),
+    (40, "Audit trail", "operations:audit"),
+    (50, "Service status", "operations:status"),
+)
+menu.add("Set-up", (20, "Parameters", "operations:parameters"))

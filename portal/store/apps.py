@@ -5,6 +5,7 @@ from typing import Any
 from django.apps import AppConfig
 from django.db.backends.signals import connection_created
 from django.utils.dateparse import parse_date
+from django.utils.module_loading import autodiscover_modules
 
 from portal.store import spelling, write_queue  # noqa: F401 (spelling registers a lookup)
 
@@ -35,6 +36,7 @@ class StoreConfig(AppConfig):
         connection_created.connect(write_queue.install)
         connection_created.connect(_set_up_session)
         connection_created.connect(_remember_dates)
+        autodiscover_modules("signals")
 
 
 def _remember_dates(connection: Any, **kwargs: Any) -> None:

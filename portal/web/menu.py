@@ -39,7 +39,7 @@ add("", (0, "Home", "home"))
 
 @cache
 def _resolved() -> list[tuple[Entry, str, Any]]:
-    plugins.discover("menu")
+    plugins.discover("urls")
     entries = sorted(_entries, key=lambda entry: (SECTIONS.index(entry.section), entry.order))
     return [(entry, url := reverse(entry.url_name), resolve(url).func) for entry in entries]
 

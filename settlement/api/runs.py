@@ -6,7 +6,7 @@ from rest_framework.response import Response
 
 from portal.api.base import ApiRequest, query
 from portal.api.paging import PageQuery, page_of, paged
-from portal.market.clock import Span
+from portal.market.clock import DateRange
 from portal.register.models import in_force
 from settlement.api.base import Exact, SettlementView, TotalsSerializer
 from settlement.messages import RUN_INDICATORS
@@ -67,7 +67,7 @@ class RunsQuery(PageQuery):
 def _describe(request: ApiRequest, approvals: list[Approval]) -> None:
     runs = [approval.run for approval in approvals]
     totals = tracing.totals_by(SupplierDay.objects.visible_to(request.scope).filter(run__in=runs), "run_id")
-    covered: Span = min(run.first_day for run in runs), max(run.last_day for run in runs)
+    covered: DateRange = min(run.first_day for run in runs), max(run.last_day for run in runs)
     latest = ApprovedDay.latest_runs(covered)
     for approval in approvals:
         spans = dates.spans(day for day, run_id in latest.items() if run_id == approval.run_id)

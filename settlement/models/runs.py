@@ -38,7 +38,7 @@ class OfDates(InRoi):
         return dates.spoken(self.first_day, self.last_day)
 
     @property
-    def days(self) -> dates.Span:
+    def days(self) -> dates.DateRange:
         return self.first_day, self.last_day
 
 
@@ -246,14 +246,14 @@ class ApprovedDay(models.Model):
         ]
 
     @classmethod
-    def latest_runs(cls, span: dates.Span, up_to_id: int | None = None) -> dict[date, int]:
+    def latest_runs(cls, span: dates.DateRange, up_to_id: int | None = None) -> dict[date, int]:
         """The run that stands for each date of a range."""
         rows = cls.objects.filter(settlement_date__range=span).order_by("id")
         rows = rows if up_to_id is None else rows.filter(id__lte=up_to_id)
         return dict(rows.values_list("settlement_date", "run_id"))
 
     @classmethod
-    def versions(cls, span: dates.Span) -> dict[date, list[int]]:
+    def versions(cls, span: dates.DateRange) -> dict[date, list[int]]:
         """The approved runs of each date, in order. A run's place among them, from 1, is its version of that date."""
         found = defaultdict(list)
         rows = cls.objects.filter(settlement_date__range=span).order_by("id")

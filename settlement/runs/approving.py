@@ -18,11 +18,11 @@ from portal.store import blobs, locks
 from settlement import messages, rules
 from settlement.models import Approval, ApprovedDay, ChangedDay, Kind, Message, Run, SupplierDay
 from settlement.runs import dates, staleness, timetable, tracing
-from settlement.runs.dates import Span
+from settlement.runs.dates import DateRange
 from settlement.sources import inputs
 
 
-def refuse_if_approved(kind: str, span: Span) -> None:
+def refuse_if_approved(kind: str, span: DateRange) -> None:
     if kind == Kind.AD_HOC:
         return
     approved = ApprovedDay.objects.filter(settlement_date__range=span).values_list("settlement_date", flat=True)

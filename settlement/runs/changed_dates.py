@@ -19,7 +19,7 @@ from portal.store import locks
 from settlement import rules
 from settlement.models import IS_DRAFT, ApprovedDay, ChangedDay, Day, Run, SupplierDay
 from settlement.runs import dates, moved_export, staleness
-from settlement.runs.dates import Span
+from settlement.runs.dates import DateRange
 from settlement.runs.moved_export import Moved
 from settlement.runs.tracing import Totals
 from settlement.sources import inputs
@@ -79,7 +79,7 @@ def count() -> int:
     return ChangedDay.unscoped.values("settlement_date").distinct().count()
 
 
-def _rewrite(month: Span, moves: _Moves) -> list[ChangedDay]:
+def _rewrite(month: DateRange, moves: _Moves) -> list[ChangedDay]:
     now, runs = Inputs(month), ApprovedDay.latest_runs(month)
     found: list[ChangedDay] = []
     in_runs = {"run__in": set(runs.values()), "settlement_date__range": month}

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 
 from portal.market import clock
-from portal.market.clock import Span
+from portal.market.clock import DateRange
 from portal.market.clock import spans_of as spans
 
 
-def by_month(first_day: date, last_day: date) -> Iterator[Span]:
+def by_month(first_day: date, last_day: date) -> Iterator[DateRange]:
     """A range, cut where months end. Runs are worked through in these, so memory does not grow with their length."""
     while first_day <= last_day:
         month_end = clock.month_bounds(first_day)[1]

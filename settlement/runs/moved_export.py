@@ -15,7 +15,7 @@ from portal.market import clock
 from portal.store import bulk
 from settlement.rules import Cause
 from settlement.runs import summing
-from settlement.runs.dates import Span
+from settlement.runs.dates import DateRange
 from settlement.runs.register import Register
 
 _BATCH_SITES = 20_000
@@ -35,7 +35,7 @@ class Moved:
             self.causes.append(cause)
 
 
-def since(run_id: int, month: Span, suspects: list[int]) -> dict[date, dict[str, Moved]]:
+def since(run_id: int, month: DateRange, suspects: list[int]) -> dict[date, dict[str, Moved]]:
     moves: dict[date, dict[str, Moved]] = defaultdict(lambda: defaultdict(Moved))
     for mprns in bulk.batched(suspects, _BATCH_SITES):
         of_sites = Q(mprn__among=mprns)

@@ -17,7 +17,7 @@ from portal.operations.jobs import Progress, no_progress
 from portal.store import locks
 from settlement.models import ApprovedDay, Part
 from settlement.runs import dates, summing
-from settlement.runs.dates import Span
+from settlement.runs.dates import DateRange
 from settlement.runs.summing import Found
 
 PAUSE_SECONDS = 0.05
@@ -29,7 +29,7 @@ class Summed:
     def __init__(self, work: str, last_approved_day_id: int) -> None:
         self.work, self.last_approved_day_id = work, last_approved_day_id
 
-    def findings(self, month: Span) -> Iterator[tuple[date, Found]]:
+    def findings(self, month: DateRange) -> Iterator[tuple[date, Found]]:
         """Each part's findings for each date of one of the run's months. One part is in memory at a time."""
         parts = Part.objects.filter(work=self.work, first_day=month[0]).order_by("first_mprn")
         for part_id in list(parts.values_list("id", flat=True)):
@@ -39,7 +39,7 @@ class Summed:
 
 
 @contextmanager
-def summed(span: Span, parameter_revision: int, progress: Progress = no_progress) -> Iterator[Summed]:
+def summed(span: DateRange, parameter_revision: int, progress: Progress = no_progress) -> Iterator[Summed]:
     """Sums a range of dates. Its parts are removed afterwards, or by the next run if this one is killed."""
     remove_abandoned()
     work = uuid.uuid4().hex

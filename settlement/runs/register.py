@@ -15,7 +15,7 @@ from exports.rules import Due, Reason, Terms
 from portal.market import clock
 from portal.register.models import in_force
 from portal.store import bulk
-from settlement.runs.dates import Span
+from settlement.runs.dates import DateRange
 
 Numbers = NDArray[np.int64]
 NOBODY = 0
@@ -48,7 +48,7 @@ class Verdict(NamedTuple):
 class Register:
     """Read once for a range of dates."""
 
-    def __init__(self, of_sites: Q, span: Span, terms_on: Callable[[date], Terms]) -> None:
+    def __init__(self, of_sites: Q, span: DateRange, terms_on: Callable[[date], Terms]) -> None:
         self._standings = Standing.unscoped.filter(in_force(*span), of_sites).order_by("mprn", "first_day")
         self._terms_on = terms_on
         self._read()

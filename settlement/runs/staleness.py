@@ -16,7 +16,7 @@ from portal.register.models import Entry, in_force
 from portal.store import bulk
 from settlement.models import SENDS, Adjustment, ApprovedDay, Day, Run, SupplierDay
 from settlement.runs import dates, taking_back
-from settlement.runs.dates import Span
+from settlement.runs.dates import DateRange
 from settlement.runs.register import Register, supplier_codes
 from settlement.runs.summing import Issued, column
 from settlement.sources.inputs import NOBODY, Inputs
@@ -44,7 +44,7 @@ def changes(run: Run, *, glance: bool = False) -> list[str]:
     return [f"{what} for {dates.listed(days)}." for what, days in found.items()]
 
 
-def _of_issue(month: Span, days: list[Day]) -> Iterator[Change]:
+def _of_issue(month: DateRange, days: list[Day]) -> Iterator[Change]:
     counted = DayCount.unscoped.filter(read_date__range=month).values_list("read_date")
     issued, previous_runs = dict(counted.annotate(days=Sum(F("actual") + F("deemed")))), ApprovedDay.latest_runs(month)
     for day in days:
@@ -54,7 +54,7 @@ def _of_issue(month: Span, days: list[Day]) -> Iterator[Change]:
             yield f"Run {run_id} has been approved", day.settlement_date
 
 
-def _of_inputs(run: Run, month: Span, days: list[Day]) -> Iterator[Change]:
+def _of_inputs(run: Run, month: DateRange, days: list[Day]) -> Iterator[Change]:
     inputs, sent_before, rows = Inputs(month), taking_back.sent_before(month), defaultdict(list)
     for row in SupplierDay.unscoped.filter(SENDS, run=run, settlement_date__range=month).defer("watts"):
         rows[row.settlement_date].append(row)
@@ -108,7 +108,7 @@ def _first_exporting(sites: QuerySet[Any], most: int) -> list[int]:
     return [mprn for mprn in mprns if mprn in exporting][:most]
 
 
-def _of_register(run: Run, month: Span, suspects: list[int]) -> Iterator[Change]:
+def _of_register(run: Run, month: DateRange, suspects: list[int]) -> Iterator[Change]:
     days = list(clock.days(*month))
     for mprns in bulk.batched(suspects, BATCH_SITES):
         of_sites = Q(mprn__among=mprns)

@@ -7,10 +7,10 @@ from typing import Any
 
 from portal.market import clock
 from settlement.models import Purpose, SupplierDay
-from settlement.runs.dates import Span
+from settlement.runs.dates import DateRange
 
 
-def sent_before(month: Span) -> dict[date, list[SupplierDay]]:
+def sent_before(month: DateRange) -> dict[date, list[SupplierDay]]:
     """The rows of every approved run of some dates, oldest first."""
     rows = SupplierDay.unscoped.filter(
         run__approval__isnull=False, settlement_date__range=month, import_kwh__isnull=False

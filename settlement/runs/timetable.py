@@ -10,7 +10,7 @@ from portal.register.models import in_force
 from settlement import parameters, rules
 from settlement.models import IS_DRAFT, ApprovedDay, Kind, Run
 from settlement.runs import dates
-from settlement.runs.dates import Span
+from settlement.runs.dates import DateRange
 
 MONTHS_WATCHED = 13
 """Ours: an older month is past its M+13, so it is run only by hand."""
@@ -40,7 +40,7 @@ class DateState:
         return self.due_kind(today) == Kind.M4
 
 
-def states(span: Span) -> dict[date, DateState]:
+def states(span: DateRange) -> dict[date, DateState]:
     """For a range of whole months."""
     arrears, m13_arrears = timelines([parameters.ARREARS, parameters.M13_ARREARS])
     issued = DayCount.unscoped.filter(read_date__range=span).values_list("read_date", flat=True).distinct()
@@ -62,18 +62,18 @@ def states(span: Span) -> dict[date, DateState]:
     return found
 
 
-def watched(today: date) -> Span:
+def watched(today: date) -> DateRange:
     """This month and those before it that the schedule looks at."""
     year, month = divmod(today.year * 12 + today.month - 1 - MONTHS_WATCHED, 12)
     return date(year, month + 1, 1), clock.month_bounds(today)[1]
 
 
-def due(today: date, kind: str = Kind.M4) -> list[Span]:
+def due(today: date, kind: str = Kind.M4) -> list[DateRange]:
     """The ranges that lack their draft of a kind, each within one month."""
     return [span for its_kind, span in all_due(today) if its_kind == kind]
 
 
-def all_due(today: date) -> list[tuple[str, Span]]:
+def all_due(today: date) -> list[tuple[str, DateRange]]:
     found = states(watched(today))
     return [
         (kind, month)

@@ -196,7 +196,7 @@ class Comparison(NamedTuple):
 
 
 def comparison(
-    run: Run, of_any_run: QuerySet[SupplierDay], differences: QuerySet[Any], span: dates.Span
+    run: Run, of_any_run: QuerySet[SupplierDay], differences: QuerySet[Any], span: dates.DateRange
 ) -> Comparison | None:
     compared = Day.objects.filter(run=run, settlement_date__range=span, previous__isnull=False)
     days = list(compared.defer("consignments"))

@@ -15,7 +15,7 @@ from portal.register.models import Supplier, in_force
 from settlement import parameters
 from settlement.models import ImportDay, LossFactor
 from settlement.rules import Losses
-from settlement.runs.dates import Span
+from settlement.runs.dates import DateRange
 from settlement.units import stored
 
 LOCK = "settlement"
@@ -36,7 +36,7 @@ def ended_days(rows: Iterable[LossFactor]) -> Iterator[date]:
         yield from clock.days(first, last)
 
 
-def loss_factors(span: Span) -> dict[date, LossFactor]:
+def loss_factors(span: DateRange) -> dict[date, LossFactor]:
     found: dict[date, LossFactor] = {}
     for row in standing_loss_factors().filter(in_force(*span)).order_by("id"):
         found |= dict.fromkeys(clock.days(max(row.first_day, span[0]), min(row.last_day, span[1])), row)
@@ -46,7 +46,7 @@ def loss_factors(span: Span) -> dict[date, LossFactor]:
 class Inputs:
     """For the dates of one month at most."""
 
-    def __init__(self, span: Span) -> None:
+    def __init__(self, span: DateRange) -> None:
         self.suppliers = Supplier.unscoped.filter(market=ROI).in_bulk()
         self.units = stored.units()
         day_starts, night_starts, band_clock = timelines(parameters.BANDS)

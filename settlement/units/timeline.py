@@ -8,7 +8,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from portal.market import clock
-from portal.market.clock import DAY, FOREVER, Span
+from portal.market.clock import DAY, FOREVER, DateRange
 
 START = date(clock.YEARS[0], 1, 1)
 """The first day of a unit that holds from the start."""
@@ -75,7 +75,7 @@ def period(first_day: date, last_day: date) -> str:
     return since if last_day == FOREVER else f"{since} to {clock.spoken(last_day)}"
 
 
-def without(spans: Iterable[Span], first: date, last: date) -> list[Span]:
+def without(spans: Iterable[DateRange], first: date, last: date) -> list[DateRange]:
     """What is left of some ranges when one is taken out."""
     left = []
     for start, end in spans:
@@ -86,7 +86,7 @@ def without(spans: Iterable[Span], first: date, last: date) -> list[Span]:
     return left
 
 
-def _with(spans: list[Span], first: date, last: date) -> list[Span]:
+def _with(spans: list[DateRange], first: date, last: date) -> list[DateRange]:
     """A statement's last day ends whatever it overlaps, and it joins whatever it touches."""
     joined = [(start, end) for start, end in spans if start <= last and (first - end).days <= 1]
     following = [(start, end) for start, end in spans if (start - last).days == 1]
@@ -99,7 +99,7 @@ class Units:
 
     def __init__(self, statements: Iterable[Statement]) -> None:
         self.statements = list(statements)
-        self._held: dict[tuple[str, str], list[Span]] = defaultdict(list)
+        self._held: dict[tuple[str, str], list[DateRange]] = defaultdict(list)
         self._named: dict[str, dict[date, Statement]] = defaultdict(dict)
         for statement in self.statements:
             self._apply(statement)
@@ -139,7 +139,7 @@ class Units:
         """None if the supplier does not have the unit on that date."""
         return next((end for start, end in self._held.get((supplier_id, unit), []) if start <= day <= end), None)
 
-    def lacking(self, supplier_id: str, span: Span) -> list[Span]:
+    def lacking(self, supplier_id: str, span: DateRange) -> list[DateRange]:
         """The parts of a range on which export could not be settled, for want of a unit or its reference."""
         gaps = [span]
         for spell in self.nominations(supplier_id):

@@ -36,7 +36,7 @@ from settlement.models import (
     SupplierDay,
 )
 from settlement.runs import dates, staleness, timetable, tracing
-from settlement.runs.dates import Span
+from settlement.runs.dates import DateRange
 from settlement.runs.tracing import Totals
 from settlement.views.finding import for_all, new_run_url, run_or_404, state_badge, supplier_day_or_404, url
 
@@ -50,7 +50,7 @@ _TOTALS = [
 ]
 
 
-def _explained(request: Request, run: Run, totals: Totals, span: Span, supplier_id: str = "") -> dict[str, Any]:
+def _explained(request: Request, run: Run, totals: Totals, span: DateRange, supplier_id: str = "") -> dict[str, Any]:
     """What every level shows: its totals, how they follow from the 344s, and how they differ from the run before."""
     scope, whose = request.scope, Q(supplier_id=supplier_id) if supplier_id else Q()
     adjustments = AdjustmentSubtotal.objects.visible_to(scope).filter(whose, run=run, settlement_date__range=span)
@@ -97,7 +97,7 @@ def _export_chart(title: str, labels: list[str], totals: list[Totals]) -> Panel:
     return charts.bar_chart(title, labels, [Series("Actual", actual, "a"), Series("Deemed", deemed, "b")], "kWh", 3)
 
 
-def _daily_chart(by_day: dict[date, Totals], span: Span) -> Panel:
+def _daily_chart(by_day: dict[date, Totals], span: DateRange) -> Panel:
     days = list(clock.days(*span))
     return _export_chart("Export by day", [f"{d.day} {d:%b}" for d in days], [by_day.get(d, Totals()) for d in days])
 

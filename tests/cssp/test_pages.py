@@ -5,8 +5,8 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
+from cssp import demo
 from cssp.models import CreditNote, Invoice, Submission, Suspension
-from cssp.plugins import demo
 from portal.demo.market import Demo
 from tests.cssp.support import COLUMNS, A, B, C, opened, row
 from tests.support.market import body

@@ -2,8 +2,8 @@
 
 import pytest
 
+from cssp import alerts
 from cssp.models import CreditNote, TaxDetails
-from cssp.plugins import watches
 from tests.cssp.support import A, row
 from tests.support.pdfs import pdf_text
 
@@ -24,7 +24,7 @@ def due(desk):
 def test_a_note_gives_both_parties_as_they_stood_when_it_was_issued(due, people):
     people.mrso.post(f"{PAGE}issuer/", ISSUER)
     people.mrso.post(f"{PAGE}suppliers/S01/", SUPPLIER)
-    assert list(watches.missing_tax_details(due.now)) == []
+    assert list(alerts.missing_tax_details(due.now)) == []
     assert "Warning" not in due.market.command("cssp_credit", "INV1")
     people.mrso.post(f"{PAGE}suppliers/S01/", SUPPLIER | {"name": "Renamed"})
     text = pdf_text(CreditNote.unscoped.get().read())
@@ -34,7 +34,7 @@ def test_a_note_gives_both_parties_as_they_stood_when_it_was_issued(due, people)
 
 def test_staff_are_told_of_missing_details_before_a_note_and_with_it(due, people):
     people.mrso.post(f"{PAGE}issuer/", ISSUER)
-    (trouble,) = watches.missing_tax_details(due.now)
+    (trouble,) = alerts.missing_tax_details(due.now)
     assert trouble.text.endswith("no address or VAT number for S01.")
     assert "no address or VAT number for S01" in due.market.command("cssp_credit", "INV1")
     assert "First Supply Address and VAT number not recorded" in pdf_text(CreditNote.unscoped.get().read())

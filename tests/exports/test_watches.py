@@ -2,14 +2,14 @@ from datetime import datetime, timedelta
 
 from django.utils import timezone
 
-from exports.plugins import watches
+from exports import alerts
 from portal.market import clock
 from tests.exports.support import MPRN, SMART, june, load_reads, reads, run
 from tests.support.market import site
 
 
 def missing(now):
-    return [trouble.text for trouble in watches.missing_feeds(now)]
+    return [trouble.text for trouble in alerts.missing_feeds(now)]
 
 
 def test_yesterdays_reads_are_due_by_six_once_daily_runs_have_begun(market):

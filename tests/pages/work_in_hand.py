@@ -13,8 +13,8 @@ from portal.intake.models import Load
 from portal.market import clock
 from portal.operations import jobs
 from portal.operations.models import Job
+from unmetered.demo import EMPTY
 from unmetered.models import CouncilList
-from unmetered.plugins.demo import EMPTY
 
 LAMPS = b"Lamp,Watts,Switch regime\nLED,20,Dusk\nLED,20,Dusk\n,,Dusk\n"
 

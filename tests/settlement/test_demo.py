@@ -1,11 +1,11 @@
 from datetime import date
 
-from exports.plugins import demo as exports_demo
+from exports import demo as exports_demo
 from portal.accounts.models import User
 from portal.demo.market import LOGINS, SUPPLIERS, Demo
 from portal.register.models import Supplier
+from settlement import demo
 from settlement.models import BlockedRun, ChangedDay, Difference, Run, SupplierDay
-from settlement.plugins import demo
 from settlement.runs import approving
 from settlement.units import stored
 from settlement.units.lacking import lacking

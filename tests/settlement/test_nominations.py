@@ -1,7 +1,7 @@
 import pytest
 
 from portal.market import clock
-from portal.operations import watching
+from portal.operations import alerts
 from portal.operations.models import AuditEvent
 from portal.register.models import Supplier
 from tests.exports.support import june
@@ -99,7 +99,7 @@ def test_a_nomination_that_a_run_has_overtaken_cannot_be_confirmed(ready, people
 
 
 def warned():
-    return [trouble.text for trouble in watching.troubles(clock.now()) if trouble.key.startswith("settlement-unit")]
+    return [trouble.text for trouble in alerts.troubles(clock.now()) if trouble.key.startswith("settlement-unit")]
 
 
 def test_a_supplier_and_mrso_are_warned_from_its_first_exporting_site(newcomer, market, people):

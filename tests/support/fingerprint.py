@@ -12,7 +12,7 @@ if __name__ == "__main__":
     from django.db import IntegrityError, transaction
 
     from portal.operations.models import AuditEvent, Restore
-    from portal.service import verifying
+    from portal.service import verification
 
     tables = {}
     for model in apps.get_models(include_auto_created=True):
@@ -39,7 +39,7 @@ if __name__ == "__main__":
     found = {
         "tables": tables,
         "is_final": is_final,
-        "verified": {findings.title: [findings.checked, findings.faults] for findings in verifying.verify()},
+        "verified": {findings.title: [findings.checked, findings.faults] for findings in verification.verify()},
         "keys": hashlib.sha256(settings.SECRET_KEY.encode() + settings.SFTP_HOST_KEY.read_bytes()).hexdigest(),
     }
     print(json.dumps(found))

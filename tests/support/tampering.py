@@ -3,7 +3,7 @@
 import gzip
 from unittest import mock
 
-from portal.service import verifying
+from portal.service import verification
 from portal.store import blobs
 
 
@@ -16,5 +16,5 @@ def rewrite(file, old, new):
 
 def faults():
     """What `verify` finds, checksums apart."""
-    with mock.patch.object(verifying, "_wrong_with", return_value=""):
-        return [fault for findings in verifying.verify() for fault in findings.faults]
+    with mock.patch.object(verification, "_wrong_with", return_value=""):
+        return [fault for findings in verification.verify() for fault in findings.faults]

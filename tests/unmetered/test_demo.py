@@ -4,9 +4,9 @@ import pytest
 
 from portal.access.scope import SERVER
 from portal.demo.market import Demo
+from unmetered import demo
 from unmetered.customers import statements
 from unmetered.models import Bill, Correction, Finding, Month, Reversal
-from unmetered.plugins import demo
 
 
 @pytest.mark.parametrize("today", ["2027-01-01", "2028-03-31"])

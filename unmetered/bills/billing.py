@@ -19,7 +19,7 @@ from unmetered.bills import corrections, findings, ledger, locking, months
 from unmetered.changes import replaying
 from unmetered.inventories import queries
 from unmetered.models import Correction, Finding, Month
-from unmetered.rules import Span, Tables, Working
+from unmetered.rules import DateRange, Tables, Working
 
 
 class Due(NamedTuple):
@@ -98,7 +98,7 @@ def _batches(month: date, progress: Progress) -> Iterator[list[int]]:
 
 def _due(month: date, mprns: list[int]) -> Due:
     """Also records the findings."""
-    billed: dict[int, list[Span]] = defaultdict(list)
+    billed: dict[int, list[DateRange]] = defaultdict(list)
     for mprn, first, last in queries.standing_bills(month, mprns).values_list("mprn", "first_day", "last_day"):
         billed[mprn].append((first, last))
     inputs = queries.Inputs(month, mprns)

@@ -18,7 +18,7 @@ from portal.store import bulk
 from unmetered.bills import findings, ledger, locking, months, packing
 from unmetered.inventories import queries
 from unmetered.models import Bill, Correction, Dimming, InventoryRow, Month
-from unmetered.rules import ALWAYS, Assessment, Span, Working
+from unmetered.rules import ALWAYS, Assessment, DateRange, Working
 
 BILLED_FACTS = ("supplier_id", "energised", "metering", "duos_group", "grouped_mprn")
 _NAMED = 10
@@ -131,7 +131,7 @@ def begun_months(first: date, last: date = clock.FOREVER) -> list[date]:
     return list(begun.order_by("month").values_list("month", flat=True))
 
 
-def _touched(spans: Mapping[Any, Span]) -> Iterator[tuple[Month, list[Any]]]:
+def _touched(spans: Mapping[Any, DateRange]) -> Iterator[tuple[Month, list[Any]]]:
     """Each month that may have bills or corrections, with the keys whose spans reach into it."""
     since = min((first for first, _ in spans.values()), default=clock.FOREVER).replace(day=1)
     for month in Month.unscoped.filter(month__gte=since).order_by("month") if spans else ():
@@ -139,7 +139,7 @@ def _touched(spans: Mapping[Any, Span]) -> Iterator[tuple[Month, list[Any]]]:
             yield month, keys
 
 
-def _reaching(spans: Mapping[Any, Span], month: date) -> list[Any]:
+def _reaching(spans: Mapping[Any, DateRange], month: date) -> list[Any]:
     end = clock.month_bounds(month)[1]
     return [key for key, (first, last) in spans.items() if first <= end and month <= last]
 
@@ -157,7 +157,7 @@ def _connected(month: Month) -> QuerySet[InventoryRow]:
     return InventoryRow.unscoped.filter(in_force(*clock.month_bounds(month.month)), count__gt=0)
 
 
-def follow_inventory(spans: Mapping[int, Span]) -> int:
+def follow_inventory(spans: Mapping[int, DateRange]) -> int:
     """By MPRN. Like the others, it takes the days that changed, and returns how many corrections that calls for.
 
     An inventory also reaches the months that billing passed by, which nothing else would ever bill or list.
@@ -174,14 +174,14 @@ def follow_inventory(spans: Mapping[int, Span]) -> int:
     return marked
 
 
-def follow_wattages(spans: Mapping[str, Span]) -> int:
+def follow_wattages(spans: Mapping[str, DateRange]) -> int:
     return sum(
         _follow(month, queries.mprns_of(_connected(month).filter(item_type__in=codes)), "A wattage changed")
         for month, codes in _touched(spans)
     )
 
 
-def follow_calendars(spans: Mapping[str, Span]) -> int:
+def follow_calendars(spans: Mapping[str, DateRange]) -> int:
     marked = 0
     for month, names in _touched(spans):
         names += Dimming.unscoped.filter(calendar__in=names).values_list("name", flat=True)
@@ -198,7 +198,7 @@ def follow_rates(spans: list[tuple[str, date, date]], **kwargs: Any) -> None:
 
 
 def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
-    by_cause: dict[str, dict[int, Span]] = defaultdict(dict)
+    by_cause: dict[str, dict[int, DateRange]] = defaultdict(dict)
     for site in sites:
         if market_of(site.mprn) == NI and (cause := register_cause(site)):
             by_cause[cause][site.mprn] = (site.first_day, clock.FOREVER)

@@ -11,7 +11,7 @@ from typing import Any
 
 from portal.delivery import issuing
 from portal.market import clock
-from portal.market.clock import DAY, FOREVER, Span
+from portal.market.clock import DAY, FOREVER, DateRange
 from portal.market.parties import NI, market_of
 from portal.register import queries as register
 from portal.register.changes import SiteChange
@@ -26,7 +26,7 @@ from unmetered.models import InventoryRow, TypeWattage
 from unmetered.rules import Item, Wattage
 
 
-def send(changed: Mapping[int, Sequence[Span]], *, is_gain: bool = False) -> None:
+def send(changed: Mapping[int, Sequence[DateRange]], *, is_gain: bool = False) -> None:
     """To whoever holds each MPRN on its changed days. A gain of an MPRN with nothing connected sends nothing."""
     wattages = queries.wattages(TypeWattage.unscoped.all()) if changed else {}
     for mprns in bulk.batched(sorted(changed), queries.BATCH_MPRNS):
@@ -52,7 +52,7 @@ def send(changed: Mapping[int, Sequence[Span]], *, is_gain: bool = False) -> Non
 
 def _due(
     mprn: int,
-    spans: Sequence[Span],
+    spans: Sequence[DateRange],
     stretches: list[Stretch],
     items: list[Item],
     wattages: Mapping[str, list[Wattage]],
@@ -82,7 +82,7 @@ def _connected(items: list[Item], wattages: Mapping[str, list[Wattage]], day: da
             yield Connected(item.type_code, item.calendar, installed_w, billing_w, item.number)
 
 
-def follow_wattages(spans: Mapping[str, Span]) -> None:
+def follow_wattages(spans: Mapping[str, DateRange]) -> None:
     """By type code."""
     changed = defaultdict(list)
     for codes in bulk.batched(spans, 500):
@@ -100,7 +100,7 @@ def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
         send(gained, is_gain=True)
 
 
-def _gains(site: SiteChange) -> list[Span]:
+def _gains(site: SiteChange) -> list[DateRange]:
     """The days from which a supplier newly holds it as a Technical MPRN, or holds it under another Grouped MPRN."""
 
     def holder(stretches: list[Stretch], day: date) -> tuple[str | None, int | None] | None:

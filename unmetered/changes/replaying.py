@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from django.db.models import QuerySet
 
-from portal.market.clock import Span
+from portal.market.clock import DateRange
 from portal.store import bulk
 from unmetered.bills import corrections
 from unmetered.changes import notices, timeline
@@ -36,7 +36,7 @@ def stored_rows(mprns: Collection[int]) -> dict[int, dict[timeline.Row, int]]:
 
 def replay(mprns: Collection[int]) -> int:
     """Under `locking.hold`. Sends the 700s, and returns how many billed months now need a correction."""
-    spans: dict[int, Span] = {}
+    spans: dict[int, DateRange] = {}
     for batch in bulk.batched(sorted(mprns), queries.BATCH_MPRNS):
         stated, stored = entries(batch), stored_rows(batch)
         new, gone = [], []

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from portal.market.clock import DAY, FOREVER, Span
+from portal.market.clock import DAY, FOREVER, DateRange
 
 ItemKey = tuple[str, str]
 """A type code and a calendar."""
@@ -81,7 +81,7 @@ def _rows_of(item: ItemKey, entries: list[Entry]) -> list[Row]:
     return found
 
 
-def differing(before: Sequence[Row], after: Sequence[Row]) -> Span | None:
+def differing(before: Sequence[Row], after: Sequence[Row]) -> DateRange | None:
     """From the first day on which two inventories differ to the last."""
     gone, come = set(before) - set(after), set(after) - set(before)
     changed = gone | come

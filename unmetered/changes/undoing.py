@@ -81,7 +81,7 @@ def dimming(undoing: Undoing) -> None:
     _put_back_calendars(undoing, {row.name: (ALWAYS, clock.FOREVER) for row in journal.touched(undoing.load, Dimming)})
 
 
-def _put_back_calendars(undoing: Undoing, spans: dict[str, clock.Span]) -> None:
+def _put_back_calendars(undoing: Undoing, spans: dict[str, clock.DateRange]) -> None:
     with _unless_billed():
         undoing.put_back()
         for name in sorted(spans.keys() - calendars.names().values()):

@@ -9,7 +9,7 @@ from django.db import transaction
 
 from portal.intake import cells
 from portal.market import clock
-from portal.market.clock import Span
+from portal.market.clock import DateRange
 from portal.market.parties import NI
 from portal.operations import audit
 from portal.refusal import Refusal
@@ -85,7 +85,7 @@ def record(regimes: Sequence[Regime], actor: str) -> calendars.Recorded:
     """
     locking.hold()
     checker, known = Checker(), queries.regimes()
-    spans: dict[str, Span] = {}
+    spans: dict[str, DateRange] = {}
     changed = 0
     for regime in map(checker.spelt, sorted(regimes, key=lambda regime: regime.effective_from)):
         if wrong := checker.objection(regime):

@@ -18,7 +18,7 @@ from unmetered.bills import corrections, locking
 from unmetered.changes import notices
 from unmetered.inventories import queries
 from unmetered.models import ItemType, TypeWattage
-from unmetered.rules import ALWAYS, Span, Wattage
+from unmetered.rules import ALWAYS, DateRange, Wattage
 
 read_code = cells.code(
     r"(?!.{31})[A-Z0-9]( ?[A-Z0-9_./+-])*", "a type code of up to 30 letters, digits, single spaces and . / _ + -"
@@ -119,7 +119,7 @@ def follow(before: Mapping[str, list[Wattage]]) -> int:
     def on(day: date, dated: list[Wattage]) -> tuple[Decimal, Decimal] | None:
         return next(((w.installed_w, w.billing_w) for w in dated if w.first_day <= day <= w.last_day), None)
 
-    spans: dict[str, Span] = {}
+    spans: dict[str, DateRange] = {}
     for code, now in queries.wattages(TypeWattage.unscoped.all()).items():
         if code in before and now != before[code]:
             turns = {wattage.first_day for wattage in (*now, *before[code])}

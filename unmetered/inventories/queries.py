@@ -21,7 +21,7 @@ from portal.store import bulk
 from unmetered import rules
 from unmetered.dimming import rules as dimming
 from unmetered.models import Bill, BurningDay, Dimming, InventoryRow, TypeWattage
-from unmetered.rules import Assessment, Concern, Item, Span, Tables, Wattage
+from unmetered.rules import Assessment, Concern, DateRange, Item, Tables, Wattage
 
 BATCH_MPRNS = 1000
 ITEM_FIELDS = ("item_type", "calendar", "first_day", "last_day", "count", "energised")
@@ -100,7 +100,7 @@ class Inputs:
     """All that some MPRNs' bills for a month rest on, from a fixed number of queries."""
 
     def __init__(self, month: date, mprns: Collection[int]) -> None:
-        self.whole: Span = clock.month_bounds(month)
+        self.whole: DateRange = clock.month_bounds(month)
         self.tables = tables(month)
         periods = Period.unscoped.filter(in_force(*self.whole))
         self.stretches: dict[int, list[Stretch]] = register.stretches(periods.filter(mprn__among=mprns))
@@ -111,7 +111,7 @@ class Inputs:
         heading = unmetered_periods().filter(grouped_mprn__among=[mprn for mprn in mprns if mprn not in self.items])
         self.grouped_mprns = {mprn for (mprn,) in bulk.fetch(heading.distinct(), "grouped_mprn")}
 
-    def assess(self, mprn: int, billed: Iterable[Span] = ()) -> Assessment:
+    def assess(self, mprn: int, billed: Iterable[DateRange] = ()) -> Assessment:
         """What is due for the month's days, other than those already billed."""
         days, items = rules.uncovered(self.whole, billed), sorted(self.items.get(mprn, ()))
         found = rules.assess(days, self.stretches.get(mprn, ()), items, self.tables)

@@ -12,7 +12,7 @@ from django.utils import timezone
 from django.utils.encoding import force_bytes
 
 from portal.refusal import Refusal
-from portal.service import verifying
+from portal.service import verification
 from portal.service.backups import folder, postgresql
 from portal.service.backups.folder import Backup
 from portal.store import locks, put_off
@@ -109,7 +109,7 @@ def lacking(backup: Backup) -> int:
     """How many files the store names that are neither in a back-up nor on disk."""
     return sum(
         f"{folder.FILES}/{key}" not in backup.sums and not (settings.FILES_DIR / key).exists()
-        for rows in verifying.kept_files()
+        for rows in verification.kept_files()
         for key in rows.values_list("key", flat=True).iterator()
     )
 

@@ -19,7 +19,7 @@ from portal.delivery.issuing import TYPES
 from portal.delivery.labels import Label
 from portal.delivery.models import CONTENT_TYPES
 from portal.privacy import spool
-from portal.service.verifying import MALFORMED
+from portal.service.verification import MALFORMED
 
 _NAME = re.compile(r"([0-9A-Z_-]+)_([A-Z0-9]{3}|SEMO|EIRGRID)_([0-9]{8})_([0-9]{4,18})\.([a-z]+)")
 _BLOB = re.compile(r"[0-9a-f]{2}/[0-9a-f]{32}\.gz")

@@ -72,5 +72,5 @@ def flags(*file_types: str) -> Callable[[Flagger], Flagger]:
 
 
 def declared() -> tuple[dict[str, Restoring], dict[str, Flagger]]:
-    plugins.discover("recovering")
+    plugins.discover("recovery")
     return _restoring, _flagging

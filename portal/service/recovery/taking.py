@@ -27,7 +27,7 @@ from portal.register.models import Supplier
 from portal.service.recovery import copies, kinds
 from portal.service.recovery.copies import Copy
 from portal.service.recovery.kinds import Recovery
-from portal.service.verifying import MALFORMED
+from portal.service.verification import MALFORMED
 from portal.store import blobs, locks
 
 _BEGINNINGS = {

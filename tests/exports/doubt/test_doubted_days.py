@@ -7,7 +7,7 @@ from exports.models import DayRead, DoubtedRead
 from exports.rules import Doubt
 from exports.runs import backfill, queues, releasing
 from portal.access.scope import SERVER
-from portal.operations import watching
+from portal.operations import alerts
 from portal.service import metrics
 from tests.exports.doubt.support import DEEMED_KWH, issued, report, small_nation
 from tests.exports.support import MPRN, june, load_reads, reads, register, run, sent_registers, solar
@@ -112,7 +112,7 @@ class TestWholeFeed:
     def test_no_wait_deems_it_and_staff_are_told(self, market, zeros):
         run(june(14))
         assert issued(market) == []
-        told = [trouble.text for trouble in watching.troubles(timezone.now()) if trouble.key.startswith("held:")]
+        told = [trouble.text for trouble in alerts.troubles(timezone.now()) if trouble.key.startswith("held:")]
         assert told == ["Site-days held until a corrected file or a person releases them: 20"]
         assert b'portal_export_days_undecided{state="held"} 20.0' in metrics.exposition()
 

@@ -68,7 +68,7 @@ def test_the_home_pages_say_how_today_stands(market, people, monkeypatch):
 
 
 def test_a_suppliers_home_page_says_when_it_shows_only_part_of_a_days_files(market, people, monkeypatch):
-    monkeypatch.setattr("exports.plugins.panels.LATEST_FILES", 1)
+    monkeypatch.setattr("exports.panels.LATEST_FILES", 1)
     for n in range(2):
         assert "only the last" not in words(people.owner.get("/"))
         market.sites(site(MPRN + n, june(1), **ALWAYS_DEEMED))

@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from portal.intake import backlog, inbox, kinds, loading, uploading
 from portal.intake.models import Load
-from portal.operations import watching
+from portal.operations import alerts
 from portal.register.models import MeterPoint, Supplier
 from tests.support.market import csv_rows
 
@@ -33,7 +33,7 @@ def fed():
 
 
 def troubles(**later):
-    return [t.text for t in watching.troubles(timezone.now() + timedelta(**later)) if not t.key.startswith("late")]
+    return [t.text for t in alerts.troubles(timezone.now() + timedelta(**later)) if not t.key.startswith("late")]
 
 
 def test_files_load_in_order_and_are_moved_aside_with_their_reports(market, root):

@@ -102,7 +102,7 @@ def test_the_limit_on_rows_comes_before_the_first_record(table, monkeypatch):
 
 
 def test_a_kinds_own_limit_counts_bad_and_repeated_rows(market, monkeypatch):
-    monkeypatch.setattr("unmetered.plugins.loaders.MAX_TYPES", 3)
+    monkeypatch.setattr("unmetered.loaders.MAX_TYPES", 3)
     header = b"Type Code,Description,Installed Watts,Billing Watts\n"
     assert market.load("unmetered-types", header + b"SOX55,Sodium,55,67\n" * 3).rows == 3
     for row in (b"SOX55,Sodium,55,67\n", b"SOX55,Sodium,x,x\n"):

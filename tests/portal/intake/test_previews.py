@@ -11,7 +11,7 @@ from portal.access.scope import SERVER
 from portal.intake import inbox, parameters
 from portal.intake.models import Load
 from portal.market import clock
-from portal.operations import jobs, watching
+from portal.operations import alerts, jobs
 from portal.operations.models import AuditEvent, Job
 from portal.register import queries
 from tests.portal.intake.test_every_kind import everything
@@ -57,7 +57,7 @@ def decide(client, market, load, **form):
 
 
 def troubles():
-    return [trouble.text for trouble in watching.troubles(timezone.now()) if "feed's file" in trouble.text]
+    return [trouble.text for trouble in alerts.troubles(timezone.now()) if "feed's file" in trouble.text]
 
 
 def test_a_dry_run_says_what_would_happen_and_leaves_nothing(market, settings):

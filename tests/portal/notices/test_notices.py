@@ -12,9 +12,9 @@ from portal.access.scope import SERVER
 from portal.market import clock
 from portal.notices import gathering, mailing, tasks
 from portal.notices.models import Notice
-from portal.operations import watching
+from portal.operations import alerts
+from portal.operations.alerts import KindOfNews, News
 from portal.operations.mail import deliver
-from portal.operations.watching import KindOfNews, News
 from portal.queries import raising, replying, topics
 from tests.exports.support import june, run
 from tests.settlement.support import A, C, issue_usual, prepare, settle
@@ -34,7 +34,7 @@ def current(monkeypatch):
     """What a made-up kind of news yields."""
     found = []
     kind = KindOfNews("Trials", "", True, lambda now: found)
-    monkeypatch.setattr(watching, "kinds_of_news", lambda: {"trial": kind})
+    monkeypatch.setattr(alerts, "kinds_of_news", lambda: {"trial": kind})
     return found
 
 
@@ -101,7 +101,7 @@ def test_a_crash_part_way_neither_loses_nor_doubles_an_email(people, current):
 
 def test_a_supplier_hears_of_each_kind_with_no_mprn(market, people, monkeypatch):
     set_today(monkeypatch, june(5))
-    mailing.subscribe(people.owner.user, dict.fromkeys(watching.kinds_of_news(), "at-once"))
+    mailing.subscribe(people.owner.user, dict.fromkeys(alerts.kinds_of_news(), "at-once"))
     prepare(market)
     settle()
     (query,) = raising.raise_query(

@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from portal.access.scope import SCHEDULE, SERVER
 from portal.celery import app
-from portal.operations import jobs, watching
+from portal.operations import alerts, jobs
 from portal.operations.jobs import Outcome
 from portal.operations.models import Job
 from portal.refusal import Refusal
@@ -126,11 +126,11 @@ def test_a_job_waits_out_an_outage_and_staff_are_told(errand, error):
     errors += [error] * 20
     job = kind.start(SERVER)
     assert [taken_after(job, minutes=10).state for _ in range(20)] == ["queued"] * 20
-    (told,) = (trouble for trouble in watching.troubles(timezone.now()) if trouble.key == f"held-up:{job.pk}")
+    (told,) = (trouble for trouble in alerts.troubles(timezone.now()) if trouble.key == f"held-up:{job.pk}")
     assert told.text.startswith("Errand is held up")
     assert told.text.endswith("No space left")
     assert taken_after(job, minutes=10).state == "done"
-    assert told not in watching.troubles(timezone.now())
+    assert told not in alerts.troubles(timezone.now())
 
 
 def test_attempts_in_an_outage_grow_further_apart_and_end_after_days(errand):

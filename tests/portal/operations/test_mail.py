@@ -10,7 +10,7 @@ from aiosmtpd.smtp import AuthResult
 from django.db import transaction
 from django.utils import timezone
 
-from portal.operations import mail, watching
+from portal.operations import alerts, mail
 from portal.operations.models import AuditEvent, Email, Job
 from portal.service import alerting
 
@@ -67,7 +67,7 @@ def later(**time):
 
 
 def stuck(now):
-    return [trouble.text for trouble in watching.troubles(now) if trouble.key == "email"]
+    return [trouble.text for trouble in alerts.troubles(now) if trouble.key == "email"]
 
 
 def test_whoever_was_refused_gets_it_later_and_nobody_twice(server):

@@ -17,7 +17,7 @@ from portal.operations import restores
 from portal.operations.models import AuditEvent
 from portal.privacy import answering, files, packing, parameters, scanning, spool, tasks
 from portal.privacy.models import Look, Mention
-from portal.service import verifying
+from portal.service import verification
 from portal.store import blobs
 from tests.cssp.support import plain_workbook
 from tests.exports.support import SMART, june, load_reads, reads, run
@@ -192,7 +192,7 @@ def test_nothing_is_purged_until_a_period_is_set(people, market, load):
     assert people.esbn.get(original, headers={"Accept-Encoding": "gzip"}).status_code == 410
     assert people.esbn.api.get(f"/api/v1/loads/{load.pk}/report/").json()["code"] == "refused"
     assert original not in people.esbn.get(f"/loads/{load.pk}/").text
-    verifying.refuse_if_faulty(list(verifying.verify(None)))
+    verification.refuse_if_faulty(list(verification.verify(None)))
 
 
 def test_a_packed_set_holds_just_its_own_mprns(db):

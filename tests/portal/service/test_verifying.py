@@ -9,7 +9,7 @@ from portal.access.scope import SCHEDULE
 from portal.delivery import issuing
 from portal.delivery.models import IssuedFile
 from portal.intake.models import Load
-from portal.operations import watching
+from portal.operations import alerts
 from portal.service import tasks
 from portal.store import blobs
 
@@ -59,4 +59,4 @@ def test_staff_are_told_what_the_nightly_check_finds(file, market):
     tasks.verify_latest.start(SCHEDULE)
     job = market.work()
     assert file.name in job.outcome
-    assert [trouble.url for trouble in watching.troubles(timezone.now())] == [f"/operations/jobs/{job.pk}/"]
+    assert [trouble.url for trouble in alerts.troubles(timezone.now())] == [f"/operations/jobs/{job.pk}/"]

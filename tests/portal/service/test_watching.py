@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from portal.access import roles
 from portal.market import clock
-from portal.operations import watching
+from portal.operations import alerts
 from portal.operations.models import Job
 from portal.service import alerting, heartbeats
 from tests.support.restoring import restore
@@ -30,16 +30,16 @@ def daily_run(state, at=None, actor="the schedule"):
 
 
 def keys(now):
-    return {trouble.key for trouble in watching.troubles(now)}
+    return {trouble.key for trouble in alerts.troubles(now)}
 
 
 @pytest.mark.usefixtures("ids_put_back")
 def test_a_restore_is_told_before_what_follows_from_it(monkeypatch):
-    missing = watching.Trouble("feed", "No meter reads have come", "/", roles.STAFF)
-    watching.troubles(timezone.now())
-    monkeypatch.setattr(watching, "_watches", [lambda now: [missing], *watching._watches])
+    missing = alerts.Trouble("feed", "No meter reads have come", "/", roles.STAFF)
+    alerts.troubles(timezone.now())
+    monkeypatch.setattr(alerts, "_watches", [lambda now: [missing], *alerts._watches])
     restore()
-    told = watching.troubles(timezone.now())
+    told = alerts.troubles(timezone.now())
     assert [trouble.url for trouble in told] == ["/operations/recovery/", missing.url]
 
 

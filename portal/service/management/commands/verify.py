@@ -4,7 +4,7 @@ from typing import Any
 
 from portal.command import PortalCommand, iso_date
 from portal.market import clock
-from portal.service import verifying
+from portal.service import verification
 
 
 class Command(PortalCommand):
@@ -15,8 +15,8 @@ class Command(PortalCommand):
 
     def handle(self, *args: Any, since: date | None, **options: Any) -> None:
         found = []
-        for findings in verifying.verify(clock.day_start(since) if since else None):
+        for findings in verification.verify(clock.day_start(since) if since else None):
             found.append(findings)
             self.stdout.write(f"{findings.title}: {findings.checked:,} checked, {findings.count:,} wrong.")
-        verifying.refuse_if_faulty(found)
+        verification.refuse_if_faulty(found)
         self.stdout.write("All is in order.")

@@ -10,7 +10,7 @@ from django.urls import reverse
 from portal.access import roles
 from portal.intake import feeds, inbox, kinds
 from portal.intake.models import Load
-from portal.operations.watching import STAFF_OF, Trouble, watch
+from portal.operations.alerts import STAFF_OF, Trouble, watch
 
 STUCK_AFTER = timedelta(hours=1)
 

@@ -13,7 +13,7 @@ from exports.runs.recovering import Taking, hold
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.service.recovery.kinds import Recovery, restores
-from portal.service.verifying import csv_rows, elements
+from portal.service.verification import csv_rows, elements
 
 
 @restores("344", hold=hold)

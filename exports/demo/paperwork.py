@@ -3,8 +3,8 @@
 from decimal import Decimal
 from itertools import cycle
 
+from exports.demo import register
 from exports.models import MeterDelay
-from exports.plugins.demo import register
 from exports.runs import queues
 from exports.sites import applications, delays, sampling
 from portal.access.roles import Role

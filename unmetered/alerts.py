@@ -6,7 +6,7 @@ from django.db.models import Count, Max
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.market.parties import NI
-from portal.operations.watching import NEWS_REACH, News, news
+from portal.operations.alerts import NEWS_REACH, News, news
 from portal.web.links import address
 
 

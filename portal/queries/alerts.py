@@ -4,8 +4,8 @@ from datetime import datetime
 from django.db.models import Count, Max
 
 from portal.access import roles
-from portal.operations import watching
-from portal.operations.watching import News, Trouble
+from portal.operations import alerts
+from portal.operations.alerts import News, Trouble
 from portal.queries.models import Post, Query, State, Team, overdue
 from portal.web.links import address
 
@@ -16,7 +16,7 @@ _WORDS: dict[str, str] = {
 }
 
 
-@watching.watch
+@alerts.watch
 def overdue_queries(now: datetime) -> Iterator[Trouble]:
     """Each later target date that is missed is a new incident."""
     late = Query.unscoped.filter(overdue()).values_list("team").annotate(Count("id"), Max("target_date"))
@@ -26,9 +26,9 @@ def overdue_queries(now: datetime) -> Iterator[Trouble]:
         yield Trouble(f"queries:{team}:{latest}", text, url, roles.ADMINS | {team})
 
 
-@watching.news("queries", "Replies to queries")
+@alerts.news("queries", "Replies to queries")
 def replies(now: datetime) -> Iterator[News]:
-    posts = Post.unscoped.filter(at__gte=now - watching.NEWS_REACH).exclude(for_team="").select_related("query")
+    posts = Post.unscoped.filter(at__gte=now - alerts.NEWS_REACH).exclude(for_team="").select_related("query")
     for post in posts.defer("text").order_by("id"):
         query, url = post.query, address("queries:query", post.query.reference)
         yield News(query.supplier_id, f"{query}:{post.pk}", f"Query {query} {_WORDS[post.state]}", url, at=post.at)

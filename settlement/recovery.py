@@ -4,7 +4,7 @@ from datetime import date
 
 from portal.delivery.models import IssuedFile
 from portal.service.recovery.kinds import Flag, flags
-from portal.service.verifying import body
+from portal.service.verification import body
 from settlement import messages
 from settlement.models import ApprovedDay, Kind
 from settlement.runs import approving

@@ -114,7 +114,7 @@ def check(title: str) -> Callable[[Check], Check]:
 
 
 def verify(since: datetime | None = None) -> Iterator[Findings]:
-    plugins.discover("verifying")
+    plugins.discover("verification")
     for title, function in _checks.items():
         function(findings := Findings(title, since))
         yield findings

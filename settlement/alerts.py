@@ -7,7 +7,7 @@ from portal.access import roles
 from portal.access.scope import SCHEDULE
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.operations.watching import NEWS_REACH, News, Trouble, news, watch
+from portal.operations.alerts import NEWS_REACH, News, Trouble, news, watch
 from portal.register.models import Supplier
 from settlement.models import BlockedRun, Run, SupplierDay
 from settlement.units import lacking, stored

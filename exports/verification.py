@@ -21,7 +21,7 @@ from exports.rules import Reason
 from exports.runs import totals
 from portal.delivery.models import IssuedFile
 from portal.market import clock
-from portal.service.verifying import Findings, check, csv_rows, elements
+from portal.service.verification import Findings, check, csv_rows, elements
 from portal.store import bulk
 
 

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from exports import tasks
-from exports.plugins.demo import paperwork, register, solar
+from exports.demo import paperwork, register, solar
 from exports.runs import queues, releasing
 from portal.access.scope import SCHEDULE, SERVER
 from portal.demo.market import Demo

@@ -10,7 +10,7 @@ from lxml import etree
 from portal.delivery.models import IssuedFile
 from portal.service.recovery.copies import Copy
 from portal.service.recovery.kinds import Recovery, restores
-from portal.service.verifying import MALFORMED, body, csv_rows
+from portal.service.verification import MALFORMED, body, csv_rows
 from unmetered.bills import locking, recovering
 from unmetered.rules import Line, Working
 

@@ -77,7 +77,7 @@ def news(name: str, title: str, *, market: str = "", lasts: bool = False) -> Cal
 
 
 def kinds_of_news() -> dict[str, KindOfNews]:
-    plugins.discover("watches")
+    plugins.discover("alerts")
     return _news
 
 
@@ -99,12 +99,12 @@ def measure(name: str, meaning: str, label: str, counts: Callable[[], dict[str, 
 
 
 def measures() -> list[Measure]:
-    plugins.discover("watches")
+    plugins.discover("alerts")
     return _measures
 
 
 def troubles(now: datetime) -> list[Trouble]:
     """The service's own come first: a stopped worker or a paused schedule is the cause of many others."""
-    plugins.discover("watches")
+    plugins.discover("alerts")
     in_order = sorted(_watches, key=lambda function: not function.__module__.startswith("portal.service."))
     return [trouble._replace(text=trouble.text.rstrip(".")) for function in in_order for trouble in function(now)]

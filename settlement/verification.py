@@ -8,7 +8,7 @@ from django.db.models import Count
 from portal.delivery.models import IssuedFile
 from portal.market.parties import SEMO
 from portal.market.quantities import round_half_up
-from portal.service.verifying import Findings, body, check
+from portal.service.verification import Findings, body, check
 from settlement import rules
 from settlement.models import SENDS, Day, Message, SupplierDay
 from settlement.runs import tracing

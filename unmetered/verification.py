@@ -6,7 +6,7 @@ from functools import partial
 from django.db import transaction
 
 from portal.delivery.models import IssuedFile
-from portal.service.verifying import Findings, body, check, csv_rows
+from portal.service.verification import Findings, body, check, csv_rows
 from portal.store.bulk import batched
 from unmetered.bills import locking
 from unmetered.changes import replaying, timeline

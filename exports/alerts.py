@@ -17,7 +17,7 @@ from portal.intake import typed
 from portal.intake.models import Load
 from portal.market import clock
 from portal.market.parties import NI, ROI
-from portal.operations.watching import NEWS_REACH, STAFF_OF, News, Trouble, measure, news, watch
+from portal.operations.alerts import NEWS_REACH, STAFF_OF, News, Trouble, measure, news, watch
 from portal.web.links import address
 
 REGISTER_QUIET = timedelta(days=7)

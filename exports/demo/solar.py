@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from astral import Observer, sun
 
-from exports.plugins.demo.register import Site
+from exports.demo.register import Site
 from exports.reads import layout
 from portal.market import clock
 

@@ -7,7 +7,7 @@ from django.db.models import Count
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.market.parties import OTHER_RECIPIENTS
-from portal.operations.watching import News, news
+from portal.operations.alerts import News, news
 from portal.web.links import address
 
 _LEFT_DAYS = 3

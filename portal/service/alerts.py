@@ -10,8 +10,8 @@ from django.urls import reverse
 from portal.access import roles
 from portal.access.scope import SCHEDULE
 from portal.operations import jobs, restores
+from portal.operations.alerts import STAFF_OF, Trouble, watch
 from portal.operations.models import Email, Job
-from portal.operations.watching import STAFF_OF, Trouble, watch
 from portal.service import heartbeats, timetable
 from portal.web.tags import show
 

@@ -9,7 +9,7 @@ from functools import partial
 from cssp.models import CreditLine, CreditNote, NqhRead, Submission
 from portal.delivery.models import IssuedFile
 from portal.market.quantities import round_half_up
-from portal.service.verifying import Findings, body, check, csv_rows
+from portal.service.verification import Findings, body, check, csv_rows
 
 
 @check("Suspension credits, reads and statuses against their files")

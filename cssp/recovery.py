@@ -9,7 +9,7 @@ from cssp.messages import BACKING_HEADINGS
 from cssp.models import Bill
 from portal.delivery.models import IssuedFile
 from portal.service.recovery.kinds import Flag, flags
-from portal.service.verifying import csv_rows
+from portal.service.verification import csv_rows
 
 
 @flags("CSSP-CREDIT")

@@ -10,7 +10,7 @@ from cssp.credits import crediting, tax_details
 from cssp.models import Case
 from cssp.views import audience
 from portal.access import roles
-from portal.operations.watching import Trouble, watch
+from portal.operations.alerts import Trouble, watch
 
 _CASES = {
     Case.Kind.REPORTED: "Suspended sites that a supplier has reported as included in error",

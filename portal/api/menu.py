@@ -1,3 +1,0 @@
-from portal.web import menu
-
-menu.add("Access", (50, "API reference", "api:docs"))

@@ -1,3 +1,0 @@
-from portal.web import menu
-
-menu.add("", (10, "Files", "delivery:files"))

@@ -1,3 +1,0 @@
-from portal.web import menu
-
-menu.add("", (25, "Reports", "reports:index"))

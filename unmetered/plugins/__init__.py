@@ -1,1 +1,0 @@
-"""What this process adds to the portal's own mechanisms. `portal.plugins` finds these modules by name."""
