@@ -98,6 +98,11 @@ DUE: dict[int, Due] = {reason: Due.DEEMED if reason.line in (4, 5, 6, 9, 10) els
 }
 
 
+def is_due(reason: int) -> bool:
+    """Return whether a day with this reason gets a value, now or after a wait."""
+    return DUE[reason] is not Due.NOTHING
+
+
 class Terms(NamedTuple):
     """The parameters in force on a read date."""
 
@@ -121,7 +126,7 @@ class Terms(NamedTuple):
     night_kwh: Decimal = Decimal("0.1")
 
 
-class Standing(NamedTuple):
+class Entitlement(NamedTuple):
     """Days on which the register says the same of a site. It holds whatever the parameters are."""
 
     first_day: date
@@ -141,9 +146,9 @@ class _History(NamedTuple):
     had_smart_meter: bool = False
 
 
-def standings(mprn: int, stretches: list[Stretch]) -> list[Standing]:
+def entitlements(mprn: int, stretches: list[Stretch]) -> list[Entitlement]:
     """A site's whole timeline, as the decision table sees it."""
-    found: list[Standing] = []
+    found: list[Entitlement] = []
     for standing in _standings(market_of(mprn) == ROI, stretches):
         if found and found[-1][2:] == standing[2:]:
             found[-1] = found[-1]._replace(last_day=standing.last_day)
@@ -152,7 +157,7 @@ def standings(mprn: int, stretches: list[Stretch]) -> list[Standing]:
     return found
 
 
-def _standings(in_roi: bool, stretches: list[Stretch]) -> Iterator[Standing]:
+def _standings(in_roi: bool, stretches: list[Stretch]) -> Iterator[Entitlement]:
     before, past = None, _History()
     for first_day, last_day, now in stretches:
         if not now.has_generator:
@@ -170,7 +175,9 @@ def _standings(in_roi: bool, stretches: list[Stretch]) -> Iterator[Standing]:
             if first <= last:
                 left_out = _left_out(now, happening)
                 reason = _out_of_scope(in_roi, now) or left_out or _in_scope(now, happening, past)
-                yield Standing(first, last, now.supplier_id, mec_units, now.serial, reason, past.spell_began, left_out)
+                yield Entitlement(
+                    first, last, now.supplier_id, mec_units, now.serial, reason, past.spell_began, left_out
+                )
         before = now
         past = _History(
             past.spell_began,
@@ -238,6 +245,11 @@ def reason_on(day: date, reason: int, spell_began: date | None, terms: Terms) ->
 def deeming_starts(spell_began: date, terms: Terms) -> date:
     """The first deemed day of a site that waits for a smart meter (WP0031 point 15)."""
     return max(spell_began + DAY * terms.meter_wait_days, terms.meter_wait_from)
+
+
+def latest_overdue_start(day: date, terms: Terms) -> date:
+    """Return the latest date on which a wait for a smart meter can have begun, if it has run out by `day`."""
+    return day - DAY * terms.meter_wait_days
 
 
 def judge_data(flaw: int, peak_w: int, mec_units: int, terms: Terms) -> int:
@@ -338,3 +350,9 @@ def rightful_recipient(supplier_id: str | None, left_out: int) -> str | None:
 
 def mec_in_301(mec_kw: Decimal | None) -> int:
     return int(round_half_up(mec_kw or 0, 0))
+
+
+Standing = Entitlement  # MOVED
+
+
+standings = entitlements  # MOVED

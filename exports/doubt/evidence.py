@@ -11,7 +11,7 @@ from django.db.models.functions import Abs, Coalesce
 
 from exports.doubt import rules as doubt
 from exports.doubt.rules import Comparison, Evidence, LikelyCause, Reading, WholeDay
-from exports.models import DayRead, DoubtedRead, RegisterRead, Standing
+from exports.models import DayRead, DoubtedRead, RegisterRead, SiteEntitlement
 from exports.reads import intervals
 from exports.rules import HOLDING, MEC_UNITS, Reason, Terms
 from portal.market import clock
@@ -57,7 +57,7 @@ def _may_be_too_much(day: date, terms: Terms) -> Q:
     half_hours = clock.half_hours(day)
     least_w = (doubt.most_mean_w(0, terms) - 1) * half_hours
     units_a_watt = MEC_UNITS / float(terms.mean_mec_multiple * 1000 * half_hours)
-    small = Standing.unscoped.filter(
+    small = SiteEntitlement.unscoped.filter(
         in_force(day), mprn=OuterRef("mprn"), mec_units__lte=(OuterRef("sum_w") - least_w) * units_a_watt
     )
     return Q(sum_w__gt=least_w) & Q(Exists(small))

@@ -8,7 +8,7 @@ from django.db.models import Count, Exists, Max, OuterRef, Q, QuerySet
 from exports.doubt import rules as doubt
 from exports.doubt.evidence import Finding
 from exports.doubt.rules import LikelyCause, WholeDay
-from exports.models import DayRead, Standing
+from exports.models import DayRead, SiteEntitlement
 from exports.rules import Reason, Terms
 from portal.intake.models import Load
 from portal.market import clock
@@ -20,7 +20,7 @@ _KEPT_SECONDS = 600
 
 
 def _whole(day: date) -> QuerySet[DayRead]:
-    metered = Standing.unscoped.filter(in_force(day), mprn=OuterRef("mprn"), reason=int(Reason.METERED))
+    metered = SiteEntitlement.unscoped.filter(in_force(day), mprn=OuterRef("mprn"), reason=int(Reason.METERED))
     return DayRead.unscoped.filter(Exists(metered), read_date=day, flaw=0)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from django.db import connection
 
 from exports import rules
-from exports.models import DateToReview, DayCount, DayRead, Standing, UnpaidDay
+from exports.models import DateToReview, DayCount, DayRead, SiteEntitlement, UnpaidDay
 from exports.sites import register_changes
 from portal.market import clock
 from portal.operations.parameters import Parameter
@@ -19,13 +19,13 @@ def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
     if not (dates := _dates_with_export(min(site.first_day for site in sites))):
         return
     # Any other site has neither issued days nor export.
-    followed = Standing.unscoped.filter(mprn__among=[site.mprn for site in sites if site.before])
+    followed = SiteEntitlement.unscoped.filter(mprn__among=[site.mprn for site in sites if site.before])
     unpaid = UnpaidDay.unscoped.filter(mprn__among=[site.mprn for site in sites]).distinct()
     concerned = {mprn for rows in (followed, unpaid) for (mprn,) in bulk.fetch(rows, "mprn")}
     by_span = defaultdict(list)
     for site in sites:
         if site.mprn in concerned and site.first_day <= dates[-1]:
-            before, after = (rules.standings(site.mprn, stretches) for stretches in (site.before, site.after))
+            before, after = (rules.entitlements(site.mprn, stretches) for stretches in (site.before, site.after))
             if span := register_changes.changed_days(before, after):
                 by_span[max(span[0], site.first_day, dates[0]), min(span[1], dates[-1])].append(site.mprn)
     if by_span:

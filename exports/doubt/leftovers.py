@@ -14,7 +14,7 @@ from django.db.models import Q
 
 from exports import parameters, reads, rules
 from exports.doubt import evidence, feed
-from exports.models import Consignment, DateToReview, DayRead, Discrepancy, Move, SiteDay, Standing, UnpaidDay
+from exports.models import Consignment, DateToReview, DayRead, Discrepancy, Move, SiteDay, SiteEntitlement, UnpaidDay
 from exports.rules import Due, Reason, Terms
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, ROI
@@ -87,7 +87,7 @@ class _Review:
             if found:
                 bulk.insert(model, ["read_date", "mprn", *columns], found)
 
-    def _standing(self, day: date, mprn: int) -> rules.Standing | None:
+    def _standing(self, day: date, mprn: int) -> rules.Entitlement | None:
         return next((one for one in self.standings.get(mprn, ()) if one.first_day <= day <= one.last_day), None)
 
     def _unpaid(self) -> Iterator[tuple[Any, ...]]:
@@ -135,7 +135,7 @@ class _Review:
                 int(reason),
             )
 
-    def _value_now(self, day: date, mprn: int, standing: rules.Standing, terms: Terms) -> tuple[int, int]:
+    def _value_now(self, day: date, mprn: int, standing: rules.Entitlement, terms: Terms) -> tuple[int, int]:
         reason = rules.reason_on(day, standing.reason, standing.spell_began, terms)
         if reason == Reason.METERED:
             read = self.reads.get((day, mprn))
@@ -167,17 +167,17 @@ class _Review:
 class _Differing(NamedTuple):
     day: date
     mprn: int
-    standing: rules.Standing
+    standing: rules.Entitlement
     terms: Terms
     reason: int
     now_w: int
 
 
-def _deemed_sum_w(day: date, standing: rules.Standing, terms: Terms) -> int:
+def _deemed_sum_w(day: date, standing: rules.Entitlement, terms: Terms) -> int:
     return rules.deemed_w(standing.mec_units, terms) * clock.half_hours(day)
 
 
-def _cause(issued: _Issued, read: _Read | None, standing: rules.Standing, reason: int) -> _Cause:
+def _cause(issued: _Issued, read: _Read | None, standing: rules.Entitlement, reason: int) -> _Cause:
     was_metered, is_metered = (Reason(one).line == Reason.METERED.line for one in (issued.reason, reason))
     if was_metered and is_metered and read and read.load_id != issued.load_id and reason == Reason.ACTUAL:
         return _Cause.LATE_DATA
@@ -198,11 +198,13 @@ def _reads(rows: Q) -> dict[_Key, _Read]:
     return found
 
 
-def _standings(mprns: Iterable[int]) -> dict[int, list[rules.Standing]]:
+def _standings(mprns: Iterable[int]) -> dict[int, list[rules.Entitlement]]:
     """A site that never had an MEC has none stored."""
-    found: dict[int, list[rules.Standing]] = defaultdict(list)
-    for mprn, *standing in bulk.fetch(Standing.unscoped.filter(mprn__among=mprns), "mprn", *rules.Standing._fields):
-        found[mprn].append(rules.Standing._make(standing))
+    found: dict[int, list[rules.Entitlement]] = defaultdict(list)
+    for mprn, *standing in bulk.fetch(
+        SiteEntitlement.unscoped.filter(mprn__among=mprns), "mprn", *rules.Entitlement._fields
+    ):
+        found[mprn].append(rules.Entitlement._make(standing))
     if others := [mprn for mprn in mprns if mprn not in found]:
-        found |= {mprn: rules.standings(mprn, line.stretches()) for mprn, line in queries.timelines(others).items()}
+        found |= {mprn: rules.entitlements(mprn, line.stretches()) for mprn, line in queries.timelines(others).items()}
     return found

@@ -18,7 +18,7 @@ from exports.doubt import rules as doubt_rules
 from exports.doubt.rules import Comparison, Evidence
 from exports.models import DayRead, Move, OpenDay, SiteDay
 from exports.reads import intervals
-from exports.rules import Due, Reason, Standing, Terms
+from exports.rules import Due, Entitlement, Reason, Terms
 from exports.runs import daily_run
 from portal.access.scope import Scope
 from portal.market import clock
@@ -47,7 +47,7 @@ class Status(models.TextChoices):
 class Day:
     read_date: date
     today: date
-    standing: Standing | None
+    standing: Entitlement | None
     terms: Terms
     """As they stand now. An issued day was decided by its run's."""
     is_covered: bool
@@ -182,7 +182,7 @@ class Site:
         self.scope, self.mprn, self.today = scope, mprn, clock.today()
         # The rules need the whole timeline, whoever asks. `shows` keeps other suppliers' days out of every answer.
         self.stretches = queries.stretches(Period.unscoped.filter(mprn=mprn)).get(mprn, [])
-        self.standings = rules.standings(mprn, self.stretches)
+        self.standings = rules.entitlements(mprn, self.stretches)
         self.terms_at: Callable[[int], Callable[[date], Terms]] = cache(parameters.terms)
         self.terms_on = self.terms_at(revision())
         self.first_day_covered = daily_run.first_day_covered() or self.today - clock.DAY
@@ -248,7 +248,7 @@ class Site:
         standing = standing_on(self.standings, day)
         return Day(day, self.today, standing, self.terms_on(day), day >= self.first_day_covered, **stored)
 
-    def turning_points(self, standings: list[Standing]) -> set[date]:
+    def turning_points(self, standings: list[Entitlement]) -> set[date]:
         """Every date on which what some standings are due can differ from the day before."""
         spells = {standing.spell_began for standing in standings if standing.spell_began}
         return {
@@ -271,5 +271,5 @@ def _is_accepted(row: OpenDay, read: DayRead) -> bool:
     return row.state == OpenDay.State.ACCEPTED and row.load_id == read.load_id
 
 
-def standing_on(standings: list[Standing], day: date) -> Standing | None:
+def standing_on(standings: list[Entitlement], day: date) -> Entitlement | None:
     return next((standing for standing in standings if standing.first_day <= day <= standing.last_day), None)

@@ -4,15 +4,16 @@ To read one site, name its dates: `filter(read_date__among=days, mprn=mprn)`.
 """
 
 from exports.models._large import OfSiteDay
-from exports.models.inputs import DayRead, LoadedDate, RegisterRead, ReplacedRead, Standing, UnmatchedReads
-from exports.models.issued import Consignment, DayCount, IssuedRegister, Move, SiteDay, SupplierTotal, UndueDay
+from exports.models.inputs import DayRead, LoadedDate, RegisterRead, ReplacedRead, SiteEntitlement, UnmatchedReads
+from exports.models.issued import Consignment, DayCount, IssuedRegister, Move, NotDueDay, SiteDay, SupplierTotal
 from exports.models.leftovers import DateToReview, Discrepancy, DoubtedRead, UnpaidDay
 from exports.models.paperwork import Application, AuditSample, MeterDelay, SampledSite
-from exports.models.runs import DecidedDay, Decision, OpenDay, Portion, Recheck, Run
+from exports.models.runs import Batch, DecidedDay, Decision, OpenDay, Recheck, Run
 
 __all__ = [
     "Application",
     "AuditSample",
+    "Batch",
     "Consignment",
     "DateToReview",
     "DayCount",
@@ -25,18 +26,23 @@ __all__ = [
     "LoadedDate",
     "MeterDelay",
     "Move",
+    "NotDueDay",
     "OfSiteDay",
     "OpenDay",
-    "Portion",
     "Recheck",
     "RegisterRead",
     "ReplacedRead",
     "Run",
     "SampledSite",
     "SiteDay",
-    "Standing",
+    "SiteEntitlement",
     "SupplierTotal",
-    "UndueDay",
     "UnmatchedReads",
     "UnpaidDay",
 ]
+
+Portion = Batch  # MOVED
+
+Standing = SiteEntitlement  # MOVED
+
+UndueDay = NotDueDay  # MOVED

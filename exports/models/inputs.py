@@ -1,13 +1,17 @@
 """What the register and the meters say."""
 
+from datetime import date
+
 from django.db import models
 from django.db.models import Q
 
+from exports import rules
 from exports.models._large import OfSiteDay, unindexed_link
 from portal.access.scope import InRoi
+from portal.register.models import in_force
 
 
-class Standing(InRoi):
+class SiteEntitlement(InRoi):
     """`rules.Standing`, kept up to date for every ROI site that has ever had an MEC."""
 
     pk = models.CompositePrimaryKey("mprn", "first_day")
@@ -25,13 +29,24 @@ class Standing(InRoi):
 
     class Meta:
         indexes = [
-            models.Index(fields=["reason", "spell_began"], condition=Q(reason__gte=70), name="standing_unmetered"),
+            models.Index(fields=["reason", "spell_began"], condition=Q(reason__gte=70), name="entitlement_no_meter"),
             models.Index(
                 fields=["last_day", "first_day", "reason", "supplier_id"],
                 condition=Q(reason__lt=110),
-                name="standing_counted",
+                name="entitlement_counted",
             ),
         ]
+
+    @staticmethod
+    def due_on(day: date, terms: rules.Terms) -> Q:
+        """Return a filter for the entitlements that are due a value on a date: `rules.reason_on` in SQL."""
+
+        def reasons_due(spell_began: date | None) -> Q:
+            outcomes = {int(reason): rules.reason_on(day, reason, spell_began, terms) for reason in rules.Reason}
+            return Q(reason__in=[reason for reason, outcome in outcomes.items() if rules.is_due(outcome)])
+
+        start = rules.latest_overdue_start(day, terms)
+        return in_force(day) & (reasons_due(None) | reasons_due(start) & Q(spell_began__lte=start))
 
 
 class DayRead(OfSiteDay):

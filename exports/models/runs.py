@@ -32,8 +32,12 @@ class Run(InRoi):
     released_at = models.DateTimeField(null=True)
     counts = models.JSONField(default=dict)
 
+    @property
+    def portions(self) -> "models.Manager[Batch]":
+        return self.batches
 
-class Portion(models.Model):
+
+class Batch(models.Model):
     """Some sites on some dates: one transaction, which any worker can take."""
 
     class Stage(models.IntegerChoices):
@@ -41,7 +45,7 @@ class Portion(models.Model):
         SURVEYED = 1
         ISSUED = 2
 
-    run = models.ForeignKey(Run, models.CASCADE, related_name="portions")
+    run = models.ForeignKey(Run, models.CASCADE, related_name="batches")
     first_mprn = models.BigIntegerField()
     last_mprn = models.BigIntegerField()
     read_dates = models.JSONField()

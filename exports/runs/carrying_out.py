@@ -8,7 +8,7 @@ from django.db.models import Exists, OuterRef
 from django.utils import timezone
 
 from exports import reads
-from exports.models import Portion, Run
+from exports.models import Batch, Run
 from exports.runs import deciding, issuing, planning
 from exports.runs.counts import Counted, Counts, from_store
 from portal.market.parties import ROI
@@ -17,7 +17,7 @@ from portal.operations.jobs import Progress, no_progress
 from portal.register import changes
 from portal.store import bulk, locks
 
-Stage = Portion.Stage
+Stage = Batch.Stage
 DEADLOCK = "40P01"
 
 
@@ -29,7 +29,7 @@ def lock_planning() -> None:
 
 def plan(run: Run) -> None:
     # By date first, so that workers take different ranges of MPRNs and the oldest days go out first.
-    Portion.objects.bulk_create(sorted(planning.portions(run), key=lambda p: p.read_dates[0]), batch_size=500)
+    Batch.objects.bulk_create(sorted(planning.portions(run), key=lambda p: p.read_dates[0]), batch_size=500)
 
 
 def finish(run: Run, progress: Progress = no_progress) -> Run:
@@ -49,7 +49,7 @@ def finish(run: Run, progress: Progress = no_progress) -> Run:
 @jobs.shareable
 def take_portions(run_id: int, progress: Progress = no_progress) -> None:
     """Returns when every portion is issued, whoever issued it."""
-    portions = Portion.objects.filter(run_id=run_id)
+    portions = Batch.objects.filter(run_id=run_id)
     total = portions.count()
     while _advance(run_id, Stage.PLANNED):
         progress(portions.exclude(stage=Stage.PLANNED).count(), 5 * total)
@@ -78,7 +78,7 @@ def _advance_past_clashes(run_id: int) -> bool:
 @transaction.atomic
 def _advance(run_id: int, stage: Stage) -> bool:
     """Takes one portion on from a stage, or waits for another process's. False once none is at that stage."""
-    pending = Portion.objects.filter(run_id=run_id, stage=stage).order_by("id")
+    pending = Batch.objects.filter(run_id=run_id, stage=stage).order_by("id")
     ready = pending
     if stage == Stage.SURVEYED:  # a register read is checked against the one issued before it
         ready = pending.exclude(Exists(pending.filter(first_mprn=OuterRef("first_mprn"), id__lt=OuterRef("id"))))

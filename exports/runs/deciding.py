@@ -13,7 +13,7 @@ from django.db.models import Q
 from exports import parameters, rules
 from exports.doubt import evidence, feed
 from exports.doubt.evidence import Finding
-from exports.models import DayRead, OpenDay, Portion, Recheck, Run, SiteDay, Standing
+from exports.models import Batch, DayRead, OpenDay, Recheck, Run, SiteDay, SiteEntitlement
 from exports.rules import Due, Reason, Terms
 from exports.runs.counts import Counted, Counts
 from exports.runs.sifting import Columns, sift
@@ -91,7 +91,7 @@ class Decisions:
         return Q(read_date=self.read_date) & self.of_sites
 
 
-def decide(run: Run, portion: Portion, *, issuing: bool) -> Iterator[Decisions]:
+def decide(run: Run, portion: Batch, *, issuing: bool) -> Iterator[Decisions]:
     """Each of a portion's dates, read only when it is asked for, so that it sees what earlier dates issued.
 
     Unless it is for issuing, only the counts are complete.
@@ -113,7 +113,7 @@ def decide(run: Run, portion: Portion, *, issuing: bool) -> Iterator[Decisions]:
         elif day >= run.first_day and not _feed_is_wrong(run, day, terms, revision):
             in_question = {*was_open, *evidence.not_borne_out(day, in_shard, terms)}
             plain, one_by_one = sift(day, in_shard, terms, in_question, issuing=issuing)
-        standings = Standing.unscoped.filter(in_force(day), one_by_one).order_by("mprn")
+        standings = SiteEntitlement.unscoped.filter(in_force(day), one_by_one).order_by("mprn")
         sites = {site.mprn: site for site in bulk.fetch_as(Site, standings)}
         states = {mprn: row.state for mprn, row in was_open.items()}
         found = Decisions(day, terms, of_sites, sites, states, most_to_deem, open_before=was_open, plain=plain)
@@ -232,7 +232,7 @@ def _passes_hold(run: Run, found: Decisions, mprn: int, put_off: list[int]) -> b
     return True
 
 
-def survey(run: Run, portion: Portion) -> Counts:
+def survey(run: Run, portion: Batch) -> Counts:
     """What a portion would issue."""
     return sum((found.counts for found in decide(run, portion, issuing=False)), Counter())
 

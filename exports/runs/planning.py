@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 
 from django.db.models import Count
 
-from exports.models import DayCount, OpenDay, Portion, Recheck, Run, Standing
+from exports.models import Batch, DayCount, OpenDay, Recheck, Run, SiteEntitlement
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, ROI
 from portal.store import bulk
@@ -17,7 +17,7 @@ PORTION_SITE_DAYS = 50_000
 PORTION_DATES = 400
 
 
-def portions(run: Run) -> Iterator[Portion]:
+def portions(run: Run) -> Iterator[Batch]:
     """Unsaved portions. Those of one range of MPRNs come in date order, and must be issued in it."""
     unseen = list(clock.days(run.unseen_from, run.last_day))
     for first_mprn, last_mprn, sites in shards():
@@ -26,18 +26,18 @@ def portions(run: Run) -> Iterator[Portion]:
         size = 0
         for day, site_days in sorted((work | dict.fromkeys(unseen, sites)).items()):
             if dates and (size + site_days > PORTION_SITE_DAYS or len(dates) == PORTION_DATES):
-                yield Portion(run=run, first_mprn=first_mprn, last_mprn=last_mprn, read_dates=dates)
+                yield Batch(run=run, first_mprn=first_mprn, last_mprn=last_mprn, read_dates=dates)
                 dates, size = [], 0
             dates.append(day.isoformat())
             size += site_days
         if dates:
-            yield Portion(run=run, first_mprn=first_mprn, last_mprn=last_mprn, read_dates=dates)
+            yield Batch(run=run, first_mprn=first_mprn, last_mprn=last_mprn, read_dates=dates)
 
 
 def shards() -> Iterator[tuple[int, int, int]]:
     """Ranges of MPRNs with no gap between them, and how many sites each has."""
     # One pass. A query for each range would be planned as a pass each, on a table that has just been filled.
-    mprns = sorted(bulk.numbers(Standing.unscoped.filter(last_day=clock.FOREVER), "mprn"))  # one row for each
+    mprns = sorted(bulk.numbers(SiteEntitlement.unscoped.filter(last_day=clock.FOREVER), "mprn"))  # one row for each
     (lowest, highest), count, cuts = MPRN_RANGES[ROI], len(mprns), mprns[SHARD_SITES::SHARD_SITES]
     del mprns
     for number, (first, following) in enumerate(pairwise([lowest, *cuts, highest + 1]) if count else ()):

@@ -6,14 +6,14 @@ from typing import Any
 
 from django.db.models import Count, Exists, Max, Min, OuterRef, Q, QuerySet
 
-from exports import parameters
+from exports import parameters, rules
 from exports.models import (
     Application,
     Discrepancy,
     DoubtedRead,
     MeterDelay,
     OpenDay,
-    Standing,
+    SiteEntitlement,
     UnmatchedReads,
     UnpaidDay,
 )
@@ -29,12 +29,12 @@ HOLDS_345 = Q(doubt__lte=int(Doubt.REGISTER_LEAPT)) | Q(doubt=int(Doubt.REGISTER
 HELD_BACK = HOLDS_345 & Q(accepted_wh=None, rejected_wh=None)
 
 
-def _standing_today(scope: Scope) -> QuerySet[Standing]:
+def _standing_today(scope: Scope) -> QuerySet[SiteEntitlement]:
     # The bound on the reason lets the store use its partial index.
-    return Standing.objects.visible_to(scope).filter(in_force(clock.today()), reason__gte=int(Reason.NO_ACCESS))
+    return SiteEntitlement.objects.visible_to(scope).filter(in_force(clock.today()), reason__gte=int(Reason.NO_ACCESS))
 
 
-def awaiting_meter(scope: Scope) -> QuerySet[Standing]:
+def awaiting_meter(scope: Scope) -> QuerySet[SiteEntitlement]:
     """Eligible sites with an MEC that have had no smart meter, and have not refused one. Longest wait first."""
     return _standing_today(scope).filter(reason__in=WITHOUT_METER).order_by("spell_began", "mprn")
 
@@ -45,7 +45,7 @@ def delays_of_standing() -> QuerySet[MeterDelay]:
 
 
 def overdue_if_began_by() -> date:
-    return clock.today() - clock.DAY * parameters.METER_WAIT.on(clock.today())
+    return rules.latest_overdue_start(clock.today(), parameters.terms()(clock.today()))
 
 
 def has_code() -> Q:
@@ -56,11 +56,11 @@ def is_unexplained() -> Q:
     return ~has_code() & ~Q(Exists(delays_of_standing()))
 
 
-def overdue_unexplained(scope: Scope) -> QuerySet[Standing]:
+def overdue_unexplained(scope: Scope) -> QuerySet[SiteEntitlement]:
     return awaiting_meter(scope).filter(is_unexplained(), spell_began__lte=overdue_if_began_by())
 
 
-def meter_removed(scope: Scope) -> QuerySet[Standing]:
+def meter_removed(scope: Scope) -> QuerySet[SiteEntitlement]:
     return _standing_today(scope).filter(reason=Reason.SMART_METER_REMOVED).order_by("first_day", "mprn")
 
 
@@ -119,7 +119,7 @@ def no_meter_point(scope: Scope) -> QuerySet[UnmatchedReads]:
 
 def no_mec(scope: Scope) -> QuerySet[UnmatchedReads]:
     """Registered sites that have had no generator on record at any time since they last exported."""
-    generator = Standing.unscoped.filter(
+    generator = SiteEntitlement.unscoped.filter(
         mprn=OuterRef("mprn"), last_day__gte=OuterRef("last_export_day"), spell_began__isnull=False
     )
     registered = Exists(MeterPoint.unscoped.filter(mprn=OuterRef("mprn")))

@@ -28,7 +28,7 @@ from exports.models import (
     RegisterRead,
     Run,
     SiteDay,
-    Standing,
+    SiteEntitlement,
 )
 from exports.reads import intervals
 from exports.rules import Due, Reason
@@ -164,7 +164,7 @@ class Taking:
         cause = last.cause if last.cause == Move.Cause.SUPPLIER else Move.Cause.RESTORED
         return before.move(None, self.supplier_id, cause, reissue_id=self.consignment_id)
 
-    def _first_issue(self, day: date, sent: list[IntervalDay], standings: dict[int, Standing]) -> None:
+    def _first_issue(self, day: date, sent: list[IntervalDay], standings: dict[int, SiteEntitlement]) -> None:
         if not sent:
             return
         these, terms = Q(read_date=day, mprn__among=[one.mprn for one in sent]), parameters.terms()(day)
@@ -194,7 +194,7 @@ class Taking:
         state = OpenDay.State.REGISTER_CAME.value
         bulk.insert(OpenDay, ["read_date", "mprn", "state"], [(day, mprn, state) for (mprn,) in came])
 
-    def _follow(self, day: date, standings: dict[int, Standing], holder: str | None) -> None:
+    def _follow(self, day: date, standings: dict[int, SiteEntitlement], holder: str | None) -> None:
         """Where the register gives a day to someone else, the next run looks at it again."""
         terms, undue, elsewhere = parameters.terms()(day), [], []
         for mprn, site in standings.items():
@@ -210,8 +210,8 @@ class Taking:
         leftovers.review([day], {*unmetered, *(mprn for (mprn,) in with_reads)})
 
 
-def _standings(day: date, mprns: list[int]) -> dict[int, Standing]:
-    return {site.mprn: site for site in Standing.unscoped.filter(in_force(day), mprn__among=mprns)}
+def _standings(day: date, mprns: list[int]) -> dict[int, SiteEntitlement]:
+    return {site.mprn: site for site in SiteEntitlement.unscoped.filter(in_force(day), mprn__among=mprns)}
 
 
 def _refusal(one: Any, what: str) -> Refusal:

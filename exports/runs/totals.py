@@ -1,6 +1,6 @@
 """Keeps each supplier's totals for a read date, in the transaction that issues or moves its site-days."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
 from datetime import date, datetime
 
@@ -8,49 +8,62 @@ from django.db import transaction
 from django.db.models import Count, Exists, Max, Min, OuterRef, Q, Subquery, Sum
 
 from exports import parameters, rules
-from exports.models import Consignment, Move, Run, SiteDay, Standing, SupplierTotal, UndueDay
-from exports.rules import Due
+from exports.models import Consignment, Move, NotDueDay, Run, SiteDay, SiteEntitlement, SupplierTotal
 from portal.delivery import issuing
 from portal.market import clock
-from portal.register.models import in_force
 from portal.store import bulk, locks
 
+_Key = tuple[date, str, int]
 _KEY = ["read_date", "supplier_id", "reason"]
-_FIGURES = ["sent_days", "sent_w", "withdrawn_days", "withdrawn_w", "first_days", "next_day_days"]
+_FIGURES = [
+    "sent_days",
+    "sent_w",
+    "withdrawn_days",
+    "withdrawn_w",
+    "first_days",
+    "first_w",
+    "first_mec_units",
+    "next_day_days",
+]
 
 
 class Sums:
-    """`SupplierTotal`s in the making."""
+    """Amounts to add to `SupplierTotal` rows."""
 
     def __init__(self) -> None:
-        self.rows: dict[tuple[date, str, int], list[int]] = defaultdict(lambda: [0] * len(_FIGURES))
+        self.rows: dict[_Key, Counter[str]] = defaultdict(Counter)
 
-    def first_issued(self, day: date, supplier_id: str, reason: int, days: int, sum_w: int, run_date: date) -> None:
-        self._add(day, supplier_id, reason, days, sum_w, 0, 0, days, days * (run_date == day + clock.DAY))
+    def first_issued(
+        self, day: date, supplier_id: str, reason: int, days: int, sum_w: int, run_date: date, mec_units: int = 0
+    ) -> None:
+        """Count some site-days that are issued for the first time. `sum_w` and `mec_units` are their totals."""
+        self.rows[day, supplier_id, reason].update(
+            sent_days=days,
+            sent_w=sum_w,
+            first_days=days,
+            first_w=sum_w,
+            first_mec_units=mec_units,
+            next_day_days=days if run_date == day + clock.DAY else 0,
+        )
 
     def moved(self, day: date, reason: int, sum_w: int, giver: str | None, taker: str | None) -> None:
         if giver:
-            self._add(day, giver, reason, 0, 0, 1, sum_w, 0, 0)
+            self.rows[day, giver, reason].update(withdrawn_days=1, withdrawn_w=sum_w)
         if taker:
-            self._add(day, taker, reason, 1, sum_w, 0, 0, 0, 0)
+            self.rows[day, taker, reason].update(sent_days=1, sent_w=sum_w)
 
     def add_to_store(self) -> None:
-        """After the files are published. Their lock is then held already, so no worker waits longer for this."""
+        """Add the amounts to the stored totals. Call it after publishing, when the issuing lock is held already."""
         if self.rows:
             locks.lock(issuing.LOCK)
-            for key, figures in _stored({day for day, _, _ in self.rows}).items():
-                if key in self.rows:
-                    self._add(*key, *figures)
-            bulk.insert(SupplierTotal, [*_KEY, *_FIGURES], [(*key, *row) for key, row in self.rows.items()], _KEY)
-
-    def _add(self, day: date, supplier_id: str, reason: int, *figures: int) -> None:
-        key = day, supplier_id, reason
-        self.rows[key] = [before + more for before, more in zip(self.rows[key], figures, strict=True)]
+            stored = _stored({day for day, _, _ in self.rows})
+            rows = [(*key, *(stored[key][name] + more[name] for name in _FIGURES)) for key, more in self.rows.items()]
+            bulk.insert(SupplierTotal, [*_KEY, *_FIGURES], rows, _KEY)
 
 
 def note_undue(day: date, mprns: Collection[int]) -> None:
     if mprns:
-        bulk.insert(UndueDay, ["read_date", "mprn"], [(day, mprn) for mprn in mprns], ["read_date", "mprn"])
+        bulk.insert(NotDueDay, ["read_date", "mprn"], [(day, mprn) for mprn in mprns], ["read_date", "mprn"])
 
 
 @transaction.atomic
@@ -82,7 +95,9 @@ def wrong_suppliers(day: date) -> list[str]:
     """Those whose totals for a date are not what its site-days and moves add up to."""
 
     def differing() -> list[str]:
-        stored, counted = _stored([day]), dict(_counted(day).rows)
+        stored, counted = _stored([day]), _counted(day).rows
+        for row in (*stored.values(), *counted.values()):
+            del row["first_mec_units"]
         return sorted({key[1] for key in stored.keys() | counted.keys() if stored.get(key) != counted.get(key)})
 
     if not differing():
@@ -92,18 +107,22 @@ def wrong_suppliers(day: date) -> list[str]:
         return differing()
 
 
-def _stored(days: Collection[date]) -> dict[tuple[date, str, int], list[int]]:
-    rows = SupplierTotal.unscoped.filter(read_date__among=days).values_list(*_KEY, *_FIGURES)
-    return {(day, supplier_id, reason): figures for day, supplier_id, reason, *figures in rows}
+def _stored(days: Collection[date]) -> dict[_Key, Counter[str]]:
+    stored: dict[_Key, Counter[str]] = defaultdict(Counter)
+    for row in SupplierTotal.unscoped.filter(read_date__among=days).values(*_KEY, *_FIGURES):
+        stored[row["read_date"], row["supplier_id"], row["reason"]].update({name: row[name] for name in _FIGURES})
+    return stored
 
 
 def _counted(day: date) -> Sums:
     sums, issued = Sums(), SiteDay.unscoped.filter(read_date=day)
-    groups = list(issued.values_list("consignment_id", "supplier_id", "reason").annotate(Count("mprn"), Sum("sum_w")))
+    figures = Count("mprn"), Sum("sum_w"), Sum("mec_units")
+    groups = list(issued.values_list("consignment_id", "supplier_id", "reason").annotate(*figures))
     files = Consignment.objects.filter(pk__among={group[0] for group in groups})
     run_dates = dict(files.values_list("id", "run__run_date"))
-    for consignment_id, supplier_id, reason, count, sum_w in groups:
-        sums.first_issued(day, supplier_id, reason, count, sum_w, run_dates.get(consignment_id, clock.FOREVER))
+    for consignment_id, supplier_id, reason, count, sum_w, mec_units in groups:
+        run_date = run_dates.get(consignment_id, clock.FOREVER)
+        sums.first_issued(day, supplier_id, reason, count, sum_w, run_date, mec_units)
     of_move = [Subquery(issued.filter(mprn=OuterRef("mprn")).values(name)) for name in ("reason", "sum_w")]
     moves = Move.unscoped.filter(read_date=day).values_list(*of_move, "from_supplier_id", "to_supplier_id")
     for reason, sum_w, giver, taker in moves:
@@ -114,10 +133,8 @@ def _counted(day: date) -> Sums:
 
 def _not_plainly_due(day: date, terms: rules.Terms) -> list[int]:
     """The issued sites that the register does not make due to the supplier that was first sent them, or that moved."""
-    due = [reason for reason in rules.Reason if rules.DUE[rules.reason_on(day, reason, None, terms)] is not Due.NOTHING]
-    is_due = Q(reason__in=due)
-    if day >= max(terms.day_one, terms.meter_wait_from):
-        is_due |= Q(reason=rules.Reason.AWAITING_METER, spell_began__lte=day - clock.DAY * terms.meter_wait_days)
-    theirs = Standing.unscoped.filter(in_force(day), is_due, mprn=OuterRef("mprn"), supplier_id=OuterRef("supplier_id"))
+    theirs = SiteEntitlement.unscoped.filter(
+        SiteEntitlement.due_on(day, terms), mprn=OuterRef("mprn"), supplier_id=OuterRef("supplier_id")
+    )
     others = bulk.fetch(SiteDay.unscoped.filter(~Exists(theirs), read_date=day), "mprn")
     return sorted({mprn for (mprn,) in others + bulk.fetch(Move.unscoped.filter(read_date=day), "mprn")})

@@ -20,7 +20,7 @@ def reason(rows, day, mprn=10_000_000_001):
     for number, (since, facts) in enumerate(rows):
         timeline.record(date.fromisoformat(since), ({} if number else {"supplier_id": "S01", "mec_kw": "4"}) | facts)
     day = date.fromisoformat(day)
-    (standing,) = (s for s in rules.standings(mprn, timeline.stretches()) if s.first_day <= day <= s.last_day)
+    (standing,) = (s for s in rules.entitlements(mprn, timeline.stretches()) if s.first_day <= day <= s.last_day)
     return Reason(rules.reason_on(day, standing.reason, standing.spell_began, TERMS))
 
 

@@ -1,23 +1,23 @@
-from importlib import import_module
-
-from django.apps import apps
+from django.core.management import call_command
 from django.db.models import F
 
-from exports.models import SupplierTotal, UndueDay
+from exports.models import NotDueDay, SupplierTotal
 from exports.rules import Reason
 from exports.runs import totals
 from tests.exports.support import MPRN, june
 from tests.support.tampering import faults
 
 DEEMED_W = 136 * 48
+MEC = 4 * 10**7
 TOTALS = [
-    (june(1), "S01", Reason.ACTUAL, 1, 20_000, 0, 0, 1, 1),
-    (june(1), "S01", Reason.INELIGIBLE, 2, 2 * DEEMED_W, 0, 0, 2, 2),
-    (june(2), "S01", Reason.ACTUAL, 1, 40_000, 0, 0, 1, 0),
-    (june(2), "S01", Reason.INELIGIBLE, 2, 2 * DEEMED_W, 0, 0, 2, 0),
-    (june(3), "S01", Reason.ACTUAL, 1, 60_000, 1, 60_000, 1, 1),
-    (june(3), "S01", Reason.INELIGIBLE, 2, 2 * DEEMED_W, 1, DEEMED_W, 2, 2),
-    (june(3), "S02", Reason.ACTUAL, 1, 60_000, 0, 0, 0, 0),
+    # sent: days, watts; withdrawn: days, watts; first issues: days, watts, MECs, days that went on D+1
+    (june(1), "S01", Reason.ACTUAL, 1, 20_000, 0, 0, 1, 20_000, MEC, 1),
+    (june(1), "S01", Reason.INELIGIBLE, 2, 2 * DEEMED_W, 0, 0, 2, 2 * DEEMED_W, 2 * MEC, 2),
+    (june(2), "S01", Reason.ACTUAL, 1, 40_000, 0, 0, 1, 40_000, MEC, 0),
+    (june(2), "S01", Reason.INELIGIBLE, 2, 2 * DEEMED_W, 0, 0, 2, 2 * DEEMED_W, 2 * MEC, 0),
+    (june(3), "S01", Reason.ACTUAL, 1, 60_000, 1, 60_000, 1, 60_000, MEC, 1),
+    (june(3), "S01", Reason.INELIGIBLE, 2, 2 * DEEMED_W, 1, DEEMED_W, 2, 2 * DEEMED_W, 2 * MEC, 2),
+    (june(3), "S02", Reason.ACTUAL, 1, 60_000, 0, 0, 0, 0, 0, 0),
 ]
 
 
@@ -25,24 +25,26 @@ def stored():
     return sorted(SupplierTotal.unscoped.values_list(*(field.name for field in SupplierTotal._meta.concrete_fields)))
 
 
-def undue():
-    return set(UndueDay.unscoped.values_list("read_date", "mprn"))
+def not_due():
+    return set(NotDueDay.unscoped.values_list("read_date", "mprn"))
 
 
-def test_runs_and_an_upgrade_and_a_recount_all_give_the_same_totals(portfolio):
-    upgrade = import_module("exports.migrations.0007_released_totals")
-    assert (stored(), undue()) == (TOTALS, {(june(3), MPRN + 4)})
-
-    SupplierTotal.unscoped.all().delete()
-    UndueDay.unscoped.all().delete()
-    upgrade.fill_totals(apps, None)
-    upgrade.fill_undue_days(apps, None)
-    assert (stored(), undue()) == (TOTALS, {(june(3), MPRN + 4)})
-
-    UndueDay.unscoped.all().delete()
+def test_runs_and_a_recount_give_the_same_totals(portfolio):
+    assert (stored(), not_due()) == (TOTALS, {(june(3), MPRN + 4)})
+    NotDueDay.unscoped.all().delete()
     totals.recount([june(1), june(3), june(3)])
     assert stored() == TOTALS
-    assert (june(3), MPRN + 4) in undue()
+    assert (june(3), MPRN + 4) in not_due()
+
+
+def test_an_upgrade_works_every_total_out_again_from_the_site_days(transactional_db, portfolio):
+    """Going back to before there were totals empties both summary tables, so neither held anything of its own."""
+    try:
+        call_command("migrate", "exports", "0005_day_count", verbosity=0)
+    finally:
+        call_command("migrate", verbosity=0)
+    assert (stored(), not_due()) == (TOTALS, {(june(3), MPRN + 4)})
+    assert faults() == []
 
 
 def test_verify_names_totals_that_are_wrong_or_lost(portfolio):
