@@ -1,4 +1,4 @@
-"""The feeds that the daily run depends on, the days that it would not issue, and suppliers' news of both."""
+"""Alerts to staff about missing feeds and undecided days, and notices to suppliers about their site-days."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from django.db.models import Count, Max, OuterRef, Subquery
 from django.urls import reverse
 
 from exports import tasks
-from exports.models import DayRead, Standing
+from exports.models import DayRead, SiteEntitlement
 from exports.runs import daily_run, queues
 from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
@@ -21,12 +21,15 @@ from portal.operations.alerts import NEWS_REACH, STAFF_OF, News, Trouble, measur
 from portal.web.links import address
 
 REGISTER_QUIET = timedelta(days=7)
-"""Ours: no week passes without a change to some meter point."""
+"""The longest wait for a meter points file. It is ours: no week passes without a change to some meter point."""
 
 
 @watch
 def missing_feeds(now: datetime) -> Iterator[Trouble]:
-    """Neither is expected until it has come once and a daily run has been made."""
+    """Report a meter-reads or meter-points feed that is overdue.
+
+    Neither feed is expected until it has come once and a daily run has been made.
+    """
     if daily_run.first_day_covered() is None:
         return
     local, page = now.astimezone(clock.IRELAND), reverse("intake:loads")
@@ -51,12 +54,15 @@ _UNDECIDED = {
 
 @watch
 def undecided_days(now: datetime) -> Iterator[Trouble]:
-    """Each new read date among them is a new incident, or one day left undecided would silence the emails."""
+    """Report the site-days that are held or doubted.
+
+    Each new read date among them is a new incident, or one day left undecided would silence the emails.
+    """
     for state, (rows, words) in _UNDECIDED.items():
-        found = rows(SERVER).aggregate(count=Count("*"), latest=Max("read_date"))
-        if found["count"]:
+        totals = rows(SERVER).aggregate(count=Count("*"), latest=Max("read_date"))
+        if totals["count"]:
             page = f"{reverse('exports:doubted-days')}?state={state}"
-            yield Trouble(f"{state}:{found['latest']}", f"{words}: {found['count']:,}", page, STAFF_OF[ROI])
+            yield Trouble(f"{state}:{totals['latest']}", f"{words}: {totals['count']:,}", page, STAFF_OF[ROI])
 
 
 measure(
@@ -75,7 +81,7 @@ def withdrawn_days(now: datetime) -> Iterator[News]:
 
 
 def _counted(days: Any, words: str, report: str) -> Iterator[News]:
-    """Site-days with a `supplier_id`, as one piece of news for each supplier."""
+    """Yield one notice for each supplier, with the count of its site-days. The rows must have a `supplier_id`."""
     counts: dict[str, dict[str, int]] = defaultdict(dict)
     for supplier_id, day, count in days.order_by().values_list("supplier_id", "read_date").annotate(days=Count("*")):
         if supplier_id:
@@ -87,7 +93,7 @@ def _counted(days: Any, words: str, report: str) -> Iterator[News]:
 
 def _with_supplier(open_days: Any) -> Any:
     day = OuterRef("read_date")
-    standing = Standing.unscoped.filter(mprn=OuterRef("mprn"), first_day__lte=day, last_day__gte=day)
+    standing = SiteEntitlement.unscoped.filter(mprn=OuterRef("mprn"), first_day__lte=day, last_day__gte=day)
     return open_days.annotate(supplier_id=Subquery(standing.values("supplier_id")[:1]))
 
 

@@ -1,4 +1,4 @@
-"""A meter point's site-days, each with its reason."""
+"""The API endpoint that lists a meter point's site-days, each with its reason."""
 
 from decimal import Decimal
 from typing import Any
@@ -68,12 +68,12 @@ class DatesQuery(serializers.Serializer):
             "to": serializers.DateField(required=False, help_text="If both are left out, yesterday"),
         }
 
-    def validate(self, asked: dict[str, Any]) -> dict[str, Any]:
-        if any(day.year not in clock.YEARS for day in asked.values()):
+    def validate(self, dates: dict[str, Any]) -> dict[str, Any]:
+        if any(day.year not in clock.YEARS for day in dates.values()):
             raise serializers.ValidationError(f"A date must be {clock.IN_YEARS}.")
         usual = clock.DAY * (USUAL_DAYS - 1)
-        last = asked.get("to") or (asked["from"] + usual if "from" in asked else yesterday())
-        first = asked.get("from") or last - usual
+        last = dates.get("to") or (dates["from"] + usual if "from" in dates else yesterday())
+        first = dates.get("from") or last - usual
         if not 0 <= (last - first).days < MOST_DAYS:
             raise serializers.ValidationError(f"`from` must not follow `to`, and they span at most {MOST_DAYS} days.")
         return {"from": first, "to": last}
@@ -87,8 +87,8 @@ class SiteDays(ApiView):
     )
     def get(self, request: ApiRequest, mprn: int) -> Response:
         """What each day got, or why it got nothing. A supplier gets the days for which it is registered."""
-        site, asked = visible_site(request, mprn), query(request, DatesQuery)
-        return Response(SiteDaySerializer(answers(site, clock.days(asked["from"], asked["to"])), many=True).data)
+        site, dates = visible_site(request, mprn), query(request, DatesQuery)
+        return Response(SiteDaySerializer(answers(site, clock.days(dates["from"], dates["to"])), many=True).data)
 
 
 urlpatterns = [path("meter-points/<int:mprn>/site-days/", SiteDays.as_view(), name="site-days")]

@@ -1,4 +1,4 @@
-"""The `meter-reads` and `mec-forms` files."""
+"""Declarations of the `meter-reads` and `mec-forms` kinds of file."""
 
 from collections.abc import Iterable
 

@@ -31,7 +31,7 @@ from portal.web.slots import Found, Hit, Panel, State, Todo
 CHARTED_DAYS = 30
 LATEST_FILES = 6
 MRSO_QUEUES = {"doubted-reads", "no-meter-point"}
-"""The others wait for a form or a site visit, which only ESBN staff can record."""
+"""The queues that MRSO can act on. The others need a form or a site visit, which only ESBN staff can record."""
 
 
 @slots.TODAY.add(roles.ROI_READERS, market=ROI, order=10)
@@ -114,7 +114,7 @@ def export_work(request: Request) -> list[Todo]:
 
 @slots.TODO.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=15)
 def left_over(request: Request) -> list[Todo]:
-    """Only recent days, since nothing takes an issued day off its list."""
+    """List unpaid sites and discrepancies of recent days only, since nothing takes an issued day off those lists."""
     since = clock.today() - clock.DAY * CHARTED_DAYS
     lists = [
         ("Sites with unpaid export", "unpaid", queues.unpaid_sites(request.scope)),
@@ -132,8 +132,8 @@ def export_calendar(request: Request, mprn: int) -> Panel | None:
     if market_of(mprn) != ROI:
         return None
     site = Site(request.scope, mprn)
-    shown = [standing for standing in site.standings if site.may_name(standing.supplier_id)]
-    latest = max(min(yesterday(), shown[-1].last_day), shown[0].first_day)
+    visible = [standing for standing in site.standings if site.may_name(standing.supplier_id)]
+    latest = max(min(yesterday(), visible[-1].last_day), visible[0].first_day)
     return calendars.calendar(site, calendars.month_asked(request.GET.get("month", ""), latest))
 
 
@@ -173,7 +173,7 @@ def find_forms(request: Request, text: str) -> Found | None:
 
 
 @kinds.PANELS.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=10)
-def export_by_month(request: Request, report: str, asked: Asked, rows: Any) -> Panel | None:
+def export_by_month(request: Request, report: str, report_request: Asked, rows: Any) -> Panel | None:
     if report != "export-by-month" or not rows:
         return None
     series = [
@@ -184,9 +184,11 @@ def export_by_month(request: Request, report: str, asked: Asked, rows: Any) -> P
 
 
 @kinds.PANELS.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=10)
-def export_totals(request: Request, report: str, asked: Asked, rows: Any) -> Panel | None:
-    if report != "export-by-site" or asked.sites():
+def export_totals(request: Request, report: str, report_request: Asked, rows: Any) -> Panel | None:
+    if report != "export-by-site" or report_request.sites():
         return None
-    sums = by_month.totals(asked).aggregate(sent=Sum("sent_w", default=0), withdrawn=Sum("withdrawn_w", default=0))
+    sums = by_month.totals(report_request).aggregate(
+        sent=Sum("sent_w", default=0), withdrawn=Sum("withdrawn_w", default=0)
+    )
     sums["held"] = sums["sent"] - sums["withdrawn"]
     return Panel("exports/totals.html", {name: intervals.kwh(sum_w) for name, sum_w in sums.items()})

@@ -141,6 +141,6 @@ _OF_TERMS = (
 
 
 def terms(as_of_revision: int | None = None) -> Callable[[date], Terms]:
-    """The terms for any read date."""
+    """Return a function that gives the terms in force on a read date."""
     values_on = timelines(_OF_TERMS, as_of_revision)
     return cache(lambda day: Terms._make(value_on(day) for value_on in values_on))

@@ -1,4 +1,4 @@
-"""Reads recovered 344s, 345s and lists of withdrawals."""
+"""Handlers that read recovered 344s, 345s and withdrawal lists back into the store."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -51,11 +51,11 @@ def withdrawals(file: IssuedFile, recovery: Recovery) -> None:
 def _interval_days(file: IssuedFile) -> Iterator[IntervalDay]:
     for site in elements(file, "MPRNLevelInfo"):
         day, mprn, meter = date.fromisoformat(site.attrib["ReadDate"]), int(site.attrib["MPRN"]), site[0]
-        said = [interval.attrib for interval in meter[0]]
-        status, *others = {one["IntervalStatusCode"] for one in said}
-        if others or [one["IntervalPeriodTimestamp"] for one in said] != _starts(day):
+        half_hours = [interval.attrib for interval in meter[0]]
+        status, *others = {one["IntervalStatusCode"] for one in half_hours}
+        if others or [one["IntervalPeriodTimestamp"] for one in half_hours] != _starts(day):
             raise ValueError(f"the intervals of MPRN {mprn} are not one whole day of {day}")
-        watts = np.array([_whole(one["IntervalValue"]) for one in said], intervals.WATTS)
+        watts = np.array([_whole(one["IntervalValue"]) for one in half_hours], intervals.WATTS)
         yield IntervalDay(day, mprn, meter.get("SerialNumber", ""), status == "VVAK", watts.tobytes())
 
 
@@ -66,5 +66,5 @@ def _starts(day: date) -> list[str]:
 
 @lru_cache(maxsize=1 << 16)
 def _whole(thousands: str) -> int:
-    """The XSD allows three decimals."""
+    """Convert kW or kWh to whole watts or Wh. The XSD allows three decimals, so nothing is lost."""
     return int(Decimal(thousands) * 1000)

@@ -1,4 +1,4 @@
-"""The reports of a supplier's portfolio, of what is in doubt, and of what is left over."""
+"""The export reports: by month, by site, missing export, doubted days, unpaid export and discrepancies."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -41,12 +41,12 @@ _FIGURES = [
 _HELD = "They equal the 344s less what was withdrawn. A waiting day is due but not issued, for any cause."
 
 
-def _months(asked: Asked) -> Rows:
-    ids = asked.scope.supplier_ids
-    filters = {"supplier": min(ids) if len(ids) == 1 else "", **dict(asked.site_filters)}
+def _months(request: Asked) -> Rows:
+    ids = request.scope.supplier_ids
+    filters = {"supplier": min(ids) if len(ids) == 1 else "", **dict(request.site_filters)}
     return [
         {"month": first, "figures": figures, "query": {"from": first, "to": last, **filters}}
-        for (first, last), figures in by_month.months(asked).items()
+        for (first, last), figures in by_month.months(request).items()
     ]
 
 
@@ -70,16 +70,16 @@ EXPORT_BY_MONTH = ReportKind(
 )
 
 
-def _add_figures(asked: Asked, sites: list[dict[str, Any]]) -> None:
-    dates = Dates(asked)
-    figures = by_site.figures(asked, dates, [site["mprn"] for site in sites])
+def _add_figures(request: Asked, sites: list[dict[str, Any]]) -> None:
+    dates = Dates(request)
+    figures = by_site.figures(request, dates, [site["mprn"] for site in sites])
     query = {"from": dates.first, "to": dates.last}
     for site in sites:
         site["figures"], site["query"] = figures[site["mprn"]], query
 
 
 def _statement(site: dict[str, Any]) -> str | None:
-    """A site with no day due may be the supplier's no longer."""
+    """Return the URL of a site's statement, or None if no day is due, since the site may have left the supplier."""
     return address("exports:statement", site["mprn"], **site["query"]) if site["figures"].due_days else None
 
 
@@ -100,13 +100,13 @@ EXPORT_BY_SITE = ReportKind(
 )
 
 
-def _add_lacking(asked: Asked, sites: list[dict[str, Any]]) -> None:
-    causes = lacking.causes(asked, dates := Dates(asked), [site["mprn"] for site in sites])
+def _add_lacking(request: Asked, sites: list[dict[str, Any]]) -> None:
+    causes = lacking.causes(request, dates := Dates(request), [site["mprn"] for site in sites])
     for site in sites:
         by_cause = causes[site["mprn"]]
-        told = (f"{why} ({bits.bit_count():,})" if len(by_cause) > 1 else why for why, bits in by_cause.items())
+        phrases = (f"{why} ({bits.bit_count():,})" if len(by_cause) > 1 else why for why, bits in by_cause.items())
         first_day, last_day = dates.ends(days) if (days := sum(by_cause.values())) else (None, None)
-        site.update(days=days.bit_count(), first_day=first_day, last_day=last_day, cause="; ".join(told))
+        site.update(days=days.bit_count(), first_day=first_day, last_day=last_day, cause="; ".join(phrases))
 
 
 MISSING_EXPORT = ReportKind(
@@ -152,8 +152,8 @@ PAGES += [
 ]
 
 
-def _doubted(asked: Asked) -> Rows:
-    days = queues.undecided_days(asked.scope).filter(asked.days("read_date"), asked.sites())
+def _doubted(request: Asked) -> Rows:
+    days = queues.undecided_days(request.scope).filter(request.days("read_date"), request.sites())
     return days.filter(reason__in=list(rules.DEEMED_AS))
 
 
@@ -178,18 +178,18 @@ DOUBTED = ReportKind(
 )
 
 
-def _unpaid_days(asked: Asked) -> Any:
-    return UnpaidDay.objects.visible_to(asked.scope).filter(asked.days("read_date"), asked.sites())
+def _unpaid_days(request: Asked) -> Any:
+    return UnpaidDay.objects.visible_to(request.scope).filter(request.days("read_date"), request.sites())
 
 
-def _unpaid(asked: Asked) -> Rows:
+def _unpaid(request: Asked) -> Rows:
     sums = {"total_w": Sum("sum_w"), "days": Count("*"), "first_day": Min("read_date"), "last_day": Max("read_date")}
-    return _unpaid_days(asked).values("mprn").annotate(**sums).order_by("mprn")
+    return _unpaid_days(request).values("mprn").annotate(**sums).order_by("mprn")
 
 
-def _add_causes(asked: Asked, sites: list[dict[str, Any]]) -> None:
-    """The latest first."""
-    days = _unpaid_days(asked).filter(mprn__among=[site["mprn"] for site in sites]).values_list("mprn", "reason")
+def _add_causes(request: Asked, sites: list[dict[str, Any]]) -> None:
+    """Add to each site the causes of its unpaid days, the latest first."""
+    days = _unpaid_days(request).filter(mprn__among=[site["mprn"] for site in sites]).values_list("mprn", "reason")
     causes = defaultdict(list)
     for mprn, reason, _ in days.annotate(last=Max("read_date")).order_by("-last"):
         causes[mprn].append(CAUSES[reason])
@@ -219,8 +219,8 @@ UNPAID = ReportKind(
 )
 
 
-def _discrepancies(asked: Asked) -> Rows:
-    return queues.discrepancies(asked.scope).filter(asked.days("read_date"), asked.sites()).order_by(*_KEY)
+def _discrepancies(request: Asked) -> Rows:
+    return queues.discrepancies(request.scope).filter(request.days("read_date"), request.sites()).order_by(*_KEY)
 
 
 def _cause(row: Discrepancy) -> str:

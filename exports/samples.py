@@ -1,4 +1,4 @@
-"""A sample of each message, with made-up values."""
+"""Samples of the 344, 345 and 301 messages, with made-up values."""
 
 from datetime import date
 from decimal import Decimal

@@ -1,3 +1,5 @@
+"""The jobs of exports: the daily run, backfills, audit samples and copies of values."""
+
 from collections import Counter
 from datetime import date
 from typing import Any
@@ -38,8 +40,8 @@ def run_exports(work: Work, run_date: str = "") -> Outcome:
 @job("exports.backfill", "Export backfill", market=ROI)
 def backfill_exports(work: Work, first_day: str, last_day: str, deem_missing: bool = False) -> Outcome:
     dates = date.fromisoformat(first_day), date.fromisoformat(last_day)
-    same = {"first_day": backfill.check_dates(*dates), "last_day": dates[1], "deem_missing": deem_missing}
-    if run := _begun_earlier(work, kind=Run.Kind.BACKFILL, **same):
+    fields = {"first_day": backfill.check_dates(*dates), "last_day": dates[1], "deem_missing": deem_missing}
+    if run := _begun_earlier(work, kind=Run.Kind.BACKFILL, **fields):
         run = carrying_out.finish(run, work.progress)
     else:
         run = backfill.backfill(*dates, deem_missing, work.actor, work.progress)
@@ -71,13 +73,16 @@ def copy_values(
     return Outcome(f"Made {len(files):,} file{'s' * (len(files) > 1)}, under Files and by the API and SFTP.", link)
 
 
-def _begun_earlier(work: Work, **same: Any) -> Run | None:
-    """The run of an attempt that was cut short. A fresh one would report that there was nothing to do."""
+def _begun_earlier(work: Work, **fields: Any) -> Run | None:
+    """Return the run of an earlier attempt at this job that was cut short, if there is one.
+
+    That run is finished, because a fresh one would report that there was nothing to do.
+    """
     if not work.is_repeat:
         return None
-    return Run.unscoped.filter(actor=work.actor, started_at__gte=work.asked_at, **same).order_by("id").first()
+    return Run.unscoped.filter(actor=work.actor, started_at__gte=work.asked_at, **fields).order_by("id").first()
 
 
 def _page(run: Run) -> str:
-    """Spelt out, since `reverse` would make the batch commands import every page."""
+    """Return the URL of a run's page, without `reverse`, which would make the batch commands import every view."""
     return f"/exports/runs/{run.pk}/"

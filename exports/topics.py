@@ -1,4 +1,7 @@
-"""A site-day can be queried by the supplier that is registered for it, and by one from which it was withdrawn."""
+"""The `site-day` query topic.
+
+A site-day can be queried by the supplier that is registered for it, and by one from which it was withdrawn.
+"""
 
 import re
 from collections import defaultdict
@@ -12,7 +15,7 @@ from django.urls import reverse
 from exports import parameters, rules
 from exports.doubt.wording import CAUSES
 from exports.explaining.sentences import mec_kw
-from exports.models import Consignment, Discrepancy, Move, OpenDay, SiteDay, Standing
+from exports.models import Consignment, Discrepancy, Move, OpenDay, SiteDay, SiteEntitlement
 from exports.reads import intervals
 from exports.rules import Due, Reason
 from portal.access.scope import Scope
@@ -30,12 +33,15 @@ from portal.web.tags import number, show
 
 _SiteDay = tuple[int, date]
 _AT_ONCE = 200
-"""A batch reads each of its sites on each of its dates."""
+"""The site-days in a batch. It is small because a batch reads each of its sites on each of its dates."""
 _FACTS = ("State", "Issued kWh", "Now kWh", "MEC (kW)", "File")
 
 
 def _read(line: str) -> Iterator[str]:
-    """The MPRN may stand before or after the dates, as lists differ."""
+    """Parse a pasted line into site-day keys.
+
+    The MPRN may come before or after the dates, as suppliers' lists differ.
+    """
     words = re.split(r"[\s,;_]+", line.strip(",; "))
     words.sort(key=lambda word: not word.isdecimal())
     if len(words) not in (2, 3):
@@ -59,7 +65,7 @@ def _by_site_day(rows: Any) -> dict[_SiteDay, Any]:
 
 
 def _spans(rows: Any, batch: list[_SiteDay]) -> dict[_SiteDay, Any]:
-    """The period or standing in force on each."""
+    """Return, for each site-day of a batch, the one of some dated rows that is in force on that day."""
     of_site = defaultdict(list)
     for row in rows.filter(mprn__among={mprn for mprn, _ in batch}):
         of_site[row.mprn].append(row)
@@ -70,7 +76,7 @@ def _find(scope: Scope, keys: list[str]) -> Iterator[Value]:
     terms_on = parameters.terms()
     for batch, rows in _batches(keys):
         registered = _spans(Period.objects.visible_to(scope), batch)
-        standings = _spans(Standing.unscoped.all(), batch)
+        standings = _spans(SiteEntitlement.unscoped.all(), batch)
         issued = _by_site_day(SiteDay.unscoped.filter(rows).defer("watts"))
         opened = _by_site_day(OpenDay.unscoped.filter(rows))
         differing = _by_site_day(Discrepancy.objects.visible_to(scope).filter(rows, now_w__isnull=False))
@@ -115,7 +121,7 @@ def _issued(day: SiteDay, differing: Any) -> dict[str, str]:
     }
 
 
-def _unissued(day: date, standing: Standing | None, opened: OpenDay | None, terms: rules.Terms) -> str:
+def _unissued(day: date, standing: SiteEntitlement | None, opened: OpenDay | None, terms: rules.Terms) -> str:
     if opened:
         return opened.get_state_display()
     reason = rules.reason_on(day, standing.reason, standing.spell_began, terms) if standing else Reason.NO_MEC
@@ -123,7 +129,7 @@ def _unissued(day: date, standing: Standing | None, opened: OpenDay | None, term
 
 
 def _corrections(query: Query, keys: list[str]) -> Iterator[Correction]:
-    """The supplier's files that have carried any of the days since, and changes to the register that reach them."""
+    """Yield the supplier's files and the register changes that have touched the site-days since the query began."""
     sent: set[int | None] = set()
     last_days: dict[int, date] = {}
     for batch, rows in _batches(keys):

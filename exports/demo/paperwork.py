@@ -55,7 +55,7 @@ def fill(demo: Demo) -> None:
 
 
 def _collect_older_files(demo: Demo) -> None:
-    """Every supplier but S04 keeps up."""
+    """Record that every supplier but S04 has collected its files from before today."""
     for supplier_id in ("S01", "S02", "S03"):
         scope = Scope(f"system of {supplier_id}", Role.SUPPLIER, frozenset({ROI}), frozenset({supplier_id}))
         collection.record_download(list(collection.retained(scope).filter(dated__lt=demo.today)), scope, "SFTP")

@@ -1,4 +1,4 @@
-"""The demo's sites, and what happens to them."""
+"""The demo's meter points, and the register changes and meter faults that each one goes through."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,13 +15,13 @@ LEGACY = {"Meter": "legacy"}
 
 @dataclass(frozen=True)
 class Story:
-    """Days are counted back from today."""
+    """The script for one demo site. Its days are counted back from today."""
 
     title: str = ""
     facts: dict[str, str] = field(default_factory=dict)
     began: int = 400
     changes: tuple[tuple[int, int, dict[str, str]], ...] = ()
-    """The day on which each is recorded, the day from which it holds, and the facts."""
+    """Each change has the day on which it is recorded, the day from which it holds, and its facts."""
     silent: range = range(0)
     """Days for which no read ever comes."""
     faults: dict[int, str] = field(default_factory=dict)
@@ -101,16 +101,16 @@ def made_up_sites(demo: Demo, random: np.random.Generator) -> list[Site]:
 
 
 def _ordinary(random: np.random.Generator) -> Story:
-    luck = random.random()
-    if luck < 0.07:
+    draw = random.random()
+    if draw < 0.07:
         return Story(facts=LEGACY | {"MCC": "MCC02"})
-    if luck < 0.11:
+    if draw < 0.11:
         return Story(facts=LEGACY, began=int(random.integers(35, 170)))
-    if luck < 0.13:
+    if draw < 0.13:
         return Story(silent=range(start := int(random.integers(1, 28)), start + int(random.integers(1, 4))))
-    if luck < 0.14:
+    if draw < 0.14:
         return Story(faults={2: "doubled"})
-    return Story(faults={int(random.integers(1, 30)): "gap"}) if luck < 0.2 else Story()
+    return Story(faults={int(random.integers(1, 30)): "gap"}) if draw < 0.2 else Story()
 
 
 def changes_recorded_on(demo: Demo, sites: list[Site], days_ago: int) -> list[dict[str, Any]]:

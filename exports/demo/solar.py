@@ -1,4 +1,4 @@
-"""Made-up meter reads: the sun over the midlands, the day's cloud, and what the household leaves over."""
+"""Made-up meter reads, worked out from the sun over the midlands, the day's cloud and the household's own use."""
 
 from datetime import date
 from pathlib import Path
@@ -14,7 +14,7 @@ from portal.market import clock
 
 MIDLANDS = Observer(53.4, -7.9)
 FEED_FAILED = 3
-"""So many days ago most reads stopped at midday, which makes that day's run hold its deeming."""
+"""How many days ago most reads stopped at midday, which makes that day's run hold its deeming."""
 LATE_BY = 10
 
 
@@ -76,11 +76,11 @@ class Meters:
         height = np.array([max(sun.elevation(MIDLANDS, moment), 0) for moment in middles])
         light = np.sin(np.radians(height)) ** 0.7 * self.random.uniform(0.35, 1)
         shape = (len(self.sites), len(light))
-        made = self.peak_w[:, None] * light * self.random.uniform(0.75, 1, shape)
-        return np.maximum(made - self.random.uniform(80, 330, shape), 0).astype(np.int64)
+        generated = self.peak_w[:, None] * light * self.random.uniform(0.75, 1, shape)
+        return np.maximum(generated - self.random.uniform(80, 330, shape), 0).astype(np.int64)
 
     def _intervals(self, day: date, watts: Any, sent: Any) -> pl.DataFrame:
-        """Newest first for each site, as ESB Networks' files have them."""
+        """Return the HDF rows of the intervals marked in `sent`, newest first as in ESB Networks' files."""
         ends = [(start + clock.HALF_HOUR).astimezone(clock.IRELAND) for start in reversed(clock.interval_starts(day))]
         sites, slots = np.nonzero(sent[:, ::-1])
         labels = pl.Series([f"{end:%d-%m-%Y %H:%M}" for end in ends]).gather(slots)

@@ -1,1 +1,1 @@
-"""What has been issued, read back over many sites and days: for suppliers, their customers and the regulator."""
+"""Reports on issued export over many sites and days, for suppliers, their customers and the regulator."""

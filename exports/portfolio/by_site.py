@@ -6,7 +6,7 @@ from typing import Any
 
 from django.db.models import Count, Q, QuerySet, Sum
 
-from exports.models import Move, SiteDay, Standing
+from exports.models import Move, SiteDay, SiteEntitlement
 from exports.portfolio import due, holdings
 from exports.portfolio.due import STANDING, Dates
 from exports.rules import Reason
@@ -14,13 +14,15 @@ from portal.reports.kinds import Asked
 from portal.store import bulk
 
 BATCH_SITES = 100_000
-"""Many, since for each batch PostgreSQL may read all of the dates' rows."""
+"""The sites in a batch. It is large because, for each batch, PostgreSQL may read all of the dates' rows."""
 _MOVED_AT_ONCE = 10_000
-"""Fewer, since each of their days is held in memory."""
+"""The sites with moved days in a batch. It is smaller because each of their days is held in memory."""
 
 
 @dataclass(slots=True)
 class Figures:
+    """Counts of site-days, and the sums of their half-hourly watts."""
+
     actual_days: int = 0
     actual_w: int = 0
     deemed_days: int = 0
@@ -46,45 +48,48 @@ class Figures:
         return self.actual_w + self.deemed_w
 
 
-def sites(asked: Asked) -> QuerySet[Any, Any]:
-    """The `mprn` of each that is the asker's and in the scheme on some of the dates, or of which it holds a day."""
-    dates = Dates(asked)
-    rows = due.standings(asked, dates)
-    unsure = holdings.out_of_step(asked, dates)
-    unsure -= {standing[0] for standing in due.of_same_sites(asked, dates, unsure)}
-    if held := {mprn for mprn, days in holdings.held(asked.scope, dates, unsure).items() if days.theirs}:
-        rows |= Standing.unscoped.filter(mprn__among=held)
+def sites(request: Asked) -> QuerySet[Any, Any]:
+    """Return the `mprn` of each site that is the user's and in the scheme on some date, or of which it holds a day."""
+    dates = Dates(request)
+    rows = due.standings(request, dates)
+    unsure = holdings.out_of_step(request, dates)
+    unsure -= {standing[0] for standing in due.of_same_sites(request, dates, unsure)}
+    if held := {mprn for mprn, days in holdings.held(request.scope, dates, unsure).items() if days.theirs}:
+        rows |= SiteEntitlement.unscoped.filter(mprn__among=held)
     return rows.values("mprn").distinct().order_by("mprn")
 
 
-def figures(asked: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, Figures]:
-    """The store sums the days as they were first sent. Sites with a day that has moved are summed day by day."""
-    found = {mprn: Figures() for mprn in mprns}
+def figures(request: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, Figures]:
+    """Return each site's figures.
+
+    The database sums the days as they were first sent. A site with a day that has moved is summed day by day.
+    """
+    by_site = {mprn: Figures() for mprn in mprns}
     if not mprns or dates.first > dates.last:
-        return found
-    these = Q(mprn__among=set(mprns))
-    asked = asked._replace(mprn="")  # given two lists of sites, PostgreSQL reads every site
-    moves = Move.unscoped.filter(these, read_date__range=(dates.first, dates.last))
+        return by_site
+    of_sites = Q(mprn__among=set(mprns))
+    request = request._replace(mprn="")  # given two lists of sites, PostgreSQL reads every site
+    moves = Move.unscoped.filter(of_sites, read_date__range=(dates.first, dates.last))
     moved = {mprn for (mprn,) in bulk.fetch(moves.distinct(), "mprn")}
-    found |= _as_first_sent(asked, dates, found.keys() - moved)
+    by_site |= _as_first_sent(request, dates, by_site.keys() - moved)
     for batch in bulk.batched(sorted(moved), _MOVED_AT_ONCE):
-        for mprn, of_site in holdings.issued(asked.scope, dates, batch).items():
+        for mprn, of_site in holdings.issued(request.scope, dates, batch).items():
             for day in of_site.values():
                 if day.is_theirs:
-                    found[mprn].add(day.reason, 1, day.sum_w)
+                    by_site[mprn].add(day.reason, 1, day.sum_w)
 
-    due_bits = dict.fromkeys(found, 0)
-    for mprn, *standing in bulk.fetch(due.standings(asked, dates).filter(these), *STANDING):
+    due_bits = dict.fromkeys(by_site, 0)
+    for mprn, *standing in bulk.fetch(due.standings(request, dates).filter(of_sites), *STANDING):
         due_bits[mprn] |= dates.due_bits(*standing)
-    irregular = holdings.held(asked.scope, dates, holdings.out_of_step(asked, dates, these) | moved)
-    for mprn, of_mprn in found.items():
+    irregular = holdings.held(request.scope, dates, holdings.out_of_step(request, dates, of_sites) | moved)
+    for mprn, of_mprn in by_site.items():
         of_mprn.due_days = due_bits[mprn].bit_count()
         issued = (irregular[mprn].issued & due_bits[mprn]).bit_count() if mprn in irregular else of_mprn.days
         of_mprn.waiting_days = of_mprn.due_days - issued
-    return found
+    return by_site
 
 
-def _as_first_sent(asked: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, Figures]:
+def _as_first_sent(request: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, Figures]:
     is_deemed = ~Q(reason=int(Reason.ACTUAL))
     sums = {
         "days": Count("*"),
@@ -92,7 +97,7 @@ def _as_first_sent(asked: Asked, dates: Dates, mprns: Collection[int]) -> dict[i
         "deemed": Count("mprn", filter=is_deemed),
         "deemed_w": Sum("sum_w", filter=is_deemed, default=0),
     }
-    sent = SiteDay.unscoped.filter(holdings.first_sent_to(asked.scope), read_date__among=dates.to_search())
+    sent = SiteDay.unscoped.filter(holdings.first_sent_to(request.scope), read_date__among=dates.to_search())
     summed = bulk.fetch(sent.filter(mprn__among=mprns).values("mprn").annotate(**sums), "mprn", *sums) if mprns else []
     return {
         mprn: Figures(count - deemed, sum_w - deemed_w, deemed, deemed_w)
@@ -100,6 +105,6 @@ def _as_first_sent(asked: Asked, dates: Dates, mprns: Collection[int]) -> dict[i
     }
 
 
-def total(asked: Asked, dates: Dates, mprns: Collection[int]) -> Figures:
+def total(request: Asked, dates: Dates, mprns: Collection[int]) -> Figures:
     batches = bulk.batched(sorted(mprns), BATCH_SITES)
-    return sum((one for batch in batches for one in figures(asked, dates, batch).values()), Figures())
+    return sum((one for batch in batches for one in figures(request, dates, batch).values()), Figures())

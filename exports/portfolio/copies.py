@@ -1,4 +1,4 @@
-"""Copies of the values that a supplier holds, made again from the store, so they outlast the files that carried them.
+"""Copies of the values that a supplier holds. They are made from the store, so they outlast the original files.
 
 A copy must never be taken for a new issue. Its type and name start with COPY, and each row or message says so too.
 """
@@ -36,79 +36,81 @@ FORMATS = {
     "zip": "The 344 and 345 messages again, in a zip",
 }
 MOST_SITE_DAYS = 7_000_000
-"""More than a month of the whole nation."""
+"""The limit on one request, which is more than a month of the whole nation."""
 FILE_SITE_DAYS = 100_000
 _MESSAGE_SITE_DAYS = 10_000
 _MARK = b"<!-- COPY of values that were sent before. Do not pay them again. -->\n"
 
 
 class Wanted(NamedTuple):
+    """A supplier's request for a copy of its values."""
+
     supplier_id: str
     first_day: date
     last_day: date
     file_format: str
     mprns: Collection[int] = ()
-    """Every site, if there are none."""
+    """The sites to copy. If it is empty, every site is copied."""
 
 
-def check(wanted: Wanted) -> dict[date, int]:
-    """How many site-days the supplier holds on each date that has any."""
-    scope = Scope(role=Role.SUPPLIER, supplier_ids=frozenset({wanted.supplier_id}))
-    totals = by_month.totals(Asked(scope, wanted.first_day, wanted.last_day)).order_by("read_date")
+def check(request: Wanted) -> dict[date, int]:
+    """Count the site-days that the supplier holds on each date, and refuse a request with none or too many."""
+    scope = Scope(role=Role.SUPPLIER, supplier_ids=frozenset({request.supplier_id}))
+    totals = by_month.totals(Asked(scope, request.first_day, request.last_day)).order_by("read_date")
     held = totals.values_list("read_date").annotate(days=by_month.HELD["days"])
-    counts = {day: min(days, len(wanted.mprns) or days) for day, days in held if days}
+    counts = {day: min(days, len(request.mprns) or days) for day, days in held if days}
     if not counts:
-        raise _nothing(wanted)
+        raise _nothing(request)
     if (count := sum(counts.values())) > MOST_SITE_DAYS:
         raise Refusal(f"That is {count:,} site-days, and one request may have {MOST_SITE_DAYS:,}. Choose fewer dates.")
     return counts
 
 
-def _nothing(wanted: Wanted) -> Refusal:
-    sites, dates = " of those sites" * bool(wanted.mprns), clock.spoken_spans([(wanted.first_day, wanted.last_day)])
-    return Refusal(f"{wanted.supplier_id} holds no value{sites} for {dates}.")
+def _nothing(request: Wanted) -> Refusal:
+    sites, dates = " of those sites" * bool(request.mprns), clock.spoken_spans([(request.first_day, request.last_day)])
+    return Refusal(f"{request.supplier_id} holds no value{sites} for {dates}.")
 
 
-def make(wanted: Wanted, work: Work) -> list[IssuedFile]:
-    """The files appear together, and once however often the job is run."""
-    request = f"(request {work.job_id})"
-    made = IssuedFile.unscoped.filter(
-        recipient=wanted.supplier_id, type=TYPE, issued_at__gte=work.asked_at, description__endswith=request
+def make(request: Wanted, work: Work) -> list[IssuedFile]:
+    """Issue the files of a copy. They appear together, and only once however often the job is run."""
+    label = f"(request {work.job_id})"
+    files = IssuedFile.unscoped.filter(
+        recipient=request.supplier_id, type=TYPE, issued_at__gte=work.asked_at, description__endswith=label
     ).order_by("id")
-    if made.exists():
-        return list(made)
+    if files.exists():
+        return list(files)
     drafts = []
-    for days in bulk.batched(_held_days(wanted, work), FILE_SITE_DAYS):
+    for days in bulk.batched(_held_days(request, work), FILE_SITE_DAYS):
         dates = clock.spoken_spans([(days[0].read_date, days[-1].read_date)])
-        description = f"{len(days):,} site-day{'s' * (len(days) > 1)}, {dates} {request}"
-        blob = blobs.write(_content(wanted, days))
-        drafts.append(issuing.Draft(TYPE, wanted.supplier_id, blob, description, wanted.file_format))
+        description = f"{len(days):,} site-day{'s' * (len(days) > 1)}, {dates} {label}"
+        blob = blobs.write(_content(request, days))
+        drafts.append(issuing.Draft(TYPE, request.supplier_id, blob, description, request.file_format))
     if not drafts:
-        raise _nothing(wanted)
+        raise _nothing(request)
     with transaction.atomic():
         locks.lock(issuing.LOCK)
-        if not made.exists():
-            detail = f"{wanted.first_day} to {wanted.last_day}, as {wanted.file_format} {request}"
-            audit.record(work.actor, "Copied export values", wanted.supplier_id, detail, market=ROI)
+        if not files.exists():
+            detail = f"{request.first_day} to {request.last_day}, as {request.file_format} {label}"
+            audit.record(work.actor, "Copied export values", request.supplier_id, detail, market=ROI)
             issuing.publish(drafts)
-    return list(made)
+    return list(files)
 
 
-def _held_days(wanted: Wanted, work: Work) -> Iterator[IntervalDay]:
-    dates = list(check(wanted))
+def _held_days(request: Wanted, work: Work) -> Iterator[IntervalDay]:
+    dates = list(check(request))
     for done, day in enumerate(dates):
         work.progress(done, len(dates))
-        rows = Q(read_date=day, mprn__among=wanted.mprns) if wanted.mprns else Q(read_date=day)
+        rows = Q(read_date=day, mprn__among=request.mprns) if request.mprns else Q(read_date=day)
         holders = dict(bulk.fetch(Move.unscoped.filter(rows).order_by("number"), "mprn", "to_supplier_id"))
-        gained = {mprn for mprn, holder in holders.items() if holder == wanted.supplier_id}
-        sent = SiteDay.unscoped.filter(rows, Q(supplier_id=wanted.supplier_id) | Q(mprn__among=gained))
+        gained = {mprn for mprn, holder in holders.items() if holder == request.supplier_id}
+        sent = SiteDay.unscoped.filter(rows, Q(supplier_id=request.supplier_id) | Q(mprn__among=gained))
         for mprn, serial, reason, watts in bulk.fetch(sent.order_by("mprn"), "mprn", "serial", "reason", "watts"):
             if mprn in gained or mprn not in holders:
                 yield IntervalDay(day, mprn, serial, reason == Reason.ACTUAL, watts)
 
 
 def _messages(supplier_id: str, days: list[IntervalDay]) -> Iterator[bytes]:
-    """In a zip, which a program that reads every XML file that comes will not take for new messages."""
+    """Yield a zip of 344s and 345s, which a program that reads every new XML file will not take for new issues."""
     pipe = Pipe()
     with zipfile.ZipFile(pipe, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for some in bulk.batched(days, _MESSAGE_SITE_DAYS):
@@ -134,9 +136,9 @@ def _registers(days: list[IntervalDay]) -> list[RegisterDay]:
     return [RegisterDay(*day[:3], wh[day[:2]]) for day in days if day[:2] in wh]
 
 
-def _content(wanted: Wanted, days: list[IntervalDay]) -> Iterator[bytes]:
-    if wanted.file_format == "zip":
-        return _messages(wanted.supplier_id, days)
+def _content(request: Wanted, days: list[IntervalDay]) -> Iterator[bytes]:
+    if request.file_format == "zip":
+        return _messages(request.supplier_id, days)
     from exports.portfolio import interval_tables  # here, since it brings Polars and the web server needs none
 
-    return interval_tables.as_csv(days) if wanted.file_format == "csv" else interval_tables.as_parquet(days)
+    return interval_tables.as_csv(days) if request.file_format == "csv" else interval_tables.as_parquet(days)

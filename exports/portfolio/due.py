@@ -1,4 +1,4 @@
-"""Which days the register makes due, worked out a span at a time."""
+"""The days on which the register makes a site due a value, worked out by date range and not day by day."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -12,7 +12,7 @@ from django.db.models import Count, Min, Q, QuerySet, Value
 from django.db.models.functions import Greatest, Least
 
 from exports import parameters, rules
-from exports.models import Standing, SupplierTotal
+from exports.models import SiteEntitlement, SupplierTotal
 from exports.rules import Due, Reason
 from portal.market import clock
 from portal.operations.models import ParameterValue
@@ -22,55 +22,57 @@ from portal.reports.kinds import Asked
 from portal.store import bulk
 
 IN_SCHEME = Q(reason__gte=int(Reason.DE_ENERGISED))
-"""Standings that pass line 1 of the decision table: a supplier, and a generator that the scheme covers."""
+"""A filter for line 1 of the decision table: the site has a supplier, and a generator that the scheme covers."""
 STANDING = ("mprn", "first_day", "last_day", "reason", "spell_began")
 SITES_LOOKED_UP = 1000
-"""Few enough that PostgreSQL looks each up, where it would read the whole range that they are scattered over."""
+"""The sites in one query: few enough that PostgreSQL looks each up and does not scan their whole range."""
 
 Bits = int
-"""Some of a report's dates, as a bit for each. The lowest is the report's first."""
+"""A set of a report's dates, with a bit for each. The lowest bit is the report's first date."""
 
 
 class Dates:
-    """The dates that a report asks for, less those before Day 1 and those that have not ended."""
+    """The dates that a report covers: those requested, less any before Day 1 and any that have not ended."""
 
-    def __init__(self, asked: Asked) -> None:
+    def __init__(self, request: Asked) -> None:
         self._terms_on = parameters.terms()
         changes = ParameterValue.objects.filter(name__startswith="exports.").values_list("effective_from", flat=True)
         self._changes = set(changes)
         self._every_terms = {self._terms_on(day) for day in (date.min, *self._changes)}
         self._first_issued = SupplierTotal.unscoped.aggregate(day=Min("read_date"))["day"] or clock.today()
         earliest = min(self._first_issued, *(terms.day_one for terms in self._every_terms))
-        self.first, self.last = max(asked.first_day, earliest), min(asked.last_day, clock.today() - clock.DAY)
+        self.first, self.last = max(request.first_day, earliest), min(request.last_day, clock.today() - clock.DAY)
         self.due_bits = cache(self._due_bits)
 
     def within(self, first: date, last: date) -> "Dates":
+        """Return a copy that is narrowed to some of the dates."""
         part = copy(self)
         part.first, part.last, part.due_bits = first, last, cache(part._due_bits)
         return part
 
     def to_search(self) -> list[date]:
-        """Those on which anything can have been issued."""
+        """Return the dates on which a site-day can have been issued."""
         return list(clock.days(max(self.first, self._first_issued), self.last))
 
     def bits(self, first: date, last: date) -> Bits:
+        """Return the bits of those dates from `first` to `last` that the report covers."""
         first, last = max(first, self.first), min(last, self.last)
         return ((1 << clock.day_count(first, last)) - 1) << (first - self.first).days if first <= last else 0
 
     def ends(self, bits: Bits) -> clock.DateRange:
-        """The first and last of some dates."""
+        """Return the first and the last date in a set of bits."""
         before, lowest = self.first - clock.DAY, bits & -bits
         return before + clock.DAY * lowest.bit_length(), before + clock.DAY * bits.bit_length()
 
     def months(self) -> list[clock.DateRange]:
-        found, first = [], self.first
+        months, first = [], self.first
         while first <= self.last:
-            found.append((first, min(clock.month_bounds(first)[1], self.last)))
-            first = found[-1][1] + clock.DAY
-        return found
+            months.append((first, min(clock.month_bounds(first)[1], self.last)))
+            first = months[-1][1] + clock.DAY
+        return months
 
     def spans(self, first: date, last: date, reason: int, spell_began: date | None) -> list[tuple[date, date, int]]:
-        """A standing's days among these dates, cut wherever the rules' reason can change, each with that reason."""
+        """Split a site's date range wherever the rules' reason can change, and return each part with its reason."""
         first, last = max(first, self.first), min(last, self.last)
         if first > last:
             return []
@@ -94,29 +96,31 @@ def is_due(reason: int) -> bool:
     return rules.DUE[reason] is not Due.NOTHING
 
 
-def standings(asked: Asked, dates: Dates) -> QuerySet[Standing]:
-    """Those in the scheme, on the asker's own days."""
-    rows = Standing.objects.visible_to(asked.scope).filter(IN_SCHEME, in_force(dates.first, dates.last), asked.sites())
+def standings(request: Asked, dates: Dates) -> QuerySet[SiteEntitlement]:
+    """Return the register's rows for sites in the scheme, on the report's dates and the user's own days."""
+    rows = SiteEntitlement.objects.visible_to(request.scope).filter(
+        IN_SCHEME, in_force(dates.first, dates.last), request.sites()
+    )
     return rows if dates.first <= dates.last else rows.none()
 
 
-def of_sites(asked: Asked, dates: Dates, mprns: Collection[int]) -> list[tuple[Any, ...]]:
-    """Some scattered sites' standings, each with the fields of `STANDING`."""
-    rows, batches = standings(asked, dates), bulk.batched(sorted(mprns), SITES_LOOKED_UP)
+def of_sites(request: Asked, dates: Dates, mprns: Collection[int]) -> list[tuple[Any, ...]]:
+    """Return those rows for some scattered sites, each as a tuple of the fields in `STANDING`."""
+    rows, batches = standings(request, dates), bulk.batched(sorted(mprns), SITES_LOOKED_UP)
     return [row for batch in batches for row in bulk.fetch(rows.filter(mprn__among=batch), *STANDING)]
 
 
-def of_same_sites(asked: Asked, dates: Dates, mprns: Collection[int]) -> list[tuple[Any, ...]]:
-    """`of_sites` for those that page after page asks about, such as the ones that are out of step."""
+def of_same_sites(request: Asked, dates: Dates, mprns: Collection[int]) -> list[tuple[Any, ...]]:
+    """Return `of_sites` from the cache, for sites that page after page needs, such as those that are out of step."""
     if not mprns:
         return []
-    return until_changed(standings(asked, dates), lambda _: of_sites(asked, dates, mprns), sorted(mprns))
+    return until_changed(standings(request, dates), lambda _: of_sites(request, dates, mprns), sorted(mprns))
 
 
-def by_date(asked: Asked, dates: Dates) -> dict[date, int]:
-    """How many sites are due a value on each date."""
+def by_date(request: Asked, dates: Dates) -> dict[date, int]:
+    """Count the sites that are due a value on each date."""
     edges = Counter[date]()
-    for *standing, sites in _counted(asked, dates):
+    for *standing, sites in _counted(request, dates):
         for start, end in dates.due_spans(*standing):
             edges[start] += sites
             edges[end + clock.DAY] -= sites
@@ -124,11 +128,17 @@ def by_date(asked: Asked, dates: Dates) -> dict[date, int]:
     return dict(zip(days, accumulate(edges[day] for day in days), strict=True))
 
 
-def _counted(asked: Asked, dates: Dates) -> Iterator[tuple[Any, ...]]:
-    """A few standings with counts that add up to the asker's. One that ends is taken away from the next day on."""
+def _counted(request: Asked, dates: Dates) -> Iterator[tuple[Any, ...]]:
+    """Yield a few date ranges with site counts, which add up to the user's sites that are due.
+
+    A range that ends is given as one with no end, and a negative count from the next day on.
+    """
     # The bounds on the reason let the store use its partial indexes, and it need not sort those with no end.
     # The plain ones are counted for all dates, so that one remembered answer serves whichever are asked for.
-    awaiting, every = int(Reason.AWAITING_METER), Standing.objects.visible_to(asked.scope).filter(asked.sites())
+    awaiting, every = (
+        int(Reason.AWAITING_METER),
+        SiteEntitlement.objects.visible_to(request.scope).filter(request.sites()),
+    )
     plain = every.filter(reason__lt=awaiting, reason__in=[int(one) for one in Reason if one < awaiting and is_due(one)])
     ended = plain.filter(last_day__lt=clock.FOREVER)
     for part in (plain.filter(last_day=clock.FOREVER), ended):
@@ -137,5 +147,5 @@ def _counted(asked: Asked, dates: Dates) -> Iterator[tuple[Any, ...]]:
     for last, sites in until_changed(ended.values_list("last_day").annotate(sites=Count("*"))):
         yield last + clock.DAY, dates.last, Reason.METERED, None, -sites
     span = Greatest("first_day", Value(dates.first)), Least("last_day", Value(dates.last))
-    waiting = standings(asked, dates).filter(reason__gte=int(Reason.NO_ACCESS), reason=awaiting)
+    waiting = standings(request, dates).filter(reason__gte=int(Reason.NO_ACCESS), reason=awaiting)
     yield from until_changed(waiting.values_list(*span, "reason", "spell_began").annotate(sites=Count("*")))

@@ -1,4 +1,4 @@
-"""The site-days that a supplier now holds: sent to it, and not withdrawn. Staff get those that any supplier holds."""
+"""The site-days that a supplier now holds: sent to it, and not withdrawn. Staff see those that any supplier holds."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from django.db.models import BigIntegerField, Count, Func, Max, Q, Sum, TextField, Value
 from django.db.models.functions import Cast
 
-from exports.models import Consignment, Move, Recheck, SiteDay, UndueDay
+from exports.models import Consignment, Move, NotDueDay, Recheck, SiteDay
 from exports.portfolio.due import SITES_LOOKED_UP, Bits, Dates
 from portal.access.scope import Scope
 from portal.register.models import in_force
@@ -21,13 +21,18 @@ _REMEMBERED_FROM_SITE_DAYS, _REMEMBERED_SECONDS = 10_000, 24 * 3600
 
 
 class Issued(NamedTuple):
+    """An issued site-day's reason and value, and whether the user holds it."""
+
     reason: int
     sum_w: int
     is_theirs: bool
 
 
 class Held(NamedTuple):
-    """Of a day that is not theirs, the asker may learn only that it was issued."""
+    """The days of a site that were issued, and those that the user holds.
+
+    Of a day that it does not hold, the user may learn only that it was issued.
+    """
 
     issued: Bits = 0
     theirs: Bits = 0
@@ -42,8 +47,8 @@ def first_sent_to(scope: Scope) -> Q:
 
 
 def issued(scope: Scope, dates: Dates, mprns: Collection[int]) -> dict[int, dict[date, Issued]]:
-    """Every issued day of some sites, with its value."""
-    found: dict[int, dict[date, Issued]] = defaultdict(dict)
+    """Return every issued day of some sites with its value, by MPRN and date."""
+    by_site: dict[int, dict[date, Issued]] = defaultdict(dict)
     days = {day.isoformat(): day for day in dates.to_search()}
     fields = ("day", "mprn", "supplier_id", "reason", "sum_w")
     for batch in bulk.batched(sorted(mprns), SITES_LOOKED_UP):
@@ -53,12 +58,15 @@ def issued(scope: Scope, dates: Dates, mprns: Collection[int]) -> dict[int, dict
         sent = SiteDay.unscoped.filter(rows).annotate(day=Cast("read_date", TextField()))  # quicker than dates
         for text, mprn, supplier_id, reason, sum_w in bulk.fetch(sent, *fields):
             day = days[text]
-            found[mprn][day] = Issued(reason, sum_w, holds(scope, holders.get((day, mprn), supplier_id)))
-    return found
+            by_site[mprn][day] = Issued(reason, sum_w, holds(scope, holders.get((day, mprn), supplier_id)))
+    return by_site
 
 
 def held(scope: Scope, dates: Dates, mprns: Collection[int]) -> dict[int, Held]:
-    """Which of some sites' days were issued, without their values. For many, it is kept until a file is next issued."""
+    """Return which days of some sites were issued, and which of them the user holds.
+
+    A large answer is cached until a file is next issued.
+    """
     days, in_order = dates.to_search(), sorted(mprns)
     if len(days) * len(in_order) < _REMEMBERED_FROM_SITE_DAYS:
         by_holder = _by_holder(days, in_order)
@@ -69,14 +77,14 @@ def held(scope: Scope, dates: Dates, mprns: Collection[int]) -> dict[int, Held]:
     shift = (days[0] - dates.first).days if days else 0
     issued_days, theirs = dict.fromkeys(in_order, 0), dict.fromkeys(in_order, 0)
     for holder, sites in by_holder.items():
-        for found in (issued_days, theirs) if holds(scope, holder) else (issued_days,):
+        for bits_by_site in (issued_days, theirs) if holds(scope, holder) else (issued_days,):
             for mprn, bits in sites.items():
-                found[mprn] |= bits << shift
+                bits_by_site[mprn] |= bits << shift
     return {mprn: Held(bits, theirs[mprn]) for mprn, bits in issued_days.items()}
 
 
 class _Bit(Func):
-    """Two to the power of the days from one date to another."""
+    """The SQL for two to the power of the number of days between two dates."""
 
     template, arg_joiner, output_field = "(1::bigint << (%(expressions)s))", " - ", BigIntegerField()
 
@@ -86,30 +94,30 @@ class _Bit(Func):
 
 
 def _by_holder(days: list[date], mprns: list[int]) -> dict[str | None, dict[int, Bits]]:
-    """Each holder's days of each site. None holds those that were withdrawn and sent to nobody else."""
-    found: dict[str | None, dict[int, Bits]] = defaultdict(lambda: defaultdict(int))
+    """Return each holder's days of each site. Days that were withdrawn and sent to nobody else are under None."""
+    by_holder: dict[str | None, dict[int, Bits]] = defaultdict(lambda: defaultdict(int))
     for batch in bulk.batched(mprns, SITES_LOOKED_UP):
         for some in bulk.batched(days, _BITS_IN_A_SUM):
             sent = SiteDay.unscoped.filter(read_date__among=some, mprn__among=batch).values("mprn", "supplier_id")
             summed = sent.annotate(bits=Cast(Sum(_Bit("read_date", Value(some[0]))), BigIntegerField()))
             for mprn, supplier_id, bits in bulk.fetch(summed, "mprn", "supplier_id", "bits"):
-                found[supplier_id][mprn] |= bits << (some[0] - days[0]).days
+                by_holder[supplier_id][mprn] |= bits << (some[0] - days[0]).days
     if days:
         moves = Move.unscoped.filter(read_date__range=(days[0], days[-1]), mprn__among=mprns).order_by("number")
         for mprn, day, taker in bulk.fetch(moves, "mprn", "read_date", "to_supplier_id"):
             bit = 1 << (day - days[0]).days
-            for sites in found.values():
+            for sites in by_holder.values():
                 if mprn in sites:
                     sites[mprn] &= ~bit
-            found[taker][mprn] |= bit
-    return {holder: dict(sites) for holder, sites in found.items()}
+            by_holder[taker][mprn] |= bit
+    return {holder: dict(sites) for holder, sites in by_holder.items()}
 
 
-def out_of_step(asked: Asked, dates: Dates, among: Q = Q()) -> set[int]:  # noqa: B008
-    """Sites whose days may be held by someone to whom the register does not make them due.
+def out_of_step(request: Asked, dates: Dates, among: Q = Q()) -> set[int]:  # noqa: B008
+    """Return the sites whose days may be held by a supplier to which the register does not make them due.
 
     Every other site's issued days are due to their holder, which lets a report count where it would have to compare.
     """
-    rechecks = Recheck.objects.filter(in_force(dates.first, dates.last), asked.sites(), among)
-    undue = UndueDay.unscoped.filter(asked.sites(), among, read_date__range=(dates.first, dates.last))
+    rechecks = Recheck.objects.filter(in_force(dates.first, dates.last), request.sites(), among)
+    undue = NotDueDay.unscoped.filter(request.sites(), among, read_date__range=(dates.first, dates.last))
     return {mprn for rows in (rechecks, undue) for (mprn,) in bulk.fetch(rows.distinct(), "mprn")}

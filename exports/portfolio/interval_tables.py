@@ -1,4 +1,4 @@
-"""Issued days as a table with a row for each half-hour. The layout is ours."""
+"""Issued site-days as a CSV or Parquet table, with a row for each half-hour. The layout is ours."""
 
 import io
 from collections.abc import Iterator, Sequence
@@ -30,7 +30,7 @@ def as_parquet(days: Sequence[IntervalDay]) -> Iterator[bytes]:
 
 
 def _frames(days: Sequence[IntervalDay], as_text: bool) -> Iterator[pl.DataFrame]:
-    """Each distinct value is written once, exactly, and then gathered. No float is involved."""
+    """Yield the table in batches. Each distinct value is formatted once and then gathered, so no float is involved."""
     statuses = pl.Series([messages.DEEMED.decode(), messages.ACTUAL.decode()])
     for read_date, of_date in groupby(days, itemgetter(0)):
         moments = clock.interval_starts(read_date)

@@ -1,4 +1,4 @@
-"""The sites in the scheme that lack a value on some of a supplier's days, and why."""
+"""The missing export report: the sites in the scheme that lack a value on some of a supplier's days, and why."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection
@@ -9,7 +9,7 @@ from typing import Any
 from django.db.models import Exists, Max, Min, OuterRef, Q, QuerySet
 
 from exports.doubt.wording import CAUSES
-from exports.models import OpenDay, Run, Standing, SupplierTotal
+from exports.models import OpenDay, Run, SiteEntitlement, SupplierTotal
 from exports.portfolio import by_month, by_site, due, holdings
 from exports.portfolio.due import STANDING, Bits, Dates
 from exports.rules import Reason
@@ -32,29 +32,29 @@ _NOT_DUE = CAUSES | {
 }
 _IS_UNISSUED = ~Q(state=State.REGISTER_CAME)
 _FEW_DATES, _MANY_OPEN_DAYS = 31, 50_000
-"""With so many open on so few dates, as after a feed has failed, looking each site up costs less than listing them."""
+"""With this many open days on this few dates, as after a feed fails, it is quicker to look each site up."""
 _DATES_STEPPED_TO = 10
 _NEVER_DUE = [int(reason) for reason in Reason if not due.is_due(reason) and reason != Reason.AWAITING_METER]
 
 
-def causes(asked: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, dict[str, Bits]]:
-    """For each of some sites, the days on which it lacks a value by their cause, the earliest cause first."""
-    held, opened = holdings.held(asked.scope, dates, mprns), _open_days(dates, mprns)
+def causes(request: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, dict[str, Bits]]:
+    """Return, for each site, the days on which it lacks a value, grouped by cause with the earliest cause first."""
+    held, opened = holdings.held(request.scope, dates, mprns), _open_days(dates, mprns)
     covered = dates.bits(daily_run.first_day_covered() or clock.today() - clock.DAY, dates.last)
-    found, by_reason = {mprn: defaultdict[str, Bits](int) for mprn in mprns}, _by_reason(dates)
-    for mprn, *standing in due.of_sites(asked, dates, mprns):
+    by_site, by_reason = {mprn: defaultdict[str, Bits](int) for mprn in mprns}, _by_reason(dates)
+    for mprn, *standing in due.of_sites(request, dates, mprns):
         unseen = [(_NEXT_RUN, covered | held[mprn].issued), (_NEEDS_BACKFILL, ~0)]
         for reason, days in by_reason(*standing):
             left = days & ~held[mprn].theirs
             for cause, bits in [*opened[mprn].items(), *unseen] if due.is_due(reason) else [(_NOT_DUE[reason], ~0)]:
                 if left & bits:
-                    found[mprn][cause] |= left & bits
+                    by_site[mprn][cause] |= left & bits
                     left &= ~bits
-    return {mprn: dict(sorted(why.items(), key=lambda one: one[1] & -one[1])) for mprn, why in found.items()}
+    return {mprn: dict(sorted(why.items(), key=lambda one: one[1] & -one[1])) for mprn, why in by_site.items()}
 
 
 def _by_reason(dates: Dates) -> Callable[..., list[tuple[int, Bits]]]:
-    """Gives a standing's days from Day 1, by the rules' reason."""
+    """Return a cached function that splits a site's date range, from Day 1 on, by the rules' reason."""
 
     @cache
     def of_standing(*standing: Any) -> list[tuple[int, Bits]]:
@@ -65,13 +65,13 @@ def _by_reason(dates: Dates) -> Callable[..., list[tuple[int, Bits]]]:
 
 
 def _open_days(dates: Dates, mprns: Collection[int]) -> dict[int, dict[str, Bits]]:
-    found: dict[int, dict[str, Bits]] = defaultdict(lambda: defaultdict(int))
+    by_site: dict[int, dict[str, Bits]] = defaultdict(lambda: defaultdict(int))
     earliest = OpenDay.unscoped.aggregate(day=Min("read_date"))["day"] or clock.today()
     days = list(clock.days(max(earliest, dates.first), dates.last))
     rows = OpenDay.unscoped.filter(mprn__among=mprns, read_date__among=days)
     for mprn, day, state, reason in bulk.fetch(rows, "mprn", "read_date", "state", "reason"):
-        found[mprn][_why_open(state, reason)] |= 1 << (day - dates.first).days
-    return found
+        by_site[mprn][_why_open(state, reason)] |= 1 << (day - dates.first).days
+    return by_site
 
 
 @cache
@@ -83,27 +83,30 @@ def _why_open(state: str, reason: int | None) -> str:
     return _OPEN.get(state, _NEXT_RUN)
 
 
-def sites(asked: Asked) -> QuerySet[Any, Any]:
-    """The `mprn` of each, found without reading the issued days of the many that lack nothing."""
-    dates = Dates(asked)
-    rows = due.standings(asked, dates)
+def sites(request: Asked) -> QuerySet[Any, Any]:
+    """Return the `mprn` of each site that lacks a value, without reading the issued days of those that lack none."""
+    dates = Dates(request)
+    rows = due.standings(request, dates)
     if dates.first > dates.last:
         return rows.values("mprn").order_by("mprn")
     unreached, backfilled = _outside_daily_runs(dates)
-    plainly = Q(reason__in=_NEVER_DUE) | _is_open(dates) | Q(mprn__among=_awaiting_meter(rows, dates))
+    surely_lacks = Q(reason__in=_NEVER_DUE) | _is_open(dates) | Q(mprn__among=_awaiting_meter(rows, dates))
     for span in unreached:
-        plainly |= in_force(*span)
-    standings, by_reason = due.of_same_sites(asked, dates, holdings.out_of_step(asked, dates)), _by_reason(dates)
-    held = holdings.held(asked.scope, dates, unsure := {standing[0] for standing in standings})
-    found = {mprn for mprn, *one in standings if any(days & ~held[mprn].theirs for _, days in by_reason(*one))}
+        surely_lacks |= in_force(*span)
+    standings, by_reason = due.of_same_sites(request, dates, holdings.out_of_step(request, dates)), _by_reason(dates)
+    held = holdings.held(request.scope, dates, unsure := {standing[0] for standing in standings})
+    mprns = {mprn for mprn, *one in standings if any(days & ~held[mprn].theirs for _, days in by_reason(*one))}
     for span in backfilled:
-        found |= _left_by_backfill(asked._replace(first_day=span[0], last_day=span[1]), dates.within(*span))
-    lacking = rows.filter((plainly & ~Q(mprn__among=unsure)) | Q(mprn__among=found))
+        mprns |= _left_by_backfill(request._replace(first_day=span[0], last_day=span[1]), dates.within(*span))
+    lacking = rows.filter((surely_lacks & ~Q(mprn__among=unsure)) | Q(mprn__among=mprns))
     return lacking.values("mprn").distinct().order_by("mprn")
 
 
 def _outside_daily_runs(dates: Dates) -> tuple[list[clock.DateRange], list[clock.DateRange]]:
-    """Those with nothing issued, and the others. On a date that a daily run has seen, what is not issued is open."""
+    """Return the date ranges that no daily run has seen: those with nothing issued, and those partly backfilled.
+
+    On a date that a daily run has seen, every day that is due and not issued is open.
+    """
     first = daily_run.first_day_covered() or clock.FOREVER
     finished = Run.unscoped.filter(kind=Run.Kind.DAILY, finished_at__isnull=False)
     last = finished.aggregate(day=Max("last_day"))["day"] or date.min
@@ -113,14 +116,17 @@ def _outside_daily_runs(dates: Dates) -> tuple[list[clock.DateRange], list[clock
 
 
 def _open_dates(dates: Dates) -> list[date]:
-    """Steps from each of the first few to the next, since DISTINCT reads every row of a date that is held."""
+    """Return the report's dates that have an open day.
+
+    The first few are found one at a time, since DISTINCT reads every row of a date that is held.
+    """
     every = OpenDay.unscoped.filter(read_date__lte=dates.last).order_by("read_date").values_list("read_date", flat=True)
-    found: list[date] = []
+    days: list[date] = []
     later = every.filter(read_date__gte=dates.first)
-    while len(found) < _DATES_STEPPED_TO and (day := later.first()):
-        found.append(day)
+    while len(days) < _DATES_STEPPED_TO and (day := later.first()):
+        days.append(day)
         later = every.filter(read_date__gt=day)
-    return found + list(later.distinct())
+    return days + list(later.distinct())
 
 
 def _is_open(dates: Dates) -> Q:
@@ -134,7 +140,7 @@ def _is_open(dates: Dates) -> Q:
     return Q(mprn__in=unissued.values("mprn")) & (Q(first_day__lte=dates.first, last_day__gte=dates.last) | has_one)
 
 
-def _awaiting_meter(rows: QuerySet[Standing], dates: Dates) -> set[int]:
+def _awaiting_meter(rows: QuerySet[SiteEntitlement], dates: Dates) -> set[int]:
     # The bound on the reason lets the store use its partial index.
     waiting = rows.filter(reason__gte=int(Reason.NO_ACCESS), reason=int(Reason.AWAITING_METER))
     return {
@@ -145,21 +151,24 @@ def _awaiting_meter(rows: QuerySet[Standing], dates: Dates) -> set[int]:
     }
 
 
-def _by_standing(rows: QuerySet[Standing]) -> dict[tuple[Any, ...], list[int]]:
-    found = defaultdict(list)
+def _by_standing(rows: QuerySet[SiteEntitlement]) -> dict[tuple[Any, ...], list[int]]:
+    mprns = defaultdict(list)
     for mprn, *standing in bulk.fetch(rows, *STANDING):
-        found[tuple(standing)].append(mprn)
-    return found
+        mprns[tuple(standing)].append(mprn)
+    return mprns
 
 
-def _left_by_backfill(asked: Asked, dates: Dates) -> set[int]:
-    """A backfill keeps no list of the days that it leaves, so every site is summed if the totals show any."""
-    if not asked.sites() and not any(month.waiting_days for month in by_month.months(asked).values()):
+def _left_by_backfill(request: Asked, dates: Dates) -> set[int]:
+    """Return the sites that have days which a backfill left unissued.
+
+    A backfill keeps no list of them, so every site is summed if the totals show that there are any.
+    """
+    if not request.sites() and not any(month.waiting_days for month in by_month.months(request).values()):
         return set()
-    mprns = sorted({mprn for (mprn,) in bulk.fetch(due.standings(asked, dates), "mprn")})
+    mprns = sorted({mprn for (mprn,) in bulk.fetch(due.standings(request, dates), "mprn")})
     return {
         mprn
         for batch in bulk.batched(mprns, by_site.BATCH_SITES)
-        for mprn, figures in by_site.figures(asked, dates, batch).items()
+        for mprn, figures in by_site.figures(request, dates, batch).items()
         if figures.waiting_days
     }

@@ -1,4 +1,4 @@
-"""How the scheme did over a period. No document sets these figures out, so their definitions are ours."""
+"""The regulator's figures for a period. No document sets them out, so their definitions are ours."""
 
 import io
 from bisect import bisect_left
@@ -13,7 +13,7 @@ from django.db.models import Count, Exists, OuterRef, Q, Sum
 
 from exports import rules
 from exports.doubt.wording import DEEMED_FOR
-from exports.models import Standing
+from exports.models import SiteEntitlement
 from exports.portfolio import by_month
 from exports.reads import intervals
 from exports.rules import Reason
@@ -27,7 +27,7 @@ from portal.register.visible import until_changed
 from portal.reports.kinds import Asked
 
 _BANDS = (30, 60, 90, 120, 180, 365)
-"""The most days in each band but the last."""
+"""The upper limit, in days, of each band of waiting times but the last."""
 
 
 class Table(NamedTuple):
@@ -35,22 +35,22 @@ class Table(NamedTuple):
     note: str
     header: list[str]
     rows: list[list[Any]]
-    """A label, and then counts and decimals."""
+    """Each row is a label, and then counts and decimals."""
     total: list[Any]
 
 
-def tables(asked: Asked) -> list[Table]:
-    """For dates that have ended."""
-    return [_by_class(asked), _by_reason(asked), _to_smart_meter(asked), _next_day(asked)]
+def tables(request: Asked) -> list[Table]:
+    """Return the regulator's four tables. The request's dates must have ended."""
+    return [_by_class(request), _by_reason(request), _to_smart_meter(request), _next_day(request)]
 
 
 def _summed(rows: list[list[Any]], width: int) -> list[Any]:
     return ["Total", *(sum(row[column] for row in rows) for column in range(1, width))]
 
 
-def _by_class(asked: Asked) -> Table:
-    generators = Period.objects.visible_to(asked.scope).filter(
-        in_force(asked.last_day),
+def _by_class(request: Asked) -> Table:
+    generators = Period.objects.visible_to(request.scope).filter(
+        in_force(request.last_day),
         ~Q(mprn__range=MPRN_RANGES[NI]),  # given ROI's range, SQLite would pass over the index of sizes
         mec_kw__gt=facts.GENERATOR_REMOVED,
         mec_kw__lte=rules.MOST_MEC_KW,
@@ -64,13 +64,13 @@ def _by_class(asked: Asked) -> Table:
         total_kw[name] += mec_kw * count
     names = dict.fromkeys(["Microgeneration", "Minigeneration", *sites])
     rows = [[name, sites[name], round_half_up(total_kw[name])] for name in names]
-    note = f"Sites in the scheme on {clock.spoken(asked.last_day)}, as the register now has them."
+    note = f"Sites in the scheme on {clock.spoken(request.last_day)}, as the register now has them."
     total = ["Total", sites.total(), round_half_up(sum(total_kw.values()))]
     return Table("Sites and MEC by class", note, ["Class", "Sites", "MEC kW"], rows, total)
 
 
-def _by_reason(asked: Asked) -> Table:
-    held = by_month.totals(asked).values_list("reason").annotate(**by_month.HELD)
+def _by_reason(request: Asked) -> Table:
+    held = by_month.totals(request).values_list("reason").annotate(**by_month.HELD)
     rows = [
         ["Actual" if reason == Reason.ACTUAL else f"Deemed: {DEEMED_FOR[reason]}", days, intervals.kwh(sum_w)]
         for reason, days, sum_w in sorted(held, key=lambda row: (row[0] != Reason.ACTUAL, row[0]))
@@ -80,21 +80,21 @@ def _by_reason(asked: Asked) -> Table:
     return Table("Export by reason", note, ["Reason", "Site-days", "Export kWh"], rows, _summed(rows, 3))
 
 
-def _to_smart_meter(asked: Asked) -> Table:
-    """From the start of the MEC's spell (WP0031 point 14), for sites that were eligible and had no smart meter."""
+def _to_smart_meter(request: Asked) -> Table:
+    """Count eligible sites by their days from MEC to smart meter (WP0031 point 14), installed or still waiting."""
     # The bound on the reason lets the store use its partial index.
-    without = Standing.objects.visible_to(asked.scope).filter(
+    without = SiteEntitlement.objects.visible_to(request.scope).filter(
         reason__gte=int(Reason.NO_ACCESS), reason__in=WITHOUT_METER
     )
-    ended = without.filter(last_day__range=(asked.first_day - clock.DAY, asked.last_day - clock.DAY))
+    ended = without.filter(last_day__range=(request.first_day - clock.DAY, request.last_day - clock.DAY))
     smart_later = Period.unscoped.filter(mprn=OuterRef("mprn"), first_day__gt=OuterRef("last_day"), meter=facts.SMART)
     waits = list(ended.filter(Exists(smart_later)).values_list("mprn", "last_day", "spell_began"))
     smart = Period.unscoped.filter(Q(mprn__among={wait[0] for wait in waits}), meter=facts.SMART)
     smart_from = set(smart.values_list("mprn", "first_day"))
     took = [_age(began, last + clock.DAY) for mprn, last, began in waits if (mprn, last + clock.DAY) in smart_from]
     installed, waiting = Counter(bisect_left(_BANDS, days) for days in took), Counter[int]()
-    for began, count in without.filter(in_force(asked.last_day)).values_list("spell_began").annotate(Count("mprn")):
-        waiting[bisect_left(_BANDS, _age(began, asked.last_day))] += count
+    for began, count in without.filter(in_force(request.last_day)).values_list("spell_began").annotate(Count("mprn")):
+        waiting[bisect_left(_BANDS, _age(began, request.last_day))] += count
     names = [f"{least + 1} to {most}" for least, most in zip((-1, *_BANDS), _BANDS, strict=False)]
     rows = [[name, installed[n], waiting[n]] for n, name in enumerate([*names, f"Over {_BANDS[-1]}"])]
     note = "Days from the MEC to a smart meter, for eligible sites that had none."
@@ -108,13 +108,13 @@ def _age(spell_began: date | None, day: date) -> int:
     return (day - (spell_began or day)).days
 
 
-def _next_day(asked: Asked) -> Table:
+def _next_day(request: Asked) -> Table:
     months = defaultdict[date, list[int]](lambda: [0, 0, 0])
-    by_date = by_month.totals(asked).values_list("read_date").annotate(Sum("first_days"), Sum("next_day_days"))
+    by_date = by_month.totals(request).values_list("read_date").annotate(Sum("first_days"), Sum("next_day_days"))
     for day, issued, next_day in by_date:
         counts = months[day.replace(day=1)]
         counts[:2] = counts[0] + next_day, counts[1] + issued - next_day
-    for (first, _), figures in by_month.months(asked).items():
+    for (first, _), figures in by_month.months(request).items():
         months[first.replace(day=1)][2] = figures.waiting_days
     rows = [[f"{month:%b %Y}", *counts] for month, counts in sorted(months.items())]
     note = "Site-days first issued by a run dated the day after, of all that are issued or due. A backfill is later."
@@ -127,14 +127,14 @@ def _with_share(row: list[Any]) -> list[Any]:
     return [*row, round_half_up(Fraction(100 * row[1], every), 2) if every else None]
 
 
-def workbook(period: str, found: list[Table]) -> bytes:
-    """A sheet for each table. All of its text is the portal's own."""
+def workbook(period: str, tables: list[Table]) -> bytes:
+    """Return a workbook with a sheet for each table. All its text is the portal's own, so none is escaped."""
     import openpyxl
     from openpyxl.styles import Font
 
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.remove(book.worksheets[0])
-    for table in found:
+    for table in tables:
         sheet = book.create_sheet(table.title)
         for row in ([f"{table.title}, {period}"], [table.note], [], table.header, *table.rows, table.total):
             sheet.append(row)

@@ -1,4 +1,4 @@
-"""A customer's statement: one site's export on some dates, on the asker's own days. The layout is ours."""
+"""A customer's statement: one site's export on those of some dates that are the user's own. The layout is ours."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from portal.reports.kinds import Asked
 from portal.web.tags import number, show
 
 MOST_DAYS_LISTED = 100
-"""A longer statement lists months only."""
+"""The most days that a statement lists one by one. A longer statement lists months only."""
 NOTE = (
     "Actual export is what the smart meter measured. Deemed export is worked out from the site's maximum export "
     "capacity, for a day with no good measurement. An issued value is final. This is not a bill."
@@ -27,7 +27,7 @@ _OUTSIDE = "The site has no supplier, or no generator that the scheme covers"
 
 
 class Table(NamedTuple):
-    """As text, for the page and the PDF alike."""
+    """A table of text, which both the page and the PDF show."""
 
     title: str
     header: list[str]
@@ -61,10 +61,10 @@ class Statement:
 
     @property
     def months(self) -> dict[date, Figures]:
-        found = {day.replace(day=1): Figures() for day in self.own_days}
+        by_month = {day.replace(day=1): Figures() for day in self.own_days}
         for day, issued in self.issued.items():
-            found[day.replace(day=1)].add(issued.reason, 1, issued.sum_w)
-        return found
+            by_month[day.replace(day=1)].add(issued.reason, 1, issued.sum_w)
+        return by_month
 
     @property
     def total(self) -> Figures:
@@ -84,7 +84,7 @@ class Statement:
 
     @property
     def exceptions(self) -> list[tuple[str, str]]:
-        """Each cause of a day that is not actual, with its dates."""
+        """Return each cause of a day that is not actual, with its dates."""
         days = defaultdict(list)
         for day in self.own_days:
             if day in self.lacking:
@@ -125,18 +125,21 @@ class Statement:
 
 
 def draw_up(site: Site, first_day: date, last_day: date) -> Statement:
-    """A day counts if the asker is registered for it and holds it, so one that is about to move away is left out."""
-    asked = Asked(site.scope, first_day, last_day)
-    dates = Dates(asked)
+    """Build a site's statement for some dates.
+
+    A day counts if the user is registered for it and holds it, so a day that is about to move away is left out.
+    """
+    request = Asked(site.scope, first_day, last_day)
+    dates = Dates(request)
     theirs = [
         (supplier_id, max(first, dates.first), min(last, dates.last))
         for first, last, supplier_id, *_ in site.standings
         if site.may_name(supplier_id) and max(first, dates.first) <= min(last, dates.last)
     ]
     own_days = [day for _, first, last in theirs for day in clock.days(first, last)]
-    every = holdings.issued(site.scope, dates, [site.mprn])[site.mprn]
-    issued = {day: every[day] for day in own_days if day in every and every[day].is_theirs}
-    causes = lacking.causes(asked, dates, [site.mprn])[site.mprn]
+    all_issued = holdings.issued(site.scope, dates, [site.mprn])[site.mprn]
+    issued = {day: all_issued[day] for day in own_days if day in all_issued and all_issued[day].is_theirs}
+    causes = lacking.causes(request, dates, [site.mprn])[site.mprn]
     suppliers = Supplier.objects.visible_to(site.scope).filter(pk__in={one[0] for one in theirs if one[0]})
     without = {
         day: next((cause for cause, bits in causes.items() if bits & dates.bits(day, day)), _OUTSIDE)

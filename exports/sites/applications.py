@@ -1,4 +1,4 @@
-"""NC6 and NC7 forms: recorded, and then processed or closed (WP0031 steps one and three)."""
+"""Recording, processing and closing NC6 and NC7 forms, singly or from a file (WP0031 steps one and three)."""
 
 from datetime import date
 from decimal import Decimal
@@ -20,12 +20,12 @@ from portal.store import locks
 State = Application.State
 PHASES = {1: "one phase", 3: "three phases"}
 NC6_UP_TO_KW = {1: Decimal(6), 3: Decimal("11.04")}
-"""How the form's own limits of 25 A and 16 A are quoted, which is just past WP0031's microgeneration."""
+"""The NC6's limits of 25 A and 16 A as they are quoted in kW, which is just past WP0031's microgeneration."""
 read_reference = cells.code(r"[A-Z0-9][A-Z0-9 /._-]{0,39}", "a reference of up to 40 letters, digits and / . _ -")
 
 
 class Objection(Refusal):
-    """A refusal of one of a form's details, which a file has in `column`."""
+    """A refusal of one field of a form. `column` is that field's heading in a file of forms."""
 
     def __init__(self, column: str, message: str) -> None:
         super().__init__(message)
@@ -33,21 +33,21 @@ class Objection(Refusal):
 
 
 def mec_statement(mprn: int, mec_kw: Decimal, phases: int) -> Statement:
-    """An MEC is valid from the day that it is processed, and is never backdated (points 3 and 6)."""
+    """Return the register change that sets an MEC from today. An MEC is never backdated (points 3 and 6)."""
     _class_of(mec_kw, phases)
     return Statement(mprn, clock.today(), {"mec_kw": facts.as_text(mec_kw), "phases": str(phases)})
 
 
 def removal_statement(mprn: int) -> Statement:
-    """The generator is gone (point 29)."""
+    """Return the register change which says that the generator is gone from today (point 29)."""
     return Statement(mprn, clock.today(), {"mec_kw": facts.as_text(facts.GENERATOR_REMOVED)})
 
 
 def _class_of(mec_kw: Decimal, phases: int) -> str:
     if mec_kw <= facts.GENERATOR_REMOVED:
         raise Objection("MEC", "An MEC must be above 0.0000001 kW. If the generator is gone, record that instead.")
-    if found := facts.generation_class(mec_kw, phases):
-        return found
+    if generation_class := facts.generation_class(mec_kw, phases):
+        return generation_class
     raise Objection(
         "MEC",
         f"{facts.as_text(mec_kw)} kW is above minigeneration's {facts.MINIGENERATION_UP_TO_KW[phases]} kW for "
@@ -67,8 +67,8 @@ def record(
     _class_of(mec_kw, phases)
     if form == Application.Form.NC6 and mec_kw > (most := NC6_UP_TO_KW[phases]):
         raise Objection("MEC", f"An NC6 is for up to {most} kW on {PHASES[phases]}. This MEC needs an NC7.")
-    if same := Application.unscoped.exclude(state=State.CLOSED).filter(reference=reference).first():
-        raise Objection("Reference", f"{same} is already recorded, for {same.mprn}.")
+    if duplicate := Application.unscoped.exclude(state=State.CLOSED).filter(reference=reference).first():
+        raise Objection("Reference", f"{duplicate} is already recorded, for {duplicate.mprn}.")
     if waiting := Application.unscoped.filter(mprn=mprn, state=State.WAITING).first():
         raise Objection("MPRN", f"{waiting} is already waiting for {mprn}. Process it or close it first.")
     application = Application.unscoped.create(
@@ -86,7 +86,7 @@ def record(
 
 @transaction.atomic
 def process(application_id: int, scope: Scope) -> None:
-    """Sets the form's MEC from today, which sends the 301."""
+    """Process a form: set its MEC from today, which sends the 301."""
     application = _decided(application_id, State.PROCESSED, scope)
     statement = mec_statement(application.mprn, application.mec_kw, application.phases)
     changes.record_one(statement, scope, str(application))
@@ -94,7 +94,7 @@ def process(application_id: int, scope: Scope) -> None:
 
 @transaction.atomic
 def close(application_id: int, note: str, scope: Scope) -> None:
-    """For a form that was withdrawn, mistyped or not needed (point 4)."""
+    """Close a form that was withdrawn, mistyped or not needed, without changing the MEC (point 4)."""
     application = _decided(application_id, State.CLOSED, scope, note)
     audit.record(scope.actor, "Closed an MEC form", application.mprn, f"{application}: {note}", market=ROI)
 

@@ -1,4 +1,4 @@
-"""Why a smart meter is late (WP0031 point 17). The reason is for the record: only a code changes what flows."""
+"""Reasons why a smart meter is late (WP0031 point 17). They are for the record: only a code changes what flows."""
 
 from django.db import transaction
 

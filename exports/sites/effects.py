@@ -1,4 +1,4 @@
-"""What a change to the register will do to a site's export, worked out before it is saved."""
+"""The preview of what a change to the register will do to one site's export."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ class Kind(Enum):
 
 @dataclass
 class Effect:
-    """What happens to a run of days that have ended."""
+    """What a change does to some consecutive days that have ended."""
 
     kind: Kind
     words: str
@@ -46,7 +46,7 @@ class Effect:
 
 @dataclass
 class Prospect:
-    """What a run of days, today or later, was going to get and will get."""
+    """What some consecutive days, today or later, would get without a change and will get with it."""
 
     first_day: date
     last_day: date
@@ -59,37 +59,37 @@ class Effects:
     past: list[Effect]
     ahead: list[Prospect]
     messages: list[tuple[str, date, int]]
-    """Each 301: its supplier, date and MEC."""
+    """The supplier, date and MEC of each 301 that the change sends."""
 
     @property
     def totals(self) -> list[tuple[str, int, Decimal | None]]:
-        """Each kind of effect, with its days and, where any is known, its kWh."""
-        found = []
+        """Return each kind of effect with its number of days and, where any is known, its kWh."""
+        totals = []
         for kind in Kind:
             if effects := [effect for effect in self.past if effect.kind is kind]:
                 known = [effect.kwh for effect in effects if effect.kwh is not None]
-                found.append((kind.value, sum(e.days for e in effects), sum(known, Decimal()) if known else None))
-        return found
+                totals.append((kind.value, sum(e.days for e in effects), sum(known, Decimal()) if known else None))
+        return totals
 
 
 def work_out(change: SiteChange, scope: Scope) -> Effects:
     site = Site(scope, change.mprn)
-    after = rules.standings(change.mprn, change.after)
-    told = [
+    after = rules.entitlements(change.mprn, change.after)
+    messages = [
         (supplier_id, day, rules.mec_in_301(facts.mec_kw))
         for supplier_id, day, facts in register_changes.recipients_of_301(change)
     ]
-    return Effects(_past(site, after, change.first_day), _ahead(site, after), told)
+    return Effects(_past(site, after, change.first_day), _ahead(site, after), messages)
 
 
-def _past(site: Site, after: list[rules.Standing], first_day: date) -> list[Effect]:
+def _past(site: Site, after: list[rules.Entitlement], first_day: date) -> list[Effect]:
     first_day = max(first_day, min(terms.day_one for terms in site.every_terms))
     dates = [
         day
         for day in clock.days(first_day, site.today - clock.DAY)
         if standing_on(site.standings, day) != standing_on(after, day)
     ]
-    found: list[Effect] = []
+    effects: list[Effect] = []
     latest: dict[tuple[Kind, str], Effect] = {}
     for old in site.days(dates):
         new = replace(old, standing=standing_on(after, old.read_date))
@@ -100,8 +100,8 @@ def _past(site: Site, after: list[rules.Standing], first_day: date) -> list[Effe
                 effect.kwh = effect.kwh if kwh is None else kwh + (effect.kwh or 0)
             else:
                 latest[kind, words] = Effect(kind, words, old.read_date, old.read_date, kwh)
-                found.append(latest[kind, words])
-    return found
+                effects.append(latest[kind, words])
+    return effects
 
 
 def _of_issued(old: Day, new: Day) -> Iterator[tuple[Kind, str, Decimal | None]]:
@@ -140,22 +140,22 @@ def _of_unissued(old: Day, new: Day) -> Iterator[tuple[Kind, str, Decimal | None
 
 
 def _kwh_due(day: Day) -> Decimal | None:
-    """Unknown for a day with no data that is left to a backfill, which does not deem it unless told to."""
+    """Return a day's kWh, or None if it has no data and is left to a backfill, which deems it only when told to."""
     return None if (day.status, day.reason) == (Status.NEEDS_BACKFILL, Reason.NO_DATA) else day.kwh
 
 
-def _ahead(site: Site, after: list[rules.Standing]) -> list[Prospect]:
+def _ahead(site: Site, after: list[rules.Entitlement]) -> list[Prospect]:
     points = site.turning_points(site.standings) | site.turning_points(after)
     starts = sorted({site.today, *(point for point in points if point > site.today)})
-    found: list[Prospect] = []
+    effects: list[Prospect] = []
     for first, last in zip(starts, [*(day - clock.DAY for day in starts[1:]), clock.FOREVER], strict=True):
         old = site.day(first)
         was, becomes = _flow(old), _flow(replace(old, standing=standing_on(after, first)))
-        if found and (found[-1].was, found[-1].becomes) == (was, becomes):
-            found[-1].last_day = last
+        if effects and (effects[-1].was, effects[-1].becomes) == (was, becomes):
+            effects[-1].last_day = last
         else:
-            found.append(Prospect(first, last, was, becomes))
-    return [prospect for prospect in found if prospect.was != prospect.becomes]
+            effects.append(Prospect(first, last, was, becomes))
+    return [effect for effect in effects if effect.was != effect.becomes]
 
 
 def _flow(day: Day) -> str:

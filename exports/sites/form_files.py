@@ -1,5 +1,3 @@
-"""Records and processes a file of NC6 and NC7 forms, each by the rules of the staff form."""
-
 from exports.models import Application
 from exports.sites import applications
 from portal.intake.kinds import Intake, Undoing
@@ -13,6 +11,7 @@ from portal.store import locks
 
 
 def load(intake: Intake) -> None:
+    """Record and process a file of forms, each by the same rules as a form that staff type in."""
     locks.lock(changes.LOCK)
     report, today = intake.report, clock.today()
     rows: dict[int, Record] = {}
@@ -53,6 +52,6 @@ def _record(intake: Intake, row: Record, now: Facts) -> Application | None:
 
 
 def undo(undoing: Undoing) -> None:
-    """The forms go too, so that a corrected file can give their references again."""
+    """Undo a file of forms. The forms are removed too, so that a corrected file can use their references again."""
     undo_facts(undoing)
     undoing.put_back()

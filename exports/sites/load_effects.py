@@ -1,4 +1,4 @@
-"""What a load of register facts does to issued site-days, counted in bulk for its preview."""
+"""The preview of what a file of register changes does to issued site-days, counted in bulk."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from django.db.models import Max, Min
 
 from exports import parameters, rules
 from exports.models import Move, Run, SiteDay
-from exports.rules import Due, Standing, Terms
+from exports.rules import Due, Entitlement, Terms
 from portal.intake import effects
 from portal.market import clock
 from portal.register.changes import SiteChange
@@ -20,12 +20,12 @@ _DIFFER = "Stay as issued, though the rules would now give another value"
 
 
 class _Span(NamedTuple):
-    """Days on which a site's standing goes from one thing to another."""
+    """A date range in which a load changes what the register says of a site."""
 
     first_day: date
     last_day: date
-    was: Standing
-    now: Standing
+    was: Entitlement
+    now: Entitlement
 
 
 class _Issued(NamedTuple):
@@ -39,7 +39,7 @@ class _Issued(NamedTuple):
 def count(sites: list[SiteChange]) -> None:
     runs = Run.unscoped.aggregate(first=Min("first_day"), last=Max("last_day"))
     reaching = (site for site in sites if site.before and runs["last"] and site.first_day <= runs["last"])
-    spans = {site.mprn: found for site in reaching if (found := list(_spans(site)))}
+    spans = {site.mprn: changed for site in reaching if (changed := list(_spans(site)))}
     if not spans:
         return
     terms_on = parameters.terms()
@@ -65,8 +65,8 @@ def count(sites: list[SiteChange]) -> None:
 
 
 def _spans(site: SiteChange) -> Iterator[_Span]:
-    after = rules.standings(site.mprn, site.after)
-    for was in rules.standings(site.mprn, site.before):
+    after = rules.entitlements(site.mprn, site.after)
+    for was in rules.entitlements(site.mprn, site.before):
         for now in after:
             first, last = max(was.first_day, now.first_day), min(was.last_day, now.last_day)
             if first <= last and was[2:] != now[2:]:
@@ -74,10 +74,10 @@ def _spans(site: SiteChange) -> Iterator[_Span]:
 
 
 def _issued(spans: dict[int, list[_Span]], first_day: date, last_day: date) -> Iterator[_Issued]:
-    """Two queries for each month that any span reaches, however many sites there are."""
+    """Yield the issued days that the changes may reach, in two queries a month however many sites there are."""
     bounds = defaultdict(list)
-    for mprn, found in spans.items():
-        bounds[found[0].first_day, found[-1].last_day].append(mprn)
+    for mprn, changed in spans.items():
+        bounds[changed[0].first_day, changed[-1].last_day].append(mprn)
     for dates in bulk.batched(clock.days(max(first_day, min(bounds)[0]), last_day), _DATES_A_QUERY):
         mprns = [m for (first, last), some in bounds.items() if first <= dates[-1] and dates[0] <= last for m in some]
         if not mprns:
@@ -100,14 +100,14 @@ def _move_in_words(holder: str | None, rightful: str | None) -> str:
 
 
 def _would_differ(issued: _Issued, span: _Span, terms: Terms) -> bool:
-    """Whether the change gives the day a value that is neither the issued one nor what it was due before."""
+    """Return whether the change gives the day a value that is neither the issued one nor what it was due before."""
     was, now = (_grounds(issued, standing, terms) for standing in (span.was, span.now))
     is_actual = rules.DUE[issued.reason] is Due.ACTUAL
     return now != was and now != (Due.METERED if is_actual else rules.deemed_w(issued.mec_units, terms))
 
 
-def _grounds(issued: _Issued, standing: Standing, terms: Terms) -> Due | int:
-    """The deemed watts, or else whether the day is due its meter's values or nothing."""
+def _grounds(issued: _Issued, standing: Entitlement, terms: Terms) -> Due | int:
+    """Return the day's deemed watts, or else whether it is due its meter's values or nothing."""
     due = rules.DUE[rules.reason_on(issued.day, standing.reason, standing.spell_began, terms)]
     lacked_data = rules.Reason(issued.reason).line == 5 and rules.DUE[issued.reason] is Due.DEEMED
     if due is Due.DEEMED or (due is Due.METERED and lacked_data):

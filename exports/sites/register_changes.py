@@ -1,4 +1,4 @@
-"""What exports does when the register or a parameter changes, inside the same transaction."""
+"""The updates that exports makes when the register or a parameter changes, inside the same transaction."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -7,7 +7,7 @@ from typing import Any
 from django.db.models import Max
 
 from exports import rules
-from exports.models import Recheck, Run, Standing
+from exports.models import Recheck, Run, SiteEntitlement
 from exports.sites import load_effects
 from portal.delivery import issuing
 from portal.intake import effects
@@ -22,15 +22,16 @@ from portal.store import blobs, bulk, locks
 
 
 def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
+    """Store what the rules now make of the changed sites, queue their past days for a recheck, and send any 301s."""
     sites = [site for site in sites if market_of(site.mprn) == ROI]
     _restate(sites)
     if effects.are_wanted():
         load_effects.count(sites)
-    _send_301s([(site.mprn, *told) for site in sites for told in recipients_of_301(site)])
+    _send_301s([(site.mprn, *message) for site in sites for message in recipients_of_301(site)])
 
 
 def _restate(sites: list[SiteChange]) -> None:
-    known = Standing.unscoped.filter(mprn__among=[site.mprn for site in sites if site.before])
+    known = SiteEntitlement.unscoped.filter(mprn__among=[site.mprn for site in sites if site.before])
     followed = {mprn for (mprn,) in bulk.fetch(known, "mprn")}
     known.delete()
     seen_up_to = _seen_up_to()
@@ -38,11 +39,13 @@ def _restate(sites: list[SiteChange]) -> None:
     for site in sites:
         if site.mprn not in followed and not any(stretch.facts.mec_kw for stretch in site.after):
             continue
-        standings = rules.standings(site.mprn, site.after)
+        standings = rules.entitlements(site.mprn, site.after)
         rows += [(site.mprn, *one._replace(reason=int(one.reason), left_out=int(one.left_out))) for one in standings]
-        if site.first_day <= seen_up_to and (days := changed_days(rules.standings(site.mprn, site.before), standings)):
+        if site.first_day <= seen_up_to and (
+            days := changed_days(rules.entitlements(site.mprn, site.before), standings)
+        ):
             rechecks.append((site.mprn, max(days[0], site.first_day), min(days[1], seen_up_to)))
-    bulk.insert(Standing, ["mprn", *rules.Standing._fields], rows)
+    bulk.insert(SiteEntitlement, ["mprn", *rules.Entitlement._fields], rows)
     bulk.insert(
         Recheck,
         ["mprn", "first_day", "last_day"],
@@ -50,8 +53,8 @@ def _restate(sites: list[SiteChange]) -> None:
     )
 
 
-def changed_days(before: list[rules.Standing], after: list[rules.Standing]) -> tuple[date, date] | None:
-    """Two dates outside which nothing differs."""
+def changed_days(before: list[rules.Entitlement], after: list[rules.Entitlement]) -> tuple[date, date] | None:
+    """Return the first and last date on which two timelines can differ, or None if they are the same."""
     differing = set(before) ^ set(after)
     return (min(s.first_day for s in differing), max(s.last_day for s in differing)) if differing else None
 
@@ -61,23 +64,23 @@ def _seen_up_to() -> date:
 
 
 def recipients_of_301(site: SiteChange) -> Iterator[tuple[str, date, Facts]]:
-    """Each (supplier, date, facts) that a change of MEC must be told to.
+    """Yield the supplier, date and facts of each 301 that a change of MEC sends.
 
-    That is the supplier registered on its date, and where it is backdated, any that has held the site at that
-    MEC since (ours). A meter point's first row is not a change (ours).
+    One goes to the supplier registered on its date. If it is backdated, one also goes to any that has held the site at
+    that MEC since (ours). A meter point's first row is not a change (ours).
     """
     for step in site.steps:
         day = step.statement.effective_from
         if step.is_first or "mec_kw" not in step.statement.facts or not (changed := facts_on(step.stretches, day)):
             continue
-        told = set()
+        recipients = set()
         for first_day, last_day, facts in step.stretches:
             if last_day < day:
                 continue
             if facts.mec_kw != changed.mec_kw or first_day > max(day, clock.today()):
                 break
-            if facts.supplier_id and facts.supplier_id not in told:
-                told.add(facts.supplier_id)
+            if facts.supplier_id and facts.supplier_id not in recipients:
+                recipients.add(facts.supplier_id)
                 yield facts.supplier_id, max(day, first_day), facts
 
 
@@ -96,7 +99,7 @@ def _send_301s(due: list[tuple[int, str, date, Facts]]) -> None:
 
 
 def follow_parameter(parameter: Parameter[Any], effective_from: date, **kwargs: Any) -> None:
-    """Days that were due nothing may now be due. What was issued stays as it is."""
+    """Queue a recheck of the past days that a parameter's new value may make due. What was issued stays as it is."""
     from exports import parameters
 
     if parameter not in (parameters.DAY_ONE, parameters.METER_WAIT, parameters.METER_WAIT_FROM):
@@ -104,7 +107,7 @@ def follow_parameter(parameter: Parameter[Any], effective_from: date, **kwargs: 
     locks.lock(changes.LOCK)
     last_day = _seen_up_to()
     if effective_from <= last_day:
-        sites = Standing.unscoped.filter(last_day__gte=effective_from)
+        sites = SiteEntitlement.unscoped.filter(last_day__gte=effective_from)
         if parameter != parameters.DAY_ONE:
             sites = sites.filter(reason=rules.Reason.AWAITING_METER)
         rows = ((mprn, effective_from, last_day) for (mprn,) in bulk.fetch(sites.distinct(), "mprn"))

@@ -1,4 +1,4 @@
-"""A random sample of NC6 installations for audit (WP0031 point 9), which anyone can draw again to check it."""
+"""Random samples of NC6 installations for audit (WP0031 point 9). Anyone can draw a sample again to check it."""
 
 import hashlib
 import heapq
@@ -9,7 +9,7 @@ from datetime import date
 from django.db import transaction
 from django.db.models import Exists, OuterRef, Q
 
-from exports.models import Application, AuditSample, SampledSite, Standing
+from exports.models import Application, AuditSample, SampledSite, SiteEntitlement
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
@@ -22,7 +22,7 @@ _MPRN = struct.Struct("<q")
 
 
 def lot(seed: str, mprn: int) -> str:
-    """The sites with the lowest lots are drawn."""
+    """Return a site's lot for a seed. The sites with the lowest lots are drawn."""
     return hashlib.sha256(f"{seed}:{mprn}".encode()).hexdigest()
 
 
@@ -36,7 +36,7 @@ def population(sample: AuditSample) -> Iterator[int]:
 
 @transaction.atomic
 def draw(first_day: date, last_day: date, size: int, seed: str, actor: str) -> AuditSample:
-    """From today's microgeneration sites whose MEC began between two dates. A seed draws one sample only."""
+    """Draw a sample of today's microgeneration sites whose MEC began between two dates. A seed draws only one."""
     locks.lock("exports:sampling")
     locks.lock(changes.LOCK, shared=True)
     if earlier := AuditSample.unscoped.filter(seed=seed).first():
@@ -48,7 +48,9 @@ def draw(first_day: date, last_day: date, size: int, seed: str, actor: str) -> A
     by_nc6 = Application.unscoped.filter(form=Application.Form.NC6, state=Application.State.PROCESSED)
     is_micro |= Q(Exists(by_nc6.filter(mprn=OuterRef("mprn"), mec_kw__gte=OuterRef("mec_kw"))))
     micro = Period.unscoped.filter(in_force(today), is_micro, mprn=OuterRef("mprn"))
-    installed = Standing.unscoped.filter(in_force(today), Exists(micro), spell_began__range=(first_day, last_day))
+    installed = SiteEntitlement.unscoped.filter(
+        in_force(today), Exists(micro), spell_began__range=(first_day, last_day)
+    )
     mprns = list(installed.order_by("mprn").values_list("mprn", flat=True).iterator())
     if not mprns:
         raise Refusal(f"No microgeneration site's MEC began between {first_day} and {last_day}.")

@@ -1,4 +1,4 @@
-"""A month of one site's days."""
+"""The calendar panel, which shows a month of one site's days."""
 
 from calendar import Calendar, day_abbr
 from datetime import date

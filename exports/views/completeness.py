@@ -1,4 +1,4 @@
-"""Each read date's completeness, beside the days before it."""
+"""The page that shows how complete each read date is, beside the dates before it."""
 
 from datetime import date
 from typing import Any

@@ -1,4 +1,4 @@
-"""Asking for a copy of a supplier's half-hourly values."""
+"""The page on which a supplier asks for a copy of its half-hourly values."""
 
 from typing import Any
 
@@ -24,7 +24,7 @@ from portal.store import locks
 from portal.web.forms import CellField, bound, explain_if_empty, form_page
 
 MOST_OPEN = 3
-"""Of one supplier's requests, so that none can keep the workers from the daily run."""
+"""The limit on one supplier's unfinished requests, so that none can keep the workers from the daily run."""
 
 
 def _mprns(text: str) -> list[int]:
@@ -53,18 +53,18 @@ def ask(request: Request) -> HttpResponse:
     form = bound(_CopyForm, request, suppliers=list(Supplier.objects.visible_to(request.scope).filter(market=ROI)))
 
     @transaction.atomic
-    def start(given: dict[str, Any]) -> HttpResponse:
+    def start(data: dict[str, Any]) -> HttpResponse:
         first, last = form.span
-        wanted = copies.Wanted(given["supplier"], first, last, given["file_format"], given["mprns"] or [])
-        copies.check(wanted)
-        arguments = wanted._asdict() | {"first_day": str(first), "last_day": str(last)}
-        locks.lock(f"exports:copies:{wanted.supplier_id}")
-        theirs = Job.unscoped.filter(name=tasks.copy_values.name, supplier_id=wanted.supplier_id)
+        copy_request = copies.Wanted(data["supplier"], first, last, data["file_format"], data["mprns"] or [])
+        copies.check(copy_request)
+        arguments = copy_request._asdict() | {"first_day": str(first), "last_day": str(last)}
+        locks.lock(f"exports:copies:{copy_request.supplier_id}")
+        theirs = Job.unscoped.filter(name=tasks.copy_values.name, supplier_id=copy_request.supplier_id)
         under_way = list(theirs.filter(state__in=[Job.State.QUEUED, Job.State.RUNNING]))
         job = next((job for job in under_way if job.arguments == arguments), None)
         if job is None and len(under_way) >= MOST_OPEN:
-            raise Refusal(f"{wanted.supplier_id} has {MOST_OPEN} copies being made. Ask again when one is done.")
-        job = job or tasks.copy_values.start(request.scope, for_supplier=wanted.supplier_id, **arguments)
+            raise Refusal(f"{copy_request.supplier_id} has {MOST_OPEN} copies being made. Ask again when one is done.")
+        job = job or tasks.copy_values.start(request.scope, for_supplier=copy_request.supplier_id, **arguments)
         return redirect("operations:job", job.pk)
 
     return form_page(

@@ -1,5 +1,3 @@
-"""Processing or closing many NC6 and NC7 forms at once."""
-
 from typing import Any
 
 from django import forms

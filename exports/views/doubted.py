@@ -1,4 +1,4 @@
-"""The queue of doubted and held days, and deciding them."""
+"""The queue of doubted and held days, and the page on which staff decide them."""
 
 from typing import Any
 
@@ -95,7 +95,7 @@ def _listing(request: Request) -> Listing:
 
 
 def _groups(days: Any) -> list[dict[str, Any]]:
-    """By likely cause, the largest first."""
+    """Count the days and sites of each likely cause, the largest group first."""
     figures = {"days": Count("*"), "sites": Count("mprn", distinct=True)}
     groups = days.values("likely_cause").annotate(**figures, first=Min("read_date"), last=Max("read_date"))
     return [

@@ -1,3 +1,5 @@
+"""The forms of the export pages, and their default dates."""
+
 from datetime import date
 from typing import Any
 
@@ -24,7 +26,7 @@ def last_month() -> clock.DateRange:
 
 
 def last_year() -> clock.DateRange:
-    """Twelve months, of which the last ends yesterday."""
+    """Return the twelve months of which the last ends yesterday."""
     last = yesterday()
     return clock.month_bounds(last.replace(year=last.year - 1, day=1))[1] + clock.DAY, last
 
@@ -62,7 +64,7 @@ class ApplicationForm(forms.Form):
 
 
 class ProcessForm(ChangeForm):
-    """It has no fields: the figures are the form's, and the date is today's."""
+    """The confirmation of an NC6 or NC7. It has no fields: the figures are the form's, and the date is today's."""
 
     def __init__(self, *args: Any, application: Application, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -132,7 +134,7 @@ class BackfillForm(DatesForm):
 
 class AcceptReadForm(forms.Form):
     wh = forms.IntegerField(widget=forms.HiddenInput)
-    """The reading that was shown."""
+    """The reading that the page showed."""
     reason = reason_field("How it was checked")
 
 
@@ -144,7 +146,7 @@ class DecideDaysForm(forms.Form):
     AS_READ, DEEM = "as-read", "deem"
 
     seal = forms.CharField(widget=forms.HiddenInput)
-    """Of the days that were shown."""
+    """A checksum of the days that the page showed, to detect that they have changed."""
     decision = radios("Decision", [(AS_READ, "Issue as actual, as they were read"), (DEEM, "Deem them")])
     reason = reason_field("Reason", required=True)
     run_now = forms.BooleanField(label="Start a run now, to issue them", required=False, initial=True)
@@ -159,7 +161,7 @@ class DecideReadsForm(forms.Form):
     ACCEPT = "accept"
 
     seal = forms.CharField(widget=forms.HiddenInput)
-    """Of the readings that were shown."""
+    """A checksum of the readings that the page showed, to detect that they have changed."""
     decision = radios(
         "Decision",
         [

@@ -1,4 +1,4 @@
-"""NC6 and NC7 forms, and other changes to an MEC."""
+"""The pages for NC6 and NC7 forms, and for other changes to an MEC."""
 
 from typing import Any
 

@@ -11,7 +11,7 @@ from django.urls import reverse
 
 from exports import parameters, rules
 from exports.explaining.sentences import mec_kw
-from exports.models import MeterDelay, Standing
+from exports.models import MeterDelay, SiteEntitlement
 from exports.rules import Due, Reason
 from exports.runs import queues
 from exports.sites import delays
@@ -36,7 +36,7 @@ _FOR_THE_RECORD = (
 _MEC = Col("MEC (kW)", lambda row: mec_kw(row.mec_units), places=7)
 
 
-def _export_today(row: Standing, terms: rules.Terms) -> Badge:
+def _export_today(row: SiteEntitlement, terms: rules.Terms) -> Badge:
     if rules.DUE[rules.reason_on(clock.today(), row.reason, row.spell_began, terms)] is Due.DEEMED:
         return Badge("Deemed", "warn")
     if row.reason == Reason.AWAITING_METER and row.spell_began:

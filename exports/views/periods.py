@@ -1,5 +1,3 @@
-"""The two dates of a statement, a copy or the regulator's figures."""
-
 from typing import Any
 
 from django import forms
@@ -10,6 +8,8 @@ from portal.web.forms import DayField
 
 
 class PeriodForm(forms.Form):
+    """The first and last date of a statement, a copy or the regulator's figures."""
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         first, last = last_month()
@@ -24,7 +24,7 @@ class PeriodForm(forms.Form):
 
     @property
     def span(self) -> clock.DateRange:
-        """As far as it has ended."""
+        """Return the chosen dates, up to yesterday at the latest."""
         return self.cleaned_data["from"], min(self.cleaned_data["to"], yesterday())
 
     @property
@@ -33,5 +33,5 @@ class PeriodForm(forms.Form):
 
 
 def period_asked(query: Any, usual: clock.DateRange) -> PeriodForm:
-    """The form of a page that needs no dates to open."""
+    """Return a `PeriodForm` bound to a query string, with the usual dates for any that it leaves out."""
     return PeriodForm({name: query.get(name) or day for name, day in zip(("from", "to"), usual, strict=True)})

@@ -1,4 +1,4 @@
-"""Every queue on one page."""
+"""The page that lists every queue with its size."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -81,7 +81,7 @@ def back_to_queues() -> tuple[str, str]:
 
 
 def size(rows: Any) -> str:
-    """How many rows there are, in words that stop counting where a list does. Empty for none."""
+    """Return the number of rows as text, or "" for none. It stops counting at the same limit as a list does."""
     count = rows.order_by()[: COUNTED_ROWS + 1].count()
     return f"More than {COUNTED_ROWS:,}" if count > COUNTED_ROWS else f"{count:,}" if count else ""
 

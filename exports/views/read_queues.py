@@ -1,4 +1,4 @@
-"""The queues that meter reads, or the lack of them, fill."""
+"""The queues of missing, unmatched and doubted meter reads."""
 
 from datetime import date
 from typing import Any

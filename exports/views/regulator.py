@@ -1,4 +1,4 @@
-"""The regulator's figures, as charts and a workbook."""
+"""The page and the workbook of the regulator's figures."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Daily runs and backfills: listing, starting, following and releasing them."""
+"""The pages that list, start, follow and release daily runs and backfills."""
 
 from collections import Counter
 from datetime import date
@@ -13,7 +13,7 @@ from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
 from exports import tasks
-from exports.models import Consignment, OpenDay, Portion, Run
+from exports.models import Batch, Consignment, OpenDay, Run
 from exports.runs import backfill, daily_run, queues, releasing
 from exports.runs.carrying_out import summary
 from exports.runs.counts import Counted
@@ -113,7 +113,7 @@ def run_page(request: Request, run_id: int) -> HttpResponseBase:
         run=run,
         state=_state(run),
         summary=summary(run),
-        progress=(stages[Portion.Stage.ISSUED], stages.total()),
+        progress=(stages[Batch.Stage.ISSUED], stages.total()),
         back=("Export runs", reverse("exports:runs")),
         actions=[("See the held days", reverse("exports:held-days", args=[run.pk]))] if run.held_from else [],
     )

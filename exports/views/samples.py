@@ -1,4 +1,4 @@
-"""Audit samples of NC6 installations."""
+"""The pages that list, draw and download audit samples of NC6 installations."""
 
 import secrets
 from typing import Any

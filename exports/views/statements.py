@@ -49,12 +49,12 @@ def page(request: Request, mprn: int) -> HttpResponse:
     back = (f"Meter point {mprn}", reverse("register:meter-point", args=[mprn])) if site.stretches else None
     context: dict[str, object] = {"title": f"Export statement for {mprn}", "form": form, "back": back}
     if form.is_valid():
-        made = statement.draw_up(site, *form.span)
-        differing = queues.discrepancies(request.scope).filter(mprn=mprn, read_date__among=made.issued)
+        site_statement = statement.draw_up(site, *form.span)
+        differing = queues.discrepancies(request.scope).filter(mprn=mprn, read_date__among=site_statement.issued)
         context |= {
-            "statement": made,
+            "statement": site_statement,
             "note": statement.NOTE,
-            "chart": _chart(made) if made.issued else None,
+            "chart": _chart(site_statement) if site_statement.issued else None,
             "discrepancies": differing.count(),
             "discrepancies_url": address("reports:discrepancies", q=mprn, **form.query),
             "actions": [("Download the PDF", address("exports:statement-pdf", mprn, **form.query))],
@@ -72,12 +72,12 @@ def as_pdf(request: Request, mprn: int) -> HttpResponseBase:
     return attachment(f"export-statement-{mprn}-{first}-to-{last}.pdf", [content], "application/pdf", len(content))
 
 
-def _chart(made: Statement) -> Panel:
-    if len(made.own_days) > statement.MOST_DAYS_LISTED:
-        bars = {f"{month:%b %Y}": (one.actual_w, one.deemed_w) for month, one in made.months.items()}
+def _chart(site_statement: Statement) -> Panel:
+    if len(site_statement.own_days) > statement.MOST_DAYS_LISTED:
+        bars = {f"{month:%b %Y}": (one.actual_w, one.deemed_w) for month, one in site_statement.months.items()}
     else:
-        bars = {f"{day.day} {day:%b %Y}": (0, 0) for day in made.own_days}
-        for day, issued in made.issued.items():
+        bars = {f"{day.day} {day:%b %Y}": (0, 0) for day in site_statement.own_days}
+        for day, issued in site_statement.issued.items():
             bars[f"{day.day} {day:%b %Y}"] = (issued.sum_w, 0) if issued.reason == Reason.ACTUAL else (0, issued.sum_w)
     series = [
         charts.Series(name, [intervals.kwh(pair[n]) for pair in bars.values()], tone)

@@ -1,4 +1,4 @@
-"""The state of today's export, as the home page leads with it."""
+"""The state of today's meter reads, run and export, for the top of the home page."""
 
 from datetime import date
 
@@ -64,7 +64,7 @@ def daily_run(scope: Scope) -> State:
 
 
 def issued_to_supplier(scope: Scope) -> State | None:
-    """None for a supplier that has had no export in the last fortnight, and so expects none."""
+    """Return the state of yesterday's export, or None if the supplier has had none for a fortnight and expects none."""
     recent = SupplierTotal.objects.visible_to(scope).filter(
         read_date__gte=yesterday() - clock.DAY * _LEAST_CHARTED_DAYS
     )
@@ -79,7 +79,7 @@ def issued_to_supplier(scope: Scope) -> State | None:
 
 
 def charted_days(with_figures: set[date], since: date) -> list[date]:
-    """To yesterday, without a long empty start."""
+    """Return the dates to chart, up to yesterday and without a long empty start."""
     first = min([*with_figures, clock.today() - clock.DAY * _LEAST_CHARTED_DAYS])
     return list(clock.days(max(first, since), yesterday()))
 

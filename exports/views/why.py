@@ -1,4 +1,4 @@
-"""The answer to "Why?", for any MPRN and date."""
+"""The "Why?" page, which explains what any MPRN got on any date."""
 
 from decimal import Decimal
 from fractions import Fraction
@@ -35,7 +35,10 @@ _BY_HALF_HOUR = "kW, by each half-hour's start"
 
 
 def visible_site(request: Any, mprn: int) -> Site:
-    """Staff may ask about any MPRN of their market, registered or not. A supplier may ask about its own."""
+    """Return the site with an MPRN, or raise 404 if the user may not see it.
+
+    Staff may see any MPRN of their market, registered or not. A supplier may see its own.
+    """
     if market_of(mprn) in request.scope.markets:
         site = Site(request.scope, mprn)
         if request.scope.is_staff or any(site.may_name(standing.supplier_id) for standing in site.standings):
@@ -68,12 +71,12 @@ def why(request: Request, mprn: int, read_date: str) -> HttpResponse:
         "form": LookUpForm(initial={"mprn": mprn, "date": day}),
         "calendar": calendars.calendar(site, calendars.month_asked(request.GET.get("month", ""), day), day),
     }
-    found = answers.answers(site, [day])
-    if not found:
+    explained = answers.answers(site, [day])
+    if not explained:
         lost = answers.withdrawals(site, day)
         context |= {"sendings": lost, "actions": topics.offer(request, "site-day", f"{mprn} {day}") if lost else []}
         return render(request, "exports/why.html", context, status=404)
-    (answer,) = found
+    (answer,) = explained
     context |= {
         "answer": answer,
         "state": Badge(answer.day.status.label, TONES.get(answer.day.status, "info")),
@@ -94,11 +97,11 @@ def _actions(request: Request, day: Day, mprn: int) -> list[tuple[str, str]]:
 
 
 def _loads(request: Request, day: Day) -> list[tuple[str, Load]]:
-    """The meter-reads files behind a day. They hold every supplier's sites, so only staff see them."""
+    """Return the meter-reads files behind a day. They hold every supplier's sites, so only staff see them."""
     used = day.issued.load_id if day.issued else day.read.load_id if day.read else None
-    wanted = {"Meter data from": used, "Late data from": day.read.load_id if day.read and day.has_late_data else None}
-    loads = {load.pk: load for load in Load.objects.visible_to(request.scope).filter(pk__in=wanted.values())}
-    return [(label, loads[load_id]) for label, load_id in wanted.items() if load_id in loads]
+    load_ids = {"Meter data from": used, "Late data from": day.read.load_id if day.read and day.has_late_data else None}
+    loads = {load.pk: load for load in Load.objects.visible_to(request.scope).filter(pk__in=load_ids.values())}
+    return [(label, loads[load_id]) for label, load_id in load_ids.items() if load_id in loads]
 
 
 def _chart(day: Day) -> Panel | None:
@@ -117,7 +120,7 @@ def _chart(day: Day) -> Panel | None:
 
 
 def _doubt_charts(answer: answers.Answer) -> list[Panel]:
-    """The intervals, beside what the register and the MEC say that they could have been."""
+    """Chart a doubted day's intervals beside what the register and the MEC say that they could have been."""
     day, span, count = answer.day, answer.comparison, clock.half_hours(answer.day.read_date)
     series = [
         charts.Series("Meter data", _kw(day.loaded_watts), "c"),

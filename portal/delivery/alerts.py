@@ -1,3 +1,5 @@
+"""The notice to a supplier that has left files uncollected."""
+
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
@@ -11,7 +13,7 @@ from portal.operations.alerts import News, news
 from portal.web.links import address
 
 _LEFT_DAYS = 3
-"""Ours: longer than a weekend."""
+"""The days after which a supplier is told. It is ours: longer than a weekend."""
 
 
 @news("uncollected", "Files left uncollected")

@@ -1,4 +1,4 @@
-"""Files for suppliers' systems: list since a cursor, download, acknowledge."""
+"""The files API, by which suppliers' systems list files since a cursor, download them and acknowledge them."""
 
 from django.http import HttpResponseBase
 from django.shortcuts import get_object_or_404
@@ -63,13 +63,13 @@ class FileList(FilesView):
     )
     def get(self, request: ApiRequest) -> Response:
         """Oldest first. Keep the answer's `cursor` and send it next time: no file is skipped or repeated."""
-        asked, files, marks = query(request, FilesQuery), collection.retained(request.scope), collection.Marks()
-        if "type" in asked:
-            files = files.filter(type=asked["type"])
-        if "recipient" in asked:
-            files = files.filter(recipient=asked["recipient"].upper())
-        if "acknowledged" in asked:
-            files = files.filter(~marks.unacknowledged if asked["acknowledged"] else marks.unacknowledged)
+        filters, files, marks = query(request, FilesQuery), collection.retained(request.scope), collection.Marks()
+        if "type" in filters:
+            files = files.filter(type=filters["type"])
+        if "recipient" in filters:
+            files = files.filter(recipient=filters["recipient"].upper())
+        if "acknowledged" in filters:
+            files = files.filter(~marks.unacknowledged if filters["acknowledged"] else marks.unacknowledged)
         return paged(request, files, FileSerializer, enrich=lambda page: list(map(marks.put_on, page)))
 
 

@@ -32,21 +32,24 @@ FACTS = [
     "non_participation",
     "energised",
 ]
-"""Ours: the published documents give only the MEC's format."""
+"""The columns after the MPRN. They are ours: the published documents give only the MEC's format."""
 
 
 def issue(actor: str, progress: Progress = no_progress) -> int:
-    """Issues those of today's lists that have not been issued, and returns how many."""
-    today, made = clock.today(), 0
+    """Issue those of today's lists that have not been issued, and return how many."""
+    today, count = clock.today(), 0
     supplier_ids = list(Supplier.unscoped.filter(market=ROI).values_list("id", flat=True))
     for done, supplier_id in enumerate(supplier_ids, 1):
-        made += sum(_issue_one(file_type, supplier_id, today, actor) for file_type in TYPES)
+        count += sum(_issue_one(file_type, supplier_id, today, actor) for file_type in TYPES)
         progress(done, len(supplier_ids))
-    return made
+    return count
 
 
 def _issue_one(file_type: str, supplier_id: str, day: date, actor: str) -> bool:
-    """Writes before it takes the lock, so that a national list keeps no other writer waiting."""
+    """Issue one list, unless it is issued already or would be empty.
+
+    The file is written before the lock is taken, so that a national list keeps no other writer waiting.
+    """
     issued = IssuedFile.unscoped.filter(recipient=supplier_id, type=file_type, dated=day)
     if issued.exists():
         return False

@@ -1,4 +1,4 @@
-"""What a lost store sent, and this one has no record of, is flagged. It is not sent again until staff allow it."""
+"""Flags on what a lost store sent and this store has no record of. It is not sent again until staff allow it."""
 
 from collections.abc import Collection
 
@@ -12,21 +12,23 @@ from portal.operations import audit
 from portal.refusal import Refusal
 
 
-def standing(among: QuerySet[LostFile]) -> QuerySet[LostFile]:
-    return among.filter(allowed_at=None).exclude(flag="")
+def standing(files: QuerySet[LostFile]) -> QuerySet[LostFile]:
+    """Narrow some lost files to those whose flag staff have not cleared."""
+    return files.filter(allowed_at=None).exclude(flag="")
 
 
 def refuse_if_flagged(flags: Collection[str]) -> None:
     sent = standing(LostFile.unscoped.filter(flag__in=flags)).order_by("-name")
-    if found := dict(sent.values_list("flag", "name")):
+    if names := dict(sent.values_list("flag", "name")):
         raise Refusal(
             "This was sent before the store was restored. To send it again, allow that on the recovery page.",
-            [f"{flag} was sent in {name}." for flag, name in sorted(found.items())],
+            [f"{flag} was sent in {name}." for flag, name in sorted(names.items())],
         )
 
 
 @transaction.atomic
 def allow(flags: Collection[str], scope: Scope) -> int:
+    """Clear some flags so that their files can be sent again, and return how many were cleared."""
     chosen = standing(LostFile.objects.visible_to(scope)).filter(flag__in=flags)
     allowed = sorted(set(chosen.values_list("flag", "market")))
     chosen.update(allowed_at=timezone.now())

@@ -18,7 +18,7 @@ _makers: dict[str, Callable[[], bytes]] = {}
 
 
 def sample(code: str) -> Callable[[Callable[[], bytes]], Callable[[], bytes]]:
-    """Declares, in an app's `samples.py`, a function that gives made-up values to the message's real writer."""
+    """Declare a function that makes a message's sample, by giving made-up values to its real writer."""
     return lambda make: _makers.setdefault(code, make)
 
 
@@ -35,7 +35,7 @@ def example(code: str) -> bytes:
 
 @cache
 def schema(code: str) -> bytes:
-    """With whatever it includes written in, so that it needs no other file."""
+    """Return a message's XSD with its includes written in, so that it needs no other file."""
     paths = (Path(app.path, "xsd", f"{code}.xsd") for app in apps.get_app_configs())
     whole = _with_includes(next(path for path in paths if path.exists()))
     etree.indent(whole)

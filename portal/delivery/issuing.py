@@ -1,4 +1,4 @@
-"""Issues files. Write each one's content with `blobs.write`, then publish them as the transaction's last step."""
+"""Publication of files. Write each file's content with `blobs.write`, then publish as the transaction's last step."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -43,17 +43,19 @@ TYPES = {
 
 
 class Draft(NamedTuple):
+    """A file whose content is written, but which has no name and is not listed yet."""
+
     type: str
     recipient: str
     blob: Blob
     description: str = ""
-    """What is in it, for the list of files."""
+    """A few words on its contents, for the list of files."""
     extension: str = "xml"
     market: str = ROI
 
 
 def publish(drafts: Sequence[Draft], dated: date | None = None) -> list[IssuedFile]:
-    """Names and lists files, which appear when the transaction commits. `dated` is the date in their names.
+    """Name and list files, which appear when the transaction commits. `dated` is the date in their names.
 
     The lock lasts until the commit, so names never clash and a cursor over IDs never skips a file.
     """

@@ -1,4 +1,4 @@
-"""What issued files mean for the undoing of a load."""
+"""The check that stops a suppliers file from being undone once files have been issued to its suppliers."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""MANIFEST: each recipient's files since its last manifest, by which it can prove that it has them all. Ours."""
+"""MANIFEST files, which list a recipient's files so that it can prove that it has them all. The format is ours."""
 
 from django.db import transaction
 
@@ -14,7 +14,7 @@ _HEADER = ["Name", "SHA-256", "Bytes", "Type", "ID", "Issued At", "Previous Mani
 
 
 def issue(actor: str) -> int:
-    """Issues one to each recipient that has files which none has listed, and returns how many."""
+    """Issue a manifest to each recipient that has files since its last one, and return how many were issued."""
     recipients = [*Supplier.unscoped.values_list("id", "market"), *((other, ROI) for other in OTHER_RECIPIENTS)]
     return sum(_issue_one(recipient, market, actor) for recipient, market in recipients)
 

@@ -1,4 +1,4 @@
-"""Files that their recipients have not collected, on the home page, and files in a search."""
+"""The home page's panels about issued and uncollected files, and the search for files."""
 
 from functools import partial
 from typing import Any
@@ -58,7 +58,7 @@ def files_to_collect(request: Request) -> list[Todo]:
 
 @slots.SEARCH.add(roles.EVERYONE, order=20)
 def find_files(request: Request, text: str) -> Found | None:
-    """Any file by its whole name, and a recent one by a part."""
+    """Find any file by its whole name, or a recent file by part of its name."""
     files, stem = collection.retained(request.scope), text.partition(".")[0].upper()
     names = [text, *(f"{stem}.{ending}" for ending in CONTENT_TYPES)]
     rows: Any = list(files.filter(recipient__in=collection.recipients(request.scope), name__in=names))

@@ -24,12 +24,12 @@ from portal.store import blobs
 from portal.store.bulk import batched
 
 GRACE = timedelta(days=1)
-"""A younger blob may belong to a transaction that is still open."""
+"""The least age at which a blob is removed. A younger one may belong to a transaction that is still open."""
 _KEY = re.compile(r"[0-9a-f]{2}/[0-9a-f]{32}\.gz")
 
 
 def purge(now: datetime, actor: str) -> tuple[int, int]:
-    """Returns how many files were marked as purged, and how many blobs were removed."""
+    """Remove whatever has expired, and return how many files were marked as purged and how many blobs were removed."""
     purging.send(IssuedFile, now=now, actor=actor)
     files, removed = _mark_expired(now, actor), _remove_unwanted_blobs(now)
     Session.objects.filter(expire_date__lt=now).delete()
@@ -73,7 +73,7 @@ def _remove_unwanted_blobs(now: datetime) -> int:
 
 
 def _older(folder: Path, pattern: str, now: datetime) -> Iterator[tuple[Path, float]]:
-    """Files that are past the grace, with the time at which each was written."""
+    """Yield each file that is older than `GRACE`, with the time at which it was written."""
     for path in folder.glob(pattern):
         with suppress(FileNotFoundError):  # another purge may be running
             if (written := path.stat().st_mtime) < (now - GRACE).timestamp():

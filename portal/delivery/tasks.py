@@ -13,11 +13,13 @@ def purge(work: Work) -> Outcome:
 
 @job("register.customer_lists", "DOM_CUST and COMM_CUST", market=ROI, hour=5, minute=0)
 def issue_customer_lists(work: Work) -> Outcome:
-    made = customer_lists.issue(work.actor, work.progress)
-    return Outcome(f"Files issued: {made:,}." if made else "No file was issued: no supplier lacks today's lists.")
+    count = customer_lists.issue(work.actor, work.progress)
+    return Outcome(f"Files issued: {count:,}." if count else "No file was issued: no supplier lacks today's lists.")
 
 
 @job("delivery.manifests", "Manifests of files", hour=23, minute=30)
 def issue_manifests(work: Work) -> Outcome:
-    made = manifests.issue(work.actor)
-    return Outcome(f"Manifests issued: {made:,}." if made else "No manifest was issued: every file is in one already.")
+    count = manifests.issue(work.actor)
+    return Outcome(
+        f"Manifests issued: {count:,}." if count else "No manifest was issued: every file is in one already."
+    )

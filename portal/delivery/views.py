@@ -68,7 +68,7 @@ def files(request: Request) -> HttpResponseBase:
 
 
 def file_response(file: IssuedFile, scope: Scope, channel: str, request: HttpRequest | None = None) -> HttpResponseBase:
-    """A file as a download, as the request's headers ask. Only what is really sent is recorded."""
+    """Return a file as a download, as the request's headers ask, and record only what is really sent."""
     response, sent = stored_files.answer(request or HttpRequest(), file, file.name, file.content_type)
     if sent == range(file.size):
         collection.record_download([file], scope, channel)
@@ -89,7 +89,7 @@ def download(request: Request, file_id: int) -> HttpResponseBase:
 @allow(roles.EVERYONE, write=roles.EVERYONE)
 @never_waits
 def download_several(request: Request) -> HttpResponseBase:
-    """The ticked files, or all that the list's filters find, as one zip."""
+    """Download the ticked files, or all that match the list's filters, as one zip."""
     if "all" in request.POST:
         chosen = list(_files(request).found[: MAX_ZIPPED + 1])
     else:

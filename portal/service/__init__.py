@@ -1,1 +1,1 @@
-"""What stands on every other part: serving, workers, back-up, verifying, monitoring, and the pages of operations."""
+"""Running the portal: its processes, back-ups, verification, monitoring and the operations pages."""

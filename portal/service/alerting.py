@@ -1,4 +1,4 @@
-"""Emails staff once for each incident."""
+"""Email alerts to staff, one for each incident."""
 
 import logging
 from datetime import datetime
@@ -16,19 +16,22 @@ log = logging.getLogger(__name__)
 
 
 def tell_staff(now: datetime) -> list[Trouble]:
-    """Returns what is wrong now. An email that cannot be sent is tried again at the next call."""
-    found = alerts.troubles(now)
+    """Email staff about each new incident, and return all that is wrong now.
+
+    An email that cannot be sent is tried again at the next call.
+    """
+    current = alerts.troubles(now)
     with locks.attempt("alerting") as ours:
         if ours:
             still_open = {incident.key: incident for incident in Incident.objects.filter(closed_at=None)}
-            if passed := still_open.keys() - {trouble.key for trouble in found}:
+            if passed := still_open.keys() - {trouble.key for trouble in current}:
                 Incident.objects.filter(closed_at=None, key__in=passed).update(closed_at=now)
-            for trouble in found:
+            for trouble in current:
                 incident = still_open.get(trouble.key) or _open(trouble, now)
                 if not incident.told_at and now - incident.opened_at >= trouble.patience and settings.EMAIL_HOST:
                     _tell(trouble, incident, now)
     mail.deliver(now)
-    return found
+    return current
 
 
 def _open(trouble: Trouble, now: datetime) -> Incident:

@@ -1,4 +1,4 @@
-"""Trouble with any app's jobs, and with the processes that run them."""
+"""Alerts about any app's jobs, and about the processes that run them."""
 
 import textwrap
 from collections.abc import Iterator
@@ -16,10 +16,10 @@ from portal.service import heartbeats, timetable
 from portal.web.tags import show
 
 SHOWN_FOR = timedelta(days=3)
-"""A failure that nothing mends, which is long enough to outlast a weekend."""
+"""How long a failure is shown if nothing mends it, which is long enough to outlast a weekend."""
 RESTART = timedelta(seconds=45)
 SETBACKS_TOLD = 5
-"""About ten minutes of them."""
+"""How many failed attempts at a job staff are told of, which take about ten minutes."""
 
 
 @watch
@@ -57,7 +57,7 @@ def paused_by_a_restore(now: datetime) -> Iterator[Trouble]:
 
 @watch
 def held_up_jobs(now: datetime) -> Iterator[Trouble]:
-    """They wait out an outage for days, so staff must hear of it long before they fail."""
+    """Report jobs that keep being retried. They wait out an outage for days, so staff must hear before they fail."""
     held_up = Job.unscoped.filter(state__in=[Job.State.QUEUED, Job.State.RUNNING], setbacks__gte=SETBACKS_TOLD)
     for job in held_up.order_by("id")[:20]:
         text = f"{job.title} is held up, and will be tried again. {textwrap.shorten(job.outcome, 200)}"
@@ -66,7 +66,10 @@ def held_up_jobs(now: datetime) -> Iterator[Trouble]:
 
 @watch
 def failed_and_late_jobs(now: datetime) -> Iterator[Trouble]:
-    """A failure is mended by the same job's success. Nobody sees a refusal of the schedule's, so it is a failure."""
+    """Report jobs that failed and have not succeeded since, and scheduled jobs that are late.
+
+    Nobody sees the refusal of a job that the schedule started, so that counts as a failure.
+    """
     scheduled = [name for name, kind in jobs.types().items() if kind.schedule]
     later = Job.unscoped.filter(name=OuterRef("name"), pk__gt=OuterRef("pk"), finished_at__isnull=False)
     wrong = Q(state=Job.State.FAILED) | Q(state=Job.State.REFUSED, actor=SCHEDULE.actor)

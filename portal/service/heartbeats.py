@@ -1,4 +1,4 @@
-"""Signs of life from the processes that work unseen. They are kept in the cache, which no long job can lock."""
+"""Heartbeats of the background processes. They are kept in the cache, which no long job can lock."""
 
 import threading
 import time
@@ -10,7 +10,7 @@ from django.core.cache import cache
 WORKER, BEAT, WATCH = "worker", "beat", "watch"
 PROCESSES = (WORKER, BEAT, WATCH)
 SECONDS = 10
-"""Between a worker's or beat's heartbeats."""
+"""The time between a worker's or beat's heartbeats."""
 SILENCE = timedelta(seconds=90)
 """A process that has been silent for longer is taken for dead."""
 
@@ -21,7 +21,7 @@ def give(process: str) -> None:
 
 
 def keep_giving(process: str) -> None:
-    """From a thread, so that a worker whose every place is busy still shows that it lives."""
+    """Send heartbeats from a thread, so that a worker that is fully busy still shows that it is alive."""
 
     def for_ever() -> None:
         while True:
@@ -33,12 +33,12 @@ def keep_giving(process: str) -> None:
 
 
 def latest() -> dict[str, datetime] | None:
-    """When each process was last heard from, if it ever was. None if the cache cannot be reached."""
+    """Return the time of each process's last heartbeat, or None if the cache cannot be reached."""
     try:
-        found = cache.get_many([f"heartbeat:{process}" for process in PROCESSES])
+        times = cache.get_many([f"heartbeat:{process}" for process in PROCESSES])
     except Exception:
         return None
-    return {key.removeprefix("heartbeat:"): datetime.fromtimestamp(at, UTC) for key, at in found.items()}
+    return {key.removeprefix("heartbeat:"): datetime.fromtimestamp(at, UTC) for key, at in times.items()}
 
 
 def is_fresh(heard: datetime | None, now: datetime) -> bool:

@@ -30,7 +30,7 @@ def exposition() -> bytes:
 
 
 def _gauge(name: str, meaning: str, labels: Sequence[str], rows: Iterable[Sequence[Any]]) -> GaugeMetricFamily:
-    """Each row is its labels' values, and then the number."""
+    """Build a gauge from rows, each of which has its labels' values and then the number."""
     family = GaugeMetricFamily(f"portal_{name}", meaning, labels=labels)
     for *values, number in rows:
         family.add_metric(values, number)
@@ -79,9 +79,12 @@ def _of_files() -> Iterator[GaugeMetricFamily]:
     yield _gauge("files_issued_last_day", "Files issued in the last 24 hours", ["type"], recent.annotate(Count("id")))
     waiting = retained.filter(collected_at=None).values_list("recipient").annotate(Count("id"))
     yield _gauge("files_uncollected", "Retained files that their recipient has not fetched", ["recipient"], waiting)
-    made = AuditEvent.unscoped.filter(action=BACKED_UP).aggregate(at=Max("at"))["at"]
+    backed_up_at = AuditEvent.unscoped.filter(action=BACKED_UP).aggregate(at=Max("at"))["at"]
     yield _gauge(
-        "backup_last_timestamp_seconds", "When the last back-up was made", [], [[made.timestamp() if made else 0]]
+        "backup_last_timestamp_seconds",
+        "When the last back-up was made",
+        [],
+        [[backed_up_at.timestamp() if backed_up_at else 0]],
     )
     folders = {"data": settings.DATA_DIR, "files": settings.FILES_DIR, "scratch": settings.SCRATCH_DIR}
     free = [(name, shutil.disk_usage(folder).free) for name, folder in folders.items()]

@@ -1,3 +1,5 @@
+"""The home page's to-do entries for what is wrong with the service, and for the steps after a restore."""
+
 from datetime import timedelta
 
 from django.urls import reverse
@@ -15,7 +17,7 @@ from portal.web.slots import TODO, Todo
 from portal.web.tags import show
 
 RESTORE_TOLD_FOR = timedelta(days=14)
-"""After staff resume."""
+"""How long suppliers are told of a restore after staff resume."""
 
 
 def troubles_of(scope: Scope) -> list[alerts.Trouble]:

@@ -57,24 +57,24 @@ NEEDS: dict[str, Callable[[], None]] = {"store": _store, "files": _files, "queue
 @public
 @never_cache
 def health(request: HttpRequest) -> HttpResponse:
-    """The process answers. It asks nothing of the store, so that an outage there restarts no web server."""
+    """Answer that the process is alive, without using the store, so that an outage there restarts no web server."""
     return JsonResponse({"status": "ok"})
 
 
 @public
 @never_cache
 def ready(request: HttpRequest) -> HttpResponse:
-    """Anyone may ask, so the cause of a failure goes to the log only."""
-    found = {}
+    """Answer whether the store, the files and the queue work. The route is public, so a cause is only logged."""
+    states = {}
     for name, check in NEEDS.items():
         try:
             check()
-            found[name] = "ok"
+            states[name] = "ok"
         except Exception as error:
             log.warning("Not ready: %s: %s", name, error)
-            found[name] = "failing"
-    is_ready = "failing" not in found.values()
-    return JsonResponse({"status": "ok" if is_ready else "failing", **found}, status=200 if is_ready else 503)
+            states[name] = "failing"
+    is_ready = "failing" not in states.values()
+    return JsonResponse({"status": "ok" if is_ready else "failing", **states}, status=200 if is_ready else 503)
 
 
 @public

@@ -1,4 +1,4 @@
-"""The portal's long-running processes: each alone, or side by side on one machine."""
+"""The starting and stopping of the portal's long-running processes, each alone or side by side on one machine."""
 
 import ctypes
 import http.client
@@ -24,7 +24,7 @@ from portal.refusal import Refusal
 from portal.service.probes import refuse_unless_migrated
 
 Services = dict[str, list[str]]
-"""Python's arguments for each process, by its name."""
+"""The arguments to Python for each process, by the process's name."""
 
 STOP_SECONDS = 20
 _CELERY = ["-m", "celery", "--app", "portal.celery", "--quiet", "--skip-checks"]
@@ -47,10 +47,15 @@ def beat() -> list[str]:
 
 
 def services(host: str, port: int, sftp: tuple[str, int] | None = None, workers: int = 2) -> Services:
-    wanted = {"web": web(host, port), "worker": worker(workers), "beat": beat(), "watch": ["-m", "portal.cli", "watch"]}
+    commands = {
+        "web": web(host, port),
+        "worker": worker(workers),
+        "beat": beat(),
+        "watch": ["-m", "portal.cli", "watch"],
+    }
     if sftp:
-        wanted["sftp"] = ["-m", "portal.cli", "sftp", "--host", sftp[0], "--port", str(sftp[1])]
-    return wanted
+        commands["sftp"] = ["-m", "portal.cli", "sftp", "--host", sftp[0], "--port", str(sftp[1])]
+    return commands
 
 
 def add_address_options(parser: ArgumentParser) -> None:
@@ -69,7 +74,7 @@ def address(host: str, port: int) -> str:
 
 
 def free_port(host: str, port: int) -> int:
-    """The port, once it has been found free. For port 0, any that is free."""
+    """Return a port after checking that it is free. For port 0, return any free port."""
     try:
         with socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET) as trial:
             return trial.getsockname()[1]
@@ -79,14 +84,14 @@ def free_port(host: str, port: int) -> int:
 
 
 def refuse_unless_sound() -> None:
-    """What would otherwise show only as a traceback in some process's log."""
+    """Run Django's checks and check the migrations. A fault would otherwise show only as a traceback in a log."""
     call_command("check", stdout=io.StringIO())
     refuse_unless_migrated()
     connection.close()
 
 
 def become(arguments: list[str]) -> NoReturn:
-    """Replaces this process with one service, so that a supervisor's signals reach it."""
+    """Replace this process with one service, so that a supervisor's signals reach it."""
     refuse_unless_sound()
     os.execve(sys.executable, [sys.executable, "-P", *arguments], _environment())
 
@@ -100,7 +105,7 @@ def _environment() -> dict[str, str]:
 
 
 def answers(host: str, port: int) -> bool:
-    """Whether the web server that was started on an address is taking requests yet."""
+    """Return whether the web server on an address is taking requests yet."""
     server = http.client.HTTPConnection({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port, timeout=2)
     try:
         server.request("GET", "/health", headers={"Host": "localhost"})
@@ -112,15 +117,15 @@ def answers(host: str, port: int) -> bool:
     return True
 
 
-def run(wanted: Services, started: Callable[[], None], is_up: Callable[[], bool] = lambda: True) -> None:
-    """Calls `started` once `is_up`, and returns on Ctrl-C or SIGTERM. If one process ends, that is a refusal."""
+def run(commands: Services, started: Callable[[], None], is_up: Callable[[], bool] = lambda: True) -> None:
+    """Run some services until Ctrl-C or SIGTERM, and call `started` once `is_up`. Refuse if any process ends."""
     stops = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
     for stop in stops:
         if stop != signal.SIGHUP or signal.getsignal(stop) != signal.SIG_IGN:  # as under nohup
             signal.signal(stop, signal.default_int_handler)
     processes: dict[str, subprocess.Popen[bytes]] = {}
     try:
-        for name, arguments in wanted.items():
+        for name, arguments in commands.items():
             # In a group of its own, so that Ctrl-C reaches it once, from here.
             processes[name] = subprocess.Popen(
                 [sys.executable, "-P", *arguments],
@@ -153,7 +158,7 @@ def _stop_with_parent() -> None:
 
 
 def _stop(processes: list[subprocess.Popen[bytes]]) -> None:
-    """A job that does not end in time is killed, and carries on at the next start."""
+    """Stop the processes. A job that does not end in time is killed, and carries on at the next start."""
     for process in processes:
         process.terminate()
     deadline = time.monotonic() + STOP_SECONDS

@@ -1,4 +1,4 @@
-"""When each scheduled job last succeeded, and when it is next due."""
+"""The times at which each scheduled job last succeeded and is next due."""
 
 from datetime import datetime, time, timedelta
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from portal.operations import jobs
 from portal.operations.models import Job
 
 ALLOWANCE = timedelta(hours=2)
-"""Ours: how long after its time a scheduled job may be unfinished before it is late."""
+"""How long after its time a scheduled job may be unfinished before it is late. It is ours."""
 GRACE = timedelta(minutes=10)
 """How long beat's message may take to become a job."""
 
@@ -20,7 +20,7 @@ class Entry(NamedTuple):
     kind: jobs.JobType
     last_done: datetime | None
     due: datetime | None
-    """The first of its times that no success has followed."""
+    """The first of its scheduled times that no success has followed."""
 
     def is_late(self, now: datetime) -> bool:
         return self.due is not None and now > self.due + ALLOWANCE
@@ -31,12 +31,15 @@ def entries(now: datetime) -> list[Entry]:
 
 
 def missed(now: datetime) -> list[jobs.JobType]:
-    """Jobs whose time came and that were not even started: beat was down, or its message was lost."""
+    """Return the jobs that were not even started at their time, because beat was down or its message was lost."""
     return [entry.kind for entry in _after(Max("created_at"), now) if entry.due and now > entry.due + GRACE]
 
 
 def _after(moment: Max, now: datetime) -> list[Entry]:
-    """A job that has no such moment is counted from when the schedule first started anything."""
+    """Return each scheduled job's first time after an aggregate of its history, such as its last success.
+
+    A job with no such history is counted from when the schedule first started anything.
+    """
     history = Job.unscoped.values_list("name").annotate(
         moment=moment, began=Min("created_at", filter=Q(actor=SCHEDULE.actor))
     )
@@ -50,7 +53,7 @@ def _after(moment: Max, now: datetime) -> list[Entry]:
 
 
 def next_time(schedule: dict[str, Any], after: datetime) -> datetime | None:
-    """The first moment after another that a crontab names, on the Irish clock."""
+    """Return a crontab's first time after a moment, on the Irish clock."""
     from celery.schedules import crontab
 
     cron = crontab(**schedule)

@@ -1,4 +1,4 @@
-"""Checks files against their checksums, and the store against the files. Each app adds checks from `verifying.py`."""
+"""Verification of files against their checksums, and of the store against the files. Each app adds its checks."""
 
 import csv
 import hashlib
@@ -34,7 +34,7 @@ MALFORMED = (*UNREADABLE, etree.XMLSyntaxError, ValueError, LookupError, Invalid
 
 @dataclass
 class Findings:
-    """What one check is given, and what it finds. The portal may be at work meanwhile."""
+    """The input and the result of one check. The portal may be at work while the check runs."""
 
     title: str
     since: datetime | None
@@ -49,16 +49,19 @@ class Findings:
             self.faults.append(text)
 
     def compare(self, place: str, *facts: tuple[str, Any, Any]) -> None:
-        """Each fact is its name, its value in the file, and its value in the store. Of lists, the first to differ."""
+        """Record a fault for each fact whose value in the file differs from that in the store.
+
+        Each fact is a name and the two values. For two lists, the first items that differ are reported.
+        """
         self.checked += 1
-        for name, said, stored in facts:
-            if said != stored:
-                if isinstance(said, list):
-                    said, stored = next(pair for pair in zip_longest(said, stored) if pair[0] != pair[1])
-                self.fault(f"{place}: {name} is {_plain(said)} in the file, but {_plain(stored)} in the store.")
+        for name, in_file, stored in facts:
+            if in_file != stored:
+                if isinstance(in_file, list):
+                    in_file, stored = next(pair for pair in zip_longest(in_file, stored) if pair[0] != pair[1])
+                self.fault(f"{place}: {name} is {_plain(in_file)} in the file, but {_plain(stored)} in the store.")
 
     def files(self, *types: str) -> QuerySet[IssuedFile]:
-        """The retained files of some types, but for those that were recovered without their rows."""
+        """Return the retained files of some types, except those that were recovered without their rows."""
         only_listed = LostFile.unscoped.filter(is_only_listed=True, file=OuterRef("pk"))
         files = IssuedFile.unscoped.filter(~Exists(only_listed), type__in=types, purged_at=None).order_by("id")
         return files.filter(issued_at__gte=self.since) if self.since else files
@@ -71,7 +74,7 @@ class Findings:
         compare: Callable[[IssuedFile, list[R]], None],
         *other_links: str,
     ) -> None:
-        """Calls `compare` with each retained file of some types, and the rows whose field `link` points to it."""
+        """Call `compare` with each retained file of some types, and the rows whose field `link` points to it."""
         last = 0
         while files := list(self.files(*types).filter(pk__gt=last)[:500]):
             last, pointing = files[-1].pk, defaultdict(list)
@@ -85,7 +88,10 @@ class Findings:
                     self.fault(f"{file.name} has no record in the store.")
 
     def read(self, file: IssuedFile, reader: Callable[..., None], *arguments: Any) -> bool:
-        """Calls `reader`. False if the file could not be read, which is a fault unless it was just purged."""
+        """Call `reader` on a file, and return whether the file could be read.
+
+        A file that cannot be read is a fault, unless it was just purged.
+        """
         try:
             reader(file, *arguments)
         except MALFORMED as error:
@@ -104,7 +110,7 @@ _checks: dict[str, Check] = {}
 
 
 def check(title: str) -> Callable[[Check], Check]:
-    """Declares `function(findings)`. The title says what it counts."""
+    """Declare a check, `function(findings)`. The title says what it counts."""
 
     def declare(function: Check) -> Check:
         _checks[title] = function
@@ -120,15 +126,15 @@ def verify(since: datetime | None = None) -> Iterator[Findings]:
         yield findings
 
 
-def refuse_if_faulty(found: list[Findings]) -> None:
-    if count := sum(findings.count for findings in found):
-        faults = [fault for findings in found for fault in findings.faults]
+def refuse_if_faulty(results: list[Findings]) -> None:
+    if count := sum(findings.count for findings in results):
+        faults = [fault for findings in results for fault in findings.faults]
         more = [f"{count - len(faults):,} more are not listed."] * (count > len(faults))
         raise Refusal(f"The check found {count:,} fault{'s' * (count > 1)}.", faults + more)
 
 
 def elements(file: IssuedFile, tag: str) -> Iterator[etree._Element]:
-    """A message's elements of one name, each let go when the next is asked for."""
+    """Yield a message's elements with a tag. Each is freed when the next is read."""
     with file.open() as content:
         for _, element in etree.iterparse(content, tag=tag, resolve_entities=False):
             yield element
@@ -138,7 +144,7 @@ def elements(file: IssuedFile, tag: str) -> Iterator[etree._Element]:
 
 
 def body(file: IssuedFile) -> etree._Element:
-    """A small message's body."""
+    """Return the body of a small message."""
     return etree.fromstring(file.read(), etree.XMLParser(resolve_entities=False))[1]
 
 
@@ -148,7 +154,7 @@ def csv_rows(file: IssuedFile) -> Iterator[dict[str, str]]:
 
 
 def kept_files() -> Iterator[QuerySet[Any]]:
-    """For each model that owns files, the rows whose file should be on disk."""
+    """Yield, for each model that owns files, the rows whose file should be on disk."""
     for model in apps.get_models():
         if issubclass(model, Stored):
             rows: QuerySet[Any] = model._base_manager.all()
@@ -185,7 +191,7 @@ def _wrong_with(row: Stored) -> str:
 
 @check("Tables that the database keeps final")
 def guards(findings: Findings) -> None:
-    """Each table that a migration guarded still has both its triggers, which a rebuild on SQLite would drop."""
+    """Check that each table with final rows still has both its triggers, which a rebuild on SQLite would drop."""
     with connection.cursor() as cursor:
         cursor.execute(
             "SELECT name FROM sqlite_master WHERE type = 'trigger'"

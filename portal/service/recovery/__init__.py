@@ -1,1 +1,1 @@
-"""Takes back the files that a lost store issued after its back-up. Each app adds its types from `recovering.py`."""
+"""Recovery of the files that a lost store issued after its back-up. Each app declares handlers for its types."""

@@ -1,4 +1,4 @@
-"""Finds issued files in a folder: an old file store, recipients' copies, or both."""
+"""The search for issued files in a folder, which may hold an old file store, recipients' copies, or both."""
 
 import csv
 import hashlib
@@ -31,6 +31,8 @@ _HEADER = re.compile(
 
 @dataclass
 class Header:
+    """The fields of an XML message's header that recovery needs."""
+
     type: str
     recipient: str
     written_at: datetime
@@ -38,7 +40,7 @@ class Header:
 
 @dataclass
 class Copy:
-    """A file under the name that it was issued with."""
+    """A copy of an issued file, with the name that it was issued under."""
 
     name: str
     path: Path
@@ -58,7 +60,7 @@ class Copy:
         return checksum(self.open())
 
     def rows(self) -> Iterator[dict[str, str]]:
-        """Of a CSV, as far as it can be read. What is wrong with it is told when it is taken."""
+        """Yield a CSV file's rows as far as they can be read. Any damage is reported when the file is imported."""
         with suppress(*MALFORMED), io.TextIOWrapper(self.open(), "utf-8-sig", newline="") as text:
             yield from csv.DictReader(text, restval="")
 
@@ -71,37 +73,39 @@ class Copy:
 
 @dataclass
 class Found:
+    """The contents of a folder, sorted by what recovery can do with them."""
+
     copies: list[Copy]
     strays: dict[str, str]
-    """What is no issued file, and why, by its path in the folder."""
+    """The reason why each other file is not an issued file, by its path in the folder."""
     unlabelled: dict[Path, Header]
-    """Messages in a file store that nothing names."""
+    """The messages in a file store that no label names."""
 
 
 def find(folder: Path) -> Found:
-    found, packed = Found([], {}, {}), set()
+    contents, packed = Found([], {}, {}), set()
     for path in sorted(folder.rglob("*")):
         if not path.is_file() or path.name.startswith(".") or path.parent.name == spool.FOLDER:
             continue
         is_label = path.parent.parent.name == labels.FOLDER
         try:
             if is_label:
-                found.copies += [_labelled(label, path.parents[2]) for label in labels.read(path)]
+                contents.copies += [_labelled(label, path.parents[2]) for label in labels.read(path)]
             elif _BLOB.fullmatch(f"{path.parent.name}/{path.name}"):
                 packed.add(path)
             else:
-                found.copies.append(Copy(path.name, path))
+                contents.copies.append(Copy(path.name, path))
         except (OSError, ValueError, TypeError):
-            found.strays[str(path.relative_to(folder))] = (
+            contents.strays[str(path.relative_to(folder))] = (
                 "This label is damaged. Take the files that it named from their recipients."
                 if is_label
                 else "This is not the name of an issued file. If it was renamed or zipped, undo that."
             )
-    for path in sorted(packed - {copy.path for copy in found.copies}):
+    for path in sorted(packed - {copy.path for copy in contents.copies}):
         with suppress(*MALFORMED), igzip.open(path, "rb") as content:
             if header := _header(cast(IO[bytes], content)):
-                found.unlabelled[path] = header
-    return found
+                contents.unlabelled[path] = header
+    return contents
 
 
 def checksum(content: Any) -> str:
@@ -116,5 +120,5 @@ def _labelled(label: Label, store: Path) -> Copy:
 
 
 def _header(content: IO[bytes]) -> Header | None:
-    said = _HEADER.match(content.read(500))
-    return Header(said[1].decode(), said[3].decode(), datetime.fromisoformat(said[2].decode())) if said else None
+    match = _HEADER.match(content.read(500))
+    return Header(match[1].decode(), match[3].decode(), datetime.fromisoformat(match[2].decode())) if match else None

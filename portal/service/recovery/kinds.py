@@ -1,4 +1,4 @@
-"""What an app does with a recovered file. A type that declares nothing is only listed again."""
+"""The handlers that apps declare for recovered files. A file whose type has no handler is only listed again."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,24 +13,26 @@ T = TypeVar("T")
 
 @dataclass
 class Recovery:
-    """One pass over a folder."""
+    """The state of one pass over a folder."""
 
     actor: str
     copies: list[Copy]
     _known: dict[Any, Any] = field(default_factory=dict)
 
-    def once(self, look: Callable[[list[Copy]], T]) -> T:
-        """What a function finds among all the copies."""
-        if look not in self._known:
-            self._known[look] = look(self.copies)
-        found: T = self._known[look]
-        return found
+    def once(self, function: Callable[[list[Copy]], T]) -> T:
+        """Return the result of a function over all the copies, which is worked out only once in a pass."""
+        if function not in self._known:
+            self._known[function] = function(self.copies)
+        result: T = self._known[function]
+        return result
 
 
 Restorer = Callable[[IssuedFile, Recovery], None]
 
 
 class Restoring(NamedTuple):
+    """The handler for one type of recovered file."""
+
     restore: Restorer
     hold: Callable[[], None]
     makes_way: bool
@@ -38,9 +40,9 @@ class Restoring(NamedTuple):
 
 class Flag(NamedTuple):
     text: str
-    """What the file was of, such as "The credit note for invoice 7". The app asks `flags` about the same words."""
+    """The file's subject, such as "The credit note for invoice 7". The app checks `flags` for the same words."""
     is_sent_again: bool
-    """This store has sent it too."""
+    """Whether this store has sent it too."""
 
 
 Flagger = Callable[[IssuedFile], Flag | None]
@@ -49,9 +51,9 @@ _flagging: dict[str, Flagger] = {}
 
 
 def restores(file_type: str, *, hold: Callable[[], None], makes_way: bool = False) -> Callable[[Restorer], Restorer]:
-    """Declares `function(file, recovery)`, which stores what a file carried, or raises a `Refusal`.
+    """Declare `function(file, recovery)`, which stores what a file carried, or raises a `Refusal`.
 
-    `hold` takes the app's locks. A type that `makes_way` for others is taken as early as it can be.
+    `hold` takes the app's locks. A type that `makes_way` for others is imported as early as it can be.
     """
 
     def declare(function: Restorer) -> Restorer:
@@ -62,7 +64,7 @@ def restores(file_type: str, *, hold: Callable[[], None], makes_way: bool = Fals
 
 
 def flags(*file_types: str) -> Callable[[Flagger], Flagger]:
-    """Declares `function(file)`, for a file that says too little to bring its rows back."""
+    """Declare `function(file)`, which flags a file that says too little to bring its rows back."""
 
     def declare(function: Flagger) -> Flagger:
         _flagging.update(dict.fromkeys(file_types, function))

@@ -1,4 +1,4 @@
-"""Takes each file whole or not at all, in a transaction of its own, so that a recovery can be repeated."""
+"""The import of recovered files. Each is imported in its own transaction, so that a recovery can be repeated."""
 
 import csv
 import re
@@ -48,7 +48,7 @@ class Report:
     taken: set[str] = field(default_factory=set)
     listed_already: set[str] = field(default_factory=set)
     untaken: dict[str, str] = field(default_factory=dict)
-    """The cause, by name."""
+    """The reason why each other file was not imported, by its name."""
 
     @property
     def summary(self) -> str:
@@ -61,25 +61,26 @@ class Report:
 
 
 def recover(folder: Path, actor: str, progress: Progress = no_progress) -> Report:
+    """Import the issued files in a folder that the store lacks, and report those that cannot be imported."""
     if not (restore := restores.latest()):
         raise Refusal("This store was never restored from a back-up, so it has lost no file.")
     if not folder.is_dir():
         raise Refusal(f"{folder} is not a folder.")
-    found = copies.find(folder)
-    taker = _Taker(Recovery(actor, found.copies))
-    taker.take_all(progress)
-    report = taker.report
-    for name in taker.recovery.once(_manifested).keys() - {copy.name for copy in found.copies}:
+    contents = copies.find(folder)
+    importer = _Taker(Recovery(actor, contents.copies))
+    importer.take_all(progress)
+    report = importer.report
+    for name in importer.recovery.once(_manifested).keys() - {copy.name for copy in contents.copies}:
         with suppress(ValueError):
             if not _listed(copy := Copy(name, folder)):
-                found.copies.append(copy)
+                contents.copies.append(copy)
                 report.untaken[name] = _NOT_TO_HAND
-    for copy in found.copies:
+    for copy in contents.copies:
         if copy.name in report.untaken and not _listed(copy):
             facts = {"market": _market(copy.recipient), "obstacle": report.untaken[copy.name]}
             LostFile.unscoped.update_or_create(name=copy.name, defaults=facts)
-    report.untaken |= found.strays
-    for path, header in found.unlabelled.items():
+    report.untaken |= contents.strays
+    for path, header in contents.unlabelled.items():
         if header.written_at >= restore.backed_up_at and not _is_listed_blob(path, header):
             report.untaken[str(path.relative_to(folder))] = (
                 f"Nothing says that this {header.type} for {header.recipient}, written at "
@@ -96,7 +97,10 @@ class _Taker:
         self.restoring, self.flagging = kinds.declared()
 
     def take_all(self, progress: Progress) -> None:
-        """Messages go in the order in which they were written. A withdrawal has no time, and goes as soon as it can."""
+        """Import messages in the order in which they were written.
+
+        A withdrawal has no time, and goes as soon as it can.
+        """
         new = [copy for copy in self.recovery.copies if not self._is_known(copy)]
         early = {file_type for file_type, kind in self.restoring.items() if kind.makes_way}
         withdrawals = self._take_what_can_be(sorted((copy for copy in new if copy.type in early), key=_order))
@@ -215,6 +219,7 @@ def _order(copy: Copy) -> tuple[bool, float, int, object, int]:
 
 
 def _manifested(among: Iterable[Copy]) -> dict[str, str]:
+    """Return the checksum of each file that a manifest among the copies lists, by name."""
     manifests = (copy for copy in among if copy.type == "MANIFEST")
     return {row["Name"]: row["SHA-256"] for copy in manifests for row in copy.rows() if {"Name", "SHA-256"} <= {*row}}
 

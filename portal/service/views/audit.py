@@ -1,4 +1,4 @@
-"""The audit trail's page. Every filter but the words is served by an index, however long the trail is."""
+"""The audit trail's page. Every filter but the word search is served by an index, however long the trail is."""
 
 from datetime import date, datetime
 from functools import cached_property
@@ -18,7 +18,7 @@ from portal.operations.models import AuditEvent
 from portal.web.listing import Col, DayFilter, Listing, choice_filter
 
 SEARCHED_EVENTS = 50_000
-"""A page looks for words in so many of the latest events that its other filters find. A download looks in all."""
+"""How many of the latest events that match its other filters a page searches for words. A download searches all."""
 TEXTS = ("subject", "detail", "actor", "action")
 
 
@@ -39,7 +39,7 @@ class Trail(Listing):
 
 
 def _actions() -> list[str]:
-    """The distinct actions, by hopping along their index."""
+    """Return the distinct actions, by stepping along their index."""
     table = AuditEvent._meta.db_table
     with connection.cursor() as cursor:
         cursor.execute(

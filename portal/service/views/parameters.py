@@ -44,7 +44,7 @@ def _visible(scope: Scope) -> dict[str, Parameter[Any]]:
 
 
 def _history(parameter: Parameter[Any], entries: list[ParameterValue]) -> list[Line]:
-    """Latest first, down to the default."""
+    """Return a parameter's values, from the latest down to the default."""
     lines, dates, today = [], set[date](), clock.today()
     for entry in [*sorted(entries, key=lambda entry: (entry.effective_from, entry.pk), reverse=True), None]:
         day = entry.effective_from if entry else date.min

@@ -1,4 +1,4 @@
-"""After a restore: the steps that staff take, and what suppliers should check."""
+"""The page for after a restore, with the steps that staff take and what suppliers should check."""
 
 from typing import Any
 

@@ -14,9 +14,9 @@ class Command(PortalCommand):
         parser.add_argument("--since", type=iso_date, metavar="DATE", help="Only what was issued or loaded from then")
 
     def handle(self, *args: Any, since: date | None, **options: Any) -> None:
-        found = []
+        results = []
         for findings in verification.verify(clock.day_start(since) if since else None):
-            found.append(findings)
+            results.append(findings)
             self.stdout.write(f"{findings.title}: {findings.checked:,} checked, {findings.count:,} wrong.")
-        verification.refuse_if_faulty(found)
+        verification.refuse_if_faulty(results)
         self.stdout.write("All is in order.")

@@ -25,8 +25,8 @@ class Command(PortalCommand):
     def handle(self, *args: Any, once: bool, **options: Any) -> None:
         refuse_unless_migrated()
         if once:
-            found = alerting.tell_staff(timezone.now())
-            self.stdout.write("\n".join(f"{trouble.text}." for trouble in found) or "Nothing is wrong.")
+            current = alerting.tell_staff(timezone.now())
+            self.stdout.write("\n".join(f"{trouble.text}." for trouble in current) or "Nothing is wrong.")
             return
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):
