@@ -7,9 +7,9 @@ from django.conf import settings
 from django.http import HttpRequest
 from django.urls import resolve, reverse
 
-from portal import plugins
 from portal.access.routes import admits
 from portal.access.scope import Scope
+from portal.plugins import Registry
 
 PROCESSES = ("Exports", "Settlement", "Supply suspension", "Unmetered")
 _APART = ("Set-up", "Access")
@@ -26,12 +26,13 @@ class Entry(NamedTuple):
     url_name: str
 
 
-_entries: list[Entry] = []
+_entries: Registry[Entry] = Registry("urls")
 
 
 def add(section: str, *entries: tuple[int, str, str]) -> None:
     """Adds (order, label, URL name) entries to one of the SECTIONS."""
-    _entries.extend(Entry(section, *entry) for entry in entries)
+    for order, label, url_name in entries:
+        _entries.register(url_name, Entry(section, order, label, url_name))
 
 
 add("", (0, "Home", "home"))
@@ -39,8 +40,7 @@ add("", (0, "Home", "home"))
 
 @cache
 def _resolved() -> list[tuple[Entry, str, Any]]:
-    plugins.discover("urls")
-    entries = sorted(_entries, key=lambda entry: (SECTIONS.index(entry.section), entry.order))
+    entries = sorted(_entries.values(), key=lambda entry: (SECTIONS.index(entry.section), entry.order))
     return [(entry, url := reverse(entry.url_name), resolve(url).func) for entry in entries]
 
 

@@ -1,12 +1,11 @@
 """Places on the portal's pages that apps fill, each from its `panels.py`."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from portal import plugins
 from portal.access.roles import Roles
 from portal.access.routes import Access, Request
+from portal.plugins import Registry
 
 T = TypeVar("T")
 
@@ -61,27 +60,23 @@ class Found(NamedTuple):
     more_url: str = ""
 
 
-@cache
-def _discover() -> None:
-    plugins.discover("panels")
-
-
 class Slot(Generic[T]):
     def __init__(self) -> None:
-        self._fillers: list[tuple[int, Access, Callable[..., T | None]]] = []
+        self._fillers: Registry[tuple[int, Access, Callable[..., T | None]]] = Registry("panels")
 
     def add(
         self, roles: Roles, *, market: str | None = None, order: int = 50
     ) -> Callable[[Callable[..., T | None]], Callable[..., T | None]]:
         def declare(filler: Callable[..., T | None]) -> Callable[..., T | None]:
-            self._fillers.append((order, Access(roles, roles, market), filler))
+            self._fillers.register(
+                f"{filler.__module__}.{filler.__name__}", (order, Access(roles, roles, market), filler)
+            )
             return filler
 
         return declare
 
     def fill(self, request: Request, *arguments: Any) -> list[T]:
-        _discover()
-        fillers = sorted(self._fillers, key=lambda filler: filler[0])
+        fillers = sorted(self._fillers.values(), key=lambda filler: filler[0])
         made = (filler(request, *arguments) for _, access, filler in fillers if access.admits(request.scope))
         return [item for item in made if item is not None]
 

@@ -19,7 +19,7 @@ from settlement.models.runs import (
     Subtotal,
     SupplierDay,
 )
-from settlement.models.work import BlockedRun, ChangedDay, Part
+from settlement.models.work import Batch, BlockedRun, ChangedDay
 
 __all__ = [
     "IS_DRAFT",
@@ -28,6 +28,7 @@ __all__ = [
     "AdjustmentSubtotal",
     "Approval",
     "ApprovedDay",
+    "Batch",
     "BlockedRun",
     "ChangedDay",
     "Day",
@@ -40,7 +41,6 @@ __all__ = [
     "Nomination",
     "OfDates",
     "OfSupplierInRun",
-    "Part",
     "Purpose",
     "Run",
     "SiteLine",

@@ -9,10 +9,10 @@ from settlement import rules
 from settlement.models.runs import OfDates, Run
 
 
-class Part(models.Model):
+class Batch(models.Model):
     """Some sites on some dates, which any worker can sum. It lasts only until its run is written."""
 
-    work = models.CharField(max_length=32, db_index=True)
+    run_key = models.CharField(max_length=32, db_index=True)
     """Shared by the parts of one run, and the name of the lock that its process holds."""
     first_mprn = models.BigIntegerField()
     last_mprn = models.BigIntegerField()
@@ -20,7 +20,7 @@ class Part(models.Model):
     last_day = models.DateField()
     parameter_revision = models.BigIntegerField()
     last_approved_day_id = models.BigIntegerField()
-    found = models.BinaryField(null=True)
+    sums = models.BinaryField(null=True)
 
 
 class ChangedDay(InRoi):

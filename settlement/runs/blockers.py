@@ -10,7 +10,7 @@ from portal.market import clock
 from portal.refusal import Refusal
 from portal.register.models import Supplier
 from settlement.runs import dates
-from settlement.runs.summing import EXAMPLES, Found
+from settlement.runs.summing import EXAMPLES, DaySums
 
 
 class Lack(StrEnum):
@@ -50,7 +50,7 @@ class Blockers:
     def note(self, lack: Lack, day: date, supplier: Supplier | None = None, unit: str = "") -> None:
         self._days[lack, supplier, unit].append(day)
 
-    def note_unissued(self, day: date, found: Found) -> None:
+    def note_unissued(self, day: date, found: DaySums) -> None:
         self.note(Lack.ISSUE, day)
         self._unissued += found.unissued
         self._examples |= dict.fromkeys(found.unissued_examples)

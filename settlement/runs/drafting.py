@@ -15,7 +15,7 @@ from portal.refusal import Refusal
 from portal.register import changes, queries
 from portal.store import locks
 from settlement.models import IS_DRAFT, BlockedRun, Run
-from settlement.runs import approving, parts, writing
+from settlement.runs import approving, batches, writing
 from settlement.runs.blockers import Blocked
 from settlement.sources import inputs
 
@@ -46,7 +46,7 @@ def draft(
     """Works a run out afresh, in place of any draft of the same kind and dates. The same job may ask twice."""
     same: dict[str, Any] = {"kind": kind, "first_day": first_day, "last_day": last_day}
     if job_id and (made := Run.unscoped.filter(job_id=job_id, **same).first()):
-        parts.remove_abandoned()  # it may have been killed between its commit and their removal
+        batches.remove_abandoned()  # it may have been killed between its commit and their removal
         return made
     check(kind, first_day, last_day)
     # Read before summing, so that a change made meanwhile counts as made since the draft.
@@ -58,7 +58,7 @@ def draft(
         **same,
     )
     try:
-        with parts.summed(run.days, run.parameter_revision, progress) as summed, transaction.atomic():
+        with batches.summed(run.days, run.parameter_revision, progress) as summed, transaction.atomic():
             if approve:
                 locks.lock(changes.LOCK, shared=True)
             locks.lock(inputs.LOCK)

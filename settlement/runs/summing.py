@@ -16,7 +16,7 @@ from exports.rules import Reason
 from portal.market import clock
 from portal.store import bulk
 from settlement import rules
-from settlement.models import Adjustment, ApprovedDay, Day, Part
+from settlement.models import Adjustment, ApprovedDay, Batch, Day
 from settlement.rules import Cause
 from settlement.runs.register import NOBODY, Numbers, Register, Verdict, supplier_codes, supplier_id
 
@@ -29,7 +29,7 @@ EXAMPLES = 3
 
 
 @dataclass
-class Found:
+class DaySums:
     """What a part finds on one date. Plain values, since it is stored as JSON."""
 
     sums: dict[str, list[int]] = field(default_factory=dict)
@@ -41,7 +41,7 @@ class Found:
     adjustments: list[Line] = field(default_factory=list)
     differences: list[Line] = field(default_factory=list)
 
-    def add_totals(self, other: "Found") -> None:
+    def add_totals(self, other: "DaySums") -> None:
         """Takes in another part's findings, all but its lines, which may be many."""
         for supplier, sums in other.sums.items():
             self.sums[supplier] = [a + b for a, b in zip(sums, self.sums.get(supplier, [0] * len(sums)), strict=True)]
@@ -72,15 +72,15 @@ def column(rows: list[tuple[Any, ...]], position: int) -> Numbers:
     return np.fromiter(map(itemgetter(position), rows), np.int64, len(rows))
 
 
-def sum_part(part: Part) -> Iterator[tuple[date, Found]]:
-    of_sites, span = Q(mprn__range=(part.first_mprn, part.last_mprn)), (part.first_day, part.last_day)
-    register = Register(of_sites, span, export_parameters.terms(part.parameter_revision))
-    previous_runs = ApprovedDay.latest_runs(span, part.last_approved_day_id)
+def sum_batch(batch: Batch) -> Iterator[tuple[date, DaySums]]:
+    of_sites, span = Q(mprn__range=(batch.first_mprn, batch.last_mprn)), (batch.first_day, batch.last_day)
+    register = Register(of_sites, span, export_parameters.terms(batch.parameter_revision))
+    previous_runs = ApprovedDay.latest_runs(span, batch.last_approved_day_id)
     for day in clock.days(*span):
         yield day, sum_day(day, of_sites, register, previous_runs.get(day))
 
 
-def sum_day(day: date, of_sites: Q, register: Register, previous_run_id: int | None) -> Found:
+def sum_day(day: date, of_sites: Q, register: Register, previous_run_id: int | None) -> DaySums:
     mprns, recipients, reasons, consignments, grid = _site_days(day, of_sites)
     is_deemed, verdict = reasons != Reason.ACTUAL, register.judge(day, mprns)
     issued = Issued(mprns, recipients, grid.sum(axis=1, dtype=np.int64), verdict)
@@ -90,7 +90,7 @@ def sum_day(day: date, of_sites: Q, register: Register, previous_run_id: int | N
         was_sent, counts = issued.first_recipients == code, counted_for == code
         figures = (was_sent.sum(), issued.sum_w[was_sent].sum(), counts.sum(), issued.sum_w[counts & is_deemed].sum())
         sums[supplier_id(code)] = [*map(int, figures), *grid[counts].sum(axis=0, dtype=np.int64).tolist()]
-    return Found(
+    return DaySums(
         sums,
         np.unique(consignments).tolist(),
         len(verdict.unissued),

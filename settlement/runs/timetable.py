@@ -35,10 +35,6 @@ class DateState:
             return None if Kind.M13 in has else Kind.M13
         return Kind.M4 if self.due_on <= today and Kind.M4 not in has else None
 
-    def is_due(self, today: date) -> bool:
-        """Whether it lacks its M+4 draft."""
-        return self.due_kind(today) == Kind.M4
-
 
 def states(span: DateRange) -> dict[date, DateState]:
     """For a range of whole months."""
@@ -66,11 +62,6 @@ def watched(today: date) -> DateRange:
     """This month and those before it that the schedule looks at."""
     year, month = divmod(today.year * 12 + today.month - 1 - MONTHS_WATCHED, 12)
     return date(year, month + 1, 1), clock.month_bounds(today)[1]
-
-
-def due(today: date, kind: str = Kind.M4) -> list[DateRange]:
-    """The ranges that lack their draft of a kind, each within one month."""
-    return [span for its_kind, span in all_due(today) if its_kind == kind]
 
 
 def all_due(today: date) -> list[tuple[str, DateRange]]:

@@ -24,9 +24,9 @@ from settlement.models import (
     SupplierDay,
 )
 from settlement.runs import dates, taking_back
+from settlement.runs.batches import RunSums
 from settlement.runs.blockers import Blocked, Blockers, Lack
-from settlement.runs.parts import Summed
-from settlement.runs.summing import FIGURES, Found, Line
+from settlement.runs.summing import FIGURES, DaySums, Line
 from settlement.sources.inputs import NOBODY, Inputs
 
 _LINE = ["run_id", "settlement_date", "mprn", "supplier_id", "cause", "sum_w"]
@@ -53,14 +53,14 @@ class _Lines:
         bulk.insert(self._subtotal, _SUBTOTAL, rows)
 
 
-def write(run: Run, summed: Summed) -> None:
+def write(run: Run, summed: RunSums) -> None:
     """Raises Blocked, with every cause, if anything is missing."""
     blockers = Blockers()
     adjustments, differences = _Lines(run, Adjustment, AdjustmentSubtotal), _Lines(run, Difference, DifferenceSubtotal)
     for month in dates.by_month(*run.days):
-        totals: dict[date, Found] = defaultdict(Found)
+        totals: dict[date, DaySums] = defaultdict(DaySums)
         differing: dict[date, set[str]] = defaultdict(set)
-        for day, found in summed.findings(month):
+        for day, found in summed.of_month(month):
             totals[day].add_totals(found)
             differing[day].update(line[1] for line in found.differences)
             adjustments.write(day, found.adjustments)
@@ -91,7 +91,7 @@ def write(run: Run, summed: Summed) -> None:
 def _rows_of_day(
     run: Run,
     day: date,
-    found: Found,
+    found: DaySums,
     differing: set[str],
     sent_before: list[SupplierDay],
     inputs: Inputs,
@@ -106,7 +106,7 @@ def _rows_of_day(
 
 
 def _of_supplier(
-    run: Run, day: date, supplier: Supplier, found: Found, inputs: Inputs, blockers: Blockers
+    run: Run, day: date, supplier: Supplier, found: DaySums, inputs: Inputs, blockers: Blockers
 ) -> list[SupplierDay]:
     """A row for its export, and one for each other unit that has import."""
     nominated, imports = inputs.units.nominated(supplier.id, day), inputs.imports_of(supplier.id, day)

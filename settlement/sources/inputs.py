@@ -72,7 +72,3 @@ class Inputs:
         NOBODY has the units that are no supplier's on that date, unless their import is all zeros.
         """
         return {unit: row.half_hours for unit, row in self._imports.get((supplier_id, day), {}).items()}
-
-    def import_kwh(self, supplier: Supplier, day: date) -> list[Decimal | None] | None:
-        """That of its nominated unit. None if nothing is loaded for the date."""
-        return self.imports_of(supplier.id, day).get(self.units.nominated(supplier.id, day).unit)

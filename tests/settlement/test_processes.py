@@ -11,7 +11,7 @@ from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
 from portal.operations import jobs
 from settlement import tasks
-from settlement.models import Approval, Part, Run, SupplierDay
+from settlement.models import Approval, Batch, Run, SupplierDay
 from settlement.runs import drafting, summing
 from tests.settlement.support import FIRST, LAST, draft, prepare
 
@@ -32,40 +32,40 @@ def test_two_approvals_at_once_give_one_set_of_messages(processes, market):
 
 def test_a_killed_run_leaves_nothing_and_the_next_one_is_whole(processes, market):
     prepare(market)
-    for point in ("settlement.runs.parts:_take", "portal.delivery.issuing:publish"):
+    for point in ("settlement.runs.batches:_store_sums", "portal.delivery.issuing:publish"):
         assert processes.killed(point, 1, *SETTLE).returncode == -signal.SIGKILL
         assert (Run.unscoped.count(), SupplierDay.unscoped.count(), MESSAGES.count()) == (0, 0, 0)
     market.command(*SETTLE)
-    assert (Run.unscoped.count(), MESSAGES.count(), Part.objects.count()) == (1, 18, 0)
+    assert (Run.unscoped.count(), MESSAGES.count(), Batch.objects.count()) == (1, 18, 0)
 
 
-def test_a_job_that_was_killed_after_its_commit_clears_its_parts_when_repeated(market):
+def test_a_job_that_was_killed_after_its_commit_clears_its_batches_when_repeated(market):
     prepare(market)
     job = tasks.settle.enter(SERVER, kind="adhoc", first_day=FIRST, last_day=LAST)
     run = drafting.draft("adhoc", FIRST, LAST, "someone", job_id=job.pk)
     numbers = dict.fromkeys(("first_mprn", "last_mprn", "parameter_revision", "last_approved_day_id"), 0)
-    Part.objects.create(work="killed", first_day=FIRST, last_day=LAST, **numbers)
+    Batch.objects.create(run_key="killed", first_day=FIRST, last_day=LAST, **numbers)
     jobs.take(job.pk)
-    assert (Run.unscoped.get(), Part.objects.count()) == (run, 0)
+    assert (Run.unscoped.get(), Batch.objects.count()) == (run, 0)
 
 
-def test_another_process_takes_parts_but_not_one_that_is_being_summed(processes, market, monkeypatch):
+def test_another_process_takes_batches_but_not_one_that_is_being_summed(processes, market, monkeypatch):
     prepare(market)
     monkeypatch.setattr(planning, "SHARD_SITES", 1)
-    summed_here, helpers, sum_part = [], [], summing.sum_part
+    summed_here, helpers, sum_batch = [], [], summing.sum_batch
 
-    def wait_for_the_helper(part):
-        summed_here.append(part.pk)
-        share = f"from portal.operations import jobs; jobs.share_work({name!r}, {{'work': {part.work!r}}})"
+    def wait_for_the_helper(batch):
+        summed_here.append(batch.pk)
+        share = f"from portal.operations import jobs; jobs.share_work({name!r}, {{'run_key': {batch.run_key!r}}})"
         helpers.append(processes.python("-c", SET_UP + share))
-        while Part.objects.filter(found=None).count() > 1:
+        while Batch.objects.filter(sums=None).count() > 1:
             assert helpers[0].poll() is None
             time.sleep(0.05)
-        return sum_part(part)
+        return sum_batch(batch)
 
-    name = "settlement.runs.parts.take_parts"
-    monkeypatch.setattr(summing, "sum_part", wait_for_the_helper)
-    monkeypatch.setattr("settlement.runs.parts._take_parts_too", lambda work: None)
+    name = "settlement.runs.batches.sum_batches"
+    monkeypatch.setattr(summing, "sum_batch", wait_for_the_helper)
+    monkeypatch.setattr("settlement.runs.batches._sum_in_thread", lambda run_key: None)
     run = draft()
     assert len(summed_here) == 1
     assert processes.finish(helpers[0]).returncode == 0
@@ -73,19 +73,19 @@ def test_another_process_takes_parts_but_not_one_that_is_being_summed(processes,
     assert [day.watts for day in days] == [[3136] * 48, [3000] * 48]
 
 
-def test_a_part_that_the_second_thread_drops_is_summed_by_the_first(transactional_db, market, monkeypatch):
+def test_a_batch_that_the_second_thread_drops_is_summed_by_the_first(transactional_db, market, monkeypatch):
     prepare(market)
     monkeypatch.setattr(planning, "SHARD_SITES", 1)
-    has_failed, sum_part, has_two = threading.Event(), summing.sum_part, connection.vendor == "postgresql"
+    has_failed, sum_batch, has_two = threading.Event(), summing.sum_batch, connection.vendor == "postgresql"
 
-    def fail_in_the_second(part):
+    def fail_in_the_second(batch):
         if threading.current_thread() is not threading.main_thread():
             has_failed.set()
             raise OperationalError("The connection dropped")
         assert has_failed.wait(30 * has_two) == has_two
-        return sum_part(part)
+        return sum_batch(batch)
 
-    monkeypatch.setattr(summing, "sum_part", fail_in_the_second)
+    monkeypatch.setattr(summing, "sum_batch", fail_in_the_second)
     days = SupplierDay.unscoped.filter(run=draft(), settlement_date=FIRST).order_by("supplier_id")
     assert [day.watts for day in days] == [[3136] * 48, [3000] * 48]
 

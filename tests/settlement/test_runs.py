@@ -14,7 +14,7 @@ from portal.market import clock
 from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from settlement import parameters
-from settlement.models import ApprovedDay, Part, Run, SupplierDay
+from settlement.models import ApprovedDay, Batch, Run, SupplierDay
 from settlement.runs import approving, drafting, staleness
 from tests.exports.support import SMART, june, load_reads, reads
 from tests.exports.support import run as daily_run
@@ -42,7 +42,7 @@ def test_the_command_drafts_and_then_approves(ready):
     assert AuditEvent.unscoped.get(action="Approved a settlement run").actor == "the server"
     first, second = Run.unscoped.order_by("id")
     assert (first.replaced_by, first.is_draft, second.is_approved) == (second, False, True)
-    assert not Part.objects.all()
+    assert not Batch.objects.all()
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,7 @@ def test_every_cause_is_named_and_nothing_is_left(market):
         "One gap is in the half-hour from 2025-06-02T00:30:00+01:00.",
         "Import is missing for SU_400002 (S02 Second Supply) on 2025-06-03.",
     ]
-    assert [rows.count() for rows in (Run.unscoped, SupplierDay.unscoped, Part.objects, MESSAGES)] == [0] * 4
+    assert [rows.count() for rows in (Run.unscoped, SupplierDay.unscoped, Batch.objects, MESSAGES)] == [0] * 4
 
 
 def test_a_waiting_day_blocks_until_it_is_issued_and_a_day_due_nothing_never_does(market):

@@ -1,0 +1,33 @@
+"""Receivers for changes made in other apps. Each imports late, so that a command that changes nothing starts fast."""
+
+from datetime import date
+from typing import Any
+
+from django.dispatch import receiver
+
+from portal.market import clock
+from portal.operations.parameters import Parameter, changed
+from portal.register.changes import unit_given, units_taken_back
+
+
+@receiver(unit_given)
+def record_unit_from_suppliers_file(**kwargs: Any) -> None:
+    from settlement.units import loading
+
+    loading.follow_suppliers_file(kwargs["intake"], kwargs["row"], kwargs["supplier"])
+
+
+@receiver(units_taken_back)
+def undo_units_of_suppliers_file(**kwargs: Any) -> None:
+    from settlement.sources import undoing
+
+    undoing.undo_units_of_suppliers_file(kwargs["undoing"])
+
+
+@receiver(changed)
+def review_dates_after_loss_hours_change(parameter: Parameter[Any], effective_from: date, **kwargs: Any) -> None:
+    from settlement import parameters
+    from settlement.runs import changed_dates
+
+    if parameter in parameters.BANDS:
+        changed_dates.review_inputs(clock.days(effective_from, clock.today()))
