@@ -7,7 +7,7 @@ from datetime import date
 
 from django.db.models import Count
 
-from exports.models import SiteDay, Standing
+from exports.models import SiteDay, SiteEntitlement
 from exports.rules import Reason
 from portal.access.scope import SERVER
 from portal.accounts.models import User
@@ -75,7 +75,7 @@ def _add_units(demo: Demo, first: date, changeover: date) -> None:
 
 def _import(days: list[date]) -> Iterator[list[str]]:
     """Demand of a few times as many homes as export, highest in the evening."""
-    sites = dict(Standing.unscoped.values_list("supplier_id").annotate(Count("mprn", distinct=True)))
+    sites = dict(SiteEntitlement.unscoped.values_list("supplier_id").annotate(Count("mprn", distinct=True)))
     for supplier in Supplier.unscoped.exclude(supplier_unit=""):
         for start in (start for day in days for start in clock.interval_starts(day)):
             hour = start.astimezone(clock.IRELAND).hour + start.minute / 60

@@ -82,7 +82,7 @@ def settled_dates(request: Request, change: SiteChange) -> Panel | None:
     before, after = (
         {
             day: export_rules.rightful_recipient(standing.supplier_id, standing.left_out)
-            for standing in export_rules.standings(change.mprn, stretches)
+            for standing in export_rules.entitlements(change.mprn, stretches)
             for day in approved
             if standing.first_day <= day <= standing.last_day
         }

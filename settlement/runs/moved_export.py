@@ -50,7 +50,9 @@ def since(run_id: int, month: DateRange, suspects: list[int]) -> dict[date, dict
 
 
 def _add(moves: dict[str, Moved], day: date, lines: list[summing.Line]) -> None:
-    site_days = SiteDay.unscoped.filter(read_date=day, mprn__among=[line[0] for line in lines]).order_by("mprn")
+    site_days = (
+        SiteDay.unscoped.current().filter(read_date=day, mprn__among=[line[0] for line in lines]).order_by("mprn")
+    )
     rows = bulk.fetch(site_days, "mprn", "watts")
     issued, grid = summing.column(rows, 0), intervals.unpack(map(itemgetter(1), rows), clock.half_hours(day))
     groups = defaultdict(list)

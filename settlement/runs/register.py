@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from exports import parameters as export_parameters
 from exports import rules as export_rules
-from exports.models import OpenDay, Recheck, Run, SiteDay, Standing
-from exports.rules import Due, Reason, Terms
-from portal.market import clock
+from exports.models import OpenDay, Recheck, Run, SiteDay, SiteEntitlement
+from exports.rules import Terms
 from portal.register.models import in_force
 from portal.store import bulk
 from settlement.runs.dates import DateRange
@@ -49,7 +48,7 @@ class Register:
     """Read once for a range of dates."""
 
     def __init__(self, of_sites: Q, span: DateRange, terms_on: Callable[[date], Terms]) -> None:
-        self._standings = Standing.unscoped.filter(in_force(*span), of_sites).order_by("mprn", "first_day")
+        self._standings = SiteEntitlement.unscoped.filter(in_force(*span), of_sites).order_by("mprn", "first_day")
         self._terms_on = terms_on
         self._read()
 
@@ -71,7 +70,7 @@ class Register:
             self._read()
             current, places = self._find(day, issued_mprns)
         reasons = (export_rules.reason_on(day, reason, began, terms) for reason, began in self._cases)
-        is_owed = np.array([export_rules.DUE[reason] is not Due.NOTHING for reason in reasons], bool)
+        is_owed = np.array([export_rules.is_due(reason) for reason in reasons], bool)
         is_owed = is_owed[self._case[current]]
         is_owed[places] = False
         issued, owed = current[places], current[is_owed]
@@ -83,23 +82,12 @@ class Register:
         return current, np.searchsorted(self._mprns[current], mprns)
 
 
-def due_but_unissued(standings: QuerySet[Standing], day: date) -> QuerySet[Standing]:
+def due_but_unissued(standings: QuerySet[SiteEntitlement], day: date) -> QuerySet[SiteEntitlement]:
     """The sites of `Verdict.unissued`, found by the store so that a page need not fetch every site."""
-    terms = export_parameters.terms()(day)
-
-    def reasons_due(began: date | None) -> list[int]:
-        return [
-            int(r) for r in Reason if export_rules.DUE[export_rules.reason_on(day, r, began, terms)] is not Due.NOTHING
-        ]
-
-    latest_overdue = day - clock.DAY * terms.meter_wait_days
-    is_due = Q(reason__in=reasons_due(None)) | Q(
-        reason__in=reasons_due(latest_overdue), spell_began__lte=latest_overdue
-    )
     issued = SiteDay.unscoped.filter(read_date=day, mprn=OuterRef("mprn"))
     if (suspects := _left_by_daily_runs(day)) is not None:
         standings = standings.filter(mprn__among=suspects)
-    return standings.filter(in_force(day), is_due, ~Exists(issued))
+    return standings.filter(SiteEntitlement.due_on(day, export_parameters.terms()(day)), ~Exists(issued))
 
 
 def _left_by_daily_runs(day: date) -> list[int] | None:

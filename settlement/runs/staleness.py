@@ -6,10 +6,10 @@ from datetime import date
 from operator import attrgetter, itemgetter
 from typing import Any
 
-from django.db.models import F, Q, QuerySet, Sum
+from django.db.models import Q, QuerySet, Sum
 
 from exports import parameters as export_parameters
-from exports.models import DayCount, SiteDay, Standing
+from exports.models import SiteDay, SiteEntitlement, SupplierTotal
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, ROI
 from portal.register.models import Entry, in_force
@@ -45,8 +45,8 @@ def changes(run: Run, *, glance: bool = False) -> list[str]:
 
 
 def _of_issue(month: DateRange, days: list[Day]) -> Iterator[Change]:
-    counted = DayCount.unscoped.filter(read_date__range=month).values_list("read_date")
-    issued, previous_runs = dict(counted.annotate(days=Sum(F("actual") + F("deemed")))), ApprovedDay.latest_runs(month)
+    totals = SupplierTotal.unscoped.filter(read_date__range=month).values_list("read_date")
+    issued, previous_runs = dict(totals.annotate(Sum("first_days"))), ApprovedDay.latest_runs(month)
     for day in days:
         if issued.get(day.settlement_date, 0) != day.issued_days:
             yield "More site-days have been issued", day.settlement_date
@@ -91,7 +91,7 @@ def suspect_sites(run: Run, most: int | None = None) -> list[int]:
     """The sites of which the register or the export rules may now say something else, on the run's dates."""
     then, now = export_parameters.terms(run.parameter_revision), export_parameters.terms()
     if any(_OF_DUE(then(day)) != _OF_DUE(now(day)) for day in clock.days(*run.days)):
-        sites: Any = Standing.unscoped.filter(in_force(*run.days))
+        sites: Any = SiteEntitlement.unscoped.filter(in_force(*run.days))
     else:
         since = Entry.unscoped.filter(change_id__gt=run.register_revision)
         sites = since.filter(effective_from__lte=run.last_day).order_by("-change_id")
@@ -104,7 +104,7 @@ def suspect_sites(run: Run, most: int | None = None) -> list[int]:
 def _first_exporting(sites: QuerySet[Any], most: int) -> list[int]:
     """A site that has never had an MEC changes no figure, so it does not use up a glance."""
     mprns = dict.fromkeys(sites.values_list("mprn", flat=True)[:GLANCE_ENTRIES])
-    exporting = set(Standing.unscoped.filter(mprn__among=list(mprns)).values_list("mprn", flat=True))
+    exporting = set(SiteEntitlement.unscoped.filter(mprn__among=list(mprns)).values_list("mprn", flat=True))
     return [mprn for mprn in mprns if mprn in exporting][:most]
 
 
@@ -113,7 +113,7 @@ def _of_register(run: Run, month: DateRange, suspects: list[int]) -> Iterator[Ch
     for mprns in bulk.batched(suspects, BATCH_SITES):
         of_sites = Q(mprn__among=mprns)
         register = Register(of_sites, month, export_parameters.terms())
-        site_days = SiteDay.unscoped.filter(of_sites, read_date__in=days)
+        site_days = SiteDay.unscoped.current().filter(of_sites, read_date__in=days)
         issued_on = _by_day(bulk.fetch(site_days, "read_date", "mprn", "supplier_id", "sum_w"))
         adjustments = Adjustment.unscoped.filter(of_sites, run=run, settlement_date__in=days)
         adjusted_on = _by_day(bulk.fetch(adjustments, "settlement_date", "mprn", "supplier_id", "cause", "sum_w"))

@@ -103,7 +103,7 @@ def sum_day(day: date, of_sites: Q, register: Register, previous_run_id: int | N
 
 def _site_days(day: date, of_sites: Q) -> list[Any]:
     """The MPRNs in order, with their first recipients, reasons, consignments and watts."""
-    rows = SiteDay.unscoped.filter(of_sites, read_date=day)
+    rows = SiteDay.unscoped.current().filter(of_sites, read_date=day)
     *texts, watts = bulk.joined(rows, "mprn", "supplier_id", "reason", "consignment_id", "watts") or [*[""] * 4, b""]
     mprns, reasons, consignments = (np.fromstring(texts[n], np.int64, sep=bulk.SEPARATOR) for n in (0, 2, 3))
     recipients = supplier_codes([texts[1].replace(bulk.SEPARATOR, "\0")] if texts[1] else [])

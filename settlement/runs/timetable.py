@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import date
 
-from exports.models import DayCount
+from exports.models import SupplierTotal
 from portal.market import clock
 from portal.operations.parameters import timelines
 from portal.register.models import in_force
@@ -39,7 +39,7 @@ class DateState:
 def states(span: DateRange) -> dict[date, DateState]:
     """For a range of whole months."""
     arrears, m13_arrears = timelines([parameters.ARREARS, parameters.M13_ARREARS])
-    issued = DayCount.unscoped.filter(read_date__range=span).values_list("read_date", flat=True).distinct()
+    issued = SupplierTotal.unscoped.filter(read_date__range=span).values_list("read_date", flat=True).distinct()
     months = {day.replace(day=1) for day in issued}
     found = {
         day: DateState(day, rules.draft_due(day, arrears(first)), m13_due_on=rules.draft_due(day, m13_arrears(first)))

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 from django.db.models import Min
 
-from exports.models import Standing
-from exports.rules import Due, Reason
+from exports.models import SiteEntitlement
+from exports.rules import Reason, is_due
 from portal.market import clock
 from portal.register.models import Period, Supplier, in_force
 from settlement.runs import timetable
 from settlement.units.timeline import Units
 
 _DAYS_AHEAD = 31
-_EXPORTING = [int(one) for one in Reason if one.due is not Due.NOTHING or one == Reason.AWAITING_METER]
+_EXPORTING = [int(one) for one in Reason if is_due(one) or one == Reason.AWAITING_METER]
 """A site that waits for its meter is deemed once the wait is over."""
 
 
@@ -35,7 +35,7 @@ def lacking(suppliers: Iterable[Supplier], units: Units, today: date) -> Iterato
         for first, last in units.lacking(supplier.id, watched):
             # Periods are indexed by supplier, so one with few sites costs little.
             theirs = Period.unscoped.filter(in_force(first, last), supplier_id=supplier.id).values("mprn")
-            sites = Standing.unscoped.filter(in_force(first, last), supplier_id=supplier.id, mprn__in=theirs)
+            sites = SiteEntitlement.unscoped.filter(in_force(first, last), supplier_id=supplier.id, mprn__in=theirs)
             if since := sites.filter(reason__in=_EXPORTING).aggregate(since=Min("first_day"))["since"]:
                 day = max(since, first)
                 yield Lacking(supplier, day, bool(units.nominated(supplier.id, day).unit))

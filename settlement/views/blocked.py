@@ -10,7 +10,7 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
-from exports.models import OpenDay, Standing
+from exports.models import OpenDay, SiteEntitlement
 from portal.access.routes import Request
 from portal.market import clock
 from portal.market.parties import ROI
@@ -91,14 +91,14 @@ def unissued(request: Request, settlement_date: str) -> HttpResponseBase:
     day = date_or_404(settlement_date)
     states: dict[int, Any] = {}
 
-    def add_states(rows: list[Standing]) -> None:
+    def add_states(rows: list[SiteEntitlement]) -> None:
         open_days = OpenDay.unscoped.filter(read_date=day, mprn__among=[row.mprn for row in rows])
         states.update(open_days.values_list("mprn", "state"))
 
     return Listing(
         request,
         f"Due but not issued on {clock.spoken(day)}",
-        due_but_unissued(Standing.objects.visible_to(request.scope), day).order_by("mprn"),
+        due_but_unissued(SiteEntitlement.objects.visible_to(request.scope), day).order_by("mprn"),
         [
             Col("MPRN", "mprn", link=lambda row: reverse("exports:why", args=[row.mprn, day])),
             Col("Supplier", "supplier_id"),

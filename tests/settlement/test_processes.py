@@ -23,7 +23,7 @@ SET_UP = "import django; django.setup(); "
 def test_two_approvals_at_once_give_one_set_of_messages(processes, market):
     prepare(market)
     run = draft("adhoc")
-    approve = f"{SET_UP}from settlement.approving import approve; approve({run.pk}, 'someone')"
+    approve = f"{SET_UP}from settlement.runs.approving import approve; approve({run.pk}, 'someone')"
     done = [processes.finish(process) for process in [processes.python("-c", approve) for _ in range(2)]]
     assert sorted(one.returncode for one in done) == [0, 1]
     assert any("already approved" in one.stderr for one in done)
