@@ -1,7 +1,7 @@
-"""A supplier's file, from upload to status workbook, against decrypting, reading and rewriting it alone.
+"""Times a supplier's file from upload to status workbook, against only decrypting, reading and rewriting it.
 
-Every row is a site that joins, which is the most work that a row can ask for. Both sides are timed inside
-their processes, after their imports, so start-up flatters neither.
+Every row is a site that joins, which is the most work that a row can ask for. Both sides are timed inside their
+processes, after their imports, so start-up flatters neither.
 """
 
 import io
@@ -44,7 +44,7 @@ def main() -> None:
 
 
 def load_sites(store: Store, sites: int) -> None:
-    """Each has two reads, so that it has usage factors to lose."""
+    """Load the suppliers and sites. Each site has two reads, so that it has usage factors to lose."""
     mprns = range(FIRST_MPRN, FIRST_MPRN + sites)
     files = {
         "suppliers": ["Supplier ID,Name", "S01,First Supply", *(f"{n},Supplier {n}" for n in nation.SUPPLIERS[1:])],
@@ -74,13 +74,13 @@ def encrypted(rows: list[list[object]], password: str) -> bytes:
 
 
 def write(folder: Path, sites: int) -> None:
-    """Half of its dates are text and half are Excel's, as in a file that several people keep."""
+    """Write the supplier's file. Half of its dates are text and half are Excel's, as when several people keep it."""
     rows = ([FIRST_MPRN + n, "05.05.2020" if n % 2 else date(2020, 5, 5), "N", "Y"] for n in range(sites))
     (folder / NAME).write_bytes(encrypted([[*HEADINGS], *rows], (folder / "password").read_text()))
 
 
 def alone(folder: Path, sites: int) -> None:
-    """msoffcrypto-tool and openpyxl, in its streaming modes, which are its quickest."""
+    """Time the baseline: msoffcrypto-tool and openpyxl, in its streaming modes, which are its quickest."""
     import msoffcrypto
     import openpyxl
 
@@ -96,7 +96,7 @@ def alone(folder: Path, sites: int) -> None:
 
 
 def portal(folder: Path, sites: int) -> None:
-    """What an upload does, and then what its worker does."""
+    """Time the upload of the file and the job that processes it."""
     import django
 
     django.setup()

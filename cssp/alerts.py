@@ -1,4 +1,4 @@
-"""What MRSO is told, on the home page and by email."""
+"""Alerts to staff about open cases and credit notes, on the home page and by email."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -6,7 +6,7 @@ from datetime import datetime
 from django.db.models import Count, Max
 from django.urls import reverse
 
-from cssp.credits import crediting, tax_details
+from cssp.credits import credit_notes, tax_details
 from cssp.models import Case
 from cssp.views import audience
 from portal.access import roles
@@ -29,14 +29,14 @@ def open_cases(now: datetime) -> Iterator[Trouble]:
 
 @watch
 def held_credit_notes(now: datetime) -> Iterator[Trouble]:
-    for invoice in crediting.awaiting_credit().exclude(held_because="").order_by("due_date")[:20]:
+    for invoice in credit_notes.awaiting_credit().exclude(held_because="").order_by("due_date")[:20]:
         text = f"The credit note for invoice {invoice.number} is due, but cannot be issued."
         yield Trouble(f"cssp-credit:{invoice.pk}", text, reverse("cssp:invoice", args=[invoice.pk]), audience.BILLERS)
 
 
 @watch
 def missing_tax_details(now: datetime) -> Iterator[Trouble]:
-    supplier_ids = set(crediting.awaiting_credit().values_list("supplier_id", flat=True))
-    if supplier_ids and (lacking := ", ".join(tax_details.lacking(supplier_ids))):
-        text = f"Credit notes are to come, and would have no address or VAT number for {lacking}."
-        yield Trouble(f"cssp-tax:{lacking}"[:100], text, reverse("cssp:tax-details"), audience.BILLERS)
+    supplier_ids = set(credit_notes.awaiting_credit().values_list("supplier_id", flat=True))
+    if supplier_ids and (parties := ", ".join(tax_details.missing(supplier_ids))):
+        text = f"Credit notes are to come, and would have no address or VAT number for {parties}."
+        yield Trouble(f"cssp-tax:{parties}"[:100], text, reverse("cssp:tax-details"), audience.BILLERS)

@@ -6,31 +6,36 @@ from decimal import Decimal
 
 from django.db import transaction
 
-from cssp.credits import crediting, tax_details
-from cssp.files import processing, receiving, starters, workbooks
+from cssp.credits import credit_notes, tax_details
+from cssp.files import processor, receipt, starters
+from cssp.files.demo_rows import (
+    CEASED,
+    CHANGING_SUPPLIER,
+    DOMESTIC,
+    JOINED,
+    JOINING,
+    QH_SITE,
+    READ_WHILE_SUSPENDED,
+    REPORTED,
+    SITES,
+    SUPPLIER_IDS,
+    SWITCHED,
+    UNREAD,
+    mprn_of,
+    row_of,
+)
 from cssp.models import NqhRead, Submission, Suspension
-from cssp.reads import deciding, estimates, reading
+from cssp.reads import decisions, estimates, new_reads
 from cssp.rules import window
 from cssp.suspensions import cases, participants, qh_list, schemes
 from portal.access.scope import SCHEDULE, SERVER
-from portal.demo.market import Demo
+from portal.demo.market import PARTS, Demo
 from portal.market import clock
 from portal.market.clock import DAY
 from portal.register.models import Supplier
 
-SUPPLIER_IDS = ("S01", "S02", "S03", "S04")
 GROUPS = ("DG5", "DG5B", "DG6", "DG6B")
-
-# A site's part in the story, by its number among its supplier's sites.
-READ_WHILE_SUSPENDED, CEASED, REPORTED, MOVED, CEASING, QH_SITE = range(6)
-JOINED, JOINING = range(10), range(10, 15)
-DOMESTIC, CHANGING_SUPPLIER, UNREAD, UNCONSENTING = range(15, 19)
-SITES = 19
 ROLLED_OVER, EXTRA_DIGIT, EXCHANGED, MADE_DAY_NIGHT, MISREAD = range(10_000_500_901, 10_000_500_906)
-
-
-def _mprn(supplier_id: str, number: int) -> int:
-    return 10_000_500_001 + 100 * SUPPLIER_IDS.index(supplier_id) + number
 
 
 def _group(number: int) -> str:
@@ -42,7 +47,7 @@ def _metering(number: int) -> str:
 
 
 def _reading(number: int, days: int) -> int:
-    """After so many days of ordinary use."""
+    """Return a site's meter reading after so many days of ordinary use."""
     return 20_000 + days * (30 + 7 * number)
 
 
@@ -57,56 +62,36 @@ def fill(demo: Demo) -> None:
     since, joined_on, ceased_on = today - 400 * DAY, _working_day(today - 70 * DAY), _working_day(today - 25 * DAY)
     _load_sites(demo, since, joined_on)
     schemes.open_scheme(today - 75 * DAY, today + 60 * DAY, GROUPS, "Example: made up for the demo", SERVER.actor)
-    first, second, third = (participants.supplier_for(one, SERVER) for one in SUPPLIER_IDS[:3])
+    first, second, third = (participants.supplier_for(supplier_id, SERVER) for supplier_id in SUPPLIER_IDS[:3])
     for supplier in (first, second, third):
         _name_contacts(supplier)
     participants.request_password(third, SERVER.actor)
     for supplier in (first, second):
         participants.issue_password(supplier, SERVER.actor)
-        _submit(supplier, joined_on, [_row(supplier, number, joined_on) for number in (*JOINED, UNREAD)])
+        _submit(supplier, joined_on, [row_of(supplier, number, joined_on) for number in (*JOINED, UNREAD)])
     _read(READ_WHILE_SUSPENDED, today - 40 * DAY, _reading(READ_WHILE_SUSPENDED, 325))
-    _submit(first, ceased_on, [_row(first, n, joined_on, ceased_on if n == CEASED else None) for n in JOINED])
-    read = [_mprn("S01", REPORTED), today - 10 * DAY, _reading(REPORTED, 390)]
+    _submit(first, ceased_on, [row_of(first, n, joined_on, ceased_on if n == CEASED else None) for n in JOINED])
+    read = [mprn_of("S01", REPORTED), today - 10 * DAY, _reading(REPORTED, 390)]
     demo.load("nqh-reads", ["MPRN", "Read Date", "Reading"], [read], "read-at-a-suspended-site")
     _read(CEASED, today - 5 * DAY, _reading(CEASED, 345))
     _read(JOINING[2], today - 2 * DAY, 120)
-    suspension = Suspension.unscoped.get(mprn=_mprn("S01", REPORTED))
+    suspension = Suspension.unscoped.get(mprn=mprn_of("S01", REPORTED))
     cases.report(suspension, "The customer tells us that the shop stayed open.", demo.scope("supplier"))
-    change = [[_mprn("S01", MOVED), today - 3 * DAY, "S02"]]
+    change = [[mprn_of("S01", SWITCHED), today - 3 * DAY, "S02"]]
     demo.load("meter-points", ["MPRN", "Effective From", "Supplier"], change, "suspended-site-moves")
     _load_odd_reads(demo)
     _record_tax_details()
     _load_invoices(demo)
-    crediting.issue_due(today - 30 * DAY, SCHEDULE.actor)
+    credit_notes.issue_due(today - 30 * DAY, SCHEDULE.actor)
     qh_list.send_if_due(today, SCHEDULE.actor)
     schemes.close_ended(today, SCHEDULE.actor)
     demo.notes += [
         "Supply suspension: as `supplier`, open “Send a file” for a sample workbook and its password.",
-        f"  {_mprn('S01', READ_WHILE_SUSPENDED)}  Suspended, with a read and the daily reset",
-        f"  {_mprn('S01', CEASED)}  Ceased, and recovering",
+        f"  {mprn_of('S01', READ_WHILE_SUSPENDED)}  Suspended, with a read and the daily reset",
+        f"  {mprn_of('S01', CEASED)}  Ceased, and recovering",
         f"  {ROLLED_OVER}  As `mrso`, its reads: a rollover. The next four MPRNs have a customer's extra digit,",
         "               an exchange, a change to day and night registers, and a withdrawn read",
     ]
-
-
-def sample_rows(supplier: Supplier) -> list[list[object]]:
-    """The supplier's current file, with sites that join, one that ceases, and one of each error."""
-    day, rows = starters.next_day(supplier), starters.current_rows(supplier)
-    if supplier.pk not in SUPPLIER_IDS:
-        return rows
-    for row in rows:
-        if row[0] == _mprn(supplier.pk, CEASING) and not row[4]:
-            row[4] = workbooks.written(day)
-    neighbour = SUPPLIER_IDS[SUPPLIER_IDS.index(supplier.pk) - 1]
-    added = [_row(supplier, number, day) for number in range(JOINING[0], SITES)]
-    added += [[mprn, workbooks.written(day), "N", "Y", ""] for mprn in (_mprn(neighbour, JOINING[0]), 1000050)]
-    listed = {row[0] for row in rows}
-    return rows + [row for row in added if row[0] not in listed]
-
-
-def _row(supplier: Supplier, number: int, added: date, ceased: date | None = None) -> list[object]:
-    consent, cessation = "N" if number == UNCONSENTING else "Y", workbooks.written(ceased) if ceased else ""
-    return [_mprn(supplier.pk, number), workbooks.written(added), "N", consent, cessation]
 
 
 def _load_sites(demo: Demo, since: date, joined_on: date) -> None:
@@ -116,7 +101,7 @@ def _load_sites(demo: Demo, since: date, joined_on: date) -> None:
         ["MPRN", "Effective From", "Supplier", "DUoS Group", "Metering", "MIC", "CoS In Progress", "Last Actual Read"],
         (
             [
-                _mprn(supplier_id, n),
+                mprn_of(supplier_id, n),
                 since,
                 supplier_id,
                 _group(n),
@@ -133,7 +118,7 @@ def _load_sites(demo: Demo, since: date, joined_on: date) -> None:
         "nqh-reads",
         ["MPRN", "Read Date", "Reading"],
         (
-            [_mprn(supplier_id, n), since + days * DAY, _reading(n, days) + 300 * (days // 60 % 3)]
+            [mprn_of(supplier_id, n), since + days * DAY, _reading(n, days) + 300 * (days // 60 % 3)]
             for supplier_id, n in sites
             if n not in (QH_SITE, UNREAD)
             for days in range(0, 301, 60)
@@ -142,7 +127,7 @@ def _load_sites(demo: Demo, since: date, joined_on: date) -> None:
 
 
 def _load_odd_reads(demo: Demo) -> None:
-    """Sites of S01 that are read every 60 days, each with one oddity. Two change their meter on the third read."""
+    """Load sites of S01 that are read every 60 days, each with one oddity. Two change meter on the third read."""
     days = [demo.today - ago * DAY for ago in range(260, 0, -60)]
     facts: list[list[object]] = [
         [mprn, days[0], "S01", "DG5", 29, "MCC01", f"5{mprn % 1000}01"] for mprn in range(ROLLED_OVER, MISREAD + 1)
@@ -171,7 +156,7 @@ def _load_odd_reads(demo: Demo) -> None:
     demo.load("nqh-reads", ["MPRN", "Read Date", "Reading", "Timeslot", "Source"], reads, "odd-reads")
     misread = NqhRead.unscoped.get(mprn=MISREAD, read_date=days[-1])
     reason = "Two digits were swapped: the photograph shows 16,800."
-    deciding.decide(misread.pk, NqhRead.Decision.WITHDRAWN, reason, demo.scope("mrso").actor)
+    decisions.decide(misread.pk, NqhRead.Decision.WITHDRAWN, reason, demo.scope("mrso").actor)
 
 
 def _record_tax_details() -> None:
@@ -194,16 +179,16 @@ def _submit(supplier: Supplier, day: date, rows: Sequence[Sequence[object]]) -> 
         datetime.combine(day, time(10, 20), clock.IRELAND),
     )
     content = starters.starter(supplier, rows)[1]
-    received = receiving.receive(
+    received = receipt.receive(
         supplier, name, content, SERVER.actor, Submission.Channel.REPLAY, received_at=received_at
     )
-    processing.process(received.pk)
+    processor.process(received.pk)
 
 
 @transaction.atomic
 def _read(number: int, day: date, kwh: int) -> None:
-    """A customer read of one of S01's sites, and that night's check."""
-    reading.take([reading.Given(_mprn("S01", number), day, "24H", Decimal(kwh))], day, "S01")
+    """Send a customer read for one of S01's sites, and run that night's EUF check."""
+    new_reads.receive_reads([new_reads.SubmittedRead(mprn_of("S01", number), day, "24H", Decimal(kwh))], day, "S01")
     estimates.reset_eufs(day, SCHEDULE.actor)
 
 
@@ -231,7 +216,7 @@ def _load_invoices(demo: Demo) -> None:
                 days = (today - 75 * DAY if month == 1 else today - 44 * DAY, last_day)
                 invoice = [f"EXAMPLE-{supplier_id}-{month}", last_day + 20 * DAY, supplier_id]
                 for n in range(DOMESTIC):
-                    yield [*invoice, _mprn(supplier_id, n), "1S", _group(n), *days, f"{7310 + 845 * month}.40"]
+                    yield [*invoice, mprn_of(supplier_id, n), "1S", _group(n), *days, f"{7310 + 845 * month}.40"]
 
     header = [
         "Invoice",
@@ -245,3 +230,6 @@ def _load_invoices(demo: Demo) -> None:
         "Invoice Total",
     ]
     demo.load("duos-bills", header, bills(), "example-duos-bills")
+
+
+PARTS.register("cssp", fill)

@@ -1,9 +1,7 @@
 """The `nqh-reads` and `duos-bills` files."""
 
 from cssp.credits import invoices
-from cssp.credits import undoing as undoing_bills
 from cssp.reads import read_files
-from cssp.reads import undoing as undoing_reads
 from cssp.rules.credit import BILL_TYPES
 from portal.access import roles
 from portal.intake import cells
@@ -23,9 +21,9 @@ NQH_READS = Kind(
     loaders=roles.ESBN | roles.MRSO,
     market=ROI,
     apply=read_files.load_nqh_reads,
-    undo=undoing_reads.undo,
+    undo=read_files.undo_nqh_reads,
 )
-rests_on(NQH_READS.name)(undoing_reads.final_things)
+rests_on(NQH_READS.name)(read_files.dependants)
 
 DUOS_BILLS = Kind(
     name="duos-bills",
@@ -60,7 +58,7 @@ DUOS_BILLS = Kind(
     market=ROI,
     apply=invoices.load_bills,
     key=("Invoice", "MPRN", "Bill Type", "Bill Start", "Bill End"),
-    undo=undoing_bills.undo,
+    undo=invoices.undo_bills,
 )
-rests_on(DUOS_BILLS.name)(undoing_bills.notes_on_bills)
-rests_on("duos-rates")(undoing_bills.notes_on_rates)
+rests_on(DUOS_BILLS.name)(invoices.notes_on_bills)
+rests_on("duos-rates")(invoices.notes_on_rates)

@@ -1,4 +1,4 @@
-"""The 300 and 303R, the backing data and the list for EirGrid. Every name in them is here, and in `xsd/`."""
+"""The formats of the 300, the 303R, the backing data and the list for EirGrid. The schemas are in `xsd/`."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
@@ -30,17 +30,17 @@ def acceptance(
     recipient: str,
     reads: Sequence[NqhRead],
     registers: Mapping[str, list[Read]],
-    made: Mapping[str, usage.History],
+    histories: Mapping[str, usage.History],
     held_from: date = date.min,
 ) -> bytes:
-    """A 300 for reads of one meter and date. A meter's first read has no consumption and no usage factor.
+    """Build a 300 for the reads of one meter and date. A meter's first read has no consumption or usage factor.
 
     Days before `held_from` were another supplier's, so a figure that draws on them is left out.
     """
     read_date = reads[0].read_date
 
     def shown(read: NqhRead, kind: str) -> usage.Factor | None:
-        factor = made[read.timeslot].made_by(read_date, kind, read.meter)
+        factor = histories[read.timeslot].made_by(read_date, kind, read.meter)
         return factor if factor and factor.draws_from and factor.draws_from >= held_from else None
 
     def consumption(read: NqhRead) -> Decimal | None:
@@ -69,6 +69,7 @@ def acceptance(
 
 
 def rejection(recipient: str, reads: Sequence[NqhRead]) -> bytes:
+    """Build a 303R for the reads of one meter and date."""
     first = reads[0]
     body = envelope.element(
         "MIM303R_CustomerReadRejection", MPRN=first.mprn, ReadDate=first.read_date, RejectReason=first.objection
@@ -81,7 +82,7 @@ def rejection(recipient: str, reads: Sequence[NqhRead]) -> bytes:
 
 
 def backing_data(lines: Iterable[tuple[Bill, Credit]]) -> Iterator[bytes]:
-    """WP0028 step 14."""
+    """Build a credit note's backing data as CSV (WP0028 step 14)."""
     return spreadsheets.csv_chunks(
         BACKING_HEADINGS,
         (
@@ -104,7 +105,10 @@ def backing_data(lines: Iterable[tuple[Bill, Credit]]) -> Iterator[bytes]:
 
 
 def qh_list(suspensions: Iterable[Suspension]) -> Iterator[bytes]:
-    """Steps 10 and 11. The last column is ours: the last day on which a missing interval is estimated as zero."""
+    """Build the list of suspended QH sites as CSV (WP0028 steps 10 and 11).
+
+    The last column is ours: the last day on which a missing interval is estimated as zero.
+    """
     return spreadsheets.csv_chunks(
         ["MPRN", "Effective Date", "Cessation Date", "Estimate As Zero Until"],
         ([s.mprn, s.first_day, None if s.is_running else s.last_day + clock.DAY, s.last_day] for s in suspensions),

@@ -20,7 +20,7 @@ def _money(null: bool = False) -> Any:
     return models.DecimalField(max_digits=15, decimal_places=2, null=null)
 
 
-class OfSupplier(InRoi):
+class SupplierOwned(InRoi):
     supplier = models.ForeignKey("register.Supplier", models.PROTECT, related_name="+")
 
     supplier_field = "supplier_id"
@@ -33,6 +33,8 @@ class OfSupplier(InRoi):
 
 
 class Scheme(InRoi):
+    """A period in which CRU allows sites of some DUoS groups to be suspended."""
+
     first_day = models.DateField()
     last_day = models.DateField()
     duos_groups = models.JSONField()
@@ -53,7 +55,7 @@ class Scheme(InRoi):
         return Q()
 
 
-class Participant(OfSupplier):
+class Participant(SupplierOwned):
     """A supplier ID's two contacts, and its request for the password."""
 
     first_name = models.CharField(max_length=100)
@@ -62,14 +64,14 @@ class Participant(OfSupplier):
     second_email = models.EmailField()
     team_mailbox = models.EmailField(blank=True)
     password_requested_at = models.DateTimeField(null=True)
-    """Cleared when MRSO answers."""
+    """Cleared when MRSO issues the password."""
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["supplier"], name="one_participant_a_supplier")]
 
 
-class FilePassword(OfSupplier):
-    """A supplier ID's latest one is in force. Earlier ones open earlier files."""
+class FilePassword(SupplierOwned):
+    """The password for a supplier ID's workbooks. The latest is in force, and earlier ones open earlier files."""
 
     sealed = models.TextField()
     issued_at = models.DateTimeField(default=timezone.now)
@@ -78,7 +80,7 @@ class FilePassword(OfSupplier):
 # Files
 
 
-class Submission(OfSupplier, Original, InCommitOrder):
+class Submission(SupplierOwned, Original, InCommitOrder):
     """A file that was sent or only checked. Its blob is the encrypted original, or empty if it was not encrypted."""
 
     class State(models.TextChoices):
@@ -98,7 +100,7 @@ class Submission(OfSupplier, Original, InCommitOrder):
     actor = models.CharField(max_length=150)
     received_at = models.DateTimeField()
     processing_date = models.DateField()
-    """The day of receipt. For a check, the day as of which its rows were judged."""
+    """The day of receipt. For a check, the day as of which its rows were validated."""
     is_check = models.BooleanField()
     preview = models.ForeignKey("self", models.SET_NULL, null=True, related_name="submissions")
     """The check that its sender saw before submitting it."""
@@ -123,7 +125,7 @@ class Submission(OfSupplier, Original, InCommitOrder):
 
 
 class RowResult(InRoi):
-    """A row's status. With no `row`, a suspended site that the file leaves out."""
+    """The status of one row of a submission. With no `row`, it is a suspended site that the file leaves out."""
 
     submission = models.ForeignKey(Submission, models.CASCADE, related_name="+")
     row = models.IntegerField(null=True)
@@ -137,8 +139,8 @@ class RowResult(InRoi):
 # Sites
 
 
-class Suspension(OfSupplier):
-    """A site's spell in a scheme. It belongs to the MPRN: `supplier` is the one that held the site when it began."""
+class Suspension(SupplierOwned):
+    """A site's time in a scheme. It belongs to the MPRN: `supplier` held the site when the suspension began."""
 
     scheme = models.ForeignKey(Scheme, models.PROTECT, related_name="+")
     mprn = models.BigIntegerField(db_index=True)
@@ -152,10 +154,10 @@ class Suspension(OfSupplier):
     date_added = models.CharField(max_length=40)
     sent_210 = models.CharField(max_length=40)
     cessation_requested = models.CharField(max_length=40)
-    """These three are as the supplier wrote them, for audit and for its current file."""
+    """This cell and the two above are kept as the supplier wrote them, for audit and for its current file."""
 
     has_left = False
-    """Set by `visible.cut_off`."""
+    """Whether the site has left the supplier that is viewing it. Set by `visibility.cut_off`."""
 
     class Meta:
         constraints = [
@@ -167,7 +169,10 @@ class Suspension(OfSupplier):
 
     @classmethod
     def of_suppliers(cls, supplier_ids: frozenset[str]) -> Any:
-        """Theirs, and those of sites that they hold now, whose estimates a suspension goes on affecting."""
+        """Return a filter for the suspensions that began with these suppliers, or whose site they hold now.
+
+        A suspension goes on affecting a site's estimates after it changes supplier.
+        """
         ids = sorted(supplier_ids)
         held = Period.unscoped.filter(in_force(clock.today()), mprn=OuterRef("mprn"), supplier_id__in=ids)
         # This changes no answer. It spares PostgreSQL from listing every site that they hold.
@@ -180,7 +185,7 @@ class Suspension(OfSupplier):
 
 
 class Case(InRoi):
-    """Something about a suspended site that MRSO must look at."""
+    """A report or an alert about a suspended site, for MRSO to act on."""
 
     class Kind(models.TextChoices):
         REPORTED = "reported", "Reported as included in error"
@@ -203,9 +208,9 @@ class Case(InRoi):
 
 
 class NqhRead(InRoi):
-    """One register's read, believed or not. Usage factors are worked out from those that count.
+    """A read of one register, plausible or not. Usage factors are worked out from the reads that count.
 
-    `objection`, `serial` and `meter` are the latest verdict on it, and change as other reads and facts come.
+    `objection`, `serial` and `meter` are the result of its latest validation, and change as reads and facts arrive.
     """
 
     class Decision(models.TextChoices):
@@ -214,7 +219,7 @@ class NqhRead(InRoi):
 
     COUNTING = Q(objection="") & ~Q(source=ESTIMATE)
     IN_DISPUTE = ~Q(objection="") & Q(is_barred=False, decision="")
-    """Not believed, though it could come to be."""
+    """Matches reads that are implausible now, but that MRSO or a later read could make count."""
 
     mprn = models.BigIntegerField(db_index=True)
     timeslot = models.CharField(max_length=3)
@@ -233,7 +238,7 @@ class NqhRead(InRoi):
     stated_serial = models.CharField(max_length=40, blank=True, default="")
     meter = models.SmallIntegerField(default=0)
     is_barred = models.BooleanField(default=False)
-    """Its sender had no standing to send it, so it is never judged again."""
+    """Whether its sender had no right to send it. Such a read is never validated again."""
     decision = models.CharField(max_length=9, choices=Decision, blank=True, default="")
     decision_reason = models.TextField(blank=True, default="")
     load = models.ForeignKey("intake.Load", models.PROTECT, null=True, related_name="+")
@@ -259,11 +264,11 @@ class NqhRead(InRoi):
 
     @property
     def was_accepted(self) -> bool:
-        """Whether its supplier has had a 300 for it, which stands even if it no longer counts."""
+        """Return whether its supplier has had a 300 for the read, which stands even if the read no longer counts."""
         return self.last_answer is not None and self.last_answer.type == "300"
 
 
-class ReadFile(OfSupplier):
+class ReadFile(SupplierOwned):
     """A supplier's file of customer reads, waiting for a worker or answered."""
 
     name = models.CharField(max_length=200)
@@ -275,7 +280,7 @@ class ReadFile(OfSupplier):
 
 
 class TaxDetails(InRoi):
-    """What a credit note says of one of its parties: a supplier or, with none, the issuer."""
+    """The name, address and VAT number on a credit note of a supplier or, with no `supplier`, of the issuer."""
 
     supplier = models.OneToOneField("register.Supplier", models.PROTECT, null=True, related_name="+")
     name = models.CharField(max_length=200)
@@ -288,22 +293,26 @@ class TaxDetails(InRoi):
         constraints = [models.UniqueConstraint(Coalesce("supplier", Value("")), name="one_issuer")]
 
 
-class Invoice(OfSupplier):
+class Invoice(SupplierOwned):
+    """A DUoS invoice to a supplier."""
+
     number = models.CharField(max_length=40, unique=True)
     due_date = models.DateField()
     total = _money(null=True)
-    """With VAT, where the file of bills gave it."""
+    """The amount with VAT, if the file of bills gave it."""
     held_because = models.TextField(blank=True)
     """Why the schedule could not issue its credit note."""
 
     @property
     def payable(self) -> Decimal | None:
-        """Step 15: the invoice less its credit note."""
+        """Return the invoice's total less its credit note (WP0028 step 15)."""
         note = getattr(self, "credit_note", None)
         return None if self.total is None else self.total - (note.total if note else 0)
 
 
 class Bill(InRoi):
+    """A line of a DUoS invoice: one site's charges for a range of days."""
+
     invoice = models.ForeignKey(Invoice, models.CASCADE, related_name="+")
     mprn = models.BigIntegerField(db_index=True)
     bill_type = models.CharField(max_length=2)
@@ -325,8 +334,8 @@ class Bill(InRoi):
         return clock.day_count(self.first_day, self.last_day)
 
 
-class CreditNote(OfSupplier, Stored):
-    """Final. Its blob is the PDF, which outlasts the issued file's retention."""
+class CreditNote(SupplierOwned, Stored):
+    """The credit against one invoice, which never changes. Its blob is the PDF, which outlasts the issued file."""
 
     invoice = models.OneToOneField(Invoice, models.PROTECT, related_name="credit_note")
     number = models.CharField(max_length=20, unique=True)
@@ -344,12 +353,12 @@ class CreditNote(OfSupplier, Stored):
 
 
 class CreditLine(InRoi):
-    """Final. A row of the backing data."""
+    """The credit for one bill, which never changes. It is a row of the backing data."""
 
     note = models.ForeignKey(CreditNote, models.PROTECT, related_name="+")
     bill = models.OneToOneField(Bill, models.PROTECT, related_name="+")
     reverses = models.OneToOneField(Bill, models.PROTECT, null=True, related_name="+")
-    """Of a 2S: the bill whose credit it takes back."""
+    """For a 2S, the bill whose credit it takes back."""
     suspension_start = models.DateField()
     suspension_end = models.DateField()
     days = models.IntegerField()

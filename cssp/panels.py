@@ -1,11 +1,11 @@
-"""What supply suspension adds to the home page, a meter point's page and the preview of a change."""
+"""Supply suspension's parts of the home page, a meter point's page, the preview of a change and the search."""
 
 from django.db.models import Q
 from django.urls import reverse
 
-from cssp.files import receiving
+from cssp.files import receipt
 from cssp.models import Invoice, NqhRead, Participant, Submission, Suspension
-from cssp.suspensions import cases, schemes, visible
+from cssp.suspensions import cases, schemes, visibility
 from cssp.views import audience, invoices, sites
 from portal.access import roles
 from portal.access.routes import Request
@@ -28,9 +28,9 @@ def scheme_today(request: Request) -> Panel | None:
     files = Submission.objects.visible_to(scope).filter(processing_date=today, state=Submission.State.PROCESSED)
     context = {
         "scheme": scheme,
-        "suspended": Suspension.objects.visible_to(scope).filter(visible.states(scope)["suspended"]).count(),
+        "suspended": Suspension.objects.visible_to(scope).filter(visibility.states(scope)["suspended"]).count(),
         "files_today": files.count(),
-        "windows": list(receiving.windows_for(supplier_ids, clock.now()).items()) if supplier_ids else [],
+        "windows": list(receipt.windows_for(supplier_ids, clock.now()).items()) if supplier_ids else [],
     }
     return Panel("cssp/home.html", context)
 
@@ -50,14 +50,14 @@ def suspension_of_site(request: Request, mprn: int) -> Panel | None:
     latest = Suspension.objects.visible_to(scope).filter(mprn=mprn).order_by("id").last()
     if latest is None and not (scope.is_staff and NqhRead.objects.visible_to(scope).filter(mprn=mprn).exists()):
         return None
-    visible.cut_off(scope, [latest] if latest else [])
+    visibility.cut_off(scope, [latest] if latest else [])
     return Panel("cssp/meter_point.html", {"mprn": mprn, "latest": latest, "state": latest and sites.state(latest)})
 
 
 @slots.CHANGE_EFFECT.add(roles.ROI_READERS, market=ROI, order=60)
 def change_at_suspended_site(request: Request, change: SiteChange) -> Panel | None:
-    found = cases.supplier_changes([change])
-    return Panel("cssp/effect.html", {"suspension": found[0][0]}) if found else None
+    moves = cases.supplier_changes([change])
+    return Panel("cssp/effect.html", {"suspension": moves[0][0]}) if moves else None
 
 
 @slots.SEARCH.add(audience.READERS, market=ROI, order=40)

@@ -1,4 +1,4 @@
-"""Suspension workbooks, in the access log and the purge, and their passwords when the secret key changes."""
+"""Suspension workbooks in the access log and the purge, and the resealing of their passwords under a new key."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,27 +13,27 @@ from portal.privacy.files import FileKind
 from portal.refusal import Refusal
 from portal.store import locks
 
-_JUDGED = ~Q(state=Submission.State.QUEUED)
+_FINISHED = ~Q(state=Submission.State.QUEUED)
 
 
 def _mprns(submission: Submission) -> set[int]:
-    """From its rows' results, since the workbook is encrypted."""
-    found = set()
+    """Return the MPRNs in a submission. They come from its row results, since the workbook is encrypted."""
+    mprns = set()
     rows = RowResult.unscoped.filter(submission=submission).exclude(row=None)
     for text in rows.values_list("mprn_text", flat=True):
         with suppress(ValueError):
-            found.add(cells.mprn(text))
-    return found
+            mprns.add(cells.mprn(text))
+    return mprns
 
 
 def _events(submissions: list[Submission]) -> Iterator[events.Event]:
-    for one in submissions:
-        what = f"{'Checked' if one.is_check else 'Sent'} a suspension file that has it"
-        yield events.Event(one.received_at, one.actor, what, one.name)
-    yield from events.of_issued([one.status_file for one in submissions if one.status_file])
+    for submission in submissions:
+        action = f"{'Checked' if submission.is_check else 'Sent'} a suspension file that has it"
+        yield events.Event(submission.received_at, submission.actor, action, submission.name)
+    yield from events.of_issued([submission.status_file for submission in submissions if submission.status_file])
 
 
-FileKind(Submission, "received_at", _events, _mprns, is_ready=_JUDGED, is_spent=_JUDGED)
+FileKind(Submission, "received_at", _events, _mprns, is_ready=_FINISHED, is_spent=_FINISHED)
 
 
 @resealing.declare

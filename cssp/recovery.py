@@ -1,10 +1,10 @@
-"""A recovered credit note is listed again, and its invoice is flagged so that it is not credited twice."""
+"""Flags for the invoices of credit notes that are recovered after a restore, so that none is credited twice."""
 
 import io
 import re
 from datetime import date
 
-from cssp.credits import crediting
+from cssp.credits import credit_notes
 from cssp.messages import BACKING_HEADINGS
 from cssp.models import Bill
 from portal.delivery.models import IssuedFile
@@ -20,14 +20,17 @@ def credit_note(file: IssuedFile) -> Flag:
         text = " ".join(page.extract_text() for page in pypdf.PdfReader(io.BytesIO(file.read()), strict=True).pages)
     except pypdf.errors.PyPdfError as error:
         raise ValueError(error) from None
-    if not (said := re.search(r"Pay invoice (.+?) less this credit", " ".join(text.split()))):
+    if not (match := re.search(r"Pay invoice (.+?) less this credit", " ".join(text.split()))):
         raise ValueError("it names no invoice")
-    return _flag(said[1])
+    return _flag(match[1])
 
 
 @flags("CSSP-BACKING")
 def backing_data(file: IssuedFile) -> Flag | None:
-    """It names no invoice, but its first row is a bill of one, if the store has that."""
+    """Flag the invoice of recovered backing data.
+
+    The file names no invoice, so its first row is matched to a stored bill.
+    """
     first, *_ = csv_rows(file)
     mprn, bill_type, _, first_day, last_day = (first[heading] for heading in BACKING_HEADINGS[:5])
     days = {"first_day": date.fromisoformat(first_day), "last_day": date.fromisoformat(last_day)}
@@ -37,4 +40,4 @@ def backing_data(file: IssuedFile) -> Flag | None:
 
 
 def _flag(invoice_number: str) -> Flag:
-    return Flag(crediting.flag(invoice_number), crediting.note_for(invoice_number) is not None)
+    return Flag(credit_notes.flag(invoice_number), credit_notes.note_for(invoice_number) is not None)

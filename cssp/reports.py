@@ -2,7 +2,7 @@
 
 from django.urls import reverse
 
-from cssp.reads import factors
+from cssp.reads import factor_report
 from cssp.views import audience
 from portal.market.parties import ROI
 from portal.reports.kinds import ReportKind
@@ -25,7 +25,7 @@ USAGE_FACTORS = ReportKind(
         Col("To", "last_day"),
         Col("kWh a Year", "kwh_a_year", places=3),
     ],
-    rows=factors.rows,
+    rows=factor_report.rows,
     key=(),
     empty="No site has a usage factor yet. A register gets its first from two plausible reads, or by being suspended.",
 )

@@ -3,10 +3,10 @@ from typing import Any
 from django.db import transaction
 from django.urls import reverse
 
-from cssp.credits import crediting, tax_details
-from cssp.files import processing, receiving
+from cssp.credits import credit_notes, tax_details
+from cssp.files import processor, receipt
 from cssp.models import NqhRead, Submission
-from cssp.reads import estimates, judging, read_files
+from cssp.reads import estimates, read_files, validation
 from cssp.suspensions import qh_list, schemes
 from portal.access.scope import Scope
 from portal.market import clock
@@ -19,18 +19,18 @@ from portal.register.models import Supplier
 @job("cssp.file", "Suspension file", market=ROI)
 def process_file(work: Work, submission_id: int) -> Outcome:
     Submission.unscoped.filter(pk=submission_id, job=None).update(job=work.job_id)
-    submission = processing.process(submission_id, work.progress)
-    outcome = Outcome(processing.summary(submission), reverse("cssp:submission", args=[submission.pk]))
+    submission = processor.process(submission_id, work.progress)
+    outcome = Outcome(processor.summary(submission), reverse("cssp:submission", args=[submission.pk]))
     if submission.state == Submission.State.REFUSED:
         raise Refusal(outcome.summary, link=outcome.link)
     return outcome
 
 
 def send_file(supplier: Supplier, name: str, content: bytes, scope: Scope, channel: str, **how: Any) -> Submission:
-    """Receives a file and queues its job together. `how` is as for `receiving.receive`."""
+    """Receive a file and queue its job, in one transaction. `how` holds the keyword arguments of `receipt.receive`."""
     how["received_at"] = how.get("received_at") or clock.now()  # before the transaction, which may have to wait
     with transaction.atomic():
-        submission = receiving.receive(supplier, name, content, scope.actor, channel, **how)
+        submission = receipt.receive(supplier, name, content, scope.actor, channel, **how)
         if submission.state == Submission.State.QUEUED:
             title = f"{'Checking' if submission.is_check else 'Processing'} {submission.name}"
             submission.job = process_file.start(
@@ -41,8 +41,8 @@ def send_file(supplier: Supplier, name: str, content: bytes, scope: Scope, chann
 
 
 def submit_checked(check: Submission, scope: Scope, channel: str) -> Submission:
-    """Submits the file of a check. It is received now, unless it came by email: then, when the email did."""
-    if not receiving.may_submit(check, scope):
+    """Submit the file of a check. Its time of receipt is now or, if it came by email, when the email arrived."""
+    if not receipt.may_submit(check, scope):
         raise Refusal("This is not a check that you can submit: it is unfinished, refused, or another party's.")
     received_at = None
     if check.channel == Submission.Channel.EMAIL:
@@ -57,16 +57,16 @@ def answer_reads(work: Work, file_id: int) -> Outcome:
 
 @job("cssp.judge", "Judging NQH reads afresh", market=ROI)
 def judge_reads(work: Work, since: str) -> Outcome:
-    turned = judging.judge_sites_of(NqhRead.unscoped.filter(read_date__gte=since))
-    return Outcome(f"Reads that came to count, or ceased to: {turned:,}.")
+    reclassified = validation.revalidate_sites_of(NqhRead.unscoped.filter(read_date__gte=since))
+    return Outcome(f"Reads that came to count, or ceased to: {reclassified:,}.")
 
 
 @job("cssp.credit", "Suspension credit note", market=ROI)
 def credit_invoice(work: Work, invoice: str) -> Outcome:
-    note = (work.is_repeat and crediting.note_for(invoice)) or crediting.issue(invoice, clock.today(), work.actor)
-    summary = crediting.summary(note)
-    if lacking := tax_details.lacking([note.supplier_id]):
-        summary += f" Warning: it has no address or VAT number for {' or '.join(lacking)}. Record them in Tax details."
+    note = (work.is_repeat and credit_notes.note_for(invoice)) or credit_notes.issue(invoice, clock.today(), work.actor)
+    summary = credit_notes.summary(note)
+    if parties := tax_details.missing([note.supplier_id]):
+        summary += f" Warning: it has no address or VAT number for {' or '.join(parties)}. Record them in Tax details."
     return Outcome(summary, reverse("cssp:invoice", args=[note.invoice_id]))
 
 
@@ -77,7 +77,7 @@ def reset_eufs(work: Work) -> Outcome:
 
 @job("cssp.end", "End of suspension schemes", market=ROI, hour=0, minute=15)
 def end_schemes(work: Work) -> Outcome:
-    receiving.forget_old_checks(clock.today())
+    receipt.delete_old_checks(clock.today())
     ended = schemes.close_ended(clock.today(), work.actor)
     return Outcome(" ".join(f"The scheme of {scheme} has ended." for scheme in ended) or "No scheme ended.")
 
@@ -90,5 +90,5 @@ def send_qh_list(work: Work) -> Outcome:
 
 @job("cssp.credits", "Suspension credit notes that are due", market=ROI, hour=13, minute=0)
 def credit_due_invoices(work: Work) -> Outcome:
-    issued, held = crediting.issue_due(clock.today(), work.actor, work.progress)
+    issued, held = credit_notes.issue_due(clock.today(), work.actor, work.progress)
     return Outcome(f"Credit notes issued: {issued:,}. Held: {held:,}.", reverse("cssp:invoices"))

@@ -1,4 +1,4 @@
-"""A credit note can be queried. It is final, so a later note is what can answer."""
+"""Credit notes as a topic of queries. A note is final, so only a later note can correct it."""
 
 from collections.abc import Iterator
 

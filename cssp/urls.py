@@ -1,6 +1,6 @@
 from django.urls import path
 
-from cssp.views import cases, invoices, reads, schemes, sending, sites, submissions, tax_details
+from cssp.views import cases, invoices, reads, schemes, sites, submissions, suppliers, tax_details
 from portal.web import menu
 
 SUPPLIER = "suppliers/<slug:supplier_id>"
@@ -9,14 +9,14 @@ INVOICE = "invoices/<int:invoice_id>"
 
 app_name = "cssp"
 urlpatterns = [
-    path("send/", sending.send, name="send"),
-    path("suppliers/", sending.supplier_list, name="suppliers"),
-    path(f"{SUPPLIER}/", sending.supplier_page, name="supplier"),
-    path(f"{SUPPLIER}/contacts/", sending.contacts, name="contacts"),
-    path(f"{SUPPLIER}/password/", sending.show_password, name="password"),
-    path(f"{SUPPLIER}/password/request/", sending.request_password, name="request-password"),
-    path(f"{SUPPLIER}/password/issue/", sending.issue_password, name="issue-password"),
-    path(f"{SUPPLIER}/<slug:which>.xlsx", sending.workbook, name="workbook"),
+    path("send/", suppliers.send, name="send"),
+    path("suppliers/", suppliers.supplier_list, name="suppliers"),
+    path(f"{SUPPLIER}/", suppliers.supplier_page, name="supplier"),
+    path(f"{SUPPLIER}/contacts/", suppliers.contacts, name="contacts"),
+    path(f"{SUPPLIER}/password/", suppliers.show_password, name="password"),
+    path(f"{SUPPLIER}/password/request/", suppliers.request_password, name="request-password"),
+    path(f"{SUPPLIER}/password/issue/", suppliers.issue_password, name="issue-password"),
+    path(f"{SUPPLIER}/<slug:which>.xlsx", suppliers.workbook, name="workbook"),
     path("submissions/", submissions.submission_list, name="submissions"),
     path("submissions/emailed/", submissions.emailed, name="emailed"),
     path("submissions/<int:submission_id>/", submissions.submission_page, name="submission"),

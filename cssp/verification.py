@@ -1,4 +1,4 @@
-"""Credit notes and reads against the files that told of them.
+"""Checks that stored credit notes and reads agree with the files that were issued for them.
 
 A status workbook is encrypted for its supplier, so only its checksum and its record are checked.
 """
@@ -33,7 +33,7 @@ def _backing(findings: Findings, file: IssuedFile, notes: list[CreditNote]) -> N
     standing = [Decimal(row["Total Standing Charge Credited"]) for row in rows]
     capacity = [Decimal(row["Total Capacity Charge Credited"]) for row in rows]
     lines = CreditLine.unscoped.filter(note=note).order_by("id")
-    said = [
+    issued_rows = [
         (int(row["MPRN"]), row["Bill Type"], int(row["Suspension Period Covered"]), *charges)
         for row, *charges in zip(rows, standing, capacity, strict=True)
     ]
@@ -42,7 +42,11 @@ def _backing(findings: Findings, file: IssuedFile, notes: list[CreditNote]) -> N
         ("the supplier", file.recipient, note.supplier_id),
         ("the standing charge", sum(standing), note.standing),
         ("the capacity charge", sum(capacity), note.capacity),
-        ("a row", said, list(lines.values_list("bill__mprn", "bill__bill_type", "days", "standing", "capacity"))),
+        (
+            "a row",
+            issued_rows,
+            list(lines.values_list("bill__mprn", "bill__bill_type", "days", "standing", "capacity")),
+        ),
     )
 
 

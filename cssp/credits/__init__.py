@@ -1,1 +1,1 @@
-"""From a DUoS invoice's bills to its credit note."""
+"""DUoS invoices, and the credit notes that are issued against them."""

@@ -1,18 +1,23 @@
-"""DUoS invoices, which the billing system raises (WP0028 step 12) and the `duos-bills` file brings."""
+"""Loads of the `duos-bills` file, which brings the billing system's DUoS invoices (WP0028 step 12), and their undo."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 
 from django.db import transaction
+from django.db.models import Exists, OuterRef
+from django.db.models.functions import Greatest, Least
 
-from cssp.credits import crediting
-from cssp.models import Bill, CreditNote, Invoice
-from cssp.suspensions import locking
-from portal.intake import effects
-from portal.intake.kinds import Intake
+from cssp import lock
+from cssp.credits import credit_notes
+from cssp.models import Bill, CreditLine, CreditNote, Invoice
+from portal.intake import effects, journal
+from portal.intake.kinds import Intake, Undoing
+from portal.intake.models import Load
 from portal.intake.report import Report
 from portal.intake.table import Record
 from portal.market.parties import ROI, market_of
 from portal.operations import audit
+from portal.rates.models import DuosRate
 from portal.refusal import Refusal
 from portal.register import changes
 from portal.register.models import MeterPoint
@@ -22,8 +27,8 @@ _LINE = ("MPRN", "Bill Type", "Bill Start", "Bill End")
 
 
 def load_bills(intake: Intake) -> None:
-    """A later file may add lines to an invoice, or correct it, until its credit note is issued."""
-    locking.hold()
+    """Load a file of bills. A later file may add to an invoice, or correct it, until its credit note is issued."""
+    lock.hold()
     report, markets = intake.report, changes.supplier_markets()
     by_invoice = defaultdict(list)
     for record in intake.records():
@@ -38,7 +43,7 @@ def load_bills(intake: Intake) -> None:
     invoices = Invoice.unscoped.filter(number__in=list(by_invoice))
     with intake.keeping(invoices, Bill.unscoped.filter(invoice__in=invoices)):
         _load_invoices(by_invoice, report)
-    due = crediting.awaiting_credit().filter(number__in=list(by_invoice))
+    due = credit_notes.awaiting_credit().filter(number__in=list(by_invoice))
     effects.add(effects.BILLS, "Invoices that will get a credit note", due.count())
 
 
@@ -62,22 +67,24 @@ def _load_invoice(records: list[Record], report: Report) -> None:
     if invoice.supplier_id != first["Supplier"]:
         report.fault(first.row, "Supplier", f"invoice {invoice.number} is {invoice.supplier_id}'s")
         return
-    held = Bill.unscoped.filter(invoice=invoice).values_list("mprn", "bill_type", "first_day", "last_day", "duos_group")
-    groups = {tuple(line): group for *line, group in held}
-    news = {line: record for line, record in lines.items() if groups.get(line) != record["DUoS Group"]}
+    stored = Bill.unscoped.filter(invoice=invoice).values_list(
+        "mprn", "bill_type", "first_day", "last_day", "duos_group"
+    )
+    groups = {tuple(line): group for *line, group in stored}
+    changed = {line: record for line, record in lines.items() if groups.get(line) != record["DUoS Group"]}
     amended = first["Due Date"] != invoice.due_date or (None not in (total, invoice.total) and total != invoice.total)
-    if (news or amended) and CreditNote.unscoped.filter(invoice=invoice).exists():
-        row = min((record.row for record in news.values()), default=first.row)
+    if (changed or amended) and CreditNote.unscoped.filter(invoice=invoice).exists():
+        row = min((record.row for record in changed.values()), default=first.row)
         report.fault(row, "Invoice", f"{invoice.number} has its credit note, so it cannot be added to or changed")
         return
     invoice.due_date, invoice.total = first["Due Date"], invoice.total if total is None else total
     invoice.save()
     key = ["invoice_id", "mprn", "bill_type", "first_day", "last_day"]
-    bulk.insert(Bill, [*key, "duos_group"], ((invoice.pk, *line, r["DUoS Group"]) for line, r in news.items()), key)
+    bulk.insert(Bill, [*key, "duos_group"], ((invoice.pk, *line, r["DUoS Group"]) for line, r in changed.items()), key)
     report.counts["invoices added"] += is_new
-    report.counts["bills recorded"] += len(news)
-    known = set(bulk.fetch(MeterPoint.unscoped.filter(mprn__among={r["MPRN"] for r in news.values()}), "mprn"))
-    for record in news.values():
+    report.counts["bills recorded"] += len(changed)
+    known = set(bulk.fetch(MeterPoint.unscoped.filter(mprn__among={r["MPRN"] for r in changed.values()}), "mprn"))
+    for record in changed.values():
         if (record["MPRN"],) not in known:
             report.warn(record.row, "MPRN", f"{record['MPRN']} is not a known meter point, so it earns no credit")
 
@@ -97,9 +104,46 @@ def _distinct_lines(records: list[Record], report: Report) -> dict[tuple[object,
 
 @transaction.atomic
 def discard(invoice: Invoice, reason: str, actor: str) -> None:
-    """Forgets an invoice that was loaded wrongly, so that a corrected file can bring it again."""
-    locking.hold()
+    """Delete an invoice that was loaded wrongly, so that a corrected file can bring it again."""
+    lock.hold()
     if CreditNote.unscoped.filter(invoice=invoice).exists():
         raise Refusal(f"Invoice {invoice.number} has its credit note, so it cannot be discarded.")
     audit.record(actor, "Discarded a DUoS invoice", invoice.number, reason, market=ROI)
     invoice.delete()
+
+
+def undo_bills(undoing: Undoing) -> None:
+    """Undo a `duos-bills` load, unless a later file has added bills to one of its invoices."""
+    lock.hold()
+    invoices = journal.touched(undoing.load, Invoice)
+    # One that it changed is in the journal twice, as it was and as it became.
+    added = [pk for pk, count in Counter(invoice.pk for invoice in invoices).items() if count == 1]
+    bill_ids = [bill.pk for bill in journal.touched(undoing.load, Bill)]
+    if other := Bill.unscoped.filter(invoice__id__among=added).exclude(pk__among=bill_ids).first():
+        raise Refusal(f"A later file has added bills to invoice {other.invoice.number}. Undo that first.")
+    for invoice in invoices:  # why the schedule holds a note is no change of the invoice's own
+        Invoice.unscoped.filter(pk=invoice.pk).update(held_because=invoice.held_because)
+    undoing.put_back()
+
+
+def notes_on_bills(load: Load) -> Iterator[str]:
+    """Yield a sentence for each credit note that depends on a load of bills."""
+    lock.hold()
+    ids = {invoice.pk for invoice in journal.touched(load, Invoice)}
+    ids.update(bill.invoice_id for bill in journal.touched(load, Bill))
+    for note in CreditNote.unscoped.filter(invoice__id__among=ids).select_related("invoice").order_by("id"):
+        yield f"Credit note {note.number} is issued against invoice {note.invoice.number}."
+
+
+def notes_on_rates(load: Load) -> Iterator[str]:
+    """Yield a sentence for each credit note that may depend on a load of rates."""
+    lock.hold()
+    rates = DuosRate.unscoped.filter(
+        load=load,
+        duos_group=OuterRef("bill__duos_group"),
+        first_day__lte=Least(OuterRef("bill__last_day"), OuterRef("suspension_end")),
+        last_day__gte=Greatest(OuterRef("bill__first_day"), OuterRef("suspension_start")),
+    ).exclude(standing_charge=None, capacity_charge=None, vat_percent=None)
+    lines = CreditLine.unscoped.filter(Exists(rates), reverses=None, note__note_file__issued_at__gte=load.received_at)
+    for number in lines.order_by("note__number").values_list("note__number", flat=True).distinct():
+        yield f"Credit note {number} was worked out while its rates were in force."

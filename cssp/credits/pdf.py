@@ -7,7 +7,7 @@ from django.conf import settings
 from reportlab.platypus import Flowable, Table
 
 from cssp.credits import tax_details
-from cssp.credits.calculating import Line
+from cssp.credits.calculation import Line
 from cssp.models import CreditNote, TaxDetails
 from cssp.rules import credit as rules
 from portal.market import clock, pdf

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from django.db import transaction
 
+from cssp import lock
 from cssp.models import TaxDetails
-from cssp.suspensions import locking
 from portal.market.parties import ROI
 from portal.operations import audit
 
@@ -13,21 +13,21 @@ ISSUER = "the issuer"
 
 
 def of(supplier_id: str | None) -> TaxDetails | None:
-    """With no supplier, the issuer's."""
+    """Return a supplier's tax details, or the issuer's if `supplier_id` is None."""
     return TaxDetails.unscoped.filter(supplier=supplier_id).first()
 
 
-def lacking(supplier_ids: Iterable[str]) -> list[str]:
-    """Who, of the issuer and some suppliers, has none recorded."""
+def missing(supplier_ids: Iterable[str]) -> list[str]:
+    """Return the parties, among the issuer and these suppliers, that have no tax details."""
     known = set(TaxDetails.unscoped.values_list("supplier", flat=True))
     return [party or ISSUER for party in (None, *sorted(set(supplier_ids))) if party not in known]
 
 
 @transaction.atomic
 def record(supplier_id: str | None, name: str, address: str, vat_number: str, actor: str) -> None:
-    """For notes from now on. An issued note never changes."""
-    locking.hold()
+    """Save a party's tax details for future credit notes. An issued note never changes."""
+    lock.hold()
     details = {"name": name, "address": address, "vat_number": vat_number}
     TaxDetails.unscoped.update_or_create(supplier_id=supplier_id, defaults=details)
-    said = f"{name}, {', '.join(address.splitlines())}. VAT number {vat_number}"
-    audit.record(actor, "Recorded tax details", supplier_id or "Issuer of credit notes", said, market=ROI)
+    detail = f"{name}, {', '.join(address.splitlines())}. VAT number {vat_number}"
+    audit.record(actor, "Recorded tax details", supplier_id or "Issuer of credit notes", detail, market=ROI)

@@ -1,4 +1,4 @@
-"""Opens and locks workbooks with Excel's own encryption, in memory only."""
+"""Excel's own encryption of workbooks, done in memory only."""
 
 import io
 import struct
@@ -11,7 +11,7 @@ from cssp.files import limits
 from portal.refusal import Refusal
 
 _CONTAINER = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
-"""Starts a compound file: an encrypted workbook, or an old .xls."""
+"""The first bytes of a compound file: an encrypted workbook, or an old .xls."""
 _ZIP = b"PK\x03\x04"
 _SMALL_STREAM_BYTES = 4096
 _HOW = "In Excel, use File, Info, Protect Workbook, Encrypt with Password, and give the password from MRSO."
@@ -20,13 +20,16 @@ _ODD = f"The file's encryption is not of a kind that Excel writes. {_HOW}"
 
 
 def refuse_unless_encrypted(content: bytes) -> None:
-    """Tells other kinds of file apart, which needs no password and no time."""
+    """Raise Refusal unless the content is an encrypted workbook. This is quick, and needs no password."""
     _container(content)
 
 
 @sensitive_variables()
 def decrypt(content: bytes, password: str) -> bytes:
-    """The plain workbook. Its zip checksums show damage, since the library's own integrity test fails sound files."""
+    """Return the decrypted workbook.
+
+    Damage is left for its zip checksums to show, since the library's own integrity test fails sound files.
+    """
     from msoffcrypto.exceptions import InvalidKeyError
 
     office, plain = _container(content), io.BytesIO()
@@ -95,7 +98,11 @@ def _what_else(content: bytes) -> str:
 
 
 def _refuse_unsound_container(content: bytes) -> None:
-    """olefile believes the sizes that a file declares, and would follow a looped chain of sectors that far."""
+    """Refuse a compound file that is damaged or is not an encrypted .xlsx.
+
+    Sizes are checked first, since olefile trusts the sizes that a file declares and would follow a looped chain of
+    sectors that far.
+    """
     import olefile
 
     shift, table_sectors, small_table_sectors = struct.unpack_from("<30xH12xI16xI", content)

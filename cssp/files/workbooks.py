@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from django.views.decorators.debug import sensitive_variables
 
 from cssp.files import encryption, limits
+from cssp.rules.rows import format_date
 from portal.intake import cells
 from portal.intake.sheets import WorkbookSheet, workbook_sheets
 from portal.intake.table import Column, Table
@@ -39,10 +40,10 @@ class Row(NamedTuple):
     consent: str
     cessation: str
     cells: list[str]
-    """All of them, the supplier's own columns too, to be given back."""
+    """Every cell, including the supplier's own columns, to be repeated in the status workbook."""
     is_hidden: bool = False
     formulas: Sequence[str] = ()
-    """The columns in which it has a formula with no stored value."""
+    """The columns in which the row has a formula with no stored value."""
 
 
 class SupplierFile(NamedTuple):
@@ -51,14 +52,14 @@ class SupplierFile(NamedTuple):
 
 
 def read(plain: bytes) -> SupplierFile:
-    """Last time's Processing Status column is dropped."""
+    """Parse a decrypted workbook. A Processing Status column from an earlier status workbook is dropped."""
     sheets = workbook_sheets(plain, limits.MAX_UNPACKED_BYTES)
     table = Table(sheets, COLUMNS)
     if table.other_sheets:
         names = ", ".join(map(repr, [table.sheet.name, *table.other_sheets]))
         raise Refusal(f"The sheets {names} all have the file's columns. Keep the rows on one sheet.")
     kept = [n for n, heading in enumerate(table.header) if cells.folded(heading) != cells.folded(STATUS_HEADING)]
-    ours = [table.positions[heading] for heading in HEADINGS]
+    positions = [table.positions[heading] for heading in HEADINGS]
     most = min(limits.MAX_ROWS, limits.MAX_CELLS // len(kept))
     _refuse_if_too_large(table, next(sheet for sheet in sheets if sheet is table.sheet), most, len(kept))
     rows: list[Row] = []
@@ -66,25 +67,28 @@ def read(plain: bytes) -> SupplierFile:
     for number, row in table.sheet.rows():
         row += [""] * (width - len(row))
         formulas = unseen.formula_columns(number, table.positions)
-        if number <= table.header_row or not (formulas or (any(row[n] for n in ours) and table.holds_data(row))):
+        if number <= table.header_row or not (formulas or (any(row[n] for n in positions) and table.holds_data(row))):
             continue
         if len(rows) == most:
             raise _too_long(most, len(kept))
-        for n in (ours[1], ours[4]):
+        for n in (positions[1], positions[4]):
             row[n] = _dotted(row[n])
-        mprn = _mprn(row[ours[0]])
+        mprn = _mprn(row[positions[0]])
         if mprn:
-            row[ours[0]] = str(mprn)
-        text, added, sent_210, consent, cessation = (row[n] for n in ours)
-        given, is_hidden = [row[n] for n in kept], number in unseen.hidden_rows
-        rows.append(Row(number, mprn, text, added, sent_210, consent, cessation, given, is_hidden, formulas or ()))
+            row[positions[0]] = str(mprn)
+        text, added, sent_210, consent, cessation = (row[n] for n in positions)
+        kept_cells, is_hidden = [row[n] for n in kept], number in unseen.hidden_rows
+        rows.append(Row(number, mprn, text, added, sent_210, consent, cessation, kept_cells, is_hidden, formulas or ()))
     if not rows:
         raise Refusal("The file has its headings, but no rows under them.")
     return SupplierFile([table.header[n] for n in kept], rows)
 
 
 def _refuse_if_too_large(table: Table, sheet: WorkbookSheet, most_rows: int, columns: int) -> None:
-    """Before any row is parsed. Every value counts, under a heading or not, but for last time's statuses."""
+    """Refuse a sheet with too many rows or cells, before any row is parsed.
+
+    Every value counts, under a heading or not, except those of an old Processing Status column.
+    """
     statuses, values = min(len(table.header) - columns, 1), 0
     for rows, count in enumerate(islice(sheet.values_by_row(), table.header_row, None), 1):
         if rows > most_rows:
@@ -104,11 +108,6 @@ def write(header: Sequence[str], rows: Iterable[Sequence[Any]], password: str) -
     return encryption.encrypt(plain.getvalue(), password)
 
 
-def written(day: date) -> str:
-    """DD.MM.CCYY"""
-    return f"{day:%d.%m.%Y}"
-
-
 @lru_cache(maxsize=4096)
 def date_in(cell: str) -> date | None:
     try:
@@ -118,9 +117,9 @@ def date_in(cell: str) -> date | None:
 
 
 def _dotted(cell: str) -> str:
-    """Excel's own dates reach us as ISO, and go back in the file's form."""
+    """Rewrite an ISO date as DD.MM.CCYY, since the sheet reader gives Excel's own dates as ISO."""
     day = date_in(cell) if re.fullmatch(r"\d{4}-\d\d-\d\d( [\d:]{8})?", cell) else None
-    return written(day) if day else cell
+    return format_date(day) if day else cell
 
 
 def _mprn(cell: str) -> int | None:

@@ -1,1 +1,1 @@
-"""NQH reads in the store: judging them, telling suppliers, and MRSO's decisions."""
+"""Stored NQH reads: their validation, the answers to suppliers, MRSO's decisions and the usage factors."""

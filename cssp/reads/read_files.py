@@ -1,21 +1,24 @@
-"""Files of NQH reads: the operator's `nqh-reads`, and a supplier's file of customer reads."""
+"""Files of NQH reads: the operator's `nqh-reads` and its undo, and a supplier's file of customer reads."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 
 from django.db import transaction
+from django.db.models import Min, Q
 
-from cssp.models import ReadFile
-from cssp.reads import reading
-from cssp.reads.reading import Given
+from cssp import lock
+from cssp.models import NqhRead, ReadFile, Suspension
+from cssp.reads import new_reads, validation
+from cssp.reads.new_reads import SubmittedRead
 from cssp.rules import meters
 from cssp.rules.reads import ACTUAL, ALL_DAY, CUSTOMER, DAY_SLOT, ESTIMATE, NIGHT_SLOT, SOURCES, TIMESLOTS, same_meter
-from cssp.suspensions import locking
+from cssp.rules.rows import year_before
 from portal.intake import cells, unseen
-from portal.intake.kinds import Intake
+from portal.intake.kinds import Intake, Undoing
 from portal.intake.loading import storable_name
+from portal.intake.models import Load
 from portal.intake.report import Report
 from portal.intake.sheets import sheets_of
 from portal.intake.table import Column, Record, Table
@@ -25,8 +28,8 @@ from portal.refusal import Refusal
 from portal.register import queries
 from portal.register.facts import NQH, NQH_MD
 from portal.register.models import Period, Supplier
-from portal.register.timeline import Stretch
-from portal.store import scratch
+from portal.register.timeline import Stretch, facts_on
+from portal.store import bulk, scratch
 
 MAX_CUSTOMER_READS = 20_000
 MAX_CUSTOMER_FILE_BYTES = 10 * 1024**2
@@ -54,11 +57,11 @@ COLUMNS = [
 ]
 
 
-def _given(records: Iterable[Record], report: Report, usual_source: str) -> dict[Given, int]:
-    """Each read once, with its row."""
-    rows: dict[Given, int] = {}
+def _distinct_reads(records: Iterable[Record], report: Report, usual_source: str) -> dict[SubmittedRead, int]:
+    """Return each distinct read in a file, with the number of its first row."""
+    rows: dict[SubmittedRead, int] = {}
     for record in records:
-        read = Given(
+        read = SubmittedRead(
             record["MPRN"],
             record["Read Date"],
             record["Timeslot"] or ALL_DAY,
@@ -73,9 +76,9 @@ def _given(records: Iterable[Record], report: Report, usual_source: str) -> dict
     return rows
 
 
-def _refuse_rivals(rows: dict[Given, int], report: Report, stretches: dict[int, list[Stretch]]) -> None:
-    """A register has one reading a day. On the day of an exchange it has two, one for each meter."""
-    seen: dict[tuple[int, date, str, str], list[Given]] = defaultdict(list)
+def _refuse_rivals(rows: dict[SubmittedRead, int], report: Report, stretches: dict[int, list[Stretch]]) -> None:
+    """Report a fault where a register has two readings on one day, unless its meter was exchanged that day."""
+    seen: dict[tuple[int, date, str, str], list[SubmittedRead]] = defaultdict(list)
     for read, row in rows.items():
         others = seen[read.mprn, read.read_date, read.timeslot, read.source]
         rivals = [other for other in others if same_meter(other.serial, read.serial) and other.reading != read.reading]
@@ -89,10 +92,10 @@ def _refuse_rivals(rows: dict[Given, int], report: Report, stretches: dict[int, 
 
 
 def load_nqh_reads(intake: Intake) -> None:
-    """A read that is not believed is kept, marked, and makes no usage factor."""
-    locking.hold()
+    """Load an `nqh-reads` file. An implausible read is stored with its objection, and makes no usage factor."""
+    lock.hold()
     report, today = intake.report, clock.today()
-    rows = _given(intake.records(), report, ACTUAL)
+    rows = _distinct_reads(intake.records(), report, ACTUAL)
     stretches = queries.stretches(Period.unscoped.filter(mprn__among={read.mprn for read in rows}))
     _refuse_rivals(rows, report, stretches)
     for read, row in rows.items():
@@ -105,40 +108,39 @@ def load_nqh_reads(intake: Intake) -> None:
             if facts and facts.metering not in (NQH, NQH_MD):
                 report.fault(row, "MPRN", f"{read.mprn} is {facts.metering} on that date, so it has no register reads")
     report.refuse_if_faulty()
-    _report(reading.take_and_judge(rows, today, load=intake.load), rows, report)
+    _report(new_reads.receive_reads(rows, today, load=intake.load), rows, report)
 
 
-def _report(outcome: reading.Outcome, rows: dict[Given, int], report: Report) -> None:
+def _report(outcome: new_reads.ReadResults, rows: dict[SubmittedRead, int], report: Report) -> None:
     replaced = set()
-    for given, (stored, is_new, replaces) in outcome.taken.items():
+    for submitted, (stored, is_new, replaces) in outcome.results.items():
         if not is_new:
             report.counts["reads held already"] += 1
         elif stored.objection:
             report.counts["reads not believed"] += 1
-            report.warn(rows[given], "Reading", f"the read makes no usage factor. {stored.objection}")
+            report.warn(rows[submitted], "Reading", f"the read makes no usage factor. {stored.objection}")
         else:
             report.counts["reads taken"] += 1
         if replaces:
-            replaced.add(given[:3])
-            report.warn(rows[given], "Reading", "this replaces the register's earlier read of the same date")
-    for read in outcome.turned:
+            replaced.add(submitted[:3])
+            report.warn(rows[submitted], "Reading", "this replaces the register's earlier read of the same date")
+    for read in outcome.reclassified:
         if read.objection and (read.mprn, read.read_date, read.timeslot) not in replaced:
             which = f"The {read.timeslot} read of {read.mprn} on {clock.spoken(read.read_date)}"
             report.warn(None, "", f"{which} no longer makes a usage factor. {read.objection}")
 
 
-def customer_reads(content: bytes, report: Report | None = None) -> list[Given]:
-    """The reads in a supplier's file. One with a row that cannot be read is refused whole. `report` gets warnings."""
+def customer_reads(content: bytes, report: Report) -> list[SubmittedRead]:
+    """Parse a supplier's file of customer reads, and add any warnings to `report`. One bad row refuses the file."""
     if len(content) > MAX_CUSTOMER_FILE_BYTES:
         raise Refusal(f"The file is larger than the limit of {MAX_CUSTOMER_FILE_BYTES >> 20} MB. Split it.")
-    report = report or Report()
     with scratch.holding([content]) as path:
         table = Table(sheets_of(path, MAX_CUSTOMER_FILE_BYTES), COLUMNS)
         if table.other_sheets:
             raise Refusal("More than one sheet has reads. Put them on one sheet.")
         table.refuse_more_rows_than(MAX_CUSTOMER_READS)
         unseen.warn(table.sheet.unseen, table.header_row, table.positions, report)
-        reads = _given(table.records(report, most_rows=MAX_CUSTOMER_READS), report, CUSTOMER)
+        reads = _distinct_reads(table.records(report, most_rows=MAX_CUSTOMER_READS), report, CUSTOMER)
     _refuse_rivals(reads, report, {})
     for read, row in reads.items():
         if read.source != CUSTOMER:
@@ -149,22 +151,73 @@ def customer_reads(content: bytes, report: Report | None = None) -> list[Given]:
     return list(reads)
 
 
-def keep(supplier: Supplier, name: str, reads: Iterable[Given]) -> ReadFile:
-    """For a worker to `answer`."""
+def keep(supplier: Supplier, name: str, reads: Iterable[SubmittedRead]) -> ReadFile:
+    """Store a file's reads for a worker to pass to `answer`."""
     rows = [[read.mprn, read.read_date.isoformat(), read.timeslot, str(read.reading), read.serial] for read in reads]
     return ReadFile.unscoped.create(supplier=supplier, name=storable_name(name), reads=rows)
 
 
 @transaction.atomic
 def answer(file_id: int, actor: str) -> str:
-    """Answers a file's reads, once."""
-    locking.hold()
+    """Answer the reads of a stored file, unless that has been done, and return a summary."""
+    lock.hold()
     file = ReadFile.unscoped.get(pk=file_id)
     if not file.summary:
         reads = [
-            Given(mprn, date.fromisoformat(day), slot, Decimal(value), CUSTOMER, *serial)
+            SubmittedRead(mprn, date.fromisoformat(day), slot, Decimal(value), CUSTOMER, *serial)
             for mprn, day, slot, value, *serial in file.reads
         ]
-        file.summary, file.reads = reading.summary(reading.send_customer_reads(file.supplier_id, reads, actor)), []
+        file.summary, file.reads = new_reads.summary(new_reads.send_customer_reads(file.supplier_id, reads, actor)), []
         file.save()
     return f"{file.name}. {file.summary}"
+
+
+def undo_nqh_reads(undoing: Undoing) -> None:
+    """Delete a load's reads and validate their sites again, so that the reads which it displaced count again."""
+    lock.hold()
+    if undoing.load.effects is None:
+        raise Refusal("It was loaded before the portal noted which file brought a read. MRSO can withdraw each read.")
+    reads = NqhRead.unscoped.filter(load=undoing.load)
+    mprns = [mprn for (mprn,) in bulk.fetch(reads.distinct(), "mprn")]
+    undoing.report.counts["reads taken back"], _ = reads.delete()
+    validation.revalidate(mprns)
+
+
+def dependants(load: Load) -> Iterator[str]:
+    """Yield a sentence for each message or suspension that depends on a load's reads."""
+    lock.hold()
+    reads = NqhRead.unscoped.filter(load=load)
+    yield from dict.fromkeys(_dependent_messages(load))
+    yield from _dependent_suspensions(
+        load, {mprn for (mprn,) in bulk.fetch(reads.filter(NqhRead.COUNTING).distinct(), "mprn")}
+    )
+
+
+def _dependent_messages(load: Load) -> Iterator[str]:
+    """Describe the messages that answered a load's reads, and the later 300s whose figures draw on them."""
+    reads = NqhRead.unscoped.filter(load=load)
+    for mprn, name in reads.exclude(answer=None).order_by("id").values_list("mprn", "answer__name"):
+        yield f"{name} told the supplier of {mprn} of one of its reads."
+    first_days = dict(reads.filter(NqhRead.COUNTING).values_list("mprn").annotate(Min("read_date")))
+    since = Q(answer__issued_at__gte=load.received_at) | Q(later_answer__issued_at__gte=load.received_at)
+    others = NqhRead.unscoped.filter(since, mprn__among=first_days).exclude(load=load).order_by("id")
+    for read in others.select_related("answer", "later_answer"):
+        if read.was_accepted and read.last_answer and read.read_date > first_days[read.mprn]:
+            yield f"{read.last_answer.name} has figures for {read.mprn} that draw on its reads."
+
+
+def _dependent_suspensions(load: Load, mprns: set[int]) -> Iterator[str]:
+    """Describe the suspensions that passed the twelve-month test on a load's reads alone."""
+    joined = list(Suspension.unscoped.filter(mprn__among=mprns).exclude(joined_by=None).order_by("id"))
+    mprns = {suspension.mprn for suspension in joined}
+    stretches = queries.stretches(Period.unscoped.filter(mprn__among=mprns))
+    were_read: dict[int, list[tuple[date, int | None]]] = defaultdict(list)
+    reads = NqhRead.unscoped.filter(NqhRead.COUNTING, mprn__among=mprns)
+    for mprn, read_date, load_id in reads.values_list("mprn", "read_date", "load"):
+        were_read[mprn].append((read_date, load_id))
+    for suspension in joined:
+        mprn, day = suspension.mprn, suspension.first_day
+        if (facts := facts_on(stretches[mprn], day)) and facts.last_actual_read:
+            were_read[mprn].append((facts.last_actual_read, None))
+        if {load_id for read_date, load_id in were_read[mprn] if year_before(day) <= read_date <= day} == {load.pk}:
+            yield f"{mprn} joined the scheme on {clock.spoken(day)} on the strength of its reads."

@@ -9,10 +9,10 @@ from cssp.rules.reads import ACTUAL, advance
 
 
 class Candidate(NamedTuple):
-    """An actual or customer read, as it was given."""
+    """An actual or customer read that is to be validated."""
 
     number: int
-    """In order of receipt. It decides only between two readings that one source gives for one day: a correction."""
+    """Its place in order of receipt. This matters only when a source corrects its own reading for a day."""
     timeslot: str
     read_date: date
     reading: Decimal
@@ -21,7 +21,7 @@ class Candidate(NamedTuple):
     """The highest plausible load on its date."""
     serial: str = ""
     is_accepted: bool = False
-    """By MRSO."""
+    """Whether MRSO has accepted it."""
     visit: int | None = None
     """Shared by customer reads of one date that were sent together."""
 
@@ -33,7 +33,10 @@ class _Rank(NamedTuple):
 
 
 def follows(earlier: Candidate, later: Candidate) -> bool:
-    """Whether the step is plausible. MRSO's acceptance lifts the limit on the load that led up to a read."""
+    """Return whether the step between two reads is plausible.
+
+    The limit on load does not apply if MRSO accepted the later read.
+    """
     days, kwh = (later.read_date - earlier.read_date).days, advance(earlier.reading, later.reading)
     if days <= 0 or kwh is None:
         return False
@@ -42,7 +45,11 @@ def follows(earlier: Candidate, later: Candidate) -> bool:
 
 
 def longest(candidates: Iterable[Candidate]) -> list[Candidate]:
-    """In date order. It holds every accepted read that it can. Ties go to more actual reads, then to later ones."""
+    """Return the longest plausible chain of reads, in date order.
+
+    It holds as many accepted reads as it can. Ties go to the chain with more actual reads, then to the one with later
+    reads.
+    """
     reads = sorted(candidates, key=lambda read: (read.read_date, read.source == ACTUAL, read.number))
     ranks: list[_Rank] = []  # of the best chain that ends at each read
     best_so_far: list[_Rank] = []
@@ -66,9 +73,9 @@ def longest(candidates: Iterable[Candidate]) -> list[Candidate]:
 
 
 def closing(old: Sequence[Candidate], unmarked: Sequence[Candidate], new: Sequence[Candidate]) -> list[Candidate]:
-    """Of the reads with no serial number on the day of an exchange, those that are the old meter's.
+    """Return the old meter's reads, among those with no serial number on the day of an exchange.
 
-    They go where they keep most reads plausible and join most of them up, and to the old meter if that leaves it open.
+    Reads go to the meter where they keep the most reads plausible and in one chain, and to the old meter on a tie.
     """
 
     def merit(reading: Decimal | None) -> tuple[object, ...]:

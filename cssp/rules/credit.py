@@ -1,4 +1,4 @@
-"""What is credited for a bill line (WP0028 step 13)."""
+"""The credit for one line of a DUoS invoice (WP0028 step 13)."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -7,17 +7,16 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from cssp.rules.usage import Spell
 from portal.market import clock
 from portal.market.quantities import round_half_up
 
 NEW, REVERSAL, REBILL = BILL_TYPES = ("1S", "2S", "3S")
-"""In the order in which one bill goes through them."""
+"""The bill types, in the order in which one bill goes through them."""
 BILL_TYPE_NAMES = {NEW: "New charges", REVERSAL: "Reversals", REBILL: "Re-bills"}
 
 
 class DayTerms(NamedTuple):
-    """What holds on one waived day."""
+    """The rates, MIC and length of year that apply on one waived day."""
 
     standing_charge: Decimal
     capacity_charge: Decimal
@@ -37,17 +36,20 @@ class Credit(NamedTuple):
         return self._replace(standing=0 - self.standing, capacity=0 - self.capacity)
 
 
-def shared_spells(bill_start: date, bill_end: date, spells: Iterable[Spell]) -> list[Spell]:
-    return sorted(spell for spell in spells if max(spell.first_day, bill_start) <= min(spell.last_day, bill_end))
+def overlapping(bill_start: date, bill_end: date, suspensions: Iterable[clock.DateRange]) -> list[clock.DateRange]:
+    return sorted((first, last) for first, last in suspensions if max(first, bill_start) <= min(last, bill_end))
 
 
-def waived_days(bill_start: date, bill_end: date, spells: Sequence[Spell]) -> list[date]:
-    """Both ends of a bill count."""
-    return [day for first, last in spells for day in clock.days(max(first, bill_start), min(last, bill_end))]
+def waived_days(bill_start: date, bill_end: date, suspensions: Sequence[clock.DateRange]) -> list[date]:
+    """Return the days of a bill, including its first and last, that fall in a suspension."""
+    return [day for first, last in suspensions for day in clock.days(max(first, bill_start), min(last, bill_end))]
 
 
 def charges(days: Iterable[DayTerms]) -> tuple[Decimal, Decimal]:
-    """The standing and capacity charges: each day at its own terms, and each sum rounded once."""
+    """Return the standing and capacity charges for some days.
+
+    Each day has its own terms, and each sum is rounded once.
+    """
     standing = capacity = Fraction(0)
     for terms, count in Counter(days).items():
         share = Fraction(count, terms.divisor)
@@ -57,7 +59,7 @@ def charges(days: Iterable[DayTerms]) -> tuple[Decimal, Decimal]:
 
 
 def vat_by_rate(credits: Iterable[Credit]) -> list[tuple[Decimal, Decimal, Decimal]]:
-    """Each VAT percentage with its net amount and its VAT, which is rounded once (ours)."""
+    """Return each VAT percentage with its net amount and its VAT, which is rounded once (ours)."""
     net: dict[Decimal, Decimal] = defaultdict(Decimal)
     for credit in credits:
         net[credit.vat_percent] += credit.standing + credit.capacity
@@ -65,5 +67,5 @@ def vat_by_rate(credits: Iterable[Credit]) -> list[tuple[Decimal, Decimal, Decim
 
 
 def is_late(issued_on: date, due_date: date) -> bool:
-    """A credit note is due "in advance of" the invoice's due date."""
+    """Return whether a credit note is late. WP0028 requires it "in advance of" the invoice's due date."""
     return issued_on >= due_date

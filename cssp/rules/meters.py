@@ -17,7 +17,7 @@ MCC_TIMESLOTS = {"MCC01": frozenset({ALL_DAY}), DAY_NIGHT_MCC: DAY_AND_NIGHT}
 
 
 class Meter(NamedTuple):
-    """The day of an exchange is the old meter's last and the new one's first."""
+    """A meter's time at a site. The day of an exchange is the old meter's last and the new meter's first."""
 
     first_day: date
     last_day: date
@@ -25,7 +25,7 @@ class Meter(NamedTuple):
 
 
 class Setup(NamedTuple):
-    """Days with one meter, one MCC and so one set of registers. Like meters, neighbours share a day."""
+    """A range of days with one meter and one MCC, and so one set of registers. Consecutive ranges share a day."""
 
     first_day: date
     last_day: date
@@ -35,20 +35,23 @@ class Setup(NamedTuple):
 
 
 class Refit(NamedTuple):
-    """A register is fitted or removed."""
+    """The fitting or removal of a register."""
 
     day: date
     is_fitted: bool
 
 
 def facts_at_read(stretches: list[Stretch], day: date) -> Facts | None:
-    """On the day on which a site leaves NQH metering, a read is the old meter's last."""
+    """Return the facts that apply to a read.
+
+    On the day that a site leaves NQH metering, they are the day before's, since the read is the old meter's last.
+    """
     facts = facts_on(stretches, day)
     return facts if facts is None or _is_nqh(facts) else facts_on(stretches, day - DAY) or facts
 
 
 def fitted(stretches: Sequence[Stretch], seen: Collection[tuple[date, str]] = ()) -> list[Meter]:
-    """A site's meters, in order. An exchange shows as another serial number or, with none, as another kind of meter.
+    """Return a site's meters, in order. An exchange shows as a new serial number or, with none, a new kind of meter.
 
     `seen` are the dates and serial numbers of reads. They speak for the days on which the register has no number.
     """
@@ -64,17 +67,19 @@ def fitted(stretches: Sequence[Stretch], seen: Collection[tuple[date, str]] = ()
         if was.facts.meter != now.facts.meter and not (was.facts.serial and now.facts.serial)
     ]
     first_seen = {serial: day for day, serial in sorted(dated, reverse=True)}
-    found = [Meter(date.min, FOREVER, "")]
-    for day, serial in sorted(set(dated), key=lambda one: (one[0], last_seen[one[1]], first_seen[one[1]], one[1])):
+    meters = [Meter(date.min, FOREVER, "")]
+    for day, serial in sorted(
+        set(dated), key=lambda entry: (entry[0], last_seen[entry[1]], first_seen[entry[1]], entry[1])
+    ):
         # A meter that was seen before the day of a swap is the one that is taken out.
-        while swaps and (swaps[0] < day or (swaps[0] == day and serial != found[-1].serial)):
-            _exchange(found, swaps.pop(0))
-        if not same_meter(found[-1].serial, serial):
-            _exchange(found, day)
-        found[-1] = found[-1]._replace(serial=serial)
+        while swaps and (swaps[0] < day or (swaps[0] == day and serial != meters[-1].serial)):
+            _exchange(meters, swaps.pop(0))
+        if not same_meter(meters[-1].serial, serial):
+            _exchange(meters, day)
+        meters[-1] = meters[-1]._replace(serial=serial)
     for day in swaps:
-        _exchange(found, day)
-    return found
+        _exchange(meters, day)
+    return meters
 
 
 def _exchange(meters: list[Meter], day: date) -> None:
@@ -87,36 +92,38 @@ def setups(stretches: Sequence[Stretch], meters: Sequence[Meter]) -> list[Setup]
         for was, now in pairwise(stretches)
         if (was.facts.mcc, _is_nqh(was.facts)) != (now.facts.mcc, _is_nqh(now.facts))
     }
-    found = []
+    site_setups = []
     for first_day, last_day in pairwise([*sorted(starts), FOREVER]):
         facts = next((s.facts for s in stretches if s.last_day >= first_day), Facts())
         serial = next(meter.serial for meter in reversed(meters) if meter.first_day <= first_day)
-        found.append(Setup(first_day, last_day, serial, facts.mcc, _is_nqh(facts)))
-    return found
+        site_setups.append(Setup(first_day, last_day, serial, facts.mcc, _is_nqh(facts)))
+    return site_setups
 
 
-def setups_at(of_site: Sequence[Setup], day: date, serial: str) -> list[Setup]:
-    """Those to which a read may belong: two on the day of a change, unless its serial number says which."""
-    return [one for one in of_site if one.first_day <= day <= one.last_day and same_meter(one.serial, serial)]
+def setups_at(site_setups: Sequence[Setup], day: date, serial: str) -> list[Setup]:
+    """Return the setups that a read may belong to: two on the day of a change, unless its serial number says which."""
+    return [
+        setup for setup in site_setups if setup.first_day <= day <= setup.last_day and same_meter(setup.serial, serial)
+    ]
 
 
 def refits(registers: Mapping[str, Sequence[Read]], stretches: Sequence[Stretch]) -> dict[str, list[Refit]]:
-    """Every register that a site has had, by timeslot, with the days on which it was removed or fitted.
+    """Return the days on which each of a site's registers was fitted or removed, by timeslot.
 
     A setup has the registers that are read in it. Until it is read, it has its MCC's, or else those of the one before.
     """
     if not stretches:
         return {timeslot: [] for timeslot in TIMESLOTS if timeslot in registers}
     seen = {(read.read_date, read.serial) for reads in registers.values() for read in reads if read.serial}
-    of_site = setups(stretches, fitted(stretches, seen))
+    site_setups = setups(stretches, fitted(stretches, seen))
     were_read = defaultdict(set)
     for timeslot, reads in registers.items():
         for read in reads:
-            if len(found := setups_at(of_site, read.read_date, read.serial)) == 1:
-                were_read[found[0]].add(timeslot)
+            if len(matches := setups_at(site_setups, read.read_date, read.serial)) == 1:
+                were_read[matches[0]].add(timeslot)
     has = frozenset(were_read[min(were_read)] if were_read else registers or {ALL_DAY})
     held, mcc = [], ""
-    for setup in of_site:
+    for setup in site_setups:
         if timeslots := frozenset(were_read.get(setup, ())):
             has = timeslots | (has & DAY_AND_NIGHT if timeslots & DAY_AND_NIGHT else frozenset())
         elif setup.mcc != mcc:
@@ -126,7 +133,7 @@ def refits(registers: Mapping[str, Sequence[Read]], stretches: Sequence[Stretch]
     return {
         timeslot: [
             Refit(setup.first_day, timeslot in now)
-            for setup, (was, now) in zip(of_site, pairwise([frozenset(TIMESLOTS), *held]), strict=True)
+            for setup, (was, now) in zip(site_setups, pairwise([frozenset(TIMESLOTS), *held]), strict=True)
             if (timeslot in was) != (timeslot in now)
         ]
         for timeslot in TIMESLOTS

@@ -1,4 +1,4 @@
-"""Judges all of a site's reads together, so that their order of arrival makes no difference. These rules are ours."""
+"""The validation of all of a site's reads together, so that their order of arrival makes no difference (ours)."""
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
@@ -18,34 +18,36 @@ _OTHER_METER = "The site had no meter of that serial number on that date. Is an 
 
 
 class Verdict(NamedTuple):
+    """The result of validating a read, with the meter that it was assigned to."""
+
     objection: str
     """Empty for a plausible read."""
     meter: int = 0
     serial: str = ""
 
 
-def judge(reads: Sequence[Candidate], stretches: list[Stretch]) -> dict[int, Verdict]:
-    """Each read's verdict, by its number. The registers of one customer's visit stand or fall together."""
+def validate(reads: Sequence[Candidate], stretches: list[Stretch]) -> dict[int, Verdict]:
+    """Return each read's verdict, keyed by its number. The registers of one customer's visit pass or fail together."""
     seen = {(read.read_date, read.serial) for read in reads if read.serial and read.source == ACTUAL}
     fitted = meters.fitted(stretches, seen)
-    fallen = {read.number: Verdict(objection) for read, objection in _misfits(reads, stretches, fitted) if objection}
+    rejected = {read.number: Verdict(objection) for read, objection in _misfits(reads, stretches, fitted) if objection}
     visits = defaultdict(list)
     for read in sorted(reads, key=lambda read: (read.read_date, read.number), reverse=True):
         if read.visit is not None and not read.is_accepted:
             visits[read.read_date, read.visit].append(read)
-    standing = [visit for visit in visits.values() if len(visit) > 1]
-    verdicts = fallen
+    unrejected = [visit for visit in visits.values() if len(visit) > 1]
+    verdicts = rejected
     while True:
         # One at a time and the latest first, since a bad visit may be all that is wrong with an earlier one.
-        visit = next((visit for visit in standing if _objection_to(visit, verdicts)), None)
+        visit = next((visit for visit in unrejected if _objection_to(visit, verdicts)), None)
         if visit:
-            standing.remove(visit)
-            fallen |= dict.fromkeys((read.number for read in visit), Verdict(_objection_to(visit[::-1], verdicts)))
-            verdicts = fallen
-        elif verdicts is fallen:
-            verdicts = dict(fallen)
+            unrejected.remove(visit)
+            rejected |= dict.fromkeys((read.number for read in visit), Verdict(_objection_to(visit[::-1], verdicts)))
+            verdicts = rejected
+        elif verdicts is rejected:
+            verdicts = dict(rejected)
             for timeslot in {read.timeslot for read in reads}:
-                verdicts |= _register([r for r in reads if r.timeslot == timeslot and r.number not in fallen], fitted)
+                verdicts |= _register([r for r in reads if r.timeslot == timeslot and r.number not in rejected], fitted)
         else:
             return verdicts
 
@@ -60,7 +62,7 @@ def _objection_to(visit: list[Candidate], verdicts: dict[int, Verdict]) -> str:
 def _misfits(
     reads: Sequence[Candidate], stretches: list[Stretch], fitted: list[Meter]
 ) -> Iterator[tuple[Candidate, str]]:
-    """Each read, with why it cannot be of any meter or register that the site had."""
+    """Yield each read with the reason why it fits no meter or register that the site had, or "" if it fits."""
     has_customer_reads = any(read.source == CUSTOMER for read in reads)
     setups = meters.setups(stretches, fitted) if has_customer_reads else []
     known = {setup: _timeslots(setup, setups, reads) for setup in setups}
@@ -77,7 +79,10 @@ def _misfits(
 
 
 def _timeslots(setup: Setup, setups: list[Setup], reads: Sequence[Candidate]) -> frozenset[str]:
-    """The registers that actual reads show, or else the MCC, or else most customer reads; the earlier on a tie."""
+    """Return a setup's registers, from its actual reads, or else its MCC, or else most of its customer reads.
+
+    On a tie between customer reads, the earlier wins.
+    """
     within = [read for read in reads if meters.setups_at(setups, read.read_date, read.serial) == [setup]]
     if sure := frozenset(read.timeslot for read in within if read.source == ACTUAL or read.is_accepted):
         return sure
@@ -90,13 +95,14 @@ def _timeslots(setup: Setup, setups: list[Setup], reads: Sequence[Candidate]) ->
 
 
 def _meters_of(read: Candidate, fitted: list[Meter]) -> list[int]:
-    """One, or two for a read with no serial number on the day of an exchange."""
+    """Return the indexes of the meters that a read may be of: two if it has no serial on the day of an exchange."""
     on_site = [n for n, meter in enumerate(fitted) if meter.first_day <= read.read_date <= meter.last_day]
     named = [n for n in on_site if read.serial and fitted[n].serial == read.serial]
     return named or [n for n in on_site if same_meter(fitted[n].serial, read.serial)]
 
 
 def _register(reads: list[Candidate], fitted: list[Meter]) -> dict[int, Verdict]:
+    """Return the verdicts on the reads of one register, meter by meter."""
     sure: dict[int, list[Candidate]] = defaultdict(list)
     unmarked: dict[int, list[Candidate]] = defaultdict(list)
     for read in reads:
@@ -116,6 +122,7 @@ def _register(reads: list[Candidate], fitted: list[Meter]) -> dict[int, Verdict]
 
 
 def _why_not(read: Candidate, chain: list[Candidate]) -> str:
+    """Return the objection to a read that is not in the plausible chain."""
     at = bisect_left(chain, read.read_date, key=lambda other: other.read_date)
     near = chain[max(at - 1, 0) : at + 2]
     neighbours = [Read(other.read_date, other.reading) for other in near]

@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from portal.market import clock
-from portal.register.facts import DAY_NIGHT_MCC, NQH, NQH_MD, Facts
+from portal.register.facts import NQH, NQH_MD, Facts
 
 ALL_DAY, DAY_SLOT, NIGHT_SLOT = TIMESLOTS = ("24H", "00D", "00N")
 ACTUAL, CUSTOMER, ESTIMATE = SOURCES = ("Actual", "Customer", "Estimate")
@@ -22,21 +22,16 @@ class Read(NamedTuple):
     euf_was_reset: bool = False
     """Whether the daily check put the EUF that it made back to zero."""
     meter: int = 0
-    """Counts the site's meters, in the order in which they were fitted."""
+    """The index of its meter among the site's meters, in the order in which they were fitted."""
 
 
 def same_meter(one: str, other: str) -> bool:
-    """By their serial numbers. Only two known ones that differ show an exchange."""
+    """Return whether two serial numbers may be of one meter. A blank number matches any other."""
     return one == other or not one or not other
 
 
-def usual_timeslots(facts: Facts) -> tuple[str, ...]:
-    """The registers of a site that has no read yet."""
-    return (DAY_SLOT, NIGHT_SLOT) if facts.mcc == DAY_NIGHT_MCC else (ALL_DAY,)
-
-
 def advance(earlier: Decimal, later: Decimal) -> Decimal | None:
-    """The kWh between two readings of one register, or None where it went backwards.
+    """Return the kWh between two readings of one register, or None if the register went backwards.
 
     A step from the top tenth of the dial to the bottom tenth is a rollover. The higher reading gives its digits.
     """
@@ -47,9 +42,9 @@ def advance(earlier: Decimal, later: Decimal) -> Decimal | None:
 
 
 def implausibility(read: Read, others: Sequence[Read], most_kw: Decimal) -> str:
-    """Why a read does not fit among a register's others, which are in date order; or nothing.
+    """Return why a read does not fit among a register's other reads, which are in date order, or "" if it fits.
 
-    It quotes no other reading, which may be another supplier's.
+    The reason quotes no other reading, which may be another supplier's.
     """
     others = [other for other in others if same_meter(other.serial, read.serial)]
     before = next((other for other in reversed(others) if other.read_date < read.read_date), None)
@@ -65,13 +60,8 @@ def implausibility(read: Read, others: Sequence[Read], most_kw: Decimal) -> str:
     return ""
 
 
-def site_objection(facts: Facts | None, supplier_id: str, read_date: date, today: date) -> str:
-    """Why a supplier's customer read cannot be taken for a site (step 1), or nothing."""
-    return sender_objection(facts, supplier_id, read_date, today) or metering_objection(facts, CUSTOMER)
-
-
 def sender_objection(facts: Facts | None, supplier_id: str, read_date: date, today: date) -> str:
-    """Why a supplier had no standing to send a read. Unlike any other objection, this one is never lifted."""
+    """Return why a supplier had no right to send a read, or "". Unlike other objections, this one is never lifted."""
     if read_date > today:
         return "The read date is in the future."
     if facts is None or facts.supplier_id != supplier_id:

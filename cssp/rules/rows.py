@@ -9,7 +9,7 @@ from portal.register.facts import Facts
 
 
 class Status(StrEnum):
-    """The errors are WP0028's, to the letter. The others are ours."""
+    """A row's Processing Status. The errors are WP0028's, to the letter. The others are ours."""
 
     PROCESSED = "Processed"
     ALREADY_IN = "Already in scheme"
@@ -46,7 +46,7 @@ ADVICE = {
 
 
 class Membership(NamedTuple):
-    """A site's latest spell in the scheme."""
+    """A site's latest suspension in the scheme."""
 
     supplier_id: str
     first_day: date
@@ -65,19 +65,24 @@ def gives_consent(cell: str) -> bool:
 
 
 def asks_cessation(cell: str) -> bool:
-    """Any numerical value is a request, whatever date it gives."""
+    """Return whether a cessation cell is a request to cease. Any numerical value is, whatever date it gives."""
     return any(character.isdecimal() for character in cell)
 
 
+def format_date(day: date) -> str:
+    """Format a date as a supplier's file does: DD.MM.CCYY."""
+    return f"{day:%d.%m.%Y}"
+
+
 def year_before(day: date) -> date:
-    """The earliest date that is within the previous 12 months."""
+    """Return the earliest date that is within the 12 months before `day`."""
     return day.replace(year=day.year - 1, day=28 if (day.month, day.day) == (2, 29) else day.day)
 
 
 def status_of(
     site: Site | None, supplier_id: str, day: date, duos_groups: Collection[str], *, consent: bool, cessation: bool
 ) -> Status:
-    """`site` is None for an MPRN that is malformed or unknown."""
+    """Return a row's Processing Status. `site` is None for an MPRN that is malformed or unknown."""
     if site is None:
         return Status.BAD_MPRN
     member, is_theirs = site.membership, site.facts.supplier_id == supplier_id

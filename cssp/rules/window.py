@@ -1,4 +1,4 @@
-"""When a supplier's file can be received, and what it must be called (WP0028 step 3)."""
+"""The window in which a supplier's file can be received, and the name that it must have (WP0028 step 3)."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -33,7 +33,7 @@ def _public_holidays(year: int) -> dict[date, str]:
 
 
 def day_off(day: date) -> str:
-    """What keeps a day from being a working day, or nothing."""
+    """Return why a day is not a working day, such as "a Sunday", or "" if it is one."""
     if day.weekday() >= 5:
         return f"a {day:%A}"
     name = _public_holidays(day.year).get(day)
@@ -41,13 +41,13 @@ def day_off(day: date) -> str:
 
 
 def window_at(moment: datetime, schemes: Sequence[DateRange], *, is_used: bool) -> Window:
-    """A supplier ID's window. `is_used` if it has had a file processed that day."""
+    """Return a supplier ID's window at a moment. `is_used` says that it has had a file processed that day."""
     local = moment.astimezone(clock.IRELAND)
     day, cause = local.date(), ""
     if not any(first <= day <= last for first, last in schemes):
         cause = f"No scheme is open on {clock.spoken(day)}."
-    elif what := day_off(day):
-        cause = f"Files are taken on working days only, and {clock.spoken(day)} is {what}."
+    elif kind_of_day := day_off(day):
+        cause = f"Files are taken on working days only, and {clock.spoken(day)} is {kind_of_day}."
     elif is_used:
         cause = f"A file has already been processed for this supplier ID on {clock.spoken(day)}, and the limit is one."
     elif local.time().replace(microsecond=0) > CUT_OFF:
@@ -59,13 +59,13 @@ def window_at(moment: datetime, schemes: Sequence[DateRange], *, is_used: bool) 
 
 
 def file_name(day: date, supplier_id: str, supplier_name: str) -> str:
-    """The name that a file sent on a day must have, less what a file system would refuse."""
+    """Return the name that a file sent on a day must have, without characters that a file system would refuse."""
     words = re.sub(r'[\\/:*?"<>|\x00-\x1f]', " ", supplier_name).split() or ["Supplier"]
     return f"CSSP {day:%y%m%d} {supplier_id} {' '.join(words)}.xlsx"
 
 
 def name_fault(name: str, day: date, supplier_id: str, supplier_names: Mapping[str, str]) -> str:
-    """What is wrong with a file's name, or nothing. The supplier's own name may be spelt freely (ours)."""
+    """Return the fault in a file's name, or "" if it has none. The supplier's own name may be spelt freely (ours)."""
     own_name = supplier_names[supplier_id]
     remedy = f"Name it “{file_name(day, supplier_id, own_name)}”."
     match = _NAME.fullmatch(name.strip())

@@ -1,1 +1,1 @@
-"""Schemes, the suppliers that take part, and what is done about one suspended site."""
+"""Schemes, the suppliers that take part in them, and the cases of single suspended sites."""

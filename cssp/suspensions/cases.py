@@ -1,15 +1,14 @@
-"""What MRSO does about one site: reports of an error, changes of supplier, cessation and readmission."""
+"""MRSO's cases about single sites: reports of an error, changes of supplier, cessation and readmission."""
 
 from datetime import date
-from typing import Any
 
 from django.db import transaction
 from django.db.models import Exists, OuterRef
 from django.utils import timezone
 
-from cssp.files import workbooks
+from cssp import lock
 from cssp.models import Case, Submission, Suspension
-from cssp.suspensions import locking
+from cssp.rules.rows import format_date
 from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import ROI
@@ -23,8 +22,8 @@ from portal.register.timeline import Stretch, facts_on
 
 @transaction.atomic
 def report(suspension: Suspension, detail: str, scope: Scope) -> Case:
-    """A supplier says that a site should not have been included ("Points to note")."""
-    locking.hold()
+    """Open a case for a supplier's report that a site should not have been included (WP0028, "Points to note")."""
+    lock.hold()
     facts = queries.facts_on([suspension.mprn], clock.today()).get(suspension.mprn)
     holder = facts.supplier_id if facts else None
     reporter = holder if holder and holder in scope.supplier_ids else suspension.supplier_id
@@ -38,7 +37,7 @@ def report(suspension: Suspension, detail: str, scope: Scope) -> Case:
 
 @transaction.atomic
 def close(case_id: int, answer: str, actor: str, *, ceasing: bool) -> None:
-    locking.hold()
+    lock.hold()
     case = Case.unscoped.get(pk=case_id)
     if case.closed_at:
         raise Refusal("Someone has closed this case already.")
@@ -51,8 +50,8 @@ def close(case_id: int, answer: str, actor: str, *, ceasing: bool) -> None:
 
 @transaction.atomic
 def cease(suspension_id: int, reason: str, actor: str) -> None:
-    """From today. What joining did to the site's estimates cannot be undone."""
-    locking.hold()
+    """End a suspension from today. The zero estimates that joining set cannot be undone."""
+    lock.hold()
     suspension, today = Suspension.unscoped.get(pk=suspension_id), clock.today()
     if not suspension.is_running:
         raise Refusal("The site is no longer suspended, so there is nothing to cease.")
@@ -72,8 +71,8 @@ def bar_to_readmission(suspension: Suspension) -> str:
 
 @transaction.atomic
 def readmit(suspension_id: int, reason: str, actor: str) -> Suspension:
-    """A new spell from today (ours). The days since cessation stay charged."""
-    locking.hold()
+    """Suspend a ceased site again from today (ours). The days since its cessation stay charged."""
+    lock.hold()
     earlier, today = Suspension.unscoped.get(pk=suspension_id), clock.today()
     if bar := bar_to_readmission(earlier):
         raise Refusal(bar)
@@ -92,7 +91,7 @@ def readmit(suspension_id: int, reason: str, actor: str) -> Suspension:
         metering=facts.metering,
         first_day=today,
         last_day=earlier.scheme.last_day,
-        date_added=workbooks.written(today),
+        date_added=format_date(today),
         sent_210="N",
     )
 
@@ -100,7 +99,8 @@ def readmit(suspension_id: int, reason: str, actor: str) -> Suspension:
 # WP0028 cannot prevent a change of supplier at a suspended site, though CRU forbids one. So staff are told.
 
 
-def follow_register(change: Change, sites: list[SiteChange], **kwargs: Any) -> None:
+def alert_to_supplier_changes(change: Change, sites: list[SiteChange]) -> None:
+    """Open a case for each suspended site whose supplier is changing."""
     Case.unscoped.bulk_create(
         Case(suspension=suspension, kind=Case.Kind.SUPPLIER_CHANGE, detail=detail, raised_by=change.actor)
         for suspension, detail in supplier_changes(sites)
@@ -108,16 +108,18 @@ def follow_register(change: Change, sites: list[SiteChange], **kwargs: Any) -> N
 
 
 def supplier_changes(sites: list[SiteChange]) -> list[tuple[Suspension, str]]:
-    """Each suspension in whose days a change moves the site, or begins to, with what happens."""
+    """Return each suspension during which these changes move the site to another supplier, or begin to, with a
+    description of the move.
+    """
     known = {site.mprn: site for site in sites if site.before}
-    found = []
+    moves = []
     for suspension in Suspension.unscoped.filter(mprn__among=known) if known else ():
         site = known[suspension.mprn]
         edges = {suspension.first_day, *(stretch.first_day for stretch in (*site.before, *site.after))}
         days = sorted(day for day in edges if suspension.first_day <= day <= suspension.last_day)
         if detail := _first_move(site, days):
-            found.append((suspension, detail))
-    return found
+            moves.append((suspension, detail))
+    return moves
 
 
 def _first_move(site: SiteChange, days: list[date]) -> str:
@@ -137,7 +139,7 @@ def _holding(stretches: list[Stretch], day: date) -> tuple[str, bool]:
 
 
 def alert_to_recorded_changes(submission: Submission) -> None:
-    """For sites that join when the register already holds a later change of supplier."""
+    """Open a case for each site that has just joined, if the register already holds a later change of supplier."""
     moves = Period.unscoped.filter(
         mprn=OuterRef("mprn"), first_day__gt=OuterRef("first_day"), first_day__lte=OuterRef("last_day")
     ).exclude(supplier_id=submission.supplier_id)

@@ -21,7 +21,7 @@ from portal.register.models import Supplier
 from portal.store import locks
 
 _LETTERS = "abcdefghjkmnpqrstuvwxyzABCDEFGHJKMNPQRSTUVWXYZ23456789"
-"""None that is easily taken for another, since people type the password into Excel."""
+"""Characters that are easily confused are left out, since people type the password into Excel."""
 
 
 def supplier_for(supplier_id: str, scope: Scope) -> Supplier:
@@ -33,7 +33,7 @@ def supplier_for(supplier_id: str, scope: Scope) -> Supplier:
 
 @transaction.atomic
 def name_contacts(supplier: Supplier, contacts: dict[str, str], actor: str) -> None:
-    """`contacts` are by `Participant` field."""
+    """Save a supplier's two contacts. `contacts` is keyed by the fields of `Participant`."""
     if contacts["first_email"].casefold() == contacts["second_email"].casefold():
         raise Refusal("The two contacts must be different people, with different email addresses.")
     Participant.unscoped.update_or_create(supplier=supplier, defaults=contacts)
@@ -55,7 +55,10 @@ def current_password(supplier: Supplier) -> FilePassword | None:
 @transaction.atomic
 @sensitive_variables()
 def issue_password(supplier: Supplier, actor: str, *, replace: bool = False) -> FilePassword:
-    """One password serves for the whole scheme, so one that is in force stays unless it is to be replaced."""
+    """Return a supplier's file password, and create one if it has none or `replace` is set.
+
+    One password serves for the whole scheme.
+    """
     locks.lock("cssp-passwords")
     Participant.unscoped.filter(supplier=supplier).update(password_requested_at=None)
     earlier = current_password(supplier)
@@ -68,7 +71,7 @@ def issue_password(supplier: Supplier, actor: str, *, replace: bool = False) -> 
 
 @sensitive_variables()
 def reveal(password: FilePassword, actor: str) -> str:
-    """The password for a person to read, which is recorded."""
+    """Return a password's text for a person to read, and record that in the audit trail."""
     text = unseal(password)
     audit.record(actor, "Saw a file password", password.supplier_id, market=ROI)
     return text

@@ -5,9 +5,8 @@ from datetime import date
 from django.db import transaction
 from django.db.models import Exists, F, OuterRef, Q
 
-from cssp import messages
+from cssp import lock, messages
 from cssp.models import Scheme, Suspension
-from cssp.suspensions import locking
 from portal.delivery import issuing
 from portal.delivery.models import IssuedFile
 from portal.market import clock
@@ -20,8 +19,11 @@ from portal.store import blobs
 
 @transaction.atomic
 def send_if_due(today: date, actor: str) -> IssuedFile | None:
-    """Once in each week from Monday, so a missed Monday is made good. A scheme is listed once more after it ends."""
-    locking.hold()
+    """Issue the list, unless one has gone since Monday, so that a missed Monday is made up.
+
+    A scheme is listed once more after it ends.
+    """
+    lock.hold()
     monday = today - clock.DAY * today.weekday()
     if IssuedFile.unscoped.filter(recipient=EIRGRID, type="CSSP-QH", dated__gte=monday).exists():
         return None

@@ -1,4 +1,4 @@
-"""Opens, amends and ends schemes, as CRU directs."""
+"""The opening, amendment and end of schemes, as CRU directs."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -7,8 +7,8 @@ from django.db import transaction
 from django.db.models import Max, Min
 from django.db.models.functions import Coalesce
 
+from cssp import lock
 from cssp.models import Bill, Scheme, Submission, Suspension
-from cssp.suspensions import locking
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
@@ -21,14 +21,14 @@ def running_on(day: date) -> Scheme | None:
 
 
 def nearest(day: date) -> Scheme | None:
-    """The scheme that runs on a day, or else the next, or else the last."""
+    """Return the scheme that runs on a day, or else the next, or else the last."""
     schemes = Scheme.unscoped.order_by("first_day")
     return schemes.filter(last_day__gte=day).first() or schemes.last()
 
 
 @transaction.atomic
 def open_scheme(first_day: date, last_day: date, duos_groups: Sequence[str], direction: str, actor: str) -> Scheme:
-    locking.hold()
+    lock.hold()
     _refuse_bad_dates(first_day, last_day, None)
     scheme = Scheme.unscoped.create(
         first_day=first_day, last_day=last_day, duos_groups=list(duos_groups), direction=direction
@@ -41,8 +41,8 @@ def open_scheme(first_day: date, last_day: date, duos_groups: Sequence[str], dir
 def amend(
     scheme_id: int, first_day: date, last_day: date, duos_groups: Sequence[str], direction: str, actor: str
 ) -> Scheme:
-    """An earlier last day ends it early. Sites that have joined stay in, whatever becomes of their DUoS group."""
-    locking.hold()
+    """Change a scheme's dates or DUoS groups. Sites that have joined stay in, even if their group is taken out."""
+    lock.hold()
     scheme = Scheme.unscoped.get(pk=scheme_id)
     _refuse_bad_dates(first_day, last_day, scheme)
     _refuse_to_undo(scheme, first_day, last_day)
@@ -66,7 +66,7 @@ def _refuse_bad_dates(first_day: date, last_day: date, scheme: Scheme | None) ->
 
 
 def _refuse_to_undo(scheme: Scheme, first_day: date, last_day: date) -> None:
-    """Processed files and issued credit notes are final, so the scheme must go on agreeing with them."""
+    """Refuse dates that would contradict a processed file or an issued credit note, since both are final."""
     suspensions = Suspension.unscoped.filter(scheme=scheme)
     files = Submission.unscoped.filter(
         state=Submission.State.PROCESSED, processing_date__range=(scheme.first_day, scheme.last_day)
@@ -92,11 +92,11 @@ def _refuse_to_undo(scheme: Scheme, first_day: date, last_day: date) -> None:
 
 @transaction.atomic
 def close_ended(today: date, actor: str) -> list[Scheme]:
-    """Records the end of each scheme whose last day has passed. Suppliers are sent nothing (cessation step 4).
+    """Record the end of each scheme whose last day has passed. Suppliers are sent nothing (cessation step 4).
 
     Waivers and the daily check stop by their dates, so they do not wait for this.
     """
-    locking.hold()
+    lock.hold()
     ended = list(Scheme.unscoped.filter(last_day__lt=today, closed_on=None))
     for scheme in ended:
         scheme.closed_on = today

@@ -1,4 +1,4 @@
-"""Who may use supply suspension, on its pages and by API."""
+"""The roles that may use supply suspension, on its pages and by API."""
 
 from django.db.models import QuerySet
 
@@ -9,7 +9,7 @@ from portal.register.models import Supplier
 
 READERS = roles.ROI_READERS | roles.SUPPLIERS
 SENDERS = roles.MRSO | roles.SUPPLIERS
-"""Those who handle a supplier's file, and so may know its password."""
+"""The roles that handle a supplier's file, and so may know its password."""
 BILLERS = roles.ESBN | roles.MRSO
 
 

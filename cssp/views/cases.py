@@ -1,4 +1,4 @@
-"""Reports and alerts about a site, and what MRSO does about them."""
+"""Pages for reports and alerts about a site, and for ceasing or readmitting it."""
 
 from collections.abc import Callable
 from typing import Any
@@ -22,13 +22,14 @@ from portal.web.listing import Col, Listing, case_filter, choice_filter
 from portal.web.tags import Badge
 
 
-def _reasoned(
+def _reason_page(
     request: Request, suspension_id: int, act: Callable[[Suspension, str], Any], title: str, done: str, **page: Any
 ) -> HttpResponse:
+    """Show a form that asks for a reason, and then call `act` with the suspension and the reason."""
     suspension = get_object_or_404(Suspension.objects.visible_to(request.scope), pk=suspension_id)
 
-    def carry_out(given: dict[str, Any]) -> HttpResponse:
-        act(suspension, given["reason"])
+    def carry_out(data: dict[str, Any]) -> HttpResponse:
+        act(suspension, data["reason"])
         messages.success(request, done)
         return redirect(site_url(suspension))
 
@@ -38,7 +39,7 @@ def _reasoned(
 
 @allow(roles.SUPPLIERS, market=ROI)
 def report(request: Request, suspension_id: int) -> HttpResponse:
-    return _reasoned(
+    return _reason_page(
         request,
         suspension_id,
         lambda suspension, reason: cases.report(suspension, reason, request.scope),
@@ -54,7 +55,7 @@ def report(request: Request, suspension_id: int) -> HttpResponse:
 
 @allow(roles.MRSO, market=ROI)
 def cease(request: Request, suspension_id: int) -> HttpResponse:
-    return _reasoned(
+    return _reason_page(
         request,
         suspension_id,
         lambda suspension, reason: cases.cease(suspension.pk, reason, request.scope.actor),
@@ -68,7 +69,7 @@ def cease(request: Request, suspension_id: int) -> HttpResponse:
 
 @allow(roles.MRSO, market=ROI)
 def readmit(request: Request, suspension_id: int) -> HttpResponse:
-    return _reasoned(
+    return _reason_page(
         request,
         suspension_id,
         lambda suspension, reason: cases.readmit(suspension.pk, reason, request.scope.actor),
@@ -129,8 +130,8 @@ def case_list(request: Request) -> HttpResponseBase:
 def case_page(request: Request, case_id: int) -> HttpResponse:
     case = get_object_or_404(Case.objects.visible_to(request.scope).select_related("suspension"), pk=case_id)
 
-    def close(given: dict[str, Any]) -> HttpResponse:
-        cases.close(case.pk, given["answer"], request.scope.actor, ceasing=given["action"] == "cease")
+    def close(data: dict[str, Any]) -> HttpResponse:
+        cases.close(case.pk, data["answer"], request.scope.actor, ceasing=data["action"] == "cease")
         messages.success(request, f"The case of {case.suspension.mprn} is closed.")
         return redirect("cssp:cases")
 
@@ -148,10 +149,10 @@ def case_page(request: Request, case_id: int) -> HttpResponse:
 
 @allow(roles.MRSO, market=ROI)
 def close_cases(request: Request) -> HttpResponse:
-    def close(case: Case, given: dict[str, Any]) -> None:
+    def close(case: Case, data: dict[str, Any]) -> None:
         # Two cases can be about one site, which ceases once.
         is_running = Suspension.unscoped.get(pk=case.suspension_id).is_running
-        cases.close(case.pk, given["answer"], request.scope.actor, ceasing=given["action"] == "cease" and is_running)
+        cases.close(case.pk, data["answer"], request.scope.actor, ceasing=data["action"] == "cease" and is_running)
 
     listing = _cases(request)
     return selection.act_on_each(

@@ -6,7 +6,7 @@ from django import forms
 
 from cssp.models import NqhRead
 from cssp.reads import read_files
-from cssp.reads.reading import Given
+from cssp.reads.new_reads import SubmittedRead
 from cssp.rules.reads import ALL_DAY, DAY_SLOT, NIGHT_SLOT
 from cssp.views import audience
 from portal.access.scope import Scope
@@ -19,7 +19,7 @@ _DIRECTION = "The decision or letter that asks for this. It goes into the audit 
 
 
 class ForSupplierForm(forms.Form):
-    """Asks which supplier ID only where the user has more than one."""
+    """A form that asks for a supplier ID, unless the user has only one."""
 
     supplier: Any = forms.ModelChoiceField(None, label="Supplier ID", empty_label="Choose one")
 
@@ -87,7 +87,7 @@ class ReasonForm(forms.Form):
 
 class ReadDecisionForm(ReasonForm):
     decision = forms.ChoiceField(choices=NqhRead.Decision, widget=forms.HiddenInput)
-    """What the page offered, which may no longer be open by the time it is posted."""
+    """The decision that the page offered, which may no longer be possible when the form is posted."""
 
 
 def _vat_number(text: str) -> str:
@@ -141,17 +141,17 @@ class CustomerReadForm(ForSupplierForm):
     night = CellField(read_files.meter_reading, label="Night reading (kWh)", required=False)
 
     def clean(self) -> dict[str, Any]:
-        given = self.cleaned_data
+        data = self.cleaned_data
         if not self.errors:
-            readings = {ALL_DAY: given["all_day"], DAY_SLOT: given["day"], NIGHT_SLOT: given["night"]}
-            given["reads"] = [
-                Given(given["mprn"], given["read_date"], timeslot, reading)
+            readings = {ALL_DAY: data["all_day"], DAY_SLOT: data["day"], NIGHT_SLOT: data["night"]}
+            data["reads"] = [
+                SubmittedRead(data["mprn"], data["read_date"], timeslot, reading)
                 for timeslot, reading in readings.items()
                 if reading is not None
             ]
-            if not given["reads"]:
+            if not data["reads"]:
                 raise forms.ValidationError("Give at least one reading.")
-        return given
+        return data
 
 
 class ReadFileForm(ForSupplierForm):
@@ -163,4 +163,4 @@ class ReadFileForm(ForSupplierForm):
 
 
 class ConfirmationForm(forms.Form):
-    """For a page whose button is the whole answer."""
+    """A form with no fields, for a page that only asks the user to confirm."""

@@ -1,4 +1,4 @@
-"""DUoS invoices less their credit notes, with the backing data."""
+"""Pages for DUoS invoices, their credit notes and the backing data."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
 from cssp import parameters, tasks
-from cssp.credits import calculating, crediting, invoices, tax_details
+from cssp.credits import calculation, credit_notes, invoices, tax_details
 from cssp.models import Bill, CreditLine, CreditNote, Invoice
 from cssp.views import audience, forms
 from cssp.views.sites import site_url
@@ -28,7 +28,7 @@ from portal.web.tags import Badge
 
 
 def visible(scope: Scope) -> QuerySet[Any]:
-    return Invoice.objects.visible_to(scope).select_related("credit_note").annotate(earns=crediting.earns_credit())
+    return Invoice.objects.visible_to(scope).select_related("credit_note").annotate(earns=credit_notes.earns_credit())
 
 
 def _note(invoice: Invoice) -> CreditNote | None:
@@ -121,7 +121,7 @@ def invoice_page(request: Request, invoice_id: int) -> HttpResponseBase:
         ]
     else:
         rows = (
-            Bill.objects.visible_to(scope).filter(calculating.has_waived_days(), invoice=invoice).order_by("mprn", "id")
+            Bill.objects.visible_to(scope).filter(calculation.has_waived_days(), invoice=invoice).order_by("mprn", "id")
         )
     return Listing(
         request,
@@ -139,7 +139,7 @@ def invoice_page(request: Request, invoice_id: int) -> HttpResponseBase:
         note=note,
         state=_state(invoice),
         scheduled_on=max(invoice.due_date - clock.DAY * parameters.CREDIT_LEAD.on(clock.today()), clock.today()),
-        lacking=tax_details.lacking([invoice.supplier_id]) if invoice.earns and not note else [],
+        without_tax_details=tax_details.missing([invoice.supplier_id]) if invoice.earns and not note else [],
         is_biller=scope.role in audience.BILLERS,
     )
 
@@ -147,12 +147,12 @@ def invoice_page(request: Request, invoice_id: int) -> HttpResponseBase:
 def document_response(
     note: CreditNote, ending: str, scope: Scope, channel: str, request: HttpRequest | None = None
 ) -> HttpResponseBase:
-    """The note (pdf) or its backing data (csv). Both outlast the retention of issued files."""
+    """Return a download of a credit note (pdf) or its backing data (csv), even after the issued file is purged."""
     file = note.note_file if ending == "pdf" else note.backing_file
     if not file.purged_at:
         return file_response(file, scope, channel, request)
     audit.record(scope.actor, "Downloaded a file", file.name, f"By {channel}", market=ROI)
-    chunks = note.chunks() if ending == "pdf" else crediting.backing_data(note)
+    chunks = note.chunks() if ending == "pdf" else credit_notes.backing_data(note)
     return attachment(file.name, chunks, file.content_type)
 
 
@@ -166,8 +166,8 @@ def document(request: Request, invoice_id: int, ending: str) -> HttpResponseBase
 def discard(request: Request, invoice_id: int) -> HttpResponse:
     invoice = get_object_or_404(Invoice.objects.visible_to(request.scope), pk=invoice_id)
 
-    def forget(given: dict[str, Any]) -> HttpResponse:
-        invoices.discard(invoice, given["reason"], request.scope.actor)
+    def forget(data: dict[str, Any]) -> HttpResponse:
+        invoices.discard(invoice, data["reason"], request.scope.actor)
         messages.success(
             request, f"Invoice {invoice.number} is discarded. Load the corrected bills when you have them."
         )

@@ -1,4 +1,4 @@
-"""Customer reads (the 210) and their answers, and MRSO's decisions on reads."""
+"""Pages for customer reads (the 210) and their answers, and for MRSO's decisions on reads."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from django.urls import reverse
 
 from cssp import tasks
 from cssp.models import NqhRead
-from cssp.reads import deciding, read_files, reading
+from cssp.reads import decisions, new_reads, read_files
 from cssp.rules.reads import ACTUAL, CUSTOMER, ESTIMATE
 from cssp.views import audience, forms
 from cssp.views.sites import site_url
@@ -34,7 +34,7 @@ def _answer(read: NqhRead) -> Badge:
         return Badge("Accepted", "good")
     if not read.was_accepted:
         return Badge("Rejected", "bad")
-    return Badge("Replaced") if read.objection == reading.REPLACED else Badge("No longer used", "warn")
+    return Badge("Replaced") if read.objection == new_reads.REPLACED else Badge("No longer used", "warn")
 
 
 def _message_url(read: NqhRead) -> str | None:
@@ -85,7 +85,7 @@ def read_list(request: Request) -> HttpResponseBase:
 
 
 def _implausible(request: Request) -> Listing:
-    reads = NqhRead.objects.visible_to(request.scope).filter(NqhRead.IN_DISPUTE).exclude(objection=reading.REPLACED)
+    reads = NqhRead.objects.visible_to(request.scope).filter(NqhRead.IN_DISPUTE).exclude(objection=new_reads.REPLACED)
     return Listing(
         request,
         "Implausible reads",
@@ -103,7 +103,7 @@ def _implausible(request: Request) -> Listing:
         search_label="MPRN",
         filters={"source": choice_filter("Source", "source", [ACTUAL, CUSTOMER]), **day_filters("read_date", "Read")},
         selectable=request.scope.role in roles.MRSO,
-        can_tick=lambda read: deciding.open_to(read) == NqhRead.Decision.ACCEPTED,
+        can_tick=lambda read: decisions.possible_decision(read) == NqhRead.Decision.ACCEPTED,
     )
 
 
@@ -122,10 +122,10 @@ def implausible_list(request: Request) -> HttpResponseBase:
 
 @allow(roles.MRSO, market=ROI)
 def accept_reads(request: Request) -> HttpResponse:
-    def accept(read: NqhRead, given: dict[str, Any]) -> None:
+    def accept(read: NqhRead, data: dict[str, Any]) -> None:
         read.refresh_from_db()
         if not read.counts:  # accepting an earlier read can make it count
-            deciding.decide(read.pk, NqhRead.Decision.ACCEPTED, given["reason"], request.scope.actor)
+            decisions.decide(read.pk, NqhRead.Decision.ACCEPTED, data["reason"], request.scope.actor)
 
     listing = _implausible(request)
     return selection.act_on_each(
@@ -148,13 +148,13 @@ def accept_reads(request: Request) -> HttpResponse:
 @allow(roles.MRSO, market=ROI)
 def decide(request: Request, read_id: int) -> HttpResponse:
     read = get_object_or_404(NqhRead.objects.visible_to(request.scope), pk=read_id)
-    decision = deciding.open_to(read)
+    decision = decisions.possible_decision(read)
     if decision is None:
         raise Http404
 
-    def carry_out(given: dict[str, Any]) -> HttpResponse:
-        others = deciding.decide(read.pk, NqhRead.Decision(given["decision"]), given["reason"], request.scope.actor)
-        messages.success(request, f"The read is {given['decision']}, and the usage factors follow.")
+    def carry_out(data: dict[str, Any]) -> HttpResponse:
+        others = decisions.decide(read.pk, NqhRead.Decision(data["decision"]), data["reason"], request.scope.actor)
+        messages.success(request, f"The read is {data['decision']}, and the usage factors follow.")
         for other in others[:_MOST_MESSAGES]:
             outcome = "now counts" if other.counts else "no longer counts"
             messages.warning(request, f"The {other.timeslot} read of {clock.spoken(other.read_date)} {outcome}.")
@@ -181,17 +181,17 @@ def decide(request: Request, read_id: int) -> HttpResponse:
 
 @allow(roles.SUPPLIERS, market=ROI)
 def send_read(request: Request) -> HttpResponse:
-    def send(given: dict[str, Any]) -> HttpResponse:
-        taken = reading.send_customer_reads(given["supplier"].pk, given["reads"], request.scope.actor)
-        new = [one.read for one in taken if one.is_new]
-        if not new and any(one.read.objection for one in taken):
+    def send(data: dict[str, Any]) -> HttpResponse:
+        results = new_reads.send_customer_reads(data["supplier"].pk, data["reads"], request.scope.actor)
+        new = [result.read for result in results if result.is_new]
+        if not new and any(result.read.objection for result in results):
             messages.error(request, "That read was sent before, and MRSO has withdrawn it.")
         elif not new:
             messages.info(request, "That read was accepted before, so nothing more is sent.")
         elif rejected := next((read for read in new if read.objection), None):
             messages.error(request, f"The read is rejected, with a 303R. {rejected.objection}")
         else:
-            messages.success(request, f"The read of {given['mprn']} is accepted, with a 300.")
+            messages.success(request, f"The read of {data['mprn']} is accepted, with a 300.")
         return redirect("cssp:reads")
 
     return form_page(
@@ -207,8 +207,8 @@ def send_read(request: Request) -> HttpResponse:
 
 @allow(roles.SUPPLIERS, market=ROI)
 def send_reads(request: Request) -> HttpResponse:
-    def send(given: dict[str, Any]) -> HttpResponse:
-        upload, supplier = given["file"], given["supplier"]
+    def send(data: dict[str, Any]) -> HttpResponse:
+        upload, supplier = data["file"], data["supplier"]
         report = Report()
         reads = read_files.customer_reads(upload.read(read_files.MAX_CUSTOMER_FILE_BYTES + 1), report)
         for warning in report.findings[:_MOST_MESSAGES]:

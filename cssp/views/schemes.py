@@ -1,4 +1,4 @@
-"""Schemes, which MRSO opens, amends and ends."""
+"""Pages on which MRSO opens, amends and ends schemes."""
 
 from typing import Any
 
@@ -65,7 +65,7 @@ def open_scheme(request: Request) -> HttpResponse:
     return form_page(
         request,
         bound(forms.SchemeForm, request, initial={"duos_groups": ", ".join(last.duos_groups) if last else ""}),
-        lambda given: _done(request, schemes.open_scheme(**given, actor=request.scope.actor)),
+        lambda data: _done(request, schemes.open_scheme(**data, actor=request.scope.actor)),
         title="Open a suspension scheme",
         submit="Open the scheme",
         cancel=reverse("cssp:schemes"),
@@ -79,7 +79,7 @@ def amend_scheme(request: Request, scheme_id: int) -> HttpResponse:
     return form_page(
         request,
         bound(forms.SchemeForm, request, initial=initial),
-        lambda given: _done(request, schemes.amend(scheme.pk, **given, actor=request.scope.actor)),
+        lambda data: _done(request, schemes.amend(scheme.pk, **data, actor=request.scope.actor)),
         title=f"Amend the scheme of {scheme}",
         intro="Sites that are in the scheme stay in it until its last day, even if their DUoS group is taken out.",
         submit="Amend the scheme",
@@ -91,10 +91,10 @@ def amend_scheme(request: Request, scheme_id: int) -> HttpResponse:
 def end_scheme(request: Request, scheme_id: int) -> HttpResponse:
     scheme = get_object_or_404(Scheme.objects.visible_to(request.scope), pk=scheme_id)
 
-    def end(given: dict[str, Any]) -> HttpResponse:
-        if given["last_day"] >= scheme.last_day:
+    def end(data: dict[str, Any]) -> HttpResponse:
+        if data["last_day"] >= scheme.last_day:
             raise Refusal(f"Give a day before {clock.spoken(scheme.last_day)}, when it ends anyway.")
-        terms = {"first_day": scheme.first_day, "duos_groups": scheme.duos_groups, **given}
+        terms = {"first_day": scheme.first_day, "duos_groups": scheme.duos_groups, **data}
         return _done(request, schemes.amend(scheme.pk, **terms, actor=request.scope.actor))
 
     return form_page(

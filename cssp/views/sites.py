@@ -1,4 +1,4 @@
-"""Suspended sites, and one site's spells, reads and usage factors."""
+"""The list of suspended sites, and the page of one site's suspensions, reads and usage factors."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -10,11 +10,11 @@ from django.shortcuts import render
 from django.urls import reverse
 
 from cssp.models import Case, NqhRead, Suspension
-from cssp.reads import deciding, estimates
+from cssp.reads import decisions, estimates
 from cssp.rules import usage
 from cssp.rules.reads import ESTIMATE
 from cssp.rules.usage import History
-from cssp.suspensions import cases, visible
+from cssp.suspensions import cases, visibility
 from cssp.views import audience
 from portal.access import roles
 from portal.access.routes import Request, allow
@@ -42,7 +42,7 @@ def state(suspension: Suspension) -> Badge:
 
 
 def joined_with(suspension: Suspension, scope: Scope) -> str:
-    """No supplier is told another's ID."""
+    """Return the ID of the supplier that a site joined with, unless that would reveal it to another supplier."""
     return (
         suspension.supplier_id if scope.is_staff or suspension.supplier_id in scope.supplier_ids else "Another supplier"
     )
@@ -55,7 +55,7 @@ def site_url(row: Any) -> str:
 @allow(audience.READERS, market=ROI)
 def site_list(request: Request) -> HttpResponseBase:
     scope, labels = request.scope, {"suspended": "Suspended", "ceased": "Ceased", "ended": "Scheme ended"}
-    states = {key: (labels[key], condition) for key, condition in visible.states(scope).items()}
+    states = {key: (labels[key], condition) for key, condition in visibility.states(scope).items()}
     return Listing(
         request,
         "Suspended sites",
@@ -78,7 +78,7 @@ def site_list(request: Request) -> HttpResponseBase:
             "metering": choice_filter("Metering", "metering", [facts.NQH, facts.NQH_MD, facts.QH]),
             **day_filters("first_day", "Joined"),
         },
-        enrich=partial(visible.cut_off, scope),
+        enrich=partial(visibility.cut_off, scope),
     ).response(
         intro="Choose an MPRN to see its estimates" + (", or to report it." if scope.is_supplier else " and reads.")
     )
@@ -86,43 +86,55 @@ def site_list(request: Request) -> HttpResponseBase:
 
 @allow(audience.READERS, market=ROI)
 def site_page(request: Request, mprn: int) -> HttpResponseBase:
-    """A supplier sees its spells, and the estimates in force while it holds the site. Staff see their history too."""
+    """Show a site.
+
+    A supplier sees its suspensions and, while it holds the site, the current estimates. Staff also see the reads and
+    the history of the usage factors.
+    """
     scope, today = request.scope, clock.today()
     if market_of(mprn) != ROI:
         raise Http404
-    spells = list(Suspension.objects.visible_to(scope).filter(mprn=mprn).select_related("scheme").order_by("id"))
+    suspensions = list(Suspension.objects.visible_to(scope).filter(mprn=mprn).select_related("scheme").order_by("id"))
     held = Period.objects.visible_to(scope).filter(in_force(today), mprn=mprn).first()
-    if not (spells or held):
+    if not (suspensions or held):
         raise Http404
-    visible.cut_off(scope, spells)
+    visibility.cut_off(scope, suspensions)
     histories = estimates.histories([mprn])[mprn] if held else {}
-    latest, next_day = spells[-1] if spells else None, today + clock.DAY  # when the factors of a read of today begin
+    latest, next_day = (
+        suspensions[-1] if suspensions else None,
+        today + clock.DAY,
+    )  # when the factors of a read of today begin
     context = {
-        "title": f"{'Supply suspension' if spells else 'Usage factors'} at {mprn}",
+        "title": f"{'Supply suspension' if suspensions else 'Usage factors'} at {mprn}",
         "back": ("Suspended sites", reverse("cssp:sites")),
         "mprn": mprn,
         "held": held,
-        "spells": [
-            (spell, state(spell), joined_with(spell, scope), scope.is_staff or spell.supplier_id in scope.supplier_ids)
-            for spell in spells
+        "suspensions": [
+            (
+                suspension,
+                state(suspension),
+                joined_with(suspension, scope),
+                scope.is_staff or suspension.supplier_id in scope.supplier_ids,
+            )
+            for suspension in suspensions
         ],
         "actions": _actions(latest, scope) if latest else [],
         "cases": Case.objects.visible_to(scope).filter(suspension__mprn=mprn).order_by("-id"),
         "in_force": [
-            (timeslot, made.latest(usage.EUF, next_day), made.latest(usage.DPC, next_day))
-            for timeslot, made in histories.items()
-            if not made.removed_on(today)
+            (timeslot, history.latest(usage.EUF, next_day), history.latest(usage.DPC, next_day))
+            for timeslot, history in histories.items()
+            if not history.removed_on(today)
         ],
         "is_running": latest and latest.is_running,
     }
     if scope.is_staff:
         reads = NqhRead.objects.visible_to(scope).filter(mprn=mprn).order_by("-read_date", "timeslot", "-meter", "-id")
         is_mrso = scope.role in roles.MRSO
-        context["reads"] = [(read, _read_state(read), is_mrso and deciding.open_to(read)) for read in reads]
+        context["reads"] = [(read, _read_state(read), is_mrso and decisions.possible_decision(read)) for read in reads]
         context["registers"] = [
-            (t, _chart(t, made, today), made.factors[::-1], made.removed_on(today))
-            for t, made in histories.items()
-            if made.factors
+            (t, _chart(t, history, today), history.factors[::-1], history.removed_on(today))
+            for t, history in histories.items()
+            if history.factors
         ]
     return render(request, "cssp/site.html", context)
 
@@ -147,13 +159,13 @@ def _read_state(read: NqhRead) -> Badge:
     return Badge("Estimate") if read.source == ESTIMATE else Badge("Plausible", "good")
 
 
-def _chart(timeslot: str, made: History, today: date) -> Panel:
-    first, last = min(factor.first_day for factor in made.factors), today + clock.DAY
+def _chart(timeslot: str, history: History, today: date) -> Panel:
+    first, last = min(factor.first_day for factor in history.factors), today + clock.DAY
     step = (last - first).days // _CHART_POINTS + 1
     days: Sequence[date] = list(clock.days(first, last))[::-step][::-1]
 
     def value(kind: str, day: date) -> Any:
-        factor = made.latest(kind, day)
+        factor = history.latest(kind, day)
         return factor.value if factor and day <= (factor.last_day or day) else None
 
     series = [charts.Series(kind, [value(kind, day) for day in days], tone) for kind, tone in _SERIES]

@@ -1,4 +1,4 @@
-"""Files that were checked or submitted, with each row's result."""
+"""Pages for the files that were checked or submitted, with each row's result."""
 
 from datetime import datetime
 from typing import Any
@@ -11,7 +11,7 @@ from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
 from cssp import tasks
-from cssp.files import limits, receiving
+from cssp.files import limits, receipt
 from cssp.models import RowResult, Submission
 from cssp.rules.rows import ADVICE, ERRORS, Status
 from cssp.views import audience, forms
@@ -37,7 +37,7 @@ _ROW_CASES = {
     "unchanged": ("Unchanged", Q(status__in=[Status.ALREADY_IN, Status.ALREADY_CEASED, Status.NOT_IN])),
 }
 _URGENCY = Case(*(When(rows, then=Value(n)) for n, (_, rows) in enumerate(_ROW_CASES.values())))
-"""Rows that need something done come first."""
+"""An ordering that puts first the rows that need action."""
 
 
 def _state(submission: Submission) -> Badge:
@@ -62,8 +62,8 @@ def start_check(
 
 @allow(roles.MRSO, market=ROI)
 def emailed(request: Request) -> HttpResponse:
-    def check(given: dict[str, Any]) -> HttpResponse:
-        return start_check(request, given["supplier"], given["file"], Channel.EMAIL, given["received"])
+    def check(data: dict[str, Any]) -> HttpResponse:
+        return start_check(request, data["supplier"], data["file"], Channel.EMAIL, data["received"])
 
     return form_page(
         request,
@@ -133,7 +133,7 @@ def submission_page(request: Request, submission_id: int) -> HttpResponseBase:
     )
     if request.method == "POST":
         return _submit(request, submission)
-    may_submit = receiving.may_submit(submission, scope)
+    may_submit = receipt.may_submit(submission, scope)
     sent = submission.submissions.exclude(state=State.REFUSED).first() if submission.is_check else None
     moment = submission.received_at if submission.channel == Channel.EMAIL else clock.now()
     return Listing(
@@ -158,7 +158,7 @@ def submission_page(request: Request, submission_id: int) -> HttpResponseBase:
         state=_state(submission),
         sent=sent,
         may_submit=may_submit,
-        obstacles=receiving.obstacles(submission.supplier_id, submission.name, moment) if may_submit else [],
+        obstacles=receipt.obstacles(submission.supplier_id, submission.name, moment) if may_submit else [],
     )
 
 

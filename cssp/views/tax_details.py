@@ -1,4 +1,4 @@
-"""The names, addresses and VAT numbers on credit notes."""
+"""Pages for the names, addresses and VAT numbers on credit notes."""
 
 from typing import Any, NamedTuple
 
@@ -56,8 +56,8 @@ def edit(request: Request, supplier_id: str | None = None) -> HttpResponse:
     supplier = get_object_or_404(audience.suppliers(request.scope), pk=supplier_id) if supplier_id else None
     known = tax_details.of(supplier_id)
 
-    def save(given: dict[str, Any]) -> HttpResponse:
-        tax_details.record(supplier_id, actor=request.scope.actor, **given)
+    def save(data: dict[str, Any]) -> HttpResponse:
+        tax_details.record(supplier_id, actor=request.scope.actor, **data)
         messages.success(request, "The details are saved. Credit notes give them from now on.")
         return redirect("cssp:tax-details")
 

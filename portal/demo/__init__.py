@@ -1,1 +1,1 @@
-"""A made-up market to try the portal with. Each process app adds its part from `demo.py`."""
+"""A made-up market to try the portal with. Each process app registers its part in its own `demo` module."""

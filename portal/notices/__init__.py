@@ -1,1 +1,1 @@
-"""What suppliers are told without asking, on the home page and by email."""
+"""Notices to suppliers, on the home page and by email."""

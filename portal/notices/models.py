@@ -6,7 +6,10 @@ from portal.access.scope import Scoped
 
 
 class Notice(Scoped):
-    """A `watching.News`, from when it was first seen or grew. One process makes them, so IDs rise in that order."""
+    """A piece of news for a supplier, from when it was first seen or last grew.
+
+    One process creates notices, so their IDs rise in that order.
+    """
 
     supplier_id = models.CharField(max_length=3)
     kind = models.CharField(max_length=30)
@@ -15,7 +18,7 @@ class Notice(Scoped):
     url = models.CharField(max_length=200)
     parts = models.JSONField(default=dict)
     at = models.DateTimeField()
-    """When it happened, if that is known."""
+    """When the event happened, or when it was noticed if that is not known."""
     noticed_at = models.DateTimeField()
     closed_at = models.DateTimeField(null=True)
 
@@ -31,7 +34,7 @@ class Notice(Scoped):
 
 
 class Subscription(models.Model):
-    """A user's wish to be emailed a kind of notice."""
+    """A user's choice to be emailed one kind of notice."""
 
     class Pace(models.TextChoices):
         AT_ONCE = "at-once", "At once"
@@ -41,7 +44,7 @@ class Subscription(models.Model):
     kind = models.CharField(max_length=30)
     pace = models.CharField(max_length=7, choices=Pace)
     last_notice_id = models.BigIntegerField()
-    """Those up to here have been posted, or came before the wish."""
+    """Notices up to this ID have been emailed, or came before the subscription."""
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["user", "kind"], name="subscribed_once")]

@@ -16,7 +16,7 @@ _SHOWN_FOR = timedelta(days=7)
 
 @slots.HOME.add(roles.SUPPLIERS, order=5)
 def latest_notices(request: Request) -> Panel:
-    """The latest of each kind for each supplier ID, with how many more there are."""
+    """Show the latest notice of each kind for each supplier ID, with a count of the others."""
     lasting = [name for name, kind in alerts.kinds_of_news().items() if kind.lasts]
     is_current = Q(at__gte=timezone.now() - _SHOWN_FOR) | Q(kind__in=lasting)
     notices = Notice.objects.visible_to(request.scope).filter(is_current, closed_at=None).order_by("-at", "-id")

@@ -9,7 +9,7 @@ from django.urls import reverse
 
 from portal.access import roles
 from portal.access.routes import Request, allow
-from portal.notices import mailing
+from portal.notices import notifications
 from portal.notices.models import Notice, Subscription
 from portal.operations import alerts
 from portal.web.forms import bound, form_page
@@ -47,14 +47,16 @@ def choose_emails(request: Request) -> HttpResponse:
     chosen = dict(Subscription.objects.filter(user=request.user).values_list("kind", "pace"))
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        mailing.subscribe(request.user, data)
+        notifications.subscribe(request.user, data)
         messages.success(request, "Your choice is saved. It holds for notices from now on.")
         return redirect("notices:list")
 
-    intro = f"They go to {request.user.email}, the daily one at {mailing.DAILY_AT:%H:%M}. None holds customer data."
+    intro = (
+        f"They go to {request.user.email}, the daily one at {notifications.DAILY_AT:%H:%M}. None holds customer data."
+    )
     if not (settings.EMAIL_HOST and request.user.email):
-        lacking = "This portal has no mail server" if request.user.email else "Your account has no email address"
-        intro = f"{lacking} yet, so nothing is sent until an administrator sets one."
+        cause = "This portal has no mail server" if request.user.email else "Your account has no email address"
+        intro = f"{cause} yet, so nothing is sent until an administrator sets one."
     form = bound(type("EmailsForm", (forms.Form,), fields), request, initial=chosen)
     return form_page(
         request, form, act, title="Choose your emails", intro=intro, submit="Save", cancel=reverse("notices:list")

@@ -18,7 +18,7 @@ _WORDS: dict[str, str] = {
 
 @alerts.watch
 def overdue_queries(now: datetime) -> Iterator[Trouble]:
-    """Each later target date that is missed is a new incident."""
+    """Alert each team to its overdue queries. Each later target date that is missed is a new incident."""
     late = Query.unscoped.filter(overdue()).values_list("team").annotate(Count("id"), Max("target_date"))
     for team, count, latest in late.order_by("team"):
         text = f"Queries past their target date with {Team(team).label}: {count:,}"

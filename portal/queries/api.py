@@ -1,4 +1,4 @@
-"""Queries for suppliers' systems and staff's."""
+"""The API for raising, reading and replying to queries."""
 
 from typing import Any
 
@@ -12,10 +12,8 @@ from portal.access import roles
 from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView, query
 from portal.api.paging import PageQuery, page_of, paged
-from portal.queries import raising, replying, topics
+from portal.queries import threads, topics
 from portal.queries.models import Post, QueriedValue, Query, State, Team
-
-_TOPICS = [(name, topic.hint) for name, topic in topics.declared().items()]
 
 
 class QuerySerializer(serializers.Serializer):
@@ -38,7 +36,7 @@ class QueryPostSerializer(serializers.Serializer):
     correction_url = serializers.CharField(allow_blank=True, help_text="The path of the correction's page")
 
     def get_author(self, post: Post) -> str:
-        return replying.author_shown(post, self.context["scope"])
+        return threads.author_shown(post, self.context["scope"])
 
 
 class QueryCorrectionSerializer(serializers.Serializer):
@@ -62,9 +60,9 @@ class QueriedValueSerializer(serializers.Serializer):
 
 
 class NewQuerySerializer(serializers.Serializer):
-    topic = serializers.ChoiceField(_TOPICS)
-    values = serializers.ListField(child=serializers.CharField(), min_length=1, max_length=raising.MOST_VALUES)
-    text = serializers.CharField(max_length=raising.LONGEST_TEXT)
+    topic = serializers.ChoiceField([(name, topic.hint) for name, topic in topics.TOPICS.items()])
+    values = serializers.ListField(child=serializers.CharField(), min_length=1, max_length=threads.MOST_VALUES)
+    text = serializers.CharField(max_length=threads.LONGEST_TEXT)
 
 
 class RaisedQueriesSerializer(serializers.Serializer):
@@ -73,7 +71,7 @@ class RaisedQueriesSerializer(serializers.Serializer):
 
 
 class QueryReplySerializer(serializers.Serializer):
-    text = serializers.CharField(max_length=raising.LONGEST_TEXT)
+    text = serializers.CharField(max_length=threads.LONGEST_TEXT)
     state = serializers.ChoiceField(State.choices, required=False, help_text="A supplier's is `open` or `closed`")
     team = serializers.ChoiceField(Team.choices, required=False, help_text="For staff, to pass it on")
     correction = serializers.CharField(required=False, help_text="For staff: the `key` of one of its `corrections`")
@@ -85,20 +83,20 @@ class _Filters(PageQuery):
 
 
 def _body(request: ApiRequest, shape: type[serializers.Serializer]) -> dict[str, Any]:
-    given = shape(data=request.data)
-    given.is_valid(raise_exception=True)
-    return dict(given.validated_data)
+    body = shape(data=request.data)
+    body.is_valid(raise_exception=True)
+    return dict(body.validated_data)
 
 
-def _found(request: ApiRequest, reference: str) -> Any:
+def _get_query(request: ApiRequest, reference: str) -> Any:
     return get_object_or_404(Query.objects.visible_to(request.scope), reference=reference.upper())
 
 
 def _with_thread(request: ApiRequest, reference: str) -> Response:
-    found, scope = _found(request, reference), request.scope
-    found.thread = Post.objects.visible_to(scope).filter(query=found).order_by("id")
-    found.corrections = list(replying.corrections(scope, found).values())
-    return Response(QueryThreadSerializer(found, context={"scope": scope}).data)
+    instance, scope = _get_query(request, reference), request.scope
+    instance.thread = Post.objects.visible_to(scope).filter(query=instance).order_by("id")
+    instance.corrections = list(threads.corrections(scope, instance).values())
+    return Response(QueryThreadSerializer(instance, context={"scope": scope}).data)
 
 
 class _QueryList(ApiView):
@@ -114,8 +112,8 @@ class _QueryList(ApiView):
     @extend_schema(summary="Query some values", request=NewQuerySerializer, responses={201: RaisedQueriesSerializer})
     def post(self, request: ApiRequest) -> Response:
         """A repeat raises nothing: it is refused with the reference of the query that has the values."""
-        given = _body(request, NewQuerySerializer)
-        raised = raising.raise_query(topics.declared()[given["topic"]], given["values"], given["text"], request.scope)
+        body = _body(request, NewQuerySerializer)
+        raised = threads.raise_query(topics.TOPICS[body["topic"]], body["values"], body["text"], request.scope)
         return Response(RaisedQueriesSerializer(raised).data, 201)
 
 
@@ -134,8 +132,8 @@ class _QueryDetail(ApiView):
     )
     def post(self, request: ApiRequest, query_reference: str) -> Response:
         """The same reply twice running is kept once."""
-        found = _found(request, query_reference)
-        replying.reply(found.pk, scope=request.scope, **_body(request, QueryReplySerializer))
+        instance = _get_query(request, query_reference)
+        threads.reply(instance.pk, scope=request.scope, **_body(request, QueryReplySerializer))
         return _with_thread(request, query_reference)
 
 
@@ -144,7 +142,7 @@ class _QueriedValues(ApiView):
 
     @extend_schema(summary="A query's values", parameters=[PageQuery], responses=page_of(QueriedValueSerializer))
     def get(self, request: ApiRequest, query_reference: str) -> Response:
-        values = QueriedValue.objects.visible_to(request.scope).filter(query=_found(request, query_reference))
+        values = QueriedValue.objects.visible_to(request.scope).filter(query=_get_query(request, query_reference))
         return paged(request, values, QueriedValueSerializer)
 
 

@@ -3,7 +3,7 @@ from typing import Any
 from django import forms
 
 from portal.access.scope import Scope
-from portal.queries import raising, replying
+from portal.queries import threads
 from portal.queries.models import Query, State
 from portal.queries.topics import Topic
 from portal.register.forms import radios
@@ -19,7 +19,7 @@ _SUPPLIERS_WORDS = {State.OPEN: "Send it to staff", State.CLOSED: "Close the que
 def _text(label: str) -> forms.Field:
     hint = "Give no customer's name, address or bank details."
     return forms.CharField(
-        label=label, max_length=raising.LONGEST_TEXT, help_text=hint, widget=forms.Textarea(attrs={"rows": 4})
+        label=label, max_length=threads.LONGEST_TEXT, help_text=hint, widget=forms.Textarea(attrs={"rows": 4})
     )
 
 
@@ -30,7 +30,7 @@ class QueryForm(forms.Form):
     def __init__(self, *args: Any, topic: Topic, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.fields["values"].label = f"{topic.noun.capitalize()}s"
-        self.fields["values"].help_text = f"One a line, and up to {raising.MOST_VALUES:,}. {topic.hint}"
+        self.fields["values"].help_text = f"One a line, and up to {threads.MOST_VALUES:,}. {topic.hint}"
 
 
 class SameReplyForm(forms.Form):
@@ -43,11 +43,11 @@ class ReplyForm(forms.Form):
 
     def __init__(self, *args: Any, query: Query, scope: Scope, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        if corrections := replying.corrections(scope, query):
+        if corrections := threads.corrections(scope, query):
             choices = [("", "None"), *((key, one.label) for key, one in corrections.items())]
             self.fields["correction"] = radios("The correction that answers it", choices, required=False, initial="")
         words = _SUPPLIERS_WORDS if scope.is_supplier else _STAFFS_WORDS
-        if len(states := replying.states_open_to(scope, query)) > 1:
+        if len(states := threads.states_open_to(scope, query)) > 1:
             self.fields["state"] = radios("Then", [(one.value, words[one]) for one in states], initial=states[0].value)
-        if len(teams := replying.teams_open_to(scope, query)) > 1:
+        if len(teams := threads.teams_open_to(scope, query)) > 1:
             self.fields["team"] = radios("Queue", [(one.value, one.label) for one in teams], initial=query.team)

@@ -10,7 +10,7 @@ from portal.market import clock
 
 
 class Team(models.TextChoices):
-    """Whose queue a query is in. Each is a role."""
+    """A team of staff with its own queue of queries. Each is also a role."""
 
     ESBN = Role.ESBN.value, "ESB Networks"
     MRSO = Role.MRSO.value, "MRSO"
@@ -59,7 +59,7 @@ def overdue() -> Q:
     return Q(state=State.OPEN, target_date__lt=clock.today())
 
 
-class _OfQuery(Scoped):
+class _QueryPart(Scoped):
     supplier_field = "query__supplier_id"
     market_field = "query__market"
 
@@ -67,8 +67,8 @@ class _OfQuery(Scoped):
         abstract = True
 
 
-class QueriedValue(_OfQuery):
-    """A value with its facts, as its supplier saw them when it asked."""
+class QueriedValue(_QueryPart):
+    """A value that a query is about, with its facts as the supplier saw them when it raised the query."""
 
     query = models.ForeignKey(Query, models.PROTECT, related_name="+", db_index=False)
     key = models.CharField(max_length=60, db_index=True)
@@ -82,14 +82,14 @@ class QueriedValue(_OfQuery):
         constraints = [models.UniqueConstraint(fields=["query", "key"], name="value_queried_once")]
 
 
-class Post(_OfQuery):
+class Post(_QueryPart):
     """A message in a query's thread, with the state and the team that it left the query in."""
 
     query = models.ForeignKey(Query, models.PROTECT, related_name="+")
     at = models.DateTimeField(default=timezone.now, db_index=True)
     author = models.CharField(max_length=150)
     for_team = models.CharField(max_length=4, choices=Team, blank=True)
-    """Empty for a supplier's."""
+    """The team that the author wrote for. Empty for a supplier's post."""
     text = models.TextField()
     state = models.CharField(max_length=8, choices=State)
     team = models.CharField(max_length=4, choices=Team)

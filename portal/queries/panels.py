@@ -30,7 +30,7 @@ def _hit(query: Query) -> Hit:
 
 @slots.SEARCH.add(roles.EVERYONE, order=60)
 def find_queries(request: Request, text: str) -> Found | None:
-    """Not by MPRN, which leads straight to its meter point. That page lists its queries."""
+    """Find queries by reference. A search for an MPRN leads straight to its meter point, which lists its queries."""
     if not text.upper().startswith("Q-"):
         return None
     rows = Query.objects.visible_to(request.scope).filter(reference__startswith=text.upper()).order_by("-id")
@@ -40,5 +40,5 @@ def find_queries(request: Request, text: str) -> Found | None:
 @slots.METER_POINT.add(roles.EVERYONE, order=80)
 def of_meter_point(request: Request, mprn: int) -> Panel | None:
     rows = Query.objects.visible_to(request.scope).filter(has_mprn(str(mprn))).order_by("-id")
-    found = search.found("Queries", rows, _hit, address("queries:list", q=mprn))
-    return Panel("queries/meter_point.html", {"found": found}) if found else None
+    matches = search.found("Queries", rows, _hit, address("queries:list", q=mprn))
+    return Panel("queries/meter_point.html", {"matches": matches}) if matches else None

@@ -1,28 +1,30 @@
-"""What can be queried. Each process declares its own in `topics.py`."""
+"""The kinds of value that a supplier can query. Each process app declares its own."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from portal import plugins
 from portal.access.routes import Request
 from portal.access.scope import Scope
+from portal.plugins import Registry
 from portal.queries.models import Query, Team
 from portal.web.links import address, offered
 
 
 class Value(NamedTuple):
+    """A figure or document that a supplier can query."""
+
     key: str
     supplier_id: str
     label: str
     url: str
     facts: dict[str, str]
-    """Only what its supplier may see. Every value of a topic has the same names."""
+    """The facts that its supplier may see, by name. Every value of a topic has the same names."""
     mprn: int | None = None
 
 
 class Correction(NamedTuple):
-    """Something done since a query was raised, which may answer it. Its supplier will see the label and the link."""
+    """A change made since a query was raised, which may answer it. The supplier will see the label and the link."""
 
     key: str
     label: str
@@ -31,31 +33,31 @@ class Correction(NamedTuple):
 
 @dataclass(frozen=True)
 class Topic:
+    """A kind of value that can be queried, with the functions that find its values and their corrections."""
+
     name: str
     noun: str
     market: str
     team: Team
     hint: str
-    """What a line holds."""
+    """Tells the user what to type on each line."""
     read: Callable[[str], Iterable[str]]
-    """The keys that a typed line names. A key reads as itself. Raises ValueError with the cause."""
+    """Returns the keys that a typed line names, or raises ValueError with the cause. It must accept a key as a line."""
     find: Callable[[Scope, list[str]], Iterable[Value]]
-    """The values of those keys that a supplier may query."""
+    """Returns the values, among those with these keys, that a supplier may query."""
     corrections: Callable[[Query, list[str]], Iterable[Correction]]
 
     def __post_init__(self) -> None:
-        _declared[self.name] = self
+        TOPICS.register(self.name, self)
 
 
-_declared: dict[str, Topic] = {}
-
-
-def declared() -> dict[str, Topic]:
-    plugins.discover("topics")
-    return _declared
+TOPICS: Registry[Topic] = Registry("topics")
 
 
 def offer(request: Request, topic_name: str, key: str) -> list[tuple[str, str]]:
-    """The action for a value's own page. Empty for staff."""
-    label = f"Query this {declared()[topic_name].noun}"
+    """Return the "Query this" action for a value's own page. Staff get no action."""
+    label = f"Query this {TOPICS[topic_name].noun}"
     return offered(request, (label, address("queries:new", topic_name, values=key)))
+
+
+declared = lambda: TOPICS  # noqa  MOVED

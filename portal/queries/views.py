@@ -1,4 +1,4 @@
-"""The list of queries, which is staff's queue too; raising one; and a query's own page."""
+"""Pages for queries: the list, which is also staff's queue, the form that raises one, and a query's thread."""
 
 import re
 from collections.abc import Iterable
@@ -14,7 +14,7 @@ from django.urls import reverse
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.access.scope import Scope
-from portal.queries import raising, replying, topics
+from portal.queries import threads, topics
 from portal.queries.forms import QueryForm, ReplyForm, SameReplyForm
 from portal.queries.models import UNANSWERED, Post, QueriedValue, Query, State, Team, overdue
 from portal.queries.topics import Topic
@@ -35,11 +35,11 @@ def _state(query: Query) -> Badge:
 
 
 def _topics_of(scope: Scope) -> dict[str, Topic]:
-    return {name: topic for name, topic in topics.declared().items() if topic.market in scope.markets}
+    return {name: topic for name, topic in topics.TOPICS.items() if topic.market in scope.markets}
 
 
 def has_mprn(text: str) -> Q:
-    """A whole one only, since its first digits would find nearly every value."""
+    """Return a filter for queries about an MPRN. It must be whole, since its first digits would match nearly all."""
     values = QueriedValue.unscoped.filter(mprn_search(text))
     return Q(pk__in=values.values("query_id") if len(text.replace(" ", "")) == 11 else [])
 
@@ -75,7 +75,7 @@ def _queries(request: Request) -> Listing:
             **supplier_filter(request),
         },
         selectable=scope.role in roles.STAFF,
-        can_tick=lambda query: State.ANSWERED in replying.states_open_to(scope, query) and query.state in UNANSWERED,
+        can_tick=lambda query: State.ANSWERED in threads.states_open_to(scope, query) and query.state in UNANSWERED,
         with_mprns=_has_any_of,
     )
 
@@ -102,7 +102,7 @@ def reply_to_selection(request: Request) -> HttpResponse:
     def act(query: Query, data: dict[str, Any]) -> None:
         if is_to_several and _AN_MPRN.search(data["text"]):
             raise Refusal("This reply names an MPRN, and would go to several suppliers. Leave the MPRN out.")
-        replying.reply(query.pk, scope=scope, **data)
+        threads.reply(query.pk, scope=scope, **data)
 
     return selection.act_on_each(
         request,
@@ -127,26 +127,26 @@ new_query.is_for = lambda scope, kind: kind in _topics_of(scope)  # type: ignore
 
 
 def query_selection(listing: Listing, topic_name: str, url_name: str) -> HttpResponse:
-    """The page that queries a list's selected rows, whose primary keys the topic must read."""
+    """Show the form that queries a list's selected rows. The topic must be able to read their primary keys."""
     request = listing.request
-    rows = list(selection.selected(listing)[: raising.MOST_VALUES + 1]) if isinstance(listing.found, QuerySet) else []
+    rows = list(selection.selected(listing)[: threads.MOST_VALUES + 1]) if isinstance(listing.found, QuerySet) else []
     back = selection.back_to(url_name, request)
-    if not 0 < len(rows) <= raising.MOST_VALUES:
-        too_many = f"One query takes at most {raising.MOST_VALUES:,}. Narrow the list with the filters."
+    if not 0 < len(rows) <= threads.MOST_VALUES:
+        too_many = f"One query takes at most {threads.MOST_VALUES:,}. Narrow the list with the filters."
         messages.error(request, too_many if rows else "Tick what you want to query first.")
         return redirect(back)
-    read = topics.declared()[topic_name].read
+    read = topics.TOPICS[topic_name].read
     return _query_form(request, topic_name, (key for row in rows for key in read(key_of(row))), back)
 
 
 def _query_form(request: Request, topic_name: str, lines: Iterable[str], back: str) -> HttpResponse:
-    """The page that raises a query, with some values filled in."""
+    """Show the form that raises a query, with some values filled in."""
     topic = _topics_of(request.scope).get(topic_name)
     if topic is None:
         raise Http404
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        queries, left_out = raising.raise_query(topic, data["values"].splitlines(), data["text"], request.scope)
+        queries, left_out = threads.raise_query(topic, data["values"].splitlines(), data["text"], request.scope)
         for query in queries:
             messages.success(request, f"Query {query} has gone to {query.get_team_display()}.")
         if left_out:
@@ -176,7 +176,7 @@ def _values(request: Request, query: Query) -> Listing:
 
         return Col(name, of, unrounded=any(isinstance(of(value), Decimal) for value in first))
 
-    noun = topics.declared()[query.topic].noun
+    noun = topics.TOPICS[query.topic].noun
     columns = [Col(noun.capitalize(), "label", link=lambda value: value.url)]
     columns += [fact(place, name) for place, (name, _) in enumerate(first[0].facts)]
     return Listing(request, f"Query {query}", values, columns, empty="")
@@ -189,7 +189,7 @@ def query_page(request: Request, query_reference: str) -> HttpResponseBase:
     listing = _values(request, query)
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        now = replying.reply(query.pk, scope=scope, **data)
+        now = threads.reply(query.pk, scope=scope, **data)
         messages.success(request, f"Your reply is sent. {now} is {now.get_state_display().lower()}.")
         return redirect("queries:query", query.reference)
 
@@ -204,6 +204,6 @@ def query_page(request: Request, query_reference: str) -> HttpResponseBase:
         query=query,
         state=_state(query),
         listing=listing,
-        posts=[(post, replying.author_shown(post, scope)) for post in posts],
-        may_reply=bool(replying.states_open_to(scope, query)),
+        posts=[(post, threads.author_shown(post, scope)) for post in posts],
+        may_reply=bool(threads.states_open_to(scope, query)),
     )

@@ -54,7 +54,7 @@ def load_rates(intake: Intake) -> None:
 
 
 def _undo(undoing: Undoing) -> None:
-    """Each charge comes from the latest row that gives it, so the earlier rates come back into force."""
+    """Delete a load's rates. Each charge comes from the latest row that gives it, so earlier rates apply again."""
     loaded = DuosRate.unscoped.filter(load=undoing.load)
     rates = list(loaded)
     loaded.delete()

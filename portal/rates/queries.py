@@ -8,19 +8,19 @@ from portal.rates.models import DuosRate
 
 
 class Rate(NamedTuple):
-    """A DUoS group's charges on a day. One that was never given is None."""
+    """A DUoS group's charges on a day. A charge that was never loaded is None."""
 
     standing_charge: Decimal | None = None
-    """For a year."""
+    """The charge for a year."""
     capacity_charge: Decimal | None = None
-    """For a kVA for a year."""
+    """The charge for a kVA for a year."""
     unit_rate: Decimal | None = None
-    """For a kWh."""
+    """The charge for a kWh."""
     vat_percent: Decimal | None = None
 
 
 def timeline(duos_group: str) -> Callable[[date], Rate]:
-    """A group's rate on any day, from one query."""
+    """Return a function that gives a DUoS group's rate on any day. The store is queried only once."""
     rows = DuosRate.unscoped.filter(duos_group=duos_group).order_by("-id")
     spans = list(rows.values_list("first_day", "last_day", *Rate._fields))
 

@@ -19,7 +19,7 @@ from portal.reports.kinds import ReportKind
 from portal.web.listing import Col
 
 _MOST_MPRNS = 500
-"""With their commas encoded, they fit the 8 kB that servers allow an address."""
+"""This many MPRNs, with their commas encoded, fit the 8 kB that servers allow an address."""
 
 
 class _MprnsField(serializers.CharField):
@@ -31,8 +31,8 @@ class _MprnsField(serializers.CharField):
         for place, entry in enumerate(text.split(","), 1):
             try:
                 mprns.add(cells.mprn(entry.strip()))
-            except ValueError as wrong:
-                mistyped.append(f"Entry {place}: {wrong}.")
+            except ValueError as error:
+                mistyped.append(f"Entry {place}: {error}.")
         if mistyped or len(mprns) > _MOST_MPRNS:
             raise serializers.ValidationError(mistyped[:20] or f"A call takes up to {_MOST_MPRNS} MPRNs. Split them.")
         return ",".join(map(str, sorted(mprns)))
@@ -61,7 +61,10 @@ class _ReportQuery(PageQuery):
 
 
 def _row_of(kind: ReportKind) -> Any:
-    """Counts are numbers. Everything else is text, as in the download, so that no quantity passes through a float."""
+    """Build the serializer of a report's rows.
+
+    Counts are numbers. Everything else is text, as in the download, so that no quantity passes through a float.
+    """
     columns = {slugify(column.heading).replace("-", "_"): column for column in kind.fields}
 
     def to_representation(self: Any, row: Any) -> dict[str, Any]:
@@ -92,18 +95,21 @@ def _endpoint(kind: ReportKind) -> type[ApiView]:
             summary=kind.title, description=kind.description, parameters=[_ReportQuery], responses=_page_of(row)
         )
         def get(self, request: ApiRequest) -> Response:
-            given = query(request, _ReportQuery)
-            asked = kind.ask(request.scope, given.get("from"), given.get("to"), given["supplier"], given["mprn"])
-            response = paged(request, kind.rows(asked), row, key=kind.key, enrich=kind.enricher(asked))
-            if "," in given["mprn"]:
-                lacking = mprn_lists.unknown(list(map(int, given["mprn"].split(","))), asked.scope)
-                response.data["mprns_not_found"] = list(map(str, lacking))
+            filters = query(request, _ReportQuery)
+            report_request = kind.ask(
+                request.scope, filters.get("from"), filters.get("to"), filters["supplier"], filters["mprn"]
+            )
+            response = paged(
+                request, kind.rows(report_request), row, key=kind.key, enrich=kind.enricher(report_request)
+            )
+            if "," in filters["mprn"]:
+                unknown = mprn_lists.unknown(list(map(int, filters["mprn"].split(","))), report_request.scope)
+                response.data["mprns_not_found"] = list(map(str, unknown))
             return response
 
     return Rows
 
 
 urlpatterns = [
-    path(f"reports/{name}/", _endpoint(kind).as_view(), name=f"report-{name}")
-    for name, kind in kinds.declared().items()
+    path(f"reports/{name}/", _endpoint(kind).as_view(), name=f"report-{name}") for name, kind in kinds.REPORTS.items()
 ]

@@ -1,4 +1,4 @@
-"""The kinds of report. Each app declares its own in `reports.py`."""
+"""The kinds of report, which each app declares, and the request for one."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 from django.db.models import Q, QuerySet
 
-from portal import plugins
 from portal.access.roles import Role, Roles
 from portal.access.routes import Access
 from portal.access.scope import Scope
 from portal.market import clock
+from portal.plugins import Registry
 from portal.refusal import Refusal
 from portal.register.models import Supplier
 from portal.store.streams import Stream
@@ -21,17 +21,17 @@ from portal.web.slots import Panel, Slot
 Rows = QuerySet[Any, Any] | Sequence[Any] | Stream
 
 
-class Asked(NamedTuple):
-    """What a report is to cover."""
+class ReportRequest(NamedTuple):
+    """The user, dates and sites that a report is to cover."""
 
     scope: Scope
-    """Where staff have chosen a supplier, it is that supplier's, so they get just what the supplier would."""
+    """The user's scope or, if staff chose a supplier, that supplier's, so that they get exactly what it would."""
     first_day: date = date.min
     last_day: date = clock.FOREVER
     mprn: str = ""
     """An MPRN or its first digits, or whole ones with commas between. `sites` reads it."""
     site_filters: tuple[tuple[str, str], ...] = ()
-    """How a page's address names those sites, for its links. Pasted ones would not fit in an address."""
+    """The query parameters that chose the sites, for the page's links. Pasted MPRNs would not fit in an address."""
 
     def sites(self, path: str = "mprn") -> Q:
         return mprn_search(self.mprn, path) if self.mprn else Q()
@@ -42,29 +42,31 @@ class Asked(NamedTuple):
 
 @dataclass(frozen=True)
 class ReportKind:
+    """The declaration of a report: its readers, its columns and the function that gives its rows."""
+
     name: str
     title: str
     description: str
     readers: Roles
     market: str
     columns: Sequence[Col]
-    rows: Callable[[Asked], Rows]
-    """A query through `visible_to(asked.scope)`, ordered by `key`; or a list or stream of rows that are worked out."""
+    rows: Callable[[ReportRequest], Rows]
+    """Returns a query through `visible_to(request.scope)`, ordered by `key`, or a list or stream of computed rows."""
     key: Sequence[str]
-    """For a query: number or date fields that are unique together, by which the API pages."""
+    """For a query, the number or date fields that are unique together. The API pages by them."""
     empty: str
-    enrich: Callable[[Asked, list[Any]], Any] | None = None
+    enrich: Callable[[ReportRequest, list[Any]], Any] | None = None
     """Adds to a batch of rows whatever the columns need, so that no row makes a query of its own."""
     topic: str = ""
-    """Lets a supplier query a selection of the rows, as this topic, which must read their primary keys."""
+    """The topic under which a supplier can query selected rows. It must be able to read their primary keys."""
     batch_rows: int = DOWNLOAD_BATCH_ROWS
     opens_on: Callable[[], clock.DateRange] | None = None
-    """The dates that the list of reports links to, where all dates are seldom what is wanted."""
+    """Returns the dates that the list of reports links to, for a report that is seldom wanted for all dates."""
     see_also: Sequence[str] = ()
-    """Other reports, which its page offers with the same filters."""
+    """The names of other reports, which this report's page offers with the same filters."""
 
     def __post_init__(self) -> None:
-        _declared[self.name] = self
+        REPORTS.register(self.name, self)
 
     @property
     def access(self) -> Access:
@@ -72,7 +74,7 @@ class ReportKind:
 
     @property
     def fields(self) -> list[Col]:
-        """The columns of the download, the API and the command."""
+        """Return the columns of the download, the API and the command."""
         return [column for column in self.columns if column.in_download]
 
     def suppliers(self, scope: Scope) -> list[Supplier]:
@@ -80,7 +82,8 @@ class ReportKind:
 
     def ask(
         self, scope: Scope, first_day: date | None, last_day: date | None, supplier_id: str = "", mprn: str = ""
-    ) -> Asked:
+    ) -> ReportRequest:
+        """Validate a user's filters, and return them as a request for this report."""
         if first_day and last_day and first_day > last_day:
             raise Refusal(f"The first date, {first_day}, is after the last, {last_day}.")
         if supplier_id:
@@ -88,30 +91,36 @@ class ReportKind:
             if supplier_id.upper() not in known:
                 raise Refusal(f"This report has no supplier {supplier_id!r}. It has {', '.join(known) or 'none'}.")
             scope = replace(scope, role=Role.SUPPLIER, supplier_ids=frozenset({supplier_id.upper()}))
-        return Asked(scope, first_day or date.min, last_day or clock.FOREVER, mprn)
+        return ReportRequest(scope, first_day or date.min, last_day or clock.FOREVER, mprn)
 
-    def enricher(self, asked: Asked) -> Callable[[list[Any]], Any]:
-        return lambda batch: self.enrich and self.enrich(asked, batch)
+    def enricher(self, request: ReportRequest) -> Callable[[list[Any]], Any]:
+        return lambda batch: self.enrich and self.enrich(request, batch)
 
-    def table(self, asked: Asked) -> Iterator[list[Any]]:
-        """Every row's plain values, in the order of `fields`."""
-        return plain_rows(self.rows(asked), self.fields, self.enricher(asked), self.batch_rows)
+    def table(self, request: ReportRequest) -> Iterator[list[Any]]:
+        """Yield every row's plain values, in the order of `fields`."""
+        return plain_rows(self.rows(request), self.fields, self.enricher(request), self.batch_rows)
 
 
-class ReportPage(NamedTuple):
+@dataclass(frozen=True)
+class ReportPage:
     """A page that is listed with the reports, but is not a table of rows."""
 
     title: str
     description: str
     url_name: str
 
+    def __post_init__(self) -> None:
+        OTHER_PAGES.register(self.url_name, self)
 
-PAGES: list[ReportPage] = []
+
+REPORTS: Registry[ReportKind] = Registry("reports")
+OTHER_PAGES: Registry[ReportPage] = Registry("reports")
 PANELS: Slot[Panel] = Slot()
-"""`filler(request, name, asked, rows)`, below the rows on any report's page."""
-_declared: dict[str, ReportKind] = {}
+"""Panels below the rows on any report's page. Each is called as `filler(request, name, report_request, rows)`."""
 
 
-def declared() -> dict[str, ReportKind]:
-    plugins.discover("reports")
-    return _declared
+PAGES: list[ReportPage] = []  # MOVED
+declared = lambda: REPORTS  # noqa  MOVED
+
+
+Asked = ReportRequest  # MOVED

@@ -6,10 +6,10 @@ from portal.web import menu
 app_name = "reports"
 urlpatterns = [
     path("", views.index, name="index"),
-    *(path(f"{name}/", views.page_of(kind), name=name) for name, kind in kinds.declared().items()),
+    *(path(f"{name}/", views.page_of(kind), name=name) for name, kind in kinds.REPORTS.items()),
     *(
         path(f"{name}/query/", views.query_page_of(kind), name=f"{name}-query")
-        for name, kind in kinds.declared().items()
+        for name, kind in kinds.REPORTS.items()
         if kind.topic
     ),
 ]

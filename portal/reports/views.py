@@ -15,7 +15,7 @@ from portal.market.parties import ROI
 from portal.queries.views import query_selection
 from portal.refusal import Refusal
 from portal.reports import kinds
-from portal.reports.kinds import Asked, ReportKind
+from portal.reports.kinds import ReportKind, ReportRequest
 from portal.web.links import address
 from portal.web.listing import Listing, choice_filter, day_filters
 from portal.web.slots import Panel
@@ -24,8 +24,8 @@ from portal.web.tags import can_open
 
 @allow(roles.ROI_READERS | roles.SUPPLIERS, market=ROI)
 def index(request: Request) -> HttpResponse:
-    shown: list[tuple[Any, str]] = [(kind, _opening(kind)) for kind in kinds.declared().values()]
-    shown += [(page, reverse(page.url_name)) for page in kinds.PAGES]
+    shown: list[tuple[Any, str]] = [(kind, _opening(kind)) for kind in kinds.REPORTS.values()]
+    shown += [(page, reverse(page.url_name)) for page in kinds.OTHER_PAGES.values()]
     context = {
         "title": "Reports",
         "intro": "Each can be narrowed to some dates, and downloaded.",
@@ -41,10 +41,10 @@ def _opening(kind: ReportKind) -> str:
 
 @dataclass(kw_only=True)
 class _ReportListing(Listing):
-    """The report applies the filters itself, since dates can change a row's figures as well as choose rows."""
+    """A listing whose report applies the filters itself, since dates can change figures as well as select rows."""
 
     kind: ReportKind
-    asked: Asked | None = None
+    report_request: ReportRequest | None = None
 
     @cached_property
     def found(self) -> Any:
@@ -53,13 +53,19 @@ class _ReportListing(Listing):
             return []
         try:
             scope = self.request.scope
-            asked = self.kind.ask(scope, chosen("from"), chosen("to"), chosen("supplier", ""), self._sites())
+            report_request = self.kind.ask(scope, chosen("from"), chosen("to"), chosen("supplier", ""), self._sites())
         except Refusal as refusal:
             self.form.add_error("to", refusal.message)
             return []
-        asked = asked._replace(site_filters=tuple((name, self.request.GET.get(name, "")) for name in ("q", "mprns")))
-        self.asked, self.enrich, self.batch_rows = asked, self.kind.enricher(asked), self.kind.batch_rows
-        return self.kind.rows(asked)
+        report_request = report_request._replace(
+            site_filters=tuple((name, self.request.GET.get(name, "")) for name in ("q", "mprns"))
+        )
+        self.report_request, self.enrich, self.batch_rows = (
+            report_request,
+            self.kind.enricher(report_request),
+            self.kind.batch_rows,
+        )
+        return self.kind.rows(report_request)
 
     def _sites(self) -> str:
         digits, pasted = "".join(self.chosen.get("q", "").split()), self.chosen.get("mprns")
@@ -70,7 +76,7 @@ class _ReportListing(Listing):
     @cached_property
     def panels(self) -> list[Panel]:
         rows = self.found
-        return kinds.PANELS.fill(self.request, self.kind.name, self.asked, rows) if self.asked else []
+        return kinds.PANELS.fill(self.request, self.kind.name, self.report_request, rows) if self.report_request else []
 
     @cached_property
     def hides_rows(self) -> bool:
@@ -80,7 +86,7 @@ class _ReportListing(Listing):
 def _listing(request: Request, kind: ReportKind) -> Listing:
     filters = day_filters("")
     if len(suppliers := kind.suppliers(request.scope)) > 1:
-        filters["supplier"] = choice_filter("Supplier", "", [(one.id, str(one)) for one in suppliers])
+        filters["supplier"] = choice_filter("Supplier", "", [(supplier.id, str(supplier)) for supplier in suppliers])
     listing = _ReportListing(
         request, kind.title, [], kind.columns, kind.empty, ["mprn"], search_label="MPRN", filters=filters, kind=kind
     )
@@ -94,7 +100,7 @@ def page_of(kind: ReportKind) -> Callable[[Request], HttpResponseBase]:
     @allow(kind.readers, market=kind.market or None)
     def page(request: Request) -> HttpResponseBase:
         same = {name: value for name, value in request.GET.items() if name != "page"}
-        others = [(kinds.declared()[name].title, address(f"reports:{name}", **same)) for name in kind.see_also]
+        others = [(kinds.REPORTS[name].title, address(f"reports:{name}", **same)) for name in kind.see_also]
         return _listing(request, kind).response(
             "reports/report.html", actions=others, intro=kind.description, back=("Reports", reverse("reports:index"))
         )

@@ -9,9 +9,9 @@ import openpyxl
 from django.core.files.uploadedfile import SimpleUploadedFile
 from msoffcrypto.format.ooxml import OOXMLFile
 
-from cssp.files import processing, receiving
+from cssp.files import processor, receipt
 from cssp.models import RowResult, Scheme
-from cssp.reads import estimates, reading
+from cssp.reads import estimates, new_reads
 from cssp.suspensions import participants
 from portal.access.scope import SERVER
 from portal.market import clock
@@ -86,10 +86,10 @@ class Desk:
 
     def receive(self, rows, supplier_id="S01", name=None, **how):
         supplier, content = participants.supplier_for(supplier_id, SERVER), self.content(rows, supplier_id)
-        return receiving.receive(supplier, name or self.name(supplier_id), content, "tester", "web", **how)
+        return receipt.receive(supplier, name or self.name(supplier_id), content, "tester", "web", **how)
 
     def submit(self, *arguments, **how):
-        return processing.process(self.receive(*arguments, **how).pk)
+        return processor.process(self.receive(*arguments, **how).pk)
 
     def statuses(self, rows, supplier_id="S01"):
         """Submits a file, and reads the status workbook as its supplier would."""
@@ -110,8 +110,10 @@ class Desk:
 
     def customer_read(self, mprn, day, readings, supplier_id="S01"):
         by_timeslot = readings if isinstance(readings, dict) else {"24H": readings}
-        given = [reading.Given(mprn, date.fromisoformat(day), slot, Decimal(n)) for slot, n in by_timeslot.items()]
-        return reading.send_customer_reads(supplier_id, given, "tester")[0].read
+        given = [
+            new_reads.SubmittedRead(mprn, date.fromisoformat(day), slot, Decimal(n)) for slot, n in by_timeslot.items()
+        ]
+        return new_reads.send_customer_reads(supplier_id, given, "tester")[0].read
 
     def history(self, mprn, timeslot="24H"):
         return estimates.histories([mprn])[mprn][timeslot]

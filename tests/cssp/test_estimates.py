@@ -13,7 +13,7 @@ from cssp import tasks
 from cssp.reads import estimates
 from cssp.rules import usage
 from cssp.rules.reads import Read
-from cssp.rules.usage import AUF, DPC, EUF, Spell
+from cssp.rules.usage import AUF, DPC, EUF
 from portal.access.scope import SCHEDULE
 from tests.cssp.support import A, B, row
 
@@ -134,7 +134,7 @@ def test_a_new_meter_starts_afresh():
 def test_aufs_account_for_every_kwh_once_whenever_the_site_joins(steps, joins_after):
     reads = [read(sum(d for d, _ in steps[:n]), sum(k for _, k in steps[:n])) for n in range(len(steps) + 1)]
     day = reads[0].read_date + timedelta(joins_after)
-    made = usage.history(reads, [Spell(day, day + timedelta(60))], lambda day: 90)
+    made = usage.history(reads, [(day, day + timedelta(60))], lambda day: 90)
     standing = [f for f in made.factors if f.kind == AUF and not f.is_replaced]
     assert all(a.last_day + timedelta(1) == b.first_day for a, b in pairwise(standing))
     assert (

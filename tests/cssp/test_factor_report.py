@@ -2,7 +2,7 @@
 
 import pytest
 
-from cssp.reads import factors
+from cssp.reads import factor_report
 from tests.cssp.support import A, B, row
 from tests.support.market import body, csv_rows, site
 
@@ -49,7 +49,7 @@ def test_a_300_has_no_figure_that_draws_on_the_old_suppliers_days(switched):
 
 
 def test_the_page_the_download_and_the_api_agree_across_batches(desk, people, monkeypatch):
-    monkeypatch.setattr(factors, "_FIRST_BATCH_SITES", 1)
+    monkeypatch.setattr(factor_report, "_FIRST_BATCH_SITES", 1)
     mprns = range(A, A + 7)
     desk.sites(*mprns)
     desk.reads(*([mprn, day, kwh] for mprn in mprns for day, kwh in (("2020-04-01", 0), ("2020-04-11", 100))))

@@ -6,7 +6,7 @@ import pytest
 from django.core.management import CommandError
 
 from cssp import tasks
-from cssp.files import judging, limits, processing, receiving
+from cssp.files import limits, processor, receipt
 from cssp.models import Submission, Suspension
 from portal.delivery.models import IssuedFile
 from portal.operations.models import AuditEvent
@@ -125,8 +125,8 @@ def test_the_time_of_receipt_decides_and_files_go_in_their_order(desk):
     late = desk.at("2020-05-11 12:01").receive([row(A, cessation=1)])
     next_day = desk.at("2020-05-12 09:00").receive([row(A, cessation=1)])
     desk.at("2020-05-16 18:00")
-    processing.process(next_day.pk)
-    assert [processing.process(one.pk).state for one in (in_time, late, next_day)] == [
+    processor.process(next_day.pk)
+    assert [processor.process(one.pk).state for one in (in_time, late, next_day)] == [
         "processed",
         "refused",
         "processed",
@@ -143,9 +143,9 @@ def test_a_check_works_at_any_hour_changes_nothing_and_is_forgotten(desk):
     check = desk.at("2020-05-10 22:00").submit([row(A), row(B)], name="draft.xlsx", is_check=True)
     assert (check.state, check.joined, check.failed, check.processing_date) == ("checked", 1, 1, date(2020, 5, 11))
     assert (spells(), IssuedFile.unscoped.count()) == ([], 0)
-    receiving.forget_old_checks(date(2020, 5, 17))
+    receipt.delete_old_checks(date(2020, 5, 17))
     assert Submission.unscoped.count() == 1
-    receiving.forget_old_checks(date(2020, 5, 18))
+    receipt.delete_old_checks(date(2020, 5, 18))
     assert Submission.unscoped.count() == 0
 
 
@@ -153,14 +153,14 @@ def test_a_checked_file_is_received_when_it_is_submitted(desk, people):
     desk.sites(A)
     check = desk.at("2020-05-05 11:59").submit([row(A)], is_check=True)
     desk.at("2020-05-05 12:01")
-    assert "until 12:00" in processing.process(tasks.submit_checked(check, people.owner.scope, "web").pk).refusal
+    assert "until 12:00" in processor.process(tasks.submit_checked(check, people.owner.scope, "web").pk).refusal
 
 
 def test_no_site_joins_that_the_check_did_not_show(desk, people):
     desk.sites(A)
     check = desk.submit([row(A), row(B)], is_check=True)
     desk.sites(B)
-    refused = processing.process(tasks.submit_checked(check, people.owner.scope, "web").pk)
+    refused = processor.process(tasks.submit_checked(check, people.owner.scope, "web").pk)
     assert f"MPRN {B} in row 3 would now join" in refused.refusal
     assert (spells(), refused.joined) == ([], 0)
 
@@ -169,7 +169,7 @@ def test_a_file_that_made_its_job_fail_does_not_hold_up_the_next(desk, people, m
     desk.sites(A, B)
     people.owner.api.post("/api/v1/cssp/suppliers/S01/submissions/", {"file": desk.upload([row(A)])})
     with monkeypatch.context() as patch:
-        patch.setattr(judging, "judge", None)
+        patch.setattr("cssp.files.statuses.of_file", None)
         assert desk.market.work().state == "failed"
     assert desk.at("2020-05-05 11:30").statuses([row(B)]) == ["Processed"]
     assert [mprn for mprn, *_ in spells()] == [B]
@@ -211,6 +211,6 @@ def test_two_uploads_at_once_process_only_one_and_a_killed_one_leaves_nothing(pr
     assert (spells(), IssuedFile.unscoped.count()) == ([], 0)
     racers = [processes.start(*command), processes.start(*command)]
     assert sorted(processes.finish(racer).returncode for racer in racers) == [0, 1]
-    processing.process(Submission.unscoped.earliest("id").pk)
+    processor.process(Submission.unscoped.earliest("id").pk)
     assert sorted(Submission.unscoped.values_list("state", flat=True)) == ["processed", "refused", "refused"]
     assert (len(spells()), IssuedFile.unscoped.count()) == (2, 1)

@@ -4,7 +4,7 @@ import pytest
 from django.core import serializers
 from django.core.management import CommandError
 
-from cssp.files import processing
+from cssp.files import processor
 from cssp.models import FilePassword, Submission
 from portal.operations.models import AuditEvent, Job
 from tests.cssp.support import A, row
@@ -16,7 +16,7 @@ def test_one_password_serves_until_it_is_replaced(desk):
     assert first == desk.password("s01") != desk.password("S02")
     old_file, waiting = desk.content([row(A)]), desk.receive([row(A)], is_check=True)
     assert desk.market.command("cssp_password", "S01", "--replace").splitlines()[-1] != first
-    assert processing.process(waiting.pk).state == "checked"
+    assert processor.process(waiting.pk).state == "checked"
     assert "wrong password" in desk.submit(old_file).refusal
 
 

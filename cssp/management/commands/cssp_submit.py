@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from cssp import tasks
-from cssp.files import limits, receiving
+from cssp.files import limits, receipt
 from cssp.models import RowResult, Submission
 from cssp.suspensions import participants
 from portal.access.scope import SERVER
@@ -39,7 +39,7 @@ class Command(PortalCommand):
         supplier = participants.supplier_for(options["supplier"], SERVER)
         with options["file"].open("rb") as file:
             content = file.read(limits.MAX_FILE_BYTES + 1)
-        submission = receiving.receive(
+        submission = receipt.receive(
             supplier,
             options["file"].name,
             content,
@@ -58,5 +58,5 @@ class Command(PortalCommand):
         if submission.status_file:
             self.stdout.write(f"The statuses are in {submission.status_file.name}.")
         else:
-            for cause in receiving.obstacles(supplier.pk, submission.name, submission.received_at):
+            for cause in receipt.obstacles(supplier.pk, submission.name, submission.received_at):
                 self.stdout.write(f"It could not be submitted as it is. {cause}")

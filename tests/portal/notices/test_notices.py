@@ -10,12 +10,12 @@ from playwright.sync_api import expect
 from exports import parameters
 from portal.access.scope import SERVER
 from portal.market import clock
-from portal.notices import gathering, mailing, tasks
+from portal.notices import notifications, tasks
 from portal.notices.models import Notice
 from portal.operations import alerts
 from portal.operations.alerts import KindOfNews, News
 from portal.operations.mail import deliver
-from portal.queries import raising, replying, topics
+from portal.queries import threads, topics
 from tests.exports.support import june, run
 from tests.settlement.support import A, C, issue_usual, prepare, settle
 from tests.support.browser import act_as, follow, grave_faults
@@ -42,8 +42,8 @@ def tell(day=1, hour=12):
     """The first line of each paragraph but the last, of each email that this sends."""
     now = datetime.combine(june(day), time(hour), clock.IRELAND)
     mail.outbox.clear()
-    gathering.gather(now)
-    mailing.send(now)
+    notifications.gather(now)
+    notifications.send(now)
     deliver(now)
     return {one.to[0].partition("@")[0]: re.findall(r"^S0.*", one.body, re.M) for one in mail.outbox}
 
@@ -54,7 +54,7 @@ def held(**parts):
 
 def test_news_is_told_once_and_again_only_when_a_part_of_it_grows(people, current):
     for person in (people.owner, people.outsider):
-        mailing.subscribe(person.user, {"trial": "at-once"})
+        notifications.subscribe(person.user, {"trial": "at-once"})
     for news, told in [
         (held(first=5), "S01: Held: 5."),
         (held(first=5), None),
@@ -72,7 +72,7 @@ def test_news_is_told_once_and_again_only_when_a_part_of_it_grows(people, curren
 def test_a_daily_email_waits_for_the_morning_and_holds_only_what_came_after_the_choice(people, current):
     current.append(News("S01", "old", "Old", "/"))
     tell()
-    mailing.subscribe(people.owner.user, {"trial": "daily"})
+    notifications.subscribe(people.owner.user, {"trial": "daily"})
     current.append(News("S01", "a", "First", "/"))
     assert tell(1, 13) == {}
     current.append(News("S01", "b", "Second", "/"))
@@ -81,7 +81,7 @@ def test_a_daily_email_waits_for_the_morning_and_holds_only_what_came_after_the_
 
 def test_nothing_is_lost_in_an_outage_or_sent_to_one_who_has_left(people, current):
     for person in (people.owner, people.agent):
-        mailing.subscribe(person.user, {"trial": "at-once"})
+        notifications.subscribe(person.user, {"trial": "at-once"})
     people.agent.user.suppliers.remove("S01")
     current.append(held(first=1))
     with mock.patch.object(EmailMessage, "send", side_effect=ConnectionRefusedError):
@@ -91,7 +91,7 @@ def test_nothing_is_lost_in_an_outage_or_sent_to_one_who_has_left(people, curren
 
 def test_a_crash_part_way_neither_loses_nor_doubles_an_email(people, current):
     for person in (people.owner, people.colleague):
-        mailing.subscribe(person.user, {"trial": "at-once"})
+        notifications.subscribe(person.user, {"trial": "at-once"})
     current.append(held(first=1))
     with mock.patch("portal.operations.mail.make_msgid", side_effect=["<1@a>", SystemExit]), pytest.raises(SystemExit):
         tell()
@@ -101,13 +101,11 @@ def test_a_crash_part_way_neither_loses_nor_doubles_an_email(people, current):
 
 def test_a_supplier_hears_of_each_kind_with_no_mprn(market, people, monkeypatch):
     set_today(monkeypatch, june(5))
-    mailing.subscribe(people.owner.user, dict.fromkeys(alerts.kinds_of_news(), "at-once"))
+    notifications.subscribe(people.owner.user, dict.fromkeys(alerts.kinds_of_news(), "at-once"))
     prepare(market)
     settle()
-    (query,) = raising.raise_query(
-        topics.declared()["site-day"], [f"{A} 2025-06-01"], "Why?", people.owner.scope
-    ).queries
-    replying.reply(query.pk, f"{A} is right", people.esbn.scope, state="answered")
+    (query,) = threads.raise_query(topics.TOPICS["site-day"], [f"{A} 2025-06-01"], "Why?", people.owner.scope).queries
+    threads.reply(query.pk, f"{A} is right", people.esbn.scope, state="answered")
     market.sites(site(A, june(3), Supplier="S02"), site(C, "2024-01-01", MEC=5))
     run(june(5))  # B has no data for 4 June
     tasks.tell_suppliers()

@@ -74,7 +74,10 @@ class Command(PortalCommand):
         serving.run(serving.services(HOST, port, (HOST, sftp_port)), announce, is_up)
 
     def notes_of_earlier_demo(self) -> str | None:
-        """None for an empty store. A store in real use is refused, since the demo resets passwords."""
+        """Return the notes of the demo that is in the store, or None if the store is empty.
+
+        A store in real use is refused, since the demo resets passwords.
+        """
         if AuditEvent._meta.db_table not in connection.introspection.table_names():
             return None
         marks = dict(AuditEvent.unscoped.filter(action__in=[BEGUN, MADE]).values_list("action", "detail"))

@@ -1,4 +1,4 @@
-"""Suspensions as a user may know them. A supplier learns nothing of what happened after a site left it."""
+"""Limits on a supplier's view of suspensions, so that it learns nothing of a site after the site has left it."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,12 +16,12 @@ def _begun(supplier_ids: frozenset[str]) -> QuerySet[Period]:
 
 
 def held_until(supplier_ids: frozenset[str], day: Any) -> Q:
-    """Suspensions whose site was theirs on a day, or has been since."""
+    """Return a filter for suspensions whose site these suppliers held on `day`, or have held since."""
     return site_has(_begun(supplier_ids).filter(last_day__gte=day))
 
 
 def states(scope: Scope) -> dict[str, Q]:
-    """Conditions that agree with `cut_off`."""
+    """Return a filter for each state of a suspension, as this user sees it after `cut_off`."""
     today = clock.today()
 
     def known_on(day: Any) -> Q:
@@ -34,13 +34,13 @@ def states(scope: Scope) -> dict[str, Q]:
     }
 
 
-def cut_off(scope: Scope, spells: Sequence[Suspension]) -> None:
-    """Ends each spell, in memory, on the last day that the supplier held its site, if it went on beyond that."""
+def cut_off(scope: Scope, suspensions: Sequence[Suspension]) -> None:
+    """Shorten each suspension, in memory, to the last day on which the viewing supplier held its site."""
     if not scope.is_supplier:
         return
-    periods = _begun(scope.supplier_ids).filter(mprn__among={spell.mprn for spell in spells})
+    periods = _begun(scope.supplier_ids).filter(mprn__among={suspension.mprn for suspension in suspensions})
     last_held = dict(periods.values_list("mprn").annotate(Max("last_day")))
-    for spell in spells:
-        left_on = last_held.get(spell.mprn, spell.first_day - clock.DAY)
-        if left_on < clock.today() and left_on < (spell.ceased_on or spell.last_day):
-            spell.ceased_on, spell.last_day, spell.has_left = None, left_on, True
+    for suspension in suspensions:
+        left_on = last_held.get(suspension.mprn, suspension.first_day - clock.DAY)
+        if left_on < clock.today() and left_on < (suspension.ceased_on or suspension.last_day):
+            suspension.ceased_on, suspension.last_day, suspension.has_left = None, left_on, True

@@ -1,11 +1,11 @@
-"""MRSO accepts a read that the rules doubt, or withdraws one that they believe. Either can be reversed by the other."""
+"""MRSO's decisions to accept an implausible read, or to withdraw a plausible one. Each can reverse the other."""
 
 from django.db import transaction
 
+from cssp import lock
 from cssp.models import NqhRead
-from cssp.reads import judging
+from cssp.reads import validation
 from cssp.rules.reads import ESTIMATE
-from cssp.suspensions import locking
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.market.quantities import plain
@@ -15,8 +15,8 @@ from portal.refusal import Refusal
 Decision = NqhRead.Decision
 
 
-def open_to(read: NqhRead) -> Decision | None:
-    """What MRSO can do with a read. It cannot make up for a sender's lack of standing."""
+def possible_decision(read: NqhRead) -> Decision | None:
+    """Return the decision that MRSO can make on a read. An estimate has none, nor has a barred read."""
     if read.source == ESTIMATE or read.is_barred:
         return None
     return Decision.WITHDRAWN if read.counts else Decision.ACCEPTED
@@ -24,11 +24,11 @@ def open_to(read: NqhRead) -> Decision | None:
 
 @transaction.atomic
 def decide(read_id: int, decision: Decision, reason: str, actor: str) -> list[NqhRead]:
-    """Returns the site's other reads that come to count, or cease to."""
-    locking.hold()
+    """Accept or withdraw a read. Return the site's other reads that start or stop counting as a result."""
+    lock.hold()
     read = NqhRead.unscoped.get(pk=read_id)
-    if open_to(read) != decision:
-        state = "counts already" if read.counts else "does not count" if open_to(read) else "can never count"
+    if possible_decision(read) != decision:
+        state = "counts already" if read.counts else "does not count" if possible_decision(read) else "can never count"
         raise Refusal(f"The read {state}, so it cannot be {decision.value}.")
     of_register = NqhRead.unscoped.filter(mprn=read.mprn, timeslot=read.timeslot, is_barred=False)
     accepted = set(of_register.filter(decision=Decision.ACCEPTED, objection="").values_list("pk", flat=True))
@@ -37,7 +37,7 @@ def decide(read_id: int, decision: Decision, reason: str, actor: str) -> list[Nq
         decided = of_register.filter(read_date=read.read_date, reading=read.reading, source=read.source)
         decided = decided.exclude(pk__in=decided.filter(objection="").exclude(pk=read.pk).values("pk"))
     decided.update(decision=decision, decision_reason=reason)
-    others = [other for other in judging.judge_afresh([read.mprn]) if other.pk != read.pk]
+    others = [other for other in validation.revalidate([read.mprn]) if other.pk != read.pk]
     read.refresh_from_db()
     if decision == Decision.ACCEPTED:
         if rival := next((other for other in others if other.pk in accepted), None):

@@ -5,6 +5,6 @@ from portal.store import locks
 
 
 def hold() -> None:
-    """Until the transaction ends. The register holds still too."""
+    """Take the lock until the transaction ends, and keep the register from changing meanwhile."""
     locks.lock(changes.LOCK, shared=True)
     locks.lock("cssp")

@@ -1,4 +1,4 @@
-"""A supplier's own page: today's window, its contacts and password, and the workbooks to start from."""
+"""A supplier's pages: today's window, its contacts and password, and the workbooks to start from."""
 
 import io
 from typing import Any
@@ -13,7 +13,7 @@ from django.urls import reverse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.debug import sensitive_variables
 
-from cssp.files import receiving, starters
+from cssp.files import demo_rows, receipt, starters
 from cssp.models import FilePassword, Participant, Submission, Suspension
 from cssp.rules import window
 from cssp.suspensions import participants, schemes
@@ -40,11 +40,11 @@ def _page(supplier: Supplier) -> str:
 
 @allow(roles.SUPPLIERS, market=ROI)
 def send(request: Request) -> HttpResponseBase:
-    """The menu's way in. A user with one supplier ID has nothing to choose."""
+    """Show the user's supplier page, or a choice of supplier IDs if the user has several."""
     suppliers = list(audience.suppliers(request.scope))
     if len(suppliers) == 1:
         return _supplier_page(request, suppliers[0])
-    windows = receiving.windows_for([supplier.pk for supplier in suppliers], clock.now())
+    windows = receipt.windows_for([supplier.pk for supplier in suppliers], clock.now())
     context = {"title": "Send a suspension file", "windows": [(s, windows[s.pk]) for s in suppliers]}
     return render(request, "cssp/choose_supplier.html", context)
 
@@ -55,11 +55,11 @@ def supplier_page(request: Request, supplier_id: str) -> HttpResponseBase:
 
 
 def _supplier_page(request: Request, supplier: Supplier) -> HttpResponse:
-    def check(given: dict[str, Any]) -> HttpResponse:
-        return submissions.start_check(request, supplier, given["file"], Submission.Channel.WEB)
+    def check(data: dict[str, Any]) -> HttpResponse:
+        return submissions.start_check(request, supplier, data["file"], Submission.Channel.WEB)
 
-    found = receiving.window_for(supplier.pk, clock.now())
-    day = found.opens_on or clock.today()
+    current = receipt.window_for(supplier.pk, clock.now())
+    day = current.opens_on or clock.today()
     return form_page(
         request,
         bound(forms.WorkbookForm, request),
@@ -68,7 +68,7 @@ def _supplier_page(request: Request, supplier: Supplier) -> HttpResponse:
         title=f"Supply suspension for {supplier}",
         back=("Suppliers and passwords", reverse("cssp:suppliers")) if request.scope.is_staff else None,
         supplier=supplier,
-        window=found,
+        window=current,
         scheme=schemes.nearest(day),
         file_name=window.file_name(day, supplier.pk, supplier.name),
         participant=Participant.objects.visible_to(request.scope).filter(supplier=supplier).first(),
@@ -85,16 +85,16 @@ def _supplier_page(request: Request, supplier: Supplier) -> HttpResponse:
 @allow(audience.SENDERS, market=ROI)
 def contacts(request: Request, supplier_id: str) -> HttpResponse:
     supplier = _supplier(request, supplier_id)
-    known = Participant.objects.visible_to(request.scope).filter(supplier=supplier).first()
+    participant = Participant.objects.visible_to(request.scope).filter(supplier=supplier).first()
 
-    def save(given: dict[str, Any]) -> HttpResponse:
-        participants.name_contacts(supplier, given, request.scope.actor)
+    def save(data: dict[str, Any]) -> HttpResponse:
+        participants.name_contacts(supplier, data, request.scope.actor)
         messages.success(request, "The contacts are saved.")
         return redirect(_page(supplier))
 
     return form_page(
         request,
-        bound(forms.ContactsForm, request, initial=model_to_dict(known) if known else None),
+        bound(forms.ContactsForm, request, initial=model_to_dict(participant) if participant else None),
         save,
         title=f"Suspension contacts of {supplier}",
         intro="MRSO deals with these two people about the supplier's files.",
@@ -120,7 +120,7 @@ def issue_password(request: Request, supplier_id: str) -> HttpResponse:
     supplier = _supplier(request, supplier_id)
     replace = participants.current_password(supplier) is not None
 
-    def issue(given: dict[str, Any]) -> HttpResponse:
+    def issue(data: dict[str, Any]) -> HttpResponse:
         participants.issue_password(supplier, request.scope.actor, replace=replace)
         messages.success(request, f"The password is issued. The users of {supplier.pk} can see it on this page.")
         return redirect(_page(supplier))
@@ -143,7 +143,7 @@ def issue_password(request: Request, supplier_id: str) -> HttpResponse:
 @never_cache
 @sensitive_variables()
 def show_password(request: Request, supplier_id: str) -> HttpResponse:
-    """Only to a POST, so that no link or prefetch shows it."""
+    """Show a supplier's file password. It needs a POST, so that no link or prefetch reveals the password."""
     supplier = _supplier(request, supplier_id)
     password = participants.current_password(supplier)
     if request.method != "POST" or password is None:
@@ -166,9 +166,7 @@ def workbook(request: Request, supplier_id: str, which: str) -> HttpResponseBase
     elif which == "current":
         rows = starters.current_rows(supplier)
     elif which == "sample" and settings.DEMO:
-        from cssp import demo
-
-        rows = demo.sample_rows(supplier)
+        rows = demo_rows.sample_rows(supplier)
     else:
         raise Http404
     try:
@@ -190,8 +188,8 @@ def supplier_list(request: Request) -> HttpResponseBase:
     joined = dict(running.values_list("supplier").annotate(Count("id")))
 
     def contact_names(supplier: Supplier) -> str:
-        known = named.get(supplier.pk)
-        return f"{known.first_name}, {known.second_name}" if known else "Not named"
+        participant = named.get(supplier.pk)
+        return f"{participant.first_name}, {participant.second_name}" if participant else "Not named"
 
     def password_state(supplier: Supplier) -> Badge:
         if supplier.pk in named and named[supplier.pk].password_requested_at:

@@ -1,4 +1,4 @@
-"""Gives each row of a file its status and its warnings. Changes nothing."""
+"""The status and warnings of each row of a supplier's file. Nothing here writes to the store."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -17,28 +17,28 @@ from portal.register.models import Period, in_force
 from portal.store import bulk
 
 
-class Verdict(NamedTuple):
+class RowStatus(NamedTuple):
     row: Row
     status: Status
     warning: str
     metering: str
 
 
-class Judgement(NamedTuple):
-    verdicts: list[Verdict]
+class FileStatuses(NamedTuple):
+    rows: list[RowStatus]
     missing: list[int]
     """The supplier's suspended sites that the file leaves out."""
 
-    def of(self, status: Status) -> list[Verdict]:
-        return [verdict for verdict in self.verdicts if verdict.status == status]
+    def of(self, status: Status) -> list[RowStatus]:
+        return [result for result in self.rows if result.status == status]
 
 
-def judge(rows: Sequence[Row], supplier_id: str, scheme: Scheme, day: date) -> Judgement:
-    """Rows take effect in order, so a repeated MPRN meets what its earlier row did."""
+def of_file(rows: Sequence[Row], supplier_id: str, scheme: Scheme, day: date) -> FileStatuses:
+    """Work out each row's status. Rows take effect in order, so a repeated MPRN sees the effect of its earlier row."""
     mprns = {row.mprn for row in rows if row.mprn}
     sites, readmitted = _sites(mprns, scheme, day)
     first_rows: dict[int, int] = {}
-    verdicts = []
+    results = []
     for row in rows:
         site = sites.get(row.mprn or 0)
         consent, cessation = rules.gives_consent(row.consent), rules.asks_cessation(row.cessation)
@@ -48,22 +48,22 @@ def judge(rows: Sequence[Row], supplier_id: str, scheme: Scheme, day: date) -> J
             warnings.insert(0, f"This MPRN is also in row {first_rows[row.mprn]}. Keep one row for it.")
         if row.mprn and site and status in (Status.PROCESSED, Status.CEASED):
             sites[row.mprn] = site._replace(membership=Membership(supplier_id, day, status == Status.CEASED))
-        verdicts.append(Verdict(row, status, " ".join(warnings), site.facts.metering if site else ""))
+        results.append(RowStatus(row, status, " ".join(warnings), site.facts.metering if site else ""))
     held = Period.unscoped.filter(in_force(day), mprn=OuterRef("mprn"), supplier_id=supplier_id)
     suspended = Suspension.unscoped.filter(Exists(held), scheme=scheme, ceased_on=None, first_day__lte=day)
-    return Judgement(verdicts, sorted({mprn for (mprn,) in bulk.fetch(suspended, "mprn")} - mprns))
+    return FileStatuses(results, sorted({mprn for (mprn,) in bulk.fetch(suspended, "mprn")} - mprns))
 
 
 def _sites(mprns: set[int], scheme: Scheme, day: date) -> tuple[dict[int, Site], set[int]]:
-    """What the rules need of each known MPRN, and those whose latest spell is a readmission."""
+    """Return the state of each known MPRN for the row rules, and the MPRNs whose latest suspension is a readmission."""
     reads = NqhRead.unscoped.filter(NqhRead.COUNTING, mprn__among=mprns, read_date__range=(rules.year_before(day), day))
     were_read = {mprn for (mprn,) in bulk.fetch(reads.distinct(), "mprn")}
-    spells = Suspension.unscoped.filter(scheme=scheme, mprn__among=mprns).order_by("id")
+    suspensions = Suspension.unscoped.filter(scheme=scheme, mprn__among=mprns).order_by("id")
     members: dict[int, Membership] = {}
     readmitted: set[int] = set()
     # The supplier that it joined with is told of a cessation only if the site was still its own.
     own = Period.unscoped.filter(mprn=OuterRef("mprn"), supplier_id=OuterRef("supplier_id"), first_day__lte=day)
-    for mprn, supplier_id, first_day, ceased_on, joined_by, is_told in spells.values_list(
+    for mprn, supplier_id, first_day, ceased_on, joined_by, was_still_held in suspensions.values_list(
         "mprn",
         "supplier_id",
         "first_day",
@@ -71,11 +71,13 @@ def _sites(mprns: set[int], scheme: Scheme, day: date) -> tuple[dict[int, Site],
         "joined_by",
         Exists(own.filter(last_day__gte=OuterRef("ceased_on"))),
     ):
-        members[mprn] = Membership(supplier_id if is_told else "", first_day, ceased_on is not None)
+        members[mprn] = Membership(supplier_id if was_still_held else "", first_day, ceased_on is not None)
         if joined_by is None:
             readmitted.add(mprn)
     facts = queries.facts_on(mprns, day)
-    return {mprn: Site(known, mprn in were_read, members.get(mprn)) for mprn, known in facts.items()}, readmitted
+    return {
+        mprn: Site(site_facts, mprn in were_read, members.get(mprn)) for mprn, site_facts in facts.items()
+    }, readmitted
 
 
 def _warnings(row: Row, status: Status, day: date, was_readmitted: bool) -> Iterator[str]:
@@ -92,7 +94,7 @@ def _warnings(row: Row, status: Status, day: date, was_readmitted: bool) -> Iter
         if was_readmitted:
             yield "MRSO had readmitted this site. A cessation date left in its row ceases it again."
         if workbooks.date_in(row.cessation) != day:
-            yield f"Cessation takes effect on {workbooks.written(day)}, the processing date, whatever the cell says."
+            yield f"Cessation takes effect on {rules.format_date(day)}, the processing date, whatever the cell says."
     elif status == Status.ALREADY_IN and row.cessation.casefold() in ("y", "yes"):
         yield "The cessation cell has no date, so the site stays in the scheme."
     elif status in rules.ERRORS and rules.asks_cessation(row.cessation):

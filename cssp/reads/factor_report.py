@@ -1,4 +1,4 @@
-"""Usage factors as rows: each AUF and EUF, for the days on which it stands and that its reader may see."""
+"""The rows of the `usage-factors` report: each AUF and EUF, for the days that its reader may see."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -15,12 +15,11 @@ from cssp.rules.usage import AUF, EUF, History
 from portal.market import clock
 from portal.market.quantities import round_half_up
 from portal.register.models import Period, in_force, site_has
-from portal.reports.kinds import Asked
+from portal.reports.kinds import ReportRequest
 from portal.store import bulk
 from portal.store.streams import Stream
 
 _FIRST_BATCH_SITES, _MOST_BATCH_SITES = 60, 500
-_Days = tuple[date, date]
 
 
 class FactorRow(NamedTuple):
@@ -33,36 +32,36 @@ class FactorRow(NamedTuple):
     kwh_a_year: Decimal
 
 
-def rows(asked: Asked) -> Stream:
-    """The factors that stand on any of the days asked for. A supplier's are cut to the days that it holds."""
-    return Stream(partial(_sites_from, asked))
+def rows(request: ReportRequest) -> Stream:
+    """Return the factors in force on any of the requested days. A supplier gets only the days that it holds a site."""
+    return Stream(partial(_sites_from, request))
 
 
-def _sites_from(asked: Asked, first_mprn: int) -> Iterator[tuple[int, list[FactorRow]]]:
-    periods, size = Period.objects.visible_to(asked.scope), _FIRST_BATCH_SITES
-    seen = periods.filter(in_force(asked.first_day, asked.last_day)) if asked.scope.is_supplier else periods
+def _sites_from(request: ReportRequest, first_mprn: int) -> Iterator[tuple[int, list[FactorRow]]]:
+    periods, size = Period.objects.visible_to(request.scope), _FIRST_BATCH_SITES
+    seen = periods.filter(in_force(request.first_day, request.last_day)) if request.scope.is_supplier else periods
     sources = (  # a site has no factor before its first read or suspension
-        NqhRead.unscoped.filter(NqhRead.COUNTING, read_date__lte=asked.last_day),
-        Suspension.unscoped.filter(first_day__lte=asked.last_day),
+        NqhRead.unscoped.filter(NqhRead.COUNTING, read_date__lte=request.last_day),
+        Suspension.unscoped.filter(first_day__lte=request.last_day),
     )
     while True:
-        found: set[int] = set()
+        candidates: set[int] = set()
         for source in sources:
-            later = source.filter(asked.sites(), site_has(seen), mprn__gte=first_mprn).order_by("mprn").distinct()
-            found.update(mprn for (mprn,) in bulk.fetch(later[:size], "mprn"))
-        if not (mprns := sorted(found)[:size]):
+            later = source.filter(request.sites(), site_has(seen), mprn__gte=first_mprn).order_by("mprn").distinct()
+            candidates.update(mprn for (mprn,) in bulk.fetch(later[:size], "mprn"))
+        if not (mprns := sorted(candidates)[:size]):
             return
-        held: dict[int, list[_Days]] = defaultdict(lambda: [(date.min, clock.FOREVER)])
-        if asked.scope.is_supplier:
-            held = _joined(periods.filter(mprn__among=mprns).order_by("mprn", "first_day"))
+        held: dict[int, list[clock.DateRange]] = defaultdict(lambda: [(date.min, clock.FOREVER)])
+        if request.scope.is_supplier:
+            held = _held_days(periods.filter(mprn__among=mprns).order_by("mprn", "first_day"))
         for mprn, registers in estimates.histories(mprns).items():
-            yield mprn, list(_of_site(mprn, registers, held[mprn], asked))
+            yield mprn, list(_of_site(mprn, registers, held[mprn], request))
         first_mprn, size = mprns[-1] + 1, min(size * 4, _MOST_BATCH_SITES)
 
 
-def _joined(periods: QuerySet[Period]) -> dict[int, list[_Days]]:
-    """Each site's unbroken runs of days."""
-    runs: dict[int, list[_Days]] = defaultdict(list)
+def _held_days(periods: QuerySet[Period]) -> dict[int, list[clock.DateRange]]:
+    """Return each site's unbroken runs of days, by joining periods that adjoin."""
+    runs: dict[int, list[clock.DateRange]] = defaultdict(list)
     for mprn, first_day, last_day in periods.values_list("mprn", "first_day", "last_day"):
         if runs[mprn] and runs[mprn][-1][1] == first_day - clock.DAY:
             first_day = runs[mprn].pop()[0]
@@ -70,12 +69,14 @@ def _joined(periods: QuerySet[Period]) -> dict[int, list[_Days]]:
     return runs
 
 
-def _of_site(mprn: int, registers: dict[str, History], held: list[_Days], asked: Asked) -> Iterator[FactorRow]:
+def _of_site(
+    mprn: int, registers: dict[str, History], held: list[clock.DateRange], request: ReportRequest
+) -> Iterator[FactorRow]:
     for timeslot, history in registers.items():
         for begins, ends, factor in (*history.in_force(AUF), *history.in_force(EUF)):
             for held_from, held_to in held:
                 first_day, last_day = max(begins, held_from), min(ends, held_to)
-                if max(first_day, asked.first_day) <= min(last_day, asked.last_day):
+                if max(first_day, request.first_day) <= min(last_day, request.last_day):
                     kind = f"CV19 {factor.kind}" if factor.is_cv19 else factor.kind
                     until = None if last_day == clock.FOREVER else last_day
                     yield FactorRow(mprn, timeslot, kind, first_day, until, round_half_up(factor.value))

@@ -1,4 +1,4 @@
-"""Tells suppliers of reads: a 300 or a 303R for a customer read, and a 300 for an actual read at a suspended site.
+"""Messages about reads: a 300 or a 303R for a customer read, and a 300 for an actual read at a suspended site.
 
 A read gets at most one of each. A message that was sent keeps its figures, whatever becomes of its read.
 """
@@ -12,7 +12,6 @@ from cssp import messages
 from cssp.models import NqhRead
 from cssp.rules import usage
 from cssp.rules.reads import CUSTOMER, Read
-from cssp.rules.usage import Spell
 from portal.delivery import issuing
 from portal.market import clock
 from portal.register.timeline import Stretch, facts_on
@@ -26,8 +25,8 @@ class Answer(NamedTuple):
     reads: list[NqhRead]
 
 
-class _Subject(NamedTuple):
-    """What the reads of one message share."""
+class _MessageKey(NamedTuple):
+    """The values that the reads of one message have in common."""
 
     read_date: date
     is_accepted: bool
@@ -37,40 +36,40 @@ class _Subject(NamedTuple):
 
 
 def due(
-    news: Sequence[NqhRead],
-    of_site: Sequence[NqhRead],
+    changed: Sequence[NqhRead],
+    site_reads: Sequence[NqhRead],
     stretches: list[Stretch],
-    spells: Sequence[Spell],
+    suspensions: Sequence[clock.DateRange],
     base_days: Callable[[date], int],
 ) -> list[Answer]:
-    """The messages for those of a site's reads that are new, or whose verdict has turned."""
-    subjects = defaultdict(list)
-    for read in news:
-        if recipient := _recipient(read, stretches, spells):
-            subjects[_Subject(read.read_date, read.counts, read.meter, read.source, recipient)].append(read)
-    if not subjects:
+    """Build the messages that are owed for a site's reads that are new, or have started or stopped counting."""
+    by_message = defaultdict(list)
+    for read in changed:
+        if recipient := _recipient(read, stretches, suspensions):
+            by_message[_MessageKey(read.read_date, read.counts, read.meter, read.source, recipient)].append(read)
+    if not by_message:
         return []
     registers = defaultdict(list)
-    for read in sorted(of_site, key=lambda read: (read.read_date, read.meter)):
+    for read in sorted(site_reads, key=lambda read: (read.read_date, read.meter)):
         if read.counts:
             was_reset = read.euf_reset_on is not None
             registers[read.timeslot].append(Read(read.read_date, read.reading, read.serial, was_reset, read.meter))
-    made = usage.of_site(registers, stretches, spells, base_days)
+    histories = usage.of_site(registers, stretches, suspensions, base_days)
     answers = []
-    for subject, reads in sorted(subjects.items()):
-        recipient = subject.recipient
-        for some in _one_a_register(reads):
-            if subject.is_accepted:
-                held_from = _held_from(stretches, recipient, subject.read_date)
-                code, content = "300", messages.acceptance(recipient, some, registers, made, held_from)
+    for key, reads in sorted(by_message.items()):
+        recipient = key.recipient
+        for group in _one_a_register(reads):
+            if key.is_accepted:
+                held_from = _held_from(stretches, recipient, key.read_date)
+                code, content = "300", messages.acceptance(recipient, group, registers, histories, held_from)
             else:
-                code, content = "303R", messages.rejection(recipient, some)
-            answers.append(Answer(code, recipient, content, some))
+                code, content = "303R", messages.rejection(recipient, group)
+            answers.append(Answer(code, recipient, content, group))
     return answers
 
 
 def send(answers: Sequence[Answer]) -> None:
-    """Issues the messages, and notes each on its reads, which the caller saves."""
+    """Issue the messages, and set each on its reads. The caller saves the reads."""
     written = blobs.write_many(answer.content for answer in answers)
     drafts = [
         issuing.Draft(code, recipient, blob, f"{reads[0].mprn} on {clock.spoken(reads[0].read_date)}")
@@ -85,13 +84,13 @@ def send(answers: Sequence[Answer]) -> None:
                 read.later_answer = file
 
 
-def _recipient(read: NqhRead, stretches: list[Stretch], spells: Sequence[Spell]) -> str:
-    """The supplier that is owed a message about a read, if any is."""
+def _recipient(read: NqhRead, stretches: list[Stretch], suspensions: Sequence[clock.DateRange]) -> str:
+    """Return the ID of the supplier that is owed a message about a read, or "" if none is."""
     if read.source == CUSTOMER and read.pk is None:
         return read.sender_id
     days = (read.read_date, read.received_on)
-    is_of_note = read.source == CUSTOMER or any(s.first_day <= day <= s.last_day for s in spells for day in days)
-    if not (is_of_note and read.counts) or read.was_accepted:
+    gets_a_message = read.source == CUSTOMER or any(first <= day <= last for first, last in suspensions for day in days)
+    if not (gets_a_message and read.counts) or read.was_accepted:
         return ""
     facts = facts_on(stretches, read.read_date)
     supplier_id = (facts and facts.supplier_id) or ""
@@ -99,7 +98,10 @@ def _recipient(read: NqhRead, stretches: list[Stretch], spells: Sequence[Spell])
 
 
 def _one_a_register(reads: list[NqhRead]) -> list[list[NqhRead]]:
-    """A message names each register once, and both reads of an exchange may be rejected."""
+    """Split reads into groups that name each register once, as a message must.
+
+    Both reads of a meter exchange may be rejected.
+    """
     groups: list[dict[str, NqhRead]] = []
     for read in reads:
         if all(read.timeslot in group for group in groups):
@@ -109,6 +111,6 @@ def _one_a_register(reads: list[NqhRead]) -> list[list[NqhRead]]:
 
 
 def _held_from(stretches: list[Stretch], supplier_id: str, day: date) -> date:
-    """The day after the last on which another supplier held the site, up to `day`."""
+    """Return the day after the last day, up to `day`, on which another supplier held the site."""
     others = (s for s in stretches if s.first_day <= day and s.facts.supplier_id not in (None, "", supplier_id))
     return max((min(s.last_day, day) + clock.DAY for s in others), default=date.min)

@@ -1,0 +1,136 @@
+"""Credit notes (WP0028 steps 13 and 14). An invoice gets one, which is final and is never carried forward."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+
+from django.db import transaction
+from django.db.models import Exists, Max, OuterRef, QuerySet
+
+from cssp import lock, messages, parameters
+from cssp.credits import calculation
+from cssp.credits.calculation import Line
+from cssp.models import Bill, CreditLine, CreditNote, Invoice, Submission
+from cssp.rules import credit as rules
+from portal.delivery import flags, issuing
+from portal.market import clock
+from portal.market.parties import ROI
+from portal.operations import audit, restores
+from portal.operations.jobs import Progress, no_progress
+from portal.operations.models import Job
+from portal.rates.models import DuosRate
+from portal.refusal import Refusal
+from portal.register.models import in_force
+from portal.store import blobs
+
+
+def earns_credit() -> Exists:
+    """Return a filter for invoices that bill a waived day."""
+    return Exists(Bill.unscoped.filter(calculation.has_waived_days(), invoice=OuterRef("pk")))
+
+
+def awaiting_credit() -> QuerySet[Invoice]:
+    return Invoice.unscoped.filter(earns_credit(), credit_note=None)
+
+
+def note_for(invoice_number: str) -> CreditNote | None:
+    return CreditNote.unscoped.filter(invoice__number=invoice_number.strip().upper()).first()
+
+
+@transaction.atomic
+def issue(invoice_number: str, today: date, actor: str) -> CreditNote:
+    from cssp.credits import pdf  # here, so that only this pays for importing ReportLab
+
+    lock.hold()
+    invoice = Invoice.unscoped.filter(number=invoice_number.strip().upper()).select_related("supplier").first()
+    if invoice is None:
+        raise Refusal(f"There is no DUoS invoice {invoice_number!r}. Load its bills with the duos-bills file first.")
+    _refuse_unless_ready(invoice)
+    lines = calculation.lines_of(invoice, today)
+    if not lines:
+        raise Refusal(f"Invoice {invoice.number} bills no day of a suspension, so there is nothing to credit.")
+    credits = [line.credit for line in lines]
+    place = restores.floor(a_second=100) + CreditNote.unscoped.filter(supplier=invoice.supplier).count() + 1
+    note = CreditNote(
+        supplier=invoice.supplier,
+        invoice=invoice,
+        number=f"CSSP-{invoice.supplier_id}-{place:05d}",
+        issued_on=today,
+        is_late=rules.is_late(today, invoice.due_date),
+        standing=sum((credit.standing for credit in credits), Decimal(0)),
+        capacity=sum((credit.capacity for credit in credits), Decimal(0)),
+        vat=sum((vat for _, _, vat in rules.vat_by_rate(credits)), Decimal(0)),
+    )
+    document = pdf.credit_note(note, lines, _rate_files(lines))
+    kept, sent, backing = blobs.write_many([document, document, messages.backing_data(line[:2] for line in lines)])
+    note.key, note.sha256, note.size = kept
+    about = f"{note.number}, against invoice {invoice.number}"
+    note.note_file, note.backing_file = issuing.publish(
+        [
+            issuing.Draft("CSSP-CREDIT", invoice.supplier_id, sent, about, "pdf"),
+            issuing.Draft("CSSP-BACKING", invoice.supplier_id, backing, about, "csv"),
+        ],
+        today,
+    )
+    note.save()
+    CreditLine.unscoped.bulk_create(
+        (CreditLine(note=note, bill=bill, reverses=reverses, **credit._asdict()) for bill, credit, reverses in lines),
+        batch_size=2000,
+    )
+    Invoice.unscoped.filter(pk=invoice.pk).update(held_because="")
+    audit.record(actor, "Issued a credit note", note.number, summary(note), market=ROI)
+    return note
+
+
+def summary(note: CreditNote) -> str:
+    late = " It is late: the invoice's due date has come." if note.is_late else ""
+    return f"Credit note {note.number}: €{note.total:,.2f} with VAT, against invoice {note.invoice.number}.{late}"
+
+
+def issue_due(today: date, actor: str, progress: Progress = no_progress) -> tuple[int, int]:
+    """Issue credit notes for the invoices that are near or past their due date. Return the numbers issued and held."""
+    horizon = today + clock.DAY * parameters.CREDIT_LEAD.on(today)
+    due = list(awaiting_credit().filter(due_date__lte=horizon).order_by("due_date", "id"))
+    issued = held = 0
+    for done, invoice in enumerate(due, 1):
+        try:
+            issue(invoice.number, today, actor)
+            issued += 1
+        except Refusal as refusal:
+            held += Invoice.unscoped.filter(pk=invoice.pk, credit_note=None).update(held_because=str(refusal))
+        progress(done, len(due))
+    return issued, held
+
+
+def backing_data(note: CreditNote) -> Iterator[bytes]:
+    """Rebuild a note's backing data from its credit lines, for when the issued file has passed its retention."""
+    lines = CreditLine.unscoped.filter(note=note).select_related("bill").order_by("id")
+    return messages.backing_data((line.bill, line.credit) for line in lines.iterator(2000))
+
+
+def flag(invoice_number: str) -> str:
+    """Return the name of the flag that marks an invoice whose credit note was recovered after a restore.
+
+    Spaces are dropped, since a PDF may break a long number across lines.
+    """
+    return f"The credit note for invoice {''.join(invoice_number.split())}"
+
+
+def _refuse_unless_ready(invoice: Invoice) -> None:
+    if earlier := CreditNote.unscoped.filter(invoice=invoice).first():
+        raise Refusal(f"Invoice {invoice.number} already has its credit note, {earlier.number}.")
+    flags.refuse_if_flagged([flag(invoice.number)])
+    billed_to = Bill.unscoped.filter(invoice=invoice).aggregate(last=Max("last_day"))["last"] or date.min
+    waiting = Submission.unscoped.filter(state=Submission.State.QUEUED, is_check=False, supplier=invoice.supplier)
+    if waiting.filter(processing_date__lte=billed_to).exclude(job__state=Job.State.FAILED).exists():
+        raise Refusal(f"A file of {invoice.supplier_id} is waiting to be processed, and may change the days waived.")
+
+
+def _rate_files(lines: Sequence[Line]) -> list[str]:
+    """Return the names of the rate files that cover the bills, so that the note can cite them."""
+    bills = [line.bill for line in lines]
+    rates = DuosRate.unscoped.filter(
+        in_force(min(bill.first_day for bill in bills), max(bill.last_day for bill in bills)),
+        duos_group__in={bill.duos_group for bill in bills},
+    )
+    return sorted(set(rates.values_list("load__name", flat=True)))
