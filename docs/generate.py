@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import django
-from django.conf import settings
 from django.core.management import BaseCommand, get_commands, load_command_class
 
 from portal.access.roles import Role
+from portal.cli import COMMANDS
 
 HOW = ".venv/bin/python -m docs.generate"
 FOLDER = Path(__file__).parent / "reference"
@@ -57,7 +57,7 @@ def _commands() -> Iterator[str]:
     yield "Put `./run` before each in a clone, or `market-portal` once installed. Dates are YYYY-MM-DD."
     djangos = {action.dest for action in BaseCommand().create_parser("", "")._actions}
     for name, app in sorted(get_commands().items()):
-        if app.split(".")[0] in ("portal", *settings.PROCESS_APPS):
+        if app != "django.core" and any(name in names for names in COMMANDS.values()):
             command = load_command_class(app, name)
             own = [a for a in command.create_parser("", name)._actions if a.dest not in djangos and a.help != SUPPRESS]
             yield from (f"## {name}", command.help)

@@ -30,4 +30,4 @@ def add_schedule(sender: Celery, **kwargs: Any) -> None:
 
 @signals.setup_logging.connect
 def keep_djangos_logging(**kwargs: Any) -> None:
-    """With a receiver here, Celery leaves the logs as the settings made them."""
+    """Stop Celery from replacing Django's logging set-up, which it does unless this signal has a receiver."""

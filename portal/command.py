@@ -1,4 +1,4 @@
-"""What the portal's management commands share."""
+"""The base class and option types of the portal's management commands."""
 
 import argparse
 from datetime import date
@@ -7,6 +7,7 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError
 from django.db import OperationalError, ProgrammingError
 
+import portal
 from portal.market import clock
 from portal.refusal import Refusal
 from portal.store import schema
@@ -18,6 +19,9 @@ class PortalCommand(BaseCommand):
     # System checks import every page. `check` and the servers run them; a batch command need not.
     requires_system_checks: Any = []
     finishes_a_restore = False
+
+    def get_version(self) -> str:
+        return portal.__version__
 
     def create_parser(self, prog_name: str, subcommand: str, **kwargs: Any) -> Any:
         parser = super().create_parser(prog_name, subcommand, **kwargs)
@@ -33,12 +37,12 @@ class PortalCommand(BaseCommand):
         except Refusal as refusal:
             raise CommandError(str(refusal)) from None
         except (OperationalError, ProgrammingError) as error:
-            raise CommandError(_store_trouble(error)) from None
+            raise CommandError(_store_error_message(error)) from None
         except OSError as error:
             raise CommandError(f"{error.filename or 'A file could not be used'}: {error.strerror or error}") from None
 
 
-def _store_trouble(error: Exception) -> str:
+def _store_error_message(error: Exception) -> str:
     try:
         if not schema.is_migrated():
             return schema.NOT_MIGRATED
@@ -48,7 +52,7 @@ def _store_trouble(error: Exception) -> str:
 
 
 def iso_date(text: str) -> date:
-    """An option's date."""
+    """Parse an option's YYYY-MM-DD date."""
     try:
         day = date.fromisoformat(text)
     except ValueError:

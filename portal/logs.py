@@ -1,4 +1,4 @@
-"""Logs: a JSON object a line for a collector, plain lines at a terminal, and no secret in either."""
+"""Log formats: one JSON object a line for a collector, or plain lines at a terminal. Both hide secrets."""
 
 import json
 import logging
@@ -13,7 +13,7 @@ from django.core.exceptions import ImproperlyConfigured
 LEVELS = ("DEBUG", "INFO", "WARNING", "ERROR")
 HIDDEN = "[hidden]"
 FIELDS = ("job_id", "job", "state", "seconds", "status_code")
-"""What a caller may add to a line with `extra`."""
+"""The fields that a caller may add to a line with `extra`."""
 
 _SECRET_NAME = r"[\w-]*(?:password|passphrase|secret|token|sessionid|api_?key|recovery_code)[\w-]*"
 _SECRETS = [
@@ -40,7 +40,7 @@ def redacted(text: str) -> str:
 
 
 def _request_id(record: logging.LogRecord) -> str:
-    """From gunicorn's line about a request, or Django's about one that failed."""
+    """Return the request's ID from a gunicorn access line, or from Django's line about a failed request."""
     if record.name == "gunicorn.access" and isinstance(record.args, dict):
         return str(record.args.get("{x-request-id}o", ""))
     return str(getattr(getattr(record, "request", None), "META", {}).get("HTTP_X_REQUEST_ID", ""))
@@ -77,7 +77,7 @@ class PlainFormatter(logging.Formatter):
 
 
 def configuration() -> dict[str, Any]:
-    """Django's LOGGING, which gunicorn and Celery use too."""
+    """Return Django's LOGGING setting, which gunicorn and Celery use too."""
     style = os.environ.get("PORTAL_LOG_FORMAT", "").lower() or ("plain" if sys.stderr.isatty() else "json")
     level = os.environ.get("PORTAL_LOG_LEVEL", "").upper() or "WARNING"
     if style not in ("json", "plain"):

@@ -1,10 +1,8 @@
-import gc
 import os
 import uuid
 from unittest import mock
 
 import pytest
-from _pytest import runner
 from django.apps import apps
 from django.conf import settings
 from django.core.cache import cache
@@ -14,7 +12,6 @@ from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
 from portal.operations import jobs
-from portal.store import put_off
 from tests.support import restoring, stores
 from tests.support.market import Market
 from tests.support.people import People
@@ -47,20 +44,6 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: (places.get(item.nodeid.partition("::")[0], len(places)), item.path))
 
 
-def pytest_collection_finish():
-    gc.freeze()  # what is imported stays, so need not be searched for garbage
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_runtest_protocol(item, nextitem):
-    return runner.pytest_runtest_protocol(item, nextitem)
-
-
-# Python keeps frames in blocks of 16 kB, and asks the system for one each time that a call crosses an edge, which takes
-# a fifth of a page's time. A very large frame gets a block with room for all the calls under it.
-pytest_runtest_protocol.__code__ = pytest_runtest_protocol.__code__.replace(co_stacksize=1 << 17)
-
-
 def pytest_sessionfinish(session):
     """In .ci/run a skipped test is a failure."""
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
@@ -75,7 +58,6 @@ def django_db_setup(request, django_test_environment, django_db_blocker):
         stores.copy_into(settings.DATA_DIR)
 
         def put_back(case):
-            put_off.forget()
             stores.put_back(connection)
     else:
         request.getfixturevalue("django_db_setup")

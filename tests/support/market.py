@@ -12,7 +12,6 @@ from portal.delivery.models import IssuedFile
 from portal.intake.loading import load_files
 from portal.operations import jobs
 from portal.operations.models import Job
-from tests.support import replaying
 
 
 def site(mprn, day, **facts):
@@ -40,9 +39,6 @@ def body(response):
 class Market:
     def __init__(self, folder):
         self.folder, self.files_made, self._seen = folder, 0, set()
-        replaying.set_up(self, "market", self._add_suppliers)
-
-    def _add_suppliers(self):
         self.load(
             "suppliers",
             [
