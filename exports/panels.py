@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from django.db.models import Sum
+from django.db.models import Q, Sum
 from django.urls import reverse
 
 from exports.explaining.days import Site
-from exports.models import Application, DayCount, MeterDelay
+from exports.models import Application, MeterDelay, SupplierTotal
 from exports.portfolio import by_month
 from exports.reads import intervals
+from exports.rules import Reason
 from exports.runs import daily_run, queues
 from exports.runs.carrying_out import in_words
 from exports.sites import effects
@@ -61,8 +62,10 @@ def export_today(request: Request) -> Panel:
 
 def _by_day(request: Request) -> Panel:
     since = clock.today() - clock.DAY * CHARTED_DAYS
-    counted = DayCount.objects.visible_to(request.scope).filter(read_date__gte=since).values_list("read_date")
-    issued = {day: counts for day, *counts in counted.annotate(Sum("actual"), Sum("deemed"))}
+    totals = SupplierTotal.objects.visible_to(request.scope).filter(read_date__gte=since).values_list("read_date")
+    is_actual = Q(reason=int(Reason.ACTUAL))
+    actual, deemed = (Sum("first_days", filter=reasons, default=0) for reasons in (is_actual, ~is_actual))
+    issued = {day: counts for day, *counts in totals.annotate(actual=actual, deemed=deemed)}
     waiting = queues.unissued_by_day(request.scope, since)
     days = today.charted_days({*issued, *waiting}, since)
     series = [
@@ -82,7 +85,7 @@ def supplier_export(request: Request) -> Panel:
 @slots.HOME.add(roles.SUPPLIERS, market=ROI, order=10)
 def latest_export(request: Request) -> Panel:
     exported = collection.retained(request.scope).filter(type__in=["344", "345"])
-    files = list(map(collection.Marks().put_on, exported.order_by("-id")[:LATEST_FILES]))
+    files = list(exported.order_by("-id")[:LATEST_FILES])
     context: dict[str, object] = {"files": files}
     if files and (of_the_day := exported.filter(dated=files[0].dated).count()) > LATEST_FILES:
         context |= {"day": files[0].dated, "of_the_day": f"{of_the_day:,}"}

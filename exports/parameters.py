@@ -8,6 +8,7 @@ from exports.rules import Terms
 from portal.access import roles
 from portal.intake import cells
 from portal.market.parties import ROI
+from portal.operations.models import ParameterValue
 from portal.operations.parameters import Parameter, timelines
 
 _parameter = partial(Parameter, editors=roles.ESBN, market=ROI)
@@ -144,3 +145,8 @@ def terms(as_of_revision: int | None = None) -> Callable[[date], Terms]:
     """Return a function that gives the terms in force on a read date."""
     values_on = timelines(_OF_TERMS, as_of_revision)
     return cache(lambda day: Terms._make(value_on(day) for value_on in values_on))
+
+
+def change_dates() -> set[date]:
+    """Return every date from which one of these parameters has a new value."""
+    return set(ParameterValue.objects.filter(name__startswith="exports.").values_list("effective_from", flat=True))

@@ -77,7 +77,7 @@ def _find(scope: Scope, keys: list[str]) -> Iterator[Value]:
     for batch, rows in _batches(keys):
         registered = _spans(Period.objects.visible_to(scope), batch)
         standings = _spans(SiteEntitlement.unscoped.all(), batch)
-        issued = _by_site_day(SiteDay.unscoped.filter(rows).defer("watts"))
+        issued = _by_site_day(SiteDay.unscoped.filter(rows).current().defer("watts"))
         opened = _by_site_day(OpenDay.unscoped.filter(rows))
         differing = _by_site_day(Discrepancy.objects.visible_to(scope).filter(rows, now_w__isnull=False))
         moves = list(Move.unscoped.filter(rows).order_by("number"))
@@ -90,9 +90,10 @@ def _find(scope: Scope, keys: list[str]) -> Iterator[Value]:
         for one in batch:
             mprn, day = one
             period, loss, move, standing = registered.get(one), losses.get(one), last_moves.get(one), standings.get(one)
-            if loss and not (period and move and move.to_supplier_id):
+            is_held = one in issued and issued[one].holder_id is not None
+            if loss and not (period and is_held):
                 facts = {"State": f"Withdrawn: {loss.get_cause_display()}", "File": files.get(loss.withdrawal_id, "")}
-            elif period and move and not move.to_supplier_id:
+            elif period and move and not is_held:
                 facts = {"State": f"Withdrawn: {move.get_cause_display()}"}
             elif period and one in issued:
                 facts = _issued(issued[one], differing.get(one))
@@ -125,7 +126,7 @@ def _unissued(day: date, standing: SiteEntitlement | None, opened: OpenDay | Non
     if opened:
         return opened.get_state_display()
     reason = rules.reason_on(day, standing.reason, standing.spell_began, terms) if standing else Reason.NO_MEC
-    return f"Not due: {CAUSES[reason]}" if rules.DUE[reason] is Due.NOTHING else "Not issued yet"
+    return "Not issued yet" if rules.is_due(reason) else f"Not due: {CAUSES[reason]}"
 
 
 def _corrections(query: Query, keys: list[str]) -> Iterator[Correction]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from django.db.models import Count, Q, QuerySet, Sum
 
-from exports.models import Move, SiteDay, SiteEntitlement
+from exports.models import Move, SiteEntitlement
 from exports.portfolio import due, holdings
 from exports.portfolio.due import STANDING, Dates
 from exports.rules import Reason
@@ -15,8 +15,6 @@ from portal.store import bulk
 
 BATCH_SITES = 100_000
 """The sites in a batch. It is large because, for each batch, PostgreSQL may read all of the dates' rows."""
-_MOVED_AT_ONCE = 10_000
-"""The sites with moved days in a batch. It is smaller because each of their days is held in memory."""
 
 
 @dataclass(slots=True)
@@ -60,10 +58,7 @@ def sites(request: Asked) -> QuerySet[Any, Any]:
 
 
 def figures(request: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, Figures]:
-    """Return each site's figures.
-
-    The database sums the days as they were first sent. A site with a day that has moved is summed day by day.
-    """
+    """Return each site's figures. Only a site with a day that has moved needs its days' holders looked up."""
     by_site = {mprn: Figures() for mprn in mprns}
     if not mprns or dates.first > dates.last:
         return by_site
@@ -71,12 +66,9 @@ def figures(request: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, F
     request = request._replace(mprn="")  # given two lists of sites, PostgreSQL reads every site
     moves = Move.unscoped.filter(of_sites, read_date__range=(dates.first, dates.last))
     moved = {mprn for (mprn,) in bulk.fetch(moves.distinct(), "mprn")}
-    by_site |= _as_first_sent(request, dates, by_site.keys() - moved)
-    for batch in bulk.batched(sorted(moved), _MOVED_AT_ONCE):
-        for mprn, of_site in holdings.issued(request.scope, dates, batch).items():
-            for day in of_site.values():
-                if day.is_theirs:
-                    by_site[mprn].add(day.reason, 1, day.sum_w)
+    by_site |= _summed(holdings.first_sent_days(request.scope), dates, by_site.keys() - moved)
+    for batch in bulk.batched(sorted(moved), due.SITES_LOOKED_UP):
+        by_site |= _summed(holdings.held_days(request.scope), dates, batch)
 
     due_bits = dict.fromkeys(by_site, 0)
     for mprn, *standing in bulk.fetch(due.standings(request, dates).filter(of_sites), *STANDING):
@@ -89,7 +81,7 @@ def figures(request: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, F
     return by_site
 
 
-def _as_first_sent(request: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, Figures]:
+def _summed(site_days: Any, dates: Dates, mprns: Collection[int]) -> dict[int, Figures]:
     is_deemed = ~Q(reason=int(Reason.ACTUAL))
     sums = {
         "days": Count("*"),
@@ -97,8 +89,8 @@ def _as_first_sent(request: Asked, dates: Dates, mprns: Collection[int]) -> dict
         "deemed": Count("mprn", filter=is_deemed),
         "deemed_w": Sum("sum_w", filter=is_deemed, default=0),
     }
-    sent = SiteDay.unscoped.filter(holdings.first_sent_to(request.scope), read_date__among=dates.to_search())
-    summed = bulk.fetch(sent.filter(mprn__among=mprns).values("mprn").annotate(**sums), "mprn", *sums) if mprns else []
+    sent = site_days.filter(read_date__among=dates.to_search(), mprn__among=mprns)
+    summed = bulk.fetch(sent.values("mprn").annotate(**sums), "mprn", *sums) if mprns else []
     return {
         mprn: Figures(count - deemed, sum_w - deemed_w, deemed, deemed_w)
         for mprn, count, sum_w, deemed, deemed_w in summed

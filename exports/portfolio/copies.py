@@ -13,7 +13,7 @@ from django.db.models import Q
 
 from exports import messages
 from exports.messages import IntervalDay, RegisterDay
-from exports.models import IssuedRegister, Move, SiteDay
+from exports.models import IssuedRegister, SiteDay
 from exports.portfolio import by_month
 from exports.rules import Reason
 from portal.access.roles import Role
@@ -101,12 +101,9 @@ def _held_days(request: Wanted, work: Work) -> Iterator[IntervalDay]:
     for done, day in enumerate(dates):
         work.progress(done, len(dates))
         rows = Q(read_date=day, mprn__among=request.mprns) if request.mprns else Q(read_date=day)
-        holders = dict(bulk.fetch(Move.unscoped.filter(rows).order_by("number"), "mprn", "to_supplier_id"))
-        gained = {mprn for mprn, holder in holders.items() if holder == request.supplier_id}
-        sent = SiteDay.unscoped.filter(rows, Q(supplier_id=request.supplier_id) | Q(mprn__among=gained))
-        for mprn, serial, reason, watts in bulk.fetch(sent.order_by("mprn"), "mprn", "serial", "reason", "watts"):
-            if mprn in gained or mprn not in holders:
-                yield IntervalDay(day, mprn, serial, reason == Reason.ACTUAL, watts)
+        held = SiteDay.unscoped.filter(rows).held_by([request.supplier_id]).order_by("mprn")
+        for mprn, serial, reason, watts in bulk.fetch(held, "mprn", "serial", "reason", "watts"):
+            yield IntervalDay(day, mprn, serial, reason == Reason.ACTUAL, watts)
 
 
 def _messages(supplier_id: str, days: list[IntervalDay]) -> Iterator[bytes]:

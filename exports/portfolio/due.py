@@ -13,9 +13,8 @@ from django.db.models.functions import Greatest, Least
 
 from exports import parameters, rules
 from exports.models import SiteEntitlement, SupplierTotal
-from exports.rules import Due, Reason
+from exports.rules import Reason
 from portal.market import clock
-from portal.operations.models import ParameterValue
 from portal.register.models import in_force
 from portal.register.visible import until_changed
 from portal.reports.kinds import Asked
@@ -36,8 +35,7 @@ class Dates:
 
     def __init__(self, request: Asked) -> None:
         self._terms_on = parameters.terms()
-        changes = ParameterValue.objects.filter(name__startswith="exports.").values_list("effective_from", flat=True)
-        self._changes = set(changes)
+        self._changes = parameters.change_dates()
         self._every_terms = {self._terms_on(day) for day in (date.min, *self._changes)}
         self._first_issued = SupplierTotal.unscoped.aggregate(day=Min("read_date"))["day"] or clock.today()
         earliest = min(self._first_issued, *(terms.day_one for terms in self._every_terms))
@@ -86,14 +84,10 @@ class Dates:
         ]
 
     def due_spans(self, first: date, last: date, reason: int, spell_began: date | None) -> list[clock.DateRange]:
-        return [span[:2] for span in self.spans(first, last, reason, spell_began) if is_due(span[2])]
+        return [span[:2] for span in self.spans(first, last, reason, spell_began) if rules.is_due(span[2])]
 
     def _due_bits(self, first: date, last: date, reason: int, spell_began: date | None) -> Bits:
         return sum(self.bits(*span) for span in self.due_spans(first, last, reason, spell_began))
-
-
-def is_due(reason: int) -> bool:
-    return rules.DUE[reason] is not Due.NOTHING
 
 
 def standings(request: Asked, dates: Dates) -> QuerySet[SiteEntitlement]:
@@ -139,7 +133,9 @@ def _counted(request: Asked, dates: Dates) -> Iterator[tuple[Any, ...]]:
         int(Reason.AWAITING_METER),
         SiteEntitlement.objects.visible_to(request.scope).filter(request.sites()),
     )
-    plain = every.filter(reason__lt=awaiting, reason__in=[int(one) for one in Reason if one < awaiting and is_due(one)])
+    plain = every.filter(
+        reason__lt=awaiting, reason__in=[int(one) for one in Reason if one < awaiting and rules.is_due(one)]
+    )
     ended = plain.filter(last_day__lt=clock.FOREVER)
     for part in (plain.filter(last_day=clock.FOREVER), ended):
         for first, sites in until_changed(part.values_list("first_day").annotate(sites=Count("*"))):

@@ -5,10 +5,10 @@ from collections.abc import Collection
 from datetime import date
 from typing import Any, NamedTuple
 
-from django.db.models import BigIntegerField, Count, Func, Max, Q, Sum, TextField, Value
+from django.db.models import BigIntegerField, Count, Func, Max, Q, Sum, Value
 from django.db.models.functions import Cast
 
-from exports.models import Consignment, Move, NotDueDay, Recheck, SiteDay
+from exports.models import Consignment, NotDueDay, Recheck, SiteDay
 from exports.portfolio.due import SITES_LOOKED_UP, Bits, Dates
 from portal.access.scope import Scope
 from portal.register.models import in_force
@@ -21,11 +21,10 @@ _REMEMBERED_FROM_SITE_DAYS, _REMEMBERED_SECONDS = 10_000, 24 * 3600
 
 
 class Issued(NamedTuple):
-    """An issued site-day's reason and value, and whether the user holds it."""
+    """An issued site-day's reason and value."""
 
     reason: int
     sum_w: int
-    is_theirs: bool
 
 
 class Held(NamedTuple):
@@ -38,28 +37,25 @@ class Held(NamedTuple):
     theirs: Bits = 0
 
 
-def holds(scope: Scope, holder: str | None) -> bool:
+def _holds(scope: Scope, holder: str | None) -> bool:
     return holder in scope.supplier_ids if not scope.is_staff else holder is not None
 
 
-def first_sent_to(scope: Scope) -> Q:
-    return Q() if scope.is_staff else Q(supplier_id__in=sorted(scope.supplier_ids))
+def held_days(scope: Scope) -> Any:
+    """Return the site-days that the user now holds."""
+    days = SiteDay.unscoped
+    return days.current().exclude(holder_id=None) if scope.is_staff else days.held_by(scope.supplier_ids)
 
 
-def issued(scope: Scope, dates: Dates, mprns: Collection[int]) -> dict[int, dict[date, Issued]]:
-    """Return every issued day of some sites with its value, by MPRN and date."""
-    by_site: dict[int, dict[date, Issued]] = defaultdict(dict)
-    days = {day.isoformat(): day for day in dates.to_search()}
-    fields = ("day", "mprn", "supplier_id", "reason", "sum_w")
-    for batch in bulk.batched(sorted(mprns), SITES_LOOKED_UP):
-        rows = Q(read_date__among=days.values(), mprn__among=batch)
-        moves = Move.unscoped.filter(rows).order_by("number").values_list("read_date", "mprn", "to_supplier_id")
-        holders = {(day, mprn): taker for day, mprn, taker in moves}
-        sent = SiteDay.unscoped.filter(rows).annotate(day=Cast("read_date", TextField()))  # quicker than dates
-        for text, mprn, supplier_id, reason, sum_w in bulk.fetch(sent, *fields):
-            day = days[text]
-            by_site[mprn][day] = Issued(reason, sum_w, holds(scope, holders.get((day, mprn), supplier_id)))
-    return by_site
+def first_sent_days(scope: Scope) -> Any:
+    """Return the site-days first sent to the user. For a site with no moves this is `held_days`, and is quicker."""
+    return SiteDay.unscoped.filter(Q() if scope.is_staff else Q(supplier_id__in=sorted(scope.supplier_ids)))
+
+
+def issued(scope: Scope, dates: Dates, mprn: int) -> dict[date, Issued]:
+    """Return the days of one site that the user holds, with their values."""
+    days = held_days(scope).filter(read_date__among=dates.to_search(), mprn=mprn)
+    return {day: Issued(reason, sum_w) for day, reason, sum_w in days.values_list("read_date", "reason", "sum_w")}
 
 
 def held(scope: Scope, dates: Dates, mprns: Collection[int]) -> dict[int, Held]:
@@ -77,7 +73,7 @@ def held(scope: Scope, dates: Dates, mprns: Collection[int]) -> dict[int, Held]:
     shift = (days[0] - dates.first).days if days else 0
     issued_days, theirs = dict.fromkeys(in_order, 0), dict.fromkeys(in_order, 0)
     for holder, sites in by_holder.items():
-        for bits_by_site in (issued_days, theirs) if holds(scope, holder) else (issued_days,):
+        for bits_by_site in (issued_days, theirs) if _holds(scope, holder) else (issued_days,):
             for mprn, bits in sites.items():
                 bits_by_site[mprn] |= bits << shift
     return {mprn: Held(bits, theirs[mprn]) for mprn, bits in issued_days.items()}
@@ -98,18 +94,10 @@ def _by_holder(days: list[date], mprns: list[int]) -> dict[str | None, dict[int,
     by_holder: dict[str | None, dict[int, Bits]] = defaultdict(lambda: defaultdict(int))
     for batch in bulk.batched(mprns, SITES_LOOKED_UP):
         for some in bulk.batched(days, _BITS_IN_A_SUM):
-            sent = SiteDay.unscoped.filter(read_date__among=some, mprn__among=batch).values("mprn", "supplier_id")
-            summed = sent.annotate(bits=Cast(Sum(_Bit("read_date", Value(some[0]))), BigIntegerField()))
-            for mprn, supplier_id, bits in bulk.fetch(summed, "mprn", "supplier_id", "bits"):
-                by_holder[supplier_id][mprn] |= bits << (some[0] - days[0]).days
-    if days:
-        moves = Move.unscoped.filter(read_date__range=(days[0], days[-1]), mprn__among=mprns).order_by("number")
-        for mprn, day, taker in bulk.fetch(moves, "mprn", "read_date", "to_supplier_id"):
-            bit = 1 << (day - days[0]).days
-            for sites in by_holder.values():
-                if mprn in sites:
-                    sites[mprn] &= ~bit
-            by_holder[taker][mprn] |= bit
+            current = SiteDay.unscoped.filter(read_date__among=some, mprn__among=batch).current()
+            bits_sum = Cast(Sum(_Bit("read_date", Value(some[0]))), BigIntegerField())
+            for mprn, holder, bits in current.values_list("mprn", "holder_id").annotate(bits=bits_sum):
+                by_holder[holder][mprn] |= bits << (some[0] - days[0]).days
     return {holder: dict(sites) for holder, sites in by_holder.items()}
 
 

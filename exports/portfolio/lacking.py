@@ -8,6 +8,7 @@ from typing import Any
 
 from django.db.models import Exists, Max, Min, OuterRef, Q, QuerySet
 
+from exports import rules
 from exports.doubt.wording import CAUSES
 from exports.models import OpenDay, Run, SiteEntitlement, SupplierTotal
 from exports.portfolio import by_month, by_site, due, holdings
@@ -34,7 +35,7 @@ _IS_UNISSUED = ~Q(state=State.REGISTER_CAME)
 _FEW_DATES, _MANY_OPEN_DAYS = 31, 50_000
 """With this many open days on this few dates, as after a feed fails, it is quicker to look each site up."""
 _DATES_STEPPED_TO = 10
-_NEVER_DUE = [int(reason) for reason in Reason if not due.is_due(reason) and reason != Reason.AWAITING_METER]
+_NEVER_DUE = [int(reason) for reason in Reason if not rules.is_due(reason) and reason != Reason.AWAITING_METER]
 
 
 def causes(request: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, dict[str, Bits]]:
@@ -46,7 +47,7 @@ def causes(request: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, di
         unseen = [(_NEXT_RUN, covered | held[mprn].issued), (_NEEDS_BACKFILL, ~0)]
         for reason, days in by_reason(*standing):
             left = days & ~held[mprn].theirs
-            for cause, bits in [*opened[mprn].items(), *unseen] if due.is_due(reason) else [(_NOT_DUE[reason], ~0)]:
+            for cause, bits in [*opened[mprn].items(), *unseen] if rules.is_due(reason) else [(_NOT_DUE[reason], ~0)]:
                 if left & bits:
                     by_site[mprn][cause] |= left & bits
                     left &= ~bits

@@ -137,8 +137,8 @@ def draw_up(site: Site, first_day: date, last_day: date) -> Statement:
         if site.may_name(supplier_id) and max(first, dates.first) <= min(last, dates.last)
     ]
     own_days = [day for _, first, last in theirs for day in clock.days(first, last)]
-    all_issued = holdings.issued(site.scope, dates, [site.mprn])[site.mprn]
-    issued = {day: all_issued[day] for day in own_days if day in all_issued and all_issued[day].is_theirs}
+    held = holdings.issued(site.scope, dates, site.mprn)
+    issued = {day: held[day] for day in own_days if day in held}
     causes = lacking.causes(request, dates, [site.mprn])[site.mprn]
     suppliers = Supplier.objects.visible_to(site.scope).filter(pk__in={one[0] for one in theirs if one[0]})
     without = {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from django.db.models import Max, Min
 
 from exports import parameters, rules
-from exports.models import Move, Run, SiteDay
+from exports.models import Run, SiteDay
 from exports.rules import Due, Entitlement, Terms
 from portal.intake import effects
 from portal.market import clock
@@ -74,7 +74,7 @@ def _spans(site: SiteChange) -> Iterator[_Span]:
 
 
 def _issued(spans: dict[int, list[_Span]], first_day: date, last_day: date) -> Iterator[_Issued]:
-    """Yield the issued days that the changes may reach, in two queries a month however many sites there are."""
+    """Yield the issued days that the changes may reach, in one query a month however many sites there are."""
     bounds = defaultdict(list)
     for mprn, changed in spans.items():
         bounds[changed[0].first_day, changed[-1].last_day].append(mprn)
@@ -82,13 +82,8 @@ def _issued(spans: dict[int, list[_Span]], first_day: date, last_day: date) -> I
         mprns = [m for (first, last), some in bounds.items() if first <= dates[-1] and dates[0] <= last for m in some]
         if not mprns:
             continue
-        moves = Move.unscoped.filter(read_date__among=dates, mprn__among=mprns).order_by("number")
-        holders = {(day, mprn): to for day, mprn, to in bulk.fetch(moves, "read_date", "mprn", "to_supplier_id")}
-        rows = SiteDay.unscoped.filter(read_date__among=dates, mprn__among=mprns)
-        for day, mprn, first_to, reason, mec in bulk.fetch(
-            rows, "read_date", "mprn", "supplier_id", "reason", "mec_units"
-        ):
-            yield _Issued(day, mprn, holders.get((day, mprn), first_to), reason, mec)
+        rows = SiteDay.unscoped.filter(read_date__among=dates, mprn__among=mprns).current()
+        yield from map(_Issued._make, bulk.fetch(rows, "read_date", "mprn", "holder_id", "reason", "mec_units"))
 
 
 def _move_in_words(holder: str | None, rightful: str | None) -> str:

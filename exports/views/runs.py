@@ -94,7 +94,7 @@ def _page(run_id: int) -> str:
 def run_page(request: Request, run_id: int) -> HttpResponseBase:
     run = get_object_or_404(_runs(request.scope), pk=run_id)
     files = IssuedFile.objects.visible_to(request.scope)
-    stages = Counter(run.portions.values_list("stage", flat=True))
+    stages = Counter(run.batches.values_list("stage", flat=True))
     return Listing(
         request,
         f"{run.get_kind_display()} {run.pk}",

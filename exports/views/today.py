@@ -2,10 +2,11 @@
 
 from datetime import date
 
-from django.db.models import F, Max, Sum
+from django.db.models import Max
 
 from exports import rules, tasks
 from exports.models import DayRead, Run, SupplierTotal
+from exports.portfolio import by_month
 from exports.reads import intervals
 from exports.runs import queues
 from exports.runs.counts import Counted
@@ -19,7 +20,6 @@ from portal.web.slots import Panel, State
 from portal.web.tags import number, show
 
 _LEAST_CHARTED_DAYS = 14
-_STANDING = {"days": Sum(F("sent_days") - F("withdrawn_days")), "w": Sum(F("sent_w") - F("withdrawn_w"))}
 
 
 def _is_due() -> bool:
@@ -68,7 +68,7 @@ def issued_to_supplier(scope: Scope) -> State | None:
     recent = SupplierTotal.objects.visible_to(scope).filter(
         read_date__gte=yesterday() - clock.DAY * _LEAST_CHARTED_DAYS
     )
-    if not (latest := recent.values("read_date").annotate(**_STANDING).order_by("-read_date").first()):
+    if not (latest := recent.values("read_date").annotate(**by_month.HELD).order_by("-read_date").first()):
         return None
     label, page = f"Export for {_brief(yesterday())}", address("delivery:files", type="344")
     if latest["read_date"] < yesterday():
@@ -87,7 +87,7 @@ def charted_days(with_figures: set[date], since: date) -> list[date]:
 def supplier_chart(scope: Scope, since: date) -> Panel | None:
     rows = SupplierTotal.objects.visible_to(scope).filter(read_date__gte=since).values_list("read_date", "reason")
     sums: dict[tuple[date, rules.Due], int] = {}
-    for day, reason, sum_w in rows.annotate(w=_STANDING["w"]):
+    for day, reason, sum_w in rows.annotate(w=by_month.HELD["w"]):
         key = day, rules.Reason(reason).due
         sums[key] = sums.get(key, 0) + sum_w
     if not sums:

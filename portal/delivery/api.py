@@ -17,7 +17,6 @@ from portal.delivery import collection, formats
 from portal.delivery.issuing import TYPES
 from portal.delivery.models import CONTENT_TYPES, IssuedFile
 from portal.delivery.views import file_response, message_sample, message_schema
-from portal.web.busy_store import never_waits
 
 
 class FileSerializer(serializers.Serializer):
@@ -51,7 +50,7 @@ class FilesView(ApiView):
         return get_object_or_404(collection.retained(self.request.scope), pk=file_id)
 
     def _details(self, file_id: int) -> Response:
-        return Response(FileSerializer(collection.Marks().put_on(self.file(file_id))).data)
+        return Response(FileSerializer(self.file(file_id)).data)
 
 
 class FileList(FilesView):
@@ -63,14 +62,14 @@ class FileList(FilesView):
     )
     def get(self, request: ApiRequest) -> Response:
         """Oldest first. Keep the answer's `cursor` and send it next time: no file is skipped or repeated."""
-        filters, files, marks = query(request, FilesQuery), collection.retained(request.scope), collection.Marks()
+        filters, files = query(request, FilesQuery), collection.retained(request.scope)
         if "type" in filters:
             files = files.filter(type=filters["type"])
         if "recipient" in filters:
             files = files.filter(recipient=filters["recipient"].upper())
         if "acknowledged" in filters:
-            files = files.filter(~marks.unacknowledged if filters["acknowledged"] else marks.unacknowledged)
-        return paged(request, files, FileSerializer, enrich=lambda page: list(map(marks.put_on, page)))
+            files = files.filter(acknowledged_at__isnull=not filters["acknowledged"])
+        return paged(request, files, FileSerializer)
 
 
 class FileDetail(FilesView):
@@ -151,5 +150,5 @@ urlpatterns = [
     path("files/", FileList.as_view(), name="files"),
     path("files/<int:file_id>/", FileDetail.as_view(), name="file"),
     path("files/<int:file_id>/content/", FileContent.as_view(), name="file-content"),
-    path("files/<int:file_id>/acknowledge/", never_waits(FileAcknowledgement.as_view()), name="file-acknowledge"),
+    path("files/<int:file_id>/acknowledge/", FileAcknowledgement.as_view(), name="file-acknowledge"),
 ]

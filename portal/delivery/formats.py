@@ -7,37 +7,40 @@ from pathlib import Path
 from django.apps import apps
 from lxml import etree
 
-from portal import plugins
 from portal.delivery.issuing import TYPES
+from portal.plugins import Registry
 
 RECIPIENT = "ZZZ"
 ROI_MPRN, NI_MPRN = 10999999999, 81999999999
 
 _INCLUDE = "{http://www.w3.org/2001/XMLSchema}include"
-_makers: dict[str, Callable[[], bytes]] = {}
+SAMPLES: Registry[Callable[[], bytes]] = Registry("samples")
 
 
 def sample(code: str) -> Callable[[Callable[[], bytes]], Callable[[], bytes]]:
-    """Declare a function that makes a message's sample, by giving made-up values to its real writer."""
-    return lambda make: _makers.setdefault(code, make)
+    """Register a function that makes a message's sample, by giving made-up values to its real writer."""
+    return lambda make: SAMPLES.register(code, make)
 
 
 def codes() -> list[str]:
-    plugins.discover("samples")
-    return [code for code in TYPES if code in _makers]
+    return [code for code in TYPES if code in SAMPLES]
 
 
 @cache
 def example(code: str) -> bytes:
-    plugins.discover("samples")
-    return _makers[code]()
+    return SAMPLES[code]()
+
+
+@cache
+def schema_paths() -> dict[str, Path]:
+    """Return the XSD files in every app's `xsd` folder, by message code."""
+    return {path.stem: path for app in apps.get_app_configs() for path in Path(app.path, "xsd").glob("*.xsd")}
 
 
 @cache
 def schema(code: str) -> bytes:
     """Return a message's XSD with its includes written in, so that it needs no other file."""
-    paths = (Path(app.path, "xsd", f"{code}.xsd") for app in apps.get_app_configs())
-    whole = _with_includes(next(path for path in paths if path.exists()))
+    whole = _with_includes(schema_paths()[code])
     etree.indent(whole)
     return bytes(etree.tostring(whole.getroottree(), encoding="UTF-8", xml_declaration=True, pretty_print=True))
 

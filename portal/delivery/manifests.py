@@ -21,7 +21,7 @@ def issue(actor: str) -> int:
 
 @transaction.atomic
 def _issue_one(recipient: str, market: str, actor: str) -> bool:
-    locks.lock("delivery")  # or a file could take an ID before this manifest's, and be in neither it nor the next
+    locks.lock(issuing.LOCK)  # or a file could take an ID before this manifest's, and be in neither it nor the next
     last = Manifest.objects.filter(file__recipient=recipient).select_related("file").order_by("pk").last()
     files = IssuedFile.unscoped.filter(recipient=recipient, id__gt=last.pk if last else 0).order_by("id")
     if not (count := files.count()):

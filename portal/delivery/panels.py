@@ -21,7 +21,7 @@ _SEARCHED_FILES = 50_000
 
 
 def _uncollected(request: Request) -> QuerySet[IssuedFile]:
-    return collection.retained(request.scope).filter(collection.Marks().uncollected)
+    return collection.retained(request.scope).filter(collected_at=None)
 
 
 @slots.TODAY.add(roles.SUPPLIERS, order=30)

@@ -1,4 +1,5 @@
 from django.contrib import messages
+from django.db.models import Q
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.template.defaultfilters import filesizeformat
@@ -14,7 +15,6 @@ from portal.delivery.parameters import RETENTION
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.web import stored_files
-from portal.web.busy_store import never_waits
 from portal.web.downloads import attachment
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
 from portal.web.tags import Badge
@@ -31,8 +31,7 @@ def _state(file: IssuedFile) -> Badge:
 def _files(request: Request) -> Listing:
     scope = request.scope
     recipients, in_roi = collection.recipients(scope), ROI in scope.markets
-    marks = collection.Marks()
-    states = {"new": ("Not collected", marks.uncollected), "collected": ("Collected", ~marks.uncollected)}
+    states = {"new": ("Not collected", Q(collected_at=None)), "collected": ("Collected", ~Q(collected_at=None))}
     return Listing(
         request,
         "Files",
@@ -45,9 +44,9 @@ def _files(request: Request) -> Listing:
             Col("Size", lambda file: filesizeformat(file.size), in_download=False),
             Col("Bytes", "size", on_page=False),
             Col("SHA-256", "sha256", on_page=False),
-            Col("Collected", lambda file: marks.put_on(file).collected_at, on_page=False),
-            Col("Acknowledged", lambda file: marks.put_on(file).acknowledged_at, on_page=False),
-            Col("State", lambda file: _state(marks.put_on(file))),
+            Col("Collected", "collected_at", on_page=False),
+            Col("Acknowledged", "acknowledged_at", on_page=False),
+            Col("State", _state),
         ],
         empty="No file has been issued yet. "
         + ("Export files appear each morning, for the day before." if in_roi else "Bills appear early in each month."),
@@ -67,9 +66,9 @@ def files(request: Request) -> HttpResponseBase:
     return _files(request).response("delivery/files.html", most=MAX_ZIPPED, days=RETENTION.on(clock.today()))
 
 
-def file_response(file: IssuedFile, scope: Scope, channel: str, request: HttpRequest | None = None) -> HttpResponseBase:
+def file_response(file: IssuedFile, scope: Scope, channel: str, request: HttpRequest) -> HttpResponseBase:
     """Return a file as a download, as the request's headers ask, and record only what is really sent."""
-    response, sent = stored_files.answer(request or HttpRequest(), file, file.name, file.content_type)
+    response, sent = stored_files.answer(request, file, file.name, file.content_type)
     if sent == range(file.size):
         collection.record_download([file], scope, channel)
     elif sent:
@@ -87,7 +86,6 @@ def download(request: Request, file_id: int) -> HttpResponseBase:
 
 
 @allow(roles.EVERYONE, write=roles.EVERYONE)
-@never_waits
 def download_several(request: Request) -> HttpResponseBase:
     """Download the ticked files, or all that match the list's filters, as one zip."""
     if "all" in request.POST:
@@ -117,13 +115,13 @@ def message_formats(request: Request) -> HttpResponseBase:
 
 @allow(roles.EVERYONE)
 def message_schema(request: HttpRequest, code: str) -> HttpResponseBase:
-    if code not in formats.codes():
+    if code not in formats.SAMPLES:
         raise Http404
     return attachment(f"{code}.xsd", [formats.schema(code)], "application/xml")
 
 
 @allow(roles.EVERYONE)
 def message_sample(request: HttpRequest, code: str) -> HttpResponseBase:
-    if code not in formats.codes():
+    if code not in formats.SAMPLES:
         raise Http404
     return attachment(f"sample-{code}.xml", [formats.example(code)], "application/xml")

@@ -18,9 +18,9 @@ from django.db.models import Exists, Model, OuterRef, QuerySet
 from isal import isal_zlib
 from lxml import etree
 
-from portal import plugins
 from portal.delivery.models import IssuedFile, LostFile
 from portal.intake.models import Load
+from portal.plugins import Registry
 from portal.refusal import Refusal
 from portal.store import blobs
 from portal.store.blobs import Stored
@@ -106,22 +106,16 @@ def _plain(value: Any) -> str:
 
 
 Check = Callable[[Findings], None]
-_checks: dict[str, Check] = {}
+CHECKS: Registry[Check] = Registry("verification")
 
 
 def check(title: str) -> Callable[[Check], Check]:
-    """Declare a check, `function(findings)`. The title says what it counts."""
-
-    def declare(function: Check) -> Check:
-        _checks[title] = function
-        return function
-
-    return declare
+    """Register a check, `function(findings)`. The title says what it counts."""
+    return lambda function: CHECKS.register(title, function)
 
 
 def verify(since: datetime | None = None) -> Iterator[Findings]:
-    plugins.discover("verification")
-    for title, function in _checks.items():
+    for title, function in CHECKS.items():
         function(findings := Findings(title, since))
         yield findings
 

@@ -1,11 +1,11 @@
-"""The handlers that apps declare for recovered files. A file whose type has no handler is only listed again."""
+"""The handlers that apps register for recovered files. A file whose type has no handler is only listed again."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
-from portal import plugins
 from portal.delivery.models import IssuedFile
+from portal.plugins import Registry
 from portal.service.recovery.copies import Copy
 
 T = TypeVar("T")
@@ -46,33 +46,29 @@ class Flag(NamedTuple):
 
 
 Flagger = Callable[[IssuedFile], Flag | None]
-_restoring: dict[str, Restoring] = {}
-_flagging: dict[str, Flagger] = {}
+HANDLERS: Registry[Restoring] = Registry("recovery")
+FLAGGERS: Registry[Flagger] = Registry("recovery")
 
 
 def restores(file_type: str, *, hold: Callable[[], None], makes_way: bool = False) -> Callable[[Restorer], Restorer]:
-    """Declare `function(file, recovery)`, which stores what a file carried, or raises a `Refusal`.
+    """Register `function(file, recovery)`, which stores what a file carried, or raises a `Refusal`.
 
     `hold` takes the app's locks. A type that `makes_way` for others is imported as early as it can be.
     """
 
-    def declare(function: Restorer) -> Restorer:
-        _restoring[file_type] = Restoring(function, hold, makes_way)
+    def register(function: Restorer) -> Restorer:
+        HANDLERS.register(file_type, Restoring(function, hold, makes_way))
         return function
 
-    return declare
+    return register
 
 
 def flags(*file_types: str) -> Callable[[Flagger], Flagger]:
-    """Declare `function(file)`, which flags a file that says too little to bring its rows back."""
+    """Register `function(file)`, which flags a file that says too little to bring its rows back."""
 
-    def declare(function: Flagger) -> Flagger:
-        _flagging.update(dict.fromkeys(file_types, function))
+    def register(function: Flagger) -> Flagger:
+        for file_type in file_types:
+            FLAGGERS.register(file_type, function)
         return function
 
-    return declare
-
-
-def declared() -> tuple[dict[str, Restoring], dict[str, Flagger]]:
-    plugins.discover("recovery")
-    return _restoring, _flagging
+    return register

@@ -10,13 +10,12 @@ from datetime import datetime
 from functools import cache
 from pathlib import Path
 
-from django.apps import apps
 from django.db import DataError, IntegrityError, transaction
 from django.utils import timezone
 from isal import igzip
 from lxml import etree
 
-from portal.delivery import issuing, labels
+from portal.delivery import formats, issuing, labels
 from portal.delivery.models import IssuedFile, LostFile
 from portal.market import clock
 from portal.market.parties import OTHER_RECIPIENTS, ROI
@@ -94,7 +93,6 @@ def recover(folder: Path, actor: str, progress: Progress = no_progress) -> Repor
 class _Taker:
     def __init__(self, recovery: Recovery) -> None:
         self.recovery, self.report = recovery, Report()
-        self.restoring, self.flagging = kinds.declared()
 
     def take_all(self, progress: Progress) -> None:
         """Import messages in the order in which they were written.
@@ -102,7 +100,7 @@ class _Taker:
         A withdrawal has no time, and goes as soon as it can.
         """
         new = [copy for copy in self.recovery.copies if not self._is_known(copy)]
-        early = {file_type for file_type, kind in self.restoring.items() if kind.makes_way}
+        early = {file_type for file_type, kind in kinds.HANDLERS.items() if kind.makes_way}
         withdrawals = self._take_what_can_be(sorted((copy for copy in new if copy.type in early), key=_order))
         left, tried_at = [], len(self.report.taken)
         for done, copy in enumerate(sorted((copy for copy in new if copy.type not in early), key=_order)):
@@ -165,7 +163,7 @@ class _Taker:
             raise error if isinstance(error, Refusal) else Refusal(f"It is not as it was issued: {cause}.") from None
 
     def _store(self, copy: Copy, blob: blobs.Blob, market: str) -> None:
-        if kind := self.restoring.get(copy.type):
+        if kind := kinds.HANDLERS.get(copy.type):
             kind.hold()
         locks.lock(issuing.LOCK)
         description = copy.label.description.removeprefix("Recovered. ") if copy.label else ""
@@ -183,7 +181,7 @@ class _Taker:
         facts = {"market": market, "file": file, "is_only_listed": kind is None, "obstacle": ""}
         if kind:
             kind.restore(file, self.recovery)
-        elif copy.type in self.flagging and (flag := self.flagging[copy.type](file)):
+        elif copy.type in kinds.FLAGGERS and (flag := kinds.FLAGGERS[copy.type](file)):
             facts |= {"flag": flag.text, "was_sent_again": flag.is_sent_again}
         LostFile.unscoped.update_or_create(name=copy.name, defaults=facts)
         audit.record(self.recovery.actor, "Recovered a file", file.name, market=market)
@@ -251,5 +249,5 @@ def _refuse_unless_whole(copy: Copy) -> None:
 
 @cache
 def _schema(file_type: str) -> etree.XMLSchema | None:
-    paths = (Path(app.path, "xsd", f"{file_type}.xsd") for app in apps.get_app_configs())
-    return next((etree.XMLSchema(etree.parse(path)) for path in paths if path.exists()), None)
+    path = formats.schema_paths().get(file_type)
+    return etree.XMLSchema(etree.parse(path)) if path else None
