@@ -140,13 +140,11 @@ AUTH_PASSWORD_VALIDATORS: list[dict[str, Any]] = [
 ]
 PASSWORD_RESET_TIMEOUT = 3 * 86400
 LOGIN_URL = "accounts:sign-in"
-SESSION_ENGINE = "portal.accounts.session_store"
 SESSION_COOKIE_AGE = 3600 * environment.whole_number("PORTAL_SESSION_HOURS", 12, least=1)
 SESSION_IDLE_SECONDS = 60 * environment.whole_number("PORTAL_SESSION_IDLE_MINUTES", 60, least=1)
 OTP_TOTP_ISSUER = "Retail Market Portal"
 # By both together: a stranger cannot lock a user out, nor one user a whole office.
 AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
-AXES_HANDLER = "portal.accounts.failures.Handler"
 AXES_FAILURE_LIMIT = 5
 AXES_COOLOFF_TIME = timedelta(minutes=15)
 AXES_RESET_ON_SUCCESS = True
@@ -157,7 +155,7 @@ AXES_VERBOSE = False
 
 # Email. With no host there is no mail server, and nothing is sent.
 EMAIL_HOST, EMAIL_HOST_USER, EMAIL_HOST_PASSWORD = environment.mail_server()
-EMAIL_BACKEND = "portal.operations.smtp.Backend" if EMAIL_HOST else "django.core.mail.backends.dummy.EmailBackend"
+EMAIL_BACKEND = f"django.core.mail.backends.{'smtp' if EMAIL_HOST else 'dummy'}.EmailBackend"
 _email_security = environment.choice("PORTAL_EMAIL_SECURITY", "starttls", "tls", "none")
 EMAIL_USE_TLS, EMAIL_USE_SSL = _email_security == "starttls", _email_security == "tls"
 EMAIL_PORT = environment.port("PORTAL_EMAIL_PORT", {"starttls": 587, "tls": 465, "none": 25}[_email_security])

@@ -1,5 +1,7 @@
 """The public keys with which users sign in to SFTP."""
 
+from datetime import datetime
+
 from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
@@ -49,6 +51,12 @@ def revoke(key: SshKey, scope: Scope) -> None:
     users.take_hold(key.user, scope)
     if SshKey.objects.filter(pk=key.pk, revoked_at=None).update(revoked_at=timezone.now()):
         audit.record(scope.actor, "Revoked an SFTP key", key.user.username, f"“{key.name}”, {key.fingerprint}")
+
+
+@transaction.atomic
+def record_sign_in(key_id: int, actor: str, address: str, at: datetime) -> None:
+    SshKey.objects.filter(pk=key_id).update(last_used_at=at)
+    audit.record(actor, "Signed in", detail=f"From {address}, by SFTP", at=at)
 
 
 def in_force() -> QuerySet[SshKey]:

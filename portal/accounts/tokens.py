@@ -2,7 +2,7 @@
 
 import hashlib
 import secrets
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from django.db import transaction
 from django.utils import timezone
@@ -11,7 +11,6 @@ from portal.access.scope import Scope
 from portal.accounts import confirming, users
 from portal.accounts.models import ApiToken, User
 from portal.operations import audit
-from portal.store import put_off
 
 PREFIX = "rmp_"
 USE_NOTED_EVERY = timedelta(hours=1)
@@ -52,11 +51,5 @@ def find(secret: str) -> ApiToken | None:
     )
     token = in_force.select_related("user").filter(sha256=_hash(secret)).first()
     if token and (token.last_used_at is None or token.last_used_at < now - USE_NOTED_EVERY):
-        topic = f"token {token.pk}"
-        if not put_off.waiting(topic):
-            put_off.do(_note_use, topic, token_id=token.pk)
+        ApiToken.objects.filter(pk=token.pk).update(last_used_at=now)
     return token
-
-
-def _note_use(at: datetime, token_id: int) -> None:
-    ApiToken.objects.filter(pk=token_id).update(last_used_at=at)

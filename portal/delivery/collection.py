@@ -6,22 +6,23 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 
+from django.db import transaction
 from django.db.models import Q, QuerySet
+from django.utils import timezone
 
 from portal.access import roles
 from portal.access.scope import Scope
-from portal.delivery.models import IssuedFile
+from portal.delivery.models import DownloadedRange, IssuedFile
 from portal.market import clock
 from portal.market.parties import OTHER_RECIPIENTS, ROI
 from portal.market.pipe import Pipe
 from portal.operations import audit
-from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from portal.register.models import Supplier
-from portal.store import locks, put_off
+from portal.store import locks
 
-_PART = "Downloaded part of a file"
-_MARKS = "marks on files"
+DOWNLOADED, DOWNLOADED_PART = "Downloaded a file", "Downloaded part of a file"
+"""The audit trail's actions."""
 
 
 def retained(scope: Scope) -> QuerySet[IssuedFile]:
@@ -39,70 +40,56 @@ def _receives(file: IssuedFile, scope: Scope) -> bool:
     return scope.is_supplier or (scope.role in roles.STAFF and file.recipient in OTHER_RECIPIENTS)
 
 
+@transaction.atomic
 def record_download(files: Sequence[IssuedFile], scope: Scope, channel: str) -> None:
-    """A look by staff is recorded too, but only its recipient collects a file."""
-    theirs = [file.pk for file in files if _receives(file, scope) and not file.collected_at]
-    named = [(file.name, file.market) for file in files]
-    put_off.do(_store_download, _MARKS if theirs else "", actor=scope.actor, channel=channel, named=named, ids=theirs)
+    """Record a download in the audit trail, and mark as collected the files that their recipient fetched."""
+    audit.record_each(scope.actor, DOWNLOADED, [(file.name, file.market) for file in files], f"By {channel}")
+    mark_collected([file.pk for file in files if _receives(file, scope)], timezone.now())
 
 
-def _store_download(at: datetime, actor: str, channel: str, named: list[tuple[str, str]], ids: list[int]) -> None:
-    audit.record_each(actor, "Downloaded a file", named, f"By {channel}", at=at)
-    IssuedFile.unscoped.filter(pk__in=ids, collected_at=None).update(collected_at=at)
-
-
+@transaction.atomic
 def record_part(file: IssuedFile, part: range, scope: Scope, channel: str) -> None:
-    """A file that is fetched in ranges is collected once one user has had every byte."""
+    """Record the download of a range of a file's bytes."""
     detail = f"By {channel}, bytes {part[0]}-{part[-1]}"
-    put_off.do(_store_part, file_id=file.pk, actor=scope.actor, detail=detail, is_theirs=_receives(file, scope))
+    audit.record(scope.actor, DOWNLOADED_PART, file.name, detail, market=file.market)
+    if _receives(file, scope):
+        add_range(file, scope.actor, part, timezone.now())
 
 
-def _store_part(at: datetime, file_id: int, actor: str, detail: str, is_theirs: bool) -> None:
-    locks.lock(f"delivery:parts:{file_id}")  # the last two may come at once
-    file = IssuedFile.unscoped.get(pk=file_id)
-    audit.record_at(at, actor, _PART, file.name, detail, file.market)
-    if file.collected_at or not is_theirs:
+def add_range(file: IssuedFile, actor: str, part: range, at: datetime) -> None:
+    """Store a range that the recipient fetched, and mark the file as collected once one user has had every byte."""
+    if file.collected_at:
         return
-    details = AuditEvent.unscoped.filter(subject=file.name, action=_PART, actor=actor).values_list("detail")
-    had = 0
-    for first, last in sorted([int(end) for end in text.split()[-1].split("-")] for (text,) in details):
-        if first <= had:
-            had = max(had, last + 1)
-    if had == file.size:
-        IssuedFile.unscoped.filter(pk=file.pk, collected_at=None).update(collected_at=at)
+    locks.lock(f"delivery:parts:{file.pk}")  # the last two may come at once
+    DownloadedRange.objects.create(file=file, actor=actor, start=part.start, stop=part.stop)
+    covered = 0
+    for fetched in DownloadedRange.objects.filter(file=file, actor=actor).order_by("start"):
+        if fetched.start <= covered:
+            covered = max(covered, fetched.stop)
+    if covered == file.size:
+        mark_collected([file.pk], at)
+
+
+def mark_collected(file_ids: Sequence[int], at: datetime) -> None:
+    if IssuedFile.unscoped.filter(pk__in=file_ids, collected_at=None).update(collected_at=at):
+        DownloadedRange.objects.filter(file__in=file_ids).delete()
 
 
 def acknowledge(file: IssuedFile, scope: Scope) -> None:
     if not _receives(file, scope):
         raise Refusal(f"Only {file.recipient} can acknowledge {file.name}.")
-    put_off.do(_store_acknowledgement, _MARKS, actor=scope.actor, ids=[file.pk])
+    mark_acknowledged(file, scope.actor, timezone.now())
 
 
-def _store_acknowledgement(at: datetime, actor: str, ids: list[int]) -> None:
-    for file in IssuedFile.unscoped.filter(pk__in=ids):
-        row = IssuedFile.unscoped.filter(pk=file.pk)
-        if row.filter(acknowledged_at=None).update(acknowledged_at=at):
-            row.filter(collected_at=None).update(collected_at=at)
-            audit.record_at(at, actor, "Acknowledged a file", file.name, market=file.market)
+@transaction.atomic
+def mark_acknowledged(file: IssuedFile, actor: str, at: datetime) -> None:
+    if IssuedFile.unscoped.filter(pk=file.pk, acknowledged_at=None).update(acknowledged_at=at):
+        mark_collected([file.pk], at)
+        audit.record(actor, "Acknowledged a file", file.name, market=file.market, at=at)
 
 
-class Marks:
-    """Which files are collected and acknowledged, counting the marks that are put off. Make it before the query."""
-
-    def __init__(self) -> None:
-        self._collected: dict[int, datetime] = {}
-        self._acknowledged: dict[int, datetime] = {}
-        for function, at, given in reversed(put_off.waiting(_MARKS)):  # the earliest stands
-            self._collected |= dict.fromkeys(given["ids"], at)
-            if function is _store_acknowledgement:
-                self._acknowledged |= dict.fromkeys(given["ids"], at)
-        self.uncollected = Q(collected_at=None) & ~Q(pk__in=list(self._collected))
-        self.unacknowledged = Q(acknowledged_at=None) & ~Q(pk__in=list(self._acknowledged))
-
-    def put_on(self, file: IssuedFile) -> IssuedFile:
-        file.collected_at = file.collected_at or self._collected.get(file.pk)
-        file.acknowledged_at = file.acknowledged_at or self._acknowledged.get(file.pk)
-        return file
+class Marks:  # MOVED
+    uncollected, unacknowledged, put_on = Q(collected_at=None), Q(acknowledged_at=None), staticmethod(lambda f: f)
 
 
 def zipped(files: Sequence[IssuedFile]) -> Iterator[bytes]:

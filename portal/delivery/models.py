@@ -50,6 +50,16 @@ class IssuedFile(Scoped, Stored):
         return CONTENT_TYPES[self.name.rpartition(".")[2]]
 
 
+class DownloadedRange(models.Model):
+    """A range of bytes that a user has fetched from a file that is not yet collected."""
+
+    file = models.ForeignKey(IssuedFile, models.PROTECT, related_name="+")
+    actor = models.CharField(max_length=150)
+    start = models.BigIntegerField()
+    stop = models.BigIntegerField()
+    """The offset after the last byte."""
+
+
 class Manifest(models.Model):
     """A manifest that this store made, so it lists every earlier file. One taken back after a restore may not."""
 

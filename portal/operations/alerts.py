@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from portal import plugins
 from portal.access import roles
 from portal.access.roles import Roles
 from portal.market.parties import NI, ROI
+from portal.plugins import Registry
 
 STAFF_OF: dict[str, Roles] = {ROI: roles.ESBN | roles.MRSO, NI: roles.NIE, "": roles.ADMINS}
 """Who can see, and so is told of, a job or a file of a market."""
@@ -24,13 +24,12 @@ class Trouble(NamedTuple):
 
 
 Watch = Callable[[datetime], Iterable[Trouble]]
-_watches: list[Watch] = []
+CHECKS: Registry[Watch] = Registry("alerts")
 
 
 def watch(function: Watch) -> Watch:
     """Declares `function(now)`, which yields what is wrong. The home page calls it, so it must be quick."""
-    _watches.append(function)
-    return function
+    return CHECKS.register(f"{function.__module__}.{function.__name__}", function)
 
 
 NEWS_REACH = timedelta(days=30)
@@ -60,7 +59,7 @@ class KindOfNews(NamedTuple):
     find: FindNews
 
 
-_news: dict[str, KindOfNews] = {}
+NEWS_KINDS: Registry[KindOfNews] = Registry("alerts")
 
 
 def news(name: str, title: str, *, market: str = "", lasts: bool = False) -> Callable[[FindNews], FindNews]:
@@ -70,15 +69,10 @@ def news(name: str, title: str, *, market: str = "", lasts: bool = False) -> Cal
     """
 
     def declare(function: FindNews) -> FindNews:
-        _news[name] = KindOfNews(title, market, lasts, function)
+        NEWS_KINDS.register(name, KindOfNews(title, market, lasts, function))
         return function
 
     return declare
-
-
-def kinds_of_news() -> dict[str, KindOfNews]:
-    plugins.discover("alerts")
-    return _news
 
 
 class Measure(NamedTuple):
@@ -91,20 +85,15 @@ class Measure(NamedTuple):
     """By the label's value."""
 
 
-_measures: list[Measure] = []
+GAUGES: Registry[Measure] = Registry("alerts")
+kinds_of_news, measures = lambda: NEWS_KINDS, lambda: GAUGES.values()  # MOVED
 
 
 def measure(name: str, meaning: str, label: str, counts: Callable[[], dict[str, int]]) -> None:
-    _measures.append(Measure(name, meaning, label, counts))
-
-
-def measures() -> list[Measure]:
-    plugins.discover("alerts")
-    return _measures
+    GAUGES.register(name, Measure(name, meaning, label, counts))
 
 
 def troubles(now: datetime) -> list[Trouble]:
-    """The service's own come first: a stopped worker or a paused schedule is the cause of many others."""
-    plugins.discover("alerts")
-    in_order = sorted(_watches, key=lambda function: not function.__module__.startswith("portal.service."))
-    return [trouble._replace(text=trouble.text.rstrip(".")) for function in in_order for trouble in function(now)]
+    """Return all that is wrong now. The service's own troubles come first, since they cause many of the others."""
+    checks = sorted(CHECKS.values(), key=lambda function: not function.__module__.startswith("portal.service."))
+    return [trouble._replace(text=trouble.text.rstrip(".")) for check in checks for trouble in check(now)]

@@ -16,12 +16,12 @@ from django.core.cache import cache
 from django.db import Error, InterfaceError, OperationalError, connection, transaction
 from django.utils import timezone
 
-from portal import plugins
 from portal.access.scope import Scope
 from portal.operations import restores
 from portal.operations.models import Job
+from portal.plugins import Registry
 from portal.refusal import Refusal
-from portal.store import locks, write_queue
+from portal.store import locks
 
 log = logging.getLogger(__name__)
 
@@ -102,9 +102,11 @@ class JobType:
         return job
 
 
-_types: dict[str, JobType] = {}
-_shared: dict[str, Callable[..., None]] = {}
-_periodic: dict[str, tuple[Callable[[], None], int]] = {}
+TYPES: Registry[JobType] = Registry("tasks")
+PERIODIC: Registry[tuple[Callable[[], None], int]] = Registry("tasks")
+"""Each periodic function, with the seconds between its calls."""
+_SHAREABLE: Registry[Callable[..., None]] = Registry("tasks")
+types, periodic_calls = lambda: TYPES, lambda: PERIODIC  # MOVED
 
 
 def job(name: str, title: str, *, market: str = "", **schedule: Any) -> Callable[[Callable[..., Outcome]], JobType]:
@@ -114,36 +116,24 @@ def job(name: str, title: str, *, market: str = "", **schedule: Any) -> Callable
     """
 
     def declare(function: Callable[..., Outcome]) -> JobType:
-        _types[name] = JobType(name, title, market, function, schedule)
-        return _types[name]
+        return TYPES.register(name, JobType(name, title, market, function, schedule))
 
     return declare
-
-
-def types() -> dict[str, JobType]:
-    plugins.discover("tasks")
-    return _types
 
 
 def periodic(name: str, *, seconds: int) -> Callable[[Callable[[], None]], Callable[[], None]]:
     """Declares a function that a worker calls every so many seconds: too often for each call to be listed as a job."""
 
     def declare(function: Callable[[], None]) -> Callable[[], None]:
-        _periodic[name] = (function, seconds)
+        PERIODIC.register(name, (function, seconds))
         return function
 
     return declare
 
 
-def periodic_calls() -> dict[str, tuple[Callable[[], None], int]]:
-    plugins.discover("tasks")
-    return _periodic
-
-
 def shareable(function: Callable[..., None]) -> Callable[..., None]:
     """Declares a function that takes parts of a job's work until none is left. See `invite_workers`."""
-    _shared[f"{function.__module__}.{function.__name__}"] = function
-    return function
+    return _SHAREABLE.register(f"{function.__module__}.{function.__name__}", function)
 
 
 def invite_workers(function: Callable[..., None], count: int, **arguments: Any) -> None:
@@ -158,8 +148,9 @@ def invite_workers(function: Callable[..., None], count: int, **arguments: Any) 
 
 
 def share_work(name: str, arguments: dict[str, Any]) -> None:
-    types()
-    _shared[name](**arguments)
+    """Run a shareable function. A name from another version is dropped, since its job does the work itself."""
+    if function := _SHAREABLE.get(name):
+        function(**arguments)
 
 
 def send(task: str, **arguments: Any) -> bool:
@@ -217,13 +208,12 @@ def _perform(job: Job, progress: Progress, retry: bool = False) -> Outcome:
         progress(done, total)
         with suppress(Exception):  # progress is a courtesy, and must not stop a job when the cache is down
             cache.set(job.progress_key, (done, total), 3600)
-        write_queue.give_way()
 
     job.state, job.started_at, job.attempts = Job.State.RUNNING, timezone.now(), job.attempts + 1
     job.save(update_fields=["state", "started_at", "attempts"])
     work = Work(job.actor, report, job.pk, job.created_at, is_repeat=job.attempts > 1)
     try:
-        outcome = types()[job.name].function(work, **job.arguments)
+        outcome = TYPES[job.name].function(work, **job.arguments)
     except Refusal as refusal:
         _finish(job, Job.State.REFUSED, Outcome(str(refusal), refusal.link))
         raise

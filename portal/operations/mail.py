@@ -11,7 +11,9 @@ from email.utils import format_datetime, make_msgid
 from urllib.parse import urlsplit
 
 from django.conf import settings
+from django.core.exceptions import ValidationError
 from django.core.mail import EmailMessage
+from django.core.validators import validate_email
 from django.db import transaction
 
 from portal.market import clock
@@ -29,7 +31,7 @@ _GIVEN_UP_AFTER = timedelta(days=7)
 def post(addresses: Iterable[str], subject: str, text: str) -> bool:
     """Leaves one email for `deliver`, which `watch` calls. False if there is no mail server or no address.
 
-    Those who share an email see each other's addresses. Its text is stored, so it must hold no secret.
+    Its text is stored, so it must hold no secret.
     """
     waiting = sorted(set(filter(None, addresses)))
     if not (waiting and settings.EMAIL_HOST):
@@ -44,37 +46,53 @@ def post(addresses: Iterable[str], subject: str, text: str) -> bool:
 
 
 def deliver(now: datetime) -> None:
-    """Sends what is due. Call it outside a transaction."""
+    """Send the emails that are due. Call it outside a transaction."""
     if not settings.EMAIL_HOST:
         return
     with locks.attempt("mail") as ours:
         for email in Email.objects.exclude(paused_until__gt=now).order_by("id")[:500] if ours else ():
             try:
-                _message(email).send()
-            except smtplib.SMTPRecipientsRefused as error:
-                _keep_for(email, error.recipients, now)
+                refused = _send(email)
             except smtplib.SMTPDataError as error:  # this message's own fault, which must not hold up the rest
                 _pause(email, _words(error.smtp_code, error.smtp_error), now)
-            except OSError as error:
+            except (OSError, ValueError) as error:  # a ValueError is for a sender that cannot be written
                 log.warning("Emails are waiting for the mail server: %s", error)
                 Email.objects.filter(pk=email.pk).update(cause=str(error).replace("\0", "")[:300])
                 return
             else:
-                email.delete()
+                if refused:
+                    _keep_for(email, refused, now)
+                else:
+                    email.delete()
 
 
-def _message(email: Email) -> EmailMessage:
+def _send(email: Email) -> dict[str, tuple[int, bytes]]:
+    """Send an email, and return the server's reply for each address that it refused.
+
+    Each address gets a message of its own, since Django reports no refusal as long as one recipient is accepted.
+    """
     headers = {
         "Message-ID": email.message_id,
         "Date": format_datetime(email.posted_at.astimezone(clock.IRELAND)),
         "Auto-Submitted": "auto-generated",  # RFC 3834: no out-of-office replies
     }
-    return EmailMessage(email.subject, email.text, to=email.addresses, headers=headers)
+    refused = {}
+    for address in list(email.addresses):
+        try:
+            validate_email(address)
+            EmailMessage(email.subject, email.text, to=[address], headers=headers).send()
+        except ValidationError:
+            refused[address] = (553, b"This is not an address")
+        except smtplib.SMTPRecipientsRefused as error:
+            (refused[address],) = error.recipients.values()
+        else:
+            email.addresses.remove(address)
+            email.save(update_fields=["addresses"])
+    return refused
 
 
 @transaction.atomic
 def _keep_for(email: Email, refused: dict[str, tuple[int, bytes]], now: datetime) -> None:
-    email.addresses = sorted(refused)
     cause = "; ".join(f"{address}: {_words(*refused[address])}" for address in email.addresses)
     if now - email.posted_at > _GIVEN_UP_AFTER and all(code >= 500 for code, _ in refused.values()):
         audit.record("the portal", "Gave up an email", email.subject, cause)

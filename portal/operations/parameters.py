@@ -10,11 +10,11 @@ from django.db import transaction
 from django.db.models import Max
 from django.dispatch import Signal
 
-from portal import plugins
 from portal.access.roles import Roles
 from portal.access.scope import Scope
 from portal.operations import audit
 from portal.operations.models import ParameterValue
+from portal.plugins import Registry
 from portal.refusal import Refusal
 
 T = TypeVar("T")
@@ -22,7 +22,8 @@ T = TypeVar("T")
 changed = Signal()
 """Sent inside the transaction with `parameter` and `effective_from`."""
 
-_declared: dict[str, "Parameter[Any]"] = {}
+PARAMETERS: Registry["Parameter[Any]"] = Registry("parameters")
+declared = lambda: PARAMETERS  # noqa  MOVED
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Parameter(Generic[T]):
     """Where the default comes from, or that it is ours."""
 
     def __post_init__(self) -> None:
-        _declared[self.name] = self
+        PARAMETERS.register(self.name, self)
 
     def timeline(self, as_of_revision: int | None = None) -> Callable[[date], T]:
         """The value on any date, from one query: as it stands, or as it stood at a revision."""
@@ -80,8 +81,3 @@ def timelines(parameters: Sequence[Parameter[Any]], as_of_revision: int | None =
 def revision() -> int:
     """A number that rises with every change to a parameter."""
     return ParameterValue.objects.aggregate(latest=Max("id"))["latest"] or 0
-
-
-def declared() -> dict[str, Parameter[Any]]:
-    plugins.discover("parameters")
-    return _declared

@@ -61,7 +61,7 @@ def answer(mprn: int, first_day: date, last_day: date) -> Answer:
         looks += Look.objects.filter(pk__in=some)
     once = {look.request: look for look in looks}.values()
     found = [Event(one.at, one.actor, one.what, one.detail, one.role, one.supplier_ids) for one in once]
-    for kind in files.kinds():
+    for kind in files.KINDS.values():
         for some in batched(keys, 500):
             found += kind.events(list(kind.model.unscoped.filter(key__in=some)))
     found += _changes(mprn)
@@ -77,7 +77,7 @@ def indexed_until() -> datetime | None:
 
 def _in_new_files(mprn: int) -> tuple[set[str], bool]:
     keys, has_unread, room, since = set(), False, _MOST_BYTES, indexed_until()
-    for kind in files.kinds():
+    for kind in files.KINDS.values():
         for number, row in enumerate(kind.unindexed(since)[: _MOST_FILES + 1]):
             if number == _MOST_FILES or row.size > room:
                 has_unread = True

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from portal.access.scope import SERVER
+from portal.delivery.collection import DOWNLOADED, DOWNLOADED_PART
 from portal.delivery.issuing import TYPES
 from portal.delivery.models import IssuedFile
 from portal.intake.models import Load
@@ -12,7 +13,6 @@ from portal.operations.models import AuditEvent
 from portal.store.bulk import batched
 
 PORTAL = "the portal"
-_DOWNLOADS = ("Downloaded a file", "Downloaded part of a file")
 
 
 class Event(NamedTuple):
@@ -34,7 +34,7 @@ def of_issued(files: Sequence[IssuedFile]) -> Iterator[Event]:
         # By subject alone, which is the index that narrows most.
         done = AuditEvent.unscoped.filter(subject__in=named).values_list("at", "actor", "action", "subject", "detail")
         for at, actor, action, name, how in done:
-            if action in _DOWNLOADS:
+            if action in (DOWNLOADED, DOWNLOADED_PART):
                 recipient = "" if actor == SERVER.actor else named[name].recipient
                 yield Event(at, actor, f"{action}: {_holds(named[name])}", f"{name}. {how}", supplier_ids=recipient)
 

@@ -11,17 +11,18 @@ from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from isal import isal_zlib
 
-from portal import plugins
 from portal.delivery.models import IssuedFile
 from portal.intake.models import Load
+from portal.plugins import Registry
 from portal.privacy import events, packing, scanning
 from portal.privacy.models import IndexedFile, Mention
-from portal.store import locks, write_queue
+from portal.store import locks
 
 log = logging.getLogger(__name__)
 
 UNREADABLE: tuple[Any, ...] = (OSError, EOFError, isal_zlib.error)
-_declared: list["FileKind"] = []
+KINDS: Registry["FileKind"] = Registry("privacy")
+kinds = KINDS.values  # MOVED
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class FileKind:
     """For originals: those that nothing waits to read, and which may be purged."""
 
     def __post_init__(self) -> None:
-        _declared.append(self)
+        KINDS.register(self.model._meta.label, self)
 
     def unindexed(self, since: datetime | None = None) -> QuerySet[Any]:
         rows = self.model.unscoped.filter(self.is_ready, ~is_indexed(), purged_at=None)
@@ -66,15 +67,10 @@ FileKind(IssuedFile, "issued_at", events.of_issued, _in_issued)
 FileKind(Load, "received_at", events.of_loads, is_spent=~Q(state__in=_WAITING))
 
 
-def kinds() -> list[FileKind]:
-    plugins.discover("privacy")
-    return _declared
-
-
 def index(since: datetime | None = None, seconds: float = float("inf")) -> None:
     """Looks through the files that have not been, or as many as there is time for."""
     until = time.monotonic() + seconds
-    for kind in kinds():
+    for kind in KINDS.values():
         for batch in _batches(kind.unindexed(since)):
             found = {}
             for row in batch:
@@ -104,4 +100,3 @@ def _keep(found: dict[str, list[Mention]]) -> None:
         new = found.keys() - set(IndexedFile.objects.filter(key__in=found).values_list("key", flat=True))
         IndexedFile.objects.bulk_create(IndexedFile(key=key) for key in new)
         Mention.objects.bulk_create((row for key in new for row in found[key]), 500)
-    write_queue.give_way()

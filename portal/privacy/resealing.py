@@ -5,19 +5,18 @@ from collections.abc import Callable, Iterator
 from django.db import transaction
 from django_otp.plugins.otp_totp.models import TOTPDevice
 
-from portal import plugins
 from portal.accounts import sealing
 from portal.operations import audit
+from portal.plugins import Registry
 from portal.refusal import Refusal
 
 _Resealer = Callable[[], Iterator[str | None]]
-_declared: list[_Resealer] = []
+_RESEALERS: Registry[_Resealer] = Registry("privacy")
 
 
 def declare(resealer: _Resealer) -> _Resealer:
     """In an app's `privacy.py`. For each secret it yields None, or else a name for one that it cannot read."""
-    _declared.append(resealer)
-    return resealer
+    return _RESEALERS.register(f"{resealer.__module__}.{resealer.__name__}", resealer)
 
 
 @declare
@@ -35,8 +34,7 @@ def _authenticator_keys() -> Iterator[str | None]:
 @transaction.atomic
 def reseal(actor: str, *, skip_unreadable: bool = False) -> int:
     """Returns how many were encrypted anew."""
-    plugins.discover("privacy")
-    outcomes = [outcome for resealer in _declared for outcome in resealer()]
+    outcomes = [outcome for resealer in _RESEALERS.values() for outcome in resealer()]
     if (unreadable := [name for name in outcomes if name]) and not skip_unreadable:
         raise Refusal(
             "Neither the secret key nor the old one opens these, so nothing has changed. "

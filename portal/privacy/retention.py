@@ -25,7 +25,7 @@ def purge(now: datetime, actor: str) -> None:
 def _mark_originals(now: datetime, days: int, actor: str) -> None:
     """The rest of the purge takes them off the disk."""
     count = 0
-    for kind in files.kinds():
+    for kind in files.KINDS.values():
         if kind.is_spent is not None:
             old = kind.model.unscoped.filter(kind.is_spent, **{f"{kind.dated_by}__lt": now - timedelta(days=days)})
             count += old.filter(files.is_indexed(), purged_at=None).update(purged_at=now)

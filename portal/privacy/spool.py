@@ -14,7 +14,7 @@ from django.db import transaction
 
 from portal.privacy import packing
 from portal.privacy.models import Look, Mention
-from portal.store import locks, write_queue
+from portal.store import locks
 from portal.store.bulk import batched
 
 log = logging.getLogger(__name__)
@@ -68,4 +68,3 @@ def drain() -> None:
             Mention.objects.bulk_create((row for look, rows in found if look.pk not in stored for row in rows), 500)
         for path in paths:
             path.unlink(missing_ok=True)
-        write_queue.give_way()

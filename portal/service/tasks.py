@@ -6,7 +6,6 @@ from django.utils import timezone
 
 from portal.operations.jobs import Outcome, Work, job, periodic
 from portal.operations.models import AuditEvent, Job
-from portal.store import put_off
 
 
 @job("operations.verify", "Check of the latest files", hour=22, minute=0)
@@ -28,12 +27,6 @@ def recover_files(work: Work, folder: str) -> Outcome:
 
     report = taking.recover(Path(folder), work.actor, work.progress)
     return Outcome("\n".join([report.summary, *report.causes]), "/operations/recovery/")
-
-
-@periodic("operations.apply_put_off_writes", seconds=30)
-def apply_put_off_writes() -> None:
-    """Requests do this too, but there may be none, and they give way to a run."""
-    put_off.catch_up(5)
 
 
 @periodic("operations.count_the_trail", seconds=6 * 3600)

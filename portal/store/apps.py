@@ -7,7 +7,7 @@ from django.db.backends.signals import connection_created
 from django.utils.dateparse import parse_date
 from django.utils.module_loading import autodiscover_modules
 
-from portal.store import spelling, write_queue  # noqa: F401 (spelling registers a lookup)
+from portal.store import spelling  # noqa: F401 (it registers a lookup)
 
 # What the portal relies on in PostgreSQL, whatever the server's own defaults.
 _SESSION = {
@@ -33,7 +33,6 @@ class StoreConfig(AppConfig):
     name = "portal.store"
 
     def ready(self) -> None:
-        connection_created.connect(write_queue.install)
         connection_created.connect(_set_up_session)
         connection_created.connect(_remember_dates)
         autodiscover_modules("signals")

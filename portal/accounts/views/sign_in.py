@@ -21,7 +21,6 @@ from portal.accounts.forms import CodeForm, NewAppForm, SignInForm
 from portal.accounts.models import User
 from portal.operations import audit
 from portal.refusal import Refusal
-from portal.web.busy_store import never_waits
 from portal.web.forms import bound, form_page
 
 HALFWAY = "halfway"
@@ -32,7 +31,6 @@ FEW_RECOVERY_CODES = 3
 
 
 @public
-@never_waits
 def sign_in(request: Request) -> HttpResponse:
     onward = request.POST.get("next") or request.GET.get("next", "")
     if not (onward.startswith("/") and onward.isprintable() and url_has_allowed_host_and_scheme(onward, None)):
@@ -61,7 +59,6 @@ def sign_in(request: Request) -> HttpResponse:
 
 
 @public
-@never_waits
 def code(request: Request) -> HttpResponse:
     user = _halfway_user(request)
     if user is None:
@@ -83,7 +80,6 @@ def code(request: Request) -> HttpResponse:
 
 
 @public
-@never_waits
 def set_up(request: Request) -> HttpResponse:
     user = _halfway_user(request)
     if user is None:
@@ -101,7 +97,6 @@ def set_up(request: Request) -> HttpResponse:
 
 
 @public
-@never_waits
 @require_POST
 def sign_out(request: Request) -> HttpResponse:
     if request.user.is_authenticated:

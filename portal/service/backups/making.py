@@ -15,9 +15,7 @@ from portal.refusal import Refusal
 from portal.service import verification
 from portal.service.backups import folder, postgresql
 from portal.service.backups.folder import Backup
-from portal.store import locks, put_off
-
-_LONGEST_LOAD_SECONDS = 600
+from portal.store import locks
 
 
 def back_up(parent: Path) -> Backup:
@@ -71,7 +69,6 @@ def _snapshot(target: Path) -> None:
     if connection.vendor == "postgresql":
         postgresql.run("pg_dump", "--format=custom", "--compress=1", f"--file={target}")
     else:
-        put_off.catch_up(_LONGEST_LOAD_SECONDS)
         with connection.cursor() as cursor:
             cursor.execute("VACUUM INTO %s", [str(target)])
 

@@ -23,7 +23,7 @@ from portal.operations.models import AuditEvent, Job
 from portal.refusal import Refusal
 from portal.service.backups import folder, moving, postgresql
 from portal.service.backups.folder import Backup
-from portal.store import put_off, schema
+from portal.store import schema
 
 SIGNS_OF_USE = {model._meta.db_table for model in (AuditEvent, Job, User, Load, IssuedFile)}
 """Nothing enters a store without a row in one of these, bar what `migrate` itself adds."""
@@ -53,7 +53,6 @@ def restore(backup: Backup) -> None:
 
 
 def _fill(backup: Backup, is_move: bool) -> None:
-    put_off.forget()  # the lost store's, which could bring back a session, or mark a file that is not the same
     _put_files(backup)
     _put_keys(backup)
     os.sync()

@@ -10,8 +10,10 @@ from urllib.parse import urlsplit
 import asyncssh
 from django.conf import settings
 from django.db import Error
+from django.utils import timezone
 
 from portal import environment
+from portal.accounts import ssh_keys
 from portal.delivery.models import SftpService
 from portal.refusal import Refusal
 from portal.service.sftp import store
@@ -68,7 +70,7 @@ class Door(asyncssh.SSHServer):
             return
         self.connection.set_extra_info(caller=caller, downloads=set())
         self.signed_in[self.connection] = caller
-        _record(store.record_sign_in, caller, self.address)
+        _record(ssh_keys.record_sign_in, caller.key_id, caller.scope.actor, self.address, timezone.now())
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.signed_in.pop(self.connection, None)

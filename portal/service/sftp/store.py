@@ -3,22 +3,20 @@
 import asyncio
 from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
-from datetime import datetime
 from typing import Any, NamedTuple, TypeVar
 
 from django.db import InterfaceError, OperationalError, connection
 
 from portal.access.scope import Scope
 from portal.accounts import ssh_keys
-from portal.accounts.models import SshKey, User
+from portal.accounts.models import User
 from portal.delivery import collection
 from portal.delivery.models import IssuedFile
 from portal.operations import audit
-from portal.store import put_off
 
 T = TypeVar("T")
 
-# Apart, since on SQLite a write can wait a second for a run's transaction, and that must not hold up a revocation.
+# Apart, so that writes which wait for a lock never hold up the check that cuts off a revoked key.
 _readers = ThreadPoolExecutor(4, "sftp-reader")
 _writers = ThreadPoolExecutor(4, "sftp-writer")
 
@@ -63,15 +61,6 @@ def file(scope: Scope, recipient: str, name: str) -> IssuedFile | None:
 def files_after(scope: Scope, recipient: str, last_id: int) -> list[IssuedFile]:
     files = collection.retained(scope).filter(recipient=recipient, id__gt=last_id)
     return list(files.only("name", "size", "issued_at").order_by("id")[:1000])
-
-
-def record_sign_in(who: Caller, address: str) -> None:
-    put_off.do(_store_sign_in, key_id=who.key_id, actor=who.scope.actor, address=address)
-
-
-def _store_sign_in(at: datetime, key_id: int, actor: str, address: str) -> None:
-    SshKey.objects.filter(pk=key_id).update(last_used_at=at)
-    audit.record_at(at, actor, "Signed in", detail=f"From {address}, by SFTP")
 
 
 def record_failure(username: str, address: str) -> None:

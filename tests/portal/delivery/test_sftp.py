@@ -15,9 +15,8 @@ from portal.accounts import ssh_keys, users
 from portal.delivery import issuing
 from portal.delivery.models import IssuedFile
 from portal.operations.models import AuditEvent
-from portal.store import blobs, put_off
+from portal.store import blobs
 from tests.support.authenticator import shown
-from tests.support.long_load import long_load
 from tests.support.market import body
 
 LARGE = random.Random(1).randbytes(3_000_000).hex().encode()
@@ -112,7 +111,7 @@ def test_openssh_gets_the_same_bytes_as_the_web_and_the_api_and_can_resume(servi
     assert service.fingerprint == fingerprint
 
 
-def test_a_client_can_read_its_own_files_in_any_order_and_do_nothing_else_even_during_a_load(service, files, tmp_path):
+def test_a_client_can_read_its_own_files_in_any_order_and_do_nothing_else(service, files, tmp_path):
     for name in ("owner", "outsider"):
         service.add_key(name)
     with transaction.atomic():
@@ -147,10 +146,8 @@ def test_a_client_can_read_its_own_files_in_any_order_and_do_nothing_else_even_d
             with pytest.raises(asyncssh.ChannelOpenError):
                 await connection.run("true")
 
-    with long_load():
-        asyncio.run(use())
-        service.stop()
-    put_off.catch_up(0)
+    asyncio.run(use())
+    service.stop()
     assert (tmp_path / "copy").read_bytes() == LARGE
     assert AuditEvent.unscoped.filter(action="Downloaded a file").count() == 2
     assert IssuedFile.unscoped.exclude(collected_at=None).get() == files[5]

@@ -13,6 +13,7 @@ from portal.celery import app
 from portal.operations import alerts, jobs
 from portal.operations.jobs import Outcome
 from portal.operations.models import Job
+from portal.plugins import Registry
 from portal.refusal import Refusal
 from portal.service import timetable, worker
 from portal.store import locks
@@ -22,8 +23,8 @@ from tests.support.repeats import taken
 @pytest.fixture
 def errand(db, monkeypatch):
     """A job that notes its calls, and raises whatever is in `errors` before it succeeds."""
-    jobs.types()
-    monkeypatch.setattr(jobs, "_types", {})
+    list(jobs.TYPES)  # so that the apps register theirs with the real one
+    monkeypatch.setattr(jobs, "TYPES", Registry("tasks"))
     calls, errors = [], []
 
     @jobs.job("tests.errand", "Errand", market="ROI", hour=6, minute=0)

@@ -9,14 +9,11 @@ from django.core.management import CommandError
 from django.db import transaction
 
 from portal.delivery import issuing
-from portal.operations import audit
-from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from portal.service.backups import folder, making
 from portal.store import blobs
 from tests.support import stores
 from tests.support.installations import Installation, postgresql_database
-from tests.support.long_load import long_load
 
 FILL = """
 import django; django.setup()
@@ -48,10 +45,7 @@ def test_a_market_survives_back_up_on_sqlite_and_on_postgresql_its_move_and_back
         _check_move_and_restore(of_sqlite, tmp_path, expected)
     else:
         restored = Installation(tmp_path / "restored")
-        (lost_write := restored.folder / "put-off" / "0000000001-0.json").parent.mkdir(parents=True)
-        lost_write.write_text('["portal.operations.audit.record_at", "2026-06-01", {"actor": "a", "action": "b"}]')
         restored.ok("restore", of_sqlite)
-        assert not lost_write.exists()
         assert fingerprint(restored) == expected
 
 
@@ -132,10 +126,3 @@ def test_a_restore_refuses_what_it_cannot_do_safely(issue, market, tmp_path, mon
     description.unlink()
     with pytest.raises(CommandError, match="not a whole back-up"):
         market.command("restore", backup.path)
-
-
-def test_a_back_up_first_applies_the_writes_that_were_put_off(issue, tmp_path):
-    with long_load():
-        audit.record("a supplier", "Downloaded a file")
-    making.back_up(tmp_path / "back-ups")
-    assert AuditEvent.unscoped.filter(actor="a supplier").count() == 1
