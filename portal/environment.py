@@ -4,11 +4,13 @@ import os
 import re
 import secrets
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
 import dj_database_url
+from boltons.fileutils import atomic_save
 from django.core.exceptions import ImproperlyConfigured
 
 _HOST = r"[a-z0-9][a-z0-9.-]*|\[[0-9a-f:]+\]"
@@ -79,6 +81,8 @@ def mail_server() -> tuple[str, str, str]:
         raise ImproperlyConfigured(f"PORTAL_EMAIL_HOST is {host!r}. Write the host alone; see PORTAL_EMAIL_PORT.")
     if bool(user) != bool(password) or (user and not host):
         raise ImproperlyConfigured("Set PORTAL_EMAIL_USER and PORTAL_EMAIL_PASSWORD both, with PORTAL_EMAIL_HOST.")
+    if not (user + password).isascii():  # Python's smtplib signs in with nothing else
+        raise ImproperlyConfigured("PORTAL_EMAIL_USER and PORTAL_EMAIL_PASSWORD must be ASCII. Choose others.")
     return host, user, password
 
 
@@ -132,15 +136,9 @@ def old_secret_keys(data_dir: Path) -> list[str]:
 def kept(path: Path, make: Callable[[], str]) -> str:
     """A secret that is made once. It is linked into place whole, so processes that start together agree on it."""
     if not path.exists():
-        draft = path.with_name(f"{path.name}.{secrets.token_hex(8)}")
-        draft.touch(mode=0o600)
-        try:
-            draft.write_text(make())
-            path.hardlink_to(draft)
-        except FileExistsError:
-            pass
-        finally:
-            draft.unlink()
+        part = f"{path.name}.{secrets.token_hex(8)}"
+        with suppress(FileExistsError), atomic_save(path, overwrite=False, file_perms=0o600, part_file=part) as file:
+            file.write(make().encode())
     return path.read_text().strip()
 
 
@@ -153,7 +151,7 @@ def database(data_dir: Path) -> dict[str, Any]:
             "OPTIONS": {
                 # Writers take their turn at the start of a transaction, so none fails part-way for a lock.
                 "transaction_mode": "IMMEDIATE",
-                "timeout": 600,
+                "timeout": 600,  # for jobs and commands; see wsgi.py for requests
                 "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA cache_size=-65536",
             },
         }

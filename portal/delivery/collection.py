@@ -1,11 +1,12 @@
 """Fetching files. The web, the API and SFTP all list them and record downloads through here."""
 
-import os
+import uuid
 import zipfile
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 
+from boltons.fileutils import atomic_save
 from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils import timezone
@@ -114,12 +115,7 @@ def copy_out(recipient: str, folder: Path, scope: Scope) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     files = list(retained(scope).filter(recipient=recipient).order_by("id"))
     for file in files:
-        draft = folder / f".{file.name}.{os.getpid()}"
-        try:
-            with draft.open("wb") as copy:
-                copy.writelines(file.chunks())
-            draft.replace(folder / file.name)
-        finally:
-            draft.unlink(missing_ok=True)
+        with atomic_save(folder / file.name, part_file=f".{file.name}.{uuid.uuid4().hex}") as copy:
+            copy.writelines(file.chunks())
     audit.record(scope.actor, "Copied files out", recipient, f"{len(files):,} files")
     return len(files)

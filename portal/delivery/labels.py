@@ -11,6 +11,7 @@ from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
+from boltons.fileutils import atomic_save
 from django.conf import settings
 from django.db import transaction
 from django.utils import timezone
@@ -35,9 +36,9 @@ def write_on_commit(files: Sequence[IssuedFile]) -> None:
     def write() -> None:
         folder = settings.FILES_DIR / FOLDER / f"{timezone.now():%Y-%m-%d}"
         folder.mkdir(parents=True, exist_ok=True)
-        draft = folder / f".{uuid.uuid4().hex}"
-        draft.write_text(json.dumps([label._asdict() for label in labels]))
-        draft.rename(folder / f"{draft.name[1:]}.json")
+        name = uuid.uuid4().hex
+        with atomic_save(folder / f"{name}.json", part_file=f".{name}") as file:  # `recover_files` skips hidden files
+            file.write(json.dumps([label._asdict() for label in labels]).encode())
 
     transaction.on_commit(write, robust=True)
 

@@ -3,12 +3,12 @@
 import logging
 import uuid
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import orjson
+from boltons.fileutils import atomic_save
 from django.conf import settings
 from django.db import transaction
 
@@ -29,15 +29,12 @@ def _folder() -> Path:
 
 def add(facts: dict[str, Any], mprns: Collection[int]) -> None:
     """`facts` are a `Look`'s fields. Suppliers still get their answers while the disk is full."""
-    draft = _folder() / f"{uuid.uuid4().hex}.part"
     try:
-        draft.parent.mkdir(exist_ok=True)
-        draft.write_bytes(orjson.dumps([facts, list(mprns)]))
-        draft.rename(draft.with_suffix(".json"))
+        _folder().mkdir(exist_ok=True)
+        with atomic_save(_folder() / f"{uuid.uuid4().hex}.json") as file:
+            file.write(orjson.dumps([facts, list(mprns)]))
     except OSError as error:
         log.error("A look by %s is missing from the access log: %s", facts["actor"], error)
-        with suppress(OSError):
-            draft.unlink()
 
 
 def waiting(mprn: int) -> list[Look]:

@@ -1,12 +1,12 @@
 """The embedded queue: Kombu's folder transport, with nothing on disk that a crash can leave in its way."""
 
-import os
 import time
 import uuid
 from pathlib import Path
 from queue import Empty
 from typing import Any
 
+from boltons.fileutils import atomic_save
 from kombu.transport import filesystem, virtual
 from kombu.utils.json import dumps
 
@@ -24,9 +24,9 @@ class Channel(filesystem.Channel):
 
     def _put(self, queue: str, payload: Any, **kwargs: Any) -> None:  # type: ignore[override]
         # Kombu writes in place and reads without a lock, so a worker could otherwise take half a message.
-        draft = Path(self.data_folder_out, f"{time.time_ns()}_{uuid.uuid4()}")
-        draft.write_text(dumps(payload))
-        os.replace(draft, f"{draft}.{queue}.msg")
+        name = f"{time.time_ns()}_{uuid.uuid4()}"
+        with atomic_save(Path(self.data_folder_out, f"{name}.{queue}.msg"), part_file=name) as file:
+            file.write(dumps(payload).encode())
 
 
 class Transport(filesystem.Transport):

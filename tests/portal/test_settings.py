@@ -76,6 +76,18 @@ def test_a_wrong_setting_is_named(settings_with, name, value):
         settings_with(**{name: value})
 
 
+def test_a_mail_password_that_smtplib_cannot_send_is_named(settings_with):
+    with pytest.raises(ImproperlyConfigured, match="PORTAL_EMAIL_PASSWORD must be ASCII"):
+        settings_with(PORTAL_EMAIL_HOST="127.0.0.1", PORTAL_EMAIL_USER="portal", PORTAL_EMAIL_PASSWORD="pásfhocal")
+
+
+def test_a_request_waits_a_minute_for_sqlite_and_a_command_ten(settings_with, monkeypatch):
+    monkeypatch.delenv("DATABASE_URL", raising=False)
+    assert settings_with()["DATABASES"]["default"]["OPTIONS"]["timeout"] == 600
+    query = "print(connection.cursor().execute('PRAGMA busy_timeout').fetchone()[0])"
+    assert python("-c", f"import portal.wsgi; from django.db import connection; {query}").stdout == "60000\n"
+
+
 def test_the_url_or_the_hosts_is_enough(settings_with):
     assert settings_with(PORTAL_HOSTS="a.example, b.example")["PORTAL_URL"] == "https://a.example"
     found = settings_with(PORTAL_URL="https://Portal.example:8443/")

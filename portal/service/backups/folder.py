@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from boltons.fileutils import atomic_save
+
 from portal.refusal import Refusal
 from portal.store import blobs
 
@@ -97,10 +99,5 @@ def copy(source: Path, target: Path) -> str:
 
 def write(target: Path, content: bytes) -> None:
     """A small file that appears whole, and that only its owner can read."""
-    draft = target.with_name(f".{target.name}.draft")
-    draft.touch(mode=0o600)
-    with draft.open("wb") as file:
+    with atomic_save(target, file_perms=0o600, overwrite_part=True) as file:
         file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(target)

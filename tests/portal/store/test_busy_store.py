@@ -7,6 +7,7 @@ import pytest
 from django.db import connection
 from django.test import Client
 
+from portal.accounts.models import ApiToken
 from portal.operations.models import AuditEvent
 from tests.support.authenticator import give_password
 from tests.support.market import site
@@ -31,8 +32,9 @@ def long_load():
 def test_a_write_is_answered_503_and_can_be_repeated(people):
     user, api = people.colleague.user, people.owner.api
     url = f"/accounts/users/{user.pk}/remove/"
+    ApiToken.objects.update(last_used_at=None)  # so that its next use is stored
     with long_load():
-        page, call = people.owner.post(url), api.get("/api/v1/files/")  # a token's first use is stored
+        page, call = people.owner.post(url), api.get("/api/v1/files/")
     if IS_SQLITE:
         assert [(one.status_code, one["Retry-After"]) for one in (page, call)] == [(503, "30")] * 2
         assert ("busy with a long job" in page.text, call.json()["code"]) == (True, "busy")
