@@ -12,7 +12,7 @@ from exports.explaining.answers import Answer, answers
 from exports.explaining.days import Status
 from exports.rules import Reason
 from exports.views.forms import yesterday
-from exports.views.why import ASKERS, visible_site
+from exports.views.why import VIEWERS, visible_site
 from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView, query
 from portal.market import clock
@@ -80,7 +80,7 @@ class DatesQuery(serializers.Serializer):
 
 
 class SiteDays(ApiView):
-    access = Access(ASKERS, frozenset(), ROI)
+    access = Access(VIEWERS, frozenset(), ROI)
 
     @extend_schema(
         summary="Site-days with their reasons", parameters=[DatesQuery], responses=SiteDaySerializer(many=True)

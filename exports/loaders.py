@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from exports.models import Application
 from exports.reads import layout
-from exports.sites import applications, form_files
+from exports.sites import applications
 from portal.access import roles
 from portal.intake import cells
 from portal.intake.kinds import Intake, Kind, Undoing, rests_on
@@ -72,7 +72,7 @@ MEC_FORMS = Kind(
     example=[["10000000001", "NC6", "EXAMPLE-1", "5.5"]],
     loaders=roles.ESBN,
     market=ROI,
-    apply=form_files.load,
+    apply=applications.load_file,
     key=("MPRN",),
-    undo=form_files.undo,
+    undo=applications.undo_file,
 )

@@ -24,7 +24,7 @@ from portal.market.parties import ROI, market_of
 from portal.register import queries
 from portal.register.changes import SiteChange
 from portal.reports import kinds
-from portal.reports.kinds import Asked
+from portal.reports.kinds import ReportRequest
 from portal.web import charts, search, slots
 from portal.web.links import address, offered
 from portal.web.slots import Found, Hit, Panel, State, Todo
@@ -135,9 +135,9 @@ def export_calendar(request: Request, mprn: int) -> Panel | None:
     if market_of(mprn) != ROI:
         return None
     site = Site(request.scope, mprn)
-    visible = [standing for standing in site.standings if site.may_name(standing.supplier_id)]
+    visible = [entitlement for entitlement in site.standings if site.may_name(entitlement.supplier_id)]
     latest = max(min(yesterday(), visible[-1].last_day), visible[0].first_day)
-    return calendars.calendar(site, calendars.month_asked(request.GET.get("month", ""), latest))
+    return calendars.calendar(site, calendars.parse_month(request.GET.get("month", ""), latest))
 
 
 @slots.METER_POINT.add(roles.ROI_READERS, market=ROI, order=20)
@@ -163,7 +163,7 @@ def paperwork(request: Request, mprn: int) -> Panel | None:
 def export_effects(request: Request, change: SiteChange) -> Panel | None:
     if market_of(change.mprn) != ROI:
         return None
-    return Panel("exports/effects.html", {"effects": effects.work_out(change, request.scope)})
+    return Panel("exports/effects.html", {"effects": effects.preview(change, request.scope)})
 
 
 @slots.SEARCH.add(roles.ROI_READERS, market=ROI, order=30)
@@ -176,7 +176,7 @@ def find_forms(request: Request, text: str) -> Found | None:
 
 
 @kinds.PANELS.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=10)
-def export_by_month(request: Request, report: str, report_request: Asked, rows: Any) -> Panel | None:
+def export_by_month(request: Request, report: str, report_request: ReportRequest, rows: Any) -> Panel | None:
     if report != "export-by-month" or not rows:
         return None
     series = [
@@ -187,7 +187,7 @@ def export_by_month(request: Request, report: str, report_request: Asked, rows: 
 
 
 @kinds.PANELS.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=10)
-def export_totals(request: Request, report: str, report_request: Asked, rows: Any) -> Panel | None:
+def export_totals(request: Request, report: str, report_request: ReportRequest, rows: Any) -> Panel | None:
     if report != "export-by-site" or report_request.sites():
         return None
     sums = by_month.totals(report_request).aggregate(

@@ -10,16 +10,16 @@ from django.urls import reverse
 from exports import rules
 from exports.doubt.wording import CAUSES
 from exports.models import Discrepancy, UnpaidDay
-from exports.portfolio import by_month, by_site, lacking
-from exports.portfolio.due import Dates
+from exports.portfolio import by_month, by_site, missing_export
+from exports.portfolio.due import ReportDates
 from exports.reads import intervals
 from exports.rules import Due, Reason
 from exports.runs import queues
 from exports.views.forms import last_month, last_year
-from exports.views.why import ASKERS, READ_DATE
+from exports.views.why import READ_DATE, VIEWERS
 from portal.market.parties import ROI
 from portal.register.views.meter_points import MPRN
-from portal.reports.kinds import PAGES, Asked, ReportKind, ReportPage, Rows
+from portal.reports.kinds import ReportKind, ReportPage, ReportRequest, Rows
 from portal.web.links import address
 from portal.web.listing import Col
 
@@ -41,7 +41,7 @@ _FIGURES = [
 _HELD = "They equal the 344s less what was withdrawn. A waiting day is due but not issued, for any cause."
 
 
-def _months(request: Asked) -> Rows:
+def _months(request: ReportRequest) -> Rows:
     ids = request.scope.supplier_ids
     filters = {"supplier": min(ids) if len(ids) == 1 else "", **dict(request.site_filters)}
     return [
@@ -54,7 +54,7 @@ EXPORT_BY_MONTH = ReportKind(
     name="export-by-month",
     title="Export by month",
     description=f"Each month's actual and deemed days and kWh. {_HELD}",
-    readers=ASKERS,
+    readers=VIEWERS,
     market=ROI,
     columns=[
         Col(
@@ -70,8 +70,8 @@ EXPORT_BY_MONTH = ReportKind(
 )
 
 
-def _add_figures(request: Asked, sites: list[dict[str, Any]]) -> None:
-    dates = Dates(request)
+def _add_figures(request: ReportRequest, sites: list[dict[str, Any]]) -> None:
+    dates = ReportDates(request)
     figures = by_site.figures(request, dates, [site["mprn"] for site in sites])
     query = {"from": dates.first, "to": dates.last}
     for site in sites:
@@ -87,7 +87,7 @@ EXPORT_BY_SITE = ReportKind(
     name="export-by-site",
     title="Export by site",
     description=f"Each site's actual and deemed days and kWh. {_HELD}",
-    readers=ASKERS,
+    readers=VIEWERS,
     market=ROI,
     columns=[Col("MPRN", "mprn", link=_statement), *_FIGURES],
     rows=by_site.sites,
@@ -100,8 +100,8 @@ EXPORT_BY_SITE = ReportKind(
 )
 
 
-def _add_lacking(request: Asked, sites: list[dict[str, Any]]) -> None:
-    causes = lacking.causes(request, dates := Dates(request), [site["mprn"] for site in sites])
+def _add_missing_days(request: ReportRequest, sites: list[dict[str, Any]]) -> None:
+    causes = missing_export.causes(request, dates := ReportDates(request), [site["mprn"] for site in sites])
     for site in sites:
         by_cause = causes[site["mprn"]]
         phrases = (f"{why} ({bits.bit_count():,})" if len(by_cause) > 1 else why for why, bits in by_cause.items())
@@ -114,7 +114,7 @@ MISSING_EXPORT = ReportKind(
     title="Sites that lack a value",
     description="Sites with a generator on record that have no export value for some days, and why: the day is "
     "waiting, or the rules give it nothing. Sites that export with no MEC are under Unpaid export.",
-    readers=ASKERS,
+    readers=VIEWERS,
     market=ROI,
     columns=[
         Col(
@@ -127,32 +127,28 @@ MISSING_EXPORT = ReportKind(
         Col("Last Day", "last_day"),
         Col("Cause", "cause"),
     ],
-    rows=lacking.sites,
+    rows=missing_export.sites,
     key=["mprn"],
     empty="Every site with a generator has a value for every day.",
-    enrich=_add_lacking,
+    enrich=_add_missing_days,
     opens_on=last_month,
     see_also=["export-by-site", "unpaid"],
 )
 
-PAGES += [
-    ReportPage(
-        "Customer's statement", "One site's export for any dates, as a page and a PDF.", "exports:ask-statement"
-    ),
-    ReportPage(
-        "Half-hourly values in bulk",
-        "A copy of your values for any dates, even those whose files are purged, as CSV, Parquet or messages.",
-        "exports:copy",
-    ),
-    ReportPage(
-        "Figures for the regulator",
-        "Sites and MEC by class, export by reason, days to a smart meter and the share issued at D+1.",
-        "exports:regulator",
-    ),
-]
+ReportPage("Customer's statement", "One site's export for any dates, as a page and a PDF.", "exports:ask-statement")
+ReportPage(
+    "Half-hourly values in bulk",
+    "A copy of your values for any dates, even those whose files are purged, as CSV, Parquet or messages.",
+    "exports:copy",
+)
+ReportPage(
+    "Figures for the regulator",
+    "Sites and MEC by class, export by reason, days to a smart meter and the share issued at D+1.",
+    "exports:regulator",
+)
 
 
-def _doubted(request: Asked) -> Rows:
+def _doubted(request: ReportRequest) -> Rows:
     days = queues.undecided_days(request.scope).filter(request.days("read_date"), request.sites())
     return days.filter(reason__in=list(rules.DEEMED_AS))
 
@@ -162,7 +158,7 @@ DOUBTED = ReportKind(
     title="Doubted days",
     description="Days that have all their intervals, but are not issued because the figures cannot be believed. "
     "A corrected file or a decision by ESB Networks settles each.",
-    readers=ASKERS,
+    readers=VIEWERS,
     market=ROI,
     columns=[
         MPRN,
@@ -178,16 +174,16 @@ DOUBTED = ReportKind(
 )
 
 
-def _unpaid_days(request: Asked) -> Any:
+def _unpaid_days(request: ReportRequest) -> Any:
     return UnpaidDay.objects.visible_to(request.scope).filter(request.days("read_date"), request.sites())
 
 
-def _unpaid(request: Asked) -> Rows:
+def _unpaid(request: ReportRequest) -> Rows:
     sums = {"total_w": Sum("sum_w"), "days": Count("*"), "first_day": Min("read_date"), "last_day": Max("read_date")}
     return _unpaid_days(request).values("mprn").annotate(**sums).order_by("mprn")
 
 
-def _add_causes(request: Asked, sites: list[dict[str, Any]]) -> None:
+def _add_causes(request: ReportRequest, sites: list[dict[str, Any]]) -> None:
     """Add to each site the causes of its unpaid days, the latest first."""
     days = _unpaid_days(request).filter(mprn__among=[site["mprn"] for site in sites]).values_list("mprn", "reason")
     causes = defaultdict(list)
@@ -202,7 +198,7 @@ UNPAID = ReportKind(
     title="Unpaid export",
     description="Sites whose meters show export on days that are due nothing, so nobody is paying for it. "
     "If the register is wrong, correcting it makes those days due.",
-    readers=ASKERS,
+    readers=VIEWERS,
     market=ROI,
     columns=[
         Col("MPRN", "mprn", link=lambda site: reverse("exports:why", args=[site["mprn"], site["last_day"]])),
@@ -219,7 +215,7 @@ UNPAID = ReportKind(
 )
 
 
-def _discrepancies(request: Asked) -> Rows:
+def _discrepancies(request: ReportRequest) -> Rows:
     return queues.discrepancies(request.scope).filter(request.days("read_date"), request.sites()).order_by(*_KEY)
 
 
@@ -234,7 +230,7 @@ DISCREPANCIES = ReportKind(
     title="Discrepancies",
     description="Issued days that the rules would now give another value, because data came late or a fact was "
     "corrected. The issued value stays. The difference is for the supplier to make good with its customer.",
-    readers=ASKERS,
+    readers=VIEWERS,
     market=ROI,
     columns=[
         MPRN,

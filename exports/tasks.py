@@ -9,7 +9,7 @@ from django.urls import reverse
 from exports.models import Run
 from exports.runs import backfill, carrying_out, daily_run
 from exports.runs.carrying_out import summary
-from exports.sites import sampling
+from exports.sites import audit_samples
 from portal.access.scope import SCHEDULE
 from portal.intake import backlog
 from portal.market import clock
@@ -56,7 +56,7 @@ def preview_backfill(work: Work, first_day: str, last_day: str, deem_missing: bo
 
 @job("exports.audit_sample", "Audit sample of NC6 installations", market=ROI)
 def draw_audit_sample(work: Work, first_day: str, last_day: str, size: int, seed: str) -> Outcome:
-    sample = sampling.draw(date.fromisoformat(first_day), date.fromisoformat(last_day), size, seed, work.actor)
+    sample = audit_samples.draw(date.fromisoformat(first_day), date.fromisoformat(last_day), size, seed, work.actor)
     drawn = f"Drew {sample.size:,} of {sample.population_size:,} installations."
     return Outcome(drawn, reverse("exports:sample", args=[sample.pk]))
 
@@ -68,7 +68,7 @@ def copy_values(
     from exports.portfolio import copies  # here, since the batch commands need no report
 
     dates = date.fromisoformat(first_day), date.fromisoformat(last_day)
-    files = copies.make(copies.Wanted(supplier_id, *dates, file_format, mprns), work)
+    files = copies.make(copies.CopyRequest(supplier_id, *dates, file_format, mprns), work)
     link = reverse("delivery:files", query={"type": copies.TYPE, "q": f"(request {work.job_id})"})
     return Outcome(f"Made {len(files):,} file{'s' * (len(files) > 1)}, under Files and by the API and SFTP.", link)
 

@@ -19,7 +19,7 @@ from exports.models import Consignment, Discrepancy, Move, OpenDay, SiteDay, Sit
 from exports.reads import intervals
 from exports.rules import Due, Reason
 from portal.access.scope import Scope
-from portal.delivery.issuing import TYPES
+from portal.delivery.publisher import TYPES
 from portal.intake import cells
 from portal.market import clock
 from portal.market.parties import ROI, market_of
@@ -76,7 +76,7 @@ def _find(scope: Scope, keys: list[str]) -> Iterator[Value]:
     terms_on = parameters.terms()
     for batch, rows in _batches(keys):
         registered = _spans(Period.objects.visible_to(scope), batch)
-        standings = _spans(SiteEntitlement.unscoped.all(), batch)
+        entitlements = _spans(SiteEntitlement.unscoped.all(), batch)
         issued = _by_site_day(SiteDay.unscoped.filter(rows).current().defer("watts"))
         opened = _by_site_day(OpenDay.unscoped.filter(rows))
         differing = _by_site_day(Discrepancy.objects.visible_to(scope).filter(rows, now_w__isnull=False))
@@ -89,7 +89,12 @@ def _find(scope: Scope, keys: list[str]) -> Iterator[Value]:
         files = dict(own_files.values_list("id", "file__name"))
         for one in batch:
             mprn, day = one
-            period, loss, move, standing = registered.get(one), losses.get(one), last_moves.get(one), standings.get(one)
+            period, loss, move, entitlement = (
+                registered.get(one),
+                losses.get(one),
+                last_moves.get(one),
+                entitlements.get(one),
+            )
             is_held = one in issued and issued[one].holder_id is not None
             if loss and not (period and is_held):
                 facts = {"State": f"Withdrawn: {loss.get_cause_display()}", "File": files.get(loss.withdrawal_id, "")}
@@ -99,7 +104,7 @@ def _find(scope: Scope, keys: list[str]) -> Iterator[Value]:
                 facts = _issued(issued[one], differing.get(one))
                 facts["File"] = files.get(move.reissue_id if move else issued[one].consignment_id, "")
             elif period:
-                facts = {"State": _unissued(day, standing, opened.get(one), terms_on(day))}
+                facts = {"State": _unissued(day, entitlement, opened.get(one), terms_on(day))}
                 facts["MEC (kW)"] = mec_text(period.mec_kw) if period.mec_kw else ""
             else:
                 continue
@@ -122,10 +127,10 @@ def _issued(day: SiteDay, differing: Any) -> dict[str, str]:
     }
 
 
-def _unissued(day: date, standing: SiteEntitlement | None, opened: OpenDay | None, terms: rules.Terms) -> str:
+def _unissued(day: date, entitlement: SiteEntitlement | None, opened: OpenDay | None, terms: rules.Terms) -> str:
     if opened:
         return opened.get_state_display()
-    reason = rules.reason_on(day, standing.reason, standing.spell_began, terms) if standing else Reason.NO_MEC
+    reason = rules.reason_on(day, entitlement.reason, entitlement.spell_began, terms) if entitlement else Reason.NO_MEC
     return "Not issued yet" if rules.is_due(reason) else f"Not due: {CAUSES[reason]}"
 
 

@@ -8,7 +8,7 @@ from exports import tasks
 from exports.demo import paperwork, register, solar
 from exports.runs import queues, releasing
 from portal.access.scope import SCHEDULE, SERVER
-from portal.demo.market import Demo
+from portal.demo.market import PARTS, Demo
 from portal.intake.loading import load_files
 from portal.market import clock
 
@@ -33,3 +33,6 @@ def fill(demo: Demo) -> None:
     first, last = demo.today - 7 * clock.DAY, demo.today - clock.DAY
     tasks.copy_values.run(SERVER, supplier_id="S01", first_day=first, last_day=last, file_format="parquet", mprns=[])
     demo.notes += ["Meter points of S01 to look up:", *(f"  {s.mprn}  {s.story.title}" for s in sites if s.story.title)]
+
+
+PARTS.register("exports", fill)

@@ -6,7 +6,7 @@ from itertools import cycle
 from exports.demo import register
 from exports.models import MeterDelay
 from exports.runs import queues
-from exports.sites import applications, delays, sampling
+from exports.sites import applications, audit_samples, delays
 from portal.access.roles import Role
 from portal.access.scope import SCHEDULE, Scope
 from portal.delivery import collection, tasks
@@ -49,7 +49,7 @@ def fill(demo: Demo) -> None:
     applications.process(recorded[0].pk, scope)
     for waiting, (cause, note) in zip(list(queues.overdue_unexplained(scope))[::2], cycle(DELAYS), strict=False):
         delays.record(waiting.mprn, cause, note, scope)
-    sampling.draw(demo.today - clock.DAY * 365, demo.today, 10, "example", scope.actor)
+    audit_samples.draw(demo.today - clock.DAY * 365, demo.today, 10, "example", scope.actor)
     tasks.issue_customer_lists.run(SCHEDULE)
     _collect_older_files(demo)
 

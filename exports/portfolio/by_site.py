@@ -8,9 +8,9 @@ from django.db.models import Count, Q, QuerySet, Sum
 
 from exports.models import Move, SiteEntitlement
 from exports.portfolio import due, holdings
-from exports.portfolio.due import STANDING, Dates
+from exports.portfolio.due import ENTITLEMENT_FIELDS, ReportDates
 from exports.rules import Reason
-from portal.reports.kinds import Asked
+from portal.reports.kinds import ReportRequest
 from portal.store import bulk
 
 BATCH_SITES = 100_000
@@ -46,18 +46,18 @@ class Figures:
         return self.actual_w + self.deemed_w
 
 
-def sites(request: Asked) -> QuerySet[Any, Any]:
+def sites(request: ReportRequest) -> QuerySet[Any, Any]:
     """Return the `mprn` of each site that is the user's and in the scheme on some date, or of which it holds a day."""
-    dates = Dates(request)
-    rows = due.standings(request, dates)
+    dates = ReportDates(request)
+    rows = due.entitlements(request, dates)
     unsure = holdings.out_of_step(request, dates)
-    unsure -= {standing[0] for standing in due.of_same_sites(request, dates, unsure)}
+    unsure -= {entitlement[0] for entitlement in due.of_sites_cached(request, dates, unsure)}
     if held := {mprn for mprn, days in holdings.held(request.scope, dates, unsure).items() if days.theirs}:
         rows |= SiteEntitlement.unscoped.filter(mprn__among=held)
     return rows.values("mprn").distinct().order_by("mprn")
 
 
-def figures(request: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, Figures]:
+def figures(request: ReportRequest, dates: ReportDates, mprns: Collection[int]) -> dict[int, Figures]:
     """Return each site's figures. Only a site with a day that has moved needs its days' holders looked up."""
     by_site = {mprn: Figures() for mprn in mprns}
     if not mprns or dates.first > dates.last:
@@ -71,8 +71,8 @@ def figures(request: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, F
         by_site |= _summed(holdings.held_days(request.scope), dates, batch)
 
     due_bits = dict.fromkeys(by_site, 0)
-    for mprn, *standing in bulk.fetch(due.standings(request, dates).filter(of_sites), *STANDING):
-        due_bits[mprn] |= dates.due_bits(*standing)
+    for mprn, *entitlement in bulk.fetch(due.entitlements(request, dates).filter(of_sites), *ENTITLEMENT_FIELDS):
+        due_bits[mprn] |= dates.due_bits(*entitlement)
     irregular = holdings.held(request.scope, dates, holdings.out_of_step(request, dates, of_sites) | moved)
     for mprn, of_mprn in by_site.items():
         of_mprn.due_days = due_bits[mprn].bit_count()
@@ -81,7 +81,7 @@ def figures(request: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, F
     return by_site
 
 
-def _summed(site_days: Any, dates: Dates, mprns: Collection[int]) -> dict[int, Figures]:
+def _summed(site_days: Any, dates: ReportDates, mprns: Collection[int]) -> dict[int, Figures]:
     is_deemed = ~Q(reason=int(Reason.ACTUAL))
     sums = {
         "days": Count("*"),
@@ -97,6 +97,6 @@ def _summed(site_days: Any, dates: Dates, mprns: Collection[int]) -> dict[int, F
     }
 
 
-def total(request: Asked, dates: Dates, mprns: Collection[int]) -> Figures:
+def total(request: ReportRequest, dates: ReportDates, mprns: Collection[int]) -> Figures:
     batches = bulk.batched(sorted(mprns), BATCH_SITES)
     return sum((one for batch in batches for one in figures(request, dates, batch).values()), Figures())

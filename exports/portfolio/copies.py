@@ -18,7 +18,7 @@ from exports.portfolio import by_month
 from exports.rules import Reason
 from portal.access.roles import Role
 from portal.access.scope import Scope
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.market.parties import ROI
@@ -26,7 +26,7 @@ from portal.market.pipe import Pipe
 from portal.operations import audit
 from portal.operations.jobs import Work
 from portal.refusal import Refusal
-from portal.reports.kinds import Asked
+from portal.reports.kinds import ReportRequest
 from portal.store import blobs, bulk, locks
 
 TYPE = "COPY"
@@ -42,7 +42,7 @@ _MESSAGE_SITE_DAYS = 10_000
 _MARK = b"<!-- COPY of values that were sent before. Do not pay them again. -->\n"
 
 
-class Wanted(NamedTuple):
+class CopyRequest(NamedTuple):
     """A supplier's request for a copy of its values."""
 
     supplier_id: str
@@ -53,10 +53,10 @@ class Wanted(NamedTuple):
     """The sites to copy. If it is empty, every site is copied."""
 
 
-def check(request: Wanted) -> dict[date, int]:
+def check(request: CopyRequest) -> dict[date, int]:
     """Count the site-days that the supplier holds on each date, and refuse a request with none or too many."""
     scope = Scope(role=Role.SUPPLIER, supplier_ids=frozenset({request.supplier_id}))
-    totals = by_month.totals(Asked(scope, request.first_day, request.last_day)).order_by("read_date")
+    totals = by_month.totals(ReportRequest(scope, request.first_day, request.last_day)).order_by("read_date")
     held = totals.values_list("read_date").annotate(days=by_month.HELD["days"])
     counts = {day: min(days, len(request.mprns) or days) for day, days in held if days}
     if not counts:
@@ -66,12 +66,12 @@ def check(request: Wanted) -> dict[date, int]:
     return counts
 
 
-def _nothing(request: Wanted) -> Refusal:
+def _nothing(request: CopyRequest) -> Refusal:
     sites, dates = " of those sites" * bool(request.mprns), clock.spoken_spans([(request.first_day, request.last_day)])
     return Refusal(f"{request.supplier_id} holds no value{sites} for {dates}.")
 
 
-def make(request: Wanted, work: Work) -> list[IssuedFile]:
+def make(request: CopyRequest, work: Work) -> list[IssuedFile]:
     """Issue the files of a copy. They appear together, and only once however often the job is run."""
     label = f"(request {work.job_id})"
     files = IssuedFile.unscoped.filter(
@@ -84,19 +84,19 @@ def make(request: Wanted, work: Work) -> list[IssuedFile]:
         dates = clock.spoken_spans([(days[0].read_date, days[-1].read_date)])
         description = f"{len(days):,} site-day{'s' * (len(days) > 1)}, {dates} {label}"
         blob = blobs.write(_content(request, days))
-        drafts.append(issuing.Draft(TYPE, request.supplier_id, blob, description, request.file_format))
+        drafts.append(publisher.Draft(TYPE, request.supplier_id, blob, description, request.file_format))
     if not drafts:
         raise _nothing(request)
     with transaction.atomic():
-        locks.lock(issuing.LOCK)
+        locks.lock(publisher.LOCK)
         if not files.exists():
             detail = f"{request.first_day} to {request.last_day}, as {request.file_format} {label}"
             audit.record(work.actor, "Copied export values", request.supplier_id, detail, market=ROI)
-            issuing.publish(drafts)
+            publisher.publish(drafts)
     return list(files)
 
 
-def _held_days(request: Wanted, work: Work) -> Iterator[IntervalDay]:
+def _held_days(request: CopyRequest, work: Work) -> Iterator[IntervalDay]:
     dates = list(check(request))
     for done, day in enumerate(dates):
         work.progress(done, len(dates))
@@ -133,7 +133,7 @@ def _registers(days: list[IntervalDay]) -> list[RegisterDay]:
     return [RegisterDay(*day[:3], wh[day[:2]]) for day in days if day[:2] in wh]
 
 
-def _content(request: Wanted, days: list[IntervalDay]) -> Iterator[bytes]:
+def _content(request: CopyRequest, days: list[IntervalDay]) -> Iterator[bytes]:
     if request.file_format == "zip":
         return _messages(request.supplier_id, days)
     from exports.portfolio import interval_tables  # here, since it brings Polars and the web server needs none

@@ -17,23 +17,23 @@ from exports.rules import Reason
 from portal.market import clock
 from portal.register.models import in_force
 from portal.register.visible import until_changed
-from portal.reports.kinds import Asked
+from portal.reports.kinds import ReportRequest
 from portal.store import bulk
 
 IN_SCHEME = Q(reason__gte=int(Reason.DE_ENERGISED))
 """A filter for line 1 of the decision table: the site has a supplier, and a generator that the scheme covers."""
-STANDING = ("mprn", "first_day", "last_day", "reason", "spell_began")
+ENTITLEMENT_FIELDS = ("mprn", "first_day", "last_day", "reason", "spell_began")
 SITES_LOOKED_UP = 1000
 """The sites in one query: few enough that PostgreSQL looks each up and does not scan their whole range."""
 
-Bits = int
+DayBits = int
 """A set of a report's dates, with a bit for each. The lowest bit is the report's first date."""
 
 
-class Dates:
+class ReportDates:
     """The dates that a report covers: those requested, less any before Day 1 and any that have not ended."""
 
-    def __init__(self, request: Asked) -> None:
+    def __init__(self, request: ReportRequest) -> None:
         self._terms_on = parameters.terms()
         self._changes = parameters.change_dates()
         self._every_terms = {self._terms_on(day) for day in (date.min, *self._changes)}
@@ -42,7 +42,7 @@ class Dates:
         self.first, self.last = max(request.first_day, earliest), min(request.last_day, clock.today() - clock.DAY)
         self.due_bits = cache(self._due_bits)
 
-    def within(self, first: date, last: date) -> "Dates":
+    def within(self, first: date, last: date) -> "ReportDates":
         """Return a copy that is narrowed to some of the dates."""
         part = copy(self)
         part.first, part.last, part.due_bits = first, last, cache(part._due_bits)
@@ -52,12 +52,12 @@ class Dates:
         """Return the dates on which a site-day can have been issued."""
         return list(clock.days(max(self.first, self._first_issued), self.last))
 
-    def bits(self, first: date, last: date) -> Bits:
+    def bits(self, first: date, last: date) -> DayBits:
         """Return the bits of those dates from `first` to `last` that the report covers."""
         first, last = max(first, self.first), min(last, self.last)
         return ((1 << clock.day_count(first, last)) - 1) << (first - self.first).days if first <= last else 0
 
-    def ends(self, bits: Bits) -> clock.DateRange:
+    def ends(self, bits: DayBits) -> clock.DateRange:
         """Return the first and the last date in a set of bits."""
         before, lowest = self.first - clock.DAY, bits & -bits
         return before + clock.DAY * lowest.bit_length(), before + clock.DAY * bits.bit_length()
@@ -70,7 +70,7 @@ class Dates:
         return months
 
     def spans(self, first: date, last: date, reason: int, spell_began: date | None) -> list[tuple[date, date, int]]:
-        """Split a site's date range wherever the rules' reason can change, and return each part with its reason."""
+        """Split an entitlement's dates wherever the rules' reason can change, and return each part with its reason."""
         first, last = max(first, self.first), min(last, self.last)
         if first > last:
             return []
@@ -86,43 +86,43 @@ class Dates:
     def due_spans(self, first: date, last: date, reason: int, spell_began: date | None) -> list[clock.DateRange]:
         return [span[:2] for span in self.spans(first, last, reason, spell_began) if rules.is_due(span[2])]
 
-    def _due_bits(self, first: date, last: date, reason: int, spell_began: date | None) -> Bits:
+    def _due_bits(self, first: date, last: date, reason: int, spell_began: date | None) -> DayBits:
         return sum(self.bits(*span) for span in self.due_spans(first, last, reason, spell_began))
 
 
-def standings(request: Asked, dates: Dates) -> QuerySet[SiteEntitlement]:
-    """Return the register's rows for sites in the scheme, on the report's dates and the user's own days."""
+def entitlements(request: ReportRequest, dates: ReportDates) -> QuerySet[SiteEntitlement]:
+    """Return the entitlements of sites in the scheme, on the report's dates and the user's own days."""
     rows = SiteEntitlement.objects.visible_to(request.scope).filter(
         IN_SCHEME, in_force(dates.first, dates.last), request.sites()
     )
     return rows if dates.first <= dates.last else rows.none()
 
 
-def of_sites(request: Asked, dates: Dates, mprns: Collection[int]) -> list[tuple[Any, ...]]:
-    """Return those rows for some scattered sites, each as a tuple of the fields in `STANDING`."""
-    rows, batches = standings(request, dates), bulk.batched(sorted(mprns), SITES_LOOKED_UP)
-    return [row for batch in batches for row in bulk.fetch(rows.filter(mprn__among=batch), *STANDING)]
+def of_sites(request: ReportRequest, dates: ReportDates, mprns: Collection[int]) -> list[tuple[Any, ...]]:
+    """Return the entitlements of some scattered sites, each as a tuple of the fields in `ENTITLEMENT_FIELDS`."""
+    rows, batches = entitlements(request, dates), bulk.batched(sorted(mprns), SITES_LOOKED_UP)
+    return [row for batch in batches for row in bulk.fetch(rows.filter(mprn__among=batch), *ENTITLEMENT_FIELDS)]
 
 
-def of_same_sites(request: Asked, dates: Dates, mprns: Collection[int]) -> list[tuple[Any, ...]]:
+def of_sites_cached(request: ReportRequest, dates: ReportDates, mprns: Collection[int]) -> list[tuple[Any, ...]]:
     """Return `of_sites` from the cache, for sites that page after page needs, such as those that are out of step."""
     if not mprns:
         return []
-    return until_changed(standings(request, dates), lambda _: of_sites(request, dates, mprns), sorted(mprns))
+    return until_changed(entitlements(request, dates), lambda _: of_sites(request, dates, mprns), sorted(mprns))
 
 
-def by_date(request: Asked, dates: Dates) -> dict[date, int]:
+def by_date(request: ReportRequest, dates: ReportDates) -> dict[date, int]:
     """Count the sites that are due a value on each date."""
     edges = Counter[date]()
-    for *standing, sites in _counted(request, dates):
-        for start, end in dates.due_spans(*standing):
+    for *entitlement, sites in _counted(request, dates):
+        for start, end in dates.due_spans(*entitlement):
             edges[start] += sites
             edges[end + clock.DAY] -= sites
     days = list(clock.days(dates.first, dates.last))
     return dict(zip(days, accumulate(edges[day] for day in days), strict=True))
 
 
-def _counted(request: Asked, dates: Dates) -> Iterator[tuple[Any, ...]]:
+def _counted(request: ReportRequest, dates: ReportDates) -> Iterator[tuple[Any, ...]]:
     """Yield a few date ranges with site counts, which add up to the user's sites that are due.
 
     A range that ends is given as one with no end, and a negative count from the next day on.
@@ -143,5 +143,8 @@ def _counted(request: Asked, dates: Dates) -> Iterator[tuple[Any, ...]]:
     for last, sites in until_changed(ended.values_list("last_day").annotate(sites=Count("*"))):
         yield last + clock.DAY, dates.last, Reason.METERED, None, -sites
     span = Greatest("first_day", Value(dates.first)), Least("last_day", Value(dates.last))
-    waiting = standings(request, dates).filter(reason__gte=int(Reason.NO_ACCESS), reason=awaiting)
+    waiting = entitlements(request, dates).filter(reason__gte=int(Reason.NO_ACCESS), reason=awaiting)
     yield from until_changed(waiting.values_list(*span, "reason", "spell_began").annotate(sites=Count("*")))
+
+
+Dates = ReportDates  # MOVED

@@ -9,10 +9,10 @@ from django.db.models import BigIntegerField, Count, Func, Max, Q, Sum, Value
 from django.db.models.functions import Cast
 
 from exports.models import Consignment, NotDueDay, Recheck, SiteDay
-from exports.portfolio.due import SITES_LOOKED_UP, Bits, Dates
+from exports.portfolio.due import SITES_LOOKED_UP, DayBits, ReportDates
 from portal.access.scope import Scope
 from portal.register.models import in_force
-from portal.reports.kinds import Asked
+from portal.reports.kinds import ReportRequest
 from portal.store import bulk
 from portal.store.remembering import remembered
 
@@ -20,21 +20,21 @@ _BITS_IN_A_SUM = 62
 _REMEMBERED_FROM_SITE_DAYS, _REMEMBERED_SECONDS = 10_000, 24 * 3600
 
 
-class Issued(NamedTuple):
+class IssuedDay(NamedTuple):
     """An issued site-day's reason and value."""
 
     reason: int
     sum_w: int
 
 
-class Held(NamedTuple):
+class SiteHolding(NamedTuple):
     """The days of a site that were issued, and those that the user holds.
 
     Of a day that it does not hold, the user may learn only that it was issued.
     """
 
-    issued: Bits = 0
-    theirs: Bits = 0
+    issued: DayBits = 0
+    theirs: DayBits = 0
 
 
 def _holds(scope: Scope, holder: str | None) -> bool:
@@ -52,13 +52,13 @@ def first_sent_days(scope: Scope) -> Any:
     return SiteDay.unscoped.filter(Q() if scope.is_staff else Q(supplier_id__in=sorted(scope.supplier_ids)))
 
 
-def issued(scope: Scope, dates: Dates, mprn: int) -> dict[date, Issued]:
+def issued(scope: Scope, dates: ReportDates, mprn: int) -> dict[date, IssuedDay]:
     """Return the days of one site that the user holds, with their values."""
     days = held_days(scope).filter(read_date__among=dates.to_search(), mprn=mprn)
-    return {day: Issued(reason, sum_w) for day, reason, sum_w in days.values_list("read_date", "reason", "sum_w")}
+    return {day: IssuedDay(reason, sum_w) for day, reason, sum_w in days.values_list("read_date", "reason", "sum_w")}
 
 
-def held(scope: Scope, dates: Dates, mprns: Collection[int]) -> dict[int, Held]:
+def held(scope: Scope, dates: ReportDates, mprns: Collection[int]) -> dict[int, SiteHolding]:
     """Return which days of some sites were issued, and which of them the user holds.
 
     A large answer is cached until a file is next issued.
@@ -76,7 +76,7 @@ def held(scope: Scope, dates: Dates, mprns: Collection[int]) -> dict[int, Held]:
         for bits_by_site in (issued_days, theirs) if _holds(scope, holder) else (issued_days,):
             for mprn, bits in sites.items():
                 bits_by_site[mprn] |= bits << shift
-    return {mprn: Held(bits, theirs[mprn]) for mprn, bits in issued_days.items()}
+    return {mprn: SiteHolding(bits, theirs[mprn]) for mprn, bits in issued_days.items()}
 
 
 class _Bit(Func):
@@ -89,9 +89,9 @@ class _Bit(Func):
         return self.as_sql(compiler, connection, template=template, arg_joiner=") - julianday(", **more)
 
 
-def _by_holder(days: list[date], mprns: list[int]) -> dict[str | None, dict[int, Bits]]:
+def _by_holder(days: list[date], mprns: list[int]) -> dict[str | None, dict[int, DayBits]]:
     """Return each holder's days of each site. Days that were withdrawn and sent to nobody else are under None."""
-    by_holder: dict[str | None, dict[int, Bits]] = defaultdict(lambda: defaultdict(int))
+    by_holder: dict[str | None, dict[int, DayBits]] = defaultdict(lambda: defaultdict(int))
     for batch in bulk.batched(mprns, SITES_LOOKED_UP):
         for some in bulk.batched(days, _BITS_IN_A_SUM):
             current = SiteDay.unscoped.filter(read_date__among=some, mprn__among=batch).current()
@@ -101,7 +101,7 @@ def _by_holder(days: list[date], mprns: list[int]) -> dict[str | None, dict[int,
     return {holder: dict(sites) for holder, sites in by_holder.items()}
 
 
-def out_of_step(request: Asked, dates: Dates, among: Q = Q()) -> set[int]:  # noqa: B008
+def out_of_step(request: ReportRequest, dates: ReportDates, among: Q = Q()) -> set[int]:  # noqa: B008
     """Return the sites whose days may be held by a supplier to which the register does not make them due.
 
     Every other site's issued days are due to their holder, which lets a report count where it would have to compare.

@@ -24,7 +24,7 @@ from portal.market.quantities import round_half_up
 from portal.register import facts
 from portal.register.models import Period, in_force
 from portal.register.visible import until_changed
-from portal.reports.kinds import Asked
+from portal.reports.kinds import ReportRequest
 
 _BANDS = (30, 60, 90, 120, 180, 365)
 """The upper limit, in days, of each band of waiting times but the last."""
@@ -39,7 +39,7 @@ class Table(NamedTuple):
     total: list[Any]
 
 
-def tables(request: Asked) -> list[Table]:
+def tables(request: ReportRequest) -> list[Table]:
     """Return the regulator's four tables. The request's dates must have ended."""
     return [_by_class(request), _by_reason(request), _to_smart_meter(request), _next_day(request)]
 
@@ -48,7 +48,7 @@ def _summed(rows: list[list[Any]], width: int) -> list[Any]:
     return ["Total", *(sum(row[column] for row in rows) for column in range(1, width))]
 
 
-def _by_class(request: Asked) -> Table:
+def _by_class(request: ReportRequest) -> Table:
     generators = Period.objects.visible_to(request.scope).filter(
         in_force(request.last_day),
         ~Q(mprn__range=MPRN_RANGES[NI]),  # given ROI's range, SQLite would pass over the index of sizes
@@ -69,7 +69,7 @@ def _by_class(request: Asked) -> Table:
     return Table("Sites and MEC by class", note, ["Class", "Sites", "MEC kW"], rows, total)
 
 
-def _by_reason(request: Asked) -> Table:
+def _by_reason(request: ReportRequest) -> Table:
     held = by_month.totals(request).values_list("reason").annotate(**by_month.HELD)
     rows = [
         ["Actual" if reason == Reason.ACTUAL else f"Deemed: {DEEMED_FOR[reason]}", days, intervals.kwh(sum_w)]
@@ -80,7 +80,7 @@ def _by_reason(request: Asked) -> Table:
     return Table("Export by reason", note, ["Reason", "Site-days", "Export kWh"], rows, _summed(rows, 3))
 
 
-def _to_smart_meter(request: Asked) -> Table:
+def _to_smart_meter(request: ReportRequest) -> Table:
     """Count eligible sites by their days from MEC to smart meter (WP0031 point 14), installed or still waiting."""
     # The bound on the reason lets the store use its partial index.
     without = SiteEntitlement.objects.visible_to(request.scope).filter(
@@ -108,7 +108,7 @@ def _age(spell_began: date | None, day: date) -> int:
     return (day - (spell_began or day)).days
 
 
-def _next_day(request: Asked) -> Table:
+def _next_day(request: ReportRequest) -> Table:
     months = defaultdict[date, list[int]](lambda: [0, 0, 0])
     by_date = by_month.totals(request).values_list("read_date").annotate(Sum("first_days"), Sum("next_day_days"))
     for day, issued, next_day in by_date:

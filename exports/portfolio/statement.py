@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from exports.doubt.wording import DEEMED_FOR
 from exports.explaining.days import Site
-from exports.portfolio import holdings, lacking
+from exports.portfolio import holdings, missing_export
 from exports.portfolio.by_site import Figures
-from exports.portfolio.due import Dates
+from exports.portfolio.due import ReportDates
 from exports.reads import intervals
 from exports.rules import Reason
 from portal.market import clock, pdf
 from portal.register.models import Supplier
-from portal.reports.kinds import Asked
+from portal.reports.kinds import ReportRequest
 from portal.web.tags import number, show
 
 MOST_DAYS_LISTED = 100
@@ -41,8 +41,8 @@ class Statement:
     last_day: date
     own_days: list[date]
     suppliers: list[str]
-    issued: dict[date, holdings.Issued]
-    lacking: dict[date, str]
+    issued: dict[date, holdings.IssuedDay]
+    missing: dict[date, str]
 
     @property
     def particulars(self) -> list[tuple[str, str]]:
@@ -55,7 +55,7 @@ class Statement:
         return [
             *rows,
             ("Export", f"{_kwh(total.sum_w)} kWh on {_days(total.days)}"),
-            ("Days with no value", f"{len(self.lacking):,}"),
+            ("Days with no value", f"{len(self.missing):,}"),
             ("As it stood on", clock.spoken(clock.today())),
         ]
 
@@ -87,8 +87,8 @@ class Statement:
         """Return each cause of a day that is not actual, with its dates."""
         days = defaultdict(list)
         for day in self.own_days:
-            if day in self.lacking:
-                days[f"No value. {self.lacking[day]}"].append(day)
+            if day in self.missing:
+                days[f"No value. {self.missing[day]}"].append(day)
             elif (reason := self.issued[day].reason) != Reason.ACTUAL:
                 days[f"Deemed. {DEEMED_FOR[reason]}"].append(day)
         return [(cause, clock.spoken_spans(clock.spans_of(dates))) for cause, dates in days.items()]
@@ -124,13 +124,13 @@ class Statement:
         return pdf.document(f"Export statement for {self.mprn}", story)
 
 
-def draw_up(site: Site, first_day: date, last_day: date) -> Statement:
+def build(site: Site, first_day: date, last_day: date) -> Statement:
     """Build a site's statement for some dates.
 
     A day counts if the user is registered for it and holds it, so a day that is about to move away is left out.
     """
-    request = Asked(site.scope, first_day, last_day)
-    dates = Dates(request)
+    request = ReportRequest(site.scope, first_day, last_day)
+    dates = ReportDates(request)
     theirs = [
         (supplier_id, max(first, dates.first), min(last, dates.last))
         for first, last, supplier_id, *_ in site.standings
@@ -139,7 +139,7 @@ def draw_up(site: Site, first_day: date, last_day: date) -> Statement:
     own_days = [day for _, first, last in theirs for day in clock.days(first, last)]
     held = holdings.issued(site.scope, dates, site.mprn)
     issued = {day: held[day] for day in own_days if day in held}
-    causes = lacking.causes(request, dates, [site.mprn])[site.mprn]
+    causes = missing_export.causes(request, dates, [site.mprn])[site.mprn]
     suppliers = Supplier.objects.visible_to(site.scope).filter(pk__in={one[0] for one in theirs if one[0]})
     without = {
         day: next((cause for cause, bits in causes.items() if bits & dates.bits(day, day)), _OUTSIDE)

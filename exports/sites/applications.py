@@ -8,6 +8,8 @@ from django.db import transaction
 from exports.models import Application
 from portal.access.scope import Scope
 from portal.intake import cells
+from portal.intake.kinds import Intake, Undoing
+from portal.intake.table import Record
 from portal.market import clock
 from portal.market.parties import ROI, market_of
 from portal.market.quantities import mec_text
@@ -15,6 +17,8 @@ from portal.operations import audit
 from portal.refusal import Refusal
 from portal.register import changes, facts, queries
 from portal.register.changes import Statement
+from portal.register.facts import Facts
+from portal.register.undoing import undo_facts
 from portal.store import locks
 
 State = Application.State
@@ -24,7 +28,7 @@ NC6_UP_TO_KW = {1: Decimal(6), 3: Decimal("11.04")}
 read_reference = cells.code(r"[A-Z0-9][A-Z0-9 /._-]{0,39}", "a reference of up to 40 letters, digits and / . _ -")
 
 
-class Objection(Refusal):
+class FieldRefusal(Refusal):
     """A refusal of one field of a form. `column` is that field's heading in a file of forms."""
 
     def __init__(self, column: str, message: str) -> None:
@@ -32,23 +36,23 @@ class Objection(Refusal):
         self.column = column
 
 
-def mec_statement(mprn: int, mec_kw: Decimal, phases: int) -> Statement:
+def mec_change(mprn: int, mec_kw: Decimal, phases: int) -> Statement:
     """Return the register change that sets an MEC from today. An MEC is never backdated (points 3 and 6)."""
     _class_of(mec_kw, phases)
     return Statement(mprn, clock.today(), {"mec_kw": facts.as_text(mec_kw), "phases": str(phases)})
 
 
-def removal_statement(mprn: int) -> Statement:
+def removal_change(mprn: int) -> Statement:
     """Return the register change which says that the generator is gone from today (point 29)."""
     return Statement(mprn, clock.today(), {"mec_kw": facts.as_text(facts.GENERATOR_REMOVED)})
 
 
 def _class_of(mec_kw: Decimal, phases: int) -> str:
     if mec_kw <= facts.GENERATOR_REMOVED:
-        raise Objection("MEC", "An MEC must be above 0.0000001 kW. If the generator is gone, record that instead.")
+        raise FieldRefusal("MEC", "An MEC must be above 0.0000001 kW. If the generator is gone, record that instead.")
     if generation_class := facts.generation_class(mec_kw, phases):
         return generation_class
-    raise Objection(
+    raise FieldRefusal(
         "MEC",
         f"{facts.as_text(mec_kw)} kW is above minigeneration's {facts.MINIGENERATION_UP_TO_KW[phases]} kW for "
         f"{PHASES[phases]}. A larger generator connects by another process.",
@@ -61,16 +65,16 @@ def record(
 ) -> Application:
     locks.lock(changes.LOCK)
     if market_of(mprn) != ROI or not queries.facts_on([mprn], clock.today()):
-        raise Objection("MPRN", f"{mprn} is not a meter point in the ROI register today. Check the MPRN.")
+        raise FieldRefusal("MPRN", f"{mprn} is not a meter point in the ROI register today. Check the MPRN.")
     if received_on > clock.today():
-        raise Objection("Received On", "The date on which the form was received is in the future.")
+        raise FieldRefusal("Received On", "The date on which the form was received is in the future.")
     _class_of(mec_kw, phases)
     if form == Application.Form.NC6 and mec_kw > (most := NC6_UP_TO_KW[phases]):
-        raise Objection("MEC", f"An NC6 is for up to {most} kW on {PHASES[phases]}. This MEC needs an NC7.")
+        raise FieldRefusal("MEC", f"An NC6 is for up to {most} kW on {PHASES[phases]}. This MEC needs an NC7.")
     if duplicate := Application.unscoped.exclude(state=State.CLOSED).filter(reference=reference).first():
-        raise Objection("Reference", f"{duplicate} is already recorded, for {duplicate.mprn}.")
+        raise FieldRefusal("Reference", f"{duplicate} is already recorded, for {duplicate.mprn}.")
     if waiting := Application.unscoped.filter(mprn=mprn, state=State.WAITING).first():
-        raise Objection("MPRN", f"{waiting} is already waiting for {mprn}. Process it or close it first.")
+        raise FieldRefusal("MPRN", f"{waiting} is already waiting for {mprn}. Process it or close it first.")
     application = Application.unscoped.create(
         mprn=mprn,
         form=form,
@@ -88,7 +92,7 @@ def record(
 def process(application_id: int, scope: Scope) -> None:
     """Process a form: set its MEC from today, which sends the 301."""
     application = _decided(application_id, State.PROCESSED, scope)
-    statement = mec_statement(application.mprn, application.mec_kw, application.phases)
+    statement = mec_change(application.mprn, application.mec_kw, application.phases)
     changes.record_one(statement, scope, str(application))
 
 
@@ -108,3 +112,52 @@ def _decided(application_id: int, state: str, scope: Scope, note: str = "") -> A
     application.decided_on, application.decided_by = clock.today(), scope.actor
     application.save()
     return application
+
+
+def load_file(intake: Intake) -> None:
+    """Record and process a file of forms, each by the same rules as a form that staff type in."""
+    locks.lock(changes.LOCK)
+    report, today = intake.report, clock.today()
+    rows: dict[int, Record] = {}
+    for row in intake.records():
+        rows.setdefault(row["MPRN"], row)  # the reader refuses a repeat that differs
+    known = queries.facts_on(list(rows), today)
+    with intake.keeping(Application.unscoped.filter(mprn__among=list(rows))):
+        recorded = [
+            form for mprn, row in rows.items() if (form := _record_row(intake, row, known.get(mprn) or Facts()))
+        ]
+        report.refuse_if_faulty()
+        Application.unscoped.filter(id__among=[form.pk for form in recorded]).update(
+            state=State.PROCESSED, decided_on=today, decided_by=intake.scope.actor
+        )
+    report.counts.update(f"{form.form} forms processed" for form in recorded)
+    statements = [mec_change(form.mprn, form.mec_kw, form.phases) for form in recorded]
+    for site in changes.record_file(statements, intake.load, intake.progress):
+        row, was = rows[site.mprn], known[site.mprn]
+        if was.has_generator:
+            report.warn(row.row, "MEC", f"this replaces the MEC of {mec_text(was.mec_kw)} kW that {site.mprn} had")
+
+
+def _record_row(intake: Intake, row: Record, now: Facts) -> Application | None:
+    try:
+        form = record(
+            intake.scope,
+            mprn=row["MPRN"],
+            form=row["Form"],
+            reference=row["Reference"],
+            received_on=row["Received On"] or clock.today(),
+            mec_kw=row["MEC"],
+            phases=int(row["Phases"] or now.phases),
+        )
+    except FieldRefusal as refusal:
+        intake.report.fault(row.row, refusal.column, refusal.message)
+        return None
+    if (form.mec_kw, form.phases) == (now.mec_kw, now.phases):
+        intake.report.fault(row.row, "MEC", f"{form.mprn} has this MEC already, so there is nothing to process")
+    return form
+
+
+def undo_file(undoing: Undoing) -> None:
+    """Undo a file of forms. The forms are removed too, so that a corrected file can use their references again."""
+    undo_facts(undoing)
+    undoing.put_back()

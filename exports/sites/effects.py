@@ -30,7 +30,7 @@ class Kind(Enum):
 
 
 @dataclass
-class Effect:
+class PastEffect:
     """What a change does to some consecutive days that have ended."""
 
     kind: Kind
@@ -45,7 +45,7 @@ class Effect:
 
 
 @dataclass
-class Prospect:
+class FutureEffect:
     """What some consecutive days, today or later, would get without a change and will get with it."""
 
     first_day: date
@@ -56,8 +56,8 @@ class Prospect:
 
 @dataclass
 class Effects:
-    past: list[Effect]
-    ahead: list[Prospect]
+    past: list[PastEffect]
+    ahead: list[FutureEffect]
     messages: list[tuple[str, date, int]]
     """The supplier, date and MEC of each 301 that the change sends."""
 
@@ -72,7 +72,7 @@ class Effects:
         return totals
 
 
-def work_out(change: SiteChange, scope: Scope) -> Effects:
+def preview(change: SiteChange, scope: Scope) -> Effects:
     site = Site(scope, change.mprn)
     after = rules.entitlements(change.mprn, change.after)
     messages = [
@@ -82,15 +82,15 @@ def work_out(change: SiteChange, scope: Scope) -> Effects:
     return Effects(_past(site, after, change.first_day), _ahead(site, after), messages)
 
 
-def _past(site: Site, after: list[rules.Entitlement], first_day: date) -> list[Effect]:
+def _past(site: Site, after: list[rules.Entitlement], first_day: date) -> list[PastEffect]:
     first_day = max(first_day, min(terms.day_one for terms in site.every_terms))
     dates = [
         day
         for day in clock.days(first_day, site.today - clock.DAY)
         if standing_on(site.standings, day) != standing_on(after, day)
     ]
-    effects: list[Effect] = []
-    latest: dict[tuple[Kind, str], Effect] = {}
+    effects: list[PastEffect] = []
+    latest: dict[tuple[Kind, str], PastEffect] = {}
     for old in site.days(dates):
         new = replace(old, standing=standing_on(after, old.read_date))
         for kind, words, kwh in _of_issued(old, new) if old.issued else _of_unissued(old, new):
@@ -99,7 +99,7 @@ def _past(site: Site, after: list[rules.Entitlement], first_day: date) -> list[E
                 effect.last_day = old.read_date
                 effect.kwh = effect.kwh if kwh is None else kwh + (effect.kwh or 0)
             else:
-                latest[kind, words] = Effect(kind, words, old.read_date, old.read_date, kwh)
+                latest[kind, words] = PastEffect(kind, words, old.read_date, old.read_date, kwh)
                 effects.append(latest[kind, words])
     return effects
 
@@ -144,17 +144,17 @@ def _kwh_due(day: Day) -> Decimal | None:
     return None if (day.status, day.reason) == (Status.NEEDS_BACKFILL, Reason.NO_DATA) else day.kwh
 
 
-def _ahead(site: Site, after: list[rules.Entitlement]) -> list[Prospect]:
+def _ahead(site: Site, after: list[rules.Entitlement]) -> list[FutureEffect]:
     points = site.turning_points(site.standings) | site.turning_points(after)
     starts = sorted({site.today, *(point for point in points if point > site.today)})
-    effects: list[Prospect] = []
+    effects: list[FutureEffect] = []
     for first, last in zip(starts, [*(day - clock.DAY for day in starts[1:]), clock.FOREVER], strict=True):
         old = site.day(first)
         was, becomes = _flow(old), _flow(replace(old, standing=standing_on(after, first)))
         if effects and (effects[-1].was, effects[-1].becomes) == (was, becomes):
             effects[-1].last_day = last
         else:
-            effects.append(Prospect(first, last, was, becomes))
+            effects.append(FutureEffect(first, last, was, becomes))
     return [effect for effect in effects if effect.was != effect.becomes]
 
 
@@ -167,3 +167,6 @@ def _flow(day: Day) -> str:
     return (
         f"Deemed export to {day.supplier_id}: {thousandths(watts)} kW, or {fixed(intervals.kwh(watts * 48))} kWh a day"
     )
+
+
+work_out = preview  # MOVED

@@ -96,15 +96,15 @@ def _move_in_words(holder: str | None, rightful: str | None) -> str:
 
 def _would_differ(issued: _Issued, span: _Span, terms: Terms) -> bool:
     """Return whether the change gives the day a value that is neither the issued one nor what it was due before."""
-    was, now = (_grounds(issued, standing, terms) for standing in (span.was, span.now))
+    was, now = (_grounds(issued, entitlement, terms) for entitlement in (span.was, span.now))
     is_actual = rules.DUE[issued.reason] is Due.ACTUAL
     return now != was and now != (Due.METERED if is_actual else rules.deemed_w(issued.mec_units, terms))
 
 
-def _grounds(issued: _Issued, standing: Entitlement, terms: Terms) -> Due | int:
+def _grounds(issued: _Issued, entitlement: Entitlement, terms: Terms) -> Due | int:
     """Return the day's deemed watts, or else whether it is due its meter's values or nothing."""
-    due = rules.DUE[rules.reason_on(issued.day, standing.reason, standing.spell_began, terms)]
+    due = rules.DUE[rules.reason_on(issued.day, entitlement.reason, entitlement.spell_began, terms)]
     lacked_data = rules.Reason(issued.reason).line == 5 and rules.DUE[issued.reason] is Due.DEEMED
     if due is Due.DEEMED or (due is Due.METERED and lacked_data):
-        return rules.deemed_w(standing.mec_units, terms)
+        return rules.deemed_w(entitlement.mec_units, terms)
     return due

@@ -6,10 +6,10 @@ from typing import Any
 
 from django.db.models import Max
 
-from exports import rules
+from exports import parameters, rules
 from exports.models import Recheck, Run, SiteEntitlement
 from exports.sites import load_effects
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.intake import effects
 from portal.market import clock
 from portal.market.parties import ROI, market_of
@@ -39,10 +39,10 @@ def _restate(sites: list[SiteChange]) -> None:
     for site in sites:
         if site.mprn not in followed and not any(stretch.facts.mec_kw for stretch in site.after):
             continue
-        standings = rules.entitlements(site.mprn, site.after)
-        rows += [(site.mprn, *one._replace(reason=int(one.reason), left_out=int(one.left_out))) for one in standings]
+        entitlements = rules.entitlements(site.mprn, site.after)
+        rows += [(site.mprn, *one._replace(reason=int(one.reason), left_out=int(one.left_out))) for one in entitlements]
         if site.first_day <= seen_up_to and (
-            days := changed_days(rules.entitlements(site.mprn, site.before), standings)
+            days := changed_days(rules.entitlements(site.mprn, site.before), entitlements)
         ):
             rechecks.append((site.mprn, max(days[0], site.first_day), min(days[1], seen_up_to)))
     bulk.insert(SiteEntitlement, ["mprn", *rules.Entitlement._fields], rows)
@@ -90,9 +90,9 @@ def _send_301s(due: list[tuple[int, str, date, Facts]]) -> None:
     from exports import messages  # here, since it brings NumPy and this module loads with every command
 
     written = blobs.write_many(messages.characteristics_message(to, mprn, day, facts) for mprn, to, day, facts in due)
-    issuing.publish(
+    publisher.publish(
         [
-            issuing.Draft("301", to, blob, f"MEC of {mprn} from {clock.spoken(day)}")
+            publisher.Draft("301", to, blob, f"MEC of {mprn} from {clock.spoken(day)}")
             for (mprn, to, day, _), blob in zip(due, written, strict=True)
         ]
     )
@@ -100,8 +100,6 @@ def _send_301s(due: list[tuple[int, str, date, Facts]]) -> None:
 
 def follow_parameter(parameter: Parameter[Any], effective_from: date, **kwargs: Any) -> None:
     """Queue a recheck of the past days that a parameter's new value may make due. What was issued stays as it is."""
-    from exports import parameters
-
     if parameter not in (parameters.DAY_ONE, parameters.METER_WAIT, parameters.METER_WAIT_FROM):
         return
     locks.lock(changes.LOCK)

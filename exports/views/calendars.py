@@ -26,7 +26,7 @@ TONES = {
 }
 
 
-def month_asked(text: str, otherwise: date) -> date:
+def parse_month(text: str, otherwise: date) -> date:
     try:
         day = date.fromisoformat(f"{text}-01")
     except ValueError:

@@ -10,7 +10,7 @@ from django.urls import reverse
 
 from exports import tasks
 from exports.portfolio import copies
-from exports.views.periods import PeriodForm
+from exports.views.forms import PeriodForm
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.intake import cells
@@ -55,7 +55,7 @@ def ask(request: Request) -> HttpResponse:
     @transaction.atomic
     def start(data: dict[str, Any]) -> HttpResponse:
         first, last = form.span
-        copy_request = copies.Wanted(data["supplier"], first, last, data["file_format"], data["mprns"] or [])
+        copy_request = copies.CopyRequest(data["supplier"], first, last, data["file_format"], data["mprns"] or [])
         copies.check(copy_request)
         arguments = copy_request._asdict() | {"first_day": str(first), "last_day": str(last)}
         locks.lock(f"exports:copies:{copy_request.supplier_id}")

@@ -71,11 +71,20 @@ class ProcessForm(ChangeForm):
         self.application = application
 
     def statement(self) -> Statement:
-        return applications.mec_statement(self.mprn, self.application.mec_kw, self.application.phases)
+        return applications.mec_change(self.mprn, self.application.mec_kw, self.application.phases)
 
 
 class CloseForm(forms.Form):
     note = reason_field("Why it is not being processed", required=True)
+
+
+class DecideApplicationsForm(forms.Form):
+    decision = radios("What to do", [("process", "Process them"), ("close", "Close them without processing")])
+    note = reason_field("Why they are not being processed", help_text="Needed to close them.")
+
+    def clean(self) -> None:
+        if self.cleaned_data.get("decision") == "close" and self.cleaned_data.get("note", "") is None:
+            self.add_error("note", "Say why they are being closed.")
 
 
 class OfGeneratorForm(ChangeForm):
@@ -91,14 +100,14 @@ class MecForm(OfGeneratorForm):
     reason = reason_field("Reason or reference", required=True)
 
     def statement(self) -> Statement:
-        return applications.mec_statement(self.mprn, self.cleaned_data["mec_kw"], self.cleaned_data["phases"])
+        return applications.mec_change(self.mprn, self.cleaned_data["mec_kw"], self.cleaned_data["phases"])
 
 
 class GeneratorGoneForm(OfGeneratorForm):
     reason = reason_field("What the customer reported", required=True)
 
     def statement(self) -> Statement:
-        return applications.removal_statement(self.mprn)
+        return applications.removal_change(self.mprn)
 
 
 class DelayForm(forms.Form):
@@ -170,3 +179,37 @@ class DecideReadsForm(forms.Form):
         ],
     )
     reason = reason_field("Reason", required=True)
+
+
+class PeriodForm(forms.Form):
+    """The first and last date of a statement, a copy or the regulator's figures."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        first, last = last_month()
+        self.fields |= {"from": DayField(label="From", initial=first), "to": DayField(label="To", initial=last)}
+
+    def clean(self) -> None:
+        first, last = self.cleaned_data.get("from"), self.cleaned_data.get("to")
+        if first and first > yesterday():
+            self.add_error("from", "Choose a day that has ended.")
+        elif first and last and first > last:
+            self.add_error("to", "This is before the first date.")
+
+    @property
+    def span(self) -> clock.DateRange:
+        """Return the chosen dates, up to yesterday at the latest."""
+        return self.cleaned_data["from"], min(self.cleaned_data["to"], yesterday())
+
+    @property
+    def query(self) -> dict[str, Any]:
+        return dict(zip(("from", "to"), self.span, strict=True))
+
+
+def period_form(query: Any, usual: clock.DateRange) -> PeriodForm:
+    """Return a `PeriodForm` bound to a query string, with the usual dates for any that it leaves out."""
+    return PeriodForm({name: query.get(name) or day for name, day in zip(("from", "to"), usual, strict=True)})
+
+
+class StatementForm(PeriodForm):
+    mprn = _mprn()

@@ -12,11 +12,13 @@ from exports.sites import applications
 from exports.views import forms
 from portal.access import roles
 from portal.access.routes import Request, allow
+from portal.market import clock
 from portal.market.parties import ROI
-from portal.register import facts, visible
+from portal.register import facts, queries, visible
 from portal.register.views.changing import site_form
 from portal.register.views.confirming import change_page
 from portal.register.views.meter_points import MPRN
+from portal.web import selection
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, choice_filter, day_filters
 from portal.web.tags import Badge, can_open
@@ -33,7 +35,7 @@ def _class(application: Application) -> str:
     return (facts.generation_class(application.mec_kw, application.phases) or "").capitalize()
 
 
-def _found(request: Request, application_id: int) -> Application:
+def _application(request: Request, application_id: int) -> Application:
     return get_object_or_404(Application.objects.visible_to(request.scope), pk=application_id)
 
 
@@ -97,7 +99,7 @@ def record_application(request: Request) -> HttpResponse:
 
 @allow(roles.ROI_READERS, market=ROI)
 def application_page(request: Request, application_id: int) -> HttpResponse:
-    application = _found(request, application_id)
+    application = _application(request, application_id)
     process, close = (reverse(f"exports:{verb}-form", args=[application.pk]) for verb in ("process", "close"))
     context = {
         "title": str(application),
@@ -113,7 +115,7 @@ def application_page(request: Request, application_id: int) -> HttpResponse:
 
 @allow(roles.ESBN, market=ROI)
 def process_application(request: Request, application_id: int) -> HttpResponse:
-    application = _found(request, application_id)
+    application = _application(request, application_id)
     if application.state != State.WAITING:
         messages.info(request, f"{application} was already {application.state} by {application.decided_by}.")
         return redirect("exports:form", application.pk)
@@ -130,7 +132,7 @@ def process_application(request: Request, application_id: int) -> HttpResponse:
 
 @allow(roles.ESBN, market=ROI)
 def close_application(request: Request, application_id: int) -> HttpResponse:
-    application = _found(request, application_id)
+    application = _application(request, application_id)
 
     def act(data: dict[str, Any]) -> HttpResponse:
         applications.close(application.pk, data["note"], request.scope)
@@ -166,4 +168,40 @@ def generator_gone(request: Request, mprn: int) -> HttpResponse:
         title="Record that the generator is gone",
         intro="For a generator that was removed, never connected or has stopped for good. "
         "The MEC becomes 0.0000001 from today (WP0031 point 29).",
+    )
+
+
+def _add_sites(rows: list[Any]) -> None:
+    now = queries.facts_on([row.mprn for row in rows], clock.today())
+    for row in rows:
+        row.now = now.get(row.mprn)
+
+
+@allow(roles.ESBN, market=ROI)
+def decide_forms(request: Request) -> HttpResponse:
+    def decide(application: Application, data: dict[str, Any]) -> None:
+        if data["decision"] == "process":
+            applications.process(application.pk, request.scope)
+        else:
+            applications.close(application.pk, data["note"], request.scope)
+
+    return selection.act_on_each(
+        request,
+        selection.selected(application_listing(request)).filter(state=State.WAITING),
+        [
+            Col("Reference", "reference"),
+            Col("MPRN", "mprn"),
+            Col("Supplier", lambda row: row.now and row.now.supplier_id),
+            Col("MEC now (kW)", lambda row: row.now and row.now.mec_kw, places=7),
+            Col("New MEC (kW)", "mec_kw", places=7),
+            Col("Phases", "phases", places=0),
+        ],
+        forms.DecideApplicationsForm,
+        decide,
+        enrich=_add_sites,
+        list_name="exports:forms",
+        title="Process or close forms",
+        intro="Processing makes each MEC valid from today, and sends its 301. An MEC cannot be backdated.",
+        submit="Record the decision",
+        done="Forms decided",
     )

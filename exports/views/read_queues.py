@@ -17,7 +17,7 @@ from exports.rules import Doubt
 from exports.runs import queues, releasing
 from exports.views.forms import AcceptReadForm, DecideReadsForm
 from exports.views.queue_overview import back_to_queues
-from exports.views.why import READ_DATE, read_date_in, visible_site
+from exports.views.why import READ_DATE, visible_site
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.market import clock
@@ -29,7 +29,7 @@ from portal.register.views.meter_points import MPRN
 from portal.store import locks
 from portal.web import selection
 from portal.web.forms import bound, form_page
-from portal.web.links import address
+from portal.web.links import address, date_or_404
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
 from portal.web.returning import as_left
 from portal.web.tags import Badge, key_of
@@ -216,7 +216,7 @@ def decide_reads(request: Request) -> HttpResponse:
 
 @allow(roles.ESBN | roles.MRSO, market=ROI)
 def accept_read(request: Request, mprn: int, read_date: str) -> HttpResponse:
-    site, day = visible_site(request, mprn), read_date_in(read_date)
+    site, day = visible_site(request, mprn), date_or_404(read_date)
     queue = as_left(reverse("exports:doubted-reads"), request)
     queue += "" if "?" in queue else "?state=held"
     doubted, read = (

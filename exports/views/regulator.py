@@ -8,13 +8,12 @@ from django.urls import reverse
 
 from exports.portfolio import regulator
 from exports.portfolio.regulator import Table
-from exports.views.forms import last_year
-from exports.views.periods import period_asked
+from exports.views.forms import last_year, period_form
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.market import clock, spreadsheets
 from portal.market.parties import ROI
-from portal.reports.kinds import Asked
+from portal.reports.kinds import ReportRequest
 from portal.web.charts import Series, bar_chart
 from portal.web.downloads import attachment
 from portal.web.links import address
@@ -24,10 +23,10 @@ from portal.web.tags import number, show
 
 @allow(roles.ROI_READERS, market=ROI)
 def page(request: Request) -> HttpResponse:
-    form = period_asked(request.GET, last_year())
+    form = period_form(request.GET, last_year())
     context = {"title": "Figures for the regulator", "form": form, "back": ("Reports", reverse("reports:index"))}
     if form.is_valid():
-        tables = regulator.tables(Asked(request.scope, *form.span))
+        tables = regulator.tables(ReportRequest(request.scope, *form.span))
         context |= {
             "sections": [
                 (table, _as_text(table), chart) for table, chart in zip(tables, _charts(*tables), strict=True)
@@ -39,11 +38,11 @@ def page(request: Request) -> HttpResponse:
 
 @allow(roles.ROI_READERS, market=ROI)
 def workbook(request: Request) -> HttpResponseBase:
-    form = period_asked(request.GET, last_year())
+    form = period_form(request.GET, last_year())
     if not form.is_valid():
         return redirect(f"{reverse('exports:regulator')}?{request.GET.urlencode()}")
     first, last = form.span
-    tables = regulator.tables(Asked(request.scope, first, last))
+    tables = regulator.tables(ReportRequest(request.scope, first, last))
     content = regulator.workbook(clock.spoken_spans([form.span]), tables)
     return attachment(f"export-figures-{first}-to-{last}.xlsx", [content], spreadsheets.XLSX_TYPE, len(content))
 

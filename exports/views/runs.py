@@ -23,8 +23,8 @@ from exports.views.why import READ_DATE
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.access.scope import Scope
-from portal.delivery.issuing import TYPES
 from portal.delivery.models import IssuedFile
+from portal.delivery.publisher import TYPES
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations.models import Job

@@ -1,7 +1,6 @@
 """A customer's statement, as a page and a PDF."""
 
-from django import forms
-from django.http import Http404, HttpResponse, HttpResponseBase
+from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
@@ -10,46 +9,32 @@ from exports.portfolio.statement import Statement
 from exports.reads import intervals
 from exports.rules import Reason
 from exports.runs import queues
-from exports.views.forms import last_month
-from exports.views.periods import PeriodForm, period_asked
-from exports.views.why import ASKERS, visible_site
+from exports.views.forms import StatementForm, last_month, period_form
+from exports.views.why import VIEWERS, check_mprn, visible_site
 from portal.access.routes import Request, allow
-from portal.intake import cells
 from portal.market.parties import ROI
 from portal.web import charts
 from portal.web.downloads import attachment
-from portal.web.forms import CellField
 from portal.web.links import address
 from portal.web.slots import Panel
 
 
-class _StatementForm(PeriodForm):
-    mprn = CellField(cells.mprn, label="MPRN", widget=forms.TextInput(attrs={"inputmode": "numeric"}))
-
-
-@allow(ASKERS, market=ROI)
+@allow(VIEWERS, market=ROI)
 def ask(request: Request) -> HttpResponse:
-    form = _StatementForm(request.GET or None)
-    if form.is_valid():
-        mprn = form.cleaned_data["mprn"]
-        try:
-            visible_site(request, mprn)
-        except Http404:
-            theirs = "one of your meter points" if request.scope.is_supplier else "in your market"
-            form.add_error("mprn", f"{mprn} is not {theirs}. Check the number.")
-        else:
-            return redirect(address("exports:statement", mprn, **form.query))
+    form = StatementForm(request.GET or None)
+    if form.is_valid() and check_mprn(request, form):
+        return redirect(address("exports:statement", form.cleaned_data["mprn"], **form.query))
     context = {"title": "Customer's statement", "form": form, "back": ("Reports", reverse("reports:index"))}
     return render(request, "exports/statement.html", context | {"intro": "One site's export, for any dates."})
 
 
-@allow(ASKERS, market=ROI)
+@allow(VIEWERS, market=ROI)
 def page(request: Request, mprn: int) -> HttpResponse:
-    site, form = visible_site(request, mprn), period_asked(request.GET, last_month())
+    site, form = visible_site(request, mprn), period_form(request.GET, last_month())
     back = (f"Meter point {mprn}", reverse("register:meter-point", args=[mprn])) if site.stretches else None
     context: dict[str, object] = {"title": f"Export statement for {mprn}", "form": form, "back": back}
     if form.is_valid():
-        site_statement = statement.draw_up(site, *form.span)
+        site_statement = statement.build(site, *form.span)
         differing = queues.discrepancies(request.scope).filter(mprn=mprn, read_date__among=site_statement.issued)
         context |= {
             "statement": site_statement,
@@ -62,13 +47,13 @@ def page(request: Request, mprn: int) -> HttpResponse:
     return render(request, "exports/statement.html", context)
 
 
-@allow(ASKERS, market=ROI)
+@allow(VIEWERS, market=ROI)
 def as_pdf(request: Request, mprn: int) -> HttpResponseBase:
-    site, form = visible_site(request, mprn), period_asked(request.GET, last_month())
+    site, form = visible_site(request, mprn), period_form(request.GET, last_month())
     if not form.is_valid():
         return redirect(f"{reverse('exports:statement', args=[mprn])}?{request.GET.urlencode()}")
     first, last = form.span
-    content = statement.draw_up(site, first, last).as_pdf()
+    content = statement.build(site, first, last).as_pdf()
     return attachment(f"export-statement-{mprn}-{first}-to-{last}.pdf", [content], "application/pdf", len(content))
 
 

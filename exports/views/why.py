@@ -4,6 +4,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from django.forms import Form
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
@@ -22,13 +23,12 @@ from portal.market import clock
 from portal.market.parties import ROI, market_of
 from portal.queries import topics
 from portal.web import charts
-from portal.web.links import address, offered
-from portal.web.links import date_or_404 as read_date_in
+from portal.web.links import address, date_or_404, offered
 from portal.web.listing import Col
 from portal.web.slots import Panel
 from portal.web.tags import KEY_JOINT, Badge
 
-ASKERS = roles.ROI_READERS | roles.SUPPLIERS
+VIEWERS = roles.ROI_READERS | roles.SUPPLIERS
 READ_DATE = Col("Read date", "read_date", link=lambda row: reverse("exports:why", args=[row.mprn, row.read_date]))
 TONES = {Status.ACTUAL: "good", Status.DEEMED: "warn", Status.WITHDRAWN: "bad", Status.NOT_DUE: "plain"}
 _BY_HALF_HOUR = "kW, by each half-hour's start"
@@ -41,35 +41,39 @@ def visible_site(request: Any, mprn: int) -> Site:
     """
     if market_of(mprn) in request.scope.markets:
         site = Site(request.scope, mprn)
-        if request.scope.is_staff or any(site.may_name(standing.supplier_id) for standing in site.standings):
+        if request.scope.is_staff or any(site.may_name(entitlement.supplier_id) for entitlement in site.standings):
             return site
     raise Http404
 
 
-@allow(ASKERS, market=ROI)
+def check_mprn(request: Request, form: Form) -> bool:
+    """Return whether the user may see the MPRN in a valid form, and add an error to the form if not."""
+    mprn = form.cleaned_data["mprn"]
+    try:
+        visible_site(request, mprn)
+    except Http404:
+        theirs = "one of your meter points" if request.scope.is_supplier else "in your market"
+        form.add_error("mprn", f"{mprn} is not {theirs}. Check the number.")
+    return form.is_valid()
+
+
+@allow(VIEWERS, market=ROI)
 def look_up(request: Request) -> HttpResponse:
     form = LookUpForm(request.GET or None)
-    if form.is_valid():
-        mprn = form.cleaned_data["mprn"]
-        try:
-            visible_site(request, mprn)
-        except Http404:
-            theirs = "one of your meter points" if request.scope.is_supplier else "in your market"
-            form.add_error("mprn", f"{mprn} is not {theirs}. Check the number.")
-        else:
-            return redirect("exports:why", mprn, form.cleaned_data["date"])
+    if form.is_valid() and check_mprn(request, form):
+        return redirect("exports:why", form.cleaned_data["mprn"], form.cleaned_data["date"])
     intro = "Find out what was sent for a meter point on any day and why, or why nothing was."
     return render(request, "exports/look_up.html", {"title": "Why?", "intro": intro, "form": form})
 
 
-@allow(ASKERS, market=ROI)
+@allow(VIEWERS, market=ROI)
 def why(request: Request, mprn: int, read_date: str) -> HttpResponse:
-    site, day = visible_site(request, mprn), read_date_in(read_date)
+    site, day = visible_site(request, mprn), date_or_404(read_date)
     context: dict[str, Any] = {
         "title": f"{mprn} on {day:%A} {clock.spoken(day)}",
         "back": (f"Meter point {mprn}", reverse("register:meter-point", args=[mprn])) if site.stretches else None,
         "form": LookUpForm(initial={"mprn": mprn, "date": day}),
-        "calendar": calendars.calendar(site, calendars.month_asked(request.GET.get("month", ""), day), day),
+        "calendar": calendars.calendar(site, calendars.parse_month(request.GET.get("month", ""), day), day),
     }
     explained = answers.answers(site, [day])
     if not explained:

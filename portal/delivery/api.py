@@ -14,8 +14,8 @@ from portal.api.base import ApiRequest, ApiView, query
 from portal.api.errors import ErrorSerializer
 from portal.api.paging import PageQuery, page_of, paged
 from portal.delivery import collection, formats
-from portal.delivery.issuing import TYPES
 from portal.delivery.models import CONTENT_TYPES, IssuedFile
+from portal.delivery.publisher import TYPES
 from portal.delivery.views import file_response, message_sample, message_schema
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Q
 
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.delivery.models import IssuedFile
 from portal.market import clock, spreadsheets
 from portal.market.parties import ROI
@@ -62,7 +62,7 @@ def _issue_one(file_type: str, supplier_id: str, day: date, actor: str) -> bool:
         locks.lock("register:customer-lists")
         if issued.exists():
             return False
-        draft = issuing.Draft(file_type, supplier_id, blob, f"As they stood on {clock.spoken(day)}", "csv")
-        (file,) = issuing.publish([draft], day)
+        draft = publisher.Draft(file_type, supplier_id, blob, f"As they stood on {clock.spoken(day)}", "csv")
+        (file,) = publisher.publish([draft], day)
         audit.record(actor, "Issued a list of meter points", file.name, market=ROI)
     return True

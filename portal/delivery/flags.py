@@ -12,13 +12,13 @@ from portal.operations import audit
 from portal.refusal import Refusal
 
 
-def standing(files: QuerySet[LostFile]) -> QuerySet[LostFile]:
+def uncleared(files: QuerySet[LostFile]) -> QuerySet[LostFile]:
     """Narrow some lost files to those whose flag staff have not cleared."""
     return files.filter(allowed_at=None).exclude(flag="")
 
 
 def refuse_if_flagged(flags: Collection[str]) -> None:
-    sent = standing(LostFile.unscoped.filter(flag__in=flags)).order_by("-name")
+    sent = uncleared(LostFile.unscoped.filter(flag__in=flags)).order_by("-name")
     if names := dict(sent.values_list("flag", "name")):
         raise Refusal(
             "This was sent before the store was restored. To send it again, allow that on the recovery page.",
@@ -29,7 +29,7 @@ def refuse_if_flagged(flags: Collection[str]) -> None:
 @transaction.atomic
 def allow(flags: Collection[str], scope: Scope) -> int:
     """Clear some flags so that their files can be sent again, and return how many were cleared."""
-    chosen = standing(LostFile.objects.visible_to(scope)).filter(flag__in=flags)
+    chosen = uncleared(LostFile.objects.visible_to(scope)).filter(flag__in=flags)
     allowed = sorted(set(chosen.values_list("flag", "market")))
     chosen.update(allowed_at=timezone.now())
     audit.record_each(scope.actor, "Allowed sending again", allowed)

@@ -7,7 +7,7 @@ from pathlib import Path
 from django.apps import apps
 from lxml import etree
 
-from portal.delivery.issuing import TYPES
+from portal.delivery.publisher import TYPES
 from portal.plugins import Registry
 
 RECIPIENT = "ZZZ"

@@ -2,7 +2,7 @@
 
 from django.db import transaction
 
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.delivery.models import IssuedFile, Manifest
 from portal.market import clock, spreadsheets
 from portal.market.parties import OTHER_RECIPIENTS, ROI
@@ -21,7 +21,7 @@ def issue(actor: str) -> int:
 
 @transaction.atomic
 def _issue_one(recipient: str, market: str, actor: str) -> bool:
-    locks.lock(issuing.LOCK)  # or a file could take an ID before this manifest's, and be in neither it nor the next
+    locks.lock(publisher.LOCK)  # or a file could take an ID before this manifest's, and be in neither it nor the next
     last = Manifest.objects.filter(file__recipient=recipient).select_related("file").order_by("pk").last()
     files = IssuedFile.unscoped.filter(recipient=recipient, id__gt=last.pk if last else 0).order_by("id")
     if not (count := files.count()):
@@ -33,7 +33,7 @@ def _issue_one(recipient: str, market: str, actor: str) -> bool:
     )
     blob = blobs.write(spreadsheets.csv_chunks(_HEADER, rows))
     description = f"{count:,} since the last list" if last else f"{count:,} so far"
-    (file,) = issuing.publish([issuing.Draft("MANIFEST", recipient, blob, description, "csv", market)])
+    (file,) = publisher.publish([publisher.Draft("MANIFEST", recipient, blob, description, "csv", market)])
     Manifest.objects.create(file=file)
     audit.record(actor, "Issued a manifest", file.name, market=market)
     return True

@@ -9,8 +9,8 @@ from django.urls import reverse
 from portal.access import roles
 from portal.access.routes import Request
 from portal.delivery import collection
-from portal.delivery.issuing import TYPES
 from portal.delivery.models import CONTENT_TYPES, IssuedFile
+from portal.delivery.publisher import TYPES
 from portal.market import clock
 from portal.web import search, slots
 from portal.web.links import address

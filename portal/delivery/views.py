@@ -9,9 +9,9 @@ from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.access.scope import Scope
 from portal.delivery import collection, formats
-from portal.delivery.issuing import TYPES
 from portal.delivery.models import IssuedFile
 from portal.delivery.parameters import RETENTION
+from portal.delivery.publisher import TYPES
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.web import stored_files

@@ -18,7 +18,7 @@ from portal.web.tags import show
 SHOWN_FOR = timedelta(days=3)
 """How long a failure is shown if nothing mends it, which is long enough to outlast a weekend."""
 RESTART = timedelta(seconds=45)
-SETBACKS_TOLD = 5
+SETBACKS_REPORTED = 5
 """How many failed attempts at a job staff are told of, which take about ten minutes."""
 
 
@@ -58,7 +58,7 @@ def paused_by_a_restore(now: datetime) -> Iterator[Trouble]:
 @watch
 def held_up_jobs(now: datetime) -> Iterator[Trouble]:
     """Report jobs that keep being retried. They wait out an outage for days, so staff must hear before they fail."""
-    held_up = Job.unscoped.filter(state__in=[Job.State.QUEUED, Job.State.RUNNING], setbacks__gte=SETBACKS_TOLD)
+    held_up = Job.unscoped.filter(state__in=[Job.State.QUEUED, Job.State.RUNNING], setbacks__gte=SETBACKS_REPORTED)
     for job in held_up.order_by("id")[:20]:
         text = f"{job.title} is held up, and will be tried again. {textwrap.shorten(job.outcome, 200)}"
         yield Trouble(f"held-up:{job.pk}", text, reverse("operations:job", args=[job.pk]), STAFF_OF[job.market])

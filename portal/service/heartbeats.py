@@ -15,20 +15,20 @@ SILENCE = timedelta(seconds=90)
 """A process that has been silent for longer is taken for dead."""
 
 
-def give(process: str) -> None:
+def send(process: str) -> None:
     with suppress(Exception):  # whoever reads the heartbeats finds the cache down too, and says so
         cache.set(f"heartbeat:{process}", time.time(), None)
 
 
-def keep_giving(process: str) -> None:
+def keep_sending(process: str) -> None:
     """Send heartbeats from a thread, so that a worker that is fully busy still shows that it is alive."""
 
     def for_ever() -> None:
         while True:
             time.sleep(SECONDS)
-            give(process)
+            send(process)
 
-    give(process)
+    send(process)
     threading.Thread(target=for_ever, daemon=True).start()
 
 

@@ -16,7 +16,7 @@ from portal.operations import alerts, restores
 from portal.web.slots import TODO, Todo
 from portal.web.tags import show
 
-RESTORE_TOLD_FOR = timedelta(days=14)
+RESTORE_SHOWN_FOR = timedelta(days=14)
 """How long suppliers are told of a restore after staff resume."""
 
 
@@ -36,10 +36,10 @@ def after_a_restore(request: Request) -> list[Todo]:
         return []
     page = reverse("operations:recovery")
     if request.scope.is_supplier:
-        is_news = not restore.resumed_at or timezone.now() < restore.resumed_at + RESTORE_TOLD_FOR
+        is_news = not restore.resumed_at or timezone.now() < restore.resumed_at + RESTORE_SHOWN_FOR
         text = f"The portal was restored from its back-up of {show(restore.backed_up_at)}. See what to check"
         return [Todo(text, page, urgent=True)] * is_news
-    flagged = flags.standing(LostFile.objects.visible_to(request.scope)).values("flag").distinct()
+    flagged = flags.uncleared(LostFile.objects.visible_to(request.scope)).values("flag").distinct()
     counts = {"Settlement dates and invoices that were sent before the restore": flagged.count()}
     if request.scope.role in roles.ADMINS:
         counts["Tokens and keys to confirm"] = confirming.waiting(ApiToken).count() + confirming.waiting(SshKey).count()

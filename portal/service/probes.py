@@ -1,9 +1,9 @@
 """Routes for a load balancer and for Prometheus."""
 
+import functools
 import logging
 import tempfile
 from collections.abc import Callable
-from functools import cache as remembered
 from pathlib import Path
 
 from django.conf import settings
@@ -21,7 +21,7 @@ from portal.store import schema
 log = logging.getLogger(__name__)
 
 
-@remembered  # only a pass is remembered, and a store never becomes older
+@functools.cache  # only a pass is cached, and a store never becomes older
 def refuse_unless_migrated() -> None:
     if not schema.is_migrated():
         raise Refusal(schema.NOT_MIGRATED)

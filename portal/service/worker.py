@@ -45,12 +45,12 @@ def call_periodic(*, name: str) -> None:
 
 @signals.worker_ready.connect
 def show_that_a_worker_lives(**kwargs: Any) -> None:
-    heartbeats.keep_giving(heartbeats.WORKER)
+    heartbeats.keep_sending(heartbeats.WORKER)
 
 
 @signals.beat_init.connect
 def show_that_beat_lives(**kwargs: Any) -> None:
-    heartbeats.keep_giving(heartbeats.BEAT)
+    heartbeats.keep_sending(heartbeats.BEAT)
 
 
 def schedule() -> dict[str, dict[str, Any]]:

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from exports.models import Application
-from exports.sites import sampling
+from exports.sites import audit_samples
 from portal.market import clock
 from portal.refusal import Refusal
 from portal.register import queries
@@ -42,7 +42,9 @@ def test_each_form_is_processed_today_and_once(sites):
 
 def test_an_nc6_at_its_limit_can_be_drawn_for_audit_and_an_nc7_cannot(sites):
     sites.load("mec-forms", [HEADER, FORMS[1], [THREE, "NC7", "A-2", "11.04"]])
-    assert list(sampling.population(sampling.draw(clock.today(), clock.today(), 5, "seed", "a test"))) == [ONE]
+    assert list(audit_samples.population(audit_samples.draw(clock.today(), clock.today(), 5, "seed", "a test"))) == [
+        ONE
+    ]
 
 
 @pytest.mark.parametrize(

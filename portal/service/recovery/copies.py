@@ -15,9 +15,9 @@ from typing import IO, Any, cast
 from isal import igzip
 
 from portal.delivery import labels
-from portal.delivery.issuing import TYPES
 from portal.delivery.labels import Label
 from portal.delivery.models import CONTENT_TYPES
+from portal.delivery.publisher import TYPES
 from portal.privacy import spool
 from portal.service.verification import MALFORMED
 
@@ -72,7 +72,7 @@ class Copy:
 
 
 @dataclass
-class Found:
+class FolderContents:
     """The contents of a folder, sorted by what recovery can do with them."""
 
     copies: list[Copy]
@@ -82,8 +82,8 @@ class Found:
     """The messages in a file store that no label names."""
 
 
-def find(folder: Path) -> Found:
-    contents, packed = Found([], {}, {}), set()
+def find(folder: Path) -> FolderContents:
+    contents, packed = FolderContents([], {}, {}), set()
     for path in sorted(folder.rglob("*")):
         if not path.is_file() or path.name.startswith(".") or path.parent.name == spool.FOLDER:
             continue

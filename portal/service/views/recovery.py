@@ -12,8 +12,8 @@ from portal.access.routes import Request, allow
 from portal.accounts import confirming
 from portal.accounts.models import ApiToken, SshKey
 from portal.delivery import flags
-from portal.delivery.issuing import TYPES
 from portal.delivery.models import LostFile
+from portal.delivery.publisher import TYPES
 from portal.operations import restores
 from portal.refusal import Refusal
 
@@ -37,7 +37,7 @@ def recovery(request: Request) -> HttpResponse:
 def _for_staff(request: Request) -> dict[str, Any]:
     lost = LostFile.objects.visible_to(request.scope)
     by_type = lost.exclude(file=None).values_list("file__type", "is_only_listed").annotate(Count("id"))
-    untaken, flagged = lost.filter(file=None).order_by("name"), flags.standing(lost).values("flag", "was_sent_again")
+    untaken, flagged = lost.filter(file=None).order_by("name"), flags.uncleared(lost).values("flag", "was_sent_again")
     is_admin = request.scope.role in roles.ADMINS
     return {
         "recovered": [(name, TYPES.get(name, ""), count, only_listed) for name, only_listed, count in sorted(by_type)],

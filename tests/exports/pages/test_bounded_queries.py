@@ -8,7 +8,7 @@ from django.urls import reverse
 
 from exports import api, parameters, tasks, urls
 from exports.models import Application, AuditSample, Run
-from exports.sites import applications, delays, sampling
+from exports.sites import applications, audit_samples, delays
 from portal.access.scope import SERVER
 from portal.market import clock
 from portal.register import api as register_api
@@ -39,7 +39,7 @@ def grow(market, first, sites, days):
         delays.record(n + 1, "access", "", SERVER)
         form = {"form": "NC6", "reference": f"R{n}", "received_on": june(1), "mec_kw": Decimal(3), "phases": 1}
         applications.record(SERVER, mprn=n + 2, **form)
-        sampling.draw(june(1).replace(month=1), june(20), 50, f"seed {n}", "a test")
+        audit_samples.draw(june(1).replace(month=1), june(20), 50, f"seed {n}", "a test")
 
 
 def addresses(preview):

@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 from exports.models import Application, AuditSample
-from exports.sites import sampling
+from exports.sites import audit_samples
 from portal.register import queries
 from tests.exports.support import MPRN, june
 from tests.support.market import body, csv_rows, site, validated
@@ -111,7 +111,7 @@ def test_a_sample_is_of_nc6_installations_and_can_be_drawn_again_by_anyone(marke
     by_lot = sorted(micro, key=lambda mprn: hashlib.sha256(f"{sample.seed}:{mprn}".encode()).digest())
     assert listed(people.auditor, page) == [str(mprn) for mprn in by_lot[:5]]
     assert [int(row["MPRN"]) for row in csv_rows(body(people.auditor.get(f"{page}population/")))] == list(micro)
-    assert sampling.draw(sample.first_day, sample.last_day, 5, sample.seed, "a second delivery") == sample
+    assert audit_samples.draw(sample.first_day, sample.last_day, 5, sample.seed, "a second delivery") == sample
 
 
 def test_a_sample_of_nothing_says_so(market, people):

@@ -165,7 +165,7 @@ def test_holdings_reach_over_more_dates_than_one_sum_has_bits(market, monkeypatc
 
 def test_sites_are_found_alike_when_very_many_days_are_open(portfolio, people, monkeypatch):
     few = downloaded(people.owner, "/reports/missing-export/")
-    monkeypatch.setattr("exports.portfolio.lacking._MANY_OPEN_DAYS", 0)
+    monkeypatch.setattr("exports.portfolio.missing_export._MANY_OPEN_DAYS", 0)
     assert downloaded(people.owner, "/reports/missing-export/") == few != []
 
 

@@ -2,7 +2,7 @@ import hashlib
 
 from django.db import transaction
 
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.operations.models import AuditEvent
 from portal.store import blobs
 from tests.support.market import body
@@ -23,7 +23,7 @@ def test_a_cursor_gives_each_file_once_and_outlasts_the_end_of_the_list(people, 
     assert page == [[files[2].pk], False]
     assert after(cursor) == ([], False, cursor)
     with transaction.atomic():
-        (later,) = issuing.publish([issuing.Draft("301", "S01", blobs.write(b"<later/>"))])
+        (later,) = publisher.publish([publisher.Draft("301", "S01", blobs.write(b"<later/>"))])
     assert after(cursor)[0] == [later.pk]
 
 

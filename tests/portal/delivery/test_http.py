@@ -6,7 +6,7 @@ import hashlib
 import pytest
 from django.db import transaction
 
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.operations.models import AuditEvent
 from portal.store import blobs
 
@@ -17,7 +17,7 @@ ETAG = f'"{hashlib.sha256(CONTENT).hexdigest()}"'
 @pytest.fixture(params=["API", "web"])
 def fetch(request, people):
     with transaction.atomic():
-        (file,) = issuing.publish([issuing.Draft("344", "S01", blobs.write(CONTENT))])
+        (file,) = publisher.publish([publisher.Draft("344", "S01", blobs.write(CONTENT))])
     by_api = request.param == "API"
     client, url = (
         (people.owner.api, f"/api/v1/files/{file.pk}/content/") if by_api else (people.owner, f"/files/{file.pk}/")

@@ -3,7 +3,7 @@ import hashlib
 from django.core.management import call_command
 from django.db import transaction
 
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.delivery.models import IssuedFile
 from portal.store import blobs
 from tests.pages import rendering
@@ -18,7 +18,7 @@ def manifests(recipient):
 
 def publish(*draft):
     with transaction.atomic():
-        return issuing.publish([issuing.Draft(*draft)])[0]
+        return publisher.publish([publisher.Draft(*draft)])[0]
 
 
 def test_each_file_is_in_one_manifest_of_its_recipient_and_each_names_the_one_before(files):

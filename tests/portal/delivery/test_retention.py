@@ -7,7 +7,7 @@ from django.db import IntegrityError, transaction
 from django.utils import timezone
 
 from portal.access.scope import SERVER
-from portal.delivery import issuing, retention
+from portal.delivery import publisher, retention
 from portal.delivery.models import IssuedFile
 from portal.delivery.parameters import RETENTION
 from portal.intake.models import Load
@@ -59,7 +59,7 @@ def test_a_purge_that_was_killed_is_finished_by_the_next(files):
 
 def test_a_blob_stays_while_any_row_wants_it(files):
     with transaction.atomic():
-        issuing.publish([issuing.Draft("344", "S02", blobs.Blob(files[0].key, files[0].sha256, files[0].size))])
+        publisher.publish([publisher.Draft("344", "S02", blobs.Blob(files[0].key, files[0].sha256, files[0].size))])
     IssuedFile.unscoped.filter(pk=files[0].pk).update(purged_at=timezone.now())
     assert purge_after(days=2) == (0, 0)
 

@@ -37,7 +37,7 @@ def test_metrics_tell_of_jobs_loads_and_processes(client, settings, market):
     began, ended = datetime(2025, 1, 1, 6, 0, tzinfo=UTC), datetime(2025, 1, 1, 6, 2, tzinfo=UTC)
     Job.unscoped.create(name="exports.daily", state="done", started_at=began, finished_at=ended)
     Load.unscoped.create(kind="meter-points", state="held", is_feed=True, size=1)
-    heartbeats.give(heartbeats.WORKER)
+    heartbeats.send(heartbeats.WORKER)
     text = client.get("/metrics", headers={"Authorization": "Bearer right"}).text
     families = text_string_to_metric_families(text)
     found = {(sample.name, *sample.labels.values()): sample.value for family in families for sample in family.samples}

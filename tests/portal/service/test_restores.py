@@ -8,7 +8,7 @@ from django.utils import timezone
 from portal.access.scope import SERVER
 from portal.accounts import confirming, ssh_keys
 from portal.accounts.models import ApiToken, SshKey
-from portal.delivery import issuing, retention
+from portal.delivery import publisher, retention
 from portal.delivery.tasks import purge
 from portal.intake import inbox
 from portal.operations import jobs
@@ -25,7 +25,7 @@ pytestmark = pytest.mark.usefixtures("ids_put_back")
 
 def issue():
     with transaction.atomic():
-        return issuing.publish([issuing.Draft("DOM_CUST", "S01", blobs.write(b"MPRN"), extension="csv")])[0]
+        return publisher.publish([publisher.Draft("DOM_CUST", "S01", blobs.write(b"MPRN"), extension="csv")])[0]
 
 
 def test_one_back_up_restored_again_and_again_repeats_no_name_or_id_and_an_old_cursor_misses_nothing(people, tmp_path):

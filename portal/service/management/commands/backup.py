@@ -6,7 +6,7 @@ from portal.access.scope import SERVER
 from portal.command import PortalCommand
 from portal.operations import audit
 from portal.refusal import Refusal
-from portal.service import serving
+from portal.service import supervisor
 from portal.service.backups import BACKED_UP, making
 from portal.store import schema
 
@@ -16,7 +16,7 @@ class Command(PortalCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("folder", type=Path)
-        parser.add_argument("--keep", type=serving.count, metavar="N", help="Then remove all but the latest N")
+        parser.add_argument("--keep", type=supervisor.count, metavar="N", help="Then remove all but the latest N")
 
     def handle(self, *args: Any, folder: Path, keep: int | None, **options: Any) -> None:
         backup = making.back_up(folder)

@@ -1,11 +1,11 @@
 from typing import Any
 
 from portal.command import PortalCommand
-from portal.service import serving
+from portal.service import supervisor
 
 
 class Command(PortalCommand):
     help = "Runs the schedule (Celery beat) alone, in Irish time. One is enough."
 
     def handle(self, *args: Any, **options: Any) -> None:
-        serving.become(serving.beat())
+        supervisor.exec_service(supervisor.beat())

@@ -4,25 +4,27 @@ from typing import Any
 from django.conf import settings
 
 from portal.command import PortalCommand
-from portal.service import serving
+from portal.service import supervisor
 
 
 class Command(PortalCommand):
     help = "Runs everything on this machine: the web server, a worker, the schedule, the watch and SFTP."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        serving.add_address_options(parser)
-        parser.add_argument("--workers", type=serving.count, default=2, help="Jobs at a time (default 2)")
+        supervisor.add_address_options(parser)
+        parser.add_argument("--workers", type=supervisor.count, default=2, help="Jobs at a time (default 2)")
         parser.add_argument("--no-sftp", action="store_true")
 
     def handle(self, *args: Any, host: str, port: int, workers: int, no_sftp: bool, **options: Any) -> None:
-        port = serving.free_port(host, port)
-        sftp = None if no_sftp else (settings.SFTP_HOST, serving.free_port(settings.SFTP_HOST, settings.SFTP_PORT))
-        serving.refuse_unless_sound()
+        port = supervisor.free_port(host, port)
+        sftp = None if no_sftp else (settings.SFTP_HOST, supervisor.free_port(settings.SFTP_HOST, settings.SFTP_PORT))
+        supervisor.refuse_unless_sound()
 
         def announce() -> None:
-            place = serving.address(host, port)
+            place = supervisor.address(host, port)
             self.stdout.write(f"The web server is on {place}, for a proxy that serves {settings.PORTAL_URL}.")
             self.stdout.flush()
 
-        serving.run(serving.services(host, port, sftp, workers), announce, lambda: serving.answers(host, port))
+        supervisor.run(
+            supervisor.services(host, port, sftp, workers), announce, lambda: supervisor.is_serving(host, port)
+        )

@@ -9,7 +9,7 @@ from django.db import connection
 from django.utils import timezone
 
 from portal.command import PortalCommand
-from portal.service import alerting, heartbeats
+from portal.service import heartbeats, incidents
 from portal.service.probes import refuse_unless_migrated
 
 log = logging.getLogger(__name__)
@@ -25,16 +25,16 @@ class Command(PortalCommand):
     def handle(self, *args: Any, once: bool, **options: Any) -> None:
         refuse_unless_migrated()
         if once:
-            current = alerting.tell_staff(timezone.now())
+            current = incidents.email_staff(timezone.now())
             self.stdout.write("\n".join(f"{trouble.text}." for trouble in current) or "Nothing is wrong.")
             return
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):
             while True:
-                heartbeats.give(heartbeats.WATCH)
+                heartbeats.send(heartbeats.WATCH)
                 connection.close()
                 time.sleep(SECONDS)  # first, to let the processes that were started with this one come up
                 try:
-                    alerting.tell_staff(timezone.now())
+                    incidents.email_staff(timezone.now())
                 except Exception:
                     log.exception("The watch could not look, and will try again.")

@@ -9,7 +9,7 @@ from django.urls import reverse
 
 from exports import tasks
 from exports.models import AuditSample, SampledSite
-from exports.sites import sampling
+from exports.sites import audit_samples
 from exports.views.forms import SampleForm
 from portal.access import roles
 from portal.access.routes import Request, allow
@@ -92,5 +92,5 @@ def sample_page(request: Request, sample_id: int) -> HttpResponseBase:
 def sample_population(request: Request, sample_id: int) -> HttpResponseBase:
     sample = get_object_or_404(_samples(request), pk=sample_id)
     audit.record(request.scope.actor, "Downloaded a sample's population", f"Sample {sample.pk}", market=ROI)
-    rows = ([mprn, sampling.lot(sample.seed, mprn)] for mprn in sampling.population(sample))
+    rows = ([mprn, audit_samples.lot(sample.seed, mprn)] for mprn in audit_samples.population(sample))
     return table_download(f"audit-sample-{sample.pk}-population.csv", ["MPRN", "Lot"], rows)

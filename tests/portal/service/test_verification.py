@@ -6,7 +6,7 @@ from django.db import connection, transaction
 from django.utils import timezone
 
 from portal.access.scope import SCHEDULE
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.delivery.models import IssuedFile
 from portal.intake.models import Load
 from portal.operations import alerts
@@ -17,7 +17,7 @@ from portal.store import blobs
 @pytest.fixture
 def file(market):
     with transaction.atomic():
-        return issuing.publish([issuing.Draft("DOM_CUST", "S01", blobs.write(b"MPRN\n" * 99), extension="csv")])[0]
+        return publisher.publish([publisher.Draft("DOM_CUST", "S01", blobs.write(b"MPRN\n" * 99), extension="csv")])[0]
 
 
 @pytest.mark.parametrize(

@@ -12,13 +12,13 @@ from exports import rules
 from exports.doubt.wording import CAUSES
 from exports.models import OpenDay, Run, SiteEntitlement, SupplierTotal
 from exports.portfolio import by_month, by_site, due, holdings
-from exports.portfolio.due import STANDING, Bits, Dates
+from exports.portfolio.due import ENTITLEMENT_FIELDS, DayBits, ReportDates
 from exports.rules import Reason
 from exports.runs import daily_run
 from portal.market import clock
 from portal.register.models import in_force
 from portal.register.visible import until_changed
-from portal.reports.kinds import Asked
+from portal.reports.kinds import ReportRequest
 from portal.store import bulk
 
 State = OpenDay.State
@@ -38,14 +38,14 @@ _DATES_STEPPED_TO = 10
 _NEVER_DUE = [int(reason) for reason in Reason if not rules.is_due(reason) and reason != Reason.AWAITING_METER]
 
 
-def causes(request: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, dict[str, Bits]]:
+def causes(request: ReportRequest, dates: ReportDates, mprns: Collection[int]) -> dict[int, dict[str, DayBits]]:
     """Return, for each site, the days on which it lacks a value, grouped by cause with the earliest cause first."""
     held, opened = holdings.held(request.scope, dates, mprns), _open_days(dates, mprns)
     covered = dates.bits(daily_run.first_day_covered() or clock.today() - clock.DAY, dates.last)
-    by_site, by_reason = {mprn: defaultdict[str, Bits](int) for mprn in mprns}, _by_reason(dates)
-    for mprn, *standing in due.of_sites(request, dates, mprns):
+    by_site, by_reason = {mprn: defaultdict[str, DayBits](int) for mprn in mprns}, _by_reason(dates)
+    for mprn, *entitlement in due.of_sites(request, dates, mprns):
         unseen = [(_NEXT_RUN, covered | held[mprn].issued), (_NEEDS_BACKFILL, ~0)]
-        for reason, days in by_reason(*standing):
+        for reason, days in by_reason(*entitlement):
             left = days & ~held[mprn].theirs
             for cause, bits in [*opened[mprn].items(), *unseen] if rules.is_due(reason) else [(_NOT_DUE[reason], ~0)]:
                 if left & bits:
@@ -54,19 +54,19 @@ def causes(request: Asked, dates: Dates, mprns: Collection[int]) -> dict[int, di
     return {mprn: dict(sorted(why.items(), key=lambda one: one[1] & -one[1])) for mprn, why in by_site.items()}
 
 
-def _by_reason(dates: Dates) -> Callable[..., list[tuple[int, Bits]]]:
+def _by_reason(dates: ReportDates) -> Callable[..., list[tuple[int, DayBits]]]:
     """Return a cached function that splits a site's date range, from Day 1 on, by the rules' reason."""
 
     @cache
-    def of_standing(*standing: Any) -> list[tuple[int, Bits]]:
-        spans = dates.spans(*standing)
+    def of_entitlement(*entitlement: Any) -> list[tuple[int, DayBits]]:
+        spans = dates.spans(*entitlement)
         return [(reason, dates.bits(first, last)) for first, last, reason in spans if reason != Reason.BEFORE_DAY_ONE]
 
-    return of_standing
+    return of_entitlement
 
 
-def _open_days(dates: Dates, mprns: Collection[int]) -> dict[int, dict[str, Bits]]:
-    by_site: dict[int, dict[str, Bits]] = defaultdict(lambda: defaultdict(int))
+def _open_days(dates: ReportDates, mprns: Collection[int]) -> dict[int, dict[str, DayBits]]:
+    by_site: dict[int, dict[str, DayBits]] = defaultdict(lambda: defaultdict(int))
     earliest = OpenDay.unscoped.aggregate(day=Min("read_date"))["day"] or clock.today()
     days = list(clock.days(max(earliest, dates.first), dates.last))
     rows = OpenDay.unscoped.filter(mprn__among=mprns, read_date__among=days)
@@ -84,26 +84,29 @@ def _why_open(state: str, reason: int | None) -> str:
     return _OPEN.get(state, _NEXT_RUN)
 
 
-def sites(request: Asked) -> QuerySet[Any, Any]:
+def sites(request: ReportRequest) -> QuerySet[Any, Any]:
     """Return the `mprn` of each site that lacks a value, without reading the issued days of those that lack none."""
-    dates = Dates(request)
-    rows = due.standings(request, dates)
+    dates = ReportDates(request)
+    rows = due.entitlements(request, dates)
     if dates.first > dates.last:
         return rows.values("mprn").order_by("mprn")
     unreached, backfilled = _outside_daily_runs(dates)
     surely_lacks = Q(reason__in=_NEVER_DUE) | _is_open(dates) | Q(mprn__among=_awaiting_meter(rows, dates))
     for span in unreached:
         surely_lacks |= in_force(*span)
-    standings, by_reason = due.of_same_sites(request, dates, holdings.out_of_step(request, dates)), _by_reason(dates)
-    held = holdings.held(request.scope, dates, unsure := {standing[0] for standing in standings})
-    mprns = {mprn for mprn, *one in standings if any(days & ~held[mprn].theirs for _, days in by_reason(*one))}
+    entitlements, by_reason = (
+        due.of_sites_cached(request, dates, holdings.out_of_step(request, dates)),
+        _by_reason(dates),
+    )
+    held = holdings.held(request.scope, dates, unsure := {entitlement[0] for entitlement in entitlements})
+    mprns = {mprn for mprn, *one in entitlements if any(days & ~held[mprn].theirs for _, days in by_reason(*one))}
     for span in backfilled:
         mprns |= _left_by_backfill(request._replace(first_day=span[0], last_day=span[1]), dates.within(*span))
     lacking = rows.filter((surely_lacks & ~Q(mprn__among=unsure)) | Q(mprn__among=mprns))
     return lacking.values("mprn").distinct().order_by("mprn")
 
 
-def _outside_daily_runs(dates: Dates) -> tuple[list[clock.DateRange], list[clock.DateRange]]:
+def _outside_daily_runs(dates: ReportDates) -> tuple[list[clock.DateRange], list[clock.DateRange]]:
     """Return the date ranges that no daily run has seen: those with nothing issued, and those partly backfilled.
 
     On a date that a daily run has seen, every day that is due and not issued is open.
@@ -116,7 +119,7 @@ def _outside_daily_runs(dates: Dates) -> tuple[list[clock.DateRange], list[clock
     return clock.spans_of(outside - begun), clock.spans_of(begun)
 
 
-def _open_dates(dates: Dates) -> list[date]:
+def _open_dates(dates: ReportDates) -> list[date]:
     """Return the report's dates that have an open day.
 
     The first few are found one at a time, since DISTINCT reads every row of a date that is held.
@@ -130,7 +133,7 @@ def _open_dates(dates: Dates) -> list[date]:
     return days + list(later.distinct())
 
 
-def _is_open(dates: Dates) -> Q:
+def _is_open(dates: ReportDates) -> Q:
     days = _open_dates(dates)
     unissued = OpenDay.unscoped.filter(_IS_UNISSUED, read_date__among=days)
     within = Q(mprn=OuterRef("mprn"), read_date__gte=OuterRef("first_day"), read_date__lte=OuterRef("last_day"))
@@ -141,32 +144,32 @@ def _is_open(dates: Dates) -> Q:
     return Q(mprn__in=unissued.values("mprn")) & (Q(first_day__lte=dates.first, last_day__gte=dates.last) | has_one)
 
 
-def _awaiting_meter(rows: QuerySet[SiteEntitlement], dates: Dates) -> set[int]:
+def _awaiting_meter(rows: QuerySet[SiteEntitlement], dates: ReportDates) -> set[int]:
     # The bound on the reason lets the store use its partial index.
     waiting = rows.filter(reason__gte=int(Reason.NO_ACCESS), reason=int(Reason.AWAITING_METER))
     return {
         mprn
-        for standing, mprns in until_changed(waiting, _by_standing).items()
-        if any(reason == Reason.AWAITING_METER for _, _, reason in dates.spans(*standing))
+        for entitlement, mprns in until_changed(waiting, _by_entitlement).items()
+        if any(reason == Reason.AWAITING_METER for _, _, reason in dates.spans(*entitlement))
         for mprn in mprns
     }
 
 
-def _by_standing(rows: QuerySet[SiteEntitlement]) -> dict[tuple[Any, ...], list[int]]:
+def _by_entitlement(rows: QuerySet[SiteEntitlement]) -> dict[tuple[Any, ...], list[int]]:
     mprns = defaultdict(list)
-    for mprn, *standing in bulk.fetch(rows, *STANDING):
-        mprns[tuple(standing)].append(mprn)
+    for mprn, *entitlement in bulk.fetch(rows, *ENTITLEMENT_FIELDS):
+        mprns[tuple(entitlement)].append(mprn)
     return mprns
 
 
-def _left_by_backfill(request: Asked, dates: Dates) -> set[int]:
+def _left_by_backfill(request: ReportRequest, dates: ReportDates) -> set[int]:
     """Return the sites that have days which a backfill left unissued.
 
     A backfill keeps no list of them, so every site is summed if the totals show that there are any.
     """
     if not request.sites() and not any(month.waiting_days for month in by_month.months(request).values()):
         return set()
-    mprns = sorted({mprn for (mprn,) in bulk.fetch(due.standings(request, dates), "mprn")})
+    mprns = sorted({mprn for (mprn,) in bulk.fetch(due.entitlements(request, dates), "mprn")})
     return {
         mprn
         for batch in bulk.batched(mprns, by_site.BATCH_SITES)

@@ -15,7 +15,7 @@ from tests.support.installations import Installation, eventually, postgresql_dat
 PREPARE = """
 import django; django.setup()
 from django.core.management import call_command
-from portal.accounts.scope import SERVER
+from portal.access.scope import SERVER
 from portal.intake import uploading
 call_command("migrate", verbosity=0)
 content = b"Supplier ID,Name\\nS01,By the queue\\n"

@@ -9,7 +9,7 @@ from portal.access import roles
 from portal.market import clock
 from portal.operations import alerts
 from portal.operations.models import Job
-from portal.service import alerting, heartbeats
+from portal.service import heartbeats, incidents
 from tests.support.restoring import restore
 
 MORNING = datetime(2026, 7, 15, 6, 0, 30, tzinfo=clock.IRELAND)
@@ -46,7 +46,7 @@ def test_a_restore_is_told_before_what_follows_from_it(monkeypatch):
 def test_a_failed_run_is_on_its_markets_home_page_and_is_emailed_once(people, mailoutbox):
     job = daily_run("failed")
     for _ in range(2):
-        alerting.tell_staff(timezone.now())
+        incidents.email_staff(timezone.now())
     (email,) = mailoutbox
     assert email.to == ["admin@example.org", "esbn@example.org"]
     assert email.subject.startswith("Retail Market Portal: Daily export run failed at ")
@@ -55,11 +55,11 @@ def test_a_failed_run_is_on_its_markets_home_page_and_is_emailed_once(people, ma
     assert told == ["esbn", "auditor"]
 
     daily_run("done", actor="esbn")
-    assert alerting.tell_staff(timezone.now()) == []
+    assert incidents.email_staff(timezone.now()) == []
     daily_run("refused", actor="esbn")  # who saw it for themselves
-    assert alerting.tell_staff(timezone.now()) == []
+    assert incidents.email_staff(timezone.now()) == []
     daily_run("refused")
-    alerting.tell_staff(timezone.now())
+    incidents.email_staff(timezone.now())
     assert len(mailoutbox) == 2
 
 
@@ -86,21 +86,21 @@ def test_a_run_is_late_two_hours_after_its_time(people):
 
 def test_a_dead_worker_is_one_email_for_each_outage_and_a_restart_is_none(people, mailoutbox):
     def look(seconds_later):
-        alerting.tell_staff(timezone.now() + timedelta(seconds=seconds_later))
+        incidents.email_staff(timezone.now() + timedelta(seconds=seconds_later))
         return len(mailoutbox)
 
     def worker_dies():
         cache.set("heartbeat:worker", time.time() - 100)
 
-    heartbeats.give(heartbeats.BEAT)
+    heartbeats.send(heartbeats.BEAT)
     assert look(0) == 0
-    heartbeats.give(heartbeats.WORKER)
+    heartbeats.send(heartbeats.WORKER)
     assert look(60) == 0
     worker_dies()
     assert "No worker is running" in people.nie.get("/").text
     assert [look(0), look(60), look(70)] == [0, 1, 1]
     assert mailoutbox[0].to == ["admin@example.org", "esbn@example.org", "nie@example.org"]
-    heartbeats.give(heartbeats.WORKER)
+    heartbeats.send(heartbeats.WORKER)
     assert look(0) == 1
     worker_dies()
     assert [look(0), look(60)] == [1, 2]
