@@ -70,7 +70,7 @@ def failed_and_late_jobs(now: datetime) -> Iterator[Trouble]:
 
     Nobody sees the refusal of a job that the schedule started, so that counts as a failure.
     """
-    scheduled = [name for name, kind in jobs.types().items() if kind.schedule]
+    scheduled = [name for name, kind in jobs.TYPES.items() if kind.schedule]
     later = Job.unscoped.filter(name=OuterRef("name"), pk__gt=OuterRef("pk"), finished_at__isnull=False)
     wrong = Q(state=Job.State.FAILED) | Q(state=Job.State.REFUSED, actor=SCHEDULE.actor)
     superseded = later.filter(

@@ -41,7 +41,7 @@ class _Portal(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         yield from _of_jobs()
         yield from _of_files()
-        for name, meaning, label, counts in alerts.measures():
+        for name, meaning, label, counts in alerts.GAUGES.values():
             yield _gauge(name, meaning, [label], counts().items())
         now, heard = timezone.now(), heartbeats.latest() or {}
         alive = [(name, heartbeats.is_fresh(heard.get(name), now)) for name in heartbeats.PROCESSES]

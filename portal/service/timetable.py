@@ -47,7 +47,7 @@ def _after(moment: Max, now: datetime) -> list[Entry]:
     began = min((first for _, _, first in history if first), default=now)
     return [
         Entry(kind, latest.get(kind.name), next_time(kind.schedule, latest.get(kind.name) or began))
-        for kind in jobs.types().values()
+        for kind in jobs.TYPES.values()
         if kind.schedule
     ]
 

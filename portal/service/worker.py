@@ -25,7 +25,7 @@ def share_work(*, name: str, arguments: dict[str, Any]) -> None:
 @shared_task(name="portal.start_scheduled")
 def start_scheduled(*, name: str) -> None:
     if not restores.is_paused():
-        jobs.types()[name].start(SCHEDULE)
+        jobs.TYPES[name].start(SCHEDULE)
 
 
 @shared_task(name="portal.sweep")
@@ -39,17 +39,19 @@ def sweep() -> None:
 
 @shared_task(name="portal.do_chore")
 def call_periodic(*, name: str) -> None:
-    function, _ = jobs.periodic_calls()[name]
-    function()
+    """Make a periodic call. A name that an earlier version queued, and this one lacks, is dropped."""
+    if name in jobs.PERIODIC:
+        function, _ = jobs.PERIODIC[name]
+        function()
 
 
 @signals.worker_ready.connect
-def show_that_a_worker_lives(**kwargs: Any) -> None:
+def start_worker_heartbeat(**kwargs: Any) -> None:
     heartbeats.keep_sending(heartbeats.WORKER)
 
 
 @signals.beat_init.connect
-def show_that_beat_lives(**kwargs: Any) -> None:
+def start_beat_heartbeat(**kwargs: Any) -> None:
     heartbeats.keep_sending(heartbeats.BEAT)
 
 
@@ -60,10 +62,10 @@ def schedule() -> dict[str, dict[str, Any]]:
             "schedule": crontab(**kind.schedule),
             "kwargs": {"name": kind.name},
         }
-        for kind in jobs.types().values()
+        for kind in jobs.TYPES.values()
         if kind.schedule
     }
-    for name, (_, seconds) in jobs.periodic_calls().items():
+    for name, (_, seconds) in jobs.PERIODIC.items():
         options = {"expires": seconds}
         entries[name] = {"task": "portal.do_chore", "schedule": seconds, "kwargs": {"name": name}, "options": options}
     return entries | {"sweep": {"task": "portal.sweep", "schedule": 60, "options": {"expires": 60}}}

@@ -18,7 +18,7 @@ def state_badge(job: Job) -> Badge:
 
 @allow(roles.READERS)
 def job_list(request: Request) -> HttpResponseBase:
-    kinds = [(k.name, k.title) for k in jobs.types().values() if not k.market or k.market in request.scope.markets]
+    kinds = [(k.name, k.title) for k in jobs.TYPES.values() if not k.market or k.market in request.scope.markets]
     return Listing(
         request,
         "Jobs",

@@ -40,7 +40,7 @@ IN_FORCE, TO_COME = Badge("In force", "good"), Badge("To come", "info")
 
 
 def _visible(scope: Scope) -> dict[str, Parameter[Any]]:
-    return {name: one for name, one in parameters.declared().items() if not one.market or one.market in scope.markets}
+    return {name: one for name, one in parameters.PARAMETERS.items() if not one.market or one.market in scope.markets}
 
 
 def _history(parameter: Parameter[Any], entries: list[ParameterValue]) -> list[Line]:

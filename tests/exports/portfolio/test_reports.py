@@ -7,8 +7,12 @@ from hypothesis import strategies as st
 
 from exports import parameters
 from exports.explaining.days import Site, Status
+from exports.models import Move, SiteEntitlement
+from exports.portfolio import due, holdings
 from exports.runs import backfill, totals
-from portal.access.scope import SERVER
+from portal.access.roles import Role
+from portal.access.scope import SERVER, Scope
+from portal.reports.kinds import ReportRequest
 from tests.exports.support import DAY, MPRN, SMART, june, load_reads, reads, run, sent_days, solar
 from tests.support.market import csv_rows, site
 from tests.support.pages import downloaded, listed, set_today, words
@@ -113,10 +117,23 @@ def test_after_any_history_the_reports_agree_with_the_files_and_with_why(market,
             explained = [(mprn, day) for mprn in (MPRN, MPRN + 1) for day in Site(SERVER, mprn).days(DATES)]
             for supplier in ("S01", "S02"):
                 agree(market, supplier, [pair for pair in explained if pair[1].supplier_id == supplier])
+                quick_queries_agree(supplier)
             assert [day for day in DATES if totals.wrong_suppliers(day)] == []
             transaction.set_rollback(True)
 
     check()
+
+
+def quick_queries_agree(supplier):
+    """Reports restate who holds a day and which days are due, to be quick."""
+    scope = Scope(role=Role.SUPPLIER, supplier_ids=frozenset({supplier}))
+    moved = Move.unscoped.values("mprn")
+    quick, full = (query(scope).exclude(mprn__in=moved) for query in (holdings.first_sent_days, holdings.held_days))
+    assert set(quick.values_list("read_date", "mprn")) == set(full.values_list("read_date", "mprn"))
+    request, terms_on = ReportRequest(scope, FIRST, LAST), parameters.terms()
+    theirs = SiteEntitlement.objects.visible_to(scope)
+    expected = {day: theirs.filter(SiteEntitlement.due_on(day, terms_on(day))).count() for day in DATES}
+    assert due.by_date(request, due.ReportDates(request)) == expected
 
 
 def agree(market, supplier, explained):

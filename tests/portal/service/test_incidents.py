@@ -36,23 +36,24 @@ def keys(now):
 @pytest.mark.usefixtures("ids_put_back")
 def test_a_restore_is_told_before_what_follows_from_it(monkeypatch):
     missing = alerts.Trouble("feed", "No meter reads have come", "/", roles.STAFF)
-    alerts.troubles(timezone.now())
-    monkeypatch.setattr(alerts, "_watches", [lambda now: [missing], *alerts._watches])
+    monkeypatch.setattr(alerts, "CHECKS", {"first": lambda now: [missing], **alerts.CHECKS})
     restore()
-    told = alerts.troubles(timezone.now())
-    assert [trouble.url for trouble in told] == ["/operations/recovery/", missing.url]
+    troubles = alerts.troubles(timezone.now())
+    assert [trouble.url for trouble in troubles] == ["/operations/recovery/", missing.url]
 
 
 def test_a_failed_run_is_on_its_markets_home_page_and_is_emailed_once(people, mailoutbox):
     job = daily_run("failed")
     for _ in range(2):
         incidents.email_staff(timezone.now())
-    (email,) = mailoutbox
-    assert email.to == ["admin@example.org", "esbn@example.org"]
+    assert [one.to for one in mailoutbox] == [["admin@example.org"], ["esbn@example.org"]]
+    email = mailoutbox[0]
     assert email.subject.startswith("Retail Market Portal: Daily export run failed at ")
     assert f"https://portal.example.org/operations/jobs/{job.pk}/" in email.body
-    told = [name for name in ("esbn", "auditor", "nie", "owner") if "run failed" in getattr(people, name).get("/").text]
-    assert told == ["esbn", "auditor"]
+    shown_to = [
+        name for name in ("esbn", "auditor", "nie", "owner") if "run failed" in getattr(people, name).get("/").text
+    ]
+    assert shown_to == ["esbn", "auditor"]
 
     daily_run("done", actor="esbn")
     assert incidents.email_staff(timezone.now()) == []
@@ -60,7 +61,7 @@ def test_a_failed_run_is_on_its_markets_home_page_and_is_emailed_once(people, ma
     assert incidents.email_staff(timezone.now()) == []
     daily_run("refused")
     incidents.email_staff(timezone.now())
-    assert len(mailoutbox) == 2
+    assert len(mailoutbox) == 4
 
 
 def test_another_jobs_success_does_not_hide_a_failure():
@@ -87,7 +88,7 @@ def test_a_run_is_late_two_hours_after_its_time(people):
 def test_a_dead_worker_is_one_email_for_each_outage_and_a_restart_is_none(people, mailoutbox):
     def look(seconds_later):
         incidents.email_staff(timezone.now() + timedelta(seconds=seconds_later))
-        return len(mailoutbox)
+        return len({one.extra_headers["Message-ID"] for one in mailoutbox})
 
     def worker_dies():
         cache.set("heartbeat:worker", time.time() - 100)
@@ -99,7 +100,7 @@ def test_a_dead_worker_is_one_email_for_each_outage_and_a_restart_is_none(people
     worker_dies()
     assert "No worker is running" in people.nie.get("/").text
     assert [look(0), look(60), look(70)] == [0, 1, 1]
-    assert mailoutbox[0].to == ["admin@example.org", "esbn@example.org", "nie@example.org"]
+    assert [one.to[0] for one in mailoutbox] == ["admin@example.org", "esbn@example.org", "nie@example.org"]
     heartbeats.send(heartbeats.WORKER)
     assert look(0) == 1
     worker_dies()
@@ -128,4 +129,4 @@ def test_an_email_that_cannot_be_sent_is_sent_later(mailoutbox, monkeypatch, mar
         assert "Daily export run failed" in market.command("watch", "--once")
     assert mailoutbox == []
     market.command("watch", "--once")
-    assert len(mailoutbox) == 1
+    assert [one.to for one in mailoutbox] == [["admin@example.org"], ["esbn@example.org"]]

@@ -42,7 +42,7 @@ def test_a_wrong_value_or_role_changes_nothing(people):
 
 
 def test_every_parameter_has_a_page_and_takes_its_own_default(people):
-    for name, parameter in parameters.declared().items():
+    for name, parameter in parameters.PARAMETERS.items():
         change = {"value": parameter.default, "effective_from": "2030-01-01"}
         assert "Saved." in people.admin.post(f"/operations/parameters/{name}/", change, follow=True).text
         assert parameter.on(date(2030, 1, 1)) == parameter.parse(parameter.default)

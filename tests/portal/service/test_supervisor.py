@@ -9,6 +9,8 @@ from urllib.request import Request, urlopen
 import pytest
 from django.core.management import CommandError, call_command
 
+from portal.operations import jobs
+from portal.service import worker
 from tests.support import stores
 from tests.support.installations import Installation, eventually, postgresql_database, redis_database, unused_port
 
@@ -93,3 +95,11 @@ def test_migrate_says_plainly_that_the_store_is_down(tmp_path):
         url = f"postgresql://127.0.0.1:{not_listening.getsockname()[1]}/portal"
         refused = Installation(tmp_path, DATABASE_URL=url).run("migrate")
     assert (refused.returncode, refused.stderr[:28]) == (1, "The store could not be used:")
+
+
+def test_a_queued_periodic_call_that_no_longer_exists_is_dropped(monkeypatch):
+    calls = []
+    monkeypatch.setattr(jobs, "PERIODIC", {"kept": (lambda: calls.append("kept"), 30)})
+    for name in ("operations.apply_put_off_writes", "kept"):
+        worker.call_periodic(name=name)
+    assert calls == ["kept"]
