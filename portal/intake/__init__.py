@@ -1,1 +1,1 @@
-"""Tables as people save them, and the loading of every kind of file."""
+"""Reads tables as people save them, and loads every kind of file."""

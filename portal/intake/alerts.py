@@ -1,4 +1,4 @@
-"""Trouble with feeds, which nobody is watching as they load."""
+"""Alerts about feeds, which load with nobody watching."""
 
 import textwrap
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from django.conf import settings
 from django.urls import reverse
 
 from portal.access import roles
-from portal.intake import feeds, inbox, kinds
+from portal.intake import follow_up, inbox, kinds
 from portal.intake.models import Load
 from portal.operations.alerts import STAFF_OF, Trouble, watch
 
@@ -17,20 +17,20 @@ STUCK_AFTER = timedelta(hours=1)
 
 @watch
 def refused_feeds(now: datetime) -> Iterator[Trouble]:
-    for load in feeds.refused().order_by("id")[:10]:
+    for load in follow_up.refused_feeds().order_by("id")[:10]:
         yield _trouble("refused", load, "was refused, and nothing in it was loaded")
 
 
 @watch
 def held_feeds(now: datetime) -> Iterator[Trouble]:
-    for load in feeds.held().order_by("id")[:10]:
+    for load in follow_up.held_feeds().order_by("id")[:10]:
         cause = "it would move or withdraw many sites' issued days"
         yield _trouble("held-file", load, f"is held until a person applies or discards it, because {cause}")
 
 
 @watch
 def unknown_columns(now: datetime) -> Iterator[Trouble]:
-    for load in feeds.with_unknown_columns().order_by("id")[:10]:
+    for load in follow_up.feeds_with_unknown_columns().order_by("id")[:10]:
         columns = textwrap.shorten(load.unknown_columns, 200)
         yield _trouble("columns", load, f"has a column that was not recognised, and was loaded without it: {columns}")
 
@@ -50,7 +50,7 @@ def stuck_in_the_inbox(now: datetime) -> Iterator[Trouble]:
         yield Trouble("inbox", f"The inbox cannot be read: {error.filename}: {error.strerror}", page, roles.STAFF)
         return
     if stuck := [path for path, status in files if status.st_ctime < (now - STUCK_AFTER).timestamp()]:
-        is_placed = stuck[0].parent.name in kinds.declared()
+        is_placed = stuck[0].parent.name in kinds.KINDS
         cause = "Check that the portal may read and move it" if is_placed else "It is not in the folder of a kind"
         text = f"{stuck[0].relative_to(root)} has been in the inbox for over an hour. {cause}"
         yield Trouble("inbox", text.encode(errors="replace").decode(), page, roles.STAFF)

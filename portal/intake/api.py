@@ -1,4 +1,4 @@
-"""Feeds from the operator's own systems: send a file, and ask what became of it."""
+"""The API by which the operator's own systems send a file, and ask what became of it."""
 
 from collections.abc import Iterator
 from hashlib import sha256
@@ -15,7 +15,7 @@ from portal.access import roles
 from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView, query
 from portal.api.paging import PageQuery, page_of, paged
-from portal.intake import loading, uploading
+from portal.intake import pipeline, uploads
 from portal.intake.models import Load
 from portal.intake.report import FAULT, LEFT, SET_ASIDE, WARNING
 from portal.intake.views.loads import report_response
@@ -87,15 +87,15 @@ class LoadList(LoadsView):
 
         A file that was loaded before is passed over, so it is safe to send one again.
         """
-        asked = query(request, UploadQuery)
-        loading.kind_for(asked["kind"], request.scope)
-        size, content = sent_file(request, asked.get("sha256", ""))
-        load = uploading.upload(asked["kind"], asked["name"], size, content, request.scope, is_feed=True)
+        options = query(request, UploadQuery)
+        pipeline.kind_for(options["kind"], request.scope)
+        size, content = sent_file(request, options.get("sha256", ""))
+        load = uploads.upload(options["kind"], options["name"], size, content, request.scope, is_feed=True)
         return Response(LoadSerializer(load).data, 202, headers={"Location": reverse("api:load", args=[load.pk])})
 
 
 def sent_file(request: ApiRequest, promised_sha256: str) -> tuple[int, Iterator[bytes]]:
-    """The size that is claimed for a file that is a request's body, and its content."""
+    """Return the declared size and the content of a file that was sent as a request's body."""
     length = request.headers.get("Content-Length", "")
     if request.content_type.startswith("multipart/"):
         raise Refusal("Send the file itself as the body, not a form. With curl, use --data-binary or --upload-file.")

@@ -1,4 +1,4 @@
-"""A file that comes gzipped, or alone in a zip, unpacked to the scratch folder."""
+"""Unpacks a file that comes gzipped, or alone in a zip, into the scratch folder."""
 
 import errno
 import hashlib
@@ -16,14 +16,14 @@ from portal.refusal import Refusal
 from portal.store import scratch
 
 ZIP = b"PK\x03\x04"
-_EMPTY_ZIP, _GZIP = b"PK\x05\x06", b"\x1f\x8b"
+_EMPTY_ZIP, GZIP = b"PK\x05\x06", b"\x1f\x8b"
 _OF_A_WORKBOOK = re.compile(r"\[Content_Types\]\.xml|mimetype|(xl|_rels|docProps)/.*")
 _CLUTTER = re.compile(r".*/|__MACOSX/.*|(.*/)?(\.DS_Store|Thumbs\.db|desktop\.ini)")
 _PIECE_BYTES = 1 << 20
 
 
 class Unpacked:
-    """Its file lasts for as long as something refers to it."""
+    """An archive's content as a scratch file, which is removed once nothing refers to this object."""
 
     def __init__(self, pieces: Iterator[bytes], most_bytes: int) -> None:
         self.size, digest = 0, hashlib.sha256()
@@ -43,9 +43,9 @@ class Unpacked:
 
 
 def unpack(path: Path, most_bytes: int) -> Unpacked | None:
-    """None for a file that is not an archive."""
+    """Unpack an archive, or return None for a file that is not one."""
     head = _head(path)
-    if head.startswith(_GZIP):
+    if head.startswith(GZIP):
         return Unpacked(_unless_damaged(_of_gzip(path), "gzip"), most_bytes)
     return Unpacked(_unless_damaged(_of_zip(path, most_bytes), "zip"), most_bytes) if _is_zip(path, head) else None
 
@@ -56,7 +56,7 @@ def _head(path: Path) -> bytes:
 
 
 def _is_zip(path: Path, head: bytes) -> bool:
-    """A workbook is a zip too, and is told by the names of its parts."""
+    """Return whether a file is a zip other than a workbook, which is recognised by the names of its parts."""
     if not head.startswith(ZIP):
         return head.startswith(_EMPTY_ZIP)
     try:
@@ -110,5 +110,5 @@ def _refuse_if_too_large(size: int, most_bytes: int) -> None:
 
 def _refuse_if_still_packed(path: Path) -> None:
     head = _head(path)
-    if head.startswith(_GZIP) or _is_zip(path, head) or head[257:263] in (b"ustar\0", b"ustar "):
+    if head.startswith(GZIP) or _is_zip(path, head) or head[257:263] in (b"ustar\0", b"ustar "):
         raise Refusal("The file holds another archive, such as a tar. Gzip or zip the CSV itself, once.")

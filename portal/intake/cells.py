@@ -17,21 +17,21 @@ T = TypeVar("T")
 
 
 class MonthFirst(ValueError):
-    """A date that makes sense only with the month first, which casts doubt on every date in its file."""
+    """A date that makes sense only with the month first. It casts doubt on every date in its file."""
 
 
 def quoted(text: str) -> str:
-    """A cell's text, fit to stand in a message."""
+    """Return a cell's text, quoted and shortened for a message."""
     return repr(text if len(text) <= 40 else text[:39] + "…")
 
 
 def folded(text: str) -> str:
-    """A name or code without its letter case, spaces and punctuation."""
+    """Return a name or code without its letter case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", text.casefold())
 
 
 NULL_WORDS = frozenset({"NULL", "N/A", "#N/A", "-", "\\N"})
-"""How databases and spreadsheets write an empty cell, in capitals."""
+"""The words, in capitals, that databases and spreadsheets write for an empty cell."""
 
 
 def is_empty(cell: str) -> bool:
@@ -52,7 +52,7 @@ def text(longest: int = 200) -> Callable[[str], str]:
 
 
 def code(pattern: str, expected: str) -> Callable[[str], str]:
-    """An identifier, read in any case and kept in capitals."""
+    """Return a reader for an identifier, which is accepted in any case and kept in capitals."""
 
     def read(cell: str) -> str:
         _refuse_exponent(cell, "a code")
@@ -64,7 +64,7 @@ def code(pattern: str, expected: str) -> Callable[[str], str]:
 
 
 def choice(*values: str, also: Mapping[str, str] | None = None) -> Callable[[str], str]:
-    """One of some coded values, read in any case. `also` gives other spellings."""
+    """Return a reader that accepts one of `values`, in any case. `also` maps other spellings to them."""
 
     def bare(spelling: str) -> str:
         return re.sub(r"(?<=\w)[\s_–-]+", "", spelling.casefold())
@@ -102,7 +102,7 @@ def mprn(cell: str) -> int:
 
 
 def serial(cell: str) -> str:
-    """A meter's serial number, without the leading zeros and thousands marks that only some files have."""
+    """Read a meter's serial number, dropping the leading zeros and thousands marks that only some files have."""
     _refuse_exponent(cell, "a serial number")
     cell = text(40)(cell)
     grouped = re.fullmatch(r"(\d{1,3}([,. '’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,]0+)?", cell, re.ASCII)
@@ -113,13 +113,13 @@ def serial(cell: str) -> str:
 
 @dataclass(frozen=True)
 class Number:
-    """An exact number. A table tells it which decimal mark the file uses."""
+    """A reader for an exact number. The table passes it the decimal mark that the file uses."""
 
     places: int = 6
     least: Decimal | int = 0
     most: Decimal | int = 999_999_999
     unit: str = ""
-    """May follow the number, as % does in a cell that Excel formats so."""
+    """A unit that may follow the number, such as the % of a cell that Excel formats as a percentage."""
 
     def __call__(self, cell: str, mark: str = "") -> Decimal:
         if not self.places and mark != "." and re.fullmatch(r"[1-9]\d{0,2}\.000", cell):
@@ -138,12 +138,12 @@ class Number:
 
 
 def whole(least: int, most: int) -> Callable[[str], int]:
-    """A whole number, for a parameter or a form. In a file's column, use `Number(places=0)`."""
+    """Return a reader for a whole number in a parameter or a form. For a file's column, use `Number(places=0)`."""
     return lambda cell: int(Number(0, least, most)(cell, "."))
 
 
 def decimal_mark_shown(cell: str) -> str:
-    """The decimal mark that a cell proves its file to use, or "" if it proves nothing, as 1,234 does not."""
+    """Return the decimal mark that a cell proves its file to use, or "" for a cell such as 1,234."""
     match = re.fullmatch(r"[-+]?([\d., ]*)([.,])(\d+)", cell, re.ASCII)
     if not match or match[2] in match[1] or re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell):
         return ""
@@ -185,7 +185,7 @@ _TIME = re.compile(
 
 @lru_cache(maxsize=4096)
 def moment(cell: str) -> datetime:
-    """A date with its time: ISO, day-first or Excel's number. It is naive unless the cell gives an offset."""
+    """Read a date and time: ISO, day-first or Excel's number. The result is naive unless the cell has an offset."""
     if re.fullmatch(r"[2-7]\d{4}([.,]\d{1,20})?", cell, re.ASCII):
         return _EXCEL_EPOCH + timedelta(minutes=round(Decimal(cell.replace(",", ".")) * 1440))
     time = _TIME.search(cell) if len(cell) < 60 else None
@@ -202,7 +202,7 @@ def moment(cell: str) -> datetime:
 
 
 def day(cell: str) -> date:
-    """A date: ISO, day-first or Excel's number. A time beside it is dropped, once any offset has made it Irish."""
+    """Read a date: ISO, day-first or Excel's number. A time is converted to Irish time, and then dropped."""
     when = moment(re.sub(r"(?<=:\d\d:\d\d)\.\d+", "", cell))
     return (when.astimezone(clock.IRELAND) if when.tzinfo else when).date()
 

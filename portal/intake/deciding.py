@@ -1,70 +1,8 @@
-"""A person's decisions on a file: to apply or discard one that waits, and to undo one that was loaded."""
+import sys  # MOVED MODULE
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-from django.db import transaction
-from django.urls import reverse
+if TYPE_CHECKING:
+    from portal.intake.decisions import *  # noqa: F403
 
-from portal.access.scope import Scope
-from portal.intake import loading, undoing, uploading
-from portal.intake.models import Load
-from portal.operations import audit
-from portal.operations.jobs import Outcome, Work, job
-from portal.operations.models import Job
-from portal.refusal import Refusal
-from portal.store import locks
-
-
-@transaction.atomic
-def apply(load_id: int, seal: str, reason: str, scope: Scope) -> Load:
-    """Starts the job that loads the file, which it does only if the effects are still those that were shown."""
-    load = _waiting(load_id, scope)
-    if not load.awaits_decision:
-        raise Refusal("An earlier file is waiting for a decision. This one follows it.")
-    if seal != load.seal:
-        raise Refusal("Nothing was applied, because the preview has changed since you opened it. Read it again.")
-    if load.needs_reason_for and not reason:
-        raise Refusal(f"Give a reason, because the file has {load.needs_reason_for}.")
-    load.state, load.decided_by, load.reason = Load.State.QUEUED, scope.actor, reason
-    load.save(update_fields=["state", "decided_by", "reason"])
-    uploading.queue(load, scope, is_feed=load.is_feed, by_hand=not load.is_feed)
-    audit.record(scope.actor, "Approved a file", load.name, f"Load {load.pk}. {reason}".strip(), market=load.market)
-    return load
-
-
-@transaction.atomic
-def discard(load_id: int, reason: str, scope: Scope) -> None:
-    """Copies of it that were sent while it waited go with it."""
-    load = _waiting(load_id, scope)
-    if load.is_feed and not reason:
-        raise Refusal("Give a reason for discarding a feed's file.")
-    copies = Load.unscoped.filter(kind=load.kind, sha256=load.sha256, state=Load.State.BEHIND)
-    for rows in (Load.unscoped.filter(pk=load.pk), *([copies] if load.is_feed else [])):
-        rows.update(state=Load.State.DISCARDED, decided_by=scope.actor, reason=reason, summary="Nothing was loaded.")
-    audit.record(scope.actor, "Discarded a file", load.name, f"Load {load.pk}. {reason}".strip(), market=load.market)
-    uploading.release_files_behind()
-
-
-def _waiting(load_id: int, scope: Scope) -> Load:
-    loads = Load.objects.visible_to(scope)
-    loading.kind_for(loads.get(pk=load_id).kind, scope)
-    locks.lock(uploading.TURNS)
-    load = loads.get(pk=load_id)
-    if not (load.awaits_decision or load.state == Load.State.BEHIND):
-        raise Refusal(f"This file is not waiting for a decision. Its state is “{load.get_state_display()}”.")
-    return load
-
-
-@transaction.atomic
-def start_undoing(load: Load, reason: str, scope: Scope) -> Job:
-    title, markets = f"Undo {load.name}", sorted(scope.markets)
-    started = undo_load.start(scope, title=title, load_id=load.pk, reason=reason, role=scope.role, markets=markets)
-    started.market = load.market
-    started.save(update_fields=["market"])
-    return started
-
-
-@job("intake.undo", "Undo a load")
-def undo_load(work: Work, load_id: int, reason: str, role: str, markets: list[str]) -> Outcome:
-    load = Load.unscoped.get(pk=load_id)
-    if not (work.is_repeat and load.state == Load.State.UNDONE):
-        load = undoing.undo(load_id, Scope(work.actor, role, frozenset(markets)), reason, work.progress)
-    return Outcome(load.undo_summary, reverse("intake:load", args=[load_id]))
+sys.modules[__name__] = import_module("portal.intake.decisions")

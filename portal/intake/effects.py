@@ -1,4 +1,4 @@
-"""What a load, or its undoing, does beyond its own rows. Whatever code it reaches can add a line.
+"""Collects what a load or an undo does beyond its own rows. Any code that it reaches can add a line.
 
 A preview is the load itself in a transaction that is rolled back, so the lines need no second calculation.
 """
@@ -28,15 +28,15 @@ class Effects:
     def __init__(self) -> None:
         self.counts: Counter[tuple[str, str]] = Counter()
         self.sites_moved: set[int] = set()
-        """Those whose issued days would move or be withdrawn."""
+        """The MPRNs whose issued days would move or be withdrawn."""
         self.basis = hashlib.sha256()
 
     def lines(self) -> list[Line]:
-        found = (Line(heading, text, number) for (heading, text), number in self.counts.items() if number)
-        return sorted(found, key=lambda line: (_ORDER.get(line.heading, len(_ORDER)), line))
+        lines = (Line(heading, text, number) for (heading, text), number in self.counts.items() if number)
+        return sorted(lines, key=lambda line: (_ORDER.get(line.heading, len(_ORDER)), line))
 
-    def seal(self, summary: str) -> str:
-        """The same for two tries only if they do the same, to the same things."""
+    def hash(self, summary: str) -> str:
+        """Return a hash of the preview's effects, to detect a change in them before the file is applied."""
         return hashlib.sha256(repr((summary, self.lines(), self.basis.hexdigest())).encode()).hexdigest()
 
 
@@ -44,33 +44,33 @@ _current: ContextVar[Effects | None] = ContextVar("effects", default=None)
 
 
 @contextmanager
-def gathered() -> Iterator[Effects]:
-    token = _current.set(found := Effects())
+def collect() -> Iterator[Effects]:
+    token = _current.set(effects := Effects())
     try:
-        yield found
+        yield effects
     finally:
         _current.reset(token)
 
 
 def are_wanted() -> bool:
-    """False outside a load, where the functions below do nothing."""
+    """Return whether effects are being collected. Outside a load or an undo, adding one does nothing."""
     return _current.get() is not None
 
 
 def add(heading: str, text: str, number: int = 1) -> None:
-    """`add(BILLS, "Billed months that need a correction", 3)`. Numbers for the same text are summed."""
-    if found := _current.get():
-        found.counts[heading, text] += number
+    """Count an effect, as in `add(BILLS, "Billed months that need a correction", 3)`. Repeated texts are summed."""
+    if effects := _current.get():
+        effects.counts[heading, text] += number
 
 
 def moves_issued_days_of(mprns: Iterable[int]) -> None:
-    """Too many such sites make an unattended file wait for a person."""
-    if found := _current.get():
-        found.sites_moved.update(mprns)
-        found.counts[SITES, "With issued days that move or are withdrawn"] = len(found.sites_moved)
+    """Note sites whose issued days would move. A feed that moves too many is held for a person."""
+    if effects := _current.get():
+        effects.sites_moved.update(mprns)
+        effects.counts[SITES, "With issued days that move or are withdrawn"] = len(effects.sites_moved)
 
 
 def depend_on(text: str) -> None:
-    """Something that the lines do not show, and whose change since a preview calls for a new one."""
-    if found := _current.get():
-        found.basis.update(text.encode())
+    """Include a detail in the preview's hash without showing it, so that a change in it forces a new preview."""
+    if effects := _current.get():
+        effects.basis.update(text.encode())

@@ -1,34 +1,38 @@
-"""The watched folder: a folder for each kind of file, whose files are loaded one at a time and moved aside.
+"""The watched folder, with a subfolder for each kind of file. Files are loaded one at a time and moved aside.
 
-A file is first moved into `.taken`, under the time at which it was taken. Its load is found again by that time, so
-whoever comes next carries on from wherever a killed process stopped.
+A file is first moved into `.taken`, under the time at which it was taken. Its load is looked up by that time, so the
+next process carries on from wherever a killed one stopped.
 """
 
-import fcntl
 import os
-import signal
 import stat
 import time
+from collections.abc import Collection
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from glob import glob
 from pathlib import Path
 
 from django.conf import settings
+from django.utils import timezone
 
 from portal import environment
 from portal.access.roles import Role
 from portal.access.scope import Scope
-from portal.intake import limits, loading, uploading
+from portal.intake import archives, inbox, kinds, limits, pipeline, sheets, uploads
 from portal.intake.marked_rows import marked_rows
 from portal.intake.models import Load
 from portal.market import spreadsheets
 from portal.market.parties import MARKETS
 from portal.operations import jobs, restores
+from portal.operations.models import Job
 from portal.store import blobs, locks
 
 INBOX = Scope("the inbox", Role.ADMIN, frozenset(MARKETS))
 QUIET_SECONDS = environment.whole_number("PORTAL_INBOX_QUIET_SECONDS", 60, least=1)
 """A file is read only when it has been unchanged for this long."""
+MID_LINE_FACTOR = 15
+"""A text file that stops in mid-line must be unchanged for this many times as long."""
 UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", "~")
 TAKEN, DONE, REFUSED = ".taken", "done", "refused"
 _FOLDERS: dict[str, str] = {
@@ -40,9 +44,9 @@ _FOLDERS: dict[str, str] = {
 
 
 def collect() -> None:
-    """Loads every finished file: the register's kinds first, and each kind's oldest file first."""
+    """Load every finished file: the register's kinds first, and each kind's oldest file first."""
     with locks.attempt("inbox") as ours:
-        for kind in uploading.kinds_in_order() if ours and not restores.is_paused() else ():
+        for kind in kinds.kinds_in_order() if ours and not restores.is_paused() else ():
             folder = settings.INBOX_DIR / kind
             (folder / TAKEN).mkdir(parents=True, exist_ok=True)
             while taken := _taken_earlier(folder) or _take_next(folder):
@@ -51,14 +55,14 @@ def collect() -> None:
 
 
 def waiting(folder: Path) -> list[tuple[Path, os.stat_result]]:
-    """A folder's plain files, oldest first, without those whose names say that they are unfinished."""
-    found = []
+    """Return a folder's plain files, oldest first, without those whose names mark them as unfinished."""
+    files = []
     for path in folder.iterdir():
         if not path.name.startswith((".", "~$")) and not path.name.lower().endswith(UNFINISHED):
             with suppress(FileNotFoundError):
                 if stat.S_ISREG((status := path.lstat()).st_mode):
-                    found.append((path, status))
-    return sorted(found, key=lambda file: (file[1].st_mtime_ns, file[0].name))
+                    files.append((path, status))
+    return sorted(files, key=lambda file: (file[1].st_mtime_ns, file[0].name))
 
 
 def _taken_earlier(folder: Path) -> Path | None:
@@ -71,52 +75,42 @@ def _taken_earlier(folder: Path) -> Path | None:
 
 def _take_next(folder: Path) -> Path | None:
     for path, status in waiting(folder):
-        # A copy can be given an old modification time, but not an old change time.
-        if time.time() - status.st_ctime >= QUIET_SECONDS and _can_be_read(path):
+        if _is_finished(path, status):
             claim = folder / TAKEN / str(time.time_ns() // 1000)
             claim.mkdir()
             return path.rename(claim / path.name)
     return None
 
 
-def _can_be_read(path: Path) -> bool:
-    """False too of a file that is open for writing, where the system will say so."""
+def _is_finished(path: Path, status: os.stat_result) -> bool:
+    """Return whether a file is readable, and has been unchanged for long enough to be taken as whole.
+
+    A writer that stalls nearly always stops in mid-line, so text with no last line end waits longer. A workbook or
+    an archive need not: one that is cut short is refused.
+    """
+    unchanged_for = time.time() - status.st_ctime  # a copy can be given an old modification time, but not this
+    if unchanged_for < QUIET_SECONDS:
+        return False
     try:
         with path.open("rb") as file:
-            if hasattr(fcntl, "F_SETLEASE"):
-                try:
-                    fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)  # by default, a broken lease ends the process
-                    fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)
-                except OSError as error:
-                    return not isinstance(error, BlockingIOError) or not _grants_leases(path.parent / TAKEN)
+            is_packed = file.read(4).startswith((archives.ZIP, archives.GZIP))
+        return is_packed or sheets.ends_its_last_line(path) or unchanged_for >= QUIET_SECONDS * MID_LINE_FACTOR
     except OSError:
         return False
-    return True
-
-
-def _grants_leases(folder: Path) -> bool:
-    """NFS can answer "busy" to every request for a lease, which then says nothing about a writer."""
-    probe = folder.with_name(".lease")
-    probe.touch()
-    with probe.open("rb") as file, suppress(OSError):
-        fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)
-        fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)
-        return True
-    return False
 
 
 def _load(kind: str, taken: Path) -> bool:
-    """False if the file's job is not over."""
+    """Load a taken file and move it aside. Return False if its job has not ended."""
     since = datetime.fromtimestamp(int(taken.parent.name) / 1e6, UTC)
     load = Load.unscoped.filter(kind=kind, actor=INBOX.actor, received_at__gte=since).order_by("id").first()
     if load is None and taken.lstat().st_size > limits.MAX_FILE_BYTES:
         cause = f"The file is larger than the limit of {limits.spoken(limits.MAX_FILE_BYTES)}. Split it."
-        load = loading.refuse_unread(kind, taken.name, cause, INBOX)
+        load = pipeline.refuse_unread(kind, taken.name, cause, INBOX)
     if load is None:
         with open(os.open(taken, os.O_RDONLY | os.O_NOFOLLOW), "rb") as file:
-            load = loading.receive(kind, taken.name, blobs.pieces(file), INBOX)
+            load = pipeline.receive(kind, taken.name, blobs.pieces(file), INBOX)
     if load.job_id is None:
-        uploading.queue(load, INBOX, is_feed=True, for_caller=True)
+        uploads.queue(load, INBOX, is_feed=True, for_caller=True)
     jobs.take(load.job_id or 0)
     load.refresh_from_db()
     if load.job and load.job.is_open:
@@ -138,3 +132,28 @@ def _move_aside(taken: Path, load: Load) -> None:
             problems.writelines(spreadsheets.csv_chunks(next(rows), rows))
     taken.rename(folder / name)
     taken.parent.rmdir()
+
+
+LONGEST_WAIT = timedelta(hours=1)
+"""The longest that a scheduled job waits for the inbox, where a file can be stuck and more can keep coming."""
+
+
+def has_backlog(kinds: Collection[str], asked_at: datetime) -> bool:
+    """Return whether files of these kinds have come and are not yet loaded, so that a scheduled job should wait.
+
+    The inbox is checked before the queue, in the order in which a file moves, so that none slips between the two.
+    """
+    until = asked_at + LONGEST_WAIT
+    if timezone.now() < until and any(map(_is_in_inbox, kinds)):
+        return True
+    loading = Load.unscoped.filter(job__state__in=[Job.State.QUEUED, Job.State.RUNNING], state=Load.State.QUEUED)
+    return loading.filter(kind__in=kinds, received_at__lt=until).exists()
+
+
+def _is_in_inbox(kind: str) -> bool:
+    """Return whether a file of a kind is waiting or taken. `Path.glob` would fail on a folder that vanishes."""
+    folder = settings.INBOX_DIR / kind
+    return folder.is_dir() and bool(inbox.waiting(folder) or glob(f"{inbox.TAKEN}/*/*", root_dir=folder))
+
+
+holds_up = has_backlog  # MOVED

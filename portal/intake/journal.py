@@ -1,4 +1,4 @@
-"""The rows that a load added, changed or deleted, kept so that its undoing can put them back."""
+"""Records the rows that a load added, changed or deleted, so that an undo can put them back."""
 
 import base64
 import json
@@ -20,27 +20,27 @@ _Rows = dict[str, dict[str, Any]]
 
 @contextmanager
 def keeping(load: Load, *rows: QuerySet[Any]) -> Iterator[None]:
-    """Notes how some rows differ after the block. Name a table ahead of those that point to it."""
-    before = [_read(some) for some in rows]
+    """Record how the querysets' rows change during the block. List a table before those that point to it."""
+    before = [_read(queryset) for queryset in rows]
     yield
-    for some, old in zip(rows, before, strict=True):
-        new = _read(some)
+    for queryset, old in zip(rows, before, strict=True):
+        new = _read(queryset)
         JournalEntry.objects.create(
             load=load,
-            model=some.model._meta.label,
+            model=queryset.model._meta.label,
             before={key: row for key, row in old.items() if new.get(key) != row},
             after={key: row for key, row in new.items() if old.get(key) != row},
         )
 
 
 def touched(load: Load, model: type[M]) -> list[M]:
-    """Unsaved copies of a model's rows that a load changed: as they were before it, and as it left them."""
+    """Return unsaved copies of a model's rows that a load changed, both as they were and as it left them."""
     entries = JournalEntry.objects.filter(load=load, model=model._meta.label).order_by("id")
-    return [_made(model, row) for entry in entries for row in (*entry.before.values(), *entry.after.values())]
+    return [_instance(model, row) for entry in entries for row in (*entry.before.values(), *entry.after.values())]
 
 
 def put_back(load: Load) -> int:
-    """Returns how many rows that took. Refuses if any of them has been changed since."""
+    """Restore the rows that a load changed, and return how many. Refuse if any has been changed since."""
     entries = list(JournalEntry.objects.filter(load=load).order_by("-id"))
     if not entries and load.effects is None:
         raise Refusal("It was loaded before the portal kept what a file replaces. Load a corrected file instead.")
@@ -49,13 +49,13 @@ def put_back(load: Load) -> int:
         model = apps.get_model(entry.model)
         rows = entry.before | entry.after
         now: _Rows = {}
-        for some in _stored(model, rows):
-            now |= _read(some)
+        for queryset in _stored(model, rows):
+            now |= _read(queryset)
         if differing := [key for key in rows if not _is_as_left(now.get(key), entry.after.get(key))]:
             raise Refusal(_changed_since(load, entry, differing))
         try:
-            for some in _stored(model, {key: row for key, row in entry.after.items() if key not in entry.before}):
-                if set(some.delete()[1]) - {entry.model}:
+            for queryset in _stored(model, {key: row for key, row in entry.after.items() if key not in entry.before}):
+                if set(queryset.delete()[1]) - {entry.model}:
                     raise Refusal(f"Other records now use the {model._meta.verbose_name_plural} that it added.")
         except ProtectedError as error:
             users = next(iter(error.protected_objects))._meta.verbose_name_plural
@@ -66,7 +66,7 @@ def put_back(load: Load) -> int:
 
 
 def _is_as_left(now: dict[str, Any] | None, left: dict[str, Any] | None) -> bool:
-    """A later release may have added columns."""
+    """Return whether a row is as the load left it, ignoring any column that a later release added."""
     return now is left if now is None or left is None else all(now.get(name) == left[name] for name in left)
 
 
@@ -89,20 +89,20 @@ def _read(rows: QuerySet[Any]) -> _Rows:
     return {json.dumps([row[name] for name in key]): row for row in plain}
 
 
-def _made(model: type[M], row: dict[str, Any]) -> M:
+def _instance(model: type[M], row: dict[str, Any]) -> M:
     fields = (field for field in model._meta.concrete_fields if field.attname in row)
     return model(**{field.attname: field.to_python(row[field.attname]) for field in fields})
 
 
 def _stored(model: type[Model], rows: _Rows) -> Iterator[QuerySet[Any]]:
     for batch in bulk.batched(rows.values(), 400):
-        yield QuerySet(model).filter(pk__in=[_made(model, row).pk for row in batch])
+        yield QuerySet(model).filter(pk__in=[_instance(model, row).pk for row in batch])
 
 
 def _write(model: type[Model], rows: _Rows) -> None:
     key = [field.name for field in model._meta.pk_fields]
     others = [field.name for field in model._meta.concrete_fields if field.name not in key]
-    how: dict[str, Any] = {"update_conflicts": True, "unique_fields": key, "update_fields": others}
-    made = [_made(model, row) for row in rows.values()]
+    upsert: dict[str, Any] = {"update_conflicts": True, "unique_fields": key, "update_fields": others}
+    instances = [_instance(model, row) for row in rows.values()]
     stored: QuerySet[Any] = QuerySet(model)
-    stored.bulk_create(made, batch_size=400, **(how if others else {"ignore_conflicts": True}))
+    stored.bulk_create(instances, batch_size=400, **(upsert if others else {"ignore_conflicts": True}))

@@ -1,14 +1,13 @@
-"""The kinds of file that can be loaded. Each app declares its own in `loaders.py`."""
+"""The kinds of file that can be loaded. Each app registers its own in `loaders.py`."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
+from django.conf import settings
 from django.db.models import QuerySet
 
-from portal import plugins
 from portal.access.roles import Roles
 from portal.access.scope import Scope
 from portal.intake import journal
@@ -16,11 +15,12 @@ from portal.intake.models import Load
 from portal.intake.report import Report
 from portal.intake.table import Column, Record, Table
 from portal.operations.jobs import Progress
+from portal.plugins import Registry
 
 
 @dataclass(frozen=True)
 class Intake:
-    """One file being loaded, as its kind's function sees it."""
+    """The argument of `Kind.apply`: one file that is being loaded."""
 
     table: Table
     report: Report
@@ -29,24 +29,24 @@ class Intake:
     progress: Progress
     key: Sequence[str] = ()
     by_hand: bool = False
-    """A person uploaded it on a page, so it needs the safeguards of the form that does the same job."""
+    """Whether a person uploaded the file on a page. It then needs the safeguards of the matching form."""
 
     def records(self, most_rows: int | None = None) -> Iterator[Record]:
         return self.table.records(self.report, self.key, most_rows)
 
     def is_of_markets(self, markets: set[str]) -> None:
-        """For a kind of either market. A file with one market's rows can then be seen to by that market's staff."""
+        """Assign the load to a market if all its rows are in one, so that that market's staff can see to it."""
         if len(markets) == 1:
             self.load.market = next(iter(markets))
 
     def keeping(self, *rows: QuerySet[Any]) -> AbstractContextManager[None]:
-        """`with intake.keeping(rows):` around code that adds, changes or deletes some of them, for `put_back`."""
+        """Return a context manager that records changes to the querysets' rows, for `Undo.put_back`."""
         return journal.keeping(self.load, *rows)
 
 
 @dataclass(frozen=True)
-class Undoing:
-    """One load being taken back, as its kind's function sees it."""
+class Undo:
+    """The argument of `Kind.undo`: one load that is being undone."""
 
     load: Load
     report: Report
@@ -55,7 +55,7 @@ class Undoing:
     progress: Progress
 
     def put_back(self) -> None:
-        """Restores the rows that `Intake.keeping` noted, or refuses if any has been changed since."""
+        """Restore the rows that `Intake.keeping` recorded, or refuse if any has been changed since."""
         self.report.counts["rows put back"] += journal.put_back(self.load)
 
 
@@ -69,13 +69,13 @@ class Kind:
     """A row or two for the template, in the columns' order. Cells left off the end are empty."""
     loaders: Roles
     market: str
-    """Empty where a file may hold either market's rows. The function then checks them against the scope."""
+    """The kind's market. If it is empty, a file may hold either's rows, and `apply` checks them against the scope."""
     apply: Callable[[Intake], None]
-    """Runs in the load's transaction, which is undone if it reports a fault or raises Refusal."""
+    """Loads a file, in a transaction that is rolled back if it reports a fault or raises Refusal."""
     key: Sequence[str] = ()
-    """The columns that say what a row is about. Two such rows that disagree refuse the file."""
-    undo: Callable[[Undoing], None] | None = None
-    """Takes a load back, in one transaction, once nothing declared with `rests_on` objects. May raise Refusal."""
+    """The columns that identify a row. Two rows that share them and disagree refuse the file."""
+    undo: Callable[[Undo], None] | None = None
+    """Undoes a load, in one transaction, if no `blocks_undo` function objects. It may raise Refusal."""
     is_previewed: bool = True
     """Whether an upload on a page shows what it would do before it is applied."""
     in_turn_with: str = ""
@@ -86,33 +86,49 @@ class Kind:
         return f"load:{self.in_turn_with or self.name}"
 
     def __post_init__(self) -> None:
-        _declared[self.name] = self
+        KINDS.register(self.name, self)
 
 
-_Resting = Callable[[Load], Iterable[str]]
-_declared: dict[str, Kind] = {}
-_resting: dict[str, list[_Resting]] = defaultdict(list)
+_UndoCheck = Callable[[Load], Iterable[str]]
+
+KINDS: Registry[Kind] = Registry("loaders")
+_UNDO_CHECKS: Registry[tuple[Sequence[str], _UndoCheck]] = Registry("loaders")
 
 
-def declared() -> dict[str, Kind]:
-    plugins.discover("loaders")
-    return _declared
+def declared() -> Registry[Kind]:  # MOVED: use KINDS
+    return KINDS
 
 
-def rests_on(*kind_names: str) -> Callable[[_Resting], _Resting]:
-    """Declares `function(load)`, which names in a sentence each final thing that rests on a load of these kinds.
+def kinds_in_order() -> dict[str, Kind]:
+    """Return the kinds in their apps' order, which puts the register first, since the other kinds depend on it."""
 
-    It runs in the undoing's transaction, and takes the lock that keeps another such thing from being made.
+    def place(kind: Kind) -> int:
+        module = kind.apply.__module__
+        return next((n for n, app in enumerate(settings.INSTALLED_APPS) if module.startswith(f"{app}.")), 99)
+
+    return {kind.name: kind for kind in sorted(KINDS.values(), key=place)}
+
+
+def blocks_undo(*kind_names: str) -> Callable[[_UndoCheck], _UndoCheck]:
+    """Register `function(load)`, which gives a sentence for each final thing that depends on a load of these kinds.
+
+    Any such thing stops the load from being undone. The function runs in the undo's transaction, and must take the
+    lock that keeps another such thing from being made.
     """
 
-    def declare(function: _Resting) -> _Resting:
-        for name in kind_names:
-            _resting[name].append(function)
+    def register(function: _UndoCheck) -> _UndoCheck:
+        _UNDO_CHECKS.register(f"{function.__module__}.{function.__name__} {kind_names}", (kind_names, function))
         return function
 
-    return declare
+    return register
 
 
-def final_things_on(load: Load) -> list[str]:
-    declared()
-    return [thing for function in _resting[load.kind] for thing in function(load)]
+def undo_blockers(load: Load) -> list[str]:
+    """Return a sentence for each final thing that stops a load from being undone."""
+    return [cause for kind_names, check in _UNDO_CHECKS.values() if load.kind in kind_names for cause in check(load)]
+
+
+Undoing = Undo  # MOVED
+
+
+rests_on = blocks_undo  # MOVED

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from portal.intake import cells, kinds, loading
+from portal.intake import cells, kinds, pipeline
 from portal.intake.models import Load
 from portal.intake.report import Finding
 from portal.intake.sheets import NumberedRow, TextSheet, lines
@@ -14,15 +14,15 @@ PROBLEM = "Problem"
 
 
 def marked_rows(load: Load, *, only_problems: bool = False) -> Iterator[list[str]]:
-    """The header, and then the rows. A problem that belongs to no row has a row of its own, ahead of the others."""
+    """Yield a file's header and rows, with a Problem column. A problem of the whole file has its own row, first."""
     problems: dict[int | None, list[str]] = defaultdict(list)
     for row, column, cause, severity in load.problems.order_by("id").values_list("row", "column", "cause", "severity"):
         problems[row].append(f"{severity.capitalize()}. {Finding(None, column, cause, severity)}")
     if not problems and load.state == Load.State.REFUSED:
         problems[None].append(load.summary)
-    with loading.original(load) as path:
+    with pipeline.original(load) as path:
         try:
-            table = Table(path, kinds.declared()[load.kind].columns)
+            table = Table(path, kinds.KINDS[load.kind].columns)
         except Refusal as no_table:
             yield from ([PROBLEM], [no_table.message])
             return
@@ -44,7 +44,10 @@ def marked_rows(load: Load, *, only_problems: bool = False) -> Iterator[list[str
 
 
 def _rows(table: Table, by_line: bool) -> Iterator[NumberedRow]:
-    """A file that has rows set aside was read a line at a time, so that a stray quotation mark cost one row."""
+    """Yield the rows as the load numbered them.
+
+    A file with rows set aside was read `by_line`, so that a stray quotation mark cost only one row.
+    """
     sheet = table.sheet
     if not (by_line and isinstance(sheet, TextSheet)):
         yield from table.rows()

@@ -35,24 +35,24 @@ class Load(OfEitherMarket, Original, InCommitOrder):
     job = models.OneToOneField(Job, models.SET_NULL, null=True, related_name="+")
     """The job that loads a file from the web, the API or the inbox."""
     is_feed = models.BooleanField(default=False)
-    """It came by the inbox or the API, with nobody watching."""
+    """Whether the file came by the inbox or the API, with nobody watching."""
     dealt_with_by = models.CharField(max_length=150, blank=True)
-    """Who took its rows set aside, or its refusal, off the list of work."""
+    """The user who took the file's rows set aside, or its refusal, off the list of work."""
     dealt_with_at = models.DateTimeField(null=True)
     dealt_with_note = models.CharField(max_length=500, blank=True)
     unpacked_size = models.BigIntegerField(null=True)
     unpacked_sha256 = models.CharField(max_length=64, blank=True, default="")
-    """Of what an archive held, since the same file is seldom packed to the same bytes twice."""
+    """The checksum of an archive's content, since a file is seldom packed to the same bytes twice."""
     unknown_columns = models.TextField(blank=True, default="")
     effects = models.JSONField(null=True)
-    """What it did, or would do, as `effects.Line`s. None for a file of the first release."""
-    seal = models.CharField(max_length=64, blank=True, default="")
-    """Of its latest preview."""
+    """The load's effects, or its preview's, as `effects.Line`s. It is None for a file of the first release."""
+    preview_hash = models.CharField(max_length=64, blank=True, default="")
+    """The `Effects.hash` of the latest preview."""
     needs_reason_for = models.TextField(blank=True, default="")
     has_waited = models.BooleanField(default=False)
-    """It was held, or behind a held file, so later unattended files may have to follow it."""
+    """Whether the file was held, or was behind a held file. Later feeds may then have to follow it."""
     decided_by = models.CharField(max_length=150, blank=True, default="")
-    """Who applied or discarded it after its preview."""
+    """The user who applied or discarded the file after its preview."""
     reason = models.CharField(max_length=500, blank=True, default="")
     undone_by = models.CharField(max_length=150, blank=True, default="")
     undone_at = models.DateTimeField(null=True)
@@ -66,7 +66,7 @@ class Load(OfEitherMarket, Original, InCommitOrder):
 
     @property
     def has_failed(self) -> bool:
-        """Its job ended without loading or refusing it."""
+        """Whether the job ended without loading or refusing the file."""
         return self.state == self.State.QUEUED and self.job is not None and not self.job.is_open
 
     @property

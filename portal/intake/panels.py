@@ -3,8 +3,8 @@ from django.urls import reverse
 
 from portal.access import roles
 from portal.access.routes import Request
+from portal.intake.follow_up import loads_with_rows_set_aside
 from portal.intake.models import Load
-from portal.intake.set_aside import loads_with_rows
 from portal.market.parties import ROI
 from portal.web import search, slots
 from portal.web.links import address
@@ -14,7 +14,7 @@ from portal.web.tags import show
 
 @TODO.add(roles.READERS, market=ROI, order=60)
 def rows_set_aside(request: Request) -> list[Todo]:
-    loads = loads_with_rows(request.scope)
+    loads = loads_with_rows_set_aside(request.scope)
     if not (rows := loads.aggregate(rows=Sum("rows_set_aside"))["rows"]):
         return []
     return [Todo(f"Rows set aside from loaded files: {rows:,}", reverse("intake:set-aside"))]

@@ -28,6 +28,6 @@ HOLD_SITES = Parameter(
 
 
 def furthest_day() -> date:
-    """The last date that a column marked `within_a_year` may hold."""
+    """Return the last date that a column marked `within_a_year` may hold."""
     today = clock.today()
     return today + clock.DAY * DAYS_AHEAD.on(today)

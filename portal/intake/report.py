@@ -1,4 +1,4 @@
-"""What a load found and did."""
+"""The problems that a load found, and the counts of what it did."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -28,29 +28,29 @@ class Report:
     def __init__(self) -> None:
         self.rows = 0
         self.counts: Counter[str] = Counter()
-        """What was done, in words for the user: `counts["suppliers added"] += 1`."""
+        """Counts of what was done, in words for the user: `counts["suppliers added"] += 1`."""
         self.totals: Counter[str] = Counter()
         self.findings: list[Finding] = []
         self.needs_reason_for: set[str] = set()
-        """What in the file the matching form would want a reason for, such as "a retrospective NTNP"."""
+        """The changes for which the matching form would ask a reason, such as "a retrospective NTNP"."""
 
     @property
     def faults(self) -> int:
         return self.totals[FAULT]
 
     def fault(self, row: int | None, column: str, cause: str) -> None:
-        """Something that refuses the whole file."""
+        """Report a problem that refuses the whole file."""
         self._add(Finding(row, column, cause, FAULT))
 
     def set_aside(self, row: int, column: str, cause: str) -> None:
-        """A row that is left out while the rest load."""
+        """Report a row that is left out while the rest load."""
         self._add(Finding(row, column, cause, SET_ASIDE))
 
     def warn(self, row: int | None, column: str, cause: str) -> None:
         self._add(Finding(row, column, cause, WARNING))
 
     def leave(self, column: str, cause: str) -> None:
-        """Something that an undoing leaves as it is."""
+        """Report a value that an undo leaves as it is."""
         self._add(Finding(None, column, cause, LEFT))
 
     def _add(self, finding: Finding) -> None:
@@ -69,7 +69,7 @@ class Report:
         return _in_words(counts)
 
     def done(self) -> str:
-        """The counts alone, for an undoing, which reads no rows."""
+        """Return the counts in words, without the rows read, as the summary of an undo."""
         return _in_words(+self.counts)
 
 

@@ -1,4 +1,4 @@
-"""A file's rows as text, whether it is CSV in any usual encoding or an xlsx workbook."""
+"""Reads a file's rows as text, whether it is CSV in a usual encoding or an xlsx workbook."""
 
 import codecs
 import csv
@@ -16,32 +16,26 @@ from itertools import accumulate, chain, islice
 from pathlib import Path
 from typing import Any
 
-from portal.intake import archives, limits, strict
-from portal.intake.unseen import Unseen, find_unseen
+from portal.intake import archives, limits, xlsx
 from portal.market import spreadsheets
 from portal.refusal import Refusal
 
 SEPARATORS = (",", ";", "\t", "|")
 NumberedRow = tuple[int, list[str]]
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _OTHER_FORMATS = (
     (b"\xd0\xcf\x11\xe0", "an old .xls workbook, or one with a password. Save it as .xlsx or CSV, with no password"),
     (b"%PDF", "a PDF. Load a CSV file or an .xlsx workbook"),
     ((b"7z\xbc\xaf", b"Rar!\x1a", b"BZh91AY", b"\xfd7zXZ", b"(\xb5/\xfd"), "compressed, but not by gzip or zip"),
 )
 _LINE_END = re.compile(rb"\r\n?|\n")
-_UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf]|\xe2[\x80\x82][\x80-\xbf]")
+_TO_FIRST_NON_ASCII_LINE = re.compile(rb"[\0-\x7f]*[^\r\n]*")
 _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
 
 
 def trimmed(cell: str) -> str:
-    """A cell without the spaces, and the ways of telling Excel "this is text", that people leave around it."""
+    """Return a cell without its padding, and without the marks that tell Excel to treat it as text."""
     cell = cell.strip(_PADDING)
     if cell.startswith(("'", '="')) and (match := re.fullmatch(r"'([\d.]+)|=\"([^\"]*)\"", cell)):
         return match[1] or match[2]
@@ -49,9 +43,9 @@ def trimmed(cell: str) -> str:
 
 
 def sheets_of(path: Path, most_bytes: int | None = None) -> "list[TextSheet] | list[WorkbookSheet]":
-    """The ways to read a file: each sheet of a workbook, or the text under each separator.
+    """Return the possible readings of a file: each sheet of a workbook, or its text under each separator.
 
-    `most_bytes` is a limit lower than the usual one. It holds too for what an archive unpacks to.
+    `most_bytes` lowers the limit on the file's size, and on what an archive unpacks to.
     """
     most_bytes = most_bytes or limits.MAX_FILE_BYTES
     if path.stat().st_size > most_bytes:
@@ -68,43 +62,42 @@ def sheets_of(path: Path, most_bytes: int | None = None) -> "list[TextSheet] | l
         if head.startswith(magic):
             raise Refusal(f"The file is {what}.")
     encoding = _encoding(path, head)
-    sheets = [TextSheet(path, encoding, separator) for separator in SEPARATORS]
-    for sheet in sheets:
-        sheet._unpacked = unpacked  # which keeps its file
-    return sheets
+    return [TextSheet(path, encoding, separator, unpacked) for separator in SEPARATORS]
 
 
 def _encoding(path: Path, head: bytes) -> str:
-    for mark, name in _MARKS:
-        if head.startswith(mark):
-            return name
-    if head.count(0) > len(head) // 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if head.count(0) > 4 and 0 in head[:64]:  # further in, they are damage to some rows
+    import chardet
+
+    name = chardet.detect(_text_sample(path) or head, include_encodings=_ENCODINGS, compat_names=False)["encoding"]
+    if name is None and 0 in head[:64]:  # further in, control characters are damage to some rows
         raise Refusal("The file is neither text nor an .xlsx workbook.")
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        with path.open("rb") as file:
-            while piece := file.read(1 << 20):
-                if not piece.isascii() or decoder.getstate()[0]:
-                    decoder.decode(piece)
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        # UTF-8 with a damaged byte stays UTF-8, so that only the damaged cell is lost.
-        return "utf-8" if head.startswith(codecs.BOM_UTF8) or _UTF8_LETTER.search(head + piece) else "cp1252"
-    return "utf-8"
+    return "utf-8" if name is None or name in ("ascii", "utf-8-sig") else name
+
+
+def _text_sample(path: Path) -> bytes:
+    """Return the text that ends with a file's first line that is not ASCII, which may be gigabytes in.
+
+    It stops there, so that a damaged byte further on spoils only its own cell.
+    """
+    with path.open("rb") as file:
+        while piece := file.read(1 << 16):
+            if not piece.isascii():
+                piece += file.read(256)
+                end = _TO_FIRST_NON_ASCII_LINE.match(piece).end()  # type: ignore[union-attr]
+                return piece[: end // 4 * 4 + 4]  # whole units of UTF-16 and UTF-32
+    return b""
 
 
 class TextSheet:
     name = ""
-    unseen = Unseen()
-    _unpacked: archives.Unpacked | None = None
+    unseen = xlsx.UnseenCells()
 
-    def __init__(self, path: Path, encoding: str, separator: str) -> None:
+    def __init__(self, path: Path, encoding: str, separator: str, unpacked: archives.Unpacked | None = None) -> None:
         self.path, self.encoding, self.separator = path, encoding, separator
+        self._unpacked = unpacked  # its file is removed when nothing refers to it
 
     def blocks(self, size: int) -> Iterator[bytes]:
-        """The text as UTF-8, in pieces of about `size` bytes that end where a line does."""
+        """Yield the text as UTF-8, in blocks of about `size` bytes that end at a line end."""
         with self.path.open("rb") as raw:
             if self.encoding != "utf-8":
                 text = io.TextIOWrapper(raw, self.encoding, errors="replace", newline="")
@@ -120,20 +113,15 @@ class TextSheet:
                     return
                 yield _checked(block)
 
-    def ends_its_last_line(self) -> bool:
-        with self.path.open("rb") as file:
-            file.seek(max(0, self.path.stat().st_size - 8))
-            return file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
-
     def rows(self) -> Iterator[NumberedRow]:
         return self.parse((line for block in self.blocks(1 << 18) for line in lines(block)), 1)
 
     def top_rows(self) -> Iterator[NumberedRow]:
-        """Those among which a header is looked for."""
+        """Return the rows that are searched for a header."""
         return islice(self.rows(), limits.MAX_TITLE_ROWS)
 
     def has_more_rows_than(self, most: int) -> bool:
-        """Quickly, and not counting empty rows. False where that cannot be told."""
+        """Check quickly for more than `most` rows that are not empty. Return False if that is unclear."""
         if self.path.stat().st_size <= most:
             return False
         ends = accumulate(max(block.count(b"\n"), block.count(b"\r")) for block in self.blocks(1 << 20))
@@ -146,7 +134,7 @@ class TextSheet:
         return False
 
     def parse(self, text: Iterator[str], first: int) -> Iterator[NumberedRow]:
-        """Rows, numbered as a spreadsheet would show them."""
+        """Split lines into rows, numbered from `first` as a spreadsheet would show them."""
         number, ended, length = first - 1, False, 0
 
         def watched() -> Iterator[str]:
@@ -167,8 +155,14 @@ class TextSheet:
             raise Refusal(f"Row {number + 1} has an overlong cell, or a quotation mark that is never closed.") from None
 
 
+def ends_its_last_line(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 8))
+        return file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+
+
 def _checked(block: bytes) -> bytes:
-    """It strides from one line end to the last within reach, so costs almost nothing."""
+    """Return a block, or refuse an overlong line. It strides between distant line ends, so costs almost nothing."""
     start, most = 0, limits.MAX_LINE_BYTES
     while len(block) - start > most:
         reach = start + most + 1
@@ -186,17 +180,17 @@ def lines(block: bytes) -> Iterator[str]:
 class WorkbookSheet:
     separator = encoding = ""
 
-    def __init__(self, sheet: Any) -> None:
-        self.sheet, self.name = sheet, sheet.title
+    def __init__(self, sheet: Any, open_xml: xlsx.OpenXml) -> None:
+        self.sheet, self.name, self._open_xml = sheet, sheet.title, open_xml
 
     @cached_property
-    def unseen(self) -> Unseen:
+    def unseen(self) -> xlsx.UnseenCells:
         try:
-            return find_unseen(self.sheet._get_source)
+            return xlsx.find_unseen_cells(self._open_xml)
         except MemoryError:
             raise
         except Exception:  # reading its rows names the damage
-            return Unseen()
+            return xlsx.UnseenCells()
 
     def rows(self) -> Iterator[NumberedRow]:
         for number, row in self._rows_of_any_width():
@@ -205,18 +199,16 @@ class WorkbookSheet:
             yield number, row
 
     def top_rows(self) -> Iterator[NumberedRow]:
-        """Those among which a header is looked for. A sheet that is not the table's may be of any width."""
+        """Return the rows that are searched for a header. A sheet without the table may be of any width."""
         return islice(self._rows_of_any_width(), limits.MAX_TITLE_ROWS)
 
     def has_more_rows_than(self, most: int) -> bool:
-        """Quickly, and not counting empty rows."""
+        """Check quickly for more than `most` rows that are not empty."""
         return any(islice(self.values_by_row(), most, None))
 
     def values_by_row(self) -> Iterator[int]:
-        """Quickly, how many values are in each row that has any."""
-        from portal.intake import xlsx
-
-        with self._unless_damaged(), self.sheet._get_source() as xml:
+        """Yield the number of values in each row that has any, without parsing the sheet."""
+        with self._unless_damaged(), self._open_xml() as xml:
             yield from filter(None, xlsx.values_by_row(xml))
 
     def _rows_of_any_width(self) -> Iterator[NumberedRow]:
@@ -224,9 +216,10 @@ class WorkbookSheet:
             for number, row in enumerate(self.sheet.iter_rows(), 1):
                 if number > limits.MAX_ROWS:
                     raise Refusal(f"Sheet {self.name!r} has more than {limits.MAX_ROWS:,} rows.")
-                if len(row) > limits.MAX_COLUMNS and not any(map(_cell_text, row[limits.MAX_COLUMNS :])):
-                    row = row[: limits.MAX_COLUMNS]  # the rest are only formatted
-                yield number, [_cell_text(cell) for cell in row]
+                # A cell that is only formatted does not widen its row.
+                width = next((n for n in range(len(row), 0, -1) if row[n - 1].value is not None), 0)
+                texts = [_cell_text(cell) for cell in row[:width]]
+                yield number, texts if any(texts[limits.MAX_COLUMNS :]) else texts[: limits.MAX_COLUMNS]
 
     @contextmanager
     def _unless_damaged(self) -> Iterator[None]:
@@ -243,9 +236,7 @@ def too_wide(row: int) -> Refusal:
 
 
 def workbook_sheets(content: bytes | None, most_unpacked: int = limits.MAX_UNPACKED_BYTES) -> list[WorkbookSheet]:
-    """A workbook's sheets, visible ones first. `content` is None for a file too large to hold."""
-    from portal.intake import xlsx
-
+    """Return a workbook's sheets, visible ones first. `content` is None for a file too large to hold."""
     most_held = limits.spoken(limits.MAX_WORKBOOK_PART_BYTES)
     if content is None:
         raise Refusal(f"The workbook is larger than the limit of {most_held}. Split it, or save it as CSV.")
@@ -258,12 +249,12 @@ def workbook_sheets(content: bytes | None, most_unpacked: int = limits.MAX_UNPAC
         if held > limits.MAX_WORKBOOK_PART_BYTES:
             raise Refusal(f"The workbook unpacks to more than {most_held} of text and pictures. Split it.")
         with warnings.catch_warnings(action="ignore"):
-            sheets = xlsx.sheets(strict.as_transitional(content))
+            sheets = xlsx.open_sheets(content)
     except (Refusal, MemoryError):
         raise
     except Exception:
         raise Refusal("The file is damaged, or is not an .xlsx workbook. Save it again as .xlsx or CSV.") from None
-    return [WorkbookSheet(sheet) for sheet in sorted(sheets, key=lambda sheet: sheet.sheet_state != "visible")]
+    return [WorkbookSheet(*pair) for pair in sorted(sheets, key=lambda pair: pair[0].sheet_state != "visible")]
 
 
 def _cell_text(cell: Any) -> str:
@@ -284,6 +275,9 @@ def _cell_text(cell: Any) -> str:
 
 @lru_cache(maxsize=64)
 def _percent_scale(number_format: str) -> int:
-    """A bare % multiplies by 100, a quoted or escaped one is only shown, and `_%` is only a space of its width."""
+    """Return the factor for showing a number as a percentage, or 0 if its format shows no % sign.
+
+    A bare % multiplies by 100, a quoted or escaped one is only shown, and `_%` is only a space of its width.
+    """
     signs = [token for token in re.findall(r'"[^"]*"|[\\_*].|\[[^\]]*\]|%', number_format) if "%" in token]
     return 100 if "%" in signs else int(any(sign[0] in '"\\' for sign in signs))

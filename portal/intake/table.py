@@ -11,11 +11,10 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from portal.intake import cells, damage, date_order, limits, parameters
-from portal.intake.headings import Headings
+from portal.intake import cells, file_checks, limits, parameters
+from portal.intake.file_checks import NO_VALUE
 from portal.intake.report import Report
 from portal.intake.sheets import NumberedRow, TextSheet, WorkbookSheet, sheets_of, too_wide
-from portal.intake.unseen import NO_VALUE
 from portal.market import clock
 from portal.refusal import Refusal
 
@@ -30,18 +29,18 @@ class Column:
     name: str
     read: Callable[[str], Any] = cells.text()  # noqa: RUF009
     optional: bool = False
-    """The column may be missing, and its cells empty."""
+    """Whether the column may be missing, and its cells empty."""
     clearable: bool = False
     also: tuple[str, ...] = ()
-    """Other headings for it."""
+    """Other headings that mean this column."""
     hint: str = ""
-    """What goes in it, for the upload page."""
+    """A description of the column's values, for the upload page."""
     units: tuple[str, ...] = ()
-    """What may follow its heading, as in `MEC (kW)`. A heading with any other unit is not this column."""
+    """Units that may follow the heading, as in `MEC (kW)`. A heading with any other unit is not this column."""
     within_a_year: bool = False
-    """For a date: one that is further ahead is taken for a mistyped year."""
+    """Whether a date further ahead than `parameters.furthest_day` is refused as a mistyped year."""
     empty_clears: bool = False
-    """An empty cell is read as `none` is. A cell that a short row lacks is still None."""
+    """Whether an empty cell is read as `none` is. A cell that a short row lacks is still None."""
 
 
 @dataclass(slots=True)
@@ -55,13 +54,44 @@ class Record:
         return self.values[column]
 
 
+_ENDINGS: dict[Any, tuple[str, ...]] = {
+    cells.supplier_id: ("ID", "Code"),
+    cells.mprn: ("No", "Number"),
+    cells.serial: ("No", "Number"),
+    cells.duos_group: ("Code",),
+    cells.day: ("Date", "DD/MM/YYYY", "YYYY-MM-DD"),
+    cells.yes_no: ("Flag", "Y/N", "Yes/No"),
+}
+"""The words that people put after a column's name, by the column's reader."""
+
+
+class _Headings:
+    def __init__(self, columns: Sequence[Column]) -> None:
+        self._exact = {cells.folded(name): column.name for column in columns for name in (column.name, *column.also)}
+        self._loose = {
+            cells.folded(name + ending): column.name
+            for column in columns
+            for name in (column.name, *column.also)
+            for ending in (*_ENDINGS.get(column.read, ()), *column.units, "optional")
+        }
+
+    def columns_of(self, header: Sequence[str]) -> list[str | None]:
+        """Return the column that each heading means, or None.
+
+        `Supplier ID` means the column Supplier, unless the file also has the exact heading `Supplier`.
+        """
+        exact = [self._exact.get(cells.folded(heading)) for heading in header]
+        loose = [self._loose.get(cells.folded(heading)) for heading in header]
+        return [name or (None if other in exact else other) for name, other in zip(exact, loose, strict=True)]
+
+
 class Table:
     """The first sheet of a file that has every required column."""
 
     def __init__(self, source: Path | Sequence[Sheet], columns: Sequence[Column]) -> None:
         self.columns = columns
         sheets: Sequence[Sheet] = sheets_of(source) if isinstance(source, Path) else source
-        self._headings = Headings(columns)
+        self._headings = _Headings(columns)
         required = [column.name for column in columns if not column.optional]
         tried = [(sheet, *self._best_header(sheet, required)) for sheet in sheets]
         fitting = [(sheet, number, header) for sheet, missing, number, header in tried if not missing]
@@ -76,13 +106,13 @@ class Table:
             raise too_wide(self.header_row)
         self.other_sheets = [sheet.name for sheet, number, _ in fitting[1:] if sheet.name and _has_rows(sheet, number)]
         """Further sheets that have the columns and some rows, and that are not read."""
-        found = self._headings.columns_of(self.header)
-        for name, count in Counter(filter(None, found)).items():
+        names = self._headings.columns_of(self.header)
+        for name, count in Counter(filter(None, names)).items():
             if count > 1:
                 raise Refusal(f"Row {self.header_row} has the column {name} {count} times. Keep one.")
-        self.positions = {name: position for position, name in enumerate(found) if name}
+        self.positions = {name: position for position, name in enumerate(names) if name}
         self.unknown_headings = [
-            heading for heading, name in zip(self.header, found, strict=True) if heading and not name
+            heading for heading, name in zip(self.header, names, strict=True) if heading and not name
         ]
 
     def _best_header(self, sheet: Sheet, required: list[str]) -> tuple[list[str], int, list[str]]:
@@ -103,16 +133,16 @@ class Table:
         return best
 
     def refuse_more_rows_than(self, most: int) -> None:
-        """Ahead of the real work, which takes many times longer. That counts too, since this can miss a few rows."""
+        """Refuse a long file before the slow work of reading it. `RowReader` catches the few rows that this misses."""
         if self.sheet.has_more_rows_than(most + self.header_row):
             raise _too_long(most)
 
     def holds_data(self, row: list[str]) -> bool:
-        """False for an empty row, and for the header that joining two files repeats."""
+        """Return False for an empty row, and for the header that is repeated when two files are joined."""
         return any(row) and row[: len(self.header)] != self.header
 
     def rows(self) -> Iterator[NumberedRow]:
-        """The rows under the header, as text, each at least as wide as the header."""
+        """Yield the rows under the header as text, each at least as wide as the header."""
         for number, row in self.sheet.rows():
             if number > self.header_row and self.holds_data(row):
                 yield number, row + [""] * (len(self.header) - len(row))
@@ -128,7 +158,7 @@ class Table:
 
     @cached_property
     def decimal_mark(self) -> str:
-        """The mark that the file's own numbers show. It settles only cells such as 1,234."""
+        """The decimal mark that the file's own numbers show. It settles only cells such as 1,234."""
         return self.mark_shown_by(set(self.first_numbers))
 
     def mark_shown_by(self, sample: set[str]) -> str:
@@ -140,7 +170,7 @@ class Table:
         return shown.pop() if len(shown) == 1 else ""
 
     def reader(self, column: Column) -> Callable[[str], Any]:
-        """Reads a column's cell: None if it is empty and may be, else its value, else ValueError."""
+        """Return a function that reads a column's cell, or raises ValueError. An empty optional cell gives None."""
         read = column.read
         if isinstance(read, cells.Number):
             # Semicolons go with decimal commas, under which 1.250 is a thousand and more.
@@ -167,15 +197,15 @@ class Table:
         return parameters.furthest_day()
 
     def overflow(self, row: list[str]) -> str:
-        """What is wrong with a text row that runs past its header, which means that its cells have shifted."""
+        """Return the fault of a CSV row that is longer than the header, whose cells have shifted, or else ""."""
         if isinstance(self.sheet, TextSheet) and any(row[len(self.header) :]):
             return "the row has more cells than the header. Is there a separator or a decimal comma inside a value?"
         return ""
 
     def records(self, report: Report, key: Sequence[str] = (), most_rows: int | None = None) -> Iterator[Record]:
-        """Each row that can be read. Every cell that cannot is reported as a fault.
+        """Yield each row that can be read, and report each cell that cannot as a fault.
 
-        So are two rows that have the same values in the `key` columns and disagree in another, once all are read.
+        Once all are read, rows that share their `key` columns and disagree in another are reported too.
         """
         if most_rows is None:
             self.refuse_more_rows_than(most_rows := limits.MAX_ROWS)
@@ -193,7 +223,7 @@ class Table:
         if repeated:
             records = self._records(Report(), most_rows)
             again = ((r.row, r.values) for r in records if hash(key_of(r.values)) in repeated)
-            damage.refuse_disagreements(again, key, report)
+            file_checks.refuse_disagreements(again, key, report)
 
     def _records(self, report: Report, most_rows: int) -> Iterator[Record]:
         reader = RowReader(self, report, most_rows)
@@ -211,7 +241,7 @@ class RowReader:
         self._rows = self._last_row = 0
 
     def count(self, rows: int, last_row: int) -> None:
-        """Also for sound rows that were read some other way."""
+        """Count rows towards the report and the limit, including sound rows that were read a column at a time."""
         self._rows, self._last_row = self._rows + rows, last_row
         self._report.rows += rows
         if self._rows > self._most_rows:
@@ -228,11 +258,11 @@ class RowReader:
                 self._last_row = number
                 continue
             self.count(1, number)
-            lacking: list[str] = []
+            cut_off: list[str] = []
             if len(row) < width:
                 if is_text:  # a workbook does not store a row's last empty cells
                     self._short.append(number)
-                    lacking = [name for name, position, _ in present if position >= len(row)]
+                    cut_off = [name for name, position, _ in present if position >= len(row)]
                 row.extend([""] * (width - len(row)))
             if cause := table.overflow(row):
                 report.fault(number, "", cause)
@@ -241,11 +271,11 @@ class RowReader:
             for name, position, read in present:
                 try:
                     values[name] = read(row[position])
-                except ValueError as wrong:
+                except ValueError as error:
                     is_formula = position in table.sheet.unseen.formulas.get(number, ())
-                    report.fault(number, name, NO_VALUE if is_formula else str(wrong))
+                    report.fault(number, name, NO_VALUE if is_formula else str(error))
             if report.faults == faults:
-                for name in lacking:
+                for name in cut_off:
                     values[name] = None
                 for name, position in dated:
                     if values[name]:
@@ -253,12 +283,12 @@ class RowReader:
                 yield Record(number, values)
 
     def finish(self) -> None:
-        """Reports what only the whole table shows."""
+        """Report the problems that only the whole table shows."""
         sheet = self._table.sheet
         if isinstance(sheet, TextSheet):
-            damage.judge_short_rows(sheet, self._short, self._rows, self._last_row, self._report)
+            file_checks.check_short_rows(sheet, self._short, self._rows, self._last_row, self._report)
         if not self._report.faults:
-            date_order.check(self.date_cells, isinstance(sheet, WorkbookSheet), self._report)
+            file_checks.check_date_order(self.date_cells, isinstance(sheet, WorkbookSheet), self._report)
 
 
 def _too_long(most: int) -> Refusal:
@@ -266,7 +296,7 @@ def _too_long(most: int) -> Refusal:
 
 
 def _day_of(value: Any) -> date:
-    """The date of a cell's value: a date, a moment, or a tuple that starts with one."""
+    """Return the date of a cell's value, which is a date, a datetime, or a tuple that starts with either."""
     value = value[0] if isinstance(value, tuple) else value
     return value.date() if isinstance(value, datetime) else value
 

@@ -12,7 +12,7 @@ urlpatterns = [
     path("upload/<slug:kind>/", uploads.upload, name="upload"),
     path("upload/<slug:kind>/template.<slug:ending>", uploads.template, name="template"),
     path("<int:load_id>/", loads.load_page, name="load"),
-    path("<int:load_id>/undo/", decisions.undo, name="undo"),
+    path("<int:load_id>/undo/", decisions.undo_page, name="undo"),
     path("<int:load_id>/original/", loads.original, name="original"),
     path("<int:load_id>/report.<slug:ending>", loads.report, name="report"),
 ]

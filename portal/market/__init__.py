@@ -1,1 +1,1 @@
-"""The market's clock, quantities, parties and file formats. No Django."""
+"""The market's clock, quantities, parties and file formats. Nothing here uses Django."""

@@ -12,9 +12,9 @@ IRELAND = ZoneInfo("Europe/Dublin")
 DAY = timedelta(days=1)
 HALF_HOUR = timedelta(minutes=30)
 FOREVER = date(9999, 12, 31)
-"""The last day of a stretch that has no end."""
+"""The last day of a date range that has no end."""
 YEARS = range(1900, 2201)
-"""A date in any other is taken for a slip, in a file, a form, an address or an option."""
+"""A date in any other year is taken for a slip, in a file, a form, an address or an option."""
 IN_YEARS = f"between the years {YEARS[0]} and {YEARS[-1]}"
 
 DateRange = tuple[date, date]
@@ -30,40 +30,40 @@ def today() -> date:
 
 
 def days(first: date, last: date) -> Iterator[date]:
-    """Each date from `first` to `last`, both included."""
+    """Yield each date from `first` to `last`, both included."""
     return (first + DAY * n for n in range(day_count(first, last)))
 
 
 def day_count(first: date, last: date) -> int:
-    """With both ends counted."""
+    """Count the days from `first` to `last`, both included."""
     return (last - first).days + 1
 
 
 def spans_of(days: Iterable[date]) -> list[DateRange]:
-    """Some dates as the fewest unbroken ranges."""
-    found: list[DateRange] = []
+    """Group dates into the fewest unbroken ranges."""
+    ranges: list[DateRange] = []
     for day in sorted(set(days)):
-        if found and found[-1][1] + DAY == day:
-            found[-1] = (found[-1][0], day)
+        if ranges and ranges[-1][1] + DAY == day:
+            ranges[-1] = (ranges[-1][0], day)
         else:
-            found.append((day, day))
-    return found
+            ranges.append((day, day))
+    return ranges
 
 
 def month_bounds(day: date) -> DateRange:
-    """The first and last dates of a date's month."""
+    """Return the first and last dates of a date's month."""
     first = day.replace(day=1)
     return first, (first + 31 * DAY).replace(day=1) - DAY
 
 
 def day_start(day: date) -> datetime:
-    """The moment, in UTC, at which an Irish calendar day begins."""
+    """Return the moment, in UTC, at which an Irish calendar day begins."""
     return datetime.combine(day, time(), IRELAND).astimezone(UTC)
 
 
 @lru_cache(maxsize=2048)
 def interval_starts(day: date, minutes: int = 30) -> tuple[datetime, ...]:
-    """The UTC starts of a day's intervals: 46, 48 or 50 half-hours, or twice as many quarter-hours."""
+    """Return the UTC starts of a day's intervals: 46, 48 or 50 half-hours, or twice as many quarter-hours."""
     first, step = day_start(day), timedelta(minutes=minutes)
     return tuple(first + step * n for n in range((day_start(day + DAY) - first) // step))
 
@@ -74,18 +74,18 @@ def half_hours(day: date) -> int:
 
 
 def timestamp(moment: datetime) -> str:
-    """A moment as messages carry it: Irish clock time with its offset."""
+    """Format a moment as messages carry it: Irish clock time with its offset."""
     return moment.astimezone(IRELAND).isoformat(timespec="seconds")
 
 
 def moments_labelled(label: datetime) -> list[datetime]:
-    """When, in UTC, an Irish clock shows `label`: never in spring's lost hour, twice in autumn's repeated one."""
+    """Return the UTC moments when an Irish clock shows `label`: none in spring's lost hour, two in autumn's extra."""
     candidates = {label.replace(tzinfo=IRELAND, fold=fold).astimezone(UTC) for fold in (0, 1)}
     return sorted(moment for moment in candidates if moment.astimezone(IRELAND).replace(tzinfo=None) == label)
 
 
 def spoken(day: date) -> str:
-    """A date for a sentence: 14 March 2026."""
+    """Format a date for a sentence: 14 March 2026."""
     return f"{day.day} {day:%B %Y}"
 
 

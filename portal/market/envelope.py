@@ -24,24 +24,24 @@ Value = str | int | Decimal | date | None
 
 
 def element(name: str, parent: etree._Element | None = None, /, **attributes: Value) -> etree._Element:
-    """An element with its values in attributes. An attribute whose value is None is left out."""
+    """Build an element with its values in attributes. An attribute whose value is None is left out."""
     texts = {key: _text(value) for key, value in attributes.items() if value is not None}
     return etree.Element(name, texts) if parent is None else etree.SubElement(parent, name, texts)
 
 
 def escaped(text: str) -> bytes:
-    """Text as an attribute's value, for a body that is written from a byte template."""
+    """Escape text as an attribute's value, for a body that is written from a byte template."""
     return _text(text).translate(_ESCAPES).encode()
 
 
 def message(code: str, recipient: str, body: etree._Element, market: str = ROI) -> bytes:
-    """A whole message around a body built with `element`."""
+    """Return a whole message around a body that was built with `element`."""
     content = etree.tostring(body, encoding="UTF-8", xml_declaration=False, pretty_print=True)
     return b"".join(streamed_message(code, recipient, [content], market))
 
 
 def streamed_message(code: str, recipient: str, body: Iterable[bytes], market: str = ROI) -> Iterator[bytes]:
-    """A whole message around a body that is too large to build in memory."""
+    """Yield a whole message around a body that is too large to build in memory."""
     header = element(
         "MessageHeader",
         MessageTypeCode=code,

@@ -9,15 +9,15 @@ from string import ascii_letters, digits
 # One for each market, since a pattern that starts with a literal is found many times as fast.
 _MPRNS = [re.compile(rb"%b(?<![0-9A-Za-z]%b)[0-9]{9}(?![0-9A-Za-z])" % (start, start)) for start in (b"10", b"81")]
 _WORD = (ascii_letters + digits).encode()
-_heard: ContextVar[set[int] | None] = ContextVar("heard", default=None)
+_collected: ContextVar[set[int] | None] = ContextVar("collected", default=None)
 
 
-def found_in(text: bytes) -> set[int]:
+def mprns_in(text: bytes) -> set[int]:
     return {int(mprn) for pattern in _MPRNS for mprn in set(pattern.findall(text))}
 
 
 def whole_words(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    """The same bytes, cut so that no MPRN is split."""
+    """Yield the bytes of `chunks`, cut again so that no MPRN is split between two."""
     rest = b""
     for chunk in chunks:
         text = rest + chunk
@@ -28,16 +28,22 @@ def whole_words(chunks: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def note(values: Iterable[object]) -> None:
-    """For a writer whose output cannot be read as text, such as a workbook's or a PDF's."""
-    if (heard := _heard.get()) is not None:
-        heard |= found_in(" ".join(str(v) for v in values if isinstance(v, int | str)).encode(errors="replace"))
+    """Note the MPRNs among values, for output that cannot be searched as text, such as a workbook or a PDF."""
+    if (mprns := _collected.get()) is not None:
+        mprns |= mprns_in(" ".join(str(v) for v in values if isinstance(v, int | str)).encode(errors="replace"))
 
 
 @contextmanager
-def listening(heard: set[int]) -> Iterator[None]:
-    """Adds to `heard` whatever is noted meanwhile."""
-    token = _heard.set(heard)
+def collect_into(mprns: set[int]) -> Iterator[None]:
+    """Add to `mprns` each MPRN that is noted during the block."""
+    token = _collected.set(mprns)
     try:
         yield
     finally:
-        _heard.reset(token)
+        _collected.reset(token)
+
+
+found_in = mprns_in  # MOVED
+
+
+listening = collect_into  # MOVED

@@ -16,5 +16,5 @@ _MARKETS_BY_DIGITS = {low // 10**9: market for market, (low, _) in MPRN_RANGES.i
 
 
 def market_of(mprn: int) -> str | None:
-    """The market that an MPRN belongs to, or None for a number that is no MPRN."""
+    """Return the market that an MPRN belongs to, or None for a number that is no MPRN."""
     return _MARKETS_BY_DIGITS.get(mprn // 10**9)

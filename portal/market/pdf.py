@@ -1,4 +1,4 @@
-"""What the portal's PDFs share: a page, a font, text and tables. The layout is ours.
+"""The page, font, text and tables that the portal's PDFs share. The layout is ours.
 
 The font is Noto Sans, embedded. A PDF reader's own fonts stop at Western European letters.
 """
@@ -37,7 +37,7 @@ ALERT = ParagraphStyle("alert", STRONG, textColor=_RED, spaceBefore=6)
 
 @cache
 def _letters() -> frozenset[str]:
-    """Registers the fonts, on first use, and gives the characters that they draw."""
+    """Register the fonts on first use, and return the characters that they draw."""
     for name, code in ((_BOLD, "notosbo"), (_REGULAR, "notos")):
         font = TTFont(name, io.BytesIO(pymupdf_fonts.myfont(code)))
         pdfmetrics.registerFont(font)
@@ -45,12 +45,12 @@ def _letters() -> frozenset[str]:
 
 
 def unprintable(words: str) -> list[str]:
-    """The characters that the font lacks. It has the Latin, Greek and Cyrillic scripts."""
+    """Return the characters that the font lacks. It has the Latin, Greek and Cyrillic scripts."""
     return sorted({c for c in unicodedata.normalize("NFC", words) if not c.isspace() and c not in _letters()})
 
 
 def text(words: str, style: ParagraphStyle = BODY) -> Paragraph:
-    """Plain text, with its line breaks. A character that the font lacks is given by number, and never left blank."""
+    """Lay out plain text with its line breaks. A character that the font lacks is shown by number, not left blank."""
     _letters()
     mentions.note([words])
     numbered = {ord(c): f"[U+{ord(c):04X}]" for c in unprintable(words)}
@@ -67,7 +67,7 @@ def money(amount: Decimal, sign: str = "€") -> str:
 
 
 def particulars(rows: Iterable[tuple[str, str]]) -> Table:
-    """Labels, each with its text."""
+    """Lay out labels, each with its text beside it."""
     style = [("FONT", (0, 0), (-1, -1), _REGULAR), ("LEFTPADDING", (0, 0), (0, -1), 0)]
     cells = [[text(label, STRONG), text(words)] for label, words in rows]
     return Table(cells, [_WIDTH * 0.3, _WIDTH * 0.7], style=[*style, ("VALIGN", (0, 0), (-1, -1), "TOP")])
@@ -76,10 +76,10 @@ def particulars(rows: Iterable[tuple[str, str]]) -> Table:
 def figures(
     rows: Sequence[Sequence[str | Flowable]], shares: Sequence[float], bold: Collection[int] = (0,), shaded: int = 0
 ) -> Table:
-    """A table whose columns take `shares` of the page, all but the first set right.
+    """Lay out a table whose columns take `shares` of the page. All but the first are aligned right.
 
-    A shaded first row is a heading, and is repeated on each page. Give a cell as `text(…)` if it is a user's or
-    may need to wrap.
+    A shaded first row is a heading, and is repeated on each page. Give a cell as `text(…)` if it is a user's or may
+    need to wrap.
     """
     _letters()
     mentions.note(cell for row in rows for cell in row)
@@ -98,7 +98,7 @@ def figures(
 
 
 def document(title: str, story: Iterable[Flowable]) -> bytes:
-    """A4 pages."""
+    """Return a PDF of A4 pages."""
     _letters()
     out = io.BytesIO()
     margins = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), _MARGIN)

@@ -4,7 +4,7 @@ import io
 
 
 class Pipe(io.RawIOBase):
-    """Takes what zipfile writes, to be handed on."""
+    """A file object that holds what zipfile writes, until it is drained into a response."""
 
     def __init__(self) -> None:
         self.pieces: list[bytes] = []

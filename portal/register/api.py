@@ -13,8 +13,8 @@ from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView, query
 from portal.api.paging import PageQuery, page_of, paged
 from portal.market import clock
-from portal.register import facts, visible
-from portal.register.models import Period, in_force
+from portal.register import facts, visibility
+from portal.register.models import FactPeriod, in_force
 
 
 class MeterPointSerializer(serializers.Serializer):
@@ -39,7 +39,7 @@ class MeterPointSerializer(serializers.Serializer):
     last_actual_read = serializers.DateField(allow_null=True)
     grouped_mprn = serializers.CharField(allow_null=True)
 
-    def get_last_day(self, period: Period) -> str | None:
+    def get_last_day(self, period: FactPeriod) -> str | None:
         return None if period.is_open else period.last_day.isoformat()
 
 
@@ -64,10 +64,10 @@ class MeterPointList(RegisterView):
     )
     def get(self, request: ApiRequest) -> Response:
         """In MPRN order. A supplier gets those for which it is registered on that date."""
-        asked = query(request, MeterPointsQuery)
-        day = asked.get("date") or clock.today()
-        everyone: Any = Period.objects.visible_to(request.scope).filter(in_force(day))
-        rows = visible.with_mec(request.scope, day) if asked["with_mec"] else everyone
+        options = query(request, MeterPointsQuery)
+        day = options.get("date") or clock.today()
+        everyone: Any = FactPeriod.objects.visible_to(request.scope).filter(in_force(day))
+        rows = visibility.with_mec(request.scope, day) if options["with_mec"] else everyone
         return paged(request, rows, MeterPointSerializer, key=["mprn"])
 
 
@@ -76,7 +76,7 @@ class MeterPointEnquiry(RegisterView):
     def get(self, request: ApiRequest, mprn: int) -> Response:
         """The facts on one date. To a supplier, a date for which it is not registered is not found."""
         day = query(request, DateQuery).get("date") or clock.today()
-        period = visible.nearest(visible.periods(request.scope, mprn), day)
+        period = visibility.nearest(visibility.periods(request.scope, mprn), day)
         if not period.first_day <= day <= period.last_day:
             raise Http404
         return Response(MeterPointSerializer(period).data)
@@ -86,7 +86,7 @@ class MeterPointTimeline(RegisterView):
     @extend_schema(summary="A meter point's timeline", responses=MeterPointSerializer(many=True))
     def get(self, request: ApiRequest, mprn: int) -> Response:
         """Oldest first. A supplier gets the days for which it is registered."""
-        return Response(MeterPointSerializer(visible.periods(request.scope, mprn), many=True).data)
+        return Response(MeterPointSerializer(visibility.periods(request.scope, mprn), many=True).data)
 
 
 urlpatterns = [

@@ -1,4 +1,4 @@
-"""The one way in which facts are recorded, from a file or a form."""
+"""Records changes to meter points' facts. Every file and form goes through here."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
@@ -21,12 +21,12 @@ from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.register import queries
 from portal.register.facts import LABELS, SMART, Facts, from_texts
-from portal.register.models import Change, Entry, MeterPoint, Period, Supplier
-from portal.register.timeline import Stretch, Timeline, facts_on
+from portal.register.models import Change, Entry, FactPeriod, MeterPoint, Supplier
+from portal.register.timeline import DatedFacts, Timeline, facts_on
 from portal.store import bulk, locks
 
 LOCK = "register"
-"""Held by whatever changes the register. Work that needs it to hold still takes this shared."""
+"""The lock that is held to change the register. Work that needs the register unchanged takes it shared."""
 
 changed = Signal()
 """Sent inside the transaction with `change` and `sites`, a list of SiteChange; several times for a large file."""
@@ -37,8 +37,8 @@ units_taken_back = Signal()
 """Sent with `undoing` before the rows that a suppliers file changed are put back."""
 
 
-class Statement(NamedTuple):
-    """Facts stated for a meter point from a date: text as `facts.as_text` gives it, by `Facts` field."""
+class FactUpdate(NamedTuple):
+    """New facts for a meter point from a date. `facts` maps fields of `Facts` to text, as `as_text` gives it."""
 
     mprn: int
     effective_from: date
@@ -46,70 +46,73 @@ class Statement(NamedTuple):
 
 
 class Step(NamedTuple):
-    """A statement that recorded something, with the timeline just after it."""
+    """An update that recorded something, with the meter point's facts over time just after it."""
 
-    statement: Statement
-    stretches: list[Stretch]
+    update: FactUpdate
+    dated_facts: list[DatedFacts]
     is_first: bool
+
+    statement = property(lambda self: self.update)  # MOVED
+    stretches = property(lambda self: self.dated_facts)  # MOVED
 
 
 @dataclass
 class SiteChange:
     mprn: int
-    before: list[Stretch]
+    before: list[DatedFacts]
     steps: list[Step] = field(default_factory=list)
 
     @property
-    def after(self) -> list[Stretch]:
-        return self.steps[-1].stretches if self.steps else self.before
+    def after(self) -> list[DatedFacts]:
+        return self.steps[-1].dated_facts if self.steps else self.before
 
     @property
     def first_day(self) -> date:
-        """No day before this one is affected."""
-        return min(step.statement.effective_from for step in self.steps)
+        """The first day that the change affects."""
+        return min(step.update.effective_from for step in self.steps)
 
 
-def work_out(statements: Iterable[Statement]) -> Iterator[list[SiteChange]]:
-    """What some statements would change, in batches, without saving anything."""
+def work_out(updates: Iterable[FactUpdate]) -> Iterator[list[SiteChange]]:
+    """Yield, in batches, the changes that some updates would make, without saving anything."""
     by_site = defaultdict(list)
-    for statement in statements:
-        by_site[statement.mprn].append(statement)
+    for update in updates:
+        by_site[update.mprn].append(update)
     for mprns in bulk.batched(sorted(by_site), 10_000):
         known = queries.timelines(mprns)
         sites = (_work_out_site(mprn, known.get(mprn), by_site.pop(mprn)) for mprn in mprns)
         yield [site for site in sites if site.steps]
 
 
-def _work_out_site(mprn: int, timeline: Timeline | None, statements: list[Statement]) -> SiteChange:
-    if timeline is None and len(statements) == 1:  # what the rest comes to, in a fifth of the time
-        _, day, stated = statement = statements[0]
+def _work_out_site(mprn: int, timeline: Timeline | None, updates: list[FactUpdate]) -> SiteChange:
+    if timeline is None and len(updates) == 1:  # what the rest comes to, in a fifth of the time
+        _, day, stated = update = updates[0]
         if not all(stated.values()):
-            statement = Statement(mprn, day, {fact: text for fact, text in stated.items() if text})
-        only = Stretch(day, FOREVER, from_texts(statement.facts))
-        return SiteChange(mprn, [], [Step(statement, [only], True)])
+            update = FactUpdate(mprn, day, {fact: text for fact, text in stated.items() if text})
+        only = DatedFacts(day, FOREVER, from_texts(update.facts))
+        return SiteChange(mprn, [], [Step(update, [only], True)])
     timeline = timeline or Timeline()
-    site = SiteChange(mprn, timeline.stretches())
-    installations = {day for _, day, stated in statements if stated.get("meter") == SMART}
-    for _, day, stated in sorted(statements, key=lambda statement: statement.effective_from):
+    site = SiteChange(mprn, timeline.dated_facts())
+    installations = {day for _, day, stated in updates if stated.get("meter") == SMART}
+    for _, day, stated in sorted(updates, key=lambda update: update.effective_from):
         began = timeline.first_day
         if began is None:  # there is nothing to clear yet
             stated = {fact: text for fact, text in stated.items() if text}
         recorded = timeline.record(day, stated, installations)
         if recorded or timeline.first_day != began:
-            site.steps.append(Step(Statement(mprn, day, recorded), timeline.stretches(), began is None))
+            site.steps.append(Step(FactUpdate(mprn, day, recorded), timeline.dated_facts(), began is None))
     return site
 
 
-def objection(statement: Statement, scope: Scope, supplier_markets: dict[str, str]) -> tuple[str, str] | None:
-    """The column and cause for which a statement cannot be recorded."""
-    market, supplier = market_of(statement.mprn), statement.facts.get("supplier_id")
+def objection(update: FactUpdate, scope: Scope, supplier_markets: dict[str, str]) -> tuple[str, str] | None:
+    """Return the column and cause for which an update cannot be recorded, or None."""
+    market, supplier = market_of(update.mprn), update.facts.get("supplier_id")
     if market not in scope.markets:
-        return "MPRN", f"{statement.mprn} is in the {market} market, which your role cannot change"
+        return "MPRN", f"{update.mprn} is in the {market} market, which your role cannot change"
     if supplier and supplier not in supplier_markets:
         return "Supplier", f"{supplier} is not a known supplier. Load it with the suppliers file first"
     if supplier and supplier_markets[supplier] != market:
         return "Supplier", f"{supplier} supplies in {supplier_markets[supplier]}, but this MPRN is in {market}"
-    if (grouped := statement.facts.get("grouped_mprn")) and market_of(int(grouped)) != market:
+    if (grouped := update.facts.get("grouped_mprn")) and market_of(int(grouped)) != market:
         return "Grouped MPRN", f"{grouped} is not in {market}, as this MPRN is"
     return None
 
@@ -119,32 +122,35 @@ def supplier_markets() -> dict[str, str]:
 
 
 @transaction.atomic
-def record_one(statement: Statement, scope: Scope, reason: str = "") -> SiteChange:
-    """Records a form's statement, and refuses one that changes nothing."""
+def record_one(update: FactUpdate, scope: Scope, reason: str = "") -> SiteChange:
+    """Record a form's update, or refuse it if it changes nothing."""
     locks.lock(LOCK)
-    if wrong := objection(statement, scope, supplier_markets()):
+    if wrong := objection(update, scope, supplier_markets()):
         raise Refusal(f"{wrong[0]}: {wrong[1]}.")
-    (sites,) = work_out([statement])
+    (sites,) = work_out([update])
     if not sites:
         raise Refusal("That is already in force on that date, so there is nothing to record.")
     save(Change.objects.create(actor=scope.actor, reason=reason), sites)
-    facts = ", ".join(f"{LABELS[fact]} {text or 'none'}" for fact, text in sites[0].steps[0].statement.facts.items())
-    detail = f"{facts} from {statement.effective_from}. {reason}".strip()
-    audit.record(scope.actor, "Changed a meter point", statement.mprn, detail, market=market_of(statement.mprn) or "")
+    facts = ", ".join(f"{LABELS[fact]} {text or 'none'}" for fact, text in sites[0].steps[0].update.facts.items())
+    detail = f"{facts} from {update.effective_from}. {reason}".strip()
+    audit.record(scope.actor, "Changed a meter point", update.mprn, detail, market=market_of(update.mprn) or "")
     return sites[0]
 
 
-def record_file(statements: list[Statement], load: Load, progress: Progress = no_progress) -> Iterator[SiteChange]:
-    """Records a file's statements, which its loader has checked, and yields each site that changed."""
-    for done, site in enumerate(record_batches([statements], load), 1):
+def record_file(updates: list[FactUpdate], load: Load, progress: Progress = no_progress) -> Iterator[SiteChange]:
+    """Record a file's updates, which its loader has checked, and yield each site that changed."""
+    for done, site in enumerate(record_batches([updates], load), 1):
         yield site
         if not done % 10_000:
-            progress(done, len(statements))
-    progress(len(statements), len(statements))
+            progress(done, len(updates))
+    progress(len(updates), len(updates))
 
 
-def record_batches(batches: Iterable[list[Statement]], load: Load) -> Iterator[SiteChange]:
-    """The same for batches that share no meter point. Each is asked for under LOCK, once the last one is yielded."""
+def record_batches(batches: Iterable[list[FactUpdate]], load: Load) -> Iterator[SiteChange]:
+    """Record batches of updates that share no meter point, and yield each site that changed.
+
+    Each batch is requested under LOCK, after the previous batch's sites have been yielded.
+    """
     locks.lock(LOCK)
     change = None
     for sites in filter(None, chain.from_iterable(map(work_out, batches))):
@@ -154,20 +160,20 @@ def record_batches(batches: Iterable[list[Statement]], load: Load) -> Iterator[S
 
 
 def save(change: Change, sites: list[SiteChange]) -> None:
-    """For a caller that holds LOCK, and has held it since it worked the sites out."""
+    """Store the sites' changes and send `changed`. The caller must have held LOCK since it called `work_out`."""
     bulk.insert(MeterPoint, ["mprn"], ((site.mprn,) for site in sites if not site.before))
     bulk.insert(
         Entry,
         ["change_id", "mprn", "effective_from", "facts"],
         (
-            (change.pk, site.mprn, step.statement.effective_from, orjson.dumps(step.statement.facts).decode())
+            (change.pk, site.mprn, step.update.effective_from, orjson.dumps(step.update.facts).decode())
             for site in sites
             for step in site.steps
         ),
     )
-    Period.unscoped.filter(mprn__among=[site.mprn for site in sites if site.before]).delete()
+    FactPeriod.unscoped.filter(mprn__among=[site.mprn for site in sites if site.before]).delete()
     bulk.insert(
-        Period,
+        FactPeriod,
         ["mprn", "first_day", "last_day", *Facts._fields],
         ((site.mprn, first, last, *facts) for site in sites for first, last, facts in site.after),
     )
@@ -177,17 +183,20 @@ def save(change: Change, sites: list[SiteChange]) -> None:
 
 
 def _count_facts(sites: list[SiteChange]) -> None:
-    counts = Counter(chain.from_iterable(step.statement.facts for site in sites for step in site.steps))
+    counts = Counter(chain.from_iterable(step.update.facts for site in sites for step in site.steps))
     suppliers: Counter[tuple[str | None, str | None]] = Counter()
     for site in sites:
         for step in site.steps:
-            if "supplier_id" in step.statement.facts:
-                day = step.statement.effective_from
+            if "supplier_id" in step.update.facts:
+                day = step.update.effective_from
                 was, now = facts_on(site.before, day), facts_on(site.after, day)
                 suppliers[was.supplier_id if was else None, now.supplier_id if now else None] += 1
         if site.before:
-            effects.depend_on(repr((site.before, [step.statement for step in site.steps])))
+            effects.depend_on(repr((site.before, [step.update for step in site.steps])))
     for (was_with, now_with), number in suppliers.items():
         effects.add(effects.FACTS, f"Supplier, from {was_with or 'none'} to {now_with or 'none'}", number)
     for fact in counts.keys() - {"supplier_id"}:
         effects.add(effects.FACTS, LABELS[fact], counts[fact])
+
+
+Statement = FactUpdate  # MOVED

@@ -23,7 +23,7 @@ MINIGENERATION_UP_TO_KW = {1: 17, 3: 50}
 
 
 class Facts(NamedTuple):
-    """What holds for a meter point on a day. The defaults are what holds where nothing was stated."""
+    """A meter point's facts on one day. The defaults hold where nothing was stated."""
 
     supplier_id: str | None = None
     cos_in_progress: bool = False
@@ -78,7 +78,7 @@ _FROM_TEXT: dict[str, Any] = {
 
 
 def as_text(value: object) -> str:
-    """A fact's value in the one form in which it is recorded and compared. Empty text means none."""
+    """Return a fact's value as the text in which it is recorded and compared. Empty text means none."""
     if isinstance(value, bool):
         return "Y" if value else "N"
     if isinstance(value, Decimal):
@@ -96,7 +96,7 @@ def from_texts(texts: dict[str, str]) -> Facts:
 
 
 def generation_class(mec_kw: Decimal, phases: int) -> str | None:
-    """Microgeneration or minigeneration, or None above both (WP0031, Applicability)."""
+    """Return "microgeneration" or "minigeneration", or None above both (WP0031, Applicability)."""
     if mec_kw < MICROGENERATION_UNDER_KW[phases]:
         return "microgeneration"
     return "minigeneration" if mec_kw <= MINIGENERATION_UP_TO_KW[phases] else None

@@ -1,4 +1,4 @@
-"""The forms that change a meter point. Each turns what was typed into one statement."""
+"""The forms that change a meter point. Each turns what was typed into one `FactUpdate`."""
 
 from datetime import date
 from itertools import pairwise
@@ -10,9 +10,9 @@ from portal.intake import cells
 from portal.market import clock
 from portal.market.parties import market_of
 from portal.register import facts
-from portal.register.changes import Statement
+from portal.register.changes import FactUpdate
 from portal.register.facts import Facts
-from portal.register.models import Period, Supplier
+from portal.register.models import FactPeriod, Supplier
 from portal.web.forms import CellField, DayField
 
 
@@ -25,15 +25,15 @@ def radios(label: str, choices: Any, **options: Any) -> forms.Field:
 
 
 class ChangeForm(forms.Form):
-    def __init__(self, *args: Any, periods: list[Period], **kwargs: Any) -> None:
+    def __init__(self, *args: Any, periods: list[FactPeriod], **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.periods, self.mprn = periods, periods[0].mprn
 
     def facts_on(self, day: date) -> Facts | None:
         return next((period.facts for period in self.periods if period.first_day <= day <= period.last_day), None)
 
-    def statement(self) -> Statement:
-        raise NotImplementedError
+    def fact_update(self) -> FactUpdate:
+        return self.statement()  # type: ignore  # MOVED: raise NotImplementedError
 
     def reason_given(self) -> str:
         return self.cleaned_data.get("reason") or ""
@@ -48,8 +48,8 @@ class DatedForm(ChangeForm):
             raise forms.ValidationError(f"This meter point's record begins on {clock.spoken(first_day)}.")
         return day
 
-    def stating(self, **stated: str) -> Statement:
-        return Statement(self.mprn, self.cleaned_data["effective_from"], stated)
+    def stating(self, **stated: str) -> FactUpdate:
+        return FactUpdate(self.mprn, self.cleaned_data["effective_from"], stated)
 
 
 class NonParticipationForm(DatedForm):
@@ -77,7 +77,7 @@ class NonParticipationForm(DatedForm):
         if (data.get("code") == facts.DEFERRED or is_retrospective) and data.get("reason", "") is None:
             self.add_error("reason", "Give the reason. It is kept with the change.")
 
-    def statement(self) -> Statement:
+    def fact_update(self) -> FactUpdate:
         code = self.cleaned_data["code"]
         if code == facts.DEFERRED and self.cleaned_data["responsible"] == "Y":
             code = facts.DEFERRED_BY_ESBN
@@ -120,7 +120,7 @@ class MeterForm(DatedForm):
         elif work == self.EXCHANGED and serial == now.serial:
             self.add_error("serial", "That is the serial number of the meter that is there already.")
 
-    def statement(self) -> Statement:
+    def fact_update(self) -> FactUpdate:
         data = self.cleaned_data
         meter = {self.INSTALLED: {"meter": facts.SMART}, self.REMOVED: {"meter": facts.LEGACY}}.get(data["work"], {})
         return self.stating(**meter, serial=data["serial"] or "", **({"mcc": data["mcc"]} if data["mcc"] else {}))
@@ -130,7 +130,7 @@ class EnergisationForm(DatedForm):
     energised = radios("What was done", [("N", "De-energised"), ("Y", "Re-energised")])
     reason = reason_field()
 
-    def statement(self) -> Statement:
+    def fact_update(self) -> FactUpdate:
         return self.stating(energised=self.cleaned_data["energised"])
 
 
@@ -138,7 +138,7 @@ class EligibilityForm(DatedForm):
     eligible = radios("Is the site eligible for a smart meter in the ESBN-led deployment?", [("Y", "Yes"), ("N", "No")])
     reason = reason_field("Reason", required=True)
 
-    def statement(self) -> Statement:
+    def fact_update(self) -> FactUpdate:
         return self.stating(smart_eligible=self.cleaned_data["eligible"])
 
 
@@ -154,7 +154,7 @@ class SupplierForm(DatedForm):
         choices = [("", "Choose a supplier"), *((s.id, str(s)) for s in suppliers), (self.NOBODY, "No supplier")]
         self.fields["supplier"].choices = choices  # type: ignore[attr-defined]
 
-    def statement(self) -> Statement:
+    def fact_update(self) -> FactUpdate:
         supplier_id = self.cleaned_data["supplier"]
         return self.stating(supplier_id="" if supplier_id == self.NOBODY else supplier_id)
 
@@ -175,9 +175,9 @@ class CancelSupplierForm(ChangeForm):
             for key, (old, new) in reversed(self.changes.items())
         ]
 
-    def statement(self) -> Statement:
+    def fact_update(self) -> FactUpdate:
         old, new = self.changes[self.cleaned_data["change"]]
-        return Statement(self.mprn, new.first_day, {"supplier_id": old.supplier_id or ""})
+        return FactUpdate(self.mprn, new.first_day, {"supplier_id": old.supplier_id or ""})
 
     def reason_given(self) -> str:
         return f"Change of supplier cancelled. {super().reason_given()}".strip()

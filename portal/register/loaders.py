@@ -1,19 +1,24 @@
-"""The `suppliers`, `meter-points` and `meter-point-snapshot` files."""
+"""The `suppliers`, `meter-points` and `meter-point-snapshot` files, and the adding of one row from a form."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
+from django.db import transaction
+
 from portal.access import roles
-from portal.intake import cells, effects
-from portal.intake.kinds import Intake, Kind, rests_on
+from portal.access.scope import Scope
+from portal.intake import cells, effects, pipeline
+from portal.intake.kinds import Intake, Kind, blocks_undo
+from portal.intake.models import Load
 from portal.intake.table import Column, Record
-from portal.market.parties import MARKETS, ROI
+from portal.market.parties import MARKETS, ROI, market_of
 from portal.operations import audit
-from portal.register import changes, facts, undoing
-from portal.register.facts import LABELS
-from portal.register.models import Period, Supplier
+from portal.refusal import Refusal
+from portal.register import changes, facts, loaders, undo
+from portal.register.facts import LABELS, Facts
+from portal.register.models import FactPeriod, Supplier
 from portal.store import locks
 
 reference = cells.code(r"[A-Z0-9][A-Z0-9_-]{0,19}", "a reference of up to 20 letters, digits, hyphens or underscores")
@@ -47,28 +52,34 @@ def _load_supplier(intake: Intake, record: Record, known: dict[str, Supplier]) -
         other = supplier.market if market in markets else market
         report.fault(record.row, "Market", f"{supplier.id} is in the {other} market, which your role cannot change")
         return
-    if market != supplier.market and Period.unscoped.filter(supplier_id=supplier.id).exists():
+    if market != supplier.market and FactPeriod.unscoped.filter(supplier_id=supplier.id).exists():
         report.fault(record.row, "Market", f"{supplier.id} has meter points in {supplier.market}, so it stays there")
         return
-    news = {c: record[c] for c, field in _SUPPLIER_FIELDS.items() if record[c] not in (None, getattr(supplier, field))}
+    new_values = {
+        c: record[c] for c, field in _SUPPLIER_FIELDS.items() if record[c] not in (None, getattr(supplier, field))
+    }
     for column in ("Supplier Unit", "Export Arrangement Reference"):
-        if news.get(column) and (owner := Supplier.unscoped.filter(**{_SUPPLIER_FIELDS[column]: news[column]}).first()):
-            report.fault(record.row, column, f"{news[column]} belongs to supplier {owner.id}")
+        if new_values.get(column) and (
+            owner := Supplier.unscoped.filter(**{_SUPPLIER_FIELDS[column]: new_values[column]}).first()
+        ):
+            report.fault(record.row, column, f"{new_values[column]} belongs to supplier {owner.id}")
             return
-    if news:
-        was = {column: "" if is_new else getattr(supplier, _SUPPLIER_FIELDS[column]) for column in news}
-        for column, value in news.items():
+    if new_values:
+        was = {column: "" if is_new else getattr(supplier, _SUPPLIER_FIELDS[column]) for column in new_values}
+        for column, value in new_values.items():
             setattr(supplier, _SUPPLIER_FIELDS[column], value)
-        if news.keys() & {"Supplier Unit", "Export Arrangement Reference"}:
+        if new_values.keys() & {"Supplier Unit", "Export Arrangement Reference"}:
             Supplier.unscoped.update_or_create({"name": supplier.name, "market": market}, pk=supplier.id)
             changes.unit_given.send(Supplier, intake=intake, row=record.row, supplier=supplier)
         supplier.save()
-        detail = "; ".join(f"{column}: {was[column] or 'none'} to {news[column] or 'none'}" for column in news)
+        detail = "; ".join(
+            f"{column}: {was[column] or 'none'} to {new_values[column] or 'none'}" for column in new_values
+        )
         audit.record(
             intake.scope.actor, f"{'Added' if is_new else 'Changed'} a supplier", supplier.id, detail, market=market
         )
         effects.depend_on(detail)
-        for column in news:
+        for column in new_values:
             effects.add(effects.FACTS, column)
         report.counts["suppliers added" if is_new else "suppliers changed"] += 1
 
@@ -88,9 +99,9 @@ SUPPLIERS = Kind(
     loaders=roles.STAFF,
     market="",
     apply=load_suppliers,
-    undo=undoing.undo_suppliers,
+    undo=undo.undo_suppliers,
 )
-rests_on(SUPPLIERS.name)(undoing.resting_on_suppliers)
+blocks_undo(SUPPLIERS.name)(undo.suppliers_in_use)
 
 mec = cells.Number(places=7, most=Decimal("999999999.9999999"))
 _EXCEL_CODES = {f"{number}{zeros}": f"0{number}" for number in "234" for zeros in ("", ".0")} | {"4-ESBN": "04-ESBN"}
@@ -169,7 +180,7 @@ METER_POINTS = Kind(
     market="",
     apply=load_meter_points,
     key=("MPRN", "Effective From"),
-    undo=undoing.undo_facts,
+    undo=undo.undo_facts,
 )
 
 SNAPSHOT = replace(
@@ -185,3 +196,22 @@ SNAPSHOT = replace(
     apply=_load_snapshot,
     in_turn_with=METER_POINTS.name,
 )
+
+
+@transaction.atomic
+def add_supplier(row: Mapping[str, Any], scope: Scope) -> Load:
+    locks.lock(loaders.SUPPLIERS.lock)
+    if Supplier.unscoped.filter(pk=row["Supplier ID"]).exists():
+        raise Refusal(f"The ID {row['Supplier ID']} is taken. A suppliers file changes a supplier's details.")
+    return pipeline.load_form_row(loaders.SUPPLIERS, row, scope)
+
+
+@transaction.atomic
+def add_meter_point(row: Mapping[str, Any], scope: Scope) -> Load:
+    """Add a meter point from a form, or refuse if it has facts. One whose load was undone can be added again."""
+    locks.lock(loaders.METER_POINTS.lock)
+    locks.lock(changes.LOCK)
+    mprn = row["MPRN"]
+    if market_of(mprn) in scope.markets and any(one.facts != Facts() for one in FactPeriod.unscoped.filter(mprn=mprn)):
+        raise Refusal(f"{mprn} is in the register already. Change it from its own page.")
+    return pipeline.load_form_row(loaders.METER_POINTS, row, scope)

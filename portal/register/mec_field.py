@@ -10,7 +10,7 @@ _SEVEN_PLACES = Decimal("0.0000001")
 
 
 class MecField(models.Field):
-    """Text on SQLite and a number on PostgreSQL. It is compared as a number on both."""
+    """An MEC, stored as text on SQLite and as a number on PostgreSQL. It is compared as a number on both."""
 
     def db_type(self, connection: Any) -> str:
         return "text" if connection.vendor == "sqlite" else "numeric(16, 7)"

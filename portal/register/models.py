@@ -55,11 +55,11 @@ class MeterPoint(OfMeterPoint):
 
     @classmethod
     def of_suppliers(cls, supplier_ids: frozenset[str]) -> Any:
-        return Exists(Period.unscoped.filter(mprn=OuterRef("mprn"), supplier_id__in=sorted(supplier_ids)))
+        return Exists(FactPeriod.unscoped.filter(mprn=OuterRef("mprn"), supplier_id__in=sorted(supplier_ids)))
 
 
 class Change(models.Model):
-    """One act on the register: a file or a form. Its ID is the register's revision."""
+    """One change to the register, by a file or a form. Its ID is the register's revision."""
 
     actor = models.CharField(max_length=150)
     recorded_at = models.DateTimeField(default=timezone.now)
@@ -68,7 +68,7 @@ class Change(models.Model):
 
 
 class Entry(OfMeterPoint):
-    """The facts that a change set for a meter point from a date. Never altered: a later entry replaces it."""
+    """The facts that a change set for a meter point from a date. It is never altered: a later entry replaces it."""
 
     change = models.ForeignKey(Change, models.PROTECT, related_name="entries")
     mprn = models.BigIntegerField(db_index=True)
@@ -76,8 +76,8 @@ class Entry(OfMeterPoint):
     facts = models.JSONField()
 
 
-class Period(OfMeterPoint):
-    """A stretch of a meter point's timeline, worked out from its entries so that the store can be searched."""
+class FactPeriod(OfMeterPoint):
+    """A meter point's facts over dates on which none changes. It is derived from the entries, for queries."""
 
     pk = models.CompositePrimaryKey("mprn", "first_day")
     mprn = models.BigIntegerField()
@@ -131,11 +131,14 @@ class Period(OfMeterPoint):
         return self.last_day == clock.FOREVER
 
 
-def site_has(periods: models.QuerySet[Period]) -> Q:
-    """Rows whose `mprn` has one of some periods. Given EXISTS, PostgreSQL would go through the whole register."""
+def site_has(periods: models.QuerySet[FactPeriod]) -> Q:
+    """Match rows whose `mprn` has one of some periods. With EXISTS, PostgreSQL would scan the whole register."""
     return Q(IsNull(Subquery(periods.filter(mprn=OuterRef("mprn")).values("mprn")[:1]), False))
 
 
 def in_force(first: date, last: date | None = None) -> Q:
-    """Rows with a `first_day` and `last_day` that cover a date, or share a day with a range."""
+    """Match rows whose `first_day` and `last_day` cover a date, or share a day with a range."""
     return Q(first_day__lte=last or first, last_day__gte=first)
+
+
+Period = FactPeriod  # MOVED

@@ -10,7 +10,7 @@ from portal.intake import cells, limits, sheets
 from portal.market.parties import NI, market_of
 from portal.refusal import Refusal
 from portal.register import facts
-from portal.register.models import Period
+from portal.register.models import FactPeriod
 from portal.web.pasted import Pasted
 
 MOST_MPRNS = 5_000
@@ -21,7 +21,7 @@ _ENTRY = re.compile(r"\d\d(?:[, .\u00a0\u202f]\d{3}){3}(?![^\s,;])|\d,\d+E\+\d+|
 """An MPRN with thousands marks, one that Excel has rounded, or else whatever stands between separators."""
 
 _Entry = tuple[str, str]
-"""Where something stood, and what it said."""
+"""A place in the list, such as "Row 2", and the text there."""
 
 
 def in_text(text: str) -> Iterator[_Entry]:
@@ -30,22 +30,22 @@ def in_text(text: str) -> Iterator[_Entry]:
 
 
 def _in_line(where: str, line: str) -> Iterator[_Entry]:
-    for found in _ENTRY.findall(line):
-        entry = sheets.trimmed(found).strip("\"'")
+    for text in _ENTRY.findall(line):
+        entry = sheets.trimmed(text).strip("\"'")
         if entry and cells.folded(entry) not in _HEADINGS:
             yield where, entry
 
 
 def in_file(path: Path) -> list[_Entry]:
-    """The column that is headed MPRN, on any sheet. With no such heading, everything on the first sheet."""
-    ways = sheets.sheets_of(path)
-    for sheet in ways:
+    """Return the cells of the column headed MPRN, on any sheet. With no such heading, return all the first sheet's."""
+    candidates = sheets.sheets_of(path)
+    for sheet in candidates:
         for heading_row, row in islice(sheet.rows(), limits.MAX_TITLE_ROWS):
             headings = [cells.folded(cell) for cell in row]
             if (column := next((headings.index(name) for name in _HEADINGS if name in headings), None)) is not None:
                 below = ((n, row[column]) for n, row in _capped(sheet.rows()) if n > heading_row and len(row) > column)
                 return [(f"Row {number}", cell) for number, cell in below if not cells.is_empty(cell)]
-    rows = _capped(ways[0].rows()) if ways else ()
+    rows = _capped(candidates[0].rows()) if candidates else ()
     return [entry for number, row in rows for entry in _in_line(f"Row {number}", ",".join(row))]
 
 
@@ -61,8 +61,8 @@ def read(entries: Iterable[_Entry], scope: Scope) -> Pasted:
     for where, entry in entries:
         try:
             mprns.add(cells.mprn(entry))
-        except ValueError as wrong:
-            mistyped.append(f"{where}: {wrong}.")
+        except ValueError as error:
+            mistyped.append(f"{where}: {error}.")
     if not mprns:
         raise Refusal("No MPRN was found. In a file, head their column MPRN.", mistyped[:_MOST_EXPLAINED])
     if len(mprns) > MOST_MPRNS:
@@ -71,10 +71,10 @@ def read(entries: Iterable[_Entry], scope: Scope) -> Pasted:
 
 
 def unknown(mprns: Collection[int], scope: Scope) -> list[int]:
-    """Another supplier's MPRN and one that does not exist are alike. A Grouped MPRN counts as known."""
-    periods = Period.objects.visible_to(scope)
-    lacking = set(mprns) - set(periods.filter(mprn__among=mprns).values_list("mprn", flat=True))
-    if grouped := [mprn for mprn in lacking if market_of(mprn) == NI]:
+    """Return the MPRNs that the user cannot see, whether or not they exist. A Grouped MPRN counts as known."""
+    periods = FactPeriod.objects.visible_to(scope)
+    missing = set(mprns) - set(periods.filter(mprn__among=mprns).values_list("mprn", flat=True))
+    if grouped := [mprn for mprn in missing if market_of(mprn) == NI]:
         under = periods.filter(metering=facts.UNMETERED, grouped_mprn__among=grouped)
-        lacking -= set(under.values_list("grouped_mprn", flat=True).distinct())
-    return sorted(lacking)
+        missing -= set(under.values_list("grouped_mprn", flat=True).distinct())
+    return sorted(missing)

@@ -1,4 +1,4 @@
-"""What the register needs before any process can run, and what the search box finds in it."""
+"""The register's first steps on Home, and its results in the search box."""
 
 from functools import partial
 
@@ -9,8 +9,8 @@ from portal.access import roles
 from portal.access.routes import Request
 from portal.intake import cells
 from portal.market import clock
-from portal.register import visible
-from portal.register.models import MeterPoint, Period, Supplier
+from portal.register import visibility
+from portal.register.models import FactPeriod, MeterPoint, Supplier
 from portal.web import search, slots
 from portal.web.links import address
 from portal.web.listing import mprn_search
@@ -40,27 +40,27 @@ def meter_points(request: Request) -> FirstStep:
     )
 
 
-def _site(period: Period) -> Hit:
+def _site(period: FactPeriod) -> Hit:
     facts = [period.supplier_id, period.metering, period.serial and f"meter {period.serial}"]
     return Hit(str(period.mprn), address("register:meter-point", period.mprn), ", ".join(filter(None, facts)))
 
 
 @slots.SEARCH.add(roles.EVERYONE, order=10)
 def find_mprns(request: Request, text: str) -> Found | None:
-    rows = visible.meter_points(request.scope, clock.today()).filter(mprn_search(text))
+    rows = visibility.meter_points(request.scope, clock.today()).filter(mprn_search(text))
     return search.found("Meter points", rows, _site, address("register:meter-points", q=text))
 
 
 @slots.SEARCH.add(roles.EVERYONE, order=11)
 def find_serials(request: Request, text: str) -> Found | None:
-    """A meter that has been taken out is found too."""
+    """Find meter points by serial number, including that of a meter which has been removed."""
     try:
         serial = cells.serial(text)
     except ValueError:
         return None
     # Asked with the scope, the store might walk a supplier's whole index in place of the serial's.
-    mprns = set(Period.unscoped.filter(serial=serial).values_list("mprn", flat=True)[:_MOST_WITH_ONE_SERIAL])
-    periods = Period.objects.visible_to(request.scope).filter(mprn__among=mprns).order_by("mprn", "first_day")
+    mprns = set(FactPeriod.unscoped.filter(serial=serial).values_list("mprn", flat=True)[:_MOST_WITH_ONE_SERIAL])
+    periods = FactPeriod.objects.visible_to(request.scope).filter(mprn__among=mprns).order_by("mprn", "first_day")
     sites = list({period.mprn: period for period in periods if period.serial == serial}.values())
     return search.found("Meters", sites, _site, address("register:meter-points", serial=serial))
 

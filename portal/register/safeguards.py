@@ -1,23 +1,25 @@
-"""What the forms would not let a person do to a meter point, and so an upload does not either."""
+"""Applies the forms' checks to an uploaded file, so that an upload cannot do what a form would refuse."""
 
 from collections.abc import Iterator
 from datetime import date
 
 from portal.market import clock
 from portal.register import facts
-from portal.register.changes import SiteChange, Statement
+from portal.register.changes import FactUpdate, SiteChange
 from portal.register.facts import Facts
 from portal.register.timeline import facts_on
 
 
 def is_new(site: SiteChange) -> bool:
-    """It has no facts yet, or none since the load that added it was undone. No form does that job."""
-    return all(stretch.facts == Facts() for stretch in site.before)
+    """Return whether a site has no facts yet, or none since its load was undone. The forms' checks then
+    do not apply.
+    """
+    return all(period.facts == Facts() for period in site.before)
 
 
-def objections(site: SiteChange, statement: Statement, today: date) -> Iterator[tuple[str, str]]:
-    """The column and cause of each."""
-    day, stated = statement.effective_from, statement.facts
+def objections(site: SiteChange, update: FactUpdate, today: date) -> Iterator[tuple[str, str]]:
+    """Yield the column and cause of each thing in an update that a form would refuse."""
+    day, stated = update.effective_from, update.facts
     now, began = facts_on(site.after, day) or Facts(), site.before[0].first_day
     if day < began:
         yield "Effective From", f"this meter point's record begins on {clock.spoken(began)}"
@@ -37,11 +39,11 @@ def too_large(now: Facts) -> str:
     return f"{now.mec_kw} kW is above minigeneration's {most} kW for {phases}"
 
 
-def reasons_needed(statement: Statement, today: date) -> Iterator[str]:
-    code = statement.facts.get("non_participation")
-    if code == facts.NTNP and statement.effective_from < today:
+def reasons_needed(update: FactUpdate, today: date) -> Iterator[str]:
+    code = update.facts.get("non_participation")
+    if code == facts.NTNP and update.effective_from < today:
         yield "a retrospective NTNP"
     if code in (facts.DEFERRED, facts.DEFERRED_BY_ESBN):
         yield "a code 04"
-    if "smart_eligible" in statement.facts:
+    if "smart_eligible" in update.facts:
         yield "a change of eligibility for a smart meter"

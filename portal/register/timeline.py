@@ -11,8 +11,8 @@ CODE = "non_participation"
 _DEFAULTS = {fact: as_text(value) for fact, value in Facts()._asdict().items()}
 
 
-class Stretch(NamedTuple):
-    """Days over which every fact holds still."""
+class DatedFacts(NamedTuple):
+    """A meter point's facts over dates on which none of them changes."""
 
     first_day: date
     last_day: date
@@ -27,7 +27,7 @@ class Timeline:
         """Days on which an installation ended a code."""
 
     def record(self, day: date, stated: dict[str, str], installations: Container[date] = ()) -> dict[str, str]:
-        """Sets facts from a day until each one's next change. Returns those that were not mere repeats.
+        """Set facts from a day until each one's next change, and return those that were not repeats.
 
         `installations` are the days for which the same file states a smart meter.
         """
@@ -52,7 +52,10 @@ class Timeline:
         return recorded
 
     def _repeats(self, fact: str, text: str, day: date, installations: Container[date]) -> bool:
-        """An NTNP that an installation has ended is news when it is stated again without that installation."""
+        """Return whether a value only repeats what is in force.
+
+        An NTNP that an installation has ended is not a repeat when it is stated again without that installation.
+        """
         if self._text(fact, day) != self._meaning(fact, text, day):
             return False
         if (fact, text) != (CODE, NTNP):
@@ -61,7 +64,7 @@ class Timeline:
         return ends not in self._codes_ended or ends in installations
 
     def _code_recorded(self, day: date, code: str) -> None:
-        """A code that is recorded after an installation outlasts it: the retrospective NTNP."""
+        """Let a code run on past an installation that was recorded before it. This is the retrospective NTNP."""
         self._codes_ended.discard(day)
         for later in sorted(d for d in self._changes[CODE] if d > day):
             if self._changes[CODE][later] == code == NTNP:
@@ -72,7 +75,7 @@ class Timeline:
             del self._changes[CODE][later]
 
     def _meter_recorded(self, day: date, meter: str) -> None:
-        """Installing a smart meter ends a code that began earlier, and cancelling the installation restores it."""
+        """End an earlier code when a smart meter is installed, and restore it if the installation is cancelled."""
         codes = self._changes.setdefault(CODE, {})
         installed = meter == SMART and self._text("meter", day - DAY) != SMART
         if installed and day not in codes and self._text(CODE, day):
@@ -101,30 +104,35 @@ class Timeline:
     def on(self, day: date) -> Facts:
         return from_texts({fact: self.stated(fact, day) for fact in self._changes})
 
-    def stretches(self) -> list[Stretch]:
-        """From the first day on, with no gap and no end."""
+    def dated_facts(self) -> list[DatedFacts]:
+        """Return the facts from the first day on, with no gap and no end."""
         if self.first_day is None:
             return []
         by_day: dict[date, dict[str, str]] = {self.first_day: {}}
         for fact, changes in self._changes.items():
             for day, text in changes.items():
                 by_day.setdefault(day, {})[fact] = text
-        found: list[Stretch] = []
+        periods: list[DatedFacts] = []
         texts: dict[str, str] = {}
         for day in sorted(by_day):
             texts |= by_day[day]
             facts = from_texts(texts)
-            if found and found[-1].facts == facts:
+            if periods and periods[-1].facts == facts:
                 continue
-            if found:
-                found[-1] = Stretch(found[-1].first_day, day - DAY, found[-1].facts)
-            found.append(Stretch(day, FOREVER, facts))
-        return found
+            if periods:
+                periods[-1] = DatedFacts(periods[-1].first_day, day - DAY, periods[-1].facts)
+            periods.append(DatedFacts(day, FOREVER, facts))
+        return periods
+
+    stretches = dated_facts  # MOVED
 
 
-def facts_on(stretches: list[Stretch], day: date) -> Facts | None:
-    """None before the meter point's first day."""
-    for first_day, last_day, facts in stretches:
+def facts_on(dated_facts: list[DatedFacts], day: date) -> Facts | None:
+    """Return the facts on a day, or None before the meter point's first day."""
+    for first_day, last_day, facts in dated_facts:
         if first_day <= day <= last_day:
             return facts
     return None
+
+
+Stretch = DatedFacts  # MOVED

@@ -1,64 +1,8 @@
-"""Reads the register for a user: a supplier gets only the days for which it is registered."""
+import sys  # MOVED MODULE
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-from collections.abc import Callable
-from datetime import date
-from typing import Any
+if TYPE_CHECKING:
+    from portal.register.visibility import *  # noqa: F403
 
-from django.core.exceptions import EmptyResultSet
-from django.db.models import Exists, OuterRef, Q, QuerySet, Value
-from django.db.models.lookups import GreaterThan
-from django.http import Http404
-
-from portal.access.scope import Scope
-from portal.market.parties import MPRN_RANGES, ROI, market_of
-from portal.register import facts
-from portal.register.models import Change, Period, in_force
-from portal.store.remembering import remembered
-
-_REMEMBERED_SECONDS = 24 * 3600
-
-
-def periods(scope: Scope, mprn: int) -> list[Period]:
-    """A meter point's periods in date order. An unknown MPRN and another's are the same 404."""
-    found = list(Period.objects.visible_to(scope).filter(mprn=mprn).order_by("first_day")) if market_of(mprn) else []
-    if not found:
-        raise Http404
-    return found
-
-
-def nearest(of_site: list[Period], day: date) -> Period:
-    """The period in force on a day, or else the last one before it, or else the first to come."""
-    return next((period for period in reversed(of_site) if period.first_day <= day), of_site[0])
-
-
-def meter_points(scope: Scope, day: date) -> QuerySet[Period]:
-    return nearest_of_each(Period.objects.visible_to(scope), day)
-
-
-def nearest_of_each(rows: QuerySet[Period], day: date) -> QuerySet[Period]:
-    """Each meter point's `nearest` among some periods. Most are in force, and need no look at the others."""
-    first_day = OuterRef("first_day")
-    later_and_begun = Q(first_day__gt=first_day, first_day__lte=day)
-    before_one_to_come = Q(GreaterThan(first_day, Value(day)), first_day__lt=first_day)
-    nearer = rows.filter(later_and_begun | before_one_to_come, mprn=OuterRef("mprn"))
-    return rows.filter(in_force(day) | ~Exists(nearer)).order_by("mprn")
-
-
-def with_mec(scope: Scope, day: date) -> QuerySet[Period]:
-    """The MPRNs with an MEC that are not QH, of which MCR1213 gives each supplier its list."""
-    rows = Period.objects.visible_to(scope).filter(in_force(day), mprn__range=MPRN_RANGES[ROI], mec_kw__gt=0)
-    return rows.exclude(metering=facts.QH).order_by("mprn")
-
-
-def until_changed(rows: QuerySet[Any, Any], read: Callable[[Any], Any] = list, *key: object) -> Any:
-    """`read(rows)` for a slow query of sites' facts alone, remembered until the register next changes.
-
-    `key` is whatever else `read` depends on.
-    """
-    try:
-        question = rows.query.sql_with_params()
-    except EmptyResultSet:
-        return read(rows)
-    # With its time, since a store that is made afresh gives the same IDs again.
-    latest = Change.objects.values_list("id", "recorded_at").last()
-    return remembered(lambda: read(rows), _REMEMBERED_SECONDS, read.__qualname__, question, latest, *key)
+sys.modules[__name__] = import_module("portal.register.visibility")

@@ -10,12 +10,12 @@ from django.urls import reverse
 
 from portal.access import roles
 from portal.access.routes import Request, allow
-from portal.intake import kinds, limits, uploading, waiting
+from portal.intake import follow_up, holds, kinds, limits
+from portal.intake.follow_up import loads_with_rows_set_aside, rows_set_aside
 from portal.intake.forms import DealtWithForm, DecisionForm
 from portal.intake.marked_rows import marked_rows
 from portal.intake.models import Load
 from portal.intake.report import FAULT, LEFT, SET_ASIDE, WARNING
-from portal.intake.set_aside import loads_with_rows, rows_set_aside
 from portal.intake.views.decisions import decide
 from portal.market.parties import ROI
 from portal.operations import audit
@@ -51,9 +51,7 @@ def _load(request: Request, load_id: int) -> Load:
 
 @allow(roles.READERS)
 def load_list(request: Request) -> HttpResponseBase:
-    titles = {
-        name: kind.title for name, kind in kinds.declared().items() if kind.market in ("", *request.scope.markets)
-    }
+    titles = {name: kind.title for name, kind in kinds.KINDS.items() if kind.market in ("", *request.scope.markets)}
     return Listing(
         request,
         "Loaded files",
@@ -87,7 +85,7 @@ def load_page(request: Request, load_id: int) -> HttpResponseBase:
     load = _load(request, load_id)
 
     def deal_with(data: dict[str, Any]) -> HttpResponse:
-        uploading.mark_dealt_with(load.pk, data["note"], request.scope)
+        follow_up.mark_dealt_with(load.pk, data["note"], request.scope)
         messages.success(request, "Marked as dealt with. The file is off the list of work, and its report stays here.")
         return redirect(request.path)
 
@@ -105,7 +103,7 @@ def load_page(request: Request, load_id: int) -> HttpResponseBase:
         search=["column", "cause"],
         filters={"severity": choice_filter("Kind", "severity", [(k, b.text) for k, b in SEVERITIES.items()])},
     )
-    kind, is_waiting = kinds.declared()[load.kind], load.awaits_decision or load.state == Load.State.BEHIND
+    kind, is_waiting = kinds.KINDS[load.kind], load.awaits_decision or load.state == Load.State.BEHIND
     is_decision = is_waiting or not request.POST.keys().isdisjoint({"apply", "discard"})
     form = bound(DecisionForm if is_decision else DealtWithForm, request)
     if is_decision and load.needs_reason_for:
@@ -121,12 +119,12 @@ def load_page(request: Request, load_id: int) -> HttpResponseBase:
         state=_state(load),
         kind=kind.title,
         is_waiting=is_waiting,
-        behind=waiting.behind(load, kind).count() if load.is_feed and is_waiting else 0,
+        behind=holds.behind(load, kind).count() if load.is_feed and is_waiting else 0,
         can_be_undone=load.state == Load.State.LOADED and kind.undo is not None,
         listing=problems,
         has_problems=load.problems.exists(),
-        may_load=uploading.may_deal_with(load, request.scope),
-        is_work=uploading.needs_dealing_with(load),
+        may_load=follow_up.may_deal_with(load, request.scope),
+        is_work=follow_up.needs_dealing_with(load),
         most_listed=limits.MAX_PROBLEMS,
         fits_workbook=load.rows <= MAX_XLSX_ROWS,
     )
@@ -178,7 +176,7 @@ def _set_aside(request: Request) -> Listing:
         search=["load__name", "column", "cause"],
         filters={**day_filters("load__received_at__date", "Received"), "dealt": dealt},
         selectable=True,
-        can_tick=lambda row: not row.load.dealt_with_at and uploading.may_deal_with(row.load, request.scope),
+        can_tick=lambda row: not row.load.dealt_with_at and follow_up.may_deal_with(row.load, request.scope),
     )
 
 
@@ -197,18 +195,18 @@ def set_aside(request: Request) -> HttpResponseBase:
 
 @allow(roles.ESBN | roles.MRSO, market=ROI)
 def deal_with_files(request: Request) -> HttpResponse:
-    kinds_open = [name for name, kind in kinds.declared().items() if request.scope.role in kind.loaders]
+    kinds_open = [name for name, kind in kinds.KINDS.items() if request.scope.role in kind.loaders]
     of_rows = selection.selected(_set_aside(request)).order_by().values("load_id")
     return selection.act_on_each(
         request,
-        loads_with_rows(request.scope).filter(pk__in=of_rows, kind__in=kinds_open).order_by("id"),
+        loads_with_rows_set_aside(request.scope).filter(pk__in=of_rows, kind__in=kinds_open).order_by("id"),
         [
             Col("File", "name", link=_page_of),
             Col("Received", "received_at"),
             Col("Set aside", "rows_set_aside", places=0),
         ],
         DealtWithForm,
-        lambda load, data: uploading.mark_dealt_with(load.pk, data["note"], request.scope),
+        lambda load, data: follow_up.mark_dealt_with(load.pk, data["note"], request.scope),
         list_name="intake:set-aside",
         title="Mark files as dealt with",
         intro="A file is dealt with whole, so all the rows that it set aside leave the list. Its report stays.",

@@ -7,7 +7,7 @@ from django.urls import reverse
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.access.scope import Scope
-from portal.intake import cells, limits, uploading
+from portal.intake import cells, kinds, limits, uploads
 from portal.intake.forms import UploadForm
 from portal.intake.kinds import Kind
 from portal.intake.table import Column
@@ -23,7 +23,7 @@ HINTS: dict[Any, str] = {
     cells.duos_group: "A DUoS group",
     cells.yes_no: "Y or N",
 }
-"""For a column that has no hint of its own, by how it is read."""
+"""The hint for a column that has none of its own, by the column's reader."""
 
 
 def _hint(column: Column) -> str:
@@ -33,7 +33,7 @@ def _hint(column: Column) -> str:
 
 
 def _loadable(scope: Scope) -> dict[str, Kind]:
-    return {name: kind for name, kind in uploading.kinds_in_order().items() if scope.role in kind.loaders}
+    return {name: kind for name, kind in kinds.kinds_in_order().items() if scope.role in kind.loaders}
 
 
 def _kind(request: Request, name: str) -> Kind:
@@ -63,7 +63,7 @@ def upload(request: Request, kind: str) -> HttpResponse:
 
     def start(data: dict[str, Any]) -> HttpResponse:
         file = data["file"]
-        load = uploading.upload(kind, file.name, file.size, file.chunks(), request.scope, by_hand=True)
+        load = uploads.upload(kind, file.name, file.size, file.chunks(), request.scope, by_hand=True)
         return redirect("operations:job", load.job_id)
 
     example = next(iter(_examples(chosen)), [""] * len(chosen.columns))

@@ -15,8 +15,8 @@ from portal.access.routes import Request, allow
 from portal.intake import cells
 from portal.market import clock
 from portal.market.parties import ROI, market_of
-from portal.register import facts, visible, wording
-from portal.register.models import Entry, Period, Supplier
+from portal.register import descriptions, facts, visibility
+from portal.register.models import Entry, FactPeriod, Supplier
 from portal.web import slots
 from portal.web.forms import CellField
 from portal.web.links import offered
@@ -46,20 +46,20 @@ class _SerialFilter(django_filters.Filter):
 
 
 def _narrowed(rows: Any, fact: str, value: str) -> Any:
-    """An uncommon value is looked up in its own index. Left to itself, SQLite walks the whole register in order."""
+    """Filter by a fact. An uncommon value uses its own index, or else SQLite would scan the whole register."""
     common = {"metering": facts.NQH, "non_participation": "", "serial": ""}[fact]
-    having = Period.unscoped.filter(**{fact: value, f"{fact}__gt": common}).values("mprn")
+    having = FactPeriod.unscoped.filter(**{fact: value, f"{fact}__gt": common}).values("mprn")
     return (rows if value == common else rows.filter(mprn__in=having)).filter(**{fact: value})
 
 
 def supplier_filter(request: Request, market: str = "", label: str = "Supplier") -> dict[str, django_filters.Filter]:
-    """For rows with a `supplier_id`. Empty for a user who has only one supplier to choose."""
+    """Return a filter for rows with a `supplier_id`, or no filter for a user with only one supplier to choose."""
     suppliers = Supplier.objects.visible_to(request.scope)
     choices = [(supplier.id, str(supplier)) for supplier in suppliers if market in ("", supplier.market)]
     return {"supplier": choice_filter(label, "supplier_id", choices)} if len(choices) > 1 else {}
 
 
-def state_badge(period: Period, say: Callable[[date], str] = show) -> Badge:
+def state_badge(period: FactPeriod, say: Callable[[date], str] = show) -> Badge:
     today = clock.today()
     if period.first_day > today:
         return Badge(f"From {say(period.first_day)}", "info")
@@ -80,7 +80,7 @@ def meter_point_list(request: Request) -> HttpResponseBase:
     return Listing(
         request,
         "Meter points",
-        visible.meter_points(request.scope, clock.today()),
+        visibility.meter_points(request.scope, clock.today()),
         [
             MPRN,
             Col("Supplier", "supplier_id"),
@@ -98,7 +98,7 @@ def meter_point_list(request: Request) -> HttpResponseBase:
         filters={
             "serial": _SerialFilter("serial", label="Meter serial number", read=cells.serial, method=_narrowed),
             **supplier_filter(request),
-            "metering": choice_filter("Metering", "metering", wording.METERING.items(), _narrowed),
+            "metering": choice_filter("Metering", "metering", descriptions.METERING.items(), _narrowed),
             **(of_exports if in_roi else {}),
         },
     ).response(
@@ -115,12 +115,12 @@ def mec_list(request: Request) -> HttpResponseBase:
     return Listing(
         request,
         "Sites with an MEC",
-        visible.with_mec(request.scope, clock.today()),
+        visibility.with_mec(request.scope, clock.today()),
         [
             MPRN,
             Col("Supplier", "supplier_id"),
             Col("MEC (kW)", "mec_kw", places=7),
-            Col("Class", lambda row: wording.class_of(row.facts).capitalize()),
+            Col("Class", lambda row: descriptions.class_of(row.facts).capitalize()),
             Col("Phases", "phases"),
             Col("Meter", lambda row: row.meter.capitalize()),
             Col("DUoS group", "duos_group"),
@@ -135,15 +135,15 @@ def mec_list(request: Request) -> HttpResponseBase:
     )
 
 
-def _timeline(periods: list[Period]) -> list[dict[str, Any]]:
-    """Newest first. A period that follows no visible one is described whole."""
+def _timeline(periods: list[FactPeriod]) -> list[dict[str, Any]]:
+    """Describe each period's changes, newest first. A period that follows no visible one is described whole."""
     steps = []
     for before, period in zip([None, *periods], periods, strict=False):
         if before and before.last_day + clock.DAY == period.first_day:
-            changed = wording.differences(before.facts, period.facts)
+            changed = descriptions.differences(before.facts, period.facts)
             lines = [f"{name}: {new} (before: {old})" for name, old, new in changed]
         else:
-            lines = ["; ".join(f"{name}: {value}" for name, value in wording.described(period.facts))]
+            lines = ["; ".join(f"{name}: {value}" for name, value in descriptions.described(period.facts))]
         steps.append({"period": period, "lines": lines})
     return steps[::-1]
 
@@ -160,8 +160,8 @@ def _source(entry: Entry) -> str:
 @allow(roles.EVERYONE)
 def meter_point(request: Request, mprn: int) -> HttpResponseBase:
     scope, market = request.scope, market_of(mprn)
-    periods = visible.periods(scope, mprn)
-    now = visible.nearest(periods, clock.today())
+    periods = visibility.periods(scope, mprn)
+    now = visibility.nearest(periods, clock.today())
     changes = ((label, reverse(name, args=[mprn])) for label, name, only in _CHANGES if only in (None, market))
     entries = _entries(request, mprn)[:RECENT_ENTRIES] if scope.is_staff else []
     context = {
@@ -172,19 +172,19 @@ def meter_point(request: Request, mprn: int) -> HttpResponseBase:
         "is_current": now.first_day <= clock.today() <= now.last_day,
         "supplier": Supplier.objects.visible_to(scope).filter(pk=now.supplier_id or "").first(),
         "state": state_badge(now),
-        "generation_class": wording.class_of(now.facts).capitalize(),
-        "facts": wording.described(now.facts, ("mec_kw",) if market == ROI else ())[1:],
+        "generation_class": descriptions.class_of(now.facts).capitalize(),
+        "facts": descriptions.described(now.facts, ("mec_kw",) if market == ROI else ())[1:],
         "changes": offered(request, *changes),
         "panels": slots.METER_POINT.fill(request, mprn),
         "timeline": _timeline(periods),
-        "entries": [(entry, wording.stated(entry.facts), _source(entry)) for entry in entries],
+        "entries": [(entry, descriptions.stated(entry.facts), _source(entry)) for entry in entries],
     }
     return render(request, "register/meter_point.html", context)
 
 
 @allow(roles.READERS)
 def history(request: Request, mprn: int) -> HttpResponseBase:
-    visible.periods(request.scope, mprn)
+    visibility.periods(request.scope, mprn)
     return Listing(
         request,
         f"Changes to {mprn}",
@@ -193,7 +193,7 @@ def history(request: Request, mprn: int) -> HttpResponseBase:
             Col("Recorded", "change.recorded_at"),
             Col("By", "change.actor"),
             Col("Effective from", "effective_from"),
-            Col("What", lambda entry: wording.stated(entry.facts)),
+            Col("What", lambda entry: descriptions.stated(entry.facts)),
             Col("Reason or source", _source),
         ],
         empty="Nothing has been recorded.",

@@ -4,7 +4,7 @@ import threading
 import pytest
 from django.db import connection, transaction
 
-from portal.intake import limits, uploading
+from portal.intake import limits, uploads
 from portal.intake.models import Load
 from portal.refusal import Refusal
 from portal.register.models import Supplier
@@ -51,7 +51,7 @@ def test_what_cannot_be_taken_is_explained_and_not_kept(people, monkeypatch):
     ]:
         assert (answer.status_code, cause in answer.json()["message"]) == (400, True)
     with pytest.raises(Refusal, match="20 of the file's 27 bytes came"):
-        uploading.upload("suppliers", "cut.csv", len(GOOD), [GOOD[:20]], people.esbn.scope)
+        uploads.upload("suppliers", "cut.csv", len(GOOD), [GOOD[:20]], people.esbn.scope)
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10)
     assert "larger than the limit" in send(people.esbn).json()["message"]
     assert not Load.unscoped.exclude(actor="the server").exists()

@@ -11,7 +11,7 @@ from portal.refusal import Refusal
 from tests.support.market import site
 from tests.support.workbooks import zipped
 
-every_kind = pytest.mark.parametrize("name", sorted(kinds.declared()))
+every_kind = pytest.mark.parametrize("name", sorted(kinds.KINDS))
 
 
 def everything(settings):
@@ -20,7 +20,7 @@ def everything(settings):
 
 
 def example(name, empty=""):
-    kind = kinds.declared()[name]
+    kind = kinds.KINDS[name]
     rows = ([*row, *[""] * (len(kind.columns) - len(row))] for row in kind.example)
     return [[column.name for column in kind.columns], *([cell or empty for cell in row] for row in rows)]
 
@@ -71,7 +71,7 @@ def test_a_file_that_was_cut_off_never_loads_in_silence(ready, name):
             ready.load(name, content)
 
 
-@pytest.mark.parametrize("name", [name for name, kind in kinds.declared().items() if kind.undo])
+@pytest.mark.parametrize("name", [name for name, kind in kinds.KINDS.items() if kind.undo])
 def test_after_an_undoing_the_same_bytes_do_the_same_again(ready, name):
     path = ready.file(example(name))
     first = ready.command("load", name, path)

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from portal.intake import cells, kinds, limits
 from portal.intake.models import Load
 from portal.refusal import Refusal
-from tests.portal.intake.test_reading import EXCEL, rezipped
+from tests.portal.intake.test_table import EXCEL, rezipped
 from tests.support.market import site
 from tests.support.workbooks import zipped
 
@@ -53,7 +53,7 @@ AWKWARD = st.sampled_from(
     ]
 )
 CELLS = AWKWARD | st.text(max_size=12) | st.text("0123456789-/.:, TEe+", max_size=20)
-KINDS = kinds.declared()
+KINDS = kinds.KINDS
 
 
 @settings(max_examples=400)

@@ -1,3 +1,4 @@
+import gzip
 import os
 import time
 from datetime import timedelta
@@ -5,7 +6,7 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
-from portal.intake import backlog, inbox, kinds, loading, uploading
+from portal.intake import inbox, kinds, pipeline
 from portal.intake.models import Load
 from portal.operations import alerts
 from portal.register.models import MeterPoint, Supplier
@@ -30,6 +31,14 @@ def leave(root, name, content=SUPPLIER):
 
 def fed():
     return list(Load.unscoped.filter(actor="the inbox").order_by("id").values_list("name", "state"))
+
+
+def fed_after(seconds):
+    later = time.time() + seconds
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(time, "time", lambda: later)
+        inbox.collect()
+    return fed()
 
 
 def troubles(**later):
@@ -66,19 +75,23 @@ def test_a_file_still_being_written_is_not_read(market, root, monkeypatch):
     for name in ("a.csv.part", ".a.csv.Xy12", "a.csv.FILEPART", "~$a.xlsx"):
         leave(root, f"suppliers/{name}")
     (root / "suppliers/link.csv").symlink_to(market.file(SUPPLIER.encode()))
+    monkeypatch.setattr(inbox, "QUIET_SECONDS", 60)
     with (root / "suppliers/slow.csv").open("w") as slow:
         print("Supplier ID,Name\nS07,Se", end="", file=slow, flush=True)
-        inbox.collect()
-        assert fed() == []
+        assert fed_after(14 * 60) == []
         print("ven", file=slow)
     os.utime(root / "suppliers/slow.csv", (0, 0))  # as a copy that keeps its source's time would
+    assert fed_after(0) == []
+    assert (fed_after(61), Supplier.unscoped.get(pk="S07").name) == ([("slow.csv", "loaded")], "Seven")
+
+
+def test_text_with_no_last_line_end_waits_15_times_as_long_but_an_archive_does_not(market, root, monkeypatch):
     monkeypatch.setattr(inbox, "QUIET_SECONDS", 60)
-    inbox.collect()
-    assert fed() == []
-    now = time.time()
-    monkeypatch.setattr(time, "time", lambda: now + 61)
-    inbox.collect()
-    assert (fed(), Supplier.unscoped.get(pk="S07").name) == ([("slow.csv", "loaded")], "Seven")
+    leave(root, "suppliers/plain.csv", "Supplier ID,Name\nS08,Eight")
+    (root / "suppliers/whole.gz").write_bytes(gzip.compress(SUPPLIER.encode()))
+    (root / "suppliers/cut.gz").write_bytes(gzip.compress(SUPPLIER.encode())[:-9])
+    assert dict(fed_after(61)) == {"whole.gz": "loaded", "cut.gz": "refused"}
+    assert fed_after(15 * 60 + 1)[-1] == ("plain.csv", "loaded")
 
 
 def test_a_file_in_the_wrong_place_is_trouble_after_an_hour(market, root):
@@ -91,14 +104,14 @@ def test_a_file_in_the_wrong_place_is_trouble_after_an_hour(market, root):
 
 
 def test_no_file_overtakes_one_that_is_being_tried_again_and_none_blocks_the_rest(market, root, monkeypatch):
-    errors, load_received = [OSError("No space left"), ZeroDivisionError()], loading.load_received
+    errors, load_received = [OSError("No space left"), ZeroDivisionError()], pipeline.load_received
 
     def faulty(*arguments):
         if errors:
             raise errors.pop(0)
         load_received(*arguments)
 
-    monkeypatch.setattr(loading, "load_received", faulty)
+    monkeypatch.setattr(pipeline, "load_received", faulty)
     os.utime(leave(root, "suppliers/first.csv"), (0, 0))
     leave(root, "suppliers/second.csv")
     inbox.collect()
@@ -111,7 +124,7 @@ def test_no_file_overtakes_one_that_is_being_tried_again_and_none_blocks_the_res
 def test_killed_at_each_step_and_then_run_twice_at_once_it_loads_a_file_once(processes, market, root):
     processes.environment["PORTAL_INBOX_DIR"] = str(root)
     leave(root, "suppliers/feed.csv")
-    for step in ("loading:receive", "loading:_apply", "loading:load_received"):
+    for step in ("pipeline:receive", "pipeline:_apply", "pipeline:load_received"):
         killed = processes.killed(f"portal.intake.{step}", 1, "shell", "-c", COLLECT)
         assert killed.returncode == -9, killed.stderr
     racers = [processes.start("shell", "-c", COLLECT) for _ in range(2)]
@@ -122,11 +135,9 @@ def test_killed_at_each_step_and_then_run_twice_at_once_it_loads_a_file_once(pro
 
 
 def test_the_register_comes_first_whatever_was_imported_first(monkeypatch):
-    backwards = sorted(
-        kinds.declared().items(), key=lambda item: item[1].apply.__module__.startswith("portal.register")
-    )
-    monkeypatch.setattr(kinds, "declared", lambda: dict(backwards))
-    assert list(uploading.kinds_in_order())[:2] == ["suppliers", "meter-points"]
+    backwards = sorted(kinds.KINDS.items(), key=lambda item: item[1].apply.__module__.startswith("portal.register"))
+    monkeypatch.setattr(kinds, "KINDS", dict(backwards))
+    assert list(kinds.kinds_in_order())[:2] == ["suppliers", "meter-points"]
 
 
 def test_a_file_over_the_limit_is_refused_without_being_copied(market, root, monkeypatch):
@@ -141,7 +152,7 @@ def test_a_file_over_the_limit_is_refused_without_being_copied(market, root, mon
 
 def test_a_file_that_is_moved_aside_as_a_run_looks_for_it_holds_nothing_up(db, root, monkeypatch):
     taken, scandir = leave(root, "meter-reads/.taken/1/reads.csv"), os.scandir
-    assert backlog.holds_up(["meter-reads"], timezone.now())
+    assert inbox.has_backlog(["meter-reads"], timezone.now())
 
     def just_too_late(folder):
         if os.path.samefile(folder, taken.parent):
@@ -150,5 +161,5 @@ def test_a_file_that_is_moved_aside_as_a_run_looks_for_it_holds_nothing_up(db, r
         return scandir(folder)
 
     monkeypatch.setattr(os, "scandir", just_too_late)
-    assert not backlog.holds_up(["meter-reads"], timezone.now())
+    assert not inbox.has_backlog(["meter-reads"], timezone.now())
     assert not taken.exists()

@@ -50,7 +50,7 @@ def feed(client, market, rows, kind="meter-points"):
 
 
 def decide(client, market, load, **form):
-    page = client.post(f"/loads/{load.pk}/", form or {"apply": load.seal})
+    page = client.post(f"/loads/{load.pk}/", form or {"apply": load.preview_hash})
     market.work()
     load.refresh_from_db()
     return page
@@ -125,7 +125,7 @@ def test_undoing_before_the_next_run_calls_the_moves_off(market):
 def test_a_preview_that_is_out_of_date_is_shown_again(market, people, meanwhile):
     deemed_sites(market, 1)
     load = upload(people.esbn, market, moves(1))
-    first_seal = load.seal
+    first_seal = load.preview_hash
     if meanwhile == "a run":
         market.command("run_exports", "--date", "2025-07-05")
     else:
@@ -171,7 +171,7 @@ def test_an_upload_needs_a_reason_where_the_form_does(market, people):
     deemed_sites(market, 1)
     load = upload(people.esbn, market, [site(FIRST, JULY, Non_Participation="02")])
     assert "Give a reason, because the file has a retrospective NTNP" in decide(people.esbn, market, load).text
-    decide(people.esbn, market, load, apply=load.seal, reason="The customer's letter")
+    decide(people.esbn, market, load, apply=load.preview_hash, reason="The customer's letter")
     assert "File up.csv. The customer&#x27;s letter" in people.esbn.get(f"/register/meter-points/{FIRST}/").text
 
 

@@ -6,7 +6,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from portal.intake import kinds, limits, loading
+from portal.intake import kinds, limits, pipeline
 from portal.intake.models import Load
 from portal.intake.table import Table
 from portal.operations import jobs
@@ -31,7 +31,7 @@ def upload(client, market, kind, content, name="given.csv"):
     assert answer.url == f"/operations/jobs/{job.pk}/"
     load = Load.unscoped.get(job=job)
     if load.state == "previewed":
-        client.post(f"/loads/{load.pk}/", {"apply": load.seal})
+        client.post(f"/loads/{load.pk}/", {"apply": load.preview_hash})
         market.work()
     return Load.unscoped.get(pk=load.pk)
 
@@ -69,11 +69,11 @@ def test_each_role_is_offered_only_its_own_kinds(people):
 
 @pytest.mark.parametrize("ending", ["csv", "xlsx"])
 def test_every_kinds_template_is_a_table_of_that_kind(people, market, ending):
-    for name, kind in kinds.declared().items():
+    for name, kind in kinds.KINDS.items():
         page = people.admin.get(f"/loads/upload/{name}/").text
         assert all(column.name in page for column in kind.columns)
         template = market.file(body(people.admin.get(f"/loads/upload/{name}/template.{ending}")), f".{ending}")
-        report = loading.Report()
+        report = pipeline.Report()
         assert len(list(Table(template, kind.columns).records(report))) == len(kind.example), report.findings
 
 
@@ -142,7 +142,7 @@ def test_a_job_killed_after_the_refusal_still_ends_as_refused(people, market):
 
 
 def test_a_load_whose_job_failed_says_so(people, market, monkeypatch):
-    monkeypatch.setattr(loading, "load_received", lambda *_: 1 / 0)
+    monkeypatch.setattr(pipeline, "load_received", lambda *_: 1 / 0)
     load = upload(people.esbn, market, "suppliers", "Supplier ID,Name\nS09,Nine\n")
     assert "Nothing was loaded, because its job stopped." in people.esbn.get(f"/loads/{load.pk}/").text
 

@@ -1,8 +1,9 @@
 import gc
 import io
+import zipfile
+from datetime import UTC, date, datetime
 from decimal import ROUND_HALF_UP, Decimal
 from fractions import Fraction
-from operator import length_hint
 
 import openpyxl
 import pytest
@@ -57,29 +58,46 @@ def test_text_is_never_a_formula_in_a_spreadsheet():
     ]
 
 
-def test_a_workbook_is_sent_while_its_rows_are_still_being_read():
-    numbers = iter(range(20_000))
-    chunks = spreadsheets.xlsx_chunks(["Number", "Square"], ([n, Decimal(n * n).scaleb(-2)] for n in numbers))
-    begun = next(chunks) + next(chunks)
-    assert length_hint(numbers) > 10_000
-    rows = list(openpyxl.load_workbook(io.BytesIO(begun + b"".join(chunks)), read_only=True).active.values)
-    assert (len(rows), rows[0], rows[-1]) == (20_001, ("Number", "Square"), (19_999, 3_999_600.01))
+def test_a_workbook_keeps_numbers_and_dates_with_their_formats():
+    row = [7, Decimal("1.250"), date(2025, 6, 1), datetime(2025, 6, 1, 23, 30, tzinfo=UTC), True, None, "x"]
+    content = b"".join(spreadsheets.xlsx_chunks(list("ABCDEFG"), [row]))
+    _, cells = openpyxl.load_workbook(io.BytesIO(content)).active.rows
+    assert [str(c.value) for c in cells] == [
+        "7",
+        "1.25",
+        "2025-06-01 00:00:00",
+        "2025-06-02 00:30:00",
+        "Y",
+        "None",
+        "x",
+    ]
+    assert [cell.number_format for cell in cells[1:4]] == ["0.000", "yyyy-mm-dd", "yyyy-mm-dd h:mm:ss"]
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_download_that_is_given_up_reads_no_more_rows():
-    numbers = iter(range(20_000))
-    chunks = spreadsheets.xlsx_chunks(["Number"], ([n] for n in numbers))
+def test_a_download_leaves_no_file_even_if_it_is_given_up_or_fails(tmp_path):
+    chunks = spreadsheets.xlsx_chunks(["Number"], [[1]], tmp_path)
     next(chunks)
+    assert list(tmp_path.iterdir()) == []
     chunks.close()
+    with pytest.raises(ZeroDivisionError):
+        next(spreadsheets.xlsx_chunks(["Number"], ([1 // n] for n in (1, 0)), tmp_path))
     gc.collect()
-    assert length_hint(numbers) > 10_000
+    assert list(tmp_path.iterdir()) == []
 
 
-def test_any_text_can_be_downloaded_and_excel_would_show_it_as_it_is():
-    given = ["a\uffffb\ufffe", "\ud800\x01", "_x000D_", "_x005F_x0041_"]
-    content = b"".join(spreadsheets.xlsx_chunks(given, [given]))
-    stored = ("a\ufffdb\ufffd", "\ufffd\ufffd", "_x005F_x000D_", "_x005F_x005F_x005F_x0041_")
-    assert list(openpyxl.load_workbook(io.BytesIO(content)).active.values) == [stored, stored]
-    assert list(map(spreadsheets.unescaped, stored[2:])) == given[2:]
-    assert b"_x000D_" in b"".join(spreadsheets.csv_chunks(given, [given]))
+def test_a_workbook_that_is_to_be_encrypted_needs_no_temporary_file(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "missing"))
+    spreadsheets.write_xlsx(file := io.BytesIO(), ["A"], [["secret"]])
+    assert list(openpyxl.load_workbook(file).active.values) == [("A",), ("secret",)]
+
+
+@pytest.mark.parametrize("in_memory", [True, False])
+def test_any_text_can_be_downloaded_and_excel_would_show_it_as_it_is(in_memory):
+    texts = ["a\uffffb\ufffe", "\ud800\x01", "_x000D_", "_x005F_x0041_", "<r>&</r>", "{=1}", "#N/A", "http://a", " 1"]
+    spreadsheets.write_xlsx(file := io.BytesIO(), texts, [texts])
+    workbook = zipfile.ZipFile(file if in_memory else io.BytesIO(b"".join(spreadsheets.xlsx_chunks(texts, [texts]))))
+    part = etree.fromstring(workbook.read("xl/sharedStrings.xml" if in_memory else "xl/worksheets/sheet1.xml"))
+    shown = ["".join(map(spreadsheets.unescaped, text.itertext())) for text in part.iter("{*}si", "{*}is")]
+    assert shown == ["a\ufffdb\ufffd", "\ufffd\ufffd", *texts[2:]] * (1 if in_memory else 2)
+    assert b"_x000D_" in b"".join(spreadsheets.csv_chunks(texts, [texts]))

@@ -6,7 +6,7 @@ from django.db import IntegrityError, transaction
 
 from portal.operations.models import AuditEvent
 from portal.register import queries
-from portal.register.models import Change, Entry, Period
+from portal.register.models import Change, Entry, FactPeriod
 from tests.support.market import site
 from tests.support.pages import downloaded, listed, save, seal, set_today, words
 
@@ -42,7 +42,7 @@ def test_the_store_compares_mecs_as_numbers(market):
     market.sites(site(MPRN + 1, "2025-01-01", MEC="10"), site(MPRN + 2, "2025-01-01", MEC="0.0000001"))
 
     def found(**condition):
-        return sorted(period.mprn - MPRN for period in Period.unscoped.filter(**condition))
+        return sorted(period.mprn - MPRN for period in FactPeriod.unscoped.filter(**condition))
 
     assert (found(mec_kw__lt=6), found(mec_kw__gt=Decimal("1E-7")), found(mec_kw=Decimal("5.50"))) == (
         [0, 2],
@@ -162,7 +162,7 @@ def test_a_change_of_supplier_is_backdated_and_cancelled(people):
     save(people.mrso, f"{PAGE}supplier/", effective_from="2025-03-01", supplier="S02")
     assert on("2025-03-01").supplier_id == "S02"
     save(people.mrso, f"{PAGE}supplier/cancel/", change="2025-03-01")
-    assert [period.supplier_id for period in Period.unscoped.filter(mprn=MPRN)] == ["S01"]
+    assert [period.supplier_id for period in FactPeriod.unscoped.filter(mprn=MPRN)] == ["S01"]
 
 
 def test_a_meter_is_installed_exchanged_and_removed(people):

@@ -104,11 +104,11 @@ histories = st.lists(st.tuples(st.integers(0, 8), stated), min_size=1, max_size=
 @given(histories)
 def test_stretches_cover_every_day_once_and_agree_with_the_facts(rows):
     made = timeline(*rows)
-    stretches = made.stretches()
-    for spans in (stretches, rules.standings(10_000_000_001, stretches)):
+    dated_facts = made.dated_facts()
+    for spans in (dated_facts, rules.entitlements(10_000_000_001, dated_facts)):
         assert (spans[0].first_day, spans[-1].last_day) == (day(min(number for number, _ in rows)), date.max)
         assert all(a.first_day <= a.last_day == b.first_day - timedelta(1) for a, b in pairwise(spans))
-    assert all(facts_on(stretches, day(n)) == made.on(day(n)) for n in range(10) if day(n) >= made.first_day)
+    assert all(facts_on(dated_facts, day(n)) == made.on(day(n)) for n in range(10) if day(n) >= made.first_day)
 
 
 @given(histories)
@@ -116,7 +116,7 @@ def test_what_was_recorded_rebuilds_the_same_timeline(rows):
     live, rebuilt = Timeline(), Timeline()
     for number, facts in rows:
         rebuilt.record(day(number), live.record(day(number), facts))
-    assert rebuilt.stretches() == live.stretches()
+    assert rebuilt.dated_facts() == live.dated_facts()
 
 
 @given(histories, st.integers(0, 8), stated)

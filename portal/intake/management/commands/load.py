@@ -5,20 +5,18 @@ from typing import Any
 
 from portal.access.scope import SERVER
 from portal.command import PortalCommand
-from portal.intake import kinds, printing
-from portal.intake.loading import load_files, trial
-
-SHOWN = printing.SHOWN
+from portal.intake import command_output, kinds
+from portal.intake.pipeline import load_files, trial
 
 
 class Command(PortalCommand):
     help = "Loads CSV or xlsx files of one kind: all of them, or none."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("kind", help=", ".join(sorted(kinds.declared())))
+        parser.add_argument("kind", help=", ".join(sorted(kinds.KINDS)))
         parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
         parser.add_argument("--dry-run", action="store_true", help="Say what it would do, and change nothing")
 
-    def handle(self, *args: Any, kind: str, files: list[Path], dry_run: bool = False, **options: Any) -> None:
+    def handle(self, *args: Any, kind: str, files: list[Path], dry_run: bool, **options: Any) -> None:
         with trial() if dry_run else nullcontext():
-            self.stdout.write("\n".join(printing.loaded(load_files(kind, files, SERVER), is_trial=dry_run)))
+            self.stdout.write("\n".join(command_output.loaded(load_files(kind, files, SERVER), is_trial=dry_run)))

@@ -4,7 +4,7 @@ from typing import Any
 
 from portal.access.scope import SERVER
 from portal.command import PortalCommand
-from portal.intake import loading, printing, undoing
+from portal.intake import command_output, pipeline, undo
 
 
 class Command(PortalCommand):
@@ -16,7 +16,7 @@ class Command(PortalCommand):
         parser.add_argument("--dry-run", action="store_true", help="Say what it would do, and change nothing")
 
     def handle(self, *args: Any, load: str, reason: str, dry_run: bool, **options: Any) -> None:
-        load_id = undoing.find(load, SERVER).pk
-        with loading.trial() if dry_run else nullcontext():
-            undone = undoing.undo(load_id, SERVER, loading.storable_name(reason))
-            self.stdout.write("\n".join(printing.undone(undone, is_trial=dry_run)))
+        load_id = undo.find_load(load, SERVER).pk
+        with pipeline.trial() if dry_run else nullcontext():
+            undone = undo.undo_load(load_id, SERVER, pipeline.storable_name(reason))
+            self.stdout.write("\n".join(command_output.undone(undone, is_trial=dry_run)))

@@ -59,6 +59,18 @@ EXCEL = workbook(
         [None, "10000000002", "B", 46022, 1.2340000000000002],
     ],
 )
+PRINT_TITLES = (
+    b'<definedNames><definedName name="_xlnm.Print_Titles" localSheetId="2">#N/A</definedName></definedNames>'
+)
+
+
+def with_a_chart_sheet(content):
+    book = openpyxl.load_workbook(io.BytesIO(content))
+    book.create_chartsheet(index=0)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
 SAVED = {
     "clean": CLEAN.encode(),
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")},
@@ -75,6 +87,8 @@ SAVED = {
     "kept as text": CLEAN.replace("10000000001", "'10000000001").replace("10000000002", '="10000000002"').encode(),
     "columns moved": "".join(",".join(line.split(",")[::-1]) + "\n" for line in CLEAN.splitlines()).encode(),
     "xlsx": EXCEL,
+    "xlsx with broken print titles": rezipped(EXCEL, lambda part: part.replace(b"<definedNames/>", PRINT_TITLES)),
+    "xlsx with an empty chart sheet": with_a_chart_sheet(EXCEL),
     "xlsx that declares its size as A1": rezipped(EXCEL, lambda part: part.replace(b'ref="A1:E6"', b'ref="A1"')),
 }
 
@@ -136,6 +150,14 @@ def test_a_damaged_byte_spoils_only_its_own_cell(table):
     report = Report()
     (record,) = table(CLEAN.encode().replace(b",B,", b",B\xe9,")).records(report)
     assert (record["Name"], report.findings[0].row, report.findings[0].column) == ("Café €", 3, "Name")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("name", ["Seán", "ÁINE Ó SÉ", "O’Neill", "€", "Café"])
+@pytest.mark.parametrize("rows_before", [0, 3000])
+def test_a_files_only_accent_is_read_wherever_it_is(table, encoding, name, rows_before):
+    text = "MPRN,From,Name\n" + "10000000001,2025-06-01,A\n" * rows_before + f"10000000002,2025-06-01,{name}"
+    assert list(table(text.encode(encoding)).rows())[-1][1][2] == name
 
 
 def test_the_row_limit(table, monkeypatch):

@@ -1,4 +1,4 @@
-"""A load's outcome as lines of text, for the commands."""
+"""The lines that the `load` and `undo_load` commands print."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ def loaded(loads: list[Load], *, is_trial: bool) -> Iterator[str]:
         for problem in load.problems.order_by("severity", "id")[:SHOWN]:
             yield f"  {problem.severity.capitalize()}. {problem}"
         if (more := load.rows_set_aside + load.warnings - SHOWN) > 0:
-            yield f"  {more:,} more " + ("are not shown." if is_trial else f"are {_where(load)}.")
+            yield _more(more, load, is_trial)
     if is_trial:
         yield _NOTHING_CHANGED
 
@@ -27,10 +27,11 @@ def undone(load: Load, *, is_trial: bool) -> Iterator[str]:
     left = load.problems.filter(severity=LEFT).order_by("id")
     yield from (f"  Left. {problem}" for problem in left[:SHOWN])
     if (more := left.count() - SHOWN) > 0:
-        yield f"  {more:,} more " + ("are not shown." if is_trial else f"are {_where(load)}.")
+        yield _more(more, load, is_trial)
     if is_trial:
         yield _NOTHING_CHANGED
 
 
-def _where(load: Load) -> str:
-    return f"in the report of load {load.pk}, in the portal"
+def _more(count: int, load: Load, is_trial: bool) -> str:
+    where = "not shown" if is_trial else f"in the report of load {load.pk}, in the portal"
+    return f"  {count:,} more are {where}."

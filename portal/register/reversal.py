@@ -1,4 +1,4 @@
-"""The entries that take a load's facts back out of one meter point's timeline. No Django."""
+"""Works out the entries that remove a load's facts from one meter point's timeline. It does not use Django."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,21 +11,21 @@ from portal.register.timeline import CODE, Timeline
 
 _ELIGIBLE = "smart_eligible"
 _ENTANGLED = ((CODE, "meter"), (_ELIGIBLE, "mcc"))
-"""Facts that another can change without any entry's saying so."""
+"""Pairs in which the second fact can change the first, with no entry that says so."""
 
 
-class Recorded(NamedTuple):
+class PastEntry(NamedTuple):
     day: date
     facts: dict[str, str]
     is_of_the_load: bool = False
     stands: bool = True
-    """False for the entries of a load that was undone earlier, and for those that undid it."""
+    """This is False for the entries of a load that was undone earlier, and for those that undid it."""
 
 
-class TakingBack:
-    """Worked out from all of a meter point's entries, in the order in which they were recorded."""
+class Reversal:
+    """The undoing of a load for one meter point. It needs all of its entries, in the order they were recorded."""
 
-    def __init__(self, entries: Sequence[Recorded]) -> None:
+    def __init__(self, entries: Sequence[PastEntry]) -> None:
         self.timeline, self._without = Timeline(), Timeline()
         loaded: set[tuple[date, str]] = set()
         since: set[tuple[date, str]] = set()
@@ -41,8 +41,8 @@ class TakingBack:
         self.left = sorted((day, fact) for day, fact in since if any(f == fact and d <= day for d, f in loaded))
         """Each date and fact that was given another value after the load. Those values stay."""
 
-    def carry_out(self) -> Iterator[tuple[date, dict[str, str]]]:
-        """Changes `timeline`, and yields each entry that does so."""
+    def apply(self) -> Iterator[tuple[date, dict[str, str]]]:
+        """Remove the load's facts from `timeline`, and yield each entry that does so."""
         added: dict[date, list[str]] = defaultdict(list)
         replaced: dict[date, dict[str, str]] = defaultdict(dict)
         for day, fact in self._cells:

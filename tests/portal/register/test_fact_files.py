@@ -7,7 +7,7 @@ import pytest
 
 from portal.register import queries
 from portal.register.facts import LABELS, Facts
-from portal.register.models import Entry, Period
+from portal.register.models import Entry, FactPeriod
 from portal.register.timeline import Timeline
 from tests.support.market import site
 
@@ -53,9 +53,11 @@ def test_files_record_what_the_timelines_would(market, seed):
                 entries.append((mprn, day, recorded))
         market.sites(*chance.sample(rows, len(rows)))
     assert list(Entry.unscoped.order_by("id").values_list("mprn", "effective_from", "facts")) == entries
-    periods = Period.unscoped.order_by("mprn", "first_day").values_list("mprn", "first_day", "last_day", *Facts._fields)
+    periods = FactPeriod.unscoped.order_by("mprn", "first_day").values_list(
+        "mprn", "first_day", "last_day", *Facts._fields
+    )
     assert list(periods) == [
-        (mprn, first, last, *facts) for mprn in MPRNS for first, last, facts in timelines[mprn].stretches()
+        (mprn, first, last, *facts) for mprn in MPRNS for first, last, facts in timelines[mprn].dated_facts()
     ]
 
 

@@ -5,9 +5,9 @@ from datetime import date
 import openpyxl
 import pytest
 
-from portal.intake import strict
+from portal.intake import xlsx
 from portal.refusal import Refusal
-from portal.register.models import Period
+from portal.register.models import FactPeriod
 from tests.support.workbooks import as_strict, saved
 
 
@@ -20,9 +20,11 @@ def book_of(*rows):
 
 @pytest.mark.parametrize("piece_bytes", [300, 1 << 20])
 def test_a_strict_workbook_is_read(market, monkeypatch, piece_bytes):
-    monkeypatch.setattr(strict, "_PIECE_BYTES", piece_bytes)
+    monkeypatch.setattr(xlsx, "_PIECE_BYTES", piece_bytes)
     market.load("meter-points", as_strict(book_of([10_000_000_001, date(2025, 3, 14), "S01", 29])))
-    assert list(Period.unscoped.values_list("mprn", "first_day", "mic_kva")) == [(10000000001, date(2025, 3, 14), 29)]
+    assert list(FactPeriod.unscoped.values_list("mprn", "first_day", "mic_kva")) == [
+        (10000000001, date(2025, 3, 14), 29)
+    ]
 
 
 @pytest.mark.parametrize("save", [saved, as_strict])
@@ -33,7 +35,7 @@ def test_hidden_rows_and_formulas_with_no_value_are_warned_of(market, save):
     problems = {(one.row, one.column): one.cause for one in market.load("meter-points", save(book)).problems.all()}
     assert "this row and 1 more are hidden or filtered out" in problems[3, ""]
     assert [place for place, cause in problems.items() if "no stored value" in cause] == [(2, "MIC")]
-    assert Period.unscoped.count() == 3
+    assert FactPeriod.unscoped.count() == 3
 
 
 def test_a_formula_with_no_value_is_named_where_a_value_is_needed(market):

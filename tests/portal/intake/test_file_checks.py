@@ -10,7 +10,7 @@ from portal.market import clock
 from portal.refusal import Refusal
 from portal.register import queries
 from portal.register.models import Entry
-from tests.portal.intake.test_reading import workbook
+from tests.portal.intake.test_table import workbook
 from tests.support.market import site
 
 ONE, TWO, DAY = 10000000001, 10000000002, date(2025, 7, 1)

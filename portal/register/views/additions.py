@@ -14,7 +14,7 @@ from portal.intake.kinds import Kind
 from portal.intake.models import Load
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.register import adding, facts, wording
+from portal.register import descriptions, facts, loaders
 from portal.register.forms import radios
 from portal.register.loaders import METER_POINTS, SUPPLIERS
 from portal.register.models import Supplier
@@ -46,7 +46,7 @@ class _MeterPointForm(forms.Form):
     effective_from = DayField(label="Effective from", initial=clock.today, help_text="A past date is allowed.")
     supplier = forms.ChoiceField(label="Supplier", required=False)
     duos_group = _cell(METER_POINTS, "DUoS Group", "DUoS group")
-    metering = radios("Metering", wording.METERING.items(), initial=facts.NQH)
+    metering = radios("Metering", descriptions.METERING.items(), initial=facts.NQH)
     phases = radios("Connection", [(1, "One phase"), (3, "Three phases")], initial=1)
     mic = _cell(METER_POINTS, "MIC", "MIC")
     meter = radios("Meter", [(facts.LEGACY, "Legacy"), (facts.SMART, "Smart")], initial=facts.LEGACY)
@@ -65,7 +65,7 @@ class _MeterPointForm(forms.Form):
 
 
 def _row(kind: Kind, data: dict[str, Any]) -> dict[str, Any]:
-    """Each field is named after its column."""
+    """Return a form's values by the file's column names, after which its fields are named."""
     names = {column.name.lower().replace(" ", "_"): column.name for column in kind.columns}
     return {names[field]: value for field, value in data.items()}
 
@@ -77,7 +77,7 @@ def _say_added(request: Request, what: object, load: Load) -> None:
 @allow(SUPPLIERS.loaders)
 def add_supplier(request: Request) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
-        load = adding.supplier(_row(SUPPLIERS, data), request.scope)
+        load = loaders.add_supplier(_row(SUPPLIERS, data), request.scope)
         _say_added(request, f"Supplier {data['supplier_id']}", load)
         return redirect("register:suppliers")
 
@@ -88,7 +88,7 @@ def add_supplier(request: Request) -> HttpResponse:
 @allow(METER_POINTS.loaders)
 def add_meter_point(request: Request) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
-        load = adding.meter_point(_row(METER_POINTS, data), request.scope)
+        load = loaders.add_meter_point(_row(METER_POINTS, data), request.scope)
         _say_added(request, f"Meter point {data['mprn']}", load)
         return redirect("register:meter-point", data["mprn"])
 

@@ -1,6 +1,6 @@
-"""A whole table as one Polars frame, read exactly as `Table.records` would, for files of millions of rows.
+"""Reads a table of millions of rows into one Polars frame, with the same results as `Table.records`.
 
-A block of clean CSV is read a column at a time. Any other block goes to the reader of rows, which alone names faults.
+A block of clean CSV is read a column at a time. Any other block goes to `RowReader`, which alone reports faults.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from portal.intake import cells, damage, frames
+from portal.intake import cells, file_checks, frames
 from portal.intake.distinct import Distinct
 from portal.intake.frames import ROW
 from portal.intake.report import Report
@@ -25,11 +25,11 @@ _PLAIN: dict[Callable[[str], Any], str] = {
     cells.mprn: r"^(10|81)[0-9]{9}$",
     cells.serial: r"^0{0,20}[1-9A-Z][0-9]{1,19}$",
 }
-"""For columns in which nearly every row differs: the cells that read as themselves, less any leading zeros."""
+"""Patterns of the cells that need only lose their leading zeros, for columns in which most rows differ."""
 
 
 def read(table: Table, report: Report, as_text: Callable[[Any], str], most_rows: int) -> pl.DataFrame:
-    """The row's number, and each value as text: null where a cell states nothing. Rows with a fault are left out."""
+    """Return each sound row's number and its values as text, with null for an empty cell. Report the faulty rows."""
     table.refuse_more_rows_than(most_rows)
     reader = _Reader(table, report, as_text, most_rows)
     whole = pl.concat([pl.DataFrame(schema=reader.schema), *reader.frames()])
@@ -38,9 +38,9 @@ def read(table: Table, report: Report, as_text: Callable[[Any], str], most_rows:
 
 
 def refuse_disagreements(rows: pl.DataFrame, key: Sequence[str], report: Report) -> None:
-    """As `Table.records` does, among rows that include all those of their keys."""
+    """Report rows that share a key and disagree. `rows` must include every row of each of its keys."""
     repeated = rows.filter(rows.select(key).is_duplicated()).sort(ROW).iter_rows(named=True)
-    damage.refuse_disagreements(((values.pop(ROW), values) for values in repeated), key, report)
+    file_checks.refuse_disagreements(((values.pop(ROW), values) for values in repeated), key, report)
 
 
 class _Reader:
@@ -91,25 +91,28 @@ class _Reader:
         return text_of
 
     def _by_columns(self, texts: pl.DataFrame) -> pl.DataFrame | None:
-        """None if any cell cannot be read. So also for an empty row or a repeated header, in a required column."""
-        found = []
+        """Read a block a column at a time, or return None if any cell cannot be read.
+
+        An empty row or a repeated header also gives None, since it fails in a required column.
+        """
+        columns = []
         for column in self.present:
-            given = texts[column.name]
+            raw = texts[column.name]
             if column.read not in _PLAIN:
-                values = self._values(column, given)
+                values = self._values(column, raw)
             else:
-                is_odd, values = ~given.str.contains(_PLAIN[column.read]), given.str.strip_chars_start("0")
+                is_odd, values = ~raw.str.contains(_PLAIN[column.read]), raw.str.strip_chars_start("0")
                 if is_odd.any():
-                    odd = self._values(column, given.filter(is_odd))
+                    odd = self._values(column, raw.filter(is_odd))
                     values = odd if odd is None or is_odd.all() else values.scatter(is_odd.arg_true(), odd)
             if values is None:
                 return None
-            found.append(values)
-        return pl.DataFrame(found)
+            columns.append(values)
+        return pl.DataFrame(columns)
 
-    def _values(self, column: Column, given: pl.Series) -> pl.Series | None:
+    def _values(self, column: Column, raw: pl.Series) -> pl.Series | None:
         distinct = self.distinct[column.name]
-        codes = distinct.codes(given)
+        codes = distinct.codes(raw)
         if distinct.causes and distinct.failed(codes).any():
             return None
         return pl.Series(column.name, distinct.values, self.schema[column.name]).gather(codes.astype(np.uint32))

@@ -4,7 +4,7 @@ from django.core.management import CommandError
 from portal.intake.models import Load
 from portal.register.models import Supplier
 from portal.store import blobs
-from tests.portal.intake.test_reading import workbook
+from tests.portal.intake.test_table import workbook
 
 HEADER = ["Supplier ID", "Name"]
 

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from portal.intake.models import Load
-from portal.register.models import Period, Supplier
+from portal.register.models import FactPeriod, Supplier
 from tests.support.browser import act_as, follow, grave_faults
 from tests.support.market import site
 from tests.support.pages import words
@@ -35,14 +35,14 @@ def test_a_supplier_is_added_as_it_was_typed(people):
 def test_a_refusal_is_shown_on_the_form_and_leaves_nothing(people, market, url, fields, cause):
     market.sites(site(10000000001, "2025-01-01", Supplier="S01"))
     assert cause in words(people.esbn.post(url, fields))
-    assert [model.unscoped.count() for model in (Load, Supplier, Period)] == [2, 4, 1]
+    assert [model.unscoped.count() for model in (Load, Supplier, FactPeriod)] == [2, 4, 1]
 
 
 def test_a_mistake_is_undone_and_added_again(people, market):
     people.esbn.post(SITES, SITE | {"supplier": "S01"})
     market.command("undo_load", Load.unscoped.latest("id").pk)
     people.esbn.post(SITES, SITE | {"supplier": "S02"})
-    added = Period.unscoped.get()
+    added = FactPeriod.unscoped.get()
     assert (added.first_day, added.supplier_id, added.phases) == (date(2025, 3, 4), "S02", 3)
 
 
@@ -61,4 +61,4 @@ def test_staff_add_a_supplier_and_its_first_meter_point(browser_page, live_serve
     page.get_by_label("Supplier", exact=True).select_option("S09")
     page.get_by_role("button", name="Add the meter point").click()
     expect(page.get_by_text("Meter point 10000000002 is added.")).to_be_visible()
-    assert Period.unscoped.get().supplier_id == "S09"
+    assert FactPeriod.unscoped.get().supplier_id == "S09"

@@ -1,4 +1,4 @@
-"""Pasting or uploading MPRNs, to narrow any list or report to them."""
+"""The page on which a user pastes or uploads MPRNs, to narrow any list or report to them."""
 
 from typing import Any
 
@@ -34,7 +34,7 @@ class _MprnsForm(forms.Form):
 
 
 def _the_list(request: Request) -> tuple[str, QueryDict]:
-    """The path and filters to go back to, which are always the portal's own."""
+    """Return the path and filters of the list to go back to. The path is always one of the portal's."""
     path, _, query = request.GET.get("back", "").partition("?")
     if not (path.startswith("/") and path.isascii() and path.isprintable() and is_valid_path(path)):
         path, query = reverse("register:meter-points"), ""

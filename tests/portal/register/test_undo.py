@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from portal.register import queries
 from portal.register.models import Entry, Supplier
-from portal.register.taking_back import Recorded, TakingBack
+from portal.register.reversal import PastEntry, Reversal
 from portal.register.timeline import Timeline
 from tests.support.market import site
 
@@ -32,12 +32,12 @@ ROWS = st.dictionaries(
 def test_any_load_that_is_undone_leaves_the_timeline_as_it_was(earlier, mistake):
     timeline, entries = Timeline(), []
     for rows in [{FIRST: {"supplier_id": "S01"}}, *earlier, mistake]:
-        before = timeline.stretches()
+        before = timeline.dated_facts()
         for day in sorted(rows):
-            entries.append(Recorded(day, timeline.record(day, rows[day]), rows is mistake))
-    for day, facts in TakingBack(entries).carry_out():
+            entries.append(PastEntry(day, timeline.record(day, rows[day]), rows is mistake))
+    for day, facts in Reversal(entries).apply():
         timeline.record(day, facts)
-    assert timeline.stretches() == before
+    assert timeline.dated_facts() == before
 
 
 def suppliers():

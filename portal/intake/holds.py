@@ -1,4 +1,4 @@
-"""Which files wait, for a person or for their turn, instead of being applied."""
+"""Decides which files wait, for a person or for an earlier file, instead of being applied."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,7 +16,7 @@ from portal.operations.models import Job
 
 
 def ahead_of(load: Load, kind: Kind) -> QuerySet[Load]:
-    """The earlier unattended files that still wait. One with any of the same `subjects` must not be overtaken.
+    """Return the earlier feeds' files that still wait. A load must not overtake one that shares a subject with it.
 
     A row that repeats what is in force records nothing, so the same files in another order leave another register.
     """
@@ -27,7 +27,7 @@ def ahead_of(load: Load, kind: Kind) -> QuerySet[Load]:
 
 
 def subjects(kind: Kind, path: Path) -> Iterator[object]:
-    """What a file's rows are about: the values in the first column of its kind's key, or else everything."""
+    """Yield what a file's rows are about: the values of its first key column, or one value if its kind has no key."""
     if not kind.key:
         yield kind.lock
         return
@@ -43,12 +43,12 @@ def behind(load: Load, kind: Kind) -> QuerySet[Load]:
 
 
 def _in_turn(kind: Kind) -> QuerySet[Load]:
-    alike = [other.name for other in kinds.declared().values() if other.lock == kind.lock]
-    return Load.unscoped.filter(has_waited=True, kind__in=alike)
+    names = [other.name for other in kinds.KINDS.values() if other.lock == kind.lock]
+    return Load.unscoped.filter(has_waited=True, kind__in=names)
 
 
-def must_wait(load: Load, found: Effects, seal: str) -> bool:
-    """For a file from a page or a feed, once it has been tried."""
+def must_wait(load: Load, effects: Effects, preview_hash: str) -> bool:
+    """Return whether an upload or a feed's file must wait for a person, given the effects of trying it."""
     if load.decided_by:
-        return seal != load.seal
-    return not load.is_feed or len(found.sites_moved) > parameters.HOLD_SITES.on(clock.today())
+        return preview_hash != load.preview_hash
+    return not load.is_feed or len(effects.sites_moved) > parameters.HOLD_SITES.on(clock.today())

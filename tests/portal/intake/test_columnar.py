@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from portal.intake import columns
+from portal.intake import columnar
 from portal.intake.frames import ROW
 from portal.intake.report import Report
 from portal.intake.table import Table
@@ -41,7 +41,7 @@ def by_rows(table, report):
 
 
 def by_columns(table, report):
-    return columns.read(table, report, as_text, 1000).to_dicts()
+    return columnar.read(table, report, as_text, 1000).to_dicts()
 
 
 def outcome(read, table):
@@ -55,7 +55,7 @@ def outcome(read, table):
 @pytest.mark.parametrize("kind", [METER_POINTS, SNAPSHOT], ids=lambda kind: kind.name)
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 def test_odd_rows_among_plain_ones(db, tmp_path, monkeypatch, kind, ending):
-    monkeypatch.setattr(columns, "BLOCK_BYTES", 200)
+    monkeypatch.setattr(columnar, "BLOCK_BYTES", 200)
     chance, path = random.Random(1), tmp_path / "file.csv"
     for odd in ODD_LINES:
         lines = [f"{10_000_000_001 + n},2025-01-15,0{300 + n},{chance.choice(['4.2', ''])},Y" for n in range(20)]
