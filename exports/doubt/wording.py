@@ -1,60 +1,8 @@
-"""Short names, for lists, of why a day is doubted, held, deemed or due nothing. "Why?" has the sentences."""
+import sys  # MOVED MODULE
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-from exports.doubt.rules import LikelyCause
-from exports.rules import Reason
+if TYPE_CHECKING:
+    from exports.doubt.labels import *  # noqa: F403
 
-LIKELY: dict[int, str] = {
-    LikelyCause.NO_GOOD_DATA: "lacking good data, too many to deem unasked: did the feed fail?",
-    LikelyCause.FEED_OF_ZEROS: "at zero all day, like nearly every site: is the feed empty?",
-    LikelyCause.FEED_REPEATED: "the same as the day before, like nearly every site: was an old file sent again?",
-    LikelyCause.TWICE: "at twice their registers: kW read as kWh?",
-    LikelyCause.HALF: "at half their registers: kWh read as kW?",
-    LikelyCause.TENFOLD: "at 10, 100 or 1,000 times their registers: a slipped decimal point?",
-    LikelyCause.TENTH: "at a tenth, hundredth or thousandth of their registers: a slipped decimal point?",
-    LikelyCause.NO_EXPORT: "at zero while their registers advanced: were the intervals lost?",
-    LikelyCause.REGISTER_STILL: "exporting while their registers stood still: a register that lags?",
-    LikelyCause.DISAGREES: "at odds with their registers in some other way",
-    LikelyCause.STUCK: "at one value all day: a stuck meter?",
-    LikelyCause.ABOVE_CONNECTION: "above what their connections could give: a wrong MEC, or wrong units?",
-}
-"""Each follows a number of sites."""
-
-CAUSES: dict[int, str] = {
-    Reason.REGISTER_DISAGREES: "The intervals and the register disagree",
-    Reason.ABOVE_CONNECTION: "More than the connection could give",
-    Reason.FEED_OF_ZEROS: "The whole feed is zeros",
-    Reason.FEED_REPEATED: "The whole feed repeats the day before",
-    Reason.BEFORE_DAY_ONE: "Before Day 1",
-    Reason.NO_SUPPLIER: "No supplier is registered",
-    Reason.NO_MEC: "No MEC",
-    Reason.GENERATOR_REMOVED: "The generator is recorded as removed",
-    Reason.MEC_TOO_LARGE: "The MEC is above minigeneration",
-    Reason.QH_OR_UNMETERED: "Recorded as QH or unmetered",
-    Reason.NOT_REGISTERED: "Not in the register",
-    Reason.DE_ENERGISED: "De-energised",
-    Reason.NTNP: "NTNP (code 02)",
-    Reason.NO_ACCESS: "Recorded as a legacy meter, with no access (code 03)",
-    Reason.EXCHANGE_DEFERRED: "Recorded as a legacy meter, with the exchange deferred (code 04)",
-    Reason.SMART_METER_REMOVED: "The smart meter is recorded as removed",
-    Reason.AWAITING_METER: "Recorded as a legacy meter, waiting for a smart one",
-}
-
-DEEMED_FOR: dict[int, str] = {
-    Reason.DAY_OF_DE_ENERGISATION: "The day of de-energisation",
-    Reason.DAY_OF_RE_ENERGISATION: "The day of re-energisation",
-    Reason.DAY_OF_EXCHANGE: "The day of a meter exchange",
-    Reason.PARTIAL_DATA: "Some half-hours were missing",
-    Reason.NEGATIVE_VALUE: "A half-hour was negative",
-    Reason.IMPLAUSIBLE_VALUE: "A half-hour was implausibly high",
-    Reason.CONFLICTING_VALUES: "A half-hour had two values",
-    Reason.NO_DATA: "No meter data came in time",
-    Reason.UNFINISHED: "The meter's data stopped in mid-day",
-    Reason.DEEMED_AS_REGISTER_DISAGREED: "The half-hours and the register disagreed",
-    Reason.DEEMED_AS_ABOVE_CONNECTION: "The meter showed more than the connection could give",
-    Reason.DEEMED_AS_FEED_OF_ZEROS: "The feed of meter data was empty",
-    Reason.DEEMED_AS_FEED_REPEATED: "The feed of meter data repeated the day before",
-    Reason.DEEMED_IN_LOST_STORE: "The reason was not kept",
-    Reason.INELIGIBLE: "Not eligible for a smart meter",
-    Reason.WAS_INELIGIBLE: "Was not eligible for a smart meter, and has none yet",
-    Reason.METER_OVERDUE: "The smart meter is overdue",
-}
+sys.modules[__name__] = import_module("exports.doubt.labels")

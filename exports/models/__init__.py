@@ -3,11 +3,11 @@
 To read one site, name its dates: `filter(read_date__among=days, mprn=mprn)`.
 """
 
-from exports.models._large import OfSiteDay
+from exports.models.applications import Application, AuditSample, MeterDelay, SampledSite
+from exports.models.base import OfSiteDay
+from exports.models.doubt import DateToReview, Discrepancy, DoubtedRead, UnpaidDay
 from exports.models.inputs import DayRead, LoadedDate, RegisterRead, ReplacedRead, SiteEntitlement, UnmatchedReads
 from exports.models.issued import Consignment, DayCount, IssuedRegister, Move, NotDueDay, SiteDay, SupplierTotal
-from exports.models.leftovers import DateToReview, Discrepancy, DoubtedRead, UnpaidDay
-from exports.models.paperwork import Application, AuditSample, MeterDelay, SampledSite
 from exports.models.runs import Batch, DecidedDay, Decision, OpenDay, Recheck, Run
 
 __all__ = [

@@ -6,7 +6,7 @@ from django.db import models
 from django.db.models import Q
 
 from exports import rules
-from exports.models._large import OfSiteDay, unindexed_link
+from exports.models.base import OfSiteDay, unindexed_link
 from portal.access.scope import InRoi
 from portal.register.models import in_force
 

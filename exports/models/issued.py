@@ -7,7 +7,7 @@ from django.db import models
 from django.db.models import OuterRef, Subquery, Value
 from django.db.models.functions import Coalesce, NullIf
 
-from exports.models._large import OfSiteDay, unindexed_link
+from exports.models.base import OfSiteDay, unindexed_link
 from exports.models.runs import Run
 from portal.access.scope import InRoi, ScopedManager
 

@@ -4,7 +4,7 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
-from exports.models._large import OfSiteDay, unindexed_link
+from exports.models.base import OfSiteDay, unindexed_link
 from portal.access.scope import InRoi
 
 

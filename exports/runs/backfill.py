@@ -6,7 +6,7 @@ from django.db import transaction
 
 from exports import parameters as export_parameters
 from exports.models import Run
-from exports.runs import carrying_out, deciding, planning
+from exports.runs import batches, execute, outcomes
 from exports.runs.counts import Counted, Counts
 from portal.market import clock
 from portal.operations import parameters
@@ -18,23 +18,23 @@ def backfill(first_day: date, last_day: date, deem_missing: bool, actor: str, pr
     """Goes on from where the same backfill stopped, if one was cut short."""
     run = _unsaved(first_day, last_day, deem_missing, actor)
     with transaction.atomic():
-        carrying_out.lock_planning()
+        execute.lock_planning()
         same = {"first_day": run.first_day, "last_day": last_day, "deem_missing": deem_missing}
         unfinished = Run.unscoped.filter(kind=Run.Kind.BACKFILL, finished_at=None, **same).first()
         if unfinished is None:
             run.save()
-            carrying_out.plan(run)
-    return carrying_out.finish(unfinished or run, progress)
+            execute.plan(run)
+    return execute.finish(unfinished or run, progress)
 
 
 def dry_run(first_day: date, last_day: date, deem_missing: bool, progress: Progress = no_progress) -> Run:
     """An unsaved run, with the counts that the backfill would have."""
     run = _unsaved(first_day, last_day, deem_missing, "")
-    portions, counts = list(planning.portions(run)), Counts()
+    portions, counts = list(batches.portions(run)), Counts()
     for done, portion in enumerate(portions, 1):
-        counts += deciding.survey(run, portion)
+        counts += outcomes.survey(run, portion)
         progress(done, len(portions))
-    if deciding.would_hold(run, counts):
+    if outcomes.would_hold(run, counts):
         counts[Counted.HELD] += counts[Counted.LACKED_GOOD_DATA]
         counts[Counted.DEEMED] -= counts[Counted.LACKED_GOOD_DATA]
     run.counts = counts

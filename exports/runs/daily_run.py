@@ -6,9 +6,9 @@ from datetime import date
 from django.db import transaction
 from django.db.models import Max
 
-from exports.doubt import leftovers
+from exports.doubt import review
 from exports.models import Recheck, Run
-from exports.runs import carrying_out
+from exports.runs import execute
 from exports.runs.counts import LEFT_OPEN, Counts, from_store
 from portal.market import clock
 from portal.operations import parameters
@@ -22,12 +22,12 @@ def run_exports(run_date: date, actor: str, progress: Progress = no_progress) ->
         raise Refusal(f"The run date {run_date} is in the future.")
     while True:
         with transaction.atomic():
-            carrying_out.lock_planning()
+            execute.lock_planning()
             unfinished = Run.unscoped.filter(kind=Run.Kind.DAILY, finished_at=None).first()
             run = unfinished or _plan(run_date, actor)
-        run = carrying_out.finish(run, progress)
+        run = execute.finish(run, progress)
         if unfinished is None:
-            leftovers.review_dates_owed()
+            review.review_dates_owed()
             return run
 
 
@@ -64,5 +64,5 @@ def _plan(run_date: date, actor: str) -> Run:
     rest = [Recheck(mprn=mprn, first_day=run_date, last_day=until) for mprn, until in beyond]
     rechecks.update(run=run)
     Recheck.objects.bulk_create(rest, batch_size=2000)
-    carrying_out.plan(run)
+    execute.plan(run)
     return run

@@ -2,7 +2,7 @@
 
 from exports.models import OpenDay, Run
 from exports.rules import Reason
-from exports.runs.deciding import Decisions, Open
+from exports.runs.outcomes import Decisions, Open
 from portal.store import bulk
 
 State = OpenDay.State

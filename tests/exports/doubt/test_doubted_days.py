@@ -5,7 +5,7 @@ from django.utils import timezone
 from exports import parameters
 from exports.models import DayRead, DoubtedRead
 from exports.rules import Doubt
-from exports.runs import backfill, queues, releasing
+from exports.runs import backfill, decisions, queues
 from portal.access.scope import SERVER
 from portal.operations import alerts
 from portal.service import metrics
@@ -78,7 +78,7 @@ class TestOneSite:
     def test_staffs_word_does_not_cover_figures_that_came_after_it(self, market):
         load_reads(market, WRONG["zeros"])
         run(june(8))
-        releasing.decide_days(queues.undecided_days(SERVER), True, "Checked", "esbn")
+        decisions.decide_days(queues.undecided_days(SERVER), True, "Checked", "esbn")
         load_reads(market, WRONG["ten times too large"])
         assert (run(june(8)).counts["doubted"], issued(market)) == (1, [])
 
@@ -166,12 +166,12 @@ class TestHeldRegisterReads:
 
     def test_accepting_one_frees_those_that_follow_from_it(self, market):
         assert self.play(market, 9311406, 9311426, 9311446) == []
-        releasing.accept_register_read(MPRN, june(7), "esbn")
+        decisions.accept_register_read(MPRN, june(7), "esbn")
         assert self.play(market, 9311466, first=10) == [9311406, 9311426, 9311446, 9311466]
 
     def test_a_rejected_read_never_goes_but_a_corrected_one_does(self, market):
         self.play(market, 500, 9311406)
-        releasing.decide_register_reads(queues.held_back_reads(SERVER), False, "A digit slipped", "esbn")
+        decisions.decide_register_reads(queues.held_back_reads(SERVER), False, "A digit slipped", "esbn")
         market.sites({"MPRN": MPRN, "Effective From": june(1), "MEC": "4.5"})  # so that the day is looked at again
         assert self.play(market, 540, first=9) == [540]
         assert not queues.held_back_reads(SERVER).exists()

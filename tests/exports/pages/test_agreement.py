@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import pytest
 
-from exports.explaining.days import Site, Status
+from exports.explanations.days import Site, Status
 from exports.sites import effects
 from exports.sites.effects import Kind
 from portal.access.scope import SERVER

@@ -5,7 +5,7 @@ from django.db import IntegrityError, transaction
 from lxml import html
 
 from exports import parameters
-from exports.explaining.sentences import WORDING
+from exports.explanations.sentences import WORDING
 from exports.models import IssuedRegister, Move, SiteDay
 from exports.rules import Reason
 from portal.access.scope import SERVER

@@ -3,7 +3,7 @@
 from django.db import models
 from django.db.models import Q
 
-from exports.models._large import OfSiteDay
+from exports.models.base import OfSiteDay
 from portal.access.scope import InRoi
 
 

@@ -29,10 +29,10 @@ def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
             if span := register_changes.changed_days(before, after):
                 by_span[max(span[0], site.first_day, dates[0]), min(span[1], dates[-1])].append(site.mprn)
     if by_span:
-        from exports.doubt import leftovers  # here, since it brings NumPy and this module loads with every command
+        from exports.doubt import review  # here, since it brings NumPy and this module loads with every command
 
         for (first, last), mprns in by_span.items():
-            leftovers.review([day for day in dates if first <= day <= last], mprns)
+            review.review([day for day in dates if first <= day <= last], mprns)
 
 
 def follow_parameter(parameter: Parameter[Any], effective_from: date, **kwargs: Any) -> None:

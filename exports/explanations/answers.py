@@ -1,0 +1,250 @@
+"""The whole answer to "Why?", for the page and the API alike. It names no other supplier, nor another's file."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from exports import rules
+from exports.doubt.rules import Comparison, most_mean_w
+from exports.explanations import sentences
+from exports.explanations.days import Day, Site, Status
+from exports.models import (
+    Consignment,
+    DecidedDay,
+    Decision,
+    DoubtedRead,
+    IssuedRegister,
+    Move,
+    OpenDay,
+    RegisterRead,
+    Run,
+)
+from exports.reads import intervals
+from exports.rules import Doubt, Due, Reason, Terms
+from exports.runs.queues import discrepancies
+from portal.delivery.models import IssuedFile
+from portal.market import clock
+from portal.market.quantities import fixed, mec_text, thousandths
+from portal.register import facts, wording
+from portal.register.timeline import facts_on
+
+DOUBTS: dict[int, str] = {
+    Doubt.REGISTER_RAN_BACKWARDS: "The register ran backwards",
+    Doubt.REGISTER_LEAPT: "The register advanced implausibly far",
+    Doubt.REGISTER_DISAGREES: "The register disagrees with the half-hours",
+    Doubt.SERIAL_DIFFERS: "The reads have another serial number",
+    Doubt.REGISTER_BEYOND_REACH: "The meter's first register read is implausibly high",
+    Doubt.EXPORT_AT_NIGHT: "There is export at night",
+    Doubt.ONE_VALUE_ALL_DAY: "Every half-hour has the same value",
+}
+_FACTS_READ = ("supplier_id", "metering", "meter", "serial", "smart_eligible", "non_participation", "energised")
+
+
+class Sending(NamedTuple):
+    """Something that a run did with a day."""
+
+    run_date: date
+    what: str
+    file: IssuedFile | None
+
+
+@dataclass
+class Answer:
+    site: Site
+    day: Day
+    terms: Terms
+    """Those that decided it."""
+    run: Run | None
+    sendings: list[Sending]
+    register_wh: int | None
+    """As it was issued."""
+    notes: list[str]
+    decision: Decision | None = None
+    """Staff's, where it is what settled the day."""
+
+    @property
+    def sentence(self) -> str:
+        return sentences.sentence(self.day, self.terms, self.decision is not None)
+
+    @property
+    def outlook(self) -> str:
+        return sentences.outlook(self.site, self.day)
+
+    @property
+    def source(self) -> str:
+        return sentences.source(self.day.reason)
+
+    @property
+    def mec_kw(self) -> Decimal | None:
+        return sentences.mec_kw(self.day.mec_units) if self.day.mec_units else None
+
+    @property
+    def comparison(self) -> Comparison | None:
+        """Of a day in doubt, unless it spans days that are another supplier's."""
+        span = self.day.comparison if self.day.was_in_doubt else None
+        return span if span and all(map(self.site.shows, clock.days(span.first_day, span.last_day))) else None
+
+    @property
+    def inputs(self) -> list[tuple[str, str]]:
+        """The figures that decided it."""
+        day, terms = self.day, self.terms
+        found = [("MEC", wording.value_in_words("mec_kw", self.mec_kw))]
+        if day.reason in (Reason.AWAITING_METER, Reason.METER_OVERDUE):
+            began = day.standing.spell_began if day.standing and day.reason == day.reason_in_register else None
+            if began and self.site.shows(began):
+                found.append(("Has had an MEC since", clock.spoken(began)))
+            found.append(("Wait for a smart meter", f"{terms.meter_wait_days} days"))
+        if day.reason.line == 5:
+            found.append(("Wait for missing data", f"{terms.data_wait_days} days"))
+            found.append(("Highest plausible half-hour", f"{thousandths(rules.plausible_w(day.mec_units, terms))} kW"))
+        if day.was_in_doubt:
+            found.append(("Highest mean power for a day", f"{thousandths(most_mean_w(day.mec_units, terms))} kW"))
+        if span := self.comparison:
+            dates = clock.spoken_spans([(span.first_day, span.last_day)])
+            found.append((f"Half-hours of {dates}", f"{fixed(intervals.kwh(span.sum_w))} kWh"))
+            found.append(("The register's advance over them", f"{thousandths(span.advance_wh)} kWh"))
+        if day.read:
+            usable = [value for value in day.loaded_watts if value is not None]
+            highest = f", the highest {thousandths(max(usable))} kW" if usable else ""
+            late = ", counting late data" if day.has_late_data else ""
+            found.append(("Half-hours received", f"{len(usable)} of {len(day.loaded_watts)}{late}{highest}"))
+        if day.reason.due is Due.DEEMED and (watts := day.watts):
+            capacity, export = facts.as_text(terms.capacity_factor_percent), facts.as_text(terms.export_factor_percent)
+            product = f"{mec_text(self.mec_kw)} kW × {capacity} % capacity factor × {export} % export factor"
+            found.append(("Deemed export (point 42)", f"{product} = {thousandths(watts[0])} kW in every half-hour"))
+        if self.register_wh is not None:
+            found.append(("Closing register read", f"{thousandths(self.register_wh)} kWh"))
+        return found
+
+    @property
+    def facts(self) -> list[tuple[str, str]]:
+        """What the register says of the day now."""
+        now = facts_on(self.site.stretches, self.day.read_date)
+        return [(wording.NAMES[f], wording.value_in_words(f, getattr(now, f))) for f in _FACTS_READ] if now else []
+
+
+def answers(site: Site, dates: Iterable[date]) -> list[Answer]:
+    """For those of some dates that the user may see."""
+    days = site.days(dates)
+    issued = [day.read_date for day in days if day.issued]
+    registers = {row.read_date: row for row in site.rows(IssuedRegister, issued)}
+    loaded_registers = set(site.rows(RegisterRead, issued).values_list("read_date", flat=True))
+    doubts = defaultdict(list)
+    for doubted in site.rows(DoubtedRead, issued):
+        doubts[doubted.read_date].append(doubted)
+    wanted = {
+        *(day.issued.consignment_id for day in days if day.issued),
+        *(register.consignment_id for register in registers.values()),
+        *(sent for day in days for move in day.moves for sent in (move.withdrawal_id, move.reissue_id) if sent),
+    }
+    sent = {row.pk: row for row in Consignment.objects.filter(id__among=wanted).select_related("run", "file")}
+    read_dates = [day.read_date for day in days]
+    decided = {row.read_date: row for row in site.rows(DecidedDay, read_dates).select_related("decision")}
+    differing = {
+        row.read_date: row for row in discrepancies(site.scope).filter(read_date__among=issued, mprn=site.mprn)
+    }
+    found = []
+    for day in days:
+        run = sent[day.issued.consignment_id].run if day.issued else None
+        terms = site.terms_at(run.parameter_revision)(day.read_date) if run else day.terms
+        register = registers.get(day.read_date)
+        notes = _notes(site, day, register is not None, day.read_date in loaded_registers, doubts[day.read_date])
+        if decision := _deciding(day, decided.get(day.read_date)):
+            notes.insert(0, _decision_in_words(site, decision))
+        if (row := differing.get(day.read_date)) and row.now_w is not None:
+            notes.append(f"The rules would now give it {fixed(intervals.kwh(row.now_w))} kWh, so it is a discrepancy.")
+        sendings = _sendings(site, day, register, sent)
+        found.append(Answer(site, day, terms, run, sendings, register.wh if register else None, notes, decision))
+    return found
+
+
+def _deciding(day: Day, decided: DecidedDay | None) -> Decision | None:
+    """A decision lapses when better data comes before the run."""
+    if decided is None:
+        return None
+    if decided.decision.as_actual:
+        settled = day.issued.load_id == decided.load_id if day.issued else day.is_accepted
+        return decided.decision if settled and day.reason == Reason.ACTUAL else None
+    settled = bool(day.issued) or day.open_state == OpenDay.State.RELEASED
+    return decided.decision if settled and day.reason.due is Due.DEEMED else None
+
+
+def _decision_in_words(site: Site, decision: Decision) -> str:
+    when = clock.spoken(decision.made_at.astimezone(clock.IRELAND).date())
+    what = f"decided on {when} to {'issue it as it was read' if decision.as_actual else 'deem it'}."
+    # One reason can be written for many suppliers' days.
+    return f"{decision.actor} {what} {decision.reason}".strip() if site.scope.is_staff else f"ESB Networks {what}"
+
+
+def _sendings(site: Site, day: Day, register: IssuedRegister | None, sent: dict[int, Consignment]) -> list[Sending]:
+    if not day.issued:
+        return []
+    steps = [(day.issued.consignment_id, "Half-hours sent to {} in a 344")]
+    if register:
+        steps.append((register.consignment_id, "Register read sent to {} in a 345"))
+    for move in day.moves:
+        if move.withdrawal_id:
+            steps.append((move.withdrawal_id, f"Withdrawn from {{}}. Cause: {move.get_cause_display()}"))
+        if move.reissue_id:
+            with_345 = register and sent[register.consignment_id].run_id < sent[move.reissue_id].run_id
+            steps.append(
+                (move.reissue_id, f"Re-issued to {{}}, with the same values{' and its 345' if with_345 else ''}")
+            )
+    found = []
+    for consignment_id, words in sorted(steps, key=lambda step: sent[step[0]].run_id):
+        run, file = sent[consignment_id].run, sent[consignment_id].file
+        recipient = file.recipient if file else None
+        shown = file if site.may_name(recipient) else None
+        found.append(Sending(run.run_date, words.format(sentences.party(site, recipient)), shown))
+    return found
+
+
+def _notes(site: Site, day: Day, has_345: bool, register_came: bool, doubts: list[DoubtedRead]) -> list[str]:
+    if not day.issued:
+        return []
+    notes = []
+    if day.status == Status.WITHDRAWN:
+        cause = day.moves[-1].get_cause_display()
+        settled = ", but settlement counts it again" if day.rightful_recipient else " and settlement leaves it out"
+        notes.append(f"It was withdrawn, so no supplier holds it{settled}. Cause: {cause}.")
+    elif is_overtaken(day) and day.rightful_recipient:
+        notes.append("The register or a parameter has changed since it was issued. Issued values are final.")
+    if day.has_late_data:
+        notes.append("Meter data came late, after the day was issued. It is kept, and changes nothing (point 40).")
+    if day.open_state == OpenDay.State.REGISTER_CAME:  # a read that was held back is to be judged again
+        doubts = [doubted for doubted in doubts if doubted.doubt not in rules.HOLDING]
+    if day.reason != Reason.ACTUAL:
+        notes.append("A deemed day never has a 345 (point 37).")
+    elif not has_345 and day.holder and not any(doubted.doubt in rules.HOLDING for doubted in doubts):
+        coming = "The next run will check its register read, and send the 345."
+        notes.append(coming if register_came else "Its register read has not come. The 345 follows when it does.")
+    for doubted in doubts:
+        # A detail can quote an earlier day's reading, which may be another supplier's.
+        detail = f": {doubted.detail}" if site.scope.is_staff else ""
+        is_held = doubted.doubt in rules.HOLDING
+        effect = "Its 345 is held back for ESB Networks to check" if is_held else "This is a warning only"
+        effect = effect if doubted.rejected_wh is None else "ESB Networks rejected the read, so it has no 345"
+        notes.append(f"{DOUBTS[doubted.doubt]}{detail}. {effect}.")
+    return notes
+
+
+def is_overtaken(day: Day) -> bool:
+    """Whether an issued day would be decided on other grounds now."""
+    was = Reason.METERED if day.reason.line == 5 else day.reason
+    return was != day.reason_in_register or (day.standing is not None and day.standing.mec_units != day.mec_units)
+
+
+def withdrawals(site: Site, day: date) -> list[Sending]:
+    """What a supplier was told of a day that is no longer its own."""
+    moves = Move.unscoped.filter(read_date=day, mprn=site.mprn, from_supplier_id__in=sorted(site.scope.supplier_ids))
+    return [
+        Sending(
+            move.withdrawal.run.run_date,
+            f"Withdrawn from {move.from_supplier_id}. Cause: {move.get_cause_display()}",
+            move.withdrawal.file,
+        )
+        for move in moves.select_related("withdrawal__run", "withdrawal__file").order_by("number")
+    ]

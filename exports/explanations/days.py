@@ -1,0 +1,275 @@
+"""One site's days, as the rules and the store have them."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from functools import cache
+from typing import Any
+
+from django.db import models
+from django.db.models import Q
+from django.utils.functional import cached_property
+
+from exports import parameters, rules
+from exports.doubt import evidence, feed
+from exports.doubt import rules as doubt_rules
+from exports.doubt.rules import Comparison, Evidence
+from exports.models import DayRead, Move, OpenDay, SiteDay
+from exports.reads import intervals
+from exports.rules import Due, Entitlement, Reason, Terms
+from exports.runs import daily_run
+from portal.access.scope import Scope
+from portal.market import clock
+from portal.operations.models import ParameterValue
+from portal.operations.parameters import revision
+from portal.register import queries
+from portal.register.models import Period
+
+_UNSEEN_DAYS = 3
+
+
+class Status(models.TextChoices):
+    ACTUAL = "actual", "Actual"
+    DEEMED = "deemed", "Deemed"
+    WITHDRAWN = "withdrawn", "Withdrawn"
+    WAITING = "waiting", "Waiting"
+    HELD = "held", "Held"
+    DOUBTED = "doubted", "Doubted"
+    NEXT_RUN = "next-run", "Next run"
+    NEEDS_BACKFILL = "needs-backfill", "Needs backfill"
+    TO_COME = "to-come", "To come"
+    NOT_DUE = "not-due", "Not due"
+
+
+@dataclass
+class Day:
+    read_date: date
+    today: date
+    standing: Entitlement | None
+    terms: Terms
+    """As they stand now. An issued day was decided by its run's."""
+    is_covered: bool
+    """Whether a daily run reaches it. Otherwise only a backfill does."""
+    issued: SiteDay | None = None
+    read: DayRead | None = None
+    open_state: str = ""
+    moves: list[Move] = field(default_factory=list)
+    evidence: Evidence = field(default_factory=Evidence)
+    wrong_feed: Reason | None = None
+    """Why it is held with its date's feed, if it is."""
+    is_accepted: bool = False
+    """Staff have let the figures that it has now go as they were read."""
+
+    @cached_property
+    def reason_in_register(self) -> Reason:
+        """What the register, as it stands, says of it."""
+        if self.standing is None:
+            return Reason.NOT_REGISTERED
+        return Reason(rules.reason_on(self.read_date, self.standing.reason, self.standing.spell_began, self.terms))
+
+    @cached_property
+    def reason(self) -> Reason:
+        """Why it was issued, or else what a run today would find."""
+        if self.issued:
+            return Reason(self.issued.reason)
+        if self.reason_in_register != Reason.METERED or self.read_date >= self.today:
+            return self.reason_in_register
+        if not self.read:
+            return rules.judge_no_data(self.read_date, self.today, self.terms)
+        found = self.doubt or rules.judge_data(self.read.flaw, self.read.peak_w, self.mec_units, self.terms)
+        if self.doubt and self.is_accepted:
+            return Reason.ACTUAL
+        if self.doubt and self.open_state == OpenDay.State.RELEASED:
+            return rules.DEEMED_AS[self.doubt]
+        if self.doubt and not self.is_covered:
+            return self.doubt  # no wait ends for a date that is left to a backfill
+        return Reason(rules.judge_wait(found, self.read_date, self.today, self.terms))
+
+    @cached_property
+    def doubt(self) -> Reason | None:
+        """Why a whole day that would be actual is not believed, whatever has been decided since."""
+        read = self.read
+        if not read or rules.judge_data(read.flaw, read.peak_w, self.mec_units, self.terms) != Reason.ACTUAL:
+            return None
+        if self.wrong_feed or self.read_date not in self.evidence.whole_days:
+            return self.wrong_feed
+        found = doubt_rules.judge_whole_day(self.read_date, self.mec_units, self.evidence, self.terms)
+        return None if found == Reason.ACTUAL else found
+
+    @property
+    def comparison(self) -> Comparison | None:
+        """The shortest span over which its intervals can be set against the register."""
+        return next(iter(doubt_rules.comparisons(self.read_date, self.mec_units, self.evidence, self.terms)), None)
+
+    @property
+    def was_in_doubt(self) -> bool:
+        return self.reason in rules.DEEMED_AS or self.reason in rules.DEEMED_AS.values() or self.is_accepted
+
+    @cached_property
+    def status(self) -> Status:
+        due = self.reason.due
+        if self.issued:
+            return Status.WITHDRAWN if not self.holder else Status.ACTUAL if due is Due.ACTUAL else Status.DEEMED
+        if due is Due.NOTHING:
+            return Status.NOT_DUE
+        if self.read_date >= self.today:
+            return Status.TO_COME
+        is_missing = self.reason in (Reason.NO_DATA, Reason.UNFINISHED) and self.open_state != OpenDay.State.RELEASED
+        if not self.is_covered and (is_missing or not self.open_state):
+            return Status.NEEDS_BACKFILL
+        if self.reason in rules.DEEMED_AS:
+            return Status.DOUBTED if self.reason in rules.DOUBTED else Status.HELD
+        if due is Due.WAITING:
+            return Status.WAITING
+        lacks_good_data = self.reason_in_register == Reason.METERED and due is Due.DEEMED
+        return Status.HELD if lacks_good_data and self.open_state == OpenDay.State.HELD else Status.NEXT_RUN
+
+    @property
+    def supplier_id(self) -> str | None:
+        return self.standing.supplier_id if self.standing else None
+
+    @property
+    def mec_units(self) -> int:
+        return self.issued.mec_units if self.issued else self.standing.mec_units if self.standing else 0
+
+    @property
+    def holder(self) -> str | None:
+        """Who has it now."""
+        return self.moves[-1].to_supplier_id if self.moves else self.issued.supplier_id if self.issued else None
+
+    @property
+    def rightful_recipient(self) -> str | None:
+        return rules.rightful_recipient(self.standing.supplier_id, self.standing.left_out) if self.standing else None
+
+    @property
+    def has_late_data(self) -> bool:
+        if not (self.issued and self.read) or self.read.load_id == self.issued.load_id:
+            return False
+        # A day that was recovered from its 344 names no load, and its reads may only have been loaded again.
+        return self.issued.load_id is not None or self.read.watts != self.issued.watts
+
+    @property
+    def watts(self) -> list[int] | None:
+        """What was issued, or would be now."""
+        if self.issued:
+            return self._unpacked(self.issued.watts)
+        if self.reason.due is Due.DEEMED:
+            return [rules.deemed_w(self.mec_units, self.terms)] * clock.half_hours(self.read_date)
+        return self._unpacked(self.read.watts) if self.read and self.reason.due is Due.ACTUAL else None
+
+    @property
+    def loaded_watts(self) -> list[int | None]:
+        """What the meter has sent, with None for an interval that is missing or in conflict."""
+        values = self._unpacked(self.read.watts) if self.read else []
+        return [None if value in (intervals.MISSING, intervals.CONFLICT) else value for value in values]
+
+    @property
+    def kwh(self) -> Decimal | None:
+        if self.issued:
+            return intervals.kwh(self.issued.sum_w)
+        return None if (watts := self.watts) is None else intervals.kwh(sum(watts))
+
+    def _unpacked(self, packed: Any) -> list[int]:
+        return intervals.unpack([packed], clock.half_hours(self.read_date))[0].tolist()
+
+
+class Site:
+    """An MPRN, as one user may see it."""
+
+    def __init__(self, scope: Scope, mprn: int) -> None:
+        self.scope, self.mprn, self.today = scope, mprn, clock.today()
+        # The rules need the whole timeline, whoever asks. `shows` keeps other suppliers' days out of every answer.
+        self.stretches = queries.stretches(Period.unscoped.filter(mprn=mprn)).get(mprn, [])
+        self.standings = rules.entitlements(mprn, self.stretches)
+        self.terms_at: Callable[[int], Callable[[date], Terms]] = cache(parameters.terms)
+        self.terms_on = self.terms_at(revision())
+        self.first_day_covered = daily_run.first_day_covered() or self.today - clock.DAY
+
+    def may_name(self, supplier_id: str | None) -> bool:
+        return self.scope.is_staff or supplier_id in self.scope.supplier_ids
+
+    def shows(self, day: date) -> bool:
+        standing = standing_on(self.standings, day)
+        return self.may_name(standing.supplier_id if standing else None)
+
+    def rows(self, model: Any, dates: list[date]) -> Any:
+        """This site's rows on some dates, in a table of site-days."""
+        return model.objects.visible_to(self.scope).filter(read_date__among=dates, mprn=self.mprn)
+
+    def days(self, dates: Iterable[date]) -> list[Day]:
+        """Those of some dates that the user may see."""
+        shown = [day for day in dates if self.shows(day)]
+        issued = {row.read_date: row for row in self.rows(SiteDay, shown)}
+        reads = {row.read_date: row for row in self.rows(DayRead, shown)}
+        opened = {row.read_date: row for row in self.rows(OpenDay, shown)}
+        moves = defaultdict(list)
+        for move in self.rows(Move, shown).order_by("read_date", "number"):
+            moves[move.read_date].append(move)
+        # An issued day needs no evidence, unless it was deemed for a doubt that its page must show.
+        whole = [
+            day
+            for day, read in reads.items()
+            if not read.flaw and (day not in issued or issued[day].reason in rules.DEEMED_AS.values())
+        ]
+        reach = max((self.terms_on(day).register_reach_days for day in whole), default=0)
+        gathered = evidence.gather([self.mprn], whole, reach).get(self.mprn, Evidence()) if whole else Evidence()
+        wrong_feed = self._wrong_feed([day for day in whole if day not in issued], opened)
+        return [
+            self.day(
+                day,
+                issued=issued.get(day),
+                read=reads.get(day),
+                open_state=opened[day].state if day in opened else "",
+                moves=moves[day],
+                evidence=gathered,
+                wrong_feed=wrong_feed.get(day),
+                is_accepted=day in opened and day in reads and _is_accepted(opened[day], reads[day]),
+            )
+            for day in shown
+        ]
+
+    def _wrong_feed(self, whole: list[date], opened: dict[date, OpenDay]) -> dict[date, Reason]:
+        """Where a run has held a day with its feed, or the next would. Only the latest few can be news to a run."""
+        found = {}
+        unseen = sorted(day for day in whole if day >= self.today - clock.DAY * _UNSEEN_DAYS or day in opened)
+        for day in unseen:
+            row = opened.get(day)
+            was_held = row is not None and row.reason in rules.WRONG_FEED
+            if not (was_held or day in unseen[-_UNSEEN_DAYS:]):
+                continue
+            blank = feed.blank_days(day, Q(mprn=self.mprn)).get(self.mprn)
+            if blank and (was_held or feed.seems_wrong(day, self.terms_on(day))):
+                found[day] = blank.reason
+        return found
+
+    def day(self, day: date, **stored: Any) -> Day:
+        standing = standing_on(self.standings, day)
+        return Day(day, self.today, standing, self.terms_on(day), day >= self.first_day_covered, **stored)
+
+    def turning_points(self, standings: list[Entitlement]) -> set[date]:
+        """Every date on which what some standings are due can differ from the day before."""
+        spells = {standing.spell_began for standing in standings if standing.spell_began}
+        return {
+            *self._parameter_dates,
+            *(standing.first_day for standing in standings),
+            *(terms.day_one for terms in self.every_terms),
+            *(rules.deeming_starts(began, terms) for began in spells for terms in self.every_terms),
+        }
+
+    @cached_property
+    def every_terms(self) -> set[Terms]:
+        return {self.terms_on(day) for day in (date.min, *self._parameter_dates)}
+
+    @cached_property
+    def _parameter_dates(self) -> set[date]:
+        return set(ParameterValue.objects.filter(name__startswith="exports.").values_list("effective_from", flat=True))
+
+
+def _is_accepted(row: OpenDay, read: DayRead) -> bool:
+    return row.state == OpenDay.State.ACCEPTED and row.load_id == read.load_id
+
+
+def standing_on(standings: list[Entitlement], day: date) -> Entitlement | None:
+    return next((standing for standing in standings if standing.first_day <= day <= standing.last_day), None)

@@ -1,0 +1,227 @@
+"""Each reason of `rules.Reason` in words, with its place in WP0031."""
+
+from datetime import date
+from decimal import Decimal
+from functools import lru_cache
+from typing import NamedTuple
+
+from exports import rules
+from exports.doubt.rules import most_mean_w
+from exports.explanations.days import Day, Site, Status
+from exports.models import OpenDay
+from exports.rules import Due, Reason, Terms
+from portal.market import clock
+from portal.market.quantities import mec_text, thousandths
+
+
+class Wording(NamedTuple):
+    source: str
+    """Empty for a rule that is ours."""
+    because: str
+    remedy: str = ""
+    """For a day that is due nothing: what would make later days flow."""
+
+
+_INSTALLED = "Export flows from the day that a smart meter is installed."
+_FAILED = "point 36, scenario 3"
+_DOUBTS = {
+    Reason.REGISTER_DISAGREES: "the smart meter's half-hours and its export register {disagree} by too much",
+    Reason.ABOVE_CONNECTION: "the day's mean power {is} above {mean} kW, more than its connection could give",
+    Reason.FEED_OF_ZEROS: "its half-hours {are} all zero, and nearly every site's {are} zero or repeated on that date",
+    Reason.FEED_REPEATED: "its half-hours {are} the day before's, and nearly every site's {are} zero or repeated",
+}
+_NOW = {"disagree": "disagree", "is": "is", "are": "are", "mean": "{mean}"}
+_THEN = {"disagree": "disagreed", "is": "was", "are": "were", "mean": "{mean}"}
+WORDING = {
+    Reason.BEFORE_DAY_ONE: Wording("point 47", "the Clean Export Guarantee began only on {day_one} (Day 1)"),
+    Reason.NOT_IN_ROI: Wording("Applicability", "this is a Northern Ireland meter point, which the scheme leaves out"),
+    Reason.NO_SUPPLIER: Wording(
+        "point 31", "no supplier is registered for that day", "Export can flow once a supplier is registered."
+    ),
+    Reason.NO_MEC: Wording(
+        "points 2 to 6",
+        "the site has no maximum export capacity (MEC) on that day",
+        "Export can flow from the day that ESB Networks processes the customer's NC6 or NC7 form, and never earlier.",
+    ),
+    Reason.GENERATOR_REMOVED: Wording(
+        "point 29",
+        "the generator is recorded as gone, with an MEC of 0.0000001",
+        "Export can flow again from the day that ESB Networks processes a new NC6 or NC7 form.",
+    ),
+    Reason.MEC_TOO_LARGE: Wording(
+        "Applicability",
+        f"its MEC of {{mec}} kW is above the {rules.MOST_MEC_KW} kW at which minigeneration ends",
+        "Such a site is metered quarter-hourly, under another process.",
+    ),
+    Reason.QH_OR_UNMETERED: Wording(
+        "Applicability",
+        "the site is quarter-hourly (QH) or unmetered, so this process does not cover it",
+        "It joins this process if its metering becomes NQH.",
+    ),
+    Reason.NOT_REGISTERED: Wording("point 2", "the meter point is not in the register for that day"),
+    Reason.DE_ENERGISED: Wording(
+        "scenario 4, point 63", "the site is de-energised", "Export can flow again from the day of re-energisation."
+    ),
+    Reason.NTNP: Wording(
+        "points 15 and 16",
+        "the customer has refused a smart meter, which is code 02 or NTNP",
+        "Export can flow once ESB Networks ends the code, which installing a first smart meter also does.",
+    ),
+    Reason.DAY_OF_DE_ENERGISATION: Wording("scenario 4", "it is the day of de-energisation, which is always deemed"),
+    Reason.DAY_OF_RE_ENERGISATION: Wording("scenario 5", "it is the day of re-energisation, which is always deemed"),
+    Reason.DAY_OF_EXCHANGE: Wording("scenario 7", "one smart meter was exchanged for another on that day"),
+    Reason.METERED: Wording("points 30 to 33", "the site has an MEC and a smart meter"),
+    Reason.ACTUAL: Wording("point 32, scenario 1", "every half-hour came from the smart meter and passed its checks"),
+    Reason.PARTIAL_DATA: Wording(_FAILED, "the smart meter's data lacked some of the day's half-hours"),
+    Reason.NEGATIVE_VALUE: Wording(_FAILED, "the smart meter's data had a negative half-hour"),
+    Reason.IMPLAUSIBLE_VALUE: Wording(
+        _FAILED, "the smart meter's data had a half-hour above {plausible} kW, the most that is plausible for its MEC"
+    ),
+    Reason.CONFLICTING_VALUES: Wording(_FAILED, "the smart meter's data gave two values for one half-hour"),
+    Reason.NO_DATA: Wording("point 36, scenario 2", "no data came from the smart meter within {data_wait} days"),
+    Reason.AWAITING_DATA: Wording("scenario 2", "no data has come from the smart meter yet"),
+    Reason.AWAITING_REST_OF_DAY: Wording("", "the smart meter's data stops in mid-day, as a download does"),
+    Reason.UNFINISHED: Wording(
+        _FAILED, "the smart meter's data stopped in mid-day, and the rest did not come within {unfinished_wait} days"
+    ),
+    **{reason: Wording("", words.format(**_NOW)) for reason, words in _DOUBTS.items()},
+    **{rules.DEEMED_AS[reason]: Wording(_FAILED, words.format(**_THEN)) for reason, words in _DOUBTS.items()},
+    Reason.DEEMED_IN_LOST_STORE: Wording("", "its 344, which was recovered after a restore, says so but not why"),
+    Reason.INELIGIBLE: Wording("points 18 and 41", "the site is not eligible for a smart meter"),
+    Reason.NO_ACCESS: Wording(
+        "point 15", "ESB Networks had no access to install a smart meter, which is code 03", _INSTALLED
+    ),
+    Reason.EXCHANGE_DEFERRED: Wording(
+        "point 15", "the meter exchange is deferred under code 04, and ESB Networks is not responsible", _INSTALLED
+    ),
+    Reason.SMART_METER_REMOVED: Wording(
+        "scenario 6", "the smart meter was removed, and the site is eligible for another", _INSTALLED
+    ),
+    Reason.WAS_INELIGIBLE: Wording(
+        "points 20 and 21", "deemed export began while the site was not eligible for a smart meter, and it has none yet"
+    ),
+    Reason.METER_OVERDUE: Wording("point 15", "no smart meter was installed within {meter_wait} days of the MEC"),
+    Reason.AWAITING_METER: Wording(
+        "points 14, 15 and 22",
+        "the site is waiting for a smart meter, which ESB Networks has {meter_wait} days to install",
+        _INSTALLED,
+    ),
+}
+
+_LEADS = {
+    Status.ACTUAL: "Actual export was issued for {day}",
+    Status.DEEMED: "Deemed export was issued for {day}",
+    Status.WITHDRAWN: "{Kind} export, since withdrawn, was issued for {day}",
+    Status.WAITING: "Nothing has been sent for {day} so far",
+    Status.HELD: "Deemed export is due for {day}, but is being held. It is due",
+    Status.DOUBTED: "Nothing has been sent for {day} so far. It is doubted",
+    Status.NEXT_RUN: "{Kind} export is due for {day}",
+    Status.NEEDS_BACKFILL: "{Kind} export is due for {day}",
+    Status.TO_COME: "{Kind} export will be due for {day}",
+    Status.NOT_DUE: "Nothing is due for {day}",
+}
+
+
+def source(reason: Reason) -> str:
+    return f"WP0031 {WORDING[reason].source}" if WORDING[reason].source else "the portal's own rule"
+
+
+def mec_kw(mec_units: int) -> Decimal:
+    return Decimal(mec_units) / rules.MEC_UNITS
+
+
+@lru_cache(maxsize=1024)
+def because(reason: Reason, mec_units: int, terms: Terms) -> str:
+    return WORDING[reason].because.format(
+        day_one=clock.spoken(terms.day_one),
+        mec=mec_text(mec_kw(mec_units)),
+        plausible=thousandths(rules.plausible_w(mec_units, terms)),
+        mean=thousandths(most_mean_w(mec_units, terms)),
+        unfinished_wait=terms.unfinished_wait_days,
+        data_wait=terms.data_wait_days,
+        meter_wait=terms.meter_wait_days,
+    )
+
+
+def kind(reason: Reason) -> str:
+    return {Due.ACTUAL: "Actual", Due.DEEMED: "Deemed"}.get(reason.due, "Metered")
+
+
+def sentence(day: Day, terms: Terms, is_decided: bool = False) -> str:
+    """`terms` are those that decided it. `is_decided` if staff did."""
+    has_no_value = day.reason.due is Due.WAITING or day.reason in (Reason.NO_DATA, Reason.UNFINISHED)
+    is_waiting = day.reason in rules.WRONG_FEED or (day.status == Status.NEEDS_BACKFILL and has_no_value)
+    lead = _LEADS[Status.WAITING if is_waiting else day.status]
+    lead = lead.format(Kind=kind(day.reason), day=clock.spoken(day.read_date))
+    if day.reason == Reason.ACTUAL and (day.is_accepted or is_decided):
+        return f"{lead} because every half-hour came, and ESB Networks checked a doubt and let it go as it was read."
+    return f"{lead} because {because(day.reason, day.mec_units, terms)} ({source(day.reason)})."
+
+
+def outlook(site: Site, day: Day) -> str:
+    """What happens next to a day, or when days that are due nothing will end."""
+    if day.issued:
+        return _coming_move(site, day)
+    if day.status == Status.NOT_DUE:
+        return _next_flow(site, day)
+    if day.status == Status.WAITING:
+        ends = rules.data_wait_ends if day.reason == Reason.AWAITING_DATA else rules.unfinished_wait_ends
+        last = clock.spoken(ends(day.read_date, day.terms))
+        return f"The first run after its data comes will issue it. If none comes, the run of {last} will deem it."
+    if day.status == Status.DOUBTED:
+        last = clock.spoken(rules.data_wait_ends(day.read_date, day.terms))
+        return (
+            "A corrected file clears the doubt, and so can a later register read. ESB Networks can issue it as it was "
+            f"read, or deem it.{f' Otherwise the run of {last} will deem it.' if day.is_covered else ''}"
+        )
+    if day.status == Status.HELD and day.reason in rules.WRONG_FEED:
+        return "The feed looks wrong throughout, so it is held until a corrected file comes or ESB Networks decides."
+    if day.status == Status.HELD:
+        return (
+            "So many sites lacked good data that the feed may have failed, and deemed values are final. "
+            "It is issued as actual if good data comes, or as deemed once ESB Networks releases the run."
+        )
+    if day.status == Status.NEEDS_BACKFILL:
+        lacks = day.reason.due is Due.WAITING or day.reason in (Reason.NO_DATA, Reason.UNFINISHED)
+        told = " With no data that can be used, it is deemed only if staff ask for that." if lacks else ""
+        return f"Daily runs cover days from {clock.spoken(site.first_day_covered)}, so only a backfill issues it.{told}"
+    if day.status == Status.TO_COME:
+        return (
+            f"The day has not ended. The run of {clock.spoken(day.read_date + clock.DAY)} is the first to look at it."
+        )
+    released = "Staff have released it. " if day.open_state == OpenDay.State.RELEASED else ""
+    may_mend = day.reason.line == 5 and day.reason.due is Due.DEEMED
+    return f"{released}The next run will issue it{', as actual if good data comes first' if may_mend else ''}."
+
+
+def party(site: Site, supplier_id: str | None) -> str:
+    return supplier_id if supplier_id and site.may_name(supplier_id) else "another supplier"
+
+
+def _coming_move(site: Site, day: Day) -> str:
+    if day.holder == day.rightful_recipient:
+        return ""
+    steps = [
+        *([f"withdraw it from {party(site, day.holder)}"] if day.holder else []),
+        *([f"send the same values to {party(site, day.rightful_recipient)}"] if day.rightful_recipient else []),
+    ]
+    return f"The register has changed, so the next run will {' and '.join(steps)}."
+
+
+def _next_flow(site: Site, day: Day) -> str:
+    last = day
+    for point in sorted(p for p in site.turning_points(site.standings) if p > day.read_date and site.shows(p)):
+        last = site.day(point)
+        if last.reason_in_register.due is not Due.NOTHING:
+            return _flow_from(point, last, site.today)
+    return WORDING[last.reason].remedy
+
+
+def _flow_from(start: date, first: Day, today: date) -> str:
+    reason, when = first.reason_in_register, clock.spoken(start)
+    if reason == Reason.METER_OVERDUE and start > today:
+        return f"Deemed export starts on {when} unless a smart meter is installed first."
+    verb = "starts" if start >= today else "started"
+    if reason == Reason.DAY_OF_RE_ENERGISATION:
+        return f"Export {verb} again on {when}, the day of re-energisation."
+    return f"{kind(reason)} export {verb} on {when}, because {because(reason, first.mec_units, first.terms)}."

@@ -1,0 +1,64 @@
+"""Cuts a run into portions of bounded size."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import date
+from itertools import accumulate, pairwise
+
+from django.db.models import Count
+
+from exports.models import Batch, DayCount, OpenDay, Recheck, Run, SiteEntitlement
+from portal.market import clock
+from portal.market.parties import MPRN_RANGES, ROI
+from portal.store import bulk
+
+SHARD_SITES = 20_000
+PORTION_SITE_DAYS = 50_000
+PORTION_DATES = 400
+
+
+def portions(run: Run) -> Iterator[Batch]:
+    """Unsaved portions. Those of one range of MPRNs come in date order, and must be issued in it."""
+    unseen = list(clock.days(run.unseen_from, run.last_day))
+    for first_mprn, last_mprn, sites in shards():
+        work = _revisits(run, (first_mprn, last_mprn)) if run.kind == Run.Kind.DAILY else {}
+        dates: list[str] = []
+        size = 0
+        for day, site_days in sorted((work | dict.fromkeys(unseen, sites)).items()):
+            if dates and (size + site_days > PORTION_SITE_DAYS or len(dates) == PORTION_DATES):
+                yield Batch(run=run, first_mprn=first_mprn, last_mprn=last_mprn, read_dates=dates)
+                dates, size = [], 0
+            dates.append(day.isoformat())
+            size += site_days
+        if dates:
+            yield Batch(run=run, first_mprn=first_mprn, last_mprn=last_mprn, read_dates=dates)
+
+
+def shards() -> Iterator[tuple[int, int, int]]:
+    """Ranges of MPRNs with no gap between them, and how many sites each has."""
+    # One pass. A query for each range would be planned as a pass each, on a table that has just been filled.
+    mprns = sorted(bulk.numbers(SiteEntitlement.unscoped.filter(last_day=clock.FOREVER), "mprn"))  # one row for each
+    (lowest, highest), count, cuts = MPRN_RANGES[ROI], len(mprns), mprns[SHARD_SITES::SHARD_SITES]
+    del mprns
+    for number, (first, following) in enumerate(pairwise([lowest, *cuts, highest + 1]) if count else ()):
+        yield first, following - 1, min(SHARD_SITES, count - number * SHARD_SITES)
+
+
+def _revisits(run: Run, mprns: tuple[int, int]) -> dict[date, int]:
+    """How many site-days of each date seen before need another look."""
+    open_days = OpenDay.unscoped.filter(mprn__range=mprns, read_date__lte=run.last_day)
+    work = Counter(dict(open_days.values_list("read_date").annotate(Count("mprn"))))
+    rechecks = Recheck.objects.filter(run=run, mprn__range=mprns).values_list("first_day", "last_day")
+    edges: Counter[date] = Counter()
+    for first_day, last_day, count in rechecks.annotate(Count("id")):
+        edges[first_day] += count
+        edges[last_day + clock.DAY] -= count
+    if edges:
+        # Before the daily runs' first date, only a date that a backfill issued can need anything.
+        earlier = DayCount.unscoped.filter(read_date__range=(min(edges), run.first_day))
+        backfilled = set(earlier.values_list("read_date", flat=True).distinct())
+        days = list(clock.days(min(edges), min(max(edges), run.last_day)))
+        for day, count in zip(days, accumulate(edges[day] for day in days), strict=True):
+            if count and (day >= run.first_day or day in backfilled):
+                work[day] += count
+    return dict(work)
