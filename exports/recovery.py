@@ -52,10 +52,10 @@ def _interval_days(file: IssuedFile) -> Iterator[IntervalDay]:
     for site in elements(file, "MPRNLevelInfo"):
         day, mprn, meter = date.fromisoformat(site.attrib["ReadDate"]), int(site.attrib["MPRN"]), site[0]
         half_hours = [interval.attrib for interval in meter[0]]
-        status, *others = {one["IntervalStatusCode"] for one in half_hours}
-        if others or [one["IntervalPeriodTimestamp"] for one in half_hours] != _starts(day):
+        status, *others = {interval["IntervalStatusCode"] for interval in half_hours}
+        if others or [interval["IntervalPeriodTimestamp"] for interval in half_hours] != _starts(day):
             raise ValueError(f"the intervals of MPRN {mprn} are not one whole day of {day}")
-        watts = np.array([_whole(one["IntervalValue"]) for one in half_hours], intervals.WATTS)
+        watts = np.array([_whole(interval["IntervalValue"]) for interval in half_hours], intervals.WATTS)
         yield IntervalDay(day, mprn, meter.get("SerialNumber", ""), status == "VVAK", watts.tobytes())
 
 

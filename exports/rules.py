@@ -1,12 +1,12 @@
 """What a site-day is due (WP0031 steps two and four). The run, "Why?" and previews all decide through here."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from enum import Enum, IntEnum
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from portal.market import clock
 from portal.market.clock import DAY
@@ -98,6 +98,12 @@ DUE: dict[int, Due] = {reason: Due.DEEMED if reason.line in (4, 5, 6, 9, 10) els
 }
 
 
+METERED_REASONS = frozenset(reason for reason in Reason if reason.line == Reason.METERED.line)
+"""The reasons that depend on a meter's data."""
+MISSING_DATA = (Reason.NO_DATA, Reason.UNFINISHED)
+"""The reasons of a day whose data, or the rest of it, did not come within its wait."""
+
+
 def is_due(reason: int) -> bool:
     """Return whether a day with this reason gets a value, now or after a wait."""
     return DUE[reason] is not Due.NOTHING
@@ -148,22 +154,22 @@ class _History(NamedTuple):
 
 def entitlements(mprn: int, stretches: list[Stretch]) -> list[Entitlement]:
     """A site's whole timeline, as the decision table sees it."""
-    found: list[Entitlement] = []
-    for standing in _standings(market_of(mprn) == ROI, stretches):
-        if found and found[-1][2:] == standing[2:]:
-            found[-1] = found[-1]._replace(last_day=standing.last_day)
+    merged: list[Entitlement] = []
+    for entitlement in _entitlements(market_of(mprn) == ROI, stretches):
+        if merged and merged[-1][2:] == entitlement[2:]:
+            merged[-1] = merged[-1]._replace(last_day=entitlement.last_day)
         else:
-            found.append(standing)
-    return found
+            merged.append(entitlement)
+    return merged
 
 
-def _standings(in_roi: bool, stretches: list[Stretch]) -> Iterator[Entitlement]:
-    before, past = None, _History()
+def _entitlements(in_roi: bool, stretches: list[Stretch]) -> Iterator[Entitlement]:
+    before, history = None, _History()
     for first_day, last_day, now in stretches:
         if not now.has_generator:
-            past = _History(had_smart_meter=past.had_smart_meter)
-        elif past.spell_began is None:
-            past = past._replace(spell_began=first_day)
+            history = _History(had_smart_meter=history.had_smart_meter)
+        elif history.spell_began is None:
+            history = history._replace(spell_began=first_day)
         event = _event(before, now)
         parts = (
             [(first_day, first_day, event), (first_day + DAY, last_day, None)]
@@ -174,15 +180,15 @@ def _standings(in_roi: bool, stretches: list[Stretch]) -> Iterator[Entitlement]:
         for first, last, happening in parts:
             if first <= last:
                 left_out = _left_out(now, happening)
-                reason = _out_of_scope(in_roi, now) or left_out or _in_scope(now, happening, past)
+                reason = _out_of_scope(in_roi, now) or left_out or _in_scope(now, happening, history)
                 yield Entitlement(
-                    first, last, now.supplier_id, mec_units, now.serial, reason, past.spell_began, left_out
+                    first, last, now.supplier_id, mec_units, now.serial, reason, history.spell_began, left_out
                 )
         before = now
-        past = _History(
-            past.spell_began,
-            past.was_ineligible or (now.has_generator and not now.smart_eligible),
-            past.had_smart_meter or now.meter == facts.SMART,
+        history = _History(
+            history.spell_began,
+            history.was_ineligible or (now.has_generator and not now.smart_eligible),
+            history.had_smart_meter or now.meter == facts.SMART,
         )
 
 
@@ -218,7 +224,7 @@ def _left_out(now: Facts, event: Reason | None) -> int:
     return Reason.NTNP if now.non_participation == facts.NTNP else 0
 
 
-def _in_scope(now: Facts, event: Reason | None, past: _History) -> Reason:
+def _in_scope(now: Facts, event: Reason | None, history: _History) -> Reason:
     """Lines 4 to 9. Line 10 needs the date, so `reason_on` tells it from line 11."""
     if now.meter == facts.SMART:
         return event or Reason.METERED
@@ -228,9 +234,70 @@ def _in_scope(now: Facts, event: Reason | None, past: _History) -> Reason:
         return Reason.NO_ACCESS
     if now.non_participation == facts.DEFERRED:
         return Reason.EXCHANGE_DEFERRED
-    if past.had_smart_meter:
+    if history.had_smart_meter:
         return Reason.SMART_METER_REMOVED
-    return Reason.WAS_INELIGIBLE if past.was_ineligible else Reason.AWAITING_METER
+    return Reason.WAS_INELIGIBLE if history.was_ineligible else Reason.AWAITING_METER
+
+
+def entitlement_on(entitlements: Iterable[Entitlement], day: date) -> Entitlement | None:
+    return next((one for one in entitlements if one.first_day <= day <= one.last_day), None)
+
+
+class SiteOnDay(Protocol):
+    """The fields of an `Entitlement` that decide a day."""
+
+    @property
+    def reason(self) -> int: ...
+    @property
+    def spell_began(self) -> date | None: ...
+    @property
+    def mec_units(self) -> int: ...
+
+
+class ReadSummary(Protocol):
+    """The fields of a `DayRead` that decide a day."""
+
+    @property
+    def flaw(self) -> int: ...
+    @property
+    def peak_w(self) -> int: ...
+
+
+def decide_day(
+    day: date,
+    site: SiteOnDay,
+    read: ReadSummary | None,
+    terms: Terms,
+    *,
+    run_date: date,
+    doubt: Reason | None = None,
+    is_accepted: bool = False,
+    is_released: bool = False,
+    doubt_expires: bool = True,
+) -> int:
+    """Return the `Reason` that a run on `run_date` gives a site-day. The run, "Why?" and the discrepancies all use it.
+
+    `doubt` says why the day's intervals are not believed, if they are not. Staff can end a doubt by accepting the
+    figures as read, or by releasing the day to be deemed. Otherwise it ends with the wait for missing data, if
+    `doubt_expires`. No wait deems a day whose whole feed is wrong.
+    """
+    reason = reason_on(day, site.reason, site.spell_began, terms)
+    if reason != Reason.METERED:
+        return reason
+    if read is None:
+        return Reason.AWAITING_DATA if run_date < data_wait_ends(day, terms) else Reason.NO_DATA
+    if read.flaw == Reason.UNFINISHED:
+        if not terms.unfinished_wait_days:
+            return Reason.PARTIAL_DATA
+        return Reason.AWAITING_REST_OF_DAY if run_date < unfinished_wait_ends(day, terms) else Reason.UNFINISHED
+    if read.flaw:
+        return read.flaw
+    if read.peak_w > plausible_w(site.mec_units, terms):
+        return Reason.IMPLAUSIBLE_VALUE
+    if doubt is None or is_accepted:
+        return Reason.ACTUAL
+    has_expired = doubt_expires and doubt in DOUBTED and run_date >= data_wait_ends(day, terms)
+    return DEEMED_AS[doubt] if is_released or has_expired else doubt
 
 
 def reason_on(day: date, reason: int, spell_began: date | None, terms: Terms) -> int:
@@ -250,24 +317,6 @@ def deeming_starts(spell_began: date, terms: Terms) -> date:
 def latest_overdue_start(day: date, terms: Terms) -> date:
     """Return the latest date on which a wait for a smart meter can have begun, if it has run out by `day`."""
     return day - DAY * terms.meter_wait_days
-
-
-def judge_data(flaw: int, peak_w: int, mec_units: int, terms: Terms) -> int:
-    """A metered day that has some data. `flaw` is what was wrong with it on loading, or 0."""
-    return flaw or (Reason.IMPLAUSIBLE_VALUE if peak_w > plausible_w(mec_units, terms) else Reason.ACTUAL)
-
-
-def judge_no_data(day: date, run_date: date, terms: Terms) -> Reason:
-    return Reason.AWAITING_DATA if run_date < data_wait_ends(day, terms) else Reason.NO_DATA
-
-
-def judge_wait(reason: int, day: date, run_date: date, terms: Terms) -> int:
-    """What time has made of a day that is unfinished or doubted. No wait deems a day of a feed that is wrong."""
-    if reason == Reason.UNFINISHED:
-        if not terms.unfinished_wait_days:
-            return Reason.PARTIAL_DATA
-        return Reason.AWAITING_REST_OF_DAY if run_date < unfinished_wait_ends(day, terms) else reason
-    return DEEMED_AS[reason] if reason in DOUBTED and run_date >= data_wait_ends(day, terms) else reason
 
 
 def unfinished_wait_ends(day: date, terms: Terms) -> date:

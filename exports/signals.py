@@ -5,17 +5,35 @@ from datetime import date
 from typing import Any
 
 from django.db import connection
+from django.dispatch import receiver
 
-from exports import rules
-from exports.models import DateToReview, DayCount, DayRead, SiteEntitlement, UnpaidDay
+from exports import parameters, rules
+from exports.models import DateToReview, DayRead, SiteEntitlement, SupplierTotal, UnpaidDay
 from exports.sites import register_changes
 from portal.market import clock
 from portal.operations.parameters import Parameter
+from portal.operations.parameters import changed as parameters_changed
+from portal.register import changes
 from portal.register.changes import SiteChange
 from portal.store import bulk
 
 
-def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
+@receiver(changes.changed)
+def on_register_change(sites: list[SiteChange], **kwargs: Any) -> None:
+    register_changes.follow_register(sites)
+    _review_changed_days(sites)  # second, since it reads the entitlements that the first has stored
+
+
+@receiver(parameters_changed)
+def on_parameter_change(parameter: Parameter[Any], effective_from: date, **kwargs: Any) -> None:
+    """Queue the days that a parameter may have made due, or not due, for the next daily run to look at and review."""
+    register_changes.follow_parameter(parameter, effective_from)
+    if parameter in (parameters.DAY_ONE, parameters.METER_WAIT, parameters.METER_WAIT_FROM):
+        bulk.insert(DateToReview, ["read_date"], ((day,) for day in _dates_with_export(effective_from)), ["read_date"])
+
+
+def _review_changed_days(sites: list[SiteChange]) -> None:
+    """Update the unpaid and discrepancy lists for the days of which the register now says something else."""
     if not (dates := _dates_with_export(min(site.first_day for site in sites))):
         return
     # Any other site has neither issued days nor export.
@@ -32,15 +50,7 @@ def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
         from exports.doubt import review  # here, since it brings NumPy and this module loads with every command
 
         for (first, last), mprns in by_span.items():
-            review.review([day for day in dates if first <= day <= last], mprns)
-
-
-def follow_parameter(parameter: Parameter[Any], effective_from: date, **kwargs: Any) -> None:
-    """Which days are due nothing may have changed, at any site. The next daily run reviews them."""
-    from exports import parameters
-
-    if parameter in (parameters.DAY_ONE, parameters.METER_WAIT, parameters.METER_WAIT_FROM):
-        bulk.insert(DateToReview, ["read_date"], ((day,) for day in _dates_with_export(effective_from)), ["read_date"])
+            review.update_lists([day for day in dates if first <= day <= last], mprns)
 
 
 def _dates_with_export(since: date) -> list[date]:
@@ -54,5 +64,5 @@ def _dates_with_export(since: date) -> list[date]:
             [since],
         )
         read = {date.fromisoformat(str(day)) for (day,) in cursor.fetchall()}
-    issued = DayCount.unscoped.filter(read_date__range=(since, clock.FOREVER)).values_list("read_date", flat=True)
+    issued = SupplierTotal.unscoped.filter(read_date__range=(since, clock.FOREVER)).values_list("read_date", flat=True)
     return sorted(read | set(issued.distinct()))

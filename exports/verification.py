@@ -79,8 +79,10 @@ class _Comparison:
                     else:
                         expected, points_here = stored[mprn]
                         self.matched[consignment_id] += points_here
-                        said = values | {"the supplier": file.recipient}
-                        self.findings.compare(place, *((name, said[name], held) for name, held in expected.items()))
+                        in_file = values | {"the supplier": file.recipient}
+                        self.findings.compare(
+                            place, *((name, in_file[name], in_store) for name, in_store in expected.items())
+                        )
                     seen.add((day, mprn))
 
 
@@ -88,20 +90,20 @@ def _stored(
     file: IssuedFile, consignment_id: int, day: date, mprns: list[int]
 ) -> dict[int, tuple[dict[str, Any], bool]]:
     """What the file should say of each site, and whether a row of that site points to this very file."""
-    these: dict[str, Any] = {"read_date": day, "mprn__among": mprns}
+    site_days: dict[str, Any] = {"read_date": day, "mprn__among": mprns}
     moves: dict[int, list[tuple[Any, ...]]] = defaultdict(list)
     for mprn, *move in bulk.fetch(
-        Move.unscoped.filter(**these), "mprn", "withdrawal_id", "from_supplier_id", "reissue_id", "to_supplier_id"
+        Move.unscoped.filter(**site_days), "mprn", "withdrawal_id", "from_supplier_id", "reissue_id", "to_supplier_id"
     ):
         moves[mprn].append(tuple(move))
     registers = {}
     if file.type == "345":
-        rows = bulk.fetch(IssuedRegister.unscoped.filter(**these), "mprn", "wh", "consignment_id")
+        rows = bulk.fetch(IssuedRegister.unscoped.filter(**site_days), "mprn", "wh", "consignment_id")
         registers = {mprn: (wh, first_sent_in) for mprn, wh, first_sent_in in rows}
-    found = {}
+    by_mprn = {}
     fields = ("mprn", "supplier_id", "reason", "sum_w", "serial", "consignment_id", "watts")
     for mprn, supplier_id, reason, sum_w, serial, first_in, watts in bulk.fetch(
-        SiteDay.unscoped.filter(**these), *fields
+        SiteDay.unscoped.filter(**site_days), *fields
     ):
         status = "VVAK" if reason == Reason.ACTUAL else "DEEM"
         # Who each file that has carried the day was for.
@@ -114,7 +116,7 @@ def _stored(
                 wh, first_sent_in = registers[mprn]
                 is_first = first_sent_in == consignment_id
                 if is_first or any(taker == file.recipient for *_, taker in moves[mprn]):
-                    found[mprn] = ({"the reading in Wh": wh, "the serial": serial}, is_first)
+                    by_mprn[mprn] = ({"the reading in Wh": wh, "the serial": serial}, is_first)
         elif consignment_id in carried:
             expected = {"the supplier": carried[consignment_id], "the status": status, "the kWh": intervals.kwh(sum_w)}
             if file.type == "344":
@@ -122,8 +124,8 @@ def _stored(
                     "the serial": serial,
                     "a half-hour in watts": np.frombuffer(watts, intervals.WATTS).tolist(),
                 }
-            found[mprn] = (expected, True)
-    return found
+            by_mprn[mprn] = (expected, True)
+    return by_mprn
 
 
 def _rows_by_consignment(dates: set[date] | None) -> Counter[int]:

@@ -46,14 +46,14 @@ class ReadDate:
 
 
 def read_dates(scope: Scope, first: date, last: date) -> list[ReadDate]:
-    asked = Asked(scope, first, last)
-    expected = Counter(due.by_date(asked, due.Dates(asked)))
-    found = {day: ReadDate(day, expected[day]) for day in clock.days(first, last)}
+    request = Asked(scope, first, last)
+    expected = Counter(due.by_date(request, due.Dates(request)))
+    by_date = {day: ReadDate(day, expected[day]) for day in clock.days(first, last)}
     counted = DayCount.objects.visible_to(scope).filter(read_date__range=(first, last)).values_list("read_date")
     known_w = Sum("actual_w", filter=Q(actual_mec_units__isnull=False), default=0)
     sums = (Sum("actual"), Sum("deemed"))
     for day, actual, deemed, sum_w, mec_units in counted.annotate(*sums, w=known_w, mec=Sum("actual_mec_units")):
-        found[day] = ReadDate(day, expected[day], actual, deemed, metered_w=sum_w, metered_mec_units=mec_units or 0)
+        by_date[day] = ReadDate(day, expected[day], actual, deemed, metered_w=sum_w, metered_mec_units=mec_units or 0)
     open_days = OpenDay.objects.visible_to(scope).filter(read_date__range=(first, last)).values_list("read_date")
     is_waiting, is_whole = Q(state=State.WAITING), Q(reason__in=list(rules.DEEMED_AS))
     for day, waiting, unfinished, doubted, held, sum_w, mec_units in open_days.annotate(
@@ -64,8 +64,8 @@ def read_dates(scope: Scope, first: date, last: date) -> list[ReadDate]:
         w=Sum("sum_w", filter=is_whole, default=0),
         mec=Sum("mec_units", filter=is_whole, default=0),
     ):
-        row = found[day]
+        row = by_date[day]
         row.waiting, row.unfinished, row.doubted, row.held = waiting, unfinished, doubted, held
         row.metered_w += sum_w
         row.metered_mec_units += mec_units
-    return list(found.values())
+    return list(by_date.values())

@@ -65,16 +65,16 @@ def _may_be_too_much(day: date, terms: Terms) -> Q:
 
 def findings(day: date, mec_units: Mapping[int, int], terms: Terms) -> dict[int, Finding]:
     """The doubted days among those of some sites, each of which would otherwise be actual."""
-    found = {}
+    doubted = {}
     for mprns in bulk.batched(sorted(mec_units), _SITES_AT_ONCE):
         for mprn, evidence in gather(mprns, [day], terms.register_reach_days).items():
             if day in evidence.whole_days and (finding := find(day, mec_units[mprn], evidence, terms)):
-                found[mprn] = finding
-    return found
+                doubted[mprn] = finding
+    return doubted
 
 
 def find(day: date, mec_units: int, evidence: Evidence, terms: Terms) -> Finding | None:
-    if (reason := doubt.judge_whole_day(day, mec_units, evidence, terms)) == Reason.ACTUAL:
+    if not (reason := doubt.judge_whole_day(day, mec_units, evidence, terms)):
         return None
     whole, span = evidence.whole_days[day], doubt.contradiction(day, mec_units, evidence, terms)
     return Finding(reason, doubt.likely_cause(day, whole, span), whole, span)

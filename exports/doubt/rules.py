@@ -49,12 +49,12 @@ class Comparison(NamedTuple):
         return abs(self.sum_w - 2 * self.advance_wh)
 
 
-def judge_whole_day(day: date, mec_units: int, evidence: Evidence, terms: Terms) -> Reason:
+def judge_whole_day(day: date, mec_units: int, evidence: Evidence, terms: Terms) -> Reason | None:
     """A day that would otherwise be actual."""
     if contradiction(day, mec_units, evidence, terms):
         return Reason.REGISTER_DISAGREES
     is_too_much = evidence.whole_days[day].sum_w > most_mean_w(mec_units, terms) * clock.half_hours(day)
-    return Reason.ABOVE_CONNECTION if is_too_much else Reason.ACTUAL
+    return Reason.ABOVE_CONNECTION if is_too_much else None
 
 
 def most_mean_w(mec_units: int, terms: Terms) -> int:
@@ -128,15 +128,15 @@ def _running_totals(day: date, whole_days: Mapping[date, WholeDay], most_w: int,
 
 def _believable(reads: list[Reading], most_w: int, terms: Terms) -> list[Reading]:
     """Less those that are wild, or that follow from neither of the same meter's two reads before them."""
-    tame = [read for read in reads if not rules.is_beyond_reach(read.wh, read.read_date, most_w, terms)]
-    found = []
-    for position, read in enumerate(tame):
+    plausible = [read for read in reads if not rules.is_beyond_reach(read.wh, read.read_date, most_w, terms)]
+    believable = []
+    for position, read in enumerate(plausible):
         before = [
-            other for other in tame[max(position - 2, 0) : position] if rules.one_meter(other.serial, read.serial)
+            other for other in plausible[max(position - 2, 0) : position] if rules.one_meter(other.serial, read.serial)
         ]
         if not before or any(_follows(read, other, most_w) for other in before):
-            found.append(read)
-    return found
+            believable.append(read)
+    return believable
 
 
 def _follows(read: Reading, earlier: Reading, most_w: int) -> bool:

@@ -43,7 +43,7 @@ DOUBTS: dict[int, str] = {
 _FACTS_READ = ("supplier_id", "metering", "meter", "serial", "smart_eligible", "non_participation", "energised")
 
 
-class Sending(NamedTuple):
+class IssueEvent(NamedTuple):
     """Something that a run did with a day."""
 
     run_date: date
@@ -58,7 +58,7 @@ class Answer:
     terms: Terms
     """Those that decided it."""
     run: Run | None
-    sendings: list[Sending]
+    sendings: list[IssueEvent]
     register_wh: int | None
     """As it was issued."""
     notes: list[str]
@@ -91,33 +91,35 @@ class Answer:
     def inputs(self) -> list[tuple[str, str]]:
         """The figures that decided it."""
         day, terms = self.day, self.terms
-        found = [("MEC", wording.value_in_words("mec_kw", self.mec_kw))]
+        figures = [("MEC", wording.value_in_words("mec_kw", self.mec_kw))]
         if day.reason in (Reason.AWAITING_METER, Reason.METER_OVERDUE):
-            began = day.standing.spell_began if day.standing and day.reason == day.reason_in_register else None
+            began = day.entitlement.spell_began if day.entitlement and day.reason == day.reason_in_register else None
             if began and self.site.shows(began):
-                found.append(("Has had an MEC since", clock.spoken(began)))
-            found.append(("Wait for a smart meter", f"{terms.meter_wait_days} days"))
-        if day.reason.line == 5:
-            found.append(("Wait for missing data", f"{terms.data_wait_days} days"))
-            found.append(("Highest plausible half-hour", f"{thousandths(rules.plausible_w(day.mec_units, terms))} kW"))
+                figures.append(("Has had an MEC since", clock.spoken(began)))
+            figures.append(("Wait for a smart meter", f"{terms.meter_wait_days} days"))
+        if day.reason in rules.METERED_REASONS:
+            figures.append(("Wait for missing data", f"{terms.data_wait_days} days"))
+            figures.append(
+                ("Highest plausible half-hour", f"{thousandths(rules.plausible_w(day.mec_units, terms))} kW")
+            )
         if day.was_in_doubt:
-            found.append(("Highest mean power for a day", f"{thousandths(most_mean_w(day.mec_units, terms))} kW"))
+            figures.append(("Highest mean power for a day", f"{thousandths(most_mean_w(day.mec_units, terms))} kW"))
         if span := self.comparison:
             dates = clock.spoken_spans([(span.first_day, span.last_day)])
-            found.append((f"Half-hours of {dates}", f"{fixed(intervals.kwh(span.sum_w))} kWh"))
-            found.append(("The register's advance over them", f"{thousandths(span.advance_wh)} kWh"))
+            figures.append((f"Half-hours of {dates}", f"{fixed(intervals.kwh(span.sum_w))} kWh"))
+            figures.append(("The register's advance over them", f"{thousandths(span.advance_wh)} kWh"))
         if day.read:
             usable = [value for value in day.loaded_watts if value is not None]
             highest = f", the highest {thousandths(max(usable))} kW" if usable else ""
             late = ", counting late data" if day.has_late_data else ""
-            found.append(("Half-hours received", f"{len(usable)} of {len(day.loaded_watts)}{late}{highest}"))
+            figures.append(("Half-hours received", f"{len(usable)} of {len(day.loaded_watts)}{late}{highest}"))
         if day.reason.due is Due.DEEMED and (watts := day.watts):
             capacity, export = facts.as_text(terms.capacity_factor_percent), facts.as_text(terms.export_factor_percent)
             product = f"{mec_text(self.mec_kw)} kW × {capacity} % capacity factor × {export} % export factor"
-            found.append(("Deemed export (point 42)", f"{product} = {thousandths(watts[0])} kW in every half-hour"))
+            figures.append(("Deemed export (point 42)", f"{product} = {thousandths(watts[0])} kW in every half-hour"))
         if self.register_wh is not None:
-            found.append(("Closing register read", f"{thousandths(self.register_wh)} kWh"))
-        return found
+            figures.append(("Closing register read", f"{thousandths(self.register_wh)} kWh"))
+        return figures
 
     @property
     def facts(self) -> list[tuple[str, str]]:
@@ -135,33 +137,33 @@ def answers(site: Site, dates: Iterable[date]) -> list[Answer]:
     doubts = defaultdict(list)
     for doubted in site.rows(DoubtedRead, issued):
         doubts[doubted.read_date].append(doubted)
-    wanted = {
+    consignment_ids = {
         *(day.issued.consignment_id for day in days if day.issued),
         *(register.consignment_id for register in registers.values()),
         *(sent for day in days for move in day.moves for sent in (move.withdrawal_id, move.reissue_id) if sent),
     }
-    sent = {row.pk: row for row in Consignment.objects.filter(id__among=wanted).select_related("run", "file")}
+    sent = {row.pk: row for row in Consignment.objects.filter(id__among=consignment_ids).select_related("run", "file")}
     read_dates = [day.read_date for day in days]
     decided = {row.read_date: row for row in site.rows(DecidedDay, read_dates).select_related("decision")}
     differing = {
         row.read_date: row for row in discrepancies(site.scope).filter(read_date__among=issued, mprn=site.mprn)
     }
-    found = []
+    explained = []
     for day in days:
         run = sent[day.issued.consignment_id].run if day.issued else None
         terms = site.terms_at(run.parameter_revision)(day.read_date) if run else day.terms
         register = registers.get(day.read_date)
         notes = _notes(site, day, register is not None, day.read_date in loaded_registers, doubts[day.read_date])
-        if decision := _deciding(day, decided.get(day.read_date)):
+        if decision := _settling_decision(day, decided.get(day.read_date)):
             notes.insert(0, _decision_in_words(site, decision))
         if (row := differing.get(day.read_date)) and row.now_w is not None:
             notes.append(f"The rules would now give it {fixed(intervals.kwh(row.now_w))} kWh, so it is a discrepancy.")
-        sendings = _sendings(site, day, register, sent)
-        found.append(Answer(site, day, terms, run, sendings, register.wh if register else None, notes, decision))
-    return found
+        sendings = _issue_events(site, day, register, sent)
+        explained.append(Answer(site, day, terms, run, sendings, register.wh if register else None, notes, decision))
+    return explained
 
 
-def _deciding(day: Day, decided: DecidedDay | None) -> Decision | None:
+def _settling_decision(day: Day, decided: DecidedDay | None) -> Decision | None:
     """A decision lapses when better data comes before the run."""
     if decided is None:
         return None
@@ -179,7 +181,9 @@ def _decision_in_words(site: Site, decision: Decision) -> str:
     return f"{decision.actor} {what} {decision.reason}".strip() if site.scope.is_staff else f"ESB Networks {what}"
 
 
-def _sendings(site: Site, day: Day, register: IssuedRegister | None, sent: dict[int, Consignment]) -> list[Sending]:
+def _issue_events(
+    site: Site, day: Day, register: IssuedRegister | None, sent: dict[int, Consignment]
+) -> list[IssueEvent]:
     if not day.issued:
         return []
     steps = [(day.issued.consignment_id, "Half-hours sent to {} in a 344")]
@@ -193,13 +197,13 @@ def _sendings(site: Site, day: Day, register: IssuedRegister | None, sent: dict[
             steps.append(
                 (move.reissue_id, f"Re-issued to {{}}, with the same values{' and its 345' if with_345 else ''}")
             )
-    found = []
+    events = []
     for consignment_id, words in sorted(steps, key=lambda step: sent[step[0]].run_id):
         run, file = sent[consignment_id].run, sent[consignment_id].file
         recipient = file.recipient if file else None
         shown = file if site.may_name(recipient) else None
-        found.append(Sending(run.run_date, words.format(sentences.party(site, recipient)), shown))
-    return found
+        events.append(IssueEvent(run.run_date, words.format(sentences.party(site, recipient)), shown))
+    return events
 
 
 def _notes(site: Site, day: Day, has_345: bool, register_came: bool, doubts: list[DoubtedRead]) -> list[str]:
@@ -233,15 +237,15 @@ def _notes(site: Site, day: Day, has_345: bool, register_came: bool, doubts: lis
 
 def is_overtaken(day: Day) -> bool:
     """Whether an issued day would be decided on other grounds now."""
-    was = Reason.METERED if day.reason.line == 5 else day.reason
-    return was != day.reason_in_register or (day.standing is not None and day.standing.mec_units != day.mec_units)
+    was = Reason.METERED if day.reason in rules.METERED_REASONS else day.reason
+    return was != day.reason_in_register or (day.entitlement is not None and day.entitlement.mec_units != day.mec_units)
 
 
-def withdrawals(site: Site, day: date) -> list[Sending]:
+def withdrawals(site: Site, day: date) -> list[IssueEvent]:
     """What a supplier was told of a day that is no longer its own."""
     moves = Move.unscoped.filter(read_date=day, mprn=site.mprn, from_supplier_id__in=sorted(site.scope.supplier_ids))
     return [
-        Sending(
+        IssueEvent(
             move.withdrawal.run.run_date,
             f"Withdrawn from {move.from_supplier_id}. Cause: {move.get_cause_display()}",
             move.withdrawal.file,

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from functools import cache
@@ -65,38 +65,44 @@ class Day:
     @cached_property
     def reason_in_register(self) -> Reason:
         """What the register, as it stands, says of it."""
-        if self.standing is None:
+        if self.entitlement is None:
             return Reason.NOT_REGISTERED
-        return Reason(rules.reason_on(self.read_date, self.standing.reason, self.standing.spell_began, self.terms))
+        return Reason(
+            rules.reason_on(self.read_date, self.entitlement.reason, self.entitlement.spell_began, self.terms)
+        )
 
     @cached_property
     def reason(self) -> Reason:
         """Why it was issued, or else what a run today would find."""
         if self.issued:
             return Reason(self.issued.reason)
-        if self.reason_in_register != Reason.METERED or self.read_date >= self.today:
+        if self.entitlement is None or self.read_date >= self.today:
             return self.reason_in_register
-        if not self.read:
-            return rules.judge_no_data(self.read_date, self.today, self.terms)
-        found = self.doubt or rules.judge_data(self.read.flaw, self.read.peak_w, self.mec_units, self.terms)
-        if self.doubt and self.is_accepted:
-            return Reason.ACTUAL
-        if self.doubt and self.open_state == OpenDay.State.RELEASED:
-            return rules.DEEMED_AS[self.doubt]
-        if self.doubt and not self.is_covered:
-            return self.doubt  # no wait ends for a date that is left to a backfill
-        return Reason(rules.judge_wait(found, self.read_date, self.today, self.terms))
+        outcome = rules.decide_day(
+            self.read_date,
+            self.entitlement,
+            self.read,
+            self.terms,
+            run_date=self.today,
+            doubt=self.wrong_feed or self._doubt(),
+            is_accepted=self.is_accepted,
+            is_released=self.open_state == OpenDay.State.RELEASED,
+            doubt_expires=self.is_covered,  # no wait ends for a date that is left to a backfill
+        )
+        return Reason(outcome)
 
-    @cached_property
-    def doubt(self) -> Reason | None:
-        """Why a whole day that would be actual is not believed, whatever has been decided since."""
-        read = self.read
-        if not read or rules.judge_data(read.flaw, read.peak_w, self.mec_units, self.terms) != Reason.ACTUAL:
+    def _doubt(self) -> Reason | None:
+        if self.reason_in_register != Reason.METERED or self.read_date not in self.evidence.whole_days:
             return None
-        if self.wrong_feed or self.read_date not in self.evidence.whole_days:
-            return self.wrong_feed
-        found = doubt_rules.judge_whole_day(self.read_date, self.mec_units, self.evidence, self.terms)
-        return None if found == Reason.ACTUAL else found
+        return doubt_rules.judge_whole_day(self.read_date, self.mec_units, self.evidence, self.terms)
+
+    def with_entitlement(self, entitlement: Entitlement | None) -> "Day":
+        """Return this day as it would be if the register said something else of it."""
+        return replace(self, standing=entitlement)
+
+    @property
+    def entitlement(self) -> Entitlement | None:
+        return self.standing
 
     @property
     def comparison(self) -> Comparison | None:
@@ -116,7 +122,7 @@ class Day:
             return Status.NOT_DUE
         if self.read_date >= self.today:
             return Status.TO_COME
-        is_missing = self.reason in (Reason.NO_DATA, Reason.UNFINISHED) and self.open_state != OpenDay.State.RELEASED
+        is_missing = self.reason in rules.MISSING_DATA and self.open_state != OpenDay.State.RELEASED
         if not self.is_covered and (is_missing or not self.open_state):
             return Status.NEEDS_BACKFILL
         if self.reason in rules.DEEMED_AS:
@@ -128,20 +134,24 @@ class Day:
 
     @property
     def supplier_id(self) -> str | None:
-        return self.standing.supplier_id if self.standing else None
+        return self.entitlement.supplier_id if self.entitlement else None
 
     @property
     def mec_units(self) -> int:
-        return self.issued.mec_units if self.issued else self.standing.mec_units if self.standing else 0
+        return self.issued.mec_units if self.issued else self.entitlement.mec_units if self.entitlement else 0
 
     @property
     def holder(self) -> str | None:
         """Who has it now."""
-        return self.moves[-1].to_supplier_id if self.moves else self.issued.supplier_id if self.issued else None
+        return self.issued.holder_id if self.issued else None
 
     @property
     def rightful_recipient(self) -> str | None:
-        return rules.rightful_recipient(self.standing.supplier_id, self.standing.left_out) if self.standing else None
+        return (
+            rules.rightful_recipient(self.entitlement.supplier_id, self.entitlement.left_out)
+            if self.entitlement
+            else None
+        )
 
     @property
     def has_late_data(self) -> bool:
@@ -182,7 +192,8 @@ class Site:
         self.scope, self.mprn, self.today = scope, mprn, clock.today()
         # The rules need the whole timeline, whoever asks. `shows` keeps other suppliers' days out of every answer.
         self.stretches = queries.stretches(Period.unscoped.filter(mprn=mprn)).get(mprn, [])
-        self.standings = rules.entitlements(mprn, self.stretches)
+        self.entitlements = rules.entitlements(mprn, self.stretches)
+        self.standings = self.entitlements
         self.terms_at: Callable[[int], Callable[[date], Terms]] = cache(parameters.terms)
         self.terms_on = self.terms_at(revision())
         self.first_day_covered = daily_run.first_day_covered() or self.today - clock.DAY
@@ -191,8 +202,8 @@ class Site:
         return self.scope.is_staff or supplier_id in self.scope.supplier_ids
 
     def shows(self, day: date) -> bool:
-        standing = standing_on(self.standings, day)
-        return self.may_name(standing.supplier_id if standing else None)
+        entitlement = rules.entitlement_on(self.entitlements, day)
+        return self.may_name(entitlement.supplier_id if entitlement else None)
 
     def rows(self, model: Any, dates: list[date]) -> Any:
         """This site's rows on some dates, in a table of site-days."""
@@ -201,7 +212,7 @@ class Site:
     def days(self, dates: Iterable[date]) -> list[Day]:
         """Those of some dates that the user may see."""
         shown = [day for day in dates if self.shows(day)]
-        issued = {row.read_date: row for row in self.rows(SiteDay, shown)}
+        issued = {row.read_date: row for row in self.rows(SiteDay, shown).current()}
         reads = {row.read_date: row for row in self.rows(DayRead, shown)}
         opened = {row.read_date: row for row in self.rows(OpenDay, shown)}
         moves = defaultdict(list)
@@ -232,7 +243,7 @@ class Site:
 
     def _wrong_feed(self, whole: list[date], opened: dict[date, OpenDay]) -> dict[date, Reason]:
         """Where a run has held a day with its feed, or the next would. Only the latest few can be news to a run."""
-        found = {}
+        reasons = {}
         unseen = sorted(day for day in whole if day >= self.today - clock.DAY * _UNSEEN_DAYS or day in opened)
         for day in unseen:
             row = opened.get(day)
@@ -241,19 +252,19 @@ class Site:
                 continue
             blank = feed.blank_days(day, Q(mprn=self.mprn)).get(self.mprn)
             if blank and (was_held or feed.seems_wrong(day, self.terms_on(day))):
-                found[day] = blank.reason
-        return found
+                reasons[day] = blank.reason
+        return reasons
 
     def day(self, day: date, **stored: Any) -> Day:
-        standing = standing_on(self.standings, day)
-        return Day(day, self.today, standing, self.terms_on(day), day >= self.first_day_covered, **stored)
+        entitlement = rules.entitlement_on(self.entitlements, day)
+        return Day(day, self.today, entitlement, self.terms_on(day), day >= self.first_day_covered, **stored)
 
-    def turning_points(self, standings: list[Entitlement]) -> set[date]:
-        """Every date on which what some standings are due can differ from the day before."""
-        spells = {standing.spell_began for standing in standings if standing.spell_began}
+    def turning_points(self, entitlements: list[Entitlement]) -> set[date]:
+        """Every date on which what some entitlements are due can differ from the day before."""
+        spells = {entitlement.spell_began for entitlement in entitlements if entitlement.spell_began}
         return {
             *self._parameter_dates,
-            *(standing.first_day for standing in standings),
+            *(entitlement.first_day for entitlement in entitlements),
             *(terms.day_one for terms in self.every_terms),
             *(rules.deeming_starts(began, terms) for began in spells for terms in self.every_terms),
         }
@@ -271,5 +282,4 @@ def _is_accepted(row: OpenDay, read: DayRead) -> bool:
     return row.state == OpenDay.State.ACCEPTED and row.load_id == read.load_id
 
 
-def standing_on(standings: list[Entitlement], day: date) -> Entitlement | None:
-    return next((standing for standing in standings if standing.first_day <= day <= standing.last_day), None)
+from exports.rules import entitlement_on as standing_on  # noqa  MOVED

@@ -149,7 +149,7 @@ def kind(reason: Reason) -> str:
 
 def sentence(day: Day, terms: Terms, is_decided: bool = False) -> str:
     """`terms` are those that decided it. `is_decided` if staff did."""
-    has_no_value = day.reason.due is Due.WAITING or day.reason in (Reason.NO_DATA, Reason.UNFINISHED)
+    has_no_value = day.reason.due is Due.WAITING or day.reason in rules.MISSING_DATA
     is_waiting = day.reason in rules.WRONG_FEED or (day.status == Status.NEEDS_BACKFILL and has_no_value)
     lead = _LEADS[Status.WAITING if is_waiting else day.status]
     lead = lead.format(Kind=kind(day.reason), day=clock.spoken(day.read_date))
@@ -182,15 +182,17 @@ def outlook(site: Site, day: Day) -> str:
             "It is issued as actual if good data comes, or as deemed once ESB Networks releases the run."
         )
     if day.status == Status.NEEDS_BACKFILL:
-        lacks = day.reason.due is Due.WAITING or day.reason in (Reason.NO_DATA, Reason.UNFINISHED)
-        told = " With no data that can be used, it is deemed only if staff ask for that." if lacks else ""
-        return f"Daily runs cover days from {clock.spoken(site.first_day_covered)}, so only a backfill issues it.{told}"
+        lacks = day.reason.due is Due.WAITING or day.reason in rules.MISSING_DATA
+        caveat = " With no data that can be used, it is deemed only if staff ask for that." if lacks else ""
+        return (
+            f"Daily runs cover days from {clock.spoken(site.first_day_covered)}, so only a backfill issues it.{caveat}"
+        )
     if day.status == Status.TO_COME:
         return (
             f"The day has not ended. The run of {clock.spoken(day.read_date + clock.DAY)} is the first to look at it."
         )
     released = "Staff have released it. " if day.open_state == OpenDay.State.RELEASED else ""
-    may_mend = day.reason.line == 5 and day.reason.due is Due.DEEMED
+    may_mend = day.reason in rules.METERED_REASONS and day.reason.due is Due.DEEMED
     return f"{released}The next run will issue it{', as actual if good data comes first' if may_mend else ''}."
 
 
@@ -210,7 +212,7 @@ def _coming_move(site: Site, day: Day) -> str:
 
 def _next_flow(site: Site, day: Day) -> str:
     last = day
-    for point in sorted(p for p in site.turning_points(site.standings) if p > day.read_date and site.shows(p)):
+    for point in sorted(p for p in site.turning_points(site.entitlements) if p > day.read_date and site.shows(p)):
         last = site.day(point)
         if last.reason_in_register.due is not Due.NOTHING:
             return _flow_from(point, last, site.today)

@@ -4,7 +4,7 @@ To read one site, name its dates: `filter(read_date__among=days, mprn=mprn)`.
 """
 
 from exports.models.applications import Application, AuditSample, MeterDelay, SampledSite
-from exports.models.base import OfSiteDay
+from exports.models.base import SiteDayRow
 from exports.models.doubt import DateToReview, Discrepancy, DoubtedRead, UnpaidDay
 from exports.models.inputs import DayRead, LoadedDate, RegisterRead, ReplacedRead, SiteEntitlement, UnmatchedReads
 from exports.models.issued import Consignment, DayCount, IssuedRegister, Move, NotDueDay, SiteDay, SupplierTotal
@@ -27,7 +27,6 @@ __all__ = [
     "MeterDelay",
     "Move",
     "NotDueDay",
-    "OfSiteDay",
     "OpenDay",
     "Recheck",
     "RegisterRead",
@@ -35,6 +34,7 @@ __all__ = [
     "Run",
     "SampledSite",
     "SiteDay",
+    "SiteDayRow",
     "SiteEntitlement",
     "SupplierTotal",
     "UnmatchedReads",

@@ -14,7 +14,7 @@ def unindexed_link(to: str, null: bool = False) -> Any:
     return models.ForeignKey(to, models.DO_NOTHING, null=null, db_index=False, db_constraint=False, related_name="+")
 
 
-class OfSiteDay(InRoi):
+class SiteDayRow(InRoi):
     """A supplier sees these rows for the days on which it is registered, as the register stands now."""
 
     read_date = models.DateField()

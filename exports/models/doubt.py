@@ -3,11 +3,11 @@
 from django.db import models
 from django.db.models import Q
 
-from exports.models.base import OfSiteDay
+from exports.models.base import SiteDayRow
 from portal.access.scope import InRoi
 
 
-class DoubtedRead(OfSiteDay):
+class DoubtedRead(SiteDayRow):
     """A `rules.Doubt`, listed for staff."""
 
     pk = models.CompositePrimaryKey("read_date", "mprn", "doubt")
@@ -28,7 +28,7 @@ class DoubtedRead(OfSiteDay):
         ]
 
 
-class UnpaidDay(OfSiteDay):
+class UnpaidDay(SiteDayRow):
     """A day with export reads that is due nothing. It is keyed by MPRN first, since it is listed by site."""
 
     pk = models.CompositePrimaryKey("mprn", "read_date")

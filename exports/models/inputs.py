@@ -6,7 +6,7 @@ from django.db import models
 from django.db.models import Q
 
 from exports import rules
-from exports.models.base import OfSiteDay, unindexed_link
+from exports.models.base import SiteDayRow, unindexed_link
 from portal.access.scope import InRoi
 from portal.register.models import in_force
 
@@ -49,7 +49,7 @@ class SiteEntitlement(InRoi):
         return in_force(day) & (reasons_due(None) | reasons_due(start) & Q(spell_began__lte=start))
 
 
-class DayRead(OfSiteDay):
+class DayRead(SiteDayRow):
     """The latest loaded value of each of a site-day's intervals."""
 
     pk = models.CompositePrimaryKey("read_date", "mprn")
@@ -63,7 +63,7 @@ class DayRead(OfSiteDay):
     """Of the intervals above zero. None in a row of format version 1."""
 
 
-class RegisterRead(OfSiteDay):
+class RegisterRead(SiteDayRow):
     """The export register at the end of a read date."""
 
     pk = models.CompositePrimaryKey("read_date", "mprn")

@@ -7,7 +7,7 @@ from django.db import models
 from django.db.models import OuterRef, Subquery, Value
 from django.db.models.functions import Coalesce, NullIf
 
-from exports.models.base import OfSiteDay, unindexed_link
+from exports.models.base import SiteDayRow, unindexed_link
 from exports.models.runs import Run
 from portal.access.scope import InRoi, ScopedManager
 
@@ -41,7 +41,7 @@ class SiteDayQuerySet(models.QuerySet["SiteDay"]):
         return self.current().filter(holder_id__in=sorted(supplier_ids))
 
 
-class SiteDay(OfSiteDay):
+class SiteDay(SiteDayRow):
     """A site-day as it was first issued in a 344. `current()` adds what has happened to it since."""
 
     pk = models.CompositePrimaryKey("read_date", "mprn")
@@ -63,7 +63,7 @@ class SiteDay(OfSiteDay):
     objects: ClassVar[Any] = ScopedManager.from_queryset(SiteDayQuerySet)()
 
 
-class IssuedRegister(OfSiteDay):
+class IssuedRegister(SiteDayRow):
     """A register read as it was first issued in a 345."""
 
     pk = models.CompositePrimaryKey("read_date", "mprn")
@@ -73,7 +73,7 @@ class IssuedRegister(OfSiteDay):
     consignment = unindexed_link("exports.Consignment")
 
 
-class Move(OfSiteDay):
+class Move(SiteDayRow):
     """An issued site-day withdrawn from one supplier, sent to another, or both."""
 
     class Cause(models.TextChoices):
@@ -130,7 +130,7 @@ class SupplierTotal(InRoi):
     supplier_field = "supplier_id"
 
 
-class NotDueDay(OfSiteDay):
+class NotDueDay(SiteDayRow):
     """An issued day that was found to be due nothing, and yet stays with its supplier. It may be due again by now.
 
     Reports take waiting days to be those due less those sent, and look closer at the sites that are listed here.

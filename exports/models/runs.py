@@ -4,7 +4,7 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
-from exports.models.base import OfSiteDay, unindexed_link
+from exports.models.base import SiteDayRow, unindexed_link
 from portal.access.scope import InRoi
 
 
@@ -53,7 +53,7 @@ class Batch(models.Model):
     counts = models.JSONField(default=dict)
 
 
-class OpenDay(OfSiteDay):
+class OpenDay(SiteDayRow):
     """A site-day that the next run must look at again."""
 
     class State(models.TextChoices):
@@ -95,7 +95,7 @@ class Decision(InRoi):
     made_at = models.DateTimeField(default=timezone.now)
 
 
-class DecidedDay(OfSiteDay):
+class DecidedDay(SiteDayRow):
     """The latest decision on a site-day."""
 
     pk = models.CompositePrimaryKey("read_date", "mprn")

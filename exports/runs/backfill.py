@@ -30,10 +30,10 @@ def backfill(first_day: date, last_day: date, deem_missing: bool, actor: str, pr
 def dry_run(first_day: date, last_day: date, deem_missing: bool, progress: Progress = no_progress) -> Run:
     """An unsaved run, with the counts that the backfill would have."""
     run = _unsaved(first_day, last_day, deem_missing, "")
-    portions, counts = list(batches.portions(run)), Counts()
-    for done, portion in enumerate(portions, 1):
-        counts += outcomes.survey(run, portion)
-        progress(done, len(portions))
+    planned, counts = list(batches.split(run)), Counts()
+    for done, batch in enumerate(planned, 1):
+        counts += outcomes.survey(run, batch)
+        progress(done, len(planned))
     if outcomes.would_hold(run, counts):
         counts[Counted.HELD] += counts[Counted.LACKED_GOOD_DATA]
         counts[Counted.DEEMED] -= counts[Counted.LACKED_GOOD_DATA]

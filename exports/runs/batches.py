@@ -7,17 +7,17 @@ from itertools import accumulate, pairwise
 
 from django.db.models import Count
 
-from exports.models import Batch, DayCount, OpenDay, Recheck, Run, SiteEntitlement
+from exports.models import Batch, OpenDay, Recheck, Run, SiteEntitlement, SupplierTotal
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, ROI
 from portal.store import bulk
 
 SHARD_SITES = 20_000
-PORTION_SITE_DAYS = 50_000
-PORTION_DATES = 400
+BATCH_SITE_DAYS = 50_000
+BATCH_DATES = 400
 
 
-def portions(run: Run) -> Iterator[Batch]:
+def split(run: Run) -> Iterator[Batch]:
     """Unsaved portions. Those of one range of MPRNs come in date order, and must be issued in it."""
     unseen = list(clock.days(run.unseen_from, run.last_day))
     for first_mprn, last_mprn, sites in shards():
@@ -25,7 +25,7 @@ def portions(run: Run) -> Iterator[Batch]:
         dates: list[str] = []
         size = 0
         for day, site_days in sorted((work | dict.fromkeys(unseen, sites)).items()):
-            if dates and (size + site_days > PORTION_SITE_DAYS or len(dates) == PORTION_DATES):
+            if dates and (size + site_days > BATCH_SITE_DAYS or len(dates) == BATCH_DATES):
                 yield Batch(run=run, first_mprn=first_mprn, last_mprn=last_mprn, read_dates=dates)
                 dates, size = [], 0
             dates.append(day.isoformat())
@@ -55,7 +55,7 @@ def _revisits(run: Run, mprns: tuple[int, int]) -> dict[date, int]:
         edges[last_day + clock.DAY] -= count
     if edges:
         # Before the daily runs' first date, only a date that a backfill issued can need anything.
-        earlier = DayCount.unscoped.filter(read_date__range=(min(edges), run.first_day))
+        earlier = SupplierTotal.unscoped.filter(read_date__range=(min(edges), run.first_day))
         backfilled = set(earlier.values_list("read_date", flat=True).distinct())
         days = list(clock.days(min(edges), min(max(edges), run.last_day)))
         for day, count in zip(days, accumulate(edges[day] for day in days), strict=True):

@@ -31,3 +31,22 @@ LEFT_OPEN = (Counted.WAITING, Counted.UNFINISHED, Counted.DOUBTED, Counted.HELD)
 
 def from_store(stored: Mapping[str, int]) -> Counts:
     return Counter({Counted(key): count for key, count in stored.items()})
+
+
+_WORDS = {
+    Counted.REGISTER_READS: "Register reads",
+    Counted.REISSUED: "Re-issued",
+    Counted.WITHDRAWN: "Withdrawn",
+    Counted.WAITING: "Waiting for data",
+    Counted.UNFINISHED: "Waiting for the rest of the day",
+    Counted.MISSING: "Left unissued, with no interval or unfinished (deem missing days to issue them)",
+    Counted.DOUBTED: "Doubted",
+    Counted.HELD: "Held for staff to release",
+    Counted.REGISTER_READS_HELD: "Register reads held back",
+    Counted.FILES: "Files",
+}
+
+
+def in_words(counts: Counts) -> str:
+    rest = (f"{words}: {counts[key]:,}." for key, words in _WORDS.items() if counts[key])
+    return " ".join([f"Actual site-days: {counts[Counted.ACTUAL]:,}. Deemed: {counts[Counted.DEEMED]:,}.", *rest])

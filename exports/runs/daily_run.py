@@ -27,7 +27,7 @@ def run_exports(run_date: date, actor: str, progress: Progress = no_progress) ->
             run = unfinished or _plan(run_date, actor)
         run = execute.finish(run, progress)
         if unfinished is None:
-            review.review_dates_owed()
+            review.update_queued_dates()
             return run
 
 

@@ -1,4 +1,4 @@
-"""Puts a portion's site-days to the rules, without changing anything."""
+"""Puts a batch's site-days to the rules, without changing anything."""
 
 import math
 from collections import Counter
@@ -21,7 +21,6 @@ from portal.register.models import in_force
 from portal.store import bulk
 
 State = OpenDay.State
-LACKED_GOOD_DATA = Counted.LACKED_GOOD_DATA
 
 
 class Site(NamedTuple):
@@ -34,6 +33,7 @@ class Site(NamedTuple):
     serial: str
     reason: int
     left_out: int
+    spell_began: date | None
 
 
 class Read(NamedTuple):
@@ -47,7 +47,7 @@ class Read(NamedTuple):
     watts: bytes = b""
 
 
-class Open(NamedTuple):
+class OpenRow(NamedTuple):
     """An `OpenDay`."""
 
     state: str
@@ -60,15 +60,18 @@ class Open(NamedTuple):
     advance_wh: int | None = None
 
 
+_NOT_OPEN = OpenRow("")
+
+
 @dataclass
-class Decisions:
+class Outcomes:
     """What a run finds for some sites on one read date."""
 
     read_date: date
     terms: Terms
     of_sites: Q
     sites: dict[int, Site]
-    was_open: dict[int, str]
+    was_open: dict[int, OpenRow]
     most_to_deem: float
     """Of metered days. The hold was settled on the survey's count, so reads loaded since cannot add to it."""
     reads: dict[int, Read] = field(default_factory=dict)
@@ -77,7 +80,6 @@ class Decisions:
     waiting: list[int] = field(default_factory=list)
     held: list[int] = field(default_factory=list)
     counts: Counts = field(default_factory=Counter)
-    open_before: dict[int, Open] = field(default_factory=dict)
     unfinished: list[int] = field(default_factory=list)
     doubted: list[int] = field(default_factory=list)
     findings: dict[int, Finding] = field(default_factory=dict)
@@ -91,21 +93,21 @@ class Decisions:
         return Q(read_date=self.read_date) & self.of_sites
 
 
-def decide(run: Run, portion: Batch, *, issuing: bool) -> Iterator[Decisions]:
-    """Each of a portion's dates, read only when it is asked for, so that it sees what earlier dates issued.
+def decide(run: Run, batch: Batch, *, issuing: bool) -> Iterator[Outcomes]:
+    """Each of a batch's dates, read only when it is asked for, so that it sees what earlier dates issued.
 
     Unless it is for issuing, only the counts are complete.
     """
     terms_on = parameters.terms(run.parameter_revision)
-    in_shard = Q(mprn__range=(portion.first_mprn, portion.last_mprn))
+    in_shard = Q(mprn__range=(batch.first_mprn, batch.last_mprn))
     is_daily = run.kind == Run.Kind.DAILY
     rechecks = Recheck.objects.filter(in_shard, run=run) if is_daily else Recheck.objects.none()
     spans = bulk.fetch(rechecks, "mprn", "first_day", "last_day")
-    most_to_deem = portion.counts.get(Counted.LACKED_GOOD_DATA, 0) if issuing else math.inf
+    most_to_deem = batch.counts.get(Counted.LACKED_GOOD_DATA, 0) if issuing else math.inf
     revision = feed.reads_revision()
-    for day in map(date.fromisoformat, portion.read_dates):
+    for day in map(date.fromisoformat, batch.read_dates):
         terms, open_days = terms_on(day), OpenDay.unscoped.filter(in_shard, read_date=day)
-        was_open = {mprn: Open(*rest) for mprn, *rest in bulk.fetch(open_days, "mprn", *Open._fields)}
+        was_open = {mprn: OpenRow(*rest) for mprn, *rest in bulk.fetch(open_days, "mprn", *OpenRow._fields)}
         of_sites, one_by_one, plain = in_shard, in_shard, Columns()
         if day < run.unseen_from:
             rechecked = (mprn for mprn, first, last in spans if first <= day <= last)
@@ -113,24 +115,20 @@ def decide(run: Run, portion: Batch, *, issuing: bool) -> Iterator[Decisions]:
         elif day >= run.first_day and not _feed_is_wrong(run, day, terms, revision):
             in_question = {*was_open, *evidence.not_borne_out(day, in_shard, terms)}
             plain, one_by_one = sift(day, in_shard, terms, in_question, issuing=issuing)
-        standings = SiteEntitlement.unscoped.filter(in_force(day), one_by_one).order_by("mprn")
-        sites = {site.mprn: site for site in bulk.fetch_as(Site, standings)}
-        states = {mprn: row.state for mprn, row in was_open.items()}
-        found = Decisions(day, terms, of_sites, sites, states, most_to_deem, open_before=was_open, plain=plain)
-        found.already_issued = [
-            mprn for (mprn,) in bulk.fetch(SiteDay.unscoped.filter(one_by_one, read_date=day), "mprn")
-        ]
-        if len(found.already_issued) < len(sites):
+        entitlements = SiteEntitlement.unscoped.filter(in_force(day), one_by_one).order_by("mprn")
+        sites = {site.mprn: site for site in bulk.fetch_as(Site, entitlements)}
+        outcomes = Outcomes(day, terms, of_sites, sites, was_open, most_to_deem, plain=plain)
+        outcomes.already_issued = bulk.numbers(SiteDay.unscoped.filter(one_by_one, read_date=day), "mprn")
+        if len(outcomes.already_issued) < len(sites):
             loaded = DayRead.unscoped.filter(one_by_one, read_date=day)
-            found.reads = {read.mprn: read for read in bulk.fetch_as(Read, loaded, first=None if issuing else 3)}
-            if found.reads:
+            outcomes.reads = {read.mprn: read for read in bulk.fetch_as(Read, loaded, first=None if issuing else 3)}
+            if outcomes.reads:
                 suspects = evidence.suspects(day, one_by_one, terms)
-                found.findings = _disbelieved(found, suspects, _feed_is_wrong(run, day, terms, revision))
-            awaiting_meter = standings.filter(reason=Reason.AWAITING_METER)
-            _decide_unissued(run, found, dict(bulk.fetch(awaiting_meter, "mprn", "spell_began")))
-        found.counts[Counted.ACTUAL] += len(plain.mprns)
-        most_to_deem -= found.counts[Counted.LACKED_GOOD_DATA]
-        yield found
+                outcomes.findings = _doubts(outcomes, suspects, _feed_is_wrong(run, day, terms, revision))
+            _decide_unissued(run, outcomes)
+        outcomes.counts[Counted.ACTUAL] += len(plain.mprns)
+        most_to_deem -= outcomes.counts[Counted.LACKED_GOOD_DATA]
+        yield outcomes
 
 
 def _feed_is_wrong(run: Run, day: date, terms: Terms, reads_revision: str) -> bool:
@@ -143,77 +141,69 @@ def _judge_feed(day: date, terms: Terms, occasion: object) -> bool:
     return feed.is_wrong(day, terms)
 
 
-def _disbelieved(found: Decisions, suspects: set[int], feed_is_wrong: bool) -> dict[int, Finding]:
+def _doubts(outcomes: Outcomes, suspects: set[int], feed_is_wrong: bool) -> dict[int, Finding]:
     # A file that corrects some sites lowers the share, and says nothing for the rest. They stay held.
-    held = {mprn for mprn, row in found.open_before.items() if row.reason in rules.WRONG_FEED}
+    held = {mprn for mprn, row in outcomes.was_open.items() if row.reason in rules.WRONG_FEED}
     blank = {}
     if feed_is_wrong or held:
-        blank = feed.blank_days(found.read_date, found.of_sites if feed_is_wrong else Q(mprn__among=held))
-    others = (suspects & found.sites.keys()).difference(blank, found.already_issued)
-    metered = {mprn: site.mec_units for mprn in others if (site := found.sites[mprn]).reason == Reason.METERED}
-    return blank | evidence.findings(found.read_date, metered, found.terms)
+        blank = feed.blank_days(outcomes.read_date, outcomes.of_sites if feed_is_wrong else Q(mprn__among=held))
+    others = (suspects & outcomes.sites.keys()).difference(blank, outcomes.already_issued)
+    metered = {mprn: site.mec_units for mprn in others if (site := outcomes.sites[mprn]).reason == Reason.METERED}
+    return blank | evidence.findings(outcomes.read_date, metered, outcomes.terms)
 
 
-def _decide_unissued(run: Run, found: Decisions, spells_began: dict[int, date]) -> None:
-    day, terms, counts = found.read_date, found.terms, found.counts
-    issued, is_covered = set(found.already_issued), day >= run.first_day
-    without_data = rules.judge_no_data(day, run.run_date, terms)
-    metered, actual, plausible_w = Reason.METERED, Reason.ACTUAL, rules.plausible_w(0, terms)
-    for mprn, site in found.sites.items():
-        if mprn in issued or not (is_covered or mprn in found.was_open):
+def _decide_unissued(run: Run, outcomes: Outcomes) -> None:
+    """Put each unissued site to the rules, and list it to be issued or left open."""
+    day, counts = outcomes.read_date, outcomes.counts
+    issued, is_covered = set(outcomes.already_issued), day >= run.first_day
+    doubt_expires = run.deem_missing or _waits_end(run, day)
+    for mprn, site in outcomes.sites.items():
+        if mprn in issued or not (is_covered or mprn in outcomes.was_open):
             continue
-        reason: int | None = rules.reason_on(day, site.reason, spells_began.get(mprn), terms)
-        if reason == metered:
-            if not (read := found.reads.get(mprn)):
-                reason = without_data
-            elif read.flaw or read.peak_w > plausible_w:
-                reason = rules.judge_data(read.flaw, read.peak_w, site.mec_units, terms)
-            else:
-                reason = actual
-            if reason != actual:
-                found.findings.pop(mprn, None)
-                reason = _settle_lacking(run, found, mprn, rules.judge_wait(reason, day, run.run_date, terms))
-            elif mprn in found.findings:
-                reason = _settle_disbelieved(run, found, mprn)
-        if reason and rules.DUE[reason] is not Due.NOTHING:
-            found.to_issue.append((site, int(reason)))
-    counts[Counted.ACTUAL] = sum(reason == actual for _, reason in found.to_issue)
-    counts[Counted.DEEMED] = len(found.to_issue) - counts[Counted.ACTUAL]
-    counts[Counted.WAITING], counts[Counted.UNFINISHED] = len(found.waiting), len(found.unfinished)
-    counts[Counted.HELD], counts[Counted.DOUBTED] = len(found.held), len(found.doubted)
+        finding, before = outcomes.findings.get(mprn), outcomes.was_open.get(mprn, _NOT_OPEN)
+        has_same_figures = finding is not None and before.load_id == finding.day.load_id
+        reason = rules.decide_day(
+            day,
+            site,
+            outcomes.reads.get(mprn),
+            outcomes.terms,
+            run_date=run.run_date,
+            doubt=finding.reason if finding else None,
+            is_accepted=before.state == State.ACCEPTED and has_same_figures,
+            is_released=before.state == State.RELEASED,
+            doubt_expires=doubt_expires,
+        )
+        if finding and reason not in (Reason.ACTUAL, finding.reason, rules.DEEMED_AS[finding.reason]):
+            del outcomes.findings[mprn]  # it failed an earlier check
+        lacks_good_data = reason in rules.METERED_REASONS and reason != Reason.ACTUAL
+        if _deems_now(run, outcomes, mprn, reason, before.state) if lacks_good_data else rules.is_due(reason):
+            outcomes.to_issue.append((site, int(reason)))
+    counts[Counted.ACTUAL] = sum(reason == Reason.ACTUAL for _, reason in outcomes.to_issue)
+    counts[Counted.DEEMED] = len(outcomes.to_issue) - counts[Counted.ACTUAL]
+    counts[Counted.WAITING], counts[Counted.UNFINISHED] = len(outcomes.waiting), len(outcomes.unfinished)
+    counts[Counted.HELD], counts[Counted.DOUBTED] = len(outcomes.held), len(outcomes.doubted)
 
 
-def _settle_lacking(run: Run, found: Decisions, mprn: int, reason: int) -> int | None:
-    """The reason for which a metered day that lacks good data is deemed now. If there is none, notes where it stays."""
-    state = found.was_open.get(mprn)
-    if rules.DUE[reason] is Due.WAITING:
-        waiting = found.waiting if reason == Reason.AWAITING_DATA else found.unfinished
-        (found.held if state == State.HELD else waiting).append(mprn)
-        return None
-    is_missing = reason in (Reason.NO_DATA, Reason.UNFINISHED)
-    if state == State.RELEASED or (is_missing and run.deem_missing):
-        return reason  # a person has said so
-    if is_missing and not _waits_end(run, found.read_date):
-        found.counts[Counted.MISSING] += 1
-        return None
-    return reason if _passes_hold(run, found, mprn, found.waiting) else None
-
-
-def _settle_disbelieved(run: Run, found: Decisions, mprn: int) -> int | None:
-    """The same for a whole day that is not believed."""
-    finding, before = found.findings[mprn], found.open_before.get(mprn, Open(""))
-    if before.state == State.ACCEPTED and before.load_id == finding.day.load_id:
-        return Reason.ACTUAL  # of the very figures that staff saw
-    if before.state == State.RELEASED:
-        return rules.DEEMED_AS[finding.reason]
-    if finding.reason in rules.WRONG_FEED:
-        found.held.append(mprn)
-        return None
-    reason = rules.judge_wait(finding.reason, found.read_date, run.run_date, found.terms)
-    if reason == finding.reason or not (run.deem_missing or _waits_end(run, found.read_date)):
-        found.doubted.append(mprn)
-        return None
-    return reason if _passes_hold(run, found, mprn, found.doubted) else None
+def _deems_now(run: Run, outcomes: Outcomes, mprn: int, reason: int, state: str) -> bool:
+    """Return whether this run deems a metered day that lacks good data. If not, note where the day is left."""
+    is_missing = reason in rules.MISSING_DATA
+    if reason in rules.DEEMED_AS:
+        (outcomes.doubted if reason in rules.DOUBTED else outcomes.held).append(mprn)
+    elif rules.DUE[reason] is Due.WAITING:
+        waiting = outcomes.waiting if reason == Reason.AWAITING_DATA else outcomes.unfinished
+        (outcomes.held if state == State.HELD else waiting).append(mprn)
+    elif state == State.RELEASED or (is_missing and run.deem_missing):
+        return True  # a person has said so
+    elif is_missing and not _waits_end(run, outcomes.read_date):
+        outcomes.counts[Counted.MISSING] += 1
+    elif state == State.HELD or run.holds:
+        outcomes.held.append(mprn)
+    elif outcomes.counts[Counted.LACKED_GOOD_DATA] >= outcomes.most_to_deem:
+        (outcomes.doubted if mprn in outcomes.findings else outcomes.waiting).append(mprn)
+    else:
+        outcomes.counts[Counted.LACKED_GOOD_DATA] += 1
+        return True
+    return False
 
 
 def _waits_end(run: Run, day: date) -> bool:
@@ -221,20 +211,9 @@ def _waits_end(run: Run, day: date) -> bool:
     return run.kind == Run.Kind.DAILY and day >= run.first_day
 
 
-def _passes_hold(run: Run, found: Decisions, mprn: int, put_off: list[int]) -> bool:
-    if found.was_open.get(mprn) == State.HELD or run.holds:
-        found.held.append(mprn)
-        return False
-    if found.counts[Counted.LACKED_GOOD_DATA] >= found.most_to_deem:
-        put_off.append(mprn)
-        return False
-    found.counts[Counted.LACKED_GOOD_DATA] += 1
-    return True
-
-
-def survey(run: Run, portion: Batch) -> Counts:
-    """What a portion would issue."""
-    return sum((found.counts for found in decide(run, portion, issuing=False)), Counter())
+def survey(run: Run, batch: Batch) -> Counts:
+    """What a batch would issue."""
+    return sum((outcomes.counts for outcomes in decide(run, batch, issuing=False)), Counter())
 
 
 def would_hold(run: Run, surveyed: Counts) -> bool:
@@ -242,3 +221,6 @@ def would_hold(run: Run, surveyed: Counts) -> bool:
     most_days = parameters.HOLD_DAYS.timeline(run.parameter_revision)(run.run_date)
     most_percent = parameters.HOLD_PERCENT.timeline(run.parameter_revision)(run.run_date)
     return rules.holds_deeming(deemed, deemed + surveyed[Counted.ACTUAL], most_days, most_percent)
+
+
+Decisions = Outcomes  # MOVED

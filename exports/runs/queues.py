@@ -29,17 +29,17 @@ HOLDS_345 = Q(doubt__lte=int(Doubt.REGISTER_LEAPT)) | Q(doubt=int(Doubt.REGISTER
 HELD_BACK = HOLDS_345 & Q(accepted_wh=None, rejected_wh=None)
 
 
-def _standing_today(scope: Scope) -> QuerySet[SiteEntitlement]:
+def _without_meter_today(scope: Scope) -> QuerySet[SiteEntitlement]:
     # The bound on the reason lets the store use its partial index.
     return SiteEntitlement.objects.visible_to(scope).filter(in_force(clock.today()), reason__gte=int(Reason.NO_ACCESS))
 
 
 def awaiting_meter(scope: Scope) -> QuerySet[SiteEntitlement]:
     """Eligible sites with an MEC that have had no smart meter, and have not refused one. Longest wait first."""
-    return _standing_today(scope).filter(reason__in=WITHOUT_METER).order_by("spell_began", "mprn")
+    return _without_meter_today(scope).filter(reason__in=WITHOUT_METER).order_by("spell_began", "mprn")
 
 
-def delays_of_standing() -> QuerySet[MeterDelay]:
+def delays_in_spell() -> QuerySet[MeterDelay]:
     """For a subquery on standings: the reasons recorded in each one's spell, latest first."""
     return MeterDelay.unscoped.filter(mprn=OuterRef("mprn"), spell_began=OuterRef("spell_began")).order_by("-id")
 
@@ -53,7 +53,7 @@ def has_code() -> Q:
 
 
 def is_unexplained() -> Q:
-    return ~has_code() & ~Q(Exists(delays_of_standing()))
+    return ~has_code() & ~Q(Exists(delays_in_spell()))
 
 
 def overdue_unexplained(scope: Scope) -> QuerySet[SiteEntitlement]:
@@ -61,7 +61,7 @@ def overdue_unexplained(scope: Scope) -> QuerySet[SiteEntitlement]:
 
 
 def meter_removed(scope: Scope) -> QuerySet[SiteEntitlement]:
-    return _standing_today(scope).filter(reason=Reason.SMART_METER_REMOVED).order_by("first_day", "mprn")
+    return _without_meter_today(scope).filter(reason=Reason.SMART_METER_REMOVED).order_by("first_day", "mprn")
 
 
 def awaiting_data(scope: Scope) -> QuerySet[OpenDay]:
@@ -136,3 +136,6 @@ def held_back_reads(scope: Scope) -> QuerySet[DoubtedRead]:
 
 def waiting_forms(scope: Scope) -> QuerySet[Application]:
     return Application.objects.visible_to(scope).filter(state=Application.State.WAITING)
+
+
+delays_of_standing = delays_in_spell  # MOVED

@@ -27,7 +27,7 @@ _FIGURES = [
 ]
 
 
-class Sums:
+class Increments:
     """Amounts to add to `SupplierTotal` rows."""
 
     def __init__(self) -> None:
@@ -61,7 +61,7 @@ class Sums:
             bulk.insert(SupplierTotal, [*_KEY, *_FIGURES], rows, _KEY)
 
 
-def note_undue(day: date, mprns: Collection[int]) -> None:
+def note_not_due(day: date, mprns: Collection[int]) -> None:
     if mprns:
         bulk.insert(NotDueDay, ["read_date", "mprn"], [(day, mprn) for mprn in mprns], ["read_date", "mprn"])
 
@@ -74,7 +74,7 @@ def recount(days: Iterable[date]) -> None:
     for day in sorted(set(days)):
         SupplierTotal.unscoped.filter(read_date=day).delete()
         _counted(day).add_to_store()
-        note_undue(day, _not_plainly_due(day, terms_on(day)))
+        note_not_due(day, _not_plainly_due(day, terms_on(day)))
 
 
 def dates_issued(since: datetime | None = None) -> list[date]:
@@ -114,8 +114,8 @@ def _stored(days: Collection[date]) -> dict[_Key, Counter[str]]:
     return stored
 
 
-def _counted(day: date) -> Sums:
-    sums, issued = Sums(), SiteDay.unscoped.filter(read_date=day)
+def _counted(day: date) -> Increments:
+    sums, issued = Increments(), SiteDay.unscoped.filter(read_date=day)
     figures = Count("mprn"), Sum("sum_w"), Sum("mec_units")
     groups = list(issued.values_list("consignment_id", "supplier_id", "reason").annotate(*figures))
     files = Consignment.objects.filter(pk__among={group[0] for group in groups})
@@ -138,3 +138,9 @@ def _not_plainly_due(day: date, terms: rules.Terms) -> list[int]:
     )
     others = bulk.fetch(SiteDay.unscoped.filter(~Exists(theirs), read_date=day), "mprn")
     return sorted({mprn for (mprn,) in others + bulk.fetch(Move.unscoped.filter(read_date=day), "mprn")})
+
+
+Sums = Increments  # MOVED
+
+
+note_undue = note_not_due  # MOVED

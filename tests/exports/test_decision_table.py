@@ -20,8 +20,8 @@ def reason(rows, day, mprn=10_000_000_001):
     for number, (since, facts) in enumerate(rows):
         timeline.record(date.fromisoformat(since), ({} if number else {"supplier_id": "S01", "mec_kw": "4"}) | facts)
     day = date.fromisoformat(day)
-    (standing,) = (s for s in rules.entitlements(mprn, timeline.stretches()) if s.first_day <= day <= s.last_day)
-    return Reason(rules.reason_on(day, standing.reason, standing.spell_began, TERMS))
+    (entitlement,) = (s for s in rules.entitlements(mprn, timeline.stretches()) if s.first_day <= day <= s.last_day)
+    return Reason(rules.reason_on(day, entitlement.reason, entitlement.spell_began, TERMS))
 
 
 CASES = [
@@ -84,8 +84,8 @@ CASES = [
 
 @pytest.mark.parametrize(("line", "due", "rows", "day"), CASES)
 def test_the_first_line_that_fits_decides(line, due, rows, day):
-    found = reason(rows, day)
-    assert (found.line, found.due.value) == (line, due)
+    outcome = reason(rows, day)
+    assert (outcome.line, outcome.due.value) == (line, due)
 
 
 def test_a_northern_site_is_due_nothing():

@@ -14,12 +14,12 @@ from tests.support.market import site
 
 SITES = range(MPRN, MPRN + 6)
 RUN = ("run_exports", "--date", june(2))
-IN_THREE_PORTIONS = "import exports.runs.planning as planning; planning.SHARD_SITES = 2"
+IN_THREE_BATCHES = "import exports.runs.batches as batches; batches.SHARD_SITES = 2"
 
 
 @pytest.fixture
 def loaded(processes, market):
-    processes.environment["PORTAL_TEST_SET_UP"] = IN_THREE_PORTIONS
+    processes.environment["PORTAL_TEST_SET_UP"] = IN_THREE_BATCHES
     market.sites(*(site(mprn, "2025-01-01", **SMART | {"Supplier": f"S0{1 + mprn % 2}"}) for mprn in SITES))
     return [row for mprn in SITES for row in reads(june(1), mprn=mprn) + register(june(1), 36, mprn)]
 
@@ -33,9 +33,9 @@ def assert_issued_once(market):
 @pytest.mark.parametrize(
     ("function", "call", "files_listed"),
     [
-        ("exports.runs.carrying_out:plan", 1, 0),
-        ("exports.runs.deciding:survey", 2, 0),
-        ("exports.messages:_serial", 7, 4),  # part-way through a file of the second portion
+        ("exports.runs.execute:plan", 1, 0),
+        ("exports.runs.outcomes:survey", 2, 0),
+        ("exports.messages:_serial", 7, 4),  # part-way through a file of the second batch
         ("portal.delivery.issuing:publish", 3, 8),  # listed, but not committed
         ("portal.operations.audit:record", 1, 12),
     ],

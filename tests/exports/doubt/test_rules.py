@@ -9,7 +9,7 @@ from exports.rules import MEC_UNITS, Reason, Terms, is_beyond_reach
 from tests.exports.support import june
 
 TERMS = Terms(date(2022, 2, 15), Decimal("9.7"), Decimal(35), 7, 120, date(2024, 8, 28), Decimal(2), Decimal(5))
-SOUND, DISAGREES = Reason.ACTUAL, Reason.REGISTER_DISAGREES
+SOUND, DISAGREES = None, Reason.REGISTER_DISAGREES
 
 
 def judged(day, kwh, registers, serials=None):
