@@ -86,10 +86,8 @@ def _reads(sites: int, day: date) -> None:
 def _copy_day(source: date, days_ago: int, run_id: int) -> None:
     """On one day the feed failed, and the whole nation's metered days are held."""
     from django.db import connection
-    from django.db.models import Count, Sum
 
     from exports import models
-    from exports.rules import Reason
     from exports.runs import totals
 
     day = source - clock.DAY * (days_ago - 1)
@@ -105,24 +103,18 @@ def _copy_day(source: date, days_ago: int, run_id: int) -> None:
     seeding.copy_day([*tables, *([models.OpenDay] if days_ago < DEEMED_DAYS_AGO else [])], source, day, FIRST_MPRN)
     if days_ago >= DEEMED_DAYS_AGO:
         _deem_silent_sites(source, day)
-    issued = models.SiteDay.unscoped.filter(read_date=day, mprn__gte=FIRST_MPRN)
-    actual, deemed = issued.filter(reason=Reason.ACTUAL), issued.exclude(reason=Reason.ACTUAL)
-    sums = [rows.aggregate(days=Count("mprn"), w=Sum("sum_w", default=0)) for rows in (actual, deemed)]
-    models.DayCount.unscoped.create(
-        read_date=day, actual=sums[0]["days"], actual_w=sums[0]["w"], deemed=sums[1]["days"], deemed_w=sums[1]["w"]
-    )
     totals.recount([day])
 
 
 def _deem_silent_sites(source: date, day: date) -> None:
     """Those that still wait on the real day get what a site that is always deemed got."""
-    from exports.models import OpenDay, SiteDay, Standing
+    from exports.models import OpenDay, SiteDay, SiteEntitlement
     from exports.rules import Reason
     from portal.register.models import in_force
     from portal.store import bulk
 
     silent = OpenDay.unscoped.filter(read_date=source, mprn__gte=FIRST_MPRN).values("mprn")
-    sites = bulk.fetch(Standing.unscoped.filter(in_force(day), mprn__in=silent), "mprn", "supplier_id")
+    sites = bulk.fetch(SiteEntitlement.unscoped.filter(in_force(day), mprn__in=silent), "mprn", "supplier_id")
     deemed = SiteDay.unscoped.filter(read_date=source, mprn__gte=FIRST_MPRN, reason=Reason.INELIGIBLE)
     alike = ["sum_w", "mec_units", "serial", "consignment_id", "watts"]
     values = bulk.fetch(deemed[:1], *alike)[0]
@@ -133,13 +125,13 @@ def _deem_silent_sites(source: date, day: date) -> None:
 def _paperwork(day: date, run_id: int) -> None:
     """A day's files, which nobody has collected, and its audit trail."""
     from exports.models import Consignment
-    from portal.delivery import issuing
+    from portal.delivery import publisher
     from portal.operations.models import AuditEvent
     from portal.store.blobs import Blob
 
     files = [sent.file for sent in Consignment.objects.filter(run_id=run_id).select_related("file")]
-    drafts = [issuing.Draft(f.type, f.recipient, Blob(f.key, f.sha256, f.size), f.description) for f in files]
-    issuing.publish([*drafts, *(drafts[n % len(drafts)]._replace(type="301") for n in range(DAILY_301S))], day)
+    drafts = [publisher.Draft(f.type, f.recipient, Blob(f.key, f.sha256, f.size), f.description) for f in files]
+    publisher.publish([*drafts, *(drafts[n % len(drafts)]._replace(type="301") for n in range(DAILY_301S))], day)
     AuditEvent.unscoped.bulk_create(
         AuditEvent(actor="supplier", action="Downloaded a file", subject=f"{day} {n}", market="ROI")
         for n in range(DAILY_DOWNLOADS)

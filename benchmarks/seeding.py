@@ -14,13 +14,13 @@ def copy_day(models: Iterable[Any], source: date, day: date, first_mprn: int = 0
     """Copies one read date's rows to another date. A packed day may then have the wrong length for a clock change."""
     from django.db import connection, transaction
 
-    from exports.models import DayCount, SupplierTotal
+    from exports.models import SupplierTotal
 
     with transaction.atomic(), connection.cursor() as cursor:
         for model in models:
             table = model._meta.db_table
             names = ", ".join(f.column for f in model._meta.concrete_fields if f.column not in ("id", "read_date"))
-            sites = "" if model in (DayCount, SupplierTotal) else f"AND mprn >= {first_mprn:d} ORDER BY mprn"
+            sites = "" if model is SupplierTotal else f"AND mprn >= {first_mprn:d} ORDER BY mprn"
             copied = f"SELECT %s, {names} FROM {table} WHERE read_date = %s {sites}"
             cursor.execute(f"INSERT INTO {table} (read_date, {names}) {copied}", [day, source])
 
@@ -37,7 +37,7 @@ def settle_down() -> None:
 def _copy_days(source: str, first: str, last: str, with_reads: str = "") -> None:
     from exports import models
 
-    tables: list[Any] = [models.SiteDay, models.DayCount, models.SupplierTotal]
+    tables: list[Any] = [models.SiteDay, models.SupplierTotal]
     tables += [models.DayRead, models.RegisterRead, models.IssuedRegister] if with_reads else []
     for day in clock.days(date.fromisoformat(first), date.fromisoformat(last)):
         copy_day(tables, date.fromisoformat(source), day)

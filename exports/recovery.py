@@ -9,21 +9,21 @@ import numpy as np
 
 from exports.messages import IntervalDay, RegisterDay, WithdrawnDay
 from exports.reads import intervals
-from exports.runs.recovering import Taking, hold
+from exports.runs.recovery import FileRecovery, lock_out_runs
 from portal.delivery.models import IssuedFile
 from portal.market import clock
-from portal.service.recovery.kinds import Recovery, restores
+from portal.service.recovery.handlers import Recovery, restores
 from portal.service.verification import csv_rows, elements
 
 
-@restores("344", hold=hold)
+@restores("344", hold=lock_out_runs)
 def half_hours(file: IssuedFile, recovery: Recovery) -> None:
-    Taking(file, recovery.actor).half_hours(_interval_days(file))
+    FileRecovery(file, recovery.actor).half_hours(_interval_days(file))
 
 
-@restores("345", hold=hold)
+@restores("345", hold=lock_out_runs)
 def registers(file: IssuedFile, recovery: Recovery) -> None:
-    Taking(file, recovery.actor).registers(
+    FileRecovery(file, recovery.actor).registers(
         RegisterDay(
             date.fromisoformat(site.attrib["ReadDate"]),
             int(site.attrib["MPRN"]),
@@ -34,9 +34,9 @@ def registers(file: IssuedFile, recovery: Recovery) -> None:
     )
 
 
-@restores("WITHDRAWN", hold=hold, makes_way=True)
+@restores("WITHDRAWN", hold=lock_out_runs, makes_way=True)
 def withdrawals(file: IssuedFile, recovery: Recovery) -> None:
-    Taking(file, recovery.actor).withdrawals(
+    FileRecovery(file, recovery.actor).withdrawals(
         WithdrawnDay(
             date.fromisoformat(row["Read Date"]),
             int(row["MPRN"]),

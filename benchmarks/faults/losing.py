@@ -14,7 +14,7 @@ from django.db import connection
 from benchmarks.faults import market, state, story
 from benchmarks.faults.installation import Installation
 from benchmarks.faults.story import Step
-from exports.models import IssuedRegister, Move, SiteDay
+from exports.models import IssuedRegister, SiteDay
 from portal.access.scope import SERVER
 from portal.delivery import collection
 from portal.delivery.models import IssuedFile, LostFile
@@ -76,10 +76,9 @@ def _restore(installation: Installation, old: Path) -> None:
 
 def _issued() -> state.State:
     """A moved day comes back in two steps, so only its last holder is compared. Loading again sends 700s again."""
-    moves = Move.unscoped.order_by("number").values_list("read_date", "mprn", "to_supplier_id")
     rows = {
         "site-days": SiteDay.unscoped.values_list("read_date", "mprn", "supplier_id", "serial", "watts"),
-        "holders": {(day, mprn): holder for day, mprn, holder in moves}.items(),
+        "holders": SiteDay.unscoped.current().values_list("read_date", "mprn", "holder_id"),
         "register reads": IssuedRegister.unscoped.values_list("read_date", "mprn", "wh"),
         "bills": Bill.unscoped.values_list("reference", "wh", "pence", "lines", "charges", "reversal__reason"),
         "files": IssuedFile.unscoped.exclude(type="700").values_list("name", "sha256"),

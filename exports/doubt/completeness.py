@@ -8,12 +8,12 @@ from fractions import Fraction
 from django.db.models import Count, Q, Sum
 
 from exports import rules
-from exports.models import DayCount, OpenDay
+from exports.models import OpenDay, SupplierTotal
 from exports.portfolio import due
 from exports.rules import MEC_UNITS, Reason
 from portal.access.scope import Scope
 from portal.market import clock
-from portal.reports.kinds import Asked
+from portal.reports.kinds import ReportRequest
 
 State = OpenDay.State
 
@@ -46,14 +46,18 @@ class ReadDate:
 
 
 def read_dates(scope: Scope, first: date, last: date) -> list[ReadDate]:
-    request = Asked(scope, first, last)
-    expected = Counter(due.by_date(request, due.Dates(request)))
+    request = ReportRequest(scope, first, last)
+    expected = Counter(due.by_date(request, due.ReportDates(request)))
     by_date = {day: ReadDate(day, expected[day]) for day in clock.days(first, last)}
-    counted = DayCount.objects.visible_to(scope).filter(read_date__range=(first, last)).values_list("read_date")
-    known_w = Sum("actual_w", filter=Q(actual_mec_units__isnull=False), default=0)
-    sums = (Sum("actual"), Sum("deemed"))
-    for day, actual, deemed, sum_w, mec_units in counted.annotate(*sums, w=known_w, mec=Sum("actual_mec_units")):
-        by_date[day] = ReadDate(day, expected[day], actual, deemed, metered_w=sum_w, metered_mec_units=mec_units or 0)
+    totals = SupplierTotal.objects.visible_to(scope).filter(read_date__range=(first, last)).values_list("read_date")
+    is_actual = Q(reason=Reason.ACTUAL)
+    for day, actual, deemed, sum_w, mec_units in totals.annotate(
+        actual=Sum("first_days", filter=is_actual, default=0),
+        deemed=Sum("first_days", filter=~is_actual, default=0),
+        w=Sum("first_w", filter=is_actual, default=0),
+        mec=Sum("first_mec_units", filter=is_actual, default=0),
+    ):
+        by_date[day] = ReadDate(day, expected[day], actual, deemed, metered_w=sum_w, metered_mec_units=mec_units)
     open_days = OpenDay.objects.visible_to(scope).filter(read_date__range=(first, last)).values_list("read_date")
     is_waiting, is_whole = Q(state=State.WAITING), Q(reason__in=list(rules.DEEMED_AS))
     for day, waiting, unfinished, doubted, held, sum_w, mec_units in open_days.annotate(

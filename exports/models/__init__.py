@@ -7,7 +7,7 @@ from exports.models.applications import Application, AuditSample, MeterDelay, Sa
 from exports.models.base import SiteDayRow
 from exports.models.doubt import DateToReview, Discrepancy, DoubtedRead, UnpaidDay
 from exports.models.inputs import DayRead, LoadedDate, RegisterRead, ReplacedRead, SiteEntitlement, UnmatchedReads
-from exports.models.issued import Consignment, DayCount, IssuedRegister, Move, NotDueDay, SiteDay, SupplierTotal
+from exports.models.issued import Consignment, IssuedRegister, Move, NotDueDay, SiteDay, SupplierTotal
 from exports.models.runs import Batch, DecidedDay, Decision, OpenDay, Recheck, Run
 
 __all__ = [
@@ -16,7 +16,6 @@ __all__ = [
     "Batch",
     "Consignment",
     "DateToReview",
-    "DayCount",
     "DayRead",
     "DecidedDay",
     "Decision",

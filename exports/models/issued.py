@@ -92,21 +92,6 @@ class Move(SiteDayRow):
     reissue = unindexed_link("exports.Consignment", null=True)
 
 
-class DayCount(InRoi):
-    """What one portion first issued for a read date, so that charts need not count site-days."""
-
-    read_date = models.DateField(db_index=True)
-    actual = models.IntegerField()
-    deemed = models.IntegerField()
-    actual_w = models.BigIntegerField()
-    deemed_w = models.BigIntegerField()
-    actual_mec_units = models.BigIntegerField(null=True)
-    """The MECs of the actual days, added up. None in a row of format version 1."""
-
-    class Meta:
-        db_table = "exports_tally"
-
-
 class SupplierTotal(InRoi):
     """What a supplier was sent for a read date and a reason, so that reports need not read site-days."""
 

@@ -32,10 +32,6 @@ class Run(InRoi):
     released_at = models.DateTimeField(null=True)
     counts = models.JSONField(default=dict)
 
-    @property
-    def portions(self) -> "models.Manager[Batch]":
-        return self.batches
-
 
 class Batch(models.Model):
     """Some sites on some dates: one transaction, which any worker can take."""

@@ -18,7 +18,6 @@ from exports.doubt import review
 from exports.messages import IntervalDay, RegisterDay, WithdrawnDay
 from exports.models import (
     Consignment,
-    DayCount,
     DayRead,
     DoubtedRead,
     IssuedRegister,
@@ -60,7 +59,7 @@ class FileRecovery:
     """One file's rows. They belong to a run that stands for the lost ones of its date."""
 
     def __init__(self, file: IssuedFile, actor: str) -> None:
-        self.file, self.supplier_id, self.sums = file, file.recipient, totals.Increments()
+        self.file, self.supplier_id, self.increments = file, file.recipient, totals.Increments()
         self.counts = Counter({Counted.FILES.value: 1})
         dates = dict.fromkeys(("first_day", "last_day", "unseen_from"), file.dated)
         self.run, self.is_new = Run.unscoped.get_or_create(
@@ -95,7 +94,7 @@ class FileRecovery:
                 if (before.reason == Reason.ACTUAL, before.sum_w) != (entry.is_actual, entry.sum_w):
                     raise _refusal(entry, "was issued with other values")
                 moves.append(_next_move(before, None, _CAUSES[entry.cause], withdrawal_id=self.consignment_id))
-                self.sums.moved(day, before.reason, entry.sum_w, self.supplier_id, None)
+                self.increments.moved(day, before.reason, entry.sum_w, self.supplier_id, None)
             Move.unscoped.bulk_create(moves)
             self.counts[Counted.WITHDRAWN] += len(moves)
             self._follow(day, _entitlements(day, list(issued)), None)
@@ -140,7 +139,7 @@ class FileRecovery:
         self.run.last_day, self.run.finished_at = max(dates), timezone.now()
         self.run.counts = Counter(self.run.counts) + self.counts
         self.run.save()
-        self.sums.add_to_store()
+        self.increments.add_to_store()
 
     def _reissue(self, entry: IntervalDay, before: SiteDay, last_cause: str) -> Move:
         if (before.reason == Reason.ACTUAL, before.serial, bytes(before.watts)) != (
@@ -153,7 +152,7 @@ class FileRecovery:
             raise _refusal(entry, f"was sent to {self.supplier_id} in another file too")
         if before.holder_id:
             raise _refusal(entry, f"is held by {before.holder_id}. Recover that supplier's WITHDRAWN file too")
-        self.sums.moved(entry.read_date, before.reason, before.sum_w, None, self.supplier_id)
+        self.increments.moved(entry.read_date, before.reason, before.sum_w, None, self.supplier_id)
         cause = last_cause if last_cause == Move.Cause.SUPPLIER else Move.Cause.RESTORED
         return _next_move(before, self.supplier_id, cause, reissue_id=self.consignment_id)
 
@@ -164,25 +163,23 @@ class FileRecovery:
         loaded = {
             mprn: rest for mprn, *rest in bulk.fetch(DayRead.unscoped.filter(site_days), "mprn", "load_id", "watts")
         }
-        rows, count = [], DayCount(read_date=day, actual=0, deemed=0, actual_w=0, deemed_w=0, actual_mec_units=0)
+        rows = []
         for entry in sent:
             site, sum_w = entitlements[entry.mprn], int(np.frombuffer(entry.watts, intervals.WATTS).sum())
             load_id, watts = loaded.get(entry.mprn, (None, b""))
             reason = rules.reason_on(day, site.reason, site.spell_began, terms)
             if entry.is_actual:
                 reason, load_id = Reason.ACTUAL, load_id if bytes(watts) == entry.watts else None
-                count.actual, count.actual_w = count.actual + 1, count.actual_w + sum_w
-                count.actual_mec_units = (count.actual_mec_units or 0) + site.mec_units
             else:
                 reason = reason if rules.DUE[reason] is Due.DEEMED else Reason.DEEMED_IN_LOST_STORE
-                count.deemed, count.deemed_w = count.deemed + 1, count.deemed_w + sum_w
+            self.counts[(Counted.ACTUAL if entry.is_actual else Counted.DEEMED).value] += 1
             figures = (self.supplier_id, int(reason), sum_w, site.mec_units, entry.serial, load_id)
             rows.append((day, entry.mprn, *figures, self.consignment_id, entry.watts))
-            self.sums.first_issued(day, self.supplier_id, int(reason), 1, sum_w, self.run.run_date, site.mec_units)
+            self.increments.first_issued(
+                day, self.supplier_id, int(reason), 1, sum_w, site.mec_units, self.run.run_date
+            )
         columns = ["supplier_id", "reason", "sum_w", "mec_units", "serial", "load_id", "consignment_id", "watts"]
         bulk.insert(SiteDay, ["read_date", "mprn", *columns], rows)
-        count.save()
-        self.counts.update({Counted.ACTUAL.value: count.actual, Counted.DEEMED.value: count.deemed})
         # The next run sends any 345 that the lost store had not.
         OpenDay.unscoped.filter(site_days).delete()
         came = bulk.fetch(RegisterRead.unscoped.filter(site_days), "mprn")

@@ -9,7 +9,7 @@ from django.db.models import Count, Exists, Max, Min, OuterRef, Q, Subquery, Sum
 
 from exports import parameters, rules
 from exports.models import Consignment, Move, NotDueDay, Run, SiteDay, SiteEntitlement, SupplierTotal
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.market import clock
 from portal.store import bulk, locks
 
@@ -34,7 +34,7 @@ class Increments:
         self.rows: dict[_Key, Counter[str]] = defaultdict(Counter)
 
     def first_issued(
-        self, day: date, supplier_id: str, reason: int, days: int, sum_w: int, run_date: date, mec_units: int = 0
+        self, day: date, supplier_id: str, reason: int, days: int, sum_w: int, mec_units: int, run_date: date
     ) -> None:
         """Count some site-days that are issued for the first time. `sum_w` and `mec_units` are their totals."""
         self.rows[day, supplier_id, reason].update(
@@ -55,7 +55,7 @@ class Increments:
     def add_to_store(self) -> None:
         """Add the amounts to the stored totals. Call it after publishing, when the issuing lock is held already."""
         if self.rows:
-            locks.lock(issuing.LOCK)
+            locks.lock(publisher.LOCK)
             stored = _stored({day for day, _, _ in self.rows})
             rows = [(*key, *(stored[key][name] + more[name] for name in _FIGURES)) for key, more in self.rows.items()]
             bulk.insert(SupplierTotal, [*_KEY, *_FIGURES], rows, _KEY)
@@ -69,12 +69,12 @@ def note_not_due(day: date, mprns: Collection[int]) -> None:
 @transaction.atomic
 def recount(days: Iterable[date]) -> None:
     """Brings some read dates' totals up to date, after site-days or moves were stored other than by a run."""
-    locks.lock(issuing.LOCK)
+    locks.lock(publisher.LOCK)
     terms_on = parameters.terms()
     for day in sorted(set(days)):
         SupplierTotal.unscoped.filter(read_date=day).delete()
         _counted(day).add_to_store()
-        note_not_due(day, _not_plainly_due(day, terms_on(day)))
+        note_not_due(day, _maybe_not_due(day, terms_on(day)))
 
 
 def dates_issued(since: datetime | None = None) -> list[date]:
@@ -96,14 +96,12 @@ def wrong_suppliers(day: date) -> list[str]:
 
     def differing() -> list[str]:
         stored, counted = _stored([day]), _counted(day).rows
-        for row in (*stored.values(), *counted.values()):
-            del row["first_mec_units"]
         return sorted({key[1] for key in stored.keys() | counted.keys() if stored.get(key) != counted.get(key)})
 
     if not differing():
         return []
     with transaction.atomic():  # a run may have committed between the two readings
-        locks.lock(issuing.LOCK)
+        locks.lock(publisher.LOCK)
         return differing()
 
 
@@ -115,23 +113,23 @@ def _stored(days: Collection[date]) -> dict[_Key, Counter[str]]:
 
 
 def _counted(day: date) -> Increments:
-    sums, issued = Increments(), SiteDay.unscoped.filter(read_date=day)
+    increments, issued = Increments(), SiteDay.unscoped.filter(read_date=day)
     figures = Count("mprn"), Sum("sum_w"), Sum("mec_units")
     groups = list(issued.values_list("consignment_id", "supplier_id", "reason").annotate(*figures))
     files = Consignment.objects.filter(pk__among={group[0] for group in groups})
     run_dates = dict(files.values_list("id", "run__run_date"))
     for consignment_id, supplier_id, reason, count, sum_w, mec_units in groups:
         run_date = run_dates.get(consignment_id, clock.FOREVER)
-        sums.first_issued(day, supplier_id, reason, count, sum_w, run_date, mec_units)
+        increments.first_issued(day, supplier_id, reason, count, sum_w, mec_units, run_date)
     of_move = [Subquery(issued.filter(mprn=OuterRef("mprn")).values(name)) for name in ("reason", "sum_w")]
     moves = Move.unscoped.filter(read_date=day).values_list(*of_move, "from_supplier_id", "to_supplier_id")
     for reason, sum_w, giver, taker in moves:
         if reason is not None:
-            sums.moved(day, reason, sum_w, giver, taker)
-    return sums
+            increments.moved(day, reason, sum_w, giver, taker)
+    return increments
 
 
-def _not_plainly_due(day: date, terms: rules.Terms) -> list[int]:
+def _maybe_not_due(day: date, terms: rules.Terms) -> list[int]:
     """The issued sites that the register does not make due to the supplier that was first sent them, or that moved."""
     theirs = SiteEntitlement.unscoped.filter(
         SiteEntitlement.due_on(day, terms), mprn=OuterRef("mprn"), supplier_id=OuterRef("supplier_id")

@@ -92,7 +92,7 @@ def test_a_preview_foretells_what_its_change_makes_the_next_run_do(market, luck)
         foretold = {"sent": {}, "withdrawn": {}}
         for statement in (any_change(luck, mprn) for mprn in MPRNS):
             for change in next(changes.work_out([statement])):
-                for effect in effects.work_out(change, SERVER).past:
+                for effect in effects.preview(change, SERVER).past:
                     seen[effect.kind] += 1
                     if effect.kind in (Kind.WITHDRAWN, Kind.REISSUED, Kind.ISSUED):
                         keys = tuple((change.mprn, day) for day in clock.days(effect.first_day, effect.last_day))
