@@ -1,4 +1,4 @@
-"""Reads the environment variables behind the settings, and explains a wrong one."""
+"""Readers of the environment variables behind the settings. Each names a wrong value and says how to mend it."""
 
 import os
 import re
@@ -46,7 +46,7 @@ def choice(name: str, default: str, *others: str) -> str:
 
 
 def address(demo: bool) -> tuple[str, list[str]]:
-    """The address that users open, with no last slash, and the host names that the portal answers to.
+    """Return the address that users open, with no last slash, and the host names that the portal answers to.
 
     Either of PORTAL_URL and PORTAL_HOSTS is enough. The demo asks for no second factor, so it answers to neither.
     """
@@ -75,7 +75,7 @@ def host_and_port(name: str) -> str:
 
 
 def mail_server() -> tuple[str, str, str]:
-    """Its host, username and password."""
+    """Return the mail server's host, username and password."""
     host, user, password = (os.environ.get(f"PORTAL_EMAIL_{part}", "") for part in ("HOST", "USER", "PASSWORD"))
     if host and not re.fullmatch(_HOST, host.lower()):
         raise ImproperlyConfigured(f"PORTAL_EMAIL_HOST is {host!r}. Write the host alone; see PORTAL_EMAIL_PORT.")
@@ -108,11 +108,11 @@ def folder(name: str, default: Path) -> Path:
 
 
 def secret_key(data_dir: Path) -> str:
-    """PORTAL_SECRET_KEY, or a secret that is generated once and kept in the data folder."""
-    if given := os.environ.get("PORTAL_SECRET_KEY"):
-        if len(given) < 50:
+    """Return PORTAL_SECRET_KEY, or a secret that is generated once and kept in the data folder."""
+    if from_environment := os.environ.get("PORTAL_SECRET_KEY"):
+        if len(from_environment) < 50:
             raise ImproperlyConfigured("PORTAL_SECRET_KEY is too short. Use 50 random characters or more.")
-        return given
+        return from_environment
     path = data_dir / "secret-key"
     try:
         secret = kept(path, lambda: secrets.token_urlsafe(50))
@@ -124,7 +124,7 @@ def secret_key(data_dir: Path) -> str:
 
 
 def old_secret_keys(data_dir: Path) -> list[str]:
-    """The key before a rotation, until `reseal_secrets` has run: PORTAL_OLD_SECRET_KEY, or a file beside the key."""
+    """Return the keys from before a rotation, from PORTAL_OLD_SECRET_KEY or from a file beside the secret key."""
     path = data_dir / "secret-key.old"
     try:
         in_file = path.read_text().strip().splitlines() if path.exists() else []
@@ -134,7 +134,7 @@ def old_secret_keys(data_dir: Path) -> list[str]:
 
 
 def kept(path: Path, make: Callable[[], str]) -> str:
-    """A secret that is made once. It is linked into place whole, so processes that start together agree on it."""
+    """Return the secret in a file, and make it first if there is none. Processes that start together agree on it."""
     if not path.exists():
         part = f"{path.name}.{secrets.token_hex(8)}"
         with suppress(FileExistsError), atomic_save(path, overwrite=False, file_perms=0o600, part_file=part) as file:
@@ -162,8 +162,8 @@ def database(data_dir: Path) -> dict[str, Any]:
     except ValueError:
         raise ImproperlyConfigured("DATABASE_URL is malformed. Write postgresql://user:password@host/name.") from None
     # Without these, a server that vanishes is waited for without end.
-    patience = {"connect_timeout": 10, "keepalives_idle": 30, "keepalives_interval": 10, "keepalives_count": 3}
-    store["OPTIONS"] = patience | store.get("OPTIONS", {})
+    timeouts = {"connect_timeout": 10, "keepalives_idle": 30, "keepalives_interval": 10, "keepalives_count": 3}
+    store["OPTIONS"] = timeouts | store.get("OPTIONS", {})
     if store["OPTIONS"].get("isolation_level", _READ_COMMITTED) != _READ_COMMITTED:
         raise ImproperlyConfigured("DATABASE_URL sets isolation_level. Leave it out: jobs need read committed.")
     return store

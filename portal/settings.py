@@ -1,4 +1,4 @@
-"""Settings. Production is the default; only the demo relaxes it."""
+"""Django's settings. Production is the default; only the demo relaxes it."""
 
 import os
 import warnings
@@ -51,7 +51,7 @@ INSTALLED_APPS = [
     "drf_spectacular_sidecar",
 ]
 REFERENCE_MODELS = ["register.Supplier", "rates.DuosRate", "operations.ParameterValue", "unmetered.ItemType"]
-"""What Django's admin shows."""
+"""The models that Django's admin shows."""
 
 # Store
 DATABASES = {"default": environment.database(DATA_DIR)}
@@ -66,14 +66,14 @@ CACHES: dict[str, dict[str, Any]] = {
         "OPTIONS": {"socket_connect_timeout": 1, "socket_timeout": 1},
     }
     if REDIS_URL
-    else {"BACKEND": "portal.store.folder_cache.FolderCache", "LOCATION": DATA_DIR / "cache"}
+    else {"BACKEND": "portal.store.cache.FolderCache", "LOCATION": DATA_DIR / "cache"}
 }
 
 # Pages
 ROOT_URLCONF = "portal.urls"
 WSGI_APPLICATION = "portal.wsgi.application"
 MIDDLEWARE = [
-    "portal.accounts.headers.HeadersMiddleware",
+    "portal.accounts.middleware.HeadersMiddleware",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "portal.web.busy_store.BusyStoreMiddleware",
@@ -82,7 +82,7 @@ MIDDLEWARE = [
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
-    "portal.accounts.sessions.ExpiryMiddleware",
+    "portal.accounts.middleware.SessionExpiryMiddleware",
     "portal.access.routes.AccessMiddleware",  # ahead of the CSRF check, which would read a stranger's upload
     "django.middleware.csrf.CsrfViewMiddleware",
     "axes.middleware.AxesMiddleware",
@@ -165,8 +165,8 @@ DEFAULT_FROM_EMAIL = SERVER_EMAIL = environment.sender(PORTAL_URL)
 # API, SFTP and metrics
 API_CALLS_A_MINUTE = environment.whole_number("PORTAL_API_CALLS_A_MINUTE", 6000, least=1)
 REST_FRAMEWORK = {
-    "DEFAULT_AUTHENTICATION_CLASSES": ["portal.accounts.guards.BearerToken"],
-    "DEFAULT_THROTTLE_CLASSES": ["portal.accounts.guards.CallsAMinute"],
+    "DEFAULT_AUTHENTICATION_CLASSES": ["portal.accounts.authentication.BearerTokenAuthentication"],
+    "DEFAULT_THROTTLE_CLASSES": ["portal.accounts.authentication.TokenRateThrottle"],
     "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAuthenticated"],
     "DEFAULT_RENDERER_CLASSES": ["portal.api.formats.JsonRenderer"],
     "DEFAULT_PARSER_CLASSES": ["portal.api.formats.JsonParser"],

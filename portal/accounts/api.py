@@ -1,4 +1,4 @@
-"""`me/`: whom a token acts as, and what it reaches."""
+"""The API's `me/` endpoint, which describes the calling token."""
 
 from django.conf import settings
 from django.urls import path

@@ -19,7 +19,7 @@ def origin(request: HttpRequest) -> str:
     return f"From {request.META['REMOTE_ADDR']}"
 
 
-def is_barred(request: HttpRequest, username: str) -> bool:
+def is_locked_out(request: HttpRequest, username: str) -> bool:
     return not AxesProxyHandler.is_allowed(request, {"username": username})
 
 
@@ -27,12 +27,12 @@ def record_failure(request: HttpRequest, username: str, cause: str) -> None:
     # What was typed for a username may be a password, so only a real one is recorded.
     actor = username if User.objects.filter(username=username).exists() else UNKNOWN
     audit.record(actor, "Failed to sign in", detail=f"{origin(request)}: {cause}")
-    if is_barred(request, username):
+    if is_locked_out(request, username):
         audit.record(actor, "Was locked out", detail=origin(request))
 
 
 def count_failure(request: HttpRequest, username: str, cause: str) -> None:
-    """For a wrong code, which Django's `authenticate` does not see."""
+    """Count and record a failure that Django's `authenticate` does not see, such as a wrong code."""
     user_login_failed.send(__name__, credentials={"username": username}, request=request)
     record_failure(request, username, cause)
 

@@ -11,12 +11,12 @@ from portal.access.scope import Scope
 
 
 class User(AbstractUser):
-    """A removed user keeps their row, inactive, so that a name in the audit trail is never another person's."""
+    """A person who signs in. A removed user stays, inactive, so that a name in the audit trail is never reused."""
 
     role = models.CharField(max_length=16, choices=Role)
     suppliers = models.ManyToManyField("register.Supplier", blank=True, related_name="users")
     session_epoch = models.PositiveIntegerField(default=0)
-    """Raising it ends every session of the user."""
+    """A counter that is raised to end all of the user's sessions."""
 
     class Meta:
         constraints = [
@@ -38,7 +38,7 @@ class User(AbstractUser):
 
 
 class Credential(models.Model):
-    """Lets a system act as a user, with that user's scope."""
+    """A token or key that lets a system act as a user, with that user's scope."""
 
     user = models.ForeignKey(User, models.CASCADE, related_name="+")
     name = models.CharField(max_length=60)
@@ -46,7 +46,7 @@ class Credential(models.Model):
     last_used_at = models.DateTimeField(null=True)
     revoked_at = models.DateTimeField(null=True)
     awaits_confirming = models.BooleanField(default=False, db_default=False)
-    """It came back in a restore, and may have been revoked since the back-up."""
+    """True after a restore, since the credential may have been revoked after the back-up."""
 
     class Meta:
         abstract = True
@@ -58,7 +58,7 @@ class Credential(models.Model):
 class ApiToken(Credential):
     sha256 = models.CharField(max_length=64, unique=True)
     ending = models.CharField(max_length=4)
-    """Its last characters, by which a person can tell it from another."""
+    """The token's last characters, by which a person can tell it from another."""
     expires_at = models.DateTimeField()
 
 

@@ -19,7 +19,7 @@ NOTICE = timedelta(days=14)
 
 @slots.TODO.add(roles.STAFF | users.MANAGERS)
 def expiring_tokens(request: Request) -> list[slots.Todo]:
-    """So that a collection or a feed does not stop unawares. Suppliers' tokens are left to their administrators."""
+    """List the tokens in use that will soon expire. Suppliers' tokens are shown only to their administrators."""
     now, holders = timezone.now(), users.managed_by(request.scope)
     if request.scope.is_staff:
         holders = holders.exclude(role__in=roles.SUPPLIERS)

@@ -18,8 +18,8 @@ from portal.operations.models import AuditEvent
 log = logging.getLogger(__name__)
 
 DAYS = settings.PASSWORD_RESET_TIMEOUT // 86400
-ASKED = "Asked for a password link"
-ASKED_AT_MOST_EVERY = timedelta(minutes=5)
+REQUESTED = "Asked for a password link"
+REQUEST_INTERVAL = timedelta(minutes=5)
 
 
 def path_for(user: User) -> str:
@@ -28,7 +28,7 @@ def path_for(user: User) -> str:
 
 
 def send(user: User) -> None:
-    """Raises OSError if the mail server does not take it."""
+    """Email a password link to a user. Raise OSError if the mail server does not take it."""
     invited = user.last_login is None
     context = {"person": user, "link": settings.PORTAL_URL + path_for(user), "invited": invited, "days": DAYS}
     subject = "Your account on the Retail Market Portal" if invited else "Choose a new Retail Market Portal password"
@@ -47,9 +47,9 @@ def try_to_send(user: User) -> bool:
 
 
 def note_request(email: str, origin: str) -> list[User]:
-    """The users at an address who are due a link. Asking again at once does not fill their inbox."""
-    lately = AuditEvent.unscoped.filter(action=ASKED, at__gt=timezone.now() - ASKED_AT_MOST_EVERY)
+    """Record a request for a link, and return the users at that address who have not had one in the last minutes."""
+    lately = AuditEvent.unscoped.filter(action=REQUESTED, at__gt=timezone.now() - REQUEST_INTERVAL)
     due = list(User.objects.filter(email__iexact=email, is_active=True).exclude(username__in=lately.values("subject")))
     for user in due:
-        audit.record("someone signed out", ASKED, user.username, origin)
+        audit.record("someone signed out", REQUESTED, user.username, origin)
     return due

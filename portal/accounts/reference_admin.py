@@ -1,4 +1,4 @@
-"""Django's admin: reference data, to read only, for administrators.
+"""Django's admin site, which shows reference data to administrators, read-only.
 
 It has no sign-in of its own, so the portal's applies. Changes come as loaded files, which are checked and audited.
 """
@@ -16,7 +16,7 @@ from portal.access.routes import allow
 from portal.access.scope import Scoped
 
 
-class Table(admin.ModelAdmin):
+class ReadOnlyAdmin(admin.ModelAdmin):
     actions = None
     list_display_links = None
 
@@ -62,4 +62,4 @@ class ReferenceSite(admin.AdminSite):
 
 
 site = ReferenceSite()
-site.register([apps.get_model(label) for label in settings.REFERENCE_MODELS], Table)
+site.register([apps.get_model(label) for label in settings.REFERENCE_MODELS], ReadOnlyAdmin)

@@ -1,4 +1,4 @@
-"""Authenticator apps' keys are kept encrypted under the secret key. A sealed one fits django-otp's column."""
+"""Encryption of authenticator apps' keys under the secret key, in a form that fits django-otp's column."""
 
 import base64
 import secrets
@@ -20,7 +20,7 @@ _NONCE_BYTES = 12
 
 @sensitive_variables()
 def seal(key: str) -> str:
-    """`key` is in hex."""
+    """Encrypt a key that is given in hex."""
     nonce = secrets.token_bytes(_NONCE_BYTES)
     sealed = _cipher(settings.SECRET_KEY).encrypt(nonce, bytes.fromhex(key), None)
     return _MARK + base64.b64encode(nonce + sealed).decode()
@@ -28,7 +28,7 @@ def seal(key: str) -> str:
 
 @sensitive_variables()
 def unseal(text: str) -> str:
-    """One that the first release stored in plain is given as it is."""
+    """Decrypt a key to hex. A key that the first release stored unencrypted is returned as it is."""
     if not text.startswith(_MARK):
         return text
     sealed = base64.b64decode(text.removeprefix(_MARK))

@@ -36,7 +36,7 @@ def new_key() -> str:
 
 
 def app_link(user: User, key: str) -> str:
-    """What the QR code holds."""
+    """Return the `otpauth://` link that the set-up QR code holds."""
     return str(TOTPDevice(user=user, key=key).config_url)
 
 
@@ -137,5 +137,5 @@ def _is_from_app(text: str) -> bool:
 
 
 def _hash(code: str) -> str:
-    """Cut to the length of django-otp's column, which is still longer than a code."""
+    """Return a recovery code's hash, cut to the length of django-otp's column, which is still longer than a code."""
     return hashlib.sha256(code.encode()).hexdigest()[:16]

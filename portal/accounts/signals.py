@@ -8,12 +8,12 @@ from django.db.models.signals import post_migrate
 from django.dispatch import receiver
 from django.http import HttpRequest
 
-from portal.accounts import sessions
+from portal.accounts import middleware
 
 
 @receiver(user_logged_in)
 def note_session_start(request: HttpRequest, **kwargs: Any) -> None:
-    request.session[sessions.STARTED] = int(time.time())
+    request.session[middleware.STARTED] = int(time.time())
 
 
 @receiver(post_migrate)

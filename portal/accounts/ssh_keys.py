@@ -17,7 +17,7 @@ KINDS = f"Ed25519, ECDSA, or RSA of {LEAST_RSA_BITS} bits or more"
 
 
 def read(text: str) -> tuple[str, str]:
-    """A pasted public key as an OpenSSH line with no comment, and its fingerprint."""
+    """Check a pasted public key, and return it as an OpenSSH line with no comment, and its fingerprint."""
     import asyncssh  # slow to import, and no other page needs it
 
     if "PRIVATE KEY" in text or "PuTTY-User-Key" in text:
@@ -39,7 +39,7 @@ def read(text: str) -> tuple[str, str]:
 @transaction.atomic
 def add(user: User, name: str, text: str, scope: Scope) -> SshKey:
     public_key, fingerprint = read(text)
-    users.take_hold(user, scope)
+    users.lock_for_change(user, scope)
     if held := SshKey.objects.filter(user=user, revoked_at=None, fingerprint=fingerprint).first():
         raise Refusal(f"{user.username} has that key already, as “{held.name}”.")
     audit.record(scope.actor, "Added an SFTP key", user.username, f"“{name}”, {fingerprint}")
@@ -48,7 +48,7 @@ def add(user: User, name: str, text: str, scope: Scope) -> SshKey:
 
 @transaction.atomic
 def revoke(key: SshKey, scope: Scope) -> None:
-    users.take_hold(key.user, scope)
+    users.lock_for_change(key.user, scope)
     if SshKey.objects.filter(pk=key.pk, revoked_at=None).update(revoked_at=timezone.now()):
         audit.record(scope.actor, "Revoked an SFTP key", key.user.username, f"“{key.name}”, {key.fingerprint}")
 

@@ -1,11 +1,11 @@
 from portal.accounts import password_links
 from portal.accounts.models import User
-from portal.operations.jobs import Outcome, Work, job
+from portal.operations.jobs import JobContext, Outcome, job
 
 
 @job("accounts.password_link", "Email a password link")
-def email_password_link(work: Work, user_id: int) -> Outcome:
-    """A job, so that the page's speed does not tell whether an address is a user's."""
+def email_password_link(context: JobContext, user_id: int) -> Outcome:
+    """Email a password link. This is a job so that the page's speed does not reveal whether an address is a user's."""
     user = User.objects.get(pk=user_id)
     if not user.is_active:
         return Outcome(f"Nothing was sent, since {user.username} has been removed.")

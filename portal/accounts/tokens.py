@@ -8,7 +8,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from portal.access.scope import Scope
-from portal.accounts import confirming, users
+from portal.accounts import confirmation, users
 from portal.accounts.models import ApiToken, User
 from portal.operations import audit
 
@@ -23,8 +23,8 @@ def _hash(secret: str) -> str:
 
 @transaction.atomic
 def issue(user: User, name: str, days: int, scope: Scope) -> str:
-    """Returns the token, which cannot be had again."""
-    users.take_hold(user, scope)
+    """Create a token and return its secret, which cannot be had again."""
+    users.lock_for_change(user, scope)
     secret = PREFIX + secrets.token_hex(32)
     expires_at = timezone.now() + timedelta(days=days)
     ApiToken.objects.create(user=user, name=name, sha256=_hash(secret), ending=secret[-4:], expires_at=expires_at)
@@ -34,17 +34,17 @@ def issue(user: User, name: str, days: int, scope: Scope) -> str:
 
 @transaction.atomic
 def revoke(token: ApiToken, scope: Scope) -> None:
-    users.take_hold(token.user, scope)
+    users.lock_for_change(token.user, scope)
     if ApiToken.objects.filter(pk=token.pk, revoked_at=None).update(revoked_at=timezone.now()):
         audit.record(scope.actor, "Revoked an API token", token.user.username, f"“{token.name}”")
 
 
 def awaits_confirming(secret: str) -> bool:
-    return confirming.waiting(ApiToken).filter(sha256=_hash(secret)).exists()
+    return confirmation.unconfirmed(ApiToken).filter(sha256=_hash(secret)).exists()
 
 
 def find(secret: str) -> ApiToken | None:
-    """The token, if it is in force."""
+    """Return the token with this secret if it is in force, and note its use."""
     now = timezone.now()
     in_force = ApiToken.objects.filter(
         revoked_at=None, awaits_confirming=False, expires_at__gt=now, user__is_active=True

@@ -1,4 +1,4 @@
-"""Managing users. An administrator manages everyone; a supplier administrator, those within their supplier IDs."""
+"""User management. An administrator manages everyone; a supplier administrator, those within their supplier IDs."""
 
 import re
 from collections.abc import Collection
@@ -42,7 +42,7 @@ def details_of(user: User) -> Details:
 
 
 def managed_by(scope: Scope) -> QuerySet[User]:
-    """The scope's own user, and those whom it manages. None of them reaches further than the scope does."""
+    """Return the scope's own user and those whom it manages. None of them sees more than the scope does."""
     if scope.role in roles.ADMINS:
         return User.objects.all()
     within = Q(username=scope.actor)
@@ -63,8 +63,8 @@ def grantable_roles(scope: Scope) -> list[Role]:
     return [role for role in Role if scope.role in roles.ADMINS or role in roles.SUPPLIERS]
 
 
-def take_hold(user: User, scope: Scope, *, removed: bool = False) -> None:
-    """Begins any change to a user or their credentials: reads the user afresh under the lock, and checks reach."""
+def lock_for_change(user: User, scope: Scope, *, removed: bool = False) -> None:
+    """Lock and reload a user before a change to them or their credentials, and check that the scope manages them."""
     locks.lock("users")
     user.refresh_from_db()
     if not managed_by(scope).filter(pk=user.pk).exists():
@@ -75,7 +75,7 @@ def take_hold(user: User, scope: Scope, *, removed: bool = False) -> None:
 
 @transaction.atomic
 def invite(username: str, details: Details, scope: Scope) -> User:
-    """Adds a user with no password. They choose one through a password link."""
+    """Add a user with no password. They choose one through a password link."""
     username = username.lower()
     if not re.fullmatch(r"[a-z0-9][a-z0-9._@-]{0,59}", username):
         raise Refusal(f"{username!r} cannot be a username. {USERNAME_RULE}")
@@ -91,11 +91,11 @@ def invite(username: str, details: Details, scope: Scope) -> User:
 
 @transaction.atomic
 def change(user: User, details: Details, scope: Scope) -> int:
-    """Returns how many tokens and keys it revoked.
+    """Save a user's details, and return how many tokens and keys were revoked.
 
-    Whoever was given one for the old reach may have no right to a wider one, so they do not follow a user outwards.
+    Those are revoked when the user's scope widens, since whoever holds one may have no right to the wider scope.
     """
-    take_hold(user, scope)
+    lock_for_change(user, scope)
     before = details_of(user)
     if (details.role, set(details.supplier_ids)) != (before.role, set(before.supplier_ids)):
         _refuse_own(user, scope, "change your own role or supplier IDs")
@@ -111,8 +111,8 @@ def change(user: User, details: Details, scope: Scope) -> int:
 
 @transaction.atomic
 def remove(user: User, scope: Scope) -> None:
-    """Ends the user's sessions, tokens and keys for good. Restoring the user brings none of them back."""
-    take_hold(user, scope)
+    """Deactivate a user, and end their sessions, tokens and keys for good. Restoring the user brings none back."""
+    lock_for_change(user, scope)
     _refuse_own(user, scope, "remove yourself")
     _refuse_last_admin(user)
     user.is_active = False
@@ -125,7 +125,7 @@ def remove(user: User, scope: Scope) -> None:
 
 @transaction.atomic
 def restore(user: User, scope: Scope) -> None:
-    take_hold(user, scope, removed=True)
+    lock_for_change(user, scope, removed=True)
     user.is_active = True
     user.save()
     audit.record(scope.actor, "Restored a user", user.username, str(details_of(user)))
@@ -133,7 +133,7 @@ def restore(user: User, scope: Scope) -> None:
 
 @transaction.atomic
 def unlock(user: User, scope: Scope) -> None:
-    take_hold(user, scope)
+    lock_for_change(user, scope)
     lockout.clear(user)
     second_factor.end_wait(user)
     audit.record(scope.actor, "Unlocked a user", user.username)
@@ -141,14 +141,14 @@ def unlock(user: User, scope: Scope) -> None:
 
 @transaction.atomic
 def allow_password_link(user: User, scope: Scope) -> None:
-    take_hold(user, scope)
+    lock_for_change(user, scope)
     audit.record(scope.actor, "Made a password link", user.username)
 
 
 @transaction.atomic
 def reset_authenticator(user: User, scope: Scope) -> None:
-    """Signs the user out everywhere. They set up an app again at their next sign-in."""
-    take_hold(user, scope)
+    """Forget a user's app and sign them out everywhere. They set up an app again at their next sign-in."""
+    lock_for_change(user, scope)
     _refuse_own(user, scope, "reset your own authenticator app here")
     second_factor.forget(user)
     user.session_epoch += 1

@@ -1,4 +1,4 @@
-"""Fetching files. The web, the API and SFTP all list them and record downloads through here."""
+"""The collection of issued files. The web, the API and SFTP all list files and record downloads through here."""
 
 import uuid
 import zipfile
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from boltons.fileutils import atomic_save
 from django.db import transaction
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from portal.access import roles
@@ -31,13 +31,13 @@ def retained(scope: Scope) -> QuerySet[IssuedFile]:
 
 
 def recipients(scope: Scope) -> list[str]:
-    """Those whose files a scope reaches."""
+    """Return the recipients whose files a scope can see."""
     supplier_ids = list(Supplier.objects.visible_to(scope).values_list("id", flat=True))
     return [*supplier_ids, *OTHER_RECIPIENTS] if scope.is_staff and ROI in scope.markets else supplier_ids
 
 
 def _receives(file: IssuedFile, scope: Scope) -> bool:
-    """Of a file in the scope. SEMO and EirGrid have no users, so staff collect for them."""
+    """Return whether a scope that sees a file is its recipient. SEMO and EirGrid have no users, so staff are."""
     return scope.is_supplier or (scope.role in roles.STAFF and file.recipient in OTHER_RECIPIENTS)
 
 
@@ -89,12 +89,8 @@ def mark_acknowledged(file: IssuedFile, actor: str, at: datetime) -> None:
         audit.record(actor, "Acknowledged a file", file.name, market=file.market, at=at)
 
 
-class Marks:  # MOVED
-    uncollected, unacknowledged, put_on = Q(collected_at=None), Q(acknowledged_at=None), staticmethod(lambda f: f)
-
-
 def zipped(files: Sequence[IssuedFile]) -> Iterator[bytes]:
-    """A zip of some files, made as it is sent."""
+    """Yield a zip of some files in chunks, made as it is sent."""
     pipe = Pipe()
     with zipfile.ZipFile(pipe, "w", zipfile.ZIP_DEFLATED) as archive:
         for file in files:
@@ -108,7 +104,7 @@ def zipped(files: Sequence[IssuedFile]) -> Iterator[bytes]:
 
 
 def copy_out(recipient: str, folder: Path, scope: Scope) -> int:
-    """Copies a recipient's retained files into a folder. Each appears there whole."""
+    """Copy a recipient's retained files into a folder, each atomically, and return how many there were."""
     recipient = recipient.upper()
     if recipient not in OTHER_RECIPIENTS and not Supplier.objects.visible_to(scope).filter(pk=recipient).exists():
         raise Refusal(f"{recipient!r} is not a known supplier ID, {' or '.join(OTHER_RECIPIENTS)}.")

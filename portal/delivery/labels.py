@@ -1,6 +1,6 @@
-"""Labels say which of the file store's blobs were issued, and under what names, for when the store is lost.
+"""Labels in the file store, which name the blobs that were issued, so that they can be recovered without the store.
 
-One is written after its transaction commits, so it never tells of a file that nobody could have fetched.
+A label is written after its transaction commits, so it never names a file that nobody could have fetched.
 """
 
 import json

@@ -4,11 +4,11 @@ from django.utils import timezone
 
 from portal.access.scope import Scoped
 from portal.market import spreadsheets
-from portal.operations.models import OfEitherMarket
+from portal.operations.models import MarketScoped
 from portal.store.blobs import Stored
 
 purging = Signal()
-"""Sent with `now` and `actor` as the purge begins, while every file is still there."""
+"""A signal that is sent with `now` and `actor` as the purge begins, while every file is still there."""
 
 
 class IssuedFile(Scoped, Stored):
@@ -61,28 +61,30 @@ class DownloadedRange(models.Model):
 
 
 class Manifest(models.Model):
-    """A manifest that this store made, so it lists every earlier file. One taken back after a restore may not."""
+    """A manifest that this store made, which therefore lists every earlier file. A recovered manifest may not."""
 
     file = models.OneToOneField(IssuedFile, models.PROTECT, primary_key=True, related_name="+")
 
 
-class LostFile(OfEitherMarket):
+class LostFile(MarketScoped):
     """A file that a lost store issued, and what `recover_files` made of it."""
 
     name = models.CharField(max_length=80, unique=True)
     file = models.OneToOneField(IssuedFile, models.PROTECT, null=True, related_name="+")
     obstacle = models.TextField(blank=True)
-    """Why it has no `file`."""
+    """The reason that the file could not be recovered."""
     is_only_listed = models.BooleanField(default=False)
-    """The rows that it told of did not come back with it."""
+    """True if the file was recovered without the rows that it was made from."""
     flag = models.CharField(max_length=200, blank=True, db_index=True)
-    """See `flags`."""
+    """What the file covered, such as a date or an invoice, which is not sent again until staff allow it.
+    See `flags`.
+    """
     was_sent_again = models.BooleanField(default=False)
     allowed_at = models.DateTimeField(null=True)
 
 
 class SftpService(models.Model):
-    """Where suppliers find the SFTP service, as it said when it last started. There is one row at most."""
+    """The SFTP service's address and host key, as it stored them when it last started. There is one row at most."""
 
     host = models.CharField(max_length=255)
     port = models.PositiveIntegerField()

@@ -1,4 +1,4 @@
-"""What staff and suppliers must be told without asking. Each app declares what it expects in `watches.py`."""
+"""Alerts for staff, news for suppliers, and gauges for the metrics. Each app registers its own in `alerts.py`."""
 
 from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime, timedelta
@@ -10,25 +10,25 @@ from portal.market.parties import NI, ROI
 from portal.plugins import Registry
 
 STAFF_OF: dict[str, Roles] = {ROI: roles.ESBN | roles.MRSO, NI: roles.NIE, "": roles.ADMINS}
-"""Who can see, and so is told of, a job or a file of a market."""
+"""The roles that can see a market's jobs and files, and so are alerted about them."""
 
 
-class Trouble(NamedTuple):
+class Alert(NamedTuple):
     key: str
-    """The same for as long as it is the same incident."""
+    """An identifier that stays the same for as long as the incident lasts."""
     text: str
     url: str
     roles: Roles
     patience: timedelta = timedelta(0)
-    """How long it must last before it is worth an email."""
+    """How long the incident must last before it is emailed."""
 
 
-Watch = Callable[[datetime], Iterable[Trouble]]
-CHECKS: Registry[Watch] = Registry("alerts")
+AlertCheck = Callable[[datetime], Iterable[Alert]]
+CHECKS: Registry[AlertCheck] = Registry("alerts")
 
 
-def watch(function: Watch) -> Watch:
-    """Declares `function(now)`, which yields what is wrong. The home page calls it, so it must be quick."""
+def alert_check(function: AlertCheck) -> AlertCheck:
+    """Register `function(now)`, which yields an alert for each fault. The home page calls it, so it must be quick."""
     return CHECKS.register(f"{function.__module__}.{function.__name__}", function)
 
 
@@ -37,63 +37,78 @@ NEWS_REACH = timedelta(days=30)
 
 
 class News(NamedTuple):
-    """Something for a supplier to hear of. It is emailed, so its text and its URL hold no MPRN or customer's figure."""
+    """An event that a supplier is told of. It is emailed, so its text and URL hold no MPRN or customer's figure."""
 
     supplier_id: str
     key: str
-    """The same for as long as it is the same news."""
+    """An identifier by which the same news is not sent twice."""
     text: str
     url: str
     parts: Mapping[str, int] = {}
-    """Counts, such as one for each read date. It is news again whenever one of them rises."""
+    """Counts, such as one for each read date. The news is sent again whenever one of them rises."""
     at: datetime | None = None
 
 
-FindNews = Callable[[datetime], Iterable[News]]
+NewsFinder = Callable[[datetime], Iterable[News]]
 
 
-class KindOfNews(NamedTuple):
+class NewsKind(NamedTuple):
     title: str
     market: str
     lasts: bool
-    find: FindNews
+    find: NewsFinder
 
 
-NEWS_KINDS: Registry[KindOfNews] = Registry("alerts")
+NEWS_KINDS: Registry[NewsKind] = Registry("alerts")
 
 
-def news(name: str, title: str, *, market: str = "", lasts: bool = False) -> Callable[[FindNews], FindNews]:
-    """Declares `function(now)`, which yields all that is current of a kind. A worker calls it every few minutes.
+def news(name: str, title: str, *, market: str = "", lasts: bool = False) -> Callable[[NewsFinder], NewsFinder]:
+    """Register `function(now)`, which yields all the current news of a kind. A worker calls it every few minutes.
 
     News that `lasts` stays on the home page for as long as it is yielded, and other news for a week.
     """
 
-    def declare(function: FindNews) -> FindNews:
-        NEWS_KINDS.register(name, KindOfNews(title, market, lasts, function))
+    def declare(function: NewsFinder) -> NewsFinder:
+        NEWS_KINDS.register(name, NewsKind(title, market, lasts, function))
         return function
 
     return declare
 
 
-class Measure(NamedTuple):
-    """A gauge for the metrics."""
+class Gauge(NamedTuple):
+    """A Prometheus gauge with one label."""
 
     name: str
     meaning: str
     label: str
     counts: Callable[[], dict[str, int]]
-    """By the label's value."""
+    """Returns the gauge's value for each value of the label."""
 
 
-GAUGES: Registry[Measure] = Registry("alerts")
+GAUGES: Registry[Gauge] = Registry("alerts")
 kinds_of_news, measures = lambda: NEWS_KINDS, lambda: GAUGES.values()  # MOVED
 
 
-def measure(name: str, meaning: str, label: str, counts: Callable[[], dict[str, int]]) -> None:
-    GAUGES.register(name, Measure(name, meaning, label, counts))
+def gauge(name: str, meaning: str, label: str, counts: Callable[[], dict[str, int]]) -> None:
+    GAUGES.register(name, Gauge(name, meaning, label, counts))
 
 
-def troubles(now: datetime) -> list[Trouble]:
-    """Return all that is wrong now. The service's own troubles come first, since they cause many of the others."""
+def current(now: datetime) -> list[Alert]:
+    """Return the current alerts. The service's own come first, since its faults cause many of the others."""
     checks = sorted(CHECKS.values(), key=lambda function: not function.__module__.startswith("portal.service."))
     return [trouble._replace(text=trouble.text.rstrip(".")) for check in checks for trouble in check(now)]
+
+
+Trouble = Alert  # MOVED
+
+
+troubles = current  # MOVED
+
+
+watch = alert_check  # MOVED
+
+
+measure = gauge  # MOVED
+
+
+KindOfNews = NewsKind  # MOVED

@@ -1,7 +1,7 @@
-"""Jobs: long work, run the same way from a command, a page and the schedule.
+"""Jobs, which are long pieces of work that run the same way from a command, a page and the schedule.
 
-Each app declares its own in `tasks.py`. A job's row is the truth and the queue only a nudge, so a job can be
-delivered twice, lost with the broker, or killed. Its function must therefore be safe to run again.
+Each app registers its own in `tasks.py`. A job's state is in its row, and the queue only prompts a worker, so a job can
+be delivered twice, lost with the broker, or killed. Its function must therefore be safe to run again.
 """
 
 import errno
@@ -26,18 +26,18 @@ from portal.store import locks
 log = logging.getLogger(__name__)
 
 MAX_ATTEMPTS = 5
-"""Not counting those that met an outage, which are no fault of the job's."""
+"""The most attempts at a job, not counting those that met an outage."""
 LONGEST_OUTAGE = timedelta(days=4)
 """How long a job waits for a disk or a database to be mended: more than a long weekend."""
 LONGEST_PAUSE = timedelta(minutes=10)
-"""Between attempts in an outage. The pause doubles up to this."""
-PATIENCE = timedelta(seconds=30)
+"""The longest pause between attempts in an outage. The pause doubles up to this."""
+RESEND_AFTER = timedelta(seconds=30)
 """How long a job may be open with no process on it before it is sent again."""
 
 _DISK_TROUBLES = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.ESTALE}
 
 Progress = Callable[[int, int], None]
-"""Told how much is done, and of how much."""
+"""A callback that takes the amount done and the total."""
 
 
 def no_progress(done: int, total: int) -> None:
@@ -50,19 +50,19 @@ class Outcome(NamedTuple):
     """The path of the page that shows the result."""
 
 
-class Work(NamedTuple):
-    """What a job's function is given, ahead of its own keyword arguments."""
+class JobContext(NamedTuple):
+    """The first argument of a job's function, which describes the job that is running."""
 
     actor: str
     progress: Progress
     job_id: int
     asked_at: datetime
     is_repeat: bool
-    """An earlier attempt was cut short, perhaps after its last commit."""
+    """True if an earlier attempt was cut short, perhaps after its last commit."""
 
 
-class NotYet(Exception):
-    """Raised by a scheduled job that must wait for something else. It is tried again, as in an outage."""
+class JobPostponed(Exception):
+    """An exception by which a scheduled job waits for something else. The job is tried again, as in an outage."""
 
 
 @dataclass(frozen=True)
@@ -74,17 +74,17 @@ class JobType:
     schedule: dict[str, Any] = field(default_factory=dict)
 
     def start(self, scope: Scope, *, title: str = "", for_supplier: str = "", **arguments: Any) -> Job:
-        """Queues the job for a worker. `for_supplier` lets that supplier's users follow it."""
+        """Queue the job for a worker. `for_supplier` lets that supplier's users follow it."""
         job = self._record(scope, title, for_supplier, arguments)
         transaction.on_commit(lambda: send("portal.run_job", job_id=job.pk))
         return job
 
     def enter(self, scope: Scope, *, title: str = "", **arguments: Any) -> Job:
-        """Queues the job for the caller to `take`. A worker comes only if the caller does not."""
+        """Record the job for the caller to `take`. A worker runs it only if the caller does not."""
         return self._record(scope, title, "", arguments)
 
     def run(self, scope: Scope, *, progress: Progress = no_progress, **arguments: Any) -> Outcome:
-        """Does the job here and now, and raises whatever it raises."""
+        """Run the job in this process, and raise whatever it raises."""
         job = self._record(scope, "", "", arguments)
         with locks.attempt(f"job:{job.pk}"):
             return _perform(job, progress)
@@ -110,7 +110,7 @@ types, periodic_calls = lambda: TYPES, lambda: PERIODIC  # MOVED
 
 
 def job(name: str, title: str, *, market: str = "", **schedule: Any) -> Callable[[Callable[..., Outcome]], JobType]:
-    """Declares `function(work, **arguments)` as a job. Arguments arrive as JSON values: dates as ISO text.
+    """Register `function(context, **arguments)` as a job. Arguments arrive as JSON values, with dates as ISO text.
 
     Any further keywords are a Celery crontab in Irish time, such as `hour=6, minute=0`.
     """
@@ -122,7 +122,7 @@ def job(name: str, title: str, *, market: str = "", **schedule: Any) -> Callable
 
 
 def periodic(name: str, *, seconds: int) -> Callable[[Callable[[], None]], Callable[[], None]]:
-    """Declares a function that a worker calls every so many seconds: too often for each call to be listed as a job."""
+    """Register a function that a worker calls every so many seconds, too often for each call to be listed as a job."""
 
     def declare(function: Callable[[], None]) -> Callable[[], None]:
         PERIODIC.register(name, (function, seconds))
@@ -132,12 +132,12 @@ def periodic(name: str, *, seconds: int) -> Callable[[Callable[[], None]], Calla
 
 
 def shareable(function: Callable[..., None]) -> Callable[..., None]:
-    """Declares a function that takes parts of a job's work until none is left. See `invite_workers`."""
+    """Register a function that takes batches of a job's work until none is left. See `invite_workers`."""
     return _SHAREABLE.register(f"{function.__module__}.{function.__name__}", function)
 
 
 def invite_workers(function: Callable[..., None], count: int, **arguments: Any) -> None:
-    """Asks up to `count` idle workers to run a shareable function too.
+    """Ask up to `count` idle workers to run a shareable function too.
 
     The caller runs it as well and depends on none of them. SQLite has one writer, so there nobody is asked.
     """
@@ -154,7 +154,7 @@ def share_work(name: str, arguments: dict[str, Any]) -> None:
 
 
 def send(task: str, **arguments: Any) -> bool:
-    """Puts a task on the queue. A broker that is down only delays a job, until the next sweep."""
+    """Put a task on the queue, and return whether that worked. A job that is not sent waits for the next sweep."""
     from portal.operations.queue import app
 
     try:
@@ -166,7 +166,7 @@ def send(task: str, **arguments: Any) -> bool:
 
 
 def take(job_id: int) -> None:
-    """A worker's turn at a job. Does nothing if the job is finished, pausing, or another process is on it."""
+    """Run a queued job, unless it is finished, is pausing, or another process is running it."""
     with locks.attempt(f"job:{job_id}") as ours:
         job = Job.unscoped.filter(pk=job_id).first()
         if not ours or job is None or not job.is_open or _is_pausing(job):
@@ -176,23 +176,23 @@ def take(job_id: int) -> None:
             return
         try:
             _perform(job, no_progress, retry=True)
-        except (Refusal, NotYet):
+        except (Refusal, JobPostponed):
             pass
         except Exception:
             log.exception("Job %s (%s) failed.", job.pk, job.name)
 
 
 def abandoned() -> list[int]:
-    """Open jobs that no process is on: lost with the broker, or killed part-way."""
+    """Return the IDs of open jobs that no process is running, as when they were killed or lost with the broker."""
     open_jobs = Job.unscoped.filter(
-        state__in=[Job.State.QUEUED, Job.State.RUNNING], created_at__lt=timezone.now() - PATIENCE
+        state__in=[Job.State.QUEUED, Job.State.RUNNING], created_at__lt=timezone.now() - RESEND_AFTER
     )
-    found = []
+    job_ids = []
     for job in open_jobs.order_by("id"):
         with locks.attempt(f"job:{job.pk}") as free:
             if free and not _is_pausing(job):
-                found.append(job.pk)
-    return found
+                job_ids.append(job.pk)
+    return job_ids
 
 
 def _is_pausing(job: Job) -> bool:
@@ -200,7 +200,7 @@ def _is_pausing(job: Job) -> bool:
         return True
     if job.state != Job.State.QUEUED or not job.setbacks or job.started_at is None:
         return False
-    return timezone.now() < job.started_at + min(PATIENCE * 2 ** min(job.setbacks - 1, 10), LONGEST_PAUSE)
+    return timezone.now() < job.started_at + min(RESEND_AFTER * 2 ** min(job.setbacks - 1, 10), LONGEST_PAUSE)
 
 
 def _perform(job: Job, progress: Progress, retry: bool = False) -> Outcome:
@@ -211,9 +211,9 @@ def _perform(job: Job, progress: Progress, retry: bool = False) -> Outcome:
 
     job.state, job.started_at, job.attempts = Job.State.RUNNING, timezone.now(), job.attempts + 1
     job.save(update_fields=["state", "started_at", "attempts"])
-    work = Work(job.actor, report, job.pk, job.created_at, is_repeat=job.attempts > 1)
+    context = JobContext(job.actor, report, job.pk, job.created_at, is_repeat=job.attempts > 1)
     try:
-        outcome = TYPES[job.name].function(work, **job.arguments)
+        outcome = TYPES[job.name].function(context, **job.arguments)
     except Refusal as refusal:
         _finish(job, Job.State.REFUSED, Outcome(str(refusal), refusal.link))
         raise
@@ -229,20 +229,20 @@ def _perform(job: Job, progress: Progress, retry: bool = False) -> Outcome:
 
 
 def _note_error(job: Job, error: Exception, retry: bool) -> None:
-    """Trouble with a disk or the database may pass, so a worker leaves such a job for the sweep."""
+    """Record a job's error. With `retry`, a job that met disk or database trouble is queued again for the sweep."""
     if connection.connection and not connection.in_atomic_block and not connection.is_usable():
         connection.close()
-    is_outage = isinstance(error, NotYet | OperationalError | InterfaceError) or (
+    is_outage = isinstance(error, JobPostponed | OperationalError | InterfaceError) or (
         isinstance(error, OSError) and error.errno in _DISK_TROUBLES
     )
     if is_outage and timezone.now() < job.created_at + LONGEST_OUTAGE:
         job.setbacks += 1
     state = Job.State.QUEUED if retry and (is_outage or isinstance(error, OSError | Error)) else Job.State.FAILED
-    _finish(job, state, Outcome(str(error) if isinstance(error, NotYet) else f"{type(error).__name__}: {error}"))
+    _finish(job, state, Outcome(str(error) if isinstance(error, JobPostponed) else f"{type(error).__name__}: {error}"))
 
 
 def _finish(job: Job, state: str, outcome: Outcome) -> None:
-    """Only for the latest attempt. A lock goes with a dropped connection, and another worker may have taken over."""
+    """Store a job's outcome, unless another worker has taken it over after this one's connection dropped."""
     job.state, job.outcome, job.link = state, outcome.summary.replace("\0", ""), outcome.link
     job.finished_at = None if job.is_open else timezone.now()
     ending = {name: getattr(job, name) for name in ("state", "outcome", "link", "finished_at", "setbacks")}
@@ -251,3 +251,12 @@ def _finish(job: Job, state: str, outcome: Outcome) -> None:
     seconds = round((timezone.now() - (job.started_at or job.created_at)).total_seconds(), 3)
     facts = {"job_id": job.pk, "job": job.name, "state": state, "seconds": seconds}
     log.info("Job %s (%s) is %s.", job.pk, job.name, state, extra=facts)
+
+
+Work = JobContext  # MOVED
+
+
+NotYet = JobPostponed  # MOVED
+
+
+PATIENCE = RESEND_AFTER  # MOVED

@@ -25,13 +25,13 @@ log = logging.getLogger(__name__)
 
 _LONGEST_PAUSE = timedelta(hours=1)
 _GIVEN_UP_AFTER = timedelta(days=7)
-"""Only an address that the server refuses for good is ever given up."""
+"""How long an address that the server refuses for good is retried. No other address is ever given up."""
 
 
 def post(addresses: Iterable[str], subject: str, text: str) -> bool:
-    """Leaves one email for `deliver`, which `watch` calls. False if there is no mail server or no address.
+    """Add an email to the outbox, which `watch` delivers. Return False if there is no mail server or no address.
 
-    Its text is stored, so it must hold no secret.
+    The text is stored, so it must hold no secret.
     """
     waiting = sorted(set(filter(None, addresses)))
     if not (waiting and settings.EMAIL_HOST):
@@ -102,7 +102,7 @@ def _keep_for(email: Email, refused: dict[str, tuple[int, bytes]], now: datetime
 
 
 def _pause(email: Email, cause: str, now: datetime) -> None:
-    """For as long as it has waited so far, so that the pauses double."""
+    """Pause an email for as long as it has waited so far, so that the pauses double."""
     log.warning("An email was refused, and will be tried again: %s", cause)
     email.cause = cause[:300]
     email.paused_until = now + min(max(now - email.posted_at, timedelta(minutes=1)), _LONGEST_PAUSE)

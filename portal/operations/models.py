@@ -11,8 +11,8 @@ from portal.access.scope import Scoped
 from portal.market.parties import MARKETS
 
 
-class OfEitherMarket(Scoped):
-    """Staff see the rows of their own market. Rows of no one market are for those who see both."""
+class MarketScoped(Scoped):
+    """A base for rows that staff see by market. A row with no market is seen only by those who see both."""
 
     market = models.CharField(max_length=3, blank=True)
 
@@ -24,7 +24,7 @@ class OfEitherMarket(Scoped):
         return Q() if markets.issuperset(MARKETS) else Q(market__in=sorted(markets))
 
 
-class AuditEvent(OfEitherMarket):
+class AuditEvent(MarketScoped):
     at = models.DateTimeField(default=timezone.now, db_index=True)
     actor = models.CharField(max_length=150)
     action = models.CharField(max_length=60)
@@ -39,7 +39,7 @@ class AuditEvent(OfEitherMarket):
         ]
 
 
-class Job(OfEitherMarket):
+class Job(MarketScoped):
     """One piece of work that was asked for, on the web, by a command or by the schedule."""
 
     class State(models.TextChoices):
@@ -57,7 +57,7 @@ class Job(OfEitherMarket):
     state = models.CharField(max_length=8, choices=State, default=State.QUEUED, db_index=True)
     attempts = models.PositiveSmallIntegerField(default=0)
     setbacks = models.PositiveSmallIntegerField(default=0)
-    """Those of its attempts that met an outage."""
+    """How many of the attempts met an outage."""
     outcome = models.TextField(blank=True)
     link = models.CharField(max_length=200, blank=True)
     created_at = models.DateTimeField(default=timezone.now)
@@ -75,7 +75,7 @@ class Job(OfEitherMarket):
 
     @property
     def progress_key(self) -> str:
-        """Progress is kept in the cache, since a job's open transaction would hide it in the store."""
+        """Return the cache key of the job's progress. In the store, the job's open transaction would hide it."""
         return f"job-progress:{self.pk}"
 
     @property
@@ -96,7 +96,7 @@ class ParameterValue(models.Model):
 
 
 class Incident(models.Model):
-    """A `watching.Trouble`, from when it was first seen until it passed, so that staff are emailed once."""
+    """An alert, from when it was first seen until it passed, so that staff are emailed once."""
 
     key = models.CharField(max_length=100)
     text = models.TextField()
@@ -109,10 +109,10 @@ class Incident(models.Model):
 
 
 class Email(models.Model):
-    """One that the mail server has yet to take. See `mail`."""
+    """An email that the mail server has yet to take. See `mail`."""
 
     addresses = models.JSONField()
-    """Those who do not have it yet."""
+    """The recipients who do not have it yet."""
     subject = models.CharField(max_length=150)
     text = models.TextField()
     message_id = models.TextField()
@@ -125,8 +125,11 @@ class Restore(models.Model):
     """One restore of a back-up. See `restores`."""
 
     second = models.BigIntegerField(primary_key=True)
-    """Its time, as a number that names and IDs are made from."""
+    """The time of the restore, as a number from which names and IDs are made."""
     backed_up_at = models.DateTimeField()
     restored_at = models.DateTimeField()
     resumed_at = models.DateTimeField(null=True)
     resumed_by = models.CharField(max_length=150, blank=True)
+
+
+OfEitherMarket = MarketScoped  # MOVED

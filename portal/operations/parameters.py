@@ -20,7 +20,7 @@ from portal.refusal import Refusal
 T = TypeVar("T")
 
 changed = Signal()
-"""Sent inside the transaction with `parameter` and `effective_from`."""
+"""A signal that is sent inside the changing transaction, with `parameter` and `effective_from`."""
 
 PARAMETERS: Registry["Parameter[Any]"] = Registry("parameters")
 declared = lambda: PARAMETERS  # noqa  MOVED
@@ -32,10 +32,10 @@ class Parameter(Generic[T]):
     title: str
     default: str
     parse: Callable[[str], T]
-    """From `portal.intake.cells`, or like those: it raises ValueError with the cause."""
+    """A parser like those of `portal.intake.cells`, which raises ValueError with the cause."""
     editors: Roles
     market: str
-    """Empty for a parameter of both markets."""
+    """The parameter's market, or empty for both."""
     unit: str = ""
     note: str = ""
     """Where the default comes from, or that it is ours."""
@@ -44,7 +44,7 @@ class Parameter(Generic[T]):
         PARAMETERS.register(self.name, self)
 
     def timeline(self, as_of_revision: int | None = None) -> Callable[[date], T]:
-        """The value on any date, from one query: as it stands, or as it stood at a revision."""
+        """Return a function that gives the value on any date, as it stands now or as it stood at a revision."""
         return timelines([self], as_of_revision)[0]
 
     def _timeline(self, entries: list[tuple[str, date, str]]) -> Callable[[date], T]:
@@ -70,7 +70,7 @@ class Parameter(Generic[T]):
 
 
 def timelines(parameters: Sequence[Parameter[Any]], as_of_revision: int | None = None) -> list[Callable[[date], Any]]:
-    """Several parameters' timelines, from one query."""
+    """Return several parameters' timelines, from one query."""
     rows = ParameterValue.objects.filter(name__in=[parameter.name for parameter in parameters])
     if as_of_revision is not None:
         rows = rows.filter(id__lte=as_of_revision)
@@ -79,5 +79,5 @@ def timelines(parameters: Sequence[Parameter[Any]], as_of_revision: int | None =
 
 
 def revision() -> int:
-    """A number that rises with every change to a parameter."""
+    """Return a number that rises with every change to a parameter."""
     return ParameterValue.objects.aggregate(latest=Max("id"))["latest"] or 0

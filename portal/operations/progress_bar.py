@@ -8,7 +8,7 @@ from portal.operations.jobs import Progress
 
 @contextmanager
 def progress_bar(unit: str) -> Iterator[Progress]:
-    """A command's progress, drawn on standard error when that is a terminal."""
+    """Yield a callback that draws a command's progress on standard error, when that is a terminal."""
     with tqdm(unit=unit, disable=None, leave=False) as bar:
 
         def show(done: int, total: int) -> None:

@@ -1,4 +1,4 @@
-"""The connection to the queue: Redis, or a folder."""
+"""The Celery app, and its connection to Redis or to the embedded queue."""
 
 import ssl
 

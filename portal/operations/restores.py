@@ -1,7 +1,7 @@
-"""What a restored store does differently: it numbers from above the lost one, and waits for staff.
+"""The record of restores. A restored store numbers from above the lost one, and is paused until staff resume.
 
-A restored store cannot know how far the lost one had counted, nor how often its back-up was restored before. But the
-clock has moved on, so each restore takes its numbers from the time.
+It cannot know how far the lost store had counted, nor how often its back-up was restored before. But the clock has
+moved on, so each restore takes its numbers from the time.
 """
 
 from datetime import UTC, datetime, timedelta
@@ -16,7 +16,7 @@ from portal.refusal import Refusal
 
 _EPOCH = datetime(2025, 1, 1, tzinfo=UTC)
 _IDS_A_SECOND = 1_000_000
-"""More than a table can take, and few enough that JavaScript holds an ID exactly."""
+"""The IDs allowed for each second: more than a table can take, and few enough for JavaScript to hold exactly."""
 
 
 def latest() -> Restore | None:
@@ -24,7 +24,7 @@ def latest() -> Restore | None:
 
 
 def floor(a_second: int = _IDS_A_SECOND) -> int:
-    """Add it to a count that goes into a name or a reference. It is 0 in a store that was never restored.
+    """Return the offset to add to a count that goes into a name or a reference, or 0 if there was no restore.
 
     It is above all that a lost store can have reached, if the count rises by at most `a_second`. IDs have it already.
     """
@@ -33,7 +33,7 @@ def floor(a_second: int = _IDS_A_SECOND) -> int:
 
 
 def is_paused() -> bool:
-    """Nothing starts by itself from a restore until staff resume."""
+    """Return whether the store was restored and staff have not yet resumed. Until then nothing starts by itself."""
     restore = latest()
     return restore is not None and restore.resumed_at is None
 
@@ -50,7 +50,7 @@ def record(backup_name: str, backed_up_at: datetime, actor: str) -> Restore:
 
 @transaction.atomic
 def skip_ids() -> None:
-    """In every table, since links, cursors and queued tasks from the lost store all hold IDs."""
+    """Move every table's ID counter up to the floor, since the lost store's links, cursors and tasks hold IDs."""
     if not (last := floor()):
         return
     with connection.cursor() as cursor:

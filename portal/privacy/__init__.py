@@ -1,1 +1,1 @@
-"""Who has seen or changed a meter point, how long records are kept, and the sealing of secrets anew."""
+"""The access log of each meter point, the retention of records, and the rotation of the secret key."""

@@ -1,4 +1,4 @@
-"""A line of the access log, and those that issued and loaded files give."""
+"""The events that make up the access log, and functions that derive them from issued and loaded files."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
@@ -19,27 +19,29 @@ class Event(NamedTuple):
     at: datetime
     actor: str
     what: str
-    """The customer is given this, so it holds nobody's own words and no other MPRN."""
+    """The action. The customer is given this, so it holds no text that a user typed and no other MPRN."""
     detail: str = ""
     role: str = ""
     supplier_ids: str = ""
-    """With `role`, the actor's at the time, where known. But for staff, only its recipient can download a file."""
+    """The actor's supplier IDs at the time, where known. Apart from staff, only its recipient can download a file."""
 
 
 def of_issued(files: Sequence[IssuedFile]) -> Iterator[Event]:
     for file in files:
-        yield Event(file.issued_at, PORTAL, f"Issued a file to {file.recipient}: {_holds(file)}", file.name)
+        yield Event(file.issued_at, PORTAL, f"Issued a file to {file.recipient}: {_type_title(file)}", file.name)
     for some in batched(files, 500):
         named = {file.name: file for file in some}
         # By subject alone, which is the index that narrows most.
-        done = AuditEvent.unscoped.filter(subject__in=named).values_list("at", "actor", "action", "subject", "detail")
-        for at, actor, action, name, how in done:
+        trail = AuditEvent.unscoped.filter(subject__in=named).values_list("at", "actor", "action", "subject", "detail")
+        for at, actor, action, name, how in trail:
             if action in (DOWNLOADED, DOWNLOADED_PART):
                 recipient = "" if actor == SERVER.actor else named[name].recipient
-                yield Event(at, actor, f"{action}: {_holds(named[name])}", f"{name}. {how}", supplier_ids=recipient)
+                yield Event(
+                    at, actor, f"{action}: {_type_title(named[name])}", f"{name}. {how}", supplier_ids=recipient
+                )
 
 
-def _holds(file: IssuedFile) -> str:
+def _type_title(file: IssuedFile) -> str:
     return TYPES.get(file.type, file.type)
 
 

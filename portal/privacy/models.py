@@ -1,30 +1,30 @@
 from django.db import models
 
 
-class Look(models.Model):
-    """A page, an API answer or a download that held MPRNs. A long download has one for each stretch of it."""
+class AccessRecord(models.Model):
+    """A page, an API response or a download that held MPRNs. A long download has one record for each batch."""
 
     id = models.CharField(primary_key=True, max_length=32)
     request = models.CharField(max_length=32)
-    """Shared by the stretches of one download."""
+    """An ID that all the records of one download share."""
     at = models.DateTimeField(db_index=True)
     actor = models.CharField(max_length=150)
     role = models.CharField(max_length=16)
     supplier_ids = models.TextField(blank=True)
-    """As they were then, with spaces between."""
+    """The actor's supplier IDs at the time, with spaces between."""
     what = models.CharField(max_length=60)
     detail = models.CharField(max_length=400)
     key = models.CharField(max_length=40, null=True)
-    """Of a stored file that was sent. Its MPRNs are the file's."""
+    """The key of a stored file that was sent. The record's MPRNs are then the file's."""
 
     class Meta:
         indexes = [models.Index(fields=["at"], condition=models.Q(key__isnull=False), name="look_at_a_file")]
 
 
-class Mention(models.Model):
-    """Some of the MPRNs of a look or of a stored file. `packing` writes and searches these."""
+class MprnSet(models.Model):
+    """Some of the MPRNs of an access record or of a stored file, packed by `mprn_sets`."""
 
-    look_id = models.CharField(max_length=32, null=True)
+    record_id = models.CharField(max_length=32, null=True)
     key = models.CharField(max_length=40, null=True)
     at = models.DateTimeField()
     fork = models.BigIntegerField()
@@ -40,6 +40,12 @@ class Mention(models.Model):
 
 
 class IndexedFile(models.Model):
-    """A stored file whose mentions are all in, and outlast it."""
+    """A stored file whose MPRN sets are complete. They are kept after the file is purged."""
 
     key = models.CharField(primary_key=True, max_length=40)
+
+
+Look = AccessRecord  # MOVED
+
+
+Mention = MprnSet  # MOVED

@@ -1,4 +1,8 @@
-"""Looks go to files first, and a worker moves them into the store. So no read waits for SQLite's one writer."""
+"""A folder in which new access records wait until a worker moves them into the store.
+
+The request cannot store them itself. A long download is streamed from an open query, which on PostgreSQL is in a
+transaction that rolls back if the client breaks off. The records of what was already sent would go with it.
+"""
 
 import logging
 import uuid
@@ -12,8 +16,8 @@ from boltons.fileutils import atomic_save
 from django.conf import settings
 from django.db import transaction
 
-from portal.privacy import packing
-from portal.privacy.models import Look, Mention
+from portal.privacy import mprn_sets
+from portal.privacy.models import AccessRecord, MprnSet
 from portal.store import locks
 from portal.store.bulk import batched
 
@@ -23,45 +27,52 @@ FOLDER = "looks"
 
 
 def _folder() -> Path:
-    """Among the files, which every machine shares."""
+    """Return the spool's folder. It is in the files folder, which every machine shares."""
     return settings.FILES_DIR / FOLDER
 
 
-def add(facts: dict[str, Any], mprns: Collection[int]) -> None:
-    """`facts` are a `Look`'s fields. Suppliers still get their answers while the disk is full."""
+def add(fields: dict[str, Any], mprns: Collection[int]) -> None:
+    """Spool an `AccessRecord`'s fields and MPRNs. A failure is only logged, so a full disk stops no response."""
     try:
         _folder().mkdir(exist_ok=True)
         with atomic_save(_folder() / f"{uuid.uuid4().hex}.json") as file:
-            file.write(orjson.dumps([facts, list(mprns)]))
+            file.write(orjson.dumps([fields, list(mprns)]))
     except OSError as error:
-        log.error("A look by %s is missing from the access log: %s", facts["actor"], error)
+        log.error("An access by %s is missing from the access log: %s", fields["actor"], error)
 
 
-def waiting(mprn: int) -> list[Look]:
-    """Those not yet in the store that have an MPRN, or are of a stored file."""
-    return [look for look, mprns in _read(_folder().glob("*.json")) if look.key or mprn in mprns]
+def waiting(mprn: int) -> list[AccessRecord]:
+    """Return the spooled records that have an MPRN, or that are of a stored file."""
+    return [record for record, mprns in _read(_folder().glob("*.json")) if record.key or mprn in mprns]
 
 
-def _read(paths: Iterable[Path]) -> Iterator[tuple[Look, list[int]]]:
+def _read(paths: Iterable[Path]) -> Iterator[tuple[AccessRecord, list[int]]]:
     for path in paths:
         try:
-            facts, mprns = orjson.loads(path.read_bytes())
+            fields, mprns = orjson.loads(path.read_bytes())
         except FileNotFoundError:  # it has just been moved
             continue
         except orjson.JSONDecodeError:
-            log.error("A look is missing from the access log: %s was cut short, as by a loss of power.", path.name)
+            log.error("A record is missing from the access log: %s was cut short, as by a loss of power.", path.name)
             continue
-        yield Look(id=path.stem, **facts | {"at": datetime.fromisoformat(facts["at"])}), mprns
+        yield AccessRecord(id=path.stem, **fields | {"at": datetime.fromisoformat(fields["at"])}), mprns
 
 
 def drain() -> None:
-    """A file goes only after its rows are committed, and its name is their key, so none is lost or doubled."""
+    """Move the spooled records into the store.
+
+    A file is removed only after its rows are committed, and its name is their key, so none is lost or doubled.
+    """
     for paths in batched(list(_folder().glob("*.json")), 200):
-        found = [(look, packing.packed(mprns, look.at, look_id=look.pk)) for look, mprns in _read(paths)]
+        entries = [(record, mprn_sets.pack(mprns, record.at, record_id=record.pk)) for record, mprns in _read(paths)]
         with transaction.atomic():
             locks.lock("privacy:looks")
-            stored = set(Look.objects.filter(pk__in=[look.pk for look, _ in found]).values_list("pk", flat=True))
-            Look.objects.bulk_create(look for look, _ in found if look.pk not in stored)
-            Mention.objects.bulk_create((row for look, rows in found if look.pk not in stored for row in rows), 500)
+            stored = set(
+                AccessRecord.objects.filter(pk__in=[record.pk for record, _ in entries]).values_list("pk", flat=True)
+            )
+            AccessRecord.objects.bulk_create(record for record, _ in entries if record.pk not in stored)
+            MprnSet.objects.bulk_create(
+                (row for record, rows in entries if record.pk not in stored for row in rows), 500
+            )
         for path in paths:
             path.unlink(missing_ok=True)

@@ -5,11 +5,12 @@ from portal.store import locks
 
 @periodic("privacy.keep_the_access_log", seconds=60)
 def keep_the_access_log() -> None:
-    """It leaves the processors, and SQLite's writing, to any job that is running."""
-    from portal.privacy import answering, files, spool
+    """Store the spooled access records, and index new files unless a running job needs the processors."""
+    # Not at start-up, which every job would pay for.
+    from portal.privacy import access_log, file_index, spool
 
     with locks.attempt("privacy:access-log") as ours:
         if ours:
             spool.drain()
             if not Job.unscoped.filter(state=Job.State.RUNNING).exists():
-                files.index(answering.indexed_until(), seconds=15)
+                file_index.index(access_log.indexed_until(), seconds=15)

@@ -4,6 +4,6 @@ from portal.privacy import views
 
 app_name = "privacy"
 urlpatterns = [
-    path("<int:mprn>/", views.access_log, name="log"),
+    path("<int:mprn>/", views.log_page, name="log"),
     path("<int:mprn>/copy/", views.copy, name="copy"),
 ]

@@ -14,7 +14,7 @@ from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.operations.models import Restore
-from portal.privacy import answering
+from portal.privacy import access_log
 from portal.privacy.parameters import ACCESS_RECORDS
 from portal.register import visible
 from portal.web.downloads import attachment
@@ -31,7 +31,7 @@ _COLUMNS = [
 
 
 @dataclass(kw_only=True)
-class _Log(Listing):
+class _AccessListing(Listing):
     mprn: int
 
     @cached_property
@@ -40,16 +40,16 @@ class _Log(Listing):
         return self.chosen.get("from", last_day - clock.DAY * (_USUAL_DAYS - 1)), last_day
 
     @cached_property
-    def answer(self) -> answering.Answer:
+    def log(self) -> access_log.AccessLog:
         first_day, last_day = self.dates
         if first_day > last_day:
             self.form.add_error("from", "This is after the last date.")
-        return answering.Answer([], False) if self.form.errors else answering.answer(self.mprn, *self.dates)
+        return access_log.AccessLog([], False) if self.form.errors else access_log.for_mprn(self.mprn, *self.dates)
 
     @cached_property
     def found(self) -> Any:
         words = self.chosen.get("q", "").casefold()
-        return [line for line in self.answer.lines if words in " ".join(line[1:]).casefold()]
+        return [line for line in self.log.lines if words in " ".join(line[1:]).casefold()]
 
     @cached_property
     def hides_rows(self) -> bool:
@@ -57,44 +57,46 @@ class _Log(Listing):
 
     @cached_property
     def caveats(self) -> list[str]:
-        """Where the answer may be short."""
+        """Return a sentence for each reason that the log may be incomplete."""
         made = MigrationRecorder.Migration.objects.filter(app="privacy").earliest("applied").applied
-        begins, found = made.astimezone(clock.IRELAND).date(), []
+        begins, caveats = made.astimezone(clock.IRELAND).date(), []
         if days := ACCESS_RECORDS.on(clock.today()):
             begins = max(begins, clock.today() - clock.DAY * (days - 1))
         if self.dates[0] < begins:
-            found.append(f"The record of pages, lists and API calls begins on {clock.spoken(begins)}.")
+            caveats.append(f"The record of pages, lists and API calls begins on {clock.spoken(begins)}.")
         first, last = clock.day_start(self.dates[0]), clock.day_start(self.dates[1] + clock.DAY)
         for restore in Restore.objects.filter(backed_up_at__lt=last, restored_at__gte=first).order_by("second"):
             since, until = (at.astimezone(clock.IRELAND) for at in (restore.backed_up_at, restore.restored_at))
-            found.append(
+            caveats.append(
                 f"The record from {since:%d/%m/%Y %H:%M} to {until:%d/%m/%Y %H:%M} was lost when the portal was "
                 "restored from a back-up, but for issued files that were recovered."
             )
-        if self.answer.has_unread_files:
-            found.append("The latest files have not all been looked through. That is done within minutes of a run.")
-        return found
+        if self.log.has_unread_files:
+            caveats.append("The latest files have not all been looked through. That is done within minutes of a run.")
+        return caveats
 
 
-def _log(request: Request, mprn: int) -> _Log:
+def _listing(request: Request, mprn: int) -> _AccessListing:
     visible.periods(request.scope, mprn)
     empty = "Nobody has seen or changed it on these dates."
-    return _Log(request, f"Who has seen or changed {mprn}", [], _COLUMNS, empty, filters=day_filters(""), mprn=mprn)
+    return _AccessListing(
+        request, f"Who has seen or changed {mprn}", [], _COLUMNS, empty, filters=day_filters(""), mprn=mprn
+    )
 
 
 @allow(roles.READERS)
-def access_log(request: Request, mprn: int) -> HttpResponseBase:
-    log = _log(request, mprn)
-    first_day, last_day = log.dates
-    response: Any = log.response(
+def log_page(request: Request, mprn: int) -> HttpResponseBase:
+    listing = _listing(request, mprn)
+    first_day, last_day = listing.dates
+    response: Any = listing.response(
         intro=f"From {clock.spoken(first_day)} to {clock.spoken(last_day)}, latest first. "
-        f"The customer's copy names organisations, not people. {' '.join(log.caveats)}",
+        f"The customer's copy names organisations, not people. {' '.join(listing.caveats)}",
         back=(f"Meter point {mprn}", reverse("register:meter-point", args=[mprn])),
         actions=[
             ("The customer's copy (PDF)", f"{reverse('privacy:copy', args=[mprn])}?from={first_day}&to={last_day}")
         ],
     )
-    response.is_a_look = False  # or each page of it would push the rows on by one
+    response.is_logged = False  # or each page of it would push the rows on by one
     return response
 
 
@@ -102,9 +104,9 @@ def access_log(request: Request, mprn: int) -> HttpResponseBase:
 def copy(request: Request, mprn: int) -> HttpResponseBase:
     from portal.privacy import customer_copy  # here, since it brings reportlab
 
-    log = _log(request, mprn)
-    answer = log.answer
-    if log.form.errors:
+    listing = _listing(request, mprn)
+    log = listing.log
+    if listing.form.errors:
         return redirect(f"{reverse('privacy:log', args=[mprn])}?{request.GET.urlencode()}")
-    content = customer_copy.as_pdf(mprn, *log.dates, answer, log.caveats)
+    content = customer_copy.as_pdf(mprn, *listing.dates, log, listing.caveats)
     return attachment(f"access-log-{mprn}-{clock.today()}.pdf", [content], "application/pdf")

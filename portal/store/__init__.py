@@ -1,1 +1,1 @@
-"""What lets the same code run on SQLite and PostgreSQL, and keeps file contents safe."""
+"""The storage layer: locks, bulk queries, stored files and caching, which behave alike on SQLite and PostgreSQL."""

@@ -7,7 +7,7 @@ from django.db.backends.signals import connection_created
 from django.utils.dateparse import parse_date
 from django.utils.module_loading import autodiscover_modules
 
-from portal.store import spelling  # noqa: F401 (it registers a lookup)
+from portal.store import text_search  # noqa: F401 (it registers a lookup)
 
 # What the portal relies on in PostgreSQL, whatever the server's own defaults.
 _SESSION = {
@@ -34,12 +34,14 @@ class StoreConfig(AppConfig):
 
     def ready(self) -> None:
         connection_created.connect(_set_up_session)
-        connection_created.connect(_remember_dates)
+        connection_created.connect(_cache_date_conversions)
         autodiscover_modules("signals")
 
 
-def _remember_dates(connection: Any, **kwargs: Any) -> None:
-    """Millions of rows share a few dates, and Django's own conversions cost more than storing the row."""
+def _cache_date_conversions(connection: Any, **kwargs: Any) -> None:
+    """Cache SQLite's conversions of dates. Millions of rows share a few, and converting one costs more than storing the
+    row.
+    """
     if connection.vendor == "sqlite":
         connection.Database.register_adapter(date, _date_as_text)
         connection.Database.register_converter("date", _date_from_text)

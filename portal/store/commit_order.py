@@ -1,7 +1,7 @@
-"""Keeps a cursor over IDs from passing a row that commits late.
+"""A watermark that keeps a cursor over IDs from passing a row that commits late.
 
 PostgreSQL gives an ID at the insert, so a long transaction's row can appear behind later ones. Such a writer first
-takes a shared lock whose number holds the highest ID so far. It blocks nobody, and tells readers where to stop.
+takes a shared lock whose number holds the highest ID so far. The lock blocks nobody, and tells readers where to stop.
 """
 
 import zlib
@@ -13,7 +13,7 @@ _ID_BITS = 54
 
 
 class InCommitOrder(models.Model):
-    """For a table that is paged by ID, and whose writers hold no common lock. Add its rows with `save` or `create`."""
+    """A base for a table that is paged by ID, and whose writers share no lock. Add rows with `save` or `create`."""
 
     class Meta:
         abstract = True
@@ -29,8 +29,8 @@ class InCommitOrder(models.Model):
             return super().save(*args, **kwargs)
 
 
-def settled(rows: models.QuerySet[Any, Any]) -> models.QuerySet[Any, Any]:
-    """Those of the rows that no other can yet appear ahead of."""
+def below_watermark(rows: models.QuerySet[Any, Any]) -> models.QuerySet[Any, Any]:
+    """Narrow a query to the IDs below which no uncommitted row can still appear."""
     if connection.vendor != "postgresql" or not issubclass(rows.model, InCommitOrder):
         return rows
     highest = _highest(rows.model)  # first: whoever took a lower ID has its lock by now, or has finished
@@ -50,3 +50,6 @@ def _highest(model: type[models.Model]) -> int:
 
 def _tag(model: type[models.Model]) -> int:
     return zlib.crc32(model._meta.db_table.encode()) % (1 << 63 - _ID_BITS)
+
+
+settled = below_watermark  # MOVED

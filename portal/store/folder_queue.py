@@ -1,4 +1,4 @@
-"""The embedded queue: Kombu's folder transport, with nothing on disk that a crash can leave in its way."""
+"""The embedded queue: Kombu's folder transport, changed so that a crash leaves no file that blocks it."""
 
 import time
 import uuid

@@ -7,14 +7,14 @@ from django.db import migrations
 
 
 class _WithoutModels(migrations.RunPython):
-    """Django builds every model again for a step that might use them, which takes a third of `migrate`'s time."""
+    """A `RunPython` step that skips Django's rebuilding of every model, which takes a third of `migrate`'s time."""
 
     def database_forwards(self, app_label: str, schema_editor: Any, from_state: Any, to_state: Any) -> None:
         self.code(None, schema_editor)  # type: ignore[arg-type]
 
 
 def final_rows(table: str, columns: Sequence[str] = ()) -> migrations.RunPython:
-    """Rows of `table` can be added, but never deleted or updated. With `columns`, the others can be updated.
+    """Return a step that forbids deleting or updating rows of `table`. With `columns`, the others can be updated.
 
     SQLite drops a table's triggers when a migration rebuilds it, so such a migration repeats this step.
     """

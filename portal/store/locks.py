@@ -12,7 +12,7 @@ from django.db import Error, connection
 
 
 def lock(name: str, *, shared: bool = False) -> None:
-    """Waits for a lock, and holds it until the current transaction ends.
+    """Wait for a lock, and hold it until the current transaction ends.
 
     On SQLite every transaction already has the store to itself.
     """
@@ -25,7 +25,7 @@ def lock(name: str, *, shared: bool = False) -> None:
 
 @contextmanager
 def attempt(name: str) -> Iterator[bool]:
-    """Takes a lock that spans transactions, without waiting. Yields False if another process has it."""
+    """Try to take a lock that spans transactions, without waiting. Yield False if another process has it."""
     if connection.vendor == "postgresql":
         with connection.cursor() as cursor:
             cursor.execute("SELECT pg_try_advisory_lock(%s)", [_number(name)])
@@ -43,7 +43,7 @@ def attempt(name: str) -> Iterator[bool]:
 
 @contextmanager
 def _file_lock(path: Path) -> Iterator[bool]:
-    """Every job has a name of its own, so the holder removes the file as it lets go."""
+    """Try to lock a file, and remove it on release, since every job has a lock name of its own."""
     path.parent.mkdir(parents=True, exist_ok=True)
     while True:
         with path.open("w") as file:

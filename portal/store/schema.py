@@ -1,4 +1,4 @@
-"""Whether the store's tables fit this version of the code."""
+"""Checks of whether the store is ready for this version of the code."""
 
 from pathlib import Path
 
@@ -15,5 +15,5 @@ def is_migrated() -> bool:
 
 
 def unfinished_restore() -> Path:
-    """A file that is there from before a restore fills the store until the store is safe to use."""
+    """Return the path of a marker file that exists from the start of a restore until the store is safe to use."""
     return settings.DATA_DIR / "restore-unfinished"

@@ -1,4 +1,4 @@
-"""Scratch files with a name. A killed job's is removed when the next is made, or its retries would fill the disk."""
+"""Named temporary files. A killed job's file is removed when the next is made, or retries would fill the disk."""
 
 import fcntl
 import tempfile
@@ -9,11 +9,11 @@ from pathlib import Path
 from django.conf import settings
 
 _HELD = ".held"
-"""The ending of a file that its maker keeps locked for as long as it is needed."""
+"""The suffix of a file that its process keeps locked for as long as it is needed."""
 
 
 @contextmanager
-def holding(pieces: Iterable[bytes]) -> Iterator[Path]:
+def temporary_file(pieces: Iterable[bytes]) -> Iterator[Path]:
     _remove_abandoned()
     descriptor, name = tempfile.mkstemp(dir=settings.SCRATCH_DIR)
     path = Path(name)
@@ -33,3 +33,6 @@ def _remove_abandoned() -> None:
         with suppress(OSError), path.open("rb") as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
             path.unlink()
+
+
+holding = temporary_file  # MOVED

@@ -1,53 +1,8 @@
-"""Finding text as people type it: in any case, and with or without its accents."""
+import sys  # MOVED MODULE
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-import unicodedata
-from collections import defaultdict
-from functools import cache
-from typing import Any
+if TYPE_CHECKING:
+    from portal.store.text_search import *  # noqa: F403
 
-from django.db.models import Field, Lookup
-
-_LONGEST = 200
-"""SQLite limits a pattern's length, and no name is longer."""
-_PLAIN = str.maketrans("’‘øłđı", "''oldi")
-
-
-def plainly(text: str) -> str:
-    """`Seán O’Neill` as `sean o'neill`."""
-    parts = unicodedata.normalize("NFD", text.lower().translate(_PLAIN))
-    return unicodedata.normalize("NFC", "".join(part for part in parts if not unicodedata.combining(part)))
-
-
-@cache
-def _spellings() -> dict[str, str]:
-    found: dict[str, str] = defaultdict(str)
-    for code in (*range(0x20, 0x530), *range(0x1E00, 0x1F00), *map(ord, "’‘")):  # Latin, Greek and Cyrillic
-        found[plainly(chr(code))] += chr(code)
-    return dict(found)
-
-
-def _any_spelling(character: str, is_glob: bool) -> str:
-    if len(spellings := _spellings().get(character, character)) > 1:
-        return f"[{spellings}]"
-    if is_glob:
-        return f"[{character}]" if character in "*?[" else character
-    return f"\\{character}" if character.isascii() and not character.isalnum() else character
-
-
-@Field.register_lookup
-class Holds(Lookup):
-    """`name__holds="sean"` finds `Seán`. It is a pattern, so neither store needs an extension or a locale for it."""
-
-    lookup_name = "holds"
-    prepare_rhs = False
-
-    def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
-        column, params = self.process_lhs(compiler, connection)
-        is_glob = connection.vendor == "sqlite"
-        plain = plainly(self.rhs)[:_LONGEST]
-        pattern = "".join(_any_spelling(character, is_glob) for character in plain)
-        if is_glob:  # LIKE is many times quicker, and does for text that is all ASCII
-            is_ascii = f"length({column}) = length(CAST({column} AS BLOB))"
-            sql = f"CASE WHEN {is_ascii} THEN {column} LIKE %s ESCAPE '\\' ELSE {column} GLOB %s END"
-            return sql, [*params * 3, f"%{connection.ops.prep_for_like_query(plain)}%", *params, f"*{pattern}*"]
-        return f"{column}::text ~ %s", [*params, pattern]
+sys.modules[__name__] = import_module("portal.store.text_search")

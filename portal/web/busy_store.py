@@ -49,6 +49,3 @@ def _busy_response(request: HttpRequest) -> HttpResponse:
         response = render(request, "base.html", {"title": "The portal is busy", "intro": _BUSY}, status=503)
     response["Retry-After"] = _RETRY_SECONDS
     return response
-
-
-never_waits = lambda view: view  # noqa  MOVED

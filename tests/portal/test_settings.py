@@ -90,9 +90,9 @@ def test_a_request_waits_a_minute_for_sqlite_and_a_command_ten(settings_with, mo
 
 def test_the_url_or_the_hosts_is_enough(settings_with):
     assert settings_with(PORTAL_HOSTS="a.example, b.example")["PORTAL_URL"] == "https://a.example"
-    found = settings_with(PORTAL_URL="https://Portal.example:8443/")
-    assert found["ALLOWED_HOSTS"] == ["portal.example", "a.example", "b.example", "localhost", "127.0.0.1"]
-    assert found["CSRF_TRUSTED_ORIGINS"] == ["https://portal.example:8443"]
+    values = settings_with(PORTAL_URL="https://Portal.example:8443/")
+    assert values["ALLOWED_HOSTS"] == ["portal.example", "a.example", "b.example", "localhost", "127.0.0.1"]
+    assert values["CSRF_TRUSTED_ORIGINS"] == ["https://portal.example:8443"]
     assert settings_with(PORTAL_DEMO="1")["ALLOWED_HOSTS"] == ["localhost", "127.0.0.1"]
 
 

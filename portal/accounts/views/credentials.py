@@ -1,4 +1,4 @@
-"""API tokens and SFTP keys."""
+"""The pages for API tokens and SFTP keys."""
 
 from collections.abc import Callable
 from typing import Any
@@ -23,7 +23,7 @@ from portal.web.listing import Col, Listing, case_filter
 from portal.web.tags import Badge
 
 ISSUERS = roles.STAFF | users.MANAGERS
-"""A token or key needs no second factor, so a supplier's are given out by its administrator."""
+"""The roles that can add a token or key. Those need no second factor, so a supplier's come from its administrator."""
 REVOKERS = roles.EVERYONE - roles.AUDITORS
 
 

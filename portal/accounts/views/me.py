@@ -1,4 +1,4 @@
-"""My account."""
+"""The pages under My account."""
 
 from typing import Any
 
@@ -54,7 +54,7 @@ def change_password(request: Request) -> HttpResponse:
 def replace_app(request: Request) -> HttpResponse:
     def save(data: dict[str, Any]) -> HttpResponse:
         _check_password(request, data["password"])
-        codes = sign_in.take_app_into_use(request, request.user, data["code"])
+        codes = sign_in.activate_app(request, request.user, data["code"])
         return sign_in.recovery_codes_page(request, codes, _back())
 
     return sign_in.new_app_page(request, request.user, bound(ReplaceAppForm, request), save, _back())
@@ -75,9 +75,9 @@ def _back() -> str:
 
 
 def _check_password(request: Request, password: str) -> None:
-    """Counted like a sign-in, so that a session left open cannot be used to guess the password."""
+    """Refuse a wrong password, and count it as a failed sign-in, so that an open session cannot be used to guess."""
     username = request.user.username
-    if lockout.is_barred(request, username):
+    if lockout.is_locked_out(request, username):
         raise Refusal("There have been too many wrong passwords. Try again later.")
     if not request.user.check_password(password):
         lockout.count_failure(request, username, "wrong password under My account")

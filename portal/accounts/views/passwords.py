@@ -1,4 +1,4 @@
-"""Passwords, for someone who is not signed in."""
+"""The pages on which someone who is not signed in asks for a link and chooses a password."""
 
 from typing import Any
 

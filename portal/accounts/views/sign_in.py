@@ -1,4 +1,4 @@
-"""Signing in. There is no session for a user until both their password and their code are right."""
+"""The sign-in pages. A user is not signed in until both their password and their code are right."""
 
 import base64
 import time
@@ -16,7 +16,7 @@ from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.http import require_POST
 
 from portal.access.routes import Request, public
-from portal.accounts import lockout, sealing, second_factor, sessions
+from portal.accounts import lockout, middleware, sealing, second_factor
 from portal.accounts.forms import CodeForm, NewAppForm, SignInForm
 from portal.accounts.models import User
 from portal.operations import audit
@@ -24,7 +24,7 @@ from portal.refusal import Refusal
 from portal.web.forms import bound, form_page
 
 HALFWAY = "halfway"
-"""In the session, between the password and the code."""
+"""The session key for a user whose password was right, and who has yet to give a code."""
 HALFWAY_SECONDS = 15 * 60
 NEW_KEY = "new_authenticator_key"
 FEW_RECOVERY_CODES = 3
@@ -37,7 +37,7 @@ def sign_in(request: Request) -> HttpResponse:
         onward = reverse("home")
 
     def check_password(data: dict[str, Any]) -> HttpResponse:
-        if lockout.is_barred(request, data["username"]):
+        if lockout.is_locked_out(request, data["username"]):
             return lockout.page(request)
         user = auth.authenticate(request, **data)
         if not isinstance(user, User):
@@ -47,7 +47,7 @@ def sign_in(request: Request) -> HttpResponse:
         has_app = second_factor.is_set_up(user)
         if settings.DEMO and not has_app:
             _begin_session(request, user)
-            request.session[sessions.PASSWORD_ONLY] = True
+            request.session[middleware.PASSWORD_ONLY] = True
             return redirect(onward)
         request.session[HALFWAY] = {"id": user.pk, "hash": user.get_session_auth_hash(), "at": time.time()}
         request.session["onward"] = onward
@@ -65,7 +65,7 @@ def code(request: Request) -> HttpResponse:
         return _start_again(request)
 
     def check_code(data: dict[str, Any]) -> HttpResponse:
-        if lockout.is_barred(request, user.username):
+        if lockout.is_locked_out(request, user.username):
             return lockout.page(request)
         if not second_factor.accepts(user, data["code"]):
             lockout.count_failure(request, user.username, "wrong code")
@@ -88,7 +88,7 @@ def set_up(request: Request) -> HttpResponse:
         return redirect("accounts:code")
 
     def finish(data: dict[str, Any]) -> HttpResponse:
-        codes = take_app_into_use(request, user, data["code"])
+        codes = activate_app(request, user, data["code"])
         _begin_session(request, user)
         request.scope = user.scope
         return recovery_codes_page(request, codes, request.session.pop("onward"))
@@ -122,7 +122,7 @@ def new_app_page(request: Request, user: User, form: forms.BaseForm, act: Any, c
     )
 
 
-def take_app_into_use(request: Request, user: User, code: str) -> list[str]:
+def activate_app(request: Request, user: User, code: str) -> list[str]:
     codes = second_factor.set_up(user, sealing.unseal(request.session[NEW_KEY]), code)
     del request.session[NEW_KEY]
     return codes

@@ -1,4 +1,4 @@
-"""Users, for those who manage them and for the auditor."""
+"""The pages about users, for those who manage them and for the auditor."""
 
 from collections.abc import Callable
 from typing import Any
@@ -24,7 +24,7 @@ from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, case_filter, choice_filter
 from portal.web.tags import Badge
 
-_look = allow(users.MANAGERS | roles.AUDITORS)
+_view = allow(users.MANAGERS | roles.AUDITORS)
 _manage = allow(users.MANAGERS)
 
 
@@ -44,7 +44,7 @@ def _state(user: User, locked: set[str]) -> Badge:
     return Badge("Active", "good") if user.has_usable_password() else Badge("Invited", "info")
 
 
-@_look
+@_view
 def user_list(request: Request) -> HttpResponseBase:
     scope, locked = request.scope, lockout.locked_usernames()
     invited = Q(password__startswith=UNUSABLE_PASSWORD_PREFIX)
@@ -81,7 +81,7 @@ def user_list(request: Request) -> HttpResponseBase:
     return listing.response(actions=[("Invite a user", reverse("accounts:invite"))], intro=intro)
 
 
-@_look
+@_view
 def user_page(request: Request, user_id: int) -> HttpResponse:
     user, locked = _user(request, user_id), lockout.locked_usernames()
     is_other, has_app = user != request.user, second_factor.is_set_up(user)
@@ -110,7 +110,7 @@ def invite(request: Request) -> HttpResponse:
     form = bound(InvitationForm, request, scope=request.scope)
 
     def save(data: dict[str, Any]) -> HttpResponse:
-        return _pass_on_link(request, users.invite(data["username"], form.details(), request.scope))
+        return _send_or_show_link(request, users.invite(data["username"], form.details(), request.scope))
 
     intro = "They get a link with which to choose a password, and set up an authenticator app when they first sign in."
     cancel = reverse("accounts:users")
@@ -172,12 +172,12 @@ def _confirm(
     done: str = "",
     danger: bool = False,
 ) -> HttpResponse:
-    """Asks before acting. Then it says `done`, or with none passes on a password link."""
+    """Ask for confirmation, then act on a user. Afterwards show `done`, or if it is empty give a password link."""
     user = _user(request, user_id)
 
     def proceed(data: dict[str, Any]) -> HttpResponse:
         act(user, request.scope)
-        return _done(request, user, done) if done else _pass_on_link(request, user)
+        return _done(request, user, done) if done else _send_or_show_link(request, user)
 
     words = f"{verb} {user.username}"
     page = {"title": f"{words}?", "intro": intro, "submit": words, "cancel": _url(user)}
@@ -189,7 +189,7 @@ def _done(request: Request, user: User, message: str) -> HttpResponse:
     return redirect(_url(user))
 
 
-def _pass_on_link(request: Request, user: User) -> HttpResponse:
+def _send_or_show_link(request: Request, user: User) -> HttpResponse:
     if password_links.try_to_send(user):
         return _done(request, user, f"A link has gone to {user.email}. It works for {password_links.DAYS} days.")
     path = password_links.path_for(user)

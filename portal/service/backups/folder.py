@@ -14,7 +14,7 @@ from portal.store import blobs
 
 PREFIX = "portal-"
 DESCRIPTION = "backup.json"
-"""Written last, so that only a whole back-up has one."""
+"""The file that is written last, so that only a complete back-up has one."""
 SUMS = "SHA256SUMS"
 FILES, SECRET_KEY, HOST_KEY = "files", "secret-key", "sftp-host-key"
 OLD_KEY = "secret-key.old"
@@ -29,7 +29,7 @@ class Backup:
     made_at: str
     migrations: frozenset[str]
     sums: dict[str, str]
-    """By path inside the back-up."""
+    """Each file's SHA-256, by its path inside the back-up."""
 
     @property
     def store(self) -> Path:
@@ -57,17 +57,17 @@ class Backup:
             raise Refusal(f"The back-up {self.path} is damaged. Restore another.", wrong[:20])
 
 
-def whole_ones(folder: Path) -> list[Path]:
-    """Oldest first."""
+def complete_backups(folder: Path) -> list[Path]:
+    """Return the complete back-ups in a folder, oldest first."""
     return sorted(description.parent for description in folder.glob(f"{PREFIX}*/{DESCRIPTION}"))
 
 
 def read(path: Path) -> Backup:
-    """A back-up, or the latest in a folder of them."""
+    """Read a back-up's description, or that of the latest in a folder of back-ups."""
     if not (path / DESCRIPTION).is_file():
-        if not (found := whole_ones(path)):
+        if not (backups := complete_backups(path)):
             raise Refusal(f"{path} is not a whole back-up, and holds none: there is no {DESCRIPTION}.")
-        path = found[-1]
+        path = backups[-1]
     try:
         facts: Any = json.loads((path / DESCRIPTION).read_text())
         if facts["format"] != FORMAT:
@@ -87,7 +87,7 @@ def checksum(path: Path) -> str:
 
 
 def copy(source: Path, target: Path) -> str:
-    """Returns the checksum of what was copied."""
+    """Copy a file, and return the checksum of what was copied."""
     digest = hashlib.sha256()
     target.parent.mkdir(parents=True, exist_ok=True)
     with source.open("rb") as original, target.open("wb") as file:
@@ -98,6 +98,6 @@ def copy(source: Path, target: Path) -> str:
 
 
 def write(target: Path, content: bytes) -> None:
-    """A small file that appears whole, and that only its owner can read."""
+    """Write a small file atomically, so that only its owner can read it."""
     with atomic_save(target, file_perms=0o600, overwrite_part=True) as file:
         file.write(content)

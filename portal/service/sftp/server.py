@@ -1,4 +1,4 @@
-"""The SSH server: its host key, who may connect, and cutting off those who no longer may."""
+"""The SSH server, which authenticates clients by key and disconnects those whose access has ended."""
 
 import asyncio
 import logging
@@ -16,8 +16,8 @@ from portal import environment
 from portal.accounts import ssh_keys
 from portal.delivery.models import SftpService
 from portal.refusal import Refusal
-from portal.service.sftp import store
-from portal.service.sftp.folders import Folders
+from portal.service.sftp import queries
+from portal.service.sftp.filesystem import IssuedFilesServer
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ MAX_CONNECTIONS_A_USER = 32
 SIGN_IN_SECONDS = 30
 RECHECK_SECONDS = 0.5
 
-Connections = dict[asyncssh.SSHServerConnection, store.Caller]
+Connections = dict[asyncssh.SSHServerConnection, queries.Caller]
 
 
 def host_key() -> asyncssh.SSHKey:
@@ -37,13 +37,13 @@ def host_key() -> asyncssh.SSHKey:
         raise Refusal(f"{path} is not a private key with no passphrase. Restore it from a back-up.") from None
 
 
-class Door(asyncssh.SSHServer):
-    """One connection. It offers public-key sign-in and SFTP: no password, shell, command or forwarding."""
+class SFTPAuthenticator(asyncssh.SSHServer):
+    """The handler of one connection. It offers public-key sign-in and SFTP, and no password, shell or forwarding."""
 
     def __init__(self, signed_in: Connections) -> None:
         self.signed_in = signed_in
         self.username = ""
-        self.offered: dict[str, store.Caller] = {}
+        self.offered: dict[str, queries.Caller] = {}
 
     def connection_made(self, conn: asyncssh.SSHServerConnection) -> None:
         self.connection, self.address = conn, (conn.get_extra_info("peername") or ["an unknown address"])[0]
@@ -56,8 +56,10 @@ class Door(asyncssh.SSHServer):
         return True
 
     async def validate_public_key(self, username: str, key: asyncssh.SSHKey) -> bool:
-        """asyncssh checks the signature afterwards, so a key counts only once `auth_completed` is called."""
-        caller = await store.ask(store.caller, username, key.get_fingerprint())
+        """Return whether a key is in force. asyncssh checks the signature afterwards, and then calls
+        `auth_completed`.
+        """
+        caller = await queries.read(queries.caller, username, key.get_fingerprint())
         if caller:
             self.offered[username] = caller
         return caller is not None
@@ -75,15 +77,15 @@ class Door(asyncssh.SSHServer):
     def connection_lost(self, exc: Exception | None) -> None:
         self.signed_in.pop(self.connection, None)
         if self.username:
-            _record(store.record_failure, self.username, self.address)
+            _record(queries.record_failure, self.username, self.address)
 
 
 _recording: set[asyncio.Task[None]] = set()
 
 
 def _record(change: Callable[..., None], *arguments: Any) -> None:
-    """Without waiting. The loop holds a task only weakly, hence the set."""
-    task = asyncio.create_task(store.tell(change, *arguments))
+    """Start a write without waiting for it. The set keeps the task alive, since the loop holds it only weakly."""
+    task = asyncio.create_task(queries.write(change, *arguments))
     _recording.add(task)
     task.add_done_callback(_recording.discard)
 
@@ -92,41 +94,41 @@ async def _cut_off_the_revoked(signed_in: Connections) -> None:
     if not (checked := dict(signed_in)):
         return
     try:
-        good = await store.ask(store.unchanged, set(checked.values()))
+        unchanged = await queries.read(queries.unchanged, set(checked.values()))
     except Error as error:  # nothing new can be opened meanwhile, since that needs the store too
         log.warning("SFTP connections could not be checked: %s", error)
         return
     for connection, caller in checked.items():
-        if caller not in good:
+        if caller not in unchanged:
             connection.abort()
 
 
 def _publish(key: asyncssh.SSHKey, port: int) -> None:
-    """Through the store, since the pages may be served by another machine."""
+    """Store the service's address and host key for the pages, which another machine may serve."""
     address = urlsplit(f"//{settings.SFTP_ADDRESS}")
     host = address.hostname or urlsplit(settings.PORTAL_URL).hostname
-    facts = {
+    fields = {
         "host": "127.0.0.1" if host == "localhost" else host,
         "port": address.port or port,
         "public_key": " ".join(key.export_public_key().decode().split()[:2]),
         "fingerprint": key.get_fingerprint(),
     }
-    if not SftpService.objects.filter(**facts).exists():
-        SftpService.objects.update_or_create(pk=1, defaults=facts)
+    if not SftpService.objects.filter(**fields).exists():
+        SftpService.objects.update_or_create(pk=1, defaults=fields)
 
 
 async def serve(host: str, port: int, started: Callable[[int, str], None]) -> None:
-    """Serves until SIGTERM or Ctrl-C. `started` is told the port and the host key's fingerprint."""
+    """Serve until SIGTERM or Ctrl-C. `started` is called with the port and the host key's fingerprint."""
     key, signed_in, stop = host_key(), Connections(), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     try:
         listener = await asyncssh.create_server(
-            lambda: Door(signed_in),
+            lambda: SFTPAuthenticator(signed_in),
             host,
             port,
             server_host_keys=[key],
-            sftp_factory=Folders,
+            sftp_factory=IssuedFilesServer,
             login_timeout=SIGN_IN_SECONDS,
             keepalive_interval=60,
             keepalive_count_max=15,
@@ -137,7 +139,7 @@ async def serve(host: str, port: int, started: Callable[[int, str], None]) -> No
     except (OSError, OverflowError, UnicodeError) as error:
         raise Refusal(f"Port {port} on {host} cannot be used for SFTP: {error}. Choose another.") from None
     try:
-        await store.tell(_publish, key, listener.get_port())
+        await queries.write(_publish, key, listener.get_port())
         started(listener.get_port(), key.get_fingerprint())
         while not stop.is_set():
             await _cut_off_the_revoked(signed_in)

@@ -127,11 +127,11 @@ def test_a_job_waits_out_an_outage_and_staff_are_told(errand, error):
     errors += [error] * 20
     job = kind.start(SERVER)
     assert [taken_after(job, minutes=10).state for _ in range(20)] == ["queued"] * 20
-    (told,) = (trouble for trouble in alerts.troubles(timezone.now()) if trouble.key == f"held-up:{job.pk}")
-    assert told.text.startswith("Errand is held up")
-    assert told.text.endswith("No space left")
+    (alert,) = (trouble for trouble in alerts.current(timezone.now()) if trouble.key == f"held-up:{job.pk}")
+    assert alert.text.startswith("Errand is held up")
+    assert alert.text.endswith("No space left")
     assert taken_after(job, minutes=10).state == "done"
-    assert told not in alerts.troubles(timezone.now())
+    assert alert not in alerts.current(timezone.now())
 
 
 def test_attempts_in_an_outage_grow_further_apart_and_end_after_days(errand):

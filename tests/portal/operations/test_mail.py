@@ -67,7 +67,7 @@ def later(**time):
 
 
 def stuck(now):
-    return [trouble.text for trouble in alerts.troubles(now) if trouble.key == "email"]
+    return [trouble.text for trouble in alerts.current(now) if trouble.key == "email"]
 
 
 def test_whoever_was_refused_gets_it_later_and_nobody_twice(server):

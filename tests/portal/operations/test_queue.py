@@ -5,7 +5,7 @@ import time
 import pytest
 import redis
 
-from portal.store.folder_cache import FolderCache
+from portal.store.cache import FolderCache
 from tests.support.installations import Installation, unused_port
 from tests.support.servers import certificate, running
 
@@ -35,8 +35,8 @@ def test_a_frozen_redis_does_not_hang_whoever_starts_a_job(tmp_path):
     port = unused_port()
     with redis_server(tmp_path, port, "--port", port) as server:
         freeze, thaw = freeze_and_thaw(server)
-        said = says(tmp_path, SEND + freeze + SEND + thaw + SEND, REDIS_URL=f"redis://127.0.0.1:{port}/0")
-    assert said == ["True", "False", "True"]
+        answers = says(tmp_path, SEND + freeze + SEND + thaw + SEND, REDIS_URL=f"redis://127.0.0.1:{port}/0")
+    assert answers == ["True", "False", "True"]
 
 
 def test_a_worker_goes_on_taking_tasks_if_redis_was_away_as_it_began_one(tmp_path):

@@ -15,8 +15,8 @@ from portal.delivery import retention
 from portal.market import clock, mentions, pdf
 from portal.operations import restores
 from portal.operations.models import AuditEvent
-from portal.privacy import answering, files, packing, parameters, scanning, spool, tasks
-from portal.privacy.models import Look, Mention
+from portal.privacy import access_log, file_index, mprn_search, mprn_sets, parameters, spool, tasks
+from portal.privacy.models import AccessRecord, MprnSet
 from portal.service import verification
 from portal.store import blobs
 from tests.cssp.support import plain_workbook
@@ -71,7 +71,7 @@ def test_files_that_changed_or_carried_it_are_there_even_after_they_are_purged(p
     run(june(2))
     (file,) = market.new_files("S01", "344")
     body(people.owner.api.get(f"/api/v1/files/{file.pk}/content/"))
-    assert not Mention.objects.exists()
+    assert not MprnSet.objects.exists()
     before = downloaded(people.esbn, LOG)
     assert sorted((row["Who"], row["Did"]) for row in before) == [
         ("owner", "Downloaded a file: Half-hourly export"),
@@ -142,9 +142,9 @@ def test_the_customers_copy_names_organisations_and_no_person(people, load):
 
 
 def test_the_page_says_when_files_are_yet_to_be_looked_through(people, load, monkeypatch):
-    monkeypatch.setattr(answering, "_MOST_BYTES", 1)
+    monkeypatch.setattr(access_log, "_MOST_BYTES", 1)
     assert "not all been looked through" in words(people.esbn.get(LOG))
-    files.index()
+    file_index.index()
     assert "not all been looked through" not in words(people.esbn.get(LOG))
 
 
@@ -168,7 +168,7 @@ def test_a_drain_that_was_killed_after_its_commit_doubles_nothing(people, load, 
     path.with_name("cut-short.json").touch()
     assert len(log(people)) == 1
     spool.drain()
-    assert (Look.objects.count(), Mention.objects.count(), list(path.parent.iterdir())) == (1, 1, [])
+    assert (AccessRecord.objects.count(), MprnSet.objects.count(), list(path.parent.iterdir())) == (1, 1, [])
 
 
 def test_nothing_is_purged_until_a_period_is_set(people, market, load):
@@ -178,15 +178,15 @@ def test_nothing_is_purged_until_a_period_is_set(people, market, load):
     waiting.save()
     later, original = timezone.now() + timedelta(days=31), f"/loads/{load.pk}/original/"
     retention.purge(later + timedelta(days=9000), "a test")
-    assert (blobs.path(load.key).exists(), Look.objects.count()) == (True, 1)
+    assert (blobs.path(load.key).exists(), AccessRecord.objects.count()) == (True, 1)
     for parameter in (parameters.ORIGINALS, parameters.ACCESS_RECORDS):
         parameter.set("30", clock.today(), SERVER)
     retention.purge(later - timedelta(days=2), "a test")
-    assert (blobs.path(load.key).exists(), Look.objects.count()) == (True, 1)
+    assert (blobs.path(load.key).exists(), AccessRecord.objects.count()) == (True, 1)
     retention.purge(later, "a test")
     assert [blobs.path(one.key).exists() for one in (load, waiting)] == [False, True]
-    assert not Look.objects.exists()
-    assert not Mention.objects.filter(key=None)
+    assert not AccessRecord.objects.exists()
+    assert not MprnSet.objects.filter(key=None)
     assert AuditEvent.unscoped.filter(action__in=["Purged original files", "Purged access records"]).count() == 2
     people.esbn.force_login(people.esbn.user)
     assert people.esbn.get(original, headers={"Accept-Encoding": "gzip"}).status_code == 410
@@ -202,9 +202,9 @@ def test_a_packed_set_holds_just_its_own_mprns(db):
         for n, (size, spread) in enumerate([(1, 9), (2, 4), (50, 64), (2500, 5000), (40, 10**9)])
         for bases in [(OURS - 1, 81 * 10**9)[: 1 + n % 2]]
     }
-    Mention.objects.bulk_create(row for key, some in sets.items() for row in packing.packed(some, clock.now(), key=key))
+    MprnSet.objects.bulk_create(row for key, some in sets.items() for row in mprn_sets.pack(some, clock.now(), key=key))
     for mprn in {*range(OURS - 1, OURS + 70), *(m for some in sets.values() for m in sorted(some)[::40]), *sets["1"]}:
-        assert packing.holding(mprn, Mention.objects.all()) == {key for key, some in sets.items() if mprn in some}
+        assert mprn_sets.containing(mprn, MprnSet.objects.all()) == {key for key, some in sets.items() if mprn in some}
 
 
 @pytest.mark.parametrize(
@@ -220,9 +220,9 @@ def test_a_packed_set_holds_just_its_own_mprns(db):
     ids=["plain", "utf-16", "commas", "spaces", "gzip", "xlsx"],
 )
 def test_an_mprn_is_found_however_the_file_was_saved(load, content, monkeypatch):
-    monkeypatch.setattr(scanning, "_PIECE", 7)
+    monkeypatch.setattr(mprn_search, "_PIECE", 7)
     load.key, _, load.size = blobs.write(content)
-    assert scanning.in_table(load) == {OURS}
+    assert mprn_search.in_table(load) == {OURS}
 
 
 def test_a_pdf_tells_which_mprns_it_has():

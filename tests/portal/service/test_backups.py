@@ -10,7 +10,7 @@ from django.db import transaction
 
 from portal.delivery import issuing
 from portal.refusal import Refusal
-from portal.service.backups import folder, making
+from portal.service.backups import creation, folder
 from portal.store import blobs
 from tests.support import stores
 from tests.support.installations import Installation, postgresql_database
@@ -52,7 +52,7 @@ def test_a_market_survives_back_up_on_sqlite_and_on_postgresql_its_move_and_back
 def _check_move_and_restore(of_sqlite, tmp_path, expected):
     with postgresql_database() as first_url, postgresql_database() as second_url:
         moved = Installation(tmp_path / "moved", DATABASE_URL=first_url)
-        killed = moved.killed("portal.service.backups.moving:_copy_table", 9, "restore", of_sqlite)
+        killed = moved.killed("portal.service.backups.postgresql:_copy_table", 9, "restore", of_sqlite)
         assert killed.returncode == -9
         moved.ok("restore", of_sqlite)
         assert fingerprint(moved) == expected
@@ -78,15 +78,15 @@ def issue(transactional_db, settings, tmp_path, request):
 
 
 def test_a_back_up_has_files_that_come_or_go_while_it_is_made(issue, tmp_path, monkeypatch):
-    old, snapshot, new = issue(b"old"), making._snapshot, []
+    old, snapshot, new = issue(b"old"), creation._snapshot, []
 
     def busy_snapshot(target):
         new.append(issue(b"new"))
         snapshot(target)
         blobs.path(old.key).unlink()  # as the purge would
 
-    monkeypatch.setattr(making, "_snapshot", busy_snapshot)
-    backup = folder.read(making.back_up(tmp_path / "backups").path)
+    monkeypatch.setattr(creation, "_snapshot", busy_snapshot)
+    backup = folder.read(creation.back_up(tmp_path / "backups").path)
     assert {f"files/{old.key}", f"files/{new[0].key}"} <= backup.sums.keys()
     backup.refuse_if_damaged()
     assert backup.path.stat().st_mode & 0o077 == 0
@@ -101,12 +101,12 @@ def test_back_ups_share_their_files_and_only_the_latest_are_kept(issue, market, 
     blobs.path(file.key).unlink()
     with pytest.raises(CommandError, match="lacks files that are missing from the file store: 1"):
         market.command("backup", parent, "--keep", 1)
-    assert len(folder.whole_ones(parent)) == 3
+    assert len(folder.complete_backups(parent)) == 3
 
 
 def test_a_restore_refuses_what_it_cannot_do_safely(issue, market, tmp_path, monkeypatch):
     file = issue(b"content")
-    backup = making.back_up(tmp_path / "backups")
+    backup = creation.back_up(tmp_path / "backups")
     with pytest.raises(CommandError, match="The store is not empty"):
         market.command("restore", backup.path)
     with monkeypatch.context() as patch, pytest.raises(CommandError, match="not the back-up's key"):  # noqa: PT012

@@ -5,7 +5,7 @@ from portal.refusal import Refusal
 
 
 class Command(PortalCommand):
-    """Stands in for Django's own, whose user would have no role and no entry in the audit trail."""
+    """A replacement for Django's command, whose user would have no role and no entry in the audit trail."""
 
     help = "Not used: see create_admin."
 

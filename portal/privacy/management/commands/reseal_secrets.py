@@ -3,7 +3,7 @@ from typing import Any
 
 from portal.access.scope import SERVER
 from portal.command import PortalCommand
-from portal.privacy import resealing
+from portal.privacy import key_rotation
 
 
 class Command(PortalCommand):
@@ -13,5 +13,5 @@ class Command(PortalCommand):
         parser.add_argument("--skip-unreadable", action="store_true", help="Pass over those that neither key opens")
 
     def handle(self, *args: Any, skip_unreadable: bool, **options: Any) -> None:
-        count = resealing.reseal(SERVER.actor, skip_unreadable=skip_unreadable)
+        count = key_rotation.reseal(SERVER.actor, skip_unreadable=skip_unreadable)
         self.stdout.write(f"Secrets encrypted under the present key: {count:,}. The old key can now be removed.")

@@ -1,4 +1,4 @@
-"""What a signed-in client sees: `/RECIPIENT/FILE`, drawn from the store and never from the server's own disk."""
+"""The files that a signed-in client sees, as `/RECIPIENT/FILE`. They come from the store, never the server's disk."""
 
 import asyncio
 import os
@@ -13,11 +13,11 @@ from asyncssh import SFTPAttrs, SFTPName
 
 from portal.delivery import collection
 from portal.delivery.models import IssuedFile
-from portal.service.sftp import store
+from portal.service.sftp import queries
 
 MAX_OPEN_FILES = 64
 MAX_READ_BYTES = 4 << 20
-"""What asyncssh tells clients that they may ask for."""
+"""The largest read that asyncssh tells clients that they may ask for."""
 MAX_UNSENT_BYTES = 8 << 20
 
 
@@ -34,16 +34,16 @@ class Download:
         return self.stream.read(min(size, MAX_READ_BYTES))
 
     def seek(self, offset: int, whence: int) -> int:
-        """asyncssh asks this for clients that look for a sparse file's holes. There is none."""
+        """Tell a client that looks for a sparse file's holes that there are none."""
         if offset >= self.file.size:
             raise asyncssh.SFTPEOFError
         return offset if whence == os.SEEK_DATA else self.file.size
 
 
-class Folders(asyncssh.SFTPServer):
+class IssuedFilesServer(asyncssh.SFTPServer):
     def __init__(self, channel: Any) -> None:
         super().__init__(channel)
-        self.caller: store.Caller = channel.get_extra_info("caller")
+        self.caller: queries.Caller = channel.get_extra_info("caller")
         self.downloads: set[Download] = channel.get_extra_info("downloads")
 
     def _refuse(self, *arguments: Any, **named: Any) -> NoReturn:
@@ -73,10 +73,10 @@ class Folders(asyncssh.SFTPServer):
         folder, scope = await self._find(path), self.caller.scope
         if isinstance(folder, IssuedFile):
             raise asyncssh.SFTPNotADirectory("That is a file.")
-        for name in (".", "..", *([] if folder else await store.ask(collection.recipients, scope))):
+        for name in (".", "..", *([] if folder else await queries.read(collection.recipients, scope))):
             yield SFTPName(name.encode(), attrs=_attributes(name))
         last_id = 0
-        while folder and (files := await store.ask(store.files_after, scope, folder, last_id)):
+        while folder and (files := await queries.read(queries.files_after, scope, folder, last_id)):
             for file in files:
                 yield SFTPName(file.name.encode(), attrs=_attributes(file))
             last_id = files[-1].pk
@@ -92,7 +92,7 @@ class Folders(asyncssh.SFTPServer):
         download = Download(file)
         self.downloads.add(download)
         try:
-            await store.tell(collection.record_download, [file], self.caller.scope, "SFTP")
+            await queries.write(collection.record_download, [file], self.caller.scope, "SFTP")
         except BaseException:
             self.close(download)
             raise
@@ -109,25 +109,28 @@ class Folders(asyncssh.SFTPServer):
         file_obj.stream.close()
 
     def exit(self) -> None:
-        """asyncssh would close with no exit status, which `scp` takes for a failure."""
+        """Close with exit status 0. asyncssh would send none, which `scp` takes for a failure."""
         self.channel.exit(0)
 
     async def _find(self, path: bytes) -> IssuedFile | str:
-        """A file, a recipient for their folder, or "" for the top."""
-        if not await store.ask(store.unchanged, [self.caller]):
+        """Return what a path names: a file, a recipient's ID for their folder, or "" for the root."""
+        if not await queries.read(queries.unchanged, [self.caller]):
             raise asyncssh.SFTPPermissionDenied("Your access has changed. Sign in again.")
         text = self.realpath(path).decode(errors="replace").replace("\0", "?")
         recipient, _, name = text[1:].partition("/")
         if name:
-            if file := await store.ask(store.file, self.caller.scope, recipient, name):
+            if file := await queries.read(queries.file, self.caller.scope, recipient, name):
                 return file
-        elif not recipient or recipient in await store.ask(collection.recipients, self.caller.scope):
+        elif not recipient or recipient in await queries.read(collection.recipients, self.caller.scope):
             return recipient
         raise asyncssh.SFTPNoSuchFile("No such file")
 
 
 def _attributes(entry: IssuedFile | str) -> SFTPAttrs:
-    """With the owner's write bit: clients copy the mode, and could not otherwise resume or replace their copy."""
+    """Return a file's or folder's attributes.
+
+    The owner's write bit is set, since clients copy the mode and could not otherwise resume or replace their copy.
+    """
     if isinstance(entry, IssuedFile):
         kind, mode = asyncssh.FILEXFER_TYPE_REGULAR, stat.S_IFREG | 0o640
         size, when = entry.size, int(entry.issued_at.timestamp())

@@ -1,4 +1,4 @@
-"""What SFTP asks of the store. Django's queries block, so `ask` and `tell` run them off the event loop."""
+"""The SFTP service's queries. Django's queries block, so `read` and `write` run them off the event loop."""
 
 import asyncio
 from collections.abc import Callable, Collection
@@ -26,16 +26,16 @@ class Caller(NamedTuple):
     scope: Scope
 
 
-async def ask(query: Callable[..., T], *arguments: Any) -> T:
+async def read(query: Callable[..., T], *arguments: Any) -> T:
     return await asyncio.get_running_loop().run_in_executor(_readers, _connected, query, *arguments)
 
 
-async def tell(change: Callable[..., T], *arguments: Any) -> T:
+async def write(change: Callable[..., T], *arguments: Any) -> T:
     return await asyncio.get_running_loop().run_in_executor(_writers, _connected, change, *arguments)
 
 
 def _connected(function: Callable[..., T], *arguments: Any) -> T:
-    """A thread keeps its connection, which the database may have dropped since it was last used."""
+    """Call a function, and call it again on a new connection if the database has dropped this thread's."""
     try:
         return function(*arguments)
     except (InterfaceError, OperationalError):
@@ -49,7 +49,7 @@ def caller(username: str, fingerprint: str) -> Caller | None:
 
 
 def unchanged(callers: Collection[Caller]) -> set[Caller]:
-    """Those whose key is still in force, and whose user reaches just what they did."""
+    """Return the callers whose key is still in force, and whose user's scope has not changed."""
     keys = ssh_keys.in_force().filter(pk__in={one.key_id for one in callers})
     return {Caller(key.pk, key.user.scope) for key in keys} & set(callers)
 
@@ -64,6 +64,6 @@ def files_after(scope: Scope, recipient: str, last_id: int) -> list[IssuedFile]:
 
 
 def record_failure(username: str, address: str) -> None:
-    """Only for a real username: any open SSH port is tried with made-up ones all day."""
+    """Record a failed sign-in for a real username only, since any open SSH port is tried with made-up ones all day."""
     if user := User.objects.filter(username=username.lower()).first():
         audit.record(user.username, "Failed to sign in", detail=f"From {address}, by SFTP: no key that is in force")

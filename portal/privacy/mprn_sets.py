@@ -12,32 +12,34 @@ from itertools import accumulate, pairwise
 
 from django.db.models import QuerySet
 
-from portal.privacy.models import Mention
+from portal.privacy.models import MprnSet
 from portal.store.bulk import batched
 
 _RUN = 1000
 _BITS = 37
 
 
-def packed(mprns: Iterable[int], at: datetime, *, look_id: str | None = None, key: str | None = None) -> list[Mention]:
+def pack(mprns: Iterable[int], at: datetime, *, record_id: str | None = None, key: str | None = None) -> list[MprnSet]:
     rows = []
     for run in batched(sorted(mprns), _RUN):
         low, high = run[0], run[-1]
         bit = ((low - 1) ^ high).bit_length() - 1
         steps = zlib.compress(struct.pack(f"<{len(run) - 1}Q", *(b - a for a, b in pairwise(run))))
         rows.append(
-            Mention(look_id=look_id, key=key, at=at, fork=high >> bit << bit, lowest=low, highest=high, packed=steps)
+            MprnSet(
+                record_id=record_id, key=key, at=at, fork=high >> bit << bit, lowest=low, highest=high, packed=steps
+            )
         )
     return rows
 
 
-def holding(mprn: int, rows: QuerySet[Mention]) -> set[str]:
-    """The look IDs and file keys of those rows that have an MPRN."""
+def containing(mprn: int, rows: QuerySet[MprnSet]) -> set[str]:
+    """Return the record IDs and file keys of those sets that contain an MPRN."""
     forks = {(mprn >> bit | 1) << bit for bit in range(_BITS)}
     near = rows.filter(fork__in=forks, lowest__lte=mprn, highest__gte=mprn)
     return {
-        look_id or key or ""
-        for look_id, key, lowest, steps in near.values_list("look_id", "key", "lowest", "packed").iterator()
+        record_id or key or ""
+        for record_id, key, lowest, steps in near.values_list("record_id", "key", "lowest", "packed").iterator()
         if mprn == lowest or mprn - lowest in accumulate(_unpacked(zlib.decompress(steps)))
     }
 

@@ -1,4 +1,4 @@
-"""Who has seen or changed an MPRN, and when: from looks, files, the register and the audit trail."""
+"""An MPRN's access log, put together from access records, stored files, the register and the audit trail."""
 
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
@@ -12,15 +12,15 @@ from portal.delivery import tasks as delivery_tasks
 from portal.delivery.parameters import RETENTION
 from portal.market import clock
 from portal.operations.models import AuditEvent, Job
-from portal.privacy import files, packing, spool
+from portal.privacy import file_index, mprn_sets, spool
 from portal.privacy.events import Event
-from portal.privacy.models import Look, Mention
+from portal.privacy.models import AccessRecord, MprnSet
 from portal.register import wording
 from portal.register.models import Entry, Supplier
 from portal.store.bulk import batched
 
 _MOST_FILES, _MOST_BYTES = 200, 2 << 20
-"""Of the files that are not indexed yet, what is looked through while the user waits."""
+"""The limits on how much of the files that are not yet indexed is searched while the user waits."""
 _SAME_ACT = timedelta(seconds=5)
 _ORGANISATIONS: dict[str, str] = {
     Role.ESBN: "ESB Networks",
@@ -39,37 +39,43 @@ class Line(NamedTuple):
     detail: str
 
 
-class Answer(NamedTuple):
+class AccessLog(NamedTuple):
     lines: list[Line]
-    """Latest first."""
+    """The entries, latest first."""
     has_unread_files: bool
 
 
-def answer(mprn: int, first_day: date, last_day: date) -> Answer:
-    """It only reads, so it need not wait for a run."""
+def for_mprn(mprn: int, first_day: date, last_day: date) -> AccessLog:
+    """Return who has seen or changed an MPRN between two dates. This only reads, so it never waits for a run."""
     span = clock.day_start(first_day), clock.day_start(last_day + clock.DAY)
-    # In this order, since a worker may be moving looks and files into the store.
-    waiting, (keys, has_unread) = spool.waiting(mprn), _in_new_files(mprn)
-    of_files = [*Look.objects.filter(key__isnull=False, at__range=span), *(look for look in waiting if look.key)]
+    # In this order, since a worker may be moving records and files into the store.
+    spooled, (keys, has_unread) = spool.waiting(mprn), _in_new_files(mprn)
+    of_files = [
+        *AccessRecord.objects.filter(key__isnull=False, at__range=span),
+        *(record for record in spooled if record.key),
+    ]
     # A file can be downloaded for as long as it is kept.
     kept = clock.DAY * (max(RETENTION.on(day) for day in (first_day, clock.today())) + 1)
-    keys |= packing.holding(mprn, Mention.objects.filter(key__isnull=False, at__range=(span[0] - kept, span[1])))
-    for some in batched({str(look.key) for look in of_files} - keys, 500):
-        keys |= packing.holding(mprn, Mention.objects.filter(key__in=some))
-    looks = [look for look in waiting if not look.key] + [look for look in of_files if look.key in keys]
-    for some in batched(packing.holding(mprn, Mention.objects.filter(key=None, at__range=span)), 500):
-        looks += Look.objects.filter(pk__in=some)
-    once = {look.request: look for look in looks}.values()
-    found = [Event(one.at, one.actor, one.what, one.detail, one.role, one.supplier_ids) for one in once]
-    for kind in files.KINDS.values():
+    keys |= mprn_sets.containing(mprn, MprnSet.objects.filter(key__isnull=False, at__range=(span[0] - kept, span[1])))
+    for some in batched({str(record.key) for record in of_files} - keys, 500):
+        keys |= mprn_sets.containing(mprn, MprnSet.objects.filter(key__in=some))
+    records = [record for record in spooled if not record.key] + [record for record in of_files if record.key in keys]
+    for some in batched(mprn_sets.containing(mprn, MprnSet.objects.filter(key=None, at__range=span)), 500):
+        records += AccessRecord.objects.filter(pk__in=some)
+    one_a_request = {record.request: record for record in records}.values()
+    events = [Event(one.at, one.actor, one.what, one.detail, one.role, one.supplier_ids) for one in one_a_request]
+    for kind in file_index.KINDS.values():
         for some in batched(keys, 500):
-            found += kind.events(list(kind.model.unscoped.filter(key__in=some)))
-    found += _changes(mprn)
-    return Answer(_lines([event for event in found if span[0] <= event.at < span[1]]), has_unread)
+            events += kind.events(list(kind.model.unscoped.filter(key__in=some)))
+    events += _changes(mprn)
+    return AccessLog(_lines([event for event in events if span[0] <= event.at < span[1]]), has_unread)
 
 
 def indexed_until() -> datetime | None:
-    """Each purge first looks through every file. A file's time is from before its commit, hence the day."""
+    """Return a time before which every file is indexed, or None if no purge has run.
+
+    Each purge first indexes every file. A day is taken off, since a file's time is from before its commit.
+    """
     purges = Job.unscoped.filter(name=delivery_tasks.purge.name, state=Job.State.DONE)
     last: datetime | None = purges.aggregate(last=Max("created_at"))["last"]
     return last and last - clock.DAY
@@ -77,7 +83,7 @@ def indexed_until() -> datetime | None:
 
 def _in_new_files(mprn: int) -> tuple[set[str], bool]:
     keys, has_unread, room, since = set(), False, _MOST_BYTES, indexed_until()
-    for kind in files.KINDS.values():
+    for kind in file_index.KINDS.values():
         for number, row in enumerate(kind.unindexed(since)[: _MOST_FILES + 1]):
             if number == _MOST_FILES or row.size > room:
                 has_unread = True
@@ -86,25 +92,27 @@ def _in_new_files(mprn: int) -> tuple[set[str], bool]:
             try:
                 if mprn in kind.mprns(row):
                     keys.add(row.key)
-            except files.UNREADABLE:
+            except file_index.UNREADABLE:
                 has_unread = True
     return keys, has_unread
 
 
 def _changes(mprn: int) -> Iterator[Event]:
-    acts = list(AuditEvent.unscoped.filter(subject=str(mprn)))
-    yield from (Event(act.at, act.actor, act.action, act.detail) for act in acts)
+    audit_events = list(AuditEvent.unscoped.filter(subject=str(mprn)))
+    yield from (Event(event.at, event.actor, event.action, event.detail) for event in audit_events)
     for entry in Entry.unscoped.filter(mprn=mprn).select_related("change__load"):
         change = entry.change
-        if change.load or not any(a.actor == change.actor and abs(a.at - change.recorded_at) < _SAME_ACT for a in acts):
+        if change.load or not any(
+            a.actor == change.actor and abs(a.at - change.recorded_at) < _SAME_ACT for a in audit_events
+        ):
             detail = f"From {clock.spoken(entry.effective_from)}: {wording.stated(entry.facts)}"
             source = f". File {change.load.name}" if change.load else ""
             yield Event(change.recorded_at, change.actor, "Changed its facts", detail + source)
 
 
-def _lines(found: list[Event]) -> list[Line]:
+def _lines(events: list[Event]) -> list[Line]:
     suppliers = {supplier.pk: f"{supplier.name} ({supplier.pk})" for supplier in Supplier.unscoped.all()}
-    users = User.objects.filter(username__in={event.actor for event in found}).prefetch_related("suppliers")
+    users = User.objects.filter(username__in={event.actor for event in events}).prefetch_related("suppliers")
     now = {user.username: (user.role, " ".join(one.pk for one in user.suppliers.all())) for user in users}
 
     def organisation(event: Event) -> str:
@@ -112,4 +120,4 @@ def _lines(found: list[Event]) -> list[Line]:
         named = ", ".join(suppliers.get(one, one) for one in (event.supplier_ids or ids).split())
         return _ORGANISATIONS.get(role) or named or ("A supplier" if role else "The portal")
 
-    return sorted((Line(e.at, organisation(e), e.actor, e.what, e.detail) for e in found), reverse=True)
+    return sorted((Line(e.at, organisation(e), e.actor, e.what, e.detail) for e in events), reverse=True)
