@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from portal.access.scope import SERVER
 from portal.delivery.collection import DOWNLOADED, DOWNLOADED_PART
-from portal.delivery.issuing import TYPES
 from portal.delivery.models import IssuedFile
+from portal.delivery.publisher import TYPES
 from portal.intake.models import Load
 from portal.operations.models import AuditEvent
 from portal.store.bulk import batched

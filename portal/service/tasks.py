@@ -23,9 +23,9 @@ def verify_latest(context: JobContext) -> Outcome:
 
 @job("operations.recover", "Recovery of lost files")
 def recover_files(context: JobContext, folder: str) -> Outcome:
-    from portal.service.recovery import taking
+    from portal.service.recovery import importer
 
-    report = taking.recover(Path(folder), context.actor, context.progress)
+    report = importer.recover(Path(folder), context.actor, context.progress)
     return Outcome("\n".join([report.summary, *report.causes]), "/operations/recovery/")
 
 

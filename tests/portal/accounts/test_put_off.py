@@ -16,7 +16,7 @@ from django_otp.plugins.otp_static.models import StaticDevice, StaticToken
 from django_otp.plugins.otp_totp.models import TOTPDevice
 
 from portal.accounts.models import ApiToken, SshKey, User
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.delivery.models import IssuedFile
 from portal.operations import audit
 from portal.operations.models import AuditEvent
@@ -61,7 +61,7 @@ def migrate(db, settings, tmp_path):
 
 def publish(count):
     with transaction.atomic():
-        return issuing.publish([issuing.Draft("344", "S01", blobs.write(b"12345678"))] * count)
+        return publisher.publish([publisher.Draft("344", "S01", blobs.write(b"12345678"))] * count)
 
 
 def test_every_kind_of_write_is_applied_with_its_own_time(people, migrate):

@@ -88,6 +88,28 @@ def test_five_failures_lock_a_username_out_for_fifteen_minutes(client, people, t
     assert give_password(client, "owner").status_code == 302
 
 
+def test_signing_in_forgets_earlier_failures(client, people, settings):
+    settings.DEMO, username = True, people.owner.user.username
+    assert fail(client, username, 4) == [200] * 4
+    assert give_password(client, username).status_code == 302
+    assert fail(client, username, 4) == [200] * 4
+
+
+def test_failures_from_several_browsers_add_up_and_no_password_or_code_is_kept(client, app):
+    give_password(client, "admin")
+    give_code(client, "a secret code")
+    answers = [give_password(Client(), "admin", "a secret word", HTTP_USER_AGENT=str(n)) for n in range(4)]
+    assert [answer.status_code for answer in answers] == [200, 200, 200, 429]
+    assert "secret" not in str(list(AccessAttempt.objects.values()))
+
+
+def test_signing_out_ends_a_session_for_whoever_has_its_cookie(client, people):
+    client.cookies["sessionid"] = people.owner.cookies["sessionid"].value
+    assert is_signed_in(client)
+    people.owner.post("/accounts/sign-out/")
+    assert not is_signed_in(client)
+
+
 def test_lock_out_works_on_a_unix_socket(client, people):
     assert fail(client, people.owner.user.username, 5, REMOTE_ADDR="")[-1] == 429
 

@@ -4,7 +4,7 @@ from django.test import Client
 
 from portal.accounts import users
 from portal.accounts.models import User
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from portal.store import blobs
@@ -57,7 +57,7 @@ def test_a_supplier_administrator_cannot_grant_more_than_they_have(people, role,
 
 def test_a_change_applies_at_once_to_sessions_and_tokens_and_is_audited(people):
     with transaction.atomic():
-        issuing.publish([issuing.Draft("344", "S01", blobs.write(b"<first/>"))])
+        publisher.publish([publisher.Draft("344", "S01", blobs.write(b"<first/>"))])
     assert people.agent.api.get("/api/v1/files/").json()["results"]
     act(people.admin, people.agent, "edit", email="agent@example.org", role="supplier-admin", supplier_ids=["S02"])
     assert listed(people.agent) == {"agent"}

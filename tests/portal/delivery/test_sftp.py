@@ -12,7 +12,7 @@ from django.db import connections, transaction
 
 from portal.access.scope import SERVER
 from portal.accounts import ssh_keys, users
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.delivery.models import IssuedFile
 from portal.operations.models import AuditEvent
 from portal.store import blobs
@@ -64,7 +64,7 @@ class Service:
 @pytest.fixture
 def service(processes, people, files, tmp_path):
     with transaction.atomic():
-        files += issuing.publish([issuing.Draft("344", "S01", blobs.write(LARGE))])
+        files += publisher.publish([publisher.Draft("344", "S01", blobs.write(LARGE))])
     return Service(processes, people, tmp_path)
 
 
@@ -115,7 +115,7 @@ def test_a_client_can_read_its_own_files_in_any_order_and_do_nothing_else(servic
     for name in ("owner", "outsider"):
         service.add_key(name)
     with transaction.atomic():
-        issuing.publish([issuing.Draft("301", "S01", blobs.write(b""))] * 1100)
+        publisher.publish([publisher.Draft("301", "S01", blobs.write(b""))] * 1100)
     own, local = f"/S01/{files[5].name}", str(tmp_path / "known")
 
     async def use():

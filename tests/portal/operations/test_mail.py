@@ -12,7 +12,7 @@ from django.utils import timezone
 
 from portal.operations import alerts, mail
 from portal.operations.models import AuditEvent, Email, Job
-from portal.service import alerting
+from portal.service import incidents
 
 pytestmark = [pytest.mark.django_db, pytest.mark.filterwarnings("ignore:Session.login_data")]
 PASSWORD = "the right password"
@@ -100,12 +100,12 @@ def test_an_alert_outlasts_a_bad_sender_and_its_own_trouble(server, settings, pe
     assert people.admin
     settings.DEFAULT_FROM_EMAIL, server.answers["refused@example.org"] = sender, "553 Not yours"
     job = Job.unscoped.create(name="intake.load", title="Load", state="failed", finished_at=later())
-    alerting.tell_staff(later())
+    incidents.email_staff(later())
     job.delete()
-    alerting.tell_staff(later())
+    incidents.email_staff(later())
     assert server.taken == []
     settings.DEFAULT_FROM_EMAIL = "Tairseach Mhargaidh é <portal@example.org>"
-    alerting.tell_staff(later())
+    incidents.email_staff(later())
     assert server.taken == ["admin@example.org"]
 
 

@@ -3,6 +3,6 @@ import pytest
 
 @pytest.fixture(autouse=True)
 def _own_files(settings, tmp_path):
-    """Looks wait among the files, where other tests have left theirs."""
+    """Access records wait among the files, where other tests have left theirs."""
     settings.FILES_DIR = tmp_path / "files"
     settings.FILES_DIR.mkdir()

@@ -8,7 +8,7 @@ import pytest
 from django.core.management import CommandError
 from django.db import transaction
 
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.refusal import Refusal
 from portal.service.backups import creation, folder
 from portal.store import blobs
@@ -72,7 +72,7 @@ def issue(transactional_db, settings, tmp_path, request):
 
     def issue_one(content):
         with transaction.atomic():
-            return issuing.publish([issuing.Draft("DOM_CUST", "S01", blobs.write(content), extension="csv")])[0]
+            return publisher.publish([publisher.Draft("DOM_CUST", "S01", blobs.write(content), extension="csv")])[0]
 
     return issue_one
 
