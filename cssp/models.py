@@ -175,7 +175,7 @@ class Suspension(SupplierOwned):
         """
         ids = sorted(supplier_ids)
         held = Period.unscoped.filter(in_force(clock.today()), mprn=OuterRef("mprn"), supplier_id__in=ids)
-        # This changes no answer. It spares PostgreSQL from listing every site that they hold.
+        # This does not change the result. It spares PostgreSQL from listing every site that the suppliers hold.
         joined_with_another = cls.unscoped.filter(mprn=OuterRef("mprn")).exclude(supplier_id__in=ids)
         return Q(supplier_id__in=ids) | Exists(held.filter(Exists(joined_with_another)))
 

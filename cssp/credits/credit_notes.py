@@ -39,7 +39,7 @@ def note_for(invoice_number: str) -> CreditNote | None:
 
 @transaction.atomic
 def issue(invoice_number: str, today: date, actor: str) -> CreditNote:
-    from cssp.credits import pdf  # here, so that only this pays for importing ReportLab
+    from cssp.credits import pdf  # ReportLab is slow to import
 
     lock.hold()
     invoice = Invoice.unscoped.filter(number=invoice_number.strip().upper()).select_related("supplier").first()

@@ -52,7 +52,7 @@ def _load_invoices(by_invoice: dict[str, list[Record]], report: Report) -> None:
     for number, records in by_invoice.items():
         if (known := spellings.setdefault(number.lstrip("0"), number)) == number:
             _load_invoice(records, report)
-        else:  # taken for a new invoice, it would be credited twice
+        else:  # if it were loaded as a new invoice, it would be credited twice
             cause = f"{number} is invoice {known} but for its leading zeros, which a spreadsheet drops. Write {known}"
             report.fault(records[0].row, "Invoice", cause)
 
@@ -116,12 +116,12 @@ def undo_bills(undoing: Undoing) -> None:
     """Undo a `duos-bills` load, unless a later file has added bills to one of its invoices."""
     lock.hold()
     invoices = journal.touched(undoing.load, Invoice)
-    # One that it changed is in the journal twice, as it was and as it became.
+    # An invoice that the load changed, and did not add, is in the journal twice: before and after.
     added = [pk for pk, count in Counter(invoice.pk for invoice in invoices).items() if count == 1]
     bill_ids = [bill.pk for bill in journal.touched(undoing.load, Bill)]
     if other := Bill.unscoped.filter(invoice__id__among=added).exclude(pk__among=bill_ids).first():
         raise Refusal(f"A later file has added bills to invoice {other.invoice.number}. Undo that first.")
-    for invoice in invoices:  # why the schedule holds a note is no change of the invoice's own
+    for invoice in invoices:  # the schedule may have set `held_because` since, which must not block the undo
         Invoice.unscoped.filter(pk=invoice.pk).update(held_because=invoice.held_because)
     undoing.put_back()
 

@@ -61,7 +61,7 @@ def _sites(mprns: set[int], scheme: Scheme, day: date) -> tuple[dict[int, Site],
     suspensions = Suspension.unscoped.filter(scheme=scheme, mprn__among=mprns).order_by("id")
     members: dict[int, Membership] = {}
     readmitted: set[int] = set()
-    # The supplier that it joined with is told of a cessation only if the site was still its own.
+    # The supplier that a site joined with learns of its cessation only if it still held the site then.
     own = Period.unscoped.filter(mprn=OuterRef("mprn"), supplier_id=OuterRef("supplier_id"), first_day__lte=day)
     for mprn, supplier_id, first_day, ceased_on, joined_by, was_still_held in suspensions.values_list(
         "mprn",

@@ -92,9 +92,8 @@ def receive_reads(
         reclassified = sites.validate()
         displaced = {(read.mprn, read.read_date, read.timeslot) for read in reclassified if read.objection}
         for submitted, (stored, is_new, _) in results.items():
-            outcome.results[submitted] = ReadResult(
-                stored, is_new, is_new and stored.counts and submitted[:3] in displaced
-            )
+            replaces = is_new and stored.counts and submitted[:3] in displaced
+            outcome.results[submitted] = ReadResult(stored, is_new, replaces)
         outcome.reclassified.extend(reclassified)
     return outcome
 
@@ -134,21 +133,15 @@ def _add(
     return results
 
 
-def _original(site: Site, submitted: SubmittedRead, sender_id: str, bar: str) -> NqhRead | None:
+def _original(site: Site, read: SubmittedRead, sender_id: str, bar: str) -> NqhRead | None:
     """Return the stored read that a submitted read repeats, if any.
 
     A read that was replaced is new if it comes again.
     """
-    for stored in reversed(site.of_day[submitted.read_date]):
-        same = (stored.timeslot, stored.reading, stored.source) == (
-            submitted.timeslot,
-            submitted.reading,
-            submitted.source,
-        )
-        same_sender = submitted.source != CUSTOMER or (stored.sender_id, stored.is_barred) == (sender_id, bool(bar))
-        same_meter = submitted.serial in ("", stored.stated_serial) or (
-            stored.counts and submitted.serial == stored.serial
-        )
+    for stored in reversed(site.of_day[read.read_date]):
+        same = (stored.timeslot, stored.reading, stored.source) == (read.timeslot, read.reading, read.source)
+        same_sender = read.source != CUSTOMER or (stored.sender_id, stored.is_barred) == (sender_id, bool(bar))
+        same_meter = read.serial in ("", stored.stated_serial) or (stored.counts and read.serial == stored.serial)
         if same and same_sender and same_meter and stored.objection != REPLACED:
             return stored
     return None

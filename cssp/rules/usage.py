@@ -79,9 +79,9 @@ class History:
         factor = self.latest(kind, on)
         return factor.value if factor else None
 
-    def made_by(self, read_date: date, kind: str, meter: int | None = None) -> Factor | None:
+    def made_by(self, read_date: date, kind: str, meter: int) -> Factor | None:
         """Return the AUF or EUF that a read made. `meter` tells apart the two reads of an exchange."""
-        real = (f for f in self.factors if f.kind == kind and not f.is_cv19 and meter in (None, f.meter))
+        real = (f for f in self.factors if f.kind == kind and not f.is_cv19 and f.meter == meter)
         return next((f for f in real if (f.last_day or f.first_day - DAY) == read_date < f.void_from), None)
 
     def in_force(self, kind: str) -> list[FactorDates]:

@@ -27,7 +27,7 @@ class Window(NamedTuple):
 
 @cache
 def _public_holidays(year: int) -> dict[date, str]:
-    import holidays  # here, since it loads every country's calendar
+    import holidays  # slow to import, since it loads every country's calendar
 
     return dict(holidays.country_holidays("IE", years=year))
 

@@ -98,7 +98,7 @@ def _vat_number(text: str) -> str:
 
 
 def _printable(text: str) -> None:
-    from portal.market import pdf  # here, so that only this pays for importing ReportLab
+    from portal.market import pdf  # ReportLab is slow to import
 
     if missing := pdf.unprintable(text):
         which = ", ".join(f"{letter} (U+{ord(letter):04X})" for letter in missing[:5])

@@ -12,6 +12,7 @@ from django.urls import reverse
 from cssp import tasks
 from cssp.models import NqhRead
 from cssp.reads import decisions, new_reads, read_files
+from cssp.rules.plausibility import REPLACED
 from cssp.rules.reads import ACTUAL, CUSTOMER, ESTIMATE
 from cssp.views import audience, forms
 from cssp.views.sites import site_url
@@ -34,7 +35,7 @@ def _answer(read: NqhRead) -> Badge:
         return Badge("Accepted", "good")
     if not read.was_accepted:
         return Badge("Rejected", "bad")
-    return Badge("Replaced") if read.objection == new_reads.REPLACED else Badge("No longer used", "warn")
+    return Badge("Replaced") if read.objection == REPLACED else Badge("No longer used", "warn")
 
 
 def _message_url(read: NqhRead) -> str | None:
@@ -85,7 +86,7 @@ def read_list(request: Request) -> HttpResponseBase:
 
 
 def _implausible(request: Request) -> Listing:
-    reads = NqhRead.objects.visible_to(request.scope).filter(NqhRead.IN_DISPUTE).exclude(objection=new_reads.REPLACED)
+    reads = NqhRead.objects.visible_to(request.scope).filter(NqhRead.IN_DISPUTE).exclude(objection=REPLACED)
     return Listing(
         request,
         "Implausible reads",

@@ -100,10 +100,8 @@ def site_page(request: Request, mprn: int) -> HttpResponseBase:
         raise Http404
     visibility.cut_off(scope, suspensions)
     histories = estimates.histories([mprn])[mprn] if held else {}
-    latest, next_day = (
-        suspensions[-1] if suspensions else None,
-        today + clock.DAY,
-    )  # when the factors of a read of today begin
+    latest = suspensions[-1] if suspensions else None
+    next_day = today + clock.DAY  # the factors that a read of today makes begin tomorrow
     context = {
         "title": f"{'Supply suspension' if suspensions else 'Usage factors'} at {mprn}",
         "back": ("Suspended sites", reverse("cssp:sites")),

@@ -71,7 +71,8 @@ class _ReportListing(Listing):
         digits, pasted = "".join(self.chosen.get("q", "").split()), self.chosen.get("mprns")
         if pasted is None:
             return digits
-        return ",".join(mprn for mprn in map(str, pasted.mprns) if mprn.startswith(digits)) or "0"  # none starts so
+        matching = ",".join(mprn for mprn in map(str, pasted.mprns) if mprn.startswith(digits))
+        return matching or "0"  # "" would mean every site, and no MPRN starts with 0
 
     @cached_property
     def panels(self) -> list[Panel]:
