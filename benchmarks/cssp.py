@@ -111,7 +111,7 @@ def portal(folder: Path, sites: int) -> None:
     from portal.operations import jobs
 
     reverse("home")  # a running worker has its pages and jobs imported
-    jobs.types()
+    list(jobs.TYPES)
     supplier, content = participants.supplier_for("S01", SERVER), (folder / NAME).read_bytes()
     received_at = datetime(2020, 5, 5, 11, tzinfo=clock.IRELAND)
     began = time.perf_counter()

@@ -5,7 +5,7 @@ from cssp.reads import read_files
 from cssp.rules.credit import BILL_TYPES
 from portal.access import roles
 from portal.intake import cells
-from portal.intake.kinds import Kind, rests_on
+from portal.intake.kinds import Kind, blocks_undo
 from portal.intake.table import Column
 from portal.market.parties import ROI
 
@@ -23,7 +23,7 @@ NQH_READS = Kind(
     apply=read_files.load_nqh_reads,
     undo=read_files.undo_nqh_reads,
 )
-rests_on(NQH_READS.name)(read_files.dependants)
+blocks_undo(NQH_READS.name)(read_files.dependants)
 
 DUOS_BILLS = Kind(
     name="duos-bills",
@@ -60,5 +60,5 @@ DUOS_BILLS = Kind(
     key=("Invoice", "MPRN", "Bill Type", "Bill Start", "Bill End"),
     undo=invoices.undo_bills,
 )
-rests_on(DUOS_BILLS.name)(invoices.notes_on_bills)
-rests_on("duos-rates")(invoices.notes_on_rates)
+blocks_undo(DUOS_BILLS.name)(invoices.notes_on_bills)
+blocks_undo("duos-rates")(invoices.notes_on_rates)

@@ -11,7 +11,7 @@ from cssp.rules.reads import ESTIMATE
 from portal.access.scope import InRoi
 from portal.delivery.models import IssuedFile
 from portal.market import clock
-from portal.register.models import Period, in_force
+from portal.register.models import FactPeriod, in_force
 from portal.store.blobs import Original, Stored
 from portal.store.commit_order import InCommitOrder
 
@@ -174,7 +174,7 @@ class Suspension(SupplierOwned):
         A suspension goes on affecting a site's estimates after it changes supplier.
         """
         ids = sorted(supplier_ids)
-        held = Period.unscoped.filter(in_force(clock.today()), mprn=OuterRef("mprn"), supplier_id__in=ids)
+        held = FactPeriod.unscoped.filter(in_force(clock.today()), mprn=OuterRef("mprn"), supplier_id__in=ids)
         # This does not change the result. It spares PostgreSQL from listing every site that the suppliers hold.
         joined_with_another = cls.unscoped.filter(mprn=OuterRef("mprn")).exclude(supplier_id__in=ids)
         return Q(supplier_id__in=ids) | Exists(held.filter(Exists(joined_with_another)))

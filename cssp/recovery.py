@@ -8,7 +8,7 @@ from cssp.credits import credit_notes
 from cssp.messages import BACKING_HEADINGS
 from cssp.models import Bill
 from portal.delivery.models import IssuedFile
-from portal.service.recovery.kinds import Flag, flags
+from portal.service.recovery.handlers import Flag, flags
 from portal.service.verification import csv_rows
 
 

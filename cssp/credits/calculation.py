@@ -19,7 +19,7 @@ from portal.rates import queries as rates
 from portal.rates.models import DuosRate
 from portal.refusal import Refusal
 from portal.register import queries
-from portal.register.models import Period
+from portal.register.models import FactPeriod
 from portal.register.timeline import facts_on
 
 _MOST_CAUSES = 50
@@ -102,7 +102,7 @@ class _Calculator:
     def __init__(self, bills: Sequence[Bill], today: date) -> None:
         mprns = {bill.mprn for bill in bills}
         self.today, self.suspensions = today, estimates.suspension_dates(mprns)
-        self.stretches = queries.stretches(Period.unscoped.filter(mprn__among=mprns))
+        self.dated_facts = queries.dated_facts(FactPeriod.unscoped.filter(mprn__among=mprns))
         self.rates, self.divisor = cache(rates.timeline), cache(parameters.DIVISOR.timeline())
         paying = DuosRate.unscoped.filter(capacity_charge__gt=0)
         self.groups_paying_capacity = set(paying.values_list("duos_group", flat=True))
@@ -127,7 +127,7 @@ class _Calculator:
 
     def _terms(self, bill: Bill, day: date) -> DayTerms:
         """Return a bill's rates and MIC on a day. A DUoS group that was never given a Capacity Charge pays none."""
-        rate, facts = self.rates(bill.duos_group)(day), facts_on(self.stretches[bill.mprn], day)
+        rate, facts = self.rates(bill.duos_group)(day), facts_on(self.dated_facts[bill.mprn], day)
         mic_kva, zero = facts.mic_kva if facts else None, Decimal(0)
         if rate.standing_charge is None:
             self._note_gap(f"The DUoS rates have no Standing Charge for {bill.duos_group} on", day)

@@ -12,7 +12,7 @@ from cssp.credits import calculation
 from cssp.credits.calculation import Line
 from cssp.models import Bill, CreditLine, CreditNote, Invoice, Submission
 from cssp.rules import credit as rules
-from portal.delivery import flags, issuing
+from portal.delivery import flags, publisher
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit, restores
@@ -65,10 +65,10 @@ def issue(invoice_number: str, today: date, actor: str) -> CreditNote:
     kept, sent, backing = blobs.write_many([document, document, messages.backing_data(line[:2] for line in lines)])
     note.key, note.sha256, note.size = kept
     about = f"{note.number}, against invoice {invoice.number}"
-    note.note_file, note.backing_file = issuing.publish(
+    note.note_file, note.backing_file = publisher.publish(
         [
-            issuing.Draft("CSSP-CREDIT", invoice.supplier_id, sent, about, "pdf"),
-            issuing.Draft("CSSP-BACKING", invoice.supplier_id, backing, about, "csv"),
+            publisher.Draft("CSSP-CREDIT", invoice.supplier_id, sent, about, "pdf"),
+            publisher.Draft("CSSP-BACKING", invoice.supplier_id, backing, about, "csv"),
         ],
         today,
     )

@@ -11,7 +11,7 @@ from cssp import lock
 from cssp.credits import credit_notes
 from cssp.models import Bill, CreditLine, CreditNote, Invoice
 from portal.intake import effects, journal
-from portal.intake.kinds import Intake, Undoing
+from portal.intake.kinds import Intake, Undo
 from portal.intake.models import Load
 from portal.intake.report import Report
 from portal.intake.table import Record
@@ -112,18 +112,18 @@ def discard(invoice: Invoice, reason: str, actor: str) -> None:
     invoice.delete()
 
 
-def undo_bills(undoing: Undoing) -> None:
+def undo_bills(undo: Undo) -> None:
     """Undo a `duos-bills` load, unless a later file has added bills to one of its invoices."""
     lock.hold()
-    invoices = journal.touched(undoing.load, Invoice)
+    invoices = journal.touched(undo.load, Invoice)
     # An invoice that the load changed, and did not add, is in the journal twice: before and after.
     added = [pk for pk, count in Counter(invoice.pk for invoice in invoices).items() if count == 1]
-    bill_ids = [bill.pk for bill in journal.touched(undoing.load, Bill)]
+    bill_ids = [bill.pk for bill in journal.touched(undo.load, Bill)]
     if other := Bill.unscoped.filter(invoice__id__among=added).exclude(pk__among=bill_ids).first():
         raise Refusal(f"A later file has added bills to invoice {other.invoice.number}. Undo that first.")
     for invoice in invoices:  # the schedule may have set `held_because` since, which must not block the undo
         Invoice.unscoped.filter(pk=invoice.pk).update(held_because=invoice.held_because)
-    undoing.put_back()
+    undo.put_back()
 
 
 def notes_on_bills(load: Load) -> Iterator[str]:

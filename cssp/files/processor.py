@@ -13,7 +13,7 @@ from cssp.files.statuses import FileStatuses
 from cssp.models import RowResult, Scheme, Submission, Suspension
 from cssp.rules.rows import ERRORS, Status
 from cssp.suspensions import cases, participants, schemes
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.market import clock
 from portal.operations.jobs import Progress, no_progress
 from portal.operations.models import Job
@@ -201,5 +201,5 @@ def _cease(scheme: Scheme, day: date, file_statuses: FileStatuses) -> None:
 def _send_statuses(submission: Submission, header: list[str], file_statuses: FileStatuses, password: str) -> None:
     rows = ([*result.row.cells, result.status.value] for result in file_statuses.rows)
     blob = blobs.write(workbooks.write([*header, workbooks.STATUS_HEADING], rows, password))
-    draft = issuing.Draft("CSSP-STATUS", submission.supplier_id, blob, submission.name, "xlsx")
-    (submission.status_file,) = issuing.publish([draft], submission.processing_date)
+    draft = publisher.Draft("CSSP-STATUS", submission.supplier_id, blob, submission.name, "xlsx")
+    (submission.status_file,) = publisher.publish([draft], submission.processing_date)

@@ -11,7 +11,7 @@ from cssp.rules import window
 from cssp.suspensions import participants
 from portal.access import roles
 from portal.access.scope import Scope
-from portal.intake.loading import storable_name
+from portal.intake.pipeline import storable_name
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit

@@ -11,7 +11,7 @@ from cssp.rules import window
 from cssp.rules.rows import format_date
 from cssp.suspensions import participants, schemes, visibility
 from portal.market import clock
-from portal.register.models import Period, Supplier, in_force
+from portal.register.models import FactPeriod, Supplier, in_force
 
 
 def next_day(supplier: Supplier) -> date:
@@ -27,7 +27,7 @@ def starter(supplier: Supplier, rows: Iterable[Sequence[object]]) -> tuple[str, 
 def current_rows(supplier: Supplier) -> list[list[object]]:
     """Return a row for each of the supplier's sites that has joined. Ceased sites stay in the file (step 9)."""
     today = clock.today()
-    held = Exists(Period.unscoped.filter(in_force(today), mprn=OuterRef("mprn"), supplier_id=supplier.pk))
+    held = Exists(FactPeriod.unscoped.filter(in_force(today), mprn=OuterRef("mprn"), supplier_id=supplier.pk))
     ceased_with_them = Q(supplier=supplier) & visibility.held_until(frozenset({supplier.pk}), OuterRef("ceased_on"))
     suspensions = Suspension.unscoped.filter(held | ceased_with_them, scheme=schemes.nearest(today)).order_by("id")
     rows: dict[int, list[object]] = {}

@@ -11,9 +11,9 @@ from cssp.files.workbooks import Row
 from cssp.models import NqhRead, Scheme, Suspension
 from cssp.rules import rows as rules
 from cssp.rules.rows import Membership, Site, Status
-from portal.intake.unseen import NO_VALUE
+from portal.intake.file_checks import NO_VALUE
 from portal.register import queries
-from portal.register.models import Period, in_force
+from portal.register.models import FactPeriod, in_force
 from portal.store import bulk
 
 
@@ -49,7 +49,7 @@ def of_file(rows: Sequence[Row], supplier_id: str, scheme: Scheme, day: date) ->
         if row.mprn and site and status in (Status.PROCESSED, Status.CEASED):
             sites[row.mprn] = site._replace(membership=Membership(supplier_id, day, status == Status.CEASED))
         results.append(RowStatus(row, status, " ".join(warnings), site.facts.metering if site else ""))
-    held = Period.unscoped.filter(in_force(day), mprn=OuterRef("mprn"), supplier_id=supplier_id)
+    held = FactPeriod.unscoped.filter(in_force(day), mprn=OuterRef("mprn"), supplier_id=supplier_id)
     suspended = Suspension.unscoped.filter(Exists(held), scheme=scheme, ceased_on=None, first_day__lte=day)
     return FileStatuses(results, sorted({mprn for (mprn,) in bulk.fetch(suspended, "mprn")} - mprns))
 
@@ -62,7 +62,7 @@ def _sites(mprns: set[int], scheme: Scheme, day: date) -> tuple[dict[int, Site],
     members: dict[int, Membership] = {}
     readmitted: set[int] = set()
     # The supplier that a site joined with learns of its cessation only if it still held the site then.
-    own = Period.unscoped.filter(mprn=OuterRef("mprn"), supplier_id=OuterRef("supplier_id"), first_day__lte=day)
+    own = FactPeriod.unscoped.filter(mprn=OuterRef("mprn"), supplier_id=OuterRef("supplier_id"), first_day__lte=day)
     for mprn, supplier_id, first_day, ceased_on, joined_by, was_still_held in suspensions.values_list(
         "mprn",
         "supplier_id",

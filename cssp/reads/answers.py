@@ -12,9 +12,9 @@ from cssp import messages
 from cssp.models import NqhRead
 from cssp.rules import usage
 from cssp.rules.reads import CUSTOMER, Read
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.market import clock
-from portal.register.timeline import Stretch, facts_on
+from portal.register.timeline import DatedFacts, facts_on
 from portal.store import blobs
 
 
@@ -38,14 +38,14 @@ class _MessageKey(NamedTuple):
 def due(
     changed: Sequence[NqhRead],
     site_reads: Sequence[NqhRead],
-    stretches: list[Stretch],
+    dated_facts: list[DatedFacts],
     suspensions: Sequence[clock.DateRange],
     base_days: Callable[[date], int],
 ) -> list[Answer]:
     """Build the messages that are owed for a site's reads that are new, or have started or stopped counting."""
     by_message = defaultdict(list)
     for read in changed:
-        if recipient := _recipient(read, stretches, suspensions):
+        if recipient := _recipient(read, dated_facts, suspensions):
             by_message[_MessageKey(read.read_date, read.counts, read.meter, read.source, recipient)].append(read)
     if not by_message:
         return []
@@ -54,13 +54,13 @@ def due(
         if read.counts:
             was_reset = read.euf_reset_on is not None
             registers[read.timeslot].append(Read(read.read_date, read.reading, read.serial, was_reset, read.meter))
-    histories = usage.of_site(registers, stretches, suspensions, base_days)
+    histories = usage.of_site(registers, dated_facts, suspensions, base_days)
     answers = []
     for key, reads in sorted(by_message.items()):
         recipient = key.recipient
         for group in _one_a_register(reads):
             if key.is_accepted:
-                held_from = _held_from(stretches, recipient, key.read_date)
+                held_from = _held_from(dated_facts, recipient, key.read_date)
                 code, content = "300", messages.acceptance(recipient, group, registers, histories, held_from)
             else:
                 code, content = "303R", messages.rejection(recipient, group)
@@ -72,10 +72,10 @@ def send(answers: Sequence[Answer]) -> None:
     """Issue the messages, and set each on its reads. The caller saves the reads."""
     written = blobs.write_many(answer.content for answer in answers)
     drafts = [
-        issuing.Draft(code, recipient, blob, f"{reads[0].mprn} on {clock.spoken(reads[0].read_date)}")
+        publisher.Draft(code, recipient, blob, f"{reads[0].mprn} on {clock.spoken(reads[0].read_date)}")
         for (code, recipient, _, reads), blob in zip(answers, written, strict=True)
     ]
-    for answer, file in zip(answers, issuing.publish(drafts), strict=True):
+    for answer, file in zip(answers, publisher.publish(drafts), strict=True):
         for read in answer.reads:
             read.sender_id = answer.recipient
             if read.answer_id is None:
@@ -84,7 +84,7 @@ def send(answers: Sequence[Answer]) -> None:
                 read.later_answer = file
 
 
-def _recipient(read: NqhRead, stretches: list[Stretch], suspensions: Sequence[clock.DateRange]) -> str:
+def _recipient(read: NqhRead, dated_facts: list[DatedFacts], suspensions: Sequence[clock.DateRange]) -> str:
     """Return the ID of the supplier that is owed a message about a read, or "" if none is."""
     if read.source == CUSTOMER and read.pk is None:
         return read.sender_id
@@ -92,7 +92,7 @@ def _recipient(read: NqhRead, stretches: list[Stretch], suspensions: Sequence[cl
     gets_a_message = read.source == CUSTOMER or any(first <= day <= last for first, last in suspensions for day in days)
     if not (gets_a_message and read.counts) or read.was_accepted:
         return ""
-    facts = facts_on(stretches, read.read_date)
+    facts = facts_on(dated_facts, read.read_date)
     supplier_id = (facts and facts.supplier_id) or ""
     return supplier_id if read.sender_id in ("", supplier_id) else ""
 
@@ -110,7 +110,7 @@ def _one_a_register(reads: list[NqhRead]) -> list[list[NqhRead]]:
     return [list(group.values()) for group in groups]
 
 
-def _held_from(stretches: list[Stretch], supplier_id: str, day: date) -> date:
+def _held_from(dated_facts: list[DatedFacts], supplier_id: str, day: date) -> date:
     """Return the day after the last day, up to `day`, on which another supplier held the site."""
-    others = (s for s in stretches if s.first_day <= day and s.facts.supplier_id not in (None, "", supplier_id))
+    others = (s for s in dated_facts if s.first_day <= day and s.facts.supplier_id not in (None, "", supplier_id))
     return max((min(s.last_day, day) + clock.DAY for s in others), default=date.min)

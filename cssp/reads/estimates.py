@@ -16,7 +16,7 @@ from portal.market.clock import DateRange
 from portal.market.parties import ROI
 from portal.operations import audit
 from portal.register import queries
-from portal.register.models import Period
+from portal.register.models import FactPeriod
 
 Registers = dict[str, list[Read]]
 """A site's reads that count, by timeslot and in date order."""
@@ -47,8 +47,8 @@ def suspension_dates(mprns: Collection[int]) -> dict[int, list[DateRange]]:
 def histories(mprns: Collection[int]) -> dict[int, dict[str, History]]:
     """Return each site's usage factors, by timeslot. A QH site has none."""
     reads, suspensions, base_days = counting_reads(mprns), suspension_dates(mprns), parameters.BASE_PERIOD.timeline()
-    stretches = queries.stretches(Period.unscoped.filter(mprn__among=mprns))
-    return {mprn: usage.of_site(reads[mprn], stretches.get(mprn, []), suspensions[mprn], base_days) for mprn in mprns}
+    dated_facts = queries.dated_facts(FactPeriod.unscoped.filter(mprn__among=mprns))
+    return {mprn: usage.of_site(reads[mprn], dated_facts.get(mprn, []), suspensions[mprn], base_days) for mprn in mprns}
 
 
 @transaction.atomic

@@ -14,7 +14,7 @@ from cssp.reads import estimates
 from cssp.rules.usage import AUF, EUF, History
 from portal.market import clock
 from portal.market.quantities import round_half_up
-from portal.register.models import Period, in_force, site_has
+from portal.register.models import FactPeriod, in_force, site_has
 from portal.reports.kinds import ReportRequest
 from portal.store import bulk
 from portal.store.streams import Stream
@@ -38,7 +38,7 @@ def rows(request: ReportRequest) -> Stream:
 
 
 def _sites_from(request: ReportRequest, first_mprn: int) -> Iterator[tuple[int, list[FactorRow]]]:
-    periods, size = Period.objects.visible_to(request.scope), _FIRST_BATCH_SITES
+    periods, size = FactPeriod.objects.visible_to(request.scope), _FIRST_BATCH_SITES
     seen = periods.filter(in_force(request.first_day, request.last_day)) if request.scope.is_supplier else periods
     sources = (  # a site has no factor before its first read or suspension
         NqhRead.unscoped.filter(NqhRead.COUNTING, read_date__lte=request.last_day),
@@ -59,7 +59,7 @@ def _sites_from(request: ReportRequest, first_mprn: int) -> Iterator[tuple[int, 
         first_mprn, size = mprns[-1] + 1, min(size * 4, _MOST_BATCH_SITES)
 
 
-def _held_days(periods: QuerySet[Period]) -> dict[int, list[clock.DateRange]]:
+def _held_days(periods: QuerySet[FactPeriod]) -> dict[int, list[clock.DateRange]]:
     """Return each site's unbroken runs of days, by joining periods that adjoin."""
     runs: dict[int, list[clock.DateRange]] = defaultdict(list)
     for mprn, first_day, last_day in periods.values_list("mprn", "first_day", "last_day"):

@@ -104,7 +104,7 @@ def _add(
     """Add the reads of one site, date and source to `site`, except those that are stored already."""
     read_date, sender_id, bar = visit[0].read_date, "", ""
     if visit[0].source == CUSTOMER:
-        facts = facts_on(site.stretches, read_date)
+        facts = facts_on(site.dated_facts, read_date)
         sender_id = sent_by or (facts and facts.supplier_id) or ""
         bar = rules.sender_objection(facts, sender_id, read_date, today)
     originals = {submitted: _original(site, submitted, sender_id, bar) for submitted in visit}

@@ -15,10 +15,10 @@ from cssp.reads.new_reads import SubmittedRead
 from cssp.rules import meters
 from cssp.rules.reads import ACTUAL, ALL_DAY, CUSTOMER, DAY_SLOT, ESTIMATE, NIGHT_SLOT, SOURCES, TIMESLOTS, same_meter
 from cssp.rules.rows import year_before
-from portal.intake import cells, unseen
-from portal.intake.kinds import Intake, Undoing
-from portal.intake.loading import storable_name
+from portal.intake import cells, file_checks
+from portal.intake.kinds import Intake, Undo
 from portal.intake.models import Load
+from portal.intake.pipeline import storable_name
 from portal.intake.report import Report
 from portal.intake.sheets import sheets_of
 from portal.intake.table import Column, Record, Table
@@ -27,8 +27,8 @@ from portal.market.parties import ROI, market_of
 from portal.refusal import Refusal
 from portal.register import queries
 from portal.register.facts import NQH, NQH_MD
-from portal.register.models import Period, Supplier
-from portal.register.timeline import Stretch, facts_on
+from portal.register.models import FactPeriod, Supplier
+from portal.register.timeline import DatedFacts, facts_on
 from portal.store import bulk, scratch
 
 MAX_CUSTOMER_READS = 20_000
@@ -76,7 +76,7 @@ def _distinct_reads(records: Iterable[Record], report: Report, usual_source: str
     return rows
 
 
-def _refuse_rivals(rows: dict[SubmittedRead, int], report: Report, stretches: dict[int, list[Stretch]]) -> None:
+def _refuse_rivals(rows: dict[SubmittedRead, int], report: Report, dated_facts: dict[int, list[DatedFacts]]) -> None:
     """Report a fault where a register has two readings on one day, unless its meter was exchanged that day."""
     seen: dict[tuple[int, date, str, str], list[SubmittedRead]] = defaultdict(list)
     for read, row in rows.items():
@@ -85,7 +85,7 @@ def _refuse_rivals(rows: dict[SubmittedRead, int], report: Report, stretches: di
         others.append(read)
         if not rivals:
             continue
-        is_exchange = any(meter.first_day == read.read_date for meter in meters.fitted(stretches.get(read.mprn, [])))
+        is_exchange = any(meter.first_day == read.read_date for meter in meters.fitted(dated_facts.get(read.mprn, [])))
         if not is_exchange or len(others) > 2 or (read.serial and rivals[0].serial):
             cause = f"row {rows[rivals[0]]} gives this register another reading on the same date"
             report.fault(row, "Reading", f"{cause}. If the meter was exchanged that day, give each row its Serial")
@@ -96,15 +96,15 @@ def load_nqh_reads(intake: Intake) -> None:
     lock.hold()
     report, today = intake.report, clock.today()
     rows = _distinct_reads(intake.records(), report, ACTUAL)
-    stretches = queries.stretches(Period.unscoped.filter(mprn__among={read.mprn for read in rows}))
-    _refuse_rivals(rows, report, stretches)
+    dated_facts = queries.dated_facts(FactPeriod.unscoped.filter(mprn__among={read.mprn for read in rows}))
+    _refuse_rivals(rows, report, dated_facts)
     for read, row in rows.items():
-        if read.mprn not in stretches:
+        if read.mprn not in dated_facts:
             report.fault(row, "MPRN", f"{read.mprn} is not a known meter point. Load it with the meter points first")
         elif read.read_date > today:
             report.fault(row, "Read Date", f"{read.read_date} is in the future")
         elif read.source != CUSTOMER:
-            facts = meters.facts_at_read(stretches[read.mprn], read.read_date)
+            facts = meters.facts_at_read(dated_facts[read.mprn], read.read_date)
             if facts and facts.metering not in (NQH, NQH_MD):
                 report.fault(row, "MPRN", f"{read.mprn} is {facts.metering} on that date, so it has no register reads")
     report.refuse_if_faulty()
@@ -139,7 +139,7 @@ def customer_reads(content: bytes, report: Report) -> list[SubmittedRead]:
         if table.other_sheets:
             raise Refusal("More than one sheet has reads. Put them on one sheet.")
         table.refuse_more_rows_than(MAX_CUSTOMER_READS)
-        unseen.warn(table.sheet.unseen, table.header_row, table.positions, report)
+        file_checks.warn_of_unseen_cells(table.sheet.unseen, table.header_row, table.positions, report)
         reads = _distinct_reads(table.records(report, most_rows=MAX_CUSTOMER_READS), report, CUSTOMER)
     _refuse_rivals(reads, report, {})
     for read, row in reads.items():
@@ -172,14 +172,14 @@ def answer(file_id: int, actor: str) -> str:
     return f"{file.name}. {file.summary}"
 
 
-def undo_nqh_reads(undoing: Undoing) -> None:
+def undo_nqh_reads(undo: Undo) -> None:
     """Delete a load's reads and validate their sites again, so that the reads which it displaced count again."""
     lock.hold()
-    if undoing.load.effects is None:
+    if undo.load.effects is None:
         raise Refusal("It was loaded before the portal noted which file brought a read. MRSO can withdraw each read.")
-    reads = NqhRead.unscoped.filter(load=undoing.load)
+    reads = NqhRead.unscoped.filter(load=undo.load)
     mprns = [mprn for (mprn,) in bulk.fetch(reads.distinct(), "mprn")]
-    undoing.report.counts["reads taken back"], _ = reads.delete()
+    undo.report.counts["reads taken back"], _ = reads.delete()
     validation.revalidate(mprns)
 
 
@@ -210,14 +210,14 @@ def _dependent_suspensions(load: Load, mprns: set[int]) -> Iterator[str]:
     """Describe the suspensions that passed the twelve-month test on a load's reads alone."""
     joined = list(Suspension.unscoped.filter(mprn__among=mprns).exclude(joined_by=None).order_by("id"))
     mprns = {suspension.mprn for suspension in joined}
-    stretches = queries.stretches(Period.unscoped.filter(mprn__among=mprns))
+    dated_facts = queries.dated_facts(FactPeriod.unscoped.filter(mprn__among=mprns))
     were_read: dict[int, list[tuple[date, int | None]]] = defaultdict(list)
     reads = NqhRead.unscoped.filter(NqhRead.COUNTING, mprn__among=mprns)
     for mprn, read_date, load_id in reads.values_list("mprn", "read_date", "load"):
         were_read[mprn].append((read_date, load_id))
     for suspension in joined:
         mprn, day = suspension.mprn, suspension.first_day
-        if (facts := facts_on(stretches[mprn], day)) and facts.last_actual_read:
+        if (facts := facts_on(dated_facts[mprn], day)) and facts.last_actual_read:
             were_read[mprn].append((facts.last_actual_read, None))
         if {load_id for read_date, load_id in were_read[mprn] if year_before(day) <= read_date <= day} == {load.pk}:
             yield f"{mprn} joined the scheme on {clock.spoken(day)} on the strength of its reads."

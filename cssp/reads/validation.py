@@ -18,8 +18,8 @@ from cssp.rules.reads import CUSTOMER, ESTIMATE
 from portal.intake import effects
 from portal.register import queries
 from portal.register.changes import SiteChange
-from portal.register.models import Period
-from portal.register.timeline import Stretch, facts_on
+from portal.register.models import FactPeriod
+from portal.register.timeline import DatedFacts, facts_on
 from portal.store import bulk
 
 WITHDRAWN = "MRSO has withdrawn the read."
@@ -32,7 +32,7 @@ class Site:
     """A site's facts and all of its reads."""
 
     mprn: int
-    stretches: list[Stretch]
+    dated_facts: list[DatedFacts]
     reads: list[NqhRead] = field(default_factory=list)
     """The reads in order of receipt."""
     of_day: dict[date, list[NqhRead]] = field(default_factory=lambda: defaultdict(list))
@@ -46,8 +46,8 @@ class SiteBatch:
     """A batch of sites with all their reads, held in memory. More reads can be added before they are validated."""
 
     def __init__(self, mprns: list[int]) -> None:
-        stretches = queries.stretches(Period.unscoped.filter(mprn__among=mprns))
-        self.by_mprn = {mprn: Site(mprn, stretches.get(mprn, [])) for mprn in mprns}
+        dated_facts = queries.dated_facts(FactPeriod.unscoped.filter(mprn__among=mprns))
+        self.by_mprn = {mprn: Site(mprn, dated_facts.get(mprn, [])) for mprn in mprns}
         for read in NqhRead.unscoped.filter(mprn__among=mprns).order_by("id"):
             self.by_mprn[read.mprn].add(read)
         self._multiple, self._assumed_mic = parameters.PLAUSIBLE_MULTIPLE.timeline(), parameters.ASSUMED_MIC.timeline()
@@ -73,7 +73,7 @@ class SiteBatch:
                     if read.counts != counted:
                         reclassified.append(read)
                         to_answer.append(read)
-            due += answers.due(to_answer, site.reads, site.stretches, suspensions[site.mprn], base_days)
+            due += answers.due(to_answer, site.reads, site.dated_facts, suspensions[site.mprn], base_days)
         answers.send(due)
         # In two steps, since a read may take the place of another, and only one a day may count.
         NqhRead.unscoped.filter(pk__among=[read.pk for read in changed]).update(objection="Being judged")
@@ -91,7 +91,7 @@ class SiteBatch:
             if read.decision == NqhRead.Decision.WITHDRAWN:
                 withdrawn[number] = Verdict(WITHDRAWN, read.meter, read.serial)
             elif read.source != ESTIMATE and not read.is_barred:
-                day, facts = read.read_date, facts_on(site.stretches, read.read_date)
+                day, facts = read.read_date, facts_on(site.dated_facts, read.read_date)
                 candidates.append(
                     Candidate(
                         number,
@@ -105,7 +105,7 @@ class SiteBatch:
                         visit=(read.answer_id or 0) if read.source == CUSTOMER else None,
                     )
                 )
-        return plausibility.validate(candidates, site.stretches) | withdrawn
+        return plausibility.validate(candidates, site.dated_facts) | withdrawn
 
 
 def batches(mprns: Iterable[int]) -> Iterator[SiteBatch]:
@@ -137,10 +137,10 @@ def revalidate_changed_meters(sites: list[SiteChange]) -> None:
         revalidate(mprns)
 
 
-def _meter_facts(stretches: list[Stretch]) -> Mapping[date, tuple[object, ...]]:
+def _meter_facts(dated_facts: list[DatedFacts]) -> Mapping[date, tuple[object, ...]]:
     """Return the facts that affect validation, keyed by the day on which they change."""
     by_day, last = {}, None
-    for first_day, _, facts in stretches:
+    for first_day, _, facts in dated_facts:
         current = (facts.serial, facts.meter, facts.mcc, facts.metering, facts.mic_kva)
         if current != last:
             by_day[first_day] = last = current

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from cssp.rules.reads import ALL_DAY, DAY_SLOT, NIGHT_SLOT, TIMESLOTS, Read, same_meter
 from portal.market.clock import DAY, FOREVER
 from portal.register.facts import DAY_NIGHT_MCC, NQH, NQH_MD, Facts
-from portal.register.timeline import Stretch, facts_on
+from portal.register.timeline import DatedFacts, facts_on
 
 DAY_AND_NIGHT = frozenset({DAY_SLOT, NIGHT_SLOT})
 MCC_TIMESLOTS = {"MCC01": frozenset({ALL_DAY}), DAY_NIGHT_MCC: DAY_AND_NIGHT}
@@ -41,29 +41,29 @@ class Refit(NamedTuple):
     is_fitted: bool
 
 
-def facts_at_read(stretches: list[Stretch], day: date) -> Facts | None:
+def facts_at_read(dated_facts: list[DatedFacts], day: date) -> Facts | None:
     """Return the facts that apply to a read.
 
     On the day that a site leaves NQH metering, they are the day before's, since the read is the old meter's last.
     """
-    facts = facts_on(stretches, day)
-    return facts if facts is None or _is_nqh(facts) else facts_on(stretches, day - DAY) or facts
+    facts = facts_on(dated_facts, day)
+    return facts if facts is None or _is_nqh(facts) else facts_on(dated_facts, day - DAY) or facts
 
 
-def fitted(stretches: Sequence[Stretch], seen: Collection[tuple[date, str]] = ()) -> list[Meter]:
+def fitted(dated_facts: Sequence[DatedFacts], seen: Collection[tuple[date, str]] = ()) -> list[Meter]:
     """Return a site's meters, in order. An exchange shows as a new serial number or, with none, a new kind of meter.
 
     `seen` are the dates and serial numbers of reads. They speak for the days on which the register has no number.
     """
-    dated = [(s.first_day, s.facts.serial) for s in stretches if s.facts.serial]
-    last_seen = {s.facts.serial: s.last_day for s in stretches}
+    dated = [(s.first_day, s.facts.serial) for s in dated_facts if s.facts.serial]
+    last_seen = {s.facts.serial: s.last_day for s in dated_facts}
     for day, serial in seen:
-        if not any(s.facts.serial and s.first_day <= day <= s.last_day for s in stretches):
+        if not any(s.facts.serial and s.first_day <= day <= s.last_day for s in dated_facts):
             dated.append((day, serial))
             last_seen[serial] = max(day, last_seen.get(serial, day))
     swaps = [
         now.first_day
-        for was, now in pairwise(stretches)
+        for was, now in pairwise(dated_facts)
         if was.facts.meter != now.facts.meter and not (was.facts.serial and now.facts.serial)
     ]
     first_seen = {serial: day for day, serial in sorted(dated, reverse=True)}
@@ -86,15 +86,15 @@ def _exchange(meters: list[Meter], day: date) -> None:
     meters[-1:] = [meters[-1]._replace(last_day=day), Meter(day, FOREVER, "")]
 
 
-def setups(stretches: Sequence[Stretch], meters: Sequence[Meter]) -> list[Setup]:
+def setups(dated_facts: Sequence[DatedFacts], meters: Sequence[Meter]) -> list[Setup]:
     starts = {meter.first_day for meter in meters} | {
         now.first_day
-        for was, now in pairwise(stretches)
+        for was, now in pairwise(dated_facts)
         if (was.facts.mcc, _is_nqh(was.facts)) != (now.facts.mcc, _is_nqh(now.facts))
     }
     site_setups = []
     for first_day, last_day in pairwise([*sorted(starts), FOREVER]):
-        facts = next((s.facts for s in stretches if s.last_day >= first_day), Facts())
+        facts = next((s.facts for s in dated_facts if s.last_day >= first_day), Facts())
         serial = next(meter.serial for meter in reversed(meters) if meter.first_day <= first_day)
         site_setups.append(Setup(first_day, last_day, serial, facts.mcc, _is_nqh(facts)))
     return site_setups
@@ -107,15 +107,15 @@ def setups_at(site_setups: Sequence[Setup], day: date, serial: str) -> list[Setu
     ]
 
 
-def refits(registers: Mapping[str, Sequence[Read]], stretches: Sequence[Stretch]) -> dict[str, list[Refit]]:
+def refits(registers: Mapping[str, Sequence[Read]], dated_facts: Sequence[DatedFacts]) -> dict[str, list[Refit]]:
     """Return the days on which each of a site's registers was fitted or removed, by timeslot.
 
     A setup has the registers that are read in it. Until it is read, it has its MCC's, or else those of the one before.
     """
-    if not stretches:
+    if not dated_facts:
         return {timeslot: [] for timeslot in TIMESLOTS if timeslot in registers}
     seen = {(read.read_date, read.serial) for reads in registers.values() for read in reads if read.serial}
-    site_setups = setups(stretches, fitted(stretches, seen))
+    site_setups = setups(dated_facts, fitted(dated_facts, seen))
     were_read = defaultdict(set)
     for timeslot, reads in registers.items():
         for read in reads:

@@ -10,7 +10,7 @@ from cssp.rules import chains, meters
 from cssp.rules.chains import Candidate
 from cssp.rules.meters import DAY_AND_NIGHT, Meter, Setup
 from cssp.rules.reads import ACTUAL, ALL_DAY, CUSTOMER, TOO_MUCH, Read, implausibility, metering_objection, same_meter
-from portal.register.timeline import Stretch
+from portal.register.timeline import DatedFacts
 
 REPLACED = "A later file gave another reading for this date."
 _OUTRANKED = "The register already has a read of that date."
@@ -26,11 +26,13 @@ class Verdict(NamedTuple):
     serial: str = ""
 
 
-def validate(reads: Sequence[Candidate], stretches: list[Stretch]) -> dict[int, Verdict]:
+def validate(reads: Sequence[Candidate], dated_facts: list[DatedFacts]) -> dict[int, Verdict]:
     """Return each read's verdict, keyed by its number. The registers of one customer's visit pass or fail together."""
     seen = {(read.read_date, read.serial) for read in reads if read.serial and read.source == ACTUAL}
-    fitted = meters.fitted(stretches, seen)
-    rejected = {read.number: Verdict(objection) for read, objection in _misfits(reads, stretches, fitted) if objection}
+    fitted = meters.fitted(dated_facts, seen)
+    rejected = {
+        read.number: Verdict(objection) for read, objection in _misfits(reads, dated_facts, fitted) if objection
+    }
     visits = defaultdict(list)
     for read in sorted(reads, key=lambda read: (read.read_date, read.number), reverse=True):
         if read.visit is not None and not read.is_accepted:
@@ -60,14 +62,14 @@ def _objection_to(visit: list[Candidate], verdicts: dict[int, Verdict]) -> str:
 
 
 def _misfits(
-    reads: Sequence[Candidate], stretches: list[Stretch], fitted: list[Meter]
+    reads: Sequence[Candidate], dated_facts: list[DatedFacts], fitted: list[Meter]
 ) -> Iterator[tuple[Candidate, str]]:
     """Yield each read with the reason why it fits no meter or register that the site had, or "" if it fits."""
     has_customer_reads = any(read.source == CUSTOMER for read in reads)
-    setups = meters.setups(stretches, fitted) if has_customer_reads else []
+    setups = meters.setups(dated_facts, fitted) if has_customer_reads else []
     known = {setup: _timeslots(setup, setups, reads) for setup in setups}
     for read in reads:
-        objection = metering_objection(meters.facts_at_read(stretches, read.read_date), read.source)
+        objection = metering_objection(meters.facts_at_read(dated_facts, read.read_date), read.source)
         if not objection and read.serial and not _meters_of(read, fitted):
             objection = _OTHER_METER
         if not objection and read.source == CUSTOMER and not read.is_accepted:

@@ -14,7 +14,7 @@ from cssp.rules import meters
 from cssp.rules.meters import Refit
 from cssp.rules.reads import Read, advance, same_meter
 from portal.market.clock import DAY, FOREVER, DateRange, day_count, spoken
-from portal.register.timeline import Stretch
+from portal.register.timeline import DatedFacts
 
 YEAR_DAYS = 365
 AUF, EUF, DPC = "AUF", "EUF", "Default Periodic Consumption"
@@ -184,14 +184,14 @@ def history(
 
 def of_site(
     registers: Mapping[str, Sequence[Read]],
-    stretches: Sequence[Stretch],
+    dated_facts: Sequence[DatedFacts],
     suspensions: Sequence[DateRange],
     base_days: Callable[[date], int],
 ) -> dict[str, History]:
     """Return the history of each register that a site has had, by timeslot."""
     return {
         timeslot: history(registers.get(timeslot, ()), suspensions, base_days, refits)
-        for timeslot, refits in meters.refits(registers, stretches).items()
+        for timeslot, refits in meters.refits(registers, dated_facts).items()
     }
 
 

@@ -16,8 +16,8 @@ from portal.operations import audit
 from portal.refusal import Refusal
 from portal.register import queries
 from portal.register.changes import SiteChange
-from portal.register.models import Change, Period
-from portal.register.timeline import Stretch, facts_on
+from portal.register.models import Change, FactPeriod
+from portal.register.timeline import DatedFacts, facts_on
 
 
 @transaction.atomic
@@ -115,7 +115,7 @@ def supplier_changes(sites: list[SiteChange]) -> list[tuple[Suspension, str]]:
     moves = []
     for suspension in Suspension.unscoped.filter(mprn__among=known) if known else ():
         site = known[suspension.mprn]
-        edges = {suspension.first_day, *(stretch.first_day for stretch in (*site.before, *site.after))}
+        edges = {suspension.first_day, *(period.first_day for period in (*site.before, *site.after))}
         days = sorted(day for day in edges if suspension.first_day <= day <= suspension.last_day)
         if detail := _first_move(site, days):
             moves.append((suspension, detail))
@@ -133,14 +133,14 @@ def _first_move(site: SiteChange, days: list[date]) -> str:
     return ""
 
 
-def _holding(stretches: list[Stretch], day: date) -> tuple[str, bool]:
-    facts = facts_on(stretches, day)
+def _holding(dated_facts: list[DatedFacts], day: date) -> tuple[str, bool]:
+    facts = facts_on(dated_facts, day)
     return (facts.supplier_id or "none", facts.cos_in_progress) if facts else ("none", False)
 
 
 def alert_to_recorded_changes(submission: Submission) -> None:
     """Open a case for each site that has just joined, if the register already holds a later change of supplier."""
-    moves = Period.unscoped.filter(
+    moves = FactPeriod.unscoped.filter(
         mprn=OuterRef("mprn"), first_day__gt=OuterRef("first_day"), first_day__lte=OuterRef("last_day")
     ).exclude(supplier_id=submission.supplier_id)
     detail = "When the site joined, the register already held a change of supplier within its suspension."

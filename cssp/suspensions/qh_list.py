@@ -7,13 +7,13 @@ from django.db.models import Exists, F, OuterRef, Q
 
 from cssp import lock, messages
 from cssp.models import Scheme, Suspension
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.market.parties import EIRGRID, ROI
 from portal.operations import audit
 from portal.register.facts import QH
-from portal.register.models import Period
+from portal.register.models import FactPeriod
 from portal.store import blobs
 
 
@@ -28,15 +28,15 @@ def send_if_due(today: date, actor: str) -> IssuedFile | None:
     if IssuedFile.unscoped.filter(recipient=EIRGRID, type="CSSP-QH", dated__gte=monday).exists():
         return None
     schemes = list(Scheme.unscoped.filter(Q(qh_listed_on=None) | Q(qh_listed_on__lte=F("last_day"))))
-    became_qh = Period.unscoped.filter(
+    became_qh = FactPeriod.unscoped.filter(
         mprn=OuterRef("mprn"), metering=QH, first_day__lte=OuterRef("last_day"), last_day__gte=OuterRef("first_day")
     )
     sites = Suspension.unscoped.filter(Q(metering=QH) | Exists(became_qh), scheme__in=schemes)
     listed = list(sites.order_by("mprn", "first_day"))
     if not listed:
         return None
-    draft = issuing.Draft("CSSP-QH", EIRGRID, blobs.write(messages.qh_list(listed)), f"Rows: {len(listed):,}", "csv")
+    draft = publisher.Draft("CSSP-QH", EIRGRID, blobs.write(messages.qh_list(listed)), f"Rows: {len(listed):,}", "csv")
     Scheme.unscoped.filter(pk__in={suspension.scheme_id for suspension in listed}).update(qh_listed_on=today)
-    (file,) = issuing.publish([draft], today)
+    (file,) = publisher.publish([draft], today)
     audit.record(actor, "Sent the QH list to EirGrid", file.name, file.description, market=ROI)
     return file

@@ -8,11 +8,11 @@ from django.db.models import Max, OuterRef, Q, QuerySet
 from cssp.models import Suspension
 from portal.access.scope import Scope
 from portal.market import clock
-from portal.register.models import Period, in_force, site_has
+from portal.register.models import FactPeriod, in_force, site_has
 
 
-def _begun(supplier_ids: frozenset[str]) -> QuerySet[Period]:
-    return Period.unscoped.filter(supplier_id__in=sorted(supplier_ids), first_day__lte=clock.today())
+def _begun(supplier_ids: frozenset[str]) -> QuerySet[FactPeriod]:
+    return FactPeriod.unscoped.filter(supplier_id__in=sorted(supplier_ids), first_day__lte=clock.today())
 
 
 def held_until(supplier_ids: frozenset[str], day: Any) -> Q:

@@ -145,7 +145,7 @@ def invoice_page(request: Request, invoice_id: int) -> HttpResponseBase:
 
 
 def document_response(
-    note: CreditNote, ending: str, scope: Scope, channel: str, request: HttpRequest | None = None
+    note: CreditNote, ending: str, scope: Scope, channel: str, request: HttpRequest
 ) -> HttpResponseBase:
     """Return a download of a credit note (pdf) or its backing data (csv), even after the issued file is purged."""
     file = note.note_file if ending == "pdf" else note.backing_file

@@ -22,7 +22,7 @@ from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import ROI, market_of
 from portal.register import facts
-from portal.register.models import Period, in_force
+from portal.register.models import FactPeriod, in_force
 from portal.register.views.meter_points import supplier_filter
 from portal.web import charts
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
@@ -95,7 +95,7 @@ def site_page(request: Request, mprn: int) -> HttpResponseBase:
     if market_of(mprn) != ROI:
         raise Http404
     suspensions = list(Suspension.objects.visible_to(scope).filter(mprn=mprn).select_related("scheme").order_by("id"))
-    held = Period.objects.visible_to(scope).filter(in_force(today), mprn=mprn).first()
+    held = FactPeriod.objects.visible_to(scope).filter(in_force(today), mprn=mprn).first()
     if not (suspensions or held):
         raise Http404
     visibility.cut_off(scope, suspensions)

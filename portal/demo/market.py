@@ -16,7 +16,7 @@ from portal.access.roles import Role
 from portal.access.scope import SERVER, Scope
 from portal.accounts.models import User
 from portal.delivery import manifests
-from portal.intake import loading, parameters, undoing, uploading
+from portal.intake import parameters, pipeline, undo, uploads
 from portal.intake.inbox import INBOX
 from portal.intake.models import Load
 from portal.market import clock, spreadsheets
@@ -26,8 +26,8 @@ from portal.operations import jobs
 from portal.plugins import Registry
 from portal.queries import threads, topics
 from portal.queries.models import Query, State
-from portal.register import changes, visible
-from portal.register.models import Period, Supplier
+from portal.register import changes, visibility
+from portal.register.models import FactPeriod, Supplier
 
 SUPPLIERS = [
     ("S01", "Example Atlantic Energy", "ROI", "SU_400001", "EA000001"),
@@ -65,7 +65,7 @@ class Demo:
         path = self.folder / f"{name or kind}.csv"
         with path.open("w", newline="", encoding="utf-8") as file:
             csv.writer(file).writerows([header, *rows])
-        loading.load_files(kind, [path], SERVER)
+        pipeline.load_files(kind, [path], SERVER)
 
     def scope(self, username: str) -> Scope:
         return User.objects.get(username=username).scope
@@ -106,13 +106,13 @@ def _add_faulty_loads(demo: Demo) -> None:
     """Load register files that went wrong: one undone, one previewed, one with an unknown column, and one held."""
     header = ["MPRN", "Effective From", "Supplier"]
     day, esbn = demo.today - clock.DAY * 3, demo.scope("esbn")
-    exporting = Period.unscoped.filter(mprn__range=MPRN_RANGES[ROI], mec_kw__gt=1, last_day=clock.FOREVER)
+    exporting = FactPeriod.unscoped.filter(mprn__range=MPRN_RANGES[ROI], mec_kw__gt=1, last_day=clock.FOREVER)
     steady = exporting.filter(first_day__lt=day).exclude(supplier_id="S04").order_by("-mprn")
     mprns = list(steady.values_list("mprn", flat=True))
     moves = [(mprn, day, "S04") for mprn in mprns]
 
     demo.load("meter-points", header, moves[:5], "wrong-supplier")
-    undone = undoing.undo(undoing.find("wrong-supplier.csv", SERVER).pk, esbn, "The supplier was mistyped.")
+    undone = undo.undo_load(undo.find_load("wrong-supplier.csv", SERVER).pk, esbn, "The supplier was mistyped.")
     previewed = _send("changes-of-supplier.csv", header, moves[:12], esbn)
     renamed = _send("cms-renamed-column.csv", [*header[:2], "Export Limit"], [(mprns[0], demo.today, 5)], INBOX)
     if len(moves) < 1.2 * parameters.HOLD_SITES.on(demo.today):  # a smaller demo than usual
@@ -126,8 +126,8 @@ def _add_faulty_loads(demo: Demo) -> None:
 
 
 def _send(name: str, header: list[str], rows: Sequence[Sequence[Any]], scope: Scope) -> Load:
-    load = loading.receive("meter-points", name, spreadsheets.csv_chunks(header, rows), scope)
-    uploading.queue(load, scope, is_feed=scope == INBOX, for_caller=True, by_hand=scope != INBOX)
+    load = pipeline.receive("meter-points", name, spreadsheets.csv_chunks(header, rows), scope)
+    uploads.queue(load, scope, is_feed=scope == INBOX, for_caller=True, by_hand=scope != INBOX)
     jobs.take(load.job_id or 0)
     return load
 
@@ -135,7 +135,7 @@ def _send(name: str, header: list[str], rows: Sequence[Sequence[Any]], scope: Sc
 def _add_queries(demo: Demo) -> None:
     """Raise and answer some queries, and create the notices that suppliers would have had."""
     supplier, esbn, day = demo.scope("supplier"), demo.scope("esbn"), demo.today - clock.DAY * 2
-    steady = visible.with_mec(supplier, day).filter(
+    steady = visibility.with_mec(supplier, day).filter(
         first_day__lte=day - clock.DAY, last_day=clock.FOREVER, mec_kw__gt=1
     )
     sites = list(steady[:5])
@@ -149,7 +149,7 @@ def _add_queries(demo: Demo) -> None:
         waiting = ask("The customer expected more on these days.", sites[1].mprn)
         threads.reply(waiting.pk, "Can you send the inverter's daily figures?", esbn, state=State.WAITING)
         corrected = ask("The connection was upgraded, and the register has the old MIC.", sites[0].mprn)
-        changes.record_one(changes.Statement(sites[0].mprn, day, {"mic_kva": "17"}), esbn, f"Query {corrected}")
+        changes.record_one(changes.FactUpdate(sites[0].mprn, day, {"mic_kva": "17"}), esbn, f"Query {corrected}")
         correction = next(iter(threads.corrections(esbn, corrected)))
         threads.reply(
             corrected.pk, "You are right, and it is corrected.", esbn, state=State.ANSWERED, correction=correction

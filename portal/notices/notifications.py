@@ -29,7 +29,7 @@ def gather(now: datetime) -> None:
     with locks.attempt("gathering notices") as has_lock:
         if not has_lock:
             return
-        for name, kind in alerts.kinds_of_news().items():
+        for name, kind in alerts.NEWS_KINDS.items():
             try:
                 _update_notices(name, list(kind.find(now)), now)
             except Exception:  # one app's fault must not silence the others
@@ -107,9 +107,8 @@ def send(now: datetime) -> None:
 
 def _queue_email(user: User, notices: list[Notice]) -> None:
     """Queue an email of a user's notices. News that grew several times appears once, as it last stood."""
-    kinds = alerts.kinds_of_news()
     latest = {(notice.kind, notice.supplier_id, notice.key): notice for notice in notices}.values()
-    titles = ", ".join(dict.fromkeys(kinds[notice.kind].title for notice in latest))
+    titles = ", ".join(dict.fromkeys(alerts.NEWS_KINDS[notice.kind].title for notice in latest))
     lines = [f"{notice.supplier_id}: {notice.text}.\n{settings.PORTAL_URL}{notice.url}" for notice in latest]
     lines.append(f"You chose these emails, and can change that:\n{settings.PORTAL_URL}{reverse('notices:emails')}\n")
     mail.post([user.email], f"Retail Market Portal: {titles}", "\n\n".join(lines))

@@ -17,7 +17,7 @@ _SHOWN_FOR = timedelta(days=7)
 @slots.HOME.add(roles.SUPPLIERS, order=5)
 def latest_notices(request: Request) -> Panel:
     """Show the latest notice of each kind for each supplier ID, with a count of the others."""
-    lasting = [name for name, kind in alerts.kinds_of_news().items() if kind.lasts]
+    lasting = [name for name, kind in alerts.NEWS_KINDS.items() if kind.lasts]
     is_current = Q(at__gte=timezone.now() - _SHOWN_FOR) | Q(kind__in=lasting)
     notices = Notice.objects.visible_to(request.scope).filter(is_current, closed_at=None).order_by("-at", "-id")
     alike = defaultdict(list)

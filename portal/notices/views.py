@@ -17,8 +17,7 @@ from portal.web.listing import Col, Listing, choice_filter
 
 
 def _titles(request: Request) -> dict[str, str]:
-    kinds = alerts.kinds_of_news()
-    return {name: kind.title for name, kind in kinds.items() if kind.market in ("", *request.scope.markets)}
+    return {name: kind.title for name, kind in alerts.NEWS_KINDS.items() if kind.market in ("", *request.scope.markets)}
 
 
 @allow(roles.SUPPLIERS)

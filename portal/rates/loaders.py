@@ -7,7 +7,7 @@ from django.dispatch import Signal
 
 from portal.access import roles
 from portal.intake import cells, effects
-from portal.intake.kinds import Intake, Kind, Undoing
+from portal.intake.kinds import Intake, Kind, Undo
 from portal.intake.table import Column, Record
 from portal.market.parties import NI, ROI
 from portal.rates.models import DuosRate
@@ -53,12 +53,12 @@ def load_rates(intake: Intake) -> None:
     _announce(rates)
 
 
-def _undo(undoing: Undoing) -> None:
+def _undo(undo: Undo) -> None:
     """Delete a load's rates. Each charge comes from the latest row that gives it, so earlier rates apply again."""
-    loaded = DuosRate.unscoped.filter(load=undoing.load)
+    loaded = DuosRate.unscoped.filter(load=undo.load)
     rates = list(loaded)
     loaded.delete()
-    undoing.report.counts["rates taken back"] = len(rates)
+    undo.report.counts["rates taken back"] = len(rates)
     _announce(rates)
 
 

@@ -119,7 +119,6 @@ PANELS: Slot[Panel] = Slot()
 """Panels below the rows on any report's page. Each is called as `filler(request, name, report_request, rows)`."""
 
 
-PAGES: list[ReportPage] = []  # MOVED
 declared = lambda: REPORTS  # noqa  MOVED
 
 

@@ -11,17 +11,17 @@ from tests.support.market import site
 
 
 @pytest.fixture
-def spell(desk):
+def suspension(desk):
     desk.sites(A, B)
     desk.submit([row(A)])
     return f"/cssp/sites/suspensions/{Suspension.unscoped.get().pk}"
 
 
-def test_a_supplier_reports_a_site_and_mrso_ceases_it_without_undoing_the_zeros(desk, people, spell):
+def test_a_supplier_reports_a_site_and_mrso_ceases_it_without_undoing_the_zeros(desk, people, suspension):
     reason = {"reason": "It <b>never</b> closed"}
-    assert people.outsider.post(f"{spell}/report/", reason).status_code == 404
-    people.owner.post(f"{spell}/report/", reason)
-    assert "reported already" in people.colleague.post(f"{spell}/report/", reason).text
+    assert people.outsider.post(f"{suspension}/report/", reason).status_code == 404
+    people.owner.post(f"{suspension}/report/", reason)
+    assert "reported already" in people.colleague.post(f"{suspension}/report/", reason).text
     assert "reported as included in error: 1" in people.mrso.get("/").text
     case = f"/cssp/cases/{Case.unscoped.get().pk}/"
     assert "It &lt;b&gt;never" in people.mrso.get(case).text
@@ -33,22 +33,22 @@ def test_a_supplier_reports_a_site_and_mrso_ceases_it_without_undoing_the_zeros(
     assert "closed this case already" in people.mrso.post(case, {"action": "leave", "answer": "x"}).text
 
 
-def test_only_mrso_readmits_and_only_a_ceased_site_while_the_scheme_runs(desk, people, spell):
+def test_only_mrso_readmits_and_only_a_ceased_site_while_the_scheme_runs(desk, people, suspension):
     reason = {"reason": "Ceased by mistake"}
-    assert "in the scheme now" in people.mrso.post(f"{spell}/readmit/", reason).text
-    people.mrso.post(f"{spell}/cease/", reason)
+    assert "in the scheme now" in people.mrso.post(f"{suspension}/readmit/", reason).text
+    people.mrso.post(f"{suspension}/cease/", reason)
     desk.at("2020-08-01")
-    assert "not running today" in people.mrso.post(f"{spell}/readmit/", reason).text
+    assert "not running today" in people.mrso.post(f"{suspension}/readmit/", reason).text
     desk.at("2020-05-20")
-    assert people.owner.post(f"{spell}/readmit/", reason).status_code == 403
-    people.mrso.post(f"{spell}/readmit/", reason)
+    assert people.owner.post(f"{suspension}/readmit/", reason).status_code == 403
+    people.mrso.post(f"{suspension}/readmit/", reason)
     assert Suspension.unscoped.get(ceased_on=None).first_day == date(2020, 5, 20)
     assert desk.statuses([row(A)]) == ["Already in scheme"]
     stale = desk.at("2020-05-21").submit([row(A, cessation="05.05.2020")], is_check=True)
     assert "MRSO had readmitted" in desk.warnings(stale)[str(A)]
 
 
-def test_a_change_of_supplier_is_not_blocked_but_staff_are_alerted(desk, people, spell):
+def test_a_change_of_supplier_is_not_blocked_but_staff_are_alerted(desk, people, suspension):
     desk.market.sites(site(A, "2020-05-07", MIC="80"), site(B, "2020-05-07", Supplier="S02"))
     desk.market.sites(site(A, "2020-08-01", Supplier="S02"))
     assert not Case.unscoped.exists()
@@ -69,7 +69,7 @@ def test_staff_are_alerted_when_a_site_joins_with_a_change_already_recorded(desk
     assert Case.unscoped.get().suspension.mprn == A
 
 
-def test_the_new_supplier_is_warned_of_the_estimates_and_learns_nothing_of_the_old(desk, people, spell):
+def test_the_new_supplier_is_warned_of_the_estimates_and_learns_nothing_of_the_old(desk, people, suspension):
     page = f"/cssp/sites/{A}/"
     assert people.outsider.get(page).status_code == 404
     desk.market.sites(site(A, "2020-05-10", Supplier="S02"))

@@ -13,8 +13,8 @@ from cssp.models import Bill, CreditLine, CreditNote, Invoice, Suspension
 from cssp.suspensions import cases
 from portal.access.scope import SCHEDULE, SERVER
 from portal.delivery.models import IssuedFile
-from portal.intake import undoing
 from portal.intake.models import Load
+from portal.intake.undo import undo_load
 from portal.refusal import Refusal
 from tests.cssp.support import A, B, row
 from tests.support.market import body, csv_rows, site
@@ -61,7 +61,7 @@ def test_the_note_and_its_backing_data_cover_the_days_up_to_cessation(billed):
 
 def test_bills_and_rates_can_be_undone_until_a_note_rests_on_them(billed):
     def undo(load):
-        return undoing.undo(load.pk, SERVER)
+        return undo_load(load.pk, SERVER)
 
     first = Load.unscoped.get(kind="duos-bills")
     added = billed.bills("INV1", [A, "1S", "2020-06-01", "2020-06-30"], total="2000")

@@ -5,7 +5,7 @@ import pytest
 from cssp.models import NqhRead
 from cssp.rules.usage import EUF
 from portal.access.scope import SERVER
-from portal.intake import undoing
+from portal.intake.undo import undo_load
 from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from tests.cssp.support import A, row
@@ -25,7 +25,7 @@ def decide(person, reading, decision, reason="Seen on a photograph"):
 
 
 def undo(desk, load):
-    return undoing.undo(load.pk, SERVER)
+    return undo_load(load.pk, SERVER)
 
 
 def test_mrso_alone_withdraws_a_read_with_a_reason_and_it_stays_out(read_twice, people):

@@ -15,7 +15,7 @@ from tests.cssp.support import A, B, C, D, locked, plain_workbook, row
 from tests.support.market import site
 
 
-def spells():
+def suspensions():
     return list(Suspension.unscoped.order_by("id").values_list("mprn", "first_day", "last_day"))
 
 
@@ -33,7 +33,7 @@ def test_each_row_gets_the_first_of_its_errors(desk):
         "#ERROR# No actual read billed within previous 12 months",
         "#ERROR# Customer Consent has not been obtained",
     ]
-    assert spells() == []
+    assert suspensions() == []
 
 
 def test_consent_is_y_or_yes_and_nothing_else(desk):
@@ -61,12 +61,12 @@ def test_only_a_plausible_actual_or_customer_read_of_the_last_12_months_counts(d
 def test_a_site_joins_stays_and_ceases_on_the_processing_date(desk):
     desk.sites(A, B)
     assert desk.statuses([row(A), row(B, cessation="05.05.2020")]) == ["Processed", "Not in scheme"]
-    assert spells() == [(A, date(2020, 5, 5), date(2020, 7, 31))]
+    assert suspensions() == [(A, date(2020, 5, 5), date(2020, 7, 31))]
     assert desk.at("2020-05-06").statuses([row(A, "N", "N/A")]) == ["Already in scheme"]
     assert desk.at("2020-05-07").statuses([row(A, "N", "1")]) == ["#ERROR# Customer Consent has not been obtained"]
     assert desk.at("2020-05-15").statuses([row(A, "Y", "from 1 July")]) == ["Ceased"]
     assert desk.at("2020-05-18").statuses([row(A)]) == ["Already ceased"]
-    assert spells() == [(A, date(2020, 5, 5), date(2020, 5, 14))]
+    assert suspensions() == [(A, date(2020, 5, 5), date(2020, 5, 14))]
     assert Suspension.unscoped.get().cessation_requested == "from 1 July"
 
 
@@ -105,7 +105,7 @@ def test_a_site_that_the_file_leaves_out_stays_in_with_a_warning(desk):
     assert "stays in the scheme" in desk.warnings(submission)[str(A)]
     assert "also in row 2" in desk.warnings(submission)[str(B)]
     assert len(desk.status_rows(submission)) == 3
-    assert [last_day for _, _, last_day in spells()] == [date(2020, 7, 31)] * 2
+    assert [last_day for _, _, last_day in suspensions()] == [date(2020, 7, 31)] * 2
 
 
 def test_a_refused_file_does_not_use_up_the_day_but_a_processed_one_does(desk):
@@ -116,7 +116,7 @@ def test_a_refused_file_does_not_use_up_the_day_but_a_processed_one_does(desk):
     assert desk.statuses([row(A)]) == ["Processed"]
     assert "already been processed" in desk.submit([row(B)]).refusal
     assert desk.submit([row(B)], "S02").state == "processed"
-    assert [mprn for mprn, *_ in spells()] == [A]
+    assert [mprn for mprn, *_ in suspensions()] == [A]
 
 
 def test_the_time_of_receipt_decides_and_files_go_in_their_order(desk):
@@ -131,7 +131,7 @@ def test_the_time_of_receipt_decides_and_files_go_in_their_order(desk):
         "refused",
         "processed",
     ]
-    assert spells() == [(A, date(2020, 5, 8), date(2020, 5, 11))]
+    assert suspensions() == [(A, date(2020, 5, 8), date(2020, 5, 11))]
     assert [file.name for file in desk.market.new_files("S01")] == [
         "CSSP-STATUS_S01_20200508_0001.xlsx",
         "CSSP-STATUS_S01_20200512_0001.xlsx",
@@ -142,7 +142,7 @@ def test_a_check_works_at_any_hour_changes_nothing_and_is_forgotten(desk):
     desk.sites(A)
     check = desk.at("2020-05-10 22:00").submit([row(A), row(B)], name="draft.xlsx", is_check=True)
     assert (check.state, check.joined, check.failed, check.processing_date) == ("checked", 1, 1, date(2020, 5, 11))
-    assert (spells(), IssuedFile.unscoped.count()) == ([], 0)
+    assert (suspensions(), IssuedFile.unscoped.count()) == ([], 0)
     receipt.delete_old_checks(date(2020, 5, 17))
     assert Submission.unscoped.count() == 1
     receipt.delete_old_checks(date(2020, 5, 18))
@@ -162,7 +162,7 @@ def test_no_site_joins_that_the_check_did_not_show(desk, people):
     desk.sites(B)
     refused = processor.process(tasks.submit_checked(check, people.owner.scope, "web").pk)
     assert f"MPRN {B} in row 3 would now join" in refused.refusal
-    assert (spells(), refused.joined) == ([], 0)
+    assert (suspensions(), refused.joined) == ([], 0)
 
 
 def test_a_file_that_made_its_job_fail_does_not_hold_up_the_next(desk, people, monkeypatch):
@@ -172,7 +172,7 @@ def test_a_file_that_made_its_job_fail_does_not_hold_up_the_next(desk, people, m
         patch.setattr("cssp.files.statuses.of_file", None)
         assert desk.market.work().state == "failed"
     assert desk.at("2020-05-05 11:30").statuses([row(B)]) == ["Processed"]
-    assert [mprn for mprn, *_ in spells()] == [B]
+    assert [mprn for mprn, *_ in suspensions()] == [B]
 
 
 def test_checks_are_limited_without_costing_the_days_file(desk, monkeypatch):
@@ -208,9 +208,9 @@ def test_two_uploads_at_once_process_only_one_and_a_killed_one_leaves_nothing(pr
     desk.sites(A, B)
     command = submit_command(desk, [row(A), row(B)], "--replay", "--received", "2020-05-05 11:00")
     assert processes.killed("portal.delivery.issuing:publish", 1, *command).returncode < 0
-    assert (spells(), IssuedFile.unscoped.count()) == ([], 0)
+    assert (suspensions(), IssuedFile.unscoped.count()) == ([], 0)
     racers = [processes.start(*command), processes.start(*command)]
     assert sorted(processes.finish(racer).returncode for racer in racers) == [0, 1]
     processor.process(Submission.unscoped.earliest("id").pk)
     assert sorted(Submission.unscoped.values_list("state", flat=True)) == ["processed", "refused", "refused"]
-    assert (len(spells()), IssuedFile.unscoped.count()) == (2, 1)
+    assert (len(suspensions()), IssuedFile.unscoped.count()) == (2, 1)

@@ -1,6 +1,6 @@
 from django.db import transaction
 
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.store import blobs
 from tests.cssp.support import A, row
 from tests.support.tampering import faults, rewrite
@@ -20,7 +20,7 @@ def test_files_that_disagree_with_the_store_are_named(desk, market):
     rewrite(backing, b"270.00", b"271.00")
     rewrite(answer, b"1000.000", b"1001.000")
     with transaction.atomic():
-        (stray,) = issuing.publish([issuing.Draft("CSSP-CREDIT", "S01", blobs.write(b"%PDF"), extension="pdf")])
+        (stray,) = publisher.publish([publisher.Draft("CSSP-CREDIT", "S01", blobs.write(b"%PDF"), extension="pdf")])
     line = f"{A}, 1S, 27, 54.00"
     assert faults() == [
         f"{stray.name} has no record in the store.",

@@ -5,7 +5,7 @@ import pytest
 from django.core.management import CommandError, call_command
 
 from portal.demo import market as made_up
-from portal.service import serving
+from portal.service import supervisor
 
 
 def test_the_demo_never_touches_a_store_in_real_use(market):
@@ -18,7 +18,7 @@ def test_the_demo_moves_sftp_off_a_port_in_use_and_says_where(transactional_db, 
     monkeypatch.setattr(os, "environ", os.environ.copy())
     monkeypatch.setattr(made_up, "fill", lambda: ["A note"])
     monkeypatch.setattr(
-        serving, "run", lambda wanted, announce, is_up: (started.update(wanted, up=is_up()), announce())
+        supervisor, "run", lambda wanted, announce, is_up: (started.update(wanted, up=is_up()), announce())
     )
     with socket.create_server(("127.0.0.1", 0)) as taken:
         settings.SFTP_PORT = taken.getsockname()[1]

@@ -34,7 +34,7 @@ def current(monkeypatch):
     """What a made-up kind of news yields."""
     found = []
     kind = KindOfNews("Trials", "", True, lambda now: found)
-    monkeypatch.setattr(alerts, "kinds_of_news", lambda: {"trial": kind})
+    monkeypatch.setattr(alerts, "NEWS_KINDS", {"trial": kind})
     return found
 
 
@@ -101,7 +101,7 @@ def test_a_crash_part_way_neither_loses_nor_doubles_an_email(people, current):
 
 def test_a_supplier_hears_of_each_kind_with_no_mprn(market, people, monkeypatch):
     set_today(monkeypatch, june(5))
-    notifications.subscribe(people.owner.user, dict.fromkeys(alerts.kinds_of_news(), "at-once"))
+    notifications.subscribe(people.owner.user, dict.fromkeys(alerts.NEWS_KINDS, "at-once"))
     prepare(market)
     settle()
     (query,) = threads.raise_query(topics.TOPICS["site-day"], [f"{A} 2025-06-01"], "Why?", people.owner.scope).queries

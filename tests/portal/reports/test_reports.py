@@ -8,7 +8,7 @@ from tests.support.market import csv_rows, site
 from tests.support.pages import downloaded, set_today, words
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def _rows(market, monkeypatch):
     """S01 and S02 each have two sites in each report."""
     set_today(monkeypatch, june(20))
@@ -30,6 +30,7 @@ def by_api(client, url):
     return rows
 
 
+@pytest.mark.usefixtures("_rows")
 @pytest.mark.parametrize("name", ["doubted", "unpaid", "discrepancies"])
 def test_every_way_gives_the_same_rows_under_the_same_scope(market, people, name):
     url = f"/reports/{name}/?from={june(19)}"

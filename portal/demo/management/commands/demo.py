@@ -14,7 +14,7 @@ from portal.operations import audit
 from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from portal.register.models import Supplier
-from portal.service import heartbeats, serving
+from portal.service import heartbeats, supervisor
 
 HOST = "127.0.0.1"
 BEGUN, MADE = "Began the demo", "Made the demo"
@@ -29,7 +29,7 @@ class Command(PortalCommand):
 
     def handle(self, *args: Any, port: int, no_serve: bool, **options: Any) -> None:
         if not no_serve:
-            port = serving.free_port(HOST, port)
+            port = supervisor.free_port(HOST, port)
         notes = self.notes_of_earlier_demo()
         call_command("migrate", verbosity=0)
         if notes is None:
@@ -47,9 +47,9 @@ class Command(PortalCommand):
 
     def serve(self, port: int) -> None:
         try:
-            sftp_port = serving.free_port(HOST, 0 if port == settings.SFTP_PORT else settings.SFTP_PORT)
+            sftp_port = supervisor.free_port(HOST, 0 if port == settings.SFTP_PORT else settings.SFTP_PORT)
         except Refusal:
-            sftp_port = serving.free_port(HOST, 0)
+            sftp_port = supervisor.free_port(HOST, 0)
         # So that the pages and links that give these addresses give the demo's.
         os.environ.pop("PORTAL_SFTP_ADDRESS", None)
         os.environ.update(PORTAL_URL=f"http://{HOST}:{port}", PORTAL_SFTP_HOST=HOST, PORTAL_SFTP_PORT=str(sftp_port))
@@ -58,7 +58,9 @@ class Command(PortalCommand):
 
         def is_up() -> bool:
             heard = heartbeats.latest() or {}
-            return all(heard.get(name, began) > began for name in heartbeats.PROCESSES) and serving.answers(HOST, port)
+            return all(heard.get(name, began) > began for name in heartbeats.PROCESSES) and supervisor.is_serving(
+                HOST, port
+            )
 
         def announce() -> None:
             self.stdout.write(
@@ -71,7 +73,7 @@ class Command(PortalCommand):
 
         self.stdout.flush()
         connection.close()
-        serving.run(serving.services(HOST, port, (HOST, sftp_port)), announce, is_up)
+        supervisor.run(supervisor.services(HOST, port, (HOST, sftp_port)), announce, is_up)
 
     def notes_of_earlier_demo(self) -> str | None:
         """Return the notes of the demo that is in the store, or None if the store is empty.
