@@ -1,1 +1,1 @@
-"""Issued export, summed, loss-adjusted and netted from import (WP0031 step five)."""
+"""Settlement: sums issued export, adjusts it for losses and nets it from import (WP0031 step five)."""

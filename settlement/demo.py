@@ -18,9 +18,9 @@ from portal.register.changes import Statement
 from portal.register.facts import NTNP
 from portal.register.models import Supplier
 from settlement.models import Kind
-from settlement.runs import approving, drafting
-from settlement.runs.blockers import Blocked
-from settlement.units import nominating
+from settlement.runs import approval, drafts
+from settlement.runs.blockers import BlockedError
+from settlement.units import nominations
 
 SETTLED_AFTER_DAYS = 10
 """More recent dates still wait for data, or are held."""
@@ -36,15 +36,15 @@ def fill(demo: Demo) -> None:
     middle = first + (last - first) // 2
     _add_units(demo, first, middle + clock.DAY)
     author, approver = demo.scope("mrso").actor, demo.scope("mrso-approver").actor
-    approving.approve(drafting.draft(Kind.M4, first, middle, author).pk, approver)
+    approval.approve(drafts.draft(Kind.M4, first, middle, author).pk, approver)
     mprn = _plain_site(first)
     reason = "The customer's refusal of a smart meter was recorded late."
     changes.record_one(Statement(mprn, first + (middle - first) // 2, {"non_participation": NTNP}), SERVER, reason)
-    later = approving.approve(drafting.draft(Kind.M13, first, middle, author).pk, approver)
+    later = approval.approve(drafts.draft(Kind.M13, first, middle, author).pk, approver)
     demo.load("loss-factors", ["From", "To", "Day", "Night"], [[first, first, "1.09", "1.05"]], "example-correction")
-    draft = drafting.draft(Kind.M4, middle + clock.DAY, last, author)
-    with suppress(Blocked):
-        drafting.draft(Kind.M4, last + clock.DAY, demo.today - clock.DAY, author)
+    draft = drafts.draft(Kind.M4, middle + clock.DAY, last, author)
+    with suppress(BlockedError):
+        drafts.draft(Kind.M4, last + clock.DAY, demo.today - clock.DAY, author)
     demo.notes += [
         f"Settlement run {later.pk} differs from the run before by a retrospective NTNP for {mprn}.",
         f"Run {draft.pk} is a draft for mrso-approver to approve. The loss factors and import are only examples.",
@@ -61,7 +61,7 @@ def _load_inputs(demo: Demo, first: date) -> None:
 
 
 def _add_units(demo: Demo, first: date, changeover: date) -> None:
-    """S01 has a second unit for its import, and S02 moves its export to a new one."""
+    """Give S01 a second unit for its import, and move S02's export to a new unit."""
     rows = [("S01", "SU_400011", first, "N"), ("S02", "SU_400022", changeover, "Y")]
     demo.load("supplier-units", ["Supplier ID", "Supplier Unit", "From", "Export"], rows)
     imports = (
@@ -74,7 +74,7 @@ def _add_units(demo: Demo, first: date, changeover: date) -> None:
 
 
 def _import(days: list[date]) -> Iterator[list[str]]:
-    """Demand of a few times as many homes as export, highest in the evening."""
+    """Yield import rows for a few times as many homes as export, highest in the evening."""
     sites = dict(SiteEntitlement.unscoped.values_list("supplier_id").annotate(Count("mprn", distinct=True)))
     for supplier in Supplier.unscoped.exclude(supplier_unit=""):
         for start in (start for day in days for start in clock.interval_starts(day)):
@@ -84,16 +84,16 @@ def _import(days: list[date]) -> Iterator[list[str]]:
 
 
 def _add_newcomers(demo: Demo) -> None:
-    """One that has its first exporting site and has yet to nominate its unit, and one that waits for MRSO."""
+    """Add a supplier that exports but has nominated no unit, and a supplier whose nomination waits for MRSO."""
     newcomers = [["S05", "Example New Supply"], ["S06", "Example Island Power"]]
     demo.load("suppliers", ["Supplier ID", "Name"], newcomers, "new-suppliers")
     User.objects.get(username="supplier-admin").suppliers.add(Supplier.unscoped.get(pk="S05"))
     header = ["MPRN", "Effective From", "Supplier", "DUoS Group", "MEC", "Smart Eligible"]
     demo.load("meter-points", header, [[_NEWCOMERS_SITE, demo.today, "S05", "DG1", "4", "N"]], "new-suppliers-site")
-    nominating.nominate("S06", "SU_400006", SERVER)
+    nominations.nominate("S06", "SU_400006", SERVER)
 
 
 def _plain_site(day: date) -> int:
-    """One of S01's, from the end of the list, where none has a story of its own."""
+    """Return S01's last MPRN with an actual read on a date. The demo's special cases have lower MPRNs."""
     actual = SiteDay.unscoped.filter(read_date=day, supplier_id="S01", reason=Reason.ACTUAL)
     return actual.order_by("-mprn").values_list("mprn", flat=True)[0]

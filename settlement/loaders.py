@@ -1,4 +1,4 @@
-"""The `loss-factors`, `supplier-import` and `supplier-units` files."""
+"""Declares the `loss-factors`, `supplier-import` and `supplier-units` files, and loads loss factors."""
 
 from decimal import Decimal
 
@@ -11,14 +11,14 @@ from portal.market.parties import ROI
 from portal.store import locks
 from settlement.models import LossFactor
 from settlement.runs import changed_dates
-from settlement.sources import inputs, supplier_import, undoing
-from settlement.units import loading as unit_loading
+from settlement.sources import inputs, supplier_import, undo
+from settlement.units import files as unit_loading
 
 _FACTOR = cells.Number(places=6, least=Decimal("0.5"), most=2)
 
 
 def _factor(cell: str) -> Decimal:
-    """A factor is near 1, so the comma in 1,086 can only be a decimal comma."""
+    """Parse a loss factor. A factor is near 1, so the comma in 1,086 can only be a decimal comma."""
     return _FACTOR(cell, "," if "," in cell else ".")
 
 
@@ -48,8 +48,8 @@ def load_loss_factors(intake: Intake) -> None:
     LossFactor.unscoped.bulk_create(rows, batch_size=1000)
     report.counts["ranges of dates loaded"] = len(rows)
     for row in rows:
-        given = f"Day {row.day_factor:f} and Night {row.night_factor:f}"
-        effects.add(effects.FACTS, f"Dates with {given}", clock.day_count(row.first_day, row.last_day))
+        label = f"Day {row.day_factor:f} and Night {row.night_factor:f}"
+        effects.add(effects.FACTS, f"Dates with {label}", clock.day_count(row.first_day, row.last_day))
     changed_dates.warn(report, changed_dates.review_inputs(inputs.ended_days(rows)))
 
 
@@ -71,7 +71,7 @@ LOSS_FACTORS = Kind(
     loaders=roles.MRSO,
     market=ROI,
     apply=load_loss_factors,
-    undo=undoing.undo_loss_factors,
+    undo=undo.undo_loss_factors,
 )
 
 SUPPLIER_IMPORT = Kind(
@@ -91,7 +91,7 @@ SUPPLIER_IMPORT = Kind(
     market=ROI,
     apply=supplier_import.load,
     key=(supplier_import.UNIT, supplier_import.START),
-    undo=undoing.undo_import,
+    undo=undo.undo_import,
 )
 
 SUPPLIER_UNITS = Kind(
@@ -107,9 +107,9 @@ SUPPLIER_UNITS = Kind(
     loaders=roles.MRSO,
     market=ROI,
     apply=unit_loading.load,
-    undo=undoing.undo_units,
+    undo=undo.undo_units,
 )
 
-rests_on(LOSS_FACTORS.name)(undoing.resting_on_loss_factors)
-rests_on(SUPPLIER_IMPORT.name)(undoing.resting_on_import)
-rests_on(SUPPLIER_UNITS.name, "suppliers")(undoing.resting_on_units)
+rests_on(LOSS_FACTORS.name)(undo.runs_using_loss_factors)
+rests_on(SUPPLIER_IMPORT.name)(undo.runs_using_import)
+rests_on(SUPPLIER_UNITS.name, "suppliers")(undo.runs_using_units)

@@ -1,4 +1,4 @@
-"""The 598, 596 and 590, and the profile for Data Aggregation. Every name in them is here, and in `xsd/`."""
+"""Builds the 598, 596 and 590, and the profile for Data Aggregation. Their names appear only here and in `xsd/`."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -25,7 +25,7 @@ PROFILE_HEADER = [
 
 
 def generation_message(kind: str, row: SupplierDay, profile: Sequence[QuarterHour]) -> bytes:
-    """A 598 (WP0031 point 61), flagged as estimated (point 57)."""
+    """Return a 598 (WP0031 point 61), flagged as estimated (point 57)."""
     body = envelope.element(
         "MIM598_NonPatGUAggregation",
         GenerationUnitID=row.export_arrangement_reference,
@@ -46,7 +46,7 @@ def generation_message(kind: str, row: SupplierDay, profile: Sequence[QuarterHou
 
 
 def net_message(code: str, recipient: str, kind: str, row: SupplierDay, half_hours: Sequence[HalfHour]) -> bytes:
-    """A 590 for SEMO (point 59), or its copy for the supplier, the 596 (point 60)."""
+    """Return a 590 for SEMO (point 59), or its copy for the supplier, the 596 (point 60)."""
     body = envelope.element(
         _NET_BODIES[code],
         SupplierUnitID=row.supplier_unit,
@@ -68,8 +68,8 @@ def net_message(code: str, recipient: str, kind: str, row: SupplierDay, half_hou
 
 
 def profile_rows(days: Iterable[tuple[SupplierDay, Sequence[QuarterHour]]]) -> Iterator[list[Any]]:
-    """The totalised kW of each quarter-hour (points 53 to 57)."""
+    """Yield a row with the totalised kW of each quarter-hour (points 53 to 57)."""
     for row, profile in days:
-        whose = [row.supplier_id, row.supplier_unit, row.export_arrangement_reference, row.settlement_date]
+        key = [row.supplier_id, row.supplier_unit, row.export_arrangement_reference, row.settlement_date]
         for number, quarter in enumerate(profile, 1):
-            yield [*whose, number, clock.timestamp(quarter.start), quarter.kw, "Y"]
+            yield [*key, number, clock.timestamp(quarter.start), quarter.kw, "Y"]

@@ -1,4 +1,4 @@
-"""What settlement adds to the home page, to a report and to the preview of a change."""
+"""Settlement's panels on the home page, on a report and in the preview of a change."""
 
 from typing import Any
 
@@ -14,10 +14,11 @@ from portal.reports import kinds
 from portal.reports.kinds import Asked
 from portal.web import slots
 from portal.web.slots import Panel, Todo
+from settlement import dates
 from settlement.models import IS_DRAFT, ApprovedDay, BlockedRun, Run, SupplierDay
-from settlement.runs import changed_dates, dates, settled_months, timetable, tracing
-from settlement.views import units
-from settlement.views.finding import new_run_url, url
+from settlement.runs import changed_dates, figures, settled_months, timetable
+from settlement.units.status import unit_statuses, unit_warnings
+from settlement.views.lookups import new_run_url, url
 
 
 @slots.TODO.add(roles.MRSO, market=ROI, order=20)
@@ -27,7 +28,7 @@ def mrso_todos(request: Request) -> list[Todo]:
     todos = [
         Todo(f"The {one.get_kind_display()} settlement run for {one.period} is blocked", url("blocked", one.pk))
         for one in blocked.values()
-        if one.tried_by != SCHEDULE.actor  # those are in `watches`
+        if one.tried_by != SCHEDULE.actor  # alerts.py reports those
     ]
     todos += [
         Todo(f"The {kind} draft for {dates.spoken(*span)} is due", new_run_url(kind, *span))
@@ -42,22 +43,22 @@ def mrso_todos(request: Request) -> list[Todo]:
         text = f"The {run.get_kind_display()} settlement draft for {run.period} awaits {whose} approval"
         todos.append(Todo(text, url("run", run.pk)))
     return todos + [
-        Todo(f"Confirm the unit {standing.to_confirm} for {standing.supplier}", url("confirm", standing.supplier.id))
-        for standing in units.standings(scope)
-        if standing.to_confirm
+        Todo(f"Confirm the unit {status.to_confirm} for {status.supplier}", url("confirm", status.supplier.id))
+        for status in unit_statuses(scope)
+        if status.to_confirm
     ]
 
 
 @slots.TODO.add(roles.SUPPLIERS, market=ROI, order=20)
 def supplier_todos(request: Request) -> list[Todo]:
-    """MRSO is warned of the same suppliers in `watches`."""
-    standings = units.standings(request.scope)
-    warned = {one.supplier.id: one for one in units.warnings(standings)}
+    """List a supplier's missing nominations. MRSO is warned of the same suppliers in alerts.py."""
+    statuses = unit_statuses(request.scope)
+    warned = {one.supplier.id: one for one in unit_warnings(statuses)}
     todos = [Todo(f"{one}, so that export cannot be settled", url("units"), urgent=True) for one in warned.values()]
     return todos + [
-        Todo(f"Nominate the unit to which the export of {standing.supplier} is settled", url("units"))
-        for standing in standings
-        if not standing.unit and standing.supplier.id not in warned and request.scope.role == Role.SUPPLIER_ADMIN
+        Todo(f"Nominate the unit to which the export of {status.supplier} is settled", url("units"))
+        for status in statuses
+        if not status.unit and status.supplier.id not in warned and request.scope.role == Role.SUPPLIER_ADMIN
     ]
 
 
@@ -67,36 +68,36 @@ def latest_run(request: Request) -> Panel:
     run = Run.objects.visible_to(scope).filter(approval__isnull=False).order_by("-approval__id").first()
     context = {
         "run": run,
-        "totals": tracing.total(SupplierDay.objects.visible_to(scope).filter(run=run)) if run else None,
-        "units": units.standings(scope) if scope.is_supplier else [],
+        "totals": figures.total(SupplierDay.objects.visible_to(scope).filter(run=run)) if run else None,
+        "units": unit_statuses(scope) if scope.is_supplier else [],
     }
     return Panel("settlement/home.html", context)
 
 
 @slots.CHANGE_EFFECT.add(roles.ROI_READERS, market=ROI, order=20)
 def settled_dates(request: Request, change: SiteChange) -> Panel | None:
-    """The approved dates on which a change alters whom a site counts for."""
-    if market_of(change.mprn) != ROI or not any(stretch.facts.mec_kw for stretch in change.before):
+    """Show the approved dates on which a change alters the supplier that a site counts for."""
+    if market_of(change.mprn) != ROI or not any(version.facts.mec_kw for version in change.before):
         return None
     approved = ApprovedDay.latest_runs((change.first_day, clock.today()))
     before, after = (
         {
-            day: export_rules.rightful_recipient(standing.supplier_id, standing.left_out)
-            for standing in export_rules.entitlements(change.mprn, stretches)
+            day: export_rules.rightful_recipient(entitlement.supplier_id, entitlement.left_out)
+            for entitlement in export_rules.entitlements(change.mprn, versions)
             for day in approved
-            if standing.first_day <= day <= standing.last_day
+            if entitlement.first_day <= day <= entitlement.last_day
         }
-        for stretches in (change.before, change.after)
+        for versions in (change.before, change.after)
     )
-    spans = dates.spans(day for day in before if before[day] != after[day])
+    spans = clock.spans_of(day for day in before if before[day] != after[day])
     return Panel("settlement/effects.html", {"periods": [dates.spoken(*span) for span in spans]}) if spans else None
 
 
 @kinds.PANELS.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=20)
-def as_settled(request: Request, report: str, asked: Asked, rows: Any) -> Panel | None:
-    if report != "export-by-month" or asked.sites() or not (months := settled_months.months(asked)):
+def as_settled(request: Request, report: str, report_request: Asked, rows: Any) -> Panel | None:
+    if report != "export-by-month" or report_request.sites() or not (months := settled_months.months(report_request)):
         return None
-    ids = asked.scope.supplier_ids
+    ids = report_request.scope.supplier_ids
 
     def link(run_id: int, month: settled_months.Month) -> str:
         if len(ids) != 1:

@@ -1,4 +1,4 @@
-"""From issued kW to settled energy (WP0031 step five). Nothing here rounds: only a message does."""
+"""The rules that turn issued kW into settled energy (WP0031 step five). Only messages round; nothing here does."""
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime, time
@@ -13,7 +13,7 @@ QUARTER_HOUR_H = Decimal("0.25")
 
 
 class Cause(StrEnum):
-    """Why a site-day is taken from a supplier's total, or added to it. Stored, so never renamed."""
+    """The reason that a site-day leaves or joins a supplier's total. The values are stored, so never rename them."""
 
     NTNP = "ntnp"
     DE_ENERGISED = "de-energised"
@@ -45,9 +45,9 @@ _LEFT_OUT: dict[int, Cause] = {Reason.NTNP: Cause.NTNP, Reason.DE_ENERGISED: Cau
 
 
 def moves(held_by: str | None, registered: str | None, left_out: int) -> Iterator[tuple[str, Cause]]:
-    """Who loses and who gains a site-day that `held_by` had, given how the register stands now.
+    """Yield each supplier that loses or gains a site-day which `held_by` had, with the cause.
 
-    It counts for its registered supplier (point 55), unless it is de-energised (point 63) or NTNP.
+    A site-day counts for its registered supplier (point 55), unless it is de-energised (point 63) or NTNP.
     """
     rightful = rightful_recipient(registered, left_out)
     if rightful == held_by:
@@ -78,7 +78,7 @@ class Losses(NamedTuple):
 
 
 NO_LOSSES = Losses(Decimal(1), Decimal(1), time(), time())
-"""For a date that has no factors, and only zeros to multiply."""
+"""Stands in on a date that has no factors, and only zeros to multiply."""
 
 
 class QuarterHour(NamedTuple):
@@ -111,7 +111,7 @@ class HalfHour(NamedTuple):
 
 
 def quarter_hours(day: date, watts: Sequence[int], losses: Losses) -> list[QuarterHour]:
-    """A supplier's profile: each half-hour's kW, copied into both of its quarter-hours (point 55)."""
+    """Return a supplier's profile: each half-hour's kW, copied into both of its quarter-hours (point 55)."""
     return [
         QuarterHour(start, Decimal(watts[n // 2]).scaleb(-3), losses.factor_at(start))
         for n, start in enumerate(clock.interval_starts(day, 15))
@@ -126,10 +126,10 @@ def half_hours(profile: Sequence[QuarterHour], import_kwh: Sequence[Decimal]) ->
 
 
 def net_mwh(adjusted_kwh: Decimal, import_kwh: Decimal) -> Decimal:
-    """Point 59. Demand is negative, and an excess of generation stays positive (DR 0177)."""
+    """Return export less import (point 59). Demand is negative, and excess generation stays positive (DR 0177)."""
     return (adjusted_kwh - import_kwh).scaleb(-3)
 
 
 def draft_due(day: date, arrears_days: int) -> date:
-    """When a draft of a date's month is made."""
+    """Return the date on which the draft for a date's month is due."""
     return clock.month_bounds(day)[1] + clock.DAY * arrears_days

@@ -12,16 +12,16 @@ from portal.register.changes import unit_given, units_taken_back
 
 @receiver(unit_given)
 def record_unit_from_suppliers_file(**kwargs: Any) -> None:
-    from settlement.units import loading
+    from settlement.units import files
 
-    loading.follow_suppliers_file(kwargs["intake"], kwargs["row"], kwargs["supplier"])
+    files.record_from_suppliers_file(kwargs["intake"], kwargs["row"], kwargs["supplier"])
 
 
 @receiver(units_taken_back)
 def undo_units_of_suppliers_file(**kwargs: Any) -> None:
-    from settlement.sources import undoing
+    from settlement.sources import undo
 
-    undoing.undo_units_of_suppliers_file(kwargs["undoing"])
+    undo.undo_units_of_suppliers_file(kwargs["undoing"])
 
 
 @receiver(changed)

@@ -8,32 +8,30 @@ from portal.operations.jobs import Outcome, Work, job
 from portal.refusal import Refusal
 from portal.store import locks
 from settlement.models import Run
-from settlement.runs import approving, changed_dates, drafting, timetable, tracing
+from settlement.runs import approval, changed_dates, drafts, figures, timetable
 
 
 @job("settlement.settle", "Settlement run", market=ROI)
 def settle(work: Work, kind: str, first_day: str, last_day: str, approve: bool = False) -> Outcome:
     days = date.fromisoformat(first_day), date.fromisoformat(last_day)
-    return _outcome(
-        drafting.draft(kind, *days, work.actor, approve=approve, job_id=work.job_id, progress=work.progress)
-    )
+    return _outcome(drafts.draft(kind, *days, work.actor, approve=approve, job_id=work.job_id, progress=work.progress))
 
 
 @job("settlement.approve", "Settlement approval", market=ROI)
 def approve_run(work: Work, run_id: int) -> Outcome:
-    return _outcome(approving.approve(run_id, work.actor, work.job_id, work.progress))
+    return _outcome(approval.approve(run_id, work.actor, work.job_id, work.progress))
 
 
 @job("settlement.monthly", "Monthly settlement draft", market=ROI, hour=7, minute=30)
 def draft_due_months(work: Work) -> Outcome:
-    """Runs daily, so that a month which was missed or blocked is tried again."""
+    """Draft every month that is due. This runs daily, so that a missed or blocked month is tried again."""
     drafted, refused = [], []
     with locks.attempt("settlement:monthly") as ours:
         if not ours:
             return Outcome("Another job is drafting the months that are due.")
         for kind, span in timetable.all_due(clock.today()):
             try:
-                drafted.append(tracing.summary(drafting.draft(kind, *span, work.actor, progress=work.progress)))
+                drafted.append(figures.summary(drafts.draft(kind, *span, work.actor, progress=work.progress)))
             except Refusal as refusal:
                 refused.append(str(refusal))
     return Outcome("\n".join(refused + drafted) or "No month is due.", reverse("settlement:calendar"))
@@ -46,4 +44,4 @@ def review(work: Work) -> Outcome:
 
 
 def _outcome(run: Run) -> Outcome:
-    return Outcome(tracing.summary(run), reverse("settlement:run", args=[run.pk]))
+    return Outcome(figures.summary(run), reverse("settlement:run", args=[run.pk]))

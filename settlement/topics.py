@@ -1,4 +1,4 @@
-"""A settlement date can be queried, as its latest approved run has it. A later run can answer."""
+"""Lets a supplier query a settlement date's latest approved figures, and lets a later run answer the query."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -14,7 +14,7 @@ from portal.queries.topics import Correction, Topic, Value
 from portal.web.links import address
 from portal.web.tags import number
 from settlement.models import Run, SupplierDay
-from settlement.runs import tracing
+from settlement.runs import figures
 
 
 def _read(line: str) -> Iterator[str]:
@@ -38,7 +38,7 @@ def _find(scope: Scope, keys: list[str]) -> Iterator[Value]:
     for supplier_id, day, approval_id in latest:
         if (key := f"{supplier_id} {day}") in wanted:
             run = Run.unscoped.get(approval=approval_id)
-            totals = tracing.total(rows.filter(run=run, supplier_id=supplier_id, settlement_date=day))
+            totals = figures.total(rows.filter(run=run, supplier_id=supplier_id, settlement_date=day))
             facts = {
                 "Run": f"{run.pk} ({run.get_kind_display()})",
                 "Site-days": number(totals.settled_days),

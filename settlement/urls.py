@@ -1,7 +1,7 @@
 from django.urls import path
 
 from portal.web import menu
-from settlement.views import blocked, calendar, changed, figures, inputs, lines, runs, spells, units
+from settlement.views import assignments, blocked, calendar, figures, inputs, lines, runs, units
 
 RUN = "runs/<int:run_id>"
 SUPPLIER = f"{RUN}/suppliers/<slug:supplier_id>"
@@ -13,7 +13,7 @@ urlpatterns = [
     path("calendar/blocked/<int:report_id>/", blocked.report, name="blocked"),
     path("calendar/blocked/<int:report_id>/dismiss/", blocked.dismiss, name="dismiss"),
     path("calendar/unissued/<str:settlement_date>/", blocked.unissued, name="unissued"),
-    path("calendar/changed/", changed.changed_list, name="changed"),
+    path("calendar/changed/", calendar.changed_list, name="changed"),
     path("runs/", runs.run_list, name="runs"),
     path("runs/new/", runs.new_run, name="new-run"),
     path(f"{RUN}/", figures.run_page, name="run"),
@@ -31,9 +31,9 @@ urlpatterns = [
     path("loss-factors/", inputs.loss_factors, name="loss-factors"),
     path("import/", inputs.imports, name="imports"),
     path("units/", units.unit_list, name="units"),
-    path("units/<slug:supplier_id>/", spells.spell_list, name="supplier-units"),
-    path("units/<slug:supplier_id>/change/", spells.change, name="change-unit"),
-    path("units/<slug:supplier_id>/remove/", spells.remove, name="remove-unit"),
+    path("units/<slug:supplier_id>/", assignments.assignment_list, name="supplier-units"),
+    path("units/<slug:supplier_id>/change/", assignments.change, name="change-unit"),
+    path("units/<slug:supplier_id>/remove/", assignments.remove, name="remove-unit"),
     path("units/<slug:supplier_id>/nominate/", units.nominate, name="nominate"),
     path("units/<slug:supplier_id>/confirm/", units.confirm, name="confirm"),
     path("units/<slug:supplier_id>/decline/", units.decline, name="decline"),

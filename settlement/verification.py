@@ -1,4 +1,4 @@
-"""Approved runs against the 598s, 596s and 590s that were sent for them."""
+"""Checks approved runs against the 598s, 596s and 590s that were sent for them."""
 
 from decimal import Decimal
 from functools import partial
@@ -11,7 +11,7 @@ from portal.market.quantities import round_half_up
 from portal.service.verification import Findings, body, check
 from settlement import rules
 from settlement.models import SENDS, Day, Message, SupplierDay
-from settlement.runs import tracing
+from settlement.runs import figures
 
 
 @check("Settlement figures against their files")
@@ -25,8 +25,8 @@ def runs(findings: Findings) -> None:
     for row in approved.defer("watts").iterator():
         due = len(row.message_types)
         if (count := counts.get(row.pk, due)) != due:
-            whose = f"{row.supplier_id} on {row.settlement_date}"
-            findings.fault(f"Run {row.run_id} has {count} messages for {whose}, and should have {due}.")
+            supplier_day = f"{row.supplier_id} on {row.settlement_date}"
+            findings.fault(f"Run {row.run_id} has {count} messages for {supplier_day}, and should have {due}.")
 
 
 def _message(findings: Findings, file: IssuedFile, messages: list[Message]) -> None:
@@ -53,7 +53,7 @@ def _message(findings: Findings, file: IssuedFile, messages: list[Message]) -> N
             ),
         )
     else:
-        half_hours = tracing.half_hours(row, profile)
+        half_hours = figures.half_hours(row, profile)
         findings.compare(
             file.name,
             ("the recipient", file.recipient, SEMO if file.type == "590" else row.supplier_id),

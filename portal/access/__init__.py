@@ -1,1 +1,1 @@
-"""Who may see which rows and open which pages: roles, scope, and the guard on every route."""
+"""Access control: the roles, the rows that each user may see, and the guard on every route."""

@@ -1,4 +1,4 @@
-"""Who may open which page. A page that does not say is closed to everyone."""
+"""Decides who may open each page. A page that declares no access is closed to everyone."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ class Access:
 
 
 def allow(readers: Roles, *, write: Roles | None = None, market: str | None = None) -> Callable[[View], View]:
-    """Opens a page to `readers` in a market. They may also post to it, auditors apart, unless `write` says who may."""
+    """Open a page to `readers` in a market. All but auditors may also post to it, unless `write` says who may."""
 
     def mark(view: View) -> View:
         view.access = Access(readers, readers - AUDITORS if write is None else write, market)  # type: ignore[attr-defined]
@@ -49,7 +49,7 @@ def allow(readers: Roles, *, write: Roles | None = None, market: str | None = No
 
 
 def public(view: View) -> View:
-    """Marks a route that needs no session: it is open to all, or checks credentials of its own."""
+    """Mark a route that needs no session, because it is open to all or checks credentials of its own."""
     view.is_public = True  # type: ignore[attr-defined]
     return view
 

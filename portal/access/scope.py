@@ -1,4 +1,4 @@
-"""Who may see which rows. Every page, API call and SFTP session reads the store through here."""
+"""Decides who may see each row. Every page, API call and SFTP session reads the store through here."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar, NoReturn, Self, TypeVar
@@ -14,7 +14,7 @@ M = TypeVar("M", bound="Scoped")
 
 @dataclass(frozen=True)
 class Scope:
-    """Who is acting, and how far they reach. The default reaches nothing."""
+    """An actor, with the markets and suppliers whose rows they may see. The default scope sees nothing."""
 
     actor: str = ""
     role: str = ""
@@ -27,12 +27,12 @@ class Scope:
 
     @property
     def is_staff(self) -> bool:
-        """True of the auditor too, who sees what staff see."""
+        """Return whether the actor is staff or an auditor, who sees the same rows as staff."""
         return self.role in roles.READERS
 
     @property
     def sole_market(self) -> str:
-        """Empty for someone who reaches both."""
+        """Return the actor's only market, or an empty string if they have both."""
         return next(iter(self.markets)) if len(self.markets) == 1 else ""
 
 
@@ -70,7 +70,7 @@ class Scoped(models.Model):
     """The path to the owning supplier's ID. With none, suppliers see no row."""
     market_field: ClassVar[str | None] = None
     only_market: ClassVar[str | None] = None
-    """For a model whose rows are all in one market, in place of `market_field`."""
+    """The market of every row, for a model that has no `market_field`."""
 
     unscoped: ClassVar[models.Manager[Self]] = models.Manager()  # first, so that Django's own look-ups use it
     objects: ClassVar[ScopedManager[Self]] = ScopedManager()

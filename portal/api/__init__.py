@@ -1,1 +1,1 @@
-"""What every REST endpoint stands on. Each app keeps its own endpoints in its `api.py`."""
+"""The shared parts of the REST API. Each app keeps its own endpoints in its `api.py`."""

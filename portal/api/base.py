@@ -1,8 +1,11 @@
-"""The base of every endpoint."""
+"""The base view of every endpoint, and the checks on its query string."""
 
+import re
 from typing import Any, ClassVar
+from urllib.parse import quote
 
 from django.core.exceptions import PermissionDenied
+from drf_spectacular.utils import OpenApiParameter
 from rest_framework import serializers
 from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request
@@ -10,7 +13,10 @@ from rest_framework.views import APIView
 
 from portal.access.routes import Access, public
 from portal.access.scope import Scope
-from portal.api import strictness
+
+_STRICT = re.compile(r'(^|,)\s*handling\s*=\s*"?strict"?\s*(,|;|$)', re.IGNORECASE)
+_MOST_NAMED = 10
+_filters: dict[tuple[type, str], dict[str, bool]] = {}
 
 
 class ApiRequest(Request):
@@ -20,9 +26,9 @@ class ApiRequest(Request):
 
 
 class ApiView(APIView):
-    """Admits a token whose user `access` admits: readers to GET, and writers to the rest.
+    """An endpoint that checks the token's user against `access`: readers may GET, and writers may do the rest.
 
-    Raise `Refusal` for a 400 and `Http404` for a 404. The schema lists the errors of itself.
+    Raise `Refusal` for a 400 and `Http404` for a 404. The schema lists the errors automatically.
     """
 
     access: ClassVar[Access] = Access(frozenset(), frozenset())
@@ -33,7 +39,7 @@ class ApiView(APIView):
 
     def initial(self, request: ApiRequest, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)
-        strictness.check(self)
+        _check_filters(self)
 
     def check_permissions(self, request: ApiRequest) -> None:
         request.scope = request.user.scope
@@ -42,7 +48,52 @@ class ApiView(APIView):
 
 
 def query(request: Request, shape: type[serializers.Serializer]) -> dict[str, Any]:
-    """The query string's values, checked by a serializer. Give the same one to `extend_schema(parameters=…)`."""
-    given = shape(data=request.query_params.dict())
-    given.is_valid(raise_exception=True)
-    return dict(given.validated_data)
+    """Return the query string's values, validated by `shape`. Also pass `shape` to `extend_schema(parameters=…)`."""
+    serializer = shape(data=request.query_params.dict())
+    serializer.is_valid(raise_exception=True)
+    return dict(serializer.validated_data)
+
+
+def _check_filters(view: Any) -> None:
+    """Warn of filters that the endpoint would ignore, or refuse them under `Prefer: handling=strict` (RFC 7240)."""
+    request = view.request
+    faults = _ignored_filters(view)[:_MOST_NAMED] if request.query_params else []
+    if _STRICT.search(request.headers.get("Prefer", "")):
+        view.headers["Preference-Applied"] = "handling=strict"
+        if faults:
+            raise serializers.ValidationError(faults)
+    elif faults:
+        view.headers["Warning"] = ", ".join(f'299 - "{fault}"' for fault in faults)
+
+
+def _ignored_filters(view: Any) -> list[str]:
+    method = "get" if view.request.method == "HEAD" else view.request.method.lower()
+    if method not in view.http_method_names or not hasattr(view, method):
+        return []
+    if (key := (type(view), method)) not in _filters:
+        _filters[key] = _declared_filters(view, method)
+    declared, faults = _filters[key], []
+    for name, values in view.request.query_params.lists():
+        if name not in declared:
+            known = ", ".join(sorted(declared)) or "none"
+            faults.append(f"{quote(name[:40], errors='replace')}: This call has no such filter. It has {known}.")
+        elif len(values) > 1 and not declared[name]:
+            faults.append(f"{name}: It is given {len(values)} times, and only the last can count.")
+    return faults
+
+
+def _declared_filters(view: Any, method: str) -> dict[str, bool]:
+    """Return each filter's name and whether it may be repeated, read from the schema so that the two cannot differ."""
+    schema_class = getattr(getattr(view, method), "kwargs", {}).get("schema")
+    if schema_class is None:
+        return {}
+    schema = schema_class()
+    schema.view, schema.method = view, method.upper()
+    declared: dict[str, bool] = {}
+    for parameter in schema.get_override_parameters():
+        if not isinstance(parameter, OpenApiParameter):
+            fields = (parameter() if isinstance(parameter, type) else parameter).fields
+            declared |= {name: isinstance(field, serializers.ListField) for name, field in fields.items()}
+        elif parameter.location == OpenApiParameter.QUERY:
+            declared[parameter.name] = bool(parameter.many)
+    return declared

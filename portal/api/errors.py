@@ -1,4 +1,4 @@
-"""Every API error has one shape."""
+"""Turns every API error into a JSON body with a code, a message and causes."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -29,7 +29,7 @@ def _body(code: str, message: str, causes: list[str] | None = None) -> dict[str,
 
 
 def answer(error: Exception, context: dict[str, Any]) -> Response | None:
-    """The response to an exception, or None for one that is the portal's own fault."""
+    """Return the response for an exception, or None if the exception is the portal's own fault."""
     if isinstance(error, Refusal):
         return Response(_body("refused", error.message, error.causes), 400)
     if isinstance(error, exceptions.ValidationError):
@@ -67,7 +67,7 @@ def no_such_endpoint(request: HttpRequest) -> JsonResponse:
 
 
 def server_error(request: HttpRequest) -> HttpResponse:
-    """The portal's own fault: JSON for a program, and the usual page for a person."""
+    """Return the 500 response: JSON under /api/, and the usual page elsewhere."""
     if request.path.startswith("/api/"):
         return JsonResponse(_body("server_error", "The portal failed. Try again in a minute."), status=500)
     return defaults.server_error(request)

@@ -1,4 +1,4 @@
-"""JSON, in and out."""
+"""The API's JSON parser and renderer."""
 
 from contextlib import suppress
 from typing import Any
@@ -11,7 +11,7 @@ from rest_framework.renderers import JSONRenderer
 
 
 class AlwaysJson(DefaultContentNegotiation):
-    """Pays no heed to Accept, so that a client which asks a download for XML is not refused."""
+    """Content negotiation that ignores Accept, so that a client which asks a download for XML is not refused."""
 
     def select_renderer(self, request: Any, renderers: Any, format_suffix: Any = None) -> tuple[Any, str]:
         return renderers[0], renderers[0].media_type
@@ -26,7 +26,7 @@ class JsonParser(JSONParser):
 
 
 class JsonRenderer(JSONRenderer):
-    """orjson writes plain values in ASCII, several times as fast. Anything else is left to the usual renderer."""
+    """Renders plain ASCII values with orjson, which is several times as fast, and anything else as usual."""
 
     def render(self, data: Any, accepted_media_type: Any = None, renderer_context: Any = None) -> Any:
         with suppress(orjson.JSONEncodeError):

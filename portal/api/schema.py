@@ -1,4 +1,4 @@
-"""What the OpenAPI schema says of every endpoint: its token, its errors, its downloads and its MPRNs."""
+"""Adds to the OpenAPI schema the parts that all endpoints share: the token, errors, downloads and MPRNs."""
 
 import inspect
 from typing import Any
@@ -31,7 +31,7 @@ class BearerScheme(OpenApiAuthenticationExtension):
 
 class AutoSchema(openapi.AutoSchema):
     def get_description(self) -> str:
-        """The method's own docstring. A class's is for those who work on the portal."""
+        """Return only the method's docstring, since a class's docstring is for the portal's developers."""
         return inspect.cleandoc(getattr(self.view, self.method.lower()).__doc__ or "")
 
     def _get_response_bodies(self, direction: Any = "response") -> dict[str, Any]:
@@ -48,20 +48,20 @@ class AutoSchema(openapi.AutoSchema):
 
 
 def describe_mprns(result: Any, **context: Any) -> Any:
-    """Released calls differ on whether an MPRN is text or a number, so each one says. Eleven digits overflow int32."""
+    """Say in the schema whether each MPRN is text or a number, as released calls differ. Eleven digits need int64."""
     if isinstance(result, list):
         for inner in result:
             describe_mprns(inner)
     elif isinstance(result, dict):
         places = [(name, field, field) for name, field in result.get("properties", {}).items()]
-        places += [(given["name"], given, given["schema"]) for given in result.get("parameters", [])]
+        places += [(parameter["name"], parameter, parameter["schema"]) for parameter in result.get("parameters", [])]
         for name, described, shape in places:
             if name.endswith("mprn") and shape.get("type") in _MPRN_AS:
                 if shape["type"] == "integer":
                     shape["format"] = "int64"
-                if described.get("in") is None:  # in an address, both are the same digits
-                    said = described.get("description", "").rstrip(".")
-                    described["description"] = f"{said}{'. ' * bool(said)}{_MPRN_AS[shape['type']]}"
+                if described.get("in") is None:  # in a URL, text and a number look alike
+                    text = described.get("description", "").rstrip(".")
+                    described["description"] = f"{text}{'. ' * bool(text)}{_MPRN_AS[shape['type']]}"
         for key, inner in result.items():
             describe_mprns(list(inner.values()) if key == "properties" else inner)
     return result

@@ -1,4 +1,4 @@
-"""/api/v1/: the `urlpatterns` of each app's `api` module."""
+"""The routes under /api/v1/, gathered from the `urlpatterns` of each app's `api` module."""
 
 from importlib.util import find_spec
 

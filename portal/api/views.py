@@ -1,4 +1,4 @@
-"""The API's description, for programs and for people."""
+"""Serves the OpenAPI schema and the API reference page."""
 
 from functools import cache
 
@@ -20,7 +20,7 @@ def _document() -> bytes:
 @public
 @require_safe
 def schema(request: HttpRequest) -> HttpResponse:
-    """It holds no data, and client generators fetch it without a token."""
+    """Serve the schema with no token, since it holds no data and client generators fetch it without one."""
     return HttpResponse(_document(), "application/json")
 
 

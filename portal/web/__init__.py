@@ -1,1 +1,1 @@
-"""What every page is built from: the menu, lists, forms, charts and the stylesheet."""
+"""The parts that every page is built from: the menu, lists, forms, charts and the stylesheet."""

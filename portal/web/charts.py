@@ -1,4 +1,4 @@
-"""Charts as SVG, each with its figures in a table for those who cannot see it. Draw one with `{% panel it %}`."""
+"""SVG charts, each with a table of its figures for those who cannot see it. Draw one with `{% panel chart %}`."""
 
 import math
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ class Series(NamedTuple):
 
 
 def bar_chart(title: str, labels: Sequence[str], series: Sequence[Series], unit: str = "", places: int = 0) -> Panel:
-    """A bar for each label, with the series stacked. Negative values hang below the axis."""
+    """Return a chart with a bar for each label and the series stacked. Negative values hang below the axis."""
     columns = [[float(one.values[n] or 0) for one in series] for n in range(len(labels))]
     ends = [sum(v for v in column if (v > 0) == up) for column in columns for up in (True, False)]
     chart = _Chart(title, labels, series, unit, places, ends)
@@ -39,7 +39,7 @@ def bar_chart(title: str, labels: Sequence[str], series: Sequence[Series], unit:
 
 
 def line_chart(title: str, labels: Sequence[str], series: Sequence[Series], unit: str = "", places: int = 0) -> Panel:
-    """A line for each series, broken where a value is None."""
+    """Return a chart with a line for each series, broken where a value is None."""
     chart = _Chart(title, labels, series, unit, places, [float(v) for s in series for v in s.values if v is not None])
     lines = []
     for one in series:

@@ -1,4 +1,4 @@
-"""Forms, drawn and handled alike."""
+"""Form fields, and the standard page that shows and handles a form."""
 
 from collections.abc import Callable
 from datetime import date
@@ -13,7 +13,7 @@ from django.shortcuts import render
 from portal.access.routes import Request
 from portal.market import clock
 from portal.refusal import Refusal
-from portal.web.returning import as_left
+from portal.web.saved_filters import with_saved_filters
 
 
 class Renderer(TemplatesSetting):
@@ -31,7 +31,7 @@ class DayField(forms.DateField):
 
 
 class CellField(forms.CharField):
-    """A field that reads its text as a file's cell would be read: `CellField(cells.mprn, label="MPRN")`."""
+    """A field that parses its text like a file's cell: `CellField(cells.mprn, label="MPRN")`."""
 
     def __init__(self, read: Callable[[str], Any], **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -46,13 +46,13 @@ class CellField(forms.CharField):
 
 
 def explain_if_empty(field: Any, remedy: str) -> None:
-    """For a field whose choices come from the store, which may have none yet."""
+    """Put `remedy` in a choice field's help text if the store has no choices for it yet."""
     if not any(value for value, _ in field.choices):
         field.help_text = f"There is none yet. {remedy}"
 
 
 def bound(form: type[forms.BaseForm], request: Request, **kwargs: Any) -> Any:
-    """A form with what was posted, or an empty one."""
+    """Return a form bound to the posted data, or an unbound form if the request is not a POST."""
     return form(request.POST, request.FILES, **kwargs) if request.method == "POST" else form(**kwargs)
 
 
@@ -63,10 +63,10 @@ def form_page(
     template: str = "web/form_page.html",
     **context: Any,
 ) -> HttpResponse:
-    """Calls `act` with a valid form's data, and shows a refusal on the form.
+    """Show a form, or call `act` with its data if it is valid. A `Refusal` is shown as the form's errors.
 
-    The standard template takes `title`, `submit`, and optionally `intro`, `cancel` (a URL) and `danger`.
-    Saving or cancelling goes back to a list with the filters that it had.
+    The standard template takes `title`, `submit`, and optionally `intro`, `cancel` (a URL) and `danger`. Saving or
+    cancelling goes back to a list with the filters that it had.
     """
     if form.is_valid():
         try:
@@ -76,8 +76,8 @@ def form_page(
                 form.add_error(None, line)
         else:
             if "Location" in response:
-                response["Location"] = as_left(response["Location"], request)
+                response["Location"] = with_saved_filters(response["Location"], request)
             return response
     if context.get("cancel"):
-        context["cancel"] = as_left(context["cancel"], request)
+        context["cancel"] = with_saved_filters(context["cancel"], request)
     return render(request, template, {"form": form, **context})

@@ -1,4 +1,4 @@
-"""Addresses: making them, reading a date from one, and offering only those that a user can open."""
+"""Builds URLs, parses dates in them, and selects the links that a user may open."""
 
 from datetime import date
 
@@ -11,7 +11,7 @@ from portal.web.tags import can_open
 
 
 def address(name: str, /, *arguments: object, **query: object) -> str:
-    """A named route's path, with those of `query` that have a value."""
+    """Return a named route's URL, leaving out query parameters that have no value."""
     return reverse(name, args=arguments, query={key: value for key, value in query.items() if value})
 
 
@@ -26,5 +26,5 @@ def date_or_404(text: str) -> date:
 
 
 def offered(request: Request, *actions: tuple[str, str]) -> list[tuple[str, str]]:
-    """Those of some (label, URL) pairs that the user may follow."""
+    """Return the (label, URL) pairs that the user may open."""
     return [(label, url) for label, url in actions if can_open(request.scope, url)]

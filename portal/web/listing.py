@@ -1,4 +1,4 @@
-"""A list with search, filters, paging, and a CSV or xlsx download."""
+"""The standard list page, with search, filters, pagination, and a CSV or xlsx download."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -23,13 +23,16 @@ from portal.market import clock, spreadsheets
 from portal.store.bulk import batched
 from portal.store.spelling import plainly
 from portal.store.streams import Stream
-from portal.web import paging, pasted, returning
+from portal.web import pasted_mprns, saved_filters
 from portal.web.downloads import attachment
 from portal.web.forms import DayField
 from portal.web.links import offered
-from portal.web.paging import COUNTED_ROWS, PAGE_ROWS
 from portal.web.tags import Badge, number, show
 
+PAGE_ROWS = 50
+COUNTED_ROWS = 10_000
+"""The most rows that are counted, since counting further would cost more than the page."""
+FAR_ROWS = 500
 MAX_XLSX_ROWS = 100_000
 DOWNLOAD_BATCH_ROWS = 500
 
@@ -41,11 +44,11 @@ class Col:
     """An attribute or key of the row, or a function of it. Return plain values: they go into downloads too."""
     link: Callable[[Any], str | None] | None = None
     places: int | None = None
-    """Makes it a quantity: to the right, with thousands marks and so many decimals."""
+    """Shows the value as a quantity: right-aligned, with thousands separators and this many decimals."""
     on_page: bool = True
     in_download: bool = True
     unrounded: bool = False
-    """Makes it a quantity that keeps the decimals it has."""
+    """Shows the value as a quantity with the decimals that it has."""
 
     @property
     def is_quantity(self) -> bool:
@@ -57,7 +60,7 @@ class Col:
         return row[self.value] if isinstance(row, dict) else attrgetter(self.value)(row)
 
     def plain(self, row: Any) -> Any:
-        """As a download has it."""
+        """Return a row's value as it appears in a download."""
         value = self.of(row)
         return value.text if isinstance(value, Badge) else None if value == clock.FOREVER else value
 
@@ -67,13 +70,13 @@ class DayFilter(django_filters.DateFilter):
 
 
 def choice_filter(label: str, path: str, choices: Iterable[Any], method: Any = None) -> django_filters.Filter:
-    """`choices` are values of a field, or (value, label) pairs. `method(rows, path, value)` may do the filtering."""
+    """Return a filter on a field's values, or on (value, label) pairs. `method(rows, path, value)` may apply it."""
     pairs = [choice if isinstance(choice, tuple) else (choice, choice) for choice in choices]
     return django_filters.ChoiceFilter(path, label=label, choices=pairs, empty_label="Any", method=method)
 
 
 def case_filter(label: str, cases: dict[str, tuple[str, Any]]) -> django_filters.Filter:
-    """A choice among conditions on a query: `{"open": ("Still open", Q(closed_at=None))}`."""
+    """Return a filter that chooses among conditions: `{"open": ("Still open", Q(closed_at=None))}`."""
     return django_filters.ChoiceFilter(
         label=label,
         choices=[(key, text) for key, (text, _) in cases.items()],
@@ -83,7 +86,7 @@ def case_filter(label: str, cases: dict[str, tuple[str, Any]]) -> django_filters
 
 
 def day_filters(path: str, label: str = "") -> dict[str, django_filters.Filter]:
-    """From and To, for a date field, or a datetime one as `at__date`."""
+    """Return From and To filters for a date field. For a datetime field, give a path such as `at__date`."""
     return {
         "from": DayFilter(path, lookup_expr="gte", label=f"{label} from".strip().capitalize()),
         "to": DayFilter(path, lookup_expr="lte", label=f"{label} to".strip().capitalize()),
@@ -91,7 +94,7 @@ def day_filters(path: str, label: str = "") -> dict[str, django_filters.Filter]:
 
 
 def mprn_search(text: str, path: str = "mprn") -> Q:
-    """MPRNs that start with some digits, as a range so that the index serves. Or whole ones, with commas between."""
+    """Match MPRNs by their first digits, as a range so that the index is used, or whole MPRNs joined by commas."""
     if re.fullmatch(r"[0-9]{11}(,[0-9]{11})+", text):
         return Q(**{f"{path}__among": text.split(",")})
     digits = text.replace(" ", "")
@@ -102,7 +105,7 @@ def mprn_search(text: str, path: str = "mprn") -> Q:
 
 @dataclass
 class Listing:
-    """Return `listing.response()` from a view. A page of its own draws the list with `web/listing.html`."""
+    """A list of rows. A view returns `listing.response()`; a custom template draws it with `web/listing.html`."""
 
     request: Request
     title: str
@@ -110,21 +113,21 @@ class Listing:
     """An ordered query, or a short list. A list is searched in all its columns, and filtered by equality."""
     columns: Sequence[Col]
     empty: str
-    """Why there may be nothing here, and what makes something appear."""
+    """Shown when there are no rows: says why, and how rows come to appear."""
     search: Sequence[str | Callable[[str], Q]] = ()
     """Fields that hold the search text, or functions of it. A field that ends in `mprn` is matched from its start,
     and lets the user paste many."""
     search_label: str = "Search"
     filters: dict[str, django_filters.Filter] = field(default_factory=dict)
     enrich: Callable[[list[Any]], Any] | None = None
-    """Adds to a batch of rows whatever its columns need, so that no row makes a query of its own."""
+    """Adds to a batch of rows the data that the columns need, so that no row makes a query of its own."""
     selectable: bool = False
     batch_rows: int = DOWNLOAD_BATCH_ROWS
-    """How many rows of a download to enrich at once, after the first few."""
+    """The number of rows of a download to enrich at once, after a small first batch."""
     can_tick: Callable[[Any], bool] | None = None
-    """For a selectable list in which only some rows are still open."""
+    """Says whether a row can be ticked, for a selectable list in which only some can."""
     with_mprns: Callable[[list[int]], Q] | None = None
-    """Finds pasted MPRNs, for rows that have no field of one."""
+    """Builds the filter for pasted MPRNs, for rows that have no MPRN field."""
 
     @property
     def _takes_mprns(self) -> bool:
@@ -138,9 +141,9 @@ class Listing:
     def form(self) -> forms.BaseForm:
         fields = {"q": forms.CharField(label=self.search_label, required=False, widget=forms.SearchInput)}
         searchable = self.search or not isinstance(self.rows, QuerySet)
-        fields = (fields if searchable else {}) | {name: made.field for name, made in self.filters.items()}
+        fields = (fields if searchable else {}) | {name: rule.field for name, rule in self.filters.items()}
         if self._takes_mprns:
-            fields["mprns"] = pasted.KeyField(self.request)
+            fields["mprns"] = pasted_mprns.KeyField(self.request)
         return type("Filters", (forms.Form,), fields)(self.request.GET, auto_id="filter_%s")
 
     @cached_property
@@ -169,10 +172,10 @@ class Listing:
 
     @cached_property
     def page(self) -> dict[str, Any]:
-        asked = self.request.GET.get("page", "")
-        page = max(int(asked), 1) if asked.isdecimal() and len(asked) < 8 else 1
+        number_text = self.request.GET.get("page", "")
+        page = max(int(number_text), 1) if number_text.isdecimal() and len(number_text) < 8 else 1
         start = (page - 1) * PAGE_ROWS
-        rows, total = paging.rows_and_total(self.found, start)
+        rows, total = _rows_and_total(self.found, start)
         more, rows = len(rows) > PAGE_ROWS, rows[:PAGE_ROWS]
         if self.enrich and rows:
             self.enrich(rows)
@@ -189,7 +192,7 @@ class Listing:
 
     @cached_property
     def hides_rows(self) -> bool:
-        """Whether the filters are why a page is empty. A link can choose some for a list that has nothing at all."""
+        """Return whether the filters are why the page is empty. A link can set filters on a list that has no rows."""
         if self.form.errors or not self.chosen:
             return bool(self.form.errors)
         return self.rows.exists() if isinstance(self.rows, QuerySet) else bool(self.rows)
@@ -205,8 +208,8 @@ class Listing:
 
     @property
     def paste_url(self) -> str:
-        """Empty for a list that is not of meter points."""
-        return pasted.page_for(self._address("q")) if self._takes_mprns else ""
+        """Return the URL of the page for pasting MPRNs, or an empty string if this list takes none."""
+        return pasted_mprns.page_for(self._address("q")) if self._takes_mprns else ""
 
     def _of_mprns(self, rows: Any, mprns: list[int]) -> Any:
         if self.with_mprns:
@@ -225,7 +228,7 @@ class Listing:
         return f"{self.request.path}?{self._query('page', *without)}".rstrip("?")
 
     def with_cells(self, rows: Iterable[Any]) -> list[tuple[Any, list[dict[str, Any]]]]:
-        """As `web/rows.html` draws them."""
+        """Return each row with its cells, as `web/rows.html` draws them."""
         return [(row, [self._cell(column, row) for column in self.shown_columns]) for row in rows]
 
     def _cell(self, column: Col, row: Any) -> dict[str, Any]:
@@ -236,7 +239,7 @@ class Listing:
         return {"text": text, "link": link, "style": style, "heading": column.heading}
 
     def download(self) -> HttpResponseBase | None:
-        """The download that was asked for, if one was."""
+        """Return the CSV or xlsx download if the request asks for it, and otherwise None."""
         kind = self.request.GET.get("download")
         if kind not in ("csv", "xlsx"):
             return None
@@ -248,18 +251,18 @@ class Listing:
     def response(
         self, template: str = "web/list_page.html", *, actions: Sequence[tuple[str, str]] = (), **context: Any
     ) -> HttpResponseBase:
-        """The page or its download. The standard template takes `intro`, and (label, URL) `actions`.
+        """Return the page or its download. The standard template takes `intro`, and (label, URL) `actions`.
 
         For a selectable list it takes `verb`, and the URL `action` of the page that acts on the selection.
         """
         if download := self.download():
             return download
-        if self._takes_mprns and pasted.are_several(text := self.request.GET.get("q", "")):
-            return redirect(pasted.page_for(self._address("q"), text))
+        if self._takes_mprns and pasted_mprns.are_several(text := self.request.GET.get("q", "")):
+            return redirect(pasted_mprns.page_for(self._address("q"), text))
         context = {"listing": self, "title": self.title, "actions": offered(self.request, *actions), **context}
         response = render(self.request, template, context)
         is_narrowed = not self.form.errors and (self.chosen or "page" in self.request.GET)
-        returning.remember(self.request, response, self._query() if is_narrowed else "")
+        saved_filters.remember(self.request, response, self._query() if is_narrowed else "")
         return response
 
 
@@ -269,7 +272,7 @@ def plain_rows(
     enrich: Callable[[list[Any]], Any] | None,
     batch_rows: int = DOWNLOAD_BATCH_ROWS,
 ) -> Iterator[list[Any]]:
-    """All of a list's rows as plain values, a batch at a time."""
+    """Yield all of a list's rows as plain values, fetching and enriching them a batch at a time."""
     each = rows.iterator(DOWNLOAD_BATCH_ROWS) if isinstance(rows, QuerySet) else iter(rows)
     # Outside a transaction, PostgreSQL builds a cursor's whole result before it gives the first row.
     # On SQLite a transaction would keep writers out for as long as the download lasts.
@@ -282,7 +285,7 @@ def plain_rows(
 
 
 def table_download(name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> HttpResponseBase:
-    """Rows as a CSV or xlsx download, by the name's ending."""
+    """Return rows as a CSV or xlsx download, according to the name's extension."""
     if name.endswith(".csv"):
         return attachment(name, spreadsheets.csv_chunks(header, rows), spreadsheets.CSV_TYPE)
     return attachment(name, spreadsheets.xlsx_chunks(header, _capped(iter(rows))), spreadsheets.XLSX_TYPE)
@@ -301,7 +304,7 @@ def _matching(place: str | Callable[[str], Q], text: str) -> Q:
 
 
 def _may_wrap(value: Any) -> bool:
-    """A phrase gives way before the table overflows. A name with no spaces is broken only if it is very long."""
+    """Return whether a cell may wrap so that the table fits. A name with no spaces wraps only if it is very long."""
     return isinstance(value, str) and len(value) > (24 if " " in value else 38)
 
 
@@ -310,3 +313,32 @@ def _passes(row: Any, rule: django_filters.Filter, wanted: Any) -> bool:
     if rule.lookup_expr in ("gte", "lte"):
         return bool(value >= wanted if rule.lookup_expr == "gte" else value <= wanted)
     return str(value) == str(wanted)
+
+
+def _rows_and_total(rows: Any, start: int) -> tuple[list[Any], int]:
+    """Return a page's rows plus the first of the next page, and the total, counted only just past `COUNTED_ROWS`."""
+    stop = start + PAGE_ROWS + 1
+    if isinstance(rows, Stream):
+        shown = list(islice(rows, start, stop))
+        return shown, start + len(shown)
+    if start >= FAR_ROWS and _has_keys(rows) and _has_subqueries(rows):  # skipped rows would run them too
+        shown = list(rows.filter(pk__in=list(rows.values_list("pk", flat=True)[start:stop])))
+    else:
+        shown = list(rows[start:stop])
+    if len(shown) <= PAGE_ROWS:
+        return shown, start + len(shown)
+    if not isinstance(rows, QuerySet):
+        return shown, len(rows)
+    return shown, COUNTED_ROWS + 1 if stop > COUNTED_ROWS else rows.order_by()[: COUNTED_ROWS + 1].count()
+
+
+def _has_keys(rows: Any) -> bool:
+    """Return whether `rows` is a query of plain table rows with a single-column primary key."""
+    if not isinstance(rows, QuerySet):
+        return False
+    query = rows.query
+    return not (query.group_by or query.distinct or query.combinator or rows.model._meta.is_composite_pk)
+
+
+def _has_subqueries(rows: QuerySet[Any]) -> bool:
+    return any(column.contains_subquery for column in rows.query.annotation_select.values())

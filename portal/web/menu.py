@@ -1,4 +1,4 @@
-"""The menu. Each app lists its entries in `menu.py`, and a user sees those whose pages admit them."""
+"""The menu. Each app adds its entries in `urls.py`, and a user sees those whose pages they may open."""
 
 from functools import cache
 from typing import Any, NamedTuple
@@ -13,10 +13,10 @@ from portal.plugins import Registry
 
 PROCESSES = ("Exports", "Settlement", "Supply suspension", "Unmetered")
 _APART = ("Set-up", "Access")
-"""What is seldom changed stands below the day's work, and stays folded until it is in use."""
+"""Sections that are seldom needed. They come last, and stay folded until they are in use."""
 SECTIONS = ("", *PROCESSES, "Operations", *_APART)
 MOST_UNFOLDED = 10
-"""A longer menu unfolds only the section in use, and a role's only process."""
+"""A menu with more entries than this unfolds only the section in use, and a role's only process."""
 
 
 class Entry(NamedTuple):
@@ -30,7 +30,7 @@ _entries: Registry[Entry] = Registry("urls")
 
 
 def add(section: str, *entries: tuple[int, str, str]) -> None:
-    """Adds (order, label, URL name) entries to one of the SECTIONS."""
+    """Add (order, label, URL name) entries to one of the `SECTIONS`."""
     for order, label, url_name in entries:
         _entries.register(url_name, Entry(section, order, label, url_name))
 

@@ -3,7 +3,7 @@
 @slots.SEARCH.add(roles.READERS)
 def find_loads(request, text):
     rows = Load.objects.visible_to(request.scope).filter(name__holds=text).order_by("-id")
-    return search.found("Loaded files", rows, lambda load: Hit(load.name, its_page), address("intake:loads", q=text))
+    return search.results("Loads", rows, lambda load: Hit(load.name, its_page), address("intake:loads", q=text))
 """
 
 from collections.abc import Callable
@@ -15,8 +15,8 @@ from django.shortcuts import redirect, render
 
 from portal.access import roles
 from portal.access.routes import Request, allow
-from portal.web import pasted, slots
-from portal.web.slots import Found, Hit
+from portal.web import pasted_mprns, slots
+from portal.web.slots import Hit, SearchResults
 
 _MOST_HITS = 8
 
@@ -25,17 +25,19 @@ class _SearchForm(forms.Form):
     q = forms.CharField(required=False, min_length=2, max_length=200)
 
 
-def found(title: str, rows: Any, hit: Callable[[Any], Hit], list_url: str = "") -> Found | None:
-    """The first of some ordered rows. `list_url` shows them all, and is offered when there are more."""
+def results(title: str, rows: Any, hit: Callable[[Any], Hit], list_url: str = "") -> SearchResults | None:
+    """Return the first of some ordered rows as search results. `list_url` shows all, and is offered if
+    there are more.
+    """
     first = list(rows[: _MOST_HITS + 1])
     more_url = list_url if len(first) > _MOST_HITS else ""
-    return Found(title, [hit(row) for row in first[:_MOST_HITS]], more_url) if first else None
+    return SearchResults(title, [hit(row) for row in first[:_MOST_HITS]], more_url) if first else None
 
 
 @allow(roles.EVERYONE)
 def search(request: Request) -> HttpResponse:
-    if pasted.are_several(request.GET.get("q", "")):
-        return redirect(pasted.page_for("", request.GET["q"]))
+    if pasted_mprns.are_several(request.GET.get("q", "")):
+        return redirect(pasted_mprns.page_for("", request.GET["q"]))
     form = _SearchForm(request.GET)
     text = " ".join(form.cleaned_data["q"].split()) if form.is_valid() else ""
     groups = slots.SEARCH.fill(request, text) if text else []
@@ -43,3 +45,6 @@ def search(request: Request) -> HttpResponse:
         return redirect(groups[0].hits[0].url)
     context = {"title": "Search", "sought": text, "groups": groups, "errors": form.errors.get("q")}
     return render(request, "web/search.html", context)
+
+
+found = results  # MOVED

@@ -1,7 +1,7 @@
-"""Acting on the ticked rows of a list, or on all that its filters find, and coming back to the same filters.
+"""Applies an action to the ticked rows of a list, or to all the rows that match its filters.
 
-The list is `selectable`, and its response has a `verb` and an `action`. That is a page whose address carries the
-filters and the ticks, and whose view is mostly a call of `act_on_each`.
+The list is `selectable`, and its response has a `verb` and an `action`. The action is a page whose URL carries the
+filters and the ticks, and whose view mostly calls `act_on_each`.
 """
 
 import hashlib
@@ -22,15 +22,14 @@ from django.urls import reverse
 from portal.access.routes import Request
 from portal.refusal import Refusal
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing
-from portal.web.paging import PAGE_ROWS
+from portal.web.listing import PAGE_ROWS, Col, Listing
 from portal.web.tags import KEY_JOINT, name_of_row
 
 _MOST_ROWS = 1_000
 
 
 def selected(listing: Listing) -> QuerySet[Any]:
-    """Rows that have left the list since they were ticked are not among them."""
+    """Return the selected rows, leaving out any that have left the list since they were ticked."""
     rows: Any = listing.rows.none() if listing.form.errors else listing.found  # type: ignore[union-attr]
     if "all" in listing.request.GET:
         return rows
@@ -48,7 +47,7 @@ def _row_with(model: Any, key: str) -> Q:
 
 
 def back_to(url_name: str, request: HttpRequest) -> str:
-    """The list, with the filters that it had."""
+    """Return a list's URL with the filters that the request carries."""
     return reverse(url_name, query={name: v for name, v in request.GET.items() if v and name not in ("id", "all")})
 
 
@@ -65,10 +64,10 @@ def act_on_each(
     enrich: Callable[[list[Any]], Any] | None = None,
     **context: Any,
 ) -> HttpResponse:
-    """Shows some rows above a form, and then calls `act(row, data)` for each: for all of them, or for none.
+    """Show some rows above a form, and then call `act(row, data)` for each row in one transaction.
 
-    It acts only on rows that are as they were shown, so a form that is sent late or twice does nothing.
-    `done` is what to call their count afterwards. The context needs a `submit`.
+    It acts only if the rows are as they were shown, so a form that is sent late or twice does nothing. `done` labels
+    their count in the success message. The context needs a `submit`.
     """
     back, chosen = back_to(list_name, request), list(rows[: _MOST_ROWS + 1])
     if not 0 < len(chosen) <= _MOST_ROWS:
@@ -79,11 +78,11 @@ def act_on_each(
         enrich(chosen)
     listing = Listing(request, title, chosen, columns, "")
     shown = listing.with_cells(chosen)
-    seal = hashlib.sha256(repr([(row.pk, cells) for row, cells in shown]).encode()).hexdigest()
+    checksum = hashlib.sha256(repr([(row.pk, cells) for row, cells in shown]).encode()).hexdigest()
 
     @transaction.atomic
     def act_on_all(data: dict[str, Any]) -> HttpResponse:
-        if request.POST.get("seal") != seal:
+        if request.POST.get("seal") != checksum:
             raise Refusal("Nothing was done, because these changed after you opened the page. Check them again.")
         for row, cells in shown:
             try:
@@ -93,5 +92,11 @@ def act_on_each(
         messages.success(request, f"{done}: {len(chosen):,}.")
         return redirect(back)
 
-    context |= {"title": f"{title}: {len(chosen):,}", "listing": listing, "rows": shown, "seal": seal, "cancel": back}
+    context |= {
+        "title": f"{title}: {len(chosen):,}",
+        "listing": listing,
+        "rows": shown,
+        "seal": checksum,
+        "cancel": back,
+    }
     return form_page(request, bound(form, request), act_on_all, "web/selected.html", **context)

@@ -11,7 +11,7 @@ T = TypeVar("T")
 
 
 class Panel(NamedTuple):
-    """Drawn with `{% panel it %}`."""
+    """A template and its context, drawn with `{% panel name %}`."""
 
     template: str
     context: dict[str, Any]
@@ -26,18 +26,18 @@ class Todo(NamedTuple):
 
 
 class State(NamedTuple):
-    """One answer to "how is today going?"."""
+    """A status tile at the top of the home page."""
 
     label: str
     text: str
     tone: str
-    """Good, warn, bad or info."""
+    """The colour: good, warn, bad or info."""
     detail: str
     url: str
 
 
 class FirstStep(NamedTuple):
-    """Something that a new portal needs once."""
+    """A set-up step that a new portal needs once."""
 
     text: str
     purpose: str
@@ -48,12 +48,12 @@ class FirstStep(NamedTuple):
 class Hit(NamedTuple):
     text: str
     url: str
-    """A page, never a download: a search with one hit goes straight there."""
+    """The URL of a page, never of a download, because a search with one hit goes straight there."""
     detail: str = ""
 
 
-class Found(NamedTuple):
-    """What a search found of one kind. `search.found` makes it."""
+class SearchResults(NamedTuple):
+    """The hits of one kind, such as meter points. `search.results` builds them."""
 
     title: str
     hits: list[Hit]
@@ -61,6 +61,8 @@ class Found(NamedTuple):
 
 
 class Slot(Generic[T]):
+    """A place on a page. Apps add filler functions to it, and `fill` calls those that the user's role admits."""
+
     def __init__(self) -> None:
         self._fillers: Registry[tuple[int, Access, Callable[..., T | None]]] = Registry("panels")
 
@@ -77,21 +79,24 @@ class Slot(Generic[T]):
 
     def fill(self, request: Request, *arguments: Any) -> list[T]:
         fillers = sorted(self._fillers.values(), key=lambda filler: filler[0])
-        made = (filler(request, *arguments) for _, access, filler in fillers if access.admits(request.scope))
-        return [item for item in made if item is not None]
+        items = (filler(request, *arguments) for _, access, filler in fillers if access.admits(request.scope))
+        return [item for item in items if item is not None]
 
 
 TODAY: Slot[State] = Slot()
-"""`filler(request)`. The home page leads with these."""
+"""The status tiles at the top of the home page: `filler(request)`."""
 HOME: Slot[Panel] = Slot()
-"""`filler(request)`. The first that has a `chart` stands beside the work to do."""
+"""The home page's panels: `filler(request)`. The first with a `chart` stands beside the to-do list."""
 TODO: Slot[list[Todo]] = Slot()
-"""`filler(request)`"""
+"""The home page's to-do list: `filler(request)`."""
 FIRST_STEPS: Slot[FirstStep] = Slot()
-"""`filler(request)`. The home page lists them until all are done."""
-SEARCH: Slot[Found] = Slot()
-"""`filler(request, text)`, for the search box. Every search calls it, so a large table must be read by an index."""
+"""Set-up steps, which the home page lists until all are done: `filler(request)`."""
+SEARCH: Slot[SearchResults] = Slot()
+"""The search box's results: `filler(request, text)`. Every search calls it, so read large tables by an index."""
 METER_POINT: Slot[Panel] = Slot()
-"""`filler(request, mprn)`, on the page of a meter point that the user may see."""
+"""Panels on the page of a meter point that the user may see: `filler(request, mprn)`."""
 CHANGE_EFFECT: Slot[Panel] = Slot()
-"""`filler(request, site_change)`: what a change to a meter point will do, shown before it is saved."""
+"""Panels that preview a change to a meter point before it is saved: `filler(request, site_change)`."""
+
+
+Found = SearchResults  # MOVED

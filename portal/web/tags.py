@@ -12,7 +12,7 @@ from django.utils.html import format_html, strip_tags
 
 from portal.access.routes import admits
 from portal.market import clock, quantities
-from portal.web.returning import as_left
+from portal.web.saved_filters import with_saved_filters
 from portal.web.slots import Panel
 
 register = template.Library()
@@ -31,7 +31,7 @@ class Badge(NamedTuple):
 
 @register.filter
 def show(value: Any) -> str:
-    """Any value, written the portal's one way."""
+    """Format any value in the portal's standard way."""
     if isinstance(value, Badge):
         return badge(*value)
     if value is None or value == "":
@@ -50,41 +50,42 @@ def show(value: Any) -> str:
 
 @register.filter
 def key_of(row: Any) -> str:
-    """A row's primary key, of one column or several, as its tick box sends it."""
+    """Return a row's primary key, of one column or several, as the value of its tick box."""
     return KEY_JOINT.join(map(str, row.pk if isinstance(row.pk, tuple) else [row.pk]))
 
 
 @register.filter
 def name_of_row(cells: list[dict[str, Any]]) -> str:
-    """Its first two cells, which tell it from the list's other rows."""
+    """Return the text of a row's first two cells, which tell it from the list's other rows."""
     return ", ".join(strip_tags(cell["text"]) for cell in cells[:2])
 
 
-register.filter(as_left)
+register.filter(with_saved_filters)
+register.filter("as_left", with_saved_filters)  # MOVED
 
 
 @register.filter
 def under(cells: list[str], header: list[str]) -> list[tuple[str, str]]:
-    """Each of a row's cells with its heading."""
+    """Pair each of a row's cells with its heading."""
     return list(zip(cells, header, strict=True))
 
 
 @register.filter
 def spoken_dates(text: str) -> str:
-    """For a sentence that commands print too, and so has ISO dates."""
+    """Spell out the ISO dates in a sentence that commands also print."""
 
-    def spoken(found: re.Match[str]) -> str:
+    def spoken(match: re.Match[str]) -> str:
         try:
-            return clock.spoken(date.fromisoformat(found[0]))
+            return clock.spoken(date.fromisoformat(match[0]))
         except ValueError:
-            return found[0]
+            return match[0]
 
     return re.sub(r"(?<= )\d{4}-\d\d-\d\d\b", spoken, text)
 
 
 @register.filter
 def number(value: quantities.Exact | None, places: int = 0) -> str:
-    """With thousands marks, rounded half up."""
+    """Format a number with thousands separators, rounded half up."""
     return "–" if value is None else f"{quantities.round_half_up(value, places):,f}"
 
 
@@ -94,25 +95,25 @@ def badge(text: str, tone: str = "plain") -> str:
 
 
 @register.simple_tag(takes_context=True)
-def panel(context: Any, made: Panel) -> str:
-    return render_to_string(made.template, made.context, context["request"])
+def panel(context: Any, content: Panel) -> str:
+    return render_to_string(content.template, content.context, context["request"])
 
 
 @register.filter
 def can_open(scope: Any, url: str) -> bool:
-    """A view whose arguments decide who may open it says so with an `is_for(scope, **arguments)` attribute."""
-    found = resolve(url.partition("?")[0])
-    is_for = getattr(found.func, "is_for", None)
-    return admits(found.func, scope) and (is_for is None or is_for(scope, **found.kwargs))
+    """Return whether a user may open a URL. A view can also check its arguments with `is_for(scope, **arguments)`."""
+    match = resolve(url.partition("?")[0])
+    is_for = getattr(match.func, "is_for", None)
+    return admits(match.func, scope) and (is_for is None or is_for(scope, **match.kwargs))
 
 
 @register.filter
 def can_post(scope: Any, url: str) -> bool:
-    """For offering a button only to those whom its page will obey."""
+    """Return whether a user may post to a URL, so that a button is offered only to those who can use it."""
     return admits(resolve(url.partition("?")[0]).func, scope, writing=True)
 
 
 @register.simple_tag(name="menu_links")
 def _menu_links(menu: list[Any], unfolded: set[str]) -> str:
-    """Made once, though a page holds it twice: at the side, and folded for a phone."""
+    """Render the menu's links once, though a page shows them twice: at the side, and folded for a phone."""
     return render_to_string("web/menu.html", {"menu": menu, "unfolded": unfolded})

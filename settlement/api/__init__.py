@@ -1,4 +1,4 @@
-"""Approved runs for suppliers' systems, from their totals down to their sites."""
+"""The API for approved runs, from their totals down to their sites."""
 
 from django.urls import path
 

@@ -1,4 +1,4 @@
-"""What settlement's endpoints share."""
+"""The base view, fields and filters of the settlement endpoints."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from rest_framework import serializers
 from portal.access import roles
 from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView
-from portal.api.paging import PageQuery
+from portal.api.pagination import PageQuery
 from portal.intake import cells
 from portal.market.parties import ROI
 from settlement.models import Run
@@ -28,8 +28,8 @@ class SettlementView(ApiView):
 
 
 @extend_schema_field(OpenApiTypes.STR)
-class Exact(serializers.ReadOnlyField):
-    """A quantity, with every decimal that it has and no more."""
+class ExactField(serializers.ReadOnlyField):
+    """A quantity as text, unrounded and with no trailing zeros."""
 
     def to_representation(self, value: Any) -> str:
         return f"{value.normalize() + 0:f}"
@@ -39,11 +39,11 @@ class TotalsSerializer(serializers.Serializer):
     """Exact sums. A message rounds each of its values, so their sum can differ slightly."""
 
     site_days = serializers.IntegerField(source="settled_days")
-    export_kwh = Exact(source="kwh")
-    deemed_kwh = Exact(help_text="The part of the export that is deemed")
-    loss_adjusted_kwh = Exact(source="adjusted_kwh")
-    import_kwh = Exact()
-    net_mwh = Exact(help_text="Demand is negative")
+    export_kwh = ExactField(source="kwh")
+    deemed_kwh = ExactField(help_text="The part of the export that is deemed")
+    loss_adjusted_kwh = ExactField(source="adjusted_kwh")
+    import_kwh = ExactField()
+    net_mwh = ExactField(help_text="Demand is negative")
 
 
 class DatedQuery(PageQuery):
@@ -61,7 +61,7 @@ class DatedQuery(PageQuery):
             raise serializers.ValidationError(f"{wrong}.") from None
 
 
-def narrowed(rows: QuerySet[Any], asked: dict[str, Any]) -> QuerySet[Any]:
-    """By the filters of a `DatedQuery`."""
+def narrowed(rows: QuerySet[Any], filters: dict[str, Any]) -> QuerySet[Any]:
+    """Return the rows that match the filters of a `DatedQuery`."""
     paths = {"from": "settlement_date__gte", "to": "settlement_date__lte", "supplier": "supplier_id"}
-    return rows.filter(**{path: asked[name] for name, path in paths.items() if name in asked})
+    return rows.filter(**{path: filters[name] for name, path in paths.items() if name in filters})

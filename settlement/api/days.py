@@ -1,4 +1,4 @@
-"""A supplier's figures for a date, in each run of that date."""
+"""Endpoints for a supplier's figures on a date, in each run of that date."""
 
 from collections import defaultdict
 from typing import Any
@@ -9,15 +9,15 @@ from rest_framework import serializers
 from rest_framework.response import Response
 
 from portal.api.base import ApiRequest, query
-from portal.api.paging import page_of, paged
+from portal.api.pagination import page_of, paged
 from portal.delivery import collection
 from portal.market import clock
 from settlement import rules
-from settlement.api.base import DatedQuery, Exact, SettlementView, TotalsSerializer, narrowed
+from settlement.api.base import DatedQuery, ExactField, SettlementView, TotalsSerializer, narrowed
 from settlement.models import SENDS, ApprovedDay, Day, Message, Purpose, SupplierDay
-from settlement.runs import tracing
-from settlement.runs.tracing import Totals
-from settlement.views.finding import supplier_day_or_404
+from settlement.runs import figures
+from settlement.runs.figures import Totals
+from settlement.views.lookups import supplier_day_or_404
 
 
 class MessageSerializer(serializers.Serializer):
@@ -48,10 +48,10 @@ class SettlementDaySerializer(serializers.Serializer):
 
 class HalfHourSerializer(serializers.Serializer):
     start = serializers.SerializerMethodField(help_text="Irish time, with its offset")
-    export_kw = Exact(source="kw")
-    loss_adjusted_kwh = Exact(source="adjusted_kwh")
-    import_kwh = Exact()
-    net_mwh = Exact()
+    export_kw = ExactField(source="kw")
+    loss_adjusted_kwh = ExactField(source="adjusted_kwh")
+    import_kwh = ExactField()
+    net_mwh = ExactField()
 
     def get_start(self, half_hour: rules.HalfHour) -> str:
         return clock.timestamp(half_hour.start)
@@ -62,8 +62,8 @@ class UnitHalfHoursSerializer(UnitDaySerializer):
 
 
 class LossesSerializer(serializers.Serializer):
-    day_factor = Exact()
-    night_factor = Exact()
+    day_factor = ExactField()
+    night_factor = ExactField()
     day_starts = serializers.TimeField()
     night_starts = serializers.TimeField()
     on_gmt = serializers.BooleanField(help_text="Whether those times stay on GMT, or follow the Irish clock")
@@ -80,7 +80,7 @@ class DaysQuery(DatedQuery):
 
 
 def _describe(request: ApiRequest, days: list[Any]) -> None:
-    """Gives each supplier's export row its version, and the rows of all of its units."""
+    """Add to each supplier's export row its version, and the rows and totals of all the supplier's units."""
     span = days[0].settlement_date, days[-1].settlement_date
     rows = SupplierDay.objects.visible_to(request.scope).filter(
         SENDS, run__in={day.run_id for day in days}, settlement_date__range=span
@@ -95,7 +95,7 @@ def _describe(request: ApiRequest, days: list[Any]) -> None:
     for day in days:
         day.units = units[day.run_id, day.settlement_date, day.supplier_id]
         day.of_all_units = sum(map(Totals.of, day.units), Totals())
-        day.version = tracing.Version.of(day.run_id, versions[day.settlement_date])
+        day.version = figures.Version.of(day.run_id, versions[day.settlement_date])
 
 
 class DayList(SettlementView):
@@ -106,13 +106,13 @@ class DayList(SettlementView):
         responses=page_of(SettlementDaySerializer),
     )
     def get(self, request: ApiRequest) -> Response:
-        """A row for each supplier, date and approved run, in date order. To learn of new runs, poll the runs."""
-        asked = query(request, DaysQuery)
+        """Lists a row for each supplier, date and approved run, in date order. To learn of new runs, poll the runs."""
+        filters = query(request, DaysQuery)
         rows = SupplierDay.objects.visible_to(request.scope).filter(purpose=Purpose.EXPORT, run__approval__isnull=False)
-        rows = narrowed(rows, asked).select_related("run").defer("watts", "import_kwh")
-        if "run" in asked:
-            rows = rows.filter(run=asked["run"])
-        if asked["latest"]:
+        rows = narrowed(rows, filters).select_related("run").defer("watts", "import_kwh")
+        if "run" in filters:
+            rows = rows.filter(run=filters["run"])
+        if filters["latest"]:
             runs = ApprovedDay.objects.filter(settlement_date=OuterRef("settlement_date")).order_by("-id")
             rows = rows.filter(run=Subquery(runs.values("run")[:1]))
         key = ["settlement_date", "id"]
@@ -122,12 +122,12 @@ class DayList(SettlementView):
 class DayDetail(SettlementView):
     @extend_schema(summary="A settled date by half-hour", responses=SettlementDayDetailSerializer)
     def get(self, request: ApiRequest, run_id: int, supplier_id: str, settlement_date: str) -> Response:
-        """The exact values behind each of the supplier's messages, with the loss factors that the run used."""
+        """Returns the exact values behind the supplier's messages, with the loss factors that the run used."""
         run = self.run(request, run_id)
         day: Any = supplier_day_or_404(request, run, supplier_id, settlement_date)
         _describe(request, [day])
         day.losses = Day.objects.defer("consignments").get(run=run, settlement_date=day.settlement_date).losses
         for row in day.units:
             profile = rules.quarter_hours(day.settlement_date, row.watts, day.losses or rules.NO_LOSSES)
-            row.half_hours = tracing.half_hours(row, profile)
+            row.half_hours = figures.half_hours(row, profile)
         return Response(SettlementDayDetailSerializer(day).data)

@@ -1,18 +1,19 @@
-"""Runs, and how each follows from the 344s and from the run before."""
+"""Endpoints for runs, each reconciled to the 344s and compared with the run before."""
 
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.response import Response
 
 from portal.api.base import ApiRequest, query
-from portal.api.paging import PageQuery, page_of, paged
+from portal.api.pagination import PageQuery, page_of, paged
+from portal.market import clock
 from portal.market.clock import DateRange
 from portal.register.models import in_force
-from settlement.api.base import Exact, SettlementView, TotalsSerializer
+from settlement.api.base import ExactField, SettlementView, TotalsSerializer
 from settlement.messages import RUN_INDICATORS
 from settlement.models import AdjustmentSubtotal, Approval, ApprovedDay, DifferenceSubtotal, Kind, SupplierDay
 from settlement.rules import Cause
-from settlement.runs import dates, tracing
+from settlement.runs import figures
 
 CAUSES = ", ".join(f"`{cause}`" for cause in Cause)
 
@@ -39,12 +40,12 @@ class SettlementRunSerializer(serializers.Serializer):
 class StepSerializer(serializers.Serializer):
     cause = serializers.CharField(help_text=CAUSES)
     site_days = serializers.IntegerField(help_text="Negative where days are taken off")
-    kwh = Exact()
+    kwh = ExactField()
 
 
 class ReconciliationSerializer(serializers.Serializer):
     issued_site_days = serializers.IntegerField(source="start_days")
-    issued_kwh = Exact(source="start_kwh", help_text="As first issued in 344s")
+    issued_kwh = ExactField(source="start_kwh", help_text="As first issued in 344s")
     steps = StepSerializer(many=True, help_text="They lead from that to the run's export")
 
 
@@ -66,13 +67,13 @@ class RunsQuery(PageQuery):
 
 def _describe(request: ApiRequest, approvals: list[Approval]) -> None:
     runs = [approval.run for approval in approvals]
-    totals = tracing.totals_by(SupplierDay.objects.visible_to(request.scope).filter(run__in=runs), "run_id")
+    totals = figures.totals_by(SupplierDay.objects.visible_to(request.scope).filter(run__in=runs), "run_id")
     covered: DateRange = min(run.first_day for run in runs), max(run.last_day for run in runs)
     latest = ApprovedDay.latest_runs(covered)
     for approval in approvals:
-        spans = dates.spans(day for day, run_id in latest.items() if run_id == approval.run_id)
+        spans = clock.spans_of(day for day, run_id in latest.items() if run_id == approval.run_id)
         vars(approval).update(
-            totals=totals.get(approval.run_id, tracing.Totals()),
+            totals=totals.get(approval.run_id, figures.Totals()),
             latest_for=[{"first_day": first, "last_day": last} for first, last in spans],
         )
 
@@ -85,12 +86,14 @@ class RunList(SettlementView):
         responses=page_of(SettlementRunSerializer),
     )
     def get(self, request: ApiRequest) -> Response:
-        """In the order of approval. Keep the answer's `cursor` and send it next time, to get only new runs."""
-        asked, runs = query(request, RunsQuery), self.approved_runs(request)
-        if "date" in asked:
-            runs = runs.filter(in_force(asked["date"]))
-        if "kind" in asked:
-            runs = runs.filter(kind=asked["kind"])
+        """Lists runs in the order of approval. Keep the answer's `cursor` and send it next time, to get
+        only new runs.
+        """
+        filters, runs = query(request, RunsQuery), self.approved_runs(request)
+        if "date" in filters:
+            runs = runs.filter(in_force(filters["date"]))
+        if "kind" in filters:
+            runs = runs.filter(kind=filters["kind"])
         approvals = Approval.objects.filter(run__in=runs).select_related("run")
         return paged(request, approvals, SettlementRunSerializer, enrich=lambda page: _describe(request, page))
 
@@ -103,7 +106,7 @@ class RunDetail(SettlementView):
         adjustments = AdjustmentSubtotal.objects.visible_to(scope).filter(run=run)
         rows, differences = SupplierDay.objects.visible_to(scope), DifferenceSubtotal.objects.visible_to(scope)
         vars(run.approval).update(
-            reconciliation=tracing.reconciliation(vars(run.approval)["totals"], adjustments),
-            difference=tracing.comparison(run, rows, differences, run.days),
+            reconciliation=figures.reconciliation(vars(run.approval)["totals"], adjustments),
+            difference=figures.comparison(run, rows, differences, run.days),
         )
         return Response(SettlementRunDetailSerializer(run.approval).data)

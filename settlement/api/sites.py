@@ -1,4 +1,4 @@
-"""The sites behind a run's figures."""
+"""Endpoints for the sites behind a run's figures."""
 
 from typing import Any, ClassVar
 
@@ -10,14 +10,14 @@ from exports.models import SiteDay
 from exports.reads import intervals
 from exports.rules import Reason
 from portal.api.base import ApiRequest, query
-from portal.api.paging import PageQuery, page_of, paged
+from portal.api.pagination import PageQuery, page_of, paged
 from portal.market import clock
 from portal.market.quantities import thousandths
 from settlement.api.base import DatedQuery, SettlementView, narrowed
 from settlement.api.runs import CAUSES
 from settlement.models import Adjustment, Difference, SiteLine
-from settlement.runs import tracing
-from settlement.views.finding import supplier_day_or_404
+from settlement.runs import figures
+from settlement.views.lookups import supplier_day_or_404
 
 
 class SettledSiteSerializer(serializers.Serializer):
@@ -53,9 +53,11 @@ class SiteList(SettlementView):
         summary="The sites summed into a settled date", parameters=[PageQuery], responses=page_of(SettledSiteSerializer)
     )
     def get(self, request: ApiRequest, run_id: int, supplier_id: str, settlement_date: str) -> Response:
-        """In MPRN order, as the run found them, whatever has changed since. Their kW add up to the day's."""
+        """Lists the sites in MPRN order, as the run found them, whatever has changed since. Their kW add up to the
+        day's.
+        """
         row = supplier_day_or_404(request, self.run(request, run_id), supplier_id, settlement_date)
-        return paged(request, tracing.sites(row), SettledSiteSerializer, key=["mprn"])
+        return paged(request, figures.sites(row), SettledSiteSerializer, key=["mprn"])
 
 
 class _LineList(SettlementView):
@@ -70,13 +72,13 @@ class _LineList(SettlementView):
 
 @extend_schema_view(get=extend_schema(summary="Site-days not settled as first issued"))
 class AdjustmentList(_LineList):
-    """What was taken from, or added to, the site-days that a supplier was first sent in 344s."""
+    """The site-days taken from, or added to, those that a supplier was first sent in 344s."""
 
     model = Adjustment
 
 
 @extend_schema_view(get=extend_schema(summary="Site-days that differ from the run before"))
 class DifferenceList(_LineList):
-    """What was taken from, or added to, the site-days that the run before settled to a supplier."""
+    """The site-days taken from, or added to, those that the run before settled to a supplier."""
 
     model = Difference

@@ -1,4 +1,4 @@
-"""Suppliers' units, with their dates."""
+"""The endpoint for suppliers' units and their dates."""
 
 from datetime import date
 
@@ -10,8 +10,8 @@ from portal.api.base import ApiRequest
 from portal.market import clock
 from portal.register.models import Supplier
 from settlement.api.base import SettlementView
-from settlement.units import stored
-from settlement.units.timeline import START, Spell
+from settlement.models import UnitEntry
+from settlement.units.timeline import START, Assignment
 
 
 class SupplierUnitSerializer(serializers.Serializer):
@@ -22,17 +22,19 @@ class SupplierUnitSerializer(serializers.Serializer):
     export = serializers.BooleanField(source="is_nominated", help_text="Whether it is nominated on these dates")
     export_arrangement_reference = serializers.CharField(source="reference", allow_blank=True)
 
-    def get_first_day(self, spell: Spell) -> date | None:
-        return None if spell.first_day == START else spell.first_day
+    def get_first_day(self, assignment: Assignment) -> date | None:
+        return None if assignment.first_day == START else assignment.first_day
 
-    def get_last_day(self, spell: Spell) -> date | None:
-        return None if spell.last_day == clock.FOREVER else spell.last_day
+    def get_last_day(self, assignment: Assignment) -> date | None:
+        return None if assignment.last_day == clock.FOREVER else assignment.last_day
 
 
 class UnitList(SettlementView):
     @extend_schema(summary="Supplier units", responses=SupplierUnitSerializer(many=True))
     def get(self, request: ApiRequest) -> Response:
-        """Oldest first. A unit has a row for each stretch of dates on which it is nominated, or is not."""
+        """Lists units, oldest first. A unit has a row for each range of dates on which it is nominated, or is not."""
         visible = set(Supplier.objects.visible_to(request.scope).values_list("id", flat=True))
-        spells = [spell for spell in stored.units().spells if spell.supplier_id in visible]
-        return Response(SupplierUnitSerializer(spells, many=True).data)
+        assignments = [
+            assignment for assignment in UnitEntry.timeline().assignments if assignment.supplier_id in visible
+        ]
+        return Response(SupplierUnitSerializer(assignments, many=True).data)

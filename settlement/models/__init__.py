@@ -11,13 +11,13 @@ from settlement.models.runs import (
     DifferenceSubtotal,
     Kind,
     Message,
-    OfDates,
-    OfSupplierInRun,
     Purpose,
     Run,
+    RunDates,
     SiteLine,
     Subtotal,
     SupplierDay,
+    SupplierRow,
 )
 from settlement.models.work import Batch, BlockedRun, ChangedDay
 
@@ -39,12 +39,12 @@ __all__ = [
     "LossFactor",
     "Message",
     "Nomination",
-    "OfDates",
-    "OfSupplierInRun",
     "Purpose",
     "Run",
+    "RunDates",
     "SiteLine",
     "Subtotal",
     "SupplierDay",
+    "SupplierRow",
     "UnitEntry",
 ]

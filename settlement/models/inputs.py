@@ -1,4 +1,4 @@
-"""What a run is worked out from, besides issued export."""
+"""Models for a run's inputs besides issued export: loss factors, import and supplier units."""
 
 from decimal import Decimal
 from typing import Any
@@ -9,7 +9,9 @@ from django.utils import timezone
 
 from portal.access.scope import InRoi
 from portal.intake.models import Load
-from settlement.units.timeline import Statement
+from portal.market.parties import ROI
+from portal.register.models import Supplier
+from settlement.units.timeline import START, Act, UnitChange, UnitTimeline
 
 IN_ORDER = Q(first_day__lte=F("last_day"))
 
@@ -19,7 +21,7 @@ def factor(null: bool = False) -> Any:
 
 
 class LossFactor(InRoi):
-    """Where ranges overlap, the one loaded last stands, unless its load is undone."""
+    """The loss factors for a range of dates. Where ranges overlap, the latest load that is not undone applies."""
 
     first_day = models.DateField()
     last_day = models.DateField()
@@ -56,7 +58,7 @@ class ImportDay(InRoi):
 
 
 class UnitEntry(InRoi):
-    """A `Statement`, as it was made. Replayed in order, these give each supplier's units on each date."""
+    """A stored `UnitChange`. Replayed in order, the entries give each supplier's units on each date."""
 
     supplier = models.ForeignKey("register.Supplier", models.PROTECT, related_name="+")
     unit = models.CharField(max_length=20, blank=True)
@@ -71,12 +73,30 @@ class UnitEntry(InRoi):
         constraints = [models.CheckConstraint(condition=IN_ORDER, name="unit_entry_in_order")]
 
     @classmethod
-    def of(cls, statement: Statement, load: Load | None = None) -> "UnitEntry":
-        return cls(**statement._asdict(), load=load)
+    def of(cls, unit_change: UnitChange, load: Load | None = None) -> "UnitEntry":
+        return cls(**unit_change._asdict(), load=load)
+
+    @classmethod
+    def unrecorded(cls) -> list[UnitChange]:
+        """Return a nomination from the start for each supplier that has no entry, but a unit in its own row."""
+        suppliers = Supplier.unscoped.filter(market=ROI).exclude(pk__in=cls.unscoped.values("supplier_id"))
+        rows = suppliers.values_list("id", "supplier_unit", "export_arrangement_reference")
+        return [
+            UnitChange(supplier_id, unit, START, act=Act.NOMINATE, reference=reference, is_dated=False)
+            for supplier_id, unit, reference in rows
+            if unit or reference
+        ]
+
+    @classmethod
+    def timeline(cls, without_load: int | None = None) -> UnitTimeline:
+        """Return the suppliers' units as they are now, or as they would be if a load were undone."""
+        entries = cls.unscoped.filter(supplier__market=ROI).order_by("id")
+        kept = (entry.unit_change for entry in entries if without_load is None or entry.load_id != without_load)
+        return UnitTimeline([*cls.unrecorded(), *kept])
 
     @property
-    def statement(self) -> Statement:
-        return Statement(*(getattr(self, name) for name in Statement._fields))
+    def unit_change(self) -> UnitChange:
+        return UnitChange(*(getattr(self, name) for name in UnitChange._fields))
 
 
 class Nomination(InRoi):

@@ -1,6 +1,6 @@
-"""A run is written whole, in one transaction, and the database refuses to change it afterwards.
+"""Models for a run and its results. A run is written in one transaction, and the database then refuses changes.
 
-It keeps no site's values. It names the consignments that it summed, whose site-days are final, and lists the
+A run keeps no site's values. It names the consignments that it summed, whose site-days are final, and lists the
 site-days that it counted for anyone but their first recipient. That is enough to find the same sites again.
 """
 
@@ -14,9 +14,9 @@ from django.db.models import Exists, OuterRef, Q
 from django.utils import timezone
 
 from portal.access.scope import InRoi
-from settlement import rules
+from portal.market import clock
+from settlement import dates, rules
 from settlement.models.inputs import IN_ORDER, factor
-from settlement.runs import dates
 
 
 class Kind(models.TextChoices):
@@ -25,7 +25,7 @@ class Kind(models.TextChoices):
     AD_HOC = "adhoc", "Ad hoc"
 
 
-class OfDates(InRoi):
+class RunDates(InRoi):
     kind = models.CharField(max_length=5, choices=Kind)
     first_day = models.DateField()
     last_day = models.DateField()
@@ -38,12 +38,12 @@ class OfDates(InRoi):
         return dates.spoken(self.first_day, self.last_day)
 
     @property
-    def days(self) -> dates.DateRange:
+    def days(self) -> clock.DateRange:
         return self.first_day, self.last_day
 
 
-class Run(OfDates):
-    """A draft, until it has an approval or is discarded. Suppliers see only approved runs."""
+class Run(RunDates):
+    """A settlement run, which is a draft until it is approved or discarded. Suppliers see only approved runs."""
 
     author = models.CharField(max_length=150)
     drafted_at = models.DateTimeField(default=timezone.now)
@@ -96,14 +96,14 @@ class Day(models.Model):
 
     @property
     def losses(self) -> rules.Losses | None:
-        """None on a date on which every supplier was passed over."""
+        """Return the loss factors that the run used, or None if it netted nothing on this date."""
         if self.day_starts is None or self.night_starts is None:
             return None
         factors = self.day_factor.normalize(), self.night_factor.normalize()
         return rules.Losses(*factors, self.day_starts, self.night_starts, self.on_gmt)
 
 
-class OfSupplierInRun(InRoi):
+class SupplierRow(InRoi):
     run = models.ForeignKey(Run, models.PROTECT, related_name="+", db_index=False)
     settlement_date = models.DateField()
     supplier_id = models.CharField(max_length=3)
@@ -117,7 +117,7 @@ class OfSupplierInRun(InRoi):
 
 
 class Purpose(models.TextChoices):
-    """Why a run has a row for a supplier and date. Stored, so never renamed."""
+    """The reason that a run has a row for a supplier and date. The values are stored, so never rename them."""
 
     EXPORT = "export", "Nominated for export"
     IMPORT = "import", "Import only"
@@ -133,10 +133,10 @@ _TAKEN_BACK: dict[str, list[str]] = {
 }
 _SUPPLIER_DAY = ["run", "settlement_date", "supplier_id"]
 SENDS = Q(import_kwh__isnull=False) | Q(purpose__in=list(_TAKEN_BACK))
-"""The supplier-days that have messages."""
+"""Selects the supplier-days that have messages."""
 
 
-class SupplierDay(OfSupplierInRun):
+class SupplierDay(SupplierRow):
     """A supplier's figures for a date and a unit. A sum of watts is over half-hours, as in `SiteDay`.
 
     A supplier that is in a run on a date has one row whose purpose is export. Its other rows have none.
@@ -147,13 +147,13 @@ class SupplierDay(OfSupplierInRun):
     export_arrangement_reference = models.CharField(max_length=20, blank=True)
     issued_days = models.IntegerField()
     issued_w = models.BigIntegerField()
-    """With `issued_days`, what was first issued to this supplier in 344s."""
+    """With `issued_days`, the export that was first issued to this supplier in 344s."""
     settled_days = models.IntegerField()
     settled_w = models.BigIntegerField()
     deemed_w = models.BigIntegerField()
     watts = models.JSONField()
     import_kwh = models.JSONField(null=True)
-    """Exact text for each half-hour. Null if nothing is netted: the row is here to be reconciled, or to take back."""
+    """Exact text for each half-hour. Null if nothing is netted: the row is only for reconciliation, or for zeros."""
     total_adjusted_kwh = models.CharField(max_length=40)
     total_import_kwh = models.CharField(max_length=40)
     """Both totals are text, since SQLite would keep a decimal as a float."""
@@ -180,7 +180,7 @@ class SupplierDay(OfSupplierInRun):
         return None if self.import_kwh is None else [Decimal(text) for text in self.import_kwh]
 
 
-class SiteLine(OfSupplierInRun):
+class SiteLine(SupplierRow):
     pk = models.CompositePrimaryKey("run", "settlement_date", "mprn", "supplier_id")
     mprn = models.BigIntegerField()
     cause = models.CharField(max_length=12)
@@ -197,14 +197,14 @@ class SiteLine(OfSupplierInRun):
 
 
 class Adjustment(SiteLine):
-    """A site-day that a supplier was first issued and is not settled for, or the reverse."""
+    """A site-day that was first issued to a supplier but is not settled to it, or the reverse."""
 
 
 class Difference(SiteLine):
     """A site-day that a supplier was settled for in the previous run and is not in this one, or the reverse."""
 
 
-class Subtotal(OfSupplierInRun):
+class Subtotal(SupplierRow):
     """A supplier's site lines of one cause on a date, summed as they are written so that no page need read them all."""
 
     pk = models.CompositePrimaryKey("run", "settlement_date", "supplier_id", "cause")
@@ -232,7 +232,7 @@ class Approval(models.Model):
 
 
 class ApprovedDay(models.Model):
-    """IDs rise in the order of approval."""
+    """One date of an approved run. IDs rise in the order of approval."""
 
     run = models.ForeignKey(Run, models.PROTECT, related_name="+")
     settlement_date = models.DateField(db_index=True)
@@ -246,20 +246,20 @@ class ApprovedDay(models.Model):
         ]
 
     @classmethod
-    def latest_runs(cls, span: dates.DateRange, up_to_id: int | None = None) -> dict[date, int]:
-        """The run that stands for each date of a range."""
+    def latest_runs(cls, span: clock.DateRange, up_to_id: int | None = None) -> dict[date, int]:
+        """Return the ID of the latest approved run for each date of a range."""
         rows = cls.objects.filter(settlement_date__range=span).order_by("id")
         rows = rows if up_to_id is None else rows.filter(id__lte=up_to_id)
         return dict(rows.values_list("settlement_date", "run_id"))
 
     @classmethod
-    def versions(cls, span: dates.DateRange) -> dict[date, list[int]]:
-        """The approved runs of each date, in order. A run's place among them, from 1, is its version of that date."""
-        found = defaultdict(list)
+    def versions(cls, span: clock.DateRange) -> dict[date, list[int]]:
+        """Return each date's approved run IDs, in order. A run's position, from 1, is its version of that date."""
+        run_ids = defaultdict(list)
         rows = cls.objects.filter(settlement_date__range=span).order_by("id")
         for day, run_id in rows.values_list("settlement_date", "run_id"):
-            found[day].append(run_id)
-        return found
+            run_ids[day].append(run_id)
+        return run_ids
 
 
 class Message(models.Model):

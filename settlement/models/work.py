@@ -1,4 +1,4 @@
-"""Work in hand. None of it is final."""
+"""Models for work in progress. Unlike a run's results, these rows are replaced and deleted."""
 
 from decimal import Decimal
 
@@ -6,14 +6,14 @@ from django.db import models
 
 from portal.access.scope import InRoi
 from settlement import rules
-from settlement.models.runs import OfDates, Run
+from settlement.models.runs import Run, RunDates
 
 
 class Batch(models.Model):
-    """Some sites on some dates, which any worker can sum. It lasts only until its run is written."""
+    """Some sites on some dates, which any worker can sum. A batch is deleted once its run is written."""
 
     run_key = models.CharField(max_length=32, db_index=True)
-    """Shared by the parts of one run, and the name of the lock that its process holds."""
+    """Groups the batches of one run, which has no ID yet, and names the lock that the run's process holds."""
     first_mprn = models.BigIntegerField()
     last_mprn = models.BigIntegerField()
     first_day = models.DateField()
@@ -24,7 +24,7 @@ class Batch(models.Model):
 
 
 class ChangedDay(InRoi):
-    """What a new run would change for a supplier, on a date whose inputs are not those of its latest run."""
+    """The difference that a new run would make for a supplier, on an approved date whose inputs have changed."""
 
     run = models.ForeignKey(Run, models.PROTECT, related_name="+")
     settlement_date = models.DateField()
@@ -32,10 +32,10 @@ class ChangedDay(InRoi):
     """Empty for the import of units that no supplier has."""
     causes = models.JSONField()
     moved = models.JSONField(null=True)
-    """A `Moved`, as of the last review of sites."""
+    """An `ExportChange`, as of the last review of sites."""
     adjusted_change = models.CharField(max_length=40)
     import_change = models.CharField(max_length=40)
-    """Both are kWh, as exact text."""
+    """Both changes are in kWh, as exact text."""
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["settlement_date", "supplier_id"], name="one_change_a_day")]
@@ -49,7 +49,7 @@ class ChangedDay(InRoi):
         return rules.net_mwh(Decimal(self.adjusted_change), Decimal(self.import_change))
 
 
-class BlockedRun(OfDates):
+class BlockedRun(RunDates):
     """The report of the latest attempt at a run that could not be drafted."""
 
     tried_by = models.CharField(max_length=150)

@@ -1,1 +1,1 @@
-"""Works a run out, a part at a time."""
+"""Drafts, approves and reads back settlement runs."""

@@ -17,9 +17,10 @@ from portal.operations import jobs
 from portal.operations.batches import work_through
 from portal.operations.jobs import Progress, no_progress
 from portal.store import locks
+from settlement import dates
 from settlement.models import ApprovedDay, Batch
-from settlement.runs import dates, summing
-from settlement.runs.summing import DaySums
+from settlement.runs import sums
+from settlement.runs.sums import DaySums
 
 
 class RunSums(NamedTuple):
@@ -32,8 +33,8 @@ class RunSums(NamedTuple):
         """Yield each batch's sums for each date of one of the run's months. One batch is in memory at a time."""
         batches = Batch.objects.filter(run_key=self.run_key, first_day=month[0]).order_by("first_mprn")
         for batch_id in list(batches.values_list("id", flat=True)):
-            for day, sums in json.loads(bytes(batches.get(pk=batch_id).sums or b"")).items():
-                yield date.fromisoformat(day), DaySums(**sums)
+            for day, day_sums in json.loads(bytes(batches.get(pk=batch_id).sums or b"")).items():
+                yield date.fromisoformat(day), DaySums(**day_sums)
 
 
 @contextmanager
@@ -75,7 +76,7 @@ def _sum_in_thread(run_key: str) -> None:
 
 
 def _store_sums(batch: Batch) -> None:
-    by_day = {day.isoformat(): vars(sums) for day, sums in summing.sum_batch(batch)}
+    by_day = {day.isoformat(): vars(day_sums) for day, day_sums in sums.sum_batch(batch)}
     Batch.objects.filter(pk=batch.pk, sums=None).update(sums=json.dumps(by_day).encode())
 
 

@@ -1,4 +1,4 @@
-"""What stops a run from being drafted."""
+"""The missing inputs that stop a run from being drafted."""
 
 from collections import defaultdict
 from datetime import date
@@ -9,11 +9,11 @@ from typing import NamedTuple
 from portal.market import clock
 from portal.refusal import Refusal
 from portal.register.models import Supplier
-from settlement.runs import dates
-from settlement.runs.summing import EXAMPLES, DaySums
+from settlement import dates
+from settlement.runs.sums import EXAMPLES, DaySums
 
 
-class Lack(StrEnum):
+class BlockerKind(StrEnum):
     ISSUE = "issue"
     UNIT = "unit"
     REFERENCE = "reference"
@@ -23,23 +23,23 @@ class Lack(StrEnum):
 
 
 class Blocker(NamedTuple):
-    lack: str
+    kind: str
     text: str
     supplier_id: str
     days: list[str]
 
 
-class Blocked(Refusal):
+class BlockedError(Refusal):
     def __init__(self, period: str, blockers: list[Blocker]) -> None:
         super().__init__(f"{period} cannot be settled yet.", [blocker.text for blocker in blockers])
         self.blockers = blockers
 
 
 class Blockers:
-    """Gathers every cause over a run's dates, so that all of them can be mended at once."""
+    """Collects every blocker over a run's dates, so that staff can fix them all at once."""
 
     def __init__(self) -> None:
-        self._days: dict[tuple[Lack, Supplier | None, str], list[date]] = defaultdict(list)
+        self._days: dict[tuple[BlockerKind, Supplier | None, str], list[date]] = defaultdict(list)
         self._unissued = 0
         self._examples: dict[int, None] = {}
         self._first_gaps: dict[str, str] = {}
@@ -47,48 +47,50 @@ class Blockers:
     def __bool__(self) -> bool:
         return bool(self._days)
 
-    def note(self, lack: Lack, day: date, supplier: Supplier | None = None, unit: str = "") -> None:
-        self._days[lack, supplier, unit].append(day)
+    def note(self, kind: BlockerKind, day: date, supplier: Supplier | None = None, unit: str = "") -> None:
+        self._days[kind, supplier, unit].append(day)
 
-    def note_unissued(self, day: date, found: DaySums) -> None:
-        self.note(Lack.ISSUE, day)
-        self._unissued += found.unissued
-        self._examples |= dict.fromkeys(found.unissued_examples)
+    def note_unissued(self, day: date, sums: DaySums) -> None:
+        self.note(BlockerKind.ISSUE, day)
+        self._unissued += sums.unissued
+        self._examples |= dict.fromkeys(sums.unissued_examples)
 
     def note_import_gap(
         self, day: date, supplier: Supplier, imports: list[Decimal | None] | None, unit: str = ""
     ) -> None:
         unit = unit or supplier.supplier_unit
-        self.note(Lack.IMPORT, day, supplier, unit)
+        self.note(BlockerKind.IMPORT, day, supplier, unit)
         if imports:
             start = clock.timestamp(clock.interval_starts(day)[imports.index(None)])
             self._first_gaps.setdefault(unit, f" One gap is in the half-hour from {start}.")
 
     def listed(self) -> list[Blocker]:
-        found = [
+        blockers = [
             Blocker(
-                lack,
-                self._text(lack, supplier, unit, days),
+                kind,
+                self._text(kind, supplier, unit, days),
                 supplier.id if supplier else "",
                 list(map(str, dict.fromkeys(days))),
             )
-            for (lack, supplier, unit), days in self._days.items()
+            for (kind, supplier, unit), days in self._days.items()
         ]
-        return sorted(found, key=lambda blocker: (list(Lack).index(Lack(blocker.lack)), blocker.supplier_id))
+        return sorted(
+            blockers, key=lambda blocker: (list(BlockerKind).index(BlockerKind(blocker.kind)), blocker.supplier_id)
+        )
 
-    def _text(self, lack: Lack, supplier: Supplier | None, unit: str, days: list[date]) -> str:
+    def _text(self, kind: BlockerKind, supplier: Supplier | None, unit: str, days: list[date]) -> str:
         when = dates.listed(days)
-        if lack == Lack.ISSUE:
+        if kind == BlockerKind.ISSUE:
             count = "1 site-day is" if self._unissued == 1 else f"{self._unissued:,} site-days are"
             examples = ", ".join(map(str, list(self._examples)[:EXAMPLES]))
             more = " and others" if self._unissued > EXAMPLES else ""
             return f"{count} due but not issued on {when} (MPRN {examples}{more})."
-        if lack == Lack.HOLDER:
+        if kind == BlockerKind.HOLDER:
             return f"{unit} has import, but is no supplier's unit on {when}."
         if supplier is None:
             return f"There is no loss factor for {when}."
-        if lack == Lack.IMPORT:
+        if kind == BlockerKind.IMPORT:
             gap = self._first_gaps.get(unit, "")
             return f"Import is missing for {unit} ({supplier}) on {when}.{gap}"
-        missing = "nominated supplier unit" if lack == Lack.UNIT else "Export Arrangement Reference"
+        missing = "nominated supplier unit" if kind == BlockerKind.UNIT else "Export Arrangement Reference"
         return f"{supplier} has export, but no {missing} for {when}."

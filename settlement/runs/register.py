@@ -1,4 +1,4 @@
-"""What the register says of many sites at once."""
+"""Works out, for many sites at once, which supplier each site-day counts for and which site-days are unissued."""
 
 from collections.abc import Callable
 from datetime import date
@@ -12,9 +12,9 @@ from exports import parameters as export_parameters
 from exports import rules as export_rules
 from exports.models import OpenDay, Recheck, Run, SiteDay, SiteEntitlement
 from exports.rules import Terms
+from portal.market.clock import DateRange
 from portal.register.models import in_force
 from portal.store import bulk
-from settlement.runs.dates import DateRange
 
 Numbers = NDArray[np.int64]
 NOBODY = 0
@@ -22,7 +22,7 @@ MOST_SUSPECTS = 20_000
 
 
 def supplier_codes(supplier_ids: Any) -> NDArray[np.uint32]:
-    """Supplier IDs as numbers, which compare far faster than text. Every ID has three characters."""
+    """Return supplier IDs as numbers, which compare far faster than text. Every ID has three characters."""
     return np.frombuffer("\0".join([*supplier_ids, ""]).encode(), "<u4")
 
 
@@ -30,13 +30,13 @@ def supplier_id(code: int) -> str:
     return int(code).to_bytes(3, "little").decode().strip("\0")
 
 
-class Verdict(NamedTuple):
-    """For each of a date's issued site-days, in the order given, and then for those that are not issued."""
+class Eligibility(NamedTuple):
+    """The register's view of a date: two arrays for the issued site-days, in order, and two for the unissued."""
 
     registered: NDArray[np.uint32]
     left_out: Numbers
     unissued: Numbers
-    """The MPRNs that are due something."""
+    """The MPRNs that are due a value but have not been issued one."""
     awaited_by: NDArray[np.uint32]
 
     @property
@@ -44,17 +44,17 @@ class Verdict(NamedTuple):
         return np.where(self.left_out == 0, self.registered, NOBODY)
 
 
-class Register:
-    """Read once for a range of dates."""
+class RegisterSnapshot:
+    """Some sites' entitlements over a range of dates, read once and held in arrays."""
 
     def __init__(self, of_sites: Q, span: DateRange, terms_on: Callable[[date], Terms]) -> None:
-        self._standings = SiteEntitlement.unscoped.filter(in_force(*span), of_sites).order_by("mprn", "first_day")
+        self._entitlements = SiteEntitlement.unscoped.filter(in_force(*span), of_sites).order_by("mprn", "first_day")
         self._terms_on = terms_on
         self._read()
 
     def _read(self) -> None:
         fields = ("mprn", "first_day", "last_day", "supplier_id", "left_out", "reason", "spell_began")
-        rows = bulk.fetch(self._standings, *fields)
+        rows = bulk.fetch(self._entitlements, *fields)
         self._mprns = np.array([row[0] for row in rows], np.int64)
         self._first = np.array([row[1].toordinal() for row in rows], np.int64)
         self._last = np.array([row[2].toordinal() for row in rows], np.int64)
@@ -63,10 +63,10 @@ class Register:
         self._cases: dict[tuple[Any, ...], int] = {}
         self._case = np.array([self._cases.setdefault(row[5:], len(self._cases)) for row in rows], np.int64)
 
-    def judge(self, day: date, issued_mprns: Numbers) -> Verdict:
-        """A site has a standing on every day since its first, so every issued site-day finds one."""
+    def eligibility(self, day: date, issued_mprns: Numbers) -> Eligibility:
+        """Return a date's eligibility. Every issued site-day has an entitlement, since a site's have no gaps."""
         terms, (current, places) = self._terms_on(day), self._find(day, issued_mprns)
-        if (np.append(self._mprns[current], 0)[places] != issued_mprns).any():  # registered and issued since the read
+        if (np.append(self._mprns[current], 0)[places] != issued_mprns).any():  # a site is newer than the snapshot
             self._read()
             current, places = self._find(day, issued_mprns)
         reasons = (export_rules.reason_on(day, reason, began, terms) for reason, began in self._cases)
@@ -74,26 +74,26 @@ class Register:
         is_owed = is_owed[self._case[current]]
         is_owed[places] = False
         issued, owed = current[places], current[is_owed]
-        return Verdict(self._suppliers[issued], self._left_out[issued], self._mprns[owed], self._suppliers[owed])
+        return Eligibility(self._suppliers[issued], self._left_out[issued], self._mprns[owed], self._suppliers[owed])
 
     def _find(self, day: date, mprns: Numbers) -> tuple[Numbers, Numbers]:
-        """The standings in force, and the place of each MPRN among them."""
+        """Return the indexes of the entitlements in force on a date, and the position of each MPRN among them."""
         current = np.flatnonzero((self._first <= day.toordinal()) & (day.toordinal() <= self._last))
         return current, np.searchsorted(self._mprns[current], mprns)
 
 
-def due_but_unissued(standings: QuerySet[SiteEntitlement], day: date) -> QuerySet[SiteEntitlement]:
-    """The sites of `Verdict.unissued`, found by the store so that a page need not fetch every site."""
+def due_but_unissued(entitlements: QuerySet[SiteEntitlement], day: date) -> QuerySet[SiteEntitlement]:
+    """Return the sites of `Eligibility.unissued` as a query, so that a page need not fetch every site."""
     issued = SiteDay.unscoped.filter(read_date=day, mprn=OuterRef("mprn"))
     if (suspects := _left_by_daily_runs(day)) is not None:
-        standings = standings.filter(mprn__among=suspects)
-    return standings.filter(SiteEntitlement.due_on(day, export_parameters.terms()(day)), ~Exists(issued))
+        entitlements = entitlements.filter(mprn__among=suspects)
+    return entitlements.filter(SiteEntitlement.due_on(day, export_parameters.terms()(day)), ~Exists(issued))
 
 
 def _left_by_daily_runs(day: date) -> list[int] | None:
-    """The only sites that can be owed a day once a daily run has seen it: those left open, or changed since.
+    """Return the only sites that can be unissued on a date that a daily run covered: those left open, or changed since.
 
-    None if no run has seen it, or if they are so many that the store will come upon them at once.
+    Return None if no run covered the date, or if the sites are so many that a plain scan finds a page of them at once.
     """
     finished = Run.unscoped.filter(kind=Run.Kind.DAILY, finished_at__isnull=False)
     if not finished.filter(in_force(day)).exists():

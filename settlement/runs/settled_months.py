@@ -1,4 +1,4 @@
-"""From what suppliers hold in a month to what stands as settled for it."""
+"""Reconciles the export that suppliers hold in each month with the export that is settled for that month."""
 
 from dataclasses import dataclass, field
 from datetime import date
@@ -18,7 +18,7 @@ class Month:
     sent_kwh: Decimal = Decimal(0)
     withdrawn_kwh: Decimal = Decimal(0)
     unsettled_kwh: Decimal = Decimal(0)
-    """Held on dates that have no approved run."""
+    """The export held on dates that have no approved run."""
     settled_kwh: Decimal = Decimal(0)
     run_ids: set[int] = field(default_factory=set)
 
@@ -28,28 +28,28 @@ class Month:
 
     @property
     def changed_kwh(self) -> Decimal:
-        """What has been gained, less what has been lost, on settled dates since their runs."""
+        """Return the export gained, less the export lost, on settled dates since their runs."""
         return self.held_kwh - self.unsettled_kwh - self.settled_kwh
 
 
-def months(asked: Asked) -> list[Month]:
-    found: dict[date, Month] = {}
+def months(request: Asked) -> list[Month]:
+    by_first_day: dict[date, Month] = {}
 
     def month_of(day: date) -> Month:
-        return found.setdefault(day.replace(day=1), Month(day.replace(day=1)))
+        return by_first_day.setdefault(day.replace(day=1), Month(day.replace(day=1)))
 
-    standing = ApprovedDay.latest_runs((asked.first_day, asked.last_day))
-    sent = by_month.totals(asked).values_list("read_date").annotate(Sum("sent_w"), Sum("withdrawn_w"))
+    latest_runs = ApprovedDay.latest_runs((request.first_day, request.last_day))
+    sent = by_month.totals(request).values_list("read_date").annotate(Sum("sent_w"), Sum("withdrawn_w"))
     for day, sent_w, withdrawn_w in sent:
         month = month_of(day)
         month.sent_kwh += intervals.kwh(sent_w)
         month.withdrawn_kwh += intervals.kwh(withdrawn_w)
-        if day not in standing:
+        if day not in latest_runs:
             month.unsettled_kwh += intervals.kwh(sent_w - withdrawn_w)
-    rows = SupplierDay.objects.visible_to(asked.scope).filter(asked.days("settlement_date"))
-    settled = rows.filter(run__in=set(standing.values())).values_list("settlement_date", "run_id")
+    rows = SupplierDay.objects.visible_to(request.scope).filter(request.days("settlement_date"))
+    settled = rows.filter(run__in=set(latest_runs.values())).values_list("settlement_date", "run_id")
     for day, run_id, settled_w in settled.annotate(Sum("settled_w")):
-        if standing.get(day) == run_id:
+        if latest_runs.get(day) == run_id:
             month_of(day).settled_kwh += intervals.kwh(settled_w)
             month_of(day).run_ids.add(run_id)
-    return [found[first_day] for first_day in sorted(found)]
+    return [by_first_day[first_day] for first_day in sorted(by_first_day)]

@@ -1,4 +1,4 @@
-"""Whether the inputs for a draft's own dates have changed since it was worked out."""
+"""Detects whether the inputs for a draft's dates have changed since the draft was calculated."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,37 +11,38 @@ from django.db.models import Q, QuerySet, Sum
 from exports import parameters as export_parameters
 from exports.models import SiteDay, SiteEntitlement, SupplierTotal
 from portal.market import clock
+from portal.market.clock import DateRange
 from portal.market.parties import MPRN_RANGES, ROI
 from portal.register.models import Entry, in_force
 from portal.store import bulk
+from settlement import dates
 from settlement.models import SENDS, Adjustment, ApprovedDay, Day, Run, SupplierDay
-from settlement.runs import dates, taking_back
-from settlement.runs.dates import DateRange
-from settlement.runs.register import Register, supplier_codes
-from settlement.runs.summing import Issued, column
+from settlement.runs import zero_rows
+from settlement.runs.register import RegisterSnapshot, supplier_codes
+from settlement.runs.sums import IssuedDays, column
 from settlement.sources.inputs import NOBODY, Inputs
 
 BATCH_SITES = 5_000
-GLANCE_SITE_DAYS = 1_000
-GLANCE_ENTRIES = 1_500
+QUICK_CHECK_SITE_DAYS = 1_000
+QUICK_CHECK_ENTRIES = 1_500
 _OF_DUE = attrgetter("day_one", "meter_wait_days", "meter_wait_from")
 """The terms that decide whether a day is due anything. The others only shape values, which are final."""
 OTHER_LOSSES = "The loss factors or their hours have changed"
 Change = tuple[str, date]
 
 
-def changes(run: Run, *, glance: bool = False) -> list[str]:
-    """A sentence for each input that differs. An empty list means that a new draft would have the same figures.
+def changes(run: Run, *, quick: bool = False) -> list[str]:
+    """Return a sentence for each input that has changed. With none, a new draft would have the same figures.
 
-    A glance, for a page, looks at only the latest changed sites where there are many, so it can miss a change.
+    A `quick` check, for a page, looks at only the most recently changed sites, so it can miss a change.
     """
-    found: dict[str, list[date]] = defaultdict(list)
-    suspects = suspect_sites(run, GLANCE_SITE_DAYS // clock.day_count(*run.days) if glance else None)
+    days_by_cause: dict[str, list[date]] = defaultdict(list)
+    suspects = suspect_sites(run, QUICK_CHECK_SITE_DAYS // clock.day_count(*run.days) if quick else None)
     for month in dates.by_month(*run.days):
         days = list(Day.objects.filter(run=run, settlement_date__range=month).defer("consignments"))
-        for what, day in (*_of_issue(month, days), *_of_inputs(run, month, days), *_of_register(run, month, suspects)):
-            found[what].append(day)
-    return [f"{what} for {dates.listed(days)}." for what, days in found.items()]
+        for cause, day in (*_of_issue(month, days), *_of_inputs(run, month, days), *_of_register(run, month, suspects)):
+            days_by_cause[cause].append(day)
+    return [f"{cause} for {dates.listed(days)}." for cause, days in days_by_cause.items()]
 
 
 def _of_issue(month: DateRange, days: list[Day]) -> Iterator[Change]:
@@ -55,7 +56,7 @@ def _of_issue(month: DateRange, days: list[Day]) -> Iterator[Change]:
 
 
 def _of_inputs(run: Run, month: DateRange, days: list[Day]) -> Iterator[Change]:
-    inputs, sent_before, rows = Inputs(month), taking_back.sent_before(month), defaultdict(list)
+    inputs, sent_before, rows = Inputs(month), zero_rows.sent_before(month), defaultdict(list)
     for row in SupplierDay.unscoped.filter(SENDS, run=run, settlement_date__range=month).defer("watts"):
         rows[row.settlement_date].append(row)
     latest_runs = ApprovedDay.latest_runs(month)
@@ -65,13 +66,13 @@ def _of_inputs(run: Run, month: DateRange, days: list[Day]) -> Iterator[Change]:
             yield OTHER_LOSSES, day
         netted = [row for row in rows[day] if row.import_kwh is not None]
         yield from ((cause, day) for _, cause in of_units(day, netted, inputs))
-        zeros = list(taking_back.rows_of_zeros(run.pk, sent_before[day], netted))
+        zeros = list(zero_rows.rows_of_zeros(run.pk, sent_before[day], netted))
         if latest_runs.get(day) == then.previous_id and len(netted) + len(zeros) != len(rows[day]):
-            yield "An earlier run's messages must be taken back", day  # a draft from before runs did that
+            yield "An earlier run's messages must be taken back", day  # an older release's draft lacks zeros
 
 
 def of_units(day: date, netted: list[SupplierDay], inputs: Inputs) -> Iterator[tuple[str, str]]:
-    """Each supplier whose units or import are not those of a run's rows for a date, with the cause."""
+    """Yield each supplier whose units or import now differ from a run's rows for a date, with the cause."""
     for supplier_id in inputs.suppliers:
         theirs = [row for row in netted if row.supplier_id == supplier_id]
         export = next((row for row in theirs if row.settled_days), None)
@@ -88,7 +89,7 @@ def of_units(day: date, netted: list[SupplierDay], inputs: Inputs) -> Iterator[t
 
 
 def suspect_sites(run: Run, most: int | None = None) -> list[int]:
-    """The sites of which the register or the export rules may now say something else, on the run's dates."""
+    """Return the MPRNs that later changes to the register or the export parameters may affect on a run's dates."""
     then, now = export_parameters.terms(run.parameter_revision), export_parameters.terms()
     if any(_OF_DUE(then(day)) != _OF_DUE(now(day)) for day in clock.days(*run.days)):
         sites: Any = SiteEntitlement.unscoped.filter(in_force(*run.days))
@@ -102,8 +103,8 @@ def suspect_sites(run: Run, most: int | None = None) -> list[int]:
 
 
 def _first_exporting(sites: QuerySet[Any], most: int) -> list[int]:
-    """A site that has never had an MEC changes no figure, so it does not use up a glance."""
-    mprns = dict.fromkeys(sites.values_list("mprn", flat=True)[:GLANCE_ENTRIES])
+    """Return the first MPRNs that have ever had an MEC. Others change no figure, so a quick check skips them."""
+    mprns = dict.fromkeys(sites.values_list("mprn", flat=True)[:QUICK_CHECK_ENTRIES])
     exporting = set(SiteEntitlement.unscoped.filter(mprn__among=list(mprns)).values_list("mprn", flat=True))
     return [mprn for mprn in mprns if mprn in exporting][:most]
 
@@ -112,23 +113,23 @@ def _of_register(run: Run, month: DateRange, suspects: list[int]) -> Iterator[Ch
     days = list(clock.days(*month))
     for mprns in bulk.batched(suspects, BATCH_SITES):
         of_sites = Q(mprn__among=mprns)
-        register = Register(of_sites, month, export_parameters.terms())
+        register = RegisterSnapshot(of_sites, month, export_parameters.terms())
         site_days = SiteDay.unscoped.current().filter(of_sites, read_date__in=days)
         issued_on = _by_day(bulk.fetch(site_days, "read_date", "mprn", "supplier_id", "sum_w"))
         adjustments = Adjustment.unscoped.filter(of_sites, run=run, settlement_date__in=days)
         adjusted_on = _by_day(bulk.fetch(adjustments, "settlement_date", "mprn", "supplier_id", "cause", "sum_w"))
         for day in days:
             rows = issued_on[day]
-            verdict = register.judge(day, column(rows, 0))
-            issued = Issued(column(rows, 0), supplier_codes(map(itemgetter(1), rows)), column(rows, 2), verdict)
+            eligibility = register.eligibility(day, column(rows, 0))
+            issued = IssuedDays(column(rows, 0), supplier_codes(map(itemgetter(1), rows)), column(rows, 2), eligibility)
             if set(issued.lines(issued.first_recipients)) != set(adjusted_on[day]):
                 yield "The register has changed which sites count, or for whom,", day
-            if len(verdict.unissued):
+            if len(eligibility.unissued):
                 yield "Site-days have become due, and are not issued,", day
 
 
 def _by_day(rows: list[tuple[Any, ...]]) -> dict[date, list[tuple[Any, ...]]]:
-    found = defaultdict(list)
+    by_day = defaultdict(list)
     for row in rows:
-        found[row[0]].append(row[1:])
-    return found
+        by_day[row[0]].append(row[1:])
+    return by_day

@@ -1,16 +1,15 @@
-"""Where each date stands, and which dates the schedule drafts."""
+"""The state of each settlement date, and the dates that the schedule drafts."""
 
 from dataclasses import dataclass, field
 from datetime import date
 
 from exports.models import SupplierTotal
 from portal.market import clock
+from portal.market.clock import DateRange
 from portal.operations.parameters import timelines
 from portal.register.models import in_force
-from settlement import parameters, rules
+from settlement import dates, parameters, rules
 from settlement.models import IS_DRAFT, ApprovedDay, Kind, Run
-from settlement.runs import dates
-from settlement.runs.dates import DateRange
 
 MONTHS_WATCHED = 13
 """Ours: an older month is past its M+13, so it is run only by hand."""
@@ -20,14 +19,14 @@ MONTHS_WATCHED = 13
 class DateState:
     day: date
     due_on: date | None
-    """When its M+4 draft falls due. None in a month for which no export has been issued."""
+    """The date on which the M+4 draft is due. None in a month for which no export has been issued."""
     approved: dict[str, int] = field(default_factory=dict)
     drafts: dict[str, int] = field(default_factory=dict)
-    """Both give the latest run of each kind, oldest first."""
+    """`approved` and `drafts` each give the latest run of each kind, oldest first."""
     m13_due_on: date | None = None
 
     def due_kind(self, today: date) -> str | None:
-        """The draft that it lacks. Once M+13 is due or approved, that has overtaken M+4."""
+        """Return the kind of draft that is due but not made. Once M+13 is due or approved, M+4 is no longer due."""
         has = {*self.drafts, *self.approved}
         if Kind.M13 in self.approved or self.due_on is None:
             return None
@@ -37,11 +36,11 @@ class DateState:
 
 
 def states(span: DateRange) -> dict[date, DateState]:
-    """For a range of whole months."""
+    """Return the state of each date in a range of whole months."""
     arrears, m13_arrears = timelines([parameters.ARREARS, parameters.M13_ARREARS])
     issued = SupplierTotal.unscoped.filter(read_date__range=span).values_list("read_date", flat=True).distinct()
     months = {day.replace(day=1) for day in issued}
-    found = {
+    by_day = {
         day: DateState(day, rules.draft_due(day, arrears(first)), m13_due_on=rules.draft_due(day, m13_arrears(first)))
         if first in months
         else DateState(day, None)
@@ -50,32 +49,32 @@ def states(span: DateRange) -> dict[date, DateState]:
     }
     approved = ApprovedDay.objects.filter(settlement_date__range=span).order_by("id")
     for day, kind, run_id in approved.values_list("settlement_date", "kind", "run_id"):
-        found[day].approved.pop(kind, None)
-        found[day].approved[kind] = run_id
+        by_day[day].approved.pop(kind, None)
+        by_day[day].approved[kind] = run_id
     for run in Run.unscoped.filter(IS_DRAFT, in_force(*span)).order_by("id"):
         for day in clock.days(max(run.first_day, span[0]), min(run.last_day, span[1])):
-            found[day].drafts[run.kind] = run.pk
-    return found
+            by_day[day].drafts[run.kind] = run.pk
+    return by_day
 
 
 def watched(today: date) -> DateRange:
-    """This month and those before it that the schedule looks at."""
+    """Return the range that the schedule looks at: this month and the `MONTHS_WATCHED` before it."""
     year, month = divmod(today.year * 12 + today.month - 1 - MONTHS_WATCHED, 12)
     return date(year, month + 1, 1), clock.month_bounds(today)[1]
 
 
 def all_due(today: date) -> list[tuple[str, DateRange]]:
-    found = states(watched(today))
+    by_day = states(watched(today))
     return [
         (kind, month)
         for kind in (Kind.M13, Kind.M4)
-        for span in dates.spans(day for day, state in found.items() if state.due_kind(today) == kind)
+        for span in clock.spans_of(day for day, state in by_day.items() if state.due_kind(today) == kind)
         for month in dates.by_month(*span)
     ]
 
 
 def earliness(run: Run) -> str:
-    """A sentence if a run was drafted before its last date was due, and otherwise nothing."""
+    """Return a warning if a run was drafted before its last date was due, and otherwise an empty string."""
     if run.kind == Kind.AD_HOC:
         return ""
     wait = parameters.ARREARS if run.kind == Kind.M4 else parameters.M13_ARREARS

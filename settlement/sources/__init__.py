@@ -1,1 +1,1 @@
-"""What settlement needs besides issued export: loss factors and suppliers' import."""
+"""Loads, reads and undoes settlement's inputs besides issued export."""

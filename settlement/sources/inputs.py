@@ -1,4 +1,4 @@
-"""What settlement needs besides issued export, as it stands now."""
+"""Reads the current loss factors, import and supplier units."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -9,46 +9,45 @@ from django.db.models import QuerySet
 
 from portal.intake.models import Load
 from portal.market import clock
+from portal.market.clock import DateRange
 from portal.market.parties import ROI
 from portal.operations.parameters import timelines
 from portal.register.models import Supplier, in_force
 from settlement import parameters
-from settlement.models import ImportDay, LossFactor
+from settlement.models import ImportDay, LossFactor, UnitEntry
 from settlement.rules import Losses
-from settlement.runs.dates import DateRange
-from settlement.units import stored
 
 LOCK = "settlement"
-"""Held by whatever changes loss factors, import or units, and by whatever writes, approves or discards a run.
+"""Held while changing loss factors, import or units, and while writing, approving or discarding a run.
 
-Whatever needs the register's lock too takes that one first.
+Code that also needs the register's lock takes the register's lock first.
 """
 NOBODY = ""
 
 
-def standing_loss_factors() -> QuerySet[LossFactor]:
+def current_loss_factors() -> QuerySet[LossFactor]:
     return LossFactor.unscoped.exclude(load__state=Load.State.UNDONE)
 
 
 def ended_days(rows: Iterable[LossFactor]) -> Iterator[date]:
-    """The dates of some factors that a run could have settled."""
+    """Yield the dates, up to today, that some loss factors cover. A run can have settled no others."""
     for first, last in {(row.first_day, min(row.last_day, clock.today())) for row in rows}:
         yield from clock.days(first, last)
 
 
 def loss_factors(span: DateRange) -> dict[date, LossFactor]:
-    found: dict[date, LossFactor] = {}
-    for row in standing_loss_factors().filter(in_force(*span)).order_by("id"):
-        found |= dict.fromkeys(clock.days(max(row.first_day, span[0]), min(row.last_day, span[1])), row)
-    return found
+    by_day: dict[date, LossFactor] = {}
+    for row in current_loss_factors().filter(in_force(*span)).order_by("id"):
+        by_day |= dict.fromkeys(clock.days(max(row.first_day, span[0]), min(row.last_day, span[1])), row)
+    return by_day
 
 
 class Inputs:
-    """For the dates of one month at most."""
+    """The current suppliers, units, loss factors and import, for the dates of one month at most."""
 
     def __init__(self, span: DateRange) -> None:
         self.suppliers = Supplier.unscoped.filter(market=ROI).in_bulk()
-        self.units = stored.units()
+        self.units = UnitEntry.timeline()
         day_starts, night_starts, band_clock = timelines(parameters.BANDS)
         self.losses = {
             day: Losses(
@@ -67,8 +66,9 @@ class Inputs:
                 self._imports[holder or NOBODY, row.settlement_date][row.supplier_unit] = row
 
     def imports_of(self, supplier_id: str, day: date) -> dict[str, list[Decimal | None]]:
-        """For each of its units that has any: by half-hour, with None for one that is missing.
+        """Return the half-hourly import of each of a supplier's units that has any, with None for a missing value.
 
-        NOBODY has the units that are no supplier's on that date, unless their import is all zeros.
+        Pass `NOBODY` for the units that belong to no supplier on that date, leaving out those whose import is all
+        zeros.
         """
         return {unit: row.half_hours for unit, row in self._imports.get((supplier_id, day), {}).items()}

@@ -1,4 +1,4 @@
-"""Loads supplier units' import, which comes by quarter or half hour without having to say which."""
+"""Loads supplier units' import. A file may give it by quarter-hour or by half-hour, and need not say which."""
 
 from collections import defaultdict
 from datetime import date, datetime, timedelta
@@ -12,17 +12,17 @@ from portal.intake.table import Column
 from portal.market import clock
 from portal.register.loaders import reference
 from portal.store import locks
-from settlement.models import ImportDay
-from settlement.runs import changed_dates, dates
+from settlement import dates
+from settlement.models import ImportDay, UnitEntry
+from settlement.runs import changed_dates
 from settlement.sources import inputs
-from settlement.units import stored
 
 UNIT, START, KWH, MINUTES = "Supplier Unit", "Interval Start", "Import kWh", "Minutes"
 _QUARTER_HOUR = timedelta(minutes=15)
 
 
 def _quarter_hour(cell: str) -> tuple[date, int]:
-    """A start's settlement date, and its place among that date's quarter-hours."""
+    """Parse an interval's start into its settlement date and its position among that date's quarter-hours."""
     start: datetime = cells.moment(cell)
     if start.tzinfo is None:
         raise ValueError(
@@ -61,15 +61,15 @@ _Values = dict[int, _Value]
 
 def load(intake: Intake) -> None:
     report = intake.report
-    given: dict[str, dict[date, _Values]] = defaultdict(lambda: defaultdict(dict))
+    by_unit: dict[str, dict[date, _Values]] = defaultdict(lambda: defaultdict(dict))
     for record in intake.records():
         (day, place), value = record[START], _Value(record.row, record[KWH], record[MINUTES])
-        values = given[record[UNIT]][day]
-        if value.minutes or place not in values:  # of two rows for an interval, one may say more
+        values = by_unit[record[UNIT]][day]
+        if value.minutes or place not in values:  # of two rows for an interval, keep one with Minutes
             values[place] = value
     locks.lock(inputs.LOCK)
-    units = stored.units()
-    for unit, days in given.items():
+    units = UnitEntry.timeline()
+    for unit, days in by_unit.items():
         strays = [day for day in days if not units.holder(unit, day) and any(one.kwh for one in days[day].values())]
         if strays:
             first_row = min(value.row for day in strays for value in days[day].values())
@@ -77,23 +77,23 @@ def load(intake: Intake) -> None:
             report.warn(first_row, UNIT, cause)
         _load_unit(intake, unit, days)
     report.refuse_if_faulty()
-    changed_dates.warn(report, changed_dates.review_inputs(day for days in given.values() for day in days))
+    changed_dates.warn(report, changed_dates.review_inputs(day for days in by_unit.values() for day in days))
 
 
 def _load_unit(intake: Intake, unit: str, days: dict[date, _Values]) -> None:
-    held_rows = ImportDay.unscoped.filter(supplier_unit=unit, settlement_date__range=(min(days), max(days)))
-    held = {row.settlement_date: row for row in held_rows}
+    stored_rows = ImportDay.unscoped.filter(supplier_unit=unit, settlement_date__range=(min(days), max(days)))
+    stored_by_day = {row.settlement_date: row for row in stored_rows}
     usual = 15 if any(place % 2 for values in days.values() for place in values) else 30
     rows = []
     for day, values in days.items():
         row = ImportDay(supplier_unit=unit, settlement_date=day, load=intake.load)
-        before = held.get(day)
+        before = stored_by_day.get(day)
         row.kwh = list(before.kwh) if before else [None] * (2 * clock.half_hours(day))
         _apply(intake.report, row, values, _minutes(intake.report, day, values, before, usual))
         rows.append(row)
         intake.report.counts["unit-days changed" if before else "unit-days added"] += 1
     effects.add(effects.FACTS, f"Days of import for {unit}", len(rows))
-    with intake.keeping(held_rows):
+    with intake.keeping(stored_rows):
         ImportDay.unscoped.bulk_create(
             rows,
             batch_size=500,
@@ -106,7 +106,7 @@ def _load_unit(intake: Intake, unit: str, days: dict[date, _Values]) -> None:
 
 
 def _minutes(report: Report, day: date, values: _Values, before: ImportDay | None, usual: int) -> int:
-    """The length of a day's intervals. Rows on the hour and half-hour show it only if they fill the day."""
+    """Return the length of a day's intervals. Rows on the hour and half-hour show it only if they fill the day."""
     if stated := next((value.minutes for value in values.values() if value.minutes), None):
         return int(stated)
     if any(place % 2 for place in values):

@@ -1,1 +1,1 @@
-"""Which units each supplier has on each date, and which of them takes its export."""
+"""Each supplier's units on each date, and the unit that is nominated for its export."""

@@ -1,4 +1,4 @@
-"""What blocks a run, and where each thing is mended."""
+"""Pages that show what blocks a run, with links to fix each blocker."""
 
 from datetime import date
 from typing import Any
@@ -16,11 +16,12 @@ from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
 from portal.register.views.meter_points import supplier_filter
+from portal.web.links import date_or_404
 from portal.web.listing import Col, Listing
 from settlement.models import BlockedRun
-from settlement.runs.blockers import Blocker, Lack
+from settlement.runs.blockers import Blocker, BlockerKind
 from settlement.runs.register import due_but_unissued
-from settlement.views.finding import date_or_404, for_mrso, for_staff, url
+from settlement.views.lookups import for_mrso, for_staff, url
 
 MOST_DATE_LINKS = 31
 _STATES = {
@@ -42,17 +43,17 @@ def _ways_to_issue() -> list[tuple[str, str]]:
 
 
 def _remedies(blocker: Blocker) -> list[tuple[str, str]]:
-    if blocker.lack == Lack.ISSUE:
+    if blocker.kind == BlockerKind.ISSUE:
         days = map(date.fromisoformat, blocker.days[:MOST_DATE_LINKS])
         return [*_ways_to_issue(), *((f"Sites of {day.day} {day:%b %Y}", url("unissued", day)) for day in days)]
-    if blocker.lack == Lack.LOSS_FACTOR:
+    if blocker.kind == BlockerKind.LOSS_FACTOR:
         return [("Load loss factors", reverse("intake:upload", args=["loss-factors"]))]
-    if blocker.lack == Lack.IMPORT:
+    if blocker.kind == BlockerKind.IMPORT:
         return [
             ("Load supplier import", reverse("intake:upload", args=["supplier-import"])),
             ("See what is loaded", url("imports", **{"from": blocker.days[0], "to": blocker.days[-1]})),
         ]
-    if blocker.lack == Lack.HOLDER:
+    if blocker.kind == BlockerKind.HOLDER:
         loaded = url("imports", **{"from": blocker.days[0], "to": blocker.days[-1]})
         return [("Give the unit to its supplier", url("units")), ("Find the file that had it, to undo it", loaded)]
     return [("Supplier units", url("units", q=blocker.supplier_id))]

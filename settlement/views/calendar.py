@@ -1,21 +1,27 @@
-"""The calendar of settlement dates."""
+"""The calendar of settlement dates, and the list of approved dates whose inputs have changed."""
 
 from calendar import Calendar, day_abbr
 from collections import Counter
 from datetime import date
+from decimal import Decimal
 from typing import Any, NamedTuple
 
-from django.http import HttpResponse
-from django.shortcuts import render
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import redirect, render
 
+from exports.reads import intervals
 from portal.access.routes import Request
 from portal.market import clock
-from portal.web.links import offered
+from portal.market.parties import ROI
+from portal.register.views.meter_points import supplier_filter
+from portal.web.links import date_or_404, offered
+from portal.web.listing import Col, Listing, day_filters
 from portal.web.tags import Badge, can_open
-from settlement.models import BlockedRun, Kind
-from settlement.runs import changed_dates, dates, timetable
+from settlement import dates, tasks
+from settlement.models import BlockedRun, ChangedDay, Kind
+from settlement.runs import changed_dates, timetable
 from settlement.runs.timetable import DateState
-from settlement.views.finding import date_or_404, for_staff, new_run_url, url
+from settlement.views.lookups import for_staff, new_run_url, url
 
 
 class Mark(NamedTuple):
@@ -26,7 +32,7 @@ class Mark(NamedTuple):
 
 
 def _marks(state: DateState, today: date) -> list[Mark]:
-    """The last is the one that matters most."""
+    """Return a date's labels in the calendar, with the most important last."""
     marks = [Mark(f"{Kind(kind).label} approved", "good", "a", run_id) for kind, run_id in state.approved.items()]
     marks += [Mark(f"{Kind(kind).label} draft", "info", "c", run_id) for kind, run_id in state.drafts.items()]
     if kind := state.due_kind(today):
@@ -44,11 +50,11 @@ def _cell(state: DateState, today: date) -> dict[str, Any]:
 def _month_row(states: list[DateState], today: date, may_draft: bool) -> dict[str, Any]:
     counts = Counter(mark[:2] for state in states for mark in _marks(state, today))
     ended = [state for state in states if state.day < today]
-    lacking = (
-        (kind, dates.spans(s.day for s in ended if not {kind, Kind.M13} & {*s.approved, *s.drafts}))
+    undrafted = (
+        (kind, clock.spans_of(s.day for s in ended if not {kind, Kind.M13} & {*s.approved, *s.drafts}))
         for kind in ([Kind.M13] if states[0].m13_due_on and states[0].m13_due_on <= today else [Kind.M4, Kind.M13])
     )
-    offer = next(((f"Draft {kind}", new_run_url(kind, *spans[0])) for kind, spans in lacking if spans), None)
+    offer = next(((f"Draft {kind}", new_run_url(kind, *spans[0])) for kind, spans in undrafted if spans), None)
     return {
         "month": states[0].day,
         "due_on": states[0].due_on,
@@ -64,13 +70,13 @@ def _month_row(states: list[DateState], today: date, may_draft: bool) -> dict[st
 @for_staff
 def calendar(request: Request) -> HttpResponse:
     today = clock.today()
-    asked = date_or_404(f"{request.GET['month']}-01") if request.GET.get("month") else None
+    requested = date_or_404(f"{request.GET['month']}-01") if request.GET.get("month") else None
     span = timetable.watched(today)
-    if asked and not span[0] <= asked <= span[1]:
-        span = timetable.watched(asked)
+    if requested and not span[0] <= requested <= span[1]:
+        span = timetable.watched(requested)
     states = timetable.states(span)
     pressing = [day for day, state in states.items() if state.drafts or state.due_kind(today)]
-    month = asked or (pressing[0] if pressing else today).replace(day=1)
+    month = requested or (pressing[0] if pressing else today).replace(day=1)
     may_draft = can_open(request.scope, url("new-run"))
     rows = [_month_row([states[d] for d in clock.days(*one)], today, may_draft) for one in dates.by_month(*span)]
     weeks = Calendar().monthdatescalendar(month.year, month.month)
@@ -89,3 +95,34 @@ def calendar(request: Request) -> HttpResponse:
         "before_span": span[0] - clock.DAY,
     }
     return render(request, "settlement/calendar.html", context)
+
+
+@for_staff
+def changed_list(request: Request) -> HttpResponseBase:
+    if request.method == "POST":
+        return redirect("operations:job", tasks.review.start(request.scope).pk)
+    rows = ChangedDay.objects.visible_to(request.scope).select_related("run")
+    oldest = clock.spans_of(rows.values_list("settlement_date", flat=True).distinct())[:1]
+    return Listing(
+        request,
+        "Changed since approval",
+        rows.order_by("settlement_date", "supplier_id"),
+        [
+            Col("Date", "settlement_date"),
+            Col("Run", lambda row: f"{row.run_id} ({row.run.get_kind_display()})", lambda row: url("run", row.run_id)),
+            Col("Supplier", "supplier_id"),
+            Col("What changed", lambda row: ". ".join(row.causes)),
+            Col("Export kWh", lambda row: intervals.kwh(row.export_change_w), places=3),
+            Col("Loss-adjusted kWh", lambda row: Decimal(row.adjusted_change), places=3),
+            Col("Import kWh", lambda row: Decimal(row.import_change), places=3),
+            Col("Net MWh", "net_change_mwh", places=3),
+        ],
+        empty="No approved date is known to have other inputs than its latest run had.",
+        filters={**supplier_filter(request, ROI), **day_filters("settlement_date")},
+    ).response(
+        "settlement/changed.html",
+        intro="An approved run never changes. Each figure is the difference that a new run, at M+13 or ad hoc, "
+        "would make. A date leaves the list once that run is approved.",
+        back=("Settlement calendar", url("calendar")),
+        actions=[("Draft an ad hoc run", new_run_url(Kind.AD_HOC, *span)) for span in oldest],
+    )

@@ -1,4 +1,4 @@
-"""A run's figures: all suppliers, one supplier, one day, and the sites in a day or an interval."""
+"""Pages of a run's figures: all suppliers, one supplier, one day, and the sites in a day or an interval."""
 
 from collections import defaultdict
 from datetime import date, datetime
@@ -15,6 +15,7 @@ from exports.rules import Reason
 from portal.access.routes import Request
 from portal.delivery import collection
 from portal.market import clock
+from portal.market.clock import DateRange
 from portal.queries import topics
 from portal.register.models import Supplier
 from portal.web import charts
@@ -22,7 +23,7 @@ from portal.web.charts import Series
 from portal.web.listing import Col, Listing, case_filter
 from portal.web.slots import Panel
 from portal.web.tags import Badge, number
-from settlement import rules
+from settlement import dates, rules
 from settlement.models import (
     SENDS,
     AdjustmentSubtotal,
@@ -35,10 +36,9 @@ from settlement.models import (
     Run,
     SupplierDay,
 )
-from settlement.runs import dates, staleness, timetable, tracing
-from settlement.runs.dates import DateRange
-from settlement.runs.tracing import Totals
-from settlement.views.finding import for_all, new_run_url, run_or_404, state_badge, supplier_day_or_404, url
+from settlement.runs import figures, staleness, timetable
+from settlement.runs.figures import Totals
+from settlement.views.lookups import for_all, new_run_url, run_or_404, state_badge, supplier_day_or_404, url
 
 _TOTALS = [
     Col("Site-days", lambda row: row[1].settled_days, places=0),
@@ -51,32 +51,34 @@ _TOTALS = [
 
 
 def _explained(request: Request, run: Run, totals: Totals, span: DateRange, supplier_id: str = "") -> dict[str, Any]:
-    """What every level shows: its totals, how they follow from the 344s, and how they differ from the run before."""
-    scope, whose = request.scope, Q(supplier_id=supplier_id) if supplier_id else Q()
-    adjustments = AdjustmentSubtotal.objects.visible_to(scope).filter(whose, run=run, settlement_date__range=span)
+    """Return the context of every figures page: totals, their reconciliation, and the difference from
+    the run before.
+    """
+    scope, of_supplier = request.scope, Q(supplier_id=supplier_id) if supplier_id else Q()
+    adjustments = AdjustmentSubtotal.objects.visible_to(scope).filter(of_supplier, run=run, settlement_date__range=span)
     rows, differences = SupplierDay.objects.visible_to(scope), DifferenceSubtotal.objects.visible_to(scope)
-    asked = {"supplier": supplier_id} | ({} if span == run.days else {"from": span[0], "to": span[1]})
-    comparison = tracing.comparison(run, rows.filter(whose), differences.filter(whose), span)
-    standing = set(ApprovedDay.latest_runs(span).values()) - {run.pk} if run.is_approved else set()
-    changed = ChangedDay.objects.visible_to(scope).filter(whose, run=run, settlement_date__range=span)
+    filters = {"supplier": supplier_id} | ({} if span == run.days else {"from": span[0], "to": span[1]})
+    comparison = figures.comparison(run, rows.filter(of_supplier), differences.filter(of_supplier), span)
+    latest = set(ApprovedDay.latest_runs(span).values()) - {run.pk} if run.is_approved else set()
+    changed = ChangedDay.objects.visible_to(scope).filter(of_supplier, run=run, settlement_date__range=span)
     earlier = comparison.earlier_run_ids if comparison else []
-    others = Run.objects.visible_to(scope).filter(pk__in=[*standing, *earlier]).order_by("id")
+    others = Run.objects.visible_to(scope).filter(pk__in=[*latest, *earlier]).order_by("id")
     return {
         "run": run,
         "state": state_badge(run),
         "totals": totals,
-        "changed_since": clock.spoken_spans(dates.spans(changed.values_list("settlement_date", flat=True))),
-        "reconciliation": tracing.reconciliation(totals, adjustments),
+        "changed_since": clock.spoken_spans(clock.spans_of(changed.values_list("settlement_date", flat=True))),
+        "reconciliation": figures.reconciliation(totals, adjustments),
         "comparison": comparison,
         "earlier_runs": [other for other in others if other.pk in earlier],
-        "later_runs": [other for other in others if other.pk in standing],
-        "adjustments_url": url("adjustments", run.pk, **asked),
-        "differences_url": url("differences", run.pk, **asked),
+        "later_runs": [other for other in others if other.pk in latest],
+        "adjustments_url": url("adjustments", run.pk, **filters),
+        "differences_url": url("differences", run.pk, **filters),
     }
 
 
 def _by_unit(rows: QuerySet[SupplierDay]) -> list[dict[str, Any]]:
-    """Each unit and reference for which messages go, with its dates and its totals."""
+    """Return each unit and reference that has messages, with its dates and its totals."""
     groups = defaultdict(list)
     for row in rows.filter(SENDS).defer("watts", "import_kwh").order_by("id"):
         groups[row.supplier_unit, row.export_arrangement_reference, row.purpose].append(row)
@@ -85,7 +87,7 @@ def _by_unit(rows: QuerySet[SupplierDay]) -> list[dict[str, Any]]:
             "unit": unit,
             "reference": reference,
             "purpose": Purpose(purpose).label,
-            "dates": ", ".join(dates.spoken(*span) for span in dates.spans(row.settlement_date for row in group)),
+            "dates": ", ".join(dates.spoken(*span) for span in clock.spans_of(row.settlement_date for row in group)),
             "totals": sum(map(Totals.of, group), Totals()),
         }
         for (unit, reference, purpose), group in groups.items()
@@ -106,7 +108,7 @@ def _daily_chart(by_day: dict[date, Totals], span: DateRange) -> Panel:
 def run_page(request: Request, run_id: int) -> HttpResponseBase:
     run = run_or_404(request, run_id)
     rows = SupplierDay.objects.visible_to(request.scope).filter(run=run)
-    by_supplier = tracing.totals_by(rows, "supplier_id")
+    by_supplier = figures.totals_by(rows, "supplier_id")
     names = {supplier.id: str(supplier) for supplier in Supplier.objects.visible_to(request.scope)}
     listing = Listing(
         request,
@@ -115,10 +117,10 @@ def run_page(request: Request, run_id: int) -> HttpResponseBase:
         [Col("Supplier", lambda row: names[row[0]], link=lambda row: url("supplier", run.pk, row[0])), *_TOTALS],
         empty="No supplier has export or import on these dates, so there is nothing to send.",
     )
-    drawn = [_daily_chart(tracing.totals_by(rows, "settlement_date"), run.days)] if by_supplier else []
+    drawn = [_daily_chart(figures.totals_by(rows, "settlement_date"), run.days)] if by_supplier else []
     if len(by_supplier) > 1:
         drawn.append(_export_chart("Export by supplier", list(by_supplier), list(by_supplier.values())))
-    changed, actions = staleness.changes(run, glance=True) if run.is_draft else [], []
+    changed, actions = staleness.changes(run, quick=True) if run.is_draft else [], []
     if changed:
         actions.append(("Draft it again", new_run_url(run.kind, *run.days)))
     elif run.is_draft and run.author != request.scope.actor:
@@ -146,10 +148,10 @@ def supplier_page(request: Request, run_id: int, supplier_id: str) -> HttpRespon
         raise Http404
     months = {f"{month[0]:%Y-%m}": month for month in dates.by_month(*run.days)}
     span = months.get(request.GET.get("month", ""), run.days)
-    by_day = tracing.totals_by(rows.filter(settlement_date__range=span), "settlement_date")
+    by_day = figures.totals_by(rows.filter(settlement_date__range=span), "settlement_date")
     supplier = Supplier.objects.visible_to(request.scope).get(pk=supplier_id)
     versions = ApprovedDay.versions(span)
-    version = Col("Version", lambda row: str(tracing.Version.of(run.pk, versions[row[0]])))
+    version = Col("Version", lambda row: str(figures.Version.of(run.pk, versions[row[0]])))
     return Listing(
         request,
         f"Run {run.pk} for {supplier_id} by day",
@@ -172,7 +174,7 @@ def supplier_page(request: Request, run_id: int, supplier_id: str) -> HttpRespon
 
 
 def _clock_time(start: datetime) -> str:
-    """Autumn's repeated hour is told apart."""
+    """Return an interval's Irish clock time, marked as summer or winter time in autumn's repeated hour."""
     local = start.astimezone(clock.IRELAND)
     if len(clock.moments_labelled(local.replace(tzinfo=None))) == 1:
         return f"{local:%H:%M}"
@@ -196,7 +198,7 @@ def day_page(request: Request, run_id: int, supplier_id: str, settlement_date: s
     labels = [_clock_time(half_hour.start) for half_hour in half_hours]
     chart = charts.bar_chart("Export by half-hour", labels, [Series("Export", [h.kw for h in half_hours])], "kW", 3)
     sent = Message.objects.filter(supplier_day__in=rows).values("file_id")
-    totals = tracing.total(rows)
+    totals = figures.total(rows)
     return Listing(
         request,
         f"Run {run.pk} for {supplier_id} on {day}",
@@ -226,7 +228,7 @@ def day_page(request: Request, run_id: int, supplier_id: str, settlement_date: s
         units=_by_unit(rows),
         shown=shown,
         others=[one for one in netted if one != shown],
-        version=tracing.Version.of(run.pk, ApprovedDay.versions((day, day))[day]) if run.is_approved else None,
+        version=figures.Version.of(run.pk, ApprovedDay.versions((day, day))[day]) if run.is_approved else None,
         losses=losses,
         files=collection.retained(request.scope).filter(pk__in=sent).order_by("id"),
         chart=chart if shown.settled_days else None,
@@ -257,7 +259,7 @@ def sites_page(
         raise Http404
 
     def find_explainable(sites: list[SiteDay]) -> None:
-        """A supplier that has since lost a site still sees its value here, but no longer its page."""
+        """Note the sites to link to. A supplier that has since lost a site sees its value here, but not its page."""
         held = SiteDay.objects.visible_to(request.scope).filter(read_date=day, mprn__among=[s.mprn for s in sites])
         explainable.update(held.values_list("mprn", flat=True))
 
@@ -268,7 +270,7 @@ def sites_page(
     return Listing(
         request,
         title,
-        tracing.sites(row),
+        figures.sites(row),
         [
             Col("MPRN", "mprn", link=why),
             *of_interval,

@@ -1,4 +1,4 @@
-"""The loss factors and import that have been loaded."""
+"""Pages that list the loaded loss factors and import."""
 
 from decimal import Decimal
 from itertools import pairwise
@@ -14,20 +14,20 @@ from portal.web.listing import Col, Listing, day_filters
 from portal.web.tags import Badge
 from settlement import parameters
 from settlement.models import ImportDay, LossFactor
-from settlement.sources.inputs import standing_loss_factors
-from settlement.views.finding import for_all, for_staff
+from settlement.sources.inputs import current_loss_factors
+from settlement.views.lookups import for_all, for_staff
 
 
 def _in_force(loaded: list[LossFactor]) -> list[dict[str, Any]]:
-    """Ranges that do not overlap, each with the factors loaded last for it, or none in a gap."""
+    """Return ranges that do not overlap, newest first, each with its last-loaded factors, or None in a gap."""
     edges = sorted({day for row in loaded for day in (row.first_day, row.last_day + clock.DAY)})
-    found: list[dict[str, Any]] = []
+    ranges: list[dict[str, Any]] = []
     for first, following in pairwise(edges):
-        standing = next((row for row in loaded if row.first_day <= first <= row.last_day), None)
-        if not found or found[-1]["row"] != standing:
-            found.append({"first": first, "row": standing})
-        found[-1]["last"] = following - clock.DAY
-    return found[::-1]
+        latest = next((row for row in loaded if row.first_day <= first <= row.last_day), None)
+        if not ranges or ranges[-1]["row"] != latest:
+            ranges.append({"first": first, "row": latest})
+        ranges[-1]["last"] = following - clock.DAY
+    return ranges[::-1]
 
 
 def _load_url(row: Any) -> str:
@@ -36,20 +36,20 @@ def _load_url(row: Any) -> str:
 
 @for_all
 def loss_factors(request: Request) -> HttpResponseBase:
-    """The factors are the same for the whole market, so suppliers see them too."""
+    """List the loss factors. They are the same for the whole market, so suppliers see them too."""
     today = clock.today()
     examples = " The demo's factors are examples, not published figures." if settings.DEMO else ""
     source = Col("From the file", lambda s: s["row"] and s["row"].load.name, link=lambda s: _load_url(s["row"]))
     return Listing(
         request,
         "Loss factors",
-        _in_force(list(standing_loss_factors().select_related("load").order_by("-id"))),
+        _in_force(list(current_loss_factors().select_related("load").order_by("-id"))),
         [
             Col("From", "first"),
             Col("To", "last"),
-            Col("Day", lambda stretch: stretch["row"] and stretch["row"].day_factor, places=6),
-            Col("Night", lambda stretch: stretch["row"] and stretch["row"].night_factor, places=6),
-            Col("State", lambda stretch: Badge("Loaded", "good") if stretch["row"] else Badge("Missing", "bad")),
+            Col("Day", lambda span: span["row"] and span["row"].day_factor, places=6),
+            Col("Night", lambda span: span["row"] and span["row"].night_factor, places=6),
+            Col("State", lambda span: Badge("Loaded", "good") if span["row"] else Badge("Missing", "bad")),
             *([source] if request.scope.is_staff else []),
         ],
         empty="No loss factors are loaded, so nothing can be settled yet. The portal comes with none: MRSO loads them.",

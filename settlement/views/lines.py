@@ -1,4 +1,4 @@
-"""The sites behind a reconciliation, or behind a difference from the run before."""
+"""Pages that list the sites behind a reconciliation, or behind a difference from the run before."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from portal.register.views.meter_points import supplier_filter
 from portal.web.listing import Col, Listing, choice_filter, day_filters
 from settlement.models import Adjustment, Difference, Run
 from settlement.rules import Cause
-from settlement.views.finding import for_all, run_or_404, url
+from settlement.views.lookups import for_all, run_or_404, url
 
 _MODELS: dict[str, Any] = {"adjustments": Adjustment, "differences": Difference}
 _WORDS = {

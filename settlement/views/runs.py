@@ -1,4 +1,4 @@
-"""Listing, starting, approving and discarding runs."""
+"""Pages that list, start, approve and discard runs."""
 
 from collections import Counter
 from datetime import date
@@ -20,12 +20,12 @@ from portal.register.models import in_force
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, DayFilter, Listing, case_filter, choice_filter, table_download
 from portal.web.tags import Badge
-from settlement import tasks
+from settlement import dates, tasks
+from settlement.forms import ApprovalForm, RunForm
 from settlement.messages import PROFILE_HEADER, profile_rows
 from settlement.models import IS_DRAFT, SENDS, ApprovedDay, Kind, Run, SupplierDay
-from settlement.runs import approving, dates, drafting, timetable, tracing
-from settlement.views.finding import for_all, for_mrso, run_or_404, state_badge, url
-from settlement.views.forms import ApprovalForm, RunForm
+from settlement.runs import approval, drafts, figures, timetable
+from settlement.views.lookups import for_all, for_mrso, run_or_404, state_badge, url
 
 
 @for_all
@@ -82,7 +82,7 @@ def _latest_for(run: Run, days: int) -> Badge:
 
 
 def start_draft(request: Request, kind: str, first_day: date, last_day: date) -> HttpResponse:
-    drafting.check(kind, first_day, last_day)
+    drafts.check(kind, first_day, last_day)
     title = f"Settlement draft: {Kind(kind).label}, {dates.spoken(first_day, last_day)}"
     job = tasks.settle.start(request.scope, title=title, kind=kind, first_day=first_day, last_day=last_day)
     return redirect("operations:job", job.pk)
@@ -93,7 +93,7 @@ def new_run(request: Request) -> HttpResponse:
     return form_page(
         request,
         bound(RunForm, request, initial=request.GET.dict()),
-        lambda asked: start_draft(request, **asked),
+        lambda data: start_draft(request, **data),
         title="Draft a settlement run",
         intro="A draft sends nothing until a second person approves it. It replaces any draft of the same kind and "
         "dates. If something is missing, you get the full list, with where to mend each.",
@@ -107,7 +107,7 @@ def approve(request: Request, run_id: int) -> HttpResponse:
     run = run_or_404(request, run_id)
     context: dict[str, Any] = {"title": f"Approve run {run.pk}", "back": (str(run), url("run", run.pk)), "run": run}
     try:
-        approving.refuse_unless_approvable(run, request.scope.actor, glance=True)
+        approval.refuse_unless_approvable(run, request.scope.actor, quick=True)
     except Refusal as refusal:
         return render(request, "settlement/approve.html", context | {"refusal": refusal})
     early = timetable.earliness(run)
@@ -121,7 +121,7 @@ def approve(request: Request, run_id: int) -> HttpResponse:
     context |= {
         "form": form,
         "early": early,
-        "totals": tracing.total(rows),
+        "totals": figures.total(rows),
         "generation": counts["598"],
         "net": counts["590"],
         "copies": counts["596"],
@@ -135,7 +135,7 @@ def discard(request: Request, run_id: int) -> HttpResponse:
     run = run_or_404(request, run_id)
 
     def act(_: dict[str, Any]) -> HttpResponse:
-        drafting.discard(run.pk, request.scope.actor)
+        drafts.discard(run.pk, request.scope.actor)
         messages.success(request, f"Run {run.pk} is discarded.")
         return redirect("settlement:runs")
 
@@ -153,9 +153,9 @@ def discard(request: Request, run_id: int) -> HttpResponse:
 
 @for_all
 def profile(request: Request, run_id: int) -> HttpResponseBase:
-    """For Data Aggregation (WP0031 point 56). A supplier gets its own rows."""
+    """Download the kW profile for Data Aggregation (WP0031 point 56). A supplier gets only its own rows."""
     run = run_or_404(request, run_id)
-    profiles = tracing.profiles(run, SupplierDay.objects.visible_to(request.scope))
+    profiles = figures.profiles(run, SupplierDay.objects.visible_to(request.scope))
     kind, mark = run.kind.replace("+", "").upper(), "" if run.is_approved else "_NOT-APPROVED"
     name = f"PROFILE_{kind}_{run.first_day:%Y%m%d}_{run.last_day:%Y%m%d}_{run.pk:04d}{mark}.csv"
     audit.record(request.scope.actor, "Downloaded a settlement profile", name, str(run), market=ROI)

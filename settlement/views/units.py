@@ -1,6 +1,6 @@
-"""Supplier units: nominated by the supplier, and confirmed by MRSO."""
+"""Pages on which a supplier nominates a unit, and MRSO confirms or declines it."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from django.contrib import messages
 from django.http import HttpResponse, HttpResponseBase
@@ -13,99 +13,31 @@ from portal.access.routes import Request, allow
 from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.register.models import Supplier
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing
-from portal.web.tags import Badge
-from settlement.models import Nomination
-from settlement.units import nominating, stored
-from settlement.units.lacking import Lacking, lacking
-from settlement.units.timeline import Spell, Units
-from settlement.views.finding import for_all, for_mrso, supplier_or_404, url
-from settlement.views.forms import ConfirmationForm, DeclineForm, NominationForm
+from settlement.forms import ConfirmationForm, DeclineForm, NominationForm
+from settlement.models import UnitEntry
+from settlement.units import nominations
+from settlement.units.status import UnitStatus, unit_statuses, unit_warnings
+from settlement.views.lookups import for_all, for_mrso, supplier_or_404, url
 
 
-class Standing(NamedTuple):
-    supplier: Supplier
-    nomination: Nomination | None
-    """The latest."""
-    units: Units
-
-    @property
-    def current(self) -> Spell:
-        """Today's nomination, or else one that is still to start."""
-        today = clock.today()
-        coming = (one for one in self.units.nominations(self.supplier.id) if one.last_day >= today and one.unit)
-        return next(coming, Spell(self.supplier.id, "", today, today))
-
-    @property
-    def pending(self) -> Nomination | None:
-        return self.nomination if self.nomination and self.nomination.state == Nomination.State.PENDING else None
-
-    @property
-    def declined(self) -> Nomination | None:
-        return self.nomination if self.nomination and self.nomination.state == Nomination.State.DECLINED else None
-
-    @property
-    def to_confirm(self) -> str:
-        """The unit that waits for MRSO: one that is nominated, or that came in a file with no reference."""
-        bare = self.units.without_reference(self.supplier.id)
-        return self.pending.supplier_unit if self.pending else bare.unit if bare else ""
-
-    @property
-    def is_complete(self) -> bool:
-        return bool(self.current.unit and self.current.reference)
-
-    @property
-    def unit(self) -> str:
-        """The unit that it has, or is waiting to have confirmed."""
-        return self.current.unit or self.to_confirm
-
-    @property
-    def badge(self) -> Badge:
-        if self.is_complete:
-            return Badge("Confirmed", "good")
-        if self.to_confirm:
-            return Badge("Waiting for MRSO", "info")
-        return Badge("Declined", "bad") if self.declined else Badge("Not nominated", "warn")
-
-    @property
-    def note(self) -> str:
-        """Whatever the current unit does not tell."""
-        if self.declined:
-            return f"Declined {self.declined.supplier_unit}: {self.declined.reason}"
-        if self.pending and self.pending.first_day:
-            return f"Waiting for MRSO: {self.pending.supplier_unit} from {clock.spoken(self.pending.first_day)}"
-        latest = self.units.latest(self.supplier.id)
-        return f"{latest.unit} {latest.period}" if latest.unit and latest.first_day > clock.today() else ""
-
-
-def standings(scope: Scope) -> list[Standing]:
-    latest = {nomination.supplier_id: nomination for nomination in Nomination.objects.visible_to(scope).order_by("id")}
-    suppliers, units = Supplier.objects.visible_to(scope).filter(market=ROI), stored.units()
-    return [Standing(supplier, latest.get(supplier.id), units) for supplier in suppliers]
-
-
-def warnings(rows: list[Standing]) -> list[Lacking]:
-    return list(lacking((row.supplier for row in rows), rows[0].units, clock.today())) if rows else []
-
-
-def _next_step(standing: Standing, scope: Scope) -> tuple[str, str | None]:
-    supplier_id = standing.supplier.id
-    if standing.to_confirm:
+def _next_step(status: UnitStatus, scope: Scope) -> tuple[str, str | None]:
+    supplier_id = status.supplier.id
+    if status.to_confirm:
         return (
             ("Confirm or decline", url("confirm", supplier_id))
             if scope.role in roles.MRSO
             else ("MRSO confirms it", None)
         )
     if scope.role == Role.SUPPLIER_ADMIN:
-        return "Nominate another" if standing.unit else "Nominate a unit", url("nominate", supplier_id)
-    return "" if standing.unit else "The supplier's administrator nominates a unit", None
+        return "Nominate another" if status.unit else "Nominate a unit", url("nominate", supplier_id)
+    return "" if status.unit else "The supplier's administrator nominates a unit", None
 
 
 @for_all
 def unit_list(request: Request) -> HttpResponseBase:
-    scope, rows = request.scope, standings(request.scope)
+    scope, rows = request.scope, unit_statuses(request.scope)
     return Listing(
         request,
         "Supplier units",
@@ -129,7 +61,7 @@ def unit_list(request: Request) -> HttpResponseBase:
         actions=[("Load supplier units", reverse("intake:upload", args=["supplier-units"]))]
         if rows
         else [("Load suppliers", reverse("intake:upload", args=["suppliers"]))],
-        warnings=warnings(rows),
+        warnings=unit_warnings(rows),
     )
 
 
@@ -142,9 +74,9 @@ def _done(request: Request, text: str) -> HttpResponse:
 def nominate(request: Request, supplier_id: str) -> HttpResponse:
     supplier = supplier_or_404(request, supplier_id)
 
-    def act(given: dict[str, Any]) -> HttpResponse:
-        nominating.nominate(supplier.id, given["supplier_unit"], request.scope, given["first_day"])
-        return _done(request, f"{given['supplier_unit']} is nominated. MRSO's answer will appear here.")
+    def act(data: dict[str, Any]) -> HttpResponse:
+        nominations.nominate(supplier.id, data["supplier_unit"], request.scope, data["first_day"])
+        return _done(request, f"{data['supplier_unit']} is nominated. MRSO's answer will appear here.")
 
     return form_page(
         request,
@@ -160,17 +92,17 @@ def nominate(request: Request, supplier_id: str) -> HttpResponse:
 
 @for_mrso
 def confirm(request: Request, supplier_id: str) -> HttpResponse:
-    supplier, nomination = supplier_or_404(request, supplier_id), nominating.pending(supplier_id)
-    standing = Standing(supplier, nomination, stored.units())
-    if not (unit := standing.to_confirm):
+    supplier, nomination = supplier_or_404(request, supplier_id), nominations.pending(supplier_id)
+    status = UnitStatus(supplier, nomination, UnitEntry.timeline())
+    if not (unit := status.to_confirm):
         messages.info(request, f"{supplier} has nothing waiting to be confirmed.")
         return redirect("settlement:units")
 
-    def act(given: dict[str, Any]) -> HttpResponse:
-        nominating.confirm(supplier.id, given["supplier_unit"], given["reference"], request.scope)
-        return _done(request, f"{unit} is confirmed for {supplier}, which now sees {given['reference']}.")
+    def act(data: dict[str, Any]) -> HttpResponse:
+        nominations.confirm(supplier.id, data["supplier_unit"], data["reference"], request.scope)
+        return _done(request, f"{unit} is confirmed for {supplier}, which now sees {data['reference']}.")
 
-    initial = {"supplier_unit": unit, "reference": standing.units.reference_for(supplier.id, clock.FOREVER)}
+    initial = {"supplier_unit": unit, "reference": status.units.reference_for(supplier.id, clock.FOREVER)}
     since = f", from {clock.spoken(nomination.first_day)}" if nomination and nomination.first_day else ""
     return form_page(
         request,
@@ -188,8 +120,8 @@ def confirm(request: Request, supplier_id: str) -> HttpResponse:
 def decline(request: Request, supplier_id: str) -> HttpResponse:
     supplier = supplier_or_404(request, supplier_id)
 
-    def act(given: dict[str, Any]) -> HttpResponse:
-        nominating.decline(supplier.id, given["reason"], request.scope)
+    def act(data: dict[str, Any]) -> HttpResponse:
+        nominations.decline(supplier.id, data["reason"], request.scope)
         return _done(request, f"The nomination of {supplier} is declined.")
 
     title = f"Decline the nomination of {supplier}"

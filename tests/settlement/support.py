@@ -7,8 +7,8 @@ from lxml import html
 
 from exports.runs import backfill
 from portal.access.scope import SERVER
-from settlement.runs import drafting
-from settlement.units import stored
+from settlement.models import UnitEntry
+from settlement.runs import drafts
 from tests.exports.support import DAY, DUBLIN, SMART, june, load_reads, reads
 from tests.support.market import body, csv_rows, site, validated
 
@@ -53,16 +53,16 @@ def give_unit(market, supplier_id, unit="", reference=""):
     return market.load("suppliers", [header, [supplier_id, f"Supplier {supplier_id}", unit, reference]])
 
 
-def spells(supplier_id):
+def assignments(supplier_id):
     """Each unit with its dates, None for an open end, and with its reference while it is nominated."""
     return [
         (
-            spell.unit,
-            *(day if 1900 < day.year < 9999 else None for day in (spell.first_day, spell.last_day)),
-            spell.reference if spell.is_nominated else None,
+            assignment.unit,
+            *(day if 1900 < day.year < 9999 else None for day in (assignment.first_day, assignment.last_day)),
+            assignment.reference if assignment.is_nominated else None,
         )
-        for spell in stored.units().spells
-        if spell.supplier_id == supplier_id
+        for assignment in UnitEntry.timeline().assignments
+        if assignment.supplier_id == supplier_id
     ]
 
 
@@ -105,11 +105,11 @@ def prepare(market, first=FIRST, last=LAST):
 
 
 def draft(kind="M+4", first=FIRST, last=LAST, author="mrso"):
-    return drafting.draft(kind, first, last, author)
+    return drafts.draft(kind, first, last, author)
 
 
 def settle(kind="M+4", first=FIRST, last=LAST):
-    return drafting.draft(kind, first, last, SERVER.actor, approve=True)
+    return drafts.draft(kind, first, last, SERVER.actor, approve=True)
 
 
 def sent(market, recipient, code):

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from settlement.runs import approving
+from settlement.runs import approval
 from tests.settlement import support
 from tests.settlement.support import FIRST, LAST, A, B, C, D, draft, settle
 from tests.support.market import site
@@ -61,7 +61,7 @@ def test_a_cursor_finds_an_older_draft_that_is_approved_later(ready, people):
     older = draft(last=FIRST)
     settle(first=LAST)
     cursor = get(people.owner, "runs/")["cursor"]
-    approving.approve(older.pk, "second")
+    approval.approve(older.pk, "second")
     assert [run["id"] for run in get(people.owner, f"runs/?cursor={cursor}")["results"]] == [older.pk]
 
 

@@ -7,7 +7,7 @@ import pytest
 from portal.access.scope import SERVER
 from settlement import parameters
 from settlement.models import ChangedDay, SupplierDay
-from settlement.runs import changed_dates, tracing
+from settlement.runs import changed_dates, figures
 from tests.exports.support import SMART, june, load_reads, reads
 from tests.settlement import support
 from tests.settlement.support import FIRST, LAST, A, B, D, listed, settle, starts, words
@@ -66,7 +66,7 @@ def test_the_difference_is_the_one_that_a_new_run_makes_and_that_run_clears_it(s
     later = settle("M+13")
     for one in foretold:
         theirs = SupplierDay.unscoped.filter(supplier_id=one.supplier_id, settlement_date=one.settlement_date)
-        change = tracing.total(theirs.filter(run=later)) - tracing.total(theirs.filter(run=settled.run))
+        change = figures.total(theirs.filter(run=later)) - figures.total(theirs.filter(run=settled.run))
         assert (one.export_change_w, one.net_change_mwh) == (change.settled_w, change.net_mwh)
     assert changed_dates.count() == changed_dates.review_all() == 0
 

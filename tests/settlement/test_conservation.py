@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from exports.runs import planning
 from settlement.models import Adjustment, AdjustmentSubtotal, Difference, DifferenceSubtotal, SupplierDay
-from settlement.runs import tracing
+from settlement.runs import figures
 from tests.exports.support import AUTUMN, DAY, SMART, SPRING, june, labels, load_reads, reads, sent_days
 from tests.settlement import support
 from tests.settlement.support import A, kwh, sent, settle
@@ -95,15 +95,15 @@ def check_598s(market, supplier, site_days):
 
 def check_trace(run, supplier, counted, first_issued):
     rows = SupplierDay.unscoped.filter(supplier_id=supplier)
-    totals = tracing.total(rows.filter(run=run))
-    bridge = tracing.reconciliation(totals, Adjustment.unscoped.filter(run=run, supplier_id=supplier))
+    totals = figures.total(rows.filter(run=run))
+    bridge = figures.reconciliation(totals, Adjustment.unscoped.filter(run=run, supplier_id=supplier))
     assert bridge.start_kwh == sum(sum(one.kw) for one in first_issued) / 2
     assert (totals.kwh, bridge.unexplained_kwh) == (sum(sum(one.kw) for one in counted) / 2, 0)
-    traced = [(row.settlement_date, one.mprn) for row in rows.filter(run=run) for one in tracing.sites(row)]
+    traced = [(row.settlement_date, one.mprn) for row in rows.filter(run=run) for one in figures.sites(row)]
     assert sorted(traced) == sorted((one.day, one.mprn) for one in counted)
     for models in ((Adjustment, AdjustmentSubtotal), (Difference, DifferenceSubtotal)):
         lines, subtotals = (model.unscoped.filter(run=run, supplier_id=supplier) for model in models)
-        assert tracing.steps(subtotals) == tracing.steps(lines)
+        assert figures.steps(subtotals) == figures.steps(lines)
     if run.kind == "M+13":
-        compared = tracing.comparison(run, rows, Difference.unscoped.filter(supplier_id=supplier), run.days)
+        compared = figures.comparison(run, rows, Difference.unscoped.filter(supplier_id=supplier), run.days)
         assert compared.bridge.unexplained_kwh == 0

@@ -5,10 +5,9 @@ from portal.accounts.models import User
 from portal.demo.market import LOGINS, SUPPLIERS, Demo
 from portal.register.models import Supplier
 from settlement import demo
-from settlement.models import BlockedRun, ChangedDay, Difference, Run, SupplierDay
-from settlement.runs import approving
-from settlement.units import stored
-from settlement.units.lacking import lacking
+from settlement.models import BlockedRun, ChangedDay, Difference, Run, SupplierDay, UnitEntry
+from settlement.runs import approval
+from settlement.units.status import missing_units
 
 
 def test_the_demo_over_a_clock_change(db, tmp_path):
@@ -30,7 +29,9 @@ def test_the_demo_over_a_clock_change(db, tmp_path):
         (draft.pk, "SU_400022"),
     }
     assert {row.settlement_date for row in ChangedDay.unscoped.all()} == {first.first_day}
-    assert [one.supplier.id for one in lacking(Supplier.unscoped.all(), stored.units(), made.today)] == ["S05"]
+    assert [one.supplier.id for one in missing_units(Supplier.unscoped.all(), UnitEntry.timeline(), made.today)] == [
+        "S05"
+    ]
     assert set(Difference.unscoped.filter(run=later).values_list("cause", flat=True)) == {"ntnp"}
-    assert approving.approve(draft.pk, "mrso-approver").is_approved
+    assert approval.approve(draft.pk, "mrso-approver").is_approved
     assert BlockedRun.unscoped.count() == 1

@@ -5,7 +5,7 @@ from portal.operations import alerts
 from portal.operations.models import AuditEvent
 from portal.register.models import Supplier
 from tests.exports.support import june
-from tests.settlement.support import FIRST, LAST, A, listed, settle, spells, words
+from tests.settlement.support import FIRST, LAST, A, assignments, listed, settle, words
 from tests.support.market import site
 
 UNITS = "/settlement/units/"
@@ -80,10 +80,10 @@ def test_a_supplier_nominates_another_unit_from_a_date_that_is_not_settled(ready
     assert "too far ahead" in words(nominate(people.owner, "SU_7", "2125-06-02"))
     assert "already nominated from the start" in words(nominate(people.owner, "SU_400001", LAST))
     assert "Waiting for MRSO: SU_7 from 3 June 2025" in words(nominate(people.owner, "SU_7", LAST))
-    assert spells("S01") == [("SU_400001", None, None, "EA000001")]
+    assert assignments("S01") == [("SU_400001", None, None, "EA000001")]
     assert 'value="EA000001"' in people.mrso.get(f"{UNITS}S01/confirm/").text
     confirm(people.mrso, "SU_7", "EA000001")
-    assert spells("S01") == [
+    assert assignments("S01") == [
         ("SU_400001", None, june(2), "EA000001"),
         ("SU_400001", LAST, None, None),
         ("SU_7", LAST, None, "EA000001"),
@@ -95,7 +95,7 @@ def test_a_nomination_that_a_run_has_overtaken_cannot_be_confirmed(ready, people
     nominate(people.owner, "SU_7", LAST)
     settle()
     assert "settled up to 3 June 2025" in words(confirm(people.mrso, "SU_7", "EA000001"))
-    assert len(spells("S01")) == 1
+    assert len(assignments("S01")) == 1
 
 
 def warned():

@@ -257,7 +257,7 @@ def test_empty_pages_explain_themselves(people):
 
 def test_a_page_only_glances_at_many_changed_sites_and_approval_checks_them_all(ready, people, monkeypatch):
     run = draft()
-    monkeypatch.setattr(staleness, "GLANCE_SITE_DAYS", 0)
+    monkeypatch.setattr(staleness, "QUICK_CHECK_SITE_DAYS", 0)
     ready.sites(site(D, LAST, Supplier="S01"))
     assert "have changed" not in words(people.second_mrso.get(at(run)))
     people.second_mrso.post(at(run, "approve"))
@@ -268,7 +268,7 @@ def test_a_page_only_glances_at_many_changed_sites_and_approval_checks_them_all(
 @pytest.mark.parametrize("other", [81_000_000_001, NEW])
 def test_a_glance_is_spent_on_the_latest_changes_to_sites_that_export(ready, people, monkeypatch, other):
     run = draft()
-    monkeypatch.setattr(staleness, "GLANCE_SITE_DAYS", 6)  # two sites
+    monkeypatch.setattr(staleness, "QUICK_CHECK_SITE_DAYS", 6)  # two sites
     ready.sites(site(A, FIRST, DUoS_Group="DG2"), site(B, FIRST, DUoS_Group="DG2"))
     ready.sites(site(D, LAST, Supplier="S01"))
     ready.sites(*(site(C, day, DUoS_Group=f"DG{n}") for n, day in enumerate((FIRST, june(2), LAST), 2)))

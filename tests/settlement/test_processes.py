@@ -12,7 +12,7 @@ from portal.delivery.models import IssuedFile
 from portal.operations import jobs
 from settlement import tasks
 from settlement.models import Approval, Batch, Run, SupplierDay
-from settlement.runs import drafting, summing
+from settlement.runs import drafts, sums
 from tests.settlement.support import FIRST, LAST, draft, prepare
 
 SETTLE = ("settle", "--from", FIRST, "--to", LAST, "--run", "M+4", "--approve")
@@ -23,7 +23,7 @@ SET_UP = "import django; django.setup(); "
 def test_two_approvals_at_once_give_one_set_of_messages(processes, market):
     prepare(market)
     run = draft("adhoc")
-    approve = f"{SET_UP}from settlement.runs.approving import approve; approve({run.pk}, 'someone')"
+    approve = f"{SET_UP}from settlement.runs.approval import approve; approve({run.pk}, 'someone')"
     done = [processes.finish(process) for process in [processes.python("-c", approve) for _ in range(2)]]
     assert sorted(one.returncode for one in done) == [0, 1]
     assert any("already approved" in one.stderr for one in done)
@@ -42,7 +42,7 @@ def test_a_killed_run_leaves_nothing_and_the_next_one_is_whole(processes, market
 def test_a_job_that_was_killed_after_its_commit_clears_its_batches_when_repeated(market):
     prepare(market)
     job = tasks.settle.enter(SERVER, kind="adhoc", first_day=FIRST, last_day=LAST)
-    run = drafting.draft("adhoc", FIRST, LAST, "someone", job_id=job.pk)
+    run = drafts.draft("adhoc", FIRST, LAST, "someone", job_id=job.pk)
     numbers = dict.fromkeys(("first_mprn", "last_mprn", "parameter_revision", "last_approved_day_id"), 0)
     Batch.objects.create(run_key="killed", first_day=FIRST, last_day=LAST, **numbers)
     jobs.take(job.pk)
@@ -52,7 +52,7 @@ def test_a_job_that_was_killed_after_its_commit_clears_its_batches_when_repeated
 def test_another_process_takes_batches_but_not_one_that_is_being_summed(processes, market, monkeypatch):
     prepare(market)
     monkeypatch.setattr(planning, "SHARD_SITES", 1)
-    summed_here, helpers, sum_batch = [], [], summing.sum_batch
+    summed_here, helpers, sum_batch = [], [], sums.sum_batch
 
     def wait_for_the_helper(batch):
         summed_here.append(batch.pk)
@@ -64,7 +64,7 @@ def test_another_process_takes_batches_but_not_one_that_is_being_summed(processe
         return sum_batch(batch)
 
     name = "settlement.runs.batches.sum_batches"
-    monkeypatch.setattr(summing, "sum_batch", wait_for_the_helper)
+    monkeypatch.setattr(sums, "sum_batch", wait_for_the_helper)
     monkeypatch.setattr("settlement.runs.batches._sum_in_thread", lambda run_key: None)
     run = draft()
     assert len(summed_here) == 1
@@ -76,7 +76,7 @@ def test_another_process_takes_batches_but_not_one_that_is_being_summed(processe
 def test_a_batch_that_the_second_thread_drops_is_summed_by_the_first(transactional_db, market, monkeypatch):
     prepare(market)
     monkeypatch.setattr(planning, "SHARD_SITES", 1)
-    has_failed, sum_batch, has_two = threading.Event(), summing.sum_batch, connection.vendor == "postgresql"
+    has_failed, sum_batch, has_two = threading.Event(), sums.sum_batch, connection.vendor == "postgresql"
 
     def fail_in_the_second(batch):
         if threading.current_thread() is not threading.main_thread():
@@ -85,7 +85,7 @@ def test_a_batch_that_the_second_thread_drops_is_summed_by_the_first(transaction
         assert has_failed.wait(30 * has_two) == has_two
         return sum_batch(batch)
 
-    monkeypatch.setattr(summing, "sum_batch", fail_in_the_second)
+    monkeypatch.setattr(sums, "sum_batch", fail_in_the_second)
     days = SupplierDay.unscoped.filter(run=draft(), settlement_date=FIRST).order_by("supplier_id")
     assert [day.watts for day in days] == [[3136] * 48, [3000] * 48]
 

@@ -8,7 +8,7 @@ import pytest
 from portal.delivery.models import IssuedFile
 from portal.refusal import Refusal
 from settlement.models import Run
-from settlement.runs import approving, taking_back
+from settlement.runs import approval, zero_rows
 from tests.settlement import support
 from tests.settlement.support import FIRST, LAST, D, give_unit, kwh, listed, load_units, nets, sent, table, words
 from tests.support.market import site
@@ -84,7 +84,7 @@ def test_import_of_no_suppliers_unit_blocks_the_run_unless_it_is_zeros(ready):
     load_units(ready, ["S01", "SU_B", LAST])
     waiting = support.draft(last=FIRST)
     assert load_import(ready, "SU_B", "50").warnings == 1
-    for attempt in (settle, lambda: approving.approve(waiting.pk, "second")):
+    for attempt in (settle, lambda: approval.approve(waiting.pk, "second")):
         with pytest.raises(Refusal, match=r"SU_B has import, but is no supplier's unit (on|for) 2025-06-01\."):
             attempt()
     load_import(ready, "SU_B", "0")
@@ -130,10 +130,10 @@ def test_a_unit_that_proves_to_be_another_suppliers_reaches_semo_once(settled):
 def test_a_draft_from_before_runs_took_back_cannot_be_approved(settled, monkeypatch):
     settled.sites(site(D, FIRST, Supplier="S01"))
     with monkeypatch.context() as released:
-        released.setattr(taking_back, "rows_of_zeros", lambda *_: [])
+        released.setattr(zero_rows, "rows_of_zeros", lambda *_: [])
         old = support.draft("M+13", FIRST, FIRST)
     with pytest.raises(Refusal, match="must be taken back"):
-        approving.approve(old.pk, "second")
+        approval.approve(old.pk, "second")
 
 
 def test_a_supplier_sees_which_run_of_a_date_is_the_latest(settled, people):

@@ -4,9 +4,8 @@ from decimal import Decimal
 import pytest
 
 from exports.rules import Reason
-from settlement import rules
+from settlement import dates, rules
 from settlement.rules import Cause, Losses
-from settlement.runs import dates
 from tests.exports.support import AUTUMN, SPRING, june
 
 DAY_FACTOR, NIGHT_FACTOR = Decimal("1.1"), Decimal("1.05")

@@ -15,7 +15,7 @@ from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from settlement import parameters
 from settlement.models import ApprovedDay, Batch, Run, SupplierDay
-from settlement.runs import approving, drafting, staleness
+from settlement.runs import approval, drafts, staleness
 from tests.exports.support import SMART, june, load_reads, reads
 from tests.exports.support import run as daily_run
 from tests.settlement import support
@@ -76,7 +76,7 @@ def test_a_date_has_one_m4_and_one_m13_but_any_number_of_ad_hoc_runs(ready):
         overlapping = draft(kind, june(2), LAST)
         settle(kind, FIRST, june(2))
         with pytest.raises(Refusal, match=r"already approved for 2025-06-02,"):
-            approving.approve(overlapping.pk, "someone else")
+            approval.approve(overlapping.pk, "someone else")
         with pytest.raises(Refusal, match=r"already approved for 2025-06-01 to 2025-06-02,"):
             settle(kind)
     settle("adhoc", FIRST, FIRST)
@@ -87,7 +87,7 @@ def test_a_date_has_one_m4_and_one_m13_but_any_number_of_ad_hoc_runs(ready):
 def test_m_plus_4_cannot_follow_m_plus_13_even_from_an_earlier_draft(ready):
     waiting = draft()
     settle("M+13", LAST, LAST)
-    for attempt in (draft, lambda: approving.approve(waiting.pk, "second")):
+    for attempt in (draft, lambda: approval.approve(waiting.pk, "second")):
         with pytest.raises(Refusal, match=r"M\+13 is already approved for 2025-06-03, and M\+4 cannot follow"):
             attempt()
 
@@ -169,7 +169,7 @@ def test_a_draft_whose_inputs_have_changed_cannot_be_approved(ready, change, exp
     run = draft()
     change(ready)
     with pytest.raises(Refusal, match="inputs have changed") as refused:
-        approving.approve(run.pk, "someone else")
+        approval.approve(run.pk, "someone else")
     (cause,) = refused.value.causes
     assert expected in cause
     assert not ApprovedDay.objects.filter(run=run)
@@ -194,7 +194,7 @@ def test_changes_that_leave_its_own_figures_alone_do_not_make_a_draft_stale(read
     export_parameters.EXPORT_FACTOR.set("50", FIRST, SERVER)
     load_reads(ready, reads(FIRST, "3.3", A))
     support.issue(june(4), june(4))
-    assert approving.approve(run.pk, "someone else").is_approved
+    assert approval.approve(run.pk, "someone else").is_approved
 
 
 def test_a_change_made_while_a_run_is_summed_cannot_slip_into_an_approval(ready):
@@ -205,27 +205,27 @@ def test_a_change_made_while_a_run_is_summed_cannot_slip_into_an_approval(ready)
     support.issue_usual(ready, date(2025, 5, 31), date(2025, 5, 31))
     support.load_import(ready, support.import_rows([date(2025, 5, 31)]))
     with pytest.raises(Refusal, match="inputs have changed"):
-        drafting.draft("M+4", date(2025, 5, 31), LAST, SERVER.actor, approve=True, progress=change_once_summed)
+        drafts.draft("M+4", date(2025, 5, 31), LAST, SERVER.actor, approve=True, progress=change_once_summed)
     assert (Run.unscoped.count(), MESSAGES.count()) == (0, 0)
 
 
 def test_only_a_live_draft_can_be_approved_or_discarded_and_not_by_its_author(ready):
     replaced, discarded = draft(), draft()
-    drafting.discard(discarded.pk, "mrso")
+    drafts.discard(discarded.pk, "mrso")
     run = draft()
     for run_id, cause in ((replaced.pk, "replaced by run"), (discarded.pk, "discarded by"), (run.pk, "someone else")):
         with pytest.raises(Refusal, match=cause):
-            approving.approve(run_id, "mrso")
-    approving.approve(run.pk, "second")
+            approval.approve(run_id, "mrso")
+    approval.approve(run.pk, "second")
     with pytest.raises(Refusal, match="already approved, by second"):
-        drafting.discard(run.pk, "mrso")
+        drafts.discard(run.pk, "mrso")
 
 
 def test_a_job_that_is_run_again_does_nothing_twice(ready):
-    run = drafting.draft("M+4", FIRST, LAST, "mrso", job_id=7)
-    assert drafting.draft("M+4", FIRST, LAST, "mrso", job_id=7) == run
-    approving.approve(run.pk, "second", job_id=8)
-    approving.approve(run.pk, "second", job_id=8)
+    run = drafts.draft("M+4", FIRST, LAST, "mrso", job_id=7)
+    assert drafts.draft("M+4", FIRST, LAST, "mrso", job_id=7) == run
+    approval.approve(run.pk, "second", job_id=8)
+    approval.approve(run.pk, "second", job_id=8)
     assert MESSAGES.count() == 18
 
 

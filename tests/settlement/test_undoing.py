@@ -9,7 +9,7 @@ from portal.register.models import Supplier
 from settlement.models import ImportDay
 from settlement.runs import changed_dates
 from tests.settlement import support
-from tests.settlement.support import FIRST, LAST, give_unit, listed, load_units, nets, settle, spells, starts
+from tests.settlement.support import FIRST, LAST, assignments, give_unit, listed, load_units, nets, settle, starts
 
 MISTAKES = {
     "its factors": lambda market: support.load_factors(market, "2", "2", first=LAST),
@@ -28,7 +28,7 @@ def test_a_mistake_that_came_after_approval_is_undone_and_leaves_no_mark(ready, 
     assert changed_dates.count() == 0
     settle("M+13")
     assert nets(ready) == before
-    assert spells("S02") == [("SU_400002", None, None, "EA000002")]
+    assert assignments("S02") == [("SU_400002", None, None, "EA000002")]
     assert Supplier.unscoped.get(pk="S02").export_arrangement_reference == "EA000002"
 
 
@@ -65,9 +65,9 @@ def test_the_units_of_a_suppliers_file_are_undone_with_it_latest_first(ready):
         ready.command("undo_load", changed.pk)
     for load in (second, changed):
         ready.command("undo_load", load.pk)
-    assert spells("S03") == [("SU_C", None, None, "EA3")]
+    assert assignments("S03") == [("SU_C", None, None, "EA3")]
     ready.command("undo_load", added.pk)
-    assert spells("S03") == []
+    assert assignments("S03") == []
     with pytest.raises(CommandError, match="is approved with its units for 2025-06-01"):
         ready.command("undo_load", Load.unscoped.filter(kind="suppliers").earliest("id").pk)
 
@@ -85,7 +85,7 @@ def test_a_dry_run_says_what_would_change_and_changes_nothing(ready):
     assert "S01: SU_B takes its export from 3 June 2025, under EA000001" in said
     imports = ready.file([support.IMPORT_HEADER, *support.import_rows([FIRST], "11", units=["SU_400001"])])
     assert "by -0.048 MWh" in ready.command("load", "supplier-import", imports, "--dry-run")
-    assert (changed_dates.count(), len(spells("S01"))) == (0, 1)
+    assert (changed_dates.count(), len(assignments("S01"))) == (0, 1)
 
 
 def test_a_mistyped_year_is_refused(market):
@@ -103,4 +103,4 @@ def test_an_upload_that_changes_approved_dates_units_waits_for_a_reason(ready, p
     ready.work()
     load = Load.unscoped.latest("id")
     assert (load.state, load.needs_reason_for) == (Load.State.PREVIEWED, "a change to the units of approved dates")
-    assert len(spells("S01")) == 1
+    assert len(assignments("S01")) == 1

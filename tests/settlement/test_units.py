@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from portal.refusal import Refusal
 from portal.register.models import Supplier
-from settlement.units.timeline import Act, Statement, Units
+from settlement.units.timeline import Act, UnitChange, UnitTimeline
 from tests.exports.support import june
-from tests.settlement.support import FIRST, LAST, give_unit, link, listed, load_units, settle, spells, words
+from tests.settlement.support import FIRST, LAST, assignments, give_unit, link, listed, load_units, settle, words
 
 FROM_THE_START = [("SU_400001", None, None, "EA000001")]
 PAGE = "/settlement/units/S01/"
@@ -26,21 +26,21 @@ def warnings(load):
 
 def test_a_later_nomination_ends_the_earlier_whose_unit_stays_until_it_is_given_a_to(market):
     load_units(market, ["S01", "su_b", june(10), "", "yes"])
-    assert spells("S01") == [
+    assert assignments("S01") == [
         ("SU_400001", None, june(9), "EA000001"),
         ("SU_400001", june(10), None, None),
         ("SU_B", june(10), None, "EA000001"),
     ]
     assert shown("S01") == ("SU_B", "EA000001")
     load_units(market, ["S01", "SU_400001", june(1), june(20)])
-    assert spells("S01")[:2] == [("SU_400001", None, june(9), "EA000001"), ("SU_400001", june(10), june(20), None)]
+    assert assignments("S01")[:2] == [("SU_400001", None, june(9), "EA000001"), ("SU_400001", june(10), june(20), None)]
 
 
 def test_a_nomination_is_corrected_by_its_own_date_and_n_ends_no_other(market):
     load_units(market, ["S01", "SU_B", june(10), "", "Y", "EA9"])
     load_units(market, ["S01", "SU_B", june(10), "", "N"])
     assert "stays nominated" in warnings(load_units(market, ["S01", "SU_400001", june(1), "", "N"]))
-    assert spells("S01") == [*FROM_THE_START, ("SU_B", june(10), None, None)]
+    assert assignments("S01") == [*FROM_THE_START, ("SU_B", june(10), None, None)]
     assert shown("S01") == ("SU_400001", "EA000001")
 
 
@@ -52,7 +52,7 @@ def test_two_suppliers_can_swap_units_in_one_file_in_any_order(market):
         ["S01", "SU_400001", june(1), june(9)],
         ["S02", "SU_400002", june(1), june(9)],
     )
-    assert spells("S01") == [("SU_400001", None, june(9), "EA000001"), ("SU_400002", june(10), None, "EA000001")]
+    assert assignments("S01") == [("SU_400001", None, june(9), "EA000001"), ("SU_400002", june(10), None, "EA000001")]
     assert (shown("S01"), shown("S02")) == (("SU_400002", "EA000001"), ("SU_400001", "EA000002"))
 
 
@@ -74,7 +74,7 @@ def test_two_suppliers_can_swap_units_in_one_file_in_any_order(market):
 def test_a_bad_row_refuses_the_file(market, row, cause):
     with pytest.raises(Refusal, match=cause):
         load_units(market, ["S01", "SU_B", FIRST, "", "Y"], row)
-    assert spells("S01") == FROM_THE_START
+    assert assignments("S01") == FROM_THE_START
 
 
 def test_the_suppliers_file_changes_a_unit_from_the_day_after_the_last_approved(ready):
@@ -83,9 +83,9 @@ def test_the_suppliers_file_changes_a_unit_from_the_day_after_the_last_approved(
     give_unit(ready, "S02", reference="EA9")
     give_unit(ready, "S03", "SU_C")
     give_unit(ready, "S03", reference="EA3")
-    assert spells("S01")[::2] == [("SU_400001", None, june(2), "EA000001"), ("SU_B", LAST, None, "EA000001")]
-    assert spells("S02") == [("SU_400002", None, june(2), "EA000002"), ("SU_400002", LAST, None, "EA9")]
-    assert spells("S03") == [("SU_C", None, None, "EA3")], "a supplier's first holds from the start"
+    assert assignments("S01")[::2] == [("SU_400001", None, june(2), "EA000001"), ("SU_B", LAST, None, "EA000001")]
+    assert assignments("S02") == [("SU_400002", None, june(2), "EA000002"), ("SU_400002", LAST, None, "EA9")]
+    assert assignments("S03") == [("SU_C", None, None, "EA3")], "a supplier's first holds from the start"
     assert [shown(one) for one in ("S01", "S02", "S03")] == [
         ("SU_B", "EA000001"),
         ("SU_400002", "EA9"),
@@ -97,8 +97,8 @@ def test_the_suppliers_file_passes_on_a_unit_that_it_replaced_but_not_a_dated_on
     settle(last=june(2))
     give_unit(ready, "S01", "SU_B")
     give_unit(ready, "S03", "SU_400001", "EA3")
-    assert spells("S01") == [("SU_400001", None, june(2), "EA000001"), ("SU_B", LAST, None, "EA000001")]
-    assert spells("S03") == [("SU_400001", LAST, None, "EA3")]
+    assert assignments("S01") == [("SU_400001", None, june(2), "EA000001"), ("SU_B", LAST, None, "EA000001")]
+    assert assignments("S03") == [("SU_400001", LAST, None, "EA3")]
     load_units(ready, ["S01", "SU_C", LAST])
     with pytest.raises(Refusal, match="Row 2, Supplier Unit: SU_C belongs to S01"):
         give_unit(ready, "S02", "SU_C")
@@ -106,9 +106,9 @@ def test_the_suppliers_file_passes_on_a_unit_that_it_replaced_but_not_a_dated_on
 
 def test_an_old_suppliers_file_does_not_reverse_a_dated_nomination(ready):
     load_units(ready, ["S01", "SU_B", june(4), "", "Y"])
-    before = spells("S01")
+    before = assignments("S01")
     assert "a dated nomination has replaced this" in warnings(give_unit(ready, "S01", "SU_400001", "EA000001"))
-    assert (spells("S01"), shown("S01")) == (before, ("SU_B", "EA000001"))
+    assert (assignments("S01"), shown("S01")) == (before, ("SU_B", "EA000001"))
 
 
 def test_mrso_adds_changes_and_removes_a_unit_on_its_page(ready, people):
@@ -131,13 +131,13 @@ def test_mrso_adds_changes_and_removes_a_unit_on_its_page(ready, people):
         ("SU_B", "2025-06-03", "", "Nominated", "EA000001"),
     ]
     assert "SU_B is not its unit from 3 June 2025" in post(last_link("Remove"))
-    assert spells("S01") == FROM_THE_START
+    assert assignments("S01") == FROM_THE_START
     assert (people.outsider.get(PAGE).status_code, people.owner.post(add).status_code) == (404, 403)
 
 
 DAYS = [date(2025, 1, 1) + timedelta(n) for n in range(8)]
 STATEMENTS = st.builds(
-    lambda unit, ends, act, reference: Statement("S01", unit, *sorted(ends), act, reference),
+    lambda unit, ends, act, reference: UnitChange("S01", unit, *sorted(ends), act, reference),
     st.sampled_from("AB"),
     st.tuples(st.sampled_from(DAYS), st.sampled_from([*DAYS, date.max])),
     st.sampled_from(list(Act)),
@@ -147,11 +147,13 @@ STATEMENTS = st.builds(
 
 @given(st.lists(STATEMENTS, min_size=1, max_size=7))
 def test_whatever_is_stated_a_date_has_one_nominated_unit_at_most_and_the_last_statement_holds(statements):
-    units, last = Units(statements), statements[-1]
+    units, last = UnitTimeline(statements), statements[-1]
     for day in DAYS:
-        covering = [spell for spell in units.spells if spell.covers(day)]
-        assert len({spell.unit for spell in covering}) == len(covering)
-        assert [spell.unit for spell in covering if spell.is_nominated] == [*units.nominated("S01", day).unit]
+        covering = [assignment for assignment in units.assignments if assignment.covers(day)]
+        assert len({assignment.unit for assignment in covering}) == len(covering)
+        assert [assignment.unit for assignment in covering if assignment.is_nominated] == [
+            *units.nominated("S01", day).unit
+        ]
         if last.first_day <= day <= last.last_day:
             assert (units.holder(last.unit, day) is None) == (last.act == Act.REMOVE)
     if last.act == Act.NOMINATE:

@@ -5,7 +5,7 @@ from portal.store.schema import is_migrated
 from settlement.models import UnitEntry
 from tests.exports.support import june
 from tests.settlement import support
-from tests.settlement.support import FIRST, LAST, A, B, nets, prepare, settle, spells, table
+from tests.settlement.support import FIRST, LAST, A, B, assignments, nets, prepare, settle, table
 from tests.support.market import site
 from tests.support.tampering import faults
 
@@ -59,14 +59,14 @@ def test_units_that_changed_before_they_were_dated_are_found_from_the_approved_r
     finally:
         call_command("migrate", verbosity=0)
 
-    assert spells("S01") == [
+    assert assignments("S01") == [
         ("SU_400001", None, FIRST, "EA000001"),
         ("SU_B", june(2), june(2), "EA000001"),
         ("SU_B", LAST, None, None),
         ("SU_C", LAST, None, "EA_C"),
     ]
-    assert spells("S02") == [("SU_400002", None, None, "EA000002")]
-    assert spells("S03") == [("SU_400001", june(2), None, "EA3")]
+    assert assignments("S02") == [("SU_400002", None, None, "EA000002")]
+    assert assignments("S03") == [("SU_400001", june(2), None, "EA3")]
     assert not UnitEntry.unscoped.filter(supplier="S02")
     settle("M+13", last=june(2))
     assert nets(market) == first_time

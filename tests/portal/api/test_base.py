@@ -12,7 +12,7 @@ from rest_framework.request import Request
 from portal.access import roles
 from portal.access.routes import Access
 from portal.api.base import ApiView
-from portal.api.paging import paged
+from portal.api.pagination import paged
 from portal.delivery import collection
 from portal.operations.models import ParameterValue
 

@@ -31,8 +31,7 @@ def test_a_far_page_of_worked_out_columns_has_the_rows_that_are_its_turn(db, rf,
     ("page", "total"), [(1, "more than 100"), (2, "more than 100"), (3, "more than 150"), (4, "160")]
 )
 def test_a_long_list_is_counted_only_so_far(db, rf, monkeypatch, page, total):
-    for module in ("paging", "listing"):
-        monkeypatch.setattr(f"portal.web.{module}.COUNTED_ROWS", 100)
+    monkeypatch.setattr("portal.web.listing.COUNTED_ROWS", 100)
     AuditEvent.unscoped.bulk_create(AuditEvent(actor="someone", action="x") for _ in range(160))
     listing = Listing(rf.get(f"/?page={page}"), "Trail", AuditEvent.unscoped.order_by("id"), [], "")
     assert listing.page["total"] == total

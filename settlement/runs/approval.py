@@ -1,4 +1,4 @@
-"""Approval: the one step that freezes a run and sends its messages."""
+"""Approves a run, which freezes its figures and sends its messages."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -9,16 +9,16 @@ from django.db import transaction
 from portal.access.scope import SERVER
 from portal.delivery import flags, issuing
 from portal.market import clock
+from portal.market.clock import DateRange
 from portal.market.parties import ROI, SEMO
 from portal.operations import audit
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.register import changes
 from portal.store import blobs, locks
-from settlement import messages, rules
+from settlement import dates, messages, rules
 from settlement.models import Approval, ApprovedDay, ChangedDay, Kind, Message, Run, SupplierDay
-from settlement.runs import dates, staleness, timetable, tracing
-from settlement.runs.dates import DateRange
+from settlement.runs import figures, staleness, timetable
 from settlement.sources import inputs
 
 
@@ -39,7 +39,7 @@ def refuse_if_approved(kind: str, span: DateRange) -> None:
 
 
 def flag(kind: str, day: date) -> str:
-    """For a date whose messages were recovered after a restore."""
+    """Return the name of the flag that blocks a date whose messages were recovered after a restore."""
     return f"Settlement of {day} ({Kind(kind).label})"
 
 
@@ -51,20 +51,20 @@ def refuse_unless_draft(run: Run) -> None:
         raise Refusal(f"Run {run.pk} was {fate}.")
 
 
-def refuse_unless_approvable(run: Run, approver: str, *, glance: bool = False) -> None:
+def refuse_unless_approvable(run: Run, approver: str, *, quick: bool = False) -> None:
     refuse_unless_draft(run)
     if approver == run.author != SERVER.actor:
         raise Refusal("You made this draft, so someone else must approve it.")
     refuse_if_approved(run.kind, run.days)
     kinds = (Kind.M4, Kind.M13) if run.kind == Kind.M4 else (run.kind,)
     flags.refuse_if_flagged([flag(kind, day) for kind in kinds for day in clock.days(*run.days)])
-    if changed := staleness.changes(run, glance=glance):
+    if changed := staleness.changes(run, quick=quick):
         raise Refusal("The draft's inputs have changed, so it cannot be approved. Draft it again.", changed)
 
 
 @transaction.atomic
 def approve(run_id: int, approver: str, job_id: int | None = None, progress: Progress = no_progress) -> Run:
-    """All of the messages appear as this commits, or none does. The same job may ask twice."""
+    """Approve a draft and send all its messages in one transaction. A job that is repeated changes nothing."""
     locks.lock(changes.LOCK, shared=True)
     locks.lock(inputs.LOCK)
     run = Run.unscoped.select_related("approval").get(pk=run_id)
@@ -85,7 +85,7 @@ def approve(run_id: int, approver: str, job_id: int | None = None, progress: Pro
 
 def _send(run: Run, progress: Progress) -> int:
     row_ids, drafts, versions = [], [], ApprovedDay.versions(run.days)
-    for day, of_day in groupby(tracing.profiles(run, SupplierDay.unscoped.all()), lambda pair: pair[0].settlement_date):
+    for day, of_day in groupby(figures.profiles(run, SupplierDay.unscoped.all()), lambda pair: pair[0].settlement_date):
         written = [(row, *message) for row, profile in of_day for message in _messages(run.kind, row, profile)]
         for (row, code, recipient, _), blob in zip(written, blobs.write_many(m[-1] for m in written), strict=True):
             about = f"{row.supplier_unit}, {clock.spoken(day)}, {run.get_kind_display()} (run {run.pk})"
@@ -101,10 +101,10 @@ def _send(run: Run, progress: Progress) -> int:
 
 
 def _messages(kind: str, row: SupplierDay, profile: list[rules.QuarterHour]) -> Iterator[tuple[str, str, bytes]]:
-    """Each one's type, recipient and content."""
+    """Yield the type, recipient and content of each message for a supplier-day."""
     for code in row.message_types:
         recipient = SEMO if code == "590" else row.supplier_id
         if code == "598":
             yield code, recipient, messages.generation_message(kind, row, profile)
         else:
-            yield code, recipient, messages.net_message(code, recipient, kind, row, tracing.half_hours(row, profile))
+            yield code, recipient, messages.net_message(code, recipient, kind, row, figures.half_hours(row, profile))

@@ -1,15 +1,14 @@
-"""Ranges of settlement dates."""
+"""Splits ranges of settlement dates into months, and writes them as text."""
 
 from collections.abc import Iterable, Iterator
 from datetime import date
 
 from portal.market import clock
 from portal.market.clock import DateRange
-from portal.market.clock import spans_of as spans
 
 
 def by_month(first_day: date, last_day: date) -> Iterator[DateRange]:
-    """A range, cut where months end. Runs are worked through in these, so memory does not grow with their length."""
+    """Split a range where months end. Runs go a month at a time, so memory does not grow with their length."""
     while first_day <= last_day:
         month_end = clock.month_bounds(first_day)[1]
         yield first_day, min(month_end, last_day)
@@ -17,7 +16,7 @@ def by_month(first_day: date, last_day: date) -> Iterator[DateRange]:
 
 
 def listed(days: Iterable[date]) -> str:
-    return ", ".join(str(first) if first == last else f"{first} to {last}" for first, last in spans(days))
+    return ", ".join(str(first) if first == last else f"{first} to {last}" for first, last in clock.spans_of(days))
 
 
 def spoken(first_day: date, last_day: date) -> str:

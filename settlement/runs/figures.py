@@ -1,4 +1,4 @@
-"""Reads a run back, from its totals down to its sites. Nothing here depends on how the register stands now."""
+"""Reads a run's figures back, from its totals down to its sites. Later changes to the register do not affect them."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,11 +10,12 @@ from django.db.models import Count, Exists, OuterRef, Q, QuerySet, Sum
 
 from exports.models import SiteDay
 from exports.reads import intervals
+from portal.market import clock
 from portal.web.tags import number
-from settlement import rules
+from settlement import dates, rules
 from settlement.models import SENDS, Adjustment, Day, Message, Run, Subtotal, SupplierDay
 from settlement.rules import Cause
-from settlement.runs import dates, timetable
+from settlement.runs import timetable
 
 _ZERO = Decimal(0)
 
@@ -68,11 +69,11 @@ _COUNTS = ("issued_days", "issued_w", "settled_days", "settled_w", "deemed_w", "
 
 
 def totals_by(rows: QuerySet[SupplierDay], field: str) -> dict[Any, Totals]:
-    found: dict[Any, Totals] = defaultdict(Totals)
+    totals: dict[Any, Totals] = defaultdict(Totals)
     values = rows.order_by(field).values_list(field, *_COUNTS, "total_adjusted_kwh", "total_import_kwh")
     for key, *counts, adjusted_kwh, import_kwh in values.iterator():
-        found[key] += Totals(*counts, Decimal(adjusted_kwh), Decimal(import_kwh))  # type: ignore[call-arg]
-    return dict(found)
+        totals[key] += Totals(*counts, Decimal(adjusted_kwh), Decimal(import_kwh))  # type: ignore[call-arg]
+    return dict(totals)
 
 
 def total(rows: QuerySet[SupplierDay]) -> Totals:
@@ -80,7 +81,7 @@ def total(rows: QuerySet[SupplierDay]) -> Totals:
 
 
 def summary(run: Run) -> str:
-    """What a command prints and a job records."""
+    """Return a run's state and each supplier's totals, as a command prints them and a job records them."""
     by_supplier = totals_by(SupplierDay.unscoped.filter(run=run), "supplier_id")
     state = "Drafted. Nothing is sent until it is approved."
     if run.is_approved:
@@ -96,7 +97,7 @@ def summary(run: Run) -> str:
 
 
 def profiles(run: Run, rows: QuerySet[SupplierDay]) -> Iterator[tuple[SupplierDay, list[rules.QuarterHour]]]:
-    """Those of `rows` for which a run sends messages, in date order, each with its quarter-hours."""
+    """Yield each of `rows` for which a run sends messages, in date order, with its quarter-hours."""
     for month in dates.by_month(*run.days):
         in_month = Q(run=run, settlement_date__range=month)
         losses = {day.settlement_date: day.losses for day in Day.objects.filter(in_month).defer("consignments")}
@@ -106,12 +107,12 @@ def profiles(run: Run, rows: QuerySet[SupplierDay]) -> Iterator[tuple[SupplierDa
 
 
 def half_hours(row: SupplierDay, profile: list[rules.QuarterHour]) -> list[rules.HalfHour]:
-    """What a row's 590 and 596 carry."""
+    """Return the half-hours that a supplier-day's 590 and 596 carry."""
     return rules.half_hours(profile, row.imports or [_ZERO] * len(row.watts))
 
 
 class Version(NamedTuple):
-    """An approved run's place among those of one date."""
+    """An approved run's position among the approved runs of one date."""
 
     number: int
     latest_number: int
@@ -130,7 +131,7 @@ class Version(NamedTuple):
 
 
 def sites(row: SupplierDay) -> QuerySet[SiteDay]:
-    """The site-days that were summed into a supplier's day, whoever holds them now."""
+    """Return the site-days that were summed into a supplier's day, whoever holds them now."""
     day = Day.objects.get(run_id=row.run_id, settlement_date=row.settlement_date)
     lines = Adjustment.unscoped.filter(
         run_id=row.run_id, settlement_date=row.settlement_date, supplier_id=row.supplier_id
@@ -141,7 +142,7 @@ def sites(row: SupplierDay) -> QuerySet[SiteDay]:
 
 
 class Step(NamedTuple):
-    """One cause's part in getting from one total to another."""
+    """The part of the difference between two totals that has one cause."""
 
     cause: Cause
     site_days: int
@@ -149,18 +150,18 @@ class Step(NamedTuple):
 
 
 def steps(lines: QuerySet[Any]) -> list[Step]:
-    """Adjustments or differences, by cause. Their subtotals give the same steps, and are far fewer to read."""
+    """Sum adjustments or differences by cause. Their subtotals give the same steps from far fewer rows."""
     site_days = Sum("site_days") if issubclass(lines.model, Subtotal) else Count("mprn")
-    found = {cause: rest for cause, *rest in lines.values_list("cause").annotate(site_days, Sum("sum_w"))}
+    sums = {cause: rest for cause, *rest in lines.values_list("cause").annotate(site_days, Sum("sum_w"))}
     return [
-        Step(cause, found[cause][0] * (1 if cause.adds else -1), intervals.kwh(found[cause][1]))
+        Step(cause, sums[cause][0] * (1 if cause.adds else -1), intervals.kwh(sums[cause][1]))
         for cause in Cause
-        if cause in found
+        if cause in sums
     ]
 
 
 class Bridge(NamedTuple):
-    """From one total to another. Both ends are summed apart from the steps, so `unexplained_kwh` is a real check."""
+    """The steps between two totals. Each total is summed apart from the steps, so `unexplained_kwh` is a real check."""
 
     start_days: int
     start_kwh: Decimal
@@ -177,12 +178,12 @@ def reconciliation(totals: Totals, adjustments: QuerySet[Any]) -> Bridge:
 
 
 class Comparison(NamedTuple):
-    """A run against those that stood before it, on the dates that had one."""
+    """A run's figures beside those of the previous approved runs, on the dates that had a previous run."""
 
     earlier_run_ids: list[int]
     days: int
     other_losses: int
-    """How many of those dates have other loss factors."""
+    """The number of compared dates whose loss factors differ."""
     before: Totals
     bridge: Bridge
 
@@ -196,7 +197,7 @@ class Comparison(NamedTuple):
 
 
 def comparison(
-    run: Run, of_any_run: QuerySet[SupplierDay], differences: QuerySet[Any], span: dates.DateRange
+    run: Run, of_any_run: QuerySet[SupplierDay], differences: QuerySet[Any], span: clock.DateRange
 ) -> Comparison | None:
     compared = Day.objects.filter(run=run, settlement_date__range=span, previous__isnull=False)
     days = list(compared.defer("consignments"))

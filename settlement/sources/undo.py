@@ -1,4 +1,4 @@
-"""Takes back loads of settlement's inputs, unless an approved run was worked out from them."""
+"""Undoes loads of settlement's inputs, and finds the approved runs that prevent an undo."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -13,15 +13,16 @@ from portal.market import clock
 from portal.refusal import Refusal
 from portal.register.models import Supplier
 from portal.store import locks
+from settlement import dates
 from settlement.models import Day, ImportDay, LossFactor, Run, SupplierDay, UnitEntry
-from settlement.runs import changed_dates, dates
+from settlement.runs import changed_dates
 from settlement.sources import inputs
-from settlement.units import recording, stored
-from settlement.units.recording import Proposal
+from settlement.units import updates
 from settlement.units.timeline import START
+from settlement.units.updates import Proposal
 
 
-def resting_on_loss_factors(load: Load) -> Iterator[str]:
+def runs_using_loss_factors(load: Load) -> Iterator[str]:
     locks.lock(inputs.LOCK)
     since = Day.objects.filter(run__approval__approved_at__gte=load.received_at)
     used: list[tuple[int, date]] = []
@@ -32,14 +33,14 @@ def resting_on_loss_factors(load: Load) -> Iterator[str]:
 
 
 def undo_loss_factors(undoing: Undoing) -> None:
-    """Their rows stay, since they are final. Those of an undone load are passed over."""
+    """Mark a load of loss factors as undone. Its rows are final, so they stay, and queries skip them."""
     rows = list(LossFactor.unscoped.filter(load=undoing.load))
     Load.unscoped.filter(pk=undoing.load.pk).update(state=Load.State.UNDONE)
     undoing.report.counts["ranges of dates taken back"] = len(rows)
     changed_dates.review_inputs(inputs.ended_days(rows))
 
 
-def resting_on_import(load: Load) -> Iterator[str]:
+def runs_using_import(load: Load) -> Iterator[str]:
     locks.lock(inputs.LOCK)
     loaded = {(row.supplier_unit, row.settlement_date) for row in journal.touched(load, ImportDay)}
     rows = _netted_since(load).values_list("run", "settlement_date", "supplier_unit")
@@ -51,57 +52,60 @@ def undo_import(undoing: Undoing) -> None:
     changed_dates.review_inputs(row.settlement_date for row in journal.touched(undoing.load, ImportDay))
 
 
-def resting_on_units(load: Load) -> Iterator[str]:
-    """For a `suppliers` file too, whose first unit for a supplier may be only in that supplier's row."""
-    proposal, given = _without(load), _given_by_suppliers_file(load)
+def runs_using_units(load: Load) -> Iterator[str]:
+    """Name the approved runs that used a load's units. A `suppliers` file may set a first unit with no entry."""
+    proposal, in_file = _without(load), _suppliers_with_new_units(load)
     changed = proposal.gained + proposal.lost
     rows = _netted_since(load).values_list("run", "settlement_date", "supplier_id", "supplier_unit")
     recorded = set(UnitEntry.unscoped.filter(load=load).values_list("supplier_id", flat=True))
     used = (
         (run_id, day)
         for run_id, day, supplier_id, unit in rows
-        if supplier_id in given - recorded or any(spell.unit == unit and spell.covers(day) for spell in changed)
+        if supplier_id in in_file - recorded
+        or any(assignment.unit == unit and assignment.covers(day) for assignment in changed)
     )
     return _runs(used, "its units")
 
 
 def undo_units(undoing: Undoing) -> None:
-    proposal = _take_back_entries(undoing)
-    proposal.follow(undoing.scope)
+    proposal = _delete_entries(undoing)
+    proposal.propagate(undoing.scope)
     undoing.report.counts["units put back"] = proposal.units_changed
-    _forget_lone_firsts()
+    _delete_copied_first_units()
 
 
 def undo_units_of_suppliers_file(undoing: Undoing) -> None:
-    """The suppliers' own rows are put back afterwards, so their units must be as the file left them."""
-    for supplier_id in sorted(_given_by_suppliers_file(undoing.load)):
+    """Undo the units in a `suppliers` file. Refuse if they have changed since, as the suppliers' rows are restored
+    next.
+    """
+    for supplier_id in sorted(_suppliers_with_new_units(undoing.load)):
         last = UnitEntry.unscoped.filter(supplier=supplier_id).order_by("id").last()
         if last and last.load_id != undoing.load.pk:
             raise Refusal(f"The units of {supplier_id} have been changed since. Put them right under Supplier units.")
-    changed_dates.review_inputs(_take_back_entries(undoing).settled_days())
-    _forget_lone_firsts()
+    changed_dates.review_inputs(_delete_entries(undoing).settled_days())
+    _delete_copied_first_units()
 
 
 def _without(load: Load) -> Proposal:
-    return Proposal(recording.hold_still(), [], stored.units(without_load=load.pk))
+    return Proposal(updates.lock_units(), [], UnitEntry.timeline(without_load=load.pk))
 
 
-def _take_back_entries(undoing: Undoing) -> Proposal:
+def _delete_entries(undoing: Undoing) -> Proposal:
     proposal = _without(undoing.load)
     proposal.refuse_any_clash()
     UnitEntry.unscoped.filter(load=undoing.load).delete()
     return proposal
 
 
-def _forget_lone_firsts() -> None:
-    """A first unit that was copied from its supplier's row, for a change that is now undone, is left to that row."""
+def _delete_copied_first_units() -> None:
+    """Delete each supplier's only entry if it was copied from the supplier's row for a change that is now undone."""
     alone = UnitEntry.unscoped.values("supplier").annotate(entries=Count("id")).filter(entries=1).values("supplier")
     copied = UnitEntry.unscoped.filter(load=None, is_dated=False, first_day=START, last_day=clock.FOREVER)
     copied.filter(supplier__in=alone).delete()
 
 
-def _given_by_suppliers_file(load: Load) -> set[str]:
-    """The suppliers whose unit or reference a load gave or changed."""
+def _suppliers_with_new_units(load: Load) -> set[str]:
+    """Return the IDs of the suppliers whose unit or reference a load set or changed."""
     values = defaultdict(list)
     for supplier in journal.touched(load, Supplier):
         values[supplier.id].append((supplier.supplier_unit, supplier.export_arrangement_reference))
@@ -112,10 +116,10 @@ def _netted_since(load: Load) -> QuerySet[SupplierDay]:
     return SupplierDay.unscoped.filter(run__approval__approved_at__gte=load.received_at, import_kwh__isnull=False)
 
 
-def _runs(used: Iterable[tuple[int, date]], what: str) -> Iterator[str]:
+def _runs(used: Iterable[tuple[int, date]], input_name: str) -> Iterator[str]:
     days = defaultdict(list)
     for run_id, day in used:
         days[run_id].append(day)
     for run in Run.unscoped.filter(pk__in=days).order_by("id"):
         when = dates.listed(days[run.pk])
-        yield f"Settlement run {run.pk} ({run.get_kind_display()}) is approved with {what} for {when}."
+        yield f"Settlement run {run.pk} ({run.get_kind_display()}) is approved with {input_name} for {when}."

@@ -18,19 +18,19 @@ from portal.store import bulk
 from settlement import rules
 from settlement.models import Adjustment, ApprovedDay, Batch, Day
 from settlement.rules import Cause
-from settlement.runs.register import NOBODY, Numbers, Register, Verdict, supplier_codes, supplier_id
+from settlement.runs.register import NOBODY, Eligibility, Numbers, RegisterSnapshot, supplier_codes, supplier_id
 
 Line = tuple[int, str, str, int]
 """An MPRN, a supplier, a cause and a signed sum of watts."""
 
 FIGURES = ("issued_days", "issued_w", "settled_days", "deemed_w")
-"""A supplier's sums are these, and then its watts in each half-hour."""
+"""A supplier's list of sums has these figures, and then its watts in each half-hour."""
 EXAMPLES = 3
 
 
 @dataclass
 class DaySums:
-    """What a part finds on one date. Plain values, since it is stored as JSON."""
+    """A batch's results for one date. The values are plain, since they are stored as JSON."""
 
     sums: dict[str, list[int]] = field(default_factory=dict)
     consignments: list[int] = field(default_factory=list)
@@ -42,7 +42,7 @@ class DaySums:
     differences: list[Line] = field(default_factory=list)
 
     def add_totals(self, other: "DaySums") -> None:
-        """Takes in another part's findings, all but its lines, which may be many."""
+        """Add in another batch's results, except for its site lines, which may be many."""
         for supplier, sums in other.sums.items():
             self.sums[supplier] = [a + b for a, b in zip(sums, self.sums.get(supplier, [0] * len(sums)), strict=True)]
         self.consignments = sorted({*self.consignments, *other.consignments})
@@ -52,19 +52,19 @@ class DaySums:
 
 
 @dataclass
-class Issued:
-    """A date's issued site-days, with what the register now says of them."""
+class IssuedDays:
+    """A date's issued site-days, with their eligibility under the register as it is now."""
 
     mprns: Numbers
     first_recipients: Any
     sum_w: Numbers
-    verdict: Verdict
+    eligibility: Eligibility
 
     def lines(self, held_by: Any) -> Iterator[Line]:
-        """What takes each site-day from whoever held it to whoever it counts for now."""
-        for n in np.flatnonzero(held_by != self.verdict.counted_for):
-            holder, registered = supplier_id(held_by[n]), supplier_id(self.verdict.registered[n])
-            for supplier, cause in rules.moves(holder or None, registered or None, int(self.verdict.left_out[n])):
+        """Yield the lines that move each site-day from the supplier in `held_by` to the supplier it counts for now."""
+        for n in np.flatnonzero(held_by != self.eligibility.counted_for):
+            holder, registered = supplier_id(held_by[n]), supplier_id(self.eligibility.registered[n])
+            for supplier, cause in rules.moves(holder or None, registered or None, int(self.eligibility.left_out[n])):
                 yield int(self.mprns[n]), supplier, cause.value, int(self.sum_w[n] if cause.adds else -self.sum_w[n])
 
 
@@ -74,18 +74,18 @@ def column(rows: list[tuple[Any, ...]], position: int) -> Numbers:
 
 def sum_batch(batch: Batch) -> Iterator[tuple[date, DaySums]]:
     of_sites, span = Q(mprn__range=(batch.first_mprn, batch.last_mprn)), (batch.first_day, batch.last_day)
-    register = Register(of_sites, span, export_parameters.terms(batch.parameter_revision))
+    register = RegisterSnapshot(of_sites, span, export_parameters.terms(batch.parameter_revision))
     previous_runs = ApprovedDay.latest_runs(span, batch.last_approved_day_id)
     for day in clock.days(*span):
         yield day, sum_day(day, of_sites, register, previous_runs.get(day))
 
 
-def sum_day(day: date, of_sites: Q, register: Register, previous_run_id: int | None) -> DaySums:
+def sum_day(day: date, of_sites: Q, register: RegisterSnapshot, previous_run_id: int | None) -> DaySums:
     mprns, recipients, reasons, consignments, grid = _site_days(day, of_sites)
-    is_deemed, verdict = reasons != Reason.ACTUAL, register.judge(day, mprns)
-    issued = Issued(mprns, recipients, grid.sum(axis=1, dtype=np.int64), verdict)
+    is_deemed, eligibility = reasons != Reason.ACTUAL, register.eligibility(day, mprns)
+    issued = IssuedDays(mprns, recipients, grid.sum(axis=1, dtype=np.int64), eligibility)
 
-    sums, counted_for = {}, verdict.counted_for
+    sums, counted_for = {}, eligibility.counted_for
     for code in np.setdiff1d(np.union1d(issued.first_recipients, counted_for), [NOBODY]):
         was_sent, counts = issued.first_recipients == code, counted_for == code
         figures = (was_sent.sum(), issued.sum_w[was_sent].sum(), counts.sum(), issued.sum_w[counts & is_deemed].sum())
@@ -93,30 +93,30 @@ def sum_day(day: date, of_sites: Q, register: Register, previous_run_id: int | N
     return DaySums(
         sums,
         np.unique(consignments).tolist(),
-        len(verdict.unissued),
-        verdict.unissued[:EXAMPLES].tolist(),
-        [supplier_id(code) for code in np.unique(verdict.awaited_by)],
+        len(eligibility.unissued),
+        eligibility.unissued[:EXAMPLES].tolist(),
+        [supplier_id(code) for code in np.unique(eligibility.awaited_by)],
         list(issued.lines(issued.first_recipients)),
         list(_differences(day, of_sites, issued, consignments, previous_run_id)) if previous_run_id else [],
     )
 
 
 def _site_days(day: date, of_sites: Q) -> list[Any]:
-    """The MPRNs in order, with their first recipients, reasons, consignments and watts."""
+    """Return arrays of a date's MPRNs in order, and of their first recipients, reasons, consignments and watts."""
     rows = SiteDay.unscoped.current().filter(of_sites, read_date=day)
     *texts, watts = bulk.joined(rows, "mprn", "supplier_id", "reason", "consignment_id", "watts") or [*[""] * 4, b""]
     mprns, reasons, consignments = (np.fromstring(texts[n], np.int64, sep=bulk.SEPARATOR) for n in (0, 2, 3))
     recipients = supplier_codes([texts[1].replace(bulk.SEPARATOR, "\0")] if texts[1] else [])
     grid = np.frombuffer(watts, intervals.WATTS).reshape(len(mprns), clock.half_hours(day))
-    found: list[Any] = [mprns, recipients, reasons, consignments, grid]
+    columns: list[Any] = [mprns, recipients, reasons, consignments, grid]
     if (mprns[1:] < mprns[:-1]).any():
         order = np.argsort(mprns)
-        found = [values[order] for values in found]
-    return found
+        columns = [values[order] for values in columns]
+    return columns
 
 
-def _differences(day: date, of_sites: Q, issued: Issued, consignments: Numbers, run_id: int) -> Iterator[Line]:
-    """Finds again whom an earlier run counted each site-day for, and gives what has changed."""
+def _differences(day: date, of_sites: Q, issued: IssuedDays, consignments: Numbers, run_id: int) -> Iterator[Line]:
+    """Yield a line for each site-day that counts for a different supplier than it did in an earlier run."""
     in_run = Q(run_id=run_id, settlement_date=day)
     adjusted = bulk.fetch(Adjustment.unscoped.filter(in_run, of_sites), "mprn", "supplier_id", "cause")
     moved_in = [row for row in adjusted if row[2] == Cause.MOVED_IN]

@@ -14,9 +14,9 @@ from portal.refusal import Refusal
 from portal.register import changes
 from portal.register.models import Supplier
 from portal.store import locks
-from settlement.models import Nomination, SupplierDay
-from settlement.units import recording, stored
-from settlement.units.timeline import START, Act, Statement
+from settlement.models import Nomination, SupplierDay, UnitEntry
+from settlement.units import updates
+from settlement.units.timeline import START, Act, UnitChange
 
 State = Nomination.State
 
@@ -27,15 +27,15 @@ def pending(supplier_id: str) -> Nomination | None:
 
 @transaction.atomic
 def nominate(supplier_id: str, unit: str, scope: Scope, first_day: date | None = None) -> None:
-    """Whether another supplier has the unit is for MRSO to find, so that a nomination reveals nothing."""
-    supplier, units = _locked(supplier_id, scope), stored.units()
+    """Record a supplier's nomination. MRSO checks later for a clash, so that this reveals no other supplier's unit."""
+    supplier, units = _locked(supplier_id, scope), UnitEntry.timeline()
     if waiting := pending(supplier_id):
         raise Refusal(f"{supplier} has nominated {waiting.supplier_unit}, and MRSO has yet to answer.")
     latest = units.latest(supplier_id)
     if first_day is None and latest.unit:
         raise Refusal(f"{supplier} has nominated {latest.unit}. Give the date from which {unit} takes its place.")
     if first_day:
-        if fault := recording.date_fault(first_day, clock.FOREVER):
+        if fault := updates.date_fault(first_day, clock.FOREVER):
             raise Refusal(f"{fault}.")
         if latest.unit == unit and latest.covers(first_day):
             raise Refusal(f"{unit} is already nominated {latest.period}.")
@@ -47,29 +47,29 @@ def nominate(supplier_id: str, unit: str, scope: Scope, first_day: date | None =
 
 @transaction.atomic
 def confirm(supplier_id: str, unit: str, reference: str, scope: Scope) -> None:
-    """`unit` is the one that MRSO was shown: the nominated one, or one that came in a file with no reference."""
-    supplier, nomination, units = _locked(supplier_id, scope), pending(supplier_id), recording.hold_still()
+    """Confirm the unit that MRSO was shown: the nominated unit, or a unit that came in a file with no reference."""
+    supplier, nomination, units = _locked(supplier_id, scope), pending(supplier_id), updates.lock_units()
     bare = units.without_reference(supplier_id)
     if nomination and nomination.supplier_unit == unit:
-        said = recording.undated(units, supplier_id, unit, reference)
+        unit_change = updates.undated(units, supplier_id, unit, reference)
         if nomination.first_day:
             _refuse_if_settled(supplier_id, nomination.first_day)
-            said = said._replace(first_day=nomination.first_day, last_day=clock.FOREVER)
+            unit_change = unit_change._replace(first_day=nomination.first_day, last_day=clock.FOREVER)
         _decide(nomination, State.CONFIRMED, scope)
     elif bare and bare.unit == unit:
         last_day = units.held_until(supplier_id, unit, bare.first_day) or clock.FOREVER
-        said = Statement(supplier_id, unit, bare.first_day, last_day, Act.NOMINATE, reference)
+        unit_change = UnitChange(supplier_id, unit, bare.first_day, last_day, Act.NOMINATE, reference)
     elif nomination or bare or not units.latest(supplier_id).unit:
         raise Refusal(f"{unit} is not the unit that {supplier} has nominated.")
     else:
         raise Refusal(f"{supplier} already has its unit and its Export Arrangement Reference.")
-    recording.record([said._replace(is_dated=said.first_day != START)], scope, may_reach_settled=True)
+    updates.record([unit_change._replace(is_dated=unit_change.first_day != START)], scope, may_reach_settled=True)
     detail = f"{unit}, with Export Arrangement Reference {reference}"
     audit.record(scope.actor, "Confirmed a supplier unit", supplier.id, detail, market=ROI)
 
 
 def _refuse_if_settled(supplier_id: str, first_day: date) -> None:
-    """Dates whose export has been settled stay with the unit that it went to."""
+    """Refuse a nomination that reaches dates whose export is settled, since those stay with their unit."""
     exported = SupplierDay.unscoped.filter(supplier_id=supplier_id, run__approval__isnull=False, settled_days__gt=0)
     if (last := exported.aggregate(last=Max("settlement_date"))["last"]) and last >= first_day:
         raise Refusal(

@@ -1,4 +1,4 @@
-"""What settlement's pages share: who may open them, and finding what an address names."""
+"""The access rules, URL builders and object look-ups of settlement's pages."""
 
 from datetime import date
 
@@ -8,8 +8,7 @@ from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.market.parties import ROI
 from portal.register.models import Supplier
-from portal.web.links import address
-from portal.web.links import date_or_404 as date_or_404
+from portal.web.links import address, date_or_404
 from portal.web.tags import Badge
 from settlement.models import Purpose, Run, SupplierDay
 
@@ -27,7 +26,7 @@ def supplier_or_404(request: Request, supplier_id: str) -> Supplier:
 
 
 def supplier_day_or_404(request: Request, run: Run, supplier_id: str, settlement_date: str) -> SupplierDay:
-    """The row that has the supplier's export."""
+    """Return the row that has a supplier's export on a date of a run."""
     rows = SupplierDay.objects.visible_to(request.scope).filter(purpose=Purpose.EXPORT)
     return get_object_or_404(rows, run=run, supplier_id=supplier_id, settlement_date=date_or_404(settlement_date))
 
