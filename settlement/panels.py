@@ -11,7 +11,7 @@ from portal.market import clock
 from portal.market.parties import ROI, market_of
 from portal.register.changes import SiteChange
 from portal.reports import kinds
-from portal.reports.kinds import Asked
+from portal.reports.kinds import ReportRequest
 from portal.web import slots
 from portal.web.slots import Panel, Todo
 from settlement import dates
@@ -94,7 +94,7 @@ def settled_dates(request: Request, change: SiteChange) -> Panel | None:
 
 
 @kinds.PANELS.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=20)
-def as_settled(request: Request, report: str, report_request: Asked, rows: Any) -> Panel | None:
+def as_settled(request: Request, report: str, report_request: ReportRequest, rows: Any) -> Panel | None:
     if report != "export-by-month" or report_request.sites() or not (months := settled_months.months(report_request)):
         return None
     ids = report_request.scope.supplier_ids

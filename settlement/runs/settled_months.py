@@ -8,7 +8,7 @@ from django.db.models import Sum
 
 from exports.portfolio import by_month
 from exports.reads import intervals
-from portal.reports.kinds import Asked
+from portal.reports.kinds import ReportRequest
 from settlement.models import ApprovedDay, SupplierDay
 
 
@@ -32,7 +32,7 @@ class Month:
         return self.held_kwh - self.unsettled_kwh - self.settled_kwh
 
 
-def months(request: Asked) -> list[Month]:
+def months(request: ReportRequest) -> list[Month]:
     by_first_day: dict[date, Month] = {}
 
     def month_of(day: date) -> Month:
