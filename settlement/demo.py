@@ -11,7 +11,7 @@ from exports.models import SiteDay, SiteEntitlement
 from exports.rules import Reason
 from portal.access.scope import SERVER
 from portal.accounts.models import User
-from portal.demo.market import Demo
+from portal.demo.market import PARTS, Demo
 from portal.market import clock
 from portal.register import changes
 from portal.register.changes import Statement
@@ -97,3 +97,6 @@ def _plain_site(day: date) -> int:
     """Return S01's last MPRN with an actual read on a date. The demo's special cases have lower MPRNs."""
     actual = SiteDay.unscoped.filter(read_date=day, supplier_id="S01", reason=Reason.ACTUAL)
     return actual.order_by("-mprn").values_list("mprn", flat=True)[0]
+
+
+PARTS.register("settlement", fill)

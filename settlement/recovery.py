@@ -3,7 +3,7 @@
 from datetime import date
 
 from portal.delivery.models import IssuedFile
-from portal.service.recovery.kinds import Flag, flags
+from portal.service.recovery.handlers import Flag, flags
 from portal.service.verification import body
 from settlement import messages
 from settlement.models import ApprovedDay, Kind

@@ -7,7 +7,7 @@ from itertools import groupby
 from django.db import transaction
 
 from portal.access.scope import SERVER
-from portal.delivery import flags, issuing
+from portal.delivery import flags, publisher
 from portal.market import clock
 from portal.market.clock import DateRange
 from portal.market.parties import ROI, SEMO
@@ -93,9 +93,9 @@ def _send(run: Run, progress: Progress) -> int:
             if row.import_kwh is None:
                 about += ": zeros, which take back an earlier one"
             row_ids.append(row.pk)
-            drafts.append(issuing.Draft(code, recipient, blob, about))
+            drafts.append(publisher.Draft(code, recipient, blob, about))
         progress(clock.day_count(run.first_day, day), clock.day_count(run.first_day, run.last_day))
-    sent = zip(row_ids, issuing.publish(drafts), strict=True)
+    sent = zip(row_ids, publisher.publish(drafts), strict=True)
     Message.objects.bulk_create([Message(supplier_day_id=row_id, file=file) for row_id, file in sent], batch_size=1000)
     return len(drafts)
 

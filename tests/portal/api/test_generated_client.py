@@ -7,7 +7,7 @@ from importlib import import_module
 import pytest
 from django.db import transaction
 
-from portal.delivery import issuing
+from portal.delivery import publisher
 from portal.delivery.models import IssuedFile
 from portal.store import blobs
 
@@ -37,7 +37,7 @@ def generated(live_server, tmp_path, monkeypatch):
 
 def test_it_does_the_whole_collection(generated, live_server, people):
     with transaction.atomic():
-        issuing.publish([issuing.Draft("344", "S01", blobs.write(data), "", end) for end, data in CONTENTS.items()])
+        publisher.publish([publisher.Draft("344", "S01", blobs.write(data), "", end) for end, data in CONTENTS.items()])
     strict = {"Prefer": "handling=strict"}
     client = generated("client").AuthenticatedClient(live_server.url, token=people.owner.token, headers=strict)
     assert generated("api.me.me_retrieve").sync(client=client).suppliers == ["S01"]
