@@ -7,26 +7,26 @@ from portal.access import roles
 from portal.access.scope import SCHEDULE
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.operations.alerts import NEWS_REACH, News, Trouble, news, watch
+from portal.operations.alerts import NEWS_REACH, Alert, News, alert_check, news
 from portal.register.models import Supplier
 from settlement.models import BlockedRun, Run, SupplierDay, UnitEntry
 from settlement.units.status import missing_units
 
 
-@watch
-def blocked_months(now: datetime) -> Iterator[Trouble]:
+@alert_check
+def blocked_months(now: datetime) -> Iterator[Alert]:
     """Report each scheduled draft that was blocked, since nobody is at the screen when the schedule runs."""
     for blocked in BlockedRun.unscoped.filter(tried_by=SCHEDULE.actor).order_by("first_day"):
         text = f"The {blocked.kind} settlement draft for {blocked.period} is due, but is blocked"
-        yield Trouble(f"settlement:{blocked.pk}", text, reverse("settlement:blocked", args=[blocked.pk]), roles.MRSO)
+        yield Alert(f"settlement:{blocked.pk}", text, reverse("settlement:blocked", args=[blocked.pk]), roles.MRSO)
 
 
-@watch
-def suppliers_without_units(now: datetime) -> Iterator[Trouble]:
+@alert_check
+def suppliers_without_units(now: datetime) -> Iterator[Alert]:
     """Report each exporting supplier with no unit or reference, which would block the whole market's run."""
     today = now.astimezone(clock.IRELAND).date()
     for one in missing_units(Supplier.unscoped.filter(market=ROI), UnitEntry.timeline(), today):
-        yield Trouble(f"settlement-unit:{one.supplier.id}", str(one), reverse("settlement:units"), roles.MRSO)
+        yield Alert(f"settlement-unit:{one.supplier.id}", str(one), reverse("settlement:units"), roles.MRSO)
 
 
 @news("settlement", "Approved settlement runs", market=ROI)

@@ -14,7 +14,7 @@ from portal.accounts.models import User
 from portal.demo.market import PARTS, Demo
 from portal.market import clock
 from portal.register import changes
-from portal.register.changes import Statement
+from portal.register.changes import FactUpdate
 from portal.register.facts import NTNP
 from portal.register.models import Supplier
 from settlement.models import Kind
@@ -39,7 +39,7 @@ def fill(demo: Demo) -> None:
     approval.approve(drafts.draft(Kind.M4, first, middle, author).pk, approver)
     mprn = _plain_site(first)
     reason = "The customer's refusal of a smart meter was recorded late."
-    changes.record_one(Statement(mprn, first + (middle - first) // 2, {"non_participation": NTNP}), SERVER, reason)
+    changes.record_one(FactUpdate(mprn, first + (middle - first) // 2, {"non_participation": NTNP}), SERVER, reason)
     later = approval.approve(drafts.draft(Kind.M13, first, middle, author).pk, approver)
     demo.load("loss-factors", ["From", "To", "Day", "Night"], [[first, first, "1.09", "1.05"]], "example-correction")
     draft = drafts.draft(Kind.M4, middle + clock.DAY, last, author)

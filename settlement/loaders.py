@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from portal.access import roles
 from portal.intake import cells, effects
-from portal.intake.kinds import Intake, Kind, rests_on
+from portal.intake.kinds import Intake, Kind, blocks_undo
 from portal.intake.table import Column, Record
 from portal.market import clock
 from portal.market.parties import ROI
@@ -110,6 +110,6 @@ SUPPLIER_UNITS = Kind(
     undo=undo.undo_units,
 )
 
-rests_on(LOSS_FACTORS.name)(undo.runs_using_loss_factors)
-rests_on(SUPPLIER_IMPORT.name)(undo.runs_using_import)
-rests_on(SUPPLIER_UNITS.name, "suppliers")(undo.runs_using_units)
+blocks_undo(LOSS_FACTORS.name)(undo.runs_using_loss_factors)
+blocks_undo(SUPPLIER_IMPORT.name)(undo.runs_using_import)
+blocks_undo(SUPPLIER_UNITS.name, "suppliers")(undo.runs_using_units)

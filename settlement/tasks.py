@@ -4,7 +4,7 @@ from django.urls import reverse
 
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.operations.jobs import Outcome, Work, job
+from portal.operations.jobs import JobContext, Outcome, job
 from portal.refusal import Refusal
 from portal.store import locks
 from settlement.models import Run
@@ -12,18 +12,18 @@ from settlement.runs import approval, changed_dates, drafts, figures, timetable
 
 
 @job("settlement.settle", "Settlement run", market=ROI)
-def settle(work: Work, kind: str, first_day: str, last_day: str, approve: bool = False) -> Outcome:
+def settle(work: JobContext, kind: str, first_day: str, last_day: str, approve: bool = False) -> Outcome:
     days = date.fromisoformat(first_day), date.fromisoformat(last_day)
     return _outcome(drafts.draft(kind, *days, work.actor, approve=approve, job_id=work.job_id, progress=work.progress))
 
 
 @job("settlement.approve", "Settlement approval", market=ROI)
-def approve_run(work: Work, run_id: int) -> Outcome:
+def approve_run(work: JobContext, run_id: int) -> Outcome:
     return _outcome(approval.approve(run_id, work.actor, work.job_id, work.progress))
 
 
 @job("settlement.monthly", "Monthly settlement draft", market=ROI, hour=7, minute=30)
-def draft_due_months(work: Work) -> Outcome:
+def draft_due_months(work: JobContext) -> Outcome:
     """Draft every month that is due. This runs daily, so that a missed or blocked month is tried again."""
     drafted, refused = [], []
     with locks.attempt("settlement:monthly") as ours:
@@ -38,7 +38,7 @@ def draft_due_months(work: Work) -> Outcome:
 
 
 @job("settlement.review", "Review of approved settlement dates", market=ROI, hour=7, minute=15)
-def review(work: Work) -> Outcome:
+def review(work: JobContext) -> Outcome:
     count = changed_dates.review_all(work.progress)
     return Outcome(f"Approved dates whose inputs have changed: {count:,}.", reverse("settlement:changed"))
 

@@ -17,7 +17,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from portal.api.base import query
-from portal.store.commit_order import settled
+from portal.store.commit_order import below_watermark
 from portal.store.streams import Stream
 
 MAX_ROWS = 1000
@@ -66,7 +66,7 @@ def paged(
     parameters = query(request, PageQuery)
     cursor, limit = parameters.get("cursor", ""), parameters["limit"]
     if isinstance(rows, QuerySet):
-        fetched, cursor = _of_query(settled(rows), key, reaches, cursor, limit)
+        fetched, cursor = _of_query(below_watermark(rows), key, reaches, cursor, limit)
     elif isinstance(rows, Stream):
         fetched, cursor = _of_stream(rows, cursor, limit)
     else:

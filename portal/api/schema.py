@@ -22,7 +22,7 @@ _MPRN_AS = {"string": "The MPRN is text here, in quotes.", "integer": "The MPRN 
 
 
 class BearerScheme(OpenApiAuthenticationExtension):
-    target_class = "portal.accounts.guards.BearerToken"
+    target_class = "portal.accounts.authentication.BearerTokenAuthentication"
     name = "token"
 
     def get_security_definition(self, auto_schema: Any) -> dict[str, str]:

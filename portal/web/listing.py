@@ -11,6 +11,7 @@ from typing import Any
 
 import django_filters
 from django import forms
+from django.conf import settings
 from django.db import connection, transaction
 from django.db.models import Q, QuerySet
 from django.http import HttpResponseBase
@@ -21,8 +22,8 @@ from django.utils.text import slugify
 from portal.access.routes import Request
 from portal.market import clock, spreadsheets
 from portal.store.bulk import batched
-from portal.store.spelling import plainly
 from portal.store.streams import Stream
+from portal.store.text_search import fold
 from portal.web import pasted_mprns, saved_filters
 from portal.web.downloads import attachment
 from portal.web.forms import DayField
@@ -162,8 +163,8 @@ class Listing:
         if not isinstance(rows, QuerySet):
             for name, value in wanted.items():
                 rows = [row for row in rows if _passes(row, self.filters[name], value)]
-            plain = plainly(text)
-            return [r for r in rows if not text or any(plain in plainly(str(c.of(r))) for c in self.columns)]
+            plain = fold(text)
+            return [r for r in rows if not text or any(plain in fold(str(c.of(r))) for c in self.columns)]
         for name, value in wanted.items():
             rows = self.filters[name].filter(rows, value)
         if text:
@@ -288,7 +289,8 @@ def table_download(name: str, header: Sequence[str], rows: Iterable[Sequence[Any
     """Return rows as a CSV or xlsx download, according to the name's extension."""
     if name.endswith(".csv"):
         return attachment(name, spreadsheets.csv_chunks(header, rows), spreadsheets.CSV_TYPE)
-    return attachment(name, spreadsheets.xlsx_chunks(header, _capped(iter(rows))), spreadsheets.XLSX_TYPE)
+    chunks = spreadsheets.xlsx_chunks(header, _capped(iter(rows)), settings.SCRATCH_DIR)
+    return attachment(name, chunks, spreadsheets.XLSX_TYPE)
 
 
 def _capped(rows: Iterator[Sequence[Any]]) -> Iterator[Sequence[Any]]:

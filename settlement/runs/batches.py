@@ -11,7 +11,7 @@ from typing import NamedTuple
 from django.db import Error, connection
 from django.db.models import Max
 
-from exports.runs import planning
+from exports.runs import batches as planning
 from portal.market.clock import DateRange
 from portal.operations import jobs
 from portal.operations.batches import work_through

@@ -7,7 +7,7 @@ from datetime import date
 from django.db.models import Count, QuerySet
 
 from portal.intake import journal
-from portal.intake.kinds import Undoing
+from portal.intake.kinds import Undo
 from portal.intake.models import Load
 from portal.market import clock
 from portal.refusal import Refusal
@@ -32,7 +32,7 @@ def runs_using_loss_factors(load: Load) -> Iterator[str]:
     return _runs(used, "its factors")
 
 
-def undo_loss_factors(undoing: Undoing) -> None:
+def undo_loss_factors(undoing: Undo) -> None:
     """Mark a load of loss factors as undone. Its rows are final, so they stay, and queries skip them."""
     rows = list(LossFactor.unscoped.filter(load=undoing.load))
     Load.unscoped.filter(pk=undoing.load.pk).update(state=Load.State.UNDONE)
@@ -47,7 +47,7 @@ def runs_using_import(load: Load) -> Iterator[str]:
     return _runs(((run_id, day) for run_id, day, unit in rows if (unit, day) in loaded), "its import")
 
 
-def undo_import(undoing: Undoing) -> None:
+def undo_import(undoing: Undo) -> None:
     undoing.put_back()
     changed_dates.review_inputs(row.settlement_date for row in journal.touched(undoing.load, ImportDay))
 
@@ -67,14 +67,14 @@ def runs_using_units(load: Load) -> Iterator[str]:
     return _runs(used, "its units")
 
 
-def undo_units(undoing: Undoing) -> None:
+def undo_units(undoing: Undo) -> None:
     proposal = _delete_entries(undoing)
     proposal.propagate(undoing.scope)
     undoing.report.counts["units put back"] = proposal.units_changed
     _delete_copied_first_units()
 
 
-def undo_units_of_suppliers_file(undoing: Undoing) -> None:
+def undo_units_of_suppliers_file(undoing: Undo) -> None:
     """Undo the units in a `suppliers` file. Refuse if they have changed since, as the suppliers' rows are restored
     next.
     """
@@ -90,7 +90,7 @@ def _without(load: Load) -> Proposal:
     return Proposal(updates.lock_units(), [], UnitEntry.timeline(without_load=load.pk))
 
 
-def _delete_entries(undoing: Undoing) -> Proposal:
+def _delete_entries(undoing: Undo) -> Proposal:
     proposal = _without(undoing.load)
     proposal.refuse_any_clash()
     UnitEntry.unscoped.filter(load=undoing.load).delete()

@@ -11,7 +11,7 @@ from exports.rules import Reason, is_due
 from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.register.models import Period, Supplier, in_force
+from portal.register.models import FactPeriod, Supplier, in_force
 from portal.web.tags import Badge
 from settlement.models import Nomination, UnitEntry
 from settlement.runs import timetable
@@ -38,7 +38,7 @@ def missing_units(suppliers: Iterable[Supplier], units: UnitTimeline, today: dat
     for supplier in suppliers:
         for first, last in units.gaps(supplier.id, watched):
             # Periods are indexed by supplier, so one with few sites costs little.
-            theirs = Period.unscoped.filter(in_force(first, last), supplier_id=supplier.id).values("mprn")
+            theirs = FactPeriod.unscoped.filter(in_force(first, last), supplier_id=supplier.id).values("mprn")
             sites = SiteEntitlement.unscoped.filter(in_force(first, last), supplier_id=supplier.id, mprn__in=theirs)
             if since := sites.filter(reason__in=_EXPORTING).aggregate(since=Min("first_day"))["since"]:
                 day = max(since, first)

@@ -9,7 +9,7 @@ from django.db import transaction
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from exports.runs import planning
+from exports.runs import batches
 from settlement.models import Adjustment, AdjustmentSubtotal, Difference, DifferenceSubtotal, SupplierDay
 from settlement.runs import figures
 from tests.exports.support import AUTUMN, DAY, SMART, SPRING, june, labels, load_reads, reads, sent_days
@@ -52,7 +52,7 @@ def counted_for(first_supplier, mprn, day, days, changes):
     split=1,
 )
 def test_what_was_issued_is_settled_or_explained(db, tmp_path, monkeypatch, middle, seed, changes, split):
-    monkeypatch.setattr(planning, "SHARD_SITES", 2)
+    monkeypatch.setattr(batches, "SHARD_SITES", 2)
     with transaction.atomic():
         market, days = Market(tmp_path), [middle - DAY, middle, middle + DAY]
         issued = issue_at_random(market, days, Random(seed))

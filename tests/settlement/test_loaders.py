@@ -116,7 +116,7 @@ def test_mrso_loads_both_on_the_web(market, people):
         with market.file(rows).open("rb") as file:
             people.mrso.post(f"/loads/upload/{kind}/", {"file": file})
         load = Load.unscoped.get(job=market.work())
-        people.mrso.post(f"/loads/{load.pk}/", {"apply": load.seal})
+        people.mrso.post(f"/loads/{load.pk}/", {"apply": load.preview_hash})
         assert market.work().state == "done"
     (row,) = listed(people.mrso, "/settlement/import/")
     assert (row["Import kWh"], row["Given by"], row["State"]) == ("480", "Half-hour", "Complete")

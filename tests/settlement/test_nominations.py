@@ -99,7 +99,7 @@ def test_a_nomination_that_a_run_has_overtaken_cannot_be_confirmed(ready, people
 
 
 def warned():
-    return [trouble.text for trouble in alerts.troubles(clock.now()) if trouble.key.startswith("settlement-unit")]
+    return [trouble.text for trouble in alerts.current(clock.now()) if trouble.key.startswith("settlement-unit")]
 
 
 def test_a_supplier_and_mrso_are_warned_from_its_first_exporting_site(newcomer, market, people):

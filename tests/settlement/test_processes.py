@@ -6,7 +6,7 @@ import time
 
 from django.db import OperationalError, connection
 
-from exports.runs import planning
+from exports.runs import batches
 from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
 from portal.operations import jobs
@@ -51,7 +51,7 @@ def test_a_job_that_was_killed_after_its_commit_clears_its_batches_when_repeated
 
 def test_another_process_takes_batches_but_not_one_that_is_being_summed(processes, market, monkeypatch):
     prepare(market)
-    monkeypatch.setattr(planning, "SHARD_SITES", 1)
+    monkeypatch.setattr(batches, "SHARD_SITES", 1)
     summed_here, helpers, sum_batch = [], [], sums.sum_batch
 
     def wait_for_the_helper(batch):
@@ -75,7 +75,7 @@ def test_another_process_takes_batches_but_not_one_that_is_being_summed(processe
 
 def test_a_batch_that_the_second_thread_drops_is_summed_by_the_first(transactional_db, market, monkeypatch):
     prepare(market)
-    monkeypatch.setattr(planning, "SHARD_SITES", 1)
+    monkeypatch.setattr(batches, "SHARD_SITES", 1)
     has_failed, sum_batch, has_two = threading.Event(), sums.sum_batch, connection.vendor == "postgresql"
 
     def fail_in_the_second(batch):
@@ -91,7 +91,7 @@ def test_a_batch_that_the_second_thread_drops_is_summed_by_the_first(transaction
 
 
 def test_workers_are_invited_where_the_store_has_room_for_them(ready, queue, monkeypatch):
-    monkeypatch.setattr(planning, "SHARD_SITES", 1)
+    monkeypatch.setattr(batches, "SHARD_SITES", 1)
     queue.clear()
     draft()
     assert len(queue) == (3 if connection.vendor == "postgresql" else 0)

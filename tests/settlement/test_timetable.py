@@ -54,7 +54,7 @@ def test_the_schedule_catches_up_on_just_the_dates_that_lack_a_run(month, schedu
 
 def test_mrso_is_told_of_a_blocked_month_and_the_schedule_tries_again(month, schedule, people):
     def told():
-        return [trouble for trouble in alerts.troubles(clock.now()) if trouble.key.startswith("settlement")]
+        return [trouble for trouble in alerts.current(clock.now()) if trouble.key.startswith("settlement")]
 
     assert schedule(DUE) == schedule(DUE) == []
     (trouble,) = told()
