@@ -10,47 +10,47 @@ from django.urls import reverse
 from portal.access import roles
 from portal.intake import follow_up, inbox, kinds
 from portal.intake.models import Load
-from portal.operations.alerts import STAFF_OF, Trouble, watch
+from portal.operations.alerts import STAFF_OF, Alert, alert_check
 
 STUCK_AFTER = timedelta(hours=1)
 
 
-@watch
-def refused_feeds(now: datetime) -> Iterator[Trouble]:
+@alert_check
+def refused_feeds(now: datetime) -> Iterator[Alert]:
     for load in follow_up.refused_feeds().order_by("id")[:10]:
         yield _trouble("refused", load, "was refused, and nothing in it was loaded")
 
 
-@watch
-def held_feeds(now: datetime) -> Iterator[Trouble]:
+@alert_check
+def held_feeds(now: datetime) -> Iterator[Alert]:
     for load in follow_up.held_feeds().order_by("id")[:10]:
         cause = "it would move or withdraw many sites' issued days"
         yield _trouble("held-file", load, f"is held until a person applies or discards it, because {cause}")
 
 
-@watch
-def unknown_columns(now: datetime) -> Iterator[Trouble]:
+@alert_check
+def unknown_columns(now: datetime) -> Iterator[Alert]:
     for load in follow_up.feeds_with_unknown_columns().order_by("id")[:10]:
         columns = textwrap.shorten(load.unknown_columns, 200)
         yield _trouble("columns", load, f"has a column that was not recognised, and was loaded without it: {columns}")
 
 
-def _trouble(key: str, load: Load, what: str) -> Trouble:
+def _trouble(key: str, load: Load, what: str) -> Alert:
     page = reverse("intake:load", args=[load.pk])
-    return Trouble(f"{key}:{load.pk}", f"The feed's file {load.name} {what}", page, STAFF_OF[load.market])
+    return Alert(f"{key}:{load.pk}", f"The feed's file {load.name} {what}", page, STAFF_OF[load.market])
 
 
-@watch
-def stuck_in_the_inbox(now: datetime) -> Iterator[Trouble]:
+@alert_check
+def stuck_in_the_inbox(now: datetime) -> Iterator[Alert]:
     root, page = settings.INBOX_DIR, reverse("operations:status")
     try:
         folders = [root, *(path for path in sorted(root.iterdir()) if path.is_dir() and path.name != "lost+found")]
         files = [file for folder in folders for file in inbox.waiting(folder)]
     except OSError as error:
-        yield Trouble("inbox", f"The inbox cannot be read: {error.filename}: {error.strerror}", page, roles.STAFF)
+        yield Alert("inbox", f"The inbox cannot be read: {error.filename}: {error.strerror}", page, roles.STAFF)
         return
     if stuck := [path for path, status in files if status.st_ctime < (now - STUCK_AFTER).timestamp()]:
         is_placed = stuck[0].parent.name in kinds.KINDS
         cause = "Check that the portal may read and move it" if is_placed else "It is not in the folder of a kind"
         text = f"{stuck[0].relative_to(root)} has been in the inbox for over an hour. {cause}"
-        yield Trouble("inbox", text.encode(errors="replace").decode(), page, roles.STAFF)
+        yield Alert("inbox", text.encode(errors="replace").decode(), page, roles.STAFF)

@@ -14,7 +14,7 @@ from rest_framework.response import Response
 from portal.access import roles
 from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView, query
-from portal.api.paging import PageQuery, page_of, paged
+from portal.api.pagination import PageQuery, page_of, paged
 from portal.intake import pipeline, uploads
 from portal.intake.models import Load
 from portal.intake.report import FAULT, LEFT, SET_ASIDE, WARNING

@@ -36,7 +36,7 @@ class Unpacked:
                 yield piece
 
         with ExitStack() as stack:
-            self.path = stack.enter_context(scratch.holding(measured()))
+            self.path = stack.enter_context(scratch.temporary_file(measured()))
             _refuse_if_still_packed(self.path)
             self.remove = weakref.finalize(self, stack.pop_all().close)
         self.sha256 = digest.hexdigest()

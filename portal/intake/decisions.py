@@ -7,7 +7,7 @@ from portal.access.scope import Scope
 from portal.intake import pipeline, undo, uploads
 from portal.intake.models import Load
 from portal.operations import audit
-from portal.operations.jobs import Outcome, Work, job
+from portal.operations.jobs import JobContext, Outcome, job
 from portal.operations.models import Job
 from portal.refusal import Refusal
 from portal.store import locks
@@ -63,7 +63,7 @@ def start_undo(load: Load, reason: str, scope: Scope) -> Job:
 
 
 @job("intake.undo", "Undo a load")
-def undo_job(work: Work, load_id: int, reason: str, role: str, markets: list[str]) -> Outcome:
+def undo_job(work: JobContext, load_id: int, reason: str, role: str, markets: list[str]) -> Outcome:
     load = Load.unscoped.get(pk=load_id)
     if not (work.is_repeat and load.state == Load.State.UNDONE):
         load = undo.undo_load(load_id, Scope(work.actor, role, frozenset(markets)), reason, work.progress)

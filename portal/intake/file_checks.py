@@ -11,6 +11,10 @@ from portal.intake.sheets import TextSheet, ends_its_last_line
 from portal.intake.xlsx import UnseenCells
 from portal.market import clock
 
+NO_VALUE = "a formula has no stored value here, so the cell reads as empty. Open the workbook in Excel and save it"
+_ENOUGH_TO_REFUSE = 3
+"""With fewer date cells than this, a workbook's dates may all fall before the 13th by chance."""
+
 
 def check_short_rows(sheet: TextSheet, short: list[int], rows: int, last_row: int, report: Report) -> None:
     """Report rows with fewer cells than the header. `short` has their numbers, and `rows` counts all rows."""
@@ -38,10 +42,6 @@ def refuse_disagreements(rows: Iterable[tuple[int, dict[str, Any]]], key: Sequen
 judge_short_rows = check_short_rows  # MOVED
 
 
-_ENOUGH_TO_REFUSE = 3
-"""With fewer date cells than this, a workbook's dates may all fall before the 13th by chance."""
-
-
 def check_date_order(date_cells: Collection[str], is_workbook: bool, report: Report) -> None:
     """Report signs that days and months have changed places, although each date is valid.
 
@@ -63,9 +63,6 @@ def check_date_order(date_cells: Collection[str], is_workbook: bool, report: Rep
 
 def _is_swappable(day: date) -> bool:
     return day.day <= 12 and day.day != day.month
-
-
-NO_VALUE = "a formula has no stored value here, so the cell reads as empty. Open the workbook in Excel and save it"
 
 
 def warn_of_unseen_cells(unseen: UnseenCells, header_row: int, positions: Mapping[str, int], report: Report) -> None:

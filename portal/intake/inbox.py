@@ -33,6 +33,8 @@ QUIET_SECONDS = environment.whole_number("PORTAL_INBOX_QUIET_SECONDS", 60, least
 """A file is read only when it has been unchanged for this long."""
 MID_LINE_FACTOR = 15
 """A text file that stops in mid-line must be unchanged for this many times as long."""
+LONGEST_WAIT = timedelta(hours=1)
+"""The longest that a scheduled job waits for the inbox, where a file can be stuck and more can keep coming."""
 UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", "~")
 TAKEN, DONE, REFUSED = ".taken", "done", "refused"
 _FOLDERS: dict[str, str] = {
@@ -88,7 +90,9 @@ def _is_finished(path: Path, status: os.stat_result) -> bool:
     A writer that stalls nearly always stops in mid-line, so text with no last line end waits longer. A workbook or
     an archive need not: one that is cut short is refused.
     """
-    unchanged_for = time.time() - status.st_ctime  # a copy can be given an old modification time, but not this
+    unchanged_for = (
+        time.time() - status.st_ctime
+    )  # a copy can be given an old modification time, but not an old change time
     if unchanged_for < QUIET_SECONDS:
         return False
     try:
@@ -132,10 +136,6 @@ def _move_aside(taken: Path, load: Load) -> None:
             problems.writelines(spreadsheets.csv_chunks(next(rows), rows))
     taken.rename(folder / name)
     taken.parent.rmdir()
-
-
-LONGEST_WAIT = timedelta(hours=1)
-"""The longest that a scheduled job waits for the inbox, where a file can be stuck and more can keep coming."""
 
 
 def has_backlog(kinds: Collection[str], asked_at: datetime) -> bool:

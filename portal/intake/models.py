@@ -4,12 +4,12 @@ from django.utils import timezone
 
 from portal.intake.effects import Line
 from portal.intake.report import Finding
-from portal.operations.models import Job, OfEitherMarket
+from portal.operations.models import Job, MarketScoped
 from portal.store.blobs import Original
 from portal.store.commit_order import InCommitOrder
 
 
-class Load(OfEitherMarket, Original, InCommitOrder):
+class Load(MarketScoped, Original, InCommitOrder):
     """One file that was given to the portal, with its original bytes and its report."""
 
     class State(models.TextChoices):

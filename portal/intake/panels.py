@@ -8,7 +8,7 @@ from portal.intake.models import Load
 from portal.market.parties import ROI
 from portal.web import search, slots
 from portal.web.links import address
-from portal.web.slots import TODO, Found, Hit, Todo
+from portal.web.slots import TODO, Hit, SearchResults, Todo
 from portal.web.tags import show
 
 
@@ -29,9 +29,9 @@ def uploads_not_applied(request: Request) -> list[Todo]:
 
 
 @slots.SEARCH.add(roles.READERS, order=21)
-def find_loads(request: Request, text: str) -> Found | None:
+def find_loads(request: Request, text: str) -> SearchResults | None:
     def hit(load: Load) -> Hit:
         return Hit(load.name, address("intake:load", load.pk), f"{load.get_state_display()}, {show(load.received_at)}")
 
     rows = Load.objects.visible_to(request.scope).filter(name__holds=text).order_by("-id")
-    return search.found("Loaded files", rows, hit, address("intake:loads", q=text))
+    return search.results("Loaded files", rows, hit, address("intake:loads", q=text))

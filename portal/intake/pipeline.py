@@ -30,6 +30,7 @@ from portal.refusal import Refusal
 from portal.store import blobs, bulk, locks, scratch
 from portal.store.blobs import Blob
 
+FORM_FILE_NAME = "typed-in-a-form.csv"
 _BEGINNING_BYTES = 4096
 _ACTIONS: dict[str, str] = {
     Load.State.LOADED: "Loaded a file",
@@ -107,7 +108,7 @@ def load_received(load: Load, scope: Scope, progress: Progress = no_progress, by
 @contextmanager
 def original(load: blobs.Stored) -> Iterator[Path]:
     """Provide a scratch copy of a stored file, with the bytes that were sent."""
-    with scratch.holding(load.chunks()) as path:
+    with scratch.temporary_file(load.chunks()) as path:
         yield path
 
 
@@ -194,6 +195,7 @@ def _may_begin_with(earlier: Load, beginning: bytes) -> bool:
 
 
 def _apply(kind: Kind, file: _File, report: Report, scope: Scope, progress: Progress) -> None:
+    """Load one file, unless it is a repeat, must follow a held file, or must wait for a person."""
     if earlier := _loaded_before(kind, file):
         when = clock.spoken(earlier.received_at.astimezone(clock.IRELAND).date())
         _save_outcome(file, Load.State.PASSED_OVER, f"Passed over: the same file was already loaded on {when}.", report)
@@ -216,6 +218,7 @@ def _apply(kind: Kind, file: _File, report: Report, scope: Scope, progress: Prog
 
 
 def _blocking_load(kind: Kind, file: _File) -> Load | None:
+    """Return the first waiting load that has rows for any of the same things as this file."""
     own: set[object] | None = None
     for earlier in holds.ahead_of(file.load, kind):
         own = set(holds.subjects(kind, file.path)) if own is None else own
@@ -248,6 +251,7 @@ def _run_loader(kind: Kind, intake: Intake) -> effects.Effects:
 
 
 def _apply_unless_it_must_wait(kind: Kind, intake: Intake) -> str:
+    """Run the loader, roll it back if a person must see its effects first, and return the load's new state."""
     load = intake.load
     is_preview = intake.by_hand and not load.decided_by
     with transaction.atomic(), blobs.unwritten() if is_preview else nullcontext():
@@ -271,7 +275,7 @@ def _save_outcome(file: _File, state: str, summary: str, report: Report) -> None
     else:
         load.rows_set_aside, load.warnings = report.totals[SET_ASIDE], report.totals[WARNING]
     load.save()
-    load.problems.all().delete()  # those of its preview
+    load.problems.all().delete()  # a preview's problems are replaced
     save_findings(load, report)
     audit.record(load.actor, _ACTIONS[state], load.name, f"{load.kind}. {summary}", market=load.market)
 
@@ -283,9 +287,6 @@ def save_findings(load: Load, report: Report) -> None:
         ["load_id", "row", "column", "cause", "severity"],
         ((load.pk, f.row, f.column.replace("\0", ""), f.cause.replace("\0", ""), f.severity) for f in findings),
     )
-
-
-FORM_FILE_NAME = "typed-in-a-form.csv"
 
 
 @transaction.atomic

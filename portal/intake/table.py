@@ -163,7 +163,7 @@ class Table:
 
     def mark_shown_by(self, sample: set[str]) -> str:
         shown = {cells.decimal_mark_shown(cell) for cell in sample} - {""}
-        if isinstance(self.sheet, WorkbookSheet):  # its own numbers come with a point, which proves nothing
+        if isinstance(self.sheet, WorkbookSheet):  # a workbook's numbers always have a point
             return "," if shown == {","} else ""
         if not shown and self.sheet.separator == ";" and not any("." in cell for cell in sample):
             return ","

@@ -10,7 +10,7 @@ from portal.access.scope import Scope
 from portal.intake import holds, kinds, limits, pipeline
 from portal.intake.models import Load
 from portal.operations import restores
-from portal.operations.jobs import Outcome, Work, job
+from portal.operations.jobs import JobContext, Outcome, job
 from portal.refusal import Refusal
 from portal.store import locks
 
@@ -63,7 +63,7 @@ def queue(load: Load, scope: Scope, *, is_feed: bool, for_caller: bool = False, 
 
 
 @job("intake.load", "Load a file")
-def load_file(work: Work, load_id: int, role: str, markets: list[str], by_hand: bool = False) -> Outcome:
+def load_file(work: JobContext, load_id: int, role: str, markets: list[str], by_hand: bool = False) -> Outcome:
     """Load a stored file, with the role and markets of whoever sent it."""
     load, page = Load.unscoped.get(pk=load_id), reverse("intake:load", args=[load_id])
     try:

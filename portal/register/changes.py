@@ -84,7 +84,7 @@ def work_out(updates: Iterable[FactUpdate]) -> Iterator[list[SiteChange]]:
 
 
 def _work_out_site(mprn: int, timeline: Timeline | None, updates: list[FactUpdate]) -> SiteChange:
-    if timeline is None and len(updates) == 1:  # what the rest comes to, in a fifth of the time
+    if timeline is None and len(updates) == 1:  # a short cut for a new site, five times as fast
         _, day, stated = update = updates[0]
         if not all(stated.values()):
             update = FactUpdate(mprn, day, {fact: text for fact, text in stated.items() if text})

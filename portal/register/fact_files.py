@@ -20,6 +20,8 @@ from portal.register.models import FactPeriod, MeterPoint
 from portal.register.timeline import facts_on
 from portal.store import bulk
 
+MPRN, DAY = "MPRN", "Effective From"
+_DEFAULTS = Facts()._asdict()
 BATCH_ROWS = 20_000
 _MARKET_DIGITS = 10**9
 """An MPRN divided by this is the two digits that tell its market."""
@@ -87,7 +89,7 @@ def _check(intake: Intake, rows: pl.DataFrame) -> None:
 
 
 def _record(intake: Intake, rows: pl.DataFrame) -> None:
-    numbers: dict[tuple[int, date], int] = {}  # of the batch's updates that the safeguards must look at
+    numbers: dict[tuple[int, date], int] = {}  # row numbers of the updates that the safeguards check
     counts, may_be_too_large = intake.report.counts, _large_mecs(rows)
 
     def batches() -> Iterator[list[FactUpdate]]:
@@ -130,10 +132,6 @@ def _list_missing(intake: Intake, market: str, in_file: pl.Series) -> None:
         for mprn in mprns.filter(~mprns.is_in(in_file.implode())).sort():
             intake.report.counts["meter points that the snapshot lacks"] += 1
             intake.report.warn(None, "MPRN", f"{mprn} is not in the snapshot, and is not changed")
-
-
-MPRN, DAY = "MPRN", "Effective From"
-_DEFAULTS = Facts()._asdict()
 
 
 def rows_that_may_change(rows: pl.DataFrame) -> pl.DataFrame:

@@ -11,7 +11,7 @@ from portal.market.parties import NI, market_of
 from portal.refusal import Refusal
 from portal.register import facts
 from portal.register.models import FactPeriod
-from portal.web.pasted import Pasted
+from portal.web.pasted_mprns import PastedMprns
 
 MOST_MPRNS = 5_000
 _MOST_ROWS = 100_000
@@ -56,7 +56,7 @@ def _capped(rows: Iterable[tuple[int, list[str]]]) -> Iterator[tuple[int, list[s
         yield number, row
 
 
-def read(entries: Iterable[_Entry], scope: Scope) -> Pasted:
+def read(entries: Iterable[_Entry], scope: Scope) -> PastedMprns:
     mprns, mistyped = set(), []
     for where, entry in entries:
         try:
@@ -67,7 +67,7 @@ def read(entries: Iterable[_Entry], scope: Scope) -> Pasted:
         raise Refusal("No MPRN was found. In a file, head their column MPRN.", mistyped[:_MOST_EXPLAINED])
     if len(mprns) > MOST_MPRNS:
         raise Refusal(f"That is {len(mprns):,} MPRNs, and a list takes up to {MOST_MPRNS:,}. Split them.")
-    return Pasted(sorted(mprns), unknown(mprns, scope), mistyped[:_MOST_EXPLAINED], len(mistyped))
+    return PastedMprns(sorted(mprns), unknown(mprns, scope), mistyped[:_MOST_EXPLAINED], len(mistyped))
 
 
 def unknown(mprns: Collection[int], scope: Scope) -> list[int]:

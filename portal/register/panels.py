@@ -14,7 +14,7 @@ from portal.register.models import FactPeriod, MeterPoint, Supplier
 from portal.web import search, slots
 from portal.web.links import address
 from portal.web.listing import mprn_search
-from portal.web.slots import FIRST_STEPS, FirstStep, Found, Hit
+from portal.web.slots import FIRST_STEPS, FirstStep, Hit, SearchResults
 
 LOADERS = roles.ESBN | roles.NIE
 _MOST_WITH_ONE_SERIAL = 1000
@@ -46,13 +46,13 @@ def _site(period: FactPeriod) -> Hit:
 
 
 @slots.SEARCH.add(roles.EVERYONE, order=10)
-def find_mprns(request: Request, text: str) -> Found | None:
+def find_mprns(request: Request, text: str) -> SearchResults | None:
     rows = visibility.meter_points(request.scope, clock.today()).filter(mprn_search(text))
-    return search.found("Meter points", rows, _site, address("register:meter-points", q=text))
+    return search.results("Meter points", rows, _site, address("register:meter-points", q=text))
 
 
 @slots.SEARCH.add(roles.EVERYONE, order=11)
-def find_serials(request: Request, text: str) -> Found | None:
+def find_serials(request: Request, text: str) -> SearchResults | None:
     """Find meter points by serial number, including that of a meter which has been removed."""
     try:
         serial = cells.serial(text)
@@ -62,11 +62,11 @@ def find_serials(request: Request, text: str) -> Found | None:
     mprns = set(FactPeriod.unscoped.filter(serial=serial).values_list("mprn", flat=True)[:_MOST_WITH_ONE_SERIAL])
     periods = FactPeriod.objects.visible_to(request.scope).filter(mprn__among=mprns).order_by("mprn", "first_day")
     sites = list({period.mprn: period for period in periods if period.serial == serial}.values())
-    return search.found("Meters", sites, _site, address("register:meter-points", serial=serial))
+    return search.results("Meters", sites, _site, address("register:meter-points", serial=serial))
 
 
 @slots.SEARCH.add(roles.READERS, order=70)
-def find_suppliers(request: Request, text: str) -> Found | None:
+def find_suppliers(request: Request, text: str) -> SearchResults | None:
     rows = Supplier.objects.visible_to(request.scope).filter(Q(pk=text.upper()) | Q(name__holds=text))
     page = partial(address, "register:suppliers")
-    return search.found("Suppliers", rows, lambda supplier: Hit(str(supplier), page(q=supplier.pk)), page(q=text))
+    return search.results("Suppliers", rows, lambda supplier: Hit(str(supplier), page(q=supplier.pk)), page(q=text))

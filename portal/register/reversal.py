@@ -52,7 +52,7 @@ class Reversal:
                 added[day].append(fact)
         # Stating the day before's value cancels a change. Latest first, or some would be mere repeats, and stay.
         for day in sorted(added, reverse=True):
-            # What an unstated Smart Eligible means follows the MCC, so it goes while the load's MCC is still there.
+            # The default for Smart Eligible depends on the MCC, so it is reversed while the load's MCC is in force.
             for facts in ([f for f in added[day] if f == _ELIGIBLE], [f for f in added[day] if f != _ELIGIBLE]):
                 yield from self._record(day, {fact: self.timeline.stated(fact, day - DAY) for fact in facts})
         for day, stated in replaced.items():

@@ -13,7 +13,7 @@ from portal.access.scope import Scope
 from portal.market.parties import MPRN_RANGES, ROI, market_of
 from portal.register import facts
 from portal.register.models import Change, FactPeriod, in_force
-from portal.store.remembering import remembered
+from portal.store.cache import cached
 
 _REMEMBERED_SECONDS = 24 * 3600
 
@@ -61,6 +61,6 @@ def until_changed(rows: QuerySet[Any, Any], read: Callable[[Any], Any] = list, *
         sql = rows.query.sql_with_params()
     except EmptyResultSet:
         return read(rows)
-    # With its time, since a store that is made afresh gives the same IDs again.
+    # The change's time is part of the key, since a new database gives the same IDs again.
     latest = Change.objects.values_list("id", "recorded_at").last()
-    return remembered(lambda: read(rows), _REMEMBERED_SECONDS, read.__qualname__, sql, latest, *key)
+    return cached(lambda: read(rows), _REMEMBERED_SECONDS, read.__qualname__, sql, latest, *key)

@@ -19,7 +19,7 @@ from portal.intake.report import FAULT, LEFT, SET_ASIDE, WARNING
 from portal.intake.views.decisions import decide
 from portal.market.parties import ROI
 from portal.operations import audit
-from portal.web import selection, stored_files
+from portal.web import downloads, selection
 from portal.web.forms import bound, form_page
 from portal.web.listing import MAX_XLSX_ROWS, Col, Listing, case_filter, choice_filter, day_filters, table_download
 from portal.web.tags import Badge
@@ -133,7 +133,7 @@ def load_page(request: Request, load_id: int) -> HttpResponseBase:
 @allow(roles.READERS)
 def original(request: Request, load_id: int) -> HttpResponseBase:
     load = _load(request, load_id)
-    response, sent = stored_files.answer(request, load, load.name, "application/octet-stream")
+    response, sent = downloads.serve_stored(request, load, load.name, "application/octet-stream")
     if sent is not None:
         audit.record(request.scope.actor, "Downloaded a loaded file", load.name, f"Load {load.pk}", market=load.market)
     return response

@@ -12,7 +12,7 @@ from portal.access.routes import Request, allow
 from portal.refusal import Refusal
 from portal.register import mprn_lists
 from portal.store import scratch
-from portal.web import pasted
+from portal.web import pasted_mprns
 from portal.web.forms import bound, form_page
 
 _MOST_MB = 5
@@ -44,19 +44,19 @@ def _the_list(request: Request) -> tuple[str, QueryDict]:
 def _in_upload(upload: Any) -> list[tuple[str, str]]:
     if upload.size > _MOST_MB << 20:
         raise Refusal(f"The file is larger than {_MOST_MB} MB. Keep only its column of MPRNs.")
-    with scratch.holding(upload.chunks()) as path:
+    with scratch.temporary_file(upload.chunks()) as path:
         return mprn_lists.in_file(path)
 
 
 @allow(roles.EVERYONE, write=roles.EVERYONE)
 def paste_mprns(request: Request) -> HttpResponse:
     path, filters = _the_list(request)
-    earlier = pasted.kept(request, str(filters.get("mprns", "")))
+    earlier = pasted_mprns.kept(request, str(filters.get("mprns", "")))
     text = request.GET.get("text") or "\n".join(map(str, earlier.mprns if earlier else []))
 
     def act(data: dict[str, Any]) -> HttpResponse:
         entries = _in_upload(data["file"]) if data["file"] else mprn_lists.in_text(data["text"])
-        filters["mprns"] = pasted.keep(request, mprn_lists.read(entries, request.scope))
+        filters["mprns"] = pasted_mprns.keep(request, mprn_lists.read(entries, request.scope))
         return redirect(f"{path}?{filters.urlencode()}")
 
     return form_page(

@@ -49,7 +49,7 @@ def change_page(
         if confirmed:
             with transaction.atomic():
                 locks.lock(changes.LOCK)
-                if _preview(request, update)["seal"] == confirmed:
+                if _preview(request, update)["preview_hash"] == confirmed:
                     if save:
                         save(update)
                     else:
@@ -77,7 +77,7 @@ def _preview(request: Request, update: FactUpdate) -> dict[str, Any]:
         request,
     )
     latest = Entry.objects.visible_to(request.scope).filter(mprn=update.mprn).aggregate(id=Max("id"))["id"]
-    return {"preview": shown, "seal": hashlib.sha256(f"{update} {latest} {shown}".encode()).hexdigest()}
+    return {"preview": shown, "preview_hash": hashlib.sha256(f"{update} {latest} {shown}".encode()).hexdigest()}
 
 
 def _differences(site: SiteChange) -> list[dict[str, Any]]:

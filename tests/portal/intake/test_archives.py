@@ -81,8 +81,12 @@ def test_a_report_shows_the_rows_of_an_archive(market):
 
 @pytest.mark.parametrize("first", [CSV, GZIP], ids=["plain", "packed"])
 def test_a_file_is_a_repeat_however_it_is_packed(market, first):
-    given = (first, CSV, ZIP, GZIP, gzip.compress(CSV, mtime=1), gzip.compress(CSV.replace(b"7", b"8")))
-    assert [market.load("suppliers", content).state for content in given] == ["loaded", *["passed-over"] * 4, "loaded"]
+    packings = (first, CSV, ZIP, GZIP, gzip.compress(CSV, mtime=1), gzip.compress(CSV.replace(b"7", b"8")))
+    assert [market.load("suppliers", content).state for content in packings] == [
+        "loaded",
+        *["passed-over"] * 4,
+        "loaded",
+    ]
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, lambda content: zipped({"a.csv": content})], ids=["gzip", "zip"])

@@ -49,7 +49,7 @@ def test_a_dry_run_says_what_the_load_does_and_leaves_nothing(ready, name, setti
 @every_kind
 def test_a_packed_file_does_what_the_plain_one_does(ready, name):
     content = ready.file(example(name)).read_bytes()
-    paths = [ready.file(given) for given in (content, gzip.compress(content), zipped({"rows.csv": content}))]
+    paths = [ready.file(saved_as) for saved_as in (content, gzip.compress(content), zipped({"rows.csv": content}))]
     plain, *packed = (ready.command("load", name, path, "--dry-run").partition(":")[2] for path in paths)
     assert packed == [plain, plain]
 
@@ -57,8 +57,8 @@ def test_a_packed_file_does_what_the_plain_one_does(ready, name):
 @every_kind
 def test_null_is_an_empty_cell(ready, name):
     plain, with_nulls = (ready.file(example(name, empty)) for empty in ("", "NULL"))
-    said = [ready.command("load", name, path, "--dry-run").partition(":")[2] for path in (plain, with_nulls)]
-    assert said[0] == said[1]
+    outputs = [ready.command("load", name, path, "--dry-run").partition(":")[2] for path in (plain, with_nulls)]
+    assert outputs[0] == outputs[1]
 
 
 @every_kind

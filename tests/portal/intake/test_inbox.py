@@ -42,7 +42,7 @@ def fed_after(seconds):
 
 
 def troubles(**later):
-    return [t.text for t in alerts.troubles(timezone.now() + timedelta(**later)) if not t.key.startswith("late")]
+    return [t.text for t in alerts.current(timezone.now() + timedelta(**later)) if not t.key.startswith("late")]
 
 
 def test_files_load_in_order_and_are_moved_aside_with_their_reports(market, root):

@@ -57,7 +57,7 @@ def decide(client, market, load, **form):
 
 
 def troubles():
-    return [trouble.text for trouble in alerts.troubles(timezone.now()) if "feed's file" in trouble.text]
+    return [trouble.text for trouble in alerts.current(timezone.now()) if "feed's file" in trouble.text]
 
 
 def test_a_dry_run_says_what_would_happen_and_leaves_nothing(market, settings):
@@ -231,8 +231,8 @@ def test_a_feeds_unknown_column_is_told_of_once_until_it_goes_and_comes_back(mar
     market.sites(site(FIRST, JULY, Colour="red"))
     assert troubles() == []
     first, _ = send(1, Export_Limit="4"), send(2, Export_Limit="4")
-    (told,) = troubles()
-    assert told.endswith("was not recognised, and was loaded without it: 'Export Limit'")
+    (alert,) = troubles()
+    assert alert.endswith("was not recognised, and was loaded without it: 'Export Limit'")
     decide(people.esbn, market, first, note="It is not needed")
     send(3, Export_Limit="4")
     assert troubles() == []

@@ -18,5 +18,5 @@ def test_a_letter_that_the_font_lacks_is_given_by_number():
 
 def test_a_long_table_repeats_its_heading():
     rows = [["Item", "Amount"], *([f"Row {n}", pdf.money(Decimal(-1234), "£")] for n in range(50))]
-    said = pdf_text(pdf.document("Table", [pdf.figures(rows, [0.5, 0.5])]))
-    assert (said.count("Item Amount"), said.count("-£1,234.00")) == (2, 50)
+    text = pdf_text(pdf.document("Table", [pdf.figures(rows, [0.5, 0.5])]))
+    assert (text.count("Item Amount"), text.count("-£1,234.00")) == (2, 50)

@@ -107,8 +107,8 @@ def test_the_list_is_narrowed_by_todays_metering_and_code(market, people):
         site(MPRN + 3, "2025-01-01", Supplier="S01", Metering="QH"),
         site(MPRN + 3, "2025-06-01", Metering="NQH"),
     )
-    for query, found in {"metering=NQH": [0, 3], "metering=QH": [1], "metering=NQH+MD": [2], "code=02": [2]}.items():
-        assert listed(people.owner, f"{LIST}?{query}") == [str(MPRN + n) for n in found]
+    for query, matches in {"metering=NQH": [0, 3], "metering=QH": [1], "metering=NQH+MD": [2], "code=02": [2]}.items():
+        assert listed(people.owner, f"{LIST}?{query}") == [str(MPRN + n) for n in matches]
     assert listed(people.outsider, f"{LIST}?code=02") == []
 
 
@@ -168,8 +168,8 @@ def test_a_change_of_supplier_is_backdated_and_cancelled(people):
 def test_a_meter_is_installed_exchanged_and_removed(people):
     for day, work, serial in (("02-01", "installed", "0011"), ("03-01", "exchanged", "12"), ("04-01", "removed", "")):
         save(people.esbn, f"{PAGE}meter/", effective_from=f"2025-{day}", work=work, serial=serial)
-    found = [on(f"2025-0{month}-01") for month in (1, 2, 3, 4)]
-    assert [(f.meter, f.serial) for f in found] == [
+    matches = [on(f"2025-0{month}-01") for month in (1, 2, 3, 4)]
+    assert [(f.meter, f.serial) for f in matches] == [
         ("legacy", "OLD1"),
         ("smart", "11"),
         ("smart", "12"),

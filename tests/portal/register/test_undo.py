@@ -56,8 +56,8 @@ def test_a_value_that_was_changed_since_is_left_and_named(market, people):
     market.sites(site(ONE, FIRST, Supplier="S01", MEC="4"))
     load = market.sites(site(ONE, "2025-07-01", Supplier="S02", MEC="16"))
     market.sites(site(ONE, "2025-07-01", MEC="5"))
-    said = market.command("undo_load", load.name, "--reason", "Wrong file")
-    assert f"Left. MEC: {ONE} was given another value from 1 July 2025 after the load" in said
+    output = market.command("undo_load", load.name, "--reason", "Wrong file")
+    assert f"Left. MEC: {ONE} was given another value from 1 July 2025 after the load" in output
     assert (suppliers(), queries.facts_on([ONE], date(2025, 7, 1))[ONE].mec_kw) == (["S01"] * 3, 5)
     assert Entry.unscoped.count() == 4
     assert f"File {load.name}. Undone. Wrong file" in people.esbn.get(f"/register/meter-points/{ONE}/").text
@@ -88,11 +88,11 @@ def test_more_rows_take_no_more_queries_to_try_or_undo(market):
     for mprns in (range(ONE, ONE + 61), range(ONE + 61, ONE + 300)):
         market.sites(*(site(mprn, FIRST, Supplier="S01") for mprn in mprns))
         path = market.file([site(mprn, "2025-07-01", Supplier="S02") for mprn in mprns])
-        with CaptureQueriesContext(connection) as made:
+        with CaptureQueriesContext(connection) as captured:
             market.command("load", "meter-points", path, "--dry-run")
             market.command("load", "meter-points", path)
             market.command("undo_load", path.name)
-        counts.append(len(made))
+        counts.append(len(captured))
     assert counts[1] <= counts[0]
 
 
