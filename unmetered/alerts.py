@@ -1,3 +1,5 @@
+"""The alert that tells a supplier of its withdrawn bills."""
+
 from collections.abc import Iterator
 from datetime import datetime
 

@@ -26,7 +26,7 @@ from unmetered.models import Bill
 from unmetered.rules import Line
 
 REACHES = (4_000, 24_000)
-"""Inventory IDs to try first for a page. Without a bound, PostgreSQL sorts all of a large supplier's rows."""
+"""How many inventory IDs to scan first for a page. Without a bound, PostgreSQL sorts all a large supplier's rows."""
 
 
 def _quantity(places: int | None, **kwargs: Any) -> serializers.DecimalField:
@@ -58,12 +58,12 @@ class UnmeteredLineSerializer(serializers.Serializer):
     burning_hours = serializers.SerializerMethodField(help_text="Rounded here; the kWh come from the exact hours")
     kwh = _quantity(3)
 
-    def to_representation(self, line: Line | list[str]) -> dict[str, Any]:
-        """Takes a line as its bill stores it, too. A page has thousands, too many to unpack and go by the fields."""
+    def to_representation(self, line: list[str]) -> dict[str, Any]:
+        """Return a line straight from its stored JSON. A page has too many lines to serialise field by field."""
         code, calendar, first_day, last_day, installed, billing, number, hours, kwh = line
-        shown = _one_item(code, calendar, first_day, last_day, installed, billing, hours).copy()
-        shown["count"], shown["kwh"] = int(number), f"{Decimal(kwh):.3f}"
-        return shown
+        data = _one_item(code, calendar, first_day, last_day, installed, billing, hours).copy()
+        data["count"], data["kwh"] = int(number), f"{Decimal(kwh):.3f}"
+        return data
 
     def get_burning_hours(self, line: Line) -> str:
         return fixed(line.hours)
@@ -71,7 +71,7 @@ class UnmeteredLineSerializer(serializers.Serializer):
 
 @lru_cache(maxsize=4096)
 def _one_item(code: str, calendar: str, *period_and_figures: Any) -> dict[str, Any]:
-    """What all lines of a type and calendar share in a period."""
+    """Return the fields that all lines of one type, calendar and period share."""
     first_day, last_day, installed, billing, hours = period_and_figures
     return {
         "type_code": code,
@@ -107,7 +107,7 @@ class UnmeteredBillSerializer(serializers.Serializer):
     lines = UnmeteredLineSerializer(many=True)
 
     def to_representation(self, bill: Bill) -> dict[str, Any]:
-        """By hand, as its lines are."""
+        """Return a bill's fields directly, which is faster than serialising each field."""
         return {
             "reference": bill.reference,
             "mprn": str(bill.mprn),
@@ -155,12 +155,12 @@ class InventoryList(UnmeteredView):
     )
     def get(self, request: ApiRequest) -> Response:
         """A supplier sees the rows, and the dates, of the days on which it held each MPRN."""
-        asked, rows = query(request, InventoryQuery), visibility.rows_seen(request.scope)
-        if "mprn" in asked:
-            rows = rows.filter(mprn=asked["mprn"])
-        if "on" in asked:
-            rows = visibility.rows_on(rows, asked["on"])
-        return paged(request, rows, InventoryRowSerializer, reaches=() if "mprn" in asked else REACHES)
+        params, rows = query(request, InventoryQuery), visibility.visible_rows(request.scope)
+        if "mprn" in params:
+            rows = rows.filter(mprn=params["mprn"])
+        if "on" in params:
+            rows = visibility.rows_on(rows, params["on"])
+        return paged(request, rows, InventoryRowSerializer, reaches=() if "mprn" in params else REACHES)
 
 
 class BillList(UnmeteredView):
@@ -171,14 +171,16 @@ class BillList(UnmeteredView):
         responses=page_of(UnmeteredBillSerializer),
     )
     def get(self, request: ApiRequest) -> Response:
-        """In the order of issue. A reversal does not bring a bill round again: follow the 701W files for those."""
-        asked, bills = query(request, UnmeteredBillsQuery), self.bills()
-        if "mprn" in asked:
-            bills = bills.filter(mprn=asked["mprn"])
-        if "month" in asked:
-            bills = bills.filter(month=months.parse(asked["month"]))
-        if "reversed" in asked:
-            bills = bills.filter(reversal__isnull=not asked["reversed"])
+        """List bills in the order of issue. A reversed bill is not listed again: follow the 701W files
+        for reversals.
+        """
+        params, bills = query(request, UnmeteredBillsQuery), self.bills()
+        if "mprn" in params:
+            bills = bills.filter(mprn=params["mprn"])
+        if "month" in params:
+            bills = bills.filter(month=months.parse(params["month"]))
+        if "reversed" in params:
+            bills = bills.filter(reversal__isnull=not params["reversed"])
         return paged(request, bills, UnmeteredBillSerializer)
 
 

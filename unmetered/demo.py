@@ -5,12 +5,12 @@ from decimal import Decimal
 from typing import Any
 
 from portal.access.scope import SCHEDULE
-from portal.demo.market import Demo
+from portal.demo.market import PARTS, Demo
 from portal.market import clock
 from unmetered import tasks
-from unmetered.bills import months, reversing
-from unmetered.council import taking
-from unmetered.customers import naming
+from unmetered.bills import months, reversals
+from unmetered.council import loader
+from unmetered.customers import statements
 from unmetered.inventories import calendars, inventory
 from unmetered.inventories.daylight import Switching
 from unmetered.rules import CONTINUOUS
@@ -56,12 +56,12 @@ def fill(demo: Demo) -> None:
     for month in (first, middle):
         tasks.bill_month.run(SCHEDULE, month=month)
 
-    inventory.record_by_hand([inventory.Statement(REVERSED, "SON150", DUSK, middle, 0)], "nie")
-    reversing.reverse_month(REVERSED, middle, "The main-road lanterns had been taken down", "nie")
+    inventory.record_by_hand([inventory.ItemCount(REVERSED, "SON150", DUSK, middle, 0)], "nie")
+    reversals.reverse_month(REVERSED, middle, "The main-road lanterns had been taken down", "nie")
     tasks.bill_month.run(demo.scope("nie"), month=middle)
     tasks.bill_month.run(SCHEDULE, month=last)
 
-    inventory.record_by_hand([inventory.Statement(BACKDATED, "SOX55", DUSK, middle.replace(day=11), 20)], "nie")
+    inventory.record_by_hand([inventory.ItemCount(BACKDATED, "SOX55", DUSK, middle.replace(day=11), 20)], "nie")
     demo.notes += [
         "Unmetered MPRNs of N01 to look up, as nie or ni-supplier. Their rates and wattages are examples:",
         f"  {RETROFITTED}  Sodium lanterns replaced by LEDs in mid-month",
@@ -80,8 +80,8 @@ def _take_a_list(day: date) -> None:
     rows = [",".join([*columns.values(), "Status", "Lamps per post"])]
     rows += [f"C{n:04},{LISTED[n // 400]},{kinds[n % 10]},{1 + (n % 7 == 0)}" for n in range(800)]
     regimes = [f"Dusk={DUSK}", f"Dimmed={DIMMED}"]
-    given = taking.Given(columns | {"count": "Lamps per post"}, regimes=regimes, exclude=["Status=Removed"])
-    taking.take_file("example-borough-lights.csv", ["\n".join([*rows, ""]).encode()], GROUPS[0], day, given, "nie")
+    options = loader.LoadOptions(columns | {"count": "Lamps per post"}, regimes=regimes, exclude=["Status=Removed"])
+    loader.load_file("example-borough-lights.csv", ["\n".join([*rows, ""]).encode()], GROUPS[0], day, options, "nie")
 
 
 def _set_up(demo: Demo, since: date, last: date) -> None:
@@ -102,7 +102,7 @@ def _set_up(demo: Demo, since: date, last: date) -> None:
     dimming = ["Regime", "Calendar", "Percent", "From Time", "To Time"]
     demo.load("dimming-regimes", dimming, [[DIMMED, LATE_DUSK, 50, "00:00", "06:00"]])
     for grouped_mprn, name in zip(GROUPS, NAMES, strict=True):
-        naming.rename(grouped_mprn, name, "nie")
+        statements.rename_customer(grouped_mprn, name, "nie")
 
     rows: list[list[Any]] = []
     for n, mprn in enumerate(LIGHTS):
@@ -118,3 +118,6 @@ def _set_up(demo: Demo, since: date, last: date) -> None:
     ]
     festive = [FESTIVE, last.replace(day=5), "FESTOON", DUSK, 30, last.replace(day=25)]
     demo.load("unmetered-inventory", [*_INVENTORY, "Effective To"], [*([*row, ""] for row in rows), festive])
+
+
+PARTS.register("unmetered", fill)

@@ -5,14 +5,14 @@ from typing import Any
 
 from portal.access import roles
 from portal.intake import cells
-from portal.intake.kinds import Intake, Kind, rests_on
+from portal.intake.kinds import Intake, Kind, blocks_undo
 from portal.intake.table import Column
 from portal.market import clock
 from portal.market.parties import NI
 from portal.refusal import Refusal
-from unmetered.bills import locking
-from unmetered.changes import undoing
-from unmetered.dimming import recording
+from unmetered.bills import lock
+from unmetered.changes import undo
+from unmetered.dimming import regimes
 from unmetered.dimming.rules import Regime, Step
 from unmetered.inventories import calendars, inventory, item_types
 from unmetered.models import BurningDay, Dimming, ItemType, TypeWattage
@@ -26,44 +26,46 @@ _UNLESS_CODED = "Needed unless the charge code is a generic LED's"
 
 
 def load_types(intake: Intake) -> None:
-    locking.hold()
+    lock.acquire()
     report = intake.report
     stored = {(w.item_type_id, w.effective_from): (w.installed_w, w.billing_w) for w in TypeWattage.unscoped.all()}
     codes = set(ItemType.unscoped.values_list("code", flat=True))
     spellings = {code.lstrip("0"): code for code in codes}
-    seen: dict[tuple[str, date], item_types.Statement] = {}
+    seen: dict[tuple[str, date], item_types.TypeDefinition] = {}
     for record in intake.records(MAX_TYPES):
         day, charge_code = record["Effective From"] or ALWAYS, record["Charge Code"]
         try:
             watts = item_types.watts_of(record["Installed Watts"], record["Billing Watts"], charge_code)
-        except ValueError as wrong:
+        except ValueError as error:
             report.fault(
                 record.row,
                 "Installed Watts" if record["Billing Watts"] and not charge_code else "Billing Watts",
-                str(wrong),
+                str(error),
             )
             continue
-        statement = item_types.Statement(record["Type Code"], record["Description"], *watts, day, charge_code)
-        seen[statement.code, day] = statement
-        if statement.code not in codes and (known := spellings.get(statement.code.lstrip("0"))):
-            cause = f"{statement.code} is type {known} but for its leading zeros, which a spreadsheet drops"
+        definition = item_types.TypeDefinition(record["Type Code"], record["Description"], *watts, day, charge_code)
+        seen[definition.code, day] = definition
+        if definition.code not in codes and (known := spellings.get(definition.code.lstrip("0"))):
+            cause = f"{definition.code} is type {known} but for its leading zeros, which a spreadsheet drops"
             report.fault(record.row, "Type Code", f"{cause}. Write {known}")
-        elif day == ALWAYS and stored.get((statement.code, day), watts) != watts:
+        elif day == ALWAYS and stored.get((definition.code, day), watts) != watts:
             report.warn(record.row, "Effective From", "with no date, these watts replace the type's from the start")
-        if stored.get((statement.code, day)) != watts and (doubt := item_types.doubt(*watts)):
-            _question(intake, record.row, doubt)
+        if stored.get((definition.code, day)) != watts and (warning := item_types.wattage_warning(*watts)):
+            _require_confirmation(intake, record.row, warning)
     report.refuse_if_faulty()
     with intake.keeping(ItemType.unscoped.all(), TypeWattage.unscoped.all()):
         added, changed, marked = item_types.record(list(seen.values()), intake.scope.actor)
     report.counts.update({"item types added": added, "item types changed": changed, _CORRECTIONS: marked})
 
 
-def _question(intake: Intake, row: int, doubt: str) -> None:
-    """A person confirms such watts: by a reason on the upload's preview, or by running the command."""
+def _require_confirmation(intake: Intake, row: int, warning: str) -> None:
+    """Make a person confirm doubtful watts, by a reason on the preview or by running the command. A feed is refused."""
     if intake.load.is_feed:
-        intake.report.fault(row, "Billing Watts", f"{doubt}. Correct that, or upload the file on a page to confirm it")
+        intake.report.fault(
+            row, "Billing Watts", f"{warning}. Correct that, or upload the file on a page to confirm it"
+        )
     else:
-        intake.report.warn(row, "Billing Watts", doubt)
+        intake.report.warn(row, "Billing Watts", warning)
         intake.report.needs_reason_for.add("billing watts below or far above the rating")
 
 
@@ -94,33 +96,33 @@ TYPES = Kind(
     market=NI,
     apply=load_types,
     key=("Type Code", "Effective From"),
-    undo=undoing.types,
+    undo=undo.types,
 )
 
 
 def load_hours(intake: Intake) -> None:
     report = intake.report
-    taken: dict[tuple[str, date], tuple[int, calendars.Hours]] = {}
+    covered: dict[tuple[str, date], tuple[int, calendars.Hours]] = {}
     ranges = []
     for record in intake.records():
         hours = calendars.Hours(record["Calendar"], record["From"], record["To"], record["Hours"])
-        if wrong := calendars.objection(hours):
-            report.fault(record.row, *wrong)
+        if error := calendars.validate(hours):
+            report.fault(record.row, *error)
             continue
         keys = [(hours.calendar.casefold(), day) for day in clock.days(hours.first_day, hours.last_day)]
-        if clash := next((taken[key] for key in keys if key in taken), None):
+        if clash := next((covered[key] for key in keys if key in covered), None):
             if clash[1][1:] != hours[1:]:
                 report.fault(record.row, "From", f"row {clash[0]} gives this calendar hours for some of the same days")
             continue
         if cause := calendars.warning(hours):
             report.warn(record.row, "To", cause)
-        taken.update(dict.fromkeys(keys, (record.row, hours)))
+        covered.update(dict.fromkeys(keys, (record.row, hours)))
         ranges.append(hours)
-        if len(taken) > MAX_CALENDAR_DAYS:
+        if len(covered) > MAX_CALENDAR_DAYS:
             raise Refusal(f"The file covers more than {MAX_CALENDAR_DAYS:,} days in all. Split it.")
     report.refuse_if_faulty()
-    locking.hold()
-    spelling, days = calendars.names(), [day for _, day in taken] or [ALWAYS]
+    lock.acquire()
+    spelling, days = calendars.names(), [day for _, day in covered] or [ALWAYS]
     names = {spelling.get(hours.calendar.casefold(), hours.calendar) for hours in ranges}
     with intake.keeping(BurningDay.unscoped.filter(calendar__in=names, day__range=(min(days), max(days)))):
         days_changed, marked = calendars.record(ranges, intake.scope.actor)
@@ -145,14 +147,14 @@ HOURS = Kind(
     loaders=roles.NIE,
     market=NI,
     apply=load_hours,
-    undo=undoing.hours,
+    undo=undo.hours,
 )
 
 
 def load_dimming(intake: Intake) -> None:
-    locking.hold()
-    report, checker = intake.report, recording.Checker()
-    regimes: dict[tuple[str, date], Regime] = {}
+    lock.acquire()
+    report, validator = intake.report, regimes.Validator()
+    by_name_and_day: dict[tuple[str, date], Regime] = {}
     spelling: dict[str, str] = {}
     for record in intake.records(MAX_DIMMING_ROWS):
         name, day = (
@@ -164,18 +166,18 @@ def load_dimming(intake: Intake) -> None:
             report.fault(record.row, "To Time" if until is None else "From Time", "give both times, or neither")
             continue
         step = Step(since or time(), until or time(), record["Percent"])
-        stated = checker.spelt(Regime(name, record["Calendar"], day, ()))
-        earlier = regimes.get((name, day), stated)
-        regime = stated._replace(steps=tuple(sorted({*earlier.steps, step})))
+        base = validator.normalise(Regime(name, record["Calendar"], day, ()))
+        earlier = by_name_and_day.get((name, day), base)
+        regime = base._replace(steps=tuple(sorted({*earlier.steps, step})))
         if earlier.calendar != regime.calendar:
             report.fault(record.row, "Calendar", f"an earlier row lays this regime over {earlier.calendar}")
-        elif wrong := checker.objection(regime):
-            report.fault(record.row, *wrong)
+        elif error := validator.validate(regime):
+            report.fault(record.row, *error)
         else:
-            regimes[name, day] = regime
+            by_name_and_day[name, day] = regime
     report.refuse_if_faulty()
     with intake.keeping(Dimming.unscoped.all()):
-        changed, marked = recording.record(list(regimes.values()), intake.scope.actor)
+        changed, marked = regimes.record(list(by_name_and_day.values()), intake.scope.actor)
     report.counts.update({"dated regimes recorded": changed, _CORRECTIONS: marked})
 
 
@@ -189,44 +191,44 @@ DIMMING = Kind(
     columns=[
         Column("Regime", calendars.read_name, hint="A name, which inventories then use as a calendar's"),
         Column("Calendar", calendars.read_name, hint="The calendar whose hours it dims"),
-        Column("Percent", recording.read_percent, units=("%",), hint="Of billing watts"),
-        Column("From Time", recording.read_time, optional=True, hint="By the clock. With no times, at all hours"),
-        Column("To Time", recording.read_time, optional=True),
+        Column("Percent", regimes.read_percent, units=("%",), hint="Of billing watts"),
+        Column("From Time", regimes.read_time, optional=True, hint="By the clock. With no times, at all hours"),
+        Column("To Time", regimes.read_time, optional=True),
         Column("Effective From", cells.day, optional=True, within_a_year=True, hint="With none, from the start"),
     ],
     example=[["Example dimmed at night", "Continuous", "50", "00:00", "06:00"]],
     loaders=roles.NIE,
     market=NI,
     apply=load_dimming,
-    undo=undoing.dimming,
+    undo=undo.dimming,
 )
 
 
 def load_inventory(intake: Intake) -> None:
-    locking.hold()
-    report, checker = intake.report, inventory.Checker()
-    seen: dict[tuple[Any, ...], tuple[int, inventory.Statement]] = {}
+    lock.acquire()
+    report, validator = intake.report, inventory.Validator()
+    seen: dict[tuple[Any, ...], tuple[int, inventory.ItemCount]] = {}
     for record in intake.records():
-        statement = inventory.Statement(
+        count = inventory.ItemCount(
             record["MPRN"],
             record["Type Code"],
-            checker.calendar(record["Calendar"]),
+            validator.calendar(record["Calendar"]),
             record["Effective From"],
             record["Count"],
             None if record["Energised"] is None else record["Energised"] == "Y",
             record["Effective To"],
         )
-        for wrong in checker.objections(statement):
-            report.fault(record.row, *wrong)
-        row, earlier = seen.setdefault(statement[:4], (record.row, statement))
-        if earlier != statement:
+        for error in validator.validate(count):
+            report.fault(record.row, *error)
+        row, earlier = seen.setdefault(count[:4], (record.row, count))
+        if earlier != count:
             report.fault(
                 record.row, "Count", f"row {row} has this item for the same date. Give one row, with the total"
             )
         elif row != record.row:
             report.warn(record.row, "Count", f"this repeats row {row}. The two counts are not added together")
     report.refuse_if_faulty()
-    rows, marked = inventory.record([statement for _, statement in seen.values()], intake.scope.actor, intake.load)
+    rows, marked = inventory.record([count for _, count in seen.values()], intake.scope.actor, intake.load)
     report.counts.update({"inventory rows recorded": rows, _CORRECTIONS: marked})
 
 
@@ -247,7 +249,7 @@ INVENTORY = Kind(
     loaders=roles.NIE,
     market=NI,
     apply=load_inventory,
-    undo=undoing.inventory,
+    undo=undo.inventory,
 )
 
-rests_on("duos-rates")(undoing.bills_on_rates)
+blocks_undo("duos-rates")(undo.bills_on_rates)

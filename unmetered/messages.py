@@ -12,14 +12,14 @@ from portal.market import envelope, spreadsheets
 from portal.market.parties import NI
 from portal.market.quantities import round_half_up
 from unmetered.models import Bill
-from unmetered.rules import Working
+from unmetered.rules import Calculation
 
 NO_CHARGE = "Consumption only: no Unit Rate covers all its days"
 
 _rounded = lru_cache(maxsize=4096)(round_half_up)
 
 
-class Connected(NamedTuple):
+class ConnectedItem(NamedTuple):
     type_code: str
     calendar: str
     installed_w: Decimal | None
@@ -28,21 +28,24 @@ class Connected(NamedTuple):
 
 
 class Characteristics(NamedTuple):
-    """What is connected and energised from a day, as one supplier is told it."""
+    """The content of a 700: the items that are connected and energised from a day, for one supplier."""
 
     supplier_id: str
     mprn: int
     grouped_mprn: int | None
     day: date
-    lines: tuple[Connected, ...]
+    lines: tuple[ConnectedItem, ...]
 
 
-def characteristics_message(told: Characteristics) -> bytes:
-    """A 700."""
+def characteristics_message(notice: Characteristics) -> bytes:
+    """Return the XML of a 700."""
     body = envelope.element(
-        "MIM700_UnmeteredCharacteristics", MPRN=told.mprn, GroupedMPRN=told.grouped_mprn, EffectiveFromDate=told.day
+        "MIM700_UnmeteredCharacteristics",
+        MPRN=notice.mprn,
+        GroupedMPRN=notice.grouped_mprn,
+        EffectiveFromDate=notice.day,
     )
-    for number, line in enumerate(told.lines, 1):
+    for number, line in enumerate(notice.lines, 1):
         envelope.element(
             "UnmeteredLine",
             body,
@@ -53,33 +56,33 @@ def characteristics_message(told: Characteristics) -> bytes:
             BillingValue=line.billing_w,
             RepetitionFactor=line.number,
         )
-    return envelope.message("700", told.supplier_id, body, NI)
+    return envelope.message("700", notice.supplier_id, body, NI)
 
 
-def consumption_message(mprn: int, reference: str, working: Working) -> bytes:
-    """A 701 (the NI procedure's step 2)."""
-    body = _body("MIM701_UnmeteredConsumption", mprn, reference, working)
-    return envelope.message("701", working.supplier_id, body, NI)
+def consumption_message(mprn: int, reference: str, calculation: Calculation) -> bytes:
+    """Return the XML of a 701 (the NI procedure's step 2)."""
+    body = _body("MIM701_UnmeteredConsumption", mprn, reference, calculation)
+    return envelope.message("701", calculation.supplier_id, body, NI)
 
 
 def withdrawal_message(bill: Bill, reason: str) -> bytes:
-    """A 701W (step 3)."""
-    body = _body("MIM701W_WithdrawnUnmeteredConsumption", bill.mprn, bill.reference, bill.working, reason)
+    """Return the XML of a 701W (the NI procedure's step 3)."""
+    body = _body("MIM701W_WithdrawnUnmeteredConsumption", bill.mprn, bill.reference, bill.calculation, reason)
     return envelope.message("701W", bill.supplier_id, body, NI)
 
 
-def _body(name: str, mprn: int, reference: str, working: Working, reason: str | None = None) -> etree._Element:
+def _body(name: str, mprn: int, reference: str, calculation: Calculation, reason: str | None = None) -> etree._Element:
     body = envelope.element(
         name,
         MPRN=mprn,
-        GroupedMPRN=working.grouped_mprn,
+        GroupedMPRN=calculation.grouped_mprn,
         BillReference=reference,
-        BillingStartDate=working.first_day,
-        BillingEndDate=working.last_day,
-        Consumption=working.kwh,
+        BillingStartDate=calculation.first_day,
+        BillingEndDate=calculation.last_day,
+        Consumption=calculation.kwh,
         WithdrawalReason=reason,
     )
-    for number, line in enumerate(working.lines, 1):
+    for number, line in enumerate(calculation.lines, 1):
         envelope.element(
             "UnmeteredLine",
             body,
@@ -98,7 +101,7 @@ def _body(name: str, mprn: int, reference: str, working: Working, reason: str | 
 
 
 def month_summary(bills: Iterable[Bill]) -> Iterator[bytes]:
-    """A row for each 701, and a negative one for each 701W, so that the columns add up to what stands."""
+    """Return a month's CSV, with a negative row for each 701W so that the columns add up to the standing bills."""
 
     def row(bill: Bill, message: str, kwh: Decimal, charge: Decimal | None, note: str) -> list[Any]:
         place = [bill.mprn, bill.grouped_mprn, bill.duos_group, bill.first_day, bill.last_day]

@@ -1,7 +1,10 @@
+"""The stored inventories, reference data, bills, corrections and councils' lists."""
+
+from collections.abc import Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from django.db import models
@@ -11,13 +14,13 @@ from django.utils import timezone
 from portal.access.scope import InNi
 from portal.market.parties import MPRN_RANGES, NI
 from portal.register.facts import UNMETERED
-from portal.register.models import Period
+from portal.register.models import FactPeriod
 from portal.store.blobs import Original
 from portal.store.commit_order import InCommitOrder
-from unmetered.bills import packing
-from unmetered.rules import Concern, Working
+from unmetered.rules import Calculation, Charge, Concern, Line
 
 IN_ORDER = Q(first_day__lte=F("last_day"))
+_day, _fraction = date.fromisoformat, lru_cache(maxsize=4096)(Fraction)
 
 
 def kwh_of(wh: int | None) -> Decimal:
@@ -28,8 +31,24 @@ def pounds_of(pence: int | None) -> Decimal | None:
     return None if pence is None else Decimal(pence).scaleb(-2)
 
 
-class Reference(InNi):
-    """What every supplier may see, since its bills rest on it."""
+def pack(rows: Iterable[Line | Charge]) -> list[list[str]]:
+    """Return a bill's lines or charges as the JSON values that its row stores, with nothing rounded."""
+    return [list(map(str, row)) for row in rows]
+
+
+def unpack_lines(rows: list[list[str]]) -> tuple[Line, ...]:
+    return tuple(
+        Line(code, calendar, _day(a), _day(b), Decimal(installed), Decimal(billing), int(n), _fraction(h), Decimal(kwh))
+        for code, calendar, a, b, installed, billing, n, h, kwh in rows
+    )
+
+
+def unpack_charges(rows: list[list[str]]) -> tuple[Charge, ...]:
+    return tuple(Charge(_day(a), _day(b), group, Decimal(rate), Decimal(kwh)) for a, b, group, rate, kwh in rows)
+
+
+class ReferenceData(InNi):
+    """Data that every supplier may see, since its bills depend on it."""
 
     class Meta:
         abstract = True
@@ -39,14 +58,14 @@ class Reference(InNi):
         return Q()
 
 
-class ItemType(Reference):
+class ItemType(ReferenceData):
     code = models.CharField(primary_key=True, max_length=30)
     description = models.CharField(max_length=200)
     charge_code = models.CharField(max_length=13, blank=True, db_default="")
-    """The industry's 13 digits."""
+    """The industry's 13-digit code."""
 
 
-class TypeWattage(Reference):
+class TypeWattage(ReferenceData):
     """A type's watts from a date until its next row."""
 
     item_type = models.ForeignKey(ItemType, models.PROTECT, related_name="wattages")
@@ -61,15 +80,15 @@ class TypeWattage(Reference):
         ]
 
 
-class BurningDay(Reference):
-    """A day of a calendar: its even share of a range's hours. A calendar exists by having days."""
+class BurningDay(ReferenceData):
+    """One day of a calendar, with an even share of a range's hours. A calendar has no row other than its days."""
 
     calendar = models.CharField(max_length=60)
     day = models.DateField(db_index=True)
     range_hours = models.DecimalField(max_digits=12, decimal_places=6)
     range_days = models.PositiveIntegerField()
     generated_from = models.CharField(max_length=250, blank=True)
-    """The switching that it was generated from, in words. Empty for hours that were given."""
+    """The switching that the hours were generated from, in words. Empty for hours that were loaded or entered."""
 
     class Meta:
         constraints = [
@@ -82,22 +101,22 @@ class BurningDay(Reference):
         return Fraction(self.range_hours) / self.range_days
 
 
-class Dimming(Reference):
-    """A dimming regime from a date until its next row. Its name is a calendar's, for inventories and messages."""
+class Dimming(ReferenceData):
+    """A dimming regime from a date until its next row. Inventories and messages use its name as a calendar's."""
 
     name = models.CharField(max_length=60)
     effective_from = models.DateField()
     calendar = models.CharField(max_length=60)
-    """The one whose hours it dims."""
+    """The calendar whose hours are dimmed."""
     steps = models.JSONField()
-    """[clock time from, clock time until, percent of billing watts]"""
+    """Each step as [clock time from, clock time until, percent of billing watts]."""
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["name", "effective_from"], name="one_dimming_a_date")]
 
 
 class InventoryEntry(InNi):
-    """Something that was stated about an inventory: see `changes.timeline.Entry`. It is never altered."""
+    """A recorded inventory row or line of a list, which is never altered. See `changes.timeline.Entry`."""
 
     mprn = models.BigIntegerField(db_index=True)
     item_type = models.ForeignKey(ItemType, models.PROTECT, null=True, related_name="+", db_index=False)
@@ -116,7 +135,7 @@ class InventoryEntry(InNi):
 
 
 class InventoryRow(InNi):
-    """The count of one item type on one calendar, from a date until that item's next row. Worked out from entries."""
+    """The count of one item type on one calendar, from a date until that item's next row. Derived from entries."""
 
     mprn = models.BigIntegerField()
     item_type = models.ForeignKey(ItemType, models.PROTECT, related_name="+")
@@ -126,7 +145,7 @@ class InventoryRow(InNi):
     count = models.PositiveIntegerField()
     energised_as_stated = models.BooleanField(null=True)
     energised = models.BooleanField()
-    """As stated, or else as on the item's previous row."""
+    """The stated value, or else the value on the item's previous row."""
 
     class Meta:
         constraints = [
@@ -139,9 +158,9 @@ class InventoryRow(InNi):
         return Exists(cls.periods_held(supplier_ids))
 
     @staticmethod
-    def periods_held(supplier_ids: frozenset[str]) -> models.QuerySet[Period]:
-        """For a subquery: the periods in which some suppliers held the outer row's MPRN on the row's days."""
-        return Period.unscoped.filter(
+    def periods_held(supplier_ids: frozenset[str]) -> models.QuerySet[FactPeriod]:
+        """Return a subquery of the periods in which some suppliers held the outer row's MPRN on the row's days."""
+        return FactPeriod.unscoped.filter(
             mprn=OuterRef("mprn"),
             supplier_id__in=sorted(supplier_ids),
             first_day__lte=OuterRef("last_day"),
@@ -152,18 +171,18 @@ class InventoryRow(InNi):
 class Month(InNi):
     month = models.DateField(primary_key=True)
     is_scheduled = models.BooleanField(default=False)
-    """The schedule has reached it, and answers for every month from then on."""
+    """Whether the schedule has reached this month. The schedule bills every month from the first that it reached."""
     is_begun = models.BooleanField(default=False)
-    """Billing has begun, so from now on a change to the month's days calls for a correction."""
+    """Whether billing has begun. From then on, a change to the month's days needs a correction."""
     billed_at = models.DateTimeField(null=True)
-    """When billing last went through all its MPRNs."""
+    """When billing last went through all the month's MPRNs."""
     previewed_at = models.DateTimeField(null=True)
     preview = models.JSONField(default=list)
-    """What billing would issue: [supplier ID, bills, Wh, pence, bills with no charge]. Billing empties it."""
+    """The previewed totals, each [supplier ID, bills, Wh, pence, bills with no charge]. Billing empties them."""
 
 
 class Finding(InNi):
-    """Something that a month's preview or billing points out."""
+    """A problem or a large change that a month's preview or billing reports for an MPRN."""
 
     month = models.DateField()
     mprn = models.BigIntegerField()
@@ -174,12 +193,17 @@ class Finding(InNi):
         indexes = [models.Index(fields=["month", "mprn"])]
 
 
-class Batch(models.Model):
-    """Bills that were issued together, with the daily hours that they were worked out from. Final."""
+class Issuance(models.Model):
+    """The final record of who issued some bills together, when, and from which daily hours."""
 
     actor = models.CharField(max_length=150)
     issued_at = models.DateTimeField(default=timezone.now)
     hours = models.JSONField()
+
+    @staticmethod
+    def pack_hours(daily_hours: Mapping[str, Mapping[date, Fraction]]) -> dict[str, dict[str, str]]:
+        """Return each calendar's daily hours as JSON values for the `hours` field, with nothing rounded."""
+        return {name: {str(day): str(hours) for day, hours in days.items()} for name, days in daily_hours.items()}
 
     @property
     def daily_hours(self) -> dict[str, dict[date, Fraction]]:
@@ -190,11 +214,11 @@ class Batch(models.Model):
 
 
 class Bill(InNi):
-    """Final. It stands until it has a reversal."""
+    """A final bill for one Technical MPRN and supplier within a month. It stands until it has a reversal."""
 
     reference = models.CharField(max_length=30, unique=True)
-    """Made of its month, its MPRN and its place among their bills, so the store cannot take the same bill twice."""
-    batch = models.ForeignKey(Batch, models.PROTECT, related_name="+")
+    """The month, the MPRN and a sequence number, so that the same bill cannot be stored twice."""
+    issuance = models.ForeignKey(Issuance, models.PROTECT, related_name="+")
     file = models.OneToOneField("delivery.IssuedFile", models.PROTECT, related_name="+")
     mprn = models.BigIntegerField()
     grouped_mprn = models.BigIntegerField(null=True)
@@ -217,7 +241,7 @@ class Bill(InNi):
             models.Index(fields=["month", "mprn"]),
             models.Index(fields=["supplier_id", "month"]),
             models.Index(fields=["grouped_mprn", "month"]),
-            # A bill's row is long. Totals are read from this alone.
+            # A bill's row is long, so totals are read from this covering index.
             models.Index(fields=["month", "supplier_id", "wh", "pence", "id"], name="bill_totals"),
         ]
         constraints = [models.CheckConstraint(condition=IN_ORDER & Q(wh__gte=0), name="bill_sound")]
@@ -238,15 +262,15 @@ class Bill(InNi):
         return hasattr(self, "reversal")
 
     @cached_property
-    def working(self) -> Working:
-        lines, charges = packing.lines(self.lines), packing.charges(self.charges)
-        return Working(
+    def calculation(self) -> Calculation:
+        lines, charges = unpack_lines(self.lines), unpack_charges(self.charges)
+        return Calculation(
             self.supplier_id, self.grouped_mprn, self.first_day, self.last_day, lines, charges, self.duos_group
         )
 
 
 class Reversal(InNi):
-    """Final. Its key is its bill, so a bill is reversed once."""
+    """The final reversal of a bill. The bill is its primary key, so a bill is reversed only once."""
 
     bill = models.OneToOneField(Bill, models.PROTECT, primary_key=True, related_name="reversal")
     file = models.OneToOneField("delivery.IssuedFile", models.PROTECT, related_name="+")
@@ -271,9 +295,10 @@ class DueSummary(models.Model):
 
 
 class Correction(InNi):
-    """An MPRN's month whose standing bills are not what a fresh calculation gives.
+    """An MPRN's month whose standing bills differ from a fresh calculation.
 
-    When the difference changes, the row is replaced by one with a higher ID. So an ID names figures that were shown.
+    When the difference changes, the row is replaced by one with a higher ID. So an ID identifies the figures that a
+    user was shown.
     """
 
     mprn = models.BigIntegerField()
@@ -314,13 +339,13 @@ class Correction(InNi):
 
 
 class CouncilList(InNi, Original, InCommitOrder):
-    """A council's asset list as it came, and what staff chose for it. See `council.choices` for the JSON fields."""
+    """A council's original asset list and the choices made for it. See `council.choices` for the JSON fields."""
 
     name = models.CharField(max_length=200)
     mprn = models.BigIntegerField()
-    """The Technical MPRN that it fills. Where a column names them, this may be their Grouped MPRN."""
+    """The Technical MPRN that the list fills. If the list has an MPRN column, this may be the Grouped MPRN."""
     council_mprn = models.BigIntegerField(db_index=True)
-    """Its Grouped MPRN, or else its own. Choices are remembered by it."""
+    """The Grouped MPRN, or else the Technical MPRN, under which choices are remembered."""
     effective_from = models.DateField()
     actor = models.CharField(max_length=150)
     received_at = models.DateTimeField(default=timezone.now)
@@ -332,13 +357,13 @@ class CouncilList(InNi, Original, InCommitOrder):
     lamps = models.JSONField(default=dict)
     decisions = models.JSONField(default=dict)
     changes = models.JSONField(default=list)
-    """What applying it did."""
+    """The changes in item counts that applying the list made."""
     options = models.JSONField(default=dict)
     survey = models.JSONField(default=dict)
     totals = models.JSONField(default=dict)
     """Lamps, kW and a year's kWh before and after, as they were shown."""
     job = models.ForeignKey("operations.Job", models.SET_NULL, null=True, related_name="+")
-    """The job that takes a list from the API."""
+    """The job that loads a list that was sent through the API."""
     withdrawn_at = models.DateTimeField(null=True)
     withdrawn_by = models.CharField(max_length=150, blank=True)
     withdrawal_reason = models.TextField(blank=True)
@@ -357,4 +382,4 @@ class Customer(InNi):
     @classmethod
     def of_suppliers(cls, supplier_ids: frozenset[str]) -> Any:
         theirs = {"grouped_mprn": OuterRef("grouped_mprn"), "supplier_id__in": sorted(supplier_ids)}
-        return Exists(Bill.unscoped.filter(**theirs)) | Exists(Period.unscoped.filter(metering=UNMETERED, **theirs))
+        return Exists(Bill.unscoped.filter(**theirs)) | Exists(FactPeriod.unscoped.filter(metering=UNMETERED, **theirs))

@@ -1,4 +1,4 @@
-"""What unmetered billing adds to the home page and to a meter point's pages."""
+"""The unmetered panels, to-do items and search results for the portal's shared pages."""
 
 from datetime import date
 
@@ -44,8 +44,8 @@ def waiting_work(request: Request) -> list[Todo]:
         text = f"Reverse and rebill: {count:,} unmetered correction{'s are' if count > 1 else ' is'} waiting"
         todos.append(Todo(text, to("corrections")))
     begun = [day for day, month in known.items() if month.is_begun]
-    held = Finding.objects.visible_to(scope).filter(concern__in=OBSTACLES, month__in=begun).order_by("month")
-    for month, count in held.values_list("month").annotate(Count("mprn", distinct=True)):
+    obstacles = Finding.objects.visible_to(scope).filter(concern__in=OBSTACLES, month__in=begun).order_by("month")
+    for month, count in obstacles.values_list("month").annotate(Count("mprn", distinct=True)):
         text = f"Missing hours or watts keep {count:,} MPRN{'s' * (count > 1)} from billing for {months.spoken(month)}"
         todos.append(Todo(text, to("month", month)))
     return todos
@@ -65,24 +65,29 @@ def last_month_billed(request: Request) -> State | None:
     return State(label, "Not billed yet", tone, f"Due on day {day} of the month", page)
 
 
-def _by_month(seen: QuerySet[Bill], last: date) -> Panel:
-    """All bills less the few reversed ones, since an index alone gives the first sum."""
-    shown = list(months.between(months.after(last.replace(year=last.year - 1)), last))[-_CHARTED_MONTHS:]
-    recent = seen.filter(month__in=shown)
-    billed, taken_back = (
+def _by_month(visible: QuerySet[Bill], last: date) -> Panel:
+    """Return a chart of the kWh billed in recent months.
+
+    It subtracts the few reversed bills from all bills, because a covering index gives the sum of all bills.
+    """
+    charted = months.year_to(last)[-_CHARTED_MONTHS:]
+    recent = visible.filter(month__in=charted)
+    billed, reversed_wh = (
         dict(rows.values_list("month").annotate(Sum("wh"))) for rows in (recent, recent.filter(reversal__isnull=False))
     )
-    series = charts.Series("Billed", [kwh_of(billed.get(month, 0) - taken_back.get(month, 0)) for month in shown])
-    return charts.bar_chart("Consumption billed", [f"{month:%b}" for month in shown], [series], "kWh")
+    series = charts.Series("Billed", [kwh_of(billed.get(month, 0) - reversed_wh.get(month, 0)) for month in charted])
+    return charts.bar_chart("Consumption billed", [f"{month:%b}" for month in charted], [series], "kWh")
 
 
 @slots.HOME.add(_VIEWERS, market=NI, order=70)
 def latest_month(request: Request) -> Panel:
-    seen = Bill.objects.visible_to(request.scope)
-    month = seen.aggregate(latest=Max("month"))["latest"]
-    total = seen.filter(month=month, reversal=None).aggregate(**billing.TOTALS)
+    visible = Bill.objects.visible_to(request.scope)
+    month = visible.aggregate(latest=Max("month"))["latest"]
+    total = visible.filter(month=month, reversal=None).aggregate(**billing.TOTALS)
     figures = {"bills": total["bills"], "kwh": kwh_of(total["total_wh"]), "charge": pounds_of(total["total_pence"])}
-    return Panel("unmetered/panels/home.html", {"month": month, "chart": month and _by_month(seen, month), **figures})
+    return Panel(
+        "unmetered/panels/home.html", {"month": month, "chart": month and _by_month(visible, month), **figures}
+    )
 
 
 @slots.METER_POINT.add(_VIEWERS, market=NI)
@@ -90,7 +95,7 @@ def inventory_and_bills(request: Request, mprn: int) -> Panel | None:
     scope = request.scope
     if market_of(mprn) != NI or not visibility.periods(scope).filter(mprn=mprn).exists():
         return None
-    rows = visibility.rows_on(visibility.rows_seen(scope), clock.today()).filter(mprn=mprn)
+    rows = visibility.rows_on(visibility.visible_rows(scope), clock.today()).filter(mprn=mprn)
     latest = Bill.objects.visible_to(scope).filter(mprn=mprn).select_related("reversal").order_by("-month", "-id")
     marked = Correction.objects.visible_to(scope).filter(mprn=mprn).order_by("month")
     wrong = [reference for correction in marked for reference in correction.wrong_bills]

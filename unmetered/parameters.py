@@ -1,4 +1,4 @@
-"""When a month is billed, and what its preview calls a large change. All are ours."""
+"""The billing day, and the thresholds for a large change. All are our own choices."""
 
 from functools import partial
 

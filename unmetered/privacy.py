@@ -1,4 +1,4 @@
-"""Councils' lists, in the access log and the purge."""
+"""The entry for councils' lists in the access log and the purge."""
 
 from collections.abc import Iterator
 
@@ -11,14 +11,19 @@ from unmetered.models import CouncilList
 
 
 def _events(lists: list[CouncilList]) -> Iterator[Event]:
-    for one in lists:
-        yield Event(one.received_at, one.actor, "Sent a council's asset list for it", f"{one.name}, list {one.pk}")
+    for council_list in lists:
+        yield Event(
+            council_list.received_at,
+            council_list.actor,
+            "Sent a council's asset list for it",
+            f"{council_list.name}, list {council_list.pk}",
+        )
 
 
 FileKind(
     CouncilList,
     "received_at",
     _events,
-    lambda one: scanning.in_table(one) | {one.mprn, one.council_mprn},
+    lambda council_list: scanning.in_table(council_list) | {council_list.mprn, council_list.council_mprn},
     is_spent=Q(applied_at__isnull=False),
 )

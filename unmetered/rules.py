@@ -1,4 +1,4 @@
-"""What a Technical MPRN is due to be billed (the NI procedure's step 1). Pure functions over plain values."""
+"""Pure functions that calculate a Technical MPRN's bills (the NI procedure's step 1)."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -14,7 +14,7 @@ from portal.market import clock
 from portal.market.clock import DateRange, spans_of, spoken_spans
 from portal.market.quantities import round_half_up
 from portal.register.facts import UNMETERED
-from portal.register.timeline import Stretch
+from portal.register.timeline import DatedFacts
 
 T = TypeVar("T")
 
@@ -25,7 +25,7 @@ ALWAYS = date(1900, 1, 1)
 
 
 class Item(NamedTuple):
-    """How many items of one type, on one calendar, are connected over some days."""
+    """The number of items of one type, on one calendar, that are connected over a range of dates."""
 
     type_code: str
     calendar: str
@@ -43,7 +43,7 @@ class Wattage(NamedTuple):
 
 
 class Line(NamedTuple):
-    """A stretch over which an item's count and wattage hold."""
+    """A line of a bill: the days over which an item's count and wattage stay the same."""
 
     type_code: str
     calendar: str
@@ -67,8 +67,8 @@ class Charge(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Working:
-    """A bill's whole content. A standing bill is right for as long as a fresh working equals its own."""
+class Calculation:
+    """A bill's whole content. A standing bill is right for as long as a fresh calculation equals its own."""
 
     supplier_id: str
     grouped_mprn: int | None
@@ -85,13 +85,13 @@ class Working:
 
     @property
     def charge(self) -> Decimal | None:
-        """In sterling, rounded once."""
+        """Return the charge in pounds, rounded once, or None if a day has no Unit Rate."""
         amounts = [Fraction(charge.kwh) * Fraction(charge.unit_rate) for charge in self.charges]
         return round_half_up(sum(amounts), 2) if amounts else None
 
     @property
     def watt_days(self) -> int:
-        """The connected load summed over the days. Unlike consumption, it does not move with the seasons."""
+        """Return the connected load summed over the days. Unlike consumption, it does not vary with the seasons."""
         return int(
             sum(line.billing_w * line.number * clock.day_count(line.first_day, line.last_day) for line in self.lines)
         )
@@ -106,11 +106,11 @@ class Concern(StrEnum):
 
 
 OBSTACLES = (Concern.CALENDAR_GAP, Concern.NO_WATTAGE)
-"""Either keeps the whole MPRN from being billed."""
+"""The concerns that keep the whole MPRN from being billed."""
 
 
 class Assessment(NamedTuple):
-    workings: list[Working]
+    calculations: list[Calculation]
     concerns: list[tuple[Concern, str]]
 
     @property
@@ -134,7 +134,7 @@ class Tables:
         return Tables(self.wattages, daily_hours, self._unit_rate)
 
     def _hours(self, calendar: str, first: date, last: date) -> Fraction | None:
-        """None if the calendar lacks one of the days."""
+        """Return a calendar's total hours over a range of dates, or None if it lacks one of the days."""
         if calendar == CONTINUOUS:
             return CONTINUOUS_HOURS * clock.day_count(first, last)
         if self.missing_days(calendar, first, last):
@@ -148,47 +148,58 @@ class Tables:
         return joined((day, day, self._unit_rate(duos_group, day)) for day in clock.days(first, last))
 
 
-def joined(stretches: Iterable[tuple[date, date, T]]) -> list[tuple[date, date, T]]:
-    """Stretches in date order, with neighbours that hold the same value made one."""
-    found: list[tuple[date, date, T]] = []
-    for first, last, value in stretches:
-        if found and found[-1][2] == value and (first - found[-1][1]).days == 1:
-            found[-1] = (found[-1][0], last, value)
+def joined(ranges: Iterable[tuple[date, date, T]]) -> list[tuple[date, date, T]]:
+    """Merge adjacent (first day, last day, value) ranges that have equal values. The ranges must be in date order."""
+    runs: list[tuple[date, date, T]] = []
+    for first, last, value in ranges:
+        if runs and runs[-1][2] == value and (first - runs[-1][1]).days == 1:
+            runs[-1] = (runs[-1][0], last, value)
         else:
-            found.append((first, last, value))
-    return found
+            runs.append((first, last, value))
+    return runs
 
 
 def uncovered(whole: DateRange, covered: Iterable[DateRange]) -> list[DateRange]:
-    """The parts of a span that some others, which lie within it and apart, leave over."""
-    first, found = whole[0], []
+    """Return the parts of `whole` that are outside the `covered` ranges, which lie within it and do not overlap."""
+    first, gaps = whole[0], []
     for start, end in sorted(covered):
         if first < start:
-            found.append((first, start - clock.DAY))
+            gaps.append((first, start - clock.DAY))
         first = end + clock.DAY
-    return [*found, (first, whole[1])] if first <= whole[1] else found
+    return [*gaps, (first, whole[1])] if first <= whole[1] else gaps
+
+
+def wattage_on(day: date, wattages: Iterable[Wattage]) -> Wattage | None:
+    return next((wattage for wattage in wattages if wattage.first_day <= day <= wattage.last_day), None)
+
+
+def total_charge(calculations: Iterable[Calculation]) -> Decimal | None:
+    """Return the sum of the charges in pounds, or None if no calculation has a charge."""
+    charges = [charge for calculation in calculations if (charge := calculation.charge) is not None]
+    return sum(charges, Decimal()) if charges else None
 
 
 def consumption(billing_w: Decimal, hours: Fraction, count: int) -> Fraction:
-    """In kWh, exactly."""
+    """Return the exact kWh that some items use."""
     top, bottom = billing_w.as_integer_ratio()
     return Fraction(top * hours.numerator * count, bottom * hours.denominator * 1000)
 
 
 def assess(
-    spans: Sequence[DateRange], stretches: Sequence[Stretch], items: Sequence[Item], tables: Tables
+    spans: Sequence[DateRange], dated_facts: Sequence[DatedFacts], items: Sequence[Item], tables: Tables
 ) -> Assessment:
-    """The bills due for some days of one month: one for each run of days with one supplier (ours).
+    """Return the bills due for some days of a month, with any concerns.
 
-    `items` are sorted by type, calendar and date.
+    By our own rule there is one bill for each run of days with one supplier. `items` must be sorted by type, calendar
+    and date.
     """
     days = [
-        Stretch(max(first, stretch.first_day), min(last, stretch.last_day), stretch.facts)
+        DatedFacts(max(first, dated.first_day), min(last, dated.last_day), dated.facts)
         for first, last in spans
-        for stretch in stretches
-        if stretch.facts.metering == UNMETERED and stretch.first_day <= last and first <= stretch.last_day
+        for dated in dated_facts
+        if dated.facts.metering == UNMETERED and dated.first_day <= last and first <= dated.last_day
     ]
-    workings, concerns = [], []
+    calculations, concerns = [], []
     for first, last, supplier_id in joined((s.first_day, s.last_day, s.facts.supplier_id) for s in days):
         connected = [item for item in items if item.number and item.first_day <= last and first <= item.last_day]
         if not connected:
@@ -196,18 +207,20 @@ def assess(
         elif not supplier_id:
             concerns.append((Concern.NO_SUPPLIER, f"No supplier is registered for {spoken_spans([(first, last)])}."))
         else:
-            own = [stretch for stretch in days if first <= stretch.first_day <= last]
+            own = [dated for dated in days if first <= dated.first_day <= last]
             lines = tuple(_lines(own, connected, tables, concerns))
             facts, charges = own[-1].facts, charges_of(own, lines, tables)
-            workings.append(Working(supplier_id, facts.grouped_mprn, first, last, lines, charges, facts.duos_group))
-    found = Assessment(workings, list(dict.fromkeys(concerns)))
-    return Assessment([], found.concerns) if found.obstacle else found
+            calculations.append(
+                Calculation(supplier_id, facts.grouped_mprn, first, last, lines, charges, facts.duos_group)
+            )
+    assessment = Assessment(calculations, list(dict.fromkeys(concerns)))
+    return Assessment([], assessment.concerns) if assessment.obstacle else assessment
 
 
 def _lines(
-    stretches: list[Stretch], items: list[Item], tables: Tables, concerns: list[tuple[Concern, str]]
+    dated_facts: list[DatedFacts], items: list[Item], tables: Tables, concerns: list[tuple[Concern, str]]
 ) -> Iterator[Line]:
-    live = joined((s.first_day, s.last_day, None) for s in stretches if s.facts.energised)
+    live = joined((s.first_day, s.last_day, None) for s in dated_facts if s.facts.energised)
     pieces = []
     for item in items:
         for start, end, _ in live if item.energised else ():
@@ -229,11 +242,14 @@ def _lines(
             yield Line(type_code, calendar, first, last, installed_w, billing_w, count, hours, kwh)
 
 
-def charges_of(stretches: list[Stretch], lines: Sequence[Line], tables: Tables) -> tuple[Charge, ...]:
-    """Each day's consumption is charged at that day's rate. The parts add up to the bill's own consumption (ours)."""
+def charges_of(dated_facts: list[DatedFacts], lines: Sequence[Line], tables: Tables) -> tuple[Charge, ...]:
+    """Split a bill's kWh by each day's Unit Rate, or return nothing if a day has no rate.
+
+    By our own rule, the parts add up to the bill's rounded consumption.
+    """
     rates = joined(
         (first, last, (facts.duos_group, rate))
-        for start, end, facts in stretches
+        for start, end, facts in dated_facts
         for first, last, rate in tables.unit_rates(facts.duos_group, start, end)
     )
     charges, charged = [], Decimal()
@@ -254,17 +270,17 @@ def _kwh_until(line: Line, day: date, tables: Tables) -> Decimal:
 
 
 def daily_kwh(lines: Iterable[Line], daily_hours: Mapping[str, Mapping[date, Fraction]]) -> dict[date, Fraction]:
-    """Each day's consumption, before any rounding."""
-    found: dict[date, Fraction] = defaultdict(Fraction)
+    """Return each day's consumption, before any rounding."""
+    by_day: dict[date, Fraction] = defaultdict(Fraction)
     for line in lines:
         for day in clock.days(line.first_day, line.last_day):
             hours = CONTINUOUS_HOURS if line.calendar == CONTINUOUS else daily_hours[line.calendar][day]
-            found[day] += consumption(line.billing_w, hours, line.number)
-    return dict(found)
+            by_day[day] += consumption(line.billing_w, hours, line.number)
+    return dict(by_day)
 
 
 def percent_change(before: Fraction, now: Fraction) -> Fraction | None:
-    """None for a rise from nothing."""
+    """Return a change as a percentage, or None for a rise from zero."""
     if not before:
         return None if now else Fraction()
     return (now - before) * 100 / before

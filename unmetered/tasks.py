@@ -1,3 +1,5 @@
+"""The jobs that bill, rebill, record reference data and read councils' lists."""
+
 from datetime import date
 from decimal import Decimal
 from typing import Any
@@ -8,9 +10,9 @@ from portal.market import clock
 from portal.market.parties import NI
 from portal.operations.jobs import Outcome, Work, job
 from portal.refusal import Refusal
-from unmetered.bills import billing, findings, ledger, months, reversing
-from unmetered.council import choices, reading, remembering, taking
-from unmetered.dimming import recording
+from unmetered.bills import billing, findings, ledger, months, reversals
+from unmetered.council import choices, files, history, loader
+from unmetered.dimming import regimes
 from unmetered.dimming.rules import Regime
 from unmetered.inventories import calendars, item_types, queries
 from unmetered.models import Correction, CouncilList
@@ -54,18 +56,21 @@ def rebill(
     ids: list[int] | None = None,
     filters: dict[str, str] | None = None,
 ) -> Outcome:
-    """`up_to` is the ID of the latest correction that was shown. `filters` are those of the list to go back to."""
+    """Reverse and rebill the selected corrections.
+
+    `up_to` is the ID of the latest correction that was shown. `filters` are for the link back to the list.
+    """
     shown = Correction.unscoped.filter(pk__lte=up_to)
-    chosen = reversing.asked_for(shown, mprn, date.fromisoformat(month) if month else None)
+    chosen = reversals.select(shown, mprn, date.fromisoformat(month) if month else None)
     if ids is not None:
         chosen = shown.filter(id__among=ids)
-    done = reversing.rebill(chosen, reason, work.actor, work.progress)
+    done = reversals.rebill(chosen, reason, work.actor, work.progress)
     back = _done("corrections", work, **(filters or {}))
     return Outcome(f"Bills reversed: {done.reversals:,}. Bills issued: {done.bills:,}.", back)
 
 
 def _done(page: str, work: Work, /, **query: str) -> str:
-    """A page's path, with the job whose outcome it should report."""
+    """Return a page's path, with the job whose outcome the page should show."""
     return reverse(f"unmetered:{page}", query={**query, "job": work.job_id})
 
 
@@ -73,7 +78,7 @@ def _and_corrections(summary: str, count: int) -> str:
     return f"{summary} Billed months that now need a correction: {count:,}." if count else summary
 
 
-# A wattage or a calendar can lie under every bill in NI, so even one from a form is recorded by a job.
+# A change of wattage or calendar can affect every bill in NI, so even a change from a form is recorded by a job.
 
 
 @job("unmetered.item-type", "Record an item type", market=NI)
@@ -81,14 +86,14 @@ def record_item_type(
     work: Work, code: str, description: str, watts: list[str], effective_from: str, charge_code: str | None = None
 ) -> Outcome:
     day = date.fromisoformat(effective_from)
-    statement = item_types.Statement(code, description, Decimal(watts[0]), Decimal(watts[1]), day, charge_code)
-    recorded = item_types.record([statement], work.actor)
-    return Outcome(_and_corrections(f"Recorded {code}: {statement}.", recorded.corrections), _done("types", work))
+    definition = item_types.TypeDefinition(code, description, Decimal(watts[0]), Decimal(watts[1]), day, charge_code)
+    recorded = item_types.record([definition], work.actor)
+    return Outcome(_and_corrections(f"Recorded {code}: {definition}.", recorded.corrections), _done("types", work))
 
 
 @job("unmetered.burning-hours", "Record burning hours", market=NI)
 def record_hours(work: Work, calendar: str, ranges: list[list[Any]], generated_from: str = "") -> Outcome:
-    """`ranges` are [first day, last day, hours]."""
+    """Record a calendar's hours. Each of `ranges` is [first day, last day, hours]."""
     hours = [
         calendars.Hours(calendar, date.fromisoformat(first), date.fromisoformat(last), Decimal(total), generated_from)
         for first, last, total in ranges
@@ -101,9 +106,9 @@ def record_hours(work: Work, calendar: str, ranges: list[list[Any]], generated_f
 
 @job("unmetered.dimming", "Record a dimming regime", market=NI)
 def record_dimming(work: Work, name: str, calendar: str, effective_from: str, steps: list[list[str]]) -> Outcome:
-    """`steps` are [clock time from, clock time until, percent]."""
+    """Record a dimming regime. Each of `steps` is [clock time from, clock time until, percent]."""
     regime = Regime(name, calendar, date.fromisoformat(effective_from), queries.steps_of(steps))
-    summary = _and_corrections(f"Recorded {name}: {regime}.", recording.record([regime], work.actor).corrections)
+    summary = _and_corrections(f"Recorded {name}: {regime}.", regimes.record([regime], work.actor).corrections)
     link = _done("calendar", work, name=name)
     return Outcome(summary, link if len(link) <= 200 else _done("calendars", work))
 
@@ -112,16 +117,16 @@ def record_dimming(work: Work, name: str, calendar: str, effective_from: str, st
 def read_council_list(
     work: Work, list_id: int, columns: dict[str, str], options: dict[str, Any] | None = None
 ) -> Outcome:
-    council_list, chosen = CouncilList.unscoped.get(pk=list_id), choices.Options(**options or {})
+    council_list, row_options = CouncilList.unscoped.get(pk=list_id), choices.Options(**options or {})
     try:
-        groups, survey = reading.read(council_list, columns, chosen)
+        groups, survey = files.read(council_list, columns, row_options)
     except Refusal as refusal:
         raise Refusal(refusal.message, refusal.causes, reverse("unmetered:list-columns", args=[list_id])) from None
-    remembering.save_reading(council_list, columns, chosen, groups, survey)
+    history.save_groups(council_list, columns, row_options, groups, survey)
     return Outcome(f"Rows read: {survey.rows:,}.", reverse("unmetered:council-list", args=[list_id]))
 
 
 @job("unmetered.take-list", "Take a council's list", market=NI)
 def take_council_list(work: Work, list_id: int, given: dict[str, Any]) -> Outcome:
-    said = taking.take_received(CouncilList.unscoped.get(pk=list_id), taking.Given(**given), work.actor)
-    return Outcome("\n".join(said), reverse("unmetered:council-list", args=[list_id]))
+    lines = loader.load_stored(CouncilList.unscoped.get(pk=list_id), loader.LoadOptions(**given), work.actor)
+    return Outcome("\n".join(lines), reverse("unmetered:council-list", args=[list_id]))

@@ -1,4 +1,4 @@
-"""A bill can be queried. Its reversal, or a later bill for its month, can answer."""
+"""The topic that lets a supplier query a bill. A reversal, or a later bill for the month, can answer the query."""
 
 from collections.abc import Iterator
 

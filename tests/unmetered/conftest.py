@@ -4,7 +4,6 @@ from decimal import Decimal
 import pytest
 
 from portal.market import clock
-from tests.support import replaying
 from tests.support.market import site, validated
 
 INVENTORY = ["MPRN", "Effective From", "Type Code", "Calendar", "Count", "Energised", "Effective To"]
@@ -24,9 +23,6 @@ class Lights:
 
     def __init__(self, market):
         self.market = market
-        replaying.set_up(market, "lights", self._fill)
-
-    def _fill(self):
         facts = {"Supplier": "N01", "Metering": "Unmetered", "Grouped_MPRN": self.GROUP}
         self.market.sites(
             site(self.FIRST, "2024-01-01", DUoS_Group="T711", **facts),

@@ -48,8 +48,8 @@ def test_the_inventory_on_each_day_depends_on_dates_alone():
         ]
         rows = timeline.rows(entries)
         for day in APRIL:
-            found = +Counter({row.type_code: row.number for row in rows if row.first_day <= day <= row.last_day})
-            assert found == connected(stated, day), stated
+            on_day = +Counter({row.type_code: row.number for row in rows if row.first_day <= day <= row.last_day})
+            assert on_day == connected(stated, day), stated
 
 
 @pytest.mark.parametrize("seed", range(4))

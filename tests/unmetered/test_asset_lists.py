@@ -9,7 +9,7 @@ from django.core.management import CommandError
 from portal.operations.models import Job
 from tests.support.market import body, site
 from tests.support.repeats import taken_again
-from unmetered.council import applying, wattages
+from unmetered.council import plans, wattages
 from unmetered.models import Correction, CouncilList, InventoryEntry, ItemType
 
 USUAL = ("--watts", "Wattage", "--calendar", "Continuous", "--circuit-watts")
@@ -47,8 +47,8 @@ def test_counts_and_exclusions_are_applied_and_remembered(lights):
         ["A2", "2x36", 2, ""],
         ["A3", 9, 1, "REMOVED"],
     ]
-    said = take(lights, rows, *USUAL, "--count", "Lamps", "--id", "Asset", "--exclude", "status=Removed")
-    assert "After: 42 lamps, 4.144 kW, 36,301 kWh a year." in said
+    output = take(lights, rows, *USUAL, "--count", "Lamps", "--id", "Asset", "--exclude", "status=Removed")
+    assert "After: 42 lamps, 4.144 kW, 36,301 kWh a year." in output
     assert watts(lights)[lights.FIRST] == 4144
     take(lights, [*rows, ["A4", 100, 5, "removed"], ["A5", 100, 1, "Live"]], day="2025-06-01")
     assert watts(lights, "2025-06")[lights.FIRST] == 4244
@@ -96,7 +96,7 @@ def test_a_late_list_holds_only_until_the_next_and_a_withdrawn_one_not_at_all(li
     for day, listed in (("2025-04-01", 200), ("2025-09-01", 60), ("2025-06-01", 350)):
         take(lights, [["Wattage"], [listed]], *USUAL, day=day)
     assert [watts(lights, month)[lights.FIRST] for month in ("2025-04", "2025-06", "2025-09")] == [200, 350, 60]
-    applying.withdraw(CouncilList.unscoped.latest("id"), "Another council's", "nie")
+    plans.withdraw(CouncilList.unscoped.latest("id"), "Another council's", "nie")
     assert [(one.month.month, one.due_kwh) for one in Correction.unscoped.filter(billed_to="N01")] == [(6, 144)]
 
 

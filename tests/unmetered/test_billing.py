@@ -12,7 +12,7 @@ from portal.operations.models import AuditEvent
 from tests.support.market import csv_rows, site
 from unmetered import tasks
 from unmetered.inventories import queries
-from unmetered.models import Batch, Bill, Correction, Finding, Reversal
+from unmetered.models import Bill, Correction, Finding, Issuance, Reversal
 
 
 def test_a_701_carries_the_bill_and_its_lines(lights):
@@ -136,7 +136,7 @@ def test_a_reversal_needs_a_reason_and_a_standing_bill(lights):
     assert len(lights.sent("N01", "701W")) == 1
 
 
-@pytest.mark.parametrize(("model", "change"), [(Bill, "wh = 0"), (Reversal, "reason = 'x'"), (Batch, "actor = 'x'")])
+@pytest.mark.parametrize(("model", "change"), [(Bill, "wh = 0"), (Reversal, "reason = 'x'"), (Issuance, "actor = 'x'")])
 def test_the_database_refuses_to_alter_a_bill(lights, model, change):
     lights.bill()
     lights.reverse(lights.FIRST)
@@ -221,7 +221,11 @@ def test_billing_at_once_gives_one_bill_and_one_701(processes, lights):
 
 @pytest.mark.parametrize(
     ("function", "call"),
-    [("unmetered.ledger:issue", 1), ("unmetered.messages:month_summary", 1), ("unmetered.ledger:send_summaries", 1)],
+    [
+        ("unmetered.bills.ledger:issue", 1),
+        ("unmetered.messages:month_summary", 1),
+        ("unmetered.bills.ledger:send_summaries", 1),
+    ],
 )
 def test_billing_after_a_kill_gives_one_bill_and_one_701(processes, lights, function, call):
     assert processes.killed(function, call, "bill_unmetered", "--month", "2025-04").returncode == -9

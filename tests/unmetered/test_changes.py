@@ -7,7 +7,7 @@ from fractions import Fraction
 import pytest
 
 from portal.access.scope import SERVER
-from portal.intake import undoing
+from portal.intake import undo
 from portal.refusal import Refusal
 from tests.support.market import site
 from unmetered.dimming.rules import Step, full_power_hours
@@ -16,7 +16,7 @@ from unmetered.models import Correction, InventoryRow, ItemType, TypeWattage
 DIMMING = ["Regime", "Calendar", "Percent", "From Time", "To Time", "Effective From"]
 
 
-def told(lights, supplier_id="N01"):
+def notices(lights, supplier_id="N01"):
     """(date, [(type, billing watts, count)]) of each new 700 for FIRST."""
     return [
         (
@@ -34,22 +34,22 @@ def first_kwh(lights, month="2025-04"):
 
 
 def test_a_700_follows_an_inventory_a_wattage_and_a_gain_and_goes_only_to_the_holder(market, lights):
-    assert told(lights) == [("2024-01-01", [("SOX55", "69", "100")])]
+    assert notices(lights) == [("2024-01-01", [("SOX55", "69", "100")])]
     market.sites(site(lights.FIRST, "2025-05-01", Supplier="N02"))
-    assert (told(lights), told(lights, "N02")) == ([], [("2025-05-01", [("SOX55", "69", "100")])])
+    assert (notices(lights), notices(lights, "N02")) == ([], [("2025-05-01", [("SOX55", "69", "100")])])
     lights.inventory([lights.FIRST, "2025-04-21", "SOX55", "Dusk", 40])
-    assert told(lights) == [("2025-04-21", [("SOX55", "69", "40")])]
-    assert told(lights, "N02") == [("2025-05-01", [("SOX55", "69", "40")])]
+    assert notices(lights) == [("2025-04-21", [("SOX55", "69", "40")])]
+    assert notices(lights, "N02") == [("2025-05-01", [("SOX55", "69", "40")])]
     lights.types(["SOX55", "Low-pressure sodium", 55, 70, "2025-06-01"])
-    assert (told(lights), told(lights, "N02")) == ([], [("2025-06-01", [("SOX55", "70", "40")])])
+    assert (notices(lights), notices(lights, "N02")) == ([], [("2025-06-01", [("SOX55", "70", "40")])])
     lights.inventory([lights.FIRST, "2025-07-01", "SOX55", "Dusk", 40])
-    assert told(lights, "N02") == []
+    assert notices(lights, "N02") == []
 
 
 def test_festive_lights_end_after_their_last_day(lights):
-    told(lights)
+    notices(lights)
     lights.inventory([lights.FIRST, "2025-04-05", "SIGN", "Dusk", 10, "", "2025-04-14"])
-    assert [(day, len(lines)) for day, lines in told(lights)] == [("2025-04-05", 2), ("2025-04-15", 1)]
+    assert [(day, len(lines)) for day, lines in notices(lights)] == [("2025-04-05", 2), ("2025-04-15", 1)]
     assert first_kwh(lights) == 1863 + 9
     with pytest.raises(Refusal, match="before the first day"):
         lights.inventory([lights.FIRST, "2025-12-01", "SIGN", "Dusk", 10, "", "2025-01-06"])
@@ -122,8 +122,8 @@ def test_an_inventory_backdated_before_the_first_billed_month_is_listed(market, 
     lights.inventory([lights.SECOND, "2025-02-01", "SIGN", "Continuous", 10])
     assert [one.month.month for one in Correction.unscoped.order_by("month")] == [2, 3, 4]
     form = {"reason": "Survey", "up_to": Correction.unscoped.latest("id").pk}
-    for asked, expected in (("", (1, 30, 72)), ("?month=2025-03", (1, 31, Decimal("74.4")))):
-        people.nie.post(f"/unmetered/corrections/rebill/{asked}", form)
+    for query, expected in (("", (1, 30, 72)), ("?month=2025-03", (1, 31, Decimal("74.4")))):
+        people.nie.post(f"/unmetered/corrections/rebill/{query}", form)
         market.work()
         assert lights.sent() == [(lights.SECOND, *expected)]
     people.nie.post("/unmetered/corrections/leave/", form)
@@ -136,8 +136,8 @@ def test_a_dry_run_names_the_bills_that_would_differ(market, lights):
         ["MPRN", "Effective From", "Type Code", "Calendar", "Count"],
         [lights.FIRST, "2025-04-21", "SOX55", "Dusk", 40],
     ]
-    said = market.command("load", "unmetered-inventory", market.file(rows), "--dry-run")
-    assert "U202504-81000000001-1, billed as 1,863.000 kWh to N01 and due as 1,490.400 kWh" in said
+    output = market.command("load", "unmetered-inventory", market.file(rows), "--dry-run")
+    assert "U202504-81000000001-1, billed as 1,863.000 kWh to N01 and due as 1,490.400 kWh" in output
     assert not Correction.unscoped.exists()
 
 
@@ -154,9 +154,9 @@ def test_a_load_is_undone_only_while_no_standing_bill_rests_on_it(lights, kind):
     load = LOADS[kind](lights)
     lights.bill()
     with pytest.raises(Refusal, match="U202504-81000000001-1 was worked out from it"):
-        undoing.undo(load.pk, SERVER)
+        undo.undo_load(load.pk, SERVER)
     lights.reverse(lights.FIRST)
-    undoing.undo(load.pk, SERVER)
+    undo.undo_load(load.pk, SERVER)
     due = Correction.unscoped.get()
     assert (due.due_kwh, due.due_pence) == (1863, None)
 
@@ -166,7 +166,7 @@ def test_a_type_or_calendar_that_an_inventory_uses_is_not_undone(lights):
     used = lights.inventory([lights.FIRST, "2025-04-01", "LED", "Late", 1])
     for load in loads:
         with pytest.raises(Refusal):
-            undoing.undo(load.pk, SERVER)
+            undo.undo_load(load.pk, SERVER)
     for load in (used, *loads):
-        undoing.undo(load.pk, SERVER)
+        undo.undo_load(load.pk, SERVER)
     assert (ItemType.unscoped.count(), InventoryRow.unscoped.count()) == (2, 2)

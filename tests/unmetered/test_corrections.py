@@ -17,7 +17,7 @@ from portal.register import changes
 from portal.register import queries as register
 from tests.support.market import site, validated
 from unmetered import tasks
-from unmetered.bills import corrections, reversing
+from unmetered.bills import corrections, reversals
 from unmetered.inventories import calendars, inventory, item_types
 from unmetered.models import Correction
 
@@ -28,7 +28,7 @@ def marked():
 
 
 def rebill():
-    return reversing.rebill(Correction.unscoped.all(), "Survey", "nie")
+    return reversals.rebill(Correction.unscoped.all(), "Survey", "nie")
 
 
 @pytest.fixture
@@ -119,7 +119,7 @@ def test_figures_that_changed_after_they_were_shown_are_not_issued(billed):
 
 
 def test_the_effect_of_a_change_is_known_before_it_is_saved(billed):
-    ((change,),) = changes.work_out([changes.Statement(billed.FIRST, date(2025, 5, 22), {"energised": "N"})])
+    ((change,),) = changes.work_out([changes.FactUpdate(billed.FIRST, date(2025, 5, 22), {"energised": "N"})])
     assert [(c.month.month, c.difference_kwh) for c in corrections.effect_of(change)] == [(5, -483)]
     assert marked() == []
 
@@ -158,20 +158,20 @@ class Model:
         match step:
             case ("item", mprn, code, calendar, day, count, energised):
                 self.items.setdefault((mprn, code, calendar), {})[day] = (count, energised)
-                inventory.record_by_hand([inventory.Statement(mprn, code, calendar, day, count, energised)], "nie")
+                inventory.record_by_hand([inventory.ItemCount(mprn, code, calendar, day, count, energised)], "nie")
             case ("watts", code, day, watts):
                 self.watts[code][day], installed = watts, Decimal(55 if code == "SOX55" else 10)
-                item_types.record([item_types.Statement(code, "Changed", installed, watts, day)], "nie")
+                item_types.record([item_types.TypeDefinition(code, "Changed", installed, watts, day)], "nie")
             case ("hours", day, more, total):
                 last = day + timedelta(more)
                 self.hours |= dict.fromkeys(clock.days(day, last), Fraction(total, more + 1))
                 calendars.record([calendars.Hours("Dusk", day, last, Decimal(total))], "nie")
             case ("fact", mprn, day, facts):
-                changes.record_one(changes.Statement(mprn, day, facts), SERVER)
+                changes.record_one(changes.FactUpdate(mprn, day, facts), SERVER)
             case ("bill", month):
                 self.lights.bill(f"{month:%Y-%m}")
             case ("reverse", mprn, month):
-                reversing.reverse_month(mprn, month, "By hand", "nie")
+                reversals.reverse_month(mprn, month, "By hand", "nie")
             case ("rebill",):
                 rebill()
 

@@ -79,7 +79,7 @@ def test_the_changes_are_shown_and_then_applied_from_the_date(lights, clerk):
         ("Removed", "SIGN", "Continuous", 9, 0),
         ("Changed", "SOX55", "Dusk", 100, 3),
     ]
-    assert review.context["plan"].items_after + review.context["plan"].rows_left_out == len(ROWS)
+    assert review.context["plan"].after.lamps + review.context["plan"].rows_left_out == len(ROWS)
     assert "1 billed month" in review.text
     assert "<b>" not in review.text
     assert not ItemType.unscoped.filter(code="LED42").exists()
@@ -140,8 +140,8 @@ def test_the_first_page_shows_rows_and_whatever_could_bill_wrongly_is_asked(mark
     first = clerk.upload(market.file([*rows, ["<B>", 10, 1, "Private"], ["C", 10, 2, "Unmetered"]]).read_bytes())
     assert "<td>&lt;B&gt;</td>" in first.text
     assert first.context["form"].initial == {"wattage": "Watts", "count": "Lamps per post", "id": "Asset ID"}
-    asked = clerk.columns({"wattage": "Watts", "id": "Asset ID"})
-    assert list(asked.context["form"].fields) == ["count", "mark-0", "repeats"]
+    questions = clerk.columns({"wattage": "Watts", "id": "Asset ID"})
+    assert list(questions.context["form"].fields) == ["count", "mark-0", "repeats"]
     assert clerk.post("questions", {}).context["form"].errors.keys() == {"count", "mark-0", "repeats"}
     clerk.post("questions", {"count": "Lamps per post", "mark-0": "exclude", "repeats": "first"})
     market.work()
@@ -191,7 +191,7 @@ def _workbook():
 def test_a_list_is_read_as_people_save_it(clerk, content):
     clerk.to_decisions(content)
     assert CouncilList.unscoped.get().headings == HEADER
-    assert clerk.post("decisions", DECISIONS).context["plan"].items_after == 6
+    assert clerk.post("decisions", DECISIONS).context["plan"].after.lamps == 6
 
 
 def test_bad_lists_are_refused_with_their_cause(lights, clerk):

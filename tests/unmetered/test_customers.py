@@ -65,8 +65,8 @@ def test_the_next_statement_tells_of_an_earlier_month_put_right(changed):
     assert "no standing bill for this month: 81000000002" in statements.statement(SERVER, changed.GROUP, APRIL).notes[0]
     changed.bill()
     changed.bill("2025-05")
-    told = statements.statement(SERVER, changed.GROUP, MAY).adjustments
-    assert [one[1:] for one in told] == [
+    adjustments = statements.statement(SERVER, changed.GROUP, MAY).adjustments
+    assert [one[1:] for one in adjustments] == [
         ("Reversed: Counted twice", -36, Decimal("-1.08")),
         ("Billed again", 72, Decimal("2.16")),
     ]

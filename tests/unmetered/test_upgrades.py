@@ -10,28 +10,33 @@ from portal.delivery.models import IssuedFile
 from portal.market.clock import FOREVER
 from portal.store import blobs
 from portal.store.schema import is_migrated
-from unmetered.council import applying
-from unmetered.models import Bill, Correction, CouncilList, InventoryRow
+from unmetered.council import plans
+from unmetered.models import Bill, Correction, CouncilList, InventoryRow, Issuance
 
 
 def stored():
-    return [list(model.unscoped.order_by("id").values()) for model in (Bill, IssuedFile)]
+    return [list(rows.order_by("id").values()) for rows in (Bill.unscoped, IssuedFile.unscoped, Issuance.objects)]
 
 
 def test_bills_and_files_from_before_their_indexes_are_whole_and_final_after_migrate(transactional_db, lights):
     lights.bill()
     before = stored()
     try:
-        for app in ("unmetered", "delivery", "register"):
-            call_command("migrate", app, "0002_final_rows", verbosity=0)
+        MigrationExecutor(connection).migrate(
+            [(app, "0002_final_rows") for app in ("unmetered", "delivery", "register")]
+        )
         assert not is_migrated()
     finally:
         call_command("migrate", verbosity=0)
     assert stored() == before
     assert [bill["wh"] for bill in before[0]] == [1_863_000, 36_000]
-    for change in (lambda: Bill.unscoped.update(wh=0), lambda: IssuedFile.unscoped.update(sha256="")):
-        with pytest.raises(IntegrityError), transaction.atomic():
-            change()
+    for rows, change in (
+        (Bill.unscoped, {"wh": 0}),
+        (IssuedFile.unscoped, {"sha256": ""}),
+        (Issuance.objects, {"actor": ""}),
+    ):
+        with pytest.raises(IntegrityError, match="final"), transaction.atomic():
+            rows.update(**change)
 
 
 def _as_released(apps, lights):
@@ -77,5 +82,5 @@ def test_released_inventories_and_lists_open_whole_and_bill_by_the_lists_dates(
     for month in ("2025-06", "2025-09"):
         lights.bill(month)
     assert [kwh * 100 / 72 for *_, kwh in lights.sent()] == [6900 + 30, 0, 138, 0]
-    applying.withdraw(september, "Wrong", "nie")
+    plans.withdraw(september, "Wrong", "nie")
     assert Correction.unscoped.get().due_kwh * 100 / 72 == 6900 + 30

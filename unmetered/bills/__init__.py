@@ -1,1 +1,1 @@
-"""Billing a month, reversing a bill, and the corrections that a backdated change calls for."""
+"""Monthly billing, reversals, and the corrections that backdated changes need."""

@@ -1,4 +1,4 @@
-"""Marks the bills that a backdated change affects, inside the transaction that makes the change."""
+"""Corrections: the billed months that a backdated change affects, recorded in the change's own transaction."""
 
 import hashlib
 from collections import defaultdict
@@ -10,15 +10,16 @@ from django.db.models import Min, QuerySet
 
 from portal.intake import effects
 from portal.market import clock
+from portal.market.clock import DateRange
 from portal.market.parties import NI, market_of
 from portal.register.changes import SiteChange
 from portal.register.facts import LABELS
 from portal.register.models import in_force
 from portal.store import bulk
-from unmetered.bills import findings, ledger, locking, months, packing
+from unmetered.bills import findings, ledger, lock, months
 from unmetered.inventories import queries
-from unmetered.models import Bill, Correction, Dimming, InventoryRow, Month
-from unmetered.rules import ALWAYS, Assessment, DateRange, Working
+from unmetered.models import Bill, Correction, Dimming, InventoryRow, Month, pack
+from unmetered.rules import ALWAYS, Assessment, Calculation
 
 BILLED_FACTS = ("supplier_id", "energised", "metering", "duos_group", "grouped_mprn")
 _NAMED = 10
@@ -26,34 +27,36 @@ NEVER_BILLED = "Its inventory reaches back into a month that the portal did not 
 
 
 class Difference(NamedTuple):
-    """What would turn an MPRN's standing bills for a month into a fresh calculation's."""
+    """The bills to reverse and to issue, so that an MPRN's month agrees with a fresh calculation."""
 
     wrong: list[Bill]
-    due: list[Working]
+    due: list[Calculation]
     obstacle: str
-    """Why no fresh bill can be worked out."""
+    """The reason why no fresh bill can be calculated, if there is one."""
 
     def __bool__(self) -> bool:
         return bool(self.wrong or self.due)
 
 
-def difference(standing: list[Bill], fresh: Assessment) -> Difference:
-    billed = [bill.working for bill in standing]
-    wrong = [bill for bill in standing if bill.working not in fresh.workings]
-    return Difference(wrong, [working for working in fresh.workings if working not in billed], fresh.obstacle)
+def difference(bills: list[Bill], fresh: Assessment) -> Difference:
+    billed = [bill.calculation for bill in bills]
+    wrong = [bill for bill in bills if bill.calculation not in fresh.calculations]
+    return Difference(
+        wrong, [calculation for calculation in fresh.calculations if calculation not in billed], fresh.obstacle
+    )
 
 
 def standing_by_mprn(month: date, mprns: Collection[int]) -> dict[int, list[Bill]]:
-    found = defaultdict(list)
+    by_mprn = defaultdict(list)
     for bill in queries.standing_bills(month, mprns):
-        found[bill.mprn].append(bill)
-    return found
+        by_mprn[bill.mprn].append(bill)
+    return by_mprn
 
 
 def review(month: date, mprns: Collection[int], cause: str = "") -> int:
-    """Brings some MPRNs' corrections and findings up to date. Returns how many corrections are new or altered.
+    """Update some MPRNs' corrections and findings for a month, and return how many corrections are new or altered.
 
-    With no cause, a correction keeps the one that it had.
+    With no `cause`, an existing correction keeps its own.
     """
     altered, is_begun = 0, Month.unscoped.filter(month=month, is_begun=True).exists()
     for batch in bulk.batched(sorted(mprns), queries.BATCH_MPRNS):
@@ -64,11 +67,11 @@ def review(month: date, mprns: Collection[int], cause: str = "") -> int:
         known = {correction.mprn: correction for correction in stored}
         kept, new = [], []
         for mprn in batch:
-            found = difference(standing[mprn], fresh[mprn])
-            if found or (found.obstacle and not is_begun):  # in a begun month, its findings list it
+            diff = difference(standing[mprn], fresh[mprn])
+            if diff or (diff.obstacle and not is_begun):  # once billing has begun, the findings list an obstacle
                 earlier = known.get(mprn)
-                why = cause or (earlier.cause if earlier else "Its days were billed in parts")
-                correction = as_correction(mprn, month, found, why)
+                latest_cause = cause or (earlier.cause if earlier else "Its days were billed in parts")
+                correction = as_correction(mprn, month, diff, latest_cause)
                 if earlier and earlier.fingerprint == correction.fingerprint:
                     kept.append(mprn)
                 else:
@@ -76,80 +79,80 @@ def review(month: date, mprns: Collection[int], cause: str = "") -> int:
         stored.exclude(mprn__among=kept).delete()
         altered += len(Correction.unscoped.bulk_create(new))
         if effects.are_wanted():
-            _tell(month, new, cleared=len(known.keys() - {*kept, *(correction.mprn for correction in new)}))
+            _report_effects(month, new, cleared=len(known.keys() - {*kept, *(correction.mprn for correction in new)}))
     if altered and not is_begun:
         Month.unscoped.get_or_create(month=month)
     return altered
 
 
-def _tell(month: date, new: list[Correction], cleared: int) -> None:
-    """For a load's preview. A few are named one by one."""
-    of = months.spoken(month)
-    effects.add(effects.BILLS, f"Corrections of {of} that are no longer needed", cleared)
-    for one in new:
-        effects.depend_on(one.fingerprint)
-        if not one.wrong_bills:
-            effects.add(effects.BILLS, f"Unmetered MPRNs with days of {of} to bill")
+def _report_effects(month: date, new: list[Correction], cleared: int) -> None:
+    """Add new and cleared corrections to a load's preview. If there are only a few, name each bill."""
+    name = months.spoken(month)
+    effects.add(effects.BILLS, f"Corrections of {name} that are no longer needed", cleared)
+    for c in new:
+        effects.depend_on(c.fingerprint)
+        if not c.wrong_bills:
+            effects.add(effects.BILLS, f"Unmetered MPRNs with days of {name} to bill")
         elif len(new) > _NAMED:
-            fate = "differ" if one.billed_to == one.due_to or not one.due_to else "move to another supplier"
-            effects.add(effects.BILLS, f"Unmetered bills of {of} that {fate}", len(one.wrong_bills))
+            outcome = "differ" if c.billed_to == c.due_to or not c.due_to else "move to another supplier"
+            effects.add(effects.BILLS, f"Unmetered bills of {name} that {outcome}", len(c.wrong_bills))
         else:
-            due = "held up" if one.obstacle else f"due as {one.due_kwh:,} kWh to {one.due_to or 'nobody'}"
-            text = f"{', '.join(one.wrong_bills)}, billed as {one.billed_kwh:,} kWh to {one.billed_to} and {due}"
-            effects.add(effects.BILLS, f"To correct: {text}", len(one.wrong_bills))
+            due = "held up" if c.obstacle else f"due as {c.due_kwh:,} kWh to {c.due_to or 'nobody'}"
+            text = f"{', '.join(c.wrong_bills)}, billed as {c.billed_kwh:,} kWh to {c.billed_to} and {due}"
+            effects.add(effects.BILLS, f"To correct: {text}", len(c.wrong_bills))
 
 
-def as_correction(mprn: int, month: date, found: Difference, cause: str = "") -> Correction:
-    billed, references = [bill.working for bill in found.wrong], [bill.reference for bill in found.wrong]
-    due = [
-        (w.supplier_id, w.grouped_mprn, w.first_day, w.last_day, packing.packed([*w.lines, *w.charges]))
-        for w in found.due
-    ]
+def as_correction(mprn: int, month: date, diff: Difference, cause: str = "") -> Correction:
+    billed, references = [bill.calculation for bill in diff.wrong], [bill.reference for bill in diff.wrong]
+    due = [(c.supplier_id, c.grouped_mprn, c.first_day, c.last_day, pack([*c.lines, *c.charges])) for c in diff.due]
     return Correction(
         mprn=mprn,
         month=month,
         cause=cause[:200],
         wrong_bills=references,
         billed_to=_suppliers(billed),
-        due_to=_suppliers(found.due),
+        due_to=_suppliers(diff.due),
         billed_wh=ledger.wh_of(billed),
-        due_wh=ledger.wh_of(found.due),
+        due_wh=ledger.wh_of(diff.due),
         billed_pence=ledger.pence_of(billed),
-        due_pence=ledger.pence_of(found.due),
-        obstacle=found.obstacle,
-        fingerprint=hashlib.sha256(repr((references, due, found.obstacle)).encode()).hexdigest(),
+        due_pence=ledger.pence_of(diff.due),
+        obstacle=diff.obstacle,
+        fingerprint=hashlib.sha256(repr((references, due, diff.obstacle)).encode()).hexdigest(),
     )
 
 
-def _suppliers(workings: Iterable[Working]) -> str:
-    return ", ".join(dict.fromkeys(working.supplier_id for working in workings))
+def _suppliers(calculations: Iterable[Calculation]) -> str:
+    return ", ".join(dict.fromkeys(calculation.supplier_id for calculation in calculations))
 
 
 def begun_months(first: date, last: date = clock.FOREVER) -> list[date]:
-    """The months that billing has begun, among those with a day in a range."""
+    """Return the months whose billing has begun and that overlap a range of dates."""
     begun = Month.unscoped.filter(is_begun=True, month__range=(first.replace(day=1), last))
     return list(begun.order_by("month").values_list("month", flat=True))
 
 
-def _touched(spans: Mapping[Any, DateRange]) -> Iterator[tuple[Month, list[Any]]]:
-    """Each month that may have bills or corrections, with the keys whose spans reach into it."""
+def _affected_months(spans: Mapping[Any, DateRange]) -> Iterator[tuple[Month, list[Any]]]:
+    """Yield each month that may have bills or corrections, with the keys whose date ranges overlap the month."""
     since = min((first for first, _ in spans.values()), default=clock.FOREVER).replace(day=1)
     for month in Month.unscoped.filter(month__gte=since).order_by("month") if spans else ():
-        if keys := _reaching(spans, month.month):
+        if keys := _overlapping(spans, month.month):
             yield month, keys
 
 
-def _reaching(spans: Mapping[Any, DateRange], month: date) -> list[Any]:
+def _overlapping(spans: Mapping[Any, DateRange], month: date) -> list[Any]:
     end = clock.month_bounds(month)[1]
     return [key for key, (first, last) in spans.items() if first <= end and month <= last]
 
 
-def _follow(month: Month, mprns: Collection[int], cause: str) -> int:
-    """In a month that billing has not begun, only the MPRNs that a correction has brought into it are followed."""
+def _review_month(month: Month, mprns: Collection[int], cause: str) -> int:
+    """Review some MPRNs for a month, and return how many corrections are new or altered.
+
+    If billing has not begun the month, review only the MPRNs that already have a correction or a bill in it.
+    """
     if not month.is_begun:
-        brought = {*Correction.unscoped.filter(month=month.month).values_list("mprn", flat=True)}
-        brought.update(queries.mprns_of(Bill.unscoped.filter(month=month.month)))
-        mprns = brought.intersection(mprns)
+        included = {*Correction.unscoped.filter(month=month.month).values_list("mprn", flat=True)}
+        included.update(queries.mprns_of(Bill.unscoped.filter(month=month.month)))
+        mprns = included.intersection(mprns)
     return review(month.month, mprns, cause) if mprns else 0
 
 
@@ -157,10 +160,10 @@ def _connected(month: Month) -> QuerySet[InventoryRow]:
     return InventoryRow.unscoped.filter(in_force(*clock.month_bounds(month.month)), count__gt=0)
 
 
-def follow_inventory(spans: Mapping[int, DateRange]) -> int:
-    """By MPRN. Like the others, it takes the days that changed, and returns how many corrections that calls for.
+def review_inventory_changes(spans: Mapping[int, DateRange]) -> int:
+    """Review the months in which each MPRN's inventory changed, and return how many corrections are new or altered.
 
-    An inventory also reaches the months that billing passed by, which nothing else would ever bill or list.
+    This includes the months that billing skipped, which nothing else would ever bill or list.
     """
     begun = begun_months(ALWAYS)
     if not (spans and begun):
@@ -169,66 +172,68 @@ def follow_inventory(spans: Mapping[int, DateRange]) -> int:
     since = min(first for first, _ in spans.values())
     marked = 0
     for month in months.between(min(max(since, registered or since), max(since, begun[0])), begun[-1]):
-        if mprns := _reaching(spans, month):
+        if mprns := _overlapping(spans, month):
             marked += review(month, mprns, "Its inventory changed" if month in begun else NEVER_BILLED)
     return marked
 
 
-def follow_wattages(spans: Mapping[str, DateRange]) -> int:
+def review_wattage_changes(spans: Mapping[str, DateRange]) -> int:
     return sum(
-        _follow(month, queries.mprns_of(_connected(month).filter(item_type__in=codes)), "A wattage changed")
-        for month, codes in _touched(spans)
+        _review_month(month, queries.mprns_of(_connected(month).filter(item_type__in=codes)), "A wattage changed")
+        for month, codes in _affected_months(spans)
     )
 
 
-def follow_calendars(spans: Mapping[str, DateRange]) -> int:
+def review_calendar_changes(spans: Mapping[str, DateRange]) -> int:
     marked = 0
-    for month, names in _touched(spans):
+    for month, names in _affected_months(spans):
         names += Dimming.unscoped.filter(calendar__in=names).values_list("name", flat=True)
-        marked += _follow(month, queries.mprns_of(_connected(month).filter(calendar__in=names)), "A calendar changed")
+        marked += _review_month(
+            month, queries.mprns_of(_connected(month).filter(calendar__in=names)), "A calendar changed"
+        )
     return marked
 
 
-def follow_rates(spans: list[tuple[str, date, date]], **kwargs: Any) -> None:
-    locking.hold()
-    for month, rates in _touched({span: span[1:] for span in spans}):
+def review_rate_changes(spans: list[tuple[str, date, date]]) -> None:
+    lock.acquire()
+    for month, rates in _affected_months({span: span[1:] for span in spans}):
         periods = queries.unmetered_periods().filter(in_force(*clock.month_bounds(month.month)))
         mprns = queries.mprns_of(periods.filter(duos_group__in={group for group, _, _ in rates}))
-        _follow(month, mprns, "A Unit Rate changed")
+        _review_month(month, mprns, "A Unit Rate changed")
 
 
-def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
+def review_register_changes(sites: list[SiteChange]) -> None:
     by_cause: dict[str, dict[int, DateRange]] = defaultdict(dict)
     for site in sites:
         if market_of(site.mprn) == NI and (cause := register_cause(site)):
             by_cause[cause][site.mprn] = (site.first_day, clock.FOREVER)
     if by_cause:
-        locking.hold()
+        lock.acquire()
     for cause, spans in by_cause.items():
-        for month, mprns in _touched(spans):
-            _follow(month, mprns, cause)
+        for month, mprns in _affected_months(spans):
+            _review_month(month, mprns, cause)
 
 
-def never_billed(among: QuerySet[Correction]) -> QuerySet[Correction]:
-    """Those of months that billing passed by, with no bill to reverse. Another system may have billed them."""
-    return among.filter(month__in=Month.unscoped.filter(is_begun=False).values("month"), billed_to="")
+def never_billed(corrections: QuerySet[Correction]) -> QuerySet[Correction]:
+    """Filter corrections to skipped months that have no bill to reverse. Another system may have billed those."""
+    return corrections.filter(month__in=Month.unscoped.filter(is_begun=False).values("month"), billed_to="")
 
 
 def register_cause(site: SiteChange) -> str:
-    """Empty for a change that no bill rests on."""
-    facts = [LABELS[fact] for fact in BILLED_FACTS if any(fact in step.statement.facts for step in site.steps)]
+    """Describe a change of meter point as a correction's cause, or return "" if no bill depends on its facts."""
+    facts = [LABELS[fact] for fact in BILLED_FACTS if any(fact in step.update.facts for step in site.steps)]
     return f"The meter point changed: {', '.join(facts)}" if facts else ""
 
 
 def effect_of(site: SiteChange) -> list[Correction]:
-    """The corrections that would stand after a change to a meter point, where it alters them. Nothing is saved."""
-    found = []
+    """Return the unsaved corrections that a proposed change to a meter point would create or alter."""
+    corrections = []
     for month in begun_months(site.first_day) if site.steps and register_cause(site) else ():
         inputs = queries.Inputs(month, [site.mprn])
         before = inputs.assess(site.mprn)
-        inputs.stretches[site.mprn] = site.after
+        inputs.dated_facts[site.mprn] = site.after
         after = inputs.assess(site.mprn)
         standing = standing_by_mprn(month, [site.mprn])[site.mprn]
-        if after != before and (needed := difference(standing, after)):
-            found.append(as_correction(site.mprn, month, needed))
-    return found
+        if after != before and (diff := difference(standing, after)):
+            corrections.append(as_correction(site.mprn, month, diff))
+    return corrections

@@ -1,4 +1,4 @@
-"""What a month's preview and billing point out: MPRNs that are left out, and large changes from the month before."""
+"""A month's findings: MPRNs that are left out of billing, and large changes from the month before."""
 
 from collections.abc import Iterator, Mapping
 from datetime import date
@@ -23,13 +23,13 @@ TITLES = {
 
 
 def replace(month: date, assessments: Mapping[int, Assessment]) -> None:
-    """Makes these the findings of these MPRNs. A large change stays noted once its MPRN is billed."""
+    """Replace some MPRNs' findings for a month from their assessments. A large change is kept once it is billed."""
     stale = Finding.unscoped.filter(month=month, mprn__among=list(assessments))
-    settled = queries.mprns_of(queries.standing_bills(month, [m for m, a in assessments.items() if not a.workings]))
+    settled = queries.mprns_of(queries.standing_bills(month, [m for m, a in assessments.items() if not a.calculations]))
     stale.exclude(concern=Concern.LARGE_CHANGE, mprn__among=settled).delete()
-    found = [(mprn, *concern) for mprn, assessment in assessments.items() for concern in assessment.concerns]
-    found += [(mprn, Concern.LARGE_CHANGE, detail) for mprn, detail in _large_changes(month, assessments)]
-    rows = ((month, mprn, concern.value, detail) for mprn, concern, detail in found)
+    concerns = [(mprn, *concern) for mprn, assessment in assessments.items() for concern in assessment.concerns]
+    concerns += [(mprn, Concern.LARGE_CHANGE, detail) for mprn, detail in _large_changes(month, assessments)]
+    rows = ((month, mprn, concern.value, detail) for mprn, concern, detail in concerns)
     bulk.insert(Finding, ["month", "mprn", "concern", "detail"], rows)
 
 
@@ -43,35 +43,40 @@ def _large_changes(month: date, assessments: Mapping[int, Assessment]) -> Iterat
         so_far = billed.get(mprn, (0, 0, 0))
         billed[mprn] = (so_far[0] + clock.day_count(first, last), so_far[1] + wh, so_far[2] + watt_days)
     most_load, most_kwh = parameters.LOAD_CHANGE.on(month), parameters.CONSUMPTION_CHANGE.on(month)
-    for mprn, (workings, _) in assessments.items():
-        if not workings:
+    for mprn, (calculations, _) in assessments.items():
+        if not calculations:
             continue
         if mprn not in billed:
             yield mprn, f"It has no standing bill for {months.spoken(previous)}."
             continue
         days_then, wh_then, load_then = billed[mprn]
-        days, load = sum(clock.day_count(w.first_day, w.last_day) for w in workings), sum(w.watt_days for w in workings)
-        kwh_then, kwh = Fraction(wh_then, 1000 * days_then), Fraction(ledger.wh_of(workings), 1000 * days)
-        moves = [
-            _move("Average connected watts", Fraction(load_then, days_then), Fraction(load, days), most_load, 0),
-            _move("kWh a day", kwh_then, kwh, most_kwh, 1),
+        days, load = (
+            sum(clock.day_count(c.first_day, c.last_day) for c in calculations),
+            sum(c.watt_days for c in calculations),
+        )
+        kwh_then, kwh = Fraction(wh_then, 1000 * days_then), Fraction(ledger.wh_of(calculations), 1000 * days)
+        changes = [
+            _describe_change(
+                "Average connected watts", Fraction(load_then, days_then), Fraction(load, days), most_load, 0
+            ),
+            _describe_change("kWh a day", kwh_then, kwh, most_kwh, 1),
         ]
-        if any(moves):
-            yield mprn, " ".join(filter(None, moves))
+        if any(changes):
+            yield mprn, " ".join(filter(None, changes))
 
 
-def _move(what: str, before: Fraction, now: Fraction, most_percent: int, places: int) -> str:
+def _describe_change(label: str, before: Fraction, now: Fraction, most_percent: int, places: int) -> str:
     percent = rules.percent_change(before, now)
     if percent is not None and abs(percent) <= most_percent:
         return ""
     share = "" if percent is None else f" ({round_half_up(percent, 0):+,} %)"
-    return f"{what} went from {round_half_up(before, places):,} to {round_half_up(now, places):,}{share}."
+    return f"{label} went from {round_half_up(before, places):,} to {round_half_up(now, places):,}{share}."
 
 
-def left_out(month: date, most: int = 1000) -> list[str]:
-    """A line for each thing that kept days from being billed."""
-    found = Finding.unscoped.filter(month=month).exclude(concern=Concern.LARGE_CHANGE).order_by("mprn", "id")
-    lines = [f"{finding.mprn}: {finding.detail}" for finding in found[:most]]
-    if len(lines) == most and (rest := found.count() - most):
+def left_out(month: date, limit: int = 1000) -> list[str]:
+    """Return a line of text for each finding that kept days from being billed."""
+    findings = Finding.unscoped.filter(month=month).exclude(concern=Concern.LARGE_CHANGE).order_by("mprn", "id")
+    lines = [f"{finding.mprn}: {finding.detail}" for finding in findings[:limit]]
+    if len(lines) == limit and (rest := findings.count() - limit):
         lines.append(f"And {rest:,} more, which the month's page lists.")
     return lines

@@ -1,4 +1,4 @@
-"""Months, each named by its first day."""
+"""Calendar months, each represented by its first day."""
 
 import re
 from argparse import ArgumentTypeError
@@ -9,7 +9,7 @@ from portal.market import clock
 
 
 def parse(text: str) -> date:
-    """From YYYY-MM."""
+    """Return the month that YYYY-MM names, or raise ValueError."""
     match = re.fullmatch(r"(\d{4})-(\d\d)", text, re.ASCII)
     if not match or not (int(match[1]) in clock.YEARS[1:] and 1 <= int(match[2]) <= 12):
         raise ValueError(f"{text[:40]!r} is not a month. Write it as YYYY-MM")
@@ -17,11 +17,11 @@ def parse(text: str) -> date:
 
 
 def option(text: str) -> date:
-    """A command's month."""
+    """Parse a command's `--month` option."""
     try:
         return parse(text)
-    except ValueError as wrong:
-        raise ArgumentTypeError(f"{wrong}.") from None
+    except ValueError as error:
+        raise ArgumentTypeError(f"{error}.") from None
 
 
 def spoken(month: date) -> str:
@@ -41,3 +41,8 @@ def between(first: date, last: date) -> Iterator[date]:
     while month <= last:
         yield month
         month = after(month)
+
+
+def year_to(last: date) -> list[date]:
+    """Return the twelve months that end with the month `last`."""
+    return list(between(after(last.replace(year=last.year - 1)), last))

@@ -1,1 +1,1 @@
-"""What follows from a change to an inventory or to what it rests on: its rows, its 700s, and taking it back."""
+"""The effects of a change to an inventory or its reference data: rebuilt rows, 700s, and the undoing of a load."""

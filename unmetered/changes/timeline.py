@@ -1,6 +1,6 @@
-"""An MPRN's inventory over time, worked out from everything that was stated for it. Pure.
+"""Pure functions that derive an MPRN's inventory over time from its entries.
 
-Only the dates decide, so the order of loading does not matter. On one date, what was stated last holds (ours).
+Only the dates decide, so the order of loading does not matter. On one date the last entry wins, by our own rule.
 """
 
 from collections import defaultdict
@@ -15,7 +15,7 @@ ItemKey = tuple[str, str]
 
 
 class Entry(NamedTuple):
-    """A dated row, or a line of a list. A list opens with an entry that has no type, and that ends every item."""
+    """A dated inventory row, or a line of a list. A list opens with an entry that has no type and ends every item."""
 
     type_code: str | None
     calendar: str
@@ -37,15 +37,15 @@ class Row(NamedTuple):
 
 
 def rows(entries: Iterable[Entry]) -> list[Row]:
-    """From entries in the order in which they were stated. Sorted by type, calendar and date."""
-    found = []
-    for item, by_day in sorted(holding(entries).items()):
-        found += _rows_of(item, [by_day[day] for day in sorted(by_day)])
-    return found
+    """Return the rows that entries give, sorted by type, calendar and date. Pass the entries in recorded order."""
+    all_rows = []
+    for item, by_day in sorted(effective_entries(entries).items()):
+        all_rows += _rows_of(item, [by_day[day] for day in sorted(by_day)])
+    return all_rows
 
 
-def holding(entries: Iterable[Entry]) -> dict[ItemKey, dict[date, Entry]]:
-    """The entry that holds for each item on each date. A list has one for every item, of 0 for those that it lacks."""
+def effective_entries(entries: Iterable[Entry]) -> dict[ItemKey, dict[date, Entry]]:
+    """Return the winning entry for each item on each date. A list gives a count of 0 to each item that it lacks."""
     items: dict[ItemKey, dict[date, Entry]] = defaultdict(dict)
     openings: dict[date, Entry] = {}
     for entry in entries:
@@ -63,38 +63,40 @@ def holding(entries: Iterable[Entry]) -> dict[ItemKey, dict[date, Entry]]:
 
 
 def _rows_of(item: ItemKey, entries: list[Entry]) -> list[Row]:
-    found: list[Row] = []
+    item_rows: list[Row] = []
 
     def begin(day: date, number: int, stated: bool | None) -> None:
         # An item that is ended and then put back is a new one, and so is energised.
-        carried = not found or not found[-1].number or found[-1].energised
-        if found:
-            found[-1] = found[-1]._replace(last_day=day - DAY)
-        found.append(Row(*item, day, FOREVER, number, stated, carried if stated is None else stated))
+        carried = not item_rows or not item_rows[-1].number or item_rows[-1].energised
+        if item_rows:
+            item_rows[-1] = item_rows[-1]._replace(last_day=day - DAY)
+        item_rows.append(Row(*item, day, FOREVER, number, stated, carried if stated is None else stated))
 
     for entry, next_day in zip(entries, [*(later.effective_from for later in entries[1:]), FOREVER], strict=True):
-        is_news = entry.energised is not None or entry.number != (found[-1].number if found else 0)
-        if is_news or entry.list_id is None:
+        is_change = entry.energised is not None or entry.number != (item_rows[-1].number if item_rows else 0)
+        if is_change or entry.list_id is None:
             begin(entry.effective_from, entry.number, entry.energised)
         if entry.number and entry.effective_to and entry.effective_to + DAY < next_day:
             begin(entry.effective_to + DAY, 0, None)
-    return found
+    return item_rows
 
 
-def differing(before: Sequence[Row], after: Sequence[Row]) -> DateRange | None:
-    """From the first day on which two inventories differ to the last."""
-    gone, come = set(before) - set(after), set(after) - set(before)
-    changed = gone | come
+def changed_range(before: Sequence[Row], after: Sequence[Row]) -> DateRange | None:
+    """Return the first and last days on which two inventories differ, or None if they agree."""
+    removed, added = set(before) - set(after), set(after) - set(before)
+    changed = removed | added
     starts = sorted({row.first_day for row in changed} | {r.last_day + DAY for r in changed if r.last_day < FOREVER})
     spans = [
         (first, following - DAY if following else FOREVER)
         for first, following in zip(starts, [*starts[1:], None], strict=False)
-        if _connected(gone, first) != _connected(come, first)
+        if _connected(removed, first) != _connected(added, first)
     ]
     return (spans[0][0], spans[-1][1]) if spans else None
 
 
-def _connected(among: Iterable[Row], day: date) -> set[tuple[str, str, int, bool]]:
+def _connected(candidates: Iterable[Row], day: date) -> set[tuple[str, str, int, bool]]:
     return {
-        (r.type_code, r.calendar, r.number, r.energised) for r in among if r.number and r.first_day <= day <= r.last_day
+        (r.type_code, r.calendar, r.number, r.energised)
+        for r in candidates
+        if r.number and r.first_day <= day <= r.last_day
     }

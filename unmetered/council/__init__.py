@@ -1,1 +1,1 @@
-"""Takes a council's asset list as it comes, a row a lamp, and turns it into one Technical MPRN's inventory."""
+"""Councils' asset lists, which have a row for each lamp, and their conversion to Technical MPRNs' inventories."""

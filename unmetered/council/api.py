@@ -1,4 +1,4 @@
-"""Councils' lists through the API: send one with the command's choices, and ask what became of it."""
+"""The API for councils' lists: send a list with the command's options, check its state, and withdraw it."""
 
 from dataclasses import asdict
 from typing import Any
@@ -17,12 +17,12 @@ from portal.access import roles
 from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView
 from portal.api.paging import PageQuery, page_of, paged
-from portal.intake import uploading
+from portal.intake import uploads
 from portal.intake.api import UploadQuery, sent_file
 from portal.market.parties import MPRN_RANGES, NI
 from unmetered import tasks
-from unmetered.bills import reversing
-from unmetered.council import applying, choices, reading, taking
+from unmetered.bills import reversals
+from unmetered.council import choices, files, loader, plans
 from unmetered.models import CouncilList
 from unmetered.views.council import file_response
 
@@ -39,11 +39,15 @@ class CouncilListSerializer(serializers.Serializer):
     outcome = serializers.SerializerMethodField(help_text="For a list sent here: what was done, or why not")
 
     @extend_schema_field(serializers.CharField(help_text="queued, applied, not applied or withdrawn"))
-    def get_state(self, found: CouncilList) -> str:
-        return "queued" if found.job and found.job.is_open and not found.applied_at else found.state.lower()
+    def get_state(self, council_list: CouncilList) -> str:
+        return (
+            "queued"
+            if council_list.job and council_list.job.is_open and not council_list.applied_at
+            else council_list.state.lower()
+        )
 
-    def get_outcome(self, found: CouncilList) -> str:
-        return found.job.outcome if found.job else ""
+    def get_outcome(self, council_list: CouncilList) -> str:
+        return council_list.job.outcome if council_list.job else ""
 
 
 class CouncilListQuery(UploadQuery):
@@ -56,11 +60,11 @@ class CouncilListQuery(UploadQuery):
     effective_from = serializers.DateField()
 
     def get_fields(self) -> dict[str, Any]:
-        meanings = {name: meaning for name, (_, meaning) in taking.COLUMN_OPTIONS.items()} | taking.MEANINGS
+        meanings = {name: meaning for name, (_, meaning) in loader.COLUMN_OPTIONS.items()} | loader.MEANINGS
         fields = super().get_fields()
         for name, meaning in meanings.items():
             common: dict[str, Any] = {"required": False, "help_text": meaning}
-            if name in taking.FLAGS:
+            if name in loader.FLAGS:
                 fields[name] = serializers.BooleanField(**common)
             elif name in ("map", "exclude"):
                 fields[name] = serializers.ListField(child=serializers.CharField(max_length=400), **common)
@@ -71,14 +75,14 @@ class CouncilListQuery(UploadQuery):
         return fields
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
-        """A misspelt choice would otherwise bill rows that were meant to be left out."""
+        """Reject unknown parameters, since a misspelt one would bill rows that were meant to be left out."""
         if unknown := sorted(self.initial_data.keys() - self.fields.keys()):
             raise serializers.ValidationError(dict.fromkeys(unknown, "There is no such choice."))
         return attrs
 
 
 class WithdrawalSerializer(serializers.Serializer):
-    reason = serializers.CharField(max_length=reversing.LONGEST_REASON)
+    reason = serializers.CharField(max_length=reversals.LONGEST_REASON)
 
 
 class _ListsView(ApiView):
@@ -105,20 +109,20 @@ class CouncilLists(_ListsView):
         responses={202: CouncilListSerializer},
     )
     def post(self, request: ApiRequest) -> Response:
-        """For NIE staff. The body is the file itself. Ask at the answer's `Location` until the state is not `queued`.
+        """NIE staff send the file as the body, and poll the answer's `Location` until the state is not `queued`.
 
-        A list that is not applied can be carried on with on its pages. It is safe to send one again.
+        A list that is not applied can be completed on its pages. It is safe to send a list again.
         """
-        given = CouncilListQuery(data=request.query_params)
-        given.is_valid(raise_exception=True)
-        asked = given.validated_data
-        size, content = sent_file(request, asked.get("sha256", ""))
-        place = asked["mprn"], asked["effective_from"]
-        received = reading.unsaved(asked["name"], uploading.whole(content, size), *place, request.scope.actor)
+        query = CouncilListQuery(data=request.query_params)
+        query.is_valid(raise_exception=True)
+        params = query.validated_data
+        size, content = sent_file(request, params.get("sha256", ""))
+        place = params["mprn"], params["effective_from"]
+        received = files.unsaved(params["name"], uploads.whole(content, size), *place, request.scope.actor)
         with transaction.atomic():
-            reading.keep(received)
-            chosen = asdict(taking.Given.of(asked))
-            received.job = tasks.take_council_list.start(request.scope, list_id=received.pk, given=chosen)
+            files.save(received)
+            options = asdict(loader.LoadOptions.from_mapping(params))
+            received.job = tasks.take_council_list.start(request.scope, list_id=received.pk, given=options)
             received.save(update_fields=["job"])
         location = reverse("api:council-list", args=[received.pk])
         return Response(CouncilListSerializer(received).data, 202, headers={"Location": location})
@@ -142,11 +146,11 @@ class CouncilListContent(_ListsView):
 class CouncilListWithdrawal(_ListsView):
     @extend_schema(summary="Withdraw a council's list", request=WithdrawalSerializer, responses=CouncilListSerializer)
     def post(self, request: ApiRequest, list_id: int) -> Response:
-        """Each inventory becomes what it would be had the list never come."""
-        found, given = get_object_or_404(self.lists(), pk=list_id), WithdrawalSerializer(data=request.data)
-        given.is_valid(raise_exception=True)
-        applying.withdraw(found, given.validated_data["reason"], request.scope.actor)
-        return Response(CouncilListSerializer(found).data)
+        """Return each inventory to what it would be if the list had never been applied."""
+        council_list, withdrawal = get_object_or_404(self.lists(), pk=list_id), WithdrawalSerializer(data=request.data)
+        withdrawal.is_valid(raise_exception=True)
+        plans.withdraw(council_list, withdrawal.validated_data["reason"], request.scope.actor)
+        return Response(CouncilListSerializer(council_list).data)
 
 
 _LIST = "unmetered/council-lists/<int:list_id>"

@@ -1,8 +1,8 @@
-"""What staff choose for a list, step by step, and what is suggested.
+"""The choices that staff make for a council's list, step by step, and the suggestions for them.
 
 A CouncilList holds `columns` (role: heading), `options`, `survey`, `groups` (of rows), `regimes` (regime: calendar),
-`lamps` (lamp key: [type code, billing watts for a new type]) and `decisions` (group key: [type code, calendar], or
-None for rows that are left out).
+`lamps` (lamp key: [type code, billing watts for a new type]) and `decisions` (group key: [type code, calendar], or None
+for rows that are left out).
 """
 
 import json
@@ -17,26 +17,26 @@ from django.db import transaction
 from django.db.models import QuerySet
 
 from portal.refusal import Refusal
-from unmetered.council import signs
+from unmetered.council import heuristics
 from unmetered.inventories import calendars, item_types, queries
 from unmetered.models import CouncilList, ItemType, TypeWattage
 from unmetered.rules import Wattage
 
 CHOSEN = ("columns", "options", "survey", "groups", "regimes", "lamps", "decisions")
 EVERY_ROW = "every row"
-"""The regime in a list that has no column of them."""
+"""The regime given to all rows when a list has no regime column."""
 FIRST, ALL = REPEATS = ("first", "all")
 _UNNAMED = "Lamp of no stated type"
 
 
 @dataclass
 class Options:
-    """Which rows count. Like the columns, these are remembered for the council."""
+    """The choices of which rows to count. Like the columns, they are remembered for the council."""
 
     exclude: list[list[str]] = field(default_factory=list)
-    """Each [heading, value]."""
+    """The [heading, value] of rows to leave out."""
     keep: list[list[str]] = field(default_factory=list)
-    """The same, of rows that look removed, private or metered, and are billed all the same."""
+    """The [heading, value] of rows to bill although they look removed, private or metered."""
     one_each: list[str] = field(default_factory=list)
     """Headings that look like a count, and are not one."""
     repeats: str = ""
@@ -46,27 +46,27 @@ class Options:
 
 @dataclass
 class Survey:
-    """What reading the rows found, beside their groups."""
+    """The totals and the doubtful values from reading a list's rows."""
 
     rows: int = 0
     rows_of_no_lamps: int = 0
     excluded: list[list[Any]] = field(default_factory=list)
-    """Each [heading, value, rows]."""
+    """The [heading, value, number of rows] of each exclusion."""
     marks: list[list[Any]] = field(default_factory=list)
-    """The same, of rows that are not excluded but look removed, private or metered."""
+    """The [heading, value, number of rows] of rows that are not excluded but look removed, private or metered."""
     are_marks_passed: bool = False
-    """The command and the API warn of marks, where the pages ask."""
+    """Whether marks need no answer. The command and the API only warn of marks, but the pages ask."""
     counts: list[list[Any]] = field(default_factory=list)
-    """Each [heading, its total] that looks like a count and was not chosen."""
+    """The [heading, total] of each column that looks like a count and was not chosen."""
     repeats: dict[str, list[int]] = field(default_factory=dict)
-    """The rows of each asset ID that has several."""
+    """The row numbers of each asset ID that is in several rows."""
     mprns: list[int] = field(default_factory=list)
-    """Those that its column names."""
+    """The MPRNs that the list's MPRN column names."""
     notes: list[str] = field(default_factory=list)
 
 
 class Group(NamedTuple):
-    """Rows of one type, wattage and regime."""
+    """The rows of a list that have one type, wattage and regime."""
 
     lamp: str
     watts: str
@@ -74,12 +74,12 @@ class Group(NamedTuple):
     regime: str
     unusable_wattage: str
     number: int
-    """Of lamps."""
+    """The number of lamps."""
     rows: list[int]
-    """Their row numbers, if they need a decision."""
+    """The row numbers, kept only if the group needs a decision."""
     unusable_count: str = ""
     shares: dict[str, int] = {}
-    """Its lamps by Technical MPRN, where a column names them."""
+    """The number of lamps for each Technical MPRN, if the list has an MPRN column."""
 
     def __str__(self) -> str:
         unusable = f"wattage given as “{self.unusable_wattage}”" if self.unusable_wattage else "no wattage"
@@ -132,12 +132,12 @@ def mprns_of(council_list: CouncilList) -> list[int]:
 
 
 def is_among(rule: Sequence[str], rules: Iterable[Sequence[str]]) -> bool:
-    """Of [heading, value] pairs, in any letter case."""
+    """Return whether a [heading, value] pair is among others, in any letter case."""
     return [text.casefold() for text in rule[:2]] in [[text.casefold() for text in other] for other in rules]
 
 
 def questions(council_list: CouncilList) -> Survey:
-    """Those of its marks, counts and repeats that have no answer yet."""
+    """Return the marks, counts and repeats in a list's survey that have no answer yet."""
     survey, options = survey_of(council_list), options_of(council_list)
     answered = set(options.repeated_ids)
     return Survey(
@@ -147,26 +147,29 @@ def questions(council_list: CouncilList) -> Survey:
     )
 
 
-def where(heading: str, value: str) -> str:
-    return f"“{heading}” is {'empty' if not value else 'filled in' if value == signs.ANY else f'“{value}”'}"
+def describe_rule(heading: str, value: str) -> str:
+    return f"“{heading}” is {'empty' if not value else 'filled in' if value == heuristics.ANY else f'“{value}”'}"
 
 
-def account_of(council_list: CouncilList) -> list[str]:
-    """What became of its rows, but for the incomplete ones."""
+def row_summary(council_list: CouncilList) -> list[str]:
+    """Return sentences that say how many rows were read, excluded and repeated. Incomplete rows are not covered."""
     survey, options = survey_of(council_list), options_of(council_list)
-    said = [f"Rows read: {survey.rows:,}."] * bool(survey.rows)
-    said += [f"Rows left out because {where(heading, value)}: {rows:,}." for heading, value, rows in survey.excluded]
-    said += [f"Rows with a count of 0: {survey.rows_of_no_lamps:,}."] * bool(survey.rows_of_no_lamps)
-    if again := sum(len(rows) - 1 for rows in survey.repeats.values()):
-        said.append(
-            f"Rows that repeat an asset ID, and are {'left out' if options.repeats == FIRST else 'counted'}: {again:,}."
-        )
-    return said + [f"Each row is one lamp, whatever “{heading}” says." for heading, _ in survey.counts]
+    lines = [f"Rows read: {survey.rows:,}."] * bool(survey.rows)
+    lines += [
+        f"Rows left out because {describe_rule(heading, value)}: {rows:,}." for heading, value, rows in survey.excluded
+    ]
+    lines += [f"Rows with a count of 0: {survey.rows_of_no_lamps:,}."] * bool(survey.rows_of_no_lamps)
+    if repeated := sum(len(rows) - 1 for rows in survey.repeats.values()):
+        outcome = "left out" if options.repeats == FIRST else "counted"
+        lines.append(f"Rows that repeat an asset ID, and are {outcome}: {repeated:,}.")
+    return lines + [f"Each row is one lamp, whatever “{heading}” says." for heading, _ in survey.counts]
 
 
 def warnings_of(council_list: CouncilList) -> list[str]:
     marks = questions(council_list).marks
-    billed = [f"Rows that are billed although {where(heading, value)}: {rows:,}." for heading, value, rows in marks]
+    billed = [
+        f"Rows that are billed although {describe_rule(heading, value)}: {rows:,}." for heading, value, rows in marks
+    ]
     return billed + survey_of(council_list).notes
 
 
@@ -175,22 +178,22 @@ def groups_of(council_list: CouncilList) -> list[Group]:
 
 
 def regimes_of(council_list: CouncilList) -> Counter[str]:
-    """How many lamps have each regime."""
-    found: Counter[str] = Counter()
+    """Return the number of lamps on each regime."""
+    lamps: Counter[str] = Counter()
     for group in groups_of(council_list):
-        found[group.regime] += group.number
-    del found[""]
-    return found
+        lamps[group.regime] += group.number
+    del lamps[""]
+    return lamps
 
 
 def lamps_of(council_list: CouncilList) -> list[Lamp]:
-    found: dict[str, Lamp] = {}
+    lamps: dict[str, Lamp] = {}
     for group in groups_of(council_list):
         if group.watts:
-            so_far = found[group.lamp_key].number if group.lamp_key in found else 0
+            so_far = lamps[group.lamp_key].number if group.lamp_key in lamps else 0
             name = group.lamp or _UNNAMED
-            found[group.lamp_key] = Lamp(group.lamp_key, name, Decimal(group.watts), so_far + group.number)
-    return sorted(found.values(), key=lambda lamp: (lamp.name.casefold(), lamp.watts))
+            lamps[group.lamp_key] = Lamp(group.lamp_key, name, Decimal(group.watts), so_far + group.number)
+    return sorted(lamps.values(), key=lambda lamp: (lamp.name.casefold(), lamp.watts))
 
 
 def undecided(council_list: CouncilList) -> list[Group]:
@@ -198,11 +201,11 @@ def undecided(council_list: CouncilList) -> list[Group]:
 
 
 def next_step(council_list: CouncilList) -> str:
-    """The first step that has a choice still to make."""
+    """Return the name of the first step that has a choice still to make."""
     if not council_list.groups:
         return "columns"
-    asked = questions(council_list)
-    if asked.counts or asked.repeats or (asked.marks and not survey_of(council_list).are_marks_passed):
+    unanswered = questions(council_list)
+    if unanswered.counts or unanswered.repeats or (unanswered.marks and not survey_of(council_list).are_marks_passed):
         return "questions"
     if any(regime.casefold() not in council_list.regimes for regime in regimes_of(council_list)):
         return "regimes"
@@ -214,39 +217,26 @@ def next_step(council_list: CouncilList) -> str:
 
 
 @transaction.atomic
-def save(council_list: CouncilList, **chosen: Any) -> None:
-    if not CouncilList.unscoped.filter(pk=council_list.pk, applied_at=None).update(**chosen):
+def save(council_list: CouncilList, **fields: Any) -> None:
+    if not CouncilList.unscoped.filter(pk=council_list.pk, applied_at=None).update(**fields):
         raise Refusal("This list has been applied already. Upload it again to make other choices.")
     council_list.refresh_from_db()
 
 
 def earlier_lists(council_list: CouncilList) -> QuerySet[CouncilList]:
-    """The council's that stand."""
+    """Return the lists of the same council that are applied and not withdrawn."""
     return CouncilList.unscoped.filter(council_mprn=council_list.council_mprn, withdrawn_at=None).exclude(
         applied_at=None
     )
 
 
-def remembered(council_list: CouncilList, field: str) -> dict[str, Any]:
-    """The `columns`, `regimes` or `lamps` of the council's applied lists, the latest choice winning."""
-    earlier = earlier_lists(council_list).order_by("applied_at")
-    return {k: v for chosen in earlier.values_list(field, flat=True) for k, v in chosen.items()}
-
-
-def save_groups(council_list: CouncilList, columns: dict[str, str], groups: list[Group]) -> None:
-    """For groups that were counted with no survey."""
-    from unmetered.council import remembering  # which stands on this module
-
-    remembering.save_reading(council_list, columns, options_of(council_list), groups, Survey())
-
-
 def suggested_calendars(council_list: CouncilList) -> dict[str, str]:
-    """By `casefold()` of the regime."""
+    """Return the calendar to suggest for each regime, keyed by the regime's `casefold()`."""
     return calendars.names() | council_list.regimes
 
 
 def known_types(council_list: CouncilList) -> dict[str, tuple[str, Wattage]]:
-    """Each item type's description, and its watts on the list's date or else its first."""
+    """Return each item type's description, with its wattage on the list's date or else its first wattage."""
     wattages, day = queries.wattages(TypeWattage.unscoped.all()), council_list.effective_from
     return {
         code: (description, next(wattage for wattage in wattages[code] if day <= wattage.last_day))
@@ -255,7 +245,7 @@ def known_types(council_list: CouncilList) -> dict[str, tuple[str, Wattage]]:
 
 
 def types_by_name() -> dict[str, str]:
-    """Type codes, by the `casefold()` of a code, or of a charge code or description that only one type has."""
+    """Return type codes by the `casefold()` of a code, or of a charge code or description that only one type has."""
     types = list(ItemType.unscoped.all())
     names = [(name.casefold(), row.code) for row in types for name in {row.description, row.charge_code} if name]
     uses = Counter(name for name, _ in names)
@@ -265,13 +255,13 @@ def types_by_name() -> dict[str, str]:
 def suggested_codes(
     council_list: CouncilList, known: dict[str, tuple[str, Wattage]], as_listed: bool = False
 ) -> dict[str, str]:
-    """By lamp key: the type that was chosen, or one that the list names and of the same watts, or else a new code.
+    """Return a type code for each lamp key: the chosen code, a type of the same name and watts, or a new code.
 
-    With `as_listed`, only a type that is billed at the listed watts will do.
+    With `as_listed`, an existing type matches only if it is billed at the listed watts.
     """
-    named, alike = types_by_name(), defaultdict(list)
+    by_name, by_description = types_by_name(), defaultdict(list)
     for code, (description, _) in known.items():
-        alike[description.casefold()].append(code)
+        by_description[description.casefold()].append(code)
     codes = {key: code for key, (code, _) in council_list.lamps.items()}
 
     def fits(lamp: Lamp, wattage: Wattage) -> bool:
@@ -281,14 +271,16 @@ def suggested_codes(
 
     for lamp in (lamp for lamp in lamps_of(council_list) if lamp.key not in codes):
         name = (lamp.charge_code or lamp.name).casefold()
-        candidates = [code for code in (named.get(name), *alike[name]) if code and fits(lamp, known[code][1])]
+        candidates = [
+            code for code in (by_name.get(name), *by_description[name]) if code and fits(lamp, known[code][1])
+        ]
         codes[lamp.key] = candidates[0] if candidates else _new_code(lamp, {*known, *codes.values()})
     return codes
 
 
-def _new_code(lamp: Lamp, taken: set[str]) -> str:
+def _new_code(lamp: Lamp, used_codes: set[str]) -> str:
     name = "LED" if lamp.coded_watts else "" if lamp.name == _UNNAMED or lamp.charge_code else lamp.name
     words = re.findall(r"[A-Z][A-Z0-9]*", re.sub(r"\d+ ?W\b", "", name.upper())) or ["LAMP"]
     stem = words[0][:5] if len(words) == 1 else "".join(word[0] for word in words[:6])
-    candidates = (f"{stem}-{lamp.watts}{f'-{n}' if n > 1 else ''}" for n in range(1, len(taken) + 2))
-    return next(code for code in candidates if code not in taken)
+    candidates = (f"{stem}-{lamp.watts}{f'-{n}' if n > 1 else ''}" for n in range(1, len(used_codes) + 2))
+    return next(code for code in candidates if code not in used_codes)

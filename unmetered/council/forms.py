@@ -9,10 +9,10 @@ from portal.intake import cells
 from portal.market import clock
 from portal.refusal import Refusal
 from portal.web.forms import CellField, DayField
-from unmetered.council import choices, reading, remembering
+from unmetered.council import choices, files, heuristics, history
+from unmetered.forms import calendar_choices, choices_of
 from unmetered.inventories import item_types
 from unmetered.models import CouncilList
-from unmetered.views.forms import calendar_choices, choices_of
 
 
 class UploadForm(forms.Form):
@@ -23,12 +23,12 @@ class UploadForm(forms.Form):
     )
     effective_from = DayField(label="From", initial=clock.today)
     file = forms.FileField(
-        label="The council's list", help_text=f"CSV or xlsx, as it came, up to {reading.MAX_BYTES >> 20} MB."
+        label="The council's list", help_text=f"CSV or xlsx, as it came, up to {files.MAX_BYTES >> 20} MB."
     )
 
     def clean_file(self) -> Any:
-        if self.cleaned_data["file"].size > reading.MAX_BYTES:
-            raise forms.ValidationError(f"The file is larger than the limit of {reading.MAX_BYTES >> 20} MB.")
+        if self.cleaned_data["file"].size > files.MAX_BYTES:
+            raise forms.ValidationError(f"The file is larger than the limit of {files.MAX_BYTES >> 20} MB.")
         return self.cleaned_data["file"]
 
 
@@ -46,15 +46,15 @@ class ColumnsForm(forms.Form):
     def __init__(self, *args: Any, council_list: CouncilList, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.council_list = council_list
-        columns, self.options, self.lacking = remembering.layout(council_list)
+        columns, self.options, self.missing_headings = history.layout(council_list)
         if council_list.columns:
-            columns, self.options, self.lacking = council_list.columns, choices.options_of(council_list), []
-        elif self.lacking or not columns:
-            likely = reading.likely_columns([h for h in council_list.headings if h not in columns.values()])
+            columns, self.options, self.missing_headings = council_list.columns, choices.options_of(council_list), []
+        elif self.missing_headings or not columns:
+            likely = heuristics.likely_columns([h for h in council_list.headings if h not in columns.values()])
             columns = likely | columns
         self.initial = dict(columns)
         headings = [("", "None"), *((heading, heading) for heading in council_list.headings)]
-        for role, label in reading.LABELS.items():
+        for role, label in files.LABELS.items():
             self.fields[role] = forms.ChoiceField(label=label, choices=headings, required=False, help_text=_HINTS[role])
         self.fields["exclude"] = forms.CharField(
             label="Leave out rows where",
@@ -67,12 +67,12 @@ class ColumnsForm(forms.Form):
     def clean_exclude(self) -> list[list[str]]:
         lines = filter(str.strip, self.cleaned_data["exclude"].splitlines())
         try:
-            return [reading.exclusion(self.council_list, line) for line in lines]
+            return [files.exclusion(self.council_list, line) for line in lines]
         except Refusal as refusal:
             raise forms.ValidationError(refusal.message) from None
 
     def clean(self) -> None:
-        self.columns = {role: self.cleaned_data[role] for role in reading.LABELS if self.cleaned_data.get(role)}
+        self.columns = {role: self.cleaned_data[role] for role in files.LABELS if self.cleaned_data.get(role)}
         self.options.exclude = self.cleaned_data.get("exclude", [])
         if len(set(self.columns.values())) < len(self.columns):
             raise forms.ValidationError("Choose different columns.")
@@ -81,7 +81,7 @@ class ColumnsForm(forms.Form):
 
 
 class QuestionsForm(forms.Form):
-    """Whatever in the rows could make the bill wrong in silence. No answer is suggested."""
+    """The questions about rows that could silently make a bill wrong. No answer is suggested."""
 
     def __init__(self, *args: Any, council_list: CouncilList, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -92,17 +92,17 @@ class QuestionsForm(forms.Form):
             label = "How many lamps does a row have?"
             self._ask("count", label, [*answers, ("=1", "One")], "" if self.still_open.counts else "=1")
         for n, mark in enumerate(self.survey.marks):
-            label = f"In {mark[2]:,} row{'s' * (mark[2] > 1)}, {choices.where(*mark[:2])}"
+            label = f"In {mark[2]:,} row{'s' * (mark[2] > 1)}, {choices.describe_rule(*mark[:2])}"
             answers = [("exclude", "Leave out such rows, in later lists too"), ("keep", "Bill them")]
             self._ask(f"mark-{n}", label, answers, "" if mark in self.still_open.marks else "keep")
         if repeats := self.survey.repeats:
-            some = list((self.still_open.repeats or repeats).items())[:10]
+            examples = list((self.still_open.repeats or repeats).items())[:10]
             self._ask(
                 "repeats",
                 f"{len(repeats):,} asset ID{'s are' if len(repeats) > 1 else ' is'} in more than one row",
                 [(choices.FIRST, "Count only the first row of each"), (choices.ALL, "Count every row")],
                 "" if self.still_open.repeats else self.options.repeats,
-                "; ".join(f"{asset}: rows {', '.join(map(str, rows[:5]))}" for asset, rows in some),
+                "; ".join(f"{asset}: rows {', '.join(map(str, rows[:5]))}" for asset, rows in examples),
             )
 
     def _ask(self, name: str, label: str, answers: list[tuple[str, str]], initial: str, hint: str = "") -> None:
@@ -150,16 +150,16 @@ class TypesForm(forms.Form):
 
     def __init__(self, *args: Any, council_list: CouncilList, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.has_doubts, self.settled = False, council_list.lamps
+        self.has_warnings, self.settled = False, council_list.lamps
         self.lamps, self.known = choices.lamps_of(council_list), choices.known_types(council_list)
         codes = choices.suggested_codes(council_list, self.known)
         self.chosen: dict[str, list[str]] = {}
         for n, lamp in enumerate(self.lamps):
-            of = f"of {lamp.name}, {lamp.watts} W"
+            suffix = f"of {lamp.name}, {lamp.watts} W"
             self.fields[f"code-{n}"] = CellField(
                 item_types.read_code,
                 initial=codes[lamp.key],
-                widget=forms.TextInput({"aria-label": f"Type code {of}", "list": "type-codes", "size": 14}),
+                widget=forms.TextInput({"aria-label": f"Type code {suffix}", "list": "type-codes", "size": 14}),
             )
             self.fields[f"watts-{n}"] = CellField(
                 item_types.read_watts,
@@ -167,11 +167,11 @@ class TypesForm(forms.Form):
                 initial=council_list.lamps.get(
                     lamp.key, ["", None if codes[lamp.key] in self.known else lamp.coded_watts]
                 )[1],
-                widget=forms.TextInput({"aria-label": f"Billing watts {of}", "inputmode": "decimal", "size": 6}),
+                widget=forms.TextInput({"aria-label": f"Billing watts {suffix}", "inputmode": "decimal", "size": 6}),
             )
 
     def lines(self) -> list[tuple[choices.Lamp, Any, Any, Any]]:
-        """Each lamp with its two fields, and the existing type that its code names."""
+        """Return each lamp with its two fields, and the existing type that its code names."""
         return [
             (lamp, code := self[f"code-{n}"], self[f"watts-{n}"], self.known.get(str(code.value()).strip().upper()))
             for n, lamp in enumerate(self.lamps)
@@ -201,10 +201,10 @@ class TypesForm(forms.Form):
 
     def _choose(self, n: int, lamp: choices.Lamp, choice: list[str], billing_w: Decimal) -> None:
         self.chosen[lamp.key] = choice
-        if self.settled.get(lamp.key) != choice and (doubt := item_types.doubt(lamp.watts, billing_w)):
-            self.has_doubts = True
+        if self.settled.get(lamp.key) != choice and (warning := item_types.wattage_warning(lamp.watts, billing_w)):
+            self.has_warnings = True
             if not self.cleaned_data["confirmed"]:
-                self.add_error(f"watts-{n}", f"{doubt}. Correct that, or tick the box above to confirm it.")
+                self.add_error(f"watts-{n}", f"{warning}. Correct that, or tick the box above to confirm it.")
 
 
 class DecisionsForm(forms.Form):
@@ -218,12 +218,12 @@ class DecisionsForm(forms.Form):
             "type": choices_of((code, f"{code}: {name}, {watts} W") for code, (name, watts) in sorted(types.items())),
             "calendar": calendar_choices(),
         }
-        named = choices.types_by_name()
+        by_name = choices.types_by_name()
         for n, group in enumerate(self.groups):
-            earlier = council_list.decisions.get(group.key, [named.get(group.lamp.casefold(), ""), ""])
-            asked = (("type", "Bill them as", group.watts), ("calendar", "Put them on the calendar", group.regime))
-            for (name, label, given), initial in zip(asked, earlier or ["", ""], strict=True):
-                if not given:
+            earlier = council_list.decisions.get(group.key, [by_name.get(group.lamp.casefold(), ""), ""])
+            questions = (("type", "Bill them as", group.watts), ("calendar", "Put them on the calendar", group.regime))
+            for (name, label, listed_value), initial in zip(questions, earlier or ["", ""], strict=True):
+                if not listed_value:
                     self.fields[f"{name}-{n}"] = forms.ChoiceField(
                         label=label, choices=options[name], required=False, initial=initial
                     )
@@ -245,16 +245,18 @@ class DecisionsForm(forms.Form):
 
     def clean(self) -> None:
         for n, group in enumerate(self.groups):
-            *asked, leave = self._names(n)
-            given = [self.cleaned_data.get(name) for name in asked]
-            if self.cleaned_data[leave] and any(given):
+            *names, leave = self._names(n)
+            answers = [self.cleaned_data.get(name) for name in names]
+            if self.cleaned_data[leave] and any(answers):
                 self.add_error(leave, "Either bill these rows or leave them out, but not both.")
             elif self.cleaned_data[leave]:
                 self.chosen[group.key] = None
-            elif all(given):
+            elif all(answers):
                 self.chosen[group.key] = [self.cleaned_data.get(f"{name}-{n}", "") for name in ("type", "calendar")]
             else:
-                self.add_error(asked[[bool(value) for value in given].index(False)], "Choose, or leave these rows out.")
+                self.add_error(
+                    names[[bool(value) for value in answers].index(False)], "Choose, or leave these rows out."
+                )
 
 
 class ApplyForm(forms.Form):

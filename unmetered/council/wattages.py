@@ -1,4 +1,4 @@
-"""Wattages as councils write them. Pure. A cell that could mean two things is not read."""
+"""Pure functions that parse wattages as councils write them. An ambiguous cell gives no wattage."""
 
 import re
 from collections.abc import Callable
@@ -20,32 +20,37 @@ _KINDS = re.compile(
 _MOST_IN_A_LANTERN = 12
 
 
-class Listed(NamedTuple):
+class ListedWattage(NamedTuple):
     watts: Decimal
     words: str = ""
-    """What else the cell says, such as SON."""
+    """The cell's other words, such as SON."""
     is_multiple: bool = False
 
 
-def read(cell: str, number: Callable[[str], Decimal] = item_types.read_watts, *, bare: bool = True) -> Listed | None:
-    """`2x36` is 72, and `70W SON` and `66 (LED)` are 70 and 66. With `bare` off, a number needs its W."""
+def read(
+    cell: str, number: Callable[[str], Decimal] = item_types.read_watts, *, bare: bool = True
+) -> ListedWattage | None:
+    """Return the wattage in a cell, or None. `2x36` is 72, `70W SON` is 70 and `66 (LED)` is 66.
+
+    With `bare` off, a number counts only if its unit follows.
+    """
     if coded := item_types.generic_led_watts(cell):
-        return Listed(coded, cell.replace(" ", ""))
+        return ListedWattage(coded, cell.replace(" ", ""))
     try:
-        found = _read(cell, number, bare)
+        wattage = _read(cell, number, bare)
     except ValueError:
         return None
-    return found if found and 0 < found.watts <= item_types.read_watts.most else None
+    return wattage if wattage and 0 < wattage.watts <= item_types.read_watts.most else None
 
 
-def _read(cell: str, number: Callable[[str], Decimal], bare: bool) -> Listed | None:
+def _read(cell: str, number: Callable[[str], Decimal], bare: bool) -> ListedWattage | None:
     if bare and not re.search(r"[a-zA-Z×*(]", cell):
-        return Listed(number(cell))
+        return ListedWattage(number(cell))
     if match := _MULTIPLE.search(cell):
         (times, unit_first), (each, unit_second) = (number(match[1]), match[2]), (number(match[3]), match[4])
         if unit_first or (not unit_second and each < times):
             times, each = each, times
-        words, has_unit = _beside(match), bool(unit_first or unit_second)
+        words, has_unit = _other_words(match), bool(unit_first or unit_second)
         is_sound = times == int(times) and times <= _MOST_IN_A_LANTERN and not (unit_first and unit_second)
         if (
             words is None
@@ -54,23 +59,23 @@ def _read(cell: str, number: Callable[[str], Decimal], bare: bool) -> Listed | N
             or not (has_unit or (bare and _names_a_kind(words)))
         ):
             return None
-        return Listed(times * each, words, times > 1)
+        return ListedWattage(times * each, words, times > 1)
     if matches := list(_WITH_UNIT.finditer(cell)):
-        words = _beside(matches[0])
+        words = _other_words(matches[0])
         if len(matches) > 1 or words is None or re.search(r"(?i)\b(twin|double|dual|triple|pair|x|no|nr|off)\b", words):
             return None
-        return Listed(_whole(number(matches[0][1]) * (1000 if "k" in matches[0][2].lower() else 1)), words)
+        return ListedWattage(_whole(number(matches[0][1]) * (1000 if "k" in matches[0][2].lower() else 1)), words)
     matches = list(re.finditer(_NUMBER, cell, re.A))
-    words = _beside(matches[0]) if bare and len(matches) == 1 else None
-    return Listed(number(matches[0][0]), words) if words is not None and _names_a_kind(words) else None
+    words = _other_words(matches[0]) if bare and len(matches) == 1 else None
+    return ListedWattage(number(matches[0][0]), words) if words is not None and _names_a_kind(words) else None
 
 
 def _whole(watts: Decimal) -> Decimal:
     return Decimal(int(watts)) if watts == int(watts) else watts
 
 
-def _beside(match: re.Match[str]) -> str | None:
-    """The cell's other words. None if the number is part of a range, a sum or a guess."""
+def _other_words(match: re.Match[str]) -> str | None:
+    """Return the cell's words around a number, or None if the number is part of a range, a sum or a guess."""
     before, after = match.string[: match.start()], match.string[match.end() :]
     if re.search(r"(\d\s*([-–/&]|to|or|and)?\s*|^\s*[-−]|[.,])$", before, re.I) or re.match(r"\s*[-–/&]\s*\d", after):
         return None

@@ -20,7 +20,10 @@ HEADER = [
 
 
 def table(statement: Statement) -> Iterator[list[Any]]:
-    """Under `HEADER`. The Line rows, the Bill rows, and the last statement with its Change rows each give the total."""
+    """Yield a statement's spreadsheet rows, in the columns of `HEADER`.
+
+    Three sets of rows each add up to the total: the Lines, the Bills, and the last statement with the Changes.
+    """
 
     def row(part: str, kwh: Decimal | None = None, charge: Decimal | None = None, **cells: Any) -> list[Any]:
         named = {name.replace("_", " "): value for name, value in cells.items()}
@@ -42,7 +45,7 @@ def table(statement: Statement) -> Iterator[list[Any]]:
     for bill in statement.bills:
         place = {"Technical_MPRN": bill.mprn, "Bill": bill.reference, "Supplier": bill.supplier_id}
         yield row("Bill", bill.kwh, bill.charge, **place, From=bill.first_day, To=bill.last_day)
-        for line in bill.working.lines:
+        for line in bill.calculation.lines:
             item = {"Item": f"{line.type_code} on {line.calendar}", "From": line.first_day, "To": line.last_day}
             factors = {
                 "Billing_Watts": line.billing_w,
@@ -112,7 +115,7 @@ def _bills(statement: Statement) -> list[Any]:
         bold += [len(rows)] * (len(rows) <= MOST_PDF_ROWS)
         heading = f"{bill}\n{bill.supplier_id}, {days(bill.first_day, bill.last_day)}"
         rows.append([pdf.text(heading, pdf.STRONG), "", "", "", *_amounts(bill.kwh, bill.charge)])
-        for line in bill.working.lines:
+        for line in bill.calculation.lines:
             is_whole = (line.first_day, line.last_day) == (bill.first_day, bill.last_day)
             item = (
                 f"{line.type_code} on {line.calendar}{'' if is_whole else f', {days(line.first_day, line.last_day)}'}"

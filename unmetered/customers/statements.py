@@ -1,18 +1,22 @@
-"""A customer's statement for a month, from the standing bills that the reader may see."""
+"""A customer's name and monthly statements, from the standing bills that the user may see."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from django.db import transaction
 from django.db.models import Max, Min, Q, QuerySet
 
 from portal.access.scope import Scope
 from portal.market import clock
-from unmetered.bills import months
-from unmetered.customers import naming, rules
+from portal.market.parties import NI
+from portal.operations import audit
+from unmetered.bills import lock, months
+from unmetered.customers import rules
 from unmetered.inventories import queries, visibility
-from unmetered.models import Batch, Bill, Correction
+from unmetered.models import Bill, Correction, Customer, Issuance
 
 
 class Adjustment(NamedTuple):
@@ -29,9 +33,9 @@ class Statement(NamedTuple):
     name: str
     month: date
     bills: list[Bill]
-    now: rules.Billed
+    now: rules.CustomerMonth
     last_month: date | None
-    before: rules.Billed
+    before: rules.CustomerMonth
     changes: list[rules.Change]
     adjustments: list[Adjustment]
     notes: list[str]
@@ -46,59 +50,63 @@ def bills_of(scope: Scope, grouped_mprn: int) -> QuerySet[Bill]:
 
 
 def statement(scope: Scope, grouped_mprn: int, month: date) -> Statement | None:
-    """None for a month with no bill. A supplier's has its own bills, and so the days that it held."""
-    seen = bills_of(scope, grouped_mprn)
-    if not seen.filter(month=month).exists():
+    """Return a customer's statement, or None if the month has no bill. A supplier's statement has only
+    its own bills.
+    """
+    visible = bills_of(scope, grouped_mprn)
+    if not visible.filter(month=month).exists():
         return None
-    standing = seen.filter(reversal=None).order_by("mprn", "first_day")
+    standing = visible.filter(reversal=None).order_by("mprn", "first_day")
     last_month = standing.filter(month__lt=month).aggregate(last=Max("month"))["last"]
     bills = list(standing.filter(month=month))
     now, before = _billed(bills), _billed(list(standing.filter(month=last_month)) if last_month else [])
     return Statement(
         grouped_mprn,
-        naming.names(scope, [grouped_mprn]).get(grouped_mprn, ""),
+        customer_names(scope, [grouped_mprn]).get(grouped_mprn, ""),
         month,
         bills,
         now,
         last_month,
         before,
         rules.changes(before, now) if last_month else [],
-        _adjustments(seen, last_month, month) if last_month else [],
+        _adjustments(visible, last_month, month) if last_month else [],
         _notes(scope, grouped_mprn, month, bills),
     )
 
 
-def _billed(bills: list[Bill]) -> rules.Billed:
-    """A calendar that no bill of the month used is taken as it is today."""
-    workings = defaultdict(list)
+def _billed(bills: list[Bill]) -> rules.CustomerMonth:
+    """Return a month's bills with the hours that they used. A calendar that no bill used has its current hours."""
+    calculations = defaultdict(list)
     for bill in bills:
-        workings[bill.mprn].append(bill.working)
+        calculations[bill.mprn].append(bill.calculation)
     hours = queries.billed_hours(*clock.month_bounds(bills[0].month)) if bills else {}
-    for batch in Batch.objects.filter(pk__in={bill.batch_id for bill in bills}).order_by("id"):
-        hours |= batch.daily_hours
-    return rules.Billed(dict(workings), hours)
+    for issuance in Issuance.objects.filter(pk__in={bill.issuance_id for bill in bills}).order_by("id"):
+        hours |= issuance.daily_hours
+    return rules.CustomerMonth(dict(calculations), hours)
 
 
-def _adjustments(seen: QuerySet[Bill], last_month: date, month: date) -> list[Adjustment]:
-    """Those made between the billing of the one month and of the other."""
-    since, until = (seen.filter(month=m).aggregate(at=Min("batch__issued_at"))["at"] for m in (last_month, month))
+def _adjustments(visible: QuerySet[Bill], last_month: date, month: date) -> list[Adjustment]:
+    """Return the reversals, rebills and late bills that were made between the billing of two months."""
+    since, until = (visible.filter(month=m).aggregate(at=Min("issuance__issued_at"))["at"] for m in (last_month, month))
     is_reversed = Q(reversal__reversed_at__gt=since, reversal__reversed_at__lte=until)
-    is_issued = Q(batch__issued_at__gt=since, batch__issued_at__lte=until)
-    earlier = seen.filter(is_reversed | is_issued, month__lt=month).select_related("batch", "reversal")
-    found, reversed_months = [], set()
-    for bill in earlier.defer("lines", "charges", "batch__hours").order_by("month", "mprn", "id"):
-        issued_at, is_rebill = bill.batch.issued_at, (bill.mprn, bill.month) in reversed_months
+    is_issued = Q(issuance__issued_at__gt=since, issuance__issued_at__lte=until)
+    earlier = visible.filter(is_reversed | is_issued, month__lt=month).select_related("issuance", "reversal")
+    adjustments, reversed_months = [], set()
+    for bill in earlier.defer("lines", "charges", "issuance__hours").order_by("month", "mprn", "id"):
+        issued_at, is_rebill = bill.issuance.issued_at, (bill.mprn, bill.month) in reversed_months
         # A month's own billing goes in batches, one after another.
         is_late = (
             bill.month < last_month
             or issued_at.astimezone(clock.IRELAND).date() > since.astimezone(clock.IRELAND).date()
         )
         if since < issued_at and (is_rebill or is_late):
-            found.append(Adjustment(bill, "Billed again" if is_rebill else "Billed late", bill.kwh, bill.charge))
+            adjustments.append(Adjustment(bill, "Billed again" if is_rebill else "Billed late", bill.kwh, bill.charge))
         if bill.is_reversed and bill.reversal.reversed_at <= until:
             reversed_months.add((bill.mprn, bill.month))
-            found.append(Adjustment(bill, f"Reversed: {bill.reversal.reason}", -bill.kwh, bill.charge and -bill.charge))
-    return found
+            adjustments.append(
+                Adjustment(bill, f"Reversed: {bill.reversal.reason}", -bill.kwh, bill.charge and -bill.charge)
+            )
+    return adjustments
 
 
 def _notes(scope: Scope, grouped_mprn: int, month: date, bills: list[Bill]) -> list[str]:
@@ -119,3 +127,17 @@ def _notes(scope: Scope, grouped_mprn: int, month: date, bills: list[Bill]) -> l
 
 def _some(mprns: list[int]) -> str:
     return ", ".join(map(str, mprns[:5])) + (f" and {len(mprns) - 5:,} more" if len(mprns) > 5 else "")
+
+
+def customer_names(scope: Scope, grouped_mprns: Collection[int]) -> dict[int, str]:
+    visible = Customer.objects.visible_to(scope).filter(grouped_mprn__among=grouped_mprns)
+    return dict(visible.values_list("grouped_mprn", "name"))
+
+
+@transaction.atomic
+def rename_customer(grouped_mprn: int, name: str, actor: str) -> None:
+    lock.acquire()
+    was = Customer.unscoped.filter(pk=grouped_mprn).values_list("name", flat=True).first()
+    if name != was:
+        Customer.unscoped.update_or_create(grouped_mprn=grouped_mprn, defaults={"name": name})
+        audit.record(actor, "Named a customer", grouped_mprn, f"{name}. Was {was}" if was else name, market=NI)

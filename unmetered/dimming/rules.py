@@ -1,6 +1,6 @@
-"""A dimmed day's hours at full power. Pure, and ours.
+"""Pure functions that convert a dimmed day's hours to hours at full power. The method is our own.
 
-A calendar gives a day's hours but not their times, so they are laid evenly around the middle of the night.
+A calendar gives a day's hours but not their times, so they are centred on the middle of the night.
 """
 
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ class Step(NamedTuple):
         return self.since == self.until
 
     def minutes_shared(self, start: Fraction, length: Fraction) -> Fraction:
-        """With some minutes that begin at a time of day, on a clock that goes round."""
+        """Return how many minutes the step overlaps a period that starts at a time of day. Both may cross midnight."""
         since, own = self._minutes
         begins = (since - start) % _DAY_MINUTES
         laps = (begins - _DAY_MINUTES, begins)
@@ -49,7 +49,7 @@ class Step(NamedTuple):
 
 
 class Regime(NamedTuple):
-    """From a date until the regime's next. Hours that no step covers are at full power."""
+    """A dimming regime's steps, from a date until its next version. Hours that no step covers are at full power."""
 
     name: str
     calendar: str
@@ -61,7 +61,7 @@ class Regime(NamedTuple):
 
 
 def in_force(dated: Sequence[Regime], day: date) -> Regime:
-    """Of a regime's rows in date order. Before the first, its lamps are not dimmed."""
+    """Return a regime's version for a day, from its versions in date order. Before the first, nothing is dimmed."""
     return next((regime for regime in reversed(dated) if regime.effective_from <= day), dated[0]._replace(steps=()))
 
 

@@ -1,1 +1,1 @@
-"""What a bill rests on: each Technical MPRN's items, their types, and their burning hours."""
+"""A bill's inputs: each Technical MPRN's items, their types, and their burning hours."""

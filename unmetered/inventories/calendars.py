@@ -1,4 +1,4 @@
-"""Records burning hours, from a file, a form or the sun."""
+"""The validation and recording of burning hours, whether loaded, entered or generated."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from portal.market.quantities import fixed
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.store import bulk
-from unmetered.bills import corrections, locking
+from unmetered.bills import corrections, lock
 from unmetered.inventories import daylight, queries
 from unmetered.models import BurningDay, Dimming
 from unmetered.rules import CONTINUOUS, CONTINUOUS_HOURS
@@ -27,7 +27,7 @@ read_hours = cells.Number(places=6, most=100_000)
 
 
 class Hours(NamedTuple):
-    """A range's total, which is spread evenly over its days."""
+    """A calendar's total hours for a range of dates, which are spread evenly over the days."""
 
     calendar: str
     first_day: date
@@ -40,20 +40,20 @@ class Hours(NamedTuple):
         return clock.day_count(self.first_day, self.last_day)
 
 
-class Recorded(NamedTuple):
+class RecordResult(NamedTuple):
     days_changed: int
     corrections: int
 
 
 def names() -> dict[str, str]:
-    """Every calendar's name by its `casefold()`, since a name is read in any case."""
+    """Return every calendar's name, keyed by its `casefold()`, since names are matched in any letter case."""
     stored = BurningDay.unscoped.order_by("calendar").values_list("calendar", flat=True).distinct()
     dimmed = Dimming.unscoped.order_by("name").values_list("name", flat=True).distinct()
     return {name.casefold(): name for name in [CONTINUOUS, *stored, *dimmed]}
 
 
-def objection(hours: Hours) -> tuple[str, str] | None:
-    """The column and cause for which some hours cannot be recorded."""
+def validate(hours: Hours) -> tuple[str, str] | None:
+    """Return the column and cause of the first error in a range's hours, or None if they are valid."""
     if hours.calendar.casefold() == CONTINUOUS.casefold():
         return "Calendar", f"{CONTINUOUS} is built in, at 24 hours a day, and cannot be changed"
     if hours.last_day < hours.first_day:
@@ -81,9 +81,9 @@ def generated(name: str, year: int, switching: daylight.Switching, yearly_total:
 
 
 @transaction.atomic
-def record(ranges: Sequence[Hours], actor: str) -> Recorded:
-    """Ranges that do not overlap. Each replaces whatever its days had, and the audit trail keeps the old totals."""
-    locking.hold()
+def record(ranges: Sequence[Hours], actor: str) -> RecordResult:
+    """Record hours for ranges that do not overlap. They replace the old hours, whose totals go in the audit trail."""
+    lock.acquire()
     spelling = names()
     by_calendar: dict[str, dict[date, Hours]] = defaultdict(dict)
     for hours in ranges:
@@ -101,11 +101,11 @@ def record(ranges: Sequence[Hours], actor: str) -> Recorded:
         bulk.insert(BurningDay, [*key, "range_hours", "range_days", "generated_from"], rows, key=key)
         if changed := [day for day in now if now[day] != was.get(day)]:
             spans[name], days_changed = (min(changed), max(changed)), days_changed + len(changed)
-            audit.record(actor, "Changed a calendar", name, _described(changed, was, now), market=NI)
-    return Recorded(days_changed, corrections.follow_calendars(spans))
+            audit.record(actor, "Changed a calendar", name, _describe(changed, was, now), market=NI)
+    return RecordResult(days_changed, corrections.review_calendar_changes(spans))
 
 
-def _described(changed: list[date], was: dict[date, Fraction], now: dict[date, Fraction]) -> str:
+def _describe(changed: list[date], was: dict[date, Fraction], now: dict[date, Fraction]) -> str:
     by_month = defaultdict(list)
     for day in sorted(changed):
         by_month[day.replace(day=1)].append(day)
@@ -117,16 +117,16 @@ def _described(changed: list[date], was: dict[date, Fraction], now: dict[date, F
 
 
 def yearly_hours(since: date) -> dict[str, Fraction]:
-    """The hours of the 365 days from a date, for each calendar that can give them.
+    """Return the hours in the 365 days from a date, for each calendar that can give them.
 
-    This is for estimates alone: a day that a calendar lacks takes the hours of that date in its nearest other year.
+    This is only for estimates: a day that a calendar lacks takes the hours of that date in its nearest other year.
     """
     year = list(clock.days(since, since + 364 * clock.DAY))
-    found = {CONTINUOUS: CONTINUOUS_HOURS * len(year)}
+    by_calendar = {CONTINUOUS: CONTINUOUS_HOURS * len(year)}
     for name, hours in queries.billed_hours(since - 731 * clock.DAY, since + 730 * clock.DAY).items():
         furthest_first = sorted(hours, key=lambda day: -abs((day - year[182]).days))
         by_date = {(day.month, day.day): hours[day] for day in furthest_first}
-        given = [by_date.get((day.month, min(day.day, 28) if day.month == 2 else day.day)) for day in year]
-        if None not in given:
-            found[name] = sum(filter(None, given), Fraction())
-    return found
+        daily = [by_date.get((day.month, min(day.day, 28) if day.month == 2 else day.day)) for day in year]
+        if None not in daily:
+            by_calendar[name] = sum(filter(None, daily), Fraction())
+    return by_calendar

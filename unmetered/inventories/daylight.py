@@ -1,4 +1,4 @@
-"""A year's burning hours, from sunset and sunrise at a place. Pure, and wholly ours: NIE's calendars are not public."""
+"""Pure functions that generate burning hours from sunset and sunrise, by our own method: NIE's is not public."""
 
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
@@ -13,7 +13,7 @@ from portal.refusal import Refusal
 
 NOON = time(12)
 MOST_SCALING = Fraction(4, 3)
-"""A total that is further than this from the sun's own, either way, belongs to another switching regime."""
+"""The most by which hours may be scaled, either way. A total that needs more belongs to another switching regime."""
 
 
 class Switching(NamedTuple):
@@ -22,9 +22,9 @@ class Switching(NamedTuple):
     minutes_after_sunset: int = 0
     minutes_before_sunrise: int = 0
     off_at: time | None = None
-    """For part-night lamps, by the clock."""
+    """The clock time at which part-night lamps go off."""
     on_again_at: time | None = None
-    """With none, part-night lamps stay off until the next dusk."""
+    """The clock time at which part-night lamps come on again. With None, they stay off until the next dusk."""
 
     def __str__(self) -> str:
         text = (
@@ -38,7 +38,7 @@ class Switching(NamedTuple):
 
 
 def burning_hours(year: int, switching: Switching, yearly_total: Decimal | None = None) -> dict[date, Decimal]:
-    """Each calendar day's hours, to three decimals. With a total, they are scaled to add up to it exactly."""
+    """Return each day's hours in a year, to three decimals. With `yearly_total`, scale them to add up to it exactly."""
     if switching.on_again_at is not None and (
         switching.off_at is None or _in_night(date.min, switching.on_again_at) <= _in_night(date.min, switching.off_at)
     ):
@@ -59,16 +59,16 @@ def burning_hours(year: int, switching: Switching, yearly_total: Decimal | None 
             if natural
             else "With this switching the lamps are never on."
         )
-    hours, so_far, given = {}, Fraction(), Decimal()
+    hours, so_far, allotted = {}, Fraction(), Decimal()
     for day, lit_seconds in seconds.items():
         so_far += Fraction(lit_seconds, 3600) * total / natural
-        hours[day] = round_half_up(so_far) - given  # rounding the running total keeps the year's exact
-        given += hours[day]
+        hours[day] = round_half_up(so_far) - allotted  # rounding the running total keeps the yearly total exact
+        allotted += hours[day]
     return hours
 
 
 def _lit(evening: date, switching: Switching) -> list[tuple[datetime, datetime]]:
-    """When the lamps are on in the night that begins on a date. A pair may be empty, with its end first."""
+    """Return the on and off times for the night that begins on a date. A pair whose off time is first is empty."""
     place = Observer(switching.latitude, switching.longitude)
     on = sun.sunset(place, evening) + timedelta(minutes=switching.minutes_after_sunset)
     off = sun.sunrise(place, evening + clock.DAY) - timedelta(minutes=switching.minutes_before_sunrise)
@@ -80,5 +80,5 @@ def _lit(evening: date, switching: Switching) -> list[tuple[datetime, datetime]]
     return [(on, min(off, cut)), (max(on, cut, _in_night(evening, switching.on_again_at).astimezone(UTC)), off)]
 
 
-def _in_night(evening: date, shown: time) -> datetime:
-    return datetime.combine(evening if shown >= NOON else evening + clock.DAY, shown, clock.IRELAND)
+def _in_night(evening: date, clock_time: time) -> datetime:
+    return datetime.combine(evening if clock_time >= NOON else evening + clock.DAY, clock_time, clock.IRELAND)

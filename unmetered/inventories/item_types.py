@@ -1,4 +1,4 @@
-"""Records item types and their dated wattages, from a file or a form."""
+"""The parsing and recording of item types and their dated wattages, from a file or a form."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -10,15 +10,16 @@ from django.db import transaction
 
 from portal.intake import cells
 from portal.market import clock
+from portal.market.clock import DateRange
 from portal.market.parties import NI
 from portal.market.quantities import plain
 from portal.operations import audit
 from portal.store import bulk
-from unmetered.bills import corrections, locking
+from unmetered.bills import corrections, lock
 from unmetered.changes import notices
 from unmetered.inventories import queries
 from unmetered.models import ItemType, TypeWattage
-from unmetered.rules import ALWAYS, DateRange, Wattage
+from unmetered.rules import ALWAYS, Wattage, wattage_on
 
 read_code = cells.code(
     r"(?!.{31})[A-Z0-9]( ?[A-Z0-9_./+-])*", "a type code of up to 30 letters, digits, single spaces and . / _ + -"
@@ -32,7 +33,7 @@ def read_charge_code(cell: str) -> str:
 
 
 def generic_led_watts(text: str) -> Decimal | None:
-    """The circuit watts that a generic LED charge code carries: 42, four digits of watts, and 0000100."""
+    """Return the circuit watts in a generic LED charge code (42, four digits of watts, 0000100), or else None."""
     match = re.fullmatch(r"42(\d{4})0000100", text.replace(" ", ""), re.ASCII)
     return Decimal(int(match[1])) if match and int(match[1]) else None
 
@@ -40,7 +41,7 @@ def generic_led_watts(text: str) -> Decimal | None:
 def watts_of(
     installed_w: Decimal | None, billing_w: Decimal | None, charge_code: str | None
 ) -> tuple[Decimal, Decimal]:
-    """Installed and billing watts, either of which a generic LED code may stand for. Raises ValueError."""
+    """Return installed and billing watts, taking a missing value from a generic LED code, or raise ValueError."""
     coded = generic_led_watts(charge_code or "")
     if coded and billing_w not in (None, coded):
         raise ValueError(f"charge code {charge_code} means {coded} W, not {billing_w}")
@@ -50,8 +51,8 @@ def watts_of(
     return installed_w, billing_w
 
 
-def doubt(installed_w: Decimal, billing_w: Decimal) -> str:
-    """Why some billing watts need confirming, if they do. The margin is ours, with room for a small lamp's gear."""
+def wattage_warning(installed_w: Decimal, billing_w: Decimal) -> str:
+    """Return why billing watts need confirming, or an empty string. Our margin allows for a small lamp's gear."""
     if billing_w < installed_w:
         return f"{billing_w} billing watts are below the rating of {installed_w} W"
     if billing_w > installed_w * 3 / 2 + 15:
@@ -59,14 +60,14 @@ def doubt(installed_w: Decimal, billing_w: Decimal) -> str:
     return ""
 
 
-class Statement(NamedTuple):
+class TypeDefinition(NamedTuple):
     code: str
     description: str
     installed_w: Decimal
     billing_w: Decimal
     effective_from: date = ALWAYS
     charge_code: str | None = None
-    """None leaves the type's as it was."""
+    """None leaves the type's charge code unchanged."""
 
     def __str__(self) -> str:
         since = "the start" if self.effective_from == ALWAYS else self.effective_from
@@ -74,58 +75,67 @@ class Statement(NamedTuple):
         return f"{text}, charge code {self.charge_code}" if self.charge_code else text
 
 
-class Recorded(NamedTuple):
+class RecordResult(NamedTuple):
     added: int
     changed: int
     corrections: int
 
 
 @transaction.atomic
-def record(statements: Sequence[Statement], actor: str) -> Recorded:
-    """A wattage for a date that has one replaces it, and the old one stays in the audit trail."""
-    locking.hold()
+def record(definitions: Sequence[TypeDefinition], actor: str) -> RecordResult:
+    """Add or update item types. A new wattage for a date replaces the old one, which stays in the audit trail."""
+    lock.acquire()
     types = {row.code: row for row in ItemType.unscoped.all()}
     known = {(w.item_type_id, w.effective_from): (w.installed_w, w.billing_w) for w in TypeWattage.unscoped.all()}
-    ordered = sorted(statements, key=lambda statement: statement.effective_from)
-    descriptions = {statement.code: statement.description for statement in ordered}
+    ordered = sorted(definitions, key=lambda definition: definition.effective_from)
+    descriptions = {definition.code: definition.description for definition in ordered}
     charge_codes = {code: row.charge_code for code, row in types.items()}
-    charge_codes |= {s.code: s.charge_code for s in ordered if s.charge_code is not None}
+    charge_codes |= {d.code: d.charge_code for d in ordered if d.charge_code is not None}
     changed = set()
-    for statement in ordered:
-        code, was = statement.code, known.get((statement.code, statement.effective_from))
+    for definition in ordered:
+        code, was = definition.code, known.get((definition.code, definition.effective_from))
         if code not in types:
-            audit.record(actor, "Added an item type", code, str(statement), market=NI)
+            audit.record(actor, "Added an item type", code, str(definition), market=NI)
             continue
-        old, is_new_wattage = types[code], was != (statement.installed_w, statement.billing_w)
+        old, is_new_wattage = types[code], was != (definition.installed_w, definition.billing_w)
         if is_new_wattage or (descriptions[code], charge_codes[code]) != (old.description, old.charge_code):
             changed.add(code)
             watts = f", {plain(was[0])} W installed and {plain(was[1])} W billed" if was else ""
             detail = (
-                f"{statement}. Was {old.description}{watts}{old.charge_code and f', charge code {old.charge_code}'}"
+                f"{definition}. Was {old.description}{watts}{old.charge_code and f', charge code {old.charge_code}'}"
             )
             audit.record(actor, "Changed an item type", code, detail, market=NI)
     named = ((code, description, charge_codes.get(code, "")) for code, description in descriptions.items())
     bulk.insert(ItemType, ["code", "description", "charge_code"], named, key=["code"])
-    rows = {(s.code, s.effective_from): (s.code, s.effective_from, s.installed_w, s.billing_w) for s in ordered}
+    rows = {(d.code, d.effective_from): (d.code, d.effective_from, d.installed_w, d.billing_w) for d in ordered}
     key = ["item_type_id", "effective_from"]
     before = queries.wattages(TypeWattage.unscoped.all()) if changed else {}
     bulk.insert(TypeWattage, [*key, "installed_w", "billing_w"], rows.values(), key=key)
-    return Recorded(len(descriptions.keys() - types.keys()), len(changed), follow(before) if changed else 0)
+    return RecordResult(
+        len(descriptions.keys() - types.keys()), len(changed), propagate_wattage_changes(before) if changed else 0
+    )
 
 
-def follow(before: Mapping[str, list[Wattage]]) -> int:
-    """Sends the 700s that a change from some wattages calls for, and returns how many corrections it does."""
+def propagate_wattage_changes(before: Mapping[str, list[Wattage]]) -> int:
+    """Send 700s and review bills wherever the stored wattages differ from `before`.
+
+    Return the number of billed months that now need a correction.
+    """
 
     def on(day: date, dated: list[Wattage]) -> tuple[Decimal, Decimal] | None:
-        return next(((w.installed_w, w.billing_w) for w in dated if w.first_day <= day <= w.last_day), None)
+        wattage = wattage_on(day, dated)
+        return (wattage.installed_w, wattage.billing_w) if wattage else None
 
     spans: dict[str, DateRange] = {}
     for code, now in queries.wattages(TypeWattage.unscoped.all()).items():
         if code in before and now != before[code]:
-            turns = {wattage.first_day for wattage in (*now, *before[code])}
-            if differing := [day for day in turns if on(day, now) != on(day, before[code])]:
-                same_again = min((day for day in turns if day > max(differing)), default=None)
+            change_days = {wattage.first_day for wattage in (*now, *before[code])}
+            if differing := [day for day in change_days if on(day, now) != on(day, before[code])]:
+                same_again = min((day for day in change_days if day > max(differing)), default=None)
                 spans[code] = (min(differing), same_again - clock.DAY if same_again else clock.FOREVER)
-    marked = corrections.follow_wattages(spans)
-    notices.follow_wattages(spans)
+    marked = corrections.review_wattage_changes(spans)
+    notices.send_for_wattage_changes(spans)
     return marked
+
+
+Statement = TypeDefinition  # MOVED

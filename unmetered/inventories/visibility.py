@@ -1,4 +1,4 @@
-"""What a user may see of Technical MPRNs and their inventories, on the pages and in the API alike."""
+"""The Technical MPRNs and inventory rows that a user may see, on the pages and in the API."""
 
 from datetime import date
 from typing import Any
@@ -9,16 +9,16 @@ from django.db.models.functions import Greatest, Least
 from portal.access.scope import Scope
 from portal.market.parties import MPRN_RANGES, NI
 from portal.register.facts import UNMETERED
-from portal.register.models import Period, in_force
+from portal.register.models import FactPeriod, in_force
 from unmetered.models import InventoryRow
 
 
-def periods(scope: Scope) -> QuerySet[Period]:
-    return Period.objects.visible_to(scope).filter(metering=UNMETERED, mprn__range=MPRN_RANGES[NI])
+def periods(scope: Scope) -> QuerySet[FactPeriod]:
+    return FactPeriod.objects.visible_to(scope).filter(metering=UNMETERED, mprn__range=MPRN_RANGES[NI])
 
 
-def rows_seen(scope: Scope) -> QuerySet[Any]:
-    """With `since` and `until`, which for a supplier stop at the days on which it held the MPRN."""
+def visible_rows(scope: Scope) -> QuerySet[Any]:
+    """Return a user's inventory rows with `since` and `until`, which are cut to the days that a supplier held."""
     # PostgreSQL expects a hundredth of a large supplier's rows, so it would join the types to them all for each page.
     rows = InventoryRow.objects.visible_to(scope).prefetch_related("item_type")
     if not scope.is_supplier:
@@ -31,5 +31,8 @@ def rows_seen(scope: Scope) -> QuerySet[Any]:
 
 
 def rows_on(rows: QuerySet[Any], day: date) -> QuerySet[Any]:
-    """The row's own days come first, since a supplier's `since` and `until` cost a query for each row."""
+    """Filter `visible_rows` to the items that are connected on a day.
+
+    The row's own dates are tested first, since a supplier's `since` and `until` cost a subquery for each row.
+    """
     return rows.filter(in_force(day)).filter(since__lte=day, until__gte=day, count__gt=0)

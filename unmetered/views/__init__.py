@@ -1,4 +1,4 @@
-"""The pages, a module to a group of them. NIE staff change things, auditors look, and NI suppliers see their own."""
+"""The unmetered pages and their access rules. NIE staff edit, auditors read, and NI suppliers read their own data."""
 
 from portal.access import roles
 from portal.access.routes import allow

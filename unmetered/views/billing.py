@@ -1,4 +1,4 @@
-"""The months: their totals, previews and billing."""
+"""The pages for each month's totals, preview and billing."""
 
 from datetime import date
 from typing import Any
@@ -17,10 +17,10 @@ from portal.web.listing import Col, Listing, choice_filter
 from portal.web.tags import Badge
 from unmetered import parameters, tasks
 from unmetered.bills import billing, findings, months
+from unmetered.forms import MonthForm
 from unmetered.models import Bill, Correction, Finding, Month, kwh_of, pounds_of
 from unmetered.rules import Concern
 from unmetered.views import for_editors, for_staff
-from unmetered.views.forms import MonthForm
 from unmetered.views.links import to, to_inventory
 
 TOTALS = {"bills": Count("id"), "total_wh": Sum("wh"), "total_pence": Sum("pence")}
@@ -87,7 +87,7 @@ def month_page(request: Request, month: date) -> HttpResponseBase:
     record = Month.objects.visible_to(scope).filter(month=month).first() or Month(month=month)
     standing = Bill.objects.visible_to(scope).filter(month=month, reversal=None).order_by("supplier_id")
     billed = standing.values_list("supplier_id").annotate(**TOTALS, uncharged=Count("id", filter=Q(pence=None)))
-    looked = record.previewed_at or record.is_begun
+    is_checked = record.previewed_at or record.is_begun
     return Listing(
         request,
         f"Billing for {months.spoken(month)}",
@@ -95,11 +95,11 @@ def month_page(request: Request, month: date) -> HttpResponseBase:
         [
             Col("Technical MPRN", "mprn", link=to_inventory),
             Col("Finding", _finding),
-            Col("Outcome", lambda found: "Billable" if found.concern == Concern.LARGE_CHANGE else "Left out"),
+            Col("Outcome", lambda finding: "Billable" if finding.concern == Concern.LARGE_CHANGE else "Left out"),
             Col("Detail", "detail"),
         ],
         empty="No gap in a calendar, no MPRN without an inventory, and no large change from the month before."
-        if looked
+        if is_checked
         else "Preview the month to find gaps in calendars, MPRNs with no inventory, and large changes.",
         search=["mprn"],
         search_label="Technical MPRN",

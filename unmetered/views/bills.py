@@ -1,4 +1,4 @@
-"""Bills, their working, and reversal."""
+"""The pages that list, show and reverse bills."""
 
 from typing import Any
 
@@ -16,14 +16,15 @@ from portal.register.models import in_force
 from portal.register.views.meter_points import supplier_filter
 from portal.web import charts
 from portal.web.forms import CellField, bound, form_page
+from portal.web.links import offered
 from portal.web.listing import Col, Listing, case_filter
 from portal.web.tags import Badge
 from unmetered import rules
-from unmetered.bills import months, reversing
+from unmetered.bills import months, reversals
+from unmetered.forms import MonthForm, ReasonForm
 from unmetered.models import Bill, Correction
 from unmetered.views import for_all, for_editors
-from unmetered.views.forms import MonthForm, ReasonForm
-from unmetered.views.links import offered, to, to_inventory
+from unmetered.views.links import to, to_inventory
 
 
 class MonthFilter(django_filters.Filter):
@@ -81,7 +82,7 @@ def bill_list(request: Request) -> HttpResponseBase:
 
 
 def _bill(request: Request, reference: str) -> Bill:
-    bills = Bill.objects.visible_to(request.scope).select_related("batch", "file", "reversal__file")
+    bills = Bill.objects.visible_to(request.scope).select_related("issuance", "file", "reversal__file")
     return get_object_or_404(bills, reference=reference)
 
 
@@ -91,10 +92,10 @@ def bill_page(request: Request, reference: str) -> HttpResponse:
     correction = Correction.objects.visible_to(scope).filter(mprn=bill.mprn, month=bill.month).first()
     wrong = correction.wrong_bills if correction else []
     same_days = Bill.objects.visible_to(scope).filter(in_force(bill.first_day, bill.last_day), mprn=bill.mprn)
-    chain = same_days.select_related("batch", "reversal").defer("lines", "charges", "batch__hours").order_by("id")
+    chain = same_days.select_related("issuance", "reversal").defer("lines", "charges", "issuance__hours").order_by("id")
     days, kwh = (
         list(clock.days(bill.first_day, bill.last_day)),
-        rules.daily_kwh(bill.working.lines, bill.batch.daily_hours),
+        rules.daily_kwh(bill.calculation.lines, bill.issuance.daily_hours),
     )
     series = charts.Series("Consumption", [kwh.get(day, 0) for day in days])
     context = {
@@ -116,7 +117,7 @@ def reverse_bill(request: Request, reference: str) -> HttpResponse:
     bill = _bill(request, reference)
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        reversing.reverse_bill(bill, data["reason"], request.scope.actor)
+        reversals.reverse_bill(bill, data["reason"], request.scope.actor)
         messages.success(request, f"The bill is reversed, and its 701W has gone to {bill.supplier_id}.")
         return redirect(to("bill", reference))
 

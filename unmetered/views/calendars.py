@@ -1,4 +1,4 @@
-"""Burning-hours calendars: given, generated, and drawn over the year."""
+"""The pages that list, chart, enter, generate and dim calendars of burning hours."""
 
 from datetime import date
 from fractions import Fraction
@@ -15,18 +15,19 @@ from portal.market.quantities import round_half_up
 from portal.refusal import Refusal
 from portal.web import charts
 from portal.web.forms import bound, form_page
+from portal.web.links import offered
 from portal.web.listing import Col, Listing, table_download
 from portal.web.tags import Badge
 from unmetered import tasks
 from unmetered.bills import months
-from unmetered.dimming import recording
+from unmetered.dimming import regimes
 from unmetered.dimming.rules import Regime
+from unmetered.forms import DimmingForm, GenerateForm, HoursForm
 from unmetered.inventories import calendars, daylight, queries
 from unmetered.models import BurningDay
 from unmetered.rules import ALWAYS, CONTINUOUS, CONTINUOUS_HOURS
 from unmetered.views import for_all, for_editors
-from unmetered.views.forms import DimmingForm, GenerateForm, HoursForm
-from unmetered.views.links import offered, report_job, to, to_calendar, to_upload
+from unmetered.views.links import report_job, to, to_calendar, to_upload
 
 
 def _source(row: dict[str, Any]) -> Badge:
@@ -81,35 +82,35 @@ def calendar_page(request: Request) -> HttpResponseBase:
     name = calendars.names().get(request.GET.get("name", "").casefold())
     if name is None:
         raise Http404
-    regimes = queries.regimes().get(name, [])
-    beneath = {regime.calendar for regime in regimes} or {name}
-    stored = BurningDay.objects.visible_to(request.scope).filter(calendar__in=beneath)
+    dimming = queries.regimes().get(name, [])
+    base_calendars = {regime.calendar for regime in dimming} or {name}
+    stored = BurningDay.objects.visible_to(request.scope).filter(calendar__in=base_calendars)
     years, this_year = [day.year for day in stored.dates("day", "year")], clock.today().year
-    asked = request.GET.get("year", "")
+    year_text = request.GET.get("year", "")
     year = this_year if this_year in years or not years else years[-1]
-    year = int(asked) if asked in map(str, clock.YEARS) else year
+    year = int(year_text) if year_text in map(str, clock.YEARS) else year
     days = list(clock.days(date(year, 1, 1), date(year, 12, 31)))
     rows = list(stored.filter(day__year=year).order_by("day"))
     hours = dict.fromkeys(days, CONTINUOUS_HOURS) if name == CONTINUOUS else {row.day: row.hours for row in rows}
-    if regimes:
+    if dimming:
         hours = queries.billed_hours(days[0], days[-1])[name]
     if "download" in request.GET:
         table = ([name, day, day, round_half_up(value, 6)] for day, value in hours.items())
         return table_download(f"burning-hours-{year}.csv", ["Calendar", "From", "To", "Hours"], table)
     by_month = []
     for month in months.between(days[0], days[-1]):
-        given = [hours[day] for day in clock.days(*clock.month_bounds(month)) if day in hours]
-        by_month.append((month, sum(given) if given else None, clock.month_bounds(month)[1].day - len(given)))
+        daily = [hours[day] for day in clock.days(*clock.month_bounds(month)) if day in hours]
+        by_month.append((month, sum(daily) if daily else None, clock.month_bounds(month)[1].day - len(daily)))
     series = charts.Series("Burning hours", [hours.get(day) for day in days])
     changes = [
         ("Set hours", to("set-hours", calendar=name)),
         ("Generate a year", to("generate-calendar", calendar=name)),
     ]
-    if regimes:
+    if dimming:
         changes = [("Change the dimming", to("set-dimming", name=name))]
     context = {
         "regimes": [
-            (None if regime.effective_from == ALWAYS else regime.effective_from, str(regime)) for regime in regimes
+            (None if regime.effective_from == ALWAYS else regime.effective_from, str(regime)) for regime in dimming
         ],
         "title": name,
         "back": ("Calendars", to("calendars")),
@@ -129,8 +130,8 @@ def calendar_page(request: Request) -> HttpResponseBase:
 
 def _start(request: Request, ranges: list[calendars.Hours]) -> HttpResponse:
     for hours in ranges:
-        if wrong := calendars.objection(hours):
-            raise Refusal(f"{wrong[0]}: {wrong[1]}.")
+        if error := calendars.validate(hours):
+            raise Refusal(f"{error[0]}: {error[1]}.")
     job = tasks.record_hours.start(
         request.scope,
         calendar=ranges[0].calendar,
@@ -164,8 +165,8 @@ def set_hours(request: Request) -> HttpResponse:
 def generate(request: Request) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
         name = calendars.names().get(data["calendar"].casefold(), data["calendar"])
-        given = BurningDay.objects.visible_to(request.scope).filter(calendar=name, day__year=data["year"])
-        if not data["replace"] and given.exists():
+        existing = BurningDay.objects.visible_to(request.scope).filter(calendar=name, day__year=data["year"])
+        if not data["replace"] and existing.exists():
             raise Refusal(f"{name} has hours for {data['year']} already. To replace them, tick the box at the end.")
         switching = daylight.Switching(*(data[field] for field in daylight.Switching._fields))
         return _start(request, calendars.generated(name, data["year"], switching, data["yearly_total"]))
@@ -185,21 +186,21 @@ def generate(request: Request) -> HttpResponse:
 def set_dimming(request: Request) -> HttpResponse:
     initial: dict[str, Any] = {}
     if dated := queries.regimes().get(request.GET.get("name", "")):
-        steps = "\n".join("{}-{} {}%".format(*step) for step in recording.stored_steps(dated[-1].steps))
+        steps = "\n".join("{}-{} {}%".format(*step) for step in regimes.stored_steps(dated[-1].steps))
         initial = dated[-1]._asdict() | {"steps": steps, "effective_from": clock.today()}
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        checker = recording.Checker()
+        validator = regimes.Validator()
         day = data["effective_from"] or ALWAYS
-        regime = checker.spelt(Regime(data["name"], data["calendar"], day, data["steps"]))
-        if wrong := checker.objection(regime):
-            raise Refusal(f"{wrong[1]}.")
+        regime = validator.normalise(Regime(data["name"], data["calendar"], day, data["steps"]))
+        if error := validator.validate(regime):
+            raise Refusal(f"{error[1]}.")
         job = tasks.record_dimming.start(
             request.scope,
             name=regime.name,
             calendar=regime.calendar,
             effective_from=day,
-            steps=recording.stored_steps(regime.steps),
+            steps=regimes.stored_steps(regime.steps),
         )
         return redirect("operations:job", job.pk)
 

@@ -1,4 +1,4 @@
-"""The bills that backdated changes affect: the difference first, and then reverse-and-rebill."""
+"""The pages that show corrections, and reverse and rebill them."""
 
 from datetime import date
 from typing import Any
@@ -18,12 +18,12 @@ from portal.web.listing import PAGE_ROWS, Col, Listing
 from portal.web.returning import as_left
 from portal.web.tags import Badge
 from unmetered import tasks
-from unmetered.bills import corrections, months, reversing
+from unmetered.bills import corrections, months, reversals
+from unmetered.forms import LeaveForm, RebillForm
 from unmetered.inventories import queries
 from unmetered.models import Correction, kwh_of, pounds_of
 from unmetered.views import for_editors, for_staff
 from unmetered.views.bills import MonthFilter
-from unmetered.views.forms import LeaveForm, RebillForm
 from unmetered.views.links import report_job, to
 
 
@@ -77,12 +77,12 @@ def correction_list(request: Request) -> HttpResponseBase:
 
 def _start(request: Request, data: dict[str, Any], back: str, **which: Any) -> HttpResponse:
     query = urlsplit(as_left(back, request)).query
-    filters = dict(parse_qsl(query)) if len(query) < 120 else {}  # a job's link is short
+    filters = dict(parse_qsl(query)) if len(query) < 120 else {}  # a job's link has a limited length
     job = tasks.rebill.start(request.scope, reason=data["reason"], up_to=data["up_to"], filters=filters, **which)
     return redirect("operations:job", job.pk)
 
 
-def _gone(request: Request) -> HttpResponse:
+def _nothing_to_rebill(request: Request) -> HttpResponse:
     messages.info(request, "There is nothing there to reverse and rebill now.")
     return redirect(as_left(to("corrections"), request))
 
@@ -92,11 +92,11 @@ def correction_page(request: Request, mprn: int, month: date) -> HttpResponse:
     of_mprn = Correction.objects.visible_to(request.scope).filter(mprn=mprn)
     correction = of_mprn.filter(month=month).first()
     if correction is None:
-        return _gone(request)
+        return _nothing_to_rebill(request)
     standing = corrections.standing_by_mprn(month, [mprn])[mprn]
     difference = corrections.difference(standing, queries.Inputs(month, [mprn]).assess(mprn))
-    billed = {line for bill in difference.wrong for line in bill.working.lines}
-    due = {line for working in difference.due for line in working.lines}
+    billed = {line for bill in difference.wrong for line in bill.calculation.lines}
+    due = {line for calculation in difference.due for line in calculation.lines}
     return form_page(
         request,
         bound(RebillForm, request, initial={"up_to": correction.pk}),
@@ -108,11 +108,11 @@ def correction_page(request: Request, mprn: int, month: date) -> HttpResponse:
         difference=difference,
         differing=billed ^ due if billed and due else (),
         is_never_billed=corrections.never_billed(of_mprn.filter(month=month)).exists(),
-        months_waiting=reversing.ready(of_mprn).count(),
+        months_waiting=reversals.ready(of_mprn).count(),
     )
 
 
-def _asked(request: Request) -> tuple[int | None, date | None]:
+def _mprn_and_month(request: Request) -> tuple[int | None, date | None]:
     try:
         mprn = cells.mprn(request.GET["mprn"]) if "mprn" in request.GET else None
         month = months.parse(request.GET["month"]) if "month" in request.GET else None
@@ -123,18 +123,21 @@ def _asked(request: Request) -> tuple[int | None, date | None]:
 
 @for_editors
 def rebill(request: Request) -> HttpResponse:
-    mprn, month = _asked(request)
-    chosen = reversing.asked_for(Correction.objects.visible_to(request.scope), mprn, month)
+    mprn, month = _mprn_and_month(request)
+    chosen = reversals.select(Correction.objects.visible_to(request.scope), mprn, month)
     return _rebill_page(request, chosen, as_left(to("corrections"), request), mprn=mprn, month=month)
 
 
 @for_editors
 def rebill_selected(request: Request) -> HttpResponse:
-    """A month that was never billed is taken only if it is ticked, or the list is narrowed to a month or to MPRNs."""
+    """Confirm and start the rebilling of the selected corrections.
+
+    A month that was never billed is included only if it is ticked, or the list is filtered to a month or to MPRNs.
+    """
     listing = _corrections(request)
-    chosen = reversing.ready(selection.selected(listing))
+    chosen = reversals.ready(selection.selected(listing))
     if "all" in request.GET and not listing.chosen.keys() & {"month", "mprns"}:
-        chosen = reversing.asked_for(chosen, None, None)
+        chosen = reversals.select(chosen, None, None)
     back = selection.back_to("unmetered:corrections", request)
     return _rebill_page(request, chosen, back, ids=list(chosen.values_list("id", flat=True)))
 
@@ -143,7 +146,7 @@ def _rebill_page(request: Request, chosen: QuerySet[Correction], back: str, **wh
     sums = {name: Sum(name) for name in ("billed_wh", "due_wh", "billed_pence", "due_pence")}
     total = chosen.aggregate(count=Count("id"), up_to=Max("id"), **sums)
     if not total["count"]:
-        return _gone(request)
+        return _nothing_to_rebill(request)
     return form_page(
         request,
         bound(RebillForm, request, initial={"up_to": total["up_to"]}),
@@ -162,15 +165,15 @@ def _rebill_page(request: Request, chosen: QuerySet[Correction], back: str, **wh
 
 @for_editors
 def leave_unbilled(request: Request) -> HttpResponse:
-    mprn, month = _asked(request)
+    mprn, month = _mprn_and_month(request)
     chosen = corrections.never_billed(Correction.objects.visible_to(request.scope))
     chosen = chosen.filter(**{name: value for name, value in {"mprn": mprn, "month": month}.items() if value})
     total = chosen.aggregate(count=Count("id"), up_to=Max("id"), wh=Sum("due_wh"))
     if not total["count"]:
-        return _gone(request)
+        return _nothing_to_rebill(request)
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        left = reversing.leave_unbilled(chosen.filter(pk__lte=data["up_to"]), data["reason"], request.scope.actor)
+        left = reversals.leave_unbilled(chosen.filter(pk__lte=data["up_to"]), data["reason"], request.scope.actor)
         messages.success(request, f"Months left unbilled: {left:,}.")
         return redirect(to("corrections"))
 

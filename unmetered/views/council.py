@@ -1,4 +1,4 @@
-"""A council's list, step by step: columns, questions, regimes, types, incomplete rows, and the changes to apply."""
+"""The pages for a council's list, step by step: columns, questions, regimes, types, incomplete rows and review."""
 
 from collections.abc import Callable
 from dataclasses import asdict
@@ -15,15 +15,16 @@ from portal.market.parties import NI
 from portal.operations import audit
 from portal.web import stored_files
 from portal.web.forms import bound, form_page
+from portal.web.links import offered
 from portal.web.listing import Col, Listing, table_download
 from portal.web.tags import Badge, can_open
 from unmetered import tasks
 from unmetered.bills import corrections
-from unmetered.council import applying, choices, forms, reading, remembering
+from unmetered.council import choices, files, forms, history, plans
 from unmetered.inventories import queries
 from unmetered.models import CouncilList
 from unmetered.views import for_editors, for_staff
-from unmetered.views.links import offered, report_change, to
+from unmetered.views.links import report_change, to
 
 STEPS = {
     "columns": "Choose the columns",
@@ -55,12 +56,12 @@ def list_of_lists(request: Request) -> HttpResponseBase:
         "Councils' lists",
         CouncilList.objects.visible_to(request.scope).defer("groups", "changes", "survey", "totals").order_by("-id"),
         [
-            Col("List", "name", link=lambda found: to("council-list", found.pk)),
-            Col("MPRN", "mprn", link=lambda found: to("mprns", q=found.mprn)),
+            Col("List", "name", link=lambda council_list: to("council-list", council_list.pk)),
+            Col("MPRN", "mprn", link=lambda council_list: to("mprns", q=council_list.mprn)),
             Col("From", "effective_from"),
             Col("Received", "received_at"),
             Col("By", "actor"),
-            Col("State", lambda found: Badge(found.state, _TONES[found.state])),
+            Col("State", lambda council_list: Badge(council_list.state, _TONES[council_list.state])),
         ],
         empty="No list has been taken yet. Upload a council's asset list just as it comes, with a row for each lamp.",
         search=["mprn", "council_mprn", "name"],
@@ -74,9 +75,9 @@ def list_of_lists(request: Request) -> HttpResponseBase:
 def upload(request: Request) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
         file, actor = data["file"], request.scope.actor
-        received = reading.receive(file.name, file.chunks(), data["mprn"], data["effective_from"], actor)
-        if remembering.is_familiar(received):
-            return _read(request, received, *remembering.layout(received)[:2])
+        received = files.receive(file.name, file.chunks(), data["mprn"], data["effective_from"], actor)
+        if history.has_known_headings(received):
+            return _read(request, received, *history.layout(received)[:2])
         return redirect(to("list-columns", received.pk))
 
     return form_page(
@@ -92,7 +93,7 @@ def upload(request: Request) -> HttpResponse:
 
 @for_staff
 def list_page(request: Request, list_id: int) -> HttpResponse:
-    """An applied list's record, or else the step that it has reached."""
+    """Show an applied list, or redirect to the next step of a list that is not applied yet."""
     council_list = _list(request, list_id)
     onward = to(f"list-{choices.next_step(council_list)}", list_id)
     if not council_list.applied_at and can_open(request.scope, onward):
@@ -104,10 +105,10 @@ def list_page(request: Request, list_id: int) -> HttpResponse:
         "list": council_list,
         "actions": offered(request, ("Download the file", to("list-file", list_id))),
         "its_mprn": _to_its_mprn(council_list),
-        "sizes": applying.sizes_of(council_list),
-        "parts": [applying.Part(*part) for part in council_list.totals.get("parts", ())],
-        "account": choices.account_of(council_list) + list(council_list.totals.get("notes", ())),
-        "changes": [applying.Change(*change) for change in council_list.changes],
+        "sizes": plans.sizes_of(council_list),
+        "mprn_changes": [plans.MprnChange(*change) for change in council_list.totals.get("parts", ())],
+        "account": choices.row_summary(council_list) + list(council_list.totals.get("notes", ())),
+        "changes": [plans.ItemChange(*change) for change in council_list.changes],
         "decided": [(group, council_list.decisions[group.key]) for group in groups],
     }
     if council_list.state == "Applied":
@@ -116,7 +117,7 @@ def list_page(request: Request, list_id: int) -> HttpResponse:
 
 
 def _step(view: Step) -> Callable[..., HttpResponse]:
-    """A step is open once those before it are done, and until the list is applied."""
+    """Decorate a step's view, so that it opens only after the earlier steps and before the list is applied."""
 
     @for_editors
     @wraps(view)
@@ -142,8 +143,8 @@ def _page(
     return form_page(request, form, act, template, title=STEPS[step], list=council_list, steps=steps, **context)
 
 
-def _saved(council_list: CouncilList, **chosen: Any) -> HttpResponse:
-    choices.save(council_list, **chosen)
+def _saved(council_list: CouncilList, **fields: Any) -> HttpResponse:
+    choices.save(council_list, **fields)
     return redirect(to("council-list", council_list.pk))
 
 
@@ -158,7 +159,7 @@ def _read(
 def columns(request: Request, council_list: CouncilList) -> HttpResponse:
     form, (header, rows) = (
         bound(forms.ColumnsForm, request, council_list=council_list),
-        reading.first_rows(council_list),
+        files.first_rows(council_list),
     )
     return _page(
         request,
@@ -207,7 +208,11 @@ def types(request: Request, council_list: CouncilList) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         codes = {"", *form.known, *(code for code, _ in form.chosen.values())}
-        kept = {key: chosen for key, chosen in council_list.decisions.items() if chosen is None or chosen[0] in codes}
+        kept = {
+            key: decision
+            for key, decision in council_list.decisions.items()
+            if decision is None or decision[0] in codes
+        }
         return _saved(council_list, lamps=form.chosen, decisions=kept)
 
     intro = (
@@ -232,13 +237,13 @@ def decisions(request: Request, council_list: CouncilList) -> HttpResponse:
 
 @_step
 def review(request: Request, council_list: CouncilList) -> HttpResponse:
-    plan, day = applying.plan(council_list), council_list.effective_from
+    plan, day = plans.plan(council_list), council_list.effective_from
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        marked = applying.apply(council_list, data["fingerprint"], request.scope.actor)
+        marked = plans.apply(council_list, data["fingerprint"], request.scope.actor)
         report_change(request, f"Applied {council_list.name} from {clock.spoken(day)}.", marked)
         return redirect(
-            to("council-list", council_list.pk) if len(plan.parts) > 1 else to("inventory", plan.parts[0].mprn)
+            to("council-list", council_list.pk) if len(plan.mprns) > 1 else to("inventory", plan.mprns[0].mprn)
         )
 
     return _page(
@@ -250,21 +255,21 @@ def review(request: Request, council_list: CouncilList) -> HttpResponse:
         plan=plan,
         changes=plan.changes,
         sizes=(plan.before, plan.after),
-        parts=plan.parts,
-        account=choices.account_of(council_list),
-        billed_months=corrections.begun_months(day) if any(part.is_changed for part in plan.parts) else [],
+        mprn_changes=plan.mprns,
+        account=choices.row_summary(council_list),
+        billed_months=corrections.begun_months(day) if any(change.is_changed for change in plan.mprns) else [],
     )
 
 
 @for_staff
 def incomplete_rows(request: Request, list_id: int) -> HttpResponseBase:
-    """As the council wrote them, to send back with a question."""
+    """Return a CSV of the incomplete rows as the council wrote them, for staff to send back with a question."""
     council_list = _list(request, list_id)
     if not council_list.groups:
         return redirect(to("council-list", list_id))
     numbers = {number for group in choices.undecided(council_list) for number in group.rows}
     audit.record(request.scope.actor, "Downloaded incomplete rows", council_list.name, market=NI)
-    return table_download("incomplete-rows.csv", *reading.rows_numbered(council_list, numbers))
+    return table_download("incomplete-rows.csv", *files.rows_numbered(council_list, numbers))
 
 
 @for_staff
@@ -272,9 +277,9 @@ def original_file(request: Request, list_id: int) -> HttpResponseBase:
     return file_response(_list(request, list_id), request.scope.actor, request)
 
 
-def file_response(council_list: CouncilList, actor: str, request: HttpRequest | None = None) -> HttpResponseBase:
+def file_response(council_list: CouncilList, actor: str, request: HttpRequest) -> HttpResponseBase:
     name = council_list.name
-    response, sent = stored_files.answer(request or HttpRequest(), council_list, name, "application/octet-stream")
+    response, sent = stored_files.answer(request, council_list, name, "application/octet-stream")
     if sent is not None:
         audit.record(actor, "Downloaded a council's list", name, f"List {council_list.pk}", market=NI)
     return response
@@ -285,7 +290,7 @@ def withdraw(request: Request, list_id: int) -> HttpResponse:
     council_list = _list(request, list_id)
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        marked = applying.withdraw(council_list, data["reason"], request.scope.actor)
+        marked = plans.withdraw(council_list, data["reason"], request.scope.actor)
         report_change(request, f"Withdrew {council_list.name}.", marked)
         return redirect(to("council-list", list_id))
 

@@ -1,4 +1,4 @@
-"""Customers, each with its twelve months and its monthly statements."""
+"""The pages for customers and their monthly statements."""
 
 from datetime import date
 from typing import Any
@@ -11,18 +11,18 @@ from django.shortcuts import redirect, render
 from portal.access.routes import Request
 from portal.access.scope import Scope
 from portal.market import clock
-from portal.register import visible
 from portal.register.views.meter_points import state_badge
+from portal.register.visibility import nearest_of_each
 from portal.web import charts
 from portal.web.downloads import attachment
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, table_download
 from unmetered.bills import months
-from unmetered.customers import naming, statements
+from unmetered.customers import statements
+from unmetered.forms import CustomerForm
 from unmetered.inventories import visibility
 from unmetered.models import Customer, kwh_of, pounds_of
 from unmetered.views import for_all, for_editors
-from unmetered.views.forms import CustomerForm
 from unmetered.views.links import to, to_inventory
 
 MOST_ROWS_SHOWN = 200
@@ -33,7 +33,7 @@ def customer_list(request: Request) -> HttpResponseBase:
     scope = request.scope
 
     def add_names(rows: list[dict[str, Any]]) -> None:
-        names = naming.names(scope, [row["grouped_mprn"] for row in rows])
+        names = statements.customer_names(scope, [row["grouped_mprn"] for row in rows])
         for row in rows:
             row["name"] = names.get(row["grouped_mprn"])
 
@@ -58,11 +58,11 @@ def customer_list(request: Request) -> HttpResponseBase:
 
 
 def _name(scope: Scope, grouped_mprn: int) -> str:
-    """Not found, unless the user may see one of its Technical MPRNs or bills."""
+    """Return a customer's name, or raise Http404 unless the user may see one of its Technical MPRNs or bills."""
     held = visibility.periods(scope).filter(grouped_mprn=grouped_mprn)
     if not (held.exists() or statements.bills_of(scope, grouped_mprn).exists()):
         raise Http404
-    return naming.names(scope, [grouped_mprn]).get(grouped_mprn, "")
+    return statements.customer_names(scope, [grouped_mprn]).get(grouped_mprn, "")
 
 
 @for_all
@@ -74,15 +74,13 @@ def customer_page(request: Request, grouped_mprn: int) -> HttpResponseBase:
     totals = bills.values_list("month").annotate(**sums).order_by("-month")
     billed = {month: (count, kwh_of(wh), pounds_of(pence)) for month, count, wh, pence in totals}
     last = bills.aggregate(last=Max("month"))["last"] or months.before(clock.today())
-    year = list(months.between(months.after(last.replace(year=last.year - 1)), last))
+    year = months.year_to(last)
     series = charts.Series("Consumption", [billed[month][1] if month in billed else None for month in year])
     title = f"Consumption in the twelve months to {months.spoken(last)}"
     return Listing(
         request,
         name or f"Customer {grouped_mprn}",
-        visible.nearest_of_each(visibility.periods(scope).filter(grouped_mprn=grouped_mprn), clock.today()).order_by(
-            "mprn"
-        ),
+        nearest_of_each(visibility.periods(scope).filter(grouped_mprn=grouped_mprn), clock.today()).order_by("mprn"),
         [
             Col("Technical MPRN", "mprn", link=to_inventory),
             Col("Supplier", "supplier_id"),
@@ -109,7 +107,7 @@ def customer_page(request: Request, grouped_mprn: int) -> HttpResponseBase:
 @for_editors
 def name_customer(request: Request, grouped_mprn: int) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
-        naming.rename(grouped_mprn, data["name"], request.scope.actor)
+        statements.rename_customer(grouped_mprn, data["name"], request.scope.actor)
         messages.success(request, f"{grouped_mprn} is named {data['name']}.")
         return redirect(to("customer", grouped_mprn))
 
@@ -119,8 +117,8 @@ def name_customer(request: Request, grouped_mprn: int) -> HttpResponse:
 
 
 def _statement(request: Request, grouped_mprn: int, month: date) -> statements.Statement:
-    if found := statements.statement(request.scope, grouped_mprn, month):
-        return found
+    if statement := statements.statement(request.scope, grouped_mprn, month):
+        return statement
     raise Http404
 
 

@@ -1,4 +1,4 @@
-"""Technical MPRNs and their inventories."""
+"""The pages for Technical MPRNs and their inventories."""
 
 from datetime import date
 from typing import Any
@@ -12,21 +12,23 @@ from portal.access.routes import Request
 from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import NI
-from portal.register import visible
-from portal.register.models import Period
+from portal.register import visibility
+from portal.register.models import FactPeriod
 from portal.register.views.meter_points import state_badge, supplier_filter
 from portal.web.forms import bound, form_page
+from portal.web.links import offered
 from portal.web.listing import Col, DayFilter, Listing
+from unmetered.forms import ItemForm, TechnicalMprnForm
 from unmetered.inventories import calendars, inventory, queries
-from unmetered.inventories.visibility import periods, rows_on, rows_seen
+from unmetered.inventories.visibility import periods, rows_on, visible_rows
 from unmetered.models import Correction, ItemType, TypeWattage
+from unmetered.rules import wattage_on
 from unmetered.views import for_all, for_editors
-from unmetered.views.forms import ItemForm, TechnicalMprnForm
-from unmetered.views.links import offered, report_change, to, to_calendar, to_inventory, to_upload
+from unmetered.views.links import report_change, to, to_calendar, to_inventory, to_upload
 
 
-def _nearest(scope: Scope) -> QuerySet[Period]:
-    return visible.nearest_of_each(periods(scope), clock.today())
+def _nearest(scope: Scope) -> QuerySet[FactPeriod]:
+    return visibility.nearest_of_each(periods(scope), clock.today())
 
 
 @for_all
@@ -34,8 +36,8 @@ def mprn_list(request: Request) -> HttpResponseBase:
     scope = request.scope
     items: dict[int, tuple[int, int]] = {}
 
-    def count_items(found: list[Period]) -> None:
-        rows = rows_on(rows_seen(scope), clock.today()).filter(mprn__among=[period.mprn for period in found])
+    def count_items(page: list[FactPeriod]) -> None:
+        rows = rows_on(visible_rows(scope), clock.today()).filter(mprn__among=[period.mprn for period in page])
         counted = rows.values_list("mprn").annotate(Count("id"), Sum("count"))
         items.update({mprn: (lines, total) for mprn, lines, total in counted})
 
@@ -68,7 +70,7 @@ def mprn_list(request: Request) -> HttpResponseBase:
 
 
 def _row_columns() -> list[Col]:
-    """A download of them can be loaded again as an `unmetered-inventory` file."""
+    """Return the columns of an inventory row, named so that a download loads as an `unmetered-inventory` file."""
     return [
         Col("Effective From", "since"),
         Col("Until", "until"),
@@ -81,7 +83,7 @@ def _row_columns() -> list[Col]:
 
 
 def _of_type_or_calendar(text: str) -> Q:
-    """The names are few, and the rows many."""
+    """Return a filter for rows whose type or calendar contains some text. It searches the few names, not every row."""
     codes = ItemType.unscoped.filter(code__holds=text).values_list("code", flat=True)
     names = [name for folded, name in calendars.names().items() if text.casefold() in folded]
     return Q(item_type__in=list(codes)) | Q(calendar__in=names)
@@ -96,7 +98,7 @@ def row_list(request: Request) -> HttpResponseBase:
     return Listing(
         request,
         "Inventory rows",
-        rows_seen(request.scope).order_by("mprn", "item_type_id", "calendar", "first_day"),
+        visible_rows(request.scope).order_by("mprn", "item_type_id", "calendar", "first_day"),
         [Col("MPRN", "mprn", link=to_inventory), *_row_columns()],
         empty="No inventory has been recorded yet.",
         search=["mprn", _of_type_or_calendar],
@@ -105,14 +107,14 @@ def row_list(request: Request) -> HttpResponseBase:
     ).response(back=("Technical MPRNs", to("mprns")))
 
 
-def _period(request: Request, mprn: int) -> Period:
+def _period(request: Request, mprn: int) -> FactPeriod:
     period = _nearest(request.scope).filter(mprn=mprn).first()
     if period is None:
         raise Http404
     return period
 
 
-def _day_shown(period: Period) -> date:
+def _day_shown(period: FactPeriod) -> date:
     return min(max(clock.today(), period.first_day), period.last_day)
 
 
@@ -120,13 +122,10 @@ def _day_shown(period: Period) -> date:
 def inventory_page(request: Request, mprn: int) -> HttpResponseBase:
     scope, period = request.scope, _period(request, mprn)
     day = _day_shown(period)
-    rows = rows_seen(scope).filter(mprn=mprn)
+    rows = visible_rows(scope).filter(mprn=mprn)
     connected = list(rows_on(rows, day).order_by("item_type_id", "calendar"))
     wattages = queries.wattages(TypeWattage.objects.visible_to(scope).filter(item_type__in=rows.values("item_type")))
-    lines = [
-        (row, next((w for w in wattages[row.item_type_id] if w.first_day <= day <= w.last_day), None))
-        for row in connected
-    ]
+    lines = [(row, wattage_on(day, wattages[row.item_type_id])) for row in connected]
     return Listing(
         request,
         f"Inventory of {mprn}",
@@ -139,7 +138,7 @@ def inventory_page(request: Request, mprn: int) -> HttpResponseBase:
         back=("Technical MPRNs", to("mprns")),
         actions=[("Set an item", to("set-item", mprn)), ("Take a council's list", to("upload-list", mprn=mprn))],
         period=period,
-        standing=state_badge(period),
+        state=state_badge(period),
         day=day,
         lines=lines,
         items=sum(row.count for row in connected),
@@ -150,22 +149,22 @@ def inventory_page(request: Request, mprn: int) -> HttpResponseBase:
 
 @for_editors
 def set_item(request: Request, mprn: int) -> HttpResponse:
-    period, asked = _period(request, mprn), request.GET
-    initial: dict[str, Any] = {name: asked[name] for name in ("type_code", "calendar", "count") if name in asked}
-    initial["energised"] = asked.get("energised") != "False"
-    old = (asked.get("type_code", "").replace("\0", ""), asked.get("calendar", "").replace("\0", ""))
+    period, params = _period(request, mprn), request.GET
+    initial: dict[str, Any] = {name: params[name] for name in ("type_code", "calendar", "count") if name in params}
+    initial["energised"] = params.get("energised") != "False"
+    old = (params.get("type_code", "").replace("\0", ""), params.get("calendar", "").replace("\0", ""))
     if all(old):
         initial["effective_to"] = inventory.end_date(mprn, old, _day_shown(period))
 
     def act(data: dict[str, Any]) -> HttpResponse:
         item, actor = (data["type_code"], data["calendar"]), request.scope.actor
         rest = (data[name] for name in ("effective_from", "count", "energised", "effective_to"))
-        statement = inventory.Statement(mprn, *item, *rest)
+        count = inventory.ItemCount(mprn, *item, *rest)
         if all(old) and item != old:
-            recorded = inventory.replace_item(old, _day_shown(period), statement, actor)
-            report_change(request, f"Replaced {old[0]} on {old[1]} with {statement}.", recorded.corrections)
+            recorded = inventory.replace_item(old, _day_shown(period), count, actor)
+            report_change(request, f"Replaced {old[0]} on {old[1]} with {count}.", recorded.corrections)
         else:
-            report_change(request, f"Recorded {statement}.", inventory.record_by_hand([statement], actor).corrections)
+            report_change(request, f"Recorded {count}.", inventory.record_by_hand([count], actor).corrections)
         return redirect(to("inventory", mprn))
 
     return form_page(

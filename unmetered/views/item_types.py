@@ -1,4 +1,4 @@
-"""Item types and their wattages."""
+"""The pages for item types and their wattages."""
 
 from typing import Any
 
@@ -13,10 +13,10 @@ from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing
 from portal.web.tags import can_open
 from unmetered import tasks
+from unmetered.forms import ItemTypeForm
 from unmetered.models import ItemType, TypeWattage
 from unmetered.rules import ALWAYS
 from unmetered.views import for_all, for_editors
-from unmetered.views.forms import ItemTypeForm
 from unmetered.views.links import report_job, to, to_upload
 
 
@@ -50,12 +50,12 @@ def type_list(request: Request) -> HttpResponseBase:
 
 @for_editors
 def set_type(request: Request) -> HttpResponse:
-    asked = request.GET.get("code", "").replace("\0", "")
-    wattages = TypeWattage.objects.visible_to(request.scope).filter(item_type=asked)
+    code = request.GET.get("code", "").replace("\0", "")
+    wattages = TypeWattage.objects.visible_to(request.scope).filter(item_type=code)
     latest, initial = wattages.order_by("effective_from").last(), {}
     if latest:
         initial = {
-            "code": asked,
+            "code": code,
             "description": latest.item_type.description,
             "charge_code": latest.item_type.charge_code,
             "installed_w": plain(latest.installed_w),
@@ -78,5 +78,5 @@ def set_type(request: Request) -> HttpResponse:
         )
         return redirect("operations:job", job.pk)
 
-    title = f"Change item type {asked}" if latest else "Add an item type"
+    title = f"Change item type {code}" if latest else "Add an item type"
     return form_page(request, form, act, title=title, submit="Record", cancel=to("types"))

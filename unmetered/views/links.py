@@ -1,6 +1,5 @@
-"""Where the pages point, and the feedback that several of them share."""
+"""The links and success messages that the unmetered pages share."""
 
-from datetime import date
 from typing import Any
 
 from django.contrib import messages
@@ -9,20 +8,19 @@ from django.urls import reverse
 from portal.access.routes import Request
 from portal.operations.models import Job
 from portal.web.links import address
-from portal.web.links import offered as offered
 
 
 def to(page: str, *args: Any, **query: Any) -> str:
-    asked = {name: f"{value:%Y-%m}" if name == "month" else value for name, value in query.items() if value}
-    return address(f"unmetered:{page}", *args, **asked)
+    params = {name: f"{value:%Y-%m}" if name == "month" else value for name, value in query.items() if value}
+    return address(f"unmetered:{page}", *args, **params)
 
 
 def to_inventory(row: Any) -> str:
     return to("inventory", row.mprn)
 
 
-def to_calendar(name: str, day: date | None = None) -> str:
-    return to("calendar", name=name, year=day and day.year)
+def to_calendar(name: str) -> str:
+    return to("calendar", name=name)
 
 
 def to_upload(kind: str) -> str:
@@ -30,11 +28,11 @@ def to_upload(kind: str) -> str:
 
 
 def report_job(request: Request) -> None:
-    """Shows the outcome of the job that led to this page."""
-    asked = request.GET.get("job", "")
-    if asked.isascii() and asked.isdecimal() and len(asked) < 18:
+    """Show the outcome of the job that led to this page."""
+    job_id = request.GET.get("job", "")
+    if job_id.isascii() and job_id.isdecimal() and len(job_id) < 18:
         jobs = Job.objects.visible_to(request.scope).filter(name__startswith="unmetered.", state=Job.State.DONE)
-        if job := jobs.filter(pk=asked).first():
+        if job := jobs.filter(pk=job_id).first():
             messages.success(request, job.outcome)
 
 

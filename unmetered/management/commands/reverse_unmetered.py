@@ -6,7 +6,7 @@ from portal.access.scope import SERVER
 from portal.command import PortalCommand
 from portal.intake import cells
 from portal.refusal import Refusal
-from unmetered.bills import months, reversing
+from unmetered.bills import months, reversals
 
 
 class Command(PortalCommand):
@@ -20,7 +20,7 @@ class Command(PortalCommand):
     def handle(self, *args: Any, mprn: str, month: date, reason: str, **options: Any) -> None:
         try:
             number = cells.mprn(mprn)
-        except ValueError as wrong:
-            raise Refusal(f"{wrong}.") from None
-        for bill in reversing.reverse_month(number, month, reason, SERVER.actor):
+        except ValueError as error:
+            raise Refusal(f"{error}.") from None
+        for bill in reversals.reverse_month(number, month, reason, SERVER.actor):
             self.stdout.write(f"Reversed {bill}, of {bill.kwh:,} kWh, and sent its 701W to {bill.supplier_id}.")

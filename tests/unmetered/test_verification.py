@@ -19,6 +19,6 @@ def test_a_file_that_disagrees_with_its_bill_is_named(lights, market, file_type,
     assert faults() == []
     file = market.new_files("N01", file_type)[0]
     rewrite(file, old, new)
-    (found,) = faults()
-    assert found.startswith(file.name)
-    assert fault in found
+    (reported,) = faults()
+    assert reported.startswith(file.name)
+    assert fault in reported

@@ -1,4 +1,4 @@
-"""What a council's earlier lists settle for a new one."""
+"""The choices that a new list inherits from its council's earlier lists."""
 
 from dataclasses import asdict
 from typing import Any
@@ -11,34 +11,37 @@ from unmetered.models import CouncilList, ItemType
 
 
 def _own_heading(council_list: CouncilList, heading: str) -> str:
-    """As this list spells it. Empty if it lacks the column."""
+    """Return a heading as this list spells it, or an empty string if the list lacks the column."""
     return next((own for own in council_list.headings if cells.folded(own) == cells.folded(heading)), "")
 
 
 def _earlier(council_list: CouncilList) -> list[CouncilList]:
-    """The weightiest last. An MPRN's own lists outweigh the council's others, whose signs may burn all day."""
+    """Return the council's applied lists, with the highest priority last.
+
+    An MPRN's own lists outrank the council's others, which may be of signs that burn all day.
+    """
     lists = choices.earlier_lists(council_list).defer("survey", "totals", "changes")
-    return sorted(lists, key=lambda one: (one.mprn == council_list.mprn, one.applied_at))
+    return sorted(lists, key=lambda earlier: (earlier.mprn == council_list.mprn, earlier.applied_at))
 
 
-def is_familiar(council_list: CouncilList) -> bool:
-    """The council has sent these very columns before, so they need not be chosen again."""
+def has_known_headings(council_list: CouncilList) -> bool:
+    """Return whether an earlier list of the council had the same headings, so that columns need not be chosen."""
     earlier = choices.earlier_lists(council_list).values_list("headings", flat=True)
     return any({*map(cells.folded, headings)} == {*map(cells.folded, council_list.headings)} for headings in earlier)
 
 
 def layout(council_list: CouncilList) -> tuple[dict[str, str], Options, list[str]]:
-    """The columns and options of the council's latest list of this shape, and the headings of it that this one lacks.
+    """Return the columns and options of the council's most similar list, and its used headings that this list lacks.
 
-    A council may send lists of several shapes, as for its lights and its signs.
+    A council may send lists in several layouts, such as one for lights and one for signs. The latest wins a tie.
     """
 
-    def lacking(earlier: CouncilList) -> list[str]:
+    def missing_headings(earlier: CouncilList) -> list[str]:
         used = [*earlier.columns.values(), *(column for column, _ in choices.options_of(earlier).exclude)]
         return [heading for heading in dict.fromkeys(used) if not _own_heading(council_list, heading)]
 
     def unlikeness(earlier: CouncilList) -> tuple[int, int]:
-        return len(lacking(earlier)), len({*map(cells.folded, earlier.headings)} ^ own_headings)
+        return len(missing_headings(earlier)), len({*map(cells.folded, earlier.headings)} ^ own_headings)
 
     own_headings = {*map(cells.folded, council_list.headings)}
     earlier = min(reversed(_earlier(council_list)), key=unlikeness, default=None)
@@ -47,11 +50,11 @@ def layout(council_list: CouncilList) -> tuple[dict[str, str], Options, list[str
     columns = {role: own for role, name in earlier.columns.items() if (own := _own_heading(council_list, name))}
     options = choices.options_of(earlier)
     options.exclude = [[own, value] for name, value in options.exclude if (own := _own_heading(council_list, name))]
-    return columns, options, lacking(earlier)
+    return columns, options, missing_headings(earlier)
 
 
-def settled(council_list: CouncilList, groups: list[Group], *, afresh: bool = False) -> dict[str, Any]:
-    """The `regimes`, `lamps` and `decisions` that need not be asked again.
+def reusable_choices(council_list: CouncilList, groups: list[Group], *, afresh: bool = False) -> dict[str, Any]:
+    """Return the `regimes`, `lamps` and `decisions` from earlier choices that need not be asked again.
 
     Rows that are left out, or that name no type, are asked about again once there are more of them than before.
     """
@@ -60,22 +63,22 @@ def settled(council_list: CouncilList, groups: list[Group], *, afresh: bool = Fa
     regimes: dict[str, str] = {}
     lamps: dict[str, list[str]] = {}
     decisions = {}
-    for one in [*earlier, council_list]:  # its own, from before its rows were read again
-        regimes |= {regime: name for regime, name in one.regimes.items() if name in names}
+    for source in [*earlier, council_list]:  # the last has the choices from before its rows were read again
+        regimes |= {regime: name for regime, name in source.regimes.items() if name in names}
         lamps |= {
             key: [code, "" if code in codes else watts]
-            for key, (code, watts) in one.lamps.items()
-            if code in codes or one is council_list
+            for key, (code, watts) in source.lamps.items()
+            if code in codes or source is council_list
         }
-        for group in choices.undecided(one):
-            if group.key in one.decisions:
-                decisions[group.key] = (one.decisions[group.key], group.number)
+        for group in choices.undecided(source):
+            if group.key in source.decisions:
+                decisions[group.key] = (source.decisions[group.key], group.number)
     decided = {}
     for group in (group for group in groups if group.needs_decision):
-        decision, most = decisions.get(group.key, (None, 0))
+        decision, lamps_before = decisions.get(group.key, (None, 0))
         is_usable = decision is None or (decision[0] in {"", *codes} and decision[1] in {"", *names})
         is_a_type = decision and group.lamp and group.regime and not (group.unusable_wattage or group.unusable_count)
-        if is_usable and (group.number <= most or is_a_type):
+        if is_usable and (group.number <= lamps_before or is_a_type):
             decided[group.key] = decision
     return {
         "regimes": {key: regimes[key] for group in groups if (key := group.regime.casefold()) in regimes},
@@ -84,9 +87,9 @@ def settled(council_list: CouncilList, groups: list[Group], *, afresh: bool = Fa
     }
 
 
-def save_reading(
+def save_groups(
     council_list: CouncilList, columns: dict[str, str], options: Options, groups: list[Group], survey: Survey
 ) -> None:
-    """With whatever was chosen before, for this list or an earlier one."""
+    """Save the result of reading a list, with the reusable choices from this list and earlier ones."""
     read = {"columns": columns, "options": asdict(options), "survey": asdict(survey), "groups": groups}
-    choices.save(council_list, **read, **settled(council_list, groups))
+    choices.save(council_list, **read, **reusable_choices(council_list, groups))

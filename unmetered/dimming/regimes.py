@@ -1,4 +1,4 @@
-"""Records dimming regimes, from a file or a form."""
+"""The parsing, validation and recording of dimming regimes, from a file or a form."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from portal.market.clock import DateRange
 from portal.market.parties import NI
 from portal.operations import audit
 from portal.refusal import Refusal
-from unmetered.bills import corrections, locking
+from unmetered.bills import corrections, lock
 from unmetered.dimming.rules import Regime, Step
 from unmetered.inventories import calendars, queries
 from unmetered.models import BurningDay, Dimming
@@ -36,7 +36,7 @@ def read_time(cell: str) -> time:
 
 
 def read_step(line: str) -> Step:
-    """`00:00-06:00 50%`, or `50%` for all hours."""
+    """Parse a dimming step such as `00:00-06:00 50%`, or `50%` for all hours."""
     match = re.fullmatch(r"(?:(\S+?) ?(?:-|–|to) ?(\S+),? )?([\d.]+) ?%?", " ".join(line.split()))
     if not match:
         raise ValueError(f"{cells.quoted(line)} is not two times and a share. Write it as 00:00-06:00 50%")
@@ -47,21 +47,21 @@ def stored_steps(steps: Sequence[Step]) -> list[list[str]]:
     return [[f"{step.since:%H:%M}", f"{step.until:%H:%M}", str(step.percent)] for step in steps]
 
 
-class Checker:
-    """Checks regimes against the store, with no query for each."""
+class Validator:
+    """A check of regimes against the stored calendars, which are queried only once."""
 
     def __init__(self) -> None:
         self._names, self._dimmed = calendars.names(), {name.casefold() for name in queries.regimes()}
         part_night = BurningDay.unscoped.filter(generated_from__contains="Off from")
         self._part_night = set(part_night.values_list("calendar", flat=True).distinct())
 
-    def spelt(self, regime: Regime) -> Regime:
-        """With its names as the store spells them."""
+    def normalise(self, regime: Regime) -> Regime:
+        """Return a regime with its name and calendar spelt as they are stored."""
         name, calendar = (self._names.get(text.casefold(), text) for text in (regime.name, regime.calendar))
         return regime._replace(name=name, calendar=calendar)
 
-    def objection(self, regime: Regime) -> tuple[str, str] | None:
-        """The column and cause for which a spelt regime cannot be recorded."""
+    def validate(self, regime: Regime) -> tuple[str, str] | None:
+        """Return the column and cause of a normalised regime's first error, or None if it is valid."""
         name, calendar, steps = regime.name, regime.calendar, regime.steps
         if name.casefold() in self._names.keys() - self._dimmed:
             return "Regime", f"{name} is a calendar with hours of its own. Give the regime another name"
@@ -78,18 +78,18 @@ class Checker:
 
 
 @transaction.atomic
-def record(regimes: Sequence[Regime], actor: str) -> calendars.Recorded:
-    """Steps for a date that has some replace them, and the old ones stay in the audit trail.
+def record(definitions: Sequence[Regime], actor: str) -> calendars.RecordResult:
+    """Record dimming regimes. New steps for a date replace the old steps, which stay in the audit trail.
 
-    Its `days_changed` counts the dates from which a regime is new or different.
+    The result's `days_changed` counts the dates from which a regime is new or different.
     """
-    locking.hold()
-    checker, known = Checker(), queries.regimes()
+    lock.acquire()
+    validator, known = Validator(), queries.regimes()
     spans: dict[str, DateRange] = {}
     changed = 0
-    for regime in map(checker.spelt, sorted(regimes, key=lambda regime: regime.effective_from)):
-        if wrong := checker.objection(regime):
-            raise Refusal(f"{wrong[0]}: {wrong[1]}.")
+    for regime in map(validator.normalise, sorted(definitions, key=lambda regime: regime.effective_from)):
+        if error := validator.validate(regime):
+            raise Refusal(f"{error[0]}: {error[1]}.")
         day = regime.effective_from
         was = next((other for other in known.get(regime.name, ()) if other.effective_from == day), None)
         if was == regime:
@@ -100,9 +100,9 @@ def record(regimes: Sequence[Regime], actor: str) -> calendars.Recorded:
         )
         detail = f"{regime}, from {'the start' if day == ALWAYS else day}{f'. Was {was}' if was else ''}"
         audit.record(actor, "Changed a dimming regime", regime.name, detail, market=NI)
-        if regime.name in known:  # its first row names the calendar for the days before it too
+        if regime.name in known:  # a regime's first row also names the calendar for earlier days
             spans.setdefault(
                 regime.name, (day if day > known[regime.name][0].effective_from else ALWAYS, clock.FOREVER)
             )
         changed += 1
-    return calendars.Recorded(changed, corrections.follow_calendars(spans))
+    return calendars.RecordResult(changed, corrections.review_calendar_changes(spans))

@@ -1,4 +1,4 @@
-"""What a list would add, remove and change; applying just that; and withdrawing it."""
+"""The plan of what a council's list would change, and the applying and withdrawing of a list."""
 
 import hashlib
 from collections import Counter
@@ -17,17 +17,17 @@ from portal.market.quantities import round_half_up
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.register.models import in_force
-from unmetered.bills import locking
-from unmetered.changes import replaying
+from unmetered.bills import lock
+from unmetered.changes import replay
 from unmetered.changes.timeline import ItemKey
-from unmetered.council import choices, reading
+from unmetered.council import choices, files
 from unmetered.inventories import calendars, inventory, item_types, queries
 from unmetered.models import CouncilList, InventoryEntry, InventoryRow
 
 _Counts = Counter[ItemKey]
 
 
-class Change(NamedTuple):
+class ItemChange(NamedTuple):
     type_code: str
     calendar: str
     before: int
@@ -38,21 +38,21 @@ class Change(NamedTuple):
         return "Added" if not self.before else "Removed" if not self.after else "Changed"
 
 
-class Size(NamedTuple):
-    """Of an inventory. Items that are de-energised are among its lamps, but use nothing."""
+class InventorySize(NamedTuple):
+    """An inventory's totals. De-energised items count as lamps, but add no kW or kWh."""
 
-    lamps: int = 0
-    kw: Decimal = Decimal()
-    yearly_kwh: Decimal | None = None
-    """None where a calendar has no whole year of hours."""
+    lamps: int
+    kw: Decimal
+    yearly_kwh: Decimal | None
+    """None if a calendar has no whole year of hours."""
 
     def __str__(self) -> str:
         yearly = "" if self.yearly_kwh is None else f", {self.yearly_kwh:,} kWh a year"
         return f"{self.lamps:,} lamps, {self.kw:,} kW{yearly}"
 
 
-class Part(NamedTuple):
-    """One Technical MPRN's lamps."""
+class MprnChange(NamedTuple):
+    """The number of lamps that one Technical MPRN has before and after a list."""
 
     mprn: int
     before: int
@@ -61,17 +61,15 @@ class Part(NamedTuple):
 
 
 class Plan(NamedTuple):
-    changes: list[Change]
-    """Summed over its MPRNs."""
-    new_types: list[item_types.Statement]
-    items_before: int
-    items_after: int
+    changes: list[ItemChange]
+    """The changes in each item's count, summed over the list's MPRNs."""
+    new_types: list[item_types.TypeDefinition]
     rows_left_out: int
-    before: Size = Size()
-    after: Size = Size()
-    parts: tuple[Part, ...] = ()
-    notes: tuple[str, ...] = ()
-    """What to look at before applying it."""
+    before: InventorySize
+    after: InventorySize
+    mprns: tuple[MprnChange, ...]
+    notes: tuple[str, ...]
+    """Warnings for staff to read before they apply the list."""
 
     @property
     def fingerprint(self) -> str:
@@ -79,24 +77,24 @@ class Plan(NamedTuple):
 
     @property
     def totals(self) -> dict[str, Any]:
-        """As a list keeps them."""
+        """Return the plan's totals as the JSON that `CouncilList.totals` stores."""
         sizes = {"before": self.before, "after": self.after}
         figures = {name: [None if value is None else str(value) for value in size] for name, size in sizes.items()}
-        return {**figures, "parts": self.parts, "notes": self.notes}
+        return {**figures, "parts": self.mprns, "notes": self.notes}
 
 
-def sizes_of(council_list: CouncilList) -> tuple[Size, Size] | None:
-    """Before and after, as they were shown."""
+def sizes_of(council_list: CouncilList) -> tuple[InventorySize, InventorySize] | None:
+    """Return the inventory's size before and after a list, as it was shown, or None if no totals were stored."""
 
-    def size(lamps: str, kw: str, yearly_kwh: str | None) -> Size:
-        return Size(int(lamps), Decimal(kw), None if yearly_kwh is None else Decimal(yearly_kwh))
+    def size(lamps: str, kw: str, yearly_kwh: str | None) -> InventorySize:
+        return InventorySize(int(lamps), Decimal(kw), None if yearly_kwh is None else Decimal(yearly_kwh))
 
     totals = council_list.totals
     return (size(*totals["before"]), size(*totals["after"])) if totals else None
 
 
 def _listed(council_list: CouncilList) -> tuple[dict[int, _Counts], int]:
-    """Each MPRN's counts, and how many incomplete rows are left out."""
+    """Return each MPRN's item counts in a list, and the number of incomplete rows that are left out."""
     listed: dict[int, _Counts] = {mprn: Counter() for mprn in choices.mprns_of(council_list)}
     left_out = 0
     for group in choices.groups_of(council_list):
@@ -112,29 +110,30 @@ def _listed(council_list: CouncilList) -> tuple[dict[int, _Counts], int]:
 
 
 def plan(council_list: CouncilList) -> Plan:
-    """The list is each of its MPRNs' whole inventory from its date, so an item that it lacks is ended."""
+    """Compare a list with the inventory on its date, and return the changes that applying it would make.
+
+    The list is the whole inventory of each of its MPRNs, so an item that it lacks is ended.
+    """
     if choices.next_step(council_list) != "review":
         raise Refusal("Some choices for this list are still to be made.")
     day, (listed, left_out) = council_list.effective_from, _listed(council_list)
-    held: dict[int, _Counts] = {mprn: Counter() for mprn in listed}
-    dark: set[tuple[int, ItemKey]] = set()
+    current: dict[int, _Counts] = {mprn: Counter() for mprn in listed}
+    de_energised: set[tuple[int, ItemKey]] = set()
     for row in InventoryRow.unscoped.filter(in_force(day), mprn__among=listed, count__gt=0):
-        held[row.mprn][row.item_type_id, row.calendar] = row.count
-        dark.update([] if row.energised else [(row.mprn, (row.item_type_id, row.calendar))])
-    was, now = _summed(held), _summed(listed)
+        current[row.mprn][row.item_type_id, row.calendar] = row.count
+        de_energised.update([] if row.energised else [(row.mprn, (row.item_type_id, row.calendar))])
+    was, now = _summed(current), _summed(listed)
     new_types = _new_types(council_list, {code for code, _ in now})
     watts = {code: wattage.billing_w for code, (_, wattage) in choices.known_types(council_list).items()}
     watts |= {new.code: new.billing_w for new in new_types}
     hours = calendars.yearly_hours(day)
     return Plan(
-        [Change(*item, was[item], now[item]) for item in sorted({*was, *now}) if was[item] != now[item]],
+        [ItemChange(*item, was[item], now[item]) for item in sorted({*was, *now}) if was[item] != now[item]],
         new_types,
-        was.total(),
-        now.total(),
         left_out,
-        _size(was.total(), _summed(held, dark), watts, hours),
-        _size(now.total(), _summed(listed, dark), watts, hours),
-        tuple(Part(m, held[m].total(), listed[m].total(), held[m] != listed[m]) for m in sorted(listed)),
+        _size(was.total(), _summed(current, de_energised), watts, hours),
+        _size(now.total(), _summed(listed, de_energised), watts, hours),
+        tuple(MprnChange(m, current[m].total(), listed[m].total(), current[m] != listed[m]) for m in sorted(listed)),
         (*choices.warnings_of(council_list), *_notes(council_list, listed, {name for _, name in now} - hours.keys())),
     )
 
@@ -146,11 +145,11 @@ def _summed(by_mprn: Mapping[int, _Counts], without: set[tuple[int, ItemKey]] | 
     return total
 
 
-def _size(lamps: int, lit: _Counts, watts: Mapping[str, Decimal], hours: Mapping[str, Fraction]) -> Size:
+def _size(lamps: int, lit: _Counts, watts: Mapping[str, Decimal], hours: Mapping[str, Fraction]) -> InventorySize:
     loads = [(Fraction(watts.get(code, 0)) * number / 1000, calendar) for (code, calendar), number in lit.items()]
     has_years = all(calendar in hours for _, calendar in loads)
     yearly = round_half_up(sum(kw * hours[calendar] for kw, calendar in loads), 0) if has_years else None
-    return Size(lamps, round_half_up(sum(kw for kw, _ in loads)), yearly)
+    return InventorySize(lamps, round_half_up(sum(kw for kw, _ in loads)), yearly)
 
 
 def _notes(council_list: CouncilList, listed: Mapping[int, _Counts], yearless: set[str]) -> list[str]:
@@ -175,39 +174,45 @@ def _notes(council_list: CouncilList, listed: Mapping[int, _Counts], yearless: s
     return notes
 
 
-def _new_types(council_list: CouncilList, used: set[str]) -> list[item_types.Statement]:
+def _new_types(council_list: CouncilList, used: set[str]) -> list[item_types.TypeDefinition]:
     known, new = choices.known_types(council_list), {}
     for lamp in choices.lamps_of(council_list):
         code, billing_w = council_list.lamps[lamp.key]
         if code in used and code not in known and code not in new:
             name = "Generic LED" if lamp.coded_watts else lamp.name
-            new[code] = item_types.Statement(code, name, lamp.watts, Decimal(billing_w), charge_code=lamp.charge_code)
+            new[code] = item_types.TypeDefinition(
+                code, name, lamp.watts, Decimal(billing_w), charge_code=lamp.charge_code
+            )
     return list(new.values())
 
 
 def is_repeat(council_list: CouncilList, planned: Plan) -> bool:
-    """The same bytes stand from the same date, and give the same inventory."""
+    """Return whether the same file is already applied from the same date, and this list would change nothing."""
     same = {"sha256": council_list.sha256, "effective_from": council_list.effective_from, "mprn": council_list.mprn}
-    is_changed = any(part.is_changed for part in planned.parts)
+    is_changed = any(change.is_changed for change in planned.mprns)
     return not is_changed and choices.earlier_lists(council_list).filter(**same).exists()
 
 
 @transaction.atomic
 def apply(council_list: CouncilList, fingerprint: str, actor: str) -> int:
-    """Applies the plan that was shown. Returns how many billed months now need a correction."""
-    locking.hold()
+    """Apply a list if its plan still has the fingerprint that was shown.
+
+    Return the number of billed months that now need a correction.
+    """
+    lock.acquire()
     council_list.refresh_from_db()
     if council_list.applied_at:
         raise Refusal("This list has been applied already.")
     planned, (listed, _) = plan(council_list), _listed(council_list)
     if planned.fingerprint != fingerprint:
         raise Refusal("The inventory or the choices changed after this page was shown. Look over the changes again.")
-    reading.refuse_unless_its_own(council_list, listed)
+    files.refuse_other_customers(council_list, listed)
     item_types.record(planned.new_types, actor)
-    _refuse_unless_sound(listed, council_list.effective_from)
+    _validate(listed, council_list.effective_from)
     marked = inventory.record_list(council_list.pk, council_list.effective_from, listed)
-    made = choices.known_types(council_list)  # a code whose rows were all left out was never made, so is not remembered
-    lamps = {key: chosen for key, chosen in council_list.lamps.items() if chosen[0] in made}
+    # A new type whose rows were all left out was never created, so its code must not be remembered.
+    known = choices.known_types(council_list)
+    lamps = {key: choice for key, choice in council_list.lamps.items() if choice[0] in known}
     choices.save(council_list, applied_at=timezone.now(), changes=planned.changes, lamps=lamps, totals=planned.totals)
     detail = (
         f"For {council_list.mprn} from {council_list.effective_from}. Before: {planned.before}. "
@@ -217,24 +222,24 @@ def apply(council_list: CouncilList, fingerprint: str, actor: str) -> int:
     return marked
 
 
-def _refuse_unless_sound(listed: Mapping[int, _Counts], day: date) -> None:
-    """A type or a calendar that was chosen may have been taken back since."""
-    checker = inventory.Checker()
-    statements = [inventory.Statement(m, *item, day, n) for m, counts in listed.items() for item, n in counts.items()]
-    causes = [f"{column}: {cause}." for statement in statements for column, cause in checker.objections(statement)]
-    causes += [f"{s.mprn} would have {s}, above the limit of 1,000,000." for s in statements if s.number > 1_000_000]
+def _validate(listed: Mapping[int, _Counts], day: date) -> None:
+    """Refuse counts that cannot be recorded, as when a chosen type or calendar has since been undone."""
+    validator = inventory.Validator()
+    counts = [inventory.ItemCount(m, *item, day, n) for m, items in listed.items() for item, n in items.items()]
+    causes = [f"{column}: {cause}." for count in counts for column, cause in validator.validate(count)]
+    causes += [f"{c.mprn} would have {c}, above the limit of 1,000,000." for c in counts if c.number > 1_000_000]
     if causes:
         raise Refusal("The list is not applied.", list(dict.fromkeys(causes)))
 
 
 @transaction.atomic
 def withdraw(council_list: CouncilList, reason: str, actor: str) -> int:
-    """Makes its inventories what they would be had it never come. Returns as `apply` does."""
-    locking.hold()
+    """Remove an applied list from its inventories. Return the number of billed months that now need a correction."""
+    lock.acquire()
     council_list.refresh_from_db()
     if council_list.withdrawn_at or not council_list.applied_at:
         raise Refusal(f"This list has {'been withdrawn already' if council_list.withdrawn_at else 'not been applied'}.")
-    marked = replaying.withdraw(InventoryEntry.unscoped.filter(council_list=council_list))
+    marked = replay.withdraw(InventoryEntry.unscoped.filter(council_list=council_list))
     council_list.withdrawn_at, council_list.withdrawn_by, council_list.withdrawal_reason = timezone.now(), actor, reason
     council_list.save(update_fields=["withdrawn_at", "withdrawn_by", "withdrawal_reason"])
     detail = f"For {council_list.mprn} from {council_list.effective_from}. {reason}"

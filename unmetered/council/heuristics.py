@@ -1,11 +1,11 @@
-"""What a list's headings and values suggest. Pure. Staff confirm whatever is found here."""
+"""Pure functions that guess what a list's headings and values mean. Staff confirm every guess."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable
 
 ANY = "*"
-"""As the value of an exclusion, it matches every cell that is not empty."""
+"""The value of an exclusion that matches every cell that is not empty."""
 
 _THINGS = r"(lamps?|lanterns?|luminaires?|lights?|units?|heads?|fittings?|items?|bulbs?|assets?)"
 _COUNT = (
@@ -32,19 +32,19 @@ _NOT_BILLED = rf"{_GONE}|inactive|not in use|out of service|third party|solar|pr
 
 
 def _words(heading: str) -> str:
-    """`NumLamps`, `NUM_LAMPS` and `Num. lamps` alike."""
+    """Return a heading as lower-case words, so that `NumLamps`, `NUM_LAMPS` and `Num. lamps` are equal."""
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading.replace("#", " no ")))).lower()
 
 
 def likely_columns(headings: Iterable[str]) -> dict[str, str]:
-    """By role. No heading is given two."""
-    free, found = {heading: _words(heading) for heading in headings}, {}
+    """Return the likeliest heading for each role. No heading is given two roles."""
+    free, by_role = {heading: _words(heading) for heading in headings}, {}
     for role in ("count", "wattage", "type", "regime", "id", "mprn"):
         matches = (heading for likely in _LIKELY[role] for heading, words in free.items() if re.search(likely, words))
         if heading := next(matches, None):
-            found[role] = heading
+            by_role[role] = heading
             del free[heading]
-    return found
+    return by_role
 
 
 def may_count(heading: str) -> bool:
@@ -52,7 +52,10 @@ def may_count(heading: str) -> bool:
 
 
 def lamps_if_counted(heading: str, values: Counter[str]) -> int | None:
-    """The total of a column that looks like a count and is not 1 throughout. `Lamp No` looks so only by its values."""
+    """Return the total of a column that looks like a count and is not 1 throughout, or else None.
+
+    A column with an ambiguous heading, such as `Lamp No`, is judged by its values.
+    """
     whole: Counter[int] = Counter()
     for text, rows in values.items():
         if match := re.fullmatch(r"(\d{1,6})([.,]0{1,2})?|(\d{1,3}),(\d{3})", text, re.ASCII):
@@ -69,16 +72,16 @@ def may_mark(heading: str) -> bool:
 
 
 def marks(heading: str, values: Counter[str]) -> Counter[str]:
-    """The values that seem to say that a row is removed, private or metered, with how many rows have each."""
-    words, found = _words(heading), Counter[str]()
+    """Return the values that seem to mark a row as removed, private or metered, with the number of rows for each."""
+    words, row_counts = _words(heading), Counter[str]()
     for text, rows in values.items():
         if re.search(_GONE, words) and re.fullmatch(r"y|yes|true|1|x", text, re.I):
-            found[text] += rows
+            row_counts[text] += rows
         elif re.search(_GONE, words) and re.search(r"\d\d[-/.]\d", text):  # a date of removal
-            found[ANY] += rows
+            row_counts[ANY] += rows
         elif re.search(_NOT_BILLED, text.lower()) or (
             re.fullmatch(r"(is )?(active|live|in use|connected|unmetered)", words)
             and re.fullmatch(r"n|no|false|0", text, re.I)
         ):
-            found[text] += rows
-    return found
+            row_counts[text] += rows
+    return row_counts

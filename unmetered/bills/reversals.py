@@ -1,4 +1,4 @@
-"""Reversal (the NI procedure's step 3), alone or with the rebill that a backdated change calls for."""
+"""Reversals (the NI procedure's step 3), alone or with the rebilling that a correction needs."""
 
 from datetime import date
 from itertools import groupby
@@ -14,14 +14,14 @@ from portal.operations import audit
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.store import bulk
-from unmetered.bills import corrections, ledger, locking, months
+from unmetered.bills import corrections, ledger, lock, months
 from unmetered.inventories import queries
 from unmetered.models import Bill, Correction
 
 LONGEST_REASON = 500
 
 
-class Rebilled(NamedTuple):
+class RebillResult(NamedTuple):
     reversals: int = 0
     bills: int = 0
 
@@ -29,8 +29,8 @@ class Rebilled(NamedTuple):
 def checked_reason(text: str) -> str:
     try:
         reason = cells.text(LONGEST_REASON)(text.encode(errors="replace").decode())
-    except ValueError as wrong:
-        raise Refusal(f"The reason {wrong}.") from None
+    except ValueError as error:
+        raise Refusal(f"The reason {error}.") from None
     if not reason:
         raise Refusal("A reversal needs a reason, which its 701W carries to the supplier.")
     return reason
@@ -38,8 +38,8 @@ def checked_reason(text: str) -> str:
 
 @transaction.atomic
 def reverse_month(mprn: int, month: date, reason: str, actor: str) -> list[Bill]:
-    """Reverses all of an MPRN's standing bills for a month."""
-    locking.hold()
+    """Reverse all of an MPRN's standing bills for a month, and return them."""
+    lock.acquire()
     bills = list(queries.standing_bills(month, [mprn]))
     if not bills:
         was_billed = Bill.unscoped.filter(mprn=mprn, month=month).exists()
@@ -51,7 +51,7 @@ def reverse_month(mprn: int, month: date, reason: str, actor: str) -> list[Bill]
 
 @transaction.atomic
 def reverse_bill(bill: Bill, reason: str, actor: str) -> None:
-    locking.hold()
+    lock.acquire()
     if not queries.standing_bills(bill.month, [bill.mprn]).filter(pk=bill.pk).exists():
         raise Refusal(f"Bill {bill} has been reversed already.")
     _reverse([bill], reason, actor)
@@ -66,24 +66,27 @@ def _reverse(bills: list[Bill], reason: str, actor: str) -> None:
     ledger.send_summaries(month)
 
 
-def ready(chosen: QuerySet[Correction], mprn: int | None = None, month: date | None = None) -> QuerySet[Correction]:
-    """The corrections that can be carried out, perhaps of one MPRN or month alone."""
-    chosen = chosen.filter(obstacle="")
-    chosen = chosen.filter(mprn=mprn) if mprn else chosen
-    return chosen.filter(month=month) if month else chosen
+def ready(queryset: QuerySet[Correction], mprn: int | None = None, month: date | None = None) -> QuerySet[Correction]:
+    """Filter corrections to those with no obstacle, and optionally to one MPRN or month."""
+    queryset = queryset.filter(obstacle="")
+    queryset = queryset.filter(mprn=mprn) if mprn else queryset
+    return queryset.filter(month=month) if month else queryset
 
 
-def asked_for(chosen: QuerySet[Correction], mprn: int | None, month: date | None) -> QuerySet[Correction]:
-    """Those that are `ready`. A month that was never billed is taken only by its month or its MPRN, never with all."""
-    found = ready(chosen, mprn, month)
-    return found if mprn or month else found.exclude(pk__in=corrections.never_billed(chosen))
+def select(queryset: QuerySet[Correction], mprn: int | None, month: date | None) -> QuerySet[Correction]:
+    """Return the corrections to rebill for an MPRN, a month, or everything.
+
+    A month that was never billed is included only when its month or its MPRN is named.
+    """
+    selected = ready(queryset, mprn, month)
+    return selected if mprn or month else selected.exclude(pk__in=corrections.never_billed(queryset))
 
 
 @transaction.atomic
-def leave_unbilled(chosen: QuerySet[Correction], reason: str, actor: str) -> int:
-    """Takes months that were never billed off the list, as when they were billed before the portal came into use."""
-    locking.hold()
-    left = corrections.never_billed(chosen).order_by("mprn", "month")
+def leave_unbilled(queryset: QuerySet[Correction], reason: str, actor: str) -> int:
+    """Delete the corrections of months that the portal never billed, such as those that an earlier system billed."""
+    lock.acquire()
+    left = corrections.never_billed(queryset).order_by("mprn", "month")
     places = [f"{mprn} {month:%Y-%m}" for mprn, month in left.values_list("mprn", "month")]
     if not places:
         raise Refusal("No month that was never billed is waiting there now.")
@@ -92,37 +95,37 @@ def leave_unbilled(chosen: QuerySet[Correction], reason: str, actor: str) -> int
     return len(places)
 
 
-def rebill(chosen: QuerySet[Correction], reason: str, actor: str, progress: Progress = no_progress) -> Rebilled:
-    """Carries out corrections. An MPRN's reversals and new bills for a month are committed together.
+def rebill(queryset: QuerySet[Correction], reason: str, actor: str, progress: Progress = no_progress) -> RebillResult:
+    """Reverse and rebill for each correction. An MPRN's reversals and new bills for a month commit together.
 
-    A correction whose figures change meanwhile has a new ID, and is left for someone to look at.
+    A correction whose figures change meanwhile has a new ID, and is left for staff to review.
     """
-    reason, done = checked_reason(reason), Rebilled()
-    waiting = list(ready(chosen).order_by("month", "mprn").values_list("month", "id"))
+    reason, done = checked_reason(reason), RebillResult()
+    waiting = list(ready(queryset).order_by("month", "mprn").values_list("month", "id"))
     passed = 0
     for month, of_month in groupby(waiting, itemgetter(0)):
         for batch in bulk.batched(of_month, queries.BATCH_MPRNS):
             reversals, bills = _rebill_batch(month, [correction_id for _, correction_id in batch], reason, actor)
-            done = Rebilled(done.reversals + reversals, done.bills + bills)
+            done = RebillResult(done.reversals + reversals, done.bills + bills)
             progress(passed := passed + len(batch), len(waiting))
     ledger.send_summaries()
     return done
 
 
 @transaction.atomic
-def _rebill_batch(month: date, correction_ids: list[int], reason: str, actor: str) -> Rebilled:
-    locking.hold()
+def _rebill_batch(month: date, correction_ids: list[int], reason: str, actor: str) -> RebillResult:
+    lock.acquire()
     still_open = Correction.unscoped.filter(pk__in=correction_ids)
     mprns = sorted(still_open.values_list("mprn", flat=True))
     if not mprns:
-        return Rebilled()
+        return RebillResult()
     inputs, standing = queries.Inputs(month, mprns), corrections.standing_by_mprn(month, mprns)
-    found = {mprn: corrections.difference(standing[mprn], inputs.assess(mprn)) for mprn in mprns}
-    wrong = [bill for difference in found.values() for bill in difference.wrong]
-    due = [(mprn, working) for mprn, difference in found.items() for working in difference.due]
+    differences = {mprn: corrections.difference(standing[mprn], inputs.assess(mprn)) for mprn in mprns}
+    wrong = [bill for difference in differences.values() for bill in difference.wrong]
+    due = [(mprn, calculation) for mprn, difference in differences.items() for calculation in difference.due]
     ledger.reverse(wrong, reason, actor)
     ledger.issue(month, due, inputs.tables, actor)
     still_open.delete()
     detail = f"Reversed: {len(wrong):,}. Issued: {len(due):,}. Reason: {reason}. MPRNs: {', '.join(map(str, mprns))}"
     audit.record(actor, "Reversed and rebilled", months.spoken(month), detail, market=NI)
-    return Rebilled(len(wrong), len(due))
+    return RebillResult(len(wrong), len(due))

@@ -1,3 +1,5 @@
+"""The forms for inventories, item types, calendars, bills and customers."""
+
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,8 +12,8 @@ from portal.market.parties import NI
 from portal.register.models import Supplier
 from portal.web.forms import CellField, DayField, explain_if_empty
 from unmetered.bills import months
-from unmetered.bills.reversing import LONGEST_REASON
-from unmetered.dimming import recording
+from unmetered.bills.reversals import LONGEST_REASON
+from unmetered.dimming import regimes
 from unmetered.dimming.rules import Step
 from unmetered.inventories import calendars, inventory, item_types
 from unmetered.models import ItemType
@@ -110,13 +112,13 @@ class ItemTypeForm(forms.Form):
             return
         try:
             watts = item_types.watts_of(data["installed_w"], data["billing_w"], data["charge_code"])
-        except ValueError as wrong:
-            raise forms.ValidationError(f"{str(wrong)[0].upper()}{str(wrong)[1:]}.") from None
+        except ValueError as error:
+            raise forms.ValidationError(f"{str(error)[0].upper()}{str(error)[1:]}.") from None
         data["installed_w"], data["billing_w"] = watts
-        if doubt := item_types.doubt(*watts):
+        if warning := item_types.wattage_warning(*watts):
             self.fields["confirmed"].widget = forms.CheckboxInput()
             if not data["confirmed"]:
-                self.add_error("billing_w", f"{doubt}. Correct that, or tick the box below to confirm it.")
+                self.add_error("billing_w", f"{warning}. Correct that, or tick the box below to confirm it.")
 
 
 class LeaveForm(RebillForm):
@@ -142,9 +144,9 @@ class DimmingForm(forms.Form):
 
     def clean_steps(self) -> tuple[Step, ...]:
         try:
-            return tuple(sorted(map(recording.read_step, filter(str.strip, self.cleaned_data["steps"].splitlines()))))
-        except ValueError as wrong:
-            raise forms.ValidationError(f"{wrong}.") from None
+            return tuple(sorted(map(regimes.read_step, filter(str.strip, self.cleaned_data["steps"].splitlines()))))
+        except ValueError as error:
+            raise forms.ValidationError(f"{error}.") from None
 
 
 class HoursForm(forms.Form):
