@@ -1,4 +1,4 @@
-"""What a site-day is due (WP0031 steps two and four). The run, "Why?" and previews all decide through here."""
+"""The rules for what a site-day is due (WP0031 steps two and four). `decide_day` puts them together."""
 
 from collections.abc import Iterable, Iterator
 from datetime import date
@@ -24,16 +24,16 @@ MEC_UNITS = 10**7
 class Due(Enum):
     NOTHING = "nothing"
     METERED = "metered"
-    """Actual, deemed or waiting, according to the data."""
+    """The day will be actual, deemed or waiting, according to its data."""
     ACTUAL = "actual"
     DEEMED = "deemed"
     WAITING = "waiting"
 
 
 class Reason(IntEnum):
-    """Why a site-day gets what it gets. Stored, so never renumbered.
+    """The reason for a site-day's outcome. Stored, so never renumbered.
 
-    Its tens are the line of the decision table. Line 5 goes on from 500.
+    The tens give the line of the decision table. Line 5 goes on from 500.
     """
 
     BEFORE_DAY_ONE = 10
@@ -88,7 +88,7 @@ class Reason(IntEnum):
 DOUBTED = (Reason.REGISTER_DISAGREES, Reason.ABOVE_CONNECTION)
 WRONG_FEED = (Reason.FEED_OF_ZEROS, Reason.FEED_REPEATED)
 DEEMED_AS: dict[int, Reason] = {reason: Reason(reason + 10) for reason in (*DOUBTED, *WRONG_FEED)}
-"""Each reason not to believe a whole day, and what it becomes if the day is deemed."""
+"""Each reason to doubt a whole day, and the reason that the day has once it is deemed."""
 DEEMED_FOR_FEED = tuple(DEEMED_AS[reason] for reason in WRONG_FEED)
 
 DUE: dict[int, Due] = {reason: Due.DEEMED if reason.line in (4, 5, 6, 9, 10) else Due.NOTHING for reason in Reason} | {
@@ -133,7 +133,7 @@ class Terms(NamedTuple):
 
 
 class Entitlement(NamedTuple):
-    """Days on which the register says the same of a site. It holds whatever the parameters are."""
+    """A range of days over which the register gives a site one line of the decision table, whatever the parameters."""
 
     first_day: date
     last_day: date
@@ -143,7 +143,7 @@ class Entitlement(NamedTuple):
     reason: int
     spell_began: date | None
     left_out: int
-    """DE_ENERGISED or NTNP where settlement leaves these days out even if they were issued, otherwise 0."""
+    """DE_ENERGISED or NTNP if settlement leaves these days out even when they were issued, otherwise 0."""
 
 
 class _History(NamedTuple):
@@ -153,7 +153,7 @@ class _History(NamedTuple):
 
 
 def entitlements(mprn: int, stretches: list[Stretch]) -> list[Entitlement]:
-    """A site's whole timeline, as the decision table sees it."""
+    """Return a site's entitlements over its whole timeline, in date order."""
     merged: list[Entitlement] = []
     for entitlement in _entitlements(market_of(mprn) == ROI, stretches):
         if merged and merged[-1][2:] == entitlement[2:]:
@@ -193,7 +193,7 @@ def _entitlements(in_roi: bool, stretches: list[Stretch]) -> Iterator[Entitlemen
 
 
 def _event(before: Facts | None, now: Facts) -> Reason | None:
-    """What happened on a stretch's first day. Nothing happens on a meter point's first row."""
+    """Return the event, if any, on the day that a site's facts changed. A meter point's first row is no event."""
     if before is None:
         return None
     if before.energised != now.energised:
@@ -203,7 +203,7 @@ def _event(before: Facts | None, now: Facts) -> Reason | None:
 
 
 def _out_of_scope(in_roi: bool, now: Facts) -> Reason | None:
-    """Line 1."""
+    """Return the reason that a site is outside the scheme (line 1), or None."""
     if not in_roi:
         return Reason.NOT_IN_ROI
     if not now.supplier_id:
@@ -218,14 +218,14 @@ def _out_of_scope(in_roi: bool, now: Facts) -> Reason | None:
 
 
 def _left_out(now: Facts, event: Reason | None) -> int:
-    """Lines 2 and 3, which also take precedence in settlement."""
+    """Return the reason for line 2 or 3, or 0. These lines also take precedence in settlement."""
     if not now.energised and event != Reason.DAY_OF_DE_ENERGISATION:
         return Reason.DE_ENERGISED
     return Reason.NTNP if now.non_participation == facts.NTNP else 0
 
 
 def _in_scope(now: Facts, event: Reason | None, history: _History) -> Reason:
-    """Lines 4 to 9. Line 10 needs the date, so `reason_on` tells it from line 11."""
+    """Return the reason for lines 4 to 9, or else line 11. Line 10 needs the date, so `reason_on` finds it."""
     if now.meter == facts.SMART:
         return event or Reason.METERED
     if not now.smart_eligible:
@@ -301,7 +301,7 @@ def decide_day(
 
 
 def reason_on(day: date, reason: int, spell_began: date | None, terms: Terms) -> int:
-    """A standing's reason on one of its days."""
+    """Return the reason that an entitlement gives on one of its days, before any meter data is looked at."""
     if day < terms.day_one:
         return Reason.BEFORE_DAY_ONE
     if reason == Reason.AWAITING_METER and spell_began and day >= deeming_starts(spell_began, terms):
@@ -310,7 +310,7 @@ def reason_on(day: date, reason: int, spell_began: date | None, terms: Terms) ->
 
 
 def deeming_starts(spell_began: date, terms: Terms) -> date:
-    """The first deemed day of a site that waits for a smart meter (WP0031 point 15)."""
+    """Return the first deemed day of a site that waits for a smart meter (WP0031 point 15)."""
     return max(spell_began + DAY * terms.meter_wait_days, terms.meter_wait_from)
 
 
@@ -324,7 +324,7 @@ def unfinished_wait_ends(day: date, terms: Terms) -> date:
 
 
 def data_wait_ends(day: date, terms: Terms) -> date:
-    """The date of the run that deems a day for which nothing has come (scenario 2)."""
+    """Return the date of the run that deems a day for which no data has come (scenario 2)."""
     return day + DAY * terms.data_wait_days
 
 
@@ -335,13 +335,13 @@ def plausible_w(mec_units: int, terms: Terms) -> int:
 
 @lru_cache(maxsize=1 << 16)
 def deemed_w(mec_units: int, terms: Terms) -> int:
-    """MEC × capacity factor × export factor: power, the same in every interval (WP0031 point 42)."""
+    """Return the deemed power of every interval: MEC × capacity factor × export factor (WP0031 point 42)."""
     factors = Fraction(terms.capacity_factor_percent) * Fraction(terms.export_factor_percent) / 10_000
     return int(round_half_up(Fraction(mec_units, MEC_UNITS) * factors * 1000, 0))
 
 
 class Doubt(IntEnum):
-    """Something wrong with a day's reads that staff are told of. Stored, so never renumbered."""
+    """A fault in a day's reads that is listed for staff. Stored, so never renumbered."""
 
     REGISTER_RAN_BACKWARDS = 1
     REGISTER_LEAPT = 2
@@ -360,40 +360,40 @@ HOLDING = (Doubt.REGISTER_RAN_BACKWARDS, Doubt.REGISTER_LEAPT, Doubt.REGISTER_BE
 
 
 def judge_register(advance_wh: int, half_hours: int, most_w: int) -> Doubt | None:
-    """A register's advance since an earlier read of the same meter, `half_hours` before."""
+    """Return the fault, if any, in a register's advance since the same meter's read of `half_hours` before."""
     if advance_wh < 0:
         return Doubt.REGISTER_RAN_BACKWARDS
     return Doubt.REGISTER_LEAPT if 2 * advance_wh > most_w * half_hours else None
 
 
 def is_beyond_reach(wh: int, day: date, most_w: int, terms: Terms) -> bool:
-    """Whether plausible intervals could not have taken a register so far since there were smart meters (ours)."""
+    """Return whether a reading is more than plausible intervals could add up to since smart meters began (ours)."""
     return 2 * wh > most_w * half_hours_between(terms.registers_began - DAY, day)
 
 
 def one_meter(serial: str, other: str) -> bool:
-    """A read with no serial is taken to be the same meter's (ours)."""
+    """Return whether two serials are the same meter's. A read with no serial is taken to match (ours)."""
     return serial == other or not (serial and other)
 
 
 @lru_cache(maxsize=4096)
 def half_hours_between(then: date, day: date) -> int:
-    """From the end of one read date to the end of another."""
+    """Return the number of half-hours from the end of one read date to the end of another."""
     return (clock.day_start(day + DAY) - clock.day_start(then + DAY)) // clock.HALF_HOUR
 
 
 def register_disagrees(advance_wh: int, sum_w: int) -> bool:
-    """Whether a day's advance is further from its intervals' sum than 0.1 kWh and 1 % (ours)."""
+    """Return whether a day's advance misses its intervals' sum by more than 0.1 kWh plus 1 % (ours)."""
     return abs(2 * advance_wh - sum_w) > 200 + sum_w // 100
 
 
 def holds_deeming(deemed: int, decided: int, most_days: int, most_percent: Decimal) -> bool:
-    """Whether a run deems so many of the metered days that it decides that the feed must have failed (ours)."""
+    """Return whether a run would deem so many of its metered days that the feed must have failed (ours)."""
     return deemed > most_days and deemed * 100 > decided * most_percent
 
 
 def rightful_recipient(supplier_id: str | None, left_out: int) -> str | None:
-    """Who should have an issued day now: its registered supplier, if settlement would count it."""
+    """Return who should hold an issued day now: its registered supplier, unless settlement leaves the day out."""
     return None if left_out else supplier_id
 
 

@@ -1,4 +1,4 @@
-"""Reviews the unpaid days and discrepancies that a change to the register or to a parameter bears on."""
+"""Receivers that bring exports up to date when the register or a parameter changes, in the same transaction."""
 
 from collections import defaultdict
 from datetime import date
@@ -54,7 +54,7 @@ def _review_changed_days(sites: list[SiteChange]) -> None:
 
 
 def _dates_with_export(since: date) -> list[date]:
-    """Those with reads or issued days, in order. It steps from one date to the next by the key, and reads no more."""
+    """Return the dates with reads or issued days, in order. The query steps along the key, one row for each date."""
     table = DayRead._meta.db_table
     with connection.cursor() as cursor:
         cursor.execute(

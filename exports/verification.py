@@ -1,7 +1,7 @@
-"""Issued site-days, moves and register reads, against the retained files that carried them.
+"""Checks of issued site-days, moves and register reads against the retained files that carried them.
 
-The files are read by a parser, and share no code with what wrote them. Every entry must have its row, and each file
-must hold as many entries as there are rows that point to it.
+The files are read by a parser that shares no code with their writer. Every entry must have its row, and each file must
+hold as many entries as there are rows that point to it.
 """
 
 from collections import Counter, defaultdict
@@ -89,7 +89,7 @@ class _Comparison:
 def _stored(
     file: IssuedFile, consignment_id: int, day: date, mprns: list[int]
 ) -> dict[int, tuple[dict[str, Any], bool]]:
-    """What the file should say of each site, and whether a row of that site points to this very file."""
+    """Return, by MPRN, the values that a file should have, and whether a stored row points to that very file."""
     site_days: dict[str, Any] = {"read_date": day, "mprn__among": mprns}
     moves: dict[int, list[tuple[Any, ...]]] = defaultdict(list)
     for mprn, *move in bulk.fetch(

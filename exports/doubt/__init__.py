@@ -1,1 +1,4 @@
-"""What must not become final by itself, and what is left over once it has. Every rule here is ours."""
+"""Checks that keep doubtful reads from being issued, and the lists of unpaid export and discrepancies.
+
+Every rule here is ours.
+"""

@@ -1,4 +1,4 @@
-"""How far each read date has got, as the last run left it."""
+"""Counts of each read date's site-days by state, as the last run left them."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ State = OpenDay.State
 
 @dataclass
 class ReadDate:
-    """Figures are site-days."""
+    """The number of a read date's site-days in each state."""
 
     read_date: date
     expected: int
@@ -35,13 +35,13 @@ class ReadDate:
 
     @property
     def left(self) -> int:
-        """For the next run or a backfill. Days that were issued and are no longer due can hide some."""
+        """Return how many are left to the next run or a backfill. Issued days that are no longer due can hide some."""
         seen = self.actual + self.deemed + self.waiting + self.unfinished + self.doubted + self.held
         return max(self.expected - seen, 0)
 
     @property
     def kwh_per_kw(self) -> Fraction | None:
-        """Of the whole days that the meters sent, believed or not, so that a feed that is wrong stands out."""
+        """Return the yield of the whole days that meters sent, believed or not, so that a wrong feed stands out."""
         return Fraction(self.metered_w * MEC_UNITS, 2000 * self.metered_mec_units) if self.metered_mec_units else None
 
 

@@ -34,7 +34,7 @@ def update(snapshot: Snapshot, feed_is_wrong: Callable[[date], bool]) -> None:
 
 
 def _differences(snapshot: Snapshot) -> Iterator[_Difference]:
-    """Yield each issued day that would get another value, were every wait over and its reads believed."""
+    """Yield each issued day that would get another value if every wait were over and its reads were believed."""
     consignments = Consignment.objects.filter(id__among={issued.consignment_id for issued in snapshot.issued.values()})
     revisions = dict(consignments.values_list("id", "run__parameter_revision"))
     for (day, mprn), issued in snapshot.issued.items():

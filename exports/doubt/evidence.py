@@ -1,4 +1,4 @@
-"""Finds the whole days that are not to be believed. The store picks out the few that might be, and the rules judge."""
+"""Queries that find doubtful days. The database picks out the few suspects, and `doubt.rules` judges each."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
@@ -22,7 +22,7 @@ _SITES_AT_ONCE = 5000
 
 
 class Finding(NamedTuple):
-    """Why a whole day is not believed."""
+    """The reason that a whole day's intervals are not believed, with the figures behind it."""
 
     reason: Reason
     likely_cause: LikelyCause
@@ -31,14 +31,14 @@ class Finding(NamedTuple):
 
 
 def suspects(day: date, of_sites: Q, terms: Terms) -> set[int]:
-    """Includes every site whose whole day the rules would doubt. On a sound feed there are few."""
+    """Return MPRNs that include every site whose day the rules would doubt. On a sound feed there are few."""
     whole = DayRead.unscoped.filter(of_sites, read_date=day, flaw=0)
     by_sum = bulk.numbers(whole.filter(Q(sum_w=None) | _may_be_too_much(day, terms)), "mprn")
     return {*by_sum, *not_borne_out(day, of_sites, terms)}
 
 
 def not_borne_out(day: date, of_sites: Q, terms: Terms) -> list[int]:
-    """Includes every site whose register would contradict its whole day, if that day's sum is stored."""
+    """Return MPRNs that include every site whose register contradicts its day, where that day's sum is stored."""
     reach, registers = clock.DAY * terms.register_reach_days, RegisterRead.unscoped
     spans = (day - reach, day - clock.DAY), (day, day + reach)
     if not all(registers.filter(read_date__range=span).exists() for span in spans):
@@ -64,7 +64,7 @@ def _may_be_too_much(day: date, terms: Terms) -> Q:
 
 
 def findings(day: date, mec_units: Mapping[int, int], terms: Terms) -> dict[int, Finding]:
-    """The doubted days among those of some sites, each of which would otherwise be actual."""
+    """Return the doubted days among some sites' days, by MPRN. `mec_units` names the sites and gives their MECs."""
     doubted = {}
     for mprns in bulk.batched(sorted(mec_units), _SITES_AT_ONCE):
         for mprn, evidence in gather(mprns, [day], terms.register_reach_days).items():
@@ -81,7 +81,7 @@ def find(day: date, mec_units: int, evidence: Evidence, terms: Terms) -> Finding
 
 
 def gather(mprns: Collection[int], days: Iterable[date], reach_days: int) -> dict[int, Evidence]:
-    """What some sites' meters sent on and around some dates."""
+    """Return, by MPRN, the register reads and whole days that some sites sent on and around some dates."""
     reach, days = clock.DAY * reach_days, set(days)
     around = {day for first, last in clock.spans_of(days) for day in clock.days(first - reach, last + reach)}
     rows = Q(read_date__among=around, mprn__among=mprns)
@@ -115,5 +115,5 @@ def _whole_days(rows: Q) -> Iterable[tuple[date, int, WholeDay]]:
 
 
 def exported_w(watts: Any) -> int:
-    """`DayRead.sum_w`, for a row that lacks it."""
+    """Work out `DayRead.sum_w` from the packed intervals, for a row that lacks it."""
     return int(np.frombuffer(watts, intervals.WATTS).clip(0).sum())

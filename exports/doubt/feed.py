@@ -1,4 +1,4 @@
-"""Tells when a read date's feed is wrong throughout: all zeros, or the day before's again."""
+"""Detection of a read date whose whole feed is wrong: all zeros, or a repeat of the day before."""
 
 from datetime import date
 from typing import Any
@@ -30,7 +30,7 @@ def _is_blank(day: date) -> Q:
 
 
 def is_wrong(day: date, terms: Terms) -> bool:
-    """On a sound feed it stops looking as soon as it has seen enough sound days."""
+    """Return whether a date's whole feed is wrong. The search stops as soon as it has seen enough sound days."""
     at_most = DayRead.unscoped.filter(read_date=day).count()
     if at_most <= terms.feed_days:
         return False
@@ -42,13 +42,13 @@ def is_wrong(day: date, terms: Terms) -> bool:
 
 
 def seems_wrong(day: date, terms: Terms) -> bool:
-    """`is_wrong` for pages. It is a question about every site, so its answer is kept a while, or until reads change."""
+    """Return `is_wrong` for a page. It reads every site, so the answer is cached for a while or until reads change."""
     key = ("feed is wrong", day, reads_revision(), terms.feed_days, terms.feed_percent)
     return remembered(lambda: is_wrong(day, terms), _KEPT_SECONDS, *key)
 
 
 def blank_days(day: date, of_sites: Q) -> dict[int, Finding]:
-    """The days of some sites that are held if the feed is wrong."""
+    """Return, by MPRN, the zero or repeated days of some sites. These are held if the whole feed is wrong."""
     rows = _whole(day).filter(_is_blank(day), of_sites)
     return {
         mprn: Finding(Reason.FEED_REPEATED, LikelyCause.FEED_REPEATED, WholeDay(sum_w or 0, peak_w, load_id))
@@ -59,6 +59,6 @@ def blank_days(day: date, of_sites: Q) -> dict[int, Finding]:
 
 
 def reads_revision() -> str:
-    """Differs once any meter reads have been loaded or undone."""
+    """Return a token that changes whenever meter reads are loaded or undone."""
     loads: Any = Load.unscoped.filter(kind="meter-reads", state=Load.State.LOADED)
     return "{count}-{latest}".format(**loads.aggregate(count=Count("id"), latest=Max("id")))

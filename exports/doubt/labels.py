@@ -1,4 +1,4 @@
-"""Short names, for lists, of why a day is doubted, held, deemed or due nothing. "Why?" has the sentences."""
+"""Short labels for why a day is doubted, held, deemed or due nothing. `explanations` has the full sentences."""
 
 from exports.doubt.rules import LikelyCause
 from exports.rules import Reason
@@ -17,7 +17,7 @@ LIKELY: dict[int, str] = {
     LikelyCause.STUCK: "at one value all day: a stuck meter?",
     LikelyCause.ABOVE_CONNECTION: "above what their connections could give: a wrong MEC, or wrong units?",
 }
-"""Each follows a number of sites."""
+"""Each label follows a number of sites, as in "12 sites at half their registers"."""
 
 CAUSES: dict[int, str] = {
     Reason.REGISTER_DISAGREES: "The intervals and the register disagree",

@@ -1,6 +1,6 @@
-"""Keeps two lists true: export that is due nothing, and issued days that the rules would now give another value.
+"""Upkeep of the lists of unpaid export and discrepancies.
 
-Whatever changes a site-day's reads, facts or holder reviews it in the same transaction.
+Any code that changes a site-day's reads, facts or holder calls `update_lists` in the same transaction.
 """
 
 from collections.abc import Collection
@@ -21,7 +21,7 @@ _SITE_DAYS_AT_ONCE = 50_000
 
 
 def update_lists(days: Collection[date], mprns: Collection[int]) -> None:
-    """Works both lists out again, for each of some sites on each of some dates."""
+    """Work out the unpaid days and discrepancies again, for each of some sites on each of some dates."""
     in_roi = sorted(mprn for mprn in mprns if MPRN_RANGES[ROI][0] <= mprn <= MPRN_RANGES[ROI][1])
     if not (days and in_roi):
         return
@@ -34,7 +34,7 @@ def update_lists(days: Collection[date], mprns: Collection[int]) -> None:
 
 
 def update_queued_dates() -> None:
-    """Every site on the dates that an upgrade or a parameter has put in question, a date to a transaction."""
+    """Update both lists for every site on the dates that an upgrade or a parameter queued, one date a transaction."""
     for day in list(DateToReview.objects.order_by("-read_date").values_list("read_date", flat=True)):
         with transaction.atomic():
             locks.lock(reads.LOCK)

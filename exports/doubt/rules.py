@@ -1,4 +1,4 @@
-"""Whether a whole day's intervals are believed. The run, "Why?" and the discrepancies all judge through here."""
+"""The rules for whether a whole day's intervals are believed. Their verdict is the `doubt` of `decide_day`."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -28,15 +28,15 @@ class WholeDay(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """What a site's meter has sent, around some dates."""
+    """The register reads and whole days that a site's meter has sent around some dates."""
 
     readings: Sequence[Reading] = ()
-    """In date order, and less those that are held or rejected."""
+    """The reads are in date order. Held and rejected reads are left out."""
     whole_days: Mapping[date, WholeDay] = {}
 
 
 class Comparison(NamedTuple):
-    """The intervals of some days, and the register's advance over the same."""
+    """The sum of some days' intervals, and the register's advance over those days."""
 
     first_day: date
     last_day: date
@@ -45,12 +45,12 @@ class Comparison(NamedTuple):
 
     @property
     def gap_w(self) -> int:
-        """Half-hours' watts add up to twice their watt-hours."""
+        """Return the difference between the two. Half-hours' watts add up to twice their watt-hours."""
         return abs(self.sum_w - 2 * self.advance_wh)
 
 
 def judge_whole_day(day: date, mec_units: int, evidence: Evidence, terms: Terms) -> Reason | None:
-    """A day that would otherwise be actual."""
+    """Return the reason to doubt a day that has all its intervals, or None if it is believed."""
     if contradiction(day, mec_units, evidence, terms):
         return Reason.REGISTER_DISAGREES
     is_too_much = evidence.whole_days[day].sum_w > most_mean_w(mec_units, terms) * clock.half_hours(day)
@@ -58,15 +58,15 @@ def judge_whole_day(day: date, mec_units: int, evidence: Evidence, terms: Terms)
 
 
 def most_mean_w(mec_units: int, terms: Terms) -> int:
-    """The highest mean power that a connection could give all day."""
+    """Return the highest mean power that a connection could give all day."""
     return int((terms.mean_mec_multiple * mec_units / MEC_UNITS + terms.mean_margin_kw) * 1000)
 
 
 def contradiction(day: date, mec_units: int, evidence: Evidence, terms: Terms) -> Comparison | None:
-    """The shortest span with the day in it, if it disagrees with the register and no longer one reconciles it.
+    """Return the shortest span around a day, if it disagrees with the register and no longer span reconciles it.
 
-    A longer span must come within the shortest one's allowance. Its own grows with every sound day, and would in
-    the end cover any error.
+    A longer span must come within the shortest span's allowance. Its own allowance grows with every sound day, and
+    would in the end cover any error.
     """
     if not (spans := comparisons(day, mec_units, evidence, terms)):
         return None
@@ -80,7 +80,7 @@ def _allowance_w(span: Comparison, terms: Terms) -> int:
 
 
 def comparisons(day: date, mec_units: int, evidence: Evidence, terms: Terms) -> list[Comparison]:
-    """Each span with the day in it over which the register can be believed, shortest first."""
+    """Return each span around a day over which the register can be believed, shortest first."""
     most_w = rules.plausible_w(mec_units, terms)
     totals = _running_totals(day, evidence.whole_days, most_w, terms.register_reach_days)
     near = [read for read in evidence.readings if abs((read.read_date - day).days) <= terms.register_reach_days]
@@ -98,7 +98,7 @@ def comparisons(day: date, mec_units: int, evidence: Evidence, terms: Terms) -> 
 
 
 def _own_advance(day: date, reads: list[Reading], totals: dict[date, int], terms: Terms) -> Comparison | None:
-    """A day whose own two reads bear it out needs no others."""
+    """Return the day's own comparison if its opening and closing reads bear it out, since then no other is needed."""
     ends = [read for read in reads if read.read_date in (day - DAY, day) and read.read_date in totals]
     if len(ends) == 2 and (own := _compare(ends[0], ends[1], totals)).gap_w <= terms.disagreement_kwh * 2000:
         return own
@@ -111,7 +111,10 @@ def _compare(opening: Reading, closing: Reading, totals: dict[date, int]) -> Com
 
 
 def _running_totals(day: date, whole_days: Mapping[date, WholeDay], most_w: int, reach: int) -> dict[date, int]:
-    """The intervals' total at the end of each date of the unbroken run of good days around one, and at its start."""
+    """Return the intervals' running total by date, over the unbroken run of good days around `day`.
+
+    The date before the run has a total of 0.
+    """
 
     def is_good(other: date) -> bool:
         return abs((other - day).days) <= reach and other in whole_days and whole_days[other].peak_w <= most_w
@@ -127,7 +130,7 @@ def _running_totals(day: date, whole_days: Mapping[date, WholeDay], most_w: int,
 
 
 def _believable(reads: list[Reading], most_w: int, terms: Terms) -> list[Reading]:
-    """Less those that are wild, or that follow from neither of the same meter's two reads before them."""
+    """Return the reads that are within reach and follow from either of the same meter's two previous reads."""
     plausible = [read for read in reads if not rules.is_beyond_reach(read.wh, read.read_date, most_w, terms)]
     believable = []
     for position, read in enumerate(plausible):
@@ -147,12 +150,12 @@ def _follows(read: Reading, earlier: Reading, most_w: int) -> bool:
 
 
 def feed_is_wrong(blank_days: int, whole_days: int, terms: Terms) -> bool:
-    """Whether a read date's feed is wrong throughout. A blank day is all zero, or the same as the day before."""
+    """Return whether a date has so many blank days (all zero, or a repeat of the day before) that its feed is wrong."""
     return whole_days > terms.feed_days and blank_days * 100 > whole_days * terms.feed_percent
 
 
 class LikelyCause(IntEnum):
-    """How staff's queue groups days. It is a guess, and decides nothing. Stored, so never renumbered."""
+    """A guess at why a day is doubted, which groups staff's queue and decides nothing. Stored, so never renumbered."""
 
     NO_GOOD_DATA = 0
     FEED_OF_ZEROS = 1
@@ -178,7 +181,7 @@ _NEAR = 0.15
 
 
 def likely_cause(day: date, whole: WholeDay, span: Comparison | None) -> LikelyCause:
-    """Of a doubted day. `span` is what contradicts it, if anything does."""
+    """Guess why a doubted day is wrong. `span` is the comparison that contradicts it, if there is one."""
     if whole.sum_w and whole.sum_w == whole.peak_w * clock.half_hours(day):
         return LikelyCause.STUCK
     if span is None:

@@ -1,4 +1,4 @@
-"""The whole answer to "Why?", for the page and the API alike. It names no other supplier, nor another's file."""
+"""The full answer to "Why?", for the page and the API. A supplier's answer names no other supplier or its files."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -44,7 +44,7 @@ _FACTS_READ = ("supplier_id", "metering", "meter", "serial", "smart_eligible", "
 
 
 class IssueEvent(NamedTuple):
-    """Something that a run did with a day."""
+    """A run's sending or withdrawal of a site-day."""
 
     run_date: date
     what: str
@@ -56,14 +56,14 @@ class Answer:
     site: Site
     day: Day
     terms: Terms
-    """Those that decided it."""
+    """The parameters that decided the day."""
     run: Run | None
     sendings: list[IssueEvent]
     register_wh: int | None
-    """As it was issued."""
+    """The register read that was issued, if any."""
     notes: list[str]
     decision: Decision | None = None
-    """Staff's, where it is what settled the day."""
+    """The staff decision that settled the day, if any."""
 
     @property
     def sentence(self) -> str:
@@ -83,13 +83,13 @@ class Answer:
 
     @property
     def comparison(self) -> Comparison | None:
-        """Of a day in doubt, unless it spans days that are another supplier's."""
+        """Return a doubted day's comparison with its register, unless that spans another supplier's days."""
         span = self.day.comparison if self.day.was_in_doubt else None
         return span if span and all(map(self.site.shows, clock.days(span.first_day, span.last_day))) else None
 
     @property
     def inputs(self) -> list[tuple[str, str]]:
-        """The figures that decided it."""
+        """Return the figures that decided the day, each with a label."""
         day, terms = self.day, self.terms
         figures = [("MEC", wording.value_in_words("mec_kw", self.mec_kw))]
         if day.reason in (Reason.AWAITING_METER, Reason.METER_OVERDUE):
@@ -123,13 +123,13 @@ class Answer:
 
     @property
     def facts(self) -> list[tuple[str, str]]:
-        """What the register says of the day now."""
+        """Return the facts that the register now holds for the day, each with a label."""
         now = facts_on(self.site.stretches, self.day.read_date)
         return [(wording.NAMES[f], wording.value_in_words(f, getattr(now, f))) for f in _FACTS_READ] if now else []
 
 
 def answers(site: Site, dates: Iterable[date]) -> list[Answer]:
-    """For those of some dates that the user may see."""
+    """Return an answer for each of the dates that the user may see."""
     days = site.days(dates)
     issued = [day.read_date for day in days if day.issued]
     registers = {row.read_date: row for row in site.rows(IssuedRegister, issued)}
@@ -164,7 +164,7 @@ def answers(site: Site, dates: Iterable[date]) -> list[Answer]:
 
 
 def _settling_decision(day: Day, decided: DecidedDay | None) -> Decision | None:
-    """A decision lapses when better data comes before the run."""
+    """Return the staff decision that settles a day. A decision lapses when better data comes before the run."""
     if decided is None:
         return None
     if decided.decision.as_actual:
@@ -236,13 +236,13 @@ def _notes(site: Site, day: Day, has_345: bool, register_came: bool, doubts: lis
 
 
 def is_overtaken(day: Day) -> bool:
-    """Whether an issued day would be decided on other grounds now."""
+    """Return whether an issued day would now be decided on other grounds."""
     was = Reason.METERED if day.reason in rules.METERED_REASONS else day.reason
     return was != day.reason_in_register or (day.entitlement is not None and day.entitlement.mec_units != day.mec_units)
 
 
 def withdrawals(site: Site, day: date) -> list[IssueEvent]:
-    """What a supplier was told of a day that is no longer its own."""
+    """Return the withdrawals that the user's suppliers were sent for a day that is no longer theirs."""
     moves = Move.unscoped.filter(read_date=day, mprn=site.mprn, from_supplier_id__in=sorted(site.scope.supplier_ids))
     return [
         IssueEvent(

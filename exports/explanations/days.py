@@ -1,4 +1,4 @@
-"""One site's days, as the rules and the store have them."""
+"""One site's days, each with its stored rows and its outcome under the rules."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -49,22 +49,22 @@ class Day:
     today: date
     standing: Entitlement | None
     terms: Terms
-    """As they stand now. An issued day was decided by its run's."""
+    """The parameters as they stand now. An issued day was decided by those of its run."""
     is_covered: bool
-    """Whether a daily run reaches it. Otherwise only a backfill does."""
+    """Whether the daily runs reach this date. Otherwise only a backfill does."""
     issued: SiteDay | None = None
     read: DayRead | None = None
     open_state: str = ""
     moves: list[Move] = field(default_factory=list)
     evidence: Evidence = field(default_factory=Evidence)
     wrong_feed: Reason | None = None
-    """Why it is held with its date's feed, if it is."""
+    """The reason that the day is held with its date's whole feed, if it is."""
     is_accepted: bool = False
-    """Staff have let the figures that it has now go as they were read."""
+    """Whether staff have accepted the day's present figures as read."""
 
     @cached_property
     def reason_in_register(self) -> Reason:
-        """What the register, as it stands, says of it."""
+        """Return the reason that the register alone now gives the day, before any meter data."""
         if self.entitlement is None:
             return Reason.NOT_REGISTERED
         return Reason(
@@ -73,7 +73,7 @@ class Day:
 
     @cached_property
     def reason(self) -> Reason:
-        """Why it was issued, or else what a run today would find."""
+        """Return the reason that the day was issued with, or else the one that a run today would give it."""
         if self.issued:
             return Reason(self.issued.reason)
         if self.entitlement is None or self.read_date >= self.today:
@@ -106,7 +106,7 @@ class Day:
 
     @property
     def comparison(self) -> Comparison | None:
-        """The shortest span over which its intervals can be set against the register."""
+        """Return the shortest span over which the day's intervals can be compared with the register."""
         return next(iter(doubt_rules.comparisons(self.read_date, self.mec_units, self.evidence, self.terms)), None)
 
     @property
@@ -142,7 +142,7 @@ class Day:
 
     @property
     def holder(self) -> str | None:
-        """Who has it now."""
+        """Return the supplier that holds the day now, if any."""
         return self.issued.holder_id if self.issued else None
 
     @property
@@ -162,7 +162,7 @@ class Day:
 
     @property
     def watts(self) -> list[int] | None:
-        """What was issued, or would be now."""
+        """Return the intervals that were issued, or that would be issued now."""
         if self.issued:
             return self._unpacked(self.issued.watts)
         if self.reason.due is Due.DEEMED:
@@ -171,7 +171,7 @@ class Day:
 
     @property
     def loaded_watts(self) -> list[int | None]:
-        """What the meter has sent, with None for an interval that is missing or in conflict."""
+        """Return the intervals that the meter sent, with None for one that is missing or in conflict."""
         values = self._unpacked(self.read.watts) if self.read else []
         return [None if value in (intervals.MISSING, intervals.CONFLICT) else value for value in values]
 
@@ -206,11 +206,11 @@ class Site:
         return self.may_name(entitlement.supplier_id if entitlement else None)
 
     def rows(self, model: Any, dates: list[date]) -> Any:
-        """This site's rows on some dates, in a table of site-days."""
+        """Return this site's rows on some dates, from any table of site-days."""
         return model.objects.visible_to(self.scope).filter(read_date__among=dates, mprn=self.mprn)
 
     def days(self, dates: Iterable[date]) -> list[Day]:
-        """Those of some dates that the user may see."""
+        """Return a `Day` for each of the dates that the user may see."""
         shown = [day for day in dates if self.shows(day)]
         issued = {row.read_date: row for row in self.rows(SiteDay, shown).current()}
         reads = {row.read_date: row for row in self.rows(DayRead, shown)}
@@ -242,7 +242,10 @@ class Site:
         ]
 
     def _wrong_feed(self, whole: list[date], opened: dict[date, OpenDay]) -> dict[date, Reason]:
-        """Where a run has held a day with its feed, or the next would. Only the latest few can be news to a run."""
+        """Return the days that a run has held with their whole feed, or that the next would, each with its reason.
+
+        Only the latest few days can be new to a run.
+        """
         reasons = {}
         unseen = sorted(day for day in whole if day >= self.today - clock.DAY * _UNSEEN_DAYS or day in opened)
         for day in unseen:
@@ -260,7 +263,7 @@ class Site:
         return Day(day, self.today, entitlement, self.terms_on(day), day >= self.first_day_covered, **stored)
 
     def turning_points(self, entitlements: list[Entitlement]) -> set[date]:
-        """Every date on which what some entitlements are due can differ from the day before."""
+        """Return every date on which the outcome of some entitlements can differ from the day before."""
         spells = {entitlement.spell_began for entitlement in entitlements if entitlement.spell_began}
         return {
             *self._parameter_dates,

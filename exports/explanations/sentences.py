@@ -1,4 +1,4 @@
-"""Each reason of `rules.Reason` in words, with its place in WP0031."""
+"""The sentences that explain each `rules.Reason`, with its place in WP0031."""
 
 from datetime import date
 from decimal import Decimal
@@ -16,10 +16,10 @@ from portal.market.quantities import mec_text, thousandths
 
 class Wording(NamedTuple):
     source: str
-    """Empty for a rule that is ours."""
+    """The place in WP0031. It is empty for a rule that is ours."""
     because: str
     remedy: str = ""
-    """For a day that is due nothing: what would make later days flow."""
+    """The change that would make later days flow, for a day that is due nothing."""
 
 
 _INSTALLED = "Export flows from the day that a smart meter is installed."
@@ -148,7 +148,7 @@ def kind(reason: Reason) -> str:
 
 
 def sentence(day: Day, terms: Terms, is_decided: bool = False) -> str:
-    """`terms` are those that decided it. `is_decided` if staff did."""
+    """Say what a day got and why. `terms` are the parameters that decided it, and `is_decided` says that staff did."""
     has_no_value = day.reason.due is Due.WAITING or day.reason in rules.MISSING_DATA
     is_waiting = day.reason in rules.WRONG_FEED or (day.status == Status.NEEDS_BACKFILL and has_no_value)
     lead = _LEADS[Status.WAITING if is_waiting else day.status]
@@ -159,7 +159,7 @@ def sentence(day: Day, terms: Terms, is_decided: bool = False) -> str:
 
 
 def outlook(site: Site, day: Day) -> str:
-    """What happens next to a day, or when days that are due nothing will end."""
+    """Say what happens to a day next, or when a run of days that are due nothing will end."""
     if day.issued:
         return _coming_move(site, day)
     if day.status == Status.NOT_DUE:

@@ -1,6 +1,7 @@
-"""The large tables are keyed by read date and then MPRN, so a day's work touches only that day's pages.
+"""The tables of the export process.
 
-To read one site, name its dates: `filter(read_date__among=days, mprn=mprn)`.
+The large tables are keyed by read date and then MPRN, so a day's work touches only that day's pages. To read one site,
+name its dates: `filter(read_date__among=days, mprn=mprn)`.
 """
 
 from exports.models.applications import Application, AuditSample, MeterDelay, SampledSite

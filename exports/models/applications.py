@@ -1,4 +1,4 @@
-"""Staff's forms, notes and samples."""
+"""Customers' applications, notes of delayed meters, and samples drawn for inspection."""
 
 from django.db import models
 from django.db.models import Q
@@ -43,7 +43,9 @@ class Application(InRoi):
 
 
 class MeterDelay(InRoi):
-    """Why a site's smart meter is not in yet (WP0031 point 17). The latest for a spell stands."""
+    """A note of why a site has no smart meter yet (WP0031 point 17). The latest note for a wait is the
+    one that counts.
+    """
 
     class Cause(models.TextChoices):
         SAFETY = "safety", "Safety or technical issue"
@@ -69,7 +71,7 @@ class AuditSample(InRoi):
     size = models.IntegerField()
     population_size = models.IntegerField()
     population = models.BinaryField()
-    """The MPRNs that it was drawn from, packed by `sampling`."""
+    """The MPRNs that the sample was drawn from, packed by `sites.sampling`."""
     actor = models.CharField(max_length=150)
     drawn_at = models.DateTimeField(default=timezone.now)
 

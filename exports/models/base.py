@@ -1,4 +1,4 @@
-"""What the large tables have in common."""
+"""The base model and the foreign key that the large tables share."""
 
 from typing import Any
 
@@ -10,12 +10,12 @@ from portal.register.models import Period
 
 
 def unindexed_link(to: str, null: bool = False) -> Any:
-    """A link from a large table, where an index and a constraint would double the cost of a row."""
+    """Return a foreign key with no index or constraint. On a large table, those would double the cost of a row."""
     return models.ForeignKey(to, models.DO_NOTHING, null=null, db_index=False, db_constraint=False, related_name="+")
 
 
 class SiteDayRow(InRoi):
-    """A supplier sees these rows for the days on which it is registered, as the register stands now."""
+    """A row for one MPRN on one read date. A supplier sees the days for which the register now names it."""
 
     read_date = models.DateField()
     mprn = models.BigIntegerField()

@@ -1,4 +1,4 @@
-"""What was doubted or is left over. `doubt.leftovers` keeps the unpaid days and the discrepancies true."""
+"""Doubted reads, unpaid export and discrepancies. `exports.doubt.review` keeps the last two up to date."""
 
 from django.db import models
 from django.db.models import Q
@@ -16,7 +16,7 @@ class DoubtedRead(SiteDayRow):
     accepted_wh = models.BigIntegerField(null=True)
     """A held-back register reading that staff have checked, and that may be sent."""
     rejected_wh = models.BigIntegerField(null=True)
-    """One that they have found to be wrong."""
+    """A held-back register reading that staff have found to be wrong."""
     judged_wh = models.BigIntegerField(null=True)
     """The reading that was held back. None in a row of format version 1."""
 
@@ -48,13 +48,15 @@ class Discrepancy(InRoi):
     read_date = models.DateField()
     mprn = models.BigIntegerField()
     supplier_id = models.CharField(max_length=3, null=True)
-    """Who holds the day. None while it waits to be moved."""
+    """The supplier that holds the day. It is None while the day waits to be moved."""
     issued_w = models.BigIntegerField()
     now_w = models.BigIntegerField(null=True)
-    """None while the meter's figures are doubted, which a later register read may clear. Such a row is not listed."""
+    """The value now. It is None, and the row is not listed, while the reads are doubted; a later read
+    may clear them.
+    """
     cause = models.CharField(max_length=4, choices=Cause)
     reason = models.SmallIntegerField()
-    """The `Reason` that it would have now."""
+    """The `Reason` that the day would have now."""
 
     supplier_field = "supplier_id"
 

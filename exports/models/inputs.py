@@ -1,4 +1,4 @@
-"""What the register and the meters say."""
+"""The inputs to the rules: each site's entitlements from the register, and its meter reads."""
 
 from datetime import date
 
@@ -12,7 +12,7 @@ from portal.register.models import in_force
 
 
 class SiteEntitlement(InRoi):
-    """`rules.Standing`, kept up to date for every ROI site that has ever had an MEC."""
+    """A stored `rules.Entitlement`. These are kept up to date for every ROI site that has ever had an MEC."""
 
     pk = models.CompositePrimaryKey("mprn", "first_day")
     mprn = models.BigIntegerField()
@@ -60,7 +60,7 @@ class DayRead(SiteDayRow):
     load = unindexed_link("intake.Load")
     watts = models.BinaryField()
     sum_w = models.BigIntegerField(null=True)
-    """Of the intervals above zero. None in a row of format version 1."""
+    """The sum of the intervals above zero. It is None in a row of format version 1."""
 
 
 class RegisterRead(SiteDayRow):
@@ -73,7 +73,7 @@ class RegisterRead(SiteDayRow):
 
 
 class LoadedDate(models.Model):
-    """A read date to which a load gave something, so that undoing the load knows where to look."""
+    """A read date for which a load stored reads, so that undoing the load knows where to look."""
 
     pk = models.CompositePrimaryKey("load_id", "read_date")
     load_id = models.BigIntegerField()

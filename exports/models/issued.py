@@ -1,4 +1,4 @@
-"""What was issued, which the database refuses to change, and its running totals."""
+"""Issued values, which the database refuses to change, and their totals."""
 
 from collections.abc import Collection
 from typing import Any, ClassVar
@@ -51,7 +51,7 @@ class SiteDay(SiteDayRow):
     mec_units = models.IntegerField()
     serial = models.CharField(max_length=40)
     load = unindexed_link("intake.Load", null=True)
-    """The latest file that had given it data by then. Data from a later one is late."""
+    """The latest file that had given the day data when it was issued. Data from a later file is late."""
     consignment = unindexed_link("exports.Consignment")
     watts = models.BinaryField()
 
@@ -69,7 +69,7 @@ class IssuedRegister(SiteDayRow):
     pk = models.CompositePrimaryKey("read_date", "mprn")
     wh = models.BigIntegerField()
     serial = models.CharField(max_length=40)
-    """As the read gave it."""
+    """The serial on the read itself, which can differ from the meter point's."""
     consignment = unindexed_link("exports.Consignment")
 
 
@@ -93,7 +93,7 @@ class Move(SiteDayRow):
 
 
 class SupplierTotal(InRoi):
-    """What a supplier was sent for a read date and a reason, so that reports need not read site-days."""
+    """A supplier's totals for one read date and reason, so that reports and charts need not read site-days."""
 
     pk = models.CompositePrimaryKey("read_date", "supplier_id", "reason")
     read_date = models.DateField()
@@ -101,24 +101,24 @@ class SupplierTotal(InRoi):
     reason = models.SmallIntegerField()
     sent_days = models.IntegerField()
     sent_w = models.BigIntegerField()
-    """With `sent_days`, all that its 344s carried, re-issues too."""
+    """This and `sent_days` count everything in the supplier's 344s, including re-issues."""
     withdrawn_days = models.IntegerField()
     withdrawn_w = models.BigIntegerField()
     first_days = models.IntegerField()
-    """Those of the days sent that were first issues."""
+    """This and `first_w` count only the days that were issued for the first time."""
     first_w = models.BigIntegerField()
     first_mec_units = models.BigIntegerField()
     """The MECs of the first issues, added up."""
     next_day_days = models.IntegerField()
-    """Those of the first issues that went in a run of D+1."""
+    """The number of first issues that went in the run of the day after the read date."""
 
     supplier_field = "supplier_id"
 
 
 class NotDueDay(SiteDayRow):
-    """An issued day that was found to be due nothing, and yet stays with its supplier. It may be due again by now.
+    """An issued day that was found to be due nothing, but stays with its supplier. It may be due again by now.
 
-    Reports take waiting days to be those due less those sent, and look closer at the sites that are listed here.
+    Reports count waiting days as the days due less the days sent, and check the sites listed here day by day.
     """
 
     pk = models.CompositePrimaryKey("read_date", "mprn")

@@ -1,4 +1,4 @@
-"""Runs, and what they have yet to do."""
+"""Export runs, their batches, and the site-days that later runs must look at again."""
 
 from django.db import models
 from django.db.models import Q
@@ -18,23 +18,23 @@ class Run(InRoi):
     run_date = models.DateField()
     first_day = models.DateField()
     last_day = models.DateField()
-    """With `first_day`, the read dates that it may issue."""
+    """The run may issue read dates from `first_day` to this one."""
     unseen_from = models.DateField()
-    """From this date it looks at every site, and before it only at open days and rechecks."""
+    """From this date the run looks at every site. Before it, the run looks only at open days and rechecks."""
     deem_missing = models.BooleanField(default=False)
     parameter_revision = models.BigIntegerField()
     actor = models.CharField(max_length=150)
     started_at = models.DateTimeField(default=timezone.now)
     finished_at = models.DateTimeField(null=True)
     holds = models.BooleanField(null=True)
-    """Whether it holds its deemed metered days. Settled once, before anything is issued."""
+    """Whether the run holds back the metered days that it would deem. This is settled before anything is issued."""
     released_by = models.CharField(max_length=150, blank=True)
     released_at = models.DateTimeField(null=True)
     counts = models.JSONField(default=dict)
 
 
 class Batch(models.Model):
-    """Some sites on some dates: one transaction, which any worker can take."""
+    """A range of sites on some dates of a run. Any worker can take a batch, and issues it in one transaction."""
 
     class Stage(models.IntegerChoices):
         PLANNED = 0
@@ -63,9 +63,9 @@ class OpenDay(SiteDayRow):
     pk = models.CompositePrimaryKey("read_date", "mprn")
     state = models.CharField(max_length=8, choices=State)
     run = unindexed_link("exports.Run", null=True)
-    """The run that held or doubted it."""
+    """The run that held or doubted the day."""
     reason = models.SmallIntegerField(null=True)
-    """The `Reason` for which it waits. None for want of good data."""
+    """The `Reason` for which the day waits. It is None if the day lacks good data."""
     # The rest are of a whole day that is not believed, as the last run found it.
     likely_cause = models.SmallIntegerField(null=True)
     load = unindexed_link("intake.Load", null=True)
@@ -83,7 +83,7 @@ class OpenDay(SiteDayRow):
 
 
 class Decision(InRoi):
-    """Staff's word on some doubted or held days."""
+    """A decision by staff to issue some doubted or held days as read, or to deem them."""
 
     as_actual = models.BooleanField()
     reason = models.TextField()
@@ -97,11 +97,11 @@ class DecidedDay(SiteDayRow):
     pk = models.CompositePrimaryKey("read_date", "mprn")
     decision = unindexed_link("exports.Decision")
     load = unindexed_link("intake.Load", null=True)
-    """The file whose whole day was in question, if one was."""
+    """The file whose figures were in doubt, if the day had all its intervals."""
 
 
 class Recheck(models.Model):
-    """Past days of a site whose standing has changed since a run saw them."""
+    """A range of a site's past days whose entitlement has changed since a run saw them."""
 
     mprn = models.BigIntegerField(db_index=True)
     first_day = models.DateField()

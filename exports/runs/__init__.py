@@ -1,1 +1,1 @@
-"""The daily run and a backfill, which plan portions, survey them and issue them, and what they leave for staff."""
+"""Daily runs and backfills. Each is split into batches, which are surveyed and then issued."""

@@ -1,4 +1,4 @@
-"""A backfill: past read dates, by the daily run's rules, as of today (WP0031 points 47 to 51)."""
+"""Backfills, which issue past read dates by the daily run's rules as of today (WP0031 points 47 to 51)."""
 
 from datetime import date
 
@@ -15,7 +15,7 @@ from portal.refusal import Refusal
 
 
 def backfill(first_day: date, last_day: date, deem_missing: bool, actor: str, progress: Progress = no_progress) -> Run:
-    """Goes on from where the same backfill stopped, if one was cut short."""
+    """Run a backfill. If the same backfill was cut short, carry on from where it stopped."""
     run = _unsaved(first_day, last_day, deem_missing, actor)
     with transaction.atomic():
         execute.lock_planning()
@@ -28,7 +28,7 @@ def backfill(first_day: date, last_day: date, deem_missing: bool, actor: str, pr
 
 
 def dry_run(first_day: date, last_day: date, deem_missing: bool, progress: Progress = no_progress) -> Run:
-    """An unsaved run, with the counts that the backfill would have."""
+    """Return an unsaved run with the counts that the backfill would have."""
     run = _unsaved(first_day, last_day, deem_missing, "")
     planned, counts = list(batches.split(run)), Counts()
     for done, batch in enumerate(planned, 1):
@@ -42,7 +42,7 @@ def dry_run(first_day: date, last_day: date, deem_missing: bool, progress: Progr
 
 
 def check_dates(first_day: date, last_day: date) -> date:
-    """The first date to look at. Days before Day 1 are due nothing."""
+    """Refuse a range that cannot be backfilled, and return its first date from Day 1 on."""
     day_one = export_parameters.DAY_ONE.on(clock.today())
     if first_day > last_day:
         raise Refusal(f"The first date, {first_day}, is after the last, {last_day}.")

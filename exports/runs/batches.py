@@ -1,4 +1,4 @@
-"""Cuts a run into portions of bounded size."""
+"""The division of a run into batches of bounded size."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -18,7 +18,9 @@ BATCH_DATES = 400
 
 
 def split(run: Run) -> Iterator[Batch]:
-    """Unsaved portions. Those of one range of MPRNs come in date order, and must be issued in it."""
+    """Yield a run's unsaved batches. Those for one range of MPRNs come in date order, and must be issued
+    in that order.
+    """
     unseen = list(clock.days(run.unseen_from, run.last_day))
     for first_mprn, last_mprn, sites in shards():
         work = _revisits(run, (first_mprn, last_mprn)) if run.kind == Run.Kind.DAILY else {}
@@ -35,7 +37,7 @@ def split(run: Run) -> Iterator[Batch]:
 
 
 def shards() -> Iterator[tuple[int, int, int]]:
-    """Ranges of MPRNs with no gap between them, and how many sites each has."""
+    """Yield ranges of MPRNs with no gap between them, each with its number of sites."""
     # One pass. A query for each range would be planned as a pass each, on a table that has just been filled.
     mprns = sorted(bulk.numbers(SiteEntitlement.unscoped.filter(last_day=clock.FOREVER), "mprn"))  # one row for each
     (lowest, highest), count, cuts = MPRN_RANGES[ROI], len(mprns), mprns[SHARD_SITES::SHARD_SITES]
@@ -45,7 +47,7 @@ def shards() -> Iterator[tuple[int, int, int]]:
 
 
 def _revisits(run: Run, mprns: tuple[int, int]) -> dict[date, int]:
-    """How many site-days of each date seen before need another look."""
+    """Return, for each date that an earlier run saw, how many of its site-days need another look."""
     open_days = OpenDay.unscoped.filter(mprn__range=mprns, read_date__lte=run.last_day)
     work = Counter(dict(open_days.values_list("read_date").annotate(Count("mprn"))))
     rechecks = Recheck.objects.filter(run=run, mprn__range=mprns).values_list("first_day", "last_day")

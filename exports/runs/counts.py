@@ -1,4 +1,4 @@
-"""What a run counts."""
+"""The counts that a run keeps, and their summary in words."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from enum import StrEnum
 
 
 class Counted(StrEnum):
-    """A run stores its counts under these values."""
+    """The keys under which a run stores its counts."""
 
     ACTUAL = "actual"
     DEEMED = "deemed"
@@ -26,7 +26,7 @@ class Counted(StrEnum):
 Counts = Counter[Counted]
 
 LEFT_OPEN = (Counted.WAITING, Counted.UNFINISHED, Counted.DOUBTED, Counted.HELD)
-"""Those that every daily run takes afresh."""
+"""The counts that every daily run takes afresh, which must not be added up over runs."""
 
 
 def from_store(stored: Mapping[str, int]) -> Counts:

@@ -1,4 +1,4 @@
-"""The daily run: every read date up to yesterday that has not had what it is due."""
+"""The daily run, which issues whatever is still due for read dates up to yesterday."""
 
 from collections import Counter
 from datetime import date
@@ -17,7 +17,7 @@ from portal.refusal import Refusal
 
 
 def run_exports(run_date: date, actor: str, progress: Progress = no_progress) -> Run:
-    """Finishes any daily run that was cut short or is under way, and then does this date's."""
+    """Finish any daily run that was cut short or is under way, and then do this date's run."""
     if run_date > clock.today():
         raise Refusal(f"The run date {run_date} is in the future.")
     while True:
@@ -32,12 +32,12 @@ def run_exports(run_date: date, actor: str, progress: Progress = no_progress) ->
 
 
 def first_day_covered() -> date | None:
-    """The first daily run's read date. Earlier dates come only through a backfill."""
+    """Return the first daily run's read date. Only a backfill issues earlier dates."""
     return Run.unscoped.filter(kind=Run.Kind.DAILY).order_by("id").values_list("first_day", flat=True).first()
 
 
 def counts_of_date(run_date: date) -> Counts:
-    """A run date's finished daily runs as one: all that they issued, and what the last left open."""
+    """Return the counts of a date's finished daily runs: all that they issued, and what the last left open."""
     runs = Run.unscoped.filter(kind=Run.Kind.DAILY, run_date=run_date, finished_at__isnull=False).order_by("id")
     total = Counts()
     for counts in runs.values_list("counts", flat=True):

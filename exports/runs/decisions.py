@@ -1,4 +1,4 @@
-"""What staff can decide: doubted and held days, and register reads that were held back."""
+"""Staff's decisions on doubted and held days, and on register reads that were held back."""
 
 from datetime import date
 from typing import Any
@@ -23,7 +23,7 @@ _NAMED_IN_AUDIT = 50
 
 @transaction.atomic
 def release(run_id: int, actor: str, reason: str = "") -> int:
-    """Lets the next run deem what a run held, unless good data comes first. Returns how many site-days."""
+    """Let the next run deem the days that a run held, unless good data comes first. Return how many."""
     locks.lock(reads.LOCK)
     if not (count := _decide(OpenDay.unscoped.filter(run_id=run_id, state=State.HELD), False, reason, actor)):
         raise Refusal(f"Run {run_id} holds no site-days.")
@@ -33,9 +33,9 @@ def release(run_id: int, actor: str, reason: str = "") -> int:
 
 @transaction.atomic
 def decide_days(days: QuerySet[OpenDay], as_actual: bool, reason: str, actor: str) -> int:
-    """Lets the next run issue doubted or held days as they were read, or deem them. Returns how many.
+    """Let the next run issue doubted or held days as they were read, or deem them. Return how many.
 
-    Only a whole day can go as it was read, and only with the figures that the last run found. Others stay.
+    Only a whole day can go as it was read, and only with the figures that the last run found. Other days stay open.
     """
     locks.lock(reads.LOCK)
     days = days.filter(state__in=[State.HELD, State.DOUBTED])
@@ -68,7 +68,7 @@ def _audit(actor: str, action: str, named: list[tuple[int, str]], count: int, re
 
 @transaction.atomic
 def accept_register_read(mprn: int, read_date: date, actor: str, reason: str = "") -> None:
-    """Lets the next run send a register read that was held back, once staff have checked it."""
+    """Let the next run send a register read that was held back, once staff have checked it."""
     locks.lock(reads.LOCK)
     held_back = DoubtedRead.unscoped.filter(mprn=mprn, read_date=read_date, doubt__in=rules.HOLDING)
     if not with_readings(held_back).exists():
@@ -77,14 +77,17 @@ def accept_register_read(mprn: int, read_date: date, actor: str, reason: str = "
 
 
 def with_readings(held_back: QuerySet[DoubtedRead]) -> Any:
-    """Each with the `wh` that is loaded for it now."""
+    """Annotate each held-back read with `wh`, the reading that is loaded for it now."""
     loaded = RegisterRead.unscoped.filter(read_date=OuterRef("read_date"), mprn=OuterRef("mprn"))
     return held_back.filter(Exists(loaded), doubt__in=rules.HOLDING).annotate(wh=Subquery(loaded.values("wh")))
 
 
 @transaction.atomic
 def decide_register_reads(held_back: QuerySet[DoubtedRead], accept: bool, reason: str, actor: str) -> int:
-    """An accepted read goes in the next run. A rejected one never does, though a corrected one can."""
+    """Accept or reject held-back register reads, and return how many.
+
+    An accepted read goes in the next run. A rejected read never does, though a corrected one can.
+    """
     locks.lock(reads.LOCK)
     rows = list(with_readings(held_back).order_by(*_KEY).values_list(*_KEY, "doubt", "detail", "wh", named=True))
     if not rows:

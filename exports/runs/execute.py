@@ -1,4 +1,4 @@
-"""Takes a planned run to its end. Any number of processes may do so at once, and any may be killed."""
+"""The execution of a planned run. Any number of processes may work on it at once, and any may be killed."""
 
 from collections import Counter
 
@@ -23,7 +23,7 @@ _MOST_ATTEMPTS = 20
 
 
 def lock_planning() -> None:
-    """One plan is made at a time, while the register holds still, so that no recheck falls between runs."""
+    """Lock out other plans and changes to the register, so that no recheck falls between two runs."""
     locks.lock("exports:planning")
     locks.lock(changes.LOCK, shared=True)
 

@@ -1,4 +1,4 @@
-"""Leaves open just the days that a daily run must look at again, each with what was outcomes."""
+"""Upkeep of `OpenDay`: the days that a daily run must look at again, each with the reason."""
 
 from exports.models import OpenDay, Run
 from exports.rules import Reason

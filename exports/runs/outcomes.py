@@ -1,4 +1,4 @@
-"""Puts a batch's site-days to the rules, without changing anything."""
+"""The outcomes of a batch's site-days. Nothing here writes to the store."""
 
 import math
 from collections import Counter
@@ -24,11 +24,11 @@ State = OpenDay.State
 
 
 class Site(NamedTuple):
-    """A site's standing on one day."""
+    """A site's entitlement on one day."""
 
     mprn: int
     supplier_id: str
-    """None where nothing is due for want of one."""
+    """This is None for a site with no supplier, which is due nothing."""
     mec_units: int
     serial: str
     reason: int
@@ -37,7 +37,7 @@ class Site(NamedTuple):
 
 
 class Read(NamedTuple):
-    """A `DayRead`. A survey fetches only the first three fields."""
+    """The fields of a `DayRead`. A survey fetches only the first three."""
 
     mprn: int
     flaw: int
@@ -48,7 +48,7 @@ class Read(NamedTuple):
 
 
 class OpenRow(NamedTuple):
-    """An `OpenDay`."""
+    """The fields of an `OpenDay` that a run compares and writes."""
 
     state: str
     reason: int | None = None
@@ -65,7 +65,7 @@ _NOT_OPEN = OpenRow("")
 
 @dataclass
 class Outcomes:
-    """What a run finds for some sites on one read date."""
+    """The outcomes that a run finds for some sites on one read date."""
 
     read_date: date
     terms: Terms
@@ -73,7 +73,7 @@ class Outcomes:
     sites: dict[int, Site]
     was_open: dict[int, OpenRow]
     most_to_deem: float
-    """Of metered days. The hold was settled on the survey's count, so reads loaded since cannot add to it."""
+    """The most metered days to deem. The hold was settled on the survey's count, so later reads cannot add to it."""
     reads: dict[int, Read] = field(default_factory=dict)
     already_issued: list[int] = field(default_factory=list)
     to_issue: list[tuple[Site, int]] = field(default_factory=list)
@@ -89,14 +89,14 @@ class Outcomes:
 
     @property
     def rows(self) -> Q:
-        """These sites' rows for this date, in any table of site-days."""
+        """Return a filter for these sites on this date, in any table of site-days."""
         return Q(read_date=self.read_date) & self.of_sites
 
 
 def decide(run: Run, batch: Batch, *, issuing: bool) -> Iterator[Outcomes]:
-    """Each of a batch's dates, read only when it is asked for, so that it sees what earlier dates issued.
+    """Yield the outcomes of each of a batch's dates. Unless `issuing`, only their counts are complete.
 
-    Unless it is for issuing, only the counts are complete.
+    A date is read only when the caller reaches it, so that it sees what earlier dates issued.
     """
     terms_on = parameters.terms(run.parameter_revision)
     in_shard = Q(mprn__range=(batch.first_mprn, batch.last_mprn))
@@ -137,7 +137,7 @@ def _feed_is_wrong(run: Run, day: date, terms: Terms, reads_revision: str) -> bo
 
 @lru_cache(maxsize=4096)
 def _judge_feed(day: date, terms: Terms, occasion: object) -> bool:
-    """It is a question about every site, so a process asks it once for all of a run's portions, until reads change."""
+    """Return whether a date's feed is wrong. That reads every site, so the answer is cached for each `occasion`."""
     return feed.is_wrong(day, terms)
 
 
@@ -207,12 +207,15 @@ def _deems_now(run: Run, outcomes: Outcomes, mprn: int, reason: int, state: str)
 
 
 def _waits_end(run: Run, day: date) -> bool:
-    """Only in the daily runs, and for their dates. An earlier date's wait was over before anyone could act."""
+    """Return whether a wait can run out in this run, which it does only for the dates of the daily runs.
+
+    An earlier date's wait was over before anyone could act.
+    """
     return run.kind == Run.Kind.DAILY and day >= run.first_day
 
 
 def survey(run: Run, batch: Batch) -> Counts:
-    """What a batch would issue."""
+    """Return the counts that issuing a batch would give."""
     return sum((outcomes.counts for outcomes in decide(run, batch, issuing=False)), Counter())
 
 

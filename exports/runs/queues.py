@@ -1,4 +1,4 @@
-"""What is in each of staff's queues today. The lists, their overview and the home page all count these."""
+"""The queries behind staff's queues. The lists, their overview and the home page all use these."""
 
 from collections import Counter
 from datetime import date
@@ -25,7 +25,7 @@ from portal.register.models import MeterPoint, Period, in_force
 
 WITHOUT_METER = (Reason.AWAITING_METER, Reason.WAS_INELIGIBLE, Reason.NO_ACCESS, Reason.EXCHANGE_DEFERRED)
 HOLDS_345 = Q(doubt__lte=int(Doubt.REGISTER_LEAPT)) | Q(doubt=int(Doubt.REGISTER_BEYOND_REACH))
-"""`rules.HOLDING`, in the words of the store's partial index."""
+"""`rules.HOLDING` as a filter, written to match the partial index."""
 HELD_BACK = HOLDS_345 & Q(accepted_wh=None, rejected_wh=None)
 
 
@@ -35,12 +35,12 @@ def _without_meter_today(scope: Scope) -> QuerySet[SiteEntitlement]:
 
 
 def awaiting_meter(scope: Scope) -> QuerySet[SiteEntitlement]:
-    """Eligible sites with an MEC that have had no smart meter, and have not refused one. Longest wait first."""
+    """Return eligible sites with an MEC that have had no smart meter and have not refused one, longest wait first."""
     return _without_meter_today(scope).filter(reason__in=WITHOUT_METER).order_by("spell_began", "mprn")
 
 
 def delays_in_spell() -> QuerySet[MeterDelay]:
-    """For a subquery on standings: the reasons recorded in each one's spell, latest first."""
+    """Return a subquery for the delays noted during each outer entitlement's wait, latest first."""
     return MeterDelay.unscoped.filter(mprn=OuterRef("mprn"), spell_began=OuterRef("spell_began")).order_by("-id")
 
 
@@ -77,7 +77,7 @@ def doubted_days(scope: Scope) -> QuerySet[OpenDay]:
 
 
 def undecided_days(scope: Scope) -> QuerySet[OpenDay]:
-    """Doubted and held days."""
+    """Return the doubted and held days."""
     states = [OpenDay.State.DOUBTED, OpenDay.State.HELD]
     return OpenDay.objects.visible_to(scope).filter(state__in=states).order_by("read_date", "mprn")
 
@@ -91,9 +91,9 @@ def discrepancies(scope: Scope) -> QuerySet[Discrepancy]:
 
 
 def unissued_by_day(scope: Scope, since: date) -> Counter[date]:
-    """How many site-days are not issued yet: all that are open, less those that are open only for a register read.
+    """Count each date's unissued site-days: all that are open, less those open only for a register read.
 
-    Indexes alone give both counts, where leaving one state out would read every row of a day that is held.
+    Indexes alone give both counts, where leaving one state out would read every row of a date that is held.
     """
     open_days = OpenDay.objects.visible_to(scope).filter(read_date__gte=since)
     every, for_register = (
@@ -104,7 +104,7 @@ def unissued_by_day(scope: Scope, since: date) -> Counter[date]:
 
 
 def held_runs(scope: Scope) -> Any:
-    """Each run that holds days: its `run_id`, how many `days`, and their `first_day` and `last_day`."""
+    """Return each run that holds days: its `run_id`, how many `days`, and their `first_day` and `last_day`."""
     spans = {"days": Count("read_date"), "first_day": Min("read_date"), "last_day": Max("read_date")}
     return held_days(scope).values("run_id").annotate(**spans).order_by("run_id")
 
@@ -118,7 +118,7 @@ def no_meter_point(scope: Scope) -> QuerySet[UnmatchedReads]:
 
 
 def no_mec(scope: Scope) -> QuerySet[UnmatchedReads]:
-    """Registered sites that have had no generator on record at any time since they last exported."""
+    """Return registered sites that have had no generator on record at any time since they last exported."""
     generator = SiteEntitlement.unscoped.filter(
         mprn=OuterRef("mprn"), last_day__gte=OuterRef("last_export_day"), spell_began__isnull=False
     )

@@ -1,4 +1,4 @@
-"""Stores again what a recovered 344, 345 or list of withdrawals carried.
+"""Storage of the rows that a recovered 344, 345 or list of withdrawals carried.
 
 Each file stands alone, so a day that moved comes back as two moves: away from one supplier, and then to the next.
 """
@@ -50,13 +50,13 @@ def _next_move(issued: SiteDay, taker: str | None, cause: str, **file: int) -> M
 
 
 def lock_out_runs() -> None:
-    """No run issues anything meanwhile."""
+    """Stop any run from issuing until this transaction ends."""
     locks.lock(reads.LOCK)
     locks.lock(changes.LOCK, shared=True)
 
 
 class FileRecovery:
-    """One file's rows. They belong to a run that stands for the lost ones of its date."""
+    """The recovery of one file. Its rows belong to a run that stands in for the lost runs of the file's date."""
 
     def __init__(self, file: IssuedFile, actor: str) -> None:
         self.file, self.supplier_id, self.increments = file, file.recipient, totals.Increments()
@@ -122,7 +122,9 @@ class FileRecovery:
             self.counts[Counted.REGISTER_READS] += len(rows)
 
     def _by_date(self, days: Iterable[Day]) -> Iterator[tuple[date, list[Day], dict[int, SiteDay]]]:
-        """Each date's entries, with those of their days that are issued. The run is saved after the last."""
+        """Yield each date with its entries, and those of their site-days that are issued. Save the run
+        after the last.
+        """
         dates = [] if self.is_new else [self.run.first_day, self.run.last_day]
         for day, of_day in groupby(days, lambda entry: entry.read_date):
             sent = list(of_day)
@@ -187,7 +189,9 @@ class FileRecovery:
         bulk.insert(OpenDay, ["read_date", "mprn", "state"], [(day, mprn, state) for (mprn,) in came])
 
     def _follow(self, day: date, entitlements: dict[int, SiteEntitlement], holder: str | None) -> None:
-        """Where the register gives a day to someone else, the next run looks at it again."""
+        """Queue a recheck of the days that the register gives to someone else, and update the lists that
+        they are on.
+        """
         terms, not_due, elsewhere = parameters.terms()(day), [], []
         for mprn, site in entitlements.items():
             if rules.rightful_recipient(site.supplier_id, site.left_out) != holder:

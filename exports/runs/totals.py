@@ -1,4 +1,4 @@
-"""Keeps each supplier's totals for a read date, in the transaction that issues or moves its site-days."""
+"""Upkeep of `SupplierTotal` and `NotDueDay`, in the transaction that issues or moves site-days."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
@@ -68,7 +68,7 @@ def note_not_due(day: date, mprns: Collection[int]) -> None:
 
 @transaction.atomic
 def recount(days: Iterable[date]) -> None:
-    """Brings some read dates' totals up to date, after site-days or moves were stored other than by a run."""
+    """Work out some dates' totals again, after site-days or moves were stored other than by a run."""
     locks.lock(publisher.LOCK)
     terms_on = parameters.terms()
     for day in sorted(set(days)):
@@ -78,7 +78,10 @@ def recount(days: Iterable[date]) -> None:
 
 
 def dates_issued(since: datetime | None = None) -> list[date]:
-    """From the first to the last that has a site-day or a total. With `since`, those that were new to a run since."""
+    """Return every date from the first to the last with a site-day or a total.
+
+    With `since`, return only the dates that were new to a run after that time.
+    """
     tables = (SiteDay.unscoped, SupplierTotal.unscoped)
     ends = [rows.aggregate(day=end("read_date"))["day"] for rows in tables for end in (Min, Max)]
     if not (known := [day for day in ends if day]):
@@ -92,7 +95,7 @@ def dates_issued(since: datetime | None = None) -> list[date]:
 
 
 def wrong_suppliers(day: date) -> list[str]:
-    """Those whose totals for a date are not what its site-days and moves add up to."""
+    """Return the suppliers whose totals for a date are not what its site-days and moves add up to."""
 
     def differing() -> list[str]:
         stored, counted = _stored([day]), _counted(day).rows
@@ -130,7 +133,7 @@ def _counted(day: date) -> Increments:
 
 
 def _maybe_not_due(day: date, terms: rules.Terms) -> list[int]:
-    """The issued sites that the register does not make due to the supplier that was first sent them, or that moved."""
+    """Return the MPRNs of a date's issued days that have moved, or are not due to their first recipient."""
     theirs = SiteEntitlement.unscoped.filter(
         SiteEntitlement.due_on(day, terms), mprn=OuterRef("mprn"), supplier_id=OuterRef("supplier_id")
     )
