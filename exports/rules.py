@@ -14,7 +14,7 @@ from portal.market.parties import ROI, market_of
 from portal.market.quantities import round_half_up
 from portal.register import facts
 from portal.register.facts import Facts
-from portal.register.timeline import Stretch
+from portal.register.timeline import DatedFacts
 
 MOST_MEC_KW = 50
 MEC_UNITS = 10**7
@@ -152,10 +152,10 @@ class _History(NamedTuple):
     had_smart_meter: bool = False
 
 
-def entitlements(mprn: int, stretches: list[Stretch]) -> list[Entitlement]:
+def entitlements(mprn: int, timeline: list[DatedFacts]) -> list[Entitlement]:
     """Return a site's entitlements over its whole timeline, in date order."""
     merged: list[Entitlement] = []
-    for entitlement in _entitlements(market_of(mprn) == ROI, stretches):
+    for entitlement in _entitlements(market_of(mprn) == ROI, timeline):
         if merged and merged[-1][2:] == entitlement[2:]:
             merged[-1] = merged[-1]._replace(last_day=entitlement.last_day)
         else:
@@ -163,9 +163,9 @@ def entitlements(mprn: int, stretches: list[Stretch]) -> list[Entitlement]:
     return merged
 
 
-def _entitlements(in_roi: bool, stretches: list[Stretch]) -> Iterator[Entitlement]:
+def _entitlements(in_roi: bool, timeline: list[DatedFacts]) -> Iterator[Entitlement]:
     before, history = None, _History()
-    for first_day, last_day, now in stretches:
+    for first_day, last_day, now in timeline:
         if not now.has_generator:
             history = _History(had_smart_meter=history.had_smart_meter)
         elif history.spell_began is None:

@@ -43,7 +43,7 @@ def _review_changed_days(sites: list[SiteChange]) -> None:
     by_span = defaultdict(list)
     for site in sites:
         if site.mprn in concerned and site.first_day <= dates[-1]:
-            before, after = (rules.entitlements(site.mprn, stretches) for stretches in (site.before, site.after))
+            before, after = (rules.entitlements(site.mprn, timeline) for timeline in (site.before, site.after))
             if span := register_changes.changed_days(before, after):
                 by_span[max(span[0], site.first_day, dates[0]), min(span[1], dates[-1])].append(site.mprn)
     if by_span:

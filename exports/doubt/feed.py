@@ -14,7 +14,7 @@ from portal.intake.models import Load
 from portal.market import clock
 from portal.register.models import in_force
 from portal.store import bulk
-from portal.store.remembering import remembered
+from portal.store.cache import cached
 
 _KEPT_SECONDS = 600
 
@@ -44,7 +44,7 @@ def is_wrong(day: date, terms: Terms) -> bool:
 def seems_wrong(day: date, terms: Terms) -> bool:
     """Return `is_wrong` for a page. It reads every site, so the answer is cached for a while or until reads change."""
     key = ("feed is wrong", day, reads_revision(), terms.feed_days, terms.feed_percent)
-    return remembered(lambda: is_wrong(day, terms), _KEPT_SECONDS, *key)
+    return cached(lambda: is_wrong(day, terms), _KEPT_SECONDS, *key)
 
 
 def blank_days(day: date, of_sites: Q) -> dict[int, Finding]:

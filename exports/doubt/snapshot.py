@@ -74,5 +74,5 @@ def _entitlements(mprns: Collection[int]) -> dict[int, list[Entitlement]]:
         by_mprn[mprn].append(Entitlement._make(fields))
     if others := [mprn for mprn in mprns if mprn not in by_mprn]:
         for mprn, timeline in queries.timelines(others).items():
-            by_mprn[mprn] = rules.entitlements(mprn, timeline.stretches())
+            by_mprn[mprn] = rules.entitlements(mprn, timeline.dated_facts())
     return by_mprn

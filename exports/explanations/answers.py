@@ -28,7 +28,7 @@ from exports.runs.queues import discrepancies
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.market.quantities import fixed, mec_text, thousandths
-from portal.register import facts, wording
+from portal.register import descriptions, facts
 from portal.register.timeline import facts_on
 
 DOUBTS: dict[int, str] = {
@@ -91,7 +91,7 @@ class Answer:
     def inputs(self) -> list[tuple[str, str]]:
         """Return the figures that decided the day, each with a label."""
         day, terms = self.day, self.terms
-        figures = [("MEC", wording.value_in_words("mec_kw", self.mec_kw))]
+        figures = [("MEC", descriptions.value_in_words("mec_kw", self.mec_kw))]
         if day.reason in (Reason.AWAITING_METER, Reason.METER_OVERDUE):
             began = day.entitlement.spell_began if day.entitlement and day.reason == day.reason_in_register else None
             if began and self.site.shows(began):
@@ -125,7 +125,11 @@ class Answer:
     def facts(self) -> list[tuple[str, str]]:
         """Return the facts that the register now holds for the day, each with a label."""
         now = facts_on(self.site.stretches, self.day.read_date)
-        return [(wording.NAMES[f], wording.value_in_words(f, getattr(now, f))) for f in _FACTS_READ] if now else []
+        return (
+            [(descriptions.NAMES[f], descriptions.value_in_words(f, getattr(now, f))) for f in _FACTS_READ]
+            if now
+            else []
+        )
 
 
 def answers(site: Site, dates: Iterable[date]) -> list[Answer]:

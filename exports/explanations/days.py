@@ -22,10 +22,9 @@ from exports.rules import Due, Entitlement, Reason, Terms
 from exports.runs import daily_run
 from portal.access.scope import Scope
 from portal.market import clock
-from portal.operations.models import ParameterValue
 from portal.operations.parameters import revision
 from portal.register import queries
-from portal.register.models import Period
+from portal.register.models import FactPeriod
 
 _UNSEEN_DAYS = 3
 
@@ -191,7 +190,7 @@ class Site:
     def __init__(self, scope: Scope, mprn: int) -> None:
         self.scope, self.mprn, self.today = scope, mprn, clock.today()
         # The rules need the whole timeline, whoever asks. `shows` keeps other suppliers' days out of every answer.
-        self.stretches = queries.stretches(Period.unscoped.filter(mprn=mprn)).get(mprn, [])
+        self.stretches = queries.dated_facts(FactPeriod.unscoped.filter(mprn=mprn)).get(mprn, [])
         self.entitlements = rules.entitlements(mprn, self.stretches)
         self.standings = self.entitlements
         self.terms_at: Callable[[int], Callable[[date], Terms]] = cache(parameters.terms)
@@ -278,7 +277,7 @@ class Site:
 
     @cached_property
     def _parameter_dates(self) -> set[date]:
-        return set(ParameterValue.objects.filter(name__startswith="exports.").values_list("effective_from", flat=True))
+        return parameters.change_dates()
 
 
 def _is_accepted(row: OpenDay, read: DayRead) -> bool:

@@ -6,7 +6,7 @@ from django.db import models
 from django.db.models import Exists, OuterRef
 
 from portal.access.scope import InRoi
-from portal.register.models import Period
+from portal.register.models import FactPeriod
 
 
 def unindexed_link(to: str, null: bool = False) -> Any:
@@ -29,5 +29,5 @@ class SiteDayRow(InRoi):
     @classmethod
     def of_suppliers(cls, supplier_ids: frozenset[str]) -> Any:
         day = OuterRef("read_date")
-        registered = Period.unscoped.filter(mprn=OuterRef("mprn"), first_day__lte=day, last_day__gte=day)
+        registered = FactPeriod.unscoped.filter(mprn=OuterRef("mprn"), first_day__lte=day, last_day__gte=day)
         return Exists(registered.filter(supplier_id__in=sorted(supplier_ids)))

@@ -66,7 +66,7 @@ class OpenDay(SiteDayRow):
     """The run that held or doubted the day."""
     reason = models.SmallIntegerField(null=True)
     """The `Reason` for which the day waits. It is None if the day lacks good data."""
-    # The rest are of a whole day that is not believed, as the last run found it.
+    # The remaining fields describe a doubted day's figures, as the last run saw them.
     likely_cause = models.SmallIntegerField(null=True)
     load = unindexed_link("intake.Load", null=True)
     sum_w = models.BigIntegerField(null=True)

@@ -21,7 +21,7 @@ from exports.rules import Doubt, Reason
 from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, ROI
-from portal.register.models import MeterPoint, Period, in_force
+from portal.register.models import FactPeriod, MeterPoint, in_force
 
 WITHOUT_METER = (Reason.AWAITING_METER, Reason.WAS_INELIGIBLE, Reason.NO_ACCESS, Reason.EXCHANGE_DEFERRED)
 HOLDS_345 = Q(doubt__lte=int(Doubt.REGISTER_LEAPT)) | Q(doubt=int(Doubt.REGISTER_BEYOND_REACH))
@@ -49,7 +49,9 @@ def overdue_if_began_by() -> date:
 
 
 def has_code() -> Q:
-    return Q(Exists(Period.unscoped.filter(in_force(clock.today()), mprn=OuterRef("mprn"), non_participation__gt="")))
+    return Q(
+        Exists(FactPeriod.unscoped.filter(in_force(clock.today()), mprn=OuterRef("mprn"), non_participation__gt=""))
+    )
 
 
 def is_unexplained() -> Q:

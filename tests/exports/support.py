@@ -25,11 +25,11 @@ def june(number):
 def labels(day):
     """Each half-hour's end on the Irish clock, in time order, worked out apart from the product's clock."""
     moment, end = (datetime.combine(d, time(), DUBLIN).astimezone(UTC) for d in (day, day + DAY))
-    found = []
+    ends = []
     while moment < end:
         moment += timedelta(minutes=30)
-        found.append(moment.astimezone(DUBLIN).strftime("%d-%m-%Y %H:%M"))
-    return found
+        ends.append(moment.astimezone(DUBLIN).strftime("%d-%m-%Y %H:%M"))
+    return ends
 
 
 def reads(day, values="1.5", mprn=MPRN, unit="kW", serial="7"):
@@ -58,7 +58,7 @@ def run(run_date):
 
 def sent_days(market, supplier="S01"):
     """The site-days in the supplier's new 344 files."""
-    found = []
+    sent = []
     for file in market.new_files(supplier, "344"):
         message = validated(file, "exports")
         days = message.findall("MPRNLevelInfo")
@@ -66,8 +66,8 @@ def sent_days(market, supplier="S01"):
         for day in days:
             (status,) = set(day.xpath(".//@IntervalStatusCode"))
             kw = [Decimal(value) for value in day.xpath(".//@IntervalValue")]
-            found.append(Sent(int(day.get("MPRN")), date.fromisoformat(day.get("ReadDate")), status, kw))
-    return found
+            sent.append(Sent(int(day.get("MPRN")), date.fromisoformat(day.get("ReadDate")), status, kw))
+    return sent
 
 
 def statuses(market, supplier="S01"):

@@ -2,6 +2,7 @@
 
 from datetime import date
 from decimal import Decimal
+from types import SimpleNamespace
 
 import pytest
 
@@ -20,7 +21,7 @@ def reason(rows, day, mprn=10_000_000_001):
     for number, (since, facts) in enumerate(rows):
         timeline.record(date.fromisoformat(since), ({} if number else {"supplier_id": "S01", "mec_kw": "4"}) | facts)
     day = date.fromisoformat(day)
-    (entitlement,) = (s for s in rules.entitlements(mprn, timeline.stretches()) if s.first_day <= day <= s.last_day)
+    (entitlement,) = (s for s in rules.entitlements(mprn, timeline.dated_facts()) if s.first_day <= day <= s.last_day)
     return Reason(rules.reason_on(day, entitlement.reason, entitlement.spell_began, TERMS))
 
 
@@ -86,6 +87,40 @@ CASES = [
 def test_the_first_line_that_fits_decides(line, due, rows, day):
     outcome = reason(rows, day)
     assert (outcome.line, outcome.due.value) == (line, due)
+
+
+DOUBTED, ZEROS = {"doubt": Reason.REGISTER_DISAGREES}, {"doubt": Reason.FEED_OF_ZEROS}
+
+
+@pytest.mark.parametrize(
+    ("read", "days_later", "more", "expected"),
+    [
+        # A read is its flaw and its highest interval. Twice the 4 kW MEC, plus 5 kW, is plausible.
+        (None, 6, {}, Reason.AWAITING_DATA),
+        (None, 7, {}, Reason.NO_DATA),
+        ((0, 13_000), 1, {}, Reason.ACTUAL),
+        ((0, 13_001), 1, {}, Reason.IMPLAUSIBLE_VALUE),
+        ((0, 13_001), 1, DOUBTED | {"is_accepted": True}, Reason.IMPLAUSIBLE_VALUE),
+        ((Reason.PARTIAL_DATA, 1), 1, {}, Reason.PARTIAL_DATA),
+        ((Reason.UNFINISHED, 1), 6, {}, Reason.AWAITING_REST_OF_DAY),
+        ((Reason.UNFINISHED, 1), 7, {}, Reason.UNFINISHED),
+        ((0, 1), 6, DOUBTED, Reason.REGISTER_DISAGREES),
+        ((0, 1), 7, DOUBTED, Reason.DEEMED_AS_REGISTER_DISAGREED),
+        ((0, 1), 7, DOUBTED | {"doubt_expires": False}, Reason.REGISTER_DISAGREES),
+        ((0, 1), 7, DOUBTED | {"is_accepted": True}, Reason.ACTUAL),
+        ((0, 1), 1, DOUBTED | {"is_released": True}, Reason.DEEMED_AS_REGISTER_DISAGREED),
+        ((0, 1), 1, {"is_released": True}, Reason.ACTUAL),
+        ((0, 0), 20, ZEROS, Reason.FEED_OF_ZEROS),
+        ((0, 0), 1, ZEROS | {"is_released": True}, Reason.DEEMED_AS_FEED_OF_ZEROS),
+    ],
+)
+def test_a_metered_day_is_decided_by_its_data_then_its_doubt(read, days_later, more, expected):
+    site = SimpleNamespace(reason=Reason.METERED, spell_began=None, mec_units=4 * 10**7)
+    read = read and SimpleNamespace(flaw=read[0], peak_w=read[1])
+    assert (
+        rules.decide_day(date(2025, 6, 1), site, read, TERMS, run_date=date(2025, 6, 1 + days_later), **more)
+        == expected
+    )
 
 
 def test_a_northern_site_is_due_nothing():

@@ -7,7 +7,7 @@ from exports import tasks
 from exports.models import Run
 from exports.runs import issuing
 from portal.access.scope import SCHEDULE, SERVER
-from portal.intake import inbox, uploading
+from portal.intake import inbox, uploads
 from portal.market import clock
 from portal.operations import jobs
 from portal.operations.models import Job
@@ -53,7 +53,7 @@ def test_the_scheduled_run_deems_no_day_whose_reads_are_waiting_to_be_loaded(mar
     if way == "inbox":
         (settings.INBOX_DIR / "meter-reads" / "late.csv").write_bytes(content)
     else:
-        load = uploading.upload("meter-reads", "late.csv", len(content), [content], SERVER)
+        load = uploads.upload("meter-reads", "late.csv", len(content), [content], SERVER)
     job = tasks.run_exports.start(SCHEDULE)
     assert [taken(job).state for _ in range(8)] == ["queued"] * 8
     inbox.collect() if way == "inbox" else taken(load.job)

@@ -4,9 +4,14 @@ import random
 from datetime import date
 from decimal import Decimal
 
+from django.db.models import Q
+
 from exports import rules
-from exports.models import Move, SiteDay, SiteEntitlement
+from exports.doubt import evidence, feed
+from exports.doubt.rules import feed_is_wrong
+from exports.models import DayRead, DoubtedRead, Move, RegisterRead, SiteDay, SiteEntitlement
 from exports.rules import Reason
+from exports.runs import queues
 from portal.market import clock
 from tests.exports.support import DAY, MPRN, june
 
@@ -58,3 +63,57 @@ def test_a_day_is_held_by_whoever_it_last_moved_to(db):
     } == expected
     held = SiteDay.unscoped.held_by(["S02"]).values_list("read_date", "mprn")
     assert set(held) == {key for key, (holder, _) in expected.items() if holder == "S02"}
+
+
+def metered_sites(mec_units):
+    always = {"first_day": date(2025, 1, 1), "last_day": clock.FOREVER, "reason": Reason.METERED, "left_out": 0}
+    SiteEntitlement.unscoped.bulk_create(
+        SiteEntitlement(mprn=mprn, mec_units=units, **always) for mprn, units in mec_units.items()
+    )
+
+
+def whole_day(day, mprn, sum_w, peak_w):
+    return DayRead(read_date=day, mprn=mprn, flaw=0, sum_w=sum_w, peak_w=peak_w, watts=b"%d" % sum_w, load_id=1)
+
+
+def test_the_suspects_include_every_day_that_the_rules_doubt(db):
+    """Sums lie on both sides of the highest mean power, and registers on both sides of the 2 kWh allowed."""
+    luck, days, registers = random.Random(1), [], []
+    metered_sites(mec_units := {MPRN + number: luck.randint(1, 4 * 10**7) for number in range(200)})
+    for mprn, units in mec_units.items():
+        most_w, wh = (units * 125 // 10**6 + 1000) * 48, 500_000
+        for day in map(june, range(1, 6)):
+            sum_w = luck.choice([0, 2000, 4000, 6000, most_w, most_w + 1])
+            wh += sum_w // 2 + luck.choice([0, 0, 0, 2000, 2001, -2001, 20_000])
+            days.append(whole_day(day, mprn, sum_w, 1000))
+            if luck.random() < 0.9:
+                registers.append(RegisterRead(read_date=day, mprn=mprn, wh=wh, load_id=1))
+    DayRead.unscoped.bulk_create(days)
+    RegisterRead.unscoped.bulk_create(registers)
+    reasons = set()
+    for day in map(june, range(1, 6)):
+        doubted = evidence.findings(day, mec_units, TERMS)
+        assert set(doubted) <= evidence.suspects(day, Q(), TERMS) < set(mec_units)
+        reasons |= {finding.reason for finding in doubted.values()}
+    assert reasons == set(rules.DOUBTED)
+
+
+def test_a_search_that_stops_early_judges_a_feed_as_the_rule_does(db):
+    luck, verdicts = random.Random(1), set()
+    metered_sites(dict.fromkeys(range(MPRN, MPRN + 20), 10**7))
+    for day in map(june, range(1, 30, 2)):
+        whole = luck.randint(8, 20)
+        blank = whole - luck.randint(0, 6)
+        sums_w = dict.fromkeys(range(MPRN, MPRN + whole), 100) | dict.fromkeys(range(MPRN, MPRN + blank), 0)
+        sums_w |= dict.fromkeys(range(MPRN + 20, MPRN + luck.randint(20, 25)), 100)  # not in the register
+        DayRead.unscoped.bulk_create(whole_day(day, mprn, sum_w, sum_w) for mprn, sum_w in sums_w.items())
+        for percent in (50, 75, 80, 90, 95):
+            terms = TERMS._replace(feed_days=10, feed_percent=Decimal(percent))
+            assert (verdict := feed.is_wrong(day, terms)) == feed_is_wrong(blank, whole, terms)
+            verdicts.add(verdict)
+    assert verdicts == {True, False}
+
+
+def test_the_filter_for_held_back_reads_has_just_the_doubts_that_hold(db):
+    DoubtedRead.unscoped.bulk_create(DoubtedRead(read_date=june(1), mprn=MPRN, doubt=doubt) for doubt in rules.Doubt)
+    assert set(DoubtedRead.unscoped.filter(queues.HOLDS_345).values_list("doubt", flat=True)) == set(rules.HOLDING)

@@ -43,9 +43,9 @@ def test_scenario(market, folder):
         for _ in range(2):  # the second run must add nothing
             support.run(run_date)
         for supplier in ("S01", "S02"):
-            for found in support.sent_days(market, supplier):
-                assert found.kw == [Decimal("1.5" if found.status == "VVAK" else "0.136")] * 48
-                sent.append((run_date, supplier, "344", found.day, found.status))
-            sent += [(run_date, supplier, "345", *found) for found in support.sent_registers(market, supplier)]
-            sent += [(run_date, supplier, "WITHDRAWN", *found) for found in support.withdrawn(market, supplier)]
+            for entry in support.sent_days(market, supplier):
+                assert entry.kw == [Decimal("1.5" if entry.status == "VVAK" else "0.136")] * 48
+                sent.append((run_date, supplier, "344", entry.day, entry.status))
+            sent += [(run_date, supplier, "345", *entry) for entry in support.sent_registers(market, supplier)]
+            sent += [(run_date, supplier, "WITHDRAWN", *entry) for entry in support.withdrawn(market, supplier)]
     assert [[str(cell) for cell in row] for row in sent] == [list(row.values()) for row in expected]

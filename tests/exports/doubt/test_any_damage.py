@@ -70,9 +70,14 @@ def outcome(market, damage=None, on=None, sites=(), late_by=0, register_file=Non
             for file in market.new_files("S01", "345")
             for day in validated(file, "exports").findall("MPRNLevelInfo")
         ]
-        found = sorted(sent_days(market)), sorted(registers), report(market, "doubted"), report(market, "discrepancies")
+        outcome = (
+            sorted(sent_days(market)),
+            sorted(registers),
+            report(market, "doubted"),
+            report(market, "discrepancies"),
+        )
         transaction.set_rollback(True)
-    return found
+    return outcome
 
 
 def test_a_correction_within_the_wait_leaves_no_trace(market):

@@ -112,8 +112,8 @@ class TestWholeFeed:
     def test_no_wait_deems_it_and_staff_are_told(self, market, zeros):
         run(june(14))
         assert issued(market) == []
-        told = [trouble.text for trouble in alerts.troubles(timezone.now()) if trouble.key.startswith("held:")]
-        assert told == ["Site-days held until a corrected file or a person releases them: 20"]
+        texts = [trouble.text for trouble in alerts.current(timezone.now()) if trouble.key.startswith("held:")]
+        assert texts == ["Site-days held until a corrected file or a person releases them: 20"]
         assert b'portal_export_days_undecided{state="held"} 20.0' in metrics.exposition()
 
     @pytest.mark.parametrize(("options", "status", "kwh"), [([], "DEEM", DEEMED_KWH), (["--as-actual"], "VVAK", 0)])

@@ -13,7 +13,7 @@ from exports.sites.effects import Kind
 from portal.access.scope import SERVER
 from portal.market import clock
 from portal.register import changes
-from portal.register.changes import Statement
+from portal.register.changes import FactUpdate
 from tests.exports.support import DAY, MPRN, SMART, june, load_reads, reads, run, sent_days
 from tests.support.market import csv_rows, site
 from tests.support.pages import save
@@ -32,7 +32,7 @@ CHANGES = [
 
 
 def any_change(luck, mprn):
-    return Statement(mprn, june(luck.randint(3, 19)), luck.choice(CHANGES))
+    return FactUpdate(mprn, june(luck.randint(3, 19)), luck.choice(CHANGES))
 
 
 def record(statement):
@@ -124,7 +124,7 @@ def test_a_run_between_preview_and_saving_brings_a_new_preview(market, people):
     market.sites(site(MPRN, "2025-01-01", **SMART))
     load_reads(market, reads(june(19)))
     url, fields = f"/register/meter-points/{MPRN}/supplier/", {"effective_from": june(19), "supplier": "S02"}
-    confirm = people.esbn.post(url, fields).context["seal"]
+    confirm = people.esbn.post(url, fields).context["preview_hash"]
     run(june(20))
     again = people.esbn.post(url, fields | {"confirm": confirm})
     assert again.context["is_stale"]

@@ -146,13 +146,13 @@ def test_the_long_day_has_fifty_half_hours(market, people, monkeypatch):
 
 def test_the_look_up_box_leads_to_the_day_or_says_what_is_wrong(market, people):
     market.sites(site(MPRN, "2025-01-01", **SMART))
-    asked = {"mprn": "10 000 000 001", "date": "19/06/2025"}
-    assert people.owner.get("/exports/why/", asked).url == f"/exports/why/{MPRN}/2025-06-19/"
+    query = {"mprn": "10 000 000 001", "date": "19/06/2025"}
+    assert people.owner.get("/exports/why/", query).url == f"/exports/why/{MPRN}/2025-06-19/"
     for mprn in (MPRN, MPRN + 1):
-        assert "is not one of your meter points" in words(people.outsider.get("/exports/why/", asked | {"mprn": mprn}))
+        assert "is not one of your meter points" in words(people.outsider.get("/exports/why/", query | {"mprn": mprn}))
         assert why(people.outsider, june(19), mprn).status_code == 404
     assert people.outsider.api.get(DAYS).status_code == 404
-    assert "is not an MPRN" in words(people.owner.get("/exports/why/", asked | {"mprn": "12"}))
+    assert "is not an MPRN" in words(people.owner.get("/exports/why/", query | {"mprn": "12"}))
     assert {why(people.esbn, day).status_code for day in ("2025-02-30", "9999-12-31", "0001-01-01")} == {404}
 
 

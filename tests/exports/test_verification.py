@@ -46,7 +46,7 @@ def test_a_sound_store_passes(issued, market):
 )
 def test_a_file_that_disagrees_with_the_store_is_named(issued, name, old, new, fault):
     rewrite(issued[name], old, new)
-    assert any(fault in found and issued[name].name in found for found in faults()), faults()
+    assert any(fault in line and issued[name].name in line for line in faults()), faults()
 
 
 def test_a_stored_day_that_no_file_carried_is_found(issued, market):

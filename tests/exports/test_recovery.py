@@ -128,9 +128,9 @@ def test_the_old_file_store_gives_what_was_committed_and_no_more(
         feed(market, 3)
         run(june(4))  # as if killed before its commit
     settings.FILES_DIR = own
-    said = market.command("recover_files", tmp_path / "old")
+    output = market.command("recover_files", tmp_path / "old")
     assert set(IssuedFile.unscoped.values_list("name", "sha256")) == issued
-    assert said.count("Nothing says that this 34") == 2
+    assert output.count("Nothing says that this 34") == 2
     assert faults() == []
 
 
