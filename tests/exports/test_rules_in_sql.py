@@ -109,7 +109,8 @@ def test_a_search_that_stops_early_judges_a_feed_as_the_rule_does(db):
         DayRead.unscoped.bulk_create(whole_day(day, mprn, sum_w, sum_w) for mprn, sum_w in sums_w.items())
         for percent in (50, 75, 80, 90, 95):
             terms = TERMS._replace(feed_days=10, feed_percent=Decimal(percent))
-            assert (verdict := feed.is_wrong(day, terms)) == feed_is_wrong(blank, whole, terms)
+            verdict = feed.is_wrong(day, terms)
+            assert verdict == feed_is_wrong(blank, whole, terms)
             verdicts.add(verdict)
     assert verdicts == {True, False}
 
