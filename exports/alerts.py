@@ -13,19 +13,19 @@ from exports.models import DayRead, SiteEntitlement
 from exports.runs import daily_run, queues
 from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
-from portal.intake import typed
+from portal.intake import pipeline
 from portal.intake.models import Load
 from portal.market import clock
 from portal.market.parties import NI, ROI
-from portal.operations.alerts import NEWS_REACH, STAFF_OF, News, Trouble, measure, news, watch
+from portal.operations.alerts import NEWS_REACH, STAFF_OF, Alert, News, alert_check, gauge, news
 from portal.web.links import address
 
 REGISTER_QUIET = timedelta(days=7)
 """The longest wait for a meter points file. It is ours: no week passes without a change to some meter point."""
 
 
-@watch
-def missing_feeds(now: datetime) -> Iterator[Trouble]:
+@alert_check
+def missing_feeds(now: datetime) -> Iterator[Alert]:
     """Report a meter-reads or meter-points feed that is overdue.
 
     Neither feed is expected until it has come once and a daily run has been made.
@@ -38,12 +38,12 @@ def missing_feeds(now: datetime) -> Iterator[Trouble]:
     latest = DayRead.unscoped.aggregate(day=Max("read_date"))["day"]
     if latest and latest < due:
         text = f"No meter reads have come for any day after {clock.spoken(latest)}"
-        yield Trouble("feed:meter-reads", text, f"{page}?kind=meter-reads", STAFF_OF[ROI])
+        yield Alert("feed:meter-reads", text, f"{page}?kind=meter-reads", STAFF_OF[ROI])
     register = Load.unscoped.filter(kind="meter-points", state__in=[Load.State.LOADED, Load.State.PASSED_OVER])
-    came = register.exclude(market=NI).exclude(name=typed.NAME).aggregate(at=Max("received_at"))["at"]
+    came = register.exclude(market=NI).exclude(name=pipeline.FORM_FILE_NAME).aggregate(at=Max("received_at"))["at"]
     if came and now - came > REGISTER_QUIET:
         text = f"No meter points file has come since {clock.spoken(came.astimezone(clock.IRELAND).date())}"
-        yield Trouble("feed:meter-points", text, f"{page}?kind=meter-points", STAFF_OF[ROI])
+        yield Alert("feed:meter-points", text, f"{page}?kind=meter-points", STAFF_OF[ROI])
 
 
 _UNDECIDED = {
@@ -52,8 +52,8 @@ _UNDECIDED = {
 }
 
 
-@watch
-def undecided_days(now: datetime) -> Iterator[Trouble]:
+@alert_check
+def undecided_days(now: datetime) -> Iterator[Alert]:
     """Report the site-days that are held or doubted.
 
     Each new read date among them is a new incident, or one day left undecided would silence the emails.
@@ -62,10 +62,10 @@ def undecided_days(now: datetime) -> Iterator[Trouble]:
         totals = rows(SERVER).aggregate(count=Count("*"), latest=Max("read_date"))
         if totals["count"]:
             page = f"{reverse('exports:doubted-days')}?state={state}"
-            yield Trouble(f"{state}:{totals['latest']}", f"{words}: {totals['count']:,}", page, STAFF_OF[ROI])
+            yield Alert(f"{state}:{totals['latest']}", f"{words}: {totals['count']:,}", page, STAFF_OF[ROI])
 
 
-measure(
+gauge(
     "export_days_undecided",
     "Site-days that are not issued, and need a corrected file or a person",
     "state",

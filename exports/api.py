@@ -8,8 +8,8 @@ from drf_spectacular.utils import extend_schema, extend_schema_field
 from rest_framework import serializers
 from rest_framework.response import Response
 
-from exports.explaining.answers import Answer, answers
-from exports.explaining.days import Status
+from exports.explanations.answers import Answer, answers
+from exports.explanations.days import Status
 from exports.rules import Reason
 from exports.views.forms import yesterday
 from exports.views.why import VIEWERS, visible_site

@@ -7,7 +7,7 @@ from exports.reads import layout
 from exports.sites import applications
 from portal.access import roles
 from portal.intake import cells
-from portal.intake.kinds import Intake, Kind, Undoing, rests_on
+from portal.intake.kinds import Intake, Kind, Undo, blocks_undo
 from portal.intake.models import Load
 from portal.intake.table import Column
 from portal.market.parties import ROI
@@ -20,13 +20,13 @@ def load_meter_reads(intake: Intake) -> None:
     storing.store(intake)
 
 
-def _undo(undoing: Undoing) -> None:
+def _undo(undoing: Undo) -> None:
     from exports.reads.undoing import undo
 
     undo(undoing)
 
 
-@rests_on("meter-reads")
+@blocks_undo("meter-reads")
 def _issued_from(load: Load) -> Iterable[str]:
     from exports.reads.undoing import issued_from
 

@@ -5,13 +5,13 @@ from typing import Any
 from django.db.models import Q, Sum
 from django.urls import reverse
 
-from exports.explaining.days import Site
+from exports.explanations.days import Site
 from exports.models import Application, MeterDelay, SupplierTotal
 from exports.portfolio import by_month
 from exports.reads import intervals
 from exports.rules import Reason
 from exports.runs import daily_run, queues
-from exports.runs.carrying_out import in_words
+from exports.runs.counts import in_words
 from exports.sites import effects
 from exports.views import calendars, today
 from exports.views.forms import LookUpForm, yesterday
@@ -27,7 +27,7 @@ from portal.reports import kinds
 from portal.reports.kinds import ReportRequest
 from portal.web import charts, search, slots
 from portal.web.links import address, offered
-from portal.web.slots import Found, Hit, Panel, State, Todo
+from portal.web.slots import Hit, Panel, SearchResults, State, Todo
 
 CHARTED_DAYS = 30
 LATEST_FILES = 6
@@ -135,7 +135,7 @@ def export_calendar(request: Request, mprn: int) -> Panel | None:
     if market_of(mprn) != ROI:
         return None
     site = Site(request.scope, mprn)
-    visible = [entitlement for entitlement in site.standings if site.may_name(entitlement.supplier_id)]
+    visible = [entitlement for entitlement in site.entitlements if site.may_name(entitlement.supplier_id)]
     latest = max(min(yesterday(), visible[-1].last_day), visible[0].first_day)
     return calendars.calendar(site, calendars.parse_month(request.GET.get("month", ""), latest))
 
@@ -167,12 +167,12 @@ def export_effects(request: Request, change: SiteChange) -> Panel | None:
 
 
 @slots.SEARCH.add(roles.ROI_READERS, market=ROI, order=30)
-def find_forms(request: Request, text: str) -> Found | None:
+def find_forms(request: Request, text: str) -> SearchResults | None:
     def hit(form: Application) -> Hit:
         return Hit(str(form), address("exports:form", form.pk), f"{form.mprn}, {form.get_state_display().lower()}")
 
     rows = Application.objects.visible_to(request.scope).filter(reference__holds=text).order_by("-id")
-    return search.found("NC6 and NC7 forms", rows, hit, address("exports:forms", q=text))
+    return search.results("NC6 and NC7 forms", rows, hit, address("exports:forms", q=text))
 
 
 @kinds.PANELS.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=10)

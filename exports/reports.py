@@ -8,7 +8,7 @@ from django.db.models import Count, Max, Min, Sum
 from django.urls import reverse
 
 from exports import rules
-from exports.doubt.wording import CAUSES
+from exports.doubt.labels import CAUSES
 from exports.models import Discrepancy, UnpaidDay
 from exports.portfolio import by_month, by_site, missing_export
 from exports.portfolio.due import ReportDates

@@ -7,55 +7,55 @@ from typing import Any
 from django.urls import reverse
 
 from exports.models import Run
-from exports.runs import backfill, carrying_out, daily_run
-from exports.runs.carrying_out import summary
+from exports.runs import backfill, counts, daily_run, execute
+from exports.runs.execute import summary
 from exports.sites import audit_samples
 from portal.access.scope import SCHEDULE
-from portal.intake import backlog
+from portal.intake import inbox
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.operations.jobs import NotYet, Outcome, Work, job
+from portal.operations.jobs import JobContext, JobPostponed, Outcome, job
 
 FEEDS = ("meter-points", "meter-reads")
 
 
 @job("exports.daily", "Daily export run", market=ROI, hour=6, minute=0)
-def run_exports(work: Work, run_date: str = "") -> Outcome:
+def run_exports(work: JobContext, run_date: str = "") -> Outcome:
     day = date.fromisoformat(run_date) if run_date else clock.today()
     if run := _begun_earlier(work, kind=Run.Kind.DAILY, run_date=day):
-        run = carrying_out.finish(run, work.progress)
+        run = execute.finish(run, work.progress)
     else:
         # After an outage the feeds have piled up, and a day that is deemed for want of them stays deemed.
-        if work.actor == SCHEDULE.actor and not run_date and backlog.holds_up(FEEDS, work.asked_at):
-            raise NotYet("Waiting for the meter reads and meter points that have come to be loaded.")
+        if work.actor == SCHEDULE.actor and not run_date and inbox.has_backlog(FEEDS, work.asked_at):
+            raise JobPostponed("Waiting for the meter reads and meter points that have come to be loaded.")
         run = daily_run.run_exports(day, work.actor, work.progress)
     if run.last_day < run.first_day:
         return Outcome(f"The daily runs cover read dates from {run.first_day}. Earlier ones need a backfill.")
     text, of_date = f"Run of {run.run_date}. {summary(run)}", daily_run.counts_of_date(run.run_date)
     if of_date != Counter(run.counts):
-        text += f" With this date's earlier runs: {carrying_out.in_words(of_date)}"
+        text += f" With this date's earlier runs: {counts.in_words(of_date)}"
     return Outcome(text, _page(run))
 
 
 @job("exports.backfill", "Export backfill", market=ROI)
-def backfill_exports(work: Work, first_day: str, last_day: str, deem_missing: bool = False) -> Outcome:
+def backfill_exports(work: JobContext, first_day: str, last_day: str, deem_missing: bool = False) -> Outcome:
     dates = date.fromisoformat(first_day), date.fromisoformat(last_day)
     fields = {"first_day": backfill.check_dates(*dates), "last_day": dates[1], "deem_missing": deem_missing}
     if run := _begun_earlier(work, kind=Run.Kind.BACKFILL, **fields):
-        run = carrying_out.finish(run, work.progress)
+        run = execute.finish(run, work.progress)
     else:
         run = backfill.backfill(*dates, deem_missing, work.actor, work.progress)
     return Outcome(f"Backfill of {run.first_day} to {run.last_day}. {summary(run)}", _page(run))
 
 
 @job("exports.backfill_preview", "Export backfill: dry run", market=ROI)
-def preview_backfill(work: Work, first_day: str, last_day: str, deem_missing: bool = False) -> Outcome:
+def preview_backfill(work: JobContext, first_day: str, last_day: str, deem_missing: bool = False) -> Outcome:
     run = backfill.dry_run(date.fromisoformat(first_day), date.fromisoformat(last_day), deem_missing, work.progress)
     return Outcome(summary(run), reverse("exports:confirm-backfill", args=[work.job_id]))
 
 
 @job("exports.audit_sample", "Audit sample of NC6 installations", market=ROI)
-def draw_audit_sample(work: Work, first_day: str, last_day: str, size: int, seed: str) -> Outcome:
+def draw_audit_sample(work: JobContext, first_day: str, last_day: str, size: int, seed: str) -> Outcome:
     sample = audit_samples.draw(date.fromisoformat(first_day), date.fromisoformat(last_day), size, seed, work.actor)
     drawn = f"Drew {sample.size:,} of {sample.population_size:,} installations."
     return Outcome(drawn, reverse("exports:sample", args=[sample.pk]))
@@ -63,7 +63,7 @@ def draw_audit_sample(work: Work, first_day: str, last_day: str, size: int, seed
 
 @job("exports.copy", "Copy of export values", market=ROI)
 def copy_values(
-    work: Work, supplier_id: str, first_day: str, last_day: str, file_format: str, mprns: list[int]
+    work: JobContext, supplier_id: str, first_day: str, last_day: str, file_format: str, mprns: list[int]
 ) -> Outcome:
     from exports.portfolio import copies  # here, since the batch commands need no report
 
@@ -73,7 +73,7 @@ def copy_values(
     return Outcome(f"Made {len(files):,} file{'s' * (len(files) > 1)}, under Files and by the API and SFTP.", link)
 
 
-def _begun_earlier(work: Work, **fields: Any) -> Run | None:
+def _begun_earlier(work: JobContext, **fields: Any) -> Run | None:
     """Return the run of an earlier attempt at this job that was cut short, if there is one.
 
     That run is finished, because a fresh one would report that there was nothing to do.

@@ -13,8 +13,8 @@ from django.db.models import Q
 from django.urls import reverse
 
 from exports import parameters, rules
-from exports.doubt.wording import CAUSES
-from exports.explaining.sentences import mec_kw
+from exports.doubt.labels import CAUSES
+from exports.explanations.sentences import mec_kw
 from exports.models import Consignment, Discrepancy, Move, OpenDay, SiteDay, SiteEntitlement
 from exports.reads import intervals
 from exports.rules import Due, Reason
@@ -26,7 +26,7 @@ from portal.market.parties import ROI, market_of
 from portal.market.quantities import mec_text
 from portal.queries.models import Query, Team
 from portal.queries.topics import Correction, Topic, Value
-from portal.register.models import Entry, Period
+from portal.register.models import Entry, FactPeriod
 from portal.store import bulk
 from portal.web.links import address
 from portal.web.tags import number, show
@@ -75,7 +75,7 @@ def _spans(rows: Any, batch: list[_SiteDay]) -> dict[_SiteDay, Any]:
 def _find(scope: Scope, keys: list[str]) -> Iterator[Value]:
     terms_on = parameters.terms()
     for batch, rows in _batches(keys):
-        registered = _spans(Period.objects.visible_to(scope), batch)
+        registered = _spans(FactPeriod.objects.visible_to(scope), batch)
         entitlements = _spans(SiteEntitlement.unscoped.all(), batch)
         issued = _by_site_day(SiteDay.unscoped.filter(rows).current().defer("watts"))
         opened = _by_site_day(OpenDay.unscoped.filter(rows))
@@ -139,11 +139,11 @@ def _corrections(query: Query, keys: list[str]) -> Iterator[Correction]:
     sent: set[int | None] = set()
     last_days: dict[int, date] = {}
     for batch, rows in _batches(keys):
-        wanted = set(batch)
+        in_batch = set(batch)
         last_days |= dict(batch)
         for model, columns in ((SiteDay, ["consignment_id"]), (Move, ["withdrawal_id", "reissue_id"])):
             for mprn, day, *consignments in model.unscoped.filter(rows).values_list("mprn", "read_date", *columns):
-                sent.update(consignments if (mprn, day) in wanted else ())
+                sent.update(consignments if (mprn, day) in in_batch else ())
     since = Consignment.objects.filter(file__recipient=query.supplier_id, file__issued_at__gte=query.raised_at)
     carried = since.filter(id__among=sent - {None}).order_by("-id")
     for file_type, name in carried.values_list("file__type", "file__name"):

@@ -6,10 +6,10 @@ import numpy as np
 
 from exports import tasks
 from exports.demo import paperwork, register, solar
-from exports.runs import queues, releasing
+from exports.runs import decisions, queues
 from portal.access.scope import SCHEDULE, SERVER
 from portal.demo.market import PARTS, Demo
-from portal.intake.loading import load_files
+from portal.intake.pipeline import load_files
 from portal.market import clock
 
 
@@ -27,7 +27,7 @@ def fill(demo: Demo) -> None:
         load_files("meter-reads", [path], SERVER)
         if days_ago == register.CHECKED_DAYS_AGO - 1 and demo.days >= register.CHECKED_DAYS_AGO:
             checked = queues.doubted_days(SERVER).filter(read_date=day - clock.DAY)
-            releasing.decide_days(checked, True, "A site visit found the register faulty.", SERVER.actor)
+            decisions.decide_days(checked, True, "A site visit found the register faulty.", SERVER.actor)
         tasks.run_exports.run(SCHEDULE, run_date=day + clock.DAY)
     paperwork.fill(demo)
     first, last = demo.today - 7 * clock.DAY, demo.today - clock.DAY

@@ -24,7 +24,7 @@ from portal.market import clock
 from portal.market.parties import ROI
 from portal.market.pipe import Pipe
 from portal.operations import audit
-from portal.operations.jobs import Work
+from portal.operations.jobs import JobContext
 from portal.refusal import Refusal
 from portal.reports.kinds import ReportRequest
 from portal.store import blobs, bulk, locks
@@ -71,7 +71,7 @@ def _nothing(request: CopyRequest) -> Refusal:
     return Refusal(f"{request.supplier_id} holds no value{sites} for {dates}.")
 
 
-def make(request: CopyRequest, work: Work) -> list[IssuedFile]:
+def make(request: CopyRequest, work: JobContext) -> list[IssuedFile]:
     """Issue the files of a copy. They appear together, and only once however often the job is run."""
     label = f"(request {work.job_id})"
     files = IssuedFile.unscoped.filter(
@@ -96,7 +96,7 @@ def make(request: CopyRequest, work: Work) -> list[IssuedFile]:
     return list(files)
 
 
-def _held_days(request: CopyRequest, work: Work) -> Iterator[IntervalDay]:
+def _held_days(request: CopyRequest, work: JobContext) -> Iterator[IntervalDay]:
     dates = list(check(request))
     for done, day in enumerate(dates):
         work.progress(done, len(dates))

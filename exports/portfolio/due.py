@@ -16,7 +16,7 @@ from exports.models import SiteEntitlement, SupplierTotal
 from exports.rules import Reason
 from portal.market import clock
 from portal.register.models import in_force
-from portal.register.visible import until_changed
+from portal.register.visibility import until_changed
 from portal.reports.kinds import ReportRequest
 from portal.store import bulk
 
@@ -128,7 +128,7 @@ def _counted(request: ReportRequest, dates: ReportDates) -> Iterator[tuple[Any, 
     A range that ends is given as one with no end, and a negative count from the next day on.
     """
     # The bounds on the reason let the store use its partial indexes, and it need not sort those with no end.
-    # The plain ones are counted for all dates, so that one remembered answer serves whichever are asked for.
+    # The plain ones are counted for all dates, so that one cached answer serves every request.
     awaiting, every = (
         int(Reason.AWAITING_METER),
         SiteEntitlement.objects.visible_to(request.scope).filter(request.sites()),

@@ -14,7 +14,7 @@ from portal.access.scope import Scope
 from portal.register.models import in_force
 from portal.reports.kinds import ReportRequest
 from portal.store import bulk
-from portal.store.remembering import remembered
+from portal.store.cache import cached
 
 _BITS_IN_A_SUM = 62
 _REMEMBERED_FROM_SITE_DAYS, _REMEMBERED_SECONDS = 10_000, 24 * 3600
@@ -69,7 +69,7 @@ def held(scope: Scope, dates: ReportDates, mprns: Collection[int]) -> dict[int, 
     else:
         revision = Consignment.objects.aggregate(Count("id"), Max("id"))
         key = ("holders", days[0], days[-1], in_order, revision)
-        by_holder = remembered(lambda: _by_holder(days, in_order), _REMEMBERED_SECONDS, *key)
+        by_holder = cached(lambda: _by_holder(days, in_order), _REMEMBERED_SECONDS, *key)
     shift = (days[0] - dates.first).days if days else 0
     issued_days, theirs = dict.fromkeys(in_order, 0), dict.fromkeys(in_order, 0)
     for holder, sites in by_holder.items():

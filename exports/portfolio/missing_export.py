@@ -9,7 +9,7 @@ from typing import Any
 from django.db.models import Exists, Max, Min, OuterRef, Q, QuerySet
 
 from exports import rules
-from exports.doubt.wording import CAUSES
+from exports.doubt.labels import CAUSES
 from exports.models import OpenDay, Run, SiteEntitlement, SupplierTotal
 from exports.portfolio import by_month, by_site, due, holdings
 from exports.portfolio.due import ENTITLEMENT_FIELDS, DayBits, ReportDates
@@ -17,7 +17,7 @@ from exports.rules import Reason
 from exports.runs import daily_run
 from portal.market import clock
 from portal.register.models import in_force
-from portal.register.visible import until_changed
+from portal.register.visibility import until_changed
 from portal.reports.kinds import ReportRequest
 from portal.store import bulk
 

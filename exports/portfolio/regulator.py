@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from django.db.models import Count, Exists, OuterRef, Q, Sum
 
 from exports import rules
-from exports.doubt.wording import DEEMED_FOR
+from exports.doubt.labels import DEEMED_FOR
 from exports.models import SiteEntitlement
 from exports.portfolio import by_month
 from exports.reads import intervals
@@ -22,8 +22,8 @@ from portal.market import clock
 from portal.market.parties import MPRN_RANGES, NI
 from portal.market.quantities import round_half_up
 from portal.register import facts
-from portal.register.models import Period, in_force
-from portal.register.visible import until_changed
+from portal.register.models import FactPeriod, in_force
+from portal.register.visibility import until_changed
 from portal.reports.kinds import ReportRequest
 
 _BANDS = (30, 60, 90, 120, 180, 365)
@@ -49,7 +49,7 @@ def _summed(rows: list[list[Any]], width: int) -> list[Any]:
 
 
 def _by_class(request: ReportRequest) -> Table:
-    generators = Period.objects.visible_to(request.scope).filter(
+    generators = FactPeriod.objects.visible_to(request.scope).filter(
         in_force(request.last_day),
         ~Q(mprn__range=MPRN_RANGES[NI]),  # given ROI's range, SQLite would pass over the index of sizes
         mec_kw__gt=facts.GENERATOR_REMOVED,
@@ -87,9 +87,11 @@ def _to_smart_meter(request: ReportRequest) -> Table:
         reason__gte=int(Reason.NO_ACCESS), reason__in=WITHOUT_METER
     )
     ended = without.filter(last_day__range=(request.first_day - clock.DAY, request.last_day - clock.DAY))
-    smart_later = Period.unscoped.filter(mprn=OuterRef("mprn"), first_day__gt=OuterRef("last_day"), meter=facts.SMART)
+    smart_later = FactPeriod.unscoped.filter(
+        mprn=OuterRef("mprn"), first_day__gt=OuterRef("last_day"), meter=facts.SMART
+    )
     waits = list(ended.filter(Exists(smart_later)).values_list("mprn", "last_day", "spell_began"))
-    smart = Period.unscoped.filter(Q(mprn__among={wait[0] for wait in waits}), meter=facts.SMART)
+    smart = FactPeriod.unscoped.filter(Q(mprn__among={wait[0] for wait in waits}), meter=facts.SMART)
     smart_from = set(smart.values_list("mprn", "first_day"))
     took = [_age(began, last + clock.DAY) for mprn, last, began in waits if (mprn, last + clock.DAY) in smart_from]
     installed, waiting = Counter(bisect_left(_BANDS, days) for days in took), Counter[int]()

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
-from exports.doubt.wording import DEEMED_FOR
-from exports.explaining.days import Site
+from exports.doubt.labels import DEEMED_FOR
+from exports.explanations.days import Site
 from exports.portfolio import holdings, missing_export
 from exports.portfolio.by_site import Figures
 from exports.portfolio.due import ReportDates
@@ -133,7 +133,7 @@ def build(site: Site, first_day: date, last_day: date) -> Statement:
     dates = ReportDates(request)
     theirs = [
         (supplier_id, max(first, dates.first), min(last, dates.last))
-        for first, last, supplier_id, *_ in site.standings
+        for first, last, supplier_id, *_ in site.entitlements
         if site.may_name(supplier_id) and max(first, dates.first) <= min(last, dates.last)
     ]
     own_days = [day for _, first, last in theirs for day in clock.days(first, last)]

@@ -8,7 +8,7 @@ from django.db import transaction
 from exports.models import Application
 from portal.access.scope import Scope
 from portal.intake import cells
-from portal.intake.kinds import Intake, Undoing
+from portal.intake.kinds import Intake, Undo
 from portal.intake.table import Record
 from portal.market import clock
 from portal.market.parties import ROI, market_of
@@ -16,9 +16,9 @@ from portal.market.quantities import mec_text
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.register import changes, facts, queries
-from portal.register.changes import Statement
+from portal.register.changes import FactUpdate
 from portal.register.facts import Facts
-from portal.register.undoing import undo_facts
+from portal.register.undo import undo_facts
 from portal.store import locks
 
 State = Application.State
@@ -36,15 +36,15 @@ class FieldRefusal(Refusal):
         self.column = column
 
 
-def mec_change(mprn: int, mec_kw: Decimal, phases: int) -> Statement:
+def mec_change(mprn: int, mec_kw: Decimal, phases: int) -> FactUpdate:
     """Return the register change that sets an MEC from today. An MEC is never backdated (points 3 and 6)."""
     _class_of(mec_kw, phases)
-    return Statement(mprn, clock.today(), {"mec_kw": facts.as_text(mec_kw), "phases": str(phases)})
+    return FactUpdate(mprn, clock.today(), {"mec_kw": facts.as_text(mec_kw), "phases": str(phases)})
 
 
-def removal_change(mprn: int) -> Statement:
+def removal_change(mprn: int) -> FactUpdate:
     """Return the register change which says that the generator is gone from today (point 29)."""
-    return Statement(mprn, clock.today(), {"mec_kw": facts.as_text(facts.GENERATOR_REMOVED)})
+    return FactUpdate(mprn, clock.today(), {"mec_kw": facts.as_text(facts.GENERATOR_REMOVED)})
 
 
 def _class_of(mec_kw: Decimal, phases: int) -> str:
@@ -92,8 +92,8 @@ def record(
 def process(application_id: int, scope: Scope) -> None:
     """Process a form: set its MEC from today, which sends the 301."""
     application = _decided(application_id, State.PROCESSED, scope)
-    statement = mec_change(application.mprn, application.mec_kw, application.phases)
-    changes.record_one(statement, scope, str(application))
+    update = mec_change(application.mprn, application.mec_kw, application.phases)
+    changes.record_one(update, scope, str(application))
 
 
 @transaction.atomic
@@ -131,8 +131,8 @@ def load_file(intake: Intake) -> None:
             state=State.PROCESSED, decided_on=today, decided_by=intake.scope.actor
         )
     report.counts.update(f"{form.form} forms processed" for form in recorded)
-    statements = [mec_change(form.mprn, form.mec_kw, form.phases) for form in recorded]
-    for site in changes.record_file(statements, intake.load, intake.progress):
+    updates = [mec_change(form.mprn, form.mec_kw, form.phases) for form in recorded]
+    for site in changes.record_file(updates, intake.load, intake.progress):
         row, was = rows[site.mprn], known[site.mprn]
         if was.has_generator:
             report.warn(row.row, "MEC", f"this replaces the MEC of {mec_text(was.mec_kw)} kW that {site.mprn} had")
@@ -157,7 +157,7 @@ def _record_row(intake: Intake, row: Record, now: Facts) -> Application | None:
     return form
 
 
-def undo_file(undoing: Undoing) -> None:
+def undo_file(undoing: Undo) -> None:
     """Undo a file of forms. The forms are removed too, so that a corrected file can use their references again."""
     undo_facts(undoing)
     undoing.put_back()

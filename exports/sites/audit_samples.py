@@ -15,7 +15,7 @@ from portal.market.parties import ROI
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.register import changes, facts, queries
-from portal.register.models import Period, in_force
+from portal.register.models import FactPeriod, in_force
 from portal.store import locks
 
 _MPRN = struct.Struct("<q")
@@ -47,7 +47,7 @@ def draw(first_day: date, last_day: date, size: int, seed: str, actor: str) -> A
     # An NC6 at its own limit is just past microgeneration, and is an NC6 installation all the same.
     by_nc6 = Application.unscoped.filter(form=Application.Form.NC6, state=Application.State.PROCESSED)
     is_micro |= Q(Exists(by_nc6.filter(mprn=OuterRef("mprn"), mec_kw__gte=OuterRef("mec_kw"))))
-    micro = Period.unscoped.filter(in_force(today), is_micro, mprn=OuterRef("mprn"))
+    micro = FactPeriod.unscoped.filter(in_force(today), is_micro, mprn=OuterRef("mprn"))
     installed = SiteEntitlement.unscoped.filter(
         in_force(today), Exists(micro), spell_began__range=(first_day, last_day)
     )

@@ -1,17 +1,17 @@
 """The preview of what a change to the register will do to one site's export."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from enum import Enum
 
 from exports import rules
-from exports.explaining import sentences
-from exports.explaining.answers import is_overtaken
-from exports.explaining.days import Day, Site, Status, standing_on
+from exports.explanations import sentences
+from exports.explanations.answers import is_overtaken
+from exports.explanations.days import Day, Site, Status
 from exports.reads import intervals
-from exports.rules import Due, Reason
+from exports.rules import Due, Reason, entitlement_on
 from exports.sites import register_changes
 from portal.access.scope import Scope
 from portal.market import clock
@@ -87,12 +87,12 @@ def _past(site: Site, after: list[rules.Entitlement], first_day: date) -> list[P
     dates = [
         day
         for day in clock.days(first_day, site.today - clock.DAY)
-        if standing_on(site.standings, day) != standing_on(after, day)
+        if entitlement_on(site.entitlements, day) != entitlement_on(after, day)
     ]
     effects: list[PastEffect] = []
     latest: dict[tuple[Kind, str], PastEffect] = {}
     for old in site.days(dates):
-        new = replace(old, standing=standing_on(after, old.read_date))
+        new = old.with_entitlement(entitlement_on(after, old.read_date))
         for kind, words, kwh in _of_issued(old, new) if old.issued else _of_unissued(old, new):
             effect = latest.get((kind, words))
             if effect and effect.last_day + clock.DAY == old.read_date:
@@ -145,12 +145,12 @@ def _kwh_due(day: Day) -> Decimal | None:
 
 
 def _ahead(site: Site, after: list[rules.Entitlement]) -> list[FutureEffect]:
-    points = site.turning_points(site.standings) | site.turning_points(after)
+    points = site.turning_points(site.entitlements) | site.turning_points(after)
     starts = sorted({site.today, *(point for point in points if point > site.today)})
     effects: list[FutureEffect] = []
     for first, last in zip(starts, [*(day - clock.DAY for day in starts[1:]), clock.FOREVER], strict=True):
         old = site.day(first)
-        was, becomes = _flow(old), _flow(replace(old, standing=standing_on(after, first)))
+        was, becomes = _flow(old), _flow(old.with_entitlement(entitlement_on(after, first)))
         if effects and (effects[-1].was, effects[-1].becomes) == (was, becomes):
             effects[-1].last_day = last
         else:

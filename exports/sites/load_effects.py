@@ -19,7 +19,7 @@ _DATES_A_QUERY = 31
 _DIFFER = "Stay as issued, though the rules would now give another value"
 
 
-class _Span(NamedTuple):
+class _ChangedDays(NamedTuple):
     """A date range in which a load changes what the register says of a site."""
 
     first_day: date
@@ -28,12 +28,19 @@ class _Span(NamedTuple):
     now: Entitlement
 
 
-class _Issued(NamedTuple):
+class _IssuedDay(NamedTuple):
     day: date
     mprn: int
     holder: str | None
     reason: int
     mec_units: int
+
+
+class _GoodRead(NamedTuple):
+    """A stand-in for a day's meter data, with nothing wrong with it."""
+
+    flaw: int = 0
+    peak_w: int = 0
 
 
 def count(sites: list[SiteChange]) -> None:
@@ -64,16 +71,16 @@ def count(sites: list[SiteChange]) -> None:
     effects.moves_issued_days_of(moved)
 
 
-def _spans(site: SiteChange) -> Iterator[_Span]:
+def _spans(site: SiteChange) -> Iterator[_ChangedDays]:
     after = rules.entitlements(site.mprn, site.after)
     for was in rules.entitlements(site.mprn, site.before):
         for now in after:
             first, last = max(was.first_day, now.first_day), min(was.last_day, now.last_day)
             if first <= last and was[2:] != now[2:]:
-                yield _Span(first, last, was, now)
+                yield _ChangedDays(first, last, was, now)
 
 
-def _issued(spans: dict[int, list[_Span]], first_day: date, last_day: date) -> Iterator[_Issued]:
+def _issued(spans: dict[int, list[_ChangedDays]], first_day: date, last_day: date) -> Iterator[_IssuedDay]:
     """Yield the issued days that the changes may reach, in one query a month however many sites there are."""
     bounds = defaultdict(list)
     for mprn, changed in spans.items():
@@ -83,7 +90,7 @@ def _issued(spans: dict[int, list[_Span]], first_day: date, last_day: date) -> I
         if not mprns:
             continue
         rows = SiteDay.unscoped.filter(read_date__among=dates, mprn__among=mprns).current()
-        yield from map(_Issued._make, bulk.fetch(rows, "read_date", "mprn", "holder_id", "reason", "mec_units"))
+        yield from map(_IssuedDay._make, bulk.fetch(rows, "read_date", "mprn", "holder_id", "reason", "mec_units"))
 
 
 def _move_in_words(holder: str | None, rightful: str | None) -> str:
@@ -94,17 +101,19 @@ def _move_in_words(holder: str | None, rightful: str | None) -> str:
     return f"Are withdrawn from {holder} in the next run" if holder else f"Go again to {rightful} in the next run"
 
 
-def _would_differ(issued: _Issued, span: _Span, terms: Terms) -> bool:
+def _would_differ(issued: _IssuedDay, span: _ChangedDays, terms: Terms) -> bool:
     """Return whether the change gives the day a value that is neither the issued one nor what it was due before."""
-    was, now = (_grounds(issued, entitlement, terms) for entitlement in (span.was, span.now))
+    was, now = (_value(issued, entitlement, terms) for entitlement in (span.was, span.now))
     is_actual = rules.DUE[issued.reason] is Due.ACTUAL
-    return now != was and now != (Due.METERED if is_actual else rules.deemed_w(issued.mec_units, terms))
+    return now != was and now != (Due.ACTUAL if is_actual else rules.deemed_w(issued.mec_units, terms))
 
 
-def _grounds(issued: _Issued, entitlement: Entitlement, terms: Terms) -> Due | int:
-    """Return the day's deemed watts, or else whether it is due its meter's values or nothing."""
-    due = rules.DUE[rules.reason_on(issued.day, entitlement.reason, entitlement.spell_began, terms)]
-    lacked_data = rules.Reason(issued.reason).line == 5 and rules.DUE[issued.reason] is Due.DEEMED
-    if due is Due.DEEMED or (due is Due.METERED and lacked_data):
-        return rules.deemed_w(entitlement.mec_units, terms)
-    return due
+def _value(issued: _IssuedDay, entitlement: Entitlement, terms: Terms) -> Due | int:
+    """Return the day's deemed watts under an entitlement, or else whether it is due its meter's values or nothing.
+
+    A preview reads no meter data. It takes the data to be good, unless the day was deemed for want of good data.
+    """
+    lacked_data = issued.reason in rules.METERED_REASONS and rules.DUE[issued.reason] is Due.DEEMED
+    read = None if lacked_data else _GoodRead()
+    due = rules.DUE[rules.decide_day(issued.day, entitlement, read, terms, run_date=clock.FOREVER)]
+    return rules.deemed_w(entitlement.mec_units, terms) if due is Due.DEEMED else due

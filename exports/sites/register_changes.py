@@ -37,7 +37,7 @@ def _restate(sites: list[SiteChange]) -> None:
     seen_up_to = _seen_up_to()
     rows, rechecks = [], []
     for site in sites:
-        if site.mprn not in followed and not any(stretch.facts.mec_kw for stretch in site.after):
+        if site.mprn not in followed and not any(dated.facts.mec_kw for dated in site.after):
             continue
         entitlements = rules.entitlements(site.mprn, site.after)
         rows += [(site.mprn, *one._replace(reason=int(one.reason), left_out=int(one.left_out))) for one in entitlements]
@@ -70,11 +70,11 @@ def recipients_of_301(site: SiteChange) -> Iterator[tuple[str, date, Facts]]:
     that MEC since (ours). A meter point's first row is not a change (ours).
     """
     for step in site.steps:
-        day = step.statement.effective_from
-        if step.is_first or "mec_kw" not in step.statement.facts or not (changed := facts_on(step.stretches, day)):
+        day = step.update.effective_from
+        if step.is_first or "mec_kw" not in step.update.facts or not (changed := facts_on(step.dated_facts, day)):
             continue
         recipients = set()
-        for first_day, last_day, facts in step.stretches:
+        for first_day, last_day, facts in step.dated_facts:
             if last_day < day:
                 continue
             if facts.mec_kw != changed.mec_kw or first_day > max(day, clock.today()):

@@ -7,7 +7,7 @@ from typing import Any
 
 from django.urls import reverse
 
-from exports.explaining.days import Day, Site, Status
+from exports.explanations.days import Day, Site, Status
 from portal.market import clock
 from portal.web.links import address
 from portal.web.slots import Panel

@@ -11,12 +11,12 @@ from django.shortcuts import redirect
 from django.urls import reverse
 
 from exports import parameters, reads, rules, tasks
+from exports.doubt.labels import LIKELY
 from exports.doubt.rules import LikelyCause
-from exports.doubt.wording import LIKELY
-from exports.explaining.sentences import mec_kw
+from exports.explanations.sentences import mec_kw
 from exports.models import DayRead, OpenDay
 from exports.reads import intervals
-from exports.runs import daily_run, queues, releasing
+from exports.runs import daily_run, decisions, queues
 from exports.views.forms import DecideDaysForm
 from exports.views.queue_overview import back_to_queues
 from exports.views.runs import RUNNERS
@@ -139,7 +139,7 @@ def decide(request: Request) -> HttpResponse:
         if data["seal"] != _totals(days)["seal"]:
             raise Refusal("These days have changed since you opened this page. Go back to the queue, and look again.")
         as_actual = data["decision"] == DecideDaysForm.AS_READ
-        count = releasing.decide_days(days, as_actual, data["reason"], request.scope.actor)
+        count = decisions.decide_days(days, as_actual, data["reason"], request.scope.actor)
         fate = "issued as read" if as_actual else "deemed, unless good data comes first"
         run = "A run has been started" if data["run_now"] else "The next run does it"
         messages.success(request, f"{count:,} site-day{'s' * (count > 1)} will be {fate}. {run}.")

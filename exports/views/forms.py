@@ -10,7 +10,7 @@ from exports.sites import applications
 from portal.intake import cells
 from portal.market import clock
 from portal.register import loaders
-from portal.register.changes import Statement
+from portal.register.changes import FactUpdate
 from portal.register.forms import ChangeForm, radios, reason_field
 from portal.web.forms import CellField, DayField
 
@@ -70,7 +70,7 @@ class ProcessForm(ChangeForm):
         super().__init__(*args, **kwargs)
         self.application = application
 
-    def statement(self) -> Statement:
+    def fact_update(self) -> FactUpdate:
         return applications.mec_change(self.mprn, self.application.mec_kw, self.application.phases)
 
 
@@ -99,14 +99,14 @@ class MecForm(OfGeneratorForm):
     phases = _phases()
     reason = reason_field("Reason or reference", required=True)
 
-    def statement(self) -> Statement:
+    def fact_update(self) -> FactUpdate:
         return applications.mec_change(self.mprn, self.cleaned_data["mec_kw"], self.cleaned_data["phases"])
 
 
 class GeneratorGoneForm(OfGeneratorForm):
     reason = reason_field("What the customer reported", required=True)
 
-    def statement(self) -> Statement:
+    def fact_update(self) -> FactUpdate:
         return applications.removal_change(self.mprn)
 
 

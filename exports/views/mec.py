@@ -14,10 +14,9 @@ from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.register import facts, queries, visible
-from portal.register.views.changing import site_form
-from portal.register.views.confirming import change_page
+from portal.register import facts, queries, visibility
 from portal.register.views.meter_points import MPRN
+from portal.register.views.site_changes import change_page, site_form
 from portal.web import selection
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, choice_filter, day_filters
@@ -119,11 +118,11 @@ def process_application(request: Request, application_id: int) -> HttpResponse:
     if application.state != State.WAITING:
         messages.info(request, f"{application} was already {application.state} by {application.decided_by}.")
         return redirect("exports:form", application.pk)
-    periods = visible.periods(request.scope, application.mprn)
+    periods = visibility.periods(request.scope, application.mprn)
     return change_page(
         request,
         forms.ProcessForm(request.POST, periods=periods, application=application),
-        lambda statement: applications.process(application.pk, request.scope),
+        lambda update: applications.process(application.pk, request.scope),
         title=f"Process {application}",
         intro=f"{_class(application)}. The MEC is valid from today, and cannot be backdated (WP0031 points 3 and 6).",
         cancel=reverse("exports:form", args=[application.pk]),

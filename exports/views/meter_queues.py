@@ -10,7 +10,7 @@ from django.shortcuts import redirect
 from django.urls import reverse
 
 from exports import parameters, rules
-from exports.explaining.sentences import mec_kw
+from exports.explanations.sentences import mec_kw
 from exports.models import MeterDelay, SiteEntitlement
 from exports.rules import Due, Reason
 from exports.runs import queues
@@ -21,8 +21,8 @@ from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.register import facts, visible
-from portal.register.models import Period, in_force
+from portal.register import facts, visibility
+from portal.register.models import FactPeriod, in_force
 from portal.register.views.meter_points import MPRN, supplier_filter
 from portal.web import selection
 from portal.web.forms import bound, form_page
@@ -48,7 +48,7 @@ def _add_delays(rows: list[Any]) -> None:
     mprns = [row.mprn for row in rows]
     recorded = MeterDelay.unscoped.filter(mprn__among=mprns).order_by("id")
     latest = {(delay.mprn, delay.spell_began): delay for delay in recorded}
-    periods = Period.unscoped.filter(in_force(clock.today()), mprn__among=mprns)
+    periods = FactPeriod.unscoped.filter(in_force(clock.today()), mprn__among=mprns)
     codes = dict(periods.values_list("mprn", "non_participation"))
     for row in rows:
         code, delay = facts.NON_PARTICIPATION.get(codes.get(row.mprn, "")), latest.get((row.mprn, row.spell_began))
@@ -75,7 +75,7 @@ def _awaiting_meter(request: Request) -> Listing:
     return Listing(
         request,
         "Awaiting a smart meter",
-        queues.awaiting_meter(request.scope).alias(cause=queues.delays_of_standing().values("cause")[:1]),
+        queues.awaiting_meter(request.scope).alias(cause=queues.delays_in_spell().values("cause")[:1]),
         [
             MPRN,
             Col("Supplier", "supplier_id"),
@@ -123,7 +123,7 @@ def _deadline(days_left: int) -> Badge:
 
 @allow(roles.ESBN, market=ROI)
 def record_delay(request: Request, mprn: int) -> HttpResponse:
-    visible.periods(request.scope, mprn)
+    visibility.periods(request.scope, mprn)
 
     def act(data: dict[str, Any]) -> HttpResponse:
         delays.record(mprn, data["cause"], data["note"] or "", request.scope)

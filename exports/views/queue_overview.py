@@ -11,7 +11,7 @@ from exports.runs import queues
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.access.scope import Scope
-from portal.intake.set_aside import rows_set_aside
+from portal.intake.follow_up import rows_set_aside
 from portal.market.parties import ROI
 from portal.web.listing import COUNTED_ROWS
 

@@ -11,10 +11,10 @@ from django.shortcuts import redirect
 from django.urls import reverse
 
 from exports import parameters, reads, rules
-from exports.explaining.answers import DOUBTS
+from exports.explanations.answers import DOUBTS
 from exports.models import DoubtedRead, OpenDay, RegisterRead
 from exports.rules import Doubt
-from exports.runs import queues, releasing
+from exports.runs import decisions, queues
 from exports.views.forms import AcceptReadForm, DecideReadsForm
 from exports.views.queue_overview import back_to_queues
 from exports.views.why import READ_DATE, visible_site
@@ -31,7 +31,7 @@ from portal.web import selection
 from portal.web.forms import bound, form_page
 from portal.web.links import address, date_or_404
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
-from portal.web.returning import as_left
+from portal.web.saved_filters import with_saved_filters
 from portal.web.tags import Badge, key_of
 
 
@@ -185,7 +185,7 @@ def decide_reads(request: Request) -> HttpResponse:
     back = selection.back_to("exports:doubted-reads", request)
 
     def shown() -> dict[str, int]:
-        return releasing.with_readings(chosen).order_by().aggregate(count=Count("*"), total=Sum("wh"))
+        return decisions.with_readings(chosen).order_by().aggregate(count=Count("*"), total=Sum("wh"))
 
     if not (count := shown()["count"]):
         messages.info(request, "Nothing was decided. Tick some reads that are still held back.")
@@ -197,7 +197,7 @@ def decide_reads(request: Request) -> HttpResponse:
         if data["seal"] != str(shown()):
             raise Refusal("These reads have changed since you opened this page. Go back to the queue, and look again.")
         accept = data["decision"] == DecideReadsForm.ACCEPT
-        done = releasing.decide_register_reads(chosen, accept, data["reason"], request.scope.actor)
+        done = decisions.decide_register_reads(chosen, accept, data["reason"], request.scope.actor)
         messages.success(request, f"Register reads {'accepted, for the next run' if accept else 'rejected'}: {done:,}.")
         return redirect(back)
 
@@ -217,7 +217,7 @@ def decide_reads(request: Request) -> HttpResponse:
 @allow(roles.ESBN | roles.MRSO, market=ROI)
 def accept_read(request: Request, mprn: int, read_date: str) -> HttpResponse:
     site, day = visible_site(request, mprn), date_or_404(read_date)
-    queue = as_left(reverse("exports:doubted-reads"), request)
+    queue = with_saved_filters(reverse("exports:doubted-reads"), request)
     queue += "" if "?" in queue else "?state=held"
     doubted, read = (
         site.rows(DoubtedRead, [day]).filter(queues.HOLDS_345, accepted_wh=None).first(),
@@ -232,7 +232,7 @@ def accept_read(request: Request, mprn: int, read_date: str) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
         if data["wh"] != read.wh:
             raise Refusal("Another reading was loaded after you opened this page. Open it again from the queue.")
-        releasing.accept_register_read(mprn, day, request.scope.actor, data["reason"] or "")
+        decisions.accept_register_read(mprn, day, request.scope.actor, data["reason"] or "")
         messages.success(request, f"The reading of {mprn} is accepted. The next run will send its 345.")
         return redirect(queue)
 

@@ -14,9 +14,9 @@ from django.urls import reverse
 
 from exports import tasks
 from exports.models import Batch, Consignment, OpenDay, Run
-from exports.runs import backfill, daily_run, queues, releasing
-from exports.runs.carrying_out import summary
+from exports.runs import backfill, daily_run, decisions, queues
 from exports.runs.counts import Counted
+from exports.runs.execute import summary
 from exports.views.forms import BackfillForm, ReleaseForm, yesterday
 from exports.views.queue_overview import back_to_queues
 from exports.views.why import READ_DATE
@@ -229,7 +229,7 @@ def release(request: Request, run_id: int) -> HttpResponse:
 
     @transaction.atomic
     def act(data: dict[str, Any]) -> HttpResponse:
-        released = releasing.release(run.pk, request.scope.actor, data["reason"] or "")
+        released = decisions.release(run.pk, request.scope.actor, data["reason"] or "")
         messages.success(request, f"{released:,} site-days are released, and a run has been started to issue them.")
         return redirect("operations:job", tasks.run_exports.start(request.scope).pk)
 

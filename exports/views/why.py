@@ -9,8 +9,8 @@ from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
-from exports.explaining import answers
-from exports.explaining.days import Day, Site, Status
+from exports.explanations import answers
+from exports.explanations.days import Day, Site, Status
 from exports.models import OpenDay
 from exports.reads import intervals
 from exports.rules import Due, half_hours_between
@@ -41,7 +41,7 @@ def visible_site(request: Any, mprn: int) -> Site:
     """
     if market_of(mprn) in request.scope.markets:
         site = Site(request.scope, mprn)
-        if request.scope.is_staff or any(site.may_name(entitlement.supplier_id) for entitlement in site.standings):
+        if request.scope.is_staff or any(site.may_name(entitlement.supplier_id) for entitlement in site.entitlements):
             return site
     raise Http404
 

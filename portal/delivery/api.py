@@ -12,7 +12,7 @@ from portal.access import roles
 from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView, query
 from portal.api.errors import ErrorSerializer
-from portal.api.paging import PageQuery, page_of, paged
+from portal.api.pagination import PageQuery, page_of, paged
 from portal.delivery import collection, formats
 from portal.delivery.models import CONTENT_TYPES, IssuedFile
 from portal.delivery.publisher import TYPES

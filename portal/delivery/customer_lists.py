@@ -15,7 +15,7 @@ from portal.market.parties import ROI
 from portal.operations import audit
 from portal.operations.jobs import Progress, no_progress
 from portal.register.facts import LABELS
-from portal.register.models import Period, Supplier, in_force
+from portal.register.models import FactPeriod, Supplier, in_force
 from portal.store import blobs, locks
 
 DOMESTIC = Q(duos_group__in=["DG1", "DG2"])
@@ -53,7 +53,7 @@ def _issue_one(file_type: str, supplier_id: str, day: date, actor: str) -> bool:
     issued = IssuedFile.unscoped.filter(recipient=supplier_id, type=file_type, dated=day)
     if issued.exists():
         return False
-    periods = Period.unscoped.filter(in_force(day), TYPES[file_type], supplier_id=supplier_id).order_by("mprn")
+    periods = FactPeriod.unscoped.filter(in_force(day), TYPES[file_type], supplier_id=supplier_id).order_by("mprn")
     rows: Iterator[Any] = periods.values_list("mprn", *FACTS).iterator(5000)
     if (first := next(rows, None)) is None:
         return False

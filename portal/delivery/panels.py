@@ -14,7 +14,7 @@ from portal.delivery.publisher import TYPES
 from portal.market import clock
 from portal.web import search, slots
 from portal.web.links import address
-from portal.web.slots import Found, Hit, Panel, Todo
+from portal.web.slots import Hit, Panel, SearchResults, Todo
 
 STALE_DAYS = 7
 _SEARCHED_FILES = 50_000
@@ -57,7 +57,7 @@ def files_to_collect(request: Request) -> list[Todo]:
 
 
 @slots.SEARCH.add(roles.EVERYONE, order=20)
-def find_files(request: Request, text: str) -> Found | None:
+def find_files(request: Request, text: str) -> SearchResults | None:
     """Find any file by its whole name, or a recent file by part of its name."""
     files, stem = collection.retained(request.scope), text.partition(".")[0].upper()
     names = [text, *(f"{stem}.{ending}" for ending in CONTENT_TYPES)]
@@ -66,4 +66,4 @@ def find_files(request: Request, text: str) -> Found | None:
         too_old = IssuedFile.unscoped.order_by("-id").values_list("id", flat=True)[_SEARCHED_FILES:].first()
         rows = files.filter(id__gt=too_old or 0, name__holds=text).order_by("-id")
     page = partial(address, "delivery:files")
-    return search.found("Files", rows, lambda file: Hit(file.name, page(q=file.name), file.description), page(q=text))
+    return search.results("Files", rows, lambda file: Hit(file.name, page(q=file.name), file.description), page(q=text))

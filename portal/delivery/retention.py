@@ -1,6 +1,7 @@
 """The nightly purge. Rows are marked first and the disk follows them, so a killed purge is finished by the next."""
 
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta
@@ -34,9 +35,14 @@ def purge(now: datetime, actor: str) -> tuple[int, int]:
     files, removed = _mark_expired(now, actor), _remove_unwanted_blobs(now)
     Session.objects.filter(expire_date__lt=now).delete()
     AccessAttempt.objects.filter(attempt_time__lt=now - GRACE).delete()
-    for left_over, _ in _older(settings.SCRATCH_DIR, "tmp*", now):  # from an upload or a load that was killed
+    for left_over, _ in _older(
+        settings.SCRATCH_DIR, "tmp*", now
+    ):  # from an upload, a load or a download that was killed
         with suppress(OSError):
-            left_over.unlink()
+            if left_over.is_dir():
+                shutil.rmtree(left_over)
+            else:
+                left_over.unlink()
     return files, removed
 
 
@@ -64,8 +70,8 @@ def _remove_unwanted_blobs(now: datetime) -> int:
             if hasattr(rows.model, "purged_at"):
                 unwanted |= set(rows.filter(key__in=written).exclude(purged_at=None).values_list("key", flat=True))
         for rows in owners:
-            wanted = rows.filter(purged_at=None) if hasattr(rows.model, "purged_at") else rows
-            unwanted -= set(wanted.filter(key__in=written).values_list("key", flat=True))
+            retained = rows.filter(purged_at=None) if hasattr(rows.model, "purged_at") else rows
+            unwanted -= set(retained.filter(key__in=written).values_list("key", flat=True))
         for key in unwanted:
             blobs.path(key).unlink(missing_ok=True)
         removed += len(unwanted)

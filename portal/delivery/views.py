@@ -14,7 +14,7 @@ from portal.delivery.parameters import RETENTION
 from portal.delivery.publisher import TYPES
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.web import stored_files
+from portal.web import downloads
 from portal.web.downloads import attachment
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
 from portal.web.tags import Badge
@@ -68,7 +68,7 @@ def files(request: Request) -> HttpResponseBase:
 
 def file_response(file: IssuedFile, scope: Scope, channel: str, request: HttpRequest) -> HttpResponseBase:
     """Return a file as a download, as the request's headers ask, and record only what is really sent."""
-    response, sent = stored_files.answer(request, file, file.name, file.content_type)
+    response, sent = downloads.serve_stored(request, file, file.name, file.content_type)
     if sent == range(file.size):
         collection.record_download([file], scope, channel)
     elif sent:

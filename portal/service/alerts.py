@@ -10,7 +10,7 @@ from django.urls import reverse
 from portal.access import roles
 from portal.access.scope import SCHEDULE
 from portal.operations import jobs, restores
-from portal.operations.alerts import STAFF_OF, Trouble, watch
+from portal.operations.alerts import STAFF_OF, Alert, alert_check
 from portal.operations.models import Email, Job
 from portal.service import heartbeats, timetable
 from portal.web.tags import show
@@ -22,11 +22,11 @@ SETBACKS_REPORTED = 5
 """How many failed attempts at a job staff are told of, which take about ten minutes."""
 
 
-@watch
-def silent_processes(now: datetime) -> Iterator[Trouble]:
+@alert_check
+def silent_processes(now: datetime) -> Iterator[Alert]:
     heard, page = heartbeats.latest(), reverse("operations:status")
     if heard is None:
-        yield Trouble("queue", "The queue (Redis) cannot be reached, so no job can start", page, roles.STAFF, RESTART)
+        yield Alert("queue", "The queue (Redis) cannot be reached, so no job can start", page, roles.STAFF, RESTART)
         return
     # Where only commands have ever been run, nothing is missing until a job waits.
     if not heard and not Job.unscoped.filter(state=Job.State.QUEUED, created_at__lt=now - heartbeats.SILENCE).exists():
@@ -36,36 +36,36 @@ def silent_processes(now: datetime) -> Iterator[Trouble]:
         (heartbeats.BEAT, "The schedule is not running, so the daily run will not start and the inbox is not read"),
     ):
         if not heartbeats.is_fresh(heard.get(process), now):
-            yield Trouble(f"silent:{process}", text, page, roles.STAFF, RESTART)
+            yield Alert(f"silent:{process}", text, page, roles.STAFF, RESTART)
 
 
-@watch
-def waiting_emails(now: datetime) -> Iterator[Trouble]:
+@alert_check
+def waiting_emails(now: datetime) -> Iterator[Alert]:
     waiting = Email.objects.filter(posted_at__lt=now - timedelta(minutes=15)).order_by("id")
     if first := waiting.first():
         cause = first.cause or "The watch, which sends them, may not be running"
         text = f"Emails that the mail server has not taken: {waiting.count():,}. {cause}"
-        yield Trouble("email", text, reverse("operations:status"), roles.ADMINS)
+        yield Alert("email", text, reverse("operations:status"), roles.ADMINS)
 
 
-@watch
-def paused_by_a_restore(now: datetime) -> Iterator[Trouble]:
+@alert_check
+def paused_by_a_restore(now: datetime) -> Iterator[Alert]:
     if restores.is_paused():
         text = "The store was restored from a back-up. The schedule and the inbox are paused until you recover it"
-        yield Trouble(f"restored:{restores.floor()}", text, reverse("operations:recovery"), roles.STAFF)
+        yield Alert(f"restored:{restores.floor()}", text, reverse("operations:recovery"), roles.STAFF)
 
 
-@watch
-def held_up_jobs(now: datetime) -> Iterator[Trouble]:
+@alert_check
+def held_up_jobs(now: datetime) -> Iterator[Alert]:
     """Report jobs that keep being retried. They wait out an outage for days, so staff must hear before they fail."""
     held_up = Job.unscoped.filter(state__in=[Job.State.QUEUED, Job.State.RUNNING], setbacks__gte=SETBACKS_REPORTED)
     for job in held_up.order_by("id")[:20]:
         text = f"{job.title} is held up, and will be tried again. {textwrap.shorten(job.outcome, 200)}"
-        yield Trouble(f"held-up:{job.pk}", text, reverse("operations:job", args=[job.pk]), STAFF_OF[job.market])
+        yield Alert(f"held-up:{job.pk}", text, reverse("operations:job", args=[job.pk]), STAFF_OF[job.market])
 
 
-@watch
-def failed_and_late_jobs(now: datetime) -> Iterator[Trouble]:
+@alert_check
+def failed_and_late_jobs(now: datetime) -> Iterator[Alert]:
     """Report jobs that failed and have not succeeded since, and scheduled jobs that are late.
 
     Nobody sees the refusal of a job that the schedule started, so that counts as a failure.
@@ -82,9 +82,9 @@ def failed_and_late_jobs(now: datetime) -> Iterator[Trouble]:
     )
     for job in failed:
         text = f"{job.title} {'failed' if job.state == Job.State.FAILED else 'was refused'} at {show(job.finished_at)}"
-        yield Trouble(f"failed:{job.pk}", text, reverse("operations:job", args=[job.pk]), STAFF_OF[job.market])
+        yield Alert(f"failed:{job.pk}", text, reverse("operations:job", args=[job.pk]), STAFF_OF[job.market])
     for entry in () if restores.is_paused() else timetable.entries(now):
         kind = entry.kind
         if entry.is_late(now) and all(job.name != kind.name for job in failed):
             text = f"{kind.title} is late: it was due at {show(entry.due)}"
-            yield Trouble(f"late:{kind.name}", text, reverse("operations:status"), STAFF_OF[kind.market])
+            yield Alert(f"late:{kind.name}", text, reverse("operations:status"), STAFF_OF[kind.market])

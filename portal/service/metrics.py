@@ -13,7 +13,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from portal.delivery.models import IssuedFile
-from portal.intake import feeds
+from portal.intake import follow_up
 from portal.intake.models import Load
 from portal.operations import alerts
 from portal.operations.models import AuditEvent, Job
@@ -46,7 +46,7 @@ class _Portal(Collector):
         now, heard = timezone.now(), heartbeats.latest() or {}
         alive = [(name, heartbeats.is_fresh(heard.get(name), now)) for name in heartbeats.PROCESSES]
         yield _gauge("process_up", "Whether a process of this kind is alive", ["process"], alive)
-        yield _gauge("troubles", "What staff are being told of now", [], [[len(alerts.troubles(now))]])
+        yield _gauge("troubles", "What staff are being told of now", [], [[len(alerts.current(now))]])
 
 
 def _of_jobs() -> Iterator[GaugeMetricFamily]:
@@ -68,7 +68,11 @@ def _of_jobs() -> Iterator[GaugeMetricFamily]:
 def _of_files() -> Iterator[GaugeMetricFamily]:
     loads = Load.unscoped.values_list("kind", "state").annotate(Count("id"))
     yield _gauge("loads", "Files given to the portal so far", ["kind", "state"], loads)
-    causes = {"refused": feeds.refused(), "held": feeds.held(), "unknown-column": feeds.with_unknown_columns()}
+    causes = {
+        "refused": follow_up.refused_feeds(),
+        "held": follow_up.held_feeds(),
+        "unknown-column": follow_up.feeds_with_unknown_columns(),
+    }
     counts = [(cause, files.count()) for cause, files in causes.items()]
     yield _gauge("feed_files_needing_a_person", "Unattended files that staff must see to", ["cause"], counts)
     latest = Load.unscoped.filter(state=Load.State.LOADED).values_list("kind").annotate(Max("received_at"))

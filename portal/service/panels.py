@@ -8,7 +8,7 @@ from django.utils import timezone
 from portal.access import roles
 from portal.access.routes import Request
 from portal.access.scope import Scope
-from portal.accounts import confirming
+from portal.accounts import confirmation
 from portal.accounts.models import ApiToken, SshKey
 from portal.delivery import flags
 from portal.delivery.models import LostFile
@@ -20,14 +20,14 @@ RESTORE_SHOWN_FOR = timedelta(days=14)
 """How long suppliers are told of a restore after staff resume."""
 
 
-def troubles_of(scope: Scope) -> list[alerts.Trouble]:
-    everything = alerts.troubles(timezone.now())
-    return [trouble for trouble in everything if scope.role in trouble.roles | roles.AUDITORS]
+def alerts_for(scope: Scope) -> list[alerts.Alert]:
+    everything = alerts.current(timezone.now())
+    return [alert for alert in everything if scope.role in alert.roles | roles.AUDITORS]
 
 
 @TODO.add(roles.READERS, order=0)
-def troubles(request: Request) -> list[Todo]:
-    return [Todo(trouble.text, trouble.url, urgent=True) for trouble in troubles_of(request.scope)]
+def service_alerts(request: Request) -> list[Todo]:
+    return [Todo(alert.text, alert.url, urgent=True) for alert in alerts_for(request.scope)]
 
 
 @TODO.add(roles.EVERYONE, order=1)
@@ -42,5 +42,7 @@ def after_a_restore(request: Request) -> list[Todo]:
     flagged = flags.uncleared(LostFile.objects.visible_to(request.scope)).values("flag").distinct()
     counts = {"Settlement dates and invoices that were sent before the restore": flagged.count()}
     if request.scope.role in roles.ADMINS:
-        counts["Tokens and keys to confirm"] = confirming.waiting(ApiToken).count() + confirming.waiting(SshKey).count()
+        counts["Tokens and keys to confirm"] = (
+            confirmation.unconfirmed(ApiToken).count() + confirmation.unconfirmed(SshKey).count()
+        )
     return [Todo(f"{words}: {count:,}", page) for words, count in counts.items() if count]

@@ -131,7 +131,7 @@ def run(commands: Services, started: Callable[[], None], is_up: Callable[[], boo
                 [sys.executable, "-P", *arguments],
                 env=_environment(),
                 stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL if name == "worker" else None,  # Celery says only its farewell there
+                stdout=subprocess.DEVNULL if name == "worker" else None,  # Celery prints only its shutdown there
                 start_new_session=True,
                 preexec_fn=_stop_with_parent,
             )

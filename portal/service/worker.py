@@ -32,8 +32,8 @@ def start_scheduled(*, name: str) -> None:
 def sweep() -> None:
     for job_id in jobs.abandoned():
         jobs.send("portal.run_job", job_id=job_id)
-    with locks.attempt("missed-times") as ours:
-        for kind in timetable.missed(timezone.now()) if ours and not restores.is_paused() else ():
+    with locks.attempt("missed-times") as has_lock:
+        for kind in timetable.missed(timezone.now()) if has_lock and not restores.is_paused() else ():
             kind.start(SCHEDULE)
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from exports import tasks
 from exports.runs import backfill
-from exports.runs.carrying_out import summary
+from exports.runs.execute import summary
 from portal.access.scope import SERVER
 from portal.command import PortalCommand, iso_date
 from portal.operations.progress_bar import progress_bar

@@ -3,7 +3,7 @@ from typing import Any
 
 from django.db import transaction
 
-from exports.runs import queues, releasing
+from exports.runs import decisions, queues
 from portal.access.scope import SERVER
 from portal.command import PortalCommand
 from portal.refusal import Refusal
@@ -28,12 +28,12 @@ class Command(PortalCommand):
             hint = " Doubted days are deemed when their wait ends, or go with --as-actual."
             raise Refusal(f"No site-days are held.{hint * queues.doubted_days(SERVER).exists()}")
         for run_id in run_ids:
-            self.stdout.write(f"Run {run_id}: {releasing.release(run_id, SERVER.actor, reason):,} site-days released.")
+            self.stdout.write(f"Run {run_id}: {decisions.release(run_id, SERVER.actor, reason):,} site-days released.")
 
     def _as_actual(self, run: int | None, reason: str) -> None:
         days = queues.undecided_days(SERVER).filter(**{"run_id": run} if run else {})
         if not days.exists():
             raise Refusal(f"No site-days are held or doubted{f' by run {run}' if run else ''}.")
-        self.stdout.write(f"{releasing.decide_days(days, True, reason, SERVER.actor):,} site-days will go as read.")
+        self.stdout.write(f"{decisions.decide_days(days, True, reason, SERVER.actor):,} site-days will go as read.")
         if left := days.count():
             self.stdout.write(f"{left:,} lack good data and stay held. Without --as-actual, they are deemed.")

@@ -9,7 +9,7 @@ from django.shortcuts import redirect, render
 
 from portal.access import roles
 from portal.access.routes import Request, allow
-from portal.accounts import confirming
+from portal.accounts import confirmation
 from portal.accounts.models import ApiToken, SshKey
 from portal.delivery import flags
 from portal.delivery.models import LostFile
@@ -47,7 +47,7 @@ def _for_staff(request: Request) -> dict[str, Any]:
         "credentials": [
             (name, label, one)
             for name, label, kind in (("token", "API token", ApiToken), ("key", "SFTP key", SshKey))
-            for one in (confirming.waiting(kind)[:MOST_LISTED] if is_admin else ())
+            for one in (confirmation.unconfirmed(kind)[:MOST_LISTED] if is_admin else ())
         ],
         "is_admin": is_admin,
         "may_act": request.scope.role in roles.STAFF,
@@ -66,7 +66,7 @@ def _act(request: Request) -> str:
             kind: [int(text) for text in posted.getlist(name) if text.isdecimal() and len(text) < 19]
             for name, kind in (("token", ApiToken), ("key", SshKey))
         }
-        done, words = sum(confirming.confirm(kind, ids[kind], scope) for kind in ids), "Tokens and keys confirmed"
+        done, words = sum(confirmation.confirm(kind, ids[kind], scope) for kind in ids), "Tokens and keys confirmed"
     else:
         chosen = [text for text in posted.getlist("flag") if "\0" not in text]
         done, words = flags.allow(chosen, scope), "Allowed to be sent again"

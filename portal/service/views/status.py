@@ -5,7 +5,7 @@ from django.utils import timezone
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.service import heartbeats, timetable
-from portal.service.panels import troubles_of
+from portal.service.panels import alerts_for
 
 PROCESSES = {
     heartbeats.WORKER: ("Workers", "Load files, and do runs and every other job"),
@@ -30,6 +30,6 @@ def status(request: Request) -> HttpResponse:
         "processes": processes,
         "all_running": all(is_alive for *_, is_alive in processes),
         "scheduled": scheduled,
-        "troubles": troubles_of(request.scope),
+        "alerts": alerts_for(request.scope),
     }
     return render(request, "service/status.html", context)

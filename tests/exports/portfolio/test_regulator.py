@@ -2,7 +2,7 @@ import io
 
 import openpyxl
 
-from exports.doubt.wording import DEEMED_FOR
+from exports.doubt.labels import DEEMED_FOR
 from exports.rules import Due, Reason
 from tests.exports.support import MPRN, june
 from tests.support.market import body, site

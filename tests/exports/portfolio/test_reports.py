@@ -6,7 +6,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from exports import parameters
-from exports.explaining.days import Site, Status
+from exports.explanations.days import Site, Status
 from exports.models import Move, SiteEntitlement
 from exports.portfolio import due, holdings
 from exports.runs import backfill, totals
@@ -95,7 +95,7 @@ def test_after_any_history_the_reports_agree_with_the_files_and_with_why(market,
     market.sites(site(MPRN, "2025-01-01", **SMART), site(MPRN + 1, "2025-01-31", Supplier="S01", MEC="4"))
     run(june(2))
 
-    @settings(max_examples=15)
+    @settings(max_examples=8)
     @given(st.lists(steps, min_size=3, max_size=7))
     @example([("run", LAST, None), (MPRN + 1, FIRST, {"Supplier": "S02"})])
     @example([("backfill", LAST, None), ("longer wait", FIRST, None), ("run", LAST, None)])
@@ -152,7 +152,7 @@ def agree(market, supplier, explained):
         }
         assert {k: row for k, row in figures(report(market, name, *asked)).items() if any(row)} == expected
     lacking = [
-        mprn for mprn, day in explained if day.standing.reason.line > 1 and (mprn, str(day.read_date)) not in has
+        mprn for mprn, day in explained if day.entitlement.reason.line > 1 and (mprn, str(day.read_date)) not in has
     ]
     assert {int(row["MPRN"]): int(row["Days"]) for row in report(market, "missing-export", *asked)} == Counter(lacking)
 

@@ -67,14 +67,17 @@ def test_a_blob_stays_while_any_row_wants_it(files):
 def test_left_overs_go_after_a_day(people, files, settings):
     orphan, upload = blobs.path(blobs.write(b"of a killed job").key), settings.SCRATCH_DIR / "tmpab12.upload.csv"
     not_a_blob = orphan.with_name("notes.gz")
-    for path in (upload, not_a_blob):
+    sheet, lock = settings.SCRATCH_DIR / "tmpcd34" / "sheet", settings.SCRATCH_DIR / "locks" / "1"
+    for path in (upload, not_a_blob, sheet, lock):
+        path.parent.mkdir(exist_ok=True)
         path.touch()
     assert people.owner
     purge_after(hours=11)
     assert (orphan.exists(), upload.exists(), Session.objects.count()) == (True, True, 1)
+    assert sheet.exists()
     purge_after(hours=25)
     assert (orphan.exists(), upload.exists(), Session.objects.count()) == (False, False, 0)
-    assert not_a_blob.exists()
+    assert (not_a_blob.exists(), lock.exists(), sheet.parent.exists()) == (True, True, False)
     assert files[0].read() == b"<first/>"
 
 

@@ -30,15 +30,15 @@ def daily_run(state, at=None, actor="the schedule"):
 
 
 def keys(now):
-    return {trouble.key for trouble in alerts.troubles(now)}
+    return {trouble.key for trouble in alerts.current(now)}
 
 
 @pytest.mark.usefixtures("ids_put_back")
 def test_a_restore_is_told_before_what_follows_from_it(monkeypatch):
-    missing = alerts.Trouble("feed", "No meter reads have come", "/", roles.STAFF)
+    missing = alerts.Alert("feed", "No meter reads have come", "/", roles.STAFF)
     monkeypatch.setattr(alerts, "CHECKS", {"first": lambda now: [missing], **alerts.CHECKS})
     restore()
-    troubles = alerts.troubles(timezone.now())
+    troubles = alerts.current(timezone.now())
     assert [trouble.url for trouble in troubles] == ["/operations/recovery/", missing.url]
 
 

@@ -6,7 +6,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from portal.access.scope import SERVER
-from portal.accounts import confirming, ssh_keys
+from portal.accounts import confirmation, ssh_keys
 from portal.accounts.models import ApiToken, SshKey
 from portal.delivery import publisher, retention
 from portal.delivery.tasks import purge
@@ -40,7 +40,7 @@ def test_one_back_up_restored_again_and_again_repeats_no_name_or_id_and_an_old_c
     files.append(issue())
     assert len({file.name for file in files}) == len({file.pk for file in files}) == 4
     assert files[-1].pk < 2**53
-    confirming.confirm(ApiToken, ApiToken.objects.values_list("id", flat=True), SERVER)
+    confirmation.confirm(ApiToken, ApiToken.objects.values_list("id", flat=True), SERVER)
     assert [row["name"] for row in api.get("/api/v1/files/", {"cursor": cursor}).json()["results"]] == [files[-1].name]
 
 
@@ -85,8 +85,8 @@ def test_tokens_and_keys_wait_for_an_administrator_and_sessions_end(people):
     assert not ssh_keys.in_force().exists()
     assert people.owner.get("/").status_code == 302
     with pytest.raises(Refusal, match="Only an administrator"):
-        confirming.confirm(SshKey, [key.pk], people.owner.scope)
-    assert confirming.confirm(SshKey, [key.pk], people.admin.scope) == 1
+        confirmation.confirm(SshKey, [key.pk], people.owner.scope)
+    assert confirmation.confirm(SshKey, [key.pk], people.admin.scope) == 1
     assert list(ssh_keys.in_force()) == [key]
     assert people.outsider.api.get("/api/v1/files/").status_code == 200  # made since
 

@@ -59,4 +59,4 @@ def test_staff_are_told_what_the_nightly_check_finds(file, market):
     tasks.verify_latest.start(SCHEDULE)
     job = market.work()
     assert file.name in job.outcome
-    assert [trouble.url for trouble in alerts.troubles(timezone.now())] == [f"/operations/jobs/{job.pk}/"]
+    assert [trouble.url for trouble in alerts.current(timezone.now())] == [f"/operations/jobs/{job.pk}/"]

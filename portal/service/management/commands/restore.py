@@ -5,7 +5,7 @@ from typing import Any
 from django.db import connection
 
 from portal.command import PortalCommand
-from portal.service.backups import folder, restoring
+from portal.service.backups import folder, restoration
 
 
 class Command(PortalCommand):
@@ -17,7 +17,7 @@ class Command(PortalCommand):
 
     def handle(self, *args: Any, backup: Path, **options: Any) -> None:
         chosen = folder.read(backup)
-        restoring.restore(chosen)
+        restoration.restore(chosen)
         self.stdout.write(
             f"Restored the back-up of {chosen.made_at} to {connection.display_name}. "
             "Run `verify` before you start the portal.\n"

@@ -26,7 +26,7 @@ class Command(PortalCommand):
         refuse_unless_migrated()
         if once:
             current = incidents.email_staff(timezone.now())
-            self.stdout.write("\n".join(f"{trouble.text}." for trouble in current) or "Nothing is wrong.")
+            self.stdout.write("\n".join(f"{alert.text}." for alert in current) or "Nothing is wrong.")
             return
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):
