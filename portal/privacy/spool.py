@@ -7,6 +7,7 @@ transaction that rolls back if the client breaks off. The records of what was al
 import logging
 import uuid
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -33,12 +34,15 @@ def _folder() -> Path:
 
 def add(fields: dict[str, Any], mprns: Collection[int]) -> None:
     """Spool an `AccessRecord`'s fields and MPRNs. A failure is only logged, so a full disk stops no response."""
+    path = _folder() / f"{uuid.uuid4().hex}.json"
     try:
         _folder().mkdir(exist_ok=True)
-        with atomic_save(_folder() / f"{uuid.uuid4().hex}.json") as file:
+        with atomic_save(path) as file:
             file.write(orjson.dumps([fields, list(mprns)]))
     except OSError as error:
         log.error("An access by %s is missing from the access log: %s", fields["actor"], error)
+        with suppress(OSError):  # or a full disk would gain an empty file for each request
+            path.with_suffix(".json.part").unlink()
 
 
 def waiting(mprn: int) -> list[AccessRecord]:
