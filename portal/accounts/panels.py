@@ -11,7 +11,7 @@ from portal.accounts import users
 from portal.accounts.models import ApiToken, User
 from portal.web import search, slots
 from portal.web.links import address
-from portal.web.slots import Found, Hit
+from portal.web.slots import Hit, SearchResults
 from portal.web.tags import show
 
 NOTICE = timedelta(days=14)
@@ -41,10 +41,10 @@ def first_users(request: Request) -> slots.FirstStep:
 
 
 @slots.SEARCH.add(users.MANAGERS, order=80)
-def find_users(request: Request, text: str) -> Found | None:
+def find_users(request: Request, text: str) -> SearchResults | None:
     def hit(user: User) -> Hit:
         return Hit(user.username, address("accounts:user", user.pk), user.get_full_name())
 
     named = users.managed_by(request.scope).alias(name=Concat("first_name", Value(" "), "last_name"))
     rows = named.filter(Q(name__holds=text) | Q(username__holds=text) | Q(email__holds=text)).order_by("username")
-    return search.found("Users", rows, hit, address("accounts:users", q=text))
+    return search.results("Users", rows, hit, address("accounts:users", q=text))

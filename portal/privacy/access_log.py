@@ -15,7 +15,7 @@ from portal.operations.models import AuditEvent, Job
 from portal.privacy import file_index, mprn_sets, spool
 from portal.privacy.events import Event
 from portal.privacy.models import AccessRecord, MprnSet
-from portal.register import wording
+from portal.register import descriptions
 from portal.register.models import Entry, Supplier
 from portal.store.bulk import batched
 
@@ -105,7 +105,7 @@ def _changes(mprn: int) -> Iterator[Event]:
         if change.load or not any(
             a.actor == change.actor and abs(a.at - change.recorded_at) < _SAME_ACT for a in audit_events
         ):
-            detail = f"From {clock.spoken(entry.effective_from)}: {wording.stated(entry.facts)}"
+            detail = f"From {clock.spoken(entry.effective_from)}: {descriptions.stated(entry.facts)}"
             source = f". File {change.load.name}" if change.load else ""
             yield Event(change.recorded_at, change.actor, "Changed its facts", detail + source)
 

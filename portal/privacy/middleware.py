@@ -13,7 +13,7 @@ from django.utils import timezone
 from portal.delivery.models import IssuedFile
 from portal.market import mentions
 from portal.privacy import spool
-from portal.register.models import Period
+from portal.register.models import FactPeriod
 from portal.store import blobs
 
 _TEXT_TYPES = ("text/", "application/json", "application/xml")
@@ -30,7 +30,7 @@ class AccessLogMiddleware:
 
     def __call__(self, request: HttpRequest) -> Any:
         mprns: set[int] = set()
-        with mentions.listening(mprns):
+        with mentions.collect_into(mprns):
             response = self.get_response(request)
         if _shows_something(request, response):
             _record(request, response, mprns)
@@ -53,7 +53,7 @@ def _record(request: Any, response: Any, mprns: set[int]) -> None:
         if not isinstance(stored, IssuedFile):  # the audit trail has those, by SFTP and in zips too
             spool.add(_record_fields(request, "Downloaded a file that has it") | {"key": stored.key}, [])
         return
-    mprns |= mentions.found_in(request.path.encode(errors="replace"))
+    mprns |= mentions.mprns_in(request.path.encode(errors="replace"))
     content_type = response.get("Content-Type", "")
     if response.streaming:
         fields = _record_fields(request, "Downloaded a list or document that has it")
@@ -64,8 +64,8 @@ def _record(request: Any, response: Any, mprns: set[int]) -> None:
         )
         return
     is_page, title = content_type.startswith("text/html"), ""
-    if content_type.startswith(_TEXT_TYPES) and (in_content := mentions.found_in(response.content)):
-        mprns |= mentions.found_in(_NOT_SHOWN.sub(b" ", response.content)) if is_page else in_content
+    if content_type.startswith(_TEXT_TYPES) and (in_content := mentions.mprns_in(response.content)):
+        mprns |= mentions.mprns_in(_NOT_SHOWN.sub(b" ", response.content)) if is_page else in_content
     if is_page and (heading := _TITLE.search(response.content)):
         title = html.unescape(heading[1].decode(errors="replace")).strip()
     what = "Saw it on a page" if is_page else "Fetched it by the API"
@@ -81,7 +81,7 @@ def _record(request: Any, response: Any, mprns: set[int]) -> None:
 
 
 def _mprns_in_form(fields: QueryDict) -> set[int]:
-    return mentions.found_in(" ".join(v for _, values in fields.lists() for v in values).encode(errors="replace"))
+    return mentions.mprns_in(" ".join(v for _, values in fields.lists() for v in values).encode(errors="replace"))
 
 
 def _only_echoed(request: Any, mprns: set[int]) -> set[int]:
@@ -92,7 +92,7 @@ def _only_echoed(request: Any, mprns: set[int]) -> set[int]:
     if not (mprns and request.user.scope.is_supplier):
         return set()
     if typed := mprns & (_mprns_in_form(request.GET) | _mprns_in_form(request.POST)):
-        theirs = Period.objects.visible_to(request.user.scope).filter(mprn__among=typed)
+        theirs = FactPeriod.objects.visible_to(request.user.scope).filter(mprn__among=typed)
         typed -= set(theirs.values_list("mprn", flat=True))
     return typed
 
@@ -117,11 +117,11 @@ def _logged_chunks(chunks: Iterable[bytes], fields: dict[str, Any], is_text: boo
     pieces = mentions.whole_words(chunks) if is_text else iter(chunks)
     try:
         while True:
-            with mentions.listening(mprns):
+            with mentions.collect_into(mprns):
                 if (piece := next(pieces, None)) is None:
                     return
             if is_text:
-                mprns |= mentions.found_in(piece)
+                mprns |= mentions.mprns_in(piece)
             if len(mprns) >= _BATCH_MPRNS:
                 spool.add(fields, mprns)
                 mprns.clear()

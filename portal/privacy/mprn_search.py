@@ -48,7 +48,7 @@ def in_table(stored: blobs.Stored, may_be_grouped: bool = True) -> set[int]:
     with suppress(zipfile.BadZipFile, zlib.error, gzip.BadGzipFile, EOFError, NotImplementedError, RuntimeError):
         rest = b""
         for text in mentions.whole_words(piece.replace(b"\0", b"") for piece in pieces):
-            mprns |= mentions.found_in(text)
+            mprns |= mentions.mprns_in(text)
             if may_be_grouped:
                 mprns.update(int(re.sub(rb"[^0-9]", b"", mprn)) for mprn in set(_GROUPED.findall(rest + text)))
                 rest = (rest + text)[-24:]

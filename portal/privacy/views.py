@@ -16,7 +16,7 @@ from portal.market import clock
 from portal.operations.models import Restore
 from portal.privacy import access_log
 from portal.privacy.parameters import ACCESS_RECORDS
-from portal.register import visible
+from portal.register import visibility
 from portal.web.downloads import attachment
 from portal.web.listing import Col, Listing, day_filters
 
@@ -77,7 +77,7 @@ class _AccessListing(Listing):
 
 
 def _listing(request: Request, mprn: int) -> _AccessListing:
-    visible.periods(request.scope, mprn)
+    visibility.periods(request.scope, mprn)
     empty = "Nobody has seen or changed it on these dates."
     return _AccessListing(
         request, f"Who has seen or changed {mprn}", [], _COLUMNS, empty, filters=day_filters(""), mprn=mprn

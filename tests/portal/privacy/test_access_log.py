@@ -226,6 +226,6 @@ def test_an_mprn_is_found_however_the_file_was_saved(load, content, monkeypatch)
 
 
 def test_a_pdf_tells_which_mprns_it_has():
-    with mentions.listening(heard := set()):
+    with mentions.collect_into(heard := set()):
         pdf.figures([[str(OURS), pdf.text(f"MPRN {THEIRS}")]], (0.5, 0.5))
     assert heard == {OURS, THEIRS}
