@@ -12,7 +12,7 @@ from portal.store import locks
 from settlement.models import LossFactor
 from settlement.runs import changed_dates
 from settlement.sources import inputs, supplier_import, undo
-from settlement.units import files as unit_loading
+from settlement.units import files as unit_files
 
 _FACTOR = cells.Number(places=6, least=Decimal("0.5"), most=2)
 
@@ -102,11 +102,11 @@ SUPPLIER_UNITS = Kind(
         "the earlier one, whose unit stays the supplier's until it is given a To. "
         "An Export of N takes back that unit's nomination with the same From, and ends no other."
     ),
-    columns=unit_loading.COLUMNS,
+    columns=unit_files.COLUMNS,
     example=[["S01", "SU_400001", "2025-10-01", "", "Y", "EA000001"]],
     loaders=roles.MRSO,
     market=ROI,
-    apply=unit_loading.load,
+    apply=unit_files.load,
     undo=undo.undo_units,
 )
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from django.db import Error, connection
 from django.db.models import Max
 
-from exports.runs import batches as planning
+from exports.runs.batches import shards
 from portal.market.clock import DateRange
 from portal.operations import jobs
 from portal.operations.batches import work_through
@@ -41,13 +41,14 @@ class RunSums(NamedTuple):
 def summed(span: DateRange, parameter_revision: int, progress: Progress) -> Iterator[RunSums]:
     """Sum a range of dates. The batches are deleted afterwards, or by the next run if this process is killed."""
     remove_abandoned()
-    run_sums = RunSums(run_key := uuid.uuid4().hex, ApprovedDay.objects.aggregate(last=Max("id"))["last"] or 0)
+    run_key = uuid.uuid4().hex
+    run_sums = RunSums(run_key, ApprovedDay.objects.aggregate(last=Max("id"))["last"] or 0)
     with locks.attempt(f"settlement:{run_key}"), ThreadPoolExecutor(1) as pool:
         try:
             shared = run_sums._asdict() | {"parameter_revision": parameter_revision}
             batches = [
                 Batch(first_mprn=first_mprn, last_mprn=last_mprn, first_day=first_day, last_day=last_day, **shared)
-                for first_mprn, last_mprn, _ in planning.shards()
+                for first_mprn, last_mprn, _ in shards()
                 for first_day, last_day in dates.by_month(*span)
             ]
             Batch.objects.bulk_create(batches, batch_size=500)

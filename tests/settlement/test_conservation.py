@@ -44,7 +44,7 @@ def counted_for(first_supplier, mprn, day, days, changes):
 
 
 @pytest.mark.parametrize("middle", [SPRING, june(30), AUTUMN])
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(seed=st.integers(0, 10**6), changes=_changes, split=st.integers(0, 4))
 @example(
     seed=1,

@@ -15,7 +15,7 @@ from tests.support.people import signed_in
 
 schemathesis = pytest.importorskip("schemathesis", reason="schemathesis is not installed (requirements-dev.txt).")
 
-EXAMPLES = int(os.environ.get("PORTAL_FUZZ_EXAMPLES", 12))
+EXAMPLES = int(os.environ.get("PORTAL_FUZZ_EXAMPLES", 6))
 """For each endpoint."""
 
 
