@@ -41,10 +41,10 @@ def test_every_access_system_shows_an_mec_to_seven_decimals(market, people, mec)
 def test_the_store_compares_mecs_as_numbers(market):
     market.sites(site(MPRN + 1, "2025-01-01", MEC="10"), site(MPRN + 2, "2025-01-01", MEC="0.0000001"))
 
-    def found(**condition):
+    def matches(**condition):
         return sorted(period.mprn - MPRN for period in FactPeriod.unscoped.filter(**condition))
 
-    assert (found(mec_kw__lt=6), found(mec_kw__gt=Decimal("1E-7")), found(mec_kw=Decimal("5.50"))) == (
+    assert (matches(mec_kw__lt=6), matches(mec_kw__gt=Decimal("1E-7")), matches(mec_kw=Decimal("5.50"))) == (
         [0, 2],
         [0, 1],
         [0],
