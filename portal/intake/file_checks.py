@@ -7,7 +7,7 @@ from typing import Any
 
 from portal.intake import cells, limits
 from portal.intake.report import Report
-from portal.intake.sheets import TextSheet, ends_its_last_line
+from portal.intake.sheets import TextSheet
 from portal.intake.xlsx import UnseenCells
 from portal.market import clock
 
@@ -18,7 +18,7 @@ _ENOUGH_TO_REFUSE = 3
 
 def check_short_rows(sheet: TextSheet, short: list[int], rows: int, last_row: int, report: Report) -> None:
     """Report rows with fewer cells than the header. `short` has their numbers, and `rows` counts all rows."""
-    if short and short[-1] == last_row and not ends_its_last_line(sheet.path) and (len(short) < rows or rows == 1):
+    if short and short[-1] == last_row and not sheet.ends_its_last_line() and (len(short) < rows or rows == 1):
         cause = "the last row is short and has no line end, so the file was cut off. Fetch it again"
         report.fault(last_row, "", cause)
     elif short and len(short) == rows:

@@ -113,6 +113,9 @@ class TextSheet:
                     return
                 yield _checked(block)
 
+    def ends_its_last_line(self) -> bool:
+        return ends_its_last_line(self.path)
+
     def rows(self) -> Iterator[NumberedRow]:
         return self.parse((line for block in self.blocks(1 << 18) for line in lines(block)), 1)
 
