@@ -31,7 +31,7 @@ def ask(request: Request) -> HttpResponse:
 @allow(VIEWERS, market=ROI)
 def page(request: Request, mprn: int) -> HttpResponse:
     site, form = visible_site(request, mprn), period_form(request.GET, last_month())
-    back = (f"Meter point {mprn}", reverse("register:meter-point", args=[mprn])) if site.stretches else None
+    back = (f"Meter point {mprn}", reverse("register:meter-point", args=[mprn])) if site.entitlements else None
     context: dict[str, object] = {"title": f"Export statement for {mprn}", "form": form, "back": back}
     if form.is_valid():
         site_statement = statement.build(site, *form.span)

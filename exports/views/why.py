@@ -71,7 +71,7 @@ def why(request: Request, mprn: int, read_date: str) -> HttpResponse:
     site, day = visible_site(request, mprn), date_or_404(read_date)
     context: dict[str, Any] = {
         "title": f"{mprn} on {day:%A} {clock.spoken(day)}",
-        "back": (f"Meter point {mprn}", reverse("register:meter-point", args=[mprn])) if site.stretches else None,
+        "back": (f"Meter point {mprn}", reverse("register:meter-point", args=[mprn])) if site.entitlements else None,
         "form": LookUpForm(initial={"mprn": mprn, "date": day}),
         "calendar": calendars.calendar(site, calendars.parse_month(request.GET.get("month", ""), day), day),
     }
