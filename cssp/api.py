@@ -24,7 +24,7 @@ from cssp.views.submissions import advice
 from portal.access import roles
 from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView, query
-from portal.api.paging import PageQuery, page_of, paged
+from portal.api.pagination import PageQuery, page_of, paged
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, ROI
 from portal.register.models import Supplier

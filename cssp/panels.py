@@ -14,7 +14,7 @@ from portal.market.parties import ROI
 from portal.register.changes import SiteChange
 from portal.web import search, slots
 from portal.web.links import address
-from portal.web.slots import Found, Hit, Panel, Todo
+from portal.web.slots import Hit, Panel, SearchResults, Todo
 from portal.web.tags import show
 
 
@@ -61,19 +61,19 @@ def change_at_suspended_site(request: Request, change: SiteChange) -> Panel | No
 
 
 @slots.SEARCH.add(audience.READERS, market=ROI, order=40)
-def find_invoices(request: Request, text: str) -> Found | None:
+def find_invoices(request: Request, text: str) -> SearchResults | None:
     def hit(invoice: Invoice) -> Hit:
         detail = f"{invoice.supplier_id}, due on {show(invoice.due_date)}"
         return Hit(invoice.number, address("cssp:invoice", invoice.pk), detail)
 
     rows = invoices.visible(request.scope).filter(Q(number__holds=text) | Q(credit_note__number__holds=text))
-    return search.found("Invoices and credit notes", rows.order_by("-id"), hit, address("cssp:invoices", q=text))
+    return search.results("Invoices and credit notes", rows.order_by("-id"), hit, address("cssp:invoices", q=text))
 
 
 @slots.SEARCH.add(audience.READERS, market=ROI, order=41)
-def find_submissions(request: Request, text: str) -> Found | None:
+def find_submissions(request: Request, text: str) -> SearchResults | None:
     def hit(file: Submission) -> Hit:
         return Hit(file.name, address("cssp:submission", file.pk), show(file.received_at))
 
     rows = Submission.objects.visible_to(request.scope).filter(name__holds=text).order_by("-id")
-    return search.found("Suspension files", rows, hit, address("cssp:submissions", q=text))
+    return search.results("Suspension files", rows, hit, address("cssp:submissions", q=text))

@@ -8,8 +8,8 @@ from django.db.models import Q
 from cssp.models import FilePassword, RowResult, Submission
 from cssp.suspensions import participants
 from portal.intake import cells
-from portal.privacy import events, resealing
-from portal.privacy.files import FileKind
+from portal.privacy import events, key_rotation
+from portal.privacy.file_index import FileKind
 from portal.refusal import Refusal
 from portal.store import locks
 
@@ -36,7 +36,7 @@ def _events(submissions: list[Submission]) -> Iterator[events.Event]:
 FileKind(Submission, "received_at", _events, _mprns, is_ready=_FINISHED, is_spent=_FINISHED)
 
 
-@resealing.declare
+@key_rotation.resealer
 def _file_passwords() -> Iterator[str | None]:
     locks.lock("cssp-passwords")
     for password in FilePassword.unscoped.all():

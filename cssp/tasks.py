@@ -11,13 +11,13 @@ from cssp.suspensions import qh_list, schemes
 from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.operations.jobs import Outcome, Work, job
+from portal.operations.jobs import JobContext, Outcome, job
 from portal.refusal import Refusal
 from portal.register.models import Supplier
 
 
 @job("cssp.file", "Suspension file", market=ROI)
-def process_file(work: Work, submission_id: int) -> Outcome:
+def process_file(work: JobContext, submission_id: int) -> Outcome:
     Submission.unscoped.filter(pk=submission_id, job=None).update(job=work.job_id)
     submission = processor.process(submission_id, work.progress)
     outcome = Outcome(processor.summary(submission), reverse("cssp:submission", args=[submission.pk]))
@@ -51,18 +51,18 @@ def submit_checked(check: Submission, scope: Scope, channel: str) -> Submission:
 
 
 @job("cssp.reads", "Customer reads", market=ROI)
-def answer_reads(work: Work, file_id: int) -> Outcome:
+def answer_reads(work: JobContext, file_id: int) -> Outcome:
     return Outcome(read_files.answer(file_id, work.actor), reverse("cssp:reads"))
 
 
 @job("cssp.judge", "Judging NQH reads afresh", market=ROI)
-def judge_reads(work: Work, since: str) -> Outcome:
+def judge_reads(work: JobContext, since: str) -> Outcome:
     reclassified = validation.revalidate_sites_of(NqhRead.unscoped.filter(read_date__gte=since))
     return Outcome(f"Reads that came to count, or ceased to: {reclassified:,}.")
 
 
 @job("cssp.credit", "Suspension credit note", market=ROI)
-def credit_invoice(work: Work, invoice: str) -> Outcome:
+def credit_invoice(work: JobContext, invoice: str) -> Outcome:
     note = (work.is_repeat and credit_notes.note_for(invoice)) or credit_notes.issue(invoice, clock.today(), work.actor)
     summary = credit_notes.summary(note)
     if parties := tax_details.missing([note.supplier_id]):
@@ -71,24 +71,24 @@ def credit_invoice(work: Work, invoice: str) -> Outcome:
 
 
 @job("cssp.reset", "Daily check of suspended sites' EUFs", market=ROI, hour=23, minute=30)
-def reset_eufs(work: Work) -> Outcome:
+def reset_eufs(work: JobContext) -> Outcome:
     return Outcome(f"EUFs put back to zero: {estimates.reset_eufs(clock.today(), work.actor):,}.")
 
 
 @job("cssp.end", "End of suspension schemes", market=ROI, hour=0, minute=15)
-def end_schemes(work: Work) -> Outcome:
+def end_schemes(work: JobContext) -> Outcome:
     receipt.delete_old_checks(clock.today())
     ended = schemes.close_ended(clock.today(), work.actor)
     return Outcome(" ".join(f"The scheme of {scheme} has ended." for scheme in ended) or "No scheme ended.")
 
 
 @job("cssp.qh_list", "Weekly QH list for EirGrid", market=ROI, hour=7, minute=0)
-def send_qh_list(work: Work) -> Outcome:
+def send_qh_list(work: JobContext) -> Outcome:
     file = qh_list.send_if_due(clock.today(), work.actor)
     return Outcome(f"Issued {file.name}." if file else "This week's list has gone, or there is no QH site to list.")
 
 
 @job("cssp.credits", "Suspension credit notes that are due", market=ROI, hour=13, minute=0)
-def credit_due_invoices(work: Work) -> Outcome:
+def credit_due_invoices(work: JobContext) -> Outcome:
     issued, held = credit_notes.issue_due(clock.today(), work.actor, work.progress)
     return Outcome(f"Credit notes issued: {issued:,}. Held: {held:,}.", reverse("cssp:invoices"))

@@ -134,7 +134,7 @@ def customer_reads(content: bytes, report: Report) -> list[SubmittedRead]:
     """Parse a supplier's file of customer reads, and add any warnings to `report`. One bad row refuses the file."""
     if len(content) > MAX_CUSTOMER_FILE_BYTES:
         raise Refusal(f"The file is larger than the limit of {MAX_CUSTOMER_FILE_BYTES >> 20} MB. Split it.")
-    with scratch.holding([content]) as path:
+    with scratch.temporary_file([content]) as path:
         table = Table(sheets_of(path, MAX_CUSTOMER_FILE_BYTES), COLUMNS)
         if table.other_sheets:
             raise Refusal("More than one sheet has reads. Put them on one sheet.")

@@ -85,7 +85,7 @@ def fill(sites: int = 2000, days: int = 30) -> list[str]:
             user = User.objects.create_user(username, f"{username}@example.org", role=role)
             user.suppliers.set(Supplier.unscoped.filter(pk__in=supplier_ids))
         for app in settings.PROCESS_APPS:  # in this order, since settlement needs the exports' values
-            (PARTS.get(app) or __import__(f"{app}.demo", fromlist=["fill"]).fill)(demo)
+            PARTS[app](demo)
         _add_faulty_loads(demo)
         _add_queries(demo)
     manifests.issue(SERVER.actor)

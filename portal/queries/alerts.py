@@ -5,7 +5,7 @@ from django.db.models import Count, Max
 
 from portal.access import roles
 from portal.operations import alerts
-from portal.operations.alerts import News, Trouble
+from portal.operations.alerts import Alert, News
 from portal.queries.models import Post, Query, State, Team, overdue
 from portal.web.links import address
 
@@ -16,14 +16,14 @@ _WORDS: dict[str, str] = {
 }
 
 
-@alerts.watch
-def overdue_queries(now: datetime) -> Iterator[Trouble]:
+@alerts.alert_check
+def overdue_queries(now: datetime) -> Iterator[Alert]:
     """Alert each team to its overdue queries. Each later target date that is missed is a new incident."""
     late = Query.unscoped.filter(overdue()).values_list("team").annotate(Count("id"), Max("target_date"))
     for team, count, latest in late.order_by("team"):
         text = f"Queries past their target date with {Team(team).label}: {count:,}"
         url = address("queries:list", state="overdue", team=team)
-        yield Trouble(f"queries:{team}:{latest}", text, url, roles.ADMINS | {team})
+        yield Alert(f"queries:{team}:{latest}", text, url, roles.ADMINS | {team})
 
 
 @alerts.news("queries", "Replies to queries")

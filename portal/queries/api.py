@@ -11,7 +11,7 @@ from rest_framework.response import Response
 from portal.access import roles
 from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView, query
-from portal.api.paging import PageQuery, page_of, paged
+from portal.api.pagination import PageQuery, page_of, paged
 from portal.queries import threads, topics
 from portal.queries.models import Post, QueriedValue, Query, State, Team
 

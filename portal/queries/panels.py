@@ -4,7 +4,7 @@ from portal.queries.models import Query, State, Team
 from portal.queries.views import has_mprn
 from portal.web import search, slots
 from portal.web.links import address
-from portal.web.slots import Found, Hit, Panel, Todo
+from portal.web.slots import Hit, Panel, SearchResults, Todo
 
 
 @slots.TODO.add(roles.STAFF, order=12)
@@ -29,16 +29,16 @@ def _hit(query: Query) -> Hit:
 
 
 @slots.SEARCH.add(roles.EVERYONE, order=60)
-def find_queries(request: Request, text: str) -> Found | None:
+def find_queries(request: Request, text: str) -> SearchResults | None:
     """Find queries by reference. A search for an MPRN leads straight to its meter point, which lists its queries."""
     if not text.upper().startswith("Q-"):
         return None
     rows = Query.objects.visible_to(request.scope).filter(reference__startswith=text.upper()).order_by("-id")
-    return search.found("Queries", rows, _hit, address("queries:list", q=text))
+    return search.results("Queries", rows, _hit, address("queries:list", q=text))
 
 
 @slots.METER_POINT.add(roles.EVERYONE, order=80)
 def of_meter_point(request: Request, mprn: int) -> Panel | None:
     rows = Query.objects.visible_to(request.scope).filter(has_mprn(str(mprn))).order_by("-id")
-    matches = search.found("Queries", rows, _hit, address("queries:list", q=mprn))
+    matches = search.results("Queries", rows, _hit, address("queries:list", q=mprn))
     return Panel("queries/meter_point.html", {"matches": matches}) if matches else None

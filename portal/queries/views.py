@@ -22,8 +22,7 @@ from portal.refusal import Refusal
 from portal.register.views.meter_points import supplier_filter
 from portal.web import selection
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, case_filter, choice_filter, mprn_search
-from portal.web.paging import PAGE_ROWS
+from portal.web.listing import PAGE_ROWS, Col, Listing, case_filter, choice_filter, mprn_search
 from portal.web.tags import Badge, key_of
 
 _AN_MPRN = re.compile(r"\d(?:[ ,.-]?\d){10}")

@@ -13,7 +13,7 @@ from portal.market import clock
 from portal.notices import notifications, tasks
 from portal.notices.models import Notice
 from portal.operations import alerts
-from portal.operations.alerts import KindOfNews, News
+from portal.operations.alerts import News, NewsKind
 from portal.operations.mail import deliver
 from portal.queries import threads, topics
 from tests.exports.support import june, run
@@ -33,7 +33,7 @@ def _mail_server(settings):
 def current(monkeypatch):
     """What a made-up kind of news yields."""
     found = []
-    kind = KindOfNews("Trials", "", True, lambda now: found)
+    kind = NewsKind("Trials", "", True, lambda now: found)
     monkeypatch.setattr(alerts, "NEWS_KINDS", {"trial": kind})
     return found
 
