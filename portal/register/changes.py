@@ -52,9 +52,6 @@ class Step(NamedTuple):
     dated_facts: list[DatedFacts]
     is_first: bool
 
-    statement = property(lambda self: self.update)  # MOVED
-    stretches = property(lambda self: self.dated_facts)  # MOVED
-
 
 @dataclass
 class SiteChange:

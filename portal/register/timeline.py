@@ -124,8 +124,6 @@ class Timeline:
             periods.append(DatedFacts(day, FOREVER, facts))
         return periods
 
-    stretches = dated_facts  # MOVED
-
 
 def facts_on(dated_facts: list[DatedFacts], day: date) -> Facts | None:
     """Return the facts on a day, or None before the meter point's first day."""

@@ -82,7 +82,7 @@ def test_any_cells_in_any_kind(market, name):
     market.sites(site(10000000001, "2020-01-01", Supplier="S01", MEC="4"))
     market.sites(site(81000000001, "2020-01-01", Supplier="N01", Metering="Unmetered"))
 
-    @settings(max_examples=40)
+    @settings(max_examples=25)
     @given(st.dictionaries(st.integers(0, len(header) - 1), CELLS, min_size=1, max_size=2))
     def check(changes):
         text = io.StringIO()

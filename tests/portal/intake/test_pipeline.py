@@ -63,9 +63,14 @@ def test_a_second_sheet_of_rows_is_never_dropped_in_silence(market):
         (["copy_files", "S09", "out"], "not a known supplier ID"),
     ],
 )
-def test_a_refusal_exits_1_with_its_cause_and_no_traceback(processes, market, arguments, cause):
-    done = processes.run(*arguments)
-    assert (done.returncode, cause in done.stderr, "Traceback" in done.stderr) == (1, True, False)
+def test_a_commands_refusal_names_its_cause(market, arguments, cause):
+    with pytest.raises(CommandError, match=cause):
+        market.command(*arguments)
+
+
+def test_a_refusal_exits_1_with_its_cause_and_no_traceback(processes, market):
+    done = processes.run("load", "biscuits", "a.csv")
+    assert (done.returncode, "no kind of file" in done.stderr, "Traceback" in done.stderr) == (1, True, False)
 
 
 def test_one_file_loaded_twice_at_once_counts_once(processes, market):

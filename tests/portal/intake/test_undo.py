@@ -9,6 +9,7 @@ from django.core.management import CommandError
 from portal.intake import journal, kinds
 from portal.intake.models import Load
 from portal.operations.models import AuditEvent
+from portal.plugins import Registry
 from portal.rates.queries import timeline
 from portal.register.models import FactPeriod, Supplier
 from tests.support.market import site
@@ -37,7 +38,7 @@ def test_undoing_brings_the_earlier_rates_back_and_the_same_bytes_load_again(mar
 
 def test_a_refusal_names_the_final_thing_that_rests_on_a_load(market, monkeypatch):
     load = market.load("duos-rates", [RATE])
-    monkeypatch.setitem(kinds._resting, "duos-rates", [])
+    monkeypatch.setattr(kinds, "_UNDO_CHECKS", Registry("loaders"))
     kinds.blocks_undo("duos-rates")(lambda load: ["Credit note 7 used its rates."])
     with pytest.raises(CommandError, match="Credit note 7 used its rates"):
         market.command("undo_load", load.pk)

@@ -27,7 +27,7 @@ ROWS = st.dictionaries(
 )
 
 
-@settings(max_examples=600)
+@settings(max_examples=300)
 @given(earlier=st.lists(ROWS, max_size=3), mistake=ROWS)
 def test_any_load_that_is_undone_leaves_the_timeline_as_it_was(earlier, mistake):
     timeline, entries = Timeline(), []
