@@ -59,7 +59,7 @@ def grow_and_time(first: int, last: int) -> None:
     start = clock.day_start(clock.today().replace(2024, 1, 1))
     rows = (
         (
-            bulk.moment(start + timedelta(seconds=20 * n)),
+            connection.ops.adapt_datetimefield_value(start + timedelta(seconds=20 * n)),
             f"user{n % 97}",
             "Downloaded a file" if n % 5000 else "Changed a parameter",
             str(10_000_000_000 + n % 200_000),

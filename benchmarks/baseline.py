@@ -1,4 +1,4 @@
-"""The yardsticks: what a data engineer would write, with no rules, checksums or compression.
+"""The baselines: what a data engineer would write, with no rules, checksums or compression.
 
 `convert FEED TARGET DAY` is one DuckDB query from an HDF to the 344's elements. `insert CSV TARGET` copies a file's
 rows into a bare SQLite table.
@@ -17,13 +17,14 @@ COPY (
         || '<MeterID SerialNumber="' || any_value(serial) || '">'
         || '<ChannelInfo MeteringInterval="30" RegisterTypeCode="52" UOM_Code="KWT">'
         || string_agg(
-            '<IntervalInfo IntervalValue="' || value || '" IntervalPeriodTimestamp="' || stamp
-                || '" IntervalStatusCode="VVAK"/>',
+            concat('<IntervalInfo IntervalValue="', value, rest),
             '' ORDER BY place
         )
         || '</ChannelInfo></MeterID></MPRNLevelInfo>'
-    FROM read_csv($source, header = true, all_varchar = true, names = ['mprn', 'serial', 'value', 'type', 'label'])
-    JOIN (VALUES {stamps}) AS stamps (place, label, stamp) USING (label)
+    FROM read_csv($source, header = true, auto_detect = false, columns = {{
+        mprn: 'BIGINT', serial: 'BIGINT', value: 'DECIMAL(18, 3)', type: 'VARCHAR', label: 'VARCHAR'
+    }})
+    JOIN (VALUES {stamps}) AS stamps (place, label, rest) USING (label)
     WHERE type = 'Active Export Interval (kW)'
     GROUP BY mprn
 ) TO '{target}' (HEADER false, QUOTE '', ESCAPE '')
@@ -34,7 +35,8 @@ def convert(source: str, target: str, day: date) -> None:
     import duckdb
 
     stamps = ", ".join(
-        f"({place}, '{(start + clock.HALF_HOUR).astimezone(clock.IRELAND):%d-%m-%Y %H:%M}', '{clock.timestamp(start)}')"
+        f"({place}, '{(start + clock.HALF_HOUR).astimezone(clock.IRELAND):%d-%m-%Y %H:%M}', "
+        f"""'" IntervalPeriodTimestamp="{clock.timestamp(start)}" IntervalStatusCode="VVAK"/>')"""
         for place, start in enumerate(clock.interval_starts(day))
     )
     with duckdb.connect(config={"preserve_insertion_order": False}) as database:

@@ -15,6 +15,9 @@ from portal.market import clock
 
 ORDERS = ("site", "time")
 _FIRST_SERIAL, _FIRST_OTHER_MPRN = 30_000_001, 10_500_000_001
+_METERS_FITTED = date(2023, 1, 1)
+_IMPORT, _EXPORT, _REGISTER = range(3)
+_READ_TYPES = ["Active Import Interval (kW)", "Active Export Interval (kW)", "24 Hr Active Export Register (kWh)"]
 
 
 def load_register(store: Store, path: Path) -> None:
@@ -24,13 +27,13 @@ def load_register(store: Store, path: Path) -> None:
 
 
 def write_register(path: Path, meter_points: int, sites: int, day: date = date(2023, 1, 1)) -> Path:
-    """Every row is effective from `day`."""
+    """Write a file of meter points, with every row effective from `day`."""
     measure(["-m", "benchmarks.country", "register", path, meter_points, sites, day])
     return path
 
 
 def write_others(path: Path, meter_points: int) -> Path:
-    """Meter points with no MEC, whose MPRNs no other benchmark uses."""
+    """Write a file of meter points with no MEC, whose MPRNs no other benchmark uses."""
     measure(["-m", "benchmarks.country", "others", path, meter_points, 0, date(2019, 1, 1)])
     return path
 
@@ -41,7 +44,7 @@ def write_feed(path: Path, meter_points: int, sites: int, day: date, order: str)
 
 
 def _serials(numbers: Any) -> Any:
-    """All different, and in no order."""
+    """Return a different serial for each number, in no order."""
     return _FIRST_SERIAL + numbers * 7_368_787 % 10_000_019
 
 
@@ -54,7 +57,7 @@ def _register(path: Path, meter_points: int, sites: int, day: date, first_mprn: 
     is_smart = exports | (random.random(meter_points) < 0.8)
 
     def some(*values: Any) -> Any:
-        """The first is the usual one."""
+        """Pick one of the values for each meter point, usually the first."""
         places = random.integers(0, len(values), meter_points) * (random.random(meter_points) < 0.2)
         return pl.Series(values).gather(places)
 
@@ -81,41 +84,65 @@ def _register(path: Path, meter_points: int, sites: int, day: date, first_mprn: 
 
 
 def _feed(path: Path, meter_points: int, sites: int, day: date, order: str) -> None:
-    """An HDF in kW, with a noisy solar curve. A site's rows are newest first, and a feed by time is oldest first."""
+    """Write an HDF in kW, with import and export rows for each half-hour and an export register row for each meter.
+
+    As in real files, lines end in CRLF, serials are padded to three lengths, and values have no trailing zeros. A
+    site's rows are newest first, and a feed by time is oldest first.
+    """
     import numpy as np
     import polars as pl
 
     ends = [(start + clock.HALF_HOUR).astimezone(clock.IRELAND) for start in clock.interval_starts(day)]
+    exported = _solar_watts(sites, len(ends), day)
+    register_wh = exported.sum(axis=1) * (day - _METERS_FITTED).days // 2
+    # The rows that each site has, oldest first.
+    slots = np.append(np.arange(len(ends)).repeat(2), len(ends) - 1)
+    kinds = np.append(np.tile([_IMPORT, _EXPORT], len(ends)), _REGISTER)
     labels = pl.Series([f"{end:%d-%m-%Y %H:%M}" for end in ends])
-    types = pl.Series(["Active Import Interval (kW)", "Active Export Interval (kW)"])
-    curve = np.maximum(np.sin(np.linspace(-0.9, np.pi + 0.9, len(ends))), 0)
-    random, rows = np.random.default_rng(day.toordinal()), sites * len(ends) * 2
+    numbers = np.arange(sites) * (meter_points // sites)
+    random, rows = np.random.default_rng(day.toordinal()), sites * len(slots)
+    serials = pl.Series(_serials(numbers)).cast(pl.String).str.zfill(pl.Series(np.resize([8, 9, 18], sites)))
     with path.open("wb") as file:
         for first in range(0, rows, 2_000_000):
-            pair, is_export = np.divmod(np.arange(first, min(first + 2_000_000, rows)), 2)
+            line = np.arange(first, min(first + 2_000_000, rows))
             if order == "site":
-                site, slot = np.divmod(pair, len(ends))
-                slot = len(ends) - 1 - slot
-            else:
-                slot, site = np.divmod(pair, sites)
-            numbers = site * (meter_points // sites)
-            watts = (np.where(is_export, curve[slot], 0.5) * random.uniform(0, 4500, len(pair))).astype(int)
+                site, row = np.divmod(line, len(slots))
+                row = len(slots) - 1 - row
+            else:  # a site's import and export for a half-hour are side by side, and the registers come last
+                slot, place = np.divmod(line, 2 * sites)
+                site, row = np.where(slot < len(ends), [place // 2, 2 * slot + place % 2], [place, 2 * slot])
+            imported = random.integers(0, 2250, len(line))
+            thousandths = np.choose(kinds[row], [imported, exported[site, slots[row]], register_wh[site]])
             columns = {
-                "MPRN": FIRST_MPRN + numbers,
-                "Meter Serial Number": _serials(numbers),
-                "Read Value": watts / 1000,
-                "Read Type": types.gather(is_export),
-                "Read Date and End Time": labels.gather(slot),
+                "MPRN": FIRST_MPRN + numbers[site],
+                "Meter Serial Number": serials.gather(site),
+                "Read Value": pl.Series(thousandths / 1000).cast(pl.String).str.strip_suffix(".0"),
+                "Read Type": pl.Series(_READ_TYPES).gather(kinds[row]),
+                "Read Date and End Time": labels.gather(slots[row]),
             }
-            pl.DataFrame(columns).write_csv(file, include_header=first == 0, float_precision=3)
+            pl.DataFrame(columns).write_csv(file, include_header=first == 0, line_terminator="\r\n")
+
+
+def _solar_watts(sites: int, half_hours: int, day: date) -> Any:
+    """Return a noisy solar curve for each site.
+
+    A site's total is the same every day, so that its register is easy to work out. The order of its values is not,
+    since a feed that repeats itself is held.
+    """
+    import numpy as np
+
+    curve = np.maximum(np.sin(np.linspace(-0.9, np.pi + 0.9, half_hours)), 0)
+    watts = (curve * np.random.default_rng(1).uniform(0, 4500, (sites, half_hours))).astype(np.int32)
+    watts[:, 12:36] = np.roll(watts[:, 12:36], day.toordinal(), axis=1)
+    return watts
 
 
 if __name__ == "__main__":
-    what, *given = sys.argv[1:]
-    asked = Path(given[0]), int(given[1]), int(given[2]), date.fromisoformat(given[3])
+    what, path, meter_points, sites, day = sys.argv[1:]
+    arguments = Path(path), int(meter_points), int(sites), date.fromisoformat(day)
     if what == "register":
-        _register(*asked)
+        _register(*arguments)
     elif what == "others":
-        _register(*asked, _FIRST_OTHER_MPRN)
+        _register(*arguments, _FIRST_OTHER_MPRN)
     else:
-        _feed(*asked, what)
+        _feed(*arguments, what)

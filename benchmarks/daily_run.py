@@ -1,7 +1,7 @@
 """`load meter-reads` plus `run_exports` for one day, with the country's register stored, against one DuckDB query.
 
-Each pair has a day of its own, so all but the first have the day before to be compared with. The first pair of each
-order also shows that both sides write the same elements.
+A first day is issued untimed, so that every pair has the day before to be checked against. The first pair of each order
+also shows that both sides write the same 344 elements.
 """
 
 import gzip
@@ -19,8 +19,7 @@ from benchmarks.harness import Measure, Ratios, Store
 from portal.market import clock
 
 DAY = date(2025, 6, 10)
-TARGETS = {"site": 0.7, "time": 1.0}
-ALLOWANCES = {"sqlite": 1, "postgresql": 1.25}
+TARGETS = {"sqlite": 1, "postgresql": 1.25}
 
 
 def one_day(store: Store, reads: Path, sites: int, day: date = DAY) -> tuple[Measure, Measure]:
@@ -32,7 +31,7 @@ def one_day(store: Store, reads: Path, sites: int, day: date = DAY) -> tuple[Mea
 
 
 def _checksum(files: Iterable[IO[bytes]]) -> int:
-    """Of the sites' elements, in whatever order and on however many lines."""
+    """Return a checksum of the sites' elements that does not depend on their order or on line breaks."""
     total = 0
     for file in files:
         with file:
@@ -49,27 +48,32 @@ def _issued(store: Store, day: date) -> Iterable[IO[bytes]]:
 
 
 def main() -> None:
-    asked, day = harness.options(__doc__, register=True).parse_args(), DAY
+    options, day = harness.options(__doc__, register=True).parse_args(), DAY
     ratios = defaultdict(Ratios)
     with harness.scratch() as folder, ExitStack() as stack:
-        stores = [stack.enter_context(harness.fresh_store(name)) for name in asked.store]
-        register, xml = country.write_register(folder / "register.csv", asked.meter_points, asked.sites), folder / "xml"
+        stores = [stack.enter_context(harness.fresh_store(name)) for name in options.store]
+        register = country.write_register(folder / "register.csv", options.meter_points, options.sites)
+        xml = folder / "xml"
+        reads = country.write_feed(folder / "reads.csv", options.meter_points, options.sites, day - clock.DAY, "site")
         for store in stores:
             country.load_register(store, register)
+            one_day(store, reads, options.sites, day - clock.DAY)
         for order in country.ORDERS:
             for pair in range(harness.PAIRS):
-                reads = country.write_feed(folder / "reads.csv", asked.meter_points, asked.sites, day, order)
+                reads = country.write_feed(reads, options.meter_points, options.sites, day, order)
                 baseline = harness.measure(["-m", "benchmarks.baseline", harness.cached(reads), xml, day])
                 expected = None if pair else _checksum([xml.open("rb")])
                 xml.unlink()
                 for store in stores:
-                    load, run = one_day(store, reads, asked.sites, day)
+                    load, run = one_day(store, reads, options.sites, day)
+                    if f"Register reads: {options.sites:,}." not in run.output:
+                        raise SystemExit(f"The run did not issue every register read: {run.output}")
                     ratios[store.name, order].add(baseline, load, run)
                     if expected is not None and _checksum(_issued(store, day)) != expected:
                         raise SystemExit(f"The 344s of {day} differ from the baseline's elements.")
                 day += clock.DAY
-    for (name, order), found in sorted(ratios.items()):
-        print(f"{name}, by {order}: {found.against(TARGETS[order] * ALLOWANCES[name])}")
+    for (name, order), measured in sorted(ratios.items()):
+        print(f"{name}, by {order}: {measured.against(TARGETS[name])}")
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ class Measure(NamedTuple):
 
 
 class Ratios:
-    """Paired runs of a baseline and the portal."""
+    """The portal's time as a multiple of a baseline's, over some paired runs."""
 
     def __init__(self) -> None:
         self.ratios: list[float] = []
@@ -58,7 +58,7 @@ def options(description: str | None, sites: int = 200_000, *, register: bool = F
 
 
 def measure(arguments: list[object], environment: dict[str, str] | None = None) -> Measure:
-    """Runs Python with some arguments, start-up included."""
+    """Run Python with some arguments, and return its time with start-up, its peak memory and its output."""
     os.sync()  # so that it does not pay for what was written before it
     with tempfile.TemporaryFile("w+") as output:
         began = time.perf_counter()
@@ -74,7 +74,7 @@ def measure(arguments: list[object], environment: dict[str, str] | None = None) 
 
 
 def cached(path: Path) -> Path:
-    """Reads a file through, so that neither side of a pair pays for the system having dropped it from memory."""
+    """Read a file through, so that neither side of a pair pays for the system having dropped it from memory."""
     with path.open("rb") as file:
         while file.read(1 << 20):
             pass
@@ -88,11 +88,11 @@ class Store:
     environment: dict[str, str]
 
     def run(self, *command: object) -> Measure:
-        """One of the portal's commands."""
+        """Run and measure one of the portal's commands."""
         return measure(["manage.py", *command], self.environment)
 
     def module(self, name: str, *arguments: object) -> Measure:
-        """A module of `benchmarks`, with this store's settings. It calls `django.setup()` itself."""
+        """Run and measure a module of `benchmarks` with this store's settings. The module calls `django.setup()`."""
         return measure(["-m", f"benchmarks.{name}", *arguments], self.environment)
 
 
@@ -104,7 +104,7 @@ def scratch() -> Iterator[Path]:
 
 @contextmanager
 def fresh_store(name: str) -> Iterator[Store]:
-    """An empty, migrated store that is removed afterwards."""
+    """Yield an empty, migrated store, and remove it afterwards."""
     environment = {key: value for key, value in os.environ.items() if key not in ("DATABASE_URL", "REDIS_URL")}
     database = f"portal_benchmark_{uuid.uuid4().hex[:8]}"
     with scratch() as folder:

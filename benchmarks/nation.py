@@ -22,7 +22,7 @@ def load_suppliers(store: Store) -> None:
 
 
 def load_register(store: Store, sites: int, since: date = date(2023, 1, 1)) -> None:
-    """Every site has a smart meter and an MEC of 5 kW."""
+    """Load suppliers and sites, each site with a smart meter and an MEC of 5 kW."""
     load_suppliers(store)
     with (path := store.folder / "meter-points.csv").open("w") as file:
         file.write("MPRN,Effective From,Supplier,DUoS Group,MEC,Meter,Serial\n")
@@ -38,7 +38,7 @@ def write_reads(path: Path, sites: int, day: date, registers: bool = False) -> P
 
 
 def _write_reads(path: Path, sites: int, day: date, registers: bool) -> None:
-    """An HDF in kW, newest first for each site, with a noisy solar curve."""
+    """Write an HDF in kW, newest first for each site, with a noisy solar curve."""
     import numpy as np
     import polars as pl
 

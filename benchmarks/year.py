@@ -31,7 +31,9 @@ def main() -> None:
                 for store in (new, old):
                     load, run = one_day(store, reads, sites, day)
                     times[store is old].append((load.seconds + run.seconds, run.seconds))
-        (both_new, run_new), (both_old, run_old) = (map(min, zip(*found, strict=True)) for found in times.values())
+        (both_new, run_new), (both_old, run_old) = (
+            map(min, zip(*measured, strict=True)) for measured in times.values()
+        )
         ratio = max(both_old / both_new, run_old / run_new)
         print(
             f"{name}, {sites:,} sites. Load and run: {both_new:.1f} s, and {both_old:.1f} s after {options.days} days "

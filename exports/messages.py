@@ -1,4 +1,4 @@
-"""The 344, 345 and 301, and the list of withdrawn days. Every name in them is here, and in `xsd/`."""
+"""Writes the 344, 345 and 301, and the list of withdrawn days. Their element names are only here and in `xsd/`."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
@@ -20,7 +20,7 @@ from portal.store.bulk import batched
 ACTUAL, DEEMED = b"VVAK", b"DEEM"
 _SITES_AT_ONCE = 250
 _SHORT_W = 10_000
-"""Under this, a value in kW takes five characters."""
+"""Below this many watts, a value in kW takes five characters."""
 
 
 class IntervalDay(NamedTuple):
@@ -32,7 +32,7 @@ class IntervalDay(NamedTuple):
 
 
 class IntervalDays(NamedTuple):
-    """Many of one date, in columns."""
+    """The intervals of many sites on one date, in columns."""
 
     read_date: date
     mprns: NDArray[np.int64]
@@ -51,6 +51,18 @@ class RegisterDay(NamedTuple):
     wh: int
 
 
+class RegisterDays(NamedTuple):
+    """The register reads of many sites on one date, in columns."""
+
+    read_date: date
+    mprns: NDArray[np.int64]
+    serials: NDArray[np.object_]
+    wh: NDArray[np.int64]
+
+    def part(self, places: Any) -> "RegisterDays":
+        return RegisterDays(self.read_date, *(column[places] for column in self[1:]))
+
+
 class WithdrawnDay(NamedTuple):
     read_date: date
     mprn: int
@@ -60,7 +72,7 @@ class WithdrawnDay(NamedTuple):
 
 
 def interval_message(recipient: str, days: Sequence[IntervalDay | IntervalDays]) -> Iterator[bytes]:
-    """A 344. A national day has ten million elements, so it is written from a byte template."""
+    """Yield the bytes of a 344. A national day has ten million elements, so they come from a byte template."""
 
     def body() -> Iterator[bytes]:
         yield b"<MIM344_SMARTMeteringExportIntervalData>\n"
@@ -77,20 +89,20 @@ def interval_message(recipient: str, days: Sequence[IntervalDay | IntervalDays])
 
 
 def _batches(read_date: date, days: Iterable[Any]) -> Iterator[IntervalDays]:
-    for shape, alike in groupby(days, type):
+    for shape, of_shape in groupby(days, type):
         if shape is IntervalDays:
-            for many in alike:
+            for many in of_shape:
                 for start in range(0, len(many.mprns), _SITES_AT_ONCE):
                     yield many.part(slice(start, start + _SITES_AT_ONCE))
             continue
-        for some in batched(alike, _SITES_AT_ONCE):
+        for some in batched(of_shape, _SITES_AT_ONCE):
             _, mprns, serials, are_actual, watts = zip(*some, strict=True)
             grid = intervals.unpack(watts, clock.half_hours(read_date))
             yield IntervalDays(read_date, np.array(mprns), np.array(serials, object), np.array(are_actual, bool), grid)
 
 
 class _IntervalWriter:
-    """Keeps a sheet of one date's elements for some sites, and writes each batch's values over the last's."""
+    """A buffer of one date's elements, in which each batch of sites' values overwrites the last batch's."""
 
     def __init__(self, read_date: date) -> None:
         self.read_date, self.half_hours = read_date, clock.half_hours(read_date)
@@ -123,7 +135,7 @@ class _IntervalWriter:
 
 @lru_cache(maxsize=64)
 def _template(read_date: date, status: bytes) -> bytes:
-    """A site's intervals and the tags that close them, with a gap for each value."""
+    """Return a site's interval elements and closing tags, with a `%b` for each value."""
     elements = b"".join(
         b'<IntervalInfo IntervalValue="%%b" IntervalPeriodTimestamp="%b" IntervalStatusCode="%b"/>\n'
         % (clock.timestamp(start).encode(), status)
@@ -134,13 +146,13 @@ def _template(read_date: date, status: bytes) -> bytes:
 
 @cache
 def _short_kw_words(following: bytes) -> Any:
-    """Each short value with the three bytes that follow it, since eight are copied much faster than five."""
+    """Return each short value's text and the three bytes after it, since eight bytes copy much faster than five."""
     return np.frombuffer(b"".join(thousandths(watts).encode() + following for watts in range(_SHORT_W)), np.uint64)
 
 
 @lru_cache(maxsize=8)
 def _kw_texts(bits: int) -> Any:
-    """The text of every number of watts below 2 ** bits."""
+    """Return the text in kW of every number of watts below 2 ** bits."""
     return np.array([thousandths(watts).encode() for watts in range(1 << bits)], dtype=object)
 
 
@@ -150,25 +162,28 @@ def _serial(serial: str) -> bytes:
     return b' SerialNumber="%b"' % (serial.encode() if serial.isdecimal() else envelope.escaped(serial))
 
 
-def register_message(recipient: str, days: Sequence[RegisterDay]) -> Iterator[bytes]:
-    """A 345."""
-    template = (
-        b'<MPRNLevelInfo MPRN="%d" ReadDate="%b"><MeterID%b>'
-        b'<RegisterLevelInfo TimeslotCode="24H" UOM_Code="KWH" ReadingValue="%b"/></MeterID></MPRNLevelInfo>\n'
-    )
+def register_message(recipient: str, days: Sequence[RegisterDay | RegisterDays]) -> Iterator[bytes]:
+    """Yield the bytes of a 345."""
+    elements = [element for day in days for element in _register_elements(day)]
     body = [
         b"<MIM345_SMARTMeteringExportRegisterData>\n",
-        b"".join(
-            template % (day.mprn, day.read_date.isoformat().encode(), _serial(day.serial), thousandths(day.wh).encode())
-            for day in days
-        ),
-        b'<MessageTrailer MPRNCount="%d"/>\n</MIM345_SMARTMeteringExportRegisterData>\n' % len(days),
+        b"".join(elements),
+        b'<MessageTrailer MPRNCount="%d"/>\n</MIM345_SMARTMeteringExportRegisterData>\n' % len(elements),
     ]
     return envelope.streamed_message("345", recipient, body)
 
 
+def _register_elements(days: RegisterDay | RegisterDays) -> list[bytes]:
+    template = (
+        b'<MPRNLevelInfo MPRN="%%d" ReadDate="%b"><MeterID%%b>'
+        b'<RegisterLevelInfo TimeslotCode="24H" UOM_Code="KWH" ReadingValue="%%b"/></MeterID></MPRNLevelInfo>\n'
+    ) % days.read_date.isoformat().encode()
+    rows = [days[1:]] if isinstance(days, RegisterDay) else zip(*(column.tolist() for column in days[1:]), strict=True)
+    return [template % (mprn, _serial(serial), thousandths(wh).encode()) for mprn, serial, wh in rows]
+
+
 def withdrawn_list(recipient: str, days: Sequence[WithdrawnDay]) -> Iterator[bytes]:
-    """Ours. It never names the supplier that a day has moved to."""
+    """Yield the CSV of withdrawn days. The format is ours, and never names the supplier that a day has moved to."""
     return spreadsheets.csv_chunks(
         ["MPRN", "Read Date", "Status", "Export kWh", "Cause"],
         (
@@ -185,7 +200,7 @@ def withdrawn_list(recipient: str, days: Sequence[WithdrawnDay]) -> Iterator[byt
 
 
 def characteristics_message(recipient: str, mprn: int, effective_from: date, facts: Facts) -> bytes:
-    """A 301 (WP0031 point 25)."""
+    """Return a 301 (WP0031 point 25)."""
     body = envelope.element(
         "MIM301_MeterPointCharacteristics",
         MPRN=mprn,

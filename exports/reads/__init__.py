@@ -1,4 +1,4 @@
 """Meter reads, from ESB Networks' HDF files to the store."""
 
 LOCK = "exports:reads"
-"""Held by a load, and shared by a run's portions, so that neither misses what the other has done."""
+"""A load holds this lock and a run's batches share it, so that neither misses what the other has done."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 WATTS = np.dtype("<i4")
 Grid = NDArray[np.int32]
-"""A row for each site, and a column for each half-hour."""
+"""A grid has a row for each site, and a column for each half-hour."""
 
 # Only loaded reads hold these two. An issued day never does.
 MISSING = int(np.iinfo(WATTS).min)
@@ -30,5 +30,5 @@ def flat(watts: int, half_hours: int) -> bytes:
 
 
 def kwh(sum_w: int) -> Decimal:
-    """The energy of half-hours whose watts add up to `sum_w`, exactly."""
+    """Return the exact energy of half-hours whose watts add up to `sum_w`."""
     return Decimal(sum_w * 5).scaleb(-4)

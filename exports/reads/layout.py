@@ -4,8 +4,6 @@ from portal.intake import cells
 from portal.intake.table import Column
 
 MPRN, SERIAL, VALUE, TYPE, LABEL = "MPRN", "Meter Serial Number", "Read Value", "Read Type", "Read Date and End Time"
-KW, KWH, REGISTER, IMPORT, NO_UNIT, HEADER = range(6)
-"""The kinds of row, which the read type tells."""
 
 COLUMNS = [
     Column(MPRN, cells.mprn),

@@ -1,4 +1,4 @@
-"""Tells apart the two 01:00s and the two 01:30s of the autumn clock change, which only their position does."""
+"""Tells apart the two 01:00s and the two 01:30s of the autumn clock change, by their position in the file."""
 
 from collections import Counter
 from itertools import combinations, pairwise
@@ -14,7 +14,7 @@ Row = tuple[int, int]
 
 
 def resolved(reads: Reads, report: Report) -> Reads:
-    """The same interval reads, each with a slot of its own. A row that cannot be placed is set aside."""
+    """Return the interval reads with each in a slot of its own. A row that cannot be placed is set aside."""
     unsure = reads["slot"] >= TWICE
     if not unsure.any():
         return reads
@@ -40,7 +40,10 @@ def resolved(reads: Reads, report: Report) -> Reads:
 
 
 def place(rows: list[Row]) -> list[Row] | None:
-    """The true slots of one site-day's twice-shown rows, from all its rows in the file's order."""
+    """Return one site-day's rows of the repeated hour in their true slots, or None if those cannot be told.
+
+    `rows` is all of the site-day's rows, in the file's order.
+    """
     unsure = [(slot - TWICE, value) for slot, value in rows if slot >= TWICE]
     copies = Counter(slot for slot, _ in rows if slot < TWICE)
     repeats = min(copies.values(), default=1)
@@ -72,7 +75,7 @@ def place(rows: list[Row]) -> list[Row] | None:
 
 
 def _place_some(unsure: list[Row], rising: bool, others: list[int]) -> list[Row] | None:
-    """Part of the two hours, as where a file starts or ends in them."""
+    """Place rows that cover only part of the repeated hour, as where a file starts or ends in it."""
     unsure = unsure if rising else unsure[::-1]
     fits = [
         slots

@@ -1,7 +1,7 @@
-"""Gathers what a portion sends into files, a supplier and type at a time."""
+"""Gathers the site-days that a batch sends into files, by supplier and file type."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from exports import messages
 from exports.models import Consignment, Run
-from exports.runs.sifting import places_of
-from portal.delivery import issuing
+from exports.runs.plain_days import places_of
+from portal.delivery import publisher
 from portal.market import clock
 from portal.store import blobs
 
 FILE_SITE_DAYS = 10_000
-"""About 55 MB of 344."""
+"""The most site-days in a file. A 344 of this many is about 55 MB."""
 
 _WRITERS: dict[str, tuple[Callable[[str, Sequence[Any]], Iterator[bytes]], str]] = {
     "344": (messages.interval_message, "xml"),
@@ -33,15 +33,15 @@ class _File:
     consignment_id: int
     days: list[Any] = field(default_factory=list)
     count: int = 0
-    """Of site-days. One of `days` may hold many."""
-    draft: Future[issuing.Draft] | None = None
+    """The number of site-days. One item of `days` may hold many."""
+    draft: Future[publisher.Draft] | None = None
 
-    def write(self) -> issuing.Draft:
+    def write(self) -> publisher.Draft:
         writer, extension = _WRITERS[self.type]
         dates = clock.spoken_spans([(self.days[0].read_date, self.days[-1].read_date)])
         description = f"{self.count:,} site-day{'s' * (self.count > 1)}, {dates}"
         blob = blobs.write(writer(self.supplier_id, self.days))
-        return issuing.Draft(self.type, self.supplier_id, blob, description, extension)
+        return publisher.Draft(self.type, self.supplier_id, blob, description, extension)
 
 
 class Outbox:
@@ -51,18 +51,20 @@ class Outbox:
         self._open: dict[tuple[str, str], _File] = {}
 
     def add(self, file_type: str, supplier_id: str, day: Any) -> int:
-        """Adds one of `messages`' days to a file, and returns the ID of that file's consignment."""
+        """Add one site-day to its supplier's file, and return the ID of that file's consignment."""
         file = self._with_room(file_type, supplier_id)
         file.days.append(day)
         file.count += 1
         return file.consignment_id
 
-    def add_intervals(self, supplier_ids: NDArray[Any], days: messages.IntervalDays) -> NDArray[np.int64]:
-        """The same for many, each of which goes in its own supplier's 344."""
+    def add_columns(
+        self, file_type: str, supplier_ids: NDArray[Any], days: messages.IntervalDays | messages.RegisterDays
+    ) -> NDArray[np.int64]:
+        """Add many site-days, each to its own supplier's file, and return the consignment ID of each."""
         consignment_ids = np.empty(len(supplier_ids), np.int64)
         for supplier_id, places in places_of(supplier_ids):
             while len(places):
-                file = self._with_room("344", supplier_id)
+                file = self._with_room(file_type, supplier_id)
                 taken, places = np.split(places, [FILE_SITE_DAYS - file.count])
                 file.days.append(days.part(taken))
                 file.count += len(taken)
@@ -79,18 +81,18 @@ class Outbox:
 
     @contextmanager
     def writing(self, *file_types: str) -> Iterator[None]:
-        """Closes the files of some types, and writes them while the caller does something else."""
+        """Close the files of some types, and write them in other threads while the `with` block runs."""
         self._open = {key: file for key, file in self._open.items() if file.type not in file_types}
-        with blobs.in_background(2) as pool:
+        with ThreadPoolExecutor(2) as pool:
             for file in self._files:
                 if file.type in file_types and not file.draft:
                     file.draft = pool.submit(file.write)
             yield
 
     def send(self) -> int:
-        """Writes and publishes the files. Returns how many."""
+        """Write and publish the files, and return how many there are."""
         with self.writing(*_WRITERS):
             drafts = [file.draft.result() for file in self._files if file.draft]
-        for file, issued in zip(self._files, issuing.publish(drafts, self.run.run_date), strict=True):
+        for file, issued in zip(self._files, publisher.publish(drafts, self.run.run_date), strict=True):
             Consignment.objects.filter(pk=file.consignment_id).update(file=issued)
         return len(drafts)

@@ -14,7 +14,7 @@ _SAMPLE = 500
 
 
 class Distinct(Generic[T]):
-    """`read` raises ValueError for a cell that it cannot read, whose value is then `blank`."""
+    """A cache of the value of each distinct cell. Where `read` raises ValueError, the value is `blank`."""
 
     def __init__(self, read: Callable[[str], T], blank: T) -> None:
         self._read, self._blank = read, blank
@@ -27,7 +27,7 @@ class Distinct(Generic[T]):
         self._known = pl.Enum([])
 
     def codes(self, column: pl.Series) -> NDArray[Any]:
-        """Each row's index into `values` and `causes`, which hold until the next call."""
+        """Return each row's index into `values` and `causes`, which are valid until the next call."""
         if len(self.values) > _MOST_KNOWN:
             self._forget()
         sample = column.head(_SAMPLE)
@@ -50,12 +50,12 @@ class Distinct(Generic[T]):
         code = self._codes[text] = len(self.values)
         try:
             self.values.append(self._read(text))
-        except ValueError as wrong:
+        except ValueError as error:
             self.values.append(self._blank)
-            self.causes[code] = wrong.with_traceback(None)
+            self.causes[code] = error.with_traceback(None)
 
     def failed(self, codes: NDArray[Any]) -> NDArray[np.bool_]:
-        """Marks the rows that could not be read."""
+        """Return whether each row's cell could not be read."""
         is_wrong = np.zeros(len(self.values), bool)
         is_wrong[list(self.causes)] = True
         return is_wrong[codes]

@@ -6,13 +6,11 @@ names, which the purge removes, but never a row without its whole content.
 
 import hashlib
 import os
-import sys
 import uuid
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple, cast
 
@@ -30,26 +28,17 @@ class Blob(NamedTuple):
     key: str
     sha256: str
     size: int
-    """Of the plain content, as is the checksum."""
+    """The size and the checksum are those of the uncompressed content."""
 
 
 @contextmanager
 def unwritten() -> Iterator[None]:
-    """For a transaction that will be rolled back: blobs get their checksums, but nothing reaches the disk."""
+    """Give blobs their checksums but write nothing to disk, for a transaction that will be rolled back."""
     token = _is_writing.set(False)
     try:
         yield
     finally:
         _is_writing.reset(token)
-
-
-def in_background(threads: int) -> ThreadPoolExecutor:
-    """For writing while the caller does something else. Hashing and compressing let go of the interpreter.
-
-    The threads give way to the caller's, so that their work fills the time in which it leaves a core free.
-    """
-    has_own_priority = sys.platform == "linux"
-    return ThreadPoolExecutor(threads, initializer=partial(os.nice, 5) if has_own_priority else None)
 
 
 def write(content: bytes | Iterable[bytes]) -> Blob:
@@ -58,7 +47,7 @@ def write(content: bytes | Iterable[bytes]) -> Blob:
 
 
 def write_many(contents: Iterable[bytes | Iterable[bytes]]) -> list[Blob]:
-    """All are written before any is synced, which lets the disk take many small files together."""
+    """Write a blob for each content. All are written before any is synced, which is quicker for many small files."""
     if not _is_writing.get():
         return [_measured([content] if isinstance(content, bytes) else content) for content in contents]
     folder = uuid.uuid4().hex[:2]
@@ -113,7 +102,7 @@ def path(key: str) -> Path:
 
 
 def pieces(file: IO[bytes], size: int = CHUNK_BYTES) -> Iterator[bytes]:
-    """An open file's content in pieces. Closes it at the end."""
+    """Yield an open file's content in pieces, and close the file at the end."""
     with file:
         while piece := file.read(size):
             yield piece

@@ -1,10 +1,7 @@
-"""Many rows in and out of the store, with no model instance for each."""
+"""Inserts and fetches many rows, with no model instance for each."""
 
-import gc
 import sqlite3
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from datetime import date
 from functools import lru_cache
 from itertools import chain, islice, repeat, starmap
@@ -27,7 +24,7 @@ from django.db.models import (
 T = TypeVar("T")
 
 SEPARATOR = "\x1f"
-"""Between the values that `joined` gives. No stored text has a control character."""
+"""The character between the values that `joined` returns. No stored text has a control character."""
 _MOST_VARIABLES = 999
 _BINARY_TYPES = {"smallint", "integer", "bigint", "varchar", "bytea", "date"}
 _PLAIN_FORMS: dict[type, Callable[[Any], Any]] = {
@@ -43,27 +40,11 @@ def batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
         yield batch
 
 
-@contextmanager
-def many_rows() -> Iterator[None]:
-    """Collects garbage rarely. Rows hold no cycles, and looking through them for some costs a third of a job's time.
-
-    Threads take short turns too, or one that hashes or compresses would spend most of its time waiting to go on.
-    """
-    usual, usual_turn = gc.get_threshold(), sys.getswitchinterval()
-    gc.set_threshold(500_000)
-    sys.setswitchinterval(0.0002)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
-        sys.setswitchinterval(usual_turn)
-
-
 def insert(model: type[Model], columns: Sequence[str], rows: Iterable[Sequence[Any]], key: Sequence[str] = ()) -> None:
-    """Adds rows, by COPY on PostgreSQL. With a `key`, a row replaces the stored one that has the same key.
+    """Insert rows, by COPY on PostgreSQL. With a `key`, a row replaces the stored one that has the same key.
 
-    Columns are named as in the database, and the model's defaults do not apply. Values are int, bool, str,
-    bytes, date, Decimal or None; pass a datetime through `moment` first.
+    Columns are named as in the database, and the model's defaults do not apply. Values are int, bool, str, bytes, date,
+    Decimal or None. Pass a datetime through `connection.ops.adapt_datetimefield_value` first.
     """
     quote = connection.ops.quote_name
     table, names = quote(model._meta.db_table), ", ".join(map(quote, columns))
@@ -86,7 +67,7 @@ def insert(model: type[Model], columns: Sequence[str], rows: Iterable[Sequence[A
 
 
 def _insert_values(cursor: Any, statement: str, width: int, rows: Iterable[Sequence[Any]]) -> None:
-    """Many rows to a statement, since starting one costs SQLite as much as a narrow row does."""
+    """Insert many rows with each statement, since starting one costs SQLite as much as a narrow row does."""
     marks, together = f"({', '.join(['%s'] * width)})", _MOST_VARIABLES // width
     rest: list[Sequence[Any]] = []
 
@@ -105,7 +86,7 @@ def _insert_values(cursor: Any, statement: str, width: int, rows: Iterable[Seque
 
 
 def _quick_to_bind(values: list[Any], width: int) -> list[Any]:
-    """The driver looks for an adapter for each value of these types, which takes as long as the insert itself."""
+    """Convert dates, bytes and booleans first, since the driver's search for an adapter costs as much as the insert."""
     for place, first in enumerate(values[:width]):
         if plain := _PLAIN_FORMS.get(type(first)):
             column = values[place::width]
@@ -125,13 +106,8 @@ def _copy(cursor: Any, statement: str, model: type[Model], columns: Sequence[str
             copy.write_row(row)
 
 
-def moment(value: Any) -> Any:
-    """An aware datetime in the form that `insert` needs."""
-    return connection.ops.adapt_datetimefield_value(value)
-
-
 def fetch(rows: QuerySet[Any], *fields: str) -> list[tuple[Any, ...]]:
-    """Integer, text and binary fields as plain tuples, several times faster than `values_list`."""
+    """Return integer, text and binary fields as plain tuples, several times faster than `values_list`."""
     try:
         sql, params = rows.values_list(*fields).query.sql_with_params()
     except EmptyResultSet:
@@ -152,10 +128,10 @@ def _fetch(sql: str, params: Sequence[Any]) -> list[tuple[Any, ...]]:
 
 
 def joined(rows: QuerySet[Any], *fields: str) -> list[Any]:
-    """Each field of all the rows as one value, for NumPy or Polars to split: far faster again. Empty if no rows.
+    """Return each field of all the rows as one value, for NumPy or Polars to split, or [] if there are no rows.
 
-    Binary fields come end to end. Others come as text with SEPARATOR between, null as empty, and truth as 1 or 0.
-    The rows are in no set order, but in the same one for every field.
+    This is far faster than `fetch`. Binary fields come end to end. Others come as text with SEPARATOR between, null as
+    empty, and booleans as 1 or 0. The rows are in no set order, but in the same one for every field.
     """
     try:
         sql, params = rows.order_by().values_list(*fields).query.sql_with_params()
@@ -163,19 +139,19 @@ def joined(rows: QuerySet[Any], *fields: str) -> list[Any]:
         return []
     wanted = [rows.model._meta.get_field(name) for name in fields]
     parts = map(_joining, map(connection.ops.quote_name, fields), wanted)
-    ((count, *found),) = _fetch(f"SELECT count(*), {', '.join(parts)} FROM ({sql}) AS found", params)
+    ((count, *values),) = _fetch(f"SELECT count(*), {', '.join(parts)} FROM ({sql}) AS selected", params)
     if not count:
         return []
     are_hex = (isinstance(field, BinaryField) and _joins_as_hex() for field in wanted)
-    return [bytes.fromhex(value) if is_hex else value for value, is_hex in zip(found, are_hex, strict=True)]
+    return [bytes.fromhex(value) if is_hex else value for value, is_hex in zip(values, are_hex, strict=True)]
 
 
 def columns(rows: QuerySet[Any], *fields: str) -> list[Any]:
-    """The same, with each text or integer field split into a list. No integer may be null."""
+    """Return a list for each text or integer field, and a binary field's values end to end. No integer may be null."""
     kinds = [rows.model._meta.get_field(name) for name in fields]
-    if not (found := joined(rows, *fields)):
+    if not (values := joined(rows, *fields)):
         return [b"" if isinstance(kind, BinaryField) else [] for kind in kinds]
-    split = list(map(_split, found, kinds))
+    split = list(map(_split, values, kinds))
     if len({len(column) for column in split if isinstance(column, list)}) > 1:
         raise ValueError(f"A text in {rows.model._meta.db_table} holds a control character.")
     return split
@@ -190,12 +166,12 @@ def _split(value: Any, field: Any) -> Any:
 
 
 def numbers(rows: QuerySet[Any], field: str) -> list[int]:
-    """One such field, in half the time of `fetch`."""
+    """Return one integer field of all the rows, in half the time of `fetch`."""
     return columns(rows, field)[0]
 
 
 def _joins_as_hex() -> bool:
-    """Some older SQLites end a joined value at its first zero byte."""
+    """Return whether this is one of the older SQLites that end a joined value at its first zero byte."""
     return connection.vendor == "sqlite" and sqlite3.sqlite_version_info < (3, 40)
 
 
@@ -211,20 +187,20 @@ def _joining(column: str, field: Any) -> str:
 
 
 def fetch_as(shape: type[T], rows: QuerySet[Any], first: int | None = None) -> Iterator[T]:
-    """The same as named tuples, whose fields say what to fetch: all, or the `first` few, if the rest have defaults."""
+    """Fetch rows as named tuples of `shape`: all its fields, or the `first` few if the rest have defaults."""
     fields = shape._fields  # type: ignore[attr-defined]
-    found = fetch(rows, *fields[:first])
-    return starmap(shape, found) if first else named(shape, found)
+    tuples = fetch(rows, *fields[:first])
+    return starmap(shape, tuples) if first else named(shape, tuples)
 
 
 def named(shape: type[T], rows: Iterable[Iterable[Any]]) -> Iterator[T]:
-    """Whole rows as named tuples, whose own constructors are Python functions, and take three times as long."""
+    """Make named tuples of whole rows, in a third of the time that their own constructor takes."""
     return map(tuple.__new__, repeat(shape), rows)  # type: ignore[arg-type]
 
 
 @BigIntegerField.register_lookup
 class Among(Lookup):
-    """`mprn__among=numbers`: like `__in`, but one parameter however many there are. A set is quickest."""
+    """The lookup `mprn__among=numbers`, which is like `__in` but sends one parameter however many there are."""
 
     lookup_name = "among"
     prepare_rhs = False
@@ -242,7 +218,7 @@ class Among(Lookup):
 
 @DateField.register_lookup
 class AmongDates(Lookup):
-    """`read_date__among=dates`: the same for dates."""
+    """The lookup `read_date__among=dates`, which is like `__in` but sends one parameter."""
 
     lookup_name = "among"
     prepare_rhs = False
@@ -254,7 +230,7 @@ class AmongDates(Lookup):
 
 
 def _in_list(connection: Any, column: str, params: Any, values: str, sql_type: str) -> tuple[str, list[Any]]:
-    """Sends some values, which are joined by commas, as one parameter."""
+    """Return SQL that tests a column against comma-separated values, which are sent as one parameter."""
     if connection.vendor == "sqlite":
         return f"{column} IN (SELECT value FROM json_each(%s))", [*params, f"[{values}]"]
     return f"{column} = ANY(%s::{sql_type}[])", [*params, f"{{{values}}}"]

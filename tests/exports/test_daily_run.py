@@ -9,7 +9,7 @@ from django.test.utils import CaptureQueriesContext
 from exports import parameters
 from exports.models import DoubtedRead, OpenDay, SiteDay
 from exports.rules import Doubt, Reason
-from exports.runs import backfill, deciding, outbox, planning, releasing
+from exports.runs import backfill, batches, decisions, outbox, outcomes
 from portal.access.scope import SERVER
 from portal.market import clock
 from portal.refusal import Refusal
@@ -100,7 +100,7 @@ def test_plain_days_and_those_decided_one_by_one_keep_their_own_figures_in_one_f
 
 
 def test_large_runs_are_split_into_portions_and_files(market, monkeypatch):
-    monkeypatch.setattr(planning, "SHARD_SITES", 4)
+    monkeypatch.setattr(batches, "SHARD_SITES", 4)
     monkeypatch.setattr(outbox, "FILE_SITE_DAYS", 3)
     market.sites(*(site(MPRN + n, "2025-01-01", **DEEMED) for n in range(9)))
     assert run(june(2)).counts["files"] == 2 + 2 + 1
@@ -180,7 +180,7 @@ class TestRegisterReads:
     def test_a_corrected_or_accepted_read_goes_with_the_next_run(self, market, smart):
         self.play(market, "100", "50", "60")
         load_reads(market, register(june(2), "136"))
-        releasing.accept_register_read(MPRN, june(3), "esbn")
+        decisions.accept_register_read(MPRN, june(3), "esbn")
         run(june(4))
         assert sent_registers(market) == [(june(2), 136), (june(3), 60)]
         assert not DoubtedRead.unscoped.exists()
@@ -197,7 +197,7 @@ class TestHold:
     @pytest.fixture
     def failed_feed(self, market, monkeypatch):
         """Four of five metered sites have partial data, in three portions. The limit is lowered to three."""
-        monkeypatch.setattr(planning, "SHARD_SITES", 2)
+        monkeypatch.setattr(batches, "SHARD_SITES", 2)
         parameters.HOLD_DAYS.set("3", date(2025, 1, 1), SERVER)
         market.sites(*(site(MPRN + n, "2025-01-01", **SMART) for n in range(5)), site(MPRN + 5, "2025-01-01", **DEEMED))
         load_reads(market, reads(june(1)) + [row for n in range(1, 5) for row in reads(june(1), mprn=MPRN + n)[1:]])
@@ -221,13 +221,13 @@ class TestHold:
         parameters.HOLD_DAYS.set("3", date(2025, 1, 1), SERVER)
         market.sites(*(site(MPRN + n, "2025-01-01", **SMART) for n in range(5)))
         feed = reads(june(1)) + [row for n in range(1, 5) for row in reads(june(1), mprn=MPRN + n)[1:]]
-        would_hold = deciding.would_hold
+        would_hold = outcomes.would_hold
 
         def load_meanwhile(*surveyed):
             load_reads(market, feed)
             return would_hold(*surveyed)
 
-        monkeypatch.setattr(deciding, "would_hold", load_meanwhile)
+        monkeypatch.setattr(outcomes, "would_hold", load_meanwhile)
         assert run(june(2)).counts["waiting"] == 4
         assert run(june(2)).counts["held"] == 4
         assert statuses(market) == [(june(1), "VVAK")]
@@ -236,7 +236,7 @@ class TestHold:
         assert backfill.dry_run(june(1), june(1), False).counts["held"] == 4
         held = backfill.backfill(june(1), june(1), False, "esbn")
         assert len(sent_days(market)) == 2
-        releasing.release(held.pk, "esbn")
+        decisions.release(held.pk, "esbn")
         run(june(20))
         assert [day for day, _ in statuses(market)].count(june(1)) == 4
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from exports.models import DayRead, RegisterRead, UnmatchedReads
-from exports.reads import by_site, hdf, storing
+from exports.reads import hdf, site_days
 from portal.intake import frames
 from portal.market import clock
 from portal.refusal import Refusal
@@ -207,7 +207,7 @@ def test_late_data_is_kept_and_counted(market):
 
 
 def test_among_many_sites_only_the_unknown_one_is_listed(market, monkeypatch):
-    monkeypatch.setattr(storing, "_MANY_SITES", 3)
+    monkeypatch.setattr("exports.reads.load._MANY_SITES", 3)
     market.sites(*(site(MPRN + n, "2025-01-01", **SMART) for n in (0, 1, 3)))
     load_reads(market, [row for n in (0, 2, 3) for row in reads(june(1), mprn=MPRN + n)])
     assert list(UnmatchedReads.unscoped.values_list("mprn", flat=True)) == [MPRN + 2]
@@ -231,7 +231,7 @@ def test_a_register_read_belongs_to_the_day_before_its_stamp(market):
 def test_a_file_in_time_order_and_many_blocks_reads_the_same(market, monkeypatch):
     monkeypatch.setattr(frames, "BLOCK_BYTES", 3000)
     for name, value in {"BATCH_ROWS": 100, "SAMPLE_EVERY": 10, "HELD_BYTES": 4000}.items():
-        monkeypatch.setattr(by_site, name, value)
+        monkeypatch.setattr(site_days, name, value)
     sites = [reads(AUTUMN, ramp(AUTUMN), MPRN + n) for n in range(7)]
     rows = [row for same_time in zip(*sites, strict=True) for row in same_time]
     load = load_reads(market, [*rows[:100], ["   "], *rows[100:], ["x", *rows[0][1:]]])
@@ -240,12 +240,12 @@ def test_a_file_in_time_order_and_many_blocks_reads_the_same(market, monkeypatch
 
 
 def test_more_blocks_can_wait_on_disk_than_a_process_may_have_open_files(monkeypatch):
-    monkeypatch.setattr(by_site, "HELD_BYTES", 0)
+    monkeypatch.setattr(site_days, "HELD_BYTES", 0)
     blocks, usual = np.zeros((1500, 2), hdf.READ), resource.getrlimit(resource.RLIMIT_NOFILE)
     blocks["mprn"], blocks["row"] = [MPRN, MPRN + 1], np.arange(3000).reshape(-1, 2)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(1024, usual[0]), usual[1]))
     try:
-        ((batch, _),) = by_site.by_site(blocks)
+        ((batch, _),) = site_days.by_site(blocks)
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, usual)
     for n in (0, 1):

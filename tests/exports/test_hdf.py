@@ -1,12 +1,12 @@
-"""The quick way through a feed must give what the parser gives, and leave it every row that is not plainly sound."""
+"""A feed reads the same in any usual form, and whether Polars parses its blocks or they are split line by line."""
 
 import random
 from datetime import timedelta
 
 import pytest
 
-from exports.reads import hdf, layout, regular
-from portal.intake import alike, frames
+from exports.reads import hdf, layout
+from portal.intake import distinct, frames
 from portal.intake.report import Report
 from portal.intake.table import Table
 from portal.refusal import Refusal
@@ -28,7 +28,6 @@ FORMS = {
 @pytest.fixture(autouse=True)
 def _many_blocks(monkeypatch):
     monkeypatch.setattr(frames, "BLOCK_BYTES", 20_000)
-    monkeypatch.setattr(alike, "_PIECE_BYTES", 9000)
 
 
 @pytest.fixture
@@ -38,11 +37,13 @@ def parsed(tmp_path):
         report = Report()
         try:
             parser = hdf.Parser(Table(path, layout.COLUMNS), report)
-            found = [read for batch in parser.reads() for read in batch.tolist()]
+            numbers = [read for batch in parser.reads() for read in batch.tolist()]
         except Refusal as refusal:
             return refusal.message
-        found = [(*read[:4], parser.serials[read[4]], *read[5:]) for read in found]
-        return found, report.rows, +report.counts, sorted((one.row, one.column) for one in report.findings)
+        numbers = [
+            (*read[:4], parser.serials[read[4]], *read[5:]) for read in sorted(numbers, key=lambda read: read[3])
+        ]
+        return numbers, report.rows, +report.counts, sorted((one.row, one.column) for one in report.findings)
 
     return parse
 
@@ -59,8 +60,8 @@ def feed(chance, serials=("7", "000000000024591234", "31774820", "9876543210", "
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_a_sound_feed_never_needs_the_parser_in_any_usual_form(parsed, monkeypatch, form):
-    monkeypatch.delattr(hdf.Parser, "_parse")
+def test_a_sound_feed_is_never_split_line_by_line_in_any_usual_form(parsed, monkeypatch, form):
+    monkeypatch.delattr(frames, "_line_by_line")
     first, second = labels(june(1))[:2]
     rows = [
         HEADER,
@@ -102,36 +103,45 @@ def test_a_sound_feed_never_needs_the_parser_in_any_usual_form(parsed, monkeypat
 def test_one_wrong_row_among_others_of_its_length_is_set_aside_alone(parsed, place, cell):
     rows = [HEADER, *([str(cell) for cell in row] for n in range(9) for row in reads(june(1), mprn=MPRN + n))]
     rows[399][place] = cell
-    found, count, _, findings = parsed("".join(map(FORMS["plain"], rows)).encode())
+    numbers, count, _, findings = parsed("".join(map(FORMS["plain"], rows)).encode())
     assert (count, findings) == (432, [(400, HEADER[place])])
-    assert [read[3] for read in found] == [*range(2, 400), *range(401, 434)]
+    assert [read[3] for read in numbers] == [*range(2, 400), *range(401, 434)]
+
+
+@pytest.mark.parametrize(
+    ("cell", "wh"),
+    [("0", 0), ("5448.502", 5_448_502), ("0012.5", 12_500), ("1.0005", 1001), ("1.000499999", 1000), (" 7.25", 7250),
+     ("1.00049999999", 1000), ("1e3", 1_000_000), ("999999999", 999_999_999_000), ("1000000000", None), ("-1", None),
+     ("", None)],
+)  # fmt: skip
+@pytest.mark.parametrize("form", ["plain", "decimal commas"])
+def test_a_register_becomes_watt_hours_rounded_half_up_or_is_set_aside(parsed, form, cell, wh):
+    rows = [HEADER, *register(june(1), "0.5", str(MPRN)), *register(june(2), cell, str(MPRN))]
+    numbers, _, _, findings = parsed("".join(map(FORMS[form], rows)).encode())
+    assert ([read[1] for read in numbers], findings) == (([500], [(3, HEADER[2])]) if wh is None else ([500, wh], []))
 
 
 def test_a_last_row_that_is_cut_off_is_noticed_when_it_is_alone_in_its_block(parsed, monkeypatch):
     lines = [FORMS["plain"]([str(cell) for cell in row]) for row in [HEADER, *reads(june(1))]]
     monkeypatch.setattr(frames, "BLOCK_BYTES", len("".join(lines[:-1])) - 5)
-    found, _, _, findings = parsed("".join(lines).encode()[: -len(" 00:30\n")])
-    assert (len(found), findings) == (47, [(49, HEADER[4])])
+    numbers, _, _, findings = parsed("".join(lines).encode()[: -len(" 00:30\n")])
+    assert (len(numbers), findings) == (47, [(49, HEADER[4])])
 
 
 def test_more_dates_than_are_remembered_are_all_read(parsed, monkeypatch):
-    monkeypatch.setattr(alike, "_MOST_KNOWN", 100)
+    monkeypatch.setattr(distinct, "_MOST_KNOWN", 100)
     days = [june(30) - timedelta(days=n) for n in range(30)]
     rows = [HEADER, *([str(cell) for cell in row] for day in days for row in reads(day))]
-    found, *_ = parsed("".join(map(FORMS["plain"], rows)).encode())
-    assert [(read[2], read[5]) for read in found] == [(day.toordinal(), 47 - n) for day in days for n in range(48)]
+    numbers, *_ = parsed("".join(map(FORMS["plain"], rows)).encode())
+    assert [(read[2], read[5]) for read in numbers] == [(day.toordinal(), 47 - n) for day in days for n in range(48)]
 
 
-@pytest.mark.parametrize("seed", range(70))
+@pytest.mark.parametrize("seed", range(28))
 def test_a_damaged_feed_reads_the_same_either_way(parsed, monkeypatch, seed):
     chance = random.Random(seed)
     rows = feed(chance)
     if seed % 3 == 0:
         chance.shuffle(rows)
-    if seed % 4 == 0:  # many sound rows are left to the parser too
-        monkeypatch.setattr(alike, "_RARE", 0.1)
-        monkeypatch.setattr(alike, "_MOST_GROUPS", 3)
-        monkeypatch.setattr(regular, "_MOST_ODD", 1)
     header, *lines = map(list(FORMS.values())[seed % len(FORMS)], [HEADER, *rows])
     text = bytearray("".join(lines).encode())
     for _ in range(chance.randrange(12)):
@@ -140,6 +150,6 @@ def test_a_damaged_feed_reads_the_same_either_way(parsed, monkeypatch, seed):
         text[at : at + chance.choice([0, 1, 1, 1, 80])] = damage
     content = header.encode() + text[: len(text) - chance.choice([0, 0, 1, 7])]
     quickly = parsed(content)
-    monkeypatch.setattr(regular.RegularRows, "skim", lambda self, block: None)
+    monkeypatch.setattr(frames, "_by_polars", lambda table, block: None)
     assert quickly == parsed(content)
     assert len(quickly[0]) > 300

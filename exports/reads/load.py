@@ -1,0 +1,216 @@
+"""Stores an HDF file's export reads. A run decides later whether each day is actual or deemed."""
+
+from itertools import repeat
+from operator import itemgetter
+
+import numpy as np
+from django.db.models import Model, Q
+from numpy.typing import NDArray
+
+from exports import parameters, rules
+from exports.models import (
+    DayRead,
+    IssuedRegister,
+    LoadedDate,
+    OpenDay,
+    RegisterRead,
+    ReplacedRead,
+    SiteDay,
+    SiteEntitlement,
+    UnmatchedReads,
+)
+from exports.reads import LOCK, hdf, intervals, repeated_hour
+from exports.reads.layout import VALUE
+from exports.reads.reviews import PendingReviews
+from exports.reads.site_days import SiteDays, by_site
+from exports.reads.undo import DAY_COLUMNS, REGISTER_COLUMNS
+from exports.rules import Due, Reason
+from portal.intake.kinds import Intake
+from portal.market import clock
+from portal.register import changes
+from portal.register.models import MeterPoint, in_force
+from portal.store import bulk, locks
+
+_KEY = ["read_date", "mprn"]
+_Row = tuple[object, ...]
+"""A row for the store: the key's values, and then the other columns'."""
+_MANY_SITES = 4000
+_ALWAYS_DUE = [int(reason) for reason in Reason if reason.due is not Due.NOTHING]
+
+
+def store(intake: Intake) -> None:
+    locks.lock(LOCK)
+    locks.lock(changes.LOCK, shared=True)  # what is unpaid depends on both
+    parser, reviews = hdf.Parser(intake.table, intake.report), PendingReviews()
+    for reads, done in by_site(parser.reads()):
+        is_register = reads["kind"] == hdf.REGISTER
+        if is_register.any():
+            _store_registers(intake, reads.compress(is_register), parser.serials, reviews)
+            reads = reads.compress(~is_register)
+        if len(reads := repeated_hour.resolved(reads, intake.report)):
+            _store_intervals(intake, reads, parser.serials, reviews)
+        intake.progress(int(done * 100), 100)
+    reviews.run()
+
+
+def _save(intake: Intake, model: type[Model], columns: list[str], rows: list[_Row], replaced: list[_Row]) -> None:
+    """Insert rows, and record the rows that they replace and their dates, so that the load can be undone."""
+    bulk.insert(model, [*_KEY, *columns], rows, key=_KEY if replaced else ())
+    if replaced:
+        bulk.insert(ReplacedRead, [*_KEY, *columns, "replaced_by_id"], ((*row, intake.load.pk) for row in replaced))
+    place, dates = ["load_id", "read_date"], set(map(itemgetter(_KEY.index("read_date")), rows))
+    bulk.insert(LoadedDate, place, zip(repeat(intake.load.pk), dates), place)
+
+
+def _store_intervals(intake: Intake, reads: hdf.Reads, serials: hdf.Serials, reviews: PendingReviews) -> None:
+    days, counts = SiteDays(reads), intake.report.counts
+    grid = np.full((len(days.mprns), 50), intervals.MISSING, intervals.WATTS)
+    cells, values = days.of_read * 50 + reads["slot"], reads["value"].astype(intervals.WATTS)
+    grid.ravel()[cells] = values
+    clashing = grid.ravel()[cells] != values
+    grid.ravel()[cells[clashing]] = intervals.CONFLICT
+    for row in reads["row"][clashing].tolist():
+        intake.report.warn(row, VALUE, "the file gives this interval another value too, so neither can be used")
+
+    is_last = days.are_last()
+    may_be_unfinished = is_last & _run_across_midnight(days, grid)
+    is_new, stored = np.ones(len(grid), bool), dict(days.stored(DayRead.unscoped.all(), *DAY_COLUMNS))
+    stored_flaws = np.full(len(grid), -1)
+    for position, (_, _, flaw, _, _, packed) in stored.items():
+        earlier = np.frombuffer(packed, intervals.WATTS)
+        merged = grid[position, : len(earlier)]
+        np.copyto(merged, earlier, where=merged == intervals.MISSING)
+        is_new[position], stored_flaws[position] = merged.tobytes() != packed, flaw
+    may_be_unfinished |= is_last & (stored_flaws == Reason.UNFINISHED)
+    is_issued = days.are_among(SiteDay.unscoped.all())
+    counts["site-days with new intervals"] += int(is_new.sum())
+    counts["site-days already held"] += int((~is_new).sum())
+    counts["site-days that came after they were issued"] += int((is_new & is_issued).sum())
+
+    rows: list[_Row] = []
+    serial_codes = reads["serial"][days.first_read]
+    for ordinal, day in days.dates.items():
+        of_day = slice(*np.searchsorted(days.ordinals, [ordinal, ordinal + 1]))
+        whole = grid[of_day, : clock.half_hours(day)]
+        flaws = _flaws(whole, may_be_unfinished[of_day])
+        # The same values can tell something new: that a day's data went on after a gap, or stopped.
+        is_new[of_day] |= (flaws != stored_flaws[of_day]) & ~is_issued[of_day]
+        chosen = is_new[of_day]
+        counts["site-days that the file leaves unfinished"] += int((flaws[chosen] == Reason.UNFINISHED).sum())
+        part = whole[chosen]
+        exported = np.maximum(part, 0)
+        rows += zip(
+            repeat(day),
+            days.mprns[of_day][chosen].tolist(),
+            map(serials.__getitem__, serial_codes[of_day][chosen].tolist()),
+            repeat(intake.load.pk),
+            flaws[chosen].tolist(),
+            exported.max(axis=1).tolist(),
+            exported.sum(axis=1).tolist(),
+            intervals.pack(part),
+        )
+    replaced = [(*days.keys[position], *row) for position, row in stored.items() if is_new[position]]
+    _save(intake, DayRead, DAY_COLUMNS, rows, replaced)
+
+    exported_any, in_question = grid.max(axis=1) > 0, _not_plainly_due(days)
+    _note_unmatched(intake, days, in_question, exported_any)
+    may_be_listed = is_issued | (in_question & (exported_any | (stored_flaws >= 0)))
+    reviews.add(days.keys[position] for position in np.flatnonzero(is_new & may_be_listed).tolist())
+    reviews.add_doubted_near(days.dates.values(), days.sites)
+    held = days.stored(OpenDay.unscoped.filter(reason__in=rules.WRONG_FEED))
+    reviews.add_reloaded(days.keys[position] for position, _ in held)
+
+
+def _run_across_midnight(days: SiteDays, grid: intervals.Grid) -> NDArray[np.bool_]:
+    """Return whether the file has both each day's first interval and the last of the day before."""
+    days_before = days.days_before()
+    last_slots = np.zeros(len(grid), int)
+    for ordinal, day in days.dates.items():
+        last_slots[slice(*np.searchsorted(days.ordinals, [ordinal, ordinal + 1]))] = clock.half_hours(day) - 1
+    return (
+        (days_before >= 0)
+        & (grid[days_before, last_slots[days_before]] != intervals.MISSING)
+        & (grid[:, 0] != intervals.MISSING)
+    )
+
+
+def _flaws(grid: intervals.Grid, may_be_unfinished: NDArray[np.bool_]) -> NDArray[np.int64]:
+    flaws = np.zeros(len(grid), np.int64)
+    flawed = grid.min(axis=1) < 0
+    grid = grid[flawed]
+    missing = grid == intervals.MISSING
+    stops_for_good = missing[:, -1] & (missing[:, 1:] >= missing[:, :-1]).all(axis=1)
+    conditions = {
+        Reason.UNFINISHED: stops_for_good & may_be_unfinished[flawed],
+        Reason.CONFLICTING_VALUES: (grid == intervals.CONFLICT).any(axis=1),
+        Reason.NEGATIVE_VALUE: ((grid < 0) & (grid > intervals.CONFLICT)).any(axis=1),
+    }
+    flaws[flawed] = np.select(list(conditions.values()), list(conditions), Reason.PARTIAL_DATA)
+    return flaws
+
+
+def _store_registers(intake: Intake, reads: hdf.Reads, serials: hdf.Serials, reviews: PendingReviews) -> None:
+    days = SiteDays(reads)
+    firsts = reads[days.first_read]
+    clashing = np.zeros(len(firsts), bool)
+    clashing[days.of_read[reads["value"] != firsts["value"][days.of_read]]] = True
+    for row in reads["row"][clashing[days.of_read]].tolist():
+        intake.report.set_aside(row, VALUE, "the file gives this register read two different values")
+    is_new, stored = ~clashing, dict(days.stored(RegisterRead.unscoped.all(), *REGISTER_COLUMNS))
+    for position, (_, _, stored_wh) in stored.items():
+        is_new[position] &= stored_wh != firsts["value"][position]
+    new = firsts.compress(is_new)
+    dates = map(days.dates.__getitem__, new["day"].tolist())
+    serial_texts = map(serials.__getitem__, new["serial"].tolist())
+    rows = zip(dates, new["mprn"].tolist(), serial_texts, repeat(intake.load.pk), new["value"].tolist())
+    replaced = [(*days.keys[position], *row) for position, row in stored.items() if is_new[position]]
+    _save(intake, RegisterRead, REGISTER_COLUMNS, list(rows), replaced)
+    intake.report.counts["register reads"] += len(new)
+
+    # A 344 that went without its 345 is looked at again by the next run.
+    if (is_owed := is_new & days.are_among(SiteDay.unscoped.filter(reason=Reason.ACTUAL))).any():
+        owed = np.flatnonzero(is_owed & ~days.are_among(IssuedRegister.unscoped.all())).tolist()
+        bulk.insert(OpenDay, [*_KEY, "state"], [(*days.keys[n], OpenDay.State.REGISTER_CAME.value) for n in owed], _KEY)
+    _note_unmatched(intake, days, _not_plainly_due(days), np.zeros(len(firsts), bool))
+    reviews.add_doubted_near(days.dates.values(), days.sites)
+
+
+def _not_plainly_due(days: SiteDays) -> NDArray[np.bool_]:
+    """Return whether each site-day may be due nothing. It is False if the site is due on all the batch's dates."""
+    first, last, terms_on = min(days.dates.values()), max(days.dates.values()), parameters.terms()
+    throughout = SiteEntitlement.unscoped.filter(first_day__lte=first, last_day__gte=last, reason__in=_ALWAYS_DUE)
+    are_many = len(days.sites) >= _MANY_SITES  # batches have ranges of their own, so a load reads no entitlement twice
+    of_sites = Q(mprn__range=(min(days.sites), max(days.sites))) if are_many else Q(mprn__among=days.sites)
+    plain = bulk.numbers(throughout.filter(of_sites), "mprn")
+    early = [ordinal for ordinal, day in days.dates.items() if day < terms_on(day).day_one]
+    return ~np.isin(days.mprns, plain) | np.isin(days.ordinals, early)
+
+
+def _note_unmatched(
+    intake: Intake, days: SiteDays, in_question: NDArray[np.bool_], exported: NDArray[np.bool_]
+) -> None:
+    """Record the sites whose reads will pay nobody: those with no meter point, or that export with no MEC."""
+    if not in_question.any():
+        return
+    generators = SiteEntitlement.unscoped.filter(in_force(max(days.dates.values())), spell_began__isnull=False)
+    matched = bulk.fetch(generators.filter(mprn__among=set(days.mprns[in_question].tolist())), "mprn")
+    others = np.flatnonzero(in_question & ~np.isin(days.mprns, [mprn for (mprn,) in matched])).tolist()
+    if not others:
+        return
+    mprns = {days.keys[position][1] for position in others}
+    registered = {mprn for (mprn,) in bulk.fetch(MeterPoint.unscoped.filter(mprn__among=mprns), "mprn")}
+    fields = ["mprn", "first_day", "last_day", "last_export_day"]
+    noted = {mprn: rest for mprn, *rest in bulk.fetch(UnmatchedReads.unscoped.filter(mprn__among=mprns), *fields)}
+    for position in others:
+        day, mprn = days.keys[position]
+        if exported[position] or mprn not in registered:
+            first, last, last_export = noted.get(mprn) or (day, day, None)
+            noted[mprn] = [
+                min(first, day),
+                max(last, day),
+                max(last_export or day, day) if exported[position] else last_export,
+            ]
+    bulk.insert(UnmatchedReads, fields, ((mprn, *rest) for mprn, rest in noted.items()), key=["mprn"])
+    intake.report.counts["site-days kept for MPRNs that have no meter point yet"] += sum(
+        days.keys[position][1] not in registered for position in others
+    )
