@@ -21,7 +21,7 @@ print(time.perf_counter() - began)
 
 
 def rows(lamps: int) -> Iterator[str]:
-    """A lamp a row, and one more row in fifty that is removed."""
+    """Yield a list's rows, one for each lamp, with an extra row in every fifty that is marked as removed."""
     for n in range(lamps + lamps // 49):
         place = f'A{n},"Street {n // 40}, east",Ward {n % 60},BT{n % 49} {n % 9}AB,Outside {n % 200}'
         lamp = f"Regime {n % 7},{WATTAGES[n % len(WATTAGES)]},Kind {n % 3},1,{'Live' if n % 50 < 49 else 'Removed'}"
@@ -39,27 +39,20 @@ def main() -> None:
                 load(store, "meter-points", "MPRN,Effective From,Supplier,Metering,Grouped MPRN", sites)
                 path = store.folder / "list.csv"
                 path.write_text("\n".join([HEADER, *rows(options.sites), ""]))
-                applying = store.run(
+                load_run = store.run(
                     *("load_asset_list", GROUPED_MPRN, path, "--from", "2025-01-01", "--mprn-column", "MPRN"),
                     *("--watts", "Wattage", "--type", "Lamp Type", "--count", "Lamps", "--id", "Asset"),
-                    *(
-                        "--regime",
-                        "Regime",
-                        "--calendar",
-                        "Continuous",
-                        "--exclude",
-                        "Status=Removed",
-                        "--circuit-watts",
-                    ),
+                    *("--regime", "Regime", "--calendar", "Continuous"),
+                    *("--exclude", "Status=Removed", "--circuit-watts"),
                 )
-                if f"After: {options.sites:,} lamps" not in applying.output:
-                    raise SystemExit(f"Not every lamp was applied:\n{applying.output[-500:]}")
-                reading = float(harness.measure(["-c", PLAIN_READ, path]).output)
-                tries.append((applying.seconds, reading, store.run("load_asset_list", "--help").seconds))
+                if f"After: {options.sites:,} lamps" not in load_run.output:
+                    raise SystemExit(f"Not every lamp was applied:\n{load_run.output[-500:]}")
+                plain_read = float(harness.measure(["-c", PLAIN_READ, path]).output)
+                tries.append((load_run.seconds, plain_read, store.run("load_asset_list", "--help").seconds))
         applied, read, start_up = map(min, zip(*tries, strict=True))
         times = applied / (read + start_up)
         print(
-            f"{name}, {options.sites:,} lamps: {applied:.2f} s and {applying.peak_mb} MB. A plain read: {read:.2f} s. "
+            f"{name}, {options.sites:,} lamps: {applied:.2f} s and {load_run.peak_mb} MB. A plain read: {read:.2f} s. "
             f"Start-up: {start_up:.2f} s. That is {times:.1f} times the two: {verdict(times < MOST_TIMES)}."
         )
 

@@ -34,7 +34,7 @@ def load(store: Store, kind: str, header: str, rows: Iterable[str]) -> Measure:
 
 
 def inventory(sites: int, is_dimmed: bool = True) -> Iterable[str]:
-    """Each MPRN's last line is a change in mid-month to the one before it, and its first may be dimmed."""
+    """Yield inventory rows. An MPRN's last row changes the row before it in mid-month, and its first may be dimmed."""
     for site in range(sites):
         for line in range(LINES_AN_MPRN):
             item = min(line, LINES_AN_MPRN - 2)
@@ -77,10 +77,10 @@ def bill_and_count_queries() -> None:
     from django.db import connection
 
     django.setup()
-    statements = []
-    with connection.execute_wrapper(lambda execute, *query: (statements.append(None), execute(*query))[1]):
+    queries = []
+    with connection.execute_wrapper(lambda execute, *query: (queries.append(None), execute(*query))[1]):
         call_command("bill_unmetered", "--month", "2025-04")
-    print(f"Queries: {len(statements)}")
+    print(f"Queries: {len(queries)}")
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Inventories and bills for NI suppliers' systems. The 701, 701W and month's CSV come through the files endpoints."""
+"""The API of inventories and bills for NI suppliers. The files endpoints serve the 701, 701W and monthly CSV."""
 
 from decimal import Decimal
 from fractions import Fraction
@@ -15,7 +15,7 @@ from rest_framework.response import Response
 from portal.access import roles
 from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView, query
-from portal.api.paging import PageQuery, page_of, paged
+from portal.api.pagination import PageQuery, page_of, paged
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, NI
 from portal.market.quantities import fixed

@@ -12,7 +12,7 @@ from portal.register.changes import SiteChange
 from portal.web import charts, search, slots
 from portal.web.links import address
 from portal.web.listing import mprn_search
-from portal.web.slots import Found, Hit, Panel, State, Todo
+from portal.web.slots import Hit, Panel, SearchResults, State, Todo
 from portal.web.tags import show
 from unmetered import parameters
 from unmetered.bills import corrections, months
@@ -116,17 +116,17 @@ def bills_affected(request: Request, site: SiteChange) -> Panel | None:
 
 
 @slots.SEARCH.add(_VIEWERS, market=NI, order=50)
-def find_bills(request: Request, text: str) -> Found | None:
+def find_bills(request: Request, text: str) -> SearchResults | None:
     def hit(bill: Bill) -> Hit:
         return Hit(bill.reference, to("bill", bill.reference), f"{bill.mprn}, {months.spoken(bill.month)}")
 
-    return search.found("Bills", Bill.objects.visible_to(request.scope).filter(reference=text.upper()), hit)
+    return search.results("Bills", Bill.objects.visible_to(request.scope).filter(reference=text.upper()), hit)
 
 
 @slots.SEARCH.add(_VIEWERS, market=NI, order=51)
-def find_customers(request: Request, text: str) -> Found | None:
+def find_customers(request: Request, text: str) -> SearchResults | None:
     named = Customer.objects.visible_to(request.scope).filter(Q(name__holds=text) | mprn_search(text, "grouped_mprn"))
-    return search.found(
+    return search.results(
         "Unmetered customers",
         named.order_by("name"),
         lambda customer: Hit(customer.name, to("customer", customer.pk), f"Grouped MPRN {customer.pk}"),

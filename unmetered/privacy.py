@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from django.db.models import Q
 
-from portal.privacy import scanning
+from portal.privacy import mprn_search
 from portal.privacy.events import Event
-from portal.privacy.files import FileKind
+from portal.privacy.file_index import FileKind
 from unmetered.models import CouncilList
 
 
@@ -24,6 +24,6 @@ FileKind(
     CouncilList,
     "received_at",
     _events,
-    lambda council_list: scanning.in_table(council_list) | {council_list.mprn, council_list.council_mprn},
+    lambda council_list: mprn_search.in_table(council_list) | {council_list.mprn, council_list.council_mprn},
     is_spent=Q(applied_at__isnull=False),
 )

@@ -8,7 +8,7 @@ from django.urls import reverse
 
 from portal.market import clock
 from portal.market.parties import NI
-from portal.operations.jobs import Outcome, Work, job
+from portal.operations.jobs import JobContext, Outcome, job
 from portal.refusal import Refusal
 from unmetered.bills import billing, findings, ledger, months, reversals
 from unmetered.council import choices, files, history, loader
@@ -25,19 +25,19 @@ def _month_outcome(month: date, summary: str) -> Outcome:
 
 
 @job("unmetered.bill", "Unmetered billing", market=NI)
-def bill_month(work: Work, month: str) -> Outcome:
+def bill_month(work: JobContext, month: str) -> Outcome:
     issued = billing.bill_month(date.fromisoformat(month), work.actor, work.progress)
     return _month_outcome(date.fromisoformat(month), f"Bills issued: {issued:,}.")
 
 
 @job("unmetered.preview", "Unmetered billing preview", market=NI)
-def preview_month(work: Work, month: str) -> Outcome:
+def preview_month(work: JobContext, month: str) -> Outcome:
     due = billing.preview_month(date.fromisoformat(month), work.progress)
     return _month_outcome(date.fromisoformat(month), f"Bills that would be issued: {due:,}.")
 
 
 @job("unmetered.monthly", "Scheduled unmetered billing", market=NI, hour=7, minute=0)
-def bill_due_months(work: Work) -> Outcome:
+def bill_due_months(work: JobContext) -> Outcome:
     lines = [
         f"{months.spoken(month)}. Bills issued: {billing.bill_month(month, work.actor, work.progress):,}."
         for month in billing.months_due(clock.today())
@@ -48,7 +48,7 @@ def bill_due_months(work: Work) -> Outcome:
 
 @job("unmetered.rebill", "Reverse and rebill", market=NI)
 def rebill(
-    work: Work,
+    work: JobContext,
     reason: str,
     up_to: int,
     mprn: int | None = None,
@@ -69,7 +69,7 @@ def rebill(
     return Outcome(f"Bills reversed: {done.reversals:,}. Bills issued: {done.bills:,}.", back)
 
 
-def _done(page: str, work: Work, /, **query: str) -> str:
+def _done(page: str, work: JobContext, /, **query: str) -> str:
     """Return a page's path, with the job whose outcome the page should show."""
     return reverse(f"unmetered:{page}", query={**query, "job": work.job_id})
 
@@ -83,7 +83,7 @@ def _and_corrections(summary: str, count: int) -> str:
 
 @job("unmetered.item-type", "Record an item type", market=NI)
 def record_item_type(
-    work: Work, code: str, description: str, watts: list[str], effective_from: str, charge_code: str | None = None
+    work: JobContext, code: str, description: str, watts: list[str], effective_from: str, charge_code: str | None = None
 ) -> Outcome:
     day = date.fromisoformat(effective_from)
     definition = item_types.TypeDefinition(code, description, Decimal(watts[0]), Decimal(watts[1]), day, charge_code)
@@ -92,7 +92,7 @@ def record_item_type(
 
 
 @job("unmetered.burning-hours", "Record burning hours", market=NI)
-def record_hours(work: Work, calendar: str, ranges: list[list[Any]], generated_from: str = "") -> Outcome:
+def record_hours(work: JobContext, calendar: str, ranges: list[list[Any]], generated_from: str = "") -> Outcome:
     """Record a calendar's hours. Each of `ranges` is [first day, last day, hours]."""
     hours = [
         calendars.Hours(calendar, date.fromisoformat(first), date.fromisoformat(last), Decimal(total), generated_from)
@@ -105,7 +105,7 @@ def record_hours(work: Work, calendar: str, ranges: list[list[Any]], generated_f
 
 
 @job("unmetered.dimming", "Record a dimming regime", market=NI)
-def record_dimming(work: Work, name: str, calendar: str, effective_from: str, steps: list[list[str]]) -> Outcome:
+def record_dimming(work: JobContext, name: str, calendar: str, effective_from: str, steps: list[list[str]]) -> Outcome:
     """Record a dimming regime. Each of `steps` is [clock time from, clock time until, percent]."""
     regime = Regime(name, calendar, date.fromisoformat(effective_from), queries.steps_of(steps))
     summary = _and_corrections(f"Recorded {name}: {regime}.", regimes.record([regime], work.actor).corrections)
@@ -115,7 +115,7 @@ def record_dimming(work: Work, name: str, calendar: str, effective_from: str, st
 
 @job("unmetered.council-list", "Read a council's list", market=NI)
 def read_council_list(
-    work: Work, list_id: int, columns: dict[str, str], options: dict[str, Any] | None = None
+    work: JobContext, list_id: int, columns: dict[str, str], options: dict[str, Any] | None = None
 ) -> Outcome:
     council_list, row_options = CouncilList.unscoped.get(pk=list_id), choices.Options(**options or {})
     try:
@@ -127,6 +127,6 @@ def read_council_list(
 
 
 @job("unmetered.take-list", "Take a council's list", market=NI)
-def take_council_list(work: Work, list_id: int, given: dict[str, Any]) -> Outcome:
+def take_council_list(work: JobContext, list_id: int, given: dict[str, Any]) -> Outcome:
     lines = loader.load_stored(CouncilList.unscoped.get(pk=list_id), loader.LoadOptions(**given), work.actor)
     return Outcome("\n".join(lines), reverse("unmetered:council-list", args=[list_id]))

@@ -28,7 +28,7 @@ def changed(lights):
 
 
 def figures(changes):
-    return [(change.what, str(change.kwh), str(change.charge)) for change in changes]
+    return [(change.description, str(change.kwh), str(change.charge)) for change in changes]
 
 
 def test_a_statement_says_what_changed_and_what_that_cost(changed):

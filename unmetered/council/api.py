@@ -16,7 +16,7 @@ from rest_framework.response import Response
 from portal.access import roles
 from portal.access.routes import Access
 from portal.api.base import ApiRequest, ApiView
-from portal.api.paging import PageQuery, page_of, paged
+from portal.api.pagination import PageQuery, page_of, paged
 from portal.intake import uploads
 from portal.intake.api import UploadQuery, sent_file
 from portal.market.parties import MPRN_RANGES, NI

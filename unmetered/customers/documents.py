@@ -36,12 +36,12 @@ def table(statement: Statement) -> Iterator[list[Any]]:
 
     if statement.last_month:
         yield month_row("Last statement", statement.last_month, statement.before)
-    for mprn, what, before, now, kwh, charge in statement.changes:
-        yield row("Change", kwh, charge, Technical_MPRN=mprn, Item=what, Before=before, Now=now)
+    for mprn, description, before, now, kwh, charge in statement.changes:
+        yield row("Change", kwh, charge, Technical_MPRN=mprn, Item=description, Before=before, Now=now)
     yield month_row("This statement", statement.month, statement.now)
-    for bill, what, kwh, charge in statement.adjustments:
+    for bill, description, kwh, charge in statement.adjustments:
         place = {"Technical_MPRN": bill.mprn, "Bill": bill.reference, "Supplier": bill.supplier_id}
-        yield row("Earlier month", kwh, charge, **place, Item=what, From=bill.first_day, To=bill.last_day)
+        yield row("Earlier month", kwh, charge, **place, Item=description, From=bill.first_day, To=bill.last_day)
     for bill in statement.bills:
         place = {"Technical_MPRN": bill.mprn, "Bill": bill.reference, "Supplier": bill.supplier_id}
         yield row("Bill", bill.kwh, bill.charge, **place, From=bill.first_day, To=bill.last_day)
@@ -88,19 +88,19 @@ def _changes(statement: Statement) -> list[Any]:
         return []
     last, before, now = months.spoken(statement.last_month), statement.before, statement.now
     rows: list[list[Any]] = [["", "kWh", "Charge"], [last, *_amounts(before.kwh, before.charge)]]
-    for mprn, what, was, current, kwh, charge in statement.changes[: MOST_PDF_ROWS + 1]:
-        text = f"{mprn}: {what}\nBefore: {was}. Now: {current}." if mprn else what
+    for mprn, description, was, current, kwh, charge in statement.changes[: MOST_PDF_ROWS + 1]:
+        text = f"{mprn}: {description}\nBefore: {was}. Now: {current}." if mprn else description
         rows.append([pdf.text(text), *_amounts(kwh, charge)])
     rows.append([months.spoken(statement.month), *_amounts(now.kwh, now.charge)])
     bold = (0, 1, min(len(rows) - 1, MOST_PDF_ROWS))
-    how = "A change's cost is what the item used, less what it would have used this month had it stayed as it was."
-    return [*_section(f"What changed since {last}", rows, [0.66, 0.18, 0.16], bold=bold), pdf.text(how, pdf.SMALL)]
+    footnote = "A change's cost is what the item used, less what it would have used this month had it stayed as it was."
+    return [*_section(f"What changed since {last}", rows, [0.66, 0.18, 0.16], bold=bold), pdf.text(footnote, pdf.SMALL)]
 
 
 def _adjustments(statement: Statement) -> list[Any]:
     rows = [
-        [pdf.text(f"{bill.mprn}, {months.spoken(bill.month)}, bill {bill}\n{what}"), *_amounts(kwh, charge)]
-        for bill, what, kwh, charge in statement.adjustments[: MOST_PDF_ROWS + 1]
+        [pdf.text(f"{bill.mprn}, {months.spoken(bill.month)}, bill {bill}\n{description}"), *_amounts(kwh, charge)]
+        for bill, description, kwh, charge in statement.adjustments[: MOST_PDF_ROWS + 1]
     ]
     header: list[Any] = ["Not in this month's total", "kWh", "Charge"]
     return _section("Earlier months put right", [header, *rows], [0.66, 0.18, 0.16]) if rows else []
@@ -122,5 +122,5 @@ def _bills(statement: Statement) -> list[Any]:
             )
             factors = [f"{line.billing_w:,}", f"{round_half_up(line.hours):,}", f"{line.number:,}"]
             rows.append([pdf.text(item), *factors, *_amounts(line.kwh, None)])
-    how = pdf.text("A line's kWh are its billing watts × burning hours × count ÷ 1000.", pdf.SMALL)
-    return [*_section("This month's bills", rows, [0.38, 0.09, 0.12, 0.1, 0.17, 0.14], bold=bold), how]
+    footnote = pdf.text("A line's kWh are its billing watts × burning hours × count ÷ 1000.", pdf.SMALL)
+    return [*_section("This month's bills", rows, [0.38, 0.09, 0.12, 0.1, 0.17, 0.14], bold=bold), footnote]

@@ -39,7 +39,7 @@ class CustomerMonth(NamedTuple):
 
 class Change(NamedTuple):
     mprn: int | None
-    what: str
+    description: str
     before: str
     now: str
     kwh: Decimal

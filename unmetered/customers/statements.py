@@ -23,7 +23,7 @@ class Adjustment(NamedTuple):
     """A reversal, a rebill or a late bill, of an earlier month."""
 
     bill: Bill
-    what: str
+    description: str
     kwh: Decimal
     charge: Decimal | None
 

@@ -1,4 +1,7 @@
-"""Pure functions that generate burning hours from sunset and sunrise, by our own method: NIE's is not public."""
+"""Pure functions that generate burning hours from sunset and sunrise.
+
+The method is our own, since NIE's calendars are not public.
+"""
 
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal

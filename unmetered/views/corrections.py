@@ -15,7 +15,7 @@ from portal.intake import cells
 from portal.web import selection
 from portal.web.forms import bound, form_page
 from portal.web.listing import PAGE_ROWS, Col, Listing
-from portal.web.returning import as_left
+from portal.web.saved_filters import with_saved_filters
 from portal.web.tags import Badge
 from unmetered import tasks
 from unmetered.bills import corrections, months, reversals
@@ -76,7 +76,7 @@ def correction_list(request: Request) -> HttpResponseBase:
 
 
 def _start(request: Request, data: dict[str, Any], back: str, **which: Any) -> HttpResponse:
-    query = urlsplit(as_left(back, request)).query
+    query = urlsplit(with_saved_filters(back, request)).query
     filters = dict(parse_qsl(query)) if len(query) < 120 else {}  # a job's link has a limited length
     job = tasks.rebill.start(request.scope, reason=data["reason"], up_to=data["up_to"], filters=filters, **which)
     return redirect("operations:job", job.pk)
@@ -84,7 +84,7 @@ def _start(request: Request, data: dict[str, Any], back: str, **which: Any) -> H
 
 def _nothing_to_rebill(request: Request) -> HttpResponse:
     messages.info(request, "There is nothing there to reverse and rebill now.")
-    return redirect(as_left(to("corrections"), request))
+    return redirect(with_saved_filters(to("corrections"), request))
 
 
 @for_staff
@@ -125,7 +125,7 @@ def _mprn_and_month(request: Request) -> tuple[int | None, date | None]:
 def rebill(request: Request) -> HttpResponse:
     mprn, month = _mprn_and_month(request)
     chosen = reversals.select(Correction.objects.visible_to(request.scope), mprn, month)
-    return _rebill_page(request, chosen, as_left(to("corrections"), request), mprn=mprn, month=month)
+    return _rebill_page(request, chosen, with_saved_filters(to("corrections"), request), mprn=mprn, month=month)
 
 
 @for_editors

@@ -13,7 +13,7 @@ from portal.access.routes import Request
 from portal.market import clock
 from portal.market.parties import NI
 from portal.operations import audit
-from portal.web import stored_files
+from portal.web import downloads
 from portal.web.forms import bound, form_page
 from portal.web.links import offered
 from portal.web.listing import Col, Listing, table_download
@@ -279,7 +279,7 @@ def original_file(request: Request, list_id: int) -> HttpResponseBase:
 
 def file_response(council_list: CouncilList, actor: str, request: HttpRequest) -> HttpResponseBase:
     name = council_list.name
-    response, sent = stored_files.answer(request, council_list, name, "application/octet-stream")
+    response, sent = downloads.serve_stored(request, council_list, name, "application/octet-stream")
     if sent is not None:
         audit.record(actor, "Downloaded a council's list", name, f"List {council_list.pk}", market=NI)
     return response
