@@ -15,20 +15,20 @@ from portal.register.loaders import mec
 
 
 def load_meter_reads(intake: Intake) -> None:
-    from exports.reads import storing  # here, so that only this kind of file pays for importing Polars
+    from exports.reads import load  # here, so that only this kind of file pays for importing Polars
 
-    storing.store(intake)
+    load.store(intake)
 
 
 def _undo(undoing: Undo) -> None:
-    from exports.reads.undoing import undo
+    from exports.reads.undo import undo
 
     undo(undoing)
 
 
 @blocks_undo("meter-reads")
 def _issued_from(load: Load) -> Iterable[str]:
-    from exports.reads.undoing import issued_from
+    from exports.reads.undo import issued_from
 
     return issued_from(load)
 
