@@ -46,7 +46,7 @@ class Status(models.TextChoices):
 class Day:
     read_date: date
     today: date
-    standing: Entitlement | None
+    entitlement: Entitlement | None
     terms: Terms
     """The parameters as they stand now. An issued day was decided by those of its run."""
     is_covered: bool
@@ -96,12 +96,8 @@ class Day:
         return doubt_rules.judge_whole_day(self.read_date, self.mec_units, self.evidence, self.terms)
 
     def with_entitlement(self, entitlement: Entitlement | None) -> "Day":
-        """Return this day as it would be if the register said something else of it."""
-        return replace(self, standing=entitlement)
-
-    @property
-    def entitlement(self) -> Entitlement | None:
-        return self.standing
+        """Return this day as it would be under another entitlement, for a preview."""
+        return replace(self, entitlement=entitlement)
 
     @property
     def comparison(self) -> Comparison | None:
@@ -192,7 +188,6 @@ class Site:
         # The rules need the whole timeline, whoever asks. `shows` keeps other suppliers' days out of every answer.
         self.stretches = queries.dated_facts(FactPeriod.unscoped.filter(mprn=mprn)).get(mprn, [])
         self.entitlements = rules.entitlements(mprn, self.stretches)
-        self.standings = self.entitlements
         self.terms_at: Callable[[int], Callable[[date], Terms]] = cache(parameters.terms)
         self.terms_on = self.terms_at(revision())
         self.first_day_covered = daily_run.first_day_covered() or self.today - clock.DAY
