@@ -124,7 +124,7 @@ class Answer:
     @property
     def facts(self) -> list[tuple[str, str]]:
         """Return the facts that the register now holds for the day, each with a label."""
-        now = facts_on(self.site.stretches, self.day.read_date)
+        now = facts_on(self.site.timeline, self.day.read_date)
         return (
             [(descriptions.NAMES[f], descriptions.value_in_words(f, getattr(now, f))) for f in _FACTS_READ]
             if now

@@ -186,8 +186,8 @@ class Site:
     def __init__(self, scope: Scope, mprn: int) -> None:
         self.scope, self.mprn, self.today = scope, mprn, clock.today()
         # The rules need the whole timeline, whoever asks. `shows` keeps other suppliers' days out of every answer.
-        self.stretches = queries.dated_facts(FactPeriod.unscoped.filter(mprn=mprn)).get(mprn, [])
-        self.entitlements = rules.entitlements(mprn, self.stretches)
+        self.timeline = queries.dated_facts(FactPeriod.unscoped.filter(mprn=mprn)).get(mprn, [])
+        self.entitlements = rules.entitlements(mprn, self.timeline)
         self.terms_at: Callable[[int], Callable[[date], Terms]] = cache(parameters.terms)
         self.terms_on = self.terms_at(revision())
         self.first_day_covered = daily_run.first_day_covered() or self.today - clock.DAY

@@ -154,27 +154,29 @@ def _doubts(outcomes: Outcomes, suspects: set[int], feed_is_wrong: bool) -> dict
 
 def _decide_unissued(run: Run, outcomes: Outcomes) -> None:
     """Put each unissued site to the rules, and list it to be issued or left open."""
-    day, counts = outcomes.read_date, outcomes.counts
+    day, terms, counts, run_date = outcomes.read_date, outcomes.terms, outcomes.counts, run.run_date
     issued, is_covered = set(outcomes.already_issued), day >= run.first_day
-    doubt_expires = run.deem_missing or _waits_end(run, day)
     for mprn, site in outcomes.sites.items():
         if mprn in issued or not (is_covered or mprn in outcomes.was_open):
             continue
         finding, before = outcomes.findings.get(mprn), outcomes.was_open.get(mprn, _NOT_OPEN)
-        has_same_figures = finding is not None and before.load_id == finding.day.load_id
-        reason = rules.decide_day(
-            day,
-            site,
-            outcomes.reads.get(mprn),
-            outcomes.terms,
-            run_date=run.run_date,
-            doubt=finding.reason if finding else None,
-            is_accepted=before.state == State.ACCEPTED and has_same_figures,
-            is_released=before.state == State.RELEASED,
-            doubt_expires=doubt_expires,
-        )
-        if finding and reason not in (Reason.ACTUAL, finding.reason, rules.DEEMED_AS[finding.reason]):
-            del outcomes.findings[mprn]  # it failed an earlier check
+        read = outcomes.reads.get(mprn)
+        if finding is None:
+            reason = rules.decide_day(day, site, read, terms, run_date=run_date)
+        else:
+            reason = rules.decide_day(
+                day,
+                site,
+                read,
+                terms,
+                run_date=run_date,
+                doubt=finding.reason,
+                is_accepted=before.state == State.ACCEPTED and before.load_id == finding.day.load_id,  # these figures
+                is_released=before.state == State.RELEASED,
+                doubt_expires=run.deem_missing or _waits_end(run, day),
+            )
+            if reason not in (Reason.ACTUAL, finding.reason, rules.DEEMED_AS[finding.reason]):
+                del outcomes.findings[mprn]  # it failed an earlier check
         lacks_good_data = reason in rules.METERED_REASONS and reason != Reason.ACTUAL
         if _deems_now(run, outcomes, mprn, reason, before.state) if lacks_good_data else rules.is_due(reason):
             outcomes.to_issue.append((site, int(reason)))
