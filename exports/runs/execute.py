@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from exports import reads
 from exports.models import Batch, Run
-from exports.runs import batches, issuing, outcomes
+from exports.runs import batches, issues, outcomes
 from exports.runs.counts import Counts, from_store, in_words
 from portal.market.parties import ROI
 from portal.operations import audit, jobs
@@ -76,7 +76,7 @@ def _issue(batch: Batch) -> None:
             with transaction.atomic():
                 locks.lock(reads.LOCK, shared=True)
                 locks.lock(changes.LOCK, shared=True)  # or a recheck could pass over days that are not yet committed
-                counts = issuing.issue(batch.run, batch)
+                counts = issues.issue(batch.run, batch)
                 Batch.objects.filter(pk=batch.pk).update(counts=counts, stage=Stage.ISSUED)
             return
         except (IntegrityError, OperationalError) as error:

@@ -16,7 +16,7 @@ from exports.doubt.evidence import Finding
 from exports.models import Batch, DayRead, OpenDay, Recheck, Run, SiteDay, SiteEntitlement
 from exports.rules import Due, Reason, Terms
 from exports.runs.counts import Counted, Counts
-from exports.runs.sifting import Columns, sift
+from exports.runs.plain_days import SiteColumns, sift
 from portal.register.models import in_force
 from portal.store import bulk
 
@@ -84,7 +84,7 @@ class Outcomes:
     doubted: list[int] = field(default_factory=list)
     findings: dict[int, Finding] = field(default_factory=dict)
     """The whole days that are not believed."""
-    plain: Columns = field(default_factory=Columns)
+    plain: SiteColumns = field(default_factory=SiteColumns)
     """The plainly actual sites. They are counted, and are in none of the other fields but `of_sites`."""
 
     @property
@@ -107,8 +107,8 @@ def decide(run: Run, batch: Batch, *, issuing: bool) -> Iterator[Outcomes]:
     revision = feed.reads_revision()
     for day in map(date.fromisoformat, batch.read_dates):
         terms, open_days = terms_on(day), OpenDay.unscoped.filter(in_shard, read_date=day)
-        was_open = {mprn: OpenRow(*rest) for mprn, *rest in bulk.fetch(open_days, "mprn", *OpenRow._fields)}
-        of_sites, one_by_one, plain = in_shard, in_shard, Columns()
+        was_open = {row[0]: OpenRow._make(row[1:]) for row in bulk.fetch(open_days, "mprn", *OpenRow._fields)}
+        of_sites, one_by_one, plain = in_shard, in_shard, SiteColumns()
         if day < run.unseen_from:
             rechecked = (mprn for mprn, first, last in spans if first <= day <= last)
             of_sites = one_by_one = Q(mprn__among={*was_open, *rechecked})

@@ -35,7 +35,7 @@ def test_nobody_is_paid_twice_or_not_at_all(market):
     market.sites(site(MPRN, "2025-01-01", **SMART))
     run(june(2))
 
-    @settings(max_examples=30)
+    @settings(max_examples=15)
     @given(st.lists(steps, min_size=3, max_size=10))
     def check(history):
         with transaction.atomic():

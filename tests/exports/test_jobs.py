@@ -5,7 +5,7 @@ from django.utils import timezone
 
 from exports import tasks
 from exports.models import Run
-from exports.runs import issuing
+from exports.runs import issues
 from portal.access.scope import SCHEDULE, SERVER
 from portal.intake import inbox, uploads
 from portal.market import clock
@@ -37,7 +37,7 @@ def test_a_job_that_was_cut_short_reports_its_own_run_and_makes_no_other(market,
 
     load_reads(market, reads(june(10)))
     with monkeypatch.context() as patch:
-        patch.setattr(issuing, "issue", fail)
+        patch.setattr(issues, "issue", fail)
         job = taken(kind.start(SERVER, **arguments))
     for attempt in (taken, taken_again):
         assert "Actual site-days: 1." in attempt(job).outcome

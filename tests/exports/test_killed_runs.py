@@ -51,7 +51,7 @@ def test_a_killed_run_is_finished_by_the_next(processes, market, loaded, functio
 def test_a_killed_run_keeps_its_hold_though_few_days_are_left(processes, market, loaded):
     parameters.HOLD_DAYS.set("5", june(1), SERVER)
     load_reads(market, [row for mprn in SITES for row in reads(june(1), mprn=mprn)[1:]])
-    assert processes.killed("exports.runs.issuing:issue", 3, *RUN).returncode == -signal.SIGKILL
+    assert processes.killed("exports.runs.issues:issue", 3, *RUN).returncode == -signal.SIGKILL
     run(june(2))
     assert OpenDay.unscoped.filter(state="held").count() == 6
     assert not IssuedFile.unscoped.exists()
