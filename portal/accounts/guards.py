@@ -1,1 +1,0 @@
-from portal.accounts.authentication import BearerTokenAuthentication as BearerToken  # noqa  MOVED MODULE
