@@ -31,7 +31,7 @@ class SiteDayQuerySet(models.QuerySet["SiteDay"]):
         moves = Move.unscoped.filter(read_date=OuterRef("read_date"), mprn=OuterRef("mprn")).order_by("-number")
         nobody = Value("")  # tells a withdrawn day from one that has never moved
         moved_to = Subquery(moves.values(taker=Coalesce("to_supplier_id", nobody))[:1])
-        return self.annotate(
+        return self.annotate(  # type: ignore[no-redef]
             holder_id=NullIf(Coalesce(moved_to, "supplier_id"), nobody),
             move_count=Coalesce(Subquery(moves.values("number")[:1]), 0),
         )

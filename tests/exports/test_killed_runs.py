@@ -36,7 +36,7 @@ def assert_issued_once(market):
         ("exports.runs.execute:plan", 1, 0),
         ("exports.runs.outcomes:survey", 2, 0),
         ("exports.messages:_serial", 7, 4),  # part-way through a file of the second batch
-        ("portal.delivery.issuing:publish", 3, 8),  # listed, but not committed
+        ("portal.delivery.publisher:publish", 3, 8),  # listed, but not committed
         ("portal.operations.audit:record", 1, 12),
     ],
 )
