@@ -14,7 +14,7 @@ from portal.market import clock
 _QUERY = """
 COPY (
     SELECT '<MPRNLevelInfo MPRN="' || mprn || '" ReadDate="{day}" ReadingReplacementVersionNumber="1">'
-        || '<MeterID SerialNumber="' || any_value(serial) || '">'
+        || '<MeterID SerialNumber="' || ltrim(any_value(serial), '0') || '">'
         || '<ChannelInfo MeteringInterval="30" RegisterTypeCode="52" UOM_Code="KWT">'
         || string_agg(
             concat('<IntervalInfo IntervalValue="', value, rest),
@@ -22,7 +22,7 @@ COPY (
         )
         || '</ChannelInfo></MeterID></MPRNLevelInfo>'
     FROM read_csv($source, header = true, auto_detect = false, columns = {{
-        mprn: 'BIGINT', serial: 'BIGINT', value: 'DECIMAL(18, 3)', type: 'VARCHAR', label: 'VARCHAR'
+        mprn: 'VARCHAR', serial: 'VARCHAR', value: 'DECIMAL(18, 3)', type: 'VARCHAR', label: 'VARCHAR'
     }})
     JOIN (VALUES {stamps}) AS stamps (place, label, rest) USING (label)
     WHERE type = 'Active Export Interval (kW)'

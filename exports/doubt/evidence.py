@@ -6,8 +6,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
-from django.db.models import Exists, F, OuterRef, Q, Subquery, Value
-from django.db.models.functions import Abs, Coalesce
+from django.db.models import Exists, OuterRef, Q
 
 from exports.doubt import rules as doubt
 from exports.doubt.rules import Comparison, Evidence, LikelyCause, Reading, WholeDay
@@ -43,14 +42,16 @@ def not_borne_out(day: date, of_sites: Q, terms: Terms) -> list[int]:
     spans = (day - reach, day - clock.DAY), (day, day + reach)
     if not all(registers.filter(read_date__range=span).exists() for span in spans):
         return []
-    opening, closing = (
-        Subquery(registers.filter(read_date=when, mprn=OuterRef("mprn")).values("wh"))
-        for when in (day - clock.DAY, day)
-    )
-    allowed_w = int(terms.disagreement_kwh * 2000)
-    gap_w = Coalesce(Abs((closing - opening) * 2 - F("sum_w")), Value(allowed_w + 1))
-    whole = DayRead.unscoped.filter(of_sites, read_date=day, flaw=0)
-    return bulk.numbers(whole.alias(gap_w=gap_w).filter(gap_w__gt=allowed_w), "mprn")
+    whole = DayRead.unscoped.filter(of_sites, read_date=day, flaw=0, sum_w__isnull=False)
+    mprns, sums_w = np.array(bulk.columns(whole, "mprn", "sum_w"), np.int64)
+    advance_wh, has_both = np.zeros(len(mprns), np.int64), np.ones(len(mprns), bool)
+    for when, sign in ((day - clock.DAY, -1), (day, 1)):
+        have_read, wh = np.array(bulk.columns(registers.filter(of_sites, read_date=when), "mprn", "wh"), np.int64)
+        _, at, read_at = np.intersect1d(mprns, have_read, assume_unique=True, return_indices=True)
+        advance_wh[at] += sign * wh[read_at]
+        has_both &= np.isin(mprns, have_read)
+    agrees = has_both & (abs(2 * advance_wh - sums_w) <= int(terms.disagreement_kwh * 2000))
+    return mprns[~agrees].tolist()
 
 
 def _may_be_too_much(day: date, terms: Terms) -> Q:

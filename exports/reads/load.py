@@ -1,7 +1,8 @@
 """Stores an HDF file's export reads. A run decides later whether each day is actual or deemed."""
 
-from itertools import repeat
-from operator import itemgetter
+from collections.abc import Iterable
+from datetime import date
+from itertools import chain, repeat
 
 import numpy as np
 from django.db.models import Model, Q
@@ -53,13 +54,17 @@ def store(intake: Intake) -> None:
     reviews.run()
 
 
-def _save(intake: Intake, model: type[Model], columns: list[str], rows: list[_Row], replaced: list[_Row]) -> None:
-    """Insert rows, and record the rows that they replace and their dates, so that the load can be undone."""
+def _save(intake: Intake, model: type[Model], columns: list[str], rows: Iterable[_Row], replaced: list[_Row]) -> None:
+    """Insert rows, and keep those that they replace, so that the load can be undone."""
     bulk.insert(model, [*_KEY, *columns], rows, key=_KEY if replaced else ())
     if replaced:
         bulk.insert(ReplacedRead, [*_KEY, *columns, "replaced_by_id"], ((*row, intake.load.pk) for row in replaced))
-    place, dates = ["load_id", "read_date"], set(map(itemgetter(_KEY.index("read_date")), rows))
-    bulk.insert(LoadedDate, place, zip(repeat(intake.load.pk), dates), place)
+
+
+def _note_dates(intake: Intake, ordinals: NDArray[np.int64]) -> None:
+    """Record the read dates to which the load gave something, so that undoing it knows where to look."""
+    rows = ((intake.load.pk, date.fromordinal(ordinal)) for ordinal in np.unique(ordinals).tolist())
+    bulk.insert(LoadedDate, ["load_id", "read_date"], rows, key=["load_id", "read_date"])
 
 
 def _store_intervals(intake: Intake, reads: hdf.Reads, serials: hdf.Serials, reviews: PendingReviews) -> None:
@@ -87,7 +92,7 @@ def _store_intervals(intake: Intake, reads: hdf.Reads, serials: hdf.Serials, rev
     counts["site-days already held"] += int((~is_new).sum())
     counts["site-days that came after they were issued"] += int((is_new & is_issued).sum())
 
-    rows: list[_Row] = []
+    rows_by_date: list[Iterable[_Row]] = []
     serial_codes = reads["serial"][days.first_read]
     for ordinal, day in days.dates.items():
         of_day = slice(*np.searchsorted(days.ordinals, [ordinal, ordinal + 1]))
@@ -99,7 +104,7 @@ def _store_intervals(intake: Intake, reads: hdf.Reads, serials: hdf.Serials, rev
         counts["site-days that the file leaves unfinished"] += int((flaws[chosen] == Reason.UNFINISHED).sum())
         part = whole[chosen]
         exported = np.maximum(part, 0)
-        rows += zip(
+        rows = zip(
             repeat(day),
             days.mprns[of_day][chosen].tolist(),
             map(serials.__getitem__, serial_codes[of_day][chosen].tolist()),
@@ -109,8 +114,10 @@ def _store_intervals(intake: Intake, reads: hdf.Reads, serials: hdf.Serials, rev
             exported.sum(axis=1).tolist(),
             intervals.pack(part),
         )
+        rows_by_date.append(rows)
     replaced = [(*days.keys[position], *row) for position, row in stored.items() if is_new[position]]
-    _save(intake, DayRead, DAY_COLUMNS, rows, replaced)
+    _save(intake, DayRead, DAY_COLUMNS, chain.from_iterable(rows_by_date), replaced)
+    _note_dates(intake, days.ordinals[is_new])
 
     exported_any, in_question = grid.max(axis=1) > 0, _not_plainly_due(days)
     _note_unmatched(intake, days, in_question, exported_any)
@@ -164,7 +171,8 @@ def _store_registers(intake: Intake, reads: hdf.Reads, serials: hdf.Serials, rev
     serial_texts = map(serials.__getitem__, new["serial"].tolist())
     rows = zip(dates, new["mprn"].tolist(), serial_texts, repeat(intake.load.pk), new["value"].tolist())
     replaced = [(*days.keys[position], *row) for position, row in stored.items() if is_new[position]]
-    _save(intake, RegisterRead, REGISTER_COLUMNS, list(rows), replaced)
+    _save(intake, RegisterRead, REGISTER_COLUMNS, rows, replaced)
+    _note_dates(intake, days.ordinals[is_new])
     intake.report.counts["register reads"] += len(new)
 
     # A 344 that went without its 345 is looked at again by the next run.
