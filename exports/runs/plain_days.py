@@ -62,7 +62,7 @@ def sift(day: date, in_shard: Q, terms: Terms, in_question: set[int], *, issuing
     is_plain = (reasons[site_at] == Reason.METERED) & ~np.isin(both, [*in_question, *issued])
     is_plain &= sums_w[read_at] <= by_mec(most_mean_w, mec_units[site_at], terms) * half_hours
     site_at, read_at = site_at[is_plain], read_at[is_plain]
-    others = Q(mprn__among=np.delete(mprns, site_at).tolist())
+    others = Q(mprn__among=set(np.delete(mprns, site_at).tolist()))
     if not (issuing and is_plain.any()):
         return SiteColumns(mprns[site_at]), others
     supplier_ids, serials = (np.array(column, object)[site_at] for column in sites[3:])
