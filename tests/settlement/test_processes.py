@@ -32,7 +32,7 @@ def test_two_approvals_at_once_give_one_set_of_messages(processes, market):
 
 def test_a_killed_run_leaves_nothing_and_the_next_one_is_whole(processes, market):
     prepare(market)
-    for point in ("settlement.runs.batches:_store_sums", "portal.delivery.issuing:publish"):
+    for point in ("settlement.runs.batches:_store_sums", "portal.delivery.publisher:publish"):
         assert processes.killed(point, 1, *SETTLE).returncode == -signal.SIGKILL
         assert (Run.unscoped.count(), SupplierDay.unscoped.count(), MESSAGES.count()) == (0, 0, 0)
     market.command(*SETTLE)
