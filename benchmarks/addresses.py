@@ -15,7 +15,7 @@ from portal.delivery.models import IssuedFile
 from portal.intake.models import Load
 from portal.market import clock
 from portal.queries.models import Query
-from portal.register.models import Period
+from portal.register.models import FactPeriod
 from portal.reports import kinds
 from settlement import models as settlement
 from unmetered.models import Bill, InventoryRow
@@ -50,7 +50,7 @@ def _of_reports(pasted: str) -> list[str]:
     """With no dates, so that each filter is tried, and then for the stored month and for a year."""
     yesterday = clock.today() - clock.DAY
     month, year = (f"from={yesterday - clock.DAY * days}&to={yesterday}" for days in (29, 364))
-    reports = [reverse(f"reports:{name}") for name in kinds.declared()]
+    reports = [reverse(f"reports:{name}") for name in kinds.REPORTS]
     pages = [reverse(f"exports:{name}") for name in ("regulator", "regulator-workbook")]
     pages += [reverse(f"exports:{name}", args=[SITE]) for name in ("statement", "statement-pdf")]
     some = ",".join(map(str, PASTED))
@@ -74,7 +74,7 @@ def _of_queries() -> list[str]:
 def _searches() -> list[str]:
     """For one thing of each kind, for many, and for nothing."""
     file, bill = IssuedFile.unscoped.filter(recipient="S01").earliest("id"), Bill.unscoped.latest("id")
-    serial = Period.unscoped.filter(mprn=SITE).values_list("serial", flat=True)[0]
+    serial = FactPeriod.unscoped.filter(mprn=SITE).values_list("serial", flat=True)[0]
     texts = [SITE, f"{serial:0>2}", file.name, bill.reference, busy_processes.CREDITED_INVOICE]
     texts += [Query.unscoped.latest("id").reference, str(SITE)[:6], "Q-S01", "344", "Sean", "nowhere"]
     return [reverse("search", query={"q": text}) for text in texts]

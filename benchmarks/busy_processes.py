@@ -9,8 +9,8 @@ from datetime import datetime, time
 from decimal import Decimal
 from typing import Any
 
-from cssp.credits import crediting
-from cssp.files import processing, receiving, starters, workbooks
+from cssp.credits import credit_notes
+from cssp.files import processor, receipt, starters
 from cssp.models import Submission
 from cssp.rules import window
 from cssp.suspensions import participants
@@ -18,14 +18,14 @@ from portal.access.scope import SERVER
 from portal.demo.market import Demo
 from portal.market import clock
 from portal.market.clock import DAY
-from portal.notices import gathering
+from portal.notices import notifications
 from portal.notices.models import Notice
-from portal.queries import raising, replying, topics
+from portal.queries import threads, topics
 from portal.queries.models import Post, QueriedValue, Query, State
-from portal.register import visible
+from portal.register import visibility
 from settlement.demo import SETTLED_AFTER_DAYS
 from settlement.models import Kind
-from settlement.runs import drafting
+from settlement.runs import drafts
 from unmetered.bills import billing, months
 from unmetered.demo import CALENDARS
 from unmetered.inventories import item_types
@@ -39,11 +39,11 @@ VALUES_A_QUERY, POSTS_IN_LONGEST, NOTICES_A_DAY = 10, 40, 5
 def settle(demo: Demo, first_mprn: int) -> None:
     """Two approved runs, between which a site in a hundred changes supplier, and a draft."""
     span = demo.today - DAY * demo.days, demo.today - DAY * SETTLED_AFTER_DAYS
-    drafting.draft(Kind.AD_HOC, *span, SERVER.actor, approve=True)
+    drafts.draft(Kind.AD_HOC, *span, SERVER.actor, approve=True)
     moves = ([first_mprn + n, span[0], "S01"] for n in range(1, demo.sites, 100))
     demo.load("meter-points", ["MPRN", "Effective From", "Supplier"], moves, "backdated-moves")
-    drafting.draft(Kind.AD_HOC, *span, SERVER.actor, approve=True)
-    drafting.draft(Kind.AD_HOC, *span, "mrso")
+    drafts.draft(Kind.AD_HOC, *span, SERVER.actor, approve=True)
+    drafts.draft(Kind.AD_HOC, *span, "mrso")
 
 
 def suspend(demo: Demo) -> None:
@@ -54,17 +54,17 @@ def suspend(demo: Demo) -> None:
     demo.load("meter-points", header, ([n, day - 400 * DAY, "S01", "DG5", day - DAY] for n in mprns), "businesses")
 
     supplier = participants.supplier_for("S01", SERVER)
-    content = starters.starter(supplier, ([n, workbooks.written(day), "N", "Y"] for n in mprns))[1]
+    content = starters.starter(supplier, ([n, f"{day:%d.%m.%Y}", "N", "Y"] for n in mprns))[1]
     name, received_at = window.file_name(day, "S01", supplier.name), datetime.combine(day, time(10), clock.IRELAND)
-    sent = receiving.receive(supplier, name, content, SERVER.actor, Submission.Channel.REPLAY, received_at=received_at)
-    if processing.process(sent.pk).joined != len(mprns):
+    sent = receipt.receive(supplier, name, content, SERVER.actor, Submission.Channel.REPLAY, received_at=received_at)
+    if processor.process(sent.pk).joined != len(mprns):
         raise SystemExit("Not every business joined the scheme.")
 
     header = ["Invoice", "Due Date", "Supplier", "MPRN", "Bill Type", "DUoS Group", "Bill Start", "Bill End"]
     billed = {CREDITED_INVOICE: (day, day + 3 * DAY), WAITING_INVOICE: (day + 4 * DAY, day + 7 * DAY)}
     bills = ([no, demo.today + 20 * DAY, "S01", n, "1S", "DG5", *days] for no, days in billed.items() for n in mprns)
     demo.load("duos-bills", header, bills, "nation-bills")
-    crediting.issue(CREDITED_INVOICE, demo.today, SERVER.actor)
+    credit_notes.issue(CREDITED_INVOICE, demo.today, SERVER.actor)
 
 
 def bill(demo: Demo) -> None:
@@ -83,19 +83,19 @@ def bill(demo: Demo) -> None:
     )
     demo.load("unmetered-inventory", ["MPRN", "Effective From", "Type Code", "Calendar", "Count"], lines, "inventory")
     billing.bill_month(month, SERVER.actor)
-    item_types.record([item_types.Statement("T0", "Example type 0", Decimal(10), Decimal(13))], SERVER.actor)
+    item_types.record([item_types.TypeDefinition("T0", "Example type 0", Decimal(10), Decimal(13))], SERVER.actor)
 
 
 def query(demo: Demo, first_mprn: int) -> None:
     """A query for each twenty sites, a tenth of them open. The last is S01's, as large as any may be."""
     supplier, esbn, day = demo.scope("supplier"), demo.scope("esbn"), demo.today - 10 * DAY
-    theirs = visible.with_mec(supplier, day).filter(mprn__gte=first_mprn).values_list("mprn", flat=True)
-    lines = [f"{mprn} {day}" for mprn in theirs[: raising.MOST_VALUES]]
+    theirs = visibility.with_mec(supplier, day).filter(mprn__gte=first_mprn).values_list("mprn", flat=True)
+    lines = [f"{mprn} {day}" for mprn in theirs[: threads.MOST_VALUES]]
 
     def ask(lines: list[str]) -> Query:
-        return raising.raise_query(topics.declared()["site-day"], lines, "Is this right?", supplier).queries[0]
+        return threads.raise_query(topics.TOPICS["site-day"], lines, "Is this right?", supplier).queries[0]
 
-    first = replying.reply(ask(lines[:VALUES_A_QUERY]).pk, "It is.", esbn, state=State.ANSWERED)
+    first = threads.reply(ask(lines[:VALUES_A_QUERY]).pk, "It is.", esbn, state=State.ANSWERED)
     states = [State.OPEN, State.ANSWERED, *[State.CLOSED] * 8]
     copies = Query.unscoped.bulk_create(
         _copy(first, reference=f"Q-S0{n % 4 + 1}-9{n:06d}", supplier_id=f"S0{n % 4 + 1}", state=states[n // 4 % 10])
@@ -110,15 +110,15 @@ def query(demo: Demo, first_mprn: int) -> None:
     )
     largest = ask(lines)
     for n in range(POSTS_IN_LONGEST):
-        replying.reply(largest.pk, f"Message {n}.", supplier if n % 2 else esbn, state=State.OPEN)
+        threads.reply(largest.pk, f"Message {n}.", supplier if n % 2 else esbn, state=State.OPEN)
 
 
 def notify() -> None:
     """Today's, and each of them again a few times a day for as long as notices are kept."""
     now = clock.now()
-    gathering.gather(now)
+    notifications.gather(now)
     latest = {(notice.supplier_id, notice.kind): notice for notice in Notice.unscoped.all()}
-    moments = [now - DAY * n / NOTICES_A_DAY for n in range(1, gathering.KEPT_FOR.days * NOTICES_A_DAY)]
+    moments = [now - DAY * n / NOTICES_A_DAY for n in range(1, notifications.KEPT_FOR.days * NOTICES_A_DAY)]
     Notice.unscoped.bulk_create(_copy(notice, at=at, closed_at=at) for at in moments for notice in latest.values())
 
 

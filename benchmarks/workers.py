@@ -78,7 +78,7 @@ def _run_job(name: str, arguments: str) -> None:
     from portal.access.scope import SERVER
     from portal.operations import jobs
 
-    job = jobs.types()[name].start(SERVER, **json.loads(arguments))
+    job = jobs.TYPES[name].start(SERVER, **json.loads(arguments))
     began, busy = time.perf_counter(), _busy_seconds()
     while job.is_open and time.perf_counter() - began < 3600:
         time.sleep(0.05)

@@ -26,10 +26,10 @@ def _who(roles: Iterable[Role]) -> str:
 
 
 def _kinds_of_file() -> Iterator[str]:
-    from portal.intake import kinds
+    from portal.intake.kinds import KINDS
 
     yield "[Loading files](../rules/loading.md) has the rules that they share. The upload page has a template for each."
-    for name, kind in sorted(kinds.declared().items()):
+    for name, kind in sorted(KINDS.items()):
         yield from (f"## {name}", kind.description, f"Loaded by: {_who(kind.loaders)}.")
         example = [*kind.example[0], *[""] * len(kind.columns)]
         rows = [(c.name, "" if c.optional else "Yes", c.hint, e) for c, e in zip(kind.columns, example, strict=False)]
@@ -40,7 +40,7 @@ def _parameters() -> Iterator[str]:
     from portal.operations import parameters
 
     yield "Staff change these under **Parameters**, from a date. A change never alters what was issued."
-    declared = parameters.declared()
+    declared = parameters.PARAMETERS
     for subject in sorted({name.split(".")[0] for name in declared}):
         own = [parameter for name, parameter in declared.items() if name.split(".")[0] == subject]
         rows = [(p.title, f"{p.default} {p.unit}".strip(), p.note, _who(p.editors)) for p in own]
@@ -69,7 +69,7 @@ def _reports() -> Iterator[str]:
     from portal.reports import kinds
 
     yield "Each has the same rows under **Reports**, at `/api/v1/reports/KIND/`, and from the `report` command."
-    for name, kind in sorted(kinds.declared().items()):
+    for name, kind in sorted(kinds.REPORTS.items()):
         yield from (f"## {name}", kind.description, f"Read by: {_who(kind.readers)}.")
         yield f"Columns: {', '.join(column.heading for column in kind.fields)}."
 
@@ -82,9 +82,7 @@ def _schedule() -> Iterator[str]:
         return ", ".join([time, *(f"{name.replace('_', ' ')} {value}" for name, value in days.items())])
 
     yield "These jobs start by themselves each day, in Irish time. One whose time was missed is started late."
-    yield _table(
-        "When, Job", sorted((when(**job.schedule), job.title) for job in jobs.types().values() if job.schedule)
-    )
+    yield _table("When, Job", sorted((when(**job.schedule), job.title) for job in jobs.TYPES.values() if job.schedule))
 
 
 def pages() -> dict[Path, str]:

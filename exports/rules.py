@@ -399,9 +399,3 @@ def rightful_recipient(supplier_id: str | None, left_out: int) -> str | None:
 
 def mec_in_301(mec_kw: Decimal | None) -> int:
     return int(round_half_up(mec_kw or 0, 0))
-
-
-Standing = Entitlement  # MOVED
-
-
-standings = entitlements  # MOVED

@@ -41,13 +41,3 @@ class Registry(Mapping[str, T]):
             autodiscover_modules(self._module)
             self._is_complete = True
         return self._items
-
-
-def discover(name: str) -> list:  # MOVED
-    from importlib import import_module
-    from importlib.util import find_spec
-
-    from django.apps import apps
-
-    names = [f"{app.name}.{name}" for app in apps.get_app_configs()]
-    return [import_module(module) for module in names if find_spec(module)]

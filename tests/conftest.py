@@ -17,10 +17,11 @@ from tests.support.market import Market
 from tests.support.people import People
 from tests.support.processes import Processes
 
+TIER_OF_FIXTURE = {"browser_page": "browser", "processes": "installation"}
 LONGEST = [
     "tests/pages/test_demo_pages.py",
     "tests/portal/service/test_backups.py",
-    "tests/portal/service/test_serving.py",
+    "tests/portal/service/test_supervisor.py",
     "tests/portal/api/test_fuzzing.py",
     "tests/settlement/test_conservation.py",
     "tests/exports/doubt/test_any_damage.py",
@@ -37,9 +38,15 @@ def pytest_xdist_auto_num_workers(config):
     return None if any(os.path.isdir(argument) for argument in config.args) else 0
 
 
-@pytest.hookimpl(trylast=True)
+@pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(items):
-    """A file's tests stay together, for the fixtures that they share. The longest files start first."""
+    """Mark the slow tiers. Then keep each file's tests together, for their shared fixtures, the longest files first."""
+    for item in items:
+        for fixture in TIER_OF_FIXTURE.keys() & item.fixturenames:
+            item.add_marker(TIER_OF_FIXTURE[fixture])
+        if any(item.get_closest_marker(tier) for tier in ("browser", "installation", "postgresql")):
+            item.add_marker("slow")
+    yield
     places = {name: place for place, name in enumerate(LONGEST)}
     items.sort(key=lambda item: (places.get(item.nodeid.partition("::")[0], len(places)), item.path))
 

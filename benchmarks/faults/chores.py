@@ -8,31 +8,31 @@ from django.utils import timezone
 from benchmarks.faults import market
 from portal.access.roles import Role
 from portal.accounts.models import User
-from portal.notices import gathering, mailing
+from portal.notices import notifications
 from portal.operations import alerts
-from portal.operations.jobs import Outcome, Work, job
-from portal.privacy import files, spool
+from portal.operations.jobs import JobContext, Outcome, job
+from portal.privacy import file_index, spool
 
 LOOKS = 450
 """Enough for three transactions."""
 
 
 @job("faults.access_log", "Keep the access log")
-def keep_the_access_log(work: Work) -> Outcome:
+def keep_the_access_log(work: JobContext) -> Outcome:
     """A file that cannot be read now is left for beat's next call, for which another attempt stands here."""
     spool.drain()
-    files.index()
-    if any(kind.unindexed().exists() for kind in files.kinds()):
+    file_index.index()
+    if any(kind.unindexed().exists() for kind in file_index.KINDS.values()):
         raise OSError(errno.ENOSPC, "Some files are still to be looked through")
     return Outcome("")
 
 
 @job("faults.notices", "Tell suppliers")
-def tell_suppliers(work: Work) -> Outcome:
+def tell_suppliers(work: JobContext) -> Outcome:
     """The emails stay in the outbox, to be counted."""
-    gathering.gather(now := timezone.now())
+    notifications.gather(now := timezone.now())
     with override_settings(EMAIL_HOST="127.0.0.1"):
-        mailing.send(now)
+        notifications.send(now)
     return Outcome("")
 
 
@@ -46,4 +46,4 @@ def subscribe() -> None:
     for supplier_id in ("S01", "S02", "N01"):
         user = User.objects.create(username=supplier_id, email=f"{supplier_id}@example.invalid", role=Role.SUPPLIER)
         user.suppliers.add(supplier_id)
-        mailing.subscribe(user, dict.fromkeys(alerts.kinds_of_news(), "at-once"))
+        notifications.subscribe(user, dict.fromkeys(alerts.NEWS_KINDS, "at-once"))

@@ -23,10 +23,10 @@ class Installation:
 
     def start(self) -> None:
         """Two workers with Redis. With the embedded queue one, as `serve` has."""
-        from portal.service import serving
+        from portal.service import supervisor
 
-        self.workers = [self._launch(serving.worker(2)) for _ in range(2 if self.redis else 1)]
-        self.beat = self._launch(serving.beat())
+        self.workers = [self._launch(supervisor.worker(2)) for _ in range(2 if self.redis else 1)]
+        self.beat = self._launch(supervisor.beat())
 
     def stop(self) -> None:
         for server in filter(None, (self.beat, *self.workers)):

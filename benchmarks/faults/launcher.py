@@ -22,17 +22,16 @@ def main() -> None:
     from celery.__main__ import main as celery
 
     from benchmarks.faults import chores  # noqa: F401  # it declares jobs
-    from exports.runs import planning
+    from exports.runs import batches
     from portal.operations import jobs
     from portal.operations.queue import app
     from portal.service import worker
     from unmetered.inventories import queries
 
-    jobs.PATIENCE = jobs.LONGEST_PAUSE = timedelta(seconds=SWEEP_SECONDS / 2)
+    jobs.RESEND_AFTER = jobs.LONGEST_PAUSE = timedelta(seconds=SWEEP_SECONDS / 2)
     jobs.MAX_ATTEMPTS = max(jobs.MAX_ATTEMPTS, KILLS_A_JOB + 1)
-    planning.SHARD_SITES, queries.BATCH_MPRNS = 70, 15  # so that a small market takes many transactions
-    for name, kind in jobs.types().items():
-        jobs.types()[name] = replace(kind, function=traps.watched(name, kind.function))
+    batches.SHARD_SITES, queries.BATCH_MPRNS = 70, 15  # so that a small market takes many transactions
+    jobs.TYPES = {name: replace(kind, function=traps.watched(name, kind.function)) for name, kind in jobs.TYPES.items()}
     schedule = worker.schedule()
     paces = {"sweep": SWEEP_SECONDS, "intake.inbox": INBOX_SECONDS, "intake.release": INBOX_SECONDS}
     for name, entry in list(schedule.items()):

@@ -7,11 +7,11 @@ from django.conf import settings
 from django.db.migrations.recorder import MigrationRecorder
 
 from benchmarks.faults import time_travel
-from cssp.files import processing, receiving, starters
+from cssp.files import processor, receipt, starters
 from cssp.models import Submission
 from cssp.suspensions import participants, schemes
 from portal.access.scope import SERVER
-from portal.intake.loading import load_files
+from portal.intake.pipeline import load_files
 from portal.market import clock
 from unmetered.bills import billing
 
@@ -84,7 +84,7 @@ def begin() -> None:
     for supplier_id in SHOPS:
         supplier = participants.supplier_for(supplier_id, SERVER)
         participants.issue_password(supplier, SERVER.actor)
-    processing.process(receiving.receive(supplier, *suspension_file("S02"), SERVER.actor, Submission.Channel.REPLAY).pk)
+    processor.process(receipt.receive(supplier, *suspension_file("S02"), SERVER.actor, Submission.Channel.REPLAY).pk)
     for month in (1, 2):
         billing.bill_month(date(2025, month, 1), SERVER.actor)
     time_travel.go_to(at(TODAY, 8))

@@ -21,7 +21,7 @@ from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
 from portal.notices.models import Notice
 from portal.operations.models import AuditEvent, Email
-from portal.privacy.models import Look, Mention
+from portal.privacy.models import AccessRecord, MprnSet
 from portal.service.backups import BACKED_UP
 
 State = dict[str, Counter[str]]
@@ -47,8 +47,8 @@ def whole(with_disk: bool) -> State:
     found["audit trail"] = counted(AuditEvent.unscoped.exclude(action=BACKED_UP).values_list("actor", "action"))
     found["notices"] = counted(Notice.unscoped.values_list("supplier_id", "kind", "text"))
     found["emails"] = counted((to, text.count("\n")) for to, text in Email.objects.values_list("addresses", "text"))
-    found["looks"] = counted(Look.objects.values_list("request"))
-    found["MPRNs of looks and files"] = counted(Mention.objects.values_list("lowest", "highest", "packed"))
+    found["looks"] = counted(AccessRecord.objects.values_list("request"))
+    found["MPRNs of looks and files"] = counted(MprnSet.objects.values_list("lowest", "highest", "packed"))
     if with_disk:
         found["files on the disk"] = Counter(path.suffix for path in settings.FILES_DIR.glob("??/*"))
     return found

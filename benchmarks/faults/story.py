@@ -14,19 +14,19 @@ from benchmarks.faults.market import FIRST_READ, LATE_DAY, TODAY
 from cssp import tasks as cssp
 from cssp.models import Submission
 from cssp.reads import read_files
-from cssp.reads.reading import Given
+from cssp.reads.new_reads import SubmittedRead
 from cssp.suspensions import participants
 from exports import tasks as exports
 from portal.access.scope import SCHEDULE, SERVER
 from portal.delivery.tasks import issue_customer_lists, issue_manifests, purge
-from portal.intake import deciding, uploading
+from portal.intake import decisions, uploads
 from portal.intake.models import Load
 from portal.market.clock import DAY
 from portal.operations.jobs import JobType
 from settlement import tasks as settlement
 from settlement.models import Kind, Run
 from unmetered import tasks as unmetered
-from unmetered.council import reading, taking
+from unmetered.council import files, loader
 from unmetered.models import Correction
 
 BACKFILLED = {"first_day": FIRST_READ, "last_day": LATE_DAY - DAY}
@@ -46,7 +46,7 @@ def leave_in_inbox(kind: str, name: str, content: bytes) -> None:
 def _upload(kind: str, content: Callable[[], bytes]) -> Step:
     def ask() -> None:
         made = content()
-        uploading.upload(kind, f"{kind}.csv", len(made), [made], SERVER)
+        uploads.upload(kind, f"{kind}.csv", len(made), [made], SERVER)
 
     return Step(f"load {kind}", "intake.load", ask)
 
@@ -62,7 +62,7 @@ def _send_suspension_file() -> None:
 
 def _send_customer_reads() -> None:
     """One in five goes backwards, and is rejected."""
-    reads = [Given(n, TODAY - DAY, "24H", Decimal(1500 if n % 5 else 10)) for n in market.SHOPS["S02"]]
+    reads = [SubmittedRead(n, TODAY - DAY, "24H", Decimal(1500 if n % 5 else 10)) for n in market.SHOPS["S02"]]
     file = read_files.keep(participants.supplier_for("S02", SERVER), "reads.csv", reads)
     cssp.answer_reads.start(SERVER, file_id=file.pk)
 
@@ -84,13 +84,13 @@ def _wrong_count() -> bytes:
 
 
 def _undo() -> None:
-    deciding.start_undoing(Load.unscoped.latest("id"), "The wrong file", SERVER)
+    decisions.start_undo(Load.unscoped.latest("id"), "The wrong file", SERVER)
 
 
 def _send_council_list() -> None:
     lamps = market.table("Asset,Wattage", (f"{n},{20 + n % 4 * 10}" for n in range(200)))
-    kept = reading.receive("lamps.csv", [lamps], market.LIGHTS[1], date(2025, 6, 1), SERVER.actor)
-    given = taking.Given({"wattage": "Wattage"}, "Dusk", circuit_watts=True)
+    kept = files.receive("lamps.csv", [lamps], market.LIGHTS[1], date(2025, 6, 1), SERVER.actor)
+    given = loader.LoadOptions({"wattage": "Wattage"}, "Dusk", circuit_watts=True)
     unmetered.take_council_list.start(SERVER, list_id=kept.pk, given=asdict(given))
 
 

@@ -6,6 +6,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from types import SimpleNamespace
 
+from boltons.fileutils import atomic_save
+
 from portal.market import clock
 
 
@@ -15,9 +17,8 @@ def _offset() -> Path:
 
 def go_to(moment: datetime) -> None:
     """The clock runs on from there."""
-    draft = _offset().with_suffix(".new")
-    draft.write_text(str(moment.timestamp() - time.time()))
-    draft.replace(_offset())
+    with atomic_save(_offset(), text_mode=True, overwrite_part=True) as file:
+        file.write(str(moment.timestamp() - time.time()))
 
 
 def now() -> datetime:

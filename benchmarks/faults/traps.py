@@ -10,6 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from boltons.fileutils import atomic_save
+
 END = 10**9
 """After the job's last commit, and before it is marked as done."""
 
@@ -26,9 +28,8 @@ def _path(name: str) -> Path:
 
 
 def _write(name: str, value: Any) -> None:
-    draft = _path(f"{name}-{os.getpid()}")
-    draft.write_text(json.dumps(value))
-    draft.replace(_path(name))
+    with atomic_save(_path(name), text_mode=True, part_file=f"{name}-{os.getpid()}") as file:
+        json.dump(value, file)
 
 
 def _read(name: str) -> Any:

@@ -145,6 +145,3 @@ def _original(site: Site, read: SubmittedRead, sender_id: str, bar: str) -> NqhR
         if same and same_sender and same_meter and stored.objection != REPLACED:
             return stored
     return None
-
-
-Given = SubmittedRead  # MOVED

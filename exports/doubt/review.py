@@ -42,6 +42,3 @@ def update_queued_dates() -> None:
             if DateToReview.objects.filter(read_date=day).delete()[0]:
                 tables = (DayRead.unscoped.filter(read_date=day), SiteDay.unscoped.filter(read_date=day))
                 update_lists([day], {mprn for rows in tables for (mprn,) in bulk.fetch(rows, "mprn")})
-
-
-review = update_lists  # MOVED

@@ -277,6 +277,3 @@ class Site:
 
 def _is_accepted(row: OpenDay, read: DayRead) -> bool:
     return row.state == OpenDay.State.ACCEPTED and row.load_id == read.load_id
-
-
-from exports.rules import entitlement_on as standing_on  # noqa  MOVED

@@ -40,9 +40,3 @@ __all__ = [
     "UnmatchedReads",
     "UnpaidDay",
 ]
-
-Portion = Batch  # MOVED
-
-Standing = SiteEntitlement  # MOVED
-
-UndueDay = NotDueDay  # MOVED

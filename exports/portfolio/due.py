@@ -145,6 +145,3 @@ def _counted(request: ReportRequest, dates: ReportDates) -> Iterator[tuple[Any, 
     span = Greatest("first_day", Value(dates.first)), Least("last_day", Value(dates.last))
     waiting = entitlements(request, dates).filter(reason__gte=int(Reason.NO_ACCESS), reason=awaiting)
     yield from until_changed(waiting.values_list(*span, "reason", "spell_began").annotate(sites=Count("*")))
-
-
-Dates = ReportDates  # MOVED

@@ -45,6 +45,3 @@ def _row(outcomes: Outcomes, mprn: int, state: State) -> OpenRow:
         outcomes.sites[mprn].mec_units,
         *((finding.span.sum_w, finding.span.advance_wh) if finding.span else ()),
     )
-
-
-keep = update  # MOVED

@@ -226,6 +226,3 @@ def would_hold(run: Run, surveyed: Counts) -> bool:
     most_days = parameters.HOLD_DAYS.timeline(run.parameter_revision)(run.run_date)
     most_percent = parameters.HOLD_PERCENT.timeline(run.parameter_revision)(run.run_date)
     return rules.holds_deeming(deemed, deemed + surveyed[Counted.ACTUAL], most_days, most_percent)
-
-
-Decisions = Outcomes  # MOVED

@@ -75,6 +75,3 @@ def by_mec(limit_w: Callable[[int, Terms], int], mec_units: NDArray[np.int64], t
     """Return a limit in watts for each MEC, calling the rule `limit_w` once for each distinct one."""
     distinct, places = np.unique(mec_units, return_inverse=True)
     return np.array([limit_w(units, terms) for units in distinct.tolist()], np.int64)[places]
-
-
-Columns = SiteColumns  # MOVED

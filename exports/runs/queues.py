@@ -138,6 +138,3 @@ def held_back_reads(scope: Scope) -> QuerySet[DoubtedRead]:
 
 def waiting_forms(scope: Scope) -> QuerySet[Application]:
     return Application.objects.visible_to(scope).filter(state=Application.State.WAITING)
-
-
-delays_of_standing = delays_in_spell  # MOVED

@@ -139,9 +139,3 @@ def _maybe_not_due(day: date, terms: rules.Terms) -> list[int]:
     )
     others = bulk.fetch(SiteDay.unscoped.filter(~Exists(theirs), read_date=day), "mprn")
     return sorted({mprn for (mprn,) in others + bulk.fetch(Move.unscoped.filter(read_date=day), "mprn")})
-
-
-Sums = Increments  # MOVED
-
-
-note_undue = note_not_due  # MOVED

@@ -167,6 +167,3 @@ def _flow(day: Day) -> str:
     return (
         f"Deemed export to {day.supplier_id}: {thousandths(watts)} kW, or {fixed(intervals.kwh(watts * 48))} kWh a day"
     )
-
-
-work_out = preview  # MOVED

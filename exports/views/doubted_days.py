@@ -112,7 +112,7 @@ def queue(request: Request) -> HttpResponseBase:
         "exports/doubted.html",
         verb="Decide",
         action=reverse("exports:decide-days"),
-        groups=_groups(listing.found) if listing.page["rows"] else [],
+        groups=_groups(listing.filtered_rows) if listing.page["rows"] else [],
         intro="These days are not issued, because an issued value is final. Loading a corrected file settles them. "
         "Otherwise decide: issue them as they were read, or deem them. Choose a read date to see its figures.",
         back=back_to_queues(),

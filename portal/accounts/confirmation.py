@@ -41,6 +41,3 @@ def confirm(kind: type[ApiToken | SshKey], ids: Collection[int], scope: Scope) -
     for one in chosen:
         audit.record(scope.actor, _ACTIONS[kind], one.user.username, f"“{one.name}”")
     return chosen.update(awaits_confirming=False)
-
-
-waiting = unconfirmed  # MOVED

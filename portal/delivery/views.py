@@ -89,7 +89,7 @@ def download(request: Request, file_id: int) -> HttpResponseBase:
 def download_several(request: Request) -> HttpResponseBase:
     """Download the ticked files, or all that match the list's filters, as one zip."""
     if "all" in request.POST:
-        chosen = list(_files(request).found[: MAX_ZIPPED + 1])
+        chosen = list(_files(request).filtered_rows[: MAX_ZIPPED + 1])
     else:
         ids = {int(text) for text in request.POST.getlist("id") if text.isdecimal() and len(text) < 18}
         chosen = list(collection.retained(request.scope).filter(pk__in=ids).order_by("id"))

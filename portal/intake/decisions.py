@@ -68,6 +68,3 @@ def undo_job(work: JobContext, load_id: int, reason: str, role: str, markets: li
     if not (work.is_repeat and load.state == Load.State.UNDONE):
         load = undo.undo_load(load_id, Scope(work.actor, role, frozenset(markets)), reason, work.progress)
     return Outcome(load.undo_summary, reverse("intake:load", args=[load_id]))
-
-
-start_undoing = start_undo  # MOVED

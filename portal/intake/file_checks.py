@@ -39,9 +39,6 @@ def refuse_disagreements(rows: Iterable[tuple[int, dict[str, Any]]], key: Sequen
                 report.fault(row, column, f"row {first[0]} gives another value for the same {' and '.join(key)}")
 
 
-judge_short_rows = check_short_rows  # MOVED
-
-
 def check_date_order(date_cells: Collection[str], is_workbook: bool, report: Report) -> None:
     """Report signs that days and months have changed places, although each date is valid.
 
@@ -73,6 +70,3 @@ def warn_of_unseen_cells(unseen: UnseenCells, header_row: int, positions: Mappin
     for row in unseen.formulas:
         for column in unseen.formula_columns(row, positions) if row > header_row else ():
             report.warn(row, column, NO_VALUE)
-
-
-warn = warn_of_unseen_cells  # MOVED

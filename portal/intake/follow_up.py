@@ -64,15 +64,6 @@ def feeds_with_unknown_columns() -> QuerySet[Load]:
     return Load.unscoped.filter(pk__in=load_ids)
 
 
-refused = refused_feeds  # MOVED
-
-
-held = held_feeds  # MOVED
-
-
-with_unknown_columns = feeds_with_unknown_columns  # MOVED
-
-
 def loads_with_rows_set_aside(scope: Scope, *, dealt_with_too: bool = False) -> QuerySet[Load]:
     loads = Load.objects.visible_to(scope).filter(rows_set_aside__gt=0, state=Load.State.LOADED)
     return loads if dealt_with_too else loads.filter(dealt_with_at=None)

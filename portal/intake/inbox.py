@@ -154,6 +154,3 @@ def _is_in_inbox(kind: str) -> bool:
     """Return whether a file of a kind is waiting or taken. `Path.glob` would fail on a folder that vanishes."""
     folder = settings.INBOX_DIR / kind
     return folder.is_dir() and bool(inbox.waiting(folder) or glob(f"{inbox.TAKEN}/*/*", root_dir=folder))
-
-
-holds_up = has_backlog  # MOVED

@@ -95,10 +95,6 @@ KINDS: Registry[Kind] = Registry("loaders")
 _UNDO_CHECKS: Registry[tuple[Sequence[str], _UndoCheck]] = Registry("loaders")
 
 
-def declared() -> Registry[Kind]:  # MOVED: use KINDS
-    return KINDS
-
-
 def kinds_in_order() -> dict[str, Kind]:
     """Return the kinds in their apps' order, which puts the register first, since the other kinds depend on it."""
 
@@ -126,9 +122,3 @@ def blocks_undo(*kind_names: str) -> Callable[[_UndoCheck], _UndoCheck]:
 def undo_blockers(load: Load) -> list[str]:
     """Return a sentence for each final thing that stops a load from being undone."""
     return [cause for kind_names, check in _UNDO_CHECKS.values() if load.kind in kind_names for cause in check(load)]
-
-
-Undoing = Undo  # MOVED
-
-
-rests_on = blocks_undo  # MOVED

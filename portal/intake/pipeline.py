@@ -307,6 +307,3 @@ def load_form_row(kind: Kind, row: Mapping[str, object], scope: Scope) -> Load:
     if loaded.state != Load.State.LOADED:
         raise Refusal(f"Nothing was saved. {loaded.summary}")
     return loaded
-
-
-NAME = FORM_FILE_NAME  # MOVED

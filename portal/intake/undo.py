@@ -62,9 +62,3 @@ def undo_load(load_id: int, scope: Scope, reason: str = "", progress: Progress =
     pipeline.save_findings(load, report)
     audit.record(scope.actor, "Undid a load", load.name, f"Load {load.pk}. {load.undo_summary}", market=load.market)
     return load
-
-
-undo = undo_load  # MOVED
-
-
-find = find_load  # MOVED

@@ -41,9 +41,3 @@ def collect_into(mprns: set[int]) -> Iterator[None]:
         yield
     finally:
         _collected.reset(token)
-
-
-found_in = mprns_in  # MOVED
-
-
-listening = collect_into  # MOVED

@@ -86,7 +86,6 @@ class Gauge(NamedTuple):
 
 
 GAUGES: Registry[Gauge] = Registry("alerts")
-kinds_of_news, measures = lambda: NEWS_KINDS, lambda: GAUGES.values()  # MOVED
 
 
 def gauge(name: str, meaning: str, label: str, counts: Callable[[], dict[str, int]]) -> None:
@@ -97,18 +96,3 @@ def current(now: datetime) -> list[Alert]:
     """Return the current alerts. The service's own come first, since its faults cause many of the others."""
     checks = sorted(CHECKS.values(), key=lambda function: not function.__module__.startswith("portal.service."))
     return [trouble._replace(text=trouble.text.rstrip(".")) for check in checks for trouble in check(now)]
-
-
-Trouble = Alert  # MOVED
-
-
-troubles = current  # MOVED
-
-
-watch = alert_check  # MOVED
-
-
-measure = gauge  # MOVED
-
-
-KindOfNews = NewsKind  # MOVED

@@ -106,7 +106,6 @@ TYPES: Registry[JobType] = Registry("tasks")
 PERIODIC: Registry[tuple[Callable[[], None], int]] = Registry("tasks")
 """Each periodic function, with the seconds between its calls."""
 _SHAREABLE: Registry[Callable[..., None]] = Registry("tasks")
-types, periodic_calls = lambda: TYPES, lambda: PERIODIC  # MOVED
 
 
 def job(name: str, title: str, *, market: str = "", **schedule: Any) -> Callable[[Callable[..., Outcome]], JobType]:
@@ -251,12 +250,3 @@ def _finish(job: Job, state: str, outcome: Outcome) -> None:
     seconds = round((timezone.now() - (job.started_at or job.created_at)).total_seconds(), 3)
     facts = {"job_id": job.pk, "job": job.name, "state": state, "seconds": seconds}
     log.info("Job %s (%s) is %s.", job.pk, job.name, state, extra=facts)
-
-
-Work = JobContext  # MOVED
-
-
-NotYet = JobPostponed  # MOVED
-
-
-PATIENCE = RESEND_AFTER  # MOVED

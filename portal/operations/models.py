@@ -130,6 +130,3 @@ class Restore(models.Model):
     restored_at = models.DateTimeField()
     resumed_at = models.DateTimeField(null=True)
     resumed_by = models.CharField(max_length=150, blank=True)
-
-
-OfEitherMarket = MarketScoped  # MOVED

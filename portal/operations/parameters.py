@@ -23,7 +23,6 @@ changed = Signal()
 """A signal that is sent inside the changing transaction, with `parameter` and `effective_from`."""
 
 PARAMETERS: Registry["Parameter[Any]"] = Registry("parameters")
-declared = lambda: PARAMETERS  # noqa  MOVED
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,6 @@ log = logging.getLogger(__name__)
 
 UNREADABLE: tuple[Any, ...] = (OSError, EOFError, isal_zlib.error)
 KINDS: Registry["FileKind"] = Registry("privacy")
-kinds = KINDS.values  # MOVED
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,3 @@ def reseal(actor: str, *, skip_unreadable: bool = False) -> int:
     count = outcomes.count(None)
     audit.record(actor, "Encrypted the secrets anew", detail=f"{count:,} done, {len(unreadable):,} unreadable")
     return count
-
-
-declare = resealer  # MOVED

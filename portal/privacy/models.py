@@ -43,9 +43,3 @@ class IndexedFile(models.Model):
     """A stored file whose MPRN sets are complete. They are kept after the file is purged."""
 
     key = models.CharField(primary_key=True, max_length=40)
-
-
-Look = AccessRecord  # MOVED
-
-
-Mention = MprnSet  # MOVED

@@ -47,7 +47,7 @@ class _AccessListing(Listing):
         return access_log.AccessLog([], False) if self.form.errors else access_log.for_mprn(self.mprn, *self.dates)
 
     @cached_property
-    def found(self) -> Any:
+    def filtered_rows(self) -> Any:
         words = self.chosen.get("q", "").casefold()
         return [line for line in self.log.lines if words in " ".join(line[1:]).casefold()]
 

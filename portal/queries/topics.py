@@ -58,6 +58,3 @@ def offer(request: Request, topic_name: str, key: str) -> list[tuple[str, str]]:
     """Return the "Query this" action for a value's own page. Staff get no action."""
     label = f"Query this {TOPICS[topic_name].noun}"
     return offered(request, (label, address("queries:new", topic_name, values=key)))
-
-
-declared = lambda: TOPICS  # noqa  MOVED

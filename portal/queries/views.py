@@ -128,7 +128,11 @@ new_query.is_for = lambda scope, kind: kind in _topics_of(scope)  # type: ignore
 def query_selection(listing: Listing, topic_name: str, url_name: str) -> HttpResponse:
     """Show the form that queries a list's selected rows. The topic must be able to read their primary keys."""
     request = listing.request
-    rows = list(selection.selected(listing)[: threads.MOST_VALUES + 1]) if isinstance(listing.found, QuerySet) else []
+    rows = (
+        list(selection.selected(listing)[: threads.MOST_VALUES + 1])
+        if isinstance(listing.filtered_rows, QuerySet)
+        else []
+    )
     back = selection.back_to(url_name, request)
     if not 0 < len(rows) <= threads.MOST_VALUES:
         too_many = f"One query takes at most {threads.MOST_VALUES:,}. Narrow the list with the filters."

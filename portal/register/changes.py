@@ -194,6 +194,3 @@ def _count_facts(sites: list[SiteChange]) -> None:
         effects.add(effects.FACTS, f"Supplier, from {was_with or 'none'} to {now_with or 'none'}", number)
     for fact in counts.keys() - {"supplier_id"}:
         effects.add(effects.FACTS, LABELS[fact], counts[fact])
-
-
-Statement = FactUpdate  # MOVED

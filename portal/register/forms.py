@@ -33,7 +33,7 @@ class ChangeForm(forms.Form):
         return next((period.facts for period in self.periods if period.first_day <= day <= period.last_day), None)
 
     def fact_update(self) -> FactUpdate:
-        return self.statement()  # type: ignore  # MOVED: raise NotImplementedError
+        raise NotImplementedError
 
     def reason_given(self) -> str:
         return self.cleaned_data.get("reason") or ""

@@ -139,6 +139,3 @@ def site_has(periods: models.QuerySet[FactPeriod]) -> Q:
 def in_force(first: date, last: date | None = None) -> Q:
     """Match rows whose `first_day` and `last_day` cover a date, or share a day with a range."""
     return Q(first_day__lte=last or first, last_day__gte=first)
-
-
-Period = FactPeriod  # MOVED

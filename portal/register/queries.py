@@ -43,6 +43,3 @@ def facts_on(mprns: Collection[int], day: date) -> dict[int, Facts]:
     """Return the facts on one day of each MPRN that was registered by then."""
     periods = FactPeriod.unscoped.filter(in_force(day), mprn__among=mprns)
     return {mprn: of_site[0].facts for mprn, of_site in dated_facts(periods).items()}
-
-
-stretches = dated_facts  # MOVED

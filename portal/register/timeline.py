@@ -131,6 +131,3 @@ def facts_on(dated_facts: list[DatedFacts], day: date) -> Facts | None:
         if first_day <= day <= last_day:
             return facts
     return None
-
-
-Stretch = DatedFacts  # MOVED

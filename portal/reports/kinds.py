@@ -117,9 +117,3 @@ REPORTS: Registry[ReportKind] = Registry("reports")
 OTHER_PAGES: Registry[ReportPage] = Registry("reports")
 PANELS: Slot[Panel] = Slot()
 """Panels below the rows on any report's page. Each is called as `filler(request, name, report_request, rows)`."""
-
-
-declared = lambda: REPORTS  # noqa  MOVED
-
-
-Asked = ReportRequest  # MOVED

@@ -47,7 +47,7 @@ class _ReportListing(Listing):
     report_request: ReportRequest | None = None
 
     @cached_property
-    def found(self) -> Any:
+    def filtered_rows(self) -> Any:
         chosen = self.chosen.get
         if self.form.errors:
             return []
@@ -76,7 +76,7 @@ class _ReportListing(Listing):
 
     @cached_property
     def panels(self) -> list[Panel]:
-        rows = self.found
+        rows = self.filtered_rows
         return kinds.PANELS.fill(self.request, self.kind.name, self.report_request, rows) if self.report_request else []
 
     @cached_property

@@ -49,6 +49,3 @@ def _email(alert: Alert, incident: Incident, now: datetime) -> None:
     if mail.post(staff.values_list("email", flat=True), f"Retail Market Portal: {alert.text}", text):
         incident.told_at = now
         incident.save(update_fields=["told_at"])
-
-
-tell_staff = email_staff  # MOVED

@@ -168,6 +168,3 @@ def _stop(processes: list[subprocess.Popen[bytes]]) -> None:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()
-
-
-answers = is_serving  # MOVED

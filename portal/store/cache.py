@@ -28,9 +28,6 @@ def cached(compute: Callable[[], T], seconds: int, *key: object) -> T:
     return value
 
 
-remembered = cached  # MOVED
-
-
 class FolderCache(FileBasedCache):
     _swept_at = 0.0
 

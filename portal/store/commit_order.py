@@ -50,6 +50,3 @@ def _highest(model: type[models.Model]) -> int:
 
 def _tag(model: type[models.Model]) -> int:
     return zlib.crc32(model._meta.db_table.encode()) % (1 << 63 - _ID_BITS)
-
-
-settled = below_watermark  # MOVED

@@ -33,6 +33,3 @@ def _remove_abandoned() -> None:
         with suppress(OSError), path.open("rb") as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
             path.unlink()
-
-
-holding = temporary_file  # MOVED

@@ -51,6 +51,3 @@ class FoldedContains(Lookup):
             sql = f"CASE WHEN {is_ascii} THEN {column} LIKE %s ESCAPE '\\' ELSE {column} GLOB %s END"
             return sql, [*params * 3, f"%{connection.ops.prep_for_like_query(plain)}%", *params, f"*{pattern}*"]
         return f"{column}::text ~ %s", [*params, pattern]
-
-
-plainly = fold  # MOVED

@@ -86,6 +86,3 @@ def _pieces(file: IO[bytes], part: range) -> Iterator[bytes]:
         file.seek(part.start)
         for start in part[:: blobs.CHUNK_BYTES]:
             yield file.read(min(blobs.CHUNK_BYTES, part.stop - start))
-
-
-answer = serve_stored  # MOVED

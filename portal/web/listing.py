@@ -153,7 +153,7 @@ class Listing:
         return {name: value for name, value in self.form.cleaned_data.items() if value not in (None, "")}
 
     @cached_property
-    def found(self) -> Any:
+    def filtered_rows(self) -> Any:
         rows, text = self.rows, self.chosen.get("q", "")
         wanted = {name: value for name, value in self.chosen.items() if name not in ("q", "mprns")}
         if self.form.errors:
@@ -176,11 +176,11 @@ class Listing:
         number_text = self.request.GET.get("page", "")
         page = max(int(number_text), 1) if number_text.isdecimal() and len(number_text) < 8 else 1
         start = (page - 1) * PAGE_ROWS
-        rows, total = _rows_and_total(self.found, start)
+        rows, total = _rows_and_total(self.filtered_rows, start)
         more, rows = len(rows) > PAGE_ROWS, rows[:PAGE_ROWS]
         if self.enrich and rows:
             self.enrich(rows)
-        counted = 0 if isinstance(self.found, Stream) else COUNTED_ROWS
+        counted = 0 if isinstance(self.filtered_rows, Stream) else COUNTED_ROWS
         return {
             "rows": self.with_cells(rows),
             "first": start + 1,
@@ -246,7 +246,7 @@ class Listing:
             return None
         columns = [column for column in self.columns if column.in_download]
         name = f"{slugify(self.title)}-{clock.today()}.{kind}"
-        rows = plain_rows(self.found, columns, self.enrich, self.batch_rows)
+        rows = plain_rows(self.filtered_rows, columns, self.enrich, self.batch_rows)
         return table_download(name, [column.heading for column in columns], rows)
 
     def response(

@@ -56,6 +56,3 @@ def are_several(text: str) -> bool:
 def page_for(list_url: str, text: str = "") -> str:
     """Return the URL of the page for pasting MPRNs into a list. `text` fills that page's box."""
     return reverse("register:paste-mprns", query={"back": list_url} | ({"text": text} if text else {}))
-
-
-Pasted = PastedMprns  # MOVED

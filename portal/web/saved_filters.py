@@ -34,6 +34,3 @@ def remember(request: HttpRequest, response: HttpResponseBase, query: str) -> No
 def with_saved_filters(url: str, request: HttpRequest) -> str:
     """Return a list's path with the filters that the user last had on it. Any other URL is returned unchanged."""
     return next((saved for saved in _saved_urls(request) if saved.partition("?")[0] == url), url)
-
-
-as_left = with_saved_filters  # MOVED

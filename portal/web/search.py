@@ -45,6 +45,3 @@ def search(request: Request) -> HttpResponse:
         return redirect(groups[0].hits[0].url)
     context = {"title": "Search", "sought": text, "groups": groups, "errors": form.errors.get("q")}
     return render(request, "web/search.html", context)
-
-
-found = results  # MOVED

@@ -30,7 +30,7 @@ _MOST_ROWS = 1_000
 
 def selected(listing: Listing) -> QuerySet[Any]:
     """Return the selected rows, leaving out any that have left the list since they were ticked."""
-    rows: Any = listing.rows.none() if listing.form.errors else listing.found  # type: ignore[union-attr]
+    rows: Any = listing.rows.none() if listing.form.errors else listing.filtered_rows  # type: ignore[union-attr]
     if "all" in listing.request.GET:
         return rows
     keys = listing.request.GET.getlist("id")[:PAGE_ROWS]

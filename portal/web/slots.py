@@ -97,6 +97,3 @@ METER_POINT: Slot[Panel] = Slot()
 """Panels on the page of a meter point that the user may see: `filler(request, mprn)`."""
 CHANGE_EFFECT: Slot[Panel] = Slot()
 """Panels that preview a change to a meter point before it is saved: `filler(request, site_change)`."""
-
-
-Found = SearchResults  # MOVED

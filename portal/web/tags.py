@@ -61,7 +61,6 @@ def name_of_row(cells: list[dict[str, Any]]) -> str:
 
 
 register.filter(with_saved_filters)
-register.filter("as_left", with_saved_filters)  # MOVED
 
 
 @register.filter

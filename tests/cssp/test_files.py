@@ -207,7 +207,7 @@ def test_an_earlier_day_needs_replay_which_is_audited_and_goes_in_order(desk):
 def test_two_uploads_at_once_process_only_one_and_a_killed_one_leaves_nothing(processes, desk):
     desk.sites(A, B)
     command = submit_command(desk, [row(A), row(B)], "--replay", "--received", "2020-05-05 11:00")
-    assert processes.killed("portal.delivery.issuing:publish", 1, *command).returncode < 0
+    assert processes.killed("portal.delivery.publisher:publish", 1, *command).returncode < 0
     assert (suspensions(), IssuedFile.unscoped.count()) == ([], 0)
     racers = [processes.start(*command), processes.start(*command)]
     assert sorted(processes.finish(racer).returncode for racer in racers) == [0, 1]

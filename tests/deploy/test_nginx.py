@@ -15,7 +15,7 @@ from portal.intake import limits
 from tests.support.installations import eventually, unused_port
 from tests.support.processes import ROOT
 from tests.support.servers import certificate, running
-from unmetered.council import reading
+from unmetered.council import files
 
 CONF = (ROOT / "deploy/nginx.conf").read_text()
 
@@ -76,8 +76,8 @@ def test_a_file_at_its_limit_is_let_through_and_a_far_larger_is_refused_unread(n
     for path, size in {
         reverse("api:loads"): limits.MAX_FILE_BYTES,
         reverse("intake:upload", args=["suppliers"]): limits.MAX_FILE_BYTES,
-        reverse("api:council-lists"): reading.MAX_BYTES,
-        reverse("unmetered:upload-list"): reading.MAX_BYTES,
+        reverse("api:council-lists"): files.MAX_BYTES,
+        reverse("unmetered:upload-list"): files.MAX_BYTES,
         "/": 64 << 20,
     }.items():
         asked = (nginx.ask("POST", path, Content_Length=n, Expect="100-continue") for n in (size, size * 11 // 10))

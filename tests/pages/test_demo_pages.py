@@ -19,7 +19,7 @@ from portal.demo import market as demo
 from portal.market import clock
 from portal.operations import jobs
 from portal.operations.models import Job
-from portal.register.models import Period, Supplier
+from portal.register.models import FactPeriod, Supplier
 from tests.pages import checks, rendering, touring, work_in_hand
 from tests.pages.crawling import addresses, crawl, match, routes, visit
 from tests.support import authenticator
@@ -233,8 +233,8 @@ def _marks_of_others(own_ids):
     """Finds the ID, name, unit or reference of any other supplier, or an MPRN that has never been one's own."""
     others = Supplier.unscoped.exclude(pk__in=own_ids)
     words = {word for row in others.values_list("id", "name", "supplier_unit") for word in row if word}
-    own = Period.unscoped.filter(supplier_id__in=own_ids)
-    mprns = set(Period.unscoped.values_list("mprn", flat=True)) - set(own.values_list("mprn", flat=True))
+    own = FactPeriod.unscoped.filter(supplier_id__in=own_ids)
+    mprns = set(FactPeriod.unscoped.values_list("mprn", flat=True)) - set(own.values_list("mprn", flat=True))
     return re.compile(rf"(?<![A-Za-z0-9+/])({'|'.join(map(re.escape, map(str, words | mprns)))})(?![A-Za-z0-9+])")
 
 

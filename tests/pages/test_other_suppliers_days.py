@@ -88,7 +88,7 @@ def seen_by(person, desk):
     starts += [f"/exports/why/{mprn}/{june(day)}/" for mprn in (LEFT, CAME, AWAITING) for day in (3, 4, 5)]
     starts += [f"/cssp/sites/?state={state}" for state in ("suspended", "ceased", "ended")]
     starts += [f"/exports/statement/{mprn}/?{DATES}" for mprn in (LEFT, CAME, AWAITING)]
-    starts += [f"/reports/{name}/?{DATES}" for name in kinds.declared()]
+    starts += [f"/reports/{name}/?{DATES}" for name in kinds.REPORTS]
     seen = {
         "current file": str(starters.current_rows(Supplier.unscoped.get(pk="S01"))),
         "statuses": str(desk.statuses([row(SUSPENDED, cessation="09.06.2025")])),

@@ -10,4 +10,4 @@ def test_celerys_tasks_and_the_scheduled_jobs_keep_their_names():
     importlib.import_module("portal.service.worker")
     tasks = {"portal.run_job", "portal.share_work", "portal.start_scheduled", "portal.sweep", "portal.do_chore"}
     assert tasks <= app.tasks.keys()
-    assert {"operations.verify", "register.customer_lists"} <= jobs.types().keys()
+    assert {"operations.verify", "register.customer_lists"} <= jobs.TYPES.keys()

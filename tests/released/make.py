@@ -3,9 +3,9 @@
 At each release that adds a migration, run this from the release's checkout, with the next number, and commit the
 archive. An archive is never made again.
 
-    .venv/bin/python PATH/TO/tests/released/make.py PATH/TO/tests/released/format-2.tar.xz
+    .venv/bin/python PATH/TO/tests/released/make.py PATH/TO/tests/released/format-3.tar.xz
 
-Format 1 is commit 9e73cd3.
+Format 1 is commit 9e73cd3, and format 2 is commit 1694fbe.
 """
 
 import hashlib

@@ -9,7 +9,7 @@ from lxml import etree
 
 from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
-from portal.intake.loading import load_files
+from portal.intake.pipeline import load_files
 from portal.operations import jobs
 from portal.operations.models import Job
 

@@ -8,7 +8,7 @@ from unittest import mock
 from django.db import connection, transaction
 from django.utils import timezone
 
-from portal.accounts import confirming
+from portal.accounts import confirmation
 from portal.delivery.models import IssuedFile
 from portal.operations import restores
 
@@ -20,7 +20,7 @@ def restore():
     now = timezone.now()
     with mock.patch.object(timezone, "now", return_value=now + timedelta(minutes=next(_minutes))):
         restores.record("a back-up", now - timedelta(hours=1), "a test")
-    confirming.suspend_all()
+    confirmation.suspend_all()
 
 
 @contextmanager

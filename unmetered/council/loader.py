@@ -243,6 +243,3 @@ def _decide(council_list: CouncilList, load_options: LoadOptions, calendar: str)
 
 def _rows(group: Group) -> str:
     return f"Row {group.rows[0]}" + (f" and {len(group.rows) - 1:,} more" if len(group.rows) > 1 else "")
-
-
-Given = LoadOptions  # MOVED

@@ -136,6 +136,3 @@ def propagate_wattage_changes(before: Mapping[str, list[Wattage]]) -> int:
     marked = corrections.review_wattage_changes(spans)
     notices.send_for_wattage_changes(spans)
     return marked
-
-
-Statement = TypeDefinition  # MOVED

@@ -119,6 +119,3 @@ def remove_older(parent: Path, keep: int) -> int:
         (path / folder.DESCRIPTION).unlink(missing_ok=True)
         shutil.rmtree(path)
     return len(older)
-
-
-lacking = count_missing_files  # MOVED

@@ -26,8 +26,8 @@ class Trail(Listing):
     searched_back_to: datetime | None = None
 
     @cached_property
-    def found(self) -> Any:
-        rows = super().found
+    def filtered_rows(self) -> Any:
+        rows = super().filtered_rows
         if self.form.errors or not (words := self.chosen.get("words")):
             return rows
         if self.request.GET.get("download") not in ("csv", "xlsx"):

@@ -6,8 +6,7 @@ import zipfile
 import openpyxl
 import pytest
 
-from portal.intake import limits
-from portal.intake.frames import frames
+from portal.intake import frames, limits
 from portal.intake.report import Report
 from portal.intake.sheets import workbook_sheets
 from portal.intake.table import Column, Table
@@ -53,7 +52,7 @@ def test_a_line_of_64_kb_wherever_it_falls(table, encoding, end, before):
     def content(length):
         return end.join(["A,B", *["a," + "b" * 998] * before, "a,".ljust(length, "b"), "a,b"]).encode(encoding)
 
-    for read in (count, lambda opened: sum(frame.height for frame in frames(opened, Report()))):
+    for read in (count, lambda opened: sum(frame.height for frame in frames.read(opened, Report()))):
         assert read(table(content(65_536))) == before + 2
         with pytest.raises(Refusal, match="line longer than 64 kB"):
             read(table(content(65_537)))

@@ -8,8 +8,7 @@ from decimal import Decimal
 import openpyxl
 import pytest
 
-from portal.intake import cells, limits
-from portal.intake.frames import frames
+from portal.intake import cells, frames, limits
 from portal.intake.report import Report
 from portal.intake.sheets import trimmed
 from portal.intake.table import Column, Table
@@ -112,7 +111,7 @@ def test_a_table_reads_the_same_however_it_was_saved(table, way):
 @pytest.mark.parametrize("way", SAVED)
 def test_frames_hold_the_same_rows_as_records(table, way):
     opened = table(SAVED[way])
-    rows = [row for frame in frames(opened, Report()) for row in frame.select("row", *opened.positions).rows()]
+    rows = [row for frame in frames.read(opened, Report()) for row in frame.select("row", *opened.positions).rows()]
     texts = [(number, [trimmed(cell) for cell in row]) for number, *row in rows]
     assert [(number, row) for number, row in texts if row[1] and "Name" not in row] == [
         (number, [row[n] for n in opened.positions.values()]) for number, row in opened.rows()

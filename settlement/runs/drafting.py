@@ -1,8 +1,0 @@
-import sys  # MOVED MODULE
-from importlib import import_module
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from settlement.runs.drafts import *  # noqa: F403
-
-sys.modules[__name__] = import_module("settlement.runs.drafts")

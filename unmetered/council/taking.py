@@ -1,8 +1,0 @@
-import sys  # MOVED MODULE
-from importlib import import_module
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from unmetered.council.loader import *  # noqa: F403
-
-sys.modules[__name__] = import_module("unmetered.council.loader")
