@@ -48,6 +48,8 @@ class _File(NamedTuple):
     kept: Callable[[], Blob]
     """Returns the stored original, waiting until it is in the file store."""
     by_hand: bool = False
+    is_confirmed: bool = False
+    """Whether whoever gave the file has confirmed, in advance, all that may need confirming."""
 
 
 def kind_for(name: str, scope: Scope) -> Kind:
@@ -59,8 +61,10 @@ def kind_for(name: str, scope: Scope) -> Kind:
     return kind
 
 
-def load_files(kind_name: str, paths: Sequence[Path], scope: Scope, progress: Progress = no_progress) -> list[Load]:
-    """Load files from disk. If one is refused, none is loaded."""
+def load_files(
+    kind_name: str, paths: Sequence[Path], scope: Scope, progress: Progress = no_progress, *, confirm: bool = False
+) -> list[Load]:
+    """Load files from disk. If one is refused, none is loaded. Without `confirm`, one that needs it is refused."""
     kind = kind_for(kind_name, scope)
     for path in paths:
         if not path.is_file():
@@ -69,7 +73,10 @@ def load_files(kind_name: str, paths: Sequence[Path], scope: Scope, progress: Pr
             raise Refusal(f"{path} is larger than the limit of {limits.MAX_FILE_BYTES >> 30} GB. Split it.")
     with ThreadPoolExecutor(1) as pool:  # the originals are compressed and kept while they are being read
         kept = [pool.submit(copy_context().run, _keep, path).result for path in paths]
-        files = [_File(_unsaved(kind, p.name, scope), p, k) for p, k in zip(paths, kept, strict=True)]
+        files = [
+            _File(_unsaved(kind, path.name, scope), path, blob, is_confirmed=confirm)
+            for path, blob in zip(paths, kept, strict=True)
+        ]
         _apply_all(kind, files, scope, progress)
     return [file.load for file in files]
 
@@ -213,6 +220,8 @@ def _apply(kind: Kind, file: _File, report: Report, scope: Scope, progress: Prog
         state = _apply_unless_it_must_wait(kind, intake)
     else:
         _run_loader(kind, intake)
+        if not file.is_confirmed:
+            report.refuse_if_unconfirmed()
         state = Load.State.LOADED
     _save_outcome(file, state, report.summary(), report)
 
@@ -290,7 +299,7 @@ def save_findings(load: Load, report: Report) -> None:
 
 
 @transaction.atomic
-def load_form_row(kind: Kind, row: Mapping[str, object], scope: Scope) -> Load:
+def load_form_row(kind: Kind, row: Mapping[str, object], scope: Scope, *, confirm: bool = False) -> Load:
     """Load a form's values, by column, as a file of one row, so that they have that kind's rules, record and undo.
 
     A refusal is for the form to show, and leaves no refused file for staff to deal with.
@@ -300,7 +309,7 @@ def load_form_row(kind: Kind, row: Mapping[str, object], scope: Scope) -> Load:
         with path.open("w", newline="", encoding="utf-8-sig") as file:
             csv.writer(file, quoting=csv.QUOTE_ALL).writerows([row.keys(), row.values()])
         try:
-            (loaded,) = pipeline.load_files(kind.name, [path], scope)
+            (loaded,) = pipeline.load_files(kind.name, [path], scope, confirm=confirm)
         except Refusal as refusal:
             causes = [cause.removeprefix("Row 2, ") for cause in refusal.causes]
             raise Refusal("Nothing was saved.", causes or [refusal.message]) from None

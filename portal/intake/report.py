@@ -7,6 +7,7 @@ from portal.intake import limits
 from portal.refusal import Refusal
 
 FAULT = "fault"
+CONFIRM = "confirm"
 SET_ASIDE = "set aside"
 WARNING = "warning"
 LEFT = "left"
@@ -46,7 +47,15 @@ class Report:
         """Report a row that is left out while the rest load."""
         self._add(Finding(row, column, cause, SET_ASIDE))
 
+    def confirm(self, row: int | None, column: str, cause: str) -> None:
+        """Report something that may be right, but gives a wrong figure if it is not. A person must confirm it.
+
+        The loader carries on as if it were confirmed. The cause says what was seen, and what the load does with it.
+        """
+        self._add(Finding(row, column, cause, CONFIRM))
+
     def warn(self, row: int | None, column: str, cause: str) -> None:
+        """Report something that cannot change a figure."""
         self._add(Finding(row, column, cause, WARNING))
 
     def leave(self, column: str, cause: str) -> None:
@@ -60,8 +69,17 @@ class Report:
 
     def refuse_if_faulty(self) -> None:
         if self.faults:
-            faults = sorted((f for f in self.findings if f.severity == FAULT), key=lambda f: f.row or 0)
-            raise Refusal(f"{self.faults:,} fault{'s' * (self.faults > 1)} found.", [str(fault) for fault in faults])
+            raise Refusal(f"{self.faults:,} fault{'s' * (self.faults > 1)} found.", self.listed(FAULT))
+
+    def refuse_if_unconfirmed(self, how: str = "run the command again with --confirm") -> None:
+        """Refuse a file in which anything needs confirming, naming each cause and `how` to confirm it."""
+        if count := self.totals[CONFIRM]:
+            needs = "1 thing needs" if count == 1 else f"{count:,} things need"
+            raise Refusal(f"{needs} confirming. Correct the file or, if it is right, {how}.", self.listed(CONFIRM))
+
+    def listed(self, severity: str) -> list[str]:
+        """Return the problems of one severity as sentences, in the order of their rows."""
+        return [str(f) for f in sorted(self.findings, key=lambda f: f.row or 0) if f.severity == severity]
 
     def summary(self) -> str:
         counts = {"rows read": self.rows} | +self.counts

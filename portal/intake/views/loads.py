@@ -15,7 +15,7 @@ from portal.intake.follow_up import loads_with_rows_set_aside, rows_set_aside
 from portal.intake.forms import DealtWithForm, DecisionForm
 from portal.intake.marked_rows import marked_rows
 from portal.intake.models import Load
-from portal.intake.report import FAULT, LEFT, SET_ASIDE, WARNING
+from portal.intake.report import CONFIRM, FAULT, LEFT, SET_ASIDE, WARNING
 from portal.intake.views.decisions import decide
 from portal.market.parties import ROI
 from portal.operations import audit
@@ -27,6 +27,7 @@ from portal.web.tags import Badge
 TONES = {"queued": "info", "loaded": "good", "refused": "bad", "previewed": "warn", "held": "warn", "behind": "warn"}
 SEVERITIES = {
     FAULT: Badge("Fault", "bad"),
+    CONFIRM: Badge("To confirm", "warn"),
     SET_ASIDE: Badge("Set aside", "warn"),
     WARNING: Badge("Warning", "info"),
     LEFT: Badge("Not undone", "warn"),

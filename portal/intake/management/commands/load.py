@@ -16,7 +16,9 @@ class Command(PortalCommand):
         parser.add_argument("kind", help=", ".join(sorted(kinds.KINDS)))
         parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
         parser.add_argument("--dry-run", action="store_true", help="Say what it would do, and change nothing")
+        parser.add_argument("--confirm", action="store_true", help="Apply the files although they need confirming")
 
-    def handle(self, *args: Any, kind: str, files: list[Path], dry_run: bool, **options: Any) -> None:
+    def handle(self, *args: Any, kind: str, files: list[Path], dry_run: bool, confirm: bool, **options: Any) -> None:
         with trial() if dry_run else nullcontext():
-            self.stdout.write("\n".join(command_output.loaded(load_files(kind, files, SERVER), is_trial=dry_run)))
+            loads = load_files(kind, files, SERVER, confirm=confirm or dry_run)
+            self.stdout.write("\n".join(command_output.loaded(loads, is_trial=dry_run)))
