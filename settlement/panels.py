@@ -9,13 +9,14 @@ from portal.access.routes import Request
 from portal.access.scope import SCHEDULE
 from portal.market import clock
 from portal.market.parties import ROI, market_of
+from portal.operations.approvals import IS_DRAFT
 from portal.register.changes import SiteChange
 from portal.reports import kinds
 from portal.reports.kinds import ReportRequest
 from portal.web import slots
 from portal.web.slots import Panel, Todo
 from settlement import dates
-from settlement.models import IS_DRAFT, ApprovedDay, BlockedRun, Run, SupplierDay
+from settlement.models import ApprovedDay, BlockedRun, Run, SupplierDay
 from settlement.runs import changed_dates, figures, settled_months, timetable
 from settlement.units.status import unit_statuses, unit_warnings
 from settlement.views.lookups import new_run_url, url

@@ -1,6 +1,5 @@
 from settlement.models.inputs import ImportDay, LossFactor, Nomination, UnitEntry
 from settlement.models.runs import (
-    IS_DRAFT,
     SENDS,
     Adjustment,
     AdjustmentSubtotal,
@@ -22,7 +21,6 @@ from settlement.models.runs import (
 from settlement.models.work import Batch, BlockedRun, ChangedDay
 
 __all__ = [
-    "IS_DRAFT",
     "SENDS",
     "Adjustment",
     "AdjustmentSubtotal",

@@ -11,10 +11,10 @@ from typing import Any
 
 from django.db import models
 from django.db.models import Exists, OuterRef, Q
-from django.utils import timezone
 
 from portal.access.scope import InRoi
 from portal.market import clock
+from portal.operations import approvals
 from settlement import dates, rules
 from settlement.models.inputs import IN_ORDER, factor
 
@@ -42,16 +42,15 @@ class RunDates(InRoi):
         return self.first_day, self.last_day
 
 
-class Run(RunDates):
+class Run(RunDates, approvals.Draft):
     """A settlement run, which is a draft until it is approved or discarded. Suppliers see only approved runs."""
 
-    author = models.CharField(max_length=150)
-    drafted_at = models.DateTimeField(default=timezone.now)
     job_id = models.BigIntegerField(null=True)
     register_revision = models.BigIntegerField()
     parameter_revision = models.BigIntegerField()
-    discarded_by = models.CharField(max_length=150, blank=True)
     replaced_by = models.ForeignKey("self", models.PROTECT, null=True, related_name="+")
+
+    noun = "settlement run"
 
     class Meta:
         constraints = [models.CheckConstraint(condition=IN_ORDER, name="settlement_run_in_order")]
@@ -65,15 +64,8 @@ class Run(RunDates):
         return Q(approval__isnull=False) & Exists(theirs)
 
     @property
-    def is_approved(self) -> bool:
-        return hasattr(self, "approval")
-
-    @property
-    def is_draft(self) -> bool:
-        return not (self.is_approved or self.discarded_by)
-
-
-IS_DRAFT = Q(approval=None, discarded_by="")
+    def how_discarded(self) -> str:
+        return f"replaced by run {self.replaced_by_id}" if self.replaced_by_id else super().how_discarded
 
 
 class Day(models.Model):
@@ -224,11 +216,8 @@ class DifferenceSubtotal(Subtotal):
     pass
 
 
-class Approval(models.Model):
+class Approval(approvals.Approval):
     run = models.OneToOneField(Run, models.PROTECT, related_name="approval")
-    approver = models.CharField(max_length=150)
-    approved_at = models.DateTimeField(default=timezone.now)
-    job_id = models.BigIntegerField(null=True)
 
 
 class ApprovedDay(models.Model):

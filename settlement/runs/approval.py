@@ -6,18 +6,17 @@ from itertools import groupby
 
 from django.db import transaction
 
-from portal.access.scope import SERVER
 from portal.delivery import flags, publisher
 from portal.market import clock
 from portal.market.clock import DateRange
-from portal.market.parties import ROI, SEMO
-from portal.operations import audit
+from portal.market.parties import SEMO
+from portal.operations import approvals
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.register import changes
 from portal.store import blobs, locks
 from settlement import dates, messages, rules
-from settlement.models import Approval, ApprovedDay, ChangedDay, Kind, Message, Run, SupplierDay
+from settlement.models import ApprovedDay, ChangedDay, Kind, Message, Run, SupplierDay
 from settlement.runs import figures, staleness, timetable
 from settlement.sources import inputs
 
@@ -43,23 +42,12 @@ def flag(kind: str, day: date) -> str:
     return f"Settlement of {day} ({Kind(kind).label})"
 
 
-def refuse_unless_draft(run: Run) -> None:
-    if run.is_approved:
-        raise Refusal(f"Run {run.pk} is already approved, by {run.approval.approver}.")
-    if run.discarded_by:
-        fate = f"replaced by run {run.replaced_by_id}" if run.replaced_by_id else f"discarded by {run.discarded_by}"
-        raise Refusal(f"Run {run.pk} was {fate}.")
-
-
-def refuse_unless_approvable(run: Run, approver: str, *, quick: bool = False) -> None:
-    refuse_unless_draft(run)
-    if approver == run.author != SERVER.actor:
-        raise Refusal("You made this draft, so someone else must approve it.")
+def changes_since(run: Run, *, quick: bool = False) -> list[str]:
+    """Return a sentence for each input that has changed since a draft, or refuse if its dates cannot be approved."""
     refuse_if_approved(run.kind, run.days)
     kinds = (Kind.M4, Kind.M13) if run.kind == Kind.M4 else (run.kind,)
     flags.refuse_if_flagged([flag(kind, day) for kind in kinds for day in clock.days(*run.days)])
-    if changed := staleness.changes(run, quick=quick):
-        raise Refusal("The draft's inputs have changed, so it cannot be approved. Draft it again.", changed)
+    return staleness.changes(run, quick=quick)
 
 
 @transaction.atomic
@@ -67,20 +55,17 @@ def approve(run_id: int, approver: str, job_id: int | None = None, progress: Pro
     """Approve a draft and send all its messages in one transaction. A job that is repeated changes nothing."""
     locks.lock(changes.LOCK, shared=True)
     locks.lock(inputs.LOCK)
-    run = Run.unscoped.select_related("approval").get(pk=run_id)
-    if job_id and run.is_approved and run.approval.job_id == job_id:
-        return run
-    refuse_unless_approvable(run, approver)
-    Approval.objects.create(run=run, approver=approver, job_id=job_id)
+    run = Run.unscoped.get(pk=run_id)
+    approvals.approve(run, approver, lambda: changes_since(run), lambda: _freeze_and_send(run, progress), job_id)
+    return run
+
+
+def _freeze_and_send(run: Run, progress: Progress) -> str:
     ApprovedDay.objects.bulk_create(
         [ApprovedDay(run=run, settlement_date=day, kind=run.kind) for day in clock.days(*run.days)], batch_size=500
     )
     ChangedDay.unscoped.filter(settlement_date__range=run.days).delete()
-    detail = f"Messages sent: {_send(run, progress):,}"
-    if early := timetable.earliness(run):
-        detail += f". {early}"
-    audit.record(approver, "Approved a settlement run", run, detail, market=ROI)
-    return run
+    return ". ".join(filter(None, [f"Messages sent: {_send(run, progress):,}", timetable.earliness(run)]))
 
 
 def _send(run: Run, progress: Progress) -> int:

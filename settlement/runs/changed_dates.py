@@ -22,10 +22,11 @@ from portal.intake.report import Report
 from portal.market import clock
 from portal.market.clock import DateRange
 from portal.market.quantities import round_half_up
+from portal.operations.approvals import IS_DRAFT
 from portal.operations.jobs import Progress, no_progress
 from portal.store import bulk, locks
 from settlement import dates, rules
-from settlement.models import IS_DRAFT, ApprovedDay, ChangedDay, Day, Run, SupplierDay
+from settlement.models import ApprovedDay, ChangedDay, Day, Run, SupplierDay
 from settlement.rules import Cause
 from settlement.runs import staleness
 from settlement.runs.figures import Totals

@@ -1,4 +1,4 @@
-"""Makes and discards drafts."""
+"""Makes drafts of settlement runs."""
 
 from datetime import date
 from typing import Any
@@ -8,13 +8,13 @@ from django.urls import reverse
 from django.utils import timezone
 
 from portal.market import clock
-from portal.market.parties import ROI
-from portal.operations import audit, parameters
+from portal.operations import approvals, parameters
+from portal.operations.approvals import IS_DRAFT
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.register import changes, queries
 from portal.store import locks
-from settlement.models import IS_DRAFT, BlockedRun, Run
+from settlement.models import BlockedRun, Run
 from settlement.runs import approval, batches, results
 from settlement.runs.blockers import BlockedError
 from settlement.sources import inputs
@@ -63,25 +63,14 @@ def draft(
                 locks.lock(changes.LOCK, shared=True)
             locks.lock(inputs.LOCK)
             approval.refuse_if_approved(kind, run.days)
-            run.save()
+            approvals.save(run)
             results.write(run, run_sums)
             earlier = Run.unscoped.filter(IS_DRAFT, **kind_and_dates).exclude(pk=run.pk)
             earlier.update(discarded_by=author, replaced_by=run)
             BlockedRun.unscoped.filter(kind=kind, first_day__gte=first_day, last_day__lte=last_day).delete()
-            audit.record(author, "Drafted a settlement run", run, market=ROI)
             return approval.approve(run.pk, author, job_id) if approve else run
     except BlockedError as blocked:
         report = {"tried_by": author, "tried_at": timezone.now(), "blockers": blocked.blockers}
         blocked_run, _ = BlockedRun.unscoped.update_or_create(report, **kind_and_dates)
         blocked.link = reverse("settlement:blocked", args=[blocked_run.pk])
         raise
-
-
-@transaction.atomic
-def discard(run_id: int, actor: str) -> None:
-    locks.lock(inputs.LOCK)
-    run = Run.unscoped.get(pk=run_id)
-    approval.refuse_unless_draft(run)
-    run.discarded_by = actor
-    run.save(update_fields=["discarded_by"])
-    audit.record(actor, "Discarded a settlement draft", run, market=ROI)

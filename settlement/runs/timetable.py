@@ -6,10 +6,11 @@ from datetime import date
 from exports.models import SupplierTotal
 from portal.market import clock
 from portal.market.clock import DateRange
+from portal.operations.approvals import IS_DRAFT
 from portal.operations.parameters import timelines
 from portal.register.models import in_force
 from settlement import dates, parameters, rules
-from settlement.models import IS_DRAFT, ApprovedDay, Kind, Run
+from settlement.models import ApprovedDay, Kind, Run
 
 MONTHS_WATCHED = 13
 """Ours: an older month is past its M+13, so it is run only by hand."""

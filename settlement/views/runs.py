@@ -2,20 +2,19 @@
 
 from collections import Counter
 from datetime import date
-from typing import Any
 
 from django import forms
-from django.contrib import messages
 from django.db.models import Q, Sum
 from django.http import HttpResponse, HttpResponseBase
-from django.shortcuts import redirect, render
+from django.shortcuts import redirect
 
 from exports.reads import intervals
 from portal.access.routes import Request
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
-from portal.refusal import Refusal
+from portal.operations.approval_pages import approve_page, discard_page
+from portal.operations.approvals import IS_DRAFT
 from portal.register.models import in_force
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, DayFilter, Listing, case_filter, choice_filter, table_download
@@ -23,7 +22,7 @@ from portal.web.tags import Badge
 from settlement import dates, tasks
 from settlement.forms import ApprovalForm, RunForm
 from settlement.messages import PROFILE_HEADER, profile_rows
-from settlement.models import IS_DRAFT, SENDS, ApprovedDay, Kind, Run, SupplierDay
+from settlement.models import SENDS, ApprovedDay, Kind, Run, SupplierDay
 from settlement.runs import approval, drafts, figures, timetable
 from settlement.views.lookups import for_all, for_mrso, run_or_404, state_badge, url
 
@@ -105,50 +104,35 @@ def new_run(request: Request) -> HttpResponse:
 @for_mrso
 def approve(request: Request, run_id: int) -> HttpResponse:
     run = run_or_404(request, run_id)
-    context: dict[str, Any] = {"title": f"Approve run {run.pk}", "back": (str(run), url("run", run.pk)), "run": run}
-    try:
-        approval.refuse_unless_approvable(run, request.scope.actor, quick=True)
-    except Refusal as refusal:
-        return render(request, "settlement/approve.html", context | {"refusal": refusal})
-    early = timetable.earliness(run)
-    form = bound(ApprovalForm if early else forms.Form, request)
-    if form.is_valid():
-        job = tasks.approve_run.start(request.scope, title=f"Approval of settlement run {run.pk}", run_id=run.pk)
-        return redirect("operations:job", job.pk)
-    rows = SupplierDay.objects.visible_to(request.scope).filter(run=run)
+    rows, early = SupplierDay.objects.visible_to(request.scope).filter(run=run), timetable.earliness(run)
     sending = list(rows.filter(SENDS).defer("watts"))
     counts = Counter(code for row in sending for code in row.message_types)
-    context |= {
-        "form": form,
-        "early": early,
-        "totals": figures.total(rows),
-        "generation": counts["598"],
-        "net": counts["590"],
-        "copies": counts["596"],
-        "zeros": sum(len(row.message_types) for row in sending if row.import_kwh is None),
-    }
-    return render(request, "settlement/approve.html", context)
+
+    def start() -> HttpResponse:
+        job = tasks.approve_run.start(request.scope, title=f"Approval of settlement run {run.pk}", run_id=run.pk)
+        return redirect("operations:job", job.pk)
+
+    return approve_page(
+        request,
+        run,
+        lambda: approval.changes_since(run, quick=True),
+        start,
+        "settlement/approve.html",
+        back=url("run", run.pk),
+        form=ApprovalForm if early else forms.Form,
+        early=early,
+        totals=figures.total(rows),
+        generation=counts["598"],
+        net=counts["590"],
+        copies=counts["596"],
+        zeros=sum(len(row.message_types) for row in sending if row.import_kwh is None),
+    )
 
 
 @for_mrso
 def discard(request: Request, run_id: int) -> HttpResponse:
-    run = run_or_404(request, run_id)
-
-    def act(_: dict[str, Any]) -> HttpResponse:
-        drafts.discard(run.pk, request.scope.actor)
-        messages.success(request, f"Run {run.pk} is discarded.")
-        return redirect("settlement:runs")
-
-    return form_page(
-        request,
-        bound(forms.Form, request),
-        act,
-        title=f"Discard run {run.pk}",
-        intro=f"{run}. It stays on record, but can never be approved. If it is due, the schedule drafts it again.",
-        submit="Discard the draft",
-        danger=True,
-        cancel=url("run", run.pk),
-    )
+    note = "If it is due, the schedule drafts it again."
+    return discard_page(request, run_or_404(request, run_id), back=url("run", run_id), done=url("runs"), note=note)
 
 
 @for_all

@@ -31,7 +31,7 @@ def reshuffle(market):
 def test_one_person_drafts_and_another_approves(ready, people):
     assert people.mrso.post("/settlement/runs/new/", ASKED).url.startswith("/operations/jobs/")
     path = ready.work().link
-    assert "someone else in MRSO must approve" in words(people.mrso.get(path))
+    assert "You made it, so someone else must approve" in words(people.mrso.get(path))
     assert "someone else must approve" in words(people.mrso.post(f"{path}approve/"))
     assert [(row["Supplier"], row["Export kWh"], row["Of which deemed"]) for row in listed(people.auditor, path)] == [
         ("S01 First Supply", "225.7920", "9.7920"),

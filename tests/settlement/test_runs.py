@@ -11,6 +11,7 @@ from exports import parameters as export_parameters
 from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
 from portal.market import clock
+from portal.operations import approvals
 from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from settlement import parameters
@@ -211,14 +212,14 @@ def test_a_change_made_while_a_run_is_summed_cannot_slip_into_an_approval(ready)
 
 def test_only_a_live_draft_can_be_approved_or_discarded_and_not_by_its_author(ready):
     replaced, discarded = draft(), draft()
-    drafts.discard(discarded.pk, "mrso")
+    approvals.discard(discarded, "mrso")
     run = draft()
     for run_id, cause in ((replaced.pk, "replaced by run"), (discarded.pk, "discarded by"), (run.pk, "someone else")):
         with pytest.raises(Refusal, match=cause):
             approval.approve(run_id, "mrso")
     approval.approve(run.pk, "second")
     with pytest.raises(Refusal, match="already approved, by second"):
-        drafts.discard(run.pk, "mrso")
+        approvals.discard(run, "mrso")
 
 
 def test_a_job_that_is_run_again_does_nothing_twice(ready):
