@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any
 
 from django.db import connection
-from django.dispatch import receiver
+from django.dispatch import Signal, receiver
 
 from exports import parameters, rules
 from exports.models import DateToReview, DayRead, SiteEntitlement, SupplierTotal, UnpaidDay
@@ -16,6 +16,11 @@ from portal.operations.parameters import changed as parameters_changed
 from portal.register import changes
 from portal.register.changes import SiteChange
 from portal.store import bulk
+
+values_revised = Signal()
+"""Sent with `dates` by the transaction that replaces or cancels issued values, before its files are published."""
+settled_dates_wanted = Signal()
+"""Sent with `dates` for a replacement. A receiver returns those of them that have an approved settlement run."""
 
 
 @receiver(changes.changed)

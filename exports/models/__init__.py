@@ -8,7 +8,7 @@ from exports.models.applications import Application, AuditSample, MeterDelay, Sa
 from exports.models.base import SiteDayRow
 from exports.models.doubt import DateToReview, Discrepancy, DoubtedRead, UnpaidDay
 from exports.models.inputs import DayRead, LoadedDate, RegisterRead, ReplacedRead, SiteEntitlement, UnmatchedReads
-from exports.models.issued import Consignment, IssuedRegister, Move, NotDueDay, SiteDay, SupplierTotal
+from exports.models.issued import Consignment, IssuedRegister, Move, NotDueDay, Revision, SiteDay, SupplierTotal
 from exports.models.runs import Batch, DecidedDay, Decision, OpenDay, Recheck, Run
 
 __all__ = [
@@ -31,6 +31,7 @@ __all__ = [
     "Recheck",
     "RegisterRead",
     "ReplacedRead",
+    "Revision",
     "Run",
     "SampledSite",
     "SiteDay",

@@ -1,15 +1,19 @@
-"""Issued values, which the database refuses to change, and their totals."""
+"""Issued values, which the database refuses to change, and their totals.
+
+A value that is replaced keeps its row, and the new value gets another row with a higher `revision`.
+"""
 
 from collections.abc import Collection
 from typing import Any, ClassVar
 
 from django.db import models
-from django.db.models import OuterRef, Subquery, Value
+from django.db.models import Exists, Max, OuterRef, Q, Subquery, Value
 from django.db.models.functions import Coalesce, NullIf
 
 from exports.models.base import SiteDayRow, unindexed_link
 from exports.models.runs import Run
-from portal.access.scope import InRoi, ScopedManager
+from portal.access.scope import InRoi, Scope, ScopedManager
+from portal.store import locks
 
 
 class Consignment(models.Model):
@@ -19,11 +23,39 @@ class Consignment(models.Model):
     file = models.OneToOneField("delivery.IssuedFile", models.PROTECT, null=True, related_name="+")
 
 
-class SiteDayQuerySet(models.QuerySet["SiteDay"]):
+class Revision(models.Model):
+    """One transaction's changes to issued values. The IDs rise in the order of commit."""
+
+    run = models.ForeignKey(Run, models.PROTECT, related_name="+")
+
+    @classmethod
+    def begin(cls, run: Run) -> int:
+        """Return the ID of a new revision. No other can begin until this transaction ends."""
+        locks.lock("exports:revision")
+        return cls.objects.create(run=run).pk
+
+    @classmethod
+    def latest_id(cls) -> int:
+        return cls.objects.aggregate(latest=Max("id"))["latest"] or 0
+
+
+class RevisedQuerySet(models.QuerySet[Any]):
+    def as_of(self, revision: int | None = None) -> Any:
+        """Return the one row of each site-day that stood once a revision was made. By default it is the latest."""
+        made = Q() if revision is None else Q(revision__lte=revision)
+        # The bound of 0 lets the store use its partial index, which is empty until something is replaced.
+        revised = self.model.history.filter(made, revision__gt=0)
+        later = revised.filter(
+            read_date=OuterRef("read_date"), mprn=OuterRef("mprn"), revision__gt=OuterRef("revision")
+        )
+        return self.filter(made, ~Exists(later))
+
+
+class SiteDayQuerySet(RevisedQuerySet):
     """Issued site-days. This is the only place that works out who holds a site-day now."""
 
-    def current(self) -> Any:
-        """Return the site-days as they stand now, each with `holder_id` and `move_count`.
+    def current(self, *, with_cancelled: bool = False) -> Any:
+        """Return the site-days that have a value, each with `holder_id`, `version` and `move_count`.
 
         The holder is the supplier that the day last moved to, or else the one that it was first sent to. It is None
         for a day that was withdrawn and sent to nobody else. The database works out only the fields that are fetched.
@@ -31,8 +63,10 @@ class SiteDayQuerySet(models.QuerySet["SiteDay"]):
         moves = Move.unscoped.filter(read_date=OuterRef("read_date"), mprn=OuterRef("mprn")).order_by("-number")
         nobody = Value("")  # tells a withdrawn day from one that has never moved
         moved_to = Subquery(moves.values(taker=Coalesce("to_supplier_id", nobody))[:1])
-        return self.annotate(  # type: ignore[no-redef]
+        rows: Any = self if with_cancelled else self.exclude(supplier_id=CANCELLED)
+        return rows.annotate(
             holder_id=NullIf(Coalesce(moved_to, "supplier_id"), nobody),
+            version=Coalesce(Subquery(moves.values("to_version")[:1]), 1),
             move_count=Coalesce(Subquery(moves.values("number")[:1]), 0),
         )
 
@@ -41,10 +75,31 @@ class SiteDayQuerySet(models.QuerySet["SiteDay"]):
         return self.current().filter(holder_id__in=sorted(supplier_ids))
 
 
-class SiteDay(SiteDayRow):
-    """A site-day as it was first issued in a 344. `current()` adds what has happened to it since."""
+class _LatestManager(models.Manager[Any]):
+    def get_queryset(self) -> Any:
+        rows: Any = super().get_queryset()
+        return rows.as_of()
 
-    pk = models.CompositePrimaryKey("read_date", "mprn")
+
+class _ScopedLatestManager(ScopedManager[Any]):
+    def visible_to(self, scope: Scope) -> Any:
+        rows: Any = super().visible_to(scope)
+        return rows.as_of()
+
+
+CANCELLED = ""
+"""The `supplier_id` of a row that cancels a site-day because nothing is due. The rest of it copies the row before."""
+
+
+class SiteDay(SiteDayRow):
+    """A site-day's value, as a 344 first carried it. `current()` adds who holds it now.
+
+    `unscoped` and `objects` have only the latest row of each site-day, and `history` has them all.
+    """
+
+    pk = models.CompositePrimaryKey("read_date", "mprn", "revision")
+    revision = models.BigIntegerField(db_default=0, default=0)
+    """The ID of the `Revision` that made this row, or 0 for the first issue."""
     supplier_id = models.CharField(max_length=3)
     reason = models.SmallIntegerField()
     sum_w = models.IntegerField()
@@ -56,25 +111,47 @@ class SiteDay(SiteDayRow):
     watts = models.BinaryField()
 
     holder_id: str | None
+    version: int
+    """The version that the holder was sent."""
     move_count: int
-    """This and `holder_id` are set only on the rows of `current()`."""
+    """This, `holder_id` and `version` are set only on the rows of `current()`."""
 
-    unscoped: ClassVar[Any] = SiteDayQuerySet.as_manager()
-    objects: ClassVar[Any] = ScopedManager.from_queryset(SiteDayQuerySet)()
+    unscoped: ClassVar[Any] = _LatestManager.from_queryset(SiteDayQuerySet)()
+    objects: ClassVar[Any] = _ScopedLatestManager.from_queryset(SiteDayQuerySet)()
+    history: ClassVar[Any] = SiteDayQuerySet.as_manager()
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["read_date", "mprn", "revision"], condition=Q(revision__gt=0), name="site_day_revised")
+        ]
+
+    @property
+    def is_cancelled(self) -> bool:
+        return self.supplier_id == CANCELLED
 
 
 class IssuedRegister(SiteDayRow):
-    """A register read as it was first issued in a 345."""
+    """A register read, as a 345 first carried it. Its managers and `revision` are as in `SiteDay`."""
 
-    pk = models.CompositePrimaryKey("read_date", "mprn")
+    pk = models.CompositePrimaryKey("read_date", "mprn", "revision")
+    revision = models.BigIntegerField(db_default=0, default=0)
     wh = models.BigIntegerField()
     serial = models.CharField(max_length=40)
     """The serial on the read itself, which can differ from the meter point's."""
     consignment = unindexed_link("exports.Consignment")
 
+    unscoped: ClassVar[Any] = _LatestManager.from_queryset(RevisedQuerySet)()
+    objects: ClassVar[Any] = _ScopedLatestManager.from_queryset(RevisedQuerySet)()
+    history: ClassVar[Any] = RevisedQuerySet.as_manager()
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["read_date", "mprn", "revision"], condition=Q(revision__gt=0), name="register_revised")
+        ]
+
 
 class Move(SiteDayRow):
-    """An issued site-day withdrawn from one supplier, sent to another, or both."""
+    """An issued site-day withdrawn from a supplier, sent again to that supplier or another, or both."""
 
     class Cause(models.TextChoices):
         SUPPLIER = "supplier", "Change of supplier"
@@ -82,6 +159,7 @@ class Move(SiteDayRow):
         DE_ENERGISED = "de-energised", "De-energised"
         NTNP = "ntnp", "NTNP (code 02)"
         RESTORED = "restored", "Counts again"
+        REPLACED = "replaced", "Replaced"
 
     pk = models.CompositePrimaryKey("read_date", "mprn", "number")
     number = models.SmallIntegerField()
@@ -90,6 +168,12 @@ class Move(SiteDayRow):
     cause = models.CharField(max_length=12, choices=Cause)
     withdrawal = unindexed_link("exports.Consignment", null=True)
     reissue = unindexed_link("exports.Consignment", null=True)
+    from_version = models.SmallIntegerField(db_default=1, default=1)
+    to_version = models.SmallIntegerField(db_default=1, default=1)
+    """The versions in the withdrawal and in the new 344. A release that had no versions sent every day as 1."""
+    from_revision = models.BigIntegerField(db_default=0, default=0)
+    to_revision = models.BigIntegerField(db_default=0, default=0)
+    """The `revision` of the value that was withdrawn, and of the value that was sent."""
 
 
 class SupplierTotal(InRoi):
@@ -101,7 +185,7 @@ class SupplierTotal(InRoi):
     reason = models.SmallIntegerField()
     sent_days = models.IntegerField()
     sent_w = models.BigIntegerField()
-    """This and `sent_days` count everything in the supplier's 344s, including re-issues."""
+    """This and `sent_days` count everything in the supplier's 344s, including re-issues and replacements."""
     withdrawn_days = models.IntegerField()
     withdrawn_w = models.BigIntegerField()
     first_days = models.IntegerField()
