@@ -103,7 +103,7 @@ class FactPeriod(OfMeterPoint):
 
     class Meta:
         indexes = [
-            models.Index(fields=["supplier_id", "mprn"]),
+            models.Index(fields=["supplier_id", "mprn"], name="register_pe_supplie_5233d0_idx"),
             models.Index(fields=["serial"], name="period_serial"),
             models.Index(fields=["mprn"], condition=Q(metering=UNMETERED), name="period_unmetered"),
             models.Index(fields=["mprn", "first_day"], condition=Q(mec_kw__isnull=False), name="period_with_mec"),
