@@ -206,7 +206,7 @@ class Site:
     def days(self, dates: Iterable[date]) -> list[Day]:
         """Return a `Day` for each of the dates that the user may see."""
         shown = [day for day in dates if self.shows(day)]
-        issued = {row.read_date: row for row in self.rows(SiteDay, shown).current()}
+        issued = {row.read_date: row for row in self.rows(SiteDay, shown).current(with_cancelled=True)}
         reads = {row.read_date: row for row in self.rows(DayRead, shown)}
         opened = {row.read_date: row for row in self.rows(OpenDay, shown)}
         moves = defaultdict(list)
