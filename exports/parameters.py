@@ -49,7 +49,7 @@ PLAUSIBLE_MARGIN = _parameter(
 HOLD_DAYS = _parameter(
     "exports.hold_days",
     "Hold a run that would deem more metered site-days than",
-    "1000",
+    "100",
     cells.whole(0, 100_000_000),
     note="Ours",
 )
@@ -144,7 +144,7 @@ _OF_TERMS = (
 def terms(as_of_revision: int | None = None) -> Callable[[date], Terms]:
     """Return a function that gives the terms in force on a read date."""
     values_on = timelines(_OF_TERMS, as_of_revision)
-    return cache(lambda day: Terms._make(value_on(day) for value_on in values_on))
+    return cache(lambda day: Terms(*(value_on(day) for value_on in values_on)))
 
 
 def change_dates() -> set[date]:
