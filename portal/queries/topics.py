@@ -46,6 +46,8 @@ class Topic:
     find: Callable[[Scope, list[str]], Iterable[Value]]
     """Returns the values, among those with these keys, that a supplier may query."""
     corrections: Callable[[Query, list[str]], Iterable[Correction]]
+    actions: Callable[[Query], list[tuple[str, str]]] = lambda query: []
+    """Returns the label and URL of each page on which staff can correct a query's values."""
 
     def __post_init__(self) -> None:
         TOPICS.register(self.name, self)

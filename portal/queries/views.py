@@ -22,6 +22,7 @@ from portal.refusal import Refusal
 from portal.register.views.meter_points import supplier_filter
 from portal.web import selection
 from portal.web.forms import bound, form_page
+from portal.web.links import offered
 from portal.web.listing import PAGE_ROWS, Col, Listing, case_filter, choice_filter, mprn_search
 from portal.web.tags import Badge, key_of
 
@@ -204,6 +205,7 @@ def query_page(request: Request, query_reference: str) -> HttpResponseBase:
         "queries/query.html",
         title=f"Query {query}",
         back=("Queries", reverse("queries:list")),
+        actions=offered(request, *topics.TOPICS[query.topic].actions(query)) if query.state != State.CLOSED else [],
         query=query,
         state=_state(query),
         listing=listing,
