@@ -29,6 +29,7 @@ class IntervalDay(NamedTuple):
     serial: str
     is_actual: bool
     watts: bytes
+    version: int = 1
 
 
 class IntervalDays(NamedTuple):
@@ -39,6 +40,7 @@ class IntervalDays(NamedTuple):
     serials: NDArray[np.object_]
     are_actual: NDArray[np.bool_]
     grid: intervals.Grid
+    versions: NDArray[np.int64]
 
     def part(self, places: Any) -> "IntervalDays":
         return IntervalDays(self.read_date, *(column[places] for column in self[1:]))
@@ -69,6 +71,7 @@ class WithdrawnDay(NamedTuple):
     is_actual: bool
     sum_w: int
     cause: str
+    version: int
 
 
 def interval_message(recipient: str, days: Sequence[IntervalDay | IntervalDays]) -> Iterator[bytes]:
@@ -96,9 +99,10 @@ def _batches(read_date: date, days: Iterable[Any]) -> Iterator[IntervalDays]:
                     yield many.part(slice(start, start + _SITES_AT_ONCE))
             continue
         for some in batched(of_shape, _SITES_AT_ONCE):
-            _, mprns, serials, are_actual, watts = zip(*some, strict=True)
+            _, mprns, serials, are_actual, watts, versions = zip(*some, strict=True)
             grid = intervals.unpack(watts, clock.half_hours(read_date))
-            yield IntervalDays(read_date, np.array(mprns), np.array(serials, object), np.array(are_actual, bool), grid)
+            sites = np.array(mprns), np.array(serials, object), np.array(are_actual, bool)
+            yield IntervalDays(read_date, *sites, grid, np.array(versions))
 
 
 class _IntervalWriter:
@@ -107,7 +111,7 @@ class _IntervalWriter:
     def __init__(self, read_date: date) -> None:
         self.read_date, self.half_hours = read_date, clock.half_hours(read_date)
         self.opening = (
-            b'<MPRNLevelInfo MPRN="%%d" ReadDate="%b" ReadingReplacementVersionNumber="1"><MeterID%%b>'
+            b'<MPRNLevelInfo MPRN="%%d" ReadDate="%b" ReadingReplacementVersionNumber="%%d"><MeterID%%b>'
             b'<ChannelInfo MeteringInterval="30" RegisterTypeCode="52" UOM_Code="KWT">\n'
         ) % read_date.isoformat().encode()
         self.blank = _template(read_date, ACTUAL) % ((b"0.000",) * self.half_hours)
@@ -123,7 +127,8 @@ class _IntervalWriter:
         values = np.ndarray(grid.shape, np.uint64, self.sheet, start, steps)
         values[:] = _short_kw_words(self.blank[start + 5 : start + 8]).take(grid, mode="clip")
         pieces: list[bytes | memoryview] = [b""] * (2 * count)
-        pieces[::2] = map(self.opening.__mod__, zip(days.mprns.tolist(), map(_serial, days.serials), strict=True))
+        sites = zip(days.mprns.tolist(), days.versions.tolist(), map(_serial, days.serials), strict=True)
+        pieces[::2] = map(self.opening.__mod__, sites)
         pieces[1::2] = self.rows[:count]
         if grid.max() >= _SHORT_W or not days.are_actual.all():
             for place in np.flatnonzero((grid.max(axis=1) >= _SHORT_W) | ~days.are_actual).tolist():
@@ -185,7 +190,7 @@ def _register_elements(days: RegisterDay | RegisterDays) -> list[bytes]:
 def withdrawn_list(recipient: str, days: Sequence[WithdrawnDay]) -> Iterator[bytes]:
     """Yield the CSV of withdrawn days. The format is ours, and never names the supplier that a day has moved to."""
     return spreadsheets.csv_chunks(
-        ["MPRN", "Read Date", "Status", "Export kWh", "Cause"],
+        ["MPRN", "Read Date", "Status", "Export kWh", "Cause", "Version"],
         (
             [
                 day.mprn,
@@ -193,6 +198,7 @@ def withdrawn_list(recipient: str, days: Sequence[WithdrawnDay]) -> Iterator[byt
                 (ACTUAL if day.is_actual else DEEMED).decode(),
                 intervals.kwh(day.sum_w),
                 day.cause,
+                day.version,
             ]
             for day in days
         ),

@@ -43,6 +43,7 @@ def withdrawals(file: IssuedFile, recovery: Recovery) -> None:
             row["Status"] == "VVAK",
             int(Decimal(row["Export kWh"]) * 2000),
             row["Cause"],
+            int(row.get("Version", 1)),  # a release that had no versions wrote no such column
         )
         for row in csv_rows(file)
     )
@@ -56,7 +57,8 @@ def _interval_days(file: IssuedFile) -> Iterator[IntervalDay]:
         if others or [interval["IntervalPeriodTimestamp"] for interval in half_hours] != _starts(day):
             raise ValueError(f"the intervals of MPRN {mprn} are not one whole day of {day}")
         watts = np.array([_whole(interval["IntervalValue"]) for interval in half_hours], intervals.WATTS)
-        yield IntervalDay(day, mprn, meter.get("SerialNumber", ""), status == "VVAK", watts.tobytes())
+        version = int(site.attrib["ReadingReplacementVersionNumber"])
+        yield IntervalDay(day, mprn, meter.get("SerialNumber", ""), status == "VVAK", watts.tobytes(), version)
 
 
 @lru_cache(maxsize=64)

@@ -18,7 +18,7 @@ def _intervals() -> bytes:
     (sunny,) = intervals.pack(np.array([[max(2400 - 12 * (n - 26) ** 2, 0) for n in range(48)]]))
     days = [
         messages.IntervalDay(_DAY, ROI_MPRN - 1, "", False, intervals.flat(136, 48)),
-        messages.IntervalDay(_DAY, ROI_MPRN, _SERIAL, True, sunny),
+        messages.IntervalDay(_DAY, ROI_MPRN, _SERIAL, True, sunny, version=2),
     ]
     return b"".join(messages.interval_message(RECIPIENT, days))
 

@@ -13,9 +13,10 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
-from django.db.models import Count
+from django.db.models import Count, Exists, OuterRef, Q
 
 from exports.models import Consignment, IssuedRegister, Move, SiteDay
+from exports.models.issued import CANCELLED
 from exports.reads import intervals
 from exports.rules import Reason
 from exports.runs import totals
@@ -48,6 +49,8 @@ def exports(findings: Findings) -> None:
     sent = set(Consignment.objects.exclude(file=None).values_list("id", flat=True))
     for consignment_id in sorted(pointing.keys() - sent):
         findings.fault(f"Site-days are stored as issued in a file that does not exist: {pointing[consignment_id]:,}.")
+    if unsent := _unsent_values():
+        findings.fault(f"Site-days have a replacement value that was never sent: {unsent:,}.")
 
 
 @check("Read dates' totals against their site-days")
@@ -56,6 +59,16 @@ def summary(findings: Findings) -> None:
         findings.checked += 1
         for supplier_id in totals.wrong_suppliers(day):
             findings.fault(f"The totals that reports give {supplier_id} for {day} are not those of its site-days.")
+
+
+class _AnyOf(list[Any]):
+    """Stored values of which a file may have any one."""
+
+
+def _nearest(stored: Any, in_file: Any) -> Any:
+    if not isinstance(stored, _AnyOf):
+        return stored
+    return in_file if in_file in stored else stored[0]
 
 
 class _Comparison:
@@ -81,66 +94,98 @@ class _Comparison:
                         self.matched[consignment_id] += points_here
                         in_file = values | {"the supplier": file.recipient}
                         self.findings.compare(
-                            place, *((name, in_file[name], in_store) for name, in_store in expected.items())
+                            place,
+                            *((name, in_file[name], _nearest(one, in_file[name])) for name, one in expected.items()),
                         )
                     seen.add((day, mprn))
 
 
-def _stored(
-    file: IssuedFile, consignment_id: int, day: date, mprns: list[int]
-) -> dict[int, tuple[dict[str, Any], bool]]:
-    """Return, by MPRN, the values that a file should have, and whether a stored row points to that very file."""
-    site_days: dict[str, Any] = {"read_date": day, "mprn__among": mprns}
-    moves: dict[int, list[tuple[Any, ...]]] = defaultdict(list)
-    for mprn, *move in bulk.fetch(
-        Move.unscoped.filter(**site_days), "mprn", "withdrawal_id", "from_supplier_id", "reissue_id", "to_supplier_id"
-    ):
-        moves[mprn].append(tuple(move))
-    registers = {}
+class _Value(NamedTuple):
+    mprn: int
+    revision: int
+    supplier_id: str
+    reason: int
+    sum_w: int
+    serial: str
+    consignment_id: int
+    watts: bytes
+
+
+_Expected = dict[int, tuple[dict[str, Any], bool]]
+"""By MPRN, the values that a file should have, and whether a stored row points to that very file."""
+
+
+def _stored(file: IssuedFile, consignment_id: int, day: date, mprns: list[int]) -> _Expected:
+    site_days = Q(read_date=day, mprn__among=mprns)
+    values = {(one.mprn, one.revision): one for one in bulk.fetch_as(_Value, SiteDay.history.filter(site_days))}
     if file.type == "345":
-        rows = bulk.fetch(IssuedRegister.unscoped.filter(**site_days), "mprn", "wh", "consignment_id")
-        registers = {mprn: (wh, first_sent_in) for mprn, wh, first_sent_in in rows}
+        return _stored_readings(file, consignment_id, site_days, values)
+    link, side = ("reissue", "to") if file.type == "344" else ("withdrawal", "from")
+    moves = Move.unscoped.filter(site_days, **{link: consignment_id})
+    carried = bulk.fetch(moves, "mprn", f"{side}_revision", f"{side}_supplier_id", f"{side}_version")
+    first_issues = (one for one in values.values() if one.revision == 0 and one.consignment_id == consignment_id)
     by_mprn = {}
-    fields = ("mprn", "supplier_id", "reason", "sum_w", "serial", "consignment_id", "watts")
-    for mprn, supplier_id, reason, sum_w, serial, first_in, watts in bulk.fetch(
-        SiteDay.unscoped.filter(**site_days), *fields
-    ):
-        status = "VVAK" if reason == Reason.ACTUAL else "DEEM"
-        # Who each file that has carried the day was for.
-        carried = {first_in: supplier_id}
-        for withdrawal, giver, reissue, taker in moves[mprn]:
-            carried |= {withdrawal: giver, reissue: taker}
-        if file.type == "345":
-            # A 345 that follows a day to its new supplier has no row of its own.
-            if mprn in registers and file.recipient in carried.values():
-                wh, first_sent_in = registers[mprn]
-                is_first = first_sent_in == consignment_id
-                if is_first or any(taker == file.recipient for *_, taker in moves[mprn]):
-                    by_mprn[mprn] = ({"the reading in Wh": wh, "the serial": serial}, is_first)
-        elif consignment_id in carried:
-            expected = {"the supplier": carried[consignment_id], "the status": status, "the kWh": intervals.kwh(sum_w)}
+    for mprn, revision, supplier_id, version in [
+        *carried,
+        *((one.mprn, 0, one.supplier_id, 1) for one in first_issues),
+    ]:
+        if value := values.get((mprn, revision)):
+            expected = {
+                "the supplier": supplier_id,
+                "the version": version,
+                "the status": "VVAK" if value.reason == Reason.ACTUAL else "DEEM",
+                "the kWh": intervals.kwh(value.sum_w),
+            }
             if file.type == "344":
-                expected |= {
-                    "the serial": serial,
-                    "a half-hour in watts": np.frombuffer(watts, intervals.WATTS).tolist(),
-                }
+                watts = np.frombuffer(value.watts, intervals.WATTS).tolist()
+                expected |= {"the serial": value.serial, "a half-hour in watts": watts}
             by_mprn[mprn] = (expected, True)
     return by_mprn
 
 
+def _stored_readings(
+    file: IssuedFile, consignment_id: int, site_days: Q, values: dict[tuple[int, int], _Value]
+) -> _Expected:
+    """Return what a 345 should have. One that follows a day to its new supplier has no row of its own.
+
+    So each entry is given every reading and serial that its day has had, unless a row points to the file.
+    """
+    reissued = set(bulk.numbers(Move.unscoped.filter(site_days, to_supplier_id=file.recipient), "mprn"))
+    serials, own, every = defaultdict[int, _AnyOf](_AnyOf), {}, defaultdict[int, _AnyOf](_AnyOf)
+    for value in values.values():
+        if value.supplier_id == file.recipient or value.mprn in reissued:
+            serials[value.mprn].append(value.serial)
+    for mprn, wh, sent_in in bulk.fetch(IssuedRegister.history.filter(site_days), "mprn", "wh", "consignment_id"):
+        every[mprn].append(wh)
+        if sent_in == consignment_id:
+            own[mprn] = wh
+    return {
+        mprn: ({"the reading in Wh": own.get(mprn, every[mprn]), "the serial": serials[mprn]}, mprn in own)
+        for mprn in serials.keys() & every.keys()
+        if mprn in own or mprn in reissued
+    }
+
+
 def _rows_by_consignment(dates: set[date] | None) -> Counter[int]:
     counts: Counter[int] = Counter()
-    for model, link in (
-        (SiteDay, "consignment"),
-        (IssuedRegister, "consignment"),
-        (Move, "withdrawal"),
-        (Move, "reissue"),
+    for rows, link in (
+        (SiteDay.history.filter(revision=0), "consignment"),  # a later row is sent by a move
+        (IssuedRegister.history.all(), "consignment"),
+        (Move.unscoped.exclude(withdrawal=None), "withdrawal"),
+        (Move.unscoped.exclude(reissue=None), "reissue"),
     ):
-        rows = model._base_manager.exclude(**{link: None})
         parts = [rows] if dates is None else [rows.filter(read_date__in=some) for some in bulk.batched(dates, 500)]
         for part in parts:
             counts.update(dict(part.values_list(link).annotate(Count("mprn"))))
     return counts
+
+
+def _unsent_values() -> int:
+    """Count the later values of site-days that no move sent."""
+    moves = Move.unscoped.filter(
+        read_date=OuterRef("read_date"), mprn=OuterRef("mprn"), to_revision=OuterRef("revision")
+    )
+    return SiteDay.history.filter(~Exists(moves), revision__gt=0).exclude(supplier_id=CANCELLED).count()
 
 
 @lru_cache(maxsize=1 << 16)
@@ -162,8 +207,9 @@ def _interval_entries(file: IssuedFile) -> Iterator[Entry]:
             raise ValueError(f"the intervals of MPRN {mprn} are not those of {day}")
         watts = [_thousandths(interval["IntervalValue"]) for interval in half_hours]
         status = " and ".join(sorted({interval["IntervalStatusCode"] for interval in half_hours}))
+        version = int(site.attrib["ReadingReplacementVersionNumber"])
         values = {"the status": status, "the serial": meter.get("SerialNumber", ""), "a half-hour in watts": watts}
-        yield Entry(day, mprn, values | {"the kWh": Decimal(sum(watts)) / 2000})
+        yield Entry(day, mprn, values | {"the kWh": Decimal(sum(watts)) / 2000, "the version": version})
 
 
 def _register_entries(file: IssuedFile) -> Iterator[Entry]:
@@ -175,7 +221,8 @@ def _register_entries(file: IssuedFile) -> Iterator[Entry]:
 
 def _withdrawn_entries(file: IssuedFile) -> Iterator[Entry]:
     for row in csv_rows(file):
-        values = {"the status": row["Status"], "the kWh": Decimal(row["Export kWh"])}
+        version = int(row.get("Version", 1))  # a release that had no versions wrote no such column
+        values = {"the status": row["Status"], "the kWh": Decimal(row["Export kWh"]), "the version": version}
         yield Entry(date.fromisoformat(row["Read Date"]), int(row["MPRN"]), values)
 
 

@@ -6,9 +6,17 @@ name its dates: `filter(read_date__among=days, mprn=mprn)`.
 
 from exports.models.applications import Application, AuditSample, MeterDelay, SampledSite
 from exports.models.base import SiteDayRow
-from exports.models.doubt import DateToReview, Discrepancy, DoubtedRead, UnpaidDay
+from exports.models.doubt import DoubtedRead, UnpaidDay
 from exports.models.inputs import DayRead, LoadedDate, RegisterRead, ReplacedRead, SiteEntitlement, UnmatchedReads
 from exports.models.issued import Consignment, IssuedRegister, Move, NotDueDay, Revision, SiteDay, SupplierTotal
+from exports.models.replacements import (
+    DateToReview,
+    Discrepancy,
+    Replacement,
+    ReplacementApproval,
+    ReplacementDay,
+    ReplacementTotal,
+)
 from exports.models.runs import Batch, DecidedDay, Decision, OpenDay, Recheck, Run
 
 __all__ = [
@@ -31,6 +39,10 @@ __all__ = [
     "Recheck",
     "RegisterRead",
     "ReplacedRead",
+    "Replacement",
+    "ReplacementApproval",
+    "ReplacementDay",
+    "ReplacementTotal",
     "Revision",
     "Run",
     "SampledSite",

@@ -13,6 +13,7 @@ class Run(InRoi):
         DAILY = "daily", "Daily run"
         BACKFILL = "backfill", "Backfill"
         RECOVERY = "recovery", "Recovery"
+        REPLACEMENT = "replace", "Replacement run"
 
     kind = models.CharField(max_length=8, choices=Kind)
     run_date = models.DateField()

@@ -102,8 +102,8 @@ def _held_days(request: CopyRequest, work: JobContext) -> Iterator[IntervalDay]:
         work.progress(done, len(dates))
         rows = Q(read_date=day, mprn__among=request.mprns) if request.mprns else Q(read_date=day)
         held = SiteDay.unscoped.filter(rows).held_by([request.supplier_id]).order_by("mprn")
-        for mprn, serial, reason, watts in bulk.fetch(held, "mprn", "serial", "reason", "watts"):
-            yield IntervalDay(day, mprn, serial, reason == Reason.ACTUAL, watts)
+        for mprn, serial, reason, watts, version in bulk.fetch(held, "mprn", "serial", "reason", "watts", "version"):
+            yield IntervalDay(day, mprn, serial, reason == Reason.ACTUAL, watts, version)
 
 
 def _messages(supplier_id: str, days: list[IntervalDay]) -> Iterator[bytes]:
@@ -130,7 +130,7 @@ def _registers(days: list[IntervalDay]) -> list[RegisterDay]:
         read_date__among={day.read_date for day in days}, mprn__among={day.mprn for day in days}
     )
     wh = {(read_date, mprn): wh for read_date, mprn, wh in sent.values_list("read_date", "mprn", "wh")}
-    return [RegisterDay(*day[:3], wh[day[:2]]) for day in days if day[:2] in wh]
+    return [RegisterDay(*day[:3], wh[day[:2]]) for day in days if day.is_actual and day[:2] in wh]
 
 
 def _content(request: CopyRequest, days: list[IntervalDay]) -> Iterator[bytes]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from django.db.models import BigIntegerField, Count, Func, Max, Q, Sum, Value
 from django.db.models.functions import Cast
 
-from exports.models import Consignment, NotDueDay, Recheck, SiteDay
+from exports.models import Consignment, NotDueDay, Recheck, Revision, SiteDay
 from exports.portfolio.due import SITES_LOOKED_UP, DayBits, ReportDates
 from portal.access.scope import Scope
 from portal.register.models import in_force
@@ -61,13 +61,13 @@ def issued(scope: Scope, dates: ReportDates, mprn: int) -> dict[date, IssuedDay]
 def held(scope: Scope, dates: ReportDates, mprns: Collection[int]) -> dict[int, SiteHolding]:
     """Return which days of some sites were issued, and which of them the user holds.
 
-    A large answer is cached until a file is next issued.
+    A large answer is cached until a file is next issued, or a day is cancelled.
     """
     days, in_order = dates.to_search(), sorted(mprns)
     if len(days) * len(in_order) < _REMEMBERED_FROM_SITE_DAYS:
         by_holder = _by_holder(days, in_order)
     else:
-        revision = Consignment.objects.aggregate(Count("id"), Max("id"))
+        revision = Consignment.objects.aggregate(Count("id"), Max("id")), Revision.latest_id()
         key = ("holders", days[0], days[-1], in_order, revision)
         by_holder = cached(lambda: _by_holder(days, in_order), _REMEMBERED_SECONDS, *key)
     shift = (days[0] - dates.first).days if days else 0

@@ -51,5 +51,6 @@ def _frames(days: Sequence[IntervalDay], as_text: bool) -> Iterator[pl.DataFrame
                     "Export kWh": kwh.gather(places),
                     "Status": statuses.gather(np.repeat([int(day.is_actual) for day in batch], len(moments))),
                     "Copy": pl.repeat("Y", grid.size, eager=True),
+                    "Version": np.repeat([day.version for day in batch], len(moments)),
                 }
             )

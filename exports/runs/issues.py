@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from exports import rules
 from exports.doubt import review
-from exports.messages import IntervalDay, IntervalDays, RegisterDay, WithdrawnDay
-from exports.models import Batch, Discrepancy, DoubtedRead, IssuedRegister, Move, Run, SiteDay
+from exports.messages import IntervalDays
+from exports.models import Batch, DoubtedRead, Run, SiteDay
 from exports.reads import intervals
 from exports.rules import Doubt, Reason, Terms
-from exports.runs import open_days, registers, totals
+from exports.runs import moves, open_days, registers, totals
 from exports.runs.counts import Counted, Counts
 from exports.runs.outbox import Outbox
 from exports.runs.outcomes import Outcomes, Read, decide
@@ -25,33 +25,9 @@ from portal.market import clock
 from portal.market.quantities import fixed, thousandths
 from portal.store import bulk
 
-_SITE_DAY = [
-    "read_date",
-    "mprn",
-    "supplier_id",
-    "reason",
-    "sum_w",
-    "mec_units",
-    "serial",
-    "load_id",
-    "consignment_id",
-    "watts",
-]
 _ACTUAL, _NO_READ = int(Reason.ACTUAL), Read(0, 0, 0)
-_CAUSES: dict[int, Move.Cause] = {Reason.DE_ENERGISED: Move.Cause.DE_ENERGISED, Reason.NTNP: Move.Cause.NTNP}
 _BEFORE_FOUR, _AFTER_ELEVEN = 8, 2
 """The half-hours at each end of a day of 48 in which it is dark all year, all over Ireland."""
-
-
-class _Move(NamedTuple):
-    read_date: date
-    mprn: int
-    number: int
-    from_supplier_id: str | None
-    to_supplier_id: str | None
-    cause: str
-    withdrawal_id: int | None
-    reissue_id: int | None
 
 
 class _FirstIssues(NamedTuple):
@@ -68,14 +44,12 @@ def issue(run: Run, batch: Batch) -> Counts:
     outbox, counts, increments = Outbox(run), Counts(), totals.Increments()
     for outcomes in decide(run, batch, issuing=True):
         new = _send_new(outcomes, outbox) if outcomes.to_issue or len(outcomes.plain.mprns) else None
-        owed_345 = _revisit_issued(outcomes, outbox, increments)
+        moves.revisit(outcomes, outbox, increments)
         if new:
             is_last = outcomes.read_date.isoformat() == batch.read_dates[-1]  # so the 344s have all that they will
             with outbox.writing("344") if is_last else nullcontext():
                 _store_new(outcomes, new, increments, run.run_date)
                 registers.issue(outcomes, _actual_days(new), outbox)
-        if owed_345:
-            registers.issue(outcomes, ActualDays.from_rows(owed_345), outbox)
         open_days.update(run, outcomes)
         # A day that was deemed for a doubt becomes a discrepancy if a later register read bears it out.
         deemed_in_doubt = [site.mprn for site, _ in outcomes.to_issue if site.mprn in outcomes.findings]
@@ -114,7 +88,9 @@ def _send_new(outcomes: Outcomes, outbox: Outbox) -> _FirstIssues:
     sites, reasons = _values_to_issue(outcomes)
     are_actual = reasons == _ACTUAL
     serials = np.where(are_actual & (sites.serials == ""), sites.read_serials, sites.serials)
-    sent = IntervalDays(outcomes.read_date, sites.mprns, serials, are_actual, sites.grid)
+    sent = IntervalDays(
+        outcomes.read_date, sites.mprns, serials, are_actual, sites.grid, np.ones(len(serials), np.int64)
+    )
     return _FirstIssues(sites, reasons, sent, outbox.add_columns("344", sites.supplier_ids, sent))
 
 
@@ -123,7 +99,7 @@ def _store_new(outcomes: Outcomes, new: _FirstIssues, increments: totals.Increme
     sums_w = sites.grid.sum(axis=1)
     figures = new.reasons, sums_w, sites.mec_units, new.sent.serials, sites.load_ids, new.consignment_ids
     columns = (column.tolist() for column in (sites.mprns, sites.supplier_ids, *figures))
-    bulk.insert(SiteDay, _SITE_DAY, zip(repeat(day), *columns, intervals.pack(sites.grid)))
+    bulk.insert(SiteDay, moves.SITE_DAY_COLUMNS, zip(repeat(day), *columns, intervals.pack(sites.grid)))
     for supplier_id, places in places_of(sites.supplier_ids):
         for reason in np.unique(reasons := new.reasons[places]).tolist():
             group = places[reasons == reason]
@@ -135,7 +111,7 @@ def _store_new(outcomes: Outcomes, new: _FirstIssues, increments: totals.Increme
 
 def _warnings(new: _FirstIssues, terms: Terms) -> Iterator[tuple[int, int, str]]:
     """Yield the MPRN, doubt and detail of each warning about an actual day. None of them holds a day back."""
-    _, mprns, serials, are_actual, grid = new.sent
+    _, mprns, serials, are_actual, grid, _ = new.sent
     for place, doubt, detail in _odd_shapes(grid, terms):
         if are_actual[place]:
             yield int(mprns[place]), int(doubt), detail
@@ -150,54 +126,6 @@ def _actual_days(new: _FirstIssues) -> ActualDays:
     sites, sent = new.sites, new.sent
     days = ActualDays(sites.mprns, sites.supplier_ids, sent.serials, sites.mec_units, sites.grid.sum(axis=1))
     return days.part(sent.are_actual)
-
-
-def _revisit_issued(outcomes: Outcomes, outbox: Outbox, increments: totals.Increments) -> list[tuple[Any, ...]]:
-    """Move issued days to their rightful recipients.
-
-    Returns a row of `ActualDays` for each actual day that has a holder and has had no 345.
-    """
-    if not outcomes.already_issued:
-        return []
-    day = outcomes.read_date
-    sent_wh = dict(bulk.fetch(IssuedRegister.unscoped.filter(outcomes.rows), "mprn", "wh"))
-    issued = SiteDay.unscoped.filter(read_date=day, mprn__among=outcomes.already_issued).current().order_by("mprn")
-    moves: list[_Move] = []
-    owed_345, not_due = [], []
-    for mprn, holder, move_count, reason, sum_w, mec_units, serial, watts in bulk.fetch(
-        issued, "mprn", "holder_id", "move_count", "reason", "sum_w", "mec_units", "serial", "watts"
-    ):
-        site, is_actual = outcomes.sites[mprn], reason == Reason.ACTUAL
-        rightful = rules.rightful_recipient(site.supplier_id, site.left_out)
-        if rightful != holder:
-            cause = _cause(holder, rightful, site.left_out)
-            withdrawal = reissue = None
-            if holder:
-                withdrawal = outbox.add("WITHDRAWN", holder, WithdrawnDay(day, mprn, is_actual, sum_w, cause.label))
-                outcomes.counts[Counted.WITHDRAWN] += 1
-            if rightful:
-                reissue = outbox.add("344", rightful, IntervalDay(day, mprn, serial, is_actual, watts))
-                outcomes.counts[Counted.REISSUED] += 1
-                if mprn in sent_wh:
-                    outbox.add("345", rightful, RegisterDay(day, mprn, serial, sent_wh[mprn]))
-            moves.append(_Move(day, mprn, move_count + 1, holder, rightful, cause.value, withdrawal, reissue))
-            increments.moved(day, reason, sum_w, holder, rightful)
-        if rightful and not rules.is_due(rules.reason_on(day, site.reason, site.spell_began, outcomes.terms)):
-            not_due.append(mprn)
-        if rightful and is_actual and mprn not in sent_wh:
-            owed_345.append((mprn, rightful, serial, mec_units, sum_w))
-    totals.note_not_due(day, not_due)
-    if moves:
-        bulk.insert(Move, _Move._fields, moves)
-        differing = Discrepancy.unscoped.filter(read_date=day, mprn__among=[move.mprn for move in moves])
-        review.update_lists([day], [mprn for (mprn,) in bulk.fetch(differing, "mprn")])  # for their new holders
-    return owed_345
-
-
-def _cause(holder: str | None, rightful: str | None, left_out: int) -> Move.Cause:
-    if rightful:
-        return Move.Cause.SUPPLIER if holder else Move.Cause.RESTORED
-    return _CAUSES.get(left_out, Move.Cause.UNREGISTERED)
 
 
 def _odd_shapes(grid: intervals.Grid, terms: Terms) -> Iterator[tuple[int, Doubt, str]]:

@@ -4,13 +4,15 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from exports import messages
-from exports.models import Consignment, Run
+from exports import messages, signals
+from exports.models import Consignment, Revision, Run
 from exports.runs.plain_days import places_of
 from portal.delivery import publisher
 from portal.market import clock
@@ -41,6 +43,7 @@ class _File:
         dates = clock.spoken_spans([(self.days[0].read_date, self.days[-1].read_date)])
         description = f"{self.count:,} site-day{'s' * (self.count > 1)}, {dates}"
         blob = blobs.write(writer(self.supplier_id, self.days))
+        self.days = []
         return publisher.Draft(self.type, self.supplier_id, blob, description, extension)
 
 
@@ -49,6 +52,13 @@ class Outbox:
         self.run = run
         self._files: list[_File] = []
         self._open: dict[tuple[str, str], _File] = {}
+        self.revised_dates: set[date] = set()
+        """The dates on which the caller has replaced, cancelled or restored a site-day."""
+
+    @cached_property
+    def revision(self) -> int:
+        """Return the revision under which this transaction stores a later row for a site-day or a register read."""
+        return Revision.begin(self.run)
 
     def add(self, file_type: str, supplier_id: str, day: Any) -> int:
         """Add one site-day to its supplier's file, and return the ID of that file's consignment."""
@@ -89,10 +99,20 @@ class Outbox:
                     file.draft = pool.submit(file.write)
             yield
 
-    def send(self) -> int:
-        """Write and publish the files, and return how many there are."""
+    def write_all(self) -> list[publisher.Draft]:
+        """Close and write every file, which frees the memory of its site-days."""
         with self.writing(*_WRITERS):
-            drafts = [file.draft.result() for file in self._files if file.draft]
+            return [file.draft.result() for file in self._files if file.draft]
+
+    def send(self) -> int:
+        """Write and publish the files, and return how many there are.
+
+        Withdrawals go first, so that a supplier which applies files in order drops a value before it gets the new one.
+        """
+        self._files.sort(key=lambda file: file.type != "WITHDRAWN")
+        drafts = self.write_all()
+        if self.revised_dates:
+            signals.values_revised.send(Run, dates=sorted(self.revised_dates))
         for file, issued in zip(self._files, publisher.publish(drafts, self.run.run_date), strict=True):
             Consignment.objects.filter(pk=file.consignment_id).update(file=issued)
         return len(drafts)

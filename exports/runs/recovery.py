@@ -1,11 +1,13 @@
 """Storage of the rows that a recovered 344, 345 or list of withdrawals carried.
 
 Each file stands alone, so a day that moved comes back as two moves: away from one supplier, and then to the next.
+Likewise a day that was replaced is cancelled by its withdrawal, and gets its new value from its 344.
 """
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from datetime import date
+from functools import cached_property
 from itertools import groupby
 from typing import Any, TypeVar
 
@@ -13,7 +15,7 @@ import numpy as np
 from django.db.models import Q
 from django.utils import timezone
 
-from exports import parameters, reads, rules
+from exports import parameters, reads, rules, signals
 from exports.doubt import review
 from exports.messages import IntervalDay, RegisterDay, WithdrawnDay
 from exports.models import (
@@ -25,14 +27,17 @@ from exports.models import (
     OpenDay,
     Recheck,
     RegisterRead,
+    Revision,
     Run,
     SiteDay,
     SiteEntitlement,
 )
+from exports.models.issued import CANCELLED
 from exports.reads import intervals
 from exports.rules import Due, Reason
 from exports.runs import totals
 from exports.runs.counts import Counted
+from exports.runs.moves import SITE_DAY_COLUMNS, copy_rows, last_causes, withdrawn_versions
 from portal.delivery.models import IssuedFile
 from portal.operations.parameters import revision
 from portal.refusal import Refusal
@@ -44,9 +49,10 @@ Day = TypeVar("Day", IntervalDay, RegisterDay, WithdrawnDay)
 _CAUSES = {cause.label: cause for cause in Move.Cause}
 
 
-def _next_move(issued: SiteDay, taker: str | None, cause: str, **file: int) -> Move:
+def _next_move(issued: SiteDay, cause: str, **rest: Any) -> Move:
     key = {"read_date": issued.read_date, "mprn": issued.mprn, "number": issued.move_count + 1}
-    return Move(**key, from_supplier_id=issued.holder_id, to_supplier_id=taker, cause=cause, **file)
+    before = {"from_supplier_id": issued.holder_id, "from_version": issued.version, "from_revision": issued.revision}
+    return Move(**key, **before, cause=cause, **rest)
 
 
 def lock_out_runs() -> None:
@@ -68,20 +74,40 @@ class FileRecovery:
             defaults={**dates, "parameter_revision": revision(), "actor": actor, "holds": False},
         )
         self.consignment_id = Consignment.objects.create(run=self.run, file=file).pk
+        self.revised_dates: set[date] = set()
+
+    @cached_property
+    def revision(self) -> int:
+        return Revision.begin(self.run)
 
     def half_hours(self, days: Iterable[IntervalDay]) -> None:
         for day, sent, issued in self._by_date(days):
-            entitlements, moves = _entitlements(day, [entry.mprn for entry in sent]), []
-            earlier = Move.unscoped.filter(read_date=day, mprn__among=issued).order_by("number")
-            last_causes = dict(bulk.fetch(earlier, "mprn", "cause"))
+            entitlements, versions = (
+                _entitlements(day, [one.mprn for one in sent]),
+                withdrawn_versions(day, set(issued)),
+            )
+            causes, first, replacements, restored, moves = last_causes(day, set(issued)), [], [], {}, []
             for entry in sent:
                 if entry.mprn not in entitlements:
                     raise _refusal(entry, "has no MEC in the register. Load the meter points again, and repeat")
-                if before := issued.get(entry.mprn):
-                    moves.append(self._reissue(entry, before, last_causes.get(entry.mprn, "")))
+                if not (before := issued.get(entry.mprn)):
+                    first.append(entry)
+                elif before.is_cancelled and causes[entry.mprn] == Move.Cause.REPLACED:
+                    replacements.append(entry)
+                    moves.append(self._sent_again(entry, before, Move.Cause.REPLACED))
+                else:
+                    moves.append(self._reissue(entry, before, causes.get(entry.mprn, "")))
+                    if before.is_cancelled:
+                        restored[entry.mprn] = self.supplier_id
+                # A release that had no versions sent every day as version 1.
+                if entry.version not in (1, versions.get((entry.mprn, self.supplier_id), 0) + 1):
+                    raise _refusal(entry, f"is version {entry.version}. Recover the files of the earlier versions too")
             Move.unscoped.bulk_create(moves)
-            self.counts[Counted.REISSUED] += len(moves)
-            self._first_issue(day, [entry for entry in sent if entry.mprn not in issued], entitlements)
+            self.counts[Counted.REISSUED] += len(moves) - len(replacements)
+            self._store_values(day, first, entitlements, 0)
+            if replacements or restored:
+                self._store_values(day, replacements, entitlements, self.revision)
+                self._copy_rows(day, restored)
             self._follow(day, entitlements, self.supplier_id)
 
     def withdrawals(self, days: Iterable[WithdrawnDay]) -> None:
@@ -89,14 +115,16 @@ class FileRecovery:
             moves = []
             for entry in sent:
                 before = issued.get(entry.mprn)
-                if not before or before.holder_id != self.supplier_id:
+                if not before or before.holder_id != self.supplier_id or before.version != entry.version:
                     raise _refusal(entry, f"is not held by {self.supplier_id}. Recover the 344 that sent it too")
                 if (before.reason == Reason.ACTUAL, before.sum_w) != (entry.is_actual, entry.sum_w):
                     raise _refusal(entry, "was issued with other values")
-                moves.append(_next_move(before, None, _CAUSES[entry.cause], withdrawal_id=self.consignment_id))
+                moves.append(_next_move(before, _CAUSES[entry.cause], withdrawal_id=self.consignment_id))
                 self.increments.moved(day, before.reason, entry.sum_w, self.supplier_id, None)
             Move.unscoped.bulk_create(moves)
             self.counts[Counted.WITHDRAWN] += len(moves)
+            if cancelled := {move.mprn: CANCELLED for move in moves if move.cause == Move.Cause.REPLACED}:
+                self._copy_rows(day, cancelled)
             self._follow(day, _entitlements(day, list(issued)), None)
 
     def registers(self, days: Iterable[RegisterDay]) -> None:
@@ -104,19 +132,23 @@ class FileRecovery:
             site_days = Q(read_date=day, mprn__among=issued)
             issued_wh = dict(bulk.fetch(IssuedRegister.unscoped.filter(site_days), "mprn", "wh"))
             serials = dict(bulk.fetch(RegisterRead.unscoped.filter(site_days), "mprn", "serial"))
-            moves = Move.unscoped.filter(site_days, to_supplier_id=self.supplier_id)
-            rows, reissued = [], {mprn for (mprn,) in bulk.fetch(moves, "mprn")}
+            values, moves = SiteDay.history.filter(site_days), Move.unscoped.filter(site_days)
+            meters = set(bulk.fetch(values.filter(reason=Reason.ACTUAL), "mprn", "serial"))
+            reissued = set(bulk.numbers(moves.filter(to_supplier_id=self.supplier_id), "mprn"))
+            theirs = reissued | set(bulk.numbers(values.filter(supplier_id=self.supplier_id), "mprn"))
+            replaced, rows = set(bulk.numbers(moves.filter(cause=Move.Cause.REPLACED), "mprn")), []
             for entry in sent:
-                before = issued.get(entry.mprn)
-                if not before or not (before.supplier_id == self.supplier_id or entry.mprn in reissued):
+                mprn, earlier_wh = entry.mprn, issued_wh.get(entry.mprn)
+                if mprn not in theirs:
                     raise _refusal(entry, f"has had no 344 to {self.supplier_id}. Recover that too")
-                if before.reason != Reason.ACTUAL or before.serial != entry.serial:
+                if (mprn, entry.serial) not in meters:
                     raise _refusal(entry, "was issued as deemed, or for another meter")
-                if entry.mprn not in issued_wh:
-                    rows.append((day, entry.mprn, entry.wh, serials.get(entry.mprn, entry.serial), self.consignment_id))
-                elif issued_wh[entry.mprn] != entry.wh or entry.mprn not in reissued:  # or else it followed a move
+                if earlier_wh is None or (earlier_wh != entry.wh and mprn in replaced):
+                    revision = 0 if earlier_wh is None else self.revision
+                    rows.append((day, mprn, revision, entry.wh, serials.get(mprn, entry.serial), self.consignment_id))
+                elif earlier_wh != entry.wh or mprn not in reissued:  # or else it followed a move
                     raise _refusal(entry, "has had another 345")
-            bulk.insert(IssuedRegister, ["read_date", "mprn", "wh", "serial", "consignment_id"], rows)
+            bulk.insert(IssuedRegister, ["read_date", "mprn", "revision", "wh", "serial", "consignment_id"], rows)
             DoubtedRead.unscoped.filter(site_days, doubt__in=rules.HOLDING).delete()
             OpenDay.unscoped.filter(site_days, state=OpenDay.State.REGISTER_CAME).delete()
             self.counts[Counted.REGISTER_READS] += len(rows)
@@ -134,7 +166,7 @@ class FileRecovery:
             if twice := next((entry for entry in sent if times[entry.mprn] > 1), None):
                 raise _refusal(twice, "is in the file twice")
             site_days = Q(read_date=day, mprn__among=set(times))
-            issued = {row.mprn: row for row in SiteDay.unscoped.filter(site_days).current()}
+            issued = {row.mprn: row for row in SiteDay.unscoped.filter(site_days).current(with_cancelled=True)}
             dates.append(day)
             yield day, sent, issued
         self.run.first_day = self.run.unseen_from = min(dates)
@@ -142,6 +174,12 @@ class FileRecovery:
         self.run.counts = Counter(self.run.counts) + self.counts
         self.run.save()
         self.increments.add_to_store()
+        if self.revised_dates:
+            signals.values_revised.send(Run, dates=sorted(self.revised_dates))
+
+    def _copy_rows(self, day: date, supplier_ids: dict[int, str]) -> None:
+        copy_rows(day, supplier_ids, self.revision)
+        self.revised_dates.add(day)
 
     def _reissue(self, entry: IntervalDay, before: SiteDay, last_cause: str) -> Move:
         if (before.reason == Reason.ACTUAL, before.serial, bytes(before.watts)) != (
@@ -156,9 +194,17 @@ class FileRecovery:
             raise _refusal(entry, f"is held by {before.holder_id}. Recover that supplier's WITHDRAWN file too")
         self.increments.moved(entry.read_date, before.reason, before.sum_w, None, self.supplier_id)
         cause = last_cause if last_cause == Move.Cause.SUPPLIER else Move.Cause.RESTORED
-        return _next_move(before, self.supplier_id, cause, reissue_id=self.consignment_id)
+        return self._sent_again(entry, before, cause)
 
-    def _first_issue(self, day: date, sent: list[IntervalDay], entitlements: dict[int, SiteEntitlement]) -> None:
+    def _sent_again(self, entry: IntervalDay, before: SiteDay, cause: str) -> Move:
+        revision = self.revision if before.is_cancelled else before.revision
+        taker = {"to_supplier_id": self.supplier_id, "to_version": entry.version, "to_revision": revision}
+        return _next_move(before, cause, **taker, reissue_id=self.consignment_id)
+
+    def _store_values(
+        self, day: date, sent: list[IntervalDay], entitlements: dict[int, SiteEntitlement], revision: int
+    ) -> None:
+        """Store values that are new to the store: first issues under revision 0, or else replacements."""
         if not sent:
             return
         site_days, terms = Q(read_date=day, mprn__among=[entry.mprn for entry in sent]), parameters.terms()(day)
@@ -176,12 +222,14 @@ class FileRecovery:
                 reason = reason if rules.DUE[reason] is Due.DEEMED else Reason.DEEMED_IN_LOST_STORE
             self.counts[(Counted.ACTUAL if entry.is_actual else Counted.DEEMED).value] += 1
             figures = (self.supplier_id, int(reason), sum_w, site.mec_units, entry.serial, load_id)
-            rows.append((day, entry.mprn, *figures, self.consignment_id, entry.watts))
-            self.increments.first_issued(
-                day, self.supplier_id, int(reason), 1, sum_w, site.mec_units, self.run.run_date
-            )
-        columns = ["supplier_id", "reason", "sum_w", "mec_units", "serial", "load_id", "consignment_id", "watts"]
-        bulk.insert(SiteDay, ["read_date", "mprn", *columns], rows)
+            rows.append((day, entry.mprn, *figures, self.consignment_id, entry.watts, revision))
+            if revision:
+                self.increments.moved(day, int(reason), sum_w, None, self.supplier_id)
+            else:
+                self.increments.first_issued(
+                    day, self.supplier_id, int(reason), 1, sum_w, site.mec_units, self.run.run_date
+                )
+        bulk.insert(SiteDay, [*SITE_DAY_COLUMNS, "revision"], rows)
         # The next run sends any 345 that the lost store had not.
         OpenDay.unscoped.filter(site_days).delete()
         came = bulk.fetch(RegisterRead.unscoped.filter(site_days), "mprn")

@@ -46,11 +46,12 @@ class Increments:
             next_day_days=days if run_date == day + clock.DAY else 0,
         )
 
-    def moved(self, day: date, reason: int, sum_w: int, giver: str | None, taker: str | None) -> None:
+    def moved(self, day: date, reason: int, sum_w: int, giver: str | None, taker: str | None, days: int = 1) -> None:
+        """Count some site-days that are withdrawn from `giver`, sent again to `taker`, or both."""
         if giver:
-            self.rows[day, giver, reason].update(withdrawn_days=1, withdrawn_w=sum_w)
+            self.rows[day, giver, reason].update(withdrawn_days=days, withdrawn_w=sum_w)
         if taker:
-            self.rows[day, taker, reason].update(sent_days=1, sent_w=sum_w)
+            self.rows[day, taker, reason].update(sent_days=days, sent_w=sum_w)
 
     def add_to_store(self) -> None:
         """Add the amounts to the stored totals. Call it after publishing, when the issuing lock is held already."""
@@ -82,7 +83,7 @@ def dates_issued(since: datetime | None = None) -> list[date]:
 
     With `since`, return only the dates that were new to a run after that time.
     """
-    tables = (SiteDay.unscoped, SupplierTotal.unscoped)
+    tables = (SiteDay.history, SupplierTotal.unscoped)
     ends = [rows.aggregate(day=end("read_date"))["day"] for rows in tables for end in (Min, Max)]
     if not (known := [day for day in ends if day]):
         return []
@@ -116,7 +117,7 @@ def _stored(days: Collection[date]) -> dict[_Key, Counter[str]]:
 
 
 def _counted(day: date) -> Increments:
-    increments, issued = Increments(), SiteDay.unscoped.filter(read_date=day)
+    increments, issued = Increments(), SiteDay.history.filter(read_date=day, revision=0)
     figures = Count("mprn"), Sum("sum_w"), Sum("mec_units")
     groups = list(issued.values_list("consignment_id", "supplier_id", "reason").annotate(*figures))
     files = Consignment.objects.filter(pk__among={group[0] for group in groups})
@@ -124,11 +125,14 @@ def _counted(day: date) -> Increments:
     for consignment_id, supplier_id, reason, count, sum_w, mec_units in groups:
         run_date = run_dates.get(consignment_id, clock.FOREVER)
         increments.first_issued(day, supplier_id, reason, count, sum_w, mec_units, run_date)
-    of_move = [Subquery(issued.filter(mprn=OuterRef("mprn")).values(name)) for name in ("reason", "sum_w")]
-    moves = Move.unscoped.filter(read_date=day).values_list(*of_move, "from_supplier_id", "to_supplier_id")
-    for reason, sum_w, giver, taker in moves:
-        if reason is not None:
-            increments.moved(day, reason, sum_w, giver, taker)
+    for side in ("from", "to"):
+        row = SiteDay.history.filter(read_date=day, mprn=OuterRef("mprn"), revision=OuterRef(f"{side}_revision"))
+        value = (Subquery(row.values(name)) for name in ("reason", "sum_w"))
+        for supplier_id, reason, sum_w in Move.unscoped.filter(read_date=day).values_list(
+            f"{side}_supplier_id", *value
+        ):
+            if reason is not None:
+                increments.moved(day, reason, sum_w, *((supplier_id, None) if side == "from" else (None, supplier_id)))
     return increments
 
 
