@@ -24,8 +24,8 @@ def refused_feeds(now: datetime) -> Iterator[Alert]:
 @alert_check
 def held_feeds(now: datetime) -> Iterator[Alert]:
     for load in follow_up.held_feeds().order_by("id")[:10]:
-        cause = "it would move or withdraw many sites' issued days"
-        yield _trouble("held-file", load, f"is held until a person applies or discards it, because {cause}")
+        what = f"is held until a person confirms or discards it. Things to confirm: {load.to_confirm or 1:,}"
+        yield _trouble("held-file", load, what)
 
 
 @alert_check

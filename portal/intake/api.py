@@ -17,7 +17,7 @@ from portal.api.base import ApiRequest, ApiView, query
 from portal.api.pagination import PageQuery, page_of, paged
 from portal.intake import pipeline, uploads
 from portal.intake.models import Load
-from portal.intake.report import FAULT, LEFT, SET_ASIDE, WARNING
+from portal.intake.report import CONFIRM, FAULT, LEFT, SET_ASIDE, WARNING
 from portal.intake.views.loads import report_response
 from portal.refusal import Refusal
 from portal.store.blobs import CHUNK_BYTES
@@ -40,6 +40,7 @@ class LoadSerializer(serializers.Serializer):
     rows = serializers.IntegerField()
     rows_set_aside = serializers.IntegerField()
     warnings = serializers.IntegerField()
+    to_confirm = serializers.IntegerField(help_text="How many things staff must confirm, or have confirmed")
 
     @extend_schema_field(serializers.ChoiceField([*Load.State.values, FAILED]))
     def get_state(self, load: Load) -> str:
@@ -50,7 +51,10 @@ class LoadProblemSerializer(serializers.Serializer):
     row = serializers.IntegerField(allow_null=True, help_text="As a spreadsheet numbers it")
     column = serializers.CharField()
     cause = serializers.CharField()
-    severity = serializers.ChoiceField([FAULT, SET_ASIDE, WARNING, LEFT], help_text="A fault refuses the whole file")
+    severity = serializers.ChoiceField(
+        [FAULT, CONFIRM, SET_ASIDE, WARNING, LEFT],
+        help_text="A `fault` refuses the whole file, and `confirm` holds it for staff",
+    )
 
 
 class UploadQuery(serializers.Serializer):
@@ -85,7 +89,7 @@ class LoadList(LoadsView):
     def post(self, request: ApiRequest) -> Response:
         """For staff. The body is the file itself. Ask at the answer's `Location` until the state is not `queued`.
 
-        A file that was loaded before is passed over, so it is safe to send one again.
+        The last file stands. One that was loaded before is skipped if loading it again would change nothing.
         """
         options = query(request, UploadQuery)
         pipeline.kind_for(options["kind"], request.scope)

@@ -3,20 +3,23 @@
 from collections.abc import Iterator
 
 from portal.intake.models import Load
-from portal.intake.report import LEFT
+from portal.intake.report import CONFIRM, LEFT
 
 SHOWN = 20
 _NOTHING_CHANGED = "Dry run: nothing was changed."
 
 
-def loaded(loads: list[Load], *, is_trial: bool) -> Iterator[str]:
+def loaded(loads: list[Load], *, is_trial: bool, is_confirmed: bool) -> Iterator[str]:
     for load in loads:
         yield f"{load.name}: {load.summary}"
         yield from (f"  {line}" for line in load.effect_lines)
-        for problem in load.problems.order_by("severity", "id")[:SHOWN]:
+        yield from (f"  {'Confirmed' if is_confirmed else 'To confirm'}. {cause}" for cause in load.causes_to_confirm())
+        for problem in load.problems.exclude(severity=CONFIRM).order_by("severity", "id")[:SHOWN]:
             yield f"  {problem.severity.capitalize()}. {problem}"
         if (more := load.rows_set_aside + load.warnings - SHOWN) > 0:
             yield _more(more, load, is_trial)
+    if not is_confirmed and any(load.to_confirm for load in loads):
+        yield "The load needs confirming. Correct the file or, if it is right, add --confirm."
     if is_trial:
         yield _NOTHING_CHANGED
 

@@ -1,10 +1,12 @@
 """A person's decisions on a file: to apply or discard a waiting file, or to undo a loaded one."""
 
+from collections.abc import Collection
+
 from django.db import transaction
 from django.urls import reverse
 
 from portal.access.scope import Scope
-from portal.intake import pipeline, undo, uploads
+from portal.intake import confirming, limits, pipeline, undo, uploads
 from portal.intake.models import Load
 from portal.operations import audit
 from portal.operations.jobs import JobContext, Outcome, job
@@ -14,13 +16,22 @@ from portal.store import locks
 
 
 @transaction.atomic
-def apply(load_id: int, preview_hash: str, reason: str, scope: Scope) -> Load:
-    """Approve a waiting file and start its job, which loads it only if the effects are still those previewed."""
+def apply(load_id: int, preview_hash: str, reason: str, scope: Scope, ticked: Collection[str] = ()) -> Load:
+    """Approve a waiting file, given the keys of the boxes that were `ticked`, and start its job.
+
+    The job loads the file only if its effects, and the things that need confirming, are still those previewed.
+    """
     load = _waiting(load_id, scope)
     if not load.awaits_decision:
         raise Refusal("An earlier file is waiting for a decision. This one follows it.")
     if preview_hash != load.preview_hash:
         raise Refusal("Nothing was applied, because the preview has changed since you opened it. Read it again.")
+    if load.to_confirm > limits.MAX_PROBLEMS:
+        raise Refusal("The file has more things to confirm than can be listed. Discard it, and correct or split it.")
+    if any(box.key not in ticked for box in confirming.boxes(load.causes_to_confirm())):
+        raise Refusal(
+            "Nothing was applied. Tick every box to confirm the file, or discard it and send a corrected one."
+        )
     if load.needs_reason_for and not reason:
         raise Refusal(f"Give a reason, because the file has {load.needs_reason_for}.")
     load.state, load.decided_by, load.reason = Load.State.QUEUED, scope.actor, reason

@@ -29,6 +29,8 @@ class Effects:
         self.counts: Counter[tuple[str, str]] = Counter()
         self.sites_moved: set[int] = set()
         """The MPRNs whose issued days would move or be withdrawn."""
+        self.sites_stopped: set[int] = set()
+        """The MPRNs whose export would stop."""
         self.basis = hashlib.sha256()
 
     def lines(self) -> list[Line]:
@@ -68,6 +70,13 @@ def moves_issued_days_of(mprns: Iterable[int]) -> None:
     if effects := _current.get():
         effects.sites_moved.update(mprns)
         effects.counts[SITES, "With issued days that move or are withdrawn"] = len(effects.sites_moved)
+
+
+def stops_export_of(mprns: Iterable[int]) -> None:
+    """Note sites whose export would stop. A feed that stops too many is held for a person."""
+    if effects := _current.get():
+        effects.sites_stopped.update(mprns)
+        effects.counts[SITES, "Whose export stops"] = len(effects.sites_stopped)
 
 
 def depend_on(text: str) -> None:

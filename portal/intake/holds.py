@@ -10,6 +10,7 @@ from portal.intake import kinds, parameters
 from portal.intake.effects import Effects
 from portal.intake.kinds import Kind
 from portal.intake.models import Load
+from portal.intake.report import CONFIRM, Report
 from portal.intake.table import Table
 from portal.market import clock
 from portal.operations.models import Job
@@ -47,8 +48,19 @@ def _in_turn(kind: Kind) -> QuerySet[Load]:
     return Load.unscoped.filter(has_waited=True, kind__in=names)
 
 
-def must_wait(load: Load, effects: Effects, preview_hash: str) -> bool:
-    """Return whether an upload or a feed's file must wait for a person, given the effects of trying it."""
+def check_unattended(effects: Effects, report: Report) -> None:
+    """Ask for a feed's file to be confirmed if it reaches more sites than a file may with nobody watching."""
+    for sites, parameter, what in (
+        (effects.sites_stopped, parameters.STOP_SITES, "stops the export"),
+        (effects.sites_moved, parameters.HOLD_SITES, "moves or withdraws issued days"),
+    ):
+        if sites and len(sites) > (most := parameter.on(clock.today())):
+            cause = f"The file {what} of {len(sites):,} sites, such as {min(sites)}"
+            report.confirm(None, "", f"{cause}. The limit for an unattended file is {most:,}")
+
+
+def must_wait(load: Load, report: Report, is_preview: bool, preview_hash: str) -> bool:
+    """Return whether an upload or a feed's file must wait for a person, given what came of trying it."""
     if load.decided_by:
         return preview_hash != load.preview_hash
-    return not load.is_feed or len(effects.sites_moved) > parameters.HOLD_SITES.on(clock.today())
+    return is_preview or report.totals[CONFIRM] > 0

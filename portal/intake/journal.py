@@ -39,6 +39,10 @@ def touched(load: Load, model: type[M]) -> list[M]:
     return [_instance(model, row) for entry in entries for row in (*entry.before.values(), *entry.after.values())]
 
 
+def has_changes(load: Load) -> bool:
+    return any(entry.before or entry.after for entry in JournalEntry.objects.filter(load=load))
+
+
 def put_back(load: Load) -> int:
     """Restore the rows that a load changed, and return how many. Refuse if any has been changed since."""
     entries = list(JournalEntry.objects.filter(load=load).order_by("-id"))

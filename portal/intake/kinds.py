@@ -78,6 +78,8 @@ class Kind:
     """Undoes a load, in one transaction, if no `blocks_undo` function objects. It may raise Refusal."""
     is_previewed: bool = True
     """Whether an upload on a page shows what it would do before it is applied."""
+    only_loads_change_it: bool = False
+    """Whether nothing but this kind's loads changes what it stores. A repeat of the latest file is then not read."""
     in_turn_with: str = ""
     """Another kind that changes the same things, so that the two kinds' files keep their order."""
 

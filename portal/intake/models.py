@@ -1,9 +1,8 @@
 from django.db import models
-from django.db.models import Q
 from django.utils import timezone
 
 from portal.intake.effects import Line
-from portal.intake.report import Finding
+from portal.intake.report import CONFIRM, Finding
 from portal.operations.models import Job, MarketScoped
 from portal.store.blobs import Original
 from portal.store.commit_order import InCommitOrder
@@ -15,7 +14,7 @@ class Load(MarketScoped, Original, InCommitOrder):
     class State(models.TextChoices):
         QUEUED = "queued", "Queued"
         LOADED = "loaded", "Loaded"
-        PASSED_OVER = "passed-over", "Passed over"
+        PASSED_OVER = "passed-over", "Skipped"
         REFUSED = "refused", "Refused"
         PREVIEWED = "previewed", "Not applied yet"
         HELD = "held", "Held"
@@ -32,6 +31,10 @@ class Load(MarketScoped, Original, InCommitOrder):
     rows = models.BigIntegerField(default=0)
     rows_set_aside = models.BigIntegerField(default=0)
     warnings = models.BigIntegerField(default=0)
+    to_confirm = models.BigIntegerField(default=0)
+    """How many things need confirming or, once the file is loaded, were confirmed."""
+    applied_at = models.DateTimeField(null=True)
+    """When the file was loaded, which for one that waited is long after it came. It is None for older loads."""
     job = models.OneToOneField(Job, models.SET_NULL, null=True, related_name="+")
     """The job that loads a file from the web, the API or the inbox."""
     is_feed = models.BooleanField(default=False)
@@ -59,11 +62,6 @@ class Load(MarketScoped, Original, InCommitOrder):
     undo_summary = models.TextField(blank=True, default="")
     undo_effects = models.JSONField(null=True)
 
-    class Meta:
-        constraints = [
-            models.UniqueConstraint(fields=["kind", "sha256"], condition=Q(state="loaded"), name="bytes_load_once")
-        ]
-
     @property
     def has_failed(self) -> bool:
         """Whether the job ended without loading or refusing the file."""
@@ -80,6 +78,10 @@ class Load(MarketScoped, Original, InCommitOrder):
     @property
     def awaits_decision(self) -> bool:
         return self.state in (self.State.PREVIEWED, self.State.HELD)
+
+    def causes_to_confirm(self) -> list[Finding]:
+        rows = self.problems.filter(severity=CONFIRM).order_by("id")
+        return [Finding(*row) for row in rows.values_list("row", "column", "cause", "severity")]
 
     @property
     def effect_lines(self) -> list[Line]:

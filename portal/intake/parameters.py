@@ -25,6 +25,26 @@ HOLD_SITES = Parameter(
     unit="sites",
     note="Ours. A file from the inbox or the API that would move or withdraw more waits for a person.",
 )
+STOP_SITES = Parameter(
+    name="intake.stop_sites",
+    title="Most sites whose export an unattended file may stop",
+    default="100",
+    parse=cells.whole(0, 99_999_999),
+    editors=roles.ADMINS,
+    market="",
+    unit="sites",
+    note="Ours. A file from the inbox or the API that would stop more waits for a person.",
+)
+NEAR_DAYS = Parameter(
+    name="intake.near_days",
+    title="Days from today within which a file's dates are expected",
+    default="60",
+    parse=cells.whole(0, 3660),
+    editors=roles.ADMINS,
+    market="",
+    unit="days",
+    note="Ours. Dates that are this near only when read another way, such as month first, need confirming.",
+)
 
 
 def furthest_day() -> date:

@@ -15,15 +15,14 @@ from typing import NamedTuple
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import Q
+from django.utils import timezone
 
 from portal.access.scope import Scope
-from portal.intake import archives, cells, effects, file_checks, holds, kinds, limits, pipeline
+from portal.intake import archives, cells, confirming, effects, file_checks, holds, kinds, limits, repeats
 from portal.intake.kinds import Intake, Kind
 from portal.intake.models import Load, Problem
-from portal.intake.report import SET_ASIDE, WARNING, Report
+from portal.intake.report import CONFIRM, SET_ASIDE, WARNING, Report
 from portal.intake.table import Table
-from portal.market import clock
 from portal.operations import audit
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
@@ -31,7 +30,6 @@ from portal.store import blobs, bulk, locks, scratch
 from portal.store.blobs import Blob
 
 FORM_FILE_NAME = "typed-in-a-form.csv"
-_BEGINNING_BYTES = 4096
 _ACTIONS: dict[str, str] = {
     Load.State.LOADED: "Loaded a file",
     Load.State.REFUSED: "Had a file refused",
@@ -48,8 +46,6 @@ class _File(NamedTuple):
     kept: Callable[[], Blob]
     """Returns the stored original, waiting until it is in the file store."""
     by_hand: bool = False
-    is_confirmed: bool = False
-    """Whether whoever gave the file has confirmed, in advance, all that may need confirming."""
 
 
 def kind_for(name: str, scope: Scope) -> Kind:
@@ -73,11 +69,8 @@ def load_files(
             raise Refusal(f"{path} is larger than the limit of {limits.MAX_FILE_BYTES >> 30} GB. Split it.")
     with ThreadPoolExecutor(1) as pool:  # the originals are compressed and kept while they are being read
         kept = [pool.submit(copy_context().run, _keep, path).result for path in paths]
-        files = [
-            _File(_unsaved(kind, path.name, scope), path, blob, is_confirmed=confirm)
-            for path, blob in zip(paths, kept, strict=True)
-        ]
-        _apply_all(kind, files, scope, progress)
+        files = [_File(_unsaved(kind, p.name, scope), p, k) for p, k in zip(paths, kept, strict=True)]
+        _apply_all(kind, files, scope, progress, confirm)
     return [file.load for file in files]
 
 
@@ -109,7 +102,7 @@ def load_received(load: Load, scope: Scope, progress: Progress = no_progress, by
     if load.state == Load.State.QUEUED:
         with original(load) as path:
             file = _File(load, path, lambda: Blob(load.key, load.sha256, load.size), by_hand)
-            _apply_all(kind_for(load.kind, scope), [file], scope, progress)
+            _apply_all(kind_for(load.kind, scope), [file], scope, progress, confirm=bool(load.decided_by))
 
 
 @contextmanager
@@ -138,17 +131,23 @@ def _unsaved(kind: Kind, name: str, scope: Scope) -> Load:
     )
 
 
-def _apply_all(kind: Kind, files: list[_File], scope: Scope, progress: Progress) -> None:
+def _apply_all(kind: Kind, files: list[_File], scope: Scope, progress: Progress, confirm: bool) -> None:
     file, report, was_saved = files[0], Report(), files[0].load.pk is not None
     try:
         with transaction.atomic():
             locks.lock(kind.lock)
             if was_saved and not _is_still_queued(file.load):
                 return file.load.refresh_from_db()  # another process got to it first
+            unconfirmed = []
             for file in files:
                 report = Report()
                 with _unpacked(file) as plain:
                     _apply(kind, plain, report, scope, progress)
+                if file.load.state == Load.State.LOADED and file.load.to_confirm and not confirm:
+                    unconfirmed.append((file, report))
+            if unconfirmed:
+                file, report = unconfirmed[0]
+                _refuse_unconfirmed(report, unconfirmed[1:])
     except Refusal as refusal:
         if not was_saved:
             file.load.pk = None  # its row went with the rest of the transaction
@@ -156,6 +155,15 @@ def _apply_all(kind: Kind, files: list[_File], scope: Scope, progress: Progress)
         _save_outcome(file, Load.State.REFUSED, refusal.message, report)
         message = f"{file.load.name} is refused, and nothing was loaded. {refusal.message}"
         raise Refusal(message, refusal.causes) from None
+
+
+def _refuse_unconfirmed(first: Report, others: list[tuple[_File, Report]]) -> None:
+    """Refuse with the causes of every file, since one `--confirm` would apply them all."""
+    try:
+        first.refuse_if_unconfirmed()
+    except Refusal as refusal:
+        more = [f"In {file.load.name}: {cause}" for file, report in others for cause in report.listed(CONFIRM)]
+        raise Refusal(refusal.message, refusal.causes + more) from None
 
 
 def _is_still_queued(load: Load) -> bool:
@@ -176,54 +184,26 @@ def _unpacked(file: _File) -> Iterator[_File]:
         unpacked.remove()
 
 
-def _loaded_before(kind: Kind, file: _File) -> Load | None:
-    """Return an earlier load of the same content, however either file was packed.
-
-    Sizes and first bytes are compared first, since the checksum has to be waited for.
-    """
-    size = file.path.stat().st_size
-    same_size = Load.unscoped.filter(Q(size=size) | Q(unpacked_size=size), kind=kind.name, state=Load.State.LOADED)
-    with file.path.open("rb") as content:
-        beginning = content.read(_BEGINNING_BYTES)
-    if not any(_may_begin_with(earlier, beginning) for earlier in same_size):
-        return None
-    sha256 = file.load.unpacked_sha256 or file.kept().sha256
-    return same_size.filter(Q(sha256=sha256) | Q(unpacked_sha256=sha256)).first()
-
-
-def _may_begin_with(earlier: Load, beginning: bytes) -> bool:
-    if earlier.unpacked_sha256:
-        return True
-    try:
-        with earlier.open() as content:
-            return content.read(len(beginning)) == beginning
-    except Exception:  # purged or damaged, so only the checksums can tell
-        return True
-
-
 def _apply(kind: Kind, file: _File, report: Report, scope: Scope, progress: Progress) -> None:
-    """Load one file, unless it is a repeat, must follow a held file, or must wait for a person."""
-    if earlier := _loaded_before(kind, file):
-        when = clock.spoken(earlier.received_at.astimezone(clock.IRELAND).date())
-        _save_outcome(file, Load.State.PASSED_OVER, f"Passed over: the same file was already loaded on {when}.", report)
-        return
+    """Load one file, unless it must follow a held file, is a repeat that changes nothing, or must wait for a person."""
     load = file.load
-    if load.is_feed and not load.decided_by and (first := _blocking_load(kind, file)):
+    # Meter reads never queue behind a held file, since a sound day that waited too long would be deemed.
+    if load.is_feed and kind.is_previewed and not load.decided_by and (first := _blocking_load(kind, file)):
         load.has_waited = True
-        _save_outcome(
-            file, Load.State.BEHIND, f"It has rows for the same things as load {first.pk}, so follows it.", report
-        )
+        cause = f"Waiting for load {first.pk}, which changes some of the same records."
+        _save_outcome(file, Load.State.BEHIND, f"{cause} Apply or discard load {first.pk} first.", report)
         return
-    load.save()
-    intake = Intake(_open_table(kind, file, report), report, load, scope, progress, kind.key, file.by_hand)
-    if kind.is_previewed and (file.by_hand or load.is_feed):
-        state = _apply_unless_it_must_wait(kind, intake)
+    earlier = repeats.loaded_before(kind, file.path, lambda: load.unpacked_sha256 or file.kept().sha256)
+    state: str = Load.State.PASSED_OVER
+    if not (earlier and repeats.still_stands(kind, earlier)):
+        load.save()
+        intake = Intake(_open_table(kind, file, report), report, load, scope, progress, kind.key, file.by_hand)
+        state = _try(kind, intake, is_repeat=earlier is not None)
+    if earlier and state == Load.State.PASSED_OVER:
+        load.effects, load.unknown_columns = None, ""
+        _save_outcome(file, state, repeats.skipped(earlier), Report())
     else:
-        _run_loader(kind, intake)
-        if not file.is_confirmed:
-            report.refuse_if_unconfirmed()
-        state = Load.State.LOADED
-    _save_outcome(file, state, report.summary(), report)
+        _save_outcome(file, state, report.summary(), report)
 
 
 def _blocking_load(kind: Kind, file: _File) -> Load | None:
@@ -251,26 +231,37 @@ def _open_table(kind: Kind, file: _File, report: Report) -> Table:
     return table
 
 
-def _run_loader(kind: Kind, intake: Intake) -> effects.Effects:
+def _run_loader(kind: Kind, intake: Intake) -> str:
+    """Run a kind's loader, and return a hash of all that its preview shows."""
+    report = intake.report
     with effects.collect() as load_effects:
         kind.apply(intake)
-    intake.report.refuse_if_faulty()
+        report.refuse_if_faulty()
+        if intake.load.is_feed:
+            holds.check_unattended(load_effects, report)
+        effects.depend_on("\n".join(sorted(report.listed(CONFIRM))))
     intake.load.effects = load_effects.lines()
-    return load_effects
+    return load_effects.hash(report.summary())
 
 
-def _apply_unless_it_must_wait(kind: Kind, intake: Intake) -> str:
-    """Run the loader, roll it back if a person must see its effects first, and return the load's new state."""
-    load = intake.load
-    is_preview = intake.by_hand and not load.decided_by
+def _try(kind: Kind, intake: Intake, is_repeat: bool) -> str:
+    """Run the loader, and return the load's new state. An idle repeat, or a file that must wait, is rolled back."""
+    load, report = intake.load, intake.report
+    may_wait = intake.by_hand or load.is_feed
+    if not (may_wait or is_repeat):  # a savepoint would only slow a large load
+        _run_loader(kind, intake)
+        return Load.State.LOADED
+    is_preview = intake.by_hand and kind.is_previewed and not load.decided_by
     with transaction.atomic(), blobs.unwritten() if is_preview else nullcontext():
-        load_effects = _run_loader(kind, intake)
-        preview_hash = load_effects.hash(intake.report.summary())
-        if not holds.must_wait(load, load_effects, preview_hash):
+        preview_hash = _run_loader(kind, intake)
+        if is_repeat and not repeats.changed_anything(intake):
+            transaction.set_rollback(True)
+            return Load.State.PASSED_OVER
+        if not (may_wait and holds.must_wait(load, report, is_preview, preview_hash)):
             return Load.State.LOADED
         transaction.set_rollback(True)
     load.preview_hash, load.has_waited = preview_hash, load.is_feed
-    load.needs_reason_for = " and ".join(sorted(intake.report.needs_reason_for))
+    load.needs_reason_for = " and ".join(sorted(report.needs_reason_for))
     return Load.State.HELD if load.is_feed else Load.State.PREVIEWED
 
 
@@ -279,14 +270,17 @@ def _save_outcome(file: _File, state: str, summary: str, report: Report) -> None
     load = file.load
     load.key, load.sha256, load.size = file.kept()
     load.state, load.summary, load.rows = state, summary.replace("\0", ""), report.rows
+    load.to_confirm, load.applied_at = report.totals[CONFIRM], timezone.now() if state == Load.State.LOADED else None
     if state == Load.State.REFUSED:
-        load.warnings, load.effects = 0, None
+        load.rows_set_aside, load.warnings, load.effects = 0, 0, None
     else:
         load.rows_set_aside, load.warnings = report.totals[SET_ASIDE], report.totals[WARNING]
     load.save()
     load.problems.all().delete()  # a preview's problems are replaced
     save_findings(load, report)
     audit.record(load.actor, _ACTIONS[state], load.name, f"{load.kind}. {summary}", market=load.market)
+    if state == Load.State.LOADED:
+        confirming.record(load.decided_by or load.actor, f"{load.name} (load {load.pk})", report, load.market)
 
 
 def save_findings(load: Load, report: Report) -> None:
@@ -309,7 +303,7 @@ def load_form_row(kind: Kind, row: Mapping[str, object], scope: Scope, *, confir
         with path.open("w", newline="", encoding="utf-8-sig") as file:
             csv.writer(file, quoting=csv.QUOTE_ALL).writerows([row.keys(), row.values()])
         try:
-            (loaded,) = pipeline.load_files(kind.name, [path], scope, confirm=confirm)
+            (loaded,) = load_files(kind.name, [path], scope, confirm=confirm)
         except Refusal as refusal:
             causes = [cause.removeprefix("Row 2, ") for cause in refusal.causes]
             raise Refusal("Nothing was saved.", causes or [refusal.message]) from None

@@ -29,7 +29,9 @@ class Report:
     def __init__(self) -> None:
         self.rows = 0
         self.counts: Counter[str] = Counter()
-        """Counts of what was done, in words for the user: `counts["suppliers added"] += 1`."""
+        """Counts of what was changed, in words for the user: `counts["suppliers added"] += 1`."""
+        self.unchanged: Counter[str] = Counter()
+        """Counts of what was left as it was. A repeated file with no other counts is skipped."""
         self.totals: Counter[str] = Counter()
         self.findings: list[Finding] = []
         self.needs_reason_for: set[str] = set()
@@ -82,13 +84,13 @@ class Report:
         return [str(f) for f in sorted(self.findings, key=lambda f: f.row or 0) if f.severity == severity]
 
     def summary(self) -> str:
-        counts = {"rows read": self.rows} | +self.counts
+        counts = {"rows read": self.rows} | +self.counts | +self.unchanged
         counts |= +Counter({"rows set aside": self.totals[SET_ASIDE], "warnings": self.totals[WARNING]})
-        return _in_words(counts)
+        return _in_words(counts | +Counter({"things to confirm": self.totals[CONFIRM]}))
 
     def done(self) -> str:
         """Return the counts in words, without the rows read, as the summary of an undo."""
-        return _in_words(+self.counts)
+        return _in_words(+self.counts | +self.unchanged)
 
 
 def _in_words(counts: dict[str, int]) -> str:

@@ -24,7 +24,8 @@ def decide(request: Request, load: Load, data: dict[str, Any]) -> HttpResponse:
     """Handle the form on a waiting file's page, which applies or discards the file."""
     reason = data["reason"] or ""
     if preview_hash := request.POST.get("apply"):
-        return redirect("operations:job", decisions.apply(load.pk, preview_hash, reason, request.scope).job_id)
+        load = decisions.apply(load.pk, preview_hash, reason, request.scope, request.POST.getlist("confirmed"))
+        return redirect("operations:job", load.job_id)
     if "discard" in request.POST:
         decisions.discard(load.pk, reason, request.scope)
         messages.success(request, "Discarded. Nothing in the file was loaded.")

@@ -10,7 +10,7 @@ from django.urls import reverse
 
 from portal.access import roles
 from portal.access.routes import Request, allow
-from portal.intake import follow_up, holds, kinds, limits
+from portal.intake import confirming, follow_up, holds, kinds, limits
 from portal.intake.follow_up import loads_with_rows_set_aside, rows_set_aside
 from portal.intake.forms import DealtWithForm, DecisionForm
 from portal.intake.marked_rows import marked_rows
@@ -90,6 +90,7 @@ def load_page(request: Request, load_id: int) -> HttpResponseBase:
         messages.success(request, "Marked as dealt with. The file is off the list of work, and its report stays here.")
         return redirect(request.path)
 
+    severities = SEVERITIES | ({CONFIRM: Badge("Confirmed", "good")} if load.applied_at else {})
     problems = Listing(
         request,
         f"Problems of load {load.pk}",
@@ -97,12 +98,12 @@ def load_page(request: Request, load_id: int) -> HttpResponseBase:
         [
             Col("Row", "row"),
             Col("Column", "column"),
-            Col("Kind", lambda problem: SEVERITIES[problem.severity]),
+            Col("Kind", lambda problem: severities[problem.severity]),
             Col("Problem", "cause"),
         ],
         empty="",
         search=["column", "cause"],
-        filters={"severity": choice_filter("Kind", "severity", [(k, b.text) for k, b in SEVERITIES.items()])},
+        filters={"severity": choice_filter("Kind", "severity", [(k, b.text) for k, b in severities.items()])},
     )
     kind, is_waiting = kinds.KINDS[load.kind], load.awaits_decision or load.state == Load.State.BEHIND
     is_decision = is_waiting or not request.POST.keys().isdisjoint({"apply", "discard"})
@@ -119,7 +120,10 @@ def load_page(request: Request, load_id: int) -> HttpResponseBase:
         load=load,
         state=_state(load),
         kind=kind.title,
+        is_previewed=kind.is_previewed,
         is_waiting=is_waiting,
+        boxes=confirming.boxes(load.causes_to_confirm()) if load.awaits_decision else [],
+        ticked=request.POST.getlist("confirmed") if request.POST.get("apply") == load.preview_hash else [],
         behind=holds.behind(load, kind).count() if load.is_feed and is_waiting else 0,
         can_be_undone=load.state == Load.State.LOADED and kind.undo is not None,
         listing=problems,

@@ -21,7 +21,7 @@ def test_a_repeat_is_known_when_the_first_original_is_gone(market):
     rows = [HEADER, ["S03", "Third"]]
     market.command("load", "suppliers", market.file(rows))
     blobs.path(Load.unscoped.latest("id").key).unlink()
-    assert "already loaded" in market.command("load", "suppliers", market.file(rows))
+    assert "Skipped: this file was loaded on" in market.command("load", "suppliers", market.file(rows))
 
 
 def test_a_file_that_differs_only_at_its_end_is_loaded(market):
@@ -34,7 +34,7 @@ def test_a_file_that_differs_only_at_its_end_is_loaded(market):
 def test_the_same_bytes_are_passed_over(market):
     market.load("suppliers", [HEADER, ["S03", "Third"]])
     market.load("suppliers", [HEADER, ["S03", "Other"]])
-    assert "already loaded" in market.command("load", "suppliers", market.file([HEADER, ["S03", "Third"]]))
+    assert "Skipped: this file was loaded on" in market.command("load", "suppliers", market.file([HEADER, ["S03", "Third"]]))
     assert Supplier.unscoped.get(pk="S03").name == "Other"
 
 

@@ -8,7 +8,7 @@ from django.core.management import CommandError
 from django.utils import timezone
 
 from portal.access.scope import SERVER
-from portal.intake import inbox, parameters
+from portal.intake import confirming, inbox, parameters
 from portal.intake.models import Load
 from portal.market import clock
 from portal.operations import alerts, jobs
@@ -50,7 +50,9 @@ def feed(client, market, rows, kind="meter-points"):
 
 
 def decide(client, market, load, **form):
-    page = client.post(f"/loads/{load.pk}/", form or {"apply": load.preview_hash})
+    """Applies a waiting file with every box ticked, unless the form says otherwise."""
+    ticked = [box.key for box in confirming.boxes(load.causes_to_confirm())]
+    page = client.post(f"/loads/{load.pk}/", {"confirmed": ticked} | (form or {"apply": load.preview_hash}))
     market.work()
     load.refresh_from_db()
     return page

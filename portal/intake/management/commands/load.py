@@ -21,4 +21,4 @@ class Command(PortalCommand):
     def handle(self, *args: Any, kind: str, files: list[Path], dry_run: bool, confirm: bool, **options: Any) -> None:
         with trial() if dry_run else nullcontext():
             loads = load_files(kind, files, SERVER, confirm=confirm or dry_run)
-            self.stdout.write("\n".join(command_output.loaded(loads, is_trial=dry_run)))
+            self.stdout.write("\n".join(command_output.loaded(loads, is_trial=dry_run, is_confirmed=confirm)))
