@@ -30,7 +30,7 @@ def folded(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.casefold())
 
 
-NULL_WORDS = frozenset({"NULL", "N/A", "#N/A", "-", "\\N"})
+NULL_WORDS = frozenset({"NULL", "N/A", "-", "\\N"})
 """The words, in capitals, that databases and spreadsheets write for an empty cell."""
 
 
@@ -38,8 +38,18 @@ def is_empty(cell: str) -> bool:
     return not cell or cell.upper() in NULL_WORDS
 
 
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|N/V|GETTING_DATA|[A-Z/0]{3,12}[!?]|#{2,})|Err:\d{3}", re.IGNORECASE)
+
+
+def refuse_error(cell: str) -> None:
+    """Raise ValueError for a cell such as #N/A or #REF!, where a formula failed. It does not mean an empty cell."""
+    if _SPREADSHEET_ERROR.fullmatch(cell):
+        raise ValueError(f"{quoted(cell)} is a spreadsheet error. Correct the formula, or type the value in its place")
+
+
 def text(longest: int = 200) -> Callable[[str], str]:
     def read(cell: str) -> str:
+        refuse_error(cell)
         if len(cell) > longest:
             raise ValueError(f"{quoted(cell)} is longer than {longest} characters")
         if re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", cell):
@@ -122,6 +132,7 @@ class Number:
     """A unit that may follow the number, such as the % of a cell that Excel formats as a percentage."""
 
     def __call__(self, cell: str, mark: str = "") -> Decimal:
+        refuse_error(cell)
         if not self.places and mark != "." and re.fullmatch(r"[1-9]\d{0,2}\.000", cell):
             raise ValueError(f"{quoted(cell)} could have a decimal point or a thousands point. Write it with no point")
         if not self.places:  # a whole number has no decimals, so 1,200 is in thousands unless the file says otherwise
@@ -140,6 +151,11 @@ class Number:
 def whole(least: int, most: int) -> Callable[[str], int]:
     """Return a reader for a whole number in a parameter or a form. For a file's column, use `Number(places=0)`."""
     return lambda cell: int(Number(0, least, most)(cell, "."))
+
+
+def is_amount(cell: str) -> bool:
+    """Return whether a cell is a number, in any of the ways that one is written."""
+    return bool(re.fullmatch(r"[-+−]?[€£]?\s*\d[\d.,'’\s]*(E[-+]?\d+)?", cell, re.IGNORECASE))
 
 
 def decimal_mark_shown(cell: str) -> str:

@@ -84,8 +84,8 @@ class _Reader:
         read_cell = self.table.reader(column)
 
         def text_of(cell: str) -> str | None:
-            if (value := read_cell(cell := trimmed(cell))) and column.read is cells.day:
-                self.rows.date_cells.add(cell)
+            if (value := read_cell(cell := trimmed(cell))) and column.holds_dates:
+                self.rows.date_cells[column.name].add(cell)
             return self._text(value)
 
         return text_of

@@ -1,19 +1,18 @@
-"""Checks for what no single cell shows: short rows, rows that disagree, swapped dates and hidden rows."""
+"""Checks for what no single cell shows: short rows, rows that disagree, misspelt headings and hidden rows."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from datetime import date
+from difflib import SequenceMatcher
+from operator import ne
 from typing import Any
 
-from portal.intake import cells, limits
+from portal.intake import cells
 from portal.intake.report import Report
 from portal.intake.sheets import TextSheet
 from portal.intake.xlsx import UnseenCells
-from portal.market import clock
 
-NO_VALUE = "a formula has no stored value here, so the cell reads as empty. Open the workbook in Excel and save it"
-_ENOUGH_TO_REFUSE = 3
-"""With fewer date cells than this, a workbook's dates may all fall before the 13th by chance."""
+NO_VALUE = "a formula has no stored value here. Open the workbook in Excel and save it"
+_CLOSE = 0.8
 
 
 def check_short_rows(sheet: TextSheet, short: list[int], rows: int, last_row: int, report: Report) -> None:
@@ -25,8 +24,9 @@ def check_short_rows(sheet: TextSheet, short: list[int], rows: int, last_row: in
         cause = "Every row has fewer cells than the header, so a column was dropped, and values may be under the wrong"
         report.fault(None, "", f"{cause} headings. Give each row a cell for every heading, even an empty one")
     else:
-        for row in short[: limits.MAX_PROBLEMS]:
-            report.warn(row, "", "the row has fewer cells than the header. The missing ones state nothing")
+        for row in short:
+            cause = "the row has fewer cells than the header. They are read from the left, and the rest state nothing"
+            report.confirm(row, "", cause)
 
 
 def refuse_disagreements(rows: Iterable[tuple[int, dict[str, Any]]], key: Sequence[str], report: Report) -> None:
@@ -39,34 +39,47 @@ def refuse_disagreements(rows: Iterable[tuple[int, dict[str, Any]]], key: Sequen
                 report.fault(row, column, f"row {first[0]} gives another value for the same {' and '.join(key)}")
 
 
-def check_date_order(date_cells: Collection[str], is_workbook: bool, report: Report) -> None:
-    """Report signs that days and months have changed places, although each date is valid.
-
-    `date_cells` are the file's distinct dates as text, in which a workbook's own dates are ISO.
-    """
-    typed = {cell: cells.day(cell) for cell in date_cells if re.match(r"\d\d?[-/]\d\d?[-/]", cell)}
-    own = [cells.day(cell) for cell in date_cells if is_workbook and re.match(r"\d{4}-", cell)]
-    late = [day.day > 12 for day in typed.values()]
-    if not any(late) and (doubtful := sorted(cell for cell, day in typed.items() if _is_swappable(day))):
-        read_as = f"{cells.quoted(doubtful[0])} is read as {clock.spoken(typed[doubtful[0]])}"
-        report.warn(None, "", f"No date shows whether the day or the month comes first. {read_as}")
-    # A month-first spreadsheet swaps each day-first date that it can read, and leaves the rest as text.
-    swapped = sorted(filter(_is_swappable, own))
-    if swapped and late and all(late) and all(day.day <= 12 for day in own):
-        note = report.fault if len(swapped) >= _ENOUGH_TO_REFUSE else report.warn
-        cause = "Only the dates after the 12th are text, so a spreadsheet may have swapped the others' day and month"
-        note(None, "", f"{cause}. Check {clock.spoken(swapped[0])} and the rest, and write them all as YYYY-MM-DD")
+def check_headings(unknown: Sequence[str], lacking: Mapping[str, str], header_row: int, report: Report) -> None:
+    """Report the headings that mean no column. `lacking` maps each name of a column that the file lacks to it."""
+    for heading in unknown:
+        if meant := [name for name in lacking if _is_close(heading, name)]:
+            name = max(meant, key=lambda name: _likeness(heading, name))
+            cause = f"this heading is close to {lacking[name]}, which the file lacks. Its column is not read"
+            report.confirm(header_row, heading[:200], cause)
+        else:
+            report.warn(header_row, heading[:200], "this column is not one that the portal reads, and is passed over")
 
 
-def _is_swappable(day: date) -> bool:
-    return day.day <= 12 and day.day != day.month
+def _likeness(heading: str, name: str) -> float:
+    return SequenceMatcher(None, cells.folded(heading[:200]), cells.folded(name)).ratio()
 
 
-def warn_of_unseen_cells(unseen: UnseenCells, header_row: int, positions: Mapping[str, int], report: Report) -> None:
-    """Warn of hidden rows, and of formulas with no stored value, in the table under `header_row`."""
-    if hidden := sorted(row for row in unseen.hidden_rows if row > header_row):
+def _is_close(heading: str, name: str) -> bool:
+    """Return whether a heading is a name misspelt, cut short, or with a word more or fewer, as `MEC (W)` is."""
+    typed, known = cells.folded(heading), cells.folded(name)
+    typed_words, known_words = (set(re.findall(r"[^\W_]+", text.casefold())) for text in (heading, name))
+    if len(known) < 3 or len(typed) < 3:
+        return False
+    is_one_letter_out = len(typed) == len(known) and sum(map(ne, typed, known)) == 1
+    return (
+        _likeness(heading, name) >= _CLOSE
+        or is_one_letter_out
+        or sorted(typed) == sorted(known)
+        or known.startswith(typed)
+        or len(typed_words ^ known_words) == 1
+    )
+
+
+def check_unseen_cells(
+    unseen: UnseenCells, header_row: int, positions: Mapping[str, int], report: Report, totals: Collection[int] = ()
+) -> None:
+    """Report hidden rows, and formulas with no stored value, under `header_row`. The rows of `totals` are not read."""
+    if hidden := sorted(row for row in unseen.hidden_rows if row > header_row and row not in totals):
         which = "this row is" if len(hidden) == 1 else f"this row and {len(hidden) - 1:,} more are"
-        report.warn(hidden[0], "", f"{which} hidden or filtered out, and read like any other")
+        report.confirm(hidden[0], "", f"{which} hidden or filtered out, and read like any other")
     for row in unseen.formulas:
-        for column in unseen.formula_columns(row, positions) if row > header_row else ():
-            report.warn(row, column, NO_VALUE)
+        for column in unseen.formula_columns(row, positions) if row > header_row and row not in totals else ():
+            report.fault(row, column, NO_VALUE)
+
+
+warn_of_unseen_cells = check_unseen_cells  # MOVED

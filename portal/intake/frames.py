@@ -9,8 +9,9 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
+from portal.intake import extra_rows, file_checks
 from portal.intake.report import Report
-from portal.intake.sheets import NumberedRow, TextSheet, lines
+from portal.intake.sheets import NumberedRow, TextSheet, lines, trimmed
 from portal.intake.table import Table
 from portal.refusal import Refusal
 from portal.store.bulk import batched
@@ -19,32 +20,47 @@ T = TypeVar("T")
 
 BLOCK_BYTES = 16 * 1024**2
 ROW = "row"
+_LAST_ROWS = 5
 
 
 def read(table: Table, report: Report) -> Iterator[pl.DataFrame]:
     """Yield frames with each row's number, and untrimmed text for each of the table's columns.
 
-    Empty rows and repeated headers may be among them. A row whose cells have shifted is set aside.
+    Empty rows and repeated headers may be among them. A row with too many cells is set aside.
     """
     sheet = table.sheet
     if not isinstance(sheet, TextSheet):
         for rows in batched(table.rows(), 200_000):
-            yield _by_rows(table, rows, report)
+            yield _by_rows(table, rows, report, [])
         return
+    # Usually the last column is needed, so a short row fails for its empty cell, and cells need not be counted.
+    counts_cells = len(table.header) - 1 not in (table.positions[c.name] for c in table.columns if not c.optional)
 
     def parsed(block: bytes) -> pl.DataFrame | bytes:
-        frame = _by_polars(table, block)
-        return block if frame is None else _named(table, frame)
+        if counts_cells:
+            frame = of_whole_rows(table, block)
+        elif (frame := _by_polars(table, block)) is not None:
+            frame = _named(table, frame)
+        return block if frame is None else frame
 
-    first = table.header_row + 1
+    first, short, kept = table.header_row + 1, list[int](), 0
     for part in _ahead(parsed, _with_last_line_joined(body(table, sheet, BLOCK_BYTES))):
         if isinstance(part, pl.DataFrame):
-            yield part.with_row_index(ROW, first)
-            first += part.height
+            yield _without_totals(part.with_row_index(ROW, first))
+            first, kept = first + part.height, kept + part.height
         else:
             for batch in batched(enumerate(lines(part), first), 100_000):
-                yield _by_rows(table, _line_by_line(sheet, batch, report), report)
-                first += len(batch)
+                yield (frame := _by_rows(table, _line_by_line(sheet, batch, report), report, short))
+                first, kept = first + len(batch), kept + frame.height
+    if counts_cells:
+        file_checks.check_short_rows(sheet, short, kept, first - 1, report)
+
+
+def _without_totals(frame: pl.DataFrame) -> pl.DataFrame:
+    """Drop any total from a frame's last rows, which are the only ones that it is cheap to look at."""
+    last = frame.tail(_LAST_ROWS)
+    are_kept = [not extra_rows.is_total([trimmed(cell) for cell in row[1:]]) for row in last.rows()]
+    return frame if all(are_kept) else pl.concat([frame.head(frame.height - last.height), last.filter(are_kept)])
 
 
 def body(table: Table, sheet: TextSheet, size: int) -> Iterator[bytes]:
@@ -155,12 +171,15 @@ def _line_by_line(sheet: TextSheet, numbered: list[tuple[int, str]], report: Rep
             report.set_aside(number, "", "the row has a quotation mark that is never closed")
 
 
-def _by_rows(table: Table, rows: Iterable[NumberedRow], report: Report) -> pl.DataFrame:
+def _by_rows(table: Table, rows: Iterable[NumberedRow], report: Report, short: list[int]) -> pl.DataFrame:
+    """Return rows as a frame, and add to `short` the numbers of those with fewer cells than the header."""
     kept = []
     for number, row in rows:
         if cause := table.overflow(row):
             report.rows += 1
             report.set_aside(number, "", cause)
         elif table.holds_data(row):
+            if len(row) < len(table.header):
+                short.append(number)
             kept.append((number, *(row[n] if n < len(row) else "" for n in table.positions.values())))
     return pl.DataFrame(kept, schema={ROW: pl.UInt32} | dict.fromkeys(table.positions, pl.String), orient="row")

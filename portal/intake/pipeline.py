@@ -219,14 +219,13 @@ def _blocking_load(kind: Kind, file: _File) -> Load | None:
 
 def _open_table(kind: Kind, file: _File, report: Report) -> Table:
     table = Table(file.path, kind.columns)
-    file_checks.warn_of_unseen_cells(table.sheet.unseen, table.header_row, table.positions, report)
+    file_checks.check_unseen_cells(table.sheet.unseen, table.header_row, table.positions, report, table.total_rows())
     if table.other_sheets:
         names = ", ".join(map(repr, [table.sheet.name, *table.other_sheets]))
         raise Refusal(f"The sheets {names} all have this table. Put the rows on one sheet, or load a file for each.")
     if table.sheet.encoding == "cp1252":
         report.warn(None, "", "The file is not UTF-8, and was read as Windows-1252. Check any accented letters")
-    for heading in table.unknown_headings:
-        report.warn(table.header_row, heading[:200], "this column is not one that the portal reads, and is passed over")
+    file_checks.check_headings(table.unknown_headings, table.lacking, table.header_row, report)
     file.load.unknown_columns = ", ".join(sorted(map(cells.quoted, table.unknown_headings)))
     return table
 

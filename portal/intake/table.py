@@ -1,6 +1,6 @@
 """Finds a table in a file, under any title rows, and reads its cells by column name."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,8 +11,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from portal.intake import cells, file_checks, limits, parameters
-from portal.intake.file_checks import NO_VALUE
+from portal.intake import cells, date_order, extra_rows, file_checks, limits, parameters, units
 from portal.intake.report import Report
 from portal.intake.sheets import NumberedRow, TextSheet, WorkbookSheet, sheets_of, too_wide
 from portal.market import clock
@@ -36,11 +35,24 @@ class Column:
     hint: str = ""
     """A description of the column's values, for the upload page."""
     units: tuple[str, ...] = ()
-    """Units that may follow the heading, as in `MEC (kW)`. A heading with any other unit is not this column."""
+    """Units that may follow the heading, as in `MEC (kW)`, or a number. A heading with another is not this column."""
     within_a_year: bool = False
     """Whether a date further ahead than `parameters.furthest_day` is refused as a mistyped year."""
     empty_clears: bool = False
     """Whether an empty cell is read as `none` is. A cell that a short row lacks is still None."""
+
+    @property
+    def holds_dates(self) -> bool:
+        return self.within_a_year or self.read in (cells.day, cells.moment)
+
+    def check_unit(self, unit: str) -> None:
+        """Raise ValueError if a column of numbers is said to be in a unit that is not its own."""
+        if not (isinstance(self.read, cells.Number) and units.is_unit(unit)):
+            return
+        own = [*self.units, self.read.unit]
+        if not units.fits(unit, [self.name, *self.also, *own]):
+            wanted = own[0] or "the unit that the template describes"
+            raise ValueError(f"{cells.quoted(unit)} is not the unit of {self.name}. Give its values in {wanted}")
 
 
 @dataclass(slots=True)
@@ -114,6 +126,25 @@ class Table:
         self.unknown_headings = [
             heading for heading, name in zip(self.header, names, strict=True) if heading and not name
         ]
+        self.lacking = {name: c.name for c in columns if c.name not in self.positions for name in (c.name, *c.also)}
+        """The columns that the file lacks, by each of their names."""
+        self.units = self._take_units_row()
+        """What a row of units says of each column. That row is then the `header_row`, under which the data starts."""
+
+    def _take_units_row(self) -> dict[str, str]:
+        row: list[str] = []
+        with suppress(Refusal):  # a broken row is reported when the rows are read
+            _, row = next(islice(self.sheet.rows(), self.header_row, None), (0, row))
+        if not extra_rows.is_units(row, self.positions.values()):
+            return {}
+        self.header_row += 1
+        stated = {name: row[n].strip("()[] ") for name, n in self.positions.items() if n < len(row)}
+        for column in self.columns:
+            try:
+                column.check_unit(stated.get(column.name, ""))
+            except ValueError as error:
+                raise Refusal(f"Row {self.header_row}, {column.name}: {error}.") from None
+        return stated
 
     def _best_header(self, sheet: Sheet, required: list[str]) -> tuple[list[str], int, list[str]]:
         best: tuple[list[str], int, list[str]] = (required, 0, [])
@@ -138,8 +169,14 @@ class Table:
             raise _too_long(most)
 
     def holds_data(self, row: list[str]) -> bool:
-        """Return False for an empty row, and for the header that is repeated when two files are joined."""
-        return any(row) and row[: len(self.header)] != self.header
+        """Return False for an empty row, a total, and the header that is repeated when two files are joined."""
+        return any(row) and row[: len(self.header)] != self.header and not extra_rows.is_total(row)
+
+    def total_rows(self) -> set[int]:
+        """Return the numbers of the totals that are hidden or have a formula with no stored value."""
+        unseen = self.sheet.unseen.hidden_rows | self.sheet.unseen.formulas.keys()
+        rows = islice(self.sheet.rows(), max(unseen, default=0))
+        return {number for number, row in rows if number in unseen and extra_rows.is_total(row)}
 
     def rows(self) -> Iterator[NumberedRow]:
         """Yield the rows under the header as text, each at least as wide as the header."""
@@ -159,7 +196,7 @@ class Table:
     @cached_property
     def decimal_mark(self) -> str:
         """The decimal mark that the file's own numbers show. It settles only cells such as 1,234."""
-        return self.mark_shown_by(set(self.first_numbers))
+        return self.mark_shown_by({units.split(cell)[0] for cell in self.first_numbers})
 
     def mark_shown_by(self, sample: set[str]) -> str:
         shown = {cells.decimal_mark_shown(cell) for cell in sample} - {""}
@@ -172,7 +209,7 @@ class Table:
     def reader(self, column: Column) -> Callable[[str], Any]:
         """Return a function that reads a column's cell, or raises ValueError. An empty optional cell gives None."""
         read = column.read
-        if isinstance(read, cells.Number):
+        if is_number := isinstance(read, cells.Number):
             # Semicolons go with decimal commas, under which 1.250 is a thousand and more.
             read = partial(read, mark=self.decimal_mark or ("," if self.sheet.separator == ";" else ""))
 
@@ -184,7 +221,11 @@ class Table:
                 raise ValueError(f"{cells.quoted(cell)} means that the cell is empty" if cell else "the cell is empty")
             if column.clearable and cell.lower() == "none":
                 return CLEARED
-            value = read(cell)
+            cells.refuse_error(cell)
+            number, unit = units.split(cell) if is_number else (cell, "")
+            if unit:
+                column.check_unit(unit)
+            value = read(number)
             if column.within_a_year and _day_of(value) > clock.today() and _day_of(value) > self._furthest_day:
                 furthest = clock.spoken(self._furthest_day)
                 raise ValueError(f"{cells.quoted(cell)} is too far ahead: after {furthest}. Is its year mistyped?")
@@ -236,7 +277,7 @@ class RowReader:
 
     def __init__(self, table: Table, report: Report, most_rows: int) -> None:
         self._table, self._report, self._most_rows = table, report, most_rows
-        self.date_cells: set[str] = set()
+        self.date_cells: dict[str, set[str]] = defaultdict(set)
         self._short: list[int] = []
         self._rows = self._last_row = 0
 
@@ -251,7 +292,7 @@ class RowReader:
         table, report, positions = self._table, self._report, self._table.positions
         present = [(c.name, positions[c.name], table.reader(c)) for c in table.columns if c.name in positions]
         absent = {column.name: None for column in table.columns if column.name not in positions}
-        dated = [(c.name, positions[c.name]) for c in table.columns if c.read is cells.day and c.name not in absent]
+        dated = [(c.name, positions[c.name]) for c in table.columns if c.holds_dates and c.name not in absent]
         width, is_text = len(table.header), isinstance(table.sheet, TextSheet)
         for number, row in rows:
             if number <= table.header_row or not table.holds_data(row):
@@ -267,19 +308,20 @@ class RowReader:
             if cause := table.overflow(row):
                 report.fault(number, "", cause)
                 continue
+            if table.sheet.unseen.formula_columns(number, positions):  # `check_unseen_cells` reports it
+                continue
             values, faults = dict(absent), report.faults
             for name, position, read in present:
                 try:
                     values[name] = read(row[position])
                 except ValueError as error:
-                    is_formula = position in table.sheet.unseen.formulas.get(number, ())
-                    report.fault(number, name, NO_VALUE if is_formula else str(error))
+                    report.fault(number, name, str(error))
             if report.faults == faults:
                 for name in cut_off:
                     values[name] = None
                 for name, position in dated:
                     if values[name]:
-                        self.date_cells.add(row[position])
+                        self.date_cells[name].add(row[position])
                 yield Record(number, values)
 
     def finish(self) -> None:
@@ -288,7 +330,7 @@ class RowReader:
         if isinstance(sheet, TextSheet):
             file_checks.check_short_rows(sheet, self._short, self._rows, self._last_row, self._report)
         if not self._report.faults:
-            file_checks.check_date_order(self.date_cells, isinstance(sheet, WorkbookSheet), self._report)
+            date_order.check(self.date_cells, isinstance(sheet, WorkbookSheet), self._report)
 
 
 def _too_long(most: int) -> Refusal:

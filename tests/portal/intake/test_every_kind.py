@@ -6,7 +6,10 @@ import pytest
 from django.apps import apps
 from django.db.models import QuerySet
 
+from portal.access.scope import SERVER
 from portal.intake import kinds
+from portal.intake.pipeline import load_files
+from portal.market import clock
 from portal.refusal import Refusal
 from tests.support.market import site
 from tests.support.workbooks import zipped
@@ -77,3 +80,40 @@ def test_after_an_undoing_the_same_bytes_do_the_same_again(ready, name):
     first = ready.command("load", name, path)
     ready.command("undo_load", path.name)
     assert ready.command("load", name, path).splitlines()[0] == first.splitlines()[0]
+
+
+@every_kind
+def test_a_true_repeat_is_skipped(ready, name):
+    first, again = (ready.load(name, example(name)) for _ in range(2))
+    when = clock.spoken(clock.today())
+    assert again.state == "passed-over"
+    assert again.summary == (
+        f"Skipped: this file was loaded on {when} (load {first.pk}), and loading it again would change nothing."
+    )
+
+
+MISTAKES = {
+    "burning-hours": ("Hours", "260"),
+    "dimming-regimes": ("Percent", "60"),
+    "duos-bills": ("Due Date", "2026-01-01"),
+    "duos-rates": ("Standing Charge", "7300"),
+    "loss-factors": ("Day", "1.2"),
+    "meter-point-snapshot": ("MIC", "29"),
+    "meter-points": ("MIC", "29"),
+    "meter-reads": ("Read Value", "3.75"),
+    "nqh-reads": ("Reading", "99"),
+    "supplier-import": ("Import kWh", "1600"),
+    "supplier-units": ("Export Arrangement Reference", "EA000009"),
+    "suppliers": ("Name", "Other"),
+    "unmetered-inventory": ("Count", "10"),
+    "unmetered-types": ("Billing Watts", "70"),
+}
+
+
+@pytest.mark.parametrize("name", MISTAKES)
+def test_the_good_file_sent_again_after_a_bad_one_is_loaded(ready, name):
+    good, bad, (column, value) = example(name), example(name), MISTAKES[name]
+    bad[1][bad[0].index(column)] = value
+    paths = [ready.file(rows) for rows in (good, bad, good, good)]
+    states = [load_files(name, [path], SERVER, confirm=True)[0].state for path in paths]
+    assert states == ["loaded", "loaded", "loaded", "passed-over"]

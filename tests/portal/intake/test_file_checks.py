@@ -10,6 +10,7 @@ from portal.market import clock
 from portal.refusal import Refusal
 from portal.register import queries
 from portal.register.models import Entry
+from tests.portal.intake.support import confirmed
 from tests.portal.intake.test_table import workbook
 from tests.support.market import site
 
@@ -41,9 +42,10 @@ def test_a_damaged_file_is_refused(market, kind, rows, cause):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be", "utf-32"])
-def test_a_short_row_among_whole_ones_is_a_warning(market, encoding):
-    load = market.load("meter-points", f"{HEADER}{ONE},{DAY},S01,4,12\n{TWO},{DAY},S01\n".encode(encoding))
-    assert [(p.row, p.severity) for p in load.problems.all()] == [(3, "warning")]
+def test_a_short_row_among_whole_ones_needs_confirming(market, encoding):
+    content = f"{HEADER}{ONE},{DAY},S01,4,12\n{TWO},{DAY},S01\n".encode(encoding)
+    (cause,) = confirmed(market, "meter-points", content)
+    assert cause.startswith("Row 3: the row has fewer cells than the header")
 
 
 def test_a_whole_last_row_needs_no_line_end_and_a_workbook_has_no_short_rows(market):
@@ -65,7 +67,7 @@ def test_a_year_ahead_is_the_limit_and_staff_can_move_it(market):
     assert market.sites(site(TWO, today + timedelta(367), MEC="4")).state == "loaded"
 
 
-@pytest.mark.parametrize("word", ["NULL", "null", "N/A", "#N/A", "-", "\\N"])
+@pytest.mark.parametrize("word", ["NULL", "null", "N/A", "-", "\\N"])
 def test_a_databases_word_for_nothing_changes_nothing(market, word):
     market.sites(site(ONE, "2025-01-01", Serial="7", MEC="4"))
     load = market.sites(site(ONE, DAY, Serial=word, MEC=word, Last_Actual_Read=word))
@@ -106,6 +108,45 @@ def test_headings_with_a_unit_or_an_ending_are_understood(market):
 
 def test_a_heading_in_another_unit_or_beside_the_exact_one_is_not_read(market):
     header = ["MPRN", "Effective From", "Supplier ID", "Supplier", "MEC (W)"]
-    load = market.load("meter-points", [header, [ONE, DAY, "7", "S02", 4000]])
-    assert [problem.column for problem in load.problems.order_by("id")] == ["Supplier ID", "MEC (W)"]
+    (cause,) = confirmed(market, "meter-points", [header, [ONE, DAY, "7", "S02", 4000]])
+    assert cause.startswith("Row 1, MEC (W): this heading is close to MEC")
     assert (facts().supplier_id, facts().mec_kw) == ("S02", None)
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#SPILL!", "Err:502", "#####"])
+def test_a_spreadsheet_error_is_refused_only_in_a_column_that_is_read(market, error):
+    with pytest.raises(Refusal, match=r"(?s)Row 2, MEC: .* spreadsheet error.*Row 2, Serial: .* spreadsheet error"):
+        market.load("meter-point-snapshot", [site(ONE, DAY, MEC=error, Serial=error)])
+    with pytest.raises(Refusal, match=r"Row 2, Name: .* spreadsheet error"):
+        market.load("suppliers", [["Supplier ID", "Name"], ["S03", error]])
+    assert market.sites(site(ONE, DAY, MEC="4", Note=error)).state == "loaded"
+
+
+@pytest.mark.parametrize(
+    ("heading", "meant"),
+    [
+        *((heading, "Supplier") for heading in ("Suplier", "Supplyer", "New Supplier")),
+        *((heading, "MEC") for heading in ("MEX", "EMC", "MEC MW", "Max Export Capacity")),
+        *(("Energized", "Energised"), ("Phase", "Phases"), ("DUoS", "DUoS Group")),
+    ],
+)
+def test_a_heading_close_to_one_that_the_file_lacks_needs_confirming(market, heading, meant):
+    (cause,) = confirmed(market, "meter-points", [["MPRN", "Effective From", "MIC", heading], [ONE, DAY, 12, "1"]])
+    assert cause.startswith(f"Row 1, {heading}: this heading is close to {meant}, which the file lacks")
+
+
+def test_other_unknown_headings_are_only_warned_of(market):
+    others = ["Suplier", "Notes", "Address", "County", "Eircode", "Customer Name", "Last Updated", "ID", "Problem"]
+    load = market.load("meter-points", [["MPRN", "Effective From", "Supplier", *others], [ONE, DAY, "S01", *others]])
+    assert (load.to_confirm, load.warnings) == (0, len(others))
+
+
+HDF = "MPRN,Read Type,Read Date and End Time,Read Value,Meter Serial Number\n"
+READ = f"{ONE},Active Export Interval (kW),07-07-2025 12:30"
+
+
+def test_a_short_row_of_reads_is_not_read_with_its_serial_as_its_value(market):
+    (cause,) = confirmed(market, "meter-reads", f"{HDF}{READ},1.5,7\n{READ.replace(':30', ':00')},7\n".encode())
+    assert cause.startswith("Row 3: the row has fewer cells")
+    with pytest.raises(Refusal, match="a column was dropped"):
+        market.load("meter-reads", f"{HDF}{READ},7\n".encode())

@@ -7,7 +7,9 @@ import openpyxl
 import pytest
 
 from portal.intake import cells
+from portal.market import clock
 from portal.refusal import Refusal
+from tests.portal.intake.support import confirmed
 from tests.support.market import site
 
 
@@ -41,16 +43,55 @@ def test_a_code_in_scientific_notation_is_refused():
         cells.code(".+", "a code")("1.4007E+12")
 
 
-def test_dates_that_could_be_month_first_are_said_to_be_read_day_first(market):
-    assert "'4/1/2025' is read as 4 January 2025" in warnings(market.sites(site(10_000_000_001, "4/1/2025")))
-    assert not warnings(market.sites(site(10_000_000_002, "4/1/2025"), site(10_000_000_003, "13/1/2025")))
+@pytest.fixture
+def in_june(monkeypatch):
+    monkeypatch.setattr(clock, "today", lambda: date(2026, 6, 10))
+
+
+def dated(kind, days):
+    if kind == "duos-rates":
+        return [{"DUoS Group": f"DG{n}", "From": day, "To": "2027-01-01", "Unit Rate": 1} for n, day in enumerate(days)]
+    return [site(10_000_000_001 + n, day) for n, day in enumerate(days)]
+
+
+@pytest.mark.parametrize("kind", ["meter-points", "duos-rates"])
+@pytest.mark.parametrize(
+    ("days", "cause"),
+    [
+        (["06/01/2026"], "'06/01/2026' is read as 6 January 2026, but with the month first it is 1 June 2026"),
+        (["6.1.26", "6.5.26", "1.1.20"], "'6.1.26' is read as 6 January 2026, but with the month first"),
+        (["26-06-01"], "'26-06-01' is read as 26 June 2001, but with the year first it is 1 June 2026"),
+        (["26-Jun-01", "26-May-20"], "'26-Jun-01' is read as 26 June 2001, but with the year first"),
+    ],
+)
+def test_dates_that_are_near_today_only_when_read_another_way_need_confirming(market, in_june, kind, days, cause):
+    (named,) = confirmed(market, kind, dated(kind, days))
+    assert cause in named
+
+
+@pytest.mark.parametrize(
+    "days",
+    [
+        ["01/06/2026"],
+        ["05/06/2026"],
+        ["4/1/2025"],
+        ["06/01/2026", "13/01/2026"],
+        ["2026-01-06"],
+        ["6 Jan 2026"],
+        ["26-06-26"],
+        ["26-06-01", "26-06-2001"],
+        ["06/01/2026", "02/03/2021", "04/11/2019"],
+    ],
+)
+def test_other_dates_are_read_day_first_with_no_question(market, in_june, days):
+    assert not warnings(market.load("meter-points", dated("meter-points", days)))
 
 
 def test_a_workbook_in_which_a_month_first_spreadsheet_swapped_what_it_could_is_noticed(market):
     swapped = [date(2025, 1, month) for month in (4, 5, 6)]
     with pytest.raises(Refusal, match="swapped"):
         market.load("meter-points", workbook(*swapped, "21/04/2025"))
-    assert "Check 4 January 2025" in warnings(market.load("meter-points", workbook(swapped[0], "21/04/2025")))
+    assert "Check 4 January 2025" in confirmed(market, "meter-points", workbook(swapped[0], "21/04/2025"))[0]
     assert not warnings(market.load("meter-points", workbook(*swapped, date(2025, 1, 13), "21/04/2025")))
 
 

@@ -8,6 +8,7 @@ import pytest
 from portal.intake import xlsx
 from portal.refusal import Refusal
 from portal.register.models import FactPeriod
+from tests.portal.intake.support import confirmed
 from tests.support.workbooks import as_strict, saved
 
 
@@ -28,14 +29,21 @@ def test_a_strict_workbook_is_read(market, monkeypatch, piece_bytes):
 
 
 @pytest.mark.parametrize("save", [saved, as_strict])
-def test_hidden_rows_and_formulas_with_no_value_are_warned_of(market, save):
-    book = book_of(*([10_000_000_000 + n, "2025-03-14", "S01", "=2*6" if n == 1 else 12, "=1"] for n in (1, 2, 3)))
+def test_hidden_rows_need_confirming(market, save):
+    book = book_of(*([10_000_000_000 + n, "2025-03-14", "S01", 12, "=1"] for n in (1, 2, 3)))
     for number in (3, 4, 9):
         book.active.row_dimensions[number].hidden = True
-    problems = {(one.row, one.column): one.cause for one in market.load("meter-points", save(book)).problems.all()}
-    assert "this row and 1 more are hidden or filtered out" in problems[3, ""]
-    assert [place for place, cause in problems.items() if "no stored value" in cause] == [(2, "MIC")]
+    (cause,) = confirmed(market, "meter-points", save(book))
+    assert cause.startswith("Row 3: this row and 1 more are hidden or filtered out")
     assert FactPeriod.unscoped.count() == 3
+
+
+@pytest.mark.parametrize("save", [saved, as_strict])
+def test_a_formula_with_no_value_is_refused_unless_it_is_in_a_total(market, save):
+    with pytest.raises(Refusal, match=r"1 fault found.\n  Row 2, MIC: a formula has no stored value"):
+        market.load("meter-point-snapshot", save(book_of([10_000_000_001, "2025-03-14", "S01", "=2*6"])))
+    with_total = book_of([10_000_000_001, "2025-03-14", "S01", 12], ["Total", None, None, "=SUM(D2:D2)"])
+    assert market.load("meter-points", save(with_total)).rows == 1
 
 
 def test_a_formula_with_no_value_is_named_where_a_value_is_needed(market):
