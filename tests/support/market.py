@@ -64,8 +64,8 @@ class Market:
         path.write_bytes(content)
         return path
 
-    def load(self, kind, content, scope=SERVER):
-        (load,) = load_files(kind, [self.file(content)], scope)
+    def load(self, kind, content, scope=SERVER, confirm=False):
+        (load,) = load_files(kind, [self.file(content)], scope, confirm=confirm)
         return load
 
     def sites(self, *rows):
