@@ -45,12 +45,29 @@ def load_loss_factors(intake: Intake) -> None:
         )
     report.refuse_if_faulty()
     locks.lock(inputs.LOCK)
+    in_file, rows = len(rows), _not_in_force(rows)
     LossFactor.unscoped.bulk_create(rows, batch_size=1000)
+    report.unchanged["ranges of dates unchanged"] = in_file - len(rows)
     report.counts["ranges of dates loaded"] = len(rows)
     for row in rows:
         label = f"Day {row.day_factor:f} and Night {row.night_factor:f}"
         effects.add(effects.FACTS, f"Dates with {label}", clock.day_count(row.first_day, row.last_day))
     changed_dates.warn(report, changed_dates.review_inputs(inputs.ended_days(rows)))
+
+
+def _not_in_force(rows: list[LossFactor]) -> list[LossFactor]:
+    """Return the rows that would change the factors of some date."""
+    if not rows:
+        return []
+    stored = inputs.loss_factors((min(row.first_day for row in rows), max(row.last_day for row in rows)))
+    factors = {day: (row.day_factor, row.night_factor) for day, row in stored.items()}
+    return [
+        row
+        for row in rows
+        if any(
+            factors.get(day) != (row.day_factor, row.night_factor) for day in clock.days(row.first_day, row.last_day)
+        )
+    ]
 
 
 LOSS_FACTORS = Kind(
@@ -72,6 +89,7 @@ LOSS_FACTORS = Kind(
     market=ROI,
     apply=load_loss_factors,
     undo=undo.undo_loss_factors,
+    only_loads_change_it=True,
 )
 
 SUPPLIER_IMPORT = Kind(
@@ -80,7 +98,8 @@ SUPPLIER_IMPORT = Kind(
     description=(
         "Each supplier unit's loss-adjusted import, by quarter or half hour. A value replaces an earlier one "
         "for the same interval, and never changes an approved run. It has up to six decimals. "
-        "Import for a unit that no supplier has is kept, with a warning."
+        "A day that is far from its unit's median day needs confirming. "
+        "Import for a unit that no supplier has is kept, and blocks a run of its dates."
     ),
     columns=supplier_import.COLUMNS,
     example=[
@@ -92,6 +111,7 @@ SUPPLIER_IMPORT = Kind(
     apply=supplier_import.load,
     key=(supplier_import.UNIT, supplier_import.START),
     undo=undo.undo_import,
+    only_loads_change_it=True,
 )
 
 SUPPLIER_UNITS = Kind(

@@ -30,6 +30,14 @@ BAND_CLOCK = _parameter(
     note="Ours. Irish time, or GMT all year",
 )
 BANDS = (DAY_STARTS, NIGHT_STARTS, BAND_CLOCK)
+IMPORT_RATIO = _parameter(
+    "settlement.import_ratio",
+    "A day's import needs confirming if it is above or below its unit's median day by",
+    "10",
+    cells.whole(2, 1000),
+    unit="times",
+    note="Ours",
+)
 ARREARS = _parameter(
     "settlement.arrears",
     "Wait from a month's end to its M+4 draft",

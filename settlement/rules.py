@@ -13,7 +13,7 @@ QUARTER_HOUR_H = Decimal("0.25")
 
 
 class Cause(StrEnum):
-    """The reason that a site-day leaves or joins a supplier's total. The values are stored, so never rename them."""
+    """The reason that a site-day changes a supplier's total. The values are stored, so never rename them."""
 
     NTNP = "ntnp"
     DE_ENERGISED = "de-energised"
@@ -22,10 +22,15 @@ class Cause(StrEnum):
     MOVED_IN = "moved-in"
     RESTORED = "restored"
     ISSUED_SINCE = "issued-since"
+    REPLACED = "replaced"
+    CANCELLED = "cancelled"
 
     @property
-    def adds(self) -> bool:
-        return self in (Cause.MOVED_IN, Cause.RESTORED, Cause.ISSUED_SINCE)
+    def site_days(self) -> int:
+        """Return the change in the supplier's count of site-days: 1 for a day gained, -1 for one lost, or 0."""
+        if self == Cause.REPLACED:
+            return 0
+        return 1 if self in (Cause.MOVED_IN, Cause.RESTORED, Cause.ISSUED_SINCE) else -1
 
     @property
     def label(self) -> str:
@@ -40,6 +45,8 @@ _LABELS = {
     Cause.MOVED_IN: "Moved from another supplier",
     Cause.RESTORED: "Counts again",
     Cause.ISSUED_SINCE: "Issued since the earlier run",
+    Cause.REPLACED: "The issued value was replaced",
+    Cause.CANCELLED: "Withdrawn because nothing is due",
 }
 _LEFT_OUT: dict[int, Cause] = {Reason.NTNP: Cause.NTNP, Reason.DE_ENERGISED: Cause.DE_ENERGISED}
 

@@ -39,13 +39,13 @@ class SettlementRunSerializer(serializers.Serializer):
 
 class StepSerializer(serializers.Serializer):
     cause = serializers.CharField(help_text=CAUSES)
-    site_days = serializers.IntegerField(help_text="Negative where days are taken off")
+    site_days = serializers.IntegerField(help_text="Negative where days are taken off, and 0 for `replaced`")
     kwh = ExactField()
 
 
 class ReconciliationSerializer(serializers.Serializer):
     issued_site_days = serializers.IntegerField(source="start_days")
-    issued_kwh = ExactField(source="start_kwh", help_text="As first issued in 344s")
+    issued_kwh = ExactField(source="start_kwh", help_text="As first issued in 344s, or as replaced")
     steps = StepSerializer(many=True, help_text="They lead from that to the run's export")
 
 

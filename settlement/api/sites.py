@@ -42,7 +42,9 @@ class SiteLineSerializer(serializers.Serializer):
     mprn = serializers.CharField()
     supplier = serializers.CharField(source="supplier_id")
     cause = serializers.CharField(help_text=CAUSES)
-    kwh = serializers.SerializerMethodField(help_text="Negative where the supplier loses the day")
+    kwh = serializers.SerializerMethodField(
+        help_text="Negative where the supplier loses the day. For `replaced`, the new value less the old"
+    )
 
     def get_kwh(self, line: SiteLine) -> str:
         return f"{intervals.kwh(line.sum_w):.4f}"
@@ -79,6 +81,6 @@ class AdjustmentList(_LineList):
 
 @extend_schema_view(get=extend_schema(summary="Site-days that differ from the run before"))
 class DifferenceList(_LineList):
-    """The site-days taken from, or added to, those that the run before settled to a supplier."""
+    """The site-days taken from, added to or replaced among those that the run before settled to a supplier."""
 
     model = Difference

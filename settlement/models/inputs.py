@@ -51,6 +51,11 @@ class ImportDay(InRoi):
         return [None if None in pair else Decimal(pair[0]) + Decimal(pair[1] or 0) for pair in pairs]
 
     @property
+    def total_kwh(self) -> Decimal | None:
+        """Return the day's import, or None if an interval is missing."""
+        return None if None in self.kwh else sum((Decimal(text) for text in self.kwh if text), Decimal())
+
+    @property
     def has_quarter_hours(self) -> bool:
         return any(
             second != "" and (first or second) for first, second in zip(self.kwh[::2], self.kwh[1::2], strict=True)

@@ -1,7 +1,7 @@
 """Models for a run and its results. A run is written in one transaction, and the database then refuses changes.
 
-A run keeps no site's values. It names the consignments that it summed, whose site-days are final, and lists the
-site-days that it counted for anyone but their first recipient. That is enough to find the same sites again.
+A run keeps no site's values. It names the revision and the consignments that it summed, whose rows are final, and
+lists the site-days that it counted for anyone but their first recipient. That is enough to find the same values again.
 """
 
 from collections import defaultdict
@@ -48,6 +48,8 @@ class Run(RunDates, approvals.Draft):
     job_id = models.BigIntegerField(null=True)
     register_revision = models.BigIntegerField()
     parameter_revision = models.BigIntegerField()
+    value_revision = models.BigIntegerField(db_default=0, default=0)
+    """The latest `Revision` of issued values when the run was drafted."""
     replaced_by = models.ForeignKey("self", models.PROTECT, null=True, related_name="+")
 
     noun = "settlement run"
@@ -74,6 +76,7 @@ class Day(models.Model):
     run = models.ForeignKey(Run, models.PROTECT, related_name="+", db_index=False)
     settlement_date = models.DateField()
     issued_days = models.IntegerField()
+    """The number of site-days that had ever been issued, including any that were cancelled."""
     consignments = models.JSONField()
     day_factor = factor(null=True)
     night_factor = factor(null=True)
@@ -139,7 +142,7 @@ class SupplierDay(SupplierRow):
     export_arrangement_reference = models.CharField(max_length=20, blank=True)
     issued_days = models.IntegerField()
     issued_w = models.BigIntegerField()
-    """With `issued_days`, the export that was first issued to this supplier in 344s."""
+    """With `issued_days`, the values that 344s first carried to this supplier, counting only a day's latest value."""
     settled_days = models.IntegerField()
     settled_w = models.BigIntegerField()
     deemed_w = models.BigIntegerField()
@@ -193,7 +196,7 @@ class Adjustment(SiteLine):
 
 
 class Difference(SiteLine):
-    """A site-day that a supplier was settled for in the previous run and is not in this one, or the reverse."""
+    """A site-day that a supplier was settled for in only one of this run and the previous, or at another value."""
 
 
 class Subtotal(SupplierRow):

@@ -19,6 +19,7 @@ class Batch(models.Model):
     first_day = models.DateField()
     last_day = models.DateField()
     parameter_revision = models.BigIntegerField()
+    value_revision = models.BigIntegerField(db_default=0, default=0)
     last_approved_day_id = models.BigIntegerField()
     sums = models.BinaryField(null=True)
 

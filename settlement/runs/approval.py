@@ -6,6 +6,7 @@ from itertools import groupby
 
 from django.db import transaction
 
+from portal.access.scope import SERVER
 from portal.delivery import flags, publisher
 from portal.market import clock
 from portal.market.clock import DateRange
@@ -16,8 +17,8 @@ from portal.refusal import Refusal
 from portal.register import changes
 from portal.store import blobs, locks
 from settlement import dates, messages, rules
-from settlement.models import ApprovedDay, ChangedDay, Kind, Message, Run, SupplierDay
-from settlement.runs import figures, staleness, timetable
+from settlement.models import SENDS, ApprovedDay, ChangedDay, Kind, Message, Run, SupplierDay
+from settlement.runs import discrepancies, figures, staleness, timetable
 from settlement.sources import inputs
 
 
@@ -37,6 +38,15 @@ def refuse_if_approved(kind: str, span: DateRange) -> None:
         )
 
 
+def refuse_if_empty(run: Run) -> None:
+    """Refuse a run that has no message to send, since approving it would use up its dates' M+4 or M+13."""
+    if not SupplierDay.unscoped.filter(SENDS, run=run).exists():
+        raise Refusal(
+            f"There is nothing to send for {run.period}: no supplier has export or import. "
+            "Check the dates, and that their export is issued and their import is loaded."
+        )
+
+
 def flag(kind: str, day: date) -> str:
     """Return the name of the flag that blocks a date whose messages were recovered after a restore."""
     return f"Settlement of {day} ({Kind(kind).label})"
@@ -45,6 +55,7 @@ def flag(kind: str, day: date) -> str:
 def changes_since(run: Run, *, quick: bool = False) -> list[str]:
     """Return a sentence for each input that has changed since a draft, or refuse if its dates cannot be approved."""
     refuse_if_approved(run.kind, run.days)
+    refuse_if_empty(run)
     kinds = (Kind.M4, Kind.M13) if run.kind == Kind.M4 else (run.kind,)
     flags.refuse_if_flagged([flag(kind, day) for kind in kinds for day in clock.days(*run.days)])
     return staleness.changes(run, quick=quick)
@@ -65,7 +76,8 @@ def _freeze_and_send(run: Run, progress: Progress) -> str:
         [ApprovedDay(run=run, settlement_date=day, kind=run.kind) for day in clock.days(*run.days)], batch_size=500
     )
     ChangedDay.unscoped.filter(settlement_date__range=run.days).delete()
-    return ". ".join(filter(None, [f"Messages sent: {_send(run, progress):,}", timetable.earliness(run)]))
+    notes = [timetable.earliness(run), *map(str, discrepancies.totals(SERVER, run.days))]
+    return " ".join(filter(None, [f"Messages sent: {_send(run, progress):,}.", *notes]))
 
 
 def _send(run: Run, progress: Progress) -> int:

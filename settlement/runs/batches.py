@@ -18,7 +18,7 @@ from portal.operations.batches import work_through
 from portal.operations.jobs import Progress, no_progress
 from portal.store import locks
 from settlement import dates
-from settlement.models import ApprovedDay, Batch
+from settlement.models import ApprovedDay, Batch, Run
 from settlement.runs import sums
 from settlement.runs.sums import DaySums
 
@@ -38,18 +38,21 @@ class RunSums(NamedTuple):
 
 
 @contextmanager
-def summed(span: DateRange, parameter_revision: int, progress: Progress) -> Iterator[RunSums]:
-    """Sum a range of dates. The batches are deleted afterwards, or by the next run if this process is killed."""
+def summed(run: Run, progress: Progress) -> Iterator[RunSums]:
+    """Sum a run's dates. The batches are deleted afterwards, or by the next run if this process is killed."""
     remove_abandoned()
     run_key = uuid.uuid4().hex
     run_sums = RunSums(run_key, ApprovedDay.objects.aggregate(last=Max("id"))["last"] or 0)
     with locks.attempt(f"settlement:{run_key}"), ThreadPoolExecutor(1) as pool:
         try:
-            shared = run_sums._asdict() | {"parameter_revision": parameter_revision}
+            shared = run_sums._asdict() | {
+                "parameter_revision": run.parameter_revision,
+                "value_revision": run.value_revision,
+            }
             batches = [
                 Batch(first_mprn=first_mprn, last_mprn=last_mprn, first_day=first_day, last_day=last_day, **shared)
                 for first_mprn, last_mprn, _ in shards()
-                for first_day, last_day in dates.by_month(*span)
+                for first_day, last_day in dates.by_month(*run.days)
             ]
             Batch.objects.bulk_create(batches, batch_size=500)
             jobs.invite_workers(sum_batches, len(batches) - 1, run_key=run_key)

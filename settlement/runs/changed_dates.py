@@ -1,22 +1,20 @@
 """Lists approved dates whose inputs have since changed, with the difference that a new run would make.
 
-Code that changes loss factors, import or units calls `review_inputs`. Sites can be many, so a job reviews them.
+Code that changes loss factors, import or units calls `review_inputs`. A replacement of issued values calls
+`review_sites` for its own dates. Changes to the register can reach many dates, so a job reviews them.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from operator import itemgetter
 
-import numpy as np
 from django.db import transaction
 from django.db.models import Q
 
 from exports import parameters as export_parameters
-from exports.models import SiteDay
-from exports.reads import intervals
+from exports.models import Revision
 from portal.intake import effects
 from portal.intake.report import Report
 from portal.market import clock
@@ -31,8 +29,8 @@ from settlement.rules import Cause
 from settlement.runs import staleness
 from settlement.runs.figures import Totals
 from settlement.runs.register import RegisterSnapshot
-from settlement.runs.sums import Line, column, sum_day
-from settlement.sources import inputs
+from settlement.runs.sums import Line, read_values, sum_day
+from settlement.sources import inputs, issued_values
 from settlement.sources.inputs import Inputs
 
 _BATCH_SITES = 20_000
@@ -88,19 +86,38 @@ def warn(report: Report, listed: list[ChangedDay]) -> None:
 
 def review_all(progress: Progress = no_progress) -> int:
     """Review the sites and other inputs of every approved date, and return how many dates have changed."""
+    _review(ApprovedDay.latest_runs((date.min, date.max)), progress)
+    return count()
+
+
+def review_sites(days: Collection[date]) -> None:
+    """Review those dates that are approved, in the transaction that has changed their issued values."""
+    locks.lock(inputs.LOCK)  # an approval now either is seen here, or waits and then finds its draft stale
+    _review(latest_runs_of(days), no_progress)
+
+
+def latest_runs_of(days: Collection[date]) -> dict[date, int]:
+    """Return the ID of the latest approved run of each of some dates that has one."""
+    runs = ApprovedDay.latest_runs((min(days), max(days))) if days else {}
+    return {day: runs[day] for day in sorted(days) if day in runs}
+
+
+def _review(latest_runs: dict[date, int], progress: Progress) -> None:
     days_of_run = defaultdict(list)
-    for day, run_id in ApprovedDay.latest_runs((date.min, date.max)).items():
+    for day, run_id in latest_runs.items():
         days_of_run[run_id].append(day)
     for done, (run_id, days) in enumerate(days_of_run.items()):
         progress(done, len(days_of_run))
-        suspects = staleness.suspect_sites(Run.unscoped.get(pk=run_id))
+        run = Run.unscoped.get(pk=run_id)
+        suspects = staleness.suspect_sites(run)
         for month in (month for span in clock.spans_of(days) for month in dates.by_month(*span)):
-            moves = _export_changes(run_id, month, suspects)
+            revision = Revision.latest_id()
+            moves = _export_changes(run, month, suspects, revision)
             with transaction.atomic():
                 locks.lock(inputs.LOCK)
-                if set(ApprovedDay.latest_runs(month).values()) == {run_id}:  # unless a later run was approved
+                is_latest = set(ApprovedDay.latest_runs(month).values()) == {run_id}
+                if is_latest and not issued_values.dates_revised_since(revision, month):  # else a newer list stands
                     _rewrite(month, moves)
-    return count()
 
 
 def count() -> int:
@@ -150,30 +167,43 @@ def _of_day(then: Day, rows: list[SupplierDay], now: Inputs, moves: dict[str, Ex
         )
 
 
-def _export_changes(run_id: int, month: DateRange, suspects: list[int]) -> _Moves:
+def _export_changes(run: Run, month: DateRange, suspects: list[int], revision: int) -> _Moves:
     moves: _Moves = defaultdict(lambda: defaultdict(ExportChange))
-    for mprns in bulk.batched(suspects, _BATCH_SITES):
-        of_sites = Q(mprn__among=mprns)
-        register = RegisterSnapshot(of_sites, month, export_parameters.terms())
-        for day in clock.days(*month):
-            sums = sum_day(day, of_sites, register, run_id)
-            for supplier_id in sums.awaited_by:
-                moves[day][supplier_id].note(_UNISSUED)
-            if sums.differences:
-                _add_differences(moves[day], day, sums.differences)
+    for span, mprns in _sites_to_review(run, month, suspects):
+        for batch in bulk.batched(mprns, _BATCH_SITES):
+            of_sites = Q(mprn__among=batch)
+            register = RegisterSnapshot(of_sites, span, export_parameters.terms())
+            for day in clock.days(*span):
+                sums = sum_day(day, of_sites, register, revision, run.pk)
+                for supplier_id in sums.awaited_by:
+                    moves[day][supplier_id].note(_UNISSUED)
+                if sums.differences:
+                    _add_differences(moves[day], day, sums.differences, run.value_revision, revision)
     return moves
 
 
-def _add_differences(moves: dict[str, ExportChange], day: date, lines: list[Line]) -> None:
-    site_days = SiteDay.unscoped.current().filter(read_date=day, mprn__among=[line[0] for line in lines])
-    rows = bulk.fetch(site_days.order_by("mprn"), "mprn", "watts")
-    issued, grid = column(rows, 0), intervals.unpack(map(itemgetter(1), rows), clock.half_hours(day))
+def _sites_to_review(run: Run, month: DateRange, suspects: list[int]) -> Iterator[tuple[DateRange, list[int]]]:
+    """Yield the suspect sites with the whole month, and each date's other revised sites with that date alone."""
+    yield month, suspects
+    for day in issued_values.dates_revised_since(run.value_revision, month):
+        revised = bulk.numbers(issued_values.revised_since(run.value_revision, (day, day)), "mprn")
+        yield (day, day), sorted(set(revised).difference(suspects))
+
+
+def _add_differences(
+    moves: dict[str, ExportChange], day: date, lines: list[Line], revision_then: int, revision_now: int
+) -> None:
+    """Add up the half-hours of some lines. A supplier loses the value that was settled, and gains the present one."""
+    of_sites = Q(mprn__among=[line[0] for line in lines])
+    now = read_values(day, of_sites, revision_now)
+    then = now if revision_then == revision_now else read_values(day, of_sites, revision_then)
     groups = defaultdict(list)
     for mprn, supplier_id, cause, _ in lines:
-        groups[supplier_id, Cause(cause)].append(mprn)
-    for (supplier_id, known_cause), mprns in groups.items():
-        change, sign = moves[supplier_id], 1 if known_cause.adds else -1
-        watts = sign * grid[np.searchsorted(issued, mprns)].sum(axis=0, dtype=np.int64)
-        change.note(known_cause.label)
-        change.site_days += sign * len(mprns)
-        change.watts = (watts + change.watts if change.watts else watts).tolist()
+        groups[supplier_id, cause].append(mprn)
+    for (supplier_id, code), mprns in groups.items():
+        change, cause = moves[supplier_id], Cause(code)
+        gained = now.watts_of(mprns if cause.site_days >= 0 else [])
+        lost = then.watts_of(mprns if cause.site_days <= 0 else [])
+        change.note(cause.label)
+        change.site_days += cause.site_days * len(mprns)
+        change.watts = (gained - lost + (change.watts or 0)).tolist()

@@ -7,6 +7,7 @@ from django.db import transaction
 from django.urls import reverse
 from django.utils import timezone
 
+from exports.models import Revision
 from portal.market import clock
 from portal.operations import approvals, parameters
 from portal.operations.approvals import IS_DRAFT
@@ -55,16 +56,18 @@ def draft(
         job_id=job_id,
         register_revision=queries.revision(),
         parameter_revision=parameters.revision(),
+        value_revision=Revision.latest_id(),
         **kind_and_dates,
     )
     try:
-        with batches.summed(run.days, run.parameter_revision, progress) as run_sums, transaction.atomic():
+        with batches.summed(run, progress) as run_sums, transaction.atomic():
             if approve:
                 locks.lock(changes.LOCK, shared=True)
             locks.lock(inputs.LOCK)
             approval.refuse_if_approved(kind, run.days)
             approvals.save(run)
             results.write(run, run_sums)
+            approval.refuse_if_empty(run)
             earlier = Run.unscoped.filter(IS_DRAFT, **kind_and_dates).exclude(pk=run.pk)
             earlier.update(discarded_by=author, replaced_by=run)
             BlockedRun.unscoped.filter(kind=kind, first_day__gte=first_day, last_day__lte=last_day).delete()

@@ -10,12 +10,14 @@ from django.db.models import Count, Exists, OuterRef, Q, QuerySet, Sum
 
 from exports.models import SiteDay
 from exports.reads import intervals
+from portal.access.scope import SERVER
 from portal.market import clock
 from portal.web.tags import number
 from settlement import dates, rules
 from settlement.models import SENDS, Adjustment, Day, Message, Run, Subtotal, SupplierDay
 from settlement.rules import Cause
-from settlement.runs import timetable
+from settlement.runs import discrepancies, timetable
+from settlement.sources import issued_values
 
 _ZERO = Decimal(0)
 
@@ -93,7 +95,7 @@ def summary(run: Run) -> str:
         f"{number(totals.adjusted_kwh, 3)} kWh loss-adjusted, net {number(totals.net_mwh, 3)} MWh."
         for supplier_id, totals in by_supplier.items()
     ]
-    return "\n".join([f"{run}. {state}", *(lines or ["No supplier has export or import on these dates."])])
+    return "\n".join([f"{run}. {state}", *lines, *map(str, discrepancies.totals(SERVER, run.days))])
 
 
 def profiles(run: Run, rows: QuerySet[SupplierDay]) -> Iterator[tuple[SupplierDay, list[rules.QuarterHour]]]:
@@ -131,14 +133,15 @@ class Version(NamedTuple):
 
 
 def sites(row: SupplierDay) -> QuerySet[SiteDay]:
-    """Return the site-days that were summed into a supplier's day, whoever holds them now."""
-    day = Day.objects.get(run_id=row.run_id, settlement_date=row.settlement_date)
+    """Return the site-days that were summed into a supplier's day, whoever holds them now and at their values then."""
+    day = Day.objects.select_related("run").get(run_id=row.run_id, settlement_date=row.settlement_date)
     lines = Adjustment.unscoped.filter(
         run_id=row.run_id, settlement_date=row.settlement_date, supplier_id=row.supplier_id
     )
     gained, lost = lines.filter(cause=Cause.MOVED_IN).values("mprn"), lines.exclude(cause=Cause.MOVED_IN).values("mprn")
-    theirs = SiteDay.unscoped.filter(Q(supplier_id=row.supplier_id) & ~Q(mprn__in=lost) | Q(mprn__in=gained))
-    return theirs.filter(read_date=row.settlement_date, consignment_id__in=day.consignments).order_by("mprn")
+    values = issued_values.on(row.settlement_date, day.run.value_revision)
+    theirs = values.filter(Q(supplier_id=row.supplier_id) & ~Q(mprn__in=lost) | Q(mprn__in=gained))
+    return theirs.filter(consignment_id__in=day.consignments).order_by("mprn")
 
 
 class Step(NamedTuple):
@@ -148,15 +151,17 @@ class Step(NamedTuple):
     site_days: int
     kwh: Decimal
 
+    @property
+    def adds(self) -> bool:
+        return self.site_days > 0 or (self.site_days == 0 and self.kwh >= 0)
+
 
 def steps(lines: QuerySet[Any]) -> list[Step]:
     """Sum adjustments or differences by cause. Their subtotals give the same steps from far fewer rows."""
     site_days = Sum("site_days") if issubclass(lines.model, Subtotal) else Count("mprn")
     sums = {cause: rest for cause, *rest in lines.values_list("cause").annotate(site_days, Sum("sum_w"))}
     return [
-        Step(cause, sums[cause][0] * (1 if cause.adds else -1), intervals.kwh(sums[cause][1]))
-        for cause in Cause
-        if cause in sums
+        Step(cause, sums[cause][0] * cause.site_days, intervals.kwh(sums[cause][1])) for cause in Cause if cause in sums
     ]
 
 

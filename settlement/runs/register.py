@@ -84,7 +84,7 @@ class RegisterSnapshot:
 
 def due_but_unissued(entitlements: QuerySet[SiteEntitlement], day: date) -> QuerySet[SiteEntitlement]:
     """Return the sites of `Eligibility.unissued` as a query, so that a page need not fetch every site."""
-    issued = SiteDay.unscoped.filter(read_date=day, mprn=OuterRef("mprn"))
+    issued = SiteDay.unscoped.current().filter(read_date=day, mprn=OuterRef("mprn"))
     if (suspects := _left_by_daily_runs(day)) is not None:
         entitlements = entitlements.filter(mprn__among=suspects)
     return entitlements.filter(SiteEntitlement.due_on(day, export_parameters.terms()(day)), ~Exists(issued))

@@ -27,6 +27,7 @@ from settlement.runs import zero_rows
 from settlement.runs.batches import RunSums
 from settlement.runs.blockers import BlockedError, BlockerKind, Blockers
 from settlement.runs.sums import FIGURES, DaySums, Line
+from settlement.sources import issued_values
 from settlement.sources.inputs import NOBODY, Inputs
 
 _LINE = ["run_id", "settlement_date", "mprn", "supplier_id", "cause", "sum_w"]
@@ -66,7 +67,7 @@ def write(run: Run, run_sums: RunSums) -> None:
             adjustments.write(day, day_sums.adjustments)
             differences.write(day, day_sums.differences)
         inputs, previous_runs = Inputs(month), ApprovedDay.latest_runs(month, run_sums.last_approved_day_id)
-        sent_before = zero_rows.sent_before(month)
+        sent_before, cancelled = zero_rows.sent_before(month), issued_values.cancelled_counts(month, run.value_revision)
         for day in clock.days(*month):
             day_sums = totals[day]
             if day_sums.unissued:
@@ -74,10 +75,11 @@ def write(run: Run, run_sums: RunSums) -> None:
             rows = _rows_of_day(run, day, day_sums, differing[day], sent_before[day], inputs, blockers)
             losses = inputs.losses.get(day) if any(row.import_kwh for row in rows) else None
             SupplierDay.unscoped.bulk_create(rows)
+            summed_days = sum(sums[FIGURES.index("issued_days")] for sums in day_sums.sums.values())
             Day.objects.create(
                 run=run,
                 settlement_date=day,
-                issued_days=sum(sums[FIGURES.index("issued_days")] for sums in day_sums.sums.values()),
+                issued_days=summed_days + cancelled.get(day, 0),
                 consignments=day_sums.consignments,
                 previous_id=previous_runs.get(day),
                 **(losses._asdict() if losses else {}),
@@ -120,16 +122,19 @@ def _of_supplier(
         **dict(zip(FIGURES, sums, strict=False)),
     )
     others = [blank(purpose=Purpose.IMPORT, supplier_unit=unit) for unit in imports if unit != nominated.unit]
+    without_import = set(inputs.skipped_units(supplier.id, day))
     # An unissued day will become export, so report the inputs that it will need now, too.
     if has_export := bool(export.settled_days) or supplier.id in day_sums.awaited_by:
         if not nominated.unit:
             blockers.note(BlockerKind.UNIT, day, supplier)
         elif nominated.unit not in imports:
-            blockers.note_import_gap(day, supplier, None, nominated.unit)
+            without_import.add(nominated.unit)
         if not nominated.reference:
             blockers.note(BlockerKind.REFERENCE, day, supplier)
+    for unit in sorted(without_import):
+        blockers.note_import_gap(day, supplier, None, unit)
     losses = inputs.losses.get(day)
-    if losses is None and (has_export or imports):
+    if losses is None and (has_export or imports or without_import):
         blockers.note(BlockerKind.LOSS_FACTOR, day)
     for row in (export, *others):
         values = imports.get(row.supplier_unit, [])

@@ -20,13 +20,17 @@ from settlement.models import SENDS, Adjustment, ApprovedDay, Day, Run, Supplier
 from settlement.runs import zero_rows
 from settlement.runs.register import RegisterSnapshot, supplier_codes
 from settlement.runs.sums import IssuedDays, column
+from settlement.sources import issued_values
 from settlement.sources.inputs import NOBODY, Inputs
 
 BATCH_SITES = 5_000
 QUICK_CHECK_SITE_DAYS = 1_000
 QUICK_CHECK_ENTRIES = 1_500
 _OF_DUE = attrgetter("day_one", "meter_wait_days", "meter_wait_from")
-"""The terms that decide whether a day is due anything. The others only shape values, which are final."""
+"""The terms that decide whether a day is due anything.
+
+The others only shape values, which change only by being replaced.
+"""
 OTHER_LOSSES = "The loss factors or their hours have changed"
 Change = tuple[str, date]
 
@@ -40,12 +44,18 @@ def changes(run: Run, *, quick: bool = False) -> list[str]:
     suspects = suspect_sites(run, QUICK_CHECK_SITE_DAYS // clock.day_count(*run.days) if quick else None)
     for month in dates.by_month(*run.days):
         days = list(Day.objects.filter(run=run, settlement_date__range=month).defer("consignments"))
-        for cause, day in (*_of_issue(month, days), *_of_inputs(run, month, days), *_of_register(run, month, suspects)):
+        for cause, day in (
+            *_of_issue(run, month, days),
+            *_of_inputs(run, month, days),
+            *_of_register(run, month, suspects),
+        ):
             days_by_cause[cause].append(day)
     return [f"{cause} for {dates.listed(days)}." for cause, days in days_by_cause.items()]
 
 
-def _of_issue(month: DateRange, days: list[Day]) -> Iterator[Change]:
+def _of_issue(run: Run, month: DateRange, days: list[Day]) -> Iterator[Change]:
+    for revised_day in issued_values.dates_revised_since(run.value_revision, month):
+        yield "Issued values have been replaced or withdrawn", revised_day
     totals = SupplierTotal.unscoped.filter(read_date__range=month).values_list("read_date")
     issued, previous_runs = dict(totals.annotate(Sum("first_days"))), ApprovedDay.latest_runs(month)
     for day in days:
@@ -82,6 +92,8 @@ def of_units(day: date, netted: list[SupplierDay], inputs: Inputs) -> Iterator[t
             yield supplier_id, f"The supplier unit of {supplier_id} has changed"
         elif inputs.imports_of(supplier_id, day) != {row.supplier_unit: row.imports for row in theirs}:
             yield supplier_id, f"The import of {supplier_id} has changed"
+        elif skipped := inputs.skipped_units(supplier_id, day):
+            yield supplier_id, f"The import of {', '.join(skipped)} is missing"
         if export and export.export_arrangement_reference != nominated.reference:
             yield supplier_id, f"The Export Arrangement Reference of {supplier_id} has changed"
     for unit in inputs.imports_of(NOBODY, day):
@@ -114,7 +126,7 @@ def _of_register(run: Run, month: DateRange, suspects: list[int]) -> Iterator[Ch
     for mprns in bulk.batched(suspects, BATCH_SITES):
         of_sites = Q(mprn__among=mprns)
         register = RegisterSnapshot(of_sites, month, export_parameters.terms())
-        site_days = SiteDay.unscoped.current().filter(of_sites, read_date__in=days)
+        site_days = SiteDay.history.as_of(run.value_revision).current().filter(of_sites, read_date__in=days)
         issued_on = _by_day(bulk.fetch(site_days, "read_date", "mprn", "supplier_id", "sum_w"))
         adjustments = Adjustment.unscoped.filter(of_sites, run=run, settlement_date__in=days)
         adjusted_on = _by_day(bulk.fetch(adjustments, "settlement_date", "mprn", "supplier_id", "cause", "sum_w"))
@@ -122,7 +134,7 @@ def _of_register(run: Run, month: DateRange, suspects: list[int]) -> Iterator[Ch
             rows = issued_on[day]
             eligibility = register.eligibility(day, column(rows, 0))
             issued = IssuedDays(column(rows, 0), supplier_codes(map(itemgetter(1), rows)), column(rows, 2), eligibility)
-            if set(issued.lines(issued.first_recipients)) != set(adjusted_on[day]):
+            if set(issued.adjustments()) != set(adjusted_on[day]):
                 yield "The register has changed which sites count, or for whom,", day
             if len(eligibility.unissued):
                 yield "Site-days have become due, and are not issued,", day

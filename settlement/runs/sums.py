@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from django.db.models import Q
 
 from exports import parameters as export_parameters
-from exports.models import SiteDay
 from exports.reads import intervals
 from exports.rules import Reason
 from portal.market import clock
@@ -19,6 +18,7 @@ from settlement import rules
 from settlement.models import Adjustment, ApprovedDay, Batch, Day
 from settlement.rules import Cause
 from settlement.runs.register import NOBODY, Eligibility, Numbers, RegisterSnapshot, supplier_codes, supplier_id
+from settlement.sources import issued_values
 
 Line = tuple[int, str, str, int]
 """An MPRN, a supplier, a cause and a signed sum of watts."""
@@ -60,12 +60,33 @@ class IssuedDays:
     sum_w: Numbers
     eligibility: Eligibility
 
-    def lines(self, held_by: Any) -> Iterator[Line]:
-        """Yield the lines that move each site-day from the supplier in `held_by` to the supplier it counts for now."""
+    def lines(self, held_by: Any, held_w: Numbers) -> Iterator[Line]:
+        """Yield the lines that move each site-day from the supplier in `held_by` to the supplier it counts for now.
+
+        The one loses the value in `held_w`, and the other gains the present value.
+        """
         for n in np.flatnonzero(held_by != self.eligibility.counted_for):
             holder, registered = supplier_id(held_by[n]), supplier_id(self.eligibility.registered[n])
             for supplier, cause in rules.moves(holder or None, registered or None, int(self.eligibility.left_out[n])):
-                yield int(self.mprns[n]), supplier, cause.value, int(self.sum_w[n] if cause.adds else -self.sum_w[n])
+                sum_w = self.sum_w[n] if cause.site_days > 0 else -held_w[n]
+                yield int(self.mprns[n]), supplier, cause.value, int(sum_w)
+
+    def adjustments(self) -> Iterator[Line]:
+        return self.lines(self.first_recipients, self.sum_w)
+
+
+class Values(NamedTuple):
+    """A date's issued values as arrays, in MPRN order."""
+
+    mprns: Numbers
+    first_recipients: Any
+    reasons: Numbers
+    consignments: Numbers
+    watts: Any
+
+    def watts_of(self, mprns: list[int]) -> Any:
+        """Return the sum of some sites' watts in each half-hour."""
+        return self.watts[np.searchsorted(self.mprns, mprns)].sum(axis=0, dtype=np.int64)
 
 
 def column(rows: list[tuple[Any, ...]], position: int) -> Numbers:
@@ -77,11 +98,11 @@ def sum_batch(batch: Batch) -> Iterator[tuple[date, DaySums]]:
     register = RegisterSnapshot(of_sites, span, export_parameters.terms(batch.parameter_revision))
     previous_runs = ApprovedDay.latest_runs(span, batch.last_approved_day_id)
     for day in clock.days(*span):
-        yield day, sum_day(day, of_sites, register, previous_runs.get(day))
+        yield day, sum_day(day, of_sites, register, batch.value_revision, previous_runs.get(day))
 
 
-def sum_day(day: date, of_sites: Q, register: RegisterSnapshot, previous_run_id: int | None) -> DaySums:
-    mprns, recipients, reasons, consignments, grid = _site_days(day, of_sites)
+def sum_day(day: date, of_sites: Q, register: RegisterSnapshot, revision: int, previous_run_id: int | None) -> DaySums:
+    mprns, recipients, reasons, consignments, grid = values = read_values(day, of_sites, revision)
     is_deemed, eligibility = reasons != Reason.ACTUAL, register.eligibility(day, mprns)
     issued = IssuedDays(mprns, recipients, grid.sum(axis=1, dtype=np.int64), eligibility)
 
@@ -96,14 +117,13 @@ def sum_day(day: date, of_sites: Q, register: RegisterSnapshot, previous_run_id:
         len(eligibility.unissued),
         eligibility.unissued[:EXAMPLES].tolist(),
         [supplier_id(code) for code in np.unique(eligibility.awaited_by)],
-        list(issued.lines(issued.first_recipients)),
-        list(_differences(day, of_sites, issued, consignments, previous_run_id)) if previous_run_id else [],
+        list(issued.adjustments()),
+        list(_differences(day, of_sites, values, issued, previous_run_id)) if previous_run_id else [],
     )
 
 
-def _site_days(day: date, of_sites: Q) -> list[Any]:
-    """Return arrays of a date's MPRNs in order, and of their first recipients, reasons, consignments and watts."""
-    rows = SiteDay.unscoped.current().filter(of_sites, read_date=day)
+def read_values(day: date, of_sites: Q, revision: int) -> Values:
+    rows = issued_values.on(day, revision).filter(of_sites)
     *texts, watts = bulk.joined(rows, "mprn", "supplier_id", "reason", "consignment_id", "watts") or [*[""] * 4, b""]
     mprns, reasons, consignments = (np.fromstring(texts[n], np.int64, sep=bulk.SEPARATOR) for n in (0, 2, 3))
     recipients = supplier_codes([texts[1].replace(bulk.SEPARATOR, "\0")] if texts[1] else [])
@@ -112,19 +132,43 @@ def _site_days(day: date, of_sites: Q) -> list[Any]:
     if (mprns[1:] < mprns[:-1]).any():
         order = np.argsort(mprns)
         columns = [values[order] for values in columns]
-    return columns
+    return Values(*columns)
 
 
-def _differences(day: date, of_sites: Q, issued: IssuedDays, consignments: Numbers, run_id: int) -> Iterator[Line]:
-    """Yield a line for each site-day that counts for a different supplier than it did in an earlier run."""
-    in_run = Q(run_id=run_id, settlement_date=day)
-    adjusted = bulk.fetch(Adjustment.unscoped.filter(in_run, of_sites), "mprn", "supplier_id", "cause")
-    moved_in = [row for row in adjusted if row[2] == Cause.MOVED_IN]
-    held_by = issued.first_recipients.copy()
-    held_by[np.searchsorted(issued.mprns, column(adjusted, 0))] = NOBODY
-    held_by[np.searchsorted(issued.mprns, column(moved_in, 0))] = supplier_codes(map(itemgetter(1), moved_in))
-    is_new = ~np.isin(consignments, Day.objects.get(in_run).consignments)
-    held_by[is_new] = NOBODY
-    new_mprns = set(issued.mprns[is_new].tolist())
-    for mprn, supplier, cause, sum_w in issued.lines(held_by):
+def _differences(day: date, of_sites: Q, now: Values, issued: IssuedDays, run_id: int) -> Iterator[Line]:
+    """Yield a line for each site-day that counts for another supplier, or at another value, than in an earlier run."""
+    earlier = Day.objects.select_related("run").get(run_id=run_id, settlement_date=day)
+    then, then_w = now, issued.sum_w
+    if issued_values.revised_since(earlier.run.value_revision, (day, day)).filter(of_sites).exists():
+        then = read_values(day, of_sites, earlier.run.value_revision)
+        then_w = then.watts.sum(axis=1, dtype=np.int64)
+    was_summed = np.isin(then.consignments, earlier.consignments)
+    settled_to = np.where(was_summed, _counted_for(earlier, of_sites, then), NOBODY)
+
+    places = np.searchsorted(now.mprns, then.mprns)
+    still_issued = np.append(now.mprns, 0)[places] == then.mprns
+    for n in np.flatnonzero(~still_issued & (settled_to != NOBODY)):
+        yield int(then.mprns[n]), supplier_id(settled_to[n]), Cause.CANCELLED.value, -int(then_w[n])
+
+    kept = was_summed & still_issued
+    places = places[kept]
+    held_by, held_w = np.zeros_like(now.first_recipients), np.zeros_like(issued.sum_w)
+    held_by[places], held_w[places] = settled_to[kept], then_w[kept]
+    new_mprns = set(np.delete(now.mprns, places).tolist())
+    for mprn, supplier, cause, sum_w in issued.lines(held_by, held_w):
         yield mprn, supplier, Cause.ISSUED_SINCE.value if mprn in new_mprns else cause, sum_w
+
+    stays = (held_by == issued.eligibility.counted_for) & (held_by != NOBODY)
+    for n in places[stays[places] & (now.consignments[places] != then.consignments[kept])]:
+        yield int(now.mprns[n]), supplier_id(held_by[n]), Cause.REPLACED.value, int(issued.sum_w[n] - held_w[n])
+
+
+def _counted_for(run_day: Day, of_sites: Q, values: Values) -> Any:
+    """Return the supplier that a run counted each value for: its first recipient, unless the run adjusted it."""
+    lines = Adjustment.unscoped.filter(of_sites, run_id=run_day.run_id, settlement_date=run_day.settlement_date)
+    adjusted = bulk.fetch(lines, "mprn", "supplier_id", "cause")
+    moved_in = [row for row in adjusted if row[2] == Cause.MOVED_IN]
+    suppliers = values.first_recipients.copy()
+    suppliers[np.searchsorted(values.mprns, column(adjusted, 0))] = NOBODY
+    suppliers[np.searchsorted(values.mprns, column(moved_in, 0))] = supplier_codes(map(itemgetter(1), moved_in))
+    return suppliers

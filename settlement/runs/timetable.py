@@ -10,7 +10,7 @@ from portal.operations.approvals import IS_DRAFT
 from portal.operations.parameters import timelines
 from portal.register.models import in_force
 from settlement import dates, parameters, rules
-from settlement.models import ApprovedDay, Kind, Run
+from settlement.models import ApprovedDay, ImportDay, Kind, Run
 
 MONTHS_WATCHED = 13
 """Ours: an older month is past its M+13, so it is run only by hand."""
@@ -71,7 +71,14 @@ def all_due(today: date) -> list[tuple[str, DateRange]]:
         for kind in (Kind.M13, Kind.M4)
         for span in clock.spans_of(day for day, state in by_day.items() if state.due_kind(today) == kind)
         for month in dates.by_month(*span)
+        if _has_data(month)
     ]
+
+
+def _has_data(span: DateRange) -> bool:
+    """Return whether some dates have issued export or import. The rest of a month that was run by hand may not."""
+    issued = SupplierTotal.unscoped.filter(read_date__range=span)
+    return issued.exists() or ImportDay.unscoped.filter(settlement_date__range=span).exists()
 
 
 def earliness(run: Run) -> str:

@@ -1,1 +1,1 @@
-"""Loads, reads and undoes settlement's inputs besides issued export."""
+"""Reads settlement's inputs, and loads and undoes those besides issued export."""

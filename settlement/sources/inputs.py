@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date, time
 from decimal import Decimal
+from functools import cached_property
 
-from django.db.models import QuerySet
+from django.db.models import Max, Min, QuerySet
 
 from portal.intake.models import Load
 from portal.market import clock
@@ -72,3 +73,17 @@ class Inputs:
         zeros.
         """
         return {unit: row.half_hours for unit, row in self._imports.get((supplier_id, day), {}).items()}
+
+    def skipped_units(self, supplier_id: str, day: date) -> list[str]:
+        """Return a supplier's units that have import both before and after a date, but none on it."""
+        loaded = self._imports.get((supplier_id, day), {})
+        return [
+            unit
+            for unit, first_day, last_day in self._import_spans
+            if first_day < day < last_day and unit not in loaded and self.units.holder(unit, day) == supplier_id
+        ]
+
+    @cached_property
+    def _import_spans(self) -> list[tuple[str, date, date]]:
+        by_unit = ImportDay.unscoped.values_list("supplier_unit").order_by("supplier_unit")
+        return list(by_unit.annotate(Min("settlement_date"), Max("settlement_date")))

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from statistics import median_low
 from typing import NamedTuple
 
 from portal.intake import cells, effects
@@ -12,13 +13,17 @@ from portal.intake.table import Column
 from portal.market import clock
 from portal.register.loaders import reference
 from portal.store import locks
-from settlement import dates
+from portal.web.tags import number
+from settlement import dates, parameters
 from settlement.models import ImportDay, UnitEntry
 from settlement.runs import changed_dates
 from settlement.sources import inputs
+from settlement.units.timeline import UnitTimeline
 
 UNIT, START, KWH, MINUTES = "Supplier Unit", "Interval Start", "Import kWh", "Minutes"
 _QUARTER_HOUR = timedelta(minutes=15)
+_MEDIAN_DAYS = 31
+"""A unit's median day is taken over this many loaded days on each side, so that it follows the unit's growth."""
 
 
 def _quarter_hour(cell: str) -> tuple[date, int]:
@@ -39,7 +44,7 @@ def _quarter_hour(cell: str) -> tuple[date, int]:
 COLUMNS = [
     Column(UNIT, reference, hint="Such as SU_400001"),
     Column(START, _quarter_hour, hint="With its offset: 2026-06-24T00:00:00+01:00", within_a_year=True),
-    Column(KWH, cells.Number(places=6), hint="Loss-adjusted, and not negative"),
+    Column(KWH, cells.Number(places=6, unit="kWh"), hint="Loss-adjusted, and not negative"),
     Column(
         MINUTES,
         cells.choice("15", "30", also={"15.0": "15", "30.0": "30"}),
@@ -75,23 +80,28 @@ def load(intake: Intake) -> None:
             first_row = min(value.row for day in strays for value in days[day].values())
             cause = f"{unit} is no supplier's unit on {dates.listed(strays)}. Its import blocks a run until it is"
             report.warn(first_row, UNIT, cause)
-        _load_unit(intake, unit, days)
+        _load_unit(intake, unit, days, units)
     report.refuse_if_faulty()
     changed_dates.warn(report, changed_dates.review_inputs(day for days in by_unit.values() for day in days))
 
 
-def _load_unit(intake: Intake, unit: str, days: dict[date, _Values]) -> None:
+def _load_unit(intake: Intake, unit: str, days: dict[date, _Values], units: UnitTimeline) -> None:
     stored_rows = ImportDay.unscoped.filter(supplier_unit=unit, settlement_date__range=(min(days), max(days)))
     stored_by_day = {row.settlement_date: row for row in stored_rows}
     usual = 15 if any(place % 2 for values in days.values() for place in values) else 30
-    rows = []
+    rows, report = [], intake.report
     for day, values in days.items():
         row = ImportDay(supplier_unit=unit, settlement_date=day, load=intake.load)
         before = stored_by_day.get(day)
         row.kwh = list(before.kwh) if before else [None] * (2 * clock.half_hours(day))
-        _apply(intake.report, row, values, _minutes(intake.report, day, values, before, usual))
-        rows.append(row)
-        intake.report.counts["unit-days changed" if before else "unit-days added"] += 1
+        _apply(report, row, values, _minutes(report, day, values, before, usual))
+        if before and before.kwh == row.kwh:
+            report.unchanged["unit-days unchanged"] += 1
+        else:
+            rows.append(row)
+            report.counts["unit-days changed" if before else "unit-days added"] += 1
+    # Zeros for a unit that no supplier has are how its stray import is cleared.
+    _check_against_median(report, [r for r in rows if r.total_kwh or units.holder(unit, r.settlement_date)], days)
     effects.add(effects.FACTS, f"Days of import for {unit}", len(rows))
     with intake.keeping(stored_rows):
         ImportDay.unscoped.bulk_create(
@@ -102,7 +112,37 @@ def _load_unit(intake: Intake, unit: str, days: dict[date, _Values]) -> None:
             update_fields=["kwh", "load"],
         )
     if gaps := [row.settlement_date for row in rows if None in row.kwh]:
-        intake.report.warn(None, "", f"{unit} still lacks some intervals on {dates.listed(gaps)}")
+        report.warn(None, "", f"{unit} still lacks some intervals on {dates.listed(gaps)}")
+
+
+def _check_against_median(report: Report, rows: list[ImportDay], days: dict[date, _Values]) -> None:
+    """Ask for confirmation of each of a unit's unsaved days that is far from its median day.
+
+    The median is that of the days loaded before, so a file that is wrong throughout cannot vouch for itself. Only a
+    unit's first file is compared with its own median. A day with gaps cannot be settled, and is checked once whole.
+    """
+    totals = {row.settlement_date: kwh for row in rows if (kwh := row.total_kwh) is not None}
+    if not totals:
+        return
+    unit, ratio_on = rows[0].supplier_unit, parameters.IMPORT_RATIO.timeline()
+    median = median_low(_loaded_totals(unit, max(totals)) or totals.values())
+    for day, kwh in sorted(totals.items()):
+        ratio = ratio_on(day)
+        if kwh > median * ratio or kwh * ratio < median:
+            size = f"over {ratio} times" if kwh > median else f"under 1/{ratio} of"
+            cause = (
+                f"{unit} imports {number(kwh, 3)} kWh on {day}, which is {size} its median day of "
+                f"{number(median, 3)} kWh. Check that the values are in kWh, since the 590 will carry them"
+            )
+            report.confirm(min(value.row for value in days[day].values()), KWH, cause)
+
+
+def _loaded_totals(unit: str, day: date) -> list[Decimal]:
+    """Return the kWh of a unit's whole days that are already loaded, nearest to a date."""
+    rows = ImportDay.unscoped.filter(supplier_unit=unit)
+    before = rows.filter(settlement_date__lte=day).order_by("-settlement_date")[:_MEDIAN_DAYS]
+    after = rows.filter(settlement_date__gt=day).order_by("settlement_date")[:_MEDIAN_DAYS]
+    return [kwh for row in (*before, *after) if (kwh := row.total_kwh) is not None]
 
 
 def _minutes(report: Report, day: date, values: _Values, before: ImportDay | None, usual: int) -> int:
@@ -118,7 +158,7 @@ def _minutes(report: Report, day: date, values: _Values, before: ImportDay | Non
     if not before.has_quarter_hours:
         return 30
     cause = f"the rows for {day} are read as quarter-hours, as that day was loaded. If not, add a Minutes column"
-    report.warn(min(value.row for value in values.values()), START, cause)
+    report.confirm(min(value.row for value in values.values()), START, cause)
     return 15
 
 

@@ -55,7 +55,7 @@ def load(intake: Intake) -> None:
     report.refuse_if_faulty()
     proposal.refuse_any_clash()
     for unit_change, row in rows.items():
-        _warn_of_surprises(report, row, unit_change, proposal.after)
+        _report_surprises(report, row, unit_change, proposal.after)
     if settled := proposal.settled_days():
         when = dates.listed(settled)
         report.warn(None, "", f"This changes the units of {when}, which are approved. It counts in their next run")
@@ -95,15 +95,15 @@ def _with_references(rows: dict[UnitChange, int], before: UnitTimeline) -> dict[
     return completed
 
 
-def _warn_of_surprises(report: Report, row: int, unit_change: UnitChange, after: UnitTimeline) -> None:
+def _report_surprises(report: Report, row: int, unit_change: UnitChange, after: UnitTimeline) -> None:
     nominated, latest = (
         after.nominated(unit_change.supplier_id, unit_change.first_day),
         after.latest(unit_change.supplier_id),
     )
     if unit_change.act == Act.HOLD_ONLY and nominated.unit == unit_change.unit:
-        report.warn(row, "Export", f"{unit_change.unit} stays nominated until another unit is, or until its To")
+        report.confirm(row, "Export", f"{unit_change.unit} stays nominated until another unit is, or until its To")
     elif unit_change.act != Act.NOMINATE and unit_change.reference not in ("", nominated.reference, latest.reference):
-        report.warn(row, REFERENCE, f"{unit_change.reference} is passed over, since Export is not Y")
+        report.confirm(row, REFERENCE, f"{unit_change.reference} is passed over, since Export is not Y")
     elif unit_change.act == Act.NOMINATE and not unit_change.reference:
         report.warn(row, REFERENCE, f"{unit_change.supplier_id} has none, so its export cannot be settled yet")
 

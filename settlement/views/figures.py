@@ -38,7 +38,15 @@ from settlement.models import (
 )
 from settlement.runs import figures, staleness, timetable
 from settlement.runs.figures import Totals
-from settlement.views.lookups import for_all, new_run_url, run_or_404, state_badge, supplier_day_or_404, url
+from settlement.views.lookups import (
+    discrepancy_context,
+    for_all,
+    new_run_url,
+    run_or_404,
+    state_badge,
+    supplier_day_or_404,
+    url,
+)
 
 _TOTALS = [
     Col("Site-days", lambda row: row[1].settled_days, places=0),
@@ -69,6 +77,7 @@ def _explained(request: Request, run: Run, totals: Totals, span: DateRange, supp
         "totals": totals,
         "changed_since": clock.spoken_spans(clock.spans_of(changed.values_list("settlement_date", flat=True))),
         "reconciliation": figures.reconciliation(totals, adjustments),
+        **({} if run.discarded_by else discrepancy_context(request, span, supplier_id)),
         "comparison": comparison,
         "earlier_runs": [other for other in others if other.pk in earlier],
         "later_runs": [other for other in others if other.pk in latest],
@@ -115,7 +124,7 @@ def run_page(request: Request, run_id: int) -> HttpResponseBase:
         f"Run {run.pk} by supplier",
         list(by_supplier.items()),
         [Col("Supplier", lambda row: names[row[0]], link=lambda row: url("supplier", run.pk, row[0])), *_TOTALS],
-        empty="No supplier has export or import on these dates, so there is nothing to send.",
+        empty="No supplier has export or import on these dates.",
     )
     drawn = [_daily_chart(figures.totals_by(rows, "settlement_date"), run.days)] if by_supplier else []
     if len(by_supplier) > 1:

@@ -25,7 +25,7 @@ _WORDS = {
     ),
     "differences": (
         "Sites that differ from the run before",
-        "These site-days were taken from, or added to, what the run before settled to each supplier.",
+        "These site-days were taken from, added to or replaced in what the run before settled to each supplier.",
         "No site differs from an earlier run of these dates.",
     ),
 }

@@ -1,16 +1,19 @@
 """The access rules, URL builders and object look-ups of settlement's pages."""
 
 from datetime import date
+from typing import Any
 
 from django.shortcuts import get_object_or_404
 
 from portal.access import roles
 from portal.access.routes import Request, allow
+from portal.market.clock import DateRange
 from portal.market.parties import ROI
 from portal.register.models import Supplier
 from portal.web.links import address, date_or_404
 from portal.web.tags import Badge
 from settlement.models import Purpose, Run, SupplierDay
+from settlement.runs import discrepancies
 
 for_all = allow(roles.ROI_READERS | roles.SUPPLIERS, write=roles.MRSO, market=ROI)
 for_staff = allow(roles.ROI_READERS, write=roles.MRSO, market=ROI)
@@ -43,3 +46,12 @@ def state_badge(run: Run) -> Badge:
     if run.is_approved:
         return Badge("Approved", "good")
     return Badge("Draft", "info") if run.is_draft else Badge("Replaced" if run.replaced_by_id else "Discarded")
+
+
+def discrepancy_context(request: Request, span: DateRange, supplier_id: str = "") -> dict[str, Any]:
+    """Return the context of settlement/discrepancies.html."""
+    filters = {"from": span[0], "to": span[1], "supplier": supplier_id}
+    return {
+        "discrepancies": discrepancies.totals(request.scope, span, supplier_id),
+        "discrepancies_url": address("reports:discrepancies", **filters),
+    }

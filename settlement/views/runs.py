@@ -24,7 +24,7 @@ from settlement.forms import ApprovalForm, RunForm
 from settlement.messages import PROFILE_HEADER, profile_rows
 from settlement.models import SENDS, ApprovedDay, Kind, Run, SupplierDay
 from settlement.runs import approval, drafts, figures, timetable
-from settlement.views.lookups import for_all, for_mrso, run_or_404, state_badge, url
+from settlement.views.lookups import discrepancy_context, for_all, for_mrso, run_or_404, state_badge, url
 
 
 @for_all
@@ -120,8 +120,10 @@ def approve(request: Request, run_id: int) -> HttpResponse:
         "settlement/approve.html",
         back=url("run", run.pk),
         form=ApprovalForm if early else forms.Form,
+        run=run,
         early=early,
         totals=figures.total(rows),
+        **discrepancy_context(request, run.days),
         generation=counts["598"],
         net=counts["590"],
         copies=counts["596"],

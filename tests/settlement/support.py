@@ -33,18 +33,18 @@ def import_rows(days, kwh="10", units=("SU_400001", "SU_400002"), minutes=30):
     return [[unit, start, kwh] for unit in units for day in days for start in starts(day, minutes)]
 
 
-def load_import(market, rows):
-    return market.load("supplier-import", [IMPORT_HEADER, *rows])
+def load_import(market, rows, confirm=False):
+    return market.load("supplier-import", [IMPORT_HEADER, *rows], confirm=confirm)
 
 
 def load_factors(market, day="1.1", night="1.05", first="2024-01-01", last="2030-12-31"):
     return market.load("loss-factors", [{"From": first, "To": last, "Day": day, "Night": night}])
 
 
-def load_units(market, *rows):
+def load_units(market, *rows, confirm=False):
     """Each row is a supplier, a unit, From, To, Export and a reference, of which the last may be left off."""
     header = ["Supplier ID", "Supplier Unit", "From", "To", "Export", "Export Arrangement Reference"]
-    return market.load("supplier-units", [header, *([*row, "", "", ""][:6] for row in rows)])
+    return market.load("supplier-units", [header, *([*row, "", "", ""][:6] for row in rows)], confirm=confirm)
 
 
 def give_unit(market, supplier_id, unit="", reference=""):

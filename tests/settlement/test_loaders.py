@@ -2,8 +2,10 @@ from decimal import Decimal
 
 import pytest
 
+from portal.access.scope import SERVER
 from portal.intake.models import Load
 from portal.refusal import Refusal
+from settlement import parameters
 from settlement.models import ImportDay
 from settlement.sources import inputs
 from tests.exports.support import AUTUMN, june
@@ -59,8 +61,8 @@ def test_bad_loss_factors_are_refused_with_every_fault(market):
 
 
 def test_import_comes_by_quarter_or_half_hour_even_in_one_file(market):
-    load = load_import(market, import_rows([FIRST], "0.000001", [UNIT]) + import_rows([AUTUMN], "3", [UNIT], 15))
-    assert (held(), held(AUTUMN), load.warnings) == ([Decimal("0.000001")] * 48, [6] * 50, 0)
+    load = load_import(market, import_rows([FIRST], "1.000001", [UNIT]) + import_rows([AUTUMN], "3", [UNIT], 15))
+    assert (held(), held(AUTUMN), load.warnings) == ([Decimal("1.000001")] * 48, [6] * 50, 0)
 
 
 def test_a_start_in_utc_finds_its_irish_date(market):
@@ -72,11 +74,13 @@ def test_a_start_in_utc_finds_its_irish_date(market):
 def test_a_few_rows_mend_a_day_in_the_intervals_that_it_has(market):
     load_import(market, import_rows([FIRST], "3", [UNIT], 15)[1:])
     assert held()[:2] == [None, 6]
-    assert "read as quarter-hours" in warnings(load_import(market, [[UNIT, QUARTERS[0], "4"]]))[0]
+    with pytest.raises(Refusal, match="read as quarter-hours"):
+        load_import(market, [[UNIT, QUARTERS[0], "4"]])
+    load_import(market, [[UNIT, QUARTERS[0], "4"]], confirm=True)
     assert held()[:2] == [7, 6]
     market.load("supplier-import", [[*IMPORT_HEADER, "Minutes"], [UNIT, HALVES[1], "5", "30"]])
     assert held()[:3] == [7, 5, 6]
-    assert "read as quarter-hours" in warnings(load_import(market, [[UNIT, HALVES[2], "4"]]))[0]
+    assert "read as quarter-hours" in warnings(load_import(market, [[UNIT, HALVES[2], "4"]], confirm=True))[0]
     assert held()[:3] == [7, 5, 7]
     load_import(market, import_rows([FIRST], "1", [UNIT]))
     assert held() == [1] * 48
@@ -105,6 +109,74 @@ def test_bad_import_is_refused_and_changes_nothing(market, rows, cause):
     with pytest.raises(Refusal, match=cause):
         market.load("supplier-import", [[*IMPORT_HEADER, "Minutes"], *([UNIT, *row] for row in rows)])
     assert held() == [10] * 48
+
+
+def load_days(market, first, *kwh, **options):
+    """Loads a value for each half-hour of each day from a date of June."""
+    rows = [row for n, value in enumerate(kwh) for row in import_rows([june(first + n)], value, [UNIT])]
+    return load_import(market, rows, **options)
+
+
+def test_one_days_import_a_thousand_times_too_large_needs_confirming(market):
+    with pytest.raises(Refusal) as refused:
+        load_days(market, 1, "1500", "1500000", "1500")
+    (cause,) = refused.value.causes
+    assert cause.startswith("Row 50, Import kWh: SU_400001 imports 72,000,000.000 kWh on 2025-06-02")
+    assert "over 10 times its median day of 72,000.000 kWh" in cause
+    assert not ImportDay.unscoped.all()
+    load_days(market, 1, "1500", "1500000", "1500", confirm=True)
+    assert held(june(2)) == [1_500_000] * 48
+
+
+@pytest.mark.parametrize(
+    ("first", "kwh", "days_to_confirm"),
+    [
+        (13, ["100.001"], 1),
+        (13, ["0.999"], 1),
+        (13, ["0"], 1),
+        (11, ["10000"], 1),
+        (1, ["10000"], 1),
+        (13, ["10000"] * 5, 5),
+        (13, ["100", "1"], 0),
+    ],
+    ids=["over", "under", "zeros", "a correction", "an earlier day", "wrong throughout", "at the limits"],
+)
+def test_a_later_file_is_compared_with_the_days_already_loaded(market, first, kwh, days_to_confirm):
+    load_days(market, 10, "9", "10", "11")
+    causes = []
+    try:
+        load_days(market, first, *kwh)
+    except Refusal as refusal:
+        causes = refusal.causes
+    assert sum("its median day of 480.000 kWh" in cause for cause in causes) == len(causes) == days_to_confirm
+
+
+def test_a_day_that_comes_in_parts_is_checked_once_it_is_whole(market):
+    load_days(market, 2, "10")
+    rows = import_rows([FIRST], "10000", [UNIT])
+    load_import(market, rows[:24])
+    with pytest.raises(Refusal, match="over 10 times"):
+        load_import(market, rows[24:])
+
+
+def test_each_unit_has_its_own_median_and_a_confirmed_day_is_not_asked_about_again(market):
+    load_days(market, 1, "10", "10", "500", confirm=True)
+    load_import(market, import_rows([FIRST], "9000", ["SU_400002"]))
+    load_days(market, 1, "10", "10", "500", "10")
+    parameters.IMPORT_RATIO.set("50", june(5), SERVER)
+    load_days(market, 5, "500")
+    assert ImportDay.unscoped.count() == 6
+
+
+def test_the_good_file_sent_again_mends_a_bad_one_and_is_skipped_only_if_it_would_change_nothing(market):
+    for factor, kwh in (("1.1", "10"), ("1.9", "30"), ("1.1", "10")):
+        load_factors(market, factor, last=june(30))
+        load_days(market, 1, kwh)
+    assert (inputs.loss_factors((FIRST, FIRST))[FIRST].day_factor, held()) == (Decimal("1.1"), [10] * 48)
+    load_factors(market, "1.2", first="2025-07-01")
+    load_days(market, 2, "12")
+    repeats = load_factors(market, "1.1", last=june(30)), load_days(market, 1, "10")
+    assert {load.state for load in repeats} == {Load.State.PASSED_OVER}
 
 
 def test_mrso_loads_both_on_the_web(market, people):

@@ -90,7 +90,9 @@ def test_the_reconciliation_explains_every_kwh(ready, people):
         ["Plus: Moved from another supplier", "1", "72.0000"],
         ["Settled in this run", "6", "174.5280"],
     ]
-    assert "Nothing unexplained" in words(page)
+    assert "not accounted for" not in words(page)
+    # B was issued as actual on the 2nd, but a day of de-energisation is deemed.
+    assert table(page, "Open discrepancies") == [["Can be replaced", "1", "24.0000", "3.2640", "-20.7360"]]
     (row,) = listed(people.owner, link(page, "NTNP"))
     assert list(row.values()) == [
         str(A),

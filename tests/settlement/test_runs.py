@@ -134,8 +134,51 @@ def test_a_waiting_day_blocks_until_it_is_issued_and_a_day_due_nothing_never_doe
     assert [set(kwh(m)) for m in sent(market, "S01", "598")] == [{Decimal("0.034")}]
 
 
+def test_a_run_with_nothing_to_send_is_refused_and_leaves_the_real_one_possible(market):
+    support.load_factors(market)
+    for attempt in (draft, settle):
+        with pytest.raises(Refusal, match="nothing to send for 1 to 3 June 2025"):
+            attempt()
+    assert not Run.unscoped.all()
+    support.prepare(market)
+    assert settle().is_approved
+
+
+def test_an_empty_draft_from_an_earlier_release_cannot_be_approved(market, monkeypatch):
+    with monkeypatch.context() as released:
+        released.setattr(approval, "refuse_if_empty", lambda run: None)
+        empty = draft()
+    with pytest.raises(Refusal, match="nothing to send"):
+        approval.approve(empty.pk, "second")
+
+
 def test_dates_with_nothing_to_settle_need_no_inputs(market):
-    assert "No supplier has export or import" in market.command("settle", "--from", FIRST, "--to", LAST, "--run", "M+4")
+    support.load_factors(market, first=LAST)
+    support.load_import(market, support.import_rows([LAST], units=["SU_400001"]))
+    settle()
+    assert support.nets(market) == [("SU_400001", 3, "-0.01")]
+
+
+def test_a_unit_with_import_before_and_after_a_date_but_none_on_it_blocks_the_run(market):
+    support.load_factors(market)
+    support.load_import(market, support.import_rows([june(2)], units=["SU_400002"]))
+    support.load_import(market, support.import_rows([FIRST], units=["SU_400001"]))
+    waiting = draft(first=june(2), last=june(2))
+    support.load_import(market, support.import_rows([LAST], units=["SU_400001"]))
+    missing = ["Import is missing for SU_400001 (S01 First Supply) on 2025-06-02."]
+    assert causes() == causes(first=june(2), last=june(2)) == missing
+    assert staleness.changes(waiting) == ["The import of SU_400001 is missing for 2025-06-02."]
+    support.load_import(market, support.import_rows([june(2)], units=["SU_400001"]))
+    settle()
+    assert [day for unit, day, _ in support.nets(market) if unit == "SU_400001"] == [1, 2, 3]
+
+
+def test_a_unit_needs_no_import_on_a_date_when_no_supplier_has_it(market):
+    support.load_factors(market)
+    support.load_units(market, ["S01", "SU_B", FIRST, FIRST], ["S02", "SU_B", LAST])
+    support.load_import(market, support.import_rows([FIRST, LAST], units=["SU_B"]))
+    settle()
+    assert support.nets(market) == [("SU_B", 1, "-0.01"), ("SU_B", 3, "-0.01")]
 
 
 def issue_another(market):

@@ -46,10 +46,18 @@ def test_a_month_is_drafted_once_when_it_is_65_days_old(month, schedule):
 
 def test_the_schedule_catches_up_on_just_the_dates_that_lack_a_run(month, schedule):
     support.load_factors(month)
+    support.load_import(month, support.import_rows(support.dates(june(9), june(26)), units=["SU_400001"]))
     settle("M+4", june(1), june(9))
     settle("M+13", june(20), june(27))
     assert schedule(date(2026, 9, 1)) == [], "it is past its M+13"
     assert schedule(date(2026, 1, 1)) == [("M+4", june(10), june(19)), ("M+4", june(28), june(30))]
+
+
+def test_the_rest_of_a_month_is_not_due_if_it_has_nothing_to_send(month, schedule, people):
+    support.load_factors(month)
+    settle("M+4", june(27), june(30))
+    assert schedule(DUE) == []
+    assert "is due" not in words(people.mrso.get("/"))
 
 
 def test_mrso_is_told_of_a_blocked_month_and_the_schedule_tries_again(month, schedule, people):
@@ -68,10 +76,10 @@ def test_mrso_is_told_of_a_blocked_month_and_the_schedule_tries_again(month, sch
 
 def test_m_plus_13_is_drafted_a_month_before_its_first_date_is_settled(month, schedule, people):
     support.load_factors(month)
-    settle("M+4", june(1), june(20))
+    settle("M+4", june(1), june(27))
     schedule(date(2026, 5, 30))
     assert schedule(date(2026, 5, 31)) == schedule(date(2026, 6, 1))
-    assert schedule(date(2026, 6, 2)) == [("M+4", june(21), june(30)), ("M+13", june(1), june(30))]
+    assert schedule(date(2026, 6, 2)) == [("M+4", june(28), june(30)), ("M+13", june(1), june(30))]
 
 
 def test_a_blocked_m_plus_13_is_told_by_its_name_and_overtakes_a_missing_m_plus_4(month, schedule, people):
@@ -81,9 +89,16 @@ def test_a_blocked_m_plus_13_is_told_by_its_name_and_overtakes_a_missing_m_plus_
     assert "M+4" not in home
 
 
+def load_yesterday(market):
+    yesterday = clock.today() - clock.DAY
+    support.load_factors(market)
+    support.load_import(market, support.import_rows([yesterday]))
+    return yesterday
+
+
 @pytest.mark.parametrize("kind", ["M+4", "M+13"])
 def test_an_early_run_says_so_and_its_approver_must_confirm(market, people, kind):
-    yesterday = clock.today() - clock.DAY
+    yesterday = load_yesterday(market)
     assert "drafted early" in market.command("settle", "--from", yesterday, "--to", yesterday, "--run", kind)
     page = f"/settlement/runs/{Run.unscoped.get().pk}/"
     assert f"{kind} for {yesterday:%B %Y} is not due until" in words(people.mrso.get(page))
@@ -95,12 +110,13 @@ def test_an_early_run_says_so_and_its_approver_must_confirm(market, people, kind
 
 
 def test_an_ad_hoc_run_is_never_early(market):
-    yesterday = clock.today() - clock.DAY
+    yesterday = load_yesterday(market)
     assert "early" not in market.command("settle", "--from", yesterday, "--to", yesterday, "--run", "adhoc")
 
 
 def test_the_calendar_shows_each_dates_state(month, people, monkeypatch):
     support.load_factors(month)
+    support.load_import(month, support.import_rows(support.dates(june(1), june(26)), units=["SU_400001"]))
     settle("M+4", june(1), june(2))
     settle("M+13", june(1), june(1))
     draft("M+4", june(3), june(3))

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from portal.intake.models import Load
 from portal.refusal import Refusal
 from portal.register.models import Supplier
 from settlement.units.timeline import Act, UnitChange, UnitTimeline
@@ -39,9 +40,24 @@ def test_a_later_nomination_ends_the_earlier_whose_unit_stays_until_it_is_given_
 def test_a_nomination_is_corrected_by_its_own_date_and_n_ends_no_other(market):
     load_units(market, ["S01", "SU_B", june(10), "", "Y", "EA9"])
     load_units(market, ["S01", "SU_B", june(10), "", "N"])
-    assert "stays nominated" in warnings(load_units(market, ["S01", "SU_400001", june(1), "", "N"]))
+    with pytest.raises(Refusal, match="stays nominated"):
+        load_units(market, ["S01", "SU_400001", june(1), "", "N"])
+    load_units(market, ["S01", "SU_400001", june(1), "", "N"], confirm=True)
     assert assignments("S01") == [*FROM_THE_START, ("SU_B", june(10), None, None)]
     assert shown("S01") == ("SU_400001", "EA000001")
+
+
+def test_a_reference_that_would_be_passed_over_needs_confirming(market):
+    with pytest.raises(Refusal, match="EA9 is passed over, since Export is not Y"):
+        load_units(market, ["S01", "SU_B", june(10), "", "", "EA9"])
+
+
+def test_the_good_file_of_units_sent_again_mends_a_bad_one(market):
+    good = ["S01", "SU_B", june(10), "", "Y", "EA9"]
+    for row in (good, ["S01", "SU_B", june(10), june(11), "Y", "EA8"], good):
+        load_units(market, row)
+    assert assignments("S01")[-1] == ("SU_B", june(10), None, "EA9")
+    assert load_units(market, good).state == Load.State.PASSED_OVER
 
 
 def test_two_suppliers_can_swap_units_in_one_file_in_any_order(market):
