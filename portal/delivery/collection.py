@@ -2,7 +2,7 @@
 
 import uuid
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 
@@ -22,7 +22,7 @@ from portal.refusal import Refusal
 from portal.register.models import Supplier
 from portal.store import locks
 
-DOWNLOADED, DOWNLOADED_PART = "Downloaded a file", "Downloaded part of a file"
+DOWNLOADED, DOWNLOADED_PART, BROKE_OFF = "Downloaded a file", "Downloaded part of a file", "Had a download break off"
 """The audit trail's actions."""
 
 
@@ -41,20 +41,41 @@ def _receives(file: IssuedFile, scope: Scope) -> bool:
     return scope.is_supplier or (scope.role in roles.STAFF and file.recipient in OTHER_RECIPIENTS)
 
 
+def record_start(files: Sequence[IssuedFile], scope: Scope, channel: str, part: range | None = None) -> None:
+    """Record a download of some files, or of part of one, in the audit trail before any of it is sent."""
+    action, detail = (DOWNLOADED_PART, f", bytes {part[0]}-{part[-1]}") if part else (DOWNLOADED, "")
+    audit.record_each(scope.actor, action, [(file.name, file.market) for file in files], f"By {channel}{detail}")
+
+
 @transaction.atomic
-def record_download(files: Sequence[IssuedFile], scope: Scope, channel: str) -> None:
-    """Record a download in the audit trail, and mark as collected the files that their recipient fetched."""
-    audit.record_each(scope.actor, DOWNLOADED, [(file.name, file.market) for file in files], f"By {channel}")
+def record_whole(files: Sequence[IssuedFile], scope: Scope) -> None:
+    """Mark as collected the files that have been sent whole, if they went to their recipient."""
     mark_collected([file.pk for file in files if _receives(file, scope)], timezone.now())
 
 
 @transaction.atomic
-def record_part(file: IssuedFile, part: range, scope: Scope, channel: str) -> None:
-    """Record the download of a range of a file's bytes."""
-    detail = f"By {channel}, bytes {part[0]}-{part[-1]}"
-    audit.record(scope.actor, DOWNLOADED_PART, file.name, detail, market=file.market)
-    if _receives(file, scope):
-        add_range(file, scope.actor, part, timezone.now())
+def record_download(files: Sequence[IssuedFile], scope: Scope, channel: str) -> None:
+    """Record a download that has both started and ended."""
+    record_start(files, scope, channel)
+    record_whole(files, scope)
+
+
+@transaction.atomic
+def record_parts(file: IssuedFile, parts: Iterable[range], scope: Scope, *, broke_off: bool) -> None:
+    """Record the ranges of a file that a download sent, so that a later one can finish collecting it.
+
+    Nobody knows how much of a broken download arrived, so it is never credited with the file's last byte.
+    """
+    for part in parts:
+        sent = range(part.start, min(part.stop, file.size - broke_off))
+        if sent == range(file.size):
+            record_whole([file], scope)
+        elif sent and _receives(file, scope):
+            add_range(file, scope.actor, sent, timezone.now())
+
+
+def record_break(files: Sequence[IssuedFile], scope: Scope, channel: str) -> None:
+    audit.record_each(scope.actor, BROKE_OFF, [(file.name, file.market) for file in files], f"By {channel}")
 
 
 def add_range(file: IssuedFile, actor: str, part: range, at: datetime) -> None:

@@ -23,7 +23,7 @@ class IssuedFile(Scoped, Stored):
     description = models.CharField(max_length=200, blank=True)
     issued_at = models.DateTimeField(default=timezone.now, db_index=True)
     collected_at = models.DateTimeField(null=True)
-    """When its recipient first fetched it."""
+    """When its last byte was first sent to its recipient, or the recipient acknowledged it."""
     acknowledged_at = models.DateTimeField(null=True)
     purged_at = models.DateTimeField(null=True)
 

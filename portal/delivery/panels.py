@@ -5,10 +5,11 @@ from typing import Any
 
 from django.db.models import Count, Min, Q, QuerySet
 from django.urls import reverse
+from django.utils import timezone
 
 from portal.access import roles
 from portal.access.routes import Request
-from portal.delivery import collection
+from portal.delivery import collection, retention
 from portal.delivery.models import CONTENT_TYPES, IssuedFile
 from portal.delivery.publisher import TYPES
 from portal.market import clock
@@ -48,6 +49,13 @@ def recipients_to_chase(request: Request) -> list[Todo]:
     count = _uncollected(request).filter(dated__lte=cut_off).count()
     url = f"{reverse('delivery:files')}?state=new&to={cut_off}"
     return [Todo(f"Files still not collected after {STALE_DAYS} days: {count:,}", url)] if count else []
+
+
+@slots.TODO.add(roles.STAFF, order=61)
+def overdue_files(request: Request) -> list[Todo]:
+    count = collection.retained(request.scope).filter(retention.is_overdue(timezone.now())).count()
+    text = f"Files kept past their retention because they were never collected: {count:,}"
+    return [Todo(text, address("delivery:files", state="overdue"))] if count else []
 
 
 @slots.TODO.add(roles.SUPPLIERS, order=10)

@@ -12,5 +12,5 @@ RETENTION = Parameter(
     editors=roles.ADMINS,
     market="",
     unit="days",
-    note=f"Ours. WP0031 sets the least, {LEAST_DAYS} days, after point 34.",
+    note=f"Ours. WP0031 sets the least, {LEAST_DAYS} days, after point 34. An uncollected file is kept longer.",
 )

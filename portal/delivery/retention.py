@@ -14,7 +14,7 @@ from django.conf import settings
 from django.contrib.sessions.models import Session
 from django.db import transaction
 from django.db.migrations.recorder import MigrationRecorder
-from django.db.models import Min
+from django.db.models import Min, Q, QuerySet
 
 from portal.delivery import labels
 from portal.delivery.models import IssuedFile, purging
@@ -46,10 +46,29 @@ def purge(now: datetime, actor: str) -> tuple[int, int]:
     return files, removed
 
 
+def is_overdue(now: datetime) -> Q:
+    """Return a filter for the files that are past their retention, and are kept because they were never collected."""
+    return Q(collected_at=None, purged_at=None, issued_at__lt=now - timedelta(days=_days_kept(now)))
+
+
+@transaction.atomic
+def remove_overdue(files: QuerySet[IssuedFile], reason: str, actor: str, now: datetime) -> int:
+    """Mark the overdue ones among some files as purged, and return how many. The next purge frees their space."""
+    overdue = list(files.filter(is_overdue(now)).select_for_update().values_list("id", "name", "market"))
+    IssuedFile.unscoped.filter(pk__among=[pk for pk, _, _ in overdue]).update(purged_at=now)
+    audit.record_each(actor, "Removed an uncollected file", [(name, market) for _, name, market in overdue], reason)
+    return len(overdue)
+
+
+def _days_kept(now: datetime) -> int:
+    return RETENTION.on(now.astimezone(clock.IRELAND).date())
+
+
 @transaction.atomic
 def _mark_expired(now: datetime, actor: str) -> int:
-    days = RETENTION.on(now.astimezone(clock.IRELAND).date())
-    count = IssuedFile.unscoped.filter(purged_at=None, issued_at__lt=now - timedelta(days=days)).update(purged_at=now)
+    days = _days_kept(now)
+    expired = IssuedFile.unscoped.filter(purged_at=None, issued_at__lt=now - timedelta(days=days))
+    count = expired.exclude(collected_at=None).update(purged_at=now)
     labels.remove_before(now.date() - timedelta(days=days + 1))
     if count:
         audit.record(actor, "Purged files", detail=f"{count:,} issued more than {days} days before")

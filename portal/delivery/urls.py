@@ -8,6 +8,7 @@ urlpatterns = [
     path("", views.files, name="files"),
     path("<int:file_id>/", views.download, name="download"),
     path("zip/", views.download_several, name="zip"),
+    path("remove-overdue/", views.remove_overdue, name="remove-overdue"),
     path("formats/", views.message_formats, name="formats"),
     path("formats/<str:code>.xsd", views.message_schema, name="xsd"),
     path("formats/<str:code>.xml", views.message_sample, name="sample"),

@@ -1,14 +1,18 @@
+from typing import Any
+
+from django import forms
 from django.contrib import messages
-from django.db.models import Q
-from django.http import Http404, HttpRequest, HttpResponseBase
+from django.db.models import Count, Max, Min, Q
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.template.defaultfilters import filesizeformat
 from django.urls import reverse
+from django.utils import timezone
 
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.access.scope import Scope
-from portal.delivery import collection, formats
+from portal.delivery import collection, formats, retention
 from portal.delivery.models import IssuedFile
 from portal.delivery.parameters import RETENTION
 from portal.delivery.publisher import TYPES
@@ -16,6 +20,7 @@ from portal.market import clock
 from portal.market.parties import ROI
 from portal.web import downloads
 from portal.web.downloads import attachment
+from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
 from portal.web.tags import Badge
 
@@ -31,7 +36,11 @@ def _state(file: IssuedFile) -> Badge:
 def _files(request: Request) -> Listing:
     scope = request.scope
     recipients, in_roi = collection.recipients(scope), ROI in scope.markets
-    states = {"new": ("Not collected", Q(collected_at=None)), "collected": ("Collected", ~Q(collected_at=None))}
+    states = {
+        "new": ("Not collected", Q(collected_at=None)),
+        "overdue": ("Overdue for collection", retention.is_overdue(timezone.now())),
+        "collected": ("Collected", ~Q(collected_at=None)),
+    }
     return Listing(
         request,
         "Files",
@@ -63,16 +72,28 @@ def _files(request: Request) -> Listing:
 
 @allow(roles.EVERYONE)
 def files(request: Request) -> HttpResponseBase:
-    return _files(request).response("delivery/files.html", most=MAX_ZIPPED, days=RETENTION.on(clock.today()))
+    return _files(request).response(
+        "delivery/files.html",
+        most=MAX_ZIPPED,
+        days=RETENTION.on(clock.today()),
+        may_remove=request.scope.role in roles.STAFF,
+    )
 
 
 def file_response(file: IssuedFile, scope: Scope, channel: str, request: HttpRequest) -> HttpResponseBase:
-    """Return a file as a download, as the request's headers ask, and record only what is really sent."""
-    response, sent = downloads.serve_stored(request, file, file.name, file.content_type)
-    if sent == range(file.size):
-        collection.record_download([file], scope, channel)
-    elif sent:
-        collection.record_part(file, sent, scope, channel)
+    """Return a file as a download, as the request's headers ask. It is collected once its last byte has gone."""
+    response, part = downloads.serve_stored(request, file, file.name, file.content_type)
+    if part is None:
+        return response
+
+    def ended(handed: int, is_whole: bool) -> None:
+        if not is_whole:
+            collection.record_break([file], scope, channel)
+        if is_whole or "Content-Encoding" not in response:  # compressed bytes are no range of the file
+            collection.record_parts(file, [part if is_whole else part[:handed]], scope, broke_off=not is_whole)
+
+    collection.record_start([file], scope, channel, None if part == range(file.size) else part)
+    downloads.when_ended(response, ended)
     return response
 
 
@@ -99,8 +120,54 @@ def download_several(request: Request) -> HttpResponseBase:
         too_many = f"One zip holds at most {MAX_ZIPPED} files. Narrow the list with the filters."
         messages.error(request, too_many if chosen else "Tick the files that you want first.")
         return redirect(f"{reverse('delivery:files')}?{request.GET.urlencode()}")
-    collection.record_download(chosen, request.scope, "web")
-    return attachment(f"files-{clock.now():%Y%m%d-%H%M}.zip", collection.zipped(chosen), "application/zip")
+
+    def ended(handed: int, is_whole: bool) -> None:
+        if is_whole:
+            collection.record_whole(chosen, request.scope)
+        else:  # a zip's index is at its end, so none of its files has arrived
+            collection.record_break(chosen, request.scope, "web")
+
+    collection.record_start(chosen, request.scope, "web")
+    response = attachment(f"files-{clock.now():%Y%m%d-%H%M}.zip", collection.zipped(chosen), "application/zip")
+    downloads.when_ended(response, ended)
+    return response
+
+
+class RemovalForm(forms.Form):
+    reason = forms.CharField(
+        max_length=1000, widget=forms.Textarea(attrs={"rows": 3}), help_text="It goes into the audit trail."
+    )
+    last_id = forms.IntegerField(widget=forms.HiddenInput, min_value=0, max_value=2**63 - 1)
+    """The latest file that the page showed, so that a file which has become overdue since is not removed unseen."""
+
+
+@allow(roles.STAFF)
+def remove_overdue(request: Request) -> HttpResponseBase:
+    """Let staff give up on the overdue files that match the list's filters."""
+    listing, back = _files(request), f"{reverse('delivery:files')}?{request.GET.urlencode()}"
+    matching = collection.retained(request.scope).none() if listing.form.errors else listing.filtered_rows
+    overdue = matching.filter(retention.is_overdue(timezone.now())).order_by()
+    groups = overdue.values("recipient", "type").annotate(files=Count("*"), oldest=Min("dated"), last_id=Max("id"))
+    rows = [group | {"title": TYPES[group["type"]]} for group in groups.order_by("recipient", "type")]
+
+    def remove(data: dict[str, Any]) -> HttpResponse:
+        chosen = overdue.filter(id__lte=data["last_id"])
+        count = retention.remove_overdue(chosen, data["reason"], request.scope.actor, timezone.now())
+        messages.success(request, f"Overdue files removed: {count:,}.")
+        return redirect(back)
+
+    return form_page(
+        request,
+        bound(RemovalForm, request, initial={"last_id": max((row["last_id"] for row in rows), default=0)}),
+        remove,
+        "delivery/remove_overdue.html",
+        title="Remove overdue files",
+        rows=rows,
+        days=RETENTION.on(clock.today()),
+        submit="Remove these files",
+        danger=True,
+        cancel=back,
+    )
 
 
 @allow(roles.EVERYONE)

@@ -1,8 +1,8 @@
 """Responses that a browser saves as files."""
 
 import re
-from collections.abc import Iterable, Iterator
-from typing import IO, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO, Any, NamedTuple, cast
 
 from django.http import HttpRequest, HttpResponseBase, JsonResponse, StreamingHttpResponse
 from django.utils.cache import get_conditional_response
@@ -43,6 +43,27 @@ def serve_stored(request: HttpRequest, stored: blobs.Stored, name: str, content_
     if download.sent is not None:
         download.response.stored = stored  # type: ignore[attr-defined]  # the access log looks up its MPRNs
     return download
+
+
+def when_ended(response: HttpResponseBase, ended: Callable[[int, bool], None]) -> None:
+    """Call `ended(bytes handed to the server, whether all were sent)` when a streamed download ends or breaks off.
+
+    A WSGI server asks for the next chunk only once it has sent the last. A proxy must not buffer the response, or
+    every download would seem whole.
+    """
+
+    def counted(chunks: Iterable[bytes]) -> Iterator[bytes]:
+        handed, is_whole = 0, False
+        try:
+            for chunk in chunks:
+                handed += len(chunk)
+                yield chunk
+            is_whole = True
+        finally:
+            ended(handed, is_whole)
+
+    streamed = cast(Any, response)
+    streamed.streaming_content = counted(streamed.streaming_content)
 
 
 def _content(request: HttpRequest, stored: blobs.Stored, name: str, content_type: str, etag: str) -> Download:

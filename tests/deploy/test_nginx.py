@@ -1,17 +1,26 @@
-"""deploy/nginx.conf in a real nginx, ahead of a stand-in for the portal."""
+"""deploy/nginx.conf in a real nginx, ahead of the portal or a stand-in for it."""
 
 import http.client
+import os
 import re
 import ssl
 import threading
-from contextlib import ExitStack, closing
+import time
+from contextlib import ExitStack, closing, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import pytest
+from django.core.handlers.wsgi import WSGIHandler
+from django.core.servers.basehttp import ThreadedWSGIServer, WSGIRequestHandler
+from django.db import transaction
 from django.urls import reverse
 
+from portal.delivery import publisher
+from portal.delivery.models import IssuedFile
 from portal.intake import limits
+from portal.operations.models import AuditEvent
+from portal.store import blobs
 from tests.support.installations import eventually, unused_port
 from tests.support.processes import ROOT
 from tests.support.servers import certificate, running
@@ -36,9 +45,17 @@ class Portal(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def nginx(tmp_path):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Portal) as portal, ahead_of(portal, tmp_path) as ask:
+        portal.uploads = []
+        yield SimpleNamespace(ask=ask, uploads=portal.uploads)
+
+
+@contextmanager
+def ahead_of(portal, tmp_path):
+    """Run a server with nginx in front of it, and give a function that sends nginx a request."""
     port, trust = unused_port(), ssl.create_default_context(cafile=certificate(tmp_path)[0])
-    with ThreadingHTTPServer(("127.0.0.1", 0), Portal) as portal, ExitStack() as stack:
-        site, portal.uploads = CONF, []
+    with ExitStack() as stack:
+        site = CONF
         for old, new in {
             "127.0.0.1:8000": f"127.0.0.1:{portal.server_port}",
             "listen 80;": f"listen 127.0.0.1:{unused_port()};",
@@ -60,7 +77,7 @@ def nginx(tmp_path):
             client.request(method, path, headers={name.replace("_", "-"): value for name, value in headers.items()})
             return client
 
-        yield SimpleNamespace(ask=ask, uploads=portal.uploads)
+        yield ask
 
 
 def test_four_uploads_at_once_leave_room_to_ask_after_them(nginx):
@@ -103,3 +120,35 @@ def test_a_browser_is_told_to_send_no_path_as_referrer(client):
 def test_an_upload_may_wait_as_long_as_a_writer_waits_for_sqlite():
     waits = dict(re.findall(r"proxy_(read|send)_timeout (\d+)s", CONF))
     assert min(int(waits["read"]), int(waits["send"])) > 600
+
+
+@pytest.mark.slow
+def test_a_download_that_breaks_off_beyond_nginx_is_not_collected(processes, people, settings, tmp_path):
+    settings.ALLOWED_HOSTS = ["127.0.0.1"]
+    content = os.urandom(32 << 20)  # more than the sockets between the portal and the client can hold
+    with transaction.atomic():
+        (file,) = publisher.publish([publisher.Draft("344", "S01", blobs.write(content))])
+    cookie = "; ".join(f"{name}={morsel.value}" for name, morsel in people.owner.cookies.items())
+    ways = {
+        reverse("delivery:download", args=[file.pk]): {"Cookie": cookie},
+        reverse("api:file-content", args=[file.pk]): {"Authorization": f"Bearer {people.owner.token}"},
+    }
+    broken = AuditEvent.unscoped.filter(action="Had a download break off")
+    with ThreadedWSGIServer(("127.0.0.1", 0), WSGIRequestHandler) as portal, ahead_of(portal, tmp_path) as ask:
+        portal.set_app(WSGIHandler())
+        for count, (path, headers) in enumerate(ways.items(), 1):
+            client = ask("GET", path, **headers)
+            with client.getresponse() as response:
+                assert response.read(1000) == content[:1000]
+                time.sleep(0.5)  # in which a buffering nginx would take the whole file
+            client.close()
+            eventually(lambda count=count: broken.count() == count)
+            assert IssuedFile.unscoped.get().collected_at is None
+        assert ask("GET", path, **headers).getresponse().read() == content
+        eventually(lambda: IssuedFile.unscoped.get().collected_at)
+
+
+@pytest.mark.parametrize("name", ["cssp:credit-note", "cssp:backing-data", "api:cssp-credit-note", "delivery:zip"])
+def test_no_way_of_collecting_a_file_is_buffered(name):
+    (unbuffered,) = re.findall(r"location ~ (\S+) {\s+proxy_buffering off;", CONF)
+    assert re.match(unbuffered, reverse(name, args=[] if name == "delivery:zip" else [1]))

@@ -6,6 +6,7 @@ import posixpath
 import stat
 import time
 from collections.abc import AsyncIterator
+from functools import partial
 from typing import Any, NoReturn
 
 import asyncssh
@@ -19,6 +20,8 @@ MAX_OPEN_FILES = 64
 MAX_READ_BYTES = 4 << 20
 """The largest read that asyncssh tells clients that they may ask for."""
 MAX_UNSENT_BYTES = 8 << 20
+MAX_PARTS = 10_000
+"""The most separate ranges of one open file that count towards collecting it."""
 
 
 class Download:
@@ -26,12 +29,20 @@ class Download:
 
     def __init__(self, file: IssuedFile) -> None:
         self.file, self.stream = file, file.open()
+        self.parts: list[range] = [range(0)]
+        """The ranges that have been read. Reads in order make one range."""
 
     def read(self, offset: int, size: int) -> bytes:
         if offset >= self.file.size:
             return b""
         self.stream.seek(offset)
-        return self.stream.read(min(size, MAX_READ_BYTES))
+        content = self.stream.read(min(size, MAX_READ_BYTES))
+        last, stop = self.parts[-1], offset + len(content)
+        if last.start <= offset <= last.stop:
+            self.parts[-1] = range(last.start, max(last.stop, stop))
+        elif len(self.parts) < MAX_PARTS:
+            self.parts.append(range(offset, stop))
+        return content
 
     def seek(self, offset: int, whence: int) -> int:
         """Tell a client that looks for a sparse file's holes that there are none."""
@@ -92,21 +103,34 @@ class IssuedFilesServer(asyncssh.SFTPServer):
         download = Download(file)
         self.downloads.add(download)
         try:
-            await queries.write(collection.record_download, [file], self.caller.scope, "SFTP")
+            await queries.write(collection.record_start, [file], self.caller.scope, "SFTP")
         except BaseException:
-            self.close(download)
+            self._release(download)
             raise
         return download
 
     async def read(self, file_obj: Any, offset: int, size: int) -> bytes:
         # A client that asks faster than it receives must not fill the server's memory.
-        while self.channel.get_write_buffer_size() > MAX_UNSENT_BYTES and not self.channel.is_closing():
-            await asyncio.sleep(0.02)
+        await self._sent_all_but(MAX_UNSENT_BYTES)
         return await asyncio.to_thread(file_obj.read, offset, size)
 
-    def close(self, file_obj: Any) -> None:
-        self.downloads.discard(file_obj)
-        file_obj.stream.close()
+    async def close(self, file_obj: Any) -> None:
+        """Record what was sent of a file. asyncssh also calls this for the files of a connection that has broken."""
+        self._release(file_obj)
+        await self._sent_all_but(0)
+        file, scope, broke_off = file_obj.file, self.caller.scope, self.channel.is_closing()
+        if broke_off:
+            await queries.write(collection.record_break, [file], scope, "SFTP")
+        await queries.write(partial(collection.record_parts, broke_off=broke_off), file, file_obj.parts, scope)
+
+    def _release(self, download: Download) -> None:
+        self.downloads.discard(download)
+        download.stream.close()
+
+    async def _sent_all_but(self, unsent_bytes: int) -> None:
+        """Wait until no more than this is waiting to be sent, or the connection has broken."""
+        while self.channel.get_write_buffer_size() > unsent_bytes and not self.channel.is_closing():
+            await asyncio.sleep(0.02)
 
     def exit(self) -> None:
         """Close with exit status 0. asyncssh would send none, which `scp` takes for a failure."""

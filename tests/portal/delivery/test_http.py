@@ -7,11 +7,19 @@ import pytest
 from django.db import transaction
 
 from portal.delivery import publisher
+from portal.delivery.models import IssuedFile
 from portal.operations.models import AuditEvent
 from portal.store import blobs
 
 CONTENT = b"".join(b"<n>%07d</n>" % n for n in range(50_000))
 ETAG = f'"{hashlib.sha256(CONTENT).hexdigest()}"'
+
+
+def first_chunk(response):
+    """Take one chunk and hang up, as a server does when its client has gone."""
+    chunk = next(response.streaming_content)
+    response._iterator.close()
+    return chunk
 
 
 @pytest.fixture(params=["API", "web"])
@@ -23,9 +31,9 @@ def fetch(request, people):
         (people.owner.api, f"/api/v1/files/{file.pk}/content/") if by_api else (people.owner, f"/files/{file.pk}/")
     )
 
-    def fetch(method="get", **headers):
+    def fetch(method="get", break_off=False, **headers):
         response = getattr(client, method)(url, headers=headers)
-        response.body = response.getvalue()
+        response.body = first_chunk(response) if break_off else response.getvalue()
         file.refresh_from_db()
         response.collected = file.collected_at is not None
         return response
@@ -62,3 +70,26 @@ def test_gzip_is_sent_to_those_who_take_it(fetch):
     assert (gzip.decompress(packed.body), packed["Content-Encoding"], packed.collected) == (CONTENT, "gzip", True)
     assert (int(packed["Content-Length"]), packed["ETag"]) == (len(packed.body), ETAG)
     assert fetch(accept_encoding="gzip;q=0, identity").body == CONTENT
+
+
+def test_a_download_that_breaks_off_is_collected_only_when_it_is_resumed(fetch):
+    start = fetch(break_off=True)
+    assert not start.collected
+    assert AuditEvent.unscoped.get(action="Had a download break off").actor == "owner"
+    rest = fetch(range=f"bytes={len(start.body) - 10}-")
+    assert (start.body[:-10] + rest.body, rest.collected) == (CONTENT, True)
+
+
+def test_a_download_that_breaks_off_in_its_last_chunk_is_not_collected(fetch):
+    assert not fetch(break_off=True, accept_encoding="gzip").collected
+    assert not fetch(range="bytes=0-599999").collected
+    assert not fetch(break_off=True, range="bytes=600000-").collected
+    assert fetch(range="bytes=650000-").collected
+
+
+def test_a_zip_that_breaks_off_collects_none_of_its_files(people, files):
+    ticked = {"id": [files[0].pk, files[2].pk]}
+    first_chunk(people.owner.post("/files/zip/", ticked))
+    assert not IssuedFile.unscoped.exclude(collected_at=None)
+    people.owner.post("/files/zip/", ticked).getvalue()
+    assert set(IssuedFile.unscoped.exclude(collected_at=None)) == {files[0], files[2]}

@@ -13,8 +13,10 @@ from portal.delivery.parameters import RETENTION
 from portal.intake.models import Load
 from portal.market import clock
 from portal.operations import jobs
+from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from portal.store import blobs
+from tests.support.market import body
 
 
 @pytest.fixture(autouse=True)
@@ -32,7 +34,12 @@ def test_retention_cannot_be_set_below_thirty_days(db):
         RETENTION.set("29", clock.today(), SERVER)
 
 
-def test_a_file_is_kept_for_its_days_and_then_only_its_row_is(people, files):
+@pytest.fixture
+def collected(files):
+    IssuedFile.unscoped.update(collected_at=timezone.now())
+
+
+def test_a_file_is_kept_for_its_days_and_then_only_its_row_is(people, files, collected):
     RETENTION.set("30", clock.today(), SERVER)
     assert purge_after(days=29, hours=23) == (0, 0)
     assert files[0].read() == b"<first/>"
@@ -46,9 +53,46 @@ def test_a_file_is_kept_for_its_days_and_then_only_its_row_is(people, files):
     assert people.owner.api.get("/api/v1/files/").json()["results"] == []
 
 
-def test_a_retention_applies_from_its_date(files):
+def test_a_retention_applies_from_its_date(collected):
     RETENTION.set("30", clock.today() + timedelta(days=50), SERVER)
     assert (purge_after(days=48)[0], purge_after(days=51)[0]) == (0, 5)
+
+
+def test_a_file_that_was_never_collected_is_kept_until_it_is(people, files):
+    with transaction.atomic():
+        (withdrawn,) = publisher.publish([publisher.Draft("WITHDRAWN", "S01", blobs.write(b"MPRN"), extension="csv")])
+    owner, staff = people.owner.api, people.esbn.api
+    link = f"/api/v1/files/{withdrawn.pk}/content/"
+    assert body(staff.get(link)) == b"MPRN"
+    assert purge_after(days=4000) == (0, 0)
+    assert body(owner.get(link)) == b"MPRN"
+    assert purge_after(days=4000) == (1, 1)
+
+
+def test_staff_can_remove_the_overdue_files_that_they_were_shown(people, files, monkeypatch):
+    page = "/files/remove-overdue/"
+    form = {"reason": "S01 has left the market", "last_id": files[-1].pk}
+
+    def kept():
+        return list(IssuedFile.unscoped.filter(purged_at=None).order_by("id"))
+
+    assert "No file in the list is overdue" in people.esbn.get(page).text
+    people.esbn.post(page, form)
+    assert kept() == files
+    monkeypatch.setattr(retention, "_days_kept", lambda now: 0)
+    assert "never collected: 4" in people.esbn.get("/").text
+    assert "345: Export register reads" in people.esbn.get(page).text
+    assert [who.post(page, form).status_code for who in (people.owner, people.auditor)] == [403, 403]
+    people.esbn.post(page, form | {"reason": ""})
+    people.esbn.post(f"{page}?recipient=nobody", form)
+    assert kept() == files
+    people.esbn.post(f"{page}?recipient=S01", form | {"last_id": files[1].pk})
+    assert kept() == files[2:]
+    events = AuditEvent.unscoped.filter(action="Removed an uncollected file").values_list("actor", "subject", "detail")
+    assert sorted(events) == [("esbn", file.name, form["reason"]) for file in files[:2]]
+    people.esbn.post(page, form)
+    assert kept() == [files[4]]  # it is NI's
+    assert purge_after(days=2) == (0, 4)
 
 
 def test_a_purge_that_was_killed_is_finished_by_the_next(files):

@@ -13,10 +13,11 @@ from django.db import connections, transaction
 from portal.access.scope import SERVER
 from portal.accounts import ssh_keys, users
 from portal.delivery import publisher
-from portal.delivery.models import IssuedFile
+from portal.delivery.models import DownloadedRange, IssuedFile
 from portal.operations.models import AuditEvent
 from portal.store import blobs
 from tests.support.authenticator import shown
+from tests.support.installations import eventually
 from tests.support.market import body
 
 LARGE = random.Random(1).randbytes(3_000_000).hex().encode()
@@ -154,6 +155,33 @@ def test_a_client_can_read_its_own_files_in_any_order_and_do_nothing_else(servic
     assert ssh_keys.in_force().exclude(last_used_at=None).get().user.username == "owner"
     assert AuditEvent.unscoped.get(action="Failed to sign in").actor == "owner"
     assert AuditEvent.unscoped.get(action="Signed in").detail == "From 127.0.0.1, by SFTP"
+
+
+def test_a_file_is_collected_only_once_every_byte_has_been_sent(service, files):
+    service.add_key("owner")
+    path = f"/S01/{files[5].name}"
+
+    def collected():
+        return list(IssuedFile.unscoped.exclude(collected_at=None))
+
+    def broken():
+        return AuditEvent.unscoped.filter(action="Had a download break off").count()
+
+    async def fetch(start, size, hang_up=False):
+        async with service.connect("owner") as connection:
+            file = await (await connection.start_sftp_client()).open(path, "rb")
+            assert await file.read(size, start) == LARGE[start : start + size]
+            connection.abort() if hang_up else await file.close()
+
+    asyncio.run(fetch(0, 1000))
+    assert collected() == []
+    asyncio.run(fetch(1000, len(LARGE), hang_up=True))
+    eventually(broken)
+    eventually(lambda: DownloadedRange.objects.count() > 1)
+    assert collected() == []
+    asyncio.run(fetch(5_000_000, 1_000_000))
+    assert (collected(), broken()) == ([files[5]], 1)
+    service.stop()
 
 
 def test_open_connections_end_with_their_user_key_or_reach(service, people, files):
