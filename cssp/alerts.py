@@ -6,12 +6,14 @@ from datetime import datetime
 from django.db.models import Count, Max
 from django.urls import reverse
 
-from cssp.credits import credit_notes, tax_details
-from cssp.models import Case
+from cssp.credits import credit_notes
+from cssp.models import Case, Invoice
 from cssp.views import audience
 from portal.access import roles
+from portal.market import clock
 from portal.operations.alerts import Alert, alert_check
 
+_MOST_INVOICES = 20
 _CASES = {
     Case.Kind.REPORTED: "Suspended sites that a supplier has reported as included in error",
     Case.Kind.SUPPLIER_CHANGE: "Suspended sites with a change of supplier",
@@ -28,15 +30,15 @@ def open_cases(now: datetime) -> Iterator[Alert]:
 
 
 @alert_check
-def held_credit_notes(now: datetime) -> Iterator[Alert]:
-    for invoice in credit_notes.awaiting_credit().exclude(held_because="").order_by("due_date")[:20]:
-        text = f"The credit note for invoice {invoice.number} is due, but cannot be issued."
+def held_invoices(now: datetime) -> Iterator[Alert]:
+    for invoice in credit_notes.awaiting_credit().exclude(held_because="").order_by("due_date")[:_MOST_INVOICES]:
+        text = f"Invoice {invoice.number}, due on {clock.spoken(invoice.due_date)}, is held and has no credit note."
         yield Alert(f"cssp-credit:{invoice.pk}", text, reverse("cssp:invoice", args=[invoice.pk]), audience.BILLERS)
 
 
 @alert_check
-def missing_tax_details(now: datetime) -> Iterator[Alert]:
-    supplier_ids = set(credit_notes.awaiting_credit().values_list("supplier_id", flat=True))
-    if supplier_ids and (parties := ", ".join(tax_details.missing(supplier_ids))):
-        text = f"Credit notes are to come, and would have no address or VAT number for {parties}."
-        yield Alert(f"cssp-tax:{parties}"[:100], text, reverse("cssp:tax-details"), audience.BILLERS)
+def wrong_credit_notes(now: datetime) -> Iterator[Alert]:
+    wrong = Invoice.unscoped.exclude(differences="").filter(are_differences_accepted=False)
+    for invoice in wrong.order_by("due_date")[:_MOST_INVOICES]:
+        text = f"The credit note for invoice {invoice.number} no longer matches the rates, the waiver or the register."
+        yield Alert(f"cssp-note:{invoice.pk}", text, reverse("cssp:invoice", args=[invoice.pk]), audience.BILLERS)

@@ -1,6 +1,6 @@
-"""The `nqh-reads` and `duos-bills` files."""
+"""The `nqh-reads`, `duos-bills` and `tax-details` files."""
 
-from cssp.credits import invoices
+from cssp.credits import invoices, tax_details
 from cssp.reads import read_files
 from cssp.rules.credit import BILL_TYPES
 from portal.access import roles
@@ -30,7 +30,7 @@ DUOS_BILLS = Kind(
     title="DUoS bills",
     description=(
         "The lines of DUoS invoices. Those of suspended sites are credited ahead of the invoice's due date. "
-        "A later file adds to an invoice until it is credited."
+        "Until an invoice is credited, a later file can add lines to it, or send it again in full to correct it."
     ),
     columns=[
         Column(
@@ -62,3 +62,24 @@ DUOS_BILLS = Kind(
 )
 blocks_undo(DUOS_BILLS.name)(invoices.notes_on_bills)
 blocks_undo("duos-rates")(invoices.notes_on_rates)
+
+TAX_DETAILS = Kind(
+    name="tax-details",
+    title="Tax details",
+    description=(
+        "The names, addresses and VAT numbers on credit notes. "
+        "An invoice is held until its supplier's and the operator's are recorded."
+    ),
+    columns=[
+        Column("Party", tax_details.party, hint="A supplier ID, or OPERATOR for the issuer of credit notes"),
+        Column("Name", tax_details.legal_name, also=("Legal Name",)),
+        Column("Address", tax_details.address),
+        Column("VAT Number", tax_details.vat_number, hint="With its country code"),
+    ],
+    example=[["OPERATOR", "Example Networks DAC", "1 Example Street, Dublin", "IE0000001XX"]],
+    loaders=roles.ESBN | roles.MRSO,
+    market=ROI,
+    apply=tax_details.load_tax_details,
+    key=("Party",),
+    undo=tax_details.undo_tax_details,
+)

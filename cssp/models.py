@@ -301,7 +301,12 @@ class Invoice(SupplierOwned):
     total = _money(null=True)
     """The amount with VAT, if the file of bills gave it."""
     held_because = models.TextField(blank=True)
-    """Why the schedule could not issue its credit note."""
+    """Why its credit note cannot be issued. `credits.review` keeps this and the next two up to date."""
+    earns_nothing = models.BooleanField(default=False)
+    """Whether its bills of waived days are all cancelled, or reverse bills that got no credit."""
+    differences = models.TextField(blank=True, default="")
+    """How its issued credit note differs from what the rules give now."""
+    are_differences_accepted = models.BooleanField(default=False)
 
     @property
     def payable(self) -> Decimal | None:
@@ -328,6 +333,13 @@ class Bill(InRoi):
             models.CheckConstraint(condition=Q(first_day__lte=F("last_day")), name="bill_in_order"),
             models.CheckConstraint(condition=Q(bill_type__in=BILL_TYPES), name="bill_type_known"),
         ]
+
+    def __str__(self) -> str:
+        return f"MPRN {self.mprn}, {self.description}"
+
+    @property
+    def description(self) -> str:
+        return f"{self.bill_type} for {clock.spoken(self.first_day)} to {clock.spoken(self.last_day)}"
 
     @property
     def days(self) -> int:

@@ -3,9 +3,9 @@ from typing import Any
 from django.db import transaction
 from django.urls import reverse
 
-from cssp.credits import credit_notes, tax_details
+from cssp.credits import credit_notes, review
 from cssp.files import processor, receipt
-from cssp.models import NqhRead, Submission
+from cssp.models import Invoice, NqhRead, Submission
 from cssp.reads import estimates, read_files, validation
 from cssp.suspensions import qh_list, schemes
 from portal.access.scope import Scope
@@ -64,10 +64,7 @@ def judge_reads(work: JobContext, since: str) -> Outcome:
 @job("cssp.credit", "Suspension credit note", market=ROI)
 def credit_invoice(work: JobContext, invoice: str) -> Outcome:
     note = (work.is_repeat and credit_notes.note_for(invoice)) or credit_notes.issue(invoice, clock.today(), work.actor)
-    summary = credit_notes.summary(note)
-    if parties := tax_details.missing([note.supplier_id]):
-        summary += f" Warning: it has no address or VAT number for {' or '.join(parties)}. Record them in Tax details."
-    return Outcome(summary, reverse("cssp:invoice", args=[note.invoice_id]))
+    return Outcome(credit_notes.summary(note), reverse("cssp:invoice", args=[note.invoice_id]))
 
 
 @job("cssp.reset", "Daily check of suspended sites' EUFs", market=ROI, hour=23, minute=30)
@@ -90,5 +87,6 @@ def send_qh_list(work: JobContext) -> Outcome:
 
 @job("cssp.credits", "Suspension credit notes that are due", market=ROI, hour=13, minute=0)
 def credit_due_invoices(work: JobContext) -> Outcome:
+    review.review(Invoice.unscoped.all())
     issued, held = credit_notes.issue_due(clock.today(), work.actor, work.progress)
     return Outcome(f"Credit notes issued: {issued:,}. Held: {held:,}.", reverse("cssp:invoices"))

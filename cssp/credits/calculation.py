@@ -1,28 +1,34 @@
 """The calculation of an invoice's credit, line by line. Nothing here writes to the store."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 from django.db.models import Exists, F, OuterRef, Q
 
 from cssp import parameters
-from cssp.models import Bill, CreditLine, Invoice, Suspension
+from cssp.models import Bill, CreditLine, Invoice, Suspension, TaxDetails
 from cssp.reads import estimates
 from cssp.rules import credit as rules
-from cssp.rules.credit import BILL_TYPES, NEW, REVERSAL, Credit, DayTerms
+from cssp.rules.credit import BILL_TYPES, NEW, REVERSAL, Credit, DayTerms, LedgerEntry
 from portal.market import clock
 from portal.rates import queries as rates
 from portal.rates.models import DuosRate
 from portal.refusal import Refusal
 from portal.register import queries
+from portal.register.facts import Facts
 from portal.register.models import FactPeriod
 from portal.register.timeline import facts_on
 
 _MOST_CAUSES = 50
+
+
+class Held(Refusal):
+    """The refusal of an invoice whose credit would be wrong. Its causes name the lines."""
 
 
 class Line(NamedTuple):
@@ -52,38 +58,104 @@ def has_waived_days() -> Q:
 def lines_of(invoice: Invoice, today: date) -> list[Line]:
     """Return the credit for each of an invoice's bills.
 
-    Raise Refusal if a rate or fact is missing, since a credit note is final.
+    A credit note is final, so raise Held if a line is wrong, or a rate, a fact or a party's tax details are missing.
     """
     bills = list(Bill.unscoped.filter(has_waived_days(), invoice=invoice))
     bills.sort(key=lambda bill: (bill.mprn, BILL_TYPES.index(bill.bill_type), bill.first_day, bill.last_day))
-    calculator, reversible, lines = _Calculator(bills, today), _reversible_bills(invoice, bills), []
-    for bill in bills:
+    calculator = _Calculator(invoice, {bill.mprn for bill in bills}, today)
+    reversible = _reversible_bills(invoice, {b.mprn for b in bills if b.bill_type == REVERSAL}, calculator.cancelled)
+    lines, causes = [], []
+    for bill in (bill for bill in bills if bill.pk not in calculator.cancelled):
         earlier = reversible[bill.mprn, bill.first_day, bill.last_day]
         if bill.bill_type == REVERSAL and earlier:
             original, credited = earlier.pop(0)
             if credited:
                 lines.append(Line(bill, credited.negated(), original))
+        elif mismatch := calculator.mismatch(bill):
+            causes.append(f"{bill}: {mismatch}. Correct the bill or the register.")
         elif credit := calculator.credit_for(bill):
             lines.append(Line(bill, credit.negated() if bill.bill_type == REVERSAL else credit))
             if bill.bill_type != REVERSAL:
                 earlier.append((bill, credit))
-    if calculator.gaps:
-        causes = [f"{gap} {clock.spoken(day)}." for gap, day in calculator.gaps.items()]
-        raise Refusal(f"The credit for invoice {invoice.number} cannot be worked out.", causes[:_MOST_CAUSES])
+    advice = "Correct the invoice, or first credit the invoice that reverses or re-bills the other line"
+    causes += [f"{cause}. {advice}." for cause in _miscounted(invoice, lines)]
+    causes += [f"{gap} {clock.spoken(day)}." for gap, day in calculator.gaps.items()]
+    if (lines or causes) and (parties := _without_tax_details(invoice.supplier_id)):
+        causes.insert(0, f"There is no address or VAT number for {' or '.join(parties)}. Record the tax details.")
+    if causes:
+        raise Held(f"Invoice {invoice.number} is held, so it has no credit note yet.", _capped(causes))
     return lines
 
 
+def differences(invoice: Invoice, today: date) -> list[str]:
+    """Return a sentence for each bill of a credited invoice that would now get another credit.
+
+    A bill whose reversal has been credited is left out, since that has put it right.
+    """
+    affected = has_waived_days() | Q(Exists(CreditLine.unscoped.filter(bill=OuterRef("pk"))))
+    mprns = set(Bill.unscoped.filter(affected, invoice=invoice).values_list("mprn", flat=True))
+    calculator, causes, lines = _Calculator(invoice, mprns, today), [], []
+    standing = chain.from_iterable(_reversible_bills(invoice, mprns, calculator.cancelled).values())
+    for bill, credited in sorted(standing, key=lambda pair: pair[0].pk):
+        if bill.invoice_id != invoice.pk:
+            continue
+        if credited:
+            lines.append(Line(bill, credited))
+        if mismatch := calculator.mismatch(bill):
+            causes += [f"{bill}: {mismatch}."] if credited else []
+        elif (was := _in_words(credited)) != (now := _in_words(calculator.credit_for(bill))):
+            causes.append(f"{bill}: it was credited {was}, and would now be credited {now}.")
+    return _capped([*causes, *(f"{cause}." for cause in _miscounted(invoice, lines))])
+
+
+def _without_tax_details(supplier_id: str) -> list[str]:
+    known = set(TaxDetails.unscoped.values_list("supplier", flat=True))
+    return [party or "the issuer" for party in (None, supplier_id) if party not in known]
+
+
+def _in_words(credit: Credit | None) -> str:
+    if credit is None:
+        return "nothing"
+    days = f"{credit.days} day{'s' * (credit.days != 1)}"
+    return f"€{credit.standing + credit.capacity:,.2f} for {days}, with VAT at {credit.vat_percent.normalize():f}%"
+
+
+def _capped(causes: list[str]) -> list[str]:
+    more = len(causes) - _MOST_CAUSES
+    return causes if more <= 0 else [*causes[:_MOST_CAUSES], f"Causes not shown: {more:,}."]
+
+
+def _miscounted(invoice: Invoice, lines: Sequence[Line]) -> Iterator[str]:
+    """Describe each line that credits a day twice, or takes it back twice, counting the notes of every supplier."""
+
+    def entry(bill: Bill, credit: Credit, number: str) -> LedgerEntry:
+        days = max(bill.first_day, credit.suspension_start), min(bill.last_day, credit.suspension_end)
+        return LedgerEntry(*days, bill.bill_type == REVERSAL, f"the {bill.description} on invoice {number}")
+
+    ledger: dict[int, dict[int, LedgerEntry]] = defaultdict(dict)
+    issued = CreditLine.unscoped.filter(bill__mprn__among={line.bill.mprn for line in lines}).order_by("id")
+    for stored in issued.select_related("bill").annotate(number=F("bill__invoice__number")).iterator(2000):
+        ledger[stored.bill.mprn][stored.bill_id] = entry(stored.bill, stored.credit, stored.number)
+    for bill, credit, _ in lines:
+        ledger[bill.mprn][bill.pk] = entry(bill, credit, invoice.number)
+    for bill in (line.bill for line in lines if not line.reverses):
+        others = (other for bill_id, other in ledger[bill.mprn].items() if bill_id != bill.pk)
+        if repeat := rules.miscounted(ledger[bill.mprn][bill.pk], others):
+            day, other = repeat
+            verb = "reversed" if other.is_reversal else "credited"
+            yield f"{bill}: {clock.spoken(day)} is also {verb} by {other.source}"
+
+
 def _reversible_bills(
-    invoice: Invoice, bills: Sequence[Bill]
+    invoice: Invoice, mprns: set[int], cancelled: set[int]
 ) -> dict[tuple[int, date, date], list[tuple[Bill, Credit | None]]]:
-    """Return the earlier bills that this invoice may reverse, oldest first, each with the credit that it got."""
-    mprns = {bill.mprn for bill in bills if bill.bill_type == REVERSAL}
+    """Return the supplier's credited bills that are not yet reversed, oldest first, each with its credit."""
     credited = list(CreditLine.unscoped.filter(bill__mprn__among=mprns, note__supplier_id=invoice.supplier_id))
     credits, reversed_ids = {line.bill_id: line.credit for line in credited}, {line.reverses_id for line in credited}
     matched_ids = {line.bill_id for line in credited if line.reverses_id}
     earlier = Bill.unscoped.filter(
         mprn__among=mprns, invoice__supplier_id=invoice.supplier_id, invoice__credit_note__isnull=False
-    )
+    ).exclude(pk__among=cancelled)
     reversible, unmatched = defaultdict(list), set()
     for bill in earlier.order_by("invoice__credit_note__id", "bill_type"):
         if bill.bill_type != REVERSAL and bill.pk not in reversed_ids:
@@ -97,10 +169,10 @@ def _reversible_bills(
 
 
 class _Calculator:
-    """Prices the waived days of bills, and collects the rates and facts that are missing."""
+    """Checks a supplier's bills against the register, prices their waived days, and collects what is missing."""
 
-    def __init__(self, bills: Sequence[Bill], today: date) -> None:
-        mprns = {bill.mprn for bill in bills}
+    def __init__(self, invoice: Invoice, mprns: set[int], today: date) -> None:
+        self.supplier_id = invoice.supplier_id
         self.today, self.suspensions = today, estimates.suspension_dates(mprns)
         self.dated_facts = queries.dated_facts(FactPeriod.unscoped.filter(mprn__among=mprns))
         self.rates, self.divisor = cache(rates.timeline), cache(parameters.DIVISOR.timeline())
@@ -108,6 +180,42 @@ class _Calculator:
         self.groups_paying_capacity = set(paying.values_list("duos_group", flat=True))
         self.gaps: dict[str, date] = {}
         """Maps a description of each missing rate or fact to the first day on which it is missing."""
+        self.cancelled = self._cancelled(mprns)
+
+    def mismatch(self, bill: Bill) -> str:
+        """Return how a bill disagrees with the register on a waived day, or "" if it does not."""
+        dated_facts = self.dated_facts.get(bill.mprn, [])
+        for first, last in rules.overlapping(bill.first_day, bill.last_day, self.suspensions[bill.mprn]):
+            first, last = max(first, bill.first_day), min(last, bill.last_day)
+            for day in (first, *(period.first_day for period in dated_facts if first < period.first_day <= last)):
+                facts = facts_on(dated_facts, day) or Facts()
+                if facts.supplier_id != self.supplier_id:
+                    holder = facts.supplier_id or "no supplier"
+                    return f"the site was registered to {holder} on {clock.spoken(day)}, not to {self.supplier_id}"
+                if facts.duos_group != bill.duos_group:
+                    group = facts.duos_group or "no DUoS group"
+                    return f"it is billed under {bill.duos_group}, but the register has {group} on {clock.spoken(day)}"
+        return ""
+
+    def _cancelled(self, mprns: set[int]) -> set[int]:
+        """Return the IDs of wrong bills that were reversed before any credit, and of their reversals.
+
+        Neither gets a line, so the billing system can correct a held invoice in its usual way.
+        """
+        bills = Bill.unscoped.filter(invoice__supplier_id=self.supplier_id)
+        reversed_mprns = set(bills.filter(mprn__among=mprns, bill_type=REVERSAL).values_list("mprn", flat=True))
+        has_line = Exists(CreditLine.unscoped.filter(bill=OuterRef("pk")))
+        alike = defaultdict(list)
+        for bill in bills.filter(mprn__among=reversed_mprns).annotate(has_line=has_line):
+            alike[bill.mprn, bill.first_day, bill.last_day, bill.duos_group].append(bill)
+        return {
+            bill.pk
+            for group in alike.values()
+            if 2 * sum(bill.bill_type == REVERSAL for bill in group) == len(group)
+            and not any(bill.has_line for bill in group)
+            and self.mismatch(group[0])
+            for bill in group
+        }
 
     def credit_for(self, bill: Bill) -> Credit | None:
         suspensions = rules.overlapping(bill.first_day, bill.last_day, self.suspensions[bill.mprn])

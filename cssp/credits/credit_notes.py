@@ -8,7 +8,7 @@ from django.db import transaction
 from django.db.models import Exists, Max, OuterRef, QuerySet
 
 from cssp import lock, messages, parameters
-from cssp.credits import calculation
+from cssp.credits import calculation, review
 from cssp.credits.calculation import Line
 from cssp.models import Bill, CreditLine, CreditNote, Invoice, Submission
 from cssp.rules import credit as rules
@@ -26,7 +26,9 @@ from portal.store import blobs
 
 def earns_credit() -> Exists:
     """Return a filter for invoices that bill a waived day."""
-    return Exists(Bill.unscoped.filter(calculation.has_waived_days(), invoice=OuterRef("pk")))
+    return Exists(
+        Bill.unscoped.filter(calculation.has_waived_days(), invoice=OuterRef("pk"), invoice__earns_nothing=False)
+    )
 
 
 def awaiting_credit() -> QuerySet[Invoice]:
@@ -48,7 +50,9 @@ def issue(invoice_number: str, today: date, actor: str) -> CreditNote:
     _refuse_unless_ready(invoice)
     lines = calculation.lines_of(invoice, today)
     if not lines:
-        raise Refusal(f"Invoice {invoice.number} bills no day of a suspension, so there is nothing to credit.")
+        raise Refusal(
+            f"Invoice {invoice.number} has no standing bill for a day of a suspension, so there is nothing to credit."
+        )
     credits = [line.credit for line in lines]
     place = restores.floor(a_second=100) + CreditNote.unscoped.filter(supplier=invoice.supplier).count() + 1
     note = CreditNote(
@@ -77,7 +81,8 @@ def issue(invoice_number: str, today: date, actor: str) -> CreditNote:
         (CreditLine(note=note, bill=bill, reverses=reverses, **credit._asdict()) for bill, credit, reverses in lines),
         batch_size=2000,
     )
-    Invoice.unscoped.filter(pk=invoice.pk).update(held_because="")
+    Invoice.unscoped.filter(pk=invoice.pk).update(held_because="", earns_nothing=False)
+    review.after_bills_change({line.bill.mprn for line in lines})
     audit.record(actor, "Issued a credit note", note.number, summary(note), market=ROI)
     return note
 
@@ -90,16 +95,19 @@ def summary(note: CreditNote) -> str:
 def issue_due(today: date, actor: str, progress: Progress = no_progress) -> tuple[int, int]:
     """Issue credit notes for the invoices that are near or past their due date. Return the numbers issued and held."""
     horizon = today + clock.DAY * parameters.CREDIT_LEAD.on(today)
-    due = list(awaiting_credit().filter(due_date__lte=horizon).order_by("due_date", "id"))
-    issued = held = 0
-    for done, invoice in enumerate(due, 1):
-        try:
-            issue(invoice.number, today, actor)
-            issued += 1
-        except Refusal as refusal:
-            held += Invoice.unscoped.filter(pk=invoice.pk, credit_note=None).update(held_because=str(refusal))
-        progress(done, len(due))
-    return issued, held
+    due = awaiting_credit().filter(due_date__lte=horizon).order_by("due_date", "id")
+    issued, issued_before, total = 0, -1, due.count()
+    while issued > issued_before:  # a reversal that has just been credited may free an invoice that was tried before it
+        issued_before = issued
+        for invoice in due.all():
+            try:
+                issue(invoice.number, today, actor)
+                issued += 1
+            except Refusal as refusal:
+                causes = "\n".join(refusal.causes) if isinstance(refusal, calculation.Held) else str(refusal)
+                Invoice.unscoped.filter(pk=invoice.pk, credit_note=None).update(held_because=causes)
+            progress(issued, max(total, issued))
+    return issued, due.count()
 
 
 def backing_data(note: CreditNote) -> Iterator[bytes]:

@@ -2,14 +2,15 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, OuterRef, QuerySet
 from django.db.models.functions import Greatest, Least
 
 from cssp import lock
-from cssp.credits import credit_notes
-from cssp.models import Bill, CreditLine, CreditNote, Invoice
+from cssp.credits import credit_notes, review
+from cssp.models import Bill, CreditLine, CreditNote, Invoice, Suspension
 from portal.intake import effects, journal
 from portal.intake.kinds import Intake, Undo
 from portal.intake.models import Load
@@ -41,10 +42,19 @@ def load_bills(intake: Intake) -> None:
         else:
             by_invoice[record["Invoice"]].append(record)
     invoices = Invoice.unscoped.filter(number__in=list(by_invoice))
-    with intake.keeping(invoices, Bill.unscoped.filter(invoice__in=invoices)):
+    bills = Bill.unscoped.filter(invoice__in=invoices)
+    mprns = _mprns_of(bills)
+    with intake.keeping(invoices, bills):
         _load_invoices(by_invoice, report)
+    report.refuse_if_faulty()
+    review.after_bills_change(mprns | _mprns_of(bills))
     due = credit_notes.awaiting_credit().filter(number__in=list(by_invoice))
-    effects.add(effects.BILLS, "Invoices that will get a credit note", due.count())
+    effects.add(effects.BILLS, "Invoices that will get a credit note", due.filter(held_because="").count())
+    report.unchanged["invoices held"] = due.exclude(held_because="").count()
+
+
+def _mprns_of(bills: QuerySet[Bill]) -> set[int]:
+    return set(bills.values_list("mprn", flat=True))
 
 
 def _load_invoices(by_invoice: dict[str, list[Record]], report: Report) -> None:
@@ -65,7 +75,11 @@ def _load_invoice(records: list[Record], report: Report) -> None:
         number=first["Invoice"], defaults={"supplier_id": first["Supplier"], "due_date": first["Due Date"]}
     )
     if invoice.supplier_id != first["Supplier"]:
-        report.fault(first.row, "Supplier", f"invoice {invoice.number} is {invoice.supplier_id}'s")
+        report.fault(
+            first.row,
+            "Supplier",
+            f"invoice {invoice.number} is {invoice.supplier_id}'s. If that is wrong, discard it first",
+        )
         return
     stored = Bill.unscoped.filter(invoice=invoice).values_list(
         "mprn", "bill_type", "first_day", "last_day", "duos_group"
@@ -73,10 +87,14 @@ def _load_invoice(records: list[Record], report: Report) -> None:
     groups = {tuple(line): group for *line, group in stored}
     changed = {line: record for line, record in lines.items() if groups.get(line) != record["DUoS Group"]}
     amended = first["Due Date"] != invoice.due_date or (None not in (total, invoice.total) and total != invoice.total)
-    if (changed or amended) and CreditNote.unscoped.filter(invoice=invoice).exists():
+    is_credited = CreditNote.unscoped.filter(invoice=invoice).exists()
+    if (changed or amended) and is_credited:
         row = min((record.row for record in changed.values()), default=first.row)
         report.fault(row, "Invoice", f"{invoice.number} has its credit note, so it cannot be added to or changed")
         return
+    if not is_credited:
+        _remove_superseded(invoice, lines, report)
+    report.counts["invoices amended"] += not is_new and (amended or total not in (None, invoice.total))
     invoice.due_date, invoice.total = first["Due Date"], invoice.total if total is None else total
     invoice.save()
     key = ["invoice_id", "mprn", "bill_type", "first_day", "last_day"]
@@ -86,19 +104,50 @@ def _load_invoice(records: list[Record], report: Report) -> None:
     known = set(bulk.fetch(MeterPoint.unscoped.filter(mprn__among={r["MPRN"] for r in changed.values()}), "mprn"))
     for record in changed.values():
         if (record["MPRN"],) not in known:
-            report.warn(record.row, "MPRN", f"{record['MPRN']} is not a known meter point, so it earns no credit")
+            report.confirm(record.row, "MPRN", f"{record['MPRN']} is not a known meter point, so it earns no credit")
+
+
+def _remove_superseded(invoice: Invoice, lines: dict[tuple[Any, ...], Record], report: Report) -> None:
+    """Remove the stored bills that a file lacks, if the file is the invoice sent again.
+
+    It is, if it restates any bill: the same MPRN and type, with a day in common. Otherwise it only adds to the invoice.
+    """
+    dates = defaultdict(list)
+    for mprn, bill_type, *days in lines:
+        dates[mprn, bill_type].append(days)
+    stored = list(Bill.unscoped.filter(invoice=invoice).order_by("id"))
+    restated = {
+        bill.pk
+        for bill in stored
+        if any(first <= bill.last_day and bill.first_day <= last for first, last in dates[bill.mprn, bill.bill_type])
+    }
+    lacking = [bill for bill in stored if (bill.mprn, bill.bill_type, bill.first_day, bill.last_day) not in lines]
+    if not (restated and lacking):
+        return
+    if dropped := [bill for bill in lacking if bill.pk not in restated]:
+        cause = (
+            f"This file sends invoice {invoice.number} again without {len(dropped):,} of its lines, which are removed"
+        )
+        report.confirm(None, "", f"{cause}. The first is {dropped[0]}")
+    report.counts["bills removed"] += Bill.unscoped.filter(pk__among=[bill.pk for bill in lacking]).delete()[0]
 
 
 def _distinct_lines(records: list[Record], report: Report) -> dict[tuple[object, ...], Record]:
     lines: dict[tuple[object, ...], Record] = {}
     stated: dict[str, Record] = {}
+    repeats: dict[int, Record] = {}
     for record in records:
         for column in ("Supplier", "Due Date", "Invoice Total"):
             if record[column] is not None and (other := stated.setdefault(column, record))[column] != record[column]:
                 report.fault(record.row, column, f"row {other.row} gives this invoice another {column}")
         other = lines.setdefault(tuple(record[column] for column in _LINE), record)
         if other is not record and other["DUoS Group"] == record["DUoS Group"]:
-            report.warn(record.row, "", f"this repeats row {other.row}, and counts once")
+            repeats[record.row] = other
+    suspended = Suspension.unscoped.filter(mprn__among={record["MPRN"] for record in repeats.values()})
+    mprns = set(suspended.values_list("mprn", flat=True))
+    for row, other in repeats.items():
+        note = report.confirm if other["MPRN"] in mprns else report.warn
+        note(row, "", f"this bills MPRN {other['MPRN']} for the same days as row {other.row}, and counts once")
     return lines
 
 
@@ -109,7 +158,9 @@ def discard(invoice: Invoice, reason: str, actor: str) -> None:
     if CreditNote.unscoped.filter(invoice=invoice).exists():
         raise Refusal(f"Invoice {invoice.number} has its credit note, so it cannot be discarded.")
     audit.record(actor, "Discarded a DUoS invoice", invoice.number, reason, market=ROI)
+    mprns = _mprns_of(Bill.unscoped.filter(invoice=invoice))
     invoice.delete()
+    review.after_bills_change(mprns)
 
 
 def undo_bills(undo: Undo) -> None:
@@ -118,12 +169,15 @@ def undo_bills(undo: Undo) -> None:
     invoices = journal.touched(undo.load, Invoice)
     # An invoice that the load changed, and did not add, is in the journal twice: before and after.
     added = [pk for pk, count in Counter(invoice.pk for invoice in invoices).items() if count == 1]
-    bill_ids = [bill.pk for bill in journal.touched(undo.load, Bill)]
+    bills = journal.touched(undo.load, Bill)
+    bill_ids = [bill.pk for bill in bills]
     if other := Bill.unscoped.filter(invoice__id__among=added).exclude(pk__among=bill_ids).first():
         raise Refusal(f"A later file has added bills to invoice {other.invoice.number}. Undo that first.")
-    for invoice in invoices:  # the schedule may have set `held_because` since, which must not block the undo
-        Invoice.unscoped.filter(pk=invoice.pk).update(held_because=invoice.held_because)
+    for invoice in invoices:  # a review may have changed it since, which must not block the undo
+        Invoice.unscoped.filter(pk=invoice.pk).update(**{name: getattr(invoice, name) for name in review.FIELDS})
     undo.put_back()
+    review.after_bills_change({bill.mprn for bill in bills})
+    review.review(Invoice.unscoped.filter(pk__among={invoice.pk for invoice in invoices}))
 
 
 def notes_on_bills(load: Load) -> Iterator[str]:

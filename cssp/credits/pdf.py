@@ -6,7 +6,6 @@ from decimal import Decimal
 from django.conf import settings
 from reportlab.platypus import Flowable, Table
 
-from cssp.credits import tax_details
 from cssp.credits.calculation import Line
 from cssp.models import CreditNote, TaxDetails
 from cssp.rules import credit as rules
@@ -30,8 +29,7 @@ def credit_note(note: CreditNote, lines: Sequence[Line], rate_files: Sequence[st
 
 
 def _particulars(note: CreditNote) -> Table:
-    issuer = _party(tax_details.of(None), "The distribution system operator")
-    supplier = _party(tax_details.of(note.supplier_id), note.supplier.name)
+    issuer, supplier = _party(None), _party(note.supplier_id)
     return pdf.particulars(
         [
             ("Credit note number", note.number),
@@ -45,9 +43,8 @@ def _particulars(note: CreditNote) -> Table:
     )
 
 
-def _party(details: TaxDetails | None, usual_name: str) -> str:
-    if details is None:
-        return f"{usual_name}\nAddress and VAT number not recorded"
+def _party(supplier_id: str | None) -> str:
+    details = TaxDetails.unscoped.get(supplier=supplier_id)
     return f"{details.name}\n{', '.join(details.address.splitlines())}\nVAT number {details.vat_number}"
 
 

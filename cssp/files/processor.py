@@ -8,6 +8,7 @@ from django.db.models import Q
 from django.views.decorators.debug import sensitive_variables
 
 from cssp import lock
+from cssp.credits import review
 from cssp.files import encryption, receipt, statuses, workbooks
 from cssp.files.statuses import FileStatuses
 from cssp.models import RowResult, Scheme, Submission, Suspension
@@ -97,6 +98,7 @@ def _process(submission: Submission, progress: Progress) -> None:
         if scheme is None:
             raise Refusal("There is no scheme to check the file against.")
         file_statuses = statuses.of_file(file.rows, submission.supplier_id, scheme, day)
+        _refuse_hidden_changes(file_statuses)
         progress(3, _STEPS)
         _keep_results(submission, file_statuses)
         if submission.is_check:
@@ -105,6 +107,7 @@ def _process(submission: Submission, progress: Progress) -> None:
             _refuse_surprises(submission, file_statuses)
             _join(submission, scheme, file_statuses)
             _cease(scheme, day, file_statuses)
+            review.after_waivers_change({result.row.mprn or 0 for result in file_statuses.changes()}, day)
             progress(4, _STEPS)
             _send_statuses(submission, file.header, file_statuses, password)
             is_replay = submission.channel == Submission.Channel.REPLAY
@@ -126,6 +129,15 @@ def _refuse_if_barred(submission: Submission) -> None:
     if other := later.first():
         raise Refusal(
             f"The file of {clock.spoken(other.processing_date)} is processed, and an earlier one cannot follow it."
+        )
+
+
+def _refuse_hidden_changes(file_statuses: FileStatuses) -> None:
+    """Refuse a file in which a row that its sender cannot see would join or cease, since neither can be undone."""
+    if hidden := [result.row for result in file_statuses.changes() if result.row.is_hidden]:
+        raise Refusal(
+            f"Hidden or filtered-out rows would join or cease: {len(hidden):,}. The first is row {hidden[0].number}, "
+            f"MPRN {hidden[0].mprn}. Show the rows or delete them, and send the file again."
         )
 
 

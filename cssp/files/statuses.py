@@ -11,7 +11,6 @@ from cssp.files.workbooks import Row
 from cssp.models import NqhRead, Scheme, Suspension
 from cssp.rules import rows as rules
 from cssp.rules.rows import Membership, Site, Status
-from portal.intake.file_checks import NO_VALUE
 from portal.register import queries
 from portal.register.models import FactPeriod, in_force
 from portal.store import bulk
@@ -31,6 +30,10 @@ class FileStatuses(NamedTuple):
 
     def of(self, status: Status) -> list[RowStatus]:
         return [result for result in self.rows if result.status == status]
+
+    def changes(self) -> list[RowStatus]:
+        """Return the rows that join or cease."""
+        return [result for result in self.rows if result.status in (Status.PROCESSED, Status.CEASED)]
 
 
 def of_file(rows: Sequence[Row], supplier_id: str, scheme: Scheme, day: date) -> FileStatuses:
@@ -82,9 +85,7 @@ def _sites(mprns: set[int], scheme: Scheme, day: date) -> tuple[dict[int, Site],
 
 def _warnings(row: Row, status: Status, day: date, was_readmitted: bool) -> Iterator[str]:
     if row.is_hidden:
-        yield "The row is hidden or filtered out, and is processed like any other."
-    for column in row.formulas:
-        yield f"{column}: {NO_VALUE}."
+        yield "The row is hidden or filtered out, and changes nothing."
     if status == Status.PROCESSED:
         if not workbooks.date_in(row.date_added):
             yield "Date Added to File is not a date. Write it as DD.MM.CCYY."
@@ -97,5 +98,7 @@ def _warnings(row: Row, status: Status, day: date, was_readmitted: bool) -> Iter
             yield f"Cessation takes effect on {rules.format_date(day)}, the processing date, whatever the cell says."
     elif status == Status.ALREADY_IN and row.cessation.casefold() in ("y", "yes"):
         yield "The cessation cell has no date, so the site stays in the scheme."
+    elif status in (Status.PROCESSED, Status.ALREADY_IN) and any(map(str.isdecimal, row.cessation)):
+        yield "The cessation cell starts with N/A, No or None, so it does not cease the site."
     elif status in rules.ERRORS and rules.asks_cessation(row.cessation):
         yield "The request to cease was not carried out."

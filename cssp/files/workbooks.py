@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from functools import lru_cache
 from itertools import islice
@@ -13,6 +13,7 @@ from django.views.decorators.debug import sensitive_variables
 from cssp.files import encryption, limits
 from cssp.rules.rows import format_date
 from portal.intake import cells
+from portal.intake.file_checks import NO_VALUE
 from portal.intake.sheets import WorkbookSheet, workbook_sheets
 from portal.intake.table import Column, Table
 from portal.market import spreadsheets
@@ -42,8 +43,6 @@ class Row(NamedTuple):
     cells: list[str]
     """Every cell, including the supplier's own columns, to be repeated in the status workbook."""
     is_hidden: bool = False
-    formulas: Sequence[str] = ()
-    """The columns in which the row has a formula with no stored value."""
 
 
 class SupplierFile(NamedTuple):
@@ -69,6 +68,7 @@ def read(plain: bytes) -> SupplierFile:
         formulas = unseen.formula_columns(number, table.positions)
         if number <= table.header_row or not (formulas or (any(row[n] for n in positions) and table.holds_data(row))):
             continue
+        _refuse_failed_formulas(number, row, formulas, table.positions)
         if len(rows) == most:
             raise _too_long(most, len(kept))
         for n in (positions[1], positions[4]):
@@ -78,10 +78,21 @@ def read(plain: bytes) -> SupplierFile:
             row[positions[0]] = str(mprn)
         text, added, sent_210, consent, cessation = (row[n] for n in positions)
         kept_cells, is_hidden = [row[n] for n in kept], number in unseen.hidden_rows
-        rows.append(Row(number, mprn, text, added, sent_210, consent, cessation, kept_cells, is_hidden, formulas or ()))
+        rows.append(Row(number, mprn, text, added, sent_210, consent, cessation, kept_cells, is_hidden))
     if not rows:
         raise Refusal("The file has its headings, but no rows under them.")
     return SupplierFile([table.header[n] for n in kept], rows)
+
+
+def _refuse_failed_formulas(number: int, row: list[str], valueless: list[str], positions: Mapping[str, int]) -> None:
+    """Refuse a file in which a formula has no value or an error, since nobody can tell what its sender meant."""
+    if valueless:
+        raise Refusal(f"Row {number}, {valueless[0]}: {NO_VALUE}.")
+    for column, position in positions.items():
+        try:
+            cells.refuse_error(row[position])
+        except ValueError as error:
+            raise Refusal(f"Row {number}, {column}: {error}.") from None
 
 
 def _refuse_if_too_large(table: Table, sheet: WorkbookSheet, most_rows: int, columns: int) -> None:

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
+from itertools import takewhile
 from typing import NamedTuple
 
 from django.db import transaction
@@ -136,12 +137,28 @@ def _add(
 def _original(site: Site, read: SubmittedRead, sender_id: str, bar: str) -> NqhRead | None:
     """Return the stored read that a submitted read repeats, if any.
 
-    A read that was replaced is new if it comes again.
+    A read that a later reading has put out of use is new if it comes again, so that the last file stands.
     """
     for stored in reversed(site.of_day[read.read_date]):
         same = (stored.timeslot, stored.reading, stored.source) == (read.timeslot, read.reading, read.source)
         same_sender = read.source != CUSTOMER or (stored.sender_id, stored.is_barred) == (sender_id, bool(bar))
         same_meter = read.serial in ("", stored.stated_serial) or (stored.counts and read.serial == stored.serial)
-        if same and same_sender and same_meter and stored.objection != REPLACED:
+        if same and same_sender and same_meter and not _is_superseded(site, stored):
             return stored
     return None
+
+
+def _is_superseded(site: Site, stored: NqhRead) -> bool:
+    if stored.objection == REPLACED:
+        return True
+    if stored.counts or stored.decision or stored.is_barred:
+        return False
+    of_day = site.of_day[stored.read_date]
+    later = takewhile(lambda other: other is not stored, reversed(of_day))
+    return any(
+        (other.timeslot, other.source) == (stored.timeslot, stored.source)
+        and other.reading != stored.reading
+        and other.pk is not None
+        and other.load_id != stored.load_id
+        for other in later
+    )

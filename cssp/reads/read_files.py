@@ -115,7 +115,7 @@ def _report(outcome: new_reads.ReadResults, rows: dict[SubmittedRead, int], repo
     replaced = set()
     for submitted, (stored, is_new, replaces) in outcome.results.items():
         if not is_new:
-            report.counts["reads held already"] += 1
+            report.unchanged["reads held already"] += 1
         elif stored.objection:
             report.counts["reads not believed"] += 1
             report.warn(rows[submitted], "Reading", f"the read makes no usage factor. {stored.objection}")
@@ -131,7 +131,7 @@ def _report(outcome: new_reads.ReadResults, rows: dict[SubmittedRead, int], repo
 
 
 def customer_reads(content: bytes, report: Report) -> list[SubmittedRead]:
-    """Parse a supplier's file of customer reads, and add any warnings to `report`. One bad row refuses the file."""
+    """Parse a supplier's file of customer reads, and note in `report` what needs confirming. A bad row refuses it."""
     if len(content) > MAX_CUSTOMER_FILE_BYTES:
         raise Refusal(f"The file is larger than the limit of {MAX_CUSTOMER_FILE_BYTES >> 20} MB. Split it.")
     with scratch.temporary_file([content]) as path:
@@ -139,7 +139,9 @@ def customer_reads(content: bytes, report: Report) -> list[SubmittedRead]:
         if table.other_sheets:
             raise Refusal("More than one sheet has reads. Put them on one sheet.")
         table.refuse_more_rows_than(MAX_CUSTOMER_READS)
-        file_checks.warn_of_unseen_cells(table.sheet.unseen, table.header_row, table.positions, report)
+        unseen, totals = table.sheet.unseen, table.total_rows()
+        file_checks.check_unseen_cells(unseen, table.header_row, table.positions, report, totals)
+        file_checks.check_headings(table.unknown_headings, table.lacking, table.header_row, report)
         reads = _distinct_reads(table.records(report, most_rows=MAX_CUSTOMER_READS), report, CUSTOMER)
     _refuse_rivals(reads, report, {})
     for read, row in reads.items():

@@ -36,6 +36,32 @@ class Credit(NamedTuple):
         return self._replace(standing=0 - self.standing, capacity=0 - self.capacity)
 
 
+class LedgerEntry(NamedTuple):
+    """The days of one site that a line of an invoice credits, or takes back."""
+
+    first_day: date
+    last_day: date
+    is_reversal: bool
+    source: str
+    """The line, in words."""
+
+
+def miscounted(entry: LedgerEntry, others: Iterable[LedgerEntry]) -> tuple[date, LedgerEntry] | None:
+    """Return the first day that an entry credits twice or takes back twice, net of the site's other entries.
+
+    The entry that it repeats comes with the day.
+    """
+    sharing = [other for other in others if other.first_day <= entry.last_day and entry.first_day <= other.last_day]
+    for day in clock.days(entry.first_day, entry.last_day) if sharing else ():
+        covering = [other for other in sharing if other.first_day <= day <= other.last_day]
+        alike = [other for other in covering if other.is_reversal == entry.is_reversal]
+        opposite = len(covering) - len(alike)
+        # A reversal may come before its bill is credited, but a second needs a credit of its own to take back.
+        if alike and len(alike) + entry.is_reversal > opposite:
+            return day, alike[-1]
+    return None
+
+
 def overlapping(bill_start: date, bill_end: date, suspensions: Iterable[clock.DateRange]) -> list[clock.DateRange]:
     return sorted((first, last) for first, last in suspensions if max(first, bill_start) <= min(last, bill_end))
 

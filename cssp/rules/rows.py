@@ -1,5 +1,6 @@
 """The Processing Status of a row of a supplier's file (WP0028 steps 4 and 8, and cessation steps 3 and 7)."""
 
+import re
 from collections.abc import Collection
 from datetime import date
 from enum import StrEnum
@@ -65,8 +66,11 @@ def gives_consent(cell: str) -> bool:
 
 
 def asks_cessation(cell: str) -> bool:
-    """Return whether a cessation cell is a request to cease. Any numerical value is, whatever date it gives."""
-    return any(character.isdecimal() for character in cell)
+    """Return whether a cessation cell is a request to cease. Any numerical value is, whatever date it gives.
+
+    Text that starts with N/A, No or None is not (ours), unless its "No" is the start of November.
+    """
+    return any(map(str.isdecimal, cell)) and not re.match(r"\s*(n/a|no(?!v))", cell, re.IGNORECASE)
 
 
 def format_date(day: date) -> str:

@@ -7,6 +7,7 @@ from django.db.models import Exists, OuterRef
 from django.utils import timezone
 
 from cssp import lock
+from cssp.credits import review
 from cssp.models import Case, Submission, Suspension
 from cssp.rules.rows import format_date
 from portal.access.scope import Scope
@@ -57,6 +58,7 @@ def cease(suspension_id: int, reason: str, actor: str) -> None:
         raise Refusal("The site is no longer suspended, so there is nothing to cease.")
     suspension.ceased_on, suspension.last_day = today, today - clock.DAY
     suspension.save()
+    review.after_waivers_change([suspension.mprn], today)
     audit.record(actor, "Ceased a suspension", suspension.mprn, reason, market=ROI)
 
 

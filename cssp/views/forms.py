@@ -1,9 +1,9 @@
-import re
 from datetime import datetime
 from typing import Any
 
 from django import forms
 
+from cssp.credits import tax_details
 from cssp.models import NqhRead
 from cssp.reads import read_files
 from cssp.reads.new_reads import SubmittedRead
@@ -90,29 +90,17 @@ class ReadDecisionForm(ReasonForm):
     """The decision that the page offered, which may no longer be possible when the form is posted."""
 
 
-def _vat_number(text: str) -> str:
-    number = re.sub(r"[\s.-]", "", text).upper()
-    if not re.fullmatch(r"(?=.*[0-9])[A-Z0-9+*]{7,15}", number):
-        raise ValueError("A VAT number has 7 to 15 letters and digits, with any country code")
-    return number
-
-
-def _printable(text: str) -> None:
-    from portal.market import pdf  # ReportLab is slow to import
-
-    if missing := pdf.unprintable(text):
-        which = ", ".join(f"{letter} (U+{ord(letter):04X})" for letter in missing[:5])
-        raise forms.ValidationError(f"A credit note cannot show {which}. Use Latin, Greek or Cyrillic letters.")
-
-
 class TaxDetailsForm(forms.Form):
-    name = CellField(cells.text(200), label="Legal name", validators=[_printable])
-    address = forms.CharField(max_length=400, widget=forms.Textarea(attrs={"rows": 4}), validators=[_printable])
-    vat_number = CellField(_vat_number, label="VAT number", max_length=30, help_text="With its country code")
+    name = CellField(tax_details.legal_name, label="Legal name")
+    address = CellField(tax_details.address, widget=forms.Textarea(attrs={"rows": 4}))
+    vat_number = CellField(tax_details.vat_number, label="VAT number", max_length=30, help_text="With its country code")
 
-    def clean_address(self) -> str:
-        lines = (line.strip(" \t,") for line in self.cleaned_data["address"].splitlines())
-        return "\n".join(filter(None, lines))
+
+class DifferencesForm(ReasonForm):
+    shown = forms.CharField(widget=forms.HiddenInput)
+
+    def clean_shown(self) -> str:
+        return "\n".join(self.cleaned_data["shown"].splitlines())
 
 
 class CaseForm(forms.Form):
@@ -160,6 +148,12 @@ class ReadFileForm(ForSupplierForm):
         help_text="CSV or xlsx, with the columns MPRN, Read Date and Reading, and Timeslot (00D or 00N) if need be.",
         error_messages=_FILE_ERRORS,
     )
+
+    def offer_to_confirm(self) -> None:
+        """Add the box that confirms a file. It is offered only once the file's doubts have been shown."""
+        self.fields["confirm"] = forms.BooleanField(
+            label="I have checked the points above, and the file is right", required=False
+        )
 
 
 class ConfirmationForm(forms.Form):

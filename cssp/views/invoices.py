@@ -3,13 +3,13 @@
 from typing import Any
 
 from django.contrib import messages
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
 from cssp import parameters, tasks
-from cssp.credits import calculation, credit_notes, invoices, tax_details
+from cssp.credits import calculation, credit_notes, invoices, review
 from cssp.models import Bill, CreditLine, CreditNote, Invoice
 from cssp.views import audience, forms
 from cssp.views.sites import site_url
@@ -20,6 +20,8 @@ from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
 from portal.queries import topics
+from portal.refusal import Refusal
+from portal.register.models import FactPeriod
 from portal.register.views.meter_points import supplier_filter
 from portal.web.downloads import attachment
 from portal.web.forms import bound, form_page
@@ -55,6 +57,7 @@ def invoice_list(request: Request) -> HttpResponseBase:
         "held": ("Credit held", Q(earns=True, credit_note=None) & ~Q(held_because="")),
         "credited": ("Credited", Q(credit_note__isnull=False)),
         "late": ("Credited late", Q(credit_note__is_late=True)),
+        **({"wrong": ("Credit now differs", ~Q(differences=""))} if request.scope.is_staff else {}),
     }
     return Listing(
         request,
@@ -100,11 +103,32 @@ def _bill_columns(path: str) -> list[Col]:
     ]
 
 
+def _bills_to_credit(scope: Scope, invoice: Invoice) -> QuerySet[Bill]:
+    """Return an invoice's bills of waived days. A supplier is not shown that another supplier's site is suspended."""
+    bills = Bill.objects.visible_to(scope).filter(calculation.has_waived_days(), invoice=invoice).order_by("mprn", "id")
+    shared = Q(mprn=OuterRef("mprn"), first_day__lte=OuterRef("last_day"), last_day__gte=OuterRef("first_day"))
+    held = FactPeriod.unscoped.filter(shared, supplier_id=invoice.supplier_id)
+    return bills.filter(Exists(held)) if scope.is_supplier else bills
+
+
+def _accept_differences(request: Request, invoice: Invoice, data: dict[str, Any]) -> HttpResponse:
+    try:
+        review.accept_differences(invoice, data["shown"], data["reason"], request.scope.actor)
+        messages.success(request, "The differences are accepted. Staff will be told again if they change.")
+    except Refusal as refusal:
+        messages.error(request, refusal.message)
+    return redirect(_page(invoice))
+
+
 @allow(audience.READERS, write=audience.BILLERS, market=ROI)
 def invoice_page(request: Request, invoice_id: int) -> HttpResponseBase:
     scope = request.scope
     invoice = get_object_or_404(visible(scope), pk=invoice_id)
-    if request.method == "POST":
+    form = bound(forms.DifferencesForm, request, initial={"shown": invoice.differences})
+    if request.method == "POST" and "shown" in request.POST:
+        if form.is_valid():
+            return _accept_differences(request, invoice, form.cleaned_data)
+    elif request.method == "POST":
         job = tasks.credit_invoice.start(scope, title=f"Credit note for {invoice.number}", invoice=invoice.number)
         return redirect("operations:job", job.pk)
     note, columns = _note(invoice), _bill_columns("")
@@ -120,15 +144,13 @@ def invoice_page(request: Request, invoice_id: int) -> HttpResponseBase:
             Col("Capacity (€)", "capacity", places=2),
         ]
     else:
-        rows = (
-            Bill.objects.visible_to(scope).filter(calculation.has_waived_days(), invoice=invoice).order_by("mprn", "id")
-        )
+        rows = _bills_to_credit(scope, invoice)
     return Listing(
         request,
         f"Invoice {invoice.number}",
         rows,
         columns,
-        empty="No line of this invoice bills a day of a suspension, so it gets no credit note.",
+        empty="This invoice has no line to credit.",
         search=["bill__mprn" if note else "mprn"],
         search_label="MPRN",
     ).response(
@@ -139,7 +161,8 @@ def invoice_page(request: Request, invoice_id: int) -> HttpResponseBase:
         note=note,
         state=_state(invoice),
         scheduled_on=max(invoice.due_date - clock.DAY * parameters.CREDIT_LEAD.on(clock.today()), clock.today()),
-        without_tax_details=tax_details.missing([invoice.supplier_id]) if invoice.earns and not note else [],
+        causes=(invoice.differences if note else invoice.held_because).splitlines(),
+        form=form,
         is_biller=scope.role in audience.BILLERS,
     )
 

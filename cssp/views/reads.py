@@ -18,7 +18,8 @@ from cssp.views import audience, forms
 from cssp.views.sites import site_url
 from portal.access import roles
 from portal.access.routes import Request, allow
-from portal.intake.report import Report
+from portal.intake import confirming
+from portal.intake.report import CONFIRM, WARNING, Report
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.market.quantities import plain
@@ -208,20 +209,26 @@ def send_read(request: Request) -> HttpResponse:
 
 @allow(roles.SUPPLIERS, market=ROI)
 def send_reads(request: Request) -> HttpResponse:
+    form = bound(forms.ReadFileForm, request, scope=request.scope)
+
     def send(data: dict[str, Any]) -> HttpResponse:
         upload, supplier = data["file"], data["supplier"]
         report = Report()
         reads = read_files.customer_reads(upload.read(read_files.MAX_CUSTOMER_FILE_BYTES + 1), report)
-        for warning in report.findings[:_MOST_MESSAGES]:
-            messages.warning(request, str(warning))
+        if "confirm" not in request.POST and report.totals[CONFIRM]:
+            form.offer_to_confirm()
+            report.refuse_if_unconfirmed("choose it again and tick the box")
+        for warning in report.listed(WARNING)[:_MOST_MESSAGES]:
+            messages.warning(request, warning)
         with transaction.atomic():
+            confirming.record(request.scope.actor, upload.name, report, ROI)
             file = read_files.keep(supplier, upload.name, reads)
             job = tasks.answer_reads.start(request.scope, for_supplier=supplier.pk, file_id=file.pk)
         return redirect("operations:job", job.pk)
 
     return form_page(
         request,
-        bound(forms.ReadFileForm, request, scope=request.scope),
+        form,
         send,
         title="Send a file of customer reads",
         intro=f"Up to {read_files.MAX_CUSTOMER_READS:,} rows. Each site and date gets its own 300 or 303R.",

@@ -46,7 +46,11 @@ def party_list(request: Request) -> HttpResponseBase:
         ],
         empty="There is no party yet.",
     ).response(
-        intro="A credit note gives these for its issuer and its supplier, as they stand on the day of issue.",
+        intro="A credit note gives these for its issuer and its supplier, as they stand on the day of issue. "
+        "An invoice is held until both are recorded.",
+        actions=[("Load tax details", reverse("intake:upload", args=["tax-details"]))]
+        if scope.role in audience.BILLERS
+        else [],
         back=("Invoices and credit notes", reverse("cssp:invoices")),
     )
 
@@ -66,7 +70,7 @@ def edit(request: Request, supplier_id: str | None = None) -> HttpResponse:
         request,
         bound(forms.TaxDetailsForm, request, initial=initial),
         save,
-        title=f"Tax details of {supplier or tax_details.ISSUER}",
+        title=f"Tax details of {supplier or 'the issuer'}",
         intro="A credit note that is issued already keeps the details that it has.",
         submit="Save the details",
         cancel=reverse("cssp:tax-details"),

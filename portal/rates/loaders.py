@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from decimal import Decimal
+from functools import cache
 
 from django.dispatch import Signal
 
@@ -9,7 +10,9 @@ from portal.access import roles
 from portal.intake import cells, effects
 from portal.intake.kinds import Intake, Kind, Undo
 from portal.intake.table import Column, Record
+from portal.market import clock
 from portal.market.parties import NI, ROI
+from portal.rates import queries
 from portal.rates.models import DuosRate
 
 CHARGES = {
@@ -47,10 +50,28 @@ def load_rates(intake: Intake) -> None:
             days = {"first_day": record["From"], "last_day": record["To"]}
             rates.append(DuosRate(duos_group=group, market=market, load=intake.load, **days, **charges))
     intake.report.refuse_if_faulty()
+    changing = _count_changing(rates)
     DuosRate.unscoped.bulk_create(rates, batch_size=1000)
     intake.is_of_markets({rate.market for rate in rates})
-    intake.report.counts["rates recorded"] = len(rates)
+    intake.report.counts["rates recorded"] = changing
+    intake.report.unchanged["rates already in force"] = len(rates) - changing
     _announce(rates)
+
+
+def _count_changing(rates: list[DuosRate]) -> int:
+    """Return how many unsaved rates give a charge that is not the one in force on some day."""
+    timeline, edges = cache(queries.timeline), defaultdict(set)
+    for group, first_day, last_day in DuosRate.unscoped.values_list("duos_group", "first_day", "last_day"):
+        edges[group] |= {first_day, last_day + clock.DAY}
+
+    def changes(rate: DuosRate) -> bool:
+        days = {rate.first_day, *(day for day in edges[rate.duos_group] if rate.first_day < day <= rate.last_day)}
+        in_force = {timeline(rate.duos_group)(day) for day in days}
+        return any(
+            getattr(rate, field) not in (None, getattr(old, field)) for old in in_force for field in CHARGES.values()
+        )
+
+    return sum(map(changes, rates))
 
 
 def _undo(undo: Undo) -> None:

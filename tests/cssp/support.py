@@ -10,7 +10,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from msoffcrypto.format.ooxml import OOXMLFile
 
 from cssp.files import processor, receipt
-from cssp.models import RowResult, Scheme
+from cssp.models import RowResult, Scheme, TaxDetails
 from cssp.reads import estimates, new_reads
 from cssp.suspensions import participants
 from portal.access.scope import SERVER
@@ -56,6 +56,9 @@ def opened(content, password):
 
 class Desk:
     """The 2020 scheme, with a clock that the test moves. It starts on Tuesday 5 May at 11:00."""
+
+    gives_tax_details = True
+    """Whether the first bills come with every party's tax details."""
 
     def __init__(self, market, monkeypatch):
         self.market = market
@@ -131,11 +134,17 @@ class Desk:
         header = ["DUoS Group", "From", "To", "Standing Charge", "Capacity Charge", "VAT Percent"]
         self.market.load("duos-rates", [header, [group, since, "2020-09-30", standing, capacity, vat]])
 
-    def bills(self, invoice, *lines, due="2020-08-20", supplier_id="S01", total=""):
+    def tax_details(self, *parties):
+        rows = ([party, NAMES.get(party, "Networks"), "1 Quay St, Cork", "IE1234567X"] for party in parties)
+        return self.market.load("tax-details", [["Party", "Name", "Address", "VAT Number"], *rows])
+
+    def bills(self, invoice, *lines, due="2020-08-20", supplier_id="S01", total="", group="DG6", confirm=False):
         header = ["Invoice", "Due Date", "Supplier", "Invoice Total", "DUoS Group"]
         header += ["MPRN", "Bill Type", "Bill Start", "Bill End"]
-        rows = ([invoice, due, supplier_id, total, "DG6", *line] for line in lines)
-        return self.market.load("duos-bills", [header, *rows])
+        rows = ([invoice, due, supplier_id, total, group, *line] for line in lines)
+        if self.gives_tax_details and not TaxDetails.unscoped.exists():
+            self.tax_details("OPERATOR", *NAMES)
+        return self.market.load("duos-bills", [header, *rows], confirm=confirm)
 
     def credit(self, invoice, supplier_id="S01"):
         """Each backing row's bill type, waived days, standing and capacity charges."""

@@ -223,12 +223,12 @@ def test_the_schedule_issues_ahead_of_the_due_date_and_flags_a_late_note(billed,
     billed.bills("INV2", [A, "1S", "2020-06-01", "2020-06-30"], due="2020-08-25")
     assert run("2020-08-12") == "Credit notes issued: 0. Held: 0."
     assert run("2020-08-13") == "Credit notes issued: 0. Held: 1."
-    assert "invoice INV1 is due, but cannot be issued" in people.mrso.get("/").text
+    assert "Invoice INV1, due on 20 August 2020, is held" in people.mrso.get("/").text
     billed.rates()
     assert run("2020-08-20") == "Credit notes issued: 2. Held: 0."
     assert run("2020-08-21") == "Credit notes issued: 0. Held: 0."
     assert dict(CreditNote.unscoped.values_list("invoice__number", "is_late")) == {"INV1": True, "INV2": False}
-    assert "cannot be issued" not in people.mrso.get("/").text
+    assert "is held" not in people.mrso.get("/").text
 
 
 def test_a_supplier_sees_the_invoice_less_its_credit_even_after_the_files_are_purged(billed, people):
@@ -246,7 +246,7 @@ def test_a_supplier_sees_the_invoice_less_its_credit_even_after_the_files_are_pu
 
 
 def test_bills_can_be_added_to_or_discarded_until_they_are_credited(billed, people):
-    billed.bills("INV1", [A, "1S", *MAY], [A, "1S", "2020-06-01", "2020-06-30"], due="2020-08-22")
+    billed.bills("INV1", [A, "1S", "2020-06-01", "2020-06-30"], due="2020-08-22")
     invoice = Invoice.unscoped.get()
     assert (Bill.unscoped.count(), invoice.due_date, invoice.total) == (3, date(2020, 8, 22), 1000)
     people.mrso.post(f"/cssp/invoices/{invoice.pk}/discard/", {"reason": "Wrong month"})

@@ -6,6 +6,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from cssp.models import NqhRead, ReadFile
 from cssp.reads import read_files
 from cssp.rules.usage import EUF
+from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from tests.cssp.support import A, B, C, D
 from tests.support.market import site
@@ -124,3 +125,20 @@ def test_a_supplier_sends_a_file_of_reads_which_is_answered_once(desk, people):
     outcome = desk.market.work().outcome
     assert outcome == read_files.answer(ReadFile.unscoped.get().pk, "owner") == "reads.csv. Accepted: 1. Rejected: 1."
     assert [code for code, _ in desk.answers()] == ["300", "303R"]
+
+
+def test_a_suppliers_file_with_a_misspelt_heading_needs_confirming(desk, people):
+    def send(**ticked):
+        text = f"MPRN,Read Date,Reading,Timeslt\n{A},2020-05-01,10,00N\n"
+        return people.owner.post(
+            "/cssp/reads/file/", {"file": SimpleUploadedFile("reads.csv", text.encode()), **ticked}
+        )
+
+    desk.sites(A)
+    assert 'name="confirm"' not in people.owner.get("/cssp/reads/file/").text
+    refused = send().text
+    assert ("close to Timeslot" in refused, 'name="confirm"' in refused) == (True, True)
+    assert not ReadFile.unscoped.exists()
+    send(confirm="on")
+    assert ReadFile.unscoped.count() == 1
+    assert AuditEvent.unscoped.get(action="Confirmed a file").actor == "owner"

@@ -30,18 +30,32 @@ def repacked(plain, change):
 
 
 @pytest.mark.parametrize("save", [saved, as_strict])
-def test_a_hidden_row_and_a_formula_with_no_value_are_processed_with_a_warning(desk, save):
-    desk.sites(A, B, C)
-    book = openpyxl.Workbook()
-    for cells in [COLUMNS, row(A), row(B, cessation="=TODAY()"), [C, date(2020, 5, 5), "N", "Y"]]:
-        book.active.append(cells)
-    book.active.row_dimensions[2].hidden = True
-    submission = desk.submit(locked(save(book), desk.password()))
-    assert [cells[-1] for cells in desk.status_rows(submission)[1:]] == ["Processed"] * 3
-    warnings = desk.warnings(submission)
-    assert warnings.keys() == {str(A), str(B)}
-    assert "hidden or filtered out" in warnings[str(A)]
-    assert "CSSP Cessation Requested Date: a formula has no stored value" in warnings[str(B)]
+def test_a_hidden_row_that_would_join_or_a_formula_with_no_value_refuses_the_file(desk, save):
+    def submit(*rows):
+        book = openpyxl.Workbook()
+        for cells in [COLUMNS, *rows]:
+            book.active.append(cells)
+        book.active.row_dimensions[2].hidden = True
+        return desk.submit(locked(save(book), desk.password()))
+
+    desk.sites(A, B)
+    assert f"would join or cease: 1. The first is row 2, MPRN {A}" in submit(row(A), row(B)).refusal
+    for cell, cause in (("=TODAY()", "no stored value"), ("#DIV/0!", "#DIV/0!")):
+        refusal = submit(row(A, consent="N"), row(B, cessation=cell)).refusal
+        assert "Row 3, CSSP Cessation Requested Date" in refusal
+        assert cause in refusal
+    submission = submit(row(A, consent="N"), [B, date(2020, 5, 5), "N", "Y"])
+    assert (submission.joined, submission.failed) == (1, 1)
+    assert "hidden or filtered out" in desk.warnings(submission)[str(A)]
+
+
+def test_text_that_declines_does_not_cease_a_site_though_it_has_a_digit(desk):
+    cells = ["N/A (COVID-19)", "No - until 2021", "None as of 05.05.2020", "not before phase 3", "Nov 2020", "phase 3"]
+    mprns = range(A, A + len(cells))
+    desk.sites(*mprns)
+    desk.submit([row(mprn) for mprn in mprns])
+    rows = [row(mprn, cessation=cell) for mprn, cell in zip(mprns, cells, strict=True)]
+    assert desk.at("2020-05-06").statuses(rows) == ["Already in scheme"] * 4 + ["Ceased"] * 2
 
 
 def test_an_untidy_workbook_reads_like_a_clean_one(desk):

@@ -43,3 +43,12 @@ def test_staff_see_their_own_markets_rates(market, people):
     (row,) = csv_rows(body(people.nie.get("/rates/?download=csv")))
     assert (row["DUoS Group"], row["Standing Charge"]) == ("T711", "730")
     assert people.owner.get("/rates/").status_code == 403
+
+
+def test_a_rate_counts_as_a_change_if_it_differs_on_any_of_its_days(market):
+    market.load("duos-rates", [YEAR])
+    assert "Rates already in force: 1" in market.load("duos-rates", [YEAR | {"From": "2025-02-01"}]).summary
+    market.load("duos-rates", [YEAR | {"From": "2025-06-01", "To": "2025-06-01", "Standing Charge": "73"}])
+    assert "Rates recorded: 1" in market.load("duos-rates", [YEAR]).summary
+    assert timeline("DG6")(date(2025, 6, 1)).standing_charge == 730
+    assert "Rates recorded: 1" in market.load("duos-rates", [YEAR | {"To": "2026-01-01"}]).summary
