@@ -16,9 +16,16 @@ BASE_PERIOD = _parameter(
     cells.whole(1, 730),
     unit="days",
     note="Ours: WP0028 does not give its length",
+    effect="cssp.parameter_effects.of_base_period",
 )
 DIVISOR = _parameter(
-    "cssp.divisor", "Days in a year, for credited charges", "365", cells.whole(360, 366), unit="days", note="Ours"
+    "cssp.divisor",
+    "Days in a year, for credited charges",
+    "365",
+    cells.whole(360, 366),
+    unit="days",
+    note="Ours",
+    effect="cssp.parameter_effects.of_divisor",
 )
 CREDIT_LEAD = _parameter(
     "cssp.credit_lead", "Issue a credit note before the due date by", "7", cells.whole(1, 90), unit="days", note="Ours"

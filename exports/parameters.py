@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from datetime import date
 from functools import cache, partial
+from typing import Any
 
 from exports.rules import Terms
 from portal.access import roles
@@ -12,19 +13,20 @@ from portal.operations.models import ParameterValue
 from portal.operations.parameters import Parameter, timelines
 
 _parameter = partial(Parameter, editors=roles.ESBN, market=ROI)
+_deciding = partial(_parameter, effect="exports.parameter_effects.tables")
 _percent = cells.Number(places=3, most=100)
 _CRU = "CRU/21/131, as suppliers publish it"
 
-DAY_ONE = _parameter("exports.day_one", "Day 1", "2022-02-15", cells.day, note="WP0031 point 47")
-CAPACITY_FACTOR = _parameter("exports.capacity_factor", "Capacity factor", "9.7", _percent, unit="%", note=_CRU)
-EXPORT_FACTOR = _parameter("exports.export_factor", "Export factor", "35", _percent, unit="%", note=_CRU)
+DAY_ONE = _deciding("exports.day_one", "Day 1", "2022-02-15", cells.day, note="WP0031 point 47")
+CAPACITY_FACTOR = _deciding("exports.capacity_factor", "Capacity factor", "9.7", _percent, unit="%", note=_CRU)
+EXPORT_FACTOR = _deciding("exports.export_factor", "Export factor", "35", _percent, unit="%", note=_CRU)
 DATA_WAIT = _parameter(
     "exports.data_wait", "Wait for missing data", "7", cells.whole(1, 365), unit="days", note="WP0031 scenario 2"
 )
-METER_WAIT = _parameter(
+METER_WAIT = _deciding(
     "exports.meter_wait", "Wait for a smart meter", "120", cells.whole(0, 3650), unit="days", note="WP0031 point 15"
 )
-METER_WAIT_FROM = _parameter(
+METER_WAIT_FROM = _deciding(
     "exports.meter_wait_from",
     "First read date deemed for want of a smart meter",
     "2024-08-28",
@@ -145,6 +147,11 @@ def terms(as_of_revision: int | None = None) -> Callable[[date], Terms]:
     """Return a function that gives the terms in force on a read date."""
     values_on = timelines(_OF_TERMS, as_of_revision)
     return cache(lambda day: Terms(*(value_on(day) for value_on in values_on)))
+
+
+def field_of(parameter: Parameter[Any]) -> str:
+    """Return the name of a parameter's field in `Terms`."""
+    return Terms._fields[_OF_TERMS.index(parameter)]
 
 
 def change_dates() -> set[date]:

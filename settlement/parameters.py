@@ -9,6 +9,7 @@ from portal.market.parties import ROI
 from portal.operations.parameters import Parameter
 
 _parameter = partial(Parameter, editors=roles.MRSO, market=ROI)
+_deciding = partial(_parameter, effect="settlement.parameter_effects.tables")
 
 
 def _clock_time(text: str) -> str:
@@ -18,11 +19,9 @@ def _clock_time(text: str) -> str:
     return text.zfill(5)
 
 
-DAY_STARTS = _parameter("settlement.day_starts", "Day loss factor applies from", "08:00", _clock_time, note="Ours")
-NIGHT_STARTS = _parameter(
-    "settlement.night_starts", "Night loss factor applies from", "23:00", _clock_time, note="Ours"
-)
-BAND_CLOCK = _parameter(
+DAY_STARTS = _deciding("settlement.day_starts", "Day loss factor applies from", "08:00", _clock_time, note="Ours")
+NIGHT_STARTS = _deciding("settlement.night_starts", "Night loss factor applies from", "23:00", _clock_time, note="Ours")
+BAND_CLOCK = _deciding(
     "settlement.band_clock",
     "Day and Night loss factor hours are in",
     "Irish time",

@@ -9,6 +9,7 @@ from django.utils import timezone
 
 from portal.access.scope import Scoped
 from portal.market.parties import MARKETS
+from portal.operations.drafts import Approval, Draft
 
 
 class MarketScoped(Scoped):
@@ -93,6 +94,32 @@ class ParameterValue(models.Model):
     value = models.CharField(max_length=60)
     actor = models.CharField(max_length=150)
     recorded_at = models.DateTimeField(default=timezone.now)
+
+
+class ParameterChange(MarketScoped, Draft):
+    """A new value for a parameter that decides payments, with the effect that its author and approver were shown."""
+
+    name = models.CharField(max_length=60)
+    title = models.CharField(max_length=100)
+    old_value = models.CharField(max_length=60)
+    value = models.CharField(max_length=60)
+    effective_from = models.DateField()
+    last_day = models.DateField()
+    """The day before the parameter's next change, or `clock.FOREVER`."""
+    reason = models.TextField()
+    effect: Any = models.JSONField()
+    """A list of `EffectTable`."""
+    entry = models.OneToOneField(ParameterValue, models.PROTECT, null=True, related_name="change")
+    """The value that approval stored."""
+
+    noun = "parameter change"
+
+    def __str__(self) -> str:
+        return f"Change {self.pk}: {self.title}"
+
+
+class ParameterApproval(Approval):
+    change = models.OneToOneField(ParameterChange, models.PROTECT, related_name="approval")
 
 
 class Incident(models.Model):

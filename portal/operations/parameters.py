@@ -1,4 +1,4 @@
-"""Dated parameters. Each app declares its own in `parameters.py`, and staff edit them on one page."""
+"""Dated parameters. Each app declares its own in `parameters.py`, and staff edit them on the web."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from django.db.models import Max
 from django.dispatch import Signal
 
 from portal.access.roles import Roles
-from portal.access.scope import Scope
+from portal.access.scope import SERVER, Scope
 from portal.operations import audit
 from portal.operations.models import ParameterValue
 from portal.plugins import Registry
@@ -38,6 +38,12 @@ class Parameter(Generic[T]):
     unit: str = ""
     note: str = ""
     """Where the default comes from, or that it is ours."""
+    effect: str = ""
+    """For a parameter that decides payments, the dotted path of `function(parameter, value, dates)`.
+
+    The function yields the `EffectTable`s of giving the parameter that value on that range of dates. Staff can change
+    such a parameter only through `parameter_changes`.
+    """
 
     def __post_init__(self) -> None:
         PARAMETERS.register(self.name, self)
@@ -54,18 +60,33 @@ class Parameter(Generic[T]):
     def on(self, day: date) -> T:
         return self.timeline()(day)
 
-    @transaction.atomic
-    def set(self, text: str, effective_from: date, scope: Scope) -> None:
-        if scope.role not in self.editors:
-            raise Refusal(f"Your role cannot change “{self.title}”.")
+    def checked(self, text: str, scope: Scope) -> str:
+        """Return a typed value as it is stored, or refuse a wrong value or role."""
+        self.refuse_unless_editor(scope)
         try:
-            value = str(self.parse(text.strip()))
+            return str(self.parse(text.strip()))
         except ValueError as wrong:
             raise Refusal(f"{self.title}: {wrong}.") from None
+
+    def refuse_unless_editor(self, scope: Scope) -> None:
+        if scope.role not in self.editors:
+            raise Refusal(f"Your role cannot change “{self.title}”.")
+
+    def set(self, text: str, effective_from: date, scope: Scope) -> None:
+        """Change the value at once. Only the server can do that to a parameter that decides payments."""
+        value = self.checked(text, scope)
+        if self.effect and scope != SERVER:
+            raise Refusal(f"“{self.title}” decides payments, so a change must be drafted and then approved.")
+        self.store(value, effective_from, scope.actor)
+
+    @transaction.atomic
+    def store(self, value: str, effective_from: date, actor: str) -> ParameterValue:
+        """Store a value that has been checked, and approved if it needs to be."""
         detail = f"From {self.on(effective_from)} to {value}, effective {effective_from}"
-        ParameterValue.objects.create(name=self.name, effective_from=effective_from, value=value, actor=scope.actor)
-        audit.record(scope.actor, "Changed a parameter", self.title, detail, market=self.market)
+        entry = ParameterValue.objects.create(name=self.name, effective_from=effective_from, value=value, actor=actor)
+        audit.record(actor, "Changed a parameter", self.title, detail, market=self.market)
         changed.send(Parameter, parameter=self, effective_from=effective_from)
+        return entry
 
 
 def timelines(parameters: Sequence[Parameter[Any]], as_of_revision: int | None = None) -> list[Callable[[date], Any]]:

@@ -9,6 +9,10 @@ urlpatterns = [
     path("jobs/<int:job_id>/", jobs.job_page, name="job"),
     path("parameters/", parameters.parameter_list, name="parameters"),
     path("parameters/<str:name>/", parameters.parameter_page, name="parameter"),
+    path("payment-parameters/", parameters.payment_parameter_list, name="parameters-of-payment"),
+    path("payment-parameters/<int:change_id>/", parameters.change_page, name="parameter-change"),
+    path("payment-parameters/<int:change_id>/approve/", parameters.approve_change, name="approve-parameter-change"),
+    path("payment-parameters/<int:change_id>/discard/", parameters.discard_change, name="discard-parameter-change"),
     path("audit/", audit.audit_trail, name="audit"),
     path("recovery/", recovery.recovery, name="recovery"),
     path("status/", status.status, name="status"),
@@ -20,4 +24,8 @@ menu.add(
     (40, "Audit trail", "operations:audit"),
     (50, "Service status", "operations:status"),
 )
-menu.add("Set-up", (20, "Parameters", "operations:parameters"))
+menu.add(
+    "Set-up",
+    (20, "Parameters", "operations:parameters"),
+    (21, "Payment parameters", "operations:parameters-of-payment"),
+)

@@ -1,0 +1,19 @@
+from portal.access import roles
+from portal.access.routes import Request
+from portal.operations import parameter_changes
+from portal.operations.parameters import PARAMETERS
+from portal.web import slots
+from portal.web.links import address
+from portal.web.slots import Todo
+
+
+@slots.TODO.add(roles.STAFF, order=8)
+def changes_to_approve(request: Request) -> list[Todo]:
+    return [
+        Todo(
+            f"Parameter change to approve: {change.title}, drafted by {change.author}",
+            address("operations:parameter-change", change.pk),
+        )
+        for change in parameter_changes.waiting(request.scope).exclude(author=request.scope.actor)
+        if request.scope.role in PARAMETERS[change.name].editors
+    ]
