@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 
 from django.conf import settings
+from django.db.models import Count, QuerySet
 from django.urls import reverse
 
 from portal.access import roles
@@ -13,24 +14,35 @@ from portal.intake.models import Load
 from portal.operations.alerts import STAFF_OF, Alert, alert_check
 
 STUCK_AFTER = timedelta(hours=1)
+_MOST_NAMED = 10
 
 
 @alert_check
 def refused_feeds(now: datetime) -> Iterator[Alert]:
-    for load in follow_up.refused_feeds().order_by("id")[:10]:
+    yield from _totals(follow_up.refused_feeds(), Load.State.REFUSED)
+    for load in follow_up.refused_feeds().order_by("id")[:_MOST_NAMED]:
         yield _trouble("refused", load, "was refused, and nothing in it was loaded")
 
 
 @alert_check
 def held_feeds(now: datetime) -> Iterator[Alert]:
-    for load in follow_up.held_feeds().order_by("id")[:10]:
+    yield from _totals(follow_up.held_feeds(), Load.State.HELD)
+    for load in follow_up.held_feeds().order_by("id")[:_MOST_NAMED]:
         what = f"is held until a person confirms or discards it. Things to confirm: {load.to_confirm or 1:,}"
         yield _trouble("held-file", load, what)
 
 
+def _totals(loads: QuerySet[Load], state: str) -> Iterator[Alert]:
+    """Yield the number of files for each market's staff, unless there is only the one, which is named."""
+    counts = dict(loads.order_by("market").values_list("market").annotate(Count("id")))
+    for market, count in counts.items() if sum(counts.values()) > 1 else ():
+        text = f"Files from the inbox or the API that are {state}{market and f' in {market}'}: {count:,}"
+        yield Alert(f"{state}-files:{market}", text, f"{reverse('intake:loads')}?state={state}", STAFF_OF[market])
+
+
 @alert_check
 def unknown_columns(now: datetime) -> Iterator[Alert]:
-    for load in follow_up.feeds_with_unknown_columns().order_by("id")[:10]:
+    for load in follow_up.feeds_with_unknown_columns().order_by("id")[:_MOST_NAMED]:
         columns = textwrap.shorten(load.unknown_columns, 200)
         yield _trouble("columns", load, f"has a column that was not recognised, and was loaded without it: {columns}")
 

@@ -19,7 +19,12 @@ def is_total(row: Sequence[str]) -> bool:
 
 
 def is_units(row: Sequence[str], positions: Iterable[int]) -> bool:
-    """Return whether a row has no digit, and only units and formats in the columns at `positions`."""
+    """Return whether a row has no digit, and only units and formats in the columns at `positions`.
+
+    A dash stands for no unit.
+    """
+    if set(row) - {""} == {"-"}:
+        return True
     stated = [row[n].strip("()[] ") for n in positions if n < len(row) and not cells.is_empty(row[n])]
     are_units = all(units.is_unit(cell) or _FORMAT.fullmatch(cell) for cell in stated)
     return bool(stated) and are_units and not any(character.isdigit() for character in "".join(row))

@@ -25,7 +25,7 @@ def check_short_rows(sheet: TextSheet, short: list[int], rows: int, last_row: in
         report.fault(None, "", f"{cause} headings. Give each row a cell for every heading, even an empty one")
     else:
         for row in short:
-            cause = "the row has fewer cells than the header. They are read from the left, and the rest state nothing"
+            cause = "the row has fewer cells than the header. Its cells are read from the left, as they stand"
             report.confirm(row, "", cause)
 
 

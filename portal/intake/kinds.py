@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from django.conf import settings
@@ -80,6 +81,8 @@ class Kind:
     """Whether an upload on a page shows what it would do before it is applied."""
     only_loads_change_it: bool = False
     """Whether nothing but this kind's loads changes what it stores. A repeat of the latest file is then not read."""
+    other_inputs_changed: Callable[[datetime], bool] = lambda since: False
+    """Whether anything else that `apply` goes by has changed since a time, so that a repeat must be read after all."""
     in_turn_with: str = ""
     """Another kind that changes the same things, so that the two kinds' files keep their order."""
 

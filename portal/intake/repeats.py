@@ -45,7 +45,8 @@ def still_stands(kind: Kind, earlier: Load) -> bool:
     if not kind.only_loads_change_it or earlier.rows_set_aside or earlier.applied_at is None:
         return False
     since = Q(applied_at__gte=earlier.applied_at) | Q(undone_at__gte=earlier.applied_at)
-    return not Load.unscoped.filter(since, kind=kind.name).exclude(pk=earlier.pk).exists()
+    others = Load.unscoped.filter(since, kind=kind.name).exclude(pk=earlier.pk)
+    return not (others.exists() or kind.other_inputs_changed(earlier.applied_at))
 
 
 def changed_anything(intake: Intake) -> bool:

@@ -2,9 +2,10 @@
 
 import pytest
 from django.core.management import CommandError
+from django.utils import timezone
 
 from portal.access.scope import SERVER
-from portal.intake import confirming, effects, holds, limits, parameters
+from portal.intake import alerts, confirming, effects, holds, limits, parameters
 from portal.intake.report import CONFIRM, Finding, Report
 from portal.market import clock
 from portal.operations.models import AuditEvent
@@ -79,6 +80,13 @@ def test_a_feed_is_held_and_staff_are_told(market, people):
     assert ["is held until a person confirms" in text for text in troubles()] == [True]
     decide(people.admin, market, load)
     assert (load.state, load.actor, [actor for actor, _ in confirmations()]) == ("loaded", "esbn", ["admin"])
+
+
+def test_staff_are_given_the_number_of_refused_feeds(market, people):
+    for number in range(11):
+        feed(people.esbn, market, [site(ONE + number, "never")])
+    texts = [alert.text for alert in alerts.refused_feeds(timezone.now())]
+    assert (texts[0], len(texts)) == ("Files from the inbox or the API that are refused in ROI: 11", 1 + 10)
 
 
 def test_held_meter_reads_keep_no_sound_feed_waiting(market, people):

@@ -24,6 +24,10 @@ def test_a_units_row_and_a_total_are_passed_over(market, save):
     assert (load.rows, load.warnings, facts.mec_kw, facts.mic_kva) == (1, 0, Decimal("4.2"), 70)
 
 
+def test_a_units_row_may_have_only_dashes(market):
+    assert market.load("meter-points", [HEADER, ["-", "", "-", "-"], [ONE, DAY, 4, 12]]).rows == 1
+
+
 @pytest.mark.parametrize("unit", ["W", "MW", "kWh", "kVA", "%"])
 def test_another_unit_is_refused_in_a_row_or_in_a_cell(market, unit):
     for rows in ([["", "", unit, ""], [ONE, DAY, 4, 12]], [[ONE, DAY, f"4 {unit}", 12]]):

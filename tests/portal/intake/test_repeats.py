@@ -3,7 +3,7 @@
 from dataclasses import replace
 from unittest import mock
 
-from portal.intake import kinds, pipeline
+from portal.intake import kinds, pipeline, repeats
 from portal.market import clock
 from portal.register import queries
 from portal.register.models import Supplier
@@ -46,3 +46,11 @@ def test_a_repeat_is_not_read_if_only_loads_change_its_kind_and_none_has(market,
     market.command("undo_load", good.pk)
     assert f"(load {bad.pk})" in market.load("suppliers", BAD).summary
     assert kind.apply.call_count == 3
+
+
+def test_a_repeat_is_read_if_something_else_that_its_loader_goes_by_has_changed(market):
+    earlier = market.load("suppliers", GOOD)
+    for changed in (True, False):
+        kind = mock.Mock(only_loads_change_it=True, other_inputs_changed=mock.Mock(return_value=changed))
+        kind.name = "suppliers"
+        assert repeats.still_stands(kind, earlier) != changed
