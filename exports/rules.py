@@ -63,10 +63,18 @@ class Reason(IntEnum):
     ABOVE_CONNECTION = 501
     FEED_OF_ZEROS = 502
     FEED_REPEATED = 503
+    FEED_TOO_HIGH = 504
+    PEAK_TOO_HIGH = 505
+    WRONG_FILE = 506
+    REMOVED_METER = 507
     DEEMED_AS_REGISTER_DISAGREED = 510
     DEEMED_AS_ABOVE_CONNECTION = 511
     DEEMED_AS_FEED_OF_ZEROS = 512
     DEEMED_AS_FEED_REPEATED = 513
+    DEEMED_AS_FEED_TOO_HIGH = 514
+    DEEMED_AS_PEAK_TOO_HIGH = 515
+    DEEMED_AS_WRONG_FILE = 516
+    DEEMED_AS_REMOVED_METER = 517
     DEEMED_IN_LOST_STORE = 520
     INELIGIBLE = 60
     NO_ACCESS = 70
@@ -85,8 +93,14 @@ class Reason(IntEnum):
         return DUE[self]
 
 
-DOUBTED = (Reason.REGISTER_DISAGREES, Reason.ABOVE_CONNECTION)
-WRONG_FEED = (Reason.FEED_OF_ZEROS, Reason.FEED_REPEATED)
+DOUBTED = (
+    Reason.REGISTER_DISAGREES,
+    Reason.ABOVE_CONNECTION,
+    Reason.PEAK_TOO_HIGH,
+    Reason.WRONG_FILE,
+    Reason.REMOVED_METER,
+)
+WRONG_FEED = (Reason.FEED_OF_ZEROS, Reason.FEED_REPEATED, Reason.FEED_TOO_HIGH)
 DEEMED_AS: dict[int, Reason] = {reason: Reason(reason + 10) for reason in (*DOUBTED, *WRONG_FEED)}
 """Each reason to doubt a whole day, and the reason that the day has once it is deemed."""
 DEEMED_FOR_FEED = tuple(DEEMED_AS[reason] for reason in WRONG_FEED)
@@ -126,10 +140,17 @@ class Terms(NamedTuple):
     register_reach_days: int = 14
     mean_mec_multiple: Decimal = Decimal("1.25")
     mean_margin_kw: Decimal = Decimal(1)
-    feed_days: int = 1000
+    feed_days: int = 100
     feed_percent: Decimal = Decimal(95)
     registers_began: date = date(2019, 1, 1)
     night_kwh: Decimal = Decimal("0.1")
+    peak_intervals: int = 2
+    wrong_file_days: int = 3
+    wrong_file_percent: Decimal = Decimal(25)
+    feed_peak_percent: Decimal = Decimal(20)
+    cut_off_meters: int = 10
+    cut_off_percent: Decimal = Decimal(50)
+    cut_off_minutes: int = 60
 
 
 class Entitlement(NamedTuple):
@@ -279,7 +300,7 @@ def decide_day(
 
     `doubt` says why the day's intervals are not believed, if they are not. Staff can end a doubt by accepting the
     figures as read, or by releasing the day to be deemed. Otherwise it ends with the wait for missing data, if
-    `doubt_expires`. No wait deems a day whose whole feed is wrong.
+    `doubt_expires`. No wait deems a day whose whole feed is wrong, and nobody can accept a removed meter's reads.
     """
     reason = reason_on(day, site.reason, site.spell_began, terms)
     if reason != Reason.METERED:
@@ -292,9 +313,9 @@ def decide_day(
         return Reason.AWAITING_REST_OF_DAY if run_date < unfinished_wait_ends(day, terms) else Reason.UNFINISHED
     if read.flaw:
         return read.flaw
-    if read.peak_w > plausible_w(site.mec_units, terms):
-        return Reason.IMPLAUSIBLE_VALUE
-    if doubt is None or is_accepted:
+    if doubt is None:
+        return Reason.IMPLAUSIBLE_VALUE if read.peak_w > plausible_w(site.mec_units, terms) else Reason.ACTUAL
+    if is_accepted and doubt != Reason.REMOVED_METER:
         return Reason.ACTUAL
     has_expired = doubt_expires and doubt in DOUBTED and run_date >= data_wait_ends(day, terms)
     return DEEMED_AS[doubt] if is_released or has_expired else doubt
@@ -350,13 +371,14 @@ class Doubt(IntEnum):
     REGISTER_BEYOND_REACH = 5
     EXPORT_AT_NIGHT = 6
     ONE_VALUE_ALL_DAY = 7
+    REGISTER_TOO_LOW = 8
 
     @property
     def holds_back_345(self) -> bool:
         return self in HOLDING
 
 
-HOLDING = (Doubt.REGISTER_RAN_BACKWARDS, Doubt.REGISTER_LEAPT, Doubt.REGISTER_BEYOND_REACH)
+HOLDING = (Doubt.REGISTER_RAN_BACKWARDS, Doubt.REGISTER_LEAPT, Doubt.REGISTER_BEYOND_REACH, Doubt.REGISTER_TOO_LOW)
 
 
 def judge_register(advance_wh: int, half_hours: int, most_w: int) -> Doubt | None:
@@ -369,6 +391,11 @@ def judge_register(advance_wh: int, half_hours: int, most_w: int) -> Doubt | Non
 def is_beyond_reach(wh: int, day: date, most_w: int, terms: Terms) -> bool:
     """Return whether a reading is more than plausible intervals could add up to since smart meters began (ours)."""
     return 2 * wh > most_w * half_hours_between(terms.registers_began - DAY, day)
+
+
+def is_too_low(wh: int, sum_w: int, terms: Terms) -> bool:
+    """Return whether a closing reading is too far below its own day's export to be true (ours)."""
+    return sum_w - 2 * wh > terms.disagreement_kwh * 2000
 
 
 def one_meter(serial: str, other: str) -> bool:

@@ -1,13 +1,15 @@
 """Queries that find doubtful days. The database picks out the few suspects, and `doubt.rules` judges each."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
 from django.db.models import Exists, OuterRef, Q
+from numpy.typing import NDArray
 
+from exports.doubt import meters
 from exports.doubt import rules as doubt
 from exports.doubt.rules import Comparison, Evidence, LikelyCause, Reading, WholeDay
 from exports.models import DayRead, DoubtedRead, RegisterRead, SiteEntitlement
@@ -17,7 +19,7 @@ from portal.market import clock
 from portal.register.models import in_force
 from portal.store import bulk
 
-_SITES_AT_ONCE = 5000
+SITES_AT_ONCE = 5000
 
 
 class Finding(NamedTuple):
@@ -32,8 +34,10 @@ class Finding(NamedTuple):
 def suspects(day: date, of_sites: Q, terms: Terms) -> set[int]:
     """Return MPRNs that include every site whose day the rules would doubt. On a sound feed there are few."""
     whole = DayRead.unscoped.filter(of_sites, read_date=day, flaw=0)
-    by_sum = bulk.numbers(whole.filter(Q(sum_w=None) | _may_be_too_much(day, terms)), "mprn")
-    return {*by_sum, *not_borne_out(day, of_sites, terms)}
+    site = SiteEntitlement.unscoped.filter(in_force(day), mprn=OuterRef("mprn"))
+    is_high = may_pass_ceiling("peak_w", terms) | may_pass_ceiling("file_peak_w", terms)
+    is_odd = Q(sum_w=None) | Q(Exists(site.filter(is_high | ~Q(serial=OuterRef("serial")))))
+    return {*bulk.numbers(whole.filter(is_odd), "mprn"), *not_borne_out(day, of_sites, terms)}
 
 
 def not_borne_out(day: date, of_sites: Q, terms: Terms) -> list[int]:
@@ -54,20 +58,22 @@ def not_borne_out(day: date, of_sites: Q, terms: Terms) -> list[int]:
     return mprns[~agrees].tolist()
 
 
-def _may_be_too_much(day: date, terms: Terms) -> Q:
-    half_hours = clock.half_hours(day)
-    least_w = (doubt.most_mean_w(0, terms) - 1) * half_hours
-    units_a_watt = MEC_UNITS / float(terms.mean_mec_multiple * 1000 * half_hours)
-    small = SiteEntitlement.unscoped.filter(
-        in_force(day), mprn=OuterRef("mprn"), mec_units__lte=(OuterRef("sum_w") - least_w) * units_a_watt
-    )
-    return Q(sum_w__gt=least_w) & Q(Exists(small))
+def may_pass_ceiling(field: str, terms: Terms) -> Q:
+    """Return a filter for the entitlements whose ceiling may be below a field of the outer `DayRead`."""
+    units_a_watt = MEC_UNITS / float(terms.mean_mec_multiple * 1000)
+    return Q(mec_units__lte=(OuterRef(field) - doubt.ceiling_w(0, terms) + 1) * units_a_watt)
+
+
+def by_mec(limit_w: Callable[[int, Terms], int], mec_units: NDArray[np.int64], terms: Terms) -> NDArray[np.int64]:
+    """Return a limit in watts for each MEC, calling the rule `limit_w` once for each distinct one."""
+    distinct, places = np.unique(mec_units, return_inverse=True)
+    return np.array([limit_w(units, terms) for units in distinct.tolist()], np.int64)[places]
 
 
 def findings(day: date, mec_units: Mapping[int, int], terms: Terms) -> dict[int, Finding]:
     """Return the doubted days among some sites' days, by MPRN. `mec_units` names the sites and gives their MECs."""
     doubted = {}
-    for mprns in bulk.batched(sorted(mec_units), _SITES_AT_ONCE):
+    for mprns in bulk.batched(sorted(mec_units), SITES_AT_ONCE):
         for mprn, evidence in gather(mprns, [day], terms.register_reach_days).items():
             if day in evidence.whole_days and (finding := find(day, mec_units[mprn], evidence, terms)):
                 doubted[mprn] = finding
@@ -78,7 +84,7 @@ def find(day: date, mec_units: int, evidence: Evidence, terms: Terms) -> Finding
     if not (reason := doubt.judge_whole_day(day, mec_units, evidence, terms)):
         return None
     whole, span = evidence.whole_days[day], doubt.contradiction(day, mec_units, evidence, terms)
-    return Finding(reason, doubt.likely_cause(day, whole, span), whole, span)
+    return Finding(reason, doubt.likely_cause(reason, day, whole, span), whole, span)
 
 
 def gather(mprns: Collection[int], days: Iterable[date], reach_days: int) -> dict[int, Evidence]:
@@ -88,20 +94,26 @@ def gather(mprns: Collection[int], days: Iterable[date], reach_days: int) -> dic
     rows = Q(read_date__among=around, mprn__among=mprns)
     held = DoubtedRead.unscoped.filter(rows, doubt__in=HOLDING, accepted_wh=None)
     held_wh = {(day, mprn): wh for day, mprn, wh in bulk.fetch(held, "read_date", "mprn", "judged_wh")}
-    readings = defaultdict(list)
+    readings, entitlements = defaultdict(list), meters.entitlements_of(mprns)
     for day, mprn, wh, serial in bulk.fetch(RegisterRead.unscoped.filter(rows), "read_date", "mprn", "wh", "serial"):
-        if held_wh.get((day, mprn), -1) not in (wh, None):
+        if held_wh.get((day, mprn), -1) not in (wh, None) and not meters.is_removed(serial, day, entitlements[mprn]):
             readings[mprn].append(Reading(day, wh, serial))
     # Other days' intervals matter only where there are reads to compare them with.
     compared = {mprn for mprn, reads in readings.items() if len(reads) > 1}
     whole_days: dict[int, dict[date, WholeDay]] = defaultdict(dict)
-    for dates, sites in ((around, compared), (days, set(mprns) - compared)):
-        for day, mprn, whole in _whole_days(Q(read_date__among=dates, mprn__among=sites)):
-            whole_days[mprn][day] = whole
-    return {mprn: Evidence(sorted(readings[mprn]), of_site) for mprn, of_site in whole_days.items()}
+    for day, mprn, whole in _other_days(Q(read_date__among=around - days, mprn__among=compared)):
+        whole_days[mprn][day] = whole
+    judged = DayRead.unscoped.filter(read_date__among=days, mprn__among=mprns, flaw=0)
+    for day, mprn, serial, packed, peak_w, load_id, file_peak_w in bulk.fetch(
+        judged, "read_date", "mprn", "serial", "watts", "peak_w", "load_id", "file_peak_w"
+    ):
+        watts = np.frombuffer(packed, intervals.WATTS).tolist()
+        is_removed = meters.is_removed(serial, day, entitlements[mprn])
+        whole_days[mprn][day] = WholeDay(sum(watts), peak_w, load_id, file_peak_w, watts, is_removed)
+    return {mprn: Evidence(sorted(readings[mprn]), whole_days[mprn]) for mprn in {*readings, *whole_days}}
 
 
-def _whole_days(rows: Q) -> Iterable[tuple[date, int, WholeDay]]:
+def _other_days(rows: Q) -> Iterable[tuple[date, int, WholeDay]]:
     whole = DayRead.unscoped.filter(rows, flaw=0)
     fields = ("read_date", "mprn", "peak_w", "load_id")
     is_summed = True

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 from exports import rules
@@ -25,13 +26,18 @@ class WholeDay(NamedTuple):
     sum_w: int
     peak_w: int
     load_id: int = 0
+    file_peak_w: int | None = None
+    """See `DayRead.file_peak_w`."""
+    watts: Sequence[int] = ()
+    """This and `is_from_removed_meter` are set only for a day that is to be judged."""
+    is_from_removed_meter: bool = False
 
 
 class Evidence(NamedTuple):
     """The register reads and whole days that a site's meter has sent around some dates."""
 
     readings: Sequence[Reading] = ()
-    """The reads are in date order. Held and rejected reads are left out."""
+    """The reads are in date order. Held and rejected reads are left out, and so are those of a removed meter."""
     whole_days: Mapping[date, WholeDay] = {}
 
 
@@ -50,28 +56,53 @@ class Comparison(NamedTuple):
 
 
 def judge_whole_day(day: date, mec_units: int, evidence: Evidence, terms: Terms) -> Reason | None:
-    """Return the reason to doubt a day that has all its intervals, or None if it is believed."""
-    if contradiction(day, mec_units, evidence, terms):
-        return Reason.REGISTER_DISAGREES
-    is_too_much = evidence.whole_days[day].sum_w > most_mean_w(mec_units, terms) * clock.half_hours(day)
-    return Reason.ABOVE_CONNECTION if is_too_much else None
+    """Return the reason to doubt a day that has all its intervals, or None.
+
+    A lone implausible interval is no doubt. It is WP0031's scenario 3, and `decide_day` deems the day at once.
+    """
+    whole, ceiling = evidence.whole_days[day], ceiling_w(mec_units, terms)
+    if whole.is_from_removed_meter:
+        return Reason.REMOVED_METER
+    fails_peak = fails_peak_test(day, mec_units, evidence, terms)
+    if fails_peak or whole.peak_w <= rules.plausible_w(mec_units, terms):
+        if contradiction(day, mec_units, evidence, terms):
+            return Reason.REGISTER_DISAGREES
+        if whole.sum_w > ceiling * clock.half_hours(day):
+            return Reason.ABOVE_CONNECTION
+    if fails_peak:
+        return Reason.PEAK_TOO_HIGH
+    return Reason.WRONG_FILE if (whole.file_peak_w or 0) > ceiling else None
 
 
-def most_mean_w(mec_units: int, terms: Terms) -> int:
-    """Return the highest mean power that a connection could give all day."""
+@lru_cache(maxsize=1 << 16)
+def ceiling_w(mec_units: int, terms: Terms) -> int:
+    """Return a site's ceiling: the most power that its connection is believed to give for long."""
     return int((terms.mean_mec_multiple * mec_units / MEC_UNITS + terms.mean_margin_kw) * 1000)
 
 
+def fails_peak_test(day: date, mec_units: int, evidence: Evidence, terms: Terms) -> bool:
+    """Return whether too many intervals are above the ceiling, unless all are plausible and the register agrees."""
+    whole, ceiling = evidence.whole_days[day], ceiling_w(mec_units, terms)
+    if whole.peak_w <= ceiling or sum(watts > ceiling for watts in whole.watts) < terms.peak_intervals:
+        return False
+    if whole.peak_w > rules.plausible_w(mec_units, terms):
+        return True
+    return not _reconciles(comparisons(day, mec_units, evidence, terms), terms)
+
+
 def contradiction(day: date, mec_units: int, evidence: Evidence, terms: Terms) -> Comparison | None:
-    """Return the shortest span around a day, if it disagrees with the register and no longer span reconciles it.
+    """Return the shortest span around a day, if it disagrees with the register and no longer span reconciles it."""
+    spans = comparisons(day, mec_units, evidence, terms)
+    return spans[0] if spans and not _reconciles(spans, terms) else None
+
+
+def _reconciles(spans: list[Comparison], terms: Terms) -> bool:
+    """Return whether any span's intervals agree with the register.
 
     A longer span must come within the shortest span's allowance. Its own allowance grows with every sound day, and
     would in the end cover any error.
     """
-    if not (spans := comparisons(day, mec_units, evidence, terms)):
-        return None
-    allowance_w = _allowance_w(spans[0], terms)
-    return None if any(span.gap_w <= allowance_w for span in spans) else spans[0]
+    return any(span.gap_w <= _allowance_w(spans[0], terms) for span in spans)
 
 
 def _allowance_w(span: Comparison, terms: Terms) -> int:
@@ -86,15 +117,23 @@ def comparisons(day: date, mec_units: int, evidence: Evidence, terms: Terms) -> 
     near = [read for read in evidence.readings if abs((read.read_date - day).days) <= terms.register_reach_days]
     if own := _own_advance(day, near, totals, terms):
         return [own]
-    usable = [read for read in _believable(near, most_w, terms) if read.read_date in totals]
+    ceiling = ceiling_w(mec_units, terms)
+    # A closing read far below the day that is being judged may be the true figure, so that one is kept.
+    near = [read for read in near if read.read_date == day or not _is_too_low(read, evidence, terms)]
+    usable = [read for read in _believable(near, most_w, ceiling, terms) if read.read_date in totals]
     spans = [
         _compare(opening, closing, totals)
         for opening in usable
         if opening.read_date < day
         for closing in usable
-        if closing.read_date >= day and _follows(closing, opening, most_w)
+        if closing.read_date >= day and _follows(closing, opening, ceiling)
     ]
     return sorted(spans, key=lambda span: (span.last_day - span.first_day, span.first_day))
+
+
+def _is_too_low(read: Reading, evidence: Evidence, terms: Terms) -> bool:
+    whole = evidence.whole_days.get(read.read_date)
+    return whole is not None and rules.is_too_low(read.wh, whole.sum_w, terms)
 
 
 def _own_advance(day: date, reads: list[Reading], totals: dict[date, int], terms: Terms) -> Comparison | None:
@@ -113,11 +152,12 @@ def _compare(opening: Reading, closing: Reading, totals: dict[date, int]) -> Com
 def _running_totals(day: date, whole_days: Mapping[date, WholeDay], most_w: int, reach: int) -> dict[date, int]:
     """Return the intervals' running total by date, over the unbroken run of good days around `day`.
 
-    The date before the run has a total of 0.
+    The date before the run has a total of 0. Another day's implausible interval breaks the run.
     """
 
     def is_good(other: date) -> bool:
-        return abs((other - day).days) <= reach and other in whole_days and whole_days[other].peak_w <= most_w
+        is_near = abs((other - day).days) <= reach and other in whole_days
+        return is_near and (other == day or whole_days[other].peak_w <= most_w)
 
     start = day
     while is_good(start):
@@ -129,7 +169,7 @@ def _running_totals(day: date, whole_days: Mapping[date, WholeDay], most_w: int,
     return totals
 
 
-def _believable(reads: list[Reading], most_w: int, terms: Terms) -> list[Reading]:
+def _believable(reads: list[Reading], most_w: int, ceiling: int, terms: Terms) -> list[Reading]:
     """Return the reads that are within reach and follow from either of the same meter's two previous reads."""
     plausible = [read for read in reads if not rules.is_beyond_reach(read.wh, read.read_date, most_w, terms)]
     believable = []
@@ -137,7 +177,7 @@ def _believable(reads: list[Reading], most_w: int, terms: Terms) -> list[Reading
         before = [
             other for other in plausible[max(position - 2, 0) : position] if rules.one_meter(other.serial, read.serial)
         ]
-        if not before or any(_follows(read, other, most_w) for other in before):
+        if not before or any(_follows(read, other, ceiling) for other in before):
             believable.append(read)
     return believable
 
@@ -152,6 +192,11 @@ def _follows(read: Reading, earlier: Reading, most_w: int) -> bool:
 def feed_is_wrong(blank_days: int, whole_days: int, terms: Terms) -> bool:
     """Return whether a date has so many blank days (all zero, or a repeat of the day before) that its feed is wrong."""
     return whole_days > terms.feed_days and blank_days * 100 > whole_days * terms.feed_percent
+
+
+def feed_is_too_high(failing_days: int, whole_days: int, terms: Terms) -> bool:
+    """Return whether so many of a date's days fail the peak test that its feed is wrong."""
+    return whole_days > terms.feed_days and failing_days * 100 > whole_days * terms.feed_peak_percent
 
 
 class LikelyCause(IntEnum):
@@ -169,6 +214,9 @@ class LikelyCause(IntEnum):
     DISAGREES = 9
     STUCK = 10
     ABOVE_CONNECTION = 11
+    FEED_TOO_HIGH = 12
+    WRONG_FILE = 13
+    REMOVED_METER = 14
 
 
 _RATIOS = {
@@ -180,8 +228,10 @@ _RATIOS = {
 _NEAR = 0.15
 
 
-def likely_cause(day: date, whole: WholeDay, span: Comparison | None) -> LikelyCause:
+def likely_cause(reason: Reason, day: date, whole: WholeDay, span: Comparison | None) -> LikelyCause:
     """Guess why a doubted day is wrong. `span` is the comparison that contradicts it, if there is one."""
+    if reason in (*rules.WRONG_FEED, Reason.WRONG_FILE, Reason.REMOVED_METER):
+        return LikelyCause[reason.name]
     if whole.sum_w and whole.sum_w == whole.peak_w * clock.half_hours(day):
         return LikelyCause.STUCK
     if span is None:

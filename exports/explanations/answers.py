@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from exports import rules
-from exports.doubt.rules import Comparison, most_mean_w
+from exports.doubt.rules import Comparison, ceiling_w
 from exports.explanations import sentences
 from exports.explanations.days import Day, Site, Status
 from exports.models import (
@@ -37,6 +37,7 @@ DOUBTS: dict[int, str] = {
     Doubt.REGISTER_DISAGREES: "The register disagrees with the half-hours",
     Doubt.SERIAL_DIFFERS: "The reads have another serial number",
     Doubt.REGISTER_BEYOND_REACH: "The meter's first register read is implausibly high",
+    Doubt.REGISTER_TOO_LOW: "The register reads less than its own day's export",
     Doubt.EXPORT_AT_NIGHT: "There is export at night",
     Doubt.ONE_VALUE_ALL_DAY: "Every half-hour has the same value",
 }
@@ -103,7 +104,7 @@ class Answer:
                 ("Highest plausible half-hour", f"{thousandths(rules.plausible_w(day.mec_units, terms))} kW")
             )
         if day.was_in_doubt:
-            figures.append(("Highest mean power for a day", f"{thousandths(most_mean_w(day.mec_units, terms))} kW"))
+            figures.append(("Ceiling for the connection", f"{thousandths(ceiling_w(day.mec_units, terms))} kW"))
         if span := self.comparison:
             dates = clock.spoken_spans([(span.first_day, span.last_day)])
             figures.append((f"Half-hours of {dates}", f"{fixed(intervals.kwh(span.sum_w))} kWh"))

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from exports import rules
-from exports.doubt.rules import most_mean_w
+from exports.doubt.rules import ceiling_w
 from exports.explanations.days import Day, Site, Status
 from exports.models import OpenDay
 from exports.rules import Due, Reason, Terms
@@ -27,8 +27,12 @@ _FAILED = "point 36, scenario 3"
 _DOUBTS = {
     Reason.REGISTER_DISAGREES: "the smart meter's half-hours and its export register {disagree} by too much",
     Reason.ABOVE_CONNECTION: "the day's mean power {is} above {mean} kW, more than its connection could give",
-    Reason.FEED_OF_ZEROS: "its half-hours {are} all zero, and nearly every site's {are} zero or repeated on that date",
-    Reason.FEED_REPEATED: "its half-hours {are} the day before's, and nearly every site's {are} zero or repeated",
+    Reason.PEAK_TOO_HIGH: "several half-hours {are} above {mean} kW, more than its connection could give",
+    Reason.WRONG_FILE: "many of the meter's days in the same file {are} above {mean} kW, so the file {is} suspect",
+    Reason.REMOVED_METER: "its only half-hours {are} from a meter that had been removed",
+    Reason.FEED_OF_ZEROS: "nearly every site's half-hours {are} zero on that date",
+    Reason.FEED_REPEATED: "nearly every site's half-hours on that date {are} the same as the day before's, or zero",
+    Reason.FEED_TOO_HIGH: "many sites' half-hours on that date {are} more than their connections could give",
 }
 _NOW = {"disagree": "disagree", "is": "is", "are": "are", "mean": "{mean}"}
 _THEN = {"disagree": "disagreed", "is": "was", "are": "were", "mean": "{mean}"}
@@ -108,6 +112,12 @@ WORDING = {
     ),
 }
 
+_BY_STAFF = "ESB Networks can issue it as it was read, or deem it."
+_CLEARED_BY = {
+    Reason.WRONG_FILE: f"A corrected file clears the doubt. {_BY_STAFF}",
+    Reason.REMOVED_METER: "Loading the registered meter's reads clears the doubt.",
+}
+
 _LEADS = {
     Status.ACTUAL: "Actual export was issued for {day}",
     Status.DEEMED: "Deemed export was issued for {day}",
@@ -136,7 +146,7 @@ def because(reason: Reason, mec_units: int, terms: Terms) -> str:
         day_one=clock.spoken(terms.day_one),
         mec=mec_text(mec_kw(mec_units)),
         plausible=thousandths(rules.plausible_w(mec_units, terms)),
-        mean=thousandths(most_mean_w(mec_units, terms)),
+        mean=thousandths(ceiling_w(mec_units, terms)),
         unfinished_wait=terms.unfinished_wait_days,
         data_wait=terms.data_wait_days,
         meter_wait=terms.meter_wait_days,
@@ -170,10 +180,10 @@ def outlook(site: Site, day: Day) -> str:
         return f"The first run after its data comes will issue it. If none comes, the run of {last} will deem it."
     if day.status == Status.DOUBTED:
         last = clock.spoken(rules.data_wait_ends(day.read_date, day.terms))
-        return (
-            "A corrected file clears the doubt, and so can a later register read. ESB Networks can issue it as it was "
-            f"read, or deem it.{f' Otherwise the run of {last} will deem it.' if day.is_covered else ''}"
+        remedy = _CLEARED_BY.get(
+            day.reason, f"A corrected file clears the doubt, and so can a later register read. {_BY_STAFF}"
         )
+        return f"{remedy}{f' Otherwise the run of {last} will deem it.' if day.is_covered else ''}"
     if day.status == Status.HELD and day.reason in rules.WRONG_FEED:
         return "The feed looks wrong throughout, so it is held until a corrected file comes or ESB Networks decides."
     if day.status == Status.HELD:

@@ -22,7 +22,9 @@ class DoubtedRead(SiteDayRow):
     class Meta:
         indexes = [
             models.Index(
-                fields=["read_date", "mprn", "doubt"], condition=Q(doubt__lte=2) | Q(doubt=5), name="doubt_holding"
+                fields=["read_date", "mprn", "doubt"],
+                condition=Q(doubt__lte=2) | Q(doubt=5) | Q(doubt=8),
+                name="doubt_holding",
             )
         ]
 

@@ -61,6 +61,10 @@ class DayRead(SiteDayRow):
     watts = models.BinaryField()
     sum_w = models.BigIntegerField(null=True)
     """The sum of the intervals above zero. It is None in a row of format version 1."""
+    file_peak_w = models.IntegerField(null=True)
+    """The power that too many of the meter's days passed in the file that gave this day, or None if too few failed
+    the peak test. The file is wrong for the meter while this is above the site's ceiling.
+    """
 
 
 class RegisterRead(SiteDayRow):
@@ -91,6 +95,7 @@ class ReplacedRead(models.Model):
     flaw = models.SmallIntegerField(null=True)
     peak_w = models.IntegerField(null=True)
     sum_w = models.BigIntegerField(null=True)
+    file_peak_w = models.IntegerField(null=True)
     watts = models.BinaryField(null=True)
     wh = models.BigIntegerField(null=True)
 

@@ -106,7 +106,7 @@ class Parser:
         kinds[~sound] = UNKNOWN
         counts = np.bincount(kinds, minlength=UNKNOWN + 1).tolist()
         self._rows_by_kind.update(dict(enumerate(counts)))
-        self.report.counts["import rows passed over"] += counts[IMPORT]
+        self.report.unchanged["import rows passed over"] += counts[IMPORT]
         self.report.rows += frame.height - counts[HEADER]
         if counts[NO_UNIT]:
             for row in frame[ROW].filter(kinds == NO_UNIT):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date
+from functools import partial
 from itertools import chain, repeat
 
 import numpy as np
@@ -20,11 +21,12 @@ from exports.models import (
     SiteEntitlement,
     UnmatchedReads,
 )
-from exports.reads import LOCK, hdf, intervals, repeated_hour
+from exports.reads import LOCK, file_peaks, hdf, intervals, repeated_hour, unfinished, whose_meter
 from exports.reads.layout import VALUE
 from exports.reads.reviews import PendingReviews
 from exports.reads.site_days import SiteDays, by_site
 from exports.reads.undo import DAY_COLUMNS, REGISTER_COLUMNS
+from exports.reads.whose_meter import Chosen
 from exports.rules import Due, Reason
 from portal.intake.kinds import Intake
 from portal.market import clock
@@ -35,6 +37,7 @@ from portal.store import bulk, locks
 _KEY = ["read_date", "mprn"]
 _Row = tuple[object, ...]
 """A row for the store: the key's values, and then the other columns'."""
+_UNFINISHED = "site-days that the file leaves unfinished"
 _MANY_SITES = 4000
 _ALWAYS_DUE = [int(reason) for reason in Reason if reason.due is not Due.NOTHING]
 
@@ -42,16 +45,25 @@ _ALWAYS_DUE = [int(reason) for reason in Reason if reason.due is not Due.NOTHING
 def store(intake: Intake) -> None:
     locks.lock(LOCK)
     locks.lock(changes.LOCK, shared=True)  # what is unpaid depends on both
-    parser, reviews = hdf.Parser(intake.table, intake.report), PendingReviews()
+    parser, reviews, stops = hdf.Parser(intake.table, intake.report), PendingReviews(), unfinished.Stops()
+    choose = partial(whose_meter.choose, serials=parser.serials, report=intake.report)
+    choose_days = partial(choose, rows=DayRead.unscoped.all(), columns=DAY_COLUMNS)
     for reads, done in by_site(parser.reads()):
         is_register = reads["kind"] == hdf.REGISTER
         if is_register.any():
-            _store_registers(intake, reads.compress(is_register), parser.serials, reviews)
+            if chosen := choose(
+                reads.compress(is_register), rows=RegisterRead.unscoped.all(), columns=REGISTER_COLUMNS
+            ):
+                _store_registers(intake, chosen, parser.serials, reviews)
             reads = reads.compress(~is_register)
-        if len(reads := repeated_hour.resolved(reads, intake.report)):
-            _store_intervals(intake, reads, parser.serials, reviews)
+        chosen = choose_days(reads)
+        if chosen and (placed := repeated_hour.resolved(chosen.reads, intake.report)) is not chosen.reads:
+            chosen = choose_days(placed)
+        if chosen:
+            _store_intervals(intake, chosen, parser.serials, reviews, stops)
         intake.progress(int(done * 100), 100)
-    reviews.run()
+    intake.report.counts[_UNFINISHED] += stops.mark_cut_off(parameters.terms())
+    intake.report.counts["site-days no longer held with their feed"] += reviews.run()
 
 
 def _save(intake: Intake, model: type[Model], columns: list[str], rows: Iterable[_Row], replaced: list[_Row]) -> None:
@@ -67,54 +79,71 @@ def _note_dates(intake: Intake, ordinals: NDArray[np.int64]) -> None:
     bulk.insert(LoadedDate, ["load_id", "read_date"], rows, key=["load_id", "read_date"])
 
 
-def _store_intervals(intake: Intake, reads: hdf.Reads, serials: hdf.Serials, reviews: PendingReviews) -> None:
-    days, counts = SiteDays(reads), intake.report.counts
+def _grid(intake: Intake, reads: hdf.Reads, days: SiteDays) -> intervals.Grid:
+    """Return the intervals that the file gives each site-day. Where it gives two values, neither is used."""
     grid = np.full((len(days.mprns), 50), intervals.MISSING, intervals.WATTS)
     cells, values = days.of_read * 50 + reads["slot"], reads["value"].astype(intervals.WATTS)
     grid.ravel()[cells] = values
     clashing = grid.ravel()[cells] != values
     grid.ravel()[cells[clashing]] = intervals.CONFLICT
     for row in reads["row"][clashing].tolist():
-        intake.report.warn(row, VALUE, "the file gives this interval another value too, so neither can be used")
+        intake.report.set_aside(row, VALUE, "the file gives this interval another value too, so neither can be used")
+    return grid
 
-    is_last = days.are_last()
-    may_be_unfinished = is_last & _run_across_midnight(days, grid)
-    is_new, stored = np.ones(len(grid), bool), dict(days.stored(DayRead.unscoped.all(), *DAY_COLUMNS))
-    stored_flaws = np.full(len(grid), -1)
-    for position, (_, _, flaw, _, _, packed) in stored.items():
+
+def _store_intervals(
+    intake: Intake, chosen: Chosen, serials: hdf.Serials, reviews: PendingReviews, stops: unfinished.Stops
+) -> None:
+    (reads, days, stored, outranked), counts = chosen, intake.report.counts
+    grid = _grid(intake, reads, days)
+    given, file_peaks_w = grid != intervals.MISSING, file_peaks.measure(days, grid, reviews.terms_on)
+    stops.add(days, given)
+    issued_loads = {position: load_id for position, (load_id,) in days.stored(SiteDay.unscoped.all(), "load_id")}
+    is_new, is_issued, stored_flaws = np.ones(len(grid), bool), np.zeros(len(grid), bool), np.full(len(grid), -1)
+    is_issued[list(issued_loads)] = True
+    for position, (_, load_id, flaw, _, _, file_peak_w, packed) in stored.items():
+        if position in outranked:
+            continue
         earlier = np.frombuffer(packed, intervals.WATTS)
         merged = grid[position, : len(earlier)]
+        if file_peak_w and not given[position, : len(earlier)].all():  # some of the wrong file's values remain
+            file_peaks_w[position] = max(file_peaks_w[position], file_peak_w)
         np.copyto(merged, earlier, where=merged == intervals.MISSING)
-        is_new[position], stored_flaws[position] = merged.tobytes() != packed, flaw
-    may_be_unfinished |= is_last & (stored_flaws == Reason.UNFINISHED)
-    is_issued = days.are_among(SiteDay.unscoped.all())
-    counts["site-days with new intervals"] += int(is_new.sum())
-    counts["site-days already held"] += int((~is_new).sum())
+        # The same values in a sound file clear a day that came in a wrong one.
+        has_news = file_peaks_w[position] != (file_peak_w or 0) and issued_loads.get(position) != load_id
+        is_new[position], stored_flaws[position] = has_news or merged.tobytes() != packed, flaw
+    was_unfinished = stored_flaws == Reason.UNFINISHED
+    has = grid != intervals.MISSING if stored else given
+    is_unfinished = unfinished.by_own_shape(days, given, has, was_unfinished, stored_flaws >= 0)
+    if was_unfinished.any():
+        is_unfinished |= was_unfinished & ~is_new & days.are_last()
     counts["site-days that came after they were issued"] += int((is_new & is_issued).sum())
 
     rows_by_date: list[Iterable[_Row]] = []
     serial_codes = reads["serial"][days.first_read]
-    for ordinal, day in days.dates.items():
-        of_day = slice(*np.searchsorted(days.ordinals, [ordinal, ordinal + 1]))
+    for day, of_day in days.slices():
         whole = grid[of_day, : clock.half_hours(day)]
-        flaws = _flaws(whole, may_be_unfinished[of_day])
+        flaws = _flaws(whole, is_unfinished[of_day])
         # The same values can tell something new: that a day's data went on after a gap, or stopped.
         is_new[of_day] |= (flaws != stored_flaws[of_day]) & ~is_issued[of_day]
-        chosen = is_new[of_day]
-        counts["site-days that the file leaves unfinished"] += int((flaws[chosen] == Reason.UNFINISHED).sum())
-        part = whole[chosen]
+        new = is_new[of_day]
+        counts[_UNFINISHED] += int((flaws[new] == Reason.UNFINISHED).sum())
+        part = whole[new]
         exported = np.maximum(part, 0)
         rows = zip(
             repeat(day),
-            days.mprns[of_day][chosen].tolist(),
-            map(serials.__getitem__, serial_codes[of_day][chosen].tolist()),
+            days.mprns[of_day][new].tolist(),
+            map(serials.__getitem__, serial_codes[of_day][new].tolist()),
             repeat(intake.load.pk),
-            flaws[chosen].tolist(),
+            flaws[new].tolist(),
             exported.max(axis=1).tolist(),
             exported.sum(axis=1).tolist(),
+            [watts or None for watts in file_peaks_w[of_day][new].tolist()],
             intervals.pack(part),
         )
         rows_by_date.append(rows)
+    counts["site-days with new intervals"] += int(is_new.sum())
+    intake.report.unchanged["site-days already loaded"] += int((~is_new).sum())
     replaced = [(*days.keys[position], *row) for position, row in stored.items() if is_new[position]]
     _save(intake, DayRead, DAY_COLUMNS, chain.from_iterable(rows_by_date), replaced)
     _note_dates(intake, days.ordinals[is_new])
@@ -128,27 +157,12 @@ def _store_intervals(intake: Intake, reads: hdf.Reads, serials: hdf.Serials, rev
     reviews.add_reloaded(days.keys[position] for position, _ in held)
 
 
-def _run_across_midnight(days: SiteDays, grid: intervals.Grid) -> NDArray[np.bool_]:
-    """Return whether the file has both each day's first interval and the last of the day before."""
-    days_before = days.days_before()
-    last_slots = np.zeros(len(grid), int)
-    for ordinal, day in days.dates.items():
-        last_slots[slice(*np.searchsorted(days.ordinals, [ordinal, ordinal + 1]))] = clock.half_hours(day) - 1
-    return (
-        (days_before >= 0)
-        & (grid[days_before, last_slots[days_before]] != intervals.MISSING)
-        & (grid[:, 0] != intervals.MISSING)
-    )
-
-
-def _flaws(grid: intervals.Grid, may_be_unfinished: NDArray[np.bool_]) -> NDArray[np.int64]:
+def _flaws(grid: intervals.Grid, is_unfinished: NDArray[np.bool_]) -> NDArray[np.int64]:
     flaws = np.zeros(len(grid), np.int64)
     flawed = grid.min(axis=1) < 0
     grid = grid[flawed]
-    missing = grid == intervals.MISSING
-    stops_for_good = missing[:, -1] & (missing[:, 1:] >= missing[:, :-1]).all(axis=1)
     conditions = {
-        Reason.UNFINISHED: stops_for_good & may_be_unfinished[flawed],
+        Reason.UNFINISHED: is_unfinished[flawed] & (grid == intervals.MISSING).any(axis=1),
         Reason.CONFLICTING_VALUES: (grid == intervals.CONFLICT).any(axis=1),
         Reason.NEGATIVE_VALUE: ((grid < 0) & (grid > intervals.CONFLICT)).any(axis=1),
     }
@@ -156,16 +170,16 @@ def _flaws(grid: intervals.Grid, may_be_unfinished: NDArray[np.bool_]) -> NDArra
     return flaws
 
 
-def _store_registers(intake: Intake, reads: hdf.Reads, serials: hdf.Serials, reviews: PendingReviews) -> None:
-    days = SiteDays(reads)
+def _store_registers(intake: Intake, chosen: Chosen, serials: hdf.Serials, reviews: PendingReviews) -> None:
+    reads, days, stored, outranked = chosen
     firsts = reads[days.first_read]
     clashing = np.zeros(len(firsts), bool)
     clashing[days.of_read[reads["value"] != firsts["value"][days.of_read]]] = True
     for row in reads["row"][clashing[days.of_read]].tolist():
         intake.report.set_aside(row, VALUE, "the file gives this register read two different values")
-    is_new, stored = ~clashing, dict(days.stored(RegisterRead.unscoped.all(), *REGISTER_COLUMNS))
+    is_new = ~clashing
     for position, (_, _, stored_wh) in stored.items():
-        is_new[position] &= stored_wh != firsts["value"][position]
+        is_new[position] &= position in outranked or stored_wh != firsts["value"][position]
     new = firsts.compress(is_new)
     dates = map(days.dates.__getitem__, new["day"].tolist())
     serial_texts = map(serials.__getitem__, new["serial"].tolist())
@@ -219,6 +233,6 @@ def _note_unmatched(
                 max(last_export or day, day) if exported[position] else last_export,
             ]
     bulk.insert(UnmatchedReads, fields, ((mprn, *rest) for mprn, rest in noted.items()), key=["mprn"])
-    intake.report.counts["site-days kept for MPRNs that have no meter point yet"] += sum(
+    intake.report.unchanged["site-days kept for MPRNs that have no meter point yet"] += sum(
         days.keys[position][1] not in registered for position in others
     )

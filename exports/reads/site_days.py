@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from exports.reads import hdf
 from exports.reads.hdf import READ, Reads
+from portal.market import clock
 from portal.store import bulk
 
 _MPRN_BITS = 37
@@ -44,6 +45,19 @@ class SiteDays:
     def _position(self) -> dict[tuple[date, int], int]:
         return {key: position for position, key in enumerate(self.keys)}
 
+    def slices(self) -> Iterator[tuple[date, slice]]:
+        """Yield each date, with the positions of its site-days."""
+        for ordinal, day in self.dates.items():
+            yield day, slice(*np.searchsorted(self.ordinals, [ordinal, ordinal + 1]).tolist())
+
+    @cached_property
+    def half_hours(self) -> NDArray[np.int64]:
+        """Return the number of half-hours in each site-day."""
+        counts = np.zeros(len(self.mprns), np.int64)
+        for day, of_day in self.slices():
+            counts[of_day] = clock.half_hours(day)
+        return counts
+
     def stored(self, rows: QuerySet[Any], *fields: str) -> Iterator[tuple[int, list[Any]]]:
         """Yield the position of each site-day that has one of the rows, with that row's fields."""
         for dates in bulk.batched(self.dates.values(), 500):
@@ -60,6 +74,12 @@ class SiteDays:
         is_stored = np.zeros(len(self.mprns), bool)
         is_stored[[position for position, _ in self.stored(rows)]] = True
         return is_stored
+
+    def are_first(self) -> NDArray[np.bool_]:
+        """Return whether each site-day is the earliest of its site."""
+        first = np.zeros(len(self.mprns), bool)
+        first[np.unique(self.mprns, return_index=True)[1]] = True
+        return first
 
     def are_last(self) -> NDArray[np.bool_]:
         """Return whether each site-day is the latest of its site."""

@@ -27,7 +27,7 @@ from portal.register import changes
 from portal.store import bulk, locks
 
 _KEY = ["read_date", "mprn"]
-DAY_COLUMNS = ["serial", "load_id", "flaw", "peak_w", "sum_w", "watts"]
+DAY_COLUMNS = ["serial", "load_id", "flaw", "peak_w", "sum_w", "file_peak_w", "watts"]
 REGISTER_COLUMNS = ["serial", "load_id", "wh"]
 _SAME_DAY = {"read_date": OuterRef("read_date"), "mprn": OuterRef("mprn")}
 
@@ -40,8 +40,8 @@ def issued_from(load: Load) -> Iterator[str]:
     locks.lock(LOCK)
     same_read = RegisterRead.unscoped.filter(**_SAME_DAY, load=load, wh=OuterRef("wh"))
     for what, rows in (
-        ("Site-days issued on its intervals", SiteDay.unscoped.filter(_on_dates_of(load), load=load)),
-        ("Its register reads issued in a 345", IssuedRegister.unscoped.filter(_on_dates_of(load), Exists(same_read))),
+        ("Site-days issued on its intervals", SiteDay.history.filter(_on_dates_of(load), load=load)),
+        ("Its register reads issued in a 345", IssuedRegister.history.filter(_on_dates_of(load), Exists(same_read))),
     ):
         issued = rows.aggregate(count=Count("mprn"), first=Min("read_date"), last=Max("read_date"))
         if issued["count"]:

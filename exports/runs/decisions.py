@@ -4,11 +4,12 @@ from datetime import date
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef, QuerySet, Subquery
+from django.db.models import Exists, OuterRef, Q, QuerySet, Subquery
 from django.utils import timezone
 
 from exports import reads, rules
 from exports.models import DecidedDay, Decision, DoubtedRead, OpenDay, RegisterRead, Run
+from exports.reads import intervals
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.market.quantities import thousandths
@@ -19,6 +20,10 @@ from portal.store import bulk, locks
 State = OpenDay.State
 _KEY = ["read_date", "mprn"]
 _NAMED_IN_AUDIT = 50
+MAY_GO_AS_READ = Q(
+    reason__in=sorted(rules.DEEMED_AS.keys() - {rules.Reason.REMOVED_METER}), sum_w__lte=intervals.MOST_W
+)
+"""The open days that staff can accept: whole, not from a removed meter, and with a total that can be stored."""
 
 
 @transaction.atomic
@@ -39,10 +44,14 @@ def decide_days(days: QuerySet[OpenDay], as_actual: bool, reason: str, actor: st
     """
     locks.lock(reads.LOCK)
     days = days.filter(state__in=[State.HELD, State.DOUBTED])
-    days = days.filter(reason__in=list(rules.DEEMED_AS)) if as_actual else days
+    days = days.filter(MAY_GO_AS_READ) if as_actual else days
     first = bulk.fetch(days.order_by(*_KEY)[:_NAMED_IN_AUDIT], *_KEY)
     if not (count := _decide(days, as_actual, reason, actor)):
-        lack = "has all its intervals, so none can go as it was read" if as_actual else "is doubted or held now"
+        lack = (
+            "has all its intervals from a meter in use, so none can go as it was read"
+            if as_actual
+            else "is doubted or held now"
+        )
         raise Refusal(f"None of those site-days {lack}.")
     action = "Let site-days go as read" if as_actual else "Let site-days be deemed"
     _audit(actor, action, [(mprn, f"{mprn} for {day}") for day, mprn in first], count, reason)

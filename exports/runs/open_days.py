@@ -2,6 +2,7 @@
 
 from exports.models import OpenDay, Run
 from exports.rules import Reason
+from exports.runs import registers
 from exports.runs.outcomes import OpenRow, Outcomes
 from portal.store import bulk
 
@@ -9,6 +10,7 @@ State = OpenDay.State
 
 
 def update(run: Run, outcomes: Outcomes) -> None:
+    registers.list_contradicted(outcomes.findings)
     rows = {mprn: _row(outcomes, mprn, State.HELD) for mprn in outcomes.held}
     rows |= {mprn: _row(outcomes, mprn, State.DOUBTED) for mprn in outcomes.doubted}
     if run.kind == Run.Kind.DAILY:

@@ -84,6 +84,8 @@ class Outcomes:
     doubted: list[int] = field(default_factory=list)
     findings: dict[int, Finding] = field(default_factory=dict)
     """The whole days that are not believed."""
+    feed_fault: Reason | None = None
+    """The reason that the date's whole feed is wrong, if it is."""
     plain: SiteColumns = field(default_factory=SiteColumns)
     """The plainly actual sites. They are counted, and are in none of the other fields but `of_sites`."""
 
@@ -112,7 +114,7 @@ def decide(run: Run, batch: Batch, *, issuing: bool) -> Iterator[Outcomes]:
         if day < run.unseen_from:
             rechecked = (mprn for mprn, first, last in spans if first <= day <= last)
             of_sites = one_by_one = Q(mprn__among={*was_open, *rechecked})
-        elif day >= run.first_day and not _feed_is_wrong(run, day, terms, revision):
+        elif day >= run.first_day and not _feed_fault(run, day, terms, revision):
             in_question = {*was_open, *evidence.not_borne_out(day, in_shard, terms)}
             plain, one_by_one = sift(day, in_shard, terms, in_question, issuing=issuing)
         entitlements = SiteEntitlement.unscoped.filter(in_force(day), one_by_one).order_by("mprn")
@@ -123,33 +125,39 @@ def decide(run: Run, batch: Batch, *, issuing: bool) -> Iterator[Outcomes]:
             loaded = DayRead.unscoped.filter(one_by_one, read_date=day)
             outcomes.reads = {read.mprn: read for read in bulk.fetch_as(Read, loaded, first=None if issuing else 3)}
             if outcomes.reads:
-                suspects = evidence.suspects(day, one_by_one, terms)
-                outcomes.findings = _doubts(outcomes, suspects, _feed_is_wrong(run, day, terms, revision))
+                outcomes.feed_fault = _feed_fault(run, day, terms, revision)
+                outcomes.findings = _doubts(outcomes, evidence.suspects(day, one_by_one, terms))
             _decide_unissued(run, outcomes)
         outcomes.counts[Counted.ACTUAL] += len(plain.mprns)
         most_to_deem -= outcomes.counts[Counted.LACKED_GOOD_DATA]
         yield outcomes
 
 
-def _feed_is_wrong(run: Run, day: date, terms: Terms, reads_revision: str) -> bool:
+def _feed_fault(run: Run, day: date, terms: Terms, reads_revision: str) -> Reason | None:
     return _judge_feed(day, terms, (run.started_at, reads_revision))
 
 
 @lru_cache(maxsize=4096)
-def _judge_feed(day: date, terms: Terms, occasion: object) -> bool:
-    """Return whether a date's feed is wrong. That reads every site, so the answer is cached for each `occasion`."""
-    return feed.is_wrong(day, terms)
+def _judge_feed(day: date, terms: Terms, occasion: object) -> Reason | None:
+    """Return the fault in a date's feed. That reads every site, so the answer is cached for each `occasion`."""
+    return feed.fault(day, terms)
 
 
-def _doubts(outcomes: Outcomes, suspects: set[int], feed_is_wrong: bool) -> dict[int, Finding]:
-    # A file that corrects some sites lowers the share, and says nothing for the rest. They stay held.
-    held = {mprn for mprn, row in outcomes.was_open.items() if row.reason in rules.WRONG_FEED}
-    blank = {}
-    if feed_is_wrong or held:
-        blank = feed.blank_days(outcomes.read_date, outcomes.of_sites if feed_is_wrong else Q(mprn__among=held))
-    others = (suspects & outcomes.sites.keys()).difference(blank, outcomes.already_issued)
+def _doubts(outcomes: Outcomes, suspects: set[int]) -> dict[int, Finding]:
+    """Return the whole days that are held with their feed or doubted, by MPRN."""
+    day, held = outcomes.read_date, dict[int, Finding]()
+    if outcomes.feed_fault:
+        held = feed.held_days(day, outcomes.of_sites, outcomes.feed_fault)
+    else:  # a file that corrects some sites lowers the share, and says nothing for the rest, so they stay held
+        for reason in rules.WRONG_FEED:
+            if mprns := {mprn for mprn, row in outcomes.was_open.items() if row.reason == reason}:
+                held |= feed.held_days(day, Q(mprn__among=mprns), reason)
+    # A held day is judged by itself only once staff accept it, since it may be a removed meter's.
+    accepted = {mprn for mprn, row in outcomes.was_open.items() if row.state == State.ACCEPTED}
+    others = (suspects & outcomes.sites.keys()).difference(held.keys() - accepted, outcomes.already_issued)
     metered = {mprn: site.mec_units for mprn in others if (site := outcomes.sites[mprn]).reason == Reason.METERED}
-    return blank | evidence.findings(outcomes.read_date, metered, outcomes.terms)
+    doubted = evidence.findings(day, metered, outcomes.terms)
+    return held | {mprn: one for mprn, one in doubted.items() if mprn not in held or one.reason == Reason.REMOVED_METER}
 
 
 def _decide_unissued(run: Run, outcomes: Outcomes) -> None:
@@ -198,7 +206,7 @@ def _deems_now(run: Run, outcomes: Outcomes, mprn: int, reason: int, state: str)
         return True  # a person has said so
     elif is_missing and not _waits_end(run, outcomes.read_date):
         outcomes.counts[Counted.MISSING] += 1
-    elif state == State.HELD or run.holds:
+    elif state == State.HELD or run.holds or (outcomes.feed_fault and mprn in outcomes.reads):
         outcomes.held.append(mprn)
     elif outcomes.counts[Counted.LACKED_GOOD_DATA] >= outcomes.most_to_deem:
         (outcomes.doubted if mprn in outcomes.findings else outcomes.waiting).append(mprn)

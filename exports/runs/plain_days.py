@@ -1,10 +1,10 @@
 """Finds in columns the site-days that are plainly actual, so that the rules need decide only the others one by one.
 
-Nearly all are plain: metered, not yet issued, and with whole data that is plausible and that nothing contradicts. A
-property test shows that the rules would make each of them actual.
+Nearly all are plain: metered, not yet issued, and with whole data from the registered meter that is under
+the ceiling and that nothing contradicts. A property test shows that the rules would make each of them actual.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -13,7 +13,8 @@ from django.db.models import Q
 from numpy.typing import NDArray
 
 from exports import rules
-from exports.doubt.rules import most_mean_w
+from exports.doubt.evidence import by_mec
+from exports.doubt.rules import ceiling_w
 from exports.models import DayRead, SiteDay, SiteEntitlement
 from exports.reads import intervals
 from exports.rules import Reason, Terms
@@ -52,26 +53,35 @@ def sift(day: date, in_shard: Q, terms: Terms, in_question: set[int], *, issuing
     if rules.reason_on(day, Reason.METERED, None, terms) != Reason.METERED:
         return SiteColumns(), in_shard
     entitlements, rows = SiteEntitlement.unscoped.filter(in_force(day), in_shard), Q(read_date=day) & in_shard
-    sound = DayRead.unscoped.filter(rows, flaw=0, sum_w__isnull=False, peak_w__lte=rules.plausible_w(0, terms))
-    of_site, of_read = (["supplier_id", "serial"], ["serial", "load_id", "watts"]) if issuing else ([], [])
-    sites = bulk.columns(entitlements, "mprn", "reason", "mec_units", *of_site)
-    reads = bulk.columns(sound, "mprn", "sum_w", *of_read)
-    mprns, reasons, mec_units, have_read, sums_w = (np.array(column, np.int64) for column in sites[:3] + reads[:2])
+    sound = DayRead.unscoped.filter(rows, flaw=0, sum_w__isnull=False, file_peak_w=None)
+    of_site, of_read = (["supplier_id"], ["load_id", "watts"]) if issuing else ([], [])
+    sites = bulk.columns(entitlements, "mprn", "reason", "mec_units", "serial", *of_site)
+    reads = bulk.columns(sound, "mprn", "peak_w", "serial", *of_read)
+    mprns, reasons, mec_units, have_read, peaks_w = (np.array(column, np.int64) for column in sites[:3] + reads[:2])
+    serials, read_serials = np.array(sites[3], object), np.array(reads[2], object)
     both, site_at, read_at = np.intersect1d(mprns, have_read, assume_unique=True, return_indices=True)
     issued, half_hours = bulk.numbers(SiteDay.unscoped.filter(rows), "mprn"), clock.half_hours(day)
     is_plain = (reasons[site_at] == Reason.METERED) & ~np.isin(both, [*in_question, *issued])
-    is_plain &= sums_w[read_at] <= by_mec(most_mean_w, mec_units[site_at], terms) * half_hours
+    is_plain &= peaks_w[read_at] <= by_mec(_plain_w, mec_units[site_at], terms)
+    is_plain &= one_meter(serials[site_at], read_serials[read_at])
     site_at, read_at = site_at[is_plain], read_at[is_plain]
     others = Q(mprn__among=set(np.delete(mprns, site_at).tolist()))
     if not (issuing and is_plain.any()):
         return SiteColumns(mprns[site_at]), others
-    supplier_ids, serials = (np.array(column, object)[site_at] for column in sites[3:])
-    read_serials, load_ids = (np.array(column, object)[read_at] for column in reads[2:4])
-    grid = intervals.unpack(reads[4:], half_hours)[read_at]
-    return SiteColumns(mprns[site_at], supplier_ids, mec_units[site_at], serials, read_serials, load_ids, grid), others
+    supplier_ids, load_ids = np.array(sites[4], object)[site_at], np.array(reads[3], object)[read_at]
+    of_sites = mprns[site_at], supplier_ids, mec_units[site_at], serials[site_at]
+    return SiteColumns(
+        *of_sites, read_serials[read_at], load_ids, intervals.unpack(reads[4:], half_hours)[read_at]
+    ), others
 
 
-def by_mec(limit_w: Callable[[int, Terms], int], mec_units: NDArray[np.int64], terms: Terms) -> NDArray[np.int64]:
-    """Return a limit in watts for each MEC, calling the rule `limit_w` once for each distinct one."""
-    distinct, places = np.unique(mec_units, return_inverse=True)
-    return np.array([limit_w(units, terms) for units in distinct.tolist()], np.int64)[places]
+def _plain_w(mec_units: int, terms: Terms) -> int:
+    return min(ceiling_w(mec_units, terms), rules.plausible_w(mec_units, terms))
+
+
+def one_meter(serials: NDArray[np.object_], others: NDArray[np.object_]) -> NDArray[np.bool_]:
+    """Return `rules.one_meter` for each pair of serials."""
+    are_same: NDArray[np.bool_] = serials == others
+    for place in np.flatnonzero(~are_same).tolist():
+        are_same[place] = rules.one_meter(serials[place], others[place])
+    return are_same

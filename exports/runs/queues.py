@@ -24,7 +24,11 @@ from portal.market.parties import MPRN_RANGES, ROI
 from portal.register.models import FactPeriod, MeterPoint, in_force
 
 WITHOUT_METER = (Reason.AWAITING_METER, Reason.WAS_INELIGIBLE, Reason.NO_ACCESS, Reason.EXCHANGE_DEFERRED)
-HOLDS_345 = Q(doubt__lte=int(Doubt.REGISTER_LEAPT)) | Q(doubt=int(Doubt.REGISTER_BEYOND_REACH))
+HOLDS_345 = (
+    Q(doubt__lte=int(Doubt.REGISTER_LEAPT))
+    | Q(doubt=int(Doubt.REGISTER_BEYOND_REACH))
+    | Q(doubt=int(Doubt.REGISTER_TOO_LOW))
+)
 """`rules.HOLDING` as a filter, written to match the partial index."""
 HELD_BACK = HOLDS_345 & Q(accepted_wh=None, rejected_wh=None)
 

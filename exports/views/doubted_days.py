@@ -34,7 +34,6 @@ from portal.web.listing import Col, Listing, case_filter, day_filters
 from portal.web.tags import Badge, show
 
 State = OpenDay.State
-_IS_WHOLE = Q(reason__in=list(rules.DEEMED_AS))
 
 
 def _cause_filter() -> django_filters.Filter:
@@ -120,7 +119,8 @@ def queue(request: Request) -> HttpResponseBase:
 
 
 def _totals(days: Any) -> dict[str, Any]:
-    figures = {"days": Count("*"), "whole": Count("mprn", filter=_IS_WHOLE), "w": Sum("sum_w", default=0)}
+    whole = decisions.MAY_GO_AS_READ
+    figures = {"days": Count("*"), "whole": Count("mprn", filter=whole), "w": Sum("sum_w", filter=whole, default=0)}
     totals = days.order_by().aggregate(**figures, loads=Sum("load_id"), mprns=Sum("mprn"))
     return totals | {"seal": "-".join(map(str, totals.values())), "kwh": intervals.kwh(totals["w"])}
 

@@ -63,7 +63,7 @@ def test_a_future_run_is_refused(market):
 
 def test_actual_and_deemed_share_a_file_and_each_records_its_rule(market, smart):
     market.sites(site(MPRN + 1, "2025-01-01", **DEEMED), site(MPRN + 2, "2025-01-01", **SMART))
-    load_reads(market, reads(june(1), ["13"] + ["0"] * 47) + reads(june(1), "13.001", MPRN + 2))
+    load_reads(market, reads(june(1), ["13"] + ["0"] * 47) + reads(june(1), ["13.001"] + ["0"] * 47, MPRN + 2))
     assert run(june(2)).counts["files"] == 1
     assert [sent.kw[0] for sent in sent_days(market)] == [13, Decimal("0.061"), Decimal("0.136")]
     assert list(SiteDay.unscoped.order_by("mprn").values_list("reason", flat=True)) == [
@@ -165,7 +165,7 @@ class TestRegisterReads:
         assert self.play(market, "100", "140") == ([100, 140], [(june(2), Doubt.REGISTER_DISAGREES)])
 
     def test_another_meter_may_start_lower(self, market, smart):
-        assert self.play(market, "100", "36", serials="78") == ([100, 36], [])
+        assert self.play(market, "100", "36", serials="78") == ([100, 36], [(june(2), Doubt.SERIAL_DIFFERS)])
 
     def test_a_read_with_no_serial_is_checked_too(self, market, smart):
         found = self.play(market, "100", "9311406", serials=["7", ""])

@@ -100,7 +100,10 @@ DOUBTED, ZEROS = {"doubt": Reason.REGISTER_DISAGREES}, {"doubt": Reason.FEED_OF_
         (None, 7, {}, Reason.NO_DATA),
         ((0, 13_000), 1, {}, Reason.ACTUAL),
         ((0, 13_001), 1, {}, Reason.IMPLAUSIBLE_VALUE),
-        ((0, 13_001), 1, DOUBTED | {"is_accepted": True}, Reason.IMPLAUSIBLE_VALUE),
+        ((0, 13_001), 1, {"is_accepted": True}, Reason.IMPLAUSIBLE_VALUE),
+        ((0, 13_001), 1, {"doubt": Reason.PEAK_TOO_HIGH}, Reason.PEAK_TOO_HIGH),
+        ((0, 13_001), 1, {"doubt": Reason.PEAK_TOO_HIGH, "is_accepted": True}, Reason.ACTUAL),
+        ((0, 1), 1, {"doubt": Reason.REMOVED_METER, "is_accepted": True}, Reason.REMOVED_METER),
         ((Reason.PARTIAL_DATA, 1), 1, {}, Reason.PARTIAL_DATA),
         ((Reason.UNFINISHED, 1), 6, {}, Reason.AWAITING_REST_OF_DAY),
         ((Reason.UNFINISHED, 1), 7, {}, Reason.UNFINISHED),
@@ -134,7 +137,7 @@ def test_deemed_export_is_power_rounded_half_up_once(mec_kw, watts):
 
 
 @pytest.mark.parametrize(
-    ("deemed", "decided", "holds"), [(1000, 1000, False), (1001, 1001, True), (1001, 5005, False), (1001, 5004, True)]
+    ("deemed", "decided", "holds"), [(100, 100, False), (101, 101, True), (101, 505, False), (101, 504, True)]
 )
-def test_a_hold_needs_more_than_a_thousand_and_more_than_a_fifth(deemed, decided, holds):
-    assert rules.holds_deeming(deemed, decided, 1000, Decimal(20)) == holds
+def test_a_hold_needs_more_than_a_hundred_and_more_than_a_fifth(deemed, decided, holds):
+    assert rules.holds_deeming(deemed, decided, 100, Decimal(20)) == holds

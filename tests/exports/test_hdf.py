@@ -43,7 +43,7 @@ def parsed(tmp_path):
         numbers = [
             (*read[:4], parser.serials[read[4]], *read[5:]) for read in sorted(numbers, key=lambda read: read[3])
         ]
-        return numbers, report.rows, +report.counts, sorted((one.row, one.column) for one in report.findings)
+        return numbers, report.rows, +report.unchanged, sorted((one.row, one.column) for one in report.findings)
 
     return parse
 

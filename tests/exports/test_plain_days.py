@@ -10,7 +10,7 @@ import pytest
 from django.db.models import Q
 
 from exports import rules
-from exports.doubt import evidence
+from exports.doubt import evidence, feed
 from exports.doubt import rules as doubt
 from exports.models import DayRead, RegisterRead, SiteDay, SiteEntitlement
 from exports.reads import intervals
@@ -31,24 +31,36 @@ def near(luck, *limits):
 def random_sites(luck, day):
     """Store 600 sites' entitlements, reads and registers. Return the first two by MPRN."""
     sites, reads, register_reads, half_hours = {}, {}, [], clock.half_hours(day)
+    earlier = []
     for mprn in range(MPRN, MPRN + 600):
         mec_units, reason = luck.choice(MECS), luck.choice([Reason.METERED] * 150 + list(Reason))
-        sites[mprn] = SiteEntitlement(
-            mprn=mprn, first_day=day, last_day=day, supplier_id="S01", mec_units=mec_units, reason=reason, left_out=0
-        )
-        sum_w = near(luck, 9000, 9000, doubt.most_mean_w(mec_units, TERMS) * half_hours)
-        peak_w = near(luck, 900, 900, 900, rules.plausible_w(0, TERMS), rules.plausible_w(mec_units, TERMS))
-        flaw = luck.choice([0] * 20 + [Reason.PARTIAL_DATA, Reason.UNFINISHED])
+        site = {"mprn": mprn, "supplier_id": "S01", "mec_units": mec_units, "reason": reason, "left_out": 0}
+        sites[mprn] = SiteEntitlement(**site, first_day=day, last_day=day, serial=luck.choice(["7"] * 9 + [""]))
+        earlier.append(SiteEntitlement(**site, first_day=day - 9 * DAY, last_day=day - DAY, serial="6"))
+        ceiling_w = doubt.ceiling_w(mec_units, TERMS)
+        high_w = near(luck, 900, 900, 900, 900, ceiling_w, ceiling_w, rules.plausible_w(mec_units, TERMS))
+        high = luck.choice([1, 2, 2, half_hours - 1])
+        watts = np.array([[mprn - MPRN] + [high_w] * high + [0] * (half_hours - high - 1)])
+        if high == half_hours - 1:
+            watts[0, 1:] += 200
+        sum_w, flaw = int(watts.sum()), luck.choice([0] * 20 + [Reason.PARTIAL_DATA, Reason.UNFINISHED])
         if luck.random() < 0.95:
-            watts = intervals.flat(mprn - MPRN, half_hours)
             reads[mprn] = DayRead(
-                read_date=day, mprn=mprn, flaw=flaw, peak_w=peak_w, sum_w=sum_w, load_id=1, watts=watts
+                read_date=day,
+                mprn=mprn,
+                flaw=flaw,
+                peak_w=int(watts.max()),
+                sum_w=sum_w,
+                file_peak_w=luck.choice([None] * 12 + [near(luck, ceiling_w)]),
+                serial=luck.choice(["7"] * 20 + ["6", "8", ""]),
+                load_id=1,
+                watts=intervals.pack(watts)[0],
             )
         advance_wh = sum_w // 2 + near(luck, 0, 0, 0, 0, 2000, -2000, 20_000)
         for when, wh in ((day - DAY * luck.choice([1] * 9 + [2]), 10**6), (day, 10**6 + advance_wh)):
             if luck.random() < 0.95:
                 register_reads.append(RegisterRead(read_date=when, mprn=mprn, wh=wh, load_id=1))
-    SiteEntitlement.unscoped.bulk_create(sites.values())
+    SiteEntitlement.unscoped.bulk_create([*sites.values(), *earlier])
     DayRead.unscoped.bulk_create(reads.values())
     RegisterRead.unscoped.bulk_create(register_reads)
     return sites, reads
@@ -71,6 +83,9 @@ def test_the_rules_make_every_plain_day_actual(db, day):
     }
     assert {*rules.DOUBTED, Reason.IMPLAUSIBLE_VALUE, Reason.PARTIAL_DATA, Reason.AWAITING_DATA} < {*reasons.values()}
 
+    metered = {mprn: site.mec_units for mprn, site in sites.items() if site.reason == Reason.METERED}
+    assert feed.doubted(day, metered, TERMS, False) == doubts.keys() & metered.keys()
+
     in_question = set(evidence.not_borne_out(day, Q(), TERMS))
     for issuing in (False, True):
         plain, others = plain_days.sift(day, Q(), TERMS, in_question, issuing=issuing)
@@ -78,7 +93,9 @@ def test_the_rules_make_every_plain_day_actual(db, day):
         assert len(mprns) > 100
         assert {reasons[mprn] for mprn in mprns} == {Reason.ACTUAL}
         assert set(issued).isdisjoint(mprns)
-        assert sorted([*mprns, *SiteEntitlement.unscoped.filter(others).values_list("mprn", flat=True)]) == list(sites)
+        assert sorted(
+            [*mprns, *SiteEntitlement.unscoped.filter(others, last_day=day).values_list("mprn", flat=True)]
+        ) == list(sites)
     assert plain.grid[:, 0].tolist() == [mprn - MPRN for mprn in mprns]
 
 
@@ -101,16 +118,17 @@ def test_a_register_read_plainly_passes_just_when_the_rules_find_no_doubt_since_
         most_w = rules.plausible_w(mec_units, TERMS)
         sum_w = max(near(luck, 0, 20_000, most_w * clock.half_hours(day)), 0)
         allowed_wh = 100 + sum_w // 200
-        wh = 10**6 + sum_w // 2 + near(luck, 0, allowed_wh, -allowed_wh)
+        opening_wh = luck.choice([10**6, 10**6, 0])
+        wh = opening_wh + sum_w // 2 + near(luck, 0, allowed_wh, -allowed_wh, -2000)
         days.append((mprn, "S01", "7", mec_units, sum_w))
         closing.append((mprn, wh, serial))
         if was_issued := luck.random() < 0.9:
-            opening.append((mprn, 10**6, serial_before))
-        doubt_found, _ = registers.judge(day, wh, [(day - DAY, 10**6)], sum_w, most_w, TERMS)
+            opening.append((mprn, opening_wh, serial_before))
+        doubt_found, _ = registers.judge(day, wh, [(day - DAY, opening_wh)], sum_w, most_w, TERMS)
         expected.append(was_issued and serial == serial_before and doubt_found is None)
         doubts[doubt_found] += 1
     luck.shuffle(opening)
     columns = registers.ActualDays.from_rows(days), as_reads(closing), as_reads(opening)
     assert registers.plainly_pass(day, *columns, TERMS).tolist() == expected
-    assert len(doubts) == 4
-    assert min(doubts.values()) > 100
+    assert len(doubts) == 5
+    assert min(doubts.values()) > 50

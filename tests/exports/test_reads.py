@@ -114,7 +114,8 @@ def test_bad_rows_are_set_aside_and_the_rest_loads(market):
     columns = [HEADER[0], HEADER[2], HEADER[2], HEADER[3], HEADER[4], HEADER[4], HEADER[4], "", HEADER[2], HEADER[4]]
     assert problems(load) == [(row, column, "set aside") for row, column in enumerate(columns, 2)]
     assert "scientific notation" in load.problems.get(row=2).cause
-    assert "Rows read: 59. Import rows passed over: 1." in load.summary
+    assert "Rows read: 59." in load.summary
+    assert "Import rows passed over: 1." in load.summary
     assert stored(june(1)) == [1500] * 48
 
 
@@ -179,7 +180,7 @@ def test_a_later_file_replaces_values_fills_gaps_and_mends_conflicts(market):
     load = load_reads(
         market, reads(june(1), ["1", None, "1"] + ["1"] * 45) + reads(june(1), [None, None, "2"] + [None] * 45)
     )
-    assert (load.warnings, stored(june(1))[:4]) == (1, [1000, MISSING, CONFLICT, 1000])
+    assert (load.rows_set_aside, stored(june(1))[:4]) == (1, [1000, MISSING, CONFLICT, 1000])
     load_reads(market, reads(june(1), ["3", "3", "3"] + [None] * 45))
     assert stored(june(1)) == [3000] * 3 + [1000] * 45
 

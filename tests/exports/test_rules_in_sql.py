@@ -4,12 +4,14 @@ import random
 from datetime import date
 from decimal import Decimal
 
+import numpy as np
 from django.db.models import Q
 
 from exports import rules
 from exports.doubt import evidence, feed
 from exports.doubt.rules import feed_is_wrong
 from exports.models import DayRead, DoubtedRead, Move, RegisterRead, SiteDay, SiteEntitlement
+from exports.reads import intervals
 from exports.rules import Reason
 from exports.runs import queues
 from portal.market import clock
@@ -72,8 +74,11 @@ def metered_sites(mec_units):
     )
 
 
-def whole_day(day, mprn, sum_w, peak_w):
-    return DayRead(read_date=day, mprn=mprn, flaw=0, sum_w=sum_w, peak_w=peak_w, watts=b"%d" % sum_w, load_id=1)
+def whole_day(day, mprn, sum_w):
+    """A day whose half-hours are as even as they can be."""
+    watts = np.array([[(sum_w + n) // 48 for n in range(48)]])
+    (packed,) = intervals.pack(watts)
+    return DayRead(read_date=day, mprn=mprn, flaw=0, sum_w=sum_w, peak_w=int(watts.max()), watts=packed, load_id=1)
 
 
 def test_the_suspects_include_every_day_that_the_rules_doubt(db):
@@ -85,7 +90,7 @@ def test_the_suspects_include_every_day_that_the_rules_doubt(db):
         for day in map(june, range(1, 6)):
             sum_w = luck.choice([0, 2000, 4000, 6000, most_w, most_w + 1])
             wh += sum_w // 2 + luck.choice([0, 0, 0, 2000, 2001, -2001, 20_000])
-            days.append(whole_day(day, mprn, sum_w, 1000))
+            days.append(whole_day(day, mprn, sum_w))
             if luck.random() < 0.9:
                 registers.append(RegisterRead(read_date=day, mprn=mprn, wh=wh, load_id=1))
     DayRead.unscoped.bulk_create(days)
@@ -95,7 +100,7 @@ def test_the_suspects_include_every_day_that_the_rules_doubt(db):
         doubted = evidence.findings(day, mec_units, TERMS)
         assert set(doubted) <= evidence.suspects(day, Q(), TERMS) < set(mec_units)
         reasons |= {finding.reason for finding in doubted.values()}
-    assert reasons == set(rules.DOUBTED)
+    assert reasons == {Reason.REGISTER_DISAGREES, Reason.ABOVE_CONNECTION}
 
 
 def test_a_search_that_stops_early_judges_a_feed_as_the_rule_does(db):
@@ -106,7 +111,7 @@ def test_a_search_that_stops_early_judges_a_feed_as_the_rule_does(db):
         blank = whole - luck.randint(0, 6)
         sums_w = dict.fromkeys(range(MPRN, MPRN + whole), 100) | dict.fromkeys(range(MPRN, MPRN + blank), 0)
         sums_w |= dict.fromkeys(range(MPRN + 20, MPRN + luck.randint(20, 25)), 100)  # not in the register
-        DayRead.unscoped.bulk_create(whole_day(day, mprn, sum_w, sum_w) for mprn, sum_w in sums_w.items())
+        DayRead.unscoped.bulk_create(whole_day(day, mprn, sum_w) for mprn, sum_w in sums_w.items())
         for percent in (50, 75, 80, 90, 95):
             terms = TERMS._replace(feed_days=10, feed_percent=Decimal(percent))
             verdict = feed.is_wrong(day, terms)

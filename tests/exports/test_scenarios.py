@@ -39,7 +39,8 @@ def test_scenario(market, folder):
             market.sites(site(MPRN, change["Effective From"]) | {change["Fact"]: change["Value"]})
         for arrival in (row for row in arrivals if row["Arrives"] == str(run_date)):
             day, kwh = june(int(arrival["Read Date"][-2:])), arrival["Register kWh"]
-            support.load_reads(market, INTERVALS[arrival["Intervals"]](day) + (register(day, kwh) if kwh else []))
+            rows = INTERVALS[arrival["Intervals"]](day) + (register(day, kwh) if kwh else [])
+            support.load_reads(market, [[mprn, arrival.get("Serial", serial), *rest] for mprn, serial, *rest in rows])
         for _ in range(2):  # the second run must add nothing
             support.run(run_date)
         for supplier in ("S01", "S02"):

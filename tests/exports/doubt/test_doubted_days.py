@@ -10,7 +10,8 @@ from portal.access.scope import SERVER
 from portal.operations import alerts
 from portal.service import metrics
 from tests.exports.doubt.support import DEEMED_KWH, issued, report, small_nation
-from tests.exports.support import MPRN, june, load_reads, reads, register, run, sent_registers, solar
+from tests.exports.support import MPRN, SMART, june, load_reads, reads, register, run, sent_registers, solar
+from tests.support.market import site
 
 
 def day_with_registers(number, values, advance=3, unit="kW", mprn=MPRN):
@@ -22,6 +23,8 @@ WRONG = {
     "ten times too large": day_with_registers(7, solar(3)),
     "kW labelled kWh": day_with_registers(7, solar("0.3"), unit="kWh"),
     "zeros": day_with_registers(7, solar(0)),
+    "ten times too large, with no register": reads(june(7), solar(20)),
+    "two half-hours above the ceiling": reads(june(7), ["6.001"] * 2 + ["0"] * 46),
     "stuck at 12 kW, with no register": reads(june(7), "12"),
 }
 
@@ -53,6 +56,27 @@ class TestOneSite:
         market.command("release_exports", "--as-actual")
         run(june(14))
         assert issued(market) == [(0, 7, "VVAK", 30)]
+
+    def test_staff_can_let_implausible_figures_go_but_not_impossible_ones(self, market):
+        market.sites(site(MPRN + 1, "2025-01-01", **SMART))
+        load_reads(market, reads(june(7), solar(900)) + reads(june(7), solar(900_000), MPRN + 1))
+        run(june(8))
+        market.command("release_exports", "--as-actual")
+        assert run(june(8)).counts["doubted"] == 1
+        assert issued(market) == [(0, 7, "VVAK", 9000)]
+
+    @pytest.mark.parametrize("both_are_issued", [False, True])
+    def test_an_issued_day_that_a_later_read_contradicts_is_listed(self, market, both_are_issued):
+        load_reads(market, register(june(6), 500) + reads(june(7), solar(5)))
+        run(june(8))
+        load_reads(market, reads(june(8), solar(2)))
+        if both_are_issued:
+            run(june(9))
+        load_reads(market, register(june(8), 525))
+        run(june(9))
+        listed = queues.doubted_reads(SERVER).get(read_date=june(7))
+        assert listed.doubt == Doubt.REGISTER_DISAGREES
+        assert "advanced 25.000 kWh, and the intervals sum to 70" in listed.detail
 
     def test_a_row_of_format_version_1_is_judged_too(self, market):
         load_reads(market, WRONG["ten times too large"])
@@ -109,6 +133,37 @@ class TestWholeFeed:
         assert run(june(8)).counts["held"] == 20
         return sites
 
+    def test_a_tenfold_feed_is_held_with_the_days_that_look_sound(self, market):
+        """Five of twenty pass the ceiling of 6 kW, and a twenty-first site has a hole."""
+        sites = small_nation(market)
+        market.sites(site(MPRN + 20, "2025-01-01", **SMART))
+        load_reads(market, reads(june(7), ["0", None, *solar(1)[2:]], MPRN + 20))
+        self.feed(market, sites, 7, lambda n: 20 if n < 5 else 1)
+        for day in (8, 14):
+            assert run(june(day)).counts["held"] >= 21
+        assert issued(market) == []
+        assert {row["Cause"] for row in report(market, "doubted")} == {"The whole feed is too high"}
+        self.feed(market, sites, 7, lambda n: 2 if n < 5 else 0.1)
+        run(june(14))
+        assert issued(market) == [(n, 7, "VVAK", 20 if n < 5 else 1) for n in sites]
+
+    def test_a_fifth_that_fail_the_peak_test_are_only_doubted(self, market):
+        self.feed(market, small_nation(market), 7, lambda n: 20 if n < 4 else 1)
+        counts = run(june(8)).counts
+        assert (counts["doubted"], counts["actual"]) == (4, 16)
+
+    def test_a_correction_may_come_in_parts(self, market):
+        sites = small_nation(market)
+        self.feed(market, sites, 7, lambda n: 20)
+        for part in (sites[:10], sites[10:]):
+            assert run(june(8)).counts["held"] == 20
+            self.feed(market, part, 7, lambda n: 2)
+        assert run(june(8)).counts["actual"] == 20
+
+    def test_the_few_that_are_not_zero_are_held_too(self, market):
+        self.feed(market, small_nation(market, 21), 7, lambda n: int(n == 0))
+        assert run(june(8)).counts["held"] == 21
+
     def test_no_wait_deems_it_and_staff_are_told(self, market, zeros):
         run(june(14))
         assert issued(market) == []
@@ -159,6 +214,49 @@ class TestHeldRegisterReads:
         assert [(row.read_date, row.doubt) for row in queues.held_back_reads(SERVER)] == [
             (june(7), Doubt.REGISTER_BEYOND_REACH)
         ]
+
+    @pytest.mark.parametrize("mec", ["4", "14"], ids=["340 is out of reach of 0", "340 is within reach"])
+    def test_a_false_zero_is_held_and_costs_no_sound_day(self, market, mec):
+        market.sites(site(MPRN, "2025-01-01", MEC=mec))
+        assert self.play(market, 0, 340, 360, 380) == [340, 360, 380]
+        assert issued(market) == [(0, day, "VVAK", 20) for day in (7, 8, 9, 10)]
+        assert [(row.read_date, row.doubt) for row in queues.held_back_reads(SERVER)] == [
+            (june(7), Doubt.REGISTER_TOO_LOW)
+        ]
+
+    @pytest.mark.parametrize(("reading", "sent"), [("18", [18]), ("17.999", [])])
+    def test_a_read_may_be_2_kwh_below_its_days_export(self, market, reading, sent):
+        assert self.play(market, reading) == sent
+
+    def test_a_false_zero_that_no_run_saw_is_no_yardstick(self, market):
+        load_reads(market, reads(june(6), solar(2)) + register(june(6), 0))
+        assert self.play(market, 340) == [340]
+
+    @pytest.mark.parametrize(
+        ("readings", "sent"),
+        [
+            pytest.param([9000, 520, 540, 560], [9000, 540, 560], id="the yardstick was too high"),
+            pytest.param([50, 5020, 5040, 5060], [50, 5040, 5060], id="the yardstick was too low"),
+            pytest.param([9000, 520, 543], [9000], id="they miss the intervals"),
+        ],
+    )
+    def test_two_reads_that_agree_with_the_intervals_become_the_yardstick(self, market, readings, sent):
+        assert self.play(market, *readings) == sent
+
+    def test_a_register_that_is_stuck_on_dull_days_does_not(self, market):
+        for day, reading in ((7, 500), (8, 0), (9, 0)):
+            load_reads(market, reads(june(day), "0") + register(june(day), reading))
+            run(june(day + 1))
+        assert sent_registers(market) == [(june(7), 500)]
+
+    @pytest.mark.parametrize("accept", [True, False])
+    @pytest.mark.parametrize("readings", [[0], [9311406], [500, 400], [500, 5000]])
+    def test_staff_can_accept_or_reject_any_held_read(self, market, readings, accept):
+        self.play(market, *readings)
+        assert decisions.decide_register_reads(queues.held_back_reads(SERVER), accept, "Checked", "esbn") == 1
+        run(june(10))
+        assert [kwh for _, kwh in sent_registers(market)] == readings[-1:] * accept
+        assert not queues.held_back_reads(SERVER).exists()
 
     def test_nor_is_a_wild_read_that_no_run_saw_a_yardstick(self, market):
         load_reads(market, register(june(6), 9311406))

@@ -7,7 +7,7 @@ from exports.models import DayRead
 from exports.rules import Reason
 from exports.runs import backfill
 from portal.access.scope import SERVER
-from tests.exports.doubt.support import DEEMED_KWH, issued
+from tests.exports.doubt.support import DEEMED_KWH, issued, small_nation
 from tests.exports.support import AUTUMN, DAY, HEADER, MPRN, SPRING, june, load_reads, reads, run, solar
 from tests.support.pages import listed, words
 
@@ -48,6 +48,46 @@ def test_any_other_part_day_is_deemed_at_once(market, files):
         load_reads(market, rows)
     run(june(3))
     assert issued(market) == [(0, 2, "DEEM", DEEMED_KWH)]
+
+
+def stopping(stops):
+    """A feed for 2 June in time order, in which each meter has only so many half-hours."""
+    days = (reads(june(2), solar(2)[:stop] + [None] * (48 - stop), MPRN + n) for n, stop in enumerate(stops))
+    return sorted((row for day in days for row in day), key=lambda row: row[4])
+
+
+def test_a_feed_that_is_cut_off_at_noon_waits_for_the_rest(market, monkeypatch):
+    for name, value in {"BATCH_ROWS": 100, "SAMPLE_EVERY": 10}.items():  # so that no batch has ten meters
+        monkeypatch.setattr(f"exports.reads.site_days.{name}", value)
+    sites = small_nation(market)
+    cut = load_reads(market, stopping([24] * 7 + [23] * 13))
+    assert "leaves unfinished: 20." in cut.summary
+    assert (run(june(3)).counts["unfinished"], issued(market)) == (20, [])
+    load_reads(market, stopping([48] * 20))
+    run(june(4))
+    assert issued(market) == [(n, 2, "VVAK", 20) for n in sites]
+
+
+@pytest.mark.parametrize(
+    ("stops", "unfinished"),
+    [
+        pytest.param([24] * 9, 0, id="nine meters"),
+        pytest.param([24] * 10 + [48] * 9, 10, id="ten, and over half"),
+        pytest.param([24] * 10 + [48] * 10, 0, id="only half"),
+        pytest.param([24] * 5 + [26] * 5 + [5], 10, id="within an hour, but for one"),
+        pytest.param([24] * 5 + [27] * 5, 0, id="further apart"),
+    ],
+)
+def test_a_cut_takes_ten_meters_and_over_half_within_an_hour(market, stops, unfinished):
+    load_reads(market, stopping(stops))
+    assert DayRead.unscoped.filter(flaw=Reason.UNFINISHED).count() == unfinished
+
+
+@pytest.mark.parametrize(("last", "expected"), [(1, []), (2, [(0, 2, "DEEM", DEEMED_KWH)])])
+def test_a_first_day_waits_if_it_has_only_the_interval_that_ends_at_midnight(market, last, expected):
+    load_reads(market, reads(june(3)) + reads(june(2))[:last])
+    run(june(3))
+    assert issued(market) == expected
 
 
 def test_the_rest_may_come_in_pieces(market):
