@@ -1,18 +1,20 @@
-"""Counts of each read date's site-days by state, as the last run left them."""
+"""Counts of each read date's site-days by state. The states add up to the sites that are due a value."""
 
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
+from typing import Any
 
-from django.db.models import Count, Q, Sum
+from django.db.models import Count, Exists, OuterRef, Q, Sum
 
-from exports import rules
-from exports.models import OpenDay, SupplierTotal
-from exports.portfolio import due
+from exports import parameters, rules
+from exports.models import NotDueDay, OpenDay, Recheck, SiteEntitlement
+from exports.portfolio import by_month, due, holdings, moved_days
 from exports.rules import MEC_UNITS, Reason
 from portal.access.scope import Scope
 from portal.market import clock
+from portal.register.models import in_force
 from portal.reports.kinds import ReportRequest
 
 State = OpenDay.State
@@ -30,14 +32,16 @@ class ReadDate:
     unfinished: int = 0
     doubted: int = 0
     held: int = 0
+    no_longer_due: int = 0
+    """The days that a supplier still holds, though the register now makes them due nothing. They are not expected."""
     metered_w: int = 0
     metered_mec_units: int = 0
 
     @property
     def left(self) -> int:
-        """Return how many are left to the next run or a backfill. Issued days that are no longer due can hide some."""
+        """Return how many are left to the next run or a backfill."""
         seen = self.actual + self.deemed + self.waiting + self.unfinished + self.doubted + self.held
-        return max(self.expected - seen, 0)
+        return self.expected - seen
 
     @property
     def kwh_per_kw(self) -> Fraction | None:
@@ -49,27 +53,65 @@ def read_dates(scope: Scope, first: date, last: date) -> list[ReadDate]:
     request = ReportRequest(scope, first, last)
     expected = Counter(due.by_date(request, due.ReportDates(request)))
     by_date = {day: ReadDate(day, expected[day]) for day in clock.days(first, last)}
-    totals = SupplierTotal.objects.visible_to(scope).filter(read_date__range=(first, last)).values_list("read_date")
-    is_actual = Q(reason=Reason.ACTUAL)
-    for day, actual, deemed, sum_w, mec_units in totals.annotate(
-        actual=Sum("first_days", filter=is_actual, default=0),
-        deemed=Sum("first_days", filter=~is_actual, default=0),
-        w=Sum("first_w", filter=is_actual, default=0),
-        mec=Sum("first_mec_units", filter=is_actual, default=0),
-    ):
-        by_date[day] = ReadDate(day, expected[day], actual, deemed, metered_w=sum_w, metered_mec_units=mec_units)
-    open_days = OpenDay.objects.visible_to(scope).filter(read_date__range=(first, last)).values_list("read_date")
-    is_waiting, is_whole = Q(state=State.WAITING), Q(reason__in=list(rules.DEEMED_AS))
-    for day, waiting, unfinished, doubted, held, sum_w, mec_units in open_days.annotate(
-        waiting=Count("mprn", filter=is_waiting & Q(reason=None)),
-        unfinished=Count("mprn", filter=is_waiting & Q(reason=Reason.AWAITING_REST_OF_DAY)),
+    _add_issued(request, by_date)
+    for day, counts in _open_days(OpenDay.objects.visible_to(scope).filter(read_date__range=(first, last))).items():
+        _add_open(by_date[day], counts)
+    terms_on = parameters.terms()
+    for day in _dates_out_of_step(first, last):
+        _take_out_not_due(scope, by_date[day], terms_on(day))
+    return list(by_date.values())
+
+
+def _add_issued(request: ReportRequest, by_date: dict[date, ReadDate]) -> None:
+    """Count the days that suppliers hold now, with their latest values."""
+    mec_changes = moved_days.change_in_actual_mec_units(request)
+    totals = by_month.totals(request).values_list("read_date", "reason")
+    for day, reason, days, sum_w, mec_units in totals.annotate(**by_month.HELD, mec=Sum("first_mec_units")):
+        row = by_date[day]
+        if reason == Reason.ACTUAL:
+            row.actual, row.metered_w, row.metered_mec_units = days, sum_w, mec_units + mec_changes[day]
+        else:
+            row.deemed += days
+
+
+def _open_days(open_days: Any) -> dict[date, dict[str, int]]:
+    """Return each date's counts of some open days, by the fields of `ReadDate`."""
+    is_waiting, is_unfinished = Q(state=State.WAITING), Q(reason=Reason.AWAITING_REST_OF_DAY)
+    is_whole = Q(reason__in=list(rules.DEEMED_AS))
+    rows = open_days.values("read_date").annotate(
+        waiting=Count("mprn", filter=is_waiting & ~is_unfinished),
+        unfinished=Count("mprn", filter=is_waiting & is_unfinished),
         doubted=Count("mprn", filter=Q(state=State.DOUBTED)),
         held=Count("mprn", filter=Q(state=State.HELD)),
-        w=Sum("sum_w", filter=is_whole, default=0),
-        mec=Sum("mec_units", filter=is_whole, default=0),
-    ):
-        row = by_date[day]
-        row.waiting, row.unfinished, row.doubted, row.held = waiting, unfinished, doubted, held
-        row.metered_w += sum_w
-        row.metered_mec_units += mec_units
-    return list(by_date.values())
+        metered_w=Sum("sum_w", filter=is_whole, default=0),
+        metered_mec_units=Sum("mec_units", filter=is_whole, default=0),
+    )
+    return {row.pop("read_date"): row for row in rows}
+
+
+def _add_open(row: ReadDate, counts: dict[str, int], sign: int = 1) -> None:
+    for field, count in counts.items():
+        setattr(row, field, getattr(row, field) + sign * count)
+
+
+def _dates_out_of_step(first: date, last: date) -> set[date]:
+    """Return the dates on which a day that a run issued or left open may no longer be due."""
+    noted = NotDueDay.unscoped.filter(read_date__range=(first, last)).values_list("read_date", flat=True)
+    spans = Recheck.objects.filter(in_force(first, last)).values_list("first_day", "last_day").distinct()
+    return {*noted.distinct(), *(day for start, end in spans for day in clock.days(max(start, first), min(end, last)))}
+
+
+def _take_out_not_due(scope: Scope, row: ReadDate, terms: rules.Terms) -> None:
+    day = row.read_date
+    rechecked = Recheck.objects.filter(in_force(day)).values("mprn")
+    suspects = rechecked.union(NotDueDay.unscoped.filter(read_date=day).values("mprn"))
+    is_due = Exists(SiteEntitlement.unscoped.filter(SiteEntitlement.due_on(day, terms), mprn=OuterRef("mprn")))
+    not_due = Q(~is_due, read_date=day, mprn__in=suspects)
+    for reason, days in holdings.held_days(scope).filter(not_due).values_list("reason").annotate(Count("mprn")):
+        row.no_longer_due += days
+        if reason == Reason.ACTUAL:
+            row.actual -= days
+        else:
+            row.deemed -= days
+    for counts in _open_days(OpenDay.objects.visible_to(scope).filter(not_due)).values():
+        _add_open(row, counts, -1)

@@ -14,10 +14,11 @@ from django.db.models import Count, Exists, OuterRef, Q, Sum
 from exports import rules
 from exports.doubt.labels import DEEMED_FOR
 from exports.models import SiteEntitlement
-from exports.portfolio import by_month
+from exports.portfolio import by_month, moved_days
 from exports.reads import intervals
 from exports.rules import Reason
 from exports.runs.queues import WITHOUT_METER
+from exports.sites import applications
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, NI
 from portal.market.quantities import round_half_up
@@ -56,17 +57,25 @@ def _by_class(request: ReportRequest) -> Table:
         mec_kw__lte=rules.MOST_MEC_KW,
         supplier_id__isnull=False,
     )
-    sizes = generators.exclude(metering__in=(facts.QH, facts.UNMETERED)).values_list("phases", "mec_kw")
+    generators = generators.exclude(metering__in=(facts.QH, facts.UNMETERED))
+    # These are not cached, since processing an NC6 with the site's present MEC does not change the register.
+    by_nc6 = {size[:2]: size[2] for size in _sizes(generators.filter(applications.AT_NC6_LIMIT))}
     sites, total_kw = Counter[str](), defaultdict[str, Decimal](Decimal)
-    for phases, mec_kw, count in until_changed(sizes.annotate(Count("mprn"))):
-        name = (facts.generation_class(mec_kw, phases) or "above minigeneration").capitalize()
-        sites[name] += count
-        total_kw[name] += mec_kw * count
+    for phases, mec_kw, count in until_changed(_sizes(generators)):
+        at_limit = by_nc6.get((phases, mec_kw), 0)
+        for is_by_nc6, number in ((True, at_limit), (False, count - at_limit)):
+            name = (facts.generation_class(mec_kw, phases, is_by_nc6) or "above minigeneration").capitalize()
+            sites[name] += number
+            total_kw[name] += mec_kw * number
     names = dict.fromkeys(["Microgeneration", "Minigeneration", *sites])
     rows = [[name, sites[name], round_half_up(total_kw[name])] for name in names]
     note = f"Sites in the scheme on {clock.spoken(request.last_day)}, as the register now has them."
     total = ["Total", sites.total(), round_half_up(sum(total_kw.values()))]
     return Table("Sites and MEC by class", note, ["Class", "Sites", "MEC kW"], rows, total)
+
+
+def _sizes(generators: Any) -> Any:
+    return generators.values_list("phases", "mec_kw").annotate(Count("mprn"))
 
 
 def _by_reason(request: ReportRequest) -> Table:
@@ -112,14 +121,18 @@ def _age(spell_began: date | None, day: date) -> int:
 
 def _next_day(request: ReportRequest) -> Table:
     months = defaultdict[date, list[int]](lambda: [0, 0, 0])
-    by_date = by_month.totals(request).values_list("read_date").annotate(Sum("first_days"), Sum("next_day_days"))
-    for day, issued, next_day in by_date:
-        counts = months[day.replace(day=1)]
-        counts[:2] = counts[0] + next_day, counts[1] + issued - next_day
+    withdrawn = moved_days.withdrawn_after_next_day_issue(request)
+    by_date = by_month.totals(request).values_list("read_date")
+    for day, held, first_next_day in by_date.annotate(held=by_month.HELD["days"], next_day=Sum("next_day_days")):
+        counts, next_day = months[day.replace(day=1)], first_next_day - withdrawn[day]
+        counts[:2] = counts[0] + next_day, counts[1] + held - next_day
     for (first, _), figures in by_month.months(request).items():
         months[first.replace(day=1)][2] = figures.waiting_days
     rows = [[f"{month:%b %Y}", *counts] for month, counts in sorted(months.items())]
-    note = "Site-days first issued by a run dated the day after, of all that are issued or due. A backfill is later."
+    note = (
+        "Site-days that were first issued by the run of the next day, out of all that suppliers hold or are due. "
+        "A backfill counts as later. A day that was withdrawn and sent to nobody else does not count as issued."
+    )
     header = ["Month", "At D+1", "Later", "Not yet", "At D+1, %"]
     return Table("Issued at D+1", note, header, [_with_share(row) for row in rows], _with_share(_summed(rows, 4)))
 

@@ -2,8 +2,11 @@
 
 from datetime import date
 from decimal import Decimal
+from functools import reduce
+from operator import or_
 
 from django.db import transaction
+from django.db.models import Exists, OuterRef, Q
 
 from exports.models import Application
 from portal.access.scope import Scope
@@ -23,8 +26,18 @@ from portal.store import locks
 
 State = Application.State
 PHASES = {1: "one phase", 3: "three phases"}
-NC6_UP_TO_KW = {1: Decimal(6), 3: Decimal("11.04")}
-"""The NC6's limits of 25 A and 16 A as they are quoted in kW, which is just past WP0031's microgeneration."""
+_PROCESSED_NC6 = Application.unscoped.filter(form=Application.Form.NC6, state=State.PROCESSED)
+_PAST_MICROGENERATION = reduce(
+    or_,
+    (
+        Q(phases=phases, mec_kw__gte=under_kw, mec_kw__lte=facts.NC6_UP_TO_KW[phases])
+        for phases, under_kw in facts.MICROGENERATION_UNDER_KW.items()
+    ),
+)
+AT_NC6_LIMIT = _PAST_MICROGENERATION & Q(
+    Exists(_PROCESSED_NC6.filter(mprn=OuterRef("mprn"), mec_kw=OuterRef("mec_kw"), phases=OuterRef("phases")))
+)
+"""A filter for the register's periods that are microgeneration only because an NC6 gave their MEC."""
 read_reference = cells.code(r"[A-Z0-9][A-Z0-9 /._-]{0,39}", "a reference of up to 40 letters, digits and / . _ -")
 
 
@@ -69,7 +82,7 @@ def record(
     if received_on > clock.today():
         raise FieldRefusal("Received On", "The date on which the form was received is in the future.")
     _class_of(mec_kw, phases)
-    if form == Application.Form.NC6 and mec_kw > (most := NC6_UP_TO_KW[phases]):
+    if form == Application.Form.NC6 and mec_kw > (most := facts.NC6_UP_TO_KW[phases]):
         raise FieldRefusal("MEC", f"An NC6 is for up to {most} kW on {PHASES[phases]}. This MEC needs an NC7.")
     if duplicate := Application.unscoped.exclude(state=State.CLOSED).filter(reference=reference).first():
         raise FieldRefusal("Reference", f"{duplicate} is already recorded, for {duplicate.mprn}.")
@@ -90,10 +103,14 @@ def record(
 
 @transaction.atomic
 def process(application_id: int, scope: Scope) -> None:
-    """Process a form: set its MEC from today, which sends the 301."""
+    """Process a form: set its MEC from today, which sends the 301, unless the site has that MEC already."""
     application = _decided(application_id, State.PROCESSED, scope)
     update = mec_change(application.mprn, application.mec_kw, application.phases)
-    changes.record_one(update, scope, str(application))
+    if any(changes.work_out([update])):
+        changes.record_one(update, scope, str(application))
+    else:
+        detail = f"{application}: the site had this MEC already"
+        audit.record(scope.actor, "Processed an MEC form", application.mprn, detail, market=ROI)
 
 
 @transaction.atomic
@@ -115,32 +132,57 @@ def _decided(application_id: int, state: str, scope: Scope, note: str = "") -> A
 
 
 def load_file(intake: Intake) -> None:
-    """Record and process a file of forms, each by the same rules as a form that staff type in."""
+    """Record and process a file of forms, each by the same rules as a form that staff type in.
+
+    A form that was processed before is not recorded twice, but sets its MEC again if that has changed since.
+    """
     locks.lock(changes.LOCK)
     report, today = intake.report, clock.today()
     rows: dict[int, Record] = {}
     for row in intake.records():
         rows.setdefault(row["MPRN"], row)  # the reader refuses a repeat that differs
     known = queries.facts_on(list(rows), today)
-    with intake.keeping(Application.unscoped.filter(mprn__among=list(rows))):
-        recorded = [
-            form for mprn, row in rows.items() if (form := _record_row(intake, row, known.get(mprn) or Facts()))
-        ]
+    of_sites = Application.unscoped.filter(mprn__among=list(rows))
+    processed = {form.reference: form for form in of_sites.filter(state=State.PROCESSED)}
+    recorded, repeated = [], []
+    with intake.keeping(of_sites):
+        for mprn, row in rows.items():
+            now = known.get(mprn) or Facts()
+            if (earlier := processed.get(row["Reference"])) and _is_the_same(row, earlier):
+                repeated.append(earlier)
+                _report_repeat(intake, row, earlier, now)
+            elif form := _record_row(intake, row, now):
+                recorded.append(form)
         report.refuse_if_faulty()
         Application.unscoped.filter(id__among=[form.pk for form in recorded]).update(
             state=State.PROCESSED, decided_on=today, decided_by=intake.scope.actor
         )
     report.counts.update(f"{form.form} forms processed" for form in recorded)
-    updates = [mec_change(form.mprn, form.mec_kw, form.phases) for form in recorded]
+    updates = [mec_change(form.mprn, form.mec_kw, form.phases) for form in (*recorded, *repeated)]
     for site in changes.record_file(updates, intake.load, intake.progress):
-        row, was = rows[site.mprn], known[site.mprn]
-        if was.has_generator:
-            report.warn(row.row, "MEC", f"this replaces the MEC of {mec_text(was.mec_kw)} kW that {site.mprn} had")
+        report.counts["MECs replaced" if known[site.mprn].has_generator else "new MECs"] += 1
+
+
+def _is_the_same(row: Record, form: Application) -> bool:
+    in_file = row["MPRN"], row["Form"], row["MEC"], int(row["Phases"] or form.phases)
+    return in_file == (form.mprn, form.form, form.mec_kw, form.phases)
+
+
+def _report_repeat(intake: Intake, row: Record, form: Application, now: Facts) -> None:
+    """Count a form that was processed before. One from an earlier day may be about to undo a later form."""
+    intake.report.unchanged["forms that were already processed"] += 1
+    if form.decided_on and form.decided_on < clock.today() and (form.mec_kw, form.phases) != (now.mec_kw, now.phases):
+        intake.report.confirm(
+            row.row,
+            "MEC",
+            f"{form} was processed on {clock.spoken(form.decided_on)}, and the MEC or phases of {form.mprn} have "
+            f"changed since. The load puts back {facts.as_text(form.mec_kw)} kW on {PHASES[form.phases]} from today",
+        )
 
 
 def _record_row(intake: Intake, row: Record, now: Facts) -> Application | None:
     try:
-        form = record(
+        return record(
             intake.scope,
             mprn=row["MPRN"],
             form=row["Form"],
@@ -152,9 +194,6 @@ def _record_row(intake: Intake, row: Record, now: Facts) -> Application | None:
     except FieldRefusal as refusal:
         intake.report.fault(row.row, refusal.column, refusal.message)
         return None
-    if (form.mec_kw, form.phases) == (now.mec_kw, now.phases):
-        intake.report.fault(row.row, "MEC", f"{form.mprn} has this MEC already, so there is nothing to process")
-    return form
 
 
 def undo_file(undoing: Undo) -> None:

@@ -48,6 +48,7 @@ def read_dates(request: Request) -> HttpResponseBase:
             _count("Doubted", "doubted", "exports:doubted-days", state="doubted"),
             _count("Held", "held", "exports:doubted-days", state="held"),
             _count("Left for a run or backfill", "left"),
+            _count("Issued, but no longer due", "no_longer_due"),
             Col("kWh per kW of MEC", _yield, places=2),
         ],
         empty="",
@@ -61,7 +62,8 @@ def read_dates(request: Request) -> HttpResponseBase:
     return listing.response(
         "exports/completeness.html",
         chart=charts.bar_chart("Metered export", labels, series, "kWh per kW of MEC", 2),
-        intro="Site-days, as the last run left them. Expected is what the register makes due. The kWh per kW counts "
-        "doubted and held days too, so a bar far from its neighbours is either the weather or a feed that is wrong.",
+        intro="Expected is the number of sites that the register makes due, and the next seven columns add up to it. "
+        "Withdrawn days do not count as issued. The kWh per kW includes doubted and held days, so a bar far from its "
+        "neighbours is either the weather or a feed that is wrong.",
         back=back_to_queues(),
     )

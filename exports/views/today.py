@@ -1,19 +1,22 @@
 """The state of today's meter reads, run and export, for the top of the home page."""
 
 from datetime import date
+from typing import Any
 
-from django.db.models import Max
+from django.db.models import Exists, Max, OuterRef
 
 from exports import rules, tasks
-from exports.models import DayRead, Run, SupplierTotal
+from exports.doubt.feed import reads_revision
+from exports.models import DayRead, Run, SiteEntitlement, SupplierTotal
 from exports.portfolio import by_month
 from exports.reads import intervals
 from exports.runs import queues
 from exports.runs.counts import Counted
 from exports.views.forms import yesterday
-from exports.views.queue_overview import size
 from portal.access.scope import Scope
 from portal.market import clock
+from portal.register.models import in_force
+from portal.register.visibility import until_changed
 from portal.web import charts
 from portal.web.links import address
 from portal.web.slots import Panel, State
@@ -33,11 +36,30 @@ def feed(scope: Scope) -> State:
         return State(label, "None yet", "info", "No reads have been loaded", page)
     if latest < yesterday():
         text, tone = ("Late", "bad") if _is_due() or latest < yesterday() - clock.DAY else ("Not yet", "info")
-        return State(label, text, tone, f"The last are for {show(latest)}", page)
+        return State(label, text, tone, f"The latest reads are for {show(latest)}", page)
+    received, expected = _received(yesterday())
+    text = f"Received for {received:,} of {_sites(expected)}"
     if queues.held_days(scope).filter(read_date=yesterday()).exists():
-        return State(label, "Came in part", "bad", "So many are missing that days are held", page)
-    lacking = size(queues.awaiting_data(scope).filter(read_date=yesterday()))
-    return State(label, "Came", "good", lacking and f"Sites that lacked data at the run: {lacking.lower()}", page)
+        return State(label, text, "bad", "Days are held, because so many reads are missing or look wrong", page)
+    lacking = f"{_sites(expected - received)} had no meter data" if received < expected else ""
+    return State(label, text, "warn" if 2 * received < expected else "good", lacking, page)
+
+
+def _received(day: date) -> tuple[int, int]:
+    """Return how many metered sites have reads for a date, and how many metered sites there are."""
+
+    def counts(metered: Any) -> tuple[int, int]:
+        has_reads = Exists(DayRead.unscoped.filter(read_date=day, mprn=OuterRef("mprn")))
+        return metered.filter(has_reads).count(), metered.count()
+
+    # The bound on the reason lets the store use its partial index.
+    bound, reason = int(rules.Reason.AWAITING_METER), int(rules.Reason.METERED)
+    sites = SiteEntitlement.unscoped.filter(in_force(day), reason__lt=bound, reason=reason)
+    return until_changed(sites, counts, reads_revision())
+
+
+def _sites(count: int) -> str:
+    return f"{count:,} site{'s' * (count != 1)}"
 
 
 def last_run(scope: Scope) -> Run | None:
@@ -53,7 +75,7 @@ def daily_run(scope: Scope) -> State:
         return State(label, "Not finished", "info", f"It began on {show(run.started_at)}", page)
     if run.run_date < clock.today():
         return State(
-            label, "Not started", "bad" if _is_due() else "info", f"The last was of {show(run.run_date)}", page
+            label, "Not started", "bad" if _is_due() else "info", f"The last run was for {show(run.run_date)}", page
         )
     finished = f"Finished at {run.finished_at.astimezone(clock.IRELAND):%H:%M}"
     if run.counts.get(Counted.HELD):
@@ -68,14 +90,14 @@ def issued_to_supplier(scope: Scope) -> State | None:
     recent = SupplierTotal.objects.visible_to(scope).filter(
         read_date__gte=yesterday() - clock.DAY * _LEAST_CHARTED_DAYS
     )
-    if not (latest := recent.values("read_date").annotate(**by_month.HELD).order_by("-read_date").first()):
+    held = recent.values("read_date").annotate(**by_month.HELD).filter(days__gt=0)
+    if not (latest := held.order_by("-read_date").first()):
         return None
     label, page = f"Export for {_brief(yesterday())}", address("delivery:files", type="344")
     if latest["read_date"] < yesterday():
-        detail = f"The last issued is for {show(latest['read_date'])}"
+        detail = f"The latest export issued is for {show(latest['read_date'])}"
         return State(label, "Not issued yet", "warn" if _is_due() else "info", detail, page)
-    sites = f"{latest['days']:,} site{'s' * (latest['days'] != 1)}"
-    return State(label, "Issued", "good", f"{sites}, {number(intervals.kwh(latest['w']))} kWh", page)
+    return State(label, "Issued", "good", f"{_sites(latest['days'])}, {number(intervals.kwh(latest['w']))} kWh", page)
 
 
 def charted_days(with_figures: set[date], since: date) -> list[date]:

@@ -20,6 +20,8 @@ GENERATOR_REMOVED = Decimal("0.0000001")
 """The MEC of a site whose generator is gone (WP0031 point 29)."""
 MICROGENERATION_UNDER_KW = {1: 6, 3: 11}
 MINIGENERATION_UP_TO_KW = {1: 17, 3: 50}
+NC6_UP_TO_KW = {1: Decimal(6), 3: Decimal("11.04")}
+"""The NC6's limits of 25 A and 16 A as they are quoted in kW, which is just past WP0031's microgeneration."""
 
 
 class Facts(NamedTuple):
@@ -95,8 +97,8 @@ def from_texts(texts: dict[str, str]) -> Facts:
     return Facts._make(values.values())
 
 
-def generation_class(mec_kw: Decimal, phases: int) -> str | None:
+def generation_class(mec_kw: Decimal, phases: int, by_nc6: bool = False) -> str | None:
     """Return "microgeneration" or "minigeneration", or None above both (WP0031, Applicability)."""
-    if mec_kw < MICROGENERATION_UNDER_KW[phases]:
+    if mec_kw < MICROGENERATION_UNDER_KW[phases] or (by_nc6 and mec_kw <= NC6_UP_TO_KW[phases]):
         return "microgeneration"
     return "minigeneration" if mec_kw <= MINIGENERATION_UP_TO_KW[phases] else None

@@ -11,10 +11,27 @@ def test_home_says_whether_the_feed_came_and_the_run_went(market, people, monkey
     run(june(19))
     set_today(monkeypatch, june(20))
     staff, supplier = words(people.esbn.get("/")), words(people.colleague.get("/"))
-    assert "Meter reads for 19 Jun Late The last are for 18 Jun 2025 Today's run Not started" in staff
+    assert "Meter reads for 19 Jun Late The latest reads are for 18 Jun 2025 Today's run Not started" in staff
     assert "Export for 19 Jun Not issued yet" in supplier
     load_reads(market, reads(june(19), "0.5") + reads(june(19), mprn=MPRN + 1))
     run(june(20))
     staff, supplier = words(people.esbn.get("/")), words(people.colleague.get("/"))
-    assert "Meter reads for 19 Jun Came Today's run Done" in staff
+    assert "Meter reads for 19 Jun Received for 2 of 2 sites Today's run Done" in staff
     assert "Export for 19 Jun Issued 1 site, 12 kWh" in supplier  # 0.5 kW for 24 hours
+
+
+def test_home_counts_the_metered_sites_that_have_reads(market, people):
+    deemed = site(MPRN + 3, june(18), Supplier="S01", MEC="4", MCC="MCC02")
+    market.sites(*(site(MPRN + n, june(18), **SMART) for n in range(3)), deemed)
+    load_reads(market, reads(june(19)) + reads(june(19), mprn=MPRN + 9))
+    assert "Received for 1 of 3 sites 2 sites had no meter data" in words(people.esbn.get("/"))
+    load_reads(market, reads(june(19), mprn=MPRN + 1))
+    assert "Received for 2 of 3 sites 1 site had no meter data" in words(people.esbn.get("/"))
+
+
+def test_a_supplier_whose_days_were_all_withdrawn_is_not_told_that_they_are_issued(market, people):
+    market.sites(site(MPRN, june(18), Supplier="S01", MEC="4", MCC="MCC02"))
+    run(june(19)), run(june(20))
+    market.sites(site(MPRN, june(19), Supplier="S02"))
+    run(june(20))
+    assert "Export for 19 Jun Not issued yet" in words(people.colleague.get("/"))
