@@ -12,7 +12,7 @@ from exports.reads import intervals
 from exports.rules import Reason
 from exports.runs import daily_run, queues
 from exports.runs.counts import in_words
-from exports.sites import effects
+from exports.sites import applications, effects
 from exports.views import calendars, today
 from exports.views.forms import LookUpForm, yesterday
 from exports.views.queue_overview import size
@@ -21,7 +21,7 @@ from portal.access.routes import Request
 from portal.delivery import collection
 from portal.market import clock
 from portal.market.parties import ROI, market_of
-from portal.register import queries
+from portal.register import queries, visibility
 from portal.register.changes import SiteChange
 from portal.reports import kinds
 from portal.reports.kinds import ReportRequest
@@ -157,6 +157,11 @@ def paperwork(request: Request, mprn: int) -> Panel | None:
         "actions": offered(request, *actions),
     }
     return Panel("exports/paperwork.html", context)
+
+
+@visibility.BY_NC6.add(roles.EVERYONE)
+def by_nc6(request: Request) -> Q:
+    return applications.AT_NC6_LIMIT
 
 
 @slots.CHANGE_EFFECT.add(roles.ROI_READERS, market=ROI, order=10)

@@ -10,6 +10,7 @@ from django.db import transaction
 from django.db.models import Exists, OuterRef, Q
 
 from exports.models import Application, AuditSample, SampledSite, SiteEntitlement
+from exports.sites import applications
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
@@ -41,12 +42,9 @@ def draw(first_day: date, last_day: date, size: int, seed: str, actor: str) -> A
     locks.lock(changes.LOCK, shared=True)
     if earlier := AuditSample.unscoped.filter(seed=seed).first():
         return earlier
-    today, is_micro = clock.today(), Q()
+    today, is_micro = clock.today(), applications.AT_NC6_LIMIT
     for phases, under_kw in facts.MICROGENERATION_UNDER_KW.items():
         is_micro |= Q(phases=phases, mec_kw__lt=under_kw)
-    # An NC6 at its own limit is just past microgeneration, and is an NC6 installation all the same.
-    by_nc6 = Application.unscoped.filter(form=Application.Form.NC6, state=Application.State.PROCESSED)
-    is_micro |= Q(Exists(by_nc6.filter(mprn=OuterRef("mprn"), mec_kw__gte=OuterRef("mec_kw"))))
     micro = FactPeriod.unscoped.filter(in_force(today), is_micro, mprn=OuterRef("mprn"))
     installed = SiteEntitlement.unscoped.filter(
         in_force(today), Exists(micro), spell_began__range=(first_day, last_day)

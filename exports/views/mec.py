@@ -31,7 +31,8 @@ def _state(application: Application) -> Badge:
 
 
 def _class(application: Application) -> str:
-    return (facts.generation_class(application.mec_kw, application.phases) or "").capitalize()
+    by_nc6 = application.form == Application.Form.NC6
+    return (facts.generation_class(application.mec_kw, application.phases, by_nc6) or "").capitalize()
 
 
 def _application(request: Request, application_id: int) -> Application:

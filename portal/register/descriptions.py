@@ -43,13 +43,13 @@ def value_in_words(fact: str, value: Any) -> str:
     return _CODED[fact][value] if fact in _CODED else show(value)
 
 
-def class_of(now: Facts) -> str:
+def class_of(now: Facts, by_nc6: bool) -> str:
     """Return a site's class of generation, from its MEC, or "" if it has none."""
     if not now.mec_kw:
         return ""
     if not now.has_generator:
         return "generator removed"
-    return facts.generation_class(now.mec_kw, now.phases) or "above minigeneration"
+    return facts.generation_class(now.mec_kw, now.phases, by_nc6) or "above minigeneration"
 
 
 def described(now: Facts, also: tuple[str, ...] = ()) -> list[tuple[str, str]]:

@@ -14,8 +14,12 @@ from portal.market.parties import MPRN_RANGES, ROI, market_of
 from portal.register import facts
 from portal.register.models import Change, FactPeriod, in_force
 from portal.store.cache import cached
+from portal.web.slots import Slot
 
 _REMEMBERED_SECONDS = 24 * 3600
+
+BY_NC6: Slot[Q] = Slot()
+"""A filter for the periods that are microgeneration only because an NC6 gave their MEC: `filler(request)`."""
 
 
 def periods(scope: Scope, mprn: int) -> list[FactPeriod]:

@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any
 
 import django_filters
-from django.db.models import Q
+from django.db.models import Case, Q, When
 from django.http import HttpResponseBase
 from django.shortcuts import render
 from django.urls import reverse
@@ -68,6 +68,12 @@ def state_badge(period: FactPeriod, say: Callable[[date], str] = show) -> Badge:
     return Badge("Energised", "good") if period.energised else Badge("De-energised", "warn")
 
 
+def _with_by_nc6(request: Request, periods: Any) -> Any:
+    """Give each period `by_nc6`, which its class of generation depends on."""
+    cases = (When(condition, then=True) for condition in visibility.BY_NC6.fill(request))
+    return periods.annotate(by_nc6=Case(*cases, default=False))
+
+
 @allow(roles.EVERYONE)
 def meter_point_list(request: Request) -> HttpResponseBase:
     in_roi = ROI in request.scope.markets
@@ -115,12 +121,12 @@ def mec_list(request: Request) -> HttpResponseBase:
     return Listing(
         request,
         "Sites with an MEC",
-        visibility.with_mec(request.scope, clock.today()),
+        _with_by_nc6(request, visibility.with_mec(request.scope, clock.today())),
         [
             MPRN,
             Col("Supplier", "supplier_id"),
             Col("MEC (kW)", "mec_kw", places=7),
-            Col("Class", lambda row: descriptions.class_of(row.facts).capitalize()),
+            Col("Class", lambda row: descriptions.class_of(row.facts, row.by_nc6).capitalize()),
             Col("Phases", "phases"),
             Col("Meter", lambda row: row.meter.capitalize()),
             Col("DUoS group", "duos_group"),
@@ -162,6 +168,7 @@ def meter_point(request: Request, mprn: int) -> HttpResponseBase:
     scope, market = request.scope, market_of(mprn)
     periods = visibility.periods(scope, mprn)
     now = visibility.nearest(periods, clock.today())
+    by_nc6 = _with_by_nc6(request, FactPeriod.unscoped.filter(pk=now.pk)).filter(by_nc6=True).exists()
     changes = ((label, reverse(name, args=[mprn])) for label, name, only in _CHANGES if only in (None, market))
     entries = _entries(request, mprn)[:RECENT_ENTRIES] if scope.is_staff else []
     context = {
@@ -172,7 +179,7 @@ def meter_point(request: Request, mprn: int) -> HttpResponseBase:
         "is_current": now.first_day <= clock.today() <= now.last_day,
         "supplier": Supplier.objects.visible_to(scope).filter(pk=now.supplier_id or "").first(),
         "state": state_badge(now),
-        "generation_class": descriptions.class_of(now.facts).capitalize(),
+        "generation_class": descriptions.class_of(now.facts, by_nc6).capitalize(),
         "facts": descriptions.described(now.facts, ("mec_kw",) if market == ROI else ())[1:],
         "changes": offered(request, *changes),
         "panels": slots.METER_POINT.fill(request, mprn),

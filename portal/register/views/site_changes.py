@@ -34,7 +34,8 @@ def change_page(
 ) -> HttpResponse:
     """Show a form, then its preview, and save the change once it is confirmed.
 
-    `save` replaces the plain recording of the form's update. The context needs a `title`.
+    `save` replaces the plain recording of the form's update, and is called even if the update changes no fact.
+    The context needs a `title`.
     """
     page = reverse("register:meter-point", args=[form.mprn])
     context = {
@@ -49,7 +50,7 @@ def change_page(
         if confirmed:
             with transaction.atomic():
                 locks.lock(changes.LOCK)
-                if _preview(request, update)["preview_hash"] == confirmed:
+                if _preview(request, update, may_repeat=bool(save))["preview_hash"] == confirmed:
                     if save:
                         save(update)
                     else:
@@ -57,25 +58,24 @@ def change_page(
                     day = clock.spoken(update.effective_from)
                     messages.success(request, f"Saved, from {day}. {descriptions.stated(update.facts)}.")
                     return redirect(page)
-        preview = _preview(request, update)
+        preview = _preview(request, update, may_repeat=bool(save))
         return render(request, TEMPLATE, {"form": form, "is_stale": bool(confirmed), **context, **preview})
 
     return form_page(request, form, act, TEMPLATE, **context)
 
 
-def _preview(request: Request, update: FactUpdate) -> dict[str, Any]:
+def _preview(request: Request, update: FactUpdate, *, may_repeat: bool) -> dict[str, Any]:
     """Return the preview and its hash, which changes with the form, the site's entries or any effect.
 
     An effect can change after an export run, or at midnight.
     """
     (sites,) = changes.work_out([update])
-    if not sites:
+    if not (sites or may_repeat):
         raise Refusal("That is already in force on that date, so there is nothing to record.")
-    shown = render_to_string(
-        "register/preview.html",
-        {"differences": _differences(sites[0]), "panels": slots.CHANGE_EFFECT.fill(request, sites[0])},
-        request,
-    )
+    context: dict[str, Any] = {"is_repeat": True}
+    if sites:
+        context = {"differences": _differences(sites[0]), "panels": slots.CHANGE_EFFECT.fill(request, sites[0])}
+    shown = render_to_string("register/preview.html", context, request)
     latest = Entry.objects.visible_to(request.scope).filter(mprn=update.mprn).aggregate(id=Max("id"))["id"]
     return {"preview": shown, "preview_hash": hashlib.sha256(f"{update} {latest} {shown}".encode()).hexdigest()}
 

@@ -2,6 +2,7 @@ import hashlib
 from decimal import Decimal
 
 import pytest
+from django.urls import reverse
 
 from exports.models import Application, AuditSample
 from exports.sites import audit_samples
@@ -42,6 +43,35 @@ def test_a_form_sets_the_mec_from_the_day_it_is_processed_and_sends_one_301(mark
     assert listed(people.auditor, "/exports/forms/?state=processed", "Reference") == ["AB-1"]
 
 
+def test_a_form_with_the_sites_present_mec_is_processed_and_sends_no_301(market, people):
+    market.sites(site(MPRN, "2025-02-01", MEC="5.5"))
+    told(market)
+    assert "already has these values" in save(people.esbn, f"{record(people).url}process/")
+    assert (Application.unscoped.get().state, told(market)) == ("processed", [])
+
+
+def test_a_form_with_the_sites_present_mec_does_not_block_the_others(market, people):
+    market.sites(site(MPRN, "2025-02-01", MEC="5.5"))
+    told(market)
+    record(people), record(people, mprn=MPRN + 1, reference="AB-2", mec_kw="4")
+    url = f"{reverse('exports:decide-forms')}?all=1"
+    people.esbn.post(url, {"decision": "process", "seal": people.esbn.get(url).context["seal"]})
+    assert listed(people.esbn, "/exports/forms/", "State") == ["Processed"] * 2
+    assert told(market) == [("2025-06-20", "4")]
+
+
+def test_an_nc6_at_its_limit_is_microgeneration_on_the_sites_pages(market, people):
+    market.sites(*(site(MPRN + n, "2025-01-01", Supplier="S01", Phases=3) for n in (2, 3)))
+    forms = [("NC6", "6"), ("NC7", "6"), ("NC6", "11.04"), ("NC7", "11.04")]
+    rows = ([MPRN + n, form, f"R{n}", mec] for n, (form, mec) in enumerate(forms))
+    market.load("mec-forms", [["MPRN", "Form", "Reference", "MEC"], *rows])
+    classes = ["Microgeneration", "Minigeneration"] * 2
+    for user in (people.esbn, people.owner):
+        assert listed(user, reverse("register:mec-list"), "Class") == classes
+        for n, name in enumerate(classes):
+            assert f"Today {name}" in words(user.get(f"/register/meter-points/{MPRN + n}/"))
+
+
 def test_a_preview_from_yesterday_cannot_backdate_the_mec(people, monkeypatch):
     url = f"{record(people).url}process/"
     confirm = seal(people.esbn.get(url))
@@ -55,9 +85,10 @@ def test_a_preview_from_yesterday_cannot_backdate_the_mec(people, monkeypatch):
     ("form", "mec_kw", "phases", "expected"),
     [
         ("NC6", "5.9999999", 1, "Class Microgeneration"),
-        ("NC6", "6", 1, "Class Minigeneration"),
+        ("NC6", "6", 1, "Class Microgeneration"),
+        ("NC7", "6", 1, "Class Minigeneration"),
         ("NC6", "6.0000001", 1, "needs an NC7"),
-        ("NC6", "11.04", 3, "Class Minigeneration"),
+        ("NC6", "11.04", 3, "Class Microgeneration"),
         ("NC6", "11.05", 3, "needs an NC7"),
         ("NC6", "10.9", 3, "Class Microgeneration"),
         ("NC7", "11", 3, "Class Minigeneration"),
