@@ -1,22 +1,36 @@
-"""The preview of what a file of register changes does to issued site-days, counted in bulk."""
+"""The preview of what a file of register changes does to export, counted in bulk."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import date
+from functools import cache
 from typing import NamedTuple
 
 from django.db.models import Max, Min
 
 from exports import parameters, rules
 from exports.models import Run, SiteDay
-from exports.rules import Due, Entitlement, Terms
+from exports.portfolio.due import DayBits, ReportDates
+from exports.rules import Due, Entitlement, Reason, Terms
+from portal.access.scope import SERVER
 from portal.intake import effects
 from portal.market import clock
-from portal.register.changes import SiteChange
+from portal.reports.kinds import ReportRequest
 from portal.store import bulk
 
 _DATES_A_QUERY = 31
+_DAYS_AHEAD = 2 * 366
+"""How far the preview looks: past the furthest date in a file, and the wait for a smart meter that it may start."""
 _DIFFER = "Stay as issued, though the rules would now give another value"
+_UNREGISTERED = Entitlement(date.min, clock.FOREVER, None, 0, "", Reason.NOT_REGISTERED, None, 0)
+
+
+class Restated(NamedTuple):
+    """A site's entitlements before and after a change to the register."""
+
+    mprn: int
+    before: list[Entitlement]
+    after: list[Entitlement]
 
 
 class _ChangedDays(NamedTuple):
@@ -26,6 +40,14 @@ class _ChangedDays(NamedTuple):
     last_day: date
     was: Entitlement
     now: Entitlement
+
+
+class _Change(NamedTuple):
+    """One way in which some of a site's days change, in words for days that have ended and for the site from today."""
+
+    days: DayBits
+    of_days: str
+    of_site: str
 
 
 class _IssuedDay(NamedTuple):
@@ -43,41 +65,113 @@ class _GoodRead(NamedTuple):
     peak_w: int = 0
 
 
-def count(sites: list[SiteChange]) -> None:
+def count(sites: list[Restated]) -> None:
+    """Add the days that will start, stop, move or differ to the load's effects."""
+    if spans := {site.mprn: changed for site in sites if (changed := list(_spans(site)))}:
+        reported = ReportDates(ReportRequest(SERVER))
+        dates = reported.within(reported.first, clock.today() + clock.DAY * _DAYS_AHEAD)
+        issued = _count_issued({s.mprn: spans[s.mprn] for s in sites if s.before and s.mprn in spans}, dates)
+        _count_unissued(spans, issued, dates)
+
+
+def _spans(site: Restated) -> Iterator[_ChangedDays]:
+    at_first = _UNREGISTERED._replace(last_day=site.before[0].first_day - clock.DAY) if site.before else _UNREGISTERED
+    for was in (at_first, *site.before):
+        for now in site.after:
+            first, last = max(was.first_day, now.first_day), min(was.last_day, now.last_day)
+            if first <= last and was[2:] != now[2:]:
+                yield _ChangedDays(first, last, was, now)
+
+
+def _count_unissued(spans: dict[int, list[_ChangedDays]], issued: dict[int, DayBits], dates: ReportDates) -> None:
+    """Count the days that have ended but are not issued, and the sites whose export changes from today on."""
+    today, yesterday = clock.today(), clock.today() - clock.DAY
+    first_run = Run.unscoped.filter(kind=Run.Kind.DAILY).aggregate(day=Min("first_day"))["day"] or yesterday
+    covered, ahead = dates.bits(first_run, yesterday), dates.bits(today, dates.last)
+    earlier = dates.bits(dates.first, first_run - clock.DAY)
+    days, sites, stopped = Counter[str](), Counter[str](), set()
+    for mprn, changed in spans.items():
+        sent, of_site = issued.get(mprn, 0), set()
+        for span in changed:
+            was, now = _due(span, span.was, dates), _due(span, span.now, dates)
+            if was & ~now & (sent | covered | ahead):
+                stopped.add(mprn)
+            days["Start, but only a backfill issues them"] += (now & ~was & earlier & ~sent).bit_count()
+            for change in _changes(span, was, now):
+                days[change.of_days] += (change.days & covered & ~sent).bit_count()
+                if change.days & ahead and change.of_site:
+                    of_site.add(change.of_site)
+        for text in of_site:
+            sites[text] += 1
+    for heading, counts in ((effects.UNISSUED_DAYS, days), (effects.SITES, sites)):
+        for text, number in counts.items():
+            effects.add(heading, text, number)
+    effects.stops_export_of(stopped)
+
+
+def _due(span: _ChangedDays, entitlement: Entitlement, dates: ReportDates) -> DayBits:
+    """Return the days of a span on which an entitlement is due a value."""
+    if entitlement.reason == Reason.AWAITING_METER:
+        return dates.due_bits(span.first_day, span.last_day, entitlement.reason, entitlement.spell_began)
+    # Only a wait for a smart meter depends on the spell, and without it far more sites share an answer.
+    is_due = rules.is_due(entitlement.reason)
+    return dates.due_bits(span.first_day, span.last_day, entitlement.reason, None) if is_due else 0
+
+
+def _changes(span: _ChangedDays, was: DayBits, now: DayBits) -> Iterator[_Change]:
+    """Yield how a span's days change, given those that were due and those that are due now."""
+    giver, taker, kind = span.was.supplier_id, span.now.supplier_id, _kind(span.now)
+    if starting := now & ~was:
+        yield _Change(starting, f"Start, as {kind} export to {taker}", f"Whose {kind} export starts")
+    if stopping := was & ~now:
+        yield _Change(stopping, f"Stop, and do not go to {giver}", "")  # `stops_export_of` counts the sites
+    if staying := was & now:
+        if giver != taker:
+            yield _Change(staying, f"Go to {taker} instead of {giver}", "Whose export goes to another supplier")
+        if kind != _kind(span.was):
+            becomes = f"{kind} instead of {_kind(span.was)}"
+            yield _Change(staying, f"Become {becomes}", f"Whose export becomes {becomes}")
+        elif kind == "deemed" and span.was.mec_units != span.now.mec_units:
+            yield _Change(staying, "Are deemed from another MEC", "Whose export is deemed from another MEC")
+
+
+def _kind(entitlement: Entitlement) -> str:
+    return "metered" if entitlement.reason == Reason.METERED else "deemed"
+
+
+def _count_issued(spans: dict[int, list[_ChangedDays]], dates: ReportDates) -> dict[int, DayBits]:
+    """Count the issued days that move or differ, and return each site's issued days among those that change."""
     runs = Run.unscoped.aggregate(first=Min("first_day"), last=Max("last_day"))
-    reaching = (site for site in sites if site.before and runs["last"] and site.first_day <= runs["last"])
-    spans = {site.mprn: changed for site in reaching if (changed := list(_spans(site)))}
+    spans = {mprn: changed for mprn, changed in spans.items() if runs["last"] and changed[0].first_day <= runs["last"]}
     if not spans:
-        return
-    terms_on = parameters.terms()
-    days: Counter[str] = Counter()
-    moved, reached = set(), set()
+        return {}
+    terms_on, bit_of = parameters.terms(), cache(lambda day: dates.bits(day, day))
+    days, moved, reached = Counter[str](), set(), defaultdict[int, DayBits](int)
     for issued in _issued(spans, runs["first"], runs["last"]):
         span = next((s for s in spans[issued.mprn] if s.first_day <= issued.day <= s.last_day), None)
         if span is None:
             continue
-        reached.add(issued.mprn)
-        was = rules.rightful_recipient(span.was.supplier_id, span.was.left_out)
-        now = rules.rightful_recipient(span.now.supplier_id, span.now.left_out)
+        reached[issued.mprn] |= bit_of(issued.day)
+        terms = terms_on(issued.day)
+        was, now = (next_holder(issued.day, issued.holder, one, terms) for one in (span.was, span.now))
         if now != was:
             days[_move_in_words(issued.holder, now)] += 1
             if now != issued.holder:
                 moved.add(issued.mprn)
-        if now and _would_differ(issued, span, terms_on(issued.day)):
+        if now and _would_differ(issued, span, terms):
             days[_DIFFER] += 1
     for text, number in days.items():
         effects.add(effects.ISSUED_DAYS, text, number)
     effects.add(effects.SITES, "With a change that reaches behind issued days", len(reached))
     effects.moves_issued_days_of(moved)
+    return reached
 
 
-def _spans(site: SiteChange) -> Iterator[_ChangedDays]:
-    after = rules.entitlements(site.mprn, site.after)
-    for was in rules.entitlements(site.mprn, site.before):
-        for now in after:
-            first, last = max(was.first_day, now.first_day), min(was.last_day, now.last_day)
-            if first <= last and was[2:] != now[2:]:
-                yield _ChangedDays(first, last, was, now)
+def next_holder(day: date, holder: str | None, entitlement: Entitlement, terms: Terms) -> str | None:
+    """Return who holds an issued day after the next run. A day that is due nothing is never sent to anyone new."""
+    rightful = rules.rightful_recipient(entitlement.supplier_id, entitlement.left_out)
+    reason = rules.reason_on(day, entitlement.reason, entitlement.spell_began, terms)
+    return rightful if rightful == holder or rules.is_due(reason) else None
 
 
 def _issued(spans: dict[int, list[_ChangedDays]], first_day: date, last_day: date) -> Iterator[_IssuedDay]:

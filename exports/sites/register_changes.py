@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from itertools import pairwise
 from typing import Any
 
 from django.db.models import Max
@@ -9,6 +10,7 @@ from django.db.models import Max
 from exports import parameters, rules
 from exports.models import Recheck, Run, SiteEntitlement
 from exports.sites import load_effects
+from exports.sites.load_effects import Restated
 from portal.delivery import publisher
 from portal.intake import effects
 from portal.market import clock
@@ -24,26 +26,28 @@ from portal.store import blobs, bulk, locks
 def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
     """Store what the rules now make of the changed sites, queue their past days for a recheck, and send any 301s."""
     sites = [site for site in sites if market_of(site.mprn) == ROI]
-    _restate(sites)
+    restated = _restate(sites)
     if effects.are_wanted():
-        load_effects.count(sites)
+        load_effects.count(restated)
     _send_301s([(site.mprn, *message) for site in sites for message in recipients_of_301(site)])
 
 
-def _restate(sites: list[SiteChange]) -> None:
+def _restate(sites: list[SiteChange]) -> list[Restated]:
+    """Store the entitlements of the sites that have or have had an MEC, and return those that differ."""
     known = SiteEntitlement.unscoped.filter(mprn__among=[site.mprn for site in sites if site.before])
     followed = {mprn for (mprn,) in bulk.fetch(known, "mprn")}
     known.delete()
     seen_up_to = _seen_up_to()
-    rows, rechecks = [], []
+    rows, rechecks, restated = [], [], []
     for site in sites:
         if site.mprn not in followed and not any(dated.facts.mec_kw for dated in site.after):
             continue
         entitlements = rules.entitlements(site.mprn, site.after)
         rows += [(site.mprn, *one._replace(reason=int(one.reason), left_out=int(one.left_out))) for one in entitlements]
-        if site.first_day <= seen_up_to and (
-            days := changed_days(rules.entitlements(site.mprn, site.before), entitlements)
-        ):
+        if (before := rules.entitlements(site.mprn, site.before)) == entitlements:
+            continue
+        restated.append(Restated(site.mprn, before, entitlements))
+        if site.first_day <= seen_up_to and (days := changed_days(before, entitlements)):
             rechecks.append((site.mprn, max(days[0], site.first_day), min(days[1], seen_up_to)))
     bulk.insert(SiteEntitlement, ["mprn", *rules.Entitlement._fields], rows)
     bulk.insert(
@@ -51,6 +55,7 @@ def _restate(sites: list[SiteChange]) -> None:
         ["mprn", "first_day", "last_day"],
         ((mprn, first, last) for mprn, first, last in rechecks if first <= last),
     )
+    return restated
 
 
 def changed_days(before: list[rules.Entitlement], after: list[rules.Entitlement]) -> tuple[date, date] | None:
@@ -63,25 +68,38 @@ def _seen_up_to() -> date:
     return Run.unscoped.aggregate(last=Max("last_day"))["last"] or date.min
 
 
-def recipients_of_301(site: SiteChange) -> Iterator[tuple[str, date, Facts]]:
-    """Yield the supplier, date and facts of each 301 that a change of MEC sends.
+def recipients_of_301(site: SiteChange) -> list[tuple[str, date, Facts]]:
+    """Return the supplier, date and facts of each 301 that a change to the register sends, in date order."""
+    if len(site.steps) == 1 and site.steps[0].is_first:  # a meter point's first row is not a change (ours)
+        return []
+    messages = dict([*_of_mec_changes(site), *_of_supplier_changes(site)])
+    return [(facts.supplier_id, day, facts) for day, facts in sorted(messages.items()) if facts.supplier_id]
 
-    One goes to the supplier registered on its date. If it is backdated, one also goes to any that has held the site at
-    that MEC since (ours). A meter point's first row is not a change (ours).
-    """
+
+def _of_mec_changes(site: SiteChange) -> Iterator[tuple[date, Facts]]:
+    """Yield the first day and facts of each supplier that holds the site while a newly recorded MEC is in force."""
     for step in site.steps:
         day = step.update.effective_from
-        if step.is_first or "mec_kw" not in step.update.facts or not (changed := facts_on(step.dated_facts, day)):
+        if step.is_first or "mec_kw" not in step.update.facts or not (changed := facts_on(site.after, day)):
             continue
-        recipients = set()
-        for first_day, last_day, facts in step.dated_facts:
+        told = set()
+        for first_day, last_day, facts in site.after:
             if last_day < day:
                 continue
-            if facts.mec_kw != changed.mec_kw or first_day > max(day, clock.today()):
+            if facts.mec_kw != changed.mec_kw:
                 break
-            if facts.supplier_id and facts.supplier_id not in recipients:
-                recipients.add(facts.supplier_id)
-                yield facts.supplier_id, max(day, first_day), facts
+            if facts.supplier_id not in told:
+                told.add(facts.supplier_id)
+                yield max(day, first_day), facts
+
+
+def _of_supplier_changes(site: SiteChange) -> Iterator[tuple[date, Facts]]:
+    """Yield the day and facts of each earlier change of MEC whose date now belongs to another supplier."""
+    for earlier, (day, _, facts) in pairwise(site.after):
+        if facts.mec_kw != earlier.facts.mec_kw:
+            was = facts_on(site.before, day)
+            if was and was.supplier_id != facts.supplier_id:
+                yield day, facts
 
 
 def _send_301s(due: list[tuple[int, str, date, Facts]]) -> None:

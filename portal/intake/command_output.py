@@ -12,7 +12,7 @@ _NOTHING_CHANGED = "Dry run: nothing was changed."
 def loaded(loads: list[Load], *, is_trial: bool, is_confirmed: bool) -> Iterator[str]:
     for load in loads:
         yield f"{load.name}: {load.summary}"
-        yield from (f"  {line}" for line in load.effect_lines)
+        yield from (f"  {line}" for line in load.effect_lines if line.number or is_trial)
         yield from (f"  {'Confirmed' if is_confirmed else 'To confirm'}. {cause}" for cause in load.causes_to_confirm())
         for problem in load.problems.exclude(severity=CONFIRM).order_by("severity", "id")[:SHOWN]:
             yield f"  {problem.severity.capitalize()}. {problem}"
@@ -26,7 +26,7 @@ def loaded(loads: list[Load], *, is_trial: bool, is_confirmed: bool) -> Iterator
 
 def undone(load: Load, *, is_trial: bool) -> Iterator[str]:
     yield f"{load.name} (load {load.pk}) {'would be' if is_trial else 'is'} undone. {load.undo_summary}"
-    yield from (f"  {line}" for line in load.undo_lines)
+    yield from (f"  {line}" for line in load.undo_lines if line.number or is_trial)
     left = load.problems.filter(severity=LEFT).order_by("id")
     yield from (f"  Left. {problem}" for problem in left[:SHOWN])
     if (more := left.count() - SHOWN) > 0:

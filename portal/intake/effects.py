@@ -8,25 +8,31 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import islice
 from typing import NamedTuple
 
 FACTS, MESSAGES, ISSUED_DAYS, BILLS = "Facts", "Messages", "Issued site-days", "Bills"
-SITES = "Meter points"
-_ORDER = {heading: place for place, heading in enumerate((FACTS, SITES, MESSAGES, ISSUED_DAYS, BILLS))}
+SITES, UNISSUED_DAYS, CHANGED, ADDED = "Meter points", "Site-days not yet issued", "Changed", "Added"
+_HEADINGS = (FACTS, SITES, MESSAGES, ISSUED_DAYS, UNISSUED_DAYS, BILLS, CHANGED, ADDED)
+_ORDER = {heading: place for place, heading in enumerate(_HEADINGS)}
+MOST_LISTED = 1_000
+"""The most details that are listed under one heading. The rest are counted."""
 
 
 class Line(NamedTuple):
     heading: str
     text: str
     number: int
+    """A count, or 0 for a detail, which describes one change."""
 
     def __str__(self) -> str:
-        return f"{self.heading}. {self.text}: {self.number:,}."
+        return f"{self.heading}. {self.text}: {self.number:,}." if self.number else f"{self.heading}. {self.text}."
 
 
 class Effects:
     def __init__(self) -> None:
         self.counts: Counter[tuple[str, str]] = Counter()
+        self.details: dict[str, list[str]] = {CHANGED: [], ADDED: []}
         self.sites_moved: set[int] = set()
         """The MPRNs whose issued days would move or be withdrawn."""
         self.sites_stopped: set[int] = set()
@@ -34,8 +40,10 @@ class Effects:
         self.basis = hashlib.sha256()
 
     def lines(self) -> list[Line]:
+        """Return the counts, and then the details."""
         lines = (Line(heading, text, number) for (heading, text), number in self.counts.items() if number)
-        return sorted(lines, key=lambda line: (_ORDER.get(line.heading, len(_ORDER)), line))
+        details = [Line(heading, text, 0) for heading, texts in self.details.items() for text in texts]
+        return sorted(lines, key=lambda line: (_ORDER.get(line.heading, len(_ORDER)), line)) + details
 
     def hash(self, summary: str) -> str:
         """Return a hash of the preview's effects, to detect a change in them before the file is applied."""
@@ -63,6 +71,14 @@ def add(heading: str, text: str, number: int = 1) -> None:
     """Count an effect, as in `add(BILLS, "Billed months that need a correction", 3)`. Repeated texts are summed."""
     if effects := _current.get():
         effects.counts[heading, text] += number
+
+
+def list_some(heading: str, texts: Iterable[str], number: int) -> None:
+    """List `number` details under CHANGED or ADDED. Those beyond the limit are counted, and never worked out."""
+    if effects := _current.get():
+        listed = list(islice(texts, MOST_LISTED - len(effects.details[heading])))
+        effects.details[heading] += listed
+        add(heading, f"Not listed, beyond the first {MOST_LISTED:,}", number - len(listed))
 
 
 def moves_issued_days_of(mprns: Iterable[int]) -> None:

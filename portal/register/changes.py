@@ -14,19 +14,21 @@ from django.dispatch import Signal
 from portal.access.scope import Scope
 from portal.intake import effects
 from portal.intake.models import Load
-from portal.market.clock import FOREVER
+from portal.market.clock import FOREVER, spoken
 from portal.market.parties import market_of
 from portal.operations import audit
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.register import queries
-from portal.register.facts import LABELS, SMART, Facts, from_texts
+from portal.register.facts import LABELS, SMART, Facts, as_text, from_texts
 from portal.register.models import Change, Entry, FactPeriod, MeterPoint, Supplier
 from portal.register.timeline import DatedFacts, Timeline, facts_on
 from portal.store import bulk, locks
 
 LOCK = "register"
 """The lock that is held to change the register. Work that needs the register unchanged takes it shared."""
+
+NONE = "none"
 
 changed = Signal()
 """Sent inside the transaction with `change` and `sites`, a list of SiteChange; several times for a large file."""
@@ -176,6 +178,7 @@ def save(change: Change, sites: list[SiteChange]) -> None:
     )
     if effects.are_wanted():
         _count_facts(sites)
+        _list_facts(sites)
     changed.send(Change, change=change, sites=sites)
 
 
@@ -194,3 +197,24 @@ def _count_facts(sites: list[SiteChange]) -> None:
         effects.add(effects.FACTS, f"Supplier, from {was_with or 'none'} to {now_with or 'none'}", number)
     for fact in counts.keys() - {"supplier_id"}:
         effects.add(effects.FACTS, LABELS[fact], counts[fact])
+
+
+def _list_facts(sites: list[SiteChange]) -> None:
+    for heading, some in (
+        (effects.CHANGED, [site for site in sites if site.before]),
+        (effects.ADDED, [site for site in sites if not site.before]),
+    ):
+        texts = (_old_and_new(site, step.update) for site in some for step in site.steps)
+        effects.list_some(heading, texts, sum(len(site.steps) for site in some))
+
+
+def _old_and_new(site: SiteChange, update: FactUpdate) -> str:
+    """Describe an update by each fact's old and new value on its date, including any fact that follows from it."""
+    day = update.effective_from
+    was, now = facts_on(site.before, day), facts_on(site.after, day) or Facts()
+    values = [
+        f"{LABELS[fact]}: {f'{as_text(old) or NONE} to ' if was else ''}{as_text(new) or NONE}"
+        for fact, old, new in zip(Facts._fields, was or now, now, strict=True)
+        if old != new or fact in update.facts
+    ]
+    return f"{site.mprn}, from {spoken(day)}. {'; '.join(values) or 'No fact is stated'}"

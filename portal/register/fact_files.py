@@ -1,5 +1,6 @@
 """Loads a file of meter points' facts. Its rows are compared with the register in Polars, and repeats are skipped."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
@@ -13,11 +14,11 @@ from portal.intake.frames import ROW
 from portal.intake.kinds import Intake
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, market_of
-from portal.register import changes, facts, safeguards
+from portal.register import changes, facts, queries, safeguards
 from portal.register.changes import FactUpdate, SiteChange
 from portal.register.facts import LABELS, Facts
 from portal.register.models import FactPeriod, MeterPoint
-from portal.register.timeline import facts_on
+from portal.register.timeline import DatedFacts
 from portal.store import bulk
 
 MPRN, DAY = "MPRN", "Effective From"
@@ -89,48 +90,68 @@ def _check(intake: Intake, rows: pl.DataFrame) -> None:
 
 
 def _record(intake: Intake, rows: pl.DataFrame) -> None:
-    numbers: dict[tuple[int, date], int] = {}  # row numbers of the updates that the safeguards check
-    counts, may_be_too_large = intake.report.counts, _large_mecs(rows)
+    numbers: dict[tuple[int, date], int] = {}  # row numbers of the updates that the forms' safeguards check
+    counts, large = intake.report.counts, {}
 
     def batches() -> Iterator[list[FactUpdate]]:
         done = 0
         for batch in _by_site(rows):
             updates = _updates(candidates := rows_that_may_change(batch))
-            numbers.clear()
-            for row, (mprn, day, stated) in zip(candidates[ROW].to_list(), updates, strict=True):
-                if intake.by_hand or stated.get("mec_kw") in may_be_too_large:
-                    numbers[mprn, day] = row
+            if intake.by_hand:
+                numbers.clear()
+                numbers.update(zip((update[:2] for update in updates), candidates[ROW].to_list(), strict=True))
             yield updates
             intake.progress(done := done + batch.height, rows.height)
 
     for site in changes.record_batches(batches(), intake.load):
         counts["meter points changed" if site.before else "meter points added"] += 1
-        for step in site.steps if numbers else ():
-            if row := numbers.get((site.mprn, step.update.effective_from)):
-                _apply_safeguards(intake, row, site, step.update)
-
-
-def _large_mecs(rows: pl.DataFrame) -> set[str]:
-    mecs = rows["MEC"].unique() if "MEC" in rows.columns else ()
-    return {mec for mec in mecs if mec and float(mec) > min(facts.MINIGENERATION_UP_TO_KW.values())}
+        if periods := safeguards.newly_too_large(site):
+            large[site.mprn] = periods
+        if intake.by_hand and not safeguards.is_new(site):
+            for step in site.steps:
+                _apply_safeguards(intake, numbers[step.update[:2]], site, step.update)
+    _report_large_mecs(intake, rows, large)
 
 
 def _apply_safeguards(intake: Intake, row: int, site: SiteChange, update: FactUpdate) -> None:
     report, today = intake.report, clock.today()
-    if intake.by_hand and not safeguards.is_new(site):
-        for column, cause in safeguards.objections(site, update, today):
-            report.fault(row, column, cause)
-        report.needs_reason_for.update(safeguards.reasons_needed(update, today))
-    now = facts_on(site.after, update.effective_from)
-    if now and update.facts.keys() & {"mec_kw", "phases"} and (cause := safeguards.too_large(now)):
-        report.warn(row, "MEC", cause)
+    for column, cause in safeguards.objections(site, update, today):
+        report.fault(row, column, cause)
+    for column, what in safeguards.reasons_needed(update, today):
+        report.confirm(row, column, f"this records {what} for {site.mprn} from {clock.spoken(update.effective_from)}")
+        report.needs_reason_for.add(what)
+
+
+def _report_large_mecs(intake: Intake, rows: pl.DataFrame, large: dict[int, list[DatedFacts]]) -> None:
+    """Ask for an MEC that is too large for one phase to be confirmed, if the file or the register states one phase.
+
+    The others are counted: a large generator is no mistake, and where phases were never stated one is only assumed.
+    """
+    report = intake.report
+    for mprns in bulk.batched(large, BATCH_ROWS):
+        timelines, in_file = queries.timelines(mprns), defaultdict(list)
+        theirs = rows.filter(pl.col(MPRN).is_in(mprns)).sort(pl.col(DAY).cast(pl.String))
+        for row, update in zip(theirs[ROW], _updates(theirs), strict=True):
+            if update.facts.keys() & {"mec_kw", "phases"}:
+                in_file[update.mprn].append((row, update))
+        for mprn in mprns:
+            for day, _, now in large[mprn]:
+                begun = [(row, update.facts) for row, update in in_file[mprn] if update.effective_from <= day]
+                phases = [timelines[mprn].stated("phases", day), *(stated.get("phases") for _, stated in begun)]
+                if (now.mec_kw or 0) > facts.MINIGENERATION_UP_TO_KW[3]:
+                    report.counts["MECs above 50 kW, which get no export"] += 1
+                elif "1" not in phases:
+                    report.counts["MECs above 17 kW with no phases stated"] += 1
+                else:
+                    cause = f"{safeguards.too_large(now)}. If it is loaded, {mprn} is paid on this MEC"
+                    report.confirm(begun[-1][0] if begun else None, "MEC", f"{cause} from {clock.spoken(day)}")
 
 
 def _list_missing(intake: Intake, market: str, in_file: pl.Series) -> None:
     for known in bulk.joined(MeterPoint.unscoped.filter(mprn__range=MPRN_RANGES[market]), "mprn"):
         mprns = pl.Series(np.fromstring(known, np.int64, sep=bulk.SEPARATOR))
         for mprn in mprns.filter(~mprns.is_in(in_file.implode())).sort():
-            intake.report.counts["meter points that the snapshot lacks"] += 1
+            intake.report.unchanged["meter points that the snapshot lacks"] += 1
             intake.report.warn(None, "MPRN", f"{mprn} is not in the snapshot, and is not changed")
 
 

@@ -1,4 +1,4 @@
-"""Applies the forms' checks to an uploaded file, so that an upload cannot do what a form would refuse."""
+"""Applies the forms' checks to a file. An upload cannot do what a form would refuse."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -7,13 +7,13 @@ from portal.market import clock
 from portal.register import facts
 from portal.register.changes import FactUpdate, SiteChange
 from portal.register.facts import Facts
-from portal.register.timeline import facts_on
+from portal.register.timeline import DatedFacts, facts_on
+
+_ONE_PHASE_KW = facts.MINIGENERATION_UP_TO_KW[1]
 
 
 def is_new(site: SiteChange) -> bool:
-    """Return whether a site has no facts yet, or none since its load was undone. The forms' checks then
-    do not apply.
-    """
+    """Return whether a site has no facts yet, or none since its load was undone. No form then applies to it."""
     return all(period.facts == Facts() for period in site.before)
 
 
@@ -36,14 +36,27 @@ def too_large(now: Facts) -> str:
     if not now.mec_kw or now.mec_kw <= most:
         return ""
     phases = "one phase" if now.phases == 1 else "three phases"
-    return f"{now.mec_kw} kW is above minigeneration's {most} kW for {phases}"
+    return f"{facts.as_text(now.mec_kw)} kW is above minigeneration's {most} kW for {phases}"
 
 
-def reasons_needed(update: FactUpdate, today: date) -> Iterator[str]:
+def newly_too_large(site: SiteChange) -> list[DatedFacts]:
+    """Return the first period of each size of MEC that a change leaves above minigeneration, and that was not there."""
+    by_size: dict[object, DatedFacts] = {}
+    for period in site.after:
+        now = period.facts
+        if now.mec_kw and now.mec_kw > _ONE_PHASE_KW and too_large(now):
+            was = facts_on(site.before, period.first_day) or Facts()
+            if (was.mec_kw, was.phases) != (size := (now.mec_kw, now.phases)):
+                by_size.setdefault(size, period)
+    return list(by_size.values())
+
+
+def reasons_needed(update: FactUpdate, today: date) -> Iterator[tuple[str, str]]:
+    """Yield the column and name of each thing in an update for which a form would ask a reason."""
     code = update.facts.get("non_participation")
     if code == facts.NTNP and update.effective_from < today:
-        yield "a retrospective NTNP"
+        yield "Non Participation", "a retrospective NTNP"
     if code in (facts.DEFERRED, facts.DEFERRED_BY_ESBN):
-        yield "a code 04"
+        yield "Non Participation", "a code 04"
     if "smart_eligible" in update.facts:
-        yield "a change of eligibility for a smart meter"
+        yield "Smart Eligible", "a change of eligibility for a smart meter"

@@ -10,6 +10,7 @@ from portal.refusal import Refusal
 from portal.register import queries
 from tests.support.browser import act_as, follow, grave_faults
 from tests.support.market import site, validated
+from tests.support.pages import set_today
 
 ONE, THREE, OLD = 10_000_000_001, 10_000_000_002, 10_000_000_003
 HEADER = ["MPRN", "Form", "Reference", "MEC"]
@@ -54,7 +55,6 @@ def test_an_nc6_at_its_limit_can_be_drawn_for_audit_and_an_nc7_cannot(sites):
         ([THREE, "NC7", "A-2", "51"], "Row 3, MEC: 51 kW is above minigeneration"),
         ([THREE, "NC6", "A-1", "5"], "Row 3, Reference: NC6 form A-1 is already recorded"),
         ([10_000_000_009, "NC6", "A-2", "5"], "Row 3, MPRN: 10000000009 is not a meter point"),
-        ([OLD, "NC6", "A-2", "4"], "Row 3, MEC: 10000000003 has this MEC already"),
         ([ONE, "NC6", "A-2", "5"], "Row 3"),
     ],
 )
@@ -64,11 +64,31 @@ def test_one_bad_form_refuses_the_file(sites, row, cause):
     assert (Application.unscoped.count(), mecs(clock.today()), sites.new_files("S01")) == (0, [None, None], [])
 
 
-def test_replacing_an_mec_is_warned_of(sites):
-    assert (
-        "replaces the MEC of 4.0000000 kW"
-        in sites.load("mec-forms", [HEADER, [OLD, "NC6", "B", "5"]]).problems.get().cause
-    )
+def test_a_preview_shows_the_mec_that_a_form_replaces(sites):
+    output = sites.command("load", "mec-forms", sites.file([HEADER, [OLD, "NC6", "B", "5"]]), "--dry-run")
+    assert "MECs replaced: 1." in output
+    assert f"{OLD}, from {clock.spoken(clock.today())}. MEC: 4 to 5." in output
+
+
+def test_a_form_with_the_sites_present_mec_is_processed_with_the_rest(sites):
+    sites.load("mec-forms", [*FORMS, [OLD, "NC6", "B", "4"]])
+    assert (Application.unscoped.filter(state="processed").count(), sites.new_files("S02")) == (3, [])
+
+
+def test_the_last_file_of_forms_stands(sites):
+    bad = [HEADER, [ONE, "NC7", "B", "16"]]
+    assert [sites.load("mec-forms", rows).state for rows in (FORMS, bad, FORMS, FORMS)][2:] == ["loaded", "passed-over"]
+    assert (mecs(clock.today())[0], Application.unscoped.count()) == (6, 3)
+
+
+def test_an_old_file_that_would_take_back_a_later_form_needs_confirming(sites, monkeypatch):
+    sites.load("mec-forms", FORMS)
+    set_today(monkeypatch, clock.today() + clock.DAY)
+    sites.load("mec-forms", [HEADER, [ONE, "NC7", "B", "16"]])
+    with pytest.raises(Refusal, match="The load puts back 6 kW on one phase from today"):
+        sites.load("mec-forms", FORMS)
+    sites.command("load", "mec-forms", sites.file(FORMS), "--confirm")
+    assert mecs(clock.today())[0] == 6
 
 
 def test_an_undone_file_frees_its_references(sites):

@@ -1,6 +1,6 @@
 """Dry runs, the preview of an upload, the hold on an unattended file, and undoing, on sites with issued days."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
@@ -16,6 +16,7 @@ from portal.operations.models import AuditEvent, Job
 from portal.register import queries
 from tests.portal.intake.test_every_kind import everything
 from tests.support.market import csv_rows, site, validated
+from tests.support.pages import set_today
 
 FIRST = 10000000001
 JULY = "2025-07-01"
@@ -62,7 +63,8 @@ def troubles():
     return [trouble.text for trouble in alerts.current(timezone.now()) if "feed's file" in trouble.text]
 
 
-def test_a_dry_run_says_what_would_happen_and_leaves_nothing(market, settings):
+def test_a_dry_run_says_what_would_happen_and_leaves_nothing(market, settings, monkeypatch):
+    set_today(monkeypatch, date(2025, 7, 6))  # the 4th and 5th have ended, and are not issued
     deemed_sites(market, 4)
     rows = [*moves(2, "2025-07-02"), site(FIRST + 2, JULY, MEC="5"), site(FIRST + 3, "2025-07-03", Non_Participation=2)]
     path, bad, before = market.file(rows), market.file(moves(1, Supplier="S09")), everything(settings)
@@ -70,12 +72,22 @@ def test_a_dry_run_says_what_would_happen_and_leaves_nothing(market, settings):
         "  Facts. MEC: 1.",
         "  Facts. Non Participation: 1.",
         "  Facts. Supplier, from S01 to S02: 2.",
+        "  Meter points. Whose export goes to another supplier: 2.",
+        "  Meter points. Whose export is deemed from another MEC: 1.",
+        "  Meter points. Whose export stops: 1.",
         "  Meter points. With a change that reaches behind issued days: 4.",
         "  Meter points. With issued days that move or are withdrawn: 3.",
         "  Messages. 301 to S01: 1.",
         "  Issued site-days. Are withdrawn from S01 in the next run: 1.",
         "  Issued site-days. Move from S01 to S02 in the next run: 4.",
         "  Issued site-days. Stay as issued, though the rules would now give another value: 3.",
+        "  Site-days not yet issued. Are deemed from another MEC: 2.",
+        "  Site-days not yet issued. Go to S02 instead of S01: 4.",
+        "  Site-days not yet issued. Stop, and do not go to S01: 2.",
+        "  Changed. 10000000001, from 2 July 2025. Supplier: S01 to S02.",
+        "  Changed. 10000000002, from 2 July 2025. Supplier: S01 to S02.",
+        "  Changed. 10000000003, from 1 July 2025. MEC: 4 to 5.",
+        "  Changed. 10000000004, from 3 July 2025. Non Participation: none to 02.",
         "Dry run: nothing was changed.",
     ]
     with pytest.raises(CommandError, match="S09 is not a known supplier"):

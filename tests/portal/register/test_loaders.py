@@ -3,6 +3,8 @@ from decimal import Decimal
 
 import pytest
 
+from portal.access.scope import SERVER
+from portal.intake.pipeline import load_files
 from portal.refusal import Refusal
 from portal.register import queries
 from portal.register.facts import Facts
@@ -67,10 +69,65 @@ def test_every_fault_is_named_and_nothing_is_loaded(market, people):
     assert not MeterPoint.unscoped.exists()
 
 
-@pytest.mark.parametrize(("mec", "phases", "warnings"), [("17", 1, 0), ("17.1", 1, 1), ("50", 3, 0), ("50.1", 3, 1)])
-def test_an_mec_above_minigeneration_loads_with_a_warning(market, mec, phases, warnings):
-    assert market.sites(site(MPRN, JUNE, MEC=mec, Phases=phases)).warnings == warnings
-    assert facts().mec_kw == Decimal(mec)
+@pytest.mark.parametrize(
+    ("mec", "phases", "counted"),
+    [("17", 1, ""), ("50", 3, ""), ("42", "", "no phases stated: 1"), ("50.1", 1, "get no export: 1")],
+)
+def test_an_mec_that_is_not_in_doubt_loads_unasked(market, mec, phases, counted):
+    load = market.sites(site(MPRN, JUNE, MEC=mec, Phases=phases))
+    assert (facts().mec_kw, load.warnings, counted in load.summary) == (Decimal(mec), 0, True)
+
+
+@pytest.mark.parametrize("kind", ["meter-points", "meter-point-snapshot"])
+@pytest.mark.parametrize(
+    ("before", "stated"),
+    [
+        (None, {"MEC": "17.0000001", "Phases": 1}),
+        (None, {"MEC": "50", "Phases": 1}),
+        ({"MEC": "4.2", "Phases": 1}, {"MEC": "42"}),
+        ({"MEC": "4.2"}, {"MEC": "42", "Phases": 1}),
+        ({"MEC": "42", "Phases": 3}, {"Phases": 1}),
+    ],
+)
+def test_a_large_mec_on_one_stated_phase_needs_confirming_once(market, kind, before, stated):
+    if before:
+        market.sites(site(MPRN, "2025-01-01", **before))
+    entries, path = Entry.unscoped.count(), market.file([site(MPRN, JUNE, **stated)])
+    with pytest.raises(Refusal, match=f"Row 2, MEC: .* above minigeneration's 17 kW for one phase.* {MPRN}"):
+        load_files(kind, [path], SERVER)
+    assert Entry.unscoped.count() == entries
+    load_files(kind, [path], SERVER, confirm=True)
+    assert (facts().mec_kw > 17, facts().phases) == (True, 1)
+    assert market.load(kind, [site(MPRN, "2025-07-01", **stated, MIC="12")]).state == "loaded"
+
+
+def test_backdating_one_phase_under_a_later_large_mec_needs_confirming(market):
+    market.sites(site(MPRN, "2025-01-01", MEC="4", Phases=3), site(MPRN, JUNE, MEC="42"))
+    with pytest.raises(Refusal, match="paid on this MEC from 1 June 2025"):
+        market.sites(site(MPRN, "2025-03-01", Phases=1))
+
+
+@pytest.mark.parametrize(
+    ("fact", "one", "other"), [("MEC", "4", "5"), ("MEC", "4", "none"), ("Supplier", "S01", "S02")]
+)
+def test_two_values_for_a_fact_on_one_date_are_refused(market, fact, one, other):
+    with pytest.raises(Refusal, match=f"Row 4, {fact}: row 2 gives another value"):
+        market.sites(site(MPRN, JUNE, **{fact: one}), site(MPRN + 1, JUNE), site(MPRN, "1 June 2025", **{fact: other}))
+    assert not MeterPoint.unscoped.exists()
+
+
+@pytest.mark.parametrize("kind", ["meter-points", "meter-point-snapshot"])
+def test_the_last_file_of_meter_points_stands(market, kind):
+    market.sites(site(MPRN, "2025-01-01", Supplier="S01", MEC="3"), site(MPRN + 1, "2025-01-01"))
+    good, bad = [site(MPRN, JUNE, Supplier="S02", MEC="4")], [site(MPRN, JUNE, Supplier="S01", MEC="14")]
+    states = [market.load(kind, rows).state for rows in (good, bad, good, good)]
+    assert (states, facts().supplier_id, facts().mec_kw) == (["loaded"] * 3 + ["passed-over"], "S02", 4)
+
+
+def test_the_last_file_of_suppliers_stands(market):
+    good, bad = ([{"Supplier ID": "S01", "Name": name}] for name in ("Right", "Wrong"))
+    states = [market.load("suppliers", rows).state for rows in (good, bad, good, good)]
+    assert (states, Supplier.unscoped.get(pk="S01").name) == (["loaded"] * 3 + ["passed-over"], "Right")
 
 
 def test_a_supplier_keeps_what_a_file_leaves_empty(market):

@@ -1,7 +1,11 @@
+import io
 from datetime import date
 
+import openpyxl
 import pytest
 
+from portal.access.scope import SERVER
+from portal.intake.pipeline import load_files
 from portal.refusal import Refusal
 from portal.register import queries
 from tests.support.market import site
@@ -29,8 +33,46 @@ def test_an_empty_cell_clears_and_a_missing_column_or_meter_point_changes_nothin
     assert set(held().values()) == {("S01", 4, 12)}
 
 
-def test_a_cell_that_a_short_row_lacks_clears_nothing(market, sites):
-    market.load("meter-point-snapshot", f"MPRN,Effective From,MEC\n{ONE},{DAY}\n{TWO},{DAY},\n".encode())
+def test_a_short_row_needs_confirming_and_a_cell_that_it_lacks_clears_nothing(market, sites):
+    path = market.file(f"MPRN,Effective From,MEC\n{ONE},{DAY}\n{TWO},{DAY},\n".encode())
+    with pytest.raises(Refusal, match=r"(?s)needs confirming.*Row 2"):
+        load_files("meter-point-snapshot", [path], SERVER)
+    load_files("meter-point-snapshot", [path], SERVER, confirm=True)
+    assert (held()[ONE][1], held()[TWO][1]) == (4, None)
+
+
+def workbook(mec):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in (["MPRN", "Effective From", "MEC"], *([mprn, DAY, mec] for mprn in (ONE, TWO, THREE))):
+        book.active.append(row)
+    book.save(file)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "suffix", "cause"),
+    [
+        ([site(mprn, DAY, MEC="#N/A") for mprn in (ONE, TWO, THREE)], ".csv", "Row 2, MEC: .*#N/A"),
+        (lambda: workbook("#N/A"), ".xlsx", "Row 2, MEC: .*#N/A"),
+        (lambda: workbook("=2+2"), ".xlsx", "Row 2, MEC: .*formula"),
+    ],
+)
+def test_a_spreadsheets_errors_clear_no_mec_even_when_confirmed(market, sites, content, suffix, cause):
+    path = market.file(content() if callable(content) else content, suffix)
+    with pytest.raises(Refusal, match=cause):
+        load_files("meter-point-snapshot", [path], SERVER, confirm=True)
+    assert (set(held().values()), market.new_files("S01")) == ({("S01", 4, 12)}, [])
+
+
+def test_a_misspelt_heading_needs_confirming(market, sites):
+    with pytest.raises(Refusal, match=r"(?s)needs confirming.*Suplier"):
+        market.load("meter-point-snapshot", [site(ONE, DAY, Suplier="S02", MEC="4")])
+
+
+@pytest.mark.parametrize("empty", ["NULL", "N/A", "-", "\\N"])
+def test_a_word_for_empty_clears_in_a_snapshot_and_records_nothing_in_the_feed(market, sites, empty):
+    market.sites(site(ONE, DAY, MEC=empty))
+    market.load("meter-point-snapshot", [site(TWO, DAY, MEC=empty)])
     assert (held()[ONE][1], held()[TWO][1]) == (4, None)
 
 
