@@ -17,7 +17,8 @@ from tests.support.market import Market
 from tests.support.people import People
 from tests.support.processes import Processes
 
-TIER_OF_FIXTURE = {"browser_page": "browser", "processes": "installation"}
+SLOW_TIERS = ["browser", "installation", "postgresql", "web", "hypothesis"]
+TIER_OF_FIXTURE = {"browser_page": "browser", "processes": "installation", "people": "web", "site": "web"}
 LONGEST = [
     "tests/pages/test_demo_pages.py",
     "tests/portal/service/test_backups.py",
@@ -44,7 +45,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         for fixture in TIER_OF_FIXTURE.keys() & item.fixturenames:
             item.add_marker(TIER_OF_FIXTURE[fixture])
-        if any(item.get_closest_marker(tier) for tier in ("browser", "installation", "postgresql")):
+        if any(item.get_closest_marker(tier) for tier in SLOW_TIERS):
             item.add_marker("slow")
     yield
     places = {name: place for place, name in enumerate(LONGEST)}

@@ -11,7 +11,7 @@ from portal.accounts import ssh_keys
 from portal.accounts.models import User
 from portal.intake.models import Load
 from portal.market import clock
-from portal.operations import jobs
+from portal.operations import jobs, parameter_changes
 from portal.operations.models import Job
 from unmetered.demo import EMPTY
 from unmetered.models import CouncilList
@@ -27,6 +27,7 @@ def add(people):
             key = asyncssh.generate_private_key("ssh-ed25519").export_public_key().decode()
             ssh_keys.add(person.user, "Collector", key, SERVER)
     _hold_a_run(people["esbn"])
+    parameter_changes.draft(parameters.CAPACITY_FACTOR, "10", clock.today() - 7 * clock.DAY, "An example", SERVER)
     leaver = User.objects.create_user("leaver", "leaver@example.org", role=Role.ESBN, is_active=False)
     colleague = f"/accounts/users/{people['supplier'].user.pk}/"
     return {

@@ -18,10 +18,10 @@ PREPARE = """
 import django; django.setup()
 from django.core.management import call_command
 from portal.access.scope import SERVER
-from portal.intake import uploading
+from portal.intake import uploads
 call_command("migrate", verbosity=0)
 content = b"Supplier ID,Name\\nS01,By the queue\\n"
-uploading.upload("suppliers", "sent.csv", len(content), [content], SERVER)
+uploads.upload("suppliers", "sent.csv", len(content), [content], SERVER)
 """
 
 
