@@ -1,15 +1,29 @@
-"""The alert that tells a supplier of its withdrawn bills."""
+"""The alerts that tell staff of a council's list that is held, and a supplier of its withdrawn bills."""
 
 from collections.abc import Iterator
 from datetime import datetime
 
-from django.db.models import Count, Max
+from django.db.models import Count, Exists, Max, OuterRef
+from django.urls import reverse
 
+from portal.access import roles
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.market.parties import NI
-from portal.operations.alerts import NEWS_REACH, News, news
+from portal.operations.alerts import NEWS_REACH, Alert, News, alert_check, news
+from portal.operations.models import Job
 from portal.web.links import address
+from unmetered.models import CouncilList
+
+
+@alert_check
+def held_lists(now: datetime) -> Iterator[Alert]:
+    """Yield an alert for each recent list from the API that was not applied, until it or a later one is."""
+    later = CouncilList.unscoped.filter(mprn=OuterRef("mprn"), id__gte=OuterRef("id")).exclude(applied_at=None)
+    held = CouncilList.unscoped.filter(~Exists(later), job__state=Job.State.REFUSED, received_at__gte=now - NEWS_REACH)
+    for list_id, name, mprn in held.order_by("id").values_list("id", "name", "mprn")[:10]:
+        text = f"The council's list {name} for {mprn} came by the API, and is held until a person checks and applies it"
+        yield Alert(f"council-list:{list_id}", text, reverse("unmetered:council-list", args=[list_id]), roles.NIE)
 
 
 @news("withdrawn-bills", "Withdrawn bills", market=NI)

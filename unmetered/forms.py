@@ -81,7 +81,23 @@ class ItemForm(forms.Form):
         explain_if_empty(self.fields["type_code"], "Add an item type first.")
 
 
-class ItemTypeForm(forms.Form):
+class ConfirmingForm(forms.Form):
+    """A form whose box to tick appears once a value needs confirming, as it would in a file."""
+
+    confirmed = forms.CharField(label="I have checked this, and it is right", required=False, widget=forms.HiddenInput)
+    """The doubt that was shown, so that a tick does not cover a value that was typed afterwards."""
+
+    def require_confirmation(self, field: str, doubt: str) -> None:
+        self.order_fields([name for name in self.fields if name != "confirmed"])
+        if not doubt:
+            self.cleaned_data["confirmed"] = ""
+            return
+        self.fields["confirmed"].widget = forms.CheckboxInput({"value": doubt}, check_test=lambda _: False)
+        if self.cleaned_data["confirmed"] != doubt:
+            self.add_error(field, f"{doubt[0].upper()}{doubt[1:]}. If it is right as it is, tick the box below.")
+
+
+class ItemTypeForm(ConfirmingForm):
     code = CellField(item_types.read_code, label="Type code")
     description = CellField(cells.text(200), label="Description")
     charge_code = CellField(
@@ -104,7 +120,6 @@ class ItemTypeForm(forms.Form):
         required=False,
         help_text="Empty means from the start. A date in or before a billed month marks its bills for correction.",
     )
-    confirmed = forms.BooleanField(label="I have checked these billing watts", required=False, widget=forms.HiddenInput)
 
     def clean(self) -> None:
         data = self.cleaned_data
@@ -115,10 +130,7 @@ class ItemTypeForm(forms.Form):
         except ValueError as error:
             raise forms.ValidationError(f"{str(error)[0].upper()}{str(error)[1:]}.") from None
         data["installed_w"], data["billing_w"] = watts
-        if warning := item_types.wattage_warning(*watts):
-            self.fields["confirmed"].widget = forms.CheckboxInput()
-            if not data["confirmed"]:
-                self.add_error("billing_w", f"{warning}. Correct that, or tick the box below to confirm it.")
+        self.require_confirmation("billing_w", item_types.WattsCheck().doubt(data["code"], *watts))
 
 
 class LeaveForm(RebillForm):
@@ -149,7 +161,7 @@ class DimmingForm(forms.Form):
             raise forms.ValidationError(f"{error}.") from None
 
 
-class HoursForm(forms.Form):
+class HoursForm(ConfirmingForm):
     calendar = CellField(calendars.read_name, label="Calendar", help_text="A new name makes a new calendar.")
     first_day = DayField(label="From")
     last_day = DayField(label="To")
@@ -158,6 +170,11 @@ class HoursForm(forms.Form):
         label="Hours",
         help_text="The range's total, spread evenly over its days. Keep to a month or less, to follow the seasons.",
     )
+
+    def clean(self) -> None:
+        if not self.errors:
+            self.hours = calendars.Hours(*(self.cleaned_data[name] for name in calendars.Hours._fields[:4]))
+            self.require_confirmation("total", calendars.doubt(self.hours))
 
 
 class GenerateForm(forms.Form):

@@ -27,7 +27,7 @@ _UNLESS_CODED = "Needed unless the charge code is a generic LED's"
 
 def load_types(intake: Intake) -> None:
     lock.acquire()
-    report = intake.report
+    report, check = intake.report, item_types.WattsCheck()
     stored = {(w.item_type_id, w.effective_from): (w.installed_w, w.billing_w) for w in TypeWattage.unscoped.all()}
     codes = set(ItemType.unscoped.values_list("code", flat=True))
     spellings = {code.lstrip("0"): code for code in codes}
@@ -48,25 +48,15 @@ def load_types(intake: Intake) -> None:
         if definition.code not in codes and (known := spellings.get(definition.code.lstrip("0"))):
             cause = f"{definition.code} is type {known} but for its leading zeros, which a spreadsheet drops"
             report.fault(record.row, "Type Code", f"{cause}. Write {known}")
-        elif day == ALWAYS and stored.get((definition.code, day), watts) != watts:
-            report.warn(record.row, "Effective From", "with no date, these watts replace the type's from the start")
-        if stored.get((definition.code, day)) != watts and (warning := item_types.wattage_warning(*watts)):
-            _require_confirmation(intake, record.row, warning)
+        if stored.get((definition.code, day)) != watts and (doubt := check.doubt(definition.code, *watts)):
+            report.confirm(record.row, "Billing Watts", doubt)
     report.refuse_if_faulty()
+    report.counts["wattages replaced from the start"] += sum(
+        day == ALWAYS and stored.get((code, day), new[2:4]) != new[2:4] for (code, day), new in seen.items()
+    )
     with intake.keeping(ItemType.unscoped.all(), TypeWattage.unscoped.all()):
         added, changed, marked = item_types.record(list(seen.values()), intake.scope.actor)
     report.counts.update({"item types added": added, "item types changed": changed, _CORRECTIONS: marked})
-
-
-def _require_confirmation(intake: Intake, row: int, warning: str) -> None:
-    """Make a person confirm doubtful watts, by a reason on the preview or by running the command. A feed is refused."""
-    if intake.load.is_feed:
-        intake.report.fault(
-            row, "Billing Watts", f"{warning}. Correct that, or upload the file on a page to confirm it"
-        )
-    else:
-        intake.report.warn(row, "Billing Watts", warning)
-        intake.report.needs_reason_for.add("billing watts below or far above the rating")
 
 
 TYPES = Kind(
@@ -80,8 +70,20 @@ TYPES = Kind(
     columns=[
         Column("Type Code", item_types.read_code, hint="Up to 30 letters and digits"),
         Column("Description", cells.text(200)),
-        Column("Installed Watts", item_types.read_watts, optional=True, hint=f"The nominal rating. {_UNLESS_CODED}"),
-        Column("Billing Watts", item_types.read_watts, optional=True, hint=f"Circuit watts. {_UNLESS_CODED}"),
+        Column(
+            "Installed Watts",
+            item_types.read_watts,
+            optional=True,
+            units=("W", "Watts"),
+            hint=f"The nominal rating. {_UNLESS_CODED}",
+        ),
+        Column(
+            "Billing Watts",
+            item_types.read_watts,
+            optional=True,
+            units=("W", "Watts"),
+            hint=f"Circuit watts. {_UNLESS_CODED}",
+        ),
         Column(
             "Effective From",
             cells.day,
@@ -114,8 +116,8 @@ def load_hours(intake: Intake) -> None:
             if clash[1][1:] != hours[1:]:
                 report.fault(record.row, "From", f"row {clash[0]} gives this calendar hours for some of the same days")
             continue
-        if cause := calendars.warning(hours):
-            report.warn(record.row, "To", cause)
+        if cause := calendars.doubt(hours):
+            report.confirm(record.row, "To", cause)
         covered.update(dict.fromkeys(keys, (record.row, hours)))
         ranges.append(hours)
         if len(covered) > MAX_CALENDAR_DAYS:
@@ -134,14 +136,14 @@ HOURS = Kind(
     title="Burning hours",
     description=(
         "A calendar's hours for a range of days, spread evenly over them. They replace what those days had. "
-        "A range longer than a month gets a warning. "
+        "A range longer than a month needs confirming, unless it is 24 hours a day. "
         f"A row may cover {calendars.LONGEST_RANGE_DAYS:,} days, and a file {MAX_CALENDAR_DAYS:,}."
     ),
     columns=[
         Column("Calendar", calendars.read_name, hint="A name. A new name makes a new calendar"),
         Column("From", cells.day),
         Column("To", cells.day),
-        Column("Hours", calendars.read_hours, hint="The whole range's total"),
+        Column("Hours", calendars.read_hours, units=("h", "hrs"), hint="The whole range's total"),
     ],
     example=[["Example dusk to dawn", "2026-04-01", "2026-04-30", "270"]],
     loaders=roles.NIE,
@@ -225,8 +227,9 @@ def load_inventory(intake: Intake) -> None:
             report.fault(
                 record.row, "Count", f"row {row} has this item for the same date. Give one row, with the total"
             )
-        elif row != record.row:
-            report.warn(record.row, "Count", f"this repeats row {row}. The two counts are not added together")
+        elif row != record.row and count.number:
+            cause = f"this repeats row {row}, and the two counts are not added together. Give one row, with the total"
+            report.confirm(record.row, "Count", cause)
     report.refuse_if_faulty()
     rows, marked = inventory.record([count for _, count in seen.values()], intake.scope.actor, intake.load)
     report.counts.update({"inventory rows recorded": rows, _CORRECTIONS: marked})

@@ -1,4 +1,4 @@
-"""The billing day, and the thresholds for a large change. All are our own choices."""
+"""The billing day, and the thresholds for a large change and for doubtful billing watts. All are our own choices."""
 
 from functools import partial
 
@@ -22,4 +22,14 @@ CONSUMPTION_CHANGE = _parameter(
     cells.whole(0, 1000),
     unit="%",
     note="Ours: above the third by which dusk-to-dawn hours grow from one month to the next",
+)
+MOST_BILLING_SHARE = _parameter(
+    "unmetered.most_billing_share",
+    "Billing watts need confirming above this share of the rating, plus the allowance for control gear",
+    "150",
+    cells.whole(100, 1000),
+    unit="%",
+)
+GEAR_ALLOWANCE = _parameter(
+    "unmetered.gear_allowance", "Allowance for a small lamp's control gear", "15", cells.whole(0, 1000), unit="W"
 )

@@ -38,15 +38,15 @@ class Lights:
             [self.FIRST, "2024-01-01", "SOX55", "Dusk", 100], [self.SECOND, "2024-01-01", "SIGN", "Continuous", 5]
         )
 
-    def types(self, *rows):
+    def types(self, *rows, confirm=False):
         header = ["Type Code", "Description", "Installed Watts", "Billing Watts", "Effective From", "Charge Code"]
-        return self.market.load("unmetered-types", padded(header, rows))
+        return self.market.load("unmetered-types", padded(header, rows), confirm=confirm)
 
-    def hours(self, *rows):
-        return self.market.load("burning-hours", [["Calendar", "From", "To", "Hours"], *rows])
+    def hours(self, *rows, confirm=False):
+        return self.market.load("burning-hours", [["Calendar", "From", "To", "Hours"], *rows], confirm=confirm)
 
-    def inventory(self, *rows):
-        return self.market.load("unmetered-inventory", padded(INVENTORY, rows))
+    def inventory(self, *rows, confirm=False):
+        return self.market.load("unmetered-inventory", padded(INVENTORY, rows), confirm=confirm)
 
     def rates(self, *rows):
         return self.market.load("duos-rates", [["DUoS Group", "From", "To", "Unit Rate"], *rows])

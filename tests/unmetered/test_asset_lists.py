@@ -9,28 +9,16 @@ from django.core.management import CommandError
 from portal.operations.models import Job
 from tests.support.market import body, site
 from tests.support.repeats import taken_again
+from tests.unmetered.support import USUAL, send, take, watts
 from unmetered.council import plans, wattages
 from unmetered.models import Correction, CouncilList, InventoryEntry, ItemType
-
-USUAL = ("--watts", "Wattage", "--calendar", "Continuous", "--circuit-watts")
-API = "/api/v1/unmetered/council-lists/"
-
-
-def take(lights, rows, *options, day="2025-01-01", mprn=None):
-    return lights.market.command(
-        "load_asset_list", mprn or lights.FIRST, lights.market.file(rows), "--from", day, *options
-    )
-
-
-def watts(lights, month="2025-04"):
-    lights.bill(month)
-    return {mprn: kwh / Decimal("0.72") for mprn, _, _, kwh in lights.sent()}
 
 
 @pytest.mark.parametrize(
     ("cell", "expected"),
     [
         *[("2x36", 72), ("2 X 36W", 72), ("36W x 2", 72), ("70W SON", 70), ("66 (LED)", 66), ("0.25kW", 250)],
+        *[("7.0E+01", 70), ("70 W", 70), ("1547.25 W", Decimal("1547.25")), ("1547.25 kWh", None)],
         *[("4200450000100", 45), ("50-70", None), ("70W/100W", None), ("twin 36W", None), ("70?", None)],
         *[("0", None), ("-70", None), ("see row 12", None), ("to be surveyed", None)],
     ],
@@ -44,11 +32,11 @@ def test_counts_and_exclusions_are_applied_and_remembered(lights):
     rows = [
         ["Asset", "Wattage", "Lamps", "Status"],
         ["A1", 100, 40, "Live"],
-        ["A2", "2x36", 2, ""],
+        ["A2", "2x18", 4, ""],
         ["A3", 9, 1, "REMOVED"],
     ]
     output = take(lights, rows, *USUAL, "--count", "Lamps", "--id", "Asset", "--exclude", "status=Removed")
-    assert "After: 42 lamps, 4.144 kW, 36,301 kWh a year." in output
+    assert "After: 44 lamps, 4.144 kW, 36,301 kWh a year." in output
     assert watts(lights)[lights.FIRST] == 4144
     take(lights, [*rows, ["A4", 100, 5, "removed"], ["A5", 100, 1, "Live"]], day="2025-06-01")
     assert watts(lights, "2025-06")[lights.FIRST] == 4244
@@ -89,7 +77,7 @@ def test_a_dry_run_and_a_repeat_change_nothing(lights):
     assert "Removed: SOX55 on Dusk, from 100 to 0." in take(lights, rows, *USUAL, "--dry-run")
     assert (InventoryEntry.unscoped.count(), CouncilList.unscoped.count()) == (entries, 0)
     take(lights, rows, *USUAL)
-    assert "Passed over" in take(lights, rows, *USUAL)
+    assert "Skipped" in take(lights, rows, *USUAL)
 
 
 def test_a_late_list_holds_only_until_the_next_and_a_withdrawn_one_not_at_all(lights):
@@ -116,12 +104,6 @@ def test_each_mprn_keeps_its_own_calendar_when_the_councils_lists_look_alike(lig
     take(lights, rows, "--calendar", "Dusk", mprn=lights.SECOND)
     take(lights, [*rows, [100]], day="2025-04-01")
     assert watts(lights)[lights.FIRST] == 200
-
-
-def send(api, content, **choices):
-    usual = {"name": "lamps.csv", "mprn": 81000000001, "effective_from": "2025-01-01", "watts": "Wattage"}
-    query = usual | {"calendar": "Continuous", "circuit_watts": "true"} | choices
-    return api.post(API, content, content_type="application/octet-stream", query_params=query)
 
 
 def test_the_api_takes_keeps_and_withdraws_a_list(market, lights, people):

@@ -100,9 +100,11 @@ def test_changing_a_row_to_another_type_replaces_it(lights, people):
 @pytest.mark.parametrize(("billing_w", "doubt"), [(60, "below the rating"), (700, "far above the rating")])
 def test_billing_watts_unlike_the_rating_are_confirmed_first(market, people, billing_w, doubt):
     form = {"code": "SON70", "description": "Sodium", "installed_w": 70, "billing_w": billing_w}
-    assert doubt in people.nie.post("/unmetered/types/set/", form).text
+    asked = people.nie.post("/unmetered/types/set/", form)
+    assert doubt in asked.text
     assert market.work() is None
-    people.nie.post("/unmetered/types/set/", form | {"confirmed": "on"})
+    tick = asked.context["form"].fields["confirmed"].widget.attrs["value"]
+    people.nie.post("/unmetered/types/set/", form | {"confirmed": tick})
     market.work()
     assert TypeWattage.unscoped.get().billing_w == billing_w
 

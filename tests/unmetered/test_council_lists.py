@@ -7,7 +7,9 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from portal.market import clock
+from portal.operations.models import AuditEvent
 from tests.support.market import body, csv_rows
+from unmetered.council import forms
 from unmetered.models import Correction, CouncilList, InventoryRow, ItemType, TypeWattage
 
 HEADER = ["Asset", "Street", "Control", "Wattage", "Lamp Type"]
@@ -146,8 +148,11 @@ def test_the_first_page_shows_rows_and_whatever_could_bill_wrongly_is_asked(mark
     clerk.post("questions", {"count": "Lamps per post", "mark-0": "exclude", "repeats": "first"})
     market.work()
     clerk.post("regimes", {"regime-0": "Continuous"})
-    assert "far above the rating" in clerk.post("types", {"code-0": "L10", "watts-0": "100"}).text
-    review = clerk.post("types", {"code-0": "L10", "watts-0": "100", "confirmed": "on"})
+    asked = clerk.post("types", {"code-0": "L10", "watts-0": "100"})
+    tick = re.search(r'id="id_confirmed" value="(\w+)"', asked.text)[1]
+    assert "far above the rating" in asked.text
+    assert "far above the rating" in clerk.post("types", {"code-0": "L10", "watts-0": "1000", "confirmed": tick}).text
+    review = clerk.post("types", {"code-0": "L10", "watts-0": "100", "confirmed": tick})
     assert review.context["sizes"][1] == (5, Decimal("0.5"), 4380)
 
 
@@ -201,3 +206,31 @@ def test_bad_lists_are_refused_with_their_cause(lights, clerk):
     assert "different columns" in clerk.post("columns", {**COLUMNS, "type": "Wattage"}).text
     clerk.columns()
     assert (clerk.job.state, clerk.job.outcome[:6]) == ("refused", "Row 2:")
+
+
+def test_the_pages_ask_about_each_doubt_and_audit_the_answers(market, lights, clerk):
+    rows = [["Watts", "Notes", "End Date"], [7000, "", ""], [50, "removed", ""], [30, "", "2021-12-31"], [7080, "", ""]]
+    clerk.upload(market.file(rows).read_bytes())
+    page = clerk.columns({"wattage": "Watts"})
+    assert clerk.post("questions", {}).context["form"].errors.keys() == {"mark-0", "mark-1", "mark-2", "confirmed"}
+    answers = {"mark-0": "exclude", "mark-1": "keep", "mark-2": "exclude"}
+    clerk.post("questions", answers | {"confirmed": page.context["form"].survey.doubts})
+    market.work()
+    page = clerk.client.get(clerk.url(), follow=True)  # without the total, other rows are above 2,500 W
+    clerk.post("questions", {"mark-0": "keep", "confirmed": page.context["form"].survey.doubts})
+    market.work()
+    clerk.post("regimes", {"regime-0": "Continuous"})
+    review = clerk.post("types", {"code-0": "A", "code-1": "B", "as_listed": "on"})
+    assert review.context["plan"].after.kw == Decimal("7.05")
+    confirmed = " ".join(AuditEvent.unscoped.filter(action__startswith="Confirmed").values_list("detail", flat=True))
+    assert ("“removed”" in confirmed, "2,500 W" in confirmed) == (True, True)
+
+
+def test_many_pairs_of_type_and_wattage_are_matched_a_page_at_a_time(market, clerk, monkeypatch):
+    monkeypatch.setattr(forms, "LAMPS_A_PAGE", 2)
+    clerk.upload(market.file([["Watts"], [10], [20], [40]]).read_bytes())
+    clerk.columns({"wattage": "Watts"})
+    clerk.post("regimes", {"regime-0": "Continuous"})
+    assert "Pairs 3 to 3 of 3" in clerk.post("types", {"code-0": "A", "code-1": "B", "as_listed": "on"}).text
+    assert "other watts" in clerk.post("types", {"code-0": "A", "as_listed": "on"}).text
+    assert clerk.post("types", {"code-0": "C", "as_listed": "on"}).context["plan"].after.kw == Decimal("0.07")

@@ -6,7 +6,9 @@ import pytest
 from portal.access.scope import SERVER
 from tests.support.market import body, csv_rows, site
 from tests.support.pdfs import pdf_text
+from unmetered.bills import reversals
 from unmetered.customers import documents, rules, statements
+from unmetered.models import Correction
 
 PAGE, APRIL, MAY = "/unmetered/customers/81000000900/", date(2025, 4, 1), date(2025, 5, 1)
 
@@ -55,7 +57,7 @@ def test_a_removed_item_is_priced_at_the_hours_that_it_would_have_burnt(lights):
         ("SOX55 on Dusk", "-1863.000", "None"),
         ("SIGN on Continuous", "7.200", "None"),
     ]
-    assert "for want of a Unit Rate" in statement.notes[0]
+    assert "because no Unit Rate is loaded" in statement.notes[0]
 
 
 def test_the_next_statement_tells_of_an_earlier_month_put_right(changed):
@@ -102,3 +104,37 @@ def test_a_supplier_sees_only_the_days_that_it_held(market, lights, people):
     assert people.ni_outsider.get(PAGE).context["billed"] == [(APRIL, 1, 621, None)]
     assert len(people.nie.get(PAGE).context["chart"].context["figures"]) == 12
     assert people.ni_owner.post(f"{PAGE}name/", {"name": "Mine"}).status_code == 403
+
+
+def test_a_rebilled_months_statement_shows_the_earlier_figure_the_reason_and_the_net_change(lights, people):
+    """The rate doubles on 21 April, the day from which 60 lamps are found to have been taken down."""
+    lights.rates(["T711", "2025-04-01", "2025-04-20", "0.02"], ["T711", "2025-04-21", "2025-04-30", "0.04"])
+    lights.bill()
+    assert statements.statement(SERVER, lights.GROUP, APRIL).rebilled is None
+    lights.inventory([lights.FIRST, "2025-04-21", "SOX55", "Dusk", 40])
+    reversals.rebill(Correction.unscoped.all(), "Lamps <taken> down", "nie")
+    rebilled = statements.statement(SERVER, lights.GROUP, APRIL).rebilled
+    assert rebilled.first_billed == (1863 + 36, Decimal("49.68"))
+    assert rebilled.net_change == (Decimal("-372.6"), Decimal("-14.90"))  # at 4p, not at the month's average
+    page = people.ni_owner.get(f"{PAGE}2025-04/").text
+    pdf = pdf_text(body(people.ni_owner.get(f"{PAGE}2025-04/statement.pdf")))
+    for words in ("As first billed", "1,899.000", "49.68", "Net change", "372.600", "14.90", "1,490.400 kWh, £34.78"):
+        assert (words in page, words in pdf) == (True, True), words
+    assert ("Reason: Lamps &lt;taken&gt; down" in page, "Reason: Lamps <taken> down" in pdf) == (True, True)
+    rows = csv_rows(body(people.ni_owner.get(f"{PAGE}2025-04/statement.csv")))
+    parts = [Decimal(row["kWh"]) for row in rows if row["Part"] in ("As first billed", "Correction")]
+    assert parts == [1899, Decimal("-372.6")]
+
+
+def test_each_correction_of_a_month_is_shown_and_only_to_the_supplier_that_got_it(market, lights, people):
+    lights.bill()
+    market.sites(site(lights.FIRST, "2025-04-21", Supplier="N02"))
+    reversals.rebill(Correction.unscoped.all(), "Late change of supplier", "nie")
+    lights.reverse(lights.FIRST, reason="In dispute")
+    rebilled = statements.statement(SERVER, lights.GROUP, APRIL).rebilled
+    assert [(one.before.kwh, one.after.kwh) for one in rebilled.rebills] == [(1863, 1863), (1863, 0)]
+    assert rebilled.net_change == (-1863, None)
+    lost, gained = (person.get(f"{PAGE}2025-04/") for person in (people.ni_owner, people.ni_outsider))
+    assert [(one.before.kwh, one.after.kwh) for one in lost.context["rebills"]] == [(1863, 1242), (1242, 0)]
+    assert [(one.before.kwh, one.after.kwh) for one in gained.context["rebills"]] == [(621, 0)]
+    assert "Late change of supplier" not in gained.text

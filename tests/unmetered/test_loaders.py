@@ -3,10 +3,13 @@ from decimal import Decimal
 
 import pytest
 
+from portal.access.scope import SERVER
+from portal.intake.models import Load
 from portal.market import clock
 from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from tests.support.market import site
+from unmetered import parameters
 from unmetered.models import BurningDay, InventoryRow, ItemType
 
 
@@ -15,7 +18,7 @@ def timeline(mprn):
     return [(str(row.first_day), row.last_day, row.count, row.energised) for row in rows]
 
 
-def warnings(load):
+def problems(load):
     return " ".join(str(problem) for problem in load.problems.all())
 
 
@@ -59,15 +62,24 @@ def test_an_inventory_with_faults_is_refused_whole_and_names_each(market, lights
     assert len(timeline(lights.FIRST)) == 1
 
 
-def test_a_repeated_row_counts_once_and_says_so(lights):
-    load = lights.inventory(*[[lights.FIRST, "2025-01-01", "SOX55", "Dusk", 3]] * 2)
-    assert (timeline(lights.FIRST)[-1][2], "not added together" in warnings(load)) == (3, True)
+def test_a_repeated_row_needs_confirming_and_then_counts_once(lights):
+    rows = [[lights.FIRST, "2025-01-01", "SOX55", "Dusk", 3]] * 2
+    with pytest.raises(Refusal, match=r"Row 3.*not added together"):
+        lights.inventory(*rows)
+    lights.inventory(*rows, confirm=True)
+    assert timeline(lights.FIRST)[-1][2] == 3
 
 
-def test_hours_are_spread_exactly_and_a_long_range_is_warned_of(lights):
-    load = lights.hours(["Flat", "2025-01-01", "2025-12-31", 3906])
+def test_one_row_of_hours_for_a_year_needs_confirming_and_is_then_spread_exactly(lights):
+    with pytest.raises(Refusal, match="Flat would be spread evenly over 365 days"):
+        lights.hours(["Flat", "2025-01-01", "2025-12-31", 3906])
+    lights.hours(["Flat", "2025-01-01", "2025-12-31", 3906], confirm=True)
     assert sum(day.hours for day in BurningDay.unscoped.filter(calendar="Flat")) == 3906
-    assert "spread evenly over 365 days" in warnings(load)
+
+
+@pytest.mark.parametrize(("last", "hours"), [("2025-12-31", 8760), ("2025-03-31", 2160), ("2025-03-31", 2159)])
+def test_a_long_range_of_24_hours_a_day_needs_nobody(lights, last, hours):
+    assert problems(lights.hours(["Always", "2025-01-01", last, hours])) == ""
 
 
 @pytest.mark.parametrize(
@@ -75,7 +87,7 @@ def test_hours_are_spread_exactly_and_a_long_range_is_warned_of(lights):
     [("2025-01-01", "2025-01-31", False), ("2025-01-15", "2025-02-14", False), ("2025-02-01", "2025-03-01", True)],
 )
 def test_a_range_is_long_by_the_month_in_which_it_starts(lights, first, last, is_long):
-    assert ("spread evenly" in warnings(lights.hours(["Flat", first, last, 300]))) == is_long
+    assert ("spread evenly" in problems(lights.hours(["Flat", first, last, 300], confirm=True))) == is_long
 
 
 def test_a_type_code_may_have_spaces(lights):
@@ -124,10 +136,43 @@ def test_a_type_keeps_its_dated_wattages(lights):
     assert lights.sent()[0][3] == Decimal(621 + 1125)
 
 
-def test_undated_watts_that_replace_others_are_warned_of(lights):
-    found = warnings(lights.types(["SOX55", "Sodium", 69, 55]))
-    assert "replace the type's from the start" in found
-    assert "below the rating" in found
+def test_undated_watts_that_replace_others_are_counted(lights):
+    assert "Wattages replaced from the start: 1." in lights.types(["SOX55", "Sodium", 55, 67]).summary
+
+
+@pytest.mark.parametrize(("watts", "side"), [(6900, "far above"), ("97.501", "far above"), ("54.9", "below")])
+def test_billing_watts_out_of_range_need_confirming(lights, watts, side):
+    with pytest.raises(Refusal, match=f"SOX55 would be billed at {watts} W, which is {side} the rating of 55 W"):
+        lights.types(["SOX55", "Sodium", 55, watts])
+    lights.types(["SOX55", "Sodium", 55, watts], confirm=True)
+    lights.bill()
+    assert lights.sent()[0][3] == Decimal(watts) * 27
+
+
+def test_the_range_of_billing_watts_includes_its_ends_and_follows_its_parameter(lights):
+    assert problems(lights.types(["A", "Sodium", 55, 55], ["B", "Sodium", 55, "97.5"])) == ""
+    parameters.GEAR_ALLOWANCE.set("20", date(2025, 1, 1), SERVER)
+    assert problems(lights.types(["C", "Sodium", 55, "102.5"])) == ""
+
+
+@pytest.mark.parametrize(
+    ("kind", "good", "bad"),
+    [
+        ("types", ["SOX55", "Sodium", 55, 70], ["SOX55", "Sodium", 55, 90]),
+        ("hours", ["Dusk", "2025-04-01", "2025-04-30", 300], ["Dusk", "2025-04-01", "2025-04-30", 30]),
+        (
+            "inventory",
+            [81000000001, "2025-04-01", "SOX55", "Dusk", 10],
+            [81000000001, "2025-04-01", "SOX55", "Dusk", 9],
+        ),
+    ],
+)
+def test_the_last_file_stands(lights, kind, good, bad):
+    for row in (good, bad, good):
+        getattr(lights, kind)(row)
+    assert getattr(lights, kind)(good).state == Load.State.PASSED_OVER
+    lights.bill()
+    assert lights.sent()[0][3] == {"types": 1890, "hours": 2070, "inventory": Decimal("186.3")}[kind]
 
 
 def test_two_wattages_for_one_date_are_refused(lights):

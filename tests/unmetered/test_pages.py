@@ -189,7 +189,8 @@ def test_a_generated_calendar_is_labelled_and_charted(market, lights, people):
     form = {"calendar": "dusk", "year": 2025, "latitude": 54.6, "longitude": -5.93, "yearly_total": "3906"}
     form |= {"minutes_after_sunset": 30, "minutes_before_sunrise": 30}
     assert "has hours for 2025 already" in post(people.nie, "calendars/generate/", **form).text
-    post(people.nie, "calendars/generate/", **form, replace="on")
+    shown = post(people.nie, "calendars/generate/", **form, replace="on").context["shown"]
+    post(people.nie, "calendars/generate/", **form, replace="on", shown=shown)
     page = people.nie.get(market.work().link)
     for text in ("3,906.000 hours in 2025", "Generated from sunset and sunrise", "<svg"):
         assert text in page.text

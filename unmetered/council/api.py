@@ -111,7 +111,8 @@ class CouncilLists(_ListsView):
     def post(self, request: ApiRequest) -> Response:
         """NIE staff send the file as the body, and poll the answer's `Location` until the state is not `queued`.
 
-        A list that is not applied can be completed on its pages. It is safe to send a list again.
+        A list that lacks a choice or needs confirming is not applied. NIE staff are told, and complete it on its
+        pages. It is safe to send a list again.
         """
         query = CouncilListQuery(data=request.query_params)
         query.is_valid(raise_exception=True)

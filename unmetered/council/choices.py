@@ -9,7 +9,7 @@ import json
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 
 from portal.refusal import Refusal
-from unmetered.council import heuristics
+from unmetered.council.marks import Mark, describe_rule
 from unmetered.inventories import calendars, item_types, queries
 from unmetered.models import CouncilList, ItemType, TypeWattage
 from unmetered.rules import Wattage
@@ -31,12 +31,14 @@ _UNNAMED = "Lamp of no stated type"
 
 @dataclass
 class Options:
-    """The choices of which rows to count. Like the columns, they are remembered for the council."""
+    """The choices of which rows to count. The next list inherits all but `keep` and `confirmed`."""
 
     exclude: list[list[str]] = field(default_factory=list)
     """The [heading, value] of rows to leave out."""
     keep: list[list[str]] = field(default_factory=list)
-    """The [heading, value] of rows to bill although they look removed, private or metered."""
+    """The [heading, value] of the marked rows that a person chose to bill."""
+    confirmed: list[str] = field(default_factory=list)
+    """The survey's doubts that a person confirmed."""
     one_each: list[str] = field(default_factory=list)
     """Headings that look like a count, and are not one."""
     repeats: str = ""
@@ -53,9 +55,9 @@ class Survey:
     excluded: list[list[Any]] = field(default_factory=list)
     """The [heading, value, number of rows] of each exclusion."""
     marks: list[list[Any]] = field(default_factory=list)
-    """The [heading, value, number of rows] of rows that are not excluded but look removed, private or metered."""
-    are_marks_passed: bool = False
-    """Whether marks need no answer. The command and the API only warn of marks, but the pages ask."""
+    """A `Mark` for each sign that some counted rows should not be billed."""
+    doubts: list[str] = field(default_factory=list)
+    """Whatever else needs confirming, as sentences."""
     counts: list[list[Any]] = field(default_factory=list)
     """The [heading, total] of each column that looks like a count and was not chosen."""
     repeats: dict[str, list[int]] = field(default_factory=dict)
@@ -124,7 +126,8 @@ def options_of(council_list: CouncilList) -> Options:
 
 
 def survey_of(council_list: CouncilList) -> Survey:
-    return Survey(**council_list.survey)
+    names = {one.name for one in fields(Survey)}  # a stored survey may have more
+    return Survey(**{name: value for name, value in council_list.survey.items() if name in names})
 
 
 def mprns_of(council_list: CouncilList) -> list[int]:
@@ -137,18 +140,15 @@ def is_among(rule: Sequence[str], rules: Iterable[Sequence[str]]) -> bool:
 
 
 def questions(council_list: CouncilList) -> Survey:
-    """Return the marks, counts and repeats in a list's survey that have no answer yet."""
+    """Return the marks, doubts, counts and repeats in a list's survey that have no answer yet."""
     survey, options = survey_of(council_list), options_of(council_list)
     answered = set(options.repeated_ids)
     return Survey(
         marks=[mark for mark in survey.marks if not is_among(mark, options.keep)],
+        doubts=[doubt for doubt in survey.doubts if doubt not in options.confirmed],
         counts=[count for count in survey.counts if count[0] not in options.one_each],
         repeats={asset: rows for asset, rows in survey.repeats.items() if asset not in answered},
     )
-
-
-def describe_rule(heading: str, value: str) -> str:
-    return f"“{heading}” is {'empty' if not value else 'filled in' if value == heuristics.ANY else f'“{value}”'}"
 
 
 def row_summary(council_list: CouncilList) -> list[str]:
@@ -162,15 +162,9 @@ def row_summary(council_list: CouncilList) -> list[str]:
     if repeated := sum(len(rows) - 1 for rows in survey.repeats.values()):
         outcome = "left out" if options.repeats == FIRST else "counted"
         lines.append(f"Rows that repeat an asset ID, and are {outcome}: {repeated:,}.")
-    return lines + [f"Each row is one lamp, whatever “{heading}” says." for heading, _ in survey.counts]
-
-
-def warnings_of(council_list: CouncilList) -> list[str]:
-    marks = questions(council_list).marks
-    billed = [
-        f"Rows that are billed although {describe_rule(heading, value)}: {rows:,}." for heading, value, rows in marks
-    ]
-    return billed + survey_of(council_list).notes
+    lines += [f"Each row is one lamp, whatever “{heading}” says." for heading, _ in survey.counts]
+    lines += [f"Billed as confirmed. {Mark(*mark)}." for mark in survey.marks if is_among(mark, options.keep)]
+    return lines + [f"Confirmed. {doubt}" for doubt in survey.doubts if doubt in options.confirmed]
 
 
 def groups_of(council_list: CouncilList) -> list[Group]:
@@ -205,7 +199,7 @@ def next_step(council_list: CouncilList) -> str:
     if not council_list.groups:
         return "columns"
     unanswered = questions(council_list)
-    if unanswered.counts or unanswered.repeats or (unanswered.marks and not survey_of(council_list).are_marks_passed):
+    if unanswered.counts or unanswered.repeats or unanswered.marks or unanswered.doubts:
         return "questions"
     if any(regime.casefold() not in council_list.regimes for regime in regimes_of(council_list)):
         return "regimes"
@@ -263,6 +257,7 @@ def suggested_codes(
     for code, (description, _) in known.items():
         by_description[description.casefold()].append(code)
     codes = {key: code for key, (code, _) in council_list.lamps.items()}
+    used_codes = {*known, *codes.values()}
 
     def fits(lamp: Lamp, wattage: Wattage) -> bool:
         if as_listed or lamp.coded_watts:
@@ -274,7 +269,8 @@ def suggested_codes(
         candidates = [
             code for code in (by_name.get(name), *by_description[name]) if code and fits(lamp, known[code][1])
         ]
-        codes[lamp.key] = candidates[0] if candidates else _new_code(lamp, {*known, *codes.values()})
+        codes[lamp.key] = candidates[0] if candidates else _new_code(lamp, used_codes)
+        used_codes.add(codes[lamp.key])
     return codes
 
 

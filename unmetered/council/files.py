@@ -19,16 +19,16 @@ from portal.operations import audit
 from portal.refusal import Refusal
 from portal.register.models import in_force
 from portal.store import blobs
-from unmetered.council import heuristics, parser
+from unmetered.council import heuristics, marks, parser
 from unmetered.council.choices import Group, Options, Survey
 from unmetered.inventories import item_types, queries
 from unmetered.models import CouncilList
 
 MAX_BYTES = 200 * 1024**2
-MAX_LAMP_KINDS = 450
+MAX_LAMP_KINDS = 5000
 MAX_REGIMES = 200
 MAX_UNDECIDED_GROUPS = 300
-"""Each kind, regime and group is a line of a form, and a form holds 1,000 fields."""
+"""Each regime and group is a line of one form, and a form holds 1,000 fields. Lamp kinds come a page at a time."""
 
 LABELS = {
     "wattage": "Wattage",
@@ -135,6 +135,8 @@ def exclusion(council_list: CouncilList, text: str) -> list[str]:
     column, sign, value = text.partition("=")
     if not sign:
         raise Refusal(f"{cells.quoted(text)} is not COLUMN=VALUE.")
+    if rule := marks.whole_row_rule([column, value]):
+        return rule
     value = " ".join(storable_name(value).split())
     return [heading_for(council_list, column), "" if cells.is_empty(value) else value]
 
@@ -142,7 +144,7 @@ def exclusion(council_list: CouncilList, text: str) -> list[str]:
 def _table(path: Path, columns: dict[str, str], others: Iterable[str] = ()) -> Table:
     wanted = {heading: Column(heading) for heading in (*columns.values(), *others)}
     if "wattage" in columns:
-        wanted[columns["wattage"]] = Column(columns["wattage"], item_types.read_watts)
+        wanted[columns["wattage"]] = Column(columns["wattage"], item_types.read_watts, units=("W", "kW"))
     return Table(path, list(wanted.values()))
 
 
@@ -168,12 +170,12 @@ def read(council_list: CouncilList, columns: dict[str, str], options: Options) -
     technical = queries.unmetered_periods().filter(in_force(council_list.effective_from))
     of_council = set(queries.mprns_of(technical.filter(grouped_mprn=council_list.council_mprn)))
     with original(council_list) as path:
-        table = _table(path, columns, (column for column, _ in options.exclude))
+        table = _table(path, columns, (rule[0] for rule in options.exclude if rule not in marks.WHOLE_ROW_RULES))
         if table.other_sheets:
             names = ", ".join(map(repr, [table.sheet.name, *table.other_sheets]))
             raise Refusal(f"The sheets {names} all have these columns. Put the rows on one sheet, and send it again.")
         table.refuse_more_rows_than(limits.MAX_ROWS)
-        groups, survey = parser.parse(table, columns, options, council_list.mprn, of_council)
+        groups, survey = parser.parse(table, columns, options, council_list, of_council)
     _check_limits(groups)
     refuse_other_customers(council_list, survey.mprns if "mprn" in columns else [council_list.mprn])
     return groups, survey
@@ -204,7 +206,7 @@ def _check_limits(groups: list[Group]) -> None:
     ):
         if count > limit:
             raise Refusal(
-                f"The list has {count:,} {label}, and the limit is {limit}. Check the columns that you chose."
+                f"The list has {count:,} {label}, and the limit is {limit:,}. Check the columns that you chose."
             )
 
 

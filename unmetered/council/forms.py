@@ -1,18 +1,23 @@
 """A form for each step of a council's list."""
 
+import hashlib
 from decimal import Decimal
 from typing import Any
 
 from django import forms
+from django.core.paginator import Paginator
 
 from portal.intake import cells
 from portal.market import clock
 from portal.refusal import Refusal
 from portal.web.forms import CellField, DayField
-from unmetered.council import choices, files, heuristics, history
+from unmetered.council import choices, files, heuristics, history, marks
 from unmetered.forms import calendar_choices, choices_of
 from unmetered.inventories import item_types
 from unmetered.models import CouncilList
+
+LAMPS_A_PAGE = 400
+"""Each pair of type and wattage has two fields, and a form holds 1,000."""
 
 
 class UploadForm(forms.Form):
@@ -48,7 +53,7 @@ class ColumnsForm(forms.Form):
         self.council_list = council_list
         columns, self.options, self.missing_headings = history.layout(council_list)
         if council_list.columns:
-            columns, self.options, self.missing_headings = council_list.columns, choices.options_of(council_list), []
+            columns, self.options, self.missing_headings = council_list.columns, choices.options_of(council_list), {}
         elif self.missing_headings or not columns:
             likely = heuristics.likely_columns([h for h in council_list.headings if h not in columns.values()])
             columns = likely | columns
@@ -58,7 +63,7 @@ class ColumnsForm(forms.Form):
             self.fields[role] = forms.ChoiceField(label=label, choices=headings, required=False, help_text=_HINTS[role])
         self.fields["exclude"] = forms.CharField(
             label="Leave out rows where",
-            help_text="A rule a line, such as Status=Removed. You are asked about rows that look removed or private.",
+            help_text="A rule a line, such as Status=Removed. The next step asks about doubtful rows.",
             initial="\n".join("=".join(rule) for rule in self.options.exclude),
             widget=forms.Textarea({"rows": 2}),
             required=False,
@@ -92,9 +97,9 @@ class QuestionsForm(forms.Form):
             label = "How many lamps does a row have?"
             self._ask("count", label, [*answers, ("=1", "One")], "" if self.still_open.counts else "=1")
         for n, mark in enumerate(self.survey.marks):
-            label = f"In {mark[2]:,} row{'s' * (mark[2] > 1)}, {choices.describe_rule(*mark[:2])}"
-            answers = [("exclude", "Leave out such rows, in later lists too"), ("keep", "Bill them")]
-            self._ask(f"mark-{n}", label, answers, "" if mark in self.still_open.marks else "keep")
+            leave_out = "Leave them out" if mark[:2] in marks.WHOLE_ROW_RULES else "Leave them out, in later lists too"
+            answers = [("exclude", leave_out), ("keep", "Bill them")]
+            self._ask(f"mark-{n}", str(marks.Mark(*mark)), answers, "" if mark in self.still_open.marks else "keep")
         if repeats := self.survey.repeats:
             examples = list((self.still_open.repeats or repeats).items())[:10]
             self._ask(
@@ -104,6 +109,23 @@ class QuestionsForm(forms.Form):
                 "" if self.still_open.repeats else self.options.repeats,
                 "; ".join(f"{asset}: rows {', '.join(map(str, rows[:5]))}" for asset, rows in examples),
             )
+        if self.survey.doubts:
+            self.fields["confirmed"] = forms.MultipleChoiceField(
+                label="Tick each of these to confirm it. If one is wrong, upload a corrected list",
+                choices=[(doubt, doubt) for doubt in self.survey.doubts],
+                initial=self.options.confirmed,
+                widget=forms.CheckboxSelectMultiple,
+            )
+
+    def clean_confirmed(self) -> list[str]:
+        if set(self.survey.doubts) - set(self.cleaned_data["confirmed"]):
+            raise forms.ValidationError("Tick every box, or upload a corrected list.")
+        return self.survey.doubts
+
+    def newly_confirmed(self) -> list[str]:
+        """Return the marks and doubts that this form's answers confirm for the first time, as sentences."""
+        kept = (mark for n, mark in enumerate(self.survey.marks) if self.cleaned_data[f"mark-{n}"] == "keep")
+        return [f"{marks.Mark(*mark)}" for mark in kept if mark in self.still_open.marks] + self.still_open.doubts
 
     def _ask(self, name: str, label: str, answers: list[tuple[str, str]], initial: str, hint: str = "") -> None:
         self.fields[name] = forms.ChoiceField(
@@ -119,6 +141,7 @@ class QuestionsForm(forms.Form):
         for n, mark in enumerate(self.survey.marks):
             options.keep = [rule for rule in options.keep if not choices.is_among(mark, [rule])]
             (options.exclude if answers[f"mark-{n}"] == "exclude" else options.keep).append(mark[:2])
+        options.confirmed = self.survey.doubts
         if "repeats" in answers:
             options.repeats, options.repeated_ids = answers["repeats"], list(self.survey.repeats)
         return self.columns, options
@@ -146,13 +169,16 @@ class TypesForm(forms.Form):
         help_text="Tick this to bill a new type at its listed wattage wherever you give no billing watts.",
         required=False,
     )
-    confirmed = forms.BooleanField(label="I have checked the billing watts that are questioned below", required=False)
 
-    def __init__(self, *args: Any, council_list: CouncilList, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, council_list: CouncilList, page: str | None = None, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.has_warnings, self.settled = False, council_list.lamps
-        self.lamps, self.known = choices.lamps_of(council_list), choices.known_types(council_list)
+        self.settled, self.known = council_list.lamps, choices.known_types(council_list)
+        self.all_lamps, self.check = choices.lamps_of(council_list), item_types.WattsCheck()
+        first_open = next((n for n, lamp in enumerate(self.all_lamps) if lamp.key not in self.settled), 0)
+        self.page = Paginator(self.all_lamps, LAMPS_A_PAGE).get_page(page or first_open // LAMPS_A_PAGE + 1)
+        self.lamps = list(self.page)
         codes = choices.suggested_codes(council_list, self.known)
+        self.doubts: dict[int, str] = {}
         self.chosen: dict[str, list[str]] = {}
         for n, lamp in enumerate(self.lamps):
             suffix = f"of {lamp.name}, {lamp.watts} W"
@@ -178,7 +204,10 @@ class TypesForm(forms.Form):
         ]
 
     def clean(self) -> None:
-        new: dict[str, tuple[Decimal, Decimal]] = {}
+        here = {lamp.key for lamp in self.lamps}
+        elsewhere = (lamp for lamp in self.all_lamps if lamp.key in self.settled and lamp.key not in here)
+        settled = ((lamp.watts, *self.settled[lamp.key]) for lamp in elsewhere)
+        new = {code: (listed_w, Decimal(billing_w)) for listed_w, code, billing_w in settled if billing_w}
         for n, lamp in enumerate(self.lamps):
             if f"code-{n}" in self.errors or f"watts-{n}" in self.errors:
                 continue
@@ -196,15 +225,21 @@ class TypesForm(forms.Form):
             if lamp.coded_watts not in (None, watts):
                 self.add_error(f"watts-{n}", f"Its charge code means {lamp.coded_watts} W.")
             elif new.setdefault(code, (lamp.watts, watts)) != (lamp.watts, watts):
-                self.add_error(f"code-{n}", "An earlier line gives this new code other watts.")
+                self.add_error(f"code-{n}", "Another line gives this new code other watts.")
             self._choose(n, lamp, [code, str(watts)], watts)
+        if self.data.get("confirmed") != self.doubts_hash:
+            for n, doubt in self.doubts.items():
+                self.add_error(f"watts-{n}", f"{doubt}. Correct that, or tick the box above to confirm it.")
 
     def _choose(self, n: int, lamp: choices.Lamp, choice: list[str], billing_w: Decimal) -> None:
         self.chosen[lamp.key] = choice
-        if self.settled.get(lamp.key) != choice and (warning := item_types.wattage_warning(lamp.watts, billing_w)):
-            self.has_warnings = True
-            if not self.cleaned_data["confirmed"]:
-                self.add_error(f"watts-{n}", f"{warning}. Correct that, or tick the box above to confirm it.")
+        if self.settled.get(lamp.key) != choice and (doubt := self.check.doubt(choice[0], lamp.watts, billing_w)):
+            self.doubts[n] = doubt
+
+    @property
+    def doubts_hash(self) -> str:
+        """Return the value of the box to tick, so that a tick does not cover watts that were typed afterwards."""
+        return hashlib.sha256(repr(self.doubts).encode()).hexdigest()
 
 
 class DecisionsForm(forms.Form):

@@ -4,9 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-ANY = "*"
-"""The value of an exclusion that matches every cell that is not empty."""
-
 _THINGS = r"(lamps?|lanterns?|luminaires?|lights?|units?|heads?|fittings?|items?|bulbs?|assets?)"
 _COUNT = (
     rf"\b(count|quantity|qty|repetition factor)\b|^(total )?(number|num|no|nr|nos) ?(of )?{_THINGS}\b|"
@@ -21,24 +18,23 @@ _LIKELY = {
     ),
     "regime": (r"regime", r"switch|burn|cell|^control( type)?$|^calendar$"),
     "count": (_COUNT,),
-    "id": (r"\b(asset|unit|feature) ?(id|number|no|ref|reference)$|^(asset|id|unique id|object ?id)$",),
+    "id": (
+        r"\b(asset|unit|feature) ?(id|number|no|ref|reference)$|^(asset|id|unique id|object ?id)$",
+        r"\b(asset|column|pole|post|lamp|light|lantern|item|equipment|unique) ?(id|identifier|ref|reference)$|"
+        r"^((column|pole) ?(number|no)|asset code|ref|reference|uid)$",
+    ),
     "mprn": (r"technical ?mprn|^t ?mprn", r"^(?!.*group).*mprn"),
 }
-_STATES = (
-    r"status|state|owner|responsib|suppl|meter|maintain|maintenance|categor|class|connect|active|live|in use|adopt"
-)
-_GONE = r"remov|decommission|disconnect|delet|demolish|abandon|private|(?<!un)(?<!un.)(?<!non.)(?<!non)(?<!not.)metered"
-_NOT_BILLED = rf"{_GONE}|inactive|not in use|out of service|third party|solar|proposed"
 
 
-def _words(heading: str) -> str:
+def words_of(heading: str) -> str:
     """Return a heading as lower-case words, so that `NumLamps`, `NUM_LAMPS` and `Num. lamps` are equal."""
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading.replace("#", " no ")))).lower()
 
 
 def likely_columns(headings: Iterable[str]) -> dict[str, str]:
     """Return the likeliest heading for each role. No heading is given two roles."""
-    free, by_role = {heading: _words(heading) for heading in headings}, {}
+    free, by_role = {heading: words_of(heading) for heading in headings}, {}
     for role in ("count", "wattage", "type", "regime", "id", "mprn"):
         matches = (heading for likely in _LIKELY[role] for heading, words in free.items() if re.search(likely, words))
         if heading := next(matches, None):
@@ -48,7 +44,7 @@ def likely_columns(headings: Iterable[str]) -> dict[str, str]:
 
 
 def may_count(heading: str) -> bool:
-    return bool(re.search(rf"{_COUNT}|\b({_THINGS}|number|num|no|nr|arms?)\b", _words(heading)))
+    return bool(re.search(rf"{_COUNT}|\b({_THINGS}|number|num|no|nr|arms?)\b", words_of(heading)))
 
 
 def lamps_if_counted(heading: str, values: Counter[str]) -> int | None:
@@ -63,25 +59,5 @@ def lamps_if_counted(heading: str, values: Counter[str]) -> int | None:
     if not whole.keys() - {1} or whole.total() * 2 < values.total() - values[""]:
         return None
     by_values = whole[1] * 3 >= values.total() * 2 and max(whole) <= 50
-    is_count = re.search(_COUNT, _words(heading)) or by_values
+    is_count = re.search(_COUNT, words_of(heading)) or by_values
     return sum(number * rows for number, rows in whole.items()) if is_count else None
-
-
-def may_mark(heading: str) -> bool:
-    return bool(re.search(rf"{_STATES}|{_GONE}", _words(heading)))
-
-
-def marks(heading: str, values: Counter[str]) -> Counter[str]:
-    """Return the values that seem to mark a row as removed, private or metered, with the number of rows for each."""
-    words, row_counts = _words(heading), Counter[str]()
-    for text, rows in values.items():
-        if re.search(_GONE, words) and re.fullmatch(r"y|yes|true|1|x", text, re.I):
-            row_counts[text] += rows
-        elif re.search(_GONE, words) and re.search(r"\d\d[-/.]\d", text):  # a date of removal
-            row_counts[ANY] += rows
-        elif re.search(_NOT_BILLED, text.lower()) or (
-            re.fullmatch(r"(is )?(active|live|in use|connected|unmetered)", words)
-            and re.fullmatch(r"n|no|false|0", text, re.I)
-        ):
-            row_counts[text] += rows
-    return row_counts

@@ -1,10 +1,10 @@
 """The choices that a new list inherits from its council's earlier lists."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from portal.intake import cells
-from unmetered.council import choices
+from unmetered.council import choices, marks
 from unmetered.council.choices import Group, Options, Survey
 from unmetered.inventories import calendars
 from unmetered.models import CouncilList, ItemType
@@ -30,15 +30,24 @@ def has_known_headings(council_list: CouncilList) -> bool:
     return any({*map(cells.folded, headings)} == {*map(cells.folded, council_list.headings)} for headings in earlier)
 
 
-def layout(council_list: CouncilList) -> tuple[dict[str, str], Options, list[str]]:
+def _lasting_options(earlier: CouncilList) -> Options:
+    """Return a list's options without those that hold for one file only: what was confirmed, hidden or a total."""
+    options = choices.options_of(earlier)
+    exclude = [rule for rule in options.exclude if rule not in marks.WHOLE_ROW_RULES]
+    return replace(options, exclude=exclude, keep=[], confirmed=[])
+
+
+def layout(council_list: CouncilList) -> tuple[dict[str, str], Options, dict[str, str]]:
     """Return the columns and options of the council's most similar list, and its used headings that this list lacks.
 
-    A council may send lists in several layouts, such as one for lights and one for signs. The latest wins a tie.
+    Each missing heading comes with its role, or with "exclude". A council may send lists in several layouts, such as
+    one for lights and one for signs. The latest wins a tie.
     """
 
-    def missing_headings(earlier: CouncilList) -> list[str]:
-        used = [*earlier.columns.values(), *(column for column, _ in choices.options_of(earlier).exclude)]
-        return [heading for heading in dict.fromkeys(used) if not _own_heading(council_list, heading)]
+    def missing_headings(earlier: CouncilList) -> dict[str, str]:
+        used = {heading: "exclude" for heading, _ in _lasting_options(earlier).exclude}
+        used |= {heading: role for role, heading in earlier.columns.items()}
+        return {heading: role for heading, role in used.items() if not _own_heading(council_list, heading)}
 
     def unlikeness(earlier: CouncilList) -> tuple[int, int]:
         return len(missing_headings(earlier)), len({*map(cells.folded, earlier.headings)} ^ own_headings)
@@ -46,9 +55,9 @@ def layout(council_list: CouncilList) -> tuple[dict[str, str], Options, list[str
     own_headings = {*map(cells.folded, council_list.headings)}
     earlier = min(reversed(_earlier(council_list)), key=unlikeness, default=None)
     if earlier is None:
-        return {}, Options(), []
+        return {}, Options(), {}
     columns = {role: own for role, name in earlier.columns.items() if (own := _own_heading(council_list, name))}
-    options = choices.options_of(earlier)
+    options = _lasting_options(earlier)
     options.exclude = [[own, value] for name, value in options.exclude if (own := _own_heading(council_list, name))]
     return columns, options, missing_headings(earlier)
 

@@ -1,5 +1,6 @@
 """The loading of a list in one step, for the command and the API. Options answer the questions of the pages."""
 
+import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import date
@@ -8,15 +9,24 @@ from typing import Any
 from django.db import transaction
 
 from portal.intake import cells
+from portal.intake.report import CONFIRM, Report
 from portal.refusal import Refusal
 from unmetered.bills import lock
+from unmetered.confirmations import audit_confirmed
 from unmetered.council import choices, files, history, plans
 from unmetered.council.choices import Group, Options
+from unmetered.council.marks import Mark
 from unmetered.council.plans import Plan
 from unmetered.inventories import calendars, item_types
 from unmetered.models import CouncilList
 
 _MOST_CAUSES = 50
+_WITHOUT = {
+    "count": "each row is one lamp",
+    "mprn": "every row goes to one MPRN",
+    "exclude": "no row is left out by it",
+}
+"""The effect of a missing column, for the roles in which nothing else would show it."""
 
 COLUMN_OPTIONS = {
     "watts": ("wattage", "The column of wattages. This or the type's is enough"),
@@ -30,7 +40,8 @@ COLUMN_OPTIONS = {
 MEANINGS = {
     "calendar": "The calendar for every row whose regime is not mapped",
     "map": "A regime's calendar, as REGIME=CALENDAR. May be repeated",
-    "exclude": "Leaves out rows, as COLUMN=VALUE in any letter case; * is any value. May be repeated",
+    "exclude": "Leaves out rows, as COLUMN=VALUE in any letter case. The value * is any text, and past is a date "
+    "before the list's. Row=hidden and Row=total leave out hidden rows and an unlabelled total. May be repeated",
     "repeats": "For an asset ID in several rows: count the first, or all",
     "circuit_watts": "The listed watts are billing watts",
     "skip_incomplete": "Leaves out rows with no usable wattage, regime or count, and counts them",
@@ -58,6 +69,8 @@ class LoadOptions:
     one_each: bool = False
     afresh: bool = False
     dry_run: bool = False
+    confirm: bool = False
+    """Whether to apply a list that needs confirming. Only a person can, so the API has no such option."""
 
     @classmethod
     def from_mapping(cls, options: Mapping[str, Any]) -> "LoadOptions":
@@ -67,8 +80,20 @@ class LoadOptions:
             options.get("map") or [],
             options.get("exclude") or [],
             options.get("repeats") or "",
-            **{name: bool(options.get(name)) for name in FLAGS},
+            **{name: bool(options.get(name)) for name in (*FLAGS, "confirm")},
         )
+
+
+@dataclass
+class _Open:
+    """What the options leave unsettled."""
+
+    causes: list[str] = field(default_factory=list)
+    """The choices that are missing, as sentences."""
+    report: Report = field(default_factory=Report)
+    """What needs confirming."""
+    lamps: dict[str, list[str]] = field(default_factory=dict)
+    """The item types that are chosen once their billing watts are confirmed."""
 
 
 def load_file(
@@ -76,47 +101,72 @@ def load_file(
 ) -> list[str]:
     """Read and apply a council's file, and return a report as sentences. A refusal or a dry run saves nothing."""
     council_list = files.unsaved(name, content, mprn, day, actor)
-    causes = _choose(council_list, load_options)
-    return _conclude(council_list, load_options, causes, actor)
+    return _conclude(council_list, load_options, _choose(council_list, load_options), actor)
 
 
 def load_stored(council_list: CouncilList, load_options: LoadOptions, actor: str) -> list[str]:
     """Read and apply a saved list, and return a report as sentences. A refused list can be completed on its pages."""
     if council_list.applied_at:
         return ["The list has been applied."]
-    causes = _choose(council_list, load_options)
+    unsettled = _choose(council_list, load_options)
+    _save_choices(council_list)
+    return _conclude(council_list, load_options, unsettled, actor)
+
+
+def _save_choices(council_list: CouncilList) -> None:
     choices.save(council_list, **{name: getattr(council_list, name) for name in choices.CHOSEN})
-    return _conclude(council_list, load_options, causes, actor)
 
 
 @transaction.atomic
-def _conclude(council_list: CouncilList, load_options: LoadOptions, causes: list[str], actor: str) -> list[str]:
-    if causes:
+def _conclude(council_list: CouncilList, load_options: LoadOptions, unsettled: _Open, actor: str) -> list[str]:
+    to_confirm = unsettled.report.listed(CONFIRM)
+    if unsettled.causes:
+        causes = unsettled.causes + ([] if load_options.confirm else to_confirm)
         more = [f"And {len(causes) - _MOST_CAUSES:,} more."] * (len(causes) > _MOST_CAUSES)
         raise Refusal(f"{council_list.name} is not applied, and nothing has changed.", causes[:_MOST_CAUSES] + more)
+    summary = choices.row_summary(council_list)
+    _assume_confirmed(council_list, unsettled)
     lock.acquire()
     plan = plans.plan(council_list)
     if not plan.after.lamps:
         raise Refusal(
             f"No lamp is left of {council_list.name}, so it would end the whole inventory. Check the choices."
         )
-    lines = _describe(council_list, plan)
+    lines = _describe(council_list, plan, summary)
     if load_options.dry_run:
         if council_list.pk:
             choices.save(council_list, totals=plan.totals, changes=plan.changes)
-        return [*lines, "This was a dry run, and nothing has changed."]
+        return [
+            *lines,
+            *(f"Needs confirming. {cause}" for cause in to_confirm),
+            "This was a dry run, and nothing has changed.",
+        ]
     if plans.is_repeat(council_list, plan):
-        return ["Passed over: the same list has been applied from that date already."]
-    if not council_list.pk:
+        return ["Skipped: this list is applied from that date already, and applying it again would change nothing."]
+    if not load_options.confirm:
+        how = "confirm it under Councils' lists" if council_list.pk else "run the command again with --confirm"
+        unsettled.report.refuse_if_unconfirmed(how)
+    if council_list.pk:
+        _save_choices(council_list)
+    else:
         files.save(council_list)
+    audit_confirmed(council_list.name, to_confirm, actor)
+    lines += [f"Confirmed. {cause}" for cause in to_confirm]
     marked = plans.apply(council_list, plan.fingerprint, actor)
     lines.append(f"Applied as list {council_list.pk}, from {council_list.effective_from}.")
     return lines + [f"Months that now need a correction: {marked:,}."] * bool(marked)
 
 
-def _describe(council_list: CouncilList, plan: Plan) -> list[str]:
+def _assume_confirmed(council_list: CouncilList, unsettled: _Open) -> None:
+    """Answer all that needs confirming with yes, without saving, so that the list's effect can be worked out."""
+    survey = choices.survey_of(council_list)
+    council_list.options |= {"keep": [mark[:2] for mark in survey.marks], "confirmed": survey.doubts}
+    council_list.lamps |= unsettled.lamps
+
+
+def _describe(council_list: CouncilList, plan: Plan, summary: list[str]) -> list[str]:
     columns = ", ".join(f"{files.LABELS[role].lower()} “{name}”" for role, name in council_list.columns.items())
-    lines = [f"Columns: {columns}.", *choices.row_summary(council_list)]
+    lines = [f"Columns: {columns}.", *summary]
     lines += [f"Incomplete rows left out: {plan.rows_left_out:,}."] * bool(plan.rows_left_out)
     lines += [f"{c.kind}: {c.type_code} on {c.calendar}, from {c.before:,} to {c.after:,}." for c in plan.changes]
     lines += [f"New item type {new.code}: {new}." for new in plan.new_types]
@@ -126,16 +176,20 @@ def _describe(council_list: CouncilList, plan: Plan) -> list[str]:
         if len(plan.mprns) > 1
     ]
     lines += [f"Before: {plan.before}.", f"After: {plan.after}."]
-    return lines + [f"Warning: {note}" for note in plan.notes]
+    return lines + [f"Note: {note}" for note in plan.notes]
 
 
-def _choose(council_list: CouncilList, load_options: LoadOptions) -> list[str]:
-    """Set a list's choices from the options, without saving. Return a sentence for each choice that is still open."""
+def _choose(council_list: CouncilList, load_options: LoadOptions) -> _Open:
+    """Set a list's choices from the options, without saving, and return what is still open."""
     columns, options, missing_headings = _layout(council_list, load_options)
     groups, survey = files.read(council_list, columns, options)
-    survey.notes += [
-        f"It lacks the column “{heading}”, which the council's last list had." for heading in missing_headings
-    ]
+    answered = {*columns, *["count"] * load_options.one_each, *["exclude"] * bool(load_options.exclude)}
+    for heading, role in missing_headings.items():
+        lack = f"The list lacks the column “{heading}”, which the council's last list had"
+        if role in _WITHOUT.keys() - answered:
+            survey.doubts.append(f"{lack}, so {_WITHOUT[role]}.")
+        else:
+            survey.notes.append(f"{lack}.")
     if load_options.one_each:
         options.one_each = [heading for heading, _ in survey.counts]
     if load_options.repeats:
@@ -144,25 +198,30 @@ def _choose(council_list: CouncilList, load_options: LoadOptions) -> list[str]:
     read = {"columns": columns, "options": asdict(options), "survey": asdict(survey), "groups": groups}
     for name, value in (read | settled).items():
         setattr(council_list, name, value)
-    open_questions = choices.questions(council_list)
-    # A row that only looks removed or private is billed, with a warning, since no option says to leave it out.
-    causes = [
+    open_questions, unsettled = choices.questions(council_list), _Open()
+    unsettled.causes = [
         f"“{heading}” looks like a count of lamps, {lamps:,} in all. Name it with --count, or give --one-each."
         for heading, lamps in open_questions.counts
     ]
-    causes += [
+    unsettled.causes += [
         f"Asset {asset} is in rows {', '.join(map(str, rows[:5]))}. Give --repeats first or --repeats all."
         for asset, rows in open_questions.repeats.items()
     ]
-    council_list.survey["are_marks_passed"] = True
+    for mark in (Mark(*mark) for mark in open_questions.marks):
+        rule = shlex.quote(f"{mark.heading}={mark.value}")
+        unsettled.report.confirm(None, "", f"{mark}. Such rows are billed unless you give --exclude {rule}")
+    for doubt in open_questions.doubts:
+        unsettled.report.confirm(None, "", doubt)
     calendar = _calendar(load_options.calendar) if load_options.calendar else ""
-    causes += _choose_calendars(council_list, load_options, calendar)
-    return causes + _choose_types(council_list, load_options) + _decide(council_list, load_options, calendar)
+    unsettled.causes += _choose_calendars(council_list, load_options, calendar)
+    _choose_types(council_list, load_options, unsettled)
+    unsettled.causes += _decide(council_list, load_options, calendar)
+    return unsettled
 
 
-def _layout(council_list: CouncilList, load_options: LoadOptions) -> tuple[dict[str, str], Options, list[str]]:
+def _layout(council_list: CouncilList, load_options: LoadOptions) -> tuple[dict[str, str], Options, dict[str, str]]:
     named = {role: files.heading_for(council_list, name) for role, name in load_options.columns.items()}
-    columns, options, missing_headings = ({}, Options(), []) if load_options.afresh else history.layout(council_list)
+    columns, options, missing_headings = ({}, Options(), {}) if load_options.afresh else history.layout(council_list)
     if load_options.one_each and "count" in named:
         raise Refusal("Give --count or --one-each, but not both.")
     overruled = {"count": load_options.one_each, "regime": load_options.calendar and not load_options.regimes}
@@ -206,8 +265,8 @@ def _choose_calendars(council_list: CouncilList, load_options: LoadOptions, defa
     return causes
 
 
-def _choose_types(council_list: CouncilList, load_options: LoadOptions) -> list[str]:
-    known, causes = choices.known_types(council_list), []
+def _choose_types(council_list: CouncilList, load_options: LoadOptions, unsettled: _Open) -> None:
+    known, check = choices.known_types(council_list), item_types.WattsCheck()
     lamps = choices.lamps_of(council_list)
     if load_options.circuit_watts:  # forget remembered types that are billed at other watts
         listed = {lamp.key: lamp.coded_watts or lamp.watts for lamp in lamps}
@@ -218,12 +277,15 @@ def _choose_types(council_list: CouncilList, load_options: LoadOptions) -> list[
         code, label = codes[lamp.key], f"{lamp.name}, {lamp.watts} W (lamps: {lamp.number:,})"
         watts = known[code][1].billing_w if code in known else lamp.coded_watts
         if not (watts := watts or (lamp.watts if load_options.circuit_watts else None)):
-            causes.append(f"{label} matches no item type. Add one, or give --circuit-watts to bill the listed watts.")
-        elif warning := item_types.wattage_warning(lamp.watts, watts):
-            causes.append(f"{label}, as {code}: {warning}. Confirm that on the list's pages.")
+            remedy = "Add one, or give --circuit-watts to bill the listed watts"
+            unsettled.causes.append(f"{label} matches no item type. {remedy}.")
+            continue
+        choice = [code, "" if code in known else str(watts)]
+        if doubt := check.doubt(code, lamp.watts, watts):
+            unsettled.report.confirm(None, "", f"{label}: {doubt}")
+            unsettled.lamps[lamp.key] = choice
         else:
-            council_list.lamps[lamp.key] = [code, "" if code in known else str(watts)]
-    return causes
+            council_list.lamps[lamp.key] = choice
 
 
 def _decide(council_list: CouncilList, load_options: LoadOptions, calendar: str) -> list[str]:

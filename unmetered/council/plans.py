@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from django.db import transaction
+from django.db.models import Max
 from django.utils import timezone
 
 from portal.market import clock
@@ -134,7 +135,10 @@ def plan(council_list: CouncilList) -> Plan:
         _size(was.total(), _summed(current, de_energised), watts, hours),
         _size(now.total(), _summed(listed, de_energised), watts, hours),
         tuple(MprnChange(m, current[m].total(), listed[m].total(), current[m] != listed[m]) for m in sorted(listed)),
-        (*choices.warnings_of(council_list), *_notes(council_list, listed, {name for _, name in now} - hours.keys())),
+        (
+            *choices.survey_of(council_list).notes,
+            *_notes(council_list, listed, {name for _, name in now} - hours.keys()),
+        ),
     )
 
 
@@ -187,10 +191,13 @@ def _new_types(council_list: CouncilList, used: set[str]) -> list[item_types.Typ
 
 
 def is_repeat(council_list: CouncilList, planned: Plan) -> bool:
-    """Return whether the same file is already applied from the same date, and this list would change nothing."""
-    same = {"sha256": council_list.sha256, "effective_from": council_list.effective_from, "mprn": council_list.mprn}
-    is_changed = any(change.is_changed for change in planned.mprns)
-    return not is_changed and choices.earlier_lists(council_list).filter(**same).exists()
+    """Return whether the same file is the last word on its date already, so that applying it would change nothing."""
+    day, mprns = council_list.effective_from, [change.mprn for change in planned.mprns]
+    same_file = choices.earlier_lists(council_list).filter(sha256=council_list.sha256, mprn=council_list.mprn)
+    entries = InventoryEntry.unscoped.filter(mprn__among=mprns, effective_from=day)
+    latest = entries.values("mprn").annotate(latest=Max("id")).values("latest")
+    is_last = entries.filter(id__in=latest, council_list__in=same_file).count() == len(mprns)
+    return is_last and not any(change.is_changed for change in planned.mprns)
 
 
 @transaction.atomic

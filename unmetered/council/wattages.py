@@ -24,7 +24,8 @@ class ListedWattage(NamedTuple):
     watts: Decimal
     words: str = ""
     """The cell's other words, such as SON."""
-    is_multiple: bool = False
+    lamps: int = 1
+    """The number of lamps that the cell itself gives, such as the 2 of 2x36."""
 
 
 def read(
@@ -44,8 +45,8 @@ def read(
 
 
 def _read(cell: str, number: Callable[[str], Decimal], bare: bool) -> ListedWattage | None:
-    if bare and not re.search(r"[a-zA-Z×*(]", cell):
-        return ListedWattage(number(cell))
+    if bare and (not re.search(r"[a-zA-Z×*(]", cell) or re.fullmatch(rf"{_NUMBER}e[-+]?\d+", cell, re.I)):
+        return ListedWattage(_whole(number(cell)))
     if match := _MULTIPLE.search(cell):
         (times, unit_first), (each, unit_second) = (number(match[1]), match[2]), (number(match[3]), match[4])
         if unit_first or (not unit_second and each < times):
@@ -59,7 +60,7 @@ def _read(cell: str, number: Callable[[str], Decimal], bare: bool) -> ListedWatt
             or not (has_unit or (bare and _names_a_kind(words)))
         ):
             return None
-        return ListedWattage(times * each, words, times > 1)
+        return ListedWattage(times * each, words, int(times))
     if matches := list(_WITH_UNIT.finditer(cell)):
         words = _other_words(matches[0])
         if len(matches) > 1 or words is None or re.search(r"(?i)\b(twin|double|dual|triple|pair|x|no|nr|off)\b", words):

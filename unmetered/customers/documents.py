@@ -22,7 +22,8 @@ HEADER = [
 def table(statement: Statement) -> Iterator[list[Any]]:
     """Yield a statement's spreadsheet rows, in the columns of `HEADER`.
 
-    Three sets of rows each add up to the total: the Lines, the Bills, and the last statement with the Changes.
+    Each of these sets of rows adds up to the total: the Lines, the Bills, the last statement with the Changes, and
+    the month as first billed with its Corrections.
     """
 
     def row(part: str, kwh: Decimal | None = None, charge: Decimal | None = None, **cells: Any) -> list[Any]:
@@ -39,6 +40,11 @@ def table(statement: Statement) -> Iterator[list[Any]]:
     for mprn, description, before, now, kwh, charge in statement.changes:
         yield row("Change", kwh, charge, Technical_MPRN=mprn, Item=description, Before=before, Now=now)
     yield month_row("This statement", statement.month, statement.now)
+    if rebilled := statement.rebilled:
+        yield month_row("As first billed", statement.month, rebilled.first_billed)
+        for rebill in rebilled.rebills:
+            figures = {"Before": str(rebill.before), "Now": str(rebill.after)}
+            yield row("Correction", *rebill.change, Technical_MPRN=rebill.mprn, Item=rebill.description, **figures)
     for bill, description, kwh, charge in statement.adjustments:
         place = {"Technical_MPRN": bill.mprn, "Bill": bill.reference, "Supplier": bill.supplier_id}
         yield row("Earlier month", kwh, charge, **place, Item=description, From=bill.first_day, To=bill.last_day)
@@ -80,7 +86,25 @@ def as_pdf(statement: Statement) -> bytes:
     caveat = f"From the bills that stood on {clock.spoken(clock.today())}. This is not an invoice."
     story = [pdf.text("Unmetered supplies statement", pdf.TITLE), pdf.gap(), pdf.particulars(particulars)]
     story += [pdf.text(caveat, pdf.SMALL), *(pdf.text(note, pdf.ALERT) for note in statement.notes)]
-    return pdf.document(statement.title, [*story, *_changes(statement), *_adjustments(statement), *_bills(statement)])
+    story += [*_rebills(statement), *_changes(statement), *_adjustments(statement), *_bills(statement)]
+    return pdf.document(statement.title, story)
+
+
+def _rebills(statement: Statement) -> list[Any]:
+    if not (rebilled := statement.rebilled):
+        return []
+    rows: list[list[Any]] = [["", "kWh", "Charge"], ["As first billed", *_amounts(*rebilled.first_billed)]]
+    rows += [["Net change", *_amounts(*rebilled.net_change)]]
+    rows += [["As billed now", *_amounts(statement.now.kwh, statement.now.charge)]]
+    details: list[list[Any]] = [["Technical MPRN and reason", "Change in kWh", "Change in charge"]]
+    for rebill in rebilled.rebills[: MOST_PDF_ROWS + 1]:
+        text = f"{rebill.mprn}: {rebill.description}\nBefore: {rebill.before}. After: {rebill.after}."
+        details.append([pdf.text(text), *_amounts(*rebill.change)])
+    totals = [
+        pdf.text("This month has been corrected", pdf.HEADING),
+        pdf.figures(rows, [0.66, 0.18, 0.16], bold=(0, 3)),
+    ]
+    return [*totals, *_section("Corrections to this month", details, [0.62, 0.18, 0.2])]
 
 
 def _changes(statement: Statement) -> list[Any]:
@@ -103,7 +127,7 @@ def _adjustments(statement: Statement) -> list[Any]:
         for bill, description, kwh, charge in statement.adjustments[: MOST_PDF_ROWS + 1]
     ]
     header: list[Any] = ["Not in this month's total", "kWh", "Charge"]
-    return _section("Earlier months put right", [header, *rows], [0.66, 0.18, 0.16]) if rows else []
+    return _section("Corrections to earlier months", [header, *rows], [0.66, 0.18, 0.16]) if rows else []
 
 
 def _bills(statement: Statement) -> list[Any]:

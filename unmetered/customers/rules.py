@@ -60,13 +60,13 @@ def changes(before: CustomerMonth, now: CustomerMonth) -> list[Change]:
             by_rates += Fraction(_kwh(was)) * ((_rate(current) or 0) - (_rate(was) or 0))
         else:
             states = ("Billed", "Not billed") if was else ("Not billed", "Billed")
-            kwh, charge = _kwh(current) - _kwh(was), _subtract(total_charge(current), total_charge(was))
+            kwh, charge = _kwh(current) - _kwh(was), subtract(total_charge(current), total_charge(was))
             parts.append(Change(mprn, "All its items", *states, kwh, charge))
     parts.sort(key=lambda change: -abs(change.kwh))
     if rates := round_half_up(by_rates, 2):
         parts.append(Change(None, RATES, "", "", Decimal("0.000"), rates))
     kwh = now.kwh - before.kwh - sum(change.kwh for change in parts)
-    charge = _subtract(now.charge, before.charge)
+    charge = subtract(now.charge, before.charge)
     if charge is not None:
         charge -= sum(change.charge or 0 for change in parts)
     return parts + [Change(None, HOURS, "", "", kwh, charge)] * bool(kwh or charge)
@@ -132,5 +132,5 @@ def _kwh(parts: Sequence[Calculation] | Sequence[Line]) -> Decimal:
     return sum((part.kwh for part in parts), Decimal("0.000"))
 
 
-def _subtract(amount: Decimal | None, other: Decimal | None) -> Decimal | None:
+def subtract(amount: Decimal | None, other: Decimal | None) -> Decimal | None:
     return None if amount is None and other is None else (amount or Decimal()) - (other or 0)

@@ -14,7 +14,7 @@ from portal.market import clock
 from portal.market.parties import NI
 from portal.operations import audit
 from unmetered.bills import lock, months
-from unmetered.customers import rules
+from unmetered.customers import rebills, rules
 from unmetered.inventories import queries, visibility
 from unmetered.models import Bill, Correction, Customer, Issuance
 
@@ -39,6 +39,7 @@ class Statement(NamedTuple):
     changes: list[rules.Change]
     adjustments: list[Adjustment]
     notes: list[str]
+    rebilled: rebills.RebilledMonth | None
 
     @property
     def title(self) -> str:
@@ -71,6 +72,7 @@ def statement(scope: Scope, grouped_mprn: int, month: date) -> Statement | None:
         rules.changes(before, now) if last_month else [],
         _adjustments(visible, last_month, month) if last_month else [],
         _notes(scope, grouped_mprn, month, bills),
+        rebills.of_month(visible.filter(month=month)),
     )
 
 
@@ -120,7 +122,10 @@ def _notes(scope: Scope, grouped_mprn: int, month: date, bills: list[Bill]) -> l
     concerns = (
         ("Technical MPRNs with no standing bill for this month", unbilled),
         ("Technical MPRNs whose bills are waiting to be corrected", sorted(waiting)),
-        ("Technical MPRNs with no charge, for want of a Unit Rate", sorted({b.mprn for b in bills if b.pence is None})),
+        (
+            "Technical MPRNs with no charge, because no Unit Rate is loaded",
+            sorted({b.mprn for b in bills if b.pence is None}),
+        ),
     )
     return [f"{concern}: {_some(mprns)}." for concern, mprns in concerns if mprns]
 

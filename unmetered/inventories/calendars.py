@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
+from itertools import groupby
 from typing import NamedTuple
 
 from django.db import transaction
@@ -40,6 +41,13 @@ class Hours(NamedTuple):
         return clock.day_count(self.first_day, self.last_day)
 
 
+class CalendarYear(NamedTuple):
+    year: int
+    days: int
+    total: Fraction
+    generated_from: str
+
+
 class RecordResult(NamedTuple):
     days_changed: int
     corrections: int
@@ -60,24 +68,40 @@ def validate(hours: Hours) -> tuple[str, str] | None:
         return "To", f"{hours.last_day} is before From, {hours.first_day}"
     if hours.days > LONGEST_RANGE_DAYS:
         return "To", f"the range is longer than the limit of {LONGEST_RANGE_DAYS:,} days"
-    by_the_clock = (clock.day_start(hours.last_day + clock.DAY) - clock.day_start(hours.first_day)) // timedelta(
-        hours=1
-    )
-    if hours.total > (most := max(24 * hours.days, by_the_clock)):
+    if hours.total > (most := max(24 * hours.days, _clock_hours(hours))):
         return "Hours", f"{hours.total} is more than the {most:,} hours that the range holds"
     return None
 
 
-def warning(hours: Hours) -> str:
-    if hours.days <= clock.month_bounds(hours.first_day)[1].day:  # up to a month from its first day
+def doubt(hours: Hours) -> str:
+    """Return why a range's hours need confirming, or an empty string."""
+    is_within_a_month = hours.days <= clock.month_bounds(hours.first_day)[1].day
+    if is_within_a_month or hours.total >= min(24 * hours.days, _clock_hours(hours)):
         return ""
-    return f"these hours are spread evenly over {hours.days:,} days, so they will not follow the seasons"
+    return (
+        f"the hours of {hours.calendar} would be spread evenly over {hours.days:,} days, so summer would be billed "
+        "like winter. Give each month its own hours"
+    )
+
+
+def _clock_hours(hours: Hours) -> int:
+    return (clock.day_start(hours.last_day + clock.DAY) - clock.day_start(hours.first_day)) // timedelta(hours=1)
 
 
 def generated(name: str, year: int, switching: daylight.Switching, yearly_total: Decimal | None) -> list[Hours]:
-    label = f"{switching} Scaled to {yearly_total:,} hours a year." if yearly_total else str(switching)
     days = daylight.burning_hours(year, switching, yearly_total)
-    return [Hours(name, day, day, hours, label) for day, hours in days.items()]
+    return [Hours(name, day, day, hours, daylight.describe(switching, yearly_total)) for day, hours in days.items()]
+
+
+def years_of(name: str) -> dict[int, CalendarYear]:
+    """Return the totals of each year in which a calendar has hours, in date order."""
+    stored = BurningDay.unscoped.filter(calendar=name).order_by("day")
+    years = {}
+    for year, rows in groupby(stored, lambda row: row.day.year):
+        days = list(rows)
+        label = next((row.generated_from for row in reversed(days) if row.generated_from), "")
+        years[year] = CalendarYear(year, len(days), sum((row.hours for row in days), Fraction()), label)
+    return years
 
 
 @transaction.atomic

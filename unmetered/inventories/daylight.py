@@ -3,6 +3,7 @@
 The method is our own, since NIE's calendars are not public.
 """
 
+import re
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from fractions import Fraction
@@ -17,6 +18,10 @@ from portal.refusal import Refusal
 NOON = time(12)
 MOST_SCALING = Fraction(4, 3)
 """The most by which hours may be scaled, either way. A total that needs more belongs to another switching regime."""
+_LABEL = re.compile(
+    r"On (\S+) minutes after sunset and off (\S+) minutes before sunrise, at (\S+)° N, (\S+)° W\."
+    r"(?: Off from (\S+) until (?:the next dusk|(\S+))\.)?(?: Scaled to (\S+) hours a year\.)?"
+)
 
 
 class Switching(NamedTuple):
@@ -29,15 +34,27 @@ class Switching(NamedTuple):
     on_again_at: time | None = None
     """The clock time at which part-night lamps come on again. With None, they stay off until the next dusk."""
 
-    def __str__(self) -> str:
-        text = (
-            f"On {self.minutes_after_sunset} minutes after sunset and off {self.minutes_before_sunrise} minutes "
-            f"before sunrise, at {self.latitude}° N, {abs(self.longitude)}° W."
-        )
-        if self.off_at is None:
-            return text
-        until = "the next dusk" if self.on_again_at is None else f"{self.on_again_at:%H:%M}"
-        return f"{text} Off from {self.off_at:%H:%M} until {until}."
+
+def describe(switching: Switching, yearly_total: Decimal | None) -> str:
+    """Return the label that a generated day is stored with. `settings_in` reads it back."""
+    text = (
+        f"On {switching.minutes_after_sunset} minutes after sunset and off {switching.minutes_before_sunrise} minutes "
+        f"before sunrise, at {switching.latitude}° N, {abs(switching.longitude)}° W."
+    )
+    if switching.off_at is not None:
+        until = "the next dusk" if switching.on_again_at is None else f"{switching.on_again_at:%H:%M}"
+        text += f" Off from {switching.off_at:%H:%M} until {until}."
+    return f"{text} Scaled to {yearly_total:,} hours a year." if yearly_total else text
+
+
+def settings_in(label: str) -> tuple[Switching, Decimal | None] | None:
+    """Return the switching and the yearly total that a stored label describes, or None if it describes none."""
+    if not (match := _LABEL.fullmatch(label)):
+        return None
+    after, before, north, west, *times, total = match.groups()
+    off_at, on_again_at = (time.fromisoformat(text) if text else None for text in times)
+    switching = Switching(float(north), -float(west), int(after), int(before), off_at, on_again_at)
+    return switching, Decimal(total.replace(",", "")) if total else None
 
 
 def burning_hours(year: int, switching: Switching, yearly_total: Decimal | None = None) -> dict[date, Decimal]:

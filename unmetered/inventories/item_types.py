@@ -15,6 +15,7 @@ from portal.market.parties import NI
 from portal.market.quantities import plain
 from portal.operations import audit
 from portal.store import bulk
+from unmetered import parameters
 from unmetered.bills import corrections, lock
 from unmetered.changes import notices
 from unmetered.inventories import queries
@@ -51,13 +52,19 @@ def watts_of(
     return installed_w, billing_w
 
 
-def wattage_warning(installed_w: Decimal, billing_w: Decimal) -> str:
-    """Return why billing watts need confirming, or an empty string. Our margin allows for a small lamp's gear."""
-    if billing_w < installed_w:
-        return f"{billing_w} billing watts are below the rating of {installed_w} W"
-    if billing_w > installed_w * 3 / 2 + 15:
-        return f"{billing_w} billing watts are far above the rating of {installed_w} W"
-    return ""
+class WattsCheck:
+    """A check of billing watts against a rating, by today's parameters, which are queried only once."""
+
+    def __init__(self) -> None:
+        self._percent = parameters.MOST_BILLING_SHARE.on(clock.today())
+        self._allowance_w = parameters.GEAR_ALLOWANCE.on(clock.today())
+
+    def doubt(self, code: str, installed_w: Decimal, billing_w: Decimal) -> str:
+        """Return why a type's billing watts need confirming, or an empty string."""
+        if installed_w <= billing_w <= installed_w * self._percent / 100 + self._allowance_w:
+            return ""
+        side = "below" if billing_w < installed_w else "far above"
+        return f"{code} would be billed at {billing_w} W, which is {side} the rating of {installed_w} W"
 
 
 class TypeDefinition(NamedTuple):

@@ -4,7 +4,6 @@ from datetime import date
 from fractions import Fraction
 from typing import Any
 
-from django.contrib import messages
 from django.db.models import Count, Max, Min, Q
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
@@ -20,6 +19,7 @@ from portal.web.listing import Col, Listing, table_download
 from portal.web.tags import Badge
 from unmetered import tasks
 from unmetered.bills import months
+from unmetered.confirmations import audit_confirmed
 from unmetered.dimming import regimes
 from unmetered.dimming.rules import Regime
 from unmetered.forms import DimmingForm, GenerateForm, HoursForm
@@ -118,6 +118,7 @@ def calendar_page(request: Request) -> HttpResponseBase:
         "year": year,
         "years": years,
         "total": sum(hours.values(), Fraction()),
+        "last_year": None if dimming else calendars.years_of(name).get(year - 1),
         "gaps": clock.spoken_spans(clock.spans_of(set(days) - hours.keys())),
         "generated_from": list(dict.fromkeys(row.generated_from for row in rows if row.generated_from)),
         "by_month": by_month,
@@ -143,16 +144,16 @@ def _start(request: Request, ranges: list[calendars.Hours]) -> HttpResponse:
 
 @for_editors
 def set_hours(request: Request) -> HttpResponse:
+    form = bound(HoursForm, request, initial={"calendar": request.GET.get("calendar")})
+
     def act(data: dict[str, Any]) -> HttpResponse:
-        hours = calendars.Hours(**data)
-        started = _start(request, [hours])
-        if warning := calendars.warning(hours):
-            messages.warning(request, f"{warning.capitalize()}.")
+        started = _start(request, [form.hours])
+        audit_confirmed(data["calendar"], [data["confirmed"]], request.scope.actor)
         return started
 
     return form_page(
         request,
-        bound(HoursForm, request, initial={"calendar": request.GET.get("calendar")}),
+        form,
         act,
         title="Set burning hours",
         intro="These replace whatever the days had. Days in a billed month mark its bills for correction.",
@@ -161,25 +162,44 @@ def set_hours(request: Request) -> HttpResponse:
     )
 
 
+def _next_year_settings(name: str) -> dict[str, Any]:
+    """Return the form's values that continue a calendar: its next year, and the settings last used for it."""
+    years = calendars.years_of(name)
+    initial: dict[str, Any] = {"calendar": name} | ({"year": max(years) + 1} if years else {})
+    for year in years.values():
+        if settings := daylight.settings_in(year.generated_from):
+            initial |= settings[0]._asdict() | {"yearly_total": settings[1]}
+    return initial
+
+
 @for_editors
 def generate(request: Request) -> HttpResponse:
-    def act(data: dict[str, Any]) -> HttpResponse:
-        name = calendars.names().get(data["calendar"].casefold(), data["calendar"])
-        existing = BurningDay.objects.visible_to(request.scope).filter(calendar=name, day__year=data["year"])
-        if not data["replace"] and existing.exists():
-            raise Refusal(f"{name} has hours for {data['year']} already. To replace them, tick the box at the end.")
-        switching = daylight.Switching(*(data[field] for field in daylight.Switching._fields))
-        return _start(request, calendars.generated(name, data["year"], switching, data["yearly_total"]))
+    """Generate a year. For a calendar that has hours, first show the new total beside the last year's."""
+    known, asked_for = calendars.names(), request.GET.get("calendar", "")
+    initial = _next_year_settings(known[asked_for.casefold()]) if asked_for.casefold() in known else {}
+    form = bound(GenerateForm, request, initial={"calendar": asked_for} | initial)
+    page = {"title": "Generate a calendar", "submit": "Generate", "cancel": to("calendars")}
 
-    return form_page(
-        request,
-        bound(GenerateForm, request, initial={"calendar": request.GET.get("calendar")}),
-        act,
-        title="Generate a calendar",
-        intro="Works out a year's hours from sunset and sunrise. The calendar is labelled as generated.",
-        submit="Generate",
-        cancel=to("calendars"),
-    )
+    def act(data: dict[str, Any]) -> HttpResponse:
+        name, year = known.get(data["calendar"].casefold(), data["calendar"]), data["year"]
+        years = calendars.years_of(name)
+        if year in years and not data["replace"]:
+            raise Refusal(f"{name} has hours for {year} already. To replace them, tick the box at the end.")
+        switching = daylight.Switching(*(data[field] for field in daylight.Switching._fields))
+        days = calendars.generated(name, year, switching, data["yearly_total"])
+        new = calendars.CalendarYear(year, len(days), Fraction(sum(day.total for day in days)), days[0].generated_from)
+        shown = f"{name} {year} {new.generated_from}"
+        if not years or request.POST.get("shown") == shown:
+            return _start(request, days)
+        last = max((other for other in years if other < year), default=min(years))
+        compared = [years[other] for other in sorted({last, year} & years.keys())]
+        context = {"form": form, "compared": compared, "new": new, "shown": shown, "submit": "Record these hours"}
+        return render(request, "unmetered/generate.html", page | context)
+
+    intro = "Works out a year's hours from sunset and sunrise. The calendar is labelled as generated."
+    if "latitude" in initial:
+        intro += " The settings are those that this calendar was last generated with."
+    return form_page(request, form, act, "web/form_page.html", intro=intro, **page)
 
 
 @for_editors

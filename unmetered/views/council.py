@@ -20,6 +20,7 @@ from portal.web.listing import Col, Listing, table_download
 from portal.web.tags import Badge, can_open
 from unmetered import tasks
 from unmetered.bills import corrections
+from unmetered.confirmations import audit_confirmed
 from unmetered.council import choices, files, forms, history, plans
 from unmetered.inventories import queries
 from unmetered.models import CouncilList
@@ -176,15 +177,20 @@ def columns(request: Request, council_list: CouncilList) -> HttpResponse:
 @_step
 def questions(request: Request, council_list: CouncilList) -> HttpResponse:
     form = bound(forms.QuestionsForm, request, council_list=council_list)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        audit_confirmed(council_list.name, form.newly_confirmed(), request.scope.actor)
+        return _read(request, council_list, *form.chosen())
+
     return _page(
         request,
         council_list,
         "questions",
         form,
-        lambda _: _read(request, council_list, *form.chosen()),
+        act,
         intro="Each of these changes the bill, so none is assumed."
         if form.fields
-        else "No row looks removed, private, metered or repeated, and no other column looks like a count of lamps.",
+        else "No row looks removed, private, metered, ended or repeated, and nothing else needs confirming.",
     )
 
 
@@ -204,16 +210,19 @@ def regimes(request: Request, council_list: CouncilList) -> HttpResponse:
 
 @_step
 def types(request: Request, council_list: CouncilList) -> HttpResponse:
-    form = bound(forms.TypesForm, request, council_list=council_list)
+    form = bound(forms.TypesForm, request, council_list=council_list, page=request.GET.get("page"))
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        codes = {"", *form.known, *(code for code, _ in form.chosen.values())}
+        lamps = council_list.lamps | form.chosen
+        codes = {"", *form.known, *(code for code, _ in lamps.values())}
         kept = {
             key: decision
             for key, decision in council_list.decisions.items()
             if decision is None or decision[0] in codes
         }
-        return _saved(council_list, lamps=form.chosen, decisions=kept)
+        saved = _saved(council_list, lamps=lamps, decisions=kept)
+        audit_confirmed(council_list.name, form.doubts.values(), request.scope.actor)
+        return saved
 
     intro = (
         "Each pair of type and wattage is billed as one item type. Give an existing code to use that type, or a new "

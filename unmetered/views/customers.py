@@ -125,6 +125,7 @@ def _statement(request: Request, grouped_mprn: int, month: date) -> statements.S
 @for_all
 def statement_page(request: Request, grouped_mprn: int, month: date) -> HttpResponse:
     statement = _statement(request, grouped_mprn, month)
+    rebills = statement.rebilled.rebills if statement.rebilled else []
     downloads = (("Download as PDF", "pdf"), ("Spreadsheet", "xlsx"), ("CSV", "csv"))
     context = {
         "title": statement.title,
@@ -134,7 +135,8 @@ def statement_page(request: Request, grouped_mprn: int, month: date) -> HttpResp
         "changes": statement.changes[:MOST_ROWS_SHOWN],
         "adjustments": statement.adjustments[:MOST_ROWS_SHOWN],
         "bills": statement.bills[:MOST_ROWS_SHOWN],
-        "is_cut": max(len(statement.changes), len(statement.adjustments), len(statement.bills)) > MOST_ROWS_SHOWN,
+        "rebills": rebills[:MOST_ROWS_SHOWN],
+        "is_cut": max(map(len, (statement.changes, statement.adjustments, statement.bills, rebills))) > MOST_ROWS_SHOWN,
     }
     return render(request, "unmetered/statement.html", context)
 

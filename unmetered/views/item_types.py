@@ -13,6 +13,7 @@ from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing
 from portal.web.tags import can_open
 from unmetered import tasks
+from unmetered.confirmations import audit_confirmed
 from unmetered.forms import ItemTypeForm
 from unmetered.models import ItemType, TypeWattage
 from unmetered.rules import ALWAYS
@@ -76,6 +77,7 @@ def set_type(request: Request) -> HttpResponse:
             effective_from=data["effective_from"] or ALWAYS,
             charge_code=data["charge_code"] or "",
         )
+        audit_confirmed(data["code"], [data["confirmed"]], request.scope.actor)
         return redirect("operations:job", job.pk)
 
     title = f"Change item type {code}" if latest else "Add an item type"

@@ -29,6 +29,7 @@ class Command(PortalCommand):
         parser.add_argument("--repeats", choices=choices.REPEATS, help=loader.MEANINGS["repeats"])
         for name in loader.FLAGS:
             parser.add_argument(f"--{name.replace('_', '-')}", action="store_true", help=loader.MEANINGS[name])
+        parser.add_argument("--confirm", action="store_true", help="Applies the list although it needs confirming")
 
     def handle(self, *args: Any, mprn: str, file: Path, day: date, **options: Any) -> None:
         try:

@@ -1,0 +1,88 @@
+"""The corrections to a statement's own month. Every figure is taken from the bills, so is priced as they were."""
+
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from django.db.models import QuerySet
+
+from portal.market import clock
+from unmetered.customers import rules
+from unmetered.models import Bill, kwh_of, pounds_of
+
+
+class Amount(NamedTuple):
+    kwh: Decimal
+    charge: Decimal | None
+
+    @classmethod
+    def of(cls, bills: Iterable[Bill]) -> "Amount":
+        figures = [(bill.wh, bill.pence) for bill in bills]
+        pence = [pence for _, pence in figures if pence is not None]
+        return cls(kwh_of(sum(wh for wh, _ in figures)), pounds_of(sum(pence) if pence else None))
+
+    def less(self, other: "Amount") -> "Amount":
+        return Amount(self.kwh - other.kwh, rules.subtract(self.charge, other.charge))
+
+    def __str__(self) -> str:
+        return f"{self.kwh:,.3f} kWh" + ("" if self.charge is None else f", £{self.charge:,.2f}")
+
+
+class Rebill(NamedTuple):
+    """Some reversed bills of one Technical MPRN, and the bills that took their place, if there are any yet."""
+
+    reversed_bills: list[Bill]
+    new_bills: list[Bill]
+
+    @property
+    def mprn(self) -> int:
+        return self.reversed_bills[0].mprn
+
+    @property
+    def day(self) -> date:
+        return self.reversed_bills[0].reversal.reversed_at.astimezone(clock.IRELAND).date()
+
+    @property
+    def description(self) -> str:
+        reasons = "; ".join(dict.fromkeys(bill.reversal.reason for bill in self.reversed_bills))
+        return f"{'Corrected' if self.new_bills else 'Reversed'} on {clock.spoken(self.day)}. Reason: {reasons}"
+
+    @property
+    def before(self) -> Amount:
+        return Amount.of(self.reversed_bills)
+
+    @property
+    def after(self) -> Amount:
+        return Amount.of(self.new_bills)
+
+    @property
+    def change(self) -> Amount:
+        return self.after.less(self.before)
+
+
+class RebilledMonth(NamedTuple):
+    first_billed: Amount
+    rebills: list[Rebill]
+    net_change: Amount
+
+
+def of_month(bills: QuerySet[Bill]) -> RebilledMonth | None:
+    """Return how a month's total has moved since it was first billed, or None if none of its bills was reversed."""
+    if not bills.filter(reversal__isnull=False).exists():
+        return None
+    every = list(bills.select_related("issuance", "reversal").defer("lines", "charges", "issuance__hours"))
+    events = [(bill.mprn, bill.issuance.issued_at, bill.file_id, False, bill) for bill in every]
+    events += [(b.mprn, b.reversal.reversed_at, b.reversal.file_id, True, b) for b in every if b.is_reversed]
+    first_bills: list[Bill] = []
+    rebills: list[Rebill] = []
+    for mprn, _, _, is_reversal, bill in sorted(events, key=lambda event: event[:4]):
+        latest = rebills[-1] if rebills and rebills[-1].mprn == mprn else None
+        if not is_reversal:
+            (latest.new_bills if latest else first_bills).append(bill)
+        elif latest and not latest.new_bills:
+            latest.reversed_bills.append(bill)
+        else:
+            rebills.append(Rebill([bill], []))
+    first_billed, now = Amount.of(first_bills), Amount.of(bill for bill in every if not bill.is_reversed)
+    return RebilledMonth(first_billed, rebills, now.less(first_billed))
