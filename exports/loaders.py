@@ -12,6 +12,7 @@ from portal.intake.models import Load
 from portal.intake.table import Column
 from portal.market.parties import ROI
 from portal.register.loaders import mec
+from portal.register.models import Change
 
 
 def load_meter_reads(intake: Intake) -> None:
@@ -50,6 +51,8 @@ METER_READS = Kind(
     market=ROI,
     apply=load_meter_reads,
     undo=_undo,
+    only_loads_change_it=True,
+    other_inputs_changed=lambda since: Change.objects.filter(recorded_at__gte=since).exists(),
 )
 
 MEC_FORMS = Kind(

@@ -78,6 +78,8 @@ class Parser:
         self.serials = Serials()
         self._rows_by_kind: Counter[int] = Counter()
         self._labels: set[datetime] = set()
+        self._date_cells: dict[date, str] = {}
+        """One cell for each date in the file, as it is written."""
         self._off_the_half_hour = self._sites_at_midnight = 0
         self._mark = _decimal_mark(table)
         self._month_first, self._first_month_first = 0, ""
@@ -119,7 +121,7 @@ class Parser:
         reads["row"], reads["kind"], reads["mprn"] = frame[ROW].to_numpy(), kinds, self._mprns(frame, sound)
         reads["serial"] = self._serials(frame) if SERIAL in frame.columns else self._serial("")
         if kinds[0] == REGISTER:
-            nanos, places = self._register_values(frame, sound), self._column(frame, LABEL, _register_day, sound)
+            nanos, places = self._register_values(frame, sound), self._column(frame, LABEL, self._register, sound)
             for row in reads["row"][sound & (nanos < 0)].tolist():
                 self.report.set_aside(row, VALUE, "a register cannot be negative")
             sound &= nanos >= 0
@@ -202,7 +204,13 @@ class Parser:
         day = start.astimezone(clock.IRELAND).date()
         self._labels.add(label.replace(tzinfo=None))
         _refuse_future(day, cell)
+        self._date_cells[label.date()] = trimmed(cell)
         return day.toordinal() << 8 | (start - clock.day_start(day)) // clock.HALF_HOUR + TWICE * (len(ends) - 1)
+
+    def _register(self, cell: str) -> int:
+        place = _register_day(cell)
+        self._date_cells[date.fromordinal(place >> 8) + clock.DAY] = trimmed(cell)
+        return place
 
     def _refuse_if_unclear(self) -> None:
         rows = self._rows_by_kind
@@ -222,6 +230,10 @@ class Parser:
                 f"The days and months in {LABEL} are swapped: the days follow one another only when read month-first. "
                 "Load the file as it was downloaded, without saving it in Excel."
             )
+
+    def unproven_dates(self) -> list[str]:
+        """Return a cell for each date, or none if the days follow one another and so are being read the right way."""
+        return [] if _days_closed(self._labels) else list(self._date_cells.values())
 
 
 class _QuarterHour(ValueError):

@@ -22,12 +22,13 @@ from exports.models import (
     UnmatchedReads,
 )
 from exports.reads import LOCK, file_peaks, hdf, intervals, repeated_hour, unfinished, whose_meter
-from exports.reads.layout import VALUE
+from exports.reads.layout import LABEL, VALUE
 from exports.reads.reviews import PendingReviews
 from exports.reads.site_days import SiteDays, by_site
 from exports.reads.undo import DAY_COLUMNS, REGISTER_COLUMNS
 from exports.reads.whose_meter import Chosen
 from exports.rules import Due, Reason
+from portal.intake import date_order
 from portal.intake.kinds import Intake
 from portal.market import clock
 from portal.register import changes
@@ -62,6 +63,7 @@ def store(intake: Intake) -> None:
         if chosen:
             _store_intervals(intake, chosen, parser.serials, reviews, stops)
         intake.progress(int(done * 100), 100)
+    date_order.check({LABEL: parser.unproven_dates()}, False, intake.report)
     intake.report.counts[_UNFINISHED] += stops.mark_cut_off(parameters.terms())
     intake.report.counts["site-days no longer held with their feed"] += reviews.run()
 

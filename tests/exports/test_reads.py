@@ -27,6 +27,7 @@ from tests.exports.support import (
     sent_days,
 )
 from tests.support.market import site
+from tests.support.pages import set_today
 
 MISSING, CONFLICT = -(2**31), -(2**31) + 1
 
@@ -119,6 +120,12 @@ def test_bad_rows_are_set_aside_and_the_rest_loads(market):
     assert stored(june(1)) == [1500] * 48
 
 
+def test_an_old_file_whose_days_follow_one_another_needs_no_confirming(market, monkeypatch):
+    """Read month first, 6 and 7 January would be close to today, but a month apart."""
+    set_today(monkeypatch, june(20))
+    assert load_reads(market, reads(date(2025, 1, 6))).state == "loaded"
+
+
 def test_a_stray_quotation_mark_costs_only_its_own_row(market):
     text = market.file([HEADER, *reads(june(1))]).read_bytes().replace(b"1.5", b'"1.5', 1)
     assert problems(market.load("meter-reads", text)) == [(2, "", "set aside")]
@@ -169,6 +176,20 @@ def test_one_odd_row_does_not_decide_how_the_others_are_read(market, usual, odd)
     rows = reads(june(1), [usual] * 47 + [usual.ljust(5, "0")])
     load_reads(market, [[MPRN + 1, "7", odd[0], rows[0][3], odd[1]], *rows])
     assert stored(june(1)) == [1500] * 48
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        pytest.param(relabelled(register(june(1), "500"), month_first), id="a register, month first"),
+        pytest.param(relabelled(reads(june(1))[1:], month_first), id="intervals, month first"),
+        pytest.param(relabelled(reads(june(1)), lambda text: f"25-06-{text[:2]}{text[10:]}"), id="year first"),
+    ],
+)
+def test_dates_that_are_near_today_only_when_read_another_way_need_confirming(market, monkeypatch, rows):
+    set_today(monkeypatch, june(4))
+    with pytest.raises(Refusal, match="needs confirming"):
+        load_reads(market, rows)
 
 
 def test_the_first_of_several_months_is_not_taken_for_month_first(market):
