@@ -62,11 +62,9 @@ def choose(
 
 def _contested_sites(reads: hdf.Reads, days: SiteDays, serials: hdf.Serials, stored: dict[int, list[Any]]) -> set[int]:
     """Return the few sites that have a second serial, in the file, in the stored reads or in the register."""
-    codes, mprns = reads["serial"], reads["mprn"]
-    changes = np.flatnonzero(codes[1:] != codes[:-1])  # a site's reads lie together
-    in_file = mprns[changes][mprns[changes] == mprns[changes + 1]].tolist()
-    firsts = codes[days.first_read].tolist()
-    in_store = (days.keys[place][1] for place, row in stored.items() if row[0] != serials[firsts[place]])
+    firsts = reads["serial"][days.first_read]
+    in_file = reads["mprn"][reads["serial"] != firsts.take(days.of_read)].tolist()
+    in_store = (days.keys[place][1] for place, row in stored.items() if row[0] != serials[int(firsts[place])])
     exchanged = SiteEntitlement.unscoped.filter(
         mprn__range=(int(days.mprns.min()), int(days.mprns.max())), reason=int(Reason.DAY_OF_EXCHANGE)
     )

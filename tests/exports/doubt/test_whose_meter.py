@@ -41,6 +41,14 @@ def test_the_registered_meter_wins_in_any_order(market, files, together):
     assert (issued(market), sent_registers(market)) == ([(0, 7, "VVAK", 20)], [(june(7), 80)])
 
 
+def test_the_two_meters_may_be_far_apart_in_a_large_file(market, monkeypatch):
+    monkeypatch.setattr("portal.intake.frames.BLOCK_BYTES", 1000)
+    rows = [row for serial in "97" for row in reads(june(7), solar(3 if serial == "9" else 2), serial=serial)]
+    load_reads(market, [one for row in rows for one in (row, [MPRN + 1, "5", "0", *row[3:]])])
+    run(june(8))
+    assert issued(market) == [(0, 7, "VVAK", 20)]
+
+
 def test_another_meters_intervals_fill_no_gap(market):
     exchange(market)
     load_reads(market, UNKNOWN)
