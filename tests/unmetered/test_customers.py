@@ -109,6 +109,7 @@ def test_a_supplier_sees_only_the_days_that_it_held(market, lights, people):
 def test_a_rebilled_months_statement_shows_the_earlier_figure_the_reason_and_the_net_change(lights, people):
     """The rate doubles on 21 April, the day from which 60 lamps are found to have been taken down."""
     lights.rates(["T711", "2025-04-01", "2025-04-20", "0.02"], ["T711", "2025-04-21", "2025-04-30", "0.04"])
+    lights.bill("2025-03")
     lights.bill()
     assert statements.statement(SERVER, lights.GROUP, APRIL).rebilled is None
     lights.inventory([lights.FIRST, "2025-04-21", "SOX55", "Dusk", 40])
@@ -116,6 +117,8 @@ def test_a_rebilled_months_statement_shows_the_earlier_figure_the_reason_and_the
     rebilled = statements.statement(SERVER, lights.GROUP, APRIL).rebilled
     assert rebilled.first_billed == (1863 + 36, Decimal("49.68"))
     assert rebilled.net_change == (Decimal("-372.6"), Decimal("-14.90"))  # at 4p, not at the month's average
+    changes = statements.statement(SERVER, lights.GROUP, APRIL).changes
+    assert figures(changes)[0] == ("SOX55 on Dusk", "-372.600", "-14.90")
     page = people.ni_owner.get(f"{PAGE}2025-04/").text
     pdf = pdf_text(body(people.ni_owner.get(f"{PAGE}2025-04/statement.pdf")))
     for words in ("As first billed", "1,899.000", "49.68", "Net change", "372.600", "14.90", "1,490.400 kWh, £34.78"):

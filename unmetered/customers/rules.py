@@ -83,7 +83,23 @@ def _item_changes(mprn: int, before: CustomerMonth, now: CustomerMonth) -> Itera
         unchanged = Fraction(_kwh(old[item])) * (since / then if then and since else 1)
         kwh = round_half_up(Fraction(_kwh(new[item])) - unchanged)
         charge = None if rate is None else round_half_up(Fraction(kwh) * rate, 2)
+        if since and len({part.unit_rate for calculation in current for part in calculation.charges}) > 1:
+            charge = round_half_up(_cost_by_day(item[1], new[item], unchanged / since, current, now), 2)
         yield Change(mprn, f"{item[0]} on {item[1]}", *states, kwh, charge)
+
+
+def _cost_by_day(
+    calendar: str, lines: list[Line], unchanged_kw: Fraction, calculations: Sequence[Calculation], month: CustomerMonth
+) -> Fraction:
+    """Return the cost of an item's load above `unchanged_kw`, at each day's Unit Rate, as a bill prices it."""
+    cost = Fraction()
+    for charge in (charge for calculation in calculations for charge in calculation.charges):
+        for day in clock.days(charge.first_day, charge.last_day):
+            watts = sum(line.billing_w * line.number for line in lines if line.first_day <= day <= line.last_day)
+            cost += (
+                (Fraction(watts) / 1000 - unchanged_kw) * _hours_on(day, calendar, month) * Fraction(charge.unit_rate)
+            )
+    return cost
 
 
 def _by_item(calculations: Sequence[Calculation]) -> dict[tuple[str, str], list[Line]]:
@@ -110,9 +126,11 @@ def days(first: date, last: date) -> str:
 
 def _hours(calendar: str, calculations: Sequence[Calculation], month: CustomerMonth) -> Fraction:
     billed = [day for calculation in calculations for day in clock.days(calculation.first_day, calculation.last_day)]
-    if calendar == CONTINUOUS:
-        return CONTINUOUS_HOURS * len(billed)
-    return sum((month.hours.get(calendar, {}).get(day, Fraction()) for day in billed), Fraction())
+    return sum((_hours_on(day, calendar, month) for day in billed), Fraction())
+
+
+def _hours_on(day: date, calendar: str, month: CustomerMonth) -> Fraction:
+    return CONTINUOUS_HOURS if calendar == CONTINUOUS else month.hours.get(calendar, {}).get(day, Fraction())
 
 
 def _rate(calculations: Sequence[Calculation]) -> Fraction | None:
