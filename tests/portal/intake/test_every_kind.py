@@ -46,7 +46,8 @@ def test_a_dry_run_says_what_the_load_does_and_leaves_nothing(ready, name, setti
     path, before = ready.file(example(name)), everything(settings)
     *tried, last = ready.command("load", name, path, "--dry-run").splitlines()
     assert (everything(settings), last) == (before, "Dry run: nothing was changed.")
-    assert ready.command("load", name, path).splitlines() == tried
+    in_all = [line for line in tried if not line.startswith(("  Changed. ", "  Added. "))]  # less each MPRN's values
+    assert ready.command("load", name, path).splitlines() == in_all
 
 
 @every_kind
