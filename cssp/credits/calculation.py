@@ -24,6 +24,7 @@ from portal.register.facts import Facts
 from portal.register.models import FactPeriod
 from portal.register.timeline import facts_on
 
+EVERY_BILL = Q()
 _MOST_CAUSES = 50
 
 
@@ -55,12 +56,12 @@ def has_waived_days() -> Q:
     return Q(Exists(suspensions)) | Q(Exists(credited), bill_type=REVERSAL)
 
 
-def lines_of(invoice: Invoice, today: date) -> list[Line]:
-    """Return the credit for each of an invoice's bills.
+def lines_of(invoice: Invoice, today: date, only: Q = EVERY_BILL) -> list[Line]:
+    """Return the credit for each of an invoice's bills, or `only` for those of some sites.
 
     A credit note is final, so raise Held if a line is wrong, or a rate, a fact or a party's tax details are missing.
     """
-    bills = list(Bill.unscoped.filter(has_waived_days(), invoice=invoice))
+    bills = list(Bill.unscoped.filter(has_waived_days(), only, invoice=invoice))
     bills.sort(key=lambda bill: (bill.mprn, BILL_TYPES.index(bill.bill_type), bill.first_day, bill.last_day))
     calculator = _Calculator(invoice, {bill.mprn for bill in bills}, today)
     reversible = _reversible_bills(invoice, {b.mprn for b in bills if b.bill_type == REVERSAL}, calculator.cancelled)
@@ -87,13 +88,13 @@ def lines_of(invoice: Invoice, today: date) -> list[Line]:
     return lines
 
 
-def differences(invoice: Invoice, today: date) -> list[str]:
+def differences(invoice: Invoice, today: date, only: Q = EVERY_BILL) -> list[str]:
     """Return a sentence for each bill of a credited invoice that would now get another credit.
 
     A bill whose reversal has been credited is left out, since that has put it right.
     """
     affected = has_waived_days() | Q(Exists(CreditLine.unscoped.filter(bill=OuterRef("pk"))))
-    mprns = set(Bill.unscoped.filter(affected, invoice=invoice).values_list("mprn", flat=True))
+    mprns = set(Bill.unscoped.filter(affected, only, invoice=invoice).values_list("mprn", flat=True))
     calculator, causes, lines = _Calculator(invoice, mprns, today), [], []
     standing = chain.from_iterable(_reversible_bills(invoice, mprns, calculator.cancelled).values())
     for bill, credited in sorted(standing, key=lambda pair: pair[0].pk):
@@ -117,7 +118,7 @@ def _in_words(credit: Credit | None) -> str:
     if credit is None:
         return "nothing"
     days = f"{credit.days} day{'s' * (credit.days != 1)}"
-    return f"€{credit.standing + credit.capacity:,.2f} for {days}, with VAT at {credit.vat_percent.normalize():f}%"
+    return f"€{credit.standing + credit.capacity:,.2f} for {days}, plus VAT at {credit.vat_percent.normalize():f}%"
 
 
 def _capped(causes: list[str]) -> list[str]:

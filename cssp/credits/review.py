@@ -11,6 +11,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from cssp import lock
 from cssp.credits import calculation
+from cssp.credits.calculation import EVERY_BILL
 from cssp.models import Bill, Invoice, Suspension
 from portal.market import clock
 from portal.market.parties import ROI
@@ -23,24 +24,28 @@ FIELDS = ("held_because", "earns_nothing", "differences", "are_differences_accep
 """The fields of an invoice that the review writes."""
 
 
-def review(invoices: QuerySet[Invoice]) -> None:
+def review(invoices: QuerySet[Invoice], changed: Q = EVERY_BILL) -> None:
+    """Review some invoices. Of one that had nothing wrong, only the bills of the `changed` sites are checked."""
     for invoice_id in list(invoices.order_by("id").values_list("id", flat=True)):
         with transaction.atomic():
             lock.hold()
             if invoice := Invoice.unscoped.filter(pk=invoice_id).select_related("credit_note").first():
-                _review(invoice, clock.today())
+                was_sound = not (invoice.held_because or invoice.differences or invoice.earns_nothing)
+                _review(invoice, clock.today(), changed if was_sound else EVERY_BILL)
                 invoice.save(update_fields=FIELDS)
 
 
-def _review(invoice: Invoice, today: date) -> None:
+def _review(invoice: Invoice, today: date, only: Q) -> None:
     invoice.held_because, invoice.earns_nothing = "", False
     if hasattr(invoice, "credit_note"):
-        differences = "\n".join(calculation.differences(invoice, today))
+        differences = "\n".join(calculation.differences(invoice, today, only))
         invoice.are_differences_accepted &= differences == invoice.differences
         invoice.differences = differences
     elif Bill.unscoped.filter(calculation.has_waived_days(), invoice=invoice).exists():
         try:
-            invoice.earns_nothing = not calculation.lines_of(invoice, today)
+            invoice.earns_nothing = not (
+                calculation.lines_of(invoice, today, only) or calculation.lines_of(invoice, today)
+            )
         except calculation.Held as refusal:
             invoice.held_because = "\n".join(refusal.causes)
 
@@ -51,12 +56,13 @@ def _with_bills(*filters: Q) -> QuerySet[Invoice]:
 
 def after_bills_change(mprns: Collection[int]) -> None:
     """Review the invoices that may be affected when bills of some sites are loaded, removed or credited."""
-    review(_with_bills(Q(mprn__among=mprns)).filter(Q(credit_note=None) | ~Q(differences="")))
+    changed = Q(mprn__among=mprns)
+    review(_with_bills(changed).filter(Q(credit_note=None) | ~Q(differences="")), changed)
 
 
 def after_waivers_change(mprns: Collection[int], since: date) -> None:
     if mprns:
-        review(_with_bills(Q(mprn__among=mprns, last_day__gte=since)))
+        review(_with_bills(Q(mprn__among=mprns, last_day__gte=since)), Q(mprn__among=mprns))
 
 
 def after_rates_change(spans: list[tuple[str, date, date]]) -> None:
@@ -66,9 +72,8 @@ def after_rates_change(spans: list[tuple[str, date, date]]) -> None:
 
 
 def after_register_changes(sites: list[SiteChange]) -> None:
-    changed = {site.mprn: site for site in sites}
-    if suspended := set(Suspension.unscoped.filter(mprn__among=changed).values_list("mprn", flat=True)):
-        after_waivers_change(suspended, min(changed[mprn].first_day for mprn in suspended))
+    suspended = Suspension.unscoped.filter(mprn__among={site.mprn for site in sites})
+    after_waivers_change(set(suspended.values_list("mprn", flat=True)), date.min)
 
 
 def after_tax_details_change() -> None:

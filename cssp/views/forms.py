@@ -96,7 +96,10 @@ class TaxDetailsForm(forms.Form):
     vat_number = CellField(tax_details.vat_number, label="VAT number", max_length=30, help_text="With its country code")
 
 
-class DifferencesForm(ReasonForm):
+class DifferencesForm(forms.Form):
+    reason = forms.CharField(
+        label="Reason for accepting the differences", max_length=1000, widget=forms.Textarea(attrs={"rows": 3})
+    )
     shown = forms.CharField(widget=forms.HiddenInput)
 
     def clean_shown(self) -> str:

@@ -1,6 +1,7 @@
 """The `duos-rates` file."""
 
 from collections import defaultdict
+from datetime import date
 from decimal import Decimal
 from functools import cache
 
@@ -60,7 +61,8 @@ def load_rates(intake: Intake) -> None:
 
 def _count_changing(rates: list[DuosRate]) -> int:
     """Return how many unsaved rates give a charge that is not the one in force on some day."""
-    timeline, edges = cache(queries.timeline), defaultdict(set)
+    timeline = cache(queries.timeline)
+    edges: dict[str, set[date]] = defaultdict(set)
     for group, first_day, last_day in DuosRate.unscoped.values_list("duos_group", "first_day", "last_day"):
         edges[group] |= {first_day, last_day + clock.DAY}
 

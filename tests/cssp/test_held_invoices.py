@@ -163,8 +163,8 @@ def test_a_repeated_or_unknown_site_needs_confirming(desk, line, cause):
 @pytest.mark.parametrize(
     ("change", "now"),
     [
-        (lambda desk: desk.rates(standing="365", capacity="", vat="0"), "€27.00 for 27 days, with VAT at 0%"),
-        (lambda desk: desk.rates(capacity="", vat="23"), "€54.00 for 27 days, with VAT at 23%"),
+        (lambda desk: desk.rates(standing="365", capacity="", vat="0"), "€27.00 for 27 days, plus VAT at 0%"),
+        (lambda desk: desk.rates(capacity="", vat="23"), "€54.00 for 27 days, plus VAT at 23%"),
         (lambda desk: desk.at("2020-05-15").submit([row(A, cessation=1), row(B)]), "€20.00 for 10 days"),
         (lambda desk: desk.at("2020-05-06").submit([row(A, cessation=1), row(B)]), "€2.00 for 1 day,"),
     ],
