@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
 
-from django.db.models import Count, Max, OuterRef, Subquery
+from django.db.models import Count, Exists, Max, OuterRef, Subquery
 from django.urls import reverse
 
 from exports import tasks
-from exports.models import DayRead, SiteEntitlement
+from exports.models import Consignment, DayRead, ReplacementTotal, Run, SiteEntitlement
 from exports.runs import daily_run, queues
 from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
@@ -75,9 +75,21 @@ gauge(
 
 @news("withdrawn-days", "Withdrawn days", market=ROI)
 def withdrawn_days(now: datetime) -> Iterator[News]:
-    for file in IssuedFile.unscoped.filter(type="WITHDRAWN", issued_at__gte=now - NEWS_REACH).order_by("id"):
+    recent = IssuedFile.unscoped.filter(type="WITHDRAWN", issued_at__gte=now - NEWS_REACH)
+    replacing = Consignment.objects.filter(file=OuterRef("pk"), run__kind=Run.Kind.REPLACEMENT)
+    for file in recent.exclude(Exists(replacing)).order_by("id"):
         url = address("delivery:files", q=file.name)
         yield News(file.recipient, file.name, f"Withdrawn from you: {file.description}", url, at=file.issued_at)
+
+
+@news("replacements", "Replaced values", market=ROI)
+def replacements(now: datetime) -> Iterator[News]:
+    recent = ReplacementTotal.unscoped.filter(replacement__approval__approved_at__gte=now - NEWS_REACH)
+    for share in recent.select_related("replacement__approval").order_by("id"):
+        replacement, dates = share.replacement, clock.spoken_spans([(share.first_day, share.last_day)])
+        text = f"ESB Networks has replaced or withdrawn issued values for {dates}. Site-days: {share.site_days:,}"
+        url = address("exports:replacement", replacement.pk)
+        yield News(share.supplier_id, str(replacement.pk), text, url, at=replacement.approval.approved_at)
 
 
 def _counted(days: Any, words: str, report: str) -> Iterator[News]:

@@ -1,5 +1,6 @@
 """What exports adds to the home page, a meter point's page and the preview of a change."""
 
+from datetime import date
 from typing import Any
 
 from django.db.models import Q, Sum
@@ -9,6 +10,7 @@ from exports.explanations.days import Site
 from exports.models import Application, MeterDelay, SupplierTotal
 from exports.portfolio import by_month
 from exports.reads import intervals
+from exports.replacements import approval
 from exports.rules import Reason
 from exports.runs import daily_run, queues
 from exports.runs.counts import in_words
@@ -117,7 +119,7 @@ def export_work(request: Request) -> list[Todo]:
 
 @slots.TODO.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=15)
 def left_over(request: Request) -> list[Todo]:
-    """List unpaid sites and discrepancies of recent days only, since nothing takes an issued day off those lists."""
+    """List unpaid sites and discrepancies of recent days only, since some days stay on those lists for good."""
     since = clock.today() - clock.DAY * CHARTED_DAYS
     lists = [
         ("Sites with unpaid export", "unpaid", queues.unpaid_sites(request.scope)),
@@ -128,6 +130,13 @@ def left_over(request: Request) -> list[Todo]:
         for text, name, rows in lists
         if (count := size(rows.filter(read_date__gte=since)))
     ]
+
+
+@slots.TODO.add(roles.ESBN, market=ROI, order=12)
+def replacements_to_approve(request: Request) -> list[Todo]:
+    count = size(approval.awaited(request.scope).exclude(author=request.scope.actor))
+    url = address("exports:replacements", state="draft")
+    return [Todo(f"Replacements awaiting your approval: {count}", url)] if count else []
 
 
 @slots.METER_POINT.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=10)
@@ -200,3 +209,13 @@ def export_totals(request: Request, report: str, report_request: ReportRequest, 
     )
     sums["held"] = sums["sent"] - sums["withdrawn"]
     return Panel("exports/totals.html", {name: intervals.kwh(sum_w) for name, sum_w in sums.items()})
+
+
+@kinds.PANELS.add(roles.ESBN, market=ROI, order=10)
+def replace_these(request: Request, report: str, report_request: ReportRequest, rows: Any) -> Panel | None:
+    if report != "discrepancies" or not rows:
+        return None
+    dates = {"first_day": report_request.first_day, "last_day": report_request.last_day}
+    chosen = {name: day for name, day in dates.items() if day not in (date.min, clock.FOREVER)}
+    mprn = report_request.mprn if len(report_request.mprn) == 11 else ""
+    return Panel("exports/replace_these.html", {"url": address("exports:draft-replacement", **chosen, mprns=mprn)})

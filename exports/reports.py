@@ -141,6 +141,7 @@ ReportPage(
     "A copy of your values for any dates, even those whose files are purged, as CSV, Parquet or messages.",
     "exports:copy",
 )
+ReportPage("Replacements", "Issued values that were wrong, with their kWh before and after.", "exports:replacements")
 ReportPage(
     "Figures for the regulator",
     "Sites and MEC by class, export by reason, days to a smart meter and the share issued at D+1.",
@@ -220,6 +221,8 @@ def _discrepancies(request: ReportRequest) -> Rows:
 
 
 def _cause(row: Discrepancy) -> str:
+    if row.cause == Discrepancy.Cause.STAYS_DEEMED:
+        return row.get_cause_display()
     due = Reason(row.reason).due
     now = f"nothing is due ({CAUSES[row.reason]})" if due is Due.NOTHING else f"it would be {due.value}"
     return f"{row.get_cause_display()}: {now}"
@@ -228,8 +231,9 @@ def _cause(row: Discrepancy) -> str:
 DISCREPANCIES = ReportKind(
     name="discrepancies",
     title="Discrepancies",
-    description="Issued days that the rules would now give another value, because data came late or a fact was "
-    "corrected. The issued value stays. The difference is for the supplier to make good with its customer.",
+    description="Issued days that the rules would now give another value in some half-hour, because meter data, a "
+    "fact or a parameter has changed. The issued value stands until ESB Networks replaces it. A deemed value is never "
+    "replaced with an actual one, so that difference is for the supplier to make good with its customer.",
     readers=VIEWERS,
     market=ROI,
     columns=[

@@ -7,10 +7,12 @@ from typing import Any
 from django.db import connection
 from django.dispatch import Signal, receiver
 
-from exports import parameters, rules
+from exports import rules
 from exports.models import DateToReview, DayRead, SiteEntitlement, SupplierTotal, UnpaidDay
 from exports.sites import register_changes
+from portal.access.scope import SCHEDULE
 from portal.market import clock
+from portal.operations import jobs
 from portal.operations.parameters import Parameter
 from portal.operations.parameters import changed as parameters_changed
 from portal.register import changes
@@ -31,10 +33,12 @@ def on_register_change(sites: list[SiteChange], **kwargs: Any) -> None:
 
 @receiver(parameters_changed)
 def on_parameter_change(parameter: Parameter[Any], effective_from: date, **kwargs: Any) -> None:
-    """Queue the days that a parameter may have made due, or not due, for the next daily run to look at and review."""
+    """Queue the past days to which a parameter may give another value, for a job to review and a run to look at."""
     register_changes.follow_parameter(parameter, effective_from)
-    if parameter in (parameters.DAY_ONE, parameters.METER_WAIT, parameters.METER_WAIT_FROM):
-        bulk.insert(DateToReview, ["read_date"], ((day,) for day in _dates_with_export(effective_from)), ["read_date"])
+    # A threshold for doubt has no `effect`, since it applies only to days that are not issued yet.
+    if parameter.effect and parameter.name.startswith("exports.") and (dates := _dates_with_export(effective_from)):
+        DateToReview.add(dates)
+        jobs.TYPES["exports.review"].start(SCHEDULE)
 
 
 def _review_changed_days(sites: list[SiteChange]) -> None:

@@ -1,4 +1,4 @@
-"""The jobs of exports: the daily run, backfills, audit samples and copies of values."""
+"""The jobs of exports: the daily run, backfills, replacements, audit samples and copies of values."""
 
 from collections import Counter
 from datetime import date
@@ -6,7 +6,9 @@ from typing import Any
 
 from django.urls import reverse
 
-from exports.models import Run
+from exports.doubt import review
+from exports.models import Replacement, Run
+from exports.replacements import approval, drafts
 from exports.runs import backfill, counts, daily_run, execute
 from exports.runs.execute import summary
 from exports.sites import audit_samples
@@ -52,6 +54,33 @@ def backfill_exports(work: JobContext, first_day: str, last_day: str, deem_missi
 def preview_backfill(work: JobContext, first_day: str, last_day: str, deem_missing: bool = False) -> Outcome:
     run = backfill.dry_run(date.fromisoformat(first_day), date.fromisoformat(last_day), deem_missing, work.progress)
     return Outcome(summary(run), reverse("exports:confirm-backfill", args=[work.job_id]))
+
+
+@job("exports.review", "Review of discrepancies and unpaid export", market=ROI)
+def review_dates(work: JobContext) -> Outcome:
+    review.update_queued_dates()
+    return Outcome("The lists are up to date with the parameters.", reverse("reports:discrepancies"))
+
+
+@job("exports.replace", "Replacement of issued values", market=ROI)
+def replace_exports(work: JobContext, selection: dict[str, Any], reason: str, approve: bool = False) -> Outcome:
+    if not (replacement := Replacement.unscoped.filter(approval__job_id=work.job_id).first()):
+        try:
+            replacement = drafts.draft(drafts.Selection.from_json(selection), reason, work.actor, work.progress)
+        except drafts.NothingToReplace as nothing:
+            return Outcome(str(nothing))
+        if approve:
+            replacement = approval.approve(replacement.pk, work.actor, work.job_id, work.progress)
+    return _of_replacement(replacement)
+
+
+@job("exports.approve_replacement", "Approval of a replacement", market=ROI)
+def approve_replacement(work: JobContext, replacement_id: int) -> Outcome:
+    return _of_replacement(approval.approve(replacement_id, work.actor, work.job_id, work.progress))
+
+
+def _of_replacement(replacement: Replacement) -> Outcome:
+    return Outcome(drafts.summary(replacement), f"/exports/replacements/{replacement.pk}/")  # as in `_page`
 
 
 @job("exports.audit_sample", "Audit sample of NC6 installations", market=ROI)

@@ -15,7 +15,7 @@ from django.urls import reverse
 from exports import parameters, rules
 from exports.doubt.labels import CAUSES
 from exports.explanations.sentences import mec_kw
-from exports.models import Consignment, Discrepancy, Move, OpenDay, SiteDay, SiteEntitlement
+from exports.models import Consignment, Discrepancy, Move, OpenDay, Replacement, SiteDay, SiteEntitlement
 from exports.reads import intervals
 from exports.rules import Due, Reason
 from portal.access.scope import Scope
@@ -77,7 +77,7 @@ def _find(scope: Scope, keys: list[str]) -> Iterator[Value]:
     for batch, rows in _batches(keys):
         registered = _spans(FactPeriod.objects.visible_to(scope), batch)
         entitlements = _spans(SiteEntitlement.unscoped.all(), batch)
-        issued = _by_site_day(SiteDay.unscoped.filter(rows).current().defer("watts"))
+        issued = _by_site_day(SiteDay.unscoped.filter(rows).current(with_cancelled=True).defer("watts"))
         opened = _by_site_day(OpenDay.unscoped.filter(rows))
         differing = _by_site_day(Discrepancy.objects.visible_to(scope).filter(rows, now_w__isnull=False))
         moves = list(Move.unscoped.filter(rows).order_by("number"))
@@ -135,7 +135,7 @@ def _unissued(day: date, entitlement: SiteEntitlement | None, opened: OpenDay | 
 
 
 def _corrections(query: Query, keys: list[str]) -> Iterator[Correction]:
-    """Yield the supplier's files and the register changes that have touched the site-days since the query began."""
+    """Yield the replacements, files and register changes that have touched the site-days since the query began."""
     sent: set[int | None] = set()
     last_days: dict[int, date] = {}
     for batch, rows in _batches(keys):
@@ -146,6 +146,9 @@ def _corrections(query: Query, keys: list[str]) -> Iterator[Correction]:
                 sent.update(consignments if (mprn, day) in in_batch else ())
     since = Consignment.objects.filter(file__recipient=query.supplier_id, file__issued_at__gte=query.raised_at)
     carried = since.filter(id__among=sent - {None}).order_by("-id")
+    for replacement in Replacement.unscoped.filter(run__in=carried.values("run")).order_by("-id"):
+        url = address("exports:replacement", replacement.pk)
+        yield Correction(f"replacement-{replacement.pk}", f"{replacement}: the issued values were corrected", url)
     for file_type, name in carried.values_list("file__type", "file__name"):
         yield Correction(name, f"{TYPES[file_type]}: {name}", address("delivery:files", q=name))
     entries = Entry.unscoped.filter(mprn__among=list(last_days), change__recorded_at__gte=query.raised_at)
@@ -170,4 +173,5 @@ SITE_DAY = Topic(
     read=_read,
     find=_find,
     corrections=_corrections,
+    actions=lambda query: [("Draft a replacement", address("exports:draft-replacement", query=query.reference))],
 )

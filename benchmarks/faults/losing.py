@@ -15,6 +15,7 @@ from benchmarks.faults import market, state, story
 from benchmarks.faults.installation import Installation
 from benchmarks.faults.story import Step
 from exports.models import IssuedRegister, SiteDay
+from exports.models.issued import CANCELLED
 from portal.access.scope import SERVER
 from portal.delivery import collection
 from portal.delivery.models import IssuedFile, LostFile
@@ -23,6 +24,7 @@ from unmetered.models import Bill
 
 POINTS = 1500
 """About as many as a recovery passes."""
+_VALUE = ("read_date", "mprn", "supplier_id", "serial", "watts")
 
 
 def _command(*words: object) -> None:
@@ -77,9 +79,10 @@ def _restore(installation: Installation, old: Path) -> None:
 def _issued() -> state.State:
     """A moved day comes back in two steps, so only its last holder is compared. Loading again sends 700s again."""
     rows = {
-        "site-days": SiteDay.unscoped.values_list("read_date", "mprn", "supplier_id", "serial", "watts"),
-        "holders": SiteDay.unscoped.current().values_list("read_date", "mprn", "holder_id"),
-        "register reads": IssuedRegister.unscoped.values_list("read_date", "mprn", "wh"),
+        "site-days": SiteDay.history.exclude(supplier_id=CANCELLED).values_list(*_VALUE),
+        "holders": SiteDay.unscoped.current().values_list("read_date", "mprn", "holder_id", "sum_w"),
+        "versions": SiteDay.unscoped.held_by(["S01", "S02", "S03"]).values_list("read_date", "mprn", "version"),
+        "register reads": IssuedRegister.history.values_list("read_date", "mprn", "wh"),
         "bills": Bill.unscoped.values_list("reference", "wh", "pence", "lines", "charges", "reversal__reason"),
         "files": IssuedFile.unscoped.exclude(type="700").values_list("name", "sha256"),
     }

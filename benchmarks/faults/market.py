@@ -11,6 +11,7 @@ from cssp.files import processor, receipt, starters
 from cssp.models import Submission
 from cssp.suspensions import participants, schemes
 from portal.access.scope import SERVER
+from portal.delivery.models import IssuedFile
 from portal.intake.pipeline import load_files
 from portal.market import clock
 from unmetered.bills import billing
@@ -21,6 +22,8 @@ SHOPS = {"S01": range(10_000_500_001, 10_000_500_041), "S02": range(10_000_600_0
 LIGHTS = range(81_000_000_001, 81_000_000_041)
 LATE_SITES, SILENT_SITES, LATE_DAY = EXPORTERS[10:15], EXPORTERS[15:20], date(2025, 6, 26)
 """Neither has reads of that date in time for its own run. The late sites' come before they would be deemed."""
+CORRECTED_DAYS = (FIRST_READ, FIRST_READ + clock.DAY)
+_READS_HEADER = "MPRN,Meter Serial Number,Read Value,Read Type,Read Date and End Time"
 
 
 def at(day: date, hour: int) -> datetime:
@@ -41,6 +44,18 @@ def backdated_switches() -> bytes:
     return table("MPRN,Effective From,Supplier", (f"{n},2025-06-24,S0{1 + (n + 1) % 3}" for n in EXPORTERS[::7]))
 
 
+def corrected_reads() -> bytes:
+    """Some sites' intervals of two days were in the wrong half-hours."""
+    rows = (row for day in CORRECTED_DAYS for mprn in EXPORTERS[20:59:2] for row in _reads(mprn, day, shift=9))
+    return table(_READS_HEADER, rows)
+
+
+def corrected_mecs() -> bytes:
+    """Three deemed sites have a smaller MEC, and one metered site has none."""
+    rows = [*(f"{n},2024-01-01,3" for n in EXPORTERS[19:60:20]), f"{EXPORTERS[70]},2024-01-01,none"]
+    return table("MPRN,Effective From,MEC", rows)
+
+
 def meter_reads(first: date, last: date, with_late: bool = False) -> bytes:
     site_days = [
         (mprn, day)
@@ -49,17 +64,16 @@ def meter_reads(first: date, last: date, with_late: bool = False) -> bytes:
         if mprn % 20 and not (day == LATE_DAY and mprn in (*LATE_SITES, *SILENT_SITES))
     ]
     site_days += [(mprn, LATE_DAY) for mprn in LATE_SITES if with_late]
-    header = "MPRN,Meter Serial Number,Read Value,Read Type,Read Date and End Time"
-    return table(header, (row for site_day in site_days for row in _reads(*site_day)))
+    return table(_READS_HEADER, (row for site_day in site_days for row in _reads(*site_day)))
 
 
-def _reads(mprn: int, day: date) -> Iterator[str]:
+def _reads(mprn: int, day: date, shift: int = 0) -> Iterator[str]:
     """A site exports the same every day, at different times."""
     watts, days = [2 * (mprn * 37 * slot % 1500) for slot in range(48)], (day - FIRST_READ).days
     site, midnight = f"{mprn},{mprn % 10**6}", at(day, 0)
     for slot in range(48):
         end = midnight + clock.HALF_HOUR * (slot + 1)
-        yield f"{site},{watts[(slot + days) % 48] / 1000},Active Export Interval (kW),{end:%d-%m-%Y %H:%M}"
+        yield f"{site},{watts[(slot + days + shift) % 48] / 1000},Active Export Interval (kW),{end:%d-%m-%Y %H:%M}"
     register = (days + 100) * sum(watts) // 2 / 1000
     yield f"{site},{register},24 Hr Active Export Register (kWh),{midnight + clock.DAY:%d-%m-%Y %H:%M}"
 
@@ -87,6 +101,7 @@ def begin() -> None:
     processor.process(receipt.receive(supplier, *suspension_file("S02"), SERVER.actor, Submission.Channel.REPLAY).pk)
     for month in (1, 2):
         billing.bill_month(date(2025, month, 1), SERVER.actor)
+    IssuedFile.unscoped.update(collected_at=time_travel.now())
     time_travel.go_to(at(TODAY, 8))
     invoices = (("APRIL", "2025-08-01", "2025-04-01,2025-04-30"), ("MAY", "2025-07-08", "2025-05-01,2025-05-31"))
     bills = (f"{name},{due},S02,{n},1S,DG5,{days},9000" for name, due, days in invoices for n in SHOPS["S02"])
@@ -119,10 +134,13 @@ def _reference_files() -> Iterator[tuple[str, bytes]]:
     lights = (f"{n},2024-01-01,N0{1 + n % 2},Unmetered,T711" for n in LIGHTS)
     yield "meter-points", table("MPRN,Effective From,Supplier,Metering,DUoS Group", lights)
     yield "unmetered-types", table("Type Code,Description,Installed Watts,Billing Watts", ["LED,Lantern,27,29"])
-    yield "burning-hours", table("Calendar,From,To,Hours", ["Dusk,2025-01-01,2025-12-31,3906"])
+    hours = (f"Dusk,{day},{day},10.7" for day in clock.days(date(2025, 1, 1), date(2025, 12, 31)))
+    yield "burning-hours", table("Calendar,From,To,Hours", hours)
     yield "unmetered-inventory", inventory("2025-01-01", LIGHTS)
     rates = ["T711,2025-01-01,2025-12-31,,0.03,", "DG5,2025-01-01,2025-12-31,120,,13.5"]
     yield "duos-rates", table("DUoS Group,From,To,Standing Charge,Unit Rate,VAT Percent", rates)
+    parties = (f"{party},{party} Ltd,Cork,IE1234567X" for party in ("OPERATOR", "S01", "S02"))
+    yield "tax-details", table("Party,Name,Address,VAT Number", parties)
     yield "loss-factors", table("From,To,Day,Night", ["2025-01-01,2025-12-31,1.1,1.05"])
 
 

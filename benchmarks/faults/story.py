@@ -17,6 +17,7 @@ from cssp.reads import read_files
 from cssp.reads.new_reads import SubmittedRead
 from cssp.suspensions import participants
 from exports import tasks as exports
+from exports.models import Replacement
 from portal.access.scope import SCHEDULE, SERVER
 from portal.delivery.tasks import issue_customer_lists, issue_manifests, purge
 from portal.intake import decisions, uploads
@@ -122,6 +123,14 @@ _MAIN = [
     Step("daily run", "exports.daily", lambda: exports.run_exports.start(SERVER, run_date=LATE_DAY + DAY)),
     _upload("meter-points", market.backdated_switches),
     Step("daily run with re-issues", "exports.daily", lambda: exports.run_exports.start(SERVER)),
+    _upload("meter-reads", market.corrected_reads),
+    _upload("meter-points", market.corrected_mecs),
+    _job("replacement draft", exports.replace_exports, selection={}, reason="Made up"),
+    Step(
+        "replacement approval",
+        "exports.approve_replacement",
+        lambda: exports.approve_replacement.start(SERVER, replacement_id=Replacement.unscoped.latest("id").pk),
+    ),
     _upload("supplier-import", _import),
     Step("settlement draft", "settlement.settle", lambda: settlement.settle.start(SERVER, kind=Kind.M4, **BACKFILLED)),
     Step(
@@ -162,6 +171,8 @@ _FURTHER = [
 BACKED_UP_AFTER = "backfill"
 SINCE_THE_BACK_UP = [
     ("meter-points", market.backdated_switches),
+    ("meter-reads", market.corrected_reads),
+    ("meter-points", market.corrected_mecs),
     ("supplier-import", _import),
     ("unmetered-inventory", _recount),
 ]

@@ -6,6 +6,8 @@ import numpy as np
 
 from exports import tasks
 from exports.demo import paperwork, register, solar
+from exports.replacements import approval, drafts
+from exports.replacements.drafts import Selection
 from exports.runs import decisions, queues
 from portal.access.scope import SCHEDULE, SERVER
 from portal.demo.market import PARTS, Demo
@@ -29,10 +31,20 @@ def fill(demo: Demo) -> None:
             checked = queues.doubted_days(SERVER).filter(read_date=day - clock.DAY)
             decisions.decide_days(checked, True, "A site visit found the register faulty.", SERVER.actor)
         tasks.run_exports.run(SCHEDULE, run_date=day + clock.DAY)
+        if days_ago == register.CORRECTED_DAYS_AGO and demo.days > register.CORRECTED_DAYS_AGO + 2:
+            _replace(next(site.mprn for site in sites if site.story is register.MISTYPED), day)
     paperwork.fill(demo)
     first, last = demo.today - 7 * clock.DAY, demo.today - clock.DAY
     tasks.copy_values.run(SERVER, supplier_id="S01", first_day=first, last_day=last, file_format="parquet", mprns=[])
     demo.notes += ["Meter points of S01 to look up:", *(f"  {s.mprn}  {s.story.title}" for s in sites if s.story.title)]
+
+
+def _replace(mprn: int, corrected_on: date) -> None:
+    """Replace the site's older days, and leave a draft of the last two for a visitor to approve."""
+    reason = "The NC6 form says 4 kW, and the MEC was typed as 14."
+    older = drafts.draft(Selection(last_day=corrected_on - 3 * clock.DAY, mprns=[mprn]), reason, "esbn")
+    approval.approve(older.pk, SERVER.actor)
+    drafts.draft(Selection(mprns=[mprn]), reason, SERVER.actor)
 
 
 PARTS.register("exports", fill)

@@ -10,6 +10,7 @@ from portal.market import clock
 
 FIRST_MPRN = 10_000_100_001
 CHECKED_DAYS_AGO = 6
+CORRECTED_DAYS_AGO = 3
 LEGACY = {"Meter": "legacy"}
 
 
@@ -28,6 +29,11 @@ class Story:
     registered: bool = True
 
 
+MISTYPED = Story(
+    "MEC mistyped and then corrected: some days are replaced, and the rest are discrepancies",
+    LEGACY | {"MCC": "MCC02", "MEC": "14"},
+    changes=((CORRECTED_DAYS_AGO, 400, {"MEC": "4"}),),
+)
 STORIES = [
     Story("All data arrives (scenario 1)"),
     Story("No data for over a week, so deemed (scenario 2)", silent=range(9, 18)),
@@ -58,11 +64,7 @@ STORIES = [
     Story("Doubted: stuck at one value, and deemed when the wait ended", faults={1: "stuck", 11: "stuck"}),
     Story("Doubted, and issued as read by staff", faults={CHECKED_DAYS_AGO: "doubled"}),
     Story("The download stopped in mid-day", faults={1: "unfinished"}),
-    Story(
-        "MEC mistyped and then corrected, so a discrepancy",
-        LEGACY | {"MCC": "MCC02", "MEC": "14"},
-        changes=((3, 400, {"MEC": "4"}),),
-    ),
+    MISTYPED,
     Story("Exports while recorded as de-energised, so goes unpaid", {"Energised": "N"}, faults={3: "sunny"}),
     Story(registered=False),
 ]

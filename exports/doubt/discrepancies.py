@@ -1,96 +1,118 @@
-"""Discrepancies: issued days to which the rules would now give another value."""
+"""Discrepancies: issued days to which the rules would now give another value, in any interval."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from datetime import date
 from typing import Any, NamedTuple
 
-from django.db.models import Q
-
 from exports import rules
-from exports.doubt import evidence, feed
+from exports.doubt import feed
 from exports.doubt.snapshot import Issued, Key, Read, Snapshot
-from exports.models import Consignment, Discrepancy
+from exports.models import Discrepancy
+from exports.reads import intervals
 from exports.rules import Due, Entitlement, Reason, Terms
 from portal.market import clock
 
 Cause = Discrepancy.Cause
 
 
-class _Difference(NamedTuple):
-    day: date
+class _Day(NamedTuple):
+    """An issued or cancelled site-day, with the inputs that it has now."""
+
+    read_date: date
     mprn: int
+    issued: Issued
+    is_cancelled: bool
     site: Entitlement
+    read: Read | None
     terms: Terms
-    reason: int
-    now_w: int
+
+    @property
+    def has_same_inputs(self) -> bool:
+        return bool(self.read and self.read.watts == self.issued.watts and self.site.mec_units == self.issued.mec_units)
+
+    def differs(self, reason: int) -> bool:
+        """Return whether an outcome would give the day another value than it has."""
+        if self.is_cancelled or not rules.is_due(reason):
+            return self.is_cancelled == rules.is_due(reason)
+        if self.read and reason == Reason.ACTUAL:
+            return self.read.watts != self.issued.watts
+        watts = rules.deemed_w(self.site.mec_units, self.terms)
+        return intervals.flat(watts, clock.half_hours(self.read_date)) != self.issued.watts
+
+    def sum_w(self, reason: int) -> int:
+        if self.read and reason == Reason.ACTUAL:
+            return self.read.sum_w
+        watts = rules.deemed_w(self.site.mec_units, self.terms) if rules.is_due(reason) else 0
+        return watts * clock.half_hours(self.read_date)
 
 
 def update(snapshot: Snapshot, feed_is_wrong: Callable[[date], bool]) -> None:
     """Replace the stored discrepancies of a snapshot's sites and dates."""
-    differences = list(_differences(snapshot)) if snapshot.issued else []
-    doubted = _doubted(snapshot, [one for one in differences if one.reason == Reason.ACTUAL], feed_is_wrong)
-    rows = [_row(snapshot, one, (one.day, one.mprn) in doubted) for one in differences]
+    differences = list(_differences(snapshot))
+    doubted = _doubted([day for day, reason in differences if reason in rules.METERED_REASONS], feed_is_wrong)
+    rows = [_row(day, reason, day[:2] in doubted) for day, reason in differences]
     snapshot.replace(Discrepancy, ["supplier_id", "issued_w", "now_w", "cause", "reason"], rows)
 
 
-def _differences(snapshot: Snapshot) -> Iterator[_Difference]:
-    """Yield each issued day that would get another value if every wait were over and its reads were believed."""
-    consignments = Consignment.objects.filter(id__among={issued.consignment_id for issued in snapshot.issued.values()})
-    revisions = dict(consignments.values_list("id", "run__parameter_revision"))
-    for (day, mprn), issued in snapshot.issued.items():
-        site, read = snapshot.entitlement(day, mprn), snapshot.reads.get((day, mprn))
-        if not (site and rules.rightful_recipient(site.supplier_id, site.left_out)):
-            continue  # it is to be withdrawn instead
-        # The parameters are those that it was issued under, since changing one corrects no fact.
-        terms = snapshot.terms_at(revisions[issued.consignment_id])(day)
-        reason = rules.decide_day(day, site, read, terms, run_date=clock.FOREVER)
-        if read and reason == Reason.ACTUAL:
-            now_w = read.sum_w
-        else:
-            now_w = _deemed_sum_w(day, site, terms) if rules.is_due(reason) else 0
-        if now_w != issued.sum_w:
-            yield _Difference(day, mprn, site, terms, reason, now_w)
+def _differences(snapshot: Snapshot) -> Iterator[tuple[_Day, int]]:
+    """Yield each day that would get another value, and its `Reason`, if every wait were over and no read doubted."""
+    terms_on = snapshot.terms_at()
+    for is_cancelled, site_days in ((False, snapshot.issued), (True, snapshot.cancelled)):
+        for key, issued in site_days.items():
+            site = snapshot.entitlement(*key)
+            if not (site and rules.rightful_recipient(site.supplier_id, site.left_out)):
+                continue  # the next run withdraws it instead
+            day = _Day(*key, issued, is_cancelled, site, snapshot.reads.get(key), terms_on(key[0]))
+            reason = rules.decide_day(day.read_date, site, day.read, day.terms, run_date=clock.FOREVER)
+            if issued.reason == Reason.ACTUAL and reason in rules.MISSING_DATA:
+                continue  # its reads were lost with a store, which says nothing against its value
+            if issued.reason == Reason.ACTUAL and reason in rules.METERED_REASONS and day.has_same_inputs:
+                reason = Reason.ACTUAL  # a threshold that has changed since does not apply to it
+            if is_cancelled and reason == Reason.ACTUAL:
+                reason = issued.reason  # a day that was deemed comes back deemed
+            if day.differs(reason):
+                yield day, reason
 
 
-def _doubted(snapshot: Snapshot, actual: list[_Difference], feed_is_wrong: Callable[[date], bool]) -> set[Key]:
-    """Return the days whose reads a run would not believe. Nobody should be compensated on such figures."""
-    if not actual:
-        return set()
-    days, mprns = {one.day for one in actual}, {one.mprn for one in actual}
-    gathered = evidence.gather(mprns, days, max(one.terms.register_reach_days for one in actual))
-    doubted = {(day, mprn) for day in days if feed_is_wrong(day) for mprn in feed.blank_days(day, Q(mprn__among=mprns))}
-    for day, mprn, site, terms, *_ in actual:
-        issued = snapshot.issued[day, mprn]
-        was_held = issued.reason in rules.DEEMED_FOR_FEED and issued.load_id == snapshot.reads[day, mprn].load_id
-        if was_held or evidence.find(day, site.mec_units, gathered[mprn], terms):
-            doubted.add((day, mprn))
+def _doubted(metered: list[_Day], feed_is_wrong: Callable[[date], bool]) -> set[Key]:
+    """Return the days whose reads a run would not believe. Such reads replace nothing."""
+    doubted, to_judge = set(), defaultdict[tuple[date, Terms], dict[int, int]](dict)
+    for day, mprn, issued, _, site, read, terms in metered:
+        if read and not read.flaw:
+            if issued.reason in rules.DEEMED_FOR_FEED and issued.load_id == read.load_id:
+                doubted.add((day, mprn))
+            else:
+                to_judge[day, terms][mprn] = site.mec_units
+    for (day, terms), mec_units in to_judge.items():
+        doubted |= {(day, mprn) for mprn in feed.doubted(day, mec_units, terms, feed_is_wrong(day))}
     return doubted
 
 
-def _row(snapshot: Snapshot, difference: _Difference, is_doubted: bool) -> tuple[Any, ...]:
-    day, mprn, site, terms, reason, now_w = difference
-    issued, known_w = snapshot.issued[day, mprn], None if is_doubted else now_w
-    if is_doubted and issued.reason != Reason.ACTUAL and issued.mec_units != site.mec_units:
-        reason, known_w = issued.reason, _deemed_sum_w(day, site, terms)
+def _row(day: _Day, reason: int, is_doubted: bool) -> tuple[Any, ...]:
+    issued, is_listed = day.issued, not is_doubted
+    if is_doubted and issued.reason != Reason.ACTUAL and day.differs(issued.reason):
+        reason, is_listed = issued.reason, True  # it stays deemed, but from a corrected MEC or factor
+    is_in_place = day.is_cancelled or issued.holder_id == day.site.supplier_id
     return (
-        day,
-        mprn,
-        issued.holder_id if issued.holder_id == site.supplier_id else None,
-        issued.sum_w,
-        None if known_w == issued.sum_w else known_w,
-        _cause(issued, snapshot.reads.get((day, mprn)), site, reason).value,
+        day.read_date,
+        day.mprn,
+        day.site.supplier_id if is_in_place else None,
+        0 if day.is_cancelled else issued.sum_w,
+        day.sum_w(reason) if is_listed else None,
+        _cause(day, reason).value,
         int(reason),
     )
 
 
-def _deemed_sum_w(day: date, site: Entitlement, terms: Terms) -> int:
-    return rules.deemed_w(site.mec_units, terms) * clock.half_hours(day)
-
-
-def _cause(issued: Issued, read: Read | None, site: Entitlement, reason: int) -> Cause:
-    was_metered, is_metered = issued.reason in rules.METERED_REASONS, reason in rules.METERED_REASONS
-    if was_metered and read and read.load_id != issued.load_id and reason == Reason.ACTUAL:
-        return Cause.LATE_DATA
-    if was_metered != is_metered or not (is_metered or rules.DUE[reason] is Due.DEEMED):
+def _cause(day: _Day, reason: int) -> Cause:
+    was_actual = day.issued.reason == Reason.ACTUAL
+    if reason == Reason.ACTUAL and not was_actual:
+        return Cause.STAYS_DEEMED
+    if reason == Reason.BEFORE_DAY_ONE:
+        return Cause.PARAMETER
+    if day.is_cancelled or rules.DUE[reason] is Due.NOTHING or (was_actual and reason not in rules.METERED_REASONS):
         return Cause.FACT
-    return Cause.MEC if issued.mec_units != site.mec_units else Cause.LATE_DATA
+    if was_actual and day.read and day.read.watts != day.issued.watts:
+        return Cause.READS
+    return Cause.MEC if day.issued.mec_units != day.site.mec_units else Cause.PARAMETER

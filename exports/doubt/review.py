@@ -33,9 +33,10 @@ def update_lists(days: Collection[date], mprns: Collection[int]) -> None:
         discrepancies.update(snapshot, feed_is_wrong)
 
 
-def update_queued_dates() -> None:
+def update_queued_dates(first_day: date = date.min, last_day: date = date.max) -> None:
     """Update both lists for every site on the dates that an upgrade or a parameter queued, one date a transaction."""
-    for day in list(DateToReview.objects.order_by("-read_date").values_list("read_date", flat=True)):
+    queued = DateToReview.objects.filter(read_date__range=(first_day, last_day))
+    for day in list(queued.order_by("-read_date").values_list("read_date", flat=True)):
         with transaction.atomic():
             locks.lock(reads.LOCK)
             locks.lock(changes.LOCK, shared=True)

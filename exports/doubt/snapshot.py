@@ -10,6 +10,7 @@ from django.db.models import Q
 from exports import rules
 from exports.doubt import evidence
 from exports.models import DayRead, SiteDay, SiteEntitlement
+from exports.models.issued import CANCELLED
 from exports.rules import Entitlement, Terms
 from portal.register import queries
 from portal.store import bulk
@@ -23,6 +24,7 @@ class Read(NamedTuple):
     peak_w: int
     sum_w: int
     load_id: int
+    watts: bytes
 
 
 class Issued(NamedTuple):
@@ -31,7 +33,8 @@ class Issued(NamedTuple):
     sum_w: int
     mec_units: int
     load_id: int | None
-    consignment_id: int
+    supplier_id: str
+    watts: bytes
 
 
 class Snapshot:
@@ -42,8 +45,10 @@ class Snapshot:
     ) -> None:
         self._rows, self.terms_at = Q(read_date__among=days, mprn__among=mprns), terms_at
         self.reads = _reads(self._rows)
-        self.issued: dict[Key, Issued] = _keyed(SiteDay.unscoped.filter(self._rows).current(), Issued)
-        self._entitlements = _entitlements({mprn for _, mprn in (*self.reads, *self.issued)})
+        latest: dict[Key, Issued] = _keyed(SiteDay.unscoped.filter(self._rows).current(with_cancelled=True), Issued)
+        self.issued = {key: row for key, row in latest.items() if row.supplier_id != CANCELLED}
+        self.cancelled = {key: row for key, row in latest.items() if row.supplier_id == CANCELLED}
+        self._entitlements = _entitlements({mprn for _, mprn in (*self.reads, *latest)})
 
     def entitlement(self, day: date, mprn: int) -> Entitlement | None:
         return rules.entitlement_on(self._entitlements.get(mprn, ()), day)
@@ -61,9 +66,8 @@ def _keyed(rows: Any, shape: Any) -> dict[Key, Any]:
 
 def _reads(rows: Q) -> dict[Key, Read]:
     reads: dict[Key, Read] = _keyed(DayRead.unscoped.filter(rows), Read)
-    if any(read.sum_w is None for read in reads.values()):
-        for day, mprn, watts in bulk.fetch(DayRead.unscoped.filter(rows, sum_w=None), "read_date", "mprn", "watts"):
-            reads[day, mprn] = reads[day, mprn]._replace(sum_w=evidence.exported_w(watts))
+    for key in [key for key, read in reads.items() if read.sum_w is None]:
+        reads[key] = reads[key]._replace(sum_w=evidence.exported_w(reads[key].watts))
     return reads
 
 

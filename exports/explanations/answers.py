@@ -5,19 +5,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
 
 from exports import rules
 from exports.doubt.rules import Comparison, ceiling_w
 from exports.explanations import sentences
 from exports.explanations.days import Day, Site, Status
+from exports.explanations.history import EarlierValue, History, IssueEvent
 from exports.models import (
-    Consignment,
     DecidedDay,
     Decision,
     DoubtedRead,
-    IssuedRegister,
-    Move,
     OpenDay,
     RegisterRead,
     Run,
@@ -25,7 +22,6 @@ from exports.models import (
 from exports.reads import intervals
 from exports.rules import Doubt, Due, Reason, Terms
 from exports.runs.queues import discrepancies
-from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.market.quantities import fixed, mec_text, thousandths
 from portal.register import descriptions, facts
@@ -44,14 +40,6 @@ DOUBTS: dict[int, str] = {
 _FACTS_READ = ("supplier_id", "metering", "meter", "serial", "smart_eligible", "non_participation", "energised")
 
 
-class IssueEvent(NamedTuple):
-    """A run's sending or withdrawal of a site-day."""
-
-    run_date: date
-    what: str
-    file: IssuedFile | None
-
-
 @dataclass
 class Answer:
     site: Site
@@ -60,6 +48,7 @@ class Answer:
     """The parameters that decided the day."""
     run: Run | None
     sendings: list[IssueEvent]
+    earlier_values: list[EarlierValue]
     register_wh: int | None
     """The register read that was issued, if any."""
     notes: list[str]
@@ -77,6 +66,12 @@ class Answer:
     @property
     def source(self) -> str:
         return sentences.source(self.day.reason)
+
+    @property
+    def version(self) -> int | None:
+        """Return the version that the day's holder was sent, unless the holder is another supplier."""
+        issued = self.day.issued
+        return issued.version if issued and issued.holder_id and self.site.may_name(issued.holder_id) else None
 
     @property
     def mec_kw(self) -> Decimal | None:
@@ -137,17 +132,11 @@ def answers(site: Site, dates: Iterable[date]) -> list[Answer]:
     """Return an answer for each of the dates that the user may see."""
     days = site.days(dates)
     issued = [day.read_date for day in days if day.issued]
-    registers = {row.read_date: row for row in site.rows(IssuedRegister, issued)}
+    history = History(site, days)
     loaded_registers = set(site.rows(RegisterRead, issued).values_list("read_date", flat=True))
     doubts = defaultdict(list)
     for doubted in site.rows(DoubtedRead, issued):
         doubts[doubted.read_date].append(doubted)
-    consignment_ids = {
-        *(day.issued.consignment_id for day in days if day.issued),
-        *(register.consignment_id for register in registers.values()),
-        *(sent for day in days for move in day.moves for sent in (move.withdrawal_id, move.reissue_id) if sent),
-    }
-    sent = {row.pk: row for row in Consignment.objects.filter(id__among=consignment_ids).select_related("run", "file")}
     read_dates = [day.read_date for day in days]
     decided = {row.read_date: row for row in site.rows(DecidedDay, read_dates).select_related("decision")}
     differing = {
@@ -155,16 +144,15 @@ def answers(site: Site, dates: Iterable[date]) -> list[Answer]:
     }
     explained = []
     for day in days:
-        run = sent[day.issued.consignment_id].run if day.issued else None
+        run, register_wh = history.run(day), history.register_wh(day)
         terms = site.terms_at(run.parameter_revision)(day.read_date) if run else day.terms
-        register = registers.get(day.read_date)
-        notes = _notes(site, day, register is not None, day.read_date in loaded_registers, doubts[day.read_date])
+        notes = _notes(site, day, register_wh is not None, day.read_date in loaded_registers, doubts[day.read_date])
         if decision := _settling_decision(day, decided.get(day.read_date)):
             notes.insert(0, _decision_in_words(site, decision))
         if (row := differing.get(day.read_date)) and row.now_w is not None:
             notes.append(f"The rules would now give it {fixed(intervals.kwh(row.now_w))} kWh, so it is a discrepancy.")
-        sendings = _issue_events(site, day, register, sent)
-        explained.append(Answer(site, day, terms, run, sendings, register.wh if register else None, notes, decision))
+        sendings, earlier = history.events(day), history.earlier_values(day)
+        explained.append(Answer(site, day, terms, run, sendings, earlier, register_wh, notes, decision))
     return explained
 
 
@@ -186,43 +174,24 @@ def _decision_in_words(site: Site, decision: Decision) -> str:
     return f"{decision.actor} {what} {decision.reason}".strip() if site.scope.is_staff else f"ESB Networks {what}"
 
 
-def _issue_events(
-    site: Site, day: Day, register: IssuedRegister | None, sent: dict[int, Consignment]
-) -> list[IssueEvent]:
-    if not day.issued:
-        return []
-    steps = [(day.issued.consignment_id, "Half-hours sent to {} in a 344")]
-    if register:
-        steps.append((register.consignment_id, "Register read sent to {} in a 345"))
-    for move in day.moves:
-        if move.withdrawal_id:
-            steps.append((move.withdrawal_id, f"Withdrawn from {{}}. Cause: {move.get_cause_display()}"))
-        if move.reissue_id:
-            with_345 = register and sent[register.consignment_id].run_id < sent[move.reissue_id].run_id
-            steps.append(
-                (move.reissue_id, f"Re-issued to {{}}, with the same values{' and its 345' if with_345 else ''}")
-            )
-    events = []
-    for consignment_id, words in sorted(steps, key=lambda step: sent[step[0]].run_id):
-        run, file = sent[consignment_id].run, sent[consignment_id].file
-        recipient = file.recipient if file else None
-        shown = file if site.may_name(recipient) else None
-        events.append(IssueEvent(run.run_date, words.format(sentences.party(site, recipient)), shown))
-    return events
-
-
 def _notes(site: Site, day: Day, has_345: bool, register_came: bool, doubts: list[DoubtedRead]) -> list[str]:
     if not day.issued:
         return []
     notes = []
-    if day.status == Status.WITHDRAWN:
+    if day.issued.is_cancelled:
+        notes.append("It was withdrawn because nothing was due, so no supplier holds it and settlement leaves it out.")
+    elif day.status == Status.WITHDRAWN:
         cause = day.moves[-1].get_cause_display()
         settled = ", but settlement counts it again" if day.rightful_recipient else " and settlement leaves it out"
         notes.append(f"It was withdrawn, so no supplier holds it{settled}. Cause: {cause}.")
     elif is_overtaken(day) and day.rightful_recipient:
-        notes.append("The register or a parameter has changed since it was issued. Issued values are final.")
+        notes.append(
+            "The register or a parameter has changed since it was issued. Its value stands unless it is replaced."
+        )
     if day.has_late_data:
-        notes.append("Meter data came late, after the day was issued. It is kept, and changes nothing (point 40).")
+        is_actual = day.reason == Reason.ACTUAL
+        effect = "is used only if the day is replaced" if is_actual else "changes nothing (point 40)"
+        notes.append(f"Meter data came late, after the day was issued. It is kept, and {effect}.")
     if day.open_state == OpenDay.State.REGISTER_CAME:  # a read that was held back is to be judged again
         doubts = [doubted for doubted in doubts if doubted.doubt not in rules.HOLDING]
     if day.reason != Reason.ACTUAL:
@@ -244,16 +213,3 @@ def is_overtaken(day: Day) -> bool:
     """Return whether an issued day would now be decided on other grounds."""
     was = Reason.METERED if day.reason in rules.METERED_REASONS else day.reason
     return was != day.reason_in_register or (day.entitlement is not None and day.entitlement.mec_units != day.mec_units)
-
-
-def withdrawals(site: Site, day: date) -> list[IssueEvent]:
-    """Return the withdrawals that the user's suppliers were sent for a day that is no longer theirs."""
-    moves = Move.unscoped.filter(read_date=day, mprn=site.mprn, from_supplier_id__in=sorted(site.scope.supplier_ids))
-    return [
-        IssueEvent(
-            move.withdrawal.run.run_date,
-            f"Withdrawn from {move.from_supplier_id}. Cause: {move.get_cause_display()}",
-            move.withdrawal.file,
-        )
-        for move in moves.select_related("withdrawal__run", "withdrawal__file").order_by("number")
-    ]

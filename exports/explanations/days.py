@@ -9,7 +9,6 @@ from functools import cache
 from typing import Any
 
 from django.db import models
-from django.db.models import Q
 from django.utils.functional import cached_property
 
 from exports import parameters, rules
@@ -83,7 +82,7 @@ class Day:
             self.read,
             self.terms,
             run_date=self.today,
-            doubt=self.wrong_feed or self._doubt(),
+            doubt=self._doubt(),
             is_accepted=self.is_accepted,
             is_released=self.open_state == OpenDay.State.RELEASED,
             doubt_expires=self.is_covered,  # no wait ends for a date that is left to a backfill
@@ -93,7 +92,8 @@ class Day:
     def _doubt(self) -> Reason | None:
         if self.reason_in_register != Reason.METERED or self.read_date not in self.evidence.whole_days:
             return None
-        return doubt_rules.judge_whole_day(self.read_date, self.mec_units, self.evidence, self.terms)
+        own = doubt_rules.judge_whole_day(self.read_date, self.mec_units, self.evidence, self.terms)
+        return own if own == Reason.REMOVED_METER and self.is_accepted else self.wrong_feed or own
 
     def with_entitlement(self, entitlement: Entitlement | None) -> "Day":
         """Return this day as it would be under another entitlement, for a preview."""
@@ -244,12 +244,10 @@ class Site:
         unseen = sorted(day for day in whole if day >= self.today - clock.DAY * _UNSEEN_DAYS or day in opened)
         for day in unseen:
             row = opened.get(day)
-            was_held = row is not None and row.reason in rules.WRONG_FEED
-            if not (was_held or day in unseen[-_UNSEEN_DAYS:]):
-                continue
-            blank = feed.blank_days(day, Q(mprn=self.mprn)).get(self.mprn)
-            if blank and (was_held or feed.seems_wrong(day, self.terms_on(day))):
-                reasons[day] = blank.reason
+            if row and row.reason in rules.WRONG_FEED:
+                reasons[day] = Reason(row.reason)
+            elif day in unseen[-_UNSEEN_DAYS:] and (fault := feed.cached_fault(day, self.terms_on(day))):
+                reasons[day] = fault
         return reasons
 
     def day(self, day: date, **stored: Any) -> Day:

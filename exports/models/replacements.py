@@ -1,12 +1,15 @@
 """Discrepancies, which `exports.doubt.review` keeps up to date, and the replacements that staff make of them."""
 
+from collections.abc import Iterable
+from datetime import date
 from typing import Any
 
 from django.db import models
 from django.db.models import Q
 
+from exports import rules
 from exports.models.base import unindexed_link
-from portal.access.scope import InRoi
+from portal.access.scope import InRoi, Scope
 from portal.operations import approvals
 
 
@@ -45,9 +48,13 @@ class Discrepancy(InRoi):
 
 
 class DateToReview(models.Model):
-    """A read date on which every site is to be reviewed for unpaid days and discrepancies, after the next daily run."""
+    """A read date on which every site is to be reviewed for unpaid days and discrepancies."""
 
     read_date = models.DateField(primary_key=True)
+
+    @classmethod
+    def add(cls, dates: Iterable[date]) -> None:
+        cls.objects.bulk_create([cls(read_date=day) for day in dates], ignore_conflicts=True)
 
 
 class Replacement(approvals.Draft, InRoi):
@@ -66,6 +73,16 @@ class Replacement(approvals.Draft, InRoi):
 
     def __str__(self) -> str:
         return f"Replacement {self.pk}"
+
+    @property
+    def read_dates(self) -> list[date]:
+        return list(map(date.fromisoformat, self.dates))
+
+    def reason_for(self, scope: Scope) -> str:
+        """Return the reason as a user may see it. One that was written for several suppliers is for staff alone."""
+        if scope.is_staff or {total.supplier_id for total in self.totals.all()} <= scope.supplier_ids:
+            return self.reason
+        return ""
 
 
 class ReplacementApproval(approvals.Approval):
@@ -95,6 +112,10 @@ class ReplacementDay(_ReplacementPart):
     cause = models.CharField(max_length=4, choices=Discrepancy.Cause)
     reason = models.SmallIntegerField()
     """The `Reason` of the new value. If it is due nothing, the day is only withdrawn."""
+
+    @property
+    def status(self) -> str:
+        return rules.DUE[self.reason].value if rules.is_due(self.reason) else "withdrawn"
 
 
 class ReplacementTotal(_ReplacementPart):

@@ -1,13 +1,14 @@
 """The execution of a planned run. Any number of processes may work on it at once, and any may be killed."""
 
 from collections import Counter
+from datetime import date
 
 from django.db import IntegrityError, OperationalError, transaction
 from django.db.models import Exists, OuterRef
 from django.utils import timezone
 
-from exports import reads
-from exports.models import Batch, Run
+from exports import parameters, reads
+from exports.models import Batch, DateToReview, Run
 from exports.runs import batches, issues, outcomes
 from exports.runs.counts import Counts, from_store, in_words
 from portal.market.parties import ROI
@@ -41,10 +42,18 @@ def finish(run: Run, progress: Progress = no_progress) -> Run:
         if run.finished_at is None:
             run.counts, run.finished_at = _total(run), timezone.now()
             run.save()
+            _review_if_overtaken(run)
             run.rechecks.all().delete()
             run.batches.all().delete()
             audit.record(run.actor, "Ran exports", f"{run.get_kind_display()} {run.pk}", summary(run), market=ROI)
     return run
+
+
+def _review_if_overtaken(run: Run) -> None:
+    """Queue for review the run's dates whose parameters changed after it was planned, since it used the old ones."""
+    then, now = parameters.terms(run.parameter_revision), parameters.terms()
+    dates = {date.fromisoformat(day) for some in run.batches.values_list("read_dates", flat=True) for day in some}
+    DateToReview.add(day for day in dates if then(day) != now(day))
 
 
 @jobs.shareable

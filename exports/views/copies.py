@@ -31,15 +31,14 @@ def _mprns(text: str) -> list[int]:
     return sorted({cells.mprn(entry) for _, entry in mprn_lists.in_text(text)})
 
 
+def mprns_field() -> forms.Field:
+    help_text, box = "Paste some, or leave it empty for every site.", forms.Textarea(attrs={"rows": 3})
+    return CellField(_mprns, label="MPRNs", required=False, help_text=help_text, widget=box)
+
+
 class _CopyForm(PeriodForm):
     file_format = radios("Format", copies.FORMATS.items(), initial="csv")
-    mprns = CellField(
-        _mprns,
-        label="MPRNs",
-        required=False,
-        help_text="Paste some, or leave it empty for every site.",
-        widget=forms.Textarea(attrs={"rows": 3}),
-    )
+    mprns = mprns_field()
 
     def __init__(self, *args: Any, suppliers: list[Supplier], **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

@@ -7,6 +7,7 @@ from django.http import HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
 
+from exports.replacements import approval
 from exports.runs import queues
 from portal.access import roles
 from portal.access.routes import Request, allow
@@ -36,7 +37,14 @@ QUEUES = [
         "Discrepancies",
         "reports:discrepancies",
         queues.discrepancies,
-        "Issued days that the rules would now give another value.",
+        "Issued days that the rules would now give another value. Draft a replacement to correct them.",
+    ),
+    Queue(
+        "Replacements awaiting approval",
+        "exports:replacements",
+        approval.awaited,
+        "Someone other than the author approves or discards each draft.",
+        "?state=draft",
     ),
     Queue(
         "NC6 and NC7 forms waiting",

@@ -13,7 +13,7 @@ from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
 from exports import tasks
-from exports.models import Batch, Consignment, OpenDay, Run
+from exports.models import Batch, Consignment, OpenDay, Replacement, Run
 from exports.runs import backfill, daily_run, decisions, queues
 from exports.runs.counts import Counted
 from exports.runs.execute import summary
@@ -94,6 +94,7 @@ def _page(run_id: int) -> str:
 def run_page(request: Request, run_id: int) -> HttpResponseBase:
     run = get_object_or_404(_runs(request.scope), pk=run_id)
     files = IssuedFile.objects.visible_to(request.scope)
+    replacements = Replacement.objects.visible_to(request.scope).filter(run=run)
     stages = Counter(run.batches.values_list("stage", flat=True))
     return Listing(
         request,
@@ -115,7 +116,10 @@ def run_page(request: Request, run_id: int) -> HttpResponseBase:
         summary=summary(run),
         progress=(stages[Batch.Stage.ISSUED], stages.total()),
         back=("Export runs", reverse("exports:runs")),
-        actions=[("See the held days", reverse("exports:held-days", args=[run.pk]))] if run.held_from else [],
+        actions=[
+            *([("See the held days", reverse("exports:held-days", args=[run.pk]))] if run.held_from else []),
+            *((f"See {one.label}", reverse("exports:replacement", args=[one.pk])) for one in replacements),
+        ],
     )
 
 

@@ -9,10 +9,11 @@ from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
-from exports.explanations import answers
+from exports.explanations import answers, history
 from exports.explanations.days import Day, Site, Status
-from exports.models import OpenDay
+from exports.models import Discrepancy, OpenDay
 from exports.reads import intervals
+from exports.replacements.changes import REPLACEABLE
 from exports.rules import Due, half_hours_between
 from exports.views import calendars
 from exports.views.forms import LookUpForm
@@ -77,7 +78,7 @@ def why(request: Request, mprn: int, read_date: str) -> HttpResponse:
     }
     explained = answers.answers(site, [day])
     if not explained:
-        lost = answers.withdrawals(site, day)
+        lost = history.withdrawals(site, day)
         context |= {"sendings": lost, "actions": topics.offer(request, "site-day", f"{mprn} {day}") if lost else []}
         return render(request, "exports/why.html", context, status=404)
     (answer,) = explained
@@ -95,6 +96,9 @@ def why(request: Request, mprn: int, read_date: str) -> HttpResponse:
 def _actions(request: Request, day: Day, mprn: int) -> list[tuple[str, str]]:
     if request.scope.is_supplier:
         return topics.offer(request, "site-day", f"{mprn} {day.read_date}") if day.read_date < day.today else []
+    if Discrepancy.objects.visible_to(request.scope).filter(REPLACEABLE, read_date=day.read_date, mprn=mprn).exists():
+        only_this = {"first_day": day.read_date, "last_day": day.read_date, "mprns": mprn}
+        return offered(request, ("Draft a replacement", address("exports:draft-replacement", **only_this)))
     if day.open_state not in (OpenDay.State.DOUBTED, OpenDay.State.HELD):
         return []
     return offered(request, ("Decide this day", address("exports:decide-days", id=f"{day.read_date}{KEY_JOINT}{mprn}")))

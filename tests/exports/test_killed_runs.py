@@ -2,6 +2,7 @@
 
 import signal
 from collections import Counter
+from decimal import Decimal
 
 import pytest
 
@@ -9,6 +10,7 @@ from exports import parameters
 from exports.models import OpenDay
 from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
+from tests.exports.replacements.support import held
 from tests.exports.support import HEADER, MPRN, SMART, june, load_reads, reads, register, run, sent_days, sent_registers
 from tests.support.market import site
 
@@ -71,3 +73,18 @@ def test_two_runs_and_a_backfill_at_once(processes, market, loaded):
     started = [processes.start(*command) for command in commands]
     assert [processes.finish(process).stderr for process in started] == ["", "", ""]
     assert_issued_once(market)
+
+
+@pytest.mark.slow
+def test_a_killed_replacement_sends_nothing_and_two_at_once_send_it_once(processes, market, loaded):
+    load_reads(market, loaded)
+    run(june(2))
+    load_reads(market, [row for mprn in SITES for row in reads(june(1), "1.45", mprn=mprn)])
+    files = IssuedFile.unscoped.count()
+    command = ("replace_exports", "--from", june(1), "--to", june(1), "--reason", "Wrong", "--approve")
+    assert processes.killed("portal.delivery.labels:write_on_commit", 1, *command).returncode == -signal.SIGKILL
+    assert IssuedFile.unscoped.count() == files
+    for process in [processes.start(*command) for _ in range(2)]:
+        processes.finish(process)
+    assert set((held("S01") | held("S02")).values()) == {("VVAK", Decimal("34.8"))}
+    assert IssuedFile.unscoped.count() == files + 4

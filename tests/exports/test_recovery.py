@@ -5,8 +5,9 @@ from decimal import Decimal
 import pytest
 from django.core.management import CommandError
 
-from exports.models import Discrepancy, Move, SiteDay
+from exports.models import Discrepancy, IssuedRegister, Move, SiteDay
 from portal.delivery.models import IssuedFile, LostFile
+from tests.exports.replacements.support import replace
 from tests.exports.support import MPRN, SMART, june, load_reads, reads, register, run, sent_days, solar
 from tests.support.market import body, site
 from tests.support.restoring import contents, listed, lost
@@ -137,3 +138,26 @@ def test_the_old_file_store_gives_what_was_committed_and_no_more(
 def test_a_store_that_was_never_restored_takes_nothing(market, tmp_path):
     with pytest.raises(CommandError, match="never restored"):
         market.command("recover_files", tmp_path)
+
+
+def test_replacements_come_back_with_their_versions(market, copies):
+    def load_corrections():
+        load_reads(market, reads(june(1), solar(2)) + register(june(1), 20))
+        market.sites(site(MPRN + 1, "2025-06-01", MEC="none"))
+
+    def stored():
+        days = SiteDay.unscoped.current().values_list("mprn", "holder_id", "version", "sum_w")
+        return list(days), list(IssuedRegister.unscoped.values_list("wh", flat=True))
+
+    with lost(copies):
+        load_reads(market, reads(june(1), solar("1.5")) + register(june(1), 15))
+        replace(market, "--approve")
+        load_corrections()
+        replace(market, "--approve")
+    load_corrections()
+    assert "Not taken: 0" in market.command("recover_files", copies)
+    assert stored() == ([(MPRN, "S01", 3, 40_000)], [20_000])
+    before = listed()
+    run(june(2))
+    assert "nothing to replace" in replace(market, "--approve")
+    assert (listed(), faults()) == (before, [])

@@ -77,12 +77,18 @@ class TestDiscrepancies:
         market.sites(site(MPRN, "2025-01-01", MEC="14"))
         assert discrepancies(market) == []
 
-    @pytest.mark.parametrize(("first", "issued_kwh"), [(HOLED, DEEMED_KWH), (solar(1), 10)])
-    def test_late_data(self, market, smart, first, issued_kwh):
+    @pytest.mark.parametrize(
+        ("first", "issued_kwh", "cause"),
+        [
+            (HOLED, DEEMED_KWH, "A deemed value is never replaced with an actual one"),
+            (solar(1), 10, "The meter data was corrected: it would be actual"),
+        ],
+    )
+    def test_late_data(self, market, smart, first, issued_kwh, cause):
         load_reads(market, reads(june(7), first))
         run(june(8))
         load_reads(market, reads(june(7), solar(2)))
-        assert discrepancies(market) == [(7, issued_kwh, 20, "Meter data came late: it would be actual")]
+        assert discrepancies(market) == [(7, issued_kwh, 20, cause)]
 
     def test_late_data_that_is_doubted_counts_only_once_it_is_borne_out(self, market, smart):
         load_reads(market, reads(june(7), HOLED) + register(june(6), 500) + register(june(7), 500))
@@ -106,12 +112,13 @@ class TestDiscrepancies:
         load_reads(market, [row for n in sites for row in reads(june(7), "0", MPRN + n)])
         assert discrepancies(market) == []
 
-    def test_a_change_of_parameter_is_none(self, market, smart):
+    def test_a_backdated_factor_makes_one_of_each_deemed_day(self, market, smart):
         load_reads(market, reads(june(7), HOLED))
         run(june(8))
         parameters.EXPORT_FACTOR.set("70", june(1), SERVER)
-        load_reads(market, reads(june(7), [None, *solar(3)[1:]]))
-        assert discrepancies(market) == []
+        market.work()
+        row = (7, DEEMED_KWH, Decimal("6.528"), "A parameter was changed: it would be deemed")
+        assert discrepancies(market) == [row]
 
 
 def test_a_store_of_format_version_1_has_both_lists_after_its_next_run(transactional_db, market, smart):

@@ -81,7 +81,7 @@ def test_an_issued_day_is_explained_as_it_was_decided(market, people):
     text = words(why(people.owner, june(19)))
     assert "because the site is not eligible for a smart meter" in text
     assert "1.8000000 kW × 9.7 % capacity factor × 35 % export factor = 0.061 kW" in text
-    assert "Issued values are final" in text
+    assert "Its value stands unless it is replaced" in text
 
 
 def test_late_data_is_shown_as_late_and_changes_nothing(market, people):

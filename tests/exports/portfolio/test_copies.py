@@ -11,6 +11,7 @@ from lxml import etree
 from exports.portfolio import copies
 from exports.runs import backfill
 from portal.delivery import retention
+from portal.delivery.models import IssuedFile
 from portal.operations import jobs
 from portal.operations.models import Job
 from tests.exports.support import AUTUMN, DAY, MPRN, SMART, june, load_reads, reads, register, run
@@ -32,6 +33,7 @@ def copied(market, client, **fields):
 
 def test_a_copy_has_the_days_now_held_even_after_the_purge(portfolio, people, monkeypatch):
     monkeypatch.setattr(copies, "FILE_SITE_DAYS", 4)
+    IssuedFile.unscoped.update(collected_at=timezone.now())
     retention.purge(timezone.now() + timedelta(days=4000), "a test")
     files = copied(portfolio, people.owner)
     rows = [row for file in files for row in csv_rows(file.read())]
@@ -45,6 +47,7 @@ def test_a_copy_has_the_days_now_held_even_after_the_purge(portfolio, people, mo
         "0.5000",
         "VVAK",
         "Y",
+        "1",
     ]
     (theirs,) = copied(portfolio, people.outsider, supplier="S02")
     assert {(row["MPRN"], row["Read Date"]) for row in csv_rows(theirs.read())} == {(str(MPRN), "2025-06-03")}
@@ -62,7 +65,7 @@ def test_parquet_is_exact_and_tells_autumns_repeated_hour_apart(market, people, 
     first = datetime.fromisoformat("2025-10-26T00:00+01:00")
     assert table["Interval Start"].to_list() == [first + timedelta(minutes=30 * n) for n in range(50)]
     assert set(table.drop("Interval Start").rows()) == {
-        (MPRN, AUTUMN, Decimal("1.001"), Decimal("0.5005"), "VVAK", "Y")
+        (MPRN, AUTUMN, Decimal("1.001"), Decimal("0.5005"), "VVAK", "Y", 1)
     }
 
 

@@ -1,0 +1,1 @@
+"""The replacement of issued values that were wrong: one person drafts it from the discrepancies, another approves."""

@@ -1,0 +1,1 @@
+from tests.exports.doubt.conftest import _today, smart  # noqa: F401
