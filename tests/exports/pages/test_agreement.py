@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import pytest
 
+from exports import parameters
 from exports.explanations.days import Site, Status
 from exports.sites import effects
 from exports.sites.effects import Kind
@@ -43,6 +44,7 @@ def record(statement):
 @pytest.fixture(params=[1, 2])
 def luck(request, market):
     """Sites with a random past, of which daily runs cover everything from 8 June."""
+    parameters.HOLD_DAYS.set("1000", date(2025, 1, 1), SERVER)
     luck = random.Random(request.param)
     kinds = [SMART, SMART, SMART | {"Meter": "legacy"}, SMART | {"Meter": "legacy", "MCC": "MCC02"}]
     market.sites(*(site(m, date(2025, 2, 10) + DAY * luck.randint(0, 10), **luck.choice(kinds)) for m in MPRNS))
