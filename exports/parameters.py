@@ -28,7 +28,7 @@ METER_WAIT = _deciding(
 )
 METER_WAIT_FROM = _deciding(
     "exports.meter_wait_from",
-    "First read date deemed for want of a smart meter",
+    "First read date deemed because no smart meter is installed",
     "2024-08-28",
     cells.day,
     note="Ours: the date of WP0031 v3",
@@ -94,12 +94,12 @@ REGISTER_REACH = _ours(
 )
 MEAN_MULTIPLE = _ours(
     "exports.mean_multiple",
-    "Highest mean power for a day: multiple of the MEC",
+    "Ceiling for a site: multiple of the MEC",
     _usual["mean_mec_multiple"],
     cells.Number(places=2, least=1, most=10),
 )
 MEAN_MARGIN = _ours(
-    "exports.mean_margin", "Highest mean power for a day: margin on top", _usual["mean_margin_kw"], _energy, unit="kW"
+    "exports.mean_margin", "Ceiling for a site: margin on top", _usual["mean_margin_kw"], _energy, unit="kW"
 )
 FEED_DAYS = _ours(
     "exports.feed_days",
@@ -119,6 +119,53 @@ REGISTERS_BEGAN = _ours(
 )
 NIGHT_KWH = _ours(
     "exports.night_kwh", "Warn of export between 23:00 and 04:00 above", _usual["night_kwh"], _energy, unit="kWh"
+)
+PEAK_INTERVALS = _ours(
+    "exports.peak_intervals",
+    "Doubt a day if the intervals above its ceiling number at least",
+    _usual["peak_intervals"],
+    cells.whole(1, 46),
+)
+WRONG_FILE_DAYS = _ours(
+    "exports.wrong_file_days",
+    "Judge a meter's file if it has at least",
+    _usual["wrong_file_days"],
+    cells.whole(1, 3650),
+    unit="days",
+)
+WRONG_FILE_PERCENT = _ours(
+    "exports.wrong_file_percent",
+    "Doubt all its days if the share that peaks too high is above",
+    _usual["wrong_file_percent"],
+    _percent,
+    unit="%",
+)
+FEED_PEAK_PERCENT = _ours(
+    "exports.feed_peak_percent",
+    "Hold a date's feed if the share that peaks too high is above",
+    _usual["feed_peak_percent"],
+    _percent,
+    unit="%",
+)
+CUT_OFF_METERS = _ours(
+    "exports.cut_off_meters",
+    "Cut-off feed: fewest meters that stop together",
+    _usual["cut_off_meters"],
+    cells.whole(1, 100_000_000),
+)
+CUT_OFF_PERCENT = _ours(
+    "exports.cut_off_percent",
+    "Cut-off feed: their share of the date's meters is above",
+    _usual["cut_off_percent"],
+    _percent,
+    unit="%",
+)
+CUT_OFF_MINUTES = _ours(
+    "exports.cut_off_minutes",
+    "Cut-off feed: they stop within",
+    _usual["cut_off_minutes"],
+    cells.whole(0, 1440),
+    unit="minutes",
 )
 
 _OF_TERMS = (
@@ -140,13 +187,20 @@ _OF_TERMS = (
     FEED_PERCENT,
     REGISTERS_BEGAN,
     NIGHT_KWH,
+    PEAK_INTERVALS,
+    WRONG_FILE_DAYS,
+    WRONG_FILE_PERCENT,
+    FEED_PEAK_PERCENT,
+    CUT_OFF_METERS,
+    CUT_OFF_PERCENT,
+    CUT_OFF_MINUTES,
 )
 
 
 def terms(as_of_revision: int | None = None) -> Callable[[date], Terms]:
     """Return a function that gives the terms in force on a read date."""
     values_on = timelines(_OF_TERMS, as_of_revision)
-    return cache(lambda day: Terms(*(value_on(day) for value_on in values_on)))
+    return cache(lambda day: Terms._make(value_on(day) for value_on in values_on))
 
 
 def field_of(parameter: Parameter[Any]) -> str:

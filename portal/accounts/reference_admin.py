@@ -1,6 +1,6 @@
 """Django's admin site, which shows reference data to administrators, read-only.
 
-It has no sign-in of its own, so the portal's applies. Changes come as loaded files, which are checked and audited.
+It has no sign-in of its own, so the portal's applies. Changes come as loaded files or through a parameter's page.
 """
 
 from typing import Any

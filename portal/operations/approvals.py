@@ -50,8 +50,8 @@ def approve(draft: Draft, approver: str, changes: Changes, apply: Callable[[], s
     if job_id and draft.is_approved and draft.approval.job_id == job_id:
         return
     refuse_unless_approvable(draft, approver, changes)
-    relation: Any = draft._meta.get_field("approval")
-    draft.approval = relation.related_model(approver=approver, job_id=job_id)
+    meta: Any = draft._meta
+    draft.approval = meta.get_field("approval").related_model(approver=approver, job_id=job_id)
     draft.approval.save()
     _audit(approver, "Approved a", draft, apply())
 

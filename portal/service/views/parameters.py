@@ -1,5 +1,6 @@
 """The two lists of parameters, the page on which one is changed, and the pages of a drafted change."""
 
+from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -24,7 +25,8 @@ from portal.web.listing import Col, Listing, choice_filter
 from portal.web.tags import Badge, show
 
 
-class Line(NamedTuple):
+@dataclass
+class Line:
     """One value that a parameter has, had or will have."""
 
     effective_from: date | None
