@@ -103,21 +103,7 @@ def doubted(day: date, mec_units: Mapping[int, int], terms: Terms, feed_is_wrong
     return set(evidence.findings(day, {mprn: mec_units[mprn] for mprn in suspects}, terms))
 
 
-def blank_days(day: date, of_sites: Q) -> dict[int, Finding]:
-    """Return, by MPRN, the zero or repeated days of some sites. These are held if the whole feed is wrong."""
-    rows = _whole(day).filter(_is_blank(day), of_sites)
-    return {
-        mprn: Finding(Reason.FEED_REPEATED, LikelyCause.FEED_REPEATED, WholeDay(sum_w or 0, peak_w, load_id))
-        if peak_w
-        else Finding(Reason.FEED_OF_ZEROS, LikelyCause.FEED_OF_ZEROS, WholeDay(0, 0, load_id))
-        for mprn, sum_w, peak_w, load_id in bulk.fetch(rows, "mprn", "sum_w", "peak_w", "load_id")
-    }
-
-
 def reads_revision() -> str:
     """Return a token that changes whenever meter reads are loaded or undone."""
     loads: Any = Load.unscoped.filter(kind="meter-reads", state=Load.State.LOADED)
     return "{count}-{latest}".format(**loads.aggregate(count=Count("id"), latest=Max("id")))
-
-
-seems_wrong = cached_fault  # MOVED

@@ -12,6 +12,7 @@ from portal.service import metrics
 from tests.exports.doubt.support import DEEMED_KWH, issued, report, small_nation
 from tests.exports.support import MPRN, SMART, june, load_reads, reads, register, run, sent_registers, solar
 from tests.support.market import site
+from tests.support.pages import words
 
 
 def day_with_registers(number, values, advance=3, unit="kW", mprn=MPRN):
@@ -146,6 +147,12 @@ class TestWholeFeed:
         self.feed(market, sites, 7, lambda n: 2 if n < 5 else 0.1)
         run(june(14))
         assert issued(market) == [(n, 7, "VVAK", 20 if n < 5 else 1) for n in sites]
+
+    def test_why_says_that_a_sound_looking_day_waits_with_its_feed(self, market, people):
+        self.feed(market, small_nation(market), 19, lambda n: 1 if n == 0 else 20)
+        for _ in ("before the run", "after it"):
+            assert "The feed looks wrong throughout" in words(people.owner.get(f"/exports/why/{MPRN}/{june(19)}/"))
+            run(june(20))
 
     def test_a_fifth_that_fail_the_peak_test_are_only_doubted(self, market):
         self.feed(market, small_nation(market), 7, lambda n: 20 if n < 4 else 1)
