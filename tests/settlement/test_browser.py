@@ -1,6 +1,7 @@
 from playwright.sync_api import expect
 
-from tests.settlement.support import FIRST, A, draft, prepare, settle
+from tests.exports.support import load_reads, reads
+from tests.settlement.support import FIRST, LAST, A, B, draft, prepare, settle
 from tests.support.browser import act_as, faults
 from tests.support.market import site
 
@@ -11,6 +12,7 @@ def test_mrso_goes_from_the_calendar_to_an_approval_on_a_phone(
     prepare(market)
     settle()
     market.sites(site(A, FIRST, Non_Participation="02"))
+    load_reads(market, reads(LAST, "0.5", B))
     run, page = draft("M+13"), browser_page
     act_as(page, people.second_mrso, live_server.url)
     page.set_viewport_size({"width": 390, "height": 800})
@@ -25,6 +27,7 @@ def test_mrso_goes_from_the_calendar_to_an_approval_on_a_phone(
     page.get_by_role("link", name=f"Run {run.pk}").click()
     check()
     page.get_by_role("link", name="Approve").click()
+    check()
     page.get_by_role("button", name="Approve and send").click()
     page.wait_for_url("**/operations/jobs/**")
     market.work()
