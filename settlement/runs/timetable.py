@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import groupby
 
 from exports.models import SupplierTotal
 from portal.market import clock
@@ -25,11 +26,13 @@ class DateState:
     drafts: dict[str, int] = field(default_factory=dict)
     """`approved` and `drafts` each give the latest run of each kind, oldest first."""
     m13_due_on: date | None = None
+    is_empty: bool = False
+    """Whether the date is in a stretch with neither export nor import, such as the rest of a month run by hand."""
 
     def due_kind(self, today: date) -> str | None:
         """Return the kind of draft that is due but not made. Once M+13 is due or approved, M+4 is no longer due."""
         has = {*self.drafts, *self.approved}
-        if Kind.M13 in self.approved or self.due_on is None:
+        if Kind.M13 in self.approved or self.due_on is None or self.is_empty:
             return None
         if self.m13_due_on and self.m13_due_on <= today:
             return None if Kind.M13 in has else Kind.M13
@@ -39,7 +42,7 @@ class DateState:
 def states(span: DateRange) -> dict[date, DateState]:
     """Return the state of each date in a range of whole months."""
     arrears, m13_arrears = timelines([parameters.ARREARS, parameters.M13_ARREARS])
-    issued = SupplierTotal.unscoped.filter(read_date__range=span).values_list("read_date", flat=True).distinct()
+    issued = set(SupplierTotal.unscoped.filter(read_date__range=span).values_list("read_date", flat=True).distinct())
     months = {day.replace(day=1) for day in issued}
     by_day = {
         day: DateState(day, rules.draft_due(day, arrears(first)), m13_due_on=rules.draft_due(day, m13_arrears(first)))
@@ -55,6 +58,13 @@ def states(span: DateRange) -> dict[date, DateState]:
     for run in Run.unscoped.filter(IS_DRAFT, in_force(*span)).order_by("id"):
         for day in clock.days(max(run.first_day, span[0]), min(run.last_day, span[1])):
             by_day[day].drafts[run.kind] = run.pk
+    imported = ImportDay.unscoped.filter(settlement_date__range=span).values_list("settlement_date", flat=True)
+    with_data = issued.union(imported.distinct())
+    for _, alike in groupby(by_day.values(), lambda state: (state.day.month, {*state.approved, *state.drafts})):
+        stretch = list(alike)
+        is_empty = with_data.isdisjoint(state.day for state in stretch)
+        for state in stretch:
+            state.is_empty = is_empty
     return by_day
 
 
@@ -71,14 +81,7 @@ def all_due(today: date) -> list[tuple[str, DateRange]]:
         for kind in (Kind.M13, Kind.M4)
         for span in clock.spans_of(day for day, state in by_day.items() if state.due_kind(today) == kind)
         for month in dates.by_month(*span)
-        if _has_data(month)
     ]
-
-
-def _has_data(span: DateRange) -> bool:
-    """Return whether some dates have issued export or import. The rest of a month that was run by hand may not."""
-    issued = SupplierTotal.unscoped.filter(read_date__range=span)
-    return issued.exists() or ImportDay.unscoped.filter(settlement_date__range=span).exists()
 
 
 def earliness(run: Run) -> str:

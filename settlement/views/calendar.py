@@ -37,7 +37,8 @@ def _marks(state: DateState, today: date) -> list[Mark]:
     marks += [Mark(f"{Kind(kind).label} draft", "info", "c", run_id) for kind, run_id in state.drafts.items()]
     if kind := state.due_kind(today):
         marks.append(Mark("Due" if kind == Kind.M4 else f"{kind} due", "warn", "b"))
-    return marks or ([Mark("Not yet due", "plain", "e")] if state.due_on and state.day < today else [])
+    is_awaited = state.due_on and state.day < today and not state.is_empty
+    return marks or ([Mark("Not yet due", "plain", "e")] if is_awaited else [])
 
 
 def _cell(state: DateState, today: date) -> dict[str, Any]:

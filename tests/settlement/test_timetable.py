@@ -58,6 +58,7 @@ def test_the_rest_of_a_month_is_not_due_if_it_has_nothing_to_send(month, schedul
     settle("M+4", june(27), june(30))
     assert schedule(DUE) == []
     assert "is due" not in words(people.mrso.get("/"))
+    assert table(people.mrso.get("/settlement/calendar/"), "Months: table")[0][1] == "M+4 approved: 4 days"
 
 
 def test_mrso_is_told_of_a_blocked_month_and_the_schedule_tries_again(month, schedule, people):
