@@ -15,6 +15,7 @@ from exports.rules import Terms
 from portal.market.clock import DateRange
 from portal.register.models import in_force
 from portal.store import bulk
+from settlement.sources import issued_values
 
 Numbers = NDArray[np.int64]
 NOBODY = 0
@@ -91,13 +92,17 @@ def due_but_unissued(entitlements: QuerySet[SiteEntitlement], day: date) -> Quer
 
 
 def _left_by_daily_runs(day: date) -> list[int] | None:
-    """Return the only sites that can be unissued on a date that a daily run covered: those left open, or changed since.
+    """Return the only sites that can be unissued on a date that a daily run covered: open, changed or cancelled.
 
     Return None if no run covered the date, or if the sites are so many that a plain scan finds a page of them at once.
     """
     finished = Run.unscoped.filter(kind=Run.Kind.DAILY, finished_at__isnull=False)
     if not finished.filter(in_force(day)).exists():
         return None
-    left = OpenDay.unscoped.filter(read_date=day), Recheck.objects.filter(in_force(day))
+    left = (
+        OpenDay.unscoped.filter(read_date=day),
+        Recheck.objects.filter(in_force(day)),
+        issued_values.cancelled((day, day)),
+    )
     mprns = [mprn for rows in left for (mprn,) in bulk.fetch(rows[:MOST_SUSPECTS], "mprn")]
     return mprns if len(mprns) < MOST_SUSPECTS else None

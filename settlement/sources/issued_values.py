@@ -30,7 +30,10 @@ def on(day: date, revision: int) -> Any:
     return rows.filter(revision=0)  # which spares the store a search for each row's replacement
 
 
+def cancelled(span: DateRange, revision: int | None = None) -> Any:
+    """Return the site-days that stood withdrawn because nothing was due: at a revision, or by default now."""
+    return revised_since(0, span).as_of(revision).filter(supplier_id=CANCELLED)
+
+
 def cancelled_counts(span: DateRange, revision: int) -> dict[date, int]:
-    """Return how many site-days of each date stood cancelled, once a revision was made."""
-    cancelled = revised_since(0, span).as_of(revision).filter(supplier_id=CANCELLED)
-    return dict(cancelled.values_list("read_date").annotate(Count("mprn")))
+    return dict(cancelled(span, revision).values_list("read_date").annotate(Count("mprn")))

@@ -21,10 +21,13 @@ from portal.web.listing import Col, Listing
 from settlement.models import BlockedRun
 from settlement.runs.blockers import Blocker, BlockerKind
 from settlement.runs.register import due_but_unissued
+from settlement.sources import issued_values
 from settlement.views.lookups import for_mrso, for_staff, url
 
 MOST_DATE_LINKS = 31
+_CANCELLED = "cancelled"
 _STATES = {
+    _CANCELLED: "Its value was withdrawn, and it is due again. ESB Networks can replace it, from the discrepancies.",
     OpenDay.State.WAITING: "Waiting for data. It is deemed once the wait is over.",
     OpenDay.State.HELD: "Held. Release it to be deemed, or load its reads.",
     OpenDay.State.DOUBTED: "Doubted. Load corrected reads, or decide it.",
@@ -93,7 +96,10 @@ def unissued(request: Request, settlement_date: str) -> HttpResponseBase:
     states: dict[int, Any] = {}
 
     def add_states(rows: list[SiteEntitlement]) -> None:
-        open_days = OpenDay.unscoped.filter(read_date=day, mprn__among=[row.mprn for row in rows])
+        mprns = [row.mprn for row in rows]
+        cancelled = issued_values.cancelled((day, day)).filter(mprn__among=mprns)
+        states.update(dict.fromkeys(cancelled.values_list("mprn", flat=True), _CANCELLED))
+        open_days = OpenDay.unscoped.filter(read_date=day, mprn__among=mprns)
         states.update(open_days.values_list("mprn", "state"))
 
     return Listing(

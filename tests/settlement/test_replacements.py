@@ -162,7 +162,7 @@ def test_a_site_day_that_is_replaced_and_moves_leaves_at_its_old_value_and_arriv
     ]
 
 
-def test_a_value_that_is_withdrawn_is_no_longer_settled_and_blocks_a_run_if_it_is_due_again(ready):
+def test_a_value_that_is_withdrawn_is_no_longer_settled_and_blocks_a_run_if_it_is_due_again(ready, people):
     first = settle()
     ready.sites(site(C, LAST, MEC="none"))
     replace()
@@ -177,6 +177,9 @@ def test_a_value_that_is_withdrawn_is_no_longer_settled_and_blocks_a_run_if_it_i
     with pytest.raises(Refusal, match=rf"due but not issued on 2025-06-03 \(MPRN {C}\)"):
         draft("adhoc")
     daily_run(june(4))
+    (unissued,) = listed(people.mrso, f"/settlement/calendar/unissued/{LAST}/")
+    assert (unissued["MPRN"], "due again" in unissued["Why not"]) == (str(C), True)
+    replace()
     assert differences(settle_as_foretold(second, "adhoc")) == [(3, C, "S01", "issued-since", 3.264)]
     assert faults() == []
 
