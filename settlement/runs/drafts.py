@@ -7,6 +7,7 @@ from django.db import transaction
 from django.urls import reverse
 from django.utils import timezone
 
+from exports.doubt import review
 from exports.models import Revision
 from portal.market import clock
 from portal.operations import approvals, parameters
@@ -50,6 +51,7 @@ def draft(
         batches.remove_abandoned()  # the job may have been killed after its commit
         return existing
     check(kind, first_day, last_day)
+    review.update_queued_dates(first_day, last_day)  # so that the draft shows a changed parameter's discrepancies
     # Read before summing, so that a change made meanwhile counts as made since the draft.
     run = Run(
         author=author,

@@ -7,9 +7,11 @@ from decimal import Decimal
 
 import pytest
 
+from exports import parameters as export_parameters
 from exports.replacements import approval as replacement_approval
 from exports.replacements import drafts as replacements
 from exports.signals import settled_dates_wanted
+from portal.access.scope import SERVER
 from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from settlement.models import ChangedDay, Difference, SupplierDay
@@ -86,6 +88,11 @@ def test_discrepancies_that_cancel_out_or_stay_deemed_are_shown_too(ready, peopl
         ["Can be replaced", "2", "72.0000", "72.0000", "0.0000"],
         ["Stay deemed", "1", "3.2640", "24.0000", "20.7360"],
     ]
+
+
+def test_a_draft_shows_the_discrepancies_from_a_factor_that_was_changed_just_before_it(ready):
+    export_parameters.EXPORT_FACTOR.set("70", LAST, SERVER)  # twice the 35 %, so C is deemed at 0.272 kW
+    assert "issued as 3.264 kWh, and the rules now give 6.528 kWh" in figures.summary(draft())
 
 
 def test_an_approval_over_discrepancies_is_audited_and_a_supplier_sees_only_its_own(ready, people):
