@@ -72,7 +72,7 @@ def issue_at_random(market, days, random):
     rows = []
     for day in days:
         for n in range(SITES):
-            values = [f"{random.randrange(9000) / 1000:.3f}" for _ in labels(day)]
+            values = [f"{random.randrange(6000) / 1000:.3f}" for _ in labels(day)]
             rows += reads(day, values if random.random() < 0.8 else [None, *values[1:]], A + n)
     load_reads(market, rows)
     support.issue(days[0], days[-1])

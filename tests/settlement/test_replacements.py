@@ -169,6 +169,7 @@ def test_a_site_day_that_is_replaced_and_moves_leaves_at_its_old_value_and_arriv
     ]
 
 
+@pytest.mark.slow
 def test_a_value_that_is_withdrawn_is_no_longer_settled_and_blocks_a_run_if_it_is_due_again(ready, people):
     first = settle()
     ready.sites(site(C, LAST, MEC="none"))
