@@ -216,9 +216,6 @@ def test_the_pages_ask_about_each_doubt_and_audit_the_answers(market, lights, cl
     answers = {"mark-0": "exclude", "mark-1": "keep", "mark-2": "exclude"}
     clerk.post("questions", answers | {"confirmed": page.context["form"].survey.doubts})
     market.work()
-    page = clerk.client.get(clerk.url(), follow=True)  # without the total, other rows are above 2,500 W
-    clerk.post("questions", {"mark-0": "keep", "confirmed": page.context["form"].survey.doubts})
-    market.work()
     clerk.post("regimes", {"regime-0": "Continuous"})
     review = clerk.post("types", {"code-0": "A", "code-1": "B", "as_listed": "on"})
     assert review.context["plan"].after.kw == Decimal("7.05")

@@ -39,6 +39,7 @@ def find_total(rows: ListRows) -> None:
         del rows.kept[last]
         rows.survey.excluded[rows.options.exclude.index(marks.TOTAL)][2] = 1
     else:
+        rows.total_row = last
         rows.survey.marks.append([*marks.TOTAL, 1, f"row {last}, “{last_row[column]}”"])
 
 

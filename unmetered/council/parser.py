@@ -64,7 +64,7 @@ def _groups(rows: ListRows) -> list[Group]:
     if doubled:
         cause = "a wattage such as 2x36 has the same count beside it, and is multiplied by that count again"
         rows.report.confirm(None, rows.columns["count"], f"{cause}. Rows: {some_of(doubled)}")
-    if huge:
+    if huge := [number for number in huge if number != rows.total_row]:
         cause = f"more than {_LARGEST_LAMP_W:,} W is billed for one lamp. Rows: {some_of(huge)}"
         rows.report.confirm(None, rows.columns.get("wattage", ""), cause)
     return sorted((group._replace(rows=sorted(group.rows)) for group in groups.values()), key=lambda g: g[:4])

@@ -41,6 +41,8 @@ class ListRows:
         """The rows that are excluded, or that have a count of 0."""
         self.last_rows: deque[tuple[int, list[str]]] = deque(maxlen=50)
         """The last rows in full, since a total may have notes under it."""
+        self.total_row = 0
+        """The number of the row that is marked as a total, if there is one."""
         self.marked: dict[int, list[tuple[int, str]]] = {}
         """The place and text of each cell that says that its row is not billed, by row number."""
         self.hashes: dict[int, int] = {}
