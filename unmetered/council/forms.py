@@ -97,7 +97,11 @@ class QuestionsForm(forms.Form):
             label = "How many lamps does a row have?"
             self._ask("count", label, [*answers, ("=1", "One")], "" if self.still_open.counts else "=1")
         for n, mark in enumerate(self.survey.marks):
-            leave_out = "Leave out such rows" if mark[:2] in marks.WHOLE_ROW_RULES else "Leave out such rows, in later lists too"
+            leave_out = (
+                "Leave out such rows"
+                if mark[:2] in marks.WHOLE_ROW_RULES
+                else "Leave out such rows, in later lists too"
+            )
             answers = [("exclude", leave_out), ("keep", "Bill such rows")]
             self._ask(f"mark-{n}", str(marks.Mark(*mark)), answers, "" if mark in self.still_open.marks else "keep")
         if repeats := self.survey.repeats:

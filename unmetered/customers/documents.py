@@ -43,7 +43,7 @@ def table(statement: Statement) -> Iterator[list[Any]]:
     if rebilled := statement.rebilled:
         yield month_row("As first billed", statement.month, rebilled.first_billed)
         for rebill in rebilled.rebills:
-            figures = {"Before": str(rebill.before), "Now": str(rebill.after)}
+            figures: dict[str, Any] = {"Before": str(rebill.before), "Now": str(rebill.after)}
             yield row("Correction", *rebill.change, Technical_MPRN=rebill.mprn, Item=rebill.description, **figures)
     for bill, description, kwh, charge in statement.adjustments:
         place = {"Technical_MPRN": bill.mprn, "Bill": bill.reference, "Supplier": bill.supplier_id}

@@ -136,7 +136,8 @@ def statement_page(request: Request, grouped_mprn: int, month: date) -> HttpResp
         "adjustments": statement.adjustments[:MOST_ROWS_SHOWN],
         "bills": statement.bills[:MOST_ROWS_SHOWN],
         "rebills": rebills[:MOST_ROWS_SHOWN],
-        "is_cut": max(map(len, (statement.changes, statement.adjustments, statement.bills, rebills))) > MOST_ROWS_SHOWN,
+        "is_cut": max(len(statement.changes), len(statement.adjustments), len(statement.bills), len(rebills))
+        > MOST_ROWS_SHOWN,
     }
     return render(request, "unmetered/statement.html", context)
 
