@@ -39,11 +39,17 @@ def _kinds_of_file() -> Iterator[str]:
 def _parameters() -> Iterator[str]:
     from portal.operations import parameters
 
-    yield "Staff change these under **Parameters**, from a date. A change never alters what was issued."
+    def editors(parameter: parameters.Parameter) -> str:
+        return _who(parameter.editors) + (", with a second person's approval" if parameter.effect else "")
+
+    yield (
+        "Staff change these from a date, under **Parameters** or **Payment parameters**. "
+        "A change never alters what was issued by itself."
+    )
     declared = parameters.PARAMETERS
     for subject in sorted({name.split(".")[0] for name in declared}):
         own = [parameter for name, parameter in declared.items() if name.split(".")[0] == subject]
-        rows = [(p.title, f"{p.default} {p.unit}".strip(), p.note, _who(p.editors)) for p in own]
+        rows = [(p.title, f"{p.default} {p.unit}".strip(), p.note, editors(p)) for p in own]
         yield from (f"## {subject}", _table("Parameter, Default, From, Changed by", rows))
 
 

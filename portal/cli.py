@@ -15,7 +15,7 @@ COMMANDS = {
     "Set up": ["demo", "migrate", "check", "create_admin", "recover_user", "reseal_secrets"],
     "Serve": ["serve", "web", "worker", "beat", "watch", "sftp"],
     "Load files": ["load", "undo_load"],
-    "Exports and settlement": ["run_exports", "backfill_exports", "release_exports", "settle"],
+    "Exports and settlement": ["run_exports", "backfill_exports", "release_exports", "replace_exports", "settle"],
     "Supply suspension": ["cssp_password", "cssp_submit", "cssp_credit"],
     "Unmetered": ["load_asset_list", "bill_unmetered", "reverse_unmetered"],
     "Reports and issued files": ["report", "copy_files", "issue_manifests", "issue_customer_lists", "purge_files"],
