@@ -3,7 +3,7 @@
 import pytest
 
 from exports import parameters
-from exports.models import SiteDay
+from exports.models import Discrepancy, SiteDay
 from portal.access.scope import SERVER
 from portal.operations import parameter_changes
 from tests.exports.support import MPRN, SMART, june, load_reads, reads, run, solar
@@ -91,3 +91,22 @@ def test_the_wait_for_a_meter_starts_and_stops_deemed_days(sites):
     assert effect(parameters.METER_WAIT, "0", june(1))[DUE] == [["S02", "0", "2", "32.6"]]
     assert effect(parameters.METER_WAIT, "3", june(1))[ISSUED] == [["S02", "1", "16.3", "0.0", "-16.3"]]
     assert effect(parameters.METER_WAIT_FROM, "2025-07-01", june(1))[ISSUED] == [["S02", "2", "32.6", "0.0", "-32.6"]]
+
+
+@pytest.mark.parametrize(
+    ("parameter", "value", "days", "new_w"),
+    [
+        (parameters.CAPACITY_FACTOR, "19.4", 6, 3 * 48 * (272 + 1358)),
+        (parameters.DAY_ONE, "2025-06-03", 3, 0),
+        (parameters.METER_WAIT, "3", 2, 0),
+    ],
+)
+def test_the_issued_days_that_were_shown_become_discrepancies(sites, parameter, value, days, new_w):
+    issue()
+    sites.work()
+    change = parameter_changes.draft(parameter, value, june(2), "A test", SERVER)
+    assert (change.effect[0][3][-1][1], Discrepancy.unscoped.count()) == (str(days), 0)
+    parameter_changes.approve(change, SERVER)
+    sites.work()
+    now_w = Discrepancy.unscoped.values_list("now_w", flat=True)
+    assert (len(now_w), sum(now_w)) == (days, new_w)
