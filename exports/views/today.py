@@ -87,7 +87,7 @@ def daily_run(scope: Scope) -> State:
 
 def issued_to_supplier(scope: Scope) -> State | None:
     """Return the state of yesterday's export, or None if the supplier has had none for a fortnight and expects none."""
-    recent = SupplierTotal.objects.visible_to(scope).filter(
+    recent: Any = SupplierTotal.objects.visible_to(scope).filter(
         read_date__gte=yesterday() - clock.DAY * _LEAST_CHARTED_DAYS
     )
     held = recent.values("read_date").annotate(**by_month.HELD).filter(days__gt=0)

@@ -42,6 +42,20 @@ def test_a_withdrawn_day_is_not_counted_as_issued(market, monkeypatch):
     assert next_day_total() == [1, 0, 0]
 
 
+def test_a_replaced_day_counts_once_with_its_latest_value(market, monkeypatch):
+    set_today(monkeypatch, june(2))
+    market.sites(site(MPRN, june(1), **SMART), site(MPRN + 1, june(1), **SMART))
+    load_reads(market, reads(june(1), solar(2)) + reads(june(1), solar(2), MPRN + 1))
+    run(june(2))
+    load_reads(market, reads(june(1), solar(1)))
+    market.sites(site(MPRN + 1, june(1), MEC="0.0000001"))
+    market.command("replace_exports", "--from", june(1), "--to", june(1), "--reason", "Wrong", "--approve")
+    (row,) = completeness.read_dates(SERVER, june(1), june(1))
+    assert (row.expected, row.actual, row.no_longer_due, row.kwh_per_kw) == (1, 1, 0, 2.5)  # 10 kWh on 4 kW
+    assert next_day_total() == [1, 0, 0]
+    assert regulator.tables(ReportRequest(SERVER, june(1), june(1)))[1].total == ["Total", 1, 10]
+
+
 def states_by_site(mprns, dates):
     """Each date's sites, counted one by one."""
     states = {day: Counter() for day in dates}
