@@ -189,20 +189,12 @@ def _register_elements(days: RegisterDay | RegisterDays) -> list[bytes]:
 
 def withdrawn_list(recipient: str, days: Sequence[WithdrawnDay]) -> Iterator[bytes]:
     """Yield the CSV of withdrawn days. The format is ours, and never names the supplier that a day has moved to."""
-    return spreadsheets.csv_chunks(
-        ["MPRN", "Read Date", "Status", "Export kWh", "Cause", "Version"],
-        (
-            [
-                day.mprn,
-                day.read_date,
-                (ACTUAL if day.is_actual else DEEMED).decode(),
-                intervals.kwh(day.sum_w),
-                day.cause,
-                day.version,
-            ]
-            for day in days
-        ),
-    )
+    yield from spreadsheets.csv_chunks(["MPRN", "Read Date", "Status", "Export kWh", "Cause", "Version"], [])
+    # No cell needs quoting, and a replacement can withdraw the whole market's day, so the rows come from a template.
+    yield "".join(
+        f"{mprn},{day},{'VVAK' if is_actual else 'DEEM'},{intervals.kwh(sum_w):f},{cause},{version}\r\n"
+        for day, mprn, is_actual, sum_w, cause, version in days
+    ).encode()
 
 
 def characteristics_message(recipient: str, mprn: int, effective_from: date, facts: Facts) -> bytes:

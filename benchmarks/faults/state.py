@@ -28,7 +28,7 @@ State = dict[str, Counter[str]]
 
 APPS = ("intake", "register", "rates", "exports", "settlement", "cssp", "unmetered")
 BY_CHANCE = {"key", "sha256", "size", "sealed", "job_id", "register_revision", "consignments", "before", "after"}
-BY_CHANCE |= {"revision", "from_revision", "to_revision", "export_revision", "checksum"}
+BY_CHANCE |= {"revision", "from_revision", "to_revision", "value_revision", "checksum"}
 """Random names and encryptions, and the IDs of rows, in journals too, which PostgreSQL skips after a rollback."""
 FIGURES = ("exports.SiteDay", "exports.IssuedRegister", "exports.Move", "unmetered.Bill", "cssp.CreditLine")
 AS_OF_THEIR_DAY = ("DOM_CUST", "COMM_CUST", "CSSP-QH", "CSSP-CREDIT", "MANIFEST")

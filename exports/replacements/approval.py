@@ -153,7 +153,7 @@ class _Sender:
             self.counts[Counted.ACTUAL if reason == Reason.ACTUAL else Counted.DEEMED] += days
         if are_actual.any():
             actual = ActualDays(some.mprns, some.supplier_ids, some.serials, some.mec_units, sums_w).part(are_actual)
-            outcomes = Outcomes(day, some.terms, Q(mprn__among=set(actual.mprns.tolist())), {}, {}, 0)
+            outcomes = Outcomes(day, some.terms, changes.covering(actual.mprns.tolist()), {}, {}, 0)
             moves.send_changed_readings(outcomes, actual, self.outbox)
             self.counts += outcomes.counts
         return list(consignment_ids.tolist())

@@ -93,18 +93,24 @@ def of_days(site_days: QuerySet[Any], dates: list[date]) -> Iterator[Changes]:
                 yield changes
 
 
+def covering(mprns: list[int]) -> Q:
+    """Return a filter for at least some sites, which are in order. For many, a range is twice as quick as a list."""
+    return Q(mprn__range=(mprns[0], mprns[-1])) if len(mprns) >= BATCH_SITES // 2 else Q(mprn__among=set(mprns))
+
+
 def _of_batch(day: date, mprns: list[int], terms: Terms, feed_is_wrong: bool) -> Changes | None:
-    of_sites = Q(mprn__among=set(mprns))
+    of_sites = covering(mprns)
     rows, half_hours = Q(read_date=day) & of_sites, clock.half_hours(day)
     sites = _fetch(SiteEntitlement.unscoped.filter(in_force(day), of_sites), "reason", "mec_units", "serial")
     # A register read that came since a discrepancy was listed can have put its intervals in doubt.
-    is_metered = sites["reason"] == Reason.METERED
+    is_metered = (sites["reason"] == Reason.METERED) & np.isin(sites["mprn"], mprns)
     mec_units = dict(zip(sites["mprn"][is_metered].tolist(), sites["mec_units"][is_metered].tolist(), strict=True))
     review.update_lists([day], feed.doubted(day, mec_units, terms, feed_is_wrong))
 
     listed = _fetch(Discrepancy.unscoped.filter(rows, REPLACEABLE), "supplier_id", "cause", "issued_w", "reason")
-    if not len(chosen := listed["mprn"]):
+    if not len(chosen := np.intersect1d(listed["mprn"], mprns, assume_unique=True)):
         return None
+    listed = _of(listed, chosen)
     old, reasons = _of(_fetch(SiteDay.unscoped.filter(rows), "revision", "reason"), chosen), listed["reason"]
     sites = _of(sites, chosen)
     deemed_w = np.where(np.isin(reasons, _DUE), by_mec(rules.deemed_w, sites["mec_units"], terms), 0)
