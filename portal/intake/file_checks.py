@@ -80,6 +80,3 @@ def check_unseen_cells(
     for row in unseen.formulas:
         for column in unseen.formula_columns(row, positions) if row > header_row and row not in totals else ():
             report.fault(row, column, NO_VALUE)
-
-
-warn_of_unseen_cells = check_unseen_cells  # MOVED
