@@ -13,6 +13,7 @@ import portal
 
 COMMANDS = {
     "Set up": ["demo", "migrate", "check", "create_admin", "recover_user", "reseal_secrets"],
+    "Take over from an earlier system": ["start_cutover", "go_live"],
     "Serve": ["serve", "web", "worker", "beat", "watch", "sftp"],
     "Load files": ["load", "undo_load"],
     "Exports and settlement": ["run_exports", "backfill_exports", "release_exports", "replace_exports", "settle"],

@@ -34,6 +34,7 @@ INSTALLED_APPS = [
     "portal.queries",
     "portal.notices",
     "portal.privacy",
+    "portal.cutover",
     "portal.service",
     "portal.demo",
     *PROCESS_APPS,

@@ -12,6 +12,7 @@ urlpatterns = [
     path("accounts/", include("portal.accounts.urls")),
     path("admin/", reference_admin.site.urls),
     path("api/", include("portal.api.urls")),
+    path("cutover/", include("portal.cutover.urls")),
     path("files/", include("portal.delivery.urls")),
     path("loads/", include("portal.intake.urls")),
     path("notices/", include("portal.notices.urls")),

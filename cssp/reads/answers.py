@@ -14,6 +14,7 @@ from cssp.rules import usage
 from cssp.rules.reads import CUSTOMER, Read
 from portal.delivery import publisher
 from portal.market import clock
+from portal.operations import cutover
 from portal.register.timeline import DatedFacts, facts_on
 from portal.store import blobs
 
@@ -69,7 +70,9 @@ def due(
 
 
 def send(answers: Sequence[Answer]) -> None:
-    """Issue the messages, and set each on its reads. The caller saves the reads."""
+    """Issue the messages, and set each on its reads. The caller saves the reads. Until go-live, none is sent."""
+    if not answers or not cutover.is_live():
+        return
     written = blobs.write_many(answer.content for answer in answers)
     drafts = [
         publisher.Draft(code, recipient, blob, f"{reads[0].mprn} on {clock.spoken(reads[0].read_date)}")

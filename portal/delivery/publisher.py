@@ -11,7 +11,7 @@ from portal.delivery.models import IssuedFile
 from portal.intake import effects
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.operations import restores
+from portal.operations import cutover, restores
 from portal.store import locks
 from portal.store.blobs import Blob
 
@@ -57,11 +57,13 @@ class Draft(NamedTuple):
 def publish(drafts: Sequence[Draft], dated: date | None = None) -> list[IssuedFile]:
     """Name and list files, which appear when the transaction commits. `dated` is the date in their names.
 
-    The lock lasts until the commit, so names never clash and a cursor over IDs never skips a file.
+    The lock lasts until the commit, so names never clash and a cursor over IDs never skips a file. Until go-live it
+    refuses. A message that only announces a change is skipped by its sender, which asks `cutover.is_live` first.
     """
     if not drafts:
         return []
     locks.lock(LOCK)
+    cutover.refuse_unless_live()
     dated, floor = dated or clock.today(), restores.floor()
     latest: dict[tuple[str, str], int] = {}
     files = []

@@ -73,6 +73,8 @@ class Demo:
 
 PARTS: Registry[Callable[[Demo], None]] = Registry("demo")
 """The function with which each process app adds its part of the demo, under the app's name."""
+CUTOVER_PARTS: Registry[Callable[[Demo], None]] = Registry("demo")
+"""The same for a market in mid-cut-over, whose cut-over date is today. An app need not have such a part."""
 
 
 def fill(sites: int = 2000, days: int = 30) -> list[str]:

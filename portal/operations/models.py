@@ -157,3 +157,29 @@ class Restore(models.Model):
     restored_at = models.DateTimeField()
     resumed_at = models.DateTimeField(null=True)
     resumed_by = models.CharField(max_length=150, blank=True)
+
+
+class Cutover(models.Model):
+    """The take-over from an earlier system. A store has one row, or none if it replaced nothing. See `cutover`."""
+
+    id = models.PositiveSmallIntegerField(primary_key=True, default=1)
+    first_day = models.DateField()
+    """The cut-over date, which is the first date that belongs to the portal."""
+    live_at = models.DateTimeField(null=True)
+    live_by = models.CharField(max_length=150, blank=True)
+    differences = models.PositiveBigIntegerField(default=0)
+    """How many differences from the earlier system were accepted at go-live."""
+    reason = models.TextField(blank=True)
+
+    class Meta:
+        constraints = [models.CheckConstraint(condition=Q(id=1), name="one_cutover")]
+
+
+class Pause(models.Model):
+    """The latest pause that staff gave a scheduled job. The audit trail has the earlier ones."""
+
+    name = models.CharField(max_length=60, primary_key=True)
+    reason = models.TextField()
+    paused_at = models.DateTimeField()
+    paused_by = models.CharField(max_length=150)
+    resumed_at = models.DateTimeField(null=True)

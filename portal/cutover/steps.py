@@ -1,0 +1,104 @@
+"""The two steps that change the state of a cut-over: setting its date, and going live."""
+
+from datetime import date
+
+from django.db import transaction
+from django.utils import timezone
+
+from portal.access.scope import SERVER
+from portal.cutover import processes
+from portal.delivery import publisher
+from portal.delivery.models import IssuedFile
+from portal.market import clock
+from portal.operations import audit, cutover
+from portal.operations.models import Cutover
+from portal.refusal import Refusal
+from portal.reports.kinds import ReportRequest
+from portal.store import locks
+
+
+@transaction.atomic
+def start(first_day: date, actor: str) -> str:
+    """Start a cut-over, or move its date, and return a summary."""
+    locks.lock(cutover.LOCK)
+    locks.lock(publisher.LOCK)  # so that no file is on its way out
+    refuse_unless_startable()
+    earlier, spoken = cutover.first_day(), clock.spoken(first_day)
+    if earlier == first_day:
+        return f"The cut-over date is already {spoken}."
+    if earlier:
+        _refuse_if_history_reaches(first_day, earlier)
+    Cutover.objects.update_or_create(defaults={"first_day": first_day})
+    if earlier:
+        audit.record(actor, "Moved the cut-over date", first_day, f"It was {earlier}.")
+        return f"The cut-over date has moved from {clock.spoken(earlier)} to {spoken}."
+    audit.record(actor, "Started a cut-over", first_day)
+    return f"The cut-over date is {spoken}. Until go-live, nothing is sent and the schedule is paused."
+
+
+def refuse_unless_startable() -> None:
+    state = cutover.current()
+    if state and state.live_at:
+        raise Refusal(f"The portal is live, so its cut-over date stays {clock.spoken(state.first_day)}.")
+    if file := IssuedFile.unscoped.order_by("id").first():
+        raise Refusal(
+            f"This store has already issued files, starting with {file.name}, so it cannot take over from an earlier "
+            "system. Start the cut-over on a new store, before you load anything."
+        )
+
+
+def _refuse_if_history_reaches(first_day: date, earlier: date) -> None:
+    for history in histories(earlier):
+        last_day = max((last for _, last in history.loaded), default=date.min)
+        if history.was_issued and last_day >= first_day:
+            raise Refusal(
+                f"The {history.kind} files that are loaded reach {clock.spoken(last_day)}, and the cut-over date must "
+                "be after that. Choose a later date, or undo those loads first."
+            )
+
+
+def histories(first_day: date) -> list[processes.History]:
+    return [history for _, find in sorted(processes.HISTORY.items()) for history in find(first_day)]
+
+
+def go_live(actor: str, reason: str = "") -> str:
+    """Go live, and return a summary. A `reason` accepts any differences from the earlier system.
+
+    The comparison can take long, so it holds no lock. A file that is loaded meanwhile counts as loaded after go-live.
+    """
+    compared = _ready_state()
+    differences = 0 if compared.live_at else _count_differences()
+    if differences and not reason.strip():
+        raise Refusal(
+            f"The portal has not gone live. Differences from the earlier system: {differences:,}. The `cutover` report "
+            "lists them. Correct them, or accept them with a reason (`--accept-differences --reason TEXT`)."
+        )
+    with transaction.atomic():
+        locks.lock(cutover.LOCK)
+        state = _ready_state()
+        if state.live_at:
+            return f"The portal is already live, with the cut-over date {clock.spoken(state.first_day)}."
+        if state.first_day != compared.first_day:
+            raise Refusal("The cut-over date was moved during the comparison. Check it, and go live again.")
+        state.live_at, state.live_by, state.differences = timezone.now(), actor, differences
+        state.reason = reason.replace("\0", "").strip() if differences else ""
+        state.save()
+        accepted = f"Differences accepted: {differences:,}." if differences else "There were no differences."
+        audit.record(actor, "Went live", state.first_day, f"{accepted} {state.reason}".strip())
+        cutover.went_live.send(Cutover, first_day=state.first_day)
+    return (
+        f"The portal is live from {clock.spoken(state.first_day)}. {accepted} "
+        "Each scheduled job starts at its next usual time."
+    )
+
+
+def _ready_state() -> Cutover:
+    if not (state := cutover.current()):
+        raise Refusal("No cut-over has been started, so this store is live already. See `start_cutover`.")
+    if not state.live_at and clock.today() < state.first_day:
+        raise Refusal(f"The portal cannot go live before the cut-over date, {clock.spoken(state.first_day)}.")
+    return state
+
+
+def _count_differences() -> int:
+    return sum(1 for find in processes.DIFFERENCES.values() for _ in find(ReportRequest(SERVER)))
