@@ -1,7 +1,9 @@
-"""Declarations of the `meter-reads` and `mec-forms` kinds of file."""
+"""Declarations of the `meter-reads`, `mec-forms` and `issued-exports` kinds of file."""
 
 from collections.abc import Iterable
+from datetime import date
 
+from exports.cutover import layout as history_layout
 from exports.models import Application
 from exports.reads import layout
 from exports.sites import applications
@@ -10,6 +12,7 @@ from portal.intake import cells
 from portal.intake.kinds import Intake, Kind, Undo, blocks_undo
 from portal.intake.models import Load
 from portal.intake.table import Column
+from portal.market import clock
 from portal.market.parties import ROI
 from portal.register.loaders import mec
 from portal.register.models import Change
@@ -32,6 +35,18 @@ def _issued_from(load: Load) -> Iterable[str]:
     from exports.reads.undo import issued_from
 
     return issued_from(load)
+
+
+def load_history(intake: Intake) -> None:
+    from exports.cutover import load
+
+    load.store(intake)
+
+
+def _undo_history(undoing: Undo) -> None:
+    from exports.cutover.undo import undo
+
+    undo(undoing)
 
 
 METER_READS = Kind(
@@ -78,4 +93,22 @@ MEC_FORMS = Kind(
     apply=applications.load_file,
     key=("MPRN",),
     undo=applications.undo_file,
+)
+
+ISSUED_EXPORTS = Kind(
+    name="issued-exports",
+    title="Export that the earlier system issued",
+    description=(
+        "The half-hours that suppliers hold for dates before the cut-over. Each site-day must be whole, with one "
+        "supplier and one status. Loading them sends nothing."
+    ),
+    columns=history_layout.COLUMNS,
+    example=[
+        ["10000000001", "S01", clock.timestamp(start), "0.136", "DEEM", "1"]
+        for start in clock.interval_starts(date(2025, 6, 24))
+    ],
+    loaders=roles.ESBN | roles.MRSO,
+    market=ROI,
+    apply=load_history,
+    undo=_undo_history,
 )

@@ -6,6 +6,7 @@ from typing import Any
 from django.db.models import Q, Sum
 from django.urls import reverse
 
+from exports.cutover import progress
 from exports.explanations.days import Site
 from exports.models import Application, MeterDelay, SupplierTotal
 from exports.portfolio import by_month
@@ -20,6 +21,7 @@ from exports.views.forms import LookUpForm, yesterday
 from exports.views.queue_overview import size
 from portal.access import roles
 from portal.access.routes import Request
+from portal.cutover.processes import HISTORY
 from portal.delivery import collection
 from portal.market import clock
 from portal.market.parties import ROI, market_of
@@ -35,6 +37,8 @@ CHARTED_DAYS = 30
 LATEST_FILES = 6
 MRSO_QUEUES = {"doubted-reads", "no-meter-point"}
 """The queues that MRSO can act on. The others need a form or a site visit, which only ESBN staff can record."""
+
+HISTORY.register("exports", progress.by_date)
 
 
 @slots.TODAY.add(roles.ROI_READERS, market=ROI, order=10)

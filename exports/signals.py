@@ -12,7 +12,7 @@ from exports.models import DateToReview, DayRead, SiteEntitlement, SupplierTotal
 from exports.sites import register_changes
 from portal.access.scope import SCHEDULE
 from portal.market import clock
-from portal.operations import jobs
+from portal.operations import cutover, jobs
 from portal.operations.parameters import Parameter
 from portal.operations.parameters import changed as parameters_changed
 from portal.register import changes
@@ -39,6 +39,13 @@ def on_parameter_change(parameter: Parameter[Any], effective_from: date, **kwarg
     if parameter.effect and parameter.name.startswith("exports.") and (dates := _dates_with_export(effective_from)):
         DateToReview.add(dates)
         jobs.TYPES["exports.review"].start(SCHEDULE)
+
+
+@receiver(cutover.went_live)
+def on_going_live(**kwargs: Any) -> None:
+    from exports.cutover import going_live  # here, since it brings NumPy and this module loads with every command
+
+    going_live.narrow_work()
 
 
 def _review_changed_days(sites: list[SiteChange]) -> None:

@@ -16,6 +16,7 @@ from portal.access.scope import SCHEDULE
 from portal.intake import inbox
 from portal.market import clock
 from portal.market.parties import ROI
+from portal.operations import cutover
 from portal.operations.jobs import JobContext, JobPostponed, Outcome, job
 
 FEEDS = ("meter-points", "meter-reads")
@@ -31,7 +32,7 @@ def run_exports(work: JobContext, run_date: str = "") -> Outcome:
         if work.actor == SCHEDULE.actor and not run_date and inbox.has_backlog(FEEDS, work.asked_at):
             raise JobPostponed("Waiting for the meter reads and meter points that have come to be loaded.")
         run = daily_run.run_exports(day, work.actor, work.progress)
-    if run.last_day < run.first_day:
+    if run.last_day < run.first_day and not cutover.first_day():
         return Outcome(f"The daily runs cover read dates from {run.first_day}. Earlier ones need a backfill.")
     text, of_date = f"Run of {run.run_date}. {summary(run)}", daily_run.counts_of_date(run.run_date)
     if of_date != Counter(run.counts):
@@ -53,7 +54,7 @@ def backfill_exports(work: JobContext, first_day: str, last_day: str, deem_missi
 @job("exports.backfill_preview", "Export backfill: dry run", market=ROI)
 def preview_backfill(work: JobContext, first_day: str, last_day: str, deem_missing: bool = False) -> Outcome:
     run = backfill.dry_run(date.fromisoformat(first_day), date.fromisoformat(last_day), deem_missing, work.progress)
-    return Outcome(summary(run), reverse("exports:confirm-backfill", args=[work.job_id]))
+    return Outcome(backfill.dry_run_summary(run), reverse("exports:confirm-backfill", args=[work.job_id]))
 
 
 @job("exports.review", "Review of discrepancies and unpaid export", market=ROI)
@@ -64,6 +65,8 @@ def review_dates(work: JobContext) -> Outcome:
 
 @job("exports.replace", "Replacement of issued values", market=ROI)
 def replace_exports(work: JobContext, selection: dict[str, Any], reason: str, approve: bool = False) -> Outcome:
+    if approve:
+        cutover.refuse_unless_live("approve a replacement")
     if not (replacement := Replacement.unscoped.filter(approval__job_id=work.job_id).first()):
         try:
             replacement = drafts.draft(drafts.Selection.from_json(selection), reason, work.actor, work.progress)

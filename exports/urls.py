@@ -13,6 +13,7 @@ from exports.views import (
     replacements,
     runs,
     statements,
+    unmoved_days,
     why,
 )
 from portal.web import menu
@@ -52,6 +53,7 @@ urlpatterns = [
     path("queues/register-reads/decide/", read_queues.decide_reads, name="decide-reads"),
     path("queues/doubted/", doubted_days.queue, name="doubted-days"),
     path("queues/doubted/decide/", doubted_days.decide, name="decide-days"),
+    path("queues/unmoved/", unmoved_days.queue, name="unmoved-days"),
     path("completeness/", completeness.read_dates, name="completeness"),
     path("queues/held/", runs.held_runs, name="held-runs"),
     path("queues/held/<int:run_id>/", runs.held_days, name="held-days"),

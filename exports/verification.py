@@ -46,7 +46,7 @@ def exports(findings: Findings) -> None:
     for consignment_id, name in files.items():
         if (absent := pointing[consignment_id] - comparison.matched[consignment_id]) > 0:
             findings.fault(f"{name} lacks site-days that the store says it carried: {absent:,}.")
-    sent = set(Consignment.objects.exclude(file=None).values_list("id", flat=True))
+    sent = {*bulk.numbers(Consignment.objects.exclude(file=None), "id"), *bulk.numbers(Consignment.of_history(), "id")}
     for consignment_id in sorted(pointing.keys() - sent):
         findings.fault(f"Site-days are stored as issued in a file that does not exist: {pointing[consignment_id]:,}.")
     if unsent := _unsent_values():
@@ -103,6 +103,7 @@ class _Comparison:
 class _Value(NamedTuple):
     mprn: int
     revision: int
+    first_version: int | None
     supplier_id: str
     reason: int
     sum_w: int
@@ -123,11 +124,12 @@ def _stored(file: IssuedFile, consignment_id: int, day: date, mprns: list[int]) 
     link, side = ("reissue", "to") if file.type == "344" else ("withdrawal", "from")
     moves = Move.unscoped.filter(site_days, **{link: consignment_id})
     carried = bulk.fetch(moves, "mprn", f"{side}_revision", f"{side}_supplier_id", f"{side}_version")
-    first_issues = (one for one in values.values() if one.revision == 0 and one.consignment_id == consignment_id)
+    in_file = (one for one in values.values() if one.consignment_id == consignment_id)
+    first_issues = (one for one in in_file if one.revision == 0 or one.first_version)
     by_mprn = {}
     for mprn, revision, supplier_id, version in [
         *carried,
-        *((one.mprn, 0, one.supplier_id, 1) for one in first_issues),
+        *((one.mprn, one.revision, one.supplier_id, 1) for one in first_issues),
     ]:
         if value := values.get((mprn, revision)):
             expected = {
@@ -169,7 +171,7 @@ def _stored_readings(
 def _rows_by_consignment(dates: set[date] | None) -> Counter[int]:
     counts: Counter[int] = Counter()
     for rows, link in (
-        (SiteDay.history.filter(revision=0), "consignment"),  # a later row is sent by a move
+        (SiteDay.history.first_issues(), "consignment"),  # a later row is sent by a move
         (IssuedRegister.history.all(), "consignment"),
         (Move.unscoped.exclude(withdrawal=None), "withdrawal"),
         (Move.unscoped.exclude(reissue=None), "reissue"),
@@ -185,7 +187,8 @@ def _unsent_values() -> int:
     moves = Move.unscoped.filter(
         read_date=OuterRef("read_date"), mprn=OuterRef("mprn"), to_revision=OuterRef("revision")
     )
-    return SiteDay.history.filter(~Exists(moves), revision__gt=0).exclude(supplier_id=CANCELLED).count()
+    later = SiteDay.history.filter(~Exists(moves), revision__gt=0, first_version=None)
+    return later.exclude(supplier_id=CANCELLED).count()
 
 
 @lru_cache(maxsize=1 << 16)

@@ -109,6 +109,8 @@ def _cause(day: _Day, reason: int) -> Cause:
     was_actual = day.issued.reason == Reason.ACTUAL
     if reason == Reason.ACTUAL and not was_actual:
         return Cause.STAYS_DEEMED
+    if day.issued.is_history and not day.is_cancelled and day.issued.mec_units == day.site.mec_units:
+        return Cause.HISTORY  # the portal cannot tell what the earlier system went by
     if reason == Reason.BEFORE_DAY_ONE:
         return Cause.PARAMETER
     if day.is_cancelled or rules.DUE[reason] is Due.NOTHING or (was_actual and reason not in rules.METERED_REASONS):

@@ -35,6 +35,7 @@ class Issued(NamedTuple):
     load_id: int | None
     supplier_id: str
     watts: bytes
+    is_history: bool
 
 
 class Snapshot:

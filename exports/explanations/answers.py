@@ -65,7 +65,7 @@ class Answer:
 
     @property
     def source(self) -> str:
-        return sentences.source(self.day.reason)
+        return "the earlier system" if self.day.is_history else sentences.source(self.day.reason)
 
     @property
     def version(self) -> int | None:
@@ -88,6 +88,8 @@ class Answer:
         """Return the figures that decided the day, each with a label."""
         day, terms = self.day, self.terms
         figures = [("MEC", descriptions.value_in_words("mec_kw", self.mec_kw))]
+        if day.is_history:  # the earlier system's inputs are not known
+            return figures
         if day.reason in (Reason.AWAITING_METER, Reason.METER_OVERDUE):
             began = day.entitlement.spell_began if day.entitlement and day.reason == day.reason_in_register else None
             if began and self.site.shows(began):
@@ -184,7 +186,7 @@ def _notes(site: Site, day: Day, has_345: bool, register_came: bool, doubts: lis
         cause = day.moves[-1].get_cause_display()
         settled = ", but settlement counts it again" if day.rightful_recipient else " and settlement leaves it out"
         notes.append(f"It was withdrawn, so no supplier holds it{settled}. Cause: {cause}.")
-    elif is_overtaken(day) and day.rightful_recipient:
+    elif is_overtaken(day) and day.rightful_recipient and not day.is_history:
         notes.append(
             "The register or a parameter has changed since it was issued. Its value stands unless it is replaced."
         )
@@ -196,6 +198,8 @@ def _notes(site: Site, day: Day, has_345: bool, register_came: bool, doubts: lis
         doubts = [doubted for doubted in doubts if doubted.doubt not in rules.HOLDING]
     if day.reason != Reason.ACTUAL:
         notes.append("A deemed day never has a 345 (point 37).")
+    elif day.is_history and not day.moves:
+        notes.append("Its 345 was the earlier system's to send.")
     elif not has_345 and day.holder and not any(doubted.doubt in rules.HOLDING for doubted in doubts):
         coming = "The next run will check its register read, and send the 345."
         notes.append(coming if register_came else "Its register read has not come. The 345 follows when it does.")

@@ -18,9 +18,10 @@ from exports.doubt.rules import Comparison, Evidence
 from exports.models import DayRead, Move, OpenDay, SiteDay
 from exports.reads import intervals
 from exports.rules import Due, Entitlement, Reason, Terms
-from exports.runs import daily_run
+from exports.runs import coverage
 from portal.access.scope import Scope
 from portal.market import clock
+from portal.operations import cutover
 from portal.operations.parameters import revision
 from portal.register import queries
 from portal.register.models import FactPeriod
@@ -149,8 +150,14 @@ class Day:
         )
 
     @property
+    def is_history(self) -> bool:
+        """Return whether the earlier system issued the day's value."""
+        return bool(self.issued and self.issued.is_history)
+
+    @property
     def has_late_data(self) -> bool:
-        if not (self.issued and self.read) or self.read.load_id == self.issued.load_id:
+        # Nothing says which reads the earlier system had when it issued a day.
+        if self.is_history or not (self.issued and self.read) or self.read.load_id == self.issued.load_id:
             return False
         # A day that was recovered from its 344 names no load, and its reads may only have been loaded again.
         return self.issued.load_id is not None or self.read.watts != self.issued.watts
@@ -190,7 +197,8 @@ class Site:
         self.entitlements = rules.entitlements(mprn, self.timeline)
         self.terms_at: Callable[[int], Callable[[date], Terms]] = cache(parameters.terms)
         self.terms_on = self.terms_at(revision())
-        self.first_day_covered = daily_run.first_day_covered() or self.today - clock.DAY
+        self.coverage = coverage.of_daily_runs()
+        self.cutover_date = cutover.first_day()
 
     def may_name(self, supplier_id: str | None) -> bool:
         return self.scope.is_staff or supplier_id in self.scope.supplier_ids
@@ -252,7 +260,7 @@ class Site:
 
     def day(self, day: date, **stored: Any) -> Day:
         entitlement = rules.entitlement_on(self.entitlements, day)
-        return Day(day, self.today, entitlement, self.terms_on(day), day >= self.first_day_covered, **stored)
+        return Day(day, self.today, entitlement, self.terms_on(day), self.coverage.has(day), **stored)
 
     def turning_points(self, entitlements: list[Entitlement]) -> set[date]:
         """Return every date on which the outcome of some entitlements can differ from the day before."""

@@ -21,6 +21,8 @@ class IssueEvent(NamedTuple):
     run_date: date
     what: str
     file: IssuedFile | None
+    is_history: bool = False
+    """Whether the earlier system sent it. `run_date` is then the date on which it was loaded."""
 
 
 class EarlierValue(NamedTuple):
@@ -49,7 +51,9 @@ class History:
 
     def __init__(self, site: Site, days: list[Day]) -> None:
         self.site, rows = site, {"read_date__among": [day.read_date for day in days if day.issued], "mprn": site.mprn}
-        self._values = {(row.read_date, row.revision): row for row in SiteDay.history.filter(**rows).defer("watts")}
+        values = SiteDay.history.filter(**rows).defer("watts").order_by("revision")
+        self._values = {(row.read_date, row.revision): row for row in values}
+        self._first = {row.read_date: row for row in values if row.revision == 0 or row.first_version}
         self._readings: dict[date, list[IssuedRegister]] = defaultdict(list)
         for reading in IssuedRegister.history.filter(**rows).order_by("revision"):
             self._readings[reading.read_date].append(reading)
@@ -76,12 +80,18 @@ class History:
         events = []
         for consignment_id, words in sorted(self._steps(day), key=lambda step: self._sent[step[0]].run_id):
             sent = self._sent[consignment_id]
+            if sent.run.kind == Run.Kind.HISTORY:
+                party = sentences.party(self.site, self._first[day.read_date].supplier_id)
+                events.append(
+                    IssueEvent(sent.run.run_date, f"{words.format(party)}, by the earlier system", None, True)
+                )
+                continue
             party = sentences.party(self.site, sent.file.recipient if sent.file else None)
             events.append(IssueEvent(sent.run.run_date, words.format(party), self._file(consignment_id)))
         return events
 
     def _steps(self, day: Day) -> Iterator[tuple[int, str]]:
-        yield self._values[day.read_date, 0].consignment_id, "Half-hours sent to {} in a 344"
+        yield self._first[day.read_date].consignment_id, "Half-hours sent to {} in a 344"
         readings = self._readings[day.read_date]
         yield from ((one.consignment_id, "Register read sent to {} in a 345") for one in readings if not one.revision)
         for move in day.moves:
@@ -99,7 +109,7 @@ class History:
 
     def earlier_values(self, day: Day) -> list[EarlierValue]:
         """Return the values that replacements have withdrawn, oldest first."""
-        earlier, carried_by = [], [self._values[day.read_date, 0].consignment_id] if day.issued else []
+        earlier, carried_by = [], [self._first[day.read_date].consignment_id] if day.issued else []
         for move in day.moves:
             carried_by += filter(None, [move.withdrawal_id])
             if move.withdrawal_id and move.cause == Move.Cause.REPLACED:

@@ -91,6 +91,7 @@ WORDING = {
     **{reason: Wording("", words.format(**_NOW)) for reason, words in _DOUBTS.items()},
     **{rules.DEEMED_AS[reason]: Wording(_FAILED, words.format(**_THEN)) for reason, words in _DOUBTS.items()},
     Reason.DEEMED_IN_LOST_STORE: Wording("", "its 344, which was recovered after a restore, says so but not why"),
+    Reason.DEEMED_BY_EARLIER_SYSTEM: Wording("", "the earlier system's history says so but not why"),
     Reason.INELIGIBLE: Wording("points 18 and 41", "the site is not eligible for a smart meter"),
     Reason.NO_ACCESS: Wording(
         "point 15", "ESB Networks had no access to install a smart meter, which is code 03", _INSTALLED
@@ -159,6 +160,9 @@ def kind(reason: Reason) -> str:
 
 def sentence(day: Day, terms: Terms, is_decided: bool = False) -> str:
     """Say what a day got and why. `terms` are the parameters that decided it, and `is_decided` says that staff did."""
+    if day.is_history:
+        issued = f"The earlier system issued {kind(day.reason).lower()} export for {clock.spoken(day.read_date)}"
+        return f"{issued}{'' if day.holder else ', and it has since been withdrawn'}. The portal loaded it as history."
     has_no_value = day.reason.due is Due.WAITING or day.reason in rules.MISSING_DATA
     is_waiting = day.reason in rules.WRONG_FEED or (day.status == Status.NEEDS_BACKFILL and has_no_value)
     lead = _LEADS[Status.WAITING if is_waiting else day.status]
@@ -194,9 +198,13 @@ def outlook(site: Site, day: Day) -> str:
     if day.status == Status.NEEDS_BACKFILL:
         lacks = day.reason.due is Due.WAITING or day.reason in rules.MISSING_DATA
         caveat = " With no data that can be used, it is deemed only if staff ask for that." if lacks else ""
-        return (
-            f"Daily runs cover days from {clock.spoken(site.first_day_covered)}, so only a backfill issues it.{caveat}"
-        )
+        first_day = clock.spoken(site.coverage.first_day)
+        if site.cutover_date:
+            return (
+                f"The portal took over from an earlier system on {first_day}. That system may have issued this day, "
+                f"but the history that is loaded does not have it. Only a backfill issues it now.{caveat}"
+            )
+        return f"Daily runs cover days from {first_day}, so only a backfill issues it.{caveat}"
     if day.status == Status.TO_COME:
         return (
             f"The day has not ended. The run of {clock.spoken(day.read_date + clock.DAY)} is the first to look at it."

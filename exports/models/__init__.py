@@ -8,7 +8,16 @@ from exports.models.applications import Application, AuditSample, MeterDelay, Sa
 from exports.models.base import SiteDayRow
 from exports.models.doubt import DoubtedRead, UnpaidDay
 from exports.models.inputs import DayRead, LoadedDate, RegisterRead, ReplacedRead, SiteEntitlement, UnmatchedReads
-from exports.models.issued import Consignment, IssuedRegister, Move, NotDueDay, Revision, SiteDay, SupplierTotal
+from exports.models.issued import (
+    Consignment,
+    IssuedRegister,
+    Move,
+    NotDueDay,
+    Revision,
+    SiteDay,
+    SupplierTotal,
+    UnmovedDay,
+)
 from exports.models.replacements import (
     DateToReview,
     Discrepancy,
@@ -51,5 +60,6 @@ __all__ = [
     "SiteEntitlement",
     "SupplierTotal",
     "UnmatchedReads",
+    "UnmovedDay",
     "UnpaidDay",
 ]

@@ -1,13 +1,14 @@
 """Issued values, which the database refuses to change, and their totals.
 
-A value that is replaced keeps its row, and the new value gets another row with a higher `revision`.
+A value that is replaced keeps its row, and the new value gets another row with a higher `revision`. So does a
+value of the earlier system's that is corrected or undone before go-live.
 """
 
 from collections.abc import Collection
 from typing import Any, ClassVar
 
 from django.db import models
-from django.db.models import Exists, Max, OuterRef, Q, Subquery, Value
+from django.db.models import BooleanField, Exists, ExpressionWrapper, Max, OuterRef, Q, Subquery, Value
 from django.db.models.functions import Coalesce, NullIf
 
 from exports.models.base import SiteDayRow, unindexed_link
@@ -17,10 +18,17 @@ from portal.store import locks
 
 
 class Consignment(models.Model):
-    """One file of a run. Rows point here, because a file is named only as its transaction ends."""
+    """One file of a run. Rows point here, because a file is named only as its transaction ends.
+
+    A load of history has one consignment, with no file.
+    """
 
     run = models.ForeignKey(Run, models.PROTECT, related_name="consignments")
     file = models.OneToOneField("delivery.IssuedFile", models.PROTECT, null=True, related_name="+")
+
+    @classmethod
+    def of_history(cls) -> "models.QuerySet[Consignment]":
+        return cls.objects.filter(run__kind=Run.Kind.HISTORY)
 
 
 class Revision(models.Model):
@@ -39,23 +47,48 @@ class Revision(models.Model):
         return cls.objects.aggregate(latest=Max("id"))["latest"] or 0
 
 
+CANCELLED = ""
+"""The `supplier_id` of a row that cancels a site-day because nothing is due. The rest of it copies the row before."""
+UNDONE = "-"
+"""The `supplier_id` of a row that takes back a load of history. The site-day then counts as never issued."""
+
+
 class RevisedQuerySet(models.QuerySet[Any]):
+    _OVERRIDES = Q(revision__gt=OuterRef("revision"))
+    """The rows of a site-day that put an outer row out of force."""
+
     def as_of(self, revision: int | None = None) -> Any:
         """Return the one row of each site-day that stood once a revision was made. By default it is the latest."""
         made = Q() if revision is None else Q(revision__lte=revision)
+        return self.filter(made, self._stands_against(made))
+
+    def _stands_against(self, others: Q) -> Any:
         # The bound of 0 lets the store use its partial index, which is empty until something is replaced.
-        revised = self.model.history.filter(made, revision__gt=0)
-        later = revised.filter(
-            read_date=OuterRef("read_date"), mprn=OuterRef("mprn"), revision__gt=OuterRef("revision")
-        )
-        return self.filter(made, ~Exists(later))
+        revised = self.model.history.filter(others, revision__gt=0)
+        return ~Exists(revised.filter(self._OVERRIDES, read_date=OuterRef("read_date"), mprn=OuterRef("mprn")))
 
 
 class SiteDayQuerySet(RevisedQuerySet):
     """Issued site-days. This is the only place that works out who holds a site-day now."""
 
+    _OVERRIDES = Q(revision__gt=OuterRef("revision")) | Q(revision=OuterRef("revision"), supplier_id=UNDONE)
+
+    def first_issues(self) -> Any:
+        """Return the row with which each site-day was first issued, before any move. Call it on `history`."""
+        has_version = Q(first_version__isnull=False)
+        return self.filter(Q(revision=0) | has_version, self._stands_against(has_version))
+
+    def of_earlier_system(self) -> Any:
+        """Return the site-days whose value was loaded as history."""
+        return self.filter(consignment__in=Consignment.of_history())
+
+    def sent_by_portal(self) -> Any:
+        """Return the site-days for which the portal has sent a 344, and so may owe a 345."""
+        moves = Move.unscoped.filter(read_date=OuterRef("read_date"), mprn=OuterRef("mprn"))
+        return self.filter(~Q(consignment__in=Consignment.of_history()) | Exists(moves))
+
     def current(self, *, with_cancelled: bool = False) -> Any:
-        """Return the site-days that have a value, each with `holder_id`, `version` and `move_count`.
+        """Return the site-days that have a value, each with `holder_id`, `version`, `move_count` and `is_history`.
 
         The holder is the supplier that the day last moved to, or else the one that it was first sent to. It is None
         for a day that was withdrawn and sent to nobody else. The database works out only the fields that are fetched.
@@ -66,8 +99,9 @@ class SiteDayQuerySet(RevisedQuerySet):
         rows: Any = self if with_cancelled else self.exclude(supplier_id=CANCELLED)
         return rows.annotate(
             holder_id=NullIf(Coalesce(moved_to, "supplier_id"), nobody),
-            version=Coalesce(Subquery(moves.values("to_version")[:1]), 1),
+            version=Coalesce(Subquery(moves.values("to_version")[:1]), "first_version", 1),
             move_count=Coalesce(Subquery(moves.values("number")[:1]), 0),
+            is_history=ExpressionWrapper(Q(consignment__in=Consignment.of_history()), BooleanField()),
         )
 
     def held_by(self, supplier_ids: Collection[str]) -> Any:
@@ -87,10 +121,6 @@ class _ScopedLatestManager(ScopedManager[Any]):
         return rows.as_of()
 
 
-CANCELLED = ""
-"""The `supplier_id` of a row that cancels a site-day because nothing is due. The rest of it copies the row before."""
-
-
 class SiteDay(SiteDayRow):
     """A site-day's value, as a 344 first carried it. `current()` adds who holds it now.
 
@@ -99,7 +129,9 @@ class SiteDay(SiteDayRow):
 
     pk = models.CompositePrimaryKey("read_date", "mprn", "revision")
     revision = models.BigIntegerField(db_default=0, default=0)
-    """The ID of the `Revision` that made this row, or 0 for the first issue."""
+    """The ID of the `Revision` that made this row, or 0 for a site-day's first row."""
+    first_version = models.SmallIntegerField(null=True)
+    """The version of a first issue that is history, or that follows undone history. It is None in any other row."""
     supplier_id = models.CharField(max_length=3)
     reason = models.SmallIntegerField()
     sum_w = models.IntegerField()
@@ -114,7 +146,8 @@ class SiteDay(SiteDayRow):
     version: int
     """The version that the holder was sent."""
     move_count: int
-    """This, `holder_id` and `version` are set only on the rows of `current()`."""
+    is_history: bool
+    """Whether the earlier system issued the value. These four are set only on the rows of `current()`."""
 
     unscoped: ClassVar[Any] = _LatestManager.from_queryset(SiteDayQuerySet)()
     objects: ClassVar[Any] = _ScopedLatestManager.from_queryset(SiteDayQuerySet)()
@@ -206,3 +239,11 @@ class NotDueDay(SiteDayRow):
     """
 
     pk = models.CompositePrimaryKey("read_date", "mprn")
+
+
+class UnmovedDay(SiteDayRow):
+    """A day before the cut-over that a backdated change took from a supplier while its history was not loaded."""
+
+    pk = models.CompositePrimaryKey("mprn", "read_date")
+    supplier_id = models.CharField(max_length=3)
+    """The supplier to which the day was due, and which presumably holds it."""

@@ -22,6 +22,7 @@ class Discrepancy(InRoi):
         MEC = "mec", "The MEC was corrected"
         FACT = "fact", "A fact of the meter point was corrected"
         PARAMETER = "rule", "A parameter was changed"
+        HISTORY = "hist", "The earlier system issued another value"
         STAYS_DEEMED = "stay", "A deemed value is never replaced with an actual one"
 
     pk = models.CompositePrimaryKey("read_date", "mprn")
@@ -52,9 +53,9 @@ class DateToReview(models.Model):
 
     read_date = models.DateField(primary_key=True)
 
-    @classmethod
-    def add(cls, dates: Iterable[date]) -> None:
-        cls.objects.bulk_create([cls(read_date=day) for day in dates], ignore_conflicts=True)
+    @staticmethod
+    def add(dates: Iterable[date]) -> None:
+        DateToReview.objects.bulk_create([DateToReview(read_date=day) for day in dates], ignore_conflicts=True)
 
 
 class Replacement(approvals.Draft, InRoi):

@@ -1,5 +1,7 @@
 """Export runs, their batches, and the site-days that later runs must look at again."""
 
+from datetime import date
+
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
@@ -14,12 +16,15 @@ class Run(InRoi):
         BACKFILL = "backfill", "Backfill"
         RECOVERY = "recovery", "Recovery"
         REPLACEMENT = "replace", "Replacement run"
+        HISTORY = "history", "Load of history"
 
     kind = models.CharField(max_length=8, choices=Kind)
     run_date = models.DateField()
     first_day = models.DateField()
     last_day = models.DateField()
     """The run may issue read dates from `first_day` to this one."""
+    taken_over = models.JSONField(default=list)
+    """The dates before the cut-over on which a daily run also issues whatever the history lacks."""
     unseen_from = models.DateField()
     """From this date the run looks at every site. Before it, the run looks only at open days and rechecks."""
     deem_missing = models.BooleanField(default=False)
@@ -32,6 +37,12 @@ class Run(InRoi):
     released_by = models.CharField(max_length=150, blank=True)
     released_at = models.DateTimeField(null=True)
     counts = models.JSONField(default=dict)
+    load = models.OneToOneField("intake.Load", models.PROTECT, null=True, related_name="+")
+    """The file of a load of history."""
+
+    def covers(self, day: date) -> bool:
+        """Return whether the run may issue a date's days for the first time."""
+        return day >= self.first_day or day.isoformat() in self.taken_over
 
 
 class Batch(models.Model):

@@ -22,7 +22,7 @@ def _last_moves(request: ReportRequest) -> Any:
 
 def withdrawn_after_next_day_issue(request: ReportRequest) -> Counter[date]:
     """Count each date's site-days that were first issued at D+1, and that nobody holds now."""
-    run_date = Subquery(SiteDay.history.filter(_SAME_DAY, revision=0).values("consignment__run__run_date"))
+    run_date = Subquery(SiteDay.history.filter(_SAME_DAY).first_issues().values("consignment__run__run_date"))
     withdrawn = _last_moves(request).filter(to_supplier_id=None).values_list("read_date", run_date)
     return Counter({day: count for day, ran, count in withdrawn.annotate(Count("mprn")) if ran == day + clock.DAY})
 
@@ -32,7 +32,7 @@ def change_in_actual_mec_units(request: ReportRequest) -> Counter[date]:
     actual = SiteDay.history.filter(_SAME_DAY, reason=Reason.ACTUAL).values("mec_units")
     changed = _last_moves(request).filter(Q(to_supplier_id=None) | Q(to_revision__gt=0))
     sums = changed.values_list("read_date").annotate(
-        first=Sum(Subquery(actual.filter(revision=0))),
+        first=Sum(Subquery(actual.first_issues())),
         now=Sum(Subquery(actual.filter(revision=OuterRef("to_revision"))), filter=Q(to_supplier_id__isnull=False)),
     )
     return Counter({day: (now or 0) - (first or 0) for day, first, now in sums})

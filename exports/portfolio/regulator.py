@@ -3,6 +3,7 @@
 import io
 from bisect import bisect_left
 from collections import Counter, defaultdict
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -22,6 +23,7 @@ from exports.sites import applications
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, NI
 from portal.market.quantities import round_half_up
+from portal.operations import cutover
 from portal.register import facts
 from portal.register.models import FactPeriod, in_force
 from portal.register.visibility import until_changed
@@ -120,6 +122,8 @@ def _age(spell_began: date | None, day: date) -> int:
 
 
 def _next_day(request: ReportRequest) -> Table:
+    if cutover_date := cutover.first_day():  # history does not say when a day was sent
+        request = replace(request, first_day=max(request.first_day, cutover_date))
     months = defaultdict[date, list[int]](lambda: [0, 0, 0])
     withdrawn = moved_days.withdrawn_after_next_day_issue(request)
     by_date = by_month.totals(request).values_list("read_date")
@@ -133,6 +137,7 @@ def _next_day(request: ReportRequest) -> Table:
         "Site-days that were first issued by the run of the next day, out of all that suppliers hold or are due. "
         "A backfill counts as later. A day that was withdrawn and sent to nobody else does not count as issued."
     )
+    note += f" Dates before the cut-over on {clock.spoken(cutover_date)} are left out." if cutover_date else ""
     header = ["Month", "At D+1", "Later", "Not yet", "At D+1, %"]
     return Table("Issued at D+1", note, header, [_with_share(row) for row in rows], _with_share(_summed(rows, 4)))
 

@@ -6,16 +6,17 @@ from django.db import transaction
 
 from exports import parameters as export_parameters
 from exports.models import Run
-from exports.runs import batches, execute, outcomes
+from exports.runs import batches, coverage, execute, outcomes
 from exports.runs.counts import Counted, Counts
 from portal.market import clock
-from portal.operations import parameters
+from portal.operations import cutover, parameters
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 
 
 def backfill(first_day: date, last_day: date, deem_missing: bool, actor: str, progress: Progress = no_progress) -> Run:
     """Run a backfill. If the same backfill was cut short, carry on from where it stopped."""
+    check_may_issue(first_day, last_day)
     run = _unsaved(first_day, last_day, deem_missing, actor)
     with transaction.atomic():
         execute.lock_planning()
@@ -39,6 +40,30 @@ def dry_run(first_day: date, last_day: date, deem_missing: bool, progress: Progr
         counts[Counted.DEEMED] -= counts[Counted.LACKED_GOOD_DATA]
     run.counts = counts
     return run
+
+
+def dry_run_summary(run: Run) -> str:
+    lack = _lack_of_history(run.first_day, run.last_day)
+    return execute.summary(run) + (f" The backfill itself would be refused. {lack}" if lack else "")
+
+
+def check_may_issue(first_day: date, last_day: date) -> None:
+    """Refuse a backfill before go-live, or of a date that the earlier system may have issued unknown to the portal."""
+    cutover.refuse_unless_live("backfill exports")
+    if lack := _lack_of_history(check_dates(first_day, last_day), last_day):
+        raise Refusal(lack)
+
+
+def _lack_of_history(first_day: date, last_day: date) -> str:
+    if not (cutover_date := cutover.first_day()):
+        return ""
+    span = first_day, min(last_day, cutover_date - clock.DAY)
+    if not (lacking := set(clock.days(*span)).difference(coverage.dates_with_issues(*span))):
+        return ""
+    return (
+        f"No history is loaded for {clock.spoken_spans(clock.spans_of(lacking))}, so a backfill would send again what "
+        "the earlier system sent. Load its issued-exports files first, or leave those dates out."
+    )
 
 
 def check_dates(first_day: date, last_day: date) -> date:

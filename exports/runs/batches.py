@@ -7,7 +7,8 @@ from itertools import accumulate, pairwise
 
 from django.db.models import Count
 
-from exports.models import Batch, OpenDay, Recheck, Run, SiteEntitlement, SupplierTotal
+from exports.models import Batch, OpenDay, Recheck, Run, SiteEntitlement
+from exports.runs import coverage
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, ROI
 from portal.store import bulk
@@ -21,7 +22,7 @@ def split(run: Run) -> Iterator[Batch]:
     """Yield a run's unsaved batches. Those for one range of MPRNs come in date order, and must be issued
     in that order.
     """
-    unseen = list(clock.days(run.unseen_from, run.last_day))
+    unseen = list(filter(run.covers, clock.days(run.unseen_from, run.last_day)))
     for first_mprn, last_mprn, sites in shards():
         work = _revisits(run, (first_mprn, last_mprn)) if run.kind == Run.Kind.DAILY else {}
         dates: list[str] = []
@@ -56,11 +57,10 @@ def _revisits(run: Run, mprns: tuple[int, int]) -> dict[date, int]:
         edges[first_day] += count
         edges[last_day + clock.DAY] -= count
     if edges:
-        # Before the daily runs' first date, only a date that a backfill issued can need anything.
-        earlier = SupplierTotal.unscoped.filter(read_date__range=(min(edges), run.first_day))
-        backfilled = set(earlier.values_list("read_date", flat=True).distinct())
+        # Before the daily runs' first date, only a date with history or a backfill can need anything.
+        begun = set(coverage.dates_with_issues(min(edges), run.first_day))
         days = list(clock.days(min(edges), min(max(edges), run.last_day)))
         for day, count in zip(days, accumulate(edges[day] for day in days), strict=True):
-            if count and (day >= run.first_day or day in backfilled):
+            if count and (day >= run.first_day or day in begun):
                 work[day] += count
     return dict(work)

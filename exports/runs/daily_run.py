@@ -8,16 +8,19 @@ from django.db.models import Max
 
 from exports.doubt import review
 from exports.models import Recheck, Run
-from exports.runs import execute
+from exports.runs import coverage, execute
 from exports.runs.counts import LEFT_OPEN, Counts, from_store
 from portal.market import clock
-from portal.operations import parameters
+from portal.operations import cutover, parameters
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 
 
 def run_exports(run_date: date, actor: str, progress: Progress = no_progress) -> Run:
     """Finish any daily run that was cut short or is under way, and then do this date's run."""
+    cutover.refuse_unless_live("run exports")
+    if (cutover_date := cutover.first_day()) and run_date < cutover_date:
+        raise Refusal(f"The run date {run_date} is before the cut-over date, {cutover_date}.")
     if run_date > clock.today():
         raise Refusal(f"The run date {run_date} is in the future.")
     while True:
@@ -47,14 +50,15 @@ def counts_of_date(run_date: date) -> Counts:
 
 
 def _plan(run_date: date, actor: str) -> Run:
-    last_day = run_date - clock.DAY
+    last_day, covered = run_date - clock.DAY, coverage.of_daily_runs(run_date)
     seen_up_to = Run.unscoped.filter(kind=Run.Kind.DAILY).aggregate(last=Max("last_day"))["last"]
     run = Run.unscoped.create(
         kind=Run.Kind.DAILY,
         run_date=run_date,
-        first_day=first_day_covered() or last_day,
+        first_day=covered.first_day,
+        taken_over=[day.isoformat() for day in covered.taken_over],
         last_day=last_day,
-        unseen_from=seen_up_to + clock.DAY if seen_up_to else last_day,
+        unseen_from=seen_up_to + clock.DAY if seen_up_to else min([covered.first_day, *covered.taken_over]),
         parameter_revision=parameters.revision(),
         actor=actor,
     )

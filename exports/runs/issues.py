@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import nullcontext
-from datetime import date
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -12,10 +11,10 @@ from numpy.typing import NDArray
 from exports import rules
 from exports.doubt import review
 from exports.messages import IntervalDays
-from exports.models import Batch, DoubtedRead, Run, SiteDay
+from exports.models import Batch, DoubtedRead, Run
 from exports.reads import intervals
 from exports.rules import Doubt, Reason, Terms
-from exports.runs import moves, open_days, registers, totals
+from exports.runs import first_issues, moves, open_days, registers, totals
 from exports.runs.counts import Counted, Counts
 from exports.runs.outbox import Outbox
 from exports.runs.outcomes import Outcomes, Read, decide
@@ -48,7 +47,7 @@ def issue(run: Run, batch: Batch) -> Counts:
         if new:
             is_last = outcomes.read_date.isoformat() == batch.read_dates[-1]  # so the 344s have all that they will
             with outbox.writing("344") if is_last else nullcontext():
-                _store_new(outcomes, new, increments, run.run_date)
+                _store_new(outcomes, new, increments, outbox)
                 registers.issue(outcomes, _actual_days(new), outbox)
         open_days.update(run, outcomes)
         # A day that was deemed for a doubt becomes a discrepancy if a later register read bears it out.
@@ -94,12 +93,12 @@ def _send_new(outcomes: Outcomes, outbox: Outbox) -> _FirstIssues:
     return _FirstIssues(sites, reasons, sent, outbox.add_columns("344", sites.supplier_ids, sent))
 
 
-def _store_new(outcomes: Outcomes, new: _FirstIssues, increments: totals.Increments, run_date: date) -> None:
-    day, sites = outcomes.read_date, new.sites
+def _store_new(outcomes: Outcomes, new: _FirstIssues, increments: totals.Increments, outbox: Outbox) -> None:
+    day, sites, run_date = outcomes.read_date, new.sites, outbox.run.run_date
     sums_w = sites.grid.sum(axis=1)
     figures = new.reasons, sums_w, sites.mec_units, new.sent.serials, sites.load_ids, new.consignment_ids
     columns = (column.tolist() for column in (sites.mprns, sites.supplier_ids, *figures))
-    bulk.insert(SiteDay, moves.SITE_DAY_COLUMNS, zip(repeat(day), *columns, intervals.pack(sites.grid)))
+    first_issues.store(day, zip(repeat(day), *columns, intervals.pack(sites.grid)), lambda: outbox.revision)
     for supplier_id, places in places_of(sites.supplier_ids):
         for reason in np.unique(reasons := new.reasons[places]).tolist():
             group = places[reasons == reason]
@@ -112,7 +111,7 @@ def _store_new(outcomes: Outcomes, new: _FirstIssues, increments: totals.Increme
 def _warnings(new: _FirstIssues, terms: Terms) -> Iterator[tuple[int, int, str]]:
     """Yield the MPRN, doubt and detail of each warning about an actual day. None of them holds a day back."""
     _, mprns, serials, are_actual, grid, _ = new.sent
-    for place, doubt, detail in _odd_shapes(grid, terms):
+    for place, doubt, detail in odd_shapes(grid, terms):
         if are_actual[place]:
             yield int(mprns[place]), int(doubt), detail
     read_serials = new.sites.read_serials
@@ -128,7 +127,7 @@ def _actual_days(new: _FirstIssues) -> ActualDays:
     return days.part(sent.are_actual)
 
 
-def _odd_shapes(grid: intervals.Grid, terms: Terms) -> Iterator[tuple[int, Doubt, str]]:
+def odd_shapes(grid: intervals.Grid, terms: Terms) -> Iterator[tuple[int, Doubt, str]]:
     """Yield the position, doubt and detail of each day whose shape is odd for solar panels.
 
     Batteries, wind and hydro can make these shapes, so they are only warnings.

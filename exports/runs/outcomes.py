@@ -111,16 +111,17 @@ def decide(run: Run, batch: Batch, *, issuing: bool) -> Iterator[Outcomes]:
         terms, open_days = terms_on(day), OpenDay.unscoped.filter(in_shard, read_date=day)
         was_open = {row[0]: OpenRow._make(row[1:]) for row in bulk.fetch(open_days, "mprn", *OpenRow._fields)}
         of_sites, one_by_one, plain = in_shard, in_shard, SiteColumns()
-        if day < run.unseen_from:
+        if day < run.unseen_from or not run.covers(day):
             rechecked = (mprn for mprn, first, last in spans if first <= day <= last)
             of_sites = one_by_one = Q(mprn__among={*was_open, *rechecked})
-        elif day >= run.first_day and not _feed_fault(run, day, terms, revision):
+        elif not _feed_fault(run, day, terms, revision):
             in_question = {*was_open, *evidence.not_borne_out(day, in_shard, terms)}
             plain, one_by_one = sift(day, in_shard, terms, in_question, issuing=issuing)
         entitlements = SiteEntitlement.unscoped.filter(in_force(day), one_by_one).order_by("mprn")
         sites = {site.mprn: site for site in bulk.fetch_as(Site, entitlements)}
         outcomes = Outcomes(day, terms, of_sites, sites, was_open, most_to_deem, plain=plain)
-        outcomes.already_issued = bulk.numbers(SiteDay.unscoped.filter(one_by_one, read_date=day), "mprn")
+        issued = bulk.numbers(SiteDay.unscoped.filter(one_by_one, read_date=day), "mprn")
+        outcomes.already_issued = [mprn for mprn in issued if mprn in sites]  # history can have any other MPRN
         if len(outcomes.already_issued) < len(sites):
             loaded = DayRead.unscoped.filter(one_by_one, read_date=day)
             outcomes.reads = {read.mprn: read for read in bulk.fetch_as(Read, loaded, first=None if issuing else 3)}
@@ -163,7 +164,7 @@ def _doubts(outcomes: Outcomes, suspects: set[int]) -> dict[int, Finding]:
 def _decide_unissued(run: Run, outcomes: Outcomes) -> None:
     """Put each unissued site to the rules, and list it to be issued or left open."""
     day, terms, counts, run_date = outcomes.read_date, outcomes.terms, outcomes.counts, run.run_date
-    issued, is_covered = set(outcomes.already_issued), day >= run.first_day
+    issued, is_covered = set(outcomes.already_issued), run.covers(day)
     for mprn, site in outcomes.sites.items():
         if mprn in issued or not (is_covered or mprn in outcomes.was_open):
             continue
@@ -221,7 +222,7 @@ def _waits_end(run: Run, day: date) -> bool:
 
     An earlier date's wait was over before anyone could act.
     """
-    return run.kind == Run.Kind.DAILY and day >= run.first_day
+    return run.kind == Run.Kind.DAILY and run.covers(day)
 
 
 def survey(run: Run, batch: Batch) -> Counts:

@@ -53,6 +53,11 @@ class Increments:
         if taker:
             self.rows[day, taker, reason].update(sent_days=days, sent_w=sum_w)
 
+    def leave_out(self, days: Collection[date]) -> None:
+        """Drop the amounts of dates whose totals have been counted afresh."""
+        for key in [key for key in self.rows if key[0] in days]:
+            del self.rows[key]
+
     def add_to_store(self) -> None:
         """Add the amounts to the stored totals. Call it after publishing, when the issuing lock is held already."""
         if self.rows:
@@ -117,7 +122,7 @@ def _stored(days: Collection[date]) -> dict[_Key, Counter[str]]:
 
 
 def _counted(day: date) -> Increments:
-    increments, issued = Increments(), SiteDay.history.filter(read_date=day, revision=0)
+    increments, issued = Increments(), SiteDay.history.filter(read_date=day).first_issues()
     figures = Count("mprn"), Sum("sum_w"), Sum("mec_units")
     groups = list(issued.values_list("consignment_id", "supplier_id", "reason").annotate(*figures))
     files = Consignment.objects.filter(pk__among={group[0] for group in groups})

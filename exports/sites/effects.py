@@ -7,6 +7,7 @@ from decimal import Decimal
 from enum import Enum
 
 from exports import rules
+from exports.cutover import unmoved
 from exports.explanations import sentences
 from exports.explanations.answers import is_overtaken
 from exports.explanations.days import Day, Site, Status
@@ -16,6 +17,7 @@ from exports.sites import load_effects, register_changes
 from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.quantities import fixed, thousandths
+from portal.operations import cutover
 from portal.register.changes import SiteChange
 
 
@@ -27,6 +29,7 @@ class Kind(Enum):
     STOPPED = "Stop flowing"
     BACKFILL = "Need a backfill"
     KEPT = "Stay as issued"
+    UNMOVED = "Cannot be moved"
 
 
 @dataclass
@@ -77,7 +80,7 @@ def preview(change: SiteChange, scope: Scope) -> Effects:
     after = rules.entitlements(change.mprn, change.after)
     messages = [
         (supplier_id, day, rules.mec_in_301(facts.mec_kw))
-        for supplier_id, day, facts in register_changes.recipients_of_301(change)
+        for supplier_id, day, facts in (register_changes.recipients_of_301(change) if cutover.is_live() else ())
     ]
     return Effects(_past(site, after, change.first_day), _ahead(site, after), messages)
 
@@ -89,11 +92,12 @@ def _past(site: Site, after: list[rules.Entitlement], first_day: date) -> list[P
         for day in clock.days(first_day, site.today - clock.DAY)
         if entitlement_on(site.entitlements, day) != entitlement_on(after, day)
     ]
+    has_taken_over = bool(site.cutover_date) and cutover.is_live()
     effects: list[PastEffect] = []
     latest: dict[tuple[Kind, str], PastEffect] = {}
     for old in site.days(dates):
         new = old.with_entitlement(entitlement_on(after, old.read_date))
-        for kind, words, kwh in _of_issued(old, new) if old.issued else _of_unissued(old, new):
+        for kind, words, kwh in _of_issued(old, new) if old.issued else _of_unissued(old, new, has_taken_over):
             effect = latest.get((kind, words))
             if effect and effect.last_day + clock.DAY == old.read_date:
                 effect.last_day = old.read_date
@@ -122,7 +126,11 @@ def _next_holder(day: Day) -> str | None:
     return load_effects.next_holder(day.read_date, day.holder, day.entitlement, day.terms) if day.entitlement else None
 
 
-def _of_unissued(old: Day, new: Day) -> Iterator[tuple[Kind, str, Decimal | None]]:
+def _of_unissued(old: Day, new: Day, has_taken_over: bool) -> Iterator[tuple[Kind, str, Decimal | None]]:
+    was = old.entitlement if has_taken_over and not old.is_covered else None
+    if was and unmoved.is_taken(old.read_date, was, new.entitlement, old.terms):
+        yield Kind.UNMOVED, unmoved.WORDS, None
+        return
     if (old.status, old.supplier_id, old.kwh) == (new.status, new.supplier_id, new.kwh):
         return
     if new.status == Status.NOT_DUE:

@@ -12,6 +12,7 @@ from exports import parameters, rules
 from exports.models import Run, SiteDay
 from exports.portfolio.due import DayBits, ReportDates
 from exports.rules import Due, Entitlement, Reason, Terms
+from exports.runs import coverage
 from portal.access.scope import SERVER
 from portal.intake import effects
 from portal.market import clock
@@ -67,14 +68,14 @@ class _GoodRead(NamedTuple):
 
 def count(sites: list[Restated]) -> None:
     """Add the days that will start, stop, move or differ to the load's effects."""
-    if spans := {site.mprn: changed for site in sites if (changed := list(_spans(site)))}:
+    if spans := {site.mprn: changed for site in sites if (changed := list(changed_spans(site)))}:
         reported = ReportDates(ReportRequest(SERVER))
         dates = reported.within(reported.first, clock.today() + clock.DAY * _DAYS_AHEAD)
         issued = _count_issued({s.mprn: spans[s.mprn] for s in sites if s.before and s.mprn in spans}, dates)
         _count_unissued(spans, issued, dates)
 
 
-def _spans(site: Restated) -> Iterator[_ChangedDays]:
+def changed_spans(site: Restated) -> Iterator[_ChangedDays]:
     at_first = _UNREGISTERED._replace(last_day=site.before[0].first_day - clock.DAY) if site.before else _UNREGISTERED
     for was in (at_first, *site.before):
         for now in site.after:
@@ -86,9 +87,8 @@ def _spans(site: Restated) -> Iterator[_ChangedDays]:
 def _count_unissued(spans: dict[int, list[_ChangedDays]], issued: dict[int, DayBits], dates: ReportDates) -> None:
     """Count the days that have ended but are not issued, and the sites whose export changes from today on."""
     today, yesterday = clock.today(), clock.today() - clock.DAY
-    first_run = Run.unscoped.filter(kind=Run.Kind.DAILY).aggregate(day=Min("first_day"))["day"] or yesterday
-    covered, ahead = dates.bits(first_run, yesterday), dates.bits(today, dates.last)
-    earlier = dates.bits(dates.first, first_run - clock.DAY)
+    covered = sum(dates.bits(*span) for span in coverage.of_daily_runs().spans(yesterday))
+    earlier, ahead = dates.bits(dates.first, yesterday) & ~covered, dates.bits(today, dates.last)
     days, sites, stopped = Counter[str](), Counter[str](), set()
     for mprn, changed in spans.items():
         sent, of_site = issued.get(mprn, 0), set()

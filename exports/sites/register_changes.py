@@ -8,6 +8,7 @@ from typing import Any
 from django.db.models import Max
 
 from exports import parameters, rules
+from exports.cutover import unmoved
 from exports.models import Recheck, Run, SiteEntitlement
 from exports.sites import load_effects
 from exports.sites.load_effects import Restated
@@ -15,6 +16,7 @@ from portal.delivery import publisher
 from portal.intake import effects
 from portal.market import clock
 from portal.market.parties import ROI, market_of
+from portal.operations import cutover
 from portal.operations.parameters import Parameter
 from portal.register import changes
 from portal.register.changes import SiteChange
@@ -29,7 +31,9 @@ def follow_register(sites: list[SiteChange], **kwargs: Any) -> None:
     restated = _restate(sites)
     if effects.are_wanted():
         load_effects.count(restated)
-    _send_301s([(site.mprn, *message) for site in sites for message in recipients_of_301(site)])
+    unmoved.note(restated)
+    if cutover.is_live():
+        _send_301s([(site.mprn, *message) for site in sites for message in recipients_of_301(site)])
 
 
 def _restate(sites: list[SiteChange]) -> list[Restated]:

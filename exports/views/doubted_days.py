@@ -16,14 +16,13 @@ from exports.doubt.rules import LikelyCause
 from exports.explanations.sentences import mec_kw
 from exports.models import DayRead, OpenDay
 from exports.reads import intervals
-from exports.runs import daily_run, decisions, queues
+from exports.runs import coverage, decisions, queues
 from exports.views.forms import DecideDaysForm
 from exports.views.queue_overview import back_to_queues
 from exports.views.runs import RUNNERS
 from exports.views.why import READ_DATE
 from portal.access import roles
 from portal.access.routes import Request, allow
-from portal.market import clock
 from portal.market.parties import ROI
 from portal.refusal import Refusal
 from portal.register.views.meter_points import MPRN
@@ -45,7 +44,7 @@ def _cause_filter() -> django_filters.Filter:
 
 
 def _listing(request: Request) -> Listing:
-    terms_on, covered_from = parameters.terms(), daily_run.first_day_covered() or clock.FOREVER
+    terms_on, covered = parameters.terms(), coverage.of_daily_runs()
 
     def add_news(rows: list[Any]) -> None:
         loaded = DayRead.unscoped.filter(
@@ -58,7 +57,7 @@ def _listing(request: Request) -> Listing:
     def outlook(row: Any) -> str:
         if row.has_news:
             return "New data has come, for the next run"
-        if row.state == State.HELD or row.read_date < covered_from:
+        if row.state == State.HELD or not covered.has(row.read_date):
             return "It waits"
         return f"Deemed on {show(rules.data_wait_ends(row.read_date, terms_on(row.read_date)))}"
 

@@ -7,6 +7,7 @@ from django.http import HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
 
+from exports.cutover import unmoved
 from exports.replacements import approval
 from exports.runs import queues
 from portal.access import roles
@@ -14,6 +15,7 @@ from portal.access.routes import Request, allow
 from portal.access.scope import Scope
 from portal.intake.follow_up import rows_set_aside
 from portal.market.parties import ROI
+from portal.operations import cutover
 from portal.web.listing import COUNTED_ROWS
 
 
@@ -82,6 +84,12 @@ QUEUES = [
         "Rows of meter-reads files that could not be read. The rest of each file was loaded.",
     ),
 ]
+UNMOVED = Queue(
+    "Days that cannot be moved",
+    "exports:unmoved-days",
+    unmoved.by_site,
+    "A backdated change reaches days before the cut-over whose history is not loaded.",
+)
 
 
 def back_to_queues() -> tuple[str, str]:
@@ -96,7 +104,8 @@ def size(rows: Any) -> str:
 
 @allow(roles.ROI_READERS, market=ROI)
 def overview(request: Request) -> HttpResponse:
-    rows = [(queue, reverse(queue.url_name) + queue.query, size(queue.rows(request.scope))) for queue in QUEUES]
+    shown = [*QUEUES, UNMOVED] if cutover.first_day() else QUEUES
+    rows = [(queue, reverse(queue.url_name) + queue.query, size(queue.rows(request.scope))) for queue in shown]
     intro = "What is waiting for a person, a meter or data. Each entry leaves its queue when its cause is gone."
     actions = [("Completeness by read date", reverse("exports:completeness"))]
     return render(request, "exports/queues.html", {"title": "Queues", "intro": intro, "rows": rows, "actions": actions})

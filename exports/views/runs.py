@@ -14,7 +14,7 @@ from django.urls import reverse
 
 from exports import tasks
 from exports.models import Batch, Consignment, OpenDay, Replacement, Run
-from exports.runs import backfill, daily_run, decisions, queues
+from exports.runs import backfill, coverage, daily_run, decisions, queues
 from exports.runs.counts import Counted
 from exports.runs.execute import summary
 from exports.views.forms import BackfillForm, ReleaseForm, yesterday
@@ -27,9 +27,11 @@ from portal.delivery.models import IssuedFile
 from portal.delivery.publisher import TYPES
 from portal.market import clock
 from portal.market.parties import ROI
+from portal.operations import cutover
 from portal.operations.models import Job
 from portal.register.views.meter_points import MPRN
 from portal.web.forms import bound, form_page
+from portal.web.links import offered
 from portal.web.listing import Col, Listing, choice_filter, day_filters
 from portal.web.tags import Badge
 
@@ -86,6 +88,12 @@ def run_list(request: Request) -> HttpResponseBase:
     )
 
 
+def _why_no_files(run: Run) -> str:
+    if run.kind == Run.Kind.HISTORY:
+        return "The earlier system sent these site-days, so the portal made no file."
+    return "This run made no file, since it had nothing to issue." if run.finished_at else "No file is ready yet."
+
+
 def _page(run_id: int) -> str:
     return reverse("exports:run", args=[run_id])
 
@@ -106,7 +114,7 @@ def run_page(request: Request, run_id: int) -> HttpResponseBase:
             Col("Holds", lambda file: f"{TYPES[file.type]}: {file.description}"),
             Col("Collected", "collected_at"),
         ],
-        empty="This run made no file, since it had nothing to issue." if run.finished_at else "No file is ready yet.",
+        empty=_why_no_files(run),
         search=["name"],
         filters={"type": choice_filter("Type", "type", ["344", "345", "WITHDRAWN"])},
     ).response(
@@ -119,18 +127,27 @@ def run_page(request: Request, run_id: int) -> HttpResponseBase:
         actions=[
             *([("See the held days", reverse("exports:held-days", args=[run.pk]))] if run.held_from else []),
             *((f"See {one.label}", reverse("exports:replacement", args=[one.pk])) for one in replacements),
+            *(
+                offered(request, ("See the loaded file", reverse("intake:load", args=[run.load_id])))
+                if run.load_id
+                else []
+            ),
         ],
     )
 
 
 @allow(RUNNERS, market=ROI)
 def start_run(request: Request) -> HttpResponse:
-    first_day = daily_run.first_day_covered()
+    def act(data: dict[str, Any]) -> HttpResponse:
+        cutover.refuse_unless_live("run exports")
+        return redirect("operations:job", tasks.run_exports.start(request.scope).pk)
+
+    first_day = daily_run.first_day_covered() or cutover.first_day()
     since = f"every read date from {clock.spoken(first_day)} to " if first_day else ""
     return form_page(
         request,
         bound(forms.Form, request),
-        lambda data: redirect("operations:job", tasks.run_exports.start(request.scope).pk),
+        act,
         title="Start a run",
         intro=f"It issues whatever is still due for {since}{clock.spoken(yesterday())}. "
         "Running it again in one day is safe: nothing is sent twice.",
@@ -145,7 +162,7 @@ def start_backfill(request: Request) -> HttpResponse:
         backfill.check_dates(data["first_day"], data["last_day"])
         return redirect("operations:job", tasks.preview_backfill.start(request.scope, **data).pk)
 
-    first_day = daily_run.first_day_covered() or yesterday()
+    first_day = coverage.of_daily_runs().first_day
     return form_page(
         request,
         bound(BackfillForm, request, initial={"last_day": first_day - clock.DAY}),
@@ -162,8 +179,10 @@ def start_backfill(request: Request) -> HttpResponse:
 def confirm_backfill(request: Request, job_id: int) -> HttpResponse:
     previews = Job.objects.visible_to(request.scope).filter(name=tasks.preview_backfill.name, state=Job.State.DONE)
     preview = get_object_or_404(previews, pk=job_id)
+    dates = [date.fromisoformat(preview.arguments[name]) for name in ("first_day", "last_day")]
 
     def act(data: dict[str, Any]) -> HttpResponse:
+        backfill.check_may_issue(*dates)
         if preview.created_at.astimezone(clock.IRELAND).date() < clock.today():
             messages.warning(request, "That dry run was from an earlier day, so nothing was issued. Here is a new one.")
             return redirect("operations:job", tasks.preview_backfill.start(request.scope, **preview.arguments).pk)
@@ -176,7 +195,7 @@ def confirm_backfill(request: Request, job_id: int) -> HttpResponse:
         "exports/confirm_backfill.html",
         title="Issue this backfill?",
         preview=preview,
-        dates=[date.fromisoformat(preview.arguments[name]) for name in ("first_day", "last_day")],
+        dates=dates,
         submit="Issue the backfill",
         cancel=reverse("exports:runs"),
     )

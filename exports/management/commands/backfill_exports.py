@@ -4,7 +4,6 @@ from typing import Any
 
 from exports import tasks
 from exports.runs import backfill
-from exports.runs.execute import summary
 from portal.access.scope import SERVER
 from portal.command import PortalCommand, iso_date
 from portal.operations.progress_bar import progress_bar
@@ -23,7 +22,7 @@ class Command(PortalCommand):
         with progress_bar("step") as progress:
             if options["dry_run"]:
                 run = backfill.dry_run(first_day, last_day, deem_missing, progress)
-                text = f"Dry run: nothing was issued. {summary(run)}"
+                text = f"Dry run: nothing was issued. {backfill.dry_run_summary(run)}"
             else:
                 dates = {"first_day": first_day, "last_day": last_day}
                 text = tasks.backfill_exports.run(SERVER, progress=progress, deem_missing=deem_missing, **dates).summary
