@@ -10,11 +10,11 @@ from django.db.models import Exists, Max, Min, OuterRef, Q, QuerySet
 
 from exports import rules
 from exports.doubt.labels import CAUSES
-from exports.models import OpenDay, Run, SiteEntitlement, SupplierTotal
+from exports.models import Move, OpenDay, Run, SiteEntitlement, SupplierTotal
 from exports.portfolio import by_month, by_site, due, holdings
 from exports.portfolio.due import ENTITLEMENT_FIELDS, DayBits, ReportDates
 from exports.rules import Reason
-from exports.runs import daily_run
+from exports.runs import coverage, daily_run
 from portal.market import clock
 from portal.register.models import in_force
 from portal.register.visibility import until_changed
@@ -23,6 +23,7 @@ from portal.store import bulk
 
 State = OpenDay.State
 _NEXT_RUN = "To be sent in the next run"
+_NEEDS_REPLACEMENT = "Withdrawn, and due again: ESB Networks must send it by a replacement"
 _NEEDS_BACKFILL = "Before the daily runs began: needs a backfill"
 _OPEN = {State.WAITING.value: "No meter data yet", State.HELD.value: "Held for ESB Networks to release"}
 _NOT_DUE = CAUSES | {
@@ -41,7 +42,9 @@ _NEVER_DUE = [int(reason) for reason in Reason if not rules.is_due(reason) and r
 def causes(request: ReportRequest, dates: ReportDates, mprns: Collection[int]) -> dict[int, dict[str, DayBits]]:
     """Return, for each site, the days on which it lacks a value, grouped by cause with the earliest cause first."""
     held, opened = holdings.held(request.scope, dates, mprns), _open_days(dates, mprns)
-    covered = dates.bits(daily_run.first_day_covered() or clock.today() - clock.DAY, dates.last)
+    for mprn, day in _cancelled_by_replacement(dates, mprns):
+        opened[mprn][_NEEDS_REPLACEMENT] |= dates.bits(day, day)
+    covered = sum(dates.bits(*span) for span in coverage.of_daily_runs().spans(dates.last))
     by_site, by_reason = {mprn: defaultdict[str, DayBits](int) for mprn in mprns}, _by_reason(dates)
     for mprn, *entitlement in due.of_sites(request, dates, mprns):
         unseen = [(_NEXT_RUN, covered | held[mprn].issued), (_NEEDS_BACKFILL, ~0)]
@@ -52,6 +55,13 @@ def causes(request: ReportRequest, dates: ReportDates, mprns: Collection[int]) -
                     by_site[mprn][cause] |= left & bits
                     left &= ~bits
     return {mprn: dict(sorted(why.items(), key=lambda one: one[1] & -one[1])) for mprn, why in by_site.items()}
+
+
+def _cancelled_by_replacement(dates: ReportDates, mprns: Collection[int]) -> list[tuple[Any, ...]]:
+    """Return the MPRN and date of each day whose last move was a replacement that left it with no value."""
+    moves = Move.unscoped.filter(read_date__range=(dates.first, dates.last), mprn__among=mprns)
+    later = Move.unscoped.filter(read_date=OuterRef("read_date"), mprn=OuterRef("mprn"), number__gt=OuterRef("number"))
+    return bulk.fetch(moves.filter(~Exists(later), cause=Move.Cause.REPLACED, to_supplier_id=None), "mprn", "read_date")
 
 
 def _by_reason(dates: ReportDates) -> Callable[..., list[tuple[int, DayBits]]]:

@@ -15,7 +15,7 @@ from exports.messages import IntervalDays, WithdrawnDay
 from exports.models import Discrepancy, Move, Replacement, ReplacementDay, Run, SiteDay
 from exports.models.issued import CANCELLED
 from exports.reads import intervals
-from exports.replacements import changes
+from exports.replacements import changes, doubts
 from exports.replacements.changes import REPLACEABLE, Changes, Checksum
 from exports.rules import Reason
 from exports.runs import moves, totals
@@ -27,7 +27,7 @@ from exports.runs.plain_days import places_of
 from exports.runs.registers import ActualDays
 from portal.access.scope import Scope
 from portal.market import clock
-from portal.operations import approvals, parameters
+from portal.operations import approvals, cutover, parameters
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.store import bulk
@@ -54,6 +54,7 @@ def changes_since(replacement: Replacement) -> list[str]:
 def approve(
     replacement_id: int, approver: str, job_id: int | None = None, progress: Progress = no_progress
 ) -> Replacement:
+    cutover.refuse_unless_live("approve a replacement")
     replacement = Replacement.unscoped.get(pk=replacement_id)
     dates = replacement.read_dates
     review.update_queued_dates(dates[0], dates[-1])
@@ -113,9 +114,14 @@ class _Sender:
         withdrawal_ids, reissue_ids = np.full(len(mprns), None), np.full(len(mprns), None)
         withdrawal_ids[are_held] = self._withdraw(some.part(are_held), np.array(versions)[are_held])
         reissue_ids[are_due] = self._send_values(some.part(are_due), new_versions[are_due])
-        moves.copy_rows(day, dict.fromkeys(some.mprns[~are_due].tolist(), CANCELLED), revision)
+        doubts.renew(some)
+        self._send_readings(some, are_held)
+        cancelled = some.mprns[~are_due].tolist()
+        moves.copy_rows(day, dict.fromkeys(cancelled, CANCELLED), revision)
+        totals.note_not_due(day, cancelled)
         givers = holders, versions, some.old_revisions.tolist(), withdrawal_ids.tolist()
-        takers = np.where(are_due, some.supplier_ids, None).tolist(), new_versions.tolist(), repeat(revision)
+        taker_ids = np.where(are_due, some.supplier_ids, np.array(None))
+        takers = taker_ids.tolist(), new_versions.tolist(), repeat(revision)
         numbers = (count + 1 for count in move_counts)
         moved = zip(repeat(day), mprns, numbers, repeat(_REPLACED.value), *givers, *takers, reissue_ids.tolist())
         bulk.insert(Move, MoveRow._fields, moved)
@@ -140,7 +146,7 @@ class _Sender:
         return list(map(self.outbox.add, repeat("WITHDRAWN"), some.supplier_ids, withdrawn))
 
     def _send_values(self, some: Changes, versions: Any) -> list[int]:
-        """Store the new values and add them to their 344s, with any 345s. Return the consignment ID of each."""
+        """Store the new values and add them to their 344s. Return the consignment ID of each."""
         day, sums_w, are_actual = some.read_date, some.sums_w, some.reasons == Reason.ACTUAL
         sent = IntervalDays(day, some.mprns, some.serials, are_actual, some.grid, versions)
         consignment_ids = self.outbox.add_columns("344", some.supplier_ids, sent)
@@ -151,12 +157,19 @@ class _Sender:
         for supplier_id, reason, days, sum_w in _groups(some.supplier_ids, some.reasons, sums_w):
             self.increments.moved(day, reason, sum_w, None, supplier_id, days)
             self.counts[Counted.ACTUAL if reason == Reason.ACTUAL else Counted.DEEMED] += days
-        if are_actual.any():
-            actual = ActualDays(some.mprns, some.supplier_ids, some.serials, some.mec_units, sums_w).part(are_actual)
-            outcomes = Outcomes(day, some.terms, changes.covering(actual.mprns.tolist()), {}, {}, 0)
-            moves.send_changed_readings(outcomes, actual, self.outbox)
-            self.counts += outcomes.counts
         return list(consignment_ids.tolist())
+
+    def _send_readings(self, some: Changes, were_held: Any) -> None:
+        """Send the 345 of each actual day whose reading has changed, or that no supplier held."""
+        if not (are_actual := some.reasons == Reason.ACTUAL).any():
+            return
+        days = ActualDays(some.mprns, some.supplier_ids, some.serials, some.mec_units, some.sums_w)
+        mprns = some.mprns[are_actual].tolist()
+        outcomes = Outcomes(some.read_date, some.terms, changes.covering(mprns), {}, {}, 0)
+        moves.send_changed_readings(outcomes, days.part(are_actual), self.outbox)
+        moves.resend_readings(some.read_date, days.part(are_actual & ~were_held), self.outbox)
+        doubts.judge_later_reads_again(some.read_date, mprns)
+        self.counts += outcomes.counts
 
     def finish(self) -> Run:
         self.counts[Counted.FILES] = self.outbox.send()

@@ -134,7 +134,7 @@ _TEXT = ("supplier_id", "serial", "cause")
 def _fetch(rows: QuerySet[Any], *fields: str) -> _Columns:
     """Return the MPRNs and some fields of one date's rows, as arrays in MPRN order. Packed watts come as a grid."""
     mprns, *rest = bulk.columns(rows, "mprn", *fields)
-    columns = {"mprn": np.array(mprns, np.int64)}
+    columns: _Columns = {"mprn": np.array(mprns, np.int64)}
     for name, values in zip(fields, rest, strict=True):
         if name == "watts":
             columns[name] = np.frombuffer(values, intervals.WATTS).reshape(len(mprns), -1 if mprns else 1)

@@ -64,6 +64,7 @@ class _Issued(NamedTuple):
     mec_units: int
     serial: str
     watts: bytes
+    is_history: bool
 
 
 def withdrawn_versions(day: date, mprns: Collection[int]) -> dict[tuple[int, str], int]:
@@ -96,6 +97,16 @@ def send_changed_readings(outcomes: Outcomes, days: ActualDays, outbox: Outbox) 
         registers.issue(outcomes, days.part(has_changed), outbox, outbox.revision)
 
 
+def resend_readings(day: date, days: ActualDays, outbox: Outbox) -> None:
+    """Send the standing 345s of some days to the suppliers that gain them, unless this run has just sent a new one."""
+    if len(days.mprns):
+        standing = IssuedRegister.unscoped.filter(read_date=day, mprn__among=days.mprns.tolist())
+        readings = dict(bulk.fetch(standing.exclude(consignment__run=outbox.run), "mprn", "wh"))
+        for mprn, supplier_id, serial in zip(days.mprns.tolist(), days.supplier_ids, days.serials, strict=True):
+            if mprn in readings:
+                outbox.add("345", supplier_id, RegisterDay(day, mprn, serial, readings[mprn]))
+
+
 def revisit(outcomes: Outcomes, outbox: Outbox, increments: totals.Increments) -> None:
     """Move a date's issued days to their rightful recipients, and send the 345s that their holders lack.
 
@@ -107,7 +118,8 @@ def revisit(outcomes: Outcomes, outbox: Outbox, increments: totals.Increments) -
     day, mprns = outcomes.read_date, outcomes.already_issued
     rows = SiteDay.unscoped.filter(read_date=day, mprn__among=mprns).current(with_cancelled=True).order_by("mprn")
     mover = _Mover(outcomes, outbox, increments)
-    causes, not_due, lack_345, were_replaced = last_causes(day, mprns), [], [], []
+    reading_revisions = dict(bulk.fetch(IssuedRegister.unscoped.filter(outcomes.rows), "mprn", "revision"))
+    causes, not_due, lack_345, were_replaced, gained = last_causes(day, mprns), [], [], [], []
     for issued in bulk.fetch_as(_Issued, rows):
         mprn, site, is_cancelled = issued.mprn, outcomes.sites[issued.mprn], issued.supplier_id == CANCELLED
         if is_cancelled and causes.get(mprn) == Move.Cause.REPLACED:
@@ -121,18 +133,24 @@ def revisit(outcomes: Outcomes, outbox: Outbox, increments: totals.Increments) -
             mover.move(issued, taker, _cause(issued.holder_id, rightful, site.left_out))
         if taker and not is_due:
             not_due.append(mprn)
-        if taker and issued.reason == Reason.ACTUAL:
-            actual_day = mprn, taker, issued.serial, issued.mec_units, issued.sum_w
-            if mprn not in mover.readings:
+        # The earlier system sent the 345 of a day that is still where it left it.
+        is_left_alone = issued.is_history and not issued.move_count and taker == issued.holder_id
+        if taker and issued.reason == Reason.ACTUAL and not is_left_alone:
+            actual_day = mprn, taker, issued.serial, issued.mec_units or site.mec_units, issued.sum_w
+            if mprn not in reading_revisions:
                 lack_345.append(actual_day)
-            elif mover.readings[mprn].revision < issued.revision:  # its new read may have been held back
-                were_replaced.append(actual_day)
+            elif reading_revisions[mprn] < issued.revision and mprn in outcomes.was_open:
+                were_replaced.append(actual_day)  # its replacement's read was held back, and is to be judged again
+            if taker != issued.holder_id:
+                gained.append(actual_day)
     totals.note_not_due(day, not_due)
     mover.store()
     if lack_345:
         registers.issue(outcomes, ActualDays.from_rows(lack_345), outbox)
     if were_replaced:
         send_changed_readings(outcomes, ActualDays.from_rows(were_replaced), outbox)
+    if gained:
+        resend_readings(day, ActualDays.from_rows(gained), outbox)
 
 
 def _cause(holder: str | None, rightful: str | None, left_out: int) -> Move.Cause:
@@ -141,19 +159,11 @@ def _cause(holder: str | None, rightful: str | None, left_out: int) -> Move.Caus
     return _CAUSES.get(left_out, Move.Cause.UNREGISTERED)
 
 
-class _Reading(NamedTuple):
-    mprn: int
-    wh: int
-    revision: int
-
-
 class _Mover:
     """The moves of one date in one batch."""
 
     def __init__(self, outcomes: Outcomes, outbox: Outbox, increments: totals.Increments) -> None:
         self.day, self.counts, self.outbox, self.increments = outcomes.read_date, outcomes.counts, outbox, increments
-        issued = bulk.fetch_as(_Reading, IssuedRegister.unscoped.filter(outcomes.rows))
-        self.readings = {reading.mprn: reading for reading in issued}
         self.versions = withdrawn_versions(self.day, outcomes.already_issued)
         self.moves: list[MoveRow] = []
         self.later_rows: dict[int, str] = {}
@@ -172,8 +182,6 @@ class _Mover:
             revision = self.outbox.revision if mprn in self.later_rows else issued.revision
             sent = [taker, version, revision, self.outbox.add("344", taker, reissued)]
             self.counts[Counted.REISSUED] += 1
-            if is_actual and mprn in self.readings:
-                self.outbox.add("345", taker, RegisterDay(day, mprn, issued.serial, self.readings[mprn].wh))
         withdrawal = giver, issued.version, issued.revision, withdrawal_id
         self.moves.append(MoveRow(day, mprn, issued.move_count + 1, cause.value, *withdrawal, *sent))
         self.increments.moved(day, issued.reason, issued.sum_w, giver, taker)

@@ -35,7 +35,7 @@ from exports.models import (
 from exports.models.issued import CANCELLED
 from exports.reads import intervals
 from exports.rules import Due, Reason
-from exports.runs import totals
+from exports.runs import first_issues, totals
 from exports.runs.counts import Counted
 from exports.runs.moves import SITE_DAY_COLUMNS, copy_rows, last_causes, withdrawn_versions
 from portal.delivery.models import IssuedFile
@@ -53,6 +53,18 @@ def _next_move(issued: SiteDay, cause: str, **rest: Any) -> Move:
     key = {"read_date": issued.read_date, "mprn": issued.mprn, "number": issued.move_count + 1}
     before = {"from_supplier_id": issued.holder_id, "from_version": issued.version, "from_revision": issued.revision}
     return Move(**key, **before, cause=cause, **rest)
+
+
+def _has_same_value(entry: IntervalDay, issued: SiteDay) -> bool:
+    value = issued.reason == Reason.ACTUAL, issued.serial, bytes(issued.watts)
+    return value == (entry.is_actual, entry.serial, entry.watts)
+
+
+def _is_replacement(entry: IntervalDay, before: SiteDay, last_cause: str) -> bool:
+    """Return whether a 344's entry replaces a day. A replacement can also bring back a day that a run cancelled."""
+    if before.holder_id:
+        return False
+    return last_cause == Move.Cause.REPLACED or not _has_same_value(entry, before)
 
 
 def lock_out_runs() -> None:
@@ -92,7 +104,7 @@ class FileRecovery:
                     raise _refusal(entry, "has no MEC in the register. Load the meter points again, and repeat")
                 if not (before := issued.get(entry.mprn)):
                     first.append(entry)
-                elif before.is_cancelled and causes[entry.mprn] == Move.Cause.REPLACED:
+                elif _is_replacement(entry, before, causes.get(entry.mprn, "")):
                     replacements.append(entry)
                     moves.append(self._sent_again(entry, before, Move.Cause.REPLACED))
                 else:
@@ -182,11 +194,7 @@ class FileRecovery:
         self.revised_dates.add(day)
 
     def _reissue(self, entry: IntervalDay, before: SiteDay, last_cause: str) -> Move:
-        if (before.reason == Reason.ACTUAL, before.serial, bytes(before.watts)) != (
-            entry.is_actual,
-            entry.serial,
-            entry.watts,
-        ):
+        if not _has_same_value(entry, before):
             raise _refusal(entry, f"was issued with other values, in {before.consignment.file}")
         if before.holder_id == self.supplier_id:
             raise _refusal(entry, f"was sent to {self.supplier_id} in another file too")
@@ -197,7 +205,7 @@ class FileRecovery:
         return self._sent_again(entry, before, cause)
 
     def _sent_again(self, entry: IntervalDay, before: SiteDay, cause: str) -> Move:
-        revision = self.revision if before.is_cancelled else before.revision
+        revision = self.revision if before.is_cancelled or cause == Move.Cause.REPLACED else before.revision
         taker = {"to_supplier_id": self.supplier_id, "to_version": entry.version, "to_revision": revision}
         return _next_move(before, cause, **taker, reissue_id=self.consignment_id)
 
@@ -222,14 +230,17 @@ class FileRecovery:
                 reason = reason if rules.DUE[reason] is Due.DEEMED else Reason.DEEMED_IN_LOST_STORE
             self.counts[(Counted.ACTUAL if entry.is_actual else Counted.DEEMED).value] += 1
             figures = (self.supplier_id, int(reason), sum_w, site.mec_units, entry.serial, load_id)
-            rows.append((day, entry.mprn, *figures, self.consignment_id, entry.watts, revision))
+            rows.append((day, entry.mprn, *figures, self.consignment_id, entry.watts))
             if revision:
                 self.increments.moved(day, int(reason), sum_w, None, self.supplier_id)
             else:
                 self.increments.first_issued(
                     day, self.supplier_id, int(reason), 1, sum_w, site.mec_units, self.run.run_date
                 )
-        bulk.insert(SiteDay, [*SITE_DAY_COLUMNS, "revision"], rows)
+        if revision:
+            bulk.insert(SiteDay, [*SITE_DAY_COLUMNS, "revision"], ((*row, revision) for row in rows))
+        else:
+            first_issues.store(day, rows, lambda: self.revision)
         # The next run sends any 345 that the lost store had not.
         OpenDay.unscoped.filter(site_days).delete()
         came = bulk.fetch(RegisterRead.unscoped.filter(site_days), "mprn")
