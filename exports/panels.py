@@ -35,6 +35,8 @@ from portal.web.slots import Hit, Panel, SearchResults, State, Todo
 
 CHARTED_DAYS = 30
 LATEST_FILES = 6
+LONGEST_LINKED_MPRNS = 1200
+"""The most characters of MPRNs in a link, which is a hundred of them."""
 MRSO_QUEUES = {"doubted-reads", "no-meter-point"}
 """The queues that MRSO can act on. The others need a form or a site visit, which only ESBN staff can record."""
 
@@ -221,5 +223,7 @@ def replace_these(request: Request, report: str, report_request: ReportRequest, 
         return None
     dates = {"first_day": report_request.first_day, "last_day": report_request.last_day}
     chosen = {name: day for name, day in dates.items() if day not in (date.min, clock.FOREVER)}
-    mprn = report_request.mprn if len(report_request.mprn) == 11 else ""
-    return Panel("exports/replace_these.html", {"url": address("exports:draft-replacement", **chosen, mprns=mprn)})
+    mprns = report_request.mprn if 11 <= len(report_request.mprn) <= LONGEST_LINKED_MPRNS else ""
+    supplier_id = min(report_request.scope.supplier_ids, default="")
+    url = address("exports:draft-replacement", **chosen, supplier=supplier_id, mprns=mprns)
+    return Panel("exports/replace_these.html", {"url": url, "drops_mprns": mprns != report_request.mprn})

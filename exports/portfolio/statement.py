@@ -21,8 +21,8 @@ MOST_DAYS_LISTED = 100
 """The most days that a statement lists one by one. A longer statement lists months only."""
 NOTE = (
     "Actual export is what the smart meter measured. Deemed export is worked out from the site's maximum export "
-    "capacity, for a day with no good measurement. A value that was corrected is shown as corrected. This is "
-    "not a bill."
+    "capacity, for a day with no good measurement. If a value was corrected, the latest one is shown. This "
+    "is not a bill."
 )
 _OUTSIDE = "The site has no supplier, or no generator that the scheme covers"
 

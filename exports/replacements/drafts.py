@@ -42,11 +42,12 @@ class Selection(NamedTuple):
     load_id: int | None = None
     """A file of meter reads that gave a day its old or new intervals, or a file that changed its meter point."""
     query_id: int | None = None
+    supplier_id: str = ""
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Selection":
         dates = {name: date.fromisoformat(stored[name]) for name in ("first_day", "last_day") if stored.get(name)}
-        return cls(**stored | dates)
+        return cls(**{**stored, **dates})
 
     def as_json(self) -> dict[str, Any]:
         return {name: str(one) if isinstance(one, date) else one for name, one in self._asdict().items() if one}
@@ -59,6 +60,8 @@ class Selection(NamedTuple):
         rows = Discrepancy.unscoped.filter(read_date__range=self.dates)
         if self.mprns:
             rows = rows.filter(mprn__among=self.mprns)
+        if self.supplier_id:
+            rows = rows.filter(supplier_id=self.supplier_id)
         if self.load_id:
             new, old = (Exists(model.unscoped.filter(**_SAME_DAY, load=self.load_id)) for model in (DayRead, SiteDay))
             changed = Entry.unscoped.filter(
@@ -74,7 +77,8 @@ class Selection(NamedTuple):
 def draft(selection: Selection, reason: str, author: str, progress: Progress = no_progress) -> Replacement:
     """Draft a replacement, or raise `NothingToReplace`.
 
-    If the author has made the same request before, that draft is returned, or is discarded if its figures have changed.
+    Anyone's draft of the same selection is discarded if its figures have changed. If they have not, and the author and
+    the reason are the same too, that draft is returned.
     """
     if not (reason := reason.strip()):
         raise Refusal("A replacement needs a reason.")
@@ -82,17 +86,19 @@ def draft(selection: Selection, reason: str, author: str, progress: Progress = n
         raise Refusal(f"The first date, {selection.first_day}, is after the last, {selection.last_day}.")
     review.update_queued_dates(*selection.dates)
     rows = selection.discrepancies().filter(REPLACEABLE)
-    fields = {"author": author, "reason": reason, "selection": selection.as_json()}
     with transaction.atomic():
         changes.lock_inputs()
         dates = list(rows.order_by("read_date").values_list("read_date", flat=True).distinct())
-        if earlier := Replacement.unscoped.filter(approvals.IS_DRAFT, **fields).first():
-            if earlier.checksum == str(Checksum(changes.of_days(rows, dates))):
+        waiting = Replacement.unscoped.filter(approvals.IS_DRAFT, selection=selection.as_json())
+        checksum = str(Checksum(changes.of_days(rows, dates))) if waiting else ""
+        for earlier in waiting:
+            if earlier.checksum != checksum:
+                approvals.discard(earlier, author)
+            elif (earlier.author, earlier.reason) == (author, reason):
                 return earlier
-            approvals.discard(earlier, author)
         batches = changes.of_days(rows, dates)
         if first := next(batches, None):
-            replacement = Replacement(**fields, dates=[])
+            replacement = Replacement(author=author, reason=reason, selection=selection.as_json(), dates=[])
             approvals.save(replacement, reason)
             _fill(replacement, chain([first], batches), lambda done: progress(done, len(dates)))
             return replacement
@@ -101,7 +107,7 @@ def draft(selection: Selection, reason: str, author: str, progress: Progress = n
 
 def _fill(replacement: Replacement, batches: Iterable[Changes], report: Callable[[int], None]) -> None:
     """Store a new draft's days, its suppliers' totals and its checksum."""
-    checksum, drafted, totals = Checksum(), set(), dict[str, ReplacementTotal]()
+    checksum, drafted, totals = Checksum(), set[date](), dict[str, ReplacementTotal]()
     for some in batches:
         day, after_w = some.read_date, some.sums_w
         checksum.add(some)

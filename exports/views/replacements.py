@@ -22,10 +22,11 @@ from portal.delivery.models import IssuedFile
 from portal.intake.models import Load
 from portal.market import clock
 from portal.market.parties import NI, ROI
-from portal.operations import approvals
+from portal.operations import approvals, cutover
 from portal.operations.approval_pages import approve_page, discard_page
 from portal.queries.models import Query
 from portal.register.forms import reason_field
+from portal.register.models import Supplier
 from portal.register.views.meter_points import MPRN
 from portal.web.forms import DayField, bound, form_page
 from portal.web.links import address
@@ -36,13 +37,15 @@ Cause = Discrepancy.Cause
 OFFERED_LOADS = 200
 SHOWN_FILES = 30
 _KINDS_OF_LOAD = ("meter-reads", "meter-points", "meter-point-snapshot")
-
+_ANY = ("", "Any")
+_LINKED_FIELDS = ("first_day", "last_day", "supplier", "mprns", "query")
 _CAUSES = [(one.value, one.label) for one in Cause if one not in (Cause.LATE_DATA, Cause.STAYS_DEEMED)]
 
 
 class DraftForm(forms.Form):
     first_day = DayField(label="First read date", required=False)
     last_day = DayField(label="Last read date", required=False)
+    supplier = forms.ChoiceField(label="Supplier", required=False)
     mprns = mprns_field()
     load = forms.TypedChoiceField(
         label="Loaded file",
@@ -63,9 +66,13 @@ class DraftForm(forms.Form):
         super().__init__(*args, **kwargs)
         self.scope = scope
         loads = Load.objects.visible_to(scope).filter(kind__in=_KINDS_OF_LOAD, state=Load.State.LOADED)
-        latest = loads.exclude(market=NI).order_by("-id")[:OFFERED_LOADS]
-        field: Any = self.fields["load"]
-        field.choices = [("", "Any"), *((load.pk, f"Load {load.pk}: {load.name}") for load in latest)]
+        latest = loads.exclude(market=NI).order_by("-id").values("id")[:OFFERED_LOADS]
+        # An earlier draft's file stays on offer. Without it, the new draft would take every file's days.
+        offered = Load.objects.visible_to(scope).filter(Q(pk__in=latest) | Q(pk=self.initial.get("load")))
+        suppliers = Supplier.objects.visible_to(scope).filter(market=ROI).order_by("id")
+        fields: Any = self.fields
+        fields["load"].choices = [_ANY, *((one.pk, f"Load {one.pk}: {one.name}") for one in offered.order_by("-id"))]
+        fields["supplier"].choices = [_ANY, *((one.pk, str(one)) for one in suppliers)]
 
     def clean_query(self) -> int | None:
         if not (reference := self.cleaned_data["query"].upper()):
@@ -131,18 +138,19 @@ def _initial(request: Request) -> dict[str, Any]:
     """Return the form's first values, from a link or from the earlier draft that it names as `again`."""
     again = request.GET.get("again", "")
     if not (again.isascii() and again.isdecimal() and len(again) < 10):
-        return request.GET.dict()
+        return {name: request.GET.get(name) for name in _LINKED_FIELDS}
     earlier = get_object_or_404(Replacement.objects.visible_to(request.scope), pk=again)
     selection = Selection.from_json(earlier.selection)
     query = Query.objects.visible_to(request.scope).filter(pk=selection.query_id or 0).first()
     chosen = {"mprns": "\n".join(map(str, selection.mprns)), "load": selection.load_id, "query": query}
-    return selection._asdict() | chosen | {"reason": earlier.reason}
+    return selection._asdict() | chosen | {"supplier": selection.supplier_id, "reason": earlier.reason}
 
 
 @allow(roles.ESBN, market=ROI)
 def draft(request: Request) -> HttpResponse:
     def start(data: dict[str, Any]) -> HttpResponse:
-        selection = Selection(data["first_day"], data["last_day"], data["mprns"] or [], data["load"], data["query"])
+        dates, mprns = (data["first_day"], data["last_day"]), data["mprns"] or []
+        selection = Selection(*dates, mprns, data["load"], data["query"], data["supplier"])
         job = tasks.replace_exports.start(request.scope, selection=selection.as_json(), reason=data["reason"])
         return redirect("operations:job", job.pk)
 
@@ -172,6 +180,7 @@ def _figures(scope: Scope, replacement: Any) -> dict[str, Any]:
     return {
         "table": {"title": "By supplier", "header": header, "rows": rows},
         "reason": replacement.reason_for(scope),
+        "reader": shares[0].supplier_id if len(shares) == 1 else "",
         "settled": clock.spoken_spans(clock.spans_of(settled)),
     }
 
@@ -183,10 +192,10 @@ def replacement_page(request: Request, replacement_id: int) -> HttpResponseBase:
     sent = Consignment.objects.filter(run=replacement.run_id).values("file_id")
     actions = []
     if replacement.is_draft:
-        if changed:
-            actions.append(("Draft it again", address("exports:draft-replacement", again=replacement.pk)))
-        elif replacement.author != scope.actor:
+        if not changed and replacement.author != scope.actor:
             actions.append(("Approve and send", address("exports:approve-replacement", replacement.pk)))
+        # Approval compares every half-hour, so it can refuse a draft in which `changes_since` finds nothing.
+        actions.append(("Draft it again", address("exports:draft-replacement", again=replacement.pk)))
         actions.append(("Discard the draft", address("exports:discard-replacement", replacement.pk)))
     return Listing(
         request,
@@ -226,6 +235,10 @@ def replacement_page(request: Request, replacement_id: int) -> HttpResponseBase:
 def approve(request: Request, replacement_id: int) -> HttpResponse:
     replacement = get_object_or_404(_visible(request.scope), pk=replacement_id)
 
+    def changes() -> list[str]:
+        cutover.refuse_unless_live("approve a replacement")
+        return approval.changes_since(replacement)
+
     def start() -> HttpResponse:
         title = f"Approval of {replacement.label}"
         job = tasks.approve_replacement.start(request.scope, title=title, replacement_id=replacement.pk)
@@ -234,7 +247,7 @@ def approve(request: Request, replacement_id: int) -> HttpResponse:
     return approve_page(
         request,
         replacement,
-        lambda: approval.changes_since(replacement),
+        changes,
         start,
         "exports/approve_replacement.html",
         back=address("exports:replacement", replacement.pk),

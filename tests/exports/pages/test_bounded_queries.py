@@ -7,7 +7,9 @@ from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
 from exports import api, parameters, tasks, urls
-from exports.models import Application, AuditSample, Run
+from exports.models import Application, AuditSample, Replacement, Run
+from exports.replacements import approval, drafts
+from exports.replacements.drafts import Selection
 from exports.sites import applications, audit_samples, delays
 from portal.access.scope import SERVER
 from portal.market import clock
@@ -26,8 +28,8 @@ def grow(market, first, sites, days):
     for n in range(first, first + 10 * sites, 10):
         rows += [site(n + 1, "2025-01-01", **LEGACY), site(n + 2, "2025-01-01", **SMART | {"MEC": ""})]
         rows += [site(n + 3, "2025-01-01", **SMART), site(n + 3, "2025-02-01", Meter="legacy")]
-        rows += [site(n + kind, last, **SMART) for kind in (4, 5, 6, 8)]
-        loaded += reads(last, "12", mprn=n + 8)
+        rows += [site(n + kind, last, **SMART) for kind in (4, 5, 6, 8, 9)]
+        loaded += reads(last, "12", mprn=n + 8) + reads(last, mprn=n + 9)
         loaded += reads(last, mprn=n + 2) + reads(last, mprn=n + 7) + reads(last, "-1", mprn=n + 5)
         loaded += reads(last, mprn=n + 6) + register(last - clock.DAY, "9", n + 6) + register(last, "1", n + 6)
     market.sites(*rows, *(site(MPRN, day, MIC=day.day) for day in days))
@@ -35,6 +37,11 @@ def grow(market, first, sites, days):
     for supplier in ("S01", "S02", "S01"):
         market.load("meter-points", [site(MPRN, days[0], Supplier=supplier, Serial="7", Note=Run.unscoped.count())])
         run(last + clock.DAY)
+    corrected = [row for n in range(first, first + 10 * sites, 10) for row in reads(last, "1", mprn=n + 9)]
+    load_reads(market, corrected + [row for day in days for row in reads(day, "1.4")])
+    approval.approve(drafts.draft(Selection(), "A test", "aoife").pk, "brian")
+    load_reads(market, [row for day in days for row in reads(day, "1.45")])
+    drafts.draft(Selection(), "A test", "aoife")
     for n in range(first, first + 10 * sites, 10):
         delays.record(n + 1, "access", "", SERVER)
         form = {"form": "NC6", "reference": f"R{n}", "received_on": june(1), "mec_kw": Decimal(3), "phases": 1}
@@ -50,11 +57,14 @@ def addresses(preview):
         "sample_id": AuditSample.unscoped.latest("id").pk,
         "run_id": Run.unscoped.earliest("id").pk,
         "job_id": preview.pk,
+        "replacement_id": Replacement.unscoped.exclude(run=None).latest("id").pk,
     }
     found = {"home": "/"}
     for space, module in (("exports", urls), ("register", register_urls), ("api", api), ("api", register_api)):
         for route in module.urlpatterns:
             given = values | ({"mprn": MPRN + 16} if route.name == "accept-read" else {})
+            if route.name.endswith("-replacement"):
+                given["replacement_id"] = Replacement.unscoped.latest("id").pk
             name = f"{space}:{route.name}"
             found[name] = reverse(name, kwargs={key: given[key] for key in route.pattern.converters})
             found[name] += "?all=1" * route.name.startswith(("decide-", "record-delays"))

@@ -191,7 +191,7 @@ def test_a_site_is_found_by_the_last_of_many_open_dates(market, monkeypatch):
     set_today(monkeypatch, june(15))
     parameters.DATA_WAIT.set("20", june(1), SERVER)
     market.sites(*(site(mprn, june(1), **SMART) for mprn in (MPRN, MPRN + 1)))
-    load_reads(market, [row for day in range(1, 14) for row in reads(june(day), solar(day))])
+    load_reads(market, [row for day in range(1, 14) for row in reads(june(day), solar(day / 10))])
     for day in (2, 15):
         run(june(day))
     assert [row["Days"] for row in report(market, "missing-export")] == ["1", "14"]

@@ -1,5 +1,6 @@
 """What is replaced, and what is sent. A site of 4 kW is deemed at 3.264 kWh a day, and one of 14 kW at 11.4."""
 
+from datetime import timedelta
 from decimal import Decimal
 
 import pytest
@@ -16,8 +17,9 @@ from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from tests.exports.doubt.support import DEEMED_KWH, report
 from tests.exports.replacements.support import REASON, held, issue, received, replace
-from tests.exports.support import MPRN, SMART, june, load_reads, reads, register, run, solar
+from tests.exports.support import AUTUMN, MPRN, SMART, SPRING, june, load_reads, reads, register, run, solar
 from tests.support.market import site
+from tests.support.pages import set_today
 from tests.support.tampering import faults
 
 DAY = june(7)
@@ -97,6 +99,19 @@ def test_a_corrected_mec_and_then_a_backdated_factor_each_replace_a_deemed_day(m
     assert sent == [(1, ("DEEM", Decimal("11.4"))), (2, ("DEEM", DEEMED_KWH)), (3, ("DEEM", Decimal("6.528")))]
 
 
+@pytest.mark.parametrize(("day", "hours"), [(SPRING, 23), (AUTUMN, 25)])
+def test_a_day_on_which_the_clocks_change_is_replaced_whole(market, monkeypatch, day, hours):
+    set_today(monkeypatch, day + timedelta(days=2))
+    market.sites(site(MPRN, "2025-01-01", **SMART), site(MPRN + 1, "2025-01-01", **ALWAYS_DEEMED))
+    load_reads(market, reads(day, "2"))
+    run(day + timedelta(days=1))
+    load_reads(market, reads(day, "1"))
+    market.sites(site(MPRN + 1, "2025-01-01", MEC="4"))
+    market.command("replace_exports", "--from", day, "--to", day, "--reason", REASON, "--approve")
+    assert held() == {(MPRN, day): ("VVAK", hours), (MPRN + 1, day): ("DEEM", hours * Decimal("0.136"))}
+    assert faults() == []
+
+
 def test_a_backdated_threshold_makes_no_discrepancy(market, issued):
     load_reads(market, reads(june(8), [*solar(1)[:20], "4.5", *solar(1)[21:]]))
     run(june(9))
@@ -124,6 +139,8 @@ def test_a_day_that_is_due_nothing_is_withdrawn_until_another_replacement_brings
     market.sites(site(MPRN, june(1), MEC="4"))
     run(june(8))
     assert received(market) == []
+    (missing,) = report(market, "missing-export", "--from", DAY, "--to", DAY)
+    assert "must send it by a replacement" in missing["Cause"]
     replace(market, "--approve")
     assert received(market) == [("344", 2, ("VVAK", 20))]
     assert (report(market, "unpaid"), causes(market), faults()) == ([], [], [])
@@ -247,6 +264,17 @@ class TestDrafts:
         issue(market, kw="1.5")
         assert [drafts.draft(Selection(), REASON, "aoife")] == list(approval.awaited(SERVER)) != [draft]
 
+    def test_a_colleague_who_drafts_it_again_discards_it_only_if_it_is_stale(self, market, draft):
+        assert {drafts.draft(Selection(), REASON, "brian"), draft} == set(approval.awaited(SERVER))
+        issue(market, kw="1.5")
+        assert [drafts.draft(Selection(), "Other words", "ciara")] == list(approval.awaited(SERVER))
+
+    def test_a_second_approval_is_refused(self, market, draft):
+        approval.approve(draft.pk, "brian", job_id=7)
+        with pytest.raises(Refusal, match="already approved, by brian"):
+            approval.approve(draft.pk, "ciara", job_id=8)
+        assert received(market) == [OLD, ("344", 2, ("VVAK", 10))]
+
     def test_a_repeated_job_sends_it_once(self, market, draft):
         for _ in range(2):
             approval.approve(draft.pk, "brian", job_id=7)
@@ -279,6 +307,7 @@ def test_a_selection_by_date_mprn_or_file(market):
     def chosen(**selection):
         return sorted((row.mprn - MPRN, row.read_date.day) for row in Selection(**selection).discrepancies())
 
+    assert (len(chosen(supplier_id="S01")), chosen(supplier_id="S02")) == (4, [])
     assert chosen(first_day=june(8)) == [(0, 8), (2, 8)]
     assert chosen(mprns=[MPRN + 1, MPRN + 2], last_day=june(7)) == [(1, 7)]
     assert [chosen(load_id=load.pk) for load in (wrong, right, mec)] == [[(0, 7), (1, 7)], [(0, 7), (0, 8)], [(2, 8)]]
