@@ -3,7 +3,6 @@
 It reads the suppliers' totals and the sites' entitlements, and never the site-days, which are too many for a page.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from itertools import groupby
@@ -28,7 +27,7 @@ _Sums = dict[str, list[int]]
 
 
 class _Period(NamedTuple):
-    """Consecutive read dates that a run has covered, and that have the same terms before and after the change."""
+    """Consecutive read dates that a run has covered or that have issued days, over which the terms do not change."""
 
     first_day: date
     last_day: date
@@ -54,6 +53,7 @@ def _periods(new_value: dict[str, Any], dates: DateRange) -> Iterator[_Period]:
     terms_on = parameters.terms()
     runs = Run.unscoped.filter(in_force(*dates)).values_list("first_day").annotate(last=Max("last_day"))
     covered = {day for first, last in runs for day in clock.days(max(first, dates[0]), min(last, dates[1]))}
+    covered |= set(SupplierTotal.unscoped.filter(read_date__range=dates).values_list("read_date", flat=True).distinct())
     for span in clock.spans_of(covered):
         for before, group in groupby(clock.days(*span), terms_on):
             days = list(group)
@@ -74,18 +74,21 @@ def _deemed_again(periods: list[_Period]) -> _Sums:
     """Return each supplier's deemed days, their watts as issued, and an estimate of their watts with the new factor."""
     sums: _Sums = {}
     for period in periods:
-        totals = _totals(period)
-        first_issues: dict[date, list[SupplierTotal]] = defaultdict(list)
-        for total in totals:
-            first_issues[total.read_date].append(total)
-        for total in totals:
+        for total in _totals(period):
             if rules.DUE[total.reason] is Due.DEEMED and (days := total.sent_days - total.withdrawn_days):
-                # Totals have the MECs of first issues only. Days that came later take the date's average.
-                alike = [total] if total.first_days else first_issues[total.read_date]
-                mec_units = days * sum(one.first_mec_units for one in alike) // sum(one.first_days for one in alike)
-                new_w = rules.deemed_w(mec_units, period.after) * clock.half_hours(total.read_date)
-                _add(sums, total.supplier_id, days, total.sent_w - total.withdrawn_w, new_w)
+                _add(sums, total.supplier_id, days, total.sent_w - total.withdrawn_w, _estimate_w(total, period))
     return sums
+
+
+def _estimate_w(total: SupplierTotal, period: _Period) -> int:
+    """Estimate the watts of a total's deemed days with the new factor.
+
+    A total has the MECs of its first issues only. So once a day has moved or been replaced, its watts are scaled.
+    """
+    old, new = (terms.capacity_factor_percent * terms.export_factor_percent for terms in (period.before, period.after))
+    if old and (total.withdrawn_days or total.sent_days != total.first_days):
+        return round((total.sent_w - total.withdrawn_w) * new / old)
+    return rules.deemed_w(total.first_mec_units, period.after) * clock.half_hours(total.read_date)
 
 
 def _before_day_one(periods: list[_Period]) -> _Sums:
@@ -142,7 +145,7 @@ def _issued_table(sums: _Sums, is_estimate: bool = False) -> EffectTable:
         return EffectTable(title, "No issued day is affected.")
     note = "These days stay as issued and become discrepancies, for which staff can then draft a replacement."
     if is_estimate:
-        note += " The new kWh are estimated from each supplier's total MEC. The replacement gives the exact figures."
+        note += " The new kWh are estimated from each supplier's totals. The replacement gives the exact figures."
     figures = {supplier: (days, kwh(old), kwh(new), kwh(new - old)) for supplier, (days, old, new) in sums.items()}
     headings = "Supplier", "Site-days", "Issued kWh", "New kWh", "Difference in kWh"
     return EffectTable(title, note, headings, supplier_rows(figures, (0, 1, 1, 1)))

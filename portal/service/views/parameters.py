@@ -147,6 +147,10 @@ class ValueForm(forms.Form):
         self.fields["value"].label = f"New value ({parameter.unit})" if parameter.unit else "New value"
         self.fields["value"].help_text = f"For example, {parameter.default}"
         if parameter.effect:
+            self.fields["effective_from"].help_text = (
+                "The new value applies to this date and later ones, until its next change. To correct the past, "
+                "give the first date that was wrong."
+            )
             self.fields["reason"] = forms.CharField(
                 max_length=1000,
                 help_text="For example, the regulator's decision and its date.",
