@@ -100,6 +100,7 @@ TEMPLATES = [
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
                 "portal.web.menu.context",
+                "portal.cutover.banner.context",
             ],
             "builtins": ["portal.web.tags"],
         },

@@ -16,6 +16,7 @@ from cssp.rules.rows import ERRORS, Status
 from cssp.suspensions import cases, participants, schemes
 from portal.delivery import publisher
 from portal.market import clock
+from portal.operations import cutover
 from portal.operations.jobs import Progress, no_progress
 from portal.operations.models import Job
 from portal.refusal import Refusal
@@ -109,8 +110,9 @@ def _process(submission: Submission, progress: Progress) -> None:
             _cease(scheme, day, file_statuses)
             review.after_waivers_change({result.row.mprn or 0 for result in file_statuses.changes()}, day)
             progress(4, _STEPS)
-            _send_statuses(submission, file.header, file_statuses, password)
             is_replay = submission.channel == Submission.Channel.REPLAY
+            if not is_replay or cutover.is_live():
+                _send_statuses(submission, file.header, file_statuses, password)
             submission.state, action = State.PROCESSED, f"{'Replayed' if is_replay else 'Submitted'} a suspension file"
         submission.save(update_fields=["state", "status_file", *_COUNTS])
         receipt.record(submission, action, summary(submission))

@@ -14,7 +14,7 @@ from portal.access.scope import Scope
 from portal.intake.pipeline import storable_name
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.operations import audit
+from portal.operations import audit, cutover
 from portal.refusal import Refusal
 from portal.register.models import Supplier
 from portal.store import blobs
@@ -57,6 +57,8 @@ def receive(
 
     A file that is plainly not an encrypted workbook is refused at once, and its content is not stored.
     """
+    if not is_check and channel != Channel.REPLAY:
+        cutover.refuse_unless_live("process a suspension file")
     now = clock.now()
     received_at = received_at or now
     day = _day_of(received_at)

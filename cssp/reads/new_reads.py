@@ -19,7 +19,7 @@ from cssp.rules.reads import CUSTOMER
 from portal.intake.models import Load
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.operations import audit
+from portal.operations import audit, cutover
 from portal.refusal import Refusal
 from portal.register.timeline import facts_on
 
@@ -55,6 +55,7 @@ class ReadResults(NamedTuple):
 @transaction.atomic
 def send_customer_reads(supplier_id: str, reads: Sequence[SubmittedRead], actor: str) -> list[ReadResult]:
     """Store and answer a supplier's 210s. The registers of one site and date are accepted or rejected together."""
+    cutover.refuse_unless_live("answer customer reads")
     counts = Counter((*read[:3], read.serial) for read in reads)
     if twice := next((key for key, count in counts.items() if count > 1), None):
         raise Refusal(f"MPRN {twice[0]} has two readings for timeslot {twice[2]} on {clock.spoken(twice[1])}.")

@@ -11,7 +11,7 @@ from portal.delivery import publisher
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.market.parties import EIRGRID, ROI
-from portal.operations import audit
+from portal.operations import audit, cutover
 from portal.register.facts import QH
 from portal.register.models import FactPeriod
 from portal.store import blobs
@@ -21,13 +21,17 @@ from portal.store import blobs
 def send_if_due(today: date, actor: str) -> IssuedFile | None:
     """Issue the list, unless one has gone since Monday, so that a missed Monday is made up.
 
-    A scheme is listed once more after it ends.
+    A scheme is listed once more after it ends. The weeks that began before a cut-over were the earlier system's.
     """
     lock.hold()
-    monday = today - clock.DAY * today.weekday()
+    monday, cutover_date = _monday_of(today), cutover.first_day()
+    if cutover_date and monday < cutover_date:
+        return None
     if IssuedFile.unscoped.filter(recipient=EIRGRID, type="CSSP-QH", dated__gte=monday).exists():
         return None
-    schemes = list(Scheme.unscoped.filter(Q(qh_listed_on=None) | Q(qh_listed_on__lte=F("last_day"))))
+    schemes = Scheme.unscoped.filter(Q(qh_listed_on=None) | Q(qh_listed_on__lte=F("last_day")))
+    if cutover_date:
+        schemes = schemes.filter(last_day__gte=_monday_of(cutover_date - clock.DAY))
     became_qh = FactPeriod.unscoped.filter(
         mprn=OuterRef("mprn"), metering=QH, first_day__lte=OuterRef("last_day"), last_day__gte=OuterRef("first_day")
     )
@@ -40,3 +44,7 @@ def send_if_due(today: date, actor: str) -> IssuedFile | None:
     (file,) = publisher.publish([draft], today)
     audit.record(actor, "Sent the QH list to EirGrid", file.name, file.description, market=ROI)
     return file
+
+
+def _monday_of(day: date) -> date:
+    return day - clock.DAY * day.weekday()

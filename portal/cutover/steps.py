@@ -22,7 +22,7 @@ def start(first_day: date, actor: str) -> str:
     """Start a cut-over, or move its date, and return a summary."""
     locks.lock(cutover.LOCK)
     locks.lock(publisher.LOCK)  # so that no file is on its way out
-    refuse_unless_startable()
+    _refuse_unless_startable()
     earlier, spoken = cutover.first_day(), clock.spoken(first_day)
     if earlier == first_day:
         return f"The cut-over date is already {spoken}."
@@ -36,11 +36,15 @@ def start(first_day: date, actor: str) -> str:
     return f"The cut-over date is {spoken}. Until go-live, nothing is sent and the schedule is paused."
 
 
-def refuse_unless_startable() -> None:
+def first_file() -> IssuedFile | None:
+    return IssuedFile.unscoped.order_by("id").first()
+
+
+def _refuse_unless_startable() -> None:
     state = cutover.current()
     if state and state.live_at:
         raise Refusal(f"The portal is live, so its cut-over date stays {clock.spoken(state.first_day)}.")
-    if file := IssuedFile.unscoped.order_by("id").first():
+    if file := first_file():
         raise Refusal(
             f"This store has already issued files, starting with {file.name}, so it cannot take over from an earlier "
             "system. Start the cut-over on a new store, before you load anything."

@@ -1,4 +1,8 @@
-from django.urls import URLPattern
+from django.urls import path
+
+from portal.cutover import views
 
 app_name = "cutover"
-urlpatterns: list[URLPattern] = []
+urlpatterns = [
+    path("", views.steps_page, name="steps"),
+]

@@ -3,7 +3,8 @@
 import csv
 import secrets
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -15,6 +16,7 @@ from django.utils import timezone
 from portal.access.roles import Role
 from portal.access.scope import SERVER, Scope
 from portal.accounts.models import User
+from portal.cutover import steps
 from portal.delivery import manifests
 from portal.intake import parameters, pipeline, undo, uploads
 from portal.intake.inbox import INBOX
@@ -79,6 +81,29 @@ CUTOVER_PARTS: Registry[Callable[[Demo], None]] = Registry("demo")
 
 def fill(sites: int = 2000, days: int = 30) -> list[str]:
     """Create the demo's market, and return notes for whoever tries it."""
+    with _new_demo(sites, days) as demo:
+        for app in settings.PROCESS_APPS:  # in this order, since settlement needs the exports' values
+            PARTS[app](demo)
+        _add_faulty_loads(demo)
+        _add_queries(demo)
+    manifests.issue(SERVER.actor)
+    return demo.notes
+
+
+def fill_in_cutover(sites: int = 60, days: int = 14) -> list[str]:
+    """Create a small market that is ready to go live today but for a few differences, and return notes on it."""
+    steps.start(clock.today(), SERVER.actor)
+    with _new_demo(sites, days) as demo:
+        demo.notes.append("The portal is not live. Sign in as admin, and choose “See the cut-over” on any page.")
+        for app in settings.PROCESS_APPS:
+            if app in CUTOVER_PARTS:
+                CUTOVER_PARTS[app](demo)
+    return demo.notes
+
+
+@contextmanager
+def _new_demo(sites: int, days: int) -> Iterator[Demo]:
+    """Yield a demo that has only its suppliers and users."""
     with tempfile.TemporaryDirectory(dir=settings.SCRATCH_DIR) as folder:
         demo = Demo(clock.today(), Path(folder), sites, days)
         header = ["Supplier ID", "Name", "Market", "Supplier Unit", "Export Arrangement Reference"]
@@ -86,12 +111,7 @@ def fill(sites: int = 2000, days: int = 30) -> list[str]:
         for username, role, supplier_ids in LOGINS:
             user = User.objects.create_user(username, f"{username}@example.org", role=role)
             user.suppliers.set(Supplier.unscoped.filter(pk__in=supplier_ids))
-        for app in settings.PROCESS_APPS:  # in this order, since settlement needs the exports' values
-            PARTS[app](demo)
-        _add_faulty_loads(demo)
-        _add_queries(demo)
-    manifests.issue(SERVER.actor)
-    return demo.notes
+        yield demo
 
 
 def new_passwords() -> list[tuple[User, str]]:

@@ -13,7 +13,7 @@ from django.urls import reverse
 from portal.accounts.models import User
 from portal.market import clock
 from portal.notices.models import Notice, Subscription
-from portal.operations import alerts, audit, mail
+from portal.operations import alerts, audit, cutover, mail
 from portal.operations.alerts import News
 from portal.store import locks
 
@@ -100,9 +100,12 @@ def send(now: datetime) -> None:
                 )
                 due[subscription.user] += new.filter(id__lte=latest).order_by("id")
             behind.update(last_notice_id=latest)
+    state = cutover.current()
+    live_at = state.live_at if state else None
     for user, notices in due.items():
-        if notices:
-            _queue_email(user, notices)
+        # News from before go-live may be noticed only afterwards, or be waiting for the daily email.
+        if fresh := [notice for notice in notices if not live_at or notice.at >= live_at]:
+            _queue_email(user, fresh)
 
 
 def _queue_email(user: User, notices: list[Notice]) -> None:

@@ -16,8 +16,8 @@ from django.core.cache import cache
 from django.db import Error, InterfaceError, OperationalError, connection, transaction
 from django.utils import timezone
 
-from portal.access.scope import Scope
-from portal.operations import restores
+from portal.access.scope import SCHEDULE, Scope
+from portal.operations import pauses, restores
 from portal.operations.models import Job
 from portal.plugins import Registry
 from portal.refusal import Refusal
@@ -196,6 +196,9 @@ def abandoned() -> list[int]:
 
 def _is_pausing(job: Job) -> bool:
     if restores.is_paused() and job.pk < restores.floor():  # the lost store may have done it
+        return True
+    is_unstarted = job.state == Job.State.QUEUED and job.actor == SCHEDULE.actor
+    if is_unstarted and job.name in TYPES and pauses.is_paused(TYPES[job.name]):
         return True
     if job.state != Job.State.QUEUED or not job.setbacks or job.started_at is None:
         return False

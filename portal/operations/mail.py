@@ -17,7 +17,7 @@ from django.core.validators import validate_email
 from django.db import transaction
 
 from portal.market import clock
-from portal.operations import audit
+from portal.operations import audit, cutover
 from portal.operations.models import Email
 from portal.store import locks
 
@@ -28,13 +28,13 @@ _GIVEN_UP_AFTER = timedelta(days=7)
 """How long an address that the server refuses for good is retried. No other address is ever given up."""
 
 
-def post(addresses: Iterable[str], subject: str, text: str) -> bool:
+def post(addresses: Iterable[str], subject: str, text: str, *, is_for_staff: bool = False) -> bool:
     """Add an email to the outbox, which `watch` delivers. Return False if there is no mail server or no address.
 
-    The text is stored, so it must hold no secret.
+    The text is stored, so it must hold no secret. Until go-live, an email that is not for staff is dropped.
     """
     waiting = sorted(set(filter(None, addresses)))
-    if not (waiting and settings.EMAIL_HOST):
+    if not (waiting and settings.EMAIL_HOST and (is_for_staff or cutover.is_live())):
         return False
     Email.objects.create(
         addresses=waiting,

@@ -112,7 +112,7 @@ DUOS_RATES = Kind(
     ),
     columns=[
         Column("DUoS Group", cells.duos_group, hint="DG5, DG6B, T711, …"),
-        Column("From", cells.day),
+        Column("From", cells.day, within_a_year=True),
         Column("To", cells.day),
         Column("Standing Charge", _money, optional=True, also=("Standing Charge, a year",), hint="For a year"),
         Column(

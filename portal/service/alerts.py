@@ -83,7 +83,7 @@ def failed_and_late_jobs(now: datetime) -> Iterator[Alert]:
     for job in failed:
         text = f"{job.title} {'failed' if job.state == Job.State.FAILED else 'was refused'} at {show(job.finished_at)}"
         yield Alert(f"failed:{job.pk}", text, reverse("operations:job", args=[job.pk]), STAFF_OF[job.market])
-    for entry in () if restores.is_paused() else timetable.entries(now):
+    for entry in timetable.entries(now):
         kind = entry.kind
         if entry.is_late(now) and all(job.name != kind.name for job in failed):
             text = f"{kind.title} is late: it was due at {show(entry.due)}"

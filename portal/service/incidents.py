@@ -46,6 +46,7 @@ def _email(alert: Alert, incident: Incident, now: datetime) -> None:
         f"{alert.text}.\n\n{settings.PORTAL_URL}{alert.url}\n\n"
         "This is the only email about it. It stays on the portal's home page while it lasts.\n"
     )
-    if mail.post(staff.values_list("email", flat=True), f"Retail Market Portal: {alert.text}", text):
+    subject = f"Retail Market Portal: {alert.text}"
+    if mail.post(staff.values_list("email", flat=True), subject, text, is_for_staff=True):
         incident.told_at = now
         incident.save(update_fields=["told_at"])

@@ -61,8 +61,11 @@ def _of_jobs() -> Iterator[GaugeMetricFamily]:
     yield _gauge("job_last_success_timestamp_seconds", "When a job last succeeded", ["name"], ends)
     lengths = [(name, (end - start).total_seconds()) for name, start, end in done]
     yield _gauge("job_last_duration_seconds", "How long its last success took", ["name"], lengths)
-    late = [(entry.kind.name, entry.is_late(now)) for entry in timetable.entries(now)]
+    entries = timetable.entries(now)
+    late = [(entry.kind.name, entry.is_late(now)) for entry in entries]
     yield _gauge("job_late", "Whether a scheduled job is late", ["name"], late)
+    paused = [(entry.kind.name, entry.due is None) for entry in entries]
+    yield _gauge("job_paused", "Whether a scheduled job is paused", ["name"], paused)
 
 
 def _of_files() -> Iterator[GaugeMetricFamily]:

@@ -1,4 +1,4 @@
-"""The home page's to-do entries for what is wrong with the service, and for the steps after a restore."""
+"""The home page's to-do entries for what is wrong with the service, for paused jobs, and for after a restore."""
 
 from datetime import timedelta
 
@@ -12,7 +12,7 @@ from portal.accounts import confirmation
 from portal.accounts.models import ApiToken, SshKey
 from portal.delivery import flags
 from portal.delivery.models import LostFile
-from portal.operations import alerts, restores
+from portal.operations import alerts, jobs, pauses, restores
 from portal.web.slots import TODO, Todo
 from portal.web.tags import show
 
@@ -28,6 +28,19 @@ def alerts_for(scope: Scope) -> list[alerts.Alert]:
 @TODO.add(roles.READERS, order=0)
 def service_alerts(request: Request) -> list[Todo]:
     return [Todo(alert.text, alert.url, urgent=True) for alert in alerts_for(request.scope)]
+
+
+@TODO.add(roles.READERS, order=1)
+def paused_jobs(request: Request) -> list[Todo]:
+    return [
+        Todo(
+            f"{kind.title} has been paused since {show(pause.paused_at)}, by {pause.paused_by}: {pause.reason}",
+            reverse("operations:status"),
+            urgent=True,
+        )
+        for name, pause in pauses.by_staff().items()
+        if (kind := jobs.TYPES.get(name)) and kind.market in ("", *request.scope.markets)
+    ]
 
 
 @TODO.add(roles.EVERYONE, order=1)

@@ -7,8 +7,8 @@ from django.db.models import Max, Min, Q
 
 from portal.access.scope import SCHEDULE
 from portal.market import clock
-from portal.operations import jobs
-from portal.operations.models import Job
+from portal.operations import cutover, jobs, pauses
+from portal.operations.models import Job, Pause
 
 ALLOWANCE = timedelta(hours=2)
 """How long after its time a scheduled job may be unfinished before it is late. It is ours."""
@@ -20,10 +20,11 @@ class Entry(NamedTuple):
     kind: jobs.JobType
     last_done: datetime | None
     due: datetime | None
-    """The first of its scheduled times that no success has followed."""
+    """The first of its scheduled times that no success has followed, or None while it is paused."""
+    resumed_at: datetime | None
 
     def is_late(self, now: datetime) -> bool:
-        return self.due is not None and now > self.due + ALLOWANCE
+        return self.due is not None and now > max(self.due, self.resumed_at or self.due) + ALLOWANCE
 
 
 def entries(now: datetime) -> list[Entry]:
@@ -31,25 +32,30 @@ def entries(now: datetime) -> list[Entry]:
 
 
 def missed(now: datetime) -> list[jobs.JobType]:
-    """Return the jobs that were not even started at their time, because beat was down or its message was lost."""
+    """Return the jobs that were not even started at their time, as when beat was down or they were paused."""
     return [entry.kind for entry in _after(Max("created_at"), now) if entry.due and now > entry.due + GRACE]
 
 
 def _after(moment: Max, now: datetime) -> list[Entry]:
     """Return each scheduled job's first time after an aggregate of its history, such as its last success.
 
-    A job with no such history is counted from when the schedule first started anything.
+    A job with no such history is counted from when the schedule first started anything. Times before go-live
+    were the earlier system's, and do not count.
     """
     history = Job.unscoped.values_list("name").annotate(
         moment=moment, began=Min("created_at", filter=Q(actor=SCHEDULE.actor))
     )
     latest = {name: last for name, last, _ in history}
     began = min((first for _, _, first in history if first), default=now)
-    return [
-        Entry(kind, latest.get(kind.name), next_time(kind.schedule, latest.get(kind.name) or began))
-        for kind in jobs.TYPES.values()
-        if kind.schedule
-    ]
+    state, is_stopped, paused = cutover.current(), pauses.of_whole_schedule(), pauses.by_staff()
+    resumed = dict(Pause.objects.values_list("name", "resumed_at"))
+
+    def entry(kind: jobs.JobType) -> Entry:
+        since = max(filter(None, [latest.get(kind.name) or began, state.live_at if state else None]))
+        due = None if is_stopped or kind.name in paused else next_time(kind.schedule, since)
+        return Entry(kind, latest.get(kind.name), due, resumed.get(kind.name))
+
+    return [entry(kind) for kind in jobs.TYPES.values() if kind.schedule]
 
 
 def next_time(schedule: dict[str, Any], after: datetime) -> datetime | None:

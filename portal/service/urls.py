@@ -16,6 +16,7 @@ urlpatterns = [
     path("audit/", audit.audit_trail, name="audit"),
     path("recovery/", recovery.recovery, name="recovery"),
     path("status/", status.status, name="status"),
+    path("status/<str:name>/", status.pause_or_resume, name="pause"),
 ]
 
 menu.add(

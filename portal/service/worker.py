@@ -7,7 +7,7 @@ from celery.schedules import crontab
 from django.utils import timezone
 
 from portal.access.scope import SCHEDULE
-from portal.operations import jobs, restores
+from portal.operations import jobs, pauses
 from portal.service import heartbeats, timetable
 from portal.store import locks
 
@@ -24,8 +24,8 @@ def share_work(*, name: str, arguments: dict[str, Any]) -> None:
 
 @shared_task(name="portal.start_scheduled")
 def start_scheduled(*, name: str) -> None:
-    if not restores.is_paused():
-        jobs.TYPES[name].start(SCHEDULE)
+    if not pauses.is_paused(kind := jobs.TYPES[name]):
+        kind.start(SCHEDULE)
 
 
 @shared_task(name="portal.sweep")
@@ -33,7 +33,7 @@ def sweep() -> None:
     for job_id in jobs.abandoned():
         jobs.send("portal.run_job", job_id=job_id)
     with locks.attempt("missed-times") as has_lock:
-        for kind in timetable.missed(timezone.now()) if has_lock and not restores.is_paused() else ():
+        for kind in timetable.missed(timezone.now()) if has_lock else ():
             kind.start(SCHEDULE)
 
 

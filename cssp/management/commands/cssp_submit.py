@@ -57,6 +57,8 @@ class Command(PortalCommand):
             self.stdout.write(f"  Warning. Row {result.row}: {result.warning}")
         if submission.status_file:
             self.stdout.write(f"The statuses are in {submission.status_file.name}.")
+        elif not submission.is_check:
+            self.stdout.write("No status workbook was sent, because the portal is not live.")
         else:
             for cause in receipt.obstacles(supplier.pk, submission.name, submission.received_at):
                 self.stdout.write(f"It could not be submitted as it is. {cause}")

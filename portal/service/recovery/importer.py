@@ -19,7 +19,7 @@ from portal.delivery import formats, labels, publisher
 from portal.delivery.models import IssuedFile, LostFile
 from portal.market import clock
 from portal.market.parties import OTHER_RECIPIENTS, ROI
-from portal.operations import audit, restores
+from portal.operations import audit, cutover, restores
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.register.models import Supplier
@@ -63,6 +63,10 @@ def recover(folder: Path, actor: str, progress: Progress = no_progress) -> Repor
     """Import the issued files in a folder that the store lacks, and report those that cannot be imported."""
     if not (restore := restores.latest()):
         raise Refusal("This store was never restored from a back-up, so it has lost no file.")
+    if not cutover.is_live():
+        raise Refusal(
+            "The back-up was made before go-live. If the lost store had gone live, run `go_live` again first."
+        )
     if not folder.is_dir():
         raise Refusal(f"{folder} is not a folder.")
     contents = copies.find(folder)

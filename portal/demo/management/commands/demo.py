@@ -11,7 +11,7 @@ from portal.accounts.models import User
 from portal.command import PortalCommand
 from portal.demo import market
 from portal.operations import audit
-from portal.operations.models import AuditEvent
+from portal.operations.models import AuditEvent, Cutover
 from portal.refusal import Refusal
 from portal.register.models import Supplier
 from portal.service import heartbeats, supervisor
@@ -26,16 +26,19 @@ class Command(PortalCommand):
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--port", type=int, default=8000)
         parser.add_argument("--no-serve", action="store_true", help="Fill the store and print the logins, then stop")
+        parser.add_argument("--cutover", action="store_true", help="Make a market that is about to go live")
 
-    def handle(self, *args: Any, port: int, no_serve: bool, **options: Any) -> None:
+    def handle(self, *args: Any, port: int, no_serve: bool, cutover: bool, **options: Any) -> None:
         if not no_serve:
             port = supervisor.free_port(HOST, port)
         notes = self.notes_of_earlier_demo()
         call_command("migrate", verbosity=0)
+        if notes is not None and cutover and not Cutover.objects.exists():
+            raise Refusal("The store holds the ordinary demo. Set PORTAL_DATA_DIR to an empty folder for this one.")
         if notes is None:
             self.stdout.write("Making up a market. This takes under a minute.")
             audit.record("the server", BEGUN)
-            notes = "\n".join(market.fill())
+            notes = "\n".join(market.fill_in_cutover() if cutover else market.fill())
             audit.record("the server", MADE, detail=notes)
         self.stdout.write(f"\n{'Username':<16}{'Password':<22}Role")
         for user, password in market.new_passwords():
