@@ -1,4 +1,7 @@
-"""The export reports: by month, by site, missing export, doubted days, unpaid export and discrepancies."""
+"""The export reports: by month, by site, missing export, doubted days, unpaid export and discrepancies.
+
+It also declares the comparison of exports with an earlier system.
+"""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -8,6 +11,7 @@ from django.db.models import Count, Max, Min, Sum
 from django.urls import reverse
 
 from exports import rules
+from exports.cutover import comparison
 from exports.doubt.labels import CAUSES
 from exports.models import Discrepancy, UnpaidDay
 from exports.portfolio import by_month, by_site, missing_export
@@ -17,6 +21,7 @@ from exports.rules import Due, Reason
 from exports.runs import queues
 from exports.views.forms import last_month, last_year
 from exports.views.why import READ_DATE, VIEWERS
+from portal.cutover.comparison.processes import Process
 from portal.market.parties import ROI
 from portal.register.views.meter_points import MPRN
 from portal.reports.kinds import ReportKind, ReportPage, ReportRequest, Rows
@@ -249,4 +254,14 @@ DISCREPANCIES = ReportKind(
     key=_KEY,
     empty="Every issued day is what the rules would give it now.",
     topic="site-day",
+)
+
+Process(
+    name="exports",
+    market=ROI,
+    unit="sites",
+    kinds=["meter-points", "meter-reads", "issued-exports"],
+    periods=comparison.periods,
+    compare=comparison.compare,
+    link=lambda mprn, day: reverse("exports:why", args=[mprn, day]),
 )

@@ -9,7 +9,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from portal.market import clock, mentions
 
@@ -57,9 +57,21 @@ def _csv_cell(value: Any) -> Any:
     return clock.timestamp(value) if isinstance(value, datetime) else value
 
 
+class Sheet(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Iterable[Sequence[Any]]
+
+
+def workbook(sheets: Iterable[Sheet]) -> bytes:
+    """Return a small workbook of several sheets."""
+    _write_workbook(file := io.BytesIO(), sheets, {"in_memory": True})
+    return file.getvalue()
+
+
 def write_xlsx(file: IO[bytes], header: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "Sheet1") -> None:
     """Write a workbook wholly in memory, so that one which is to be encrypted never reaches the disk."""
-    _write_workbook(file, header, rows, title, {"in_memory": True})
+    _write_workbook(file, [Sheet(title, header, rows)], {"in_memory": True})
 
 
 def xlsx_chunks(
@@ -68,32 +80,35 @@ def xlsx_chunks(
     """Yield the bytes of a workbook. It is built in a temporary folder, with one row in memory at a time."""
     with tempfile.TemporaryFile(dir=scratch_dir) as file:
         with tempfile.TemporaryDirectory(dir=scratch_dir) as folder:
-            _write_workbook(file, header, rows, "Sheet1", {"constant_memory": True, "tmpdir": folder})
+            _write_workbook(file, [Sheet("Sheet1", header, rows)], {"constant_memory": True, "tmpdir": folder})
         file.seek(0)
         while chunk := file.read(1 << 16):
             yield chunk
 
 
-def _write_workbook(
-    file: IO[bytes], header: Sequence[str], rows: Iterable[Sequence[Any]], title: str, options: dict[str, Any]
-) -> None:
+def _write_workbook(file: IO[bytes], sheets: Iterable[Sheet], options: dict[str, Any]) -> None:
     import xlsxwriter
 
     with xlsxwriter.Workbook(file, options) as book:
-        sheet, bold = book.add_worksheet(title), book.add_format({"bold": True})
+        bold = book.add_format({"bold": True})
         style = cache(lambda number_format: book.add_format({"num_format": number_format}))
-        sheet.freeze_panes(1, 0)
-        for column, heading in enumerate(header):
-            sheet.set_column(column, column, max(18, len(heading) + 3))
-            _write_text(sheet, 0, column, heading, bold)
-        for row, values in enumerate(rows, 1):
-            mentions.note(values)
-            for column, value in enumerate(values):
-                cell, number_format = _xlsx_cell(value)
-                if isinstance(cell, str):
-                    _write_text(sheet, row, column, cell)
-                elif cell is not None:
-                    sheet.write(row, column, cell, style(number_format) if number_format else None)
+        for title, header, rows in sheets:
+            _fill(book.add_worksheet(title), header, rows, bold, style)
+
+
+def _fill(sheet: Any, header: Sequence[str], rows: Iterable[Sequence[Any]], bold: Any, style: Any) -> None:
+    sheet.freeze_panes(1, 0)
+    for column, heading in enumerate(header):
+        sheet.set_column(column, column, max(18, len(heading) + 3))
+        _write_text(sheet, 0, column, heading, bold)
+    for row, values in enumerate(rows, 1):
+        mentions.note(values)
+        for column, value in enumerate(values):
+            cell, number_format = _xlsx_cell(value)
+            if isinstance(cell, str):
+                _write_text(sheet, row, column, cell)
+            elif cell is not None:
+                sheet.write(row, column, cell, style(number_format) if number_format else None)
 
 
 def _xlsx_cell(value: Any) -> tuple[Any, str]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from django.db.models import Q, QuerySet
 
-from portal.access.roles import Role, Roles
+from portal.access.roles import SUPPLIERS, Role, Roles
 from portal.access.routes import Access
 from portal.access.scope import Scope
 from portal.market import clock
@@ -51,9 +51,12 @@ class ReportKind:
     market: str
     columns: Sequence[Col]
     rows: Callable[[ReportRequest], Rows]
-    """Returns a query through `visible_to(request.scope)`, ordered by `key`, or a list or stream of computed rows."""
+    """Returns a query through `visible_to(request.scope)`, ordered by `key`, or a list or stream of computed rows.
+
+    It may raise Refusal.
+    """
     key: Sequence[str]
-    """For a query, the number or date fields that are unique together. The API pages by them."""
+    """For a query, the fields that are unique together. The API pages by them."""
     empty: str
     enrich: Callable[[ReportRequest, list[Any]], Any] | None = None
     """Adds to a batch of rows whatever the columns need, so that no row makes a query of its own."""
@@ -64,6 +67,8 @@ class ReportKind:
     """Returns the dates that the list of reports links to, for a report that is seldom wanted for all dates."""
     see_also: Sequence[str] = ()
     """The names of other reports, which this report's page offers with the same filters."""
+    summary_page: tuple[str, str] | None = None
+    """The title and URL name of a page that sums the report up."""
 
     def __post_init__(self) -> None:
         REPORTS.register(self.name, self)
@@ -78,6 +83,9 @@ class ReportKind:
         return [column for column in self.columns if column.in_download]
 
     def suppliers(self, scope: Scope) -> list[Supplier]:
+        """Return the suppliers whose view of the report a user can choose. A report for staff alone has none."""
+        if not self.readers & SUPPLIERS:
+            return []
         return [supplier for supplier in Supplier.objects.visible_to(scope) if self.market in ("", supplier.market)]
 
     def ask(

@@ -16,7 +16,7 @@ from portal.queries.views import query_selection
 from portal.refusal import Refusal
 from portal.reports import kinds
 from portal.reports.kinds import ReportKind, ReportRequest
-from portal.web.links import address
+from portal.web.links import address, offered
 from portal.web.listing import Listing, choice_filter, day_filters
 from portal.web.slots import Panel
 from portal.web.tags import can_open
@@ -102,9 +102,13 @@ def page_of(kind: ReportKind) -> Callable[[Request], HttpResponseBase]:
     def page(request: Request) -> HttpResponseBase:
         same = {name: value for name, value in request.GET.items() if name != "page"}
         others = [(kinds.REPORTS[name].title, address(f"reports:{name}", **same)) for name in kind.see_also]
-        return _listing(request, kind).response(
-            "reports/report.html", actions=others, intro=kind.description, back=("Reports", reverse("reports:index"))
-        )
+        others += [(kind.summary_page[0], reverse(kind.summary_page[1]))] if kind.summary_page else []
+        back = next(iter(offered(request, ("Reports", reverse("reports:index")))), None)
+        context: dict[str, Any] = {"actions": others, "intro": kind.description, "back": back}
+        try:
+            return _listing(request, kind).response("reports/report.html", **context)
+        except Refusal as refusal:
+            return render(request, "reports/refused.html", {"title": kind.title, "refusal": refusal, **context})
 
     return page
 

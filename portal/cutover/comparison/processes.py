@@ -59,7 +59,7 @@ class Result:
     not_compared: Total = field(default_factory=Total)
     """The part of `earlier` for which the portal lacks the inputs."""
     mismatches: list[Mismatch] = field(default_factory=list)
-    """Each has a `first_day` within the period, and no two share that and an MPRN."""
+    """Each has an MPRN of the market and a `first_day` within the period, and no two share both."""
 
 
 @dataclass(frozen=True)
