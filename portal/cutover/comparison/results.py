@@ -150,7 +150,7 @@ class Backlog(NamedTuple):
         return Refusal(
             f"The comparison is out of date, because its inputs have changed. Job {self.job.pk} is bringing it up to "
             f"date. Try again when that job has finished. Dates and months left: {len(self.periods):,}.",
-            link=reverse("service:job", args=[self.job.pk]),
+            link=reverse("operations:job", args=[self.job.pk]),
         )
 
 
