@@ -1,13 +1,11 @@
-"""What each market process tells the cut-over: the history that it holds, and where its own rules disagree."""
+"""The dates of history that each market process holds, and those that it lacks."""
 
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
-from decimal import Decimal
 from typing import NamedTuple
 
 from portal.market.clock import DateRange
 from portal.plugins import Registry
-from portal.reports.kinds import ReportRequest
 
 
 class History(NamedTuple):
@@ -25,19 +23,3 @@ class History(NamedTuple):
 
 HISTORY: Registry[Callable[[date], Iterable[History]]] = Registry("panels")
 """Each process's `function(cut-over date)`, under its app's name. A page calls it, so it must be quick."""
-
-
-class Difference(NamedTuple):
-    """A row of the `cutover` report."""
-
-    process: str
-    mprn: int
-    first_day: date
-    last_day: date
-    earlier_kwh: Decimal | None
-    portal_kwh: Decimal | None
-    cause: str
-
-
-DIFFERENCES: Registry[Callable[[ReportRequest], Iterable[Difference]]] = Registry("reports")
-"""Each process's `function(request)`, under its app's name. Going live calls it outside any transaction."""

@@ -5,15 +5,15 @@ from datetime import date
 from django.db import transaction
 from django.utils import timezone
 
-from portal.access.scope import SERVER
 from portal.cutover import processes
+from portal.cutover.comparison import results
 from portal.delivery import publisher
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.operations import audit, cutover
+from portal.operations.jobs import Progress, no_progress
 from portal.operations.models import Cutover
 from portal.refusal import Refusal
-from portal.reports.kinds import ReportRequest
 from portal.store import locks
 
 
@@ -65,25 +65,20 @@ def histories(first_day: date) -> list[processes.History]:
     return [history for _, find in sorted(processes.HISTORY.items()) for history in find(first_day)]
 
 
-def go_live(actor: str, reason: str = "") -> str:
-    """Go live, and return a summary. A `reason` accepts any differences from the earlier system.
-
-    The comparison can take long, so it holds no lock. A file that is loaded meanwhile counts as loaded after go-live.
-    """
-    compared = _ready_state()
-    differences = 0 if compared.live_at else _count_differences()
-    if differences and not reason.strip():
-        raise Refusal(
-            f"The portal has not gone live. Differences from the earlier system: {differences:,}. The `cutover` report "
-            "lists them. Correct them, or accept them with a reason (`--accept-differences --reason TEXT`)."
-        )
+def go_live(actor: str, reason: str = "", progress: Progress = no_progress) -> str:
+    """Go live, and return a summary. A `reason` accepts any differences from the earlier system."""
+    _ready_state()
+    results.refresh(progress=progress)  # the long part, which holds up no load
     with transaction.atomic():
         locks.lock(cutover.LOCK)
         state = _ready_state()
         if state.live_at:
             return f"The portal is already live, with the cut-over date {clock.spoken(state.first_day)}."
-        if state.first_day != compared.first_day:
-            raise Refusal("The cut-over date was moved during the comparison. Check it, and go live again.")
+        if (differences := results.final_count()) and not reason.strip():
+            raise Refusal(
+                f"The portal has not gone live. Differences from the earlier system: {differences:,}. The `cutover` "
+                "report lists them. Correct them, or accept them with a reason (`--accept-differences --reason TEXT`)."
+            )
         state.live_at, state.live_by, state.differences = timezone.now(), actor, differences
         state.reason = reason.replace("\0", "").strip() if differences else ""
         state.save()
@@ -102,7 +97,3 @@ def _ready_state() -> Cutover:
     if not state.live_at and clock.today() < state.first_day:
         raise Refusal(f"The portal cannot go live before the cut-over date, {clock.spoken(state.first_day)}.")
     return state
-
-
-def _count_differences() -> int:
-    return sum(1 for find in processes.DIFFERENCES.values() for _ in find(ReportRequest(SERVER)))

@@ -13,6 +13,7 @@ from django.shortcuts import redirect
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.cutover import steps, tasks
+from portal.cutover.comparison import results
 from portal.cutover.processes import History
 from portal.intake import kinds
 from portal.intake.models import Load
@@ -76,6 +77,8 @@ def steps_page(request: Request) -> HttpResponse:
         live_form=live_form,
         inputs=inputs,
         issued=issued,
+        is_stale=bool(results.stale_periods(request.scope.markets)),
+        differences=results.difference_count(request.scope),
     )
 
 

@@ -1,11 +1,11 @@
 from datetime import date, datetime
-from decimal import Decimal
 
 import pytest
 from django.core.management import CommandError
 
 from portal.cutover import processes, steps
-from portal.cutover.processes import Difference, History
+from portal.cutover.comparison import results
+from portal.cutover.processes import History
 from portal.market import clock
 from portal.operations import audit, cutover
 from portal.operations.models import AuditEvent
@@ -15,7 +15,6 @@ from tests.support.pages import words
 
 D = date(2025, 7, 10)
 MPRN = 10_000_000_001
-DIFFERENCE = Difference("Exports", MPRN, D - clock.DAY, D - clock.DAY, Decimal(1), Decimal(2), "Another value")
 
 
 @pytest.fixture
@@ -68,7 +67,7 @@ def test_going_live_needs_a_cut_over_whose_date_has_come(market):
 
 
 def test_differences_are_accepted_only_with_a_reason(started, monkeypatch):
-    monkeypatch.setattr(processes, "DIFFERENCES", {"exports": lambda request: [DIFFERENCE] * 2})
+    monkeypatch.setattr(results, "final_count", lambda: 2)
     for options in ([], ["--accept-differences"], ["--reason", "Late"], ["--accept-differences", "--reason", " "]):
         with pytest.raises(CommandError, match="--reason TEXT"):
             started.command("go_live", *options)
@@ -81,12 +80,12 @@ def test_differences_are_accepted_only_with_a_reason(started, monkeypatch):
 def meanwhile(monkeypatch, action):
     """Has someone else act while the comparison runs."""
 
-    def compare(request):
-        monkeypatch.setattr(processes, "DIFFERENCES", {})
+    def compare(progress):
+        monkeypatch.setattr(results, "refresh", lambda progress: [])
         action()
         return []
 
-    monkeypatch.setattr(processes, "DIFFERENCES", {"exports": compare})
+    monkeypatch.setattr(results, "refresh", compare)
 
 
 def test_of_two_who_go_live_at_once_one_does(started, monkeypatch):
@@ -95,9 +94,9 @@ def test_of_two_who_go_live_at_once_one_does(started, monkeypatch):
     assert (cutover.current().live_by, len(trail("Went live"))) == ("the first", 1)
 
 
-def test_a_comparison_of_another_date_does_not_count(started, monkeypatch):
-    meanwhile(monkeypatch, lambda: steps.start(D + clock.DAY, "another"))
-    with pytest.raises(Refusal, match="moved during the comparison"):
+def test_a_date_that_is_put_off_during_the_comparison_stops_go_live(started, monkeypatch):
+    meanwhile(monkeypatch, lambda: steps.start(clock.today() + clock.DAY, "another"))
+    with pytest.raises(Refusal, match="before the cut-over date"):
         steps.go_live("admin")
     assert not cutover.is_live()
 
@@ -120,7 +119,7 @@ def test_an_administrator_starts_and_goes_live_on_the_page(people, market, clien
     assert "8 July 2025" not in words(people.nie.get("/cutover/"))
 
     assert "This field is required" in people.admin.post("/cutover/", {"step": "live"}).text
-    monkeypatch.setattr(processes, "DIFFERENCES", {"exports": lambda request: [DIFFERENCE]})
+    monkeypatch.setattr(results, "final_count", lambda: 1)
     people.admin.post("/cutover/", live)
     assert (market.work().state, cutover.is_live()) == ("refused", False)
     people.admin.post("/cutover/", live | {"reason": "Late data"})

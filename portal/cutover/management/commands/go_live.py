@@ -4,6 +4,7 @@ from typing import Any
 from portal.access.scope import SERVER
 from portal.command import PortalCommand
 from portal.cutover import tasks
+from portal.operations.progress_bar import progress_bar
 from portal.refusal import Refusal
 
 
@@ -20,4 +21,6 @@ class Command(PortalCommand):
     def handle(self, *args: Any, accept_differences: bool, reason: str, **options: Any) -> None:
         if accept_differences != bool(reason.strip()):
             raise Refusal("To accept differences, give both --accept-differences and --reason TEXT.")
-        self.stdout.write(tasks.go_live.run(SERVER, reason=reason).summary)
+        with progress_bar("date") as progress:
+            outcome = tasks.go_live.run(SERVER, progress=progress, reason=reason)
+        self.stdout.write(outcome.summary)
