@@ -308,12 +308,13 @@ def decide_day(
         return reason
     if read is None:
         return Reason.AWAITING_DATA if run_date < data_wait_ends(day, terms) else Reason.NO_DATA
-    if read.flaw == Reason.UNFINISHED:
+    flaw = 0 if doubt == Reason.REMOVED_METER else read.flaw  # a removed meter's gaps say nothing of the site
+    if flaw == Reason.UNFINISHED:
         if not terms.unfinished_wait_days:
             return Reason.PARTIAL_DATA
         return Reason.AWAITING_REST_OF_DAY if run_date < unfinished_wait_ends(day, terms) else Reason.UNFINISHED
-    if read.flaw:
-        return read.flaw
+    if flaw:
+        return flaw
     if doubt is None:
         return Reason.IMPLAUSIBLE_VALUE if read.peak_w > plausible_w(site.mec_units, terms) else Reason.ACTUAL
     if is_accepted and doubt != Reason.REMOVED_METER:
@@ -423,6 +424,13 @@ def holds_deeming(deemed: int, decided: int, most_days: int, most_percent: Decim
 def rightful_recipient(supplier_id: str | None, left_out: int) -> str | None:
     """Return who should hold an issued day now: its registered supplier, unless settlement leaves the day out."""
     return None if left_out else supplier_id
+
+
+def next_holder(day: date, holder: str | None, entitlement: Entitlement, terms: Terms) -> str | None:
+    """Return who holds an issued day after the next run. A day that is due nothing is never sent to anyone new."""
+    rightful = rightful_recipient(entitlement.supplier_id, entitlement.left_out)
+    reason = reason_on(day, entitlement.reason, entitlement.spell_began, terms)
+    return rightful if rightful == holder or is_due(reason) else None
 
 
 def mec_in_301(mec_kw: Decimal | None) -> int:

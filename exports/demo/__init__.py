@@ -5,12 +5,12 @@ from datetime import date
 import numpy as np
 
 from exports import tasks
-from exports.demo import paperwork, register, solar
+from exports.demo import cutover, paperwork, register, solar
 from exports.replacements import approval, drafts
 from exports.replacements.drafts import Selection
 from exports.runs import decisions, queues
 from portal.access.scope import SCHEDULE, SERVER
-from portal.demo.market import PARTS, Demo
+from portal.demo.market import CUTOVER_PARTS, PARTS, Demo
 from portal.intake.pipeline import load_files
 from portal.market import clock
 
@@ -48,3 +48,4 @@ def _replace(mprn: int, corrected_on: date) -> None:
 
 
 PARTS.register("exports", fill)
+CUTOVER_PARTS.register("exports", cutover.fill)

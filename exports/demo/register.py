@@ -82,6 +82,10 @@ class Site:
 
 def made_up_sites(demo: Demo, random: np.random.Generator) -> list[Site]:
     stories = [*STORIES, *(_ordinary(random) for _ in range(demo.sites - len(STORIES)))]
+    return sites_of(demo, stories, random)
+
+
+def sites_of(demo: Demo, stories: list[Story], random: np.random.Generator) -> list[Site]:
     sites = []
     for number, story in enumerate(stories):
         supplier = "S01" if story.title else random.choice(["S01", "S02", "S03", "S04"], p=[0.4, 0.3, 0.2, 0.1])

@@ -143,11 +143,11 @@ class Day:
 
     @property
     def rightful_recipient(self) -> str | None:
-        return (
-            rules.rightful_recipient(self.entitlement.supplier_id, self.entitlement.left_out)
-            if self.entitlement
-            else None
-        )
+        """Return the supplier that holds the day after the next run, if it is issued by then."""
+        was_replaced_with_nothing = self.moves and self.moves[-1].cause == Move.Cause.REPLACED and not self.holder
+        if not self.entitlement or was_replaced_with_nothing:  # only another replacement brings that back
+            return None
+        return rules.next_holder(self.read_date, self.holder, self.entitlement, self.terms)
 
     @property
     def is_history(self) -> bool:
@@ -221,14 +221,10 @@ class Site:
         for move in self.rows(Move, shown).order_by("read_date", "number"):
             moves[move.read_date].append(move)
         # An issued day needs no evidence, unless it was deemed for a doubt that its page must show.
-        whole = [
-            day
-            for day, read in reads.items()
-            if not read.flaw and (day not in issued or issued[day].reason in rules.DEEMED_AS.values())
-        ]
-        reach = max((self.terms_on(day).register_reach_days for day in whole), default=0)
-        gathered = evidence.gather([self.mprn], whole, reach).get(self.mprn, Evidence()) if whole else Evidence()
-        wrong_feed = self._wrong_feed([day for day in whole if day not in issued], opened)
+        judged = [day for day in reads if day not in issued or issued[day].reason in rules.DEEMED_AS.values()]
+        reach = max((self.terms_on(day).register_reach_days for day in judged), default=0)
+        gathered = evidence.gather([self.mprn], judged, reach).get(self.mprn, Evidence()) if judged else Evidence()
+        wrong_feed = self._wrong_feed([day for day in judged if day not in issued and not reads[day].flaw], opened)
         return [
             self.day(
                 day,

@@ -13,7 +13,7 @@ from exports.explanations.answers import is_overtaken
 from exports.explanations.days import Day, Site, Status
 from exports.reads import intervals
 from exports.rules import Due, Reason, entitlement_on
-from exports.sites import load_effects, register_changes
+from exports.sites import register_changes
 from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.quantities import fixed, thousandths
@@ -109,8 +109,8 @@ def _past(site: Site, after: list[rules.Entitlement], first_day: date) -> list[P
 
 
 def _of_issued(old: Day, new: Day) -> Iterator[tuple[Kind, str, Decimal | None]]:
-    holder, rightful = new.holder, _next_holder(new)
-    if rightful == _next_holder(old):
+    holder, rightful = new.holder, new.rightful_recipient
+    if rightful == old.rightful_recipient:
         if rightful and is_overtaken(new):
             yield Kind.KEPT, f"Stay with {rightful} as they were issued, and are listed as discrepancies", new.kwh
     elif rightful == holder:
@@ -120,10 +120,6 @@ def _of_issued(old: Day, new: Day) -> Iterator[tuple[Kind, str, Decimal | None]]
             yield Kind.WITHDRAWN, f"The next run withdraws them from {holder}", new.kwh
         if rightful:
             yield Kind.REISSUED, f"The next run sends the same values to {rightful}", new.kwh
-
-
-def _next_holder(day: Day) -> str | None:
-    return load_effects.next_holder(day.read_date, day.holder, day.entitlement, day.terms) if day.entitlement else None
 
 
 def _of_unissued(old: Day, new: Day, has_taken_over: bool) -> Iterator[tuple[Kind, str, Decimal | None]]:

@@ -153,7 +153,7 @@ def _count_issued(spans: dict[int, list[_ChangedDays]], dates: ReportDates) -> d
             continue
         reached[issued.mprn] |= bit_of(issued.day)
         terms = terms_on(issued.day)
-        was, now = (next_holder(issued.day, issued.holder, one, terms) for one in (span.was, span.now))
+        was, now = (rules.next_holder(issued.day, issued.holder, one, terms) for one in (span.was, span.now))
         if now != was:
             days[_move_in_words(issued.holder, now)] += 1
             if now != issued.holder:
@@ -165,13 +165,6 @@ def _count_issued(spans: dict[int, list[_ChangedDays]], dates: ReportDates) -> d
     effects.add(effects.SITES, "With a change that reaches behind issued days", len(reached))
     effects.moves_issued_days_of(moved)
     return reached
-
-
-def next_holder(day: date, holder: str | None, entitlement: Entitlement, terms: Terms) -> str | None:
-    """Return who holds an issued day after the next run. A day that is due nothing is never sent to anyone new."""
-    rightful = rules.rightful_recipient(entitlement.supplier_id, entitlement.left_out)
-    reason = rules.reason_on(day, entitlement.reason, entitlement.spell_began, terms)
-    return rightful if rightful == holder or rules.is_due(reason) else None
 
 
 def _issued(spans: dict[int, list[_ChangedDays]], first_day: date, last_day: date) -> Iterator[_IssuedDay]:
