@@ -33,11 +33,11 @@ class Finding(NamedTuple):
 
 def suspects(day: date, of_sites: Q, terms: Terms) -> set[int]:
     """Return MPRNs that include every site whose day the rules would doubt. On a sound feed there are few."""
-    whole = DayRead.unscoped.filter(of_sites, read_date=day, flaw=0)
+    loaded = DayRead.unscoped.filter(of_sites, read_date=day)
     site = SiteEntitlement.unscoped.filter(in_force(day), mprn=OuterRef("mprn"))
     is_high = may_pass_ceiling("peak_w", terms) | may_pass_ceiling("file_peak_w", terms)
     is_odd = Q(sum_w=None) | Q(Exists(site.filter(is_high | ~Q(serial=OuterRef("serial")))))
-    return {*bulk.numbers(whole.filter(is_odd), "mprn"), *not_borne_out(day, of_sites, terms)}
+    return {*bulk.numbers(loaded.filter(is_odd), "mprn"), *not_borne_out(day, of_sites, terms)}
 
 
 def not_borne_out(day: date, of_sites: Q, terms: Terms) -> list[int]:
@@ -88,7 +88,10 @@ def find(day: date, mec_units: int, evidence: Evidence, terms: Terms) -> Finding
 
 
 def gather(mprns: Collection[int], days: Iterable[date], reach_days: int) -> dict[int, Evidence]:
-    """Return, by MPRN, the register reads and whole days that some sites sent on and around some dates."""
+    """Return, by MPRN, the register reads and whole days that some sites sent on and around some dates.
+
+    A removed meter's day on one of the dates is included even if it has a flaw, since that says nothing of the site.
+    """
     reach, days = clock.DAY * reach_days, set(days)
     around = {day for first, last in clock.spans_of(days) for day in clock.days(first - reach, last + reach)}
     rows = Q(read_date__among=around, mprn__among=mprns)
@@ -103,13 +106,14 @@ def gather(mprns: Collection[int], days: Iterable[date], reach_days: int) -> dic
     whole_days: dict[int, dict[date, WholeDay]] = defaultdict(dict)
     for day, mprn, whole in _other_days(Q(read_date__among=around - days, mprn__among=compared)):
         whole_days[mprn][day] = whole
-    judged = DayRead.unscoped.filter(read_date__among=days, mprn__among=mprns, flaw=0)
-    for day, mprn, serial, packed, peak_w, load_id, file_peak_w in bulk.fetch(
-        judged, "read_date", "mprn", "serial", "watts", "peak_w", "load_id", "file_peak_w"
+    judged = DayRead.unscoped.filter(read_date__among=days, mprn__among=mprns)
+    for day, mprn, serial, flaw, packed, peak_w, load_id, file_peak_w in bulk.fetch(
+        judged, "read_date", "mprn", "serial", "flaw", "watts", "peak_w", "load_id", "file_peak_w"
     ):
-        watts = np.frombuffer(packed, intervals.WATTS).tolist()
-        is_removed = meters.is_removed(serial, day, entitlements[mprn])
-        whole_days[mprn][day] = WholeDay(sum(watts), peak_w, load_id, file_peak_w, watts, is_removed)
+        if (is_removed := meters.is_removed(serial, day, entitlements[mprn])) or not flaw:
+            values = np.frombuffer(packed, intervals.WATTS)
+            watts = (values.clip(0) if flaw else values).tolist()
+            whole_days[mprn][day] = WholeDay(sum(watts), peak_w, load_id, file_peak_w, watts, is_removed)
     return {mprn: Evidence(sorted(readings[mprn]), whole_days[mprn]) for mprn in {*readings, *whole_days}}
 
 

@@ -49,7 +49,7 @@ def store(intake: Intake) -> None:
     parser, reviews, stops = hdf.Parser(intake.table, intake.report), PendingReviews(), unfinished.Stops()
     choose = partial(whose_meter.choose, serials=parser.serials, report=intake.report)
     choose_days = partial(choose, rows=DayRead.unscoped.all(), columns=DAY_COLUMNS)
-    for reads, done in by_site(parser.reads()):
+    for reads, done in by_site(stops.watch(parser.reads())):
         is_register = reads["kind"] == hdf.REGISTER
         if is_register.any():
             if chosen := choose(
@@ -99,7 +99,6 @@ def _store_intervals(
     (reads, days, stored, outranked), counts = chosen, intake.report.counts
     grid = _grid(intake, reads, days)
     given, file_peaks_w = grid != intervals.MISSING, file_peaks.measure(days, grid, reviews.terms_on)
-    stops.add(days, given)
     issued_loads = {position: load_id for position, (load_id,) in days.stored(SiteDay.unscoped.all(), "load_id")}
     is_new, is_issued, stored_flaws = np.ones(len(grid), bool), np.zeros(len(grid), bool), np.full(len(grid), -1)
     is_issued[list(issued_loads)] = True
@@ -116,6 +115,7 @@ def _store_intervals(
         is_new[position], stored_flaws[position] = has_news or merged.tobytes() != packed, flaw
     was_unfinished = stored_flaws == Reason.UNFINISHED
     has = grid != intervals.MISSING if stored else given
+    stops.add(days, given, has)
     is_unfinished = unfinished.by_own_shape(days, given, has, was_unfinished, stored_flaws >= 0)
     if was_unfinished.any():
         is_unfinished |= was_unfinished & ~is_new & days.are_last()
@@ -192,7 +192,7 @@ def _store_registers(intake: Intake, chosen: Chosen, serials: hdf.Serials, revie
     intake.report.counts["register reads"] += len(new)
 
     # A 344 that went without its 345 is looked at again by the next run.
-    if (is_owed := is_new & days.are_among(SiteDay.unscoped.filter(reason=Reason.ACTUAL))).any():
+    if (is_owed := is_new & days.are_among(SiteDay.unscoped.filter(reason=Reason.ACTUAL).sent_by_portal())).any():
         owed = np.flatnonzero(is_owed & ~days.are_among(IssuedRegister.unscoped.all())).tolist()
         bulk.insert(OpenDay, [*_KEY, "state"], [(*days.keys[n], OpenDay.State.REGISTER_CAME.value) for n in owed], _KEY)
     _note_unmatched(intake, days, _not_plainly_due(days), np.zeros(len(firsts), bool))

@@ -43,7 +43,8 @@ def choose(
     in_file = defaultdict(set)
     for place, code in set(zip(places, codes, strict=True)):
         in_file[place].add(code)
-    entitlements, causes, outranked = meters.entitlements_of(contested), {}, set()
+    entitlements, outranked = meters.entitlements_of(contested), set()
+    causes: dict[tuple[int, int], str] = {}
     for place, own_codes in in_file.items():
         (day, mprn), before = days.keys[place], stored[place][0] if place in stored else ""
         unused = meters.unused({before, *map(serials.__getitem__, own_codes)}, day, entitlements[mprn])

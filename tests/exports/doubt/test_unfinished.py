@@ -76,11 +76,56 @@ def test_a_feed_that_is_cut_off_at_noon_waits_for_the_rest(market, monkeypatch):
         pytest.param([24] * 10 + [48] * 10, 0, id="only half"),
         pytest.param([24] * 5 + [26] * 5 + [5], 10, id="within an hour, but for one"),
         pytest.param([24] * 5 + [27] * 5, 0, id="further apart"),
+        pytest.param([48] * 30 + [47] * 10, 10, id="in the last half-hour, which leaves most meters whole"),
+        pytest.param([48] * 30 + [47] * 9, 0, id="nine meters lack the last half-hour"),
     ],
 )
 def test_a_cut_takes_ten_meters_and_over_half_within_an_hour(market, stops, unfinished):
     load_reads(market, stopping(stops))
     assert DayRead.unscoped.filter(flaw=Reason.UNFINISHED).count() == unfinished
+
+
+def feed(sites, order, newest_first):
+    """A sound feed for 2 June."""
+    days = [reads(june(2), solar(2), MPRN + n)[:: 1 if newest_first else -1] for n in sites]
+    return [row for rows in (zip(*days, strict=True) if order == "by time" else days) for row in rows]
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize(
+    ("order", "rows", "unfinished"), [("by time", 295, 12), ("by site", 550, 1), ("by site", 529, 1)]
+)
+def test_a_feed_that_is_cut_off_waits_in_whatever_order_it_runs(market, order, rows, unfinished, newest_first):
+    sites = small_nation(market, 12)
+    sound = feed(sites, order, newest_first)
+    assert [load_reads(market, sound[:rows]).state for _ in range(2)] == ["loaded", "passed-over"]
+    assert run(june(3)).counts["unfinished"] == unfinished
+    load_reads(market, sound[rows:])
+    run(june(4))
+    assert issued(market) == [(n, 2, "VVAK", 20) for n in sites]
+
+
+def test_a_morning_that_was_cut_off_may_come_in_pieces(market):
+    sound = feed(small_nation(market, 12), "by site", newest_first=True)
+    for piece in (sound[:540], sound[540:560], sound[560:]):
+        load_reads(market, piece)
+        run(june(3))
+    assert {status for _, _, status, _ in issued(market)} == {"VVAK"}
+
+
+def test_a_day_that_comes_in_two_halves_is_not_taken_for_one_that_was_cut_off(market):
+    sound = feed(small_nation(market, 12), "by time", newest_first=False)
+    for half in (sound[:24] + sound[25:288], sound[288:]):
+        load_reads(market, half)
+    run(june(3))
+    assert issued(market)[0] == (0, 2, "DEEM", DEEMED_KWH)
+
+
+def test_a_gap_that_no_cut_explains_is_deemed_at_once_in_a_feeds_last_site(market):
+    sound = feed(small_nation(market, 12), "by site", newest_first=True)
+    load_reads(market, sound[:-48] + sound[-20:])
+    run(june(3))
+    assert issued(market)[-1] == (11, 2, "DEEM", DEEMED_KWH)
 
 
 @pytest.mark.parametrize(("last", "expected"), [(1, []), (2, [(0, 2, "DEEM", DEEMED_KWH)])])

@@ -11,7 +11,7 @@ from portal.access.scope import SERVER
 from tests.exports.doubt.support import DEEMED_KWH, issued, report
 from tests.exports.support import AUTUMN, DAY, MPRN, june, load_reads, reads, register, run, sent_registers, solar
 from tests.support.market import site
-from tests.support.pages import set_today
+from tests.support.pages import set_today, words
 
 pytestmark = pytest.mark.usefixtures("smart")
 REMOVED = reads(june(7), "0", serial="7") + register(june(6), 5000, serial="7") + register(june(7), 5000, serial="7")
@@ -84,6 +84,27 @@ def test_reads_loaded_before_the_exchange_was_recorded_are_never_used(market):
     load_reads(market, REGISTERED)
     run(june(8))
     assert (issued(market), sent_registers(market)) == ([(0, 7, "VVAK", 20)], [])
+
+
+def test_a_removed_meters_part_day_waits_too_if_the_exchange_is_recorded_late(market, people):
+    load_reads(market, reads(june(7), "0", serial="7")[20:])
+    exchange(market)
+    run(june(8))
+    assert [row["Cause"] for row in report(market, "doubted")] == ["The reads are from a removed meter"]
+    assert "from a meter that had been removed" in words(people.owner.get(f"/exports/why/{MPRN}/{june(7)}/"))
+    load_reads(market, REGISTERED)
+    run(june(9))
+    assert issued(market) == [(0, 7, "VVAK", 20)]
+
+
+@pytest.mark.parametrize("files", [[REGISTERED, REMOVED], [REMOVED, REGISTERED], [REMOVED + REGISTERED]])
+def test_the_same_file_is_read_again_once_the_exchange_is_recorded(market, files):
+    for rows in files:
+        load_reads(market, rows)
+    exchange(market)
+    assert load_reads(market, max(files, key=lambda rows: REGISTERED[0] in rows)).state == "loaded"
+    run(june(8))
+    assert issued(market) == [(0, 7, "VVAK", 20)]
 
 
 def test_two_meters_do_not_confuse_the_repeated_hour(market, monkeypatch):
