@@ -91,7 +91,7 @@ def _check(intake: Intake, rows: pl.DataFrame) -> None:
 
 def _record(intake: Intake, rows: pl.DataFrame) -> None:
     numbers: dict[tuple[int, date], int] = {}  # row numbers of the updates that the forms' safeguards check
-    counts, large = intake.report.counts, {}
+    counts, large, revived = intake.report.counts, {}, {}
 
     def batches() -> Iterator[list[FactUpdate]]:
         done = 0
@@ -107,10 +107,13 @@ def _record(intake: Intake, rows: pl.DataFrame) -> None:
         counts["meter points changed" if site.before else "meter points added"] += 1
         if periods := safeguards.newly_too_large(site):
             large[site.mprn] = periods
+        if site.before and (day := safeguards.revived_ntnp(site)):
+            revived[site.mprn] = day
         if intake.by_hand and not safeguards.is_new(site):
             for step in site.steps:
                 _apply_safeguards(intake, numbers[step.update[:2]], site, step.update)
     _report_large_mecs(intake, rows, large)
+    _report_revived_ntnps(intake, rows, revived)
 
 
 def _apply_safeguards(intake: Intake, row: int, site: SiteChange, update: FactUpdate) -> None:
@@ -136,15 +139,29 @@ def _report_large_mecs(intake: Intake, rows: pl.DataFrame, large: dict[int, list
                 in_file[update.mprn].append((row, update))
         for mprn in mprns:
             for day, _, now in large[mprn]:
-                begun = [(row, update.facts) for row, update in in_file[mprn] if update.effective_from <= day]
-                phases = [timelines[mprn].stated("phases", day), *(stated.get("phases") for _, stated in begun)]
+                begun = [row for row, update in in_file[mprn] if update.effective_from <= day]
                 if (now.mec_kw or 0) > facts.MINIGENERATION_UP_TO_KW[3]:
                     report.counts["MECs above 50 kW, which get no export"] += 1
-                elif "1" not in phases:
+                elif not timelines[mprn].has_stated_one_phase:
                     report.counts["MECs above 17 kW with no phases stated"] += 1
                 else:
                     cause = f"{safeguards.too_large(now)}. If it is loaded, {mprn} is paid on this MEC"
-                    report.confirm(begun[-1][0] if begun else None, "MEC", f"{cause} from {clock.spoken(day)}")
+                    report.confirm(
+                        begun[-1] if begun else next((row for row, _ in in_file[mprn]), None),
+                        "MEC",
+                        f"{cause} from {clock.spoken(day)}",
+                    )
+
+
+def _report_revived_ntnps(intake: Intake, rows: pl.DataFrame, revived: dict[int, date]) -> None:
+    """Ask about each NTNP that the file states again, since an old file that is sent again looks just the same."""
+    if not revived:
+        return
+    column = LABELS["non_participation"]
+    theirs = rows.filter(pl.col(MPRN).is_in(list(revived)), pl.col(column).cast(pl.String) == facts.NTNP)
+    for mprn, row in dict(theirs.select(MPRN, ROW).rows()).items():
+        cause = f"a smart meter ended this NTNP on {clock.spoken(revived[mprn])}, so the row may be an old one"
+        intake.report.confirm(row, column, f"{cause}. If it is loaded, {mprn} is due no export from then on")
 
 
 def _list_missing(intake: Intake, market: str, in_file: pl.Series) -> None:
@@ -168,6 +185,10 @@ def rows_that_may_change(rows: pl.DataFrame) -> pl.DataFrame:
     repeats = numbered.join(periods, left_on=MPRN, right_on="mprn").filter(
         pl.col("first_day") <= day, day <= pl.col("last_day"), *map(_is_a_repeat, stated)
     )
+    if "phases" in stated:
+        is_one_phase = pl.col(LABELS["phases"]).eq_missing("1")
+        known = queries.with_one_phase_stated(repeats.filter(is_one_phase)[MPRN].to_list())
+        repeats = repeats.filter(~is_one_phase | pl.col(MPRN).is_in(known))
     if repeats.height == rows.height:
         return rows.clear()
     others = numbered.filter(~pl.col("place").is_in(repeats["place"].implode()))

@@ -6,6 +6,7 @@ from datetime import date
 
 import orjson
 from django.db.models import Max, QuerySet, TextField
+from django.db.models.fields.json import KT
 from django.db.models.functions import Cast
 
 from portal.register.facts import Facts
@@ -28,6 +29,12 @@ def timelines(mprns: Collection[int]) -> dict[int, Timeline]:
     ):
         by_mprn[mprn].record(day, orjson.loads(facts))
     return dict(by_mprn)
+
+
+def with_one_phase_stated(mprns: Collection[int]) -> list[int]:
+    """Return those of some MPRNs for which `Timeline.has_stated_one_phase` holds. Some may be listed twice."""
+    entries = Entry.unscoped.filter(mprn__among=mprns).annotate(phases=Cast(KT("facts__phases"), TextField()))
+    return bulk.numbers(entries.filter(phases="1"), "mprn")
 
 
 def dated_facts(periods: QuerySet[FactPeriod]) -> dict[int, list[DatedFacts]]:

@@ -46,9 +46,25 @@ def newly_too_large(site: SiteChange) -> list[DatedFacts]:
         now = period.facts
         if now.mec_kw and now.mec_kw > _ONE_PHASE_KW and too_large(now):
             was = facts_on(site.before, period.first_day) or Facts()
-            if (was.mec_kw, was.phases) != (size := (now.mec_kw, now.phases)):
+            updates = (step.update for step in site.steps if step.update.effective_from <= period.last_day)
+            is_now_stated = any(update.facts.get("phases") == "1" for update in updates)
+            if (size := (now.mec_kw, now.phases)) != (was.mec_kw, was.phases) or is_now_stated:
                 by_size.setdefault(size, period)
     return list(by_size.values())
+
+
+def revived_ntnp(site: SiteChange) -> date | None:
+    """Return the day on which an installation had ended an NTNP, if a change states that NTNP again."""
+    for step in site.steps:
+        if step.update.facts.get("non_participation") == facts.NTNP:
+            day = step.update.effective_from
+            since = [period for period in site.before if period.last_day >= day]
+            end = next((period for period in since if period.facts.non_participation != facts.NTNP), None)
+            if end and end is not since[0] and end.facts.meter == facts.SMART:
+                now = facts_on(site.after, end.first_day) or Facts()
+                if now.non_participation == facts.NTNP:
+                    return end.first_day
+    return None
 
 
 def reasons_needed(update: FactUpdate, today: date) -> Iterator[tuple[str, str]]:

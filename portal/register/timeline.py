@@ -25,6 +25,8 @@ class Timeline:
         self._changes: dict[str, dict[date, str]] = {}
         self._codes_ended: set[date] = set()
         """Days on which an installation ended a code."""
+        self.has_stated_one_phase = False
+        """Whether one phase has ever been stated, and is not merely assumed."""
 
     def record(self, day: date, stated: dict[str, str], installations: Container[date] = ()) -> dict[str, str]:
         """Set facts from a day until each one's next change, and return those that were not repeats.
@@ -49,6 +51,8 @@ class Timeline:
             self._code_recorded(day, recorded[CODE])
         if "meter" in recorded:
             self._meter_recorded(day, recorded["meter"])
+        if stated.get("phases") == "1" and not self.has_stated_one_phase:  # news, even where it changes no fact
+            self.has_stated_one_phase, recorded["phases"] = True, "1"
         return recorded
 
     def _repeats(self, fact: str, text: str, day: date, installations: Container[date]) -> bool:

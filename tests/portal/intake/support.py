@@ -1,10 +1,13 @@
-"""Loads a file that needs confirming."""
+"""What the tests of loading share."""
 
 import pytest
 
 from portal.access.scope import SERVER
 from portal.intake.pipeline import load_files
 from portal.refusal import Refusal
+
+HISTORY = ("issued-exports", "settled-dates", "issued-bills")
+"""The kinds of file that load only during a cut-over."""
 
 
 def confirmed(market, kind, content):

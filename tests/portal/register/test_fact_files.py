@@ -51,7 +51,7 @@ def test_files_record_what_the_timelines_would(market, seed):
             recorded = timeline.record(day, stated, [day] if stated.get("meter") == "smart" else [])
             if recorded or timeline.first_day != began:
                 entries.append((mprn, day, recorded))
-        market.sites(*chance.sample(rows, len(rows)))
+        market.load("meter-points", chance.sample(rows, len(rows)), confirm=True)
     assert list(Entry.unscoped.order_by("id").values_list("mprn", "effective_from", "facts")) == entries
     periods = FactPeriod.unscoped.order_by("mprn", "first_day").values_list(
         "mprn", "first_day", "last_day", *Facts._fields

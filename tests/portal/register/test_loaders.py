@@ -9,6 +9,7 @@ from portal.refusal import Refusal
 from portal.register import queries
 from portal.register.facts import Facts
 from portal.register.models import Entry, MeterPoint, Supplier
+from tests.portal.intake.support import confirmed
 from tests.support.market import site
 
 MPRN, NORTHERN = 10_000_000_001, 81_000_000_001
@@ -87,6 +88,7 @@ def test_an_mec_that_is_not_in_doubt_loads_unasked(market, mec, phases, counted)
         ({"MEC": "4.2", "Phases": 1}, {"MEC": "42"}),
         ({"MEC": "4.2"}, {"MEC": "42", "Phases": 1}),
         ({"MEC": "42", "Phases": 3}, {"Phases": 1}),
+        ({"MEC": "42"}, {"Phases": 1}),
     ],
 )
 def test_a_large_mec_on_one_stated_phase_needs_confirming_once(market, kind, before, stated):
@@ -99,6 +101,15 @@ def test_a_large_mec_on_one_stated_phase_needs_confirming_once(market, kind, bef
     load_files(kind, [path], SERVER, confirm=True)
     assert (facts().mec_kw > 17, facts().phases) == (True, 1)
     assert market.load(kind, [site(MPRN, "2025-07-01", **stated, MIC="12")]).state == "loaded"
+
+
+def test_one_phase_counts_when_it_is_stated_after_it_was_assumed(market):
+    market.sites(site(MPRN, "2025-01-01", MEC="4.2"))
+    for day in ("2025-02-01", "2025-03-01"):
+        market.sites(site(MPRN, day, Phases=1))
+    assert Entry.unscoped.count() == 2
+    (cause,) = confirmed(market, "meter-points", [site(MPRN, JUNE, MEC="42")])
+    assert "above minigeneration's 17 kW for one phase" in cause
 
 
 def test_backdating_one_phase_under_a_later_large_mec_needs_confirming(market):
@@ -163,7 +174,17 @@ def test_an_ntnp_stated_after_the_installation_that_ended_one_counts_unless_the_
     market.sites(refused, installed)
     market.sites(installed, refused, site(MPRN, "2025-02-01", Non_Participation="02"))
     assert facts().non_participation == ""
-    market.sites(site(MPRN, since, Non_Participation="02"))
+    (cause,) = confirmed(market, "meter-points", [site(MPRN, since, Non_Participation="02")])
+    assert cause.startswith("Row 2, Non Participation: a smart meter ended this NTNP on 1 March 2025")
     assert facts().non_participation == "02"
     market.sites(site(MPRN, "2025-04-01", MEC="4"))
     assert facts().non_participation == "02"
+
+
+def test_an_old_file_sent_again_does_not_bring_back_an_ntnp_unasked(market):
+    old = site(MPRN, "2025-01-01", Meter="legacy", Non_Participation="02")
+    market.sites(old)
+    market.sites(site(MPRN, "2025-03-01", Meter="smart"))
+    with pytest.raises(Refusal, match=f"{MPRN} is due no export from then on"):
+        market.sites(old)
+    assert facts().non_participation == ""
