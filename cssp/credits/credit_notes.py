@@ -15,7 +15,7 @@ from cssp.rules import credit as rules
 from portal.delivery import flags, publisher
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.operations import audit, restores
+from portal.operations import audit, cutover, restores
 from portal.operations.jobs import Progress, no_progress
 from portal.operations.models import Job
 from portal.rates.models import DuosRate
@@ -93,9 +93,14 @@ def summary(note: CreditNote) -> str:
 
 
 def issue_due(today: date, actor: str, progress: Progress = no_progress) -> tuple[int, int]:
-    """Issue credit notes for the invoices that are near or past their due date. Return the numbers issued and held."""
+    """Issue credit notes for the invoices that are near or past their due date. Return the numbers issued and held.
+
+    An invoice that fell due before a cut-over was the earlier system's to credit, so only a person can credit it.
+    """
     horizon = today + clock.DAY * parameters.CREDIT_LEAD.on(today)
-    due = awaiting_credit().filter(due_date__lte=horizon).order_by("due_date", "id")
+    due = (
+        awaiting_credit().filter(due_date__range=(cutover.first_day() or date.min, horizon)).order_by("due_date", "id")
+    )
     issued, issued_before, total = 0, -1, due.count()
     while issued > issued_before:  # a reversal that has just been credited may free an invoice that was tried before it
         issued_before = issued

@@ -65,6 +65,7 @@ DEEMED_FOR: dict[int, str] = {
     Reason.DEEMED_AS_WRONG_FILE: "The meter's file was too high on many days",
     Reason.DEEMED_AS_REMOVED_METER: "The only meter data was from a removed meter",
     Reason.DEEMED_IN_LOST_STORE: "The reason was not kept",
+    Reason.DEEMED_BY_EARLIER_SYSTEM: "Deemed by the earlier system",
     Reason.INELIGIBLE: "Not eligible for a smart meter",
     Reason.WAS_INELIGIBLE: "Was not eligible for a smart meter, and has none yet",
     Reason.METER_OVERDUE: "The smart meter is overdue",

@@ -96,7 +96,8 @@ def _reopen(loaded: Any) -> None:
 def _judge_again(put_back: Any) -> None:
     """Have the next run check the restored register reads of days that were issued without a 345."""
     owed = put_back.filter(
-        Exists(SiteDay.unscoped.filter(**_SAME_DAY)), ~Exists(IssuedRegister.unscoped.filter(**_SAME_DAY))
+        Exists(SiteDay.unscoped.filter(**_SAME_DAY).sent_by_portal()),
+        ~Exists(IssuedRegister.unscoped.filter(**_SAME_DAY)),
     )
     rows = ((*key, OpenDay.State.REGISTER_CAME.value) for key in bulk.fetch(owed, *_KEY))
     bulk.insert(OpenDay, [*_KEY, "state"], rows, _KEY)

@@ -215,6 +215,15 @@ def test_the_database_refuses_to_alter_an_issued_note(billed, model):
             change()
 
 
+def test_the_schedule_leaves_an_invoice_that_fell_due_before_a_cut_over(billed, monkeypatch):
+    billed.rates()
+    billed.bills("INV2", [A, "1S", "2020-06-01", "2020-06-30"], due="2020-08-21")
+    monkeypatch.setattr("portal.operations.cutover.first_day", lambda: date(2020, 8, 21))
+    billed.at("2020-08-21")
+    assert tasks.credit_due_invoices.run(SCHEDULE).summary == "Credit notes issued: 1. Held: 0."
+    assert CreditNote.unscoped.get().invoice.number == "INV2"
+
+
 def test_the_schedule_issues_ahead_of_the_due_date_and_flags_a_late_note(billed, people):
     def run(day):
         billed.at(day)
