@@ -47,6 +47,10 @@ def refuse_error(cell: str) -> None:
         raise ValueError(f"{quoted(cell)} is a spreadsheet error. Correct the formula, or type the value in its place")
 
 
+_DAMAGED = re.compile(r"\ufffd|[ÂÃ][\xa0-\xbf\u0152-\u02dc\u2013-\u2122]|â[€\u201a]")
+"""A character that could not be read, or the two or three that Windows-1252 makes of one in UTF-8, as in `SeÃ¡n`."""
+
+
 def text(longest: int = 200) -> Callable[[str], str]:
     def read(cell: str) -> str:
         refuse_error(cell)
@@ -54,7 +58,7 @@ def text(longest: int = 200) -> Callable[[str], str]:
             raise ValueError(f"{quoted(cell)} is longer than {longest} characters")
         if re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", cell):
             raise ValueError(f"{quoted(cell)} holds a control character")
-        if "\ufffd" in cell:
+        if _DAMAGED.search(cell):
             raise ValueError(f"{quoted(cell)} has a damaged character. Type it again, and save the file as CSV UTF-8")
         return " ".join(unicodedata.normalize("NFC", cell).split())
 

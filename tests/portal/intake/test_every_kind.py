@@ -11,6 +11,7 @@ from portal.intake import kinds
 from portal.intake.pipeline import load_files
 from portal.market import clock
 from portal.refusal import Refusal
+from tests.portal.intake.support import HISTORY
 from tests.support.market import site
 from tests.support.workbooks import zipped
 
@@ -31,6 +32,8 @@ def example(name, empty=""):
 @pytest.fixture
 def ready(market, name):
     """Has what the example needs: two meter points, and for an inventory a type and a calendar."""
+    if name in HISTORY:
+        market.command("start_cutover", "--date", clock.today())
     market.sites(
         site(10000000001, "2025-01-01", Supplier="S01", DUoS_Group="DG6"),
         site(81000000001, "2025-01-01", Supplier="N01", Metering="Unmetered", DUoS_Group="T711"),
@@ -118,3 +121,28 @@ def test_the_good_file_sent_again_after_a_bad_one_is_loaded(ready, name):
     paths = [ready.file(rows) for rows in (good, bad, good, good)]
     states = [load_files(name, [path], SERVER, confirm=True)[0].state for path in paths]
     assert states == ["loaded", "loaded", "loaded", "passed-over"]
+
+
+MAY_BE_FAR_AHEAD = {
+    "burning-hours": {"From", "To"},
+    "duos-rates": {"To"},
+    "loss-factors": {"To"},
+    "supplier-units": {"To"},
+    "unmetered-inventory": {"Effective To"},
+}
+DATE_COLUMNS = [
+    (name, column.name)
+    for name, kind in sorted(kinds.KINDS.items())
+    for column in kind.columns
+    if column.holds_dates
+    and name not in ("meter-reads", *HISTORY)
+    and column.name not in MAY_BE_FAR_AHEAD.get(name, ())
+]
+
+
+@pytest.mark.parametrize(("name", "column"), DATE_COLUMNS)
+def test_a_mistyped_year_is_refused(ready, name, column):
+    rows = example(name)
+    rows[1][rows[0].index(column)] = "2062-01-01T00:00:00Z"
+    with pytest.raises(Refusal, match=f"Row 2, {column}: .*(too far ahead|in the future)"):
+        ready.load(name, rows)

@@ -16,7 +16,9 @@ from hypothesis import strategies as st
 
 from portal.intake import cells, kinds, limits
 from portal.intake.models import Load
+from portal.market import clock
 from portal.refusal import Refusal
+from tests.portal.intake.support import HISTORY
 from tests.portal.intake.test_table import EXCEL, rezipped
 from tests.support.market import site
 from tests.support.workbooks import zipped
@@ -81,6 +83,8 @@ def test_any_cells_in_any_kind(market, name):
     example = [[*row, *[""] * (len(header) - len(row))] for row in KINDS[name].example]
     market.sites(site(10000000001, "2020-01-01", Supplier="S01", MEC="4"))
     market.sites(site(81000000001, "2020-01-01", Supplier="N01", Metering="Unmetered"))
+    if name in HISTORY:
+        market.command("start_cutover", "--date", clock.today())
 
     @settings(max_examples=25)
     @given(st.dictionaries(st.integers(0, len(header) - 1), CELLS, min_size=1, max_size=2))

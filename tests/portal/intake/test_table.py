@@ -159,6 +159,15 @@ def test_a_files_only_accent_is_read_wherever_it_is(table, encoding, name, rows_
     assert list(table(text.encode(encoding)).rows())[-1][1][2] == name
 
 
+@pytest.mark.parametrize("name", ["Seán", "Ó Sé", "O’Neill", "€"])
+def test_one_damaged_line_does_not_garble_the_accents_of_later_ones(table, name):
+    first = b"MPRN,From,Name\n10000000001,2025-06-01,Caf\xe9 Nua\n"
+    report = Report()
+    records = list(table(first + f"10000000002,2025-06-01,{name}\n".encode()).records(report))
+    assert [record.row for record in records] == [2]
+    assert [(f.row, "damaged character" in f.cause) for f in report.findings] == [(3, True)]
+
+
 def test_the_row_limit(table, monkeypatch):
     monkeypatch.setattr(limits, "MAX_ROWS", 1)
     with pytest.raises(Refusal, match="more than 1 rows"):
