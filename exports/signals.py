@@ -52,8 +52,9 @@ def _review_changed_days(sites: list[SiteChange]) -> None:
     """Update the unpaid and discrepancy lists for the days of which the register now says something else."""
     if not (dates := _dates_with_export(min(site.first_day for site in sites))):
         return
-    # Any other site has neither issued days nor export.
-    followed = SiteEntitlement.unscoped.filter(mprn__among=[site.mprn for site in sites if site.before])
+    # Any other site has neither issued days nor export. History can be loaded for a site that is not yet registered.
+    has_history = cutover.first_day() is not None
+    followed = SiteEntitlement.unscoped.filter(mprn__among=[site.mprn for site in sites if site.before or has_history])
     unpaid = UnpaidDay.unscoped.filter(mprn__among=[site.mprn for site in sites]).distinct()
     concerned = {mprn for rows in (followed, unpaid) for (mprn,) in bulk.fetch(rows, "mprn")}
     by_span = defaultdict(list)

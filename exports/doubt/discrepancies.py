@@ -79,7 +79,9 @@ def _doubted(metered: list[_Day], feed_is_wrong: Callable[[date], bool]) -> set[
     """Return the days whose reads a run would not believe. Such reads replace nothing."""
     doubted, to_judge = set(), defaultdict[tuple[date, Terms], dict[int, int]](dict)
     for day, mprn, issued, _, site, read, terms in metered:
-        if read and not read.flaw:
+        if read and read.flaw and issued.reason == Reason.ACTUAL:
+            doubted.add((day, mprn))  # a spoilt file says nothing against a whole day
+        elif read and not read.flaw:
             if issued.reason in rules.DEEMED_FOR_FEED and issued.load_id == read.load_id:
                 doubted.add((day, mprn))
             else:

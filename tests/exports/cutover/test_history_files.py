@@ -136,6 +136,12 @@ def test_a_day_that_the_earlier_system_paid_is_not_unpaid(started):
     assert (UnpaidDay.unscoped.count(), Discrepancy.unscoped.get().now_w) == (0, 0)
 
 
+def test_history_is_reviewed_when_its_site_is_registered_afterwards(started):
+    load_history(started, issued(june(8), "1", MPRN + 2))
+    started.sites(site(MPRN + 2, "2025-01-01", **DEEMED))
+    assert Discrepancy.unscoped.get().now_w == 6528
+
+
 def test_what_is_loaded_and_missing_by_date(started):
     load_history(started, issued(june(6)), issued(june(8)))
     load_reads(started, reads(june(8)))

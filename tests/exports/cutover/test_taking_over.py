@@ -1,9 +1,12 @@
 """Runs, backfills and backdated changes on a store that takes over on 10 June."""
 
+from collections import Counter
 from decimal import Decimal
 
 import pytest
+from django.utils.html import strip_tags
 
+from exports import tasks
 from exports.cutover import unmoved
 from exports.explanations.answers import answers
 from exports.explanations.days import Site
@@ -15,7 +18,7 @@ from portal.refusal import Refusal
 from tests.exports.cutover.support import DEEMED, go_live, holdings, issued, load_history, start
 from tests.exports.replacements.support import received, replace
 from tests.exports.support import MPRN, SMART, june, load_reads, reads, register, run, sent_days, solar
-from tests.support.market import site
+from tests.support.market import csv_rows, site
 
 OTHER = MPRN + 1
 
@@ -25,6 +28,10 @@ def started(market):
     start(market)
     market.sites(site(MPRN, "2025-01-01", **SMART), site(OTHER, "2025-01-01", **DEEMED))
     return market
+
+
+def text_of(response):
+    return " ".join(strip_tags(response.text.replace("><", "> <")).split())
 
 
 def sent(market, supplier="S01"):
@@ -101,7 +108,7 @@ def test_a_backfill_passes_over_history_and_needs_some_on_each_date(started):
     load_history(started, issued(june(1), solar(1)), issued(june(1), mprn=MPRN + 9))
     load_reads(started, reads(june(1), solar(1)) + register(june(1), 100))
     go_live(started)
-    with pytest.raises(Refusal, match="No history is loaded for 2 Jun 2025"):
+    with pytest.raises(Refusal, match="No history is loaded for 2 June 2025"):
         backfill.backfill(june(1), june(2), False, "a test")
     backfill.backfill(june(1), june(1), False, "a test")
     assert received(started) == [("344", 1, ("DEEM", Decimal("3.264")))]
@@ -124,7 +131,7 @@ def test_history_moves_with_its_version_and_its_345(started):
 def test_history_can_be_replaced_and_why_says_who_issued_it(started, people):
     load_history(started, issued(june(1), solar(2), version=2))
     page = people.esbn.get(f"/exports/why/{MPRN}/2025-06-01/").text
-    assert "The earlier system issued actual export for 1 Jun 2025" in page
+    assert "The earlier system issued actual export for 1 June 2025" in page
     assert "Half-hours sent to S01 in a 344, by the earlier system" in page
     go_live(started)
     load_reads(started, reads(june(1), solar(1)))
@@ -136,12 +143,30 @@ def test_history_can_be_replaced_and_why_says_who_issued_it(started, people):
     started.command("verify")
 
 
+def test_reports_statements_and_copies_count_history(started, people):
+    load_history(started, issued(june(1), solar(2), version=2), issued(june(2)))
+    dates = ("--from", june(1), "--to", june(2))
+    rows = csv_rows(started.command("report", "export-by-site", *dates).encode())
+    assert [(row["Actual kWh"], row["Deemed kWh"], row["Waiting Days"]) for row in rows] == [
+        ("20.0000", "3.2640", "0"),
+        ("0.0000", "0.0000", "2"),
+    ]
+    assert "23.264" in people.esbn.get(f"/exports/statement/{MPRN}/?from={june(1)}&to={june(2)}").text
+    assert "before the cut-over" in people.esbn.get("/exports/regulator/?from=2025-06-01&to=2025-06-30").text
+    go_live(started)
+    tasks.copy_values.run(SERVER, supplier_id="S01", first_day=june(1), last_day=june(2), file_format="csv", mprns=[])
+    (copy,) = started.new_files("S01")
+    assert Counter(row["Version"] for row in csv_rows(copy.read())) == {"2": 48, "1": 48}
+
+
 def test_days_with_no_history_are_listed_until_they_can_be_moved(started, people):
     def listed():
         return [(row["supplier_id"], row["taker"], row["days"]) for row in unmoved.by_site(SERVER)]
 
     load_history(started, *(issued(june(day), mprn=OTHER) for day in (8, 9)))
     go_live(started)
+    form = {"effective_from": june(1), "supplier": "S02"}
+    assert "Cannot be moved 7 days" in text_of(people.esbn.post(f"/register/meter-points/{OTHER}/supplier/", form))
     load = started.sites(site(OTHER, june(1), Supplier="S02"))
     assert [line.number for line in load.effect_lines if line.text == unmoved.WORDS] == [7]
     run(june(10))
