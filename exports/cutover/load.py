@@ -1,6 +1,6 @@
 """Stores the site-days of an `issued-exports` file as issued values."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 from functools import cache, cached_property
@@ -20,6 +20,7 @@ from exports.rules import Due, Entitlement, Reason, Terms
 from exports.runs import totals
 from exports.runs.counts import Counted, Counts
 from exports.runs.moves import SITE_DAY_COLUMNS
+from portal.intake import effects
 from portal.intake.kinds import Intake
 from portal.market import clock
 from portal.operations import cutover
@@ -119,6 +120,8 @@ class _Loader:
                 self.revised_dates.add(day)
             if site.supplier_id != value.supplier_id or not rules.is_due(due):
                 out_of_step.append(key)
+                if self.is_live and rules.next_holder(day, value.supplier_id, site, terms) != value.supplier_id:
+                    effects.moves_issued_days_of([mprn])  # so that a feed which would move many waits for a person
             if before or not _plainly_agrees(day, value, due, site.mec_units, read, terms):
                 self.to_review[day].append(mprn)
             self.report.counts["site-days corrected" if before else "site-days added"] += 1
@@ -174,7 +177,7 @@ class _Loader:
             return
         run = self.consignment.run
         run.first_day = run.unseen_from = min(self.dates)
-        run.last_day, run.counts, run.finished_at = max(self.dates), Counter(self.counts), timezone.now()
+        run.last_day, run.counts, run.finished_at = max(self.dates), self.counts, timezone.now()
         run.save()
         for day, mprns in self.to_review.items():
             review.update_lists([day], mprns)

@@ -63,7 +63,7 @@ class History:
             *(sent for day in days for move in day.moves for sent in (move.withdrawal_id, move.reissue_id) if sent),
         }
         sent = Consignment.objects.filter(id__among=consignment_ids).select_related("run__replacement", "file")
-        self._sent = {row.pk: row for row in sent}
+        self._sent = {row.pk: row for row in sent.prefetch_related("run__replacement__totals")}
 
     def run(self, day: Day) -> Run | None:
         """Return the run that decided a day's latest value."""

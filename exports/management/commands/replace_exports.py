@@ -26,7 +26,12 @@ class Command(PortalCommand):
         parser.add_argument(
             "--mprn", type=_mprn, action="append", default=[], metavar="M", help="Only this site. It can be repeated"
         )
-        parser.add_argument("--reason", required=True, metavar="TEXT", help="Why the issued values were wrong")
+        parser.add_argument(
+            "--reason",
+            required=True,
+            metavar="TEXT",
+            help="Why the issued values were wrong. If they are all one supplier's, it can read this",
+        )
         parser.add_argument("--approve", action="store_true", help="Also send it, audited as approved from the server")
 
     def handle(
