@@ -77,6 +77,7 @@ def steps_page(request: Request) -> HttpResponse:
         live_form=live_form,
         inputs=inputs,
         issued=issued,
+        has_history=any(row.loaded for row in issued),
         is_stale=bool(results.stale_periods(request.scope.markets)),
         differences=results.difference_count(request.scope),
     )
