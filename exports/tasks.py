@@ -68,12 +68,14 @@ def replace_exports(work: JobContext, selection: dict[str, Any], reason: str, ap
     if approve:
         cutover.refuse_unless_live("approve a replacement")
     if not (replacement := Replacement.unscoped.filter(approval__job_id=work.job_id).first()):
+        wanted = drafts.Selection.from_json(selection), reason, work.actor
         try:
-            replacement = drafts.draft(drafts.Selection.from_json(selection), reason, work.actor, work.progress)
+            if approve:
+                replacement = approval.draft_and_approve(*wanted, work.job_id, work.progress)
+            else:
+                replacement = drafts.draft(*wanted, work.progress)
         except drafts.NothingToReplace as nothing:
             return Outcome(str(nothing))
-        if approve:
-            replacement = approval.approve(replacement.pk, work.actor, work.job_id, work.progress)
     return _of_replacement(replacement)
 
 

@@ -1,6 +1,7 @@
 """Approves a replacement and sends it, in one transaction: all of its files appear, or none does."""
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from datetime import date
 from itertools import repeat
 from typing import Any
@@ -15,8 +16,9 @@ from exports.messages import IntervalDays, WithdrawnDay
 from exports.models import Discrepancy, Move, Replacement, ReplacementDay, Run, SiteDay
 from exports.models.issued import CANCELLED
 from exports.reads import intervals
-from exports.replacements import changes, doubts
+from exports.replacements import changes, doubts, drafts
 from exports.replacements.changes import REPLACEABLE, Changes, Checksum
+from exports.replacements.drafts import Selection
 from exports.rules import Reason
 from exports.runs import moves, totals
 from exports.runs.counts import Counted, Counts
@@ -60,20 +62,38 @@ def approve(
     review.update_queued_dates(dates[0], dates[-1])
     with transaction.atomic():
         changes.lock_inputs()
-        # The values are read once, for both the check and the files. So a stale draft is found in `_send`.
-        approvals.approve(replacement, approver, list, lambda: _send(replacement, approver, progress), job_id)
+        batches = _as_drafted(replacement, progress)
+        approvals.approve(replacement, approver, list, lambda: _send(replacement, approver, batches), job_id)
     return replacement
 
 
-def _send(replacement: Replacement, approver: str, progress: Progress) -> str:
+def draft_and_approve(selection: Selection, reason: str, actor: str, job_id: int, progress: Progress) -> Replacement:
+    """Draft a replacement and send it in one transaction, which works its values out only once."""
+    cutover.refuse_unless_live("approve a replacement")
+
+    def send(new: Replacement, batches: Iterator[Changes]) -> None:
+        approvals.approve(new, actor, list, lambda: _send(new, actor, batches), job_id)
+
+    replacement = drafts.draft(selection, reason, actor, progress, send)
+    return replacement if replacement.is_approved else approve(replacement.pk, actor, job_id, progress)
+
+
+def _as_drafted(replacement: Replacement, progress: Progress) -> Iterator[Changes]:
+    """Yield a draft's changes as they are now, and refuse after the last unless they are what was drafted."""
     dates, checksum = replacement.read_dates, Checksum()
-    sender = _Sender(_new_run(dates, approver))
     for some in changes.of_days(ReplacementDay.unscoped.filter(replacement=replacement), dates):
         checksum.add(some)
-        sender.add(some)
-        progress(len(sender.outbox.revised_dates), len(dates))
+        yield some
+        progress(dates.index(some.read_date) + 1, len(dates))
     if str(checksum) != replacement.checksum:
         raise Refusal(f"{replacement} was not sent, because its figures have changed. Draft it again.")
+
+
+def _send(replacement: Replacement, approver: str, batches: Iterator[Changes]) -> str:
+    sender = _Sender(_new_run(replacement.read_dates, approver))
+    for some in batches:
+        sender.add(some)
+    doubts.follow_up(replacement)
     replacement.run = sender.finish()
     replacement.save(update_fields=["run"])
     return replacement.reason
@@ -114,26 +134,32 @@ class _Sender:
         withdrawal_ids, reissue_ids = np.full(len(mprns), None), np.full(len(mprns), None)
         withdrawal_ids[are_held] = self._withdraw(some.part(are_held), np.array(versions)[are_held])
         reissue_ids[are_due] = self._send_values(some.part(are_due), new_versions[are_due])
-        doubts.renew(some)
-        self._send_readings(some, are_held)
-        cancelled = some.mprns[~are_due].tolist()
-        moves.copy_rows(day, dict.fromkeys(cancelled, CANCELLED), revision)
-        totals.note_not_due(day, cancelled)
         givers = holders, versions, some.old_revisions.tolist(), withdrawal_ids.tolist()
         taker_ids = np.where(are_due, some.supplier_ids, np.array(None))
-        takers = taker_ids.tolist(), new_versions.tolist(), repeat(revision)
+        takers = taker_ids.tolist(), new_versions.tolist(), repeat(revision), reissue_ids.tolist()
         numbers = (count + 1 for count in move_counts)
-        moved = zip(repeat(day), mprns, numbers, repeat(_REPLACED.value), *givers, *takers, reissue_ids.tolist())
-        bulk.insert(Move, MoveRow._fields, moved)
+        moved = zip(repeat(day), mprns, numbers, repeat(_REPLACED.value), *givers, *takers)
 
-        Discrepancy.unscoped.filter(rows).delete()
-        # A day that loses or regains its value joins or leaves the list of unpaid export.
-        review.update_lists([day], some.mprns[~(are_due & are_held)].tolist())
+        with self._writing_if_full(len(mprns)):
+            bulk.insert(Move, MoveRow._fields, moved)
+            self._store_values(some.part(are_due), reissue_ids[are_due])
+            cancelled = some.mprns[~are_due].tolist()
+            moves.copy_rows(day, dict.fromkeys(cancelled, CANCELLED), revision)
+            totals.note_not_due(day, cancelled)
+            doubts.renew_warnings(some)
+            self._send_readings(some, are_held)
+            Discrepancy.unscoped.filter(rows).delete()
+            # A day that loses or regains its value joins or leaves the list of unpaid export.
+            review.update_lists([day], some.mprns[~(are_due & are_held)].tolist())
         self.outbox.revised_dates.add(day)
-        self._unwritten += len(mprns)
-        if self._unwritten >= changes.BATCH_SITES:
-            self.outbox.write_all()
-            self._unwritten = 0
+
+    def _writing_if_full(self, added: int) -> AbstractContextManager[None]:
+        """Once the files hold a batch's worth of site-days, write them while the `with` block runs."""
+        self._unwritten += added
+        if self._unwritten < changes.BATCH_SITES:
+            return nullcontext()
+        self._unwritten = 0
+        return self.outbox.writing("WITHDRAWN", "344", "345")
 
     def _withdraw(self, some: Changes, versions: Any) -> list[int]:
         """Add the old values to their holders' withdrawals, and return the consignment ID of each."""
@@ -146,10 +172,14 @@ class _Sender:
         return list(map(self.outbox.add, repeat("WITHDRAWN"), some.supplier_ids, withdrawn))
 
     def _send_values(self, some: Changes, versions: Any) -> list[int]:
-        """Store the new values and add them to their 344s. Return the consignment ID of each."""
-        day, sums_w, are_actual = some.read_date, some.sums_w, some.reasons == Reason.ACTUAL
-        sent = IntervalDays(day, some.mprns, some.serials, are_actual, some.grid, versions)
-        consignment_ids = self.outbox.add_columns("344", some.supplier_ids, sent)
+        """Add the new values to their 344s, and return the consignment ID of each."""
+        sent = IntervalDays(
+            some.read_date, some.mprns, some.serials, some.reasons == Reason.ACTUAL, some.grid, versions
+        )
+        return list(self.outbox.add_columns("344", some.supplier_ids, sent).tolist())
+
+    def _store_values(self, some: Changes, consignment_ids: Any) -> None:
+        day, sums_w = some.read_date, some.sums_w
         figures = some.reasons, sums_w, some.mec_units, some.serials, some.load_ids, consignment_ids
         columns = (column.tolist() for column in (some.mprns, some.supplier_ids, *figures))
         rows = zip(repeat(day), *columns, intervals.pack(some.grid), repeat(self.outbox.revision))
@@ -157,18 +187,15 @@ class _Sender:
         for supplier_id, reason, days, sum_w in _groups(some.supplier_ids, some.reasons, sums_w):
             self.increments.moved(day, reason, sum_w, None, supplier_id, days)
             self.counts[Counted.ACTUAL if reason == Reason.ACTUAL else Counted.DEEMED] += days
-        return list(consignment_ids.tolist())
 
     def _send_readings(self, some: Changes, were_held: Any) -> None:
         """Send the 345 of each actual day whose reading has changed, or that no supplier held."""
         if not (are_actual := some.reasons == Reason.ACTUAL).any():
             return
         days = ActualDays(some.mprns, some.supplier_ids, some.serials, some.mec_units, some.sums_w)
-        mprns = some.mprns[are_actual].tolist()
-        outcomes = Outcomes(some.read_date, some.terms, changes.covering(mprns), {}, {}, 0)
+        outcomes = Outcomes(some.read_date, some.terms, changes.covering(some.mprns.tolist()), {}, {}, 0)
         moves.send_changed_readings(outcomes, days.part(are_actual), self.outbox)
         moves.resend_readings(some.read_date, days.part(are_actual & ~were_held), self.outbox)
-        doubts.judge_later_reads_again(some.read_date, mprns)
         self.counts += outcomes.counts
 
     def finish(self) -> Run:

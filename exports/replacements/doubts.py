@@ -1,11 +1,9 @@
 """The doubts about a day's reads, which must describe its new value once it is replaced."""
 
-from datetime import date
+from django.db.models import Exists, OuterRef
 
-from django.db.models import Q
-
-from exports.models import DoubtedRead, OpenDay
-from exports.replacements.changes import Changes, covering
+from exports.models import DoubtedRead, OpenDay, Replacement, ReplacementDay
+from exports.replacements.changes import Changes
 from exports.rules import Doubt, Reason
 from exports.runs.issues import odd_shapes
 from exports.runs.queues import HELD_BACK
@@ -15,23 +13,27 @@ _KEY = ["read_date", "mprn"]
 _OF_INTERVALS = (Doubt.REGISTER_DISAGREES, Doubt.EXPORT_AT_NIGHT, Doubt.ONE_VALUE_ALL_DAY)
 
 
-def renew(some: Changes) -> None:
-    """Drop the warnings about the old intervals, and list those about the new. Call it before any 345 is judged.
-
-    A day that is no longer actual has no 345 to hold back. Only staff's rejection of its read is kept.
-    """
-    day, actual = some.read_date, some.part(some.reasons == Reason.ACTUAL)
-    others = some.mprns[some.reasons != Reason.ACTUAL].tolist()
-    outdated = Q(mprn__among=actual.mprns.tolist(), doubt__in=_OF_INTERVALS) | Q(mprn__among=others, rejected_wh=None)
-    DoubtedRead.unscoped.filter(outdated, read_date=day).delete()
-    warnings = odd_shapes(actual.grid, some.terms)
-    rows = ((day, int(actual.mprns[place]), int(doubt), detail) for place, doubt, detail in warnings)
+def renew_warnings(some: Changes) -> None:
+    """Drop the warnings about the old intervals, and list those about the new. Call it before any 345 is judged."""
+    day, warned = some.read_date, DoubtedRead.unscoped.filter(read_date=some.read_date, doubt__in=_OF_INTERVALS)
+    if warned.exists():
+        warned.filter(mprn__among=some.mprns.tolist()).delete()
+    warnings = (one for one in odd_shapes(some.grid, some.terms) if some.reasons[one[0]] == Reason.ACTUAL)
+    rows = ((day, int(some.mprns[place]), int(doubt), detail) for place, doubt, detail in warnings)
     bulk.insert(DoubtedRead, [*_KEY, "doubt", "detail"], rows)
 
 
-def judge_later_reads_again(day: date, mprns: list[int]) -> None:
-    """Have the next run check the sites' later reads that are held back, since their yardstick may have been wrong."""
-    later = DoubtedRead.unscoped.filter(covering(mprns), HELD_BACK, read_date__gt=day)
-    replaced = set(mprns)
-    again = {(*key, OpenDay.State.REGISTER_CAME.value) for key in bulk.fetch(later, *_KEY) if key[1] in replaced}
+def follow_up(replacement: Replacement) -> None:
+    """Update the register reads that are held back. Call it last, since they are evidence about the days around them.
+
+    A day that is no longer actual has no 345 to hold back. The next run checks again the later reads of any other
+    day's site, since they may have been compared with a wrong reading.
+    """
+    dates, actual = replacement.read_dates, int(Reason.ACTUAL)
+    days = ReplacementDay.unscoped.filter(replacement=replacement, mprn=OuterRef("mprn"))
+    not_actual = days.filter(read_date=OuterRef("read_date")).exclude(reason=actual)
+    DoubtedRead.unscoped.filter(Exists(not_actual), read_date__among=dates, rejected_wh=None).delete()
+    earlier = days.filter(read_date__among=dates, read_date__lt=OuterRef("read_date"), reason=actual)
+    later = DoubtedRead.unscoped.filter(HELD_BACK, Exists(earlier), read_date__gt=dates[0])
+    again = {(*key, OpenDay.State.REGISTER_CAME.value) for key in bulk.fetch(later, *_KEY)}
     bulk.insert(OpenDay, [*_KEY, "state"], again, _KEY)

@@ -1,6 +1,7 @@
 """Drafts a replacement from a selection of the discrepancies. A draft sends nothing."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from itertools import chain, repeat
 from typing import Any, NamedTuple
@@ -74,11 +75,16 @@ class Selection(NamedTuple):
         return rows
 
 
-def draft(selection: Selection, reason: str, author: str, progress: Progress = no_progress) -> Replacement:
+Send = Callable[[Replacement, Iterator[Changes]], None]
+
+
+def draft(
+    selection: Selection, reason: str, author: str, progress: Progress = no_progress, send: Send | None = None
+) -> Replacement:
     """Draft a replacement, or raise `NothingToReplace`.
 
     Anyone's draft of the same selection is discarded if its figures have changed. If they have not, and the author and
-    the reason are the same too, that draft is returned.
+    the reason are the same too, that draft is returned. A new draft's changes go to `send` as they are worked out.
     """
     if not (reason := reason.strip()):
         raise Refusal("A replacement needs a reason.")
@@ -98,15 +104,19 @@ def draft(selection: Selection, reason: str, author: str, progress: Progress = n
                 return earlier
         batches = changes.of_days(rows, dates)
         if first := next(batches, None):
-            replacement = Replacement(author=author, reason=reason, selection=selection.as_json(), dates=[])
+            replacement = Replacement(author=author, reason=reason, selection=selection.as_json())
+            replacement.dates = [day.isoformat() for day in dates]
             approvals.save(replacement, reason)
-            _fill(replacement, chain([first], batches), lambda done: progress(done, len(dates)))
+            stored = _stored(replacement, chain([first], batches), lambda done: progress(done, len(dates)))
+            if send:
+                send(replacement, stored)
+            deque(stored, maxlen=0)
             return replacement
     raise NothingToReplace(" ".join(["There is nothing to replace.", *left_out(selection)]))
 
 
-def _fill(replacement: Replacement, batches: Iterable[Changes], report: Callable[[int], None]) -> None:
-    """Store a new draft's days, its suppliers' totals and its checksum."""
+def _stored(replacement: Replacement, batches: Iterable[Changes], report: Callable[[int], None]) -> Iterator[Changes]:
+    """Store and yield each batch of a new draft's days. After the last, store its totals, dates and checksum."""
     checksum, drafted, totals = Checksum(), set[date](), dict[str, ReplacementTotal]()
     for some in batches:
         day, after_w = some.read_date, some.sums_w
@@ -122,6 +132,7 @@ def _fill(replacement: Replacement, batches: Iterable[Changes], report: Callable
             total.site_days += len(places)
             total.before_w += int(some.old_sums_w[places].sum())
             total.after_w += int(after_w[places].sum())
+        yield some
         report(len(drafted))
     ReplacementTotal.unscoped.bulk_create(total for _, total in sorted(totals.items()))
     replacement.checksum, replacement.dates = str(checksum), [day.isoformat() for day in sorted(drafted)]

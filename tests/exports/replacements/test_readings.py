@@ -1,5 +1,7 @@
 """The 345s and the warnings of replaced days. On 7 June the site was issued with 20 kWh, and a reading of 520."""
 
+from decimal import Decimal
+
 import pytest
 
 from exports.models import DoubtedRead
@@ -57,19 +59,19 @@ def test_a_held_reading_that_staff_accept_as_its_day_moves_goes_once(market):
 
 
 class TestTheNextDaysReadingIsHeldBack:
-    """It is 515, which is below the wrong reading of 520."""
+    """It is 519, which is below the wrong reading of 520, but too near to put any half-hours in doubt."""
 
     @pytest.fixture(autouse=True)
     def held_back(self, market, issued):
-        load_reads(market, reads(june(8), solar("0.5")) + register(june(8), 515))
+        load_reads(market, reads(june(8), solar("0.05")) + register(june(8), 519))
         run(june(9))
         assert (readings(market), doubts()) == ([], [(8, Doubt.REGISTER_RAN_BACKWARDS)])
 
     def test_it_goes_once_the_wrong_reading_is_replaced(self, market):
-        load_reads(market, reads(DAY, solar(1)) + register(DAY, 510))
+        load_reads(market, reads(DAY, solar("1.85")) + register(DAY, "518.5"))
         replace(market, "--approve")
         run(june(9))
-        assert (readings(market), doubts(), faults()) == ([510, 515], [], [])
+        assert (readings(market), doubts(), faults()) == ([Decimal("518.5"), 519], [], [])
 
     @pytest.mark.parametrize("fact", [{"Serial": "8"}, {"MEC": "none"}])
     def test_it_leaves_the_queue_when_its_day_is_no_longer_actual(self, market, fact):

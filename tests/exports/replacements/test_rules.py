@@ -212,6 +212,13 @@ class TestVersions:
         assert [entry[:2] for entry in received(market)] == [("WITHDRAWN", 1), ("344", 2)]
         assert [entry[:2] for entry in received(market, "S02")] == [("344", 2), ("WITHDRAWN", 2)]
 
+    def test_a_day_that_left_and_came_back_in_that_release_is_replaced_as_version_2(self, market, issued):
+        for number, (giver, taker) in enumerate([("S01", "S02"), ("S02", "S01")], 1):
+            Move.unscoped.create(read_date=DAY, mprn=MPRN, number=number, from_supplier_id=giver, to_supplier_id=taker)
+        issue(market, kw=1)
+        replace(market, "--approve")
+        assert (received(market), received(market, "S02")) == ([OLD, ("344", 2, ("VVAK", 10))], [])
+
 
 @pytest.mark.parametrize("runs_between", [True, False])
 def test_an_undone_site_that_is_added_again_with_no_mec_has_nothing_sent(market, runs_between):
@@ -324,3 +331,10 @@ def test_many_batches_appear_together_with_every_withdrawal_first(market, monkey
     replace(market, "--approve")
     assert received(market) == [OLD] * 10 + [("344", 2, ("VVAK", 10))] * 10
     assert faults() == []
+
+
+@pytest.mark.parametrize("spoilt", [reads(DAY, ["-1", *solar(2)[1:]]), reads(DAY, solar(2)) + reads(DAY, solar(1))])
+def test_a_later_file_with_a_negative_or_conflicting_value_replaces_nothing(market, issued, spoilt):
+    load_reads(market, spoilt)
+    assert "nothing to replace" in replace(market, "--approve")
+    assert (held(), causes(market)) == ({(MPRN, DAY): ("VVAK", 20)}, [])
