@@ -11,7 +11,7 @@ from rest_framework.response import Response
 
 from exports.explanations.answers import Answer, answers
 from exports.explanations.days import Status
-from exports.models import Consignment, ReplacementApproval, ReplacementDay, ReplacementTotal
+from exports.models import Consignment, Replacement, ReplacementApproval, ReplacementDay, ReplacementTotal
 from exports.reads import intervals
 from exports.rules import Reason
 from exports.views.forms import yesterday
@@ -177,8 +177,9 @@ class ReplacementDays(ApiView):
         summary="A replacement's site-days", parameters=[PageQuery], responses=page_of(ReplacementDaySerializer)
     )
     def get(self, request: ApiRequest, replacement_id: int) -> Response:
-        get_object_or_404(_approvals(request.scope), replacement=replacement_id)
-        days = ReplacementDay.objects.visible_to(request.scope).filter(replacement=replacement_id)
+        approved = Replacement.unscoped.filter(approval__in=_approvals(request.scope))
+        replacement = get_object_or_404(approved, pk=replacement_id)
+        days = ReplacementDay.objects.visible_to(request.scope).filter(replacement=replacement)
         return paged(request, days, ReplacementDaySerializer, key=("read_date", "mprn"))
 
 

@@ -138,7 +138,7 @@ def left_over(request: Request) -> list[Todo]:
     ]
 
 
-@slots.TODO.add(roles.ESBN, market=ROI, order=12)
+@slots.TODO.add(roles.ESBN, market=ROI, order=8)
 def replacements_to_approve(request: Request) -> list[Todo]:
     count = size(approval.awaited(request.scope).exclude(author=request.scope.actor))
     url = address("exports:replacements", state="draft")

@@ -24,6 +24,7 @@ from portal.market import clock
 from portal.market.parties import NI, ROI
 from portal.operations import approvals, cutover
 from portal.operations.approval_pages import approve_page, discard_page
+from portal.operations.models import Job
 from portal.queries.models import Query
 from portal.register.forms import reason_field
 from portal.register.models import Supplier
@@ -45,7 +46,7 @@ _CAUSES = [(one.value, one.label) for one in Cause if one not in (Cause.LATE_DAT
 class DraftForm(forms.Form):
     first_day = DayField(label="First read date", required=False)
     last_day = DayField(label="Last read date", required=False)
-    supplier = forms.ChoiceField(label="Supplier", required=False)
+    supplier = forms.ChoiceField(label="Supplier", required=False, help_text="Only the days that this supplier holds.")
     mprns = mprns_field()
     load = forms.TypedChoiceField(
         label="Loaded file",
@@ -185,6 +186,12 @@ def _figures(scope: Scope, replacement: Any) -> dict[str, Any]:
     }
 
 
+def _was_refused(replacement: Replacement) -> bool:
+    """Return whether an approval was refused. It compares every half-hour, where `changes_since` compares totals."""
+    jobs = Job.unscoped.filter(name=tasks.approve_replacement.name, arguments__replacement_id=replacement.pk)
+    return jobs.filter(state=Job.State.REFUSED).exists()
+
+
 @allow(VIEWERS, market=ROI)
 def replacement_page(request: Request, replacement_id: int) -> HttpResponseBase:
     scope, replacement = request.scope, get_object_or_404(_visible(request.scope), pk=replacement_id)
@@ -194,8 +201,8 @@ def replacement_page(request: Request, replacement_id: int) -> HttpResponseBase:
     if replacement.is_draft:
         if not changed and replacement.author != scope.actor:
             actions.append(("Approve and send", address("exports:approve-replacement", replacement.pk)))
-        # Approval compares every half-hour, so it can refuse a draft in which `changes_since` finds nothing.
-        actions.append(("Draft it again", address("exports:draft-replacement", again=replacement.pk)))
+        if changed or _was_refused(replacement):
+            actions.append(("Draft it again", address("exports:draft-replacement", again=replacement.pk)))
         actions.append(("Discard the draft", address("exports:discard-replacement", replacement.pk)))
     return Listing(
         request,

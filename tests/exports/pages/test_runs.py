@@ -3,7 +3,7 @@ from django.urls import reverse
 from exports.models import Run
 from portal.operations.models import Job
 from tests.exports.support import MPRN, SMART, june, load_reads, reads, register, run, statuses
-from tests.support.market import site
+from tests.support.market import body, site
 from tests.support.pages import listed, set_today, words
 
 ALWAYS_DEEMED = SMART | {"Meter": "legacy", "MCC": "MCC02"}
@@ -60,7 +60,7 @@ def test_the_home_pages_say_how_today_stands(market, people, monkeypatch):
     assert "Files to collect: 1" in supplier
     assert "344_S01_20250620_0001.xml" in supplier
     assert "S02" not in supplier + words(people.nie.get("/"))
-    people.owner.get(reverse("delivery:download", args=[market.new_files("S01")[0].pk]))
+    body(people.owner.get(reverse("delivery:download", args=[market.new_files("S01")[0].pk])))
     set_today(monkeypatch, june(27))
     staff = words(people.esbn.get("/"))
     assert "Today's run Not started" in staff

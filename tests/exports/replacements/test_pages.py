@@ -1,8 +1,10 @@
 """S01's site was issued with 20 kWh and S02's with 30, and each really exported 10."""
 
 from decimal import Decimal
+from importlib import import_module
 
 import pytest
+from django.apps import apps
 from django.utils import timezone
 
 from exports.models import Replacement
@@ -68,6 +70,33 @@ def test_a_stale_draft_says_so_and_can_be_drafted_again_or_discarded(market, peo
     assert "discarded by second" in words(second.get(page()))
 
 
+def test_a_draft_that_only_approval_finds_stale_can_be_drafted_again(market, people, second):
+    draft(market, people.esbn)
+    load_reads(market, reads(DAY, [*solar(1)[2:], "0", "0"]))
+    assert "Draft it again" not in words(second.get(page()))
+    second.post(f"{page()}approve/")
+    assert "Draft it again" in market.work().outcome
+    assert "Draft it again" in words(second.get(page()))
+
+
+def test_drafting_again_keeps_a_file_that_is_no_longer_among_the_latest(market, people, monkeypatch):
+    load = load_reads(market, reads(DAY, solar("1.5")))
+    draft(market, people.esbn, load=load.pk)
+    load_reads(market, reads(june(9), solar(1)))
+    monkeypatch.setattr("exports.views.replacements.OFFERED_LOADS", 1)
+    again = people.esbn.get(f"/exports/replacements/new/?again={Replacement.unscoped.get().pk}")
+    assert f'<option value="{load.pk}" selected>' in again.text
+
+
+def test_the_reports_supplier_is_carried_into_the_draft_which_says_who_can_read_its_reason(market, people):
+    assert "/exports/replacements/new/?supplier=S02" in people.esbn.get("/reports/discrepancies/?supplier=S02").text
+    draft(market, people.esbn, supplier="S02")
+    assert "S02 can read this reason" in words(people.esbn.get(page()))
+    assert "Total 1 30.0000 10.0000" in words(people.esbn.get(page()))
+    draft(market, people.esbn)
+    assert "Suppliers cannot read this reason" in words(people.esbn.get(page()))
+
+
 def test_a_form_with_no_reason_or_an_unknown_query_is_refused(people):
     errors = people.esbn.post("/exports/replacements/new/", {"query": "Q-9"}).context["form"].errors
     assert errors.keys() == {"reason", "query"}
@@ -103,7 +132,7 @@ def test_the_api_has_no_draft_and_nothing_of_another_supplier(market, people):
     replace(market)
     replace(market, "--mprn", OTHER, "--approve")
     assert people.owner.api.get("/api/v1/replacements/").json()["results"] == []
-    for pk in Replacement.unscoped.values_list("pk", flat=True):
+    for pk in [*Replacement.unscoped.values_list("pk", flat=True), 10**30]:
         assert people.owner.api.get(f"/api/v1/replacements/{pk}/site-days/").status_code == 404
 
 
@@ -128,9 +157,12 @@ def test_a_statement_and_a_copy_have_the_latest_value(market, people):
     assert (sum(Decimal(row["Export kWh"]) for row in rows), {row["Version"] for row in rows}) == (10, {"2"})
 
 
-def test_a_supplier_is_told_on_home_and_by_email(market, people, settings):
+@pytest.mark.parametrize("has_upgraded", [False, True])
+def test_a_supplier_is_told_on_home_and_by_email(market, people, settings, has_upgraded):
     settings.EMAIL_HOST = "127.0.0.1"
-    notifications.subscribe(people.owner.user, {"replacements": "at-once"})
+    notifications.subscribe(people.owner.user, {"withdrawn-days" if has_upgraded else "replacements": "at-once"})
+    if has_upgraded:
+        import_module("portal.notices.migrations.0002_replacement_emails").subscribe(apps, None)
     replace(market, "--approve")
     notifications.gather(timezone.now())
     notifications.send(timezone.now())
