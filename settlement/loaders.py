@@ -1,4 +1,4 @@
-"""Declares the `loss-factors`, `supplier-import` and `supplier-units` files, and loads loss factors."""
+"""Declares settlement's kinds of file, and loads loss factors."""
 
 from decimal import Decimal
 
@@ -9,9 +9,10 @@ from portal.intake.table import Column, Record
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.store import locks
+from settlement.models import Kind as RunKind
 from settlement.models import LossFactor
 from settlement.runs import changed_dates
-from settlement.sources import inputs, supplier_import, undo
+from settlement.sources import earlier_runs, inputs, supplier_import, undo
 from settlement.units import files as unit_files
 
 _FACTOR = cells.Number(places=6, least=Decimal("0.5"), most=2)
@@ -128,6 +129,26 @@ SUPPLIER_UNITS = Kind(
     market=ROI,
     apply=unit_files.load,
     undo=undo.undo_units,
+)
+
+SETTLED_DATES = Kind(
+    name="settled-dates",
+    title="Dates that the earlier system settled",
+    description=(
+        "The runs that the earlier system made, for dates before the cut-over. The portal does not make those runs "
+        "again. Until go-live, a later file that gives only M+4 for a date takes back its M+13, and needs confirming. "
+        f"A file may have {earlier_runs.MAX_ROWS:,} rows, and a row {earlier_runs.MOST_DAYS:,} dates."
+    ),
+    columns=[
+        Column("From", cells.day, hint="The first date"),
+        Column("To", cells.day, hint="The last date"),
+        Column("Run", cells.choice(RunKind.M4.value, RunKind.M13.value), hint="M+4 or M+13"),
+    ],
+    example=[["2026-04-01", "2026-04-30", "M+4"]],
+    loaders=roles.MRSO,
+    market=ROI,
+    apply=earlier_runs.load,
+    undo=earlier_runs.undo,
 )
 
 blocks_undo(LOSS_FACTORS.name)(undo.runs_using_loss_factors)

@@ -7,8 +7,10 @@ from portal.access import roles
 from portal.access.roles import Role
 from portal.access.routes import Request
 from portal.access.scope import SCHEDULE
+from portal.cutover.processes import HISTORY
 from portal.market import clock
 from portal.market.parties import ROI, market_of
+from portal.operations import cutover
 from portal.operations.approvals import IS_DRAFT
 from portal.register.changes import SiteChange
 from portal.reports import kinds
@@ -16,15 +18,18 @@ from portal.reports.kinds import ReportRequest
 from portal.web import slots
 from portal.web.slots import Panel, Todo
 from settlement import dates
-from settlement.models import ApprovedDay, BlockedRun, Run, SupplierDay
+from settlement.models import ApprovedDay, BlockedRun, EarlierRun, Run, SupplierDay
 from settlement.runs import changed_dates, figures, settled_months, timetable
+from settlement.sources import earlier_runs
 from settlement.units.status import unit_statuses, unit_warnings
 from settlement.views.lookups import new_run_url, url
+
+HISTORY.register("settlement", earlier_runs.history)
 
 
 @slots.TODO.add(roles.MRSO, market=ROI, order=20)
 def mrso_todos(request: Request) -> list[Todo]:
-    scope, due = request.scope, timetable.all_due(clock.today())
+    scope, due = request.scope, timetable.all_due(clock.today()) if cutover.is_live() else []
     blocked = {(one.kind, one.days): one for one in BlockedRun.objects.visible_to(scope).order_by("first_day")}
     todos = [
         Todo(f"The {one.get_kind_display()} settlement run for {one.period} is blocked", url("blocked", one.pk))
@@ -80,7 +85,8 @@ def settled_dates(request: Request, change: SiteChange) -> Panel | None:
     """Show the approved dates on which a change alters the supplier that a site counts for."""
     if market_of(change.mprn) != ROI or not any(version.facts.mec_kw for version in change.before):
         return None
-    approved = ApprovedDay.latest_runs((change.first_day, clock.today()))
+    since = change.first_day, clock.today()
+    approved = {*ApprovedDay.latest_runs(since), *EarlierRun.kinds(since)}
     before, after = (
         {
             day: export_rules.rightful_recipient(entitlement.supplier_id, entitlement.left_out)
@@ -106,4 +112,4 @@ def as_settled(request: Request, report: str, report_request: ReportRequest, row
         return url("supplier", run_id, min(ids), month=f"{month.first_day:%Y-%m}")
 
     lines = [(month, [(run_id, link(run_id, month)) for run_id in sorted(month.run_ids)]) for month in months]
-    return Panel("settlement/as_settled.html", {"months": lines})
+    return Panel("settlement/as_settled.html", {"months": lines, "has_earlier": any(m.earlier_kwh for m in months)})

@@ -102,7 +102,10 @@ class UnmeteredBillSerializer(serializers.Serializer):
     last_day = serializers.DateField()
     kwh = _quantity(3)
     charge_gbp = _quantity(2, source="charge", allow_null=True, help_text="Null unless every day has a Unit Rate")
-    file_id = serializers.IntegerField(help_text="Of its 701, for the files endpoints")
+    file_id = serializers.IntegerField(
+        allow_null=True,
+        help_text="Of its 701, for the files endpoints. Null for an earlier system's bill, which has no lines",
+    )
     reversal = UnmeteredReversalSerializer(allow_null=True)
     lines = UnmeteredLineSerializer(many=True)
 
@@ -193,6 +196,6 @@ class BillDetail(UnmeteredView):
 urlpatterns = [
     path("unmetered/inventory/", InventoryList.as_view(), name="unmetered-inventory"),
     path("unmetered/bills/", BillList.as_view(), name="unmetered-bills"),
-    path("unmetered/bills/<slug:reference>/", BillDetail.as_view(), name="unmetered-bill"),
+    path("unmetered/bills/<path:reference>/", BillDetail.as_view(), name="unmetered-bill"),
     *council.urlpatterns,
 ]

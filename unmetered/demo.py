@@ -5,13 +5,13 @@ from decimal import Decimal
 from typing import Any
 
 from portal.access.scope import SCHEDULE
-from portal.demo.market import PARTS, Demo
+from portal.demo.market import CUTOVER_PARTS, PARTS, Demo
 from portal.market import clock
 from unmetered import tasks
 from unmetered.bills import months, reversals
 from unmetered.council import loader
 from unmetered.customers import statements
-from unmetered.inventories import calendars, inventory
+from unmetered.inventories import calendars, inventory, queries
 from unmetered.inventories.daylight import Switching
 from unmetered.rules import CONTINUOUS
 
@@ -73,6 +73,31 @@ def fill(demo: Demo) -> None:
     ]
 
 
+def fill_in_cutover(demo: Demo) -> None:
+    """Load two months of an earlier system's bills, which agree with the portal's but for three."""
+    last = months.before(demo.today)
+    first = months.before(last)
+    _set_up(demo, first, last)
+    rows: list[list[Any]] = []
+    for month in (first, last):
+        mprns = queries.technical_mprns(month)
+        inputs = queries.Inputs(month, mprns)
+        for mprn in mprns:
+            for due in inputs.assess(mprn).calculations:
+                planted = mprn if month == last else None
+                supplier_id = "N02" if planted == REVERSED else due.supplier_id
+                kwh = due.kwh + (120 if planted == RETROFITTED else 0)
+                if planted != GROWN:
+                    rows.append([mprn, supplier_id, f"EXAMPLE-{len(rows) + 1:04}", due.first_day, due.last_day, kwh])
+    demo.load("issued-bills", ["MPRN", "Supplier", "Bill Reference", "From", "To", "Consumption kWh"], rows)
+    demo.notes += [
+        f"Differences in the unmetered bills for {months.spoken(last)}:",
+        f"  {RETROFITTED}  The earlier system billed 120 kWh more",
+        f"  {REVERSED}  The earlier system billed another supplier",
+        f"  {GROWN}  The earlier system's bill is missing",
+    ]
+
+
 def _take_a_list(day: date) -> None:
     kinds = ["SOX55,55W SOX,Dusk,Live"] * 4 + ["SON150,150,Dusk,Live", "SOX55,55,Dusk,Removed"]
     kinds += ["LED27,27 (LED),Dimmed,Live"] * 4
@@ -121,3 +146,4 @@ def _set_up(demo: Demo, since: date, last: date) -> None:
 
 
 PARTS.register("unmetered", fill)
+CUTOVER_PARTS.register("unmetered", fill_in_cutover)

@@ -1,4 +1,4 @@
-"""The `unmetered-types`, `burning-hours`, `dimming-regimes` and `unmetered-inventory` files."""
+"""The `unmetered-types`, `burning-hours`, `dimming-regimes`, `unmetered-inventory` and `issued-bills` files."""
 
 from datetime import date, time
 from typing import Any
@@ -10,7 +10,7 @@ from portal.intake.table import Column
 from portal.market import clock
 from portal.market.parties import NI
 from portal.refusal import Refusal
-from unmetered.bills import lock
+from unmetered.bills import history, lock, references
 from unmetered.changes import undo
 from unmetered.dimming import regimes
 from unmetered.dimming.rules import Regime, Step
@@ -246,13 +246,46 @@ INVENTORY = Kind(
         Column("Calendar", calendars.read_name, hint="Continuous, or a calendar that has hours"),
         Column("Count", inventory.read_count, hint="A whole number, up to 1,000,000. 0 ends the item"),
         Column("Energised", cells.yes_no, optional=True, hint="Y or N. Empty leaves the item as it was"),
-        Column("Effective To", cells.day, optional=True, also=("End Date",), hint="The last day, as of festive lights"),
+        Column(
+            "Effective To",
+            cells.day,
+            optional=True,
+            within_a_year=True,
+            also=("End Date",),
+            hint="The last day, as of festive lights",
+        ),
     ],
     example=[["81000000001", "2026-04-01", "SOX55", "Example dusk to dawn", "100", "Y"]],
     loaders=roles.NIE,
     market=NI,
     apply=load_inventory,
     undo=undo.inventory,
+)
+
+ISSUED_BILLS = Kind(
+    name="issued-bills",
+    title="Bills that the earlier system issued",
+    description=(
+        "The earlier system's standing unmetered bills, for dates before the cut-over. Leave out those that it "
+        "reversed. The portal does not bill their days again, and can reverse and rebill them. Until go-live, a later "
+        f"row with the same reference replaces a bill. A file may have {history.MAX_BILLS:,} rows."
+    ),
+    columns=[
+        Column("MPRN", cells.mprn, also=("Technical MPRN",), hint="A Technical MPRN"),
+        Column("Supplier", cells.supplier_id, also=("Supplier ID",), hint="The supplier that was billed"),
+        Column(
+            "Bill Reference", references.read, hint=f"As the supplier has it, up to {references.LONGEST} characters"
+        ),
+        Column("From", cells.day, hint="The first day billed"),
+        Column("To", cells.day, hint="The last day billed, in the same month"),
+        Column("Consumption kWh", cells.Number(places=3), hint="With up to three decimals"),
+    ],
+    example=[["81000000001", "N01", "EXAMPLE-17", "2026-04-01", "2026-04-30", "1863"]],
+    loaders=roles.NIE,
+    market=NI,
+    apply=history.load,
+    key=("Bill Reference",),
+    undo=history.undo,
 )
 
 blocks_undo("duos-rates")(undo.bills_on_rates)

@@ -15,6 +15,7 @@ from unmetered.models import Bill
 from unmetered.rules import Calculation
 
 NO_CHARGE = "Consumption only: no Unit Rate covers all its days"
+EARLIER = "Issued by the earlier system, whose charge is not known"
 
 _rounded = lru_cache(maxsize=4096)(round_half_up)
 
@@ -109,7 +110,8 @@ def month_summary(bills: Iterable[Bill]) -> Iterator[bytes]:
 
     def rows() -> Iterator[list[Any]]:
         for bill in bills:
-            yield row(bill, "701", bill.kwh, bill.charge, NO_CHARGE if bill.charge is None else "")
+            note = EARLIER if bill.is_earlier else NO_CHARGE if bill.charge is None else ""
+            yield row(bill, "701", bill.kwh, bill.charge, note)
             if bill.is_reversed:
                 yield row(bill, "701W", -bill.kwh, None if bill.charge is None else -bill.charge, bill.reversal.reason)
 

@@ -20,6 +20,8 @@ from portal.store.commit_order import InCommitOrder
 from unmetered.rules import Calculation, Charge, Concern, Line
 
 IN_ORDER = Q(first_day__lte=F("last_day"))
+NOT_LOADED = "The earlier system's bill for this month is not loaded. Load it in an issued-bills file."
+"""The obstacle of a correction that has no bill to compare with."""
 _day, _fraction = date.fromisoformat, lru_cache(maxsize=4096)(Fraction)
 
 
@@ -214,12 +216,17 @@ class Issuance(models.Model):
 
 
 class Bill(InNi):
-    """A final bill for one Technical MPRN and supplier within a month. It stands until it has a reversal."""
+    """A final bill for one Technical MPRN and supplier within a month. It stands until it has a reversal.
+
+    A bill that an earlier system issued has no file, lines or charge.
+    """
 
     reference = models.CharField(max_length=30, unique=True)
-    """The month, the MPRN and a sequence number, so that the same bill cannot be stored twice."""
+    """The month, the MPRN and a sequence number, or an earlier system's own reference."""
     issuance = models.ForeignKey(Issuance, models.PROTECT, related_name="+")
-    file = models.OneToOneField("delivery.IssuedFile", models.PROTECT, related_name="+")
+    file = models.OneToOneField("delivery.IssuedFile", models.PROTECT, null=True, related_name="+")
+    is_provisional = models.BooleanField(db_default=False, default=False)
+    """Whether this is an earlier system's bill before go-live. The database lets no other bill change."""
     mprn = models.BigIntegerField()
     grouped_mprn = models.BigIntegerField(null=True)
     supplier_id = models.CharField(max_length=3)
@@ -244,7 +251,10 @@ class Bill(InNi):
             # A bill's row is long, so totals are read from this covering index.
             models.Index(fields=["month", "supplier_id", "wh", "pence", "id"], name="bill_totals"),
         ]
-        constraints = [models.CheckConstraint(condition=IN_ORDER & Q(wh__gte=0), name="bill_sound")]
+        constraints = [
+            models.CheckConstraint(condition=IN_ORDER & Q(wh__gte=0), name="bill_sound"),
+            models.CheckConstraint(condition=Q(is_provisional=False) | Q(file=None), name="sent_bill_is_final"),
+        ]
 
     def __str__(self) -> str:
         return self.reference
@@ -261,12 +271,16 @@ class Bill(InNi):
     def is_reversed(self) -> bool:
         return hasattr(self, "reversal")
 
+    @property
+    def is_earlier(self) -> bool:
+        """Return whether an earlier system issued the bill."""
+        return self.file_id is None
+
     @cached_property
     def calculation(self) -> Calculation:
+        place = self.supplier_id, self.grouped_mprn, self.first_day, self.last_day
         lines, charges = unpack_lines(self.lines), unpack_charges(self.charges)
-        return Calculation(
-            self.supplier_id, self.grouped_mprn, self.first_day, self.last_day, lines, charges, self.duos_group
-        )
+        return Calculation(*place, lines, charges, self.duos_group, self.kwh if self.is_earlier else None)
 
 
 class Reversal(InNi):
@@ -320,8 +334,12 @@ class Correction(InNi):
         constraints = [models.UniqueConstraint(fields=["month", "mprn"], name="one_correction_a_month")]
 
     @property
-    def billed_kwh(self) -> Decimal:
-        return kwh_of(self.billed_wh)
+    def awaits_history(self) -> bool:
+        return self.obstacle == NOT_LOADED
+
+    @property
+    def billed_kwh(self) -> Decimal | None:
+        return None if self.awaits_history else kwh_of(self.billed_wh)
 
     @property
     def due_kwh(self) -> Decimal | None:

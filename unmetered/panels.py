@@ -6,8 +6,10 @@ from django.db.models import Count, Max, Q, QuerySet, Sum
 
 from portal.access import roles
 from portal.access.routes import Request
+from portal.cutover.processes import HISTORY
 from portal.market import clock
 from portal.market.parties import NI, market_of
+from portal.operations import cutover
 from portal.register.changes import SiteChange
 from portal.web import charts, search, slots
 from portal.web.links import address
@@ -15,9 +17,10 @@ from portal.web.listing import mprn_search
 from portal.web.slots import Hit, Panel, SearchResults, State, Todo
 from portal.web.tags import show
 from unmetered import parameters
-from unmetered.bills import corrections, months
+from unmetered.bills import comparison, corrections, months, unloaded
+from unmetered.bills.billing import first_scheduled_month
 from unmetered.inventories import visibility
-from unmetered.models import Bill, Correction, Customer, Finding, Month, kwh_of, pounds_of
+from unmetered.models import NOT_LOADED, Bill, Correction, Customer, Finding, Month, kwh_of, pounds_of
 from unmetered.rules import OBSTACLES
 from unmetered.views import billing, bills
 from unmetered.views.links import to
@@ -25,22 +28,31 @@ from unmetered.views.links import to
 _VIEWERS = roles.NI_READERS | roles.SUPPLIERS
 _CHARTED_MONTHS = 6
 
+HISTORY.register("unmetered", comparison.history)
+
 
 @slots.TODO.add(roles.NIE, market=NI)
 def waiting_work(request: Request) -> list[Todo]:
+    if not cutover.is_live():
+        return []
     scope, today, todos = request.scope, clock.today(), []
     known = Month.objects.visible_to(scope).in_bulk()
     last = months.before(today)
     unbilled = {day for day, month in known.items() if month.is_begun and not month.billed_at}
     if (
         not (last in known and known[last].billed_at)
+        and last >= unloaded.own_months_from()
         and visibility.periods(scope).filter(first_day__lt=today.replace(day=1)).exists()
     ):
         unbilled.add(last)
     for month in sorted(unbilled):
         late = month < last or today.day > parameters.BILLING_DAY.on(today)
         todos.append(Todo(f"Preview and bill unmetered supplies for {months.spoken(month)}", to("month", month), late))
-    if count := Correction.objects.visible_to(scope).count():
+    waiting = Correction.objects.visible_to(scope)
+    if count := waiting.filter(obstacle=NOT_LOADED).count():
+        text = f"Load {count:,} of the earlier system's monthly bills, so that backdated changes can correct them"
+        todos.append(Todo(text, to("corrections")))
+    if count := waiting.exclude(obstacle=NOT_LOADED).count():
         text = f"Reverse and rebill: {count:,} unmetered correction{'s are' if count > 1 else ' is'} waiting"
         todos.append(Todo(text, to("corrections")))
     begun = [day for day, month in known.items() if month.is_begun]
@@ -60,6 +72,10 @@ def last_month_billed(request: Request) -> State | None:
     page = to("month", last) if scope.is_staff else to("bills", month=last)
     if month and month.billed_at:
         return State(label, "Billed", "good", f"On {show(month.billed_at)}", page)
+    if last < unloaded.own_months_from() or not cutover.is_live():
+        return None
+    if last < first_scheduled_month():
+        return State(label, "Not billed yet", "info", "It ended before the portal was installed", page)
     day = parameters.BILLING_DAY.on(clock.today())
     tone = "warn" if clock.today().day > day else "info"
     return State(label, "Not billed yet", tone, f"Due on day {day} of the month", page)
@@ -112,7 +128,8 @@ def inventory_and_bills(request: Request, mprn: int) -> Panel | None:
 def bills_affected(request: Request, site: SiteChange) -> Panel | None:
     if market_of(site.mprn) != NI:
         return None
-    return Panel("unmetered/panels/change_effect.html", {"corrections": corrections.effect_of(site)})
+    context = {"corrections": corrections.effect_of(site), "not_loaded": list(unloaded.of_register_changes([site]))}
+    return Panel("unmetered/panels/change_effect.html", context)
 
 
 @slots.SEARCH.add(_VIEWERS, market=NI, order=50)
@@ -120,7 +137,8 @@ def find_bills(request: Request, text: str) -> SearchResults | None:
     def hit(bill: Bill) -> Hit:
         return Hit(bill.reference, to("bill", bill.reference), f"{bill.mprn}, {months.spoken(bill.month)}")
 
-    return search.results("Bills", Bill.objects.visible_to(request.scope).filter(reference=text.upper()), hit)
+    named = Bill.objects.visible_to(request.scope).filter(reference__in=[text, text.upper()])
+    return search.results("Bills", named, hit)
 
 
 @slots.SEARCH.add(_VIEWERS, market=NI, order=51)

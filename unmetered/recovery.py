@@ -18,7 +18,7 @@ from portal.service.recovery.copies import Copy
 from portal.service.recovery.handlers import Recovery, restores
 from portal.service.verification import MALFORMED, body, csv_rows
 from unmetered import rules
-from unmetered.bills import corrections, ledger, lock, months
+from unmetered.bills import corrections, ledger, lock, months, unloaded
 from unmetered.inventories import queries
 from unmetered.models import Bill, DueSummary, Issuance, Month, Reversal, pack
 from unmetered.rules import Calculation, Line
@@ -111,7 +111,7 @@ def _store_bill(
     """
     month = sent.first_day.replace(day=1)
     if existing := Bill.unscoped.filter(reference=reference).first():
-        raise Refusal(f"The store has a bill {reference} already, in {existing.file}.")
+        raise Refusal(f"The store has a bill {reference} already, in {existing.file or 'the loaded history'}.")
     others = queries.standing_bills(month, [mprn]).filter(first_day__lte=sent.last_day, last_day__gte=sent.first_day)
     if reference not in withdrawn and (other := others.first()):
         raise Refusal(f"Its days are billed in {other.reference} too. If a 701W withdrew that, recover the 701W.")
@@ -201,8 +201,9 @@ def _check_summary(file: IssuedFile, rows: Mapping[tuple[str, str], tuple[Decima
     of_month = theirs.filter(month=month)
     if len(rows) == of_month.count() + of_month.exclude(reversal=None).count():
         DueSummary.objects.filter(month=month, supplier_id=file.recipient).delete()
-    # A month before those that billing has begun got its bills from corrections, and was never billed as a whole.
+    # A month before those that billing has begun, or before the cut-over, got its bills only from corrections.
     is_passed_by = bool(corrections.begun_months(months.after(month))) and month not in corrections.begun_months(month)
+    is_passed_by |= month < unloaded.own_months_from()
     unbilled = Month.unscoped.filter(month=month, billed_at=None)
     if not is_passed_by and unbilled.update(is_begun=True, billed_at=timezone.now(), previewed_at=None, preview=[]):
         # Any MPRN whose 701 is not to hand then waits for staff among the corrections.

@@ -78,9 +78,17 @@ class Calculation:
     charges: tuple[Charge, ...]
     """Empty unless every day has a Unit Rate."""
     duos_group: str = field(compare=False)
+    earlier_kwh: Decimal | None = None
+    """The consumption of an earlier system's bill, whose lines and charge are not known."""
+
+    @property
+    def is_earlier(self) -> bool:
+        return self.earlier_kwh is not None
 
     @cached_property
     def kwh(self) -> Decimal:
+        if self.earlier_kwh is not None:
+            return self.earlier_kwh
         return sum((line.kwh for line in self.lines), Decimal("0.000"))
 
     @property
@@ -116,6 +124,12 @@ class Assessment(NamedTuple):
     @property
     def obstacle(self) -> str:
         return " ".join(detail for concern, detail in self.concerns if concern in OBSTACLES)
+
+
+def agrees(earlier: Calculation, fresh: Assessment) -> bool:
+    """Return whether a fresh assessment of an earlier system's bill's days gives the same supplier and kWh."""
+    suppliers = {calculation.supplier_id for calculation in fresh.calculations}
+    return suppliers == {earlier.supplier_id} and sum(one.kwh for one in fresh.calculations) == earlier.kwh
 
 
 class Tables:

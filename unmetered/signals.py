@@ -1,13 +1,14 @@
-"""Receivers that keep corrections and 700s in step with the register and the DUoS rates."""
+"""Receivers that keep corrections and 700s in step with the register, the DUoS rates and go-live."""
 
 from datetime import date
 from typing import Any
 
 from django.dispatch import receiver
 
+from portal.operations import cutover
 from portal.rates import loaders as rates
 from portal.register import changes
-from unmetered.bills import corrections
+from unmetered.bills import corrections, history
 from unmetered.changes import notices
 
 
@@ -20,3 +21,8 @@ def on_register_change(sites: list[changes.SiteChange], **kwargs: Any) -> None:
 @receiver(rates.changed)
 def on_rates_change(spans: list[tuple[str, date, date]], **kwargs: Any) -> None:
     corrections.review_rate_changes(spans)
+
+
+@receiver(cutover.went_live)
+def on_go_live(**kwargs: Any) -> None:
+    history.make_final()

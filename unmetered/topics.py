@@ -6,15 +6,13 @@ from django.db.models import Exists, OuterRef
 from django.urls import reverse
 
 from portal.access.scope import Scope
-from portal.intake import cells
 from portal.market import clock
 from portal.market.parties import NI
 from portal.queries.models import Query, Team
 from portal.queries.topics import Correction, Topic, Value
 from portal.web.tags import number
+from unmetered.bills import references
 from unmetered.models import Bill
-
-_reference = cells.code(r"[A-Z0-9-]{1,30}", "a bill's reference")
 
 
 def _page(reference: str) -> str:
@@ -49,7 +47,7 @@ BILL = Topic(
     market=NI,
     team=Team.NIE,
     hint="An unmetered bill's reference.",
-    read=lambda line: [_reference(line)],
+    read=lambda line: [references.read(line)],
     find=_find,
     corrections=_corrections,
 )

@@ -13,13 +13,15 @@ class _WithoutModels(migrations.RunPython):
         self.code(None, schema_editor)  # type: ignore[arg-type]
 
 
-def final_rows(table: str, columns: Sequence[str] = ()) -> migrations.RunPython:
+def final_rows(table: str, columns: Sequence[str] = (), when: str = "") -> migrations.RunPython:
     """Return a step that forbids deleting or updating rows of `table`. With `columns`, the others can be updated.
+
+    `when` is an SQL condition on `OLD`, the row as it stands. Rows that do not meet it are not final yet.
 
     SQLite drops a table's triggers when a migration rebuilds it, so such a migration repeats this step.
     """
     update = "UPDATE OF " + ", ".join(f'"{name}"' for name in columns) if columns else "UPDATE"
-    message = f"Rows of {table} are final"
+    message, rows = f"Rows of {table} are final", f"FOR EACH ROW WHEN ({when})" if when else "FOR EACH ROW"
 
     def remove(apps: Any, editor: Any) -> None:
         suffix = f" ON {table}" if editor.connection.vendor == "postgresql" else ""
@@ -33,9 +35,9 @@ def final_rows(table: str, columns: Sequence[str] = ()) -> migrations.RunPython:
                 "CREATE OR REPLACE FUNCTION refuse_change() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN "
                 "RAISE EXCEPTION USING MESSAGE = TG_ARGV[0], ERRCODE = 'integrity_constraint_violation'; END $$"
             )
-            action = f"FOR EACH ROW EXECUTE FUNCTION refuse_change('{message}')"
+            action = f"{rows} EXECUTE FUNCTION refuse_change('{message}')"
         else:
-            action = f"BEGIN SELECT RAISE(ABORT, '{message}'); END"
+            action = f"{rows} BEGIN SELECT RAISE(ABORT, '{message}'); END"
         for name, event in (("update", update), ("delete", "DELETE")):
             editor.execute(f"CREATE TRIGGER {table}_no_{name} BEFORE {event} ON {table} {action}")
 

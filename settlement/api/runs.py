@@ -14,6 +14,7 @@ from settlement.messages import RUN_INDICATORS
 from settlement.models import AdjustmentSubtotal, Approval, ApprovedDay, DifferenceSubtotal, Kind, SupplierDay
 from settlement.rules import Cause
 from settlement.runs import figures
+from settlement.sources import earlier_runs
 
 CAUSES = ", ".join(f"`{cause}`" for cause in Cause)
 
@@ -58,6 +59,9 @@ class ComparisonSerializer(serializers.Serializer):
 class SettlementRunDetailSerializer(SettlementRunSerializer):
     reconciliation = ReconciliationSerializer()
     difference = ComparisonSerializer(allow_null=True, help_text="From the run before, on the dates that had one")
+    settled_earlier = DatesSerializer(
+        many=True, help_text="Its dates whose run before was an earlier system's, which `difference` cannot cover"
+    )
 
 
 class RunsQuery(PageQuery):
@@ -108,5 +112,6 @@ class RunDetail(SettlementView):
         vars(run.approval).update(
             reconciliation=figures.reconciliation(vars(run.approval)["totals"], adjustments),
             difference=figures.comparison(run, rows, differences, run.days),
+            settled_earlier=[{"first_day": a, "last_day": b} for a, b in earlier_runs.not_compared(run, run.days)],
         )
         return Response(SettlementRunDetailSerializer(run.approval).data)

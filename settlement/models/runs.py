@@ -254,6 +254,25 @@ class ApprovedDay(models.Model):
         return run_ids
 
 
+class EarlierRun(models.Model):
+    """A run that an earlier system made for one date. The portal does not have its figures."""
+
+    settlement_date = models.DateField()
+    kind = models.CharField(max_length=5, choices=Kind)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["settlement_date", "kind"], name="date_run_earlier_once")]
+
+    @classmethod
+    def kinds(cls, span: clock.DateRange) -> dict[date, list[str]]:
+        """Return the kinds of run that each settled date of a range has had, M+4 first."""
+        kinds = defaultdict(list)
+        rows = cls.objects.filter(settlement_date__range=span).values_list("settlement_date", "kind")
+        for day, kind in sorted(rows, key=lambda row: (row[0], row[1] == Kind.M13)):
+            kinds[day].append(kind)
+        return dict(kinds)
+
+
 class Message(models.Model):
     supplier_day = models.ForeignKey(SupplierDay, models.PROTECT, related_name="messages")
     file = models.OneToOneField("delivery.IssuedFile", models.PROTECT, related_name="+")

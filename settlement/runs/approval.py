@@ -11,20 +11,28 @@ from portal.delivery import flags, publisher
 from portal.market import clock
 from portal.market.clock import DateRange
 from portal.market.parties import SEMO
-from portal.operations import approvals
+from portal.operations import approvals, cutover
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.register import changes
 from portal.store import blobs, locks
 from settlement import dates, messages, rules
-from settlement.models import SENDS, ApprovedDay, ChangedDay, Kind, Message, Run, SupplierDay
+from settlement.models import SENDS, ApprovedDay, ChangedDay, EarlierRun, Kind, Message, Run, SupplierDay
 from settlement.runs import discrepancies, figures, staleness, timetable
-from settlement.sources import inputs
+from settlement.sources import earlier_runs, inputs
 
 
 def refuse_if_approved(kind: str, span: DateRange) -> None:
     if kind == Kind.AD_HOC:
         return
+    earlier = EarlierRun.kinds(span)
+    for made in (kind, Kind.M13):
+        if days := [day for day, kinds in earlier.items() if made in kinds]:
+            later = "an M+13 or ad hoc run" if made == Kind.M4 else "an ad hoc run"
+            raise Refusal(
+                f"The earlier system has settled {dates.listed(days)} at {made}, so the portal cannot make an {kind} "
+                f"run of those dates. To correct them, make {later}."
+            )
     approved = ApprovedDay.objects.filter(settlement_date__range=span).values_list("settlement_date", flat=True)
     if days := list(approved.filter(kind=kind)):
         raise Refusal(
@@ -36,6 +44,10 @@ def refuse_if_approved(kind: str, span: DateRange) -> None:
             f"M+13 is already approved for {dates.listed(days)}, and M+4 cannot follow it. "
             "To correct it, make an ad hoc run."
         )
+
+
+def refuse_until_live() -> None:
+    cutover.refuse_unless_live("approve a settlement run")
 
 
 def refuse_if_empty(run: Run) -> None:
@@ -54,6 +66,7 @@ def flag(kind: str, day: date) -> str:
 
 def changes_since(run: Run, *, quick: bool = False) -> list[str]:
     """Return a sentence for each input that has changed since a draft, or refuse if its dates cannot be approved."""
+    refuse_until_live()
     refuse_if_approved(run.kind, run.days)
     refuse_if_empty(run)
     kinds = (Kind.M4, Kind.M13) if run.kind == Kind.M4 else (run.kind,)
@@ -76,7 +89,11 @@ def _freeze_and_send(run: Run, progress: Progress) -> str:
         [ApprovedDay(run=run, settlement_date=day, kind=run.kind) for day in clock.days(*run.days)], batch_size=500
     )
     ChangedDay.unscoped.filter(settlement_date__range=run.days).delete()
-    notes = [timetable.earliness(run), *map(str, discrepancies.totals(SERVER, run.days))]
+    notes = [
+        timetable.earliness(run),
+        earlier_runs.note(run, run.days),
+        *map(str, discrepancies.totals(SERVER, run.days)),
+    ]
     return " ".join(filter(None, [f"Messages sent: {_send(run, progress):,}.", *notes]))
 
 

@@ -50,6 +50,8 @@ def draft(
     if job_id and (existing := Run.unscoped.filter(job_id=job_id, **kind_and_dates).first()):
         batches.remove_abandoned()  # the job may have been killed after its commit
         return existing
+    if approve:
+        approval.refuse_until_live()
     check(kind, first_day, last_day)
     review.update_queued_dates(first_day, last_day)  # so that the draft shows a changed parameter's discrepancies
     # Read before summing, so that a change made meanwhile counts as made since the draft.

@@ -17,7 +17,7 @@ from settlement import dates, rules
 from settlement.models import SENDS, Adjustment, Day, Message, Run, Subtotal, SupplierDay
 from settlement.rules import Cause
 from settlement.runs import discrepancies, timetable
-from settlement.sources import issued_values
+from settlement.sources import earlier_runs, issued_values
 
 _ZERO = Decimal(0)
 
@@ -90,6 +90,8 @@ def summary(run: Run) -> str:
         state = f"Approved. Messages sent: {Message.objects.filter(supplier_day__run=run).count():,}."
     if early := timetable.earliness(run):
         state += f" {early}"
+    if note := earlier_runs.note(run, run.days):
+        state += f" {note}"
     lines = [
         f"{supplier_id}: {number(totals.kwh, 3)} kWh of export in {totals.settled_days:,} site-days, "
         f"{number(totals.adjusted_kwh, 3)} kWh loss-adjusted, net {number(totals.net_mwh, 3)} MWh."

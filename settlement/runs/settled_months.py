@@ -9,7 +9,7 @@ from django.db.models import Sum
 from exports.portfolio import by_month
 from exports.reads import intervals
 from portal.reports.kinds import ReportRequest
-from settlement.models import ApprovedDay, SupplierDay
+from settlement.models import ApprovedDay, EarlierRun, SupplierDay
 
 
 @dataclass
@@ -19,6 +19,8 @@ class Month:
     withdrawn_kwh: Decimal = Decimal(0)
     unsettled_kwh: Decimal = Decimal(0)
     """The export held on dates that have no approved run."""
+    earlier_kwh: Decimal = Decimal(0)
+    """The export held on dates that only the earlier system has settled."""
     settled_kwh: Decimal = Decimal(0)
     run_ids: set[int] = field(default_factory=set)
 
@@ -29,7 +31,7 @@ class Month:
     @property
     def changed_kwh(self) -> Decimal:
         """Return the export gained, less the export lost, on settled dates since their runs."""
-        return self.held_kwh - self.unsettled_kwh - self.settled_kwh
+        return self.held_kwh - self.unsettled_kwh - self.earlier_kwh - self.settled_kwh
 
 
 def months(request: ReportRequest) -> list[Month]:
@@ -39,12 +41,15 @@ def months(request: ReportRequest) -> list[Month]:
         return by_first_day.setdefault(day.replace(day=1), Month(day.replace(day=1)))
 
     latest_runs = ApprovedDay.latest_runs((request.first_day, request.last_day))
+    earlier = EarlierRun.kinds((request.first_day, request.last_day))
     sent = by_month.totals(request).values_list("read_date").annotate(Sum("sent_w"), Sum("withdrawn_w"))
     for day, sent_w, withdrawn_w in sent:
         month = month_of(day)
         month.sent_kwh += intervals.kwh(sent_w)
         month.withdrawn_kwh += intervals.kwh(withdrawn_w)
-        if day not in latest_runs:
+        if day in earlier and day not in latest_runs:
+            month.earlier_kwh += intervals.kwh(sent_w - withdrawn_w)
+        elif day not in latest_runs:
             month.unsettled_kwh += intervals.kwh(sent_w - withdrawn_w)
     rows = SupplierDay.objects.visible_to(request.scope).filter(request.days("settlement_date"))
     settled = rows.filter(run__in=set(latest_runs.values())).values_list("settlement_date", "run_id")

@@ -4,14 +4,21 @@ from dataclasses import dataclass, field
 from datetime import date
 from itertools import groupby
 
-from exports.models import SupplierTotal
+from django.db.models import Sum
+
+from exports.models import Revision, SiteEntitlement, SupplierTotal
 from portal.market import clock
 from portal.market.clock import DateRange
+from portal.operations import cutover
 from portal.operations.approvals import IS_DRAFT
+from portal.operations.parameters import revision as parameter_revision
 from portal.operations.parameters import timelines
+from portal.register import queries
 from portal.register.models import in_force
+from portal.store.cache import cached
 from settlement import dates, parameters, rules
-from settlement.models import ApprovedDay, ImportDay, Kind, Run
+from settlement.models import ApprovedDay, EarlierRun, ImportDay, Kind, Run
+from settlement.runs.register import due_but_unissued
 
 MONTHS_WATCHED = 13
 """Ours: an older month is past its M+13, so it is run only by hand."""
@@ -28,11 +35,15 @@ class DateState:
     m13_due_on: date | None = None
     is_empty: bool = False
     """Whether the date is in a stretch with neither export nor import, such as the rest of a month run by hand."""
+    earlier: list[str] = field(default_factory=list)
+    """The kinds of run that the earlier system made."""
+    lacks_history: bool = False
+    """Whether a first run would be due, in a month that ended before the cut-over, but some site-days are missing."""
 
     def due_kind(self, today: date) -> str | None:
         """Return the kind of draft that is due but not made. Once M+13 is due or approved, M+4 is no longer due."""
-        has = {*self.drafts, *self.approved}
-        if Kind.M13 in self.approved or self.due_on is None or self.is_empty:
+        has = {*self.drafts, *self.approved, *self.earlier}
+        if Kind.M13 in {*self.approved, *self.earlier} or self.due_on is None or self.is_empty or self.lacks_history:
             return None
         if self.m13_due_on and self.m13_due_on <= today:
             return None if Kind.M13 in has else Kind.M13
@@ -42,8 +53,11 @@ class DateState:
 def states(span: DateRange) -> dict[date, DateState]:
     """Return the state of each date in a range of whole months."""
     arrears, m13_arrears = timelines([parameters.ARREARS, parameters.M13_ARREARS])
-    issued = set(SupplierTotal.unscoped.filter(read_date__range=span).values_list("read_date", flat=True).distinct())
-    months = {day.replace(day=1) for day in issued}
+    issued = dict(
+        SupplierTotal.unscoped.filter(read_date__range=span).values_list("read_date").annotate(Sum("first_days"))
+    )
+    earlier = EarlierRun.kinds(span)
+    months = {day.replace(day=1) for day in (*issued, *earlier)}
     by_day = {
         day: DateState(day, rules.draft_due(day, arrears(first)), m13_due_on=rules.draft_due(day, m13_arrears(first)))
         if first in months
@@ -59,13 +73,28 @@ def states(span: DateRange) -> dict[date, DateState]:
         for day in clock.days(max(run.first_day, span[0]), min(run.last_day, span[1])):
             by_day[day].drafts[run.kind] = run.pk
     imported = ImportDay.unscoped.filter(settlement_date__range=span).values_list("settlement_date", flat=True)
-    with_data = issued.union(imported.distinct())
-    for _, alike in groupby(by_day.values(), lambda state: (state.day.month, {*state.approved, *state.drafts})):
+    for day, kinds in earlier.items():
+        by_day[day].earlier = kinds
+    with_data = {*issued, *imported.distinct(), *earlier}
+    for _, alike in groupby(
+        by_day.values(), lambda state: (state.day.month, {*state.approved, *state.drafts}, state.earlier)
+    ):
         stretch = list(alike)
         is_empty = with_data.isdisjoint(state.day for state in stretch)
         for state in stretch:
             state.is_empty = is_empty
+    own_from, today = (cutover.first_day() or date.min).replace(day=1), clock.today()
+    for day, state in by_day.items():
+        if day < own_from and not (state.approved or state.earlier) and state.due_kind(today):
+            state.lacks_history = _has_unissued_sites(day, issued.get(day, 0))
     return by_day
+
+
+def _has_unissued_sites(day: date, issued_days: int) -> bool:
+    """Return whether a date has a site that is due but not issued. A draft checks this again, without the cache."""
+    revisions = issued_days, queries.revision(), parameter_revision(), Revision.latest_id()
+    unissued = due_but_unissued(SiteEntitlement.unscoped.filter(in_force(day)), day)
+    return cached(unissued.exists, 86_400, "has unissued sites", day, revisions)
 
 
 def watched(today: date) -> DateRange:

@@ -33,10 +33,13 @@ class Mark(NamedTuple):
 
 def _marks(state: DateState, today: date) -> list[Mark]:
     """Return a date's labels in the calendar, with the most important last."""
-    marks = [Mark(f"{Kind(kind).label} approved", "good", "a", run_id) for kind, run_id in state.approved.items()]
+    marks = [Mark(f"{kind} by the earlier system", "good", "a") for kind in state.earlier]
+    marks += [Mark(f"{Kind(kind).label} approved", "good", "a", run_id) for kind, run_id in state.approved.items()]
     marks += [Mark(f"{Kind(kind).label} draft", "info", "c", run_id) for kind, run_id in state.drafts.items()]
     if kind := state.due_kind(today):
         marks.append(Mark("Due" if kind == Kind.M4 else f"{kind} due", "warn", "b"))
+    if state.lacks_history:
+        marks.append(Mark("History incomplete", "plain", "e"))
     is_awaited = state.due_on and state.day < today and not state.is_empty
     return marks or ([Mark("Not yet due", "plain", "e")] if is_awaited else [])
 
@@ -52,7 +55,7 @@ def _month_row(states: list[DateState], today: date, may_draft: bool) -> dict[st
     counts = Counter(mark[:2] for state in states for mark in _marks(state, today))
     ended = [state for state in states if state.day < today]
     undrafted = (
-        (kind, clock.spans_of(s.day for s in ended if not {kind, Kind.M13} & {*s.approved, *s.drafts}))
+        (kind, clock.spans_of(s.day for s in ended if not {kind, Kind.M13} & {*s.approved, *s.drafts, *s.earlier}))
         for kind in ([Kind.M13] if states[0].m13_due_on and states[0].m13_due_on <= today else [Kind.M4, Kind.M13])
     )
     offer = next(((f"Draft {kind}", new_run_url(kind, *spans[0])) for kind, spans in undrafted if spans), None)

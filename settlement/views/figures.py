@@ -38,6 +38,7 @@ from settlement.models import (
 )
 from settlement.runs import figures, staleness, timetable
 from settlement.runs.figures import Totals
+from settlement.sources import earlier_runs
 from settlement.views.lookups import (
     discrepancy_context,
     for_all,
@@ -79,6 +80,7 @@ def _explained(request: Request, run: Run, totals: Totals, span: DateRange, supp
         "reconciliation": figures.reconciliation(totals, adjustments),
         **({} if run.discarded_by else discrepancy_context(request, span, supplier_id)),
         "comparison": comparison,
+        "not_compared": earlier_runs.note(run, span),
         "earlier_runs": [other for other in others if other.pk in earlier],
         "later_runs": [other for other in others if other.pk in latest],
         "adjustments_url": url("adjustments", run.pk, **filters),

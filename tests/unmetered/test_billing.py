@@ -8,6 +8,7 @@ from django.test.utils import CaptureQueriesContext
 
 from portal.access.scope import SCHEDULE
 from portal.delivery.models import IssuedFile
+from portal.operations import cutover
 from portal.operations.models import AuditEvent
 from tests.support.market import csv_rows, site
 from unmetered import tasks
@@ -174,7 +175,9 @@ def test_wrong_hours_show_as_a_large_change_that_stays_noted(lights):
     assert Finding.unscoped.get().detail == "kWh a day went from 62.1 to 6.9 (-89 %)."
 
 
-def test_the_schedule_waits_for_its_day_catches_up_and_leaves_reversals_alone(lights, set_today):
+def test_the_schedule_waits_for_its_day_catches_up_and_leaves_reversals_alone(lights, set_today, monkeypatch):
+    monkeypatch.setattr(cutover, "store_made_on", lambda: date(2025, 3, 31))
+
     def billed_on(day):
         set_today(day)
         tasks.bill_due_months.run(SCHEDULE)
@@ -185,6 +188,16 @@ def test_the_schedule_waits_for_its_day_catches_up_and_leaves_reversals_alone(li
     lights.reverse(lights.FIRST, "2025-03")
     assert billed_on("2025-04-04") == []
     assert billed_on("2025-06-10") == ["2025-04"] * 2 + ["2025-05"] * 2
+
+
+def test_the_schedule_bills_no_month_that_ended_before_the_store_was_made(lights, set_today, monkeypatch):
+    monkeypatch.setattr(cutover, "store_made_on", lambda: date(2025, 5, 1))
+    for day in ("2025-05-10", "2025-06-10"):
+        set_today(day)
+        tasks.bill_due_months.run(SCHEDULE)
+    assert [body.get("BillingStartDate") for body in lights.messages()] == ["2025-05-01"] * 2
+    lights.bill("2025-04")
+    assert len(lights.messages()) == 2
 
 
 def test_queries_do_not_grow_with_the_mprns(market, lights):

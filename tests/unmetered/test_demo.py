@@ -3,8 +3,10 @@ from datetime import date
 import pytest
 
 from portal.access.scope import SERVER
+from portal.cutover import steps
 from portal.demo.market import Demo
 from unmetered import demo
+from unmetered.bills import comparison
 from unmetered.customers import statements
 from unmetered.models import Bill, Correction, Finding, Month, Reversal
 
@@ -22,3 +24,14 @@ def test_the_demo_tells_its_stories_on_any_day(people, tmp_path, set_today, toda
     assert {demo.RETROFITTED, demo.FESTIVE, *demo.LISTED} <= {change.mprn for change in changes}
     assert not Bill.unscoped.filter(pence=None).exists()
     assert set(Finding.unscoped.values_list("concern", flat=True)) == {"no-inventory", "large-change"}
+
+
+def test_the_demo_in_a_cutover_differs_only_where_it_says(market, tmp_path):
+    today = date(2026, 3, 10)
+    steps.start(today, SERVER.actor)
+    demo.fill_in_cutover(Demo(today, tmp_path, 0, 0))
+    results = [comparison.compare(span, today) for span in comparison.periods(today)]
+    assert [[(one.mprn, one.cause.name) for one in result.mismatches] for result in results] == [
+        [],
+        [(demo.RETROFITTED, "VALUE"), (demo.REVERSED, "SUPPLIER"), (demo.GROWN, "MISSING")],
+    ]

@@ -11,12 +11,12 @@ from django.utils import timezone
 from portal.market import clock
 from portal.market.clock import DateRange
 from portal.market.parties import NI
-from portal.operations import audit
+from portal.operations import audit, cutover
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.store import bulk
 from unmetered import parameters
-from unmetered.bills import corrections, findings, ledger, lock, months
+from unmetered.bills import corrections, findings, ledger, lock, months, unloaded
 from unmetered.changes import replay
 from unmetered.inventories import queries
 from unmetered.models import Correction, Finding, Month
@@ -33,7 +33,8 @@ def has_ended(month: date) -> bool:
     return clock.month_bounds(month)[1] < clock.today()
 
 
-def refuse_unless_ended(month: date) -> None:
+def refuse_unless_billable(month: date) -> None:
+    cutover.refuse_unless_live("bill unmetered supplies")
     if not has_ended(month):
         first_chance = clock.spoken(months.after(month))
         raise Refusal(f"{months.spoken(month)} has not ended. It can be billed from {first_chance}.")
@@ -44,7 +45,7 @@ def bill_month(month: date, actor: str, progress: Progress = no_progress) -> int
 
     Each batch is assessed and issued in one transaction, so runs may repeat, overlap or be killed.
     """
-    refuse_unless_ended(month)
+    refuse_unless_billable(month)
     with transaction.atomic():
         lock.acquire()
         replay.rebuild_rows(set(replay.with_unbounded_lists()))
@@ -109,12 +110,20 @@ def _assess_batch(month: date, mprns: list[int]) -> DueBills:
     return DueBills(due, inputs.tables, set(billed))
 
 
+def first_scheduled_month() -> date:
+    """Return the first month that ended neither before the cut-over nor before the store was made.
+
+    Another system may have billed an earlier month, so only a person bills it.
+    """
+    return max(unloaded.own_months_from(), cutover.store_made_on().replace(day=1))
+
+
 @transaction.atomic
 def months_due(today: date) -> list[date]:
     """Return the unbilled months that the schedule should bill today.
 
-    The schedule covers every month from the first that it reached, so it makes up for missed days. It never goes back
-    to a billed month, where a reversal may be waiting for its inventory to be corrected.
+    The schedule covers every month from the cut-over, or else from the first that it reached, so it makes up for
+    missed days. It never goes back to a billed month, where a reversal may be waiting for a corrected inventory.
     """
     lock.acquire()
     latest = months.before(today if today.day >= parameters.BILLING_DAY.on(today) else months.before(today))
@@ -122,5 +131,6 @@ def months_due(today: date) -> list[date]:
     if first is None:
         first = months.before(today)
         Month.unscoped.update_or_create(month=first, defaults={"is_scheduled": True})
+    first = max(cutover.first_day() or first, first_scheduled_month())
     billed = set(Month.unscoped.exclude(billed_at=None).values_list("month", flat=True))
     return [month for month in months.between(first, latest) if month not in billed]

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -16,9 +16,9 @@ from portal.register.changes import SiteChange
 from portal.register.facts import LABELS
 from portal.register.models import in_force
 from portal.store import bulk
-from unmetered.bills import findings, ledger, lock, months
+from unmetered.bills import findings, ledger, lock, months, unloaded
 from unmetered.inventories import queries
-from unmetered.models import Bill, Correction, Dimming, InventoryRow, Month, pack
+from unmetered.models import NOT_LOADED, Bill, Correction, Dimming, Month, pack
 from unmetered.rules import ALWAYS, Assessment, Calculation
 
 BILLED_FACTS = ("supplier_id", "energised", "metering", "duos_group", "grouped_mprn")
@@ -61,7 +61,7 @@ def review(month: date, mprns: Collection[int], cause: str = "") -> int:
     altered, is_begun = 0, Month.unscoped.filter(month=month, is_begun=True).exists()
     for batch in bulk.batched(sorted(mprns), queries.BATCH_MPRNS):
         inputs, standing = queries.Inputs(month, batch), standing_by_mprn(month, batch)
-        fresh = {mprn: inputs.assess(mprn) for mprn in batch}
+        fresh = {mprn: inputs.reassess(mprn, standing[mprn]) for mprn in batch}
         findings.replace(month, fresh)
         stored = Correction.unscoped.filter(month=month, mprn__among=batch)
         known = {correction.mprn: correction for correction in stored}
@@ -115,7 +115,8 @@ def as_correction(mprn: int, month: date, diff: Difference, cause: str = "") -> 
         billed_wh=ledger.wh_of(billed),
         due_wh=ledger.wh_of(diff.due),
         billed_pence=ledger.pence_of(billed),
-        due_pence=ledger.pence_of(diff.due),
+        # The charge of an earlier system's bill is not known, so neither is the difference.
+        due_pence=None if any(bill.is_earlier for bill in diff.wrong) else ledger.pence_of(diff.due),
         obstacle=diff.obstacle,
         fingerprint=hashlib.sha256(repr((references, due, diff.obstacle)).encode()).hexdigest(),
     )
@@ -135,13 +136,8 @@ def _affected_months(spans: Mapping[Any, DateRange]) -> Iterator[tuple[Month, li
     """Yield each month that may have bills or corrections, with the keys whose date ranges overlap the month."""
     since = min((first for first, _ in spans.values()), default=clock.FOREVER).replace(day=1)
     for month in Month.unscoped.filter(month__gte=since).order_by("month") if spans else ():
-        if keys := _overlapping(spans, month.month):
+        if keys := months.overlapping(spans, month.month):
             yield month, keys
-
-
-def _overlapping(spans: Mapping[Any, DateRange], month: date) -> list[Any]:
-    end = clock.month_bounds(month)[1]
-    return [key for key, (first, last) in spans.items() if first <= end and month <= last]
 
 
 def _review_month(month: Month, mprns: Collection[int], cause: str) -> int:
@@ -150,14 +146,17 @@ def _review_month(month: Month, mprns: Collection[int], cause: str) -> int:
     If billing has not begun the month, review only the MPRNs that already have a correction or a bill in it.
     """
     if not month.is_begun:
-        included = {*Correction.unscoped.filter(month=month.month).values_list("mprn", flat=True)}
+        waiting = Correction.unscoped.filter(month=month.month).exclude(obstacle=NOT_LOADED)
+        included = {*waiting.values_list("mprn", flat=True)}
         included.update(queries.mprns_of(Bill.unscoped.filter(month=month.month)))
         mprns = included.intersection(mprns)
     return review(month.month, mprns, cause) if mprns else 0
 
 
-def _connected(month: Month) -> QuerySet[InventoryRow]:
-    return InventoryRow.unscoped.filter(in_force(*clock.month_bounds(month.month)), count__gt=0)
+def _review_users(spans: Mapping[str, DateRange], users: Callable[[date, list[str]], list[int]], cause: str) -> int:
+    """Review the MPRNs that use some changed item types or calendars, which `users(month, names)` returns."""
+    marked = sum(_review_month(month, users(month.month, names), cause) for month, names in _affected_months(spans))
+    return marked + unloaded.record(spans, users, cause)
 
 
 def review_inventory_changes(spans: Mapping[int, DateRange]) -> int:
@@ -165,33 +164,34 @@ def review_inventory_changes(spans: Mapping[int, DateRange]) -> int:
 
     This includes the months that billing skipped, which nothing else would ever bill or list.
     """
-    begun = begun_months(ALWAYS)
+    begun, own_from, cause = begun_months(ALWAYS), unloaded.own_months_from(), "Its inventory changed"
+    marked = unloaded.record(spans, lambda month, mprns: mprns, cause)
+    for earlier, mprns in _affected_months(spans):
+        if not earlier.is_begun and earlier.month <= own_from:
+            marked += _review_month(earlier, mprns, cause)
     if not (spans and begun):
-        return 0
+        return marked
     registered = queries.unmetered_periods().filter(mprn__among=spans).aggregate(first=Min("first_day"))["first"]
     since = min(first for first, _ in spans.values())
-    marked = 0
     for month in months.between(min(max(since, registered or since), max(since, begun[0])), begun[-1]):
-        if mprns := _overlapping(spans, month):
-            marked += review(month, mprns, "Its inventory changed" if month in begun else NEVER_BILLED)
+        if (month in begun or month >= own_from) and (mprns := months.overlapping(spans, month)):
+            marked += review(month, mprns, cause if month in begun else NEVER_BILLED)
     return marked
 
 
 def review_wattage_changes(spans: Mapping[str, DateRange]) -> int:
-    return sum(
-        _review_month(month, queries.mprns_of(_connected(month).filter(item_type__in=codes)), "A wattage changed")
-        for month, codes in _affected_months(spans)
-    )
+    def users(month: date, codes: list[str]) -> list[int]:
+        return queries.mprns_of(queries.connected(month).filter(item_type__in=codes))
+
+    return _review_users(spans, users, "A wattage changed")
 
 
 def review_calendar_changes(spans: Mapping[str, DateRange]) -> int:
-    marked = 0
-    for month, names in _affected_months(spans):
-        names += Dimming.unscoped.filter(calendar__in=names).values_list("name", flat=True)
-        marked += _review_month(
-            month, queries.mprns_of(_connected(month).filter(calendar__in=names)), "A calendar changed"
-        )
-    return marked
+    def users(month: date, names: list[str]) -> list[int]:
+        regimes = Dimming.unscoped.filter(calendar__in=names).values_list("name", flat=True)
+        return queries.mprns_of(queries.connected(month).filter(calendar__in=[*names, *regimes]))
+
+    return _review_users(spans, users, "A calendar changed")
 
 
 def review_rate_changes(spans: list[tuple[str, date, date]]) -> None:
@@ -203,15 +203,16 @@ def review_rate_changes(spans: list[tuple[str, date, date]]) -> None:
 
 
 def review_register_changes(sites: list[SiteChange]) -> None:
-    by_cause: dict[str, dict[int, DateRange]] = defaultdict(dict)
+    by_cause: dict[str, list[SiteChange]] = defaultdict(list)
     for site in sites:
         if market_of(site.mprn) == NI and (cause := register_cause(site)):
-            by_cause[cause][site.mprn] = (site.first_day, clock.FOREVER)
+            by_cause[cause].append(site)
     if by_cause:
         lock.acquire()
-    for cause, spans in by_cause.items():
-        for month, mprns in _affected_months(spans):
+    for cause, changed in by_cause.items():
+        for month, mprns in _affected_months({site.mprn: (site.first_day, clock.FOREVER) for site in changed}):
             _review_month(month, mprns, cause)
+        unloaded.record_register_changes(changed, cause)
 
 
 def never_billed(corrections: QuerySet[Correction]) -> QuerySet[Correction]:
@@ -227,13 +228,15 @@ def register_cause(site: SiteChange) -> str:
 
 def effect_of(site: SiteChange) -> list[Correction]:
     """Return the unsaved corrections that a proposed change to a meter point would create or alter."""
+    if not (site.steps and register_cause(site)):
+        return []
     corrections = []
-    for month in begun_months(site.first_day) if site.steps and register_cause(site) else ():
-        inputs = queries.Inputs(month, [site.mprn])
-        before = inputs.assess(site.mprn)
+    billed = Bill.unscoped.filter(mprn=site.mprn, last_day__gte=site.first_day).values_list("month", flat=True)
+    for month in sorted({*begun_months(site.first_day), *billed}):
+        inputs, standing = queries.Inputs(month, [site.mprn]), standing_by_mprn(month, [site.mprn])[site.mprn]
+        before = inputs.reassess(site.mprn, standing)
         inputs.dated_facts[site.mprn] = site.after
-        after = inputs.assess(site.mprn)
-        standing = standing_by_mprn(month, [site.mprn])[site.mprn]
+        after = inputs.reassess(site.mprn, standing)
         if after != before and (diff := difference(standing, after)):
             corrections.append(as_correction(site.mprn, month, diff))
     return corrections

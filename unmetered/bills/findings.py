@@ -39,6 +39,7 @@ def _large_changes(month: date, assessments: Mapping[int, Assessment]) -> Iterat
         return
     billed: dict[int, tuple[int, int, int]] = {}
     bills = queries.standing_bills(previous, list(assessments))
+    without_lines = set(queries.mprns_of(bills.filter(file=None)))
     for mprn, first, last, wh, watt_days in bills.values_list("mprn", "first_day", "last_day", "wh", "watt_days"):
         so_far = billed.get(mprn, (0, 0, 0))
         billed[mprn] = (so_far[0] + clock.day_count(first, last), so_far[1] + wh, so_far[2] + watt_days)
@@ -55,10 +56,10 @@ def _large_changes(month: date, assessments: Mapping[int, Assessment]) -> Iterat
             sum(c.watt_days for c in calculations),
         )
         kwh_then, kwh = Fraction(wh_then, 1000 * days_then), Fraction(ledger.wh_of(calculations), 1000 * days)
+        watts = Fraction(load_then, days_then), Fraction(load, days)
+        has_watts = mprn not in without_lines and not any(c.is_earlier for c in calculations)
         changes = [
-            _describe_change(
-                "Average connected watts", Fraction(load_then, days_then), Fraction(load, days), most_load, 0
-            ),
+            _describe_change("Average connected watts", *watts, most_load, 0) if has_watts else "",
             _describe_change("kWh a day", kwh_then, kwh, most_kwh, 1),
         ]
         if any(changes):

@@ -12,7 +12,7 @@ from portal.market.parties import NI
 from portal.operations import restores
 from portal.store import blobs, bulk
 from unmetered import messages, rules
-from unmetered.bills import lock, months
+from unmetered.bills import lock, months, references
 from unmetered.models import Bill, DueSummary, Issuance, Reversal, pack
 from unmetered.rules import Calculation, Tables
 
@@ -38,10 +38,13 @@ def issue(month: date, due: Sequence[tuple[int, Calculation]], tables: Tables, a
         return
     earlier = Bill.unscoped.filter(month=month, mprn__among={mprn for mprn, _ in due})
     issued = dict(earlier.values_list("mprn").annotate(Count("id")))
+    taken = set(earlier.filter(file=None).values_list("reference", flat=True))  # an earlier system's may look like ours
     bills, floor = [], restores.floor(a_second=10)
     for mprn, calculation in due:
         issued[mprn] = issued.get(mprn, 0) + 1
-        bills.append((mprn, f"U{month:%Y%m}-{mprn}-{floor + issued[mprn]}", calculation))
+        while (reference := f"{references.stem(month, mprn)}{floor + issued[mprn]}") in taken:
+            issued[mprn] += 1
+        bills.append((mprn, reference, calculation))
     used = {line.calendar for _, calculation in due for line in calculation.lines} - {rules.CONTINUOUS}
     hours = Issuance.pack_hours({name: tables.daily_hours[name] for name in used})
     issuance = Issuance.objects.create(actor=actor, hours=hours)

@@ -2,10 +2,14 @@
 
 import re
 from argparse import ArgumentTypeError
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
+from typing import TypeVar
 
 from portal.market import clock
+from portal.market.clock import DateRange
+
+K = TypeVar("K")
 
 
 def parse(text: str) -> date:
@@ -41,6 +45,12 @@ def between(first: date, last: date) -> Iterator[date]:
     while month <= last:
         yield month
         month = after(month)
+
+
+def overlapping(spans: Mapping[K, DateRange], month: date) -> list[K]:
+    """Return the keys whose date ranges overlap a month."""
+    end = clock.month_bounds(month)[1]
+    return [key for key, (first, last) in spans.items() if first <= end and month <= last]
 
 
 def year_to(last: date) -> list[date]:

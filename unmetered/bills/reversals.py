@@ -10,7 +10,7 @@ from django.db.models import QuerySet
 
 from portal.intake import cells
 from portal.market.parties import NI
-from portal.operations import audit
+from portal.operations import audit, cutover
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
 from portal.store import bulk
@@ -26,6 +26,10 @@ class RebillResult(NamedTuple):
     bills: int = 0
 
 
+def refuse_until_live() -> None:
+    cutover.refuse_unless_live("reverse or rebill")
+
+
 def checked_reason(text: str) -> str:
     try:
         reason = cells.text(LONGEST_REASON)(text.encode(errors="replace").decode())
@@ -39,6 +43,7 @@ def checked_reason(text: str) -> str:
 @transaction.atomic
 def reverse_month(mprn: int, month: date, reason: str, actor: str) -> list[Bill]:
     """Reverse all of an MPRN's standing bills for a month, and return them."""
+    refuse_until_live()
     lock.acquire()
     bills = list(queries.standing_bills(month, [mprn]))
     if not bills:
@@ -51,6 +56,7 @@ def reverse_month(mprn: int, month: date, reason: str, actor: str) -> list[Bill]
 
 @transaction.atomic
 def reverse_bill(bill: Bill, reason: str, actor: str) -> None:
+    refuse_until_live()
     lock.acquire()
     if not queries.standing_bills(bill.month, [bill.mprn]).filter(pk=bill.pk).exists():
         raise Refusal(f"Bill {bill} has been reversed already.")
@@ -100,6 +106,7 @@ def rebill(queryset: QuerySet[Correction], reason: str, actor: str, progress: Pr
 
     A correction whose figures change meanwhile has a new ID, and is left for staff to review.
     """
+    refuse_until_live()
     reason, done = checked_reason(reason), RebillResult()
     waiting = list(ready(queryset).order_by("month", "mprn").values_list("month", "id"))
     passed = 0
@@ -120,7 +127,7 @@ def _rebill_batch(month: date, correction_ids: list[int], reason: str, actor: st
     if not mprns:
         return RebillResult()
     inputs, standing = queries.Inputs(month, mprns), corrections.standing_by_mprn(month, mprns)
-    differences = {mprn: corrections.difference(standing[mprn], inputs.assess(mprn)) for mprn in mprns}
+    differences = {m: corrections.difference(standing[m], inputs.reassess(m, standing[m])) for m in mprns}
     wrong = [bill for difference in differences.values() for bill in difference.wrong]
     due = [(mprn, calculation) for mprn, difference in differences.items() for calculation in difference.due]
     ledger.reverse(wrong, reason, actor)

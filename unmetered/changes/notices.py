@@ -12,6 +12,7 @@ from portal.delivery import publisher
 from portal.market import clock
 from portal.market.clock import DAY, FOREVER, DateRange
 from portal.market.parties import NI, market_of
+from portal.operations import cutover
 from portal.register import queries as register
 from portal.register.changes import SiteChange
 from portal.register.facts import UNMETERED
@@ -28,9 +29,11 @@ from unmetered.rules import Item, Wattage
 def send(changed: Mapping[int, Sequence[DateRange]], *, is_gain: bool = False) -> None:
     """Send 700s to the suppliers that hold each MPRN on its changed days.
 
-    A supplier that gains an MPRN with nothing connected gets no 700.
+    A supplier that gains an MPRN with nothing connected gets no 700. Until go-live, the earlier system sends them.
     """
-    wattages = queries.wattages(TypeWattage.unscoped.all()) if changed else {}
+    if not (changed and cutover.is_live()):
+        return
+    wattages = queries.wattages(TypeWattage.unscoped.all())
     for mprns in bulk.batched(sorted(changed), queries.BATCH_MPRNS):
         items = defaultdict(list)
         lit = InventoryRow.unscoped.filter(mprn__among=mprns, count__gt=0, energised=True)

@@ -25,11 +25,12 @@ def _wrong_bills() -> set[str]:
 
 @contextmanager
 def _unless_billed() -> Iterator[None]:
-    """Refuse the enclosed undo if it makes a standing bill wrong that was right before."""
+    """Refuse the enclosed undo if it makes a standing bill of the portal's own wrong that was right before."""
     lock.acquire()
     before = _wrong_bills()
     yield
-    if dependent := _wrong_bills() - before:
+    made_wrong = queries.bills_by_reference(_wrong_bills() - before)
+    if dependent := {reference for reference, bill in made_wrong.items() if not bill.is_earlier}:
         raise Refusal("Standing bills rest on it. Reverse them first, or load a corrected file.", _causes(dependent))
 
 

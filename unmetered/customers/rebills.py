@@ -72,7 +72,7 @@ def of_month(bills: QuerySet[Bill]) -> RebilledMonth | None:
     if not bills.filter(reversal__isnull=False).exists():
         return None
     every = list(bills.select_related("issuance", "reversal").defer("lines", "charges", "issuance__hours"))
-    events = [(bill.mprn, bill.issuance.issued_at, bill.file_id, False, bill) for bill in every]
+    events = [(bill.mprn, bill.issuance.issued_at, bill.file_id or 0, False, bill) for bill in every]
     events += [(b.mprn, b.reversal.reversed_at, b.reversal.file_id, True, b) for b in every if b.is_reversed]
     first_bills: list[Bill] = []
     rebills: list[Rebill] = []

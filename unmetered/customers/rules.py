@@ -55,13 +55,12 @@ def changes(before: CustomerMonth, now: CustomerMonth) -> list[Change]:
     by_rates = Fraction()
     for mprn in sorted({*before.calculations, *now.calculations}):
         was, current = before.calculations.get(mprn, ()), now.calculations.get(mprn, ())
-        if was and current:
+        if was and current and not any(calculation.is_earlier for calculation in (*was, *current)):
             parts += _item_changes(mprn, before, now)
             by_rates += Fraction(_kwh(was)) * ((_rate(current) or 0) - (_rate(was) or 0))
         else:
-            states = ("Billed", "Not billed") if was else ("Not billed", "Billed")
             kwh, charge = _kwh(current) - _kwh(was), subtract(total_charge(current), total_charge(was))
-            parts.append(Change(mprn, "All its items", *states, kwh, charge))
+            parts.append(Change(mprn, "All its items", _how_billed(was), _how_billed(current), kwh, charge))
     parts.sort(key=lambda change: -abs(change.kwh))
     if rates := round_half_up(by_rates, 2):
         parts.append(Change(None, RATES, "", "", Decimal("0.000"), rates))
@@ -70,6 +69,12 @@ def changes(before: CustomerMonth, now: CustomerMonth) -> list[Change]:
     if charge is not None:
         charge -= sum(change.charge or 0 for change in parts)
     return parts + [Change(None, HOURS, "", "", kwh, charge)] * bool(kwh or charge)
+
+
+def _how_billed(calculations: Sequence[Calculation]) -> str:
+    if any(calculation.is_earlier for calculation in calculations):
+        return "Billed by the earlier system"
+    return "Billed" if calculations else "Not billed"
 
 
 def _item_changes(mprn: int, before: CustomerMonth, now: CustomerMonth) -> Iterator[Change]:

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 from django.db import transaction
 from django.db.models import Max, Min, Q, QuerySet
+from django.db.models.functions import Coalesce
 
 from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import NI
-from portal.operations import audit
+from portal.operations import audit, cutover
 from unmetered.bills import lock, months
 from unmetered.customers import rebills, rules
 from unmetered.inventories import queries, visibility
@@ -71,7 +72,7 @@ def statement(scope: Scope, grouped_mprn: int, month: date) -> Statement | None:
         before,
         rules.changes(before, now) if last_month else [],
         _adjustments(visible, last_month, month) if last_month else [],
-        _notes(scope, grouped_mprn, month, bills),
+        _notes(scope, grouped_mprn, month, bills, before),
         rebills.of_month(visible.filter(month=month)),
     )
 
@@ -89,7 +90,10 @@ def _billed(bills: list[Bill]) -> rules.CustomerMonth:
 
 def _adjustments(visible: QuerySet[Bill], last_month: date, month: date) -> list[Adjustment]:
     """Return the reversals, rebills and late bills that were made between the billing of two months."""
-    since, until = (visible.filter(month=m).aggregate(at=Min("issuance__issued_at"))["at"] for m in (last_month, month))
+    # A month that the cut-over splits was billed when the portal billed its own days.
+    own_days = Q(last_day__gte=cutover.first_day() or date.min)
+    billed_at = Coalesce(Min("issuance__issued_at", filter=own_days), Min("issuance__issued_at"))
+    since, until = (visible.filter(month=m).aggregate(at=billed_at)["at"] for m in (last_month, month))
     is_reversed = Q(reversal__reversed_at__gt=since, reversal__reversed_at__lte=until)
     is_issued = Q(issuance__issued_at__gt=since, issuance__issued_at__lte=until)
     earlier = visible.filter(is_reversed | is_issued, month__lt=month).select_related("issuance", "reversal")
@@ -111,7 +115,7 @@ def _adjustments(visible: QuerySet[Bill], last_month: date, month: date) -> list
     return adjustments
 
 
-def _notes(scope: Scope, grouped_mprn: int, month: date, bills: list[Bill]) -> list[str]:
+def _notes(scope: Scope, grouped_mprn: int, month: date, bills: list[Bill], before: rules.CustomerMonth) -> list[str]:
     first, last = clock.month_bounds(month)
     billed = {bill.mprn for bill in bills}
     held = visibility.periods(scope).filter(grouped_mprn=grouped_mprn, first_day__lte=last, last_day__gte=first)
@@ -124,7 +128,15 @@ def _notes(scope: Scope, grouped_mprn: int, month: date, bills: list[Bill]) -> l
         ("Technical MPRNs whose bills are waiting to be corrected", sorted(waiting)),
         (
             "Technical MPRNs with no charge, because no Unit Rate is loaded",
-            sorted({b.mprn for b in bills if b.pence is None}),
+            sorted({b.mprn for b in bills if b.pence is None and not b.is_earlier}),
+        ),
+        (
+            "Technical MPRNs that the earlier system billed, whose items and charges are not shown",
+            sorted({bill.mprn for bill in bills if bill.is_earlier}),
+        ),
+        (
+            "Technical MPRNs whose charges on the last statement are not known, because the earlier system billed them",
+            [mprn for mprn, billed_then in before.calculations.items() if any(one.is_earlier for one in billed_then)],
         ),
     )
     return [f"{concern}: {_some(mprns)}." for concern, mprns in concerns if mprns]

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from datetime import date, time
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache
+from functools import cache, cached_property
 
 from django.db.models import QuerySet
 
@@ -13,6 +13,7 @@ from portal.market import clock
 from portal.market.clock import DateRange
 from portal.market.parties import MPRN_RANGES, NI
 from portal.market.quantities import plain
+from portal.operations import cutover
 from portal.rates import queries as rates
 from portal.register import queries as register
 from portal.register.facts import UNMETERED
@@ -21,7 +22,7 @@ from portal.register.timeline import DatedFacts
 from portal.store import bulk
 from unmetered import rules
 from unmetered.dimming import rules as dimming
-from unmetered.models import Bill, BurningDay, Dimming, InventoryRow, TypeWattage
+from unmetered.models import Bill, BurningDay, Dimming, InventoryRow, Month, TypeWattage
 from unmetered.rules import Assessment, Concern, Item, Tables, Wattage
 
 BATCH_MPRNS = 1000
@@ -41,8 +42,17 @@ def mprns_of(rows: QuerySet[FactPeriod] | QuerySet[InventoryRow] | QuerySet[Bill
     return [mprn for (mprn,) in bulk.fetch(rows.order_by("mprn").distinct(), "mprn")]
 
 
+def connected(month: date) -> QuerySet[InventoryRow]:
+    return InventoryRow.unscoped.filter(in_force(*clock.month_bounds(month)), count__gt=0)
+
+
 def standing_bills(month: date, mprns: Collection[int]) -> QuerySet[Bill]:
     return Bill.unscoped.filter(month=month, mprn__among=mprns, reversal=None).order_by("mprn", "first_day")
+
+
+def bills_by_reference(references: Iterable[str]) -> dict[str, Bill]:
+    bills = Bill.unscoped.defer("lines", "charges")
+    return {bill.reference: bill for some in bulk.batched(references, 900) for bill in bills.filter(reference__in=some)}
 
 
 def wattages(rows: QuerySet[TypeWattage]) -> dict[str, list[Wattage]]:
@@ -121,3 +131,28 @@ class Inputs:
         if mprn in self.grouped_mprns:  # a Grouped MPRN's inventory is held by its Technical MPRNs
             return Assessment(assessment.calculations, [c for c in assessment.concerns if c[0] != Concern.NO_INVENTORY])
         return assessment
+
+    def assess_days_of(self, bill: Bill) -> Assessment:
+        return self.assess(bill.mprn, rules.uncovered(self.whole, [(bill.first_day, bill.last_day)]))
+
+    def reassess(self, mprn: int, standing: list[Bill]) -> Assessment:
+        """Return the bills that an MPRN should have for the month, to compare with those that it has.
+
+        An earlier system's bill is one of them if the rules give its days the same supplier and kWh.
+        """
+        right = [
+            b.calculation for b in standing if b.is_earlier and rules.agrees(b.calculation, self.assess_days_of(b))
+        ]
+        passed = [(calculation.first_day, calculation.last_day) for calculation in right]
+        if (ahead := self._days_ahead) and all(bill.last_day < ahead[0] for bill in standing):
+            passed.append(ahead)
+        rest = self.assess(mprn, passed)
+        return Assessment(sorted([*right, *rest.calculations], key=lambda one: one.first_day), rest.concerns)
+
+    @cached_property
+    def _days_ahead(self) -> DateRange | None:
+        """Return the portal's own days of the month that the cut-over splits, until billing reaches that month."""
+        (month, end), day = self.whole, cutover.first_day()
+        if day and month < day <= end and not Month.unscoped.filter(is_begun=True, month__gte=month).exists():
+            return day, end
+        return None

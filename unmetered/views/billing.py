@@ -16,7 +16,7 @@ from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, choice_filter
 from portal.web.tags import Badge
 from unmetered import parameters, tasks
-from unmetered.bills import billing, findings, months
+from unmetered.bills import billing, findings, months, unloaded
 from unmetered.forms import MonthForm
 from unmetered.models import Bill, Correction, Finding, Month, kwh_of, pounds_of
 from unmetered.rules import Concern
@@ -26,17 +26,20 @@ from unmetered.views.links import to, to_inventory
 TOTALS = {"bills": Count("id"), "total_wh": Sum("wh"), "total_pence": Sum("pence")}
 
 
-def state(month: Month) -> Badge:
+def state(month: Month, own_from: date) -> Badge:
+    """Return a month's state. `own_from` is the first month that did not end before the cut-over."""
     if month.billed_at:
         return Badge("Billed", "good")
     if month.is_begun:
         return Badge("Part billed", "warn")
+    if month.month < own_from:
+        return Badge("Before the cut-over")
     return Badge("Not billed yet", "info") if billing.has_ended(month.month) else Badge("Not ended")
 
 
 @for_staff
 def month_list(request: Request) -> HttpResponseBase:
-    scope, today = request.scope, clock.today()
+    scope, today, own_from = request.scope, clock.today(), unloaded.own_months_from()
     known = {day: Month(month=day) for day in (today.replace(day=1), months.before(today))}
     known |= Month.objects.visible_to(scope).in_bulk()
     standing = Bill.objects.visible_to(scope).filter(reversal=None)
@@ -54,7 +57,7 @@ def month_list(request: Request) -> HttpResponseBase:
         [known[day] for day in sorted(known, reverse=True)],
         [
             Col("Month", lambda m: months.spoken(m.month), link=lambda m: to("month", m.month)),
-            Col("State", state),
+            Col("State", lambda m: state(m, own_from)),
             Col("Standing bills", lambda m: total(m, "bills"), lambda m: to("bills", month=m.month), places=0),
             Col("kWh", lambda m: kwh_of(total(m, "total_wh")) if total(m, "bills") else None, places=3),
             Col("Charge (£)", lambda m: pounds_of(total(m, "total_pence")), places=2),
@@ -87,7 +90,7 @@ def month_page(request: Request, month: date) -> HttpResponseBase:
     record = Month.objects.visible_to(scope).filter(month=month).first() or Month(month=month)
     standing = Bill.objects.visible_to(scope).filter(month=month, reversal=None).order_by("supplier_id")
     billed = standing.values_list("supplier_id").annotate(**TOTALS, uncharged=Count("id", filter=Q(pence=None)))
-    is_checked = record.previewed_at or record.is_begun
+    is_checked, own_from = record.previewed_at or record.is_begun, unloaded.own_months_from()
     return Listing(
         request,
         f"Billing for {months.spoken(month)}",
@@ -108,7 +111,9 @@ def month_page(request: Request, month: date) -> HttpResponseBase:
         "unmetered/month.html",
         back=("Monthly billing", to("months")),
         month=record,
-        state=state(record),
+        state=state(record, own_from),
+        is_earlier=month < own_from,
+        is_scheduled=month >= billing.first_scheduled_month(),
         has_ended=billing.has_ended(month),
         billed=_by_supplier(billed),
         previewed=_by_supplier(record.preview),
@@ -139,7 +144,7 @@ def preview(request: Request, month: date) -> HttpResponse:
 @require_POST
 def bill(request: Request, month: date) -> HttpResponse:
     try:
-        billing.refuse_unless_ended(month)
+        billing.refuse_unless_billable(month)
     except Refusal as refusal:
         messages.error(request, refusal.message)
         return redirect(to("month", month))

@@ -28,6 +28,8 @@ from unmetered.views.links import report_job, to
 
 
 def _state(correction: Correction) -> Badge:
+    if correction.awaits_history:
+        return Badge("Bill not loaded", "warn")
     if correction.obstacle:
         return Badge("Held up", "bad")
     return Badge("To rebill", "warn") if correction.wrong_bills else Badge("To bill", "info")
@@ -76,6 +78,7 @@ def correction_list(request: Request) -> HttpResponseBase:
 
 
 def _start(request: Request, data: dict[str, Any], back: str, **which: Any) -> HttpResponse:
+    reversals.refuse_until_live()
     query = urlsplit(with_saved_filters(back, request)).query
     filters = dict(parse_qsl(query)) if len(query) < 120 else {}  # a job's link has a limited length
     job = tasks.rebill.start(request.scope, reason=data["reason"], up_to=data["up_to"], filters=filters, **which)
@@ -94,7 +97,7 @@ def correction_page(request: Request, mprn: int, month: date) -> HttpResponse:
     if correction is None:
         return _nothing_to_rebill(request)
     standing = corrections.standing_by_mprn(month, [mprn])[mprn]
-    difference = corrections.difference(standing, queries.Inputs(month, [mprn]).assess(mprn))
+    difference = corrections.difference(standing, queries.Inputs(month, [mprn]).reassess(mprn, standing))
     billed = {line for bill in difference.wrong for line in bill.calculation.lines}
     due = {line for calculation in difference.due for line in calculation.lines}
     return form_page(
@@ -182,9 +185,9 @@ def leave_unbilled(request: Request) -> HttpResponse:
         bound(LeaveForm, request, initial={"up_to": total["up_to"]}),
         act,
         title="Leave months unbilled",
-        intro=f"Inventories reach back into months that the portal never billed: {total['count']:,} of them, with "
-        f"{kwh_of(total['wh']):,} kWh. If they were billed some other way, take them off Corrections here. "
-        "To bill them instead, open one under Corrections, or choose its month there.",
+        intro=f"Changes reach back into months that the portal never billed: {total['count']:,} of them, with "
+        f"{kwh_of(total['wh']):,} kWh known to be due. If they were dealt with some other way, "
+        "take them off Corrections here. To bill them instead, open one under Corrections, or choose its month there.",
         submit="Leave them unbilled",
         cancel=to("corrections"),
     )
