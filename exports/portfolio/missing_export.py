@@ -16,6 +16,7 @@ from exports.portfolio.due import ENTITLEMENT_FIELDS, DayBits, ReportDates
 from exports.rules import Reason
 from exports.runs import coverage, daily_run
 from portal.market import clock
+from portal.operations import cutover
 from portal.register.models import in_force
 from portal.register.visibility import until_changed
 from portal.reports.kinds import ReportRequest
@@ -25,6 +26,7 @@ State = OpenDay.State
 _NEXT_RUN = "To be sent in the next run"
 _NEEDS_REPLACEMENT = "Withdrawn, and due again: ESB Networks must send it by a replacement"
 _NEEDS_BACKFILL = "Before the daily runs began: needs a backfill"
+_NOT_IN_HISTORY = "Before the cut-over, and not in the loaded history"
 _OPEN = {State.WAITING.value: "No meter data yet", State.HELD.value: "Held for ESB Networks to release"}
 _NOT_DUE = CAUSES | {
     Reason.NO_ACCESS: "No access to install a smart meter (code 03)",
@@ -45,9 +47,10 @@ def causes(request: ReportRequest, dates: ReportDates, mprns: Collection[int]) -
     for mprn, day in _cancelled_by_replacement(dates, mprns):
         opened[mprn][_NEEDS_REPLACEMENT] |= dates.bits(day, day)
     covered = sum(dates.bits(*span) for span in coverage.of_daily_runs().spans(dates.last))
+    uncovered = _NOT_IN_HISTORY if cutover.first_day() else _NEEDS_BACKFILL
     by_site, by_reason = {mprn: defaultdict[str, DayBits](int) for mprn in mprns}, _by_reason(dates)
     for mprn, *entitlement in due.of_sites(request, dates, mprns):
-        unseen = [(_NEXT_RUN, covered | held[mprn].issued), (_NEEDS_BACKFILL, ~0)]
+        unseen = [(_NEXT_RUN, covered | held[mprn].issued), (uncovered, ~0)]
         for reason, days in by_reason(*entitlement):
             left = days & ~held[mprn].theirs
             for cause, bits in [*opened[mprn].items(), *unseen] if rules.is_due(reason) else [(_NOT_DUE[reason], ~0)]:

@@ -29,7 +29,7 @@ from portal.queries.models import Query
 from portal.register.forms import reason_field
 from portal.register.models import Supplier
 from portal.register.views.meter_points import MPRN
-from portal.web.forms import DayField, bound, form_page
+from portal.web.forms import DayField, bound, explain_if_empty, form_page
 from portal.web.links import address
 from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
 from portal.web.tags import Badge, number
@@ -74,6 +74,8 @@ class DraftForm(forms.Form):
         fields: Any = self.fields
         fields["load"].choices = [_ANY, *((one.pk, f"Load {one.pk}: {one.name}") for one in offered.order_by("-id"))]
         fields["supplier"].choices = [_ANY, *((one.pk, str(one)) for one in suppliers)]
+        explain_if_empty(fields["load"], "Files of meter reads and meter points appear here once they are loaded.")
+        explain_if_empty(fields["supplier"], "Load a suppliers file first.")
 
     def clean_query(self) -> int | None:
         if not (reference := self.cleaned_data["query"].upper()):
