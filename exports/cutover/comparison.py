@@ -24,8 +24,12 @@ from portal.register.models import FactPeriod, in_force
 from portal.store import bulk
 
 _NO_READS = (Reason.AWAITING_DATA, Reason.NO_DATA)
-_WAITS = {Reason.AWAITING_DATA: "No meter data yet", Reason.AWAITING_REST_OF_DAY: "The meter's data stops in mid-day"}
-_WHY: dict[int, str] = {**CAUSES, **DEEMED_FOR, **_WAITS}
+_WHY: dict[int, str] = {
+    **CAUSES,
+    **DEEMED_FOR,
+    Reason.AWAITING_DATA: "No meter data yet",
+    Reason.AWAITING_REST_OF_DAY: "The meter's data stops in mid-day",
+}
 
 
 class _Site(NamedTuple):

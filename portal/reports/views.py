@@ -108,7 +108,8 @@ def page_of(kind: ReportKind) -> Callable[[Request], HttpResponseBase]:
         try:
             return _listing(request, kind).response("reports/report.html", **context)
         except Refusal as refusal:
-            return render(request, "reports/refused.html", {"title": kind.title, "refusal": refusal, **context})
+            context |= {"title": kind.title, "refusal": refusal}
+            return render(request, "reports/refused.html", context, status=409)
 
     return page
 

@@ -46,7 +46,7 @@ def stale_periods(markets: Collection[str] = MARKETS) -> list[StalePeriod]:
     """Return the periods that must be compared again, each process's latest first. After go-live none is."""
     if not (cutover_date := cutover.first_day()) or cutover.is_live():
         return []
-    stale = []
+    stale: list[StalePeriod] = []
     for process in (one for one in PROCESSES.values() if one.market in markets):
         # A comparison may have read a file that was then undone, which leaves the inputs as they were before it.
         undone = Load.unscoped.filter(kind__in=process.kinds, state=Load.State.UNDONE).count()

@@ -17,7 +17,7 @@ from portal.market import clock, spreadsheets
 from portal.operations import cutover
 from portal.web.charts import Series, bar_chart, line_chart
 from portal.web.downloads import attachment
-from portal.web.links import address
+from portal.web.links import address, offered
 from portal.web.listing import Col, Listing
 
 
@@ -36,6 +36,7 @@ def page(request: Request) -> HttpResponseBase:
     actions = [("Download the sign-off", f"{request.path}?download=xlsx"), ("Differences", reverse("reports:cutover"))]
     context |= {
         "intro": "What the earlier system issued, beside what the portal's rules give as of the cut-over date.",
+        "back": next(iter(offered(request, ("Cut-over", reverse("cutover:steps")))), None),
         "actions": [] if backlog else actions,
         "backlog": backlog,
         "particulars": sign_off.particulars(scope),
@@ -49,9 +50,11 @@ def _shown(request: Request, section: Section) -> dict[str, Any]:
     periods, unit, by_cause = section.periods, section.process.unit, section.by_cause()
     are_days = all(period.first_day == period.last_day for period in periods)
     labels = [f"{period.first_day.day if are_days else ''} {period.first_day:%b %Y}".strip() for period in periods]
+    # The lines have a gap where nothing could be compared.
+    compared = [one if one.portal_count or one.earlier_count > one.not_compared_count else None for one in periods]
     sides = [
-        Series("Earlier system", [period.earlier_kwh - period.not_compared_kwh for period in periods], "d"),
-        Series("Portal", [period.portal_kwh for period in periods], "a"),
+        Series("Earlier system", [one.earlier_kwh - one.not_compared_kwh if one else None for one in compared], "d"),
+        Series("Portal", [one.portal_kwh if one else None for one in compared], "a"),
     ]
     causes = [
         Series(cause.value, [sign_off.count(period, cause) for period in periods], tone)
