@@ -71,18 +71,18 @@ class SiteChange:
         return min(step.update.effective_from for step in self.steps)
 
 
-def work_out(updates: Iterable[FactUpdate]) -> Iterator[list[SiteChange]]:
+def work_out(updates: Iterable[FactUpdate], *, notes_phase: bool = False) -> Iterator[list[SiteChange]]:
     """Yield, in batches, the changes that some updates would make, without saving anything."""
     by_site = defaultdict(list)
     for update in updates:
         by_site[update.mprn].append(update)
     for mprns in bulk.batched(sorted(by_site), 10_000):
         known = queries.timelines(mprns)
-        sites = (_work_out_site(mprn, known.get(mprn), by_site.pop(mprn)) for mprn in mprns)
+        sites = (_work_out_site(mprn, known.get(mprn), by_site.pop(mprn), notes_phase) for mprn in mprns)
         yield [site for site in sites if site.steps]
 
 
-def _work_out_site(mprn: int, timeline: Timeline | None, updates: list[FactUpdate]) -> SiteChange:
+def _work_out_site(mprn: int, timeline: Timeline | None, updates: list[FactUpdate], notes_phase: bool) -> SiteChange:
     if timeline is None and len(updates) == 1:  # a short cut for a new site, five times as fast
         _, day, stated = update = updates[0]
         if not all(stated.values()):
@@ -96,7 +96,7 @@ def _work_out_site(mprn: int, timeline: Timeline | None, updates: list[FactUpdat
         began = timeline.first_day
         if began is None:  # there is nothing to clear yet
             stated = {fact: text for fact, text in stated.items() if text}
-        recorded = timeline.record(day, stated, installations)
+        recorded = timeline.record(day, stated, installations, notes_phase=notes_phase)
         if recorded or timeline.first_day != began:
             site.steps.append(Step(FactUpdate(mprn, day, recorded), timeline.dated_facts(), began is None))
     return site
@@ -145,14 +145,17 @@ def record_file(updates: list[FactUpdate], load: Load, progress: Progress = no_p
     progress(len(updates), len(updates))
 
 
-def record_batches(batches: Iterable[list[FactUpdate]], load: Load) -> Iterator[SiteChange]:
+def record_batches(
+    batches: Iterable[list[FactUpdate]], load: Load, *, notes_phase: bool = False
+) -> Iterator[SiteChange]:
     """Record batches of updates that share no meter point, and yield each site that changed.
 
-    Each batch is requested under LOCK, after the previous batch's sites have been yielded.
+    Each batch is requested under LOCK, after the previous batch's sites have been yielded. `Timeline.record`
+    explains `notes_phase`.
     """
     locks.lock(LOCK)
     change = None
-    for sites in filter(None, chain.from_iterable(map(work_out, batches))):
+    for sites in filter(None, chain.from_iterable(work_out(batch, notes_phase=notes_phase) for batch in batches)):
         change = change or Change.objects.create(actor=load.actor, load=load, reason=load.reason)
         save(change, sites)
         yield from sites

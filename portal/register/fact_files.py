@@ -103,7 +103,7 @@ def _record(intake: Intake, rows: pl.DataFrame) -> None:
             yield updates
             intake.progress(done := done + batch.height, rows.height)
 
-    for site in changes.record_batches(batches(), intake.load):
+    for site in changes.record_batches(batches(), intake.load, notes_phase=True):
         counts["meter points changed" if site.before else "meter points added"] += 1
         if periods := safeguards.newly_too_large(site):
             large[site.mprn] = periods

@@ -27,7 +27,7 @@ def timelines(mprns: Collection[int]) -> dict[int, Timeline]:
     for mprn, day, facts in bulk.fetch(
         entries.annotate(text=Cast("facts", TextField())), "mprn", "effective_from", "text"
     ):
-        by_mprn[mprn].record(day, orjson.loads(facts))
+        by_mprn[mprn].record(day, orjson.loads(facts), notes_phase=True)
     return dict(by_mprn)
 
 

@@ -28,10 +28,13 @@ class Timeline:
         self.has_stated_one_phase = False
         """Whether one phase has ever been stated, and is not merely assumed."""
 
-    def record(self, day: date, stated: dict[str, str], installations: Container[date] = ()) -> dict[str, str]:
+    def record(
+        self, day: date, stated: dict[str, str], installations: Container[date] = (), *, notes_phase: bool = False
+    ) -> dict[str, str]:
         """Set facts from a day until each one's next change, and return those that were not repeats.
 
-        `installations` are the days for which the same file states a smart meter.
+        `installations` are the days for which the same file states a smart meter. With `notes_phase`, the first
+        statement of one phase is returned even if it changes no fact. A form may only repeat what it assumed.
         """
         is_first = self.first_day is None or day < self.first_day
         recorded = {}
@@ -51,7 +54,7 @@ class Timeline:
             self._code_recorded(day, recorded[CODE])
         if "meter" in recorded:
             self._meter_recorded(day, recorded["meter"])
-        if stated.get("phases") == "1" and not self.has_stated_one_phase:  # news, even where it changes no fact
+        if stated.get("phases") == "1" and ("phases" in recorded or (notes_phase and not self.has_stated_one_phase)):
             self.has_stated_one_phase, recorded["phases"] = True, "1"
         return recorded
 

@@ -128,7 +128,6 @@ MAY_BE_FAR_AHEAD = {
     "duos-rates": {"To"},
     "loss-factors": {"To"},
     "supplier-units": {"To"},
-    "unmetered-inventory": {"Effective To"},
 }
 DATE_COLUMNS = [
     (name, column.name)

@@ -48,7 +48,7 @@ def test_files_record_what_the_timelines_would(market, seed):
             rows.append(site(mprn, day) | cells(stated))
             began = timeline.first_day
             stated = stated if began else {fact: text for fact, text in stated.items() if text}
-            recorded = timeline.record(day, stated, [day] if stated.get("meter") == "smart" else [])
+            recorded = timeline.record(day, stated, [day] if stated.get("meter") == "smart" else [], notes_phase=True)
             if recorded or timeline.first_day != began:
                 entries.append((mprn, day, recorded))
         market.load("meter-points", chance.sample(rows, len(rows)), confirm=True)
