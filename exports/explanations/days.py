@@ -38,6 +38,7 @@ class Status(models.TextChoices):
     DOUBTED = "doubted", "Doubted"
     NEXT_RUN = "next-run", "Next run"
     NEEDS_BACKFILL = "needs-backfill", "Needs backfill"
+    NOT_IN_HISTORY = "not-in-history", "Not in history"
     TO_COME = "to-come", "To come"
     NOT_DUE = "not-due", "Not due"
 
@@ -51,6 +52,7 @@ class Day:
     """The parameters as they stand now. An issued day was decided by those of its run."""
     is_covered: bool
     """Whether the daily runs reach this date. Otherwise only a backfill does."""
+    is_before_cutover: bool = False
     issued: SiteDay | None = None
     read: DayRead | None = None
     open_state: str = ""
@@ -120,7 +122,7 @@ class Day:
             return Status.TO_COME
         is_missing = self.reason in rules.MISSING_DATA and self.open_state != OpenDay.State.RELEASED
         if not self.is_covered and (is_missing or not self.open_state):
-            return Status.NEEDS_BACKFILL
+            return Status.NOT_IN_HISTORY if self.is_before_cutover else Status.NEEDS_BACKFILL
         if self.reason in rules.DEEMED_AS:
             return Status.DOUBTED if self.reason in rules.DOUBTED else Status.HELD
         if due is Due.WAITING:
@@ -256,7 +258,8 @@ class Site:
 
     def day(self, day: date, **stored: Any) -> Day:
         entitlement = rules.entitlement_on(self.entitlements, day)
-        return Day(day, self.today, entitlement, self.terms_on(day), self.coverage.has(day), **stored)
+        is_earlier = day < (self.cutover_date or date.min)
+        return Day(day, self.today, entitlement, self.terms_on(day), self.coverage.has(day), is_earlier, **stored)
 
     def turning_points(self, entitlements: list[Entitlement]) -> set[date]:
         """Return every date on which the outcome of some entitlements can differ from the day before."""

@@ -163,6 +163,8 @@ def sentence(day: Day, terms: Terms, is_decided: bool = False) -> str:
     if day.is_history:
         issued = f"The earlier system issued {kind(day.reason).lower()} export for {clock.spoken(day.read_date)}"
         return f"{issued}{'' if day.holder else ', and it has since been withdrawn'}. The portal loaded it as history."
+    if day.status == Status.NOT_IN_HISTORY:
+        return f"{clock.spoken(day.read_date)} is before the cut-over, and the loaded history has no value for it."
     has_no_value = day.reason.due is Due.WAITING or day.reason in rules.MISSING_DATA
     is_waiting = day.reason in rules.WRONG_FEED or (day.status == Status.NEEDS_BACKFILL and has_no_value)
     lead = _LEADS[Status.WAITING if is_waiting else day.status]
@@ -195,15 +197,15 @@ def outlook(site: Site, day: Day) -> str:
             "So many sites lacked good data that the feed may have failed, and deemed values are final. "
             "It is issued as actual if good data comes, or as deemed once ESB Networks releases the run."
         )
+    if day.status == Status.NOT_IN_HISTORY:
+        return (
+            "The earlier system may have issued it. ESB Networks can load that history or, if the day was never "
+            "issued, send it by a backfill."
+        )
     if day.status == Status.NEEDS_BACKFILL:
         lacks = day.reason.due is Due.WAITING or day.reason in rules.MISSING_DATA
         caveat = " With no data that can be used, it is deemed only if staff ask for that." if lacks else ""
         first_day = clock.spoken(site.coverage.first_day)
-        if site.cutover_date:
-            return (
-                f"The portal took over from an earlier system on {first_day}. That system may have issued this day, "
-                f"but the history that is loaded does not have it. Only a backfill issues it now.{caveat}"
-            )
         return f"Daily runs cover days from {first_day}, so only a backfill issues it.{caveat}"
     if day.status == Status.TO_COME:
         return (

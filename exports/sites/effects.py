@@ -20,6 +20,8 @@ from portal.market.quantities import fixed, thousandths
 from portal.operations import cutover
 from portal.register.changes import SiteChange
 
+_LEFT_TO_BACKFILL = (Status.NEEDS_BACKFILL, Status.NOT_IN_HISTORY)
+
 
 class Kind(Enum):
     WITHDRAWN = "Withdrawn"
@@ -133,7 +135,7 @@ def _of_unissued(old: Day, new: Day, has_taken_over: bool) -> Iterator[tuple[Kin
         if old.status != Status.NOT_DUE:
             because = sentences.because(new.reason, new.mec_units, new.terms)
             yield Kind.STOPPED, f"Not issued yet, and no longer due, because {because}", _kwh_due(old)
-    elif new.status == Status.NEEDS_BACKFILL:
+    elif new.status in _LEFT_TO_BACKFILL:
         words = f"Due to {new.supplier_id}, but from before the daily runs began: only a backfill issues them"
         yield Kind.BACKFILL, words, _kwh_due(new)
     elif new.status == Status.NEXT_RUN:
@@ -149,7 +151,7 @@ def _of_unissued(old: Day, new: Day, has_taken_over: bool) -> Iterator[tuple[Kin
 
 def _kwh_due(day: Day) -> Decimal | None:
     """Return a day's kWh, or None if it has no data and is left to a backfill, which deems it only when told to."""
-    return None if (day.status, day.reason) == (Status.NEEDS_BACKFILL, Reason.NO_DATA) else day.kwh
+    return None if day.status in _LEFT_TO_BACKFILL and day.reason == Reason.NO_DATA else day.kwh
 
 
 def _ahead(site: Site, after: list[rules.Entitlement]) -> list[FutureEffect]:

@@ -21,6 +21,7 @@ TONES = {
     Status.DOUBTED: "c",
     Status.NEXT_RUN: "c",
     Status.NEEDS_BACKFILL: "c",
+    Status.NOT_IN_HISTORY: "e",
     Status.WITHDRAWN: "d",
     Status.NOT_DUE: "e",
 }

@@ -132,6 +132,8 @@ def test_history_can_be_replaced_and_why_says_who_issued_it(started, people):
     load_history(started, issued(june(1), solar(2), version=2))
     page = people.esbn.get(f"/exports/why/{MPRN}/2025-06-01/").text
     assert "The earlier system issued actual export for 1 June 2025" in page
+    assert "Needs backfill" not in page
+    assert "the loaded history has no value for it" in people.owner.get(f"/exports/why/{MPRN}/2025-06-02/").text
     assert "Half-hours sent to S01 in a 344, by the earlier system" in page
     go_live(started)
     load_reads(started, reads(june(1), solar(1)))
