@@ -3,7 +3,6 @@
 import io
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -123,7 +122,7 @@ def _age(spell_began: date | None, day: date) -> int:
 
 def _next_day(request: ReportRequest) -> Table:
     if cutover_date := cutover.first_day():  # history does not say when a day was sent
-        request = replace(request, first_day=max(request.first_day, cutover_date))
+        request = request._replace(first_day=max(request.first_day, cutover_date))
     months = defaultdict[date, list[int]](lambda: [0, 0, 0])
     withdrawn = moved_days.withdrawn_after_next_day_issue(request)
     by_date = by_month.totals(request).values_list("read_date")
