@@ -26,7 +26,7 @@ from portal.store import bulk
 _NO_READS = (Reason.AWAITING_DATA, Reason.NO_DATA)
 _WHY: dict[int, str] = {
     **CAUSES,
-    **DEEMED_FOR,
+    **{int(reason): words for reason, words in DEEMED_FOR.items()},
     Reason.AWAITING_DATA: "No meter data yet",
     Reason.AWAITING_REST_OF_DAY: "The meter's data stops in mid-day",
 }

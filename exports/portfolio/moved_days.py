@@ -29,7 +29,7 @@ def withdrawn_after_next_day_issue(request: ReportRequest) -> Counter[date]:
 
 def change_in_actual_mec_units(request: ReportRequest) -> Counter[date]:
     """Return, for each date, the MECs of the actual days that are held now less those of the actual first issues."""
-    actual = SiteDay.history.filter(_SAME_DAY, reason=Reason.ACTUAL).values("mec_units")
+    actual: Any = SiteDay.history.filter(_SAME_DAY, reason=Reason.ACTUAL).values("mec_units")
     changed = _last_moves(request).filter(Q(to_supplier_id=None) | Q(to_revision__gt=0))
     sums = changed.values_list("read_date").annotate(
         first=Sum(Subquery(actual.first_issues())),

@@ -155,7 +155,7 @@ def left_out(selection: Selection) -> list[str]:
 
 def settled_dates(replacement: Replacement) -> list[date]:
     """Return those of a replacement's dates that have an approved settlement run."""
-    answers = signals.settled_dates_wanted.send(Replacement, dates=replacement.read_dates)
+    answers: list[tuple[Any, Any]] = signals.settled_dates_wanted.send(Replacement, dates=replacement.read_dates)
     return sorted({day for _, dates in answers for day in dates})
 
 

@@ -1,5 +1,6 @@
 from datetime import date
 
+import pytest
 from django.core.management import call_command
 from django.db import connection
 from django.db.migrations.loader import MigrationLoader
@@ -11,6 +12,7 @@ RELEASED = ("cssp", "0003_final_rows")
 LOWER = "The reading is lower than the register's previous one."
 
 
+@pytest.mark.slow
 def test_a_register_that_the_release_had_locked_is_freed_after_migrate(transactional_db, desk):
     """It rolled over. The last read would fit too, but came from a supplier that does not hold the site."""
     desk.sites(A)

@@ -40,6 +40,7 @@ def test_the_lock_is_within_the_wheels_ranges():
     assert [name for name, allowed in RANGES.items() if locked[name] not in allowed or "==" in str(allowed)] == []
 
 
+@pytest.mark.slow
 def test_the_wheel_declares_whatever_the_portal_imports():
     imported = set()
     for path in (path for package in OURS for path in (ROOT / package).rglob("*.py")):

@@ -80,6 +80,7 @@ def ahead_of(portal, tmp_path):
         yield ask
 
 
+@pytest.mark.installation
 def test_four_uploads_at_once_leave_room_to_ask_after_them(nginx):
     for _ in range(4):
         nginx.ask("POST", "/api/v1/loads/?kind=suppliers", Content_Length=100).send(b"the start")
@@ -89,6 +90,7 @@ def test_four_uploads_at_once_leave_room_to_ask_after_them(nginx):
         assert nginx.ask("GET", path).getresponse().status == 204
 
 
+@pytest.mark.installation
 def test_a_file_at_its_limit_is_let_through_and_a_far_larger_is_refused_unread(nginx):
     for path, size in {
         reverse("api:loads"): limits.MAX_FILE_BYTES,
@@ -105,6 +107,7 @@ def test_a_file_at_its_limit_is_let_through_and_a_far_larger_is_refused_unread(n
         assert answers == [b"100", b"413"], path
 
 
+@pytest.mark.installation
 def test_no_log_holds_a_link_or_a_query(nginx, tmp_path):
     link = "/accounts/password/MQ/secret-crash/"
     assert nginx.ask("GET", link).getresponse().status == 502
@@ -122,6 +125,7 @@ def test_an_upload_may_wait_as_long_as_a_writer_waits_for_sqlite():
     assert min(int(waits["read"]), int(waits["send"])) > 600
 
 
+@pytest.mark.installation
 @pytest.mark.slow
 def test_a_download_that_breaks_off_beyond_nginx_is_not_collected(processes, people, settings, tmp_path):
     settings.ALLOWED_HOSTS = ["127.0.0.1"]

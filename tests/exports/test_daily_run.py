@@ -107,6 +107,7 @@ def test_large_runs_are_split_into_portions_and_files(market, monkeypatch):
     assert [sent.mprn for sent in sent_days(market)] == list(range(MPRN, MPRN + 9))
 
 
+@pytest.mark.slow
 def test_a_runs_queries_do_not_grow_with_history_or_sites(market):
     market.sites(site(MPRN, "2024-01-01", **DEEMED))
     run(date(2025, 5, 1))

@@ -49,6 +49,7 @@ def test_values_come_back_as_issued_whatever_is_loaded_next(market, copies, peop
     assert faults() == []
 
 
+@pytest.mark.slow
 def test_days_that_moved_there_and_back_end_with_their_last_holder(market, copies):
     def switch(supplier_id):
         market.sites(site(MPRN, "2025-06-01", Supplier=supplier_id, MIC=market.files_made))

@@ -32,6 +32,7 @@ RIVALS = {"rival": "S02", "ni-rival": "N02"}
 NAMES = [*(name for name, _, _ in demo.LOGINS if name != "mrso-approver"), *RIVALS]
 NOT_VISITED = {
     "not pages": "health ready metrics admin:jsi18n",
+    "only in a cut-over, which tests/portal/demo crawls": "exports:unmoved-days",
     "take only posts": "accounts:sign-out cssp:request-password settlement:dismiss unmetered:bill-month "
     "unmetered:preview delivery:zip api:file-acknowledge api:cssp-check api:cssp-confirm api:cssp-report "
     "api:cssp-send-reads api:cssp-submit api:council-list-withdraw",
@@ -203,6 +204,7 @@ def test_mrso_is_not_asked_to_do_esbns_work(site):
     assert ("forms to process" in esbn, "forms to process" in mrso) == (True, False)
 
 
+@pytest.mark.browser
 def test_every_page_is_accessible_and_fits_a_laptop_and_a_phone(site):
     by_size = sorted((made for made in site.all if made.is_page), key=lambda made: len(made.content))
     fullest = {made.route: made for made in by_size}

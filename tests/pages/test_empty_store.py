@@ -22,6 +22,7 @@ def _person(role):
     return signed_in(User.objects.create_user("first", "first@example.org", role=role))
 
 
+@pytest.mark.web
 @pytest.mark.parametrize("role", [role for role in Role if role not in SUPPLIERS])
 def test_staff_meet_no_dead_end_or_bare_table(db, role):
     _check(_person(role))
@@ -32,6 +33,7 @@ def test_a_new_supplier_meets_no_dead_end_or_bare_table(people, name):
     _check(getattr(people, name))
 
 
+@pytest.mark.web
 def test_the_first_administrator_is_told_what_to_do_until_it_is_done(db, tmp_path):
     admin = _person(Role.ADMIN)
 
@@ -46,6 +48,7 @@ def test_the_first_administrator_is_told_what_to_do_until_it_is_done(db, tmp_pat
     assert "Set up the portal" not in words(admin.get("/"))
 
 
+@pytest.mark.web
 @pytest.mark.parametrize(
     "url", ["/register/suppliers/", "/register/meter-points/", "/cssp/suppliers/", "/settlement/units/"]
 )
@@ -55,6 +58,7 @@ def test_an_empty_list_that_asks_for_a_file_links_to_its_upload(db, url):
     )
 
 
+@pytest.mark.web
 def test_the_status_page_is_not_green_while_nothing_runs(db):
     page = html.fromstring(_person(Role.ADMIN).get("/operations/status/").content)
     assert page.xpath("//main/p[contains(@class, 'notice')]/@class") == ["notice warning"]

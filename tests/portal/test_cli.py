@@ -21,6 +21,7 @@ def run(monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_help_lists_every_command_of_the_portal_and_only_two_of_djangos(run):
     packages = ("portal", *settings.PROCESS_APPS)
     ours = {name for name, app in get_commands().items() if app.split(".")[0] in packages}

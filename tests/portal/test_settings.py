@@ -27,18 +27,21 @@ def python(*arguments):
     return subprocess.run([sys.executable, *arguments], cwd=ROOT, env=environment, capture_output=True, text=True)
 
 
+@pytest.mark.installation
 def test_the_defaults_pass_djangos_deployment_checks(settings_with):
     settings_with()
     done = python("manage.py", "check", "--deploy", "--fail-level", "WARNING")
     assert (done.returncode, done.stdout.strip()) == (0, "System check identified no issues (0 silenced).")
 
 
+@pytest.mark.installation
 def test_a_batch_command_does_not_load_the_api_or_ssh():
     done = python("-c", "import django, sys; django.setup(); print(*sys.modules)")
     assert "portal.accounts.models" in done.stdout.split()
     assert not {"rest_framework", "drf_spectacular", "asyncssh", "segno"} & set(done.stdout.split())
 
 
+@pytest.mark.installation
 def test_a_wrong_setting_stops_a_command_with_one_line(monkeypatch):
     monkeypatch.setenv("PORTAL_PROXIES", "nginx")
     done = python("manage.py", "migrate")
@@ -81,6 +84,7 @@ def test_a_mail_password_that_smtplib_cannot_send_is_named(settings_with):
         settings_with(PORTAL_EMAIL_HOST="127.0.0.1", PORTAL_EMAIL_USER="portal", PORTAL_EMAIL_PASSWORD="pásfhocal")
 
 
+@pytest.mark.installation
 def test_a_request_waits_a_minute_for_sqlite_and_a_command_ten(settings_with, monkeypatch):
     monkeypatch.delenv("DATABASE_URL", raising=False)
     assert settings_with()["DATABASES"]["default"]["OPTIONS"]["timeout"] == 600

@@ -1,5 +1,7 @@
 from datetime import date
 
+import pytest
+
 from exports import demo as exports_demo
 from portal.accounts.models import User
 from portal.demo.market import LOGINS, SUPPLIERS, Demo
@@ -10,6 +12,7 @@ from settlement.runs import approval
 from settlement.units.status import missing_units
 
 
+@pytest.mark.slow
 def test_the_demo_over_a_clock_change(db, tmp_path):
     made = Demo(date(2025, 11, 7), tmp_path, sites=30, days=13)
     header = ["Supplier ID", "Name", "Market", "Supplier Unit", "Export Arrangement Reference"]

@@ -1,3 +1,4 @@
+import pytest
 from django.core.management import call_command
 
 from portal.register.models import Supplier
@@ -37,6 +38,7 @@ def test_runs_from_before_subtotals_are_reconciled_after_migrate(transactional_d
     ]
 
 
+@pytest.mark.slow
 def test_units_that_changed_before_they_were_dated_are_found_from_the_approved_runs(transactional_db, market):
     """S01's unit changes after 1 June is settled, and again after 2 June. A newcomer then gets its first one."""
 

@@ -18,6 +18,7 @@ def stored():
     return [list(rows.order_by("id").values()) for rows in (Bill.unscoped, IssuedFile.unscoped, Issuance.objects)]
 
 
+@pytest.mark.slow
 def test_bills_and_files_from_before_their_indexes_are_whole_and_final_after_migrate(transactional_db, lights):
     lights.bill()
     before = stored()

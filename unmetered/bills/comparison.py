@@ -30,7 +30,7 @@ def history(first_day: date) -> list[History]:
     """Return the dates of the loaded bills, and the recent months before the cut-over that have none."""
     by_month = _earlier_bills().values_list("month").annotate(Min("first_day"), Max("last_day"), Count("id"))
     loaded = [day for _, first, last, _ in by_month for day in clock.days(first, last)]
-    with_bills, expected = {row[0] for row in by_month}, []
+    with_bills, expected = {row[0] for row in by_month}, list[date]()
     month = first_day.replace(day=1)
     for _ in range(MONTHS_EXPECTED):
         month = months.before(month)

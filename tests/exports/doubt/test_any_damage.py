@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+import pytest
 from django.db import transaction
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
@@ -80,6 +81,7 @@ def outcome(market, damage=None, on=None, sites=(), late_by=0, register_file=Non
     return outcome
 
 
+@pytest.mark.slow
 def test_a_correction_within_the_wait_leaves_no_trace(market):
     small_nation(market, len(SITES))
     market.sites(site(MPRN + 99, "2025-01-01", Supplier="S01"))

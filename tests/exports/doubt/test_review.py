@@ -121,6 +121,7 @@ class TestDiscrepancies:
         assert discrepancies(market) == [row]
 
 
+@pytest.mark.slow
 def test_a_store_of_format_version_1_has_both_lists_after_its_next_run(transactional_db, market, smart):
     load_reads(market, reads(june(7), HOLED) + reads(june(7), solar(1), MPRN + 1))
     run(june(8))

@@ -70,6 +70,7 @@ def withdrawn_kwh(market):
     return {(int(r["MPRN"]), date.fromisoformat(r["Read Date"])): Decimal(r["Export kWh"]) for r in rows}
 
 
+@pytest.mark.slow
 def test_why_foretells_each_day_of_the_next_run(market, luck):
     sent(market)
     days = {(mprn, day.read_date): day for mprn in MPRNS for day in Site(SERVER, mprn).days(DAYS)}
@@ -86,6 +87,7 @@ def test_why_foretells_each_day_of_the_next_run(market, luck):
     assert after == {key: day.reason for key, day in days.items()}
 
 
+@pytest.mark.slow
 def test_a_preview_foretells_what_its_change_makes_the_next_run_do(market, luck):
     seen = Counter()
     for _ in range(2):

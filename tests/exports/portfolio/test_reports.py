@@ -1,6 +1,7 @@
 from collections import Counter
 from decimal import Decimal
 
+import pytest
 from django.db import transaction
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
@@ -168,6 +169,7 @@ def test_remembered_holdings_follow_the_next_run(portfolio, people, monkeypatch)
     assert downloaded(people.outsider, asked) == []
 
 
+@pytest.mark.slow
 def test_holdings_reach_over_more_dates_than_one_sum_has_bits(market, monkeypatch):
     """A site that is always deemed has 100 days issued, and the last 70 are then found to be another supplier's."""
     first = june(3) - 99 * DAY

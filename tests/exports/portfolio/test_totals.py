@@ -1,3 +1,4 @@
+import pytest
 from django.core.management import call_command
 from django.db.models import F
 
@@ -37,6 +38,7 @@ def test_runs_and_a_recount_give_the_same_totals(portfolio):
     assert (june(3), MPRN + 4) in not_due()
 
 
+@pytest.mark.slow
 def test_an_upgrade_works_every_total_out_again_from_the_site_days(transactional_db, portfolio):
     """Going back to before there were totals empties both summary tables, so neither held anything of its own."""
     try:

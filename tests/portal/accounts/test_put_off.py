@@ -128,6 +128,7 @@ def test_every_kind_of_write_is_applied_with_its_own_time(people, migrate):
     assert list(marks) == [(AT, None), (AT, None), (AT, AT), (None, None)]
 
 
+@pytest.mark.slow
 def test_no_write_is_applied_twice_and_one_that_fails_holds_up_no_other(migrate):
     migrate(note("a"))
     left = migrate(note("a"), ("operations.audit.record_at", {"unknown": 1}), note("b"))  # as if killed before removing
@@ -135,6 +136,7 @@ def test_no_write_is_applied_twice_and_one_that_fails_holds_up_no_other(migrate)
     assert [name[9] for name in left if name.endswith(".failed")] == (["2"] if IS_SQLITE else [])
 
 
+@pytest.mark.installation
 def test_the_writes_are_applied_to_a_restored_store(tmp_path):
     lost, restored = Installation(tmp_path / "lost"), Installation(tmp_path / "restored")
     stores.copy_into(lost.folder)

@@ -79,6 +79,7 @@ async def in_thread(function, *arguments):
     return await asyncio.to_thread(call)
 
 
+@pytest.mark.installation
 @pytest.mark.skipif(not shutil.which("sftp"), reason="OpenSSH's sftp is not on the PATH.")
 def test_openssh_gets_the_same_bytes_as_the_web_and_the_api_and_can_resume(service, people, files, tmp_path):
     for name, positions in [("owner", [0, 1, 2, 5]), ("outsider", [3]), ("agent", [0, 1, 2, 3, 5]), ("nie", [4])]:

@@ -136,6 +136,7 @@ def entities_that_multiply(path):
     path.write_bytes(rezipped(EXCEL, lambda part: part.replace(b"<worksheet", start).replace(b"<v>5.5", b"<v>&e9;")))
 
 
+@pytest.mark.installation
 @pytest.mark.parametrize(
     ("make", "cause"),
     [

@@ -31,6 +31,7 @@ def freeze_and_thaw(server):
     return (f"import os, signal; os.kill({server.pid}, signal.{name})\n" for name in ("SIGSTOP", "SIGCONT"))
 
 
+@pytest.mark.installation
 def test_a_frozen_redis_does_not_hang_whoever_starts_a_job(tmp_path):
     port = unused_port()
     with redis_server(tmp_path, port, "--port", port) as server:
@@ -39,6 +40,7 @@ def test_a_frozen_redis_does_not_hang_whoever_starts_a_job(tmp_path):
     assert answers == ["True", "False", "True"]
 
 
+@pytest.mark.installation
 def test_a_worker_goes_on_taking_tasks_if_redis_was_away_as_it_began_one(tmp_path):
     """A worker asks for one task a process, and Celery only logs a failure to acknowledge it."""
     listen = (
@@ -54,6 +56,7 @@ def test_a_worker_goes_on_taking_tasks_if_redis_was_away_as_it_began_one(tmp_pat
         assert says(tmp_path, script, REDIS_URL=f"redis://127.0.0.1:{port}/0") == ["True", "portal.sweep"] * 2
 
 
+@pytest.mark.installation
 @pytest.mark.parametrize(
     ("host", "is_trusted", "sent"), [("127.0.0.1", True, 1), ("127.0.0.1", False, 0), ("localhost", True, 0)]
 )
@@ -66,6 +69,7 @@ def test_a_certificate_must_be_trusted_and_be_the_hosts(tmp_path, host, is_trust
         assert redis.Redis("127.0.0.1", port, ssl=True, ssl_ca_certs=cert).llen("jobs") == sent
 
 
+@pytest.mark.installation
 def test_the_files_that_a_crash_leaves_empty_stop_no_job(tmp_path):
     (queue := tmp_path / "data/queue").joinpath("control").mkdir(parents=True)
     (queue / "control/jobs.exchange").touch()

@@ -30,6 +30,7 @@ def fingerprint(installation):
     return json.loads(done.stdout)
 
 
+@pytest.mark.installation
 def test_a_market_survives_back_up_on_sqlite_and_on_postgresql_its_move_and_back_up_there(tmp_path):
     source = Installation(tmp_path / "source")
     stores.copy_into(source.folder)

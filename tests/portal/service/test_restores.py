@@ -91,6 +91,7 @@ def test_tokens_and_keys_wait_for_an_administrator_and_sessions_end(people):
     assert people.outsider.api.get("/api/v1/files/").status_code == 200  # made since
 
 
+@pytest.mark.installation
 def test_a_restore_killed_after_it_filled_the_store_stops_every_command_until_it_is_repeated(tmp_path):
     source, restored = Installation(tmp_path / "source"), Installation(tmp_path / "restored")
     stores.copy_into(source.folder)

@@ -25,6 +25,7 @@ uploads.upload("suppliers", "sent.csv", len(content), [content], SERVER)
 """
 
 
+@pytest.mark.installation
 def test_serve_runs_everything_and_stops_it(tmp_path):
     port, sftp_port = unused_port(), unused_port()
     variables = {"PORTAL_METRICS_TOKEN": "the-metrics-token", "PORTAL_INBOX_QUIET_SECONDS": "1"}
@@ -75,11 +76,13 @@ def test_a_port_in_use_is_explained(command):
         call_command(command, port=taken.getsockname()[1])
 
 
+@pytest.mark.installation
 def test_a_service_will_not_start_on_a_store_that_is_not_made(tmp_path):
     refused = Installation(tmp_path).run("worker")
     assert (refused.returncode, "Run the `migrate` command first." in refused.stderr) == (1, True)
 
 
+@pytest.mark.installation
 def test_a_job_can_be_started_while_redis_is_down(tmp_path):
     with socket.socket() as not_listening:
         not_listening.bind(("127.0.0.1", 0))
@@ -89,6 +92,7 @@ def test_a_job_can_be_started_while_redis_is_down(tmp_path):
     assert (sent.stdout, "hunter2" in sent.stderr) == ("False\n", False)
 
 
+@pytest.mark.installation
 def test_migrate_says_plainly_that_the_store_is_down(tmp_path):
     with socket.socket() as not_listening:
         not_listening.bind(("127.0.0.1", 0))

@@ -26,6 +26,8 @@ def start(tmp_path):
     portal.stop_all()
 
 
+@pytest.mark.postgresql
+@pytest.mark.installation
 def test_a_killed_process_lets_go_of_its_lock_while_its_query_runs(store, start):
     url, other = store
     job = (
@@ -40,6 +42,8 @@ def test_a_killed_process_lets_go_of_its_lock_while_its_query_runs(store, start)
     eventually(lambda: not other.execute(held).fetchone())
 
 
+@pytest.mark.postgresql
+@pytest.mark.installation
 def test_the_servers_defaults_do_not_reach_a_job(store, start):
     url, other = store
     for default in ("default_transaction_isolation = 'repeatable read'", "datestyle = 'SQL, MDY'"):
@@ -54,6 +58,8 @@ def test_the_servers_defaults_do_not_reach_a_job(store, start):
     assert out == "read committed 30\n30\n", errors
 
 
+@pytest.mark.postgresql
+@pytest.mark.installation
 def test_a_dump_and_its_restore_take_the_role_that_the_portal_assumes(store, start, tmp_path):
     url, other = store
     role = "pg_database_owner"  # a role that every server has
