@@ -78,10 +78,6 @@ class SiteDayQuerySet(RevisedQuerySet):
         has_version = Q(first_version__isnull=False)
         return self.filter(Q(revision=0) | has_version, self._stands_against(has_version))
 
-    def of_earlier_system(self) -> Any:
-        """Return the site-days whose value was loaded as history."""
-        return self.filter(consignment__in=Consignment.of_history())
-
     def sent_by_portal(self) -> Any:
         """Return the site-days for which the portal has sent a 344, and so may owe a 345."""
         moves = Move.unscoped.filter(read_date=OuterRef("read_date"), mprn=OuterRef("mprn"))
