@@ -69,4 +69,4 @@ def test_a_refusal_exits_1_with_its_cause_and_no_traceback(processes, market):
 def test_one_file_loaded_twice_at_once_counts_once(processes, market):
     path = market.file([HEADER, ["S03", "Third"]])
     started = [processes.start("load", "suppliers", path) for _ in range(2)]
-    assert sorted("Passed over" in processes.finish(process).stdout for process in started) == [False, True]
+    assert sorted("Skipped" in processes.finish(process).stdout for process in started) == [False, True]
