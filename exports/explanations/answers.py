@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 
-from exports import rules
+from exports import register_rules, rules
 from exports.doubt.rules import Comparison, ceiling_w
 from exports.explanations import sentences
 from exports.explanations.days import Day, Site, Status
@@ -20,7 +20,8 @@ from exports.models import (
     Run,
 )
 from exports.reads import intervals
-from exports.rules import Doubt, Due, Reason, Terms
+from exports.register_rules import Doubt
+from exports.rules import Due, Reason, Terms
 from exports.runs.queues import discrepancies
 from portal.market import clock
 from portal.market.quantities import fixed, mec_text, thousandths
@@ -195,18 +196,18 @@ def _notes(site: Site, day: Day, has_345: bool, register_came: bool, doubts: lis
         effect = "is used only if the day is replaced" if is_actual else "changes nothing (point 40)"
         notes.append(f"Meter data came late, after the day was issued. It is kept, and {effect}.")
     if day.open_state == OpenDay.State.REGISTER_CAME:  # a read that was held back is to be judged again
-        doubts = [doubted for doubted in doubts if doubted.doubt not in rules.HOLDING]
+        doubts = [doubted for doubted in doubts if doubted.doubt not in register_rules.HOLDING]
     if day.reason != Reason.ACTUAL:
         notes.append("A deemed day never has a 345 (point 37).")
     elif day.is_history and not day.moves:
         notes.append("Its 345 was the earlier system's to send.")
-    elif not has_345 and day.holder and not any(doubted.doubt in rules.HOLDING for doubted in doubts):
+    elif not has_345 and day.holder and not any(doubted.doubt in register_rules.HOLDING for doubted in doubts):
         coming = "The next run will check its register read, and send the 345."
         notes.append(coming if register_came else "Its register read has not come. The 345 follows when it does.")
     for doubted in doubts:
         # A detail can quote an earlier day's reading, which may be another supplier's.
         detail = f": {doubted.detail}" if site.scope.is_staff else ""
-        is_held = doubted.doubt in rules.HOLDING
+        is_held = doubted.doubt in register_rules.HOLDING
         effect = "Its 345 is held back for ESB Networks to check" if is_held else "This is a warning only"
         effect = effect if doubted.rejected_wh is None else "ESB Networks rejected the read, so it has no 345"
         notes.append(f"{DOUBTS[doubted.doubt]}{detail}. {effect}.")

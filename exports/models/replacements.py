@@ -10,7 +10,7 @@ from django.db.models import Q
 from exports import rules
 from exports.models.base import unindexed_link
 from portal.access.scope import InRoi, Scope
-from portal.operations import approvals
+from portal.operations import drafts
 
 
 class Discrepancy(InRoi):
@@ -58,7 +58,7 @@ class DateToReview(models.Model):
         DateToReview.objects.bulk_create([DateToReview(read_date=day) for day in dates], ignore_conflicts=True)
 
 
-class Replacement(approvals.Draft, InRoi):
+class Replacement(drafts.Draft, InRoi):
     """Some discrepancies, to be given the values that the rules give now. Only staff see it whole."""
 
     reason = models.TextField()
@@ -86,7 +86,7 @@ class Replacement(approvals.Draft, InRoi):
         return ""
 
 
-class ReplacementApproval(approvals.Approval):
+class ReplacementApproval(drafts.Approval):
     replacement = models.OneToOneField(Replacement, models.PROTECT, related_name="approval")
 
 

@@ -63,7 +63,7 @@ def approve(
     with transaction.atomic():
         changes.lock_inputs()
         batches = _as_drafted(replacement, progress)
-        approvals.approve(replacement, approver, list, lambda: _send(replacement, approver, batches), job_id)
+        approvals.approve(replacement, approver, lambda: _send(replacement, approver, batches), job_id=job_id)
     return replacement
 
 
@@ -72,7 +72,7 @@ def draft_and_approve(selection: Selection, reason: str, actor: str, job_id: int
     cutover.refuse_unless_live("approve a replacement")
 
     def send(new: Replacement, batches: Iterator[Changes]) -> None:
-        approvals.approve(new, actor, list, lambda: _send(new, actor, batches), job_id)
+        approvals.approve(new, actor, lambda: _send(new, actor, batches), job_id=job_id)
 
     replacement = drafts.draft(selection, reason, actor, progress, send)
     return replacement if replacement.is_approved else approve(replacement.pk, actor, job_id, progress)

@@ -3,8 +3,9 @@
 from django.db.models import Exists, OuterRef
 
 from exports.models import DoubtedRead, OpenDay, Replacement, ReplacementDay
+from exports.register_rules import Doubt
 from exports.replacements.changes import Changes
-from exports.rules import Doubt, Reason
+from exports.rules import Reason
 from exports.runs.issues import odd_shapes
 from exports.runs.queues import HELD_BACK
 from portal.store import bulk

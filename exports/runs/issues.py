@@ -13,7 +13,8 @@ from exports.doubt import review
 from exports.messages import IntervalDays
 from exports.models import Batch, DoubtedRead, Run
 from exports.reads import intervals
-from exports.rules import Doubt, Reason, Terms
+from exports.register_rules import Doubt
+from exports.rules import Reason, Terms
 from exports.runs import first_issues, moves, open_days, registers, totals
 from exports.runs.counts import Counted, Counts
 from exports.runs.outbox import Outbox

@@ -17,7 +17,8 @@ from exports.models import (
     UnmatchedReads,
     UnpaidDay,
 )
-from exports.rules import Doubt, Reason
+from exports.register_rules import Doubt
+from exports.rules import Reason
 from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, ROI
@@ -29,7 +30,7 @@ HOLDS_345 = (
     | Q(doubt=int(Doubt.REGISTER_BEYOND_REACH))
     | Q(doubt=int(Doubt.REGISTER_TOO_LOW))
 )
-"""`rules.HOLDING` as a filter, written to match the partial index."""
+"""`register_rules.HOLDING` as a filter, written to match the partial index."""
 HELD_BACK = HOLDS_345 & Q(accepted_wh=None, rejected_wh=None)
 
 

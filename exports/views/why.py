@@ -13,8 +13,9 @@ from exports.explanations import answers, history
 from exports.explanations.days import Day, Site, Status
 from exports.models import Discrepancy, OpenDay
 from exports.reads import intervals
+from exports.register_rules import half_hours_between
 from exports.replacements.changes import REPLACEABLE
-from exports.rules import Due, half_hours_between
+from exports.rules import Due
 from exports.views import calendars
 from exports.views.forms import LookUpForm
 from portal.access import roles

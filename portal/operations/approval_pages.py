@@ -10,7 +10,8 @@ from django.shortcuts import redirect, render
 
 from portal.access.routes import Request
 from portal.operations import approvals
-from portal.operations.approvals import Changes, Draft
+from portal.operations.approvals import Changes
+from portal.operations.drafts import Draft
 from portal.refusal import Refusal
 from portal.web.forms import bound, form_page
 

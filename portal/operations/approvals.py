@@ -8,8 +8,7 @@ from django.db.models import Q
 
 from portal.access.scope import SERVER
 from portal.operations import audit
-from portal.operations.drafts import Approval as Approval
-from portal.operations.drafts import Draft as Draft
+from portal.operations.drafts import Draft
 from portal.refusal import Refusal
 
 IS_DRAFT = Q(approval=None, discarded_by="")
@@ -31,18 +30,23 @@ def refuse_unless_draft(draft: Draft) -> None:
         raise Refusal(f"{draft.label.capitalize()} was {draft.how_discarded}.")
 
 
-def refuse_unless_approvable(draft: Draft, approver: str, changes: Changes) -> None:
+def refuse_unless_approvable(draft: Draft, approver: str, changes: Changes | None) -> None:
     """Refuse a draft that is decided, is the approver's own, or is stale. Only a command approves its own draft."""
     refuse_unless_draft(draft)
     if approver == draft.author != SERVER.actor:
         raise Refusal("You made this draft, so someone else must approve it.")
-    if changed := changes():
+    if changes and (changed := changes()):
         raise Refusal("The draft's inputs have changed, so it cannot be approved. Draft it again.", changed)
 
 
 @transaction.atomic
-def approve(draft: Draft, approver: str, changes: Changes, apply: Callable[[], str], job_id: int | None = None) -> None:
+def approve(
+    draft: Draft, approver: str, apply: Callable[[], str], *, changes: Changes | None = None, job_id: int | None = None
+) -> None:
     """Approve a draft and call `apply`, which does the work and returns the detail for the audit trail.
+
+    `changes` finds a stale draft beforehand. Work that is too large to do twice leaves it out, and has `apply` raise
+    Refusal instead, which rolls the approval back.
 
     The caller holds the locks that keep the draft's inputs from changing. A job that is repeated changes nothing.
     """

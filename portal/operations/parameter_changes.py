@@ -68,7 +68,7 @@ def approve(change: ParameterChange, scope: Scope) -> None:
         change.save(update_fields=["entry"])
         return _summary(change)
 
-    approvals.approve(change, scope.actor, lambda: changes_since(change), apply)
+    approvals.approve(change, scope.actor, apply, changes=lambda: changes_since(change))
 
 
 def _assess(change: ParameterChange) -> tuple[str, date, list[Any]]:

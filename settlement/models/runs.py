@@ -14,7 +14,7 @@ from django.db.models import Exists, OuterRef, Q
 
 from portal.access.scope import InRoi
 from portal.market import clock
-from portal.operations import approvals
+from portal.operations import drafts
 from settlement import dates, rules
 from settlement.models.inputs import IN_ORDER, factor
 
@@ -42,7 +42,7 @@ class RunDates(InRoi):
         return self.first_day, self.last_day
 
 
-class Run(RunDates, approvals.Draft):
+class Run(RunDates, drafts.Draft):
     """A settlement run, which is a draft until it is approved or discarded. Suppliers see only approved runs."""
 
     job_id = models.BigIntegerField(null=True)
@@ -219,7 +219,7 @@ class DifferenceSubtotal(Subtotal):
     pass
 
 
-class Approval(approvals.Approval):
+class Approval(drafts.Approval):
     run = models.OneToOneField(Run, models.PROTECT, related_name="approval")
 
 

@@ -80,7 +80,9 @@ def approve(run_id: int, approver: str, job_id: int | None = None, progress: Pro
     locks.lock(changes.LOCK, shared=True)
     locks.lock(inputs.LOCK)
     run = Run.unscoped.get(pk=run_id)
-    approvals.approve(run, approver, lambda: changes_since(run), lambda: _freeze_and_send(run, progress), job_id)
+    approvals.approve(
+        run, approver, lambda: _freeze_and_send(run, progress), changes=lambda: changes_since(run), job_id=job_id
+    )
     return run
 
 

@@ -8,7 +8,8 @@ from django.test.utils import CaptureQueriesContext
 
 from exports import parameters
 from exports.models import DoubtedRead, OpenDay, SiteDay
-from exports.rules import Doubt, Reason
+from exports.register_rules import Doubt
+from exports.rules import Reason
 from exports.runs import backfill, batches, decisions, outbox, outcomes
 from portal.access.scope import SERVER
 from portal.market import clock

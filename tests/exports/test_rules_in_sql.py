@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 from django.db.models import Q
 
-from exports import rules
+from exports import register_rules, rules
 from exports.doubt import evidence, feed
 from exports.doubt.rules import feed_is_wrong
 from exports.models import DayRead, DoubtedRead, Move, RegisterRead, SiteDay, SiteEntitlement
@@ -121,5 +121,9 @@ def test_a_search_that_stops_early_judges_a_feed_as_the_rule_does(db):
 
 
 def test_the_filter_for_held_back_reads_has_just_the_doubts_that_hold(db):
-    DoubtedRead.unscoped.bulk_create(DoubtedRead(read_date=june(1), mprn=MPRN, doubt=doubt) for doubt in rules.Doubt)
-    assert set(DoubtedRead.unscoped.filter(queues.HOLDS_345).values_list("doubt", flat=True)) == set(rules.HOLDING)
+    DoubtedRead.unscoped.bulk_create(
+        DoubtedRead(read_date=june(1), mprn=MPRN, doubt=doubt) for doubt in register_rules.Doubt
+    )
+    assert set(DoubtedRead.unscoped.filter(queues.HOLDS_345).values_list("doubt", flat=True)) == set(
+        register_rules.HOLDING
+    )

@@ -5,7 +5,8 @@ import pytest
 
 from exports.doubt import rules
 from exports.doubt.rules import Comparison, Evidence, LikelyCause, Reading, WholeDay
-from exports.rules import MEC_UNITS, Reason, Terms, is_beyond_reach
+from exports.register_rules import is_beyond_reach
+from exports.rules import MEC_UNITS, Reason, Terms
 from tests.exports.support import june
 
 TERMS = Terms(date(2022, 2, 15), Decimal("9.7"), Decimal(35), 7, 120, date(2024, 8, 28), Decimal(2), Decimal(5))

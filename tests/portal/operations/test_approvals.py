@@ -21,7 +21,7 @@ def draft(author="ann"):
 
 
 def approve(run, approver="bob", changes=(), apply=lambda: "Done", job_id=None):
-    approvals.approve(run, approver, lambda: list(changes), apply, job_id)
+    approvals.approve(run, approver, apply, changes=lambda: list(changes), job_id=job_id)
 
 
 def drafts():
