@@ -32,6 +32,11 @@ def _clock_time(label: str, help_text: str) -> forms.TimeField:
     return forms.TimeField(label=label, help_text=help_text, required=False, widget=widget)
 
 
+def _degrees(label: str, least: int, most: int, belfast: float) -> CellField:
+    read = cells.Number(15, least, most)
+    return CellField(lambda text: float(read(text)), label=label, initial=belfast, help_text=f"Belfast is {belfast}.")
+
+
 class MonthForm(forms.Form):
     month = CellField(
         months.parse, label="Month", widget=forms.TextInput(attrs={"type": "month", "placeholder": "YYYY-MM"})
@@ -180,12 +185,8 @@ class HoursForm(ConfirmingForm):
 class GenerateForm(forms.Form):
     calendar = CellField(calendars.read_name, label="Calendar", help_text="A new name, or a calendar to add a year to.")
     year = forms.IntegerField(label="Year", min_value=1990, max_value=2100, initial=lambda: clock.today().year)
-    latitude = forms.FloatField(
-        label="Latitude", min_value=51, max_value=56, initial=54.6, help_text="Belfast is 54.6."
-    )
-    longitude = forms.FloatField(
-        label="Longitude", min_value=-11, max_value=-5, initial=-5.93, help_text="Belfast is −5.93."
-    )
+    latitude = _degrees("Latitude", 51, 56, belfast=54.6)
+    longitude = _degrees("Longitude", -11, -5, belfast=-5.93)
     minutes_after_sunset = forms.IntegerField(
         label="On: minutes after sunset", min_value=-120, max_value=120, initial=30
     )

@@ -16,6 +16,7 @@ from cssp.reads import estimates
 from cssp.rules import credit as rules
 from cssp.rules.credit import BILL_TYPES, NEW, REVERSAL, Credit, DayTerms, LedgerEntry
 from portal.market import clock
+from portal.market.quantities import money
 from portal.rates import queries as rates
 from portal.rates.models import DuosRate
 from portal.refusal import Refusal
@@ -118,7 +119,7 @@ def _in_words(credit: Credit | None) -> str:
     if credit is None:
         return "nothing"
     days = f"{credit.days} day{'s' * (credit.days != 1)}"
-    return f"€{credit.standing + credit.capacity:,.2f} for {days}, plus VAT at {credit.vat_percent.normalize():f}%"
+    return f"{money(credit.standing + credit.capacity)} for {days}, plus VAT at {credit.vat_percent.normalize():f}%"
 
 
 def _capped(causes: list[str]) -> list[str]:

@@ -15,6 +15,7 @@ from cssp.rules import credit as rules
 from portal.delivery import flags, publisher
 from portal.market import clock
 from portal.market.parties import ROI
+from portal.market.quantities import money
 from portal.operations import audit, cutover, restores
 from portal.operations.jobs import Progress, no_progress
 from portal.operations.models import Job
@@ -89,7 +90,7 @@ def issue(invoice_number: str, today: date, actor: str) -> CreditNote:
 
 def summary(note: CreditNote) -> str:
     late = " It is late: the invoice's due date has come." if note.is_late else ""
-    return f"Credit note {note.number}: €{note.total:,.2f} with VAT, against invoice {note.invoice.number}.{late}"
+    return f"Credit note {note.number}: {money(note.total)} with VAT, against invoice {note.invoice.number}.{late}"
 
 
 def issue_due(today: date, actor: str, progress: Progress = no_progress) -> tuple[int, int]:

@@ -10,6 +10,7 @@ from cssp.credits.calculation import Line
 from cssp.models import CreditNote, TaxDetails
 from cssp.rules import credit as rules
 from portal.market import clock, pdf
+from portal.market.quantities import money
 
 
 def credit_note(note: CreditNote, lines: Sequence[Line], rate_files: Sequence[str]) -> bytes:
@@ -55,21 +56,21 @@ def _by_bill_type(note: CreditNote, lines: Sequence[Line]) -> Table:
             standing, capacity = (sum((getattr(c, of) for c in credits), Decimal(0)) for of in ("standing", "capacity"))
             days = sum(credit.days for credit in credits)
             counts = [f"{len(credits):,}", f"{days:,}"]
-            rows.append([f"{name} ({bill_type})", *counts, pdf.money(standing), pdf.money(capacity)])
-    rows.append(["All bills", f"{len(lines):,}", "", pdf.money(note.standing), pdf.money(note.capacity)])
+            rows.append([f"{name} ({bill_type})", *counts, money(standing), money(capacity)])
+    rows.append(["All bills", f"{len(lines):,}", "", money(note.standing), money(note.capacity)])
     return pdf.figures(rows, [0.3, 0.1, 0.16, 0.22, 0.22], bold=[0, len(rows) - 1], shaded=0)
 
 
 def _totals(note: CreditNote, lines: Sequence[Line]) -> Table:
-    rows = [["Credit before VAT", pdf.money(note.standing + note.capacity)]]
+    rows = [["Credit before VAT", money(note.standing + note.capacity)]]
     for percent, net, vat in rules.vat_by_rate(line.credit for line in lines):
-        rows.append([f"VAT at {percent.normalize():f}% on {pdf.money(net)}", pdf.money(vat)])
-    rows.append(["Total credit", pdf.money(note.total)])
+        rows.append([f"VAT at {percent.normalize():f}% on {money(net)}", money(vat)])
+    rows.append(["Total credit", money(note.total)])
     total_row, invoiced = len(rows) - 1, note.invoice.total
     if invoiced is not None:
         rows += [
-            ["Invoice total", pdf.money(invoiced)],
-            ["To pay: the invoice less this credit", pdf.money(invoiced - note.total)],
+            ["Invoice total", money(invoiced)],
+            ["To pay: the invoice less this credit", money(invoiced - note.total)],
         ]
     return pdf.figures(rows, [0.78, 0.22], bold=[total_row, len(rows) - 1], shaded=total_row)
 

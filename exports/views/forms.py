@@ -128,7 +128,7 @@ class DatesForm(forms.Form):
 class SampleForm(DatesForm):
     first_day = DayField(label="MEC valid from, earliest", initial=lambda: clock.today() - 365 * clock.DAY)
     last_day = DayField(label="MEC valid from, latest", initial=clock.today)
-    size = forms.IntegerField(label="How many to draw", min_value=1, max_value=MOST_SAMPLED, initial=25)
+    size = CellField(cells.whole(1, MOST_SAMPLED), label="How many to draw", initial=25)
 
 
 class BackfillForm(DatesForm):

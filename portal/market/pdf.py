@@ -6,7 +6,6 @@ The font is Noto Sans, embedded. A PDF reader's own fonts stop at Western Europe
 import io
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
-from decimal import Decimal
 from functools import cache
 from typing import Any
 from xml.sax.saxutils import escape
@@ -60,10 +59,6 @@ def text(words: str, style: ParagraphStyle = BODY) -> Paragraph:
 
 def gap() -> Spacer:
     return Spacer(1, 6 * mm)
-
-
-def money(amount: Decimal, sign: str = "€") -> str:
-    return f"{'-' if amount < 0 else ''}{sign}{abs(amount):,.2f}"
 
 
 def particulars(rows: Iterable[tuple[str, str]]) -> Table:

@@ -1,8 +1,12 @@
 """Exact quantities, and the one way in which they are rounded and written."""
 
+import re
+from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
+from typing import TypeVar
 
+T = TypeVar("T")
 Exact = int | Decimal | Fraction
 
 
@@ -16,6 +20,25 @@ def round_half_up(value: Exact, places: int = 3) -> Decimal:
 def fixed(value: Exact, places: int = 3) -> str:
     """Format a quantity with exactly `places` decimals, and never an exponent."""
     return f"{round_half_up(value, places):f}"
+
+
+def money(amount: Exact, currency: str = "€") -> str:
+    """Format an amount of money, with any minus sign before the currency: -£1,371.43."""
+    rounded = round_half_up(amount, 2)
+    return f"{'-' if rounded < 0 else ''}{currency}{abs(rounded):,f}"
+
+
+def read_typed(read: Callable[[str], T], text: str) -> T:
+    """Read text that a person typed, taking 3,859 as thousands because the portal's pages print it so.
+
+    The readers are made for files, where that comma might be a decimal comma.
+    """
+    try:
+        return read(text)
+    except ValueError:
+        if not re.fullmatch(r"[-+−]?[€£]?[1-9]\d{0,2},\d{3}\D*", text):
+            raise
+    return read(text.replace(",", "", 1))
 
 
 def plain(number: Decimal) -> Decimal:

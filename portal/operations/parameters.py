@@ -12,6 +12,7 @@ from django.dispatch import Signal
 
 from portal.access.roles import Roles
 from portal.access.scope import SERVER, Scope
+from portal.market.quantities import read_typed
 from portal.operations import audit
 from portal.operations.models import ParameterValue
 from portal.plugins import Registry
@@ -64,7 +65,7 @@ class Parameter(Generic[T]):
         """Return a typed value as it is stored, or refuse a wrong value or role."""
         self.refuse_unless_editor(scope)
         try:
-            return str(self.parse(text.strip()))
+            return str(read_typed(self.parse, text.strip()))
         except ValueError as wrong:
             raise Refusal(f"{self.title}: {wrong}.") from None
 

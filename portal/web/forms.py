@@ -12,6 +12,7 @@ from django.shortcuts import render
 
 from portal.access.routes import Request
 from portal.market import clock
+from portal.market.quantities import read_typed
 from portal.refusal import Refusal
 from portal.web.saved_filters import with_saved_filters
 
@@ -40,7 +41,7 @@ class CellField(forms.CharField):
     def clean(self, value: Any) -> Any:
         text = super().clean(value)
         try:
-            return self.read(text) if text else None
+            return read_typed(self.read, text) if text else None
         except ValueError as wrong:
             raise forms.ValidationError(f"{wrong}.") from None
 

@@ -88,6 +88,12 @@ def number(value: quantities.Exact | None, places: int = 0) -> str:
     return "–" if value is None else f"{quantities.round_half_up(value, places):,f}"
 
 
+@register.filter
+def money(amount: quantities.Exact | None, currency: str = "€") -> str:
+    """Format an amount in euro, or in another currency: `{{ charge|money:"£" }}`."""
+    return "–" if amount is None else quantities.money(amount, currency)
+
+
 @register.simple_tag
 def badge(text: str, tone: str = "plain") -> str:
     return format_html('<span class="badge {}">{}</span>', tone, text)

@@ -7,7 +7,7 @@ from typing import Any
 from django.conf import settings
 
 from portal.market import clock, pdf
-from portal.market.quantities import round_half_up
+from portal.market.quantities import money, round_half_up
 from unmetered.bills import months
 from unmetered.customers.rules import days
 from unmetered.customers.statements import Statement
@@ -63,7 +63,7 @@ def table(statement: Statement) -> Iterator[list[Any]]:
 
 
 def _amounts(kwh: Decimal, charge: Decimal | None) -> list[str]:
-    return [f"{kwh:,.3f}", "" if charge is None else pdf.money(charge, "£")]
+    return [f"{kwh:,.3f}", "" if charge is None else money(charge, "£")]
 
 
 def _section(heading: str, rows: list[list[Any]], shares: list[float], **style: Any) -> list[Any]:
@@ -74,7 +74,7 @@ def _section(heading: str, rows: list[list[Any]], shares: list[float], **style: 
 
 def as_pdf(statement: Statement) -> bytes:
     now, bills = statement.now, statement.bills
-    charge = "None" if now.charge is None else f"{pdf.money(now.charge, '£')} before VAT"
+    charge = "None" if now.charge is None else f"{money(now.charge, '£')} before VAT"
     particulars = [
         ("Customer", statement.name or "Not named"),
         ("Grouped MPRN", str(statement.grouped_mprn)),

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from django.db.models import QuerySet
 
 from portal.market import clock
+from portal.market.quantities import money
 from unmetered.customers import rules
 from unmetered.models import Bill, kwh_of, pounds_of
 
@@ -26,7 +27,7 @@ class Amount(NamedTuple):
         return Amount(self.kwh - other.kwh, rules.subtract(self.charge, other.charge))
 
     def __str__(self) -> str:
-        return f"{self.kwh:,.3f} kWh" + ("" if self.charge is None else f", £{self.charge:,.2f}")
+        return f"{self.kwh:,.3f} kWh" + ("" if self.charge is None else f", {money(self.charge, '£')}")
 
 
 class Rebill(NamedTuple):

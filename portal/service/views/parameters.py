@@ -16,6 +16,7 @@ from portal.access.roles import Role
 from portal.access.routes import Request, allow
 from portal.access.scope import Scope
 from portal.market import clock
+from portal.market.quantities import read_typed
 from portal.operations import approval_pages, parameter_changes, parameters
 from portal.operations.models import ParameterChange, ParameterValue
 from portal.operations.parameters import Parameter
@@ -159,10 +160,9 @@ class ValueForm(forms.Form):
 
     def clean_value(self) -> str:
         try:
-            self.parameter.parse(self.cleaned_data["value"])
+            return str(read_typed(self.parameter.parse, self.cleaned_data["value"]))
         except ValueError as wrong:
             raise forms.ValidationError(f"{wrong}.") from None
-        return self.cleaned_data["value"]
 
 
 @allow(roles.READERS)

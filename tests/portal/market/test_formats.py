@@ -26,6 +26,11 @@ def test_quantities_are_written_with_three_decimals_and_no_negative_zero(value, 
     assert quantities.fixed(value) == text
 
 
+def test_a_minus_sign_comes_before_the_currency():
+    assert quantities.money(Decimal("-1371.425"), "£") == "-£1,371.43"
+    assert quantities.money(Decimal("-0.004")) == "€0.00"
+
+
 @pytest.mark.parametrize(("mec", "text"), [("5.5", "5.5000000"), ("1E-7", "0.0000001"), ("123456789.1234567",) * 2])
 def test_an_mec_has_seven_decimals(mec, text):
     assert quantities.mec_text(Decimal(mec)) == text

@@ -1,6 +1,7 @@
 from decimal import Decimal
 
 from portal.market import pdf
+from portal.market.quantities import money
 from tests.support.pdfs import pdf_text
 
 
@@ -17,6 +18,6 @@ def test_a_letter_that_the_font_lacks_is_given_by_number():
 
 
 def test_a_long_table_repeats_its_heading():
-    rows = [["Item", "Amount"], *([f"Row {n}", pdf.money(Decimal(-1234), "£")] for n in range(50))]
+    rows = [["Item", "Amount"], *([f"Row {n}", money(Decimal(-1234), "£")] for n in range(50))]
     text = pdf_text(pdf.document("Table", [pdf.figures(rows, [0.5, 0.5])]))
     assert (text.count("Item Amount"), text.count("-£1,234.00")) == (2, 50)
