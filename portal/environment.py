@@ -5,6 +5,7 @@ import re
 import secrets
 from collections.abc import Callable
 from contextlib import suppress
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
@@ -48,11 +49,12 @@ def choice(name: str, default: str, *others: str) -> str:
 def address(demo: bool) -> tuple[str, list[str]]:
     """Return the address that users open, with no last slash, and the host names that the portal answers to.
 
-    Either of PORTAL_URL and PORTAL_HOSTS is enough. The demo asks for no second factor, so it answers to neither.
+    Either of PORTAL_URL and PORTAL_HOSTS is enough. The demo asks for no second factor, so it is only on loopback.
     """
     loopback = ["localhost", "127.0.0.1"]
     if demo:
-        return "http://127.0.0.1", loopback
+        own = re.fullmatch(r"(http://(?:127\.0\.0\.1|localhost):\d{1,5})/?", os.environ.get("PORTAL_URL", ""))
+        return own[1] if own else "http://127.0.0.1:8000", loopback
     hosts = [host for host in os.environ.get("PORTAL_HOSTS", "").lower().replace(" ", "").split(",") if host]
     for host in hosts:
         if not re.fullmatch(_HOST, host):
@@ -64,6 +66,54 @@ def address(demo: bool) -> tuple[str, list[str]]:
     if not parts:
         raise ImproperlyConfigured(f"PORTAL_URL is {url!r}. Write https:// and a host, with no path.")
     return url, list(dict.fromkeys([parts[1], *hosts, *loopback]))
+
+
+def require_proxies(host: str) -> None:
+    """Refuse to serve on `host` if PORTAL_PROXIES is unset, unless only this machine can reach that address.
+
+    On loopback, one proxy is assumed. Elsewhere a wrong guess would let a client choose its own address, or would give
+    all clients one address, so that anyone could lock any user out.
+    """
+    if not (_is_loopback(host) or os.environ.get("PORTAL_PROXIES", "").strip()):
+        raise ImproperlyConfigured(
+            f"PORTAL_PROXIES must be set, because other machines can reach the web server on {host!r}. "
+            "Set it to the number of reverse proxies in front of the portal, which is usually 1."
+        )
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def identity_provider() -> tuple[str, str, str]:
+    """Return the OpenID Connect issuer, client ID and client secret, after checking all of the PORTAL_SSO_ settings."""
+    issuer, client_id, secret, local_admin = (
+        os.environ.get(f"PORTAL_SSO_{part}", "").strip()
+        for part in ("ISSUER", "CLIENT_ID", "CLIENT_SECRET", "LOCAL_ADMIN")
+    )
+    required, trusted = flag("PORTAL_SSO_REQUIRED"), flag("PORTAL_SSO_TRUST_SECOND_FACTOR")
+    if not any([issuer, client_id, secret, required, trusted]):
+        return "", "", ""
+    if not (issuer and client_id and secret):
+        raise ImproperlyConfigured(
+            "Single sign-on needs all of PORTAL_SSO_ISSUER, PORTAL_SSO_CLIENT_ID and PORTAL_SSO_CLIENT_SECRET. "
+            "To turn it off, also unset PORTAL_SSO_REQUIRED and PORTAL_SSO_TRUST_SECOND_FACTOR."
+        )
+    parts = re.fullmatch(rf"(https?)://({_HOST})(:\d{{1,5}})?(/[^\s?#]*)?", issuer)
+    if not parts or "/.well-known/" in issuer or not (parts[1] == "https" or _is_loopback(parts[2].strip("[]"))):
+        raise ImproperlyConfigured(
+            f"PORTAL_SSO_ISSUER is {issuer!r}. Write the provider's issuer, such as https://login.example.ie/staff, "
+            "without /.well-known/openid-configuration."
+        )
+    if required and not local_admin:
+        raise ImproperlyConfigured(
+            "PORTAL_SSO_REQUIRED needs PORTAL_SSO_LOCAL_ADMIN. Set it to the username of an administrator who will "
+            "keep a password, for when the provider is down."
+        )
+    return issuer, client_id, secret
 
 
 def host_and_port(name: str) -> str:

@@ -122,7 +122,7 @@ SECRET_KEY = environment.secret_key(DATA_DIR)
 SECRET_KEY_FALLBACKS = environment.old_secret_keys(DATA_DIR)
 PORTAL_URL, ALLOWED_HOSTS = environment.address(DEMO)
 CSRF_TRUSTED_ORIGINS = [PORTAL_URL]
-TRUSTED_PROXIES = environment.whole_number("PORTAL_PROXIES", 0)
+TRUSTED_PROXIES = environment.whole_number("PORTAL_PROXIES", 0 if DEMO else 1)  # see `require_proxies`
 SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if TRUSTED_PROXIES else None
 SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = not DEMO
 SECURE_REDIRECT_EXEMPT = [r"^(health|ready|metrics)$"]
@@ -154,6 +154,12 @@ AXES_LOCKOUT_CALLABLE = "portal.accounts.lockout.page"
 AXES_SENSITIVE_PARAMETERS = ["username", "code", "csrfmiddlewaretoken", "new_password1", "new_password2"]
 AXES_DISABLE_ACCESS_LOG = True  # the audit trail has it
 AXES_VERBOSE = False
+
+# Single sign-on. With no issuer, everyone signs in with a password.
+SSO_ISSUER, SSO_CLIENT_ID, SSO_CLIENT_SECRET = environment.identity_provider()
+SSO_REQUIRED = environment.flag("PORTAL_SSO_REQUIRED")
+SSO_LOCAL_ADMIN = os.environ.get("PORTAL_SSO_LOCAL_ADMIN", "").strip().lower()
+SSO_TRUST_SECOND_FACTOR = environment.flag("PORTAL_SSO_TRUST_SECOND_FACTOR")
 
 # Email. With no host there is no mail server, and nothing is sent.
 EMAIL_HOST, EMAIL_HOST_USER, EMAIL_HOST_PASSWORD = environment.mail_server()

@@ -20,6 +20,7 @@ from django.core.management import call_command
 from django.db import connection
 
 import portal
+from portal.environment import require_proxies
 from portal.refusal import Refusal
 from portal.service.probes import refuse_unless_migrated
 
@@ -32,6 +33,7 @@ _PR_SET_PDEATHSIG = 1
 
 
 def web(host: str, port: int, processes: int = 2, threads: int = 8) -> list[str]:
+    require_proxies(host)
     return [
         *("-m", "gunicorn", "--config", "python:portal.service.web_server", "--bind", address(host, port)),
         *("--workers", str(processes), "--threads", str(threads)),

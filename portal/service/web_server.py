@@ -1,4 +1,4 @@
-"""gunicorn's settings: `gunicorn --config python:portal.service.web_server`."""
+"""The settings with which the `web` and `serve` commands start gunicorn."""
 
 from portal import logs
 

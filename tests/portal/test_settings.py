@@ -6,6 +6,7 @@ import sys
 import pytest
 from django.core.exceptions import ImproperlyConfigured
 
+from portal.service import supervisor
 from tests.support.processes import ROOT
 
 
@@ -100,9 +101,42 @@ def test_the_url_or_the_hosts_is_enough(settings_with):
     assert settings_with(PORTAL_DEMO="1")["ALLOWED_HOSTS"] == ["localhost", "127.0.0.1"]
 
 
-def test_a_proxy_is_believed_only_when_declared(settings_with):
-    assert settings_with()["SECURE_PROXY_SSL_HEADER"] is None
-    assert settings_with(PORTAL_PROXIES="1")["SECURE_PROXY_SSL_HEADER"] == ("HTTP_X_FORWARDED_PROTO", "https")
+def test_one_proxy_is_assumed_outside_the_demo(settings_with):
+    def proxies(**variables):
+        values = settings_with(**variables)
+        return values["TRUSTED_PROXIES"], values["SECURE_PROXY_SSL_HEADER"]
+
+    assert proxies() == (1, ("HTTP_X_FORWARDED_PROTO", "https"))
+    assert proxies(PORTAL_DEMO="1") == proxies(PORTAL_DEMO="0", PORTAL_PROXIES="0") == (0, None)
+
+
+def test_a_web_server_that_other_machines_can_reach_needs_the_number_of_proxies(monkeypatch):
+    monkeypatch.delenv("PORTAL_PROXIES", raising=False)
+    for host in ("127.0.0.1", "::1", "localhost"):
+        assert "--bind" in supervisor.web(host, 8000)
+    for host in ("0.0.0.0", "::", "", "192.0.2.1", "portal.example"):
+        with pytest.raises(ImproperlyConfigured, match="PORTAL_PROXIES must be set"):
+            supervisor.services(host, 8000)
+    monkeypatch.setenv("PORTAL_PROXIES", "0")
+    assert "0.0.0.0:8000" in supervisor.web("0.0.0.0", 8000)
+
+
+def test_the_demos_links_have_its_port_and_stay_on_loopback(settings_with):
+    assert settings_with(PORTAL_DEMO="1", PORTAL_URL="http://127.0.0.1:8123")["PORTAL_URL"] == "http://127.0.0.1:8123"
+    assert settings_with(PORTAL_URL="https://portal.example")["PORTAL_URL"] == "http://127.0.0.1:8000"
+
+
+def test_single_sign_on_needs_a_whole_provider_and_a_way_in_when_it_is_down(settings_with):
+    with pytest.raises(ImproperlyConfigured, match="needs all of"):
+        settings_with(PORTAL_SSO_REQUIRED="1")
+    client = {"PORTAL_SSO_CLIENT_ID": "portal", "PORTAL_SSO_CLIENT_SECRET": "secret"}
+    for issuer in ("http://login.example", "login.example", "https://login.example/.well-known/openid-configuration"):
+        with pytest.raises(ImproperlyConfigured, match="PORTAL_SSO_ISSUER is"):
+            settings_with(PORTAL_SSO_ISSUER=issuer, **client)
+    with pytest.raises(ImproperlyConfigured, match="needs PORTAL_SSO_LOCAL_ADMIN"):
+        settings_with(PORTAL_SSO_ISSUER="https://login.example/Staff/")
+    values = settings_with(PORTAL_SSO_LOCAL_ADMIN="Root")
+    assert (values["SSO_ISSUER"], values["SSO_LOCAL_ADMIN"]) == ("https://login.example/Staff/", "root")
 
 
 def test_the_secret_is_made_once_and_kept_private(settings_with, tmp_path):
