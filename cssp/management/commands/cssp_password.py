@@ -7,11 +7,11 @@ from portal.command import PortalCommand
 
 
 class Command(PortalCommand):
-    help = "Issues a supplier's file password, and prints it as the last line. Run again, it prints the same one."
+    help = "Issues a supplier's file password, and prints it on the last line. A second run prints the same password."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("supplier", help="A supplier ID")
-        parser.add_argument("--replace", action="store_true", help="Issue a new one in place of the one in force")
+        parser.add_argument("--replace", action="store_true", help="Replace the current password with a new one")
 
     def handle(self, *args: Any, **options: Any) -> None:
         supplier = participants.supplier_for(options["supplier"], SERVER)

@@ -30,8 +30,10 @@ class Command(PortalCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("supplier", help="A supplier ID")
-        parser.add_argument("file", type=Path)
-        parser.add_argument("--received", type=irish_time, help='Irish time, as "YYYY-MM-DD HH:MM" (default now)')
+        parser.add_argument("file", type=Path, help="The encrypted workbook, under the name that the supplier gave it")
+        parser.add_argument(
+            "--received", type=irish_time, help='When it arrived, in Irish time, as "YYYY-MM-DD HH:MM" (default now)'
+        )
         parser.add_argument("--replay", action="store_true", help="Allow an earlier day, to load history")
         parser.add_argument("--check", action="store_true", help="Say what the file would do, and change nothing")
 

@@ -10,13 +10,21 @@ from portal.operations.progress_bar import progress_bar
 
 
 class Command(PortalCommand):
-    help = "Issues past read dates, by the daily run's rules, as of today. If it is stopped, run it again to go on."
+    help = "Issues export for past read dates, by the daily run's rules. If it is stopped, run it again to continue."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--from", dest="first_day", type=iso_date, required=True, metavar="DATE")
-        parser.add_argument("--to", dest="last_day", type=iso_date, required=True, metavar="DATE")
+        parser.add_argument(
+            "--from", dest="first_day", type=iso_date, required=True, metavar="DATE", help="The first read date"
+        )
+        parser.add_argument(
+            "--to", dest="last_day", type=iso_date, required=True, metavar="DATE", help="The last read date"
+        )
         parser.add_argument("--dry-run", action="store_true", help="Count what would be issued, and change nothing")
-        parser.add_argument("--deem-missing", action="store_true", help="Deem metered days that have no interval")
+        parser.add_argument(
+            "--deem-missing",
+            action="store_true",
+            help="Also deem metered days whose data is missing, unfinished or doubted",
+        )
 
     def handle(self, *args: Any, first_day: date, last_day: date, deem_missing: bool, **options: Any) -> None:
         with progress_bar("step") as progress:

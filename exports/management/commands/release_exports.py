@@ -10,14 +10,16 @@ from portal.refusal import Refusal
 
 
 class Command(PortalCommand):
-    help = "Releases held site-days, so that the next run deems those that still have no good data."
+    help = "Releases the site-days that a run put on hold. The next run deems those that still have no good data."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("run", nargs="?", type=int, help="The run's number (default every held run)")
         parser.add_argument(
-            "--as-actual", action="store_true", help="Instead, let held and doubted days go as they were read"
+            "--as-actual", action="store_true", help="Issue held and doubted days as read, instead of deeming them"
         )
-        parser.add_argument("--reason", default="", metavar="TEXT", help="For the audit trail")
+        parser.add_argument(
+            "--reason", default="", metavar="TEXT", help="Why the days are released, for the audit trail"
+        )
 
     @transaction.atomic
     def handle(self, *args: Any, run: int | None, as_actual: bool, reason: str, **options: Any) -> None:

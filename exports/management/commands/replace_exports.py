@@ -18,21 +18,25 @@ def _mprn(text: str) -> int:
 
 
 class Command(PortalCommand):
-    help = "Drafts the replacement of issued values that are wrong, and with --approve sends it."
+    help = "Drafts a replacement for issued values that are wrong. With --approve, also sends the new values."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--from", dest="first", type=iso_date, required=True, metavar="D", help="First read date")
         parser.add_argument("--to", dest="last", type=iso_date, required=True, metavar="D", help="Last read date")
         parser.add_argument(
-            "--mprn", type=_mprn, action="append", default=[], metavar="M", help="Only this site. It can be repeated"
+            "--mprn", type=_mprn, action="append", default=[], metavar="M", help="Only this MPRN. Repeat it for several"
         )
         parser.add_argument(
             "--reason",
             required=True,
             metavar="TEXT",
-            help="Why the issued values were wrong. If they are all one supplier's, it can read this",
+            help="Why the issued values were wrong. If all the days belong to one supplier, it can read this",
         )
-        parser.add_argument("--approve", action="store_true", help="Also send it, audited as approved from the server")
+        parser.add_argument(
+            "--approve",
+            action="store_true",
+            help="Also approve and send it, audited as approved from the server",
+        )
 
     def handle(
         self, *args: Any, first: date, last: date, mprn: list[int], reason: str, approve: bool, **options: Any

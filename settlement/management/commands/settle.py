@@ -12,13 +12,19 @@ from settlement.models import Kind
 
 
 class Command(PortalCommand):
-    help = "Drafts a settlement run. With --approve, also freezes it and sends its 598s, 596s and 590s."
+    help = "Drafts a settlement run. With --approve, also makes it final and sends its 598s, 596s and 590s."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--from", dest="first_day", type=iso_date, required=True, metavar="DATE")
-        parser.add_argument("--to", dest="last_day", type=iso_date, required=True, metavar="DATE")
+        parser.add_argument(
+            "--from", dest="first_day", type=iso_date, required=True, metavar="DATE", help="The first date to settle"
+        )
+        parser.add_argument(
+            "--to", dest="last_day", type=iso_date, required=True, metavar="DATE", help="The last date to settle"
+        )
         parser.add_argument("--run", required=True, metavar="|".join(Kind.values), help="The kind of run")
-        parser.add_argument("--approve", action="store_true", help="Approve it too, audited as done from the server")
+        parser.add_argument(
+            "--approve", action="store_true", help="Also approve the run, audited as approved from the server"
+        )
 
     def handle(self, *args: Any, first_day: date, last_day: date, run: str, approve: bool, **options: Any) -> None:
         try:

@@ -8,11 +8,11 @@ from portal.delivery.collection import copy_out
 
 
 class Command(PortalCommand):
-    help = "Copies out every retained file of a recipient, with the names and bytes that they would download."
+    help = "Copies all of a recipient's stored files into a folder, exactly as the recipient would download them."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("recipient", help="A supplier ID, SEMO or EIRGRID")
-        parser.add_argument("folder", type=Path, metavar="DIR")
+        parser.add_argument("folder", type=Path, metavar="DIR", help="The folder to copy the files into")
 
     def handle(self, *args: Any, recipient: str, folder: Path, **options: Any) -> None:
         self.stdout.write(f"Files copied to {folder}: {copy_out(recipient, folder, SERVER):,}.")

@@ -10,12 +10,14 @@ from portal.intake.pipeline import load_files, trial
 
 
 class Command(PortalCommand):
-    help = "Loads CSV or xlsx files of one kind: all of them, or none."
+    help = "Loads CSV or xlsx files of one kind. If any file is refused, none is loaded."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("kind", help=", ".join(sorted(kinds.KINDS)))
-        parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
-        parser.add_argument("--dry-run", action="store_true", help="Say what it would do, and change nothing")
+        parser.add_argument("kind", help=f"The kind of file: {', '.join(sorted(kinds.KINDS))}")
+        parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="One or more files of that kind")
+        parser.add_argument(
+            "--dry-run", action="store_true", help="Show what the files would change, and change nothing"
+        )
         parser.add_argument("--confirm", action="store_true", help="Apply the files although they need confirming")
 
     def handle(self, *args: Any, kind: str, files: list[Path], dry_run: bool, confirm: bool, **options: Any) -> None:

@@ -8,12 +8,16 @@ from portal.intake import command_output, pipeline, undo
 
 
 class Command(PortalCommand):
-    help = "Takes a load back."
+    help = "Undoes a load. Files that were already sent to suppliers stay sent."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("load", metavar="FILE-NAME-OR-NUMBER", help="A name means the latest load of that name")
-        parser.add_argument("--reason", default="", help="Kept in the audit trail")
-        parser.add_argument("--dry-run", action="store_true", help="Say what it would do, and change nothing")
+        parser.add_argument(
+            "load",
+            metavar="FILE-NAME-OR-NUMBER",
+            help="The load's number, or a file name for the latest load of that file",
+        )
+        parser.add_argument("--reason", default="", help="Why the load is undone, for the audit trail")
+        parser.add_argument("--dry-run", action="store_true", help="Show what would be undone, and change nothing")
 
     def handle(self, *args: Any, load: str, reason: str, dry_run: bool, **options: Any) -> None:
         load_id = undo.find_load(load, SERVER).pk
