@@ -20,6 +20,7 @@ COMMANDS = {
     "Supply suspension": ["cssp_password", "cssp_submit", "cssp_credit"],
     "Unmetered": ["load_asset_list", "bill_unmetered", "reverse_unmetered"],
     "Reports and issued files": ["report", "copy_files", "issue_manifests", "issue_customer_lists", "purge_files"],
+    "Help a supplier to connect": ["test_pack"],
     "Back up and recover": ["backup", "restore", "recover_files", "resume", "verify"],
 }
 """The commands that `help` lists, by purpose. Django's own commands for developers still work, unlisted."""

@@ -4,7 +4,7 @@ A copy must never be taken for a new issue. Its type and name start with COPY, a
 """
 
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from datetime import date
 from typing import NamedTuple
 
@@ -106,13 +106,15 @@ def _held_days(request: CopyRequest, work: JobContext) -> Iterator[IntervalDay]:
             yield IntervalDay(day, mprn, serial, reason == Reason.ACTUAL, watts, version)
 
 
-def _messages(supplier_id: str, days: list[IntervalDay]) -> Iterator[bytes]:
+def as_messages(
+    supplier_id: str, days: list[IntervalDay], registers_of: Callable[[list[IntervalDay]], list[RegisterDay]]
+) -> Iterator[bytes]:
     """Yield a zip of 344s and 345s, which a program that reads every new XML file will not take for new issues."""
     pipe = Pipe()
     with zipfile.ZipFile(pipe, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for some in bulk.batched(days, _MESSAGE_SITE_DAYS):
             contents = {"344": messages.interval_message(supplier_id, some)}
-            if registers := _registers(some):
+            if registers := registers_of(some):
                 contents["345"] = messages.register_message(supplier_id, registers)
             for code, chunks in contents.items():
                 name = f"{TYPE}-{code}_{supplier_id}_{some[0].read_date:%Y%m%d}_{some[0].mprn}.xml"
@@ -135,7 +137,7 @@ def _registers(days: list[IntervalDay]) -> list[RegisterDay]:
 
 def _content(request: CopyRequest, days: list[IntervalDay]) -> Iterator[bytes]:
     if request.file_format == "zip":
-        return _messages(request.supplier_id, days)
+        return as_messages(request.supplier_id, days, _registers)
     from exports.portfolio import interval_tables  # here, since it brings Polars and the web server needs none
 
     return interval_tables.as_csv(days) if request.file_format == "csv" else interval_tables.as_parquet(days)

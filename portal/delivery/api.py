@@ -16,22 +16,22 @@ from portal.api.pagination import PageQuery, page_of, paged
 from portal.delivery import collection, formats
 from portal.delivery.models import CONTENT_TYPES, IssuedFile
 from portal.delivery.publisher import TYPES
-from portal.delivery.views import file_response, message_sample, message_schema
+from portal.delivery.views import download_test_pack, file_response, message_sample, message_schema
 
 
 class FileSerializer(serializers.Serializer):
-    id = serializers.IntegerField(help_text="Rises in the order in which files appear")
-    name = serializers.CharField(help_text="Unique for its recipient")
+    id = serializers.IntegerField(help_text="A later file always has a higher ID")
+    name = serializers.CharField(help_text="No two files of one recipient have the same name")
     type = serializers.CharField(help_text="The start of the name, such as `344`")
     recipient = serializers.CharField(help_text="A supplier ID, `SEMO` or `EIRGRID`")
-    description = serializers.CharField()
+    description = serializers.CharField(help_text="A few words about the contents, for people")
     dated = serializers.DateField(help_text="The date in the name")
     issued_at = serializers.DateTimeField()
     size = serializers.IntegerField(help_text="In bytes")
-    sha256 = serializers.CharField()
-    collected_at = serializers.DateTimeField(allow_null=True, help_text="When its recipient first fetched it")
+    sha256 = serializers.CharField(help_text="The checksum of the content, in hexadecimal")
+    collected_at = serializers.DateTimeField(allow_null=True, help_text="When the recipient first downloaded it")
     acknowledged_at = serializers.DateTimeField(allow_null=True)
-    download = serializers.SerializerMethodField(help_text="The path of its content")
+    download = serializers.SerializerMethodField(help_text="The path from which to download the file")
 
     def get_download(self, file: IssuedFile) -> str:
         return reverse("api:file-content", args=[file.pk])
@@ -56,12 +56,15 @@ class FilesView(ApiView):
 class FileList(FilesView):
     @extend_schema(
         operation_id="files_list",
-        summary="Files since a cursor",
+        summary="List files",
         parameters=[FilesQuery],
         responses=page_of(FileSerializer),
     )
     def get(self, request: ApiRequest) -> Response:
-        """Oldest first. Keep the answer's `cursor` and send it next time: no file is skipped or repeated."""
+        """The oldest file is first. Save the response's `cursor` and send it next time, to get only newer files.
+
+        No file is skipped or repeated.
+        """
         filters, files = query(request, FilesQuery), collection.retained(request.scope)
         if "type" in filters:
             files = files.filter(type=filters["type"])
@@ -73,7 +76,7 @@ class FileList(FilesView):
 
 
 class FileDetail(FilesView):
-    @extend_schema(summary="One file's details", responses=FileSerializer)
+    @extend_schema(summary="Get a file's details", responses=FileSerializer)
     def get(self, request: ApiRequest, file_id: int) -> Response:
         return self._details(file_id)
 
@@ -91,9 +94,9 @@ class FileContent(FilesView):
         },
     )
     def get(self, request: ApiRequest, file_id: int) -> HttpResponseBase:
-        """The file is collected once all its bytes have been sent, whole or in ranges. `HEAD` gives only headers.
+        """The file counts as collected once all its bytes have been sent, in one response or in ranges.
 
-        With `Accept-Encoding: gzip`, a whole file comes compressed.
+        `HEAD` returns only the headers. With `Accept-Encoding: gzip`, a whole file is sent compressed.
         """
         return file_response(self.file(file_id), request.scope, "API", request)
 
@@ -101,49 +104,64 @@ class FileContent(FilesView):
 class FileAcknowledgement(FilesView):
     @extend_schema(summary="Acknowledge a file", request=None, responses=FileSerializer)
     def post(self, request: ApiRequest, file_id: int) -> Response:
-        """Says that the recipient has the file safe. It can still be downloaded, and a repeat changes nothing."""
+        """Confirms that you have stored the file. You can still download it, and a repeated call changes nothing."""
         collection.acknowledge(self.file(file_id), request.scope)
         return self._details(file_id)
 
 
 class MessageFormatSerializer(serializers.Serializer):
-    code = serializers.CharField(help_text="As a file's `type`")
+    code = serializers.CharField(help_text="The `type` of this message's files")
     title = serializers.CharField()
-    xsd = serializers.CharField(help_text="The path of its schema")
+    xsd = serializers.CharField(help_text="The path of the message's XSD")
     sample = serializers.CharField(help_text="The path of a sample")
 
 
 class MessageFormats(FilesView):
     @extend_schema(
         operation_id="messages_list",
-        summary="The XML messages",
+        summary="List the XML messages",
         parameters=[PageQuery],
         responses=page_of(MessageFormatSerializer),
     )
     def get(self, request: ApiRequest) -> Response:
+        """Each message type, with the paths of its XSD and of a sample."""
         rows = [
             {"code": code, "title": TYPES[code]}
             | {part: reverse(f"api:message-{part}", args=[code]) for part in ("xsd", "sample")}
-            for code in formats.codes()
+            for code in formats.message_codes()
         ]
         return paged(request, rows, MessageFormatSerializer)
 
 
 class MessageSchema(FilesView):
-    @extend_schema(summary="A message's XSD", responses={(200, "application/xml"): OpenApiTypes.BINARY})
+    @extend_schema(summary="Download a message's XSD", responses={(200, "application/xml"): OpenApiTypes.BINARY})
     def get(self, request: ApiRequest, code: str) -> HttpResponseBase:
-        """In one file. It is the portal's own: not the market's, and not certified."""
+        """The XSD needs no other file. It is the portal's own schema, and is not certified by the market."""
         return message_schema(request, code)
 
 
 class MessageSample(FilesView):
-    @extend_schema(summary="A sample of a message", responses={(200, "application/xml"): OpenApiTypes.BINARY})
+    @extend_schema(
+        summary="Download a sample file",
+        responses={(200, "application/xml", "text/csv", "application/zip"): OpenApiTypes.BINARY},
+    )
     def get(self, request: ApiRequest, code: str) -> HttpResponseBase:
-        """Its values are made up."""
+        """`code` is a file's `type`, such as `344` or `WITHDRAWN`. The values are made up.
+
+        Every type has a sample except `CSSP-STATUS` and `CSSP-CREDIT`.
+        """
         return message_sample(request, code)
 
 
+class SamplePack(FilesView):
+    @extend_schema(summary="Download the test pack", responses={(200, "application/zip"): OpenApiTypes.BINARY})
+    def get(self, request: ApiRequest) -> HttpResponseBase:
+        """A zip of a made-up supplier's files. Its `expected.csv` lists the site-days that you should then hold."""
+        return download_test_pack(request)
+
+
 urlpatterns = [
+    path("test-pack/", SamplePack.as_view(), name="test-pack"),
     path("messages/", MessageFormats.as_view(), name="messages"),
     path("messages/<str:code>/xsd/", MessageSchema.as_view(), name="message-xsd"),
     path("messages/<str:code>/sample/", MessageSample.as_view(), name="message-sample"),

@@ -1,6 +1,6 @@
 """DOM_CUST and COMM_CUST: each ROI supplier's meter points as they stand, once a day (WP0031 points 26 and 27)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from itertools import chain
 from typing import Any
@@ -35,6 +35,11 @@ FACTS = [
 """The columns after the MPRN. They are ours: the published documents give only the MEC's format."""
 
 
+def content(rows: Iterable[Sequence[Any]]) -> Iterator[bytes]:
+    """Return a list's CSV. Each row is an MPRN followed by its `FACTS`."""
+    return spreadsheets.csv_chunks(["MPRN", *(LABELS[fact] for fact in FACTS)], rows)
+
+
 def issue(actor: str, progress: Progress = no_progress) -> int:
     """Issue those of today's lists that have not been issued, and return how many."""
     today, count = clock.today(), 0
@@ -57,12 +62,12 @@ def _issue_one(file_type: str, supplier_id: str, day: date, actor: str) -> bool:
     rows: Iterator[Any] = periods.values_list("mprn", *FACTS).iterator(5000)
     if (first := next(rows, None)) is None:
         return False
-    blob = blobs.write(spreadsheets.csv_chunks(["MPRN", *(LABELS[fact] for fact in FACTS)], chain([first], rows)))
+    blob = blobs.write(content(chain([first], rows)))
     with transaction.atomic():
         locks.lock("register:customer-lists")
         if issued.exists():
             return False
-        draft = publisher.Draft(file_type, supplier_id, blob, f"As they stood on {clock.spoken(day)}", "csv")
+        draft = publisher.Draft(file_type, supplier_id, blob, f"As registered on {clock.spoken(day)}", "csv")
         (file,) = publisher.publish([draft], day)
         audit.record(actor, "Issued a list of meter points", file.name, market=ROI)
     return True

@@ -1,34 +1,58 @@
-"""Each XML message's schema and a sample of it, for the engineers of those who receive it."""
+"""Each XML message's schema, and the samples of every type of file, for the engineers of those who receive them.
 
-from collections.abc import Callable
+An app registers samples in its `samples.py`. Together they make the test pack: see `sample_pack`.
+"""
+
+from collections.abc import Callable, Iterable
+from datetime import date
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from django.apps import apps
 from lxml import etree
 
-from portal.delivery.publisher import TYPES
+from portal.delivery import publisher
 from portal.plugins import Registry
 
 RECIPIENT = "ZZZ"
 ROI_MPRN, NI_MPRN = 10999999999, 81999999999
 
 _INCLUDE = "{http://www.w3.org/2001/XMLSchema}include"
-SAMPLES: Registry[Callable[[], bytes]] = Registry("samples")
+
+Writer = Callable[[], bytes | Iterable[bytes]]
 
 
-def sample(code: str) -> Callable[[Callable[[], bytes]], Callable[[], bytes]]:
-    """Register a function that makes a message's sample, by giving made-up values to its real writer."""
-    return lambda make: SAMPLES.register(code, make)
+class Sample(NamedTuple):
+    type: str
+    dated: date
+    about: str
+    """A sentence for the pack's README."""
+    write: Writer
+    extension: str
+    recipient: str
 
 
-def codes() -> list[str]:
-    return [code for code in TYPES if code in SAMPLES]
+SAMPLES: Registry[Sample] = Registry("samples")
+"""The samples, by file name."""
+ANSWERS: Registry[Writer] = Registry("samples")
+"""The files that say what a supplier should hold after loading the samples, by file name."""
 
 
-@cache
-def example(code: str) -> bytes:
-    return SAMPLES[code]()
+def sample(
+    file_type: str, dated: date, about: str, extension: str = "xml", recipient: str = RECIPIENT
+) -> Callable[[Writer], Sample]:
+    """Register a function that makes a sample file by giving made-up values to the real writer.
+
+    It must not use the store, and must give the same bytes every time.
+    """
+    name = publisher.file_name(file_type, recipient, dated, 1, extension)
+    return lambda write: SAMPLES.register(name, Sample(file_type, dated, about, write, extension, recipient))
+
+
+def message_codes() -> list[str]:
+    """Return the types of file that are XML messages, and so have a schema."""
+    return [code for code in publisher.TYPES if code in schema_paths()]
 
 
 @cache

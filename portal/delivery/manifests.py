@@ -1,16 +1,24 @@
 """MANIFEST files, which list a recipient's files so that it can prove that it has them all. The format is ours."""
 
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+
 from django.db import transaction
 
 from portal.delivery import publisher
 from portal.delivery.models import IssuedFile, Manifest
-from portal.market import clock, spreadsheets
+from portal.market import spreadsheets
 from portal.market.parties import OTHER_RECIPIENTS, ROI
 from portal.operations import audit
 from portal.register.models import Supplier
 from portal.store import blobs, locks
 
 _HEADER = ["Name", "SHA-256", "Bytes", "Type", "ID", "Issued At", "Previous Manifest"]
+
+
+def content(files: Iterable[tuple[str, str, int, str, int, datetime]], previous: str | None) -> Iterator[bytes]:
+    """Return a manifest's CSV. Each file is given as its columns, and `previous` is the last manifest's name."""
+    return spreadsheets.csv_chunks(_HEADER, ([*file, previous] for file in files))
 
 
 def issue(actor: str) -> int:
@@ -26,13 +34,9 @@ def _issue_one(recipient: str, market: str, actor: str) -> bool:
     files = IssuedFile.unscoped.filter(recipient=recipient, id__gt=last.pk if last else 0).order_by("id")
     if not (count := files.count()):
         return False
-    previous = last.file.name if last else None
-    rows = (
-        [*facts, clock.timestamp(issued_at), previous]
-        for *facts, issued_at in files.values_list("name", "sha256", "size", "type", "id", "issued_at").iterator()
-    )
-    blob = blobs.write(spreadsheets.csv_chunks(_HEADER, rows))
-    description = f"{count:,} since the last list" if last else f"{count:,} so far"
+    listed = files.values_list("name", "sha256", "size", "type", "id", "issued_at").iterator()
+    blob = blobs.write(content(listed, last.file.name if last else None))
+    description = f"{count:,} file{'s' * (count > 1)} {'since the previous manifest' if last else 'so far'}"
     (file,) = publisher.publish([publisher.Draft("MANIFEST", recipient, blob, description, "csv", market)])
     Manifest.objects.create(file=file)
     audit.record(actor, "Issued a manifest", file.name, market=market)

@@ -54,6 +54,10 @@ class Draft(NamedTuple):
     market: str = ROI
 
 
+def file_name(file_type: str, recipient: str, dated: date, number: int, extension: str) -> str:
+    return f"{file_type}_{recipient}_{dated:%Y%m%d}_{number:04d}.{extension}"
+
+
 def publish(drafts: Sequence[Draft], dated: date | None = None) -> list[IssuedFile]:
     """Name and list files, which appear when the transaction commits. `dated` is the date in their names.
 
@@ -79,7 +83,7 @@ def publish(drafts: Sequence[Draft], dated: date | None = None) -> list[IssuedFi
                 recipient=draft.recipient,
                 market=draft.market,
                 type=draft.type,
-                name=f"{draft.type}_{draft.recipient}_{dated:%Y%m%d}_{floor + latest[series]:04d}.{draft.extension}",
+                name=file_name(draft.type, draft.recipient, dated, floor + latest[series], draft.extension),
                 dated=dated,
                 sequence=latest[series],
                 description=draft.description[:200],

@@ -10,8 +10,9 @@ urlpatterns = [
     path("zip/", views.download_several, name="zip"),
     path("remove-overdue/", views.remove_overdue, name="remove-overdue"),
     path("formats/", views.message_formats, name="formats"),
+    path("formats/test-pack.zip", views.download_test_pack, name="test-pack"),
     path("formats/<str:code>.xsd", views.message_schema, name="xsd"),
-    path("formats/<str:code>.xml", views.message_sample, name="sample"),
+    path("formats/<str:code>.<str:ending>", views.message_sample, name="sample"),
 ]
 
 menu.add("", (10, "Files", "delivery:files"))

@@ -12,8 +12,8 @@ from django.utils import timezone
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.access.scope import Scope
-from portal.delivery import collection, formats, retention
-from portal.delivery.models import IssuedFile
+from portal.delivery import collection, formats, retention, sample_pack
+from portal.delivery.models import CONTENT_TYPES, IssuedFile
 from portal.delivery.parameters import RETENTION
 from portal.delivery.publisher import TYPES
 from portal.market import clock
@@ -172,9 +172,10 @@ def remove_overdue(request: Request) -> HttpResponseBase:
 
 @allow(roles.EVERYONE)
 def message_formats(request: Request) -> HttpResponseBase:
+    with_schema = formats.message_codes()
     context = {
         "title": "Message formats",
-        "formats": [(code, TYPES[code]) for code in formats.codes()],
+        "formats": [(file, TYPES[code], code in with_schema) for code, file in sample_pack.examples().items()],
         "back": ("Files", reverse("delivery:files")),
     }
     return render(request, "delivery/formats.html", context)
@@ -182,13 +183,20 @@ def message_formats(request: Request) -> HttpResponseBase:
 
 @allow(roles.EVERYONE)
 def message_schema(request: HttpRequest, code: str) -> HttpResponseBase:
-    if code not in formats.SAMPLES:
+    if code not in formats.message_codes():
         raise Http404
     return attachment(f"{code}.xsd", [formats.schema(code)], "application/xml")
 
 
 @allow(roles.EVERYONE)
-def message_sample(request: HttpRequest, code: str) -> HttpResponseBase:
-    if code not in formats.SAMPLES:
+def message_sample(request: HttpRequest, code: str, ending: str = "") -> HttpResponseBase:
+    """Download the sample of a type of file. Each type has one format, so the URL's `ending` chooses nothing."""
+    if (file := sample_pack.examples().get(code)) is None:
         raise Http404
-    return attachment(f"sample-{code}.xml", [formats.example(code)], "application/xml")
+    return attachment(f"sample-{code}.{file.extension}", [file.content], CONTENT_TYPES[file.extension])
+
+
+@allow(roles.EVERYONE)
+def download_test_pack(request: HttpRequest) -> HttpResponseBase:
+    content = sample_pack.zipped()
+    return attachment("test-pack.zip", [content], CONTENT_TYPES["zip"], len(content))

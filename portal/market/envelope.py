@@ -3,6 +3,8 @@
 import re
 import uuid
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -21,6 +23,18 @@ _ESCAPES = str.maketrans(
 )
 
 Value = str | int | Decimal | date | None
+
+_fixed_header: ContextVar[tuple[datetime, uuid.UUID] | None] = ContextVar("fixed_header", default=None)
+
+
+@contextmanager
+def repeatable(moment: datetime, name: str) -> Iterator[None]:
+    """Give the messages of a sample file a fixed time, and a reference that depends only on the file's name."""
+    token = _fixed_header.set((moment, uuid.uuid5(uuid.NAMESPACE_URL, name)))
+    try:
+        yield
+    finally:
+        _fixed_header.reset(token)
 
 
 def element(name: str, parent: etree._Element | None = None, /, **attributes: Value) -> etree._Element:
@@ -42,14 +56,15 @@ def message(code: str, recipient: str, body: etree._Element, market: str = ROI) 
 
 def streamed_message(code: str, recipient: str, body: Iterable[bytes], market: str = ROI) -> Iterator[bytes]:
     """Yield a whole message around a body that is too large to build in memory."""
+    moment, reference = _fixed_header.get() or (clock.now(), uuid.uuid4())
     header = element(
         "MessageHeader",
         MessageTypeCode=code,
         VersionNumber=VERSION,
-        MarketTimestamp=clock.now(),
+        MarketTimestamp=moment,
         SenderID=SENDER_IDS[market],
         RecipientID=recipient,
-        TxRefNbr=uuid.uuid4().hex,
+        TxRefNbr=reference.hex,
     )
     root = ROOTS[market].encode()
     yield b'<?xml version="1.0" encoding="UTF-8"?>\n<%b>\n%b\n' % (root, etree.tostring(header))
