@@ -203,6 +203,10 @@ class Case(InRoi):
 
     supplier_field = "reported_for"
 
+    @property
+    def mprn(self) -> int:
+        return self.suspension.mprn
+
 
 # Reads
 
@@ -379,6 +383,10 @@ class CreditLine(InRoi):
     vat_percent = models.DecimalField(max_digits=6, decimal_places=3)
 
     supplier_field = "note__supplier_id"
+
+    @property
+    def mprn(self) -> int:
+        return self.bill.mprn
 
     @property
     def credit(self) -> Credit:

@@ -72,6 +72,7 @@ EXPORT_BY_MONTH = ReportKind(
     empty="No export is due or has been issued.",
     opens_on=last_year,
     see_also=["export-by-site", "missing-export"],
+    summed_sites=by_site.sites,
 )
 
 

@@ -190,7 +190,9 @@ class BillList(UnmeteredView):
 class BillDetail(UnmeteredView):
     @extend_schema(summary="One unmetered bill", responses=UnmeteredBillSerializer)
     def get(self, request: ApiRequest, reference: str) -> Response:
-        return Response(UnmeteredBillSerializer(get_object_or_404(self.bills(), reference=reference)).data)
+        return Response(
+            UnmeteredBillSerializer(request.served.row(get_object_or_404(self.bills(), reference=reference))).data
+        )
 
 
 urlpatterns = [

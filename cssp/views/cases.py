@@ -27,6 +27,7 @@ def _reason_page(
 ) -> HttpResponse:
     """Show a form that asks for a reason, and then call `act` with the suspension and the reason."""
     suspension = get_object_or_404(Suspension.objects.visible_to(request.scope), pk=suspension_id)
+    request.served.row(suspension)
 
     def carry_out(data: dict[str, Any]) -> HttpResponse:
         act(suspension, data["reason"])
@@ -129,6 +130,7 @@ def case_list(request: Request) -> HttpResponseBase:
 @allow(roles.MRSO, market=ROI)
 def case_page(request: Request, case_id: int) -> HttpResponse:
     case = get_object_or_404(Case.objects.visible_to(request.scope).select_related("suspension"), pk=case_id)
+    request.served.row(case)
 
     def close(data: dict[str, Any]) -> HttpResponse:
         cases.close(case.pk, data["answer"], request.scope.actor, ceasing=data["action"] == "cease")

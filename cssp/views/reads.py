@@ -149,7 +149,7 @@ def accept_reads(request: Request) -> HttpResponse:
 
 @allow(roles.MRSO, market=ROI)
 def decide(request: Request, read_id: int) -> HttpResponse:
-    read = get_object_or_404(NqhRead.objects.visible_to(request.scope), pk=read_id)
+    read = request.served.row(get_object_or_404(NqhRead.objects.visible_to(request.scope), pk=read_id))
     decision = decisions.possible_decision(read)
     if decision is None:
         raise Http404

@@ -93,4 +93,5 @@ def sample_population(request: Request, sample_id: int) -> HttpResponseBase:
     sample = get_object_or_404(_samples(request), pk=sample_id)
     audit.record(request.scope.actor, "Downloaded a sample's population", f"Sample {sample.pk}", market=ROI)
     rows = ([mprn, audit_samples.lot(sample.seed, mprn)] for mprn in audit_samples.population(sample))
-    return table_download(f"audit-sample-{sample.pk}-population.csv", ["MPRN", "Lot"], rows)
+    header = ["MPRN", "Lot"]
+    return table_download(f"audit-sample-{sample.pk}-population.csv", header, request.served.table(header, rows))

@@ -154,7 +154,7 @@ def decide(request: Request) -> HttpResponse:
         title=f"Decide {totals['days']:,} site-day{'s' * (totals['days'] > 1)}",
         groups=_groups(days),
         totals=totals,
-        only=days.first() if totals["days"] == 1 else None,
+        only=request.served.row(days.first()) if totals["days"] == 1 else None,
         submit="Record the decision",
         cancel=back,
     )

@@ -36,7 +36,7 @@ def _class(application: Application) -> str:
 
 
 def _application(request: Request, application_id: int) -> Application:
-    return get_object_or_404(Application.objects.visible_to(request.scope), pk=application_id)
+    return request.served.row(get_object_or_404(Application.objects.visible_to(request.scope), pk=application_id))
 
 
 def application_listing(request: Request) -> Listing:

@@ -201,7 +201,7 @@ def decide_reads(request: Request) -> HttpResponse:
         messages.success(request, f"Register reads {'accepted, for the next run' if accept else 'rejected'}: {done:,}.")
         return redirect(back)
 
-    only = f"{chosen[0].mprn}: {chosen[0].detail}. " if count == 1 else ""
+    only = f"{request.served.row(chosen[0]).mprn}: {chosen[0].detail}. " if count == 1 else ""
     return form_page(
         request,
         bound(DecideReadsForm, request, initial={"seal": str(shown())}),

@@ -11,6 +11,7 @@ from django.utils.deprecation import MiddlewareMixin
 
 from portal.access.roles import AUDITORS, Roles
 from portal.access.scope import Scope
+from portal.access.served import Served
 
 if TYPE_CHECKING:
     from portal.accounts.models import User
@@ -25,6 +26,7 @@ class Request(HttpRequest):
 
     user: "User"
     scope: Scope
+    served: Served
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from rest_framework.views import APIView
 
 from portal.access.routes import Access, public
 from portal.access.scope import Scope
+from portal.access.served import Served
 
 _STRICT = re.compile(r'(^|,)\s*handling\s*=\s*"?strict"?\s*(,|;|$)', re.IGNORECASE)
 _MOST_NAMED = 10
@@ -23,6 +24,7 @@ class ApiRequest(Request):
     """A request as an endpoint receives it."""
 
     scope: Scope
+    served: Served
 
 
 class ApiView(APIView):

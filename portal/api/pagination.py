@@ -13,10 +13,9 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.db.models import Q, QuerySet
 from rest_framework import serializers
-from rest_framework.request import Request
 from rest_framework.response import Response
 
-from portal.api.base import query
+from portal.api.base import ApiRequest, query
 from portal.store.commit_order import below_watermark
 from portal.store.streams import Stream
 
@@ -49,7 +48,7 @@ def page_of(row: type[serializers.Serializer]) -> type[serializers.Serializer]:
 
 
 def paged(
-    request: Request,
+    request: ApiRequest,
     rows: QuerySet[Any, Any] | Sequence[Any] | Stream,
     row: type[serializers.Serializer],
     *,
@@ -74,6 +73,7 @@ def paged(
     page = fetched[:limit]
     if page and enrich:
         enrich(page)
+    request.served.rows(page)
     # Serializers have reference cycles, so passing the page to one would keep it in memory until the next collection.
     results = list(map(row(context={"request": request}).to_representation, page))
     return Response({"results": results, "cursor": cursor, "more": len(fetched) > limit})

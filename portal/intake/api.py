@@ -139,7 +139,7 @@ class LoadReport(LoadsView):
         responses={(200, "text/csv"): OpenApiResponse(OpenApiTypes.BINARY, "CSV in UTF-8")},
     )
     def get(self, request: ApiRequest, load_id: int) -> HttpResponseBase:
-        return report_response(self.load(load_id), request.scope.actor, "csv", only_problems=False)
+        return report_response(request, self.load(load_id), "csv", only_problems=False)
 
 
 urlpatterns = [

@@ -76,6 +76,11 @@ class Load(MarketScoped, Original, InCommitOrder):
         return self.summary
 
     @property
+    def mprn_text(self) -> str:
+        """Return the text that may name meter points, for the access log."""
+        return self.summary
+
+    @property
     def awaits_decision(self) -> bool:
         return self.state in (self.State.PREVIEWED, self.State.HELD)
 
@@ -110,3 +115,8 @@ class Problem(models.Model):
 
     def __str__(self) -> str:
         return str(Finding(self.row, self.column, self.cause, self.severity))
+
+    @property
+    def mprn_text(self) -> str:
+        """Return the text that may name meter points, for the access log."""
+        return self.cause

@@ -2,14 +2,11 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from string import ascii_letters, digits
 
 # One for each market, since a pattern that starts with a literal is found many times as fast.
 _MPRNS = [re.compile(rb"%b(?<![0-9A-Za-z]%b)[0-9]{9}(?![0-9A-Za-z])" % (start, start)) for start in (b"10", b"81")]
 _WORD = (ascii_letters + digits).encode()
-_collected: ContextVar[set[int] | None] = ContextVar("collected", default=None)
 
 
 def mprns_in(text: bytes) -> set[int]:
@@ -25,19 +22,3 @@ def whole_words(chunks: Iterable[bytes]) -> Iterator[bytes]:
         rest = text[cut:]
         yield text[:cut]
     yield rest
-
-
-def note(values: Iterable[object]) -> None:
-    """Note the MPRNs among values, for output that cannot be searched as text, such as a workbook or a PDF."""
-    if (mprns := _collected.get()) is not None:
-        mprns |= mprns_in(" ".join(str(v) for v in values if isinstance(v, int | str)).encode(errors="replace"))
-
-
-@contextmanager
-def collect_into(mprns: set[int]) -> Iterator[None]:
-    """Add to `mprns` each MPRN that is noted during the block."""
-    token = _collected.set(mprns)
-    try:
-        yield
-    finally:
-        _collected.reset(token)

@@ -19,8 +19,6 @@ from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.platypus import Flowable, Paragraph, SimpleDocTemplate, Spacer, Table
 
-from portal.market import mentions
-
 _REGULAR, _BOLD = "NotoSans", "NotoSans-Bold"
 _MARGIN = 20 * mm
 _WIDTH = A4[0] - 2 * _MARGIN - 12  # a frame pads each side by 6 points
@@ -51,7 +49,6 @@ def unprintable(words: str) -> list[str]:
 def text(words: str, style: ParagraphStyle = BODY) -> Paragraph:
     """Lay out plain text with its line breaks. A character that the font lacks is shown by number, not left blank."""
     _letters()
-    mentions.note([words])
     numbered = {ord(c): f"[U+{ord(c):04X}]" for c in unprintable(words)}
     lines = unicodedata.normalize("NFC", words).translate(numbered).splitlines()
     return Paragraph("<br/>".join(map(escape, lines)), style)
@@ -77,7 +74,6 @@ def figures(
     need to wrap.
     """
     _letters()
-    mentions.note(cell for row in rows for cell in row)
     style: list[Any] = [
         ("FONT", (0, 0), (-1, -1), _REGULAR, 10),
         ("ALIGN", (1, 0), (-1, -1), "RIGHT"),

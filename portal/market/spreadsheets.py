@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from portal.market import clock, mentions
+from portal.market import clock
 
 CSV_TYPE = "text/csv; charset=utf-8"
 XLSX_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -102,7 +102,6 @@ def _fill(sheet: Any, header: Sequence[str], rows: Iterable[Sequence[Any]], bold
         sheet.set_column(column, column, max(18, len(heading) + 3))
         _write_text(sheet, 0, column, heading, bold)
     for row, values in enumerate(rows, 1):
-        mentions.note(values)
         for column, value in enumerate(values):
             cell, number_format = _xlsx_cell(value)
             if isinstance(cell, str):

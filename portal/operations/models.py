@@ -39,6 +39,11 @@ class AuditEvent(MarketScoped):
             for fields in (["market"], ["action"], ["market", "action"], ["actor"], ["subject"])
         ]
 
+    @property
+    def mprn_text(self) -> str:
+        """Return the text that may name meter points, for the access log."""
+        return f"{self.subject} {self.detail}"
+
 
 class Job(MarketScoped):
     """One piece of work that was asked for, on the web, by a command or by the schedule."""
@@ -73,6 +78,11 @@ class Job(MarketScoped):
     @property
     def is_open(self) -> bool:
         return self.state in (self.State.QUEUED, self.State.RUNNING)
+
+    @property
+    def mprn_text(self) -> str:
+        """Return the outcome's first line, which lists show and which may name meter points, for the access log."""
+        return self.outcome.partition("\n")[0]
 
     @property
     def progress_key(self) -> str:

@@ -13,6 +13,8 @@ from portal.operations.models import AuditEvent
 from portal.store.bulk import batched
 
 PORTAL = "the portal"
+VIEWED, FETCHED = "Viewed on a page", "Fetched by the API"
+DOWNLOADED_LIST, DOWNLOADED_FILE = "Downloaded in a list or document", "Downloaded in a stored file"
 
 
 class Event(NamedTuple):

@@ -5,6 +5,7 @@ transaction that rolls back if the client breaks off. The records of what was al
 """
 
 import logging
+import tempfile
 import uuid
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
@@ -33,16 +34,23 @@ def _folder() -> Path:
 
 
 def add(fields: dict[str, Any], mprns: Collection[int]) -> None:
-    """Spool an `AccessRecord`'s fields and MPRNs. A failure is only logged, so a full disk stops no response."""
+    """Spool an `AccessRecord`'s fields and MPRNs. Raise OSError if they cannot be written."""
     path = _folder() / f"{uuid.uuid4().hex}.json"
     try:
         _folder().mkdir(exist_ok=True)
         with atomic_save(path) as file:
             file.write(orjson.dumps([fields, list(mprns)]))
-    except OSError as error:
-        log.error("An access by %s is missing from the access log: %s", fields["actor"], error)
+    except OSError:
         with suppress(OSError):  # or a full disk would gain an empty file for each request
             path.with_suffix(".json.part").unlink()
+        raise
+
+
+def check() -> None:
+    """Raise OSError if a record could not be written now."""
+    _folder().mkdir(exist_ok=True)
+    with tempfile.TemporaryFile(dir=_folder(), buffering=0) as file:
+        file.write(b"ready")
 
 
 def waiting(mprn: int) -> list[AccessRecord]:

@@ -95,6 +95,7 @@ def _get_query(request: ApiRequest, reference: str) -> Any:
 def _with_thread(request: ApiRequest, reference: str) -> Response:
     instance, scope = _get_query(request, reference), request.scope
     instance.thread = Post.objects.visible_to(scope).filter(query=instance).order_by("id")
+    request.served.rows([instance, *instance.thread])
     instance.corrections = list(threads.corrections(scope, instance).values())
     return Response(QueryThreadSerializer(instance, context={"scope": scope}).data)
 

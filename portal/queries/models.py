@@ -54,6 +54,11 @@ class Query(Scoped):
     def is_overdue(self) -> bool:
         return self.state == State.OPEN and self.target_date < clock.today()
 
+    @property
+    def mprn_text(self) -> str:
+        """Return the text that may name meter points, for the access log."""
+        return self.about
+
 
 def overdue() -> Q:
     return Q(state=State.OPEN, target_date__lt=clock.today())
@@ -95,3 +100,8 @@ class Post(_QueryPart):
     team = models.CharField(max_length=4, choices=Team)
     correction = models.CharField(max_length=200, blank=True)
     correction_url = models.CharField(max_length=200, blank=True)
+
+    @property
+    def mprn_text(self) -> str:
+        """Return the text that may name meter points, for the access log."""
+        return self.text

@@ -198,7 +198,10 @@ def query_page(request: Request, query_reference: str) -> HttpResponseBase:
         return redirect("queries:query", query.reference)
 
     posts = Post.objects.visible_to(scope).filter(query=query).order_by("id")
-    return listing.download() or form_page(
+    if download := listing.download():
+        return download
+    request.served.rows(posts)
+    return form_page(
         request,
         bound(ReplyForm, request, query=query, scope=scope),
         act,

@@ -99,9 +99,8 @@ def _endpoint(kind: ReportKind) -> type[ApiView]:
             report_request = kind.ask(
                 request.scope, filters.get("from"), filters.get("to"), filters["supplier"], filters["mprn"]
             )
-            response = paged(
-                request, kind.rows(report_request), row, key=kind.key, enrich=kind.enricher(report_request)
-            )
+            rows = kind.serve(report_request, request.served)
+            response = paged(request, rows, row, key=kind.key, enrich=kind.enricher(report_request))
             if "," in filters["mprn"]:
                 unknown = mprn_lists.unknown(list(map(int, filters["mprn"].split(","))), report_request.scope)
                 response.data["mprns_not_found"] = list(map(str, unknown))

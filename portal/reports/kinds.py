@@ -10,10 +10,12 @@ from django.db.models import Q, QuerySet
 from portal.access.roles import SUPPLIERS, Role, Roles
 from portal.access.routes import Access
 from portal.access.scope import Scope
+from portal.access.served import Served
 from portal.market import clock
 from portal.plugins import Registry
 from portal.refusal import Refusal
 from portal.register.models import Supplier
+from portal.register.mprn_lists import MOST_MPRNS
 from portal.store.streams import Stream
 from portal.web.listing import DOWNLOAD_BATCH_ROWS, Col, mprn_search, plain_rows
 from portal.web.slots import Panel, Slot
@@ -69,6 +71,8 @@ class ReportKind:
     """The names of other reports, which this report's page offers with the same filters."""
     summary_page: tuple[str, str] | None = None
     """The title and URL name of a page that sums the report up."""
+    summed_sites: Callable[[ReportRequest], QuerySet[Any, Any]] | None = None
+    """For a report whose rows have no MPRN: returns a row with an `mprn` for each site that its figures include."""
 
     def __post_init__(self) -> None:
         REPORTS.register(self.name, self)
@@ -100,6 +104,17 @@ class ReportKind:
                 raise Refusal(f"This report has no supplier {supplier_id!r}. It has {', '.join(known) or 'none'}.")
             scope = replace(scope, role=Role.SUPPLIER, supplier_ids=frozenset({supplier_id.upper()}))
         return ReportRequest(scope, first_day or date.min, last_day or clock.FOREVER, mprn)
+
+    def serve(self, request: ReportRequest, served: Served) -> Rows:
+        """Return the rows for a page or an API call, and state the sites whose figures they add up.
+
+        A total of every site, or of more than a user can paste, is not a look at any one of them.
+        """
+        rows = self.rows(request)
+        if self.summed_sites and request.mprn and rows:
+            sites = list(self.summed_sites(request)[: MOST_MPRNS + 1])
+            served.rows(sites if len(sites) <= MOST_MPRNS else [])
+        return rows
 
     def enricher(self, request: ReportRequest) -> Callable[[list[Any]], Any]:
         return lambda batch: self.enrich and self.enrich(request, batch)

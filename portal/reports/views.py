@@ -65,7 +65,7 @@ class _ReportListing(Listing):
             self.kind.enricher(report_request),
             self.kind.batch_rows,
         )
-        return self.kind.rows(report_request)
+        return self.kind.serve(report_request, self.request.served)
 
     def _sites(self) -> str:
         digits, pasted = "".join(self.chosen.get("q", "").split()), self.chosen.get("mprns")

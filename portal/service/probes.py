@@ -15,6 +15,7 @@ from django.utils.crypto import constant_time_compare
 from django.views.decorators.cache import never_cache
 
 from portal.access.routes import public
+from portal.privacy import spool
 from portal.refusal import Refusal
 from portal.store import schema
 
@@ -51,7 +52,7 @@ def _queue() -> None:
         _write_in(folder)
 
 
-NEEDS: dict[str, Callable[[], None]] = {"store": _store, "files": _files, "queue": _queue}
+NEEDS: dict[str, Callable[[], None]] = {"store": _store, "files": _files, "queue": _queue, "access_log": spool.check}
 
 
 @public
@@ -64,7 +65,7 @@ def health(request: HttpRequest) -> HttpResponse:
 @public
 @never_cache
 def ready(request: HttpRequest) -> HttpResponse:
-    """Answer whether the store, the files and the queue work. The route is public, so a cause is only logged."""
+    """Answer whether the store, files, queue and access log work. The route is public, so a cause is only logged."""
     states = {}
     for name, check in NEEDS.items():
         try:

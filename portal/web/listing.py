@@ -229,8 +229,9 @@ class Listing:
         return f"{self.request.path}?{self._query('page', *without)}".rstrip("?")
 
     def with_cells(self, rows: Iterable[Any]) -> list[tuple[Any, list[dict[str, Any]]]]:
-        """Return each row with its cells, as `web/rows.html` draws them."""
-        return [(row, [self._cell(column, row) for column in self.shown_columns]) for row in rows]
+        """Return each row with its cells, as `web/rows.html` draws them, and state its meter points."""
+        state = self.request.served.row
+        return [(state(row), [self._cell(column, row) for column in self.shown_columns]) for row in rows]
 
     def _cell(self, column: Col, row: Any) -> dict[str, Any]:
         value = column.of(row)
@@ -246,7 +247,8 @@ class Listing:
             return None
         columns = [column for column in self.columns if column.in_download]
         name = f"{slugify(self.title)}-{clock.today()}.{kind}"
-        rows = plain_rows(self.filtered_rows, columns, self.enrich, self.batch_rows)
+        rows = plain_rows(self.filtered_rows, columns, self.enrich, self.batch_rows, self.request.served.row)
+        self.request.served.is_streamed = True
         return table_download(name, [column.heading for column in columns], rows)
 
     def response(
@@ -272,8 +274,12 @@ def plain_rows(
     columns: Sequence[Col],
     enrich: Callable[[list[Any]], Any] | None,
     batch_rows: int = DOWNLOAD_BATCH_ROWS,
+    state: Callable[[Any], Any] | None = None,
 ) -> Iterator[list[Any]]:
-    """Yield all of a list's rows as plain values, fetching and enriching them a batch at a time."""
+    """Yield all of a list's rows as plain values, fetching and enriching them a batch at a time.
+
+    `state` is called with each row before its values are yielded.
+    """
     each = rows.iterator(DOWNLOAD_BATCH_ROWS) if isinstance(rows, QuerySet) else iter(rows)
     # Outside a transaction, PostgreSQL builds a cursor's whole result before it gives the first row.
     # On SQLite a transaction would keep writers out for as long as the download lasts.
@@ -282,6 +288,8 @@ def plain_rows(
             if enrich:
                 enrich(batch)
             for row in batch:
+                if state:
+                    state(row)
                 yield [column.plain(row) for column in columns]
 
 

@@ -43,5 +43,6 @@ def search(request: Request) -> HttpResponse:
     groups = slots.SEARCH.fill(request, text) if text else []
     if len(groups) == 1 and len(groups[0].hits) == 1:
         return redirect(groups[0].hits[0].url)
+    request.served.text(" ".join(f"{hit.text} {hit.detail}" for group in groups for hit in group.hits))
     context = {"title": "Search", "sought": text, "groups": groups, "errors": form.errors.get("q")}
     return render(request, "web/search.html", context)

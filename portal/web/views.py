@@ -20,6 +20,7 @@ def _attention(todos: list[Todo], urgent: int) -> State:
 @allow(roles.EVERYONE)
 def home(request: Request) -> HttpResponse:
     todos = sorted((todo for group in slots.TODO.fill(request) for todo in group), key=lambda todo: not todo.urgent)
+    request.served.text(" ".join(todo.text for todo in todos))
     urgent = sum(todo.urgent for todo in todos)
     unfolded = max(urgent, _UNFOLDED_TODOS) if len(todos) > _UNFOLDED_TODOS + 1 else len(todos)
     steps, panels = slots.FIRST_STEPS.fill(request), slots.HOME.fill(request)

@@ -132,7 +132,7 @@ class CouncilLists(_ListsView):
 class CouncilListDetail(_ListsView):
     @extend_schema(summary="What became of a council's list", responses=CouncilListSerializer)
     def get(self, request: ApiRequest, list_id: int) -> Response:
-        return Response(CouncilListSerializer(get_object_or_404(self.lists(), pk=list_id)).data)
+        return Response(CouncilListSerializer(request.served.row(get_object_or_404(self.lists(), pk=list_id))).data)
 
 
 class CouncilListContent(_ListsView):

@@ -83,7 +83,7 @@ def bill_list(request: Request) -> HttpResponseBase:
 
 def _bill(request: Request, reference: str) -> Bill:
     bills = Bill.objects.visible_to(request.scope).select_related("issuance", "file", "reversal__file")
-    return get_object_or_404(bills, reference=reference)
+    return request.served.row(get_object_or_404(bills, reference=reference))
 
 
 @for_all

@@ -150,6 +150,7 @@ def _rebill_page(request: Request, chosen: QuerySet[Correction], back: str, **wh
     total = chosen.aggregate(count=Count("id"), up_to=Max("id"), **sums)
     if not total["count"]:
         return _nothing_to_rebill(request)
+    request.served.rows(shown := chosen.order_by("mprn", "month")[:PAGE_ROWS])
     return form_page(
         request,
         bound(RebillForm, request, initial={"up_to": total["up_to"]}),
@@ -162,7 +163,7 @@ def _rebill_page(request: Request, chosen: QuerySet[Correction], back: str, **wh
         due_kwh=kwh_of(total["due_wh"]),
         difference_kwh=kwh_of(total["due_wh"] - total["billed_wh"]),
         difference_charge=pounds_of((total["due_pence"] or 0) - (total["billed_pence"] or 0)),
-        corrections=chosen.order_by("mprn", "month")[:PAGE_ROWS],
+        corrections=shown,
     )
 
 
@@ -174,6 +175,7 @@ def leave_unbilled(request: Request) -> HttpResponse:
     total = chosen.aggregate(count=Count("id"), up_to=Max("id"), wh=Sum("due_wh"))
     if not total["count"]:
         return _nothing_to_rebill(request)
+    request.served.row({"mprn": mprn})
 
     def act(data: dict[str, Any]) -> HttpResponse:
         left = reversals.leave_unbilled(chosen.filter(pk__lte=data["up_to"]), data["reason"], request.scope.actor)

@@ -47,7 +47,7 @@ def _to_its_mprn(council_list: CouncilList) -> str:
 
 
 def _list(request: Request, list_id: int) -> CouncilList:
-    return get_object_or_404(CouncilList.objects.visible_to(request.scope), pk=list_id)
+    return request.served.row(get_object_or_404(CouncilList.objects.visible_to(request.scope), pk=list_id))
 
 
 @for_staff
@@ -112,6 +112,7 @@ def list_page(request: Request, list_id: int) -> HttpResponse:
         "changes": [plans.ItemChange(*change) for change in council_list.changes],
         "decided": [(group, council_list.decisions[group.key]) for group in groups],
     }
+    request.served.rows(context["mprn_changes"])
     if council_list.state == "Applied":
         context["actions"] += offered(request, ("Withdraw this list…", to("withdraw-list", list_id)))
     return render(request, "unmetered/council/applied.html", context)
@@ -247,6 +248,7 @@ def decisions(request: Request, council_list: CouncilList) -> HttpResponse:
 @_step
 def review(request: Request, council_list: CouncilList) -> HttpResponse:
     plan, day = plans.plan(council_list), council_list.effective_from
+    request.served.rows(plan.mprns)
 
     def act(data: dict[str, Any]) -> HttpResponse:
         marked = plans.apply(council_list, data["fingerprint"], request.scope.actor)
@@ -278,7 +280,8 @@ def incomplete_rows(request: Request, list_id: int) -> HttpResponseBase:
         return redirect(to("council-list", list_id))
     numbers = {number for group in choices.undecided(council_list) for number in group.rows}
     audit.record(request.scope.actor, "Downloaded incomplete rows", council_list.name, market=NI)
-    return table_download("incomplete-rows.csv", *files.rows_numbered(council_list, numbers))
+    header, rows = files.rows_numbered(council_list, numbers)
+    return table_download("incomplete-rows.csv", header, request.served.table(header, rows))
 
 
 @for_staff

@@ -118,6 +118,9 @@ def name_customer(request: Request, grouped_mprn: int) -> HttpResponse:
 
 def _statement(request: Request, grouped_mprn: int, month: date) -> statements.Statement:
     if statement := statements.statement(request.scope, grouped_mprn, month):
+        request.served.rows([*statement.bills, *statement.changes, *(one.bill for one in statement.adjustments)])
+        request.served.rows(statement.rebilled.rebills if statement.rebilled else [])
+        request.served.text(" ".join(statement.notes))
         return statement
     raise Http404
 

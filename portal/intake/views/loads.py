@@ -10,6 +10,7 @@ from django.urls import reverse
 
 from portal.access import roles
 from portal.access.routes import Request, allow
+from portal.api.base import ApiRequest
 from portal.intake import confirming, follow_up, holds, kinds, limits
 from portal.intake.follow_up import loads_with_rows_set_aside, rows_set_aside
 from portal.intake.forms import DealtWithForm, DecisionForm
@@ -110,7 +111,10 @@ def load_page(request: Request, load_id: int) -> HttpResponseBase:
     form = bound(DecisionForm if is_decision else DealtWithForm, request)
     if is_decision and load.needs_reason_for:
         form.fields["reason"].help_text = f"Needed, because the file has {load.needs_reason_for}."
-    return problems.download() or form_page(
+    if download := problems.download():
+        return download
+    request.served.text(load.outcome)
+    return form_page(
         request,
         form,
         partial(decide, request, load) if is_decision else deal_with,
@@ -144,12 +148,15 @@ def original(request: Request, load_id: int) -> HttpResponseBase:
     return response
 
 
-def report_response(load: Load, actor: str, ending: str, only_problems: bool) -> HttpResponseBase:
+def report_response(request: Request | ApiRequest, load: Load, ending: str, only_problems: bool) -> HttpResponseBase:
     rows = marked_rows(load, only_problems=only_problems)
     header = next(rows)
-    audit.record(actor, "Downloaded a load's report", load.name, f"Load {load.pk}", market=load.market)
+    request.served.rows(load.problems.all())
+    audit.record(request.scope.actor, "Downloaded a load's report", load.name, f"Load {load.pk}", market=load.market)
     return table_download(
-        f"{PurePath(load.name).stem}-{'problems' if only_problems else 'report'}.{ending}", header, rows
+        f"{PurePath(load.name).stem}-{'problems' if only_problems else 'report'}.{ending}",
+        header,
+        request.served.table(header, rows),
     )
 
 
@@ -157,7 +164,7 @@ def report_response(load: Load, actor: str, ending: str, only_problems: bool) ->
 def report(request: Request, load_id: int, ending: str) -> HttpResponseBase:
     if ending not in ("csv", "xlsx"):
         raise Http404
-    return report_response(_load(request, load_id), request.scope.actor, ending, request.GET.get("rows") == "problems")
+    return report_response(request, _load(request, load_id), ending, request.GET.get("rows") == "problems")
 
 
 def _set_aside(request: Request) -> Listing:

@@ -43,4 +43,5 @@ def job_list(request: Request) -> HttpResponseBase:
 @allow(roles.EVERYONE)
 def job_page(request: Request, job_id: int) -> HttpResponseBase:
     job = get_object_or_404(Job.objects.visible_to(request.scope), pk=job_id)
+    request.served.text(job.outcome)
     return render(request, "service/job.html", {"job": job, "title": job.title, "state": state_badge(job)})

@@ -11,6 +11,7 @@ from rest_framework.request import Request
 
 from portal.access import roles
 from portal.access.routes import Access
+from portal.access.served import Served
 from portal.api.base import ApiView
 from portal.api.pagination import paged
 from portal.delivery import collection
@@ -58,6 +59,7 @@ def test_paging_by_two_fields_gives_each_row_once(db, rf):
     seen, page = "", {"cursor": "", "more": True}
     while page["more"]:
         request = Request(rf.get("/", {"cursor": page["cursor"], "limit": 2}))
+        request.served = Served()
         page = paged(request, ParameterValue.objects.all(), Row, key=("effective_from", "id")).data
         seen += "".join(row["value"] for row in page["results"])
     assert seen == "abcde"

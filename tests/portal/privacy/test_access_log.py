@@ -12,7 +12,7 @@ from django.utils import timezone
 
 from portal.access.scope import SERVER
 from portal.delivery import retention
-from portal.market import clock, mentions, pdf
+from portal.market import clock
 from portal.operations import restores
 from portal.operations.models import AuditEvent
 from portal.privacy import access_log, file_index, mprn_search, mprn_sets, parameters, spool, tasks
@@ -58,11 +58,11 @@ def test_each_page_call_and_download_that_shows_an_mprn_is_in_its_log(people, lo
         tasks.keep_the_access_log()
         assert not spool.waiting(OURS)
     assert log(people) == [
-        (FIRST, "owner", "Saw it on a page"),
-        (FIRST, "colleague", "Saw it on a page"),
-        (FIRST, "owner", "Fetched it by the API"),
-        *[("MRSO", "mrso", "Downloaded a list or document that has it")] * 2,
-        ("An auditor", "auditor", "Downloaded a file that has it"),
+        (FIRST, "owner", "Viewed on a page"),
+        (FIRST, "colleague", "Viewed on a page"),
+        (FIRST, "owner", "Fetched by the API"),
+        *[("MRSO", "mrso", "Downloaded in a list or document")] * 2,
+        ("An auditor", "auditor", "Downloaded in a stored file"),
     ]
 
 
@@ -114,9 +114,8 @@ def test_statements_and_copies_in_bulk_are_there(people, market, load):
         people.owner.post("/exports/copy/", dates | {"supplier": "S01", "file_format": file_format})
         market.work()
     assert [(who, did) for _, who, did in log(people)][1:] == [
-        ("owner", "Saw it on a page"),
-        ("owner", "Downloaded a list or document that has it"),
-        ("outsider", "Asked for it, but it was not theirs"),
+        ("owner", "Viewed on a page"),
+        ("owner", "Downloaded in a list or document"),
         *[("the portal", "Issued a file to S01: Copy of export values, not to be paid again")] * 3,
     ]
 
@@ -134,9 +133,9 @@ def test_the_customers_copy_names_organisations_and_no_person(people, load):
     text = "".join(
         page.extract_text() for page in pypdf.PdfReader(io.BytesIO(body(people.esbn.get(f"{LOG}copy/")))).pages
     )
-    assert f"{FIRST}: Saw it on a page" in text
+    assert f"{FIRST}: Viewed on a page" in text
     assert "colleague" not in text
-    assert log(people)[-1] == ("ESB Networks", "esbn", "Downloaded a list or document that has it")
+    assert log(people)[-1] == ("ESB Networks", "esbn", "Downloaded in a list or document")
     backwards = people.esbn.get(f"{LOG}copy/?from=2025-02-01&to=2025-01-01", follow=True)
     assert "This is after the last date" in words(backwards)
 
@@ -148,15 +147,15 @@ def test_the_page_says_when_files_are_yet_to_be_looked_through(people, load, mon
     assert "not all been looked through" not in words(people.esbn.get(LOG))
 
 
-def test_a_look_writes_nothing_to_the_store_and_survives_a_lost_disk(people, load, settings, caplog):
+def test_a_look_writes_nothing_to_the_store_and_is_refused_without_its_disk(people, load, settings, caplog):
     api = people.owner.api
     with CaptureQueriesContext(connection) as queries:
         api.get("/api/v1/meter-points/")
     assert {query["sql"].split()[0] for query in queries} == {"SELECT"}
     assert len(spool.waiting(OURS)) == 1
     shutil.rmtree(settings.FILES_DIR)
-    assert api.get("/api/v1/meter-points/").status_code == 200
-    assert "missing from the access log" in caplog.text
+    assert api.get("/api/v1/meter-points/").status_code == 503
+    assert "the access log cannot be written" in caplog.text
 
 
 def test_a_drain_that_was_killed_after_its_commit_doubles_nothing(people, load, settings):
@@ -223,9 +222,3 @@ def test_an_mprn_is_found_however_the_file_was_saved(load, content, monkeypatch)
     monkeypatch.setattr(mprn_search, "_PIECE", 7)
     load.key, _, load.size = blobs.write(content)
     assert mprn_search.in_table(load) == {OURS}
-
-
-def test_a_pdf_tells_which_mprns_it_has():
-    with mentions.collect_into(heard := set()):
-        pdf.figures([[str(OURS), pdf.text(f"MPRN {THEIRS}")]], (0.5, 0.5))
-    assert heard == {OURS, THEIRS}

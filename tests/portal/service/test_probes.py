@@ -16,12 +16,12 @@ def test_health_needs_no_store_no_session_and_no_https(client, settings):
 
 @pytest.mark.django_db
 def test_readiness_names_what_is_failing_but_not_why(client, settings, tmp_path, monkeypatch):
-    assert client.get("/ready").json() == {"status": "ok", "store": "ok", "files": "ok", "queue": "ok"}
+    assert client.get("/ready").json() == dict.fromkeys(["status", "store", "files", "queue", "access_log"], "ok")
     settings.FILES_DIR = tmp_path / "not mounted"
     monkeypatch.setattr(cache, "get", lambda key: 1 / 0)
     answer = client.get("/ready")
     assert answer.status_code == 503
-    assert answer.json() == {"status": "failing", "store": "ok", "files": "failing", "queue": "failing"}
+    assert answer.json() == {"store": "ok"} | dict.fromkeys(["status", "files", "queue", "access_log"], "failing")
 
 
 def test_metrics_need_their_token(client, settings, people):

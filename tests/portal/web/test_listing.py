@@ -1,9 +1,22 @@
 import pytest
 from django.db import connection
 from django.db.models import OuterRef, Subquery
+from django.test import RequestFactory
 
+from portal.access.served import Served
 from portal.operations.models import AuditEvent
 from portal.web.listing import Col, Listing
+
+
+@pytest.fixture
+def rf():
+    class Factory(RequestFactory):
+        def request(self, **options):
+            request = super().request(**options)
+            request.served = Served()
+            return request
+
+    return Factory()
 
 
 def test_a_download_streams_in_a_transaction_on_postgresql_alone_and_ends_it_if_abandoned(transactional_db, rf):

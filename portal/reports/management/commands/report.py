@@ -13,9 +13,13 @@ class Command(PortalCommand):
     help = "Prints a report as CSV. With no dates, it covers all dates."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("kind", help=", ".join(kinds.REPORTS))
-        parser.add_argument("--from", dest="first_day", type=iso_date, metavar="DATE")
-        parser.add_argument("--to", dest="last_day", type=iso_date, metavar="DATE")
+        parser.add_argument("kind", help=f"The report: {', '.join(kinds.REPORTS)}")
+        parser.add_argument(
+            "--from", dest="first_day", type=iso_date, metavar="DATE", help="The first date (default the earliest)"
+        )
+        parser.add_argument(
+            "--to", dest="last_day", type=iso_date, metavar="DATE", help="The last date (default the latest)"
+        )
         parser.add_argument("--supplier", default="", metavar="ID", help="Only what this supplier would get")
 
     def handle(self, *args: Any, kind: str, first_day: date | None, last_day: date | None, **options: Any) -> None:
