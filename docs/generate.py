@@ -1,6 +1,7 @@
 """Writes the pages of docs/reference that the code declares. Run `.venv/bin/python -m docs.generate`."""
 
 import os
+import re
 import tempfile
 from argparse import SUPPRESS, Action
 from collections.abc import Iterable, Iterator
@@ -28,12 +29,15 @@ def _who(roles: Iterable[Role]) -> str:
 def _kinds_of_file() -> Iterator[str]:
     from portal.intake.kinds import KINDS
 
-    yield "[Loading files](../rules/loading.md) has the rules that they share. The upload page has a template for each."
+    yield (
+        "These are the files that the portal can load. The upload page has a template for each kind. "
+        "[Loading files](../rules/loading.md) has the rules that apply to all of them."
+    )
     for name, kind in sorted(KINDS.items()):
         yield from (f"## {name}", kind.description, f"Loaded by: {_who(kind.loaders)}.")
         example = [*kind.example[0], *[""] * len(kind.columns)]
         rows = [(c.name, "" if c.optional else "Yes", c.hint, e) for c, e in zip(kind.columns, example, strict=False)]
-        yield _table("Column, Needed, Holds, Example", rows)
+        yield _table("Column, Required, Holds, Example", rows)
 
 
 def _parameters() -> Iterator[str]:
@@ -42,15 +46,19 @@ def _parameters() -> Iterator[str]:
     def editors(parameter: parameters.Parameter) -> str:
         return _who(parameter.editors) + (", with a second person's approval" if parameter.effect else "")
 
+    def source(parameter: parameters.Parameter) -> str:
+        return re.sub(r"^Ours\b[.:]?", "†", parameter.note)
+
     yield (
-        "Staff change these from a date, under **Parameters** or **Payment parameters**. "
-        "A change never alters what was issued by itself."
+        "Staff can change these values under **Parameters** or **Payment parameters**. "
+        "Each change applies from a date. It does not alter any value that has already been issued. "
+        "† marks our own choice where the market's documents are silent."
     )
     declared = parameters.PARAMETERS
     for subject in sorted({name.split(".")[0] for name in declared}):
         own = [parameter for name, parameter in declared.items() if name.split(".")[0] == subject]
-        rows = [(p.title, f"{p.default} {p.unit}".strip(), p.note, editors(p)) for p in own]
-        yield from (f"## {subject}", _table("Parameter, Default, From, Changed by", rows))
+        rows = [(p.title, f"{p.default} {p.unit}".strip(), source(p), editors(p)) for p in own]
+        yield from (f"## {subject}", _table("Parameter, Default, Source and notes, Changed by", rows))
 
 
 def _option(action: Action) -> tuple[str, str, str]:
@@ -59,22 +67,34 @@ def _option(action: Action) -> tuple[str, str, str]:
     return f"`{' '.join(words)}`", "Yes" if action.required else "", (action.help or "").replace("%%", "%")
 
 
-def _commands() -> Iterator[str]:
-    yield "Put `./run` before each in a clone, or `market-portal` once installed. Dates are YYYY-MM-DD."
+def listed_commands() -> Iterator[tuple[str, str, list[Action]]]:
+    """Yield the name, help text and own arguments of each of the portal's commands."""
     djangos = {action.dest for action in BaseCommand().create_parser("", "")._actions}
     for name, app in sorted(get_commands().items()):
         if app != "django.core" and any(name in names for names in COMMANDS.values()):
             command = load_command_class(app, name)
             own = [a for a in command.create_parser("", name)._actions if a.dest not in djangos and a.help != SUPPRESS]
-            yield from (f"## {name}", command.help)
-            if own:
-                yield _table("Argument, Needed, Meaning", map(_option, own))
+            yield name, command.help, own
+
+
+def _commands() -> Iterator[str]:
+    yield (
+        "In a clone of the repository, run a command as `./run COMMAND`. "
+        "On an installed server, run it as `market-portal COMMAND`. Write dates as YYYY-MM-DD."
+    )
+    for name, summary, arguments in listed_commands():
+        yield from (f"## {name}", summary)
+        if arguments:
+            yield _table("Argument, Required, Meaning", map(_option, arguments))
 
 
 def _reports() -> Iterator[str]:
     from portal.reports import kinds
 
-    yield "Each has the same rows under **Reports**, at `/api/v1/reports/KIND/`, and from the `report` command."
+    yield (
+        "You can get each report under **Reports**, from the API at `/api/v1/reports/KIND/`, "
+        "or with the `report` command. All three give the same rows."
+    )
     for name, kind in sorted(kinds.REPORTS.items()):
         yield from (f"## {name}", kind.description, f"Read by: {_who(kind.readers)}.")
         yield f"Columns: {', '.join(column.heading for column in kind.fields)}."
@@ -87,12 +107,12 @@ def _schedule() -> Iterator[str]:
         time = f"{hour:02}:{minute:02}" if isinstance(hour, int) else f"Hour {hour}, minute {minute}"
         return ", ".join([time, *(f"{name.replace('_', ' ')} {value}" for name, value in days.items())])
 
-    yield "These jobs start by themselves each day, in Irish time. One whose time was missed is started late."
+    yield "These jobs start automatically each day. Times are Irish time. If a job's time is missed, it starts late."
     yield _table("When, Job", sorted((when(**job.schedule), job.title) for job in jobs.TYPES.values() if job.schedule))
 
 
 def pages() -> dict[Path, str]:
-    """What each generated page should hold."""
+    """Return the text that each generated page should have."""
     notice = f"<!-- Generated from the code's declarations. Change those, and run: {HOW} -->"
     made = {}
     for part in (_kinds_of_file, _parameters, _commands, _reports, _schedule):
