@@ -24,7 +24,7 @@ class Command(PortalCommand):
     help = "Fills an empty store with a made-up market, prints logins, and serves it on loopback."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--port", type=int, default=8000)
+        parser.add_argument("--port", type=int, default=8000, help="The port for the web pages (default 8000)")
         parser.add_argument("--no-serve", action="store_true", help="Fill the store and print the logins, then stop")
         parser.add_argument("--cutover", action="store_true", help="Make a market that is about to go live")
 
