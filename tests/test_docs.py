@@ -40,3 +40,10 @@ def test_the_generated_reference_is_up_to_date():
         path.name for path, text in generate.pages().items() if not path.exists() or path.read_text("utf-8") != text
     ]
     assert not stale, f"Stale: {', '.join(stale)}. Regenerate with: {generate.HOW}"
+
+
+def test_every_command_and_argument_has_a_help_text():
+    commands = list(generate.listed_commands())
+    assert len(commands) > 30
+    assert [name for name, summary, _ in commands if not summary] == []
+    assert [f"{name} {one.dest}" for name, _, arguments in commands for one in arguments if not one.help] == []
