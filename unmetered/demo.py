@@ -81,7 +81,7 @@ def fill_in_cutover(demo: Demo) -> None:
     rows: list[list[Any]] = []
     for month in (first, last):
         mprns = queries.technical_mprns(month)
-        inputs = queries.Inputs(month, mprns)
+        inputs = queries.Inputs(month, mprns, before_cutover=True)
         for mprn in mprns:
             for due in inputs.assess(mprn).calculations:
                 planted = mprn if month == last else None

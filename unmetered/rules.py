@@ -110,6 +110,7 @@ class Concern(StrEnum):
     NO_WATTAGE = "no-wattage"
     NO_INVENTORY = "no-inventory"
     NO_SUPPLIER = "no-supplier"
+    NOT_LOADED = "not-loaded"
     LARGE_CHANGE = "large-change"
 
 
@@ -124,6 +125,11 @@ class Assessment(NamedTuple):
     @property
     def obstacle(self) -> str:
         return " ".join(detail for concern, detail in self.concerns if concern in OBSTACLES)
+
+    @property
+    def awaits_history(self) -> bool:
+        """Return whether days were left out because an earlier system may have billed them."""
+        return any(concern == Concern.NOT_LOADED for concern, _ in self.concerns)
 
 
 def agrees(earlier: Calculation, fresh: Assessment) -> bool:
@@ -174,12 +180,12 @@ def joined(ranges: Iterable[tuple[date, date, T]]) -> list[tuple[date, date, T]]
 
 
 def uncovered(whole: DateRange, covered: Iterable[DateRange]) -> list[DateRange]:
-    """Return the parts of `whole` that are outside the `covered` ranges, which lie within it and do not overlap."""
+    """Return the parts of `whole` that are outside the `covered` ranges, each of which starts within it."""
     first, gaps = whole[0], []
     for start, end in sorted(covered):
         if first < start:
             gaps.append((first, start - clock.DAY))
-        first = end + clock.DAY
+        first = max(first, end + clock.DAY)
     return [*gaps, (first, whole[1])] if first <= whole[1] else gaps
 
 
@@ -200,24 +206,30 @@ def consumption(billing_w: Decimal, hours: Fraction, count: int) -> Fraction:
 
 
 def assess(
-    spans: Sequence[DateRange], dated_facts: Sequence[DatedFacts], items: Sequence[Item], tables: Tables
+    spans: Sequence[DateRange],
+    dated_facts: Sequence[DatedFacts],
+    items: Sequence[Item],
+    tables: Tables,
+    cutover: date = ALWAYS,
 ) -> Assessment:
     """Return the bills due for some days of a month, with any concerns.
 
-    By our own rule there is one bill for each run of days with one supplier. `items` must be sorted by type, calendar
-    and date.
+    By our own rule there is one bill for each run of days with one supplier, and no bill crosses the cut-over date.
+    `items` must be sorted by type, calendar and date.
     """
+    sides = [part for a, b in spans for part in ((a, min(b, cutover - clock.DAY)), (max(a, cutover), b))]
     days = [
         DatedFacts(max(first, dated.first_day), min(last, dated.last_day), dated.facts)
-        for first, last in spans
+        for first, last in sides
         for dated in dated_facts
-        if dated.facts.metering == UNMETERED and dated.first_day <= last and first <= dated.last_day
+        if dated.facts.metering == UNMETERED and max(first, dated.first_day) <= min(last, dated.last_day)
     ]
     calculations, concerns = [], []
-    for first, last, supplier_id in joined((s.first_day, s.last_day, s.facts.supplier_id) for s in days):
+    runs = joined((s.first_day, s.last_day, (s.facts.supplier_id, s.first_day < cutover)) for s in days)
+    for first, last, (supplier_id, _) in runs:
         connected = [item for item in items if item.number and item.first_day <= last and first <= item.last_day]
         if not connected:
-            concerns.append((Concern.NO_INVENTORY, f"No item is connected for {spoken_spans([(first, last)])}."))
+            concerns.append((Concern.NO_INVENTORY, f"The inventory has no items for {spoken_spans([(first, last)])}."))
         elif not supplier_id:
             concerns.append((Concern.NO_SUPPLIER, f"No supplier is registered for {spoken_spans([(first, last)])}."))
         else:

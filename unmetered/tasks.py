@@ -25,8 +25,8 @@ def _month_outcome(month: date, summary: str) -> Outcome:
 
 
 @job("unmetered.bill", "Unmetered billing", market=NI)
-def bill_month(work: JobContext, month: str) -> Outcome:
-    issued = billing.bill_month(date.fromisoformat(month), work.actor, work.progress)
+def bill_month(work: JobContext, month: str, before_cutover: bool = False) -> Outcome:
+    issued = billing.bill_month(date.fromisoformat(month), work.actor, work.progress, before_cutover)
     return _month_outcome(date.fromisoformat(month), f"Bills issued: {issued:,}.")
 
 

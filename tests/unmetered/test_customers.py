@@ -57,12 +57,12 @@ def test_a_removed_item_is_priced_at_the_hours_that_it_would_have_burnt(lights):
         ("SOX55 on Dusk", "-1863.000", "None"),
         ("SIGN on Continuous", "7.200", "None"),
     ]
-    assert "because no Unit Rate is loaded" in statement.notes[0]
+    assert "because no price was set" in statement.notes[0]
 
 
 def test_the_next_statement_tells_of_an_earlier_month_put_right(changed):
     changed.inventory([changed.SECOND, "2025-04-01", "SIGN", "Continuous", 10])
-    assert "waiting to be corrected: 81000000002" in statements.statement(SERVER, changed.GROUP, APRIL).notes[0]
+    assert "due to be corrected: 81000000002" in statements.statement(SERVER, changed.GROUP, APRIL).notes[0]
     changed.reverse(changed.SECOND)
     assert "no standing bill for this month: 81000000002" in statements.statement(SERVER, changed.GROUP, APRIL).notes[0]
     changed.bill()

@@ -54,6 +54,10 @@ def rebill_all():
     return reversals.rebill(reversals.select(Correction.unscoped.all(), None, None), "Backdated", "nie")
 
 
+def bill_before_cutover(lights, month="2025-04"):
+    lights.market.command("bill_unmetered", "--month", month, "--before-cutover")
+
+
 @pytest.fixture
 def lights(market):
     steps.start(MAY, SERVER.actor)
@@ -224,9 +228,68 @@ def test_a_month_that_the_cutover_splits_is_billed_only_for_the_rest_of_its_days
     assert (waiting(), comparison.compare((APRIL, date(2025, 4, 10)), date(2025, 4, 11)).mismatches) == ([], [])
     go_live()
     lights.bill()
-    assert (lights.sent(), waiting()) == ([(FIRST, 11, 30, 1242), (SECOND, 1, 30, 36)], [])
+    assert lights.sent() == [(FIRST, 11, 30, 1242), (SECOND, 11, 30, 24)]
+    assert waiting() == [(SECOND, 4, None, None)]
+    bill_before_cutover(lights)
+    assert (lights.sent(), waiting()) == ([(SECOND, 1, 10, 12)], [])
     lights.bill("2025-05")
     assert statements.statement(SERVER, lights.GROUP, MAY).adjustments == []
+
+
+def test_a_month_before_the_cutover_is_billed_only_when_a_person_says_that_it_was_not(live):
+    assert f"{FIRST}: The earlier system may have billed 1 March 2025 to 31 March 2025" in live.bill("2025-03")
+    live.inventory([FIRST, "2025-03-01", "SOX55", "Dusk", 200], [FIRST, "2025-04-01", "SOX55", "Dusk", 100])
+    live.rates(["T711", "2025-03-01", "2025-03-31", "0.03"])
+    assert (rebill_all(), live.sent(), waiting()) == ((0, 0), [], [(FIRST, 3, None, None)])
+    for expected in ([(FIRST, 1, 31, 4278), (SECOND, 1, 31, Decimal("37.2"))], []):
+        bill_before_cutover(live, "2025-03")
+        assert (live.sent(), waiting()) == (expected, [])
+
+
+def test_days_beside_a_loaded_bill_are_never_billed_until_their_own_bill_is_loaded(lights):
+    load(lights, earlier(last="2025-04-10", kwh=621), SIGNS)
+    go_live()
+    lights.bill()
+    assert (rebill_all(), lights.sent(), waiting()) == ((0, 0), [], [(FIRST, 4, None, None)])
+    assert statements.statement(SERVER, lights.GROUP, APRIL).notes[0].endswith(f"for these meter points: {FIRST}.")
+
+    lights.reverse(FIRST)
+    lights.bill()
+    assert (lights.sent(), waiting()) == ([(FIRST, 1, 10, 621)], [(FIRST, 4, None, None)])
+
+    moved = lights.market.sites(site(FIRST, "2025-04-01", Supplier="N02"))
+    assert ["Bills", "Bills that cannot be moved until the earlier system's are loaded", 1] in map(list, moved.effects)
+    rebill_all()
+    assert (lights.sent("N02"), waiting()) == ([(FIRST, 1, 10, 621)], [(FIRST, 4, None, None)])
+
+    load(lights, earlier("OLD-9", first="2025-04-11", kwh=1242))
+    rebill_all()
+    standing = Bill.unscoped.filter(mprn=FIRST, reversal=None)
+    assert (sum(bill.kwh for bill in standing), {bill.supplier_id for bill in standing}) == (1863, {"N02"})
+    assert waiting() == []
+
+
+def test_a_bill_that_starts_when_its_mprn_was_connected_leaves_no_days_to_wait_for(lights):
+    third = 81000000003
+    lights.market.sites(site(third, "2025-04-21", Supplier="N01", Metering="Unmetered"))
+    lights.inventory([third, "2025-04-21", "SIGN", "Continuous", 5])
+    load(lights, earlier(mprn=third, first="2025-04-21", kwh=12))
+    go_live()
+    assert waiting() == []
+    lights.inventory([third, "2025-04-21", "SIGN", "Continuous", 10])
+    assert (rebill_all(), lights.sent(), waiting()) == ((1, 1), [(third, 21, 30, 24)], [])
+
+
+def test_a_statement_shows_no_earlier_bill_as_late_and_no_change_in_an_unknown_charge(lights):
+    lights.rates(["T711", "2025-01-01", "2025-12-31", "0.03"])
+    load(lights, earlier(last="2025-04-10", kwh=700), earlier("OLD-9", first="2025-04-11", kwh=1242), SIGNS)
+    go_live()
+    lights.bill("2025-05")
+    may = statements.statement(SERVER, lights.GROUP, MAY)
+    assert (may.adjustments, {change.charge for change in may.changes}) == ([], {None})
+    rebill_all()
+    april = statements.statement(SERVER, lights.GROUP, APRIL).rebilled
+    assert april.net_change == april.rebills[0].change == (621 - 700, None)
 
 
 def test_a_rebill_in_a_split_month_stops_at_the_cutover_until_the_month_is_billed(lights):
@@ -243,14 +306,14 @@ def test_statements_count_earlier_bills(live):
     may = statements.statement(SERVER, live.GROUP, MAY)
     assert (may.before.kwh, may.adjustments) == (1863 + 36, [])
     assert [(change.before, change.kwh) for change in may.changes] == [
-        ("Billed by the earlier system", Decimal("1497.3") - 1863),
-        ("Billed by the earlier system", Decimal("1.2")),
+        ("Billed by our previous system", Decimal("1497.3") - 1863),
+        ("Billed by our previous system", Decimal("1.2")),
     ]
-    assert "charges on the last statement are not known" in may.notes[-1]
+    assert "Charges are not compared" in may.notes[-1]
     live.reverse(SECOND)
     april = statements.statement(SERVER, live.GROUP, APRIL)
     assert (april.rebilled.first_billed.kwh, april.now.kwh) == (1863 + 36, 1863)
-    assert "the earlier system billed" in april.notes[-1]
+    assert "previous billing system billed" in april.notes[-1]
     assert documents.as_pdf(april).startswith(b"%PDF")
 
 

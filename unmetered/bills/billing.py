@@ -19,7 +19,7 @@ from unmetered import parameters
 from unmetered.bills import corrections, findings, ledger, lock, months, unloaded
 from unmetered.changes import replay
 from unmetered.inventories import queries
-from unmetered.models import Correction, Finding, Month
+from unmetered.models import NOT_LOADED, Correction, Finding, Month
 from unmetered.rules import Calculation, Tables
 
 
@@ -27,6 +27,8 @@ class DueBills(NamedTuple):
     calculations: list[tuple[int, Calculation]]
     tables: Tables
     partly_billed: set[int]
+    """The MPRNs that had a bill for the month already, or that have days which the earlier system may have billed."""
+    before_cutover: bool
 
 
 def has_ended(month: date) -> bool:
@@ -40,10 +42,12 @@ def refuse_unless_billable(month: date) -> None:
         raise Refusal(f"{months.spoken(month)} has not ended. It can be billed from {first_chance}.")
 
 
-def bill_month(month: date, actor: str, progress: Progress = no_progress) -> int:
+def bill_month(month: date, actor: str, progress: Progress = no_progress, before_cutover: bool = False) -> int:
     """Bill every day of a month that has no standing bill, and return the number of bills issued.
 
-    Each batch is assessed and issued in one transaction, so runs may repeat, overlap or be killed.
+    A day before the cut-over is billed only if its bill was reversed, or if a person has set `before_cutover` to say
+    that the earlier system did not bill it. Each batch is assessed and issued in one transaction, so runs may repeat,
+    overlap or be killed.
     """
     refuse_unless_billable(month)
     with transaction.atomic():
@@ -54,10 +58,8 @@ def bill_month(month: date, actor: str, progress: Progress = no_progress) -> int
     for mprns in _batches(month, progress):
         with transaction.atomic():
             lock.acquire()
-            due = _assess_batch(month, mprns)
-            ledger.issue(month, due.calculations, due.tables, actor)
-            if due.calculations:
-                _after_issuing(month, due, actor)
+            due = _assess_batch(month, mprns, before_cutover)
+            _issue(month, due, actor)
         issued += len(due.calculations)
     with transaction.atomic():
         ledger.send_summaries(month)
@@ -65,11 +67,31 @@ def bill_month(month: date, actor: str, progress: Progress = no_progress) -> int
     return issued
 
 
-def _after_issuing(month: date, due: DueBills, actor: str) -> None:
+@transaction.atomic
+def bill_before_cutover(mprn: int, month: date, actor: str) -> int:
+    """Bill one MPRN's month, because a person has confirmed that the earlier system did not bill its missing days."""
+    refuse_unless_billable(month)
+    lock.acquire()
+    due = _assess_batch(month, [mprn], before_cutover=True)
+    if not due.calculations:
+        raise Refusal(f"{mprn} has no days left to bill in {months.spoken(month)}, or its hours or watts are missing.")
+    _issue(month, due, actor)
+    ledger.send_summaries(month)
+    return len(due.calculations)
+
+
+def _issue(month: date, due: DueBills, actor: str) -> None:
+    if not due.calculations:
+        return
+    ledger.issue(month, due.calculations, due.tables, actor)
     billed = sorted({mprn for mprn, _ in due.calculations})
-    awaiting = Correction.unscoped.filter(month=month, mprn__among=billed).values_list("mprn", flat=True)
-    corrections.review(month, due.partly_billed.intersection(billed).union(awaiting))
+    awaiting = Correction.unscoped.filter(month=month, mprn__among=billed)
+    if due.before_cutover:
+        awaiting.filter(obstacle=NOT_LOADED).delete()
+    corrections.review(month, due.partly_billed.intersection(billed).union(awaiting.values_list("mprn", flat=True)))
     detail = f"Bills issued: {len(due.calculations):,}, for MPRNs from {billed[0]} to {billed[-1]}"
+    if due.before_cutover:
+        detail += ". Confirmed that the earlier system did not bill the days before the cut-over"
     audit.record(actor, "Billed unmetered supplies", months.spoken(month), detail, market=NI)
 
 
@@ -98,16 +120,16 @@ def _batches(month: date, progress: Progress) -> Iterator[list[int]]:
         yield batch
 
 
-def _assess_batch(month: date, mprns: list[int]) -> DueBills:
+def _assess_batch(month: date, mprns: list[int], before_cutover: bool = False) -> DueBills:
     """Return the bills that are due for some MPRNs' unbilled days, and record the MPRNs' findings."""
     billed: dict[int, list[DateRange]] = defaultdict(list)
     for mprn, first, last in queries.standing_bills(month, mprns).values_list("mprn", "first_day", "last_day"):
         billed[mprn].append((first, last))
-    inputs = queries.Inputs(month, mprns)
+    inputs = queries.Inputs(month, mprns, before_cutover=before_cutover)
     assessments = {mprn: inputs.assess(mprn, billed.get(mprn, ())) for mprn in mprns}
     findings.replace(month, assessments)
     due = [(mprn, calculation) for mprn in mprns for calculation in assessments[mprn].calculations]
-    return DueBills(due, inputs.tables, set(billed))
+    return DueBills(due, inputs.tables, {*billed, *inputs.unknown_days}, before_cutover)
 
 
 def first_scheduled_month() -> date:

@@ -65,12 +65,12 @@ def _digest(rows: QuerySet[Any]) -> str:
 
 
 def compare(span: DateRange, first_day: date) -> Result:
-    """Compare a month. If the cut-over splits it, the portal bills the days that have no bill, so none is missing."""
+    """Compare a month. If the cut-over splits it, the earlier system may not have billed it, so no bill is missing."""
     month, result = span[0], Result()
     has_ended = clock.month_bounds(month)[1] < first_day
     mprns = sorted({*queries.technical_mprns(month), *queries.mprns_of(_earlier_bills().filter(month=month))})
     for batch in bulk.batched(mprns, queries.BATCH_MPRNS):
-        inputs, standing = queries.Inputs(month, batch), corrections.standing_by_mprn(month, batch)
+        inputs, standing = queries.Inputs(month, batch, before_cutover=True), corrections.standing_by_mprn(month, batch)
         for mprn in batch:
             for bill in (bill for bill in standing[mprn] if bill.is_earlier):
                 _compare_bill(bill, inputs.assess_days_of(bill), result)

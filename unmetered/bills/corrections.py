@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from datetime import date
 from typing import Any, NamedTuple
 
-from django.db.models import Min, QuerySet
+from django.db.models import Min, Q, QuerySet
 
 from portal.intake import effects
 from portal.market import clock
@@ -24,6 +24,8 @@ from unmetered.rules import ALWAYS, Assessment, Calculation
 BILLED_FACTS = ("supplier_id", "energised", "metering", "duos_group", "grouped_mprn")
 _NAMED = 10
 NEVER_BILLED = "Its inventory reaches back into a month that the portal did not bill"
+
+PART_LOADED = "Some days before the cut-over have no bill"
 
 
 class Difference(NamedTuple):
@@ -67,9 +69,12 @@ def review(month: date, mprns: Collection[int], cause: str = "") -> int:
         known = {correction.mprn: correction for correction in stored}
         kept, new = [], []
         for mprn in batch:
-            diff = difference(standing[mprn], fresh[mprn])
-            if diff or (diff.obstacle and not is_begun):  # once billing has begun, the findings list an obstacle
-                earlier = known.get(mprn)
+            diff, earlier = difference(standing[mprn], fresh[mprn]), known.get(mprn)
+            if not diff and earlier and earlier.awaits_history and mprn in inputs.unknown_days:
+                kept.append(mprn)
+            elif not diff and standing[mprn] and fresh[mprn].awaits_history:
+                new.append(as_correction(mprn, month, Difference([], [], NOT_LOADED), PART_LOADED))
+            elif diff or (diff.obstacle and not is_begun):  # once billing has begun, the findings list an obstacle
                 latest_cause = cause or (earlier.cause if earlier else "Its days were billed in parts")
                 correction = as_correction(mprn, month, diff, latest_cause)
                 if earlier and earlier.fingerprint == correction.fingerprint:
@@ -91,7 +96,9 @@ def _report_effects(month: date, new: list[Correction], cleared: int) -> None:
     effects.add(effects.BILLS, f"Corrections of {name} that are no longer needed", cleared)
     for c in new:
         effects.depend_on(c.fingerprint)
-        if not c.wrong_bills:
+        if c.awaits_history:
+            effects.add(effects.BILLS, f"Unmetered MPRNs with days in {name} that no loaded bill covers")
+        elif not c.wrong_bills:
             effects.add(effects.BILLS, f"Unmetered MPRNs with days of {name} to bill")
         elif len(new) > _NAMED:
             outcome = "differ" if c.billed_to == c.due_to or not c.due_to else "move to another supplier"
@@ -216,8 +223,9 @@ def review_register_changes(sites: list[SiteChange]) -> None:
 
 
 def never_billed(corrections: QuerySet[Correction]) -> QuerySet[Correction]:
-    """Filter corrections to skipped months that have no bill to reverse. Another system may have billed those."""
-    return corrections.filter(month__in=Month.unscoped.filter(is_begun=False).values("month"), billed_to="")
+    """Filter corrections to those for days that the portal never billed. Another system may have billed them."""
+    skipped = Q(month__in=Month.unscoped.filter(is_begun=False).values("month"), billed_to="")
+    return corrections.filter(skipped | Q(obstacle=NOT_LOADED))
 
 
 def register_cause(site: SiteChange) -> str:

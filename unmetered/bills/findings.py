@@ -18,6 +18,7 @@ TITLES = {
     Concern.NO_WATTAGE: "No wattage",
     Concern.NO_INVENTORY: "No inventory",
     Concern.NO_SUPPLIER: "No supplier",
+    Concern.NOT_LOADED: "Earlier bill not loaded",
     Concern.LARGE_CHANGE: "Large change",
 }
 
@@ -80,4 +81,9 @@ def left_out(month: date, limit: int = 1000) -> list[str]:
     lines = [f"{finding.mprn}: {finding.detail}" for finding in findings[:limit]]
     if len(lines) == limit and (rest := findings.count() - limit):
         lines.append(f"And {rest:,} more, which the month's page lists.")
+    if findings.filter(concern=Concern.NOT_LOADED).exists():
+        lines.append(
+            "Load the earlier system's bills for those days in an issued-bills file. If it did not bill them, "
+            "confirm that on the month's page, or run bill_unmetered with --before-cutover."
+        )
     return lines

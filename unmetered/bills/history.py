@@ -21,7 +21,7 @@ from portal.register.models import Supplier
 from portal.store import bulk
 from unmetered.bills import corrections, lock, references
 from unmetered.inventories import queries
-from unmetered.models import Bill, Correction, Finding, Issuance, Month, kwh_of
+from unmetered.models import NOT_LOADED, Bill, Correction, Finding, Issuance, Month, kwh_of
 
 MAX_BILLS = 250_000
 ISSUER = "the earlier system"
@@ -176,6 +176,7 @@ def _review(touched: dict[date, set[int]]) -> int:
         billed = queries.mprns_of(Bill.unscoped.filter(month=month, mprn__among=mprns))
         for model in (Correction, Finding):
             model.unscoped.filter(month=month, mprn__among=mprns.difference(billed)).delete()
+        Correction.unscoped.filter(month=month, mprn__among=mprns, obstacle=NOT_LOADED).delete()
         marked += corrections.review(month, billed, _CAUSE)
     return marked
 

@@ -133,6 +133,7 @@ def _rebill_batch(month: date, correction_ids: list[int], reason: str, actor: st
     ledger.reverse(wrong, reason, actor)
     ledger.issue(month, due, inputs.tables, actor)
     still_open.delete()
+    corrections.review(month, inputs.unknown_days.keys())  # these may still wait for an earlier system's bill
     detail = f"Reversed: {len(wrong):,}. Issued: {len(due):,}. Reason: {reason}. MPRNs: {', '.join(map(str, mprns))}"
     audit.record(actor, "Reversed and rebilled", months.spoken(month), detail, market=NI)
     return RebillResult(len(wrong), len(due))

@@ -1,6 +1,6 @@
 """The months before the cut-over that a backdated change reaches, but whose bills are not loaded.
 
-Each is listed as a correction that is held up. Loading the bill replaces that with any real difference.
+Each is listed as a correction that is on hold. Loading the bill replaces that with any real difference.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -15,11 +15,10 @@ from portal.market.clock import DateRange
 from portal.operations import cutover
 from portal.register.changes import SiteChange
 from portal.register.facts import UNMETERED
-from portal.register.models import in_force
 from portal.register.timeline import DatedFacts, facts_on
 from unmetered.bills import months
 from unmetered.inventories import queries
-from unmetered.models import NOT_LOADED, Bill, Correction, Month
+from unmetered.models import NOT_LOADED, Correction, Month
 
 
 def own_months_from() -> date:
@@ -28,22 +27,15 @@ def own_months_from() -> date:
 
 
 def _earlier_months(since: date) -> Iterator[date]:
-    """Yield the months from a date on that the earlier system billed. Until go-live, it still corrects them itself."""
-    until = own_months_from()
+    """Yield the months from a date up to the cut-over. Until go-live, the earlier system corrects them itself."""
+    until = cutover.first_day() or date.min
     if since < until and cutover.is_live():
         registered = queries.unmetered_periods().aggregate(first=Min("first_day"))["first"] or since
-        begun = set(Month.unscoped.filter(is_begun=True).values_list("month", flat=True))
-        yield from (month for month in months.between(max(since, registered), until - clock.DAY) if month not in begun)
+        yield from months.between(max(since, registered), until - clock.DAY)
 
 
-def _without_bills(month: date, mprns: Iterable[int]) -> set[int]:
-    mprns = set(mprns)
-    return mprns.difference(queries.mprns_of(Bill.unscoped.filter(month=month, mprn__among=mprns)) if mprns else ())
-
-
-def _supplied(month: date, mprns: Iterable[int]) -> list[int]:
-    periods = queries.unmetered_periods().filter(in_force(*clock.month_bounds(month)), mprn__among=list(mprns))
-    return queries.mprns_of(periods.filter(supplier_id__isnull=False))
+def _not_loaded(month: date, mprns: Iterable[int]) -> set[int]:
+    return set(queries.supplied_days(queries.unknown_days(month, list(mprns)), queries.unmetered_periods()))
 
 
 def record(spans: Mapping[Any, DateRange], mprns_of: Callable[[date, list[Any]], Iterable[int]], cause: str) -> int:
@@ -51,8 +43,10 @@ def record(spans: Mapping[Any, DateRange], mprns_of: Callable[[date, list[Any]],
 
     `mprns_of(month, keys)` returns the MPRNs that depend on some of the keys of `spans` in a month.
     """
+    own_from = cutover.first_day() or date.min
+    spans = {key: span for key, span in spans.items() if span[0] < own_from}
     return sum(
-        _hold(month, _without_bills(month, _supplied(month, mprns_of(month, keys))), cause)
+        _hold(month, _not_loaded(month, mprns_of(month, keys)), cause)
         for month in _earlier_months(min((first for first, _ in spans.values()), default=clock.FOREVER))
         if (keys := months.overlapping(spans, month))
     )
@@ -67,16 +61,20 @@ def of_register_changes(sites: list[SiteChange]) -> dict[date, set[int]]:
     """Return the MPRNs, by month, for which some changes alter who was supplied, and whose bills are not loaded."""
     by_month = {}
     for month in _earlier_months(min((site.first_day for site in sites if site.steps), default=clock.FOREVER)):
-        changed = [site.mprn for site in sites if _supply(site.before, month) != _supply(site.after, month)]
-        connected = queries.mprns_of(queries.connected(month).filter(mprn__among=changed)) if changed else []
-        if mprns := _without_bills(month, connected):
-            by_month[month] = mprns
+        unknown = queries.unknown_days(month, [site.mprn for site in sites])
+        changed = [
+            site.mprn
+            for site in sites
+            if any(_supply(site.before, days) != _supply(site.after, days) for days in unknown.get(site.mprn, ()))
+        ]
+        if changed and (mprns := queries.mprns_of(queries.connected(month).filter(mprn__among=changed))):
+            by_month[month] = set(mprns)
     return by_month
 
 
-def _supply(dated_facts: list[DatedFacts], month: date) -> list[tuple[str | None, bool] | None]:
+def _supply(dated_facts: list[DatedFacts], days: DateRange) -> list[tuple[str | None, bool] | None]:
     """Return each day's facts that an earlier system's bill shows. It has no charge, so the DUoS group is not one."""
-    by_day = (facts_on(dated_facts, day) for day in clock.days(*clock.month_bounds(month)))
+    by_day = (facts_on(dated_facts, day) for day in clock.days(*days))
     return [(f.supplier_id, f.energised) if f and f.metering == UNMETERED else None for f in by_day]
 
 

@@ -23,9 +23,6 @@ class Amount(NamedTuple):
         pence = [pence for _, pence in figures if pence is not None]
         return cls(kwh_of(sum(wh for wh, _ in figures)), pounds_of(sum(pence) if pence else None))
 
-    def less(self, other: "Amount") -> "Amount":
-        return Amount(self.kwh - other.kwh, rules.subtract(self.charge, other.charge))
-
     def __str__(self) -> str:
         return f"{self.kwh:,.3f} kWh" + ("" if self.charge is None else f", {money(self.charge, '£')}")
 
@@ -59,7 +56,13 @@ class Rebill(NamedTuple):
 
     @property
     def change(self) -> Amount:
-        return self.after.less(self.before)
+        return _change(self.before, self.after, self.reversed_bills)
+
+
+def _change(before: Amount, after: Amount, bills_before: list[Bill]) -> Amount:
+    """Return the difference of two amounts. The earlier system's charges are not known, so nor is a change in them."""
+    is_known = not any(bill.is_earlier for bill in bills_before)
+    return Amount(after.kwh - before.kwh, rules.subtract(after.charge, before.charge) if is_known else None)
 
 
 class RebilledMonth(NamedTuple):
@@ -86,4 +89,4 @@ def of_month(bills: QuerySet[Bill]) -> RebilledMonth | None:
         else:
             rebills.append(Rebill([bill], []))
     first_billed, now = Amount.of(first_bills), Amount.of(bill for bill in every if not bill.is_reversed)
-    return RebilledMonth(first_billed, rebills, now.less(first_billed))
+    return RebilledMonth(first_billed, rebills, _change(first_billed, now, [b for b in first_bills if b.is_reversed]))

@@ -68,12 +68,15 @@ def changes(before: CustomerMonth, now: CustomerMonth) -> list[Change]:
     charge = subtract(now.charge, before.charge)
     if charge is not None:
         charge -= sum(change.charge or 0 for change in parts)
-    return parts + [Change(None, HOURS, "", "", kwh, charge)] * bool(kwh or charge)
+    parts += [Change(None, HOURS, "", "", kwh, charge)] * bool(kwh or charge)
+    if any(calculation.is_earlier for calculation in (*before.all, *now.all)):  # whose charges are not known
+        return [change._replace(charge=None) for change in parts if change.mprn or change.kwh]
+    return parts
 
 
 def _how_billed(calculations: Sequence[Calculation]) -> str:
     if any(calculation.is_earlier for calculation in calculations):
-        return "Billed by the earlier system"
+        return "Billed by our previous system"
     return "Billed" if calculations else "Not billed"
 
 

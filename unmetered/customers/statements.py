@@ -14,10 +14,11 @@ from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import NI
 from portal.operations import audit, cutover
+from portal.register.models import in_force
 from unmetered.bills import lock, months
 from unmetered.customers import rebills, rules
 from unmetered.inventories import queries, visibility
-from unmetered.models import Bill, Correction, Customer, Issuance
+from unmetered.models import NOT_LOADED, Bill, Correction, Customer, Issuance
 
 
 class Adjustment(NamedTuple):
@@ -72,7 +73,7 @@ def statement(scope: Scope, grouped_mprn: int, month: date) -> Statement | None:
         before,
         rules.changes(before, now) if last_month else [],
         _adjustments(visible, last_month, month) if last_month else [],
-        _notes(scope, grouped_mprn, month, bills, before),
+        _notes(scope, grouped_mprn, month, bills, last_month, before),
         rebills.of_month(visible.filter(month=month)),
     )
 
@@ -105,7 +106,7 @@ def _adjustments(visible: QuerySet[Bill], last_month: date, month: date) -> list
             bill.month < last_month
             or issued_at.astimezone(clock.IRELAND).date() > since.astimezone(clock.IRELAND).date()
         )
-        if since < issued_at and (is_rebill or is_late):
+        if since < issued_at and (is_rebill or is_late) and not bill.is_earlier:
             adjustments.append(Adjustment(bill, "Billed again" if is_rebill else "Billed late", bill.kwh, bill.charge))
         if bill.is_reversed and bill.reversal.reversed_at <= until:
             reversed_months.add((bill.mprn, bill.month))
@@ -115,31 +116,45 @@ def _adjustments(visible: QuerySet[Bill], last_month: date, month: date) -> list
     return adjustments
 
 
-def _notes(scope: Scope, grouped_mprn: int, month: date, bills: list[Bill], before: rules.CustomerMonth) -> list[str]:
-    first, last = clock.month_bounds(month)
-    billed = {bill.mprn for bill in bills}
-    held = visibility.periods(scope).filter(grouped_mprn=grouped_mprn, first_day__lte=last, last_day__gte=first)
-    unbilled = sorted(set(held.values_list("mprn", flat=True)) - billed - {grouped_mprn})
-    waiting = (
-        Correction.objects.visible_to(scope).filter(month=month, mprn__among=billed).values_list("mprn", flat=True)
-    )
-    concerns = (
-        ("Technical MPRNs with no standing bill for this month", unbilled),
-        ("Technical MPRNs whose bills are waiting to be corrected", sorted(waiting)),
-        (
-            "Technical MPRNs with no charge, because no Unit Rate is loaded",
-            sorted({b.mprn for b in bills if b.pence is None and not b.is_earlier}),
-        ),
-        (
-            "Technical MPRNs that the earlier system billed, whose items and charges are not shown",
-            sorted({bill.mprn for bill in bills if bill.is_earlier}),
-        ),
-        (
-            "Technical MPRNs whose charges on the last statement are not known, because the earlier system billed them",
-            [mprn for mprn, billed_then in before.calculations.items() if any(one.is_earlier for one in billed_then)],
-        ),
-    )
-    return [f"{concern}: {_some(mprns)}." for concern, mprns in concerns if mprns]
+def _notes(
+    scope: Scope,
+    grouped_mprn: int,
+    month: date,
+    bills: list[Bill],
+    last_month: date | None,
+    before: rules.CustomerMonth,
+) -> list[str]:
+    """Return a sentence for each way in which a statement's totals are incomplete, with the MPRNs concerned."""
+    billed, supplied = {bill.mprn for bill in bills}, visibility.periods(scope).filter(grouped_mprn=grouped_mprn)
+
+    def held_in(month: date) -> set[int]:
+        return set(queries.mprns_of(supplied.filter(in_force(*clock.month_bounds(month))))) - {grouped_mprn}
+
+    def not_loaded(month: date | None) -> set[int]:
+        return set(queries.supplied_days(queries.unknown_days(month, held_in(month)), supplied)) if month else set()
+
+    unknown = not_loaded(month)
+    waiting = Correction.objects.visible_to(scope).filter(month=month, mprn__among=billed).exclude(obstacle=NOT_LOADED)
+    notes = {
+        "These meter points have no bill for this month, so the totals leave them out": held_in(month)
+        - billed
+        - unknown,
+        "The totals leave out days that our previous billing system may have billed, for these meter points": unknown,
+        "The bills for these meter points are due to be corrected": set(waiting.values_list("mprn", flat=True)),
+        "These meter points show kWh but no charge, because no price was set for some or all of their days": {
+            bill.mprn for bill in bills if bill.pence is None and not bill.is_earlier
+        },
+        "Our previous billing system billed these meter points, so their equipment and charges are not shown": {
+            bill.mprn for bill in bills if bill.is_earlier
+        },
+        "The last statement's totals leave out some days that our previous billing system may have billed, "
+        "for these meter points": not_loaded(last_month),
+        "Charges are not compared with the last statement, because our previous billing system billed "
+        "these meter points": {
+            mprn for mprn, billed_then in before.calculations.items() if any(one.is_earlier for one in billed_then)
+        },
+    }
+    return [f"{note}: {_some(sorted(mprns))}." for note, mprns in notes.items() if mprns]
 
 
 def _some(mprns: list[int]) -> str:

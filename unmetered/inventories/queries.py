@@ -1,7 +1,7 @@
 """Unscoped queries that give the rules their inputs. They are for jobs: pages use `objects.visible_to`."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date, time
 from decimal import Decimal
 from fractions import Fraction
@@ -48,6 +48,32 @@ def connected(month: date) -> QuerySet[InventoryRow]:
 
 def standing_bills(month: date, mprns: Collection[int]) -> QuerySet[Bill]:
     return Bill.unscoped.filter(month=month, mprn__among=mprns, reversal=None).order_by("mprn", "first_day")
+
+
+def unknown_days(month: date, mprns: Collection[int]) -> dict[int, list[DateRange]]:
+    """Return each MPRN's days before the cut-over that no bill covers, whether standing or reversed.
+
+    The portal cannot tell whether the earlier system billed these days.
+    """
+    own_from = cutover.first_day()
+    if not own_from or own_from <= month:
+        return {}
+    covered = defaultdict(list)
+    bills = Bill.unscoped.filter(month=month, mprn__among=mprns, first_day__lt=own_from)
+    for mprn, first, last in bills.values_list("mprn", "first_day", "last_day"):
+        covered[mprn].append((first, last))
+    before = month, min(clock.month_bounds(month)[1], own_from - clock.DAY)
+    return {mprn: days for mprn in mprns if (days := rules.uncovered(before, covered[mprn]))}
+
+
+def supplied_days(days: Mapping[int, list[DateRange]], periods: QuerySet[FactPeriod]) -> dict[int, list[DateRange]]:
+    """Return the part of each MPRN's `days` on which one of `periods` gives it a supplier."""
+    supplied = defaultdict(list)
+    held = periods.filter(mprn__among=list(days), supplier_id__isnull=False)
+    for mprn, since, until in held.values_list("mprn", "first_day", "last_day") if days else ():
+        overlaps = ((max(first, since), min(last, until), None) for first, last in days[mprn])
+        supplied[mprn] += [overlap for overlap in overlaps if overlap[0] <= overlap[1]]
+    return {mprn: [run[:2] for run in rules.joined(sorted(runs))] for mprn, runs in supplied.items() if runs}
 
 
 def bills_by_reference(references: Iterable[str]) -> dict[str, Bill]:
@@ -108,10 +134,16 @@ def tables(month: date) -> Tables:
 
 
 class Inputs:
-    """The inputs of some MPRNs' bills for a month, fetched in a fixed number of queries."""
+    """The inputs of some MPRNs' bills for a month, fetched in a fixed number of queries.
 
-    def __init__(self, month: date, mprns: Collection[int]) -> None:
+    A day that the earlier system may have billed is never due, unless `before_cutover` is set.
+    """
+
+    def __init__(self, month: date, mprns: Collection[int], *, before_cutover: bool = False) -> None:
         self.whole: DateRange = clock.month_bounds(month)
+        self.cutover = cutover.first_day() or rules.ALWAYS
+        self.unknown_days = {} if before_cutover else unknown_days(month, mprns)
+        self._not_loaded = supplied_days(self.unknown_days, unmetered_periods())
         self.tables = tables(month)
         periods = FactPeriod.unscoped.filter(in_force(*self.whole))
         self.dated_facts: dict[int, list[DatedFacts]] = register.dated_facts(periods.filter(mprn__among=mprns))
@@ -124,10 +156,15 @@ class Inputs:
         )
         self.grouped_mprns = {mprn for (mprn,) in bulk.fetch(under_groups.distinct(), "grouped_mprn")}
 
-    def assess(self, mprn: int, billed: Iterable[DateRange] = ()) -> Assessment:
+    def assess(self, mprn: int, billed: Collection[DateRange] = ()) -> Assessment:
         """Return an MPRN's due bills and concerns for the days of the month that are not in `billed`."""
-        days, items = rules.uncovered(self.whole, billed), sorted(self.items.get(mprn, ()))
-        assessment = rules.assess(days, self.dated_facts.get(mprn, ()), items, self.tables)
+        days = rules.uncovered(self.whole, [*billed, *self.unknown_days.get(mprn, ())])
+        items = sorted(self.items.get(mprn, ()))
+        assessment = rules.assess(days, self.dated_facts.get(mprn, ()), items, self.tables, self.cutover)
+        if mprn in self._not_loaded and any(item.number for item in items):
+            dates = clock.spoken_spans(self._not_loaded[mprn])
+            detail = f"The earlier system may have billed {dates}, and no bill for those days is loaded."
+            assessment.concerns.append((Concern.NOT_LOADED, detail))
         if mprn in self.grouped_mprns:  # a Grouped MPRN's inventory is held by its Technical MPRNs
             return Assessment(assessment.calculations, [c for c in assessment.concerns if c[0] != Concern.NO_INVENTORY])
         return assessment
@@ -152,7 +189,7 @@ class Inputs:
     @cached_property
     def _days_ahead(self) -> DateRange | None:
         """Return the portal's own days of the month that the cut-over splits, until billing reaches that month."""
-        (month, end), day = self.whole, cutover.first_day()
-        if day and month < day <= end and not Month.unscoped.filter(is_begun=True, month__gte=month).exists():
+        (month, end), day = self.whole, self.cutover
+        if month < day <= end and not Month.unscoped.filter(is_begun=True, month__gte=month).exists():
             return day, end
         return None

@@ -12,6 +12,21 @@ class Migration(migrations.Migration):
     dependencies = [("unmetered", "0007_rename_batch_issuance")]
 
     operations = [
+        migrations.AlterField(
+            model_name="finding",
+            name="concern",
+            field=models.CharField(
+                choices=[
+                    ("calendar-gap", "calendar-gap"),
+                    ("no-wattage", "no-wattage"),
+                    ("no-inventory", "no-inventory"),
+                    ("no-supplier", "no-supplier"),
+                    ("not-loaded", "not-loaded"),
+                    ("large-change", "large-change"),
+                ],
+                max_length=14,
+            ),
+        ),
         migrations.RunPython(guard.reverse_code, guard.code),
         migrations.AlterField(
             model_name="bill",
