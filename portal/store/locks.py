@@ -10,6 +10,8 @@ from pathlib import Path
 from django.conf import settings
 from django.db import Error, connection
 
+from portal.store import sessions
+
 
 def lock(name: str, *, shared: bool = False) -> None:
     """Wait for a lock, and hold it until the current transaction ends.
@@ -28,8 +30,13 @@ def attempt(name: str) -> Iterator[bool]:
     """Try to take a lock that spans transactions, without waiting. Yield False if another process has it."""
     if connection.vendor == "postgresql":
         with connection.cursor() as cursor:
-            cursor.execute("SELECT pg_try_advisory_lock(%s)", [_number(name)])
+            cursor.execute(
+                "SELECT CASE WHEN current_setting(%s, true) = %s THEN pg_try_advisory_lock(%s) END",
+                [sessions.MARK, sessions.mark_of(connection), _number(name)],
+            )
             (taken,) = cursor.fetchone()
+        if taken is None:  # the pool has changed its mode since this connection was made
+            raise sessions.SharedSession
         try:
             yield taken
         finally:
