@@ -31,13 +31,18 @@ class Download(NamedTuple):
 def serve_stored(request: HttpRequest, stored: blobs.Stored, name: str, content_type: str) -> Download:
     """Serve a stored file as the request asks: whole, gzipped, a range, headers only, or 304 if unchanged.
 
-    A range is always of the plain content, so the ETag can be the file's SHA-256 whether or not it is gzipped.
+    The ETag is the SHA-256 of the plain content, and a range is always of that content. A gzipped reply has other
+    bytes, so its ETag is weak, and no client can resume it with a range (RFC 9110, 8.8.1).
     """
     if isinstance(stored, blobs.Original):
         stored.refuse_if_purged()
     etag = f'"{stored.sha256}"'
+    part = _range(request, stored.size) if request.headers.get("If-Range", etag) == etag else None
+    gzip_size = _gzip_size(request, stored) if part is None else None
+    if gzip_size:
+        etag = f"W/{etag}"
     unchanged = get_conditional_response(request, etag)
-    download = Download(unchanged) if unchanged else _content(request, stored, name, content_type, etag)
+    download = Download(unchanged) if unchanged else _content(request, stored, name, content_type, part, gzip_size)
     for header, value in {"ETag": etag, "Accept-Ranges": "bytes", "Vary": "Accept-Encoding"}.items():
         download.response[header] = value
     if download.sent is not None:
@@ -66,10 +71,19 @@ def when_ended(response: HttpResponseBase, ended: Callable[[int, bool], None]) -
     streamed.streaming_content = counted(streamed.streaming_content)
 
 
-def _content(request: HttpRequest, stored: blobs.Stored, name: str, content_type: str, etag: str) -> Download:
+def _gzip_size(request: HttpRequest, stored: blobs.Stored) -> int | None:
+    """Return the file's gzipped size, or None if it is to be sent plain."""
+    if request.method == "HEAD" or not _TAKES_GZIP.search(request.headers.get("Accept-Encoding", "")):
+        return None
+    size = blobs.path(stored.key).stat().st_size
+    return size if size < stored.size else None
+
+
+def _content(
+    request: HttpRequest, stored: blobs.Stored, name: str, content_type: str, part: range | None, gzip_size: int | None
+) -> Download:
     if request.method == "HEAD":
         return Download(attachment(name, [], content_type, stored.size))
-    part = _range(request, stored.size) if request.headers.get("If-Range", etag) == etag else None
     if part:
         response = attachment(name, _pieces(stored.open(), part), content_type, len(part))
         response.status_code, response["Content-Range"] = 206, f"bytes {part[0]}-{part[-1]}/{stored.size}"
@@ -77,9 +91,8 @@ def _content(request: HttpRequest, stored: blobs.Stored, name: str, content_type
     if part is not None:
         error = {"code": "bad_range", "message": f"The file has {stored.size:,} bytes.", "causes": []}
         return Download(JsonResponse(error, status=416, headers={"Content-Range": f"bytes */{stored.size}"}))
-    packed = blobs.path(stored.key)
-    if _TAKES_GZIP.search(request.headers.get("Accept-Encoding", "")) and (size := packed.stat().st_size) < stored.size:
-        response = attachment(name, blobs.pieces(packed.open("rb")), content_type, size)
+    if gzip_size:
+        response = attachment(name, blobs.pieces(blobs.path(stored.key).open("rb")), content_type, gzip_size)
         response["Content-Encoding"] = "gzip"
     else:
         response = attachment(name, stored.chunks(), content_type, stored.size)

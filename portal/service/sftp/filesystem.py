@@ -83,7 +83,7 @@ class IssuedFilesServer(asyncssh.SFTPServer):
     async def scandir(self, path: bytes) -> AsyncIterator[SFTPName]:
         folder, scope = await self._find(path), self.caller.scope
         if isinstance(folder, IssuedFile):
-            raise asyncssh.SFTPNotADirectory("That is a file.")
+            raise asyncssh.SFTPNotADirectory("This path is a file, not a folder.")
         for name in (".", "..", *([] if folder else await queries.read(collection.recipients, scope))):
             yield SFTPName(name.encode(), attrs=_attributes(name))
         last_id = 0
@@ -97,9 +97,9 @@ class IssuedFilesServer(asyncssh.SFTPServer):
             self._refuse()
         file = await self._find(path)
         if not isinstance(file, IssuedFile):
-            raise asyncssh.SFTPFileIsADirectory("That is a folder.")
+            raise asyncssh.SFTPFileIsADirectory("This path is a folder, not a file.")
         if len(self.downloads) >= MAX_OPEN_FILES:
-            raise asyncssh.SFTPFailure(f"A connection can have at most {MAX_OPEN_FILES} files open.")
+            raise asyncssh.SFTPFailure(f"This connection has {MAX_OPEN_FILES} files open, the limit. Close one first.")
         download = Download(file)
         self.downloads.add(download)
         try:

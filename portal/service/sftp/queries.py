@@ -66,4 +66,4 @@ def files_after(scope: Scope, recipient: str, last_id: int) -> list[IssuedFile]:
 def record_failure(username: str, address: str) -> None:
     """Record a failed sign-in for a real username only, since any open SSH port is tried with made-up ones all day."""
     if user := User.objects.filter(username=username.lower()).first():
-        audit.record(user.username, "Failed to sign in", detail=f"From {address}, by SFTP: no key that is in force")
+        audit.record(user.username, "Failed to sign in", detail=f"From {address}, by SFTP: no valid key was offered")

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 MAX_CONNECTIONS_A_USER = 32
 SIGN_IN_SECONDS = 30
 RECHECK_SECONDS = 0.5
+_RSA_WITH_SHA1 = b"ssh-rsa"
 
 Connections = dict[asyncssh.SSHServerConnection, queries.Caller]
 
@@ -34,7 +35,7 @@ def host_key() -> asyncssh.SSHKey:
     try:
         return asyncssh.import_private_key(f"{text}\n")
     except ValueError:
-        raise Refusal(f"{path} is not a private key with no passphrase. Restore it from a back-up.") from None
+        raise Refusal(f"The SFTP host key {path} is damaged or has a passphrase. Restore it from a back-up.") from None
 
 
 class SFTPAuthenticator(asyncssh.SSHServer):
@@ -56,9 +57,8 @@ class SFTPAuthenticator(asyncssh.SSHServer):
         return True
 
     async def validate_public_key(self, username: str, key: asyncssh.SSHKey) -> bool:
-        """Return whether a key is in force. asyncssh checks the signature afterwards, and then calls
-        `auth_completed`.
-        """
+        """Return whether a key is in force. asyncssh then checks the signature, and calls `auth_completed`."""
+        key.all_sig_algorithms = key.all_sig_algorithms - {_RSA_WITH_SHA1}  # for a client that ignores our offer
         caller = await queries.read(queries.caller, username, key.get_fingerprint())
         if caller:
             self.offered[username] = caller
@@ -67,7 +67,7 @@ class SFTPAuthenticator(asyncssh.SSHServer):
     def auth_completed(self) -> None:
         caller, self.username = self.offered[self.connection.get_extra_info("username")], ""
         if sum(other.scope.actor == caller.scope.actor for other in self.signed_in.values()) >= MAX_CONNECTIONS_A_USER:
-            reason = f"A user can have at most {MAX_CONNECTIONS_A_USER} connections."
+            reason = f"You already have {MAX_CONNECTIONS_A_USER} connections open, which is the limit. Close one first."
             self.connection.disconnect(asyncssh.DISC_TOO_MANY_CONNECTIONS, reason)
             return
         self.connection.set_extra_info(caller=caller, downloads=set())
@@ -122,12 +122,18 @@ async def serve(host: str, port: int, started: Callable[[int, str], None]) -> No
     key, signed_in, stop = host_key(), Connections(), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    (pair,) = asyncssh.load_keypairs([key])  # an operator may have put an RSA key in place of the portal's own
+    pair.host_key_algorithms = [name for name in pair.host_key_algorithms if name != _RSA_WITH_SHA1]
     try:
         listener = await asyncssh.create_server(
             lambda: SFTPAuthenticator(signed_in),
             host,
             port,
-            server_host_keys=[key],
+            server_host_keys=[pair],
+            # A leading minus takes these from asyncssh's defaults. They are the ones that use SHA-1.
+            kex_algs="-*-sha1",
+            mac_algs="-hmac-sha1*",
+            signature_algs="-*ssh-rsa,*ssh-dss",
             sftp_factory=IssuedFilesServer,
             login_timeout=SIGN_IN_SECONDS,
             keepalive_interval=60,
@@ -137,7 +143,7 @@ async def serve(host: str, port: int, started: Callable[[int, str], None]) -> No
             gss_host=None,
         )
     except (OSError, OverflowError, UnicodeError) as error:
-        raise Refusal(f"Port {port} on {host} cannot be used for SFTP: {error}. Choose another.") from None
+        raise Refusal(f"Port {port} on {host} cannot be used for SFTP: {error}. Choose another port.") from None
     try:
         await queries.write(_publish, key, listener.get_port())
         started(listener.get_port(), key.get_fingerprint())

@@ -68,8 +68,17 @@ def test_a_range_that_cannot_be_trusted_gets_the_whole_file(fetch):
 def test_gzip_is_sent_to_those_who_take_it(fetch):
     packed = fetch(accept_encoding="br, gzip;q=0.5")
     assert (gzip.decompress(packed.body), packed["Content-Encoding"], packed.collected) == (CONTENT, "gzip", True)
-    assert (int(packed["Content-Length"]), packed["ETag"]) == (len(packed.body), ETAG)
+    assert (int(packed["Content-Length"]), packed["ETag"]) == (len(packed.body), f"W/{ETAG}")
     assert fetch(accept_encoding="gzip;q=0, identity").body == CONTENT
+
+
+def test_a_gzipped_reply_is_revalidated_by_its_own_etag_and_never_resumed_with_plain_bytes(fetch):
+    for held in (ETAG, f"W/{ETAG}"):
+        answers = [fetch(if_none_match=held, accept_encoding=coding) for coding in ("gzip", "identity")]
+        assert [(one.status_code, one["ETag"]) for one in answers] == [(304, f"W/{ETAG}"), (304, ETAG)]
+    resumed = fetch(range="bytes=100-", if_range=fetch(accept_encoding="gzip")["ETag"], accept_encoding="gzip")
+    assert (resumed.status_code, gzip.decompress(resumed.body)) == (200, CONTENT)
+    assert fetch(range="bytes=100-", accept_encoding="gzip")["ETag"] == ETAG
 
 
 def test_a_download_that_breaks_off_is_collected_only_when_it_is_resumed(fetch):

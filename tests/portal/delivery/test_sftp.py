@@ -38,23 +38,24 @@ class Service:
         assert self.fingerprint.encode() in page.content
         (self.folder / "known").write_text(shown(page, "known-host") + "\n")
 
-    def add_key(self, name):
-        key = asyncssh.generate_private_key("ssh-ed25519")
+    def add_key(self, name, kind="ssh-ed25519"):
+        key = asyncssh.generate_private_key(kind)
         (self.folder / name).touch(0o600)
         key.write_private_key(self.folder / name)
         return ssh_keys.add(getattr(self.people, name).user, "Test", key.export_public_key().decode(), SERVER)
 
-    def openssh(self, name, *commands):
-        options = [f"UserKnownHostsFile={self.folder}/known", "StrictHostKeyChecking=yes", "IdentityAgent=none"]
+    def openssh(self, name, *commands, only=()):
+        options = [f"UserKnownHostsFile={self.folder}/known", "StrictHostKeyChecking=yes", "IdentityAgent=none", *only]
         arguments = ["sftp", "-F", "none", "-b", "-", "-P", self.port, "-i", name, *(f"-o{one}" for one in options)]
         script = "\n".join(commands)
         return subprocess.run(
             [*arguments, f"{name}@127.0.0.1"], input=script, cwd=self.folder, capture_output=True, text=True, timeout=60
         )
 
-    def connect(self, name, key=None):
+    def connect(self, name, key=None, **only):
         trust = {"known_hosts": str(self.folder / "known"), "client_keys": [self.folder / (key or name)]}
-        return asyncssh.connect("127.0.0.1", int(self.port), username=name, agent_path=None, config=None, **trust)
+        alone = {"agent_path": None, "config": None}
+        return asyncssh.connect("127.0.0.1", int(self.port), username=name, **alone, **trust, **only)
 
     def stop(self):
         self.process.terminate()
@@ -111,6 +112,34 @@ def test_openssh_gets_the_same_bytes_as_the_web_and_the_api_and_can_resume(servi
     service.stop()
     service.start()
     assert service.fingerprint == fingerprint
+
+
+@pytest.mark.installation
+@pytest.mark.skipif(not shutil.which("sftp"), reason="OpenSSH's sftp is not on the PATH.")
+def test_sha1_is_neither_offered_nor_accepted(processes, people, settings, tmp_path, request):
+    settings.SFTP_HOST_KEY.write_bytes(asyncssh.generate_private_key("ssh-rsa").export_private_key())
+    request.addfinalizer(settings.SFTP_HOST_KEY.unlink)
+    service = Service(processes, people, tmp_path)
+    service.add_key("owner", "ssh-rsa")
+    done = service.openssh("owner", "ls", only=["LogLevel=DEBUG2"])
+    assert done.returncode == 0, done.stderr
+    proposal = done.stderr.partition("peer server KEXINIT proposal")[2].partition("compression ctos")[0]
+    offered = re.split(r"[\s,]+", f"{proposal} {re.search('server-sig-algs=<(.+)>', done.stderr)[1]}")
+    assert {"curve25519-sha256", "hmac-sha2-256", "rsa-sha2-512", "ssh-ed25519"} <= set(offered)
+    assert [name for name in offered if name.endswith(("ssh-rsa", "ssh-dss")) or "sha1" in name] == []
+    for only, answer in {
+        ("KexAlgorithms=diffie-hellman-group14-sha1",): "no matching key exchange method",
+        ("Ciphers=aes128-ctr", "MACs=hmac-sha1,hmac-sha1-etm@openssh.com"): "no matching MAC",
+        ("HostKeyAlgorithms=ssh-rsa",): "no matching host key type",
+        ("PubkeyAcceptedAlgorithms=ssh-rsa",): "Permission denied",
+    }.items():
+        assert answer in service.openssh("owner", "ls", only=only).stderr
+
+    async def sign_with_sha1():  # as an old client does, whatever the server offers
+        await service.connect("owner", signature_algs=["ssh-rsa"])
+
+    with pytest.raises(asyncssh.PermissionDenied):
+        asyncio.run(sign_with_sha1())
 
 
 def test_a_client_can_read_its_own_files_in_any_order_and_do_nothing_else(service, files, tmp_path):

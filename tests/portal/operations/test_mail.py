@@ -1,12 +1,13 @@
 """Against a real mail server on loopback."""
 
-import email
+import email.policy
 import socket
 from datetime import timedelta
 
 import pytest
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
+from django.core.mail import send_mail
 from django.db import transaction
 from django.utils import timezone
 
@@ -20,7 +21,7 @@ PASSWORD = "the right password"
 
 class Server:
     def __init__(self):
-        self.answers, self.taken, self.ids = {}, [], set()
+        self.answers, self.taken, self.ids, self.contents = {}, [], set(), []
 
     async def handle_MAIL(self, server, session, envelope, address, options):
         if address not in self.answers:
@@ -36,6 +37,7 @@ class Server:
         message = email.message_from_bytes(envelope.content)
         if message["Subject"] not in self.answers:
             self.taken += envelope.rcpt_tos
+            self.contents.append(envelope.content)
             self.ids.add(message["Message-ID"])
         return self.answers.get(message["Subject"], "250 OK")
 
@@ -47,7 +49,7 @@ class Server:
 def server(settings, request):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    settings.EMAIL_BACKEND, settings.EMAIL_USE_TLS = "django.core.mail.backends.smtp.EmailBackend", False
+    settings.EMAIL_BACKEND, settings.EMAIL_USE_TLS = "portal.operations.smtp.EmailBackend", False
     settings.EMAIL_HOST, settings.EMAIL_PORT, settings.DEFAULT_FROM_EMAIL = "127.0.0.1", port, "portal@example.org"
     controller = Controller(
         Server(),
@@ -129,6 +131,19 @@ def test_a_bad_address_or_message_holds_up_no_other_and_an_address_is_given_up_o
     mail.deliver(later(days=8))
     assert [kept.subject for kept in Email.objects.all()] == ["Spam"]
     assert "not, an address" in AuditEvent.unscoped.get(action="Gave up an email").detail
+
+
+def test_accents_travel_as_7_bit_text_and_arrive_whole(server, settings):
+    settings.DEFAULT_FROM_EMAIL = "Líonraí <portal@example.org>"
+    subject, text = "Dún Laoghaire–Ráth an Dúin", f"A Sheáin,\n.\n€5 = £4 at https://example.org/?{'a=1&' * 300}\n"
+    mail.post(["a@example.org"], subject, text)
+    mail.deliver(later())
+    send_mail(subject, text, None, ["a@example.org"])  # as a password link goes
+    assert [content.isascii() for content in server.contents] == [True, True]
+    for content in server.contents:
+        message = email.message_from_bytes(content, policy=email.policy.default)
+        assert (message["From"], message["Subject"]) == (settings.DEFAULT_FROM_EMAIL, subject)
+        assert message.get_content().splitlines() == text.splitlines()
 
 
 def test_an_email_goes_with_its_transaction(server):
