@@ -11,6 +11,7 @@ from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
 import dj_database_url
+import pyrage
 from boltons.fileutils import atomic_save
 from django.core.exceptions import ImproperlyConfigured
 
@@ -144,6 +145,18 @@ def sender(portal_url: str) -> str:
             f'PORTAL_EMAIL_FROM is {text!r}. Write portal@example.ie, or "A name" <portal@example.ie>.'
         )
     return text
+
+
+def age_recipient(name: str) -> str:
+    """Return an age public key, or "". An error does not repeat the value, which may be the private key."""
+    if not (text := os.environ.get(name, "").strip()):
+        return ""
+    try:
+        return str(pyrage.x25519.Recipient.from_str(text))
+    except pyrage.RecipientError:
+        raise ImproperlyConfigured(
+            f"{name} is not an age public key. Set it to the line that `age-keygen -y FILE` prints, starting with age1."
+        ) from None
 
 
 def folder(name: str, default: Path) -> Path:

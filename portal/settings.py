@@ -163,7 +163,7 @@ SSO_TRUST_SECOND_FACTOR = environment.flag("PORTAL_SSO_TRUST_SECOND_FACTOR")
 
 # Email. With no host there is no mail server, and nothing is sent.
 EMAIL_HOST, EMAIL_HOST_USER, EMAIL_HOST_PASSWORD = environment.mail_server()
-EMAIL_BACKEND = f"django.core.mail.backends.{'smtp' if EMAIL_HOST else 'dummy'}.EmailBackend"
+EMAIL_BACKEND = f"{'portal.operations.smtp' if EMAIL_HOST else 'django.core.mail.backends.dummy'}.EmailBackend"
 _email_security = environment.choice("PORTAL_EMAIL_SECURITY", "starttls", "tls", "none")
 EMAIL_USE_TLS, EMAIL_USE_SSL = _email_security == "starttls", _email_security == "tls"
 EMAIL_PORT = environment.port("PORTAL_EMAIL_PORT", {"starttls": 587, "tls": 465, "none": 25}[_email_security])
@@ -200,6 +200,9 @@ SFTP_PORT = environment.port("PORTAL_SFTP_PORT", 2222)
 SFTP_HOST_KEY = DATA_DIR / "sftp-host-key"
 SFTP_ADDRESS = environment.host_and_port("PORTAL_SFTP_ADDRESS")
 METRICS_TOKEN = os.environ.get("PORTAL_METRICS_TOKEN", "")
+
+# Back-ups
+BACKUP_RECIPIENT = environment.age_recipient("PORTAL_BACKUP_RECIPIENT")
 
 # Logs
 LOGGING = logs.configuration()

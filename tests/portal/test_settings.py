@@ -68,6 +68,7 @@ def test_a_wrong_setting_stops_a_command_with_one_line(monkeypatch):
         ("PORTAL_EMAIL_FROM", "Portal <portal@example.ie"),
         ("PORTAL_EMAIL_FROM", "Portal portal@example.ie"),
         ("PORTAL_SESSION_HOURS", "0"),
+        ("PORTAL_BACKUP_RECIPIENT", "age1mistyped"),
         ("PORTAL_FILES_DIR", "/dev/null/files"),
         ("DATABASE_URL", "mysql://127.0.0.1/portal"),
         ("DATABASE_URL", "postgresql://127.0.0.1/portal?isolation_level=3"),

@@ -1,8 +1,8 @@
 """The making of a back-up while the portal runs, and the removal of old ones."""
 
-import os
 import shutil
 from contextlib import suppress
+from io import BytesIO
 from pathlib import Path
 
 from django.conf import settings
@@ -15,7 +15,7 @@ from portal.refusal import Refusal
 from portal.service import verification
 from portal.service.backups import folder, postgresql
 from portal.service.backups.folder import Backup
-from portal.store import locks
+from portal.store import locks, scratch
 
 
 def back_up(parent: Path) -> Backup:
@@ -24,25 +24,32 @@ def back_up(parent: Path) -> Backup:
     if any(
         parent.is_relative_to(own.resolve()) for own in (settings.FILES_DIR, settings.SCRATCH_DIR, settings.INBOX_DIR)
     ):
-        raise Refusal(f"{parent} is in one of the portal's own folders. Choose another.")
+        raise Refusal(f"{parent} is inside the files, scratch or inbox folder. Choose a folder outside them.")
     if not (applied := MigrationRecorder(connection).applied_migrations()):
         raise Refusal(
-            "The store is not created, so there is nothing to back up. Check PORTAL_DATA_DIR and DATABASE_URL."
+            "The store has not been created, so there is nothing to back up. Check PORTAL_DATA_DIR and DATABASE_URL."
         )
     with locks.attempt("backup") as ours:
         if not ours:
-            raise Refusal("Another back-up is being made.")
+            raise Refusal("Another back-up is in progress. Try again when it has finished.")
         earlier, now = None, timezone.now()
         with suppress(Refusal):
             earlier = folder.read(parent)
         if earlier and earlier.path == parent:
-            raise Refusal(f"{parent} is a back-up. Name the folder that holds it.")
+            raise Refusal(f"{parent} is itself a back-up. Give the folder that holds it, {parent.parent}.")
+        if earlier and earlier.recipient and not settings.BACKUP_RECIPIENT:
+            raise Refusal(
+                f"The latest back-up in {parent} is encrypted, but PORTAL_BACKUP_RECIPIENT is not set. "
+                "Set it, or use another folder for back-ups that are not encrypted."
+            )
         path = parent / f"{folder.PREFIX}{now:%Y%m%dT%H%M%S.%f}Z"
         path.mkdir(mode=0o700, parents=True)
         migrations = frozenset(f"{app}.{name}" for app, name in applied)
-        backup = Backup(path, connection.vendor, now.isoformat(timespec="seconds"), migrations, {})
+        backup = Backup(
+            path, connection.vendor, now.isoformat(timespec="seconds"), migrations, settings.BACKUP_RECIPIENT
+        )
         try:
-            _fill(backup, earlier)
+            _fill(backup, earlier if earlier and earlier.recipient == backup.recipient else None)
         except BaseException:
             shutil.rmtree(path, ignore_errors=True)
             raise
@@ -53,53 +60,44 @@ def _fill(backup: Backup, earlier: Backup | None) -> None:
     # The snapshot names only files that were whole before it. The first pass has those that a purge removes just
     # after it, and the second those that came, or were finished, during the first.
     _copy_files(backup, earlier)
-    _snapshot(backup.store)
+    _snapshot(backup)
     _copy_files(backup, earlier)
-    folder.write(backup.path / folder.SECRET_KEY, settings.SECRET_KEY.encode())
+    backup.add(folder.SECRET_KEY, BytesIO(settings.SECRET_KEY.encode()))
     if settings.SECRET_KEY_FALLBACKS:  # in the middle of a rotation
-        folder.write(backup.path / folder.OLD_KEY, b"\n".join(map(force_bytes, settings.SECRET_KEY_FALLBACKS)))
+        backup.add(folder.OLD_KEY, BytesIO(b"\n".join(map(force_bytes, settings.SECRET_KEY_FALLBACKS))))
     if settings.SFTP_HOST_KEY.exists():
-        folder.write(backup.path / folder.HOST_KEY, settings.SFTP_HOST_KEY.read_bytes())
-    backup.sums.update({path.name: folder.checksum(path) for path in backup.path.iterdir() if path.is_file()})
+        backup.add(folder.HOST_KEY, BytesIO(settings.SFTP_HOST_KEY.read_bytes()))
     backup.describe()
 
 
-def _snapshot(target: Path) -> None:
+def _snapshot(backup: Backup) -> None:
     """Copy the store as it is at one instant, without keeping any writer waiting."""
     if connection.vendor == "postgresql":
-        postgresql.run("pg_dump", "--format=custom", "--compress=1", f"--file={target}")
-    else:
-        with connection.cursor() as cursor:
-            cursor.execute("VACUUM INTO %s", [str(target)])
+        with postgresql.dump() as dump:
+            backup.add(backup.store, dump)
+        return
+    # SQLite can copy itself only to a file, which must not be in the back-up's folder while it is unencrypted.
+    with scratch.temporary_file([]) as copy, connection.cursor() as cursor:
+        cursor.execute("VACUUM INTO %s", [str(copy)])
+        with copy.open("rb") as file:
+            backup.add(backup.store, file)
 
 
 def _copy_files(backup: Backup, earlier: Backup | None) -> None:
     for source in settings.FILES_DIR.glob("??/*.gz"):
         name = f"{folder.FILES}/{source.relative_to(settings.FILES_DIR)}"
-        target = backup.path / name
         try:
             size = source.stat().st_size  # a file only ever grows to its end, so its size tells its versions apart
-            if name in backup.sums and target.stat().st_size == size:
+            if backup.sizes.get(name) == size:
                 continue
-            target.unlink(missing_ok=True)
-            if earlier and name in earlier.sums and _linked(earlier.path / name, target, size):
-                backup.sums[name] = earlier.sums[name]
-            else:
-                backup.sums[name] = folder.copy(source, target)
+            if not (earlier and earlier.original_size(name) == size and backup.share(name, earlier)):
+                with source.open("rb") as file:
+                    backup.add(name, file)
+                    size = file.tell()
+            backup.sizes[name] = size
         except FileNotFoundError:
             if source.exists():
                 raise
-            if not target.exists():
-                backup.sums.pop(name, None)
-
-
-def _linked(held: Path, target: Path, size: int) -> bool:
-    with suppress(OSError):
-        if held.stat().st_size == size:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            os.link(held, target)
-            return True
-    return False
 
 
 def count_missing_files(backup: Backup) -> int:
@@ -114,7 +112,7 @@ def count_missing_files(backup: Backup) -> int:
 def remove_older(parent: Path, keep: int) -> int:
     """Remove all that is older than the latest `keep` complete back-ups, and return how many were removed."""
     oldest_kept = folder.complete_backups(parent)[-keep:][0]
-    older = [path for path in parent.glob(f"{folder.PREFIX}????????T??????.??????Z") if path < oldest_kept]
+    older = [path for path in folder.all_backups(parent) if path < oldest_kept]
     for path in older:
         (path / folder.DESCRIPTION).unlink(missing_ok=True)
         shutil.rmtree(path)

@@ -1,31 +1,64 @@
 """PostgreSQL's part in a back-up or restore: running its client programs, and copying a SQLite store into it."""
 
 import os
+import re
 import shutil
 import sqlite3
 import subprocess
+import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, contextmanager
 from datetime import timedelta
 from decimal import Context, Decimal
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, cast
 
 from django.apps import apps
+from django.conf import settings
 from django.db import DatabaseError, connection, models, transaction
 from psycopg import pq
 from psycopg.conninfo import make_conninfo
 
 from portal.refusal import Refusal
+from portal.store import sessions
+
+_CLIENT_FOLDERS = ["/usr/lib/postgresql/{}/bin", "/usr/pgsql-{}/bin"]
+"""Where Debian's and Red Hat's packages put each version's programs."""
 
 
-def need(program: str) -> None:
-    if not shutil.which(program):
-        raise Refusal(f"{program} is not on the PATH. Install PostgreSQL's client programs (postgresql-client).")
+def find_client(program: str) -> str:
+    """Return the path of a client program of the server's own major version.
+
+    An earlier `pg_dump` refuses the server. A later one succeeds, but writes a dump that the server cannot load.
+    """
+    wanted, others = sessions.server_version(connection), []
+    for place in [*os.get_exec_path(), *(pattern.format(wanted) for pattern in _CLIENT_FOLDERS)]:
+        if path := shutil.which(program, path=place):
+            said = subprocess.run([path, "--version"], capture_output=True, text=True).stdout.strip()
+            if re.search(rf"\(PostgreSQL\) {wanted}(?!\d)", said):
+                return path
+            others.append(f"{path} is {said or 'not working'}.")
+    raise Refusal(
+        f"The server is PostgreSQL {wanted}, and no {program} of that version was found. "
+        f"Install postgresql-client-{wanted}, or add the folder of its programs to the PATH.",
+        others,
+    )
 
 
-def run(program: str, *arguments: str) -> None:
-    need(program)
+def dump() -> AbstractContextManager[IO[bytes]]:
+    """Stream a dump of the store. Leaving the block raises a refusal if the dump is incomplete."""
+    return _running("pg_dump", "--format=custom", "--compress=1")
+
+
+def load(dump: Path) -> None:
+    """Load a dump into the store, in one transaction."""
+    with _running("pg_restore", "--single-transaction", "--clean", "--if-exists", str(dump)) as output:
+        output.read()
+
+
+@contextmanager
+def _running(program: str, *arguments: str) -> Iterator[IO[bytes]]:
+    """Run a client program on the store, and yield its output. Both programs turn off the server's timeouts."""
     store = connection.settings_dict
     address = {"dbname": store["NAME"], "user": store["USER"], "host": store["HOST"], "port": store["PORT"]}
     known = {option.keyword.decode() for option in pq.Conninfo.get_defaults()}  # the rest are Django's or psycopg's
@@ -34,10 +67,13 @@ def run(program: str, *arguments: str) -> None:
     if role := store["OPTIONS"].get("assume_role"):
         arguments = (f"--role={role}", *arguments)
     secret = {"PGPASSWORD": store["PASSWORD"]} if store["PASSWORD"] else {}  # others can read a command line
-    command = [program, "--no-password", "--no-owner", "--no-privileges", f"--dbname={target}", *arguments]
-    done = subprocess.run(command, env=os.environ | secret, capture_output=True, text=True)
-    if done.returncode:
-        raise Refusal(f"{program} failed.", done.stderr.splitlines()[:10])
+    command = [find_client(program), "--no-password", "--no-owner", "--no-privileges", f"--dbname={target}", *arguments]
+    with tempfile.TemporaryFile("w+", errors="replace", dir=settings.SCRATCH_DIR) as errors:
+        with subprocess.Popen(command, env=os.environ | secret, stdout=subprocess.PIPE, stderr=errors) as process:
+            yield cast(IO[bytes], process.stdout)
+        if process.returncode:
+            errors.seek(0)
+            raise Refusal(f"{program} failed.", errors.read().splitlines()[:10])
 
 
 @transaction.atomic
@@ -79,7 +115,7 @@ def _copy_table(source: sqlite3.Connection, model: type[models.Model]) -> None:
             for row in _converted(source.execute(f'SELECT {names} FROM "{table}"'), fields):
                 copy.write_row(row)
     except DatabaseError as error:
-        raise Refusal(f"PostgreSQL would not take a row of {table}, so nothing was moved.", [str(error)]) from None
+        raise Refusal(f"PostgreSQL rejected a row of {table}, so nothing was moved.", [str(error)]) from None
     (expected,) = source.execute(f'SELECT COUNT(*) FROM "{table}"').fetchone()
     if (copied := model._base_manager.count()) != expected:
         raise Refusal(f"{table} has {expected:,} rows in SQLite but {copied:,} in PostgreSQL, so nothing was moved.")

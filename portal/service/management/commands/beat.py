@@ -5,7 +5,7 @@ from portal.service import supervisor
 
 
 class Command(PortalCommand):
-    help = "Runs the schedule (Celery beat) alone, in Irish time. One is enough."
+    help = "Runs only the scheduler (Celery beat), which starts jobs at their Irish times. An installation needs one."
 
     def handle(self, *args: Any, **options: Any) -> None:
         supervisor.exec_service(supervisor.beat())

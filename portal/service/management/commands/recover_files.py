@@ -8,10 +8,16 @@ from portal.service.tasks import recover_files
 
 
 class Command(PortalCommand):
-    help = "After a restore, takes back the files that were issued since the back-up, and names those it cannot take."
+    help = (
+        "After a restore, recovers the files that were issued since the back-up. It lists any that it cannot recover."
+    )
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("folder", type=Path, help="The old file store, or recipients' copies, in any subfolders")
+        parser.add_argument(
+            "folder",
+            type=Path,
+            help="The old files folder, or a folder of the recipients' copies. Subfolders are read too",
+        )
 
     def handle(self, *args: Any, folder: Path, **options: Any) -> None:
         self.stdout.write(recover_files.run(SERVER, folder=str(folder.resolve())).summary)

@@ -6,8 +6,8 @@ from portal.operations import restores
 
 
 class Command(PortalCommand):
-    help = "Lets the schedule and the inbox go on after a restore. Run `recover_files` first."
+    help = "Restarts scheduled jobs and the inbox after a restore. Run `recover_files` first."
 
     def handle(self, *args: Any, **options: Any) -> None:
         restores.resume(SERVER.actor)
-        self.stdout.write("The schedule and the inbox are resumed. Missed jobs start within a few minutes.")
+        self.stdout.write("Scheduled jobs and the inbox have resumed. Missed jobs will start within a few minutes.")

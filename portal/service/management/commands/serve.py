@@ -8,12 +8,14 @@ from portal.service import supervisor
 
 
 class Command(PortalCommand):
-    help = "Runs everything on this machine: the web server, a worker, the schedule, the watch and SFTP."
+    help = "Runs the whole portal on this machine: the web server, a worker, the scheduler, monitoring and SFTP."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         supervisor.add_address_options(parser)
-        parser.add_argument("--workers", type=supervisor.count, default=2, help="Jobs at a time (default 2)")
-        parser.add_argument("--no-sftp", action="store_true")
+        parser.add_argument(
+            "--workers", type=supervisor.count, default=2, help="How many jobs can run at once (default 2)"
+        )
+        parser.add_argument("--no-sftp", action="store_true", help="Do not start the SFTP server")
 
     def handle(self, *args: Any, host: str, port: int, workers: int, no_sftp: bool, **options: Any) -> None:
         port = supervisor.free_port(host, port)

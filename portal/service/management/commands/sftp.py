@@ -9,15 +9,19 @@ from portal.service.sftp import server
 
 
 class Command(PortalCommand):
-    help = "Serves the issued files by read-only SFTP, until it is stopped."
+    help = "Runs only the SFTP server, from which suppliers download their files."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--host", default=settings.SFTP_HOST, help="Default: PORTAL_SFTP_HOST, or 127.0.0.1")
+        parser.add_argument(
+            "--host",
+            default=settings.SFTP_HOST,
+            help="The address to listen on (default PORTAL_SFTP_HOST, or 127.0.0.1)",
+        )
         parser.add_argument(
             "--port",
             type=int,
             default=settings.SFTP_PORT,
-            help="Default: PORTAL_SFTP_PORT, or 2222; 0 for any",
+            help="The port to listen on (default PORTAL_SFTP_PORT, or 2222). Use 0 for any free port",
         )
 
     def handle(self, *args: Any, host: str, port: int, **options: Any) -> None:

@@ -11,7 +11,9 @@ class Command(PortalCommand):
     help = "Checks files against their checksums, and the store against the files. It changes nothing."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--since", type=iso_date, metavar="DATE", help="Only what was issued or loaded from then")
+        parser.add_argument(
+            "--since", type=iso_date, metavar="DATE", help="Check only the files issued or loaded on or after this date"
+        )
 
     def handle(self, *args: Any, since: date | None, **options: Any) -> None:
         results = []

@@ -17,10 +17,12 @@ SECONDS = 30
 
 
 class Command(PortalCommand):
-    help = "Emails staff when a job fails or is late, a feed has not come, or no worker is alive. It needs no worker."
+    help = "Monitors the portal, and emails staff about failed or late jobs, overdue feeds and stopped workers."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--once", action="store_true", help="Look once, print what is wrong, and stop")
+        parser.add_argument(
+            "--once", action="store_true", help="Check once, send any emails, print the current alerts and exit"
+        )
 
     def handle(self, *args: Any, once: bool, **options: Any) -> None:
         refuse_unless_migrated()
@@ -37,4 +39,4 @@ class Command(PortalCommand):
                 try:
                     incidents.email_staff(timezone.now())
                 except Exception:
-                    log.exception("The watch could not look, and will try again.")
+                    log.exception("The monitoring check failed, and will be tried again.")

@@ -6,10 +6,12 @@ from portal.service import supervisor
 
 
 class Command(PortalCommand):
-    help = "Runs a Celery worker alone. Any number can run, on any machines that share the stores."
+    help = "Runs only a worker (Celery), which carries out jobs. You can run several, on machines that share the store."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--processes", type=supervisor.count, default=2, help="Jobs at a time (default 2)")
+        parser.add_argument(
+            "--processes", type=supervisor.count, default=2, help="How many jobs can run at once (default 2)"
+        )
 
     def handle(self, *args: Any, processes: int, **options: Any) -> None:
         supervisor.exec_service(supervisor.worker(processes))
