@@ -249,6 +249,11 @@ class NqhRead(InRoi):
 
     supplier_field = "sender_id"
 
+    @property
+    def mprn_is_unchecked(self) -> bool:
+        """Return whether the MPRN may not be the sender's, for the access log."""
+        return self.is_barred
+
     class Meta:
         constraints = [
             models.UniqueConstraint(

@@ -28,8 +28,8 @@ def _mprns(submission: Submission) -> set[int]:
 
 def _events(submissions: list[Submission]) -> Iterator[events.Event]:
     for submission in submissions:
-        action = f"{'Checked' if submission.is_check else 'Sent'} a suspension file that has it"
-        yield events.Event(submission.received_at, submission.actor, action, submission.name)
+        action = f"{'Checked' if submission.is_check else 'Submitted'} a suspension file"
+        yield events.Event(submission.received_at, submission.actor, action, submission.name, may_be_echo=True)
     yield from events.of_issued([submission.status_file for submission in submissions if submission.status_file])
 
 

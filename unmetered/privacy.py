@@ -15,7 +15,7 @@ def _events(lists: list[CouncilList]) -> Iterator[Event]:
         yield Event(
             council_list.received_at,
             council_list.actor,
-            "Sent a council's asset list for it",
+            "Uploaded a council's asset list",
             f"{council_list.name}, list {council_list.pk}",
         )
 
@@ -24,6 +24,8 @@ FileKind(
     CouncilList,
     "received_at",
     _events,
-    lambda council_list: mprn_search.in_table(council_list) | {council_list.mprn, council_list.council_mprn},
+    lambda council_list: (
+        mprn_search.in_table(council_list, may_lack_heading=True) | {council_list.mprn, council_list.council_mprn}
+    ),
     is_spent=Q(applied_at__isnull=False),
 )

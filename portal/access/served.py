@@ -22,7 +22,7 @@ class Served:
 
     mprns: set[int] = field(default_factory=set)
     named: set[int] = field(default_factory=set)
-    """MPRNs that were only found in text. Each counts only if it is a meter point that the user may see."""
+    """MPRNs that were typed, or found in text. Each counts only if it is a meter point that the user may see."""
     is_streamed: bool = False
     """Whether more will be stated while the response is being sent."""
 
@@ -30,10 +30,11 @@ class Served:
         """State a row's meter points, and return the row.
 
         They are its `mprn` and `grouped_mprn`, and any that its `mprn_text` names. A row may have none of these.
+        A row whose `mprn` is only what a user sent has a true `mprn_is_unchecked`.
         """
         value: Any = row.get if isinstance(row, dict) else partial(getattr, row)
         if mprn := value("mprn", None):
-            self.mprns.add(int(mprn))
+            (self.named if value("mprn_is_unchecked", False) else self.mprns).add(int(mprn))
         if grouped_mprn := value("grouped_mprn", None):
             self.mprns.add(int(grouped_mprn))
         if text := value("mprn_text", None):

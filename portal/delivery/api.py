@@ -50,7 +50,7 @@ class FilesView(ApiView):
         return get_object_or_404(collection.retained(self.request.scope), pk=file_id)
 
     def _details(self, file_id: int) -> Response:
-        return Response(FileSerializer(self.file(file_id)).data)
+        return Response(FileSerializer(self.request.served.row(self.file(file_id))).data)
 
 
 class FileList(FilesView):

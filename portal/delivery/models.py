@@ -46,6 +46,11 @@ class IssuedFile(Scoped, Stored):
         return self.name
 
     @property
+    def mprn_text(self) -> str:
+        """Return the text that may name meter points, for the access log."""
+        return self.description
+
+    @property
     def content_type(self) -> str:
         return CONTENT_TYPES[self.name.rpartition(".")[2]]
 

@@ -6,37 +6,32 @@ from typing import NamedTuple
 
 from django.db.models import Max
 
-from portal.access.roles import Role
-from portal.accounts.models import User
 from portal.delivery import tasks as delivery_tasks
 from portal.delivery.parameters import RETENTION
 from portal.market import clock
 from portal.operations.models import AuditEvent, Job
 from portal.privacy import file_index, mprn_sets, spool
-from portal.privacy.events import Event
+from portal.privacy.events import Event, Use, of_records
 from portal.privacy.models import AccessRecord, MprnSet
+from portal.privacy.organisations import Directory, Organisation
 from portal.register import descriptions
-from portal.register.models import Entry, Supplier
+from portal.register.models import Entry
 from portal.store.bulk import batched
 
 _MOST_FILES, _MOST_BYTES = 200, 2 << 20
 """The limits on how much of the files that are not yet indexed is searched while the user waits."""
+_PACKED_COST = 50
+"""How many times as long a workbook or an archive takes to read as a CSV of its size."""
 _SAME_ACT = timedelta(seconds=5)
-_ORGANISATIONS: dict[str, str] = {
-    Role.ESBN: "ESB Networks",
-    Role.MRSO: "MRSO",
-    Role.NIE: "NIE Networks",
-    Role.AUDITOR: "An auditor",
-    Role.ADMIN: "The portal's administrators",
-}
 
 
 class Line(NamedTuple):
     at: datetime
-    organisation: str
+    organisation: Organisation
     actor: str
     what: str
     detail: str
+    use: Use
 
 
 class AccessLog(NamedTuple):
@@ -62,13 +57,12 @@ def for_mprn(mprn: int, first_day: date, last_day: date) -> AccessLog:
     records = [record for record in spooled if not record.key] + [record for record in of_files if record.key in keys]
     for some in batched(mprn_sets.containing(mprn, MprnSet.objects.filter(key=None, at__range=span)), 500):
         records += AccessRecord.objects.filter(pk__in=some)
-    one_a_request = {record.request: record for record in records}.values()
-    events = [Event(one.at, one.actor, one.what, one.detail, one.role, one.supplier_ids) for one in one_a_request]
+    events = list(of_records(records))
     for kind in file_index.KINDS.values():
         for some in batched(keys, 500):
             events += kind.events(list(kind.model.unscoped.filter(key__in=some)))
     events += _changes(mprn)
-    return AccessLog(_lines([event for event in events if span[0] <= event.at < span[1]]), has_unread)
+    return AccessLog(_lines(mprn, [event for event in events if span[0] <= event.at < span[1]]), has_unread)
 
 
 def indexed_until() -> datetime | None:
@@ -85,10 +79,11 @@ def _in_new_files(mprn: int) -> tuple[set[str], bool]:
     keys, has_unread, room, since = set(), False, _MOST_BYTES, indexed_until()
     for kind in file_index.KINDS.values():
         for number, row in enumerate(kind.unindexed(since)[: _MOST_FILES + 1]):
-            if number == _MOST_FILES or row.size > room:
+            cost = row.size * (_PACKED_COST if row.name.lower().endswith((".xlsx", ".zip", ".gz")) else 1)
+            if number == _MOST_FILES or cost > room:
                 has_unread = True
                 continue
-            room -= row.size
+            room -= cost
             try:
                 if mprn in kind.mprns(row):
                     keys.add(row.key)
@@ -98,7 +93,7 @@ def _in_new_files(mprn: int) -> tuple[set[str], bool]:
 
 
 def _changes(mprn: int) -> Iterator[Event]:
-    audit_events = list(AuditEvent.unscoped.filter(subject=str(mprn)))
+    audit_events = list(AuditEvent.unscoped.filter(subject=str(mprn)).exclude(market=""))  # not a username
     yield from (Event(event.at, event.actor, event.action, event.detail) for event in audit_events)
     for entry in Entry.unscoped.filter(mprn=mprn).select_related("change__load"):
         change = entry.change
@@ -107,17 +102,10 @@ def _changes(mprn: int) -> Iterator[Event]:
         ):
             detail = f"From {clock.spoken(entry.effective_from)}: {descriptions.stated(entry.facts)}"
             source = f". File {change.load.name}" if change.load else ""
-            yield Event(change.recorded_at, change.actor, "Changed its facts", detail + source)
+            yield Event(change.recorded_at, change.actor, "Changed the register", detail + source)
 
 
-def _lines(events: list[Event]) -> list[Line]:
-    suppliers = {supplier.pk: f"{supplier.name} ({supplier.pk})" for supplier in Supplier.unscoped.all()}
-    users = User.objects.filter(username__in={event.actor for event in events}).prefetch_related("suppliers")
-    now = {user.username: (user.role, " ".join(one.pk for one in user.suppliers.all())) for user in users}
-
-    def organisation(event: Event) -> str:
-        role, ids = (event.role, "") if event.role else now.get(event.actor, ("", ""))
-        named = ", ".join(suppliers.get(one, one) for one in (event.supplier_ids or ids).split())
-        return _ORGANISATIONS.get(role) or named or ("A supplier" if role else "The portal")
-
-    return sorted((Line(e.at, organisation(e), e.actor, e.what, e.detail) for e in events), reverse=True)
+def _lines(mprn: int, events: list[Event]) -> list[Line]:
+    directory = Directory(mprn, {event.actor for event in events})
+    lines = [Line(e.at, who, e.actor, e.what, e.detail, e.use) for e in events if (who := directory.organisation(e))]
+    return sorted(lines, key=lambda line: line[:5], reverse=True)

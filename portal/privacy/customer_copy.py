@@ -1,34 +1,58 @@
-"""The customer's PDF copy of the access log. It names organisations, and not the people who work for them."""
+"""The customer's PDF copy of the access log: a summary by organisation, which names no person."""
 
-from collections import Counter
+from collections import defaultdict
 from datetime import date
+from typing import Any
 
 from portal.market import clock, pdf
-from portal.privacy.access_log import AccessLog
-from portal.store.bulk import batched
+from portal.privacy.access_log import AccessLog, Line
+from portal.privacy.events import Use
+from portal.privacy.organisations import Organisation
 
-_ROWS_A_TABLE = 200
-"""The rows in each table. ReportLab's time for one table grows as the square of its length."""
+_TITLE = "Who has used your meter data"
+_COLUMNS = {
+    Use.VIEWED: ("Viewed", "A person or a computer system looked up your meter, alone or in a list."),
+    Use.DOWNLOADED: ("Downloaded", "The organisation saved a file, list or document that included your meter."),
+    Use.RECEIVED: ("Received", "We made a file for the organisation that included your meter, such as its readings."),
+    Use.SUBMITTED: ("Updated", "The organisation sent in readings, a form or a change that included your meter."),
+}
 
 
 def as_pdf(mprn: int, first_day: date, last_day: date, log: AccessLog, caveats: list[str]) -> bytes:
-    title = "Who has seen or changed your meter point"
     dates = f"{clock.spoken(first_day)} to {clock.spoken(last_day)}"
-    counts = Counter(line.organisation for line in log.lines).most_common()
-    story = [
-        pdf.text(title, pdf.TITLE),
+    story: list[Any] = [
+        pdf.text(_TITLE, pdf.TITLE),
         pdf.gap(),
-        pdf.particulars([("MPRN", str(mprn)), ("Dates", dates), ("Made on", clock.spoken(clock.today()))]),
-        pdf.text("A list or a file counts if your meter point was anywhere in it. Times are Irish.", pdf.SMALL),
+        pdf.particulars(
+            [("Meter point number (MPRN)", str(mprn)), ("Period", dates), ("Prepared on", clock.spoken(clock.today()))]
+        ),
         *(pdf.text(caveat, pdf.ALERT) for caveat in caveats),
-        pdf.text("By organisation", pdf.HEADING),
-        pdf.figures([["Who", "Times"], *([pdf.text(who), f"{count:,}"] for who, count in counts)], (0.8, 0.2)),
-        pdf.text("Each time, latest first" if counts else "Nothing is recorded for these dates.", pdf.HEADING),
+        pdf.text("Number of times each organisation used your data", pdf.HEADING),
     ]
-    for lines in batched(log.lines, _ROWS_A_TABLE):
-        rows = (
-            (f"{line.at.astimezone(clock.IRELAND):%d/%m/%Y %H:%M}", f"{line.organisation}: {line.what}")
-            for line in lines
-        )
-        story.append(pdf.particulars(rows))
-    return pdf.document(title, story)
+    if not log.lines:
+        return pdf.document(_TITLE, [*story, pdf.text("We have no record that anyone used your data in this period.")])
+    story += [
+        _summary(log.lines),
+        pdf.text("What the columns mean", pdf.HEADING),
+        pdf.particulars(_COLUMNS.values()),
+        pdf.gap(),
+        pdf.text(
+            "Most files and lists cover many customers, and some are made every day. A high number does not mean that "
+            "anyone looked at your details in particular. If you want the date and time of each use, ask the "
+            "organisation that gave you this summary."
+        ),
+    ]
+    return pdf.document(_TITLE, story)
+
+
+def _summary(lines: list[Line]) -> Any:
+    by_organisation: dict[Organisation, list[Line]] = defaultdict(list)
+    for line in lines:
+        by_organisation[line.organisation].append(line)
+    rows: list[list[Any]] = [["Organisation", *(heading for heading, _ in _COLUMNS.values()), "Last used"]]
+    for organisation, its in sorted(by_organisation.items(), key=lambda pair: (-len(pair[1]), pair[0])):
+        last = max(line.at for line in its).astimezone(clock.IRELAND)
+        name = [pdf.text(organisation.full_name), pdf.text(organisation.purpose, pdf.SMALL)]
+        counts = (f"{sum(line.use is use for line in its):,}" for use in _COLUMNS)
+        rows.append([name, *counts, f"{last.day} {last:%b %Y}"])
+    return pdf.figures(rows, (0.34, 0.11, 0.16, 0.12, 0.12, 0.15))

@@ -2,6 +2,7 @@
 
 import logging
 import time
+import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -20,7 +21,7 @@ from portal.store import locks
 
 log = logging.getLogger(__name__)
 
-UNREADABLE: tuple[Any, ...] = (OSError, EOFError, isal_zlib.error)
+UNREADABLE: tuple[Any, ...] = (OSError, EOFError, isal_zlib.error, zipfile.BadZipFile)
 KINDS: Registry["FileKind"] = Registry("privacy")
 
 
@@ -31,7 +32,7 @@ class FileKind:
     model: Any
     dated_by: str
     events: Callable[[list[Any]], Iterable[events.Event]]
-    mprns: Callable[[Any], set[int]] = mprn_search.in_table
+    mprns: Callable[[Any], set[int]]
     is_ready: Q = field(default_factory=Q)
     """The filter for files whose MPRNs can be read."""
     is_spent: Q | None = None
@@ -58,14 +59,20 @@ def _in_issued(file: IssuedFile) -> set[int]:
             return mprn_search.in_message(file)
         case "parquet":
             return mprn_search.in_parquet(file)
-        case "pdf":
-            return set()
-    return mprn_search.in_table(file, may_be_grouped=False)
+        case "zip":
+            return mprn_search.in_zipped_messages(file)
+        case "csv":
+            return mprn_search.in_table(file)
+    return set()
+
+
+def _in_load(load: Load) -> set[int]:
+    return mprn_search.in_table(load, may_lack_heading=load.state in (Load.State.QUEUED, Load.State.REFUSED))
 
 
 _WAITING = [Load.State.QUEUED, Load.State.PREVIEWED, Load.State.HELD, Load.State.BEHIND]
 FileKind(IssuedFile, "issued_at", events.of_issued, _in_issued)
-FileKind(Load, "received_at", events.of_loads, is_spent=~Q(state__in=_WAITING))
+FileKind(Load, "received_at", events.of_loads, _in_load, is_spent=~Q(state__in=_WAITING))
 
 
 def index(since: datetime | None = None, seconds: float = float("inf")) -> None:

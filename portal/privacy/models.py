@@ -2,7 +2,7 @@ from django.db import models
 
 
 class AccessRecord(models.Model):
-    """A page, an API response or a download that held MPRNs. A long download has one record for each batch."""
+    """A page, an API response or a download that served meter points. A long download has one record for each batch."""
 
     id = models.CharField(primary_key=True, max_length=32)
     request = models.CharField(max_length=32)
@@ -19,6 +19,16 @@ class AccessRecord(models.Model):
 
     class Meta:
         indexes = [models.Index(fields=["at"], condition=models.Q(key__isnull=False), name="look_at_a_file")]
+
+
+class PastRole(models.Model):
+    """A role that a user had until some moment, so that what they did before it stays with that organisation."""
+
+    username = models.CharField(max_length=150)
+    until = models.DateTimeField()
+    role = models.CharField(max_length=16, blank=True)
+    """Empty if an earlier release's audit trail did not say."""
+    supplier_ids = models.TextField(blank=True)
 
 
 class MprnSet(models.Model):

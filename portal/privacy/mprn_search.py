@@ -1,32 +1,35 @@
-"""Functions that find the MPRNs in a stored file, however its sender saved it."""
+"""Functions that read the MPRNs of a stored file from its MPRN columns or fields, so that no other number counts."""
 
-import gzip
 import re
-import shutil
-import tempfile
 import zipfile
-import zlib
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
 
-from django.conf import settings
-
-from portal.market import mentions
-from portal.store import blobs
+from portal.intake import cells, limits, sheets
+from portal.intake.table import Sheet
+from portal.refusal import Refusal
+from portal.store import blobs, scratch
 
 _IN_MESSAGE = re.compile(rb'MPRN="([0-9]{11})"')
-_GROUPED = re.compile(rb"(?:10|81)(?<![0-9]{3})(?:(?:[, .\xa0/]|\xc2\xa0|\xe2\x80\xaf)[0-9]{3}){3}(?![0-9])")
-"""An MPRN as a spreadsheet saves it with thousands separators."""
+_HEADING = re.compile(r"(technical|grouped|t)?(mprns?|meterpointreferencenumber)(no|number|optional)?")
 _PIECE = 4 << 20
-_MOST_UNPACKED = 200
-"""The most that a file is unpacked to, as a multiple of its size. A refused upload may be an endless archive."""
 
 
 def in_message(stored: blobs.Stored) -> set[int]:
+    return _in_xml(blobs.pieces(stored.open(), _PIECE))
+
+
+def in_zipped_messages(stored: blobs.Stored) -> set[int]:
+    """Return the MPRNs in a zip of messages that the portal wrote."""
+    with scratch.temporary_file(stored.chunks()) as path, zipfile.ZipFile(path) as archive:
+        return _in_xml(piece for name in archive.namelist() for piece in blobs.pieces(archive.open(name), _PIECE))
+
+
+def _in_xml(pieces: Iterable[bytes]) -> set[int]:
     mprns: set[bytes] = set()
     rest = b""
-    for piece in blobs.pieces(stored.open(), _PIECE):
+    for piece in pieces:
         mprns.update(_IN_MESSAGE.findall(text := rest + piece))
         rest = text[-20:]
     return set(map(int, mprns))
@@ -39,33 +42,60 @@ def in_parquet(stored: blobs.Stored) -> set[int]:
     return set(pl.read_parquet(stored.read(), columns=["MPRN"])["MPRN"].unique())
 
 
-def in_table(stored: blobs.Stored, may_be_grouped: bool = True) -> set[int]:
-    """Return the MPRNs in a CSV of any encoding, a workbook or an archive. A damaged file gives those before the
-    damage.
+def in_table(stored: blobs.Stored, *, may_lack_heading: bool = False) -> set[int]:
+    """Return the MPRNs in a CSV or a workbook, in any form that a load accepts. A damaged file gives those before
+    the damage.
+
+    If the file `may_lack_heading` and has no MPRN heading, a column counts if most of its first cells are MPRNs.
     """
-    mprns: set[int] = set()
-    pieces = islice(_unpacked(stored), stored.size * _MOST_UNPACKED // _PIECE + 1000)
-    with suppress(zipfile.BadZipFile, zlib.error, gzip.BadGzipFile, EOFError, NotImplementedError, RuntimeError):
-        rest = b""
-        for text in mentions.whole_words(piece.replace(b"\0", b"") for piece in pieces):
-            mprns |= mentions.mprns_in(text)
-            if may_be_grouped:
-                mprns.update(int(re.sub(rb"[^0-9]", b"", mprn)) for mprn in set(_GROUPED.findall(rest + text)))
-                rest = (rest + text)[-24:]
-    return mprns
+    texts: set[str] = set()
+    with scratch.temporary_file(stored.chunks()) as path, suppress(Refusal):
+        readings = list(sheets.sheets_of(path, max(stored.size, limits.MAX_FILE_BYTES)))
+        columns = [(sheet, place) for sheet in readings for place in _headed_columns(sheet)]
+        if may_lack_heading and not columns:
+            columns = [(sheet, place) for sheet in readings for place in _likely_columns(sheet)]
+        for sheet, place in columns:
+            if not sheet.separator or sheet is columns[0][0]:  # a text file has one reading for each separator
+                texts.update(_column(sheet, place))
+    return set(filter(None, map(_as_mprn, texts)))
 
 
-def _unpacked(stored: blobs.Stored) -> Iterator[bytes]:
-    with stored.open() as file:
-        start = file.read(2)
-    if start == b"PK":
-        with tempfile.TemporaryFile(dir=settings.SCRATCH_DIR) as copy, stored.open() as file:
-            shutil.copyfileobj(file, copy)
-            with zipfile.ZipFile(copy) as archive:
-                for member in archive.infolist():
-                    yield from blobs.pieces(archive.open(member), _PIECE)
-    elif start == b"\x1f\x8b":
-        with stored.open() as file, gzip.open(file) as inner:
-            yield from iter(lambda: inner.read(_PIECE), b"")
-    else:
-        yield from blobs.pieces(stored.open(), _PIECE)
+def _first_rows(sheet: Sheet) -> Iterator[list[str]]:
+    with suppress(Refusal):  # under a wrong separator, sound quotation marks can look unclosed
+        yield from (row for _, row in sheet.top_rows() if any(row))
+
+
+def _headed_columns(sheet: Sheet) -> list[int]:
+    """Return the places of the MPRN columns. The widest row that has any is the header, since a title has few cells."""
+    headed = [
+        (len(row), places)
+        for row in _first_rows(sheet)
+        if (places := [place for place, cell in enumerate(row) if _HEADING.fullmatch(cells.folded(cell))])
+    ]
+    return max(headed)[1] if headed else []
+
+
+def _likely_columns(sheet: Sheet) -> list[int]:
+    rows = list(_first_rows(sheet))
+    counts = Counter(place for row in rows for place, cell in enumerate(row) if _as_mprn(cell))
+    return [place for place, count in counts.items() if count * 2 >= len(rows)]
+
+
+def _column(sheet: Sheet, place: int) -> Iterator[str]:
+    """Yield a column's cells. Text is matched a line at a time, since parsing millions of whole rows takes minutes."""
+    if not isinstance(sheet, sheets.TextSheet):
+        yield from (row[place] for _, row in sheet.rows() if len(row) > place)
+        return
+    separator = re.escape(sheet.separator)
+    cell = rf' *"(?:[^"\n]|"")*" *|[^{separator}\n]*'
+    wanted = re.compile(rf"\n(?:(?>{cell}){separator}){{{place}}}({cell})".encode())
+    for block in sheet.blocks(_PIECE):
+        for text in set(wanted.findall(b"\n" + block.replace(b"\r", b"\n"))):
+            yield sheets.trimmed(text.decode(errors="replace")).strip('"')
+
+
+def _as_mprn(text: str) -> int | None:
+    try:
+        return cells.mprn(text.strip('="'))
+    except ValueError:
+        return None

@@ -29,5 +29,5 @@ ACCESS_RECORDS = Parameter(
     editors=roles.ADMINS,
     market="",
     unit="days",
-    note="Ours. 0 is for ever. Who saw which MPRN on a page, in a list or by API. The audit trail is never purged.",
+    note="Ours. 0 is for ever. Who viewed or downloaded each meter point. The audit trail is never purged.",
 )

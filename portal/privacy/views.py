@@ -14,18 +14,19 @@ from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.operations.models import Restore
-from portal.privacy import access_log
+from portal.privacy import access_log, events
 from portal.privacy.parameters import ACCESS_RECORDS
 from portal.register import visibility
 from portal.web.downloads import attachment
 from portal.web.listing import Col, Listing, day_filters
+from portal.web.tags import show
 
 _USUAL_DAYS = 90
 _COLUMNS = [
     Col("When", "at"),
-    Col("Organisation", "organisation"),
-    Col("Who", "actor"),
-    Col("Did", "what"),
+    Col("Organisation", "organisation.name"),
+    Col("User", "actor"),
+    Col("Action", "what"),
     Col("Detail", "detail"),
 ]
 
@@ -43,13 +44,14 @@ class _AccessListing(Listing):
     def log(self) -> access_log.AccessLog:
         first_day, last_day = self.dates
         if first_day > last_day:
-            self.form.add_error("from", "This is after the last date.")
+            self.form.add_error("from", "The From date is after the To date.")
         return access_log.AccessLog([], False) if self.form.errors else access_log.for_mprn(self.mprn, *self.dates)
 
     @cached_property
     def filtered_rows(self) -> Any:
         words = self.chosen.get("q", "").casefold()
-        return [line for line in self.log.lines if words in " ".join(line[1:]).casefold()]
+        texts = ((line, " ".join(column.of(line) for column in _COLUMNS[1:])) for line in self.log.lines)
+        return [line for line, text in texts if words in text.casefold()]
 
     @cached_property
     def hides_rows(self) -> bool:
@@ -57,31 +59,33 @@ class _AccessListing(Listing):
 
     @cached_property
     def caveats(self) -> list[str]:
-        """Return a sentence for each reason that the log may be incomplete."""
+        """Return a sentence for each reason that the log may be incomplete. The customer's copy has them too."""
         made = MigrationRecorder.Migration.objects.filter(app="privacy").earliest("applied").applied
         begins, caveats = made.astimezone(clock.IRELAND).date(), []
         if days := ACCESS_RECORDS.on(clock.today()):
             begins = max(begins, clock.today() - clock.DAY * (days - 1))
         if self.dates[0] < begins:
-            caveats.append(f"The record of pages, lists and API calls begins on {clock.spoken(begins)}.")
+            caveats.append(f"Our records of viewing and downloading start on {clock.spoken(begins)}.")
         first, last = clock.day_start(self.dates[0]), clock.day_start(self.dates[1] + clock.DAY)
         for restore in Restore.objects.filter(backed_up_at__lt=last, restored_at__gte=first).order_by("second"):
-            since, until = (at.astimezone(clock.IRELAND) for at in (restore.backed_up_at, restore.restored_at))
+            since, until = (show(at) for at in (restore.backed_up_at, restore.restored_at))
             caveats.append(
-                f"The record from {since:%d/%m/%Y %H:%M} to {until:%d/%m/%Y %H:%M} was lost when the portal was "
-                "restored from a back-up, but for issued files that were recovered."
+                f"Most records from {since} to {until} were lost when this service was restored from a back-up."
+            )
+        if scanned := [line.at for line in self.log.lines if line.what in events.SCANNED_USES]:
+            caveats.append(
+                f"Records up to {clock.spoken(max(scanned).astimezone(clock.IRELAND).date())} were collected by an "
+                "earlier method, which could miss a view or count one by mistake."
             )
         if self.log.has_unread_files:
-            caveats.append("The latest files have not all been looked through. That is done within minutes of a run.")
+            caveats.append("The most recent files are still being checked, so some may be missing.")
         return caveats
 
 
 def _listing(request: Request, mprn: int) -> _AccessListing:
     visibility.periods(request.scope, mprn)
-    empty = "Nobody has seen or changed it on these dates."
-    return _AccessListing(
-        request, f"Who has seen or changed {mprn}", [], _COLUMNS, empty, filters=day_filters(""), mprn=mprn
-    )
+    empty = "No access to this meter point is recorded for these dates."
+    return _AccessListing(request, f"Access log for {mprn}", [], _COLUMNS, empty, filters=day_filters(""), mprn=mprn)
 
 
 @allow(roles.READERS)
@@ -89,11 +93,15 @@ def log_page(request: Request, mprn: int) -> HttpResponseBase:
     listing = _listing(request, mprn)
     first_day, last_day = listing.dates
     response: Any = listing.response(
-        intro=f"From {clock.spoken(first_day)} to {clock.spoken(last_day)}, latest first. "
-        f"The customer's copy names organisations, not people. {' '.join(listing.caveats)}",
+        intro=f"Who viewed, downloaded, received or changed this meter point's data from {clock.spoken(first_day)} to "
+        f"{clock.spoken(last_day)}, latest first. A list or file counts if the meter point was in it. "
+        f"The customer's summary names organisations, not people. {' '.join(listing.caveats)}",
         back=(f"Meter point {mprn}", reverse("register:meter-point", args=[mprn])),
         actions=[
-            ("The customer's copy (PDF)", f"{reverse('privacy:copy', args=[mprn])}?from={first_day}&to={last_day}")
+            (
+                "Download the customer's summary (PDF)",
+                f"{reverse('privacy:copy', args=[mprn])}?from={first_day}&to={last_day}",
+            )
         ],
     )
     response.is_logged = False  # or each page of it would push the rows on by one

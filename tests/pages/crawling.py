@@ -3,11 +3,13 @@
 from collections import Counter, deque
 from dataclasses import dataclass
 from functools import cache, cached_property
+from unittest import mock
 from urllib.parse import parse_qs, urldefrag, urljoin, urlsplit
 
 from django.urls import URLResolver, get_resolver, resolve, reverse
 from lxml import html
 
+from portal.privacy import spool
 from tests.support.market import body
 
 VARIETIES = ("kind", "which", "ending", "app_label")
@@ -41,6 +43,16 @@ class Visit:
     content: bytes
     location: str
     came_from: str
+    records: list
+    """The fields and MPRNs of each record that the visit left for the access log."""
+
+    @cached_property
+    def stated(self):
+        return {mprn for _, mprns in self.records for mprn in mprns}
+
+    @property
+    def is_recorded_as_a_file(self):
+        return any("key" in fields for fields, _ in self.records)
 
     @cached_property
     def route(self):
@@ -76,12 +88,12 @@ class Visit:
 
 def visit(person, url, came_from=""):
     is_call = match(url).namespace == "api" and match(url).url_name != "docs"
-    response = (person.api if is_call else person).get(url)
-    content = body(response) if response.streaming else response.content
-    headers = response.headers
-    return Visit(
-        url, response.status_code, headers.get("Content-Type", ""), content, headers.get("Location", ""), came_from
-    )
+    records = []
+    with mock.patch.object(spool, "add", lambda fields, mprns: records.append((fields, set(mprns)))):
+        response = (person.api if is_call else person).get(url)
+        content = body(response) if response.streaming else response.content
+    content_type, location = response.get("Content-Type", ""), response.get("Location", "")
+    return Visit(url, response.status_code, content_type, content, location, came_from, records)
 
 
 def _sort_of(url):
