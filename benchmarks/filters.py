@@ -19,10 +19,10 @@ TEXTS = (FIRST_MPRN + 50_004, "nowhere")
 def of_page(url: str, page: Any, pasted: str) -> Iterator[str]:
     if page.xpath("//a[contains(@href, $path)]", path=reverse("register:paste-mprns")):
         yield f"{url}?{pasted}"
-    for form in page.xpath("//form[@role='search'][not(@action)]"):
+    for form in page.xpath("//form[@role='search'][not(@action) or contains(@action, '?list=')]"):
         for choice in form.xpath(".//select"):
             yield from _each(url, choice.name, _ends([value for value in choice.value_options if value]))
-        for box in form.xpath(".//input[@name]"):
+        for box in form.xpath(".//input[@name][not(@type='hidden')]"):
             yield from _each(url, box.name, {"date": DAYS, "month": MONTHS}.get(box.get("type"), TEXTS))
         if page.xpath("//a[@rel='next']"):
             yield f"{url}?page=200"

@@ -187,13 +187,14 @@ REST_FRAMEWORK = {
 SPECTACULAR_SETTINGS = {
     "TITLE": "Retail Market Portal",
     "VERSION": "1",
-    "DESCRIPTION": "Every answer has an `X-Request-ID`, and `RateLimit-Limit`, `-Remaining` and `-Reset` once its "
-    "token is accepted. An unknown or repeated filter gets a `Warning`, or a 400 with `Prefer: handling=strict`.",
+    "DESCRIPTION": "Send your token as `Authorization: Bearer TOKEN`. Every response has an `X-Request-ID` header. "
+    "`RateLimit-Remaining` is the number of calls that your token has left this minute. An unknown or repeated filter "
+    "is ignored, and named in a `Warning` header. Send `Prefer: handling=strict` to get a 400 instead.",
     "TAGS": [{"name": "files"}, {"name": "meter-points"}],  # first in the reference
     "SCHEMA_PATH_PREFIX": "/api/v1/",
     "COMPONENT_SPLIT_REQUEST": True,
     # Choices stay inline, so that two apps' fields of one name cannot clash.
-    "POSTPROCESSING_HOOKS": ["portal.api.schema.describe_mprns"],
+    "POSTPROCESSING_HOOKS": ["portal.api.schema.describe_numbers"],
 }
 SFTP_HOST = os.environ.get("PORTAL_SFTP_HOST") or "127.0.0.1"
 SFTP_PORT = environment.port("PORTAL_SFTP_PORT", 2222)

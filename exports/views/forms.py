@@ -32,7 +32,7 @@ def last_year() -> clock.DateRange:
 
 
 def _mprn() -> forms.Field:
-    return CellField(cells.mprn, label="MPRN", widget=forms.TextInput(attrs={"inputmode": "numeric"}))
+    return CellField(cells.mprn, label="MPRN", widget=forms.TextInput(attrs={"inputmode": "numeric", "maxlength": 40}))
 
 
 def _mec() -> forms.Field:

@@ -8,6 +8,7 @@ from django.contrib.auth.views import redirect_to_login
 from django.core.exceptions import PermissionDenied, RequestDataTooBig
 from django.http import HttpRequest, HttpResponse
 from django.utils.deprecation import MiddlewareMixin
+from django.utils.encoding import escape_uri_path
 
 from portal.access.roles import AUDITORS, Roles
 from portal.access.scope import Scope
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
 View = TypeVar("View", bound=Callable[..., Any])
 
 MAX_PUBLIC_FORM_BYTES = 1 << 16
+MAX_URL_LENGTH = 2_000
+"""The longest URL that the portal builds from a user's text. Escaped again inside another URL, it still fits the
+8,190 bytes that nginx and gunicorn accept."""
 
 
 class Request(HttpRequest):
@@ -61,6 +65,12 @@ def admits(view: Callable[..., Any], scope: Scope, *, writing: bool = False) -> 
     return access is not None and access.admits(scope, writing=writing)
 
 
+def _to_sign_in(request: HttpRequest) -> HttpResponse:
+    """Redirect to the sign-in page, which leads back here. A URL that is too long to carry loses its query."""
+    urls = request.get_full_path(), escape_uri_path(request.path), "/"
+    return redirect_to_login(next(url for url in urls if len(url) <= MAX_URL_LENGTH))
+
+
 class AccessMiddleware(MiddlewareMixin):
     def process_request(self, request: Request) -> None:
         request.scope = request.user.scope if request.user.is_authenticated else Scope()
@@ -73,7 +83,7 @@ class AccessMiddleware(MiddlewareMixin):
                 raise RequestDataTooBig("A public form was too large.")
             return None
         if not request.user.is_authenticated:
-            return redirect_to_login(request.get_full_path())
+            return _to_sign_in(request)
         if not admits(view, request.scope, writing=request.method not in ("GET", "HEAD")):
             raise PermissionDenied
         return None

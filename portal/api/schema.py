@@ -1,6 +1,7 @@
-"""Adds to the OpenAPI schema the parts that all endpoints share: the token, errors, downloads and MPRNs."""
+"""Adds to the OpenAPI schema the parts that all endpoints share: the token, errors, downloads, MPRNs and integers."""
 
 import inspect
+from collections.abc import Iterator
 from typing import Any
 
 from drf_spectacular import openapi
@@ -12,11 +13,12 @@ from portal.api.errors import ErrorSerializer
 ERRORS = {
     "400": "The request is not valid, or was refused. Nothing has changed.",
     "401": "The token is missing, unknown, expired or revoked.",
-    "403": "The token's role cannot do this.",
-    "404": "There is no such thing, or it is not yours to see.",
-    "429": "Too many calls this minute. Wait for `Retry-After` seconds.",
-    "503": "A long job has the store, and nothing has changed. Wait for `Retry-After` seconds.",
+    "403": "The token's user does not have the role or the market for this call.",
+    "404": "The item does not exist, or you do not have access to it.",
+    "429": "The token has made too many calls this minute. Try again after the seconds in `Retry-After`.",
+    "503": "The portal is busy, and nothing has changed. Try again after the seconds in `Retry-After`.",
 }
+_INT32_MAX = 2**31 - 1
 _BYTES = {"type": "string", "format": "binary"}
 _MPRN_AS = {"string": "The MPRN is text here, in quotes.", "integer": "The MPRN is a number here, of 64 bits."}
 
@@ -26,7 +28,7 @@ class BearerScheme(OpenApiAuthenticationExtension):
     name = "token"
 
     def get_security_definition(self, auto_schema: Any) -> dict[str, str]:
-        return {"type": "http", "scheme": "bearer", "description": "Make one in the portal, under API tokens."}
+        return {"type": "http", "scheme": "bearer", "description": "Create a token under API tokens."}
 
 
 class AutoSchema(openapi.AutoSchema):
@@ -47,21 +49,25 @@ class AutoSchema(openapi.AutoSchema):
         return dict(sorted(bodies.items()))
 
 
-def describe_mprns(result: Any, **context: Any) -> Any:
-    """Say in the schema whether each MPRN is text or a number, as released calls differ. Eleven digits need int64."""
-    if isinstance(result, list):
-        for inner in result:
-            describe_mprns(inner)
-    elif isinstance(result, dict):
-        places = [(name, field, field) for name, field in result.get("properties", {}).items()]
-        places += [(parameter["name"], parameter, parameter["schema"]) for parameter in result.get("parameters", [])]
-        for name, described, shape in places:
-            if name.endswith("mprn") and shape.get("type") in _MPRN_AS:
-                if shape["type"] == "integer":
-                    shape["format"] = "int64"
-                if described.get("in") is None:  # in a URL, text and a number look alike
-                    text = described.get("description", "").rstrip(".")
-                    described["description"] = f"{text}{'. ' * bool(text)}{_MPRN_AS[shape['type']]}"
-        for key, inner in result.items():
-            describe_mprns(list(inner.values()) if key == "properties" else inner)
+def describe_numbers(result: Any, **context: Any) -> Any:
+    """Make every integer in the schema 64 bits unless it has a small maximum, and say of what type each MPRN is.
+
+    A generated Java or C# client gives a plain `integer` 32 bits. An MPRN needs more, and so does any ID after a
+    restore. Released calls differ in whether an MPRN is text or a number.
+    """
+    for part in _objects_in(result):
+        if part.get("type") == "integer" and part.get("maximum", _INT32_MAX + 1) > _INT32_MAX:
+            part["format"] = "int64"
+        for name, field in part.get("properties", {}).items() if part.get("type") == "object" else ():
+            if name.endswith("mprn") and field.get("type") in _MPRN_AS:
+                text = field.get("description", "").rstrip(".")
+                field["description"] = f"{text}{'. ' * bool(text)}{_MPRN_AS[field['type']]}"
     return result
+
+
+def _objects_in(value: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(value, dict):
+        yield value
+    if isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, dict) else value:
+            yield from _objects_in(inner)

@@ -99,7 +99,7 @@ def mark_collected(file_ids: Sequence[int], at: datetime) -> None:
 
 def acknowledge(file: IssuedFile, scope: Scope) -> None:
     if not _receives(file, scope):
-        raise Refusal(f"Only {file.recipient} can acknowledge {file.name}.")
+        raise Refusal(f"Only its recipient, {file.recipient}, can acknowledge {file.name}.")
     mark_acknowledged(file, scope.actor, timezone.now())
 
 
@@ -128,7 +128,7 @@ def copy_out(recipient: str, folder: Path, scope: Scope) -> int:
     """Copy a recipient's retained files into a folder, each atomically, and return how many there were."""
     recipient = recipient.upper()
     if recipient not in OTHER_RECIPIENTS and not Supplier.objects.visible_to(scope).filter(pk=recipient).exists():
-        raise Refusal(f"{recipient!r} is not a known supplier ID, {' or '.join(OTHER_RECIPIENTS)}.")
+        raise Refusal(f"{recipient!r} is not a known supplier ID. Give one, or {' or '.join(OTHER_RECIPIENTS)}.")
     folder.mkdir(parents=True, exist_ok=True)
     files = list(retained(scope).filter(recipient=recipient).order_by("id"))
     for file in files:

@@ -21,7 +21,7 @@ def refuse_if_flagged(flags: Collection[str]) -> None:
     sent = uncleared(LostFile.unscoped.filter(flag__in=flags)).order_by("-name")
     if names := dict(sent.values_list("flag", "name")):
         raise Refusal(
-            "This was sent before the store was restored. To send it again, allow that on the recovery page.",
+            "This was sent before the store was restored. To send it again, first allow it on the recovery page.",
             [f"{flag} was sent in {name}." for flag, name in sorted(names.items())],
         )
 

@@ -12,5 +12,6 @@ RETENTION = Parameter(
     editors=roles.ADMINS,
     market="",
     unit="days",
-    note=f"Ours. WP0031 sets the least, {LEAST_DAYS} days, after point 34. An uncollected file is kept longer.",
+    note=f"Our own choice. WP0031 requires at least {LEAST_DAYS} days (after point 34). "
+    "A file that has not been collected is kept until it is.",
 )

@@ -8,18 +8,18 @@ from portal.operations.jobs import JobContext, Outcome, job
 @job("delivery.purge", "Purge of old files", hour=3, minute=30)
 def purge(work: JobContext) -> Outcome:
     files, blobs = retention.purge(timezone.now(), work.actor)
-    return Outcome(f"Files past their retention: {files:,}. Removed from the disk, with any left-overs: {blobs:,}.")
+    return Outcome(f"Files past their retention: {files:,}. Expired or unused files deleted from the disk: {blobs:,}.")
 
 
 @job("register.customer_lists", "DOM_CUST and COMM_CUST", market=ROI, hour=5, minute=0)
 def issue_customer_lists(work: JobContext) -> Outcome:
     count = customer_lists.issue(work.actor, work.progress)
-    return Outcome(f"Files issued: {count:,}." if count else "No file was issued: no supplier lacks today's lists.")
+    return Outcome(f"Issued {count:,} file{'s' * (count > 1)}." if count else "No more lists are due today.")
 
 
 @job("delivery.manifests", "Manifests of files", hour=23, minute=30)
 def issue_manifests(work: JobContext) -> Outcome:
     count = manifests.issue(work.actor)
     return Outcome(
-        f"Manifests issued: {count:,}." if count else "No manifest was issued: every file is in one already."
+        f"Issued {count:,} manifest{'s' * (count > 1)}." if count else "No manifests are due: there are no new files."
     )

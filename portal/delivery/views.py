@@ -47,8 +47,8 @@ def _files(request: Request) -> Listing:
         collection.retained(scope).order_by("-id"),
         [
             Col("File", "name", link=lambda file: reverse("delivery:download", args=[file.pk])),
-            Col("For", "recipient", on_page=False),  # the name says it
-            Col("Holds", lambda file: ": ".join(filter(None, [TYPES[file.type], file.description]))),
+            Col("Recipient", "recipient", on_page=False),  # the name says it
+            Col("Contents", lambda file: ": ".join(filter(None, [TYPES[file.type], file.description]))),
             Col("Issued", "issued_at"),
             Col("Size", lambda file: filesizeformat(file.size), in_download=False),
             Col("Bytes", "size", on_page=False),
@@ -57,12 +57,12 @@ def _files(request: Request) -> Listing:
             Col("Acknowledged", "acknowledged_at", on_page=False),
             Col("State", _state),
         ],
-        empty="No file has been issued yet. "
+        empty="No files have been issued yet. "
         + ("Export files appear each morning, for the day before." if in_roi else "Bills appear early in each month."),
         search=["name", "description"],
         filters={
             "type": choice_filter("Type", "type", [(code, f"{code}: {title}") for code, title in TYPES.items()]),
-            **({"recipient": choice_filter("For", "recipient", recipients)} if len(recipients) > 1 else {}),
+            **({"recipient": choice_filter("Recipient", "recipient", recipients)} if len(recipients) > 1 else {}),
             **day_filters("dated", "Dated"),
             "state": case_filter("State", states),
         },
@@ -101,7 +101,7 @@ def file_response(file: IssuedFile, scope: Scope, channel: str, request: HttpReq
 def download(request: Request, file_id: int) -> HttpResponseBase:
     file = get_object_or_404(IssuedFile.objects.visible_to(request.scope), pk=file_id)
     if file.purged_at:
-        context = {"title": "This file is no longer kept", "file": file, "back": ("Files", reverse("delivery:files"))}
+        context = {"title": "This file has been deleted", "file": file, "back": ("Files", reverse("delivery:files"))}
         return render(request, "delivery/purged.html", context, status=410)
     return file_response(file, request.scope, "web", request)
 
@@ -117,8 +117,8 @@ def download_several(request: Request) -> HttpResponseBase:
         if len(chosen) < len(ids):
             raise Http404
     if not 0 < len(chosen) <= MAX_ZIPPED:
-        too_many = f"One zip holds at most {MAX_ZIPPED} files. Narrow the list with the filters."
-        messages.error(request, too_many if chosen else "Tick the files that you want first.")
+        too_many = f"You can download up to {MAX_ZIPPED} files at a time. Use the filters to shorten the list."
+        messages.error(request, too_many if chosen else "Tick the files that you want to download, and try again.")
         return redirect(f"{reverse('delivery:files')}?{request.GET.urlencode()}")
 
     def ended(handed: int, is_whole: bool) -> None:
@@ -135,7 +135,9 @@ def download_several(request: Request) -> HttpResponseBase:
 
 class RemovalForm(forms.Form):
     reason = forms.CharField(
-        max_length=1000, widget=forms.Textarea(attrs={"rows": 3}), help_text="It goes into the audit trail."
+        max_length=1000,
+        widget=forms.Textarea(attrs={"rows": 3}),
+        help_text="The reason is recorded in the audit trail.",
     )
     last_id = forms.IntegerField(widget=forms.HiddenInput, min_value=0, max_value=2**63 - 1)
     """The latest file that the page showed, so that a file which has become overdue since is not removed unseen."""
@@ -153,7 +155,7 @@ def remove_overdue(request: Request) -> HttpResponseBase:
     def remove(data: dict[str, Any]) -> HttpResponse:
         chosen = overdue.filter(id__lte=data["last_id"])
         count = retention.remove_overdue(chosen, data["reason"], request.scope.actor, timezone.now())
-        messages.success(request, f"Overdue files removed: {count:,}.")
+        messages.success(request, f"Removed {count:,} overdue file{'s' * (count != 1)}.")
         return redirect(back)
 
     return form_page(

@@ -6,6 +6,7 @@ from datetime import datetime
 from django.utils import timezone
 
 from portal.operations.models import AuditEvent
+from portal.store import commit_order
 
 
 def record(
@@ -21,8 +22,10 @@ def record(
 def record_each(
     actor: str, action: str, subjects: Iterable[tuple[object, str]], detail: str = "", *, at: datetime | None = None
 ) -> None:
-    """Record one action on many subjects, each given with its market, in one query."""
-    AuditEvent.unscoped.bulk_create(_event(at, actor, action, subject, detail, market) for subject, market in subjects)
+    """Record one action on many subjects, each given with its market, in one insert."""
+    events = [_event(at, actor, action, subject, detail, market) for subject, market in subjects]
+    with commit_order.adding_rows(AuditEvent):
+        AuditEvent.unscoped.bulk_create(events)
 
 
 def _event(at: datetime | None, actor: str, action: str, subject: object, detail: str, market: str) -> AuditEvent:

@@ -10,6 +10,7 @@ from django.utils import timezone
 from portal.access.scope import Scoped
 from portal.market.parties import MARKETS
 from portal.operations.drafts import Approval, Draft
+from portal.store.commit_order import InCommitOrder
 
 
 class MarketScoped(Scoped):
@@ -25,7 +26,7 @@ class MarketScoped(Scoped):
         return Q() if markets.issuperset(MARKETS) else Q(market__in=sorted(markets))
 
 
-class AuditEvent(MarketScoped):
+class AuditEvent(InCommitOrder, MarketScoped):
     at = models.DateTimeField(default=timezone.now, db_index=True)
     actor = models.CharField(max_length=150)
     action = models.CharField(max_length=60)
@@ -66,6 +67,8 @@ class Job(MarketScoped):
     """How many of the attempts met an outage."""
     outcome = models.TextField(blank=True)
     link = models.CharField(max_length=200, blank=True)
+    result: Any = models.JSONField(null=True)
+    """Details of the outcome that a job keeps for its own page or API call. Most jobs keep none."""
     created_at = models.DateTimeField(default=timezone.now)
     started_at = models.DateTimeField(null=True)
     finished_at = models.DateTimeField(null=True)

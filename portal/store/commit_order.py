@@ -5,6 +5,8 @@ takes a shared lock whose number holds the highest ID so far. The lock blocks no
 """
 
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from django.db import connection, models, transaction
@@ -13,20 +15,40 @@ _ID_BITS = 54
 
 
 class InCommitOrder(models.Model):
-    """A base for a table that is paged by ID, and whose writers share no lock. Add rows with `save` or `create`."""
+    """A base for a table that is paged by ID, and whose writers share no lock.
+
+    Add rows with `save` or `create`, or in bulk inside `adding_rows`.
+    """
 
     class Meta:
         abstract = True
 
     def save(self, *args: Any, **kwargs: Any) -> None:
-        if self.pk is not None or connection.vendor != "postgresql":
-            return super().save(*args, **kwargs)
-        with transaction.atomic(savepoint=False), connection.cursor() as cursor:
-            number = _tag(type(self)) << _ID_BITS | _highest(type(self))
-            # The form with two halves has its own numbers, apart from those of `locks`.
-            halves = [int.from_bytes(number.to_bytes(8)[n : n + 4], signed=True) for n in (0, 4)]
-            cursor.execute("SELECT pg_advisory_xact_lock_shared(%s::int, %s::int)", halves)
-            return super().save(*args, **kwargs)
+        with adding_rows(type(self)) if self.pk is None else nullcontext():
+            super().save(*args, **kwargs)
+
+
+@contextmanager
+def adding_rows(model: type[InCommitOrder]) -> Iterator[None]:
+    """Hold a table's watermark where it is until this transaction ends, so that rows can be added.
+
+    Only a transaction's first call takes a lock. One for each row could fill the server's table of locks.
+    """
+    if connection.vendor != "postgresql":
+        yield
+        return
+    with transaction.atomic(savepoint=False):
+        number, flag = _tag(model) << _ID_BITS | _highest(model), f"portal.adding_to_{model._meta.db_table}"
+        # The form with two halves has its own numbers, apart from those of `locks`.
+        halves = [int.from_bytes(number.to_bytes(8)[n : n + 4], signed=True) for n in (0, 4)]
+        with connection.cursor() as cursor:
+            # The flag and the lock end together: with the transaction, or with a savepoint that is rolled back.
+            cursor.execute(
+                "SELECT pg_advisory_xact_lock_shared(%s::int, %s::int), set_config(%s, 'on', true) "
+                "WHERE current_setting(%s, true) IS DISTINCT FROM 'on'",
+                [*halves, flag, flag],
+            )
+        yield
 
 
 def below_watermark(rows: models.QuerySet[Any, Any]) -> models.QuerySet[Any, Any]:

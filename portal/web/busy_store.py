@@ -8,7 +8,7 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
 
 _RETRY_SECONDS = 30
-_BUSY = "The portal is busy with a long job, so nothing was changed. Send this again in a minute."
+_BUSY = "The portal is busy with a long job, so nothing was changed. Try again in a minute."
 
 
 class BusyStoreMiddleware:

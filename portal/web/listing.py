@@ -15,7 +15,7 @@ from django.conf import settings
 from django.db import connection, transaction
 from django.db.models import Q, QuerySet
 from django.http import HttpResponseBase
-from django.shortcuts import redirect, render
+from django.shortcuts import render
 from django.utils.http import urlencode
 from django.utils.text import slugify
 
@@ -261,7 +261,7 @@ class Listing:
         if download := self.download():
             return download
         if self._takes_mprns and pasted_mprns.are_several(text := self.request.GET.get("q", "")):
-            return redirect(pasted_mprns.page_for(self._address("q"), text))
+            return pasted_mprns.move_to_page(self.request, self._address("q"), text)
         context = {"listing": self, "title": self.title, "actions": offered(self.request, *actions), **context}
         response = render(self.request, template, context)
         is_narrowed = not self.form.errors and (self.chosen or "page" in self.request.GET)

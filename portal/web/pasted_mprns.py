@@ -5,12 +5,16 @@ import re
 from typing import Any, NamedTuple
 
 from django import forms
-from django.http import HttpRequest
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.urls import reverse
 
-_SESSION_KEY = "pasted_mprns"
+_SESSION_KEY, _MOVED_KEY = "pasted_mprns", "pasted_text"
 _MOST_KEPT = 5
-_GONE = "That list of MPRNs is no longer kept, or was someone else's. Paste it again."
+_LONGEST_TEXT = 200_000
+"""More than twice what the longest list of MPRNs needs, however it is spaced."""
+_GONE = "This link uses a list of MPRNs that has expired or belongs to another user. Paste the MPRNs again."
 
 
 class PastedMprns(NamedTuple):
@@ -23,7 +27,8 @@ class PastedMprns(NamedTuple):
 
 
 def keep(request: HttpRequest, pasted: PastedMprns) -> str:
-    key = hashlib.sha256(repr(pasted).encode()).hexdigest()[:12]
+    key = _key(pasted)
+    request.session.pop(_MOVED_KEY, None)
     earlier = [entry for entry in request.session.get(_SESSION_KEY, []) if entry[0] != key]
     request.session[_SESSION_KEY] = [[key, *pasted], *earlier][:_MOST_KEPT]
     return key
@@ -53,6 +58,28 @@ def are_several(text: str) -> bool:
     return len(re.findall(r"\d{10,}|\d\d(?: \d{3}){3}", text)) > 1
 
 
-def page_for(list_url: str, text: str = "") -> str:
-    """Return the URL of the page for pasting MPRNs into a list. `text` fills that page's box."""
-    return reverse("register:paste-mprns", query={"back": list_url} | ({"text": text} if text else {}))
+def page_for(list_url: str) -> str:
+    """Return the URL of the page for pasting MPRNs into a list."""
+    return reverse("register:paste-mprns", query={"back": list_url})
+
+
+def move_to_page(request: HttpRequest, list_url: str, text: str) -> HttpResponse:
+    """Redirect to the page for pasting MPRNs, with a search box's text in its box.
+
+    The text waits in the session, because a few hundred MPRNs are too long for a URL.
+    """
+    if len(text) > _LONGEST_TEXT:
+        messages.error(request, "You pasted too much text to search for. Paste fewer MPRNs below.")
+        return redirect(page_for(list_url))
+    key = _key(text)
+    request.session[_MOVED_KEY] = {key: text}
+    return redirect(f"{page_for(list_url)}&moved={key}")
+
+
+def moved_text(request: HttpRequest) -> str:
+    """Return the text that `move_to_page` sent to this page, or an empty string."""
+    return str(request.session.get(_MOVED_KEY, {}).get(request.GET.get("moved"), ""))
+
+
+def _key(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:12]

@@ -10,34 +10,68 @@ from collections.abc import Callable
 from typing import Any
 
 from django import forms
+from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.utils.http import urlencode
 
 from portal.access import roles
-from portal.access.routes import Request, allow
+from portal.access.routes import MAX_URL_LENGTH, Request, allow
 from portal.web import pasted_mprns, slots
+from portal.web.links import is_own_path
 from portal.web.slots import Hit, SearchResults
 
 _MOST_HITS = 8
+_TOO_LONG = (
+    "The search was not run, because its text is too long. Use fewer words. "
+    "To find many MPRNs, paste them into the search box at the top of the page."
+)
 
 
 class _SearchForm(forms.Form):
-    q = forms.CharField(required=False, min_length=2, max_length=200)
+    q = forms.CharField(
+        required=False,
+        min_length=2,
+        max_length=200,
+        error_messages={
+            "min_length": "Type at least %(limit_value)d characters to search for.",
+            "max_length": "The search text is too long. Use up to %(limit_value)d characters.",
+        },
+    )
 
 
 def results(title: str, rows: Any, hit: Callable[[Any], Hit], list_url: str = "") -> SearchResults | None:
-    """Return the first of some ordered rows as search results. `list_url` shows all, and is offered if
-    there are more.
-    """
+    """Return the first few of some ordered rows as search results. If there are more, link to `list_url`."""
     first = list(rows[: _MOST_HITS + 1])
     more_url = list_url if len(first) > _MOST_HITS else ""
     return SearchResults(title, [hit(row) for row in first[:_MOST_HITS]], more_url) if first else None
 
 
-@allow(roles.EVERYONE)
+def _to_results(request: Request) -> HttpResponse:
+    """Redirect a posted search to the URL of its results. A list's form names the list's path in `list`.
+
+    Search forms are posted because pasted MPRNs can be too long for a URL.
+    """
+    list_path = path if is_own_path(path := request.GET.get("list", "")) else ""
+    page = list_path or reverse("search")
+    fields = {name: value for name, value in request.POST.items() if name not in ("csrfmiddlewaretoken", "takes_mprns")}
+    text = ""
+    if (not list_path or "takes_mprns" in request.POST) and pasted_mprns.are_several(fields.get("q", "")):
+        text = fields.pop("q")
+    url = f"{page}?{urlencode(fields)}".rstrip("?")
+    if len(url) > MAX_URL_LENGTH:
+        messages.error(request, _TOO_LONG)
+        return redirect(page)
+    return pasted_mprns.move_to_page(request, url if list_path else "", text) if text else redirect(url)
+
+
+@allow(roles.EVERYONE, write=roles.EVERYONE)
 def search(request: Request) -> HttpResponse:
+    if request.method == "POST" or "list" in request.GET:  # it comes back as a GET if the user had to sign in
+        return _to_results(request)
     if pasted_mprns.are_several(request.GET.get("q", "")):
-        return redirect(pasted_mprns.page_for("", request.GET["q"]))
+        return pasted_mprns.move_to_page(request, "", request.GET["q"])
     form = _SearchForm(request.GET)
     text = " ".join(form.cleaned_data["q"].split()) if form.is_valid() else ""
     groups = slots.SEARCH.fill(request, text) if text else []

@@ -12,7 +12,8 @@ from tests.support.pages import words
 from tests.support.people import signed_in
 
 _UNEXPLAINED = (
-    "//form[@method='post']//div[select[not(option[@value != ''])]][not(p[contains(., 'There is none yet')])]"
+    "//form[@method='post'][not(@role='search')]"
+    "//div[select[not(option[@value != ''])]][not(p[contains(., 'There is none yet')])]"
     " | //p[starts-with(., 'Nothing matches')]"
 )
 """A choice with nothing to choose, or a list that blames its filters for having nothing."""

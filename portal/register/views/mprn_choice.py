@@ -5,7 +5,7 @@ from typing import Any
 from django import forms
 from django.http import HttpResponse, QueryDict
 from django.shortcuts import redirect
-from django.urls import is_valid_path, reverse
+from django.urls import reverse
 
 from portal.access import roles
 from portal.access.routes import Request, allow
@@ -14,6 +14,7 @@ from portal.register import mprn_lists
 from portal.store import scratch
 from portal.web import pasted_mprns
 from portal.web.forms import bound, form_page
+from portal.web.links import is_own_path
 
 _MOST_MB = 5
 
@@ -23,27 +24,28 @@ class _MprnsForm(forms.Form):
         label="Paste MPRNs",
         required=False,
         widget=forms.Textarea(attrs={"rows": 10}),
-        help_text="One to a line, or with commas or spaces between them.",
+        help_text="Put each MPRN on its own line, or separate them with commas or spaces.",
     )
     file = forms.FileField(
         label="Or upload a file",
         required=False,
         widget=forms.FileInput(attrs={"accept": ".csv,.tsv,.txt,.xlsx"}),
-        help_text=f"CSV or Excel, up to {_MOST_MB} MB, with a column headed MPRN. It is used in place of the box.",
+        help_text=f"CSV or Excel, up to {_MOST_MB} MB, with a column headed MPRN. "
+        "If you upload a file, the box above is ignored.",
     )
 
 
 def _the_list(request: Request) -> tuple[str, QueryDict]:
     """Return the path and filters of the list to go back to. The path is always one of the portal's."""
     path, _, query = request.GET.get("back", "").partition("?")
-    if not (path.startswith("/") and path.isascii() and path.isprintable() and is_valid_path(path)):
+    if not is_own_path(path):
         path, query = reverse("register:meter-points"), ""
     return path, QueryDict(query, mutable=True)
 
 
 def _in_upload(upload: Any) -> list[tuple[str, str]]:
     if upload.size > _MOST_MB << 20:
-        raise Refusal(f"The file is larger than {_MOST_MB} MB. Keep only its column of MPRNs.")
+        raise Refusal(f"The file is larger than {_MOST_MB} MB. Delete every column except MPRN, and upload it again.")
     with scratch.temporary_file(upload.chunks()) as path:
         return mprn_lists.in_file(path)
 
@@ -52,7 +54,7 @@ def _in_upload(upload: Any) -> list[tuple[str, str]]:
 def paste_mprns(request: Request) -> HttpResponse:
     path, filters = _the_list(request)
     earlier = pasted_mprns.kept(request, str(filters.get("mprns", "")))
-    text = request.GET.get("text") or "\n".join(map(str, earlier.mprns if earlier else []))
+    text = pasted_mprns.moved_text(request) or "\n".join(map(str, earlier.mprns if earlier else []))
 
     def act(data: dict[str, Any]) -> HttpResponse:
         entries = _in_upload(data["file"]) if data["file"] else mprn_lists.in_text(data["text"])
@@ -63,8 +65,8 @@ def paste_mprns(request: Request) -> HttpResponse:
         request,
         bound(_MprnsForm, request, initial={"text": text}),
         act,
-        title="Choose many MPRNs",
-        intro=f"The list will show only these, and so will its downloads. It takes up to {mprn_lists.MOST_MPRNS:,}.",
+        title="Filter by a list of MPRNs",
+        intro=f"Give up to {mprn_lists.MOST_MPRNS:,} MPRNs. The list and its downloads will show only those MPRNs.",
         submit="Show these MPRNs",
         cancel=f"{path}?{filters.urlencode()}".rstrip("?"),
     )

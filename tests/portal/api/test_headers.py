@@ -59,3 +59,20 @@ def test_the_schema_has_no_inner_docstring_and_says_what_each_mprn_is(client):
     text, number = (shapes[name]["properties"]["mprn"] for name in ("MeterPoint", "CsspSuspension"))
     assert (text["type"], "is text" in text["description"]) == ("string", True)
     assert (number["type"], number["format"], "is a number" in number["description"]) == ("integer", "int64", True)
+
+
+def test_every_integer_that_can_pass_32_bits_is_declared_as_64(client):
+    integers = []
+    schema = json.loads(
+        client.get("/api/v1/schema/").content,
+        object_hook=lambda part: integers.append(part) or part if part.get("type") == "integer" else part,
+    )
+    narrow = [one for one in integers if one.get("format") != "int64"]
+    assert max(one["maximum"] for one in narrow) < 2**31
+    shapes, (file_id,) = (
+        schema["components"]["schemas"],
+        schema["paths"]["/api/v1/files/{file_id}/"]["get"]["parameters"],
+    )
+    file, replacement = shapes["File"]["properties"], shapes["Replacement"]["properties"]
+    for one in (file_id["schema"], file["id"], file["size"], replacement["file_ids"]["items"]):
+        assert one["format"] == "int64"

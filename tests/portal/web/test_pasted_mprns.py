@@ -60,7 +60,7 @@ def workbook(*rows):
 def test_mprns_are_read_however_they_are_pasted(sites, people, text):
     url = paste(people.colleague, text=text).url
     assert listed(people.colleague, url) == [str(A), str(C)]
-    assert "mistyped" not in words(people.colleague.get(url))
+    assert "not valid" not in words(people.colleague.get(url))
 
 
 @pytest.mark.parametrize(
@@ -77,15 +77,15 @@ def test_mprns_are_read_however_they_are_pasted(sites, people, text):
 def test_a_file_gives_its_column_of_mprns(sites, people, content):
     url = paste(people.colleague, file=SimpleUploadedFile("sites", content)).url
     assert listed(people.colleague, url) == [str(A), str(C)]
-    assert "mistyped" not in words(people.colleague.get(url))
+    assert "not valid" not in words(people.colleague.get(url))
 
 
 def test_mistyped_and_unknown_mprns_are_named_and_anothers_is_unknown(sites, people):
     url = paste(people.colleague, text=f"{A}\n1000000002\n{THEIRS}\n1.00E+10\n{NOBODYS}").url
     shown = words(people.colleague.get(url))
-    assert "Left out as mistyped: 2 Line 2: '1000000002' is not an MPRN" in shown
+    assert "Entries that are not valid MPRNs: 2 Line 2: '1000000002' is not an MPRN" in shown
     assert "Line 4: '1.00E+10' is an MPRN that Excel has turned into scientific notation" in shown
-    assert f"Not found among your sites, past or present: 2 {THEIRS}, {NOBODYS}" in shown
+    assert f"MPRNs not found among your sites, past or present: 2 {THEIRS}, {NOBODYS}" in shown
     assert listed(people.colleague, url) == [str(A)]
 
 
@@ -97,7 +97,7 @@ def test_nothing_usable_or_too_many_is_refused(people):
 
 def test_a_list_that_is_not_ones_own_shows_nothing_and_says_why(sites, people):
     url = paste(people.colleague, text=str(A)).url
-    assert "no longer kept, or was someone else's" in words(people.esbn.get(url))
+    assert "has expired or belongs to another user" in words(people.esbn.get(url))
     assert listed(people.esbn, url) == []
 
 
@@ -110,6 +110,29 @@ def test_it_goes_back_only_to_the_portal(people, back):
 def test_several_in_a_box_for_one_lead_to_the_box_for_many(sites, people, box):
     page = people.colleague.get(box, {"q": f"{A} {C}"}, follow=True)
     assert page.context["form"].initial["text"] == f"{A} {C}"
+
+
+def submit(person, page, where, **typed):
+    """Sends a page's search form as a browser would, and follows it."""
+    (form,) = html.fromstring(person.get(page).content).xpath(f"//{where}//form[@role='search']")
+    assert form.method == "POST"
+    fields = {name: value or "" for name, value in form.fields.items()}
+    return person.post(form.action, fields | typed, follow=True)
+
+
+def test_a_posted_search_ends_at_a_short_url_with_the_lists_filters(sites, people):
+    person, many = people.auditor, " ".join(map(str, range(A, A + 5000)))
+    assert listed(person, submit(person, LIST, "main", q=str(B)).redirect_chain[-1][0]) == [str(B)]
+    moved = submit(person, f"{LIST}?supplier=S01", "main", q=many)
+    ((url, _),) = moved.redirect_chain
+    assert (len(url) < 300, moved.context["form"].initial["text"]) == (True, many)
+    assert listed(person, person.post(url, {"text": many}).url) == [str(A), str(B), str(C)]
+    assert "pasted too much text" in words(submit(person, LIST, "main", q=many * 4))
+    for page, box in (("/operations/audit/", "words"), (LIST, "q")):
+        refused = submit(person, page, "main", **{box: "words " * 500})
+        assert (refused.redirect_chain, "its text is too long" in words(refused)) == ([(page, 302)], True)
+    assert person.get(f"/search/?list={LIST}").url == LIST
+    assert person.post("/search/?list=//example.org/", {"q": "ab"}).url == "/search/?q=ab"
 
 
 def test_a_report_takes_them_with_its_other_filters(unpaid, people):

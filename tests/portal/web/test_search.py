@@ -45,7 +45,7 @@ def test_first_digits_list_what_the_user_may_see(sites, people):
 def test_anothers_site_is_answered_as_one_that_does_not_exist(sites, people, theirs, nobodys):
     answers = [words(find(people.colleague, text)).replace(str(text), "") for text in (theirs, nobodys)]
     assert answers[0] == answers[1]
-    assert "Nothing that you can see matches" in answers[0]
+    assert "No results for" in answers[0]
 
 
 def test_a_file_is_found_without_being_collected(market, people, monkeypatch):
@@ -77,4 +77,4 @@ def test_a_lists_search_ignores_accents_and_takes_signs_as_they_are(people):
 
 @pytest.mark.parametrize("text", ["", "x", "a\0b", "x" * 201, "9" * 30, "1E+10", "<b>"])
 def test_any_text_gets_advice(people, text):
-    assert "Search for an MPRN" in words(find(people.admin, text))
+    assert "You can search by MPRN" in words(find(people.admin, text))

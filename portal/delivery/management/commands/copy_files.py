@@ -11,8 +11,9 @@ class Command(PortalCommand):
     help = "Copies all of a recipient's stored files into a folder, exactly as the recipient would download them."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("recipient", help="A supplier ID, SEMO or EIRGRID")
+        parser.add_argument("recipient", help="The recipient: a supplier ID, SEMO or EIRGRID")
         parser.add_argument("folder", type=Path, metavar="DIR", help="The folder to copy the files into")
 
     def handle(self, *args: Any, recipient: str, folder: Path, **options: Any) -> None:
-        self.stdout.write(f"Files copied to {folder}: {copy_out(recipient, folder, SERVER):,}.")
+        count = copy_out(recipient, folder, SERVER)
+        self.stdout.write(f"Copied {count:,} file{'s' * (count != 1)} to {folder}.")

@@ -6,7 +6,7 @@ from portal.delivery import tasks
 
 
 class Command(PortalCommand):
-    help = "Removes collected files that are past their retention, and whatever else has expired. It runs each night."
+    help = "Deletes collected files that are past their retention, and other expired data. It also runs each night."
 
     def handle(self, *args: Any, **options: Any) -> None:
         self.stdout.write(tasks.purge.run(SERVER).summary)
