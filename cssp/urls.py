@@ -1,6 +1,6 @@
 from django.urls import path
 
-from cssp.views import cases, invoices, reads, schemes, sites, submissions, suppliers, tax_details
+from cssp.views import audience, cases, invoices, reads, schemes, sites, submissions, suppliers, tax_details
 from portal.web import menu
 
 SUPPLIER = "suppliers/<slug:supplier_id>"
@@ -56,6 +56,9 @@ menu.add(
     (30, "Suspended sites", "cssp:sites"),
     (40, "Customer reads", "cssp:reads"),
     (50, "Invoices and credit notes", "cssp:invoices"),
-    (60, "Reports and alerts", "cssp:cases"),
+    (60, "Suspension cases", "cssp:cases"),
 )
-menu.add("Set-up", (40, "Suspension schemes", "cssp:schemes"), (41, "Suppliers and passwords", "cssp:suppliers"))
+menu.add("Set-up", (40, "Suspension schemes", "cssp:schemes"), (41, "Suspension passwords", "cssp:suppliers"))
+menu.show_only_in_use(
+    "Supply suspension", audience.is_in_use, menu.Entry("Set-up", 42, "Suspension credit notes", "cssp:invoices")
+)

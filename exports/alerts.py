@@ -11,17 +11,25 @@ from django.urls import reverse
 from exports import tasks
 from exports.models import Consignment, DayRead, ReplacementTotal, Run, SiteEntitlement
 from exports.runs import daily_run, queues
+from portal.access import roles
 from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
 from portal.intake import pipeline
 from portal.intake.models import Load
 from portal.market import clock
 from portal.market.parties import NI, ROI
+from portal.market.wording import counted
 from portal.operations.alerts import NEWS_REACH, STAFF_OF, Alert, News, alert_check, gauge, news
 from portal.web.links import address
 
 REGISTER_QUIET = timedelta(days=7)
 """The longest wait for a meter points file. It is ours: no week passes without a change to some meter point."""
+_CHECK_THE_FEED = "Check the system that sends the file, or upload the file yourself."
+
+
+def _for_esbn(key: str, text: str, url: str, advice: str) -> Alert:
+    """Return an alert that is ESBN's work. MRSO is told too, because settlement waits for the export."""
+    return Alert(key, text, url, STAFF_OF[ROI], advice=advice, owners=roles.ESBN)
 
 
 @alert_check
@@ -37,18 +45,18 @@ def missing_feeds(now: datetime) -> Iterator[Alert]:
     due = local.date() - clock.DAY * (1 if local.hour >= tasks.run_exports.schedule["hour"] else 2)
     latest = DayRead.unscoped.aggregate(day=Max("read_date"))["day"]
     if latest and latest < due:
-        text = f"No meter reads have come for any day after {clock.spoken(latest)}"
-        yield Alert("feed:meter-reads", text, f"{page}?kind=meter-reads", STAFF_OF[ROI])
+        text = f"No meter reads have been received for any day after {clock.spoken(latest)}"
+        yield _for_esbn("feed:meter-reads", text, f"{page}?kind=meter-reads", _CHECK_THE_FEED)
     register = Load.unscoped.filter(kind="meter-points", state__in=[Load.State.LOADED, Load.State.PASSED_OVER])
     came = register.exclude(market=NI).exclude(name=pipeline.FORM_FILE_NAME).aggregate(at=Max("received_at"))["at"]
     if came and now - came > REGISTER_QUIET:
-        text = f"No meter points file has come since {clock.spoken(came.astimezone(clock.IRELAND).date())}"
-        yield Alert("feed:meter-points", text, f"{page}?kind=meter-points", STAFF_OF[ROI])
+        text = f"No meter points file has been received since {clock.spoken(came.astimezone(clock.IRELAND).date())}"
+        yield _for_esbn("feed:meter-points", text, f"{page}?kind=meter-points", _CHECK_THE_FEED)
 
 
 _UNDECIDED = {
-    "held": (queues.held_days, "Site-days held until a corrected file or a person releases them"),
-    "doubted": (queues.doubted_days, "Site-days doubted, and not issued"),
+    "held": (queues.held_days, "on hold because too many reads are missing or look wrong"),
+    "doubted": (queues.doubted_days, "on hold because the meter data failed validation"),
 }
 
 
@@ -62,7 +70,9 @@ def undecided_days(now: datetime) -> Iterator[Alert]:
         totals = rows(SERVER).aggregate(count=Count("*"), latest=Max("read_date"))
         if totals["count"]:
             page = f"{reverse('exports:doubted-days')}?state={state}"
-            yield Alert(f"{state}:{totals['latest']}", f"{words}: {totals['count']:,}", page, STAFF_OF[ROI])
+            text = f"{counted(totals['count'], 'site-day is', 'site-days are')} {words}"
+            advice = "Load corrected reads, or decide whether to issue or deem each day."
+            yield _for_esbn(f"{state}:{totals['latest']}", text, page, advice)
 
 
 gauge(
@@ -79,7 +89,7 @@ def withdrawn_days(now: datetime) -> Iterator[News]:
     replacing = Consignment.objects.filter(file=OuterRef("pk"), run__kind=Run.Kind.REPLACEMENT)
     for file in recent.exclude(Exists(replacing)).order_by("id"):
         url = address("delivery:files", q=file.name)
-        yield News(file.recipient, file.name, f"Withdrawn from you: {file.description}", url, at=file.issued_at)
+        yield News(file.recipient, file.name, f"Export was withdrawn for {file.description}", url, at=file.issued_at)
 
 
 @news("replacements", "Replaced values", market=ROI)
@@ -87,12 +97,12 @@ def replacements(now: datetime) -> Iterator[News]:
     recent = ReplacementTotal.unscoped.filter(replacement__approval__approved_at__gte=now - NEWS_REACH)
     for share in recent.select_related("replacement__approval").order_by("id"):
         replacement, dates = share.replacement, clock.spoken_spans([(share.first_day, share.last_day)])
-        text = f"ESB Networks has replaced or withdrawn issued values for {dates}. Site-days: {share.site_days:,}"
+        text = f"{counted(share.site_days, 'site-day was', 'site-days were')} replaced or withdrawn, for {dates}"
         url = address("exports:replacement", replacement.pk)
         yield News(share.supplier_id, str(replacement.pk), text, url, at=replacement.approval.approved_at)
 
 
-def _counted(days: Any, words: str, report: str) -> Iterator[News]:
+def _by_supplier(days: Any, one: str, many: str, report: str) -> Iterator[News]:
     """Yield one notice for each supplier, with the count of its site-days. The rows must have a `supplier_id`."""
     counts: dict[str, dict[str, int]] = defaultdict(dict)
     for supplier_id, day, count in days.order_by().values_list("supplier_id", "read_date").annotate(days=Count("*")):
@@ -100,7 +110,7 @@ def _counted(days: Any, words: str, report: str) -> Iterator[News]:
             counts[supplier_id][str(day)] = count
     for supplier_id, by_date in sorted(counts.items()):
         url = address(f"reports:{report}", **{"from": min(by_date), "to": max(by_date)})
-        yield News(supplier_id, "days", f"{words}: {sum(by_date.values()):,}", url, by_date)
+        yield News(supplier_id, "days", counted(sum(by_date.values()), one, many), url, by_date)
 
 
 def _with_supplier(open_days: Any) -> Any:
@@ -109,18 +119,19 @@ def _with_supplier(open_days: Any) -> Any:
     return open_days.annotate(supplier_id=Subquery(standing.values("supplier_id")[:1]))
 
 
-@news("held-days", "Held and doubted days", market=ROI, lasts=True)
+@news("held-days", "Days on hold", market=ROI, lasts=True)
 def held_days(now: datetime) -> Iterator[News]:
-    days = _with_supplier(queues.undecided_days(SERVER))
-    return _counted(days, "Site-days held or doubted, which ESB Networks has yet to settle", "missing-export")
+    days, why = _with_supplier(queues.undecided_days(SERVER)), "on hold while ESB Networks checks the meter data"
+    return _by_supplier(days, f"site-day is {why}", f"site-days are {why}", "missing-export")
 
 
 @news("late-days", "Late days", market=ROI, lasts=True)
 def late_days(now: datetime) -> Iterator[News]:
-    days = _with_supplier(queues.awaiting_data(SERVER))
-    return _counted(days, "Site-days that are late, for want of meter data", "missing-export")
+    days, why = _with_supplier(queues.awaiting_data(SERVER)), "late because meter data has not been received"
+    return _by_supplier(days, f"site-day is {why}", f"site-days are {why}", "missing-export")
 
 
 @news("discrepancies", "Discrepancies", market=ROI)
 def discrepancies(now: datetime) -> Iterator[News]:
-    return _counted(queues.discrepancies(SERVER), "Issued days that would now have another value", "discrepancies")
+    days, why = queues.discrepancies(SERVER), "from the latest data"
+    return _by_supplier(days, f"issued day differs {why}", f"issued days differ {why}", "discrepancies")

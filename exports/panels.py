@@ -8,21 +8,18 @@ from django.urls import reverse
 
 from exports.cutover import progress
 from exports.explanations.days import Site
-from exports.models import Application, MeterDelay, SupplierTotal
+from exports.models import Application, MeterDelay
 from exports.portfolio import by_month
 from exports.reads import intervals
 from exports.replacements import approval
-from exports.rules import Reason
-from exports.runs import daily_run, queues
-from exports.runs.counts import in_words
+from exports.runs import queues
 from exports.sites import applications, effects
 from exports.views import calendars, today
-from exports.views.forms import LookUpForm, yesterday
+from exports.views.forms import yesterday
 from exports.views.queue_overview import size
 from portal.access import roles
 from portal.access.routes import Request
 from portal.cutover.processes import HISTORY
-from portal.delivery import collection
 from portal.market import clock
 from portal.market.parties import ROI, market_of
 from portal.register import queries, visibility
@@ -31,118 +28,122 @@ from portal.reports import kinds
 from portal.reports.kinds import ReportRequest
 from portal.web import charts, search, slots
 from portal.web.links import address, offered
-from portal.web.slots import Hit, Panel, SearchResults, State, Todo
+from portal.web.slots import Hit, Panel, SearchResults, Tile, Todo
 
-CHARTED_DAYS = 30
-LATEST_FILES = 6
+RECENT_DAYS = 30
 LONGEST_LINKED_MPRNS = 1200
 """The most characters of MPRNs in a link, which is a hundred of them."""
-MRSO_QUEUES = {"doubted-reads", "no-meter-point"}
-"""The queues that MRSO can act on. The others need a form or a site visit, which only ESBN staff can record."""
 
 HISTORY.register("exports", progress.by_date)
 
 
-@slots.TODAY.add(roles.ROI_READERS, market=ROI, order=10)
-def reads_came(request: Request) -> State:
-    return today.feed(request.scope)
+@slots.TILES.add(roles.ESBN | roles.AUDITORS, market=ROI, order=10)
+def reads_tile(request: Request) -> Tile:
+    return today.meter_reads(request.scope)
 
 
-@slots.TODAY.add(roles.ROI_READERS, market=ROI, order=20)
-def run_went(request: Request) -> State:
-    return today.daily_run(request.scope)
+@slots.TILES.add(roles.ESBN | roles.AUDITORS, market=ROI, order=20)
+def run_tile(request: Request) -> Tile:
+    return today.last_run(request.scope)
 
 
-@slots.TODAY.add(roles.SUPPLIERS, market=ROI, order=10)
-def export_issued(request: Request) -> State | None:
+@slots.TILES.add(frozenset({roles.Role.ESBN, roles.Role.MRSO}), market=ROI, order=50)
+def not_issued_tile(request: Request) -> Tile:
+    """Show MRSO this tile too, because a date cannot be settled until its export is issued."""
+    return today.not_issued(request.scope)
+
+
+@slots.TILES.add(roles.SUPPLIERS, market=ROI, order=10)
+def export_tile(request: Request) -> Tile | None:
     return today.issued_to_supplier(request.scope)
 
 
-@slots.HOME.add(roles.ROI_READERS, market=ROI, order=10)
-def export_today(request: Request) -> Panel:
-    run = today.last_run(request.scope)
-    context: dict[str, object] = {"run": run, "form": LookUpForm()}
-    if run:
-        counts = daily_run.counts_of_date(run.run_date)
-        context |= {"summary": in_words(counts), "chart": _by_day(request)}
-    return Panel("exports/home_staff.html", context)
-
-
-def _by_day(request: Request) -> Panel:
-    since = clock.today() - clock.DAY * CHARTED_DAYS
-    totals = SupplierTotal.objects.visible_to(request.scope).filter(read_date__gte=since).values_list("read_date")
-    is_actual = Q(reason=int(Reason.ACTUAL))
-    actual, deemed = (Sum("first_days", filter=reasons, default=0) for reasons in (is_actual, ~is_actual))
-    issued = {day: counts for day, *counts in totals.annotate(actual=actual, deemed=deemed)}
-    waiting = queues.unissued_by_day(request.scope, since)
-    days = today.charted_days({*issued, *waiting}, since)
-    series = [
-        charts.Series("Actual", [issued.get(day, (0, 0))[0] for day in days], "a"),
-        charts.Series("Deemed", [issued.get(day, (0, 0))[1] for day in days], "b"),
-        charts.Series("Not issued yet", [waiting[day] for day in days], "c"),
-    ]
-    return charts.bar_chart("Export by read date", [f"{day.day} {day:%b}" for day in days], series, "sites")
-
-
-@slots.HOME.add(roles.SUPPLIERS, market=ROI, order=9)
-def supplier_export(request: Request) -> Panel:
-    chart = today.supplier_chart(request.scope, clock.today() - clock.DAY * CHARTED_DAYS)
-    return Panel("exports/home_chart.html", {"chart": chart, "form": LookUpForm()})
-
-
-@slots.HOME.add(roles.SUPPLIERS, market=ROI, order=10)
-def latest_export(request: Request) -> Panel:
-    exported = collection.retained(request.scope).filter(type__in=["344", "345"])
-    files = list(exported.order_by("-id")[:LATEST_FILES])
-    context: dict[str, object] = {"files": files}
-    if files and (of_the_day := exported.filter(dated=files[0].dated).count()) > LATEST_FILES:
-        context |= {"day": files[0].dated, "of_the_day": f"{of_the_day:,}"}
-    return Panel("exports/home_supplier.html", context)
-
-
-@slots.TODO.add(roles.ROI_READERS, market=ROI, order=10)
-def export_work(request: Request) -> list[Todo]:
-    scope = request.scope
-    work = [
-        ("NC6 and NC7 forms to process", queues.waiting_forms(scope), "forms", "?state=waiting"),
-        ("Sites that export with no MEC, and go unpaid", queues.no_mec(scope), "no-mec", ""),
-        (
-            "Smart meters overdue with no reason recorded",
-            queues.overdue_unexplained(scope),
-            "awaiting-meter",
-            "?deadline=overdue&cause=none",
-        ),
-        ("Sites whose smart meter was removed", queues.meter_removed(scope), "meter-removed", ""),
-        ("Register reads held back", queues.held_back_reads(scope), "doubted-reads", "?state=held"),
-        ("MPRNs with reads but no meter point", queues.no_meter_point(scope), "no-meter-point", ""),
-    ]
-    return [
-        Todo(f"{text}: {count.lower()}", reverse(f"exports:{name}") + query)
-        for text, rows, name, query in work
-        if (scope.role != roles.Role.MRSO or name in MRSO_QUEUES) and (count := size(rows))
-    ]
-
-
-@slots.TODO.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=15)
-def left_over(request: Request) -> list[Todo]:
-    """List unpaid sites and discrepancies of recent days only, since some days stay on those lists for good."""
-    since = clock.today() - clock.DAY * CHARTED_DAYS
-    lists = [
-        ("Sites with unpaid export", "unpaid", queues.unpaid_sites(request.scope)),
-        ("Issued days with a discrepancy", "discrepancies", queues.discrepancies(request.scope)),
-    ]
-    return [
-        Todo(f"{text}, in the last {CHARTED_DAYS} days: {count.lower()}", address(f"reports:{name}", **{"from": since}))
-        for text, name, rows in lists
-        if (count := size(rows.filter(read_date__gte=since)))
-    ]
+def _if_any(rows: Any, one: str, many: str, advice: str, url: str) -> list[Todo]:
+    count = size(rows)
+    return [Todo(f"{count} {one if count == '1' else many}", url, advice)] if count else []
 
 
 @slots.TODO.add(roles.ESBN, market=ROI, order=8)
 def replacements_to_approve(request: Request) -> list[Todo]:
-    count = size(approval.awaited(request.scope).exclude(author=request.scope.actor))
-    url = address("exports:replacements", state="draft")
-    return [Todo(f"Replacements awaiting your approval: {count}", url)] if count else []
+    return _if_any(
+        approval.awaited(request.scope).exclude(author=request.scope.actor),
+        "replacement is waiting for your approval",
+        "replacements are waiting for your approval",
+        "Check the new values, then approve or discard the draft.",
+        address("exports:replacements", state="draft"),
+    )
+
+
+@slots.TODO.add(roles.ESBN | roles.AUDITORS, market=ROI, order=25)
+def export_work(request: Request) -> list[Todo]:
+    scope = request.scope
+    return [
+        *_if_any(
+            queues.waiting_forms(scope),
+            "NC6 or NC7 form is waiting",
+            "NC6 or NC7 forms are waiting",
+            "Process each form, so that the site's MEC takes effect.",
+            address("exports:forms", state="waiting"),
+        ),
+        *_if_any(
+            queues.held_back_reads(scope),
+            "register read failed validation",
+            "register reads failed validation",
+            "Accept or reject each read. Its 345 is held back until you do.",
+            address("exports:doubted-reads", state="held"),
+        ),
+        *_if_any(
+            queues.no_mec(scope),
+            "site exports with no MEC",
+            "sites export with no MEC",
+            "Ask the customer for an NC6 form. The export is unpaid without one.",
+            address("exports:no-mec"),
+        ),
+        *_if_any(
+            queues.no_meter_point(scope),
+            "MPRN has reads but is not in the register",
+            "MPRNs have reads but are not in the register",
+            "Add the meter point, and its reads will count.",
+            address("exports:no-meter-point"),
+        ),
+        *_if_any(
+            queues.overdue_unexplained(scope),
+            "smart meter is overdue with no reason recorded",
+            "smart meters are overdue with no reason recorded",
+            "Record the reason for each delay.",
+            address("exports:awaiting-meter", deadline="overdue", cause="none"),
+        ),
+        *_if_any(
+            queues.meter_removed(scope),
+            "site has had its smart meter removed",
+            "sites have had their smart meters removed",
+            "Arrange a new meter. No export is issued until one is installed.",
+            address("exports:meter-removed"),
+        ),
+    ]
+
+
+@slots.TODO.add(roles.ESBN | roles.AUDITORS | roles.SUPPLIERS, market=ROI, order=26)
+def unpaid_and_discrepancies(request: Request) -> list[Todo]:
+    """List unpaid sites and discrepancies of recent days only, since some days stay on those lists for good."""
+    scope, since = request.scope, clock.today() - clock.DAY * RECENT_DAYS
+    remedy = "Raise a query if a value should be corrected." if scope.is_supplier else "Draft a replacement."
+    return [
+        *_if_any(
+            queues.discrepancies(scope).filter(read_date__gte=since),
+            f"issued day in the last {RECENT_DAYS} days has a discrepancy",
+            f"issued days in the last {RECENT_DAYS} days have a discrepancy",
+            f"The latest data gives a different value. {remedy}",
+            address("reports:discrepancies", **{"from": since}),
+        ),
+        *_if_any(
+            queues.unpaid_sites(scope).filter(read_date__gte=since),
+            f"site had unpaid export in the last {RECENT_DAYS} days",
+            f"sites had unpaid export in the last {RECENT_DAYS} days",
+            "Check the reason that the report gives for each site.",
+            address("reports:unpaid", **{"from": since}),
+        ),
+    ]
 
 
 @slots.METER_POINT.add(roles.ROI_READERS | roles.SUPPLIERS, market=ROI, order=10)
@@ -189,7 +190,7 @@ def export_effects(request: Request, change: SiteChange) -> Panel | None:
 @slots.SEARCH.add(roles.ROI_READERS, market=ROI, order=30)
 def find_forms(request: Request, text: str) -> SearchResults | None:
     def hit(form: Application) -> Hit:
-        return Hit(str(form), address("exports:form", form.pk), f"{form.mprn}, {form.get_state_display().lower()}")
+        return Hit(str(form), address("exports:form", form.pk), f"MPRN {form.mprn}, {form.get_state_display().lower()}")
 
     rows = Application.objects.visible_to(request.scope).filter(reference__holds=text).order_by("-id")
     return search.results("NC6 and NC7 forms", rows, hit, address("exports:forms", q=text))

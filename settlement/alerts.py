@@ -12,13 +12,16 @@ from portal.register.models import Supplier
 from settlement.models import BlockedRun, Run, SupplierDay, UnitEntry
 from settlement.units.status import missing_units
 
+UNBLOCK = "Fix the causes that its page lists, then draft the run again."
+
 
 @alert_check
 def blocked_months(now: datetime) -> Iterator[Alert]:
     """Report each scheduled draft that was blocked, since nobody is at the screen when the schedule runs."""
     for blocked in BlockedRun.unscoped.filter(tried_by=SCHEDULE.actor).order_by("first_day"):
         text = f"The {blocked.kind} settlement draft for {blocked.period} is due, but is blocked"
-        yield Alert(f"settlement:{blocked.pk}", text, reverse("settlement:blocked", args=[blocked.pk]), roles.MRSO)
+        url = reverse("settlement:blocked", args=[blocked.pk])
+        yield Alert(f"settlement:{blocked.pk}", text, url, roles.MRSO, advice=UNBLOCK)
 
 
 @alert_check
@@ -26,7 +29,9 @@ def suppliers_without_units(now: datetime) -> Iterator[Alert]:
     """Report each exporting supplier with no unit or reference, which would block the whole market's run."""
     today = now.astimezone(clock.IRELAND).date()
     for one in missing_units(Supplier.unscoped.filter(market=ROI), UnitEntry.timeline(), today):
-        yield Alert(f"settlement-unit:{one.supplier.id}", str(one), reverse("settlement:units"), roles.MRSO)
+        step = "Record the reference" if one.has_unit else "Get a nomination from the supplier"
+        url, advice = reverse("settlement:units"), f"{step}. No supplier can be settled for those dates without it."
+        yield Alert(f"settlement-unit:{one.supplier.id}", str(one), url, roles.MRSO, advice=advice)
 
 
 @news("settlement", "Approved settlement runs", market=ROI)

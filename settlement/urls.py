@@ -41,7 +41,7 @@ urlpatterns = [
 
 menu.add(
     "Settlement",
-    (10, "Calendar", "settlement:calendar"),
+    (10, "Settlement calendar", "settlement:calendar"),
     (20, "Settlement runs", "settlement:runs"),
     (50, "Supplier import", "settlement:imports"),
 )

@@ -9,13 +9,14 @@ from portal.access.routes import Request
 from portal.cutover.processes import HISTORY
 from portal.market import clock
 from portal.market.parties import NI, market_of
+from portal.market.wording import counted
 from portal.operations import cutover
 from portal.register.changes import SiteChange
 from portal.web import charts, search, slots
 from portal.web.links import address
 from portal.web.listing import mprn_search
-from portal.web.slots import Hit, Panel, SearchResults, State, Todo
-from portal.web.tags import show
+from portal.web.slots import Hit, Panel, SearchResults, Tile, Todo, Trend
+from portal.web.tags import Badge, money, number
 from unmetered import parameters
 from unmetered.bills import comparison, corrections, months, unloaded
 from unmetered.bills.billing import first_scheduled_month
@@ -47,42 +48,41 @@ def waiting_work(request: Request) -> list[Todo]:
         unbilled.add(last)
     for month in sorted(unbilled):
         late = month < last or today.day > parameters.BILLING_DAY.on(today)
-        todos.append(Todo(f"Preview and bill unmetered supplies for {months.spoken(month)}", to("month", month), late))
+        text = f"Unmetered supplies for {months.spoken(month)} are not billed yet"
+        todos.append(Todo(text, to("month", month), "Preview the month, and bill it.", late))
     waiting = Correction.objects.visible_to(scope)
     if count := waiting.filter(obstacle=NOT_LOADED).count():
-        text = f"Load {count:,} of the earlier system's monthly bills, so that backdated changes can correct them"
-        todos.append(Todo(text, to("corrections")))
+        text = f"{counted(count, 'monthly bill')} from the earlier system must be loaded"
+        todos.append(Todo(text, to("corrections"), "A backdated change cannot correct a bill until you load it."))
     if count := waiting.exclude(obstacle=NOT_LOADED).count():
-        text = f"Reverse and rebill: {count:,} unmetered correction{'s are' if count > 1 else ' is'} waiting"
-        todos.append(Todo(text, to("corrections")))
+        text = f"{counted(count, 'unmetered correction is', 'unmetered corrections are')} waiting"
+        todos.append(Todo(text, to("corrections"), "Check each difference, then reverse and rebill."))
     begun = [day for day, month in known.items() if month.is_begun]
     obstacles = Finding.objects.visible_to(scope).filter(concern__in=OBSTACLES, month__in=begun).order_by("month")
     for month, count in obstacles.values_list("month").annotate(Count("mprn", distinct=True)):
-        text = f"Missing hours or watts keep {count:,} MPRN{'s' * (count > 1)} from billing for {months.spoken(month)}"
-        todos.append(Todo(text, to("month", month)))
+        text = f"{counted(count, 'MPRN')} cannot be billed for {months.spoken(month)}"
+        todos.append(Todo(text, to("month", month), "Load the missing burning hours or wattages."))
     return todos
 
 
-@slots.TODAY.add(_VIEWERS, market=NI, order=25)
-def last_month_billed(request: Request) -> State | None:
-    scope, last = request.scope, months.before(clock.today())
-    if not visibility.periods(scope).exists():
-        return None
-    label, month = f"Unmetered bills for {last:%B}", Month.unscoped.filter(month=last).first()
-    page = to("month", last) if scope.is_staff else to("bills", month=last)
-    if month and month.billed_at:
-        return State(label, "Billed", "good", f"On {show(month.billed_at)}", page)
-    if last < unloaded.own_months_from() or not cutover.is_live():
-        return None
-    if last < first_scheduled_month():
-        return State(label, "Not billed yet", "info", "It ended before the portal was installed", page)
+def _billing_state(last: date) -> Badge:
+    """Return the state of the month that ended last."""
+    if Month.unscoped.filter(month=last).exclude(billed_at=None).exists():
+        return Badge(f"{last:%B} billed", "good")
+    if not cutover.is_live():
+        return Badge("Paused until go-live", "warn")
+    if last < unloaded.own_months_from():
+        return Badge(f"{last:%B} was before the cut-over")
     day = parameters.BILLING_DAY.on(clock.today())
-    tone = "warn" if clock.today().day > day else "info"
-    return State(label, "Not billed yet", tone, f"Due on day {day} of the month", page)
+    if last < first_scheduled_month():
+        return Badge(f"{last:%B} not billed yet", "info")
+    return (
+        Badge(f"{last:%B} overdue", "bad") if clock.today().day > day else Badge(f"{last:%B} due on day {day}", "info")
+    )
 
 
-def _by_month(visible: QuerySet[Bill], last: date) -> Panel:
-    """Return a chart of the kWh billed in recent months.
+def _by_month(visible: QuerySet[Bill], last: date) -> Trend | None:
+    """Return the trend of the kWh billed in recent months.
 
     It subtracts the few reversed bills from all bills, because a covering index gives the sum of all bills.
     """
@@ -91,19 +91,36 @@ def _by_month(visible: QuerySet[Bill], last: date) -> Panel:
     billed, reversed_wh = (
         dict(rows.values_list("month").annotate(Sum("wh"))) for rows in (recent, recent.filter(reversal__isnull=False))
     )
-    series = charts.Series("Billed", [kwh_of(billed.get(month, 0) - reversed_wh.get(month, 0)) for month in charted])
-    return charts.bar_chart("Consumption billed", [f"{month:%b}" for month in charted], [series], "kWh")
+    points = [(f"{month:%b}", kwh_of(billed.get(month, 0) - reversed_wh.get(month, 0))) for month in charted]
+    return charts.trend(f"kWh, {charted[0]:%B} to {last:%B}", points)
 
 
-@slots.HOME.add(_VIEWERS, market=NI, order=70)
-def latest_month(request: Request) -> Panel:
-    visible = Bill.objects.visible_to(request.scope)
-    month = visible.aggregate(latest=Max("month"))["latest"]
+@slots.TILES.add(_VIEWERS, market=NI, order=25)
+def bills_tile(request: Request) -> Tile:
+    scope, label, visible = request.scope, "Unmetered bills", Bill.objects.visible_to(request.scope)
+    has_inventory = visibility.periods(scope).exists()
+    state = _billing_state(months.before(clock.today())) if has_inventory else Badge("None yet")
+    if not (month := visible.aggregate(latest=Max("month"))["latest"]):
+        return Tile(label, to("mprns"), state, detail="No month has been billed yet.")
     total = visible.filter(month=month, reversal=None).aggregate(**billing.TOTALS)
-    figures = {"bills": total["bills"], "kwh": kwh_of(total["total_wh"]), "charge": pounds_of(total["total_pence"])}
-    return Panel(
-        "unmetered/panels/home.html", {"month": month, "chart": month and _by_month(visible, month), **figures}
+    charge = "" if total["total_pence"] is None else f", with charges of {money(pounds_of(total['total_pence']), '£')}"
+    page = to("month", month) if scope.is_staff else to("bills", month=month)
+    figure, detail = number(kwh_of(total["total_wh"] or 0)), f"{counted(total['bills'], 'bill')}{charge}."
+    return Tile(label, page, state, figure, f"kWh in {month:%B}", detail, _by_month(visible, month))
+
+
+@slots.TILES.add(frozenset({roles.Role.NIE}), market=NI, order=27)
+def corrections_tile(request: Request) -> Tile:
+    label, page = "Corrections to earlier months", to("corrections")
+    by_month = dict(Correction.objects.visible_to(request.scope).values_list("month").annotate(Count("id")))
+    if not by_month:
+        return Tile(label, page, Badge("None waiting", "good"), "0", "corrections")
+    count, charted = sum(by_month.values()), months.year_to(months.before(clock.today()))
+    trend = charts.trend(
+        "By month billed, last 12 months", [(f"{month:%b}", by_month.get(month, 0)) for month in charted]
     )
+    unit, detail = f"correction{'s' * (count != 1)}", f"The earliest is for {months.spoken(min(by_month))}."
+    return Tile(label, page, Badge("Waiting", "warn"), number(count), unit, detail, trend)
 
 
 @slots.METER_POINT.add(_VIEWERS, market=NI)
@@ -135,7 +152,7 @@ def bills_affected(request: Request, site: SiteChange) -> Panel | None:
 @slots.SEARCH.add(_VIEWERS, market=NI, order=50)
 def find_bills(request: Request, text: str) -> SearchResults | None:
     def hit(bill: Bill) -> Hit:
-        return Hit(bill.reference, to("bill", bill.reference), f"{bill.mprn}, {months.spoken(bill.month)}")
+        return Hit(bill.reference, to("bill", bill.reference), f"MPRN {bill.mprn}, {months.spoken(bill.month)}")
 
     named = Bill.objects.visible_to(request.scope).filter(reference__in=[text, text.upper()])
     return search.results("Bills", named, hit)

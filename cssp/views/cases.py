@@ -94,7 +94,7 @@ def _cases(request: Request) -> Listing:
     states = {"open": ("Open", Q(closed_at=None)), "closed": ("Closed", ~Q(closed_at=None))}
     return Listing(
         request,
-        "Reports and alerts",
+        "Suspension cases",
         Case.objects.visible_to(scope).select_related("suspension").order_by("-id"),
         [
             Col("MPRN", "suspension.mprn", link=lambda case: site_url(case.suspension)),

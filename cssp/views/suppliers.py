@@ -66,7 +66,7 @@ def _supplier_page(request: Request, supplier: Supplier) -> HttpResponse:
         check,
         "cssp/supplier.html",
         title=f"Supply suspension for {supplier}",
-        back=("Suppliers and passwords", reverse("cssp:suppliers")) if request.scope.is_staff else None,
+        back=("Suspension passwords", reverse("cssp:suppliers")) if request.scope.is_staff else None,
         supplier=supplier,
         window=current,
         scheme=schemes.nearest(day),
@@ -198,7 +198,7 @@ def supplier_list(request: Request) -> HttpResponseBase:
 
     return Listing(
         request,
-        "Suppliers and passwords",
+        "Suspension passwords",
         suppliers,
         [
             Col("Supplier", str, link=_page),

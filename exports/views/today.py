@@ -1,48 +1,66 @@
-"""The state of today's meter reads, run and export, for the top of the home page."""
+"""Home's tiles for the meter reads, the daily run and the export that it issued."""
 
 from datetime import date
 from typing import Any
 
-from django.db.models import Exists, Max, OuterRef
+from django.db.models import Exists, Max, OuterRef, Sum
 
 from exports import rules, tasks
 from exports.doubt.feed import reads_revision
 from exports.models import DayRead, Run, SiteEntitlement, SupplierTotal
-from exports.portfolio import by_month
+from exports.portfolio import by_month, due
 from exports.reads import intervals
 from exports.runs import queues
 from exports.runs.counts import Counted
 from exports.views.forms import yesterday
 from portal.access.scope import Scope
 from portal.market import clock
+from portal.market.wording import counted
+from portal.operations import pauses
 from portal.register.models import in_force
 from portal.register.visibility import until_changed
+from portal.reports.kinds import ReportRequest
 from portal.web import charts
+from portal.web.charts import TREND_DAYS, brief
 from portal.web.links import address
-from portal.web.slots import Panel, State
-from portal.web.tags import number, show
+from portal.web.slots import Tile
+from portal.web.tags import Badge, number, show
 
-_LEAST_CHARTED_DAYS = 14
+_PAUSED = Badge("Paused", "warn")
 
 
 def _is_due() -> bool:
     return bool(clock.now().astimezone(clock.IRELAND).hour >= tasks.run_exports.schedule["hour"])
 
 
-def feed(scope: Scope) -> State:
-    latest, page = DayRead.unscoped.aggregate(day=Max("read_date"))["day"], address("intake:loads", kind="meter-reads")
-    label = f"Meter reads for {_brief(yesterday())}"
+def _is_most(sites: int, expected: int) -> bool:
+    """Return whether a day is normal. Nine sites in ten is our choice: a few meters are silent on any day."""
+    return 10 * sites >= 9 * expected
+
+
+def _recent_totals(scope: Scope) -> Any:
+    since = clock.today() - clock.DAY * TREND_DAYS
+    return SupplierTotal.objects.visible_to(scope).filter(read_date__gte=since).values_list("read_date")
+
+
+def meter_reads(scope: Scope) -> Tile:
+    day, latest = yesterday(), DayRead.unscoped.aggregate(day=Max("read_date"))["day"]
+    label, page = f"Meter reads for {brief(day)}", address("intake:loads", kind="meter-reads")
     if latest is None:
-        return State(label, "None yet", "info", "No reads have been loaded", page)
-    if latest < yesterday():
-        text, tone = ("Late", "bad") if _is_due() or latest < yesterday() - clock.DAY else ("Not yet", "info")
-        return State(label, text, tone, f"The latest reads are for {show(latest)}", page)
-    received, expected = _received(yesterday())
-    text = f"Received for {received:,} of {_sites(expected)}"
-    if queues.held_days(scope).filter(read_date=yesterday()).exists():
-        return State(label, text, "bad", "Days are held, because so many reads are missing or look wrong", page)
-    lacking = f"{_sites(expected - received)} had no meter data" if received < expected else ""
-    return State(label, text, "warn" if 2 * received < expected else "good", lacking, page)
+        return Tile(label, page, Badge("None yet"), detail="No meter reads have been loaded.")
+    received, expected = _received(day)
+    detail = f"{counted(expected - received, 'site')} had no meter data." if received < expected else ""
+    if latest < day:
+        is_late = _is_due() or latest < day - clock.DAY
+        state = Badge("Late", "bad") if is_late else Badge("Not due yet", "info")
+        detail = f"The latest reads are for {show(latest)}."
+    elif queues.held_days(scope).filter(read_date=day).exists():
+        state, detail = Badge("On hold", "bad"), "Too many reads are missing or look wrong."
+    else:
+        state = Badge("Received", "good") if _is_most(received, expected) else Badge("Partly received", "warn")
+    actual = _recent_totals(scope).filter(reason=int(rules.Reason.ACTUAL)).annotate(Sum("first_days"))
+    trend = charts.daily_trend("Actual site-days", dict(actual), day)
+    return Tile(label, page, state, number(received), f"of {counted(expected, 'site')}", detail, trend)
 
 
 def _received(day: date) -> tuple[int, int]:
@@ -58,69 +76,70 @@ def _received(day: date) -> tuple[int, int]:
     return until_changed(sites, counts, reads_revision())
 
 
-def _sites(count: int) -> str:
-    return f"{count:,} site{'s' * (count != 1)}"
+def _issued(run: Run) -> int:
+    return int(run.counts.get(Counted.ACTUAL, 0) + run.counts.get(Counted.DEEMED, 0))
 
 
-def last_run(scope: Scope) -> Run | None:
-    return Run.objects.visible_to(scope).filter(kind=Run.Kind.DAILY).order_by("-run_date", "-id").first()
-
-
-def daily_run(scope: Scope) -> State:
-    label, run = "Today's run", last_run(scope)
-    if run is None:
-        return State(label, "None yet", "info", "There has been no daily run", address("exports:runs"))
-    page = address("exports:run", run.pk)
+def last_run(scope: Scope) -> Tile:
+    label, is_paused = "Last export run", pauses.is_paused(tasks.run_exports)
+    runs = list(Run.objects.visible_to(scope).filter(kind=Run.Kind.DAILY).order_by("-run_date", "-id")[:TREND_DAYS])
+    if not runs:
+        state = _PAUSED if is_paused else Badge("None yet")
+        return Tile(label, address("exports:runs"), state, detail="There has been no daily run yet.")
+    run, page = runs[0], address("exports:run", runs[0].pk)
+    points = [(brief(one.run_date), _issued(one)) for one in reversed(runs) if one.finished_at]
+    trend = charts.trend(f"Site-days issued, last {counted(len(points), 'run')}", points)
     if run.finished_at is None:
-        return State(label, "Not finished", "info", f"It began on {show(run.started_at)}", page)
-    if run.run_date < clock.today():
-        return State(
-            label, "Not started", "bad" if _is_due() else "info", f"The last run was for {show(run.run_date)}", page
-        )
-    finished = f"Finished at {run.finished_at.astimezone(clock.IRELAND):%H:%M}"
-    if run.counts.get(Counted.HELD):
-        return State(label, "Done, but days are held", "bad", finished, page)
-    if run.counts.get(Counted.DOUBTED):
-        return State(label, "Done, but days are doubted", "warn", finished, page)
-    return State(label, "Done", "good", finished, page)
-
-
-def issued_to_supplier(scope: Scope) -> State | None:
-    """Return the state of yesterday's export, or None if the supplier has had none for a fortnight and expects none."""
-    recent: Any = SupplierTotal.objects.visible_to(scope).filter(
-        read_date__gte=yesterday() - clock.DAY * _LEAST_CHARTED_DAYS
+        return Tile(label, page, Badge("Not finished", "info"), detail=f"Started {show(run.started_at)}.", trend=trend)
+    if is_paused:
+        state = _PAUSED
+    elif run.run_date < clock.today():
+        is_late = _is_due() or run.run_date < yesterday()
+        state = Badge("Today's run is late", "bad") if is_late else Badge("Today's run is not due yet", "info")
+    else:
+        state = Badge("Finished", "good")
+    finished, deemed = (
+        run.finished_at.astimezone(clock.IRELAND),
+        counted(run.counts.get(Counted.DEEMED, 0), "was", "were"),
     )
-    held = recent.values("read_date").annotate(**by_month.HELD).filter(days__gt=0)
-    if not (latest := held.order_by("-read_date").first()):
+    detail = f"{deemed} deemed. The run finished on {brief(finished.date())} at {finished:%H:%M}."
+    return Tile(label, page, state, number(_issued(run)), f"site-day{'s' * (_issued(run) != 1)} issued", detail, trend)
+
+
+def not_issued(scope: Scope) -> Tile:
+    by_day = queues.unissued_by_day(scope, clock.today() - clock.DAY * TREND_DAYS)
+    if queues.undecided_days(scope).exists():
+        state = Badge("Some on hold", "warn")
+    else:
+        state = Badge("Waiting for data", "info") if by_day else Badge("None waiting", "good")
+    total = by_day.total()
+    detail = "".join(f"{brief(day)} has the most, with {days:,}." for day, days in by_day.most_common(1))
+    unit = f"site-day{'s' * (total != 1)} in {TREND_DAYS} days"
+    trend = charts.daily_trend("By read date", by_day, yesterday())
+    return Tile("Export not issued yet", address("exports:completeness"), state, number(total), unit, detail, trend)
+
+
+def issued_to_supplier(scope: Scope) -> Tile | None:
+    """Return the tile for yesterday's export, or None if the supplier is due none and has had none lately."""
+    day, held = yesterday(), _recent_totals(scope).annotate(**by_month.HELD)
+    sites, kwh = {}, {}
+    for read_date, days, sum_w in held.filter(days__gt=0):
+        sites[read_date], kwh[read_date] = days, intervals.kwh(sum_w)
+    request = ReportRequest(scope, day, day)
+    expected = due.by_date(request, due.ReportDates(request)).get(day, 0)
+    if not (sites or expected):
         return None
-    label, page = f"Export for {_brief(yesterday())}", address("delivery:files", type="344")
-    if latest["read_date"] < yesterday():
-        detail = f"The latest export issued is for {show(latest['read_date'])}"
-        return State(label, "Not issued yet", "warn" if _is_due() else "info", detail, page)
-    return State(label, "Issued", "good", f"{_sites(latest['days'])}, {number(intervals.kwh(latest['w']))} kWh", page)
-
-
-def charted_days(with_figures: set[date], since: date) -> list[date]:
-    """Return the dates to chart, up to yesterday and without a long empty start."""
-    first = min([*with_figures, clock.today() - clock.DAY * _LEAST_CHARTED_DAYS])
-    return list(clock.days(max(first, since), yesterday()))
-
-
-def supplier_chart(scope: Scope, since: date) -> Panel | None:
-    rows = SupplierTotal.objects.visible_to(scope).filter(read_date__gte=since).values_list("read_date", "reason")
-    sums: dict[tuple[date, rules.Due], int] = {}
-    for day, reason, sum_w in rows.annotate(w=by_month.HELD["w"]):
-        key = day, rules.Reason(reason).due
-        sums[key] = sums.get(key, 0) + sum_w
-    if not sums:
-        return None
-    days = charted_days({day for day, _ in sums}, since)
-    series = [
-        charts.Series(name, [intervals.kwh(sums.get((day, due), 0)) for day in days], tone)
-        for name, due, tone in (("Actual", rules.Due.ACTUAL, "a"), ("Deemed", rules.Due.DEEMED, "b"))
-    ]
-    return charts.bar_chart("Your sites' export by read date", list(map(_brief, days)), series, "kWh")
-
-
-def _brief(day: date) -> str:
-    return f"{day.day} {day:%b}"
+    label, page = f"Export for {brief(day)}", address("delivery:files", type="344")
+    trend = charts.daily_trend("kWh", kwh, day)
+    if issued := sites.get(day, 0):
+        state = Badge("Issued", "good") if _is_most(issued, expected) else Badge("Partly issued", "warn")
+        detail = f"Issued for {issued:,} of {counted(max(issued, expected), 'site')}."
+        return Tile(label, page, state, number(kwh[day]), "kWh", detail, trend)
+    if not expected:
+        state = Badge("None due")
+    elif pauses.is_paused(tasks.run_exports):
+        state = _PAUSED
+    else:
+        state = Badge("Not issued yet", "warn" if _is_due() else "info")
+    detail = f"The latest export issued is for {show(max(sites))}." if sites else ""
+    return Tile(label, page, state, "0", f"of {counted(expected, 'site')}", detail, trend)

@@ -1,4 +1,4 @@
-"""The "Why?" page, which explains what any MPRN got on any date."""
+"""The "Explain a day" page, which explains what any MPRN got on any date."""
 
 from decimal import Decimal
 from fractions import Fraction
@@ -65,7 +65,7 @@ def look_up(request: Request) -> HttpResponse:
     if form.is_valid() and check_mprn(request, form):
         return redirect("exports:why", form.cleaned_data["mprn"], form.cleaned_data["date"])
     intro = "Find out what was sent for a meter point on any day and why, or why nothing was."
-    return render(request, "exports/look_up.html", {"title": "Why?", "intro": intro, "form": form})
+    return render(request, "exports/look_up.html", {"title": "Explain a day", "intro": intro, "form": form})
 
 
 @allow(VIEWERS, market=ROI)

@@ -12,5 +12,6 @@ def cutover_in_progress(request: Request) -> list[Todo]:
     state = cutover.current()
     if not state or state.live_at:
         return []
-    text = f"The schedule is paused until go-live. The cut-over date is {clock.spoken(state.first_day)}"
-    return [Todo(text, reverse("cutover:steps"), urgent=state.first_day <= clock.today())]
+    text = "The schedule is paused until go-live"
+    advice = f"The cut-over date is {clock.spoken(state.first_day)}. Work through the remaining steps."
+    return [Todo(text, reverse("cutover:steps"), advice, urgent=state.first_day <= clock.today())]

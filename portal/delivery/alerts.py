@@ -9,6 +9,7 @@ from django.db.models import Count
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.market.parties import OTHER_RECIPIENTS
+from portal.market.wording import counted
 from portal.operations.alerts import News, news
 from portal.web.links import address
 
@@ -24,5 +25,6 @@ def files_left(now: datetime) -> Iterator[News]:
     for recipient, dated, count in files.values_list("recipient", "dated").annotate(files=Count("*")):
         left[recipient][str(dated)] = count
     for recipient in sorted(left.keys() - set(OTHER_RECIPIENTS)):
-        text = f"Files still not collected after {_LEFT_DAYS} days: {sum(left[recipient].values()):,}"
+        have = counted(sum(left[recipient].values()), "file has", "files have")
+        text = f"{have} not been collected after {_LEFT_DAYS} days"
         yield News(recipient, "files", text, address("delivery:files", state="new"), left[recipient])

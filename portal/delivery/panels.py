@@ -1,21 +1,22 @@
-"""The home page's panels about issued and uncollected files, and the search for files."""
+"""The home page's tile and to-do items for uncollected files, and the search for files."""
 
+from datetime import date
 from functools import partial
 from typing import Any
 
-from django.db.models import Count, Min, Q, QuerySet
-from django.urls import reverse
+from django.db.models import Count, QuerySet
 from django.utils import timezone
 
 from portal.access import roles
 from portal.access.routes import Request
 from portal.delivery import collection, retention
 from portal.delivery.models import CONTENT_TYPES, IssuedFile
-from portal.delivery.publisher import TYPES
 from portal.market import clock
-from portal.web import search, slots
+from portal.market.wording import counted
+from portal.web import charts, search, slots
 from portal.web.links import address
-from portal.web.slots import Hit, Panel, SearchResults, Todo
+from portal.web.slots import Hit, SearchResults, Tile, Todo
+from portal.web.tags import Badge, number, show
 
 STALE_DAYS = 7
 _SEARCHED_FILES = 50_000
@@ -25,43 +26,61 @@ def _uncollected(request: Request) -> QuerySet[IssuedFile]:
     return collection.retained(request.scope).filter(collected_at=None)
 
 
-@slots.TODAY.add(roles.SUPPLIERS, order=30)
-def files_today(request: Request) -> slots.State:
-    today = clock.today()
-    issued = collection.retained(request.scope).filter(type__in=TYPES, dated=today)
-    counts = issued.aggregate(all=Count("*"), waiting=Count("id", filter=Q(collected_at=None)))
-    page = address("delivery:files", **{"from": today})
-    if not counts["all"]:
-        return slots.State("Today's files", "None yet", "info", "", page)
-    detail = f"{counts['waiting']:,} to collect" if counts["waiting"] else "All collected"
-    return slots.State("Today's files", f"{counts['all']:,} issued", "good", detail, page)
+def _stale_if_dated_by() -> date:
+    return clock.today() - clock.DAY * STALE_DAYS
 
 
-@slots.HOME.add(roles.READERS, order=20)
-def uncollected_by_recipient(request: Request) -> Panel:
-    rows = _uncollected(request).values("recipient").annotate(files=Count("*"), oldest=Min("dated"))
-    return Panel("delivery/uncollected.html", {"rows": rows.order_by("oldest", "recipient")})
+@slots.TILES.add(roles.READERS, order=90)
+def uncollected_tile(request: Request) -> Tile:
+    return _tile(request, "Files not collected")
+
+
+@slots.TILES.add(roles.SUPPLIERS, order=26)
+def to_collect_tile(request: Request) -> Tile:
+    return _tile(request, "Files to collect")
+
+
+def _tile(request: Request, label: str) -> Tile:
+    by_day = dict(_uncollected(request).values_list("dated").annotate(files=Count("*")))
+    if not by_day:
+        return Tile(label, address("delivery:files"), Badge("None waiting", "good"), "0", "files")
+    count, oldest = sum(by_day.values()), min(by_day)
+    state = (
+        Badge(f"Some over {STALE_DAYS} days old", "warn")
+        if oldest <= _stale_if_dated_by()
+        else Badge("All recent", "info")
+    )
+    trend = charts.daily_trend("By date of file", by_day, clock.today())
+    page, detail = address("delivery:files", state="new"), f"The oldest is dated {show(oldest)}."
+    return Tile(label, page, state, number(count), f"file{'s' * (count != 1)}", detail, trend)
 
 
 @slots.TODO.add(roles.READERS, order=60)
 def recipients_to_chase(request: Request) -> list[Todo]:
-    cut_off = clock.today() - clock.DAY * STALE_DAYS
-    count = _uncollected(request).filter(dated__lte=cut_off).count()
-    url = f"{reverse('delivery:files')}?state=new&to={cut_off}"
-    return [Todo(f"Files still not collected after {STALE_DAYS} days: {count:,}", url)] if count else []
+    stale = _uncollected(request).filter(dated__lte=_stale_if_dated_by())
+    counts = dict(stale.values_list("recipient").annotate(files=Count("*")).order_by("recipient"))
+    text = f"{counted(sum(counts.values()), 'file has', 'files have')} not been collected after {STALE_DAYS} days"
+    url = address("delivery:files", state="new", to=_stale_if_dated_by())
+    return [Todo(text, url, f"Contact {', '.join(counts)}.")] if counts else []
 
 
 @slots.TODO.add(roles.STAFF, order=61)
 def overdue_files(request: Request) -> list[Todo]:
     count = collection.retained(request.scope).filter(retention.is_overdue(timezone.now())).count()
-    text = f"Files kept past their retention because they were never collected: {count:,}"
-    return [Todo(text, address("delivery:files", state="overdue"))] if count else []
+    text = f"{counted(count, 'uncollected file is', 'uncollected files are')} past the retention period"
+    advice = "Ask each recipient to collect its files, so that they can be deleted."
+    return [Todo(text, address("delivery:files", state="overdue"), advice)] if count else []
 
 
-@slots.TODO.add(roles.SUPPLIERS, order=10)
+@slots.TODO.add(roles.SUPPLIERS, order=13)
 def files_to_collect(request: Request) -> list[Todo]:
     count = _uncollected(request).count()
-    return [Todo(f"Files to collect: {count:,}", f"{reverse('delivery:files')}?state=new")] if count else []
+    text = f"{counted(count, 'file is', 'files are')} ready to collect"
+    return (
+        [Todo(text, address("delivery:files", state="new"), "Download from Files, or by the API or SFTP.")]
+        if count
+        else []
+    )
 
 
 @slots.SEARCH.add(roles.EVERYONE, order=20)

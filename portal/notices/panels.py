@@ -12,11 +12,12 @@ from portal.web import slots
 from portal.web.slots import Panel
 
 _SHOWN_FOR = timedelta(days=7)
+_MOST_SHOWN = 5
 
 
 @slots.HOME.add(roles.SUPPLIERS, order=5)
 def latest_notices(request: Request) -> Panel:
-    """Show the latest notice of each kind for each supplier ID, with a count of the others."""
+    """Show the latest notice of each kind for each supplier ID, with those that still apply first."""
     lasting = [name for name, kind in alerts.NEWS_KINDS.items() if kind.lasts]
     is_current = Q(at__gte=timezone.now() - _SHOWN_FOR) | Q(kind__in=lasting)
     notices = Notice.objects.visible_to(request.scope).filter(is_current, closed_at=None).order_by("-at", "-id")
@@ -24,5 +25,7 @@ def latest_notices(request: Request) -> Panel:
     for notice_id, kind, supplier_id in notices.values_list("id", "kind", "supplier_id"):
         alike[kind, supplier_id].append(notice_id)
     more = {ids[0]: len(ids) - 1 for ids in alike.values()}
-    lines = [{"notice": notice, "more": more[notice.pk]} for notice in notices.filter(pk__in=more).defer("parts")]
-    return Panel("notices/home.html", {"lines": lines})
+    latest = sorted(notices.filter(pk__in=more).defer("parts"), key=lambda notice: notice.kind not in lasting)
+    lines = [{"notice": notice, "more": more[notice.pk]} for notice in latest[:_MOST_SHOWN]]
+    left_out = sum(1 + more[notice.pk] for notice in latest[_MOST_SHOWN:])
+    return Panel("notices/home.html", {"lines": lines, "left_out": left_out})

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from portal.access import roles
-from portal.access.roles import Roles
+from portal.access.roles import EVERYONE, Roles
 from portal.market.parties import NI, ROI
 from portal.plugins import Registry
 
@@ -17,10 +17,15 @@ class Alert(NamedTuple):
     key: str
     """An identifier that stays the same for as long as the incident lasts."""
     text: str
+    """A sentence that says what has happened, with any count at its start."""
     url: str
     roles: Roles
     patience: timedelta = timedelta(0)
     """How long the incident must last before it is emailed."""
+    advice: str = ""
+    """A sentence that says what to do."""
+    owners: Roles = EVERYONE
+    """Those of the roles whose work it is. Home folds it away for the others."""
 
 
 AlertCheck = Callable[[datetime], Iterable[Alert]]

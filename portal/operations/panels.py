@@ -11,8 +11,9 @@ from portal.web.slots import Todo
 def changes_to_approve(request: Request) -> list[Todo]:
     return [
         Todo(
-            f"Parameter change to approve: {change.title}, drafted by {change.author}",
+            f"A change to {change.title} is waiting for your approval",
             address("operations:parameter-change", change.pk),
+            f"It was drafted by {change.author}. Check its effect, then approve or discard it.",
         )
         for change in parameter_changes.waiting(request.scope).exclude(author=request.scope.actor)
         if request.scope.role in PARAMETERS[change.name].editors

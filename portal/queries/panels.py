@@ -1,5 +1,6 @@
 from portal.access import roles
 from portal.access.routes import Request
+from portal.market.wording import counted
 from portal.queries.models import Query, State, Team
 from portal.queries.views import has_mprn
 from portal.web import search, slots
@@ -12,14 +13,17 @@ def to_answer(request: Request) -> list[Todo]:
     team = request.scope.role if request.scope.role in Team.values else ""
     queries = Query.objects.visible_to(request.scope).filter(state=State.OPEN, team__in=[team] if team else Team.values)
     url = address("queries:list", state=State.OPEN.value, team=team)
-    return [Todo(f"Queries to answer: {count:,}", url)] if (count := queries.count()) else []
+    count = queries.count()
+    text = f"{counted(count, 'query is', 'queries are')} waiting for an answer"
+    return [Todo(text, url, "Reply to the supplier before the target date.")] if count else []
 
 
 @slots.TODO.add(roles.SUPPLIERS, order=12)
 def to_reply_to(request: Request) -> list[Todo]:
     count = Query.objects.visible_to(request.scope).filter(state=State.WAITING).count()
     url = address("queries:list", state=State.WAITING.value)
-    return [Todo(f"Queries that wait for your reply: {count:,}", url)] if count else []
+    text = f"{counted(count, 'query is', 'queries are')} waiting for your reply"
+    return [Todo(text, url, "Send the information that staff have asked for.")] if count else []
 
 
 def _hit(query: Query) -> Hit:

@@ -41,7 +41,11 @@ def meter_points(request: Request) -> FirstStep:
 
 
 def _site(period: FactPeriod) -> Hit:
-    facts = [period.supplier_id, period.metering, period.serial and f"meter {period.serial}"]
+    facts = [
+        f"Supplier {period.supplier_id}" if period.supplier_id else "No supplier",
+        period.metering,
+        period.serial and f"meter {period.serial}",
+    ]
     return Hit(str(period.mprn), address("register:meter-point", period.mprn), ", ".join(filter(None, facts)))
 
 

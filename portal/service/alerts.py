@@ -9,6 +9,7 @@ from django.urls import reverse
 
 from portal.access import roles
 from portal.access.scope import SCHEDULE
+from portal.market.wording import counted
 from portal.operations import jobs, restores
 from portal.operations.alerts import STAFF_OF, Alert, alert_check
 from portal.operations.models import Email, Job
@@ -20,13 +21,15 @@ SHOWN_FOR = timedelta(days=3)
 RESTART = timedelta(seconds=45)
 SETBACKS_REPORTED = 5
 """How many failed attempts at a job staff are told of, which take about ten minutes."""
+_START = "Ask whoever runs the server to start it. No job is lost."
 
 
 @alert_check
 def silent_processes(now: datetime) -> Iterator[Alert]:
     heard, page = heartbeats.latest(), reverse("operations:status")
     if heard is None:
-        yield Alert("queue", "The queue (Redis) cannot be reached, so no job can start", page, roles.STAFF, RESTART)
+        text = "The queue (Redis) cannot be reached, so no job can start"
+        yield Alert("queue", text, page, roles.STAFF, RESTART, _START)
         return
     # Where only commands have ever been run, nothing is missing until a job waits.
     if not heard and not Job.unscoped.filter(state=Job.State.QUEUED, created_at__lt=now - heartbeats.SILENCE).exists():
@@ -36,23 +39,26 @@ def silent_processes(now: datetime) -> Iterator[Alert]:
         (heartbeats.BEAT, "The schedule is not running, so the daily run will not start and the inbox is not read"),
     ):
         if not heartbeats.is_fresh(heard.get(process), now):
-            yield Alert(f"silent:{process}", text, page, roles.STAFF, RESTART)
+            yield Alert(f"silent:{process}", text, page, roles.STAFF, RESTART, _START)
 
 
 @alert_check
 def waiting_emails(now: datetime) -> Iterator[Alert]:
     waiting = Email.objects.filter(posted_at__lt=now - timedelta(minutes=15)).order_by("id")
     if first := waiting.first():
-        cause = first.cause or "The watch, which sends them, may not be running"
-        text = f"Emails that the mail server has not taken: {waiting.count():,}. {cause}"
-        yield Alert("email", text, reverse("operations:status"), roles.ADMINS)
+        cause = first.cause or "The watch process, which sends email, may not be running"
+        text = f"{counted(waiting.count(), 'email has', 'emails have')} not been sent. {cause}"
+        yield Alert(
+            "email", text, reverse("operations:status"), roles.ADMINS, advice="Check the mail server and its settings."
+        )
 
 
 @alert_check
 def paused_by_a_restore(now: datetime) -> Iterator[Alert]:
     if restores.is_paused():
-        text = "The store was restored from a back-up. The schedule and the inbox are paused until you recover it"
-        yield Alert(f"restored:{restores.floor()}", text, reverse("operations:recovery"), roles.STAFF)
+        text = "The store was restored from a back-up. The schedule and the inbox are paused"
+        url, advice = reverse("operations:recovery"), "Follow the recovery steps, then resume."
+        yield Alert(f"restored:{restores.floor()}", text, url, roles.STAFF, advice=advice)
 
 
 @alert_check
@@ -82,9 +88,14 @@ def failed_and_late_jobs(now: datetime) -> Iterator[Alert]:
     )
     for job in failed:
         text = f"{job.title} {'failed' if job.state == Job.State.FAILED else 'was refused'} at {show(job.finished_at)}"
-        yield Alert(f"failed:{job.pk}", text, reverse("operations:job", args=[job.pk]), STAFF_OF[job.market])
+        url, advice = (
+            reverse("operations:job", args=[job.pk]),
+            "Fix the cause that its page gives, then run the job again.",
+        )
+        yield Alert(f"failed:{job.pk}", text, url, STAFF_OF[job.market], advice=advice)
     for entry in timetable.entries(now):
         kind = entry.kind
         if entry.is_late(now) and all(job.name != kind.name for job in failed):
             text = f"{kind.title} is late: it was due at {show(entry.due)}"
-            yield Alert(f"late:{kind.name}", text, reverse("operations:status"), STAFF_OF[kind.market])
+            url, advice = reverse("operations:status"), "Check that the schedule and a worker are running."
+            yield Alert(f"late:{kind.name}", text, url, STAFF_OF[kind.market], advice=advice)

@@ -42,9 +42,10 @@ def _open(alert: Alert, now: datetime) -> Incident:
 @transaction.atomic
 def _email(alert: Alert, incident: Incident, now: datetime) -> None:
     staff = User.objects.filter(is_active=True, role__in=alert.roles)
+    summary = f"{alert.text}. {alert.advice}".rstrip()
     text = (
-        f"{alert.text}.\n\n{settings.PORTAL_URL}{alert.url}\n\n"
-        "This is the only email about it. It stays on the portal's home page while it lasts.\n"
+        f"{summary}\n\n{settings.PORTAL_URL}{alert.url}\n\n"
+        "You will get no reminder. The alert stays on the portal's home page until the cause is fixed.\n"
     )
     subject = f"Retail Market Portal: {alert.text}"
     if mail.post(staff.values_list("email", flat=True), subject, text, is_for_staff=True):

@@ -12,6 +12,7 @@ from portal.accounts import confirmation
 from portal.accounts.models import ApiToken, SshKey
 from portal.delivery import flags
 from portal.delivery.models import LostFile
+from portal.market.wording import counted
 from portal.operations import alerts, jobs, pauses, restores
 from portal.web.slots import TODO, Todo
 from portal.web.tags import show
@@ -25,9 +26,12 @@ def alerts_for(scope: Scope) -> list[alerts.Alert]:
     return [alert for alert in everything if scope.role in alert.roles | roles.AUDITORS]
 
 
-@TODO.add(roles.READERS, order=0)
+@TODO.add(roles.READERS, order=2)
 def service_alerts(request: Request) -> list[Todo]:
-    return [Todo(alert.text, alert.url, urgent=True) for alert in alerts_for(request.scope)]
+    return [
+        Todo(alert.text, alert.url, alert.advice, urgent=True, owners=alert.owners)
+        for alert in alerts_for(request.scope)
+    ]
 
 
 @TODO.add(roles.READERS, order=1)
@@ -36,6 +40,7 @@ def paused_jobs(request: Request) -> list[Todo]:
         Todo(
             f"{kind.title} has been paused since {show(pause.paused_at)}, by {pause.paused_by}: {pause.reason}",
             reverse("operations:status"),
+            "The job will not start by itself until someone resumes it.",
             urgent=True,
         )
         for name, pause in pauses.by_staff().items()
@@ -50,12 +55,16 @@ def after_a_restore(request: Request) -> list[Todo]:
     page = reverse("operations:recovery")
     if request.scope.is_supplier:
         is_news = not restore.resumed_at or timezone.now() < restore.resumed_at + RESTORE_SHOWN_FOR
-        text = f"The portal was restored from its back-up of {show(restore.backed_up_at)}. See what to check"
-        return [Todo(text, page, urgent=True)] * is_news
+        text = f"The portal was restored from its back-up of {show(restore.backed_up_at)}"
+        return [Todo(text, page, "See what to check in your own records.", urgent=True)] * is_news
     flagged = flags.uncleared(LostFile.objects.visible_to(request.scope)).values("flag").distinct()
-    counts = {"Settlement dates and invoices that were sent before the restore": flagged.count()}
-    if request.scope.role in roles.ADMINS:
-        counts["Tokens and keys to confirm"] = (
-            confirmation.unconfirmed(ApiToken).count() + confirmation.unconfirmed(SshKey).count()
-        )
-    return [Todo(f"{words}: {count:,}", page) for words, count in counts.items() if count]
+    todos = []
+    if count := flagged.count():
+        were = counted(count, "settlement date or invoice was", "settlement dates or invoices were")
+        todos.append(Todo(f"{were} sent before the restore", page, "Check what was sent before you send it again."))
+    if request.scope.role in roles.ADMINS and (
+        count := confirmation.unconfirmed(ApiToken).count() + confirmation.unconfirmed(SshKey).count()
+    ):
+        text = f"{counted(count, 'token or key needs', 'tokens or keys need')} confirming after the restore"
+        todos.append(Todo(text, page, "Confirm those that are still valid."))
+    return todos

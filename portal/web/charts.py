@@ -1,15 +1,19 @@
-"""SVG charts, each with a table of its figures for those who cannot see it. Draw one with `{% panel chart %}`."""
+"""SVG charts, which are drawn with `{% panel chart %}`, and the trends on tiles. Each also has a text form."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any, NamedTuple
 
+from portal.market import clock
 from portal.market.quantities import Exact
-from portal.web.slots import Panel
+from portal.web.slots import Panel, Trend
 from portal.web.tags import number
 
 WIDTH, HEIGHT = 760, 230
 LEFT, RIGHT, TOP, BOTTOM = 70, 750, 14, 196
+TREND_DAYS = 30
+_TREND_HEIGHT, _TREND_STEP = 40, 4
 
 
 class Series(NamedTuple):
@@ -50,6 +54,30 @@ def line_chart(title: str, labels: Sequence[str], series: Sequence[Series], unit
         )
         lines.append(("".join(moves), one.tone))
     return chart.panel(lines=lines)
+
+
+def brief(day: date) -> str:
+    return f"{day.day} {day:%b}"
+
+
+def trend(caption: str, points: Sequence[tuple[str, Exact]]) -> Trend | None:
+    """Return a tile's chart of (label, value) points, or None if there is one point or every value is zero."""
+    if len(points) < 2 or not any(value for _, value in points):
+        return None
+    lowest, highest = (choose(points, key=lambda point: point[1]) for choose in (min, max))
+    bars = []
+    for n, (label, value) in enumerate(points):
+        height = 1 + math.ceil((_TREND_HEIGHT - 1) * value / highest[1]) if value > 0 else 1
+        bars.append(((n * _TREND_STEP, _TREND_HEIGHT - height, _TREND_STEP - 1, height), f"{label}: {number(value)}"))
+    named = {"First": points[0], "Lowest": lowest, "Highest": highest, "Latest": points[-1]}
+    summary = " ".join(f"{name} {number(value)} ({label})." for name, (label, value) in named.items())
+    return Trend(caption, summary, f"{len(points) * _TREND_STEP - 1} {_TREND_HEIGHT}", bars)
+
+
+def daily_trend(caption: str, by_day: Mapping[date, Exact], last: date) -> Trend | None:
+    """Return a tile's chart of the `TREND_DAYS` that end on a date."""
+    days = clock.days(last - clock.DAY * (TREND_DAYS - 1), last)
+    return trend(f"{caption}, last {TREND_DAYS} days", [(brief(day), by_day.get(day, 0)) for day in days])
 
 
 class _Chart:

@@ -1,11 +1,14 @@
 """Places on the portal's pages that apps fill, each from its `panels.py`."""
 
 from collections.abc import Callable
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
-from portal.access.roles import Roles
+from portal.access.roles import EVERYONE, Roles
 from portal.access.routes import Access, Request
 from portal.plugins import Registry
+
+if TYPE_CHECKING:
+    from portal.web.tags import Badge
 
 T = TypeVar("T")
 
@@ -21,19 +24,36 @@ class Todo(NamedTuple):
     """Work that needs a person."""
 
     text: str
+    """A sentence that says what has happened, with any count at its start and no full stop."""
     url: str
+    advice: str = ""
+    """A sentence that says what to do."""
     urgent: bool = False
+    owners: Roles = EVERYONE
+    """The roles whose work it is. Others who are shown it find it folded away."""
 
 
-class State(NamedTuple):
-    """A status tile at the top of the home page."""
+class Trend(NamedTuple):
+    """A small bar chart on a tile. `charts.trend` builds it."""
+
+    caption: str
+    summary: str
+    """The chart in words, for those who cannot see it."""
+    size: str
+    bars: list[tuple[tuple[int, int, int, int], str]]
+    """Each bar's x, y, width and height, and its tooltip."""
+
+
+class Tile(NamedTuple):
+    """A tile at the top of Home, which gives the state of one thing, a figure and a trend."""
 
     label: str
-    text: str
-    tone: str
-    """The colour: good, warn, bad or info."""
-    detail: str
     url: str
+    state: "Badge"
+    figure: str = ""
+    unit: str = ""
+    detail: str = ""
+    trend: Trend | None = None
 
 
 class FirstStep(NamedTuple):
@@ -83,10 +103,10 @@ class Slot(Generic[T]):
         return [item for item in items if item is not None]
 
 
-TODAY: Slot[State] = Slot()
-"""The status tiles at the top of the home page: `filler(request)`."""
+TILES: Slot[Tile] = Slot()
+"""The tiles at the top of the home page: `filler(request)`. Keep to about four for a role."""
 HOME: Slot[Panel] = Slot()
-"""The home page's panels: `filler(request)`. The first with a `chart` stands beside the to-do list."""
+"""Panels beside the home page's to-do list: `filler(request)`."""
 TODO: Slot[list[Todo]] = Slot()
 """The home page's to-do list: `filler(request)`."""
 FIRST_STEPS: Slot[FirstStep] = Slot()

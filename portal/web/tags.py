@@ -119,6 +119,7 @@ def can_post(scope: Any, url: str) -> bool:
 
 
 @register.simple_tag(name="menu_links")
-def _menu_links(menu: list[Any], unfolded: set[str]) -> str:
+def _menu_links(menu: list[Any], own_sections: tuple[str, ...]) -> str:
     """Render the menu's links once, though a page shows them twice: at the side, and folded for a phone."""
-    return render_to_string("web/menu.html", {"menu": menu, "unfolded": unfolded})
+    unfolded = {*own_sections, *(section for section, entries in menu if any(entry["current"] for entry in entries))}
+    return render_to_string("web/menu.html", {"menu": menu, "own_sections": own_sections, "unfolded": unfolded})

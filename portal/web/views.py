@@ -5,34 +5,33 @@ from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.web import slots
-from portal.web.slots import State, Todo
 
-_UNFOLDED_TODOS = 7
-
-
-def _attention(todos: list[Todo], urgent: int) -> State:
-    if not todos:
-        return State("Needs you", "Nothing", "good", "", "#attention")
-    text = f"{len(todos)} thing{'s' * (len(todos) > 1)}"
-    return State("Needs you", text, "bad" if urgent else "info", f"{urgent or 'None'} urgent", "#attention")
+_UNFOLDED_TODOS = 6
 
 
 @allow(roles.EVERYONE)
 def home(request: Request) -> HttpResponse:
+    """Show the user's tiles, and then their own work with the urgent first. An auditor is shown every team's work."""
+    role = request.scope.role
     todos = sorted((todo for group in slots.TODO.fill(request) for todo in group), key=lambda todo: not todo.urgent)
     request.served.text(" ".join(todo.text for todo in todos))
-    urgent = sum(todo.urgent for todo in todos)
-    unfolded = max(urgent, _UNFOLDED_TODOS) if len(todos) > _UNFOLDED_TODOS + 1 else len(todos)
-    steps, panels = slots.FIRST_STEPS.fill(request), slots.HOME.fill(request)
-    picture = next((panel for panel in panels if panel.context.get("chart")), None)
+    own = [todo for todo in todos if role in todo.owners | roles.AUDITORS]
+    urgent = sum(todo.urgent for todo in own)
+    unfolded = max(urgent, _UNFOLDED_TODOS) if len(own) > _UNFOLDED_TODOS + 1 else len(own)
+    steps = slots.FIRST_STEPS.fill(request)
+    is_set_up = all(step.is_done for step in steps)
+    tiles = slots.TILES.fill(request) if is_set_up else []
     context = {
         "today": clock.today(),
-        "first_steps": [] if all(step.is_done for step in steps) else steps,
-        "states": [*slots.TODAY.fill(request), _attention(todos, urgent)],
-        "todos": todos,
-        "first_todos": todos[:unfolded],
-        "other_todos": todos[unfolded:],
-        "picture": picture,
-        "panels": [panel for panel in panels if panel is not picture],
+        "first_steps": [] if is_set_up else steps,
+        "tiles": tiles,
+        "warnings": sum(tile.state.tone in ("warn", "bad") for tile in tiles),
+        "only_watches": role in roles.AUDITORS,
+        "urgent": urgent,
+        "todos": own,
+        "first_todos": own[:unfolded],
+        "more_todos": own[unfolded:],
+        "others_todos": [todo for todo in todos if todo not in own],
+        "panels": slots.HOME.fill(request),
     }
     return render(request, "web/home.html", context)

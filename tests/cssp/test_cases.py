@@ -8,6 +8,7 @@ from cssp.models import Case, Suspension
 from cssp.rules.usage import EUF
 from tests.cssp.support import A, B, row
 from tests.support.market import site
+from tests.support.pages import words
 
 
 @pytest.fixture
@@ -22,7 +23,7 @@ def test_a_supplier_reports_a_site_and_mrso_ceases_it_without_undoing_the_zeros(
     assert people.outsider.post(f"{suspension}/report/", reason).status_code == 404
     people.owner.post(f"{suspension}/report/", reason)
     assert "reported already" in people.colleague.post(f"{suspension}/report/", reason).text
-    assert "reported as included in error: 1" in people.mrso.get("/").text
+    assert "1 suspended site has been reported as included in error" in people.mrso.get("/").text
     case = f"/cssp/cases/{Case.unscoped.get().pk}/"
     assert "It &lt;b&gt;never" in people.mrso.get(case).text
     desk.at("2020-05-12")
@@ -58,7 +59,7 @@ def test_a_change_of_supplier_is_not_blocked_but_staff_are_alerted(desk, people,
         "A change of supplier is in progress from 8 May 2020.",
         "The supplier changes from S01 to S02 on 10 May 2020.",
     ]
-    assert "with a change of supplier: 2" in people.mrso.get("/").text
+    assert "2 suspended sites have changed supplier" in people.mrso.get("/").text
     assert str(A) not in people.owner.get("/cssp/cases/").text
 
 
@@ -78,3 +79,22 @@ def test_the_new_supplier_is_warned_of_the_estimates_and_learns_nothing_of_the_o
     assert "estimates are below the site's usual consumption" in text
     assert "S01" not in text + people.outsider.get("/cssp/sites/").text
     assert "Estimates now" not in people.owner.get(page).text
+
+
+def test_home_and_the_menu_show_suspension_only_while_a_scheme_or_a_case_is_open(desk, people, suspension):
+    def offered(client, url="/"):
+        sections = dict(client.get(url).context["menu"])
+        has_way_in = "/cssp/invoices/" in [entry["url"] for entry in sections["Set-up"]]
+        assert has_way_in != ("Supply suspension" in sections)
+        return not has_way_in
+
+    assert "Supply suspension Scheme running 1 site suspended" in words(people.mrso.get("/"))
+    assert "Supply suspension Open until 12:00 0 sites suspended" in words(people.outsider.get("/"))
+    people.owner.post(f"{suspension}/report/", {"reason": "It never closed"})
+    desk.at("2020-08-01")
+    assert [offered(client) for client in (people.mrso, people.owner, people.outsider)] == [True, True, False]
+    people.mrso.post(f"/cssp/cases/{Case.unscoped.get().pk}/", {"action": "leave", "answer": "It did close."})
+    assert (offered(people.mrso), offered(people.mrso, "/cssp/schemes/")) == (False, True)
+    assert "Supply suspension" not in words(people.mrso.get("/"))
+    desk.at("2020-04-01")
+    assert offered(people.outsider), "a scheme is to come"

@@ -19,7 +19,7 @@ def test_yesterdays_reads_are_due_by_six_once_daily_runs_have_begun(market):
     assert missing(six) == []
     run(june(2))
     assert missing(six - timedelta(minutes=1)) == []
-    assert missing(six) == ["No meter reads have come for any day after 1 June 2025"]
+    assert missing(six) == ["No meter reads have been received for any day after 1 June 2025"]
     load_reads(market, reads(june(2)))
     assert missing(six) == []
 
@@ -29,5 +29,5 @@ def test_the_register_is_missed_after_a_week(market):
     run(june(2))
     assert missing(timezone.now() + timedelta(days=6)) == []
     assert missing(timezone.now() + timedelta(days=8)) == [
-        f"No meter points file has come since {clock.spoken(clock.today())}"
+        f"No meter points file has been received since {clock.spoken(clock.today())}"
     ]

@@ -108,21 +108,6 @@ def test_every_list_downloads_with_the_same_rows_as_csv_and_xlsx(site, name):
         assert as_xlsx - has_its_own_download == as_csv > 0, url
 
 
-@pytest.mark.parametrize(
-    ("name", "url", "unfolded"),
-    [
-        ("admin", "/", []),
-        ("mrso", "/settlement/runs/", ["Settlement"]),
-        ("nie", "/operations/jobs/", ["Unmetered", "Operations"]),
-        ("supplier", "/", []),
-        ("ni-supplier", "/", ["Unmetered"]),
-        ("mrso", "/settlement/loss-factors/", ["Set-up"]),
-    ],
-)
-def test_a_long_menu_unfolds_only_what_is_in_use(site, name, url, unfolded):
-    assert visit(site.people[name], url).tree.xpath("//nav[@class='side']/details[@open]/summary/text()") == unfolded
-
-
 def test_all_files_are_offered_as_a_zip_only_when_one_would_hold_them(site, monkeypatch):
     supplier = site.people["supplier"]
     count = IssuedFile.objects.visible_to(supplier.scope).count()

@@ -45,6 +45,7 @@ def press(page, name):
 
 def test_an_analyst_learns_why_yesterday_was_deemed_and_takes_its_file(arrive):
     page = arrive("colleague")
+    choose(page, "Explain a day")
     page.get_by_label("MPRN").fill(str(MPRN))
     press(page, "Explain this day")
     expect(page.get_by_role("main")).to_contain_text(re.compile("deemed.*scenario 3", re.IGNORECASE | re.DOTALL))

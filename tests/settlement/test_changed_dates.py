@@ -34,7 +34,7 @@ def test_a_corrected_loss_factor_is_listed_at_once_with_its_difference(settled, 
     found = rows(people.mrso)
     assert list(found) == [("2025-06-03", "S01"), ("2025-06-03", "S02")]
     assert [Decimal(found["2025-06-03", "S02"][name]) for name in FIGURES] == [0, Decimal("4.5"), 0, Decimal("0.0045")]
-    assert "The inputs of 1 approved settlement date have changed" in words(people.mrso.get("/"))
+    assert "1 settlement date has changed since approval" in words(people.mrso.get("/"))
     assert "inputs for 3 June 2025 have changed" in words(people.mrso.get(f"/settlement/runs/{settled.run.pk}/"))
     assert "have changed" not in words(people.owner.get(f"/settlement/runs/{settled.run.pk}/"))
     support.load_factors(settled, "1.1", first=june(2))

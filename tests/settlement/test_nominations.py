@@ -38,13 +38,12 @@ def test_a_unit_is_nominated_and_confirmed_with_its_reference(newcomer, people):
     assert state(people.colleague) == ("SU_7", "", "Waiting for MRSO")
     assert not Supplier.unscoped.get(pk="S01").supplier_unit
     assert "MRSO has yet to answer" in words(nominate(newcomer, "SU_8"))
-    assert "Confirm the unit SU_7 for S01" in words(people.mrso.get("/"))
+    assert "S01 First Supply is waiting for its unit SU_7 to be confirmed" in words(people.mrso.get("/"))
 
     assert "EA000002 belongs to S02" in words(confirm(people.mrso, "SU_7", "EA000002"))
     assert "SU_8 is not the unit" in words(confirm(people.mrso, "SU_8", "EA7"))
     confirm(people.mrso, "SU_7", "ea7")
     assert state(people.colleague) == ("SU_7", "EA7", "Confirmed")
-    assert "Export Arrangement Reference EA7" in words(people.colleague.get("/"))
     assert "Give the date from which SU_8 takes its place" in words(nominate(newcomer, "SU_8"))
     assert "nothing waiting" in words(confirm(people.mrso, "SU_7", "EA8"))
     events = AuditEvent.unscoped.filter(action__endswith="a supplier unit").order_by("id")

@@ -37,13 +37,15 @@ def test_one_person_drafts_and_another_approves(ready, people):
         ("S01 First Supply", "225.7920", "9.7920"),
         ("S02 Second Supply", "216.0000", "0.0000"),
     ]
-    assert "awaits your approval" in words(people.second_mrso.get("/"))
+    assert "is waiting for your approval" in words(people.second_mrso.get("/"))
     approval = link(people.second_mrso.get(path), "Approve")
     assert "6 × 598" in words(people.second_mrso.get(approval))
     assert {client.post(approval).status_code for client in (people.esbn, people.auditor, people.owner)} == {403}
     people.second_mrso.post(approval)
     people.admin.post(approval)
     assert "already approved, by second_mrso" in ready.work().outcome
+    assert "Settlement Approved 442 kWh of export" in words(people.mrso.get("/"))  # 225.792 and 216
+    assert "Settlement Approved 226 kWh of export" in words(people.colleague.get("/"))
     assert len(listed(people.owner, link(people.owner.get(path), "This run's files"))) == 6
     assert "already approved" in words(people.mrso.post("/settlement/runs/new/", ASKED))
 

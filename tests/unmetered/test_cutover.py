@@ -184,7 +184,7 @@ def test_a_backdated_supplier_moves_loaded_bills_and_lists_the_rest_until_they_a
     assert (live.sent("N01", "701W"), live.sent("N02")) == ([(FIRST, 1, 30, 1863)], [(FIRST, 1, 30, 1863)])
     live.rates(["T711", "2025-01-01", "2025-03-31", "0.03"])
     assert waiting() == [(FIRST, 3, None, None)]
-    assert "Load 1 of the earlier system's monthly bills" in words(people.nie.get("/"))
+    assert "1 monthly bill from the earlier system must be loaded" in words(people.nie.get("/"))
     assert "is not loaded" in words(people.nie.get(f"/unmetered/corrections/{FIRST}/2025-03/"))
     load(live, earlier("OLD-0", first="2025-03-01", last="2025-03-31", kwh=2139))
     assert rebill_all() == (1, 1)

@@ -140,7 +140,7 @@ def test_a_correction_points_out_the_lines_that_differ(lights, people):
 
 def test_a_month_is_previewed_and_then_billed(market, lights, people, set_today):
     set_today("2025-05-02")
-    assert "Preview and bill unmetered supplies for April 2025" in people.nie.get("/").text
+    assert "Unmetered supplies for April 2025 are not billed yet" in people.nie.get("/").text
     assert "Billing for April 2025" in post(people.nie, "months/choose/", month="2025-04").text
     post(people.nie, "months/2025-04/preview/")
     page = people.nie.get(market.work().link)

@@ -175,7 +175,7 @@ class TestWholeFeed:
         run(june(14))
         assert issued(market) == []
         texts = [trouble.text for trouble in alerts.current(timezone.now()) if trouble.key.startswith("held:")]
-        assert texts == ["Site-days held until a corrected file or a person releases them: 20"]
+        assert texts == ["20 site-days are on hold because too many reads are missing or look wrong"]
         assert b'portal_export_days_undecided{state="held"} 20.0' in metrics.exposition()
 
     @pytest.mark.parametrize(("options", "status", "kwh"), [([], "DEEM", DEEMED_KWH), (["--as-actual"], "VVAK", 0)])

@@ -35,7 +35,7 @@ def test_the_queue_groups_by_likely_cause(people, doubted):
     assert "1 site at one value all day: a stuck meter?" in page
     assert listed(people.auditor, f"{QUEUE}?cause=stuck") == [str(MPRN + 3)]
     assert "Decide" not in words(people.auditor.get(QUEUE))
-    assert "Site-days doubted, and not issued: 4" in words(people.esbn.get("/"))
+    assert "4 site-days are on hold because the meter data failed validation" in words(people.esbn.get("/"))
 
 
 def test_a_selection_is_decided_with_its_reason_and_the_filter_is_kept(market, people, doubted):
@@ -110,8 +110,7 @@ def test_completeness(market, people, doubted):
 def test_a_second_run_adds_to_the_days_summary(market, people, doubted):
     load_reads(market, reads(june(19), solar(2)))
     assert "earlier runs: Actual site-days: 2." in market.command("run_exports")
-    run(june(20))
-    assert "Actual site-days: 2. Deemed: 0. Register reads: 2. Doubted: 3." in words(people.esbn.get("/"))
+    assert "Last export run Finished 1 site-day issued" in words(people.esbn.get("/")), "Home gives that run's alone"
 
 
 def test_held_register_reads_are_rejected_together(market, people):

@@ -69,7 +69,7 @@ class TestDiscrepancies:
         row = (7, Decimal("11.4"), DEEMED_KWH, "The MEC was corrected: it would be deemed")
         assert discrepancies(market) == discrepancies(market, "--supplier", "S01") == [row]
         assert "would now give it 3.264 kWh" in words(people.owner.get(f"/exports/why/{MPRN}/{june(7)}/"))
-        assert "Issued days with a discrepancy, in the last 30 days: 1" in words(people.owner.get("/"))
+        assert "1 issued day in the last 30 days has a discrepancy" in words(people.owner.get("/"))
         market.sites(site(MPRN, june(1), Supplier="S02"))
         assert discrepancies(market, "--supplier", "S01") == discrepancies(market, "--supplier", "S02") == []
         run(june(8))

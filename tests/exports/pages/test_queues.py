@@ -20,7 +20,7 @@ def test_sites_await_a_meter_against_their_120_days_with_the_reason(market, peop
         site(MPRN + 5, june(1), **SMART),
     )
     queue = f"{QUEUES}awaiting-a-meter/"
-    assert "overdue with no reason recorded: 1" in words(people.esbn.get("/"))
+    assert "1 smart meter is overdue with no reason recorded" in words(people.esbn.get("/"))
     assert listed(people.esbn, f"{queue}?deadline=overdue&cause=none") == [str(MPRN + 1)]
     assert "Say what the reason is" in words(people.esbn.post(f"{queue}{MPRN + 1}/", {"cause": "other"}))
     assert "is not waiting" in words(people.esbn.post(f"{queue}{MPRN + 5}/", {"cause": "access"}))
@@ -50,7 +50,7 @@ def test_each_entry_leaves_its_queue_when_its_cause_is_gone(market, people):
     assert [listed(people.esbn, f"{QUEUES}{name}/") for name in names] == [[str(MPRN + n)] for n in range(4)]
     assert listed(people.esbn, f"{QUEUES}awaiting-data/", "Deemed by the run of") == ["2025-06-26"]
     assert "Exporting with no MEC 1" in words(people.esbn.get(QUEUES))
-    assert "no MEC, and go unpaid: 1" in words(people.esbn.get("/"))
+    assert "1 site exports with no MEC" in words(people.esbn.get("/"))
     market.sites(
         site(removed, june(20), Meter="smart"), site(unknown, june(1), **SMART), site(unpaid, june(20), MEC="3")
     )
@@ -65,8 +65,9 @@ def test_a_held_run_is_released_and_then_issued(market, people):
     load_reads(market, reads(june(19), ["1"] + [None] * 47))
     held = run(june(20))
     home = words(people.esbn.get("/"))
-    assert "Urgent Site-days held until a corrected file or a person releases them: 1" in home
-    assert "Done, but days are held" in home
+    assert "Urgent 1 site-day is on hold because too many reads are missing" in home
+    assert "Meter reads for 19 Jun On hold" in home
+    assert "1 site-day is on hold" in words(people.mrso.get("/")).partition("for another team")[2]
     assert "is being held" in words(people.owner.get(f"/exports/why/{MPRN}/{june(19)}/"))
     assert listed(people.esbn, f"{QUEUES}held/", "Site-days held") == ["1"]
     assert listed(people.esbn, f"{QUEUES}held/{held.pk}/") == [str(MPRN)]

@@ -54,23 +54,15 @@ def test_the_home_pages_say_how_today_stands(market, people, monkeypatch):
     run(june(20))
     load_reads(market, register(june(19), "100"))  # its 345 is now owed, but the day is not waiting
     staff, supplier = words(people.esbn.get("/")), words(people.owner.get("/"))
-    assert "Today's run Done" in staff
-    assert "19 Jun 2 1 3" in staff
-    assert "S01 1 20 Jun 2025 S02 1 20 Jun 2025" in staff
-    assert "Files to collect: 1" in supplier
-    assert "344_S01_20250620_0001.xml" in supplier
+    assert "Last export run Finished 3 site-days issued 1 was deemed." in staff
+    assert "Export not issued yet Waiting for data 3 site-days" in staff
+    assert "Files not collected All recent 2 files" in staff
+    assert "Export for 19 Jun Partly issued" in supplier
+    assert "Issued for 2 of 5 sites." in supplier
+    assert "1 file is ready to collect" in supplier
     assert "S02" not in supplier + words(people.nie.get("/"))
     body(people.owner.get(reverse("delivery:download", args=[market.new_files("S01")[0].pk])))
     set_today(monkeypatch, june(27))
     staff = words(people.esbn.get("/"))
-    assert "Today's run Not started" in staff
-    assert "not collected after 7 days: 1" in staff
-
-
-def test_a_suppliers_home_page_says_when_it_shows_only_part_of_a_days_files(market, people, monkeypatch):
-    monkeypatch.setattr("exports.panels.LATEST_FILES", 1)
-    for n in range(2):
-        assert "only the last" not in words(people.owner.get("/"))
-        market.sites(site(MPRN + n, june(1), **ALWAYS_DEEMED))
-        run(june(20))
-    assert "You were sent 2 export files on 20 Jun 2025" in words(people.owner.get("/"))
+    assert "Today's run is late" in staff
+    assert "1 file has not been collected after 7 days Contact S02." in staff

@@ -51,8 +51,8 @@ def test_one_person_drafts_and_another_approves(market, people, second):
     assert "Total 2 50.0000 20.0000 -30.0000" in words(people.esbn.get(page()))
     assert "someone else must approve" in words(people.esbn.post(f"{page()}approve/"))
     assert people.owner.get(page()).status_code == 404
-    assert "Replacements awaiting your approval: 1" in words(second.get("/"))
-    assert "awaiting your approval" not in words(people.esbn.get("/"))
+    assert "1 replacement is waiting for your approval" in words(second.get("/"))
+    assert "waiting for your approval" not in words(people.esbn.get("/"))
 
     second.post(f"{page()}approve/")
     assert market.work().state == "done"
@@ -166,7 +166,7 @@ def test_a_supplier_is_told_on_home_and_by_email(market, people, settings, has_u
     replace(market, "--approve")
     notifications.gather(timezone.now())
     notifications.send(timezone.now())
-    told = "has replaced or withdrawn issued values for 7 June 2025. Site-days: 1"
+    told = "1 site-day was replaced or withdrawn, for 7 June 2025"
     assert told in words(people.owner.get("/"))
     assert told in Email.objects.get().text
     assert not Notice.unscoped.filter(kind="withdrawn-days").exists()

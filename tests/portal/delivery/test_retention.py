@@ -80,7 +80,7 @@ def test_staff_can_remove_the_overdue_files_that_they_were_shown(people, files, 
     people.esbn.post(page, form)
     assert kept() == files
     monkeypatch.setattr(retention, "_days_kept", lambda now: 0)
-    assert "never collected: 4" in people.esbn.get("/").text
+    assert "4 uncollected files are past the retention period" in people.esbn.get("/").text
     assert "345: Export register reads" in people.esbn.get(page).text
     assert [who.post(page, form).status_code for who in (people.owner, people.auditor)] == [403, 403]
     people.esbn.post(page, form | {"reason": ""})

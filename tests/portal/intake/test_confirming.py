@@ -77,7 +77,7 @@ def test_many_causes_that_are_alike_share_a_box_and_unlisted_ones_cannot_be_tick
 def test_a_feed_is_held_and_staff_are_told(market, people):
     load = feed(people.esbn, market, MISSPELT)
     assert (load.state, MeterPoint.unscoped.count()) == ("held", 0)
-    assert ["is held until a person confirms" in text for text in troubles()] == [True]
+    assert ["is held, with 2 items to confirm" in text for text in troubles()] == [True]
     decide(people.admin, market, load)
     assert (load.state, load.actor, [actor for actor, _ in confirmations()]) == ("loaded", "esbn", ["admin"])
 
@@ -86,7 +86,7 @@ def test_staff_are_given_the_number_of_refused_feeds(market, people):
     for number in range(11):
         feed(people.esbn, market, [site(ONE + number, "never")])
     texts = [alert.text for alert in alerts.refused_feeds(timezone.now())]
-    assert (texts[0], len(texts)) == ("Files from the inbox or the API that are refused in ROI: 11", 1 + 10)
+    assert (texts[0], len(texts)) == ("11 files from the inbox or the API are refused in ROI", 1 + 10)
 
 
 def test_held_meter_reads_keep_no_sound_feed_waiting(market, people):

@@ -65,7 +65,7 @@ def test_a_refused_file_is_trouble_until_one_of_its_name_loads(market, root):
     _, problems, report = sorted((root / "suppliers/refused").iterdir())
     assert "Row 3, Supplier ID" in report.read_text()
     assert [row["Name"] for row in csv_rows(problems.read_bytes())] == ["Eight"]
-    assert troubles() == ["The feed's file feed.csv was refused, and nothing in it was loaded"]
+    assert troubles() == ["The incoming file feed.csv was refused, and nothing in it was loaded"]
     leave(root, "suppliers/feed.csv")
     inbox.collect()
     assert troubles() == []
@@ -99,7 +99,7 @@ def test_a_file_in_the_wrong_place_is_trouble_after_an_hour(market, root):
     inbox.collect()
     assert troubles(minutes=59) == []
     assert troubles(minutes=61) == [
-        "supliers/a.csv has been in the inbox for over an hour. It is not in the folder of a kind"
+        "supliers/a.csv has been in the inbox for over an hour. Move it to the folder for its kind"
     ]
 
 

@@ -60,7 +60,7 @@ def decide(client, market, load, **form):
 
 
 def troubles():
-    return [trouble.text for trouble in alerts.current(timezone.now()) if "feed's file" in trouble.text]
+    return [trouble.text for trouble in alerts.current(timezone.now()) if "incoming file" in trouble.text]
 
 
 def test_a_dry_run_says_what_would_happen_and_leaves_nothing(market, settings, monkeypatch):
@@ -107,7 +107,7 @@ def test_300_rows_with_the_wrong_supplier_are_previewed_applied_and_undone(marke
     page = people.esbn.get(f"/loads/{load.pk}/").text
     assert all(text in page for text in ("Move from S01 to S02 in the next run", ">900<", "301 to S02"))
     assert (load.state, supplier(), sent("S02")) == ("previewed", "S01", ([], 0, 0))
-    assert "Your uploads that are not applied yet: 1" in people.esbn.get("/").text
+    assert "1 file that you uploaded is not applied yet" in people.esbn.get("/").text
 
     decide(people.esbn, market, load)
     market.command("run_exports", "--date", "2025-07-04")
@@ -246,7 +246,7 @@ def test_a_feeds_unknown_column_is_told_of_once_until_it_goes_and_comes_back(mar
     assert troubles() == []
     first, _ = send(1, Export_Limit="4"), send(2, Export_Limit="4")
     (alert,) = troubles()
-    assert alert.endswith("was not recognised, and was loaded without it: 'Export Limit'")
+    assert alert.endswith("was loaded without a column that was not recognised: 'Export Limit'")
     decide(people.esbn, market, first, note="It is not needed")
     send(3, Export_Limit="4")
     assert troubles() == []

@@ -125,7 +125,7 @@ def test_rows_set_aside_wait_in_a_queue_until_they_are_dealt_with(people, market
     assert problems == rows[1:3]
     assert problems[1]["Problem"] == "Set aside. Read Value: 'much' is not a number."
     assert queued() == ["3", "4"]
-    assert "Rows set aside from loaded files: 2" in people.esbn.get("/").text
+    assert "2 rows were set aside from loaded files" in people.esbn.get("/").text
 
     assert people.auditor.post(f"/loads/{load.pk}/", {"note": "Looked"}).status_code == 403
     people.esbn.post(f"/loads/{load.pk}/", {"note": "Asked for them again"})

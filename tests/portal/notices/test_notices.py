@@ -111,12 +111,12 @@ def test_a_supplier_hears_of_each_kind_with_no_mprn(market, people, monkeypatch)
     tasks.tell_suppliers()
     (email,) = mail.outbox
     assert {
-        "Withdrawn from you: 1 site-day, 3 June 2025",
-        "Site-days that are late, for want of meter data: 1",
-        "Issued days that would now have another value: 3",
+        "Export was withdrawn for 1 site-day, 3 June 2025",
+        "1 site-day is late because meter data has not been received",
+        "3 issued days differ from the latest data",
         "Query Q-S01-00001 is answered",
     } < set(re.findall(r"^S01: (.*)\.$", email.body, re.M))
-    assert ("is approved" in email.body, "not collected" in email.body) == (True, True)
+    assert ("is approved" in email.body, "not been collected" in email.body) == (True, True)
     assert not re.search(r"\d{11}|S02|kWh", email.subject + email.body)
     assert {people.owner.get(notice.url).status_code for notice in Notice.unscoped.filter(supplier_id="S01")} == {200}
     for parameter, value in ((parameters.DATA_WAIT, "1"), (parameters.HOLD_DAYS, "0"), (parameters.HOLD_PERCENT, "0")):
@@ -124,7 +124,7 @@ def test_a_supplier_hears_of_each_kind_with_no_mprn(market, people, monkeypatch)
     set_today(monkeypatch, june(6))
     run(june(6))
     tasks.tell_suppliers()
-    assert "S01: Site-days held or doubted" in mail.outbox[1].body
+    assert "on hold while ESB Networks checks" in mail.outbox[1].body
 
 
 def test_home_has_the_latest_of_each_kind_and_counts_the_rest(market, people):
@@ -143,7 +143,7 @@ def test_a_northern_supplier_hears_of_a_withdrawn_bill(market, people):
     lights.bill()
     lights.reverse(lights.FIRST)
     tasks.tell_suppliers()
-    assert f"Unmetered bills withdrawn on {clock.spoken(clock.today())}: 1" in words(people.ni_owner.get("/"))
+    assert f"1 unmetered bill was withdrawn on {clock.spoken(clock.today())}" in words(people.ni_owner.get("/"))
 
 
 def test_a_supplier_chooses_an_email_and_sees_a_withdrawal(browser_page, live_server, people, market, monkeypatch):
@@ -162,5 +162,5 @@ def test_a_supplier_chooses_an_email_and_sees_a_withdrawal(browser_page, live_se
     assert [email.subject for email in mail.outbox] == ["Retail Market Portal: Withdrawn days"]
     page.goto("/")
     assert grave_faults(page) == []
-    follow(page, "Withdrawn from you: 1 site-day, 3 June 2025")
+    follow(page, "Export was withdrawn for 1 site-day, 3 June 2025")
     expect(page.get_by_role("link", name="WITHDRAWN_S01_20250605_0001.csv")).to_be_visible()

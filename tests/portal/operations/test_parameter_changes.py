@@ -17,7 +17,7 @@ from tests.support.market import body, csv_rows, site
 
 PAGE = "/operations/parameters/exports.capacity_factor/"
 TYPED = {"value": "19.4", "effective_from": "2025-06-01", "reason": "Decision <b>7</b>"}
-ON_HOME = "Parameter change to approve: Capacity factor, drafted by esbn"
+ON_HOME = "A change to Capacity factor is waiting for your approval"
 
 
 @pytest.fixture

@@ -45,7 +45,10 @@ def test_a_query_carries_the_facts_to_esbn_with_a_target_date(issued, people):
     assert (query["about"], query["team"], query["target_date"]) == ("3 site-days", "esbn", "2025-06-19")
     found = [(one["State"], one["Issued kWh"], one["File"][:7]) for one in facts(people.colleague)]
     assert found == [("Actual", "48.0000", "344_S01")] * 2 + [("Deemed", "3.2640", "344_S01")]
-    assert ["Queries to answer: 1" in words(who.get("/")) for who in (people.esbn, people.mrso)] == [True, False]
+    assert ["1 query is waiting for an answer" in words(who.get("/")) for who in (people.esbn, people.mrso)] == [
+        True,
+        False,
+    ]
     assert [who.api.get(FIRST).status_code for who in (people.outsider, people.nie, people.auditor)] == [404, 404, 200]
     assert listed(people.esbn, f"/queries/?q={C}", "Query") == ["Q-S01-00001"]
     assert people.owner.get("/search/?q=q-s01-00001").url == "/queries/Q-S01-00001/"
@@ -79,7 +82,7 @@ def test_a_thread_goes_to_and_fro_and_a_repeat_is_kept_once(issued, people, monk
     assert reply(people.esbn, team="mrso").json()["team"] == "mrso"
     for _ in range(2):
         assert reply(people.mrso, state="waiting").json()["state"] == "waiting"
-    assert "Queries that wait for your reply: 1" in words(people.owner.get("/"))
+    assert "1 query is waiting for your reply" in words(people.owner.get("/"))
     set_today(monkeypatch, june(10))
     assert reply(people.owner).json()["target_date"] == "2025-06-24"
     for day, is_late in ((24, False), (25, True)):
@@ -190,7 +193,7 @@ def test_a_supplier_queries_discrepancies_and_staff_answer(browser_page, live_se
     page.get_by_role("button", name="Send the query").click()
     expect(page.get_by_text("Query Q-S01-00001 has gone to ESB Networks.")).to_be_visible()
     act_as(page, people.esbn, live_server.url)
-    follow(page, "Queries to answer: 1", "Q-S01-00001")
+    follow(page, "1 query is waiting for an answer", "Q-S01-00001")
     expect(page.get_by_text("Is <b>this</b> right?")).to_be_visible()
     expect(page.get_by_role("cell", name="4.0800")).to_have_count(2)  # 0.170 kW for 24 hours
     assert grave_faults(page) == []

@@ -31,7 +31,7 @@ def delayed():
 def test_staff_record_one_reason_for_the_ticked_sites(browser_page, live_server, waiting, people):
     page = browser_page
     act_as(page, people.esbn, live_server.url)
-    follow(page, "Smart meters overdue with no reason recorded: 3")
+    follow(page, "3 smart meters are overdue with no reason recorded")
     for mprn in (MPRN, MPRN + 2):
         page.get_by_label(f"Select {mprn}").check()
     assert grave_faults(page) == []
