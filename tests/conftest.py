@@ -3,22 +3,20 @@ import uuid
 from unittest import mock
 
 import pytest
-from django.apps import apps
-from django.conf import settings
 from django.core.cache import cache
 from django.db import connection
-from django.test import TransactionTestCase
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
 from portal.operations import jobs
-from tests.support import restoring, stores
+from tests.support import restoring, snapshots, stores
 from tests.support.market import Market
 from tests.support.people import People
 from tests.support.processes import Processes
 
 SLOW_TIERS = ["browser", "installation", "postgresql", "web", "hypothesis"]
 TIER_OF_FIXTURE = {"browser_page": "browser", "processes": "installation", "people": "web", "site": "web"}
+COMMITTING = {"transactional_db", "live_server"}
 LONGEST = [
     "tests/pages/test_demo_pages.py",
     "tests/portal/service/test_backups.py",
@@ -43,6 +41,8 @@ def pytest_xdist_auto_num_workers(config):
 def pytest_collection_modifyitems(items):
     """Mark the slow tiers. Then keep each file's tests together, for their shared fixtures, the longest files first."""
     for item in items:
+        if (mark := item.get_closest_marker("django_db")) and (mark.kwargs or COMMITTING & set(item.fixturenames)):
+            raise pytest.UsageError(f"{item.nodeid} commits, so it needs `transactional_db`, and no `django_db` mark.")
         for fixture in TIER_OF_FIXTURE.keys() & item.fixturenames:
             item.add_marker(TIER_OF_FIXTURE[fixture])
         if any(item.get_closest_marker(tier) for tier in SLOW_TIERS):
@@ -60,26 +60,27 @@ def pytest_sessionfinish(session):
 
 
 @pytest.fixture(scope="session")
-def django_db_setup(request, django_test_environment, django_db_blocker):
-    """A newly migrated store. A test that commits leaves it so again, with the rows that migrations add."""
-    if connection.vendor == "sqlite":
-        stores.copy_into(settings.DATA_DIR)
+def django_db_setup(django_test_environment, django_db_blocker):
+    with stores.in_use(connection):
+        yield
 
-        def put_back(case):
-            stores.put_back(connection)
-    else:
-        request.getfixturevalue("django_db_setup")
-        models = [model for app in settings.PROCESS_APPS for model in apps.get_app_config(app).get_models()]
-        with django_db_blocker.unblock():
-            first_rows = {model: list(model._base_manager.all()) for model in models}
-        flush = TransactionTestCase._fixture_teardown
 
-        def put_back(case):
-            flush(case)
-            for model, rows in first_rows.items():
-                model._base_manager.bulk_create(rows)
+@pytest.fixture
+def transactional_db(django_db_setup, django_db_blocker):
+    """For a test that commits. Django would then empty the store, which the final tables refuse, so it is replaced."""
+    with django_db_blocker.unblock():
+        yield
+        stores.put_back(connection)
 
-    with mock.patch.object(TransactionTestCase, "_fixture_teardown", put_back):
+
+@pytest.fixture
+def db(request):
+    request.getfixturevalue("transactional_db" if COMMITTING.intersection(request.fixturenames) else "db")
+
+
+@pytest.fixture(autouse=True)
+def _snapshots(request):
+    with snapshots.watching(request.module.__name__):
         yield
 
 

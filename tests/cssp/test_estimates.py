@@ -16,6 +16,7 @@ from cssp.rules.reads import Read
 from cssp.rules.usage import AUF, DPC, EUF
 from portal.access.scope import SCHEDULE
 from tests.cssp.support import A, B, row
+from tests.support import snapshots
 
 
 def now(desk, timeslot="24H"):
@@ -34,6 +35,7 @@ def nightly_check(desk, day):
 
 
 @pytest.fixture
+@snapshots.shared
 def joined(desk):
     """10 kWh a day for 100 days, to 10 April, and then suspended from 5 May."""
     desk.sites(A, DUoS_Group="DG5")

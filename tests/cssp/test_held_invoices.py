@@ -10,6 +10,7 @@ from portal.intake.undo import undo_load
 from portal.operations.models import AuditEvent
 from portal.refusal import Refusal
 from tests.cssp.support import A, B, row
+from tests.support import snapshots
 from tests.support.market import site
 
 MAY, JUNE = ("2020-05-01", "2020-05-31"), ("2020-06-01", "2020-06-30")
@@ -17,6 +18,7 @@ MAY_CREDIT = ("1S", 27, "54.00", "0.00")
 
 
 @pytest.fixture
+@snapshots.shared
 def desk(desk):
     """A and B are suspended from 5 May."""
     desk.sites(A, B)

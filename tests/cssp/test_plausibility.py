@@ -17,6 +17,7 @@ from cssp.rules.usage import EUF
 from portal.access.scope import SERVER
 from portal.refusal import Refusal
 from tests.cssp.support import A, row
+from tests.support import snapshots
 from tests.support.market import site
 from tests.support.tampering import faults
 
@@ -45,6 +46,7 @@ def exchange(desk, number, serial="222", **facts):
 
 
 @pytest.fixture
+@snapshots.shared
 def metered(desk):
     """A's twelve-month test rests on its reads alone."""
     desk.sites(A, Serial="111", Last_Actual_Read="")

@@ -9,6 +9,7 @@ from portal.access.scope import SERVER
 from portal.intake.undo import undo_load
 from portal.refusal import Refusal
 from tests.cssp.support import A, row
+from tests.support import snapshots
 from tests.support.pdfs import pdf_text
 
 PAGE = "/cssp/invoices/tax-details/"
@@ -17,6 +18,7 @@ SUPPLIER = {"name": "Ḋálaiġ Łódź Ενέργεια", "address": "2 Bóthar
 
 
 @pytest.fixture
+@snapshots.shared
 def due(desk):
     desk.gives_tax_details = False
     desk.sites(A)

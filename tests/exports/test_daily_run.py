@@ -29,12 +29,14 @@ from tests.exports.support import (
     solar,
     statuses,
 )
+from tests.support import snapshots
 from tests.support.market import site
 
 DEEMED = {"Supplier": "S01", "MEC": "1.8", "Smart Eligible": "N"}
 
 
 @pytest.fixture
+@snapshots.shared
 def smart(market):
     market.sites(site(MPRN, "2025-01-01", **SMART))
 

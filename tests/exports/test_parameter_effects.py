@@ -7,6 +7,7 @@ from exports.models import Discrepancy, SiteDay
 from portal.access.scope import SERVER
 from portal.operations import parameter_changes
 from tests.exports.support import MPRN, SMART, june, load_reads, reads, run, solar
+from tests.support import snapshots
 from tests.support.market import site
 
 ISSUED, DUE = "Issued days that would differ", "Past days that would become due"
@@ -14,6 +15,7 @@ TYPICAL = "What a typical site would be deemed"
 
 
 @pytest.fixture
+@snapshots.shared
 def sites(market):
     """S01 has a deemed site, and one that exports 10 kWh a day. S02 has one that has awaited a meter since 1 June."""
     market.sites(

@@ -5,11 +5,13 @@ from exports.models import SiteDay
 from portal.delivery.models import IssuedFile
 from portal.market import clock
 from tests.exports.support import MPRN, SMART, june, load_reads, reads, register, run
+from tests.support import snapshots
 from tests.support.market import site
 from tests.support.tampering import faults, rewrite
 
 
 @pytest.fixture
+@snapshots.shared
 def issued(market):
     """Two days of two sites, one metered and one deemed. The metered site's second day has moved to S02."""
     market.sites(site(MPRN, "2025-01-01", **SMART), site(MPRN + 1, "2025-01-01", Supplier="S01", MEC="4", MCC="MCC02"))

@@ -7,6 +7,7 @@ import pytest
 from settlement.runs import approval
 from tests.settlement import support
 from tests.settlement.support import FIRST, LAST, A, B, C, D, draft, settle
+from tests.support import snapshots
 from tests.support.market import site
 
 API = "/api/v1/settlement/"
@@ -28,6 +29,7 @@ def every(person, path):
 
 
 @pytest.fixture
+@snapshots.shared
 def runs(ready):
     """An M+4, and an M+13 of the last date that finds A to be S02's. S01 has a second unit."""
     support.load_units(ready, ["S01", "SU_B", LAST])

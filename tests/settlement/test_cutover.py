@@ -17,6 +17,7 @@ from settlement.sources import earlier_runs
 from tests.exports.support import june
 from tests.settlement import support
 from tests.settlement.support import draft, main, settle, words
+from tests.support import snapshots
 from tests.support.market import site
 
 JULY = date(2025, 7, 1)
@@ -39,6 +40,7 @@ def go_live():
 
 
 @pytest.fixture
+@snapshots.shared
 def market(market):
     steps.start(JULY, SERVER.actor)
     market.sites(site(support.A, june(27), Supplier="S01", MEC="4", Smart_Eligible="N"))

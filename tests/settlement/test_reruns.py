@@ -11,6 +11,7 @@ from settlement.models import Run
 from settlement.runs import approval, zero_rows
 from tests.settlement import support
 from tests.settlement.support import FIRST, LAST, D, give_unit, kwh, listed, load_units, nets, sent, table, words
+from tests.support import snapshots
 from tests.support.market import site
 from tests.support.tampering import faults
 
@@ -29,12 +30,17 @@ def generation(market, supplier_id):
     return [(m.get("GenerationUnitID"), str(sum(kwh(m)).normalize())) for m in sent(market, supplier_id, "598")]
 
 
-@pytest.fixture
-def settled(ready):
+@snapshots.shared
+def _settle(ready):
     settle("M+4")
     assert nets(ready) == [S01, S02]
     for supplier_id in ("S01", "S02"):
         ready.new_files(supplier_id)
+
+
+@pytest.fixture
+def settled(ready):
+    _settle(ready)
     yield ready
     assert faults() == []
 

@@ -12,6 +12,7 @@ from settlement.models import Run
 from tests.exports.support import june
 from tests.settlement import support
 from tests.settlement.support import draft, main, settle, table, words
+from tests.support import snapshots
 from tests.support.market import site
 
 DUE = date(2025, 9, 3)
@@ -19,6 +20,7 @@ DUE = date(2025, 9, 3)
 
 
 @pytest.fixture
+@snapshots.shared
 def month(market):
     """One deemed site, issued for the last days of June 2025, which are its first."""
     market.sites(site(support.A, june(27), Supplier="S01", MEC="4", Smart_Eligible="N"))

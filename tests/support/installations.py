@@ -13,6 +13,7 @@ import psycopg
 import pytest
 import redis
 
+from tests.support import stores
 from tests.support.processes import Processes
 
 POSTGRESQL = os.environ.get("TEST_POSTGRESQL_URL", "postgresql://127.0.0.1").rstrip("/")
@@ -36,14 +37,14 @@ class Installation(Processes):
 
 
 @contextmanager
-def postgresql_database():
+def postgresql_database(migrated=False):
     name = f"portal_test_{uuid.uuid4().hex[:12]}"
     try:
         server = psycopg.connect(f"{POSTGRESQL}/postgres", autocommit=True, connect_timeout=10)
     except psycopg.OperationalError:
         pytest.skip("No PostgreSQL server answers at TEST_POSTGRESQL_URL.")
     with server:
-        server.execute(f"CREATE DATABASE {name}")
+        server.execute(f"CREATE DATABASE {name} TEMPLATE {stores.template(POSTGRESQL) if migrated else 'DEFAULT'}")
         try:
             yield f"{POSTGRESQL}/{name}"
         finally:
@@ -74,5 +75,5 @@ def eventually(look, seconds=120):
     deadline = time.monotonic() + seconds
     while not (seen := look()):
         assert time.monotonic() < deadline, "It never happened."
-        time.sleep(0.2)
+        time.sleep(0.1)
     return seen

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from functools import partial
 from importlib import resources
 
 from django.core.management import call_command
@@ -12,6 +13,7 @@ from portal.delivery.models import IssuedFile
 from portal.intake.pipeline import load_files
 from portal.operations import jobs
 from portal.operations.models import Job
+from tests.support import snapshots
 
 
 def site(mprn, day, **facts):
@@ -39,6 +41,10 @@ def body(response):
 class Market:
     def __init__(self, folder):
         self.folder, self.files_made, self._seen = folder, 0, set()
+        self._add_suppliers()
+
+    @partial(snapshots.shared, across_modules=True)
+    def _add_suppliers(self):
         self.load(
             "suppliers",
             [

@@ -4,9 +4,10 @@ import os
 import subprocess
 import sys
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from django.db import connection
+
+from tests.support import stores
 
 ROOT = Path(__file__).parents[2]
 
@@ -15,9 +16,7 @@ class Processes:
     def __init__(self):
         self.environment = {**os.environ, "DJANGO_SETTINGS_MODULE": "portal.settings"}
         if url := os.environ.get("DATABASE_URL"):
-            parts = urlsplit(url)
-            name = connection.settings_dict["NAME"]
-            self.environment["DATABASE_URL"] = f"{parts.scheme}://{parts.netloc}/{name}?{parts.query}"
+            self.environment["DATABASE_URL"] = stores.url_of(connection.settings_dict["NAME"], url)
         self._started = []
 
     def python(self, *arguments):

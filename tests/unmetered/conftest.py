@@ -4,6 +4,7 @@ from decimal import Decimal
 import pytest
 
 from portal.market import clock
+from tests.support import snapshots
 from tests.support.market import site, validated
 
 INVENTORY = ["MPRN", "Effective From", "Type Code", "Calendar", "Count", "Energised", "Effective To"]
@@ -23,6 +24,10 @@ class Lights:
 
     def __init__(self, market):
         self.market = market
+        self._fill()
+
+    @snapshots.shared
+    def _fill(self):
         facts = {"Supplier": "N01", "Metering": "Unmetered", "Grouped_MPRN": self.GROUP}
         self.market.sites(
             site(self.FIRST, "2024-01-01", DUoS_Group="T711", **facts),

@@ -15,6 +15,7 @@ from portal.market import clock
 from portal.refusal import Refusal
 from portal.register import changes
 from portal.register import queries as register
+from tests.support import snapshots
 from tests.support.market import site, validated
 from unmetered import tasks
 from unmetered.bills import corrections, reversals
@@ -32,6 +33,7 @@ def rebill():
 
 
 @pytest.fixture
+@snapshots.shared
 def billed(lights):
     for month in ("2025-03", "2025-04", "2025-05"):
         lights.bill(month)

@@ -13,6 +13,7 @@ from portal.cutover.models import ComparedPeriod
 from portal.intake.undo import undo_load
 from tests.exports.cutover.support import DEEMED, DEEMED_KW, issued, load_history
 from tests.exports.support import AUTUMN, DAY, MPRN, SMART, june, load_reads, reads, register, run, solar
+from tests.support import snapshots
 from tests.support.market import csv_rows, site
 
 
@@ -33,6 +34,7 @@ def stale():
 
 
 @pytest.fixture
+@snapshots.shared
 def market(market):
     market.command("start_cutover", "--date", june(20))
     market.sites(site(MPRN, "2025-01-01", **SMART))

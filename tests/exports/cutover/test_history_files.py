@@ -11,10 +11,12 @@ from portal.delivery.models import IssuedFile
 from portal.refusal import Refusal
 from tests.exports.cutover.support import CUTOVER, DEEMED, HEADER, go_live, holdings, issued, load_history, start
 from tests.exports.support import AUTUMN, DAY, MPRN, SMART, SPRING, june, load_reads, reads, solar
+from tests.support import snapshots
 from tests.support.market import site
 
 
 @pytest.fixture
+@snapshots.shared
 def started(market):
     start(market)
     market.sites(site(MPRN, "2025-01-01", **SMART), site(MPRN + 1, "2025-01-01", **DEEMED))

@@ -18,12 +18,14 @@ from portal.refusal import Refusal
 from tests.exports.cutover.support import DEEMED, go_live, holdings, issued, load_history, start
 from tests.exports.replacements.support import received, replace
 from tests.exports.support import MPRN, SMART, june, load_reads, reads, register, run, sent_days, solar
+from tests.support import snapshots
 from tests.support.market import csv_rows, site
 
 OTHER = MPRN + 1
 
 
 @pytest.fixture
+@snapshots.shared
 def started(market):
     start(market)
     market.sites(site(MPRN, "2025-01-01", **SMART), site(OTHER, "2025-01-01", **DEEMED))

@@ -8,6 +8,7 @@ from exports.models import Application, AuditSample
 from exports.sites import audit_samples
 from portal.register import queries
 from tests.exports.support import MPRN, june
+from tests.support import snapshots
 from tests.support.market import body, csv_rows, site, validated
 from tests.support.pages import listed, save, seal, set_today, words
 
@@ -15,6 +16,7 @@ FORM = {"mprn": MPRN, "form": "NC6", "reference": "ab-1", "received_on": "2025-0
 
 
 @pytest.fixture(autouse=True)
+@snapshots.shared
 def _site(market):
     market.sites(site(MPRN, "2025-01-01", Supplier="S01"), site(MPRN + 1, "2025-01-01", Supplier="S01"))
 

@@ -9,6 +9,7 @@ from exports.register_rules import Doubt
 from exports.runs import decisions
 from tests.exports.replacements.support import issue, received, replace
 from tests.exports.support import MPRN, june, load_reads, reads, register, run, solar
+from tests.support import snapshots
 from tests.support.market import site
 from tests.support.tampering import faults
 
@@ -16,6 +17,7 @@ DAY = june(7)
 
 
 @pytest.fixture(autouse=True)
+@snapshots.shared
 def issued(market, smart):
     load_reads(market, register(june(6), 500) + register(DAY, 520))
     issue(market)

@@ -18,6 +18,7 @@ from portal.refusal import Refusal
 from tests.exports.doubt.support import DEEMED_KWH, report
 from tests.exports.replacements.support import REASON, held, issue, received, replace
 from tests.exports.support import AUTUMN, MPRN, SMART, SPRING, june, load_reads, reads, register, run, solar
+from tests.support import snapshots
 from tests.support.market import site
 from tests.support.pages import set_today
 from tests.support.tampering import faults
@@ -28,6 +29,7 @@ OLD = ("WITHDRAWN", 1, ("Replaced", 20))
 
 
 @pytest.fixture
+@snapshots.shared
 def issued(market, smart):
     """20 kWh has gone to S01 as actual."""
     issue(market)

@@ -57,7 +57,7 @@ def test_what_cannot_be_taken_is_explained_and_not_kept(people, monkeypatch):
     assert not Load.unscoped.exclude(actor="the server").exists()
 
 
-@pytest.mark.django_db(transaction=True)
+@pytest.mark.usefixtures("transactional_db")
 def test_the_cursor_never_passes_a_load_that_commits_late(people):
     client, begun, may_end = people.esbn, threading.Event(), threading.Event()
 

@@ -12,6 +12,7 @@ from portal.intake.pipeline import load_files
 from portal.market import clock
 from portal.refusal import Refusal
 from tests.portal.intake.support import HISTORY
+from tests.support import snapshots
 from tests.support.market import site
 from tests.support.workbooks import zipped
 
@@ -30,6 +31,7 @@ def example(name, empty=""):
 
 
 @pytest.fixture
+@snapshots.shared
 def ready(market, name):
     """Has what the example needs: two meter points, and for an inventory a type and a calendar."""
     if name in HISTORY:

@@ -16,10 +16,8 @@ from tests.support.installations import Installation, eventually, postgresql_dat
 
 PREPARE = """
 import django; django.setup()
-from django.core.management import call_command
 from portal.access.scope import SERVER
 from portal.intake import uploads
-call_command("migrate", verbosity=0)
 content = b"Supplier ID,Name\\nS01,By the queue\\n"
 uploads.upload("suppliers", "sent.csv", len(content), [content], SERVER)
 """
@@ -31,7 +29,7 @@ def test_serve_runs_everything_and_stops_it(tmp_path):
     variables = {"PORTAL_METRICS_TOKEN": "the-metrics-token", "PORTAL_INBOX_QUIET_SECONDS": "1"}
     with ExitStack() as stack:
         if os.environ.get("DATABASE_URL"):
-            variables["DATABASE_URL"] = stack.enter_context(postgresql_database())
+            variables["DATABASE_URL"] = stack.enter_context(postgresql_database(migrated=True))
         else:
             stores.copy_into(tmp_path)
         if os.environ.get("REDIS_URL"):

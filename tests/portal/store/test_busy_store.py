@@ -12,7 +12,7 @@ from portal.operations.models import AuditEvent
 from tests.support.authenticator import give_password
 from tests.support.market import site
 
-pytestmark = pytest.mark.django_db(transaction=True)
+pytestmark = pytest.mark.usefixtures("transactional_db")
 # A load on PostgreSQL holds up nothing.
 IS_SQLITE = connection.vendor == "sqlite"
 
