@@ -145,6 +145,8 @@ def invoice_page(request: Request, invoice_id: int) -> HttpResponseBase:
         ]
     else:
         rows = _bills_to_credit(scope, invoice)
+    causes = (invoice.differences if note else invoice.held_because).splitlines()
+    request.served.text(*causes)
     return Listing(
         request,
         f"Invoice {invoice.number}",
@@ -161,7 +163,7 @@ def invoice_page(request: Request, invoice_id: int) -> HttpResponseBase:
         note=note,
         state=_state(invoice),
         scheduled_on=max(invoice.due_date - clock.DAY * parameters.CREDIT_LEAD.on(clock.today()), clock.today()),
-        causes=(invoice.differences if note else invoice.held_because).splitlines(),
+        causes=causes,
         form=form,
         is_biller=scope.role in audience.BILLERS,
     )

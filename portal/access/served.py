@@ -45,9 +45,9 @@ class Served:
         for row in rows:
             self.row(row)
 
-    def text(self, text: str) -> None:
+    def text(self, *texts: object) -> None:
         """State the meter points that some free text names, such as a user's note or a problem with a file."""
-        self.named.update(map(int, _IN_TEXT.findall(text)))
+        self.named.update(map(int, _IN_TEXT.findall("\n".join(map(str, texts)))))
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[Sequence[Any]]:
         """Return a download's rows of cells, which state what their MPRN columns name as they are read."""

@@ -104,4 +104,4 @@ class Post(_QueryPart):
     @property
     def mprn_text(self) -> str:
         """Return the text that may name meter points, for the access log."""
-        return self.text
+        return f"{self.text} {self.correction}"

@@ -69,6 +69,7 @@ def report(request: Request, report_id: int) -> HttpResponse:
         messages.info(request, "That list is out of date: the run has since been drafted, or the list dismissed.")
         return redirect("settlement:calendar")
     blockers = [Blocker(*stored) for stored in blocked.blockers]
+    request.served.text(*(blocker.text for blocker in blockers))
     context = {
         "title": f"What blocks {blocked.get_kind_display()}, {blocked.period}",
         "back": ("Settlement calendar", url("calendar", month=f"{blocked.first_day:%Y-%m}")),

@@ -38,6 +38,7 @@ def undo_page(request: Request, load_id: int) -> HttpResponse:
     if not follow_up.may_deal_with(load, request.scope):
         raise Http404
     page, form = reverse("intake:load", args=[load.pk]), bound(UndoForm, request)
+    request.served.text(load.summary, *load.effect_lines)
     context = {
         "title": f"Undo {load.name}",
         "intro": "The history keeps both the load and its undoing. Files that were sent because of it stay sent.",
@@ -54,6 +55,7 @@ def undo_page(request: Request, load_id: int) -> HttpResponse:
             with pipeline.trial():
                 tried = undo.undo_load(load.pk, request.scope)
                 left = list(tried.problems.filter(severity=LEFT).order_by("id")[:SHOWN])
+            request.served.text(*tried.undo_lines, *left)
         return render(request, "intake/undo.html", context | {"form": form, "asks": True, "tried": tried, "left": left})
 
     return form_page(request, form, act, "intake/undo.html", **context)

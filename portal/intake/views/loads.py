@@ -113,7 +113,7 @@ def load_page(request: Request, load_id: int) -> HttpResponseBase:
         form.fields["reason"].help_text = f"Needed, because the file has {load.needs_reason_for}."
     if download := problems.download():
         return download
-    request.served.text(load.outcome)
+    request.served.text(load.outcome, *load.effect_lines, *load.undo_lines)
     return form_page(
         request,
         form,

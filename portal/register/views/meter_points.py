@@ -167,6 +167,7 @@ def _source(entry: Entry) -> str:
 def meter_point(request: Request, mprn: int) -> HttpResponseBase:
     scope, market = request.scope, market_of(mprn)
     periods = visibility.periods(scope, mprn)
+    request.served.rows(periods)
     now = visibility.nearest(periods, clock.today())
     by_nc6 = _with_by_nc6(request, FactPeriod.unscoped.filter(pk=now.pk)).filter(by_nc6=True).exists()
     changes = ((label, reverse(name, args=[mprn])) for label, name, only in _CHANGES if only in (None, market))
@@ -191,7 +192,7 @@ def meter_point(request: Request, mprn: int) -> HttpResponseBase:
 
 @allow(roles.READERS)
 def history(request: Request, mprn: int) -> HttpResponseBase:
-    visibility.periods(request.scope, mprn)
+    request.served.rows(visibility.periods(request.scope, mprn))
     return Listing(
         request,
         f"Changes to {mprn}",

@@ -104,7 +104,9 @@ def site_form(form: type[forms.ChangeForm], request: Request, mprn: int, market:
     """Return a form for a meter point, or raise 404 if the user may not see it or it is not in `market`."""
     if market and market_of(mprn) != market:
         raise Http404
-    return bound(form, request, periods=visibility.periods(request.scope, mprn), **options)
+    periods = visibility.periods(request.scope, mprn)
+    request.served.rows(periods)
+    return bound(form, request, periods=periods, **options)
 
 
 @allow(roles.ESBN, market=ROI)

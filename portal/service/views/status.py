@@ -35,13 +35,15 @@ def status(request: Request) -> HttpResponse:
         for entry in sorted(timetable.entries(now), key=lambda entry: entry.due or now)
         if entry.kind.market in ("", *request.scope.markets)
     ]
+    alerts = alerts_for(request.scope)
+    request.served.text(*(alert.text for alert in alerts))
     context = {
         "title": "Service status",
         "processes": processes,
         "all_running": all(is_alive for *_, is_alive in processes),
         "scheduled": scheduled,
         "why_stopped": pauses.of_whole_schedule(),
-        "alerts": alerts_for(request.scope),
+        "alerts": alerts,
     }
     return render(request, "service/status.html", context)
 
