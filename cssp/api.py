@@ -45,37 +45,39 @@ class CsspView(ApiView):
 class CsspWindowSerializer(serializers.Serializer):
     is_open = serializers.BooleanField()
     shut_because = serializers.CharField(allow_blank=True)
-    opens_on = serializers.DateField(allow_null=True, help_text="Today while it is open. Null if no day is left")
-    file_name = serializers.CharField(help_text="What the next file must be called")
+    opens_on = serializers.DateField(
+        allow_null=True, help_text="Today if it is open now. Null if it will not open again."
+    )
+    file_name = serializers.CharField(help_text="The name that the next file must have")
 
 
 class CsspUploadSerializer(serializers.Serializer):
-    file = serializers.FileField(help_text="The encrypted workbook, under its proper name")
+    file = serializers.FileField(help_text="The encrypted workbook, named as `file_name` in the window")
 
 
 class CsspSubmissionSerializer(serializers.Serializer):
     id = serializers.IntegerField()
     supplier = serializers.CharField(source="supplier_id")
     name = serializers.CharField()
-    is_check = serializers.BooleanField(help_text="A check changes nothing")
-    state = serializers.ChoiceField(Submission.State.choices, help_text="Ask again while it is `queued`")
-    refusal = serializers.CharField(allow_blank=True, help_text="Why the file was refused whole")
+    is_check = serializers.BooleanField(help_text="True if the file was only checked, which changes nothing")
+    state = serializers.ChoiceField(Submission.State.choices, help_text="Poll until it is not `queued`")
+    refusal = serializers.CharField(allow_blank=True, help_text="Why the whole file was refused")
     received_at = serializers.DateTimeField()
     processing_date = serializers.DateField()
     joined = serializers.IntegerField()
     ceased = serializers.IntegerField()
     failed = serializers.IntegerField()
     unchanged = serializers.IntegerField()
-    warnings = serializers.IntegerField(help_text="Rows with a warning")
+    warnings = serializers.IntegerField(help_text="The number of rows with a warning")
     missing = serializers.IntegerField(help_text="Suspended sites that the file leaves out. They stay in the scheme")
-    status_workbook = serializers.SerializerMethodField(help_text="The path of its content, once it is processed")
+    status_workbook = serializers.SerializerMethodField(help_text="Its download path, once the file is processed")
 
     def get_status_workbook(self, submission: Submission) -> str | None:
         return reverse("api:file-content", args=[submission.status_file_id]) if submission.status_file_id else None
 
 
 class CsspSubmissionDetailSerializer(CsspSubmissionSerializer):
-    obstacles = serializers.SerializerMethodField(help_text="Of a check: what keeps it from being submitted now")
+    obstacles = serializers.SerializerMethodField(help_text="For a check: why it cannot be submitted now")
 
     def get_obstacles(self, submission: Submission) -> list[str]:
         if submission.state != Submission.State.CHECKED:
@@ -86,9 +88,9 @@ class CsspSubmissionDetailSerializer(CsspSubmissionSerializer):
 class CsspRowSerializer(serializers.Serializer):
     row = serializers.IntegerField(allow_null=True, help_text="Null for a suspended site that the file leaves out")
     mprn = serializers.CharField(source="mprn_text", allow_blank=True)
-    status = serializers.CharField(help_text="Its Processing Status")
+    status = serializers.CharField(help_text="The row's Processing Status")
     warning = serializers.CharField(allow_blank=True)
-    advice = serializers.SerializerMethodField(help_text="What to do about it")
+    advice = serializers.SerializerMethodField(help_text="What to do about the row")
 
     def get_advice(self, result: RowResult) -> str:
         return advice(result)
@@ -114,7 +116,7 @@ def _accepted(submission: Submission) -> Response:
 
 
 class WindowDetail(FilesView):
-    @extend_schema(summary="Whether a suspension file can be submitted now", responses=CsspWindowSerializer)
+    @extend_schema(summary="Get the submission window", responses=CsspWindowSerializer)
     def get(self, request: ApiRequest, supplier_id: str) -> Response:
         supplier = self.supplier(supplier_id)
         current = receipt.window_for(supplier.pk, clock.now())
@@ -129,7 +131,7 @@ class NewCheck(FilesView):
         summary="Check a suspension file", request=CsspUploadSerializer, responses={202: CsspSubmissionSerializer}
     )
     def post(self, request: ApiRequest, supplier_id: str) -> Response:
-        """Works at any hour and changes nothing. Follow `Location` until the state is `checked` or `refused`."""
+        """A check changes nothing, and works at any hour. Poll `Location` until `state` is `checked` or `refused`."""
         return self.upload(supplier_id, is_check=True)
 
 
@@ -137,26 +139,26 @@ class NewSubmission(FilesView):
     parser_classes = [MultiPartParser]
 
     @extend_schema(
-        summary="Submit a suspension file unchecked",
+        summary="Submit a suspension file without a check",
         request=CsspUploadSerializer,
         responses={202: CsspSubmissionSerializer},
     )
     def post(self, request: ApiRequest, supplier_id: str) -> Response:
-        """Joining and ceasing cannot be undone. Follow `Location` until the state is `processed` or `refused`."""
+        """Joining and ceasing cannot be undone. Poll `Location` until `state` is `processed` or `refused`."""
         return self.upload(supplier_id, is_check=False)
 
 
 class CheckConfirmation(FilesView):
     @extend_schema(summary="Submit a checked suspension file", request=None, responses={202: CsspSubmissionSerializer})
     def post(self, request: ApiRequest, submission_id: int) -> Response:
-        """Cannot be undone. It is refused if a site would now join or cease that the check did not show."""
+        """This cannot be undone. It is refused if the sites that would join or cease go beyond those in the check."""
         return _accepted(tasks.submit_checked(self.submission(submission_id), request.scope, Submission.Channel.API))
 
 
 class SubmissionList(FilesView):
     @extend_schema(
         operation_id="cssp_submissions_list",
-        summary="Suspension files, checked or submitted",
+        summary="List suspension files",
         parameters=[PageQuery],
         responses=page_of(CsspSubmissionSerializer),
     )
@@ -165,13 +167,13 @@ class SubmissionList(FilesView):
 
 
 class SubmissionDetail(FilesView):
-    @extend_schema(summary="One suspension file's outcome", responses=CsspSubmissionDetailSerializer)
+    @extend_schema(summary="Get a suspension file's outcome", responses=CsspSubmissionDetailSerializer)
     def get(self, request: ApiRequest, submission_id: int) -> Response:
         return Response(CsspSubmissionDetailSerializer(self.submission(submission_id)).data)
 
 
 class RowList(FilesView):
-    @extend_schema(summary="Each row's result", parameters=[PageQuery], responses=page_of(CsspRowSerializer))
+    @extend_schema(summary="List a file's rows", parameters=[PageQuery], responses=page_of(CsspRowSerializer))
     def get(self, request: ApiRequest, submission_id: int) -> Response:
         rows = RowResult.objects.visible_to(request.scope).filter(submission=self.submission(submission_id))
         return paged(request, rows, CsspRowSerializer)
@@ -202,9 +204,9 @@ class CsspReadsSerializer(serializers.Serializer):
 class CsspAnswerSerializer(CsspReadSerializer):
     id = serializers.IntegerField()
     supplier = serializers.CharField(source="sender_id", allow_blank=True)
-    accepted = serializers.SerializerMethodField(help_text="Whether it has had a 300")
-    counts = serializers.BooleanField(help_text="Whether it makes usage factors now. Later reads can change this")
-    reason = serializers.CharField(source="objection", allow_blank=True, help_text="Why it does not count")
+    accepted = serializers.SerializerMethodField(help_text="Whether a 300 was sent for the read")
+    counts = serializers.BooleanField(help_text="Whether usage factors use the read. Later reads can change this.")
+    reason = serializers.CharField(source="objection", allow_blank=True, help_text="Why the read is not used")
     message = serializers.SerializerMethodField(help_text="The path of its 300 or 303R")
 
     def get_accepted(self, read: NqhRead) -> bool:
@@ -219,7 +221,7 @@ class NewReads(CsspView):
         summary="Send customer reads", request=CsspReadsSerializer, responses=CsspAnswerSerializer(many=True)
     )
     def post(self, request: ApiRequest, supplier_id: str) -> Response:
-        """Answers at once, in the order given. A repeat of an accepted read gets its first answer again."""
+        """Returns each read's result, in the order sent. Repeating an accepted read returns its first result."""
         supplier, body = self.supplier(supplier_id), CsspReadsSerializer(data=request.data)
         body.is_valid(raise_exception=True)
         reads = [new_reads.SubmittedRead(**read) for read in body.validated_data["reads"]]
@@ -228,9 +230,7 @@ class NewReads(CsspView):
 
 
 class ReadList(CsspView):
-    @extend_schema(
-        summary="Customer reads and their answers", parameters=[PageQuery], responses=page_of(CsspAnswerSerializer)
-    )
+    @extend_schema(summary="List customer reads", parameters=[PageQuery], responses=page_of(CsspAnswerSerializer))
     def get(self, request: ApiRequest) -> Response:
         reads = NqhRead.objects.visible_to(request.scope).filter(source=CUSTOMER)
         return paged(request, reads.select_related("answer", "later_answer"), CsspAnswerSerializer)
@@ -244,8 +244,8 @@ class CsspSuspensionSerializer(serializers.Serializer):
     mprn = serializers.IntegerField()
     metering = serializers.CharField()
     is_running = serializers.BooleanField()
-    first_day = serializers.DateField(help_text="The processing date of the file with which it joined")
-    last_day = serializers.DateField(help_text="The last day waived")
+    first_day = serializers.DateField(help_text="The processing date of the file that added the site")
+    last_day = serializers.DateField(help_text="The last day whose charges are waived")
     ceased_on = serializers.DateField(allow_null=True)
 
 
@@ -260,10 +260,10 @@ class CsspReportSerializer(serializers.Serializer):
 
 class SuspensionList(CsspView):
     @extend_schema(
-        summary="Suspended sites", parameters=[SuspensionsQuery], responses=page_of(CsspSuspensionSerializer)
+        summary="List suspended sites", parameters=[SuspensionsQuery], responses=page_of(CsspSuspensionSerializer)
     )
     def get(self, request: ApiRequest) -> Response:
-        """A row for each spell in a scheme, ended ones too. That of a site which has left you ends on your last day."""
+        """Lists current and ended suspensions. If a site has left you, its row ends on your last day with it."""
         filters, rows = query(request, SuspensionsQuery), Suspension.objects.visible_to(request.scope)
         rows = rows.filter(mprn=filters["mprn"]) if "mprn" in filters else rows
         return paged(request, rows, CsspSuspensionSerializer, enrich=partial(visibility.cut_off, request.scope))
@@ -308,9 +308,7 @@ class CsspInvoiceSerializer(serializers.Serializer):
 
 
 class InvoiceList(CsspView):
-    @extend_schema(
-        summary="DUoS invoices and their credit notes", parameters=[PageQuery], responses=page_of(CsspInvoiceSerializer)
-    )
+    @extend_schema(summary="List DUoS invoices", parameters=[PageQuery], responses=page_of(CsspInvoiceSerializer))
     def get(self, request: ApiRequest) -> Response:
         return paged(request, invoices.visible(request.scope), CsspInvoiceSerializer)
 

@@ -39,7 +39,7 @@ class InventoryRowSerializer(serializers.Serializer):
     description = serializers.CharField(source="item_type.description")
     calendar = serializers.CharField()
     effective_from = serializers.DateField(source="since")
-    until = serializers.SerializerMethodField(help_text="Its last day, or null while it has no end")
+    until = serializers.SerializerMethodField(help_text="The last day, or null if there is no end date")
     count = serializers.IntegerField(help_text="0 ends the item")
     energised = serializers.BooleanField()
 
@@ -89,7 +89,7 @@ def _one_item(code: str, calendar: str, *period_and_figures: Any) -> dict[str, A
 class UnmeteredReversalSerializer(serializers.Serializer):
     reason = serializers.CharField()
     reversed_at = serializers.DateTimeField()
-    file_id = serializers.IntegerField(help_text="Of its 701W, for the files endpoints")
+    file_id = serializers.IntegerField(help_text="The ID of the 701W in `files/`")
 
 
 class UnmeteredBillSerializer(serializers.Serializer):
@@ -104,7 +104,7 @@ class UnmeteredBillSerializer(serializers.Serializer):
     charge_gbp = _quantity(2, source="charge", allow_null=True, help_text="Null unless every day has a Unit Rate")
     file_id = serializers.IntegerField(
         allow_null=True,
-        help_text="Of its 701, for the files endpoints. Null for an earlier system's bill, which has no lines",
+        help_text="The ID of the 701 in `files/`. Null for an earlier system's bill, which has no lines",
     )
     reversal = UnmeteredReversalSerializer(allow_null=True)
     lines = UnmeteredLineSerializer(many=True)
@@ -152,7 +152,7 @@ class UnmeteredView(ApiView):
 class InventoryList(UnmeteredView):
     @extend_schema(
         operation_id="unmetered_inventory_list",
-        summary="Unmetered inventory rows",
+        summary="List unmetered inventory rows",
         parameters=[InventoryQuery],
         responses=page_of(InventoryRowSerializer),
     )
@@ -169,7 +169,7 @@ class InventoryList(UnmeteredView):
 class BillList(UnmeteredView):
     @extend_schema(
         operation_id="unmetered_bills_list",
-        summary="Unmetered bills since a cursor",
+        summary="List unmetered bills",
         parameters=[UnmeteredBillsQuery],
         responses=page_of(UnmeteredBillSerializer),
     )
@@ -188,7 +188,7 @@ class BillList(UnmeteredView):
 
 
 class BillDetail(UnmeteredView):
-    @extend_schema(summary="One unmetered bill", responses=UnmeteredBillSerializer)
+    @extend_schema(summary="Get an unmetered bill", responses=UnmeteredBillSerializer)
     def get(self, request: ApiRequest, reference: str) -> Response:
         return Response(
             UnmeteredBillSerializer(request.served.row(get_object_or_404(self.bills(), reference=reference))).data

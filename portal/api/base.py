@@ -78,9 +78,11 @@ def _ignored_filters(view: Any) -> list[str]:
     for name, values in view.request.query_params.lists():
         if name not in declared:
             known = ", ".join(sorted(declared)) or "none"
-            faults.append(f"{quote(name[:40], errors='replace')}: This call has no such filter. It has {known}.")
+            faults.append(
+                f"{quote(name[:40], errors='replace')}: This call has no such filter. Its filters are: {known}."
+            )
         elif len(values) > 1 and not declared[name]:
-            faults.append(f"{name}: It is given {len(values)} times, and only the last can count.")
+            faults.append(f"{name}: This filter is given {len(values)} times. Give it only once.")
     return faults
 
 

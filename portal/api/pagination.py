@@ -21,7 +21,7 @@ from portal.store.streams import Stream
 
 MAX_ROWS = 1000
 _JOINT = "_"
-_NOT_A_CURSOR = {"cursor": "This is not a cursor that this list gave."}
+_NOT_A_CURSOR = {"cursor": "This is not a valid cursor. Send the `cursor` from this list's last response."}
 
 
 class PageQuery(serializers.Serializer):
@@ -31,9 +31,9 @@ class PageQuery(serializers.Serializer):
         required=False,
         allow_blank=True,
         max_length=100,
-        help_text="The `cursor` of the last answer. Leave it out or empty to start at the beginning.",
+        help_text="The `cursor` from the last response. Leave it out or empty to start at the beginning.",
     )
-    limit = serializers.IntegerField(default=200, min_value=1, max_value=MAX_ROWS, help_text="Most rows to return")
+    limit = serializers.IntegerField(default=200, min_value=1, max_value=MAX_ROWS, help_text="The page size")
 
 
 @cache
@@ -41,8 +41,8 @@ def page_of(row: type[serializers.Serializer]) -> type[serializers.Serializer]:
     """Return the serializer that describes a page of `row` in the schema."""
     fields = {
         "results": row(many=True),
-        "cursor": serializers.CharField(allow_blank=True, help_text="Send it back to get what comes after these"),
-        "more": serializers.BooleanField(help_text="Whether more rows are waiting now"),
+        "cursor": serializers.CharField(allow_blank=True, help_text="Send this back to get the next rows"),
+        "more": serializers.BooleanField(help_text="Whether more rows are available now"),
     }
     return type(f"{row.__name__.removesuffix('Serializer')}Page", (serializers.Serializer,), fields)
 

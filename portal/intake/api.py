@@ -34,13 +34,13 @@ class LoadSerializer(serializers.Serializer):
     size = serializers.IntegerField(help_text="In bytes")
     sha256 = serializers.CharField()
     state = serializers.SerializerMethodField(
-        help_text="`queued` until it is tried. `held` and `behind` wait for staff"
+        help_text="`queued` until the file is processed. `held` and `behind` need action by staff."
     )
-    outcome = serializers.CharField(help_text="What was done, or why not")
+    outcome = serializers.CharField(help_text="What was loaded, or why the file was not loaded")
     rows = serializers.IntegerField()
     rows_set_aside = serializers.IntegerField()
     warnings = serializers.IntegerField()
-    to_confirm = serializers.IntegerField(help_text="How many things staff must confirm, or have confirmed")
+    to_confirm = serializers.IntegerField(help_text="The number of warnings that staff must confirm, or have confirmed")
 
     @extend_schema_field(serializers.ChoiceField([*Load.State.values, FAILED]))
     def get_state(self, load: Load) -> str:
@@ -48,7 +48,7 @@ class LoadSerializer(serializers.Serializer):
 
 
 class LoadProblemSerializer(serializers.Serializer):
-    row = serializers.IntegerField(allow_null=True, help_text="As a spreadsheet numbers it")
+    row = serializers.IntegerField(allow_null=True, help_text="The row number, as in a spreadsheet")
     column = serializers.CharField()
     cause = serializers.CharField()
     severity = serializers.ChoiceField(
@@ -60,7 +60,7 @@ class LoadProblemSerializer(serializers.Serializer):
 class UploadQuery(serializers.Serializer):
     kind = serializers.CharField(max_length=30, help_text="As for the `load` command, such as `meter-reads`")
     name = serializers.CharField(max_length=200, help_text="The file's name, for people")
-    sha256 = serializers.RegexField("^[0-9a-fA-F]{64}$", required=False, help_text="Refuses a body that differs")
+    sha256 = serializers.RegexField("^[0-9a-fA-F]{64}$", required=False, help_text="The body's checksum, to verify it")
 
 
 class LoadsView(ApiView):
@@ -73,7 +73,7 @@ class LoadsView(ApiView):
 class LoadList(LoadsView):
     @extend_schema(
         operation_id="loads_list",
-        summary="Files sent so far",
+        summary="List loaded files",
         parameters=[PageQuery],
         responses=page_of(LoadSerializer),
     )
@@ -81,13 +81,13 @@ class LoadList(LoadsView):
         return paged(request, Load.objects.visible_to(request.scope).select_related("job"), LoadSerializer)
 
     @extend_schema(
-        summary="Send a file to be loaded",
+        summary="Upload a file to load",
         parameters=[UploadQuery],
         request={"application/octet-stream": OpenApiTypes.BINARY},
         responses={202: LoadSerializer},
     )
     def post(self, request: ApiRequest) -> Response:
-        """For staff. The body is the file itself. Ask at the answer's `Location` until the state is not `queued`.
+        """For staff. The body is the file itself. Poll the response's `Location` until `state` is not `queued`.
 
         The last file stands. One that was loaded before is skipped if loading it again would change nothing.
         """
@@ -122,20 +122,20 @@ def _body(request: ApiRequest, promised: str) -> Iterator[bytes]:
 
 
 class LoadDetail(LoadsView):
-    @extend_schema(summary="What became of a file", responses=LoadSerializer)
+    @extend_schema(summary="Get a load's outcome", responses=LoadSerializer)
     def get(self, request: ApiRequest, load_id: int) -> Response:
         return Response(LoadSerializer(self.load(load_id)).data)
 
 
 class LoadProblems(LoadsView):
-    @extend_schema(summary="A file's problems", parameters=[PageQuery], responses=page_of(LoadProblemSerializer))
+    @extend_schema(summary="List a load's problems", parameters=[PageQuery], responses=page_of(LoadProblemSerializer))
     def get(self, request: ApiRequest, load_id: int) -> Response:
         return paged(request, self.load(load_id).problems.all(), LoadProblemSerializer)
 
 
 class LoadReport(LoadsView):
     @extend_schema(
-        summary="A file's own rows, with a Problem column",
+        summary="Download a load's rows, with a Problem column",
         responses={(200, "text/csv"): OpenApiResponse(OpenApiTypes.BINARY, "CSV in UTF-8")},
     )
     def get(self, request: ApiRequest, load_id: int) -> HttpResponseBase:

@@ -22,12 +22,12 @@ class MeterPointSerializer(serializers.Serializer):
 
     mprn = serializers.CharField()
     first_day = serializers.DateField()
-    last_day = serializers.SerializerMethodField(help_text="Null while no change is recorded")
+    last_day = serializers.SerializerMethodField(help_text="Null if no later change is recorded")
     supplier = serializers.CharField(source="supplier_id", allow_null=True)
     cos_in_progress = serializers.BooleanField()
     duos_group = serializers.CharField()
     metering = serializers.CharField(help_text="`NQH`, `NQH MD`, `QH` or `Unmetered`")
-    mec_kw = serializers.DecimalField(16, 7, allow_null=True, help_text="`0.0000001` where the generator is gone")
+    mec_kw = serializers.DecimalField(16, 7, allow_null=True, help_text="`0.0000001` if the generator was removed")
     mic_kva = serializers.DecimalField(12, 3, allow_null=True)
     phases = serializers.IntegerField()
     mcc = serializers.CharField()
@@ -48,7 +48,7 @@ class DateQuery(serializers.Serializer):
 
 
 class MeterPointsQuery(PageQuery, DateQuery):
-    with_mec = serializers.BooleanField(default=False, help_text="Only those that have an MEC and are not QH")
+    with_mec = serializers.BooleanField(default=False, help_text="Only sites that have an MEC and are not QH")
 
 
 class RegisterView(ApiView):
@@ -58,12 +58,12 @@ class RegisterView(ApiView):
 class MeterPointList(RegisterView):
     @extend_schema(
         operation_id="meter_points_list",
-        summary="Meter points on a date",
+        summary="List meter points on a date",
         parameters=[MeterPointsQuery],
         responses=page_of(MeterPointSerializer),
     )
     def get(self, request: ApiRequest) -> Response:
-        """In MPRN order. A supplier gets those for which it is registered on that date."""
+        """The list is in MPRN order. A supplier gets the meter points that are registered to it on that date."""
         options = query(request, MeterPointsQuery)
         day = options.get("date") or clock.today()
         everyone: Any = FactPeriod.objects.visible_to(request.scope).filter(in_force(day))
@@ -74,7 +74,7 @@ class MeterPointList(RegisterView):
 class MeterPointEnquiry(RegisterView):
     @extend_schema(summary="MPRN enquiry", parameters=[DateQuery], responses=MeterPointSerializer)
     def get(self, request: ApiRequest, mprn: int) -> Response:
-        """The facts on one date. To a supplier, a date for which it is not registered is not found."""
+        """Gives a meter point's details on one date. A supplier gets a 404 unless it is registered on that date."""
         day = query(request, DateQuery).get("date") or clock.today()
         period = visibility.nearest(visibility.periods(request.scope, mprn), day)
         if not period.first_day <= day <= period.last_day:
@@ -83,9 +83,9 @@ class MeterPointEnquiry(RegisterView):
 
 
 class MeterPointTimeline(RegisterView):
-    @extend_schema(summary="A meter point's timeline", responses=MeterPointSerializer(many=True))
+    @extend_schema(summary="Get a meter point's history", responses=MeterPointSerializer(many=True))
     def get(self, request: ApiRequest, mprn: int) -> Response:
-        """Oldest first. A supplier gets the days for which it is registered."""
+        """The oldest period is first. A supplier gets only the dates on which it was registered."""
         return Response(MeterPointSerializer(visibility.periods(request.scope, mprn), many=True).data)
 
 

@@ -42,7 +42,7 @@ def _page_of(row: Any) -> Any:
     not_found = serializers.ListField(
         child=serializers.CharField(),
         required=False,
-        help_text="When `mprn` names several: those that are not in the register, as far as you may see it",
+        help_text="If `mprn` has several MPRNs: those that do not exist, or that you do not have access to",
     )
     return type(page_of(row).__name__, (page_of(row),), {"mprns_not_found": not_found})
 
@@ -52,7 +52,7 @@ class _ReportQuery(PageQuery):
         return super().get_fields() | {
             "from": serializers.DateField(required=False, help_text="The first date to cover"),
             "to": serializers.DateField(required=False, help_text="The last date to cover"),
-            "supplier": serializers.CharField(default="", max_length=3, help_text="Only what this supplier would get"),
+            "supplier": serializers.CharField(default="", max_length=3, help_text="Only this supplier's rows"),
             "mprn": _MprnsField(
                 default="",
                 help_text=f"An MPRN or its first digits, or up to {_MOST_MPRNS} MPRNs with commas between",

@@ -21,7 +21,7 @@ from settlement.views.lookups import supplier_day_or_404
 
 
 class MessageSerializer(serializers.Serializer):
-    id = serializers.IntegerField(help_text="As in `files/`")
+    id = serializers.IntegerField(help_text="The file's ID in `files/`")
     type = serializers.CharField()
     name = serializers.CharField()
 
@@ -31,7 +31,7 @@ class UnitDaySerializer(serializers.Serializer):
     export_arrangement_reference = serializers.CharField(allow_blank=True)
     purpose = serializers.CharField(help_text=". ".join(f"`{value}`: {label}" for value, label in Purpose.choices))
     totals = TotalsSerializer()
-    files = MessageSerializer(many=True, help_text="Those that are still kept")
+    files = MessageSerializer(many=True, help_text="The files that have not been purged")
 
 
 class SettlementDaySerializer(serializers.Serializer):
@@ -40,7 +40,7 @@ class SettlementDaySerializer(serializers.Serializer):
     run = serializers.IntegerField(source="run_id")
     kind = serializers.CharField(source="run.kind")
     version = serializers.IntegerField(source="version.number", help_text="1 for a date's first approved run, then 2…")
-    is_latest = serializers.BooleanField(source="version.is_latest", help_text="Whether these figures stand")
+    is_latest = serializers.BooleanField(source="version.is_latest", help_text="False if a later run settled the date")
     latest_run = serializers.IntegerField(source="version.latest_run_id")
     totals = TotalsSerializer(source="of_all_units")
     units = UnitDaySerializer(many=True)
@@ -101,7 +101,7 @@ def _describe(request: ApiRequest, days: list[Any]) -> None:
 class DayList(SettlementView):
     @extend_schema(
         operation_id="settlement_days_list",
-        summary="Daily settlement totals",
+        summary="List daily settlement totals",
         parameters=[DaysQuery],
         responses=page_of(SettlementDaySerializer),
     )
@@ -120,7 +120,7 @@ class DayList(SettlementView):
 
 
 class DayDetail(SettlementView):
-    @extend_schema(summary="A settled date by half-hour", responses=SettlementDayDetailSerializer)
+    @extend_schema(summary="Get a settled date by half-hour", responses=SettlementDayDetailSerializer)
     def get(self, request: ApiRequest, run_id: int, supplier_id: str, settlement_date: str) -> Response:
         """Returns the exact values behind the supplier's messages, with the loss factors that the run used."""
         run = self.run(request, run_id)

@@ -25,14 +25,14 @@ class DatesSerializer(serializers.Serializer):
 
 
 class SettlementRunSerializer(serializers.Serializer):
-    id = serializers.IntegerField(source="run_id", help_text="Of two runs of a date, the later has the higher ID")
+    id = serializers.IntegerField(source="run_id", help_text="A later run of the same date has a higher ID")
     kind = serializers.CharField(source="run.kind", help_text="`M+4`, `M+13` or `adhoc`")
     run_indicator = serializers.SerializerMethodField(help_text="The messages' `SettlementRunIndicator`")
     first_day = serializers.DateField(source="run.first_day")
     last_day = serializers.DateField(source="run.last_day")
     approved_at = serializers.DateTimeField()
     latest_for = DatesSerializer(many=True, help_text="Its dates that no later run has settled")
-    totals = TotalsSerializer(help_text="A supplier gets its own")
+    totals = TotalsSerializer(help_text="A supplier gets only its own totals")
 
     def get_run_indicator(self, approval: Approval) -> int:
         return RUN_INDICATORS[approval.run.kind]
@@ -47,7 +47,7 @@ class StepSerializer(serializers.Serializer):
 class ReconciliationSerializer(serializers.Serializer):
     issued_site_days = serializers.IntegerField(source="start_days")
     issued_kwh = ExactField(source="start_kwh", help_text="As first issued in 344s, or as replaced")
-    steps = StepSerializer(many=True, help_text="They lead from that to the run's export")
+    steps = StepSerializer(many=True, help_text="The adjustments from `issued_kwh` to the run's export")
 
 
 class ComparisonSerializer(serializers.Serializer):
@@ -58,9 +58,9 @@ class ComparisonSerializer(serializers.Serializer):
 
 class SettlementRunDetailSerializer(SettlementRunSerializer):
     reconciliation = ReconciliationSerializer()
-    difference = ComparisonSerializer(allow_null=True, help_text="From the run before, on the dates that had one")
+    difference = ComparisonSerializer(allow_null=True, help_text="The change from each date's previous run")
     settled_earlier = DatesSerializer(
-        many=True, help_text="Its dates whose run before was an earlier system's, which `difference` cannot cover"
+        many=True, help_text="Dates that an earlier system last settled, which `difference` leaves out"
     )
 
 
@@ -85,12 +85,12 @@ def _describe(request: ApiRequest, approvals: list[Approval]) -> None:
 class RunList(SettlementView):
     @extend_schema(
         operation_id="settlement_runs_list",
-        summary="Approved settlement runs since a cursor",
+        summary="List approved settlement runs",
         parameters=[RunsQuery],
         responses=page_of(SettlementRunSerializer),
     )
     def get(self, request: ApiRequest) -> Response:
-        """Lists runs in the order of approval. Keep the answer's `cursor` and send it next time, to get
+        """Lists runs in the order of approval. Save the response's `cursor` and send it next time, to get
         only new runs.
         """
         filters, runs = query(request, RunsQuery), self.approved_runs(request)
@@ -103,7 +103,7 @@ class RunList(SettlementView):
 
 
 class RunDetail(SettlementView):
-    @extend_schema(summary="A settlement run, reconciled", responses=SettlementRunDetailSerializer)
+    @extend_schema(summary="Get a run's reconciliation", responses=SettlementRunDetailSerializer)
     def get(self, request: ApiRequest, run_id: int) -> Response:
         run, scope = self.run(request, run_id), request.scope
         _describe(request, [run.approval])

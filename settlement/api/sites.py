@@ -52,7 +52,7 @@ class SiteLineSerializer(serializers.Serializer):
 
 class SiteList(SettlementView):
     @extend_schema(
-        summary="The sites summed into a settled date", parameters=[PageQuery], responses=page_of(SettledSiteSerializer)
+        summary="List a settled date's sites", parameters=[PageQuery], responses=page_of(SettledSiteSerializer)
     )
     def get(self, request: ApiRequest, run_id: int, supplier_id: str, settlement_date: str) -> Response:
         """Lists the sites in MPRN order, as the run found them, whatever has changed since. Their kW add up to the
@@ -72,14 +72,14 @@ class _LineList(SettlementView):
         return paged(request, narrowed(lines, query(request, DatedQuery)), SiteLineSerializer, key=key)
 
 
-@extend_schema_view(get=extend_schema(summary="Site-days not settled as first issued"))
+@extend_schema_view(get=extend_schema(summary="List site-days that were not settled as first issued"))
 class AdjustmentList(_LineList):
     """The site-days taken from, or added to, those that a supplier was first sent in 344s."""
 
     model = Adjustment
 
 
-@extend_schema_view(get=extend_schema(summary="Site-days that differ from the run before"))
+@extend_schema_view(get=extend_schema(summary="List site-days that differ from the previous run"))
 class DifferenceList(_LineList):
     """The site-days taken from, added to or replaced among those that the run before settled to a supplier."""
 

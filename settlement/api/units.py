@@ -17,9 +17,9 @@ from settlement.units.timeline import START, Assignment
 class SupplierUnitSerializer(serializers.Serializer):
     supplier = serializers.CharField(source="supplier_id")
     supplier_unit = serializers.CharField(source="unit")
-    first_day = serializers.SerializerMethodField(help_text="Null if it holds from the start")
-    last_day = serializers.SerializerMethodField(help_text="Null while it has no end")
-    export = serializers.BooleanField(source="is_nominated", help_text="Whether it is nominated on these dates")
+    first_day = serializers.SerializerMethodField(help_text="Null if there is no start date")
+    last_day = serializers.SerializerMethodField(help_text="Null if there is no end date")
+    export = serializers.BooleanField(source="is_nominated", help_text="Whether it is nominated for export")
     export_arrangement_reference = serializers.CharField(source="reference", allow_blank=True)
 
     def get_first_day(self, assignment: Assignment) -> date | None:
@@ -30,7 +30,7 @@ class SupplierUnitSerializer(serializers.Serializer):
 
 
 class UnitList(SettlementView):
-    @extend_schema(summary="Supplier units", responses=SupplierUnitSerializer(many=True))
+    @extend_schema(summary="List supplier units", responses=SupplierUnitSerializer(many=True))
     def get(self, request: ApiRequest) -> Response:
         """Lists units, oldest first. A unit has a row for each range of dates on which it is nominated, or is not."""
         visible = set(Supplier.objects.visible_to(request.scope).values_list("id", flat=True))

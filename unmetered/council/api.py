@@ -35,7 +35,7 @@ class CouncilListSerializer(serializers.Serializer):
     sender = serializers.CharField(source="actor")
     received_at = serializers.DateTimeField()
     sha256 = serializers.CharField()
-    state = serializers.SerializerMethodField(help_text="`queued` until it is tried")
+    state = serializers.SerializerMethodField(help_text="`queued` until the list is processed")
     outcome = serializers.SerializerMethodField(help_text="For a list sent here: what was done, or why not")
 
     @extend_schema_field(serializers.CharField(help_text="queued, applied, not applied or withdrawn"))
@@ -95,7 +95,7 @@ class _ListsView(ApiView):
 class CouncilLists(_ListsView):
     @extend_schema(
         operation_id="unmetered_council_lists_list",
-        summary="Councils' lists so far",
+        summary="List councils' lists",
         parameters=[PageQuery],
         responses=page_of(CouncilListSerializer),
     )
@@ -109,7 +109,7 @@ class CouncilLists(_ListsView):
         responses={202: CouncilListSerializer},
     )
     def post(self, request: ApiRequest) -> Response:
-        """NIE staff send the file as the body, and poll the answer's `Location` until the state is not `queued`.
+        """NIE staff send the file as the body, and poll the response's `Location` until the state is not `queued`.
 
         A list that lacks a choice or needs confirming is not applied. NIE staff are told, and complete it on its
         pages. It is safe to send a list again.
@@ -130,14 +130,14 @@ class CouncilLists(_ListsView):
 
 
 class CouncilListDetail(_ListsView):
-    @extend_schema(summary="What became of a council's list", responses=CouncilListSerializer)
+    @extend_schema(summary="Get the outcome of a council's list", responses=CouncilListSerializer)
     def get(self, request: ApiRequest, list_id: int) -> Response:
         return Response(CouncilListSerializer(request.served.row(get_object_or_404(self.lists(), pk=list_id))).data)
 
 
 class CouncilListContent(_ListsView):
     @extend_schema(
-        summary="A council's list as it came",
+        summary="Download a council's original list",
         responses={(200, "application/octet-stream"): OpenApiResponse(OpenApiTypes.BINARY, "The file")},
     )
     def get(self, request: ApiRequest, list_id: int) -> HttpResponseBase:

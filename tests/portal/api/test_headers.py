@@ -35,8 +35,8 @@ def test_each_answer_says_how_many_calls_are_left(people, settings, monkeypatch)
 def test_an_unknown_or_repeated_filter_is_warned_of_or_refused(people):
     api, url = people.owner.api, f'{FILES}?type=344&type=345&ty"pe%0A=1'
     faults = [
-        "type: It is given 2 times, and only the last can count.",
-        "ty%22pe%0A: This call has no such filter. It has acknowledged, cursor, limit, recipient, type.",
+        "type: This filter is given 2 times. Give it only once.",
+        "ty%22pe%0A: This call has no such filter. Its filters are: acknowledged, cursor, limit, recipient, type.",
     ]
     lenient, strict = api.get(url), api.get(url, headers=STRICT)
     assert (lenient.status_code, lenient["Warning"]) == (200, f'299 - "{faults[0]}", 299 - "{faults[1]}"')
