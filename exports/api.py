@@ -12,6 +12,7 @@ from rest_framework.response import Response
 from exports.explanations.answers import Answer, answers
 from exports.explanations.days import Status
 from exports.models import Consignment, Replacement, ReplacementApproval, ReplacementDay, ReplacementTotal
+from exports.portfolio import api as copies
 from exports.reads import intervals
 from exports.rules import Reason
 from exports.views.forms import yesterday
@@ -57,23 +58,27 @@ class EarlierValueSerializer(serializers.Serializer):
 class SiteDaySerializer(serializers.Serializer):
     mprn = serializers.CharField(source="site.mprn")
     read_date = serializers.DateField(source="day.read_date")
-    supplier = serializers.CharField(source="day.supplier_id", allow_null=True, help_text="Registered on that day")
+    supplier = serializers.CharField(
+        source="day.supplier_id", allow_null=True, help_text="The supplier that was registered on that day"
+    )
     status = serializers.CharField(source="day.status.value", help_text=", ".join(f"`{s}`" for s in Status.values))
     reason = serializers.CharField(source="day.reason.name", help_text=", ".join(f"`{r.name}`" for r in Reason))
-    rule = serializers.CharField(source="source", help_text="Its place in WP0031")
+    rule = serializers.CharField(source="source", help_text="The part of WP0031 that applies")
     explanation = serializers.CharField(source="sentence")
-    outlook = serializers.CharField(help_text="What happens next, or when days that are due nothing will end")
+    outlook = serializers.CharField(help_text="What happens next, or when the site will be due a value again")
     notes = serializers.ListField(child=serializers.CharField())
-    mec_kw = serializers.DecimalField(16, 7, allow_null=True, help_text="The MEC that decided it")
+    mec_kw = serializers.DecimalField(16, 7, allow_null=True, help_text="The MEC that was used for the day")
     export_kwh = serializers.SerializerMethodField(help_text="Exact. Null until the day is issued")
     register_kwh = serializers.SerializerMethodField(help_text="As issued in the 345")
     intervals_kw = serializers.SerializerMethodField(
         help_text="As issued in the 344: 46, 48 or 50 half-hours from Irish midnight. Empty until the day is issued"
     )
-    late_data = serializers.BooleanField(source="day.has_late_data", help_text="Data came after it was issued")
+    late_data = serializers.BooleanField(
+        source="day.has_late_data", help_text="Whether meter data was received after the day was issued"
+    )
     sent = SendingSerializer(source="sendings", many=True)
     version = serializers.IntegerField(allow_null=True, help_text="As in the holder's 344. Null if it is not held")
-    earlier_values = EarlierValueSerializer(many=True, help_text="Those that were replaced, oldest first")
+    earlier_values = EarlierValueSerializer(many=True, help_text="Values that were replaced, oldest first")
 
     @extend_schema_field(serializers.DecimalField(14, 4, allow_null=True))
     def get_export_kwh(self, answer: Answer) -> str | None:
@@ -109,10 +114,10 @@ class SiteDays(ApiView):
     access = Access(VIEWERS, frozenset(), ROI)
 
     @extend_schema(
-        summary="Site-days with their reasons", parameters=[DatesQuery], responses=SiteDaySerializer(many=True)
+        summary="List a meter point's site-days", parameters=[DatesQuery], responses=SiteDaySerializer(many=True)
     )
     def get(self, request: ApiRequest, mprn: int) -> Response:
-        """What each day got, or why it got nothing. A supplier gets the days for which it is registered."""
+        """Gives each day's export value, or the reason that it has none. A supplier gets only its own days."""
         site, dates = visible_site(request, mprn), query(request, DatesQuery)
         return Response(SiteDaySerializer(answers(site, clock.days(dates["from"], dates["to"])), many=True).data)
 
@@ -152,7 +157,7 @@ def _approvals(scope: Scope) -> Any:
 class Replacements(ApiView):
     access = Access(VIEWERS, frozenset(), ROI)
 
-    @extend_schema(summary="Replacements", parameters=[PageQuery], responses=page_of(ReplacementSerializer))
+    @extend_schema(summary="List replacements", parameters=[PageQuery], responses=page_of(ReplacementSerializer))
     def get(self, request: ApiRequest) -> Response:
         """Issued values that ESB Networks has replaced, in the order of approval. A supplier gets its own share."""
         scope = request.scope
@@ -174,7 +179,7 @@ class ReplacementDays(ApiView):
     access = Access(VIEWERS, frozenset(), ROI)
 
     @extend_schema(
-        summary="A replacement's site-days", parameters=[PageQuery], responses=page_of(ReplacementDaySerializer)
+        summary="List a replacement's site-days", parameters=[PageQuery], responses=page_of(ReplacementDaySerializer)
     )
     def get(self, request: ApiRequest, replacement_id: int) -> Response:
         approved = Replacement.unscoped.filter(approval__in=_approvals(request.scope))
@@ -187,4 +192,5 @@ urlpatterns = [
     path("meter-points/<int:mprn>/site-days/", SiteDays.as_view(), name="site-days"),
     path("replacements/", Replacements.as_view(), name="replacements"),
     path("replacements/<int:replacement_id>/site-days/", ReplacementDays.as_view(), name="replacement-days"),
+    *copies.urlpatterns,
 ]

@@ -18,6 +18,7 @@ from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import cutover
 from portal.operations.jobs import JobContext, JobPostponed, Outcome, job
+from portal.operations.models import Job
 
 FEEDS = ("meter-points", "meter-reads")
 
@@ -99,12 +100,15 @@ def draw_audit_sample(work: JobContext, first_day: str, last_day: str, size: int
 def copy_values(
     work: JobContext, supplier_id: str, first_day: str, last_day: str, file_format: str, mprns: list[int]
 ) -> Outcome:
-    from exports.portfolio import copies  # here, since the batch commands need no report
+    from exports.portfolio import copies, copy_requests  # here, since the batch commands need no report
 
     dates = date.fromisoformat(first_day), date.fromisoformat(last_day)
     files = copies.make(copies.CopyRequest(supplier_id, *dates, file_format, mprns), work)
-    link = reverse("delivery:files", query={"type": copies.TYPE, "q": f"(request {work.job_id})"})
-    return Outcome(f"Made {len(files):,} file{'s' * (len(files) > 1)}, under Files and by the API and SFTP.", link)
+    made = f"The copy is ready, in {len(files):,} file{'s' * (len(files) > 1)}."
+    if left_out := copy_requests.left_out(Job.unscoped.get(pk=work.job_id)):
+        summary = f"{made} It leaves out {len(left_out):,} of the {len(mprns):,} MPRNs that you asked for."
+        return Outcome(summary, reverse("exports:copy-left-out", args=[work.job_id]))
+    return Outcome(made, copies.files_url(work.job_id))
 
 
 def _begun_earlier(work: JobContext, **fields: Any) -> Run | None:

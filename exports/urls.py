@@ -26,6 +26,7 @@ urlpatterns = [
     path("statement/<int:mprn>/", statements.page, name="statement"),
     path("statement/<int:mprn>/pdf/", statements.as_pdf, name="statement-pdf"),
     path("copy/", copies.ask, name="copy"),
+    path("copy/<int:job_id>/left-out/", copies.left_out, name="copy-left-out"),
     path("regulator/", regulator.page, name="regulator"),
     path("regulator/workbook/", regulator.workbook, name="regulator-workbook"),
     path("forms/", mec.application_list, name="forms"),

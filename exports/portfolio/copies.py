@@ -5,11 +5,12 @@ A copy must never be taken for a new issue. Its type and name start with COPY, a
 
 import zipfile
 from collections.abc import Callable, Collection, Iterator
-from datetime import date
+from datetime import date, datetime
 from typing import NamedTuple
 
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import Q, QuerySet
+from django.urls import reverse
 
 from exports import messages
 from exports.messages import IntervalDay, RegisterDay
@@ -25,6 +26,7 @@ from portal.market.parties import ROI
 from portal.market.pipe import Pipe
 from portal.operations import audit
 from portal.operations.jobs import JobContext
+from portal.operations.models import Job
 from portal.refusal import Refusal
 from portal.reports.kinds import ReportRequest
 from portal.store import blobs, bulk, locks
@@ -62,27 +64,42 @@ def check(request: CopyRequest) -> dict[date, int]:
     if not counts:
         raise _nothing(request)
     if (count := sum(counts.values())) > MOST_SITE_DAYS:
-        raise Refusal(f"That is {count:,} site-days, and one request may have {MOST_SITE_DAYS:,}. Choose fewer dates.")
+        raise Refusal(
+            f"The copy would have {count:,} site-days, and the limit is {MOST_SITE_DAYS:,}. Choose fewer dates."
+        )
     return counts
 
 
 def _nothing(request: CopyRequest) -> Refusal:
-    sites, dates = " of those sites" * bool(request.mprns), clock.spoken_spans([(request.first_day, request.last_day)])
-    return Refusal(f"{request.supplier_id} holds no value{sites} for {dates}.")
+    sites = " for any of those MPRNs" * bool(request.mprns)
+    dates = clock.spoken_spans([(request.first_day, request.last_day)])
+    return Refusal(f"No copy was made, because {request.supplier_id} holds no export values{sites} for {dates}.")
+
+
+def label(job_id: int) -> str:
+    """Return the words that end the description of each of a request's files."""
+    return f"(request {job_id})"
+
+
+def files_of(supplier_id: str, job_id: int, asked_at: datetime) -> QuerySet[IssuedFile]:
+    theirs = IssuedFile.unscoped.filter(recipient=supplier_id, type=TYPE, issued_at__gte=asked_at)
+    return theirs.filter(description__endswith=label(job_id)).order_by("id")
 
 
 def make(request: CopyRequest, work: JobContext) -> list[IssuedFile]:
-    """Issue the files of a copy. They appear together, and only once however often the job is run."""
-    label = f"(request {work.job_id})"
-    files = IssuedFile.unscoped.filter(
-        recipient=request.supplier_id, type=TYPE, issued_at__gte=work.asked_at, description__endswith=label
-    ).order_by("id")
+    """Issue the files of a copy. They appear together, and only once however often the job is run.
+
+    The job's `result` gets the MPRNs that were left out. Only the supplier's own values decide that, so it shows
+    nothing about whether an MPRN exists.
+    """
+    files = files_of(request.supplier_id, work.job_id, work.asked_at)
     if files.exists():
         return list(files)
-    drafts = []
+    drafts, left_out = [], set(request.mprns)
     for days in bulk.batched(_held_days(request, work), FILE_SITE_DAYS):
+        left_out.difference_update(day.mprn for day in days)
         dates = clock.spoken_spans([(days[0].read_date, days[-1].read_date)])
-        description = f"{len(days):,} site-day{'s' * (len(days) > 1)}, {dates} {label}"
+        description = f"{len(days):,} site-day{'s' * (len(days) > 1)}, {dates} {label(work.job_id)}"
         blob = blobs.write(_content(request, days))
         drafts.append(publisher.Draft(TYPE, request.supplier_id, blob, description, request.file_format))
     if not drafts:
@@ -90,10 +107,15 @@ def make(request: CopyRequest, work: JobContext) -> list[IssuedFile]:
     with transaction.atomic():
         locks.lock(publisher.LOCK)
         if not files.exists():
-            detail = f"{request.first_day} to {request.last_day}, as {request.file_format} {label}"
+            detail = f"{request.first_day} to {request.last_day}, as {request.file_format} {label(work.job_id)}"
             audit.record(work.actor, "Copied export values", request.supplier_id, detail, market=ROI)
+            Job.unscoped.filter(pk=work.job_id).update(result={"left_out": sorted(left_out)})
             publisher.publish(drafts)
     return list(files)
+
+
+def files_url(job_id: int) -> str:
+    return reverse("delivery:files", query={"type": TYPE, "q": label(job_id)})
 
 
 def _held_days(request: CopyRequest, work: JobContext) -> Iterator[IntervalDay]:

@@ -1,30 +1,25 @@
-"""The page on which a supplier asks for a copy of its half-hourly values."""
+"""The pages on which a supplier asks for a copy of its half-hourly values, and sees which MPRNs it left out."""
 
+from datetime import date
 from typing import Any
 
 from django import forms
-from django.db import transaction
-from django.http import HttpResponse
-from django.shortcuts import redirect
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
-from exports import tasks
-from exports.portfolio import copies
+from exports.portfolio import copies, copy_requests
 from exports.views.forms import PeriodForm
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.intake import cells
+from portal.market import clock
 from portal.market.parties import ROI
-from portal.operations.models import Job
-from portal.refusal import Refusal
 from portal.register import mprn_lists
 from portal.register.forms import radios
 from portal.register.models import Supplier
-from portal.store import locks
 from portal.web.forms import CellField, bound, explain_if_empty, form_page
-
-MOST_OPEN = 3
-"""The limit on one supplier's unfinished requests, so that none can keep the workers from the daily run."""
+from portal.web.listing import Col, Listing
 
 
 def _mprns(text: str) -> list[int]:
@@ -32,7 +27,10 @@ def _mprns(text: str) -> list[int]:
 
 
 def mprns_field() -> forms.Field:
-    help_text, box = "Paste some, or leave it empty for every site.", forms.Textarea(attrs={"rows": 3})
+    help_text, box = (
+        "Paste the MPRNs that you want, or leave this empty for every site.",
+        forms.Textarea(attrs={"rows": 3}),
+    )
     return CellField(_mprns, label="MPRNs", required=False, help_text=help_text, widget=box)
 
 
@@ -51,28 +49,33 @@ class _CopyForm(PeriodForm):
 def ask(request: Request) -> HttpResponse:
     form = bound(_CopyForm, request, suppliers=list(Supplier.objects.visible_to(request.scope).filter(market=ROI)))
 
-    @transaction.atomic
     def start(data: dict[str, Any]) -> HttpResponse:
-        first, last = form.span
-        copy_request = copies.CopyRequest(data["supplier"], first, last, data["file_format"], data["mprns"] or [])
-        copies.check(copy_request)
-        arguments = copy_request._asdict() | {"first_day": str(first), "last_day": str(last)}
-        locks.lock(f"exports:copies:{copy_request.supplier_id}")
-        theirs = Job.unscoped.filter(name=tasks.copy_values.name, supplier_id=copy_request.supplier_id)
-        under_way = list(theirs.filter(state__in=[Job.State.QUEUED, Job.State.RUNNING]))
-        job = next((job for job in under_way if job.arguments == arguments), None)
-        if job is None and len(under_way) >= MOST_OPEN:
-            raise Refusal(f"{copy_request.supplier_id} has {MOST_OPEN} copies being made. Ask again when one is done.")
-        job = job or tasks.copy_values.start(request.scope, for_supplier=copy_request.supplier_id, **arguments)
-        return redirect("operations:job", job.pk)
+        wanted = copies.CopyRequest(data["supplier"], *form.span, data["file_format"], data["mprns"] or [])
+        return redirect("operations:job", copy_requests.start(wanted, request.scope).pk)
 
     return form_page(
         request,
         form,
         start,
         title="Half-hourly values in bulk",
-        intro="A copy of the values that were sent and not withdrawn, even where their files are purged. It is made in "
-        "the background and appears under Files, with a name that starts with COPY. Do not pay its values again.",
+        intro="Get a copy of the export values that were sent and not withdrawn, even if their files have been purged. "
+        "The copy appears under Files, with a name that starts with COPY. Do not pay its values again. "
+        f"You can choose up to {mprn_lists.MOST_MPRNS:,} MPRNs.",
         submit="Make the copy",
         back=("Reports", reverse("reports:index")),
+    )
+
+
+@allow(roles.SUPPLIERS | roles.READERS, market=ROI)
+def left_out(request: Request, job_id: int) -> HttpResponseBase:
+    """List the MPRNs that a copy left out. They are only the user's own text, so no meter point is served."""
+    job = get_object_or_404(copy_requests.visible_to(request.scope).exclude(result=None), pk=job_id)
+    first, last = (date.fromisoformat(job.arguments[name]) for name in ("first_day", "last_day"))
+    mprns = [str(mprn) for mprn in copy_requests.left_out(job)]
+    listing = Listing(request, "MPRNs left out of the copy", mprns, [Col("MPRN", str)], empty="No MPRN was left out.")
+    return listing.response(
+        intro=f"The copy is ready. It leaves out the MPRNs below, because {job.supplier_id} holds no export values for "
+        f"them for {clock.spoken_spans([(first, last)])}. Check that each MPRN is correct, was registered to "
+        f"{job.supplier_id} on those dates, and was due an export value.",
+        actions=[("Go to the copy's files", copies.files_url(job.pk))],
     )

@@ -71,8 +71,9 @@ def act_on_each(
     """
     back, chosen = back_to(list_name, request), list(rows[: _MOST_ROWS + 1])
     if not 0 < len(chosen) <= _MOST_ROWS:
-        too_many = f"Up to {_MOST_ROWS:,} can be done at once, so narrow the list with its filters."
-        messages.info(request, f"Nothing was done. {too_many if chosen else 'Tick some that are still waiting.'}")
+        too_many = f"You can select up to {_MOST_ROWS:,} rows at a time. Use the filters to shorten the list."
+        none = "Tick at least one row. Any rows that you ticked have already been dealt with."
+        messages.info(request, f"Nothing was done. {too_many if chosen else none}")
         return redirect(back)
     if enrich:
         enrich(chosen)
@@ -83,7 +84,7 @@ def act_on_each(
     @transaction.atomic
     def act_on_all(data: dict[str, Any]) -> HttpResponse:
         if request.POST.get("seal") != checksum:
-            raise Refusal("Nothing was done, because these changed after you opened the page. Check them again.")
+            raise Refusal("Nothing was done, because these rows changed after you opened the page. Check them again.")
         for row, cells in shown:
             try:
                 act(row, data)

@@ -9,19 +9,23 @@ import time
 from contextlib import ExitStack, closing, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
+from urllib.parse import urlencode, urljoin
 
 import pytest
 from django.core.handlers.wsgi import WSGIHandler
 from django.core.servers.basehttp import ThreadedWSGIServer, WSGIRequestHandler
 from django.db import transaction
 from django.urls import reverse
+from lxml import html
 
 from portal.delivery import publisher
 from portal.delivery.models import IssuedFile
 from portal.intake import limits
 from portal.operations.models import AuditEvent
+from portal.register.mprn_lists import MOST_MPRNS
 from portal.store import blobs
 from tests.support.installations import eventually, unused_port
+from tests.support.market import site
 from tests.support.processes import ROOT
 from tests.support.servers import certificate, running
 from unmetered.council import files
@@ -55,7 +59,7 @@ def ahead_of(portal, tmp_path):
     """Run a server with nginx in front of it, and give a function that sends nginx a request."""
     port, trust = unused_port(), ssl.create_default_context(cafile=certificate(tmp_path)[0])
     with ExitStack() as stack:
-        site = CONF
+        conf = CONF
         for old, new in {
             "127.0.0.1:8000": f"127.0.0.1:{portal.server_port}",
             "listen 80;": f"listen 127.0.0.1:{unused_port()};",
@@ -63,18 +67,18 @@ def ahead_of(portal, tmp_path):
             "/etc/market-portal": tmp_path,
             "/var/log/nginx": tmp_path,
         }.items():
-            site = site.replace(old, str(new))
+            conf = conf.replace(old, str(new))
         spools = "".join(f"{use}_temp_path {use};" for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
         top = "daemon off; master_process off; pid pid; error_log error.log; events {}"
-        (tmp_path / "conf").write_text(f"{top} http {{ access_log off; {spools} {site} }}")
+        (tmp_path / "conf").write_text(f"{top} http {{ access_log off; {spools} {conf} }}")
         threading.Thread(target=portal.serve_forever, args=[0.05], daemon=True).start()
         stack.callback(portal.shutdown)
         stack.enter_context(running(port, "nginx", "-p", tmp_path, "-c", "conf", "-e", "error.log"))
 
-        def ask(method, path, **headers):
+        def ask(method, path, body=None, **headers):
             client = http.client.HTTPSConnection("127.0.0.1", port, context=trust, timeout=60)
             stack.enter_context(closing(client))
-            client.request(method, path, headers={name.replace("_", "-"): value for name, value in headers.items()})
+            client.request(method, path, body, {name.replace("_", "-"): value for name, value in headers.items()})
             return client
 
         yield ask
@@ -150,6 +154,44 @@ def test_a_download_that_breaks_off_beyond_nginx_is_not_collected(processes, peo
             assert IssuedFile.unscoped.get().collected_at is None
         assert ask("GET", path, **headers).getresponse().read() == content
         eventually(lambda: IssuedFile.unscoped.get().collected_at)
+
+
+@pytest.mark.installation
+def test_any_number_of_mprns_can_be_pasted_into_a_search(transactional_db, market, people, settings, tmp_path):
+    settings.ALLOWED_HOSTS, settings.CSRF_TRUSTED_ORIGINS = ["127.0.0.1", "testserver"], ["https://127.0.0.1"]
+    first, sites = 10_000_000_001, reverse("register:meter-points")
+    market.sites(site(first, "2025-01-01", Supplier="S01"))
+    people.owner.get("/")  # for the CSRF cookie
+    cookie = "; ".join(f"{name}={morsel.value}" for name, morsel in people.owner.cookies.items())
+    headers = {"Origin": "https://127.0.0.1", "Content_Type": "application/x-www-form-urlencoded"}
+
+    def browse(url, fields=None, cookie=cookie):
+        response = ask("POST" if fields else "GET", url, fields and urlencode(fields), Cookie=cookie, **headers)
+        response = response.getresponse()
+        if response.status in (301, 302):
+            return browse(response.headers["Location"], cookie=cookie)
+        assert response.status == 200, url[:100]
+        return html.fromstring(response.read(), base_url=url)
+
+    def submit(page, where, **typed):
+        (form,) = page.xpath(where)
+        assert form.method == "POST"
+        fields = {name: value or "" for name, value in form.fields.items()}
+        return browse(urljoin(page.base_url, form.get("action", "")), fields | typed)
+
+    def pasted(count):
+        return ", ".join(map(str, range(first, first + count)))
+
+    with ThreadedWSGIServer(("127.0.0.1", 0), WSGIRequestHandler) as portal, ahead_of(portal, tmp_path) as ask:
+        portal.set_app(WSGIHandler())
+        for place, count in (("header", 400), ("header", MOST_MPRNS), ("main", 400), ("main", MOST_MPRNS)):
+            box = submit(browse(sites), f"//{place}//form[@role='search']", q=pasted(count))
+            shown = " ".join(submit(box, "//main//form").xpath("string(//main)").split())
+            assert (f"your {count:,} MPRNs" in shown, str(first) in shown) == (True, True)
+        longest = urlencode({"q": pasted(540)})  # a link that nginx only just accepts
+        for path in (sites, "/search/", sites.rstrip("/")):
+            assert browse(f"{path}?{longest}").xpath("//textarea")[0].value.strip() == pasted(540)
+        assert browse(f"{sites}?{longest}", cookie="").xpath("//input[@name='next']/@value") == [sites]
 
 
 @pytest.mark.parametrize("name", ["cssp:credit-note", "cssp:backing-data", "api:cssp-credit-note", "delivery:zip"])

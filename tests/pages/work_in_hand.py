@@ -37,6 +37,7 @@ def add(people):
         "nie": _council_lists(people["nie"]),
         "supplier": [
             *_checked_workbook(people["supplier"]),
+            _copy(people["supplier"]),
             *(f"/cssp/invoices/{invoice.pk}/" for invoice in Invoice.unscoped.filter(supplier_id="S01")),
             "/cssp/suppliers/S01/password/",
         ],
@@ -67,6 +68,13 @@ def _loads():
 def _dry_run(esbn):
     day = clock.today() - 60 * clock.DAY
     return [_finished(esbn.post("/exports/runs/backfill/", {"first_day": day, "last_day": day}))]
+
+
+def _copy(supplier):
+    """One that leaves out an MPRN."""
+    days = {"from": clock.today() - 7 * clock.DAY, "to": clock.today()}
+    form = {"supplier": "S01", "file_format": "zip", "mprns": "10000100001 10999999990"}
+    return _finished(supplier.post("/exports/copy/", form | days))
 
 
 def _checked_workbook(supplier):

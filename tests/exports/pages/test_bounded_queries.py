@@ -8,6 +8,7 @@ from django.urls import reverse
 
 from exports import api, parameters, tasks, urls
 from exports.models import Application, AuditSample, Replacement, Run
+from exports.portfolio import copies, copy_requests
 from exports.replacements import approval, drafts
 from exports.replacements.drafts import Selection
 from exports.sites import applications, audit_samples, delays
@@ -47,6 +48,8 @@ def grow(market, first, sites, days):
         form = {"form": "NC6", "reference": f"R{n}", "received_on": june(1), "mec_kw": Decimal(3), "phases": 1}
         applications.record(SERVER, mprn=n + 2, **form)
         audit_samples.draw(june(1).replace(month=1), june(20), 50, f"seed {n}", "a test")
+    copy_requests.start(copies.CopyRequest("S01", days[0], last, "zip", [MPRN, *range(first, first + sites)]), SERVER)
+    market.work()
 
 
 def addresses(preview):
@@ -65,9 +68,12 @@ def addresses(preview):
             given = values | ({"mprn": MPRN + 16} if route.name == "accept-read" else {})
             if route.name.endswith("-replacement"):
                 given["replacement_id"] = Replacement.unscoped.latest("id").pk
+            if route.name.startswith("copy"):
+                given["job_id"] = copy_requests.visible_to(SERVER).latest("id").pk
             name = f"{space}:{route.name}"
             found[name] = reverse(name, kwargs={key: given[key] for key in route.pattern.converters})
             found[name] += "?all=1" * route.name.startswith(("decide-", "record-delays"))
+    del found["api:copies"]  # it takes only posts
     found |= {name: reverse(f"reports:{name}") for name in ("doubted", "unpaid", "discrepancies")}
     return found
 

@@ -122,6 +122,7 @@ def submit(person, page, where, **typed):
 
 def test_a_posted_search_ends_at_a_short_url_with_the_lists_filters(sites, people):
     person, many = people.auditor, " ".join(map(str, range(A, A + 5000)))
+    assert submit(person, "/", "header", q=str(A)).redirect_chain[-1][0] == f"{LIST}{A}/"
     assert listed(person, submit(person, LIST, "main", q=str(B)).redirect_chain[-1][0]) == [str(B)]
     moved = submit(person, f"{LIST}?supplier=S01", "main", q=many)
     ((url, _),) = moved.redirect_chain

@@ -66,10 +66,10 @@ def test_a_form_that_is_sent_twice_or_after_the_rows_changed_does_nothing(waitin
 
 
 def test_none_or_too_many_are_sent_back_with_advice(waiting, people, monkeypatch):
-    assert "Tick some" in words(people.esbn.get(f"{QUEUE}record/", follow=True))
-    assert "Tick some" in words(people.esbn.get(f"{QUEUE}record/?all=1&mprns=gone", follow=True))
+    assert "Tick at least one" in words(people.esbn.get(f"{QUEUE}record/", follow=True))
+    assert "Tick at least one" in words(people.esbn.get(f"{QUEUE}record/?all=1&mprns=gone", follow=True))
     monkeypatch.setattr("portal.web.selection._MOST_ROWS", 2)
-    assert "Up to 2 can be done at once" in words(people.esbn.get(f"{QUEUE}record/?all=1", follow=True))
+    assert "up to 2 rows at a time" in words(people.esbn.get(f"{QUEUE}record/?all=1", follow=True))
 
 
 def test_one_refusal_undoes_the_rest_and_names_its_row(waiting, people, monkeypatch):
