@@ -20,6 +20,6 @@ packages = {f"{canonicalize_name(each['name'])}=={each['version']}": each for ea
 assert packages.keys() == pinned, f"Only in the list, or only in requirements.txt: {packages.keys() ^ pinned}"
 assert not (names := [name for name, each in packages.items() if not each.get("licenses")]), f"No licence: {names}"
 
-# A package's own links are kept. A path or a registry would come in as the place that it was installed from.
-assert not (local := re.findall(r'file:/[^"]*|"/[^"]*|\w+_url=[^"]*|PackageSource[^"]*', path.read_text())), local
+# A path or a registry would appear as the place from which a package is installed.
+assert not (local := re.findall(r'file:/[^"]*|"/[^"]*|\w+_url=[^"]*|"distribution"', path.read_text())), local
 print(f"The release lists {len(packages)} packages, each with its licence.")

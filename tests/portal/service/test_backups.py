@@ -73,7 +73,7 @@ def test_a_market_survives_an_encrypted_back_up_and_on_postgresql_its_move_there
     back_up, restore = ("backup", backups, "--keep", 1), ("restore", backups, "--identity", identity)
 
     if os.environ.get("DATABASE_URL"):
-        with postgresql_database() as first_url, postgresql_database() as second_url:
+        with postgresql_database(migrated=True) as first_url, postgresql_database() as second_url:
             moved = Installation(tmp_path / "moved", DATABASE_URL=first_url, PORTAL_BACKUP_RECIPIENT=recipient)
             assert moved.killed("portal.service.backups.postgresql:_copy_table", 9, *restore).returncode == -9
             assert fingerprint(moved, command(*restore), command(*back_up)) == expected
