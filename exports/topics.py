@@ -48,7 +48,7 @@ def _read(line: str) -> Iterator[str]:
         raise ValueError(f"{cells.quoted(line)} is not an MPRN and a date, or an MPRN and two dates")
     mprn, first, last = cells.mprn(words[0]), cells.day(words[1]), cells.day(words[-1])
     if first > last:
-        raise ValueError(f"{first} is after {last}")
+        raise ValueError(f"the first date, {first}, is after the last date, {last}")
     if last >= clock.today():
         raise ValueError(f"{last} has not ended, so it has no value yet")
     return (f"{mprn} {day}" for day in clock.days(first, last))
@@ -169,7 +169,8 @@ SITE_DAY = Topic(
     noun="site-day",
     market=ROI,
     team=Team.ESBN,
-    hint="An MPRN and a read date, or a first and last date: 10000000001 2026-06-01 2026-06-30.",
+    hint="On each line, enter an MPRN and a read date. "
+    "For a range, give the first and last dates, such as 10000000001 2026-06-01 2026-06-30.",
     read=_read,
     find=_find,
     corrections=_corrections,

@@ -23,7 +23,7 @@ def _read(line: str) -> Iterator[str]:
         raise ValueError(f"{cells.quoted(line)} is not a supplier ID and a date, or a supplier ID and two dates")
     supplier_id, first, last = cells.supplier_id(words[0]), cells.day(words[1]), cells.day(words[-1])
     if first > last:
-        raise ValueError(f"{first} is after {last}")
+        raise ValueError(f"the first date, {first}, is after the last date, {last}")
     return (f"{supplier_id} {day}" for day in clock.days(first, last))
 
 
@@ -62,7 +62,8 @@ SETTLEMENT_DATE = Topic(
     noun="settlement date",
     market=ROI,
     team=Team.MRSO,
-    hint="Your supplier ID and an approved date, or a first and last date: ABC 2026-06-01 2026-06-30.",
+    hint="On each line, enter your supplier ID and a date from an approved run. "
+    "For a range, give the first and last dates, such as ABC 2026-06-01 2026-06-30.",
     read=_read,
     find=_find,
     corrections=_corrections,

@@ -21,6 +21,7 @@ class Notice(Scoped):
     """When the event happened, or when it was noticed if that is not known."""
     noticed_at = models.DateTimeField()
     closed_at = models.DateTimeField(null=True)
+    """When its cause ended, or a newer notice took its place."""
 
     supplier_field = "supplier_id"
 
@@ -48,3 +49,10 @@ class Subscription(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["user", "kind"], name="subscribed_once")]
+
+
+class NoticeEmail(models.Model):
+    """The notices in an email that is still in the outbox, so that it can be rewritten if one of them ends."""
+
+    email = models.OneToOneField("operations.Email", models.CASCADE, primary_key=True, related_name="+")
+    notice_ids = models.JSONField()

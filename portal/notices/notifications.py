@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime, time, timedelta
 
 from django.conf import settings
@@ -12,9 +12,9 @@ from django.urls import reverse
 
 from portal.accounts.models import User
 from portal.market import clock
-from portal.notices.models import Notice, Subscription
+from portal.notices.models import Notice, NoticeEmail, Subscription
 from portal.operations import alerts, audit, cutover, mail
-from portal.operations.alerts import News
+from portal.operations.alerts import NewsFinder
 from portal.store import locks
 
 log = logging.getLogger(__name__)
@@ -25,25 +25,29 @@ KEPT_FOR = timedelta(days=90)
 
 
 def gather(now: datetime) -> None:
-    """Bring the notices up to date with every app's news, and delete those that closed long ago."""
+    """Bring the notices and their unsent emails up to date with every app's news, and delete long-closed notices."""
     with locks.attempt("gathering notices") as has_lock:
         if not has_lock:
             return
         for name, kind in alerts.NEWS_KINDS.items():
             try:
-                _update_notices(name, list(kind.find(now)), now)
+                _update_notices(name, kind.find, now)
             except Exception:  # one app's fault must not silence the others
                 log.exception("The news of %s could not be gathered.", name)
+        _revise_outbox()
         Notice.unscoped.filter(closed_at__lt=now - KEPT_FOR).delete()
 
 
-def _update_notices(kind: str, current_news: list[News], now: datetime) -> None:
-    """Open a notice for news that is new or has grown, update one whose news has shrunk, and close the rest."""
+def _update_notices(kind: str, find: NewsFinder, now: datetime) -> None:
+    """Open a notice for news that is new or has grown, update one whose news has shrunk, and close the rest.
+
+    The notices are read before the news, so that one which a reply closes meanwhile is not opened again.
+    """
     open_notices = {
         (notice.supplier_id, notice.key): notice for notice in Notice.unscoped.filter(kind=kind, closed_at=None)
     }
     fresh, shrunk = [], []
-    for news in current_news:
+    for news in find(now):
         notice = open_notices.get((news.supplier_id, news.key))
         if notice is None or any(count > notice.parts.get(part, 0) for part, count in news.parts.items()):
             fresh.append(Notice(kind=kind, noticed_at=now, **news._asdict() | {"at": news.at or now}))
@@ -104,14 +108,35 @@ def send(now: datetime) -> None:
     live_at = state.live_at if state else None
     for user, notices in due.items():
         # News from before go-live may be noticed only afterwards, or be waiting for the daily email.
-        if fresh := [notice for notice in notices if not live_at or notice.at >= live_at]:
-            _queue_email(user, fresh)
+        fresh = [notice for notice in notices if not live_at or notice.at >= live_at]
+        if (current := _still_open(fresh)) and (email := mail.post([user.email], *_subject_and_text(current))):
+            NoticeEmail.objects.create(email=email, notice_ids=[notice.pk for notice in current])
 
 
-def _queue_email(user: User, notices: list[Notice]) -> None:
-    """Queue an email of a user's notices. News that grew several times appears once, as it last stood."""
-    latest = {(notice.kind, notice.supplier_id, notice.key): notice for notice in notices}.values()
-    titles = ", ".join(dict.fromkeys(alerts.NEWS_KINDS[notice.kind].title for notice in latest))
-    lines = [f"{notice.supplier_id}: {notice.text}.\n{settings.PORTAL_URL}{notice.url}" for notice in latest]
-    lines.append(f"You chose these emails, and can change that:\n{settings.PORTAL_URL}{reverse('notices:emails')}\n")
-    mail.post([user.email], f"Retail Market Portal: {titles}", "\n\n".join(lines))
+def _still_open(notices: Iterable[Notice]) -> list[Notice]:
+    """Return the open notice of each piece of news among some notices, leaving out news that has ended."""
+    names = dict.fromkeys((notice.supplier_id, notice.kind, notice.key) for notice in notices)
+    rows = Notice.unscoped.filter(closed_at=None, supplier_id__in={supplier_id for supplier_id, _, _ in names})
+    open_notices = {(notice.supplier_id, notice.kind, notice.key): notice for notice in rows.defer("parts")}
+    return [open_notices[name] for name in names if name in open_notices]
+
+
+def _revise_outbox() -> None:
+    """Rewrite the emails that the mail server has not taken yet, and delete any whose notices have all ended."""
+    with locks.attempt(mail.LOCK) as has_lock:
+        for queued in NoticeEmail.objects.select_related("email") if has_lock else ():
+            email = queued.email
+            if current := _still_open(Notice.unscoped.filter(id__among=queued.notice_ids).order_by("id")):
+                subject, text = _subject_and_text(current)
+                if text != email.text:
+                    email.subject, email.text = mail.subject_line(subject), text
+                    email.save(update_fields=["subject", "text"])
+            else:
+                email.delete()
+
+
+def _subject_and_text(notices: list[Notice]) -> tuple[str, str]:
+    titles = ", ".join(dict.fromkeys(alerts.NEWS_KINDS[notice.kind].title for notice in notices))
+    lines = [f"{notice.supplier_id}: {notice.text}.\n{settings.PORTAL_URL}{notice.url}" for notice in notices]
+    lines.append(f"To change or stop these emails, go to:\n{settings.PORTAL_URL}{reverse('notices:emails')}\n")
+    return f"Retail Market Portal: {titles}", "\n\n".join(lines)

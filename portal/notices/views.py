@@ -20,20 +20,40 @@ def _titles(request: Request) -> dict[str, str]:
     return {name: kind.title for name, kind in alerts.NEWS_KINDS.items() if kind.market in ("", *request.scope.markets)}
 
 
-@allow(roles.SUPPLIERS)
-def notice_list(request: Request) -> HttpResponseBase:
+def _notices(request: Request, *, are_past: bool) -> Listing:
+    notices = Notice.objects.visible_to(request.scope).filter(closed_at__isnull=not are_past)
     return Listing(
         request,
-        "Notices",
-        Notice.objects.visible_to(request.scope).defer("parts").order_by("-at", "-id"),
+        "Past notices" if are_past else "Notices",
+        notices.defer("parts").order_by("-at", "-id"),
         [
             Col("When", "at"),
             Col("Supplier", "supplier_id", on_page=len(request.scope.supplier_ids) > 1),
             Col("Notice", "text", link=lambda notice: notice.url),
+            *([Col("Ended", "closed_at")] if are_past else []),
         ],
-        empty="There has been nothing to tell you. A notice appears within five minutes of its cause.",
+        empty=f"You have no {'past' if are_past else 'current'} notices.",
         filters={"kind": choice_filter("Kind", "kind", _titles(request).items())},
-    ).response(actions=[("Choose your emails", reverse("notices:emails"))], back=("Home", reverse("home")))
+    )
+
+
+@allow(roles.SUPPLIERS)
+def notice_list(request: Request) -> HttpResponseBase:
+    return _notices(request, are_past=False).response(
+        intro="Changes that affect you, and work that is waiting. This list is updated every five minutes.",
+        actions=[("Choose your emails", reverse("notices:emails")), ("Past notices", reverse("notices:past"))],
+        back=("Home", reverse("home")),
+    )
+
+
+@allow(roles.SUPPLIERS)
+def past_notice_list(request: Request) -> HttpResponseBase:
+    return _notices(request, are_past=True).response(
+        intro="A notice moves here when its cause ends or a newer notice replaces it. "
+        f"A notice of a one-off event moves here after {alerts.NEWS_REACH.days} days. "
+        f"Past notices are kept for {notifications.KEPT_FOR.days} days.",
+        back=("Notices", reverse("notices:list")),
+    )
 
 
 @allow(roles.SUPPLIERS)
@@ -47,15 +67,16 @@ def choose_emails(request: Request) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         notifications.subscribe(request.user, data)
-        messages.success(request, "Your choice is saved. It holds for notices from now on.")
+        messages.success(request, "Your choices have been saved. They apply to new notices from now on.")
         return redirect("notices:list")
 
     intro = (
-        f"They go to {request.user.email}, the daily one at {notifications.DAILY_AT:%H:%M}. None holds customer data."
+        f"Choose which notices are emailed to {request.user.email}. “At once” sends an email within five minutes. "
+        f"“Daily” sends one email at {notifications.DAILY_AT:%H:%M}. Emails contain no MPRNs or customer details."
     )
     if not (settings.EMAIL_HOST and request.user.email):
         cause = "This portal has no mail server" if request.user.email else "Your account has no email address"
-        intro = f"{cause} yet, so nothing is sent until an administrator sets one."
+        intro = f"{cause} yet. You can save your choices, but no email is sent until an administrator adds one."
     form = bound(type("EmailsForm", (forms.Form,), fields), request, initial=chosen)
     return form_page(
         request, form, act, title="Choose your emails", intro=intro, submit="Save", cancel=reverse("notices:list")

@@ -23,33 +23,38 @@ from portal.store import locks
 
 log = logging.getLogger(__name__)
 
+LOCK = "mail"
+"""Held while emails are delivered. Take it to change or delete an email in the outbox."""
 _LONGEST_PAUSE = timedelta(hours=1)
 _GIVEN_UP_AFTER = timedelta(days=7)
 """How long an address that the server refuses for good is retried. No other address is ever given up."""
 
 
-def post(addresses: Iterable[str], subject: str, text: str, *, is_for_staff: bool = False) -> bool:
-    """Add an email to the outbox, which `watch` delivers. Return False if there is no mail server or no address.
+def post(addresses: Iterable[str], subject: str, text: str, *, is_for_staff: bool = False) -> Email | None:
+    """Add an email to the outbox, which `watch` delivers. Return None if there is no mail server or no address.
 
     The text is stored, so it must hold no secret. Until go-live, an email that is not for staff is dropped.
     """
     waiting = sorted(set(filter(None, addresses)))
     if not (waiting and settings.EMAIL_HOST and (is_for_staff or cutover.is_live())):
-        return False
-    Email.objects.create(
+        return None
+    return Email.objects.create(
         addresses=waiting,
-        subject=" ".join(subject.replace("\0", "").split())[:150],
+        subject=subject_line(subject),
         text=text.replace("\0", ""),
         message_id=make_msgid(domain=urlsplit(settings.PORTAL_URL).hostname),
     )
-    return True
+
+
+def subject_line(subject: str) -> str:
+    return " ".join(subject.replace("\0", "").split())[:150]
 
 
 def deliver(now: datetime) -> None:
     """Send the emails that are due. Call it outside a transaction."""
     if not settings.EMAIL_HOST:
         return
-    with locks.attempt("mail") as ours:
+    with locks.attempt(LOCK) as ours:
         for email in Email.objects.exclude(paused_until__gt=now).order_by("id")[:500] if ours else ():
             try:
                 refused = _send(email)

@@ -1,7 +1,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from django.db.models import Count, Max
+from django.db.models import Count, Exists, Max, OuterRef
 
 from portal.access import roles
 from portal.operations import alerts
@@ -11,8 +11,8 @@ from portal.web.links import address
 
 _WORDS: dict[str, str] = {
     State.OPEN: "has a new message",
-    State.WAITING: "waits for your reply",
-    State.ANSWERED: "is answered",
+    State.WAITING: "is waiting for your reply",
+    State.ANSWERED: "has been answered",
 }
 
 
@@ -28,7 +28,9 @@ def overdue_queries(now: datetime) -> Iterator[Alert]:
 
 @alerts.news("queries", "Replies to queries")
 def replies(now: datetime) -> Iterator[News]:
-    posts = Post.unscoped.filter(at__gte=now - alerts.NEWS_REACH).exclude(for_team="").select_related("query")
-    for post in posts.defer("text").order_by("id"):
+    """Yield the last post of each query, if staff wrote it. Any later post ends its notice."""
+    later = Post.unscoped.filter(query=OuterRef("query"), id__gt=OuterRef("id"))
+    posts = Post.unscoped.filter(~Exists(later), at__gte=now - alerts.NEWS_REACH).exclude(for_team="")
+    for post in posts.select_related("query").defer("text").order_by("id"):
         query, url = post.query, address("queries:query", post.query.reference)
         yield News(query.supplier_id, f"{query}:{post.pk}", f"Query {query} {_WORDS[post.state]}", url, at=post.at)

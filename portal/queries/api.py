@@ -21,17 +21,17 @@ class QuerySerializer(serializers.Serializer):
     supplier_id = serializers.CharField()
     topic = serializers.CharField()
     about = serializers.CharField()
-    team = serializers.ChoiceField(Team.choices, help_text="Whose queue it is in")
+    team = serializers.ChoiceField(Team.choices, help_text="The team that handles the query")
     state = serializers.ChoiceField(State.choices)
     raised_at = serializers.DateTimeField()
-    target_date = serializers.DateField(help_text="By when staff mean to answer")
+    target_date = serializers.DateField(help_text="The date by which staff aim to answer")
 
 
 class QueryPostSerializer(serializers.Serializer):
     at = serializers.DateTimeField()
     author = serializers.SerializerMethodField()
     text = serializers.CharField()
-    state = serializers.ChoiceField(State.choices, help_text="What it left the query as")
+    state = serializers.ChoiceField(State.choices, help_text="The query's state after this post")
     correction = serializers.CharField(allow_blank=True)
     correction_url = serializers.CharField(allow_blank=True, help_text="The path of the correction's page")
 
@@ -47,12 +47,12 @@ class QueryCorrectionSerializer(serializers.Serializer):
 
 class QueryThreadSerializer(QuerySerializer):
     thread = QueryPostSerializer(many=True)
-    corrections = QueryCorrectionSerializer(many=True, help_text="For staff: those that a reply can link to")
+    corrections = QueryCorrectionSerializer(many=True, help_text="For staff: the corrections that a reply can link to")
 
 
 class QueriedValueSerializer(serializers.Serializer):
     key = serializers.CharField()
-    facts = serializers.SerializerMethodField(help_text="As they stood when the query was raised, in words")
+    facts = serializers.SerializerMethodField(help_text="The value's details when the query was raised, as text")
 
     @extend_schema_field(serializers.DictField(child=serializers.CharField(allow_blank=True)))
     def get_facts(self, value: QueriedValue) -> dict[str, str]:
@@ -66,15 +66,20 @@ class NewQuerySerializer(serializers.Serializer):
 
 
 class RaisedQueriesSerializer(serializers.Serializer):
-    queries = QuerySerializer(many=True, help_text="One for each supplier ID that the values belong to")
-    left_out = serializers.ListField(child=serializers.CharField(), help_text="Values in an unanswered query already")
+    queries = QuerySerializer(many=True, help_text="One query for each supplier ID that the values belong to")
+    left_out = serializers.ListField(child=serializers.CharField(), help_text="The values that were left out, because they are in another unanswered query")
 
 
 class QueryReplySerializer(serializers.Serializer):
     text = serializers.CharField(max_length=threads.LONGEST_TEXT)
-    state = serializers.ChoiceField(State.choices, required=False, help_text="A supplier's is `open` or `closed`")
-    team = serializers.ChoiceField(Team.choices, required=False, help_text="For staff, to pass it on")
+    state = serializers.ChoiceField(State.choices, required=False, help_text="The state to leave the query in. Without it the state is kept, except that a supplier's reply to a "
+        "`waiting` query makes it `open`. A supplier sends `open` to reopen an answered query, or `closed` to close one.")
+    team = serializers.ChoiceField(Team.choices, required=False, help_text="For staff: the team to pass the query to")
     correction = serializers.CharField(required=False, help_text="For staff: the `key` of one of its `corrections`")
+    posts_seen = serializers.IntegerField(
+        required=False, min_value=0, max_value=threads.MOST_POSTS_SEEN,
+        help_text="The length of the `thread` that you read. The reply is refused if someone has replied since.",
+    )
 
 
 class _Filters(PageQuery):
@@ -110,9 +115,9 @@ class _QueryList(ApiView):
         wanted = {name: value for name, value in query(request, _Filters).items() if name in ("state", "team")}
         return paged(request, Query.objects.visible_to(request.scope).filter(**wanted), QuerySerializer)
 
-    @extend_schema(summary="Query some values", request=NewQuerySerializer, responses={201: RaisedQueriesSerializer})
+    @extend_schema(summary="Raise a query", request=NewQuerySerializer, responses={201: RaisedQueriesSerializer})
     def post(self, request: ApiRequest) -> Response:
-        """A repeat raises nothing: it is refused with the reference of the query that has the values."""
+        """A repeated request is refused, with the reference of the query that already has the values."""
         body = _body(request, NewQuerySerializer)
         raised = threads.raise_query(topics.TOPICS[body["topic"]], body["values"], body["text"], request.scope)
         return Response(RaisedQueriesSerializer(raised).data, 201)
@@ -132,7 +137,7 @@ class _QueryDetail(ApiView):
         responses=QueryThreadSerializer,
     )
     def post(self, request: ApiRequest, query_reference: str) -> Response:
-        """The same reply twice running is kept once."""
+        """If the same reply is sent twice in a row, it is stored once."""
         instance = _get_query(request, query_reference)
         threads.reply(instance.pk, scope=request.scope, **_body(request, QueryReplySerializer))
         return _with_thread(request, query_reference)

@@ -10,5 +10,6 @@ ANSWER_WITHIN = Parameter(
     editors=roles.ADMINS,
     market="",
     unit="days",
-    note="Ours. Counted from when the query is raised, or comes back from its supplier.",
+    note="Our own choice. It sets a query's target date, counted from when the supplier "
+    "raises the query or sends it back to staff.",
 )

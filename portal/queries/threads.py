@@ -13,7 +13,7 @@ from portal.access.scope import Scope
 from portal.intake import cells
 from portal.market import clock
 from portal.operations import audit, restores
-from portal.queries import topics
+from portal.queries import signals, topics
 from portal.queries.models import UNANSWERED, Post, QueriedValue, Query, State, Team
 from portal.queries.parameters import ANSWER_WITHIN
 from portal.queries.topics import Correction, Topic, Value
@@ -23,6 +23,8 @@ from portal.store import locks
 LOCK = "queries"
 MOST_VALUES = 2000
 LONGEST_TEXT = 5000
+MOST_POSTS_SEEN = 1_000_000
+"""A bound that keeps a mistyped `posts_seen` within what the database can count."""
 
 
 class RaisedQueries(NamedTuple):
@@ -50,16 +52,16 @@ def values_named(topic: Topic, lines: Iterable[str], scope: Scope) -> list[Value
             for key in topic.read(cells.text(200)(line)) if line else ():
                 places.setdefault(key, number)
                 if len(places) > MOST_VALUES:
-                    raise Refusal(f"One query takes at most {MOST_VALUES:,} {topic.noun}s. Split them.")
+                    raise Refusal(f"A query can cover at most {MOST_VALUES:,} {topic.noun}s. Split them into several queries.")
         except ValueError as error:
             faults.append(f"Line {number}: {error}.")
     values_by_key = {value.key: value for value in topic.find(scope, list(places))}
     unknown = (key for key in places if key not in values_by_key)
     faults += [f"Line {places[key]}: {key} is not one of your {topic.noun}s." for key in unknown]
     if faults:
-        raise Refusal(f"No query was raised. Faults found: {len(faults):,}.", faults)
+        raise Refusal("The query was not sent. Correct these lines and send it again.", faults)
     if not values_by_key:
-        raise Refusal(f"Name at least one {topic.noun}.")
+        raise Refusal(f"Enter at least one {topic.noun}.")
     return [values_by_key[key] for key in places]
 
 
@@ -67,28 +69,30 @@ def raise_query(topic: Topic, lines: Iterable[str], text: str, scope: Scope) -> 
     values = values_named(topic, lines, scope)
     with transaction.atomic():
         locks.lock(LOCK)
-        references = _already_queried(topic, values, scope)
+        references = _already_queried(topic.name, [value.key for value in values], scope)
         by_supplier, left_out = defaultdict(list), []
         for value in values:
             if reference := references.get((value.supplier_id, value.key)):
-                left_out.append(f"{value.label} is in query {reference}.")
+                left_out.append(f"{value.label} is already in query {reference}.")
             else:
                 by_supplier[value.supplier_id].append(value)
         if not by_supplier:
-            raise Refusal("This has been asked, and is not answered yet. Add to that query instead.", left_out)
+            raise Refusal(
+                f"The query was not sent, because each {topic.noun} is in another query that is not answered yet. "
+                "Reply to that query instead.", left_out)
         return RaisedQueries(
             [_save(topic, own_values, text, scope) for _, own_values in sorted(by_supplier.items())], left_out
         )
 
 
-def _already_queried(topic: Topic, values: list[Value], scope: Scope) -> dict[tuple[str, str], str]:
+def _already_queried(topic_name: str, keys: list[str], scope: Scope) -> dict[tuple[str, str], str]:
     """Return the references of unanswered queries that have these values, by supplier ID and key.
 
     It takes two steps, since SQLite would begin a join at the queries, and try every key in each.
     """
-    earlier = list(QueriedValue.unscoped.filter(key__in=[value.key for value in values]).values_list("query_id", "key"))
+    earlier = list(QueriedValue.unscoped.filter(key__in=keys).values_list("query_id", "key"))
     queries = Query.objects.visible_to(scope).filter(id__among={query_id for query_id, _ in earlier})
-    live = {query.pk: query for query in queries.filter(topic=topic.name, state__in=UNANSWERED)}
+    live = {query.pk: query for query in queries.filter(topic=topic_name, state__in=UNANSWERED)}
     return {(live[pk].supplier_id, key): live[pk].reference for pk, key in earlier if pk in live}
 
 
@@ -121,11 +125,15 @@ _MOST_CORRECTIONS = 30
 
 
 def states_open_to(scope: Scope, query: Query) -> list[State]:
-    """Return the states in which this user's reply may leave a query. The first is the default, and changes least."""
+    """Return the states in which this user's reply may leave a query.
+
+    The first is the default. It keeps the state, except that a supplier's answer to staff's question goes to staff.
+    """
     if query.state == State.CLOSED:
         return []
     if scope.is_supplier:
-        return [State.OPEN, State.CLOSED]
+        default = State.ANSWERED if query.state == State.ANSWERED else State.OPEN
+        return list(dict.fromkeys([default, State(query.state), State.OPEN, State.CLOSED]))
     if scope.role not in roles.ADMINS | {query.team}:
         return [State(query.state)] if scope.role in roles.STAFF else []
     return list(dict.fromkeys([State(query.state), State.ANSWERED, State.WAITING, State.OPEN]))
@@ -152,31 +160,80 @@ def author_shown(post: Post, scope: Scope) -> str:
     return f"{post.author}, {post.get_for_team_display()}" if scope.is_staff else post.get_for_team_display()
 
 
+def refuse_if_replied_first(query: Query, posts_seen: int | None, text: str, scope: Scope) -> None:
+    """Refuse a reply if the thread has grown since its author read it, other than by the same reply sent twice."""
+    if posts_seen is None:
+        return
+    posts = Post.unscoped.filter(query=query).order_by("id")[posts_seen:]
+    if unseen := [post for post in posts if (post.author, post.text) != (scope.actor, text)]:
+        raise Refusal(
+            f"Your reply was not sent, because {author_shown(unseen[-1], scope)} replied first. "
+            f"The query is now {query.get_state_display().lower()}. Read the new message before you reply."
+        )
+
+
 @transaction.atomic
-def reply(query_id: int, text: str, scope: Scope, *, state: str = "", team: str = "", correction: str = "") -> Query:
-    """Add a post to a query, and set its state and team. A reply that repeats the last post is ignored."""
+def reply(
+    query_id: int, text: str, scope: Scope, *, state: str = "", team: str = "", correction: str = "",
+    posts_seen: int | None = None,
+) -> Query:
+    """Add a post to a query, and set its state and team. A reply that repeats the last post is ignored.
+
+    `posts_seen` is the length of the thread that the author read.
+    """
     locks.lock(LOCK)
     query = Query.objects.visible_to(scope).get(pk=query_id)
+    refuse_if_replied_first(query, posts_seen, text, scope)
     linked = corrections(scope, query).get(correction) if correction else Correction("", "", "")
     if linked is None:
-        raise Refusal("That is not one of this query's corrections.")
+        raise Refusal("The correction that you chose is not one of this query's corrections.")
     last, states = Post.unscoped.filter(query=query).latest("id"), states_open_to(scope, query)
     state, team = state or next(iter(states), query.state), team or query.team
     post = {"author": scope.actor, "text": text, "state": state, "team": team, "correction_url": linked.url}
     if all(getattr(last, name) == value for name, value in post.items()):
         return query
     if query.state == State.CLOSED:
-        raise Refusal(f"{query} is closed. A new query can name the same values.")
+        raise Refusal(why_closed(query))
     if state not in states:
-        raise Refusal(f"You cannot make {query} “{State(state).label}”. It is {query.get_team_display()}'s to answer.")
+        raise Refusal(
+            f"You cannot change query {query} to “{State(state).label}”. "
+            + ("Only the supplier can close a query." if state == State.CLOSED
+               else f"Only {query.get_team_display()} can do that.")
+        )
     if team != query.team and team not in teams_open_to(scope, query):
-        raise Refusal(f"You cannot pass {query} to {Team(team).label}.")
+        raise Refusal(f"You cannot pass query {query} to {Team(team).label}.")
+    if query.state not in UNANSWERED and state in UNANSWERED:
+        _refuse_if_queried_again(query, scope)
     if scope.is_supplier and state == State.OPEN != query.state:
         query.target_date = target_date()
     for_team = "" if scope.is_supplier else scope.role if scope.role in Team.values else query.team
     Post.unscoped.create(query=query, for_team=for_team, correction=linked.label, **post)
     query.state, query.team = state, team
     query.save()
-    detail = f"{query.get_state_display()}, in the queue of {query.get_team_display()}"
+    detail = f"{query.get_state_display()}, assigned to {query.get_team_display()}"
     audit.record(scope.actor, "Replied to a query", query, detail, market=query.market)
+    signals.replied.send(Query, query=query)
     return query
+
+
+def why_closed(query: Query) -> str:
+    return (
+        f"Your reply was not sent, because query {query} is closed. "
+        "The supplier can raise a new query about the same values."
+    )
+
+
+def _refuse_if_queried_again(query: Query, scope: Scope) -> None:
+    """Refuse to reopen a query if another unanswered query now has one of its values. The caller holds the lock."""
+    labels = dict(QueriedValue.unscoped.filter(query=query).values_list("key", "label"))
+    clashes = [
+        f"{labels[key]} is already in query {reference}."
+        for (supplier_id, key), reference in sorted(_already_queried(query.topic, list(labels), scope).items())
+        if supplier_id == query.supplier_id
+    ]
+    if clashes:
+        raise Refusal(
+            f"Your reply was not sent. Query {query} cannot be reopened while another query about the same values "
+            "is unanswered. Reply to that query instead.",
+            clashes,
+        )

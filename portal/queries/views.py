@@ -6,21 +6,22 @@ from decimal import Decimal
 from typing import Any
 
 from django.contrib import messages
-from django.db.models import OuterRef, Q, QuerySet, Subquery
+from django.db.models import Count, OuterRef, Q, QuerySet, Subquery
 from django.http import Http404, HttpResponse, HttpResponseBase
-from django.shortcuts import get_object_or_404, redirect
+from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.access.scope import Scope
+from portal.market.wording import counted
 from portal.queries import threads, topics
 from portal.queries.forms import QueryForm, ReplyForm, SameReplyForm
 from portal.queries.models import UNANSWERED, Post, QueriedValue, Query, State, Team, overdue
 from portal.queries.topics import Topic
 from portal.refusal import Refusal
 from portal.register.views.meter_points import supplier_filter
-from portal.web import selection
+from portal.web import selection, unsent_text
 from portal.web.forms import bound, form_page
 from portal.web.links import offered
 from portal.web.listing import PAGE_ROWS, Col, Listing, case_filter, choice_filter, mprn_search
@@ -62,16 +63,16 @@ def _queries(request: Request) -> Listing:
             Col("Supplier", "supplier_id", on_page=len(scope.supplier_ids) != 1),
             Col("About", "about"),
             Col("Raised", "raised_at"),
-            Col("Queue", lambda query: query.get_team_display()),
+            Col("Team", lambda query: query.get_team_display()),
             Col("Target date", lambda query: query.target_date if query.state in UNANSWERED else None),
             Col("State", _state),
         ],
-        empty="No query has been raised. A supplier raises one from a value's own page, or from this one.",
+        empty="No queries have been raised yet.",
         search=["reference", "about", has_mprn],
         search_label="Reference or MPRN",
         filters={
             "state": case_filter("State", states),
-            **({"team": choice_filter("Queue", "team", teams)} if len(teams) > 1 else {}),
+            **({"team": choice_filter("Team", "team", teams)} if len(teams) > 1 else {}),
             **supplier_filter(request),
         },
         selectable=scope.role in roles.STAFF,
@@ -85,9 +86,16 @@ def query_list(request: Request) -> HttpResponseBase:
     of_market = _topics_of(request.scope)
     return _queries(request).response(
         actions=[(f"Query {topic.noun}s", reverse("queries:new", args=[name])) for name, topic in of_market.items()],
+        intro="Ask the network operator about a figure that looks wrong, and follow the answer here."
+        if request.scope.is_supplier else "Suppliers' questions about their figures. Open a query to read it and reply.",
         verb="Reply to",
         action=reverse("queries:reply"),
     )
+
+
+def _typed_reply(request: Request) -> str:
+    """Return the reply that was just posted, or that was kept when the user's session ended."""
+    return (request.POST if request.method == "POST" else unsent_text.kept_for(request)).get("text", "").strip()
 
 
 @allow(roles.STAFF)
@@ -96,23 +104,33 @@ def reply_to_selection(request: Request) -> HttpResponse:
     rows = selection.selected(listing).filter(state__in=UNANSWERED)
     if scope.role not in roles.ADMINS:
         rows = rows.filter(team=scope.role)
-    last_post = Post.unscoped.filter(query=OuterRef("pk")).order_by("-id").values("text")[:1]
+    if (unsent := _typed_reply(request)) and not rows.exists():
+        why = "Your reply was not sent, because these queries were answered, closed or passed on while you were writing."
+        back = ("Queries", selection.back_to("queries:list", request))
+        context = {"title": "Reply to queries", "back": back, "unsent": unsent, "why_unsent": why}
+        return render(request, "queries/replies_not_sent.html", context)
+    posts = Post.unscoped.filter(query=OuterRef("pk"))
+    rows = rows.annotate(
+        last_post=Subquery(posts.order_by("-id").values("text")[:1]),
+        post_count=Subquery(posts.values("query").annotate(count=Count("*")).values("count")),
+    )
     is_to_several = rows.order_by().values("supplier_id").distinct().count() > 1
 
-    def act(query: Query, data: dict[str, Any]) -> None:
+    def act(query: Any, data: dict[str, Any]) -> None:
         if is_to_several and _AN_MPRN.search(data["text"]):
-            raise Refusal("This reply names an MPRN, and would go to several suppliers. Leave the MPRN out.")
-        threads.reply(query.pk, scope=scope, **data)
+            raise Refusal("Your reply contains an MPRN, and would go to several suppliers. Remove the MPRN.")
+        threads.reply(query.pk, scope=scope, posts_seen=query.post_count, **data)
 
     return selection.act_on_each(
         request,
-        rows.annotate(last_post=Subquery(last_post)),
-        [*listing.columns[:3], Col("Last said", "last_post"), Col("State", _state)],
+        rows,
+        [*listing.columns[:3], Col("Messages", "post_count"), Col("Latest message", "last_post"), Col("State", _state)],
         SameReplyForm,
         act,
         list_name="queries:list",
         title="Reply to queries",
-        intro="Each supplier reads the reply in its own query. To link a correction, reply on that query's page.",
+        intro="The same reply is added to each query below. "
+        "To link a reply to a correction, open that query and reply there.",
         submit="Send the replies",
         done="Replies sent",
     )
@@ -136,8 +154,8 @@ def query_selection(listing: Listing, topic_name: str, url_name: str) -> HttpRes
     )
     back = selection.back_to(url_name, request)
     if not 0 < len(rows) <= threads.MOST_VALUES:
-        too_many = f"One query takes at most {threads.MOST_VALUES:,}. Narrow the list with the filters."
-        messages.error(request, too_many if rows else "Tick what you want to query first.")
+        too_many = f"A query can cover at most {threads.MOST_VALUES:,} rows. Narrow the list with the filters."
+        messages.error(request, too_many if rows else "Tick the rows that you want to query first.")
         return redirect(back)
     read = topics.TOPICS[topic_name].read
     return _query_form(request, topic_name, (key for row in rows for key in read(key_of(row))), back)
@@ -152,9 +170,9 @@ def _query_form(request: Request, topic_name: str, lines: Iterable[str], back: s
     def act(data: dict[str, Any]) -> HttpResponse:
         queries, left_out = threads.raise_query(topic, data["values"].splitlines(), data["text"], request.scope)
         for query in queries:
-            messages.success(request, f"Query {query} has gone to {query.get_team_display()}.")
+            messages.success(request, f"Query {query} has been sent to {query.get_team_display()}.")
         if left_out:
-            messages.warning(request, f"Left out, as asked already: {len(left_out):,}. {' '.join(left_out[:3])}")
+            messages.warning(request, f"{counted(len(left_out), f'{topic.noun} was', f'{topic.noun}s were')} left out. {' '.join(left_out[:3])}")
         return redirect("queries:query", queries[0].reference)
 
     return form_page(
@@ -162,7 +180,7 @@ def _query_form(request: Request, topic_name: str, lines: Iterable[str], back: s
         bound(QueryForm, request, topic=topic, initial={"values": "\n".join(lines)}),
         act,
         title=f"Query {topic.noun}s",
-        intro=f"It goes to {topic.team.label}, with each {topic.noun}'s figures as they stand now.",
+        intro=f"Your query goes to {topic.team.label}, with a copy of each {topic.noun}'s current figures.",
         submit="Send the query",
         cancel=back,
     )
@@ -186,6 +204,21 @@ def _values(request: Request, query: Query) -> Listing:
     return Listing(request, f"Query {query}", values, columns, empty="")
 
 
+def _reply_form(request: Request, query: Query, post_count: int) -> ReplyForm:
+    """Return the reply form. If someone replied first, say so, and keep the text but not the out-of-date choices."""
+    scope, initial = request.scope, {"posts_seen": post_count}
+    form: ReplyForm = bound(ReplyForm, request, query=query, scope=scope, initial=initial)
+    if form.is_bound:
+        form.full_clean()
+        try:
+            threads.refuse_if_replied_first(query, form.cleaned_data.get("posts_seen"), _typed_reply(request), scope)
+        except Refusal as refusal:
+            if query.state != State.CLOSED:
+                messages.warning(request, f"{refusal.message} Your text is still in the form below.")
+            return ReplyForm(query=query, scope=scope, initial={**initial, "text": _typed_reply(request)})
+    return form
+
+
 @allow(roles.EVERYONE)
 def query_page(request: Request, query_reference: str) -> HttpResponseBase:
     scope = request.scope
@@ -194,16 +227,17 @@ def query_page(request: Request, query_reference: str) -> HttpResponseBase:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         now = threads.reply(query.pk, scope=scope, **data)
-        messages.success(request, f"Your reply is sent. {now} is {now.get_state_display().lower()}.")
+        messages.success(request, f"Your reply has been sent. Query {now} is {now.get_state_display().lower()}.")
         return redirect("queries:query", query.reference)
 
-    posts = Post.objects.visible_to(scope).filter(query=query).order_by("id")
     if download := listing.download():
         return download
+    posts = list(Post.objects.visible_to(scope).filter(query=query).order_by("id"))
+    form, may_reply = _reply_form(request, query, len(posts)), bool(threads.states_open_to(scope, query))
     request.served.rows(posts)
     return form_page(
         request,
-        bound(ReplyForm, request, query=query, scope=scope),
+        form,
         act,
         "queries/query.html",
         title=f"Query {query}",
@@ -213,5 +247,7 @@ def query_page(request: Request, query_reference: str) -> HttpResponseBase:
         state=_state(query),
         listing=listing,
         posts=[(post, threads.author_shown(post, scope)) for post in posts],
-        may_reply=bool(threads.states_open_to(scope, query)),
+        may_reply=may_reply,
+        unsent="" if may_reply else _typed_reply(request),
+        why_unsent=threads.why_closed(query),
     )

@@ -14,6 +14,7 @@ from portal.access.routes import Request
 from portal.market import clock
 from portal.market.quantities import read_typed
 from portal.refusal import Refusal
+from portal.web import unsent_text
 from portal.web.saved_filters import with_saved_filters
 
 
@@ -67,8 +68,9 @@ def form_page(
     """Show a form, or call `act` with its data if it is valid. A `Refusal` is shown as the form's errors.
 
     The standard template takes `title`, `submit`, and optionally `intro`, `cancel` (a URL) and `danger`. Saving or
-    cancelling goes back to a list with the filters that it had.
+    cancelling goes back to a list with the filters that it had. Long text survives the end of a session: see `unsent_text`.
     """
+    unsent_text.prepare(request, form)
     if form.is_valid():
         try:
             response = act(form.cleaned_data)

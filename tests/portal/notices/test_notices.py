@@ -20,7 +20,7 @@ from tests.exports.support import june, run
 from tests.settlement.support import A, C, issue_usual, prepare, settle
 from tests.support.browser import act_as, follow, grave_faults
 from tests.support.market import site
-from tests.support.pages import set_today, words
+from tests.support.pages import listed, set_today, words
 from tests.unmetered.conftest import Lights
 
 
@@ -89,6 +89,37 @@ def test_nothing_is_lost_in_an_outage_or_sent_to_one_who_has_left(people, curren
     assert (tell(), tell()) == ({"owner": ["S01: Held: 1."]}, {})
 
 
+def test_a_notice_that_ends_leaves_home_the_list_and_every_unsent_email(people, current):
+    notifications.subscribe(people.owner.user, {"trial": "daily"})
+    notifications.subscribe(people.colleague.user, {"trial": "at-once"})
+    current.append(News("S01", "a", "Alone", "/"))
+    with mock.patch.object(EmailMessage, "send", side_effect=ConnectionRefusedError):
+        tell(1, 12)
+        current += [News("S01", "b", "Mended", "/"), held(first=1)]
+        tell(1, 13)
+    current[:] = [held(first=2)]
+    told = tell(2, 8)  # the colleague's first email is dropped, and the second is rewritten
+    assert told == {"owner": ["S01: Held: 2."], "colleague": ["S01: Held: 2."]}
+    assert not any("Alone" in email.body or "Mended" in email.body for email in mail.outbox)
+    assert "Mended" not in words(people.owner.get("/"))
+    assert listed(people.owner, "/notices/", "Notice") == ["Held: 2"]
+    assert sorted(listed(people.owner, "/notices/past/", "Notice")) == ["Alone", "Held: 1", "Mended"]
+    assert listed(people.outsider, "/notices/past/", "Notice") == []
+
+
+def test_a_querys_notice_ends_as_soon_as_the_supplier_replies(market, people):
+    market.sites(site(A, "2024-01-01", MEC=4))
+    notifications.subscribe(people.owner.user, {"queries": "at-once"})
+    (query,) = threads.raise_query(topics.TOPICS["site-day"], [f"{A} 2025-06-01"], "Why?", people.owner.scope).queries
+    threads.reply(query.pk, "Which inverter?", people.esbn.scope, state="waiting")
+    notifications.gather(clock.now())
+    assert listed(people.owner, "/notices/", "Notice") == ["Query Q-S01-00001 is waiting for your reply"]
+    threads.reply(query.pk, "The new one", people.colleague.scope)
+    assert "for your reply" not in words(people.owner.get("/")) + words(people.owner.get("/notices/"))
+    tasks.tell_suppliers()
+    assert (mail.outbox, listed(people.owner, "/notices/", "Notice")) == ([], [])
+
+
 def test_a_crash_part_way_neither_loses_nor_doubles_an_email(people, current):
     for person in (people.owner, people.colleague):
         notifications.subscribe(person.user, {"trial": "at-once"})
@@ -114,7 +145,7 @@ def test_a_supplier_hears_of_each_kind_with_no_mprn(market, people, monkeypatch)
         "Export was withdrawn for 1 site-day, 3 June 2025",
         "1 site-day is late because meter data has not been received",
         "3 issued days differ from the latest data",
-        "Query Q-S01-00001 is answered",
+        "Query Q-S01-00001 has been answered",
     } < set(re.findall(r"^S01: (.*)\.$", email.body, re.M))
     assert ("is approved" in email.body, "not been collected" in email.body) == (True, True)
     assert not re.search(r"\d{11}|S02|kWh", email.subject + email.body)
@@ -155,7 +186,7 @@ def test_a_supplier_chooses_an_email_and_sees_a_withdrawal(browser_page, live_se
     page.get_by_label("Withdrawn days").select_option("At once")
     assert grave_faults(page) == []
     page.get_by_role("button", name="Save").click()
-    expect(page.get_by_text("Your choice is saved.")).to_be_visible()
+    expect(page.get_by_text("Your choices have been saved.")).to_be_visible()
     market.sites(site(A, june(3), Supplier="S02"))
     run(june(5))
     tasks.tell_suppliers()

@@ -69,7 +69,7 @@ def test_every_wrong_line_is_named_and_nothing_is_raised(issued, people):
 
 def test_a_value_is_in_one_unanswered_query_and_each_supplier_id_has_its_own(issued, people):
     ask(people.owner, f"{A} 2025-06-01")
-    assert ask(people.colleague, f"{A} 2025-06-01").json()["causes"] == [f"{A} on 1 June 2025 is in query Q-S01-00001."]
+    assert ask(people.colleague, f"{A} 2025-06-01").json()["causes"] == [f"{A} on 1 June 2025 is already in query Q-S01-00001."]
     raised = ask(people.agent, f"{A} 2025-06-01 2025-06-02", f"{D} 2025-06-01").json()
     assert [query["reference"] for query in raised["queries"]] == ["Q-S01-00002", "Q-S02-00001"]
     assert len(raised["left_out"]) == 1
@@ -191,13 +191,13 @@ def test_a_supplier_queries_discrepancies_and_staff_answer(browser_page, live_se
     page.get_by_label("What is wrong").fill("Is <b>this</b> right?")
     assert grave_faults(page) == []
     page.get_by_role("button", name="Send the query").click()
-    expect(page.get_by_text("Query Q-S01-00001 has gone to ESB Networks.")).to_be_visible()
+    expect(page.get_by_text("Query Q-S01-00001 has been sent to ESB Networks.")).to_be_visible()
     act_as(page, people.esbn, live_server.url)
     follow(page, "1 query is waiting for an answer", "Q-S01-00001")
     expect(page.get_by_text("Is <b>this</b> right?")).to_be_visible()
     expect(page.get_by_role("cell", name="4.0800")).to_have_count(2)  # 0.170 kW for 24 hours
     assert grave_faults(page) == []
     page.get_by_label("Your reply").fill("It is.")
-    page.get_by_label("This answers it").check()
+    page.get_by_label("Mark the query as answered").check()
     page.get_by_role("button", name="Send the reply").click()
     expect(page.get_by_text("Q-S01-00001 is answered.")).to_be_visible()

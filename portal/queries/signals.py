@@ -1,0 +1,4 @@
+from django.dispatch import Signal
+
+replied = Signal()
+"""Sent inside the reply's transaction, with `query`."""
