@@ -84,6 +84,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "portal.accounts.middleware.SessionExpiryMiddleware",
+    "portal.web.unsent_text.UnsentTextMiddleware",
     "portal.access.routes.AccessMiddleware",  # ahead of the CSRF check, which would read a stranger's upload
     "django.middleware.csrf.CsrfViewMiddleware",
     "axes.middleware.AxesMiddleware",

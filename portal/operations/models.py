@@ -142,6 +142,8 @@ class Incident(models.Model):
     text = models.TextField()
     opened_at = models.DateTimeField(default=timezone.now)
     told_at = models.DateTimeField(null=True)
+    email = models.ForeignKey("Email", models.SET_NULL, null=True, related_name="+")
+    """Its email, for as long as that is in the outbox."""
     closed_at = models.DateTimeField(null=True)
 
     class Meta:

@@ -4,6 +4,7 @@ from datetime import datetime
 from django.db.models import Count, Exists, Max, OuterRef
 
 from portal.access import roles
+from portal.market.wording import counted
 from portal.operations import alerts
 from portal.operations.alerts import Alert, News
 from portal.queries.models import Post, Query, State, Team, overdue
@@ -21,9 +22,10 @@ def overdue_queries(now: datetime) -> Iterator[Alert]:
     """Alert each team to its overdue queries. Each later target date that is missed is a new incident."""
     late = Query.unscoped.filter(overdue()).values_list("team").annotate(Count("id"), Max("target_date"))
     for team, count, latest in late.order_by("team"):
-        text = f"Queries past their target date with {Team(team).label}: {count:,}"
+        text = f"{counted(count, 'query is', 'queries are')} overdue with {Team(team).label}"
+        advice = "The target date has passed. Reply to the supplier."
         url = address("queries:list", state="overdue", team=team)
-        yield Alert(f"queries:{team}:{latest}", text, url, roles.ADMINS | {team})
+        yield Alert(f"queries:{team}:{latest}", text, url, roles.ADMINS | {team}, advice=advice)
 
 
 @alerts.news("queries", "Replies to queries")

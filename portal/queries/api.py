@@ -67,17 +67,26 @@ class NewQuerySerializer(serializers.Serializer):
 
 class RaisedQueriesSerializer(serializers.Serializer):
     queries = QuerySerializer(many=True, help_text="One query for each supplier ID that the values belong to")
-    left_out = serializers.ListField(child=serializers.CharField(), help_text="The values that were left out, because they are in another unanswered query")
+    left_out = serializers.ListField(
+        child=serializers.CharField(),
+        help_text="The values that were left out, because they are in another unanswered query",
+    )
 
 
 class QueryReplySerializer(serializers.Serializer):
     text = serializers.CharField(max_length=threads.LONGEST_TEXT)
-    state = serializers.ChoiceField(State.choices, required=False, help_text="The state to leave the query in. Without it the state is kept, except that a supplier's reply to a "
-        "`waiting` query makes it `open`. A supplier sends `open` to reopen an answered query, or `closed` to close one.")
+    state = serializers.ChoiceField(
+        State.choices,
+        required=False,
+        help_text="The state to leave the query in. Without it the state is kept, except that a supplier's reply to a "
+        "`waiting` query makes it `open`. A supplier may send `open` or `closed`.",
+    )
     team = serializers.ChoiceField(Team.choices, required=False, help_text="For staff: the team to pass the query to")
     correction = serializers.CharField(required=False, help_text="For staff: the `key` of one of its `corrections`")
     posts_seen = serializers.IntegerField(
-        required=False, min_value=0, max_value=threads.MOST_POSTS_SEEN,
+        required=False,
+        min_value=0,
+        max_value=threads.MOST_POSTS_SEEN,
         help_text="The length of the `thread` that you read. The reply is refused if someone has replied since.",
     )
 
@@ -102,6 +111,7 @@ def _with_thread(request: ApiRequest, reference: str) -> Response:
     instance.thread = Post.objects.visible_to(scope).filter(query=instance).order_by("id")
     request.served.rows([instance, *instance.thread])
     instance.corrections = list(threads.corrections(scope, instance).values())
+    request.served.text(*(one.label for one in instance.corrections))
     return Response(QueryThreadSerializer(instance, context={"scope": scope}).data)
 
 

@@ -59,7 +59,9 @@ class SameReplyForm(forms.Form):
 
 class ReplyForm(forms.Form):
     text = _text("Your reply")
-    posts_seen = forms.IntegerField(required=False, min_value=0, max_value=threads.MOST_POSTS_SEEN, widget=forms.HiddenInput)
+    posts_seen = forms.IntegerField(
+        required=False, min_value=0, max_value=threads.MOST_POSTS_SEEN, widget=forms.HiddenInput
+    )
 
     def __init__(self, *args: Any, query: Query, scope: Scope, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

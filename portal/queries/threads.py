@@ -52,7 +52,9 @@ def values_named(topic: Topic, lines: Iterable[str], scope: Scope) -> list[Value
             for key in topic.read(cells.text(200)(line)) if line else ():
                 places.setdefault(key, number)
                 if len(places) > MOST_VALUES:
-                    raise Refusal(f"A query can cover at most {MOST_VALUES:,} {topic.noun}s. Split them into several queries.")
+                    raise Refusal(
+                        f"A query can cover at most {MOST_VALUES:,} {topic.noun}s. Split them into several queries."
+                    )
         except ValueError as error:
             faults.append(f"Line {number}: {error}.")
     values_by_key = {value.key: value for value in topic.find(scope, list(places))}
@@ -79,7 +81,9 @@ def raise_query(topic: Topic, lines: Iterable[str], text: str, scope: Scope) -> 
         if not by_supplier:
             raise Refusal(
                 f"The query was not sent, because each {topic.noun} is in another query that is not answered yet. "
-                "Reply to that query instead.", left_out)
+                "Reply to that query instead.",
+                left_out,
+            )
         return RaisedQueries(
             [_save(topic, own_values, text, scope) for _, own_values in sorted(by_supplier.items())], left_out
         )
@@ -174,7 +178,13 @@ def refuse_if_replied_first(query: Query, posts_seen: int | None, text: str, sco
 
 @transaction.atomic
 def reply(
-    query_id: int, text: str, scope: Scope, *, state: str = "", team: str = "", correction: str = "",
+    query_id: int,
+    text: str,
+    scope: Scope,
+    *,
+    state: str = "",
+    team: str = "",
+    correction: str = "",
     posts_seen: int | None = None,
 ) -> Query:
     """Add a post to a query, and set its state and team. A reply that repeats the last post is ignored.
@@ -197,8 +207,11 @@ def reply(
     if state not in states:
         raise Refusal(
             f"You cannot change query {query} to “{State(state).label}”. "
-            + ("Only the supplier can close a query." if state == State.CLOSED
-               else f"Only {query.get_team_display()} can do that.")
+            + (
+                "Only the supplier can close a query."
+                if state == State.CLOSED
+                else f"Only {query.get_team_display()} can do that."
+            )
         )
     if team != query.team and team not in teams_open_to(scope, query):
         raise Refusal(f"You cannot pass query {query} to {Team(team).label}.")

@@ -87,7 +87,8 @@ def query_list(request: Request) -> HttpResponseBase:
     return _queries(request).response(
         actions=[(f"Query {topic.noun}s", reverse("queries:new", args=[name])) for name, topic in of_market.items()],
         intro="Ask the network operator about a figure that looks wrong, and follow the answer here."
-        if request.scope.is_supplier else "Suppliers' questions about their figures. Open a query to read it and reply.",
+        if request.scope.is_supplier
+        else "Suppliers' questions about their figures. Open a query to read it and reply.",
         verb="Reply to",
         action=reverse("queries:reply"),
     )
@@ -105,7 +106,9 @@ def reply_to_selection(request: Request) -> HttpResponse:
     if scope.role not in roles.ADMINS:
         rows = rows.filter(team=scope.role)
     if (unsent := _typed_reply(request)) and not rows.exists():
-        why = "Your reply was not sent, because these queries were answered, closed or passed on while you were writing."
+        why = (
+            "Your reply was not sent, because these queries were answered, closed or passed on while you were writing."
+        )
         back = ("Queries", selection.back_to("queries:list", request))
         context = {"title": "Reply to queries", "back": back, "unsent": unsent, "why_unsent": why}
         return render(request, "queries/replies_not_sent.html", context)
@@ -172,7 +175,11 @@ def _query_form(request: Request, topic_name: str, lines: Iterable[str], back: s
         for query in queries:
             messages.success(request, f"Query {query} has been sent to {query.get_team_display()}.")
         if left_out:
-            messages.warning(request, f"{counted(len(left_out), f'{topic.noun} was', f'{topic.noun}s were')} left out. {' '.join(left_out[:3])}")
+            count = counted(len(left_out), f"{topic.noun} was", f"{topic.noun}s were")
+            messages.warning(
+                request,
+                f"{count} left out. {' '.join(left_out[:3])}",
+            )
         return redirect("queries:query", queries[0].reference)
 
     return form_page(

@@ -9,7 +9,7 @@ from django.db import transaction
 from portal.accounts.models import User
 from portal.operations import alerts, mail
 from portal.operations.alerts import Alert
-from portal.operations.models import Incident
+from portal.operations.models import Email, Incident
 from portal.store import locks
 
 log = logging.getLogger(__name__)
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 def email_staff(now: datetime) -> list[Alert]:
     """Email staff about each new incident, and return all that is wrong now.
 
-    An email that cannot be sent is tried again at the next call.
+    An email that cannot be sent is tried again at the next call, unless its incident has passed.
     """
     current = alerts.current(now)
     with locks.attempt("alerting") as has_lock:
@@ -30,8 +30,15 @@ def email_staff(now: datetime) -> list[Alert]:
                 incident = still_open.get(alert.key) or _open(alert, now)
                 if not incident.told_at and now - incident.opened_at >= alert.patience and settings.EMAIL_HOST:
                     _email(alert, incident, now)
+    _drop_emails_of_past_incidents()
     mail.deliver(now)
     return current
+
+
+def _drop_emails_of_past_incidents() -> None:
+    with locks.attempt(mail.LOCK) as has_lock:
+        if has_lock:
+            Email.objects.filter(pk__in=Incident.objects.exclude(closed_at=None).values("email")).delete()
 
 
 def _open(alert: Alert, now: datetime) -> Incident:
@@ -48,6 +55,6 @@ def _email(alert: Alert, incident: Incident, now: datetime) -> None:
         "You will get no reminder. The alert stays on the portal's home page until the cause is fixed.\n"
     )
     subject = f"Retail Market Portal: {alert.text}"
-    if mail.post(staff.values_list("email", flat=True), subject, text, is_for_staff=True):
-        incident.told_at = now
-        incident.save(update_fields=["told_at"])
+    if email := mail.post(staff.values_list("email", flat=True), subject, text, is_for_staff=True):
+        incident.told_at, incident.email = now, email
+        incident.save(update_fields=["told_at", "email"])

@@ -68,7 +68,7 @@ def form_page(
     """Show a form, or call `act` with its data if it is valid. A `Refusal` is shown as the form's errors.
 
     The standard template takes `title`, `submit`, and optionally `intro`, `cancel` (a URL) and `danger`. Saving or
-    cancelling goes back to a list with the filters that it had. Long text survives the end of a session: see `unsent_text`.
+    cancelling goes back to a list with the filters that it had. `unsent_text` keeps long text if a session ends.
     """
     unsent_text.prepare(request, form)
     if form.is_valid():

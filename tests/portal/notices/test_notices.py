@@ -34,6 +34,7 @@ def current(monkeypatch):
     """What a made-up kind of news yields."""
     found = []
     kind = NewsKind("Trials", "", True, lambda now: found)
+    assert alerts.NEWS_KINDS  # the apps must register theirs before it is replaced
     monkeypatch.setattr(alerts, "NEWS_KINDS", {"trial": kind})
     return found
 
@@ -108,7 +109,7 @@ def test_a_notice_that_ends_leaves_home_the_list_and_every_unsent_email(people, 
 
 
 def test_a_querys_notice_ends_as_soon_as_the_supplier_replies(market, people):
-    market.sites(site(A, "2024-01-01", MEC=4))
+    market.sites(site(A, "2024-01-01", Supplier="S01", MEC=4))
     notifications.subscribe(people.owner.user, {"queries": "at-once"})
     (query,) = threads.raise_query(topics.TOPICS["site-day"], [f"{A} 2025-06-01"], "Why?", people.owner.scope).queries
     threads.reply(query.pk, "Which inverter?", people.esbn.scope, state="waiting")

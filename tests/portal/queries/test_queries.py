@@ -69,7 +69,9 @@ def test_every_wrong_line_is_named_and_nothing_is_raised(issued, people):
 
 def test_a_value_is_in_one_unanswered_query_and_each_supplier_id_has_its_own(issued, people):
     ask(people.owner, f"{A} 2025-06-01")
-    assert ask(people.colleague, f"{A} 2025-06-01").json()["causes"] == [f"{A} on 1 June 2025 is already in query Q-S01-00001."]
+    assert ask(people.colleague, f"{A} 2025-06-01").json()["causes"] == [
+        f"{A} on 1 June 2025 is already in query Q-S01-00001."
+    ]
     raised = ask(people.agent, f"{A} 2025-06-01 2025-06-02", f"{D} 2025-06-01").json()
     assert [query["reference"] for query in raised["queries"]] == ["Q-S01-00002", "Q-S02-00001"]
     assert len(raised["left_out"]) == 1
@@ -87,7 +89,7 @@ def test_a_thread_goes_to_and_fro_and_a_repeat_is_kept_once(issued, people, monk
     assert reply(people.owner).json()["target_date"] == "2025-06-24"
     for day, is_late in ((24, False), (25, True)):
         set_today(monkeypatch, june(day))
-        assert ("past their target date with MRSO: 1" in words(people.mrso.get("/"))) == is_late
+        assert ("1 query is overdue with MRSO" in words(people.mrso.get("/"))) == is_late
     thread = reply(people.owner, text="Thanks", state="closed").json()["thread"]
     assert [post["author"] for post in thread] == ["owner", "ESB Networks", "MRSO", "owner", "owner"]
     assert "is closed" in reply(people.mrso).json()["message"]
@@ -200,4 +202,4 @@ def test_a_supplier_queries_discrepancies_and_staff_answer(browser_page, live_se
     page.get_by_label("Your reply").fill("It is.")
     page.get_by_label("Mark the query as answered").check()
     page.get_by_role("button", name="Send the reply").click()
-    expect(page.get_by_text("Q-S01-00001 is answered.")).to_be_visible()
+    expect(page.get_by_text("Query Q-S01-00001 is answered.")).to_be_visible()

@@ -1,5 +1,6 @@
 import time
 from datetime import datetime, timedelta
+from unittest import mock
 
 import pytest
 from django.core.cache import cache
@@ -8,7 +9,7 @@ from django.utils import timezone
 from portal.access import roles
 from portal.market import clock
 from portal.operations import alerts
-from portal.operations.models import Job
+from portal.operations.models import Email, Job
 from portal.service import heartbeats, incidents
 from tests.support.restoring import restore
 
@@ -130,3 +131,13 @@ def test_an_email_that_cannot_be_sent_is_sent_later(mailoutbox, monkeypatch, mar
     assert mailoutbox == []
     market.command("watch", "--once")
     assert [one.to for one in mailoutbox] == [["admin@example.org"], ["esbn@example.org"]]
+
+
+def test_an_unsent_email_is_dropped_when_its_incident_passes(mailoutbox):
+    daily_run("failed")
+    with mock.patch("django.core.mail.EmailMessage.send", side_effect=ConnectionRefusedError):
+        incidents.email_staff(timezone.now())
+    assert Email.objects.count() == 1
+    daily_run("done")
+    incidents.email_staff(timezone.now())
+    assert (mailoutbox, Email.objects.count()) == ([], 0)

@@ -16,7 +16,7 @@ QUERY, PAUSE = "/queries/Q-S01-00001/", "/operations/status/operations.verify/"
 
 @pytest.fixture
 def query(market, people):
-    market.sites(site(10_000_000_001, "2024-01-01", MEC=4))
+    market.sites(site(10_000_000_001, "2024-01-01", Supplier="S01", MEC=4))
     return threads.raise_query(TOPICS["site-day"], ["10000000001 2025-06-01"], "Why?", people.owner.scope).queries[0]
 
 
