@@ -111,7 +111,7 @@ def _with_thread(request: ApiRequest, reference: str) -> Response:
     instance.thread = Post.objects.visible_to(scope).filter(query=instance).order_by("id")
     request.served.rows([instance, *instance.thread])
     instance.corrections = list(threads.corrections(scope, instance).values())
-    request.served.text(*(one.label for one in instance.corrections))
+    request.served.text(" ".join(one.label for one in instance.corrections))
     return Response(QueryThreadSerializer(instance, context={"scope": scope}).data)
 
 
