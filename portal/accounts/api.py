@@ -1,4 +1,4 @@
-"""The API's `me/` endpoint, which describes the calling token."""
+"""The API's `me/` endpoints, which describe and rotate the calling token."""
 
 from django.conf import settings
 from django.urls import path
@@ -8,6 +8,7 @@ from rest_framework.response import Response
 
 from portal.access import roles
 from portal.access.routes import Access
+from portal.accounts import tokens
 from portal.api.base import ApiRequest, ApiView
 
 
@@ -24,9 +25,9 @@ class MeSerializer(serializers.Serializer):
 class Me(ApiView):
     access = Access(roles.EVERYONE, frozenset())
 
-    @extend_schema(summary="Whom the token acts as", responses=MeSerializer)
+    @extend_schema(summary="The calling token and its user", responses=MeSerializer)
     def get(self, request: ApiRequest) -> Response:
-        """A harmless call with which to try a token, or to watch for its expiry."""
+        """Use this call to test a token, or to see when it expires."""
         facts = {
             "username": request.scope.actor,
             "role": request.scope.role,
@@ -39,4 +40,26 @@ class Me(ApiView):
         return Response(MeSerializer(facts).data)
 
 
-urlpatterns = [path("me/", Me.as_view(), name="me")]
+class RotatedTokenSerializer(serializers.Serializer):
+    token = serializers.CharField(help_text="The new token. It is not shown again.")
+    token_expires_at = serializers.DateTimeField(help_text="The same as for the token that it replaces")
+
+
+class RotateToken(ApiView):
+    access = Access(roles.EVERYONE, roles.EVERYONE)
+
+    @extend_schema(summary="Rotate the calling token", request=None, responses=RotatedTokenSerializer)
+    def post(self, request: ApiRequest) -> Response:
+        """Returns a new token with the same name, user and expiry. The old token works until you first use the new one.
+
+        Save the new token, then call `me/` with it to end the old one. If the reply is lost, repeat this call: only the
+        token in the latest reply works.
+        """
+        facts = {"token": tokens.rotate(request.auth), "token_expires_at": request.auth.expires_at}
+        return Response(RotatedTokenSerializer(facts).data)
+
+
+urlpatterns = [
+    path("me/", Me.as_view(), name="me"),
+    path("me/rotate-token/", RotateToken.as_view(), name="rotate-token"),
+]

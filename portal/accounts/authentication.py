@@ -25,9 +25,11 @@ class BearerTokenAuthentication(BaseAuthentication):
             raise NotAuthenticated("Send an API token in the header `Authorization: Bearer TOKEN`.")
         token = tokens.find(secret.strip())
         if token is None and tokens.awaits_confirming(secret.strip()):
-            raise AuthenticationFailed("The portal was restored from a back-up. Ask its staff to confirm this token.")
+            raise AuthenticationFailed(
+                "The portal was restored from a back-up. Ask its administrator to confirm this token."
+            )
         if token is None:
-            raise AuthenticationFailed("The token is unknown, expired or revoked.")
+            raise AuthenticationFailed("The token is unknown, or has expired, been revoked or been rotated.")
         return token.user, token
 
     def authenticate_header(self, request: Request) -> str:

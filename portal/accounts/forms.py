@@ -11,7 +11,10 @@ from portal.register.models import Supplier
 from portal.web.forms import explain_if_empty
 
 _AS_TYPED = {"autocapitalize": "none", "spellcheck": "false"}
-PASSWORD_RULE = "At least 12 characters. Not a common password, all digits, or like your name. A few words work well."
+PASSWORD_RULE = (
+    "Use at least 12 characters, such as a few unrelated words. "
+    "It must not be a common password, only digits, or similar to your name."
+)
 
 
 def _password(label: str) -> forms.CharField:
@@ -32,24 +35,36 @@ class SignInForm(forms.Form):
 class CodeForm(forms.Form):
     code = forms.CharField(
         max_length=40,
-        help_text="The six digits in your authenticator app, or one of your recovery codes.",
+        help_text="Enter the six-digit code from your authenticator app, or one of your recovery codes.",
         widget=forms.TextInput({"autocomplete": "one-time-code", "autofocus": True, **_AS_TYPED}),
     )
 
 
 class NewAppForm(forms.Form):
     code = forms.CharField(
-        label="Code that the app shows",
+        label="Code from the new app",
         max_length=40,
         widget=forms.TextInput({"autocomplete": "one-time-code", "inputmode": "numeric"}),
     )
 
 
-class PasswordAgainForm(forms.Form):
-    password = _password("Your present password")
+class IdentityForm(forms.Form):
+    """A form that asks a signed-in user for their password, or for a code if they use single sign-on."""
+
+    password = _password("Current password")
+    current_code = forms.CharField(
+        label="Code from your current app",
+        max_length=40,
+        help_text="This confirms that it is you. You can enter a recovery code instead.",
+        widget=forms.TextInput({"autocomplete": "off", **_AS_TYPED}),
+    )
+
+    def __init__(self, *args: Any, user: User, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        del self.fields["password" if user.uses_sso else "current_code"]
 
 
-class ReplaceAppForm(PasswordAgainForm, NewAppForm):
+class ReplaceAppForm(IdentityForm, NewAppForm):
     pass
 
 
@@ -61,11 +76,17 @@ class NewPasswordForm(auth_forms.SetPasswordForm):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.fields["new_password1"].help_text = PASSWORD_RULE
-        self.fields["new_password2"].label, self.fields["new_password2"].help_text = "New password again", ""
+        self.fields["new_password2"].label, self.fields["new_password2"].help_text = "Confirm new password", ""
+
+    def save(self, commit: bool = True) -> Any:
+        """Save only the password, so that a removal or an edit made during this request is not undone."""
+        super().save(commit=False).save(update_fields=["password"])
+        return self.user
 
 
-class ChangePasswordForm(NewPasswordForm, PasswordAgainForm):
-    pass
+class ChangePasswordForm(NewPasswordForm):
+    password = _password("Current password")
+    field_order = ["password"]
 
 
 class UserForm(forms.Form):
@@ -77,7 +98,7 @@ class UserForm(forms.Form):
         label="Supplier IDs",
         required=False,
         widget=forms.CheckboxSelectMultiple,
-        help_text="A supplier's user sees the meter points and files of these, and of no other.",
+        help_text="For a supplier's user only. They will see the meter points and files of the IDs that you tick.",
     )
 
     def __init__(self, *args: Any, scope: Scope, **kwargs: Any) -> None:
@@ -98,14 +119,22 @@ class InvitationForm(UserForm):
     field_order = ["username"]
 
 
+class RemovalForm(forms.Form):
+    keep_created = forms.BooleanField(
+        label="Keep these tokens and keys working",
+        required=False,
+        help_text="Tick this only if a system must keep running. The user may have copies, so replace them soon.",
+    )
+
+
 class CredentialForm(forms.Form):
-    name = forms.CharField(max_length=60, help_text="What will use it, such as “Billing system”.")
+    name = forms.CharField(max_length=60, help_text="The system that will use it, such as “Billing system”.")
     user = forms.ModelChoiceField(
         User.objects.none(),
         label="Acts as",
         to_field_name="username",
         empty_label=None,
-        help_text="It sees what this user sees, and stops if they are removed.",
+        help_text="The system gets this user's access, and loses it if the user is removed.",
     )
 
     def __init__(self, *args: Any, scope: Scope, **kwargs: Any) -> None:
@@ -116,7 +145,7 @@ class CredentialForm(forms.Form):
 
 class TokenForm(CredentialForm):
     days = forms.TypedChoiceField(
-        label="Lasts for", coerce=int, initial=90, choices=[(days, f"{days} days") for days in (7, 30, 90, 365)]
+        label="Expires after", coerce=int, initial=90, choices=[(days, f"{days} days") for days in (7, 30, 90, 365)]
     )
 
 
@@ -124,5 +153,5 @@ class KeyForm(CredentialForm):
     public_key = forms.CharField(
         max_length=8000,
         widget=forms.Textarea({"rows": 5, **_AS_TYPED}),
-        help_text=f"Paste the .pub file that ssh-keygen made: {ssh_keys.KINDS}.",
+        help_text=f"Paste the contents of the .pub file from ssh-keygen. The key can be {ssh_keys.KINDS}.",
     )

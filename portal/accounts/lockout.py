@@ -13,6 +13,7 @@ from portal.accounts.models import User
 from portal.operations import audit
 
 UNKNOWN = "an unknown user"
+MINUTES = int(settings.AXES_COOLOFF_TIME.total_seconds() // 60)
 
 
 def origin(request: HttpRequest) -> str:
@@ -48,5 +49,4 @@ def clear(user: User) -> None:
 
 
 def page(request: HttpRequest, *details: object) -> HttpResponse:
-    minutes = int(settings.AXES_COOLOFF_TIME.total_seconds() // 60)
-    return render(request, "accounts/locked_out.html", {"title": "Locked out", "minutes": minutes}, status=429)
+    return render(request, "accounts/locked_out.html", {"title": "Locked out", "minutes": MINUTES}, status=429)

@@ -11,6 +11,7 @@ from django.contrib import auth, messages
 from django.http import HttpRequest, HttpResponse
 from django.utils.deprecation import MiddlewareMixin
 
+from portal.access.routes import Request
 from portal.operations import audit
 
 CONTENT_SECURITY_POLICY = (
@@ -44,16 +45,18 @@ class HeadersMiddleware(MiddlewareMixin):
 STARTED = "started_at"
 PASSWORD_ONLY = "password_only"
 """The session key that marks a demo sign-in with no second factor. Such a session is void outside the demo."""
+ISSUER = "sso_issuer"
+"""The session key for the identity provider that signed the user in. It is empty after a sign-in by password."""
 LAST_USE_COOKIE = "last_use"
 """A signed cookie with the time of the last request, which spares each page a write of the session."""
 
 
 class SessionExpiryMiddleware(MiddlewareMixin):
-    def process_request(self, request: HttpRequest) -> None:
+    def process_request(self, request: Request) -> None:
         if request.user.is_authenticated and _has_ended(request):
             audit.record(request.user.get_username(), "Signed out", detail="The session expired")
             auth.logout(request)
-            messages.info(request, "Your session has ended. Sign in again to go on.")
+            messages.info(request, "Your session has ended. Sign in again to continue.")
 
     def process_response(self, request: HttpRequest, response: HttpResponse) -> HttpResponse:
         if STARTED in request.session and request.session.session_key:
@@ -68,11 +71,13 @@ class SessionExpiryMiddleware(MiddlewareMixin):
         return response
 
 
-def _has_ended(request: HttpRequest) -> bool:
+def _has_ended(request: Request) -> bool:
+    issuer = request.session.get(ISSUER)
     now, started = time.time(), request.session.get(STARTED, 0)
     last_use = request.get_signed_cookie(LAST_USE_COOKIE, None, salt=request.session.session_key or "") or started
     return bool(
         now - started > settings.SESSION_COOKIE_AGE
         or now - int(last_use) > settings.SESSION_IDLE_SECONDS
         or (request.session.get(PASSWORD_ONLY) and not settings.DEMO)
+        or (issuer != settings.SSO_ISSUER if issuer else not request.user.may_use_password)
     )

@@ -33,8 +33,8 @@ def expiring_tokens(request: Request) -> list[slots.Todo]:
 @slots.FIRST_STEPS.add(roles.ADMINS, order=30)
 def first_users(request: Request) -> slots.FirstStep:
     return slots.FirstStep(
-        "Invite the staff, and each supplier's administrator",
-        "A supplier's administrator then invites their own colleagues.",
+        "Invite your staff and each supplier's administrator",
+        "Each supplier's administrator then invites their own colleagues.",
         reverse("accounts:invite"),
         users.managed_by(request.scope).exclude(pk=request.user.pk).exists(),
     )

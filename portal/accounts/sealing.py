@@ -1,4 +1,4 @@
-"""Encryption of authenticator apps' keys under the secret key, in a form that fits django-otp's column."""
+"""Encryption of short secrets under the secret key. An authenticator app's key then fits django-otp's column."""
 
 import base64
 import secrets
@@ -36,8 +36,8 @@ def unseal(text: str) -> str:
         with suppress(InvalidTag):
             return _cipher(secret).decrypt(sealed[:_NONCE_BYTES], sealed[_NONCE_BYTES:], None).hex()
     raise Refusal(
-        "Your app's codes cannot be checked, since the portal's secret key has changed. "
-        "Use a recovery code, or ask your administrator to reset your app."
+        "Your app's codes cannot be checked, because the portal's secret key has changed. "
+        "Use a recovery code, or ask your administrator to reset your authenticator app."
     )
 
 

@@ -20,7 +20,7 @@ from portal.refusal import Refusal
 from portal.store import locks
 
 RECOVERY_CODES = 10
-WRONG_CODE = "That code is not right, or has been used. Wait for the app's next one, and check your phone's clock."
+WRONG_CODE = "That code is wrong or has already been used. Wait for the next code, and check your phone's clock."
 
 
 def is_set_up(user: User) -> bool:
@@ -40,16 +40,24 @@ def app_link(user: User, key: str) -> str:
     return str(TOTPDevice(user=user, key=key).config_url)
 
 
+def check_new_app(key: str, code: str) -> int:
+    """Refuse a code that does not come from an app with this key, and return the code's time step."""
+    totp, digits = TOTP(bytes.fromhex(key)), _plain(code)
+    if not (_is_from_app(digits) and totp.verify(int(digits), tolerance=1)):
+        raise Refusal(
+            "The code from the new app is wrong. Enter the code that it shows now, and check your phone's clock."
+        )
+    return int(totp.t())
+
+
 @transaction.atomic
 def set_up(user: User, key: str, code: str) -> list[str]:
     """Replace the user's app with a new one, once a code shows that it has the key. Return new recovery codes."""
-    totp, digits = TOTP(bytes.fromhex(key)), _plain(code)
-    if not (_is_from_app(digits) and totp.verify(int(digits), tolerance=1)):
-        raise Refusal(WRONG_CODE)
+    step = check_new_app(key, code)
     _lock(user)
     if not User.objects.filter(pk=user.pk, is_active=True, session_epoch=user.session_epoch).exists():
-        raise Refusal("Your session has ended. Sign in again to go on.")  # removed or reset during this request
-    store_app(user, sealing.seal(key), totp.t(), timezone.now())
+        raise Refusal("Your session has ended. Sign in again to continue.")  # removed or reset during this request
+    store_app(user, sealing.seal(key), step, timezone.now())
     return new_recovery_codes(user)
 
 
@@ -86,7 +94,9 @@ def accepts(user: User, code: str) -> bool:
     allowed, why = device.verify_is_allowed()
     if not allowed:  # the wait doubles with each wrong code, from whatever address
         seconds = math.ceil((why["locked_until"] - timezone.now()).total_seconds())
-        raise Refusal(f"That was too soon after a wrong code. Wait {seconds:,} s, then try again.")
+        raise Refusal(
+            f"It is too soon after a wrong code. Wait {seconds:,} second{'s' * (seconds != 1)}, then try again."
+        )
     if is_app:
         return _verify_app_code(device, text)
     if is_right := bool(device.verify_token(_hash(text))):

@@ -21,14 +21,16 @@ def read(text: str) -> tuple[str, str]:
     import asyncssh  # slow to import, and no other page needs it
 
     if "PRIVATE KEY" in text or "PuTTY-User-Key" in text:
-        raise Refusal("That is a private key, and it was not saved. Make a new pair, and paste the .pub file.")
+        raise Refusal("That is a private key, so it was not saved. Create a new key pair, and paste its .pub file.")
     if text.count(" AAAA") > 1 or text.count("BEGIN ") > 1:
         raise Refusal("That is more than one key. Add them one at a time.")
     text = text.strip().lstrip("\ufeff").replace("\r\n", "\n")
     try:
         key = asyncssh.import_public_key(f"{text}\n".encode())
     except (ValueError, asyncssh.Error):
-        raise Refusal("That is not a public key. Paste all of the .pub file, such as ssh-ed25519 AAAA…") from None
+        raise Refusal(
+            "That is not a public key. Paste the whole .pub file, which starts like ssh-ed25519 AAAA…"
+        ) from None
     kind = key.get_algorithm()
     if kind == "ssh-dss" or (kind == "ssh-rsa" and key.pyca_key.key_size < LEAST_RSA_BITS):  # type: ignore[union-attr]
         raise Refusal(f"That key is too weak. Use {KINDS}.")
@@ -39,11 +41,13 @@ def read(text: str) -> tuple[str, str]:
 @transaction.atomic
 def add(user: User, name: str, text: str, scope: Scope) -> SshKey:
     public_key, fingerprint = read(text)
-    users.lock_for_change(user, scope)
+    creator = users.lock_for_new_credential(user, scope)
     if held := SshKey.objects.filter(user=user, revoked_at=None, fingerprint=fingerprint).first():
-        raise Refusal(f"{user.username} has that key already, as “{held.name}”.")
+        raise Refusal(f"{user.username} already has that key, named “{held.name}”.")
     audit.record(scope.actor, "Added an SFTP key", user.username, f"“{name}”, {fingerprint}")
-    return SshKey.objects.create(user=user, name=name, public_key=public_key, fingerprint=fingerprint)
+    return SshKey.objects.create(
+        user=user, name=name, created_by=creator, public_key=public_key, fingerprint=fingerprint
+    )
 
 
 @transaction.atomic

@@ -31,7 +31,7 @@ def give_code(client, code):
 def first_sign_in(client, username, password=PASSWORD):
     """Returns the app's key and the recovery codes. The present code is spent, so use `steps_ahead=1` next."""
     key = shown(give_password(client, username, password, follow=True), "key")
-    return key, shown(client.post("/accounts/sign-in/set-up/", {"code": code_for(key)}), "codes").split()
+    return key, shown(client.post("/accounts/sign-in/set-up/", {"code": code_for(key)}, follow=True), "codes").split()
 
 
 def is_signed_in(client):

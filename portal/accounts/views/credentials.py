@@ -8,15 +8,17 @@ from django.conf import settings
 from django.contrib import messages
 from django.db.models import F, Q, QuerySet
 from django.http import HttpResponse, HttpResponseBase
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 from django.utils import timezone
 
 from portal.access import roles
 from portal.access.routes import Request, allow
+from portal.access.scope import Scope
 from portal.accounts import ssh_keys, tokens, users
 from portal.accounts.forms import KeyForm, TokenForm
 from portal.accounts.models import ApiToken, SshKey
+from portal.accounts.views import new_secrets
 from portal.delivery.models import SftpService
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, case_filter
@@ -28,7 +30,7 @@ REVOKERS = roles.EVERYONE - roles.AUDITORS
 
 
 def _visible(request: Request, kind: type[ApiToken | SshKey]) -> QuerySet[Any]:
-    rows = kind.objects.filter(user__in=users.visible_to(request.scope)).select_related("user")
+    rows = kind.objects.filter(user__in=users.visible_to(request.scope)).select_related("user", "created_by")
     return rows.order_by(F("revoked_at").desc(nulls_first=True), "-id")
 
 
@@ -37,7 +39,17 @@ def _state(credential: ApiToken | SshKey) -> Badge:
         return Badge("Revoked")
     if isinstance(credential, ApiToken) and credential.expires_at <= timezone.now():
         return Badge("Expired", "warn")
-    return Badge("Awaits confirming", "warn") if credential.awaits_confirming else Badge("In force", "good")
+    return Badge("Needs confirming", "warn") if credential.awaits_confirming else Badge("Active", "good")
+
+
+def _creator(credential: ApiToken | SshKey, scope: Scope) -> str:
+    creator = credential.created_by
+    if creator is None:
+        return "Not recorded"
+    name = (
+        "The portal's administrator" if scope.is_supplier and creator.role not in roles.SUPPLIERS else creator.username
+    )
+    return name if creator.is_active else f"{name} (removed)"
 
 
 def _listing(request: Request, title: str, kind: Any, own: list[Col], states: dict[str, Any], revoke: str) -> Listing:
@@ -49,6 +61,7 @@ def _listing(request: Request, title: str, kind: Any, own: list[Col], states: di
         [
             Col("Name", "name"),
             Col("Acts as", "user.username"),
+            Col("Created by", lambda row: _creator(row, request.scope)),
             *own,
             Col("Added", "created_at", on_page=False),
             Col("Last used", "last_used_at"),
@@ -62,7 +75,9 @@ def _listing(request: Request, title: str, kind: Any, own: list[Col], states: di
             ),
         ],
         empty=f"There are no {title} yet. "
-        + ("Your supplier administrator can add one for you." if must_ask else "Each system that connects needs one."),
+        + (
+            "Your supplier administrator can add one for you." if must_ask else "Add one for each system that connects."
+        ),
         search=["name", "user__username"],
         filters={"state": case_filter("State", states | {"revoked": ("Revoked", ~Q(revoked_at=None))})},
     )
@@ -72,13 +87,14 @@ def _listing(request: Request, title: str, kind: Any, own: list[Col], states: di
 def token_list(request: Request) -> HttpResponseBase:
     now = timezone.now()
     states = {
-        "in-force": ("In force", Q(revoked_at=None, awaits_confirming=False, expires_at__gt=now)),
+        "in-force": ("Active", Q(revoked_at=None, awaits_confirming=False, expires_at__gt=now)),
         "expired": ("Expired", Q(revoked_at=None, expires_at__lte=now)),
     }
     own = [Col("Ends in", "ending"), Col("Expires", "expires_at")]
     return _listing(request, "API tokens", ApiToken, own, states, "accounts:revoke-token").response(
         actions=[("New token", reverse("accounts:new-token")), ("API reference", reverse("api:docs"))],
-        intro=f"A token lets a system call the API as a user, up to {settings.API_CALLS_A_MINUTE:,} times a minute.",
+        intro="A token lets a system call the API with one user's access. "
+        f"Each token can make up to {settings.API_CALLS_A_MINUTE:,} calls a minute.",
     )
 
 
@@ -87,16 +103,24 @@ def new_token(request: Request) -> HttpResponse:
     back = reverse("accounts:tokens")
 
     def issue(data: dict[str, Any]) -> HttpResponse:
-        context = {
-            "title": "Copy your token now",
-            "back": ("API tokens", back),
-            "secret": tokens.issue(data["user"], data["name"], data["days"], request.scope),
-            "example": request.build_absolute_uri(reverse("api:files")),
-        }
-        return render(request, "accounts/new_token.html", context)
+        secret = tokens.issue(data["user"], data["name"], data["days"], request.scope)
+        page = reverse("accounts:token-secret", args=[tokens.id_of(secret)])
+        return new_secrets.redirect_with(request, page, secret=secret)
 
     form = bound(TokenForm, request, scope=request.scope)
-    return form_page(request, form, issue, title="New API token", submit="Make the token", cancel=back)
+    return form_page(request, form, issue, title="New API token", submit="Create token", cancel=back)
+
+
+@allow(ISSUERS)
+def token_secret(request: Request, token_id: int) -> HttpResponse:
+    return new_secrets.page(
+        request,
+        "accounts/new_token.html",
+        title="Copy your token now",
+        back=("API tokens", reverse("accounts:tokens")),
+        token=get_object_or_404(_visible(request, ApiToken), pk=token_id),
+        example=request.build_absolute_uri(reverse("api:files")),
+    )
 
 
 @allow(REVOKERS)
@@ -108,7 +132,7 @@ def revoke_token(request: Request, token_id: int) -> HttpResponse:
 @allow(roles.EVERYONE)
 def key_list(request: Request) -> HttpResponseBase:
     own = [Col("Fingerprint", "fingerprint")]
-    states = {"in-force": ("In force", Q(revoked_at=None, awaits_confirming=False))}
+    states = {"in-force": ("Active", Q(revoked_at=None, awaits_confirming=False))}
     return _listing(request, "SFTP keys", SshKey, own, states, "accounts:revoke-key").response(
         "accounts/keys.html", actions=[("Add a key", reverse("accounts:new-key"))], service=SftpService.objects.first()
     )
@@ -120,11 +144,13 @@ def new_key(request: Request) -> HttpResponse:
 
     def add(data: dict[str, Any]) -> HttpResponse:
         key = ssh_keys.add(data["user"], data["name"], data["public_key"], request.scope)
-        messages.success(request, f"“{key.name}” is added. Sign in to SFTP with it as {key.user.username}.")
+        messages.success(
+            request, f"The key “{key.name}” has been added. Use it with the SFTP username {key.user.username}."
+        )
         return redirect(back)
 
     form = bound(KeyForm, request, scope=request.scope)
-    return form_page(request, form, add, title="Add an SFTP key", submit="Add the key", cancel=back)
+    return form_page(request, form, add, title="Add an SFTP key", submit="Add key", cancel=back)
 
 
 @allow(REVOKERS)
@@ -136,9 +162,9 @@ def revoke_key(request: Request, key_id: int) -> HttpResponse:
 def _revoke(request: Request, credential: Any, revoke: Callable[..., None], back: str) -> HttpResponse:
     def proceed(data: dict[str, Any]) -> HttpResponse:
         revoke(credential, request.scope)
-        messages.success(request, f"“{credential.name}” is revoked.")
+        messages.success(request, f"“{credential.name}” has been revoked.")
         return redirect(back)
 
-    intro = f"Whatever uses it to act as {credential.user.username} stops at once. This cannot be undone."
+    intro = f"Any system that uses it to connect as {credential.user.username} will lose access. This cannot be undone."
     page = {"title": f"Revoke “{credential.name}”?", "intro": intro, "submit": "Revoke", "cancel": back}
     return form_page(request, bound(forms.Form, request), proceed, danger=True, **page)

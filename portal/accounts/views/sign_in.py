@@ -1,4 +1,4 @@
-"""The sign-in pages. A user is not signed in until both their password and their code are right."""
+"""The sign-in pages. A user is not signed in until their password or single sign-on, and then their code, are right."""
 
 import base64
 import time
@@ -9,7 +9,7 @@ from django import forms
 from django.conf import settings
 from django.contrib import auth, messages
 from django.http import HttpResponse
-from django.shortcuts import redirect, render
+from django.shortcuts import redirect
 from django.urls import reverse
 from django.utils.crypto import constant_time_compare
 from django.utils.http import url_has_allowed_host_and_scheme
@@ -19,12 +19,13 @@ from portal.access.routes import Request, public
 from portal.accounts import lockout, middleware, sealing, second_factor
 from portal.accounts.forms import CodeForm, NewAppForm, SignInForm
 from portal.accounts.models import User
+from portal.accounts.views import new_secrets
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.web.forms import bound, form_page
 
 HALFWAY = "halfway"
-"""The session key for a user whose password was right, and who has yet to give a code."""
+"""The session key for a user who has given their password or used single sign-on, and has yet to give a code."""
 HALFWAY_SECONDS = 15 * 60
 NEW_KEY = "new_authenticator_key"
 FEW_RECOVERY_CODES = 3
@@ -32,9 +33,12 @@ FEW_RECOVERY_CODES = 3
 
 @public
 def sign_in(request: Request) -> HttpResponse:
-    onward = request.POST.get("next") or request.GET.get("next", "")
-    if not (onward.startswith("/") and onward.isprintable() and url_has_allowed_host_and_scheme(onward, None)):
-        onward = reverse("home")
+    onward = next_page(request)
+    mismatch = "The username or password is wrong."
+    if settings.SSO_ISSUER:
+        mismatch += (
+            f" Staff {'must' if settings.SSO_REQUIRED else 'who use single sign-on'} sign in with their work account."
+        )
 
     def check_password(data: dict[str, Any]) -> HttpResponse:
         if lockout.is_locked_out(request, data["username"]):
@@ -42,20 +46,40 @@ def sign_in(request: Request) -> HttpResponse:
         user = auth.authenticate(request, **data)
         if not isinstance(user, User):
             lockout.record_failure(request, data["username"], "wrong username or password")
-            raise Refusal("That username and password do not match.")
-        auth.logout(request)
-        has_app = second_factor.is_set_up(user)
-        if settings.DEMO and not has_app:
-            _begin_session(request, user)
-            request.session[middleware.PASSWORD_ONLY] = True
-            return redirect(onward)
-        request.session[HALFWAY] = {"id": user.pk, "hash": user.get_session_auth_hash(), "at": time.time()}
-        request.session["onward"] = onward
-        return redirect("accounts:code" if has_app else "accounts:set-up")
+            raise Refusal(mismatch)
+        if not user.may_use_password:  # answered like a wrong password, so as not to confirm a guess
+            lockout.count_failure(request, user.username, "a password, but they must use single sign-on")
+            raise Refusal(mismatch)
+        return admit(request, user, onward)
 
     if request.user.is_authenticated and request.method != "POST":
         return redirect(onward)
-    return form_page(request, bound(SignInForm, request), check_password, "accounts/sign_in.html", next=onward)
+    form = bound(SignInForm, request)
+    if settings.SSO_ISSUER:
+        del form.fields["username"].widget.attrs["autofocus"]  # single sign-on comes first on the page
+    context = {"next": onward, "offers_sso": bool(settings.SSO_ISSUER), "requires_sso": settings.SSO_REQUIRED}
+    return form_page(request, form, check_password, "accounts/sign_in.html", **context)
+
+
+def next_page(request: Request) -> str:
+    """Return the page that was asked for before signing in, if it is one of the portal's, or else Home."""
+    onward = request.POST.get("next") or request.GET.get("next", "")
+    is_ours = onward.startswith("/") and onward.isprintable() and url_has_allowed_host_and_scheme(onward, None)
+    return onward if is_ours else reverse("home")
+
+
+def admit(request: Request, user: User, onward: str, *, issuer: str = "", needs_code: bool = True) -> HttpResponse:
+    """Take a user on to their code, or sign them in. They gave their password, or the provider `issuer` named them."""
+    auth.logout(request)
+    request.session[middleware.ISSUER] = issuer
+    has_app = second_factor.is_set_up(user)
+    if needs_code and (has_app or not settings.DEMO):
+        request.session[HALFWAY] = {"id": user.pk, "hash": user.get_session_auth_hash(), "at": time.time()}
+        request.session["onward"] = onward
+        return redirect("accounts:code" if has_app else "accounts:set-up")
+    _begin_session(request, user)
+    request.session[middleware.PASSWORD_ONLY] = needs_code
+    return redirect(onward)
 
 
 @public
@@ -72,7 +96,9 @@ def code(request: Request) -> HttpResponse:
             raise Refusal(second_factor.WRONG_CODE)
         _begin_session(request, user)
         if (left := second_factor.recovery_codes_left(user)) <= FEW_RECOVERY_CODES:
-            messages.warning(request, f"Recovery codes left: {left}. Make new ones under My account.")
+            messages.warning(
+                request, f"You have {left} recovery code{'s' * (left != 1)} left. Create new codes under My account."
+            )
         return redirect(request.session.pop("onward"))
 
     context = {"title": "Enter your code", "submit": "Sign in", "cancel": reverse("accounts:sign-in")}
@@ -90,8 +116,7 @@ def set_up(request: Request) -> HttpResponse:
     def finish(data: dict[str, Any]) -> HttpResponse:
         codes = activate_app(request, user, data["code"])
         _begin_session(request, user)
-        request.scope = user.scope
-        return recovery_codes_page(request, codes, request.session.pop("onward"))
+        return show_recovery_codes(request, codes, request.session.pop("onward"))
 
     return new_app_page(request, user, bound(NewAppForm, request), finish, reverse("accounts:sign-in"))
 
@@ -106,8 +131,13 @@ def sign_out(request: Request) -> HttpResponse:
     return redirect("accounts:sign-in")
 
 
+def new_app_key(request: Request) -> str:
+    """Return the key for the app that this session is setting up."""
+    return sealing.unseal(request.session.setdefault(NEW_KEY, sealing.seal(second_factor.new_key())))
+
+
 def new_app_page(request: Request, user: User, form: forms.BaseForm, act: Any, cancel: str) -> HttpResponse:
-    key = sealing.unseal(request.session.setdefault(NEW_KEY, sealing.seal(second_factor.new_key())))
+    key = new_app_key(request)
     letters = base64.b32encode(bytes.fromhex(key)).decode()
     return form_page(
         request,
@@ -123,14 +153,15 @@ def new_app_page(request: Request, user: User, form: forms.BaseForm, act: Any, c
 
 
 def activate_app(request: Request, user: User, code: str) -> list[str]:
-    codes = second_factor.set_up(user, sealing.unseal(request.session[NEW_KEY]), code)
+    codes = second_factor.set_up(user, new_app_key(request), code)
     del request.session[NEW_KEY]
     return codes
 
 
-def recovery_codes_page(request: Request, codes: list[str], onward: str) -> HttpResponse:
-    context = {"title": "Keep these recovery codes", "codes": codes, "onward": onward}
-    return render(request, "accounts/recovery_codes.html", context)
+def show_recovery_codes(request: Request, codes: list[str], onward: str) -> HttpResponse:
+    """Redirect to the page that shows new codes. `onward` can be too long for their cookie, so the session holds it."""
+    request.session["after_recovery_codes"] = onward
+    return new_secrets.redirect_with(request, reverse("accounts:new-recovery-codes"), codes=codes)
 
 
 def _halfway_user(request: Request) -> User | None:
@@ -143,11 +174,12 @@ def _halfway_user(request: Request) -> User | None:
 
 def _start_again(request: Request) -> HttpResponse:
     if not request.user.is_authenticated:
-        messages.info(request, "Start with your username and password.")
+        messages.info(request, "Your sign-in has timed out. Start again.")
     return redirect("accounts:sign-in")
 
 
 def _begin_session(request: Request, user: User) -> None:
     request.session.pop(HALFWAY, None)
     auth.login(request, user, "django.contrib.auth.backends.ModelBackend")
-    audit.record(user.username, "Signed in", detail=lockout.origin(request))
+    method = ", by single sign-on" if request.session.get(middleware.ISSUER) else ""
+    audit.record(user.username, "Signed in", detail=lockout.origin(request) + method)

@@ -6,7 +6,6 @@ from typing import Any
 from django import forms
 from django.conf import settings
 from django.contrib import messages
-from django.contrib.auth.hashers import UNUSABLE_PASSWORD_PREFIX
 from django.db.models import Q
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
@@ -17,8 +16,9 @@ from portal.access.roles import Role
 from portal.access.routes import Request, allow
 from portal.access.scope import Scope
 from portal.accounts import lockout, password_links, second_factor, users
-from portal.accounts.forms import InvitationForm, UserForm
-from portal.accounts.models import User
+from portal.accounts.forms import InvitationForm, RemovalForm, UserForm
+from portal.accounts.models import ApiToken, User
+from portal.accounts.views import new_secrets
 from portal.register.models import Supplier
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, case_filter, choice_filter
@@ -26,6 +26,13 @@ from portal.web.tags import Badge
 
 _view = allow(users.MANAGERS | roles.AUDITORS)
 _manage = allow(users.MANAGERS)
+_STATES = {
+    "active": ("Active", "good"),
+    "invited": ("Invited", "info"),
+    "needs-link": ("Needs a new link", "warn"),
+    "locked": ("Locked out", "bad"),
+    "removed": ("Removed", "plain"),
+}
 
 
 def _url(user: User) -> str:
@@ -36,23 +43,32 @@ def _user(request: Request, user_id: int) -> User:
     return get_object_or_404(users.visible_to(request.scope), pk=user_id)
 
 
-def _state(user: User, locked: set[str]) -> Badge:
+def _state(user: User, locked: set[str]) -> str:
     if not user.is_active:
-        return Badge("Removed")
+        return "removed"
     if user.username in locked:
-        return Badge("Locked out", "bad")
-    return Badge("Active", "good") if user.has_usable_password() else Badge("Invited", "info")
+        return "locked"
+    if user.can_sign_in:
+        return "active"
+    return "needs-link" if user.sso_subject or user.has_usable_password() else "invited"
+
+
+def _badge(user: User, locked: set[str]) -> Badge:
+    return Badge(*_STATES[_state(user, locked)])
+
+
+def _method(user: User) -> str:
+    """Return how a user signs in, or an empty string if they cannot."""
+    return "" if not user.can_sign_in else "Single sign-on" if user.uses_sso else "Password"
 
 
 @_view
 def user_list(request: Request) -> HttpResponseBase:
     scope, locked = request.scope, lockout.locked_usernames()
-    invited = Q(password__startswith=UNUSABLE_PASSWORD_PREFIX)
+    state_of = {user.pk: _state(user, locked) for user in users.visible_to(scope)} if "state" in request.GET else {}
     states = {
-        "active": ("Active", Q(is_active=True) & ~invited),
-        "invited": ("Invited", Q(is_active=True) & invited),
-        "locked": ("Locked out", Q(is_active=True, username__in=locked)),
-        "removed": ("Removed", Q(is_active=False)),
+        state: (label, Q(pk__in=[pk for pk in state_of if state_of[pk] == state]))
+        for state, (label, _) in _STATES.items()
     }
     shown_roles = [(role.value, role.label) for role in Role if scope.is_staff or role in roles.SUPPLIERS]
     supplier_ids = Supplier.objects.visible_to(scope).values_list("id", flat=True)
@@ -67,9 +83,10 @@ def user_list(request: Request) -> HttpResponseBase:
             Col("Role", lambda user: user.get_role_display()),
             Col("Supplier IDs", lambda user: " ".join(supplier.pk for supplier in user.suppliers.all())),
             Col("Last signed in", "last_login"),
-            Col("State", lambda user: _state(user, locked)),
+            Col("Signs in with", _method, on_page=scope.is_staff and bool(settings.SSO_ISSUER)),
+            Col("State", lambda user: _badge(user, locked)),
         ],
-        empty="There is no user yet.",
+        empty="There are no users yet.",
         search=["username", "first_name", "last_name", "email"],
         filters={
             "role": choice_filter("Role", "role", shown_roles),
@@ -77,7 +94,7 @@ def user_list(request: Request) -> HttpResponseBase:
             "state": case_filter("State", states),
         },
     )
-    intro = "" if scope.is_staff else "You manage the users whose supplier IDs are all among your own."
+    intro = "" if scope.is_staff else "You can manage a user if you have all of their supplier IDs."
     return listing.response(actions=[("Invite a user", reverse("accounts:invite"))], intro=intro)
 
 
@@ -88,7 +105,7 @@ def user_page(request: Request, user_id: int) -> HttpResponse:
     offers = [
         ("Unlock", "unlock", user.is_active and user.username in locked),
         ("Edit", "edit-user", user.is_active),
-        ("Password link", "password-link", user.is_active),
+        (_link_action(user), "password-link", user.is_active and (is_other or not user.uses_sso)),
         ("Reset authenticator app", "reset-app", is_other and has_app),
         ("Remove", "remove-user", is_other and user.is_active),
         ("Restore", "restore-user", not user.is_active),
@@ -99,7 +116,8 @@ def user_page(request: Request, user_id: int) -> HttpResponse:
         "back": ("Users", reverse("accounts:users")),
         "actions": actions if request.scope.role in users.MANAGERS else [],
         "person": user,
-        "state": _state(user, locked),
+        "state": _badge(user, locked),
+        "method": _method(user),
         "has_app": has_app,
     }
     return render(request, "accounts/user.html", context)
@@ -112,7 +130,7 @@ def invite(request: Request) -> HttpResponse:
     def save(data: dict[str, Any]) -> HttpResponse:
         return _send_or_show_link(request, users.invite(data["username"], form.details(), request.scope))
 
-    intro = "They get a link with which to choose a password, and set up an authenticator app when they first sign in."
+    intro = f"The user gets a link to set up their sign-in. It works once, within {password_links.DAYS} days."
     cancel = reverse("accounts:users")
     return form_page(request, form, save, title="Invite a user", intro=intro, submit="Invite", cancel=cancel)
 
@@ -123,65 +141,122 @@ def edit(request: Request, user_id: int) -> HttpResponse:
     form = bound(UserForm, request, scope=request.scope, initial=users.details_of(user)._asdict())
 
     def save(data: dict[str, Any]) -> HttpResponse:
-        if revoked := users.change(user, form.details(), request.scope):
-            messages.warning(request, f"Tokens and keys revoked: {revoked}. Issue new ones where they are needed.")
-        return _done(request, user, "Saved. It applies at once.")
+        result = users.change(user, form.details(), request.scope)
+        messages.success(request, f"The changes to {user.username} have been saved.")
+        _warn_of_revoked(request, result.revoked)
+        return _send_or_show_link(request, user) if result.needs_link else redirect(_url(user))
 
-    intro = "Giving them another supplier ID or a new staff role revokes their API tokens and SFTP keys."
+    intro = (
+        "Adding a supplier ID or choosing a new staff role revokes this user's API tokens and SFTP keys. "
+        "Taking access away revokes any that they created for users who still have that access."
+    )
     return form_page(request, form, save, title=f"Edit {user.username}", intro=intro, submit="Save", cancel=_url(user))
 
 
 @_manage
 def remove(request: Request, user_id: int) -> HttpResponse:
-    intro = "Their sessions, API tokens and SFTP keys stop at once, as does any system that uses them."
-    return _confirm(request, user_id, users.remove, "Remove user", intro, done="They are removed.", danger=True)
+    user, managed = _user(request, user_id), set(users.managed_by(request.scope))
+    created = [one for one in users.created_for_others(user) if one.user in managed]
+
+    def proceed(data: dict[str, Any]) -> HttpResponse:
+        revoked = users.remove(user, request.scope, keep_created=data.get("keep_created", False))
+        messages.success(request, f"{user.username} has been removed.")
+        _warn_of_revoked(request, revoked)
+        return redirect(_url(user))
+
+    return form_page(
+        request,
+        bound(RemovalForm if created else forms.Form, request),
+        proceed,
+        "accounts/remove_user.html",
+        title=f"Remove {user.username}?",
+        intro="The user will be signed out. Their API tokens and SFTP keys will stop working immediately.",
+        created=[("API token" if isinstance(one, ApiToken) else "SFTP key", one) for one in created],
+        submit="Remove user",
+        danger=True,
+        cancel=_url(user),
+    )
 
 
 @_manage
 def restore(request: Request, user_id: int) -> HttpResponse:
-    intro = "They get a link with which to choose a password. Their old tokens and keys stay revoked."
-    return _confirm(request, user_id, users.restore, "Restore", intro)
+    intro = "The user gets a link to set up their sign-in again. Their old API tokens and SFTP keys stay revoked."
+    user = _user(request, user_id)
+    return _confirm(request, user, users.restore, f"Restore {user.username}?", intro, "Restore user")
 
 
 @_manage
 def unlock(request: Request, user_id: int) -> HttpResponse:
-    intro = "Their failed sign-ins are forgotten, so that they can try again now."
-    return _confirm(request, user_id, users.unlock, "Unlock", intro, done="They can sign in again.")
+    intro = "This clears the user's failed sign-ins, so that they can try again now."
+    user = _user(request, user_id)
+    done = f"{user.username} can try to sign in again."
+    return _confirm(request, user, users.unlock, f"Unlock {user.username}?", intro, "Unlock user", done=done)
 
 
 @_manage
 def password_link(request: Request, user_id: int) -> HttpResponse:
-    intro = "The link lets them choose a password. Their present one works until they do."
-    return _confirm(request, user_id, users.allow_password_link, "Make a password link for", intro)
+    user = _user(request, user_id)
+    if user.uses_sso:
+        title = f"Unlink single sign-on for {user.username}?"
+        intro = "The user will be signed out, and their work account will no longer work here. They get a new link."
+        return _confirm(request, user, users.renew_link, title, intro, _link_action(user), danger=True)
+    intro = "The user gets a link to set up their sign-in again. Any earlier link stops working."
+    if user.can_sign_in:
+        intro += " Their current password works until they use the link."
+    return _confirm(
+        request, user, users.renew_link, f"Create a sign-in link for {user.username}?", intro, "Create link"
+    )
+
+
+@_manage
+def link_to_pass_on(request: Request, user_id: int) -> HttpResponse:
+    user = _user(request, user_id)
+    return new_secrets.page(
+        request,
+        "accounts/password_link.html",
+        title=f"Give this link to {user.username}",
+        back=(user.username, _url(user)),
+        person=user,
+        mail_failed=bool(settings.EMAIL_HOST),
+        days=password_links.DAYS,
+    )
 
 
 @_manage
 def reset_app(request: Request, user_id: int) -> HttpResponse:
-    intro = "For someone who has lost both their phone and their recovery codes. Be sure that it is they who asked."
-    done = "They are signed out, and will set up an app when they next sign in."
-    return _confirm(request, user_id, users.reset_authenticator, "Reset the app of", intro, done=done, danger=True)
+    user = _user(request, user_id)
+    title = f"Reset the authenticator app for {user.username}?"
+    intro = (
+        "Do this if the user has lost both their phone and their recovery codes. "
+        "First confirm that the request came from them, for example by phoning them."
+    )
+    done = f"{user.username} has been signed out, and their authenticator app has been reset."
+    return _confirm(request, user, users.reset_authenticator, title, intro, "Reset app", done=done, danger=True)
 
 
 def _confirm(
     request: Request,
-    user_id: int,
+    user: User,
     act: Callable[[User, Scope], None],
-    verb: str,
+    title: str,
     intro: str,
+    submit: str,
     *,
     done: str = "",
     danger: bool = False,
 ) -> HttpResponse:
     """Ask for confirmation, then act on a user. Afterwards show `done`, or if it is empty give a password link."""
-    user = _user(request, user_id)
 
     def proceed(data: dict[str, Any]) -> HttpResponse:
         act(user, request.scope)
         return _done(request, user, done) if done else _send_or_show_link(request, user)
 
-    words = f"{verb} {user.username}"
-    page = {"title": f"{words}?", "intro": intro, "submit": words, "cancel": _url(user)}
+    page = {"title": title, "intro": intro, "submit": submit, "cancel": _url(user)}
     return form_page(request, bound(forms.Form, request), proceed, danger=danger, **page)
+
+
+def _link_action(user: User) -> str:
+    return "Unlink single sign-on" if user.uses_sso else "New sign-in link"
 
 
 def _done(request: Request, user: User, message: str) -> HttpResponse:
@@ -189,15 +264,14 @@ def _done(request: Request, user: User, message: str) -> HttpResponse:
     return redirect(_url(user))
 
 
+def _warn_of_revoked(request: Request, count: int) -> None:
+    if count:
+        revoked = "1 token or key was" if count == 1 else f"{count:,} tokens or keys were"
+        messages.warning(request, f"{revoked} revoked. Create replacements for any systems that still need access.")
+
+
 def _send_or_show_link(request: Request, user: User) -> HttpResponse:
     if password_links.try_to_send(user):
-        return _done(request, user, f"A link has gone to {user.email}. It works for {password_links.DAYS} days.")
-    path = password_links.path_for(user)
-    context = {
-        "title": f"Give this link to {user.username}",
-        "back": (user.username, _url(user)),
-        "link": request.build_absolute_uri(path) if settings.DEMO else settings.PORTAL_URL + path,
-        "mail_failed": bool(settings.EMAIL_HOST),
-        "days": password_links.DAYS,
-    }
-    return render(request, "accounts/password_link.html", context)
+        return _done(request, user, f"A link was emailed to {user.email}. It expires in {password_links.DAYS} days.")
+    link = password_links.url_to_pass_on(user, request.scope.actor)
+    return new_secrets.redirect_with(request, reverse("accounts:user-link", args=[user.pk]), link=link)

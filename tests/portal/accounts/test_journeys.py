@@ -31,16 +31,19 @@ def test_an_invited_colleague_signs_in_for_the_first_time(page, live_server, peo
     page.wait_for_url("**/sign-in/**")
 
     page.goto(link)
-    for field in page.get_by_label("New password").all():
+    for field in page.get_by_label("new password").all():
         field.fill(PASSWORD)
     page.get_by_role("button", name="Save password").click()
     page.get_by_label("Username").fill("niamh")
     page.get_by_label("Password").fill(PASSWORD)
     page.get_by_role("button", name="Sign in").click()
-    page.get_by_label("Code that the app shows").fill(code_for(page.locator("#key").inner_text()))
+    page.get_by_label("Code from the new app").fill(code_for(page.locator("#key").inner_text()))
     assert grave_faults(page) == []
     page.get_by_role("button", name="Use this app").click()
-    page.get_by_role("link", name="I have kept them").click()
+    codes = page.locator("#codes").inner_text()
+    page.reload()
+    assert page.locator("#codes").inner_text() == codes
+    page.get_by_role("link", name="I have saved them").click()
     expect(page.get_by_role("banner")).to_contain_text("niamh · Supplier user")
 
 
@@ -48,7 +51,7 @@ def test_an_engineer_makes_a_token_and_tries_it_in_the_api_reference(page, live_
     act_as(page, people.owner, live_server.url)
     page.goto("/accounts/tokens/new/")
     page.get_by_label("Name").fill("Billing")
-    page.get_by_role("button", name="Make the token").click()
+    page.get_by_role("button", name="Create token").click()
     token = page.locator("#token").inner_text()
     page.get_by_role("main").get_by_role("link", name="API reference").click()
     page.get_by_role("button", name="Authorize", exact=True).click()

@@ -8,6 +8,7 @@ from portal.api.base import ApiView
 PUBLIC = {
     *("health", "ready", "metrics", "api/v1/schema/", "api/"),
     *(f"accounts/{path}/" for path in ("sign-in", "sign-in/code", "sign-in/set-up", "sign-out")),
+    *("accounts/sign-in/sso/", "accounts/sign-in/sso/callback/"),
     *("accounts/password/forgotten/", "accounts/password/<uidb64>/<token>/"),
 }
 

@@ -21,7 +21,7 @@ def app(people, settings):
 
 def test_a_password_alone_opens_nothing_not_even_djangos_admin(client, people, trail):
     assert give_password(client, people.admin.user.username).url == "/accounts/sign-in/set-up/"
-    assert b"not right" in client.post("/accounts/sign-in/set-up/", {"code": "12345"}).content
+    assert b"new app is wrong" in client.post("/accounts/sign-in/set-up/", {"code": "12345"}).content
     for path in ("/", "/files/", "/admin/"):
         assert client.get(path).url == f"/accounts/sign-in/?next={path}"
     assert trail("Signed in") == []
@@ -147,7 +147,7 @@ def test_only_a_declared_proxy_is_believed(client, people, settings, proxies, ad
 
 
 def test_a_password_typed_as_a_username_is_not_put_in_the_trail(client, trail):
-    assert b"do not match" in give_password(client, "my secret words").content
+    assert b"username or password is wrong" in give_password(client, "my secret words").content
     assert trail("Failed to sign in") == ["an unknown user"]
 
 
@@ -164,7 +164,7 @@ def test_a_session_ends_after_an_idle_hour_or_twelve_in_all(people, monkeypatch,
 def test_moving_to_another_phone_needs_the_password_and_voids_the_old_codes(people, app):
     key = shown(people.admin.get("/accounts/me/authenticator/"), "key")
     wrong = people.admin.post("/accounts/me/authenticator/", {"code": code_for(key), "password": "wrong"})
-    assert b"not your present password" in wrong.content
+    assert b"not your current password" in wrong.content
     people.admin.post("/accounts/me/authenticator/", {"code": code_for(key), "password": PASSWORD})
     client = Client()
     give_password(client, "admin")
@@ -173,6 +173,8 @@ def test_moving_to_another_phone_needs_the_password_and_voids_the_old_codes(peop
 
 
 def test_new_recovery_codes_replace_the_old(client, people, app):
-    new = shown(people.admin.post("/accounts/me/recovery-codes/", {"password": PASSWORD}), "codes").split()
+    page = people.admin.post("/accounts/me/recovery-codes/", {"password": PASSWORD}, follow=True)
+    new = shown(page, "codes").split()
+    assert shown(people.admin.get(page.request["PATH_INFO"]), "codes").split() == new  # a reload
     give_password(client, "admin")
     assert [give_code(client, code).status_code for code in (app[1][0], new[0])] == [200, 302]

@@ -39,7 +39,7 @@ def test_a_supplier_administrator_cannot_touch_anyone_who_reaches_further(people
     other = getattr(people, whom)
     assert people.owner.get(f"/accounts/users/{other.user.pk}/").status_code == 404
     assert {act(people.owner, other, action).status_code for action in ACTIONS} == {404}
-    with pytest.raises(Refusal, match="not yours"):
+    with pytest.raises(Refusal, match="cannot manage"):
         users.remove(other.user, people.owner.scope)
 
 
@@ -80,7 +80,7 @@ def test_a_token_does_not_follow_its_user_to_a_wider_reach(people, role, supplie
 def test_nobody_removes_or_demotes_themselves(people):
     assert b"cannot remove yourself" in act(people.admin, people.admin, "remove").content
     assert b"your own role" in act(people.admin, people.admin, "edit", email="a@example.org", role="esbn").content
-    assert b"Saved" in act(people.admin, people.admin, "edit", email="a@example.org", role="admin").content
+    assert b"have been saved" in act(people.admin, people.admin, "edit", email="a@example.org", role="admin").content
 
 
 def test_two_administrators_cannot_remove_each_other_at_once(people):
