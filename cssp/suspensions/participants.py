@@ -69,6 +69,20 @@ def issue_password(supplier: Supplier, actor: str, *, replace: bool = False) -> 
     return FilePassword.unscoped.create(supplier=supplier, sealed=seal(password))
 
 
+@transaction.atomic
+def issue_password_after(seen_id: int | None, supplier: Supplier, actor: str) -> bool:
+    """Issue a new password if the current one is still the one that the actor saw, and return whether it was.
+
+    So a form that is sent twice, or by two people, does not replace a password that the supplier has just been given.
+    """
+    locks.lock("cssp-passwords")
+    current = current_password(supplier)
+    if seen_id != (current.pk if current else None):
+        return False
+    issue_password(supplier, actor, replace=True)
+    return True
+
+
 @sensitive_variables()
 def reveal(password: FilePassword, actor: str) -> str:
     """Return a password's text for a person to read, and record that in the audit trail."""

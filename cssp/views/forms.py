@@ -159,5 +159,6 @@ class ReadFileForm(ForSupplierForm):
         )
 
 
-class ConfirmationForm(forms.Form):
-    """A form with no fields, for a page that only asks the user to confirm."""
+class IssuePasswordForm(forms.Form):
+    current = forms.IntegerField(required=False, widget=forms.HiddenInput)
+    """The ID of the password that was in use when the page was opened."""

@@ -118,16 +118,19 @@ def request_password(request: Request, supplier_id: str) -> HttpResponse:
 @allow(roles.MRSO, market=ROI)
 def issue_password(request: Request, supplier_id: str) -> HttpResponse:
     supplier = _supplier(request, supplier_id)
-    replace = participants.current_password(supplier) is not None
+    current = participants.current_password(supplier)
+    replace = current is not None
 
     def issue(data: dict[str, Any]) -> HttpResponse:
-        participants.issue_password(supplier, request.scope.actor, replace=replace)
+        if not participants.issue_password_after(data["current"], supplier, request.scope.actor):
+            messages.warning(request, "A password was issued after you opened the page, so it has not been replaced.")
+            return redirect(_page(supplier))
         messages.success(request, f"The password is issued. The users of {supplier.pk} can see it on this page.")
         return redirect(_page(supplier))
 
     return form_page(
         request,
-        bound(forms.ConfirmationForm, request),
+        bound(forms.IssuePasswordForm, request, initial={"current": current.pk if current else None}),
         issue,
         title=f"{'Replace' if replace else 'Issue'} the file password of {supplier}",
         intro="Files that are encrypted with the old one will be refused from now on."

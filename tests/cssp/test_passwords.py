@@ -56,3 +56,12 @@ def test_it_is_sealed_with_the_secret_key(desk, settings):
         desk.password()
     settings.SECRET_KEY_FALLBACKS = [old_key]
     assert desk.password() == password
+
+
+def test_sending_the_form_twice_does_not_replace_the_new_password(people):
+    url = "/cssp/suppliers/S01/password/issue/"
+    for issued in (1, 2):
+        form = {"current": people.mrso.get(url).context["form"]["current"].value() or ""}
+        people.mrso.post(url, form)
+        assert b"has not been replaced" in people.mrso.post(url, form, follow=True).content
+        assert FilePassword.unscoped.count() == issued

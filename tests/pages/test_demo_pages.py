@@ -35,7 +35,9 @@ NOT_VISITED = {
     "only in a cut-over, which tests/portal/demo crawls": "exports:unmoved-days",
     "take only posts": "accounts:sign-out cssp:request-password settlement:dismiss unmetered:bill-month "
     "unmetered:preview delivery:zip api:file-acknowledge api:cssp-check api:cssp-confirm api:cssp-report "
-    "api:cssp-send-reads api:cssp-submit api:council-list-withdraw",
+    "api:cssp-send-reads api:cssp-submit api:council-list-withdraw api:copies api:rotate-token",
+    "need an identity provider, as in tests/portal/accounts": "accounts:sso accounts:sso-callback accounts:link-sso",
+    "show a secret that a post has just made": "accounts:token-secret accounts:new-recovery-codes accounts:user-link",
 }
 SHARED = {"code", "run_id", "name", "kind", "ending", "month"}
 """Arguments that name something which is nobody's alone."""
@@ -292,5 +294,5 @@ def test_the_auditor_can_post_nothing_that_changes_data(site):
         assert not [query for query in queries if re.match("(INSERT|UPDATE|DELETE)(?!.*session)", query["sql"])], url
         if status not in (403, 405):
             obeyed.append(match(url).view_name)
-    own_sign_in = ["accounts:change-password", "accounts:replace-app", "accounts:recovery-codes"]
-    assert obeyed == [*own_sign_in, "delivery:zip", "register:paste-mprns"]
+    own_sign_in = ["accounts:change-password", "accounts:replace-app", "accounts:recovery-codes", "accounts:link-sso"]
+    assert set(obeyed) == {*own_sign_in, "delivery:zip", "register:paste-mprns", "search"}

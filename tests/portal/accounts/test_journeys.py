@@ -59,7 +59,7 @@ def test_an_engineer_makes_a_token_and_tries_it_in_the_api_reference(page, live_
     page.get_by_role("button", name="Apply credentials").click()
     page.locator(".close-modal").click()
     assert grave_faults(page) == []
-    page.get_by_text("Files since a cursor").click()
+    page.get_by_text("List files", exact=True).click()
     page.get_by_role("button", name="Try it out").click()
     page.get_by_role("button", name="Execute").click()
     expect(page.locator(".live-responses-table")).to_contain_text('"more": false')

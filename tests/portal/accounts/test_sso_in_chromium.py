@@ -22,7 +22,11 @@ external_url="http://127.0.0.1:{port}"
 login_url="login.html"
 api_prefix="api"
 static_files_path="{folder}/webapp/"
-static_files_mime_types=({{extension=".html"; mime_type="text/html"}}, {{extension=".css"; mime_type="text/css"}})
+static_files_mime_types=(
+  {{extension=".html"; mime_type="text/html"}},
+  {{extension=".css"; mime_type="text/css"}},
+  {{extension=".json"; mime_type="application/json"}}
+)
 log_mode="file"
 log_level="WARNING"
 log_file="{folder}/glewlwyd.log"
@@ -98,10 +102,8 @@ def test_an_invited_member_of_staff_links_their_work_account_and_signs_in_with_i
     user = users.invite("niamh", users.Details("niamh@example.org", "esbn"), people.admin.scope)
 
     page.set_default_timeout(8000)
-    page.on("console", lambda line: print("C", line.text)); page.on("pageerror", lambda e: print("E", e)); page.on("response", lambda r: print(r.status, r.url[:110]))
     page.goto(password_links.url_for(user))
     page.get_by_role("button", name="Continue").click()
-    page.wait_for_timeout(3000); print(page.locator("body").inner_html()[:5000])
     page.locator("#username").fill(STAFF_MEMBER["username"])
     page.locator("#password").fill(STAFF_MEMBER["password"])
     page.locator("#password").press("Enter")
