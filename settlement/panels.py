@@ -78,7 +78,7 @@ def supplier_todos(request: Request) -> list[Todo]:
     todos = []
     for status in statuses:
         step = "MRSO has to confirm the unit" if status.to_confirm else nominate
-        advice = f"{step} before the export can be settled."
+        advice = f"{step}. The export cannot be settled until then."
         if warning := warned.get(status.supplier.id):
             todos.append(Todo(str(warning), url("units"), advice, urgent=True))
         elif may_nominate and not status.unit:

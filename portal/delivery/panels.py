@@ -45,11 +45,7 @@ def _tile(request: Request, label: str) -> Tile:
     if not by_day:
         return Tile(label, address("delivery:files"), Badge("None waiting", "good"), "0", "files")
     count, oldest = sum(by_day.values()), min(by_day)
-    state = (
-        Badge(f"Some over {STALE_DAYS} days old", "warn")
-        if oldest <= _stale_if_dated_by()
-        else Badge("All recent", "info")
-    )
+    state = Badge("Collection is late", "warn") if oldest <= _stale_if_dated_by() else Badge("All recent", "info")
     trend = charts.daily_trend("By date of file", by_day, clock.today())
     page, detail = address("delivery:files", state="new"), f"The oldest is dated {show(oldest)}."
     return Tile(label, page, state, number(count), f"file{'s' * (count != 1)}", detail, trend)

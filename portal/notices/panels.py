@@ -12,7 +12,7 @@ from portal.web import slots
 from portal.web.slots import Panel
 
 _SHOWN_FOR = timedelta(days=7)
-_MOST_SHOWN = 5
+_UNFOLDED = 5
 
 
 @slots.HOME.add(roles.SUPPLIERS, order=5)
@@ -26,6 +26,5 @@ def latest_notices(request: Request) -> Panel:
         alike[kind, supplier_id].append(notice_id)
     more = {ids[0]: len(ids) - 1 for ids in alike.values()}
     latest = sorted(notices.filter(pk__in=more).defer("parts"), key=lambda notice: notice.kind not in lasting)
-    lines = [{"notice": notice, "more": more[notice.pk]} for notice in latest[:_MOST_SHOWN]]
-    left_out = sum(1 + more[notice.pk] for notice in latest[_MOST_SHOWN:])
-    return Panel("notices/home.html", {"lines": lines, "left_out": left_out})
+    lines = [{"notice": notice, "more": more[notice.pk]} for notice in latest]
+    return Panel("notices/home.html", {"lines": lines[:_UNFOLDED], "folded": lines[_UNFOLDED:]})
