@@ -41,8 +41,6 @@ def pytest_xdist_auto_num_workers(config):
 def pytest_collection_modifyitems(items):
     """Mark the slow tiers. Then keep each file's tests together, for their shared fixtures, the longest files first."""
     for item in items:
-        if (mark := item.get_closest_marker("django_db")) and (mark.kwargs or COMMITTING & set(item.fixturenames)):
-            raise pytest.UsageError(f"{item.nodeid} commits, so it needs `transactional_db`, and no `django_db` mark.")
         for fixture in TIER_OF_FIXTURE.keys() & item.fixturenames:
             item.add_marker(TIER_OF_FIXTURE[fixture])
         if any(item.get_closest_marker(tier) for tier in SLOW_TIERS):
@@ -50,6 +48,12 @@ def pytest_collection_modifyitems(items):
     yield
     places = {name: place for place, name in enumerate(LONGEST)}
     items.sort(key=lambda item: (places.get(item.nodeid.partition("::")[0], len(places)), item.path))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    if (mark := item.get_closest_marker("django_db")) and (mark.kwargs or COMMITTING.intersection(item.fixturenames)):
+        pytest.fail("A test that commits needs the `transactional_db` fixture, and no `django_db` mark.")
 
 
 def pytest_sessionfinish(session):

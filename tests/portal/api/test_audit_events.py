@@ -44,7 +44,7 @@ def test_a_cursor_from_before_a_restore_gets_all_that_follows_it(people, tmp_pat
     ]
 
 
-@pytest.mark.django_db(transaction=True)
+@pytest.mark.usefixtures("transactional_db")
 def test_the_cursor_never_passes_an_event_that_commits_late(people):
     auditor, is_postgresql, locks = people.auditor, connection.vendor == "postgresql", []
     _, cursor = follow(auditor)
