@@ -16,6 +16,7 @@ from portal.access.scope import SCHEDULE
 from portal.intake import inbox
 from portal.market import clock
 from portal.market.parties import ROI
+from portal.market.wording import counted
 from portal.operations import cutover
 from portal.operations.jobs import JobContext, JobPostponed, Outcome, job
 from portal.operations.models import Job
@@ -104,7 +105,7 @@ def copy_values(
 
     dates = date.fromisoformat(first_day), date.fromisoformat(last_day)
     files = copies.make(copies.CopyRequest(supplier_id, *dates, file_format, mprns), work)
-    made = f"The copy is ready, in {len(files):,} file{'s' * (len(files) > 1)}."
+    made = f"The copy is ready, in {counted(len(files), 'file')}."
     if left_out := copy_requests.left_out(Job.unscoped.get(pk=work.job_id)):
         summary = f"{made} It leaves out {len(left_out):,} of the {len(mprns):,} MPRNs that you asked for."
         return Outcome(summary, reverse("exports:copy-left-out", args=[work.job_id]))

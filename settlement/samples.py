@@ -37,7 +37,7 @@ def _generation() -> bytes:
     return messages.generation_message(Kind.M4, _row(), _profile())
 
 
-@sample("596", _SETTLED_ON, "That export net of import, in MWh. The import and the loss factor are examples.")
+@sample("596", _SETTLED_ON, "10 June's export net of import, in MWh. The import and loss factor are examples.")
 def _suppliers_copy() -> bytes:
     return _net("596", RECIPIENT)
 

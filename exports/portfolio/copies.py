@@ -24,6 +24,7 @@ from portal.delivery.models import IssuedFile
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.market.pipe import Pipe
+from portal.market.wording import counted
 from portal.operations import audit
 from portal.operations.jobs import JobContext
 from portal.operations.models import Job
@@ -99,7 +100,7 @@ def make(request: CopyRequest, work: JobContext) -> list[IssuedFile]:
     for days in bulk.batched(_held_days(request, work), FILE_SITE_DAYS):
         left_out.difference_update(day.mprn for day in days)
         dates = clock.spoken_spans([(days[0].read_date, days[-1].read_date)])
-        description = f"{len(days):,} site-day{'s' * (len(days) > 1)}, {dates} {label(work.job_id)}"
+        description = f"{counted(len(days), 'site-day')}, {dates} {label(work.job_id)}"
         blob = blobs.write(_content(request, days))
         drafts.append(publisher.Draft(TYPE, request.supplier_id, blob, description, request.file_format))
     if not drafts:

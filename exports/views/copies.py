@@ -75,7 +75,8 @@ def left_out(request: Request, job_id: int) -> HttpResponseBase:
     listing = Listing(request, "MPRNs left out of the copy", mprns, [Col("MPRN", str)], empty="No MPRN was left out.")
     return listing.response(
         intro=f"The copy is ready. It leaves out the MPRNs below, because {job.supplier_id} holds no export values for "
-        f"them for {clock.spoken_spans([(first, last)])}. Check that each MPRN is correct, was registered to "
+        f"them on the dates chosen ({clock.spoken_spans([(first, last)])}). "
+        "Check that each MPRN is correct, was registered to "
         f"{job.supplier_id} on those dates, and was due an export value.",
         actions=[("Go to the copy's files", copies.files_url(job.pk))],
     )

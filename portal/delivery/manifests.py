@@ -9,6 +9,7 @@ from portal.delivery import publisher
 from portal.delivery.models import IssuedFile, Manifest
 from portal.market import spreadsheets
 from portal.market.parties import OTHER_RECIPIENTS, ROI
+from portal.market.wording import counted
 from portal.operations import audit
 from portal.register.models import Supplier
 from portal.store import blobs, locks
@@ -36,7 +37,7 @@ def _issue_one(recipient: str, market: str, actor: str) -> bool:
         return False
     listed = files.values_list("name", "sha256", "size", "type", "id", "issued_at").iterator()
     blob = blobs.write(content(listed, last.file.name if last else None))
-    description = f"{count:,} file{'s' * (count > 1)} {'since the previous manifest' if last else 'so far'}"
+    description = f"{counted(count, 'file')} {'since the previous manifest' if last else 'so far'}"
     (file,) = publisher.publish([publisher.Draft("MANIFEST", recipient, blob, description, "csv", market)])
     Manifest.objects.create(file=file)
     audit.record(actor, "Issued a manifest", file.name, market=market)

@@ -18,6 +18,7 @@ from portal.delivery.parameters import RETENTION
 from portal.delivery.publisher import TYPES
 from portal.market import clock
 from portal.market.parties import ROI
+from portal.market.wording import counted
 from portal.web import downloads
 from portal.web.downloads import attachment
 from portal.web.forms import bound, form_page
@@ -155,7 +156,7 @@ def remove_overdue(request: Request) -> HttpResponseBase:
     def remove(data: dict[str, Any]) -> HttpResponse:
         chosen = overdue.filter(id__lte=data["last_id"])
         count = retention.remove_overdue(chosen, data["reason"], request.scope.actor, timezone.now())
-        messages.success(request, f"Removed {count:,} overdue file{'s' * (count != 1)}.")
+        messages.success(request, f"Removed {counted(count, 'overdue file')}.")
         return redirect(back)
 
     return form_page(

@@ -188,7 +188,7 @@ def test_a_supplier_queries_discrepancies_and_staff_answer(browser_page, live_se
     follow(page, "Reports", "Discrepancies")
     for place in (0, 2):
         page.get_by_role("checkbox").nth(place).check()
-    page.get_by_role("button", name="Query the ticked ones").click()
+    page.get_by_role("button", name="Query the ticked rows").click()
     expect(page.get_by_label("Site-days")).to_have_value(f"{C} 2025-06-01\n{C} 2025-06-03")
     page.get_by_label("What is wrong").fill("Is <b>this</b> right?")
     assert grave_faults(page) == []

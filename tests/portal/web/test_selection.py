@@ -35,7 +35,7 @@ def test_staff_record_one_reason_for_the_ticked_sites(browser_page, live_server,
     for mprn in (MPRN, MPRN + 2):
         page.get_by_label(f"Select {mprn}").check()
     assert grave_faults(page) == []
-    page.get_by_role("button", name="Record a reason for the ticked ones").click()
+    page.get_by_role("button", name="Record a reason for the ticked rows").click()
     page.get_by_label("Revenue protection").check()
     assert grave_faults(page) == []
     page.get_by_role("button", name="Record the reason").click()

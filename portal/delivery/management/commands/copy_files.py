@@ -5,6 +5,7 @@ from typing import Any
 from portal.access.scope import SERVER
 from portal.command import PortalCommand
 from portal.delivery.collection import copy_out
+from portal.market.wording import counted
 
 
 class Command(PortalCommand):
@@ -16,4 +17,4 @@ class Command(PortalCommand):
 
     def handle(self, *args: Any, recipient: str, folder: Path, **options: Any) -> None:
         count = copy_out(recipient, folder, SERVER)
-        self.stdout.write(f"Copied {count:,} file{'s' * (count != 1)} to {folder}.")
+        self.stdout.write(f"Copied {counted(count, 'file')} to {folder}.")
