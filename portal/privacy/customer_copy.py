@@ -11,10 +11,10 @@ from portal.privacy.organisations import Organisation
 
 _TITLE = "Who has used your meter data"
 _COLUMNS = {
-    Use.VIEWED: ("Viewed", "A person or a computer system looked up your meter, alone or in a list."),
-    Use.DOWNLOADED: ("Downloaded", "The organisation saved a file, list or document that included your meter."),
-    Use.RECEIVED: ("Received", "We made a file for the organisation that included your meter, such as its readings."),
-    Use.SUBMITTED: ("Updated", "The organisation sent in readings, a form or a change that included your meter."),
+    Use.VIEWED: ("Viewed", "A person or system looked up your meter, alone or in a list."),
+    Use.DOWNLOADED: ("Downloaded", "They saved a file, list or document that included your meter."),
+    Use.RECEIVED: ("Received", "We sent them a file about your meter, such as its readings."),
+    Use.SUBMITTED: ("Updated", "They sent us readings, a form or a change for your meter."),
 }
 
 
@@ -24,7 +24,7 @@ def as_pdf(mprn: int, first_day: date, last_day: date, log: AccessLog, caveats: 
         pdf.text(_TITLE, pdf.TITLE),
         pdf.gap(),
         pdf.particulars(
-            [("Meter point number (MPRN)", str(mprn)), ("Period", dates), ("Prepared on", clock.spoken(clock.today()))]
+            [("Your MPRN", str(mprn)), ("Period", dates), ("Prepared on", clock.spoken(clock.today()))]
         ),
         *(pdf.text(caveat, pdf.ALERT) for caveat in caveats),
         pdf.text("Number of times each organisation used your data", pdf.HEADING),

@@ -23,14 +23,14 @@ class Organisation(NamedTuple):
 
 
 _OF_STAFF: dict[str, Organisation] = {
-    Role.ESBN: Organisation("ESB Networks", "ESB Networks", "Runs the electricity network and meters"),
-    Role.MRSO: Organisation("MRSO", "Meter Registration System Operator", "Keeps the register of meters and suppliers"),
-    Role.NIE: Organisation("NIE Networks", "NIE Networks", "Runs the electricity network and meters"),
+    Role.ESBN: Organisation("ESB Networks", "ESB Networks", "Runs the electricity network"),
+    Role.MRSO: Organisation("MRSO", "Meter Registration System Operator", "Keeps the register of meters"),
+    Role.NIE: Organisation("NIE Networks", "NIE Networks", "Runs the electricity network"),
     Role.AUDITOR: Organisation("An auditor", "Auditors", "Check that the records are correct"),
     Role.ADMIN: Organisation("The portal's administrators", "System administrators", "Look after this service"),
 }
 _OTHER_RECIPIENTS = {
-    SEMO: Organisation("SEMO", "Single Electricity Market Operator", "Runs the wholesale electricity market"),
+    SEMO: Organisation("SEMO", "Single Electricity Market Operator", "Runs the wholesale market"),
     EIRGRID: Organisation("EirGrid", "EirGrid", "Runs the national grid"),
 }
 _PORTAL = Organisation("The portal", "Automatic processing", "Routine work done by this service")
