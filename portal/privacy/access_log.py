@@ -20,8 +20,6 @@ from portal.store.bulk import batched
 
 _MOST_FILES, _MOST_BYTES = 200, 2 << 20
 """The limits on how much of the files that are not yet indexed is searched while the user waits."""
-_PACKED_COST = 50
-"""How many times as long a workbook or an archive takes to read as a CSV of its size."""
 _SAME_ACT = timedelta(seconds=5)
 
 
@@ -79,7 +77,7 @@ def _in_new_files(mprn: int) -> tuple[set[str], bool]:
     keys, has_unread, room, since = set(), False, _MOST_BYTES, indexed_until()
     for kind in file_index.KINDS.values():
         for number, row in enumerate(kind.unindexed(since)[: _MOST_FILES + 1]):
-            cost = row.size * (_PACKED_COST if row.name.lower().endswith((".xlsx", ".zip", ".gz")) else 1)
+            cost = _cost(row.name.lower(), row.size)
             if number == _MOST_FILES or cost > room:
                 has_unread = True
                 continue
@@ -90,6 +88,13 @@ def _in_new_files(mprn: int) -> tuple[set[str], bool]:
             except file_index.UNREADABLE:
                 has_unread = True
     return keys, has_unread
+
+
+def _cost(name: str, size: int) -> int:
+    """Return the size of a message that takes as long to read as a file. A table's header must first be found."""
+    if name.endswith(".xml"):
+        return size
+    return 100_000 + size * (50 if name.endswith((".xlsx", ".zip", ".gz")) else 1)
 
 
 def _changes(mprn: int) -> Iterator[Event]:

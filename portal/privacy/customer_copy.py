@@ -23,9 +23,7 @@ def as_pdf(mprn: int, first_day: date, last_day: date, log: AccessLog, caveats: 
     story: list[Any] = [
         pdf.text(_TITLE, pdf.TITLE),
         pdf.gap(),
-        pdf.particulars(
-            [("Your MPRN", str(mprn)), ("Period", dates), ("Prepared on", clock.spoken(clock.today()))]
-        ),
+        pdf.particulars([("Your MPRN", str(mprn)), ("Period", dates), ("Prepared on", clock.spoken(clock.today()))]),
         *(pdf.text(caveat, pdf.ALERT) for caveat in caveats),
         pdf.text("Number of times each organisation used your data", pdf.HEADING),
     ]

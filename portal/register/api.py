@@ -76,7 +76,7 @@ class MeterPointEnquiry(RegisterView):
     def get(self, request: ApiRequest, mprn: int) -> Response:
         """Gives a meter point's details on one date. A supplier gets a 404 unless it is registered on that date."""
         day = query(request, DateQuery).get("date") or clock.today()
-        period = visibility.nearest(visibility.periods(request.scope, mprn), day)
+        period = request.served.row(visibility.nearest(visibility.periods(request.scope, mprn), day))
         if not period.first_day <= day <= period.last_day:
             raise Http404
         return Response(MeterPointSerializer(period).data)
@@ -86,7 +86,9 @@ class MeterPointTimeline(RegisterView):
     @extend_schema(summary="Get a meter point's history", responses=MeterPointSerializer(many=True))
     def get(self, request: ApiRequest, mprn: int) -> Response:
         """The oldest period is first. A supplier gets only the dates on which it was registered."""
-        return Response(MeterPointSerializer(visibility.periods(request.scope, mprn), many=True).data)
+        periods = visibility.periods(request.scope, mprn)
+        request.served.rows(periods)
+        return Response(MeterPointSerializer(periods, many=True).data)
 
 
 urlpatterns = [
