@@ -1,4 +1,4 @@
-"""Ways to narrow a list, for `visits` to time. Finding nothing is among them, since that can take the longest."""
+"""Ways to narrow or sort a list, for `visits` to time. Finding nothing is among them, since it can be slowest."""
 
 from collections.abc import Iterator
 from datetime import date, timedelta
@@ -19,6 +19,8 @@ TEXTS = (FIRST_MPRN + 50_004, "nowhere")
 def of_page(url: str, page: Any, pasted: str) -> Iterator[str]:
     if page.xpath("//a[contains(@href, $path)]", path=reverse("register:paste-mprns")):
         yield f"{url}?{pasted}"
+    for link in page.xpath("//thead//a/@href[contains(., 'sort=')]"):
+        yield f"{url}{link}"
     for form in page.xpath("//form[@role='search'][not(@action) or contains(@action, '?list=')]"):
         for choice in form.xpath(".//select"):
             yield from _each(url, choice.name, _ends([value for value in choice.value_options if value]))

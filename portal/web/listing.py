@@ -1,13 +1,14 @@
-"""The standard list page, with search, filters, pagination, and a CSV or xlsx download."""
+"""The standard list page, with search, filters, sorting, pagination, and a CSV or xlsx download."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property, reduce
 from itertools import chain, islice
 from operator import attrgetter, or_
-from typing import Any
+from typing import Any, NamedTuple
 
 import django_filters
 from django import forms
@@ -24,7 +25,7 @@ from portal.market import clock, spreadsheets
 from portal.store.bulk import batched
 from portal.store.streams import Stream
 from portal.store.text_search import fold
-from portal.web import pasted_mprns, saved_filters
+from portal.web import pasted_mprns, saved_filters, sorting
 from portal.web.downloads import attachment
 from portal.web.forms import DayField
 from portal.web.links import offered
@@ -50,6 +51,13 @@ class Col:
     in_download: bool = True
     unrounded: bool = False
     """Shows the value as a quantity with the decimals that it has."""
+    sort: str | Callable[[Any], Any] | None = None
+    """What to sort by in place of `value`: the size behind "12 kB", say, or an indexed field in the same order."""
+
+    @property
+    def name(self) -> str:
+        """Return the column's name in a URL."""
+        return slugify(self.heading)
 
     @property
     def is_quantity(self) -> bool:
@@ -64,6 +72,24 @@ class Col:
         """Return a row's value as it appears in a download."""
         value = self.of(row)
         return value.text if isinstance(value, Badge) else None if value == clock.FOREVER else value
+
+    def sort_value(self, row: Any) -> Any:
+        return Col("", self.sort or self.value).plain(row)
+
+
+class Heading(NamedTuple):
+    column: Col
+    direction: str = ""
+    """If the list is sorted by the column, "ascending" or "descending"."""
+    sort: str = ""
+    """The `sort` of the heading's link, or an empty string if the list is too long to sort by the column."""
+
+
+class Sorted(NamedTuple):
+    rows: Any
+    by: str = ""
+    """The column's name, after a minus if the order is descending."""
+    is_enriched: bool = False
 
 
 class DayFilter(django_filters.DateFilter):
@@ -172,15 +198,69 @@ class Listing:
         return rows
 
     @cached_property
+    def _count(self) -> int:
+        return _rows_and_total(self.filtered_rows, 0)[1] if self._is_stream else _count(self.filtered_rows)
+
+    @property
+    def _is_stream(self) -> bool:
+        return isinstance(self.filtered_rows, Stream)
+
+    def _is_short(self, count: int) -> bool:
+        """Return whether the list can be sorted in Python. A stream is counted only to the end of a page."""
+        is_whole = isinstance(self.filtered_rows, list) and not self.enrich
+        return is_whole or count <= (PAGE_ROWS if self._is_stream else sorting.ANY_COLUMN_ROWS)
+
+    def _sorted_in_database(self, column: Col, count: int, descending: bool) -> QuerySet[Any, Any] | None:
+        rows, name = self.filtered_rows, column.sort or column.value
+        is_stored = isinstance(rows, QuerySet) and isinstance(name, str)
+        return sorting.in_database(rows, count, str(name), descending) if is_stored else None
+
+    @cached_property
+    def sorted(self) -> Sorted:
+        """Return the rows in the order that was asked for, or in the list's own order if it cannot be given."""
+        by, rows = self.request.GET.get("sort", ""), self.filtered_rows
+        column = next((column for column in self.shown_columns if by and column.name == by.removeprefix("-")), None)
+        if column is None:
+            return Sorted(rows)
+        if self._is_short(self._count):
+            rows = list(rows)
+            if self.enrich and rows:
+                self.enrich(rows)
+            return Sorted(sorting.in_python(rows, column.sort_value, by.startswith("-")), by, is_enriched=True)
+        in_order = self._sorted_in_database(column, self._count, by.startswith("-"))
+        return Sorted(rows) if in_order is None else Sorted(in_order, by)
+
+    @property
+    def plain_headings(self) -> list[Heading]:
+        return [Heading(column) for column in self.shown_columns]
+
+    @property
+    def headings(self) -> list[Heading]:
+        """Return the page's headings. A first click sorts figures and dates from the greatest, and text from A."""
+        count, headings = self.page["count"], []
+        is_short = self._is_short(count)
+        for column in self.shown_columns:
+            up, down = column.name, f"-{column.name}"
+            if count < 2 or not up or not (is_short or self._sorted_in_database(column, count, False) is not None):
+                headings.append(Heading(column))
+            elif self.sorted.by in (up, down):
+                is_up = self.sorted.by == up
+                headings.append(Heading(column, "ascending" if is_up else "descending", down if is_up else up))
+            else:
+                is_date = any(isinstance(column.of(row), date) for row, _ in self.page["rows"][:1])
+                headings.append(Heading(column, sort=down if column.is_quantity or is_date else up))
+        return headings
+
+    @cached_property
     def page(self) -> dict[str, Any]:
         number_text = self.request.GET.get("page", "")
         page = max(int(number_text), 1) if number_text.isdecimal() and len(number_text) < 8 else 1
         start = (page - 1) * PAGE_ROWS
-        rows, total = _rows_and_total(self.filtered_rows, start)
+        rows, total = _rows_and_total(self.sorted.rows, start)
         more, rows = len(rows) > PAGE_ROWS, rows[:PAGE_ROWS]
-        if self.enrich and rows:
+        if self.enrich and rows and not self.sorted.is_enriched:
             self.enrich(rows)
-        counted = 0 if isinstance(self.filtered_rows, Stream) else COUNTED_ROWS
+        counted = 0 if self._is_stream else COUNTED_ROWS
         return {
             "rows": self.with_cells(rows),
             "first": start + 1,
@@ -222,7 +302,7 @@ class Listing:
         return rows.filter(reduce(or_, (Q(**{lookup: mprns}) for lookup in lookups)))
 
     def _query(self, *without: str) -> str:
-        known = {*self.form.fields, "page"} - set(without)
+        known = {*self.form.fields, "sort", "page"} - set(without)
         return urlencode({name: str(value) for name, value in self.request.GET.items() if value and name in known})
 
     def _address(self, *without: str) -> str:
@@ -247,7 +327,8 @@ class Listing:
             return None
         columns = [column for column in self.columns if column.in_download]
         name = f"{slugify(self.title)}-{clock.today()}.{kind}"
-        rows = plain_rows(self.filtered_rows, columns, self.enrich, self.batch_rows, self.request.served.row)
+        enrich = None if self.sorted.is_enriched else self.enrich
+        rows = plain_rows(self.sorted.rows, columns, enrich, self.batch_rows, self.request.served.row)
         self.request.served.is_streamed = True
         return table_download(name, [column.heading for column in columns], rows)
 
@@ -264,7 +345,7 @@ class Listing:
             return pasted_mprns.move_to_page(self.request, self._address("q"), text)
         context = {"listing": self, "title": self.title, "actions": offered(self.request, *actions), **context}
         response = render(self.request, template, context)
-        is_narrowed = not self.form.errors and (self.chosen or "page" in self.request.GET)
+        is_narrowed = not self.form.errors and (self.chosen or self.sorted.by or "page" in self.request.GET)
         saved_filters.remember(self.request, response, self._query() if is_narrowed else "")
         return response
 
@@ -337,9 +418,11 @@ def _rows_and_total(rows: Any, start: int) -> tuple[list[Any], int]:
         shown = list(rows[start:stop])
     if len(shown) <= PAGE_ROWS:
         return shown, start + len(shown)
-    if not isinstance(rows, QuerySet):
-        return shown, len(rows)
-    return shown, COUNTED_ROWS + 1 if stop > COUNTED_ROWS else rows.order_by()[: COUNTED_ROWS + 1].count()
+    return shown, COUNTED_ROWS + 1 if stop > COUNTED_ROWS and isinstance(rows, QuerySet) else _count(rows)
+
+
+def _count(rows: Any) -> int:
+    return rows.order_by()[: COUNTED_ROWS + 1].count() if isinstance(rows, QuerySet) else len(rows)
 
 
 def _has_keys(rows: Any) -> bool:

@@ -56,3 +56,57 @@ def test_a_search_pages_and_counts_only_what_it_finds(db, rf, page, numbers):
     rows = AuditEvent.unscoped.order_by("-id")
     shown = Listing(rf.get(f"/?q=b&page={page}"), "Trail", rows, [Col("Did", "action")], "", search=["actor"]).page
     assert ([int(row.action) for row, _ in shown["rows"]], shown["total"]) == (list(numbers), "101")
+
+
+SORTED = [
+    Col("ID", "id"),
+    Col("Who", "actor"),
+    Col("Did", "action"),
+    Col("Length", lambda event: event.length, places=0),
+]
+
+
+def _sorted(rf, query):
+    """Five events, listed by ID, of which only a function knows the length."""
+
+    def enrich(events):
+        for event in events:
+            assert not hasattr(event, "length")
+            event.length = len(event.action) or None
+
+    return Listing(rf.get(f"/?{query}"), "Trail", AuditEvent.unscoped.order_by("at", "id"), SORTED, "", enrich=enrich)
+
+
+@pytest.fixture
+def events(db):
+    did = zip("cabed", ["Run 10", "Éamon", "", "run 9", "Zed"], strict=True)
+    AuditEvent.unscoped.bulk_create(AuditEvent(actor=actor, action=action) for actor, action in did)
+
+
+def _actors(listing):
+    return "".join(row.actor for row, _ in listing.page["rows"])
+
+
+@pytest.mark.parametrize(
+    ("sort", "actors"),
+    [("did", "aecdb"), ("-did", "dceab"), ("length", "daecb"), ("-length", "caedb"), ("nonsense", "cabed")],
+)
+def test_a_short_list_sorts_by_any_column_as_a_person_would_with_blanks_last(events, rf, sort, actors):
+    assert _actors(_sorted(rf, f"sort={sort}")) == actors
+    lines = b"".join(_sorted(rf, f"sort={sort}&download=csv").download()).decode().splitlines()
+    assert "".join(line.split(",")[1] for line in lines[1:]) == actors
+
+
+@pytest.mark.parametrize(
+    ("limits", "offered"),
+    [((5, 5), ["id", "who", "did", "-length"]), ((4, 5), ["id", "who", "did", ""]), ((4, 4), ["id", "", "", ""])],
+)
+def test_a_longer_list_sorts_only_by_stored_and_then_by_indexed_columns(events, rf, monkeypatch, limits, offered):
+    monkeypatch.setattr("portal.web.sorting.ANY_COLUMN_ROWS", limits[0])
+    monkeypatch.setattr("portal.web.sorting.STORED_COLUMN_ROWS", limits[1])
+    assert [heading.sort for heading in _sorted(rf, "").headings] == offered
+    by_id, by_actor = _sorted(rf, "sort=-id"), _sorted(rf, "sort=-who")
+    assert (_actors(by_id), by_id.headings[0][1:]) == ("debac", ("descending", "id"))
+    assert (_actors(by_actor), by_actor.headings[1].direction) == (
+        ("edcba", "descending") if offered[1] else ("cabed", "")
+    )
