@@ -1,11 +1,12 @@
 import os
+import re
 import uuid
 from unittest import mock
 
 import pytest
 from django.core.cache import cache
 from django.db import connection
-from hypothesis import HealthCheck
+from hypothesis import HealthCheck, is_hypothesis_test
 from hypothesis import settings as hypothesis_settings
 
 from portal.operations import jobs
@@ -14,14 +15,25 @@ from tests.support.market import Market
 from tests.support.people import People
 from tests.support.processes import Processes
 
-SLOW_TIERS = ["browser", "installation", "postgresql", "web", "hypothesis"]
+SLOW_TIERS = ["browser", "installation", "postgresql", "web", "hypothesis", "runs"]
 TIER_OF_FIXTURE = {"browser_page": "browser", "processes": "installation", "people": "web", "site": "web"}
+RUNS = re.compile(
+    r"""tests/(
+        exports/(cutover/|doubt/|portfolio/|replacements/|test_(daily_run|jobs|parameter_effects|recovery|verification))
+      | settlement/(?!test_loaders|test_units)
+      | cssp/test_(credits|held_invoices)
+      | unmetered/test_(billing|corrections|cutover|doubtful_lists|published_figures|recovery|verification)
+      | portal/(intake/test_every_kind|service/test_backups)
+    )""",
+    re.VERBOSE,
+)
+"""Where a test that uses the store plays whole runs, or many loads, and takes a quarter of a second or more."""
 COMMITTING = {"transactional_db", "live_server"}
 LONGEST = [
     "tests/pages/test_demo_pages.py",
     "tests/portal/service/test_backups.py",
     "tests/portal/service/test_supervisor.py",
-    "tests/portal/api/test_fuzzing.py",
+    "tests/released/test_stores.py",
     "tests/settlement/test_conservation.py",
     "tests/exports/doubt/test_any_damage.py",
 ]
@@ -43,6 +55,10 @@ def pytest_collection_modifyitems(items):
     for item in items:
         for fixture in TIER_OF_FIXTURE.keys() & item.fixturenames:
             item.add_marker(TIER_OF_FIXTURE[fixture])
+        if is_hypothesis_test(item.function) or "given" in item.function.__code__.co_names:
+            item.add_marker("hypothesis")
+        if "db" in item.fixturenames and RUNS.match(item.nodeid):
+            item.add_marker("runs")
         if any(item.get_closest_marker(tier) for tier in SLOW_TIERS):
             item.add_marker("slow")
     yield

@@ -7,11 +7,13 @@ import pytest
 from cssp.models import Case, Suspension
 from cssp.rules.usage import EUF
 from tests.cssp.support import A, B, row
+from tests.support import snapshots
 from tests.support.market import site
 from tests.support.pages import words
 
 
 @pytest.fixture
+@snapshots.shared
 def suspension(desk):
     desk.sites(A, B)
     desk.submit([row(A)])

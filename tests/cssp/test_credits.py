@@ -17,6 +17,7 @@ from portal.intake.models import Load
 from portal.intake.undo import undo_load
 from portal.refusal import Refusal
 from tests.cssp.support import A, B, row
+from tests.support import snapshots
 from tests.support.market import body, csv_rows, site
 from tests.support.pdfs import pdf_text
 from tests.support.repeats import taken, taken_again
@@ -25,6 +26,7 @@ MAY = ("2020-05-01", "2020-05-31")
 
 
 @pytest.fixture
+@snapshots.shared
 def billed(desk):
     """A is suspended from 5 May, and B never."""
     desk.sites(A, B)

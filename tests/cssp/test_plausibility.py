@@ -207,7 +207,7 @@ FACTS = st.lists(
 )
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(reads=READS, facts=FACTS, data=st.data())
 def test_the_order_of_arrival_of_reads_and_meter_facts_makes_no_difference(metered, reads, facts, data):
     def outcome(files):

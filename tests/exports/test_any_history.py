@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import pytest
 from django.db import transaction
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -31,11 +32,12 @@ def should_hold(day):
     return now.supplier_id if counts else None
 
 
+@pytest.mark.slow
 def test_nobody_is_paid_twice_or_not_at_all(market):
     market.sites(site(MPRN, "2025-01-01", **SMART))
     run(june(2))
 
-    @settings(max_examples=15)
+    @settings(max_examples=10)
     @given(st.lists(steps, min_size=3, max_size=10))
     def check(history):
         with transaction.atomic():

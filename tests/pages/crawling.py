@@ -1,10 +1,10 @@
 """Follows the portal's links as one user, and keeps what came back."""
 
-from collections import Counter, deque
+from collections import deque
 from dataclasses import dataclass
 from functools import cache, cached_property
 from unittest import mock
-from urllib.parse import parse_qs, urldefrag, urljoin, urlsplit
+from urllib.parse import parse_qs, urljoin, urlsplit
 
 from django.urls import URLResolver, get_resolver, resolve, reverse
 from lxml import html
@@ -73,7 +73,7 @@ class Visit:
     @property
     def links(self):
         found = self.tree.xpath("//a/@href") if self.is_page else [self.location] if self.location else []
-        urls = (urldefrag(urljoin(self.url, link)).url for link in found)
+        urls = ((link if link.startswith("/") else urljoin(self.url, link)).partition("#")[0] for link in found)
         return [url for url in dict.fromkeys(urls) if url.startswith("/")]
 
     @property
@@ -96,21 +96,30 @@ def visit(person, url, came_from=""):
     return Visit(url, response.status_code, content_type, content, location, came_from, records)
 
 
+@cache
 def _sort_of(url):
     found, query = match(url), parse_qs(urlsplit(url).query)
     varieties = tuple(found.kwargs.get(name) for name in VARIETIES)
-    return found.view_name, varieties, *(query.get("download") or sorted(query))
+    keys = [key for key in ("sort", "page") if key in query][:1] or sorted(query)  # whatever else is filtered
+    return found.view_name, varieties, *(query.get("download") or keys)
 
 
-def crawl(person, starts=(), each=1):
-    """Visits the home page, `starts`, and `each` links of every sort, then asks the API about the same things."""
+def crawl(person, starts=(), earlier=(), is_brief=False):
+    """Visits the home page, `starts`, and one link of every sort, then asks the API about the same things.
+
+    It leaves out the workbooks and sorted lists that are among others' `earlier` visits. If `is_brief`, it also leaves
+    out their other variations of a page: its filters, its further pages and its downloads.
+    """
     waiting = deque((url, "") for url in ("/", *starts))
-    seen, taken, visits = {url for url, _ in waiting}, Counter(), []
+    seen, taken, visits = {url for url, _ in waiting}, set(), []
+    varied = {_sort_of(made.url) for made in earlier if "?" in made.url}
+    known = {sort for sort in varied if is_brief or sort[-1] in ("xlsx", "sort")}
     while waiting:
         visits.append(made := visit(person, *waiting.popleft()))
         for url in made.links:
-            if url not in seen and taken[sort := _sort_of(url)] < (1 if "download=" in url else each):
-                taken[sort] += 1
+            sort = _sort_of(url)
+            if not (url in seen or sort in taken or (sort in known and match(url).view_name == made.route)):
+                taken.add(sort)
                 seen.add(url)
                 waiting.append((url, made.url))
     return visits + [visit(person, url) for url in _calls(person.scope, visits) if url not in seen]

@@ -19,7 +19,8 @@ _SCROLLING_TABLES = "[...document.querySelectorAll('.table')].some(box => box.sc
 _FIGURES_OUT_OF_VIEW = """[...document.querySelectorAll('.table')].some(box =>
     [...box.querySelectorAll('td.number')].some(cell =>
         cell.getBoundingClientRect().right > box.getBoundingClientRect().right + 1))"""
-_AXE = """async () => {
+_AXE = """async repeats => {
+    if (repeats) document.querySelectorAll("header.top > *, .frame > nav > *").forEach(part => part.remove());
     document.querySelectorAll("tbody tr:nth-child(n+9)").forEach(row => row.remove());
     const mild = axe._audit.rules.filter(rule => ["minor", "moderate"].includes(rule.impact));
     const rules = Object.fromEntries(mild.map(rule => [rule.id, {enabled: false}]));  // they find nothing grave
@@ -43,7 +44,7 @@ def faults(page, visits, fetched=()):
             route.abort()
 
     page.route("**/*", answer)
-    found, loaded, axe = [], None, Axe().axe_script
+    found, loaded, frames, axe = [], None, set(), Axe().axe_script
     for made in sorted(visits, key=_assets):
         has_scripts = bool(made.tree.xpath("//script"))
         if _assets(made) == loaded and not has_scripts:
@@ -59,8 +60,16 @@ def faults(page, visits, fetched=()):
         page.set_viewport_size(LAPTOP)
         if page.evaluate(_SCROLLING_TABLES):
             wrong.append("a table scrolls sideways on a laptop")
-        found += [f"{made.url}: {fault}" for fault in wrong + page.evaluate(_AXE)]
+        wrong += page.evaluate(_AXE, (frame := _frame(made)) in frames)
+        frames.add(frame)
+        found += [f"{made.url}: {fault}" for fault in wrong]
     return found
+
+
+def _frame(made):
+    """The sorts of element in a page's header and menu, which axe need see only once."""
+    parts = made.tree.xpath("//header[@class='top']//* | //nav[@class='side']//*")
+    return frozenset((part.tag, part.get("class"), *part.attrib) for part in parts)
 
 
 def _assets(made):

@@ -5,7 +5,7 @@ from collections import defaultdict
 from unittest import mock
 
 import pytest
-from django.db import connection, transaction
+from django.db import connection, connections, transaction
 from django.test import Client, override_settings
 from django.test.utils import CaptureQueriesContext
 
@@ -20,7 +20,7 @@ from portal.market import clock
 from portal.operations import jobs
 from portal.operations.models import Job
 from portal.register.models import FactPeriod, Supplier
-from tests.pages import checks, rendering, touring, work_in_hand
+from tests.pages import access_checks, checks, rendering, touring, work_in_hand
 from tests.pages.crawling import addresses, crawl, match, routes, visit
 from tests.support import authenticator
 from tests.support.browser import open_page
@@ -30,6 +30,8 @@ pytestmark = pytest.mark.django_db
 
 RIVALS = {"rival": "S02", "ni-rival": "N02"}
 NAMES = [*(name for name, _, _ in demo.LOGINS if name != "mrso-approver"), *RIVALS]
+BRIEF = {"supplier-admin", "auditor", "admin"}
+"""They open every page that they can, but see no rows that the others have not filtered and downloaded."""
 NOT_VISITED = {
     "not pages": "health ready metrics admin:jsi18n",
     "only in a cut-over, which tests/portal/demo crawls": "exports:unmoved-days",
@@ -56,9 +58,12 @@ class Site:
             starts["ni-supplier" if mprn.startswith("81") else "supplier"].append(f"/register/meter-points/{mprn}/")
         for name in NAMES:
             starts[name] += [f"/search/?q={text}" for text in ("10", "81", "ex", "_0")]
-        self.visits = {name: crawl(person, starts[name]) for name, person in self.people.items()}
+        self.visits, self.all = {}, []
+        for name in sorted(NAMES, key=lambda name: name in BRIEF):
+            self.visits[name] = crawl(self.people[name], starts[name], self.all, is_brief=name in BRIEF)
+            self.all += self.visits[name]
         self.public = _signing_in()
-        self.all = [made for visits in (*self.visits.values(), self.public) for made in visits]
+        self.all += self.public
 
 
 def _signing_in():
@@ -99,13 +104,12 @@ def test_nobody_is_shown_a_link_or_button_that_fails_them(site, name):
     assert checks.dead_ends(site.people[name], site.visits[name]) == []
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_every_list_downloads_with_the_same_rows_as_csv_and_xlsx(site, name):
-    downloads = {made.url: made for made in site.visits[name] if "download=" in made.url}
-    workbooks = [url for url in downloads if "download=xlsx" in url]
-    assert workbooks
-    for url in workbooks:
-        as_xlsx, as_csv = (checks.rows_of(downloads[url.replace("=xlsx", kind)]) for kind in ("=xlsx", "=csv"))
+def test_every_list_downloads_with_the_same_rows_as_csv_and_xlsx(site):
+    downloads = {(name, made.url): made for name in NAMES for made in site.visits[name] if "download=" in made.url}
+    workbooks = [(name, url) for name, url in downloads if "download=xlsx" in url]
+    assert len(workbooks) > 50
+    for name, url in workbooks:
+        as_xlsx, as_csv = (checks.rows_of(downloads[name, url.replace("=xlsx", kind)]) for kind in ("=xlsx", "=csv"))
         has_its_own_download = url == "/operations/audit/?download=xlsx"
         assert as_xlsx - has_its_own_download == as_csv > 0, url
 
@@ -206,14 +210,14 @@ def _one_url_a_route(site):
 
 
 def test_every_route_turns_away_those_it_does_not_name(site):
-    people = [site.people[name] for name in NAMES if name not in RIVALS]
+    stranger, people = Client(), [site.people[name] for name in NAMES if name not in RIVALS]
     for url in _one_url_a_route(site):
         view = match(url).func
         if hasattr(view, "cls"):
-            assert Client().get(url).status_code == 401, url
+            assert stranger.get(url).status_code == 401, url
             turned_away = [person.api for person in people if not view.cls.access.admits(person.scope)]
         else:
-            assert Client().get(url).url.startswith("/accounts/sign-in/"), url
+            assert stranger.get(url).url.startswith("/accounts/sign-in/"), url
             turned_away = [person for person in people if not admits(view, person.scope)]
         assert {client.get(url).status_code for client in turned_away} <= {403}, url
 
@@ -285,6 +289,16 @@ def test_the_urls_of_anothers_objects_are_refused(site, name, owner):
     assert not opened, "\n".join(opened)
 
 
+def test_every_mprn_that_is_shown_is_stated_and_none_for_a_supplier_that_never_had_it(site):
+    faults = {}
+    for name, person in site.people.items():
+        faults |= access_checks.not_stated(person.scope, site.visits[name])
+        if person.scope.is_supplier:
+            faults |= access_checks.stated_but_anothers(person.scope, site.visits[name])
+    assert len({made.route for made in site.all if made.stated}) > 100
+    assert not faults, "\n".join(f"{place}: {what}" for place, what in faults.items())
+
+
 def test_the_auditor_can_post_nothing_that_changes_data(site):
     auditor, obeyed = site.people["auditor"], []
     for url in _one_url_a_route(site):
@@ -296,3 +310,13 @@ def test_the_auditor_can_post_nothing_that_changes_data(site):
             obeyed.append(match(url).view_name)
     own_sign_in = ["accounts:change-password", "accounts:replace-app", "accounts:recovery-codes", "accounts:link-sso"]
     assert set(obeyed) == {*own_sign_in, "delivery:zip", "register:paste-mprns", "search"}
+
+
+def test_no_api_call_is_a_server_error_and_every_answer_fits_the_schema(site, monkeypatch):
+    pytest.importorskip("schemathesis", reason="schemathesis is not installed (requirements-dev.txt).")
+    from tests.pages import fuzzing
+
+    # So that the test's transaction outlasts a request.
+    monkeypatch.setattr(connections["default"], "close_if_unusable_or_obsolete", lambda: None)
+    faults = fuzzing.faults([site.people["supplier-admin"], site.people["admin"]])
+    assert not faults, "\n\n".join(faults)

@@ -1,11 +1,9 @@
 import pytest
 
 from tests.settlement.support import prepare
-from tests.support import snapshots
 
 
 @pytest.fixture
-@snapshots.shared
 def ready(market):
     """A market in which 1 to 3 June 2025 can be settled."""
     prepare(market)

@@ -10,6 +10,7 @@ from portal.access.scope import SERVER
 from settlement.models import UnitEntry
 from settlement.runs import drafts
 from tests.exports.support import DAY, DUBLIN, SMART, june, load_reads, reads
+from tests.support import snapshots
 from tests.support.market import body, csv_rows, site, validated
 
 A, B, C, D = range(10_000_000_001, 10_000_000_005)
@@ -83,6 +84,7 @@ def issue(first=FIRST, last=LAST):
     return backfill.backfill(first, last, False, "a test")
 
 
+@snapshots.shared
 def issue_usual(market, first=FIRST, last=LAST):
     """S01 has A (2 kW), B (1 kW) and C (deemed, 0.136 kW). S02 has D (3 kW)."""
     since = date(2024, 1, 1)
@@ -97,6 +99,7 @@ def issue_usual(market, first=FIRST, last=LAST):
     issue(first, last)
 
 
+@snapshots.shared
 def prepare(market, first=FIRST, last=LAST):
     """The usual sites, with loss factors, and 10 kWh of import in each half-hour for both suppliers."""
     issue_usual(market, first, last)

@@ -11,6 +11,7 @@ from settlement.runs import changed_dates, figures
 from tests.exports.support import SMART, june, load_reads, reads
 from tests.settlement import support
 from tests.settlement.support import FIRST, LAST, A, B, D, listed, settle, starts, words
+from tests.support import snapshots
 from tests.support.market import site
 
 PAGE = "/settlement/calendar/changed/"
@@ -18,6 +19,7 @@ FIGURES = ("Export kWh", "Loss-adjusted kWh", "Import kWh", "Net MWh")
 
 
 @pytest.fixture
+@snapshots.shared
 def settled(ready):
     ready.run = settle()
     assert changed_dates.review_all() == 0

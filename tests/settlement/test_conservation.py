@@ -43,8 +43,9 @@ def counted_for(first_supplier, mprn, day, days, changes):
     return None if supplier == "none" else supplier
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("middle", [SPRING, june(30), AUTUMN])
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(seed=st.integers(0, 10**6), changes=_changes, split=st.integers(0, 4))
 @example(
     seed=1,

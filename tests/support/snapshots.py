@@ -4,7 +4,7 @@ import re
 from contextlib import contextmanager
 from copy import deepcopy
 from datetime import date
-from functools import wraps
+from functools import cache, wraps
 
 from django.apps import apps
 from django.db import connection, transaction
@@ -14,7 +14,7 @@ from portal.market import clock
 from portal.store import blobs
 
 _REAL_NOW = clock.now
-_WRITE = re.compile(r"\s*(INSERT|UPDATE|DELETE|WITH|CREATE|ALTER|DROP)", re.IGNORECASE)
+_WRITE = re.compile(r"\s*(INSERT|UPDATE|DELETE|WITH|CREATE|ALTER|DROP|ROLLBACK)", re.IGNORECASE)
 _PLAIN = (str, int, date, set, list, dict, tuple)
 _snapshots = {}
 _steps = None
@@ -39,7 +39,7 @@ def watching(module):
 
 
 def shared(set_up, across_modules=False):
-    """Decorates a fixture, so that it runs once in a module for the same rows, arguments and clock.
+    """Decorates a fixture or other set-up, so that it runs once in a module for the same rows, arguments and clock.
 
     It may change only the store, its files, and the plain attributes of arguments such as `market` and `desk`. It
     must not patch anything, or use `people`. It returns one of its arguments, or something that can be copied.
@@ -52,12 +52,12 @@ def shared(set_up, across_modules=False):
         if _steps is None:
             return set_up(*unnamed, **named)
         when = clock.today() if clock.now is _REAL_NOW else clock.now()
-        given = repr([argument for argument in arguments if isinstance(argument, _PLAIN)])
+        given = repr([*named, *(argument for argument in arguments if isinstance(argument, _PLAIN))])
         steps = (*_steps, (set_up, across_modules or _module, given, when))
         if steps in _snapshots:
             result = _snapshots[steps].apply(arguments)
         else:
-            before = _rows()
+            before = _snapshots[_steps].rows if _steps else _rows()
             result = set_up(*unnamed, **named)
             _snapshots[steps] = _Snapshot(before, arguments, result)
         _steps = steps
@@ -68,7 +68,8 @@ def shared(set_up, across_modules=False):
 
 class _Snapshot:
     def __init__(self, before, arguments, result):
-        self.statements = list(_statements(before, _rows()))
+        self.rows = _rows()
+        self.statements = list(_statements(before, self.rows))
         owners = [model for model in apps.get_models() if issubclass(model, blobs.Stored)]
         keys = [key for model in owners for key in model._base_manager.values_list("key", flat=True)]
         self.files = {key: blobs.path(key).read_bytes() for key in keys if key and blobs.path(key).exists()}
@@ -102,15 +103,21 @@ def _helpers(arguments):
 
 def _rows():
     """Each table's rows, in the form in which the database keeps them."""
-    rows = {}
+    with connection.cursor() as cursor:
+        return {table: cursor.execute(query).fetchall() for table, query in _queries().items()}
+
+
+@cache
+def _queries():
+    queries = {}
     with connection.cursor() as cursor:
         for table in connection.introspection.table_names(cursor):
             selected = "ROW(stored.*)::text"
             if connection.vendor == "sqlite":  # a plus sign stops the driver from converting a value
                 names = cursor.execute("SELECT name FROM pragma_table_info(%s)", [table]).fetchall()
                 selected = ", ".join(f'+"{name}"' for (name,) in names)
-            rows[table] = cursor.execute(f"SELECT {selected} FROM {table} AS stored").fetchall()
-    return rows
+            queries[table] = f"SELECT {selected} FROM {table} AS stored"
+    return queries
 
 
 def _statements(before, after):

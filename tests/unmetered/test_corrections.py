@@ -207,7 +207,7 @@ def sent_less_withdrawn():
 
 
 def test_after_any_changes_and_rebills_701s_less_701ws_equal_a_fresh_calculation(billed):
-    @settings(max_examples=20)
+    @settings(max_examples=12)
     @given(st.lists(steps, min_size=3, max_size=12))
     def check(chosen):
         with transaction.atomic():

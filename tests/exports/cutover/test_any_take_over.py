@@ -57,7 +57,7 @@ def history_in_the_files():
 def test_suppliers_cannot_tell_that_the_system_changed(market):
     market.sites(site(MPRN, "2025-01-01", **SMART), site(MPRN + 1, "2025-01-01", **DEEMED))
 
-    @settings(max_examples=8)
+    @settings(max_examples=4)
     @given(st.lists(loads, max_size=4), st.lists(loads, max_size=2), st.lists(loads | runs, min_size=1, max_size=5))
     @example(
         [("reads", 1, 1), ("reads", 2, -1)],

@@ -3,6 +3,7 @@ from decimal import Decimal
 from exports import parameters
 from portal.access.scope import SERVER
 from tests.exports.support import MPRN, SMART, june, sent_days
+from tests.support import snapshots
 from tests.support.market import csv_rows, site
 
 DEEMED_KWH = Decimal("3.264")
@@ -17,6 +18,7 @@ def report(market, *arguments):
     return csv_rows(market.command("report", *arguments).encode())
 
 
+@snapshots.shared
 def small_nation(market, sites=20):
     """So many sites that a whole feed can be judged."""
     parameters.FEED_DAYS.set(str(sites - 1), june(1), SERVER)

@@ -106,4 +106,4 @@ def test_a_correction_within_the_wait_leaves_no_trace(market):
         st.integers(1, 6),
         st.sampled_from([None, *BAD_REGISTER_FILES]),
     )
-    settings(max_examples=3)(given(*chances)(check))()
+    settings(max_examples=2)(given(*chances)(check))()

@@ -6,6 +6,7 @@ from portal.access.scope import SERVER
 from portal.operations.models import AuditEvent
 from tests.exports.doubt.support import DEEMED_KWH, issued, small_nation
 from tests.exports.support import MPRN, SMART, june, load_reads, reads, register, run, solar
+from tests.support import snapshots
 from tests.support.market import site
 from tests.support.pages import downloaded, listed, words
 
@@ -13,6 +14,7 @@ QUEUE, WHY = "/exports/queues/doubted/", f"/exports/why/{MPRN}/{june(19)}/"
 
 
 @pytest.fixture
+@snapshots.shared
 def doubted(market):
     """Sites 0 to 2 are at twice their registers of 20 kWh, 3 is stuck, and 4 is sound."""
     market.sites(*(site(MPRN + n, "2025-01-01", **SMART) for n in range(5)))

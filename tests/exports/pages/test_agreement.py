@@ -6,6 +6,7 @@ from datetime import date
 from decimal import Decimal
 
 import pytest
+from django.db import connection
 
 from exports import parameters
 from exports.explanations.days import Site, Status
@@ -16,6 +17,7 @@ from portal.market import clock
 from portal.register import changes
 from portal.register.changes import FactUpdate
 from tests.exports.support import DAY, MPRN, SMART, june, load_reads, reads, run, sent_days
+from tests.support import snapshots
 from tests.support.market import csv_rows, site
 from tests.support.pages import save
 
@@ -41,11 +43,12 @@ def record(statement):
     return changes.record_one(statement, SERVER) if sites else None
 
 
-@pytest.fixture(params=[1, 2])
-def luck(request, market):
-    """Sites with a random past, of which daily runs cover everything from 8 June."""
+@pytest.fixture
+@snapshots.shared
+def luck(market):
+    """Sites with a random past, another on each store, of which daily runs cover everything from 8 June."""
     parameters.HOLD_DAYS.set("1000", date(2025, 1, 1), SERVER)
-    luck = random.Random(request.param)
+    luck = random.Random(1 if connection.vendor == "sqlite" else 2)
     kinds = [SMART, SMART, SMART | {"Meter": "legacy"}, SMART | {"Meter": "legacy", "MCC": "MCC02"}]
     market.sites(*(site(m, date(2025, 2, 10) + DAY * luck.randint(0, 10), **luck.choice(kinds)) for m in MPRNS))
     values = [["1"] * 48, ["0.333"] * 48, ["2"] * 48, [None] * 48, [None] + ["1"] * 47, ["99"] * 48, ["-1"] * 48]

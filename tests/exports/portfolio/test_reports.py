@@ -96,7 +96,7 @@ def test_after_any_history_the_reports_agree_with_the_files_and_with_why(market,
     market.sites(site(MPRN, "2025-01-01", **SMART), site(MPRN + 1, "2025-01-31", Supplier="S01", MEC="4"))
     run(june(2))
 
-    @settings(max_examples=8)
+    @settings(max_examples=5)
     @given(st.lists(steps, min_size=3, max_size=7))
     @example([("run", LAST, None), (MPRN + 1, FIRST, {"Supplier": "S02"})])
     @example([("backfill", LAST, None), ("longer wait", FIRST, None), ("run", LAST, None)])

@@ -1,5 +1,3 @@
-import pytest
-from django.core.management import call_command
 from django.db.models import F
 
 from exports.models import NotDueDay, SupplierTotal
@@ -36,17 +34,6 @@ def test_runs_and_a_recount_give_the_same_totals(portfolio):
     totals.recount([june(1), june(3), june(3)])
     assert stored() == TOTALS
     assert (june(3), MPRN + 4) in not_due()
-
-
-@pytest.mark.slow
-def test_an_upgrade_works_every_total_out_again_from_the_site_days(transactional_db, portfolio):
-    """Going back to before there were totals empties both summary tables, so neither held anything of its own."""
-    try:
-        call_command("migrate", "exports", "0005_day_count", verbosity=0)
-    finally:
-        call_command("migrate", verbosity=0)
-    assert (stored(), not_due()) == (TOTALS, {(june(3), MPRN + 4)})
-    assert faults() == []
 
 
 def test_verify_names_totals_that_are_wrong_or_lost(portfolio):

@@ -1,10 +1,11 @@
-"""Format 3 adds `revision` to the keys of the issued values. No row or value is lost, on either store."""
+"""Format 3 widens the keys of the issued values, and keeps one summary table. Nothing is lost, on either store."""
 
 import pytest
 from django.core.management import call_command
 from django.db import DatabaseError, connection, transaction
 
-from tests.exports.support import june, load_reads, register, run
+from tests.exports.portfolio.test_totals import TOTALS, not_due, stored
+from tests.exports.support import MPRN, june, load_reads, register, run
 from tests.support.tampering import faults
 
 FORMAT_2_COLUMNS = {
@@ -20,14 +21,14 @@ def rows(table):
 
 
 @pytest.mark.slow
-def test_wider_keys_keep_every_issued_value_and_its_guard(transactional_db, portfolio):
+def test_an_upgrade_keeps_every_issued_value_and_its_guard_and_works_out_the_totals(transactional_db, portfolio):
+    """Going back to before there were totals empties both summary tables, so neither held anything of its own."""
     load_reads(portfolio, register(june(1), 1010) + register(june(2), 1030))
     run(june(4))
-    try:
-        call_command("migrate", "exports", "0009_counting_indexes", verbosity=0)
-        before = {table: rows(table) for table in FORMAT_2_COLUMNS}
-    finally:
-        call_command("migrate", verbosity=0)
+    call_command("migrate", "exports", "0005_day_count", verbosity=0)
+    before = {table: rows(table) for table in FORMAT_2_COLUMNS}
+    call_command("migrate", verbosity=0)
+    assert (stored(), not_due()) == (TOTALS, {(june(3), MPRN + 4)})
     assert [len(of_table) for of_table in before.values()] == [9, 2]  # three sites on three days, and two reads
     assert {table: rows(table) for table in FORMAT_2_COLUMNS} == before
     assert faults() == []

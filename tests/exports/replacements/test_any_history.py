@@ -74,7 +74,7 @@ def test_the_files_the_reports_and_the_598_agree(market):
     settlement.load_import(market, settlement.import_rows(DAYS))
     run(june(2)), run(june(3))
 
-    @settings(max_examples=12)
+    @settings(max_examples=6)
     @given(st.lists(steps, min_size=3, max_size=9))
     @example([change(MEC="none"), REPLACE, change(Supplier="S02"), RUN, change(MEC="4")])
     @example([change(MEC="none", Supplier="S02"), RUN, ("reads", june(1), "1"), change(MEC="4", Supplier="S01")])

@@ -15,6 +15,7 @@ from portal.notices.models import Notice
 from portal.operations.models import Email
 from tests.exports.replacements.support import REASON, held, issue, replace
 from tests.exports.support import MPRN, SMART, june, load_reads, reads, run, solar
+from tests.support import snapshots
 from tests.support.market import body, csv_rows, site
 from tests.support.pages import words
 from tests.support.people import signed_in
@@ -24,6 +25,7 @@ WHY = f"/exports/why/{MPRN}/{DAY}/"
 
 
 @pytest.fixture(autouse=True)
+@snapshots.shared
 def wrong(market, smart):
     market.sites(site(OTHER, "2025-01-01", **SMART | {"Supplier": "S02"}))
     load_reads(market, reads(DAY, solar(2)) + reads(DAY, solar(3), OTHER))

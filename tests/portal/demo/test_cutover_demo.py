@@ -24,14 +24,14 @@ def command(*arguments):
 
 def test_its_pages_work_and_say_that_it_is_not_live_and_it_can_go_live():
     demo.fill_in_cutover(sites=20, days=10)
-    routes = set()
+    earlier = []
     for name in ("admin", "nie", "supplier"):
         person = signed_in(User.objects.get(username=name))
-        visits = crawl(person)
+        visits = crawl(person, earlier=earlier, is_brief=True)
         assert checks.dead_ends(person, visits) == []
         assert [made.url for made in visits if made.is_page and b"The portal is not live" not in made.content] == []
-        routes |= {made.route for made in visits}
-    assert {"cutover:steps", "cutover:comparison", "reports:cutover"} <= routes
+        earlier += visits
+    assert {"cutover:steps", "cutover:comparison", "reports:cutover"} <= {made.route for made in earlier}
     assert not IssuedFile.unscoped.exists()
 
     differences = csv_rows(command("report", "cutover").encode())

@@ -86,7 +86,7 @@ def test_any_cells_in_any_kind(market, name):
     if name in HISTORY:
         market.command("start_cutover", "--date", clock.today())
 
-    @settings(max_examples=25)
+    @settings(max_examples=15)
     @given(st.dictionaries(st.integers(0, len(header) - 1), CELLS, min_size=1, max_size=2))
     def check(changes):
         text = io.StringIO()

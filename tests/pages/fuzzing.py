@@ -1,30 +1,17 @@
-"""Schemathesis against every endpoint in the schema, in this process, on a small copy of the demo's market."""
+"""Schemathesis against every endpoint in the schema, in this process."""
 
 import os
 import re
 
-import pytest
-from django.db import connections
+import schemathesis
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
+from schemathesis.specs.openapi.checks import response_schema_conformance
 
-from portal.accounts.models import User
-from portal.demo import market
 from portal.wsgi import application
-from tests.support.people import signed_in
-
-schemathesis = pytest.importorskip("schemathesis", reason="schemathesis is not installed (requirements-dev.txt).")
 
 EXAMPLES = int(os.environ.get("PORTAL_FUZZ_EXAMPLES", 6))
 """For each endpoint."""
-
-
-@pytest.fixture
-def schema(db, monkeypatch):
-    market.fill(sites=40, days=10)
-    # So that the test's transaction outlasts a request.
-    monkeypatch.setattr(connections["default"], "close_if_unusable_or_obsolete", lambda: None)
-    return schemathesis.openapi.from_wsgi("/api/v1/schema/", application)
 
 
 def real_target(person, path):
@@ -40,8 +27,6 @@ def real_target(person, path):
 
 def fuzz(operation, people):
     """Returns the statuses that the endpoint answered with."""
-    from schemathesis.specs.openapi.checks import response_schema_conformance
-
     checks, statuses = [schemathesis.checks.not_a_server_error, response_schema_conformance], set()
     callers = [(person.token, real_target(person, operation.path)) for person in people]
     cases = operation.as_strategy() | operation.as_strategy(generation_mode=schemathesis.GenerationMode.NEGATIVE)
@@ -59,12 +44,11 @@ def fuzz(operation, people):
     return statuses
 
 
-def test_no_request_is_a_server_error_and_every_answer_fits_the_schema(schema):
-    people = [signed_in(User.objects.get(username=name)) for name in ("supplier-admin", "admin")]
-    faults = []
+def faults(people):
+    schema, found = schemathesis.openapi.from_wsgi("/api/v1/schema/", application), []
     for operation in (result.ok() for result in schema.get_all_operations()):
         try:
             assert fuzz(operation, people) - {401, 403}, "No call got past the door."
         except (Exception, BaseExceptionGroup) as fault:
-            faults.append(f"{operation.label}: {getattr(fault, 'exceptions', fault)}")
-    assert not faults, "\n\n".join(faults)
+            found.append(f"{operation.label}: {getattr(fault, 'exceptions', fault)}")
+    return found
