@@ -61,7 +61,7 @@ class Demo:
     sites: int
     days: int
     notes: list[str] = field(default_factory=list)
-    """Lines to print under the logins."""
+    """Lines for the file of things to try."""
 
     def load(self, kind: str, header: Sequence[str], rows: Iterable[Sequence[Any]], name: str = "") -> None:
         path = self.folder / f"{name or kind}.csv"
@@ -94,7 +94,6 @@ def fill_in_cutover(sites: int = 60, days: int = 14) -> list[str]:
     """Create a small market that is ready to go live today but for a few differences, and return notes on it."""
     steps.start(clock.today(), SERVER.actor)
     with _new_demo(sites, days) as demo:
-        demo.notes.append("The portal is not live. Sign in as admin, and choose “See the cut-over” on any page.")
         for app in settings.PROCESS_APPS:
             if app in CUTOVER_PARTS:
                 CUTOVER_PARTS[app](demo)

@@ -25,4 +25,7 @@ def test_the_demo_moves_sftp_off_a_port_in_use_and_says_where(transactional_db, 
         call_command("demo", port=0)
     port = started["sftp"][-1]
     assert (int(port) != settings.SFTP_PORT, started["up"]) == (True, False)
-    assert f"sftp -P {port} supplier-admin@127.0.0.1" in capsys.readouterr().out
+    guide, printed = (settings.DATA_DIR / "things-to-try.txt").read_text(), capsys.readouterr().out
+    assert guide.startswith("A note\n")
+    assert f"sftp -P {port} supplier-admin@127.0.0.1" in guide
+    assert ("A note" in printed, printed.count("Try this"), "The portal is at http" in printed) == (False, 1, True)

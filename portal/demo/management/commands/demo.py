@@ -18,6 +18,9 @@ from portal.service import heartbeats, supervisor
 
 HOST = "127.0.0.1"
 BEGUN, MADE = "Began the demo", "Made the demo"
+GUIDE = "things-to-try.txt"
+TRY = "Try this: sign in as supplier, open Meter points, and search for 10000100002."
+TRY_CUTOVER = "Try this: sign in as admin, and choose “See the cut-over” at the top of any page."
 
 
 class Command(PortalCommand):
@@ -36,7 +39,7 @@ class Command(PortalCommand):
         if notes is not None and cutover and not Cutover.objects.exists():
             raise Refusal("The store holds the ordinary demo. Set PORTAL_DATA_DIR to an empty folder for this one.")
         if notes is None:
-            self.stdout.write("Making up a market. This takes under a minute.")
+            self.stdout.write("Creating a made-up market. This takes about a minute.")
             audit.record("the server", BEGUN)
             notes = "\n".join(market.fill_in_cutover() if cutover else market.fill())
             audit.record("the server", MADE, detail=notes)
@@ -44,19 +47,30 @@ class Command(PortalCommand):
         for user, password in market.new_passwords():
             role = " ".join([user.get_role_display(), *sorted(user.scope.supplier_ids)])
             self.stdout.write(f"{user.username:<16}{password:<22}{role}")
-        self.stdout.write(f"\n{notes}\n")
         if not no_serve:
-            self.serve(port)
+            sftp_port = self.use_ports(port)
+            notes += (
+                "\nFor SFTP, sign in as supplier-admin and add your public key under SFTP keys. Then run:\n"
+                f"  sftp -P {sftp_port} supplier-admin@{HOST}\n"
+                f"The portal loads any file that you put in one of the folders in {settings.INBOX_DIR}"
+            )
+        (settings.DATA_DIR / GUIDE).write_text(notes + "\n", encoding="utf-8")
+        self.stdout.write(f"\n{TRY_CUTOVER if Cutover.objects.exists() else TRY}")
+        self.stdout.write(f"There are more ideas in {settings.DATA_DIR / GUIDE}")
+        if not no_serve:
+            self.serve(port, sftp_port)
 
-    def serve(self, port: int) -> None:
+    def use_ports(self, port: int) -> int:
+        """Make pages and emails give the demo's own addresses, and return a free port for SFTP."""
         try:
             sftp_port = supervisor.free_port(HOST, 0 if port == settings.SFTP_PORT else settings.SFTP_PORT)
         except Refusal:
             sftp_port = supervisor.free_port(HOST, 0)
-        # So that the pages and links that give these addresses give the demo's.
         os.environ.pop("PORTAL_SFTP_ADDRESS", None)
         os.environ.update(PORTAL_URL=f"http://{HOST}:{port}", PORTAL_SFTP_HOST=HOST, PORTAL_SFTP_PORT=str(sftp_port))
+        return sftp_port
 
+    def serve(self, port: int, sftp_port: int) -> None:
         began = timezone.now()
 
         def is_up() -> bool:
@@ -66,12 +80,7 @@ class Command(PortalCommand):
             )
 
         def announce() -> None:
-            self.stdout.write(
-                "\nFor SFTP, sign in as supplier-admin and add your public key under SFTP keys. Then:\n"
-                f"  sftp -P {sftp_port} supplier-admin@{HOST}\n"
-                f"Files left in a folder of {settings.INBOX_DIR} are loaded.\n"
-                f"\nThe portal is at http://{HOST}:{port}/ (Ctrl-C stops it)."
-            )
+            self.stdout.write(f"\nThe portal is at http://{HOST}:{port}/ (Ctrl-C stops it).")
             self.stdout.flush()
 
         self.stdout.flush()
