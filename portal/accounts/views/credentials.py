@@ -46,14 +46,14 @@ def _creator(credential: ApiToken | SshKey, scope: Scope) -> str:
     creator = credential.created_by
     if creator is None:
         return "Not recorded"
-    name = (
-        "The portal's administrator" if scope.is_supplier and creator.role not in roles.SUPPLIERS else creator.username
-    )
+    is_hidden = scope.is_supplier and creator.role not in roles.SUPPLIERS
+    name = "The portal's administrator" if is_hidden else creator.username
     return name if creator.is_active else f"{name} (removed)"
 
 
 def _listing(request: Request, title: str, kind: Any, own: list[Col], states: dict[str, Any], revoke: str) -> Listing:
     must_ask = request.scope.is_supplier and request.scope.role not in ISSUERS
+    advice = "Ask your supplier administrator to add one." if must_ask else "Add one for each system that connects."
     return Listing(
         request,
         title,
@@ -74,10 +74,7 @@ def _listing(request: Request, title: str, kind: Any, own: list[Col], states: di
                 in_download=False,
             ),
         ],
-        empty=f"There are no {title} yet. "
-        + (
-            "Your supplier administrator can add one for you." if must_ask else "Add one for each system that connects."
-        ),
+        empty=f"There are no {title} yet. {advice}",
         search=["name", "user__username"],
         filters={"state": case_filter("State", states | {"revoked": ("Revoked", ~Q(revoked_at=None))})},
     )
@@ -90,7 +87,7 @@ def token_list(request: Request) -> HttpResponseBase:
         "in-force": ("Active", Q(revoked_at=None, awaits_confirming=False, expires_at__gt=now)),
         "expired": ("Expired", Q(revoked_at=None, expires_at__lte=now)),
     }
-    own = [Col("Ends in", "ending"), Col("Expires", "expires_at")]
+    own = [Col("Last 4 characters", "ending"), Col("Expires", "expires_at")]
     return _listing(request, "API tokens", ApiToken, own, states, "accounts:revoke-token").response(
         actions=[("New token", reverse("accounts:new-token")), ("API reference", reverse("api:docs"))],
         intro="A token lets a system call the API with one user's access. "

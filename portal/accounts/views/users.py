@@ -65,7 +65,7 @@ def _method(user: User) -> str:
 @_view
 def user_list(request: Request) -> HttpResponseBase:
     scope, locked = request.scope, lockout.locked_usernames()
-    state_of = {user.pk: _state(user, locked) for user in users.visible_to(scope)} if "state" in request.GET else {}
+    state_of = {user.pk: _state(user, locked) for user in users.visible_to(scope)}
     states = {
         state: (label, Q(pk__in=[pk for pk in state_of if state_of[pk] == state]))
         for state, (label, _) in _STATES.items()

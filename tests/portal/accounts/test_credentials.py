@@ -158,7 +158,7 @@ def test_a_rotation_survives_a_lost_reply_and_keeps_the_expiry(people, client, t
     lost, reply = rotate(client, old).json()["token"], rotate(client, old).json()
     assert [status(client, secret) for secret in (lost, old, reply["token"], old)] == [401, 200, 200, 401]
     assert (reply["token_expires_at"], rotate(client, old).status_code) == (expiry, 401)
-    assert listed(people.owner, "/accounts/tokens/", "Ends in") == [reply["token"][-4:]]
+    assert listed(people.owner, "/accounts/tokens/", "Last 4 characters") == [reply["token"][-4:]]
     assert reply["token"][4:-4] not in str([*ApiToken.objects.values(), *AuditEvent.unscoped.values()])
     assert trail("Rotated an API token") == ["colleague"]
 
