@@ -15,7 +15,7 @@ BASE_PERIOD = _parameter(
     "90",
     cells.whole(1, 730),
     unit="days",
-    note="Ours: WP0028 does not give its length",
+    note="Our own choice: WP0028 does not give its length",
     effect="cssp.parameter_effects.of_base_period",
 )
 DIVISOR = _parameter(
@@ -24,24 +24,29 @@ DIVISOR = _parameter(
     "365",
     cells.whole(360, 366),
     unit="days",
-    note="Ours",
+    note="Our own choice",
     effect="cssp.parameter_effects.of_divisor",
 )
 CREDIT_LEAD = _parameter(
-    "cssp.credit_lead", "Issue a credit note before the due date by", "7", cells.whole(1, 90), unit="days", note="Ours"
+    "cssp.credit_lead",
+    "Issue a credit note before the due date by",
+    "7",
+    cells.whole(1, 90),
+    unit="days",
+    note="Our own choice",
 )
 PLAUSIBLE_MULTIPLE = _parameter(
     "cssp.plausible_multiple",
     "Highest plausible NQH load: multiple of the MIC",
     "2",
     cells.Number(places=2, least=1, most=100),
-    note="Ours",
+    note="Our own choice",
 )
 ASSUMED_MIC = _parameter(
     "cssp.assumed_mic",
-    "MIC assumed in judging a read, where none is known",
+    "MIC used to validate a read when the site's MIC is not known",
     "100",
     cells.Number(places=3, least=1),
     unit="kVA",
-    note="Ours",
+    note="Our own choice",
 )

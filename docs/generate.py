@@ -47,7 +47,7 @@ def _parameters() -> Iterator[str]:
         return _who(parameter.editors) + (", with a second person's approval" if parameter.effect else "")
 
     def source(parameter: parameters.Parameter) -> str:
-        return re.sub(r"^Ours\b[.:]?", "†", parameter.note)
+        return re.sub(r"^(Ours|Our own choice)\b[.:]?", "†", parameter.note)
 
     yield (
         "Staff can change these values under **Parameters** or **Payment parameters**. "

@@ -31,35 +31,40 @@ METER_WAIT_FROM = _deciding(
     "First read date deemed because no smart meter is installed",
     "2024-08-28",
     cells.day,
-    note="Ours: the date of WP0031 v3",
+    note="Our own choice: the date of WP0031 v3",
 )
 PLAUSIBLE_MULTIPLE = _parameter(
     "exports.plausible_multiple",
-    "Highest plausible interval: multiple of the MEC",
+    "Highest valid interval: multiple of the MEC",
     "2",
     cells.Number(places=2, least=1, most=10),
-    note="Ours",
+    note="Our own choice",
 )
 PLAUSIBLE_MARGIN = _parameter(
     "exports.plausible_margin",
-    "Highest plausible interval: margin on top",
+    "Highest valid interval: margin added to the multiple of the MEC",
     "5",
     cells.Number(places=3, most=100),
     unit="kW",
-    note="Ours",
+    note="Our own choice",
 )
 HOLD_DAYS = _parameter(
     "exports.hold_days",
-    "Hold a run that would deem more metered site-days than",
+    "Hold a run: the metered site-days that it would deem must number more than",
     "100",
     cells.whole(0, 100_000_000),
-    note="Ours",
+    note="Our own choice",
 )
 HOLD_PERCENT = _parameter(
-    "exports.hold_percent", "Hold only if their share of those decided is above", "20", _percent, unit="%", note="Ours"
+    "exports.hold_percent",
+    "Hold a run: the share of metered site-days that it would deem must be above",
+    "20",
+    _percent,
+    unit="%",
+    note="Our own choice",
 )
 
-_ours = partial(_parameter, note="Ours")
+_ours = partial(_parameter, note="Our own choice")
 _usual = {name: str(value) for name, value in Terms._field_defaults.items()}
 _energy = cells.Number(places=3, most=1000)
 
@@ -69,100 +74,107 @@ UNFINISHED_WAIT = _parameter(
     _usual["unfinished_wait_days"],
     cells.whole(0, 365),
     unit="days",
-    note="Ours. 0 gives the literal reading of WP0031 scenario 3",
+    note="Our own choice. 0 gives the literal reading of WP0031 scenario 3",
 )
 DISAGREEMENT_KWH = _ours(
     "exports.disagreement_kwh",
-    "Doubt a day that differs from its register by more than",
+    "Register check: a day's intervals and register must differ by more than",
     _usual["disagreement_kwh"],
     _energy,
     unit="kWh",
 )
 DISAGREEMENT_PERCENT = _ours(
     "exports.disagreement_percent",
-    "Doubt it only if that is above this share of the larger",
+    "Register check: the difference, as a share of the larger figure, must be above",
     _usual["disagreement_percent"],
     _percent,
     unit="%",
 )
 REGISTER_REACH = _ours(
     "exports.register_reach",
-    "Compare a day with register reads up to this far from it",
+    "Register check: furthest register read to compare a day with",
     _usual["register_reach_days"],
     cells.whole(1, 62),
     unit="days",
 )
 MEAN_MULTIPLE = _ours(
     "exports.mean_multiple",
-    "Ceiling for a site: multiple of the MEC",
+    "Export ceiling for a site: multiple of the MEC",
     _usual["mean_mec_multiple"],
     cells.Number(places=2, least=1, most=10),
 )
 MEAN_MARGIN = _ours(
-    "exports.mean_margin", "Ceiling for a site: margin on top", _usual["mean_margin_kw"], _energy, unit="kW"
+    "exports.mean_margin",
+    "Export ceiling for a site: margin added to the multiple of the MEC",
+    _usual["mean_margin_kw"],
+    _energy,
+    unit="kW",
 )
 FEED_DAYS = _ours(
     "exports.feed_days",
-    "Judge a date's feed if it has more whole days than",
+    "Feed check: applies to a date that has more complete site-days than",
     _usual["feed_days"],
     cells.whole(0, 100_000_000),
 )
 FEED_PERCENT = _ours(
     "exports.feed_percent",
-    "Hold it if the share that is zero or repeated is above",
+    "Feed check: hold a date if the share of its site-days that are zero or repeated is above",
     _usual["feed_percent"],
     _percent,
     unit="%",
 )
 REGISTERS_BEGAN = _ours(
-    "exports.registers_began", "Earliest date from which a register can have run", _usual["registers_began"], cells.day
+    "exports.registers_began",
+    "Register check: earliest date on which a register can have started counting",
+    _usual["registers_began"],
+    cells.day,
 )
 NIGHT_KWH = _ours(
     "exports.night_kwh", "Warn of export between 23:00 and 04:00 above", _usual["night_kwh"], _energy, unit="kWh"
 )
 PEAK_INTERVALS = _ours(
     "exports.peak_intervals",
-    "Doubt a day if the intervals above its ceiling number at least",
+    "Export ceiling for a site: fewest intervals above the ceiling that put a day on hold",
     _usual["peak_intervals"],
     cells.whole(1, 46),
 )
 WRONG_FILE_DAYS = _ours(
     "exports.wrong_file_days",
-    "Judge a meter's file if it has at least",
+    "Meter file check: applies to a meter's file that covers at least",
     _usual["wrong_file_days"],
     cells.whole(1, 3650),
     unit="days",
 )
 WRONG_FILE_PERCENT = _ours(
     "exports.wrong_file_percent",
-    "Doubt all its days if the share that peaks too high is above",
+    "Meter file check: hold all of a meter's days if the share over the export ceiling is above",
     _usual["wrong_file_percent"],
     _percent,
     unit="%",
 )
 FEED_PEAK_PERCENT = _ours(
     "exports.feed_peak_percent",
-    "Hold a date's feed if the share that peaks too high is above",
+    "Feed check: hold a date if the share of its site-days over the export ceiling is above",
     _usual["feed_peak_percent"],
     _percent,
     unit="%",
 )
 CUT_OFF_METERS = _ours(
     "exports.cut_off_meters",
-    "Cut-off feed: fewest meters that stop together",
+    "Cut-off feed: fewest meters whose data must stop together",
     _usual["cut_off_meters"],
     cells.whole(1, 100_000_000),
 )
 CUT_OFF_PERCENT = _ours(
     "exports.cut_off_percent",
-    "Cut-off feed: their share of the date's meters is above",
+    "Cut-off feed: the share of a date's meters that stop together must be above",
     _usual["cut_off_percent"],
     _percent,
     unit="%",
 )
 CUT_OFF_MINUTES = _ours(
     "exports.cut_off_minutes",
-    "Cut-off feed: they stop within",
+    "Cut-off feed: meters count as stopping together if they stop within",
     _usual["cut_off_minutes"],
     cells.whole(0, 1440),
     unit="minutes",

@@ -19,14 +19,18 @@ def _clock_time(text: str) -> str:
     return text.zfill(5)
 
 
-DAY_STARTS = _deciding("settlement.day_starts", "Day loss factor applies from", "08:00", _clock_time, note="Ours")
-NIGHT_STARTS = _deciding("settlement.night_starts", "Night loss factor applies from", "23:00", _clock_time, note="Ours")
+DAY_STARTS = _deciding(
+    "settlement.day_starts", "Day loss factor applies from", "08:00", _clock_time, note="Our own choice"
+)
+NIGHT_STARTS = _deciding(
+    "settlement.night_starts", "Night loss factor applies from", "23:00", _clock_time, note="Our own choice"
+)
 BAND_CLOCK = _deciding(
     "settlement.band_clock",
     "Day and Night loss factor hours are in",
     "Irish time",
     cells.choice("Irish time", "GMT"),
-    note="Ours. Irish time, or GMT all year",
+    note="Our own choice. Irish time, or GMT all year",
 )
 BANDS = (DAY_STARTS, NIGHT_STARTS, BAND_CLOCK)
 IMPORT_RATIO = _parameter(
@@ -35,7 +39,7 @@ IMPORT_RATIO = _parameter(
     "10",
     cells.whole(2, 1000),
     unit="times",
-    note="Ours",
+    note="Our own choice",
 )
 ARREARS = _parameter(
     "settlement.arrears",
@@ -51,5 +55,5 @@ M13_ARREARS = _parameter(
     "335",
     cells.whole(121, 390),
     unit="days",
-    note="Ours: it leaves a month before the first date's M+13",
+    note="Our own choice: it leaves a month before the first date's M+13",
 )

@@ -13,7 +13,7 @@ DAYS_AHEAD = Parameter(
     editors=roles.ADMINS,
     market="",
     unit="days",
-    note="Ours. A later date is taken for a mistyped year. Rates, factors and calendars may run further.",
+    note="Our own choice. A later date is treated as a mistyped year, except in rates, factors and calendars.",
 )
 HOLD_SITES = Parameter(
     name="intake.hold_sites",
@@ -23,7 +23,7 @@ HOLD_SITES = Parameter(
     editors=roles.ADMINS,
     market="",
     unit="sites",
-    note="Ours. A file from the inbox or the API that would move or withdraw more waits for a person.",
+    note="Our own choice. Above this, a file from the inbox or the API is held until staff confirm it.",
 )
 STOP_SITES = Parameter(
     name="intake.stop_sites",
@@ -33,7 +33,7 @@ STOP_SITES = Parameter(
     editors=roles.ADMINS,
     market="",
     unit="sites",
-    note="Ours. A file from the inbox or the API that would stop more waits for a person.",
+    note="Our own choice. Above this, a file from the inbox or the API is held until staff confirm it.",
 )
 NEAR_DAYS = Parameter(
     name="intake.near_days",
@@ -43,7 +43,7 @@ NEAR_DAYS = Parameter(
     editors=roles.ADMINS,
     market="",
     unit="days",
-    note="Ours. Dates that are this near only when read another way, such as month first, need confirming.",
+    note="Our own choice. Staff must confirm dates that are only this near if read another way, such as month first.",
 )
 
 

@@ -44,7 +44,7 @@ def discard_page(request: Request, draft: Draft, *, back: str, done: str, note: 
 
     def act(_: dict[str, Any]) -> HttpResponse:
         approvals.discard(draft, request.scope.actor)
-        messages.success(request, f"{draft.label.capitalize()} is discarded.")
+        messages.success(request, f"{draft.label.capitalize()} has been discarded.")
         return redirect(done)
 
     return form_page(
@@ -52,7 +52,7 @@ def discard_page(request: Request, draft: Draft, *, back: str, done: str, note: 
         bound(forms.Form, request),
         act,
         title=f"Discard {draft.label}",
-        intro=f"{draft}. It stays on record, but can never be approved. {note}",
+        intro=f"{draft}. The draft will stay on record, but nobody will be able to approve it. {note}",
         submit="Discard the draft",
         danger=True,
         cancel=back,

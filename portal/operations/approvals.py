@@ -34,9 +34,9 @@ def refuse_unless_approvable(draft: Draft, approver: str, changes: Changes | Non
     """Refuse a draft that is decided, is the approver's own, or is stale. Only a command approves its own draft."""
     refuse_unless_draft(draft)
     if approver == draft.author != SERVER.actor:
-        raise Refusal("You made this draft, so someone else must approve it.")
+        raise Refusal("You created this draft, so someone else must approve it.")
     if changes and (changed := changes()):
-        raise Refusal("The draft's inputs have changed, so it cannot be approved. Draft it again.", changed)
+        raise Refusal("This draft cannot be approved, because its inputs have changed. Draft it again.", changed)
 
 
 @transaction.atomic

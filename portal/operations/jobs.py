@@ -220,7 +220,7 @@ def _perform(job: Job, progress: Progress, retry: bool = False) -> Outcome:
         _finish(job, Job.State.REFUSED, Outcome(str(refusal), refusal.link))
         raise
     except KeyboardInterrupt:
-        _finish(job, Job.State.FAILED, Outcome("Stopped at the keyboard."))
+        _finish(job, Job.State.FAILED, Outcome("The person who ran the command interrupted it."))
         raise
     except Exception as error:
         with suppress(Error):  # if not even that can be written, the sweep finds the job as if it had been killed

@@ -77,7 +77,7 @@ class Parameter(Generic[T]):
         """Change the value at once. Only the server can do that to a parameter that decides payments."""
         value = self.checked(text, scope)
         if self.effect and scope != SERVER:
-            raise Refusal(f"“{self.title}” decides payments, so a change must be drafted and then approved.")
+            raise Refusal(f"“{self.title}” affects payments, so a change needs a second person's approval.")
         self.store(value, effective_from, scope.actor)
 
     @transaction.atomic

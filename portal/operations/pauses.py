@@ -19,7 +19,7 @@ _LOCK = "pauses"
 def of_whole_schedule() -> str:
     """Return why no job starts by itself, or "" if the schedule is running."""
     if restores.is_paused():
-        return "Until staff resume after the restore"
+        return "Until staff finish the recovery from a back-up"
     return "" if cutover.is_live() else "Until go-live"
 
 
@@ -37,7 +37,7 @@ def pause(kind: "JobType", reason: str, actor: str) -> None:
     """Stop the schedule from starting a job. One that is running finishes, and a person can still start it."""
     locks.lock(_LOCK)
     if earlier := by_staff().get(kind.name):
-        raise Refusal(f"{earlier.paused_by} has already paused this job: {earlier.reason}")
+        raise Refusal(f"{earlier.paused_by} has already paused this job, with the reason “{earlier.reason}”.")
     Pause(name=kind.name, reason=reason, paused_at=timezone.now(), paused_by=actor).save()
     audit.record(actor, "Paused a scheduled job", kind.title, reason, market=kind.market)
 

@@ -111,7 +111,7 @@ def _with_thread(request: ApiRequest, reference: str) -> Response:
     instance.thread = Post.objects.visible_to(scope).filter(query=instance).order_by("id")
     request.served.rows([instance, *instance.thread])
     instance.corrections = list(threads.corrections(scope, instance).values())
-    request.served.text(" ".join(one.label for one in instance.corrections))
+    request.served.text(*(one.label for one in instance.corrections))
     return Response(QueryThreadSerializer(instance, context={"scope": scope}).data)
 
 
@@ -119,7 +119,7 @@ class _QueryList(ApiView):
     access = Access(roles.EVERYONE, roles.SUPPLIERS)
 
     @extend_schema(
-        operation_id="queries_list", summary="Queries", parameters=[_Filters], responses=page_of(QuerySerializer)
+        operation_id="queries_list", summary="List queries", parameters=[_Filters], responses=page_of(QuerySerializer)
     )
     def get(self, request: ApiRequest) -> Response:
         wanted = {name: value for name, value in query(request, _Filters).items() if name in ("state", "team")}
@@ -136,7 +136,7 @@ class _QueryList(ApiView):
 class _QueryDetail(ApiView):
     access = Access(roles.EVERYONE, roles.EVERYONE - roles.AUDITORS)
 
-    @extend_schema(summary="A query and its thread", responses=QueryThreadSerializer)
+    @extend_schema(summary="Get a query and its thread", responses=QueryThreadSerializer)
     def get(self, request: ApiRequest, query_reference: str) -> Response:
         return _with_thread(request, query_reference)
 
@@ -156,7 +156,7 @@ class _QueryDetail(ApiView):
 class _QueriedValues(ApiView):
     access = Access(roles.EVERYONE, frozenset())
 
-    @extend_schema(summary="A query's values", parameters=[PageQuery], responses=page_of(QueriedValueSerializer))
+    @extend_schema(summary="List a query's values", parameters=[PageQuery], responses=page_of(QueriedValueSerializer))
     def get(self, request: ApiRequest, query_reference: str) -> Response:
         values = QueriedValue.objects.visible_to(request.scope).filter(query=_get_query(request, query_reference))
         return paged(request, values, QueriedValueSerializer)

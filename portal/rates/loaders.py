@@ -35,12 +35,14 @@ def load_rates(intake: Intake) -> None:
         market = ROI if group.startswith("DG") else NI
         if market not in intake.scope.markets:
             intake.report.fault(
-                record.row, "DUoS Group", f"{group} is a group of {market}, which your role cannot change"
+                record.row,
+                "DUoS Group",
+                f"{group} is a DUoS group in {market}, and your role cannot change that market's rates",
             )
         elif record["From"] > record["To"]:
             intake.report.fault(record.row, "To", f"{record['To']} is before From, {record['From']}")
         elif all(record[column] is None for column in CHARGES):
-            intake.report.fault(record.row, "", f"the row gives none of {', '.join(CHARGES)}")
+            intake.report.fault(record.row, "", f"the row has no charge. Fill in at least one of {', '.join(CHARGES)}")
         elif clash := _clash(record, by_group[group]):
             intake.report.fault(record.row, *clash)
         elif 0 < (record["VAT Percent"] or 0) < 1:
@@ -107,22 +109,22 @@ DUOS_RATES = Kind(
     name="duos-rates",
     title="DUoS rates",
     description=(
-        "Charges for a DUoS group over a range of days. Each charge comes from the latest file that gives it. "
-        "We take a group that starts with DG to be ROI's, and any other to be NI's."
+        "The charges for each DUoS group over a range of dates. If files overlap, each charge comes from the latest "
+        "file that gives it. A group that starts with DG is treated as an ROI group, and any other as an NI group."
     ),
     columns=[
         Column("DUoS Group", cells.duos_group, hint="DG5, DG6B, T711, …"),
         Column("From", cells.day, within_a_year=True),
         Column("To", cells.day),
-        Column("Standing Charge", _money, optional=True, also=("Standing Charge, a year",), hint="For a year"),
+        Column("Standing Charge", _money, optional=True, also=("Standing Charge, a year",), hint="Per year"),
         Column(
             "Capacity Charge",
             _money,
             optional=True,
             also=("Capacity Charge, a kVA a year",),
-            hint="For a kVA for a year",
+            hint="Per kVA per year",
         ),
-        Column("Unit Rate", _money, optional=True, also=("Unit Rate, a kWh",), hint="For a kWh, in euro or pounds"),
+        Column("Unit Rate", _money, optional=True, also=("Unit Rate, a kWh",), hint="Per kWh, in euro or pounds"),
         Column("VAT Percent", cells.Number(places=3, most=100, unit="%"), optional=True, hint="13.5 for 13.5 %"),
     ],
     example=[["DG6", "2026-10-01", "2027-09-30", "730", "36.5", "", "13.5"]],

@@ -29,14 +29,14 @@ def rate_list(request: Request) -> HttpResponseBase:
             Col("File", "load.name", in_download=False),
             Col("Loaded", "load.received_at", in_download=False),
         ],
-        empty="No rates have been loaded, and the portal ships none. Credit notes and unmetered charges need them.",
+        empty="No DUoS rates have been loaded yet. They are needed for credit notes and unmetered bills.",
         search=["duos_group"],
         search_label="DUoS group",
         filters={"from": DayFilter("last_day", lookup_expr="gte", label="In force on or after")},
     ).response(
         intro=(
-            "The standing charge is for a year, the capacity charge for a kVA for a year, and the unit rate for a kWh. "
-            "Where rows overlap, the one loaded last stands."
+            "The standing charge is per year, the capacity charge is per kVA per year, and the unit rate is per kWh. "
+            "If two rows give a charge for the same group and date, the row that was loaded last applies."
         ),
         actions=[("Load DUoS rates", reverse("intake:upload", args=["duos-rates"]))],
     )

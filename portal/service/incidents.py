@@ -11,6 +11,7 @@ from portal.operations import alerts, mail
 from portal.operations.alerts import Alert
 from portal.operations.models import Email, Incident
 from portal.store import locks
+from portal.web.tags import show
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +19,7 @@ log = logging.getLogger(__name__)
 def email_staff(now: datetime) -> list[Alert]:
     """Email staff about each new incident, and return all that is wrong now.
 
-    An email that cannot be sent is tried again at the next call, unless its incident has passed.
+    An email that cannot be sent is tried again at the next call.
     """
     current = alerts.current(now)
     with locks.attempt("alerting") as has_lock:
@@ -30,15 +31,22 @@ def email_staff(now: datetime) -> list[Alert]:
                 incident = still_open.get(alert.key) or _open(alert, now)
                 if not incident.told_at and now - incident.opened_at >= alert.patience and settings.EMAIL_HOST:
                     _email(alert, incident, now)
-    _drop_emails_of_past_incidents()
+    _mark_unsent_emails_resolved()
     mail.deliver(now)
     return current
 
 
-def _drop_emails_of_past_incidents() -> None:
+def _mark_unsent_emails_resolved() -> None:
+    """Reword the unsent emails of incidents that have passed. Staff still learn what happened while mail was down."""
     with locks.attempt(mail.LOCK) as has_lock:
-        if has_lock:
-            Email.objects.filter(pk__in=Incident.objects.exclude(closed_at=None).values("email")).delete()
+        for incident in Incident.objects.exclude(closed_at=None).exclude(email=None) if has_lock else ():
+            Email.objects.filter(id=incident.email_id).update(
+                subject=mail.subject_line(f"Retail Market Portal: Resolved: {incident.text}"),
+                text="This alert ended before it could be emailed, and is no longer on the portal's home page.\n\n"
+                f"{incident.text}.\n\nIt lasted from {show(incident.opened_at)} to {show(incident.closed_at)}.\n",
+            )
+            incident.email = None
+            incident.save(update_fields=["email"])
 
 
 def _open(alert: Alert, now: datetime) -> Incident:

@@ -18,7 +18,8 @@ def verify_latest(context: JobContext) -> Outcome:
     since = (passed.created_at if passed else timezone.now() - timedelta(days=1)) - timedelta(hours=3)
     results = list(verification.verify(since))
     verification.refuse_if_faulty(results)
-    return Outcome(" ".join(f"{findings.title}: {findings.checked:,}." for findings in results if findings.checked))
+    checked = [f"{findings.title}: {findings.checked:,} checked." for findings in results if findings.checked]
+    return Outcome("\n".join(["The check found no faults.", *checked]))
 
 
 @job("operations.recover", "Recovery of lost files")

@@ -20,6 +20,7 @@ from lxml import etree
 
 from portal.delivery.models import IssuedFile, LostFile
 from portal.intake.models import Load
+from portal.market.wording import counted
 from portal.plugins import Registry
 from portal.refusal import Refusal
 from portal.store import blobs
@@ -123,8 +124,10 @@ def verify(since: datetime | None = None) -> Iterator[Findings]:
 def refuse_if_faulty(results: list[Findings]) -> None:
     if count := sum(findings.count for findings in results):
         faults = [fault for findings in results for fault in findings.faults]
-        more = [f"{count - len(faults):,} more are not listed."] * (count > len(faults))
-        raise Refusal(f"The check found {count:,} fault{'s' * (count > 1)}.", faults + more)
+        more = [f"{counted(count - len(faults), 'more fault is', 'more faults are')} not listed."] * (
+            count > len(faults)
+        )
+        raise Refusal(f"The check found {counted(count, 'fault')}.", faults + more)
 
 
 def elements(file: IssuedFile, tag: str) -> Iterator[etree._Element]:
@@ -196,7 +199,7 @@ def guards(findings: Findings) -> None:
     for table in _guarded_tables():
         findings.checked += 1
         if not {f"{table}_no_update", f"{table}_no_delete"} <= present:
-            findings.fault(f"{table} has lost the triggers that keep its rows final.")
+            findings.fault(f"{table} has lost the triggers that stop its rows from being changed or deleted.")
 
 
 def _guarded_tables() -> list[str]:

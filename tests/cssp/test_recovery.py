@@ -21,7 +21,7 @@ def test_an_invoice_is_credited_again_only_when_allowed_and_under_a_new_number(d
         market.command("cssp_credit", "INV1")
         number = CreditNote.unscoped.get().number
     next((copies / "S01").glob(missing)).unlink()
-    assert "Files recovered: 1" in market.command("recover_files", copies)
+    assert "1 file was recovered" in market.command("recover_files", copies)
     assert faults() == []
     with pytest.raises(CommandError, match="The credit note for invoice INV1 was sent in CSSP-"):
         market.command("cssp_credit", "INV1")

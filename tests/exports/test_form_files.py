@@ -104,11 +104,11 @@ def test_staff_preview_a_file_of_forms_and_apply_it(browser_page, live_server, p
     follow(page, "NC6 and NC7 forms", "Process a file of forms")
     page.get_by_label("File", exact=True).set_input_files(sites.file(FORMS))
     page.get_by_role("button", name="Upload and preview").click()
-    expect(page.get_by_text("Waiting for a worker.")).to_be_visible()
+    expect(page.get_by_text("This job is waiting to start.")).to_be_visible()
     page.wait_for_url(sites.work().link)
     expect(page.get_by_text("301 to S01")).to_be_visible()
     assert (grave_faults(page), mecs(clock.today())) == ([], [None, None])
     page.get_by_role("button", name="Apply").click()
-    expect(page.get_by_text("Waiting for a worker.")).to_be_visible()
+    expect(page.get_by_text("This job is waiting to start.")).to_be_visible()
     page.wait_for_url(sites.work().link)
     assert mecs(clock.today()) == [6, Decimal("11.04")]

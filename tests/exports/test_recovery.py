@@ -32,8 +32,8 @@ def test_values_come_back_as_issued_whatever_is_loaded_next(market, copies, peop
     with lost(copies):
         feed(market, 2)
         run(june(3))
-    assert "Files recovered: 2. Listed already: 0. Not taken: 0." in market.command("recover_files", copies)
-    assert "Files recovered: 0. Listed already: 2." in market.command("recover_files", copies)
+    assert "2 files were recovered. No files were left out." in market.command("recover_files", copies)
+    assert "0 files were recovered. 2 files were already in the portal." in market.command("recover_files", copies)
     assert not Discrepancy.unscoped.exists()
     before = listed()
     assert contents(copies).items() <= before.items()
@@ -63,7 +63,7 @@ def test_days_that_moved_there_and_back_end_with_their_last_holder(market, copie
     switch("S02")
     with pytest.raises(CommandError, match="Recover that supplier's WITHDRAWN file too"):
         market.command("recover_files", copies / "S02")
-    assert "Not taken: 0" in market.command("recover_files", copies)
+    assert "No files were left out" in market.command("recover_files", copies)
     moves = Move.unscoped.filter(read_date=june(2)).order_by("number")
     assert [move.to_supplier_id for move in moves] == [None, "S02", None, "S01", None, "S02"]
     before = listed()
@@ -87,13 +87,13 @@ def test_a_day_issued_again_before_the_recovery_keeps_its_new_values_and_the_old
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda content: content[:-300], "It is not as it was issued"),
+        (lambda content: content[:-300], "The file has changed since it was issued"),
         (lambda content: content.replace(b"\n", b"\r\n"), "its header is not that of a 344 for S01"),
-        (lambda content: content.replace(b'"1.000"', b'"-1.000"'), "It is not as it was issued"),
+        (lambda content: content.replace(b'"1.000"', b'"-1.000"'), "The file has changed since it was issued"),
         (lambda content: content.replace(b'RecipientID="S01"', b'RecipientID="S02"'), "its header is not"),
         (lambda content: content.replace(b"10000000002", b"10000000009"), "10000000009 on 2025-06-02 has no MEC"),
         (lambda content: content.replace(b"10000000002", b"10000000001"), "is in the file twice"),
-        (lambda content: b"", "It is not as it was issued"),
+        (lambda content: b"", "The file has changed since it was issued"),
     ],
 )
 def test_a_spoilt_copy_is_named_and_leaves_nothing_behind(market, copies, spoil, cause):
@@ -114,7 +114,7 @@ def test_a_spoilt_copy_is_named_and_leaves_nothing_behind(market, copies, spoil,
     assert LostFile.unscoped.filter(file=None).count() == 2
 
     path.write_bytes(whole)
-    assert "Files recovered: 2" in market.command("recover_files", copies)
+    assert "2 files were recovered" in market.command("recover_files", copies)
     assert not LostFile.unscoped.filter(file=None).exists()
 
 
@@ -132,7 +132,7 @@ def test_the_old_file_store_gives_what_was_committed_and_no_more(
     settings.FILES_DIR = own
     output = market.command("recover_files", tmp_path / "old")
     assert set(IssuedFile.unscoped.values_list("name", "sha256")) == issued
-    assert output.count("Nothing says that this 34") == 2
+    assert output.count("There is no record that this 34") == 2
     assert faults() == []
 
 
@@ -156,7 +156,7 @@ def test_replacements_come_back_with_their_versions(market, copies):
         load_corrections()
         replace(market, "--approve")
     load_corrections()
-    assert "Not taken: 0" in market.command("recover_files", copies)
+    assert "No files were left out" in market.command("recover_files", copies)
     assert stored() == ([(MPRN, "S01", 3, 40_000)], [20_000])
     before = listed()
     run(june(2))

@@ -31,7 +31,7 @@ def reshuffle(market):
 def test_one_person_drafts_and_another_approves(ready, people):
     assert people.mrso.post("/settlement/runs/new/", ASKED).url.startswith("/operations/jobs/")
     path = ready.work().link
-    assert "You made it, so someone else must approve" in words(people.mrso.get(path))
+    assert "You created this draft, so someone else must approve" in words(people.mrso.get(path))
     assert "someone else must approve" in words(people.mrso.post(f"{path}approve/"))
     assert [(row["Supplier"], row["Export kWh"], row["Of which deemed"]) for row in listed(people.auditor, path)] == [
         ("S01 First Supply", "225.7920", "9.7920"),
@@ -57,7 +57,7 @@ def test_a_stale_draft_says_why_and_can_be_drafted_again_or_discarded(ready, peo
     assert "which sites count, or for whom, for 2 June 2025 to 3 June 2025" in words(page)
     assert "Approve" not in words(page)
     assert b'value="2025-06-03"' in people.mrso.get(link(page, "Draft it again")).content
-    assert "is discarded" in words(people.mrso.post(at(run, "discard"), follow=True))
+    assert "has been discarded" in words(people.mrso.post(at(run, "discard"), follow=True))
     assert "discarded by mrso" in words(people.mrso.get(at(run)))
 
 

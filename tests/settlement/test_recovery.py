@@ -13,7 +13,7 @@ PAGE = "/operations/recovery/"
 def test_settled_dates_are_sent_again_only_when_staff_allow_it(ready, tmp_path, people):
     with lost(copies := tmp_path / "copies"):
         settle()
-    assert "Not taken: 0" in ready.command("recover_files", copies)
+    assert "No files were left out" in ready.command("recover_files", copies)
     assert contents(copies).items() <= listed().items()
     assert faults() == []
     with pytest.raises(Refusal, match=r"Settlement of 2025-06-03 \(M\+4\) was sent in 590_SEMO"):

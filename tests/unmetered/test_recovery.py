@@ -24,7 +24,7 @@ def test_bills_and_reversals_come_back_and_nothing_is_billed_twice(lights, marke
         lights.inventory(recount)
         lights.reverse(lights.FIRST)
         lights.bill()
-    assert "Not taken: 0" in market.command("recover_files", copies)
+    assert "No files were left out" in market.command("recover_files", copies)
     assert standing() == [(lights.FIRST, 931_500, 9315), (lights.SECOND, 36_000, None)]
     assert Correction.unscoped.get().due_kwh == Decimal(1863)  # until the inventory is loaded again
     assert not DueSummary.objects.exists()
@@ -45,7 +45,7 @@ def test_a_bill_waits_for_its_lost_rate_and_needs_no_calendar(lights, market, tm
         lights.bill("2025-06")
     assert "do not give its charge of £138.00" in market.command("recover_files", copies)
     lights.rates(RATE)
-    assert "Not taken: 0" in market.command("recover_files", copies)
+    assert "No files were left out" in market.command("recover_files", copies)
     bill = Bill.unscoped.get(mprn=lights.FIRST)
     assert (bill.kwh, bill.charge) == (1380, 138)
     assert people.nie.get(f"/unmetered/bills/{bill.reference}/").status_code == 200

@@ -97,9 +97,9 @@ def find(folder: Path) -> FolderContents:
                 contents.copies.append(Copy(path.name, path))
         except (OSError, ValueError, TypeError):
             contents.strays[str(path.relative_to(folder))] = (
-                "This label is damaged. Take the files that it named from their recipients."
+                "This label file is damaged. Ask the recipients for copies of the files that it listed."
                 if is_label
-                else "This is not the name of an issued file. If it was renamed or zipped, undo that."
+                else "This is not the name of an issued file. If the file was renamed or zipped, restore the original."
             )
     for path in sorted(packed - {copy.path for copy in contents.copies}):
         with suppress(*MALFORMED), igzip.open(path, "rb") as content:

@@ -19,6 +19,7 @@ from portal.delivery import formats, labels, publisher
 from portal.delivery.models import IssuedFile, LostFile
 from portal.market import clock
 from portal.market.parties import OTHER_RECIPIENTS, ROI
+from portal.market.wording import counted
 from portal.operations import audit, cutover, restores
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
@@ -39,7 +40,7 @@ _BEGINNINGS = {
 }
 _ENDINGS = {"parquet": rb"PAR1\Z", "zip": rb"\APK\x05\x06"}
 _ALTERED = (IntegrityError, DataError, ArithmeticError, ValueError, LookupError, etree.XMLSyntaxError, csv.Error)
-_NOT_TO_HAND = "A manifest lists it, but it is neither in the store nor in the folder."
+_NOT_TO_HAND = "A manifest lists this file, but it is not in the store or the folder. Ask its recipient for a copy."
 
 
 @dataclass
@@ -51,8 +52,14 @@ class Report:
 
     @property
     def summary(self) -> str:
-        counts = (("Files recovered", self.taken), ("Listed already", self.listed_already), ("Not taken", self.untaken))
-        return " ".join(f"{words}: {len(names):,}." for words, names in counts)
+        sentences = [f"{counted(len(self.taken), 'file was', 'files were')} recovered."]
+        if self.listed_already:
+            sentences.append(f"{counted(len(self.listed_already), 'file was', 'files were')} already in the portal.")
+        if self.untaken:
+            sentences.append(f"{counted(len(self.untaken), 'file')} could not be recovered.")
+        else:
+            sentences.append("No files were left out.")
+        return " ".join(sentences)
 
     @property
     def causes(self) -> list[str]:
@@ -62,7 +69,7 @@ class Report:
 def recover(folder: Path, actor: str, progress: Progress = no_progress) -> Report:
     """Import the issued files in a folder that the store lacks, and report those that cannot be imported."""
     if not (restore := restores.latest()):
-        raise Refusal("This store was never restored from a back-up, so it has lost no file.")
+        raise Refusal("This store was never restored from a back-up, so there are no files to recover.")
     if not cutover.is_live():
         raise Refusal(
             "The back-up was made before go-live. If the lost store had gone live, run `go_live` again first."
@@ -86,11 +93,11 @@ def recover(folder: Path, actor: str, progress: Progress = no_progress) -> Repor
     for path, header in contents.unlabelled.items():
         if header.written_at >= restore.backed_up_at and not _is_listed_blob(path, header):
             report.untaken[str(path.relative_to(folder))] = (
-                f"Nothing says that this {header.type} for {header.recipient}, written at "
+                f"There is no record that this {header.type} for {header.recipient}, written at "
                 f"{clock.timestamp(header.written_at)}, was issued. If {header.recipient} has it, recover that copy."
             )
     if not report.taken and not report.listed_already:
-        raise Refusal(f"No file could be taken from {folder}.", report.causes)
+        raise Refusal(f"No files could be recovered from {folder}.", report.causes)
     return report
 
 
@@ -129,7 +136,7 @@ class _Importer:
             if listed.sha256 == (copy.label.sha256 if copy.label else copy.sha256()):
                 self.report.listed_already |= {copy.name} - self.report.taken
                 return True
-        self.report.untaken[copy.name] = "The store lists other bytes under this name."
+        self.report.untaken[copy.name] = "The portal already has a different file with this name."
         return True
 
     def _take(self, copy: Copy) -> bool:
@@ -148,15 +155,15 @@ class _Importer:
 
     def _list(self, copy: Copy) -> None:
         if not (market := _market(copy.recipient)):
-            raise Refusal(f"{copy.recipient} is not a known supplier. Load the suppliers again, and repeat.")
+            raise Refusal(f"{copy.recipient} is not a known supplier. Reload the suppliers, then try again.")
         if copy.number >= restores.floor():
-            raise Refusal("Its number is from after this store's restore, so another installation issued it.")
+            raise Refusal("Another installation issued this file: its number is from after this store's restore.")
         try:
             sha256 = copy.sha256()
         except MALFORMED as error:
-            raise Refusal(f"It cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+            raise Refusal(f"The file cannot be read: {getattr(error, 'strerror', None) or error}.") from None
         if sha256 != (copy.label.sha256 if copy.label else self.recovery.once(_manifested).get(copy.name, sha256)):
-            raise Refusal(f"It does not match the checksum in its {'label' if copy.label else 'manifest'}.")
+            raise Refusal(f"The file does not match the checksum in its {'label' if copy.label else 'manifest'}.")
         blob = blobs.write(blobs.pieces(copy.open()))
         try:
             _refuse_unless_whole(copy)
@@ -164,7 +171,9 @@ class _Importer:
         except (Refusal, *_ALTERED) as error:
             blobs.path(blob.key).unlink()
             cause = str(error).partition("\n")[0]  # PostgreSQL adds lines of detail
-            raise error if isinstance(error, Refusal) else Refusal(f"It is not as it was issued: {cause}.") from None
+            raise (
+                error if isinstance(error, Refusal) else Refusal(f"The file has changed since it was issued: {cause}.")
+            ) from None
 
     def _store(self, copy: Copy, blob: blobs.Blob, market: str) -> None:
         if kind := handlers.HANDLERS.get(copy.type):
@@ -232,7 +241,7 @@ def _refuse_unless_whole(copy: Copy) -> None:
             raise ValueError(f"it does not begin as a .{copy.extension} file does")
     schema = _schema(copy.type)
     if bool(schema) != (copy.extension == "xml"):
-        raise ValueError(f"a {copy.type} is no .{copy.extension} file")
+        raise ValueError(f"a {copy.type} is not a .{copy.extension} file")
     if schema:
         if not copy.header or (copy.header.type, copy.header.recipient) != (copy.type, copy.recipient):
             raise ValueError(f"its header is not that of a {copy.type} for {copy.recipient}")

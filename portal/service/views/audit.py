@@ -66,9 +66,10 @@ def audit_trail(request: Request) -> HttpResponseBase:
         AuditEvent.objects.visible_to(request.scope).order_by("-at", "-id"),
         [
             Col("When", "at"),
-            Col("Who", "actor"),
-            Col("Did", lambda event: ": ".join(filter(None, [event.action, event.subject])), in_download=False),
+            Col("User", "actor", in_download=False),
+            Col("Action", lambda event: ": ".join(filter(None, [event.action, event.subject])), in_download=False),
             Col("Detail", lambda event: Truncator(event.detail).chars(300), in_download=False),
+            Col("Who", "actor", on_page=False),
             Col("Did", "action", on_page=False),
             Col("Subject", "subject", on_page=False),
             Col("Detail", "detail", on_page=False),
@@ -77,9 +78,9 @@ def audit_trail(request: Request) -> HttpResponseBase:
         empty="Nothing has been recorded yet.",
         filters={
             "words": CharFilter(label="Search", method=lambda rows, *_: rows),
-            "subject": CharFilter("subject", label="Whole MPRN or name"),
+            "subject": CharFilter("subject", label="Exact MPRN or name"),
             "actor": CharFilter("actor", label="Username"),
-            "action": choice_filter("Did", "action", _actions()),
+            "action": choice_filter("Action", "action", _actions()),
             "from": DayFilter(label="From", method=_from),
             "to": DayFilter(label="To", method=_to),
         },
@@ -88,7 +89,7 @@ def audit_trail(request: Request) -> HttpResponseBase:
     events = f"change, approval and download in {market}" if market else "sign-in, change, approval and download"
     response = trail.response(
         "service/audit.html",
-        intro=f"Every {events}, latest first. Nobody can alter or remove an entry.",
+        intro=f"A record of every {events}, with the latest first. Entries cannot be changed or deleted.",
         searched=SEARCHED_EVENTS,
     )
     if response.streaming:

@@ -25,19 +25,22 @@ def job_list(request: Request) -> HttpResponseBase:
         Job.objects.visible_to(request.scope).order_by("-id"),
         [
             Col("Job", "title", link=lambda job: reverse("operations:job", args=[job.pk])),
-            Col("Asked for", "created_at"),
-            Col("By", "actor"),
+            Col("Requested", "created_at"),
+            Col("Requested by", "actor"),
             Col("State", state_badge),
             Col("Outcome", lambda job: job.outcome.partition("\n")[0]),
         ],
-        empty="No job has run yet. Scheduled work, and work that staff start, is listed here.",
+        empty="No jobs have run yet.",
         search=["title", "actor", "outcome"],
         filters={
             "name": choice_filter("Kind", "name", sorted(kinds, key=lambda kind: kind[1])),
             "state": choice_filter("State", "state", Job.State.choices),
             **day_filters("created_at__date"),
         },
-    ).response(intro="Scheduled work, and long work that someone started.")
+    ).response(
+        intro="A job is work that runs in the background, such as a daily run or the loading of a file. "
+        "A refused job broke a rule or had bad input. A failed job met a technical fault. Open a job to see the cause."
+    )
 
 
 @allow(roles.EVERYONE)

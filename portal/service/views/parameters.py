@@ -49,7 +49,7 @@ class Row(NamedTuple):
 
 
 PAYMENTS = "Payment parameters"
-IN_FORCE, TO_COME = Badge("In force", "good"), Badge("To come", "info")
+IN_FORCE, SCHEDULED = Badge("In force", "good"), Badge("Scheduled", "info")
 _APPROVAL_COLUMNS = (
     Col("Approved by", lambda line: line.change and line.change.approval.approver),
     Col(
@@ -76,9 +76,9 @@ def _history(parameter: Parameter[Any], entries: list[ParameterValue]) -> list[L
         if day in dates:
             state = Badge("Replaced")
         elif day > today:
-            state = TO_COME
+            state = SCHEDULED
         else:
-            state = Badge("Earlier") if any(later <= today for later in dates) else IN_FORCE
+            state = Badge("Ended") if any(later <= today for later in dates) else IN_FORCE
         dates.add(day)
         text = with_unit(parameter, entry.value if entry else parameter.default)
         lines.append(Line(day if entry else None, text, state, entry))
@@ -93,7 +93,8 @@ def _editors(parameter: Parameter[Any]) -> str:
 def parameter_list(request: Request) -> HttpResponseBase:
     thresholds = [one for one in _visible(request.scope).values() if not one.effect]
     return _listing(request, "Parameters", thresholds).response(
-        intro="Thresholds, waits and limits. Each has a value from a date, and one person can change it.",
+        intro="Settings such as thresholds, waiting times and limits. Open a parameter to see or change its value. "
+        "A change applies from the date that you choose, and does not need approval.",
         actions=[(PAYMENTS, reverse("operations:parameters-of-payment"))],
     )
 
@@ -102,8 +103,8 @@ def parameter_list(request: Request) -> HttpResponseBase:
 def payment_parameter_list(request: Request) -> HttpResponseBase:
     return _listing(request, PAYMENTS, [one for one in _visible(request.scope).values() if one.effect]).response(
         "service/payment_parameters.html",
-        intro="The regulator's factors, and the other figures that decide what people are paid or billed. "
-        "A change shows its effect first, needs a reason, and must be approved by a second person.",
+        intro="These settings, such as the regulator's factors, affect what customers are paid or billed. "
+        "You see the effect of a change before it is made, and a second person must approve it.",
         waiting=parameter_changes.waiting(request.scope),
     )
 
@@ -112,7 +113,7 @@ def _listing(request: Request, title: str, listed: list[Parameter[Any]]) -> List
     entries, rows = list(ParameterValue.objects.all()), []
     for parameter in listed:
         lines = _history(parameter, [entry for entry in entries if entry.name == parameter.name])
-        following = next((line for line in reversed(lines) if line.state == TO_COME), None)
+        following = next((line for line in reversed(lines) if line.state == SCHEDULED), None)
         process = parameter.name.partition(".")[0].capitalize().replace("Cssp", "Supply suspension")
         rows.append(Row(parameter, process, next(line for line in lines if line.state == IN_FORCE), following))
     rows.sort(key=lambda row: row.process)
@@ -123,13 +124,15 @@ def _listing(request: Request, title: str, listed: list[Parameter[Any]]) -> List
         [
             Col("Parameter", "parameter.title", lambda row: reverse("operations:parameter", args=[row.parameter.name])),
             Col("Process", "process"),
-            Col("Today", "now.value"),
-            Col("Since", lambda row: row.now.effective_from or "The start"),
-            Col("Next", lambda row: (line := row.following) and f"{line.value} from {show(line.effective_from)}"),
+            Col("Current value", "now.value"),
+            Col("In force from", lambda row: row.now.effective_from or "The start"),
+            Col(
+                "Next change", lambda row: (line := row.following) and f"{line.value} from {show(line.effective_from)}"
+            ),
             Col("Source of the default", "parameter.note"),
-            Col("Changed by", lambda row: _editors(row.parameter), on_page=False),
+            Col("Who can change it", lambda row: _editors(row.parameter), on_page=False),
         ],
-        empty="Your market's processes have no parameters.",
+        empty="There are no parameters for your market.",
         filters={"process": choice_filter("Process", "process", dict.fromkeys(row.process for row in rows))},
     )
 
@@ -139,7 +142,8 @@ class ValueForm(forms.Form):
     effective_from = DayField(
         label="In force from",
         initial=clock.today,
-        help_text="Until its next change. A value for a date that has one replaces it.",
+        help_text="The new value applies from this date until the next change. "
+        "It replaces any value that starts on the same date.",
     )
 
     def __init__(self, *args: Any, parameter: Parameter[Any], **kwargs: Any) -> None:
@@ -149,8 +153,8 @@ class ValueForm(forms.Form):
         self.fields["value"].help_text = f"For example, {parameter.default}"
         if parameter.effect:
             self.fields["effective_from"].help_text = (
-                "The new value applies to this date and later ones, until its next change. To correct the past, "
-                "give the first date that was wrong."
+                "The new value applies from this date until the next change. To correct a past mistake, "
+                "enter the first date that was wrong."
             )
             self.fields["reason"] = forms.CharField(
                 max_length=1000,
@@ -189,7 +193,7 @@ def parameter_page(request: Request, name: str) -> HttpResponseBase:
             Col("From", lambda line: line.effective_from or "The start"),
             Col("Value", "value"),
             Col("State", "state"),
-            Col("Set by", lambda line: line.entry.actor if line.entry else "The default"),
+            Col("Set by", lambda line: line.entry.actor if line.entry else "Default value"),
             Col("Set at", lambda line: line.entry and line.entry.recorded_at),
             *(_APPROVAL_COLUMNS if parameter.effect else ()),
         ],

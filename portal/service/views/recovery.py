@@ -14,6 +14,7 @@ from portal.accounts.models import ApiToken, SshKey
 from portal.delivery import flags
 from portal.delivery.models import LostFile
 from portal.delivery.publisher import TYPES
+from portal.market.wording import counted
 from portal.operations import restores
 from portal.refusal import Refusal
 
@@ -58,18 +59,20 @@ def _act(request: Request) -> str:
     posted, scope = request.POST, request.scope
     if posted.get("step") == "resume":
         if not posted.get("checked"):
-            raise Refusal("Tick the box to say that the steps before it are done.")
+            raise Refusal("Tick the box to confirm that steps 1 and 2 are done.")
         restores.resume(scope.actor)
-        return "The schedule and the inbox are resumed. Missed jobs start within a few minutes."
+        return "The schedule and the inbox have been resumed. Missed jobs start within a few minutes."
     if posted.get("step") == "confirm":
         ids = {
             kind: [int(text) for text in posted.getlist(name) if text.isdecimal() and len(text) < 19]
             for name, kind in (("token", ApiToken), ("key", SshKey))
         }
-        done, words = sum(confirmation.confirm(kind, ids[kind], scope) for kind in ids), "Tokens and keys confirmed"
+        done = sum(confirmation.confirm(kind, ids[kind], scope) for kind in ids)
+        message = f"{counted(done, 'token or key has', 'tokens and keys have')} been confirmed."
     else:
         chosen = [text for text in posted.getlist("flag") if "\0" not in text]
-        done, words = flags.allow(chosen, scope), "Allowed to be sent again"
+        done = flags.allow(chosen, scope)
+        message = f"{counted(done, 'item')} can now be sent again."
     if not done:
-        raise Refusal("Nothing was ticked.")
-    return f"{words}: {done:,}."
+        raise Refusal("Nothing was changed. Tick at least one item that is still waiting.")
+    return message

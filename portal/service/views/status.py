@@ -17,9 +17,9 @@ from portal.web.forms import bound, form_page
 from portal.web.tags import show
 
 PROCESSES = {
-    heartbeats.WORKER: ("Workers", "Load files, and do runs and every other job"),
-    heartbeats.BEAT: ("The schedule", "Starts the jobs below, and the look at the inbox"),
-    heartbeats.WATCH: ("The watch", "Emails staff when something goes wrong"),
+    heartbeats.WORKER: ("Workers", "Load files, and carry out runs and all other jobs"),
+    heartbeats.BEAT: ("Scheduler (beat)", "Starts the scheduled jobs below, and checks the inbox for new files"),
+    heartbeats.WATCH: ("Monitor (watch)", "Emails staff when something goes wrong"),
 }
 
 
@@ -49,7 +49,7 @@ def status(request: Request) -> HttpResponse:
 
 
 class _PauseForm(forms.Form):
-    reason = forms.CharField(max_length=300, help_text="It goes in the audit trail.")
+    reason = forms.CharField(max_length=300, help_text="The reason is recorded in the audit trail.")
     is_resuming = forms.BooleanField(required=False, widget=forms.HiddenInput)
     """What the page offered, so that two people who pause at once do not undo each other."""
 
@@ -61,9 +61,9 @@ def pause_or_resume(request: Request, name: str) -> HttpResponse:
         raise Http404
 
     def carry_out(data: dict[str, Any]) -> HttpResponse:
-        act, done = (pauses.resume, "Resumed") if data["is_resuming"] else (pauses.pause, "Paused")
+        act, done = (pauses.resume, "resumed") if data["is_resuming"] else (pauses.pause, "paused")
         act(kind, data["reason"], request.scope.actor)
-        messages.success(request, f"{done}: {kind.title}.")
+        messages.success(request, f"The job “{kind.title}” has been {done}.")
         return redirect("operations:status")
 
     pause = pauses.by_staff().get(name)

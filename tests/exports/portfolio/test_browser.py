@@ -59,7 +59,7 @@ def test_a_supplier_fetches_its_half_hours(arrive, portfolio):
     choose_june(main)
     assert grave_faults(page) == []
     main.get_by_role("button", name="Make the copy").click()
-    expect(main).to_contain_text("Waiting for a worker")
+    expect(main).to_contain_text("This job is waiting to start")
     portfolio.work()
     assert len(csv_rows(saved(page, "COPY_S01").read_bytes())) == 7 * 48
 

@@ -23,7 +23,7 @@ def test_a_day_that_a_run_cancelled_and_a_replacement_brought_back_with_another_
         market.sites(site(MPRN, june(1), MEC="8"))
         replace(market, "--approve")
     market.sites(site(MPRN, june(1), Supplier="S02", MEC="8"))
-    assert "Not taken: 0" in market.command("recover_files", tmp_path / "copies")
+    assert "No files were left out" in market.command("recover_files", tmp_path / "copies")
     assert (held("S01"), held("S02")) == ({}, {(MPRN, june(7)): ("DEEM", Decimal("6.528"))})
     assert list(SiteDay.unscoped.current().values_list("holder_id", "sum_w")) == [("S02", 48 * 272)]
     before = listed()

@@ -11,7 +11,7 @@ def test_staff_upload_a_faulty_file_and_are_led_to_its_report(browser_page, live
     page.get_by_role("main").get_by_role("link", name="Suppliers", exact=True).click()
     page.get_by_label("File", exact=True).set_input_files(market.file(b"Supplier ID,Name\nLONG,Eight\n"))
     page.get_by_role("button", name="Upload and preview").click()
-    expect(page.get_by_text("Waiting for a worker.")).to_be_visible(timeout=60_000)
+    expect(page.get_by_text("This job is waiting to start.")).to_be_visible(timeout=60_000)
     assert market.work().state == Job.State.REFUSED
     expect(page.get_by_text("Nothing in this file was loaded.")).to_be_visible(timeout=60_000)
     assert faults(page) == []

@@ -111,7 +111,7 @@ def test_payment_parameters_have_their_own_page_and_no_direct_route(people):
     for name, parameter in PARAMETERS.items():
         assert [f"/{name}/" in page for page in pages] == [name in deciding, name not in deciding]
         for scope in (people.admin.scope, SCHEDULE) if name in deciding else ():
-            with pytest.raises(Refusal, match="must be drafted and then approved"):
+            with pytest.raises(Refusal, match="needs a second person's approval"):
                 parameter.set(parameter.default, june(1), scope)
     table, row = reverse("admin:operations_parametervalue_changelist"), TYPED | {"name": CAPACITY_FACTOR.name}
     assert [people.admin.post(path, row).status_code for path in (table, f"{table}add/")] == [403, 404]

@@ -27,9 +27,9 @@ def test_each_charge_comes_from_the_latest_row_that_gives_it(market):
     [
         ({"Standing Charge": "731"}, "Row 3, Standing Charge: row 2 gives another value"),
         ({"To": "2024-01-01"}, "Row 3, To: 2024-01-01 is before From"),
-        ({"Standing Charge": "", "VAT Percent": ""}, "Row 3: the row gives none of"),
+        ({"Standing Charge": "", "VAT Percent": ""}, "Row 3: the row has no charge"),
         ({"DUoS Group": "DG5", "VAT Percent": "0.135"}, "Row 3, VAT Percent: this looks like a fraction"),
-        ({"DUoS Group": "T711"}, "Row 3, DUoS Group: T711 is a group of NI"),
+        ({"DUoS Group": "T711"}, "Row 3, DUoS Group: T711 is a DUoS group in NI"),
     ],
 )
 def test_a_bad_row_refuses_the_file(market, people, change, cause):

@@ -133,11 +133,14 @@ def test_an_email_that_cannot_be_sent_is_sent_later(mailoutbox, monkeypatch, mar
     assert [one.to for one in mailoutbox] == [["admin@example.org"], ["esbn@example.org"]]
 
 
-def test_an_unsent_email_is_dropped_when_its_incident_passes(mailoutbox):
+def test_an_unsent_email_says_that_its_incident_has_passed(mailoutbox):
     daily_run("failed")
     with mock.patch("django.core.mail.EmailMessage.send", side_effect=ConnectionRefusedError):
         incidents.email_staff(timezone.now())
     assert Email.objects.count() == 1
     daily_run("done")
     incidents.email_staff(timezone.now())
-    assert (mailoutbox, Email.objects.count()) == ([], 0)
+    assert [email.subject.partition(" failed")[0] for email in mailoutbox] == [
+        "Retail Market Portal: Resolved: Daily export run"
+    ] * 2
+    assert ("no longer on" in mailoutbox[0].body, "stays on" in mailoutbox[0].body) == (True, False)

@@ -21,13 +21,13 @@ def test_a_change_applies_from_its_date_and_its_history_is_kept(people):
     assert [HOLD_PERCENT.on(day) for day in days] == [Decimal("20"), Decimal("10.5"), Decimal(11)]
     history = csv_rows(body(people.auditor.get(f"{PAGE}?download=csv")))
     assert [(row["Value"], row["State"], row["Set by"]) for row in history] == [
-        ("11%", "To come", "esbn"),
+        ("11%", "Scheduled", "esbn"),
         ("10.5%", "In force", "esbn"),
         ("10%", "Replaced", "esbn"),
-        ("20%", "Earlier", "The default"),
+        ("20%", "Ended", "Default value"),
     ]
-    (row,) = csv_rows(body(people.mrso.get("/operations/parameters/?download=csv&q=share of those decided")))
-    assert (row["Today"], row["Since"], row["Next"][:8]) == ("10.5%", "2025-01-01", "11% from")
+    (row,) = csv_rows(body(people.mrso.get("/operations/parameters/?download=csv&q=share of metered site-days")))
+    assert (row["Current value"], row["In force from"], row["Next change"][:8]) == ("10.5%", "2025-01-01", "11% from")
     assert AuditEvent.unscoped.filter(action="Changed a parameter", actor="esbn").count() == 3
 
 

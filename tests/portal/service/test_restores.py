@@ -107,7 +107,7 @@ def test_the_page_tells_suppliers_and_leads_staff_to_resume(people):
     page, api = "/operations/recovery/", people.colleague.api
     restore()
     assert "See what to check" in people.owner.get("/").text
-    assert "Keep your API cursor" in people.owner.get(page).text
+    assert "carry on from your saved cursor" in people.owner.get(page).text
     assert "colleague" not in people.owner.get(page).text + people.esbn.get(page).text
     assert "are paused" in people.esbn.get("/").text
     assert "colleague: API token" in people.admin.get(page).text
