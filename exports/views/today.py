@@ -16,7 +16,7 @@ from exports.views.forms import yesterday
 from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.wording import counted
-from portal.operations import pauses
+from portal.operations import cutover, pauses
 from portal.register.models import in_force
 from portal.register.visibility import until_changed
 from portal.reports.kinds import ReportRequest
@@ -133,7 +133,8 @@ def issued_to_supplier(scope: Scope) -> Tile | None:
     trend = charts.daily_trend("kWh", kwh, day)
     if issued := sites.get(day, 0):
         state = Badge("Issued", "good") if _is_most(issued, expected) else Badge("Partly issued", "warn")
-        detail = f"Issued for {issued:,} of {counted(max(issued, expected), 'site')}."
+        by_whom = "" if cutover.is_live() else " by the earlier system"
+        detail = f"Issued{by_whom} for {issued:,} of {counted(max(issued, expected), 'site')}."
         return Tile(label, page, state, number(kwh[day]), "kWh", detail, trend)
     if not expected:
         state = Badge("None due")

@@ -35,7 +35,8 @@ class Newcomer:
     def submit(self, field, value):
         form = next(field.iterancestors("form"))
         dates = dict.fromkeys(form.xpath(".//input[@name='date']/@name"), clock.today() - clock.DAY)
-        self.go(f"{form.get('action') or urlsplit(self.page.url).path}?{urlencode({field.name: value} | dates)}")
+        action, fields = form.get("action") or urlsplit(self.page.url).path, {field.name: value} | dates
+        self.go(self.person.post(action, fields).url if form.method == "POST" else f"{action}?{urlencode(fields)}")
 
     def follow(self, step):
         """A bold name is opened after "open" or "then", and must otherwise be on the page."""
