@@ -1,1 +1,1 @@
-"""The answers to "Why?": what a site-day got or will get, and for what reason."""
+"""The explanation of a site-day: its state, what it got or will get, and the reason."""
