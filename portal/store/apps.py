@@ -28,9 +28,7 @@ class StoreConfig(AppConfig):
 
 
 def _cache_date_conversions(connection: Any, **kwargs: Any) -> None:
-    """Cache SQLite's conversions of dates. Millions of rows share a few, and converting one costs more than storing the
-    row.
-    """
+    """Cache SQLite's conversions of dates, since converting one costs more than storing its row."""
     if connection.vendor == "sqlite":
         connection.Database.register_adapter(date, _date_as_text)
         connection.Database.register_converter("date", _date_from_text)

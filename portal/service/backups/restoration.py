@@ -75,7 +75,8 @@ def _identity(backup: Backup, identity_file: Path | None) -> Identity | None:
 
 def _read_keys(backup: Backup, identity: Identity | None) -> dict[str, bytes]:
     """Return the back-up's keys by name, and refuse if PORTAL_SECRET_KEY would override its secret key."""
-    keys, names = {}, backup.sums.keys() & {folder.SECRET_KEY, folder.OLD_KEY, folder.HOST_KEY}
+    keys: dict[str, bytes] = {}
+    names = backup.sums.keys() & {folder.SECRET_KEY, folder.OLD_KEY, folder.HOST_KEY}
     backup.refuse_if_damaged(names)
     for name in names:
         backup.extract(name, key := BytesIO(), identity)

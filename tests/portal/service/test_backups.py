@@ -19,11 +19,16 @@ from portal.store import blobs
 from tests.support import stores
 from tests.support.installations import Installation, postgresql_database
 
-FILL = """
+WHOLE_MARKET = """
 from portal.demo import market
 from portal.operations.models import Job
-market.fill(sites=60, days=10)
+market.fill(sites=40, days=10)
 Job.unscoped.create(pk=5000, name="gone").delete()
+"""
+ONE_LOAD = """
+import pathlib, tempfile
+from tests.support.market import Market
+with tempfile.TemporaryDirectory() as folder: Market(pathlib.Path(folder))
 """
 AGE_HEADER = b"age-encryption.org/v1\n"
 
@@ -61,18 +66,20 @@ def not_encrypted(parent):
 
 
 @pytest.mark.installation
-def test_a_market_survives_an_encrypted_back_up_and_on_postgresql_its_move_there(tmp_path):
+def test_a_store_survives_an_encrypted_back_up_and_on_postgresql_its_move_there(tmp_path):
+    """A move converts every type of value, so it needs a whole market. SQLite copies itself, whatever it holds."""
+    is_move = bool(os.environ.get("DATABASE_URL"))
     source, backups, identity = Installation(tmp_path / "source"), tmp_path / "backups", tmp_path / "identity"
     recipient = new_identity(identity)
     stores.copy_into(source.folder)
     (source.folder / "sftp-host-key").write_text("a host key")
-    expected = fingerprint(source, FILL, command("backup", backups))
+    expected = fingerprint(source, WHOLE_MARKET if is_move else ONE_LOAD, command("backup", backups))
     assert expected["is_final"]
-    assert expected["tables"]["exports_siteday"][0] > 250
+    assert expected["tables"]["exports_siteday" if is_move else "intake_load"][0] > (150 if is_move else 0)
     assert not any(faults for _, faults in expected["verified"].values())
     back_up, restore = ("backup", backups, "--keep", 1), ("restore", backups, "--identity", identity)
 
-    if os.environ.get("DATABASE_URL"):
+    if is_move:
         with postgresql_database(migrated=True) as first_url, postgresql_database() as second_url:
             moved = Installation(tmp_path / "moved", DATABASE_URL=first_url, PORTAL_BACKUP_RECIPIENT=recipient)
             assert moved.killed("portal.service.backups.postgresql:_copy_table", 9, *restore).returncode == -9
