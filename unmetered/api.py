@@ -55,7 +55,9 @@ class UnmeteredLineSerializer(serializers.Serializer):
     installed_watts = _quantity(3, source="installed_w")
     billing_watts = _quantity(3, source="billing_w")
     count = serializers.IntegerField(source="number")
-    burning_hours = serializers.SerializerMethodField(help_text="Rounded here; the kWh come from the exact hours")
+    burning_hours = serializers.SerializerMethodField(
+        help_text="Rounded to three decimals. The kWh use the exact hours"
+    )
     kwh = _quantity(3)
 
     def to_representation(self, line: list[str]) -> dict[str, Any]:

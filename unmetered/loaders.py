@@ -21,8 +21,8 @@ from unmetered.rules import ALWAYS
 MAX_CALENDAR_DAYS = 500_000
 MAX_TYPES = 20_000
 MAX_DIMMING_ROWS = 2000
-_CORRECTIONS = "billed months that now need a correction"
-_UNLESS_CODED = "Needed unless the charge code is a generic LED's"
+_CORRECTIONS = "monthly bills that now need correcting"
+_UNLESS_CODED = "Required unless the row has a generic LED charge code"
 
 
 def load_types(intake: Intake) -> None:
@@ -46,7 +46,9 @@ def load_types(intake: Intake) -> None:
         definition = item_types.TypeDefinition(record["Type Code"], record["Description"], *watts, day, charge_code)
         seen[definition.code, day] = definition
         if definition.code not in codes and (known := spellings.get(definition.code.lstrip("0"))):
-            cause = f"{definition.code} is type {known} but for its leading zeros, which a spreadsheet drops"
+            cause = (
+                f"{definition.code} looks like type {known} with different leading zeros. Spreadsheets often drop them"
+            )
             report.fault(record.row, "Type Code", f"{cause}. Write {known}")
         if stored.get((definition.code, day)) != watts and (doubt := check.doubt(definition.code, *watts)):
             report.confirm(record.row, "Billing Watts", doubt)
@@ -64,34 +66,35 @@ TYPES = Kind(
     title="Unmetered item types",
     description=(
         "Kinds of lamp, sign and other equipment. A row with a date changes a type's watts from that date. "
-        "A generic LED's charge code is 42, four digits of watts, and 0000100. No other code is looked up. "
+        "A generic LED charge code is 42, then four digits of watts, then 0000100. The portal reads the watts from "
+        "such a code, but not from any other. "
         f"A file may have {MAX_TYPES:,} rows."
     ),
     columns=[
-        Column("Type Code", item_types.read_code, hint="Up to 30 letters and digits"),
-        Column("Description", cells.text(200)),
+        Column("Type Code", item_types.read_code, hint="A short code of up to 30 letters and digits"),
+        Column("Description", cells.text(200), hint="Shown on customers' statements"),
         Column(
             "Installed Watts",
             item_types.read_watts,
             optional=True,
             units=("W", "Watts"),
-            hint=f"The nominal rating. {_UNLESS_CODED}",
+            hint=f"The lamp's nominal rating. {_UNLESS_CODED}",
         ),
         Column(
             "Billing Watts",
             item_types.read_watts,
             optional=True,
             units=("W", "Watts"),
-            hint=f"Circuit watts. {_UNLESS_CODED}",
+            hint=f"The lamp plus its control gear. {_UNLESS_CODED}",
         ),
         Column(
             "Effective From",
             cells.day,
             optional=True,
             within_a_year=True,
-            hint="With none, the watts hold from the start",
+            hint="The first day of these watts. If blank, they apply from the start",
         ),
-        Column("Charge Code", item_types.read_charge_code, optional=True, hint="The industry's 13 digits"),
+        Column("Charge Code", item_types.read_charge_code, optional=True, hint="The 13-digit industry code"),
     ],
     example=[["SOX55", "Low-pressure sodium", "55", "69"]],
     loaders=roles.NIE,
@@ -128,22 +131,23 @@ def load_hours(intake: Intake) -> None:
     names = {spelling.get(hours.calendar.casefold(), hours.calendar) for hours in ranges}
     with intake.keeping(BurningDay.unscoped.filter(calendar__in=names, day__range=(min(days), max(days)))):
         days_changed, marked = calendars.record(ranges, intake.scope.actor)
-    report.counts.update({"days given new hours": days_changed, _CORRECTIONS: marked})
+    report.counts.update({"days with new hours": days_changed, _CORRECTIONS: marked})
 
 
 HOURS = Kind(
     name="burning-hours",
     title="Burning hours",
     description=(
-        "A calendar's hours for a range of days, spread evenly over them. They replace what those days had. "
+        "Each row gives a calendar's total hours for a range of days. The hours are spread evenly over those days, "
+        "and replace any that the days had. "
         "A range longer than a month needs confirming, unless it is 24 hours a day. "
         f"A row may cover {calendars.LONGEST_RANGE_DAYS:,} days, and a file {MAX_CALENDAR_DAYS:,}."
     ),
     columns=[
-        Column("Calendar", calendars.read_name, hint="A name. A new name makes a new calendar"),
-        Column("From", cells.day),
-        Column("To", cells.day),
-        Column("Hours", calendars.read_hours, units=("h", "hrs"), hint="The whole range's total"),
+        Column("Calendar", calendars.read_name, hint="The calendar's name. A new name creates a calendar"),
+        Column("From", cells.day, hint="The first day"),
+        Column("To", cells.day, hint="The last day"),
+        Column("Hours", calendars.read_hours, units=("h", "hrs"), hint="The total for all the days"),
     ],
     example=[["Example dusk to dawn", "2026-04-01", "2026-04-30", "270"]],
     loaders=roles.NIE,
@@ -172,7 +176,7 @@ def load_dimming(intake: Intake) -> None:
         earlier = by_name_and_day.get((name, day), base)
         regime = base._replace(steps=tuple(sorted({*earlier.steps, step})))
         if earlier.calendar != regime.calendar:
-            report.fault(record.row, "Calendar", f"an earlier row lays this regime over {earlier.calendar}")
+            report.fault(record.row, "Calendar", f"an earlier row gives this regime the calendar {earlier.calendar}")
         elif error := validator.validate(regime):
             report.fault(record.row, *error)
         else:
@@ -180,23 +184,35 @@ def load_dimming(intake: Intake) -> None:
     report.refuse_if_faulty()
     with intake.keeping(Dimming.unscoped.all()):
         changed, marked = regimes.record(list(by_name_and_day.values()), intake.scope.actor)
-    report.counts.update({"dated regimes recorded": changed, _CORRECTIONS: marked})
+    report.counts.update({"dimming regimes added or changed": changed, _CORRECTIONS: marked})
 
 
 DIMMING = Kind(
     name="dimming-regimes",
     title="Dimming regimes",
     description=(
-        "A regime is a calendar laid over another. Each row gives the share of full power between two times. "
+        "A dimming regime bills lamps at reduced power for part of a calendar's hours. Each row gives the "
+        "percentage of full power between two times of day. "
         f"A file may have {MAX_DIMMING_ROWS:,} rows."
     ),
     columns=[
-        Column("Regime", calendars.read_name, hint="A name, which inventories then use as a calendar's"),
-        Column("Calendar", calendars.read_name, hint="The calendar whose hours it dims"),
-        Column("Percent", regimes.read_percent, units=("%",), hint="Of billing watts"),
-        Column("From Time", regimes.read_time, optional=True, hint="By the clock. With no times, at all hours"),
-        Column("To Time", regimes.read_time, optional=True),
-        Column("Effective From", cells.day, optional=True, within_a_year=True, hint="With none, from the start"),
+        Column("Regime", calendars.read_name, hint="The regime's name. An inventory uses it in its Calendar column"),
+        Column("Calendar", calendars.read_name, hint="The calendar to dim"),
+        Column("Percent", regimes.read_percent, units=("%",), hint="The percentage of billing watts, such as 50"),
+        Column(
+            "From Time",
+            regimes.read_time,
+            optional=True,
+            hint="The local time at which dimming starts. Leave both times blank for all hours",
+        ),
+        Column("To Time", regimes.read_time, optional=True, hint="The local time at which dimming ends"),
+        Column(
+            "Effective From",
+            cells.day,
+            optional=True,
+            within_a_year=True,
+            hint="The first day. If blank, the regime applies from the start",
+        ),
     ],
     example=[["Example dimmed at night", "Continuous", "50", "00:00", "06:00"]],
     loaders=roles.NIE,
@@ -238,21 +254,29 @@ def load_inventory(intake: Intake) -> None:
 INVENTORY = Kind(
     name="unmetered-inventory",
     title="Unmetered inventory",
-    description="A row sets the count of one item type on one calendar from its date on. A count of 0 ends it.",
+    description="Each row sets how many items of one type, on one calendar, an MPRN has from a date.",
     columns=[
         Column("MPRN", cells.mprn, also=("Technical MPRN",), hint="A Technical MPRN"),
-        Column("Effective From", cells.day, within_a_year=True, hint="A date, past or future"),
-        Column("Type Code", item_types.read_code),
-        Column("Calendar", calendars.read_name, hint="Continuous, or a calendar that has hours"),
-        Column("Count", inventory.read_count, hint="A whole number, up to 1,000,000. 0 ends the item"),
-        Column("Energised", cells.yes_no, optional=True, hint="Y or N. Empty leaves the item as it was"),
+        Column(
+            "Effective From", cells.day, within_a_year=True, hint="The first day of this count, in the past or future"
+        ),
+        Column("Type Code", item_types.read_code, hint="The code of an existing item type"),
+        Column(
+            "Calendar",
+            calendars.read_name,
+            hint="The name of a calendar or dimming regime, or Continuous for 24 hours a day",
+        ),
+        Column("Count", inventory.read_count, hint="The total number connected, up to 1,000,000. 0 removes the item"),
+        Column(
+            "Energised", cells.yes_no, optional=True, hint="Y or N. If blank, the item's energisation does not change"
+        ),
         Column(
             "Effective To",
             cells.day,
             optional=True,
             within_a_year=True,
             also=("End Date",),
-            hint="The last day, as of festive lights",
+            hint="The last day, for temporary items such as festive lights",
         ),
     ],
     example=[["81000000001", "2026-04-01", "SOX55", "Example dusk to dawn", "100", "Y"]],
@@ -266,19 +290,21 @@ ISSUED_BILLS = Kind(
     name="issued-bills",
     title="Bills that the earlier system issued",
     description=(
-        "The earlier system's standing unmetered bills, for dates before the cut-over. Leave out those that it "
-        "reversed. The portal does not bill their days again, and can reverse and rebill them. Until go-live, a later "
+        "The unmetered bills that the earlier system issued for dates before the cut-over. Leave out any that it "
+        "reversed. Once a bill is loaded, the portal can reverse and rebill it. Until go-live, a later "
         f"row with the same reference replaces a bill. A file may have {history.MAX_BILLS:,} rows."
     ),
     columns=[
         Column("MPRN", cells.mprn, also=("Technical MPRN",), hint="A Technical MPRN"),
         Column("Supplier", cells.supplier_id, also=("Supplier ID",), hint="The supplier that was billed"),
         Column(
-            "Bill Reference", references.read, hint=f"As the supplier has it, up to {references.LONGEST} characters"
+            "Bill Reference",
+            references.read,
+            hint=f"The reference that the supplier was sent, of up to {references.LONGEST} characters",
         ),
         Column("From", cells.day, hint="The first day billed"),
         Column("To", cells.day, hint="The last day billed, in the same month"),
-        Column("Consumption kWh", cells.Number(places=3), hint="With up to three decimals"),
+        Column("Consumption kWh", cells.Number(places=3), hint="The kWh billed, with up to three decimals"),
     ],
     example=[["81000000001", "N01", "EXAMPLE-17", "2026-04-01", "2026-04-30", "1863"]],
     loaders=roles.NIE,

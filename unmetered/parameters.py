@@ -10,26 +10,37 @@ from portal.operations.parameters import Parameter
 _parameter = partial(Parameter, editors=roles.NIE, market=NI, note="Ours")
 
 BILLING_DAY = _parameter(
-    "unmetered.billing_day", "Day of the month on which last month is billed", "3", cells.whole(1, 28)
+    "unmetered.billing_day",
+    "Day of the month on which the previous month is billed automatically",
+    "3",
+    cells.whole(1, 28),
 )
 LOAD_CHANGE = _parameter(
-    "unmetered.load_change", "Point out a change in connected watts of more than", "10", cells.whole(0, 1000), unit="%"
+    "unmetered.load_change",
+    "Flag an MPRN whose connected watts change from the previous month by more than",
+    "10",
+    cells.whole(0, 1000),
+    unit="%",
 )
 CONSUMPTION_CHANGE = _parameter(
     "unmetered.consumption_change",
-    "Point out a change in kWh a day of more than",
+    "Flag an MPRN whose kWh per day change from the previous month by more than",
     "50",
     cells.whole(0, 1000),
     unit="%",
-    note="Ours: above the third by which dusk-to-dawn hours grow from one month to the next",
+    note="Ours. Dusk-to-dawn hours alone can grow by a third from one month to the next",
 )
 MOST_BILLING_SHARE = _parameter(
     "unmetered.most_billing_share",
-    "Billing watts need confirming above this share of the rating, plus the allowance for control gear",
+    "Ask to confirm billing watts above this percentage of installed watts, plus the control gear allowance",
     "150",
     cells.whole(100, 1000),
     unit="%",
 )
 GEAR_ALLOWANCE = _parameter(
-    "unmetered.gear_allowance", "Allowance for a small lamp's control gear", "15", cells.whole(0, 1000), unit="W"
+    "unmetered.gear_allowance",
+    "Control gear allowance, used when checking billing watts",
+    "15",
+    cells.whole(0, 1000),
+    unit="W",
 )

@@ -92,7 +92,7 @@ def _withdrawn(copies: list[Copy]) -> set[str]:
     return references
 
 
-_CAUSE = "Its bills were recovered after a restore"
+_CAUSE = "The bills were recovered after a restore"
 
 
 def _store_bill(
@@ -114,12 +114,12 @@ def _store_bill(
         raise Refusal(f"The store has a bill {reference} already, in {existing.file or 'the loaded history'}.")
     others = queries.standing_bills(month, [mprn]).filter(first_day__lte=sent.last_day, last_day__gte=sent.first_day)
     if reference not in withdrawn and (other := others.first()):
-        raise Refusal(f"Its days are billed in {other.reference} too. If a 701W withdrew that, recover the 701W.")
+        raise Refusal(f"Bill {other.reference} covers the same days. If that bill was reversed, recover its 701W.")
     calculation, hours = _completed(mprn, sent, queries.Inputs(month, [mprn]))
     if reference in charges and charges[reference] is None:
         calculation = replace(calculation, charges=())
     if charges.get(reference, calculation.charge) != calculation.charge:
-        raise Refusal(f"The store's Unit Rates do not give its charge of £{charges[reference]}. Load them, and repeat.")
+        raise Refusal(f"The Unit Rates do not give this bill's £{charges[reference]}. Load the rates, and try again.")
     Bill.unscoped.create(
         reference=reference,
         issuance=Issuance.objects.create(actor=actor, issued_at=file.issued_at, hours=hours),
@@ -150,7 +150,7 @@ def _completed(mprn: int, sent: Calculation, inputs: queries.Inputs) -> tuple[Ca
         if dated.first_day <= sent.last_day and sent.first_day <= dated.last_day
     ]
     if not days or days[0].first_day != sent.first_day:
-        raise Refusal(f"MPRN {mprn} is not in the register for its days. Load the meter points again, and repeat.")
+        raise Refusal(f"MPRN {mprn} is not in the register for this bill's days. Load the meter points, and try again.")
     tables = inputs.tables
     daily = {line.calendar: dict(tables.daily_hours.get(line.calendar, {})) for line in sent.lines}
     lines: list[Line] = []
@@ -173,7 +173,7 @@ def _store_reversal(file: IssuedFile, reference: str, kwh: Decimal, reason: str,
     if billed is None or billed.kwh != kwh:
         raise Refusal(f"The store has no bill {reference} of {kwh} kWh. Recover its 701 too.")
     if billed.is_reversed:
-        raise Refusal(f"{reference} was withdrawn in {billed.reversal.file} too.")
+        raise Refusal(f"{reference} has already been reversed, in {billed.reversal.file}.")
     Reversal.unscoped.create(bill=billed, file=file, reason=reason, actor=actor, reversed_at=file.issued_at)
     _review(billed.month, billed.mprn, file.recipient)
 
@@ -194,9 +194,9 @@ def _check_summary(file: IssuedFile, rows: Mapping[tuple[str, str], tuple[Decima
     for (message, reference), figures in rows.items():
         stored_bill = stored.get(reference)
         if stored_bill is None or (message == "701W" and not stored_bill.is_reversed):
-            raise Refusal(f"The store lacks the {message} of {reference}. Recover that too.")
+            raise Refusal(f"The {message} of bill {reference} is missing. Recover that file too.")
         if figures != (stored_bill.kwh, stored_bill.charge):
-            raise Refusal(f"It gives {reference} other figures than the store has.")
+            raise Refusal(f"This file's figures for bill {reference} differ from the stored bill.")
     (month,) = {stored_bill.month for stored_bill in stored.values()}
     of_month = theirs.filter(month=month)
     if len(rows) == of_month.count() + of_month.exclude(reversal=None).count():

@@ -74,41 +74,58 @@ def _done(page: str, work: JobContext, /, **query: str) -> str:
     return reverse(f"unmetered:{page}", query={**query, "job": work.job_id})
 
 
+def _back(path: str, work: JobContext) -> str:
+    return path and f"{path}?job={work.job_id}"
+
+
 def _and_corrections(summary: str, count: int) -> str:
-    return f"{summary} Billed months that now need a correction: {count:,}." if count else summary
+    return f"{summary} Monthly bills that now need correcting: {count:,}." if count else summary
 
 
 # A change of wattage or calendar can affect every bill in NI, so even a change from a form is recorded by a job.
 
 
-@job("unmetered.item-type", "Record an item type", market=NI)
+@job("unmetered.item-type", "Save an item type", market=NI)
 def record_item_type(
-    work: JobContext, code: str, description: str, watts: list[str], effective_from: str, charge_code: str | None = None
+    work: JobContext,
+    code: str,
+    description: str,
+    watts: list[str],
+    effective_from: str,
+    charge_code: str | None = None,
+    back: str = "",
 ) -> Outcome:
     day = date.fromisoformat(effective_from)
     definition = item_types.TypeDefinition(code, description, Decimal(watts[0]), Decimal(watts[1]), day, charge_code)
     recorded = item_types.record([definition], work.actor)
-    return Outcome(_and_corrections(f"Recorded {code}: {definition}.", recorded.corrections), _done("types", work))
+    summary = _and_corrections(f"Saved item type {code}: {definition}.", recorded.corrections)
+    return Outcome(summary, _back(back, work) or _done("types", work))
 
 
-@job("unmetered.burning-hours", "Record burning hours", market=NI)
-def record_hours(work: JobContext, calendar: str, ranges: list[list[Any]], generated_from: str = "") -> Outcome:
+@job("unmetered.burning-hours", "Save burning hours", market=NI)
+def record_hours(
+    work: JobContext, calendar: str, ranges: list[list[Any]], generated_from: str = "", back: str = ""
+) -> Outcome:
     """Record a calendar's hours. Each of `ranges` is [first day, last day, hours]."""
     hours = [
         calendars.Hours(calendar, date.fromisoformat(first), date.fromisoformat(last), Decimal(total), generated_from)
         for first, last, total in ranges
     ]
     recorded = calendars.record(hours, work.actor)
-    summary = _and_corrections(f"Days given new hours: {recorded.days_changed:,}.", recorded.corrections)
-    link = _done("calendar", work, name=calendar, year=str(hours[0].first_day.year))
+    summary = _and_corrections(
+        f"Saved the calendar “{calendar}”. Days with new hours: {recorded.days_changed:,}.", recorded.corrections
+    )
+    link = _back(back, work) or _done("calendar", work, name=calendar, year=str(hours[0].first_day.year))
     return Outcome(summary, link if len(link) <= 200 else _done("calendars", work))
 
 
-@job("unmetered.dimming", "Record a dimming regime", market=NI)
+@job("unmetered.dimming", "Save a dimming regime", market=NI)
 def record_dimming(work: JobContext, name: str, calendar: str, effective_from: str, steps: list[list[str]]) -> Outcome:
     """Record a dimming regime. Each of `steps` is [clock time from, clock time until, percent]."""
     regime = Regime(name, calendar, date.fromisoformat(effective_from), queries.steps_of(steps))
-    summary = _and_corrections(f"Recorded {name}: {regime}.", regimes.record([regime], work.actor).corrections)
+    summary = _and_corrections(
+        f"Saved the dimming regime “{name}”: {regime}.", regimes.record([regime], work.actor).corrections
+    )
     link = _done("calendar", work, name=name)
     return Outcome(summary, link if len(link) <= 200 else _done("calendars", work))
 
@@ -126,7 +143,7 @@ def read_council_list(
     return Outcome(f"Rows read: {survey.rows:,}.", reverse("unmetered:council-list", args=[list_id]))
 
 
-@job("unmetered.take-list", "Take a council's list", market=NI)
+@job("unmetered.take-list", "Apply a council's list", market=NI)
 def take_council_list(work: JobContext, list_id: int, given: dict[str, Any]) -> Outcome:
     lines = loader.load_stored(CouncilList.unscoped.get(pk=list_id), loader.LoadOptions(**given), work.actor)
     return Outcome("\n".join(lines), reverse("unmetered:council-list", args=[list_id]))

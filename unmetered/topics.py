@@ -27,7 +27,7 @@ def _find(scope: Scope, keys: list[str]) -> Iterator[Value]:
             "Days": clock.spoken_spans([(bill.first_day, bill.last_day)]),
             "kWh": number(bill.kwh, 3),
             "Charge (£)": number(bill.charge, 2),
-            "State": "Reversed" if bill.is_reversed else "Standing",
+            "State": "Reversed" if bill.is_reversed else "Issued",
         }
         yield Value(bill.reference, bill.supplier_id, f"Bill {bill}", _page(bill.reference), facts, bill.mprn)
 

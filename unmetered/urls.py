@@ -72,4 +72,4 @@ menu.add(
     (40, "Corrections", "unmetered:corrections"),
     (50, "Councils' lists", "unmetered:council-lists"),
 )
-menu.add("Set-up", (50, "Item types", "unmetered:types"), (51, "Calendars", "unmetered:calendars"))
+menu.add("Set-up", (50, "Item types", "unmetered:types"), (51, "Burning-hours calendars", "unmetered:calendars"))

@@ -27,7 +27,7 @@ def bills(findings: Findings) -> None:
         findings.read(file, partial(_summary, findings))
 
 
-@check("Unmetered inventories against what was stated")
+@check("Unmetered inventories against what was loaded")
 def inventories(findings: Findings) -> None:
     if findings.since:
         return
@@ -42,7 +42,9 @@ def inventories(findings: Findings) -> None:
         for mprn in batch:
             findings.checked += 1
             if span := timeline.changed_range(list(stored[mprn]), timeline.rows(entries[mprn])):
-                findings.fault(f"{mprn}: from {span[0]} its inventory is not what its lists and dated rows give.")
+                findings.fault(
+                    f"{mprn}: from {span[0]}, the inventory does not match the lists and rows that were loaded."
+                )
 
 
 def _message(findings: Findings, file: IssuedFile, bill: Bill) -> None:

@@ -79,16 +79,16 @@ def _checked_grid(intake: Intake, reads: Reads, days: SiteDays, cutover_date: da
             positions, first = np.unique(days.of_read[are_wrong], return_index=True)
             report(positions, reads["row"][are_wrong][first], column, lambda _: fault)
 
-    too_late = f"is not before the cut-over date, {cutover_date}, so it is the portal's to issue"
+    too_late = f"is not before the cut-over date, {cutover_date}, so the portal will issue it"
     report_rows(reads["day"] >= cutover_date.toordinal(), START, too_late)
     report_rows(reads[_SUPPLIER] != firsts[_SUPPLIER][days.of_read], SUPPLIER, "has more than one supplier")
     differences = reads[_SENDING] ^ firsts[_SENDING][days.of_read]
     report_rows(differences & 1 == 1, STATUS, "has more than one status")
-    report_rows(differences > 1, VERSION, "has more than one version. Give only the one that the supplier holds")
+    report_rows(differences > 1, VERSION, "has more than one version. Give only the latest version")
     report_rows(grid.ravel()[places] != reads["value"], VALUE, "has two values for one half-hour")
     given = (grid != intervals.MISSING).sum(axis=1)
     short = np.flatnonzero(given < days.half_hours)
-    lacks = "has {} of its {} half-hours. A site-day must be whole, and in one file".format
+    lacks = "has {} of its {} half-hours. Put all of the day's half-hours in one file".format
     report(short, firsts["row"][short], START, lambda position: lacks(given[position], days.half_hours[position]))
     return grid
 

@@ -138,12 +138,14 @@ class _Loader:
         """
         if not before.is_same(value):
             if self.is_live:
-                held = f"MPRN {key[1]} on {key[0]} is already held with another value, supplier, status or version"
-                self.report.fault(row, "", f"{held}. The portal is live, so that is final. Leave the day out")
+                held = (
+                    f"MPRN {key[1]} on {key[0]} is already loaded with a different value, supplier, status or version"
+                )
+                self.report.fault(row, "", f"{held}. That is final now that the portal is live. Remove the day")
             return not self.is_live
         if not self.is_live and (before.reason, before.mec_units, before.serial) != of_register:
             return True
-        self.report.unchanged["site-days already held"] += 1
+        self.report.unchanged["site-days already loaded"] += 1
         return False
 
     def _count(self, rows: list[tuple[Any, ...]]) -> None:
@@ -163,7 +165,9 @@ class _Loader:
         if out_of_step:
             bulk.insert(NotDueDay, ["read_date", "mprn"], out_of_step, ["read_date", "mprn"])
             recheck(out_of_step)
-            self.report.counts["site-days that the register does not make due to their supplier"] += len(out_of_step)
+            self.report.counts["site-days that, according to the register, were not due to that supplier"] += len(
+                out_of_step
+            )
 
     def _close_open_days(self, days: SiteDays) -> None:
         """Stop waiting for the days that history now gives."""

@@ -32,6 +32,6 @@ def by_date(cutover_date: date) -> Iterator[History]:
         "meter-reads",
         clock.spans_of(with_reads),
         clock.spans_of(set(loaded) - with_reads),
-        "An actual day of the history can be compared only if its reads are loaded.",
+        "Days that were issued as actual can be compared only if their meter reads are loaded.",
         was_issued=False,
     )

@@ -21,7 +21,7 @@ _SITES_AT_ONCE = 20_000
 def undo(undoing: Undo) -> None:
     cutover.hold_for_history()
     if cutover.is_live():
-        raise Refusal("The portal is live, so the values that it holds are final.")
+        raise Refusal("The portal is live, so the values that were loaded are final.")
     loading.lock_inputs()
     if not (consignment := Consignment.objects.filter(run__load=undoing.load).first()):
         return
@@ -37,8 +37,8 @@ def undo(undoing: Undo) -> None:
             bulk.insert(SiteDay, loading.COLUMNS, rows)
             review.update_lists([day], mprns)
             loading.recheck((day, mprn) for mprn in earlier)
-            undoing.report.counts["site-days taken back"] += len(mprns)
-            undoing.report.counts["earlier site-days put back"] += len(earlier)
+            undoing.report.counts["site-days removed"] += len(mprns)
+            undoing.report.counts["site-days restored to their previous values"] += len(earlier)
             revised_dates.add(day)
         undoing.progress(done, len(dates))
     loading.after_revising(revised_dates)
@@ -48,7 +48,7 @@ def _refuse_if_corrected(day: date, own: Any, consignment: Consignment) -> None:
     others = SiteDay.unscoped.filter(read_date=day, revision__gt=0).exclude(consignment=consignment)
     if later := others.filter(Exists(own.filter(mprn=OuterRef("mprn")))).first():
         load = later.consignment.run.load
-        raise Refusal(f"{load.name} (load {load.pk}) has since corrected some of its days. Undo that first.")
+        raise Refusal(f"{load.name} (load {load.pk}) later corrected some of these days. Undo that load first.")
 
 
 def _earlier_rows(day: date, mprns: list[int], consignment: Consignment) -> dict[int, tuple[Any, ...]]:

@@ -27,7 +27,7 @@ def _explanation(row: Difference) -> str | None:
 CUTOVER = ReportKind(
     name="cutover",
     title="Differences from the earlier system",
-    description="Site-days and bills on which the portal's rules, as of the cut-over date, disagree with what the "
+    description="Days of export and unmetered bills for which the portal calculates something different from what the "
     "earlier system issued. A bill is listed under its first day. After go-live, these are the differences that were "
     "accepted.",
     readers=roles.READERS,

@@ -43,7 +43,7 @@ def first_file() -> IssuedFile | None:
 def _refuse_unless_startable() -> None:
     state = cutover.current()
     if state and state.live_at:
-        raise Refusal(f"The portal is live, so its cut-over date stays {clock.spoken(state.first_day)}.")
+        raise Refusal(f"The portal is live, so the cut-over date ({clock.spoken(state.first_day)}) cannot change.")
     if file := first_file():
         raise Refusal(
             f"This store has already issued files, starting with {file.name}, so it cannot take over from an earlier "
@@ -93,7 +93,7 @@ def go_live(actor: str, reason: str = "", progress: Progress = no_progress) -> s
 
 def _ready_state() -> Cutover:
     if not (state := cutover.current()):
-        raise Refusal("No cut-over has been started, so this store is live already. See `start_cutover`.")
+        raise Refusal("No cut-over has been started, so the portal is live already. To start one, run `start_cutover`.")
     if not state.live_at and clock.today() < state.first_day:
         raise Refusal(f"The portal cannot go live before the cut-over date, {clock.spoken(state.first_day)}.")
     return state

@@ -25,7 +25,7 @@ MOST_RANGES = 8
 
 
 class DateForm(forms.Form):
-    first_day = DayField(label="Cut-over date", help_text="The first date that belongs to the portal.")
+    first_day = DayField(label="Cut-over date", help_text="The first date that the portal issues and bills.")
 
 
 class GoLiveForm(forms.Form):
@@ -33,7 +33,7 @@ class GoLiveForm(forms.Form):
         label="Reason for accepting differences",
         required=False,
         max_length=500,
-        help_text="If you leave this empty, the portal goes live only if the comparison finds no differences.",
+        help_text="Required if the comparison finds differences. It is recorded in the audit trail.",
     )
     is_stopped = forms.BooleanField(label="The earlier system has stopped sending, and its last files are loaded here")
 
@@ -102,4 +102,4 @@ def _rows(request: Request, first_day: date) -> tuple[list[KindRow], list[KindRo
 
 def _spoken(spans: Sequence[clock.DateRange]) -> list[str]:
     lines = [clock.spoken_spans([span]) for span in spans[-MOST_RANGES:]]
-    return [f"Earlier ranges: {len(spans) - MOST_RANGES:,}", *lines] if len(spans) > MOST_RANGES else lines
+    return [f"Older date ranges not shown: {len(spans) - MOST_RANGES:,}", *lines] if len(spans) > MOST_RANGES else lines

@@ -40,7 +40,7 @@ def refuse_unless_live(action: str = "send files") -> None:
     if not is_live():
         raise Refusal(
             f"The portal is not live, so it cannot {action}. "
-            "The earlier system does that until an administrator completes the cut-over with `go_live`."
+            "The earlier system is still in use until an administrator completes the cut-over (`go_live`)."
         )
 
 

@@ -127,7 +127,7 @@ def test_a_reversal_needs_a_reason_and_a_standing_bill(lights):
     with pytest.raises(CommandError, match="has not been billed"):
         lights.reverse(lights.FIRST)
     lights.bill()
-    with pytest.raises(CommandError, match="needs a reason"):
+    with pytest.raises(CommandError, match="Give a reason"):
         lights.reverse(lights.FIRST, reason="  ")
     with pytest.raises(CommandError, match="not an MPRN"):
         lights.reverse("81x")
@@ -159,10 +159,10 @@ def test_the_preview_points_things_out_and_issues_nothing(market, lights):
     assert "would be issued: 3" in market.command("bill_unmetered", "--month", "2025-05", "--dry-run")
     assert {finding.mprn % 10: finding.detail for finding in Finding.unscoped.all()} == {
         # FIRST's nights shorten from 9 hours to 7, which is only the season.
-        2: "Average connected watts went from 50 to 60 (+20 %).",
-        3: "No item is connected for 1 May 2025 to 31 May 2025.",
+        2: "Average connected watts went from 50 to 60 (+20%).",
+        3: "The inventory has no items for 1 May 2025 to 31 May 2025.",
         4: "The calendar “Short” has no hours for 31 May 2025.",
-        5: "It has no standing bill for April 2025.",
+        5: "This MPRN has no bill to compare with for April 2025.",
     }
     assert IssuedFile.unscoped.count() == issued
 
@@ -172,7 +172,7 @@ def test_wrong_hours_show_as_a_large_change_that_stays_noted(lights):
     lights.hours(["Dusk", "2025-05-01", "2025-05-31", 31])
     lights.bill("2025-05")
     lights.bill("2025-05")
-    assert Finding.unscoped.get().detail == "kWh a day went from 62.1 to 6.9 (-89 %)."
+    assert Finding.unscoped.get().detail == "kWh a day went from 62.1 to 6.9 (-89%)."
 
 
 def test_the_schedule_waits_for_its_day_catches_up_and_leaves_reversals_alone(lights, set_today, monkeypatch):

@@ -31,7 +31,7 @@ def test_nie_staff_take_a_list_and_correct_last_month(live_server, market, light
     page.get_by_role("button", name="Continue").click()
     page.get_by_label("Billing watts of LED").fill("25")
     check_and_press("Continue")
-    page.get_by_label("Bill them as").select_option("LED-20")
+    page.get_by_label("Bill these rows as").select_option("LED-20")
     check_and_press("Continue")
     check_and_press("Apply")
     check_and_press("April 2025", "link")
@@ -42,7 +42,7 @@ def test_nie_staff_take_a_list_and_correct_last_month(live_server, market, light
     page.goto(f"/unmetered/bills/U202504-{lights.FIRST}-2/")
     check_and_press(f"U202504-{lights.FIRST}-1", "link")
     expect(page.get_by_text("Reason: The council's survey")).to_be_visible()
-    check_and_press("its statement for April", "link")
+    check_and_press("statement for April", "link")
     with page.expect_download() as download:
-        check_and_press("Download as PDF", "link")
+        check_and_press("Download PDF", "link")
     assert "63.000 kWh" in pdf_text(download.value.path().read_bytes())  # with the signs' 36

@@ -42,3 +42,14 @@ def test_a_years_hours_in_the_form_need_confirming(market, people):
     market.work()
     assert {day.hours for day in BurningDay.unscoped.all()} == {10}
     assert "365 days" in AuditEvent.unscoped.get(action__startswith="Confirmed").detail
+
+
+def test_a_calendar_generated_from_another_page_leads_back_to_it(market, people):
+    step, generate = "/unmetered/council-lists/7/regimes/", "/unmetered/calendars/generate/"
+    assert people.nie.get(generate, {"back": step}).context["cancel"] == step
+    assert people.nie.get(generate, {"back": "//example.com/"}).context["cancel"] == "/unmetered/calendars/"
+    form = {"calendar": "Dusk", "year": 2025, "latitude": 54.6, "longitude": "−5.93", "yearly_total": "3,859"}
+    people.nie.post(f"{generate}?back={step}", form | {"minutes_after_sunset": 30, "minutes_before_sunrise": 30})
+    job = market.work()
+    assert job.link == f"{step}?job={job.pk}"
+    assert people.nie.get("/unmetered/calendars/year/?name=Dusk").context["total"] == 3859

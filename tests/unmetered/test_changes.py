@@ -114,7 +114,7 @@ def test_a_generic_led_code_gives_its_own_watts(lights):
     assert TypeWattage.unscoped.values_list("installed_w", "billing_w").get(item_type="LED") == (123, 123)
     with pytest.raises(Refusal, match="means 123 W, not 120"):
         lights.types(["LED", "Lantern", 120, 120, "", "4201230000100"])
-    with pytest.raises(Refusal, match="needs its installed and its billing watts"):
+    with pytest.raises(Refusal, match="both the installed and the billing watts"):
         lights.types(["SON", "Sodium", "", "", "", "1400701000100"])
 
 
@@ -139,7 +139,7 @@ def test_a_dry_run_names_the_bills_that_would_differ(market, lights):
         [lights.FIRST, "2025-04-21", "SOX55", "Dusk", 40],
     ]
     output = market.command("load", "unmetered-inventory", market.file(rows), "--dry-run")
-    assert "U202504-81000000001-1, billed as 1,863.000 kWh to N01 and due as 1,490.400 kWh" in output
+    assert "U202504-81000000001-1, which billed 1,863.000 kWh to N01 and should be 1,490.400 kWh" in output
     assert not Correction.unscoped.exists()
 
 
@@ -155,7 +155,7 @@ LOADS = {
 def test_a_load_is_undone_only_while_no_standing_bill_rests_on_it(lights, kind):
     load = LOADS[kind](lights)
     lights.bill()
-    with pytest.raises(Refusal, match="U202504-81000000001-1 was worked out from it"):
+    with pytest.raises(Refusal, match="U202504-81000000001-1 was calculated from this file"):
         undo.undo_load(load.pk, SERVER)
     lights.reverse(lights.FIRST)
     undo.undo_load(load.pk, SERVER)

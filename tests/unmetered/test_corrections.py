@@ -44,7 +44,7 @@ def billed(lights):
 def test_a_backdated_count_marks_the_months_from_its_date_and_sends_nothing(billed):
     load = billed.inventory([billed.FIRST, "2025-04-21", "SOX55", "Dusk", 40])
     assert marked() == [(1, 4, Decimal("-372.6")), (1, 5, Decimal("-898.38"))]
-    assert "need a correction: 2" in load.summary
+    assert "need correcting: 2" in load.summary
     assert billed.sent() == billed.sent("N01", "701W") == []
 
 

@@ -86,7 +86,7 @@ def test_the_changes_are_shown_and_then_applied_from_the_date(lights, clerk):
     assert "<b>" not in review.text
     assert not ItemType.unscoped.filter(code="LED42").exists()
 
-    assert "Applied list.csv from 11 April 2025" in clerk.apply(review).text
+    assert "list.csv has been applied from 11 April 2025" in clerk.apply(review).text
     assert current(lights.FIRST) == {
         ("LED42", "Continuous"): 1,
         ("LED42", "Dusk"): 2,
@@ -103,7 +103,7 @@ def test_incomplete_rows_wait_for_a_decision(clerk):
     assert [group.rows for group in page.context["form"].groups] == [[6], [7], [8]]
     assert "wattage given as “0”" in page.text
     assert clerk.client.get(clerk.url("review"), follow=True).request["PATH_INFO"] == clerk.url("decisions")
-    assert "Choose, or leave these rows out" in clerk.post("decisions", {"type-0": "SOX55"}).text
+    assert "Choose an option, or leave these rows out" in clerk.post("decisions", {"type-0": "SOX55"}).text
     assert "not both" in clerk.post("decisions", {**DECISIONS, "leave-0": "on"}).text
     rows = csv_rows(body(clerk.client.get(clerk.url() + "incomplete-rows.csv")))
     assert [(row["Row"], row["Asset"]) for row in rows] == [("6", "5"), ("7", "6"), ("8", "7")]
@@ -115,7 +115,7 @@ def test_a_listed_wattage_is_not_taken_for_billing_watts_unless_staff_say_so(cle
     page = clerk.post("regimes", {"regime-0": "Dusk", "regime-1": "Continuous"})
     assert [page.context["form"][f"code-{n}"].value() for n in (0, 1)] == ["BGBL-42", "SOX55"]
     codes = {"code-0": "LED42", "code-1": "SOX55"}
-    assert "needs its billing watts" in clerk.post("types", codes).text
+    assert "Enter the billing watts" in clerk.post("types", codes).text
     assert "SOX55 is billed at 69 W" in clerk.post("types", {**codes, "watts-0": "45", "watts-1": "55"}).text
     assert "other watts" in clerk.post("types", {"code-0": "X", "code-1": "X", "as_listed": "on"}).text
     clerk.post("types", {**codes, "as_listed": "on"})
@@ -171,7 +171,7 @@ def test_only_what_was_shown_is_applied_and_only_once(lights, clerk):
     review = clerk.post("decisions", DECISIONS)
     lights.inventory([lights.FIRST, "2025-01-01", "SIGN", "Continuous", 9])
     again = clerk.apply(review)
-    assert "changed after this page was shown" in again.text
+    assert "your choices have changed" in again.text
     clerk.apply(again)
     lights.inventory([lights.FIRST, "2025-04-11", "SOX55", "Dusk", 77])
     clerk.apply(again)
@@ -203,7 +203,7 @@ def test_bad_lists_are_refused_with_their_cause(lights, clerk):
     assert "is not a Technical MPRN on that date" in clerk.upload(day="2023-01-01").text
     assert "a PDF" in clerk.upload(b"%PDF-1.4").text
     clerk.upload(lights.market.file([HEADER, [*ROWS[0], "shifted"]]).read_bytes())
-    assert "different columns" in clerk.post("columns", {**COLUMNS, "type": "Wattage"}).text
+    assert "same column twice" in clerk.post("columns", {**COLUMNS, "type": "Wattage"}).text
     clerk.columns()
     assert (clerk.job.state, clerk.job.outcome[:6]) == ("refused", "Row 2:")
 
@@ -228,6 +228,6 @@ def test_many_pairs_of_type_and_wattage_are_matched_a_page_at_a_time(market, cle
     clerk.upload(market.file([["Watts"], [10], [20], [40]]).read_bytes())
     clerk.columns({"wattage": "Watts"})
     clerk.post("regimes", {"regime-0": "Continuous"})
-    assert "Pairs 3 to 3 of 3" in clerk.post("types", {"code-0": "A", "code-1": "B", "as_listed": "on"}).text
+    assert "Kinds of lamp 3 to 3 of 3" in clerk.post("types", {"code-0": "A", "code-1": "B", "as_listed": "on"}).text
     assert "other watts" in clerk.post("types", {"code-0": "A", "as_listed": "on"}).text
     assert clerk.post("types", {"code-0": "C", "as_listed": "on"}).context["plan"].after.kw == Decimal("0.07")

@@ -4,10 +4,11 @@ from decimal import Decimal
 import pytest
 
 from portal.access.scope import SERVER
+from tests.settlement.support import words
 from tests.support.market import body, csv_rows, site
 from tests.support.pdfs import pdf_text
 from unmetered.bills import reversals
-from unmetered.customers import documents, rules, statements
+from unmetered.customers import documents, rules, statements, tables
 from unmetered.models import Correction
 
 PAGE, APRIL, MAY = "/unmetered/customers/81000000900/", date(2025, 4, 1), date(2025, 5, 1)
@@ -64,23 +65,30 @@ def test_the_next_statement_tells_of_an_earlier_month_put_right(changed):
     changed.inventory([changed.SECOND, "2025-04-01", "SIGN", "Continuous", 10])
     assert "due to be corrected: 81000000002" in statements.statement(SERVER, changed.GROUP, APRIL).notes[0]
     changed.reverse(changed.SECOND)
-    assert "no standing bill for this month: 81000000002" in statements.statement(SERVER, changed.GROUP, APRIL).notes[0]
+    assert "leave them out: 81000000002" in statements.statement(SERVER, changed.GROUP, APRIL).notes[0]
     changed.bill()
     changed.bill("2025-05")
     adjustments = statements.statement(SERVER, changed.GROUP, MAY).adjustments
     assert [one[1:] for one in adjustments] == [
-        ("Reversed: Counted twice", -36, Decimal("-1.08")),
+        ("Bill cancelled. Reason: Counted twice", -36, Decimal("-1.08")),
         ("Billed again", 72, Decimal("2.16")),
     ]
     assert statements.statement(SERVER, changed.GROUP, APRIL).adjustments == []
+    *_, earlier_months = tables.tables(statements.statement(SERVER, changed.GROUP, MAY), most=1)
+    assert (earlier_months.rows[-1][:3], earlier_months.is_cut) == (
+        ("Net change: an increase", 36, Decimal("1.08")),
+        True,
+    )
 
 
 def test_the_pdf_and_the_spreadsheet_add_up_and_keep_a_name_as_text(changed, people, monkeypatch):
     people.nie.post(f"{PAGE}name/", {"name": "=Ards & <b>Dún</b>"})
     assert "=Ards &amp; &lt;b&gt;Dún" in people.ni_owner.get("/unmetered/customers/?q=ards").text
     text = pdf_text(body(people.ni_owner.get(f"{PAGE}2025-04/statement.pdf")))
-    for words in ("=Ards & <b>Dún</b>", "1,526.400 kWh", "£45.79", "-372.600 -£11.18", "69 90.000 40 248.400"):
-        assert words in text
+    for text_shown in ("=Ards & <b>Dún</b>", "1,526.400 kWh", "£45.79", "-372.600 -£11.18", "69 90.000 40 248.400"):
+        assert text_shown in text
+    assert "Low-pressure sodium (Dusk)" in text
+    assert [word for word in ("SOX55", "DUoS", "Technical", "Unit Rate") if word in text] == []
     rows = csv_rows(body(people.ni_owner.get(f"{PAGE}2025-04/statement.csv")))
     assert rows[0]["Item"].startswith("'=Ards")
     for parts in (["Last statement", "Change"], ["This statement"], ["Bill"], ["Line"]):
@@ -121,8 +129,16 @@ def test_a_rebilled_months_statement_shows_the_earlier_figure_the_reason_and_the
     assert figures(changes)[0] == ("SOX55 on Dusk", "-372.600", "-14.90")
     page = people.ni_owner.get(f"{PAGE}2025-04/").text
     pdf = pdf_text(body(people.ni_owner.get(f"{PAGE}2025-04/statement.pdf")))
-    for words in ("As first billed", "1,899.000", "49.68", "Net change", "372.600", "14.90", "1,490.400 kWh, £34.78"):
-        assert (words in page, words in pdf) == (True, True), words
+    for text_shown in (
+        "As first billed",
+        "1,899.000",
+        "49.68",
+        "Net change: a reduction",
+        "372.600",
+        "-£14.90",
+        "1,490.400 kWh, £34.78",
+    ):
+        assert (text_shown in page, text_shown in pdf) == (True, True), text_shown
     assert ("Reason: Lamps &lt;taken&gt; down" in page, "Reason: Lamps <taken> down" in pdf) == (True, True)
     rows = csv_rows(body(people.ni_owner.get(f"{PAGE}2025-04/statement.csv")))
     parts = [Decimal(row["kWh"]) for row in rows if row["Part"] in ("As first billed", "Correction")]
@@ -138,6 +154,16 @@ def test_each_correction_of_a_month_is_shown_and_only_to_the_supplier_that_got_i
     assert [(one.before.kwh, one.after.kwh) for one in rebilled.rebills] == [(1863, 1863), (1863, 0)]
     assert rebilled.net_change == (-1863, None)
     lost, gained = (person.get(f"{PAGE}2025-04/") for person in (people.ni_owner, people.ni_outsider))
-    assert [(one.before.kwh, one.after.kwh) for one in lost.context["rebills"]] == [(1863, 1242), (1242, 0)]
-    assert [(one.before.kwh, one.after.kwh) for one in gained.context["rebills"]] == [(621, 0)]
+    assert [(one.before.kwh, one.after.kwh) for one in lost.context["statement"].rebilled.rebills] == [
+        (1863, 1242),
+        (1242, 0),
+    ]
+    assert [(one.before.kwh, one.after.kwh) for one in gained.context["statement"].rebilled.rebills] == [(621, 0)]
     assert "Late change of supplier" not in gained.text
+
+
+def test_a_smaller_bill_after_a_reversal_is_shown_as_a_refund_overall(changed, people):
+    changed.reverse(changed.SECOND)
+    changed.inventory([changed.SECOND, "2025-04-01", "SIGN", "Continuous", 1])
+    page = words(people.nie.get(f"/unmetered/corrections/{changed.SECOND}/2025-04/"))
+    assert "the overall change is -28.800 kWh (a refund: -£0.86)" in page  # 7.2 kWh for 36, at 3p

@@ -246,6 +246,22 @@ def test_a_month_before_the_cutover_is_billed_only_when_a_person_says_that_it_wa
         assert (live.sent(), waiting()) == (expected, [])
 
 
+def test_the_pages_bill_days_before_the_cutover_only_with_the_box_ticked(lights, people):
+    load(lights, earlier(last="2025-04-10", kwh=621))
+    go_live()
+    correction, month = f"/unmetered/corrections/{FIRST}/2025-04/", "/unmetered/months/2025-04/"
+    assert "1,242.000" in people.nie.post(correction, {}).text
+    people.nie.post(f"{month}bill/")
+    lights.market.work()
+    assert "2 MPRNs have days that the earlier system may have billed" in words(people.nie.get(month))
+    assert lights.sent() == []
+    people.nie.post(correction, {"before_cutover": "on"})
+    assert (lights.sent(), waiting()) == ([(FIRST, 11, 30, 1242)], [])
+    people.nie.post(f"{month}bill/", {"before_cutover": "on"})
+    lights.market.work()
+    assert lights.sent() == [(SECOND, 1, 30, 36)]
+
+
 def test_days_beside_a_loaded_bill_are_never_billed_until_their_own_bill_is_loaded(lights):
     load(lights, earlier(last="2025-04-10", kwh=621), SIGNS)
     go_live()
@@ -320,7 +336,7 @@ def test_statements_count_earlier_bills(live):
 def test_pages_and_the_api_show_an_earlier_bill_only_to_its_supplier(live, people):
     assert "The earlier system billed 36.000 kWh" in words(people.ni_owner.get("/unmetered/bills/Old/2/"))
     assert people.ni_outsider.get("/unmetered/bills/Old/2/").status_code == 404
-    assert "so the schedule does not" in words(people.nie.get("/unmetered/months/2025-04/"))
+    assert "so it is not billed automatically" in words(people.nie.get("/unmetered/months/2025-04/"))
     bill = people.ni_owner.api.get("/api/v1/unmetered/bills/Old/2/").json()
     assert (bill["kwh"], bill["file_id"], bill["lines"], bill["grouped_mprn"]) == ("36.000", None, [], str(live.GROUP))
     people.nie.post("/unmetered/bills/Old/2/reverse/", {"reason": "Taken down"})

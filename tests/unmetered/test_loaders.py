@@ -100,7 +100,7 @@ def test_a_type_code_may_have_spaces(lights):
 
 def test_a_type_code_that_lost_its_leading_zeros_is_not_taken_for_a_new_one(lights):
     lights.types(["0070", "Sodium", 70, 90])
-    with pytest.raises(Refusal, match="70 is type 0070 but for its leading zeros"):
+    with pytest.raises(Refusal, match="70 looks like type 0070 with different leading zeros"):
         lights.types(["70", "Sodium", 70, 84, "2025-04-01"])
 
 

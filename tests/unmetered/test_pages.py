@@ -105,12 +105,12 @@ def test_a_bill_shows_its_working_as_it_was_billed(marked, people):
         assert text in page.text
     assert page.context["chart"].context["figures"][29] == ("30 Apr", ["62.100"])
     assert "needs correcting" not in get(people.ni_owner, BILL).text
-    assert "consumption only" in get(people.ni_owner, "bills/U202504-81000000002-1/").text
+    assert "has no charge" in get(people.ni_owner, "bills/U202504-81000000002-1/").text
 
 
 def test_reversing_on_the_web(marked, people):
     assert "required" in post(people.nie, f"{BILL}reverse/", reason="").text
-    assert "701W has gone to N01" in post(people.nie, f"{BILL}reverse/", reason="<i>Wrong</i>").text
+    assert "701W has been sent to N01" in post(people.nie, f"{BILL}reverse/", reason="<i>Wrong</i>").text
     assert "reversed already" in post(people.nie, f"{BILL}reverse/", reason="Again").text
     assert "&lt;i&gt;Wrong" in get(people.ni_owner, BILL).text
     assert [row["State"] for row in listed(people.ni_owner, "bills/?state=reversed&month=2025-04")] == ["Reversed"]
@@ -121,11 +121,11 @@ def test_the_difference_is_shown_and_then_rebilled_in_one_step(market, marked, p
     assert "correction is waiting" in people.nie.get("/").text
     page = get(people.nie, path)
     assert "-372.600" in page.text
-    assert "-9.32" in page.text  # 37.26 less 46.58
+    assert "-£9.32" in page.text  # 37.26 less 46.58
     post(people.nie, path, reason="Survey", up_to=page.context["form"]["up_to"].value())
     assert "Bills reversed: 1. Bills issued: 1." in people.nie.get(market.work().link).text
     chain = get(people.ni_owner, BILL).context["chain"]
-    assert [(bill.kwh, state.text) for bill, state in chain] == [(1863, "Reversed"), (Decimal("1490.4"), "Standing")]
+    assert [(bill.kwh, state.text) for bill, state in chain] == [(1863, "Reversed"), (Decimal("1490.4"), "Issued")]
     assert "nothing there to reverse" in people.nie.get(f"/unmetered/{path}", follow=True).text
 
 
@@ -135,7 +135,7 @@ def test_a_correction_points_out_the_lines_that_differ(lights, people):
     lights.inventory([lights.FIRST, "2025-04-01", "SOX55", "Dusk", 40])
     page = get(people.nie, "corrections/81000000001/2025-04/")
     assert sorted(line.number for line in page.context["differing"]) == [40, 100]
-    assert page.text.count(">Differs<") == 2
+    assert page.text.count(">Changed<") == 2
 
 
 def test_a_month_is_previewed_and_then_billed(market, lights, people, set_today):
@@ -149,7 +149,7 @@ def test_a_month_is_previewed_and_then_billed(market, lights, people, set_today)
     assert people.nie.get(market.work().link).context["billed"] == page.context["previewed"]
     assert "has not ended" in post(people.nie, "months/2025-05/bill/").text
     assert [(row["State"], row["kWh"]) for row in listed(people.nie, "months/")] == [
-        ("Not ended", ""),
+        ("Month not over", ""),
         ("Billed", "1899.000"),
     ]
 
@@ -163,7 +163,7 @@ def test_a_technical_mprn_is_set_up_and_billed_by_form_alone(market, people):
         "duos_group": "t711",
         "effective_from": "2025-04-01",
     }
-    assert "Now give it an inventory" in post(nie, "mprns/add/", **added).text
+    assert "add the items in its inventory" in post(nie, "mprns/add/", **added).text
     assert register.facts_on([mprn], date(2025, 4, 1))[mprn].grouped_mprn == 81000000900
     assert "registered already" in post(nie, "mprns/add/", **added).text
     assert "not an NI MPRN" in post(nie, "mprns/add/", **{**added, "mprn": 10000000001}).text
@@ -188,7 +188,7 @@ def test_a_technical_mprn_is_set_up_and_billed_by_form_alone(market, people):
 def test_a_generated_calendar_is_labelled_and_charted(market, lights, people):
     form = {"calendar": "dusk", "year": 2025, "latitude": 54.6, "longitude": -5.93, "yearly_total": "3906"}
     form |= {"minutes_after_sunset": 30, "minutes_before_sunrise": 30}
-    assert "has hours for 2025 already" in post(people.nie, "calendars/generate/", **form).text
+    assert "already has hours for 2025" in post(people.nie, "calendars/generate/", **form).text
     shown = post(people.nie, "calendars/generate/", **form, replace="on").context["shown"]
     post(people.nie, "calendars/generate/", **form, replace="on", shown=shown)
     page = people.nie.get(market.work().link)

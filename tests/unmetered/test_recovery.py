@@ -43,7 +43,7 @@ def test_a_bill_waits_for_its_lost_rate_and_needs_no_calendar(lights, market, tm
         lights.hours(june)
         lights.rates(RATE)
         lights.bill("2025-06")
-    assert "do not give its charge of £138.00" in market.command("recover_files", copies)
+    assert "do not give this bill's £138.00" in market.command("recover_files", copies)
     lights.rates(RATE)
     assert "No files were left out" in market.command("recover_files", copies)
     bill = Bill.unscoped.get(mprn=lights.FIRST)
@@ -61,6 +61,6 @@ def test_a_reference_is_never_given_twice_and_days_billed_again_are_named(lights
         first = set(Bill.unscoped.values_list("reference", flat=True))
     lights.bill()
     assert first.isdisjoint(Bill.unscoped.values_list("reference", flat=True))
-    with pytest.raises(CommandError, match="Its days are billed in U202504-81000000001-"):
+    with pytest.raises(CommandError, match=r"Bill U202504-81000000001-.* covers the same days"):
         market.command("recover_files", copies)
     assert len(standing()) == 2

@@ -98,7 +98,7 @@ def _issue(month: date, due: DueBills, actor: str) -> None:
 def preview_month(month: date, progress: Progress = no_progress) -> int:
     """Record a month's findings and the totals that billing would issue, and return the number of bills due."""
     if month > months.after(clock.today()):
-        raise Refusal(f"{months.spoken(month)} is too far ahead. A preview goes as far as next month.")
+        raise Refusal(f"{months.spoken(month)} is too far ahead. You can preview up to next month.")
     totals: dict[str, list[int]] = defaultdict(lambda: [0, 0, 0, 0])
     for mprns in _batches(month, progress):
         with transaction.atomic():

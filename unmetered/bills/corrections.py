@@ -23,7 +23,7 @@ from unmetered.rules import ALWAYS, Assessment, Calculation
 
 BILLED_FACTS = ("supplier_id", "energised", "metering", "duos_group", "grouped_mprn")
 _NAMED = 10
-NEVER_BILLED = "Its inventory reaches back into a month that the portal did not bill"
+NEVER_BILLED = "The inventory was backdated into a month that the portal did not bill"
 
 PART_LOADED = "Some days before the cut-over have no bill"
 
@@ -55,6 +55,19 @@ def standing_by_mprn(month: date, mprns: Collection[int]) -> dict[int, list[Bill
     return by_mprn
 
 
+def reversed_already(mprn: int, month: date, diff: Difference, standing: list[Bill]) -> list[Bill]:
+    """Return the reversed bills that a correction's new bills will take the place of."""
+    replaced: list[Bill] = []
+
+    def overlaps(bill: Bill, others: Iterable[Bill | Calculation]) -> bool:
+        return any(other.first_day <= bill.last_day and bill.first_day <= other.last_day for other in others)
+
+    for bill in Bill.unscoped.filter(mprn=mprn, month=month, reversal__isnull=False).order_by("-id"):
+        if overlaps(bill, diff.due) and not overlaps(bill, [*standing, *replaced]):
+            replaced.append(bill)
+    return replaced
+
+
 def review(month: date, mprns: Collection[int], cause: str = "") -> int:
     """Update some MPRNs' corrections and findings for a month, and return how many corrections are new or altered.
 
@@ -75,7 +88,7 @@ def review(month: date, mprns: Collection[int], cause: str = "") -> int:
             elif not diff and standing[mprn] and fresh[mprn].awaits_history:
                 new.append(as_correction(mprn, month, Difference([], [], NOT_LOADED), PART_LOADED))
             elif diff or (diff.obstacle and not is_begun):  # once billing has begun, the findings list an obstacle
-                latest_cause = cause or (earlier.cause if earlier else "Its days were billed in parts")
+                latest_cause = cause or (earlier.cause if earlier else "The month was billed in several parts")
                 correction = as_correction(mprn, month, diff, latest_cause)
                 if earlier and earlier.fingerprint == correction.fingerprint:
                     kept.append(mprn)
@@ -93,19 +106,23 @@ def review(month: date, mprns: Collection[int], cause: str = "") -> int:
 def _report_effects(month: date, new: list[Correction], cleared: int) -> None:
     """Add new and cleared corrections to a load's preview. If there are only a few, name each bill."""
     name = months.spoken(month)
-    effects.add(effects.BILLS, f"Corrections of {name} that are no longer needed", cleared)
+    effects.add(effects.BILLS, f"Corrections for {name} that are no longer needed", cleared)
     for c in new:
         effects.depend_on(c.fingerprint)
         if c.awaits_history:
             effects.add(effects.BILLS, f"Unmetered MPRNs with days in {name} that no loaded bill covers")
         elif not c.wrong_bills:
-            effects.add(effects.BILLS, f"Unmetered MPRNs with days of {name} to bill")
+            effects.add(effects.BILLS, f"Unmetered MPRNs with unbilled days in {name}")
         elif len(new) > _NAMED:
-            outcome = "differ" if c.billed_to == c.due_to or not c.due_to else "move to another supplier"
-            effects.add(effects.BILLS, f"Unmetered bills of {name} that {outcome}", len(c.wrong_bills))
+            outcome = "need correcting" if c.billed_to == c.due_to or not c.due_to else "move to another supplier"
+            effects.add(effects.BILLS, f"Unmetered bills for {name} that {outcome}", len(c.wrong_bills))
         else:
-            due = "held up" if c.obstacle else f"due as {c.due_kwh:,} kWh to {c.due_to or 'nobody'}"
-            text = f"{', '.join(c.wrong_bills)}, billed as {c.billed_kwh:,} kWh to {c.billed_to} and {due}"
+            due = (
+                "cannot be recalculated yet"
+                if c.obstacle
+                else f"should be {c.due_kwh:,} kWh to {c.due_to or 'no supplier'}"
+            )
+            text = f"{', '.join(c.wrong_bills)}, which billed {c.billed_kwh:,} kWh to {c.billed_to} and {due}"
             effects.add(effects.BILLS, f"To correct: {text}", len(c.wrong_bills))
 
 
@@ -171,7 +188,7 @@ def review_inventory_changes(spans: Mapping[int, DateRange]) -> int:
 
     This includes the months that billing skipped, which nothing else would ever bill or list.
     """
-    begun, own_from, cause = begun_months(ALWAYS), unloaded.own_months_from(), "Its inventory changed"
+    begun, own_from, cause = begun_months(ALWAYS), unloaded.own_months_from(), "The inventory changed"
     marked = unloaded.record(spans, lambda month, mprns: mprns, cause)
     for earlier, mprns in _affected_months(spans):
         if not earlier.is_begun and earlier.month <= own_from:

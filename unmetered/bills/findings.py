@@ -14,7 +14,7 @@ from unmetered.models import Bill, Finding
 from unmetered.rules import Assessment, Concern
 
 TITLES = {
-    Concern.CALENDAR_GAP: "Gap in a calendar",
+    Concern.CALENDAR_GAP: "Hours missing from a calendar",
     Concern.NO_WATTAGE: "No wattage",
     Concern.NO_INVENTORY: "No inventory",
     Concern.NO_SUPPLIER: "No supplier",
@@ -49,7 +49,7 @@ def _large_changes(month: date, assessments: Mapping[int, Assessment]) -> Iterat
         if not calculations:
             continue
         if mprn not in billed:
-            yield mprn, f"It has no standing bill for {months.spoken(previous)}."
+            yield mprn, f"This MPRN has no bill to compare with for {months.spoken(previous)}."
             continue
         days_then, wh_then, load_then = billed[mprn]
         days, load = (
@@ -71,7 +71,7 @@ def _describe_change(label: str, before: Fraction, now: Fraction, most_percent: 
     percent = rules.percent_change(before, now)
     if percent is not None and abs(percent) <= most_percent:
         return ""
-    share = "" if percent is None else f" ({round_half_up(percent, 0):+,} %)"
+    share = "" if percent is None else f" ({round_half_up(percent, 0):+,}%)"
     return f"{label} went from {round_half_up(before, places):,} to {round_half_up(now, places):,}{share}."
 
 
@@ -80,7 +80,7 @@ def left_out(month: date, limit: int = 1000) -> list[str]:
     findings = Finding.unscoped.filter(month=month).exclude(concern=Concern.LARGE_CHANGE).order_by("mprn", "id")
     lines = [f"{finding.mprn}: {finding.detail}" for finding in findings[:limit]]
     if len(lines) == limit and (rest := findings.count() - limit):
-        lines.append(f"And {rest:,} more, which the month's page lists.")
+        lines.append(f"There are {rest:,} more. See the month's page under Monthly billing.")
     if findings.filter(concern=Concern.NOT_LOADED).exists():
         lines.append(
             "Load the earlier system's bills for those days in an issued-bills file. If it did not bill them, "

@@ -63,7 +63,7 @@ def load(intake: Intake) -> None:
             new[bill] = row
             replaced.append(old)
         else:
-            report.fault(row, "Bill Reference", f"the portal already has {_as_loaded(old)}, which is final")
+            report.fault(row, "Bill Reference", f"bill {_as_loaded(old)} already has this reference, and is final")
     replaced += _in_the_way(new, set(stored), report)
     report.refuse_if_faulty()
     touched = _by_month([*new, *replaced])
@@ -72,7 +72,7 @@ def load(intake: Intake) -> None:
         Bill.unscoped.filter(id__among=[bill.pk for bill in replaced]).delete()
         _store(list(new), is_live)
     report.counts.update({"bills loaded": len(new), "bills replaced": len(replaced)})
-    report.counts["months that differ from the portal's calculation"] = _review(touched)
+    report.counts["monthly bills that are incomplete or differ from the portal's calculation"] = _review(touched)
 
 
 def _read(intake: Intake, own_from: date) -> dict[EarlierBill, int]:
@@ -107,7 +107,10 @@ def _faults(bill: EarlierBill, own_from: date, suppliers: set[str], registered: 
     if references.is_like_ours(bill.reference) and not bill.reference.startswith(
         references.stem(bill.month, bill.mprn)
     ):
-        yield "Bill Reference", f"the portal keeps {bill.reference} for another MPRN or month"
+        yield (
+            "Bill Reference",
+            f"{bill.reference} looks like the portal's own reference for another MPRN or month",
+        )
 
 
 def _as_loaded(bill: Bill) -> EarlierBill:
@@ -141,7 +144,11 @@ def _in_the_way(new: dict[EarlierBill, int], in_file: set[str], report: Report) 
                     report.confirm(row, "From", f"{bill.reference} overlaps {_as_loaded(old)}, and would replace it")
                     replaced[old.pk] = old
                 else:
-                    report.fault(row, "From", f"{bill.reference} overlaps {_as_loaded(old)}, which is final")
+                    report.fault(
+                        row,
+                        "From",
+                        f"{bill.reference} overlaps {_as_loaded(old)}, which is final. Reverse that bill first",
+                    )
     return list(replaced.values())
 
 
@@ -184,14 +191,18 @@ def _review(touched: dict[date, set[int]]) -> int:
 def undo(undoing: Undo) -> None:
     cutover.hold_for_history()
     if cutover.is_live():
-        raise Refusal("The portal is live, so the earlier system's bills are final. Reverse any that is wrong.")
+        raise Refusal(
+            "The portal is live, so the earlier system's bills are final. If a bill is wrong, reverse it instead."
+        )
     lock.acquire()
     undoing.put_back()
     touched = _by_month(journal.touched(undoing.load, Bill))
     for month, mprns in touched.items():
         standing = map(EarlierBill._make, queries.standing_bills(month, mprns).values_list(*_COLUMNS))
         if overlap := next(_overlaps(standing), None):
-            raise Refusal(f"That would leave {overlap[0]} and {overlap[1]} overlapping. Undo the later load first.")
+            raise Refusal(
+                f"That would leave bills {overlap[0]} and {overlap[1]} overlapping. Undo the later load first."
+            )
     _review(touched)
 
 

@@ -36,7 +36,7 @@ def checked_reason(text: str) -> str:
     except ValueError as error:
         raise Refusal(f"The reason {error}.") from None
     if not reason:
-        raise Refusal("A reversal needs a reason, which its 701W carries to the supplier.")
+        raise Refusal("Give a reason for the reversal. The supplier will see it in the 701W.")
     return reason
 
 
@@ -48,8 +48,8 @@ def reverse_month(mprn: int, month: date, reason: str, actor: str) -> list[Bill]
     bills = list(queries.standing_bills(month, [mprn]))
     if not bills:
         was_billed = Bill.unscoped.filter(mprn=mprn, month=month).exists()
-        state = "has been reversed already" if was_billed else "has not been billed"
-        raise Refusal(f"{mprn} has no standing bill for {months.spoken(month)}: that month {state}.")
+        state = "its bill has been reversed already" if was_billed else "that month has not been billed"
+        raise Refusal(f"There is nothing to reverse for {mprn} in {months.spoken(month)}: {state}.")
     _reverse(bills, reason, actor)
     return bills
 
@@ -68,7 +68,7 @@ def _reverse(bills: list[Bill], reason: str, actor: str) -> None:
     ledger.reverse(bills, reason, actor)
     for bill in bills:
         audit.record(actor, "Reversed a bill", bill.reference, reason, market=NI)
-    corrections.review(month, [bills[0].mprn], "Its bill was reversed")
+    corrections.review(month, [bills[0].mprn], "The bill was reversed")
     ledger.send_summaries(month)
 
 
@@ -95,7 +95,7 @@ def leave_unbilled(queryset: QuerySet[Correction], reason: str, actor: str) -> i
     left = corrections.never_billed(queryset).order_by("mprn", "month")
     places = [f"{mprn} {month:%Y-%m}" for mprn, month in left.values_list("mprn", "month")]
     if not places:
-        raise Refusal("No month that was never billed is waiting there now.")
+        raise Refusal("Nothing was removed: those months are no longer listed under Corrections.")
     left.delete()
     audit.record(actor, "Left months unbilled", f"{len(places):,} months", f"{reason}: {', '.join(places)}", market=NI)
     return len(places)

@@ -31,11 +31,15 @@ def _unless_billed() -> Iterator[None]:
     yield
     made_wrong = queries.bills_by_reference(_wrong_bills() - before)
     if dependent := {reference for reference, bill in made_wrong.items() if not bill.is_earlier}:
-        raise Refusal("Standing bills rest on it. Reverse them first, or load a corrected file.", _causes(dependent))
+        raise Refusal(
+            "Bills were calculated from this file. Reverse them first, or load a corrected file.", _causes(dependent)
+        )
 
 
 def _causes(references: set[str]) -> list[str]:
-    causes = [f"Unmetered bill {reference} was worked out from it." for reference in sorted(references)[:_BILLS_NAMED]]
+    causes = [
+        f"Unmetered bill {reference} was calculated from this file." for reference in sorted(references)[:_BILLS_NAMED]
+    ]
     return causes + [f"And {len(references) - _BILLS_NAMED:,} more."] * (len(references) > _BILLS_NAMED)
 
 
@@ -57,10 +61,12 @@ def _uses_rate(charge: Charge, rate: DuosRate) -> bool:
 
 def inventory(undoing: Undo) -> None:
     if undoing.load.effects is None:
-        raise Refusal("It was loaded before the portal kept what a file replaces. Load a corrected file instead.")
+        raise Refusal(
+            "This load is from an older version of the portal, so cannot be undone. Load a corrected file instead."
+        )
     with _unless_billed():
         entries = InventoryEntry.unscoped.filter(load=undoing.load)
-        undoing.report.counts["inventory rows taken back"] = entries.count()
+        undoing.report.counts["inventory rows removed"] = entries.count()
         replay.withdraw(entries)
 
 
@@ -87,7 +93,7 @@ def _put_back_calendars(undoing: Undo, spans: dict[str, clock.DateRange]) -> Non
         undoing.put_back()
         for name in sorted(spans.keys() - calendars.names().values()):
             if entry := InventoryEntry.unscoped.filter(calendar=name).first():
-                raise Refusal(f"It made the calendar {name}, which the inventory of {entry.mprn} uses.")
+                raise Refusal(f"This file created the calendar {name}, which the inventory of {entry.mprn} uses.")
             if regime := Dimming.unscoped.filter(calendar=name).first():
-                raise Refusal(f"It made the calendar {name}, which the dimming regime {regime.name} is laid over.")
+                raise Refusal(f"This file created the calendar {name}, which the dimming regime {regime.name} uses.")
         corrections.review_calendar_changes(spans)

@@ -77,7 +77,7 @@ class CouncilListQuery(UploadQuery):
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
         """Reject unknown parameters, since a misspelt one would bill rows that were meant to be left out."""
         if unknown := sorted(self.initial_data.keys() - self.fields.keys()):
-            raise serializers.ValidationError(dict.fromkeys(unknown, "There is no such choice."))
+            raise serializers.ValidationError(dict.fromkeys(unknown, "This option is not recognised."))
         return attrs
 
 

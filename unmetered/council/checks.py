@@ -73,7 +73,9 @@ def find_repeats(rows: ListRows) -> None:
             del rows.kept[number]
     if shared and place is not None:
         heading = rows.table.header[place]
-        rows.survey.notes.append(f"Rows that share a “{heading}” but differ are all counted: {some_of(shared)}.")
+        rows.survey.notes.append(
+            f"Rows with the same “{heading}” but other details are all counted: {some_of(shared)}."
+        )
 
 
 def check_other_columns(rows: ListRows, mprn: int) -> None:

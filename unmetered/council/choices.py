@@ -161,8 +161,8 @@ def row_summary(council_list: CouncilList) -> list[str]:
     lines += [f"Rows with a count of 0: {survey.rows_of_no_lamps:,}."] * bool(survey.rows_of_no_lamps)
     if repeated := sum(len(rows) - 1 for rows in survey.repeats.values()):
         outcome = "left out" if options.repeats == FIRST else "counted"
-        lines.append(f"Rows that repeat an asset ID, and are {outcome}: {repeated:,}.")
-    lines += [f"Each row is one lamp, whatever “{heading}” says." for heading, _ in survey.counts]
+        lines.append(f"Rows with a repeated asset ID ({outcome}): {repeated:,}.")
+    lines += [f"Each row counts as one lamp. The column “{heading}” is ignored." for heading, _ in survey.counts]
     lines += [f"Billed as confirmed. {Mark(*mark)}." for mark in survey.marks if is_among(mark, options.keep)]
     return lines + [f"Confirmed. {doubt}" for doubt in survey.doubts if doubt in options.confirmed]
 
@@ -213,7 +213,7 @@ def next_step(council_list: CouncilList) -> str:
 @transaction.atomic
 def save(council_list: CouncilList, **fields: Any) -> None:
     if not CouncilList.unscoped.filter(pk=council_list.pk, applied_at=None).update(**fields):
-        raise Refusal("This list has been applied already. Upload it again to make other choices.")
+        raise Refusal("This list has already been applied. To make different choices, upload it again.")
     council_list.refresh_from_db()
 
 

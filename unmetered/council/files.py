@@ -51,7 +51,7 @@ def unsaved(name: str, content: Iterable[bytes], mprn: int, effective_from: date
     `mprn` is a Technical MPRN, or the Grouped MPRN of the Technical MPRNs that a column names.
     """
     if effective_from > intake.furthest_day():
-        raise Refusal(f"{clock.spoken(effective_from)} is too far ahead. Is its year mistyped?")
+        raise Refusal(f"{clock.spoken(effective_from)} is too far in the future. Check the year.")
     technical = queries.unmetered_periods().filter(in_force(effective_from))
     period = technical.filter(mprn=mprn).first()
     if period is None and not technical.filter(grouped_mprn=mprn).exists():
@@ -134,7 +134,7 @@ def exclusion(council_list: CouncilList, text: str) -> list[str]:
     """Parse COLUMN=VALUE into [heading, value]."""
     column, sign, value = text.partition("=")
     if not sign:
-        raise Refusal(f"{cells.quoted(text)} is not COLUMN=VALUE.")
+        raise Refusal(f"{cells.quoted(text)} is not in the form COLUMN=VALUE, such as Status=Removed.")
     if rule := marks.whole_row_rule([column, value]):
         return rule
     value = " ".join(storable_name(value).split())
@@ -166,7 +166,7 @@ def read(council_list: CouncilList, columns: dict[str, str], options: Options) -
     A wattage that is 0 or not a number counts as missing.
     """
     if len(set(columns.values())) < len(columns):
-        raise Refusal("One column is chosen for two things. Choose different columns.")
+        raise Refusal("The same column has been chosen twice. Choose a different column for each purpose.")
     technical = queries.unmetered_periods().filter(in_force(council_list.effective_from))
     of_council = set(queries.mprns_of(technical.filter(grouped_mprn=council_list.council_mprn)))
     with original(council_list) as path:
@@ -186,21 +186,23 @@ def refuse_other_customers(council_list: CouncilList, mprns: Collection[int]) ->
     periods = queries.unmetered_periods().filter(in_force(council_list.effective_from), mprn__among=mprns)
     grouped = dict(periods.values_list("mprn", "grouped_mprn"))
     if council_list.mprn in set(mprns) - grouped.keys():
-        raise Refusal(f"{council_list.mprn} is not a Technical MPRN on that date. Choose the column that names them.")
+        raise Refusal(
+            f"{council_list.mprn} is not a Technical MPRN on that date. Choose the list's MPRN column."
+        )
     causes = [
         f"{mprn} is not under {council_list.council_mprn}." if mprn in grouped else f"{mprn} is not a Technical MPRN."
         for mprn in mprns
         if mprn != council_list.mprn and grouped.get(mprn) != council_list.council_mprn
     ]
     if causes:
-        raise Refusal("The list names MPRNs that it cannot fill on its date.", causes[:50])
+        raise Refusal("The list has MPRNs that are not this council's Technical MPRNs on that date.", causes[:50])
 
 
 def _check_limits(groups: list[Group]) -> None:
     if not groups:
-        raise Refusal("No lamp is left once rows are left out. Check the exclusions and the count's column.")
+        raise Refusal("Every lamp has been left out. Check the rules for leaving out rows, and the count column.")
     for count, limit, label in (
-        (len({group.lamp_key for group in groups if group.watts}), MAX_LAMP_KINDS, "pairs of type and wattage"),
+        (len({group.lamp_key for group in groups if group.watts}), MAX_LAMP_KINDS, "combinations of type and wattage"),
         (len({group.regime for group in groups}), MAX_REGIMES, "switch regimes"),
         (sum(group.needs_decision for group in groups), MAX_UNDECIDED_GROUPS, "kinds of incomplete row"),
     ):

@@ -24,11 +24,11 @@ class UploadForm(forms.Form):
     mprn = CellField(
         cells.mprn,
         label="Technical MPRN",
-        help_text="The list becomes its whole inventory. If a column names several, give their Grouped MPRN.",
+        help_text="The list replaces this MPRN's whole inventory. For several MPRNs, enter their Grouped MPRN.",
     )
-    effective_from = DayField(label="From", initial=clock.today)
+    effective_from = DayField(label="Effective from", initial=clock.today)
     file = forms.FileField(
-        label="The council's list", help_text=f"CSV or xlsx, as it came, up to {files.MAX_BYTES >> 20} MB."
+        label="The council's list", help_text=f"A CSV or xlsx file of up to {files.MAX_BYTES >> 20} MB."
     )
 
     def clean_file(self) -> Any:
@@ -38,12 +38,12 @@ class UploadForm(forms.Form):
 
 
 _HINTS = {
-    "wattage": "Such as 70, 2x36 or 70W SON. This or the lamp type is enough.",
+    "wattage": "Values such as 70, 2x36 or 70W SON. You must choose a wattage column, a lamp type column, or both.",
     "type": "A description, a type code or a charge code.",
-    "regime": "With none, every row goes on one calendar.",
-    "count": "With none, each row is one lamp.",
-    "id": "To find an asset that is listed twice.",
-    "mprn": "Only for a list that fills several.",
+    "regime": "If you choose None, every row uses the same calendar.",
+    "count": "If you choose None, each row counts as one lamp.",
+    "id": "Used to find assets that are listed twice.",
+    "mprn": "Needed only if the list covers several Technical MPRNs.",
 }
 
 
@@ -63,7 +63,7 @@ class ColumnsForm(forms.Form):
             self.fields[role] = forms.ChoiceField(label=label, choices=headings, required=False, help_text=_HINTS[role])
         self.fields["exclude"] = forms.CharField(
             label="Leave out rows where",
-            help_text="A rule a line, such as Status=Removed. The next step asks about doubtful rows.",
+            help_text="Put each rule on its own line, such as Status=Removed. The next step may suggest more.",
             initial="\n".join("=".join(rule) for rule in self.options.exclude),
             widget=forms.Textarea({"rows": 2}),
             required=False,
@@ -80,9 +80,11 @@ class ColumnsForm(forms.Form):
         self.columns = {role: self.cleaned_data[role] for role in files.LABELS if self.cleaned_data.get(role)}
         self.options.exclude = self.cleaned_data.get("exclude", [])
         if len(set(self.columns.values())) < len(self.columns):
-            raise forms.ValidationError("Choose different columns.")
+            raise forms.ValidationError(
+                "You have chosen the same column twice. Choose a different column for each field."
+            )
         if not {"wattage", "type"} & self.columns.keys():
-            raise forms.ValidationError("Choose the column of wattages, or of lamp types.")
+            raise forms.ValidationError("Choose a wattage column, a lamp type column, or both.")
 
 
 class QuestionsForm(forms.Form):
@@ -93,16 +95,19 @@ class QuestionsForm(forms.Form):
         self.columns, self.options = dict(council_list.columns), choices.options_of(council_list)
         self.survey, self.still_open = choices.survey_of(council_list), choices.questions(council_list)
         if counts := self.survey.counts:
-            answers = [(heading, f"As many as “{heading}” says: {lamps:,} in all") for heading, lamps in counts]
-            label = "How many lamps does a row have?"
+            answers = [
+                (heading, f"The number in the column “{heading}” ({lamps:,} lamps in total)")
+                for heading, lamps in counts
+            ]
+            label = "How many lamps does each row stand for?"
             self._ask("count", label, [*answers, ("=1", "One")], "" if self.still_open.counts else "=1")
         for n, mark in enumerate(self.survey.marks):
             leave_out = (
-                "Leave out such rows"
+                "Leave out these rows"
                 if mark[:2] in marks.WHOLE_ROW_RULES
-                else "Leave out such rows, in later lists too"
+                else "Leave out these rows, and similar rows in later lists"
             )
-            answers = [("exclude", leave_out), ("keep", "Bill such rows")]
+            answers = [("exclude", leave_out), ("keep", "Bill these rows")]
             self._ask(f"mark-{n}", str(marks.Mark(*mark)), answers, "" if mark in self.still_open.marks else "keep")
         if repeats := self.survey.repeats:
             examples = list((self.still_open.repeats or repeats).items())[:10]
@@ -115,7 +120,7 @@ class QuestionsForm(forms.Form):
             )
         if self.survey.doubts:
             self.fields["confirmed"] = forms.MultipleChoiceField(
-                label="Tick each of these to confirm it. If one is wrong, upload a corrected list",
+                label="Tick each statement to confirm that it is correct. If any is wrong, upload a corrected list",
                 choices=[(doubt, doubt) for doubt in self.survey.doubts],
                 initial=self.options.confirmed,
                 widget=forms.CheckboxSelectMultiple,
@@ -169,8 +174,8 @@ class RegimesForm(forms.Form):
 
 class TypesForm(forms.Form):
     as_listed = forms.BooleanField(
-        label="The list's wattages are circuit watts already",
-        help_text="Tick this to bill a new type at its listed wattage wherever you give no billing watts.",
+        label="The listed wattages already include the control gear",
+        help_text="If you tick this, a new item type with no billing watts below is billed at its listed wattage.",
         required=False,
     )
 
@@ -218,22 +223,24 @@ class TypesForm(forms.Form):
             code, watts = self.cleaned_data[f"code-{n}"], self.cleaned_data[f"watts-{n}"]
             if code in self.known:
                 if watts not in (None, billed := self.known[code][1].billing_w):
-                    self.add_error(f"watts-{n}", f"{code} is billed at {billed} W. Empty this, or give a new code.")
+                    self.add_error(
+                        f"watts-{n}", f"{code} is billed at {billed} W. Clear this field, or enter a new type code."
+                    )
                 self._choose(n, lamp, [code, ""], billed)
                 continue
             if watts is None:
                 watts = lamp.coded_watts or (lamp.watts if self.cleaned_data["as_listed"] else None)
             if not watts:
-                self.add_error(f"watts-{n}", "A new type needs its billing watts.")
+                self.add_error(f"watts-{n}", "Enter the billing watts for this new type.")
                 continue
             if lamp.coded_watts not in (None, watts):
-                self.add_error(f"watts-{n}", f"Its charge code means {lamp.coded_watts} W.")
+                self.add_error(f"watts-{n}", f"This lamp's charge code means {lamp.coded_watts} W.")
             elif new.setdefault(code, (lamp.watts, watts)) != (lamp.watts, watts):
-                self.add_error(f"code-{n}", "Another line gives this new code other watts.")
+                self.add_error(f"code-{n}", "Another row uses this new code with different watts.")
             self._choose(n, lamp, [code, str(watts)], watts)
         if self.data.get("confirmed") != self.doubts_hash:
             for n, doubt in self.doubts.items():
-                self.add_error(f"watts-{n}", f"{doubt}. Correct that, or tick the box above to confirm it.")
+                self.add_error(f"watts-{n}", f"{doubt}. Correct the watts, or tick the box above to confirm them.")
 
     def _choose(self, n: int, lamp: choices.Lamp, choice: list[str], billing_w: Decimal) -> None:
         self.chosen[lamp.key] = choice
@@ -260,7 +267,10 @@ class DecisionsForm(forms.Form):
         by_name = choices.types_by_name()
         for n, group in enumerate(self.groups):
             earlier = council_list.decisions.get(group.key, [by_name.get(group.lamp.casefold(), ""), ""])
-            questions = (("type", "Bill them as", group.watts), ("calendar", "Put them on the calendar", group.regime))
+            questions = (
+                ("type", "Bill these rows as item type", group.watts),
+                ("calendar", "Use the calendar", group.regime),
+            )
             for (name, label, listed_value), initial in zip(questions, earlier or ["", ""], strict=True):
                 if not listed_value:
                     self.fields[f"{name}-{n}"] = forms.ChoiceField(
@@ -273,7 +283,7 @@ class DecisionsForm(forms.Form):
                     initial=bool(council_list.decisions.get(group.key)),
                 )
             self.fields[f"leave-{n}"] = forms.BooleanField(
-                label="Or leave them out: they are not connected", required=False, initial=earlier is None
+                label="Or leave these rows out, because they are not connected", required=False, initial=earlier is None
             )
 
     def _names(self, n: int) -> list[str]:
@@ -294,7 +304,7 @@ class DecisionsForm(forms.Form):
                 self.chosen[group.key] = [self.cleaned_data.get(f"{name}-{n}", "") for name in ("type", "calendar")]
             else:
                 self.add_error(
-                    names[[bool(value) for value in answers].index(False)], "Choose, or leave these rows out."
+                    names[[bool(value) for value in answers].index(False)], "Choose an option, or leave these rows out."
                 )
 
 
@@ -303,4 +313,4 @@ class ApplyForm(forms.Form):
 
 
 class WithdrawForm(forms.Form):
-    reason = CellField(cells.text(500), label="Reason", help_text="For the audit trail.")
+    reason = CellField(cells.text(500), label="Reason", help_text="Recorded in the audit trail.")

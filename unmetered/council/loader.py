@@ -29,25 +29,26 @@ _WITHOUT = {
 """The effect of a missing column, for the roles in which nothing else would show it."""
 
 COLUMN_OPTIONS = {
-    "watts": ("wattage", "The column of wattages. This or the type's is enough"),
-    "type": ("type", "The column of lamp types, type codes or charge codes"),
-    "count": ("count", "The column that says how many lamps a row has"),
-    "id": ("id", "The column of asset IDs, to find an asset that is there twice"),
-    "regime": ("regime", "The column of switch regimes"),
-    "mprn_column": ("mprn", "The column that names each row's Technical MPRN"),
+    "watts": ("wattage", "The heading of the wattage column. Give this, the lamp type column, or both"),
+    "type": ("type", "The heading of the column of lamp types, type codes or charge codes"),
+    "count": ("count", "The heading of the column that gives the number of lamps in each row"),
+    "id": ("id", "The heading of the asset ID column, used to find assets that are listed twice"),
+    "regime": ("regime", "The heading of the switch regime column"),
+    "mprn_column": ("mprn", "The heading of the column that gives each row's Technical MPRN"),
 }
 """The role and meaning of each option that names a column, in the command and the API alike."""
 MEANINGS = {
-    "calendar": "The calendar for every row whose regime is not mapped",
-    "map": "A regime's calendar, as REGIME=CALENDAR. May be repeated",
-    "exclude": "Leaves out rows, as COLUMN=VALUE in any letter case. The value * is any text, and past is a date "
-    "before the list's. Row=hidden and Row=total leave out hidden rows and an unlabelled total. May be repeated",
-    "repeats": "For an asset ID in several rows: count the first, or all",
-    "circuit_watts": "The listed watts are billing watts",
-    "skip_incomplete": "Leaves out rows with no usable wattage, regime or count, and counts them",
-    "one_each": "Each row is one lamp, although a column looks like a count",
-    "afresh": "Takes no choice from the council's earlier lists",
-    "dry_run": "Shows the totals and the difference from the inventory, and changes nothing",
+    "calendar": "The calendar for rows whose switch regime has no calendar of its own",
+    "map": "The calendar for one switch regime, as REGIME=CALENDAR. Can be repeated",
+    "exclude": "Leave out rows that match COLUMN=VALUE, ignoring case. The value * matches any text, and the value "
+    "past matches a date before the list's date. Row=hidden leaves out hidden rows, and Row=total an unlabelled total "
+    "row. Can be repeated",
+    "repeats": "If an asset ID is in several rows, whether to count the first row or all of them",
+    "circuit_watts": "Bill the listed wattages as they are, because they include the control gear",
+    "skip_incomplete": "Leave out rows with no usable wattage, regime or count, and report how many there were",
+    "one_each": "Count each row as one lamp, even if a column looks like a count",
+    "afresh": "Ignore the choices made for the council's earlier lists",
+    "dry_run": "Show the totals and the changes to the inventory, without applying them",
 }
 FLAGS = ("circuit_watts", "skip_incomplete", "one_each", "afresh", "dry_run")
 
@@ -123,14 +124,14 @@ def _conclude(council_list: CouncilList, load_options: LoadOptions, unsettled: _
     if unsettled.causes:
         causes = unsettled.causes + ([] if load_options.confirm else to_confirm)
         more = [f"And {len(causes) - _MOST_CAUSES:,} more."] * (len(causes) > _MOST_CAUSES)
-        raise Refusal(f"{council_list.name} is not applied, and nothing has changed.", causes[:_MOST_CAUSES] + more)
+        raise Refusal(f"{council_list.name} was not applied, and nothing has changed.", causes[:_MOST_CAUSES] + more)
     summary = choices.row_summary(council_list)
     _assume_confirmed(council_list, unsettled)
     lock.acquire()
     plan = plans.plan(council_list)
     if not plan.after.lamps:
         raise Refusal(
-            f"No lamp is left of {council_list.name}, so it would end the whole inventory. Check the choices."
+            f"Every lamp in {council_list.name} was left out, which would empty the inventory. Check the options."
         )
     lines = _describe(council_list, plan, summary)
     if load_options.dry_run:
@@ -142,7 +143,9 @@ def _conclude(council_list: CouncilList, load_options: LoadOptions, unsettled: _
             "This was a dry run, and nothing has changed.",
         ]
     if plans.is_repeat(council_list, plan):
-        return ["Skipped: this list is applied from that date already, and applying it again would change nothing."]
+        return [
+            "Skipped: this list has already been applied from that date, and applying it again would change nothing."
+        ]
     if not load_options.confirm:
         how = "confirm it under Councils' lists" if council_list.pk else "run the command again with --confirm"
         unsettled.report.refuse_if_unconfirmed(how)
@@ -154,7 +157,7 @@ def _conclude(council_list: CouncilList, load_options: LoadOptions, unsettled: _
     lines += [f"Confirmed. {cause}" for cause in to_confirm]
     marked = plans.apply(council_list, plan.fingerprint, actor)
     lines.append(f"Applied as list {council_list.pk}, from {council_list.effective_from}.")
-    return lines + [f"Months that now need a correction: {marked:,}."] * bool(marked)
+    return lines + [f"Monthly bills that now need correcting: {marked:,}."] * bool(marked)
 
 
 def _assume_confirmed(council_list: CouncilList, unsettled: _Open) -> None:
@@ -200,7 +203,7 @@ def _choose(council_list: CouncilList, load_options: LoadOptions) -> _Open:
         setattr(council_list, name, value)
     open_questions, unsettled = choices.questions(council_list), _Open()
     unsettled.causes = [
-        f"“{heading}” looks like a count of lamps, {lamps:,} in all. Name it with --count, or give --one-each."
+        f"“{heading}” looks like a count of lamps, {lamps:,} in total. Use --count or --one-each."
         for heading, lamps in open_questions.counts
     ]
     unsettled.causes += [
@@ -209,7 +212,7 @@ def _choose(council_list: CouncilList, load_options: LoadOptions) -> _Open:
     ]
     for mark in (Mark(*mark) for mark in open_questions.marks):
         rule = shlex.quote(f"{mark.heading}={mark.value}")
-        unsettled.report.confirm(None, "", f"{mark}. Such rows are billed unless you give --exclude {rule}")
+        unsettled.report.confirm(None, "", f"{mark}. These rows will be billed unless you give --exclude {rule}")
     for doubt in open_questions.doubts:
         unsettled.report.confirm(None, "", doubt)
     calendar = _calendar(load_options.calendar) if load_options.calendar else ""
@@ -229,10 +232,10 @@ def _layout(council_list: CouncilList, load_options: LoadOptions) -> tuple[dict[
     columns |= named
     if not {"wattage", "type"} & columns.keys():
         raise Refusal(
-            f"Name the wattage's column with --watts, or the type's with --type. {files.describe_columns(council_list)}"
+            f"Name a wattage column (--watts) or a lamp type column (--type). {files.describe_columns(council_list)}"
         )
     if load_options.regimes and "regime" not in columns:
-        raise Refusal("--map needs the regimes' column. Name it with --regime.")
+        raise Refusal("--map needs a switch regime column. Name it with --regime.")
     for rule in (files.exclusion(council_list, text) for text in load_options.exclude):
         options.exclude += [] if choices.is_among(rule, options.exclude) else [rule]
     options.repeats = load_options.repeats or options.repeats
@@ -242,7 +245,7 @@ def _layout(council_list: CouncilList, load_options: LoadOptions) -> tuple[dict[
 def _calendar(name: str) -> str:
     known = calendars.names()
     if (calendar := known.get(" ".join(name.split()).casefold())) is None:
-        raise Refusal(f"{cells.quoted(name)} is not a known calendar. They are: {', '.join(known.values())}.")
+        raise Refusal(f"{cells.quoted(name)} is not a known calendar. The calendars are: {', '.join(known.values())}.")
     return calendar
 
 
@@ -251,7 +254,7 @@ def _choose_calendars(council_list: CouncilList, load_options: LoadOptions, defa
     for text in load_options.regimes:
         regime, sign, name = text.rpartition("=")
         if not sign:
-            raise Refusal(f"{cells.quoted(text)} is not REGIME=CALENDAR.")
+            raise Refusal(f"{cells.quoted(text)} is not in the form REGIME=CALENDAR.")
         mapped[" ".join(regime.split()).casefold()] = _calendar(name)
     known, causes = calendars.names(), []
     for regime, lamps in choices.regimes_of(council_list).most_common():
@@ -259,9 +262,9 @@ def _choose_calendars(council_list: CouncilList, load_options: LoadOptions, defa
         if chosen := mapped.get(key) or default or council_list.regimes.get(key) or known.get(key):
             council_list.regimes[key] = chosen
         elif regime == choices.EVERY_ROW:
-            causes.append("Give the calendar with --calendar, or name the regimes' column with --regime.")
+            causes.append("Give the calendar with --calendar, or name the switch regime column with --regime.")
         else:
-            causes.append(f"The regime “{regime}” (lamps: {lamps:,}) has no calendar. Give it one with --map.")
+            causes.append(f"The regime “{regime}” (lamps: {lamps:,}) has no calendar. Choose its calendar with --map.")
     return causes
 
 
@@ -277,7 +280,7 @@ def _choose_types(council_list: CouncilList, load_options: LoadOptions, unsettle
         code, label = codes[lamp.key], f"{lamp.name}, {lamp.watts} W (lamps: {lamp.number:,})"
         watts = known[code][1].billing_w if code in known else lamp.coded_watts
         if not (watts := watts or (lamp.watts if load_options.circuit_watts else None)):
-            remedy = "Add one, or give --circuit-watts to bill the listed watts"
+            remedy = "Add the item type, or give --circuit-watts to bill the listed watts"
             unsettled.causes.append(f"{label} matches no item type. {remedy}.")
             continue
         choice = [code, "" if code in known else str(watts)]
@@ -298,7 +301,7 @@ def _decide(council_list: CouncilList, load_options: LoadOptions, calendar: str)
             council_list.decisions[group.key] = None
         elif group.key not in council_list.decisions:
             causes.append(
-                f"{_rows(group)}: {group}. Correct the list, or give --skip-incomplete to leave such rows out."
+                f"{_rows(group)}: {group}. Correct the list, or give --skip-incomplete to leave these rows out."
             )
     return causes
 

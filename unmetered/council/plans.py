@@ -116,7 +116,7 @@ def plan(council_list: CouncilList) -> Plan:
     The list is the whole inventory of each of its MPRNs, so an item that it lacks is ended.
     """
     if choices.next_step(council_list) != "review":
-        raise Refusal("Some choices for this list are still to be made.")
+        raise Refusal("This list cannot be applied until all its steps are complete.")
     day, (listed, left_out) = council_list.effective_from, _listed(council_list)
     current: dict[int, _Counts] = {mprn: Counter() for mprn in listed}
     de_energised: set[tuple[int, ItemKey]] = set()
@@ -161,20 +161,21 @@ def _notes(council_list: CouncilList, listed: Mapping[int, _Counts], yearless: s
     entries = InventoryEntry.unscoped.filter(mprn__among=listed, effective_from__gte=day)
     openings = entries.filter(item_type=None).order_by("effective_from").values_list("effective_from", flat=True)
     notes = [
-        f"The calendar “{name}” has no whole year of hours, so a year's kWh are not given." for name in sorted(yearless)
+        f"The calendar “{name}” does not have a full year of hours, so the yearly kWh are not shown."
+        for name in sorted(yearless)
     ]
     if openings.filter(effective_from=day).exists():
-        notes.append("It takes the place of a list that was applied from the same date.")
+        notes.append("This list replaces another list that was applied from the same date.")
     if following := openings.filter(effective_from__gt=day).first():
-        notes.append(f"It holds only until the list from {clock.spoken(following)}.")
+        notes.append(f"This list applies only until the next list, which starts on {clock.spoken(following)}.")
     if later := entries.filter(council_list=None, effective_from__gt=day).count():
-        notes.append(f"Inventory rows with a later date, each of which still changes its own item: {later:,}.")
+        notes.append(f"Inventory changes with a later date, which will still take effect: {later:,}.")
     if "mprn" in council_list.columns:
         of_council = queries.unmetered_periods().filter(in_force(day), grouped_mprn=council_list.council_mprn)
         lit = InventoryRow.unscoped.filter(in_force(day), count__gt=0, mprn__in=of_council.values("mprn"))
         if others := [str(mprn) for mprn in queries.mprns_of(lit) if mprn not in listed]:
             named = ", ".join(others[:5]) + (f" and {len(others) - 5:,} more" if len(others) > 5 else "")
-            notes.append(f"The council's MPRNs that it does not name keep their inventories: {named}.")
+            notes.append(f"These MPRNs of the council are not in the list, and keep their inventories: {named}.")
     return notes
 
 
@@ -212,7 +213,7 @@ def apply(council_list: CouncilList, fingerprint: str, actor: str) -> int:
         raise Refusal("This list has been applied already.")
     planned, (listed, _) = plan(council_list), _listed(council_list)
     if planned.fingerprint != fingerprint:
-        raise Refusal("The inventory or the choices changed after this page was shown. Look over the changes again.")
+        raise Refusal("The list was not applied, because the inventory or your choices have changed. Review it again.")
     files.refuse_other_customers(council_list, listed)
     item_types.record(planned.new_types, actor)
     _validate(listed, council_list.effective_from)
@@ -236,7 +237,7 @@ def _validate(listed: Mapping[int, _Counts], day: date) -> None:
     causes = [f"{column}: {cause}." for count in counts for column, cause in validator.validate(count)]
     causes += [f"{c.mprn} would have {c}, above the limit of 1,000,000." for c in counts if c.number > 1_000_000]
     if causes:
-        raise Refusal("The list is not applied.", list(dict.fromkeys(causes)))
+        raise Refusal("The list was not applied.", list(dict.fromkeys(causes)))
 
 
 @transaction.atomic

@@ -44,7 +44,7 @@ class Rebill(NamedTuple):
     @property
     def description(self) -> str:
         reasons = "; ".join(dict.fromkeys(bill.reversal.reason for bill in self.reversed_bills))
-        return f"{'Corrected' if self.new_bills else 'Reversed'} on {clock.spoken(self.day)}. Reason: {reasons}"
+        return f"{'Corrected' if self.new_bills else 'Bill cancelled'} on {clock.spoken(self.day)}. Reason: {reasons}"
 
     @property
     def before(self) -> Amount:

@@ -14,7 +14,7 @@ from portal.market import clock
 from portal.market.quantities import round_half_up
 from unmetered.rules import CONTINUOUS, CONTINUOUS_HOURS, Calculation, Line, joined, total_charge
 
-RATES, HOURS = "Unit Rates", "Burning hours, days billed and rounding"
+RATES, HOURS = "Change in the price per kWh", "Change in hours of use and days billed, and rounding"
 
 
 class CustomerMonth(NamedTuple):
@@ -44,6 +44,8 @@ class Change(NamedTuple):
     now: str
     kwh: Decimal
     charge: Decimal | None
+    item: tuple[str, str] | None = None
+    """The type code and the calendar, if the change is of one item."""
 
 
 def changes(before: CustomerMonth, now: CustomerMonth) -> list[Change]:
@@ -60,7 +62,7 @@ def changes(before: CustomerMonth, now: CustomerMonth) -> list[Change]:
             by_rates += Fraction(_kwh(was)) * ((_rate(current) or 0) - (_rate(was) or 0))
         else:
             kwh, charge = _kwh(current) - _kwh(was), subtract(total_charge(current), total_charge(was))
-            parts.append(Change(mprn, "All its items", _how_billed(was), _how_billed(current), kwh, charge))
+            parts.append(Change(mprn, "All equipment", _how_billed(was), _how_billed(current), kwh, charge))
     parts.sort(key=lambda change: -abs(change.kwh))
     if rates := round_half_up(by_rates, 2):
         parts.append(Change(None, RATES, "", "", Decimal("0.000"), rates))
@@ -93,7 +95,7 @@ def _item_changes(mprn: int, before: CustomerMonth, now: CustomerMonth) -> Itera
         charge = None if rate is None else round_half_up(Fraction(kwh) * rate, 2)
         if since and len({part.unit_rate for calculation in current for part in calculation.charges}) > 1:
             charge = round_half_up(_cost_by_day(item[1], new[item], unchanged / since, current, now), 2)
-        yield Change(mprn, f"{item[0]} on {item[1]}", *states, kwh, charge)
+        yield Change(mprn, f"{item[0]} on {item[1]}", *states, kwh, charge, item)
 
 
 def _cost_by_day(

@@ -14,11 +14,12 @@ from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import NI
 from portal.operations import audit, cutover
-from portal.register.models import in_force
+from portal.register.models import Supplier, in_force
 from unmetered.bills import lock, months
 from unmetered.customers import rebills, rules
 from unmetered.inventories import queries, visibility
-from unmetered.models import NOT_LOADED, Bill, Correction, Customer, Issuance
+from unmetered.models import NOT_LOADED, Bill, Correction, Customer, Issuance, ItemType
+from unmetered.rules import CONTINUOUS
 
 
 class Adjustment(NamedTuple):
@@ -42,6 +43,15 @@ class Statement(NamedTuple):
     adjustments: list[Adjustment]
     notes: list[str]
     rebilled: rebills.RebilledMonth | None
+    type_names: dict[str, str]
+    supplier_names: dict[str, str]
+
+    def equipment(self, type_code: str, calendar: str) -> str:
+        """Describe an item without its code, such as "Lit sign (always on)"."""
+        return f"{self.type_names.get(type_code, type_code)} ({'always on' if calendar == CONTINUOUS else calendar})"
+
+    def supplier_of(self, bill: Bill) -> str:
+        return self.supplier_names.get(bill.supplier_id, bill.supplier_id)
 
     @property
     def title(self) -> str:
@@ -53,9 +63,7 @@ def bills_of(scope: Scope, grouped_mprn: int) -> QuerySet[Bill]:
 
 
 def statement(scope: Scope, grouped_mprn: int, month: date) -> Statement | None:
-    """Return a customer's statement, or None if the month has no bill. A supplier's statement has only
-    its own bills.
-    """
+    """Return a customer's statement, or None if the month has no bill. A supplier's has only its own bills."""
     visible = bills_of(scope, grouped_mprn)
     if not visible.filter(month=month).exists():
         return None
@@ -75,6 +83,8 @@ def statement(scope: Scope, grouped_mprn: int, month: date) -> Statement | None:
         _adjustments(visible, last_month, month) if last_month else [],
         _notes(scope, grouped_mprn, month, bills, last_month, before),
         rebills.of_month(visible.filter(month=month)),
+        dict(ItemType.objects.visible_to(scope).values_list("code", "description")),
+        dict(Supplier.objects.visible_to(scope).values_list("id", "name")),
     )
 
 
@@ -111,7 +121,9 @@ def _adjustments(visible: QuerySet[Bill], last_month: date, month: date) -> list
         if bill.is_reversed and bill.reversal.reversed_at <= until:
             reversed_months.add((bill.mprn, bill.month))
             adjustments.append(
-                Adjustment(bill, f"Reversed: {bill.reversal.reason}", -bill.kwh, bill.charge and -bill.charge)
+                Adjustment(
+                    bill, f"Bill cancelled. Reason: {bill.reversal.reason}", -bill.kwh, bill.charge and -bill.charge
+                )
             )
     return adjustments
 

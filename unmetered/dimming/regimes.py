@@ -39,7 +39,9 @@ def read_step(line: str) -> Step:
     """Parse a dimming step such as `00:00-06:00 50%`, or `50%` for all hours."""
     match = re.fullmatch(r"(?:(\S+?) ?(?:-|–|to) ?(\S+),? )?([\d.]+) ?%?", " ".join(line.split()))
     if not match:
-        raise ValueError(f"{cells.quoted(line)} is not two times and a share. Write it as 00:00-06:00 50%")
+        raise ValueError(
+            f"{cells.quoted(line)} is not a start time, an end time and a percentage. Write it as 00:00-06:00 50%"
+        )
     return Step(read_time(match[1] or "0:00"), read_time(match[2] or "0:00"), read_percent(match[3]))
 
 
@@ -68,9 +70,12 @@ class Validator:
         if calendar.casefold() not in self._names:
             return "Calendar", f"{cells.quoted(calendar)} is not a known calendar. Load or generate its hours first"
         if calendar.casefold() in self._dimmed:
-            return "Calendar", f"{calendar} is dimmed already. Give the calendar that it is laid over"
+            return "Calendar", f"{calendar} is dimmed already. Choose the undimmed calendar instead"
         if calendar in self._part_night and not all(step.is_all_day for step in steps):
-            return "Calendar", f"{calendar} is part-night. Use the all-night calendar, with 0 % for the hours off"
+            return (
+                "Calendar",
+                f"{calendar} is part-night. Use the all-night calendar, with 0% for the hours when the lamps are off",
+            )
         for n, step in enumerate(steps):
             if other := next((earlier for earlier in steps[:n] if step.overlaps(earlier)), None):
                 return "From Time", f"{step} overlaps {other}"

@@ -69,7 +69,7 @@ def validate(hours: Hours) -> tuple[str, str] | None:
     if hours.days > LONGEST_RANGE_DAYS:
         return "To", f"the range is longer than the limit of {LONGEST_RANGE_DAYS:,} days"
     if hours.total > (most := max(24 * hours.days, _clock_hours(hours))):
-        return "Hours", f"{hours.total} is more than the {most:,} hours that the range holds"
+        return "Hours", f"{hours.total} is more than the {most:,} hours in those days"
     return None
 
 
@@ -114,7 +114,7 @@ def record(ranges: Sequence[Hours], actor: str) -> RecordResult:
         name = spelling.setdefault(hours.calendar.casefold(), hours.calendar)
         by_calendar[name].update(dict.fromkeys(clock.days(hours.first_day, hours.last_day), hours))
     if dimmed := sorted(by_calendar.keys() & queries.regimes().keys()):
-        raise Refusal(f"{dimmed[0]} is a dimming regime. Give hours to the calendar that it is laid over.")
+        raise Refusal(f"{dimmed[0]} is a dimming regime. Change the hours of the calendar that it dims instead.")
     spans, days_changed = {}, 0
     for name, days in by_calendar.items():
         stored = BurningDay.unscoped.filter(calendar=name, day__range=(min(days), max(days)))

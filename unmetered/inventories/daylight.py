@@ -74,10 +74,10 @@ def burning_hours(year: int, switching: Switching, yearly_total: Decimal | None 
     total = natural if yearly_total is None else Fraction(yearly_total)
     if not natural or not natural / MOST_SCALING <= total <= natural * MOST_SCALING:
         raise Refusal(
-            f"This switching gives {round(natural):,} hours a year, which is too far from the yearly total to be "
-            "scaled to it. Check the times, and give the total that is published for this same regime."
+            f"These settings give {round(natural):,} hours a year, which is too far from the yearly total to be "
+            "scaled to it. Check the times, and check that the total is the one published for this switch regime."
             if natural
-            else "With this switching the lamps are never on."
+            else "With these settings the lamps would never be on. Check the times."
         )
     hours, so_far, allotted = {}, Fraction(), Decimal()
     for day, lit_seconds in seconds.items():

@@ -85,10 +85,10 @@ def record_by_hand(counts: Sequence[ItemCount], actor: str) -> RecordResult:
     lock.acquire()
     validator = Validator()
     if causes := [f"{column}: {cause}." for c in counts for column, cause in validator.validate(c)]:
-        raise Refusal("Nothing was recorded.", list(dict.fromkeys(causes)))
+        raise Refusal("Nothing was saved.", list(dict.fromkeys(causes)))
     recorded = record([c._replace(calendar=validator.calendar(c.calendar)) for c in counts], actor)
     if not recorded.rows:
-        raise Refusal("That is already recorded for that date, so there is nothing to change.")
+        raise Refusal("The inventory already has these values for that date, so there is nothing to change.")
     audit.record(actor, "Changed an inventory", counts[0].mprn, "; ".join(map(str, counts)), market=NI)
     return recorded
 
@@ -113,8 +113,8 @@ def replace_item(old: timeline.ItemKey, shown_on: date, new: ItemCount, actor: s
             beside = rows.filter(in_force(day), item_type=new.type_code, calendar=new.calendar, count__gt=0).first()
             if beside and (beside.energised != (new.energised is not False) or new.effective_to):
                 raise Refusal(
-                    f"{beside.count:,} of {new.type_code} on {new.calendar} are connected already, and would take "
-                    "this row's energisation or end date too. Use another type, or change that row first."
+                    f"{beside.count:,} of {new.type_code} on {new.calendar} are already connected, and would also get "
+                    "this energisation or end date. Use another item type, or change those items first."
                 )
             counts.append(new._replace(effective_from=day, number=new.number + (beside.count if beside else 0)))
     return record_by_hand(counts, actor)
@@ -188,7 +188,7 @@ def add_technical_mprn(
     if market_of(mprn) != NI:
         raise Refusal(f"{mprn} is not an NI MPRN, which starts with 81.")
     if MeterPoint.unscoped.filter(mprn=mprn).exists():
-        raise Refusal(f"{mprn} is registered already. Change it on its meter point's page.")
+        raise Refusal(f"{mprn} is registered already. To change it, open it under Meter points.")
     if grouped_mprn == mprn:
         raise Refusal("A Technical MPRN cannot be its own Grouped MPRN.")
     facts = {"metering": UNMETERED, "grouped_mprn": str(grouped_mprn), "supplier_id": supplier_id}

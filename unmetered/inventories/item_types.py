@@ -48,7 +48,7 @@ def watts_of(
         raise ValueError(f"charge code {charge_code} means {coded} W, not {billing_w}")
     installed_w, billing_w = (coded if watts is None else watts for watts in (installed_w, billing_w))
     if installed_w is None or billing_w is None:
-        raise ValueError("a type needs its installed and its billing watts, unless it has a generic LED charge code")
+        raise ValueError("give both the installed and the billing watts, unless the type has a generic LED charge code")
     return installed_w, billing_w
 
 

@@ -17,7 +17,7 @@ from portal.web.listing import Col, Listing, choice_filter
 from portal.web.tags import Badge
 from unmetered import parameters, tasks
 from unmetered.bills import billing, findings, months, unloaded
-from unmetered.forms import MonthForm
+from unmetered.forms import MonthForm, NotBilledForm
 from unmetered.models import Bill, Correction, Finding, Month, kwh_of, pounds_of
 from unmetered.rules import Concern
 from unmetered.views import for_editors, for_staff
@@ -31,10 +31,10 @@ def state(month: Month, own_from: date) -> Badge:
     if month.billed_at:
         return Badge("Billed", "good")
     if month.is_begun:
-        return Badge("Part billed", "warn")
+        return Badge("Partly billed", "warn")
     if month.month < own_from:
         return Badge("Before the cut-over")
-    return Badge("Not billed yet", "info") if billing.has_ended(month.month) else Badge("Not ended")
+    return Badge("Not billed yet", "info") if billing.has_ended(month.month) else Badge("Month not over")
 
 
 @for_staff
@@ -58,16 +58,16 @@ def month_list(request: Request) -> HttpResponseBase:
         [
             Col("Month", lambda m: months.spoken(m.month), link=lambda m: to("month", m.month)),
             Col("State", lambda m: state(m, own_from)),
-            Col("Standing bills", lambda m: total(m, "bills"), lambda m: to("bills", month=m.month), places=0),
+            Col("Bills", lambda m: total(m, "bills"), lambda m: to("bills", month=m.month), places=0),
             Col("kWh", lambda m: kwh_of(total(m, "total_wh")) if total(m, "bills") else None, places=3),
             Col("Charge (£)", lambda m: pounds_of(total(m, "total_pence")), places=2),
-            Col("MPRNs left out", lambda m: unbilled.get(m.month), lambda m: to("month", m.month), places=0),
+            Col("MPRNs not billed", lambda m: unbilled.get(m.month), lambda m: to("month", m.month), places=0),
             Col("Corrections", lambda m: waiting.get(m.month), lambda m: to("corrections", month=m.month), places=0),
         ],
         empty="",
     ).response(
-        intro=f"Each month is billed automatically on day {parameters.BILLING_DAY.on(today)} of the next. "
-        "Open a month to preview it, or to bill it sooner.",
+        intro=f"Each month is billed automatically on day {parameters.BILLING_DAY.on(today)} of the following month. "
+        "Open a month to preview its bills, or to bill it sooner. The totals leave out reversed bills.",
         actions=[("Open another month", to("choose-month"))],
     )
 
@@ -90,23 +90,26 @@ def month_page(request: Request, month: date) -> HttpResponseBase:
     record = Month.objects.visible_to(scope).filter(month=month).first() or Month(month=month)
     standing = Bill.objects.visible_to(scope).filter(month=month, reversal=None).order_by("supplier_id")
     billed = standing.values_list("supplier_id").annotate(**TOTALS, uncharged=Count("id", filter=Q(pence=None)))
+    month_findings = Finding.objects.visible_to(scope).filter(month=month)
     is_checked, own_from = record.previewed_at or record.is_begun, unloaded.own_months_from()
     return Listing(
         request,
         f"Billing for {months.spoken(month)}",
-        Finding.objects.visible_to(scope).filter(month=month).order_by("concern", "mprn", "id"),
+        month_findings.order_by("concern", "mprn", "id"),
         [
             Col("Technical MPRN", "mprn", link=to_inventory),
-            Col("Finding", _finding),
-            Col("Outcome", lambda finding: "Billable" if finding.concern == Concern.LARGE_CHANGE else "Left out"),
+            Col("Exception", _finding),
+            Col(
+                "Outcome", lambda finding: "Can be billed" if finding.concern == Concern.LARGE_CHANGE else "Not billed"
+            ),
             Col("Detail", "detail"),
         ],
-        empty="No gap in a calendar, no MPRN without an inventory, and no large change from the month before."
+        empty="No exceptions were found."
         if is_checked
-        else "Preview the month to find gaps in calendars, MPRNs with no inventory, and large changes.",
+        else "Preview the month to check for missing hours, missing inventories and large changes.",
         search=["mprn"],
         search_label="Technical MPRN",
-        filters={"concern": choice_filter("Finding", "concern", [(c.value, t) for c, t in findings.TITLES.items()])},
+        filters={"concern": choice_filter("Exception", "concern", [(c.value, t) for c, t in findings.TITLES.items()])},
     ).response(
         "unmetered/month.html",
         back=("Monthly billing", to("months")),
@@ -118,6 +121,8 @@ def month_page(request: Request, month: date) -> HttpResponseBase:
         billed=_by_supplier(billed),
         previewed=_by_supplier(record.preview),
         corrections=Correction.objects.visible_to(scope).filter(month=month).count(),
+        not_loaded=month_findings.filter(concern=Concern.NOT_LOADED).count(),
+        not_billed_form=NotBilledForm(),
     )
 
 
@@ -148,5 +153,6 @@ def bill(request: Request, month: date) -> HttpResponse:
     except Refusal as refusal:
         messages.error(request, refusal.message)
         return redirect(to("month", month))
-    job = tasks.bill_month.start(request.scope, title=f"Billing of {months.spoken(month)}", month=month)
+    title, before_cutover = f"Billing of {months.spoken(month)}", NotBilledForm(request.POST).is_valid()
+    job = tasks.bill_month.start(request.scope, title=title, month=month, before_cutover=before_cutover)
     return redirect("operations:job", job.pk)

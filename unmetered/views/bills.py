@@ -37,7 +37,7 @@ class MonthFilter(django_filters.Filter):
 def state(bill: Bill, wrong: Any = ()) -> Badge:
     if bill.is_reversed:
         return Badge("Reversed")
-    return Badge("Needs correcting", "warn") if bill.reference in wrong else Badge("Standing", "good")
+    return Badge("Needs correcting", "warn") if bill.reference in wrong else Badge("Issued", "good")
 
 
 @for_all
@@ -53,7 +53,7 @@ def bill_list(request: Request) -> HttpResponseBase:
         )
 
     bills = Bill.objects.visible_to(scope).select_related("reversal").defer("lines", "charges")
-    states = {"standing": ("Standing", Q(reversal=None)), "reversed": ("Reversed", ~Q(reversal=None))}
+    states = {"standing": ("Not reversed", Q(reversal=None)), "reversed": ("Reversed", ~Q(reversal=None))}
     return Listing(
         request,
         "Unmetered bills",
@@ -69,7 +69,7 @@ def bill_list(request: Request) -> HttpResponseBase:
             Col("Charge (£)", "charge", places=2),
             Col("State", lambda bill: state(bill, wrong)),
         ],
-        empty="No bill has been issued yet. Each month is billed once it has ended.",
+        empty="No bills have been issued yet. Each month is billed after it ends.",
         search=["mprn", "grouped_mprn", "reference"],
         search_label="MPRN or bill",
         filters={
@@ -78,7 +78,7 @@ def bill_list(request: Request) -> HttpResponseBase:
             "state": case_filter("State", states),
         },
         enrich=find_wrong,
-    ).response(intro="Each bill was sent as a 701, and each reversal as a 701W. Open a bill to see its working.")
+    ).response(intro="Open a bill to see how it was calculated, and to download its 701 or 701W.")
 
 
 def _bill(request: Request, reference: str) -> Bill:
@@ -118,7 +118,7 @@ def reverse_bill(request: Request, reference: str) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         reversals.reverse_bill(bill, data["reason"], request.scope.actor)
-        messages.success(request, f"The bill is reversed, and its 701W has gone to {bill.supplier_id}.")
+        messages.success(request, f"Bill {bill} has been reversed, and a 701W has been sent to {bill.supplier_id}.")
         return redirect(to("bill", reference))
 
     return form_page(
@@ -126,9 +126,9 @@ def reverse_bill(request: Request, reference: str) -> HttpResponse:
         bound(ReasonForm, request),
         act,
         title=f"Reverse bill {bill}",
-        intro=f"This withdraws {bill.kwh:,} kWh from {bill.supplier_id}, for "
-        f"{clock.spoken_spans([(bill.first_day, bill.last_day)])}, and cannot be undone. "
-        "The days are not billed again until you rebill them from Corrections, or bill the month again.",
+        intro=f"This cancels the bill of {bill.kwh:,} kWh that was sent to {bill.supplier_id} for "
+        f"{clock.spoken_spans([(bill.first_day, bill.last_day)])}. You cannot undo this. "
+        "The days then appear under Corrections, where you can bill them again.",
         submit="Reverse and send the 701W",
         danger=True,
         cancel=to("bill", reference),

@@ -27,7 +27,7 @@ from unmetered.inventories import calendars, daylight, queries
 from unmetered.models import BurningDay
 from unmetered.rules import ALWAYS, CONTINUOUS, CONTINUOUS_HOURS
 from unmetered.views import for_all, for_editors
-from unmetered.views.links import report_job, to, to_calendar, to_upload
+from unmetered.views.links import report_job, to, to_calendar, to_upload, way_back
 
 
 def _source(row: dict[str, Any]) -> Badge:
@@ -36,7 +36,7 @@ def _source(row: dict[str, Any]) -> Badge:
     if "generated" not in row:
         return Badge("Dimming regime", "info")
     if not row["generated"]:
-        return Badge("Given", "good")
+        return Badge("Uploaded or entered", "good")
     return Badge("Generated" if row["generated"] == row["days"] else "Partly generated", "info")
 
 
@@ -50,7 +50,7 @@ def calendar_list(request: Request) -> HttpResponseBase:
     undated = {"first": None, "last": None}
     return Listing(
         request,
-        "Calendars",
+        "Burning-hours calendars",
         [{"calendar": CONTINUOUS, **undated}, *rows, *({"calendar": name, **undated} for name in queries.regimes())],
         [
             Col("Calendar", "calendar", link=lambda row: to_calendar(row["calendar"])),
@@ -58,20 +58,20 @@ def calendar_list(request: Request) -> HttpResponseBase:
             Col("First day", "first"),
             Col("Last day", "last"),
             Col(
-                "Days missing between",
+                "Days with no hours",
                 lambda row: row["first"] and clock.day_count(row["first"], row["last"]) - row["days"],
                 places=0,
             ),
         ],
         empty="",
     ).response(
-        intro="A calendar gives the hours for which its items burn each day. "
-        "An MPRN is not billed for a month in which its calendar lacks a day.",
+        intro="A calendar says how many hours lamps are on each day. "
+        "If a day is missing from a calendar, the MPRNs that use it cannot be billed for that month.",
         actions=[
             ("Generate a calendar", to("generate-calendar")),
-            ("Set hours", to("set-hours")),
+            ("Enter hours", to("set-hours")),
             ("Add a dimming regime", to("set-dimming")),
-            ("Load a file of hours", to_upload("burning-hours")),
+            ("Upload hours", to_upload("burning-hours")),
         ],
     )
 
@@ -103,7 +103,7 @@ def calendar_page(request: Request) -> HttpResponseBase:
         by_month.append((month, sum(daily) if daily else None, clock.month_bounds(month)[1].day - len(daily)))
     series = charts.Series("Burning hours", [hours.get(day) for day in days])
     changes = [
-        ("Set hours", to("set-hours", calendar=name)),
+        ("Enter hours", to("set-hours", calendar=name)),
         ("Generate a year", to("generate-calendar", calendar=name)),
     ]
     if dimming:
@@ -113,7 +113,7 @@ def calendar_page(request: Request) -> HttpResponseBase:
             (None if regime.effective_from == ALWAYS else regime.effective_from, str(regime)) for regime in dimming
         ],
         "title": name,
-        "back": ("Calendars", to("calendars")),
+        "back": ("Burning-hours calendars", to("calendars")),
         "actions": [] if name == CONTINUOUS else offered(request, *changes),
         "year": year,
         "years": years,
@@ -123,7 +123,7 @@ def calendar_page(request: Request) -> HttpResponseBase:
         "generated_from": list(dict.fromkeys(row.generated_from for row in rows if row.generated_from)),
         "by_month": by_month,
         "chart": charts.line_chart(
-            f"Burning time each day of {year}", [f"{d.day} {d:%b}" for d in days], [series], "hours", 3
+            f"Burning hours on each day of {year}", [f"{d.day} {d:%b}" for d in days], [series], "hours", 3
         ),
     }
     return render(request, "unmetered/calendar.html", context)
@@ -138,6 +138,7 @@ def _start(request: Request, ranges: list[calendars.Hours]) -> HttpResponse:
         calendar=ranges[0].calendar,
         ranges=[hours[1:4] for hours in ranges],
         generated_from=ranges[0].generated_from,
+        back=way_back(request),
     )
     return redirect("operations:job", job.pk)
 
@@ -155,9 +156,10 @@ def set_hours(request: Request) -> HttpResponse:
         request,
         form,
         act,
-        title="Set burning hours",
-        intro="These replace whatever the days had. Days in a billed month mark its bills for correction.",
-        submit="Record",
+        title="Enter burning hours",
+        intro="These hours replace any that the calendar has for the same days. If those days have been billed, "
+        "the bills will be listed under Corrections.",
+        submit="Save",
         cancel=to("calendars"),
     )
 
@@ -178,13 +180,13 @@ def generate(request: Request) -> HttpResponse:
     known, asked_for = calendars.names(), request.GET.get("calendar", "")
     initial = _next_year_settings(known[asked_for.casefold()]) if asked_for.casefold() in known else {}
     form = bound(GenerateForm, request, initial={"calendar": asked_for} | initial)
-    page = {"title": "Generate a calendar", "submit": "Generate", "cancel": to("calendars")}
+    page = {"title": "Generate a calendar", "submit": "Generate", "cancel": way_back(request) or to("calendars")}
 
     def act(data: dict[str, Any]) -> HttpResponse:
         name, year = known.get(data["calendar"].casefold(), data["calendar"]), data["year"]
         years = calendars.years_of(name)
         if year in years and not data["replace"]:
-            raise Refusal(f"{name} has hours for {year} already. To replace them, tick the box at the end.")
+            raise Refusal(f"{name} already has hours for {year}. To replace them, tick the box at the end of the form.")
         switching = daylight.Switching(*(data[field] for field in daylight.Switching._fields))
         days = calendars.generated(name, year, switching, data["yearly_total"])
         new = calendars.CalendarYear(year, len(days), Fraction(sum(day.total for day in days)), days[0].generated_from)
@@ -193,12 +195,12 @@ def generate(request: Request) -> HttpResponse:
             return _start(request, days)
         last = max((other for other in years if other < year), default=min(years))
         compared = [years[other] for other in sorted({last, year} & years.keys())]
-        context = {"form": form, "compared": compared, "new": new, "shown": shown, "submit": "Record these hours"}
+        context = {"form": form, "compared": compared, "new": new, "shown": shown, "submit": "Save these hours"}
         return render(request, "unmetered/generate.html", page | context)
 
-    intro = "Works out a year's hours from sunset and sunrise. The calendar is labelled as generated."
+    intro = "Calculate a year of burning hours from sunset and sunrise. The calendar will be labelled as generated."
     if "latitude" in initial:
-        intro += " The settings are those that this calendar was last generated with."
+        intro += " The form shows the settings that were last used for this calendar."
     return form_page(request, form, act, "web/form_page.html", intro=intro, **page)
 
 
@@ -229,7 +231,8 @@ def set_dimming(request: Request) -> HttpResponse:
         bound(DimmingForm, request, initial=initial),
         act,
         title="Set a dimming regime",
-        intro="Lamps that are put on the regime burn their calendar's hours, each at a share of their billing watts.",
-        submit="Record",
+        intro="A dimming regime bills lamps at reduced power for part of a calendar's hours. To use the regime, "
+        "choose it as an item's calendar in an inventory.",
+        submit="Save",
         cancel=to("calendars"),
     )

@@ -18,10 +18,10 @@ from portal.web.listing import PAGE_ROWS, Col, Listing
 from portal.web.saved_filters import with_saved_filters
 from portal.web.tags import Badge
 from unmetered import tasks
-from unmetered.bills import corrections, months, reversals
-from unmetered.forms import LeaveForm, RebillForm
+from unmetered.bills import billing, corrections, months, reversals
+from unmetered.forms import LeaveForm, NotBilledForm, RebillForm
 from unmetered.inventories import queries
-from unmetered.models import Correction, kwh_of, pounds_of
+from unmetered.models import Bill, Correction, kwh_of
 from unmetered.views import for_editors, for_staff
 from unmetered.views.bills import MonthFilter
 from unmetered.views.links import report_job, to
@@ -29,10 +29,10 @@ from unmetered.views.links import report_job, to
 
 def _state(correction: Correction) -> Badge:
     if correction.awaits_history:
-        return Badge("Bill not loaded", "warn")
+        return Badge("Earlier bill not loaded", "warn")
     if correction.obstacle:
-        return Badge("Held up", "bad")
-    return Badge("To rebill", "warn") if correction.wrong_bills else Badge("To bill", "info")
+        return Badge("On hold", "bad")
+    return Badge("Ready to rebill", "warn") if correction.wrong_bills else Badge("Ready to bill", "info")
 
 
 def _corrections(request: Request) -> Listing:
@@ -52,7 +52,7 @@ def _corrections(request: Request) -> Listing:
             Col("Difference (£)", "difference_charge", places=2),
             Col("State", _state),
         ],
-        empty="No correction is waiting. When a backdated change affects a billed month, it appears here.",
+        empty="No corrections are pending. A month appears here when a backdated change makes its bill wrong.",
         search=["mprn"],
         search_label="Technical MPRN",
         filters={"month": MonthFilter()},
@@ -68,9 +68,10 @@ def correction_list(request: Request) -> HttpResponseBase:
     month = listing.chosen.get("month")
     actions = []
     if corrections.never_billed(waiting.filter(month=month) if month else waiting).exists():
-        actions.append(("Months never billed…", to("leave-unbilled", month=month)))
+        actions.append(("Remove months that were never billed…", to("leave-unbilled", month=month)))
     return listing.response(
-        intro="Months whose bills a fresh calculation no longer agrees with. Open one to see the difference.",
+        intro="Each row is a month whose bill is now wrong or missing, usually because of a backdated change. "
+        "A negative difference is a refund to the supplier. Nothing is sent until you reverse and rebill.",
         actions=actions,
         verb="Reverse and rebill",
         action=to("rebill-selected"),
@@ -86,7 +87,7 @@ def _start(request: Request, data: dict[str, Any], back: str, **which: Any) -> H
 
 
 def _nothing_to_rebill(request: Request) -> HttpResponse:
-    messages.info(request, "There is nothing there to reverse and rebill now.")
+    messages.info(request, "Nothing was sent: those corrections are on hold, or are no longer pending.")
     return redirect(with_saved_filters(to("corrections"), request))
 
 
@@ -96,23 +97,50 @@ def correction_page(request: Request, mprn: int, month: date) -> HttpResponse:
     correction = of_mprn.filter(month=month).first()
     if correction is None:
         return _nothing_to_rebill(request)
+    page = {
+        "title": f"Correction of {mprn} for {months.spoken(month)}",
+        "back": ("Corrections", to("corrections")),
+        "correction": correction,
+        "is_never_billed": corrections.never_billed(of_mprn.filter(month=month)).exists(),
+    }
     standing = corrections.standing_by_mprn(month, [mprn])[mprn]
+    if correction.awaits_history:
+        return _not_loaded_page(request, correction, standing, page)
     difference = corrections.difference(standing, queries.Inputs(month, [mprn]).reassess(mprn, standing))
     billed = {line for bill in difference.wrong for line in bill.calculation.lines}
     due = {line for calculation in difference.due for line in calculation.lines}
+    reversed_before = corrections.reversed_already(mprn, month, difference, standing)
     return form_page(
         request,
         bound(RebillForm, request, initial={"up_to": correction.pk}),
         lambda data: _start(request, data, to("corrections"), mprn=mprn, month=month),
         "unmetered/correction.html",
-        title=f"Correction of {mprn} for {months.spoken(month)}",
-        back=("Corrections", to("corrections")),
-        correction=correction,
         difference=difference,
         differing=billed ^ due if billed and due else (),
-        is_never_billed=corrections.never_billed(of_mprn.filter(month=month)).exists(),
+        reversed_before=reversed_before,
+        overall=corrections.as_correction(
+            mprn, month, difference._replace(wrong=[*difference.wrong, *reversed_before])
+        ),
         months_waiting=reversals.ready(of_mprn).count(),
+        **page,
     )
+
+
+def _not_loaded_page(
+    request: Request, correction: Correction, standing: list[Bill], page: dict[str, Any]
+) -> HttpResponse:
+    """Show the days that the earlier system may have billed, and bill them if the user confirms that it did not."""
+    mprn, month = correction.mprn, correction.month
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        issued = billing.bill_before_cutover(mprn, month, request.scope.actor)
+        messages.success(request, f"Bills issued for {mprn} for {months.spoken(month)}: {issued}.")
+        return redirect(to("corrections"))
+
+    billed = [(bill.first_day, bill.last_day) for bill in standing]
+    unbilled = queries.Inputs(month, [mprn], before_cutover=True).assess(mprn, billed)
+    form = bound(NotBilledForm, request)
+    return form_page(request, form, act, "unmetered/not_loaded.html", unbilled=unbilled, **page)
 
 
 def _mprn_and_month(request: Request) -> tuple[int | None, date | None]:
@@ -159,10 +187,7 @@ def _rebill_page(request: Request, chosen: QuerySet[Correction], back: str, **wh
         title="Reverse and rebill",
         back=("Corrections", back),
         count=total["count"],
-        billed_kwh=kwh_of(total["billed_wh"]),
-        due_kwh=kwh_of(total["due_wh"]),
-        difference_kwh=kwh_of(total["due_wh"] - total["billed_wh"]),
-        difference_charge=pounds_of((total["due_pence"] or 0) - (total["billed_pence"] or 0)),
+        total=Correction(**{name: total[name] for name in sums}),
         corrections=shown,
     )
 
@@ -179,7 +204,7 @@ def leave_unbilled(request: Request) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         left = reversals.leave_unbilled(chosen.filter(pk__lte=data["up_to"]), data["reason"], request.scope.actor)
-        messages.success(request, f"Months left unbilled: {left:,}.")
+        messages.success(request, f"Months removed from Corrections and left unbilled: {left:,}.")
         return redirect(to("corrections"))
 
     return form_page(
@@ -187,9 +212,9 @@ def leave_unbilled(request: Request) -> HttpResponse:
         bound(LeaveForm, request, initial={"up_to": total["up_to"]}),
         act,
         title="Leave months unbilled",
-        intro=f"Changes reach back into months that the portal never billed: {total['count']:,} of them, with "
-        f"{kwh_of(total['wh']):,} kWh known to be due. If they were dealt with some other way, "
-        "take them off Corrections here. To bill them instead, open one under Corrections, or choose its month there.",
-        submit="Leave them unbilled",
+        intro="The portal never billed these days. If another system billed them, or they were settled some other way, "
+        f"remove them from Corrections here. Nothing is sent to suppliers. Months to remove: {total['count']:,}. "
+        f"Consumption known to be unbilled: {kwh_of(total['wh']):,} kWh.",
+        submit="Remove from Corrections",
         cancel=to("corrections"),
     )

@@ -25,15 +25,15 @@ from unmetered.council import choices, files, forms, history, plans
 from unmetered.inventories import queries
 from unmetered.models import CouncilList
 from unmetered.views import for_editors, for_staff
-from unmetered.views.links import report_change, to
+from unmetered.views.links import report_change, report_job, to
 
 STEPS = {
     "columns": "Choose the columns",
     "questions": "Check the rows",
-    "regimes": "Map the switch regimes",
+    "regimes": "Choose the calendars",
     "types": "Match the item types",
-    "decisions": "Decide incomplete rows",
-    "review": "See the changes",
+    "decisions": "Resolve incomplete rows",
+    "review": "Review and apply",
 }
 Step = Callable[[Request, CouncilList], HttpResponse]
 _TONES = {"Applied": "good", "Not applied": "info", "Withdrawn": ""}
@@ -61,14 +61,14 @@ def list_of_lists(request: Request) -> HttpResponseBase:
             Col("MPRN", "mprn", link=lambda council_list: to("mprns", q=council_list.mprn)),
             Col("From", "effective_from"),
             Col("Received", "received_at"),
-            Col("By", "actor"),
+            Col("Uploaded by", "actor"),
             Col("State", lambda council_list: Badge(council_list.state, _TONES[council_list.state])),
         ],
-        empty="No list has been taken yet. Upload a council's asset list just as it comes, with a row for each lamp.",
+        empty="No lists have been uploaded yet. You can upload a council's asset list in the council's own layout.",
         search=["mprn", "council_mprn", "name"],
     ).response(
-        intro="Asset lists that councils sent. Nothing in an inventory changes until a list is applied.",
-        actions=[("Take a council's list", to("upload-list"))],
+        intro="Asset lists received from councils. A list changes an inventory only when it is applied.",
+        actions=[("Upload a council's list", to("upload-list"))],
     )
 
 
@@ -85,8 +85,9 @@ def upload(request: Request) -> HttpResponse:
         request,
         bound(forms.UploadForm, request, initial={"mprn": request.GET.get("mprn")}),
         act,
-        title="Take a council's list",
-        intro="Upload the list as it came. You then say what its columns and regimes mean, and see what would change.",
+        title="Upload a council's list",
+        intro="Upload the council's file without editing it. In the next steps you choose its columns and calendars, "
+        "and review the changes before anything is applied.",
         submit="Upload",
         cancel=to("council-lists"),
     )
@@ -169,7 +170,8 @@ def columns(request: Request, council_list: CouncilList) -> HttpResponse:
         "columns",
         form,
         lambda _: _read(request, council_list, form.columns, form.options),
-        intro="Say what the list's columns hold. What you choose in each step is remembered for this Grouped MPRN.",
+        intro="Choose which column holds each piece of information. Your choices are remembered for this council's "
+        "next list.",
         header=header,
         rows=rows,
     )
@@ -189,14 +191,15 @@ def questions(request: Request, council_list: CouncilList) -> HttpResponse:
         "questions",
         form,
         act,
-        intro="Each of these changes the bill, so none is assumed."
+        intro="Your answers to these questions affect the bill."
         if form.fields
-        else "No row looks removed, private, metered, ended or repeated, and nothing else needs confirming.",
+        else "There is nothing to check. No rows look removed, private, metered, ended or repeated.",
     )
 
 
 @_step
 def regimes(request: Request, council_list: CouncilList) -> HttpResponse:
+    report_job(request)
     form = bound(forms.RegimesForm, request, council_list=council_list)
     return _page(
         request,
@@ -204,8 +207,9 @@ def regimes(request: Request, council_list: CouncilList) -> HttpResponse:
         "regimes",
         form,
         lambda _: _saved(council_list, regimes=form.chosen()),
-        intro="Choose each regime's calendar. If one is missing, add it and come back: the list is kept.",
-        actions=offered(request, ("Generate a calendar", to("generate-calendar"))),
+        intro="Choose the burning-hours calendar for each switch regime in the list. If the calendar that you need is "
+        "missing, generate it and you will return to this step.",
+        actions=offered(request, ("Generate a calendar", to("generate-calendar", back=request.path))),
     )
 
 
@@ -226,8 +230,8 @@ def types(request: Request, council_list: CouncilList) -> HttpResponse:
         return saved
 
     intro = (
-        "Each pair of type and wattage is billed as one item type. Give an existing code to use that type, or a new "
-        "code and its billing watts. Billing watts include the control gear, so are often above the listed wattage."
+        "Give a type code for each kind of lamp in the list. To create an item type, enter a new code and its billing "
+        "watts. Billing watts include the control gear, so they are often higher than the listed wattage."
     )
     return _page(request, council_list, "types", form, act, intro=intro)
 
@@ -241,7 +245,7 @@ def decisions(request: Request, council_list: CouncilList) -> HttpResponse:
         "decisions",
         form,
         lambda _: _saved(council_list, decisions=form.chosen),
-        intro="Rows with no wattage or no regime are never dropped or taken as zero. Say what to do with each kind.",
+        intro="If rows have no usable wattage, switch regime or count, choose how to bill them or leave them out.",
     )
 
 
@@ -252,7 +256,7 @@ def review(request: Request, council_list: CouncilList) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         marked = plans.apply(council_list, data["fingerprint"], request.scope.actor)
-        report_change(request, f"Applied {council_list.name} from {clock.spoken(day)}.", marked)
+        report_change(request, f"{council_list.name} has been applied from {clock.spoken(day)}.", marked)
         return redirect(
             to("council-list", council_list.pk) if len(plan.mprns) > 1 else to("inventory", plan.mprns[0].mprn)
         )
@@ -303,7 +307,7 @@ def withdraw(request: Request, list_id: int) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         marked = plans.withdraw(council_list, data["reason"], request.scope.actor)
-        report_change(request, f"Withdrew {council_list.name}.", marked)
+        report_change(request, f"{council_list.name} has been withdrawn.", marked)
         return redirect(to("council-list", list_id))
 
     return form_page(
@@ -311,8 +315,8 @@ def withdraw(request: Request, list_id: int) -> HttpResponse:
         bound(forms.WithdrawForm, request),
         act,
         title=f"Withdraw {council_list.name}",
-        intro=f"From {clock.spoken(council_list.effective_from)}, each inventory becomes what it would be had this "
-        "list never come. Suppliers get a 700, and bills that then differ are marked for correction.",
+        intro=f"From {clock.spoken(council_list.effective_from)}, the inventory goes back to what it would be "
+        "without this list. Suppliers are sent a 700. Any bills that this makes wrong are listed under Corrections.",
         submit="Withdraw",
         danger=True,
         cancel=to("council-list", list_id),

@@ -18,7 +18,7 @@ from portal.web.downloads import attachment
 from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, table_download
 from unmetered.bills import months
-from unmetered.customers import statements
+from unmetered.customers import statements, tables
 from unmetered.forms import CustomerForm
 from unmetered.inventories import visibility
 from unmetered.models import Customer, kwh_of, pounds_of
@@ -50,11 +50,11 @@ def customer_list(request: Request) -> HttpResponseBase:
             Col("Name", "name"),
             Col("Technical MPRNs", "mprns", places=0),
         ],
-        empty="There is no customer yet. One appears when a Technical MPRN is given a Grouped MPRN.",
+        empty="There are no customers yet. A customer appears here when a Technical MPRN is given a Grouped MPRN.",
         search=["grouped_mprn", named],
         search_label="Grouped MPRN or name",
         enrich=add_names,
-    ).response(intro="A customer's Technical MPRNs come under one Grouped MPRN, and are on one monthly statement.")
+    ).response(intro="Councils and other owners of unmetered equipment. Open a customer to see its monthly statements.")
 
 
 def _name(scope: Scope, grouped_mprn: int) -> str:
@@ -87,7 +87,7 @@ def customer_page(request: Request, grouped_mprn: int) -> HttpResponseBase:
             Col("DUoS group", "duos_group"),
             Col("State", lambda period: state_badge(period, clock.spoken)),
         ],
-        empty="No Technical MPRN comes under it now.",
+        empty="This customer has no Technical MPRNs now.",
         search=["mprn"],
         search_label="Technical MPRN",
     ).response(
@@ -95,8 +95,8 @@ def customer_page(request: Request, grouped_mprn: int) -> HttpResponseBase:
         back=("Customers", to("customers")),
         actions=[
             *[("Latest statement", to("statement", grouped_mprn, last))] * bool(billed),
-            ("Change its name" if name else "Give it a name", to("name-customer", grouped_mprn)),
-            ("Take a council's list", to("upload-list", mprn=grouped_mprn)),
+            ("Rename customer" if name else "Name this customer", to("name-customer", grouped_mprn)),
+            ("Upload a council's list", to("upload-list", mprn=grouped_mprn)),
         ],
         grouped_mprn=grouped_mprn,
         billed=[(month, *figures) for month, figures in billed.items()],
@@ -108,7 +108,7 @@ def customer_page(request: Request, grouped_mprn: int) -> HttpResponseBase:
 def name_customer(request: Request, grouped_mprn: int) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
         statements.rename_customer(grouped_mprn, data["name"], request.scope.actor)
-        messages.success(request, f"{grouped_mprn} is named {data['name']}.")
+        messages.success(request, f"Customer {grouped_mprn} is now called {data['name']}.")
         return redirect(to("customer", grouped_mprn))
 
     form = bound(CustomerForm, request, initial={"name": _name(request.scope, grouped_mprn)})
@@ -128,19 +128,14 @@ def _statement(request: Request, grouped_mprn: int, month: date) -> statements.S
 @for_all
 def statement_page(request: Request, grouped_mprn: int, month: date) -> HttpResponse:
     statement = _statement(request, grouped_mprn, month)
-    rebills = statement.rebilled.rebills if statement.rebilled else []
-    downloads = (("Download as PDF", "pdf"), ("Spreadsheet", "xlsx"), ("CSV", "csv"))
+    downloads = (("Download PDF", "pdf"), ("Download spreadsheet", "xlsx"), ("Download CSV", "csv"))
     context = {
         "title": statement.title,
         "back": (statement.name or f"Customer {grouped_mprn}", to("customer", grouped_mprn)),
         "actions": [(label, to("statement-file", grouped_mprn, month, ending)) for label, ending in downloads],
         "statement": statement,
-        "changes": statement.changes[:MOST_ROWS_SHOWN],
-        "adjustments": statement.adjustments[:MOST_ROWS_SHOWN],
-        "bills": statement.bills[:MOST_ROWS_SHOWN],
-        "rebills": rebills[:MOST_ROWS_SHOWN],
-        "is_cut": max(len(statement.changes), len(statement.adjustments), len(statement.bills), len(rebills))
-        > MOST_ROWS_SHOWN,
+        "tables": list(tables.tables(statement, MOST_ROWS_SHOWN)),
+        "bills": [(bill, statement.supplier_of(bill)) for bill in statement.bills[:MOST_ROWS_SHOWN]],
     }
     return render(request, "unmetered/statement.html", context)
 

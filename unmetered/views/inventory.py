@@ -24,7 +24,7 @@ from unmetered.inventories.visibility import periods, rows_on, visible_rows
 from unmetered.models import Correction, ItemType, TypeWattage
 from unmetered.rules import wattage_on
 from unmetered.views import for_all, for_editors
-from unmetered.views.links import report_change, to, to_calendar, to_inventory, to_upload
+from unmetered.views.links import report_change, report_job, to, to_calendar, to_inventory, to_upload
 
 
 def _nearest(scope: Scope) -> QuerySet[FactPeriod]:
@@ -54,17 +54,18 @@ def mprn_list(request: Request) -> HttpResponseBase:
             Col("Items", lambda period: items.get(period.mprn, (0, 0))[1], places=0),
             Col("State", lambda period: state_badge(period, clock.spoken)),
         ],
-        empty="There is no Technical MPRN yet. It is an NI meter point whose Metering is Unmetered.",
+        empty="There are no Technical MPRNs (unmetered meter points) to show yet.",
         search=["mprn", "grouped_mprn"],
         search_label="Technical or Grouped MPRN",
         filters=supplier_filter(request, NI),
         enrich=count_items,
     ).response(
-        intro="Each Technical MPRN holds an inventory, and comes under its customer's Grouped MPRN.",
+        intro="Open a Technical MPRN to see its inventory of lamps and other equipment. The Grouped MPRN identifies "
+        "the customer.",
         actions=[
             ("Add a Technical MPRN", to("add-mprn")),
-            ("Load an inventory file", to_upload("unmetered-inventory")),
-            ("All inventory rows", to("inventory-rows")),
+            ("Upload inventories", to_upload("unmetered-inventory")),
+            ("View all inventory rows", to("inventory-rows")),
         ],
     )
 
@@ -131,12 +132,12 @@ def inventory_page(request: Request, mprn: int) -> HttpResponseBase:
         f"Inventory of {mprn}",
         rows.order_by("-first_day", "item_type_id", "calendar"),
         [Col("MPRN", "mprn", on_page=False), *_row_columns()],
-        empty="Nothing has been recorded for this MPRN yet, so it is not billed.",
+        empty="This MPRN has no inventory yet, so it is not billed.",
         filters=_day_filter(),
     ).response(
         "unmetered/inventory.html",
         back=("Technical MPRNs", to("mprns")),
-        actions=[("Set an item", to("set-item", mprn)), ("Take a council's list", to("upload-list", mprn=mprn))],
+        actions=[("Add an item", to("set-item", mprn)), ("Upload a council's list", to("upload-list", mprn=mprn))],
         period=period,
         state=state_badge(period),
         day=day,
@@ -149,6 +150,7 @@ def inventory_page(request: Request, mprn: int) -> HttpResponseBase:
 
 @for_editors
 def set_item(request: Request, mprn: int) -> HttpResponse:
+    report_job(request)
     period, params = _period(request, mprn), request.GET
     initial: dict[str, Any] = {name: params[name] for name in ("type_code", "calendar", "count") if name in params}
     initial["energised"] = params.get("energised") != "False"
@@ -164,20 +166,21 @@ def set_item(request: Request, mprn: int) -> HttpResponse:
             recorded = inventory.replace_item(old, _day_shown(period), count, actor)
             report_change(request, f"Replaced {old[0]} on {old[1]} with {count}.", recorded.corrections)
         else:
-            report_change(request, f"Recorded {count}.", inventory.record_by_hand([count], actor).corrections)
+            report_change(request, f"Saved: {count}.", inventory.record_by_hand([count], actor).corrections)
         return redirect(to("inventory", mprn))
 
     return form_page(
         request,
         bound(ItemForm, request, scope=request.scope, initial=initial),
         act,
-        title=f"{'Change' if all(old) else 'Set'} an item of {mprn}",
-        intro=f"Another type or calendar takes the place of all the {old[0]} on {old[1]}, from the date."
+        title=f"{'Change' if all(old) else 'Add'} an item on {mprn}",
+        intro=f"You are changing {old[0]} on the calendar “{old[1]}”. If you choose another item type or calendar, "
+        "it replaces all of these items from the date that you give."
         if all(old)
-        else "This sets the count of one item type on one calendar, from a date until that item's next change.",
-        submit="Record",
+        else "If the inventory already has this item type on the same calendar, your count replaces the old count.",
+        submit="Save",
         cancel=to("inventory", mprn),
-        actions=offered(request, ("Add an item type", to("set-type"))),
+        actions=offered(request, ("Add an item type", to("set-type", back=request.path))),
     )
 
 
@@ -185,7 +188,9 @@ def set_item(request: Request, mprn: int) -> HttpResponse:
 def add_mprn(request: Request) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
         inventory.add_technical_mprn(**data, scope=request.scope)
-        messages.success(request, f"Added {data['mprn']} under {data['grouped_mprn']}. Now give it an inventory.")
+        messages.success(
+            request, f"Technical MPRN {data['mprn']} has been added. Next, add the items in its inventory."
+        )
         return redirect(to("inventory", data["mprn"]))
 
     return form_page(

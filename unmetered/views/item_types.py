@@ -18,7 +18,7 @@ from unmetered.forms import ItemTypeForm
 from unmetered.models import ItemType, TypeWattage
 from unmetered.rules import ALWAYS
 from unmetered.views import for_all, for_editors
-from unmetered.views.links import report_job, to, to_upload
+from unmetered.views.links import report_job, to, to_upload, way_back
 
 
 @for_all
@@ -40,12 +40,12 @@ def type_list(request: Request) -> HttpResponseBase:
             Col("Effective From", lambda w: None if w.effective_from == ALWAYS else w.effective_from),
             Col("Charge Code", "item_type.charge_code"),
         ],
-        empty="There is no item type yet. NIE adds them here, by file, or from a council's list.",
+        empty="There are no item types yet. NIE staff add them here, or from a council's list.",
         search=["item_type__code", "item_type__description", "item_type__charge_code"],
     ).response(
-        intro="Bills use billing watts: the whole circuit's, control gear included. "
-        "A type has a row for each wattage that it has had. One with no date holds from the start.",
-        actions=[("Add an item type", to("set-type")), ("Load a file of types", to_upload("unmetered-types"))],
+        intro="The kinds of lamp, sign and other equipment. Bills use billing watts, which include the control gear. "
+        "If a type's wattage has changed, each wattage has its own row. A row with no date applies from the start.",
+        actions=[("Add an item type", to("set-type")), ("Upload item types", to_upload("unmetered-types"))],
     )
 
 
@@ -68,7 +68,7 @@ def set_type(request: Request) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         if not latest and ItemType.objects.visible_to(request.scope).filter(code=data["code"]).exists():
-            raise Refusal(f"{data['code']} exists already. Choose it in the list of item types to change it.")
+            raise Refusal(f"Item type {data['code']} already exists. To change it, open it under Item types.")
         job = tasks.record_item_type.start(
             request.scope,
             code=data["code"],
@@ -76,9 +76,10 @@ def set_type(request: Request) -> HttpResponse:
             watts=[data["installed_w"], data["billing_w"]],
             effective_from=data["effective_from"] or ALWAYS,
             charge_code=data["charge_code"] or "",
+            back=way_back(request),
         )
         audit_confirmed(data["code"], [data["confirmed"]], request.scope.actor)
         return redirect("operations:job", job.pk)
 
     title = f"Change item type {code}" if latest else "Add an item type"
-    return form_page(request, form, act, title=title, submit="Record", cancel=to("types"))
+    return form_page(request, form, act, title=title, submit="Save", cancel=way_back(request) or to("types"))

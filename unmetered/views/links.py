@@ -1,5 +1,6 @@
 """The links and success messages that the unmetered pages share."""
 
+import re
 from typing import Any
 
 from django.contrib import messages
@@ -27,6 +28,12 @@ def to_upload(kind: str) -> str:
     return reverse("intake:upload", args=[kind])
 
 
+def way_back(request: Request) -> str:
+    """Return the path of the page that sent the user here to add something that it lacked, or ""."""
+    back = request.GET.get("back", "")
+    return back if len(back) < 120 and re.fullmatch(r"(/[\w-]+)+/", back, re.ASCII) else ""
+
+
 def report_job(request: Request) -> None:
     """Show the outcome of the job that led to this page."""
     job_id = request.GET.get("job", "")
@@ -39,5 +46,5 @@ def report_job(request: Request) -> None:
 def report_change(request: Request, done: str, corrections: int) -> None:
     messages.success(request, done)
     if corrections:
-        months = "1 billed month now needs" if corrections == 1 else f"{corrections:,} billed months now need"
-        messages.warning(request, f"{months} a correction. Nothing is sent until you reverse and rebill.")
+        months = "1 monthly bill now needs" if corrections == 1 else f"{corrections:,} monthly bills now need"
+        messages.warning(request, f"{months} correcting. Go to Corrections to reverse and rebill.")

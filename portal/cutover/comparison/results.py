@@ -148,7 +148,7 @@ class Backlog(NamedTuple):
     @property
     def refusal(self) -> Refusal:
         return Refusal(
-            f"The comparison is out of date, because its inputs have changed. Job {self.job.pk} is bringing it up to "
+            f"The comparison is out of date, because the loaded data changed. Job {self.job.pk} is bringing it up to "
             f"date. Try again when that job has finished. Dates and months left: {len(self.periods):,}.",
             link=reverse("operations:job", args=[self.job.pk]),
         )

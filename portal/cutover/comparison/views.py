@@ -29,13 +29,16 @@ def page(request: Request) -> HttpResponseBase:
     scope, backlog = request.scope, results.catch_up(request.scope)
     if request.GET.get("download") == "xlsx":
         if backlog:
-            messages.error(request, "The workbook was not made, because the comparison is out of date.")
+            messages.error(request, "The comparison is being updated. Download the workbook when that has finished.")
             return redirect(request.path)
         content = spreadsheets.workbook(sign_off.sheets(scope))
         return attachment(f"comparison-{clock.today()}.xlsx", [content], spreadsheets.XLSX_TYPE, len(content))
-    actions = [("Download the sign-off", f"{request.path}?download=xlsx"), ("Differences", reverse("reports:cutover"))]
+    actions = [
+        ("Download the sign-off workbook", f"{request.path}?download=xlsx"),
+        ("List the differences", reverse("reports:cutover")),
+    ]
     context |= {
-        "intro": "What the earlier system issued, beside what the portal's rules give as of the cut-over date.",
+        "intro": "This compares what the earlier system issued with what the portal calculates for the same dates.",
         "back": next(iter(offered(request, ("Cut-over", reverse("cutover:steps")))), None),
         "actions": [] if backlog else actions,
         "backlog": backlog,

@@ -103,7 +103,7 @@ def test_a_later_file_corrects_and_each_can_be_undone_in_turn(started):
     second = load_history(started, issued(june(8), solar(1), supplier="S02", version=2))
     assert (holdings(), sent_totals()) == ([(8, "S02", 2, 10)], [("S02", 1, 20_000)])
     assert not Discrepancy.unscoped.exists()
-    with pytest.raises(Exception, match=f"load {second.pk}.*Undo that first"):
+    with pytest.raises(Exception, match=f"load {second.pk}.*Undo that load first"):
         started.command("undo_load", first.pk)
 
     started.command("undo_load", second.pk)
@@ -124,7 +124,7 @@ def test_after_go_live_more_can_be_loaded_but_what_is_held_is_final(started):
     load_history(started, issued(june(7), solar(2)), issued(june(8), solar(1)))
     with pytest.raises(Refusal) as refused:
         load_history(started, issued(june(6), solar(1)), issued(june(8), solar(2)))
-    assert f"MPRN {MPRN} on 2025-06-08 is already held" in refused.value.causes[0]
+    assert f"MPRN {MPRN} on 2025-06-08 is already loaded" in refused.value.causes[0]
     with pytest.raises(Exception, match="are final"):
         started.command("undo_load", first.pk)
     assert holdings() == [(7, "S01", 1, 20), (8, "S01", 1, 10)]

@@ -99,7 +99,7 @@ def test_a_long_comparison_is_left_to_one_job_and_nothing_stale_is_given_out(mar
     inputs["kwh"] = Decimal(99)
     monkeypatch.setattr(results, "PAGE_SECONDS", 0)
     assert "These figures are out of date" in words(people.admin.get(PAGE))
-    assert "The workbook was not made" in words(people.admin.get(f"{PAGE}?download=xlsx", follow=True))
+    assert "The comparison is being updated" in words(people.admin.get(f"{PAGE}?download=xlsx", follow=True))
     refused = people.admin.get(f"{REPORT}?download=csv")
     assert (refused.status_code, "is out of date" in words(refused)) == (409, True)
     assert people.admin.api.get(f"/api/v1{REPORT}").status_code == 400

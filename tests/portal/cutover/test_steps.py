@@ -33,7 +33,7 @@ def test_starting_again_moves_the_date_until_go_live(started):
     assert (cutover.first_day(), cutover.is_live()) == (date(2025, 7, 12), False)
     assert trail("Moved the cut-over date") == [("2025-07-12", "It was 2025-07-10.")]
     started.command("go_live")
-    with pytest.raises(CommandError, match="stays 12 July 2025"):
+    with pytest.raises(CommandError, match=r"12 July 2025\) cannot change"):
         started.command("start_cutover", "--date", D)
 
 

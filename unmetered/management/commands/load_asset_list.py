@@ -13,14 +13,21 @@ from unmetered.council import choices, loader
 
 class Command(PortalCommand):
     help = (
-        "Makes a council's list an MPRN's whole inventory, from a date until its next list. "
-        "A choice that is not given is as it was for the council's last list."
+        "Replaces an MPRN's whole inventory with a council's asset list, from a date until the next list. "
+        "An option that you leave out keeps the value used for the council's last list."
     )
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("mprn", help="A Technical MPRN, or with --mprn-column their Grouped MPRN")
-        parser.add_argument("file", type=Path)
-        parser.add_argument("--from", dest="day", type=iso_date, required=True, metavar="YYYY-MM-DD")
+        parser.add_argument("mprn", help="The Technical MPRN. With --mprn-column, give the council's Grouped MPRN")
+        parser.add_argument("file", type=Path, help="The council's list, as a CSV or xlsx file")
+        parser.add_argument(
+            "--from",
+            dest="day",
+            type=iso_date,
+            required=True,
+            metavar="YYYY-MM-DD",
+            help="The date from which the list applies",
+        )
         for name, (_, meaning) in loader.COLUMN_OPTIONS.items():
             parser.add_argument(f"--{name.replace('_', '-')}", metavar="COLUMN", help=meaning)
         for name, metavar in (("map", "REGIME=CALENDAR"), ("exclude", "COLUMN=VALUE")):
@@ -29,7 +36,9 @@ class Command(PortalCommand):
         parser.add_argument("--repeats", choices=choices.REPEATS, help=loader.MEANINGS["repeats"])
         for name in loader.FLAGS:
             parser.add_argument(f"--{name.replace('_', '-')}", action="store_true", help=loader.MEANINGS[name])
-        parser.add_argument("--confirm", action="store_true", help="Applies the list although it needs confirming")
+        parser.add_argument(
+            "--confirm", action="store_true", help="Apply the list even if it has rows that need confirming"
+        )
 
     def handle(self, *args: Any, mprn: str, file: Path, day: date, **options: Any) -> None:
         try:

@@ -11,11 +11,11 @@ from portal.refusal import Refusal
 class Command(PortalCommand):
     help = (
         "Ends the cut-over, so that the portal sends files and its schedule runs. "
-        "It refuses before the cut-over date, and while the `cutover` report has rows."
+        "It refuses before the cut-over date, or if the `cutover` report lists any differences."
     )
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--accept-differences", action="store_true", help="Go live although the report has rows")
+        parser.add_argument("--accept-differences", action="store_true", help="Go live even if there are differences")
         parser.add_argument("--reason", default="", help="Why the differences are accepted, for the audit trail")
 
     def handle(self, *args: Any, accept_differences: bool, reason: str, **options: Any) -> None:

@@ -13,7 +13,9 @@ class Command(PortalCommand):
     )
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--date", type=iso_date, required=True, help="The first date that belongs to the portal")
+        parser.add_argument(
+            "--date", type=iso_date, required=True, help="The first date that the portal issues and bills"
+        )
 
     def handle(self, *args: Any, **options: Any) -> None:
         self.stdout.write(steps.start(options["date"], SERVER.actor))
