@@ -117,7 +117,7 @@ def test_a_listed_wattage_is_not_taken_for_billing_watts_unless_staff_say_so(cle
     codes = {"code-0": "LED42", "code-1": "SOX55"}
     assert "Enter the billing watts" in clerk.post("types", codes).text
     assert "SOX55 is billed at 69 W" in clerk.post("types", {**codes, "watts-0": "45", "watts-1": "55"}).text
-    assert "other watts" in clerk.post("types", {"code-0": "X", "code-1": "X", "as_listed": "on"}).text
+    assert "different watts" in clerk.post("types", {"code-0": "X", "code-1": "X", "as_listed": "on"}).text
     clerk.post("types", {**codes, "as_listed": "on"})
     assert clerk.post("decisions", DECISIONS).context["plan"].new_types[0].billing_w == 42
 
@@ -229,5 +229,5 @@ def test_many_pairs_of_type_and_wattage_are_matched_a_page_at_a_time(market, cle
     clerk.columns({"wattage": "Watts"})
     clerk.post("regimes", {"regime-0": "Continuous"})
     assert "Kinds of lamp 3 to 3 of 3" in clerk.post("types", {"code-0": "A", "code-1": "B", "as_listed": "on"}).text
-    assert "other watts" in clerk.post("types", {"code-0": "A", "as_listed": "on"}).text
+    assert "different watts" in clerk.post("types", {"code-0": "A", "as_listed": "on"}).text
     assert clerk.post("types", {"code-0": "C", "as_listed": "on"}).context["plan"].after.kw == Decimal("0.07")

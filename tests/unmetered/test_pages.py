@@ -126,7 +126,7 @@ def test_the_difference_is_shown_and_then_rebilled_in_one_step(market, marked, p
     assert "Bills reversed: 1. Bills issued: 1." in people.nie.get(market.work().link).text
     chain = get(people.ni_owner, BILL).context["chain"]
     assert [(bill.kwh, state.text) for bill, state in chain] == [(1863, "Reversed"), (Decimal("1490.4"), "Issued")]
-    assert "nothing there to reverse" in people.nie.get(f"/unmetered/{path}", follow=True).text
+    assert "no longer pending" in people.nie.get(f"/unmetered/{path}", follow=True).text
 
 
 def test_a_correction_points_out_the_lines_that_differ(lights, people):
@@ -170,7 +170,7 @@ def test_a_technical_mprn_is_set_up_and_billed_by_form_alone(market, people):
 
     led = {"code": "led20", "description": "LED", "installed_w": "20", "billing_w": "22.5"}
     post(nie, "types/set/", **led)
-    assert "Recorded LED20" in nie.get(market.work().link).text
+    assert "Saved item type LED20" in nie.get(market.work().link).text
     assert "exists already" in post(nie, "types/set/", **led).text
     hours = {"calendar": "Dusk", "first_day": "2025-04-01", "last_day": "2025-04-30"}
     assert "more than the 720 hours" in post(nie, "calendars/hours/", **hours, total="721").text
@@ -192,7 +192,7 @@ def test_a_generated_calendar_is_labelled_and_charted(market, lights, people):
     shown = post(people.nie, "calendars/generate/", **form, replace="on").context["shown"]
     post(people.nie, "calendars/generate/", **form, replace="on", shown=shown)
     page = people.nie.get(market.work().link)
-    for text in ("3,906.000 hours in 2025", "Generated from sunset and sunrise", "<svg"):
+    for text in ("3,906.000 hours in 2025", "generated from sunset and sunrise", "<svg"):
         assert text in page.text
     assert BurningDay.unscoped.filter(calendar="Dusk").count() == 365
     assert [row["Source"] for row in listed(people.ni_owner, "calendars/")] == ["Built in", "Generated"]

@@ -186,9 +186,7 @@ def refuse_other_customers(council_list: CouncilList, mprns: Collection[int]) ->
     periods = queries.unmetered_periods().filter(in_force(council_list.effective_from), mprn__among=mprns)
     grouped = dict(periods.values_list("mprn", "grouped_mprn"))
     if council_list.mprn in set(mprns) - grouped.keys():
-        raise Refusal(
-            f"{council_list.mprn} is not a Technical MPRN on that date. Choose the list's MPRN column."
-        )
+        raise Refusal(f"{council_list.mprn} is not a Technical MPRN on that date. Choose the list's MPRN column.")
     causes = [
         f"{mprn} is not under {council_list.council_mprn}." if mprn in grouped else f"{mprn} is not a Technical MPRN."
         for mprn in mprns
