@@ -107,7 +107,8 @@ def reply_to_selection(request: Request) -> HttpResponse:
         rows = rows.filter(team=scope.role)
     if (unsent := _typed_reply(request)) and not rows.exists():
         why = (
-            "Your reply was not sent, because these queries were answered, closed or passed on while you were writing."
+            "Nothing was sent just now, because these queries were answered, closed or passed on after you opened "
+            "the page. If you sent your reply twice, it was saved the first time."
         )
         back = ("Queries", selection.back_to("queries:list", request))
         context = {"title": "Reply to queries", "back": back, "unsent": unsent, "why_unsent": why}
