@@ -1,6 +1,5 @@
 """The product's own Celery worker or beat, on the trial's clock, with shorter waits and smaller batches."""
 
-import gc
 import os
 import sys
 from dataclasses import replace
@@ -43,7 +42,6 @@ def main() -> None:
         app.conf.broker_transport_options |= {"polling_interval": 0.1} if "REDIS_URL" not in os.environ else {}
         for name in _HEAVY:
             import_module(name)
-        gc.freeze()
     worker.schedule = lambda: schedule
     sys.exit(celery())
 
