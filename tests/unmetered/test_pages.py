@@ -171,18 +171,18 @@ def test_a_technical_mprn_is_set_up_and_billed_by_form_alone(market, people):
     led = {"code": "led20", "description": "LED", "installed_w": "20", "billing_w": "22.5"}
     post(nie, "types/set/", **led)
     assert "Saved item type LED20" in nie.get(market.work().link).text
-    assert "exists already" in post(nie, "types/set/", **led).text
+    assert "already exists" in post(nie, "types/set/", **led).text
     hours = {"calendar": "Dusk", "first_day": "2025-04-01", "last_day": "2025-04-30"}
     assert "more than the 720 hours" in post(nie, "calendars/hours/", **hours, total="721").text
     post(nie, "calendars/hours/", **hours, total="100")
-    assert "It has no hours for 1 January 2025 to 31 March 2025, 1 May" in nie.get(market.work().link).text
+    assert "calendar has no hours for 1 January 2025 to 31 March 2025, 1 May" in nie.get(market.work().link).text
     item = {"type_code": "LED20", "calendar": "Dusk", "count": "4", "energised": "on", "effective_from": "2025-04-01"}
-    assert "Recorded 4 of LED20" in post(nie, f"mprns/{mprn}/item/", **item).text
-    assert "already recorded" in post(nie, f"mprns/{mprn}/item/", **item).text
+    assert "Saved: 4 of LED20" in post(nie, f"mprns/{mprn}/item/", **item).text
+    assert "already has these values" in post(nie, f"mprns/{mprn}/item/", **item).text
 
     market.command("bill_unmetered", "--month", "2025-04")
     assert Bill.unscoped.values_list("supplier_id", "wh").get() == ("N02", 9000)
-    assert "1 billed month now needs" in post(nie, f"mprns/{mprn}/item/", **{**item, "count": "5"}).text
+    assert "1 monthly bill now needs" in post(nie, f"mprns/{mprn}/item/", **{**item, "count": "5"}).text
 
 
 def test_a_generated_calendar_is_labelled_and_charted(market, lights, people):
