@@ -87,7 +87,7 @@ def test_the_pdf_and_the_spreadsheet_add_up_and_keep_a_name_as_text(changed, peo
     text = pdf_text(body(people.ni_owner.get(f"{PAGE}2025-04/statement.pdf")))
     for text_shown in ("=Ards & <b>Dún</b>", "1,526.400 kWh", "£45.79", "-372.600 -£11.18", "69 90.000 40 248.400"):
         assert text_shown in text
-    assert "Low-pressure sodium (Dusk)" in text
+    assert "Low-pressure sodium, Dusk" in text
     assert [word for word in ("SOX55", "DUoS", "Technical", "Unit Rate") if word in text] == []
     rows = csv_rows(body(people.ni_owner.get(f"{PAGE}2025-04/statement.csv")))
     assert rows[0]["Item"].startswith("'=Ards")

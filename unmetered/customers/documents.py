@@ -6,6 +6,7 @@ from typing import Any
 
 from django.conf import settings
 from reportlab.lib.styles import ParagraphStyle
+from reportlab.platypus import CondPageBreak
 
 from portal.market import clock, pdf
 from portal.market.quantities import money, round_half_up
@@ -15,7 +16,7 @@ from unmetered.customers.rules import days
 from unmetered.customers.statements import Statement
 
 MOST_PDF_ROWS = 2000
-_INTRO = ParagraphStyle("intro", pdf.SMALL, spaceAfter=6, keepWithNext=True)
+_INTRO = ParagraphStyle("intro", pdf.SMALL, spaceAfter=6)
 HEADER = [
     "Part", "Technical MPRN", "Bill", "Supplier", "Item", "From", "To", "Billing Watts", "Burning Hours", "Count",
     "Before", "Now", "kWh", "Charge GBP",
@@ -71,7 +72,7 @@ def _amounts(kwh: Decimal, charge: Decimal | None) -> list[str]:
 
 def _section(title: str, intro: str, figures: Any, is_cut: bool) -> list[Any]:
     more = pdf.text(f"The table stops at {MOST_PDF_ROWS:,} rows. The spreadsheet has every row.", pdf.ALERT)
-    return [pdf.text(title, pdf.HEADING), pdf.text(intro, _INTRO), figures, *[more] * is_cut]
+    return [CondPageBreak(160), pdf.text(title, pdf.HEADING), pdf.text(intro, _INTRO), figures, *[more] * is_cut]
 
 
 def as_pdf(statement: Statement) -> bytes:

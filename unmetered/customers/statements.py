@@ -47,8 +47,8 @@ class Statement(NamedTuple):
     supplier_names: dict[str, str]
 
     def equipment(self, type_code: str, calendar: str) -> str:
-        """Describe an item without its code, such as "Lit sign (always on)"."""
-        return f"{self.type_names.get(type_code, type_code)} ({'always on' if calendar == CONTINUOUS else calendar})"
+        """Describe an item without its code, such as "Lit sign, always on"."""
+        return f"{self.type_names.get(type_code, type_code)}, {'always on' if calendar == CONTINUOUS else calendar}"
 
     def supplier_of(self, bill: Bill) -> str:
         return self.supplier_names.get(bill.supplier_id, bill.supplier_id)
