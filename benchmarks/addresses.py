@@ -38,7 +38,7 @@ def _of_exports() -> list[str]:
     return [
         reverse("register:meter-point", args=[SITE]),
         reverse("exports:why", args=[SITE, today - clock.DAY * 10]),
-        *(reverse(f"exports:{name}", args=[run_id]) for name in ("run", "held-days", "release")),
+        reverse("exports:run", args=[run_id]),
         reverse("exports:accept-read", args=[held_back.mprn, held_back.read_date]),
         f"{reverse('register:meter-points')}?serial=123456",
         *(site + end for end in ("", "timeline/", f"site-days/?from={today - clock.DAY * 92}&to={today}")),

@@ -52,7 +52,7 @@ def _forget(day: date) -> None:
 
 def _daily_run(store: Store, sites: int, day: date) -> Measure:
     run = store.run("run_exports", "--date", day + clock.DAY)
-    if f"Actual site-days: {sites:,}." not in run.output:
+    if f"issued {sites:,} actual" not in run.output:
         raise SystemExit(f"The run did not issue each site once: {run.output}")
     return run
 

@@ -25,7 +25,7 @@ TARGETS = {"sqlite": 1, "postgresql": 1.25}
 def one_day(store: Store, reads: Path, sites: int, day: date = DAY) -> tuple[Measure, Measure]:
     load = store.run("load", "meter-reads", harness.cached(reads))
     run = store.run("run_exports", "--date", day + clock.DAY)
-    if f"Actual site-days: {sites:,}." not in run.output:
+    if f"issued {sites:,} actual" not in run.output:
         raise SystemExit(f"The run did not issue every site: {run.output}")
     return load, run
 
@@ -66,7 +66,7 @@ def main() -> None:
                 xml.unlink()
                 for store in stores:
                     load, run = one_day(store, reads, options.sites, day)
-                    if f"Register reads: {options.sites:,}." not in run.output:
+                    if f"sent {options.sites:,} register read" not in run.output:
                         raise SystemExit(f"The run did not issue every register read: {run.output}")
                     ratios[store.name, order].add(baseline, load, run)
                     if expected is not None and _checksum(_issued(store, day)) != expected:

@@ -36,7 +36,7 @@ def _pair(store: Store, sites: int, day: date, ratios: Ratios) -> None:
     harness.measure(["-m", "benchmarks.replacement", "--too-low", right, before, wrong := store.folder / "wrong.csv"])
     store.run("load", "meter-reads", wrong)
     run = store.run("run_exports", "--date", day + clock.DAY)
-    if f"Actual site-days: {sites:,}." not in run.output:
+    if f"issued {sites:,} actual" not in run.output:
         raise SystemExit(f"The run did not issue every site: {run.output}")
     print(f"  Loading the right feed: {store.run('load', 'meter-reads', right)}")
     replaced = store.run("replace_exports", "--from", day, "--to", day, "--reason", "A benchmark", "--approve")

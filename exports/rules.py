@@ -296,7 +296,7 @@ def decide_day(
     is_released: bool = False,
     doubt_expires: bool = True,
 ) -> int:
-    """Return the `Reason` that a run on `run_date` gives a site-day. The run, "Why?" and the discrepancies all use it.
+    """Return the `Reason` that a run on `run_date` gives a site-day. The run and every explanation of a day use it.
 
     `doubt` says why the day's intervals are not believed, if they are not. Staff can end a doubt by accepting the
     figures as read, or by releasing the day to be deemed. Otherwise it ends with the wait for missing data, if

@@ -1,6 +1,5 @@
 """The jobs of exports: the daily run, backfills, replacements, audit samples and copies of values."""
 
-from collections import Counter
 from datetime import date
 from typing import Any
 
@@ -32,13 +31,14 @@ def run_exports(work: JobContext, run_date: str = "") -> Outcome:
     else:
         # After an outage the feeds have piled up, and a day that is deemed for want of them stays deemed.
         if work.actor == SCHEDULE.actor and not run_date and inbox.has_backlog(FEEDS, work.asked_at):
-            raise JobPostponed("Waiting for the meter reads and meter points that have come to be loaded.")
+            raise JobPostponed("Waiting for the meter reads and meter points files in the inbox to be loaded.")
         run = daily_run.run_exports(day, work.actor, work.progress)
     if run.last_day < run.first_day and not cutover.first_day():
-        return Outcome(f"The daily runs cover read dates from {run.first_day}. Earlier ones need a backfill.")
-    text, of_date = f"Run of {run.run_date}. {summary(run)}", daily_run.counts_of_date(run.run_date)
-    if of_date != Counter(run.counts):
-        text += f" With this date's earlier runs: {counts.in_words(of_date)}"
+        return Outcome(f"The daily runs cover read dates from {run.first_day}. Use a backfill to issue earlier dates.")
+    text = f"Daily run of {run.run_date}. {summary(run)}"
+    of_date = counts.issued_in_words(daily_run.counts_of_date(run.run_date))
+    if of_date != counts.issued_in_words(counts.from_store(run.counts)):
+        text += f" In total, the runs of that date have issued {of_date}."
     return Outcome(text, _page(run))
 
 
@@ -62,7 +62,9 @@ def preview_backfill(work: JobContext, first_day: str, last_day: str, deem_missi
 @job("exports.review", "Review of discrepancies and unpaid export", market=ROI)
 def review_dates(work: JobContext) -> Outcome:
     review.update_queued_dates()
-    return Outcome("The lists are up to date with the parameters.", reverse("reports:discrepancies"))
+    return Outcome(
+        "The discrepancies and unpaid export now reflect the current parameters.", reverse("reports:discrepancies")
+    )
 
 
 @job("exports.replace", "Replacement of issued values", market=ROI)
@@ -93,7 +95,7 @@ def _of_replacement(replacement: Replacement) -> Outcome:
 @job("exports.audit_sample", "Audit sample of NC6 installations", market=ROI)
 def draw_audit_sample(work: JobContext, first_day: str, last_day: str, size: int, seed: str) -> Outcome:
     sample = audit_samples.draw(date.fromisoformat(first_day), date.fromisoformat(last_day), size, seed, work.actor)
-    drawn = f"Drew {sample.size:,} of {sample.population_size:,} installations."
+    drawn = f"Drew {sample.size:,} of {counted(sample.population_size, 'site')}."
     return Outcome(drawn, reverse("exports:sample", args=[sample.pk]))
 
 

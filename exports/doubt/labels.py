@@ -1,26 +1,37 @@
 """Short labels for why a day is doubted, held, deemed or due nothing. `explanations` has the full sentences."""
 
+from typing import NamedTuple
+
 from exports.doubt.rules import LikelyCause
 from exports.rules import Reason
 
-LIKELY: dict[int, str] = {
-    LikelyCause.NO_GOOD_DATA: "lacking good data, too many to deem unasked: did the feed fail?",
-    LikelyCause.FEED_OF_ZEROS: "in a feed that is nearly all zeros: is the feed empty?",
-    LikelyCause.FEED_REPEATED: "in a feed that repeats the day before: was an old file sent again?",
-    LikelyCause.TWICE: "at twice their registers: kW read as kWh?",
-    LikelyCause.HALF: "at half their registers: kWh read as kW?",
-    LikelyCause.TENFOLD: "at 10, 100 or 1,000 times their registers: a slipped decimal point?",
-    LikelyCause.TENTH: "at a tenth, hundredth or thousandth of their registers: a slipped decimal point?",
-    LikelyCause.NO_EXPORT: "at zero while their registers advanced: were the intervals lost?",
-    LikelyCause.REGISTER_STILL: "exporting while their registers stood still: a register that lags?",
-    LikelyCause.DISAGREES: "at odds with their registers in some other way",
-    LikelyCause.STUCK: "at one value all day: a stuck meter?",
-    LikelyCause.ABOVE_CONNECTION: "above what their connections could give: a wrong MEC, or wrong units?",
-    LikelyCause.FEED_TOO_HIGH: "in a feed with many sites above their connections: a slipped decimal point?",
-    LikelyCause.WRONG_FILE: "in a file that is too high on many of their other days: a slipped decimal point?",
-    LikelyCause.REMOVED_METER: "read from a meter that has been removed: are the new meter's reads missing?",
+
+class Symptom(NamedTuple):
+    label: str
+    advice: str
+
+
+_DECIMAL_POINT = "Check the file for a misplaced decimal point."
+SYMPTOMS: dict[int, Symptom] = {
+    LikelyCause.NO_GOOD_DATA: Symptom("Too many sites have no usable data", "Check whether the feed failed."),
+    LikelyCause.FEED_OF_ZEROS: Symptom("Nearly all of the feed is zero", "Check whether an empty file was sent."),
+    LikelyCause.FEED_REPEATED: Symptom("The feed repeats the day before", "Check whether an old file was sent again."),
+    LikelyCause.FEED_TOO_HIGH: Symptom("The feed is too high at many sites", _DECIMAL_POINT),
+    LikelyCause.TWICE: Symptom("Intervals are twice the register", "Check whether kW values were labelled as kWh."),
+    LikelyCause.HALF: Symptom("Intervals are half the register", "Check whether kWh values were labelled as kW."),
+    LikelyCause.TENFOLD: Symptom("Intervals are 10, 100 or 1,000 times the register", _DECIMAL_POINT),
+    LikelyCause.TENTH: Symptom("The register is 10, 100 or 1,000 times the intervals", _DECIMAL_POINT),
+    LikelyCause.NO_EXPORT: Symptom("Intervals are zero but the register rose", "Check whether intervals were lost."),
+    LikelyCause.REGISTER_STILL: Symptom(
+        "Intervals show export but the register did not move", "The next register read may clear this."
+    ),
+    LikelyCause.DISAGREES: Symptom("Intervals and register disagree", "Open a day to compare the two."),
+    LikelyCause.STUCK: Symptom("Every interval has the same value", "Check whether the meter is stuck."),
+    LikelyCause.ABOVE_CONNECTION: Symptom("Export is too high for the MEC", "Check the MEC, and the file's units."),
+    LikelyCause.WRONG_FILE: Symptom("The meter's file is too high on many days", _DECIMAL_POINT),
+    LikelyCause.REMOVED_METER: Symptom("The reads are from a removed meter", "Load the new meter's reads."),
 }
-"""Each label follows a number of sites, as in "12 sites at half their registers"."""
+"""What staff are told about each likely cause of a day on hold."""
 
 CAUSES: dict[int, str] = {
     Reason.REGISTER_DISAGREES: "The intervals and the register disagree",

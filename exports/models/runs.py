@@ -61,6 +61,10 @@ class Batch(models.Model):
     counts = models.JSONField(default=dict)
 
 
+ON_HOLD = Q(state="doubted") | Q(state="held")
+"""The open days that wait for staff. SQLite would not match a list of states to the partial index."""
+
+
 class OpenDay(SiteDayRow):
     """A site-day that the next run must look at again."""
 
@@ -91,6 +95,7 @@ class OpenDay(SiteDayRow):
             models.Index(fields=["run", "read_date"], condition=Q(state="held"), name="open_day_held"),
             models.Index(fields=["read_date"], condition=Q(state="register"), name="open_day_register"),
             models.Index(fields=["read_date", "mprn"], condition=Q(state="doubted"), name="open_day_doubted"),
+            models.Index(fields=["likely_cause", "read_date", "state"], condition=ON_HOLD, name="open_day_on_hold"),
         ]
 
 

@@ -7,7 +7,7 @@ from django.db import transaction
 from exports import parameters as export_parameters
 from exports.models import Run
 from exports.runs import batches, coverage, execute, outcomes
-from exports.runs.counts import Counted, Counts
+from exports.runs.counts import Counted, Counts, from_store, in_words
 from portal.market import clock
 from portal.operations import cutover, parameters
 from portal.operations.jobs import Progress, no_progress
@@ -44,7 +44,9 @@ def dry_run(first_day: date, last_day: date, deem_missing: bool, progress: Progr
 
 def dry_run_summary(run: Run) -> str:
     lack = _lack_of_history(run.first_day, run.last_day)
-    return execute.summary(run) + (f" The backfill itself would be refused. {lack}" if lack else "")
+    return in_words(from_store(run.counts), is_dry_run=True) + (
+        f" However, it cannot be run yet. {lack}" if lack else ""
+    )
 
 
 def check_may_issue(first_day: date, last_day: date) -> None:
@@ -72,7 +74,9 @@ def check_dates(first_day: date, last_day: date) -> date:
     if first_day > last_day:
         raise Refusal(f"The first date, {first_day}, is after the last, {last_day}.")
     if last_day >= clock.today():
-        raise Refusal(f"A backfill is for days that have ended, and {last_day} has not.")
+        raise Refusal(
+            f"A backfill can cover only days that have ended, and {last_day} has not. Choose an earlier date."
+        )
     return min(max(first_day, day_one), last_day)
 
 

@@ -13,6 +13,7 @@ from exports.reads import intervals
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.market.quantities import thousandths
+from portal.market.wording import counted
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.store import bulk, locks
@@ -31,8 +32,10 @@ def release(run_id: int, actor: str, reason: str = "") -> int:
     """Let the next run deem the days that a run held, unless good data comes first. Return how many."""
     locks.lock(reads.LOCK)
     if not (count := _decide(OpenDay.unscoped.filter(run_id=run_id, state=State.HELD), False, reason, actor)):
-        raise Refusal(f"Run {run_id} holds no site-days.")
-    audit.record(actor, "Released a held run", f"Run {run_id}", f"{count:,} site-days. {reason}".strip(), market=ROI)
+        raise Refusal(f"Run {run_id} has no site-days to release.")
+    audit.record(
+        actor, "Released a held run", f"Run {run_id}", f"{counted(count, 'site-day')}. {reason}".strip(), market=ROI
+    )
     return count
 
 
@@ -47,12 +50,11 @@ def decide_days(days: QuerySet[OpenDay], as_actual: bool, reason: str, actor: st
     days = days.filter(MAY_GO_AS_READ) if as_actual else days
     first = bulk.fetch(days.order_by(*_KEY)[:_NAMED_IN_AUDIT], *_KEY)
     if not (count := _decide(days, as_actual, reason, actor)):
-        lack = (
-            "has all its intervals from a meter in use, so none can go as it was read"
+        raise Refusal(
+            "None of those site-days can be issued as read. That needs every interval, from a meter that is in use."
             if as_actual
-            else "is doubted or held now"
+            else "None of those site-days is still on hold."
         )
-        raise Refusal(f"None of those site-days {lack}.")
     action = "Let site-days go as read" if as_actual else "Let site-days be deemed"
     _audit(actor, action, [(mprn, f"{mprn} for {day}") for day, mprn in first], count, reason)
     return count
@@ -81,7 +83,7 @@ def accept_register_read(mprn: int, read_date: date, actor: str, reason: str = "
     locks.lock(reads.LOCK)
     held_back = DoubtedRead.unscoped.filter(mprn=mprn, read_date=read_date, doubt__in=register_rules.HOLDING)
     if not with_readings(held_back).exists():
-        raise Refusal(f"No register read of {mprn} for {read_date} is held back.")
+        raise Refusal(f"The register read of {mprn} for {read_date} is not on hold.")
     decide_register_reads(held_back, True, reason, actor)
 
 
@@ -100,7 +102,7 @@ def decide_register_reads(held_back: QuerySet[DoubtedRead], accept: bool, reason
     locks.lock(reads.LOCK)
     rows = list(with_readings(held_back).order_by(*_KEY).values_list(*_KEY, "doubt", "detail", "wh", named=True))
     if not rows:
-        raise Refusal("None of those register reads is held back now.")
+        raise Refusal("None of those register reads is still on hold.")
     verdicts = ((*row, row.wh if accept else None, None if accept else row.wh) for row in rows)
     columns = [*_KEY, "doubt", "detail", "judged_wh", "accepted_wh", "rejected_wh"]
     bulk.insert(DoubtedRead, columns, verdicts, [*_KEY, "doubt"])

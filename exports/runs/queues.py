@@ -4,7 +4,7 @@ from collections import Counter
 from datetime import date
 from typing import Any
 
-from django.db.models import Count, Exists, Max, Min, OuterRef, Q, QuerySet
+from django.db.models import Count, Exists, OuterRef, Q, QuerySet
 
 from exports import parameters, rules
 from exports.models import (
@@ -17,6 +17,7 @@ from exports.models import (
     UnmatchedReads,
     UnpaidDay,
 )
+from exports.models.runs import ON_HOLD
 from exports.register_rules import Doubt
 from exports.rules import Reason
 from portal.access.scope import Scope
@@ -84,9 +85,8 @@ def doubted_days(scope: Scope) -> QuerySet[OpenDay]:
 
 
 def undecided_days(scope: Scope) -> QuerySet[OpenDay]:
-    """Return the doubted and held days."""
-    states = [OpenDay.State.DOUBTED, OpenDay.State.HELD]
-    return OpenDay.objects.visible_to(scope).filter(state__in=states).order_by("read_date", "mprn")
+    """Return the days on hold, which are the doubted and the held."""
+    return OpenDay.objects.visible_to(scope).filter(ON_HOLD).order_by("read_date", "mprn")
 
 
 def unpaid_sites(scope: Scope) -> Any:
@@ -108,12 +108,6 @@ def unissued_by_day(scope: Scope, since: date) -> Counter[date]:
         for rows in (open_days, open_days.filter(state=OpenDay.State.REGISTER_CAME))
     )
     return every - for_register
-
-
-def held_runs(scope: Scope) -> Any:
-    """Return each run that holds days: its `run_id`, how many `days`, and their `first_day` and `last_day`."""
-    spans = {"days": Count("read_date"), "first_day": Min("read_date"), "last_day": Max("read_date")}
-    return held_days(scope).values("run_id").annotate(**spans).order_by("run_id")
 
 
 def _unmatched(scope: Scope) -> QuerySet[UnmatchedReads]:

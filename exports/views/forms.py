@@ -147,10 +147,6 @@ class AcceptReadForm(forms.Form):
     reason = reason_field("How it was checked")
 
 
-class ReleaseForm(forms.Form):
-    reason = reason_field("Reason")
-
-
 class DecideDaysForm(forms.Form):
     AS_READ, DEEM = "as-read", "deem"
 

@@ -29,10 +29,10 @@ class Queue(NamedTuple):
 
 QUEUES = [
     Queue(
-        "Doubted and held days",
+        "On hold",
         "exports:doubted-days",
         queues.undecided_days,
-        "Their figures cannot be believed, or too many would be deemed. Load corrected reads, or decide them.",
+        "Site-days whose meter data is missing or looks wrong. Load corrected reads, or decide each day.",
     ),
     Queue("Unpaid export", "reports:unpaid", queues.unpaid_sites, "Sites that export on days that are due nothing."),
     Queue(

@@ -1,4 +1,4 @@
-"""The pages that list, start, follow and release daily runs and backfills."""
+"""The pages that list, start and follow daily runs and backfills."""
 
 from collections import Counter
 from datetime import date
@@ -6,7 +6,6 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.db import transaction
 from django.db.models import OuterRef
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
@@ -14,12 +13,9 @@ from django.urls import reverse
 
 from exports import tasks
 from exports.models import Batch, Consignment, OpenDay, Replacement, Run
-from exports.runs import backfill, coverage, daily_run, decisions, queues
-from exports.runs.counts import Counted
-from exports.runs.execute import summary
-from exports.views.forms import BackfillForm, ReleaseForm, yesterday
-from exports.views.queue_overview import back_to_queues
-from exports.views.why import READ_DATE
+from exports.runs import backfill, coverage, daily_run, queues
+from exports.runs.counts import LABELS, Counted, from_store
+from exports.views.forms import BackfillForm, yesterday
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.access.scope import Scope
@@ -29,11 +25,10 @@ from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import cutover
 from portal.operations.models import Job
-from portal.register.views.meter_points import MPRN
 from portal.web.forms import bound, form_page
 from portal.web.links import offered
 from portal.web.listing import Col, Listing, choice_filter, day_filters
-from portal.web.tags import Badge
+from portal.web.tags import Badge, number, show
 
 RUNNERS = roles.ESBN | roles.MRSO
 
@@ -47,11 +42,14 @@ def _runs(scope: Scope) -> Any:
 def _state(run: Any) -> Badge:
     if run.finished_at is None:
         return Badge("Not finished", "info")
-    return Badge("Holding days", "bad") if run.held_from else Badge("Finished", "good")
+    return Badge("Has days on hold", "bad") if run.held_from else Badge("Finished", "good")
 
 
-def _count(heading: str, key: Counted, on_page: bool = True) -> Col:
-    return Col(heading, lambda run: run.counts.get(key, 0) if run.finished_at else None, places=0, on_page=on_page)
+def _count(heading: str, *keys: Counted, on_page: bool = True) -> Col:
+    def total(run: Run) -> int | None:
+        return sum(run.counts.get(key, 0) for key in keys) if run.finished_at else None
+
+    return Col(heading, total, places=0, on_page=on_page)
 
 
 @allow(roles.ROI_READERS, market=ROI)
@@ -61,26 +59,25 @@ def run_list(request: Request) -> HttpResponseBase:
         "Export runs",
         _runs(request.scope).order_by("-id"),
         [
-            Col("Run", lambda run: f"{run.get_kind_display()} {run.pk}", lambda run: _page(run.pk)),
+            Col("Run", lambda run: f"{run.get_kind_display()} {run.pk}", lambda run: _page(run.pk), sort="id"),
             Col("Run date", "run_date"),
-            Col("By", "actor"),
+            Col("Started by", "actor"),
             Col("State", _state),
             _count("Actual", Counted.ACTUAL),
             _count("Deemed", Counted.DEEMED),
-            _count("Waiting", Counted.WAITING),
-            _count("Unfinished", Counted.UNFINISHED, on_page=False),
-            _count("Doubted", Counted.DOUBTED),
-            _count("Held", Counted.HELD),
+            _count("Waiting", Counted.WAITING, Counted.UNFINISHED, Counted.MISSING),
+            _count("On hold", Counted.DOUBTED, Counted.HELD),
             _count("Re-issued", Counted.REISSUED, on_page=False),
             _count("Withdrawn", Counted.WITHDRAWN, on_page=False),
             _count("Files", Counted.FILES),
         ],
-        empty="There has been no run yet. The daily run starts by itself each morning, and staff can start it sooner.",
+        empty="There has been no run yet. The daily run starts automatically each morning, or staff can start it.",
         search=["actor"],
         search_label="Started by",
         filters={"kind": choice_filter("Kind", "kind", Run.Kind.choices), **day_filters("run_date", "Run date")},
     ).response(
-        intro="A daily run issues every read date up to the day before. Figures are site-days.",
+        intro="A daily run issues the export that is due up to the day before. Actual and Deemed count the site-days "
+        "that the run issued. Waiting and On hold count those that it left unissued.",
         actions=[
             ("Start a run", reverse("exports:start-run")),
             ("Start a backfill", reverse("exports:start-backfill")),
@@ -91,7 +88,21 @@ def run_list(request: Request) -> HttpResponseBase:
 def _why_no_files(run: Run) -> str:
     if run.kind == Run.Kind.HISTORY:
         return "The earlier system sent these site-days, so the portal made no file."
-    return "This run made no file, since it had nothing to issue." if run.finished_at else "No file is ready yet."
+    return "This run had nothing to issue, so it made no files." if run.finished_at else "No file is ready yet."
+
+
+def _results(run: Run) -> dict[str, Any]:
+    """Return the table of a run's counts. If its date had other daily runs, their total is beside them."""
+    columns = {"This run": from_store(run.counts)}
+    same_date = Run.unscoped.filter(kind=Run.Kind.DAILY, run_date=run.run_date, finished_at__isnull=False)
+    if run.kind == Run.Kind.DAILY and same_date.exclude(pk=run.pk).exists():
+        columns[f"All runs on {show(run.run_date)}"] = daily_run.counts_of_date(run.run_date)
+    rows = [
+        [label, *(number(counts[key]) for counts in columns.values())]
+        for key, label in LABELS.items()
+        if key in (Counted.ACTUAL, Counted.DEEMED) or any(counts[key] for counts in columns.values())
+    ]
+    return {"title": "Results", "header": ["Result", *columns], "rows": rows}
 
 
 def _page(run_id: int) -> str:
@@ -103,6 +114,7 @@ def run_page(request: Request, run_id: int) -> HttpResponseBase:
     run = get_object_or_404(_runs(request.scope), pk=run_id)
     files = IssuedFile.objects.visible_to(request.scope)
     replacements = Replacement.objects.visible_to(request.scope).filter(run=run)
+    has_days_on_hold = run.held_from or queues.doubted_days(request.scope).filter(run=run).exists()
     stages = Counter(run.batches.values_list("stage", flat=True))
     return Listing(
         request,
@@ -110,8 +122,8 @@ def run_page(request: Request, run_id: int) -> HttpResponseBase:
         files.filter(pk__in=Consignment.objects.filter(run=run).values("file_id")).order_by("id"),
         [
             Col("File", "name", lambda file: None if file.purged_at else reverse("delivery:download", args=[file.pk])),
-            Col("For", "recipient"),
-            Col("Holds", lambda file: f"{TYPES[file.type]}: {file.description}"),
+            Col("Recipient", "recipient"),
+            Col("Contents", lambda file: f"{TYPES[file.type]}: {file.description}"),
             Col("Collected", "collected_at"),
         ],
         empty=_why_no_files(run),
@@ -121,11 +133,11 @@ def run_page(request: Request, run_id: int) -> HttpResponseBase:
         "exports/run.html",
         run=run,
         state=_state(run),
-        summary=summary(run),
+        table=_results(run),
         progress=(stages[Batch.Stage.ISSUED], stages.total()),
         back=("Export runs", reverse("exports:runs")),
         actions=[
-            *([("See the held days", reverse("exports:held-days", args=[run.pk]))] if run.held_from else []),
+            *([("See the days on hold", reverse("exports:doubted-days"))] if has_days_on_hold else []),
             *((f"See {one.label}", reverse("exports:replacement", args=[one.pk])) for one in replacements),
             *(
                 offered(request, ("See the loaded file", reverse("intake:load", args=[run.load_id])))
@@ -149,8 +161,8 @@ def start_run(request: Request) -> HttpResponse:
         bound(forms.Form, request),
         act,
         title="Start a run",
-        intro=f"It issues whatever is still due for {since}{clock.spoken(yesterday())}. "
-        "Running it again in one day is safe: nothing is sent twice.",
+        intro=f"The run issues any export that is still due for {since}{clock.spoken(yesterday())}. "
+        "It is safe to run more than once a day, because nothing is sent twice.",
         submit="Start the run",
         cancel=reverse("exports:runs"),
     )
@@ -168,8 +180,8 @@ def start_backfill(request: Request) -> HttpResponse:
         bound(BackfillForm, request, initial={"last_day": first_day - clock.DAY}),
         act,
         title="Start a backfill",
-        intro=f"Daily runs cover read dates from {clock.spoken(first_day)}. A backfill issues earlier ones, back to "
-        "Day 1, by the same rules. A dry run first shows what it would issue.",
+        intro=f"Daily runs cover read dates from {clock.spoken(first_day)}. A backfill issues export for earlier "
+        "dates by the same rules, as far back as the scheme's Day 1. You see a dry run before anything is issued.",
         submit="Do the dry run",
         cancel=reverse("exports:runs"),
     )
@@ -184,7 +196,7 @@ def confirm_backfill(request: Request, job_id: int) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
         backfill.check_may_issue(*dates)
         if preview.created_at.astimezone(clock.IRELAND).date() < clock.today():
-            messages.warning(request, "That dry run was from an earlier day, so nothing was issued. Here is a new one.")
+            messages.warning(request, "Nothing was issued, because that dry run was out of date. Check this new one.")
             return redirect("operations:job", tasks.preview_backfill.start(request.scope, **preview.arguments).pk)
         return redirect("operations:job", tasks.backfill_exports.start(request.scope, **preview.arguments).pk)
 
@@ -198,72 +210,4 @@ def confirm_backfill(request: Request, job_id: int) -> HttpResponse:
         dates=dates,
         submit="Issue the backfill",
         cancel=reverse("exports:runs"),
-    )
-
-
-@allow(roles.ROI_READERS, market=ROI)
-def held_runs(request: Request) -> HttpResponseBase:
-    return Listing(
-        request,
-        "Held runs",
-        list(queues.held_runs(request.scope)),
-        [
-            Col("Run", lambda row: f"Run {row['run_id']}", lambda r: reverse("exports:held-days", args=[r["run_id"]])),
-            Col("Site-days held", "days", places=0),
-            Col("First read date", "first_day"),
-            Col("Last read date", "last_day"),
-        ],
-        empty="No run is holding anything.",
-        filters=day_filters("first_day", "First read date"),
-    ).response(
-        intro="A run that would deem an unusual number of metered days holds them, since the feed may have failed "
-        "and deemed values are final. Choose a run to see its days and release them.",
-        back=back_to_queues(),
-    )
-
-
-@allow(roles.ROI_READERS, market=ROI)
-def held_days(request: Request, run_id: int) -> HttpResponseBase:
-    run = get_object_or_404(_runs(request.scope), pk=run_id)
-    return Listing(
-        request,
-        f"Site-days held by run {run.pk}",
-        queues.held_days(request.scope).filter(run=run),
-        [MPRN, READ_DATE],
-        empty="This run holds nothing now.",
-        search=["mprn"],
-        search_label="MPRN",
-        filters=day_filters("read_date", "Read date"),
-    ).response(
-        intro="If the missing reads can be had, load them and start a run: each day with good data is issued as "
-        "actual. Otherwise release these days to be deemed. Choose a read date to see what it lacks.",
-        back=("Held runs", reverse("exports:held-runs")),
-        actions=[("Release these days", reverse("exports:release", args=[run.pk]))] if run.held_from else [],
-    )
-
-
-@allow(RUNNERS, market=ROI)
-def release(request: Request, run_id: int) -> HttpResponse:
-    run = get_object_or_404(Run.objects.visible_to(request.scope), pk=run_id)
-    count = queues.held_days(request.scope).filter(run=run).count()
-    if not count:
-        messages.info(request, f"Run {run.pk} holds nothing now.")
-        return redirect("exports:held-runs")
-
-    @transaction.atomic
-    def act(data: dict[str, Any]) -> HttpResponse:
-        released = decisions.release(run.pk, request.scope.actor, data["reason"] or "")
-        messages.success(request, f"{released:,} site-days are released, and a run has been started to issue them.")
-        return redirect("operations:job", tasks.run_exports.start(request.scope).pk)
-
-    return form_page(
-        request,
-        bound(ReleaseForm, request),
-        act,
-        title=f"Release run {run.pk}?",
-        intro=f"A run starts at once, and deems each of its {count:,} held site-days that still lacks good data. "
-        "Deemed values are final: data that comes later will not replace them (WP0031 point 40).",
-        submit="Release and deem",
-        danger=True,
-        cancel=reverse("exports:held-days", args=[run.pk]),
     )

@@ -29,8 +29,8 @@ _CANCELLED = "cancelled"
 _STATES = {
     _CANCELLED: "Its value was withdrawn, and it is due again. ESB Networks can replace it, from the discrepancies.",
     OpenDay.State.WAITING: "Waiting for data. It is deemed once the wait is over.",
-    OpenDay.State.HELD: "Held. Release it to be deemed, or load its reads.",
-    OpenDay.State.DOUBTED: "Doubted. Load corrected reads, or decide it.",
+    OpenDay.State.HELD: "On hold. Load its reads, or decide it under On hold.",
+    OpenDay.State.DOUBTED: "On hold. Load corrected reads, or decide it under On hold.",
     OpenDay.State.ACCEPTED: "Accepted as read. The next daily run issues it.",
     OpenDay.State.RELEASED: "Released. The next daily run issues it.",
 }
@@ -40,7 +40,7 @@ _NOT_SEEN = "No run has issued it. It needs the next daily run, or a backfill."
 def _ways_to_issue() -> list[tuple[str, str]]:
     return [
         ("Days waiting for data", reverse("exports:awaiting-data")),
-        ("Held days", reverse("exports:held-runs")),
+        ("Days on hold", reverse("exports:doubted-days")),
         ("Start a backfill", reverse("exports:start-backfill")),
     ]
 

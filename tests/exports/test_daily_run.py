@@ -45,7 +45,7 @@ def test_missed_runs_catch_up_but_never_reach_before_the_first(market):
     market.sites(site(MPRN, "2025-01-01", **DEEMED))
     run(june(3))
     run(june(6))
-    assert "need a backfill" in market.command("run_exports", "--date", june(2))
+    assert "Use a backfill" in market.command("run_exports", "--date", june(2))
     assert statuses(market) == [(june(n), "DEEM") for n in (2, 3, 4, 5)]
 
 
@@ -218,7 +218,7 @@ class TestHold:
         run(june(2))
         assert statuses(market) == [(june(1), "DEEM")] * 3
         assert not OpenDay.unscoped.exists()
-        with pytest.raises(CommandError, match="No site-days are held"):
+        with pytest.raises(CommandError, match="No run has site-days to release"):
             market.command("release_exports")
 
     def test_a_failed_feed_that_is_loaded_during_a_run_cannot_slip_past_the_hold(self, market, monkeypatch):
@@ -253,7 +253,8 @@ class TestBackfill:
         dry = market.command(*self.RANGE, "--dry-run")
         assert not market.new_files("S01")
         for output in (dry, market.command(*self.RANGE)):
-            assert "Actual site-days: 1. Deemed: 1. Left unissued, with no interval" in output
+            assert "1 actual and 1 deemed site-days." in output
+            assert "1 site-day unissued because data is missing" in output
         assert statuses(market) == [(june(1), "VVAK"), (june(2), "DEEM")]
         market.command(*self.RANGE, "--deem-missing")
         assert statuses(market) == [(june(3), "DEEM")]

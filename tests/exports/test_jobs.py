@@ -40,7 +40,7 @@ def test_a_job_that_was_cut_short_reports_its_own_run_and_makes_no_other(market,
         patch.setattr(issues, "issue", fail)
         job = taken(kind.start(SERVER, **arguments))
     for attempt in (taken, taken_again):
-        assert "Actual site-days: 1." in attempt(job).outcome
+        assert "issued 1 actual" in attempt(job).outcome
     assert Run.unscoped.count() == 1
     assert statuses(market) == [(june(10), "VVAK")]
 

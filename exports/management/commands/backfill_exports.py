@@ -23,7 +23,7 @@ class Command(PortalCommand):
         parser.add_argument(
             "--deem-missing",
             action="store_true",
-            help="Also deem metered days whose data is missing, unfinished or doubted",
+            help="Also deem metered days whose data is missing, unfinished or failed validation",
         )
 
     def handle(self, *args: Any, first_day: date, last_day: date, deem_missing: bool, **options: Any) -> None:

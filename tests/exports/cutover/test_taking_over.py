@@ -51,7 +51,9 @@ def test_until_go_live_nothing_is_sent_or_saved_up(started):
     ):
         with pytest.raises(Exception, match="not live"):
             sending()
-    assert "Deemed: 1." in started.command("backfill_exports", "--from", june(8), "--to", june(8), "--dry-run")
+    assert "would issue 0 actual and 1 deemed" in started.command(
+        "backfill_exports", "--from", june(8), "--to", june(8), "--dry-run"
+    )
     go_live(started)
     run(june(10))
     assert set(IssuedFile.unscoped.values_list("type", flat=True)) == {"344"}

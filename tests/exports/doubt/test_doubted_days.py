@@ -110,7 +110,7 @@ class TestOneSite:
     def test_release_without_as_actual_leaves_doubted_days(self, market):
         load_reads(market, WRONG["zeros"])
         run(june(8))
-        with pytest.raises(CommandError, match=r"No site-days are held.*--as-actual"):
+        with pytest.raises(CommandError, match=r"No run has site-days to release.*--as-actual"):
             market.command("release_exports")
 
     @pytest.mark.parametrize(

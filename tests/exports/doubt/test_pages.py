@@ -1,6 +1,7 @@
 import pytest
 from lxml import html
 
+from exports.models import Run
 from exports.runs import queues
 from portal.access.scope import SERVER
 from portal.operations.models import AuditEvent
@@ -33,8 +34,8 @@ def post(client, url, **fields):
 
 def test_the_queue_groups_by_likely_cause(people, doubted):
     page = words(people.esbn.get(QUEUE))
-    assert "3 sites at twice their registers: kW read as kWh?" in page
-    assert "1 site at one value all day: a stuck meter?" in page
+    assert "Intervals are twice the register 3 site-days, 19 Jun 2025. Check whether kW values" in page
+    assert "Every interval has the same value 1 site-day," in page
     assert listed(people.auditor, f"{QUEUE}?cause=stuck") == [str(MPRN + 3)]
     assert "Decide" not in words(people.auditor.get(QUEUE))
     assert "4 site-days are on hold because the meter data failed validation" in words(people.esbn.get("/"))
@@ -42,7 +43,7 @@ def test_the_queue_groups_by_likely_cause(people, doubted):
 
 def test_a_selection_is_decided_with_its_reason_and_the_filter_is_kept(market, people, doubted):
     url = f"{QUEUE}decide/?cause=twice&id={june(19)}_{MPRN}&id={june(19)}_{MPRN + 1}"
-    assert "2 whole days come to 80.000 kWh" in words(people.esbn.get(url))
+    assert "2 site-days would total 80.000 kWh" in words(people.esbn.get(url))
     assert "required" in words(post(people.esbn, url, decision="as-read", reason=""))
     assert post(people.esbn, url, decision="as-read", run_now="on").url == f"{QUEUE}?cause=twice"
     market.work()
@@ -111,7 +112,13 @@ def test_completeness(market, people, doubted):
 
 def test_a_second_run_adds_to_the_days_summary(market, people, doubted):
     load_reads(market, reads(june(19), solar(2)))
-    assert "earlier runs: Actual site-days: 2." in market.command("run_exports")
+    output = market.command("run_exports")
+    assert "This run issued 1 actual and 0 deemed site-days. It sent 1 register read and made 2 files." in output
+    assert "It left 3 site-days on hold because their data failed validation." in output
+    assert "the runs of that date have issued 2 actual and 0 deemed site-days." in output
+    page = words(people.auditor.get(f"/exports/runs/{Run.unscoped.latest('id').pk}/"))
+    assert "This run All runs on 20 Jun 2025 Site-days issued as actual 1 2" in page
+    assert "failed validation 3 3" in page, "the days that both runs left are not added up"
     assert "Last export run Finished 1 site-day issued" in words(people.esbn.get("/")), "Home gives that run's alone"
 
 

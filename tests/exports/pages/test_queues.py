@@ -1,5 +1,7 @@
 from decimal import Decimal
 
+from lxml import html
+
 from exports import parameters
 from portal.access.scope import SERVER
 from tests.exports.support import DAY, MPRN, SMART, june, load_reads, reads, register, run, sent_registers, statuses
@@ -59,7 +61,7 @@ def test_each_entry_leaves_its_queue_when_its_cause_is_gone(market, people):
     assert [listed(people.esbn, f"{QUEUES}{name}/") for name in names] == [[]] * 4
 
 
-def test_a_held_run_is_released_and_then_issued(market, people):
+def test_a_held_runs_days_are_decided_under_on_hold(market, people):
     parameters.HOLD_DAYS.set("0", june(1), SERVER)
     market.sites(site(MPRN, june(1), **SMART))
     load_reads(market, reads(june(19), ["1"] + [None] * 47))
@@ -69,13 +71,18 @@ def test_a_held_run_is_released_and_then_issued(market, people):
     assert "Meter reads for 19 Jun On hold" in home
     assert "1 site-day is on hold" in words(people.mrso.get("/")).partition("for another team")[2]
     assert "is being held" in words(people.owner.get(f"/exports/why/{MPRN}/{june(19)}/"))
-    assert listed(people.esbn, f"{QUEUES}held/", "Site-days held") == ["1"]
-    assert listed(people.esbn, f"{QUEUES}held/{held.pk}/") == [str(MPRN)]
+    on_hold = f"{QUEUES}doubted/"
+    assert on_hold in people.esbn.get(f"/exports/runs/{held.pk}/").text
+    assert "Too many sites have no usable data 1 site-day" in words(people.esbn.get(on_hold))
+    assert listed(people.esbn, on_hold, "If nobody acts") == ["Stays on hold"]
     assert statuses(market) == []
-    people.esbn.post(f"{QUEUES}held/{held.pk}/release/")
+    url = f"{on_hold}decide/?cause=no_good_data&all=1"
+    (seal,) = html.fromstring(people.esbn.get(url).content).xpath("//input[@name='seal']/@value")
+    decision = {"seal": seal, "decision": "deem", "reason": "The feed is lost", "run_now": "on"}
+    people.esbn.post(url, decision)
     market.work()
     assert statuses(market) == [(june(19), "DEEM")]
-    assert "holds nothing now" in words(people.esbn.post(f"{QUEUES}held/{held.pk}/release/", follow=True))
+    assert "Nothing was decided" in words(people.esbn.post(url, decision, follow=True))
 
 
 def test_a_held_back_register_read_is_accepted_only_as_it_was_shown(market, people):
@@ -83,6 +90,7 @@ def test_a_held_back_register_read_is_accepted_only_as_it_was_shown(market, peop
     load_reads(market, reads(june(19)) + register(june(18), "500") + register(june(19), "20"))
     run(june(20))
     assert listed(people.esbn, f"{QUEUES}register-reads/?state=held", "State") == ["Held back"]
+    assert "Check the register reads on hold (1)" in words(people.esbn.get(f"{QUEUES}doubted/"))
     theirs = words(people.owner.get(f"/exports/why/{MPRN}/{june(19)}/"))
     assert "345 is held back" in theirs
     assert "500.000" not in theirs

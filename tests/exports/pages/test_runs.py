@@ -24,10 +24,12 @@ def test_a_backfill_issues_nothing_until_its_dry_run_is_confirmed(market, people
     market.sites(site(MPRN, june(1), **ALWAYS_DEEMED), site(MPRN + 1, june(1), **SMART))
     people.esbn.post("/exports/runs/backfill/", {"first_day": june(1), "last_day": june(3)})
     confirm = market.work().link
-    assert "Deemed: 3. Left unissued" in words(people.esbn.get(confirm))
+    assert "would issue 0 actual and 3 deemed site-days. It would leave 3 site-days unissued" in words(
+        people.esbn.get(confirm)
+    )
     assert statuses(market) == []
     people.esbn.post(confirm)
-    assert "Deemed: 3." in words(people.esbn.get(market.work().link))
+    assert "Site-days issued as deemed 3" in words(people.esbn.get(market.work().link))
     assert statuses(market) == [(june(n), "DEEM") for n in (1, 2, 3)]
 
 
