@@ -1,6 +1,7 @@
 """Suppliers' requests for copies, from the page or the API. Each request is a job, which `copies.make` carries out."""
 
 from datetime import timedelta
+from typing import Any
 
 from django.db import transaction
 from django.db.models import QuerySet
@@ -41,7 +42,7 @@ def start(request: copies.CopyRequest, scope: Scope) -> Job:
         raise Refusal(f"You gave {len(mprns):,} MPRNs, and the limit is {MOST_MPRNS:,}. Split them between requests.")
     copies.check(request._replace(mprns=mprns))
     dates = {"first_day": str(request.first_day), "last_day": str(request.last_day)}
-    arguments = request._asdict() | dates | {"mprns": mprns}
+    arguments: dict[str, Any] = request._asdict() | dates | {"mprns": mprns}
 
     locks.lock(f"exports:copies:{supplier_id}")
     theirs = Job.unscoped.filter(name=tasks.copy_values.name, supplier_id=supplier_id)

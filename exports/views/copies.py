@@ -50,7 +50,8 @@ def ask(request: Request) -> HttpResponse:
     form = bound(_CopyForm, request, suppliers=list(Supplier.objects.visible_to(request.scope).filter(market=ROI)))
 
     def start(data: dict[str, Any]) -> HttpResponse:
-        wanted = copies.CopyRequest(data["supplier"], *form.span, data["file_format"], data["mprns"] or [])
+        first_day, last_day = form.span
+        wanted = copies.CopyRequest(data["supplier"], first_day, last_day, data["file_format"], data["mprns"] or [])
         return redirect("operations:job", copy_requests.start(wanted, request.scope).pk)
 
     return form_page(

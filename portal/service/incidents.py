@@ -40,7 +40,7 @@ def _mark_unsent_emails_resolved() -> None:
     """Reword the unsent emails of incidents that have passed. Staff still learn what happened while mail was down."""
     with locks.attempt(mail.LOCK) as has_lock:
         for incident in Incident.objects.exclude(closed_at=None).exclude(email=None) if has_lock else ():
-            Email.objects.filter(id=incident.email_id).update(
+            Email.objects.filter(id__in=[incident.email_id]).update(
                 subject=mail.subject_line(f"Retail Market Portal: Resolved: {incident.text}"),
                 text="This alert ended before it could be emailed, and is no longer on the portal's home page.\n\n"
                 f"{incident.text}.\n\nIt lasted from {show(incident.opened_at)} to {show(incident.closed_at)}.\n",

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from datetime import date
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from portal.market import clock
@@ -67,7 +68,7 @@ def trend(caption: str, points: Sequence[tuple[str, Exact]]) -> Trend | None:
     lowest, highest = (choose(points, key=lambda point: point[1]) for choose in (min, max))
     bars = []
     for n, (label, value) in enumerate(points):
-        height = 1 + math.ceil((_TREND_HEIGHT - 1) * value / highest[1]) if value > 0 else 1
+        height = 1 + math.ceil((_TREND_HEIGHT - 1) * Fraction(value) / Fraction(highest[1])) if value > 0 else 1
         bars.append(((n * _TREND_STEP, _TREND_HEIGHT - height, _TREND_STEP - 1, height), f"{label}: {number(value)}"))
     named = {"First": points[0], "Lowest": lowest, "Highest": highest, "Latest": points[-1]}
     summary = " ".join(f"{name} {number(value)} ({label})." for name, (label, value) in named.items())

@@ -55,7 +55,9 @@ def _to_results(request: Request) -> HttpResponse:
     """
     list_path = path if is_own_path(path := request.GET.get("list", "")) else ""
     page = list_path or reverse("search")
-    fields = {name: value for name, value in request.POST.items() if name not in ("csrfmiddlewaretoken", "takes_mprns")}
+    fields = {
+        name: request.POST.get(name, "") for name in request.POST if name not in ("csrfmiddlewaretoken", "takes_mprns")
+    }
     text = ""
     if (not list_path or "takes_mprns" in request.POST) and pasted_mprns.are_several(fields.get("q", "")):
         text = fields.pop("q")
