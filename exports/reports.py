@@ -4,6 +4,7 @@ It also declares the comparison of exports with an earlier system.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,8 @@ from django.urls import reverse
 from exports import rules
 from exports.cutover import comparison
 from exports.doubt.labels import CAUSES
+from exports.explanations.causes import Cause
+from exports.explanations.states import DayState
 from exports.models import Discrepancy, UnpaidDay
 from exports.portfolio import by_month, by_site, missing_export
 from exports.portfolio.due import ReportDates
@@ -43,7 +46,10 @@ _FIGURES = [
     Col("Deemed kWh", lambda row: intervals.kwh(row["figures"].deemed_w), places=4),
     Col("Waiting Days", lambda row: row["figures"].waiting_days, places=0),
 ]
-_HELD = "They equal the 344s less what was withdrawn. A waiting day is due but not issued, for any cause."
+_HELD = (
+    "The figures are the 344s sent, less any withdrawals. "
+    "Waiting Days counts every day that is due but not issued, including days on hold."
+)
 
 
 def _months(request: ReportRequest) -> Rows:
@@ -58,7 +64,7 @@ def _months(request: ReportRequest) -> Rows:
 EXPORT_BY_MONTH = ReportKind(
     name="export-by-month",
     title="Export by month",
-    description=f"Each month's actual and deemed days and kWh. {_HELD}",
+    description=f"Actual and deemed export for each month. {_HELD}",
     readers=VIEWERS,
     market=ROI,
     columns=[
@@ -92,7 +98,7 @@ def _statement(site: dict[str, Any]) -> str | None:
 EXPORT_BY_SITE = ReportKind(
     name="export-by-site",
     title="Export by site",
-    description=f"Each site's actual and deemed days and kWh. {_HELD}",
+    description=f"Actual and deemed export for each site. {_HELD}",
     readers=VIEWERS,
     market=ROI,
     columns=[Col("MPRN", "mprn", link=_statement), *_FIGURES],
@@ -110,16 +116,23 @@ def _add_missing_days(request: ReportRequest, sites: list[dict[str, Any]]) -> No
     causes = missing_export.causes(request, dates := ReportDates(request), [site["mprn"] for site in sites])
     for site in sites:
         by_cause = causes[site["mprn"]]
-        phrases = (f"{why} ({bits.bit_count():,})" if len(by_cause) > 1 else why for why, bits in by_cause.items())
         first_day, last_day = dates.ends(days) if (days := sum(by_cause.values())) else (None, None)
-        site.update(days=days.bit_count(), first_day=first_day, last_day=last_day, cause="; ".join(phrases))
+        site.update(days=days.bit_count(), first_day=first_day, last_day=last_day, causes=by_cause)
+
+
+def _causes(site: dict[str, Any], words: Callable[[Cause], str]) -> str:
+    """Join a site's causes. If there are several, each has its number of days."""
+    causes = site["causes"]
+    return "; ".join(
+        f"{words(cause)} ({bits.bit_count():,})" if len(causes) > 1 else words(cause) for cause, bits in causes.items()
+    )
 
 
 MISSING_EXPORT = ReportKind(
     name="missing-export",
-    title="Sites that lack a value",
-    description="Sites with a generator on record that have no export value for some days, and why: the day is "
-    "waiting, or the rules give it nothing. Sites that export with no MEC are under Unpaid export.",
+    title="Missing export",
+    description="Sites that have an MEC but no export value for some days. Each of those days is waiting, on hold or "
+    "not due, and the report gives the cause. For sites that export with no MEC, see Unpaid export.",
     readers=VIEWERS,
     market=ROI,
     columns=[
@@ -131,7 +144,8 @@ MISSING_EXPORT = ReportKind(
         Col("Days", "days", places=0),
         Col("First Day", "first_day"),
         Col("Last Day", "last_day"),
-        Col("Cause", "cause"),
+        Col("State and Cause", lambda site: _causes(site, lambda c: f"{c.state.label}: {c.label}"), in_download=False),
+        Col("Cause", lambda site: _causes(site, missing_export.report_value), on_page=False),
     ],
     rows=missing_export.sites,
     key=["mprn"],
@@ -141,16 +155,20 @@ MISSING_EXPORT = ReportKind(
     see_also=["export-by-site", "unpaid"],
 )
 
-ReportPage("Customer's statement", "One site's export for any dates, as a page and a PDF.", "exports:ask-statement")
+ReportPage(
+    "Customer's statement",
+    "One site's export for the dates that you choose, as a PDF to give to the customer.",
+    "exports:ask-statement",
+)
 ReportPage(
     "Half-hourly values in bulk",
-    "A copy of your values for any dates, even those whose files are purged, as CSV, Parquet or messages.",
+    "A copy of the issued half-hours for any dates, as CSV, Parquet or messages, even if the original files are gone.",
     "exports:copy",
 )
-ReportPage("Replacements", "Issued values that were wrong, with their kWh before and after.", "exports:replacements")
+ReportPage("Replacements", "Corrections to issued export, with the kWh before and after.", "exports:replacements")
 ReportPage(
     "Figures for the regulator",
-    "Sites and MEC by class, export by reason, days to a smart meter and the share issued at D+1.",
+    "Numbers of sites, actual and deemed export, waiting times for a smart meter, and the share issued at D+1.",
     "exports:regulator",
 )
 
@@ -162,9 +180,9 @@ def _doubted(request: ReportRequest) -> Rows:
 
 DOUBTED = ReportKind(
     name="doubted",
-    title="Doubted days",
-    description="Days that have all their intervals, but are not issued because the figures cannot be believed. "
-    "A corrected file or a decision by ESB Networks settles each.",
+    title="Days that failed validation",
+    description="Days that are on hold because their meter data is complete but looks wrong. "
+    "A corrected file or a decision by ESB Networks releases them.",
     readers=VIEWERS,
     market=ROI,
     columns=[
@@ -172,11 +190,12 @@ DOUBTED = ReportKind(
         _DAY,
         Col("Cause", lambda row: CAUSES[row.reason]),
         _kwh("Read kWh", "sum_w"),
-        Col("State", lambda row: row.get_state_display()),
+        Col("State", lambda row: DayState.ON_HOLD.badge, in_download=False),
+        Col("State", lambda row: row.state.capitalize(), on_page=False),
     ],
     rows=_doubted,
     key=_KEY,
-    empty="No day is doubted.",
+    empty="No days are on hold for failing validation.",
     topic="site-day",
 )
 
@@ -203,8 +222,8 @@ def _add_causes(request: ReportRequest, sites: list[dict[str, Any]]) -> None:
 UNPAID = ReportKind(
     name="unpaid",
     title="Unpaid export",
-    description="Sites whose meters show export on days that are due nothing, so nobody is paying for it. "
-    "If the register is wrong, correcting it makes those days due.",
+    description="Sites whose meters show export on days that are not due, so the customer is not paid for it. "
+    "If the meter point's details are wrong, correcting them makes those days due.",
     readers=VIEWERS,
     market=ROI,
     columns=[
@@ -217,7 +236,7 @@ UNPAID = ReportKind(
     ],
     rows=_unpaid,
     key=["mprn"],
-    empty="Every day with export is due a value.",
+    empty="No site has unpaid export.",
     enrich=_add_causes,
 )
 
@@ -237,9 +256,9 @@ def _cause(row: Discrepancy) -> str:
 DISCREPANCIES = ReportKind(
     name="discrepancies",
     title="Discrepancies",
-    description="Issued days that the rules would now give another value in some half-hour, because meter data, a "
-    "fact or a parameter has changed. The issued value stands until ESB Networks replaces it. A deemed value is never "
-    "replaced with an actual one, so that difference is for the supplier to make good with its customer.",
+    description="Issued days that would have a different value today, because the meter data, the meter point's "
+    "details or a parameter has changed. The issued value applies until ESB Networks replaces it. A deemed value is "
+    "never replaced with an actual one, so the supplier settles that difference with its customer.",
     readers=VIEWERS,
     market=ROI,
     columns=[
@@ -253,7 +272,7 @@ DISCREPANCIES = ReportKind(
     ],
     rows=_discrepancies,
     key=_KEY,
-    empty="Every issued day is what the rules would give it now.",
+    empty="There are no discrepancies.",
     topic="site-day",
 )
 

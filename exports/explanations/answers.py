@@ -1,4 +1,4 @@
-"""The full answer to "Why?", for the page and the API. A supplier's answer names no other supplier or its files."""
+"""A day's full explanation, for "Explain a day" and the API. A supplier's names no other supplier or its files."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -9,6 +9,7 @@ from decimal import Decimal
 from exports import register_rules, rules
 from exports.doubt.rules import Comparison, ceiling_w
 from exports.explanations import sentences
+from exports.explanations.causes import Cause, cause_of
 from exports.explanations.days import Day, Site, Status
 from exports.explanations.history import EarlierValue, History, IssueEvent
 from exports.models import (
@@ -25,6 +26,7 @@ from exports.rules import Due, Reason, Terms
 from exports.runs.queues import discrepancies
 from portal.market import clock
 from portal.market.quantities import fixed, mec_text, thousandths
+from portal.market.wording import counted
 from portal.register import descriptions, facts
 from portal.register.timeline import facts_on
 
@@ -55,6 +57,10 @@ class Answer:
     notes: list[str]
     decision: Decision | None = None
     """The staff decision that settled the day, if any."""
+
+    @property
+    def cause(self) -> Cause:
+        return cause_of(self.site, self.day)
 
     @property
     def sentence(self) -> str:
@@ -89,33 +95,40 @@ class Answer:
         """Return the figures that decided the day, each with a label."""
         day, terms = self.day, self.terms
         figures = [("MEC", descriptions.value_in_words("mec_kw", self.mec_kw))]
+        if day.issued and not self.cause.state.has_value:
+            figures.append(("Export that was issued", f"{fixed(intervals.kwh(day.issued.sum_w))} kWh"))
         if day.is_history:  # the earlier system's inputs are not known
             return figures
         if day.reason in (Reason.AWAITING_METER, Reason.METER_OVERDUE):
             began = day.entitlement.spell_began if day.entitlement and day.reason == day.reason_in_register else None
             if began and self.site.shows(began):
-                figures.append(("Has had an MEC since", clock.spoken(began)))
-            figures.append(("Wait for a smart meter", f"{terms.meter_wait_days} days"))
+                figures.append(("MEC recorded from", clock.spoken(began)))
+            figures.append(("Time allowed to install a smart meter", counted(terms.meter_wait_days, "day")))
         if day.reason in rules.METERED_REASONS:
-            figures.append(("Wait for missing data", f"{terms.data_wait_days} days"))
+            figures.append(("Time allowed for missing data", counted(terms.data_wait_days, "day")))
             figures.append(
                 ("Highest plausible half-hour", f"{thousandths(rules.plausible_w(day.mec_units, terms))} kW")
             )
         if day.was_in_doubt:
-            figures.append(("Ceiling for the connection", f"{thousandths(ceiling_w(day.mec_units, terms))} kW"))
+            figures.append(
+                ("Most that the connection can export", f"{thousandths(ceiling_w(day.mec_units, terms))} kW")
+            )
         if span := self.comparison:
             dates = clock.spoken_spans([(span.first_day, span.last_day)])
-            figures.append((f"Half-hours of {dates}", f"{fixed(intervals.kwh(span.sum_w))} kWh"))
-            figures.append(("The register's advance over them", f"{thousandths(span.advance_wh)} kWh"))
+            figures.append((f"Total of the half-hours for {dates}", f"{fixed(intervals.kwh(span.sum_w))} kWh"))
+            figures.append(("Register advance for the same dates", f"{thousandths(span.advance_wh)} kWh"))
         if day.read:
             usable = [value for value in day.loaded_watts if value is not None]
-            highest = f", the highest {thousandths(max(usable))} kW" if usable else ""
-            late = ", counting late data" if day.has_late_data else ""
-            figures.append(("Half-hours received", f"{len(usable)} of {len(day.loaded_watts)}{late}{highest}"))
+            late = ", including late data" if day.has_late_data else ""
+            figures.append(("Half-hours received", f"{len(usable)} of {len(day.loaded_watts)}{late}"))
+            if usable:
+                figures.append(("Highest half-hour received", f"{thousandths(max(usable))} kW"))
         if day.reason.due is Due.DEEMED and (watts := day.watts):
             capacity, export = facts.as_text(terms.capacity_factor_percent), facts.as_text(terms.export_factor_percent)
             product = f"{mec_text(self.mec_kw)} kW × {capacity} % capacity factor × {export} % export factor"
-            figures.append(("Deemed export (point 42)", f"{product} = {thousandths(watts[0])} kW in every half-hour"))
+            figures.append(
+                ("Deemed export (WP0031 point 42)", f"{product} = {thousandths(watts[0])} kW in every half-hour")
+            )
         if self.register_wh is not None:
             figures.append(("Closing register read", f"{thousandths(self.register_wh)} kWh"))
         return figures
@@ -153,7 +166,8 @@ def answers(site: Site, dates: Iterable[date]) -> list[Answer]:
         if decision := _settling_decision(day, decided.get(day.read_date)):
             notes.insert(0, _decision_in_words(site, decision))
         if (row := differing.get(day.read_date)) and row.now_w is not None:
-            notes.append(f"The rules would now give it {fixed(intervals.kwh(row.now_w))} kWh, so it is a discrepancy.")
+            now = fixed(intervals.kwh(row.now_w))
+            notes.append(f"This day is listed as a discrepancy, because the latest data would now give it {now} kWh.")
         sendings, earlier = history.events(day), history.earlier_values(day)
         explained.append(Answer(site, day, terms, run, sendings, earlier, register_wh, notes, decision))
     return explained
@@ -172,7 +186,7 @@ def _settling_decision(day: Day, decided: DecidedDay | None) -> Decision | None:
 
 def _decision_in_words(site: Site, decision: Decision) -> str:
     when = clock.spoken(decision.made_at.astimezone(clock.IRELAND).date())
-    what = f"decided on {when} to {'issue it as it was read' if decision.as_actual else 'deem it'}."
+    what = f"decided on {when} to {'issue the day as it was read' if decision.as_actual else 'deem the day'}."
     # One reason can be written for many suppliers' days.
     return f"{decision.actor} {what} {decision.reason}".strip() if site.scope.is_staff else f"ESB Networks {what}"
 
@@ -182,34 +196,36 @@ def _notes(site: Site, day: Day, has_345: bool, register_came: bool, doubts: lis
         return []
     notes = []
     if day.issued.is_cancelled:
-        notes.append("It was withdrawn because nothing was due, so no supplier holds it and settlement leaves it out.")
+        notes.append("The day was withdrawn because no export was due. No supplier holds it, and it is not settled.")
     elif day.status == Status.WITHDRAWN:
         cause = day.moves[-1].get_cause_display()
-        settled = ", but settlement counts it again" if day.rightful_recipient else " and settlement leaves it out"
-        notes.append(f"It was withdrawn, so no supplier holds it{settled}. Cause: {cause}.")
+        settled = ", but settlement counts it again" if day.rightful_recipient else ", and settlement leaves it out"
+        notes.append(f"The day was withdrawn ({cause}). No supplier holds it{settled}.")
     elif is_overtaken(day) and day.rightful_recipient and not day.is_history:
         notes.append(
-            "The register or a parameter has changed since it was issued. Its value stands unless it is replaced."
+            "The register or a parameter has changed since the day was issued. "
+            "The issued value applies unless ESB Networks replaces it."
         )
     if day.has_late_data:
         is_actual = day.reason == Reason.ACTUAL
-        effect = "is used only if the day is replaced" if is_actual else "changes nothing (point 40)"
-        notes.append(f"Meter data came late, after the day was issued. It is kept, and {effect}.")
+        effect = "is used only if the day is replaced" if is_actual else "never changes a deemed day (WP0031 point 40)"
+        notes.append(f"Meter data was received after the day was issued. The late data {effect}.")
     if day.open_state == OpenDay.State.REGISTER_CAME:  # a read that was held back is to be judged again
         doubts = [doubted for doubted in doubts if doubted.doubt not in register_rules.HOLDING]
     if day.reason != Reason.ACTUAL:
-        notes.append("A deemed day never has a 345 (point 37).")
+        notes.append("No register read (345) is sent for a deemed day (WP0031 point 37).")
     elif day.is_history and not day.moves:
-        notes.append("Its 345 was the earlier system's to send.")
+        notes.append("The earlier system was responsible for this day's register read (345).")
     elif not has_345 and day.holder and not any(doubted.doubt in register_rules.HOLDING for doubted in doubts):
-        coming = "The next run will check its register read, and send the 345."
-        notes.append(coming if register_came else "Its register read has not come. The 345 follows when it does.")
+        coming = "The next run will check the day's register read, and send the 345."
+        missing = "The day's register read has not been received. The 345 will be sent when it is."
+        notes.append(coming if register_came else missing)
     for doubted in doubts:
         # A detail can quote an earlier day's reading, which may be another supplier's.
         detail = f": {doubted.detail}" if site.scope.is_staff else ""
         is_held = doubted.doubt in register_rules.HOLDING
-        effect = "Its 345 is held back for ESB Networks to check" if is_held else "This is a warning only"
-        effect = effect if doubted.rejected_wh is None else "ESB Networks rejected the read, so it has no 345"
+        effect = "The 345 is held back for ESB Networks to check" if is_held else "This is a warning only"
+        effect = effect if doubted.rejected_wh is None else "ESB Networks rejected the read, so no 345 is sent"
         notes.append(f"{DOUBTS[doubted.doubt]}{detail}. {effect}.")
     return notes
 

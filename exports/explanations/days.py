@@ -30,17 +30,19 @@ _UNSEEN_DAYS = 3
 
 
 class Status(models.TextChoices):
-    ACTUAL = "actual", "Actual"
-    DEEMED = "deemed", "Deemed"
-    WITHDRAWN = "withdrawn", "Withdrawn"
-    WAITING = "waiting", "Waiting"
-    HELD = "held", "Held"
-    DOUBTED = "doubted", "Doubted"
-    NEXT_RUN = "next-run", "Next run"
-    NEEDS_BACKFILL = "needs-backfill", "Needs backfill"
-    NOT_IN_HISTORY = "not-in-history", "Not in history"
-    TO_COME = "to-come", "To come"
-    NOT_DUE = "not-due", "Not due"
+    """A day's status in the API. Pages show one of the five `DayState`s instead."""
+
+    ACTUAL = "actual"
+    DEEMED = "deemed"
+    WITHDRAWN = "withdrawn"
+    WAITING = "waiting"
+    HELD = "held"
+    DOUBTED = "doubted"
+    NEXT_RUN = "next-run"
+    NEEDS_BACKFILL = "needs-backfill"
+    NOT_IN_HISTORY = "not-in-history"
+    TO_COME = "to-come"
+    NOT_DUE = "not-due"
 
 
 @dataclass
@@ -49,7 +51,7 @@ class Day:
     today: date
     entitlement: Entitlement | None
     terms: Terms
-    """The parameters as they stand now. An issued day was decided by those of its run."""
+    """The parameters as they are now. An issued day was decided by those of its run."""
     is_covered: bool
     """Whether the daily runs reach this date. Otherwise only a backfill does."""
     is_before_cutover: bool = False
@@ -127,8 +129,8 @@ class Day:
             return Status.DOUBTED if self.reason in rules.DOUBTED else Status.HELD
         if due is Due.WAITING:
             return Status.WAITING
-        lacks_good_data = self.reason_in_register == Reason.METERED and due is Due.DEEMED
-        return Status.HELD if lacks_good_data and self.open_state == OpenDay.State.HELD else Status.NEXT_RUN
+        has_bad_data = self.reason_in_register == Reason.METERED and due is Due.DEEMED
+        return Status.HELD if has_bad_data and self.open_state == OpenDay.State.HELD else Status.NEXT_RUN
 
     @property
     def supplier_id(self) -> str | None:

@@ -70,7 +70,7 @@ class History:
         return self._sent[day.issued.consignment_id].run if day.issued else None
 
     def register_wh(self, day: Day) -> int | None:
-        """Return the register read that stands, if any. A day that was replaced with a deemed value has none."""
+        """Return the latest register read, if any. A day that was replaced with a deemed value has none."""
         readings = self._readings[day.read_date]
         return readings[-1].wh if readings and day.reason == Reason.ACTUAL else None
 

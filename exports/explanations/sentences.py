@@ -19,82 +19,91 @@ class Wording(NamedTuple):
     """The place in WP0031. It is empty for a rule that is ours."""
     because: str
     remedy: str = ""
-    """The change that would make later days flow, for a day that is due nothing."""
+    """For a day that is not due, the change that would make later days due."""
 
 
-_INSTALLED = "Export flows from the day that a smart meter is installed."
+_INSTALLED = "Export is due from the day that a smart meter is installed."
 _FAILED = "point 36, scenario 3"
 _DOUBTS = {
     Reason.REGISTER_DISAGREES: "the smart meter's half-hours and its export register {disagree} by too much",
-    Reason.ABOVE_CONNECTION: "the day's mean power {is} above {mean} kW, more than its connection could give",
-    Reason.PEAK_TOO_HIGH: "several half-hours {are} above {mean} kW, more than its connection could give",
-    Reason.WRONG_FILE: "many of the meter's days in the same file {are} above {mean} kW, so the file {is} suspect",
-    Reason.REMOVED_METER: "its only half-hours {are} from a meter that had been removed",
+    Reason.ABOVE_CONNECTION: "the day's mean power {is} above {mean} kW, more than the connection can export",
+    Reason.PEAK_TOO_HIGH: "several half-hours {are} above {mean} kW, more than the connection can export",
+    Reason.WRONG_FILE: "many of the meter's days in that file {are} above {mean} kW, so the file {looks} wrong",
+    Reason.REMOVED_METER: "the only half-hours received {are} from a meter that had been removed",
     Reason.FEED_OF_ZEROS: "nearly every site's half-hours {are} zero on that date",
     Reason.FEED_REPEATED: "nearly every site's half-hours on that date {are} the same as the day before's, or zero",
-    Reason.FEED_TOO_HIGH: "many sites' half-hours on that date {are} more than their connections could give",
+    Reason.FEED_TOO_HIGH: "many sites' half-hours on that date {are} more than their connections can export",
 }
-_NOW = {"disagree": "disagree", "is": "is", "are": "are", "mean": "{mean}"}
-_THEN = {"disagree": "disagreed", "is": "was", "are": "were", "mean": "{mean}"}
+_NOW = {"disagree": "disagree", "is": "is", "are": "are", "looks": "looks", "mean": "{mean}"}
+_THEN = {"disagree": "disagreed", "is": "was", "are": "were", "looks": "looked", "mean": "{mean}"}
 WORDING = {
     Reason.BEFORE_DAY_ONE: Wording("point 47", "the Clean Export Guarantee began only on {day_one} (Day 1)"),
-    Reason.NOT_IN_ROI: Wording("Applicability", "this is a Northern Ireland meter point, which the scheme leaves out"),
+    Reason.NOT_IN_ROI: Wording("Applicability", "this is a Northern Ireland meter point, which is outside the scheme"),
     Reason.NO_SUPPLIER: Wording(
-        "point 31", "no supplier is registered for that day", "Export can flow once a supplier is registered."
+        "point 31", "no supplier is registered for that day", "Export can be issued once a supplier is registered."
     ),
     Reason.NO_MEC: Wording(
         "points 2 to 6",
         "the site has no maximum export capacity (MEC) on that day",
-        "Export can flow from the day that ESB Networks processes the customer's NC6 or NC7 form, and never earlier.",
+        "Export can start on the day that ESB Networks processes the customer's NC6 or NC7 form, but not before.",
     ),
     Reason.GENERATOR_REMOVED: Wording(
         "point 29",
-        "the generator is recorded as gone, with an MEC of 0.0000001",
-        "Export can flow again from the day that ESB Networks processes a new NC6 or NC7 form.",
+        "the generator is recorded as removed, with an MEC of 0.0000001",
+        "Export can start again from the day that ESB Networks processes a new NC6 or NC7 form.",
     ),
     Reason.MEC_TOO_LARGE: Wording(
         "Applicability",
-        f"its MEC of {{mec}} kW is above the {rules.MOST_MEC_KW} kW at which minigeneration ends",
-        "Such a site is metered quarter-hourly, under another process.",
+        f"the site's MEC of {{mec}} kW is above the minigeneration limit of {rules.MOST_MEC_KW} kW",
+        "A site of this size has quarter-hourly metering, and its export is handled outside this portal.",
     ),
     Reason.QH_OR_UNMETERED: Wording(
         "Applicability",
-        "the site is quarter-hourly (QH) or unmetered, so this process does not cover it",
-        "It joins this process if its metering becomes NQH.",
+        "the site is quarter-hourly (QH) or unmetered, so its export is handled outside this portal",
+        "Export can be issued here if the site's metering changes to NQH.",
     ),
     Reason.NOT_REGISTERED: Wording("point 2", "the meter point is not in the register for that day"),
     Reason.DE_ENERGISED: Wording(
-        "scenario 4, point 63", "the site is de-energised", "Export can flow again from the day of re-energisation."
+        "scenario 4, point 63", "the site is de-energised", "Export can start again from the day of re-energisation."
     ),
     Reason.NTNP: Wording(
         "points 15 and 16",
-        "the customer has refused a smart meter, which is code 02 or NTNP",
-        "Export can flow once ESB Networks ends the code, which installing a first smart meter also does.",
+        "the customer has refused a smart meter, recorded as NTNP or code 02",
+        "Export can start once ESB Networks ends the code. Installing the site's first smart meter also ends it.",
     ),
     Reason.DAY_OF_DE_ENERGISATION: Wording("scenario 4", "it is the day of de-energisation, which is always deemed"),
     Reason.DAY_OF_RE_ENERGISATION: Wording("scenario 5", "it is the day of re-energisation, which is always deemed"),
     Reason.DAY_OF_EXCHANGE: Wording("scenario 7", "one smart meter was exchanged for another on that day"),
     Reason.METERED: Wording("points 30 to 33", "the site has an MEC and a smart meter"),
-    Reason.ACTUAL: Wording("point 32, scenario 1", "every half-hour came from the smart meter and passed its checks"),
-    Reason.PARTIAL_DATA: Wording(_FAILED, "the smart meter's data lacked some of the day's half-hours"),
+    Reason.ACTUAL: Wording(
+        "point 32, scenario 1", "every half-hour was received from the smart meter and passed validation"
+    ),
+    Reason.PARTIAL_DATA: Wording(_FAILED, "some half-hours were missing from the smart meter's data"),
     Reason.NEGATIVE_VALUE: Wording(_FAILED, "the smart meter's data had a negative half-hour"),
     Reason.IMPLAUSIBLE_VALUE: Wording(
         _FAILED, "the smart meter's data had a half-hour above {plausible} kW, the most that is plausible for its MEC"
     ),
     Reason.CONFLICTING_VALUES: Wording(_FAILED, "the smart meter's data gave two values for one half-hour"),
-    Reason.NO_DATA: Wording("point 36, scenario 2", "no data came from the smart meter within {data_wait} days"),
-    Reason.AWAITING_DATA: Wording("scenario 2", "no data has come from the smart meter yet"),
-    Reason.AWAITING_REST_OF_DAY: Wording("", "the smart meter's data stops in mid-day, as a download does"),
+    Reason.NO_DATA: Wording(
+        "point 36, scenario 2", "no data was received from the smart meter within {data_wait} days"
+    ),
+    Reason.AWAITING_DATA: Wording("scenario 2", "no data has been received from the smart meter yet"),
+    Reason.AWAITING_REST_OF_DAY: Wording("", "the smart meter's data stops in mid-day, and the rest is still expected"),
     Reason.UNFINISHED: Wording(
-        _FAILED, "the smart meter's data stopped in mid-day, and the rest did not come within {unfinished_wait} days"
+        _FAILED,
+        "the smart meter's data stopped in mid-day, and the rest was not received within {unfinished_wait} days",
     ),
     **{reason: Wording("", words.format(**_NOW)) for reason, words in _DOUBTS.items()},
     **{rules.DEEMED_AS[reason]: Wording(_FAILED, words.format(**_THEN)) for reason, words in _DOUBTS.items()},
-    Reason.DEEMED_IN_LOST_STORE: Wording("", "its 344, which was recovered after a restore, says so but not why"),
-    Reason.DEEMED_BY_EARLIER_SYSTEM: Wording("", "the earlier system's history says so but not why"),
+    Reason.DEEMED_IN_LOST_STORE: Wording(
+        "", "it is marked as deemed in a 344 that was recovered after a restore, which gives no reason"
+    ),
+    Reason.DEEMED_BY_EARLIER_SYSTEM: Wording(
+        "", "it is marked as deemed in the earlier system's history, which gives no reason"
+    ),
     Reason.INELIGIBLE: Wording("points 18 and 41", "the site is not eligible for a smart meter"),
     Reason.NO_ACCESS: Wording(
-        "point 15", "ESB Networks had no access to install a smart meter, which is code 03", _INSTALLED
+        "point 15", "ESB Networks had no access to install a smart meter, recorded as code 03", _INSTALLED
     ),
     Reason.EXCHANGE_DEFERRED: Wording(
         "point 15", "the meter exchange is deferred under code 04, and ESB Networks is not responsible", _INSTALLED
@@ -103,7 +112,8 @@ WORDING = {
         "scenario 6", "the smart meter was removed, and the site is eligible for another", _INSTALLED
     ),
     Reason.WAS_INELIGIBLE: Wording(
-        "points 20 and 21", "deemed export began while the site was not eligible for a smart meter, and it has none yet"
+        "points 20 and 21",
+        "no smart meter is installed yet, and deemed export began before the site was eligible for one",
     ),
     Reason.METER_OVERDUE: Wording("point 15", "no smart meter was installed within {meter_wait} days of the MEC"),
     Reason.AWAITING_METER: Wording(
@@ -113,23 +123,23 @@ WORDING = {
     ),
 }
 
-_BY_STAFF = "ESB Networks can issue it as it was read, or deem it."
+_BY_STAFF = "ESB Networks can also issue the day as it was read, or deem it."
 _CLEARED_BY = {
-    Reason.WRONG_FILE: f"A corrected file clears the doubt. {_BY_STAFF}",
-    Reason.REMOVED_METER: "Loading the registered meter's reads clears the doubt.",
+    Reason.WRONG_FILE: f"A corrected file will release the day. {_BY_STAFF}",
+    Reason.REMOVED_METER: "The day will be released when the current meter's reads are loaded.",
 }
 
 _LEADS = {
     Status.ACTUAL: "Actual export was issued for {day}",
     Status.DEEMED: "Deemed export was issued for {day}",
-    Status.WITHDRAWN: "{Kind} export, since withdrawn, was issued for {day}",
-    Status.WAITING: "Nothing has been sent for {day} so far",
-    Status.HELD: "Deemed export is due for {day}, but is being held. It is due",
-    Status.DOUBTED: "Nothing has been sent for {day} so far. It is doubted",
+    Status.WITHDRAWN: "The export for {day} has been withdrawn. It was issued as {kind}",
+    Status.WAITING: "Nothing has been issued yet for {day}",
+    Status.HELD: "{day} is on hold. It would otherwise be deemed,",
+    Status.DOUBTED: "{day} is on hold",
     Status.NEXT_RUN: "{Kind} export is due for {day}",
     Status.NEEDS_BACKFILL: "{Kind} export is due for {day}",
     Status.TO_COME: "{Kind} export will be due for {day}",
-    Status.NOT_DUE: "Nothing is due for {day}",
+    Status.NOT_DUE: "No export is due for {day}",
 }
 
 
@@ -166,11 +176,13 @@ def sentence(day: Day, terms: Terms, is_decided: bool = False) -> str:
     if day.status == Status.NOT_IN_HISTORY:
         return f"{clock.spoken(day.read_date)} is before the cut-over, and the loaded history has no value for it."
     has_no_value = day.reason.due is Due.WAITING or day.reason in rules.MISSING_DATA
-    is_waiting = day.reason in rules.WRONG_FEED or (day.status == Status.NEEDS_BACKFILL and has_no_value)
-    lead = _LEADS[Status.WAITING if is_waiting else day.status]
-    lead = lead.format(Kind=kind(day.reason), day=clock.spoken(day.read_date))
+    if day.status == Status.NEEDS_BACKFILL and has_no_value:
+        lead = _LEADS[Status.WAITING]
+    else:
+        lead = _LEADS[Status.DOUBTED if day.reason in rules.WRONG_FEED else day.status]
+    lead = lead.format(Kind=kind(day.reason), kind=kind(day.reason).lower(), day=clock.spoken(day.read_date))
     if day.reason == Reason.ACTUAL and (day.is_accepted or is_decided):
-        return f"{lead} because every half-hour came, and ESB Networks checked a doubt and let it go as it was read."
+        return f"{lead} because ESB Networks checked the meter data, which had been on hold, and accepted it as read."
     return f"{lead} because {because(day.reason, day.mec_units, terms)} ({source(day.reason)})."
 
 
@@ -183,37 +195,39 @@ def outlook(site: Site, day: Day) -> str:
     if day.status == Status.WAITING:
         ends = rules.data_wait_ends if day.reason == Reason.AWAITING_DATA else rules.unfinished_wait_ends
         last = clock.spoken(ends(day.read_date, day.terms))
-        return f"The first run after its data comes will issue it. If none comes, the run of {last} will deem it."
+        return f"The day will be issued once its data is received. Otherwise the run of {last} will deem it."
     if day.status == Status.DOUBTED:
         last = clock.spoken(rules.data_wait_ends(day.read_date, day.terms))
         remedy = _CLEARED_BY.get(
-            day.reason, f"A corrected file clears the doubt, and so can a later register read. {_BY_STAFF}"
+            day.reason, f"A corrected file or a later register read can release the day. {_BY_STAFF}"
         )
         return f"{remedy}{f' Otherwise the run of {last} will deem it.' if day.is_covered else ''}"
     if day.status == Status.HELD and day.reason in rules.WRONG_FEED:
-        return "The feed looks wrong throughout, so it is held until a corrected file comes or ESB Networks decides."
+        return (
+            "The feed looks wrong throughout this date. "
+            "The day stays on hold until a corrected file is loaded or ESB Networks makes a decision."
+        )
     if day.status == Status.HELD:
         return (
-            "So many sites lacked good data that the feed may have failed, and deemed values are final. "
-            "It is issued as actual if good data comes, or as deemed once ESB Networks releases the run."
+            "So many sites had no usable meter data that the feed may have failed. A deemed value is final, so the "
+            "day stays on hold until good data is received or ESB Networks decides to deem it."
         )
     if day.status == Status.NOT_IN_HISTORY:
         return (
-            "The earlier system may have issued it. ESB Networks can load that history or, if the day was never "
-            "issued, send it by a backfill."
+            "If the earlier system issued this day, ESB Networks can load that history. If the day was never issued, "
+            "ESB Networks can run a backfill to issue it."
         )
     if day.status == Status.NEEDS_BACKFILL:
-        lacks = day.reason.due is Due.WAITING or day.reason in rules.MISSING_DATA
-        caveat = " With no data that can be used, it is deemed only if staff ask for that." if lacks else ""
+        has_no_data = day.reason.due is Due.WAITING or day.reason in rules.MISSING_DATA
+        caveat = " With no usable data, it is deemed only if staff choose that." if has_no_data else ""
         first_day = clock.spoken(site.coverage.first_day)
-        return f"Daily runs cover days from {first_day}, so only a backfill issues it.{caveat}"
+        return f"Daily runs start from {first_day}, so ESB Networks must run a backfill to issue this day.{caveat}"
     if day.status == Status.TO_COME:
-        return (
-            f"The day has not ended. The run of {clock.spoken(day.read_date + clock.DAY)} is the first to look at it."
-        )
-    released = "Staff have released it. " if day.open_state == OpenDay.State.RELEASED else ""
-    may_mend = day.reason in rules.METERED_REASONS and day.reason.due is Due.DEEMED
-    return f"{released}The next run will issue it{', as actual if good data comes first' if may_mend else ''}."
+        return f"The day has not ended, so it cannot be issued before {clock.spoken(day.read_date + clock.DAY)}."
+    released = "ESB Networks has released the day. " if day.open_state == OpenDay.State.RELEASED else ""
+    may_be_actual = day.reason in rules.METERED_REASONS and day.reason.due is Due.DEEMED
+    as_actual = ", as actual if good data is received first" if may_be_actual else ""
+    return f"{released}The next run will issue this day{as_actual}."
 
 
 def party(site: Site, supplier_id: str | None) -> str:

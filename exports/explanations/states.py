@@ -16,3 +16,7 @@ class DayState(Enum):
 
     def __init__(self, label: str, meaning: str, tone: str, colour: str) -> None:
         self.label, self.meaning, self.badge, self.colour = label, meaning, Badge(label, tone), colour
+
+    @property
+    def has_value(self) -> bool:
+        return self in (DayState.ACTUAL, DayState.DEEMED)

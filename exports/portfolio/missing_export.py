@@ -1,4 +1,4 @@
-"""The missing export report: the sites in the scheme that lack a value on some of a supplier's days, and why."""
+"""The missing export report: the sites in the scheme that have no value on some of a supplier's days, and why."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection
@@ -10,6 +10,8 @@ from django.db.models import Exists, Max, Min, OuterRef, Q, QuerySet
 
 from exports import rules
 from exports.doubt.labels import CAUSES
+from exports.explanations.causes import Cause
+from exports.explanations.days import Status
 from exports.models import Move, OpenDay, Run, SiteEntitlement, SupplierTotal
 from exports.portfolio import by_month, by_site, due, holdings
 from exports.portfolio.due import ENTITLEMENT_FIELDS, DayBits, ReportDates
@@ -23,16 +25,11 @@ from portal.reports.kinds import ReportRequest
 from portal.store import bulk
 
 State = OpenDay.State
-_NEXT_RUN = "To be sent in the next run"
-_NEEDS_REPLACEMENT = "Withdrawn, and due again: ESB Networks must send it by a replacement"
-_NEEDS_BACKFILL = "Before the daily runs began: needs a backfill"
-_NOT_IN_HISTORY = "Before the cut-over, and not in the loaded history"
-_OPEN = {State.WAITING.value: "No meter data yet", State.HELD.value: "Held for ESB Networks to release"}
-_NOT_DUE = CAUSES | {
-    Reason.NO_ACCESS: "No access to install a smart meter (code 03)",
-    Reason.EXCHANGE_DEFERRED: "The meter exchange is deferred (code 04)",
-    Reason.SMART_METER_REMOVED: "The smart meter was removed",
-    Reason.AWAITING_METER: "Waiting for a smart meter",
+_NEXT_RUN, _NEEDS_REPLACEMENT = Cause(Status.NEXT_RUN), Cause(Status.WITHDRAWN)
+_REPORT_VALUES = {
+    _NEEDS_REPLACEMENT: "Withdrawn, and due again: ESB Networks must send it by a replacement",
+    Cause(Status.NEEDS_BACKFILL): "Before the daily runs began: needs a backfill",
+    Cause(Status.HELD): "Held for ESB Networks to release",
 }
 _IS_UNISSUED = ~Q(state=State.REGISTER_CAME)
 _FEW_DATES, _MANY_OPEN_DAYS = 31, 50_000
@@ -41,19 +38,26 @@ _DATES_STEPPED_TO = 10
 _NEVER_DUE = [int(reason) for reason in Reason if not rules.is_due(reason) and reason != Reason.AWAITING_METER]
 
 
-def causes(request: ReportRequest, dates: ReportDates, mprns: Collection[int]) -> dict[int, dict[str, DayBits]]:
-    """Return, for each site, the days on which it lacks a value, grouped by cause with the earliest cause first."""
+def report_value(cause: Cause) -> str:
+    """Return a cause as the report's download, API and command give it. Programs rely on these words."""
+    if cause.reason and cause.status in (Status.DOUBTED, Status.HELD):
+        return f"{cause.status.value.capitalize()}: {cause.label[0].lower()}{cause.label[1:]}"
+    return _REPORT_VALUES.get(cause, cause.label)
+
+
+def causes(request: ReportRequest, dates: ReportDates, mprns: Collection[int]) -> dict[int, dict[Cause, DayBits]]:
+    """Return, for each site, the days on which it has no value, grouped by cause with the earliest cause first."""
     held, opened = holdings.held(request.scope, dates, mprns), _open_days(dates, mprns)
     for mprn, day in _cancelled_by_replacement(dates, mprns):
         opened[mprn][_NEEDS_REPLACEMENT] |= dates.bits(day, day)
     covered = sum(dates.bits(*span) for span in coverage.of_daily_runs().spans(dates.last))
-    uncovered = _NOT_IN_HISTORY if cutover.first_day() else _NEEDS_BACKFILL
-    by_site, by_reason = {mprn: defaultdict[str, DayBits](int) for mprn in mprns}, _by_reason(dates)
+    uncovered = Cause(Status.NOT_IN_HISTORY if cutover.first_day() else Status.NEEDS_BACKFILL)
+    by_site, by_reason = {mprn: defaultdict[Cause, DayBits](int) for mprn in mprns}, _by_reason(dates)
     for mprn, *entitlement in due.of_sites(request, dates, mprns):
         unseen = [(_NEXT_RUN, covered | held[mprn].issued), (uncovered, ~0)]
         for reason, days in by_reason(*entitlement):
             left = days & ~held[mprn].theirs
-            for cause, bits in [*opened[mprn].items(), *unseen] if rules.is_due(reason) else [(_NOT_DUE[reason], ~0)]:
+            for cause, bits in [*opened[mprn].items(), *unseen] if rules.is_due(reason) else [(_not_due(reason), ~0)]:
                 if left & bits:
                     by_site[mprn][cause] |= left & bits
                     left &= ~bits
@@ -78,8 +82,8 @@ def _by_reason(dates: ReportDates) -> Callable[..., list[tuple[int, DayBits]]]:
     return of_entitlement
 
 
-def _open_days(dates: ReportDates, mprns: Collection[int]) -> dict[int, dict[str, DayBits]]:
-    by_site: dict[int, dict[str, DayBits]] = defaultdict(lambda: defaultdict(int))
+def _open_days(dates: ReportDates, mprns: Collection[int]) -> dict[int, dict[Cause, DayBits]]:
+    by_site: dict[int, dict[Cause, DayBits]] = defaultdict(lambda: defaultdict(int))
     earliest = OpenDay.unscoped.aggregate(day=Min("read_date"))["day"] or clock.today()
     days = list(clock.days(max(earliest, dates.first), dates.last))
     rows = OpenDay.unscoped.filter(mprn__among=mprns, read_date__among=days)
@@ -89,24 +93,29 @@ def _open_days(dates: ReportDates, mprns: Collection[int]) -> dict[int, dict[str
 
 
 @cache
-def _why_open(state: str, reason: int | None) -> str:
-    if state == State.WAITING and reason:
-        return "The meter's data stops in mid-day"
-    if state in (State.DOUBTED, State.HELD) and reason in CAUSES:
-        return f"{State(state).label}: {CAUSES[reason][0].lower()}{CAUSES[reason][1:]}"
-    return _OPEN.get(state, _NEXT_RUN)
+def _why_open(state: str, reason: int | None) -> Cause:
+    if state == State.WAITING:
+        return Cause(Status.WAITING, Reason.AWAITING_REST_OF_DAY if reason else Reason.AWAITING_DATA)
+    if state in (State.DOUBTED, State.HELD):
+        return Cause(Status(state), Reason(reason) if reason and reason in CAUSES else None)
+    return _NEXT_RUN
+
+
+@cache
+def _not_due(reason: int) -> Cause:
+    return Cause(Status.NOT_DUE, Reason(reason))
 
 
 def sites(request: ReportRequest) -> QuerySet[Any, Any]:
-    """Return the `mprn` of each site that lacks a value, without reading the issued days of those that lack none."""
+    """Return the `mprn` of each site with a missing value, without reading the issued days of the other sites."""
     dates = ReportDates(request)
     rows = due.entitlements(request, dates)
     if dates.first > dates.last:
         return rows.values("mprn").order_by("mprn")
     unreached, backfilled = _outside_daily_runs(dates)
-    surely_lacks = Q(reason__in=_NEVER_DUE) | _is_open(dates) | Q(mprn__among=_awaiting_meter(rows, dates))
+    surely_missing = Q(reason__in=_NEVER_DUE) | _is_open(dates) | Q(mprn__among=_awaiting_meter(rows, dates))
     for span in unreached:
-        surely_lacks |= in_force(*span)
+        surely_missing |= in_force(*span)
     entitlements, by_reason = (
         due.of_sites_cached(request, dates, holdings.out_of_step(request, dates)),
         _by_reason(dates),
@@ -115,7 +124,7 @@ def sites(request: ReportRequest) -> QuerySet[Any, Any]:
     mprns = {mprn for mprn, *one in entitlements if any(days & ~held[mprn].theirs for _, days in by_reason(*one))}
     for span in backfilled:
         mprns |= _left_by_backfill(request._replace(first_day=span[0], last_day=span[1]), dates.within(*span))
-    lacking = rows.filter((surely_lacks & ~Q(mprn__among=unsure)) | Q(mprn__among=mprns))
+    lacking = rows.filter((surely_missing & ~Q(mprn__among=unsure)) | Q(mprn__among=mprns))
     return lacking.values("mprn").distinct().order_by("mprn")
 
 

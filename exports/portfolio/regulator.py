@@ -22,6 +22,7 @@ from exports.sites import applications
 from portal.market import clock
 from portal.market.parties import MPRN_RANGES, NI
 from portal.market.quantities import round_half_up
+from portal.market.wording import counted
 from portal.operations import cutover
 from portal.register import facts
 from portal.register.models import FactPeriod, in_force
@@ -53,7 +54,7 @@ def _summed(rows: list[list[Any]], width: int) -> list[Any]:
 def _by_class(request: ReportRequest) -> Table:
     generators = FactPeriod.objects.visible_to(request.scope).filter(
         in_force(request.last_day),
-        ~Q(mprn__range=MPRN_RANGES[NI]),  # given ROI's range, SQLite would pass over the index of sizes
+        ~Q(mprn__range=MPRN_RANGES[NI]),  # given ROI's range, SQLite would skip the index of sizes
         mec_kw__gt=facts.GENERATOR_REMOVED,
         mec_kw__lte=rules.MOST_MEC_KW,
         supplier_id__isnull=False,
@@ -70,7 +71,7 @@ def _by_class(request: ReportRequest) -> Table:
             total_kw[name] += mec_kw * number
     names = dict.fromkeys(["Microgeneration", "Minigeneration", *sites])
     rows = [[name, sites[name], round_half_up(total_kw[name])] for name in names]
-    note = f"Sites in the scheme on {clock.spoken(request.last_day)}, as the register now has them."
+    note = f"Sites in the scheme on {clock.spoken(request.last_day)}, according to today's register."
     total = ["Total", sites.total(), round_half_up(sum(total_kw.values()))]
     return Table("Sites and MEC by class", note, ["Class", "Sites", "MEC kW"], rows, total)
 
@@ -86,7 +87,7 @@ def _by_reason(request: ReportRequest) -> Table:
         for reason, days, sum_w in sorted(held, key=lambda row: (row[0] != Reason.ACTUAL, row[0]))
         if days
     ]
-    note = "Issued site-days, each counted once. Those withdrawn and sent to nobody else are left out."
+    note = "Each issued site-day is counted once. A withdrawn day counts only if it was sent to another supplier."
     return Table("Export by reason", note, ["Reason", "Site-days", "Export kWh"], rows, _summed(rows, 3))
 
 
@@ -109,9 +110,9 @@ def _to_smart_meter(request: ReportRequest) -> Table:
         waiting[bisect_left(_BANDS, _age(began, request.last_day))] += count
     names = [f"{least + 1} to {most}" for least, most in zip((-1, *_BANDS), _BANDS, strict=False)]
     rows = [[name, installed[n], waiting[n]] for n, name in enumerate([*names, f"Over {_BANDS[-1]}"])]
-    note = "Days from the MEC to a smart meter, for eligible sites that had none."
+    note = "How long eligible sites waited for a smart meter, in days from the date of their MEC."
     if took:
-        note += f" The median of those installed in the period is {median_low(took):,}."
+        note += f" The median wait for a meter installed in the period was {counted(median_low(took), 'day')}."
     header = ["Days", "Installed in the period", "Still waiting at its end"]
     return Table("Days to a smart meter", note, header, rows, _summed(rows, 3))
 
@@ -133,8 +134,8 @@ def _next_day(request: ReportRequest) -> Table:
         months[first.replace(day=1)][2] = figures.waiting_days
     rows = [[f"{month:%b %Y}", *counts] for month, counts in sorted(months.items())]
     note = (
-        "Site-days that were first issued by the run of the next day, out of all that suppliers hold or are due. "
-        "A backfill counts as later. A day that was withdrawn and sent to nobody else does not count as issued."
+        "The share of site-days that were issued on the day after the read date. Days issued by a backfill count as "
+        "later. A withdrawn day counts as issued only if it was sent to another supplier."
     )
     note += f" Dates before the cut-over on {clock.spoken(cutover_date)} are left out." if cutover_date else ""
     header = ["Month", "At D+1", "Later", "Not yet", "At D+1, %"]

@@ -1,18 +1,20 @@
-"""A customer's statement: one site's export on those of some dates that are the user's own. The layout is ours."""
+"""A customer's statement: one site's export, on the days that the user supplied it. The layout is ours."""
 
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
-from exports.doubt.labels import DEEMED_FOR
-from exports.explanations.days import Site
-from exports.portfolio import holdings, missing_export
+from exports.explanations.causes import Cause, cause_of
+from exports.explanations.days import Site, Status
+from exports.explanations.states import DayState
+from exports.portfolio import customer_wording, holdings
 from exports.portfolio.by_site import Figures
 from exports.portfolio.due import ReportDates
 from exports.reads import intervals
 from exports.rules import Reason
 from portal.market import clock, pdf
+from portal.market.wording import counted
 from portal.register.models import Supplier
 from portal.reports.kinds import ReportRequest
 from portal.web.tags import number, show
@@ -20,11 +22,11 @@ from portal.web.tags import number, show
 MOST_DAYS_LISTED = 100
 """The most days that a statement lists one by one. A longer statement lists months only."""
 NOTE = (
-    "Actual export is what the smart meter measured. Deemed export is worked out from the site's maximum export "
-    "capacity, for a day with no good measurement. If a value was corrected, the latest one is shown. This "
-    "is not a bill."
+    "Export is the electricity that you sent to the grid. Actual export was measured by your smart meter. Deemed "
+    "export is an estimate, based on how much your connection is allowed to export, for a day that could not be "
+    "measured. If a figure was corrected, the latest one is shown. This is not a bill."
 )
-_OUTSIDE = "The site has no supplier, or no generator that the scheme covers"
+NOTES_TITLE = "Days without an actual figure"
 
 
 class Table(NamedTuple):
@@ -38,26 +40,30 @@ class Table(NamedTuple):
 @dataclass
 class Statement:
     mprn: int
-    first_day: date
-    last_day: date
-    own_days: list[date]
-    suppliers: list[str]
+    causes: dict[date, Cause]
+    """The cause of each day's state, in date order. It has every day that the statement covers."""
+    suppliers: dict[str, list[clock.DateRange]]
+    """Each supplier's name, with the dates on which it supplied the site."""
     issued: dict[date, holdings.IssuedDay]
-    missing: dict[date, str]
+
+    @property
+    def own_days(self) -> list[date]:
+        return list(self.causes)
 
     @property
     def particulars(self) -> list[tuple[str, str]]:
-        rows = [("MPRN", str(self.mprn)), ("Dates", clock.spoken_spans([(self.first_day, self.last_day)]))]
-        if len(self.own_days) < clock.day_count(self.first_day, self.last_day):
-            rows.append(("Days covered", clock.spoken_spans(clock.spans_of(self.own_days)) or "None"))
-        if self.suppliers:
-            rows.append(("Supplier", ", ".join(self.suppliers)))
-        total = self.total
+        suppliers = (
+            name if len(self.suppliers) == 1 else f"{name} ({clock.spoken_spans(spans)})"
+            for name, spans in self.suppliers.items()
+        )
+        total, without = self.total, len(self.causes) - len(self.issued)
         return [
-            *rows,
-            ("Export", f"{_kwh(total.sum_w)} kWh on {_days(total.days)}"),
-            ("Days with no value", f"{len(self.missing):,}"),
-            ("As it stood on", clock.spoken(clock.today())),
+            ("Meter point (MPRN)", str(self.mprn)),
+            ("Period", clock.spoken_spans(clock.spans_of(self.own_days))),
+            ("Supplier", ", ".join(suppliers)),
+            ("Export", f"{_kwh(total.sum_w)} kWh on {counted(total.days, 'day')}"),
+            *([("Days with no figure", f"{without:,}")] if without else []),
+            ("Statement date", clock.spoken(clock.today())),
         ]
 
     @property
@@ -85,24 +91,23 @@ class Statement:
 
     @property
     def exceptions(self) -> list[tuple[str, str]]:
-        """Return each cause of a day that is not actual, with its dates."""
+        """Return a heading with a state and its dates, and a sentence, for each cause of a day that is not actual."""
         days = defaultdict(list)
-        for day in self.own_days:
-            if day in self.missing:
-                days[f"No value. {self.missing[day]}"].append(day)
-            elif (reason := self.issued[day].reason) != Reason.ACTUAL:
-                days[f"Deemed. {DEEMED_FOR[reason]}"].append(day)
-        return [(cause, clock.spoken_spans(clock.spans_of(dates))) for cause, dates in days.items()]
+        for day, cause in self.causes.items():
+            if cause.state is not DayState.ACTUAL:
+                days[cause.state, customer_wording.sentence(cause)].append(day)
+        return [
+            (f"{state.label}: {clock.spoken_spans(clock.spans_of(dates))}", sentence)
+            for (state, sentence), dates in days.items()
+        ]
 
     @property
     def by_day(self) -> Table | None:
-        if not 0 < len(self.own_days) <= MOST_DAYS_LISTED:
+        if len(self.causes) > MOST_DAYS_LISTED:
             return None
         rows = [
-            [show(day), "Actual" if issued.reason == Reason.ACTUAL else "Deemed", _kwh(issued.sum_w)]
-            if (issued := self.issued.get(day))
-            else [show(day), "No value", show(None)]
-            for day in self.own_days
+            [show(day), cause.state.label, _kwh(self.issued[day].sum_w) if day in self.issued else show(None)]
+            for day, cause in self.causes.items()
         ]
         return Table("By day", ["Date", "Status", "Export kWh"], rows)
 
@@ -117,42 +122,40 @@ class Statement:
             pdf.text(NOTE, pdf.SMALL),
         ]
         if exceptions := self.exceptions:
-            story.append(pdf.text("Days that are not actual", pdf.HEADING))
-            for cause, dates in exceptions:
-                story += [pdf.text(cause, pdf.STRONG), pdf.text(dates)]
+            story.append(pdf.text(NOTES_TITLE, pdf.HEADING))
+            for heading, sentence in exceptions:
+                story += [pdf.text(heading, pdf.SUBHEADING), pdf.text(sentence)]
         if days:
             story += [pdf.text(days.title, pdf.HEADING), pdf.figures([days.header, *days.rows], [0.4, 0.3, 0.3])]
         return pdf.document(f"Export statement for {self.mprn}", story)
 
 
-def build(site: Site, first_day: date, last_day: date) -> Statement:
-    """Build a site's statement for some dates.
+def build(site: Site, first_day: date, last_day: date) -> Statement | None:
+    """Build a site's statement for some dates, or return None if the user supplied the site on none of them.
 
-    A day counts if the user is registered for it and holds it, so a day that is about to move away is left out.
+    Staff get the days of every supplier. A value counts if the user is registered for its day and holds it, so a day
+    that is about to move away is left out.
     """
-    request = ReportRequest(site.scope, first_day, last_day)
-    dates = ReportDates(request)
-    theirs = [
-        (supplier_id, max(first, dates.first), min(last, dates.last))
-        for first, last, supplier_id, *_ in site.entitlements
-        if site.may_name(supplier_id) and max(first, dates.first) <= min(last, dates.last)
-    ]
-    own_days = [day for _, first, last in theirs for day in clock.days(first, last)]
+    dates = ReportDates(ReportRequest(site.scope, first_day, last_day))
+    supplied = defaultdict[str, list[date]](list)
+    for first, last, supplier_id, *_ in site.entitlements:
+        if supplier_id and site.may_name(supplier_id):
+            for day in clock.days(max(first, dates.first), min(last, dates.last)):
+                supplied[supplier_id].append(day)
+    if not supplied:
+        return None
+    own_days = sorted(day for days in supplied.values() for day in days)
     held = holdings.issued(site.scope, dates, site.mprn)
     issued = {day: held[day] for day in own_days if day in held}
-    causes = missing_export.causes(request, dates, [site.mprn])[site.mprn]
-    suppliers = Supplier.objects.visible_to(site.scope).filter(pk__in={one[0] for one in theirs if one[0]})
-    without = {
-        day: next((cause for cause, bits in causes.items() if bits & dates.bits(day, day)), _OUTSIDE)
-        for day in own_days
-        if day not in issued
-    }
-    return Statement(site.mprn, first_day, last_day, own_days, [one.name for one in suppliers], issued, without)
+    causes = {day.read_date: cause_of(site, day) for day in site.days(day for day in own_days if day not in held)}
+    for day, (reason, _) in issued.items():
+        causes[day] = Cause(Status.ACTUAL if reason == Reason.ACTUAL else Status.DEEMED, Reason(reason))
+    names = dict(Supplier.objects.visible_to(site.scope).filter(pk__in=supplied).values_list("pk", "name"))
+    suppliers = defaultdict[str, list[clock.DateRange]](list)
+    for supplier_id, days in supplied.items():
+        suppliers[names[supplier_id]] += clock.spans_of(days)
+    return Statement(site.mprn, dict(sorted(causes.items())), dict(suppliers), issued)
 
 
 def _kwh(sum_w: int) -> str:
     return number(intervals.kwh(sum_w), 4)
-
-
-def _days(count: int) -> str:
-    return f"{count:,} day{'s' * (count != 1)}"

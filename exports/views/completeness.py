@@ -6,6 +6,7 @@ from typing import Any
 from django.http import HttpResponseBase
 
 from exports.doubt import completeness
+from exports.explanations.states import DayState
 from exports.views.forms import yesterday
 from exports.views.queue_overview import back_to_queues
 from portal.access import roles
@@ -18,14 +19,32 @@ from portal.web.links import address
 from portal.web.listing import Col, DayFilter, Listing
 
 DAYS_SHOWN = 31
+_CAUSES = {
+    "waiting": "No meter data yet",
+    "unfinished": "Part of the day received",
+    "left": "Left for a run or backfill",
+    "doubted": "Failed validation",
+    "held": "The feed may have failed",
+}
 
 
-def _count(heading: str, field: str, url_name: str = "", **query: str) -> Col:
-    def link(row: Any) -> str | None:
+def _count(heading: str, field: str, on_page: bool = True) -> Col:
+    return Col(heading, field, places=0, on_page=on_page)
+
+
+def _state(state: DayState, listed: tuple[str, ...], url_name: str, unlisted: tuple[str, ...] = ()) -> Col:
+    """Return a page's column that adds up some counts, and links to the queue that has the `listed` ones."""
+
+    def link(row: completeness.ReadDate) -> str | None:
         dates = {"from": row.read_date, "to": row.read_date}
-        return address(url_name, **query, **dates) if url_name and getattr(row, field) else None
+        return address(url_name, **dates) if any(getattr(row, field) for field in listed) else None
 
-    return Col(heading, field, link, places=0)
+    fields = (*listed, *unlisted)
+    return Col(state.label, lambda row: sum(getattr(row, field) for field in fields), link, 0, in_download=False)
+
+
+def _causes(row: completeness.ReadDate) -> str:
+    return "; ".join(f"{label} ({count:,})" for field, label in _CAUSES.items() if (count := getattr(row, field)))
 
 
 def _yield(row: completeness.ReadDate) -> Any:
@@ -43,11 +62,14 @@ def read_dates(request: Request) -> HttpResponseBase:
             _count("Expected", "expected"),
             _count("Actual", "actual"),
             _count("Deemed", "deemed"),
-            _count("Waiting", "waiting", "exports:awaiting-data", lacks="all"),
-            _count("Unfinished", "unfinished", "exports:awaiting-data", lacks="rest"),
-            _count("Doubted", "doubted", "exports:doubted-days", state="doubted"),
-            _count("Held", "held", "exports:doubted-days", state="held"),
-            _count("Left for a run or backfill", "left"),
+            _state(DayState.WAITING, ("waiting", "unfinished"), "exports:awaiting-data", unlisted=("left",)),
+            _state(DayState.ON_HOLD, ("doubted", "held"), "exports:doubted-days"),
+            Col("Why not issued", _causes, in_download=False),
+            _count("Waiting", "waiting", on_page=False),
+            _count("Unfinished", "unfinished", on_page=False),
+            _count("Doubted", "doubted", on_page=False),
+            _count("Held", "held", on_page=False),
+            _count("Left for a run or backfill", "left", on_page=False),
             _count("Issued, but no longer due", "no_longer_due"),
             Col("kWh per kW of MEC", _yield, places=2),
         ],
@@ -62,8 +84,8 @@ def read_dates(request: Request) -> HttpResponseBase:
     return listing.response(
         "exports/completeness.html",
         chart=charts.bar_chart("Metered export", labels, series, "kWh per kW of MEC", 2),
-        intro="Expected is the number of sites that the register makes due, and the next seven columns add up to it. "
-        "Withdrawn days do not count as issued. The kWh per kW includes doubted and held days, so a bar far from its "
-        "neighbours is either the weather or a feed that is wrong.",
+        intro="Expected is the number of sites that are due export on the date. Each of them is actual, deemed, "
+        "waiting or on hold. The chart includes days on hold, so if a bar is far from its neighbours and the weather "
+        "does not explain it, check that date's meter reads.",
         back=back_to_queues(),
     )

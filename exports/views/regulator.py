@@ -24,7 +24,12 @@ from portal.web.tags import number, show
 @allow(roles.ROI_READERS, market=ROI)
 def page(request: Request) -> HttpResponse:
     form = period_form(request.GET, last_year())
-    context = {"title": "Figures for the regulator", "form": form, "back": ("Reports", reverse("reports:index"))}
+    context = {
+        "title": "Figures for the regulator",
+        "intro": "Choose a period to see its four tables, and download them as one workbook.",
+        "form": form,
+        "back": ("Reports", reverse("reports:index")),
+    }
     if form.is_valid():
         tables = regulator.tables(ReportRequest(request.scope, *form.span))
         context |= {

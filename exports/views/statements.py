@@ -12,6 +12,7 @@ from exports.runs import queues
 from exports.views.forms import StatementForm, last_month, period_form
 from exports.views.why import VIEWERS, check_mprn, visible_site
 from portal.access.routes import Request, allow
+from portal.market import clock
 from portal.market.parties import ROI
 from portal.web import charts
 from portal.web.downloads import attachment
@@ -25,20 +26,22 @@ def ask(request: Request) -> HttpResponse:
     if form.is_valid() and check_mprn(request, form):
         return redirect(address("exports:statement", form.cleaned_data["mprn"], **form.query))
     context = {"title": "Customer's statement", "form": form, "back": ("Reports", reverse("reports:index"))}
-    return render(request, "exports/statement.html", context | {"intro": "One site's export, for any dates."})
+    intro = "Enter an MPRN and dates to see the site's export, and download it as a PDF to give to the customer."
+    return render(request, "exports/statement.html", context | {"intro": intro})
 
 
 @allow(VIEWERS, market=ROI)
 def page(request: Request, mprn: int) -> HttpResponse:
     site, form = visible_site(request, mprn), period_form(request.GET, last_month())
     back = (f"Meter point {mprn}", reverse("register:meter-point", args=[mprn])) if site.entitlements else None
-    context: dict[str, object] = {"title": f"Export statement for {mprn}", "form": form, "back": back}
-    if form.is_valid():
-        site_statement = statement.build(site, *form.span)
+    context: dict[str, object] = {"title": f"Export statement for {mprn}", "form": form, "back": back, "mprn": mprn}
+    if form.is_valid() and (site_statement := statement.build(site, *form.span)):
         differing = queues.discrepancies(request.scope).filter(mprn=mprn, read_date__among=site_statement.issued)
         context |= {
             "statement": site_statement,
             "note": statement.NOTE,
+            "notes_title": statement.NOTES_TITLE,
+            "is_partial": len(site_statement.own_days) < clock.day_count(*form.span),
             "chart": _chart(site_statement) if site_statement.issued else None,
             "discrepancies": differing.count(),
             "discrepancies_url": address("reports:discrepancies", q=mprn, **form.query),
@@ -50,10 +53,10 @@ def page(request: Request, mprn: int) -> HttpResponse:
 @allow(VIEWERS, market=ROI)
 def as_pdf(request: Request, mprn: int) -> HttpResponseBase:
     site, form = visible_site(request, mprn), period_form(request.GET, last_month())
-    if not form.is_valid():
+    if not (form.is_valid() and (site_statement := statement.build(site, *form.span))):
         return redirect(f"{reverse('exports:statement', args=[mprn])}?{request.GET.urlencode()}")
-    first, last = form.span
-    content = statement.build(site, first, last).as_pdf()
+    first, last = min(site_statement.own_days), max(site_statement.own_days)
+    content = site_statement.as_pdf()
     return attachment(f"export-statement-{mprn}-{first}-to-{last}.pdf", [content], "application/pdf", len(content))
 
 

@@ -10,7 +10,7 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 
 from exports.explanations import answers, history
-from exports.explanations.days import Day, Site, Status
+from exports.explanations.days import Day, Site
 from exports.models import Discrepancy, OpenDay
 from exports.reads import intervals
 from exports.register_rules import half_hours_between
@@ -28,12 +28,11 @@ from portal.web import charts
 from portal.web.links import address, date_or_404, offered
 from portal.web.listing import Col
 from portal.web.slots import Panel
-from portal.web.tags import KEY_JOINT, Badge
+from portal.web.tags import KEY_JOINT
 
 VIEWERS = roles.ROI_READERS | roles.SUPPLIERS
 READ_DATE = Col("Read date", "read_date", link=lambda row: reverse("exports:why", args=[row.mprn, row.read_date]))
-TONES = {Status.ACTUAL: "good", Status.DEEMED: "warn", Status.WITHDRAWN: "bad", Status.NOT_DUE: "plain"}
-_BY_HALF_HOUR = "kW, by each half-hour's start"
+_BY_HALF_HOUR = "kW in each half-hour"
 
 
 def visible_site(request: Any, mprn: int) -> Site:
@@ -64,7 +63,7 @@ def look_up(request: Request) -> HttpResponse:
     form = LookUpForm(request.GET or None)
     if form.is_valid() and check_mprn(request, form):
         return redirect("exports:why", form.cleaned_data["mprn"], form.cleaned_data["date"])
-    intro = "Find out what was sent for a meter point on any day and why, or why nothing was."
+    intro = "Enter an MPRN and a date to see the export for that day, the reason for it, and the files that were sent."
     return render(request, "exports/look_up.html", {"title": "Explain a day", "intro": intro, "form": form})
 
 
@@ -85,7 +84,6 @@ def why(request: Request, mprn: int, read_date: str) -> HttpResponse:
     (answer,) = explained
     context |= {
         "answer": answer,
-        "state": Badge(answer.day.status.label, TONES.get(answer.day.status, "info")),
         "sendings": answer.sendings,
         "charts": _doubt_charts(answer) if answer.day.was_in_doubt and answer.day.read else [_chart(answer.day)],
         "actions": _actions(request, answer.day, mprn),
@@ -108,7 +106,7 @@ def _actions(request: Request, day: Day, mprn: int) -> list[tuple[str, str]]:
 def _loads(request: Request, day: Day) -> list[tuple[str, Load]]:
     """Return the meter-reads files behind a day. They hold every supplier's sites, so only staff see them."""
     used = day.issued.load_id if day.issued else day.read.load_id if day.read else None
-    load_ids = {"Meter data from": used, "Late data from": day.read.load_id if day.read and day.has_late_data else None}
+    load_ids = {"Meter data file": used, "Late data file": day.read.load_id if day.read and day.has_late_data else None}
     loads = {load.pk: load for load in Load.objects.visible_to(request.scope).filter(pk__in=load_ids.values())}
     return [(label, loads[load_id]) for label, load_id in load_ids.items() if load_id in loads]
 
@@ -119,7 +117,7 @@ def _chart(day: Day) -> Panel | None:
         name = f"{'Actual' if is_actual else 'Deemed'}, {'as issued' if day.issued else 'not issued yet'}"
         series.append(charts.Series(name, _kw(watts), "a" if is_actual else "b"))
     if day.read and (day.has_late_data or not is_actual):
-        name = "Meter data that came late, not used" if day.has_late_data else "Meter data, not used"
+        name = "Late meter data, not used" if day.has_late_data else "Meter data, not used"
         series.append(charts.Series(name, _kw(day.loaded_watts), "d" if day.has_late_data else "e"))
     if not series:
         return None

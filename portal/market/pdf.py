@@ -28,6 +28,7 @@ BODY = ParagraphStyle("body", fontName=_REGULAR, fontSize=10, leading=14)
 STRONG = ParagraphStyle("strong", BODY, fontName=_BOLD)
 TITLE = ParagraphStyle("title", STRONG, fontSize=22, leading=28, textColor=_BRAND)
 HEADING = ParagraphStyle("heading", STRONG, fontSize=12, textColor=_BRAND, spaceBefore=16, spaceAfter=6)
+SUBHEADING = ParagraphStyle("subheading", STRONG, spaceBefore=6, keepWithNext=True)
 SMALL = ParagraphStyle("small", BODY, fontSize=8.5, leading=12, textColor=_MUTED, spaceBefore=5)
 ALERT = ParagraphStyle("alert", STRONG, textColor=_RED, spaceBefore=6)
 

@@ -28,7 +28,7 @@ def index(request: Request) -> HttpResponse:
     shown += [(page, reverse(page.url_name)) for page in kinds.OTHER_PAGES.values()]
     context = {
         "title": "Reports",
-        "intro": "Each can be narrowed to some dates, and downloaded.",
+        "intro": "Choose a report. You can then filter it by date and download it.",
         "reports": [(report, url) for report, url in shown if can_open(request.scope, url)],
     }
     return render(request, "reports/index.html", context)
@@ -92,7 +92,7 @@ def _listing(request: Request, kind: ReportKind) -> Listing:
         request, kind.title, [], kind.columns, kind.empty, ["mprn"], search_label="MPRN", filters=filters, kind=kind
     )
     if listing.chosen:
-        listing.empty = "There is nothing for these dates."
+        listing.empty = "This report has no rows for these dates."
     listing.selectable = bool(kind.topic) and request.scope.is_supplier
     return listing
 

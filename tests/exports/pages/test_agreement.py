@@ -1,4 +1,4 @@
-"""What "Why?" and previews foretell is what a real run then puts in suppliers' files."""
+"""What "Explain a day" and previews foretell is what a real run then puts in suppliers' files."""
 
 import random
 from collections import Counter

@@ -1,3 +1,4 @@
+from collections import defaultdict
 from datetime import date
 
 import pytest
@@ -5,6 +6,8 @@ from django.db import IntegrityError, transaction
 from lxml import html
 
 from exports import parameters
+from exports.explanations.causes import Cause
+from exports.explanations.days import Status
 from exports.explanations.sentences import WORDING
 from exports.models import IssuedRegister, Move, SiteDay
 from exports.rules import Reason
@@ -23,6 +26,20 @@ def why(client, day, mprn=MPRN):
 
 def test_every_reason_has_its_words():
     assert set(WORDING) == set(Reason)
+
+
+def test_every_status_is_one_of_five_states_and_every_cause_has_a_label():
+    states = defaultdict(set)
+    for status in Status:
+        states[Cause(status).state.label].add(status.value)
+    assert states == {
+        "Actual": {"actual"},
+        "Deemed": {"deemed"},
+        "Waiting": {"waiting", "next-run", "needs-backfill", "not-in-history", "withdrawn"},
+        "On hold": {"doubted", "held"},
+        "Not due": {"not-due", "to-come"},
+    }
+    assert all(Cause(Status.NOT_DUE, reason).label for reason in Reason if reason != Reason.METERED)
 
 
 def test_an_actual_day_shows_its_rule_inputs_and_files(market, people):
@@ -53,8 +70,8 @@ def test_an_actual_day_shows_its_rule_inputs_and_files(market, people):
         (LEGACY, june(19), "Deemed export starts on 29 August 2025 unless a smart meter is installed"),
         (LEGACY, date(2025, 4, 30), "not in the register for that day"),
         (LEGACY, date(2025, 8, 29), "Deemed export will be due for 29 August 2025"),
-        (SMART, june(19), "If none comes, the run of 26 June 2025 will deem it"),
-        (SMART, june(1), "only a backfill issues it"),
+        (SMART, june(19), "Otherwise the run of 26 June 2025 will deem it"),
+        (SMART, june(1), "must run a backfill to issue this day"),
         (SMART | {"MEC": ""}, june(19), "processes the customer's NC6 or NC7 form"),
         (SMART | {"MEC": "0.0000001"}, june(19), "WP0031 point 29"),
         (SMART | {"Energised": "N"}, june(19), "from the day of re-energisation"),
@@ -81,18 +98,18 @@ def test_an_issued_day_is_explained_as_it_was_decided(market, people):
     text = words(why(people.owner, june(19)))
     assert "because the site is not eligible for a smart meter" in text
     assert "1.8000000 kW × 9.7 % capacity factor × 35 % export factor = 0.061 kW" in text
-    assert "Its value stands unless it is replaced" in text
+    assert "The issued value applies unless ESB Networks replaces it" in text
 
 
 def test_late_data_is_shown_as_late_and_changes_nothing(market, people):
     market.sites(site(MPRN, "2025-01-01", **SMART))
     load_reads(market, reads(june(19), [None] + ["2"] * 47))
     run(june(20))
-    assert "came late" not in words(why(people.owner, june(19)))
+    assert "late data" not in words(why(people.owner, june(19)))
     load_reads(market, reads(june(19), "2"))
     text = words(why(people.owner, june(19)))
-    assert "lacked some of the day's half-hours" in text
-    assert "Meter data came late" in text
+    assert "some half-hours were missing" in text
+    assert "Meter data was received after the day was issued" in text
     assert "00:00 0.136 2.000" in text
 
 
@@ -103,6 +120,10 @@ def test_a_move_is_told_to_each_supplier_without_naming_the_other(market, people
     market.sites(site(MPRN, june(18), Supplier="S02"))
     coming = words(why(people.outsider, june(18)))
     assert "withdraw it from another supplier and send the same values to S02" in coming
+    calendar = words(people.outsider.get(f"/register/meter-points/{MPRN}/"))
+    assert "18 June Waiting" in calendar
+    assert "18 June: To be sent in the next run" in calendar
+    assert "36.0" not in calendar + words(people.owner.get(f"/register/meter-points/{MPRN}/?month=2025-06"))
     run(june(20))
     gone, came = why(people.owner, june(18)), why(people.outsider, june(18))
     assert gone.status_code == 404
@@ -129,8 +150,9 @@ def test_the_calendar_shows_each_kind_of_day_and_only_the_suppliers_own(market, 
     run(june(16))
     run(june(20))
     text = words(people.owner.get(f"/register/meter-points/{MPRN}/"))
-    assert "15 Not yours 16 June Not due 17 June Deemed 18 June Actual 19 June Waiting" in text
-    assert "Actual: 1 day, 36.000 kWh. Deemed: 1 day, 3.264 kWh." in text
+    assert "15 Not yours 16 June Not due 17 June 3.3 kWh Deemed 18 June 36.0 kWh Actual 19 June Waiting" in text
+    for in_key in ("meter. 1 36.000", "17 June: The day of re-energisation. 1 3.264", "19 June: No meter data yet. 1"):
+        assert in_key in text
     assert "May 2025" in words(people.owner.get(f"/register/meter-points/{MPRN}/?month=2025-05"))
     assert "June 2025" in words(people.owner.get(f"/register/meter-points/{MPRN}/?month=9999-12"))
 
@@ -169,9 +191,13 @@ def test_an_ntnp_on_a_smart_meter_promises_no_installation_and_once_cleared_coun
     market.sites(site(MPRN, june(1), Non_Participation="02"))
     run(june(19))
     assert "once ESB Networks ends the code" in words(why(people.owner, june(19)))
-    assert "settlement leaves it out" in words(why(people.owner, june(18)))
+    text = words(why(people.owner, june(18)))
+    assert "Not due The export for 18 June 2025 has been withdrawn" in text
+    assert "settlement leaves it out" in text
     market.sites(site(MPRN, june(1), Non_Participation="none"))
-    assert "settlement counts it again" in words(why(people.owner, june(18)))
+    text = words(why(people.owner, june(18)))
+    assert "Waiting The export for 18 June 2025 has been withdrawn" in text
+    assert "settlement counts it again" in text
 
 
 def test_a_held_back_register_read_is_no_longer_called_so_once_it_is_corrected(market, people):
@@ -182,4 +208,4 @@ def test_a_held_back_register_read_is_no_longer_called_so_once_it_is_corrected(m
     load_reads(market, register(june(18), "136"))
     text = words(why(people.owner, june(18)))
     assert "held back" not in text
-    assert "The next run will check its register read" in text
+    assert "The next run will check the day's register read" in text

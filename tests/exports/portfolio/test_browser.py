@@ -34,7 +34,7 @@ def saved(page, name):
 
 def test_an_analyst_finds_last_months_gaps_and_totals(arrive, monkeypatch):
     set_today(monkeypatch, june(30).replace(month=7))
-    page, main = arrive("colleague", "Sites that lack a value")
+    page, main = arrive("colleague", "Missing export")
     expect(main.get_by_role("row", name=str(MPRN + 3))).to_contain_text("Waiting for a smart meter")
     assert grave_faults(page) == []
     main.get_by_role("link", name="Export by site").click()

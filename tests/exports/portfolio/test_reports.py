@@ -72,6 +72,8 @@ def test_each_site_that_lacks_a_value_has_its_causes(portfolio, people):
         (3, "3", "2025-06-01", "Waiting for a smart meter"),
         (5, "5", "2025-05-30", "Before the daily runs began: needs a backfill (2); To be sent in the next run (3)"),
     ]
+    page = words(people.owner.get("/reports/missing-export/"))
+    assert all(cause in page for cause in ("Waiting: No meter data yet", "Not due: De-energised"))
     assert downloaded(people.outsider, "/reports/missing-export/") == []
 
 
