@@ -68,7 +68,7 @@ def unknown_days(month: date, mprns: Collection[int]) -> dict[int, list[DateRang
 
 def supplied_days(days: Mapping[int, list[DateRange]], periods: QuerySet[FactPeriod]) -> dict[int, list[DateRange]]:
     """Return the part of each MPRN's `days` on which one of `periods` gives it a supplier."""
-    supplied = defaultdict(list)
+    supplied: dict[int, list[tuple[date, date, None]]] = defaultdict(list)
     held = periods.filter(mprn__among=list(days), supplier_id__isnull=False)
     for mprn, since, until in held.values_list("mprn", "first_day", "last_day") if days else ():
         overlaps = ((max(first, since), min(last, until), None) for first, last in days[mprn])
