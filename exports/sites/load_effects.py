@@ -22,7 +22,7 @@ from portal.store import bulk
 _DATES_A_QUERY = 31
 _DAYS_AHEAD = 2 * 366
 """How far the preview looks: past the furthest date in a file, and the wait for a smart meter that it may start."""
-_DIFFER = "Stay as issued, though the rules would now give another value"
+_DIFFER = "Days that stay as issued, although the rules now give a different value"
 _UNREGISTERED = Entitlement(date.min, clock.FOREVER, None, 0, "", Reason.NOT_REGISTERED, None, 0)
 
 
@@ -96,7 +96,7 @@ def _count_unissued(spans: dict[int, list[_ChangedDays]], issued: dict[int, DayB
             was, now = _due(span, span.was, dates), _due(span, span.now, dates)
             if was & ~now & (sent | covered | ahead):
                 stopped.add(mprn)
-            days["Start, but only a backfill issues them"] += (now & ~was & earlier & ~sent).bit_count()
+            days["Days that become due, but need a backfill to be issued"] += (now & ~was & earlier & ~sent).bit_count()
             for change in _changes(span, was, now):
                 days[change.of_days] += (change.days & covered & ~sent).bit_count()
                 if change.days & ahead and change.of_site:
@@ -122,17 +122,23 @@ def _changes(span: _ChangedDays, was: DayBits, now: DayBits) -> Iterator[_Change
     """Yield how a span's days change, given those that were due and those that are due now."""
     giver, taker, kind = span.was.supplier_id, span.now.supplier_id, _kind(span.now)
     if starting := now & ~was:
-        yield _Change(starting, f"Start, as {kind} export to {taker}", f"Whose {kind} export starts")
+        yield _Change(starting, f"Days that start as {kind} export to {taker}", f"Sites whose {kind} export starts")
     if stopping := was & ~now:
-        yield _Change(stopping, f"Stop, and do not go to {giver}", "")  # `stops_export_of` counts the sites
+        yield _Change(stopping, f"Days that are no longer due to {giver}", "")  # `stops_export_of` counts the sites
     if staying := was & now:
         if giver != taker:
-            yield _Change(staying, f"Go to {taker} instead of {giver}", "Whose export goes to another supplier")
+            yield _Change(
+                staying, f"Days that go to {taker} instead of {giver}", "Sites whose export goes to another supplier"
+            )
         if kind != _kind(span.was):
             becomes = f"{kind} instead of {_kind(span.was)}"
-            yield _Change(staying, f"Become {becomes}", f"Whose export becomes {becomes}")
+            yield _Change(staying, f"Days that become {becomes}", f"Sites whose export becomes {becomes}")
         elif kind == "deemed" and span.was.mec_units != span.now.mec_units:
-            yield _Change(staying, "Are deemed from another MEC", "Whose export is deemed from another MEC")
+            yield _Change(
+                staying,
+                "Days that are deemed from a different MEC",
+                "Sites whose export is deemed from a different MEC",
+            )
 
 
 def _kind(entitlement: Entitlement) -> str:
@@ -162,7 +168,7 @@ def _count_issued(spans: dict[int, list[_ChangedDays]], dates: ReportDates) -> d
             days[_DIFFER] += 1
     for text, number in days.items():
         effects.add(effects.ISSUED_DAYS, text, number)
-    effects.add(effects.SITES, "With a change that reaches behind issued days", len(reached))
+    effects.add(effects.SITES, "Sites with a change that is backdated into issued days", len(reached))
     effects.moves_issued_days_of(moved)
     return reached
 
@@ -182,10 +188,14 @@ def _issued(spans: dict[int, list[_ChangedDays]], first_day: date, last_day: dat
 
 def _move_in_words(holder: str | None, rightful: str | None) -> str:
     if holder == rightful:
-        return f"Stay {f'with {holder}' if holder else 'withdrawn'}, as their coming move is called off"
+        return f"Days that stay {f'with {holder}' if holder else 'withdrawn'}, because their pending move is cancelled"
     if holder and rightful:
-        return f"Move from {holder} to {rightful} in the next run"
-    return f"Are withdrawn from {holder} in the next run" if holder else f"Go again to {rightful} in the next run"
+        return f"Days that the next run moves from {holder} to {rightful}"
+    return (
+        f"Days that the next run withdraws from {holder}"
+        if holder
+        else f"Days that the next run re-issues to {rightful}"
+    )
 
 
 def _would_differ(issued: _IssuedDay, span: _ChangedDays, terms: Terms) -> bool:

@@ -40,7 +40,7 @@ class LoadSerializer(serializers.Serializer):
     rows = serializers.IntegerField()
     rows_set_aside = serializers.IntegerField()
     warnings = serializers.IntegerField()
-    to_confirm = serializers.IntegerField(help_text="The number of warnings that staff must confirm, or have confirmed")
+    to_confirm = serializers.IntegerField(help_text="The number of items that staff must confirm, or have confirmed")
 
     @extend_schema_field(serializers.ChoiceField([*Load.State.values, FAILED]))
     def get_state(self, load: Load) -> str:
@@ -116,7 +116,7 @@ def _body(request: ApiRequest, promised: str) -> Iterator[bytes]:
                 digest.update(piece)
             yield piece
     except UnreadablePostError:
-        raise Refusal("The connection broke before the whole file came. Send it again.") from None
+        raise Refusal("The connection broke before the whole file was received. Send it again.") from None
     if promised and digest.hexdigest() != promised:
         raise Refusal(f"The body's SHA-256 is {digest.hexdigest()}, not the one given. Send it again.")
 

@@ -80,12 +80,12 @@ def _of_zip(path: Path, most_bytes: int) -> Iterator[bytes]:
             raise Refusal("The zip has no file in it.")
         if len(files) > 1:
             names = ", ".join(repr(file.filename[:60]) for file in files[:3]) + " and more" * (len(files) > 3)
-            raise Refusal(f"The zip holds {len(files):,} files: {names}. Send each by itself.")
+            raise Refusal(f"The zip contains {len(files):,} files: {names}. Send each file separately.")
         if files[0].flag_bits & 1:
             raise Refusal("The zip is encrypted. Zip the file again with no password.")
         if files[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             # zipfile lacks some of the others, and unpacks the rest with no bound on memory.
-            raise Refusal("The zip's method of compression is not Deflate. Choose that, or use gzip.")
+            raise Refusal("The zip's compression method is not Deflate. Zip the file again with Deflate, or use gzip.")
         _refuse_if_too_large(files[0].file_size, most_bytes)
         with archive.open(files[0]) as file:
             while piece := file.read(_PIECE_BYTES):
@@ -111,4 +111,4 @@ def _refuse_if_too_large(size: int, most_bytes: int) -> None:
 def _refuse_if_still_packed(path: Path) -> None:
     head = _head(path)
     if head.startswith(GZIP) or _is_zip(path, head) or head[257:263] in (b"ustar\0", b"ustar "):
-        raise Refusal("The file holds another archive, such as a tar. Gzip or zip the CSV itself, once.")
+        raise Refusal("The file contains another archive, such as a tar. Gzip or zip the CSV itself, once.")

@@ -57,7 +57,7 @@ def text(longest: int = 200) -> Callable[[str], str]:
         if len(cell) > longest:
             raise ValueError(f"{quoted(cell)} is longer than {longest} characters")
         if re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", cell):
-            raise ValueError(f"{quoted(cell)} holds a control character")
+            raise ValueError(f"{quoted(cell)} contains a control character")
         if _DAMAGED.search(cell):
             raise ValueError(f"{quoted(cell)} has a damaged character. Type it again, and save the file as CSV UTF-8")
         return " ".join(unicodedata.normalize("NFC", cell).split())
@@ -214,7 +214,7 @@ def moment(cell: str) -> datetime:
         return start
     hour, minute, second = int(time[1]), int(time[2]), int(time[3] or 0)
     if minute > 59 or second > 59 or (hour, minute, second) > (24, 0, 0) or (time[4] and hour > 12):
-        raise ValueError(f"{quoted(cell)} has no such time of day")
+        raise ValueError(f"{quoted(cell)} does not have a valid time of day")
     if time[4]:
         hour = hour % 12 + (12 if time[4].lower() == "p" else 0)
     local = start + timedelta(hours=hour, minutes=minute, seconds=second)
@@ -250,4 +250,4 @@ def _calendar_date(part: str, cell: str) -> date:
     try:
         return date(year, month, number)
     except ValueError:
-        raise ValueError(f"{quoted(cell)} is not a day of the calendar") from None
+        raise ValueError(f"{quoted(cell)} is not a real date") from None

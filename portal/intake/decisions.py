@@ -23,11 +23,11 @@ def apply(load_id: int, preview_hash: str, reason: str, scope: Scope, ticked: Co
     """
     load = _waiting(load_id, scope)
     if not load.awaits_decision:
-        raise Refusal("An earlier file is waiting for a decision. This one follows it.")
+        raise Refusal("This file is waiting for an earlier file. Apply or discard the earlier file first.")
     if preview_hash != load.preview_hash:
         raise Refusal("Nothing was applied, because the preview has changed since you opened it. Read it again.")
     if load.to_confirm > limits.MAX_PROBLEMS:
-        raise Refusal("The file has more things to confirm than can be listed. Discard it, and correct or split it.")
+        raise Refusal("The file has more items to confirm than can be listed. Discard it, and correct or split it.")
     if any(box.key not in ticked for box in confirming.boxes(load.causes_to_confirm())):
         raise Refusal(
             "Nothing was applied. Tick every box to confirm the file, or discard it and send a corrected one."
@@ -46,7 +46,7 @@ def discard(load_id: int, reason: str, scope: Scope) -> None:
     """Discard a waiting file, together with any copies of it that were sent while it waited."""
     load = _waiting(load_id, scope)
     if load.is_feed and not reason:
-        raise Refusal("Give a reason for discarding a feed's file.")
+        raise Refusal("Give a reason for discarding a file from the inbox or the API.")
     copies = Load.unscoped.filter(kind=load.kind, sha256=load.sha256, state=Load.State.BEHIND)
     for rows in (Load.unscoped.filter(pk=load.pk), *([copies] if load.is_feed else [])):
         rows.update(state=Load.State.DISCARDED, decided_by=scope.actor, reason=reason, summary="Nothing was loaded.")

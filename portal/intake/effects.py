@@ -11,9 +11,9 @@ from contextvars import ContextVar
 from itertools import islice
 from typing import NamedTuple
 
-FACTS, MESSAGES, ISSUED_DAYS, BILLS = "Facts", "Messages", "Issued site-days", "Bills"
+FACTS, MESSAGES, ISSUED_DAYS, BILLS = "Values recorded", "Messages sent", "Issued site-days", "Bills"
 SITES, UNISSUED_DAYS, CHANGED, ADDED = "Meter points", "Site-days not yet issued", "Changed", "Added"
-_HEADINGS = (FACTS, SITES, MESSAGES, ISSUED_DAYS, UNISSUED_DAYS, BILLS, CHANGED, ADDED)
+_HEADINGS = (FACTS, SITES, MESSAGES, ISSUED_DAYS, UNISSUED_DAYS, BILLS)
 _ORDER = {heading: place for place, heading in enumerate(_HEADINGS)}
 MOST_LISTED = 1_000
 """The most details that are listed under one heading. The rest are counted."""
@@ -26,13 +26,14 @@ class Line(NamedTuple):
     """A count, or 0 for a detail, which describes one change."""
 
     def __str__(self) -> str:
-        return f"{self.heading}. {self.text}: {self.number:,}." if self.number else f"{self.heading}. {self.text}."
+        return f"{self.text}: {self.number:,}" if self.number else self.text
 
 
 class Effects:
     def __init__(self) -> None:
         self.counts: Counter[tuple[str, str]] = Counter()
         self.details: dict[str, list[str]] = {CHANGED: [], ADDED: []}
+        self.unlisted: Counter[str] = Counter()
         self.sites_moved: set[int] = set()
         """The MPRNs whose issued days would move or be withdrawn."""
         self.sites_stopped: set[int] = set()
@@ -42,7 +43,11 @@ class Effects:
     def lines(self) -> list[Line]:
         """Return the counts, and then the details."""
         lines = (Line(heading, text, number) for (heading, text), number in self.counts.items() if number)
-        details = [Line(heading, text, 0) for heading, texts in self.details.items() for text in texts]
+        details = []
+        for heading, texts in self.details.items():
+            details += [Line(heading, text, 0) for text in texts]
+            if more := self.unlisted[heading]:
+                details.append(Line(heading, f"And {more:,} more. Only the first {MOST_LISTED:,} are listed.", 0))
         return sorted(lines, key=lambda line: (_ORDER.get(line.heading, len(_ORDER)), line)) + details
 
     def hash(self, summary: str) -> str:
@@ -78,21 +83,21 @@ def list_some(heading: str, texts: Iterable[str], number: int) -> None:
     if effects := _current.get():
         listed = list(islice(texts, MOST_LISTED - len(effects.details[heading])))
         effects.details[heading] += listed
-        add(heading, f"Not listed, beyond the first {MOST_LISTED:,}", number - len(listed))
+        effects.unlisted[heading] += number - len(listed)
 
 
 def moves_issued_days_of(mprns: Iterable[int]) -> None:
     """Note sites whose issued days would move. A feed that moves too many is held for a person."""
     if effects := _current.get():
         effects.sites_moved.update(mprns)
-        effects.counts[SITES, "With issued days that move or are withdrawn"] = len(effects.sites_moved)
+        effects.counts[SITES, "Sites with issued days that move or are withdrawn"] = len(effects.sites_moved)
 
 
 def stops_export_of(mprns: Iterable[int]) -> None:
     """Note sites whose export would stop. A feed that stops too many is held for a person."""
     if effects := _current.get():
         effects.sites_stopped.update(mprns)
-        effects.counts[SITES, "Whose export stops"] = len(effects.sites_stopped)
+        effects.counts[SITES, "Sites whose export stops"] = len(effects.sites_stopped)
 
 
 def depend_on(text: str) -> None:

@@ -25,7 +25,7 @@ def check_short_rows(sheet: TextSheet, short: list[int], rows: int, last_row: in
         report.fault(None, "", f"{cause} headings. Give each row a cell for every heading, even an empty one")
     else:
         for row in short:
-            cause = "the row has fewer cells than the header. Its cells are read from the left, as they stand"
+            cause = "the row has fewer cells than the header, so some values may be under the wrong headings"
             report.confirm(row, "", cause)
 
 
@@ -44,10 +44,10 @@ def check_headings(unknown: Sequence[str], lacking: Mapping[str, str], header_ro
     for heading in unknown:
         if meant := [name for name in lacking if _is_close(heading, name)]:
             name = max(meant, key=lambda name: _likeness(heading, name))
-            cause = f"this heading is close to {lacking[name]}, which the file lacks. Its column is not read"
+            cause = f"this heading is not recognised, so its column is ignored. Did you mean {lacking[name]}?"
             report.confirm(header_row, heading[:200], cause)
         else:
-            report.warn(header_row, heading[:200], "this column is not one that the portal reads, and is passed over")
+            report.warn(header_row, heading[:200], "this column is not one that the portal reads, so it is ignored")
 
 
 def _likeness(heading: str, name: str) -> float:
@@ -76,7 +76,7 @@ def check_unseen_cells(
     """Report hidden rows, and formulas with no stored value, under `header_row`. The rows of `totals` are not read."""
     if hidden := sorted(row for row in unseen.hidden_rows if row > header_row and row not in totals):
         which = "this row is" if len(hidden) == 1 else f"this row and {len(hidden) - 1:,} more are"
-        report.confirm(hidden[0], "", f"{which} hidden or filtered out, and read like any other")
+        report.confirm(hidden[0], "", f"{which} hidden or filtered out. Hidden rows are loaded like any other")
     for row in unseen.formulas:
         for column in unseen.formula_columns(row, positions) if row > header_row and row not in totals else ():
             report.fault(row, column, NO_VALUE)

@@ -31,7 +31,7 @@ def mark_dealt_with(load_id: int, note: str, scope: Scope) -> None:
     if not may_deal_with(load, scope):
         raise Refusal(f"Your role cannot load {load.kind} files.")
     if not needs_dealing_with(load):
-        raise Refusal("Nothing in this file is waiting to be dealt with.")
+        raise Refusal("This file has no open problems to mark as dealt with.")
     load.dealt_with_by, load.dealt_with_at, load.dealt_with_note = scope.actor, timezone.now(), note
     load.save(update_fields=["dealt_with_by", "dealt_with_at", "dealt_with_note"])
     audit.record(scope.actor, "Dealt with a file's problems", load.name, note, market=load.market)

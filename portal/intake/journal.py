@@ -10,6 +10,7 @@ from django.apps import apps
 from django.db.models import Model, ProtectedError, QuerySet
 
 from portal.intake.models import JournalEntry, Load
+from portal.market.wording import counted
 from portal.refusal import Refusal
 from portal.store import bulk
 
@@ -47,7 +48,9 @@ def put_back(load: Load) -> int:
     """Restore the rows that a load changed, and return how many. Refuse if any has been changed since."""
     entries = list(JournalEntry.objects.filter(load=load).order_by("-id"))
     if not entries and load.effects is None:
-        raise Refusal("It was loaded before the portal kept what a file replaces. Load a corrected file instead.")
+        raise Refusal(
+            "It was loaded by an earlier release, which did not keep the old values. Load a corrected file instead."
+        )
     done = 0
     for entry in entries:
         model = apps.get_model(entry.model)
@@ -78,8 +81,10 @@ def _changed_since(load: Load, entry: JournalEntry, keys: list[str]) -> str:
     later = JournalEntry.objects.filter(model=entry.model, load__state=Load.State.LOADED, id__gt=entry.pk)
     for other in later.exclude(load=load).select_related("load").order_by("-id").iterator(20):
         if any(key in other.before or key in other.after for key in keys):
-            return f"Load {other.load.pk}, {other.load.name}, has changed the same things since. Undo that first."
-    return f"Of the rows that it loaded, {len(keys):,} have been changed since. Load a corrected file instead."
+            cause = f"Load {other.load.pk}, {other.load.name}, has since changed the same records"
+            return f"{cause}. Undo load {other.load.pk} first."
+    rows = counted(len(keys), "row that it loaded has", "rows that it loaded have")
+    return f"{rows} been changed since. Load a corrected file instead."
 
 
 def _as_json(value: Any) -> str:

@@ -57,7 +57,7 @@ class Undo:
 
     def put_back(self) -> None:
         """Restore the rows that `Intake.keeping` recorded, or refuse if any has been changed since."""
-        self.report.counts["rows put back"] += journal.put_back(self.load)
+        self.report.counts["rows restored"] += journal.put_back(self.load)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@ from django.db import models
 from django.utils import timezone
 
 from portal.intake.effects import Line
-from portal.intake.report import CONFIRM, Finding
+from portal.intake.report import CONFIRM, Finding, Summary
 from portal.operations.models import Job, MarketScoped
 from portal.store.blobs import Original
 from portal.store.commit_order import InCommitOrder
@@ -70,9 +70,9 @@ class Load(MarketScoped, Original, InCommitOrder):
     @property
     def outcome(self) -> str:
         if self.has_failed and self.job:
-            return f"Nothing was loaded, because its job stopped. {self.job.outcome}"
+            return f"Nothing was loaded, because the job stopped. {self.job.outcome}"
         if self.awaits_decision:
-            return f"Nothing is loaded until a person applies it. If it is applied: {self.summary}"
+            return f"Nothing is loaded until staff apply this file. It would then give these totals. {self.summary}"
         return self.summary
 
     @property
@@ -87,6 +87,14 @@ class Load(MarketScoped, Original, InCommitOrder):
     def causes_to_confirm(self) -> list[Finding]:
         rows = self.problems.filter(severity=CONFIRM).order_by("id")
         return [Finding(*row) for row in rows.values_list("row", "column", "cause", "severity")]
+
+    @property
+    def totals(self) -> Summary:
+        return Summary.of(self.summary)
+
+    @property
+    def undo_totals(self) -> Summary:
+        return Summary.of(self.undo_summary)
 
     @property
     def effect_lines(self) -> list[Line]:

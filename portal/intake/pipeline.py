@@ -1,4 +1,4 @@
-"""The steps of loading a file: keep it, unpack it, pass over a repeat, run its kind's loader, and save the outcome.
+"""The steps of loading a file: keep it, unpack it, skip a repeat, run its kind's loader, and save the outcome.
 
 Files that are given together are loaded in one transaction: all of them, or none.
 """
@@ -153,7 +153,7 @@ def _apply_all(kind: Kind, files: list[_File], scope: Scope, progress: Progress,
             file.load.pk = None  # its row went with the rest of the transaction
         report.findings = [finding for finding in report.findings if finding.severity != WARNING]
         _save_outcome(file, Load.State.REFUSED, refusal.message, report)
-        message = f"{file.load.name} is refused, and nothing was loaded. {refusal.message}"
+        message = f"{file.load.name} was refused, and nothing was loaded. {refusal.message}"
         raise Refusal(message, refusal.causes) from None
 
 
@@ -190,7 +190,8 @@ def _apply(kind: Kind, file: _File, report: Report, scope: Scope, progress: Prog
     # Meter reads never queue behind a held file, since a sound day that waited too long would be deemed.
     if load.is_feed and kind.is_previewed and not load.decided_by and (first := _blocking_load(kind, file)):
         load.has_waited = True
-        cause = f"Waiting for load {first.pk}, which changes some of the same records."
+        subjects = "MPRNs" if kind.key and kind.key[0] == "MPRN" else "records"
+        cause = f"Waiting for load {first.pk}, which changes some of the same {subjects}."
         _save_outcome(file, Load.State.BEHIND, f"{cause} Apply or discard load {first.pk} first.", report)
         return
     earlier = repeats.loaded_before(kind, file.path, lambda: load.unpacked_sha256 or file.kept().sha256)
@@ -222,7 +223,9 @@ def _open_table(kind: Kind, file: _File, report: Report) -> Table:
     file_checks.check_unseen_cells(table.sheet.unseen, table.header_row, table.positions, report, table.total_rows())
     if table.other_sheets:
         names = ", ".join(map(repr, [table.sheet.name, *table.other_sheets]))
-        raise Refusal(f"The sheets {names} all have this table. Put the rows on one sheet, or load a file for each.")
+        raise Refusal(
+            f"The sheets {names} all have these columns. Put the rows on one sheet, or load each sheet as its own file."
+        )
     if table.sheet.encoding == "cp1252":
         report.warn(None, "", "The file is not UTF-8, and was read as Windows-1252. Check any accented letters")
     file_checks.check_headings(table.unknown_headings, table.lacking, table.header_row, report)

@@ -1,9 +1,11 @@
 """The problems that a load found, and the counts of what it did."""
 
+import re
 from collections import Counter
 from typing import NamedTuple
 
 from portal.intake import limits
+from portal.market.wording import counted
 from portal.refusal import Refusal
 
 FAULT = "fault"
@@ -11,6 +13,7 @@ CONFIRM = "confirm"
 SET_ASIDE = "set aside"
 WARNING = "warning"
 LEFT = "left"
+_COUNT = re.compile(r"(?!Reason:)([^.:]+): (\d[\d,]*)\.(?: |$)")
 
 
 class Finding(NamedTuple):
@@ -71,12 +74,12 @@ class Report:
 
     def refuse_if_faulty(self) -> None:
         if self.faults:
-            raise Refusal(f"{self.faults:,} fault{'s' * (self.faults > 1)} found.", self.listed(FAULT))
+            raise Refusal(f"{counted(self.faults, 'fault was', 'faults were')} found.", self.listed(FAULT))
 
     def refuse_if_unconfirmed(self, how: str = "run the command again with --confirm") -> None:
         """Refuse a file in which anything needs confirming, naming each cause and `how` to confirm it."""
         if count := self.totals[CONFIRM]:
-            needs = "1 thing needs" if count == 1 else f"{count:,} things need"
+            needs = counted(count, "item needs", "items need")
             raise Refusal(f"{needs} confirming. Correct the file or, if it is right, {how}.", self.listed(CONFIRM))
 
     def listed(self, severity: str) -> list[str]:
@@ -86,7 +89,7 @@ class Report:
     def summary(self) -> str:
         counts = {"rows read": self.rows} | +self.counts | +self.unchanged
         counts |= +Counter({"rows set aside": self.totals[SET_ASIDE], "warnings": self.totals[WARNING]})
-        return _in_words(counts | +Counter({"things to confirm": self.totals[CONFIRM]}))
+        return _in_words(counts | +Counter({"items to confirm": self.totals[CONFIRM]}))
 
     def done(self) -> str:
         """Return the counts in words, without the rows read, as the summary of an undo."""
@@ -95,3 +98,18 @@ class Report:
 
 def _in_words(counts: dict[str, int]) -> str:
     return " ".join(f"{what[0].upper()}{what[1:]}: {count:,}." for what, count in counts.items())
+
+
+class Summary(NamedTuple):
+    """A stored summary, split into the counts that it starts with and the text that follows them."""
+
+    counts: list[tuple[str, str]]
+    text: str
+
+    @classmethod
+    def of(cls, stored: str) -> "Summary":
+        counts, end = [], 0
+        while count := _COUNT.match(stored, end):
+            counts.append((count[1], count[2]))
+            end = count.end()
+        return cls(counts, stored[end:])

@@ -172,7 +172,7 @@ def _checked(block: bytes) -> bytes:
         end = block.rfind(b"\n", start, reach)
         start = max(end, block.rfind(b"\r", max(start, end), reach)) + 1
         if not start:
-            raise Refusal(f"The file has a line longer than {limits.spoken(most)}, so it is no table.")
+            raise Refusal(f"The file has a line longer than {limits.spoken(most)}. Check that it is a CSV file.")
     return block
 
 

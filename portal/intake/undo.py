@@ -27,7 +27,9 @@ def find_load(name_or_number: str, scope: Scope) -> Load:
         or named.first()
     )
     if load is None:
-        raise Refusal(f"No load has the name or number {name_or_number!r}. The page Loaded files lists them.")
+        raise Refusal(
+            f"No load has the name or number {name_or_number!r}. Look it up under Loaded files in the portal."
+        )
     return load
 
 
@@ -39,23 +41,23 @@ def undo_load(load_id: int, scope: Scope, reason: str = "", progress: Progress =
     load, report = loads.get(pk=load_id), Report()
     try:
         if load.state != Load.State.LOADED:
-            raise Refusal(f"Its state is “{load.get_state_display()}”, so none of it is in force.")
+            raise Refusal(f"Its state is “{load.get_state_display()}”, and only a loaded file can be undone.")
         if kind.undo is None:
-            raise Refusal(f"A {kind.name} file is put right by loading a corrected one.")
+            raise Refusal(f"To correct a {kind.name} file, load a corrected file.")
         if blockers := kinds.undo_blockers(load):
             more = [f"And {len(blockers) - _CAUSES_SHOWN:,} more."] * (len(blockers) > _CAUSES_SHOWN)
-            raise Refusal(
-                "Something final rests on it. Load a corrected file instead.", blockers[:_CAUSES_SHOWN] + more
-            )
+            raise Refusal("Other records depend on it. Load a corrected file instead.", blockers[:_CAUSES_SHOWN] + more)
         with effects.collect() as undo_effects:
             kind.undo(Undo(load, report, scope, reason, progress))
     except Refusal as refusal:
         raise Refusal(f"{load.name} cannot be undone. {refusal.message}", refusal.causes) from None
     except IntegrityError:
-        raise Refusal(f"{load.name} cannot be undone. What it replaced clashes with what was recorded since.") from None
+        raise Refusal(
+            f"{load.name} cannot be undone. The values that it replaced conflict with newer records."
+        ) from None
     load.state, load.undone_by, load.undone_at = Load.State.UNDONE, scope.actor, timezone.now()
     load.undo_summary = " ".join(
-        filter(None, [report.done() or "Nothing needed putting back.", reason and f"Reason: {reason}"])
+        filter(None, [report.done() or "There were no values to restore.", reason and f"Reason: {reason}"])
     )
     load.undo_effects = undo_effects.lines()
     load.save()

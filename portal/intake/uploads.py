@@ -47,7 +47,9 @@ def whole(content: Iterable[bytes], size: int) -> Iterator[bytes]:
         received += len(piece)
         yield piece
     if received != size:
-        raise Refusal(f"{received:,} of the file's {size:,} bytes came, so nothing was loaded. Send it again.")
+        raise Refusal(
+            f"Only {received:,} of the file's {size:,} bytes were received. Nothing was loaded. Send it again."
+        )
 
 
 @transaction.atomic
@@ -75,7 +77,7 @@ def load_file(work: JobContext, load_id: int, role: str, markets: list[str], by_
     if load.has_waited:
         release_files_behind()
     if load.state == Load.State.REFUSED:
-        raise Refusal(f"{load.name} is refused, and nothing was loaded. {load.summary}", link=page)
+        raise Refusal(f"{load.name} was refused, and nothing was loaded. {load.summary}", link=page)
     return Outcome(load.outcome, page)
 
 

@@ -197,9 +197,17 @@ def _count_facts(sites: list[SiteChange]) -> None:
         if site.before:
             effects.depend_on(repr((site.before, [step.update for step in site.steps])))
     for (was_with, now_with), number in suppliers.items():
-        effects.add(effects.FACTS, f"Supplier, from {was_with or 'none'} to {now_with or 'none'}", number)
+        effects.add(effects.FACTS, _supplier_change(was_with, now_with), number)
     for fact in counts.keys() - {"supplier_id"}:
         effects.add(effects.FACTS, LABELS[fact], counts[fact])
+
+
+def _supplier_change(old: str | None, new: str | None) -> str:
+    if old == new:
+        return "Supplier unchanged"
+    if old and new:
+        return f"Supplier changed from {old} to {new}"
+    return f"Supplier set to {new}" if new else f"Supplier {old} removed"
 
 
 def _list_facts(sites: list[SiteChange]) -> None:
@@ -216,8 +224,10 @@ def _old_and_new(site: SiteChange, update: FactUpdate) -> str:
     day = update.effective_from
     was, now = facts_on(site.before, day), facts_on(site.after, day) or Facts()
     values = [
-        f"{LABELS[fact]}: {f'{as_text(old) or NONE} to ' if was else ''}{as_text(new) or NONE}"
+        f"{LABELS[fact]} changes from {as_text(old) or NONE} to {as_text(new) or NONE}."
+        if old != new
+        else f"{LABELS[fact]} is {as_text(new) or NONE}."
         for fact, old, new in zip(Facts._fields, was or now, now, strict=True)
         if old != new or fact in update.facts
     ]
-    return f"{site.mprn}, from {spoken(day)}. {'; '.join(values) or 'No fact is stated'}"
+    return f"{site.mprn}, from {spoken(day)}: {' '.join(values) or 'No details are given.'}"

@@ -168,7 +168,7 @@ def _list_missing(intake: Intake, market: str, in_file: pl.Series) -> None:
     for known in bulk.joined(MeterPoint.unscoped.filter(mprn__range=MPRN_RANGES[market]), "mprn"):
         mprns = pl.Series(np.fromstring(known, np.int64, sep=bulk.SEPARATOR))
         for mprn in mprns.filter(~mprns.is_in(in_file.implode())).sort():
-            intake.report.unchanged["meter points that the snapshot lacks"] += 1
+            intake.report.unchanged["meter points missing from the snapshot"] += 1
             intake.report.warn(None, "MPRN", f"{mprn} is not in the snapshot, and is not changed")
 
 

@@ -79,7 +79,11 @@ def _load_supplier(intake: Intake, record: Record, known: dict[str, Supplier]) -
             intake.scope.actor, f"{'Added' if is_new else 'Changed'} a supplier", supplier.id, detail, market=market
         )
         effects.depend_on(detail)
-        effects.list_some(effects.ADDED if is_new else effects.CHANGED, [f"{supplier.id}. {detail}"], 1)
+        sentences = (
+            f"{column} {f'changes from {was[column]} to' if was[column] else 'is'} {value or 'none'}."
+            for column, value in new_values.items()
+        )
+        effects.list_some(effects.ADDED if is_new else effects.CHANGED, [f"{supplier.id}: {' '.join(sentences)}"], 1)
         for column in new_values:
             effects.add(effects.FACTS, column)
         report.counts["suppliers added" if is_new else "suppliers changed"] += 1

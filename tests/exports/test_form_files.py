@@ -66,8 +66,8 @@ def test_one_bad_form_refuses_the_file(sites, row, cause):
 
 def test_a_preview_shows_the_mec_that_a_form_replaces(sites):
     output = sites.command("load", "mec-forms", sites.file([HEADER, [OLD, "NC6", "B", "5"]]), "--dry-run")
-    assert "MECs replaced: 1." in output
-    assert f"{OLD}, from {clock.spoken(clock.today())}. MEC: 4 to 5." in output
+    assert "MECs replaced: 1" in output
+    assert f"{OLD}, from {clock.spoken(clock.today())}: MEC changes from 4 to 5." in output
 
 
 def test_a_form_with_the_sites_present_mec_is_processed_with_the_rest(sites):

@@ -62,7 +62,7 @@ def test_a_killed_run_keeps_its_hold_though_few_days_are_left(processes, market,
 def test_a_killed_load_leaves_nothing_and_can_be_repeated(processes, market, loaded):
     path = market.file([HEADER, *loaded])
     assert processes.killed("portal.store.bulk:insert", 2, "load", "meter-reads", path).returncode == -signal.SIGKILL
-    assert "new intervals: 6." in market.command("load", "meter-reads", path)
+    assert "new intervals: 6\n" in market.command("load", "meter-reads", path)
     run(june(2))
     assert_issued_once(market)
 

@@ -50,7 +50,7 @@ def test_what_cannot_be_taken_is_explained_and_not_kept(people, monkeypatch):
         (send(people.esbn, query=f"kind=suppliers&sha256={'0' * 64}"), "not the one given"),
     ]:
         assert (answer.status_code, cause in answer.json()["message"]) == (400, True)
-    with pytest.raises(Refusal, match="20 of the file's 27 bytes came"):
+    with pytest.raises(Refusal, match="20 of the file's 27 bytes were received"):
         uploads.upload("suppliers", "cut.csv", len(GOOD), [GOOD[:20]], people.esbn.scope)
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 10)
     assert "larger than the limit" in send(people.esbn).json()["message"]

@@ -40,7 +40,7 @@ REFUSED = {
     "cut zip": (ZIP[:-30], "zip file is damaged, or was cut off"),
     "zip's checksum": (zipped({"a.csv": CSV}, zipfile.ZIP_STORED).replace(b"S07", b"S08"), "zip file is damaged"),
     "encrypted": (flagged_as_encrypted(), "is encrypted"),
-    "two files": (zipped({"a.csv": CSV, "b.csv": CSV}), "holds 2 files: 'a.csv', 'b.csv'"),
+    "two files": (zipped({"a.csv": CSV, "b.csv": CSV}), "contains 2 files: 'a.csv', 'b.csv'"),
     "no file": (zipped({}), "no file in it"),
     "empty file": (gzip.compress(b""), "is empty"),
     "bzip2": (zipped({"a.csv": CSV}, zipfile.ZIP_BZIP2), "not Deflate"),

@@ -15,7 +15,7 @@ from tests.support.market import site
 
 ONE, DAY = 10000000001, "2025-07-01"
 MISSPELT = [site(ONE, DAY, Suplier="S01", Energized="N")]
-CAUSE = "Row 1, Suplier: this heading is close to Supplier, which the file lacks"
+CAUSE = "Row 1, Suplier: this heading is not recognised, so its column is ignored. Did you mean Supplier?"
 
 
 def confirmations():
@@ -42,7 +42,7 @@ def test_a_command_is_refused_with_the_causes_of_all_its_files_until_it_confirms
 
 
 def test_confirming_does_not_apply_a_file_with_a_fault(market):
-    with pytest.raises(CommandError, match="1 fault found"):
+    with pytest.raises(CommandError, match="1 fault was found"):
         market.command("load", "meter-points", market.file([site(ONE, DAY, Suplier="S01", MEC="#N/A")]), "--confirm")
 
 
@@ -69,7 +69,7 @@ def test_many_causes_that_are_alike_share_a_box_and_unlisted_ones_cannot_be_tick
     assert "All 300 of these are right" in people.esbn.get(f"/loads/{load.pk}/").text
     with monkeypatch.context() as patch:
         patch.setattr(limits, "MAX_PROBLEMS", 300)
-        assert "more things to confirm than can be listed" in decide(people.esbn, market, load).text
+        assert "more items to confirm than can be listed" in decide(people.esbn, market, load).text
     decide(people.esbn, market, load)
     assert (load.state, "And 101 more" in confirmations()[0][1]) == ("loaded", True)
 

@@ -1,6 +1,7 @@
 """What every declared kind of file must do, tried with the example from its template."""
 
 import gzip
+import re
 
 import pytest
 from django.apps import apps
@@ -51,8 +52,8 @@ def test_a_dry_run_says_what_the_load_does_and_leaves_nothing(ready, name, setti
     path, before = ready.file(example(name)), everything(settings)
     *tried, last = ready.command("load", name, path, "--dry-run").splitlines()
     assert (everything(settings), last) == (before, "Dry run: nothing was changed.")
-    in_all = [line for line in tried if not line.startswith(("  Changed. ", "  Added. "))]  # less each MPRN's values
-    assert ready.command("load", name, path).splitlines() == in_all
+    details = re.compile(r"  (Changed|Added)$|    .*\.$")  # only a dry run lists each MPRN's values
+    assert ready.command("load", name, path).splitlines()[1:] == [line for line in tried[1:] if not details.match(line)]
 
 
 @every_kind
@@ -85,7 +86,8 @@ def test_after_an_undoing_the_same_bytes_do_the_same_again(ready, name):
     path = ready.file(example(name))
     first = ready.command("load", name, path)
     ready.command("undo_load", path.name)
-    assert ready.command("load", name, path).splitlines()[0] == first.splitlines()[0]
+    totals = re.compile(r"(?m)^  \S.*: [\d,]+$").findall
+    assert totals(ready.command("load", name, path)) == totals(first) != []
 
 
 @every_kind

@@ -29,7 +29,10 @@ def facts(mprn=ONE, day=DAY):
         (f"{ONE},{DAY},S01,12\n{TWO},{DAY},S01,12", "a column was dropped"),
         (f"{ONE},{DAY},S01,4,12\n{TWO},{DAY},S01,1", "Row 3: the last row is short and has no line end"),
         (f"{ONE},{DAY},S01,4,\n{TWO},{DAY},S01,4,\n{ONE},01/07/2025,S01,14,\n", "Row 4, MEC: row 2 gives another"),
-        (f"{ONE},{DAY},S01,4,\n{ONE},{DAY},none,,\n", "Row 3, Supplier: row 2 gives another value for the same MPRN"),
+        (
+            f"{ONE},{DAY},S01,4,\n{ONE},{DAY},none,,\n",
+            "Row 3, Supplier: row 2 gives another value for the same MPRN",
+        ),
         (f"{ONE},2062-07-07,S01,4,\n", "Row 2, Effective From: '2062-07-07' is too far ahead"),
         (f"NULL,{DAY},S01,4,\n", "Row 2, MPRN: 'NULL' means that the cell is empty"),
     ],
@@ -109,7 +112,9 @@ def test_headings_with_a_unit_or_an_ending_are_understood(market):
 def test_a_heading_in_another_unit_or_beside_the_exact_one_is_not_read(market):
     header = ["MPRN", "Effective From", "Supplier ID", "Supplier", "MEC (W)"]
     (cause,) = confirmed(market, "meter-points", [header, [ONE, DAY, "7", "S02", 4000]])
-    assert cause.startswith("Row 1, MEC (W): this heading is close to MEC")
+    assert cause.startswith(
+        "Row 1, MEC (W): this heading is not recognised, so its column is ignored. Did you mean MEC?"
+    )
     assert (facts().supplier_id, facts().mec_kw) == ("S02", None)
 
 
@@ -132,7 +137,9 @@ def test_a_spreadsheet_error_is_refused_only_in_a_column_that_is_read(market, er
 )
 def test_a_heading_close_to_one_that_the_file_lacks_needs_confirming(market, heading, meant):
     (cause,) = confirmed(market, "meter-points", [["MPRN", "Effective From", "MIC", heading], [ONE, DAY, 12, "1"]])
-    assert cause.startswith(f"Row 1, {heading}: this heading is close to {meant}, which the file lacks")
+    assert cause.startswith(
+        f"Row 1, {heading}: this heading is not recognised, so its column is ignored. Did you mean {meant}?"
+    )
 
 
 def test_other_unknown_headings_are_only_warned_of(market):

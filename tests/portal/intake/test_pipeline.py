@@ -33,7 +33,7 @@ def test_a_file_that_differs_only_at_its_end_is_loaded(market):
 
 def test_one_refused_file_undoes_the_others_and_keeps_its_own_report(market):
     good, bad = market.file([HEADER, ["S03", "Third"]]), market.file([HEADER, ["S4", "Fourth"]])
-    with pytest.raises(CommandError, match=f"(?s){bad.name} is refused.*Row 2, Supplier ID"):
+    with pytest.raises(CommandError, match=f"(?s){bad.name} was refused.*Row 2, Supplier ID"):
         market.command("load", "suppliers", good, bad)
     assert not Supplier.unscoped.filter(pk="S03").exists()
     refused = Load.unscoped.get(state="refused")
@@ -43,7 +43,7 @@ def test_one_refused_file_undoes_the_others_and_keeps_its_own_report(market):
 
 def test_a_second_sheet_of_rows_is_never_dropped_in_silence(market):
     path = market.file(workbook([HEADER, ["S03", "Third"]], [HEADER, ["S04", "Fourth"]]), ".xlsx")
-    with pytest.raises(CommandError, match="all have this table"):
+    with pytest.raises(CommandError, match="all have these columns"):
         market.command("load", "suppliers", path)
 
 

@@ -69,25 +69,33 @@ def test_a_dry_run_says_what_would_happen_and_leaves_nothing(market, settings, m
     rows = [*moves(2, "2025-07-02"), site(FIRST + 2, JULY, MEC="5"), site(FIRST + 3, "2025-07-03", Non_Participation=2)]
     path, bad, before = market.file(rows), market.file(moves(1, Supplier="S09")), everything(settings)
     assert market.command("load", "meter-points", path, "--dry-run").splitlines()[1:] == [
-        "  Facts. MEC: 1.",
-        "  Facts. Non Participation: 1.",
-        "  Facts. Supplier, from S01 to S02: 2.",
-        "  Meter points. Whose export goes to another supplier: 2.",
-        "  Meter points. Whose export is deemed from another MEC: 1.",
-        "  Meter points. Whose export stops: 1.",
-        "  Meter points. With a change that reaches behind issued days: 4.",
-        "  Meter points. With issued days that move or are withdrawn: 3.",
-        "  Messages. 301 to S01: 1.",
-        "  Issued site-days. Are withdrawn from S01 in the next run: 1.",
-        "  Issued site-days. Move from S01 to S02 in the next run: 4.",
-        "  Issued site-days. Stay as issued, though the rules would now give another value: 3.",
-        "  Site-days not yet issued. Are deemed from another MEC: 2.",
-        "  Site-days not yet issued. Go to S02 instead of S01: 4.",
-        "  Site-days not yet issued. Stop, and do not go to S01: 2.",
-        "  Changed. 10000000001, from 2 July 2025. Supplier: S01 to S02.",
-        "  Changed. 10000000002, from 2 July 2025. Supplier: S01 to S02.",
-        "  Changed. 10000000003, from 1 July 2025. MEC: 4 to 5.",
-        "  Changed. 10000000004, from 3 July 2025. Non Participation: none to 02.",
+        "  Rows read: 4",
+        "  Meter points changed: 4",
+        "  Values recorded",
+        "    MEC: 1",
+        "    Non Participation: 1",
+        "    Supplier changed from S01 to S02: 2",
+        "  Meter points",
+        "    Sites whose export goes to another supplier: 2",
+        "    Sites whose export is deemed from a different MEC: 1",
+        "    Sites whose export stops: 1",
+        "    Sites with a change that is backdated into issued days: 4",
+        "    Sites with issued days that move or are withdrawn: 3",
+        "  Messages sent",
+        "    301 to S01: 1",
+        "  Issued site-days",
+        "    Days that stay as issued, although the rules now give a different value: 3",
+        "    Days that the next run moves from S01 to S02: 4",
+        "    Days that the next run withdraws from S01: 1",
+        "  Site-days not yet issued",
+        "    Days that are deemed from a different MEC: 2",
+        "    Days that are no longer due to S01: 2",
+        "    Days that go to S02 instead of S01: 4",
+        "  Changed",
+        "    10000000001, from 2 July 2025: Supplier changes from S01 to S02.",
+        "    10000000002, from 2 July 2025: Supplier changes from S01 to S02.",
+        "    10000000003, from 1 July 2025: MEC changes from 4 to 5.",
+        "    10000000004, from 3 July 2025: Non Participation changes from none to 02.",
         "Dry run: nothing was changed.",
     ]
     with pytest.raises(CommandError, match="S09 is not a known supplier"):
@@ -105,7 +113,7 @@ def test_300_rows_with_the_wrong_supplier_are_previewed_applied_and_undone(marke
     deemed_sites(market, 300)
     load = upload(people.esbn, market, [*moves(300), *(site(FIRST + n, clock.today(), MEC="16") for n in range(300))])
     page = people.esbn.get(f"/loads/{load.pk}/").text
-    assert all(text in page for text in ("Move from S01 to S02 in the next run", ">900<", "301 to S02"))
+    assert all(text in page for text in ("next run moves from S01 to S02", ">900<", "301 to S02"))
     assert (load.state, supplier(), sent("S02")) == ("previewed", "S01", ([], 0, 0))
     assert "1 file that you uploaded is not applied yet" in people.esbn.get("/").text
 
@@ -114,7 +122,7 @@ def test_300_rows_with_the_wrong_supplier_are_previewed_applied_and_undone(marke
     assert (sent("S01"), sent("S02")) == (([], 0, 900), (["16"] * 300, 900, 0))
 
     undo = f"/loads/{load.pk}/undo/"
-    assert "Move from S02 to S01 in the next run" in people.esbn.post(undo, {"reason": "Wrong supplier"}).text
+    assert "next run moves from S02 to S01" in people.esbn.post(undo, {"reason": "Wrong supplier"}).text
     assert supplier() == "S02"
     assert (people.mrso.get(undo).status_code, people.nie.get(undo).status_code) == (404, 404)
     people.esbn.post(undo, {"reason": "Wrong supplier", "confirm": "1"})
@@ -130,7 +138,7 @@ def test_300_rows_with_the_wrong_supplier_are_previewed_applied_and_undone(marke
 def test_undoing_before_the_next_run_calls_the_moves_off(market):
     deemed_sites(market, 1)
     load = market.sites(*moves(1))
-    assert "Stay with S01, as their coming move is called off: 3." in market.command("undo_load", load.pk)
+    assert "stay with S01, because their pending move is cancelled: 3" in market.command("undo_load", load.pk)
     market.command("run_exports", "--date", "2025-07-04")
     assert market.new_files("S01") == market.new_files("S02") == []
 
@@ -210,7 +218,7 @@ def test_a_held_file_is_told_of_and_later_files_for_its_sites_keep_their_order(m
     assert (held.state, back.state, unrelated.state, supplier(1)) == ("held", "behind", "loaded", "S01")
     assert "feed.csv is held" in people.esbn.get("/").text
     assert "feed.csv is held" in market.command("watch", "--once")
-    assert "An earlier file is waiting" in decide(people.esbn, market, back, apply="x").text
+    assert "is waiting for an earlier file" in decide(people.esbn, market, back, apply="x").text
     decide(people.esbn, market, held)
     back.refresh_from_db()
     assert (held.state, back.state, supplier(0), supplier(1), troubles()) == ("loaded", "loaded", "S01", "S02", [])
@@ -232,7 +240,7 @@ def test_the_inbox_sets_a_held_file_aside_for_its_markets_staff(market, people, 
     market.file(moves(3)).rename(folder / "cms.csv")
     inbox.collect()
     (report,) = folder.glob("held/*.report.txt")
-    assert "Held. Nothing is loaded until a person applies it" in report.read_text()
+    assert "Held. Nothing is loaded until staff apply this file" in report.read_text()
     assert "cms.csv is held" in people.esbn.get("/").text
     decide(people.esbn, market, Load.unscoped.get(name="cms.csv"))
     assert supplier() == "S02"

@@ -219,7 +219,7 @@ def test_number_spellings(text, mark, value):
     ("read", "text", "cause"),
     [
         (cells.day, "06/25/2025", "has the month first"),
-        (cells.day, "29/02/2025", "not a day of the calendar"),
+        (cells.day, "29/02/2025", "not a real date"),
         (cells.mprn, "1.0E+10", "Excel has turned into scientific notation"),
         (cells.mprn, "1,00000E+10", "Excel has turned into scientific notation"),
         (cells.mprn, "20000000001", "is not an MPRN"),

@@ -27,7 +27,7 @@ def test_undoing_brings_the_earlier_rates_back_and_the_same_bytes_load_again(mar
     market.command("load", "duos-rates", path)
     assert "Dry run" in market.command("undo_load", path.name, "--dry-run")
     assert standing_charge() == 7300
-    assert "Rates taken back: 1." in market.command("undo_load", path.name, "--reason", "A zero too many")
+    assert "Rates taken back: 1" in market.command("undo_load", path.name, "--reason", "A zero too many")
     assert standing_charge() == 730
     assert "A zero too many" in AuditEvent.unscoped.get(action="Undid a load").detail
     with pytest.raises(CommandError, match="“Undone”"):

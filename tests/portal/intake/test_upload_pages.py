@@ -144,7 +144,7 @@ def test_a_job_killed_after_the_refusal_still_ends_as_refused(people, market):
 def test_a_load_whose_job_failed_says_so(people, market, monkeypatch):
     monkeypatch.setattr(pipeline, "load_received", lambda *_: 1 / 0)
     load = upload(people.esbn, market, "suppliers", "Supplier ID,Name\nS09,Nine\n")
-    assert "Nothing was loaded, because its job stopped." in people.esbn.get(f"/loads/{load.pk}/").text
+    assert "Nothing was loaded, because the job stopped." in people.esbn.get(f"/loads/{load.pk}/").text
 
 
 @pytest.mark.parametrize("path", ["/loads/", "/loads/set-aside/"])

@@ -40,7 +40,7 @@ def test_hidden_rows_need_confirming(market, save):
 
 @pytest.mark.parametrize("save", [saved, as_strict])
 def test_a_formula_with_no_value_is_refused_unless_it_is_in_a_total(market, save):
-    with pytest.raises(Refusal, match=r"1 fault found.\n  Row 2, MIC: a formula has no stored value"):
+    with pytest.raises(Refusal, match=r"1 fault was found.\n  Row 2, MIC: a formula has no stored value"):
         market.load("meter-point-snapshot", save(book_of([10_000_000_001, "2025-03-14", "S01", "=2*6"])))
     with_total = book_of([10_000_000_001, "2025-03-14", "S01", 12], ["Total", None, None, "=SUM(D2:D2)"])
     assert market.load("meter-points", save(with_total)).rows == 1

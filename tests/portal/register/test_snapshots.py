@@ -27,7 +27,7 @@ def test_an_empty_cell_clears_and_a_missing_column_or_meter_point_changes_nothin
     rows = [site(ONE, DAY, Supplier="S01", MEC=""), site(TWO, DAY, Supplier="NULL", MEC="4")]
     load = market.load("meter-point-snapshot", rows)
     assert held() == {ONE: ("S01", None, 12), TWO: (None, 4, 12), THREE: ("S01", 4, 12)}
-    assert "Meter points that the snapshot lacks: 1." in load.summary
+    assert "Meter points missing from the snapshot: 1." in load.summary
     assert [problem.cause for problem in load.problems.all()] == [f"{THREE} is not in the snapshot, and is not changed"]
     market.command("undo_load", load.pk)
     assert set(held().values()) == {("S01", 4, 12)}

@@ -57,7 +57,7 @@ def test_a_value_that_was_changed_since_is_left_and_named(market, people):
     load = market.sites(site(ONE, "2025-07-01", Supplier="S02", MEC="16"))
     market.sites(site(ONE, "2025-07-01", MEC="5"))
     output = market.command("undo_load", load.name, "--reason", "Wrong file")
-    assert f"Left. MEC: {ONE} was given another value from 1 July 2025 after the load" in output
+    assert f"Not undone. MEC: {ONE} was given another value from 1 July 2025 after the load" in output
     assert (suppliers(), queries.facts_on([ONE], date(2025, 7, 1))[ONE].mec_kw) == (["S01"] * 3, 5)
     assert Entry.unscoped.count() == 4
     assert f"File {load.name}. Undone. Wrong file" in people.esbn.get(f"/register/meter-points/{ONE}/").text
@@ -100,7 +100,7 @@ def test_suppliers_are_put_back_unless_one_that_was_added_is_in_use(market, peop
     header = ["Supplier ID", "Name"]
     load = market.load("suppliers", [header, ["S01", "Renamed"], ["S03", "Third"]])
     later = market.load("suppliers", [header, ["S01", "Renamed again"]])
-    with pytest.raises(CommandError, match=f"Load {later.pk}, {later.name}, has changed the same things since"):
+    with pytest.raises(CommandError, match=f"Load {later.pk}, {later.name}, has since changed the same records"):
         market.command("undo_load", load.pk)
     market.command("undo_load", later.pk)
     registered = market.sites(site(ONE, FIRST, Supplier="S03"))
