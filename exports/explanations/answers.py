@@ -111,7 +111,7 @@ class Answer:
             )
         if day.was_in_doubt:
             figures.append(
-                ("Most that the connection can export", f"{thousandths(ceiling_w(day.mec_units, terms))} kW")
+                ("Validation limit for the connection", f"{thousandths(ceiling_w(day.mec_units, terms))} kW")
             )
         if span := self.comparison:
             dates = clock.spoken_spans([(span.first_day, span.last_day)])

@@ -30,7 +30,8 @@ _REASON_LABELS: dict[int, str] = {
     Reason.NO_ACCESS: "No access to install a smart meter (code 03)",
     Reason.EXCHANGE_DEFERRED: "The meter exchange is deferred (code 04)",
     Reason.SMART_METER_REMOVED: "The smart meter was removed",
-    Reason.AWAITING_METER: "Waiting for a smart meter",
+    Reason.AWAITING_METER: "No smart meter is installed yet",
+    Reason.NTNP: "The customer has refused a smart meter (NTNP)",
 }
 _STATUS_LABELS = {
     Status.NEXT_RUN: "To be sent in the next run",

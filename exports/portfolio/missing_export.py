@@ -30,6 +30,8 @@ _REPORT_VALUES = {
     _NEEDS_REPLACEMENT: "Withdrawn, and due again: ESB Networks must send it by a replacement",
     Cause(Status.NEEDS_BACKFILL): "Before the daily runs began: needs a backfill",
     Cause(Status.HELD): "Held for ESB Networks to release",
+    Cause(Status.NOT_DUE, Reason.NTNP): CAUSES[Reason.NTNP],
+    Cause(Status.NOT_DUE, Reason.AWAITING_METER): "Waiting for a smart meter",
 }
 _IS_UNISSUED = ~Q(state=State.REGISTER_CAME)
 _FEW_DATES, _MANY_OPEN_DAYS = 31, 50_000
@@ -96,9 +98,9 @@ def _open_days(dates: ReportDates, mprns: Collection[int]) -> dict[int, dict[Cau
 def _why_open(state: str, reason: int | None) -> Cause:
     if state == State.WAITING:
         return Cause(Status.WAITING, Reason.AWAITING_REST_OF_DAY if reason else Reason.AWAITING_DATA)
-    if state in (State.DOUBTED, State.HELD):
-        return Cause(Status(state), Reason(reason) if reason and reason in CAUSES else None)
-    return _NEXT_RUN
+    if state in (State.DOUBTED, State.HELD) and reason and reason in CAUSES:
+        return Cause(Status(state), Reason(reason))
+    return Cause(Status.HELD) if state == State.HELD else _NEXT_RUN
 
 
 @cache

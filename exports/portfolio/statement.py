@@ -61,7 +61,7 @@ class Statement:
             ("Meter point (MPRN)", str(self.mprn)),
             ("Period", clock.spoken_spans(clock.spans_of(self.own_days))),
             ("Supplier", ", ".join(suppliers)),
-            ("Export", f"{_kwh(total.sum_w)} kWh on {counted(total.days, 'day')}"),
+            ("Export", f"{_kwh(total.sum_w)} kWh on {counted(total.days, 'day')}" if total.days else "None recorded"),
             *([("Days with no figure", f"{without:,}")] if without else []),
             ("Statement date", clock.spoken(clock.today())),
         ]

@@ -51,7 +51,7 @@ def test_a_selection_is_decided_with_its_reason_and_the_filter_is_kept(market, p
     event = AuditEvent.unscoped.get(action="Let site-days go as read")
     assert (event.actor, event.detail) == ("esbn", f"{MPRN} for {june(19)}, {MPRN + 1} for {june(19)}. Checked on site")
     theirs, ours = words(people.owner.get(WHY)), words(people.esbn.get(WHY))
-    assert "let it go as it was read" in theirs
+    assert "accepted it as read" in theirs
     assert ("Checked on site" in theirs, "Checked on site" in ours) == (False, True)
 
 
@@ -78,7 +78,9 @@ def test_nothing_ticked_decides_nothing(people, doubted, query):
 
 def test_why_draws_the_intervals_beside_the_register_and_the_mec(people, doubted):
     page = words(people.owner.get(WHY))
-    assert "It is doubted because the smart meter's half-hours and its export register disagree" in page
+    assert (
+        "On hold 19 June 2025 is on hold because the smart meter's half-hours and its export register disagree" in page
+    )
     assert "the run of 26 June 2025 will deem it" in page
     assert "08:00 4.000 4.000 0.833" in page
     assert "The half-hours 40.000 The register's advance 20.000" in page
@@ -129,4 +131,4 @@ def test_held_register_reads_are_rejected_together(market, people):
     queue = "/exports/queues/register-reads/"
     assert post(people.esbn, f"{queue}decide/?state=held&all=1", decision="reject").url == f"{queue}?state=held"
     assert listed(people.esbn, queue, "State") == ["Rejected"] * 2
-    assert "rejected the read, so it has no 345" in words(people.owner.get(WHY))
+    assert "rejected the read, so no 345 is sent" in words(people.owner.get(WHY))

@@ -35,7 +35,7 @@ def saved(page, name):
 def test_an_analyst_finds_last_months_gaps_and_totals(arrive, monkeypatch):
     set_today(monkeypatch, june(30).replace(month=7))
     page, main = arrive("colleague", "Missing export")
-    expect(main.get_by_role("row", name=str(MPRN + 3))).to_contain_text("Waiting for a smart meter")
+    expect(main.get_by_role("row", name=str(MPRN + 3))).to_contain_text("Not due: No smart meter is installed")
     assert grave_faults(page) == []
     main.get_by_role("link", name="Export by site").click()
     expect(main.get_by_role("row", name=str(MPRN))).to_contain_text("30.0000")
