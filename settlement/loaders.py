@@ -32,7 +32,7 @@ def load_loss_factors(intake: Intake) -> None:
             report.fault(record.row, "To", f"{record['To']} is before From, {record['From']}")
             continue
         if furthest and record["From"] <= furthest["To"] and factors != (furthest["Day"], furthest["Night"]):
-            report.fault(record.row, "From", f"row {furthest.row} gives other factors for {record['From']}")
+            report.fault(record.row, "From", f"row {furthest.row} gives different factors for {record['From']}")
         if furthest is None or record["To"] > furthest["To"]:
             furthest = record
         rows.append(
@@ -48,8 +48,8 @@ def load_loss_factors(intake: Intake) -> None:
     locks.lock(inputs.LOCK)
     in_file, rows = len(rows), _not_in_force(rows)
     LossFactor.unscoped.bulk_create(rows, batch_size=1000)
-    report.unchanged["ranges of dates unchanged"] = in_file - len(rows)
-    report.counts["ranges of dates loaded"] = len(rows)
+    report.unchanged["date ranges unchanged"] = in_file - len(rows)
+    report.counts["date ranges loaded"] = len(rows)
     for row in rows:
         label = f"Day {row.day_factor:f} and Night {row.night_factor:f}"
         effects.add(effects.FACTS, f"Dates with {label}", clock.day_count(row.first_day, row.last_day))
@@ -75,8 +75,8 @@ LOSS_FACTORS = Kind(
     name="loss-factors",
     title="Loss factors",
     description=(
-        "The LV loss factors by which export is multiplied. They replace earlier ones for the same dates, "
-        "and never change an approved run. Rows may overlap only where they agree. "
+        "The low-voltage loss factors by which settlement multiplies export. They replace any factors that were "
+        "loaded for the same dates, but never change an approved run. Rows that overlap must have the same factors. "
         "The template's factors are only examples."
     ),
     columns=[
@@ -97,10 +97,10 @@ SUPPLIER_IMPORT = Kind(
     name="supplier-import",
     title="Supplier import",
     description=(
-        "Each supplier unit's loss-adjusted import, by quarter or half hour. A value replaces an earlier one "
-        "for the same interval, and never changes an approved run. It has up to six decimals. "
-        "A day that is far from its unit's median day needs confirming. "
-        "Import for a unit that no supplier has is kept, and blocks a run of its dates."
+        "Each supplier unit's loss-adjusted import, for each quarter-hour or half-hour, with up to six decimals. "
+        "A value replaces any that was loaded for the same interval, but never changes an approved run. "
+        "You must confirm a day whose import is far above or below the unit's usual day. "
+        "Import for a unit that belongs to no supplier is loaded, but blocks settlement of its dates."
     ),
     columns=supplier_import.COLUMNS,
     example=[
@@ -119,9 +119,10 @@ SUPPLIER_UNITS = Kind(
     name="supplier-units",
     title="Supplier units",
     description=(
-        "Each supplier's units, with their dates. One at a time is nominated for export. A later nomination ends "
-        "the earlier one, whose unit stays the supplier's until it is given a To. "
-        "An Export of N takes back that unit's nomination with the same From, and ends no other."
+        "Each supplier's units, with their dates. One unit at a time is nominated for export, so a new nomination "
+        "ends the previous one. The previous unit still belongs to the supplier until you give it a To date. "
+        "To cancel a nomination, repeat its row with the same From date and an Export of N. "
+        "You must confirm a file that changes dates for which a settlement run is approved."
     ),
     columns=unit_files.COLUMNS,
     example=[["S01", "SU_400001", "2025-10-01", "", "Y", "EA000001"]],
@@ -135,9 +136,9 @@ SETTLED_DATES = Kind(
     name="settled-dates",
     title="Dates that the earlier system settled",
     description=(
-        "The runs that the earlier system made, for dates before the cut-over. The portal does not make those runs "
-        "again. Until go-live, a later file that gives only M+4 for a date takes back its M+13, and needs confirming. "
-        f"A file may have {earlier_runs.MAX_ROWS:,} rows, and a row {earlier_runs.MOST_DAYS:,} dates."
+        "The settlement runs that the earlier system made for dates before the cut-over, so that the portal does not "
+        "repeat them. Until go-live, you can remove a date's M+13 by loading and confirming a file with only its M+4. "
+        f"A file can have up to {earlier_runs.MAX_ROWS:,} rows, each covering up to {earlier_runs.MOST_DAYS:,} dates."
     ),
     columns=[
         Column("From", cells.day, hint="The first date"),

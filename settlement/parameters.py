@@ -27,7 +27,7 @@ NIGHT_STARTS = _deciding(
 )
 BAND_CLOCK = _deciding(
     "settlement.band_clock",
-    "Day and Night loss factor hours are in",
+    "Time zone of the Day and Night loss factor hours",
     "Irish time",
     cells.choice("Irish time", "GMT"),
     note="Our own choice. Irish time, or GMT all year",
@@ -35,7 +35,7 @@ BAND_CLOCK = _deciding(
 BANDS = (DAY_STARTS, NIGHT_STARTS, BAND_CLOCK)
 IMPORT_RATIO = _parameter(
     "settlement.import_ratio",
-    "A day's import needs confirming if it is above or below its unit's median day by",
+    "Ask to confirm a day's import if it is this far above or below the unit's median day",
     "10",
     cells.whole(2, 1000),
     unit="times",
@@ -43,7 +43,7 @@ IMPORT_RATIO = _parameter(
 )
 ARREARS = _parameter(
     "settlement.arrears",
-    "Wait from a month's end to its M+4 draft",
+    "Time from the end of a month until its M+4 run is drafted",
     "65",
     cells.whole(1, 120),
     unit="days",
@@ -51,9 +51,9 @@ ARREARS = _parameter(
 )
 M13_ARREARS = _parameter(
     "settlement.m13_arrears",
-    "Wait from a month's end to its M+13 draft",
+    "Time from the end of a month until its M+13 run is drafted",
     "335",
     cells.whole(121, 390),
     unit="days",
-    note="Our own choice: it leaves a month before the first date's M+13",
+    note="Our own choice. It leaves a month to approve the run before M+13",
 )

@@ -43,8 +43,8 @@ _LABELS = {
     Cause.UNREGISTERED: "No supplier is registered",
     Cause.MOVED_OUT: "Moved to another supplier",
     Cause.MOVED_IN: "Moved from another supplier",
-    Cause.RESTORED: "Counts again",
-    Cause.ISSUED_SINCE: "Issued since the earlier run",
+    Cause.RESTORED: "Included again after a register change",
+    Cause.ISSUED_SINCE: "Issued since the previous run",
     Cause.REPLACED: "The issued value was replaced",
     Cause.CANCELLED: "Withdrawn because nothing is due",
 }

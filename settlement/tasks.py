@@ -4,6 +4,7 @@ from django.urls import reverse
 
 from portal.market import clock
 from portal.market.parties import ROI
+from portal.market.wording import counted
 from portal.operations.jobs import JobContext, Outcome, job
 from portal.refusal import Refusal
 from portal.store import locks
@@ -34,13 +35,13 @@ def draft_due_months(work: JobContext) -> Outcome:
                 drafted.append(figures.summary(drafts.draft(kind, *span, work.actor, progress=work.progress)))
             except Refusal as refusal:
                 refused.append(str(refusal))
-    return Outcome("\n".join(refused + drafted) or "No month is due.", reverse("settlement:calendar"))
+    return Outcome("\n".join(refused + drafted) or "No month is due to be drafted.", reverse("settlement:calendar"))
 
 
 @job("settlement.review", "Review of approved settlement dates", market=ROI, hour=7, minute=15)
 def review(work: JobContext) -> Outcome:
     count = changed_dates.review_all(work.progress)
-    return Outcome(f"Approved dates whose inputs have changed: {count:,}.", reverse("settlement:changed"))
+    return Outcome(f"{counted(count, 'date has', 'dates have')} changed since approval.", reverse("settlement:changed"))
 
 
 def _outcome(run: Run) -> Outcome:

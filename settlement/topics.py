@@ -12,7 +12,7 @@ from portal.market.parties import ROI
 from portal.queries.models import Query, Team
 from portal.queries.topics import Correction, Topic, Value
 from portal.web.links import address
-from portal.web.tags import number
+from portal.web.tags import difference, number
 from settlement.models import Run, SupplierDay
 from settlement.runs import figures
 
@@ -44,7 +44,7 @@ def _find(scope: Scope, keys: list[str]) -> Iterator[Value]:
                 "Site-days": number(totals.settled_days),
                 "Export kWh": number(totals.kwh, 3),
                 "Import kWh": number(totals.import_kwh, 3),
-                "Net MWh": number(totals.net_mwh, 3),
+                "Net MWh": difference(totals.net_mwh, 3),
             }
             url = address("settlement:day", run.pk, supplier_id, day)
             yield Value(key, supplier_id, f"Settlement of {clock.spoken(day)}", url, facts)

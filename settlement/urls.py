@@ -1,7 +1,7 @@
 from django.urls import path
 
 from portal.web import menu
-from settlement.views import assignments, blocked, calendar, figures, inputs, lines, runs, units
+from settlement.views import assignments, blocked, calendar, changed, figures, inputs, lines, runs, units
 
 RUN = "runs/<int:run_id>"
 SUPPLIER = f"{RUN}/suppliers/<slug:supplier_id>"
@@ -13,7 +13,8 @@ urlpatterns = [
     path("calendar/blocked/<int:report_id>/", blocked.report, name="blocked"),
     path("calendar/blocked/<int:report_id>/dismiss/", blocked.dismiss, name="dismiss"),
     path("calendar/unissued/<str:settlement_date>/", blocked.unissued, name="unissued"),
-    path("calendar/changed/", calendar.changed_list, name="changed"),
+    path("calendar/changed/", changed.changed_list, name="changed"),
+    path("calendar/changed/draft/", changed.draft_changed, name="draft-changed"),
     path("runs/", runs.run_list, name="runs"),
     path("runs/new/", runs.new_run, name="new-run"),
     path(f"{RUN}/", figures.run_page, name="run"),

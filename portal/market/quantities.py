@@ -17,6 +17,13 @@ def round_half_up(value: Exact, places: int = 3) -> Decimal:
     return Decimal(f"{units if top >= 0 else -units}E-{places}")
 
 
+def round_visibly(value: Exact, places: int = 3) -> Decimal:
+    """Round to `places`, or to as many more as it takes for a value that is not zero not to look like zero."""
+    while value and not round_half_up(value, places):
+        places += 1
+    return round_half_up(value, places)
+
+
 def fixed(value: Exact, places: int = 3) -> str:
     """Format a quantity with exactly `places` decimals, and never an exponent."""
     return f"{round_half_up(value, places):f}"

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from portal.web.tags import number
+from portal.web.tags import difference
 
 
 class EffectTable(NamedTuple):
@@ -21,4 +21,4 @@ def supplier_rows(figures: Mapping[str, Sequence[Decimal | int]], places: Sequen
     rows = sorted(figures.items())
     if len(rows) > 1:
         rows.append(("Total", [sum(column) for column in zip(*figures.values(), strict=True)]))
-    return [[label, *map(number, row, places)] for label, row in rows]
+    return [[label, *map(difference, row, places)] for label, row in rows]

@@ -29,7 +29,7 @@ from portal.web import pasted_mprns, saved_filters, sorting
 from portal.web.downloads import attachment
 from portal.web.forms import DayField
 from portal.web.links import offered
-from portal.web.tags import Badge, number, show
+from portal.web.tags import Badge, difference, number, show
 
 PAGE_ROWS = 50
 COUNTED_ROWS = 10_000
@@ -53,6 +53,8 @@ class Col:
     """Shows the value as a quantity with the decimals that it has."""
     sort: str | Callable[[Any], Any] | None = None
     """What to sort by in place of `value`: the size behind "12 kB", say, or an indexed field in the same order."""
+    is_difference: bool = False
+    """Shows more than `places` decimals for a value that would otherwise look like zero."""
 
     @property
     def name(self) -> str:
@@ -315,7 +317,8 @@ class Listing:
 
     def _cell(self, column: Col, row: Any) -> dict[str, Any]:
         value = column.of(row)
-        text = show(value) if column.places is None else number(value, column.places)
+        rounded = difference if column.is_difference else number
+        text = show(value) if column.places is None else rounded(value, column.places)
         link = column.link(row) if column.link and value not in (None, "") else None
         style = "number" if column.is_quantity else "prose" if _may_wrap(value) else ""
         return {"text": text, "link": link, "style": style, "heading": column.heading}

@@ -89,6 +89,12 @@ def number(value: quantities.Exact | None, places: int = 0) -> str:
 
 
 @register.filter
+def difference(value: quantities.Exact | None, places: int = 0) -> str:
+    """Format a number as `number` does, but with more decimals if it would otherwise look like zero."""
+    return "–" if value is None else f"{quantities.round_visibly(value, places):,f}"
+
+
+@register.filter
 def money(amount: quantities.Exact | None, currency: str = "€") -> str:
     """Format an amount in euro, or in another currency: `{{ charge|money:"£" }}`."""
     return "–" if amount is None else quantities.money(amount, currency)

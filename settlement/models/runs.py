@@ -116,9 +116,9 @@ class Purpose(models.TextChoices):
 
     EXPORT = "export", "Nominated for export"
     IMPORT = "import", "Import only"
-    ZERO_598 = "zero-598", "Zeros take back an earlier 598"
-    ZERO_590 = "zero-590", "Zeros take back an earlier 590 and 596"
-    ZERO_596 = "zero-596", "Zeros take back an earlier 596"
+    ZERO_598 = "zero-598", "Zeros that cancel an earlier 598"
+    ZERO_590 = "zero-590", "Zeros that cancel an earlier 590 and 596"
+    ZERO_596 = "zero-596", "Zeros that cancel an earlier 596"
 
 
 _TAKEN_BACK: dict[str, list[str]] = {

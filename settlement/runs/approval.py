@@ -11,6 +11,7 @@ from portal.delivery import flags, publisher
 from portal.market import clock
 from portal.market.clock import DateRange
 from portal.market.parties import SEMO
+from portal.market.wording import counted
 from portal.operations import approvals, cutover
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
@@ -36,13 +37,13 @@ def refuse_if_approved(kind: str, span: DateRange) -> None:
     approved = ApprovedDay.objects.filter(settlement_date__range=span).values_list("settlement_date", flat=True)
     if days := list(approved.filter(kind=kind)):
         raise Refusal(
-            f"{kind} is already approved for {dates.listed(days)}, and an approved run is never revisited. "
-            "To correct it, make a later run."
+            f"{kind} is already approved for {dates.listed(days)}, and cannot be approved twice. "
+            f"To correct those dates, make {'an M+13 or ad hoc run' if kind == Kind.M4 else 'an ad hoc run'}."
         )
     if kind == Kind.M4 and (days := list(approved.filter(kind=Kind.M13))):
         raise Refusal(
             f"M+13 is already approved for {dates.listed(days)}, and M+4 cannot follow it. "
-            "To correct it, make an ad hoc run."
+            "To correct those dates, make an ad hoc run."
         )
 
 
@@ -96,7 +97,7 @@ def _freeze_and_send(run: Run, progress: Progress) -> str:
         earlier_runs.note(run, run.days),
         *map(str, discrepancies.totals(SERVER, run.days)),
     ]
-    return " ".join(filter(None, [f"Messages sent: {_send(run, progress):,}.", *notes]))
+    return " ".join(filter(None, [f"{counted(_send(run, progress), 'message')} sent.", *notes]))
 
 
 def _send(run: Run, progress: Progress) -> int:
@@ -107,7 +108,7 @@ def _send(run: Run, progress: Progress) -> int:
             about = f"{row.supplier_unit}, {clock.spoken(day)}, {run.get_kind_display()} (run {run.pk})"
             about += f", version {len(versions[day])}"
             if row.import_kwh is None:
-                about += ": zeros, which take back an earlier one"
+                about += ": zeros that cancel an earlier message"
             row_ids.append(row.pk)
             drafts.append(publisher.Draft(code, recipient, blob, about))
         progress(clock.day_count(run.first_day, day), clock.day_count(run.first_day, run.last_day))

@@ -62,7 +62,7 @@ class Blockers:
         self.note(BlockerKind.IMPORT, day, supplier, unit)
         if imports:
             start = clock.timestamp(clock.interval_starts(day)[imports.index(None)])
-            self._first_gaps.setdefault(unit, f" One gap is in the half-hour from {start}.")
+            self._first_gaps.setdefault(unit, f" The first gap is in the half-hour from {start}.")
 
     def listed(self) -> list[Blocker]:
         blockers = [
@@ -86,7 +86,7 @@ class Blockers:
             more = " and others" if self._unissued > EXAMPLES else ""
             return f"{count} due but not issued on {when} (MPRN {examples}{more})."
         if kind == BlockerKind.HOLDER:
-            return f"{unit} has import, but is no supplier's unit on {when}."
+            return f"{unit} has import, but belongs to no supplier on {when}."
         if supplier is None:
             return f"There is no loss factor for {when}."
         if kind == BlockerKind.IMPORT:

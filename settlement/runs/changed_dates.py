@@ -19,7 +19,7 @@ from portal.intake import effects
 from portal.intake.report import Report
 from portal.market import clock
 from portal.market.clock import DateRange
-from portal.market.quantities import round_half_up
+from portal.market.quantities import round_visibly
 from portal.operations.approvals import IS_DRAFT
 from portal.operations.jobs import Progress, no_progress
 from portal.store import bulk, locks
@@ -34,7 +34,7 @@ from settlement.sources import inputs, issued_values
 from settlement.sources.inputs import Inputs
 
 _BATCH_SITES = 20_000
-_UNISSUED = "Site-days have become due, and are not issued"
+_UNISSUED = "More site-days are now due, but have not been issued"
 _EFFECTS = "Settlement"
 """The heading of settlement's lines in the preview of a load."""
 
@@ -69,7 +69,7 @@ def review_inputs(days: Iterable[date]) -> list[ChangedDay]:
             changes += _rewrite(month, moves)
     if effects.are_wanted():
         drafts = [run for run in Run.unscoped.filter(IS_DRAFT) if not days.isdisjoint(clock.days(*run.days))]
-        effects.add(_EFFECTS, "Drafts of these dates, which may have to be made again", len(drafts))
+        effects.add(_EFFECTS, "Drafts of these dates that may have to be made again", len(drafts))
         changed_days = {row.settlement_date for row in changes}
         effects.add(_EFFECTS, "Approved dates that a new run would change", len(changed_days))
     return changes
@@ -79,8 +79,9 @@ def warn(report: Report, listed: list[ChangedDay]) -> None:
     """Warn in a load's report that a new run of some approved dates would differ."""
     if listed:
         when = dates.listed(row.settlement_date for row in listed)
-        net_mwh = round_half_up(sum((row.net_change_mwh for row in listed), Decimal()))
-        cause = f"The approved figures for {when} stand. A new run would differ, by {net_mwh:+,} MWh in all"
+        net_mwh = round_visibly(sum((row.net_change_mwh for row in listed), Decimal()), 6)
+        effect = f"change the total net by {net_mwh:+,f} MWh" if net_mwh else "differ, but have the same total net"
+        cause = f"The approved figures for {when} stay as they are. A new run would {effect}"
         report.warn(None, "", cause)
 
 

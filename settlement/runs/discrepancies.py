@@ -10,6 +10,7 @@ from exports.reads import intervals
 from exports.runs import queues
 from portal.access.scope import Scope
 from portal.market.clock import DateRange
+from portal.market.wording import counted
 from portal.web.tags import number
 
 
@@ -21,7 +22,7 @@ class DiscrepancyTotal(NamedTuple):
 
     @property
     def label(self) -> str:
-        return "can be replaced" if self.can_be_replaced else "stay deemed"
+        return "can be replaced" if self.can_be_replaced else "must stay deemed"
 
     @property
     def difference_kwh(self) -> Decimal:
@@ -29,8 +30,9 @@ class DiscrepancyTotal(NamedTuple):
 
     def __str__(self) -> str:
         return (
-            f"Open discrepancies that {self.label}: {self.site_days:,}. They were issued as "
-            f"{number(self.issued_kwh, 3)} kWh, and the rules now give {number(self.now_kwh, 3)} kWh."
+            f"{counted(self.site_days, 'site-day has', 'site-days have')} an open discrepancy and {self.label}. "
+            f"The export was issued as {number(self.issued_kwh, 4)} kWh, "
+            f"and the rules now give {number(self.now_kwh, 4)} kWh."
         )
 
 

@@ -31,7 +31,7 @@ def check(kind: str, first_day: date, last_day: date) -> None:
     if last_day >= clock.today():
         raise Refusal(f"Only days that have ended can be settled, and {last_day} has not.")
     if (last_day - first_day).days >= MOST_DAYS:
-        raise Refusal(f"One run covers at most {MOST_DAYS:,} dates. Split the range.")
+        raise Refusal(f"A run can cover at most {MOST_DAYS:,} dates. Split the dates between several runs.")
     approval.refuse_if_approved(kind, (first_day, last_day))
 
 

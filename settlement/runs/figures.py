@@ -12,7 +12,8 @@ from exports.models import SiteDay
 from exports.reads import intervals
 from portal.access.scope import SERVER
 from portal.market import clock
-from portal.web.tags import number
+from portal.market.wording import counted
+from portal.web.tags import difference, number
 from settlement import dates, rules
 from settlement.models import SENDS, Adjustment, Day, Message, Run, Subtotal, SupplierDay
 from settlement.rules import Cause
@@ -87,14 +88,14 @@ def summary(run: Run) -> str:
     by_supplier = totals_by(SupplierDay.unscoped.filter(run=run), "supplier_id")
     state = "Drafted. Nothing is sent until it is approved."
     if run.is_approved:
-        state = f"Approved. Messages sent: {Message.objects.filter(supplier_day__run=run).count():,}."
+        state = f"Approved, and {counted(Message.objects.filter(supplier_day__run=run).count(), 'message')} sent."
     if early := timetable.earliness(run):
         state += f" {early}"
     if note := earlier_runs.note(run, run.days):
         state += f" {note}"
     lines = [
-        f"{supplier_id}: {number(totals.kwh, 3)} kWh of export in {totals.settled_days:,} site-days, "
-        f"{number(totals.adjusted_kwh, 3)} kWh loss-adjusted, net {number(totals.net_mwh, 3)} MWh."
+        f"{supplier_id}: {number(totals.kwh, 3)} kWh of export in {counted(totals.settled_days, 'site-day')}, "
+        f"{number(totals.adjusted_kwh, 3)} kWh loss-adjusted, net {difference(totals.net_mwh, 3)} MWh."
         for supplier_id, totals in by_supplier.items()
     ]
     return "\n".join([f"{run}. {state}", *lines, *map(str, discrepancies.totals(SERVER, run.days))])
@@ -193,6 +194,8 @@ class Comparison(NamedTuple):
     """The number of compared dates whose loss factors differ."""
     before: Totals
     bridge: Bridge
+    rows_before: QuerySet[SupplierDay]
+    rows_now: QuerySet[SupplierDay]
 
     @property
     def change(self) -> Totals:
@@ -200,7 +203,7 @@ class Comparison(NamedTuple):
 
     @property
     def rows(self) -> list[tuple[str, Totals]]:
-        return [("Before", self.before), ("This run", self.bridge.end), ("Change", self.change)]
+        return [("Previous run", self.before), ("This run", self.bridge.end), ("Change", self.change)]
 
 
 def comparison(
@@ -215,6 +218,8 @@ def comparison(
     stood_before = Q(Exists(same_date.filter(previous=OuterRef("run"))), run__in=run_ids)
     losses = {day.settlement_date: day.losses for day in Day.objects.filter(stood_before).defer("consignments")}
     other_losses = sum(losses[day.settlement_date] not in (None, day.losses) for day in days if day.losses)
-    before, now = total(of_any_run.filter(stood_before)), total(of_any_run.filter(Exists(same_date), run=run))
+    rows_before, rows_now = of_any_run.filter(stood_before), of_any_run.filter(Exists(same_date), run=run)
+    before = total(rows_before)
     causes = steps(differences.filter(run=run, settlement_date__range=span))
-    return Comparison(run_ids, len(days), other_losses, before, Bridge(before.settled_days, before.kwh, causes, now))
+    bridge = Bridge(before.settled_days, before.kwh, causes, total(rows_now))
+    return Comparison(run_ids, len(days), other_losses, before, bridge, rows_before, rows_now)

@@ -78,7 +78,7 @@ def _of_inputs(run: Run, month: DateRange, days: list[Day]) -> Iterator[Change]:
         yield from ((cause, day) for _, cause in of_units(day, netted, inputs))
         zeros = list(zero_rows.rows_of_zeros(run.pk, sent_before[day], netted))
         if latest_runs.get(day) == then.previous_id and len(netted) + len(zeros) != len(rows[day]):
-            yield "An earlier run's messages must be taken back", day  # an older release's draft lacks zeros
+            yield "This draft does not cancel an earlier run's messages", day  # an older release's draft lacks zeros
 
 
 def of_units(day: date, netted: list[SupplierDay], inputs: Inputs) -> Iterator[tuple[str, str]]:
@@ -97,7 +97,7 @@ def of_units(day: date, netted: list[SupplierDay], inputs: Inputs) -> Iterator[t
         if export and export.export_arrangement_reference != nominated.reference:
             yield supplier_id, f"The Export Arrangement Reference of {supplier_id} has changed"
     for unit in inputs.imports_of(NOBODY, day):
-        yield NOBODY, f"{unit} has import, but is no supplier's unit"
+        yield NOBODY, f"{unit} has import, but belongs to no supplier"
 
 
 def suspect_sites(run: Run, most: int | None = None) -> list[int]:
@@ -135,9 +135,9 @@ def _of_register(run: Run, month: DateRange, suspects: list[int]) -> Iterator[Ch
             eligibility = register.eligibility(day, column(rows, 0))
             issued = IssuedDays(column(rows, 0), supplier_codes(map(itemgetter(1), rows)), column(rows, 2), eligibility)
             if set(issued.adjustments()) != set(adjusted_on[day]):
-                yield "The register has changed which sites count, or for whom,", day
+                yield "The register has changed which sites are settled, or to which supplier,", day
             if len(eligibility.unissued):
-                yield "Site-days have become due, and are not issued,", day
+                yield "More site-days are now due, but have not been issued,", day
 
 
 def _by_day(rows: list[tuple[Any, ...]]) -> dict[date, list[tuple[Any, ...]]]:

@@ -121,4 +121,4 @@ def earliness(run: Run) -> str:
     due_on = rules.draft_due(run.last_day, wait.timeline(run.parameter_revision)(run.last_day.replace(day=1)))
     if run.drafted_at.astimezone(clock.IRELAND).date() >= due_on:
         return ""
-    return f"It was drafted early: {run.kind} for {run.last_day:%B %Y} is not due until {clock.spoken(due_on)}."
+    return f"This run was drafted early. {run.kind} for {run.last_day:%B %Y} is not due until {clock.spoken(due_on)}."

@@ -32,8 +32,8 @@ def load(intake: Intake) -> None:
     if cutover.is_live():
         dropped = []
     elif dropped:
-        cause = f"M+13 is loaded for {dates.listed(dropped)}, but this file gives only M+4, and so takes the M+13 back"
-        report.confirm(rows[dropped[0], Kind.M4], "Run", f"{cause}. To keep the M+13, give it in this file too")
+        cause = f"M+13 is loaded for {dates.listed(dropped)}, but this file gives only M+4, so the M+13 will be removed"
+        report.confirm(rows[dropped[0], Kind.M4], "Run", f"{cause}. To keep the M+13, add it to this file")
     with intake.keeping(EarlierRun.objects.all()):
         EarlierRun.objects.filter(kind=Kind.M13, settlement_date__among=dropped).delete()
         EarlierRun.objects.bulk_create([EarlierRun(settlement_date=d, kind=k) for d, k in sorted(new)], batch_size=500)
@@ -41,7 +41,7 @@ def load(intake: Intake) -> None:
         if any((day, blocked.kind) in new for day in clock.days(*blocked.days)):
             blocked.delete()  # that run can no longer be made
     report.counts.update(f"dates marked as settled at {kind}" for _, kind in sorted(new))
-    report.counts["dates whose M+13 is taken back"] = len(dropped)
+    report.counts["dates whose M+13 is removed"] = len(dropped)
     report.unchanged["dates unchanged"] = len(rows) - len(new)
 
 
@@ -92,4 +92,5 @@ def not_compared(run: Run, span: DateRange) -> list[DateRange]:
 def note(run: Run, span: DateRange) -> str:
     if not (spans := not_compared(run, span)):
         return ""
-    return f"The earlier system settled {clock.spoken_spans(spans)}, so this run has no figures to compare with there."
+    when = clock.spoken_spans(spans)
+    return f"The earlier system settled {when}, so the portal has no previous figures to compare for those dates."

@@ -43,13 +43,15 @@ def _quarter_hour(cell: str) -> tuple[date, int]:
 
 COLUMNS = [
     Column(UNIT, reference, hint="Such as SU_400001"),
-    Column(START, _quarter_hour, hint="With its offset: 2026-06-24T00:00:00+01:00", within_a_year=True),
+    Column(
+        START, _quarter_hour, hint="With its offset from UTC, such as 2026-06-24T00:00:00+01:00", within_a_year=True
+    ),
     Column(KWH, cells.Number(places=6, unit="kWh"), hint="Loss-adjusted, and not negative"),
     Column(
         MINUTES,
         cells.choice("15", "30", also={"15.0": "15", "30.0": "30"}),
         optional=True,
-        hint="15 or 30. Needed only where a part of a day does not show which",
+        hint="15 or 30. The length of each interval. Needed only for part of a day",
     ),
 ]
 
@@ -78,7 +80,9 @@ def load(intake: Intake) -> None:
         strays = [day for day in days if not units.holder(unit, day) and any(one.kwh for one in days[day].values())]
         if strays:
             first_row = min(value.row for day in strays for value in days[day].values())
-            cause = f"{unit} is no supplier's unit on {dates.listed(strays)}. Its import blocks a run until it is"
+            cause = (
+                f"{unit} belongs to no supplier on {dates.listed(strays)}. Settlement is blocked until you assign it"
+            )
             report.warn(first_row, UNIT, cause)
         _load_unit(intake, unit, days, units)
     report.refuse_if_faulty()
@@ -112,7 +116,7 @@ def _load_unit(intake: Intake, unit: str, days: dict[date, _Values], units: Unit
             update_fields=["kwh", "load"],
         )
     if gaps := [row.settlement_date for row in rows if None in row.kwh]:
-        report.warn(None, "", f"{unit} still lacks some intervals on {dates.listed(gaps)}")
+        report.warn(None, "", f"{unit} still has missing intervals on {dates.listed(gaps)}")
 
 
 def _check_against_median(report: Report, rows: list[ImportDay], days: dict[date, _Values]) -> None:
@@ -157,8 +161,8 @@ def _minutes(report: Report, day: date, values: _Values, before: ImportDay | Non
         return usual
     if not before.has_quarter_hours:
         return 30
-    cause = f"the rows for {day} are read as quarter-hours, as that day was loaded. If not, add a Minutes column"
-    report.confirm(min(value.row for value in values.values()), START, cause)
+    cause = f"the rows for {day} will be read as quarter-hours, like those already loaded for that day"
+    report.confirm(min(value.row for value in values.values()), START, f"{cause}. For half-hours, add a Minutes column")
     return 15
 
 

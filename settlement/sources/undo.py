@@ -29,14 +29,14 @@ def runs_using_loss_factors(load: Load) -> Iterator[str]:
     for row in LossFactor.unscoped.filter(load=load):
         alike = since.filter(day_factor=row.day_factor, night_factor=row.night_factor)
         used += alike.filter(settlement_date__range=(row.first_day, row.last_day)).values_list("run", "settlement_date")
-    return _runs(used, "its factors")
+    return _runs(used, "loss factors")
 
 
 def undo_loss_factors(undoing: Undo) -> None:
     """Mark a load of loss factors as undone. Its rows are final, so they stay, and queries skip them."""
     rows = list(LossFactor.unscoped.filter(load=undoing.load))
     Load.unscoped.filter(pk=undoing.load.pk).update(state=Load.State.UNDONE)
-    undoing.report.counts["ranges of dates taken back"] = len(rows)
+    undoing.report.counts["date ranges removed"] = len(rows)
     changed_dates.review_inputs(inputs.ended_days(rows))
 
 
@@ -44,7 +44,7 @@ def runs_using_import(load: Load) -> Iterator[str]:
     locks.lock(inputs.LOCK)
     loaded = {(row.supplier_unit, row.settlement_date) for row in journal.touched(load, ImportDay)}
     rows = _netted_since(load).values_list("run", "settlement_date", "supplier_unit")
-    return _runs(((run_id, day) for run_id, day, unit in rows if (unit, day) in loaded), "its import")
+    return _runs(((run_id, day) for run_id, day, unit in rows if (unit, day) in loaded), "import")
 
 
 def undo_import(undoing: Undo) -> None:
@@ -64,13 +64,13 @@ def runs_using_units(load: Load) -> Iterator[str]:
         if supplier_id in in_file - recorded
         or any(assignment.unit == unit and assignment.covers(day) for assignment in changed)
     )
-    return _runs(used, "its units")
+    return _runs(used, "units")
 
 
 def undo_units(undoing: Undo) -> None:
     proposal = _delete_entries(undoing)
     proposal.propagate(undoing.scope)
-    undoing.report.counts["units put back"] = proposal.units_changed
+    undoing.report.counts["units restored"] = proposal.units_changed
     _delete_copied_first_units()
 
 
@@ -81,7 +81,9 @@ def undo_units_of_suppliers_file(undoing: Undo) -> None:
     for supplier_id in sorted(_suppliers_with_new_units(undoing.load)):
         last = UnitEntry.unscoped.filter(supplier=supplier_id).order_by("id").last()
         if last and last.load_id != undoing.load.pk:
-            raise Refusal(f"The units of {supplier_id} have been changed since. Put them right under Supplier units.")
+            raise Refusal(
+                f"The units of {supplier_id} have been changed since this file. Correct them under Supplier units."
+            )
     changed_dates.review_inputs(_delete_entries(undoing).settled_days())
     _delete_copied_first_units()
 
@@ -122,4 +124,5 @@ def _runs(used: Iterable[tuple[int, date]], input_name: str) -> Iterator[str]:
         days[run_id].append(day)
     for run in Run.unscoped.filter(pk__in=days).order_by("id"):
         when = dates.listed(days[run.pk])
-        yield f"Settlement run {run.pk} ({run.get_kind_display()}) is approved with {input_name} for {when}."
+        name = f"Settlement run {run.pk} ({run.get_kind_display()})"
+        yield f"{name} was approved with this file's {input_name} for {when}."

@@ -20,10 +20,27 @@ SUPPLIER, UNIT, REFERENCE = "Supplier ID", "Supplier Unit", "Export Arrangement 
 COLUMNS = [
     Column(SUPPLIER, cells.supplier_id, also=("Supplier",), hint="Three letters or digits"),
     Column(UNIT, reference, also=("Supplier Unit ID", "Unit"), hint="Such as SU_400001"),
-    Column("From", cells.day, also=("Effective From",), hint="The first date", within_a_year=True),
-    Column("To", cells.day, optional=True, also=("Effective To",), hint="The last date on which it is the supplier's"),
-    Column("Export", cells.yes_no, optional=True, hint="Y nominates the unit for export, from From"),
-    Column(REFERENCE, reference, optional=True, hint="With Y. If empty, the supplier keeps the one that it has"),
+    Column(
+        "From",
+        cells.day,
+        also=("Effective From",),
+        hint="The first date on which the unit belongs to the supplier",
+        within_a_year=True,
+    ),
+    Column(
+        "To",
+        cells.day,
+        optional=True,
+        also=("Effective To",),
+        hint="The last date on which the unit belongs to the supplier",
+    ),
+    Column("Export", cells.yes_no, optional=True, hint="Y nominates the unit for export, starting on the From date"),
+    Column(
+        REFERENCE,
+        reference,
+        optional=True,
+        hint="Used if Export is Y. Leave it empty to keep the supplier's current reference",
+    ),
 ]
 _ACTS = {"Y": Act.NOMINATE, "N": Act.HOLD_ONLY, None: Act.HOLD}
 
@@ -38,10 +55,14 @@ def load(intake: Intake) -> None:
         earlier = of_supplier[unit_change.supplier_id]
         if unit_change.supplier_id not in markets:
             report.fault(
-                record.row, SUPPLIER, f"{unit_change.supplier_id} is no supplier. Load it in a suppliers file first"
+                record.row,
+                SUPPLIER,
+                f"{unit_change.supplier_id} is not a known supplier. Add it with a suppliers file first",
             )
         elif markets[unit_change.supplier_id] != ROI:
-            report.fault(record.row, SUPPLIER, f"{unit_change.supplier_id} is not in ROI, so it has no units here")
+            report.fault(
+                record.row, SUPPLIER, f"{unit_change.supplier_id} is not in ROI, and only ROI suppliers have units"
+            )
         elif unit_change.last_day < unit_change.first_day:
             report.fault(record.row, "To", f"{unit_change.last_day} is before From, {unit_change.first_day}")
         elif unit_change not in rows:
@@ -57,8 +78,10 @@ def load(intake: Intake) -> None:
     for unit_change, row in rows.items():
         _report_surprises(report, row, unit_change, proposal.after)
     if settled := proposal.settled_days():
-        when = dates.listed(settled)
-        report.warn(None, "", f"This changes the units of {when}, which are approved. It counts in their next run")
+        cause = f"This file changes supplier units for {dates.listed(settled)}, for which a run is already approved"
+        report.confirm(
+            None, "", f"{cause}. The approved figures stay as they are, but the next run will use the change"
+        )
         report.needs_reason_for.add("a change to the units of approved dates")
     proposal.save(intake.scope, intake.load)
     report.counts["units changed"] = proposal.units_changed
@@ -73,11 +96,13 @@ def _check_agreement(report: Report, row: int, unit_change: UnitChange, earlier:
     """Report a row that contradicts `earlier`, which holds the same supplier's rows that start no later."""
     for other, other_row in earlier.items():
         if other.first_day == unit_change.first_day and other.unit == unit_change.unit:
-            return report.fault(row, UNIT, f"row {other_row} gives {unit_change.unit} other details from the same date")
+            return report.fault(
+                row, UNIT, f"row {other_row} gives different details for {unit_change.unit} from the same date"
+            )
         if other.first_day == unit_change.first_day and other.act == unit_change.act == Act.NOMINATE:
             return report.fault(row, "Export", f"row {other_row} nominates {other.unit} from the same date")
         if other.unit == unit_change.unit and unit_change.first_day <= other.last_day != unit_change.last_day:
-            return report.fault(row, "To", f"row {other_row} gives {unit_change.unit} another To")
+            return report.fault(row, "To", f"row {other_row} gives {unit_change.unit} a different To date")
 
 
 def _with_references(rows: dict[UnitChange, int], before: UnitTimeline) -> dict[UnitChange, int]:
@@ -101,11 +126,15 @@ def _report_surprises(report: Report, row: int, unit_change: UnitChange, after: 
         after.latest(unit_change.supplier_id),
     )
     if unit_change.act == Act.HOLD_ONLY and nominated.unit == unit_change.unit:
-        report.confirm(row, "Export", f"{unit_change.unit} stays nominated until another unit is, or until its To")
+        report.confirm(
+            row,
+            "Export",
+            f"Export is N, but {unit_change.unit} stays nominated until its To date, or until another unit is",
+        )
     elif unit_change.act != Act.NOMINATE and unit_change.reference not in ("", nominated.reference, latest.reference):
-        report.confirm(row, REFERENCE, f"{unit_change.reference} is passed over, since Export is not Y")
+        report.confirm(row, REFERENCE, f"{unit_change.reference} will be ignored, because Export is not Y")
     elif unit_change.act == Act.NOMINATE and not unit_change.reference:
-        report.warn(row, REFERENCE, f"{unit_change.supplier_id} has none, so its export cannot be settled yet")
+        report.warn(row, REFERENCE, f"{unit_change.supplier_id} has no reference, so its export cannot be settled yet")
 
 
 def record_from_suppliers_file(intake: Intake, row: int, supplier: Supplier) -> None:
@@ -119,7 +148,7 @@ def record_from_suppliers_file(intake: Intake, row: int, supplier: Supplier) -> 
     proposal = Proposal(units, [*_handed_over(units, unit_change), unit_change])
     is_recorded = UnitEntry.unscoped.filter(supplier=supplier.id).exists() or units.nominations(supplier.id)
     if _is_outdated(units, unit_change):
-        report.warn(row, UNIT, "a dated nomination has replaced this, and stands. To go back, load supplier-units")
+        report.warn(row, UNIT, "ignored, because a later nomination replaced it. To change back, use supplier-units")
     elif clash := next(proposal.clashes(), None):
         _, name, cause = clash
         report.fault(row, UNIT if name == unit_change.unit else REFERENCE, cause)
@@ -129,7 +158,7 @@ def record_from_suppliers_file(intake: Intake, row: int, supplier: Supplier) -> 
         proposal.save(intake.scope, intake.load)
         if unit_change.first_day != START and proposal.gained:
             since = proposal.after.nominated(supplier.id, unit_change.first_day).period
-            report.warn(row, UNIT, f"the change holds {since}. For another date, load supplier-units")
+            report.warn(row, UNIT, f"the change applies {since}. For another date, load a supplier-units file")
     supplier.refresh_from_db(fields=["supplier_unit", "export_arrangement_reference"])
 
 

@@ -30,10 +30,10 @@ def nominate(supplier_id: str, unit: str, scope: Scope, first_day: date | None =
     """Record a supplier's nomination. MRSO checks later for a clash, so that this reveals no other supplier's unit."""
     supplier, units = _locked(supplier_id, scope), UnitEntry.timeline()
     if waiting := pending(supplier_id):
-        raise Refusal(f"{supplier} has nominated {waiting.supplier_unit}, and MRSO has yet to answer.")
+        raise Refusal(f"{supplier} has nominated {waiting.supplier_unit}, and is still waiting for MRSO's answer.")
     latest = units.latest(supplier_id)
     if first_day is None and latest.unit:
-        raise Refusal(f"{supplier} has nominated {latest.unit}. Give the date from which {unit} takes its place.")
+        raise Refusal(f"{supplier} has nominated {latest.unit}. Enter the date from which {unit} replaces it.")
     if first_day:
         if fault := updates.date_fault(first_day, clock.FOREVER):
             raise Refusal(f"{fault}.")
@@ -73,7 +73,7 @@ def _refuse_if_settled(supplier_id: str, first_day: date) -> None:
     exported = SupplierDay.unscoped.filter(supplier_id=supplier_id, run__approval__isnull=False, settled_days__gt=0)
     if (last := exported.aggregate(last=Max("settlement_date"))["last"]) and last >= first_day:
         raise Refusal(
-            f"The export of {supplier_id} is settled up to {clock.spoken(last)}, and stays with its unit. "
+            f"The export of {supplier_id} is settled up to {clock.spoken(last)}, so it cannot move to another unit. "
             f"A nomination can start on {clock.spoken(last + clock.DAY)} or later."
         )
 

@@ -94,11 +94,15 @@ class UnitStatus(NamedTuple):
     def note(self) -> str:
         """Return a note on any declined, pending or future nomination."""
         if self.declined:
-            return f"Declined {self.declined.supplier_unit}: {self.declined.reason}"
+            return f"MRSO declined {self.declined.supplier_unit}: {self.declined.reason}"
         if self.pending and self.pending.first_day:
-            return f"Waiting for MRSO: {self.pending.supplier_unit} from {clock.spoken(self.pending.first_day)}"
+            return (
+                f"Waiting for MRSO to confirm {self.pending.supplier_unit} from {clock.spoken(self.pending.first_day)}"
+            )
         latest = self.units.latest(self.supplier.id)
-        return f"{latest.unit} {latest.period}" if latest.unit and latest.first_day > clock.today() else ""
+        return (
+            f"Export goes to {latest.unit} {latest.period}" if latest.unit and latest.first_day > clock.today() else ""
+        )
 
 
 def unit_statuses(scope: Scope) -> list[UnitStatus]:

@@ -57,7 +57,7 @@ def date_fault(first_day: date, last_day: date) -> str | None:
     if last_day < first_day:
         return f"the last date, {last_day}, is before the first, {first_day}"
     if first_day > (furthest := furthest_day()):
-        return f"{first_day} is too far ahead: after {clock.spoken(furthest)}"
+        return f"{first_day} is too far ahead. The latest date allowed is {clock.spoken(furthest)}"
     return None
 
 
@@ -113,9 +113,7 @@ class Proposal:
             for kept in self.after.of_unit(assignment.unit):
                 if kept.supplier_id == assignment.supplier_id:
                     spans = without(spans, kept.first_day, kept.last_day)
-            sentences += [
-                (assignment.supplier_id, f"{assignment.unit} is not its unit {period(*span)}") for span in spans
-            ]
+            sentences += [(assignment.supplier_id, f"{assignment.unit} is removed {period(*span)}") for span in spans]
         return sorted(sentences, key=lambda pair: pair[0])
 
     def save(self, scope: Scope, load: Load | None = None) -> None:
@@ -138,8 +136,9 @@ class Proposal:
 
 def _gain(assignment: Assignment) -> str:
     if not assignment.is_nominated:
-        return f"{assignment.unit} is its unit, for import only, {assignment.period}"
-    return f"{assignment.unit} takes its export {assignment.period}, under {assignment.reference or 'no reference yet'}"
+        return f"{assignment.unit} is for import only {assignment.period}"
+    reference = f"the reference {assignment.reference}" if assignment.reference else "no reference yet"
+    return f"{assignment.unit} is nominated for export {assignment.period}, with {reference}"
 
 
 @transaction.atomic
@@ -152,7 +151,9 @@ def record(unit_changes: Sequence[UnitChange], scope: Scope, *, may_reach_settle
     proposal.refuse_any_clash()
     if not may_reach_settled and (settled := proposal.settled_days()):
         when = clock.spoken_spans(clock.spans_of(settled))
-        raise Refusal(f"This changes {when}, for which a run is approved. Confirm that you mean to.")
+        raise Refusal(
+            f"This changes {when}, for which a run is approved. To go ahead, tick the box for approved dates."
+        )
     proposal.save(scope)
     return proposal
 

@@ -56,7 +56,7 @@ def assignment_list(request: Request, supplier_id: str) -> HttpResponseBase:
         [assignment for assignment in UnitEntry.timeline().assignments if assignment.supplier_id == supplier.id],
         [
             Col("Supplier unit", "unit"),
-            Col("From", lambda assignment: _unless_open(assignment.first_day) or "The start"),
+            Col("From", lambda assignment: _unless_open(assignment.first_day) or "The start", sort="first_day"),
             Col("To", lambda assignment: _unless_open(assignment.last_day)),
             Col(
                 "Export",
@@ -65,9 +65,10 @@ def assignment_list(request: Request, supplier_id: str) -> HttpResponseBase:
             Col("Export Arrangement Reference", "reference"),
             *(keeping if request.scope.role in roles.MRSO else []),
         ],
-        empty="This supplier has no unit yet. Its administrator nominates one, or MRSO adds it.",
+        empty="This supplier has no unit yet. The supplier's administrator can nominate one, or MRSO can add one.",
     ).response(
-        intro="Every unit with export or import on a date gets its own 590 and 596. Export goes to the nominated one.",
+        intro="The supplier's export is settled to its nominated unit. Its other units have import only. "
+        "Each unit gets its own 590 and 596 for every date on which it has export or import.",
         back=("Supplier units", url("units")),
         actions=[("Add a unit", url("change-unit", supplier.id)), ("Nominate a unit", url("nominate", supplier.id))],
     )
@@ -76,7 +77,9 @@ def assignment_list(request: Request, supplier_id: str) -> HttpResponseBase:
 def _record(request: Request, unit_changes: list[UnitChange], data: dict[str, Any]) -> HttpResponse:
     proposal = updates.record(unit_changes, request.scope, may_reach_settled=data["settled"])
     sentences = [f"{supplier_id}: {sentence}." for supplier_id, sentence in proposal.described()]
-    messages.success(request, " ".join(sentences) or "That changes nothing.")
+    messages.success(
+        request, " ".join(sentences) or "Nothing was changed, because these details were already recorded."
+    )
     return redirect("settlement:supplier-units", unit_changes[0].supplier_id)
 
 
@@ -106,7 +109,8 @@ def change(request: Request, supplier_id: str) -> HttpResponse:
         bound(UnitChangeForm, request, initial=initial),
         act,
         title=f"Change {assignment.unit} for {supplier}" if assignment else f"Add a unit for {supplier}",
-        intro="A nomination ends the one before it. That unit stays the supplier's until it is given a To.",
+        intro="Export is settled to one unit at a time, so nominating this unit ends the previous nomination. "
+        "The previous unit still belongs to the supplier, for import, until you give it a To date.",
         submit="Save",
         cancel=url("supplier-units", supplier.id),
     )
@@ -122,8 +126,8 @@ def remove(request: Request, supplier_id: str) -> HttpResponse:
         bound(SettledDatesForm, request),
         lambda data: _record(request, [assignment.removal], data),
         title=f"Remove {assignment.unit} from {supplier}",
-        intro=f"For a mistake: the unit was not this supplier's {assignment.period}. "
-        "To end a unit, give it a To instead.",
+        intro=f"This unit is recorded for the supplier {assignment.period}. Remove it only if that was a mistake. "
+        "If the supplier has stopped using the unit, change it and give it a To date instead.",
         submit="Remove",
         danger=True,
         cancel=url("supplier-units", supplier.id),

@@ -27,14 +27,14 @@ from settlement.views.lookups import for_mrso, for_staff, url
 MOST_DATE_LINKS = 31
 _CANCELLED = "cancelled"
 _STATES = {
-    _CANCELLED: "Its value was withdrawn, and it is due again. ESB Networks can replace it, from the discrepancies.",
-    OpenDay.State.WAITING: "Waiting for data. It is deemed once the wait is over.",
-    OpenDay.State.HELD: "On hold. Load its reads, or decide it under On hold.",
-    OpenDay.State.DOUBTED: "On hold. Load corrected reads, or decide it under On hold.",
-    OpenDay.State.ACCEPTED: "Accepted as read. The next daily run issues it.",
-    OpenDay.State.RELEASED: "Released. The next daily run issues it.",
+    _CANCELLED: "The day was withdrawn, but is now due again. Ask ESB Networks to replace it from Discrepancies.",
+    OpenDay.State.WAITING: "Waiting for meter data. The day will be deemed if none arrives in time.",
+    OpenDay.State.HELD: "On hold. ESB Networks must load its meter reads, or decide it under On hold.",
+    OpenDay.State.DOUBTED: "On hold, as its reads look wrong. ESB Networks must correct, accept or deem them.",
+    OpenDay.State.ACCEPTED: "The reads were accepted. The next daily run will issue the day.",
+    OpenDay.State.RELEASED: "Released from hold. The next daily run will issue the day.",
 }
-_NOT_SEEN = "No run has issued it. It needs the next daily run, or a backfill."
+_NOT_SEEN = "No export run has covered this day yet. It needs the next daily run, or a backfill."
 
 
 def _ways_to_issue() -> list[tuple[str, str]]:
@@ -58,7 +58,7 @@ def _remedies(blocker: Blocker) -> list[tuple[str, str]]:
         ]
     if blocker.kind == BlockerKind.HOLDER:
         loaded = url("imports", **{"from": blocker.days[0], "to": blocker.days[-1]})
-        return [("Give the unit to its supplier", url("units")), ("Find the file that had it, to undo it", loaded)]
+        return [("Assign the unit to a supplier", url("units")), ("Find the import file, if it needs undoing", loaded)]
     return [("Supplier units", url("units", q=blocker.supplier_id))]
 
 
@@ -66,12 +66,14 @@ def _remedies(blocker: Blocker) -> list[tuple[str, str]]:
 def report(request: Request, report_id: int) -> HttpResponse:
     blocked = BlockedRun.objects.visible_to(request.scope).filter(pk=report_id).first()
     if blocked is None:
-        messages.info(request, "That list is out of date: the run has since been drafted, or the list dismissed.")
+        messages.info(
+            request, "That list is out of date. The run has since been drafted, or someone dismissed the list."
+        )
         return redirect("settlement:calendar")
     blockers = [Blocker(*stored) for stored in blocked.blockers]
     request.served.text(*(blocker.text for blocker in blockers))
     context = {
-        "title": f"What blocks {blocked.get_kind_display()}, {blocked.period}",
+        "title": f"Why the {blocked.get_kind_display()} run for {blocked.period} is blocked",
         "back": ("Settlement calendar", url("calendar", month=f"{blocked.first_day:%Y-%m}")),
         "blocked": blocked,
         "blockers": [(blocker.text, _remedies(blocker)) for blocker in blockers],
@@ -87,7 +89,9 @@ def dismiss(request: Request, report_id: int) -> HttpResponse:
         subject = f"{blocked.get_kind_display()}, {blocked.period}"
         audit.record(request.scope.actor, "Dismissed a blocked settlement run", subject, market=ROI)
         blocked.delete()
-    messages.success(request, "Dismissed. If those dates are due, the schedule tries them again in the morning.")
+    messages.success(
+        request, "The list was dismissed. If those dates are due, the portal will try again in the morning."
+    )
     return redirect("settlement:calendar")
 
 
@@ -110,7 +114,7 @@ def unissued(request: Request, settlement_date: str) -> HttpResponseBase:
         [
             Col("MPRN", "mprn", link=lambda row: reverse("exports:why", args=[row.mprn, day])),
             Col("Supplier", "supplier_id"),
-            Col("Why not", lambda row: _STATES.get(states.get(row.mprn, ""), _NOT_SEEN)),
+            Col("Why it is not issued", lambda row: _STATES.get(states.get(row.mprn, ""), _NOT_SEEN)),
         ],
         empty="Every site-day that is due on this date has been issued.",
         search=["mprn"],
@@ -118,7 +122,8 @@ def unissued(request: Request, settlement_date: str) -> HttpResponseBase:
         filters=supplier_filter(request, ROI),
         enrich=add_states,
     ).response(
-        intro="A date can be settled only once all of its site-days are issued. Choose an MPRN for its full story.",
+        intro="These sites are due export for this date, but it has not been issued in a 344. "
+        "The date cannot be settled until it has. Choose an MPRN to see why.",
         back=("Settlement calendar", url("calendar", month=f"{day:%Y-%m}")),
         actions=_ways_to_issue(),
     )

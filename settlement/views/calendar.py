@@ -1,24 +1,20 @@
-"""The calendar of settlement dates, and the list of approved dates whose inputs have changed."""
+"""The calendar of settlement dates."""
 
 from calendar import Calendar, day_abbr
 from collections import Counter
 from datetime import date
-from decimal import Decimal
 from typing import Any, NamedTuple
 
-from django.http import HttpResponse, HttpResponseBase
-from django.shortcuts import redirect, render
+from django.http import HttpResponse
+from django.shortcuts import render
 
-from exports.reads import intervals
 from portal.access.routes import Request
 from portal.market import clock
-from portal.market.parties import ROI
-from portal.register.views.meter_points import supplier_filter
+from portal.market.wording import counted
 from portal.web.links import date_or_404, offered
-from portal.web.listing import Col, Listing, day_filters
 from portal.web.tags import Badge, can_open
-from settlement import dates, tasks
-from settlement.models import BlockedRun, ChangedDay, Kind
+from settlement import dates
+from settlement.models import BlockedRun, Kind
 from settlement.runs import changed_dates, timetable
 from settlement.runs.timetable import DateState
 from settlement.views.lookups import for_staff, new_run_url, url
@@ -37,7 +33,7 @@ def _marks(state: DateState, today: date) -> list[Mark]:
     marks += [Mark(f"{Kind(kind).label} approved", "good", "a", run_id) for kind, run_id in state.approved.items()]
     marks += [Mark(f"{Kind(kind).label} draft", "info", "c", run_id) for kind, run_id in state.drafts.items()]
     if kind := state.due_kind(today):
-        marks.append(Mark("Due" if kind == Kind.M4 else f"{kind} due", "warn", "b"))
+        marks.append(Mark(f"{kind} due", "warn", "b"))
     if state.lacks_history:
         marks.append(Mark("History incomplete", "plain", "e"))
     is_awaited = state.due_on and state.day < today and not state.is_empty
@@ -64,7 +60,7 @@ def _month_row(states: list[DateState], today: date, may_draft: bool) -> dict[st
         "due_on": states[0].due_on,
         "m13_due_on": states[0].m13_due_on,
         "badges": [
-            Badge(text if days == len(states) else f"{text}: {days} day{'s' * (days > 1)}", tone)
+            Badge(text if days == len(states) else f"{text} ({counted(days, 'day')})", tone)
             for (text, tone), days in counts.items()
         ],
         "offer": offer if may_draft else None,
@@ -99,34 +95,3 @@ def calendar(request: Request) -> HttpResponse:
         "before_span": span[0] - clock.DAY,
     }
     return render(request, "settlement/calendar.html", context)
-
-
-@for_staff
-def changed_list(request: Request) -> HttpResponseBase:
-    if request.method == "POST":
-        return redirect("operations:job", tasks.review.start(request.scope).pk)
-    rows = ChangedDay.objects.visible_to(request.scope).select_related("run")
-    oldest = clock.spans_of(rows.values_list("settlement_date", flat=True).distinct())[:1]
-    return Listing(
-        request,
-        "Changed since approval",
-        rows.order_by("settlement_date", "supplier_id"),
-        [
-            Col("Date", "settlement_date"),
-            Col("Run", lambda row: f"{row.run_id} ({row.run.get_kind_display()})", lambda row: url("run", row.run_id)),
-            Col("Supplier", "supplier_id"),
-            Col("What changed", lambda row: ". ".join(row.causes)),
-            Col("Export kWh", lambda row: intervals.kwh(row.export_change_w), places=3),
-            Col("Loss-adjusted kWh", lambda row: Decimal(row.adjusted_change), places=3),
-            Col("Import kWh", lambda row: Decimal(row.import_change), places=3),
-            Col("Net MWh", "net_change_mwh", places=3),
-        ],
-        empty="No approved date is known to have other inputs than its latest run had.",
-        filters={**supplier_filter(request, ROI), **day_filters("settlement_date")},
-    ).response(
-        "settlement/changed.html",
-        intro="An approved run never changes. Each figure is the difference that a new run, at M+13 or ad hoc, "
-        "would make. A date leaves the list once that run is approved.",
-        back=("Settlement calendar", url("calendar")),
-        actions=[("Draft an ad hoc run", new_run_url(Kind.AD_HOC, *span)) for span in oldest],
-    )

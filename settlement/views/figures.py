@@ -16,6 +16,7 @@ from portal.access.routes import Request
 from portal.delivery import collection
 from portal.market import clock
 from portal.market.clock import DateRange
+from portal.market.wording import counted
 from portal.queries import topics
 from portal.register.models import Supplier
 from portal.web import charts
@@ -40,6 +41,7 @@ from settlement.runs import figures, staleness, timetable
 from settlement.runs.figures import Totals
 from settlement.sources import earlier_runs
 from settlement.views.lookups import (
+    comparison_context,
     discrepancy_context,
     for_all,
     new_run_url,
@@ -55,7 +57,7 @@ _TOTALS = [
     Col("Of which deemed", lambda row: row[1].deemed_kwh, places=3),
     Col("Loss-adjusted kWh", lambda row: row[1].adjusted_kwh, places=3),
     Col("Import kWh", lambda row: row[1].import_kwh, places=3),
-    Col("Net MWh", lambda row: row[1].net_mwh, places=3),
+    Col("Net MWh", lambda row: row[1].net_mwh, places=3, is_difference=True),
 ]
 
 
@@ -70,8 +72,6 @@ def _explained(request: Request, run: Run, totals: Totals, span: DateRange, supp
     comparison = figures.comparison(run, rows.filter(of_supplier), differences.filter(of_supplier), span)
     latest = set(ApprovedDay.latest_runs(span).values()) - {run.pk} if run.is_approved else set()
     changed = ChangedDay.objects.visible_to(scope).filter(of_supplier, run=run, settlement_date__range=span)
-    earlier = comparison.earlier_run_ids if comparison else []
-    others = Run.objects.visible_to(scope).filter(pk__in=[*latest, *earlier]).order_by("id")
     return {
         "run": run,
         "state": state_badge(run),
@@ -79,10 +79,9 @@ def _explained(request: Request, run: Run, totals: Totals, span: DateRange, supp
         "changed_since": clock.spoken_spans(clock.spans_of(changed.values_list("settlement_date", flat=True))),
         "reconciliation": figures.reconciliation(totals, adjustments),
         **({} if run.discarded_by else discrepancy_context(request, span, supplier_id)),
-        "comparison": comparison,
+        **comparison_context(request, comparison),
         "not_compared": earlier_runs.note(run, span),
-        "earlier_runs": [other for other in others if other.pk in earlier],
-        "later_runs": [other for other in others if other.pk in latest],
+        "later_runs": Run.objects.visible_to(scope).filter(pk__in=latest).order_by("id"),
         "adjustments_url": url("adjustments", run.pk, **filters),
         "differences_url": url("differences", run.pk, **filters),
     }
@@ -220,6 +219,7 @@ def day_page(request: Request, run_id: int, supplier_id: str, settlement_date: s
                 "From",
                 lambda pair: labels[pair[0] - 1],
                 lambda pair: url("interval", *here, pair[0]) if shown == row else None,
+                sort=lambda pair: pair[0],
             ),
             Col("Supplier unit", lambda pair: shown.supplier_unit, on_page=False),
             Col("Interval start", lambda pair: clock.timestamp(pair[1].start), on_page=False),
@@ -227,9 +227,9 @@ def day_page(request: Request, run_id: int, supplier_id: str, settlement_date: s
             Col("Export kWh", lambda pair: pair[1].kwh, places=4),
             Col("Loss-adjusted kWh", lambda pair: pair[1].adjusted_kwh, places=3),
             Col("Import kWh", lambda pair: pair[1].import_kwh, places=3),
-            Col("Net MWh", lambda pair: pair[1].net_mwh, places=3),
+            Col("Net MWh", lambda pair: pair[1].net_mwh, places=3, is_difference=True),
         ],
-        empty="No site counts for this supplier on this date, and it has no import, so it was passed over.",
+        empty="This supplier had no export to settle and no import on this date, so the run skipped it.",
     ).response(
         "settlement/day.html",
         title=f"{supplier_id} on {clock.spoken(day)}",
@@ -289,13 +289,13 @@ def sites_page(
             Col("Status", lambda s: Badge("Actual", "good") if s.reason == Reason.ACTUAL else Badge("Deemed", "warn")),
             Col("First issued to", lambda site: supplier_id if site.supplier_id == supplier_id else "Another supplier"),
         ],
-        empty="No site counts for this supplier on this date.",
+        empty="The run settled no sites to this supplier on this date.",
         search=["mprn"],
         search_label="MPRN",
         filters={"status": case_filter("Status", {"actual": ("Actual", is_actual), "deemed": ("Deemed", ~is_actual)})},
         enrich=find_explainable,
     ).response(
-        intro=f"Run {run.pk} ({state_badge(run).text.lower()}) summed these {row.settled_days:,} sites to {total}. "
-        "They are shown as the run found them, whatever has changed since.",
+        intro=f"Run {run.pk} ({state_badge(run).text.lower()}) has {total} from {counted(row.settled_days, 'site')}. "
+        "These are the values that the run used, even if they have changed since.",
         back=(f"{supplier_id} on {clock.spoken(day)}", url("day", run.pk, supplier_id, day)),
     )

@@ -10,6 +10,7 @@ from django.urls import reverse
 
 from portal.access.routes import Request
 from portal.market import clock
+from portal.market.wording import counted
 from portal.web.listing import Col, Listing, day_filters
 from portal.web.tags import Badge
 from settlement import parameters
@@ -52,18 +53,18 @@ def loss_factors(request: Request) -> HttpResponseBase:
             Col("State", lambda span: Badge("Loaded", "good") if span["row"] else Badge("Missing", "bad")),
             *([source] if request.scope.is_staff else []),
         ],
-        empty="No loss factors are loaded, so nothing can be settled yet. The portal comes with none: MRSO loads them.",
+        empty="No loss factors are loaded, so nothing can be settled yet. MRSO loads them from a file.",
     ).response(
-        intro=f"Export is multiplied by the Day factor from {parameters.DAY_STARTS.on(today)}, and by the Night "
-        f"factor from {parameters.NIGHT_STARTS.on(today)}, {parameters.BAND_CLOCK.on(today)}. "
-        f"Each day of a run shows the factors that it used.{examples}",
+        intro="Settlement multiplies export by a loss factor, to allow for losses on the network. "
+        f"The Day factor applies from {parameters.DAY_STARTS.on(today)} and the Night factor from "
+        f"{parameters.NIGHT_STARTS.on(today)}, {parameters.BAND_CLOCK.on(today)}.{examples}",
         actions=[("Load loss factors", reverse("intake:upload", args=["loss-factors"]))],
     )
 
 
 def _completeness(row: ImportDay) -> Badge:
     missing = row.half_hours.count(None)
-    return Badge(f"Half-hours missing: {missing}", "bad") if missing else Badge("Complete", "good")
+    return Badge(f"{counted(missing, 'half-hour')} missing", "bad") if missing else Badge("Complete", "good")
 
 
 @for_staff
@@ -78,15 +79,16 @@ def imports(request: Request) -> HttpResponseBase:
             Col("Date", "settlement_date"),
             Col("Supplier unit", "supplier_unit"),
             Col("Import kWh", lambda row: sum(Decimal(kwh) for kwh in row.kwh if kwh), places=3),
-            Col("Given by", lambda row: "Quarter-hour" if row.has_quarter_hours else "Half-hour"),
+            Col("Interval", lambda row: "Quarter-hour" if row.has_quarter_hours else "Half-hour"),
             Col("State", _completeness),
             Col("Latest file", "load.name", link=_load_url),
         ],
-        empty="No import is loaded. A supplier's export cannot be netted until its unit's import is.",
+        empty="No import is loaded. A supplier's export cannot be settled until the import of its unit is loaded.",
         search=["supplier_unit"],
         search_label="Supplier unit",
         filters=day_filters("settlement_date"),
     ).response(
-        intro="Each supplier unit's loss-adjusted import, from which its export is netted.",
+        intro="This is each supplier unit's import for each date, already adjusted for losses. "
+        "Settlement sets the supplier's export against it.",
         actions=[("Load supplier import", reverse("intake:upload", args=["supplier-import"]))],
     )

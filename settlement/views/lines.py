@@ -20,12 +20,14 @@ _MODELS: dict[str, Any] = {"adjustments": Adjustment, "differences": Difference}
 _WORDS = {
     "adjustments": (
         "Sites not settled as first issued",
-        "These site-days were taken from, or added to, what each supplier was first sent in 344 files.",
+        "These sites have days that were settled to a different supplier from the one in their first 344, "
+        "or were left out. A negative figure is export that the supplier lost.",
         "Every site-day is settled to the supplier that it was first issued to.",
     ),
     "differences": (
-        "Sites that differ from the run before",
-        "These site-days were taken from, added to or replaced in what the run before settled to each supplier.",
+        "Sites that differ from the previous run",
+        "These sites have days that were added, removed or given a new value since the previous run. "
+        "A negative figure is export that the supplier lost.",
         "No site differs from an earlier run of these dates.",
     ),
 }

@@ -13,7 +13,8 @@ from portal.register.models import Supplier
 from portal.web.links import address, date_or_404
 from portal.web.tags import Badge
 from settlement.models import Purpose, Run, SupplierDay
-from settlement.runs import discrepancies
+from settlement.runs import discrepancies, rerun_causes
+from settlement.runs.figures import Comparison
 
 for_all = allow(roles.ROI_READERS | roles.SUPPLIERS, write=roles.MRSO, market=ROI)
 for_staff = allow(roles.ROI_READERS, write=roles.MRSO, market=ROI)
@@ -46,6 +47,17 @@ def state_badge(run: Run) -> Badge:
     if run.is_approved:
         return Badge("Approved", "good")
     return Badge("Draft", "info") if run.is_draft else Badge("Replaced" if run.replaced_by_id else "Discarded")
+
+
+def comparison_context(request: Request, comparison: Comparison | None) -> dict[str, Any]:
+    """Return the context of settlement/what_changed.html."""
+    if comparison is None:
+        return {}
+    return {
+        "comparison": comparison,
+        "what_changed": rerun_causes.sentences(comparison),
+        "earlier_runs": Run.objects.visible_to(request.scope).filter(pk__in=comparison.earlier_run_ids).order_by("id"),
+    }
 
 
 def discrepancy_context(request: Request, span: DateRange, supplier_id: str = "") -> dict[str, Any]:

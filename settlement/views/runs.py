@@ -22,9 +22,17 @@ from portal.web.tags import Badge
 from settlement import dates, tasks
 from settlement.forms import ApprovalForm, RunForm
 from settlement.messages import PROFILE_HEADER, profile_rows
-from settlement.models import SENDS, ApprovedDay, Kind, Run, SupplierDay
+from settlement.models import SENDS, ApprovedDay, DifferenceSubtotal, Kind, Run, SupplierDay
 from settlement.runs import approval, drafts, figures, timetable
-from settlement.views.lookups import discrepancy_context, for_all, for_mrso, run_or_404, state_badge, url
+from settlement.views.lookups import (
+    comparison_context,
+    discrepancy_context,
+    for_all,
+    for_mrso,
+    run_or_404,
+    state_badge,
+    url,
+)
 
 
 @for_all
@@ -46,15 +54,15 @@ def run_list(request: Request) -> HttpResponseBase:
         "Settlement runs",
         Run.objects.visible_to(request.scope).select_related("approval").order_by("-id"),
         [
-            Col("Run", lambda run: f"Run {run.pk}", link=lambda run: url("run", run.pk)),
+            Col("Run", lambda run: f"Run {run.pk}", link=lambda run: url("run", run.pk), sort="id"),
             Col("Kind", lambda run: run.get_kind_display()),
-            Col("Dates", "period", in_download=False),
+            Col("Dates", "period", in_download=False, sort="first_day"),
             Col("First date", "first_day", on_page=False),
             Col("Last date", "last_day", on_page=False),
             Col("Export kWh", lambda run: kwh.get(run.pk, 0), places=3),
             *([Col("State", state_badge), Col("Drafted by", "author")] if is_staff else []),
             Col("Approved", lambda run: run.approval.approved_at if run.is_approved else None),
-            Col("Latest for", lambda run: _latest_for(run, latest[run.pk]) if run.is_approved else None),
+            Col("Latest run for", lambda run: _latest_for(run, latest[run.pk]) if run.is_approved else None),
         ],
         empty="No run has been drafted yet. The calendar shows when each month's draft is due."
         if is_staff
@@ -68,8 +76,8 @@ def run_list(request: Request) -> HttpResponseBase:
         },
         enrich=add_kwh,
     ).response(
-        intro="A run adds up issued export, adjusts it for losses and nets it from import. "
-        "Open one to follow any figure down to its sites.",
+        intro="A settlement run adds up each supplier's export, adjusts it for network losses, and sets it against the "
+        "supplier's import. Open a run to see its figures by supplier, date, half-hour and site.",
         actions=[("Draft a run", url("new-run"))],
     )
 
@@ -94,8 +102,8 @@ def new_run(request: Request) -> HttpResponse:
         bound(RunForm, request, initial=request.GET.dict()),
         lambda data: start_draft(request, **data),
         title="Draft a settlement run",
-        intro="A draft sends nothing until a second person approves it. It replaces any draft of the same kind and "
-        "dates. If something is missing, you get the full list, with where to mend each.",
+        intro="Nothing is sent until a colleague approves the draft. It replaces any earlier draft of the same kind "
+        "and dates. If any input is missing, you will get a list of what to fix.",
         submit="Make the draft",
         cancel=url("calendar"),
     )
@@ -107,6 +115,8 @@ def approve(request: Request, run_id: int) -> HttpResponse:
     rows, early = SupplierDay.objects.visible_to(request.scope).filter(run=run), timetable.earliness(run)
     sending = list(rows.filter(SENDS).defer("watts"))
     counts = Counter(code for row in sending for code in row.message_types)
+    of_any_run = SupplierDay.objects.visible_to(request.scope)
+    comparison = figures.comparison(run, of_any_run, DifferenceSubtotal.objects.visible_to(request.scope), run.days)
 
     def start() -> HttpResponse:
         job = tasks.approve_run.start(request.scope, title=f"Approval of settlement run {run.pk}", run_id=run.pk)
@@ -123,6 +133,7 @@ def approve(request: Request, run_id: int) -> HttpResponse:
         run=run,
         early=early,
         totals=figures.total(rows),
+        **comparison_context(request, comparison),
         **discrepancy_context(request, run.days),
         generation=counts["598"],
         net=counts["590"],
@@ -133,7 +144,7 @@ def approve(request: Request, run_id: int) -> HttpResponse:
 
 @for_mrso
 def discard(request: Request, run_id: int) -> HttpResponse:
-    note = "If it is due, the schedule drafts it again."
+    note = "If these dates are due to be settled, a new draft is made automatically the next morning."
     return discard_page(request, run_or_404(request, run_id), back=url("run", run_id), done=url("runs"), note=note)
 
 

@@ -28,11 +28,11 @@ def _next_step(status: UnitStatus, scope: Scope) -> tuple[str, str | None]:
         return (
             ("Confirm or decline", url("confirm", supplier_id))
             if scope.role in roles.MRSO
-            else ("MRSO confirms it", None)
+            else ("MRSO has to confirm the unit", None)
         )
     if scope.role == Role.SUPPLIER_ADMIN:
-        return "Nominate another" if status.unit else "Nominate a unit", url("nominate", supplier_id)
-    return "" if status.unit else "The supplier's administrator nominates a unit", None
+        return "Nominate another unit" if status.unit else "Nominate a unit", url("nominate", supplier_id)
+    return "" if status.unit else "The supplier's administrator has to nominate a unit", None
 
 
 @for_all
@@ -49,15 +49,18 @@ def unit_list(request: Request) -> HttpResponseBase:
             Col("State", "badge"),
             *([Col("Note", "note")] if any(row.note for row in rows) else []),
             Col(
-                "Next", lambda row: _next_step(row, scope)[0], lambda row: _next_step(row, scope)[1], in_download=False
+                "Next step",
+                lambda row: _next_step(row, scope)[0],
+                lambda row: _next_step(row, scope)[1],
+                in_download=False,
             ),
         ],
         empty="There is no supplier in ROI yet. Staff add them with the suppliers file.",
     ).response(
         "settlement/units.html",
-        intro="Each supplier nominates one unit at a time for all of its microgeneration export. MRSO confirms it, "
-        "and gives the Export Arrangement Reference that names that export in every 598. "
-        "Choose a supplier for all of its units and their dates.",
+        intro="Each supplier nominates the unit to which all of its microgeneration export is settled. MRSO confirms "
+        "the unit and gives an Export Arrangement Reference, which identifies that export in every 598. "
+        "Choose a supplier to see all of its units and their dates.",
         actions=[("Load supplier units", reverse("intake:upload", args=["supplier-units"]))]
         if rows
         else [("Load suppliers", reverse("intake:upload", args=["suppliers"]))],
@@ -83,8 +86,8 @@ def nominate(request: Request, supplier_id: str) -> HttpResponse:
         bound(NominationForm, request),
         act,
         title=f"Nominate a unit for {supplier}",
-        intro="Once MRSO has confirmed it, your export is netted from this unit's import. Earlier dates stay with the "
-        "unit that they had, and that unit stays yours for its import.",
+        intro="Once MRSO confirms this unit, your export is set against its import. If you already have a unit, "
+        "export before the From date stays with that unit, and you keep that unit for import.",
         submit="Nominate",
         cancel=url("units"),
     )
@@ -100,7 +103,7 @@ def confirm(request: Request, supplier_id: str) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         nominations.confirm(supplier.id, data["supplier_unit"], data["reference"], request.scope)
-        return _done(request, f"{unit} is confirmed for {supplier}, which now sees {data['reference']}.")
+        return _done(request, f"{unit} is confirmed for {supplier}, with the reference {data['reference']}.")
 
     initial = {"supplier_unit": unit, "reference": status.units.reference_for(supplier.id, clock.FOREVER)}
     since = f", from {clock.spoken(nomination.first_day)}" if nomination and nomination.first_day else ""
@@ -109,7 +112,9 @@ def confirm(request: Request, supplier_id: str) -> HttpResponse:
         bound(ConfirmationForm, request, initial=initial),
         act,
         title=f"Confirm {unit} for {supplier}",
-        intro=f"Nominated by {nomination.nominated_by}{since}." if nomination else "This unit came with no reference.",
+        intro=f"{nomination.nominated_by} nominated this unit{since}."
+        if nomination
+        else "This unit was loaded from a file without an Export Arrangement Reference.",
         submit="Confirm",
         cancel=url("units"),
         actions=[("Decline instead…", url("decline", supplier.id))] if nomination else [],
@@ -122,8 +127,8 @@ def decline(request: Request, supplier_id: str) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         nominations.decline(supplier.id, data["reason"], request.scope)
-        return _done(request, f"The nomination of {supplier} is declined.")
+        return _done(request, f"You declined the unit that {supplier} nominated.")
 
-    title = f"Decline the nomination of {supplier}"
+    title = f"Decline the unit that {supplier} nominated"
     form = bound(DeclineForm, request)
     return form_page(request, form, act, title=title, submit="Decline", danger=True, cancel=url("units"))

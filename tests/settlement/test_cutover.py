@@ -102,7 +102,7 @@ def test_only_the_next_run_says_that_it_has_nothing_to_compare_with(market, peop
     load_history(market, 27, 28, 29, 30)
     settled(market, "M+4", last=june(27))
     go_live()
-    note, days = "so this run has no figures to compare with", ("--from", DAYS[0], "--to", DAYS[1], "--approve")
+    note, days = "so the portal has no previous figures", ("--from", DAYS[0], "--to", DAYS[1], "--approve")
     assert f"The earlier system settled 27 June 2025, {note}" in market.command("settle", *days, "--run", "M+13")
     assert note in words(people.mrso.get(f"/settlement/runs/{Run.unscoped.get().pk}/"))
     assert note not in market.command("settle", *days, "--run", "adhoc")
@@ -115,7 +115,7 @@ def test_dates_from_the_cutover_on_are_refused(market):
 
 def test_until_go_live_a_file_can_be_corrected_or_undone(market):
     settled(market, "M+13")
-    with pytest.raises(Refusal, match=r"takes the M\+13 back"):
+    with pytest.raises(Refusal, match=r"the M\+13 will be removed"):
         settled(market, "M+4", first=june(30))
     corrected = settled(market, "M+4", first=june(30), confirm=True)
     assert EarlierRun.kinds((june(29), june(30))) == {june(29): ["M+13"], june(30): ["M+4"]}

@@ -53,7 +53,7 @@ def test_bad_loss_factors_are_refused_with_every_fault(market):
     with pytest.raises(Refusal) as refused:
         market.load("loss-factors", [["From", "To", "Day", "Night"], *rows])
     assert refused.value.causes == [
-        "Row 3, From: row 2 gives other factors for 2025-06-09.",
+        "Row 3, From: row 2 gives different factors for 2025-06-09.",
         "Row 4, To: 2025-06-19 is before From, 2025-06-20.",
         "Row 5, Day: '8.6' is not between 0.5 and 2.",
     ]
@@ -68,7 +68,7 @@ def test_import_comes_by_quarter_or_half_hour_even_in_one_file(market):
 def test_a_start_in_utc_finds_its_irish_date(market):
     load = load_import(market, [[UNIT.lower(), "2025-05-31T23:00:00Z", "7"]])
     assert held() == [7] + [None] * 47
-    assert warnings(load) == ["SU_400001 still lacks some intervals on 2025-06-01"]
+    assert warnings(load) == ["SU_400001 still has missing intervals on 2025-06-01"]
 
 
 def test_a_few_rows_mend_a_day_in_the_intervals_that_it_has(market):
@@ -88,7 +88,7 @@ def test_a_few_rows_mend_a_day_in_the_intervals_that_it_has(market):
 
 def test_import_of_a_unit_that_nobody_has_yet_is_kept(market):
     load = load_import(market, import_rows([FIRST], units=["SU_9"]))
-    assert "SU_9 is no supplier's unit" in warnings(load)[0]
+    assert "SU_9 belongs to no supplier" in warnings(load)[0]
     assert ImportDay.unscoped.get().supplier_unit == "SU_9"
 
 
@@ -191,4 +191,4 @@ def test_mrso_loads_both_on_the_web(market, people):
         people.mrso.post(f"/loads/{load.pk}/", {"apply": load.preview_hash})
         assert market.work().state == "done"
     (row,) = listed(people.mrso, "/settlement/import/")
-    assert (row["Import kWh"], row["Given by"], row["State"]) == ("480", "Half-hour", "Complete")
+    assert (row["Import kWh"], row["Interval"], row["State"]) == ("480", "Half-hour", "Complete")

@@ -37,14 +37,14 @@ def test_a_unit_is_nominated_and_confirmed_with_its_reference(newcomer, people):
     assert "SU_7 is nominated" in words(nominate(newcomer, "su_7"))
     assert state(people.colleague) == ("SU_7", "", "Waiting for MRSO")
     assert not Supplier.unscoped.get(pk="S01").supplier_unit
-    assert "MRSO has yet to answer" in words(nominate(newcomer, "SU_8"))
+    assert "still waiting for MRSO's answer" in words(nominate(newcomer, "SU_8"))
     assert "S01 First Supply is waiting for its unit SU_7 to be confirmed" in words(people.mrso.get("/"))
 
     assert "EA000002 belongs to S02" in words(confirm(people.mrso, "SU_7", "EA000002"))
     assert "SU_8 is not the unit" in words(confirm(people.mrso, "SU_8", "EA7"))
     confirm(people.mrso, "SU_7", "ea7")
     assert state(people.colleague) == ("SU_7", "EA7", "Confirmed")
-    assert "Give the date from which SU_8 takes its place" in words(nominate(newcomer, "SU_8"))
+    assert "Enter the date from which SU_8 replaces it" in words(nominate(newcomer, "SU_8"))
     assert "nothing waiting" in words(confirm(people.mrso, "SU_7", "EA8"))
     events = AuditEvent.unscoped.filter(action__endswith="a supplier unit").order_by("id")
     assert [event.actor for event in events] == ["owner", "mrso"]
@@ -78,7 +78,7 @@ def test_a_supplier_nominates_another_unit_from_a_date_that_is_not_settled(ready
     assert "can start on 2 June 2025 or later" in words(nominate(people.owner, "SU_7", FIRST))
     assert "too far ahead" in words(nominate(people.owner, "SU_7", "2125-06-02"))
     assert "already nominated from the start" in words(nominate(people.owner, "SU_400001", LAST))
-    assert "Waiting for MRSO: SU_7 from 3 June 2025" in words(nominate(people.owner, "SU_7", LAST))
+    assert "Waiting for MRSO to confirm SU_7 from 3 June 2025" in words(nominate(people.owner, "SU_7", LAST))
     assert assignments("S01") == [("SU_400001", None, None, "EA000001")]
     assert 'value="EA000001"' in people.mrso.get(f"{UNITS}S01/confirm/").text
     confirm(people.mrso, "SU_7", "EA000001")

@@ -54,7 +54,7 @@ def test_a_stale_draft_says_why_and_can_be_drafted_again_or_discarded(ready, peo
     run = draft()
     reshuffle(ready)
     page = people.second_mrso.get(at(run))
-    assert "which sites count, or for whom, for 2 June 2025 to 3 June 2025" in words(page)
+    assert "which sites are settled, or to which supplier, for 2 June 2025 to 3 June 2025" in words(page)
     assert "Approve" not in words(page)
     assert b'value="2025-06-03"' in people.mrso.get(link(page, "Draft it again")).content
     assert "has been discarded" in words(people.mrso.post(at(run, "discard"), follow=True))
@@ -75,7 +75,7 @@ def test_each_thing_that_blocks_a_run_links_to_where_it_is_mended(market, people
     assert [row["State"] for row in listed(people.mrso, link(page, "Supplier units"))] == ["Not nominated"]
     (row,) = listed(people.mrso, link(page, "Sites of 3 Jun 2025"))
     assert (row["MPRN"], row["Supplier"]) == (str(NEW), "S01")
-    assert "backfill" in row["Why not"]
+    assert "backfill" in row["Why it is not issued"]
     assert link(people.mrso.get("/"), "is blocked") == job.link
     people.mrso.post(f"{job.link}dismiss/")
     assert not BlockedRun.unscoped.all()
@@ -154,12 +154,12 @@ def test_a_later_run_shows_its_difference_by_site_and_cause(ready, people):
         ["Settled before", "3", "99.2640"],
         ["Less: Smart meter refused (NTNP)", "-1", "-48.0000"],
         ["Plus: Moved from another supplier", "1", "3.2640"],
-        ["Plus: Counts again", "2", "48.0000"],
-        ["Plus: Issued since the earlier run", "1", "12.0000"],
+        ["Plus: Included again after a register change", "2", "48.0000"],
+        ["Plus: Issued since the previous run", "1", "12.0000"],
         ["Settled in this run", "6", "114.5280"],
     ]
-    assert [row[2] for row in table(page, "Difference in the net")] == ["960.000", "1,008.000", "48.000"]
-    assert "differ on 1 date." in words(page)
+    assert [row[3] for row in table(page, "Difference in the totals")] == ["960.000", "1,008.000", "48.000"]
+    assert "their hours changed on 1 date." in words(page)
     rows = listed(people.mrso, at(run, "differences"))
     assert [(int(row["MPRN"]), row["Supplier"], row["Days"], row["kWh"]) for row in rows] == [
         (A, "S01", "1", "-48.0000"),
@@ -179,7 +179,7 @@ def test_a_supplier_that_is_passed_over_still_sees_where_its_days_went(market, p
     run = settle()
     assert not market.new_files("S02", "596")
     page = people.outsider.get(at(run, "suppliers", "S02", FIRST))
-    assert "passed over" in words(page)
+    assert "the run skipped it" in words(page)
     assert table(page, "Reconciliation")[1] == ["Less: Moved to another supplier", "-1", "-72.0000"]
 
 
@@ -265,7 +265,7 @@ def test_a_page_only_glances_at_many_changed_sites_and_approval_checks_them_all(
     ready.sites(site(D, LAST, Supplier="S01"))
     assert "have changed" not in words(people.second_mrso.get(at(run)))
     people.second_mrso.post(at(run, "approve"))
-    assert "The register has changed which sites count" in ready.work().outcome
+    assert "The register has changed which sites are settled" in ready.work().outcome
     assert not ready.new_files("SEMO")
 
 
@@ -277,7 +277,7 @@ def test_a_glance_is_spent_on_the_latest_changes_to_sites_that_export(ready, peo
     ready.sites(site(D, LAST, Supplier="S01"))
     ready.sites(*(site(C, day, DUoS_Group=f"DG{n}") for n, day in enumerate((FIRST, june(2), LAST), 2)))
     ready.sites(*(site(other + n, FIRST, Energised="Y") for n in range(3)))
-    assert "which sites count, or for whom, for 3 June 2025" in words(people.second_mrso.get(at(run)))
+    assert "which sites are settled, or to which supplier, for 3 June 2025" in words(people.second_mrso.get(at(run)))
 
 
 def test_the_unissued_sites_of_a_date_are_those_due_something(ready, people):

@@ -66,15 +66,15 @@ def test_a_draft_shows_its_open_discrepancies_and_does_not_say_that_nothing_is_u
     correct(ready)
     correct(ready, "1", D, LAST)
     output = ready.command("settle", "--from", FIRST, "--to", MIDDLE, "--run", "M+4")
-    assert "can be replaced: 1. They were issued as 48.000 kWh, and the rules now give 12.000 kWh." in output
+    assert "can be replaced. The export was issued as 48.0000 kWh, and the rules now give 12.0000 kWh." in output
     path = f"/settlement/runs/{draft().pk}/"
     for page in (people.mrso.get(path), people.second_mrso.get(f"{path}approve/")):
         assert table(page, "Open discrepancies") == [["Can be replaced", "2", "120.0000", "36.0000", "-84.0000"]]
-        assert "Nothing unexplained" not in words(page)
+        assert "Fully reconciled" not in words(page)
     of_s02 = people.mrso.get(f"{path}suppliers/S02/")
     assert table(of_s02, "Open discrepancies") == [["Can be replaced", "1", "72.0000", "24.0000", "-48.0000"]]
     assert [row["MPRN"] for row in listed(people.mrso, link(of_s02, "See each discrepancy"))] == [str(D)]
-    assert "Nothing unexplained" in words(people.mrso.get(f"{path}suppliers/S02/{FIRST}/"))
+    assert "Fully reconciled" in words(people.mrso.get(f"{path}suppliers/S02/{FIRST}/"))
 
 
 def test_discrepancies_that_cancel_out_or_stay_deemed_are_shown_too(ready, people):
@@ -86,19 +86,19 @@ def test_discrepancies_that_cancel_out_or_stay_deemed_are_shown_too(ready, peopl
     correct(ready, "2", B)
     assert table(people.mrso.get(f"/settlement/runs/{draft().pk}/"), "Open discrepancies") == [
         ["Can be replaced", "2", "72.0000", "72.0000", "0.0000"],
-        ["Stay deemed", "1", "3.2640", "24.0000", "20.7360"],
+        ["Must stay deemed", "1", "3.2640", "24.0000", "20.7360"],
     ]
 
 
 def test_a_draft_shows_the_discrepancies_from_a_factor_that_was_changed_just_before_it(ready):
     export_parameters.EXPORT_FACTOR.set("70", LAST, SERVER)  # twice the 35 %, so C is deemed at 0.272 kW
-    assert "issued as 3.264 kWh, and the rules now give 6.528 kWh" in figures.summary(draft())
+    assert "issued as 3.2640 kWh, and the rules now give 6.5280 kWh" in figures.summary(draft())
 
 
 def test_an_approval_over_discrepancies_is_audited_and_a_supplier_sees_only_its_own(ready, people):
     correct(ready)
     path = f"/settlement/runs/{settle().pk}/"
-    assert "issued as 48.000 kWh" in AuditEvent.unscoped.get(action="Approved a settlement run").detail
+    assert "issued as 48.0000 kWh" in AuditEvent.unscoped.get(action="Approved a settlement run").detail
     assert table(people.owner.get(path), "Open discrepancies")[0][1] == "1"
     assert "discrepanc" not in words(people.outsider.get(path))
 
@@ -133,7 +133,7 @@ def test_an_approved_run_stands_its_date_is_listed_and_a_rerun_names_the_site(re
         ["Less: The issued value was replaced", "0", "-36.0000"],
         ["Settled in this run", "9", "189.7920"],
     ]
-    assert words(page).count("Nothing unexplained") == 2
+    assert words(page).count("Fully reconciled") == 2
 
     correct(ready, "0.75")
     replace()
@@ -186,7 +186,7 @@ def test_a_value_that_is_withdrawn_is_no_longer_settled_and_blocks_a_run_if_it_i
         draft("adhoc")
     daily_run(june(4))
     (unissued,) = listed(people.mrso, f"/settlement/calendar/unissued/{LAST}/")
-    assert (unissued["MPRN"], "due again" in unissued["Why not"]) == (str(C), True)
+    assert (unissued["MPRN"], "due again" in unissued["Why it is not issued"]) == (str(C), True)
     replace()
     assert differences(settle_as_foretold(second, "adhoc")) == [(3, C, "S01", "issued-since", 3.264)]
     assert faults() == []

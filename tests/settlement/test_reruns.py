@@ -60,7 +60,7 @@ def test_old_dates_stay_with_the_old_unit(settled):
 
 
 def test_each_unit_gets_its_590_and_only_the_nominated_one_the_export(settled, people):
-    load_units(settled, ["S01", "SU_B", FIRST])
+    load_units(settled, ["S01", "SU_B", FIRST], confirm=True)
     load_import(settled, "SU_B", "50")
     run = settle()
     assert nets(settled) == [S01, S02, ("SU_B", 1, "-0.05")]
@@ -91,7 +91,7 @@ def test_import_of_no_suppliers_unit_blocks_the_run_unless_it_is_zeros(ready):
     waiting = support.draft(last=FIRST)
     assert load_import(ready, "SU_B", "50").warnings == 1
     for attempt in (settle, lambda: approval.approve(waiting.pk, "second")):
-        with pytest.raises(Refusal, match=r"SU_B has import, but is no supplier's unit (on|for) 2025-06-01\."):
+        with pytest.raises(Refusal, match=r"SU_B has import, but belongs to no supplier (on|for) 2025-06-01\."):
             attempt()
     load_import(ready, "SU_B", "0")
     settle()
@@ -117,7 +117,9 @@ def test_a_supplier_that_never_had_a_598_gets_none(ready):
 
 
 def test_a_backdated_nomination_takes_back_what_went_under_the_old_unit_and_reference(settled):
-    load_units(settled, ["S02", "SU_400002", "2025-01-01", "2025-05-31"], ["S02", "SU_B", FIRST, "", "Y", "EA9"])
+    load_units(
+        settled, ["S02", "SU_400002", "2025-01-01", "2025-05-31"], ["S02", "SU_B", FIRST, "", "Y", "EA9"], confirm=True
+    )
     load_import(settled, "SU_400002", "0")
     load_import(settled, "SU_B", "10")
     settle()
@@ -127,7 +129,7 @@ def test_a_backdated_nomination_takes_back_what_went_under_the_old_unit_and_refe
 
 def test_a_unit_that_proves_to_be_another_suppliers_reaches_semo_once(settled):
     settled.sites(site(D, FIRST, Supplier="S01"))
-    load_units(settled, ["S02", "SU_400002", "2025-01-01", "2025-05-31"], ["S01", "SU_400002", FIRST])
+    load_units(settled, ["S02", "SU_400002", "2025-01-01", "2025-05-31"], ["S01", "SU_400002", FIRST], confirm=True)
     settle()
     assert nets(settled) == [("SU_400001", 1, "-0.007"), ("SU_400002", 1, "-0.01")]
     assert (nets(settled, "S02"), generation(settled, "S02")) == ([("SU_400002", 1, "0")], [("EA000002", "0")])
@@ -138,7 +140,7 @@ def test_a_draft_from_before_runs_took_back_cannot_be_approved(settled, monkeypa
     with monkeypatch.context() as released:
         released.setattr(zero_rows, "rows_of_zeros", lambda *_: [])
         old = support.draft("M+13", FIRST, FIRST)
-    with pytest.raises(Refusal, match="must be taken back"):
+    with pytest.raises(Refusal, match="does not cancel an earlier run's messages"):
         approval.approve(old.pk, "second")
 
 
@@ -148,6 +150,6 @@ def test_a_supplier_sees_which_run_of_a_date_is_the_latest(settled, people):
     days = listed(people.owner, f"/settlement/runs/{second.pk}/suppliers/S01/")
     assert [row["Version"] for row in days] == ["2, the latest", "1, the latest", "1 of 2"]
     runs = listed(people.owner, "/settlement/runs/")
-    assert [row["Latest for"] for row in runs] == ["All its dates", "2 of its dates", "None of its dates"]
+    assert [row["Latest run for"] for row in runs] == ["All its dates", "2 of its dates", "None of its dates"]
     assert "1 of 2" in words(people.owner.get(f"/settlement/runs/{first.pk}/suppliers/S01/{FIRST}/"))
     assert settled.new_files("S01")[-1].description == f"SU_400001, 3 June 2025, Ad hoc (run {third.pk}), version 2"

@@ -39,7 +39,7 @@ def test_the_command_drafts_and_then_approves(ready):
         *command
     )
     assert not MESSAGES.all()
-    assert "Messages sent: 18" in ready.command(*command, "--approve")
+    assert "18 messages sent" in ready.command(*command, "--approve")
     assert AuditEvent.unscoped.get(action="Approved a settlement run").actor == "the server"
     first, second = Run.unscoped.order_by("id")
     assert (first.replaced_by, first.is_draft, second.is_approved) == (second, False, True)
@@ -115,7 +115,7 @@ def test_every_cause_is_named_and_nothing_is_left(market):
         "S03 Third Supply has export, but no Export Arrangement Reference for 2025-06-03.",
         "There is no loss factor for 2025-06-02 to 2025-06-03.",
         "Import is missing for SU_400001 (S01 First Supply) on 2025-06-02. "
-        "One gap is in the half-hour from 2025-06-02T00:30:00+01:00.",
+        "The first gap is in the half-hour from 2025-06-02T00:30:00+01:00.",
         "Import is missing for SU_400002 (S02 Second Supply) on 2025-06-03.",
     ]
     assert [rows.count() for rows in (Run.unscoped, SupplierDay.unscoped, Batch.objects, MESSAGES)] == [0] * 4
@@ -194,9 +194,9 @@ def set_supplier(column, value):
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
-        (lambda m: m.sites(site(A, LAST, Non_Participation="02")), "which sites count, or for whom, for 2025-06-03."),
-        (lambda m: m.sites(site(A, june(2), Supplier="S02")), "for whom, for 2025-06-02 to 2025-06-03."),
-        (lambda m: m.sites(site(NEW, LAST, **SMART)), "have become due, and are not issued, for 2025-06-03."),
+        (lambda m: m.sites(site(A, LAST, Non_Participation="02")), "or to which supplier, for 2025-06-03."),
+        (lambda m: m.sites(site(A, june(2), Supplier="S02")), "which supplier, for 2025-06-02 to 2025-06-03."),
+        (lambda m: m.sites(site(NEW, LAST, **SMART)), "have not been issued, for 2025-06-03."),
         (issue_another, "More site-days have been issued for 2025-06-03."),
         (
             lambda m: support.load_factors(m, "1.2", first=LAST),
@@ -223,7 +223,7 @@ def test_a_parameter_that_makes_a_day_due_makes_a_draft_stale(ready):
     ready.sites(site(NEW, "2025-05-01", Supplier="S01", MEC="4"))
     run = draft()
     export_parameters.METER_WAIT.set("33", FIRST, SERVER)
-    assert staleness.changes(run) == ["Site-days have become due, and are not issued, for 2025-06-03."]
+    assert staleness.changes(run) == ["More site-days are now due, but have not been issued, for 2025-06-03."]
 
 
 def test_changes_that_leave_its_own_figures_alone_do_not_make_a_draft_stale(ready):

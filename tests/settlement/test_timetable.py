@@ -60,7 +60,7 @@ def test_the_rest_of_a_month_is_not_due_if_it_has_nothing_to_send(month, schedul
     settle("M+4", june(27), june(30))
     assert schedule(DUE) == []
     assert "is due" not in words(people.mrso.get("/"))
-    assert table(people.mrso.get("/settlement/calendar/"), "Months: table")[0][1] == "M+4 approved: 4 days"
+    assert table(people.mrso.get("/settlement/calendar/"), "Months: table")[0][1] == "M+4 approved (4 days)"
 
 
 def test_mrso_is_told_of_a_blocked_month_and_the_schedule_tries_again(month, schedule, people):
@@ -126,8 +126,8 @@ def test_the_calendar_shows_each_dates_state(month, people, monkeypatch):
     monkeypatch.setattr(clock, "today", lambda: DUE)
     page = people.mrso.get("/settlement/calendar/")
     cells = [cell.xpath(".//small/text()") for cell in main(page).xpath("//table[@class='calendar']//td[*]")]
-    assert cells == [["M+4 approved", "M+13 approved"], ["M+4 approved"], ["M+4 draft"], *[["Due"]] * 27]
-    states = "M+4 approved: 2 days M+13 approved: 1 day M+4 draft: 1 day Due: 27 days"
+    assert cells == [["M+4 approved", "M+13 approved"], ["M+4 approved"], ["M+4 draft"], *[["M+4 due"]] * 27]
+    states = "M+4 approved (2 days) M+13 approved (1 day) M+4 draft (1 day) M+4 due (27 days)"
     assert table(page, "Months: table") == [
         ["June 2025", states, "3 Sep 2025", "31 May 2026", "Draft M+4 for June 2025"]
     ]

@@ -12,9 +12,9 @@ from tests.settlement import support
 from tests.settlement.support import FIRST, LAST, assignments, give_unit, listed, load_units, nets, settle, starts
 
 MISTAKES = {
-    "its factors": lambda market: support.load_factors(market, "2", "2", first=LAST),
-    "its import": lambda market: support.load_import(market, [["SU_400002", starts(LAST)[0], "999"]]),
-    "its units": lambda market: load_units(market, ["S02", "SU_400002", LAST, "", "Y", "EA9"]),
+    "loss factors": lambda market: support.load_factors(market, "2", "2", first=LAST),
+    "import": lambda market: support.load_import(market, [["SU_400002", starts(LAST)[0], "999"]]),
+    "units": lambda market: load_units(market, ["S02", "SU_400002", LAST, "", "Y", "EA9"], confirm=True),
 }
 
 
@@ -39,7 +39,9 @@ def test_a_load_that_an_approved_run_used_stays_and_the_refusal_names_the_run(re
     support.draft("adhoc")
     ready.command("undo_load", load.pk, "--dry-run")
     run = settle("M+13")
-    with pytest.raises(CommandError, match=rf"run {run.pk} \(M\+13\) is approved with {what} for 2025-06-03\."):
+    with pytest.raises(
+        CommandError, match=rf"run {run.pk} \(M\+13\) was approved with this file's {what} for 2025-06-03\."
+    ):
         ready.command("undo_load", load.pk)
 
 
@@ -68,7 +70,7 @@ def test_the_units_of_a_suppliers_file_are_undone_with_it_latest_first(ready):
     assert assignments("S03") == [("SU_C", None, None, "EA3")]
     ready.command("undo_load", added.pk)
     assert assignments("S03") == []
-    with pytest.raises(CommandError, match="is approved with its units for 2025-06-01"):
+    with pytest.raises(CommandError, match="with this file's units for 2025-06-01"):
         ready.command("undo_load", Load.unscoped.filter(kind="suppliers").earliest("id").pk)
 
 
@@ -82,9 +84,9 @@ def test_a_dry_run_says_what_would_change_and_changes_nothing(ready):
     assert "may have to be made again: 1" in said
     units = ready.file([{"Supplier ID": "S01", "Supplier Unit": "SU_B", "From": LAST, "Export": "Y"}])
     said = ready.command("load", "supplier-units", units, "--dry-run")
-    assert "S01: SU_B takes its export from 3 June 2025, under EA000001" in said
+    assert "S01: SU_B is nominated for export from 3 June 2025, with the reference EA000001" in said
     imports = ready.file([support.IMPORT_HEADER, *support.import_rows([FIRST], "11", units=["SU_400001"])])
-    assert "by -0.048 MWh" in ready.command("load", "supplier-import", imports, "--dry-run")
+    assert "by -0.048000 MWh" in ready.command("load", "supplier-import", imports, "--dry-run")
     assert (changed_dates.count(), len(assignments("S01"))) == (0, 1)
 
 

@@ -48,7 +48,7 @@ def test_a_nomination_is_corrected_by_its_own_date_and_n_ends_no_other(market):
 
 
 def test_a_reference_that_would_be_passed_over_needs_confirming(market):
-    with pytest.raises(Refusal, match="EA9 is passed over, since Export is not Y"):
+    with pytest.raises(Refusal, match="EA9 will be ignored, because Export is not Y"):
         load_units(market, ["S01", "SU_B", june(10), "", "", "EA9"])
 
 
@@ -75,7 +75,7 @@ def test_two_suppliers_can_swap_units_in_one_file_in_any_order(market):
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
-        (["S09", "SU_C", FIRST], "Row 3, Supplier ID: S09 is no supplier"),
+        (["S09", "SU_C", FIRST], "Row 3, Supplier ID: S09 is not a known supplier"),
         (["N01", "SU_C", FIRST], "Row 3, Supplier ID: N01 is not in ROI"),
         (["S01", "SU_C", LAST, FIRST], "Row 3, To: 2025-06-01 is before From"),
         (["S01", "SU_C", "2125-06-01"], "Row 3, From: .* is too far ahead"),
@@ -83,8 +83,8 @@ def test_two_suppliers_can_swap_units_in_one_file_in_any_order(market):
         (["S02", "SU_B", LAST], "Row 3, Supplier Unit: SU_B belongs to S01 from 1 June 2025"),
         (["S01", "SU_C", LAST, "", "Y", "EA000002"], "Row 3, Export Arrangement Reference: EA000002 belongs to S02"),
         (["S01", "SU_C", FIRST, "", "Y"], "Row 3, Export: row 2 nominates SU_B from the same date"),
-        (["S01", "SU_B", FIRST, "", "N"], "Row 3, Supplier Unit: row 2 gives SU_B other details"),
-        (["S01", "SU_B", june(2), LAST], "Row 3, To: row 2 gives SU_B another To"),
+        (["S01", "SU_B", FIRST, "", "N"], "Row 3, Supplier Unit: row 2 gives different details for SU_B"),
+        (["S01", "SU_B", june(2), LAST], "Row 3, To: row 2 gives SU_B a different To date"),
     ],
 )
 def test_a_bad_row_refuses_the_file(market, row, cause):
@@ -95,7 +95,7 @@ def test_a_bad_row_refuses_the_file(market, row, cause):
 
 def test_the_suppliers_file_changes_a_unit_from_the_day_after_the_last_approved(ready):
     settle(last=june(2))
-    assert "holds from 3 June 2025" in warnings(give_unit(ready, "S01", "SU_B"))
+    assert "applies from 3 June 2025" in warnings(give_unit(ready, "S01", "SU_B"))
     give_unit(ready, "S02", reference="EA9")
     give_unit(ready, "S03", "SU_C")
     give_unit(ready, "S03", reference="EA3")
@@ -123,7 +123,7 @@ def test_the_suppliers_file_passes_on_a_unit_that_it_replaced_but_not_a_dated_on
 def test_an_old_suppliers_file_does_not_reverse_a_dated_nomination(ready):
     load_units(ready, ["S01", "SU_B", june(4), "", "Y"])
     before = assignments("S01")
-    assert "a dated nomination has replaced this" in warnings(give_unit(ready, "S01", "SU_400001", "EA000001"))
+    assert "a later nomination replaced it" in warnings(give_unit(ready, "S01", "SU_400001", "EA000001"))
     assert (assignments("S01"), shown("S01")) == (before, ("SU_B", "EA000001"))
 
 
@@ -139,14 +139,14 @@ def test_mrso_adds_changes_and_removes_a_unit_on_its_page(ready, people):
     assert "belongs to S02" in post(add, supplier_unit="SU_400002", first_day=LAST)
     assert "is before the first" in post(add, first_day=LAST, last_day=FIRST)
     assert "This changes 1 June 2025, for which a run is approved" in post(add, first_day=FIRST)
-    assert "SU_B is its unit, for import only, from 1 June 2025" in post(add, first_day=FIRST, settled="on")
+    assert "SU_B is for import only from 1 June 2025" in post(add, first_day=FIRST, settled="on")
     post(last_link("Change"), first_day=LAST, export="on", settled="on")
     assert [tuple(row.values()) for row in listed(people.colleague, PAGE)] == [
         ("SU_400001", "The start", "2025-06-02", "Nominated", "EA000001"),
         ("SU_400001", "2025-06-03", "", "Import only", ""),
         ("SU_B", "2025-06-03", "", "Nominated", "EA000001"),
     ]
-    assert "SU_B is not its unit from 3 June 2025" in post(last_link("Remove"))
+    assert "SU_B is removed from 3 June 2025" in post(last_link("Remove"))
     assert assignments("S01") == FROM_THE_START
     assert (people.outsider.get(PAGE).status_code, people.owner.post(add).status_code) == (404, 403)
 
