@@ -5,7 +5,7 @@ from unittest import mock
 
 import pytest
 from django.core.cache import cache
-from django.db import connection
+from django.db import connection, connections
 from hypothesis import HealthCheck, is_hypothesis_test
 from hypothesis import settings as hypothesis_settings
 
@@ -154,8 +154,11 @@ def processes(transactional_db, market):
 def _browser():
     from tests.support.browser import launched
 
+    # While Playwright's event loop runs, Django has other connections. None may be left open on a replaced store.
+    connections.close_all()
     with launched() as browser:
         yield browser
+        connections.close_all()
 
 
 @pytest.fixture

@@ -192,7 +192,7 @@ def test_figures_in_tables_line_up_and_have_their_marks(site):
 
 def test_mrso_is_not_asked_to_do_esbns_work(site):
     esbn, mrso = (checks.text_of(site.visits[name][0]) for name in ("esbn", "mrso"))
-    assert ("forms to process" in esbn, "forms to process" in mrso) == (True, False)
+    assert ("NC6 or NC7 form" in esbn, "NC6 or NC7 form" in mrso) == (True, False)
 
 
 @pytest.mark.browser
