@@ -200,7 +200,7 @@ def _notes(site: Site, day: Day, has_345: bool, register_came: bool, doubts: lis
     elif day.status == Status.WITHDRAWN:
         cause = day.moves[-1].get_cause_display()
         settled = ", but settlement counts it again" if day.rightful_recipient else ", and settlement leaves it out"
-        notes.append(f"The day was withdrawn ({cause}). No supplier holds it{settled}.")
+        notes.append(f"Cause of the withdrawal: {cause}. No supplier holds the day{settled}.")
     elif is_overtaken(day) and day.rightful_recipient and not day.is_history:
         notes.append(
             "The register or a parameter has changed since the day was issued. "
