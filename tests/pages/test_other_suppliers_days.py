@@ -30,7 +30,7 @@ DATES = "from=2025-06-01&to=2025-06-08"
 SHOP = {"DUoS_Group": "DG6", "MIC": "100", "Last_Actual_Read": "2025-02-01"}
 INCIDENTAL = re.compile(
     r"[0-9A-Za-z]{32,}|\d{4}-\d\d-\d\dT[\d:.]+[\d:+Z]*|\b\d\d:\d\d(:[\d.]+)?|(?<=/)\d{1,9}(?=/)|(?<=[\"_]id\":)\d+"
-    r'|(?<="cursor":)"\d+"|\b\d+(?=,\d{4}-\d\d-\d\dT)|(?<=request[ +])\d+'
+    r'|(?<="cursor":)"\d+"|\b\d+(?=,\d{4}-\d\d-\d\dT)|(?<=request[ +])\d+|(?<="text_ticket" value=")[^"]+'
 )
 """Forms' tokens, checksums of messages with a random reference, times of day, and IDs, which the market shares."""
 SENT_BY_THE_RULES = ("reports:usage-factors", "api:report-usage-factors")
