@@ -1,7 +1,8 @@
 """The API for supply suspension: files, customer reads, suspended sites and invoices."""
 
 from datetime import date
-from functools import partial
+from functools import cached_property, partial
+from typing import Any
 
 from django.http import HttpResponseBase
 from django.shortcuts import get_object_or_404
@@ -13,6 +14,7 @@ from rest_framework.parsers import MultiPartParser
 from rest_framework.response import Response
 
 from cssp import tasks
+from cssp.credits import states
 from cssp.files import limits, receipt
 from cssp.models import CreditNote, NqhRead, RowResult, Submission, Suspension
 from cssp.reads import new_reads
@@ -303,14 +305,25 @@ class CsspInvoiceSerializer(serializers.Serializer):
     due_date = serializers.DateField()
     total = serializers.DecimalField(15, 2, allow_null=True, help_text="In euro with VAT, where the operator gave it")
     earns_credit = serializers.BooleanField(source="earns", help_text="Whether it bills a day of a suspension")
+    credit_state = serializers.ChoiceField(states.CreditState.choices, help_text="The state of its credit note")
+    credit_state_reason = serializers.SerializerMethodField(
+        help_text="Why it is in that state. Empty if it was credited on time"
+    )
     credit_note = CsspCreditNoteSerializer(allow_null=True)
     payable = serializers.DecimalField(15, 2, allow_null=True, help_text="The invoice less its credit note")
+
+    @cached_property
+    def _reasons(self) -> states.Reasons:
+        return states.Reasons.now()
+
+    def get_credit_state_reason(self, invoice: Any) -> str:
+        return self._reasons.of(invoice)
 
 
 class InvoiceList(CsspView):
     @extend_schema(summary="List DUoS invoices", parameters=[PageQuery], responses=page_of(CsspInvoiceSerializer))
     def get(self, request: ApiRequest) -> Response:
-        return paged(request, invoices.visible(request.scope), CsspInvoiceSerializer)
+        return paged(request, states.invoices(request.scope), CsspInvoiceSerializer)
 
 
 class DocumentView(CsspView):

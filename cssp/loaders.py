@@ -13,8 +13,8 @@ NQH_READS = Kind(
     name="nqh-reads",
     title="NQH reads",
     description=(
-        "Register reads, from which usage factors are worked out. "
-        "The site's supplier gets a 300 or a 303R for a customer read, and a 300 for an actual one while suspended."
+        "Meter reads of NQH sites, which are used to calculate usage factors. For each customer read, the supplier "
+        "gets a 300 (accepted) or a 303R (rejected). For an actual read, it gets a 300 if the site is suspended."
     ),
     columns=read_files.COLUMNS,
     example=[["10000000001", "2026-03-01", "41250", "24H", "Actual"]],
@@ -29,7 +29,7 @@ DUOS_BILLS = Kind(
     name="duos-bills",
     title="DUoS bills",
     description=(
-        "The lines of DUoS invoices. Those of suspended sites are credited ahead of the invoice's due date. "
+        "The lines of DUoS invoices. Suspended days are credited before the invoice's due date. "
         "Until an invoice is credited, a later file can add lines to it, or send it again in full to correct it."
     ),
     columns=[
@@ -50,7 +50,7 @@ DUOS_BILLS = Kind(
             cells.Number(places=2, least=-9_999_999_999, most=9_999_999_999),
             optional=True,
             units=("EUR", "Euro"),
-            hint="The whole invoice, with VAT, on any of its rows. It lets the portal show what is left to pay",
+            hint="The invoice's total with VAT, on any of its rows. The portal uses it to show the amount to pay",
         ),
     ],
     example=[["INV1001", "2026-06-20", "S01", "10000000001", "1S", "DG6", "2026-05-01", "2026-05-31", "1250.40"]],
@@ -68,13 +68,13 @@ TAX_DETAILS = Kind(
     title="Tax details",
     description=(
         "The names, addresses and VAT numbers on credit notes. "
-        "An invoice is held until its supplier's and the operator's are recorded."
+        "A credit note cannot be issued until the details of both the supplier and the operator are recorded."
     ),
     columns=[
         Column("Party", tax_details.party, hint="A supplier ID, or OPERATOR for the issuer of credit notes"),
         Column("Name", tax_details.legal_name, also=("Legal Name",)),
         Column("Address", tax_details.address),
-        Column("VAT Number", tax_details.vat_number, hint="With its country code"),
+        Column("VAT Number", tax_details.vat_number, hint="Include the country code"),
     ],
     example=[["OPERATOR", "Example Networks DAC", "1 Example Street, Dublin", "IE0000001XX"]],
     loaders=roles.ESBN | roles.MRSO,

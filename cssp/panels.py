@@ -1,11 +1,14 @@
 """Supply suspension's parts of the home page, a meter point's page, the preview of a change and the search."""
 
+from typing import Any
+
 from django.db.models import Count, Q
 
+from cssp.credits import states
 from cssp.files import receipt
-from cssp.models import Invoice, NqhRead, Participant, Submission, Suspension
+from cssp.models import NqhRead, Participant, Submission, Suspension
 from cssp.suspensions import cases, schemes, visibility
-from cssp.views import audience, invoices, sites
+from cssp.views import audience, sites
 from portal.access import roles
 from portal.access.routes import Request
 from portal.access.scope import Scope
@@ -80,11 +83,13 @@ def change_at_suspended_site(request: Request, change: SiteChange) -> Panel | No
 
 @slots.SEARCH.add(audience.READERS, market=ROI, order=40)
 def find_invoices(request: Request, text: str) -> SearchResults | None:
-    def hit(invoice: Invoice) -> Hit:
-        detail = f"{invoice.supplier_id}, due on {show(invoice.due_date)}"
+    def hit(invoice: Any) -> Hit:
+        detail = (
+            f"{invoice.supplier_id}, due on {show(invoice.due_date)}. {states.CreditState(invoice.credit_state).label}."
+        )
         return Hit(invoice.number, address("cssp:invoice", invoice.pk), detail)
 
-    rows = invoices.visible(request.scope).filter(Q(number__holds=text) | Q(credit_note__number__holds=text))
+    rows = states.invoices(request.scope).filter(Q(number__holds=text) | Q(credit_note__number__holds=text))
     return search.results("Invoices and credit notes", rows.order_by("-id"), hit, address("cssp:invoices", q=text))
 
 

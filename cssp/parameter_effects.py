@@ -9,6 +9,7 @@ from cssp.credits.calculation import has_waived_days
 from cssp.models import Bill, Suspension
 from cssp.rules import credit
 from portal.market.clock import DateRange
+from portal.market.quantities import money
 from portal.operations.effect_tables import EffectTable, supplier_rows
 from portal.operations.parameters import Parameter
 from portal.register import facts
@@ -38,7 +39,7 @@ def of_divisor(parameter: Parameter[int], value: int, dates: DateRange) -> Itera
 
     yield EffectTable(
         "What a site would be credited",
-        f"This example has {_EXAMPLE_DAYS} waived days, and a standing charge of €{_EXAMPLE_CHARGE:,} a year.",
+        f"This example has {_EXAMPLE_DAYS} waived days, and a standing charge of {money(_EXAMPLE_CHARGE)} a year.",
         ("Value", "Credit before VAT (€)"),
         [("Old", example(parameter.on(dates[0]))), ("New", example(value))],
     )

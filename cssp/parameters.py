@@ -20,7 +20,7 @@ BASE_PERIOD = _parameter(
 )
 DIVISOR = _parameter(
     "cssp.divisor",
-    "Days in a year, for credited charges",
+    "Days in a year, for calculating credits",
     "365",
     cells.whole(360, 366),
     unit="days",
@@ -29,7 +29,7 @@ DIVISOR = _parameter(
 )
 CREDIT_LEAD = _parameter(
     "cssp.credit_lead",
-    "Issue a credit note before the due date by",
+    "Days before an invoice is due that its credit note is issued",
     "7",
     cells.whole(1, 90),
     unit="days",
@@ -37,7 +37,7 @@ CREDIT_LEAD = _parameter(
 )
 PLAUSIBLE_MULTIPLE = _parameter(
     "cssp.plausible_multiple",
-    "Highest plausible NQH load: multiple of the MIC",
+    "Highest plausible NQH load, as a multiple of the MIC",
     "2",
     cells.Number(places=2, least=1, most=100),
     note="Our own choice",

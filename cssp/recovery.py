@@ -4,7 +4,7 @@ import io
 import re
 from datetime import date
 
-from cssp.credits import credit_notes
+from cssp.credits import credit_notes, review
 from cssp.messages import BACKING_HEADINGS
 from cssp.models import Bill
 from portal.delivery.models import IssuedFile
@@ -40,4 +40,4 @@ def backing_data(file: IssuedFile) -> Flag | None:
 
 
 def _flag(invoice_number: str) -> Flag:
-    return Flag(credit_notes.flag(invoice_number), credit_notes.note_for(invoice_number) is not None)
+    return Flag(review.flag(invoice_number), credit_notes.note_for(invoice_number) is not None)

@@ -12,8 +12,8 @@ USAGE_FACTORS = ReportKind(
     name="usage-factors",
     title="Usage factors",
     description=(
-        "Each NQH register's Actual (AUF) and Estimated (EUF) Usage Factors, with the days for which they stand. "
-        "CV19 marks one that a suspension set. A supplier gets its own days only."
+        "Each NQH register's Actual (AUF) and Estimated (EUF) Usage Factors, with the dates on which they apply. "
+        "A factor marked CV19 was set by a suspension. A supplier sees only the days on which it held the site."
     ),
     readers=audience.READERS,
     market=ROI,
@@ -27,5 +27,5 @@ USAGE_FACTORS = ReportKind(
     ],
     rows=factor_report.rows,
     key=(),
-    empty="No site has a usage factor yet. A register gets its first from two plausible reads, or by being suspended.",
+    empty="There are no usage factors yet. A site gets its first when it has two plausible reads, or is suspended.",
 )

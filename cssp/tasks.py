@@ -11,6 +11,7 @@ from cssp.suspensions import qh_list, schemes
 from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import ROI
+from portal.market.wording import counted
 from portal.operations.jobs import JobContext, Outcome, job
 from portal.refusal import Refusal
 from portal.register.models import Supplier
@@ -43,7 +44,7 @@ def send_file(supplier: Supplier, name: str, content: bytes, scope: Scope, chann
 def submit_checked(check: Submission, scope: Scope, channel: str) -> Submission:
     """Submit the file of a check. Its time of receipt is now or, if it came by email, when the email arrived."""
     if not receipt.may_submit(check, scope):
-        raise Refusal("This is not a check that you can submit: it is unfinished, refused, or another party's.")
+        raise Refusal("You cannot submit this file. Its check is unfinished, has failed, or was made by another party.")
     received_at = None
     if check.channel == Submission.Channel.EMAIL:
         channel, received_at = check.channel, check.received_at
@@ -55,10 +56,10 @@ def answer_reads(work: JobContext, file_id: int) -> Outcome:
     return Outcome(read_files.answer(file_id, work.actor), reverse("cssp:reads"))
 
 
-@job("cssp.judge", "Judging NQH reads afresh", market=ROI)
+@job("cssp.judge", "Revalidation of NQH reads", market=ROI)
 def judge_reads(work: JobContext, since: str) -> Outcome:
     reclassified = validation.revalidate_sites_of(NqhRead.unscoped.filter(read_date__gte=since))
-    return Outcome(f"Reads that came to count, or ceased to: {reclassified:,}.")
+    return Outcome(f"{counted(reclassified, 'read')} changed between plausible and implausible.")
 
 
 @job("cssp.credit", "Suspension credit note", market=ROI)
@@ -69,7 +70,8 @@ def credit_invoice(work: JobContext, invoice: str) -> Outcome:
 
 @job("cssp.reset", "Daily check of suspended sites' EUFs", market=ROI, hour=23, minute=30)
 def reset_eufs(work: JobContext) -> Outcome:
-    return Outcome(f"EUFs put back to zero: {estimates.reset_eufs(clock.today(), work.actor):,}.")
+    reset = estimates.reset_eufs(clock.today(), work.actor)
+    return Outcome(f"{counted(reset, 'EUF was', 'EUFs were')} reset to zero.")
 
 
 @job("cssp.end", "End of suspension schemes", market=ROI, hour=0, minute=15)
@@ -82,11 +84,15 @@ def end_schemes(work: JobContext) -> Outcome:
 @job("cssp.qh_list", "Weekly QH list for EirGrid", market=ROI, hour=7, minute=0)
 def send_qh_list(work: JobContext) -> Outcome:
     file = qh_list.send_if_due(clock.today(), work.actor)
-    return Outcome(f"Issued {file.name}." if file else "This week's list has gone, or there is no QH site to list.")
+    nothing = "No list was issued. This week's list has already been sent, or there are no QH sites to list."
+    return Outcome(f"Issued {file.name}." if file else nothing)
 
 
 @job("cssp.credits", "Suspension credit notes that are due", market=ROI, hour=13, minute=0)
 def credit_due_invoices(work: JobContext) -> Outcome:
     review.review(Invoice.unscoped.all())
     issued, held = credit_notes.issue_due(clock.today(), work.actor, work.progress)
-    return Outcome(f"Credit notes issued: {issued:,}. Held: {held:,}.", reverse("cssp:invoices"))
+    summary = f"Issued {counted(issued, 'credit note')}."
+    if held:
+        summary += f" {counted(held, 'invoice is', 'invoices are')} held."
+    return Outcome(summary, reverse("cssp:invoices"))

@@ -85,7 +85,7 @@ def lines_of(invoice: Invoice, today: date, only: Q = EVERY_BILL) -> list[Line]:
     if (lines or causes) and (parties := _without_tax_details(invoice.supplier_id)):
         causes.insert(0, f"There is no address or VAT number for {' or '.join(parties)}. Record the tax details.")
     if causes:
-        raise Held(f"Invoice {invoice.number} is held, so it has no credit note yet.", _capped(causes))
+        raise Held(f"Invoice {invoice.number} is held, so its credit note was not issued.", _capped(causes))
     return lines
 
 
@@ -112,7 +112,7 @@ def differences(invoice: Invoice, today: date, only: Q = EVERY_BILL) -> list[str
 
 def _without_tax_details(supplier_id: str) -> list[str]:
     known = set(TaxDetails.unscoped.values_list("supplier", flat=True))
-    return [party or "the issuer" for party in (None, supplier_id) if party not in known]
+    return [party or "the network operator" for party in (None, supplier_id) if party not in known]
 
 
 def _in_words(credit: Credit | None) -> str:
@@ -124,7 +124,7 @@ def _in_words(credit: Credit | None) -> str:
 
 def _capped(causes: list[str]) -> list[str]:
     more = len(causes) - _MOST_CAUSES
-    return causes if more <= 0 else [*causes[:_MOST_CAUSES], f"Causes not shown: {more:,}."]
+    return causes if more <= 0 else [*causes[:_MOST_CAUSES], f"This list leaves out {more:,} more."]
 
 
 def _miscounted(invoice: Invoice, lines: Sequence[Line]) -> Iterator[str]:
@@ -225,7 +225,7 @@ class _Calculator:
         if not days:
             return None
         if days[-1] > self.today:
-            self._note_gap(f"MPRN {bill.mprn} could yet cease, since it is billed ahead to", days[-1])
+            self._note_gap(f"MPRN {bill.mprn} could still cease. It is billed in advance, up to", days[-1])
             return None
         standing, capacity = rules.charges(self._terms(bill, day) for day in days)
         vat_percent = self.rates(bill.duos_group)(days[-1]).vat_percent  # ours: the rate of the last waived day
@@ -237,7 +237,7 @@ class _Calculator:
 
     def _terms(self, bill: Bill, day: date) -> DayTerms:
         """Return a bill's rates and MIC on a day. A DUoS group that was never given a Capacity Charge pays none."""
-        rate, facts = self.rates(bill.duos_group)(day), facts_on(self.dated_facts[bill.mprn], day)
+        rate, facts = self.rates(bill.duos_group)(day), facts_on(self.dated_facts.get(bill.mprn, []), day)
         mic_kva, zero = facts.mic_kva if facts else None, Decimal(0)
         if rate.standing_charge is None:
             self._note_gap(f"The DUoS rates have no Standing Charge for {bill.duos_group} on", day)

@@ -1,28 +1,30 @@
 """Credit notes (WP0028 steps 13 and 14). An invoice gets one, which is final and is never carried forward."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 
 from django.db import transaction
-from django.db.models import Exists, Max, OuterRef, QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 
 from cssp import lock, messages, parameters
 from cssp.credits import calculation, review
 from cssp.credits.calculation import Line
-from cssp.models import Bill, CreditLine, CreditNote, Invoice, Submission
+from cssp.models import Bill, CreditLine, CreditNote, Invoice, TaxDetails
 from cssp.rules import credit as rules
-from portal.delivery import flags, publisher
+from portal.delivery import publisher
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.market.quantities import money
 from portal.operations import audit, cutover, restores
 from portal.operations.jobs import Progress, no_progress
-from portal.operations.models import Job
 from portal.rates.models import DuosRate
 from portal.refusal import Refusal
 from portal.register.models import in_force
 from portal.store import blobs
+
+NOTHING_TO_CREDIT = "It bills no suspended day, or the bills for those days were reversed."
 
 
 def earns_credit() -> Exists:
@@ -40,20 +42,34 @@ def note_for(invoice_number: str) -> CreditNote | None:
     return CreditNote.unscoped.filter(invoice__number=invoice_number.strip().upper()).first()
 
 
-@transaction.atomic
 def issue(invoice_number: str, today: date, actor: str) -> CreditNote:
+    """Issue an invoice's credit note. If it is refused, the invoice records why, for its pages and alerts."""
+    with transaction.atomic():
+        lock.hold()
+        invoice = Invoice.unscoped.filter(number=invoice_number.strip().upper()).select_related("supplier").first()
+        if invoice is None:
+            raise Refusal(
+                f"There is no DUoS invoice {invoice_number!r}. Load its bills with the duos-bills file first."
+            )
+        if earlier := CreditNote.unscoped.filter(invoice=invoice).first():
+            raise Refusal(f"Invoice {invoice.number} already has its credit note, {earlier.number}.")
+        awaiting = awaiting_credit().filter(pk=invoice.pk)
+        try:
+            review.refuse_unless_ready(invoice)
+            if lines := calculation.lines_of(invoice, today):
+                return _issue(invoice, lines, today, actor)
+            awaiting.update(held_because="", earns_nothing=True)
+            refusal = Refusal(f"There is nothing to credit on invoice {invoice.number}. {NOTHING_TO_CREDIT}")
+        except Refusal as cause:
+            awaiting.update(held_because=review.causes_of(cause))
+            refusal = cause
+    raise refusal  # outside the transaction, so that the record is kept
+
+
+@transaction.atomic
+def _issue(invoice: Invoice, lines: list[Line], today: date, actor: str) -> CreditNote:
     from cssp.credits import pdf  # ReportLab is slow to import
 
-    lock.hold()
-    invoice = Invoice.unscoped.filter(number=invoice_number.strip().upper()).select_related("supplier").first()
-    if invoice is None:
-        raise Refusal(f"There is no DUoS invoice {invoice_number!r}. Load its bills with the duos-bills file first.")
-    _refuse_unless_ready(invoice)
-    lines = calculation.lines_of(invoice, today)
-    if not lines:
-        raise Refusal(
-            f"Invoice {invoice.number} has no standing bill for a day of a suspension, so there is nothing to credit."
-        )
     credits = [line.credit for line in lines]
     place = restores.floor(a_second=100) + CreditNote.unscoped.filter(supplier=invoice.supplier).count() + 1
     note = CreditNote(
@@ -66,7 +82,8 @@ def issue(invoice_number: str, today: date, actor: str) -> CreditNote:
         capacity=sum((credit.capacity for credit in credits), Decimal(0)),
         vat=sum((vat for _, _, vat in rules.vat_by_rate(credits)), Decimal(0)),
     )
-    document = pdf.credit_note(note, lines, _rate_files(lines))
+    parties = pdf.Parties(TaxDetails.unscoped.get(supplier=None), TaxDetails.unscoped.get(supplier=invoice.supplier))
+    document = pdf.credit_note(note, lines, parties, _rate_files(lines))
     kept, sent, backing = blobs.write_many([document, document, messages.backing_data(line[:2] for line in lines)])
     note.key, note.sha256, note.size = kept
     about = f"{note.number}, against invoice {invoice.number}"
@@ -89,8 +106,10 @@ def issue(invoice_number: str, today: date, actor: str) -> CreditNote:
 
 
 def summary(note: CreditNote) -> str:
-    late = " It is late: the invoice's due date has come." if note.is_late else ""
-    return f"Credit note {note.number}: {money(note.total)} with VAT, against invoice {note.invoice.number}.{late}"
+    late = " It was issued late, on or after the invoice's due date." if note.is_late else ""
+    return (
+        f"Credit note {note.number} is for {money(note.total)} with VAT, against invoice {note.invoice.number}.{late}"
+    )
 
 
 def issue_due(today: date, actor: str, progress: Progress = no_progress) -> tuple[int, int]:
@@ -106,12 +125,9 @@ def issue_due(today: date, actor: str, progress: Progress = no_progress) -> tupl
     while issued > issued_before:  # a reversal that has just been credited may free an invoice that was tried before it
         issued_before = issued
         for invoice in due.all():
-            try:
+            with suppress(Refusal):  # the invoice records the cause
                 issue(invoice.number, today, actor)
                 issued += 1
-            except Refusal as refusal:
-                causes = "\n".join(refusal.causes) if isinstance(refusal, calculation.Held) else str(refusal)
-                Invoice.unscoped.filter(pk=invoice.pk, credit_note=None).update(held_because=causes)
             progress(issued, max(total, issued))
     return issued, due.count()
 
@@ -120,24 +136,6 @@ def backing_data(note: CreditNote) -> Iterator[bytes]:
     """Rebuild a note's backing data from its credit lines, for when the issued file has passed its retention."""
     lines = CreditLine.unscoped.filter(note=note).select_related("bill").order_by("id")
     return messages.backing_data((line.bill, line.credit) for line in lines.iterator(2000))
-
-
-def flag(invoice_number: str) -> str:
-    """Return the name of the flag that marks an invoice whose credit note was recovered after a restore.
-
-    Spaces are dropped, since a PDF may break a long number across lines.
-    """
-    return f"The credit note for invoice {''.join(invoice_number.split())}"
-
-
-def _refuse_unless_ready(invoice: Invoice) -> None:
-    if earlier := CreditNote.unscoped.filter(invoice=invoice).first():
-        raise Refusal(f"Invoice {invoice.number} already has its credit note, {earlier.number}.")
-    flags.refuse_if_flagged([flag(invoice.number)])
-    billed_to = Bill.unscoped.filter(invoice=invoice).aggregate(last=Max("last_day"))["last"] or date.min
-    waiting = Submission.unscoped.filter(state=Submission.State.QUEUED, is_check=False, supplier=invoice.supplier)
-    if waiting.filter(processing_date__lte=billed_to).exclude(job__state=Job.State.FAILED).exists():
-        raise Refusal(f"A file of {invoice.supplier_id} is waiting to be processed, and may change the days waived.")
 
 
 def _rate_files(lines: Sequence[Line]) -> list[str]:

@@ -63,7 +63,7 @@ def _load_invoices(by_invoice: dict[str, list[Record]], report: Report) -> None:
         if (known := spellings.setdefault(number.lstrip("0"), number)) == number:
             _load_invoice(records, report)
         else:  # if it were loaded as a new invoice, it would be credited twice
-            cause = f"{number} is invoice {known} but for its leading zeros, which a spreadsheet drops. Write {known}"
+            cause = f"{number} matches invoice {known} except for leading zeros, which spreadsheets drop. Use {known}"
             report.fault(records[0].row, "Invoice", cause)
 
 
@@ -78,7 +78,7 @@ def _load_invoice(records: list[Record], report: Report) -> None:
         report.fault(
             first.row,
             "Supplier",
-            f"invoice {invoice.number} is {invoice.supplier_id}'s. If that is wrong, discard it first",
+            f"invoice {invoice.number} belongs to {invoice.supplier_id}. If that is wrong, discard it first",
         )
         return
     stored = Bill.unscoped.filter(invoice=invoice).values_list(
@@ -90,7 +90,7 @@ def _load_invoice(records: list[Record], report: Report) -> None:
     is_credited = CreditNote.unscoped.filter(invoice=invoice).exists()
     if (changed or amended) and is_credited:
         row = min((record.row for record in changed.values()), default=first.row)
-        report.fault(row, "Invoice", f"{invoice.number} has its credit note, so it cannot be added to or changed")
+        report.fault(row, "Invoice", f"{invoice.number} has been credited, so it cannot be added to or changed")
         return
     if not is_credited:
         _remove_superseded(invoice, lines, report)
@@ -156,7 +156,7 @@ def discard(invoice: Invoice, reason: str, actor: str) -> None:
     """Delete an invoice that was loaded wrongly, so that a corrected file can bring it again."""
     lock.hold()
     if CreditNote.unscoped.filter(invoice=invoice).exists():
-        raise Refusal(f"Invoice {invoice.number} has its credit note, so it cannot be discarded.")
+        raise Refusal(f"Invoice {invoice.number} has been credited, so it cannot be discarded.")
     audit.record(actor, "Discarded a DUoS invoice", invoice.number, reason, market=ROI)
     mprns = _mprns_of(Bill.unscoped.filter(invoice=invoice))
     invoice.delete()
@@ -172,7 +172,7 @@ def undo_bills(undo: Undo) -> None:
     bills = journal.touched(undo.load, Bill)
     bill_ids = [bill.pk for bill in bills]
     if other := Bill.unscoped.filter(invoice__id__among=added).exclude(pk__among=bill_ids).first():
-        raise Refusal(f"A later file has added bills to invoice {other.invoice.number}. Undo that first.")
+        raise Refusal(f"A later file has added bills to invoice {other.invoice.number}. Undo that load first.")
     for invoice in invoices:  # a review may have changed it since, which must not block the undo
         Invoice.unscoped.filter(pk=invoice.pk).update(**{name: getattr(invoice, name) for name in review.FIELDS})
     undo.put_back()
@@ -186,7 +186,7 @@ def notes_on_bills(load: Load) -> Iterator[str]:
     ids = {invoice.pk for invoice in journal.touched(load, Invoice)}
     ids.update(bill.invoice_id for bill in journal.touched(load, Bill))
     for note in CreditNote.unscoped.filter(invoice__id__among=ids).select_related("invoice").order_by("id"):
-        yield f"Credit note {note.number} is issued against invoice {note.invoice.number}."
+        yield f"Credit note {note.number} was issued against invoice {note.invoice.number}."
 
 
 def notes_on_rates(load: Load) -> Iterator[str]:
@@ -200,4 +200,4 @@ def notes_on_rates(load: Load) -> Iterator[str]:
     ).exclude(standing_charge=None, capacity_charge=None, vat_percent=None)
     lines = CreditLine.unscoped.filter(Exists(rates), reverses=None, note__note_file__issued_at__gte=load.received_at)
     for number in lines.order_by("note__number").values_list("note__number", flat=True).distinct():
-        yield f"Credit note {number} was worked out while its rates were in force."
+        yield f"Credit note {number} was calculated with rates from this file."

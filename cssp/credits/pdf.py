@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
+from typing import NamedTuple
 
 from django.conf import settings
 from reportlab.platypus import Flowable, Table
@@ -13,30 +14,39 @@ from portal.market import clock, pdf
 from portal.market.quantities import money
 
 
-def credit_note(note: CreditNote, lines: Sequence[Line], rate_files: Sequence[str]) -> bytes:
+class Parties(NamedTuple):
+    issuer: TaxDetails
+    supplier: TaxDetails
+
+
+def credit_note(
+    note: CreditNote, lines: Sequence[Line], parties: Parties, rate_files: Sequence[str], *, is_sample: bool = False
+) -> bytes:
+    """Return a credit note's PDF. A sample is marked as an example, and has the same bytes every time."""
     story: list[Flowable] = [
         pdf.text("Credit note", pdf.TITLE),
-        pdf.text("Distribution Use of System charges waived under the supply suspension scheme"),
+        pdf.text("Distribution Use of System (DUoS) charges waived under the supply suspension scheme"),
     ]
-    if settings.DEMO:
+    if settings.DEMO or is_sample:
         story.append(pdf.text("Example only: made-up sites and example rates, not published tariffs.", pdf.ALERT))
     if note.is_late:
-        story.append(pdf.text("Late: this note was not issued ahead of the invoice's due date.", pdf.ALERT))
-    story += [pdf.gap(), _particulars(note)]
+        story.append(pdf.text("Late: this credit note was issued on or after the invoice's due date.", pdf.ALERT))
+    if note.total < 0:
+        story.append(pdf.text(f"This credit note adds {money(-note.total)} to the amount to pay.", pdf.ALERT))
+    story += [pdf.gap(), _particulars(note, parties)]
     story += [pdf.text("Charges credited", pdf.HEADING), _by_bill_type(note, lines)]
     story += [pdf.text("Total", pdf.HEADING), _totals(note, lines), pdf.gap()]
     story += [pdf.text(text, pdf.SMALL) for text in _notes(note, rate_files)]
-    return pdf.document(f"Credit note {note.number}", story)
+    return pdf.document(f"Credit note {note.number}", story, is_repeatable=is_sample)
 
 
-def _particulars(note: CreditNote) -> Table:
-    issuer, supplier = _party(None), _party(note.supplier_id)
+def _particulars(note: CreditNote, parties: Parties) -> Table:
     return pdf.particulars(
         [
             ("Credit note number", note.number),
             ("Date of issue", clock.spoken(note.issued_on)),
-            ("From", issuer),
-            ("To", supplier),
+            ("From", _party(parties.issuer)),
+            ("To", _party(parties.supplier)),
             ("Supplier ID", note.supplier_id),
             ("Against DUoS invoice", note.invoice.number),
             ("Invoice due date", clock.spoken(note.invoice.due_date)),
@@ -44,8 +54,7 @@ def _particulars(note: CreditNote) -> Table:
     )
 
 
-def _party(supplier_id: str | None) -> str:
-    details = TaxDetails.unscoped.get(supplier=supplier_id)
+def _party(details: TaxDetails) -> str:
     return f"{details.name}\n{', '.join(details.address.splitlines())}\nVAT number {details.vat_number}"
 
 
@@ -70,19 +79,20 @@ def _totals(note: CreditNote, lines: Sequence[Line]) -> Table:
     if invoiced is not None:
         rows += [
             ["Invoice total", money(invoiced)],
-            ["To pay: the invoice less this credit", money(invoiced - note.total)],
+            ["Amount to pay (invoice total less total credit)", money(invoiced - note.total)],
         ]
     return pdf.figures(rows, [0.78, 0.22], bold=[total_row, len(rows) - 1], shaded=total_row)
 
 
 def _notes(note: CreditNote, rate_files: Sequence[str]) -> list[str]:
     notes = [
-        f"Pay invoice {note.invoice.number} less this credit. It applies to that invoice only, "
+        # `cssp.recovery` finds the invoice's number by these words, in old notes as well as new ones.
+        f"Pay invoice {note.invoice.number} less this credit. The credit applies to that invoice only, "
         "and must not be carried forward.",
-        "Standing and capacity charges are waived from the day on which a site's file was processed to the day before "
-        "it ceased, or to the scheme's last day. Consumption is billed as usual. "
-        "The backing data that comes with this note gives every bill.",
+        "Standing and capacity charges are waived from the day a site joined the scheme to the day before "
+        "it left, or to the scheme's last day. Consumption is billed as usual. "
+        "The backing data file that comes with this credit note lists every bill.",
     ]
     if note.total < 0:
-        notes.insert(0, "Reversals take back more than the new bills earn, so this note adds to the amount to pay.")
-    return [*notes, f"Rates from: {', '.join(rate_files)}."] if rate_files else notes
+        notes.insert(0, "The total is negative because reversed bills take back more credit than the new bills earn.")
+    return [*notes, f"The rates were taken from {', '.join(rate_files)}."] if rate_files else notes

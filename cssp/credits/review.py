@@ -7,15 +7,17 @@ from collections.abc import Collection
 from datetime import date
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 
 from cssp import lock
 from cssp.credits import calculation
 from cssp.credits.calculation import EVERY_BILL
-from cssp.models import Bill, Invoice, Suspension
+from cssp.models import Bill, Invoice, Submission, Suspension
+from portal.delivery import flags
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.operations import audit
+from portal.operations import audit, cutover
+from portal.operations.models import Job
 from portal.refusal import Refusal
 from portal.register.changes import SiteChange
 from portal.register.models import in_force
@@ -36,18 +38,47 @@ def review(invoices: QuerySet[Invoice], changed: Q = EVERY_BILL) -> None:
 
 
 def _review(invoice: Invoice, today: date, only: Q) -> None:
-    invoice.held_because, invoice.earns_nothing = "", False
+    was_held, invoice.held_because, invoice.earns_nothing = invoice.held_because, "", False
     if hasattr(invoice, "credit_note"):
         differences = "\n".join(calculation.differences(invoice, today, only))
         invoice.are_differences_accepted &= differences == invoice.differences
         invoice.differences = differences
     elif Bill.unscoped.filter(calculation.has_waived_days(), invoice=invoice).exists():
         try:
+            if was_held:  # a passing obstacle holds an invoice only once it has stopped a credit note
+                refuse_unless_ready(invoice)
             invoice.earns_nothing = not (
                 calculation.lines_of(invoice, today, only) or calculation.lines_of(invoice, today)
             )
-        except calculation.Held as refusal:
-            invoice.held_because = "\n".join(refusal.causes)
+        except Refusal as refusal:
+            invoice.held_because = causes_of(refusal)
+
+
+def causes_of(refusal: Refusal) -> str:
+    """Return the reasons for which a credit note was refused, one on each line."""
+    if isinstance(refusal, calculation.Held):
+        return "\n".join(refusal.causes)
+    return " ".join([*refusal.causes, refusal.message])
+
+
+def flag(invoice_number: str) -> str:
+    """Return the name of the flag that marks an invoice whose credit note was recovered after a restore.
+
+    Spaces are dropped, since a PDF may break a long number across lines.
+    """
+    return f"The credit note for invoice {''.join(invoice_number.split())}"
+
+
+def refuse_unless_ready(invoice: Invoice) -> None:
+    """Refuse if something other than its figures stops an invoice's credit note."""
+    cutover.refuse_unless_live("issue credit notes")
+    flags.refuse_if_flagged([flag(invoice.number)])
+    billed_to = Bill.unscoped.filter(invoice=invoice).aggregate(last=Max("last_day"))["last"] or date.min
+    waiting = Submission.unscoped.filter(state=Submission.State.QUEUED, is_check=False, supplier=invoice.supplier_id)
+    if waiting.filter(processing_date__lte=billed_to).exclude(job__state=Job.State.FAILED).exists():
+        raise Refusal(
+            f"A suspension file from {invoice.supplier_id} is waiting to be processed, and may change the days waived."
+        )
 
 
 def _with_bills(*filters: Q) -> QuerySet[Invoice]:
@@ -63,6 +94,11 @@ def after_bills_change(mprns: Collection[int]) -> None:
 def after_waivers_change(mprns: Collection[int], since: date) -> None:
     if mprns:
         review(_with_bills(Q(mprn__among=mprns, last_day__gte=since)), Q(mprn__among=mprns))
+
+
+def after_file_is_processed(supplier_id: str) -> None:
+    """Review a supplier's held invoices, which may have been waiting for its file."""
+    review(Invoice.unscoped.filter(supplier=supplier_id).exclude(held_because=""))
 
 
 def after_rates_change(spans: list[tuple[str, date, date]]) -> None:

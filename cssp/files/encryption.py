@@ -93,7 +93,9 @@ def _what_else(content: bytes) -> str:
         return f"The file is not encrypted. Protecting a sheet does not encrypt it. {_HOW}"
     head = content[:2048]
     if not head.startswith(b"%PDF") and (0 not in head or head.startswith((b"\xff\xfe", b"\xfe\xff"))):
-        return "The file is text, such as CSV, whatever its name says. Save it as an .xlsx workbook and encrypt it."
+        return (
+            "The file contains text, such as CSV, and is not a workbook. Save it as an .xlsx workbook and encrypt it."
+        )
     return "The file is not an Excel workbook. Send an encrypted .xlsx."
 
 

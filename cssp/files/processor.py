@@ -16,6 +16,7 @@ from cssp.rules.rows import ERRORS, Status
 from cssp.suspensions import cases, participants, schemes
 from portal.delivery import publisher
 from portal.market import clock
+from portal.market.wording import counted
 from portal.operations import cutover
 from portal.operations.jobs import Progress, no_progress
 from portal.operations.models import Job
@@ -42,32 +43,34 @@ def process(submission_id: int, progress: Progress = no_progress) -> Submission:
     for submission in Submission.unscoped.filter(waiting, state=State.QUEUED).order_by("received_at", "id"):
         try:
             if submission != requested and submission.job and submission.job.state == Job.State.FAILED:
-                raise Refusal("The portal failed while it processed this file, and a later one has taken its place.")
+                raise Refusal("The portal failed while it processed this file, and a later file has replaced it.")
             _process(submission, progress)
         except Refusal as refusal:
             with transaction.atomic():
                 if _claim(submission):
                     receipt.refuse(submission, " ".join([refusal.message, *refusal.causes]))
+    if not requested.is_check:
+        review.after_file_is_processed(requested.supplier_id)
     requested.refresh_from_db()
     return requested
 
 
 def summary(submission: Submission) -> str:
     if submission.state == State.REFUSED:
-        return f"{submission.name} is refused, and nothing has changed. {submission.refusal}"
+        return f"{submission.name} was refused, and no site was changed. {submission.refusal}"
     join, cease, fail = (
-        ("Would join", "Would cease", "Would fail") if submission.is_check else ("Joined", "Ceased", "Failed")
+        ("would join", "would cease", "would fail") if submission.is_check else ("joined", "ceased", "failed")
     )
     text = (
-        f"{join}: {submission.joined:,}. {cease}: {submission.ceased:,}. {fail}: {submission.failed:,}. "
-        f"Unchanged: {submission.unchanged:,}."
+        f"{counted(submission.joined, 'site')} {join} and {submission.ceased:,} {cease}. "
+        f"{counted(submission.failed, 'row')} {fail}, and {counted(submission.unchanged, 'row makes', 'rows make')} "
+        "no change."
     )
     if submission.warnings:
-        text += f" Rows with a warning: {submission.warnings:,}."
+        text += f" {counted(submission.warnings, 'row has', 'rows have')} a warning."
     if submission.missing:
-        text += (
-            f" Warning: suspended sites that are missing from the file, and stay in the scheme: {submission.missing:,}."
-        )
+        missing = counted(submission.missing, "suspended site is", "suspended sites are")
+        text += f" Warning: {missing} missing from the file, and will stay in the scheme."
     return text
 
 
@@ -130,7 +133,8 @@ def _refuse_if_barred(submission: Submission) -> None:
     )
     if other := later.first():
         raise Refusal(
-            f"The file of {clock.spoken(other.processing_date)} is processed, and an earlier one cannot follow it."
+            f"The file for {clock.spoken(other.processing_date)} has already been processed. "
+            "Files must be processed in date order."
         )
 
 
@@ -138,8 +142,8 @@ def _refuse_hidden_changes(file_statuses: FileStatuses) -> None:
     """Refuse a file in which a row that its sender cannot see would join or cease, since neither can be undone."""
     if hidden := [result.row for result in file_statuses.changes() if result.row.is_hidden]:
         raise Refusal(
-            f"Hidden or filtered-out rows would join or cease: {len(hidden):,}. The first is row {hidden[0].number}, "
-            f"MPRN {hidden[0].mprn}. Show the rows or delete them, and send the file again."
+            f"{counted(len(hidden), 'hidden or filtered-out row')} would make a site join or cease. The first is row "
+            f"{hidden[0].number}, MPRN {hidden[0].mprn}. Unhide or delete the rows, and send the file again."
         )
 
 
@@ -169,7 +173,7 @@ def _keep_results(submission: Submission, file_statuses: FileStatuses) -> None:
     submission.failed = sum(counts[error] for error in ERRORS)
     submission.unchanged = len(results) - submission.joined - submission.ceased - submission.failed
     submission.warnings, submission.missing = sum(bool(result.warning) for result in results), len(missing)
-    left_out = "It stays in the scheme. Put its row back, and give a cessation date if it is to leave."
+    left_out = "The site stays in the scheme. Add its row to your next file, with a cessation date if it is leaving."
     bulk.insert(
         RowResult,
         ["submission_id", "row", "mprn_text", "status", "warning"],
@@ -213,7 +217,7 @@ def _cease(scheme: Scheme, day: date, file_statuses: FileStatuses) -> None:
 
 @sensitive_variables()
 def _send_statuses(submission: Submission, header: list[str], file_statuses: FileStatuses, password: str) -> None:
-    rows = ([*result.row.cells, result.status.value] for result in file_statuses.rows)
-    blob = blobs.write(workbooks.write([*header, workbooks.STATUS_HEADING], rows, password))
+    rows = ((result.row.cells, result.status) for result in file_statuses.rows)
+    blob = blobs.write(workbooks.write_statuses(header, rows, password))
     draft = publisher.Draft("CSSP-STATUS", submission.supplier_id, blob, submission.name, "xlsx")
     (submission.status_file,) = publisher.publish([draft], submission.processing_date)

@@ -38,7 +38,7 @@ def obstacles(supplier_id: str, name: str, moment: datetime) -> list[str]:
     current = window_for(supplier_id, moment)
     names = dict(Supplier.unscoped.filter(market=ROI).values_list("id", "name"))
     misnamed = window.name_fault(name, current.opens_on or _day_of(moment), supplier_id, names)
-    reopens = f" The window next opens on {clock.spoken(current.opens_on)}." if current.opens_on else ""
+    reopens = f" The next file can be submitted on {clock.spoken(current.opens_on)}." if current.opens_on else ""
     return [cause for cause in (current.shut_because and current.shut_because + reopens, misnamed) if cause]
 
 
@@ -66,7 +66,7 @@ def receive(
         raise Refusal("The time of receipt is in the future.")
     if day < _day_of(now) and channel != Channel.REPLAY:
         raise Refusal(
-            f"Files are not processed for an earlier day, such as {clock.spoken(day)}. "
+            f"This file was received on {clock.spoken(day)}, and a file must be processed on the day it is received. "
             "History can be loaded with `cssp_submit --replay`."
         )
     _refuse_if_over_limit(supplier, day, is_check)
@@ -127,7 +127,7 @@ def _refuse_if_over_limit(supplier: Supplier, day: date, is_check: bool) -> None
     """Enforce the daily limit on files. Checks are counted separately, so that they never block a submission."""
     sent = Submission.unscoped.filter(supplier=supplier, is_check=is_check, received_at__date=day)
     if sent.count() >= limits.MAX_FILES_A_DAY:
-        noun = "checks" if is_check else "attempts"
+        noun = "checks" if is_check else "submissions"
         raise Refusal(f"{supplier.pk} has reached the limit of {limits.MAX_FILES_A_DAY} {noun} in a day.")
 
 

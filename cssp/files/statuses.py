@@ -48,7 +48,7 @@ def of_file(rows: Sequence[Row], supplier_id: str, scheme: Scheme, day: date) ->
         status = rules.status_of(site, supplier_id, day, scheme.duos_groups, consent=consent, cessation=cessation)
         warnings = list(_warnings(row, status, day, row.mprn in readmitted))
         if row.mprn and first_rows.setdefault(row.mprn, row.number) != row.number:
-            warnings.insert(0, f"This MPRN is also in row {first_rows[row.mprn]}. Keep one row for it.")
+            warnings.insert(0, f"This MPRN is also in row {first_rows[row.mprn]}. Delete one of the rows.")
         if row.mprn and site and status in (Status.PROCESSED, Status.CEASED):
             sites[row.mprn] = site._replace(membership=Membership(supplier_id, day, status == Status.CEASED))
         results.append(RowStatus(row, status, " ".join(warnings), site.facts.metering if site else ""))
@@ -93,12 +93,12 @@ def _warnings(row: Row, status: Status, day: date, was_readmitted: bool) -> Iter
             yield "MM210 is neither Y nor N."
     if status == Status.CEASED:
         if was_readmitted:
-            yield "MRSO had readmitted this site. A cessation date left in its row ceases it again."
+            yield "MRSO had readmitted this site, but its row still has a cessation date, which ceases it again."
         if workbooks.date_in(row.cessation) != day:
-            yield f"Cessation takes effect on {rules.format_date(day)}, the processing date, whatever the cell says."
+            yield f"Cessation takes effect on {rules.format_date(day)}, the processing date, not on the date given."
     elif status == Status.ALREADY_IN and row.cessation.casefold() in ("y", "yes"):
         yield "The cessation cell has no date, so the site stays in the scheme."
     elif status in (Status.PROCESSED, Status.ALREADY_IN) and any(map(str.isdecimal, row.cessation)):
         yield "The cessation cell starts with N/A, No or None, so it does not cease the site."
     elif status in rules.ERRORS and rules.asks_cessation(row.cessation):
-        yield "The request to cease was not carried out."
+        yield "The site has not ceased, because its row has an error."

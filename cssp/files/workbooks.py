@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from django.views.decorators.debug import sensitive_variables
 
 from cssp.files import encryption, limits
-from cssp.rules.rows import format_date
+from cssp.rules.rows import Status, format_date
 from portal.intake import cells
 from portal.intake.file_checks import NO_VALUE
 from portal.intake.sheets import WorkbookSheet, workbook_sheets
@@ -80,7 +80,7 @@ def read(plain: bytes) -> SupplierFile:
         kept_cells, is_hidden = [row[n] for n in kept], number in unseen.hidden_rows
         rows.append(Row(number, mprn, text, added, sent_210, consent, cessation, kept_cells, is_hidden))
     if not rows:
-        raise Refusal("The file has its headings, but no rows under them.")
+        raise Refusal("The file has headings, but no rows under them.")
     return SupplierFile([table.header[n] for n in kept], rows)
 
 
@@ -117,6 +117,12 @@ def write(header: Sequence[str], rows: Iterable[Sequence[Any]], password: str) -
     plain = io.BytesIO()
     spreadsheets.write_xlsx(plain, header, ([cell or None for cell in row] for row in rows), "CSSP")
     return encryption.encrypt(plain.getvalue(), password)
+
+
+@sensitive_variables()
+def write_statuses(header: Sequence[str], rows: Iterable[tuple[Sequence[str], Status]], password: str) -> bytes:
+    """Return a status workbook: the supplier's own rows, each with its Processing Status in a last column."""
+    return write([*header, STATUS_HEADING], ([*row, status.value] for row, status in rows), password)
 
 
 @lru_cache(maxsize=4096)

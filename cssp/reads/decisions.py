@@ -28,7 +28,7 @@ def decide(read_id: int, decision: Decision, reason: str, actor: str) -> list[Nq
     lock.hold()
     read = NqhRead.unscoped.get(pk=read_id)
     if possible_decision(read) != decision:
-        state = "counts already" if read.counts else "does not count" if possible_decision(read) else "can never count"
+        state = "is already used" if read.counts else "is not used" if possible_decision(read) else "can never be used"
         raise Refusal(f"The read {state}, so it cannot be {decision.value}.")
     of_register = NqhRead.unscoped.filter(mprn=read.mprn, timeslot=read.timeslot, is_barred=False)
     accepted = set(of_register.filter(decision=Decision.ACCEPTED, objection="").values_list("pk", flat=True))
@@ -42,9 +42,9 @@ def decide(read_id: int, decision: Decision, reason: str, actor: str) -> list[Nq
     if decision == Decision.ACCEPTED:
         if rival := next((other for other in others if other.pk in accepted), None):
             day = clock.spoken(rival.read_date)
-            raise Refusal(f"It cannot stand with the read of {day}, which MRSO accepted. Withdraw that one first.")
+            raise Refusal(f"This conflicts with the read of {day}, which MRSO accepted. Withdraw that read first.")
         if read.objection:
-            raise Refusal(f"The read still would not count. {read.objection} Correct the meter point, or that read.")
+            raise Refusal(f"The read cannot be accepted. {read.objection} Correct the meter point or the read.")
     which = f"{read.timeslot} read of {plain(read.reading)} on {clock.spoken(read.read_date)}"
     action = "Accepted an NQH read" if decision == Decision.ACCEPTED else "Withdrew an NQH read"
     audit.record(actor, action, read.mprn, f"{which}. {reason}", market=ROI)

@@ -37,26 +37,27 @@ def rows(request: ReportRequest) -> Stream:
     return Stream(partial(_sites_from, request))
 
 
-def _sites_from(request: ReportRequest, first_mprn: int) -> Iterator[tuple[int, list[FactorRow]]]:
+def _sites_from(request: ReportRequest, start: int, backwards: bool) -> Iterator[tuple[int, list[FactorRow]]]:
     periods, size = FactPeriod.objects.visible_to(request.scope), _FIRST_BATCH_SITES
     seen = periods.filter(in_force(request.first_day, request.last_day)) if request.scope.is_supplier else periods
     sources = (  # a site has no factor before its first read or suspension
         NqhRead.unscoped.filter(NqhRead.COUNTING, read_date__lte=request.last_day),
         Suspension.unscoped.filter(first_day__lte=request.last_day),
     )
+    order, lookup, step = ("-mprn", "mprn__lte", -1) if backwards else ("mprn", "mprn__gte", 1)
     while True:
         candidates: set[int] = set()
         for source in sources:
-            later = source.filter(request.sites(), site_has(seen), mprn__gte=first_mprn).order_by("mprn").distinct()
-            candidates.update(mprn for (mprn,) in bulk.fetch(later[:size], "mprn"))
-        if not (mprns := sorted(candidates)[:size]):
+            further = source.filter(request.sites(), site_has(seen), **{lookup: start}).order_by(order).distinct()
+            candidates.update(mprn for (mprn,) in bulk.fetch(further[:size], "mprn"))
+        if not (mprns := sorted(candidates, reverse=backwards)[:size]):
             return
         held: dict[int, list[clock.DateRange]] = defaultdict(lambda: [(date.min, clock.FOREVER)])
         if request.scope.is_supplier:
             held = _held_days(periods.filter(mprn__among=mprns).order_by("mprn", "first_day"))
         for mprn, registers in estimates.histories(mprns).items():
             yield mprn, list(_of_site(mprn, registers, held[mprn], request))
-        first_mprn, size = mprns[-1] + 1, min(size * 4, _MOST_BATCH_SITES)
+        start, size = mprns[-1] + step, min(size * 4, _MOST_BATCH_SITES)
 
 
 def _held_days(periods: QuerySet[FactPeriod]) -> dict[int, list[clock.DateRange]]:

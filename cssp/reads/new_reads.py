@@ -19,6 +19,7 @@ from cssp.rules.reads import CUSTOMER
 from portal.intake.models import Load
 from portal.market import clock
 from portal.market.parties import ROI
+from portal.market.wording import counted
 from portal.operations import audit, cutover
 from portal.refusal import Refusal
 from portal.register.timeline import facts_on
@@ -69,9 +70,11 @@ def summary(results: Sequence[ReadResult]) -> str:
     new = [read for read, is_new, _ in results if is_new]
     rejected, repeats = sum(bool(read.objection) for read in new), len(results) - len(new)
     withdrawn = sum(bool(read.objection) for read, is_new, _ in results if not is_new)
-    before = {"Accepted before": repeats - withdrawn, "Withdrawn before by MRSO": withdrawn}
-    text = f"Accepted: {len(new) - rejected:,}. Rejected: {rejected:,}."
-    return text + "".join(f" {label}: {count:,}." for label, count in before.items() if count)
+    text = f"{counted(len(new) - rejected, 'read was', 'reads were')} accepted and {rejected:,} rejected."
+    for count, outcome in ((repeats - withdrawn, "accepted"), (withdrawn, "withdrawn by MRSO")):
+        if count:
+            text += f" {counted(count, 'read')} had already been {outcome}."
+    return text
 
 
 def receive_reads(

@@ -115,19 +115,19 @@ def _report(outcome: new_reads.ReadResults, rows: dict[SubmittedRead, int], repo
     replaced = set()
     for submitted, (stored, is_new, replaces) in outcome.results.items():
         if not is_new:
-            report.unchanged["reads held already"] += 1
+            report.unchanged["reads already loaded"] += 1
         elif stored.objection:
-            report.counts["reads not believed"] += 1
-            report.warn(rows[submitted], "Reading", f"the read makes no usage factor. {stored.objection}")
+            report.counts["implausible reads"] += 1
+            report.warn(rows[submitted], "Reading", f"the read is implausible, so it is not used. {stored.objection}")
         else:
-            report.counts["reads taken"] += 1
+            report.counts["reads loaded"] += 1
         if replaces:
             replaced.add(submitted[:3])
             report.warn(rows[submitted], "Reading", "this replaces the register's earlier read of the same date")
     for read in outcome.reclassified:
         if read.objection and (read.mprn, read.read_date, read.timeslot) not in replaced:
             which = f"The {read.timeslot} read of {read.mprn} on {clock.spoken(read.read_date)}"
-            report.warn(None, "", f"{which} no longer makes a usage factor. {read.objection}")
+            report.warn(None, "", f"{which} is no longer used. {read.objection}")
 
 
 def customer_reads(content: bytes, report: Report) -> list[SubmittedRead]:
@@ -149,7 +149,7 @@ def customer_reads(content: bytes, report: Report) -> list[SubmittedRead]:
             report.fault(row, "Source", "a supplier can send customer reads only")
     report.refuse_if_faulty()
     if not reads:
-        raise Refusal("The file has its headings, but no reads under them.")
+        raise Refusal("The file has headings, but no reads under them.")
     return list(reads)
 
 
@@ -178,10 +178,10 @@ def undo_nqh_reads(undo: Undo) -> None:
     """Delete a load's reads and validate their sites again, so that the reads which it displaced count again."""
     lock.hold()
     if undo.load.effects is None:
-        raise Refusal("It was loaded before the portal noted which file brought a read. MRSO can withdraw each read.")
+        raise Refusal("This load is too old to undo, since its reads are not linked to it. Ask MRSO to withdraw them.")
     reads = NqhRead.unscoped.filter(load=undo.load)
     mprns = [mprn for (mprn,) in bulk.fetch(reads.distinct(), "mprn")]
-    undo.report.counts["reads taken back"], _ = reads.delete()
+    undo.report.counts["reads removed"], _ = reads.delete()
     validation.revalidate(mprns)
 
 
@@ -199,13 +199,13 @@ def _dependent_messages(load: Load) -> Iterator[str]:
     """Describe the messages that answered a load's reads, and the later 300s whose figures draw on them."""
     reads = NqhRead.unscoped.filter(load=load)
     for mprn, name in reads.exclude(answer=None).order_by("id").values_list("mprn", "answer__name"):
-        yield f"{name} told the supplier of {mprn} of one of its reads."
+        yield f"{name} was sent to the supplier of {mprn}, about a read in this file."
     first_days = dict(reads.filter(NqhRead.COUNTING).values_list("mprn").annotate(Min("read_date")))
     since = Q(answer__issued_at__gte=load.received_at) | Q(later_answer__issued_at__gte=load.received_at)
     others = NqhRead.unscoped.filter(since, mprn__among=first_days).exclude(load=load).order_by("id")
     for read in others.select_related("answer", "later_answer"):
         if read.was_accepted and read.last_answer and read.read_date > first_days[read.mprn]:
-            yield f"{read.last_answer.name} has figures for {read.mprn} that draw on its reads."
+            yield f"{read.last_answer.name} has figures for {read.mprn} that depend on reads in this file."
 
 
 def _dependent_suspensions(load: Load, mprns: set[int]) -> Iterator[str]:
@@ -219,7 +219,7 @@ def _dependent_suspensions(load: Load, mprns: set[int]) -> Iterator[str]:
         were_read[mprn].append((read_date, load_id))
     for suspension in joined:
         mprn, day = suspension.mprn, suspension.first_day
-        if (facts := facts_on(dated_facts[mprn], day)) and facts.last_actual_read:
+        if (facts := facts_on(dated_facts.get(mprn, []), day)) and facts.last_actual_read:
             were_read[mprn].append((facts.last_actual_read, None))
         if {load_id for read_date, load_id in were_read[mprn] if year_before(day) <= read_date <= day} == {load.pk}:
-            yield f"{mprn} joined the scheme on {clock.spoken(day)} on the strength of its reads."
+            yield f"{mprn} joined the scheme on {clock.spoken(day)} because of a read in this file."

@@ -81,7 +81,7 @@ class SiteBatch:
         NqhRead.unscoped.bulk_update(changed, fields, batch_size=100)
         NqhRead.unscoped.bulk_create(new, batch_size=2000)
         for read in reclassified:
-            effects.add(_EFFECT, f"Earlier reads that {'come' if read.counts else 'cease'} to count")
+            effects.add(_EFFECT, f"Earlier reads that become {'plausible' if read.counts else 'implausible'}")
         return reclassified
 
     def _verdicts(self, site: Site) -> dict[int, Verdict]:

@@ -28,20 +28,22 @@ class Status(StrEnum):
 ERRORS = tuple(status for status in Status if status.startswith("#ERROR#"))
 
 ADVICE = {
-    Status.PROCESSED: "Keep it in every later file.",
-    Status.ALREADY_IN: "Nothing to do. Keep it in every later file.",
-    Status.CEASED: "Keep it in the file for audit. Ask the customer for reads: estimates stay at zero until they come.",
-    Status.ALREADY_CEASED: "Keep it in the file for audit. Only MRSO can readmit it.",
-    Status.NOT_IN: "It never joined, so nothing ceased. To have it join, empty its cessation cell; or delete the row.",
+    Status.PROCESSED: "Keep this row in every later file.",
+    Status.ALREADY_IN: "Nothing to do. Keep this row in every later file.",
+    Status.CEASED: "Keep this row for audit. Ask the customer for meter reads, or the estimates will stay at zero.",
+    Status.ALREADY_CEASED: "Keep this row for audit. Only MRSO can readmit the site.",
+    Status.NOT_IN: (
+        "The site never joined, so it cannot cease. To suspend it, delete its cessation date. Otherwise delete the row."
+    ),
     Status.BAD_MPRN: "Check the MPRN against the customer's bill: 11 digits, starting with 10. Or delete the row.",
     Status.BAD_GROUP: "The scheme does not cover this site's DUoS group. Delete the row.",
     Status.NOT_REGISTERED: "Check the MPRN, and that it is in the file of the right supplier ID. Or delete the row.",
-    Status.COS_IN_PROGRESS: "Send it again if the change of supplier is cancelled. Otherwise delete the row.",
+    Status.COS_IN_PROGRESS: "Send the row again if the change of supplier is cancelled. Otherwise delete the row.",
     Status.NO_READ: (
-        "Send a customer read (210) and wait for its 300; after a 303R, ask the customer for a new read. "
+        "Send a customer read (210) and wait for its 300. If you get a 303R, ask the customer for a new read. "
         "Then send the row again with a new Date Added."
     ),
-    Status.NO_CONSENT: "Obtain the customer's consent, put Y, and send the row again with a new Date Added.",
+    Status.NO_CONSENT: "Obtain the customer's consent, enter Y, and send the row again with a new Date Added.",
 }
 """What the supplier should do next (step 9)."""
 

@@ -47,11 +47,13 @@ def window_at(moment: datetime, schemes: Sequence[DateRange], *, is_used: bool) 
     if not any(first <= day <= last for first, last in schemes):
         cause = f"No scheme is open on {clock.spoken(day)}."
     elif kind_of_day := day_off(day):
-        cause = f"Files are taken on working days only, and {clock.spoken(day)} is {kind_of_day}."
+        cause = f"Files are accepted on working days only, and {clock.spoken(day)} is {kind_of_day}."
     elif is_used:
-        cause = f"A file has already been processed for this supplier ID on {clock.spoken(day)}, and the limit is one."
+        cause = (
+            f"A file has already been processed for this supplier ID on {clock.spoken(day)}. The limit is one a day."
+        )
     elif local.time().replace(microsecond=0) > CUT_OFF:
-        cause = f"Files are taken until 12:00 Irish time, and {local:%H:%M:%S} is later."
+        cause = f"Files are accepted until 12:00 Irish time, and {local:%H:%M:%S} is too late."
     if not cause:
         return Window("", day)
     later = (d for first, last in sorted(schemes) for d in clock.days(max(first, day + clock.DAY), last))

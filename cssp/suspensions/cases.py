@@ -29,7 +29,7 @@ def report(suspension: Suspension, detail: str, scope: Scope) -> Case:
     holder = facts.supplier_id if facts else None
     reporter = holder if holder and holder in scope.supplier_ids else suspension.supplier_id
     if Case.unscoped.filter(suspension=suspension, reported_for=reporter, closed_at=None).exists():
-        raise Refusal("This site has been reported already, and MRSO has yet to answer.")
+        raise Refusal("This site has already been reported, and MRSO has not answered yet.")
     audit.record(scope.actor, "Reported a suspended site", suspension.mprn, detail, market=ROI)
     return Case.unscoped.create(
         suspension=suspension, kind=Case.Kind.REPORTED, reported_for=reporter, detail=detail, raised_by=scope.actor
@@ -41,7 +41,7 @@ def close(case_id: int, answer: str, actor: str, *, ceasing: bool) -> None:
     lock.hold()
     case = Case.unscoped.get(pk=case_id)
     if case.closed_at:
-        raise Refusal("Someone has closed this case already.")
+        raise Refusal("This case has already been closed.")
     if ceasing:
         cease(case.suspension_id, answer, actor)
     case.answer, case.closed_at = f"{'Ceased.' if ceasing else 'Left as it is.'} {answer}", timezone.now()
@@ -67,7 +67,7 @@ def bar_to_readmission(suspension: Suspension) -> str:
     if not scheme.first_day <= today <= scheme.last_day:
         return "The scheme is not running today."
     if Suspension.unscoped.filter(scheme=scheme, mprn=suspension.mprn, ceased_on=None).exists():
-        return "The site is in the scheme now."
+        return "The site is already suspended."
     return ""
 
 
@@ -80,7 +80,7 @@ def readmit(suspension_id: int, reason: str, actor: str) -> Suspension:
         raise Refusal(bar)
     facts = queries.facts_on([earlier.mprn], today).get(earlier.mprn)
     if facts is None or not facts.supplier_id:
-        raise Refusal("The site is registered to no supplier.")
+        raise Refusal("The site has no supplier, so it cannot be readmitted.")
     if facts.duos_group not in earlier.scheme.duos_groups:
         raise Refusal(f"The scheme does not cover the site's DUoS group, {facts.duos_group or 'none'}.")
     if facts.cos_in_progress:
@@ -145,7 +145,7 @@ def alert_to_recorded_changes(submission: Submission) -> None:
     moves = FactPeriod.unscoped.filter(
         mprn=OuterRef("mprn"), first_day__gt=OuterRef("first_day"), first_day__lte=OuterRef("last_day")
     ).exclude(supplier_id=submission.supplier_id)
-    detail = "When the site joined, the register already held a change of supplier within its suspension."
+    detail = "When the site joined, a change of supplier was already registered for a date during its suspension."
     Case.unscoped.bulk_create(
         Case(suspension=suspension, kind=Case.Kind.SUPPLIER_CHANGE, detail=detail, raised_by=submission.actor)
         for suspension in Suspension.unscoped.filter(Exists(moves), joined_by=submission)

@@ -44,7 +44,7 @@ def name_contacts(supplier: Supplier, contacts: dict[str, str], actor: str) -> N
 @transaction.atomic
 def request_password(supplier: Supplier, actor: str) -> None:
     if not Participant.unscoped.filter(supplier=supplier).update(password_requested_at=timezone.now()):
-        raise Refusal("Name your two contacts first, so that MRSO knows whom to deal with.")
+        raise Refusal("Name your two contacts first, and then request the password.")
     audit.record(actor, "Requested a file password", supplier.pk, market=ROI)
 
 

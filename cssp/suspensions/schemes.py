@@ -60,7 +60,7 @@ def amend(
 
 def _refuse_bad_dates(first_day: date, last_day: date, scheme: Scheme | None) -> None:
     if last_day < first_day:
-        raise Refusal("The last day is before the first.")
+        raise Refusal("The last day cannot be before the first day.")
     if other := Scheme.unscoped.filter(in_force(first_day, last_day)).exclude(pk=scheme.pk if scheme else 0).first():
         raise Refusal(f"Those dates overlap the scheme of {other}.")
 
@@ -85,9 +85,7 @@ def _refuse_to_undo(scheme: Scheme, first_day: date, last_day: date) -> None:
             mprn__in=suspensions.filter(ceased_on=None).values("mprn"),
         )
         if number := credited.values_list("invoice__number", flat=True).first():
-            raise Refusal(
-                f"That would change the days waived on invoice {number}, whose credit note is issued and final."
-            )
+            raise Refusal(f"That would change the days waived on invoice {number}, whose credit note has been issued.")
 
 
 @transaction.atomic

@@ -21,6 +21,11 @@ from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, case_filter, choice_filter
 from portal.web.tags import Badge
 
+_IF_CEASED = (
+    "When a suspension ceases, the site's charges apply again from today. Earlier days stay waived, "
+    "and its consumption estimates stay at zero until plausible reads are received."
+)
+
 
 def _reason_page(
     request: Request, suspension_id: int, act: Callable[[Suspension, str], Any], title: str, done: str, **page: Any
@@ -45,10 +50,10 @@ def report(request: Request, suspension_id: int) -> HttpResponse:
         suspension_id,
         lambda suspension, reason: cases.report(suspension, reason, request.scope),
         "Report {} as included in error",
-        "MRSO has your report. Its answer will be on this page.",
+        "Your report was sent to MRSO. Its answer will appear on this page.",
         intro=(
-            "MRSO decides what to do, and can cease the site. The zero estimates cannot be undone: "
-            "they recover only as plausible reads come in."
+            "Tell MRSO why this site should not have been suspended. MRSO can end the suspension, but cannot restore "
+            "the site's consumption estimates. They stay at zero until plausible reads are received."
         ),
         submit="Send the report",
     )
@@ -61,8 +66,8 @@ def cease(request: Request, suspension_id: int) -> HttpResponse:
         suspension_id,
         lambda suspension, reason: cases.cease(suspension.pk, reason, request.scope.actor),
         "Cease the suspension of {}",
-        "The site has ceased. Its charges apply again from today.",
-        intro="Charges apply again from today. Its estimates stay at zero until plausible reads come.",
+        "The suspension has ceased. The site's charges apply again from today.",
+        intro=_IF_CEASED,
         submit="Cease the suspension",
         danger=True,
     )
@@ -75,10 +80,10 @@ def readmit(request: Request, suspension_id: int) -> HttpResponse:
         suspension_id,
         lambda suspension, reason: cases.readmit(suspension.pk, reason, request.scope.actor),
         "Readmit {}",
-        "The site is suspended again from today. Tell its supplier to empty its cessation cell.",
+        "The site is suspended again from today. Ask its supplier to delete the cessation date from its file.",
         intro=(
-            "From today its charges are waived and its estimates are zero, which cannot be undone. "
-            "The supplier must empty the site's cessation cell, or its next file will cease the site again."
+            "From today, the site's charges will be waived and its consumption estimates set to zero. This cannot be "
+            "undone. The supplier must delete the site's cessation date, or its next file will cease the site again."
         ),
         submit="Readmit the site",
         danger=True,
@@ -99,17 +104,17 @@ def _cases(request: Request) -> Listing:
         [
             Col("MPRN", "suspension.mprn", link=lambda case: site_url(case.suspension)),
             Col("Raised", "raised_at"),
-            Col("What", lambda case: case.get_kind_display(), link=link),
+            Col("Type", lambda case: case.get_kind_display(), link=link, sort="kind"),
             Col("Reported by", "reported_for", on_page=False),
             Col("Detail", "detail"),
             Col("State", lambda case: Badge("Closed") if case.closed_at else Badge("Open", "warn")),
             Col("Answer", "answer"),
         ],
-        empty="Nothing has been raised. A supplier reports a site from its page under Suspended sites.",
+        empty="There are no cases. A supplier can report a site by choosing it under Suspended sites.",
         search=["suspension__mprn", "detail"],
         filters={
             "state": case_filter("State", states),
-            **({"kind": choice_filter("What", "kind", Case.Kind.choices)} if scope.is_staff else {}),
+            **({"kind": choice_filter("Type", "kind", Case.Kind.choices)} if scope.is_staff else {}),
         },
         selectable=scope.role in roles.MRSO,
         can_tick=lambda case: not case.closed_at,
@@ -134,7 +139,7 @@ def case_page(request: Request, case_id: int) -> HttpResponse:
 
     def close(data: dict[str, Any]) -> HttpResponse:
         cases.close(case.pk, data["answer"], request.scope.actor, ceasing=data["action"] == "cease")
-        messages.success(request, f"The case of {case.suspension.mprn} is closed.")
+        messages.success(request, f"The case for {case.suspension.mprn} was closed.")
         return redirect("cssp:cases")
 
     return form_page(
@@ -165,7 +170,7 @@ def close_cases(request: Request) -> HttpResponse:
         close,
         list_name="cssp:cases",
         title="Close cases",
-        intro="Each gets the same answer. Ceasing ends the waiver from today, and takes back no earlier day.",
+        intro=f"Every case below gets the same answer. {_IF_CEASED}",
         submit="Close the cases",
         done="Cases closed",
     )

@@ -15,7 +15,7 @@ from portal.market import clock
 from portal.web.forms import CellField, DayField, explain_if_empty
 
 _FILE_ERRORS = {"required": "Choose a file first.", "empty": "The file is empty."}
-_DIRECTION = "The decision or letter that asks for this. It goes into the audit trail."
+_DIRECTION = "The reference of CRU's decision or letter. It is recorded in the audit trail."
 
 
 class ForSupplierForm(forms.Form):
@@ -41,7 +41,7 @@ class WorkbookForm(forms.Form):
 class EmailedForm(WorkbookForm, ForSupplierForm):
     received = forms.TimeField(
         label="Time at which the email arrived today",
-        help_text="Irish time. This decides the window, not the time at which you process the file.",
+        help_text="In Irish time. The 12:00 deadline applies to this time, so you can process the file later.",
         widget=forms.TimeInput(attrs={"type": "time"}),
     )
 
@@ -58,21 +58,23 @@ class ContactsForm(forms.Form):
         label="Team mailbox (optional)",
         required=False,
         max_length=254,
-        help_text="Any file that you email comes from it.",
+        help_text="The address that you will send from, if you email a file to MRSO.",
     )
 
 
 def _duos_groups(text: str) -> list[str]:
     groups = list(dict.fromkeys(cells.duos_group(word) for word in text.replace(",", " ").split()))
     if not groups:
-        raise ValueError("Name at least one DUoS group")
+        raise ValueError("Enter at least one DUoS group")
     return groups
 
 
 class SchemeForm(forms.Form):
     first_day = DayField()
-    last_day = DayField(help_text="Files are taken until 12:00 on this day, and charges are waived for all of it.")
-    duos_groups = CellField(_duos_groups, label="DUoS groups", max_length=200, help_text="Such as DG5, DG5B, DG6, DG6B")
+    last_day = DayField(help_text="Files are accepted until 12:00 on this day, and charges are waived for all of it.")
+    duos_groups = CellField(
+        _duos_groups, label="DUoS groups", max_length=200, help_text="For example, DG5, DG5B, DG6, DG6B"
+    )
     direction = CellField(cells.text(200), label="CRU's direction", help_text=_DIRECTION)
 
 
@@ -93,7 +95,9 @@ class ReadDecisionForm(ReasonForm):
 class TaxDetailsForm(forms.Form):
     name = CellField(tax_details.legal_name, label="Legal name")
     address = CellField(tax_details.address, widget=forms.Textarea(attrs={"rows": 4}))
-    vat_number = CellField(tax_details.vat_number, label="VAT number", max_length=30, help_text="With its country code")
+    vat_number = CellField(
+        tax_details.vat_number, label="VAT number", max_length=30, help_text="Include the country code."
+    )
 
 
 class DifferencesForm(forms.Form):
@@ -115,7 +119,7 @@ class CaseForm(forms.Form):
     answer = forms.CharField(
         max_length=1000,
         widget=forms.Textarea(attrs={"rows": 3}),
-        help_text="A supplier that reported the site sees this.",
+        help_text="If a supplier reported the site, it will see this answer.",
     )
 
 
@@ -127,7 +131,7 @@ class CustomerReadForm(ForSupplierForm):
         read_files.meter_reading,
         label="Day reading (kWh)",
         required=False,
-        help_text="For a day and night meter, give this and the night reading instead.",
+        help_text="For a day and night meter, enter the day and night readings instead of a 24-hour reading.",
     )
     night = CellField(read_files.meter_reading, label="Night reading (kWh)", required=False)
 
@@ -141,21 +145,22 @@ class CustomerReadForm(ForSupplierForm):
                 if reading is not None
             ]
             if not data["reads"]:
-                raise forms.ValidationError("Give at least one reading.")
+                raise forms.ValidationError("Enter at least one reading.")
         return data
 
 
 class ReadFileForm(ForSupplierForm):
     file = forms.FileField(
         label="File of reads",
-        help_text="CSV or xlsx, with the columns MPRN, Read Date and Reading, and Timeslot (00D or 00N) if need be.",
+        help_text="A CSV or xlsx file with the columns MPRN, Read Date and Reading. "
+        "For day and night meters, add a Timeslot column with 00D or 00N.",
         error_messages=_FILE_ERRORS,
     )
 
     def offer_to_confirm(self) -> None:
         """Add the box that confirms a file. It is offered only once the file's doubts have been shown."""
         self.fields["confirm"] = forms.BooleanField(
-            label="I have checked the points above, and the file is right", required=False
+            label="I have checked the points above, and the file is correct", required=False
         )
 
 

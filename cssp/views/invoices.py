@@ -1,5 +1,6 @@
 """Pages for DUoS invoices, their credit notes and the backing data."""
 
+from functools import partial
 from typing import Any
 
 from django.contrib import messages
@@ -8,15 +9,15 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 
-from cssp import parameters, tasks
-from cssp.credits import calculation, credit_notes, invoices, review
+from cssp import tasks
+from cssp.credits import calculation, credit_notes, invoices, review, states
+from cssp.credits.states import CreditState, Reasons
 from cssp.models import Bill, CreditLine, CreditNote, Invoice
 from cssp.views import audience, forms
 from cssp.views.sites import site_url
 from portal.access.routes import Request, allow
 from portal.access.scope import Scope
 from portal.delivery.views import file_response
-from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
 from portal.queries import topics
@@ -28,9 +29,13 @@ from portal.web.forms import bound, form_page
 from portal.web.listing import Col, Listing, case_filter, day_filters
 from portal.web.tags import Badge
 
-
-def visible(scope: Scope) -> QuerySet[Any]:
-    return Invoice.objects.visible_to(scope).select_related("credit_note").annotate(earns=credit_notes.earns_credit())
+_TONES = {
+    CreditState.PENDING: "info",
+    CreditState.HELD: "bad",
+    CreditState.MANUAL: "warn",
+    CreditState.CREDITED: "good",
+    CreditState.LATE: "warn",
+}
 
 
 def _note(invoice: Invoice) -> CreditNote | None:
@@ -38,11 +43,25 @@ def _note(invoice: Invoice) -> CreditNote | None:
 
 
 def _state(invoice: Any) -> Badge:
-    if note := _note(invoice):
-        return Badge("Credited late", "warn") if note.is_late else Badge("Credited", "good")
-    if not invoice.earns:
-        return Badge("Nothing to credit")
-    return Badge("Credit held", "bad") if invoice.held_because else Badge("Credit to come", "info")
+    state = CreditState(invoice.credit_state)
+    return Badge(state.label, _TONES[state]) if state in _TONES else Badge(state.label)
+
+
+def _explain(scope: Scope, invoices: list[Any]) -> None:
+    """Give each invoice the `reason` for its state. Only staff are shown a hold's cause, which can name any site."""
+    reasons = Reasons.now()
+    for invoice in invoices:
+        invoice.reason = reasons.of(invoice)
+        if scope.is_staff and invoice.credit_state == CreditState.HELD:
+            first, *others = invoice.held_because.splitlines()
+            invoice.reason = invoice.mprn_text = first + " Open the invoice for the other causes." * bool(others)
+        elif scope.is_staff and invoice.differences and not invoice.are_differences_accepted:
+            invoice.reason = "The credit would be different if it were calculated today."
+
+
+def _details(invoice: Any) -> str:
+    note = _note(invoice)
+    return f"Credit note {note.number}. {invoice.reason}".strip() if note else invoice.reason
 
 
 def _page(invoice: Invoice) -> str:
@@ -52,36 +71,40 @@ def _page(invoice: Invoice) -> str:
 @allow(audience.READERS, market=ROI)
 def invoice_list(request: Request) -> HttpResponseBase:
     by_supplier = supplier_filter(request, ROI)
-    states = {
-        "waiting": ("Credit to come", Q(earns=True, credit_note=None)),
-        "held": ("Credit held", Q(earns=True, credit_note=None) & ~Q(held_because="")),
-        "credited": ("Credited", Q(credit_note__isnull=False)),
-        "late": ("Credited late", Q(credit_note__is_late=True)),
-        **({"wrong": ("Credit now differs", ~Q(differences=""))} if request.scope.is_staff else {}),
+    cases = {
+        "waiting": (CreditState.PENDING.label, Q(credit_state=CreditState.PENDING.value)),
+        "held": (CreditState.HELD.label, Q(credit_state=CreditState.HELD.value)),
+        "credited": (CreditState.CREDITED.label, Q(credit_note__isnull=False)),
+        "late": (CreditState.LATE.label, Q(credit_note__is_late=True)),
+        **({"wrong": ("Credit would now differ", ~Q(differences=""))} if request.scope.is_staff else {}),
     }
     return Listing(
         request,
         "Invoices and credit notes",
-        visible(request.scope).order_by("-due_date", "-id"),
+        states.invoices(request.scope).order_by("-due_date", "-id"),
         [
             Col("Invoice", "number", link=_page),
             Col("Supplier", "supplier_id", on_page=bool(by_supplier)),
             Col("Due", "due_date"),
             Col("State", _state),
-            Col("Credit note", lambda invoice: (note := _note(invoice)) and note.number),
+            Col("Details", _details, in_download=False),
+            Col("Credit note", lambda invoice: (note := _note(invoice)) and note.number, on_page=False),
             Col("Invoice (€)", "total", places=2),
             Col("Credit (€)", lambda invoice: (note := _note(invoice)) and note.total, places=2),
             Col("To pay (€)", "payable", places=2),
+            Col("Reason", "reason", on_page=False),
         ],
-        empty="No DUoS invoice has been loaded yet. Each one that bills a suspended day gets a credit note.",
+        empty="No DUoS invoices have been loaded yet. Each invoice will be listed here with its credit note.",
         search=["number", "credit_note__number"],
         filters={
-            "state": case_filter("State", states),
+            "state": case_filter("State", cases),
             **by_supplier,
             **day_filters("due_date", "Due"),
         },
+        enrich=partial(_explain, request.scope),
     ).response(
-        intro="Amounts include VAT. Each invoice is paid less its own credit note: a credit is never carried forward.",
+        intro="A DUoS invoice gets a credit note if it bills a day on which a site was suspended. "
+        "The amount to pay is the invoice total less its credit. Amounts include VAT.",
         actions=[
             ("Load DUoS bills", reverse("intake:upload", args=["duos-bills"])),
             ("DUoS rates", reverse("rates:list")),
@@ -114,7 +137,7 @@ def _bills_to_credit(scope: Scope, invoice: Invoice) -> QuerySet[Bill]:
 def _accept_differences(request: Request, invoice: Invoice, data: dict[str, Any]) -> HttpResponse:
     try:
         review.accept_differences(invoice, data["shown"], data["reason"], request.scope.actor)
-        messages.success(request, "The differences are accepted. Staff will be told again if they change.")
+        messages.success(request, "You accepted the differences. Staff will be alerted again if they change.")
     except Refusal as refusal:
         messages.error(request, refusal.message)
     return redirect(_page(invoice))
@@ -123,7 +146,7 @@ def _accept_differences(request: Request, invoice: Invoice, data: dict[str, Any]
 @allow(audience.READERS, write=audience.BILLERS, market=ROI)
 def invoice_page(request: Request, invoice_id: int) -> HttpResponseBase:
     scope = request.scope
-    invoice = get_object_or_404(visible(scope), pk=invoice_id)
+    invoice = get_object_or_404(states.invoices(scope), pk=invoice_id)
     form = bound(forms.DifferencesForm, request, initial={"shown": invoice.differences})
     if request.method == "POST" and "shown" in request.POST:
         if form.is_valid():
@@ -152,7 +175,7 @@ def invoice_page(request: Request, invoice_id: int) -> HttpResponseBase:
         f"Invoice {invoice.number}",
         rows,
         columns,
-        empty="This invoice has no line to credit.",
+        empty="This invoice has no bills that include a suspended day.",
         search=["bill__mprn" if note else "mprn"],
         search_label="MPRN",
     ).response(
@@ -161,8 +184,9 @@ def invoice_page(request: Request, invoice_id: int) -> HttpResponseBase:
         actions=topics.offer(request, "credit-note", note.number) if note else [],
         invoice=invoice,
         note=note,
+        added=note and -note.total,
         state=_state(invoice),
-        scheduled_on=max(invoice.due_date - clock.DAY * parameters.CREDIT_LEAD.on(clock.today()), clock.today()),
+        reason=Reasons.now().of(invoice),
         causes=causes,
         form=form,
         is_biller=scope.role in audience.BILLERS,
@@ -194,7 +218,7 @@ def discard(request: Request, invoice_id: int) -> HttpResponse:
     def forget(data: dict[str, Any]) -> HttpResponse:
         invoices.discard(invoice, data["reason"], request.scope.actor)
         messages.success(
-            request, f"Invoice {invoice.number} is discarded. Load the corrected bills when you have them."
+            request, f"Invoice {invoice.number} was discarded. Load the corrected bills when you have them."
         )
         return redirect("cssp:invoices")
 
@@ -203,7 +227,7 @@ def discard(request: Request, invoice_id: int) -> HttpResponse:
         bound(forms.ReasonForm, request),
         forget,
         title=f"Discard invoice {invoice.number}",
-        intro="For an invoice that was loaded with wrong lines. The portal forgets it, and issues no credit for it.",
+        intro="Discard an invoice that was loaded by mistake. Its bills are deleted, and it gets no credit note.",
         submit="Discard the invoice",
         danger=True,
         cancel=_page(invoice),

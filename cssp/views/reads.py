@@ -29,6 +29,8 @@ from portal.web.listing import Col, Listing, case_filter, choice_filter, day_fil
 from portal.web.tags import Badge
 
 _MOST_MESSAGES = 5
+_IF_ACCEPTED = "An accepted read is used for usage factors, and any read that conflicts with it is no longer used."
+_MESSAGES_STAY = "A 300 message that has already been sent is not changed."
 
 
 def _answer(read: NqhRead) -> Badge:
@@ -63,19 +65,20 @@ def read_list(request: Request) -> HttpResponseBase:
             Col("Supplier", "sender_id", on_page=len(scope.supplier_ids) != 1),
             Col("Read date", "read_date"),
             Col("Timeslot", "timeslot"),
-            Col("Reading (kWh)", lambda read: plain(read.reading), unrounded=True),
+            Col("Reading (kWh)", lambda read: plain(read.reading), unrounded=True, sort="reading"),
             Col("Answer", _answer),
             Col("Message", lambda read: read.last_answer and read.last_answer.type, link=_message_url),
             Col("Reason", "objection"),
         ],
-        empty="No customer read has been sent yet.",
+        empty="No customer reads have been sent yet.",
         search=["mprn"],
         search_label="MPRN",
         filters={"answer": case_filter("Answer", answers), **day_filters("read_date", "Read")},
     ).response(
         intro=(
-            "A read (the 210) is answered with a 300 if it is accepted, or a 303R if not. Send one for an NQH non-MD "
-            "site before it joins, where you can, and go on sending them during and after its suspension."
+            "Meter reads that customers gave their supplier (the 210 message). The portal answers with a 300 if it "
+            "accepts a read, or a 303R if it rejects it. Suppliers should send a read for an NQH non-MD site before "
+            "it is suspended, if they can, and keep sending reads during and after the suspension."
         ),
         actions=[
             ("Send a read", reverse("cssp:send-read")),
@@ -100,7 +103,7 @@ def _implausible(request: Request) -> Listing:
             Col("Source", "source"),
             Col("Reason", "objection"),
         ],
-        empty="Every read fits its register, or has been decided by MRSO.",
+        empty="There are no implausible reads to review.",
         search=["mprn"],
         search_label="MPRN",
         filters={"source": choice_filter("Source", "source", [ACTUAL, CUSTOMER]), **day_filters("read_date", "Read")},
@@ -113,8 +116,9 @@ def _implausible(request: Request) -> Listing:
 def implausible_list(request: Request) -> HttpResponseBase:
     return _implausible(request).response(
         intro=(
-            "These make no usage factor. Several in a row at one site suggest an exchange that is not recorded. "
-            "Choose an MPRN to see all its reads, where MRSO can accept or withdraw one."
+            "These reads failed validation, so they are not used for usage factors. Several in a row at one site "
+            "may mean that a meter exchange has not been recorded. Choose an MPRN to see all of the site's reads. "
+            "MRSO can accept or withdraw a read there."
         ),
         back=("Customer reads", reverse("cssp:reads")),
         verb="Accept",
@@ -141,7 +145,7 @@ def accept_reads(request: Request) -> HttpResponse:
         accept,
         list_name="cssp:implausible-reads",
         title="Accept implausible reads",
-        intro="Once accepted a read counts, and any that cannot stand with it does not. A 300 keeps its figures.",
+        intro=f"{_IF_ACCEPTED} {_MESSAGES_STAY}",
         submit="Accept the reads",
         done="Reads accepted",
     )
@@ -156,26 +160,29 @@ def decide(request: Request, read_id: int) -> HttpResponse:
 
     def carry_out(data: dict[str, Any]) -> HttpResponse:
         others = decisions.decide(read.pk, NqhRead.Decision(data["decision"]), data["reason"], request.scope.actor)
-        messages.success(request, f"The read is {data['decision']}, and the usage factors follow.")
+        messages.success(request, f"The read was {data['decision']}, and the usage factors were recalculated.")
         for other in others[:_MOST_MESSAGES]:
-            outcome = "now counts" if other.counts else "no longer counts"
+            outcome = "is now used" if other.counts else "is no longer used"
             messages.warning(request, f"The {other.timeslot} read of {clock.spoken(other.read_date)} {outcome}.")
         return redirect(site_url(read))
 
     accepting = decision == NqhRead.Decision.ACCEPTED
     verb = "Accept" if accepting else "Withdraw"
-    which = f"{read.source} read of {plain(read.reading):,} kWh on {clock.spoken(read.read_date)}, {read.timeslot}."
+    which = (
+        f"This {read.source.lower()} read of the {read.timeslot} register is {plain(read.reading):,} kWh, "
+        f"on {clock.spoken(read.read_date)}."
+    )
     effect = (
-        f"{read.objection} Once accepted it counts, and any read that cannot stand with it does not."
+        f"{read.objection} {_IF_ACCEPTED}"
         if accepting
-        else "It will make no usage factor, and the register's other reads are judged without it."
+        else "A withdrawn read is not used for usage factors, and the other reads are validated again without it."
     )
     return form_page(
         request,
         bound(forms.ReadDecisionForm, request, initial={"decision": decision}),
         carry_out,
         title=f"{verb} a read of {read.mprn}",
-        intro=f"{which} {effect} A 300 that was sent keeps its figures.",
+        intro=f"{which} {effect} {_MESSAGES_STAY}",
         submit=f"{verb} the read",
         cancel=site_url(read),
     )
@@ -187,13 +194,13 @@ def send_read(request: Request) -> HttpResponse:
         results = new_reads.send_customer_reads(data["supplier"].pk, data["reads"], request.scope.actor)
         new = [result.read for result in results if result.is_new]
         if not new and any(result.read.objection for result in results):
-            messages.error(request, "That read was sent before, and MRSO has withdrawn it.")
+            messages.error(request, "This read was not used: it was sent before, and MRSO withdrew it.")
         elif not new:
-            messages.info(request, "That read was accepted before, so nothing more is sent.")
+            messages.info(request, "This read has already been accepted, so no new 300 was issued.")
         elif rejected := next((read for read in new if read.objection), None):
-            messages.error(request, f"The read is rejected, with a 303R. {rejected.objection}")
+            messages.error(request, f"The read was rejected, and a 303R was issued. {rejected.objection}")
         else:
-            messages.success(request, f"The read of {data['mprn']} is accepted, with a 300.")
+            messages.success(request, f"The read for {data['mprn']} was accepted, and a 300 was issued.")
         return redirect("cssp:reads")
 
     return form_page(
@@ -201,7 +208,7 @@ def send_read(request: Request) -> HttpResponse:
         bound(forms.CustomerReadForm, request, scope=request.scope, initial={"mprn": request.GET.get("mprn", "")}),
         send,
         title="Send a customer read",
-        intro="For an NQH non-MD site. You get the answer at once.",
+        intro="You can send a read for an NQH non-MD site. You will see straight away whether it is accepted.",
         submit="Send the read",
         cancel=reverse("cssp:reads"),
     )
@@ -231,7 +238,8 @@ def send_reads(request: Request) -> HttpResponse:
         form,
         send,
         title="Send a file of customer reads",
-        intro=f"Up to {read_files.MAX_CUSTOMER_READS:,} rows. Each site and date gets its own 300 or 303R.",
+        intro=f"A file can have up to {read_files.MAX_CUSTOMER_READS:,} rows. "
+        "You get a 300 (accepted) or a 303R (rejected) for each site and read date.",
         actions=[("Download a template", reverse("cssp:reads-template"))],
         submit="Send the reads",
         cancel=reverse("cssp:reads"),

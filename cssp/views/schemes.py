@@ -23,7 +23,7 @@ from portal.web.tags import Badge
 def _state(scheme: Scheme) -> Badge:
     if scheme.last_day < clock.today():
         return Badge("Ended")
-    return Badge("Running", "good") if scheme.first_day <= clock.today() else Badge("To come", "info")
+    return Badge("Running", "good") if scheme.first_day <= clock.today() else Badge("Not started", "info")
 
 
 @allow(roles.ROI_READERS, market=ROI)
@@ -46,10 +46,11 @@ def scheme_list(request: Request) -> HttpResponseBase:
             action("Terms", "cssp:amend-scheme", lambda scheme: "Amend"),
             action("End", "cssp:end-scheme", lambda scheme: "End early" if scheme.last_day > clock.today() else ""),
         ],
-        empty="There is no scheme. MRSO opens one when CRU directs.",
+        empty="There are no schemes. MRSO opens a scheme when CRU directs it to.",
         search=["direction"],
     ).response(
-        intro="Files are taken, and charges waived, only while a scheme runs. A site joins each scheme afresh.",
+        intro="Suppliers can submit suspension files, and charges are waived, only while a scheme is running. "
+        "A site must join each scheme separately.",
         actions=[("Open a scheme", reverse("cssp:open-scheme"))],
     )
 
@@ -81,7 +82,7 @@ def amend_scheme(request: Request, scheme_id: int) -> HttpResponse:
         bound(forms.SchemeForm, request, initial=initial),
         lambda data: _done(request, schemes.amend(scheme.pk, **data, actor=request.scope.actor)),
         title=f"Amend the scheme of {scheme}",
-        intro="Sites that are in the scheme stay in it until its last day, even if their DUoS group is taken out.",
+        intro="Sites that have already joined stay in the scheme, even if you remove their DUoS group.",
         submit="Amend the scheme",
         cancel=reverse("cssp:schemes"),
     )
@@ -93,7 +94,7 @@ def end_scheme(request: Request, scheme_id: int) -> HttpResponse:
 
     def end(data: dict[str, Any]) -> HttpResponse:
         if data["last_day"] >= scheme.last_day:
-            raise Refusal(f"Give a day before {clock.spoken(scheme.last_day)}, when it ends anyway.")
+            raise Refusal(f"Enter a date before {clock.spoken(scheme.last_day)}, which is the scheme's last day now.")
         terms = {"first_day": scheme.first_day, "duos_groups": scheme.duos_groups, **data}
         return _done(request, schemes.amend(scheme.pk, **terms, actor=request.scope.actor))
 
@@ -102,7 +103,8 @@ def end_scheme(request: Request, scheme_id: int) -> HttpResponse:
         bound(forms.EndSchemeForm, request, initial={"last_day": clock.today()}),
         end,
         title=f"End the scheme of {scheme} early",
-        intro="Every waiver, and the daily check of EUFs, stop after the new last day. Suppliers are not told.",
+        intro="After the new last day, no charges are waived and EUFs are no longer reset to zero each night. "
+        "The portal does not notify suppliers, so tell them yourself.",
         submit="End the scheme",
         danger=True,
         cancel=reverse("cssp:schemes"),

@@ -69,7 +69,7 @@ def site_list(request: Request) -> HttpResponseBase:
             Col("Ceased", "ceased_on"),
             Col("Last day waived", lambda s: s.last_day if s.last_day >= s.first_day else None),
         ],
-        empty="No site has joined a scheme yet. Sites join when a supplier's file is processed.",
+        empty="No sites have been suspended yet. Sites join the scheme when a supplier's file is processed.",
         search=["mprn"],
         search_label="MPRN",
         filters={
@@ -80,7 +80,8 @@ def site_list(request: Request) -> HttpResponseBase:
         },
         enrich=partial(visibility.cut_off, scope),
     ).response(
-        intro="Choose an MPRN to see its estimates" + (", or to report it." if scope.is_supplier else " and reads.")
+        intro="Sites that are or were suspended under a scheme. Choose an MPRN to see its consumption estimates"
+        + (", or to report that it was included in error." if scope.is_supplier else " and meter reads.")
     )
 
 
@@ -141,7 +142,7 @@ def _actions(latest: Suspension, scope: Scope) -> list[tuple[str, str]]:
     if scope.is_supplier:
         return [("Report as included in error", reverse("cssp:report", args=[latest.pk]))]
     if scope.role in roles.MRSO and latest.is_running:
-        return [("Cease this site", reverse("cssp:cease", args=[latest.pk]))]
+        return [("Cease the suspension", reverse("cssp:cease", args=[latest.pk]))]
     if scope.role in roles.MRSO and not cases.bar_to_readmission(latest):
         return [("Readmit this site", reverse("cssp:readmit", args=[latest.pk]))]
     return []

@@ -42,7 +42,7 @@ _URGENCY = Case(*(When(rows, then=Value(n)) for n, (_, rows) in enumerate(_ROW_C
 
 def _state(submission: Submission) -> Badge:
     if submission.is_check and submission.state != State.QUEUED:
-        return Badge("Checked only", "info") if submission.state == State.CHECKED else Badge("Failed its check", "warn")
+        return Badge("Checked only", "info") if submission.state == State.CHECKED else Badge("Check failed", "warn")
     return Badge(submission.get_state_display(), _TONES[submission.state])
 
 
@@ -69,10 +69,10 @@ def emailed(request: Request) -> HttpResponse:
         request,
         bound(forms.EmailedForm, request, scope=request.scope),
         check,
-        title="Process a file that came by email",
+        title="Process an emailed file",
         intro=(
-            "Only for a file that came to MRSO's own mailbox, with “CSSP” and the supplier ID in the subject. "
-            "It is checked first, and you see what it will do before it takes effect."
+            "This is only for a file sent to MRSO's mailbox, with “CSSP” and the supplier ID in the subject. "
+            "The file is checked first, so you will see the results before you submit it."
         ),
         submit="Check the file",
         cancel=reverse("cssp:submissions"),
@@ -101,12 +101,12 @@ def submission_list(request: Request) -> HttpResponseBase:
             Col("Supplier", "supplier_id", on_page=bool(by_supplier)),
             Col("File", "name", on_page=False),
             Col("By", "actor", on_page=False),
-            Col("Came by", lambda s: s.get_channel_display()),
+            Col("Channel", lambda s: s.get_channel_display(), sort="channel"),
             Col("State", _state),
             Col("Join", count("joined"), places=0),
             Col("Cease", count("ceased"), places=0),
             Col("Fail", count("failed"), places=0),
-            Col("Refused because", "refusal"),
+            Col("Reason for refusal", "refusal"),
         ],
         empty="No file has been checked or submitted yet.",
         search=["name", "actor", "refusal"],
@@ -116,7 +116,8 @@ def submission_list(request: Request) -> HttpResponseBase:
             **day_filters("received_at__date", "Received"),
         },
     ).response(
-        intro=f"Every file, refused ones too. A check changes nothing, and is kept for {limits.CHECK_KEPT_DAYS} days.",
+        intro="Every suspension file that was checked or submitted, with the number of sites that join, cease or fail. "
+        f"A check changes nothing, and is deleted after {limits.CHECK_KEPT_DAYS} days.",
         actions=[("Send a file", reverse("cssp:send")), ("Process an emailed file", reverse("cssp:emailed"))],
     )
 
@@ -144,7 +145,7 @@ def submission_page(request: Request, submission_id: int) -> HttpResponseBase:
             Col("Row", "row", places=0),
             Col("MPRN", "mprn_text"),
             Col("Status if submitted" if submission.is_check else "Processing Status", "status"),
-            Col("What to do" + " then" * submission.is_check, advice),
+            Col("What to do", advice),
         ],
         empty="",
         search=["mprn_text"],

@@ -45,7 +45,7 @@ def send(request: Request) -> HttpResponseBase:
     if len(suppliers) == 1:
         return _supplier_page(request, suppliers[0])
     windows = receipt.windows_for([supplier.pk for supplier in suppliers], clock.now())
-    context = {"title": "Send a suspension file", "windows": [(s, windows[s.pk]) for s in suppliers]}
+    context = {"title": "Send a file", "windows": [(s, windows[s.pk]) for s in suppliers]}
     return render(request, "cssp/choose_supplier.html", context)
 
 
@@ -65,7 +65,7 @@ def _supplier_page(request: Request, supplier: Supplier) -> HttpResponse:
         bound(forms.WorkbookForm, request),
         check,
         "cssp/supplier.html",
-        title=f"Supply suspension for {supplier}",
+        title=f"{'Send a file' if request.scope.is_supplier else 'Supply suspension'} for {supplier}",
         back=("Suspension passwords", reverse("cssp:suppliers")) if request.scope.is_staff else None,
         supplier=supplier,
         window=current,
@@ -89,7 +89,7 @@ def contacts(request: Request, supplier_id: str) -> HttpResponse:
 
     def save(data: dict[str, Any]) -> HttpResponse:
         participants.name_contacts(supplier, data, request.scope.actor)
-        messages.success(request, "The contacts are saved.")
+        messages.success(request, "The contacts were saved.")
         return redirect(_page(supplier))
 
     return form_page(
@@ -97,7 +97,7 @@ def contacts(request: Request, supplier_id: str) -> HttpResponse:
         bound(forms.ContactsForm, request, initial=model_to_dict(participant) if participant else None),
         save,
         title=f"Suspension contacts of {supplier}",
-        intro="MRSO deals with these two people about the supplier's files.",
+        intro="MRSO will contact these two people with any questions about the supplier's suspension files.",
         submit="Save the contacts",
         cancel=_page(supplier),
     )
@@ -109,7 +109,7 @@ def request_password(request: Request, supplier_id: str) -> HttpResponse:
     if request.method == "POST":
         try:
             participants.request_password(supplier, request.scope.actor)
-            messages.success(request, "MRSO has your request. The password will be here once it is issued.")
+            messages.success(request, "Your request was sent to MRSO. The password will be on this page once issued.")
         except Refusal as refusal:
             messages.error(request, refusal.message)
     return redirect(_page(supplier))
@@ -125,7 +125,7 @@ def issue_password(request: Request, supplier_id: str) -> HttpResponse:
         if not participants.issue_password_after(data["current"], supplier, request.scope.actor):
             messages.warning(request, "A password was issued after you opened the page, so it has not been replaced.")
             return redirect(_page(supplier))
-        messages.success(request, f"The password is issued. The users of {supplier.pk} can see it on this page.")
+        messages.success(request, f"The password was issued. Users of {supplier.pk} can see it on this page.")
         return redirect(_page(supplier))
 
     return form_page(
@@ -133,9 +133,9 @@ def issue_password(request: Request, supplier_id: str) -> HttpResponse:
         bound(forms.IssuePasswordForm, request, initial={"current": current.pk if current else None}),
         issue,
         title=f"{'Replace' if replace else 'Issue'} the file password of {supplier}",
-        intro="Files that are encrypted with the old one will be refused from now on."
+        intro="From now on, files that are encrypted with the old password will be refused."
         if replace
-        else "The supplier encrypts every file with it, and its status workbooks come back encrypted with it.",
+        else "The supplier uses this password to encrypt its files, and to open its status workbooks.",
         submit=f"{'Replace' if replace else 'Issue'} the password",
         danger=replace,
         cancel=_page(supplier),
@@ -210,8 +210,8 @@ def supplier_list(request: Request) -> HttpResponseBase:
             Col("Issued", lambda supplier: issued.get(supplier.pk)),
             Col("Sites suspended", lambda supplier: joined.get(supplier.pk, 0), places=0),
         ],
-        empty="There is no ROI supplier yet. Load the suppliers file first.",
+        empty="There are no ROI suppliers yet. Load the suppliers file first.",
     ).response(
-        intro="Choose a supplier to issue, see or replace its file password.",
+        intro="Choose a supplier to issue, view or replace the password that encrypts its suspension files.",
         actions=[] if suppliers else [("Load suppliers", reverse("intake:upload", args=["suppliers"]))],
     )

@@ -29,7 +29,7 @@ class _Party(NamedTuple):
 def party_list(request: Request) -> HttpResponseBase:
     scope = request.scope
     known = {details.supplier_id: details for details in TaxDetails.objects.visible_to(scope)}
-    parties = [_Party("Issuer", reverse("cssp:issuer-details"), known.get(None))] + [
+    parties = [_Party("Network operator (issuer)", reverse("cssp:issuer-details"), known.get(None))] + [
         _Party(str(supplier), reverse("cssp:supplier-details", args=[supplier.pk]), known.get(supplier.pk))
         for supplier in audience.suppliers(scope)
     ]
@@ -44,10 +44,10 @@ def party_list(request: Request) -> HttpResponseBase:
             Col("Address", lambda party: party.details and ", ".join(party.details.address.splitlines())),
             Col("VAT number", lambda party: party.details and party.details.vat_number),
         ],
-        empty="There is no party yet.",
+        empty="There are no parties yet.",
     ).response(
-        intro="A credit note gives these for its issuer and its supplier, as they stand on the day of issue. "
-        "An invoice is held until both are recorded.",
+        intro="Each credit note shows the name, address and VAT number of the network operator and the supplier. "
+        "A credit note cannot be issued until the details of both are recorded.",
         actions=[("Load tax details", reverse("intake:upload", args=["tax-details"]))]
         if scope.role in audience.BILLERS
         else [],
@@ -62,7 +62,7 @@ def edit(request: Request, supplier_id: str | None = None) -> HttpResponse:
 
     def save(data: dict[str, Any]) -> HttpResponse:
         tax_details.record(supplier_id, actor=request.scope.actor, **data)
-        messages.success(request, "The details are saved. Credit notes give them from now on.")
+        messages.success(request, "The details were saved. New credit notes will show them.")
         return redirect("cssp:tax-details")
 
     initial = model_to_dict(known) if known else {"name": supplier.name if supplier else ""}
@@ -70,8 +70,8 @@ def edit(request: Request, supplier_id: str | None = None) -> HttpResponse:
         request,
         bound(forms.TaxDetailsForm, request, initial=initial),
         save,
-        title=f"Tax details of {supplier or 'the issuer'}",
-        intro="A credit note that is issued already keeps the details that it has.",
+        title=f"Tax details of {supplier or 'the network operator'}",
+        intro="Changes apply to new credit notes only.",
         submit="Save the details",
         cancel=reverse("cssp:tax-details"),
     )

@@ -44,7 +44,7 @@ def sample(
 ) -> Callable[[Writer], Sample]:
     """Register a function that makes a sample file by giving made-up values to the real writer.
 
-    It must not use the store, and must give the same bytes every time.
+    It must not use the store, and must give the same bytes every time, unless it encrypts them.
     """
     name = publisher.file_name(file_type, recipient, dated, 1, extension)
     return lambda write: SAMPLES.register(name, Sample(file_type, dated, about, write, extension, recipient))

@@ -89,13 +89,20 @@ def figures(
     return Table([list(row) for row in rows], widths, style=style, repeatRows=int(shaded == 0))
 
 
-def document(title: str, story: Iterable[Flowable]) -> bytes:
-    """Return a PDF of A4 pages."""
+def document(title: str, story: Iterable[Flowable], *, is_repeatable: bool = False) -> bytes:
+    """Return a PDF of A4 pages. A repeatable PDF has a fixed date of creation, so its bytes are always the same."""
     _letters()
     out = io.BytesIO()
     margins = dict.fromkeys(("leftMargin", "rightMargin", "topMargin", "bottomMargin"), _MARGIN)
     pages = SimpleDocTemplate(
-        out, pagesize=A4, title=title, author="", lang="en-IE", initialFontName=_REGULAR, **margins
+        out,
+        pagesize=A4,
+        title=title,
+        author="",
+        lang="en-IE",
+        initialFontName=_REGULAR,
+        invariant=is_repeatable,
+        **margins,
     )
     pages.build(list(story))
     return out.getvalue()

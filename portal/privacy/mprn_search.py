@@ -3,7 +3,7 @@
 import re
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from portal.intake import cells, limits, sheets
@@ -14,6 +14,7 @@ from portal.store import blobs, scratch
 _IN_MESSAGE = re.compile(rb'MPRN="([0-9]{11})"')
 _HEADING = re.compile(r"(technical|grouped|t)?(mprns?|meterpointreferencenumber)(no|number|optional)?")
 _PIECE = 4 << 20
+_NOT_QUOTES_OR_LINE_ENDS = bytes(set(range(256)) - set(b'"\r\n'))
 
 
 def in_message(stored: blobs.Stored) -> set[int]:
@@ -50,7 +51,7 @@ def in_table(stored: blobs.Stored, *, may_lack_heading: bool = False) -> set[int
     """
     texts: set[str] = set()
     with scratch.temporary_file(stored.chunks()) as path, suppress(Refusal):
-        readings = list(sheets.sheets_of(path, max(stored.size, limits.MAX_FILE_BYTES)))
+        readings: Sequence[Sheet] = sheets.sheets_of(path, max(stored.size, limits.MAX_FILE_BYTES))
         columns = [(sheet, place) for sheet in readings for place in _headed_columns(sheet)]
         if may_lack_heading and not columns:
             columns = [(sheet, place) for sheet in readings for place in _likely_columns(sheet)]
@@ -82,16 +83,34 @@ def _likely_columns(sheet: Sheet) -> list[int]:
 
 
 def _column(sheet: Sheet, place: int) -> Iterator[str]:
-    """Yield a column's cells. Text is matched a line at a time, since parsing millions of whole rows takes minutes."""
+    """Yield a column's cells.
+
+    Text is matched a line at a time, since parsing millions of whole rows takes minutes. Only a file in which a quoted
+    cell runs over a line's end is parsed.
+    """
     if not isinstance(sheet, sheets.TextSheet):
-        yield from (row[place] for _, row in sheet.rows() if len(row) > place)
+        yield from _parsed_column(sheet, place)
         return
-    separator = re.escape(sheet.separator)
+    separator, may_parse = re.escape(sheet.separator), True
     cell = rf' *"(?:[^"\n]|"")*" *|[^{separator}\n]*'
     wanted = re.compile(rf"\n(?:(?>{cell}){separator}){{{place}}}({cell})".encode())
     for block in sheet.blocks(_PIECE):
+        if may_parse and _leaves_a_quote_open(block):
+            may_parse = False
+            with suppress(Refusal):  # a mark that is never closed must not hide the lines after it
+                yield from _parsed_column(sheet, place)
+                return
         for text in set(wanted.findall(b"\n" + block.replace(b"\r", b"\n"))):
             yield sheets.trimmed(text.decode(errors="replace")).strip('"')
+
+
+def _parsed_column(sheet: Sheet, place: int) -> Iterator[str]:
+    return (row[place] for _, row in sheet.rows() if len(row) > place)
+
+
+def _leaves_a_quote_open(block: bytes) -> bool:
+    """Return whether any line has an odd number of quotation marks."""
+    return b'"' in block and b'"' in block.translate(None, _NOT_QUOTES_OR_LINE_ENDS).replace(b'""', b"")
 
 
 def _as_mprn(text: str) -> int | None:

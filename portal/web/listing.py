@@ -25,7 +25,7 @@ from portal.market import clock, spreadsheets
 from portal.store.bulk import batched
 from portal.store.streams import Stream
 from portal.store.text_search import fold
-from portal.web import pasted_mprns, saved_filters, sorting
+from portal.web import pasted_mprns, saved_filters, sorting, stream_pages
 from portal.web.downloads import attachment
 from portal.web.forms import DayField
 from portal.web.links import offered
@@ -201,7 +201,8 @@ class Listing:
 
     @cached_property
     def _count(self) -> int:
-        return _rows_and_total(self.filtered_rows, 0)[1] if self._is_stream else _count(self.filtered_rows)
+        rows = self.filtered_rows
+        return len(rows.after((0, 0), PAGE_ROWS + 1)) if self._is_stream else _count(rows)
 
     @property
     def _is_stream(self) -> bool:
@@ -255,11 +256,17 @@ class Listing:
 
     @cached_property
     def page(self) -> dict[str, Any]:
-        number_text = self.request.GET.get("page", "")
-        page = max(int(number_text), 1) if number_text.isdecimal() and len(number_text) < 8 else 1
-        start = (page - 1) * PAGE_ROWS
-        rows, total = _rows_and_total(self.sorted.rows, start)
-        more, rows = len(rows) > PAGE_ROWS, rows[:PAGE_ROWS]
+        address = self.request.GET.get("page", "")
+        if isinstance(self.sorted.rows, Stream):
+            page, rows, previous, following = stream_pages.page_of(self.sorted.rows, address, PAGE_ROWS)
+            start = (page - 1) * PAGE_ROWS
+            total = start + len(rows) + bool(following)
+        else:
+            page = max(int(address), 1) if address.isdecimal() and len(address) < 8 else 1
+            start = (page - 1) * PAGE_ROWS
+            rows, total = _rows_and_total(self.sorted.rows, start)
+            previous, following = str(page - 1 or ""), str(page + 1) if len(rows) > PAGE_ROWS else ""
+        more, rows = bool(following), rows[:PAGE_ROWS]
         if self.enrich and rows and not self.sorted.is_enriched:
             self.enrich(rows)
         counted = 0 if self._is_stream else COUNTED_ROWS
@@ -269,8 +276,8 @@ class Listing:
             "last": start + len(rows),
             "total": f"more than {max(counted, start + PAGE_ROWS):,}" if more and total > counted else f"{total:,}",
             "count": total,
-            "previous": page - 1,
-            "next": page + 1 if more else 0,
+            "previous": previous,
+            "next": following,
         }
 
     @cached_property
@@ -412,9 +419,6 @@ def _passes(row: Any, rule: django_filters.Filter, wanted: Any) -> bool:
 def _rows_and_total(rows: Any, start: int) -> tuple[list[Any], int]:
     """Return a page's rows plus the first of the next page, and the total, counted only just past `COUNTED_ROWS`."""
     stop = start + PAGE_ROWS + 1
-    if isinstance(rows, Stream):
-        shown = list(islice(rows, start, stop))
-        return shown, start + len(shown)
     if start >= FAR_ROWS and _has_keys(rows) and _has_subqueries(rows):  # skipped rows would run them too
         shown = list(rows.filter(pk__in=list(rows.values_list("pk", flat=True)[start:stop])))
     else:

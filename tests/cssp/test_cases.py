@@ -24,7 +24,7 @@ def test_a_supplier_reports_a_site_and_mrso_ceases_it_without_undoing_the_zeros(
     reason = {"reason": "It <b>never</b> closed"}
     assert people.outsider.post(f"{suspension}/report/", reason).status_code == 404
     people.owner.post(f"{suspension}/report/", reason)
-    assert "reported already" in people.colleague.post(f"{suspension}/report/", reason).text
+    assert "already been reported" in people.colleague.post(f"{suspension}/report/", reason).text
     assert "1 suspended site has been reported as included in error" in people.mrso.get("/").text
     case = f"/cssp/cases/{Case.unscoped.get().pk}/"
     assert "It &lt;b&gt;never" in people.mrso.get(case).text
@@ -33,12 +33,12 @@ def test_a_supplier_reports_a_site_and_mrso_ceases_it_without_undoing_the_zeros(
     assert Suspension.unscoped.get().last_day == date(2020, 5, 11)
     assert desk.history(A).value(EUF) == 0
     assert "Ceased. Please send reads." in people.owner.get(f"/cssp/sites/{A}/").text
-    assert "closed this case already" in people.mrso.post(case, {"action": "leave", "answer": "x"}).text
+    assert "already been closed" in people.mrso.post(case, {"action": "leave", "answer": "x"}).text
 
 
 def test_only_mrso_readmits_and_only_a_ceased_site_while_the_scheme_runs(desk, people, suspension):
     reason = {"reason": "Ceased by mistake"}
-    assert "in the scheme now" in people.mrso.post(f"{suspension}/readmit/", reason).text
+    assert "already suspended" in people.mrso.post(f"{suspension}/readmit/", reason).text
     people.mrso.post(f"{suspension}/cease/", reason)
     desk.at("2020-08-01")
     assert "not running today" in people.mrso.post(f"{suspension}/readmit/", reason).text
@@ -80,7 +80,7 @@ def test_the_new_supplier_is_warned_of_the_estimates_and_learns_nothing_of_the_o
     text = people.outsider.get(page).text
     assert "estimates are below the site's usual consumption" in text
     assert "S01" not in text + people.outsider.get("/cssp/sites/").text
-    assert "Estimates now" not in people.owner.get(page).text
+    assert "Current estimates" not in people.owner.get(page).text
 
 
 def test_home_and_the_menu_show_suspension_only_while_a_scheme_or_a_case_is_open(desk, people, suspension):

@@ -162,7 +162,7 @@ def test_a_bill_that_was_reversed_before_it_was_credited_is_not_reversed_again(b
 
 def test_an_invoice_that_lost_its_leading_zeros_is_not_taken_for_a_new_one(billed):
     billed.bills("007001", [A, "1S", *MAY])
-    with pytest.raises(Refusal, match="7001 is invoice 007001 but for its leading zeros"):
+    with pytest.raises(Refusal, match="7001 matches invoice 007001 except for leading zeros"):
         billed.bills("7001", [A, "1S", *MAY])
 
 
@@ -181,7 +181,7 @@ def test_a_readmitted_site_is_charged_for_the_days_between(billed):
         (lambda desk: (desk.rates(capacity=""), desk.rates(since="2020-05-06")), "other days, but none on 5 May 2020"),
         (lambda desk: desk.rates(vat=""), "no VAT Percent for DG6"),
         (lambda desk: (desk.rates(), desk.market.sites(site(A, "2020-05-09", MIC="none"))), "no MIC for it on 9 May"),
-        (lambda desk: desk.at("2020-05-30").rates(), "could yet cease"),
+        (lambda desk: desk.at("2020-05-30").rates(), "could still cease"),
         (lambda desk: (desk.rates(), desk.at("2020-05-20").receive([row(A)])), "waiting to be processed"),
     ],
 )
@@ -222,7 +222,7 @@ def test_the_schedule_leaves_an_invoice_that_fell_due_before_a_cut_over(billed, 
     billed.bills("INV2", [A, "1S", "2020-06-01", "2020-06-30"], due="2020-08-21")
     monkeypatch.setattr("portal.operations.cutover.first_day", lambda: date(2020, 8, 21))
     billed.at("2020-08-21")
-    assert tasks.credit_due_invoices.run(SCHEDULE).summary == "Credit notes issued: 1. Held: 0."
+    assert tasks.credit_due_invoices.run(SCHEDULE).summary == "Issued 1 credit note."
     assert CreditNote.unscoped.get().invoice.number == "INV2"
 
 
@@ -232,12 +232,12 @@ def test_the_schedule_issues_ahead_of_the_due_date_and_flags_a_late_note(billed,
         return tasks.credit_due_invoices.run(SCHEDULE).summary
 
     billed.bills("INV2", [A, "1S", "2020-06-01", "2020-06-30"], due="2020-08-25")
-    assert run("2020-08-12") == "Credit notes issued: 0. Held: 0."
-    assert run("2020-08-13") == "Credit notes issued: 0. Held: 1."
+    assert run("2020-08-12") == "Issued 0 credit notes."
+    assert run("2020-08-13") == "Issued 0 credit notes. 1 invoice is held."
     assert "Invoice INV1, due on 20 August 2020, is held" in people.mrso.get("/").text
     billed.rates()
-    assert run("2020-08-20") == "Credit notes issued: 2. Held: 0."
-    assert run("2020-08-21") == "Credit notes issued: 0. Held: 0."
+    assert run("2020-08-20") == "Issued 2 credit notes."
+    assert run("2020-08-21") == "Issued 0 credit notes."
     assert dict(CreditNote.unscoped.values_list("invoice__number", "is_late")) == {"INV1": True, "INV2": False}
     assert "is held" not in people.mrso.get("/").text
 
@@ -270,7 +270,7 @@ def test_bills_can_be_added_to_or_discarded_until_they_are_credited(billed, peop
         ([A, "4S", *MAY], {}, "Bill Type"),
         ([A, "1S", *reversed(MAY)], {}, "before Bill Start"),
         ([A, "1S", *MAY], {"supplier_id": "N01"}, "not a known supplier of the ROI"),
-        ([A, "1S", *MAY], {"supplier_id": "S02"}, "is S01's"),
+        ([A, "1S", *MAY], {"supplier_id": "S02"}, "belongs to S01"),
     ],
 )
 def test_a_bad_bill_refuses_its_file(billed, line, how, cause):

@@ -34,7 +34,7 @@ def test_mrso_alone_withdraws_a_read_with_a_reason_and_it_stays_out(read_twice, 
     assert decide(people.esbn, 500, "withdrawn").status_code == 403
     decide(people.mrso, 500, "withdrawn", reason="")
     assert read_twice.history(A).value(EUF) == 20 * 365
-    assert "The read is withdrawn" in decide(people.mrso, 500, "withdrawn").text
+    assert "The read was withdrawn" in decide(people.mrso, 500, "withdrawn").text
     assert "cannot be withdrawn" in decide(people.mrso, 500, "withdrawn").text
     read_twice.customer_read(A, "2020-04-21", 500)
     assert read_twice.history(A).value(EUF) == 10 * 365
@@ -52,8 +52,8 @@ def test_an_accepted_read_passes_the_limit_and_gets_its_300(read_twice, people):
 
 def test_an_accepted_read_displaces_others_but_not_another_accepted_one(read_twice, people):
     read_twice.reads([A, "2020-04-21", 300], [A, "2020-05-01", 150])
-    assert "11 April 2020 no longer counts" in decide(people.mrso, 150, "accepted").text
-    assert "Withdraw that one first" in decide(people.mrso, 200, "accepted").text
+    assert "11 April 2020 is no longer used" in decide(people.mrso, 150, "accepted").text
+    assert "Withdraw that read first" in decide(people.mrso, 200, "accepted").text
     assert sorted(NqhRead.unscoped.filter(NqhRead.COUNTING).values_list("reading", flat=True)) == [100, 150]
 
 
@@ -64,7 +64,9 @@ def test_another_suppliers_read_can_never_be_accepted(read_twice, people):
 
 def test_a_dry_run_counts_the_reads_that_a_file_displaces_and_an_undoing_restores_them(read_twice):
     path = read_twice.market.file([["MPRN", "Read Date", "Reading"], [A, "2020-04-11", 400]])
-    assert "Earlier reads that cease to count: 1" in read_twice.market.command("load", "nqh-reads", path, "--dry-run")
+    assert "Earlier reads that become implausible: 1" in read_twice.market.command(
+        "load", "nqh-reads", path, "--dry-run"
+    )
     load = read_twice.reads([A, "2020-04-11", 400])
     assert read_twice.history(A).value(EUF) == 30 * 365
     undo(read_twice, load)
@@ -73,11 +75,11 @@ def test_a_dry_run_counts_the_reads_that_a_file_displaces_and_an_undoing_restore
 
 def test_reads_that_a_300_draws_on_cannot_be_undone(read_twice):
     read_twice.customer_read(A, "2020-04-21", 300)
-    with pytest.raises(Refusal, match=r"300_S01.* draw on its reads"):
+    with pytest.raises(Refusal, match=r"300_S01.* depend on reads in this file"):
         undo(read_twice, read_twice.first_load)
 
 
 def test_reads_on_which_a_site_joined_cannot_be_undone(read_twice):
     read_twice.submit([row(A)])
-    with pytest.raises(Refusal, match="on the strength of its reads"):
+    with pytest.raises(Refusal, match="because of a read in this file"):
         undo(read_twice, read_twice.first_load)

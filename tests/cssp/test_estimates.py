@@ -55,15 +55,15 @@ def test_usage_factors_through_joining_a_read_the_reset_cessation_and_recovery(j
     desk.at("2020-05-30").customer_read(A, "2020-05-30", 6250)  # 250 kWh in 50 days
     assert aufs(desk) == [before, ("2020-04-11", "2020-05-30", 1825, False)]
     assert now(desk) == (1825, 0)
-    assert nightly_check(desk, "2020-05-30").endswith(": 1.")
-    assert nightly_check(desk, "2020-05-30").endswith(": 0.")
+    assert nightly_check(desk, "2020-05-30").startswith("1 EUF was reset")
+    assert nightly_check(desk, "2020-05-30").startswith("0 EUFs")
     assert now(desk) == (0, 0)
     assert [file.type for file in desk.market.new_files("S01")] == ["300"]
 
     desk.at("2020-06-10").submit([row(A, cessation="10.06.2020")])
     assert now(desk) == (0, 0)
     desk.at("2020-06-19").customer_read(A, "2020-06-19", 6410)  # 8 kWh a day for 20 days
-    assert nightly_check(desk, "2020-06-19").endswith(": 0.")
+    assert nightly_check(desk, "2020-06-19").startswith("0 EUFs")
     assert now(desk) == (2920, 0)
     desk.at("2020-09-16").customer_read(A, "2020-09-16", 7300)  # 10 a day for 89 days: short of the base period
     assert now(desk) == (Fraction(1050 * 365, 109), 0)

@@ -1,8 +1,10 @@
 """What a supplier is told of usage factors, by report and by 300."""
 
 import pytest
+from lxml import html
 
-from cssp.reads import factor_report
+from cssp.reads import estimates, factor_report
+from portal.web import listing
 from tests.cssp.support import A, B, row
 from tests.support.market import body, csv_rows, site
 
@@ -74,3 +76,34 @@ def test_an_actual_read_gets_a_300_only_at_a_suspended_site(desk):
     desk.reads(*reversed(later))
     ((code, message),) = desk.answers()
     assert (code, message.get("MPRN"), message[1].get("ActualUsageFactor")) == ("300", str(A), "3650.000")
+
+
+def test_a_late_page_works_out_no_more_sites_than_the_first_in_either_direction(desk, people, monkeypatch):
+    def walk(address, rel):
+        pages, costs = [], []
+        while True:
+            computed.clear()
+            page = html.fromstring(people.owner.get(f"/reports/usage-factors/{address}").content)
+            pages.append([[cell.text_content().strip() for cell in tr][:3] for tr in page.xpath("//tbody/tr")])
+            costs.append(len(computed))
+            if not (links := page.xpath(f"//a[@rel='{rel}']/@href")):
+                return pages, costs, address
+            (address,) = links
+
+    monkeypatch.setattr(listing, "PAGE_ROWS", 3)  # so that a page ends in the middle of a site
+    monkeypatch.setattr(factor_report, "_FIRST_BATCH_SITES", 4)
+    computed, histories = [], estimates.histories
+    mprns = range(A, A + 10)
+    desk.sites(*mprns)
+    desk.reads(*([mprn, day, kwh] for mprn in mprns for day, kwh in (("2020-04-01", 0), ("2020-04-11", 100))))
+    monkeypatch.setattr(estimates, "histories", lambda some: computed.extend(some) or histories(some))
+    rows = [[str(mprn), "24H", kind] for mprn in mprns for kind in ("AUF", "EUF")]
+    expected = [rows[start : start + 3] for start in range(0, 20, 3)]
+
+    onward, onward_costs, last = walk("", "next")
+    back, back_costs, _ = walk(last, "prev")
+    assert onward == back[::-1] == expected
+    assert max(onward_costs + back_costs) == 4
+    assert "19 to 20 of 20" in people.owner.get(f"/reports/usage-factors/{last}").text
+    assert walk("?page=6", "next")[0] == expected[5:]
+    assert "The list ends before this page" in people.owner.get(f"/reports/usage-factors/?page=9-after-{A + 99}-1").text

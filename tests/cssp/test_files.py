@@ -197,10 +197,10 @@ def test_an_earlier_day_needs_replay_which_is_audited_and_goes_in_order(desk):
         desk.at("2020-05-06 09:00").market.command(*later)
     with pytest.raises(CommandError, match="--replay"):
         desk.at("2020-06-10").market.command(*later)
-    assert "Would join: 1" in desk.market.command(*later, "--replay", "--check")
-    assert "Joined: 1" in desk.market.command(*later, "--replay")
+    assert "1 site would join" in desk.market.command(*later, "--replay", "--check")
+    assert "1 site joined" in desk.market.command(*later, "--replay")
     assert AuditEvent.unscoped.filter(action="Replayed a suspension file").count() == 1
-    with pytest.raises(CommandError, match="an earlier one cannot follow"):
+    with pytest.raises(CommandError, match="processed in date order"):
         desk.market.command(*earlier, "--replay")
 
 

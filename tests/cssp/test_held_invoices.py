@@ -1,9 +1,12 @@
 """A waived day is credited once, to the supplier that held the site. The standing charge here is €2 a day."""
 
+from datetime import date
+
 import pytest
 from django.core.management import CommandError
 
 from cssp import alerts, tasks
+from cssp.files import processor
 from cssp.models import Bill, CreditNote, Invoice
 from portal.access.scope import SCHEDULE, SERVER
 from portal.intake.undo import undo_load
@@ -12,6 +15,8 @@ from portal.refusal import Refusal
 from tests.cssp.support import A, B, row
 from tests.support import snapshots
 from tests.support.market import site
+from tests.support.pages import words
+from tests.support.pdfs import pdf_text
 
 MAY, JUNE = ("2020-05-01", "2020-05-31"), ("2020-06-01", "2020-06-30")
 MAY_CREDIT = ("1S", 27, "54.00", "0.00")
@@ -59,13 +64,13 @@ def test_an_invoice_with_a_wrong_line_is_held_and_staff_see_why(desk, people, li
     assert cause in people.mrso.get(page("INV2")).text
     with pytest.raises(CommandError, match=f"MPRN {A}, {line[1]} for .*: {cause}"):
         desk.credit("INV2")
-    assert tasks.credit_due_invoices.run(SCHEDULE).summary == "Credit notes issued: 0. Held: 1."
+    assert tasks.credit_due_invoices.run(SCHEDULE).summary == "Issued 0 credit notes. 1 invoice is held."
     assert CreditNote.unscoped.get().total == 54
 
 
 def test_a_supplier_is_not_shown_the_cause_or_another_suppliers_suspended_site(desk, people):
     desk.bills("INV1", [A, "1S", *MAY], supplier_id="S02")
-    text = people.outsider.get(page("INV1")).text
+    text = people.outsider.get(page("INV1")).text + people.outsider.get("/cssp/invoices/").text
     assert ("Credit held" in text, str(A) in text, "S01" in text) == (True, False, False)
 
 
@@ -86,14 +91,14 @@ def test_bills_may_overlap_on_days_that_are_not_waived(desk):
 def test_crediting_one_of_two_invoices_for_the_same_days_holds_the_other(desk):
     for number in ("INV1", "INV2"):
         desk.bills(number, [A, "1S", *MAY])
-    assert tasks.credit_due_invoices.run(SCHEDULE).summary == "Credit notes issued: 1. Held: 1."
+    assert tasks.credit_due_invoices.run(SCHEDULE).summary == "Issued 1 credit note. 1 invoice is held."
     assert held(desk) == [page("INV2")]
 
 
 def test_a_re_bill_is_credited_in_the_same_run_as_the_reversal_that_came_after_it(desk):
     for number, bill_type in (("INV1", "1S"), ("INV2", "3S"), ("INV3", "2S")):
         desk.bills(number, [A, bill_type, *MAY])
-    assert tasks.credit_due_invoices.run(SCHEDULE).summary == "Credit notes issued: 3. Held: 0."
+    assert tasks.credit_due_invoices.run(SCHEDULE).summary == "Issued 3 credit notes."
     assert sum(note.total for note in CreditNote.unscoped.all()) == 54
     assert wrong(desk) == []
 
@@ -138,7 +143,7 @@ def test_a_wrong_bill_and_its_reversal_cancel_out_and_leave_a_right_credit_alone
     assert held(desk) == []
     assert desk.credit("INV2") == [("1S", 30, "60.00", "0.00")]
     assert "Nothing to credit" in people.mrso.get(page("INV3")).text
-    assert tasks.credit_due_invoices.run(SCHEDULE).summary == "Credit notes issued: 0. Held: 0."
+    assert tasks.credit_due_invoices.run(SCHEDULE).summary == "Issued 0 credit notes."
     assert wrong(desk) == []
 
 
@@ -196,3 +201,48 @@ def test_accepted_differences_raise_no_alert_until_they_change(desk, people):
     assert AuditEvent.unscoped.get(action="Accepted a credit note's differences").detail.startswith("Agreed with S01")
     desk.rates(standing="365", capacity="", vat="0")
     assert wrong(desk) == [page("INV1")]
+
+
+def shown_as(person, number):
+    """Return the words of an invoice's row, page and search result."""
+    return [words(person.get(url)) for url in (f"/cssp/invoices/?q={number}", page(number), f"/search/?q={number[:3]}")]
+
+
+def listed(person, state):
+    return "INV1" in words(person.get(f"/cssp/invoices/?state={state}"))
+
+
+def test_a_refused_note_holds_its_invoice_everywhere_until_the_cause_has_gone(desk, people):
+    desk.bills("INV1", [A, "1S", *MAY], due="2020-08-30")
+    desk.bills("INV2", [B, "1S", "2020-04-01", "2020-04-30"])  # a search that finds only one goes to its page
+    waiting = desk.at("2020-05-20").receive([row(A), row(B)])
+    with pytest.raises(CommandError, match="waiting to be processed"):
+        desk.at("2020-08-15").credit("INV1")
+    tasks.credit_due_invoices.run(SCHEDULE)  # its review must not forget the cause
+    for person, reason in ((people.mrso, "is waiting to be processed"), (people.owner, "must resolve a problem")):
+        in_list, on_page, in_search = shown_as(person, "INV1")
+        assert "Credit held" in in_search
+        assert all("Credit held" in text and reason in text for text in (in_list, on_page))
+        assert (listed(person, "held"), listed(person, "waiting")) == (True, False)
+    invoice, _ = people.owner.api.get("/api/v1/cssp/invoices/").json()["results"]
+    assert (invoice["credit_state"], "must resolve" in invoice["credit_state_reason"]) == ("held", True)
+    assert held(desk) == [page("INV1")]
+
+    processor.process(waiting.pk)
+    assert (held(desk), listed(people.owner, "waiting")) == ([], True)
+    assert "will be issued on 23 August 2020" in words(people.owner.get(page("INV1")))
+
+
+def test_an_invoice_that_fell_due_before_a_cut_over_promises_no_credit(desk, people, monkeypatch):
+    desk.bills("INV1", [A, "1S", *MAY])
+    monkeypatch.setattr("portal.operations.cutover.first_day", lambda: date(2020, 8, 21))
+    assert "not credited automatically" in words(people.owner.get(page("INV1")))
+    assert not listed(people.owner, "waiting")
+
+
+def test_a_negative_amount_has_its_sign_before_the_currency(desk, people):
+    desk.bills("INV1", [A, "2S", *MAY], total="-300")
+    said = desk.market.command("cssp_credit", "INV1")
+    on_page, in_pdf = words(people.owner.get(page("INV1"))), pdf_text(CreditNote.unscoped.get().read())
+    assert all("-€54.00" in text and "€-" not in text for text in (said, on_page, in_pdf))
+    assert all("-€246.00" in text and "adds €54.00 to the amount to pay" in text for text in (on_page, in_pdf))

@@ -40,7 +40,7 @@ def test_the_page_says_whether_the_window_is_open_used_or_when_it_opens(desk, pe
     desk.submit([row(A)])
     assert "already been processed" in people.owner.get("/cssp/send/").text
     desk.at("2020-05-30")
-    assert "next opens on <strong>Tuesday 2 June 2020" in people.agent.get("/cssp/send/").text
+    assert "can be submitted on <strong>Tuesday 2 June 2020" in people.agent.get("/cssp/send/").text
 
 
 def test_the_current_file_holds_every_site_that_joined_and_can_be_sent_as_it_is(desk, people):
@@ -80,7 +80,7 @@ def test_mrso_processes_an_emailed_file_as_of_its_arrival_and_sees_refused_ones(
     assert "text, such as CSV" in people.mrso.get("/cssp/submissions/?state=refused").text
     people.mrso.post("/cssp/submissions/emailed/", given | {"file": desk.upload([row(A)])})
     check = desk.market.work().link
-    assert "not a check that you can submit" in people.owner.post(check, follow=True).text
+    assert "cannot submit this file" in people.owner.post(check, follow=True).text
     assert people.owner.api.post(f"/api/v1{check}submit/").status_code == 400
     assert "cannot be undone" in people.mrso.get(check).text
     people.mrso.post(check)

@@ -71,8 +71,8 @@ def test_the_operators_file_answers_customer_reads_to_the_supplier_of_their_date
     desk.sites(A)
     desk.market.sites(site(A, "2020-04-15", Supplier="S02"))
     rows = [[A, "2020-04-20", 90, "", "customer"], [A, "2020-04-01", 100, "", "Customer"], [A, "2020-03-01", 50]]
-    assert "Reads not believed: 1" in desk.reads(*rows).summary
-    assert "Reads held already: 3" in desk.reads(*reversed(rows)).summary
+    assert "Implausible reads: 1" in desk.reads(*rows).summary
+    assert "Reads already loaded: 3" in desk.reads(*reversed(rows)).summary
     assert [[code for code, _ in desk.answers(one)] for one in ("S01", "S02")] == [["303R"], ["300"]]
 
 
@@ -104,8 +104,8 @@ def test_a_bad_row_refuses_the_operators_file(desk, bad, cause):
 def test_a_supplier_sends_a_read_by_form(desk, people):
     desk.sites(A)
     given = {"mprn": A, "read_date": "2020-05-04"}
-    assert "Give at least one reading" in people.owner.post("/cssp/reads/new/", given).text
-    assert "is accepted, with a 300" in people.owner.post("/cssp/reads/new/", given | {"all_day": 0}, follow=True).text
+    assert "Enter at least one reading" in people.owner.post("/cssp/reads/new/", given).text
+    assert "was accepted, and a 300" in people.owner.post("/cssp/reads/new/", given | {"all_day": 0}, follow=True).text
     page = people.outsider.post("/cssp/reads/new/", given | {"all_day": 9, "supplier": "S01"}, follow=True).text
     assert "not registered to S02" in page
     assert ">Accepted</span>" not in page
@@ -123,7 +123,11 @@ def test_a_supplier_sends_a_file_of_reads_which_is_answered_once(desk, people):
         people.owner.get(send(f"mprn;read date;reading\n{A};01/05/2020;10\n{B};01/05/2020;10\n").url).status_code == 200
     )
     outcome = desk.market.work().outcome
-    assert outcome == read_files.answer(ReadFile.unscoped.get().pk, "owner") == "reads.csv. Accepted: 1. Rejected: 1."
+    assert (
+        outcome
+        == read_files.answer(ReadFile.unscoped.get().pk, "owner")
+        == "reads.csv. 1 read was accepted and 1 rejected."
+    )
     assert [code for code, _ in desk.answers()] == ["300", "303R"]
 
 
@@ -137,7 +141,7 @@ def test_a_suppliers_file_with_a_misspelt_heading_needs_confirming(desk, people)
     desk.sites(A)
     assert 'name="confirm"' not in people.owner.get("/cssp/reads/file/").text
     refused = send().text
-    assert ("close to Timeslot" in refused, 'name="confirm"' in refused) == (True, True)
+    assert ("Did you mean Timeslot?" in refused, 'name="confirm"' in refused) == (True, True)
     assert not ReadFile.unscoped.exists()
     send(confirm="on")
     assert ReadFile.unscoped.count() == 1

@@ -41,7 +41,7 @@ def test_a_note_gives_both_parties_as_they_stood_when_it_was_issued(due, people)
 
 def test_an_invoice_is_held_until_both_parties_have_tax_details(due, people):
     (alert,) = alerts.held_invoices(due.now)
-    assert "no address or VAT number for the issuer or S01" in people.mrso.get(alert.url).text
+    assert "no address or VAT number for the network operator or S01" in people.mrso.get(alert.url).text
     due.tax_details("operator")
     with pytest.raises(CommandError, match="no address or VAT number for S01"):
         due.credit("INV1")

@@ -36,6 +36,6 @@ def test_a_register_that_the_release_had_locked_is_freed_after_migrate(transacti
     )
     assert list(stored) == reads
 
-    assert desk.market.work().outcome.endswith(": 2.")
+    assert desk.market.work().outcome.startswith("2 reads changed")
     assert desk.factors("--from", "2020-04-22") == [("24H", "EUF", "2020-04-22", "", "3650.000")]
     assert [[code for code, _ in desk.answers(one)] for one in ("S01", "S02")] == [["300"], []]

@@ -39,7 +39,7 @@ def test_a_hidden_row_that_would_join_or_a_formula_with_no_value_refuses_the_fil
         return desk.submit(locked(save(book), desk.password()))
 
     desk.sites(A, B)
-    assert f"would join or cease: 1. The first is row 2, MPRN {A}" in submit(row(A), row(B)).refusal
+    assert f"row would make a site join or cease. The first is row 2, MPRN {A}" in submit(row(A), row(B)).refusal
     for cell, cause in (("=TODAY()", "no stored value"), ("#DIV/0!", "#DIV/0!")):
         refusal = submit(row(A, consent="N"), row(B, cessation=cell)).refusal
         assert "Row 3, CSSP Cessation Requested Date" in refusal

@@ -27,7 +27,7 @@ def test_every_sample_on_the_page_downloads_there_and_by_api(people):
     person = people.colleague
     links = html.fromstring(person.get("/files/formats/").content).xpath("//td[@data-label='Sample']/a")
     samples = {link.text.partition(".")[0]: body(person.get(link.get("href"))) for link in links}
-    assert TYPES.keys() - samples.keys() == {"CSSP-STATUS", "CSSP-CREDIT"}
+    assert samples.keys() == TYPES.keys()
     for code, content in samples.items():
         assert body(person.api.get(f"/api/v1/messages/{code}/sample/")) == content
     assert list(csv_rows(samples["WITHDRAWN"])[0]) == ["MPRN", "Read Date", "Status", "Export kWh", "Cause", "Version"]

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import re
 import zipfile
 from decimal import Decimal
 
@@ -11,7 +12,10 @@ from lxml import etree
 
 from portal.delivery import formats, sample_pack
 from portal.delivery.publisher import TYPES
+from tests.cssp.conftest import _quick_keys  # noqa: F401
+from tests.cssp.support import COLUMNS, opened
 from tests.support.market import body, csv_rows
+from tests.support.pdfs import pdf_text
 
 
 def written(folder):
@@ -57,8 +61,8 @@ def test_its_files_leave_a_supplier_holding_what_it_expects(pack):
 
 def test_it_has_every_type_and_each_is_valid_listed_and_explained(pack):
     files = {name: content for name, content in pack.items() if "_ZZZ_" in name}
-    for_others, explained = {"590", "CSSP-QH"}, {"CSSP-STATUS", "CSSP-CREDIT"}
-    assert TYPES.keys() - {name.partition("_ZZZ_")[0] for name in files} == for_others | explained
+    for_others = {"590", "CSSP-QH"}
+    assert TYPES.keys() - {name.partition("_ZZZ_")[0] for name in files} == for_others
     references = []
     for code in formats.message_codes():
         schema = etree.XMLSchema(etree.fromstring(formats.schema(code)))
@@ -73,12 +77,29 @@ def test_it_has_every_type_and_each_is_valid_listed_and_explained(pack):
         assert {row["Previous Manifest"] for row in rows} == {previous}
         listed, previous = listed | {row["Name"]: row["SHA-256"] for row in rows}, name
     assert listed == {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
-    assert all(word in pack["README.txt"].decode() for word in [*files, *explained])
+    assert all(word in pack["README.txt"].decode() for word in files)
+
+
+def statuses(pack):
+    password = re.search(r"password is: (\S+)", pack["README.txt"].decode())[1]
+    return list(opened(*of_type(pack, "CSSP-STATUS"), password).values)
+
+
+def test_its_status_workbook_opens_as_the_readme_says_and_its_credit_note_agrees_with_the_backing_data(pack):
+    header, joined, *_ = statuses(pack)
+    (bill,) = csv_rows(*of_type(pack, "CSSP-BACKING"))
+    assert (header, joined[0], joined[-1]) == ((*COLUMNS, "Processing Status"), bill["MPRN"], "Processed")
+    text = pdf_text(*of_type(pack, "CSSP-CREDIT"))
+    for words in ("Example only", f"Credit before VAT €{bill['Total Standing Charge Credited']}", "Total credit €5.50"):
+        assert words in text
 
 
 def test_it_is_the_same_every_time_and_leaves_nothing_behind(pack, tmp_path, settings, mailoutbox):
     settings.FILES_DIR = tmp_path / "files"
-    assert written(tmp_path / "new" / "pack") == pack
+    settings.DEMO = True
+    again = written(tmp_path / "new" / "pack")
+    assert (again.keys(), statuses(again)) == (pack.keys(), statuses(pack))
+    assert [name.partition("_")[0] for name in pack if again[name] != pack[name]] == ["CSSP-STATUS", "MANIFEST"]
     assert (settings.FILES_DIR.exists(), mailoutbox) == (False, [])
 
 

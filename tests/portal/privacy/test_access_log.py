@@ -326,6 +326,7 @@ def test_a_packed_set_holds_just_its_own_mprns(db):
     [
         f'MPRN\rNote,MPRN No,Serial,Wh\r"a, ""b"", {THEIRS}",{OURS},{THEIRS},10737418240\r'.encode(),
         f'Wh;MPRN\r\n"stray;{OURS}\r\n{THEIRS};\r\n'.encode(),
+        f'Note,MPRN\r\n"Gate locked.\r\nAsk at,{THEIRS}\r\nnext door",{OURS}\r\n'.encode(),
         f'MPRN\n="{OURS}"\n'.encode(),
         f"MPRN\n{OURS}".encode("utf-16"),
         b'MPRN,Wh\n"10,000,000,001","510,000,000,002"\n',
@@ -333,7 +334,7 @@ def test_a_packed_set_holds_just_its_own_mprns(db):
         gzip.compress(f"MPRN\n{OURS}\n".encode()),
         plain_workbook([[OURS, THEIRS]], ["MPRN", "Wh"]),
     ],
-    ids=["other numbers", "semicolons", "as text", "utf-16", "commas", "spaces", "gzip", "xlsx"],
+    ids=["other numbers", "semicolons", "lines in a cell", "as text", "utf-16", "commas", "spaces", "gzip", "xlsx"],
 )
 def test_a_files_mprns_are_those_of_its_mprn_column_however_it_was_saved(load, content, monkeypatch):
     monkeypatch.setattr(mprn_search, "_PIECE", 7)
