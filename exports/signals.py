@@ -5,10 +5,11 @@ from datetime import date
 from typing import Any
 
 from django.db import connection
+from django.db.models import Max, Min, Q
 from django.dispatch import Signal, receiver
 
 from exports import rules
-from exports.models import DateToReview, DayRead, SiteEntitlement, SupplierTotal, UnpaidDay
+from exports.models import DateToReview, DayRead, SiteEntitlement, SupplierTotal, UnmatchedReads, UnpaidDay
 from exports.sites import register_changes
 from portal.access.scope import SCHEDULE
 from portal.market import clock
@@ -29,6 +30,7 @@ settled_dates_wanted = Signal()
 def on_register_change(sites: list[SiteChange], **kwargs: Any) -> None:
     register_changes.follow_register(sites)
     _review_changed_days(sites)  # second, since it reads the entitlements that the first has stored
+    _note_unmatched_reads([site.mprn for site in sites if not site.begins])
 
 
 @receiver(parameters_changed)
@@ -68,6 +70,19 @@ def _review_changed_days(sites: list[SiteChange]) -> None:
 
         for (first, last), mprns in by_span.items():
             review.update_lists([day for day in dates if first <= day <= last], mprns)
+
+
+def _note_unmatched_reads(mprns: list[int]) -> None:
+    """List the reads of MPRNs that an undo removed from the register as reads with no meter point."""
+    if not (mprns and (dates := _dates_with_export(date.min))):
+        return
+    spans = {
+        "first_day": Min("read_date"),
+        "last_day": Max("read_date"),
+        "last_export_day": Max("read_date", filter=Q(peak_w__gt=0)),
+    }
+    reads = DayRead.unscoped.filter(read_date__among=dates, mprn__among=mprns).values("mprn").annotate(**spans)
+    bulk.insert(UnmatchedReads, ["mprn", *spans], list(reads.values_list("mprn", *spans)), key=["mprn"])
 
 
 def _dates_with_export(since: date) -> list[date]:

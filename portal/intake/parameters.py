@@ -7,7 +7,7 @@ from portal.operations.parameters import Parameter
 
 DAYS_AHEAD = Parameter(
     name="intake.days_ahead",
-    title="Furthest date ahead in a file",
+    title="Furthest date ahead in a file or a meter point's form",
     default="366",
     parse=cells.whole(1, 3660),
     editors=roles.ADMINS,
@@ -17,7 +17,7 @@ DAYS_AHEAD = Parameter(
 )
 HOLD_SITES = Parameter(
     name="intake.hold_sites",
-    title="Most sites whose issued days an unattended file may move",
+    title="Sites whose issued days a feed can move without confirmation",
     default="1000",
     parse=cells.whole(0, 99_999_999),
     editors=roles.ADMINS,
@@ -27,7 +27,7 @@ HOLD_SITES = Parameter(
 )
 STOP_SITES = Parameter(
     name="intake.stop_sites",
-    title="Most sites whose export an unattended file may stop",
+    title="Sites whose export a feed can stop without confirmation",
     default="100",
     parse=cells.whole(0, 99_999_999),
     editors=roles.ADMINS,
@@ -37,13 +37,16 @@ STOP_SITES = Parameter(
 )
 NEAR_DAYS = Parameter(
     name="intake.near_days",
-    title="Days from today within which a file's dates are expected",
+    title="Days from today within which dates are expected",
     default="60",
     parse=cells.whole(0, 3660),
     editors=roles.ADMINS,
     market="",
     unit="days",
-    note="Our own choice. Staff must confirm dates that are only this near if read another way, such as month first.",
+    note=(
+        "Our own choice. Staff must confirm a date further away than this on a meter point's form. "
+        "They must also confirm a file whose dates are this near only if read another way, such as month first."
+    ),
 )
 
 

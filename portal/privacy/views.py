@@ -83,7 +83,7 @@ class _AccessListing(Listing):
 
 
 def _listing(request: Request, mprn: int) -> _AccessListing:
-    visibility.periods(request.scope, mprn)
+    visibility.entries(request.scope, mprn)
     empty = "No access to this meter point is recorded for these dates."
     return _AccessListing(request, f"Access log for {mprn}", [], _COLUMNS, empty, filters=day_filters(""), mprn=mprn)
 

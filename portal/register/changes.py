@@ -29,6 +29,7 @@ LOCK = "register"
 """The lock that is held to change the register. Work that needs the register unchanged takes it shared."""
 
 NONE = "none"
+NO_CHANGE = "Nothing was saved, because the meter point already has this value on that date."
 
 changed = Signal()
 """Sent inside the transaction with `change` and `sites`, a list of SiteChange; several times for a large file."""
@@ -57,9 +58,24 @@ class Step(NamedTuple):
 
 @dataclass
 class SiteChange:
+    """A change to one meter point. On days that only undone loads recorded, `before` and `after` have no facts."""
+
     mprn: int
     before: list[DatedFacts]
+    began: date | None
+    """The first day of the meter point's record before the change, or None if it was not in the register."""
+    begins: date | None
+    """The first day of its record after the change, or None if an undo removes it from the register."""
     steps: list[Step] = field(default_factory=list)
+
+    @property
+    def periods(self) -> list[DatedFacts]:
+        """The part of `after` that is in the register."""
+        if (begins := self.begins) is None:
+            return []
+        if (after := self.after)[0].first_day == begins:
+            return after
+        return [DatedFacts(max(first, begins), last, facts) for first, last, facts in after if last >= begins]
 
     @property
     def after(self) -> list[DatedFacts]:
@@ -78,27 +94,30 @@ def work_out(updates: Iterable[FactUpdate], *, notes_phase: bool = False) -> Ite
         by_site[update.mprn].append(update)
     for mprns in bulk.batched(sorted(by_site), 10_000):
         known = queries.timelines(mprns)
-        sites = (_work_out_site(mprn, known.get(mprn), by_site.pop(mprn), notes_phase) for mprn in mprns)
+        began = queries.first_days(list(known)) if known else {}
+        sites = (_work_out_site(m, known.get(m), began.get(m), by_site.pop(m), notes_phase) for m in mprns)
         yield [site for site in sites if site.steps]
 
 
-def _work_out_site(mprn: int, timeline: Timeline | None, updates: list[FactUpdate], notes_phase: bool) -> SiteChange:
+def _work_out_site(
+    mprn: int, timeline: Timeline | None, began: date | None, updates: list[FactUpdate], notes_phase: bool
+) -> SiteChange:
     if timeline is None and len(updates) == 1:  # a short cut for a new site, five times as fast
         _, day, stated = update = updates[0]
         if not all(stated.values()):
             update = FactUpdate(mprn, day, {fact: text for fact, text in stated.items() if text})
         only = DatedFacts(day, FOREVER, from_texts(update.facts))
-        return SiteChange(mprn, [], [Step(update, [only], True)])
+        return SiteChange(mprn, [], None, day, [Step(update, [only], True)])
     timeline = timeline or Timeline()
-    site = SiteChange(mprn, timeline.dated_facts())
+    site = SiteChange(mprn, timeline.dated_facts(), began, began)
     installations = {day for _, day, stated in updates if stated.get("meter") == SMART}
     for _, day, stated in sorted(updates, key=lambda update: update.effective_from):
-        began = timeline.first_day
-        if began is None:  # there is nothing to clear yet
+        if is_first := timeline.first_day is None:  # there is nothing to clear yet
             stated = {fact: text for fact, text in stated.items() if text}
         recorded = timeline.record(day, stated, installations, notes_phase=notes_phase)
-        if recorded or timeline.first_day != began:
-            site.steps.append(Step(FactUpdate(mprn, day, recorded), timeline.dated_facts(), began is None))
+        if recorded or site.begins is None or day < site.begins:
+            site.begins = min(day, site.begins or day)
+            site.steps.append(Step(FactUpdate(mprn, day, recorded), timeline.dated_facts(), is_first))
     return site
 
 
@@ -108,11 +127,11 @@ def objection(update: FactUpdate, scope: Scope, supplier_markets: dict[str, str]
     if market not in scope.markets:
         return "MPRN", f"{update.mprn} is in the {market} market, which your role cannot change"
     if supplier and supplier not in supplier_markets:
-        return "Supplier", f"{supplier} is not a known supplier. Load it with the suppliers file first"
+        return "Supplier", f"{supplier} is not a known supplier. Add the supplier first, or load a suppliers file"
     if supplier and supplier_markets[supplier] != market:
         return "Supplier", f"{supplier} supplies in {supplier_markets[supplier]}, but this MPRN is in {market}"
     if (grouped := update.facts.get("grouped_mprn")) and market_of(int(grouped)) != market:
-        return "Grouped MPRN", f"{grouped} is not in {market}, as this MPRN is"
+        return "Grouped MPRN", f"{grouped} is not in {market}, which is this MPRN's market"
     return None
 
 
@@ -128,7 +147,7 @@ def record_one(update: FactUpdate, scope: Scope, reason: str = "") -> SiteChange
         raise Refusal(f"{wrong[0]}: {wrong[1]}.")
     (sites,) = work_out([update])
     if not sites:
-        raise Refusal("That is already in force on that date, so there is nothing to record.")
+        raise Refusal(NO_CHANGE)
     save(Change.objects.create(actor=scope.actor, reason=reason), sites)
     facts = ", ".join(f"{LABELS[fact]} {text or 'none'}" for fact, text in sites[0].steps[0].update.facts.items())
     detail = f"{facts} from {update.effective_from}. {reason}".strip()
@@ -163,7 +182,9 @@ def record_batches(
 
 def save(change: Change, sites: list[SiteChange]) -> None:
     """Store the sites' changes and send `changed`. The caller must have held LOCK since it called `work_out`."""
-    bulk.insert(MeterPoint, ["mprn"], ((site.mprn,) for site in sites if not site.before))
+    bulk.insert(MeterPoint, ["mprn"], ((site.mprn,) for site in sites if not site.began))
+    if removed := [site.mprn for site in sites if not site.begins]:
+        MeterPoint.unscoped.filter(mprn__among=removed).delete()
     bulk.insert(
         Entry,
         ["change_id", "mprn", "effective_from", "facts"],
@@ -173,11 +194,11 @@ def save(change: Change, sites: list[SiteChange]) -> None:
             for step in site.steps
         ),
     )
-    FactPeriod.unscoped.filter(mprn__among=[site.mprn for site in sites if site.before]).delete()
+    FactPeriod.unscoped.filter(mprn__among=[site.mprn for site in sites if site.began]).delete()
     bulk.insert(
         FactPeriod,
         ["mprn", "first_day", "last_day", *Facts._fields],
-        ((site.mprn, first, last, *facts) for site in sites for first, last, facts in site.after),
+        ((site.mprn, first, last, *facts) for site in sites for first, last, facts in site.periods),
     )
     if effects.are_wanted():
         _count_facts(sites)
@@ -212,17 +233,19 @@ def _supplier_change(old: str | None, new: str | None) -> str:
 
 def _list_facts(sites: list[SiteChange]) -> None:
     for heading, some in (
-        (effects.CHANGED, [site for site in sites if site.before]),
-        (effects.ADDED, [site for site in sites if not site.before]),
+        (effects.CHANGED, [site for site in sites if site.began and site.begins]),
+        (effects.ADDED, [site for site in sites if not site.began]),
     ):
         texts = (_old_and_new(site, step.update) for site in some for step in site.steps)
         effects.list_some(heading, texts, sum(len(site.steps) for site in some))
+    removed = [site.mprn for site in sites if not site.begins]
+    effects.list_some(effects.CHANGED, (f"{mprn} is removed from the register." for mprn in removed), len(removed))
 
 
 def _old_and_new(site: SiteChange, update: FactUpdate) -> str:
     """Describe an update by each fact's old and new value on its date, including any fact that follows from it."""
     day = update.effective_from
-    was, now = facts_on(site.before, day), facts_on(site.after, day) or Facts()
+    was, now = facts_on(site.before, day) if site.began else None, facts_on(site.after, day) or Facts()
     values = [
         f"{LABELS[fact]} changes from {as_text(old) or NONE} to {as_text(new) or NONE}."
         if old != new

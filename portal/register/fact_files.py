@@ -104,7 +104,7 @@ def _record(intake: Intake, rows: pl.DataFrame) -> None:
             intake.progress(done := done + batch.height, rows.height)
 
     for site in changes.record_batches(batches(), intake.load, notes_phase=True):
-        counts["meter points changed" if site.before else "meter points added"] += 1
+        counts["meter points changed" if site.began else "meter points added"] += 1
         if periods := safeguards.newly_too_large(site):
             large[site.mprn] = periods
         if site.before and (day := safeguards.revived_ntnp(site)):
@@ -121,7 +121,9 @@ def _apply_safeguards(intake: Intake, row: int, site: SiteChange, update: FactUp
     for column, cause in safeguards.objections(site, update, today):
         report.fault(row, column, cause)
     for column, what in safeguards.reasons_needed(update, today):
-        report.confirm(row, column, f"this records {what} for {site.mprn} from {clock.spoken(update.effective_from)}")
+        report.confirm(
+            row, column, f"this row records {what} for {site.mprn} from {clock.spoken(update.effective_from)}"
+        )
         report.needs_reason_for.add(what)
 
 

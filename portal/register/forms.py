@@ -6,14 +6,19 @@ from typing import Any
 
 from django import forms
 
-from portal.intake import cells
+from portal.intake import cells, parameters
 from portal.market import clock
 from portal.market.parties import market_of
+from portal.market.wording import counted
+from portal.operations import audit
+from portal.refusal import Refusal
 from portal.register import facts
 from portal.register.changes import FactUpdate
 from portal.register.facts import Facts
 from portal.register.models import FactPeriod, Supplier
 from portal.web.forms import CellField, DayField
+
+NONE = "no supplier"
 
 
 def reason_field(label: str = "Reason (optional)", *, required: bool = False, help_text: str = "") -> forms.Field:
@@ -39,13 +44,48 @@ class ChangeForm(forms.Form):
         return self.cleaned_data.get("reason") or ""
 
 
-class DatedForm(ChangeForm):
-    effective_from = DayField(label="Effective from", initial=clock.today, help_text="A past date is allowed.")
+class EffectiveDateForm(forms.Form):
+    """A form whose date is checked for a mistyped year or month. `register/confirm_date.html` shows its box to tick."""
+
+    effective_from = DayField(
+        label="Effective from", initial=clock.today, help_text="This can be in the past, or up to a year ahead."
+    )
 
     def clean_effective_from(self) -> date:
-        day, first_day = self.cleaned_data["effective_from"], self.periods[0].first_day
+        day: date = self.cleaned_data["effective_from"]
+        if day > (furthest := parameters.furthest_day()):
+            cause = f"{clock.spoken(day)} is too far ahead. The latest date allowed is {clock.spoken(furthest)}"
+            raise forms.ValidationError(f"{cause}. Check the year.")
+        return day
+
+    @property
+    def date_warning(self) -> str:
+        """Return why the date needs confirming, or "" if it is near today."""
+        day, today = self.cleaned_data.get("effective_from") if self.is_bound else None, clock.today()
+        if not day or abs(days := (day - today).days) <= parameters.NEAR_DAYS.on(today):
+            return ""
+        return f"{clock.spoken(day)} is {counted(abs(days), 'day')} {'from now' if days > 0 else 'ago'}."
+
+    @property
+    def is_date_confirmed(self) -> bool:
+        """Whether the box is ticked for this very date. A tick does not carry over to another date."""
+        return self.data.get("confirmed_date") == self.cleaned_data["effective_from"].isoformat()
+
+    def confirm_date(self, actor: str, mprn: int) -> None:
+        """Refuse an unlikely date unless its box is ticked, and audit who ticked it. Call this as the form is saved."""
+        if not self.date_warning:
+            return
+        if not self.is_date_confirmed:
+            raise Refusal(f"Nothing was saved. {self.date_warning} Correct the date, or tick the box to confirm it.")
+        audit.record(actor, "Confirmed a date", mprn, self.date_warning, market=market_of(mprn) or "")
+
+
+class DatedForm(EffectiveDateForm, ChangeForm):
+    def clean_effective_from(self) -> date:
+        day, first_day = super().clean_effective_from(), self.periods[0].first_day
         if day < first_day:
-            raise forms.ValidationError(f"This meter point's record begins on {clock.spoken(first_day)}.")
+            cause = f"This meter point's record begins on {clock.spoken(first_day)}"
+            raise forms.ValidationError(f"{cause}. Enter that date or a later one.")
         return day
 
     def stating(self, **stated: str) -> FactUpdate:
@@ -59,15 +99,15 @@ class NonParticipationForm(DatedForm):
         "Code",
         [
             *((code, facts.NON_PARTICIPATION[code]) for code in (facts.NTNP, facts.NO_ACCESS, facts.DEFERRED)),
-            (CLEAR, "No code: clear the one in force"),
+            (CLEAR, "No code: clear the current code"),
         ],
     )
     responsible = radios(
-        "For 04 only: is ESBN responsible for the delay?",
-        [("Y", "Yes: deemed export can flow"), ("N", "No: nothing flows")],
+        "For code 04 only: is ESBN responsible for the delay?",
+        [("Y", "Yes: the site can get deemed export"), ("N", "No: the site gets no export")],
         required=False,
     )
-    reason = reason_field("Reason", help_text="Needed for 04, and for a retrospective NTNP.")
+    reason = reason_field("Reason", help_text="Required for code 04, and for code 02 with a past date.")
 
     def clean(self) -> None:
         data = self.cleaned_data
@@ -91,12 +131,15 @@ class MeterForm(DatedForm):
         "What was done",
         [
             (INSTALLED, "A smart meter was installed"),
-            (EXCHANGED, "The meter was exchanged for another of the same kind"),
+            (EXCHANGED, "The meter was exchanged for another of the same type"),
             (REMOVED, "The smart meter was removed, or replaced with a legacy meter"),
         ],
     )
     serial = CellField(
-        cells.serial, label="Serial number of the new meter", required=False, help_text="Empty if none was put in."
+        cells.serial,
+        label="Serial number of the new meter",
+        required=False,
+        help_text="Leave this empty if no new meter was installed.",
     )
     mcc = CellField(
         cells.code(r"MCC\d\d", "a meter configuration code such as MCC01"),
@@ -118,7 +161,7 @@ class MeterForm(DatedForm):
         elif work != self.REMOVED and not serial:
             self.add_error("serial", "Give the new meter's serial number.")
         elif work == self.EXCHANGED and serial == now.serial:
-            self.add_error("serial", "That is the serial number of the meter that is there already.")
+            self.add_error("serial", "This is the current meter's serial number. Enter the new meter's.")
 
     def fact_update(self) -> FactUpdate:
         data = self.cleaned_data
@@ -171,7 +214,7 @@ class CancelSupplierForm(ChangeForm):
             if old.supplier_id != new.supplier_id
         }
         self.fields["change"].choices = [  # type: ignore[attr-defined]
-            (key, f"{old.supplier_id or 'Nobody'} to {new.supplier_id or 'nobody'}, on {clock.spoken(new.first_day)}")
+            (key, f"{clock.spoken(new.first_day)}: from {old.supplier_id or NONE} to {new.supplier_id or NONE}")
             for key, (old, new) in reversed(self.changes.items())
         ]
 

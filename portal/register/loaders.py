@@ -38,7 +38,9 @@ def load_suppliers(intake: Intake) -> None:
         for record in intake.records():
             earlier = seen.setdefault(record["Supplier ID"], record)
             if earlier.values != record.values:
-                intake.report.fault(record.row, "Supplier ID", f"row {earlier.row} gives this supplier other details")
+                intake.report.fault(
+                    record.row, "Supplier ID", f"row {earlier.row} has different details for this supplier"
+                )
             elif earlier is record:
                 _load_supplier(intake, record, known)
 
@@ -53,7 +55,7 @@ def _load_supplier(intake: Intake, record: Record, known: dict[str, Supplier]) -
         report.fault(record.row, "Market", f"{supplier.id} is in the {other} market, which your role cannot change")
         return
     if market != supplier.market and FactPeriod.unscoped.filter(supplier_id=supplier.id).exists():
-        report.fault(record.row, "Market", f"{supplier.id} has meter points in {supplier.market}, so it stays there")
+        report.fault(record.row, "Market", f"{supplier.id} has meter points in {supplier.market}, so it cannot move")
         return
     new_values = {
         c: record[c] for c, field in _SUPPLIER_FIELDS.items() if record[c] not in (None, getattr(supplier, field))
@@ -95,10 +97,18 @@ SUPPLIERS = Kind(
     description="Adds suppliers, or changes their details. An empty cell leaves a detail as it is.",
     columns=[
         Column("Supplier ID", cells.supplier_id, hint="Three letters or digits"),
-        Column("Name", cells.text(100), also=("Supplier Name",)),
+        Column("Name", cells.text(100), also=("Supplier Name",), hint="The supplier's name"),
         Column("Market", cells.choice(*MARKETS), optional=True, hint="ROI (the default) or NI"),
-        Column("Supplier Unit", reference, optional=True, clearable=True),
-        Column("Export Arrangement Reference", reference, optional=True, clearable=True),
+        Column(
+            "Supplier Unit", reference, optional=True, clearable=True, hint="The unit under which export is settled"
+        ),
+        Column(
+            "Export Arrangement Reference",
+            reference,
+            optional=True,
+            clearable=True,
+            hint="The reference of the unit's export arrangement",
+        ),
     ],
     example=[["S01", "Example Supply", "ROI", "SU_400001", "EA000001"]],
     loaders=roles.STAFF,
@@ -111,21 +121,24 @@ blocks_undo(SUPPLIERS.name)(undo.suppliers_in_use)
 mec = cells.Number(places=7, most=Decimal("999999999.9999999"))
 _EXCEL_CODES = {f"{number}{zeros}": f"0{number}" for number in "234" for zeros in ("", ".0")} | {"4-ESBN": "04-ESBN"}
 _FACT_COLUMNS: dict[str, tuple[Callable[[str], Any], str]] = {
-    "supplier_id": (cells.supplier_id, "A supplier ID"),
-    "cos_in_progress": (cells.yes_no, "Y or N"),
-    "duos_group": (cells.duos_group, "DG1, DG5B, T711, …"),
+    "supplier_id": (cells.supplier_id, "The registered supplier's ID"),
+    "cos_in_progress": (cells.yes_no, "Y if a change of supplier is in progress, or N"),
+    "duos_group": (cells.duos_group, "The DUoS group, such as DG1, DG5B or T711"),
     "metering": (cells.choice(facts.NQH, facts.NQH_MD, facts.QH, facts.UNMETERED), "NQH, NQH MD, QH or Unmetered"),
-    "mec_kw": (mec, "kW, with up to seven decimals"),
-    "mic_kva": (cells.Number(places=3), "kVA"),
+    "mec_kw": (mec, "The maximum export capacity in kW, with up to seven decimals"),
+    "mic_kva": (cells.Number(places=3), "The maximum import capacity in kVA"),
     "phases": (cells.choice("1", "3", also={"1.0": "1", "3.0": "3"}), "1 or 3"),
-    "mcc": (cells.code(r"MCC\d\d", "a meter configuration code such as MCC01"), "MCC01, MCC02, …"),
+    "mcc": (
+        cells.code(r"MCC\d\d", "a meter configuration code such as MCC01"),
+        "The configuration code, such as MCC01",
+    ),
     "meter": (cells.choice(facts.SMART, facts.LEGACY), "smart or legacy"),
     "serial": (cells.serial, "The meter's serial number"),
-    "smart_eligible": (cells.yes_no, "Y or N"),
+    "smart_eligible": (cells.yes_no, "Y if the site is eligible for a smart meter, or N"),
     "non_participation": (cells.choice(*facts.NON_PARTICIPATION, also=_EXCEL_CODES), "02, 03, 04 or 04-ESBN"),
-    "energised": (cells.yes_no, "Y or N"),
-    "last_actual_read": (cells.day, "A date"),
-    "grouped_mprn": (cells.mprn, "An MPRN"),
+    "energised": (cells.yes_no, "Y if the site is energised, or N"),
+    "last_actual_read": (cells.day, "The date of the last actual meter read"),
+    "grouped_mprn": (cells.mprn, "For an unmetered supply, the Grouped MPRN that it belongs to"),
 }
 
 
@@ -154,7 +167,12 @@ def _load_snapshot(intake: Intake) -> None:
 def _columns(*, empty_clears: bool) -> list[Column]:
     return [
         Column("MPRN", cells.mprn, hint="11 digits, starting with 10 or 81"),
-        Column("Effective From", cells.day, hint="A date: past, or up to a year ahead", within_a_year=True),
+        Column(
+            "Effective From",
+            cells.day,
+            hint="The first day on which the values apply: in the past, or up to a year ahead",
+            within_a_year=True,
+        ),
         *(
             Column(
                 LABELS[fact],
@@ -176,8 +194,8 @@ METER_POINTS = Kind(
     name="meter-points",
     title="Meter points",
     description=(
-        "The Central Market System's feed. A cell sets its fact from Effective From, "
-        "an empty cell changes nothing, and “none” clears the fact."
+        "Adds meter points or changes their details, usually from the Central Market System. Each value applies "
+        "from the row's Effective From date. An empty cell changes nothing, and “none” clears a value."
     ),
     columns=_columns(empty_clears=False),
     example=[["10000000001", "2026-01-01", "S01", "N", "DG1", "NQH", "4.2", "12", "1", "MCC01", "smart", "30000001"]],
@@ -193,9 +211,8 @@ SNAPSHOT = replace(
     name="meter-point-snapshot",
     title="Meter point snapshot",
     description=(
-        "A system's whole table of meter points. An empty cell clears its fact. "
-        "A missing column changes nothing. "
-        "A meter point that the file lacks, in a market for which it has rows, is listed and is not changed."
+        "A full copy of another system's meter points. An empty cell clears a value, and a missing column changes "
+        "nothing. Meter points of the same market that are missing from the file are listed, and are not changed."
     ),
     columns=_columns(empty_clears=True),
     apply=_load_snapshot,
@@ -207,16 +224,16 @@ SNAPSHOT = replace(
 def add_supplier(row: Mapping[str, Any], scope: Scope) -> Load:
     locks.lock(loaders.SUPPLIERS.lock)
     if Supplier.unscoped.filter(pk=row["Supplier ID"]).exists():
-        raise Refusal(f"The ID {row['Supplier ID']} is taken. A suppliers file changes a supplier's details.")
+        raise Refusal(f"Supplier {row['Supplier ID']} already exists. To change its details, upload a suppliers file.")
     return pipeline.load_form_row(loaders.SUPPLIERS, row, scope)
 
 
 @transaction.atomic
 def add_meter_point(row: Mapping[str, Any], scope: Scope) -> Load:
-    """Add a meter point from a form, or refuse if it has facts. One whose load was undone can be added again."""
+    """Add a meter point from a form, or refuse if it already has facts."""
     locks.lock(loaders.METER_POINTS.lock)
     locks.lock(changes.LOCK)
     mprn = row["MPRN"]
     if market_of(mprn) in scope.markets and any(one.facts != Facts() for one in FactPeriod.unscoped.filter(mprn=mprn)):
-        raise Refusal(f"{mprn} is in the register already. Change it from its own page.")
+        raise Refusal(f"{mprn} is already in the register. To change it, open it under Meter points.")
     return pipeline.load_form_row(loaders.METER_POINTS, row, scope)

@@ -51,6 +51,8 @@ class OfMeterPoint(Scoped):
 
 
 class MeterPoint(OfMeterPoint):
+    """An MPRN that is in the register. If every load that named it is undone, only its entries remain."""
+
     mprn = models.BigIntegerField(primary_key=True)
 
     @classmethod
@@ -65,6 +67,17 @@ class Change(models.Model):
     recorded_at = models.DateTimeField(default=timezone.now)
     reason = models.TextField(blank=True)
     load = models.ForeignKey("intake.Load", models.PROTECT, null=True, related_name="+")
+
+    UNDONE = "Undone."
+    """The start of the reason of a change that undoes its load."""
+
+    @property
+    def is_of_undone_load(self) -> bool:
+        return self.load is not None and self.load.undone_at is not None
+
+    @property
+    def is_undo(self) -> bool:
+        return self.is_of_undone_load and self.reason.startswith(self.UNDONE)
 
 
 class Entry(OfMeterPoint):

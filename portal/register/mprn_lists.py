@@ -52,7 +52,7 @@ def in_file(path: Path) -> list[_Entry]:
 def _capped(rows: Iterable[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
     for number, row in rows:
         if number > _MOST_ROWS:
-            raise Refusal(f"The file has more than {_MOST_ROWS:,} rows. Keep one for each MPRN.")
+            raise Refusal(f"The file has more than {_MOST_ROWS:,} rows. Keep one row for each MPRN.")
         yield number, row
 
 
@@ -64,9 +64,11 @@ def read(entries: Iterable[_Entry], scope: Scope) -> PastedMprns:
         except ValueError as error:
             mistyped.append(f"{where}: {error}.")
     if not mprns:
-        raise Refusal("No MPRN was found. In a file, head their column MPRN.", mistyped[:_MOST_EXPLAINED])
+        raise Refusal(
+            "No MPRN was found. In a file, put the MPRNs in a column headed MPRN.", mistyped[:_MOST_EXPLAINED]
+        )
     if len(mprns) > MOST_MPRNS:
-        raise Refusal(f"That is {len(mprns):,} MPRNs, and a list takes up to {MOST_MPRNS:,}. Split them.")
+        raise Refusal(f"You gave {len(mprns):,} MPRNs, and the limit is {MOST_MPRNS:,}. Split the list.")
     return PastedMprns(sorted(mprns), unknown(mprns, scope), mistyped[:_MOST_EXPLAINED], len(mistyped))
 
 

@@ -24,7 +24,7 @@ _MOST_WITH_ONE_SERIAL = 1000
 def suppliers(request: Request) -> FirstStep:
     return FirstStep(
         "Load the suppliers",
-        "Meter points, files and suppliers' users all belong to a supplier ID.",
+        "Do this first, because meter points, files and supplier users each need a supplier ID.",
         reverse("intake:upload", args=["suppliers"]),
         Supplier.objects.visible_to(request.scope).exists(),
     )

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from datetime import date
 
 import orjson
-from django.db.models import Max, QuerySet, TextField
+from django.db.models import Max, Min, QuerySet, TextField
 from django.db.models.fields.json import KT
 from django.db.models.functions import Cast
 
@@ -21,7 +21,7 @@ def revision() -> int:
 
 
 def timelines(mprns: Collection[int]) -> dict[int, Timeline]:
-    """Return the timeline of each MPRN that is registered."""
+    """Return the timeline of each MPRN that has entries. One that an undo removed has a timeline with no facts."""
     entries = Entry.unscoped.filter(mprn__among=mprns).order_by("id")
     by_mprn: dict[int, Timeline] = defaultdict(Timeline)
     for mprn, day, facts in bulk.fetch(
@@ -29,6 +29,12 @@ def timelines(mprns: Collection[int]) -> dict[int, Timeline]:
     ):
         by_mprn[mprn].record(day, orjson.loads(facts), notes_phase=True)
     return dict(by_mprn)
+
+
+def first_days(mprns: Collection[int]) -> dict[int, date]:
+    """Return the day on which each MPRN's record begins, if it is in the register."""
+    periods = FactPeriod.unscoped.filter(mprn__among=mprns).values("mprn").annotate(day=Min("first_day"))
+    return dict(periods.values_list("mprn", "day"))
 
 
 def with_one_phase_stated(mprns: Collection[int]) -> list[int]:

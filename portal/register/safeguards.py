@@ -13,18 +13,18 @@ _ONE_PHASE_KW = facts.MINIGENERATION_UP_TO_KW[1]
 
 
 def is_new(site: SiteChange) -> bool:
-    """Return whether a site has no facts yet, or none since its load was undone. No form then applies to it."""
+    """Return whether a site has no facts yet. No form then applies to it."""
     return all(period.facts == Facts() for period in site.before)
 
 
 def objections(site: SiteChange, update: FactUpdate, today: date) -> Iterator[tuple[str, str]]:
     """Yield the column and cause of each thing in an update that a form would refuse."""
     day, stated = update.effective_from, update.facts
-    now, began = facts_on(site.after, day) or Facts(), site.before[0].first_day
-    if day < began:
-        yield "Effective From", f"this meter point's record begins on {clock.spoken(began)}"
+    now = facts_on(site.after, day) or Facts()
+    if site.began and day < site.began:
+        yield "Effective From", f"this meter point's record begins on {clock.spoken(site.began)}"
     if "mec_kw" in stated and day < today:
-        yield "MEC", "an MEC holds from the day that its form is processed. Only the market system's feed backdates one"
+        yield "MEC", "an MEC applies from the day its form is processed. Only the market system's feed backdates one"
     if "mec_kw" in stated and (cause := too_large(now)):
         yield "MEC", cause
     if stated.get("meter") == facts.SMART and not now.serial:

@@ -30,7 +30,7 @@ def undo_facts(undo: Undo) -> None:
     for batch in bulk.batched(mprns, 10_000):
         histories = _histories(batch, own, undone)
         if sites := [site for mprn in batch if (site := _reverse_site(mprn, histories[mprn], undo)).steps]:
-            reason = f"Undone. {undo.reason}".strip()
+            reason = f"{Change.UNDONE} {undo.reason}".strip()
             change = change or Change.objects.create(actor=undo.scope.actor, load=load, reason=reason)
             changes.save(change, sites)
         undo.progress(done := done + len(batch), len(mprns))
@@ -52,17 +52,20 @@ def _reverse_site(mprn: int, history: list[PastEntry], undo: Undo) -> SiteChange
     entries = list(reversal.apply())
     # Every step has the final timeline, so that nobody is told of a value that was only passed through.
     after = reversal.timeline.dated_facts()
+    began = min(entry.day for entry in history if entry.stands)
+    begins = min((entry.day for entry in history if entry.stands and not entry.is_of_the_load), default=None)
+    if begins != began and not entries:  # the load gave a date and no facts
+        entries = [(began, {})]
     if entries:
-        was_added = history[0].is_of_the_load
-        report.counts[
-            "meter points that it added, now without its facts" if was_added else "meter points put back"
-        ] += 1
+        report.counts["meter points restored" if begins else "meter points removed"] += 1
     for day, fact in reversal.left:
-        report.counts["values left, as they were changed since"] += 1
+        report.counts["values kept because they were changed later"] += 1
         report.leave(
-            LABELS[fact], f"{mprn} was given another value from {clock.spoken(day)} after the load. That stays"
+            LABELS[fact],
+            f"{mprn} was given another value from {clock.spoken(day)} after the load, and keeps that value",
         )
-    return SiteChange(mprn, before, [Step(FactUpdate(mprn, day, facts), after, False) for day, facts in entries])
+    steps = [Step(FactUpdate(mprn, day, facts), after, False) for day, facts in entries]
+    return SiteChange(mprn, before, began, begins, steps)
 
 
 def undo_suppliers(undo: Undo) -> None:

@@ -12,7 +12,7 @@ from django.http import Http404
 from portal.access.scope import Scope
 from portal.market.parties import MPRN_RANGES, ROI, market_of
 from portal.register import facts
-from portal.register.models import Change, FactPeriod, in_force
+from portal.register.models import Change, Entry, FactPeriod, in_force
 from portal.store.cache import cached
 from portal.web.slots import Slot
 
@@ -30,6 +30,13 @@ def periods(scope: Scope, mprn: int) -> list[FactPeriod]:
     if not of_site:
         raise Http404
     return of_site
+
+
+def entries(scope: Scope, mprn: int) -> QuerySet[Entry]:
+    """Return all that was recorded for an MPRN, for staff, even if an undo has removed it. Raise 404 if nothing was."""
+    if not market_of(mprn) or not (rows := Entry.objects.visible_to(scope).filter(mprn=mprn)).exists():
+        raise Http404
+    return rows.select_related("change__load").order_by("id")
 
 
 def nearest(of_site: list[FactPeriod], day: date) -> FactPeriod:

@@ -33,8 +33,9 @@ def seal(preview):
 
 
 def save(client, url, **fields):
-    """Previews a change and saves it. Returns the preview's text."""
+    """Previews a change and saves it, confirming its date if asked. Returns the preview's text."""
     preview = client.post(url, fields)
-    saved = client.post(url, fields | {"confirm": seal(preview)})
+    ticked = html.fromstring(preview.content).xpath("//input[@name='confirmed_date']/@value")
+    saved = client.post(url, fields | {"confirm": seal(preview), "confirmed_date": ticked})
     assert saved.status_code == 302, words(saved)
     return words(preview)

@@ -28,7 +28,7 @@ def decide(request: Request, load: Load, data: dict[str, Any]) -> HttpResponse:
         return redirect("operations:job", load.job_id)
     if "discard" in request.POST:
         decisions.discard(load.pk, reason, request.scope)
-        messages.success(request, "Discarded. Nothing in the file was loaded.")
+        messages.success(request, "The file was discarded. Nothing in it was loaded.")
     return redirect(request.path)
 
 
@@ -41,7 +41,7 @@ def undo_page(request: Request, load_id: int) -> HttpResponse:
     request.served.text(load.summary, *load.effect_lines)
     context = {
         "title": f"Undo {load.name}",
-        "intro": "The history keeps both the load and its undoing. Files that were sent because of it stay sent.",
+        "intro": "The history will show both the load and the undo. Files already sent to suppliers are not recalled.",
         "back": (load.name, page),
         "cancel": page,
         "load": load,

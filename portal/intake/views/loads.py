@@ -62,7 +62,7 @@ def load_list(request: Request) -> HttpResponseBase:
             Col("File", "name", link=_page_of),
             Col("Kind", lambda load: titles[load.kind]),
             Col("Received", "received_at"),
-            Col("From", "actor"),
+            Col("Sent by", "actor"),
             Col("State", _state),
             Col("Rows", "rows", places=0),
             Col("Set aside", "rows_set_aside", places=0),
@@ -77,7 +77,7 @@ def load_list(request: Request) -> HttpResponseBase:
             **day_filters("received_at__date", "Received"),
         },
     ).response(
-        intro="Every file given to the portal: uploaded here, left in the inbox, or sent by another system.",
+        intro="This list shows every file that was uploaded, or received through the inbox or the API.",
         actions=[("Upload a file", reverse("intake:kinds"))],
     )
 
@@ -88,7 +88,9 @@ def load_page(request: Request, load_id: int) -> HttpResponseBase:
 
     def deal_with(data: dict[str, Any]) -> HttpResponse:
         follow_up.mark_dealt_with(load.pk, data["note"], request.scope)
-        messages.success(request, "Marked as dealt with. The file is off the list of work, and its report stays here.")
+        messages.success(
+            request, "Marked as dealt with. The file no longer appears on Home, and its report stays here."
+        )
         return redirect(request.path)
 
     severities = SEVERITIES | ({CONFIRM: Badge("Confirmed", "good")} if load.applied_at else {})
@@ -110,7 +112,7 @@ def load_page(request: Request, load_id: int) -> HttpResponseBase:
     is_decision = is_waiting or not request.POST.keys().isdisjoint({"apply", "discard"})
     form = bound(DecisionForm if is_decision else DealtWithForm, request)
     if is_decision and load.needs_reason_for:
-        form.fields["reason"].help_text = f"Needed, because the file has {load.needs_reason_for}."
+        form.fields["reason"].help_text = f"Required, because the file has {load.needs_reason_for}."
     if download := problems.download():
         return download
     request.served.text(load.outcome, *load.effect_lines, *load.undo_lines)
@@ -169,7 +171,7 @@ def report(request: Request, load_id: int, ending: str) -> HttpResponseBase:
 
 def _set_aside(request: Request) -> Listing:
     rows = rows_set_aside(request.scope, dealt_with_too=bool(request.GET.get("dealt")))
-    shown = {"too": ("Include them", Q()), "only": ("Only them", Q(load__dealt_with_at__isnull=False))}
+    shown = {"too": ("Include them", Q()), "only": ("Show only them", Q(load__dealt_with_at__isnull=False))}
     dealt = case_filter("Rows dealt with", shown)
     dealt.extra["empty_label"] = "Leave them out"
     return Listing(
@@ -184,7 +186,7 @@ def _set_aside(request: Request) -> Listing:
             Col("Problem", "cause"),
             Col("Dealt with by", "load.dealt_with_by", on_page=bool(request.GET.get("dealt"))),
         ],
-        empty="No row is waiting. A row of meter reads that cannot be read is set aside here, while the rest load.",
+        empty="No rows need attention. If a row of meter reads is invalid, it is listed here and the other rows load.",
         search=["load__name", "column", "cause"],
         filters={**day_filters("load__received_at__date", "Received"), "dealt": dealt},
         selectable=True,
@@ -221,7 +223,7 @@ def deal_with_files(request: Request) -> HttpResponse:
         lambda load, data: follow_up.mark_dealt_with(load.pk, data["note"], request.scope),
         list_name="intake:set-aside",
         title="Mark files as dealt with",
-        intro="A file is dealt with whole, so all the rows that it set aside leave the list. Its report stays.",
+        intro="All the rows that were set aside from these files will leave the list. Each file keeps its report.",
         submit="Mark as dealt with",
         done="Files dealt with",
     )

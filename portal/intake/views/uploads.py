@@ -50,7 +50,7 @@ def _examples(kind: Kind) -> list[list[str]]:
 def choose_kind(request: Request) -> HttpResponse:
     context = {
         "title": "Upload a file",
-        "intro": "Choose what the file holds. Each kind has a template, and a guide to its columns.",
+        "intro": "Choose the kind of file. Each kind has a template and a guide to its columns.",
         "back": ("Loaded files", reverse("intake:loads")),
         "kinds": _loadable(request.scope).values(),
     }

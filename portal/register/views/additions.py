@@ -4,6 +4,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
+from django.db import transaction
 from django.http import HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
@@ -12,13 +13,12 @@ from portal.access.routes import Request, allow
 from portal.access.scope import Scope
 from portal.intake.kinds import Kind
 from portal.intake.models import Load
-from portal.market import clock
 from portal.market.parties import ROI
 from portal.register import descriptions, facts, loaders
-from portal.register.forms import radios
+from portal.register.forms import EffectiveDateForm, radios
 from portal.register.loaders import METER_POINTS, SUPPLIERS
 from portal.register.models import Supplier
-from portal.web.forms import CellField, DayField, bound, form_page
+from portal.web.forms import CellField, bound, explain_if_empty, form_page
 
 
 def _cell(kind: Kind, name: str, label: str) -> forms.Field:
@@ -41,9 +41,8 @@ class _SupplierForm(forms.Form):
             del self.fields["supplier_unit"], self.fields["export_arrangement_reference"]
 
 
-class _MeterPointForm(forms.Form):
+class _MeterPointForm(EffectiveDateForm):
     mprn = _cell(METER_POINTS, "MPRN", "MPRN")
-    effective_from = DayField(label="Effective from", initial=clock.today, help_text="A past date is allowed.")
     supplier = forms.ChoiceField(label="Supplier", required=False)
     duos_group = _cell(METER_POINTS, "DUoS Group", "DUoS group")
     metering = radios("Metering", descriptions.METERING.items(), initial=facts.NQH)
@@ -53,11 +52,13 @@ class _MeterPointForm(forms.Form):
     serial = _cell(METER_POINTS, "Serial", "Serial number")
     mcc = _cell(METER_POINTS, "MCC", "Meter configuration code")
 
+    field_order = ["mprn"]
+
     def __init__(self, *args: Any, scope: Scope, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         suppliers = ((supplier.id, str(supplier)) for supplier in Supplier.objects.visible_to(scope))
         self.fields["supplier"].choices = [("", "No supplier yet"), *suppliers]  # type: ignore[attr-defined]
-        self.fields["supplier"].help_text = "There is none yet." * (not Supplier.objects.visible_to(scope).exists())
+        explain_if_empty(self.fields["supplier"], "You can add one under Suppliers.")
 
     def clean(self) -> None:
         if self.cleaned_data.get("meter") == facts.SMART and self.cleaned_data.get("serial", "") is None:
@@ -71,7 +72,7 @@ def _row(kind: Kind, data: dict[str, Any]) -> dict[str, Any]:
 
 
 def _say_added(request: Request, what: object, load: Load) -> None:
-    messages.success(request, f"{what} is added. If it was a mistake, undo load {load.pk} under Loaded files.")
+    messages.success(request, f"{what} was added. If this was a mistake, undo load {load.pk} under Loaded files.")
 
 
 @allow(SUPPLIERS.loaders)
@@ -87,17 +88,22 @@ def add_supplier(request: Request) -> HttpResponse:
 
 @allow(METER_POINTS.loaders)
 def add_meter_point(request: Request) -> HttpResponse:
+    form = bound(_MeterPointForm, request, scope=request.scope)
+
     def act(data: dict[str, Any]) -> HttpResponse:
-        load = loaders.add_meter_point(_row(METER_POINTS, data), request.scope)
+        with transaction.atomic():
+            load = loaders.add_meter_point(_row(METER_POINTS, data), request.scope)
+            form.confirm_date(request.scope.actor, data["mprn"])
         _say_added(request, f"Meter point {data['mprn']}", load)
         return redirect("register:meter-point", data["mprn"])
 
     return form_page(
         request,
-        bound(_MeterPointForm, request, scope=request.scope),
+        form,
         act,
+        "register/add_meter_point.html",
         title="Add a meter point",
-        intro="An MEC comes afterwards, from its NC6 or NC7 form." if ROI in request.scope.markets else "",
+        intro="To give it an MEC, record its NC6 or NC7 form afterwards." if ROI in request.scope.markets else "",
         submit="Add the meter point",
         cancel=reverse("register:meter-points"),
     )

@@ -7,7 +7,7 @@ from typing import Any
 import django_filters
 from django.db.models import Case, Q, When
 from django.http import HttpResponseBase
-from django.shortcuts import render
+from django.shortcuts import redirect, render
 from django.urls import reverse
 
 from portal.access import roles
@@ -15,8 +15,8 @@ from portal.access.routes import Request, allow
 from portal.intake import cells
 from portal.market import clock
 from portal.market.parties import ROI, market_of
-from portal.register import descriptions, facts, visibility
-from portal.register.models import Entry, FactPeriod, Supplier
+from portal.register import descriptions, facts, history, visibility
+from portal.register.models import FactPeriod, MeterPoint, Supplier
 from portal.web import slots
 from portal.web.forms import CellField
 from portal.web.links import offered
@@ -26,7 +26,6 @@ from portal.web.tags import Badge, show
 MPRN = Col("MPRN", "mprn", link=lambda row: reverse("register:meter-point", args=[row.mprn]))
 """The first column of a list of things that have an `mprn`."""
 
-RECENT_ENTRIES = 10
 _MEC_CASES = {
     "generator": ("Has a generator", Q(mec_kw__gt=facts.GENERATOR_REMOVED)),
     "removed": ("Generator removed", Q(mec_kw=facts.GENERATOR_REMOVED)),
@@ -98,7 +97,7 @@ def meter_point_list(request: Request) -> HttpResponseBase:
             Col("Non-participation", lambda row: codes.get(row.non_participation), on_page=in_roi),
             Col("State", state_badge),
         ],
-        empty="There are no meter points yet. They come from the Central Market System's meter-points file.",
+        empty="There are no meter points yet. They are loaded from the Central Market System's meter-points file.",
         search=["mprn"],
         search_label="MPRN",
         filters={
@@ -108,10 +107,10 @@ def meter_point_list(request: Request) -> HttpResponseBase:
             **(of_exports if in_roi else {}),
         },
     ).response(
-        intro="Each meter point as it stands today. Choose an MPRN for its history.",
+        intro="This list shows each meter point's details today. Select an MPRN to see its history.",
         actions=[
             ("Add a meter point", reverse("register:add-meter-point")),
-            ("Load meter points", reverse("intake:upload", args=["meter-points"])),
+            ("Upload meter points", reverse("intake:upload", args=["meter-points"])),
         ],
     )
 
@@ -131,47 +130,46 @@ def mec_list(request: Request) -> HttpResponseBase:
             Col("Meter", lambda row: row.meter.capitalize()),
             Col("DUoS group", "duos_group"),
         ],
-        empty="No meter point has an MEC today. One appears here on the day that its NC6 or NC7 form is processed.",
+        empty="No meter point has an MEC today. A site appears here on the day that its NC6 or NC7 form is processed.",
         search=["mprn"],
         search_label="MPRN",
         filters={**supplier_filter(request, ROI), "mec": case_filter("Generator", _MEC_CASES)},
     ).response(
         intro="Meter points that have a maximum export capacity today and are not quarter-hourly (QH). "
-        "An MEC of 0.0000001 means that the generator is gone."
+        "An MEC of 0.0000001 means that the generator was removed."
     )
 
 
-def _timeline(periods: list[FactPeriod]) -> list[dict[str, Any]]:
-    """Describe each period's changes, newest first. A period that follows no visible one is described whole."""
-    steps = []
-    for before, period in zip([None, *periods], periods, strict=False):
-        if before and before.last_day + clock.DAY == period.first_day:
-            changed = descriptions.differences(before.facts, period.facts)
-            lines = [f"{name}: {new} (before: {old})" for name, old, new in changed]
-        else:
-            lines = ["; ".join(f"{name}: {value}" for name, value in descriptions.described(period.facts))]
-        steps.append({"period": period, "lines": lines})
-    return steps[::-1]
+def _load_page(row: history.Row) -> str | None:
+    return reverse("intake:load", args=[row.change.load_id]) if row.change and row.change.load_id else None
 
 
-def _entries(request: Request, mprn: int) -> Any:
-    return Entry.objects.visible_to(request.scope).filter(mprn=mprn).select_related("change__load").order_by("-id")
+_VALUES = [Col("Effective from", "day"), Col("Fact", "fact"), Col("Old value", "old"), Col("New value", "new")]
+_SOURCE = [
+    Col("Source", "source", link=_load_page),
+    Col("Recorded", lambda row: row.change and row.change.recorded_at),
+    Col("By", lambda row: row.change and row.change.actor),
+]
+"""Only staff see these, since a file's name or a reason may name another supplier."""
 
 
-def _source(entry: Entry) -> str:
-    load, reason = entry.change.load, entry.change.reason
-    return ". ".join(filter(None, [f"File {load.name}" if load else "", reason]))
+def _table(request: Request, title: str, rows: list[history.Row]) -> dict[str, Any]:
+    listing = Listing(request, title, rows, _VALUES + (_SOURCE if request.scope.is_staff else []), empty="")
+    return {"listing": listing, "rows": listing.with_cells(rows)}
 
 
 @allow(roles.EVERYONE)
 def meter_point(request: Request, mprn: int) -> HttpResponseBase:
     scope, market = request.scope, market_of(mprn)
+    records = history.recorded(list(visibility.entries(scope, mprn))) if scope.is_staff else []
+    if records and not MeterPoint.objects.visible_to(scope).filter(mprn=mprn).exists():
+        return redirect("register:history", mprn)
     periods = visibility.periods(scope, mprn)
     request.served.rows(periods)
     now = visibility.nearest(periods, clock.today())
     by_nc6 = _with_by_nc6(request, FactPeriod.unscoped.filter(pk=now.pk)).filter(by_nc6=True).exists()
     changes = ((label, reverse(name, args=[mprn])) for label, name, only in _CHANGES if only in (None, market))
-    entries = _entries(request, mprn)[:RECENT_ENTRIES] if scope.is_staff else []
+    current = history.in_force(periods, records)
     context = {
         "title": f"Meter point {mprn}",
         "back": ("Meter points", reverse("register:meter-points")),
@@ -184,30 +182,28 @@ def meter_point(request: Request, mprn: int) -> HttpResponseBase:
         "facts": descriptions.described(now.facts, ("mec_kw",) if market == ROI else ())[1:],
         "changes": offered(request, *changes),
         "panels": slots.METER_POINT.fill(request, mprn),
-        "timeline": _timeline(periods),
-        "entries": [(entry, descriptions.stated(entry.facts), _source(entry)) for entry in entries],
+        "history": _table(request, "History", current),
+        "superseded": _table(request, "Cancelled, replaced or undone", history.superseded(records, current)),
     }
     return render(request, "register/meter_point.html", context)
 
 
 @allow(roles.READERS)
-def history(request: Request, mprn: int) -> HttpResponseBase:
-    request.served.rows(visibility.periods(request.scope, mprn))
+def change_list(request: Request, mprn: int) -> HttpResponseBase:
+    records = history.recorded(list(visibility.entries(request.scope, mprn)))
+    intro = (
+        "This list shows every change that was recorded, newest first, even if it was later cancelled, replaced or "
+        "undone. The old value is the one that applied on the effective date until the change was recorded."
+    )
+    back = (f"Meter point {mprn}", reverse("register:meter-point", args=[mprn]))
+    if not MeterPoint.objects.visible_to(request.scope).filter(mprn=mprn).exists():
+        intro = f"{mprn} is not in the register, because the load that added it was undone. {intro}"
+        back = ("Meter points", reverse("register:meter-points"))
     return Listing(
         request,
         f"Changes to {mprn}",
-        _entries(request, mprn),
-        [
-            Col("Recorded", "change.recorded_at"),
-            Col("By", "change.actor"),
-            Col("Effective from", "effective_from"),
-            Col("What", lambda entry: descriptions.stated(entry.facts)),
-            Col("Reason or source", _source),
-        ],
-        empty="Nothing has been recorded.",
-        search=["change__actor", "change__reason", "change__load__name"],
-        filters=day_filters("effective_from", "Effective"),
-    ).response(
-        intro="Everything that was ever recorded, newest first, including what was later replaced.",
-        back=(f"Meter point {mprn}", reverse("register:meter-point", args=[mprn])),
-    )
+        records[::-1],
+        _VALUES + _SOURCE,
+        empty="No change has been recorded.",
+        filters=day_filters("day", "Effective"),
+    ).response(intro=intro, back=back, actions=[("Access log", reverse("privacy:log", args=[mprn]))])

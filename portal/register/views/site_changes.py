@@ -27,6 +27,10 @@ from portal.web import slots
 from portal.web.forms import bound, form_page
 
 TEMPLATE = "register/change.html"
+_STALE = (
+    "Nothing was saved, because the form, the meter point or its issued days changed after your preview. "
+    "Check the new preview, then save again."
+)
 
 
 def change_page(
@@ -46,22 +50,34 @@ def change_page(
     } | context
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        update, confirmed = form.fact_update(), request.POST.get("confirm")
+        update, confirmed, not_saved = form.fact_update(), request.POST.get("confirm"), ""
         if confirmed:
             with transaction.atomic():
                 locks.lock(changes.LOCK)
-                if _preview(request, update, may_repeat=bool(save))["preview_hash"] == confirmed:
+                if _preview(request, update, may_repeat=bool(save))["preview_hash"] != confirmed:
+                    not_saved = _STALE
+                elif not (not_saved := _confirm_date(request, form)):
                     if save:
                         save(update)
                     else:
                         changes.record_one(update, request.scope, form.reason_given())
                     day = clock.spoken(update.effective_from)
-                    messages.success(request, f"Saved, from {day}. {descriptions.stated(update.facts)}.")
+                    messages.success(request, f"Saved. The change to {form.mprn} applies from {day}.")
                     return redirect(page)
         preview = _preview(request, update, may_repeat=bool(save))
-        return render(request, TEMPLATE, {"form": form, "is_stale": bool(confirmed), **context, **preview})
+        return render(request, TEMPLATE, {"form": form, "not_saved": not_saved, **context, **preview})
 
     return form_page(request, form, act, TEMPLATE, **context)
+
+
+def _confirm_date(request: Request, form: ChangeForm) -> str:
+    """Return why a form's date stops it from being saved, or "" if it does not."""
+    try:
+        if isinstance(form, forms.EffectiveDateForm):
+            form.confirm_date(request.scope.actor, form.mprn)
+    except Refusal as refusal:
+        return refusal.message
+    return ""
 
 
 def _preview(request: Request, update: FactUpdate, *, may_repeat: bool) -> dict[str, Any]:
@@ -71,7 +87,7 @@ def _preview(request: Request, update: FactUpdate, *, may_repeat: bool) -> dict[
     """
     (sites,) = changes.work_out([update])
     if not (sites or may_repeat):
-        raise Refusal("That is already in force on that date, so there is nothing to record.")
+        raise Refusal(changes.NO_CHANGE)
     context: dict[str, Any] = {"is_repeat": True}
     if sites:
         context = {"differences": _differences(sites[0]), "panels": slots.CHANGE_EFFECT.fill(request, sites[0])}
@@ -115,7 +131,7 @@ def non_participation(request: Request, mprn: int) -> HttpResponse:
         request,
         site_form(forms.NonParticipationForm, request, mprn, ROI),
         title="Set or clear a non-participation code",
-        intro="For a retrospective NTNP, choose 02 and give the past date. Days already issued are then withdrawn.",
+        intro="For a retrospective NTNP, choose 02 and enter the past date. Days issued since then are withdrawn.",
     )
 
 
@@ -125,7 +141,7 @@ def eligibility(request: Request, mprn: int) -> HttpResponse:
         request,
         site_form(forms.EligibilityForm, request, mprn, ROI),
         title="Record eligibility for a smart meter",
-        intro="A site that is not eligible gets deemed export at once (WP0031 points 13 and 18).",
+        intro="A site that is not eligible gets deemed export without waiting for one (WP0031 points 13 and 18).",
     )
 
 
@@ -140,8 +156,8 @@ def energisation(request: Request, mprn: int) -> HttpResponse:
     return change_page(
         request,
         site_form(forms.EnergisationForm, request, mprn),
-        title="Record a de- or re-energisation",
-        intro="To take back one that was recorded in error, record the opposite on the same date.",
+        title="Record a de-energisation or re-energisation",
+        intro="To cancel a change that was recorded in error, record the opposite change on the same date.",
     )
 
 
@@ -151,7 +167,7 @@ def supplier(request: Request, mprn: int) -> HttpResponse:
         request,
         site_form(forms.SupplierForm, request, mprn),
         title="Record a change of supplier",
-        intro="Give the new supplier's first day. It holds until the next change of supplier, if one is recorded.",
+        intro="Enter the new supplier's first day. Any later change of supplier still applies.",
     )
 
 
@@ -161,5 +177,5 @@ def cancel_supplier(request: Request, mprn: int) -> HttpResponse:
     if not form.changes:
         messages.info(request, "This meter point has no change of supplier to cancel.")
         return redirect("register:meter-point", mprn)
-    intro = "The earlier supplier is registered again, as if the change had never been made."
+    intro = "The previous supplier is registered again, as if the change had never been made."
     return change_page(request, form, title="Cancel a change of supplier", intro=intro)

@@ -21,13 +21,13 @@ def supplier_list(request: Request) -> HttpResponseBase:
             Col("Supplier Unit", "supplier_unit"),
             Col("Export Arrangement Reference", "export_arrangement_reference"),
         ],
-        empty="There are no suppliers yet. Add one, or load a suppliers file.",
+        empty="There are no suppliers yet. Add one, or upload a suppliers file.",
         search=["id", "name", "supplier_unit", "export_arrangement_reference"],
         filters={"market": choice_filter("Market", "market", sorted(request.scope.markets))},
     ).response(
-        intro="Choose a supplier's ID for its meter points. A suppliers file adds or changes a supplier.",
+        intro="Select a supplier's ID to see its meter points. To change its details, upload a suppliers file.",
         actions=[
             ("Add a supplier", reverse("register:add-supplier")),
-            ("Load suppliers", reverse("intake:upload", args=["suppliers"])),
+            ("Upload suppliers", reverse("intake:upload", args=["suppliers"])),
         ],
     )

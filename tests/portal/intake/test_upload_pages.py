@@ -42,7 +42,7 @@ def test_an_upload_is_loaded_by_a_job_that_leads_to_its_report(people, market):
     assert (load.job.state, load.job.link, load.actor) == ("done", f"/loads/{load.pk}/", "esbn")
     assert MeterPoint.unscoped.get().mprn == 10000000001
     page = people.auditor.get(load.job.link).text
-    assert "Meter points added: 1." in page
+    assert "<dt>Meter points added</dt><dd>1</dd>" in page
     assert "Ó Sé &lt;b&gt;.csv" in page
     assert body(people.esbn.get(f"/loads/{load.pk}/original/")) == content.encode()
     assert AuditEvent.unscoped.get(action="Downloaded a loaded file").actor == "esbn"

@@ -78,7 +78,7 @@ def test_a_supplier_sees_only_the_facts_of_its_own_days(market, people):
     former, present = words(people.owner.get(PAGE)), words(people.outsider.get(PAGE))
     assert "OLD1" in former
     assert "NEW2" in present
-    assert not any(secret in former for secret in ("S02", "Second Supply", "NEW2", "3.3000000", "Who changed"))
+    assert not any(secret in former for secret in ("S02", "Second Supply", "NEW2", "3.3000000", "File "))
     assert not any(secret in present for secret in ("S01", "First Supply", "OLD1", "5.5000000"))
     assert listed(people.owner, LIST, "State") == ["Until 28 Feb 2025"]
     enquiry = f"/api/v1/meter-points/{MPRN}/"
@@ -133,12 +133,12 @@ def test_staff_list_the_suppliers_of_their_market(people):
 def test_a_preview_saves_nothing_and_confirming_it_records_who_and_why(people):
     fields = {"effective_from": "2025-06-01", "energised": "N", "reason": "<b>Fire</b>"}
     preview = people.esbn.post(f"{PAGE}energisation/", fields)
-    assert "From 1 Jun 2025 Energised: No (before: Yes)" in words(preview)
+    assert "From 1 Jun 2025 Energised changes from Yes to No." in words(preview)
     assert on("2025-06-01").energised
     people.esbn.post(f"{PAGE}energisation/", fields | {"confirm": seal(preview)})
     assert (on("2025-05-31").energised, on("2025-06-01").energised) == (True, False)
-    assert "by esbn From 1 Jun 2025. Energised: No <b>Fire</b>" in words(people.auditor.get(PAGE))
-    assert listed(people.esbn, f"{PAGE}history/", "By") == ["esbn", "the server"]
+    assert "1 Jun 2025 Energised Yes No Entered by staff. <b>Fire</b>" in words(people.auditor.get(PAGE))
+    assert listed(people.esbn, f"{PAGE}history/", "By") == ["esbn", *["the server"] * 3]
     assert AuditEvent.unscoped.filter(action="Changed a meter point", actor="esbn").count() == 1
 
 
@@ -163,6 +163,31 @@ def test_a_change_of_supplier_is_backdated_and_cancelled(people):
     assert on("2025-03-01").supplier_id == "S02"
     save(people.mrso, f"{PAGE}supplier/cancel/", change="2025-03-01")
     assert [period.supplier_id for period in FactPeriod.unscoped.filter(mprn=MPRN)] == ["S01"]
+
+
+@pytest.mark.parametrize(
+    ("page", "fields"),
+    [
+        ("supplier", {"supplier": "S02"}),
+        ("energisation", {"energised": "N"}),
+        ("meter", {"work": "installed", "serial": "7"}),
+        ("eligibility", {"eligible": "N", "reason": "No signal"}),
+        ("non-participation", {"code": "03"}),
+    ],
+)
+def test_an_unlikely_date_is_refused_or_must_be_confirmed(people, page, fields):
+    def saved(day, **more):
+        form = fields | {"effective_from": day}
+        confirm = seal(people.esbn.post(f"{PAGE}{page}/", form))
+        return people.esbn.post(f"{PAGE}{page}/", form | {"confirm": confirm} | more)
+
+    assert "too far ahead" in words(people.esbn.post(f"{PAGE}{page}/", fields | {"effective_from": "2030-06-20"}))
+    assert "Nothing was saved. 20 April 2025 is 61 days ago" in words(saved("2025-04-20"))
+    assert "20 August 2025 is 61 days from now" in words(saved("2025-08-20", confirmed_date="2025-04-20"))
+    assert Change.objects.count() == 1
+    assert saved("2025-08-20", confirmed_date="2025-08-20").status_code == 302
+    assert saved("2025-04-21").status_code == 302
+    assert AuditEvent.unscoped.get(action="Confirmed a date").actor == "esbn"
 
 
 def test_a_meter_is_installed_exchanged_and_removed(people):
@@ -203,10 +228,10 @@ def test_eligibility_for_a_smart_meter_is_recorded(people):
         ("non-participation", {"code": "04", "reason": "Storm"}, "Say whether ESBN is responsible"),
         ("non-participation", {"code": "04", "responsible": "Y"}, "Give the reason"),
         ("non-participation", {"code": "02"}, "Give the reason"),
-        ("non-participation", {"code": "none"}, "already in force"),
+        ("non-participation", {"code": "none"}, "already has this value"),
         ("meter", {"work": "removed"}, "has no smart meter"),
         ("meter", {"work": "installed"}, "Give the new meter's serial"),
-        ("meter", {"work": "exchanged", "serial": "old1"}, "there already"),
+        ("meter", {"work": "exchanged", "serial": "old1"}, "the current meter's serial"),
         ("energisation", {"energised": "N", "effective_from": "2024-12-31"}, "record begins on 1 January 2025"),
         ("supplier", {"supplier": "N01"}, "Select a valid choice"),
     ],

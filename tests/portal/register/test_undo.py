@@ -1,17 +1,24 @@
 from datetime import date, timedelta
+from importlib import import_module
+from types import SimpleNamespace
 
 import pytest
 from django.core.management import CommandError
 from django.db import connection
+from django.db.migrations.loader import MigrationLoader
 from django.test.utils import CaptureQueriesContext
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from exports.runs.queues import no_meter_point
+from portal.access.scope import SERVER
 from portal.register import queries
-from portal.register.models import Entry, Supplier
+from portal.register.models import Entry, FactPeriod, MeterPoint, Supplier
 from portal.register.reversal import PastEntry, Reversal
 from portal.register.timeline import Timeline
+from tests.exports.support import load_reads, reads
 from tests.support.market import site
+from tests.support.pages import listed, words
 
 ONE, FIRST = 10000000001, date(2025, 1, 1)
 VALUES = {
@@ -72,15 +79,57 @@ def test_two_loads_for_one_date_can_be_undone_in_either_order(market, order):
     assert suppliers() == ["S01"] * 3
 
 
-def test_a_meter_point_that_the_load_added_stays_with_no_facts_and_the_same_bytes_load_again(market):
-    path = market.file([site(ONE, FIRST, Supplier="S01", MEC="4")])
+def test_a_meter_point_that_the_load_added_leaves_the_register_and_can_come_back(market, people):
+    page, path = f"/register/meter-points/{ONE}/", market.file([site(ONE, FIRST, Supplier="S01", MEC="4")])
     market.command("load", "meter-points", path)
-    assert "that it added, now without its facts: 1" in market.command("undo_load", path.name)
-    assert suppliers() == [None] * 3
-    market.command("load", "meter-points", path)
-    assert suppliers() == ["S01"] * 3
+    load_reads(market, reads(date(2025, 6, 1), "2", mprn=ONE))
+    assert "Meter points removed: 1" in market.command("undo_load", path.name)
+
+    assert (MeterPoint.unscoped.count(), listed(people.esbn, "/register/meter-points/")) == (0, [])
+    assert people.esbn.api.get("/api/v1/meter-points/").json()["results"] == []
+    assert (people.esbn.api.get(f"/api/v1/meter-points/{ONE}/").status_code, people.owner.get(page).status_code) == (
+        404,
+        404,
+    )
+    assert [(row.mprn, row.last_export_day) for row in no_meter_point(SERVER)] == [(ONE, date(2025, 6, 1))]
+    assert "the load that added it was undone" in words(people.auditor.get(page, follow=True))
+    assert listed(people.auditor, f"{page}history/", "New value") == [
+        "Removed from the register",
+        "4.0000000 kW",
+        "S01",
+    ]
+    assert people.nie.get(page).status_code == 404
+    assert market.load("meter-point-snapshot", [site(ONE + 1, FIRST, Supplier="S01")]).warnings == 0
+
+    assert "Meter points added: 1" in market.command("load", "meter-points", path)
+    assert (suppliers(), no_meter_point(SERVER).count()) == (["S01"] * 3, 0)
     market.command("undo_load", path.name)
-    assert suppliers() == [None] * 3
+    market.sites(site(ONE, "2025-03-01"))  # a later date, and no facts
+    assert list(FactPeriod.unscoped.filter(mprn=ONE).values_list("first_day", "supplier_id")) == [
+        (date(2025, 3, 1), None)
+    ]
+
+
+def test_an_undo_and_the_upgrade_both_keep_only_the_days_that_other_loads_recorded(market):
+    def register():
+        periods = FactPeriod.unscoped.order_by("mprn").values_list("mprn", "first_day", "supplier_id")
+        return list(periods), sorted(MeterPoint.unscoped.values_list("mprn", flat=True))
+
+    load = market.sites(site(ONE, FIRST, MIC="12"), site(ONE + 1, FIRST), site(ONE + 2, FIRST, MIC="12"))
+    market.sites(site(ONE, "2025-07-01", Supplier="S02"), site(ONE + 2, "2025-07-01", MIC="none"))
+    market.command("undo_load", load.pk)
+    expected = [(ONE, date(2025, 7, 1), "S02"), (ONE + 2, date(2025, 7, 1), None)], [ONE, ONE + 2]
+    assert register() == expected
+
+    MeterPoint.unscoped.create(mprn=ONE + 1)  # as an undo used to leave the store
+    FactPeriod.unscoped.all().delete()
+    for mprn, timeline in queries.timelines([ONE, ONE + 1, ONE + 2]).items():
+        for first, last, facts in timeline.dated_facts():
+            FactPeriod.unscoped.create(mprn=mprn, first_day=first, last_day=last, **facts._asdict())
+    upgrade = import_module("portal.register.migrations.0008_undone_meter_points")
+    state = MigrationLoader(None).project_state(("register", "0008_undone_meter_points"))
+    upgrade.remove_undone(state.apps, SimpleNamespace(connection=connection))
+    assert register() == expected
 
 
 def test_more_rows_take_no_more_queries_to_try_or_undo(market):
