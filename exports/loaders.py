@@ -54,8 +54,8 @@ METER_READS = Kind(
     is_previewed=False,
     title="Meter reads",
     description=(
-        "ESB Networks' HDF, in kW or kWh. Export intervals and the export register are kept. "
-        "A bad row is set aside, and the rest loads."
+        "ESB Networks' HDF, in kW or kWh. Only export intervals and export register reads are stored. "
+        "An invalid row is set aside, and the rest of the file is loaded."
     ),
     columns=layout.COLUMNS,
     example=[
@@ -77,13 +77,13 @@ MEC_FORMS = Kind(
     columns=[
         Column("MPRN", cells.mprn, hint="A meter point in the ROI register"),
         Column("Form", cells.choice(*Application.Form.values), hint="NC6 or NC7"),
-        Column("Reference", applications.read_reference, hint="The form's own, which no other form has"),
+        Column("Reference", applications.read_reference, hint="The reference on the form. It must be unique"),
         Column("MEC", mec, also=("Maximum Export Capacity",), units=("kW",), hint="kW, with up to seven decimals"),
         Column(
             "Phases",
             cells.choice("1", "3", also={"1.0": "1", "3.0": "3"}),
             optional=True,
-            hint="1 or 3. If empty, the register's",
+            hint="1 or 3. If empty, the site keeps its phases",
         ),
         Column("Received On", cells.day, optional=True, hint="A date. If empty, today"),
     ],
@@ -99,7 +99,7 @@ ISSUED_EXPORTS = Kind(
     name="issued-exports",
     title="Export that the earlier system issued",
     description=(
-        "The half-hours that suppliers hold for dates before the cut-over. Each site-day must be whole, with one "
+        "The half-hourly values that suppliers were sent before the cut-over. Each site-day must be complete, with one "
         "supplier and one status. Loading them sends nothing."
     ),
     columns=history_layout.COLUMNS,

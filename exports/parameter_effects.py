@@ -156,7 +156,7 @@ def _issued_table(sums: _Sums, is_estimate: bool = False) -> EffectTable:
 def _starting_table(sums: _Sums) -> EffectTable:
     return EffectTable(
         "Past days that would become due",
-        "The next daily run issues any of these that the supplier does not have, with no further approval.",
+        "The next daily run issues any of these that the supplier does not already have, with no further approval.",
         ("Supplier", "Metered site-days", "Deemed site-days", "Deemed kWh"),
         supplier_rows({supplier: (*days, kwh(sum_w)) for supplier, (*days, sum_w) in sums.items()}, (0, 0, 1)),
     )
@@ -176,6 +176,6 @@ def _example_table(parameter: Parameter[Any], day: date, before: Terms, after: T
     return EffectTable(
         "What a typical site would be deemed",
         f"An example for 365 days from {clock.spoken(day)}. The site has an MEC of {EXAMPLE_MEC_KW} kW, and {site}.",
-        ("Value", "kWh a deemed day", "Deemed days", "kWh in all"),
+        ("Value", "kWh per deemed day", "Deemed days", "Total kWh"),
         [("Old", *figures(before)), ("New", *figures(after))],
     )

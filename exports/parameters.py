@@ -50,14 +50,14 @@ PLAUSIBLE_MARGIN = _parameter(
 )
 HOLD_DAYS = _parameter(
     "exports.hold_days",
-    "Hold a run: the metered site-days that it would deem must number more than",
+    "Run check: put days on hold only if the metered site-days to be deemed exceed",
     "100",
     cells.whole(0, 100_000_000),
     note="Our own choice",
 )
 HOLD_PERCENT = _parameter(
     "exports.hold_percent",
-    "Hold a run: the share of metered site-days that it would deem must be above",
+    "Run check: put days on hold only if the share of metered site-days to be deemed is above",
     "20",
     _percent,
     unit="%",

@@ -22,6 +22,7 @@ from exports.rules import Reason
 from exports.runs import totals
 from portal.delivery.models import IssuedFile
 from portal.market import clock
+from portal.market.wording import counted
 from portal.service.verification import Findings, check, csv_rows, elements
 from portal.store import bulk
 
@@ -39,18 +40,19 @@ def exports(findings: Findings) -> None:
     for file in findings.files("344", "345", "WITHDRAWN"):
         consignment_id = Consignment.objects.filter(file=file).values_list("id", flat=True).first()
         if consignment_id is None:
-            findings.fault(f"{file.name} belongs to no run in the store.")
+            findings.fault(f"{file.name} is not linked to any export run.")
         elif findings.read(file, comparison.compare, consignment_id):
             files[consignment_id] = file.name
     pointing = _rows_by_consignment(comparison.dates if findings.since else None)
     for consignment_id, name in files.items():
         if (absent := pointing[consignment_id] - comparison.matched[consignment_id]) > 0:
-            findings.fault(f"{name} lacks site-days that the store says it carried: {absent:,}.")
+            findings.fault(f"{name} is missing {counted(absent, 'site-day')} that the store says it contained.")
     sent = {*bulk.numbers(Consignment.objects.exclude(file=None), "id"), *bulk.numbers(Consignment.of_history(), "id")}
     for consignment_id in sorted(pointing.keys() - sent):
-        findings.fault(f"Site-days are stored as issued in a file that does not exist: {pointing[consignment_id]:,}.")
+        days = counted(pointing[consignment_id], "site-day is", "site-days are")
+        findings.fault(f"{days} stored as issued in a file that does not exist.")
     if unsent := _unsent_values():
-        findings.fault(f"Site-days have a replacement value that was never sent: {unsent:,}.")
+        findings.fault(f"{counted(unsent, 'site-day has', 'site-days have')} a replacement value that was never sent.")
 
 
 @check("Read dates' totals against their site-days")
@@ -58,7 +60,7 @@ def summary(findings: Findings) -> None:
     for day in totals.dates_issued(findings.since):
         findings.checked += 1
         for supplier_id in totals.wrong_suppliers(day):
-            findings.fault(f"The totals that reports give {supplier_id} for {day} are not those of its site-days.")
+            findings.fault(f"The report totals of {supplier_id} for {day} do not match its site-days.")
 
 
 class _AnyOf(list[Any]):
@@ -88,7 +90,7 @@ class _Comparison:
                     if (day, mprn) in seen:
                         self.findings.fault(f"{place}: the file has it twice.")
                     elif mprn not in stored:
-                        self.findings.fault(f"{place}: the store has no record that this file carried it.")
+                        self.findings.fault(f"{place}: the store has no record that this file contained it.")
                     else:
                         expected, points_here = stored[mprn]
                         self.matched[consignment_id] += points_here

@@ -10,6 +10,7 @@ from exports.models import LoadedDate, SupplierTotal
 from exports.runs import coverage
 from portal.cutover.processes import History
 from portal.market import clock
+from portal.market.wording import counted
 
 MONTHS_WANTED = 13
 """Settlement's last run is M+13, so it needs this much history."""
@@ -25,7 +26,7 @@ def by_date(cutover_date: date) -> Iterator[History]:
         "issued-exports",
         clock.spans_of(loaded),
         clock.spans_of(set(clock.days(first_day, eve)).difference(loaded)),
-        f"Site-days: {count:,}. Settlement needs the last {MONTHS_WANTED} months.",
+        f"{counted(count, 'site-day is', 'site-days are')} loaded. Settlement needs the last {MONTHS_WANTED} months.",
     )
     with_reads = set(LoadedDate.objects.values_list("read_date", flat=True).distinct())
     yield History(

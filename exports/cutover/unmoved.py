@@ -17,7 +17,7 @@ from portal.market import clock
 from portal.operations import cutover
 from portal.store import bulk
 
-WORDS = "Cannot be moved or withdrawn until the earlier system's history for them is loaded"
+WORDS = "Cannot be moved or withdrawn until the earlier system's export for these days is loaded"
 _SITES_AT_ONCE = 200
 
 

@@ -108,7 +108,7 @@ class Parser:
         kinds[~sound] = UNKNOWN
         counts = np.bincount(kinds, minlength=UNKNOWN + 1).tolist()
         self._rows_by_kind.update(dict(enumerate(counts)))
-        self.report.unchanged["import rows passed over"] += counts[IMPORT]
+        self.report.unchanged["import rows ignored"] += counts[IMPORT]
         self.report.rows += frame.height - counts[HEADER]
         if counts[NO_UNIT]:
             for row in frame[ROW].filter(kinds == NO_UNIT):
@@ -218,16 +218,18 @@ class Parser:
         if self._month_first and not (10 * self._month_first < in_intervals and _is_day_first(self._labels)):
             raise Refusal(self._first_month_first)
         if rows[NO_UNIT] > in_intervals + rows[REGISTER]:
-            raise Refusal(f"The {TYPE} column does not say whether export is in kW or kWh, so the unit cannot be told.")
+            raise Refusal(
+                f"The {TYPE} column does not say whether export is in kW or kWh. Add the unit to each read type."
+            )
         if self.report.rows and not in_intervals + rows[REGISTER] + rows[IMPORT]:
             raise Refusal(f"No row has a known {TYPE}, such as “Active Export Interval (kW)”.")
         if self._off_the_half_hour > max(10, in_intervals // 3):
             raise Refusal("The intervals are quarter-hours. The portal takes half-hourly reads only.")
         if self._only_midnights() and in_intervals > 10 * self._sites_at_midnight * len(self._labels):
-            raise Refusal(f"The {LABEL} column has lost its times, so the intervals cannot be told apart.")
+            raise Refusal(f"The {LABEL} column has dates but no times. Load the file as it was downloaded.")
         if _days_closed(set(map(_swapped, self._labels))) > _days_closed(self._labels):
             raise Refusal(
-                f"The days and months in {LABEL} are swapped: the days follow one another only when read month-first. "
+                f"The days and months in {LABEL} are swapped: the dates run in order only if the month is read first. "
                 "Load the file as it was downloaded, without saving it in Excel."
             )
 
@@ -304,7 +306,7 @@ def _kind(cell: str) -> int:
         return IMPORT
     if re.match(r"(active)?exportinterval|24hractiveexportregister", name):
         return NO_UNIT
-    raise ValueError(f"{cells.quoted(cell)} is not a read type that the portal knows")
+    raise ValueError(f"{cells.quoted(cell)} is not a known read type")
 
 
 def _mprn(cell: str) -> int:

@@ -38,7 +38,7 @@ from portal.store import bulk, locks
 _KEY = ["read_date", "mprn"]
 _Row = tuple[object, ...]
 """A row for the store: the key's values, and then the other columns'."""
-_UNFINISHED = "site-days that the file leaves unfinished"
+_UNFINISHED = "site-days whose data stops part-way through the day"
 _MANY_SITES = 4000
 _ALWAYS_DUE = [int(reason) for reason in Reason if reason.due is not Due.NOTHING]
 
@@ -65,7 +65,7 @@ def store(intake: Intake) -> None:
         intake.progress(int(done * 100), 100)
     date_order.check({LABEL: parser.unproven_dates()}, False, intake.report)
     intake.report.counts[_UNFINISHED] += stops.mark_cut_off(parameters.terms())
-    intake.report.counts["site-days no longer held with their feed"] += reviews.run()
+    intake.report.counts["site-days no longer on hold"] += reviews.run()
 
 
 def _save(intake: Intake, model: type[Model], columns: list[str], rows: Iterable[_Row], replaced: list[_Row]) -> None:
@@ -89,7 +89,9 @@ def _grid(intake: Intake, reads: hdf.Reads, days: SiteDays) -> intervals.Grid:
     clashing = grid.ravel()[cells] != values
     grid.ravel()[cells[clashing]] = intervals.CONFLICT
     for row in reads["row"][clashing].tolist():
-        intake.report.set_aside(row, VALUE, "the file gives this interval another value too, so neither can be used")
+        intake.report.set_aside(
+            row, VALUE, "the file has two different values for this interval, so neither can be used"
+        )
     return grid
 
 
@@ -119,7 +121,7 @@ def _store_intervals(
     is_unfinished = unfinished.by_own_shape(days, given, has, was_unfinished, stored_flaws >= 0)
     if was_unfinished.any():
         is_unfinished |= was_unfinished & ~is_new & days.are_last()
-    counts["site-days that came after they were issued"] += int((is_new & is_issued).sum())
+    counts["site-days received after they were issued"] += int((is_new & is_issued).sum())
 
     rows_by_date: list[Iterable[_Row]] = []
     serial_codes = reads["serial"][days.first_read]

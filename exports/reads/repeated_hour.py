@@ -29,7 +29,7 @@ def resolved(reads: Reads, report: Report) -> Reads:
         if placed is None:
             for row in long_days["row"][start:end][long_days["slot"][start:end] >= TWICE].tolist():
                 report.set_aside(
-                    row, LABEL, "the clocks show this time twice, and the row's position does not say which"
+                    row, LABEL, "this time occurs twice as the clocks go back, and the row order does not show which"
                 )
         else:
             sources += [start] * len(placed)

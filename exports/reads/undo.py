@@ -22,6 +22,7 @@ from exports.register_rules import HOLDING
 from portal.intake.kinds import Undo
 from portal.intake.models import Load
 from portal.market import clock
+from portal.market.wording import counted
 from portal.refusal import Refusal
 from portal.register import changes
 from portal.store import bulk, locks
@@ -40,22 +41,23 @@ def issued_from(load: Load) -> Iterator[str]:
     locks.lock(LOCK)
     same_read = RegisterRead.unscoped.filter(**_SAME_DAY, load=load, wh=OuterRef("wh"))
     for what, rows in (
-        ("Site-days issued on its intervals", SiteDay.history.filter(_on_dates_of(load), load=load)),
-        ("Its register reads issued in a 345", IssuedRegister.history.filter(_on_dates_of(load), Exists(same_read))),
+        ("site-day", SiteDay.history.filter(_on_dates_of(load), load=load)),
+        ("register read", IssuedRegister.history.filter(_on_dates_of(load), Exists(same_read))),
     ):
         issued = rows.aggregate(count=Count("mprn"), first=Min("read_date"), last=Max("read_date"))
         if issued["count"]:
-            yield f"{what}: {issued['count']:,}, for {clock.spoken_spans([(issued['first'], issued['last'])])}."
+            dates = clock.spoken_spans([(issued["first"], issued["last"])])
+            yield f"This file was used to issue {counted(issued['count'], what)}, for {dates}."
 
 
 def undo(undoing: Undo) -> None:
     load, reviews = undoing.load, PendingReviews()
     locks.lock(changes.LOCK, shared=True)
     if load.effects is None:
-        raise Refusal("It was loaded before the portal kept what a file replaces. Load a corrected file instead.")
+        raise Refusal("This file was loaded before the portal could undo loads. Load a corrected file instead.")
     if later := ReplacedRead.objects.filter(load=load).order_by("-replaced_by").first():
         name = f"{later.replaced_by.name} (load {later.replaced_by_id})"
-        raise Refusal(f"{name} has since built on some of its days. Undo that first, or load a corrected file.")
+        raise Refusal(f"{name} changed some of the same days later. Undo it first, or load a corrected file.")
     replaced, sites = ReplacedRead.objects.filter(replaced_by=load), set()
     tables: list[tuple[Any, list[str], Q, str]] = [
         (DayRead, DAY_COLUMNS, Q(wh=None), "site-days' intervals"),
@@ -76,8 +78,8 @@ def undo(undoing: Undo) -> None:
         bulk.insert(model, [*_KEY, *columns], earlier)
         if model is RegisterRead:
             _judge_again(replaced.filter(of_kind))
-        undoing.report.counts[f"{what} taken back"] = len(keys)
-        undoing.report.counts[f"earlier {what} put back"] = len(earlier)
+        undoing.report.counts[f"{what} removed"] = len(keys)
+        undoing.report.counts[f"earlier {what} restored"] = len(earlier)
         reviews.add(keys if model is DayRead else ())
         reviews.add_doubted_near({day for day, _ in keys}, {mprn for _, mprn in keys})
         sites |= {mprn for _, mprn in keys}

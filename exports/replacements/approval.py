@@ -29,6 +29,7 @@ from exports.runs.plain_days import places_of
 from exports.runs.registers import ActualDays
 from portal.access.scope import Scope
 from portal.market import clock
+from portal.market.wording import counted
 from portal.operations import approvals, cutover, parameters
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
@@ -50,7 +51,7 @@ def changes_since(replacement: Replacement) -> list[str]:
         now_w=OuterRef("after_w"),
     )
     count = ReplacementDay.unscoped.filter(~Exists(same), replacement=replacement).count()
-    return [f"Site-days whose value or supplier has changed since it was drafted: {count:,}."] if count else []
+    return [f"The value or supplier of {counted(count, 'site-day')} has changed since this draft."] if count else []
 
 
 def approve(

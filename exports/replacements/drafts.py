@@ -19,6 +19,7 @@ from exports.replacements.changes import REPLACEABLE, Changes, Checksum
 from exports.runs.plain_days import places_of
 from portal.market import clock
 from portal.market.quantities import fixed
+from portal.market.wording import counted
 from portal.operations import approvals
 from portal.operations.jobs import Progress, no_progress
 from portal.queries.models import QueriedValue
@@ -143,14 +144,13 @@ def left_out(selection: Selection) -> list[str]:
     """Return a sentence for each kind of a selection's discrepancies that cannot be replaced."""
     stays = Q(cause=Discrepancy.Cause.STAYS_DEEMED)
     kinds = {
-        "Deemed days, which are never replaced with actual values": stays & Q(now_w__isnull=False),
-        "Days whose new meter data is doubted": Q(now_w=None),
-        "Days that the next daily run must first move to another supplier": (
-            ~stays & Q(supplier_id=None, now_w__isnull=False)
-        ),
+        "a deemed value is never replaced with an actual one": stays & Q(now_w__isnull=False),
+        "the new meter data failed validation": Q(now_w=None),
+        "the next daily run must first apply a change of supplier": (~stays & Q(supplier_id=None, now_w__isnull=False)),
     }
     rows = selection.discrepancies()
-    return [f"{words}: {count:,}." for words, kind in kinds.items() if (count := rows.filter(kind).count())]
+    counts = ((cause, rows.filter(kind).count()) for cause, kind in kinds.items())
+    return [f"{counted(count, 'site-day')} cannot be replaced, because {cause}." for cause, count in counts if count]
 
 
 def settled_dates(replacement: Replacement) -> list[date]:
@@ -165,7 +165,8 @@ def summary(replacement: Replacement) -> str:
     lines = [f"{replacement}. {state}"]
     for total in replacement.totals.order_by("supplier_id"):
         before, after = (fixed(intervals.kwh(sum_w)) for sum_w in (total.before_w, total.after_w))
-        lines.append(f"{total.supplier_id}: site-days: {total.site_days:,}. Before: {before} kWh. After: {after} kWh.")
+        days = counted(total.site_days, "site-day changes", "site-days change")
+        lines.append(f"For {total.supplier_id}, {days} from {before} kWh to {after} kWh.")
     if settled := settled_dates(replacement):
-        lines.append(f"Approved settlement dates that it changes: {clock.spoken_spans(clock.spans_of(settled))}.")
+        lines.append(f"Settlement is already approved for {clock.spoken_spans(clock.spans_of(settled))}.")
     return "\n".join([*lines, *left_out(Selection.from_json(replacement.selection))])

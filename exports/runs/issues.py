@@ -118,7 +118,7 @@ def _warnings(new: _FirstIssues, terms: Terms) -> Iterator[tuple[int, int, str]]
     read_serials = new.sites.read_serials
     for place in np.flatnonzero(are_actual & (read_serials != serials)).tolist():
         if read_serials[place]:
-            detail = f"The reads have serial {read_serials[place]}, the meter point {serials[place]}"
+            detail = f"The reads are from meter {read_serials[place]}, but the registered meter is {serials[place]}"
             yield int(mprns[place]), int(Doubt.SERIAL_DIFFERS), detail
 
 

@@ -101,7 +101,9 @@ class FileRecovery:
             causes, first, replacements, restored, moves = last_causes(day, set(issued)), [], [], {}, []
             for entry in sent:
                 if entry.mprn not in entitlements:
-                    raise _refusal(entry, "has no MEC in the register. Load the meter points again, and repeat")
+                    raise _refusal(
+                        entry, "has no MEC in the register. Load the meter points again, then repeat the recovery"
+                    )
                 if not (before := issued.get(entry.mprn)):
                     first.append(entry)
                 elif _is_replacement(entry, before, causes.get(entry.mprn, "")):
@@ -152,14 +154,14 @@ class FileRecovery:
             for entry in sent:
                 mprn, earlier_wh = entry.mprn, issued_wh.get(entry.mprn)
                 if mprn not in theirs:
-                    raise _refusal(entry, f"has had no 344 to {self.supplier_id}. Recover that too")
+                    raise _refusal(entry, f"has no 344 to {self.supplier_id}. Recover its 344 too")
                 if (mprn, entry.serial) not in meters:
                     raise _refusal(entry, "was issued as deemed, or for another meter")
                 if earlier_wh is None or (earlier_wh != entry.wh and mprn in replaced):
                     revision = 0 if earlier_wh is None else self.revision
                     rows.append((day, mprn, revision, entry.wh, serials.get(mprn, entry.serial), self.consignment_id))
                 elif earlier_wh != entry.wh or mprn not in reissued:  # or else it followed a move
-                    raise _refusal(entry, "has had another 345")
+                    raise _refusal(entry, "already has a different 345")
             bulk.insert(IssuedRegister, ["read_date", "mprn", "revision", "wh", "serial", "consignment_id"], rows)
             DoubtedRead.unscoped.filter(site_days, doubt__in=register_rules.HOLDING).delete()
             OpenDay.unscoped.filter(site_days, state=OpenDay.State.REGISTER_CAME).delete()

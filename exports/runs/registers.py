@@ -105,7 +105,7 @@ def _without_removed_meters(day: date, days: ActualDays, reads: Reads) -> tuple[
     for place in np.flatnonzero(~is_used).tolist():
         mprn, serial = int(reads.mprns[place]), reads.serials[place]
         is_used[place] = not meters.is_removed(serial, day, entitlements[mprn])
-        detail = f"The register read has serial {serial}, the meter point {days.serials[place]}"
+        detail = f"The read is from meter {serial}, but the registered meter is {days.serials[place]}"
         unused = "" if is_used[place] else ". That meter was removed, so its read is not sent"
         listed.append((day, mprn, int(Doubt.SERIAL_DIFFERS), detail + unused))
     bulk.insert(DoubtedRead, [*_DOUBT_KEY, "detail"], listed, _DOUBT_KEY)
@@ -217,7 +217,7 @@ def list_contradicted(findings: Mapping[int, Finding]) -> None:
 
 def _span_in_words(span: Comparison) -> str:
     dates, advance = clock.spoken_spans([(span.first_day, span.last_day)]), thousandths(span.advance_wh)
-    return f"Over {dates} the register advanced {advance} kWh, and the intervals sum to {intervals.kwh(span.sum_w)}"
+    return f"Over {dates} the register advanced {advance} kWh, but the intervals total {intervals.kwh(span.sum_w)} kWh"
 
 
 def judge(
@@ -230,11 +230,14 @@ def judge(
     if register_rules.is_too_low(wh, sum_w, terms):
         return (
             Doubt.REGISTER_TOO_LOW,
-            f"{thousandths(wh)} kWh, at the end of a day that exported {intervals.kwh(sum_w)}",
+            f"{thousandths(wh)} kWh, at the end of a day that exported {intervals.kwh(sum_w)} kWh",
         )
     if not earlier and register_rules.is_beyond_reach(wh, day, most_w, terms):
         since = clock.spoken(terms.registers_began)
-        return Doubt.REGISTER_BEYOND_REACH, f"{thousandths(wh)} kWh is more than it could have counted since {since}"
+        return (
+            Doubt.REGISTER_BEYOND_REACH,
+            f"{thousandths(wh)} kWh is more than the meter could have recorded since {since}",
+        )
     failure: tuple[Doubt | None, str] = (None, "")
     for then, then_wh in earlier or ():
         if doubt := register_rules.judge_register(wh - then_wh, register_rules.half_hours_between(then, day), most_w):
@@ -242,7 +245,10 @@ def judge(
             failure = failure if failure[0] else (doubt, detail)
         elif day - then == clock.DAY and register_rules.register_disagrees(wh - then_wh, sum_w):
             advance, summed = thousandths(wh - then_wh), intervals.kwh(sum_w)
-            return Doubt.REGISTER_DISAGREES, f"The register advanced {advance} kWh, and the intervals sum to {summed}"
+            return (
+                Doubt.REGISTER_DISAGREES,
+                f"The register advanced {advance} kWh, but the intervals total {summed} kWh",
+            )
         else:
             return None, ""
     return failure

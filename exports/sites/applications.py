@@ -68,7 +68,7 @@ def _class_of(mec_kw: Decimal, phases: int) -> str:
     raise FieldRefusal(
         "MEC",
         f"{facts.as_text(mec_kw)} kW is above minigeneration's {facts.MINIGENERATION_UP_TO_KW[phases]} kW for "
-        f"{PHASES[phases]}. A larger generator connects by another process.",
+        f"{PHASES[phases]}. A larger generator cannot use an NC6 or NC7 form.",
     )
 
 
@@ -176,7 +176,8 @@ def _report_repeat(intake: Intake, row: Record, form: Application, now: Facts) -
             row.row,
             "MEC",
             f"{form} was processed on {clock.spoken(form.decided_on)}, and the MEC or phases of {form.mprn} have "
-            f"changed since. The load puts back {facts.as_text(form.mec_kw)} kW on {PHASES[form.phases]} from today",
+            f"changed since. Loading this row restores {facts.as_text(form.mec_kw)} kW on {PHASES[form.phases]} "
+            "from today",
         )
 
 

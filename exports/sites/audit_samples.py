@@ -51,7 +51,7 @@ def draw(first_day: date, last_day: date, size: int, seed: str, actor: str) -> A
     )
     mprns = list(installed.order_by("mprn").values_list("mprn", flat=True).iterator())
     if not mprns:
-        raise Refusal(f"No microgeneration site's MEC began between {first_day} and {last_day}.")
+        raise Refusal(f"No microgeneration site's MEC began between {first_day} and {last_day}. Choose other dates.")
     drawn = chosen(seed, mprns, size)
     sample = AuditSample.unscoped.create(
         first_day=first_day,

@@ -26,9 +26,9 @@ _LEFT_TO_BACKFILL = (Status.NEEDS_BACKFILL, Status.NOT_IN_HISTORY)
 class Kind(Enum):
     WITHDRAWN = "Withdrawn"
     REISSUED = "Re-issued"
-    ISSUED = "Start flowing"
-    WAITING = "Wait"
-    STOPPED = "Stop flowing"
+    ISSUED = "Newly due"
+    WAITING = "Waiting"
+    STOPPED = "No longer due"
     BACKFILL = "Need a backfill"
     KEPT = "Stay as issued"
     UNMOVED = "Cannot be moved"
@@ -114,12 +114,13 @@ def _of_issued(old: Day, new: Day) -> Iterator[tuple[Kind, str, Decimal | None]]
     holder, rightful = new.holder, new.rightful_recipient
     if rightful == old.rightful_recipient:
         if rightful and is_overtaken(new):
-            yield Kind.KEPT, f"Stay with {rightful} as they were issued, and are listed as discrepancies", new.kwh
+            yield Kind.KEPT, f"These days stay with {rightful} as issued, and are listed as discrepancies", new.kwh
     elif rightful == holder:
-        yield Kind.KEPT, f"Stay {f'with {holder}' if holder else 'withdrawn'}: their coming move is called off", new.kwh
+        place = f"with {holder}" if holder else "withdrawn"
+        yield Kind.KEPT, f"These days stay {place}, because their pending move is cancelled", new.kwh
     else:
         if holder:
-            yield Kind.WITHDRAWN, f"The next run withdraws them from {holder}", new.kwh
+            yield Kind.WITHDRAWN, f"The next run withdraws these days from {holder}", new.kwh
         if rightful:
             yield Kind.REISSUED, f"The next run sends the same values to {rightful}", new.kwh
 
@@ -134,19 +135,19 @@ def _of_unissued(old: Day, new: Day, has_taken_over: bool) -> Iterator[tuple[Kin
     if new.status == Status.NOT_DUE:
         if old.status != Status.NOT_DUE:
             because = sentences.because(new.reason, new.mec_units, new.terms)
-            yield Kind.STOPPED, f"Not issued yet, and no longer due, because {because}", _kwh_due(old)
+            yield Kind.STOPPED, f"These days were not issued, and are no longer due because {because}", _kwh_due(old)
     elif new.status in _LEFT_TO_BACKFILL:
-        words = f"Due to {new.supplier_id}, but from before the daily runs began: only a backfill issues them"
+        words = f"These days are due to {new.supplier_id}, but need a backfill because daily runs began later"
         yield Kind.BACKFILL, words, _kwh_due(new)
     elif new.status == Status.NEXT_RUN:
         yield (
             Kind.ISSUED,
-            f"The next run sends them to {new.supplier_id} as {sentences.kind(new.reason).lower()}",
+            f"The next run sends these days to {new.supplier_id} as {sentences.kind(new.reason).lower()}",
             new.kwh,
         )
     else:
-        awaited = "their meter data" if new.status == Status.WAITING else "good data or their run's release"
-        yield Kind.WAITING, f"Wait for {awaited}, then go to {new.supplier_id}", None
+        awaited = "meter data" if new.status == Status.WAITING else "valid meter data or a decision by staff"
+        yield Kind.WAITING, f"These days wait for {awaited}, and then go to {new.supplier_id}", None
 
 
 def _kwh_due(day: Day) -> Decimal | None:
@@ -170,7 +171,7 @@ def _ahead(site: Site, after: list[rules.Entitlement]) -> list[FutureEffect]:
 
 def _flow(day: Day) -> str:
     if day.reason.due is Due.NOTHING:
-        return f"Nothing, because {sentences.because(day.reason, day.mec_units, day.terms)}"
+        return f"No export, because {sentences.because(day.reason, day.mec_units, day.terms)}"
     if day.reason.due is Due.METERED:
         return f"Metered export to {day.supplier_id}"
     watts = rules.deemed_w(day.mec_units, day.terms)

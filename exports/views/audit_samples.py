@@ -33,11 +33,11 @@ def sample_list(request: Request) -> HttpResponseBase:
         [
             Col("Sample", lambda row: f"Sample {row.pk}", link=lambda row: reverse("exports:sample", args=[row.pk])),
             Col("Drawn", "drawn_at"),
-            Col("By", "actor"),
-            Col("MEC valid from, earliest", "first_day"),
-            Col("Latest", "last_day"),
+            Col("Drawn by", "actor"),
+            Col("MEC began on or after", "first_day"),
+            Col("MEC began on or before", "last_day"),
             Col("Sites drawn", "size", places=0),
-            Col("Out of", "population_size", places=0),
+            Col("Sites to draw from", "population_size", places=0),
         ],
         empty="No sample has been drawn yet. ESBN staff draw one when installations are to be inspected.",
         search=["actor", "seed"],
@@ -59,8 +59,8 @@ def draw_sample(request: Request) -> HttpResponse:
         bound(SampleForm, request),
         act,
         title="Draw an audit sample",
-        intro="It is drawn from the microgeneration sites that have a generator today, and whose MEC began between "
-        "these dates, whether it came by a form or from the Central Market System.",
+        intro="The sample is drawn at random from the microgeneration sites that have a generator today and whose MEC "
+        "began between these dates. That includes MECs from forms and from the Central Market System.",
         submit="Draw the sample",
         cancel=reverse("exports:samples"),
     )
@@ -74,11 +74,11 @@ def sample_page(request: Request, sample_id: int) -> HttpResponseBase:
         f"Audit sample {sample.pk}",
         SampledSite.objects.visible_to(request.scope).filter(sample=sample).order_by("position"),
         [
-            Col("Drawn", "position"),
+            Col("Order drawn", "position"),
             MPRN,
             Col("MEC (kW)", "mec_kw", places=7),
             Col("Phases", "phases"),
-            Col("Has had an MEC since", "valid_from"),
+            Col("MEC since", "valid_from"),
             Col("Form's reference", "reference"),
         ],
         empty="The sample is empty.",

@@ -9,7 +9,7 @@ from exports.models import Application, MeterDelay
 from exports.sites import applications
 from portal.intake import cells
 from portal.market import clock
-from portal.register import loaders
+from portal.register import facts, loaders
 from portal.register.changes import FactUpdate
 from portal.register.forms import ChangeForm, radios, reason_field
 from portal.web.forms import CellField, DayField
@@ -75,16 +75,16 @@ class ProcessForm(ChangeForm):
 
 
 class CloseForm(forms.Form):
-    note = reason_field("Why it is not being processed", required=True)
+    note = reason_field("Reason for closing", required=True)
 
 
 class DecideApplicationsForm(forms.Form):
-    decision = radios("What to do", [("process", "Process them"), ("close", "Close them without processing")])
-    note = reason_field("Why they are not being processed", help_text="Needed to close them.")
+    decision = radios("Decision", [("process", "Process them"), ("close", "Close them without processing")])
+    note = reason_field("Reason for closing", help_text="Required only if you close the forms.")
 
     def clean(self) -> None:
         if self.cleaned_data.get("decision") == "close" and self.cleaned_data.get("note", "") is None:
-            self.add_error("note", "Say why they are being closed.")
+            self.add_error("note", "Enter the reason for closing these forms.")
 
 
 class OfGeneratorForm(ChangeForm):
@@ -99,6 +99,11 @@ class MecForm(OfGeneratorForm):
     phases = _phases()
     reason = reason_field("Reason or reference", required=True)
 
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if (now := self.facts_on(clock.today())) and now.has_generator:
+            self.initial = {"mec_kw": facts.as_text(now.mec_kw), "phases": now.phases}
+
     def fact_update(self) -> FactUpdate:
         return applications.mec_change(self.mprn, self.cleaned_data["mec_kw"], self.cleaned_data["phases"])
 
@@ -112,23 +117,23 @@ class GeneratorGoneForm(OfGeneratorForm):
 
 class DelayForm(forms.Form):
     cause = radios("Reason for the delay", MeterDelay.Cause.choices)
-    note = reason_field("Details", help_text="Needed for “Other”.")
+    note = reason_field("Details", help_text="Required if you choose “Other”.")
 
     def clean(self) -> None:
         if self.cleaned_data.get("cause") == MeterDelay.Cause.OTHER and self.cleaned_data.get("note", "") is None:
-            self.add_error("note", "Say what the reason is.")
+            self.add_error("note", "Describe the reason for the delay.")
 
 
 class DatesForm(forms.Form):
     def clean(self) -> None:
         if self.cleaned_data.get("first_day", date.min) > self.cleaned_data.get("last_day", date.max):
-            self.add_error("last_day", "This is before the first date.")
+            self.add_error("last_day", "The last date must not be before the first date.")
 
 
 class SampleForm(DatesForm):
-    first_day = DayField(label="MEC valid from, earliest", initial=lambda: clock.today() - 365 * clock.DAY)
-    last_day = DayField(label="MEC valid from, latest", initial=clock.today)
-    size = CellField(cells.whole(1, MOST_SAMPLED), label="How many to draw", initial=25)
+    first_day = DayField(label="MEC began on or after", initial=lambda: clock.today() - 365 * clock.DAY)
+    last_day = DayField(label="MEC began on or before", initial=clock.today)
+    size = CellField(cells.whole(1, MOST_SAMPLED), label="Number of sites", initial=25)
 
 
 class BackfillForm(DatesForm):
@@ -137,14 +142,14 @@ class BackfillForm(DatesForm):
     deem_missing = forms.BooleanField(
         label="Deem metered days that have no data",
         required=False,
-        help_text="Deemed values are final. Leave this off until every meter read of those dates is loaded.",
+        help_text="Deemed values are final. Tick this only when all the meter reads for these dates are loaded.",
     )
 
 
 class AcceptReadForm(forms.Form):
     wh = forms.IntegerField(widget=forms.HiddenInput)
     """The reading that the page showed."""
-    reason = reason_field("How it was checked")
+    reason = reason_field("How you checked the reading (optional)")
 
 
 class DecideDaysForm(forms.Form):
@@ -152,14 +157,20 @@ class DecideDaysForm(forms.Form):
 
     seal = forms.CharField(widget=forms.HiddenInput)
     """A checksum of the days that the page showed, to detect that they have changed."""
-    decision = radios("Decision", [(AS_READ, "Issue as actual, as they were read"), (DEEM, "Deem them")])
+    decision = radios(
+        "Decision",
+        [
+            (AS_READ, "Issue as read: send the meter's values as actual"),
+            (DEEM, "Deem: send values calculated from the MEC"),
+        ],
+    )
     reason = reason_field("Reason", required=True)
-    run_now = forms.BooleanField(label="Start a run now, to issue them", required=False, initial=True)
+    run_now = forms.BooleanField(label="Start a run now to issue these days", required=False, initial=True)
 
     def __init__(self, *args: Any, may_go_as_read: bool, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         if not may_go_as_read:
-            self.fields["decision"] = radios("Decision", [(self.DEEM, "Deem them")])
+            self.fields["decision"] = radios("Decision", [(self.DEEM, "Deem: send values calculated from the MEC")])
 
 
 class DecideReadsForm(forms.Form):
@@ -170,8 +181,8 @@ class DecideReadsForm(forms.Form):
     decision = radios(
         "Decision",
         [
-            (ACCEPT, "Accept: the meter truly shows it, so send its 345"),
-            ("reject", "Reject: it is wrong, so send none"),
+            (ACCEPT, "Accept: the reading is correct, so send its 345"),
+            ("reject", "Reject: the reading is wrong, so do not send a 345"),
         ],
     )
     reason = reason_field("Reason", required=True)
@@ -188,9 +199,9 @@ class PeriodForm(forms.Form):
     def clean(self) -> None:
         first, last = self.cleaned_data.get("from"), self.cleaned_data.get("to")
         if first and first > yesterday():
-            self.add_error("from", "Choose a day that has ended.")
+            self.add_error("from", "Choose a date before today.")
         elif first and last and first > last:
-            self.add_error("to", "This is before the first date.")
+            self.add_error("to", "The last date must not be before the first date.")
 
     @property
     def span(self) -> clock.DateRange:

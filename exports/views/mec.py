@@ -12,9 +12,11 @@ from exports.sites import applications
 from exports.views import forms
 from portal.access import roles
 from portal.access.routes import Request, allow
+from portal.intake import cells
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.register import facts, queries, visibility
+from portal.register.models import FactPeriod, in_force
 from portal.register.views.meter_points import MPRN
 from portal.register.views.site_changes import change_page, site_form
 from portal.web import selection
@@ -70,7 +72,7 @@ def application_listing(request: Request) -> Listing:
 @allow(roles.ROI_READERS, market=ROI)
 def application_list(request: Request) -> HttpResponseBase:
     return application_listing(request).response(
-        intro="An MEC is valid only from the day that its form is processed, so each day of waiting goes unpaid.",
+        intro="An MEC is valid only from the day that its form is processed, so process each form promptly.",
         actions=[
             ("Record a form", reverse("exports:record-form")),
             ("Process a file of forms", reverse("intake:upload", args=["mec-forms"])),
@@ -78,6 +80,16 @@ def application_list(request: Request) -> HttpResponseBase:
         verb="Process or close",
         action=reverse("exports:decide-forms"),
     )
+
+
+def _linked_site(request: Request) -> dict[str, Any]:
+    """Return a new form's first values: the MPRN that the link names, and that site's phases."""
+    try:
+        mprn = cells.mprn(request.GET.get("mprn", ""))
+    except ValueError:
+        return {}
+    site = FactPeriod.objects.visible_to(request.scope).filter(in_force(clock.today()), mprn=mprn).first()
+    return {"mprn": mprn, "phases": request.served.row(site).phases if site else None}
 
 
 @allow(roles.ESBN, market=ROI)
@@ -89,7 +101,7 @@ def record_application(request: Request) -> HttpResponse:
 
     return form_page(
         request,
-        bound(forms.ApplicationForm, request, initial={"mprn": request.GET.get("mprn", "")}),
+        bound(forms.ApplicationForm, request, initial=_linked_site(request)),
         act,
         title="Record an NC6 or NC7 form",
         submit="Record the form",
@@ -125,7 +137,8 @@ def process_application(request: Request, application_id: int) -> HttpResponse:
         forms.ProcessForm(request.POST, periods=periods, application=application),
         lambda update: applications.process(application.pk, request.scope),
         title=f"Process {application}",
-        intro=f"{_class(application)}. The MEC is valid from today, and cannot be backdated (WP0031 points 3 and 6).",
+        intro=f"This form is for {_class(application).lower()}. "
+        "The MEC is valid from today, and cannot be backdated (WP0031 points 3 and 6).",
         cancel=reverse("exports:form", args=[application.pk]),
     )
 
@@ -144,7 +157,7 @@ def close_application(request: Request, application_id: int) -> HttpResponse:
         bound(forms.CloseForm, request),
         act,
         title=f"Close {application}",
-        intro="For a form that was withdrawn, is not needed, or was mistyped. Its reference can be recorded again.",
+        intro="Close a form that was withdrawn, mistyped or is not needed. You can then use its reference again.",
         submit="Close without processing",
         cancel=reverse("exports:form", args=[application.pk]),
     )
@@ -155,8 +168,8 @@ def change_mec(request: Request, mprn: int) -> HttpResponse:
     return change_page(
         request,
         site_form(forms.MecForm, request, mprn, ROI),
-        title="Change an MEC",
-        intro="A permanent change, valid from today. It cannot be backdated (WP0031 points 6 and 7).",
+        title="Change the MEC",
+        intro="The new MEC is valid from today. It cannot be backdated (WP0031 points 6 and 7).",
     )
 
 
@@ -166,8 +179,8 @@ def generator_gone(request: Request, mprn: int) -> HttpResponse:
         request,
         site_form(forms.GeneratorGoneForm, request, mprn, ROI),
         title="Record that the generator is gone",
-        intro="For a generator that was removed, never connected or has stopped for good. "
-        "The MEC becomes 0.0000001 from today (WP0031 point 29).",
+        intro="Use this if the generator was removed, was never connected or has stopped permanently. Export stops "
+        "from today, and the MEC becomes 0.0000001 kW, the market's value for no generator (WP0031 point 29).",
     )
 
 
@@ -201,7 +214,8 @@ def decide_forms(request: Request) -> HttpResponse:
         enrich=_add_sites,
         list_name="exports:forms",
         title="Process or close forms",
-        intro="Processing makes each MEC valid from today, and sends its 301. An MEC cannot be backdated.",
+        intro="Processing makes each MEC valid from today, and sends a 301 to the site's supplier. "
+        "An MEC cannot be backdated.",
         submit="Record the decision",
         done="Forms decided",
     )

@@ -1,4 +1,4 @@
-"""The queues of sites that lack a smart meter."""
+"""The queues of sites that have no smart meter."""
 
 from dataclasses import replace
 from typing import Any
@@ -21,6 +21,7 @@ from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.market.parties import ROI
+from portal.market.wording import counted
 from portal.register import facts, visibility
 from portal.register.models import FactPeriod, in_force
 from portal.register.views.meter_points import MPRN, supplier_filter
@@ -31,9 +32,10 @@ from portal.web.tags import Badge, show
 
 SOON_DAYS = 30
 _FOR_THE_RECORD = (
-    "This is for the record (WP0031 point 17). It does not change what flows: a non-participation code does."
+    "The reason is only kept on record (WP0031 point 17). "
+    "To change the site's export, set a non-participation code on its meter point."
 )
-_MEC = Col("MEC (kW)", lambda row: mec_kw(row.mec_units), places=7)
+_MEC = Col("MEC (kW)", lambda row: mec_kw(row.mec_units), places=7, sort="mec_units")
 
 
 def _export_today(row: SiteEntitlement, terms: rules.Terms) -> Badge:
@@ -41,7 +43,7 @@ def _export_today(row: SiteEntitlement, terms: rules.Terms) -> Badge:
         return Badge("Deemed", "warn")
     if row.reason == Reason.AWAITING_METER and row.spell_began:
         return Badge(f"Deemed from {show(rules.deeming_starts(row.spell_began, terms))}", "info")
-    return Badge("Nothing")
+    return Badge("Not due")
 
 
 def _add_delays(rows: list[Any]) -> None:
@@ -82,7 +84,7 @@ def _awaiting_meter(request: Request) -> Listing:
             replace(_MEC, on_page=False),
             Col("MEC since", "spell_began"),
             Col("Days waited", lambda row: (today - row.spell_began).days, places=0),
-            Col("Deadline", lambda row: _deadline((row.spell_began - began_by).days)),
+            Col("Deadline", lambda row: _deadline((row.spell_began - began_by).days), sort="spell_began"),
             Col("Export today", lambda row: _export_today(row, terms)),
             Col(
                 "Reason for delay",
@@ -90,7 +92,7 @@ def _awaiting_meter(request: Request) -> Listing:
                 link=lambda row: reverse("exports:record-delay", args=[row.mprn]) if may_record else None,
             ),
         ],
-        empty="No site is waiting for a smart meter. One appears here when an eligible site without one gets an MEC.",
+        empty="No site is waiting for a smart meter. A site is listed if it has an MEC and is eligible for one.",
         search=["mprn"],
         search_label="MPRN",
         filters={
@@ -106,9 +108,10 @@ def _awaiting_meter(request: Request) -> Listing:
 @allow(roles.ROI_READERS, market=ROI)
 def awaiting_meter(request: Request) -> HttpResponseBase:
     terms, may_record = parameters.terms()(clock.today()), request.scope.role in roles.ESBN
+    how = " To record a reason for delay, follow the link in that column." if may_record else ""
     return _awaiting_meter(request).response(
         intro=f"ESB Networks has {terms.meter_wait_days} days from the MEC to install a smart meter (WP0031 points 14 "
-        f"to 17). The longest wait is first.{' Choose a reason for delay to record one.' if may_record else ''}",
+        f"to 17). The longest wait is first.{how}",
         back=back_to_queues(),
         verb="Record a reason for",
         action=reverse("exports:record-delays"),
@@ -118,12 +121,14 @@ def awaiting_meter(request: Request) -> HttpResponseBase:
 def _deadline(days_left: int) -> Badge:
     if days_left <= 0:
         return Badge("Overdue", "bad")
-    return Badge(f"{days_left} day{'s' * (days_left > 1)} left", "warn" if days_left <= SOON_DAYS else "plain")
+    return Badge(f"{counted(days_left, 'day')} left", "warn" if days_left <= SOON_DAYS else "plain")
 
 
 @allow(roles.ESBN, market=ROI)
 def record_delay(request: Request, mprn: int) -> HttpResponse:
     visibility.periods(request.scope, mprn)
+    waiting = queues.awaiting_meter(request.scope).filter(mprn=mprn)
+    recorded = MeterDelay.unscoped.filter(mprn=mprn, spell_began__in=waiting.values("spell_began"))
 
     def act(data: dict[str, Any]) -> HttpResponse:
         delays.record(mprn, data["cause"], data["note"] or "", request.scope)
@@ -132,7 +137,7 @@ def record_delay(request: Request, mprn: int) -> HttpResponse:
 
     return form_page(
         request,
-        bound(DelayForm, request),
+        bound(DelayForm, request, initial=recorded.values("cause", "note").order_by("id").last()),
         act,
         title=f"Why is the smart meter at {mprn} delayed?",
         intro=_FOR_THE_RECORD,
@@ -146,7 +151,7 @@ def record_delays(request: Request) -> HttpResponse:
     return selection.act_on_each(
         request,
         selection.selected(_awaiting_meter(request)),
-        [MPRN, Col("Supplier", "supplier_id"), Col("MEC since", "spell_began"), Col("Reason so far", "delay")],
+        [MPRN, Col("Supplier", "supplier_id"), Col("MEC since", "spell_began"), Col("Current reason", "delay")],
         DelayForm,
         lambda row, data: delays.record(row.mprn, data["cause"], data["note"] or "", request.scope),
         enrich=_add_delays,
@@ -165,7 +170,7 @@ def meter_removed(request: Request) -> HttpResponseBase:
         "Smart meter removed",
         queues.meter_removed(request.scope),
         [MPRN, Col("Supplier", "supplier_id"), _MEC, Col("Unchanged since", "first_day")],
-        empty="No site with an MEC has lost its smart meter.",
+        empty="No site with an MEC has had its smart meter removed.",
         search=["mprn"],
         search_label="MPRN",
         filters=supplier_filter(request, ROI),

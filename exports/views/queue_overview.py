@@ -34,61 +34,81 @@ QUEUES = [
         queues.undecided_days,
         "Site-days whose meter data is missing or looks wrong. Load corrected reads, or decide each day.",
     ),
-    Queue("Unpaid export", "reports:unpaid", queues.unpaid_sites, "Sites that export on days that are due nothing."),
+    Queue(
+        "Unpaid export",
+        "reports:unpaid",
+        queues.unpaid_sites,
+        "Sites whose meters show export on days for which no export is due. Check that the register is right.",
+    ),
     Queue(
         "Discrepancies",
         "reports:discrepancies",
         queues.discrepancies,
-        "Issued days that the rules would now give another value. Draft a replacement to correct them.",
+        "Issued days whose value differs from the latest data. Draft a replacement to correct them.",
     ),
     Queue(
         "Replacements awaiting approval",
         "exports:replacements",
         approval.awaited,
-        "Someone other than the author approves or discards each draft.",
+        "Each draft must be approved by someone other than its author.",
         "?state=draft",
     ),
     Queue(
         "NC6 and NC7 forms waiting",
         "exports:forms",
         queues.waiting_forms,
-        "Their MEC is not valid until they are processed.",
+        "Process each form. The customer earns nothing on the new MEC until you do.",
         "?state=waiting",
     ),
-    Queue("Exporting with no MEC", "exports:no-mec", queues.no_mec, "These customers go unpaid until a form comes."),
+    Queue(
+        "Exporting with no MEC",
+        "exports:no-mec",
+        queues.no_mec,
+        "Ask each customer for an NC6 or NC7 form. They are not paid until it is processed.",
+    ),
     Queue(
         "Awaiting a smart meter",
         "exports:awaiting-meter",
         queues.awaiting_meter,
-        "Each site against its deadline, with the reason for any delay.",
+        "Sites that have an MEC but no smart meter. Install one by the deadline, or record the reason for the delay.",
     ),
-    Queue("Smart meter removed", "exports:meter-removed", queues.meter_removed, "Nothing flows until another is in."),
-    Queue("Days awaiting data", "exports:awaiting-data", queues.awaiting_data, "They are deemed if no data comes."),
+    Queue(
+        "Smart meter removed",
+        "exports:meter-removed",
+        queues.meter_removed,
+        "These sites get no export until another smart meter is installed.",
+    ),
+    Queue(
+        "Days waiting for data",
+        "exports:awaiting-data",
+        queues.awaiting_data,
+        "Load the missing reads. Otherwise these days are deemed when their wait ends.",
+    ),
     Queue(
         "Reads with no meter point",
         "exports:no-meter-point",
         queues.no_meter_point,
-        "They count once the MPRN is registered.",
+        "Reads for MPRNs that are not in the register. They are used once the MPRN is added.",
     ),
     Queue(
-        "Register reads held back",
+        "Register reads on hold",
         "exports:doubted-reads",
         queues.held_back_reads,
-        "Their 345 waits for a corrected read, or for you to accept or reject it.",
+        "Readings that failed validation, so no 345 was sent. Load a corrected read, or accept or reject each one.",
         "?state=held",
     ),
     Queue(
         "Rows set aside",
         "intake:set-aside",
         rows_set_aside,
-        "Rows of meter-reads files that could not be read. The rest of each file was loaded.",
+        "Invalid rows in files of meter reads. The rest of each file was loaded.",
     ),
 ]
 UNMOVED = Queue(
     "Days that cannot be moved",
     "exports:unmoved-days",
     unmoved.by_site,
-    "A backdated change reaches days before the cut-over whose history is not loaded.",
+    "A backdated change affects days before the cut-over. Load the earlier system's export for those days.",
 )
 
 
@@ -106,6 +126,6 @@ def size(rows: Any) -> str:
 def overview(request: Request) -> HttpResponse:
     shown = [*QUEUES, UNMOVED] if cutover.first_day() else QUEUES
     rows = [(queue, reverse(queue.url_name) + queue.query, size(queue.rows(request.scope))) for queue in shown]
-    intro = "What is waiting for a person, a meter or data. Each entry leaves its queue when its cause is gone."
+    intro = "Each queue lists exceptions that need a decision, a meter or data. An item leaves once it is resolved."
     actions = [("Completeness by read date", reverse("exports:completeness"))]
     return render(request, "exports/queues.html", {"title": "Queues", "intro": intro, "rows": rows, "actions": actions})

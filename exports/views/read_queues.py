@@ -23,6 +23,7 @@ from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.market.quantities import thousandths
+from portal.market.wording import counted
 from portal.refusal import Refusal
 from portal.register import queries
 from portal.register.views.meter_points import MPRN
@@ -43,24 +44,25 @@ def awaiting_data(request: Request) -> HttpResponseBase:
         ends = rules.unfinished_wait_ends if row.reason else rules.data_wait_ends
         return ends(row.read_date, terms_on(row.read_date))
 
-    lacks = {"all": ("Every interval", Q(reason=None)), "rest": ("The rest of the day", Q(reason__isnull=False))}
+    missing = {"all": ("Every interval", Q(reason=None)), "rest": ("The rest of the day", Q(reason__isnull=False))}
     return Listing(
         request,
-        "Days awaiting data",
+        "Days waiting for data",
         queues.awaiting_data(request.scope),
         [
             MPRN,
             READ_DATE,
-            Col("Lacks", lambda row: lacks["rest" if row.reason else "all"][0]),
-            Col("Deemed by the run of", wait_ends),
+            Col("Missing data", lambda row: missing["rest" if row.reason else "all"][0]),
+            Col("Will be deemed on", wait_ends),
         ],
         empty="No site-day is waiting for data.",
         search=["mprn"],
         search_label="MPRN",
-        filters={"lacks": case_filter("Lacks", lacks), **day_filters("read_date", "Read date")},
+        filters={"lacks": case_filter("Missing data", missing), **day_filters("read_date", "Read date")},
     ).response(
-        intro="The last run found no smart meter data for these days, or a download that stopped in mid-day. Each is "
-        "issued by the first run after its data is loaded, or is deemed for good when its wait ends.",
+        intro="The last run found no meter data for these days, or data for only the first part of the day. Load the "
+        "reads, and the next run issues them. A day that is still missing data on the date shown is deemed, and a "
+        "deemed value is final.",
         back=back_to_queues(),
     )
 
@@ -82,8 +84,8 @@ def no_meter_point(request: Request) -> HttpResponseBase:
         search_label="MPRN",
         filters=day_filters("last_day", "Last read"),
     ).response(
-        intro="Reads came for these MPRNs, which are not in the register. They are kept, and count once a "
-        "meter-points file registers the MPRN.",
+        intro="Meter reads were received for these MPRNs, but they are not in the register. The reads are kept, and "
+        "are used once the meter point is added.",
         back=back_to_queues(),
     )
 
@@ -112,7 +114,7 @@ def no_mec(request: Request) -> HttpResponseBase:
         [
             MPRN,
             Col("Supplier", "supplier_id"),
-            Col("First seen", "first_day"),
+            Col("First read date", "first_day"),
             Col("Last exported", "last_export_day"),
             Col("Form", lambda row: f"{row.application}, waiting" if row.application else "None recorded", form_link),
         ],
@@ -122,8 +124,8 @@ def no_mec(request: Request) -> HttpResponseBase:
         filters=day_filters("last_export_day", "Last exported"),
         enrich=enrich,
     ).response(
-        intro="Their meters show export, but no generator is on record, so these customers go unpaid. An MEC is never "
-        "backdated: ask each for an NC6 or NC7 form (WP0031 point 6).",
+        intro="These sites' meters show export, but no generator is on record, so the customers are not paid. Ask each "
+        "for an NC6 or NC7 form soon, because an MEC cannot be backdated (WP0031 point 6).",
         back=back_to_queues(),
     )
 
@@ -133,19 +135,19 @@ def _state(row: DoubtedRead) -> Badge:
         return Badge("Warning only")
     if row.rejected_wh is not None:
         return Badge("Rejected")
-    return Badge("Held back", "warn") if row.accepted_wh is None else Badge("Accepted", "good")
+    return Badge("On hold", "bad") if row.accepted_wh is None else Badge("Accepted", "good")
 
 
 def _doubted_reads(request: Request) -> Listing:
     states = {
-        "held": ("Held back", queues.HELD_BACK),
+        "held": ("On hold", queues.HELD_BACK),
         "rejected": ("Rejected", queues.HOLDS_345 & Q(rejected_wh__isnull=False)),
         "warning": ("Warning only", ~queues.HOLDS_345),
     }
     may_decide = request.scope.role in roles.ESBN | roles.MRSO
     checking = Col(
         "Action",
-        lambda row: "Check it" if Doubt(row.doubt).holds_back_345 and row.accepted_wh is None else None,
+        lambda row: "Review" if Doubt(row.doubt).holds_back_345 and row.accepted_wh is None else None,
         link=lambda row: reverse("exports:accept-read", args=[row.mprn, row.read_date]),
         on_page=may_decide,
         in_download=False,
@@ -155,7 +157,7 @@ def _doubted_reads(request: Request) -> Listing:
         "Register reads and warnings",
         queues.doubted_reads(request.scope),
         [MPRN, READ_DATE, Col("Problem", lambda r: f"{DOUBTS[r.doubt]}: {r.detail}"), Col("State", _state), checking],
-        empty="No register read is held back, and no run has left a warning.",
+        empty="No register read is on hold, and there are no warnings.",
         search=["mprn"],
         search_label="MPRN",
         filters={
@@ -173,8 +175,8 @@ def doubted_reads(request: Request) -> HttpResponseBase:
     return _doubted_reads(request).response(
         verb="Accept or reject",
         action=reverse("exports:decide-reads"),
-        intro="A read that is held back sends no 345 until a corrected one is loaded or staff accept it. "
-        "The day's half-hours were issued all the same. A warning holds nothing back.",
+        intro="A register read that fails validation is put on hold. Its 345 is not sent until a corrected read is "
+        "loaded or staff accept it. The day's half-hourly values were still issued. A warning is for information only.",
         back=back_to_queues(),
     )
 
@@ -188,17 +190,20 @@ def decide_reads(request: Request) -> HttpResponse:
         return decisions.with_readings(chosen).order_by().aggregate(count=Count("*"), total=Sum("wh"))
 
     if not (count := shown()["count"]):
-        messages.info(request, "Nothing was decided. Tick some reads that are still held back.")
+        messages.info(request, "Nothing was decided. Tick at least one read that is still on hold.")
         return redirect(back)
 
     @transaction.atomic
     def act(data: dict[str, Any]) -> HttpResponse:
         locks.lock(reads.LOCK)
         if data["seal"] != str(shown()):
-            raise Refusal("These reads have changed since you opened this page. Go back to the queue, and look again.")
+            raise Refusal(
+                "These reads have changed since you opened this page. Go back to the list and check them again."
+            )
         accept = data["decision"] == DecideReadsForm.ACCEPT
         done = decisions.decide_register_reads(chosen, accept, data["reason"], request.scope.actor)
-        messages.success(request, f"Register reads {'accepted, for the next run' if accept else 'rejected'}: {done:,}.")
+        outcome = "accepted, and will be sent by the next run" if accept else "rejected"
+        messages.success(request, f"{counted(done, 'register read was', 'register reads were')} {outcome}.")
         return redirect(back)
 
     only = f"{request.served.row(chosen[0]).mprn}: {chosen[0].detail}. " if count == 1 else ""
@@ -206,9 +211,9 @@ def decide_reads(request: Request) -> HttpResponse:
         request,
         bound(DecideReadsForm, request, initial={"seal": str(shown())}),
         act,
-        title=f"Accept or reject {count:,} register read{'s' * (count > 1)}",
-        intro=f"{only}An issued reading is final, and later reads are checked against it. A rejected one is never "
-        "sent, and a corrected read can still take its place.",
+        title=f"Accept or reject {counted(count, 'register read')}",
+        intro=f"{only}An accepted reading is final once it is sent, and later reads are checked against it. A "
+        "rejected reading is never sent, but you can still load a corrected one.",
         submit="Record the decision",
         cancel=back,
     )
@@ -226,7 +231,7 @@ def accept_read(request: Request, mprn: int, read_date: str) -> HttpResponse:
     if read is None:
         raise Http404
     if doubted is None:
-        messages.info(request, f"No register read of {mprn} for {clock.spoken(day)} is held back now.")
+        messages.info(request, f"The register read of {mprn} for {clock.spoken(day)} is no longer on hold.")
         return redirect(queue)
 
     def act(data: dict[str, Any]) -> HttpResponse:
@@ -241,8 +246,8 @@ def accept_read(request: Request, mprn: int, read_date: str) -> HttpResponse:
         bound(AcceptReadForm, request, initial={"wh": read.wh}),
         act,
         title=f"Accept the register read of {mprn} for {clock.spoken(day)}?",
-        intro=f"{DOUBTS[doubted.doubt]}: {doubted.detail}. Accept it only if the meter truly shows it, since an "
-        "issued reading is final. Otherwise load the corrected read.",
+        intro=f"{DOUBTS[doubted.doubt]}: {doubted.detail}. Accept this reading only if you have confirmed it, "
+        "because it is final once it is sent. If it is wrong, reject it or load a corrected read.",
         submit=f"Accept {thousandths(read.wh)} kWh",
         cancel=queue,
         actions=[("Reject it instead", address("exports:decide-reads", state="held", id=key_of(doubted)))]

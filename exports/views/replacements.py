@@ -60,7 +60,7 @@ class DraftForm(forms.Form):
     reason = reason_field(
         "Reason",
         required=True,
-        help_text="Say why the issued values were wrong. If they are all one supplier's, that supplier sees this.",
+        help_text="Say why the issued values were wrong. If they all belong to one supplier, it can read this.",
     )
 
     def __init__(self, *args: Any, scope: Scope, **kwargs: Any) -> None:
@@ -105,7 +105,7 @@ def _state(replacement: Replacement) -> Badge:
 
 
 def _kwh(heading: str, field: str) -> Col:
-    return Col(heading, lambda row: intervals.kwh(getattr(row, field)), places=4)
+    return Col(heading, lambda row: intervals.kwh(getattr(row, field)), places=4, sort=field)
 
 
 @allow(VIEWERS, market=ROI)
@@ -117,7 +117,7 @@ def replacement_list(request: Request) -> HttpResponseBase:
         "Replacements",
         _visible(request.scope).order_by("-id"),
         [
-            Col("Replacement", str, lambda row: address("exports:replacement", row.pk)),
+            Col("Replacement", str, lambda row: address("exports:replacement", row.pk), sort="id"),
             *([Col("State", _state), Col("Drafted by", "author")] if is_staff else []),
             Col("Sent", lambda row: row.approval.approved_at if row.is_approved else None),
             Col("First read date", "first_day"),
@@ -129,7 +129,8 @@ def replacement_list(request: Request) -> HttpResponseBase:
         empty="No issued value has been replaced.",
         filters={"state": case_filter("State", states)} if is_staff else {},
     ).response(
-        intro="When an issued value was wrong, two people at ESB Networks can replace it with what the rules give now.",
+        intro="A replacement withdraws issued values that were wrong, and sends corrected ones. "
+        "One person at ESB Networks drafts it, and another approves it.",
         actions=[
             ("Draft a replacement", reverse("exports:draft-replacement")),
             ("See the discrepancies", reverse("reports:discrepancies")),
@@ -162,8 +163,8 @@ def draft(request: Request) -> HttpResponse:
         bound(DraftForm, request, scope=request.scope, initial=_initial(request)),
         start,
         title="Draft a replacement",
-        intro="Choose which discrepancies to replace. Each box that you fill narrows the choice. You will see the days "
-        "and their kWh before and after, and nothing is sent until someone else approves the draft.",
+        intro="Choose which discrepancies to replace. Leave a field empty to include everything. The draft shows each "
+        "day's kWh before and after. Nothing is sent until someone else approves it.",
         submit="Make the draft",
         cancel=reverse("exports:replacements"),
     )
@@ -219,7 +220,7 @@ def replacement_page(request: Request, replacement_id: int) -> HttpResponseBase:
             Col("New value", lambda day: day.status.capitalize()),
             Col("Cause", lambda day: day.get_cause_display()),
         ],
-        empty="It has no such day.",
+        empty="This replacement has no site-days.",
         search=["mprn"],
         search_label="MPRN",
         filters={

@@ -25,11 +25,12 @@ def queue(request: Request) -> HttpResponseBase:
             Col("First day", "first_day"),
             Col("Last day", "last_day"),
         ],
-        empty="No backdated change has reached a day whose history is not loaded.",
+        empty="No backdated change is waiting for the earlier system's history.",
         search=["mprn"],
         search_label="MPRN",
     ).response(
-        intro="A backdated change took these days from a supplier, but they are from before the cut-over and their "
-        "history is not loaded. Load what the earlier system issued for them, and the next run moves them.",
+        intro="After a backdated change, these days belong to another supplier or to none. They are from before the "
+        "cut-over, and the portal does not have their values. Load the export that the earlier system issued for "
+        "them, and the next run moves them.",
         back=back_to_queues(),
     )

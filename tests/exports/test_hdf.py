@@ -83,7 +83,7 @@ def test_a_sound_feed_is_never_split_line_by_line_in_any_usual_form(parsed, monk
             (10000000003, 77_000, day, 7, serials[4], 0, hdf.REGISTER),
         ],
         6,
-        {"import rows passed over": 1},
+        {"import rows ignored": 1},
         [],
     )
 

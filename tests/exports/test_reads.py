@@ -116,7 +116,7 @@ def test_bad_rows_are_set_aside_and_the_rest_loads(market):
     assert problems(load) == [(row, column, "set aside") for row, column in enumerate(columns, 2)]
     assert "scientific notation" in load.problems.get(row=2).cause
     assert "Rows read: 59." in load.summary
-    assert "Import rows passed over: 1." in load.summary
+    assert "Import rows ignored: 1." in load.summary
     assert stored(june(1)) == [1500] * 48
 
 
@@ -143,13 +143,13 @@ def month_first(label):
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        ([[*row[:3], "Active Export Interval", row[4]] for row in reads(june(1))], "unit cannot be told"),
+        ([[*row[:3], "Active Export Interval", row[4]] for row in reads(june(1))], "Add the unit"),
         ([[*row[:3], "Export", row[4]] for row in reads(june(1))], "No row has a known Read Type"),
         (relabelled(reads(june(20)), month_first), "Row 2, Read Date and End Time: .* has the month first"),
         (relabelled(reads(june(12)), month_first), "has the month first"),
         (reads(june(1)) + relabelled(reads(june(12), mprn=MPRN + 1), month_first), "has the month first"),
         (relabelled(reads(june(1)), month_first), "days and months .* are swapped"),
-        (relabelled(reads(june(1)), lambda label: label[:10]), "has lost its times"),
+        (relabelled(reads(june(1)), lambda label: label[:10]), "has dates but no times"),
         (
             reads(june(1)) + relabelled(reads(june(1)), lambda text: text.replace(":00", ":15").replace(":30", ":45")),
             "quarter",
@@ -224,7 +224,7 @@ def test_late_data_is_kept_and_counted(market):
     market.sites(site(MPRN, "2025-01-01", **SMART))
     load_reads(market, reads(june(1)))
     run(june(2))
-    assert "came after they were issued: 1." in load_reads(market, reads(june(1), "2")).summary
+    assert "received after they were issued: 1." in load_reads(market, reads(june(1), "2")).summary
     assert stored(june(1)) == [2000] * 48
 
 

@@ -108,7 +108,7 @@ def test_a_spoilt_copy_is_named_and_leaves_nothing_behind(market, copies, spoil,
         market.command("recover_files", copies)
     _, of_344, of_345, of_notes = str(refusal.value).splitlines()
     assert cause in of_344
-    assert "has had no 344" in of_345
+    assert "has no 344" in of_345
     assert "notes.txt: This is not the name of an issued file" in of_notes
     assert not SiteDay.unscoped.filter(read_date=june(2)).exists()
     assert LostFile.unscoped.filter(file=None).count() == 2

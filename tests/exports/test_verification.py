@@ -37,10 +37,10 @@ def test_a_sound_store_passes(issued, market):
         ("344_S01/02_0001", b"DEEM", b"VVAK", "the status is DEEM and VVAK in the file, but DEEM in the store"),
         ("344_S01/02_0001", b"T00:30", b"T00:45", "are not those of 2025-06-01"),
         ("344_S01/02_0001", b"10000000002", b"10000000001", "the file has it twice"),
-        ("344_S01/02_0001", b"10000000002", b"10000000009", "lacks site-days that the store says it carried: 1"),
+        ("344_S01/02_0001", b"10000000002", b"10000000009", "is missing 1 site-day that the store says it contained"),
         ("344_S01/02_0001", b"</ieXMLDocument>", b"", "cannot be compared"),
         ("344_S02/03_0001", b'SerialNumber="7"', b'SerialNumber="8"', "the serial is 8 in the file, but 7"),
-        ("344_S02/03_0001", b"10000000001", b"10000000002", "no record that this file carried it"),
+        ("344_S02/03_0001", b"10000000001", b"10000000002", "no record that this file contained it"),
         ("345_S01/02_0001", b"100.000", b"100.001", "is 100001 in the file, but 100000"),
         ("345_S02/03_0001", b"148.000", b"149.000", "is 149000 in the file, but 148000"),
         ("WITHDRAWN_S01/03_0001", b"48.0", b"47.0", "the kWh is 47.0000 in the file, but 48.0000"),
@@ -55,5 +55,5 @@ def test_a_stored_day_that_no_file_carried_is_found(issued, market):
     day = SiteDay.unscoped.filter(read_date=june(1), mprn=MPRN).values().get()
     SiteDay.unscoped.create(**day | {"mprn": MPRN + 5})
     SiteDay.unscoped.create(**day | {"mprn": MPRN + 6, "consignment_id": 999_999})
-    with pytest.raises(CommandError, match=r"(?s)3 faults.*says it carried: 1.*a file that does not exist: 1"):
+    with pytest.raises(CommandError, match=r"(?s)3 faults.*missing 1 site-day.*1 site-day is stored as issued in a file that does not exist"):
         market.command("verify")

@@ -77,7 +77,7 @@ class TestOneSite:
         run(june(9))
         listed = queues.doubted_reads(SERVER).get(read_date=june(7))
         assert listed.doubt == Doubt.REGISTER_DISAGREES
-        assert "advanced 25.000 kWh, and the intervals sum to 70" in listed.detail
+        assert "advanced 25.000 kWh, but the intervals total 70" in listed.detail
 
     def test_a_row_of_format_version_1_is_judged_too(self, market):
         load_reads(market, WRONG["ten times too large"])

@@ -39,7 +39,7 @@ def test_the_refusal_says_what_was_issued(market):
 def test_files_that_built_on_each_other_are_undone_last_first(market):
     first = load_reads(market, reads(june(7), solar(2))[:24])
     second = load_reads(market, reads(june(7), solar(2))[24:])
-    with pytest.raises(CommandError, match=f"{second.name}.*Undo that first"):
+    with pytest.raises(CommandError, match=f"{second.name}.*Undo it first"):
         market.command("undo_load", first.pk)
     market.command("undo_load", second.pk), market.command("undo_load", first.pk)
     assert not DayRead.unscoped.exists()

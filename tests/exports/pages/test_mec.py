@@ -3,6 +3,7 @@ from decimal import Decimal
 
 import pytest
 from django.urls import reverse
+from lxml import html
 
 from exports.models import Application, AuditSample
 from exports.sites import audit_samples
@@ -38,7 +39,7 @@ def test_a_form_sets_the_mec_from_the_day_it_is_processed_and_sends_one_301(mark
     page = record(people).url
     assert (mec_on(june(20)), told(market)) == (None, [])
     preview = save(people.esbn, f"{page}process/", effective_from="2025-06-02")
-    assert "A 301 goes to S01 on saving, with an MEC of 6 from 20 Jun 2025" in preview
+    assert "S01 is sent a 301 with an MEC of 6 from 20 Jun 2025" in preview
     assert "From 18 Oct 2025 Deemed export to S01: 0.187 kW, or 4.488 kWh a day" in preview
     assert "already processed by esbn" in words(people.esbn.post(f"{page}process/", follow=True))
     assert (mec_on(june(19)), mec_on(june(20)), told(market)) == (None, Decimal("5.5"), [("2025-06-20", "6")])
@@ -128,6 +129,22 @@ def test_an_mec_is_changed_and_its_generator_goes(market, people, monkeypatch):
     save(people.esbn, gone, reason="Sold")
     assert [mec_on(june(day)) for day in (19, 24, 25)] == [3, Decimal("5.4"), Decimal("0.0000001")]
     assert told(market) == [("2025-06-20", "5"), ("2025-06-25", "0")]
+
+
+def test_a_form_starts_from_the_sites_present_values(market, people):
+    market.sites(site(MPRN, "2025-02-01", MEC="10.5", Phases=3, Meter="legacy", MCC="MCC01"))
+
+    def filled(url):
+        (form,) = (form for form in html.fromstring(people.esbn.get(url).content).forms if "card" in form.classes)
+        return dict(form.form_values()).items()
+
+    assert filled(f"/exports/mec/{MPRN}/change/") >= {("mec_kw", "10.5"), ("phases", "3")}
+    assert filled(f"/exports/forms/new/?mprn={MPRN}") >= {("mprn", str(MPRN)), ("phases", "3")}
+    assert "phases" not in dict(filled("/exports/forms/new/?mprn=x"))
+    delay = f"/exports/queues/awaiting-a-meter/{MPRN}/"
+    people.esbn.post(delay, {"cause": "access"})
+    people.esbn.post(delay, {"cause": "revenue", "note": "Seal broken"})
+    assert filled(delay) >= {("cause", "revenue"), ("note", "Seal broken")}
 
 
 def test_a_sample_is_of_nc6_installations_and_can_be_drawn_again_by_anyone(market, people):

@@ -24,12 +24,12 @@ def test_sites_await_a_meter_against_their_120_days_with_the_reason(market, peop
     queue = f"{QUEUES}awaiting-a-meter/"
     assert "1 smart meter is overdue with no reason recorded" in words(people.esbn.get("/"))
     assert listed(people.esbn, f"{queue}?deadline=overdue&cause=none") == [str(MPRN + 1)]
-    assert "Say what the reason is" in words(people.esbn.post(f"{queue}{MPRN + 1}/", {"cause": "other"}))
+    assert "Describe the reason" in words(people.esbn.post(f"{queue}{MPRN + 1}/", {"cause": "other"}))
     assert "is not waiting" in words(people.esbn.post(f"{queue}{MPRN + 5}/", {"cause": "access"}))
     people.esbn.post(f"{queue}{MPRN + 1}/", {"cause": "access"})
     people.esbn.post(f"{queue}{MPRN + 1}/", {"cause": "revenue", "note": "Seal broken"})
     assert [list(row.values())[4:] for row in downloaded(people.auditor, queue)] == [
-        ["200", "Overdue", "Nothing", "Code 03: no access after several visits"],
+        ["200", "Overdue", "Not due", "Code 03: no access after several visits"],
         ["120", "Overdue", "Deemed", "Revenue protection. Seal broken"],
         ["119", "1 day left", "Deemed from 21 Jun 2025", "None recorded"],
     ]
@@ -50,7 +50,7 @@ def test_each_entry_leaves_its_queue_when_its_cause_is_gone(market, people):
     run(june(20))
     names = ("meter-removed", "awaiting-data", "no-meter-point", "no-mec")
     assert [listed(people.esbn, f"{QUEUES}{name}/") for name in names] == [[str(MPRN + n)] for n in range(4)]
-    assert listed(people.esbn, f"{QUEUES}awaiting-data/", "Deemed by the run of") == ["2025-06-26"]
+    assert listed(people.esbn, f"{QUEUES}awaiting-data/", "Will be deemed on") == ["2025-06-26"]
     assert "Exporting with no MEC 1" in words(people.esbn.get(QUEUES))
     assert "1 site exports with no MEC" in words(people.esbn.get("/"))
     market.sites(
@@ -89,7 +89,7 @@ def test_a_held_back_register_read_is_accepted_only_as_it_was_shown(market, peop
     market.sites(site(MPRN, june(1), **SMART))
     load_reads(market, reads(june(19)) + register(june(18), "500") + register(june(19), "20"))
     run(june(20))
-    assert listed(people.esbn, f"{QUEUES}register-reads/?state=held", "State") == ["Held back"]
+    assert listed(people.esbn, f"{QUEUES}register-reads/?state=held", "State") == ["On hold"]
     assert "Check the register reads on hold (1)" in words(people.esbn.get(f"{QUEUES}doubted/"))
     theirs = words(people.owner.get(f"/exports/why/{MPRN}/{june(19)}/"))
     assert "345 is held back" in theirs

@@ -41,6 +41,6 @@ def test_verify_names_totals_that_are_wrong_or_lost(portfolio):
     SupplierTotal.unscoped.filter(supplier_id="S02").update(sent_w=F("sent_w") + 1)
     SupplierTotal.unscoped.filter(read_date=june(1)).delete()
     assert faults() == [
-        f"The totals that reports give {whose} are not those of its site-days."
+        f"The report totals of {whose} do not match its site-days."
         for whose in ("S01 for 2025-06-01", "S02 for 2025-06-03")
     ]

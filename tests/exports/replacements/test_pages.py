@@ -64,7 +64,7 @@ def test_one_person_drafts_and_another_approves(market, people, second):
 def test_a_stale_draft_says_so_and_can_be_drafted_again_or_discarded(market, people, second):
     draft(market, people.esbn, mprns=MPRN)
     issue(market, kw="1.5")
-    assert "has changed since it was drafted: 1." in words(second.get(page()))
+    assert "of 1 site-day has changed since this draft." in words(second.get(page()))
     assert "Draft it again" in words(second.post(f"{page()}approve/"))
     again = second.get(f"/exports/replacements/new/?again={Replacement.unscoped.get().pk}")
     assert (again.context["form"]["mprns"].value(), again.context["form"]["reason"].value()) == (str(MPRN), REASON)

@@ -82,7 +82,7 @@ def test_an_exchange_that_is_recorded_late_makes_an_actual_day_deemed_for_good(m
     replace(market, "--approve")
     assert received(market) == [OLD, ("344", 2, ("DEEM", DEEMED_KWH))]
     market.sites(site(MPRN, DAY, Serial="7"))
-    assert "never replaced with actual values: 1." in replace(market, "--approve")
+    assert "1 site-day cannot be replaced, because a deemed value is never" in replace(market, "--approve")
     assert causes(market) == ["A deemed value is never replaced with an actual one"]
     assert (received(market), faults()) == ([], [])
 
@@ -162,7 +162,7 @@ def test_withdrawing_a_deemed_day_is_no_way_to_make_it_actual(market, smart):
 def test_reads_that_would_be_doubted_replace_nothing(market, issued, kw):
     """The ceiling is 6 kW, and the highest plausible interval 13 kW."""
     issue(market, kw=kw)
-    assert "Days whose new meter data is doubted: 1." in replace(market, "--approve")
+    assert "1 site-day cannot be replaced, because the new meter data failed" in replace(market, "--approve")
     assert (received(market), causes(market)) == ([], [])
 
 
@@ -190,7 +190,7 @@ def test_a_345_goes_again_only_if_its_reading_changed(market, smart, kw, reading
 def test_a_day_that_has_yet_to_move_is_replaced_only_for_its_new_supplier(market, issued):
     load_reads(market, reads(DAY, solar(1)))
     market.sites(site(MPRN, june(1), Supplier="S02"))
-    assert "must first move to another supplier: 1." in replace(market, "--approve")
+    assert "1 site-day cannot be replaced, because the next daily run" in replace(market, "--approve")
     run(june(8))
     replace(market, "--approve")
     assert (held("S01"), held("S02")) == ({}, {(MPRN, DAY): ("VVAK", 10)})
