@@ -61,7 +61,7 @@ def test_a_feed_that_is_cut_off_at_noon_waits_for_the_rest(market, monkeypatch):
         monkeypatch.setattr(f"exports.reads.site_days.{name}", value)
     sites = small_nation(market)
     cut = load_reads(market, stopping([24] * 7 + [23] * 13))
-    assert "leaves unfinished: 20." in cut.summary
+    assert "part-way through the day: 20." in cut.summary
     assert (run(june(3)).counts["unfinished"], issued(market)) == (20, [])
     load_reads(market, stopping([48] * 20))
     run(june(4))

@@ -43,7 +43,7 @@ def causes(market):
 def test_a_wrong_actual_is_replaced_once_it_is_approved(market, issued):
     issue(market, kw=1)
     assert causes(market) == ["The meter data was corrected: it would be actual"]
-    assert "S01: site-days: 1. Before: 20.000 kWh. After: 10.000 kWh." in replace(market)
+    assert "For S01, 1 site-day changes from 20.000 kWh to 10.000 kWh." in replace(market)
     assert received(market) == []
 
     assert "Approved and sent." in replace(market, "--approve")
