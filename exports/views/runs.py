@@ -42,7 +42,7 @@ def _runs(scope: Scope) -> Any:
 def _state(run: Any) -> Badge:
     if run.finished_at is None:
         return Badge("Not finished", "info")
-    return Badge("Has days on hold", "bad") if run.held_from else Badge("Finished", "good")
+    return Badge("Needs a decision", "bad") if run.held_from else Badge("Finished", "good")
 
 
 def _count(heading: str, *keys: Counted, on_page: bool = True) -> Col:

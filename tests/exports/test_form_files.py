@@ -85,7 +85,7 @@ def test_an_old_file_that_would_take_back_a_later_form_needs_confirming(sites, m
     sites.load("mec-forms", FORMS)
     set_today(monkeypatch, clock.today() + clock.DAY)
     sites.load("mec-forms", [HEADER, [ONE, "NC7", "B", "16"]])
-    with pytest.raises(Refusal, match="The load puts back 6 kW on one phase from today"):
+    with pytest.raises(Refusal, match="Loading this row restores 6 kW on one phase from today"):
         sites.load("mec-forms", FORMS)
     sites.command("load", "mec-forms", sites.file(FORMS), "--confirm")
     assert mecs(clock.today())[0] == 6

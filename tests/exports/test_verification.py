@@ -55,5 +55,8 @@ def test_a_stored_day_that_no_file_carried_is_found(issued, market):
     day = SiteDay.unscoped.filter(read_date=june(1), mprn=MPRN).values().get()
     SiteDay.unscoped.create(**day | {"mprn": MPRN + 5})
     SiteDay.unscoped.create(**day | {"mprn": MPRN + 6, "consignment_id": 999_999})
-    with pytest.raises(CommandError, match=r"(?s)3 faults.*missing 1 site-day.*1 site-day is stored as issued in a file that does not exist"):
+    with pytest.raises(
+        CommandError,
+        match=r"(?s)3 faults.*missing 1 site-day.*1 site-day is stored as issued in a file that does not exist",
+    ):
         market.command("verify")

@@ -79,7 +79,7 @@ def test_reads_loaded_before_the_exchange_was_recorded_are_never_used(market):
     exchange(market)
     run(june(8))
     assert [row["Cause"] for row in report(market, "doubted")] == ["The reads are from a removed meter"]
-    with pytest.raises(CommandError, match="none can go as it was read"):
+    with pytest.raises(CommandError, match="can be issued as read"):
         market.command("release_exports", "--as-actual")
     load_reads(market, REGISTERED)
     run(june(8))

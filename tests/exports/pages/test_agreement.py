@@ -120,8 +120,8 @@ def test_a_retrospective_ntnp_shows_the_days_and_kwh_that_it_takes_back(market, 
     run(june(20))
     url = f"/register/meter-points/{MPRN}/non-participation/"
     preview = save(people.esbn, url, effective_from=june(17), code="02", reason="Refused in writing")
-    assert "Withdrawn 2 days, 72.000 kWh Stop flowing 1 day" in preview
-    assert "From 20 Jun 2025 Nothing, because the customer has refused" in preview
+    assert "Withdrawn 2 days, 72.000 kWh No longer due 1 day" in preview
+    assert "From 20 Jun 2025 No export, because the customer has refused" in preview
     assert "No 301 is sent" in preview
     run(june(20))
     assert withdrawn_kwh(market) == {(MPRN, june(17)): 24, (MPRN, june(18)): 48}
@@ -135,4 +135,4 @@ def test_a_run_between_preview_and_saving_brings_a_new_preview(market, people):
     run(june(20))
     again = people.esbn.post(url, fields | {"confirm": confirm})
     assert again.context["is_stale"]
-    assert "withdraws them from S01" in again.context["preview"]
+    assert "withdraws these days from S01" in again.context["preview"]

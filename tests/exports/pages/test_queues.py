@@ -70,7 +70,7 @@ def test_a_held_runs_days_are_decided_under_on_hold(market, people):
     assert "Urgent 1 site-day is on hold because too many reads are missing" in home
     assert "Meter reads for 19 Jun On hold" in home
     assert "1 site-day is on hold" in words(people.mrso.get("/")).partition("for another team")[2]
-    assert "is being held" in words(people.owner.get(f"/exports/why/{MPRN}/{june(19)}/"))
+    assert "19 June 2025 is on hold" in words(people.owner.get(f"/exports/why/{MPRN}/{june(19)}/"))
     on_hold = f"{QUEUES}doubted/"
     assert on_hold in people.esbn.get(f"/exports/runs/{held.pk}/").text
     assert "Too many sites have no usable data 1 site-day" in words(people.esbn.get(on_hold))
