@@ -32,7 +32,7 @@ def test_late_data_can_be_undone_with_its_discrepancy(market):
 def test_the_refusal_says_what_was_issued(market):
     load = load_reads(market, reads(june(7), solar(2)) + register(june(7), 520))
     run(june(8))
-    with pytest.raises(CommandError, match=r"(?s)on its intervals: 1, for 7 June 2025.*in a 345: 1"):
+    with pytest.raises(CommandError, match=r"(?s)issue 1 site-day, for 7 June 2025.*issue 1 register read"):
         market.command("undo_load", load.pk)
 
 

@@ -135,7 +135,7 @@ def test_a_form_starts_from_the_sites_present_values(market, people):
     market.sites(site(MPRN, "2025-02-01", MEC="10.5", Phases=3, Meter="legacy", MCC="MCC01"))
 
     def filled(url):
-        (form,) = (form for form in html.fromstring(people.esbn.get(url).content).forms if "card" in form.classes)
+        (form,) = html.fromstring(people.esbn.get(url).content).xpath("//main//form")
         return dict(form.form_values()).items()
 
     assert filled(f"/exports/mec/{MPRN}/change/") >= {("mec_kw", "10.5"), ("phases", "3")}

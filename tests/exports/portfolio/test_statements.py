@@ -90,6 +90,6 @@ def test_late_data_is_pointed_out_and_changes_no_figure(portfolio, people):
 def test_wrong_dates_and_a_strangers_mprn_are_explained(portfolio, people):
     url = f"/exports/statement/{MPRN}/pdf/"
     assert "before the first date" in words(people.owner.get(f"{url}?from=2025-06-02&to=2025-06-01", follow=True))
-    assert "a day that has ended" in words(people.owner.get(f"{url}?from=2025-06-04&to=2025-06-09", follow=True))
+    assert "Choose a date before today" in words(people.owner.get(f"{url}?from=2025-06-04&to=2025-06-09", follow=True))
     asked = {"mprn": MPRN + 1, "from": june(1), "to": june(2)}
     assert "not one of your meter points" in words(people.outsider.get("/exports/statement/", asked))
