@@ -7,6 +7,7 @@ from django.urls import get_resolver, reverse
 
 from benchmarks import busy_processes
 from benchmarks.busy_month import FIRST_MPRN, HELD_DAYS_AGO
+from benchmarks.busy_processes import FIRST_BUSINESS_MPRN
 from cssp.models import Invoice, Submission
 from exports.models import Run
 from exports.runs import queues
@@ -56,6 +57,7 @@ def _of_reports(pasted: str) -> list[str]:
     some = ",".join(map(str, PASTED))
     return [
         *reports,
+        f"{reverse('reports:usage-factors')}?page=800-after-{FIRST_BUSINESS_MPRN + 40_000}-1",
         *(f"{url}?{dates}" for url in reports + pages for dates in (month, year)),
         *(f"{url}?{month}&{more}" for url in reports for more in ("supplier=S01", "download=csv", pasted)),
         *(f"/api/v1{url}?{month}&{more}" for url in reports for more in ("limit=1000", f"mprn={some}")),

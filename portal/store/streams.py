@@ -21,11 +21,11 @@ class Stream:
     def __iter__(self) -> Iterator[Any]:
         return (row for _, rows in self.groups_from(0, False) for row in rows)
 
-    def after(self, place: Position, limit: int, skip: int = 0) -> list[tuple[Position, Any]]:
+    def after(self, place: Position, limit: int) -> list[tuple[Position, Any]]:
         """Return up to `limit` rows that follow a position, each with its own position."""
         groups = self.groups_from(place[0], False)
         positioned = (((key, n), row) for key, rows in groups for n, row in enumerate(rows, 1))
-        return list(islice(((at, row) for at, row in positioned if at > place), skip, skip + limit))
+        return list(islice(((at, row) for at, row in positioned if at > place), limit))
 
     def before(self, place: Position, limit: int) -> list[tuple[Position, Any]]:
         """Return up to `limit` rows that lead up to a position, in their usual order, each with its own position."""

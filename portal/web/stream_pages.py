@@ -1,7 +1,6 @@
 """The pages of a list whose rows are computed.
 
-A page's links say where the pages beside it begin and end, so a late page costs no more than the first. An address
-with only a page's number works too, but has to compute every row before that page.
+A page's links say where the pages beside it begin and end, so a late page costs no more than the first.
 """
 
 import re
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 
 from portal.store.streams import Position, Stream
 
-_ADDRESS = re.compile(r"([1-9][0-9]{0,6})(?:-(after|before)-([0-9]{1,18})-([0-9]{1,9}))?")
+_ADDRESS = re.compile(r"([1-9][0-9]{0,6})-(after|before)-([0-9]{1,18})-([0-9]{1,9})")
 
 
 class StreamPage(NamedTuple):
@@ -21,14 +20,11 @@ class StreamPage(NamedTuple):
 
 
 def page_of(stream: Stream, address: str, size: int) -> StreamPage:
-    """Return the page that a `page` parameter names, such as "3" or "3-after-10000000101-2", or else the first."""
-    match = _ADDRESS.fullmatch(address)
-    number = int(match[1]) if match else 1
-    if match and match[2]:
-        is_before, place = match[2] == "before", (int(match[3]), int(match[4]))
-        placed = stream.before(place, size) if is_before else stream.after(place, size + 1)
-    else:
-        is_before, placed = False, stream.after((0, 0), size + 1, skip=(number - 1) * size)
+    """Return the page that a `page` parameter names, such as "3-after-10000000101-2", or else the first."""
+    number, is_before, place = 1, False, (0, 0)
+    if match := _ADDRESS.fullmatch(address):
+        number, is_before, place = int(match[1]), match[2] == "before", (int(match[3]), int(match[4]))
+    placed = stream.before(place, size) if is_before else stream.after(place, size + 1)
     has_more, placed = is_before or len(placed) > size, placed[:size]
     if not placed:
         return StreamPage(number, [], "1" if number > 1 else "", "")

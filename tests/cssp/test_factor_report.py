@@ -105,5 +105,5 @@ def test_a_late_page_works_out_no_more_sites_than_the_first_in_either_direction(
     assert onward == back[::-1] == expected
     assert max(onward_costs + back_costs) == 4
     assert "19 to 20 of 20" in people.owner.get(f"/reports/usage-factors/{last}").text
-    assert walk("?page=6", "next")[0] == expected[5:]
+    assert walk("?page=6", "next")[0] == expected  # a number alone says nothing of where the page begins
     assert "The list ends before this page" in people.owner.get(f"/reports/usage-factors/?page=9-after-{A + 99}-1").text
