@@ -26,9 +26,11 @@ class Row(NamedTuple):
     @property
     def source(self) -> str:
         if self.change is None:
-            return "Follows from another change" if self.old else "Assumed, because it was never stated"
+            return "Follows from another change" if self.old else "Default value"
         load = self.change.load
-        return ". ".join(filter(None, [f"File {load.name}" if load else "Entered by staff", self.change.reason]))
+        return ". ".join(
+            filter(None, [f"File {load.name}" if load else f"Entered by {self.change.actor}", self.change.reason])
+        )
 
     @property
     def mprn_text(self) -> str:

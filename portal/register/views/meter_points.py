@@ -145,16 +145,13 @@ def _load_page(row: history.Row) -> str | None:
 
 
 _VALUES = [Col("Effective from", "day"), Col("Fact", "fact"), Col("Old value", "old"), Col("New value", "new")]
-_SOURCE = [
-    Col("Source", "source", link=_load_page),
-    Col("Recorded", lambda row: row.change and row.change.recorded_at),
-    Col("By", lambda row: row.change and row.change.actor),
-]
-"""Only staff see these, since a file's name or a reason may name another supplier."""
+_SOURCE = Col("Source", "source", link=_load_page)
+_RECORDED = Col("Recorded", "change.recorded_at")
 
 
-def _table(request: Request, title: str, rows: list[history.Row]) -> dict[str, Any]:
-    listing = Listing(request, title, rows, _VALUES + (_SOURCE if request.scope.is_staff else []), empty="")
+def _table(request: Request, title: str, rows: list[history.Row], *more: Col) -> dict[str, Any]:
+    """Return a table for `web/rows.html`. Only staff see a source, since it may name another supplier."""
+    listing = Listing(request, title, rows, [*_VALUES, _SOURCE, *more] if request.scope.is_staff else _VALUES, empty="")
     return {"listing": listing, "rows": listing.with_cells(rows)}
 
 
@@ -183,7 +180,7 @@ def meter_point(request: Request, mprn: int) -> HttpResponseBase:
         "changes": offered(request, *changes),
         "panels": slots.METER_POINT.fill(request, mprn),
         "history": _table(request, "History", current),
-        "superseded": _table(request, "Cancelled, replaced or undone", history.superseded(records, current)),
+        "superseded": _table(request, "Cancelled, replaced or undone", history.superseded(records, current), _RECORDED),
     }
     return render(request, "register/meter_point.html", context)
 
@@ -203,7 +200,7 @@ def change_list(request: Request, mprn: int) -> HttpResponseBase:
         request,
         f"Changes to {mprn}",
         records[::-1],
-        _VALUES + _SOURCE,
+        [*_VALUES, _SOURCE, _RECORDED, Col("By", "change.actor")],
         empty="No change has been recorded.",
         filters=day_filters("day", "Effective"),
     ).response(intro=intro, back=back, actions=[("Access log", reverse("privacy:log", args=[mprn]))])

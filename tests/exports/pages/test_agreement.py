@@ -134,5 +134,5 @@ def test_a_run_between_preview_and_saving_brings_a_new_preview(market, people):
     confirm = people.esbn.post(url, fields).context["preview_hash"]
     run(june(20))
     again = people.esbn.post(url, fields | {"confirm": confirm})
-    assert again.context["is_stale"]
+    assert "changed after your preview" in again.context["not_saved"]
     assert "withdraws these days from S01" in again.context["preview"]

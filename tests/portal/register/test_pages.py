@@ -137,7 +137,7 @@ def test_a_preview_saves_nothing_and_confirming_it_records_who_and_why(people):
     assert on("2025-06-01").energised
     people.esbn.post(f"{PAGE}energisation/", fields | {"confirm": seal(preview)})
     assert (on("2025-05-31").energised, on("2025-06-01").energised) == (True, False)
-    assert "1 Jun 2025 Energised Yes No Entered by staff. <b>Fire</b>" in words(people.auditor.get(PAGE))
+    assert "1 Jun 2025 Energised Yes No Entered by esbn. <b>Fire</b>" in words(people.auditor.get(PAGE))
     assert listed(people.esbn, f"{PAGE}history/", "By") == ["esbn", *["the server"] * 3]
     assert AuditEvent.unscoped.filter(action="Changed a meter point", actor="esbn").count() == 1
 
