@@ -95,7 +95,9 @@ class OpenDay(SiteDayRow):
             models.Index(fields=["run", "read_date"], condition=Q(state="held"), name="open_day_held"),
             models.Index(fields=["read_date"], condition=Q(state="register"), name="open_day_register"),
             models.Index(fields=["read_date", "mprn"], condition=Q(state="doubted"), name="open_day_doubted"),
-            models.Index(fields=["likely_cause", "read_date", "state"], condition=ON_HOLD, name="open_day_on_hold"),
+            models.Index(
+                fields=["likely_cause", "read_date", "mprn", "state"], condition=ON_HOLD, name="open_day_on_hold"
+            ),
         ]
 
 
