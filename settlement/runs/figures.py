@@ -141,9 +141,11 @@ def sites(row: SupplierDay) -> QuerySet[SiteDay]:
     lines = Adjustment.unscoped.filter(
         run_id=row.run_id, settlement_date=row.settlement_date, supplier_id=row.supplier_id
     )
-    gained, lost = lines.filter(cause=Cause.MOVED_IN).values("mprn"), lines.exclude(cause=Cause.MOVED_IN).values("mprn")
+    # A line takes a day from its first recipient, or gives it to another. So the cause need not be read, and without
+    # it SQLite finds the date's lines by their key, instead of reading those of the whole run.
+    was_sent, has_line = Q(supplier_id=row.supplier_id), Q(mprn__in=lines.values("mprn"))
     values = issued_values.on(row.settlement_date, day.run.value_revision)
-    theirs = values.filter(Q(supplier_id=row.supplier_id) & ~Q(mprn__in=lost) | Q(mprn__in=gained))
+    theirs = values.filter(was_sent & ~has_line | ~was_sent & has_line)
     return theirs.filter(consignment_id__in=day.consignments).order_by("mprn")
 
 

@@ -26,7 +26,7 @@ def on(day: date, revision: int) -> Any:
     """Return the site-days that had a value on a date, once a revision was made."""
     rows = SiteDay.history.filter(read_date=day)
     if revision and revised_since(0, (day, day)).exists():
-        return rows.as_of(revision).current()
+        return rows.as_of(revision).exclude(supplier_id=CANCELLED)
     return rows.filter(revision=0)  # which spares the store a search for each row's replacement
 
 

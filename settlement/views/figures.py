@@ -21,7 +21,7 @@ from portal.queries import topics
 from portal.register.models import Supplier
 from portal.web import charts
 from portal.web.charts import Series
-from portal.web.listing import Col, Listing, case_filter
+from portal.web.listing import Col, Listing, choice_filter
 from portal.web.slots import Panel
 from portal.web.tags import Badge, number
 from settlement import dates, rules
@@ -247,6 +247,12 @@ def day_page(request: Request, run_id: int, supplier_id: str, settlement_date: s
     )
 
 
+def _with_status(sites: QuerySet[SiteDay], _: str, status: str) -> QuerySet[SiteDay]:
+    """Filter sites by status. SQLite tests conditions in order, so this cheap one goes before the query's look-ups."""
+    is_actual = Q(reason=Reason.ACTUAL)
+    return SiteDay.history.filter(is_actual if status == "actual" else ~is_actual) & sites
+
+
 @for_all
 def sites_page(
     request: Request, run_id: int, supplier_id: str, settlement_date: str, half_hour: int | None = None
@@ -277,7 +283,6 @@ def sites_page(
     def why(site: SiteDay) -> str | None:
         return reverse("exports:why", args=[site.mprn, day]) if site.mprn in explainable else None
 
-    is_actual = Q(reason=Reason.ACTUAL)
     return Listing(
         request,
         title,
@@ -292,7 +297,9 @@ def sites_page(
         empty="The run settled no sites to this supplier on this date.",
         search=["mprn"],
         search_label="MPRN",
-        filters={"status": case_filter("Status", {"actual": ("Actual", is_actual), "deemed": ("Deemed", ~is_actual)})},
+        filters={
+            "status": choice_filter("Status", "reason", [("actual", "Actual"), ("deemed", "Deemed")], _with_status)
+        },
         enrich=find_explainable,
     ).response(
         intro=f"Run {run.pk} ({state_badge(run).text.lower()}) has {total} from {counted(row.settled_days, 'site')}. "

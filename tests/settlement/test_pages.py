@@ -83,7 +83,8 @@ def test_each_thing_that_blocks_a_run_links_to_where_it_is_mended(market, people
 
 def test_the_reconciliation_explains_every_kwh(ready, people):
     reshuffle(ready)
-    page = people.owner.get(at(settle(), "suppliers", "S01"))
+    run = settle()
+    page = people.owner.get(at(run, "suppliers", "S01"))
     assert table(page, "Reconciliation") == [
         ["First issued in 344 files", "9", "225.7920"],
         ["Less: Smart meter refused (NTNP)", "-2", "-96.0000"],
@@ -93,6 +94,11 @@ def test_the_reconciliation_explains_every_kwh(ready, people):
         ["Settled in this run", "6", "174.5280"],
     ]
     assert "not accounted for" not in words(page)
+    # On the 3rd, A and B are left out of S01's sites, C has gone to S02, and D has come from it.
+    expected = {("S01", "actual"): [D], ("S01", "deemed"): [], ("S02", "actual"): [], ("S02", "deemed"): [C]}
+    for (supplier_id, status), mprns in expected.items():
+        path = at(run, "suppliers", supplier_id, LAST, "sites")
+        assert [int(row["MPRN"]) for row in listed(people.mrso, f"{path}?status={status}")] == mprns
     # B was issued as actual on the 2nd, but a day of de-energisation is deemed.
     assert table(page, "Open discrepancies") == [["Can be replaced", "1", "24.0000", "3.2640", "-20.7360"]]
     (row,) = listed(people.owner, link(page, "NTNP"))
