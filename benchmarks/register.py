@@ -3,6 +3,7 @@
 The snapshot is dated later, as a real one is, so that it is not passed over as the same file.
 """
 
+import re
 from collections import defaultdict
 from datetime import date
 
@@ -28,7 +29,7 @@ def main() -> None:
                         ratios[name, kind].add(baseline, load := store.run("load", kind, path))
                     if not pair:
                         print(f"{name}, DOM_CUST and COMM_CUST: {store.run('issue_customer_lists')}", flush=True)
-                if "meter points" in load.output:
+                if re.search("Meter points (added|changed)", load.output):
                     raise SystemExit(f"The snapshot changed something: {load.output}")
     for (name, kind), found in ratios.items():
         print(f"{name}, {kind}: {found.against(TARGETS[kind])}")

@@ -40,7 +40,10 @@ def _pair(store: Store, sites: int, day: date, ratios: Ratios) -> None:
         raise SystemExit(f"The run did not issue every site: {run.output}")
     print(f"  Loading the right feed: {store.run('load', 'meter-reads', right)}")
     replaced = store.run("replace_exports", "--from", day, "--to", day, "--reason", "A benchmark", "--approve")
-    if sum(int(count.replace(",", "")) for count in re.findall(r"site-days: ([\d,]+)", replaced.output)) != sites:
+    if (
+        sum(int(count.replace(",", "")) for count in re.findall(r"([\d,]+) site-days? change", replaced.output))
+        != sites
+    ):
         raise SystemExit(f"Not every site was replaced: {replaced.output}")
     ratios.add(run, replaced)
     before.unlink()

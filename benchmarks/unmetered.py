@@ -65,7 +65,7 @@ def run(store: Store, sites: int, is_dimmed: bool = True) -> Result:
         store, "unmetered-inventory", "MPRN,Effective From,Type Code,Calendar,Count", inventory(sites, is_dimmed)
     )
     billing = store.module("unmetered", "--bill")
-    if f"Bills issued: {sites:,}." not in billing.output:
+    if f"Issued {sites:,} bills." not in billing.output:
         raise SystemExit(f"Not every MPRN was billed:\n{billing.output}")
     queries = int(re.findall(r"Queries: (\d+)", billing.output)[0])
     return Result(loading, billing, store.run("bill_unmetered", "--month", "2025-04"), queries)

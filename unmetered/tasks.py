@@ -8,9 +8,10 @@ from django.urls import reverse
 
 from portal.market import clock
 from portal.market.parties import NI
+from portal.market.wording import counted
 from portal.operations.jobs import JobContext, Outcome, job
 from portal.refusal import Refusal
-from unmetered.bills import billing, findings, ledger, months, reversals
+from unmetered.bills import billing, corrections, findings, ledger, months, reversals
 from unmetered.council import choices, files, history, loader
 from unmetered.dimming import regimes
 from unmetered.dimming.rules import Regime
@@ -27,13 +28,13 @@ def _month_outcome(month: date, summary: str) -> Outcome:
 @job("unmetered.bill", "Unmetered billing", market=NI)
 def bill_month(work: JobContext, month: str, before_cutover: bool = False) -> Outcome:
     issued = billing.bill_month(date.fromisoformat(month), work.actor, work.progress, before_cutover)
-    return _month_outcome(date.fromisoformat(month), f"Bills issued: {issued:,}.")
+    return _month_outcome(date.fromisoformat(month), f"Issued {counted(issued, 'bill')}.")
 
 
 @job("unmetered.preview", "Unmetered billing preview", market=NI)
 def preview_month(work: JobContext, month: str) -> Outcome:
     due = billing.preview_month(date.fromisoformat(month), work.progress)
-    return _month_outcome(date.fromisoformat(month), f"Bills that would be issued: {due:,}.")
+    return _month_outcome(date.fromisoformat(month), f"Billing would issue {counted(due, 'bill')}.")
 
 
 @job("unmetered.monthly", "Scheduled unmetered billing", market=NI, hour=7, minute=0)
@@ -66,7 +67,7 @@ def rebill(
         chosen = shown.filter(id__among=ids)
     done = reversals.rebill(chosen, reason, work.actor, work.progress)
     back = _done("corrections", work, **(filters or {}))
-    return Outcome(f"Bills reversed: {done.reversals:,}. Bills issued: {done.bills:,}.", back)
+    return Outcome(f"Reversed {counted(done.reversals, 'bill')}, and issued {counted(done.bills, 'new bill')}.", back)
 
 
 def _done(page: str, work: JobContext, /, **query: str) -> str:
@@ -79,7 +80,7 @@ def _back(path: str, work: JobContext) -> str:
 
 
 def _and_corrections(summary: str, count: int) -> str:
-    return f"{summary} Monthly bills that now need correcting: {count:,}." if count else summary
+    return f"{summary} {corrections.needed(count)}" if count else summary
 
 
 # A change of wattage or calendar can affect every bill in NI, so even a change from a form is recorded by a job.
@@ -113,7 +114,8 @@ def record_hours(
     ]
     recorded = calendars.record(hours, work.actor)
     summary = _and_corrections(
-        f"Saved the calendar “{calendar}”. Days with new hours: {recorded.days_changed:,}.", recorded.corrections
+        f"Saved the calendar “{calendar}”, with new hours on {counted(recorded.days_changed, 'day')}.",
+        recorded.corrections,
     )
     link = _back(back, work) or _done("calendar", work, name=calendar, year=str(hours[0].first_day.year))
     return Outcome(summary, link if len(link) <= 200 else _done("calendars", work))
@@ -140,7 +142,7 @@ def read_council_list(
     except Refusal as refusal:
         raise Refusal(refusal.message, refusal.causes, reverse("unmetered:list-columns", args=[list_id])) from None
     history.save_groups(council_list, columns, row_options, groups, survey)
-    return Outcome(f"Rows read: {survey.rows:,}.", reverse("unmetered:council-list", args=[list_id]))
+    return Outcome(f"Read {counted(survey.rows, 'row')}.", reverse("unmetered:council-list", args=[list_id]))
 
 
 @job("unmetered.take-list", "Apply a council's list", market=NI)

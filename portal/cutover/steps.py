@@ -10,6 +10,7 @@ from portal.cutover.comparison import results
 from portal.delivery import publisher
 from portal.delivery.models import IssuedFile
 from portal.market import clock
+from portal.market.wording import counted
 from portal.operations import audit, cutover
 from portal.operations.jobs import Progress, no_progress
 from portal.operations.models import Cutover
@@ -76,8 +77,9 @@ def go_live(actor: str, reason: str = "", progress: Progress = no_progress) -> s
             return f"The portal is already live, with the cut-over date {clock.spoken(state.first_day)}."
         if (differences := results.final_count()) and not reason.strip():
             raise Refusal(
-                f"The portal has not gone live. Differences from the earlier system: {differences:,}. The `cutover` "
-                "report lists them. Correct them, or accept them with a reason (`--accept-differences --reason TEXT`)."
+                f"The portal has not gone live, because it has {counted(differences, 'difference')} from the earlier "
+                "system. The `cutover` report lists them. Correct them, or accept them with a reason "
+                "(`--accept-differences --reason TEXT`)."
             )
         state.live_at, state.live_by, state.differences = timezone.now(), actor, differences
         state.reason = reason.replace("\0", "").strip() if differences else ""

@@ -9,7 +9,10 @@ from portal.operations.jobs import JobContext, Outcome, job
 @job("delivery.purge", "Purge of old files", hour=3, minute=30)
 def purge(work: JobContext) -> Outcome:
     files, blobs = retention.purge(timezone.now(), work.actor)
-    return Outcome(f"Files past their retention: {files:,}. Expired or unused files deleted from the disk: {blobs:,}.")
+    return Outcome(
+        f"{counted(files, 'file')} reached the end of the retention period. "
+        f"Deleted {counted(blobs, 'expired or unused file')} from the disk."
+    )
 
 
 @job("register.customer_lists", "DOM_CUST and COMM_CUST", market=ROI, hour=5, minute=0)

@@ -94,7 +94,7 @@ def act_on_each(
         return redirect(back)
 
     context |= {
-        "title": f"{title}: {len(chosen):,}",
+        "title": f"{title} ({len(chosen):,} selected)",
         "listing": listing,
         "rows": shown,
         "seal": checksum,

@@ -18,7 +18,7 @@ from unmetered.models import Bill, Correction, Finding, Issuance, Reversal
 
 def test_a_701_carries_the_bill_and_its_lines(lights):
     lights.inventory([lights.FIRST, "2025-04-21", "SOX55", "Dusk", 40])
-    assert "Bills issued: 2" in lights.bill()
+    assert "Issued 2 bills." in lights.bill()
     first, _ = lights.messages()
     assert dict(first.attrib) == {
         "MPRN": "81000000001",
@@ -53,7 +53,7 @@ def test_a_bill_adds_up_the_types_that_are_connected(lights):
 def test_billing_again_sends_nothing(market, lights):
     lights.bill()
     market.new_files("N01")
-    assert "Bills issued: 0" in lights.bill()
+    assert "Issued 0 bills." in lights.bill()
     assert market.new_files("N01") == []
 
 
@@ -87,7 +87,7 @@ def test_a_month_is_billed_only_once_it_has_ended(lights, set_today):
     with pytest.raises(CommandError, match="April 2025 has not ended"):
         lights.bill()
     set_today("2025-05-01")
-    assert "Bills issued: 2" in lights.bill()
+    assert "Issued 2 bills." in lights.bill()
 
 
 @pytest.mark.parametrize("month", ["2025-13", "April", "0001-01", "2025-04-01"])

@@ -77,7 +77,7 @@ def test_nothing_is_sent_or_saved_up_until_go_live(lights):
         with pytest.raises((CommandError, Refusal), match="not live"):
             send()
     preview = lights.market.command("bill_unmetered", "--month", "2025-05", "--dry-run")
-    assert "Bills that would be issued: 2." in preview
+    assert "Billing would issue 2 bills." in preview
     go_live()
     tasks.bill_due_months.run(SCHEDULE)
     assert not IssuedFile.unscoped.exists()

@@ -122,7 +122,7 @@ def test_an_answer_about_one_file_does_not_cover_the_next(lights, case, answer):
 
 def test_a_list_that_lacks_the_column_that_left_rows_out_needs_confirming(lights):
     take(lights, b"Wattage,Zone\n100,A\n70,B\n", *USUAL, "--exclude", "Zone=B")
-    with pytest.raises(CommandError, match="lacks the column “Zone”"):
+    with pytest.raises(CommandError, match="does not have the column “Zone”"):
         take(lights, b"Wattage\n100\n70\n", *USUAL, day="2025-06-01")
 
 

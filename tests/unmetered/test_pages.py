@@ -123,7 +123,7 @@ def test_the_difference_is_shown_and_then_rebilled_in_one_step(market, marked, p
     assert "-372.600" in page.text
     assert "-£9.32" in page.text  # 37.26 less 46.58
     post(people.nie, path, reason="Survey", up_to=page.context["form"]["up_to"].value())
-    assert "Bills reversed: 1. Bills issued: 1." in people.nie.get(market.work().link).text
+    assert "Reversed 1 bill, and issued 1 new bill." in people.nie.get(market.work().link).text
     chain = get(people.ni_owner, BILL).context["chain"]
     assert [(bill.kwh, state.text) for bill, state in chain] == [(1863, "Reversed"), (Decimal("1490.4"), "Issued")]
     assert "no longer pending" in people.nie.get(f"/unmetered/{path}", follow=True).text

@@ -12,6 +12,7 @@ from portal.intake import effects
 from portal.market import clock
 from portal.market.clock import DateRange
 from portal.market.parties import NI, market_of
+from portal.market.wording import counted
 from portal.register.changes import SiteChange
 from portal.register.facts import LABELS
 from portal.register.models import in_force
@@ -265,3 +266,8 @@ def effect_of(site: SiteChange) -> list[Correction]:
         if after != before and (diff := difference(standing, after)):
             corrections.append(as_correction(site.mprn, month, diff))
     return corrections
+
+
+def needed(count: int) -> str:
+    """Return the sentence that tells how many corrections a change has raised."""
+    return f"{counted(count, 'monthly bill now needs', 'monthly bills now need')} correcting."

@@ -11,7 +11,7 @@ from django.db import transaction
 from portal.intake import cells
 from portal.intake.report import CONFIRM, Report
 from portal.refusal import Refusal
-from unmetered.bills import lock
+from unmetered.bills import corrections, lock
 from unmetered.confirmations import audit_confirmed
 from unmetered.council import choices, files, history, plans
 from unmetered.council.choices import Group, Options
@@ -157,7 +157,7 @@ def _conclude(council_list: CouncilList, load_options: LoadOptions, unsettled: _
     lines += [f"Confirmed. {cause}" for cause in to_confirm]
     marked = plans.apply(council_list, plan.fingerprint, actor)
     lines.append(f"Applied as list {council_list.pk}, from {council_list.effective_from}.")
-    return lines + [f"Monthly bills that now need correcting: {marked:,}."] * bool(marked)
+    return lines + [corrections.needed(marked)] * bool(marked)
 
 
 def _assume_confirmed(council_list: CouncilList, unsettled: _Open) -> None:
@@ -188,7 +188,7 @@ def _choose(council_list: CouncilList, load_options: LoadOptions) -> _Open:
     groups, survey = files.read(council_list, columns, options)
     answered = {*columns, *["count"] * load_options.one_each, *["exclude"] * bool(load_options.exclude)}
     for heading, role in missing_headings.items():
-        lack = f"The list lacks the column “{heading}”, which the council's last list had"
+        lack = f"The list does not have the column “{heading}”, which the council's last list had"
         if role in _WITHOUT.keys() - answered:
             survey.doubts.append(f"{lack}, so {_WITHOUT[role]}.")
         else:

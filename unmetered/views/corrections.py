@@ -12,6 +12,7 @@ from django.shortcuts import redirect
 from portal.access import roles
 from portal.access.routes import Request
 from portal.intake import cells
+from portal.market.wording import counted
 from portal.web import selection
 from portal.web.forms import bound, form_page
 from portal.web.listing import PAGE_ROWS, Col, Listing
@@ -204,7 +205,7 @@ def leave_unbilled(request: Request) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         left = reversals.leave_unbilled(chosen.filter(pk__lte=data["up_to"]), data["reason"], request.scope.actor)
-        messages.success(request, f"Months removed from Corrections and left unbilled: {left:,}.")
+        messages.success(request, f"Removed {counted(left, 'month')} from Corrections, without billing.")
         return redirect(to("corrections"))
 
     return form_page(

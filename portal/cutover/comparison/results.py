@@ -21,6 +21,7 @@ from portal.intake.models import Load
 from portal.market import clock
 from portal.market.clock import DateRange
 from portal.market.parties import MARKETS, MPRN_RANGES
+from portal.market.wording import counted
 from portal.operations import cutover, jobs
 from portal.operations.jobs import JobContext, Outcome, Progress, no_progress
 from portal.operations.models import Job
@@ -149,7 +150,8 @@ class Backlog(NamedTuple):
     def refusal(self) -> Refusal:
         return Refusal(
             f"The comparison is out of date, because the loaded data changed. Job {self.job.pk} is bringing it up to "
-            f"date. Try again when that job has finished. Dates and months left: {len(self.periods):,}.",
+            f"date. It has {counted(len(self.periods), 'date or month', 'dates or months')} left. Try again "
+            "when that job has finished.",
             link=reverse("operations:job", args=[self.job.pk]),
         )
 

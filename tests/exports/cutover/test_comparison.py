@@ -159,7 +159,7 @@ def test_go_live_goes_by_the_latest_inputs_and_keeps_what_it_accepted(market):
     load_history(market, issued(june(19), solar(1)))
     assert report(market) == []
     load_reads(market, reads(june(19), solar(2)))
-    with pytest.raises(CommandError, match="Differences from the earlier system: 1"):
+    with pytest.raises(CommandError, match="it has 1 difference from the earlier system"):
         market.command("go_live")
     market.command("go_live", "--accept-differences", "--reason", "Late data")
     load_reads(market, reads(june(19), solar(1)) + reads(june(20), solar(3)))
