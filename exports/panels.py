@@ -89,7 +89,7 @@ def export_work(request: Request) -> list[Todo]:
             queues.held_back_reads(scope),
             "register read failed validation",
             "register reads failed validation",
-            "Accept or reject each read. Its 345 is held back until you do.",
+            "Accept or reject each read. Its 345 is on hold until you do.",
             address("exports:doubted-reads", state="held"),
         ),
         *_if_any(

@@ -224,7 +224,7 @@ def _notes(site: Site, day: Day, has_345: bool, register_came: bool, doubts: lis
         # A detail can quote an earlier day's reading, which may be another supplier's.
         detail = f": {doubted.detail}" if site.scope.is_staff else ""
         is_held = doubted.doubt in register_rules.HOLDING
-        effect = "The 345 is held back for ESB Networks to check" if is_held else "This is a warning only"
+        effect = "The 345 is on hold for ESB Networks to check" if is_held else "This is a warning only"
         effect = effect if doubted.rejected_wh is None else "ESB Networks rejected the read, so no 345 is sent"
         notes.append(f"{DOUBTS[doubted.doubt]}{detail}. {effect}.")
     return notes

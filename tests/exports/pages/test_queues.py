@@ -92,7 +92,7 @@ def test_a_held_back_register_read_is_accepted_only_as_it_was_shown(market, peop
     assert listed(people.esbn, f"{QUEUES}register-reads/?state=held", "State") == ["On hold"]
     assert "Check the register reads on hold (1)" in words(people.esbn.get(f"{QUEUES}doubted/"))
     theirs = words(people.owner.get(f"/exports/why/{MPRN}/{june(19)}/"))
-    assert "345 is held back" in theirs
+    assert "345 is on hold" in theirs
     assert "500.000" not in theirs
     url = f"{QUEUES}register-reads/{MPRN}/{june(19)}/"
     assert "Accept 20.000 kWh" in words(people.esbn.get(url))

@@ -204,8 +204,8 @@ def test_a_held_back_register_read_is_no_longer_called_so_once_it_is_corrected(m
     market.sites(site(MPRN, "2025-01-01", **SMART))
     load_reads(market, register(june(17), "100") + reads(june(18)) + register(june(18), "99"))
     run(june(19))
-    assert "345 is held back" in words(why(people.owner, june(18)))
+    assert "345 is on hold" in words(why(people.owner, june(18)))
     load_reads(market, register(june(18), "136"))
     text = words(why(people.owner, june(18)))
-    assert "held back" not in text
+    assert "345 is on hold" not in text
     assert "The next run will check the day's register read" in text
