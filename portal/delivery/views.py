@@ -50,8 +50,8 @@ def _files(request: Request) -> Listing:
             Col("File", "name", link=lambda file: reverse("delivery:download", args=[file.pk])),
             Col("Recipient", "recipient", on_page=False),  # the name says it
             Col("Contents", lambda file: ": ".join(filter(None, [TYPES[file.type], file.description]))),
-            Col("Issued", "issued_at"),
-            Col("Size", lambda file: filesizeformat(file.size), in_download=False),
+            Col("Issued", "issued_at", sort="id"),
+            Col("Size", lambda file: filesizeformat(file.size), in_download=False, sort="size"),
             Col("Bytes", "size", on_page=False),
             Col("SHA-256", "sha256", on_page=False),
             Col("Collected", "collected_at", on_page=False),

@@ -60,7 +60,8 @@ def in_force(periods: Sequence[FactPeriod], records: Sequence[Row] = ()) -> list
 
 def recorded(entries: Sequence[Entry]) -> list[Row]:
     """Return all that a meter point's entries recorded, in order. An old value is the one that its entry replaced."""
-    timeline, rows = Timeline(), []
+    timeline = Timeline()
+    rows: list[Row] = []
     first_days: dict[int | None, date] = {}  # by load, leaving out the loads that are undone by then
 
     def facts_on(day: date) -> Facts | None:

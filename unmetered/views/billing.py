@@ -56,7 +56,7 @@ def month_list(request: Request) -> HttpResponseBase:
         "Monthly billing",
         [known[day] for day in sorted(known, reverse=True)],
         [
-            Col("Month", lambda m: months.spoken(m.month), link=lambda m: to("month", m.month)),
+            Col("Month", lambda m: months.spoken(m.month), link=lambda m: to("month", m.month), sort="month"),
             Col("State", lambda m: state(m, own_from)),
             Col("Bills", lambda m: total(m, "bills"), lambda m: to("bills", month=m.month), places=0),
             Col("kWh", lambda m: kwh_of(total(m, "total_wh")) if total(m, "bills") else None, places=3),

@@ -43,7 +43,7 @@ def _corrections(request: Request) -> Listing:
         Correction.objects.visible_to(request.scope).order_by("mprn", "month"),
         [
             Col("Technical MPRN", "mprn", link=lambda c: to("correction", c.mprn, c.month)),
-            Col("Month", lambda c: months.spoken(c.month)),
+            Col("Month", lambda c: months.spoken(c.month), sort="month"),
             Col("Cause", "cause"),
             Col("Billed to", "billed_to", on_page=False),
             Col("Due to", "due_to", on_page=False),
