@@ -1,7 +1,7 @@
 """Every page and API call, with a nation's sites and a month of days stored: within 300 ms at the 95th percentile.
 
-Requests go through the whole application, but over no network. An encrypted workbook is listed apart: it can only be
-sent once it is whole, so it takes as long as its sites are many.
+Requests go through the whole application, but over no network. Workbooks are listed apart: one can only be sent
+once it is whole, so its time grows with its rows.
 """
 
 import json
@@ -32,8 +32,8 @@ def report(results: dict[str, Any], slowest: int) -> None:
         figures = f"{median(timing['ms']):6.0f}{percentile_95(timing['ms']):9.0f}{timing['cpu_ms']:9.0f}"
         print(f"{figures}  {timing['user']} {timing['url'][:160]}")
     print(f"The slowest address {verdict(percentile_95(timings[0]['ms']) <= TARGET_MS)} of {TARGET_MS} ms.")
-    for timing in results["encrypted"]:
-        print(f"Encrypted, asked for once: {timing['ms'][0]:.0f} ms  {timing['user']} {timing['url']}")
+    for timing in sorted(results["workbooks"], key=lambda timing: -timing["ms"][0])[:slowest]:
+        print(f"A workbook, asked for once: {timing['ms'][0]:.0f} ms  {timing['user']} {timing['url']}")
     scans = sorted({timing["url"][:100] for timing in timings if timing["scans"]})
     print(f"Read some dates of the history for every site, by EXPLAIN: {', '.join(scans) or 'none'}")
     print(f"Routes not timed: {', '.join(results['not reached'])}", flush=True)

@@ -15,7 +15,6 @@ from benchmarks.faults import time_travel
 
 USERS = ("admin", "supplier", "nie", "ni-supplier")
 """Between them they may open every page, under each kind of scope."""
-ENCRYPTED = {"cssp:workbook"}
 FEW, FAR_INSIDE_MS = 5, 100
 """An address whose first few answers are all this quick is not asked again."""
 
@@ -90,6 +89,11 @@ def _answers(url: str, response: Any) -> bool:
     return response.status_code in ((200, 302) if url.startswith("/search/") else (200,))
 
 
+def _is_workbook(url: str) -> bool:
+    """Return whether an address gives a workbook of many rows, which cannot be sent until it is whole."""
+    return "download=xlsx" in url or _kind(url)[0] == "cssp:workbook"
+
+
 def _is_call(url: str) -> bool:
     return url.startswith("/api/v1/") and url != "/api/v1/docs/"
 
@@ -113,7 +117,7 @@ def measure(repeats: int) -> dict[str, Any]:
     from benchmarks import addresses
     from portal.privacy import spool
 
-    timings, encrypted, reached = [], [], set()
+    timings, workbooks, reached = [], [], set()
     for username in USERS:
         visitor = Visitor(username)
         pasted = visitor.paste(addresses.PASTED)
@@ -121,7 +125,7 @@ def measure(repeats: int) -> dict[str, Any]:
         for url, posted in requests:
             spool.drain()  # as beat would have done by now
             route, began, measured = _kind(url)[0], time.process_time(), []
-            for _ in range(1 if route in ENCRYPTED else repeats):
+            for _ in range(1 if _is_workbook(url) else repeats):
                 response, milliseconds, queries = visitor.ask(url, posted)
                 if not _answers(url, response):
                     raise SystemExit(f"{url} answered {username} with {response.status_code}.")
@@ -131,9 +135,9 @@ def measure(repeats: int) -> dict[str, Any]:
             cpu_ms = (time.process_time() - began) * 1000 / len(measured)
             timing = {"user": username, "url": url, "ms": sorted(measured), "cpu_ms": cpu_ms, "queries": len(queries)}
             timing["scans"] = plans.reach(queries) is plans.Reach.EVERY_SITE
-            (encrypted if route in ENCRYPTED else timings).append(timing)
+            (workbooks if _is_workbook(url) else timings).append(timing)
             reached.add(route)
-    return {"timings": timings, "encrypted": encrypted, "not reached": sorted(set(addresses.routes()) - reached)}
+    return {"timings": timings, "workbooks": workbooks, "not reached": sorted(set(addresses.routes()) - reached)}
 
 
 if __name__ == "__main__":
