@@ -6,7 +6,7 @@ from cssp.reads import factor_report
 from cssp.views import audience
 from portal.market.parties import ROI
 from portal.reports.kinds import ReportKind
-from portal.web.listing import Col
+from portal.web.columns import Col
 
 USAGE_FACTORS = ReportKind(
     name="usage-factors",

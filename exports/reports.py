@@ -28,8 +28,8 @@ from portal.cutover.comparison.processes import Process
 from portal.market.parties import ROI
 from portal.register.views.meter_points import MPRN
 from portal.reports.kinds import ReportKind, ReportPage, ReportRequest, Rows
+from portal.web.columns import Col
 from portal.web.links import address
-from portal.web.listing import Col
 
 _KEY = ("read_date", "mprn")
 _DAY = replace(READ_DATE, heading="Read Date")

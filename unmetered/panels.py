@@ -14,7 +14,7 @@ from portal.operations import cutover
 from portal.register.changes import SiteChange
 from portal.web import charts, search, slots
 from portal.web.links import address
-from portal.web.listing import mprn_search
+from portal.web.list_filters import mprn_search
 from portal.web.slots import Hit, Panel, SearchResults, Tile, Todo, Trend
 from portal.web.tags import Badge, money, number
 from unmetered import parameters

@@ -17,8 +17,10 @@ from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.market.parties import ROI
 from portal.web import selection
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, case_filter, choice_filter
+from portal.web.list_filters import case_filter, choice_filter
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 
 _IF_CEASED = (

@@ -24,9 +24,11 @@ from portal.queries import topics
 from portal.refusal import Refusal
 from portal.register.models import FactPeriod
 from portal.register.views.meter_points import supplier_filter
+from portal.web.columns import Col
 from portal.web.downloads import attachment
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, case_filter, day_filters
+from portal.web.list_filters import case_filter, day_filters
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 
 _TONES = {

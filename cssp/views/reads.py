@@ -24,8 +24,11 @@ from portal.market import clock
 from portal.market.parties import ROI
 from portal.market.quantities import plain
 from portal.web import selection
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters, table_download
+from portal.web.list_downloads import table_download
+from portal.web.list_filters import case_filter, choice_filter, day_filters
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 
 _MOST_MESSAGES = 5

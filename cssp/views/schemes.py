@@ -15,8 +15,9 @@ from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.market.parties import ROI
 from portal.refusal import Refusal
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 
 

@@ -25,7 +25,9 @@ from portal.register import facts
 from portal.register.models import FactPeriod, in_force
 from portal.register.views.meter_points import supplier_filter
 from portal.web import charts
-from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
+from portal.web.columns import Col
+from portal.web.list_filters import case_filter, choice_filter, day_filters
+from portal.web.listing import Listing
 from portal.web.slots import Panel
 from portal.web.tags import Badge
 

@@ -25,8 +25,9 @@ from portal.market.parties import ROI
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.register.models import Supplier, in_force
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 
 

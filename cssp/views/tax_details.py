@@ -14,8 +14,9 @@ from cssp.views import audience, forms
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.market.parties import ROI
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 
 

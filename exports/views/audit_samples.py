@@ -16,8 +16,11 @@ from portal.access.routes import Request, allow
 from portal.market.parties import ROI
 from portal.operations import audit
 from portal.register.views.meter_points import MPRN
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, choice_filter, day_filters, table_download
+from portal.web.list_downloads import table_download
+from portal.web.list_filters import choice_filter, day_filters
+from portal.web.listing import Listing
 
 
 def _samples(request: Request) -> Any:

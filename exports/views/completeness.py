@@ -15,8 +15,10 @@ from portal.market import clock
 from portal.market.parties import ROI
 from portal.market.quantities import round_half_up
 from portal.web import charts
+from portal.web.columns import Col
 from portal.web.links import address
-from portal.web.listing import Col, DayFilter, Listing
+from portal.web.list_filters import DayFilter
+from portal.web.listing import Listing
 
 DAYS_SHOWN = 31
 _CAUSES = {

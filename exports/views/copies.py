@@ -18,8 +18,9 @@ from portal.market.parties import ROI
 from portal.register import mprn_lists
 from portal.register.forms import radios
 from portal.register.models import Supplier
+from portal.web.columns import Col
 from portal.web.forms import CellField, bound, explain_if_empty, form_page
-from portal.web.listing import Col, Listing
+from portal.web.listing import Listing
 
 
 def _mprns(text: str) -> list[int]:

@@ -20,8 +20,10 @@ from portal.register.models import FactPeriod, in_force
 from portal.register.views.meter_points import MPRN
 from portal.register.views.site_changes import change_page, site_form
 from portal.web import selection
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, choice_filter, day_filters
+from portal.web.list_filters import choice_filter, day_filters
+from portal.web.listing import Listing
 from portal.web.tags import Badge, can_open
 
 State = Application.State

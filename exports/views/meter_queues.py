@@ -26,8 +26,10 @@ from portal.register import facts, visibility
 from portal.register.models import FactPeriod, in_force
 from portal.register.views.meter_points import MPRN, supplier_filter
 from portal.web import selection
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, case_filter
+from portal.web.list_filters import case_filter
+from portal.web.listing import Listing
 from portal.web.tags import Badge, show
 
 SOON_DAYS = 30

@@ -28,8 +28,10 @@ from portal.refusal import Refusal
 from portal.register.views.meter_points import MPRN
 from portal.store import bulk, locks
 from portal.web import selection
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, case_filter, day_filters
+from portal.web.list_filters import case_filter, day_filters
+from portal.web.listing import Listing
 from portal.web.tags import show
 
 State = OpenDay.State

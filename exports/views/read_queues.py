@@ -29,9 +29,11 @@ from portal.register import queries
 from portal.register.views.meter_points import MPRN
 from portal.store import locks
 from portal.web import selection
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
 from portal.web.links import address, date_or_404
-from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
+from portal.web.list_filters import case_filter, choice_filter, day_filters
+from portal.web.listing import Listing
 from portal.web.saved_filters import with_saved_filters
 from portal.web.tags import Badge, key_of
 

@@ -29,9 +29,11 @@ from portal.queries.models import Query
 from portal.register.forms import reason_field
 from portal.register.models import Supplier
 from portal.register.views.meter_points import MPRN
+from portal.web.columns import Col
 from portal.web.forms import DayField, bound, explain_if_empty, form_page
 from portal.web.links import address
-from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
+from portal.web.list_filters import case_filter, choice_filter, day_filters
+from portal.web.listing import Listing
 from portal.web.tags import Badge, number
 
 Cause = Discrepancy.Cause

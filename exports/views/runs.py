@@ -25,9 +25,11 @@ from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import cutover
 from portal.operations.models import Job
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
 from portal.web.links import offered
-from portal.web.listing import Col, Listing, choice_filter, day_filters
+from portal.web.list_filters import choice_filter, day_filters
+from portal.web.listing import Listing
 from portal.web.tags import Badge, number, show
 
 RUNNERS = roles.ESBN | roles.MRSO

@@ -8,7 +8,8 @@ from exports.views.queue_overview import back_to_queues
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.market.parties import ROI
-from portal.web.listing import Col, Listing
+from portal.web.columns import Col
+from portal.web.listing import Listing
 
 
 @allow(roles.ROI_READERS, market=ROI)

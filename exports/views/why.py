@@ -25,8 +25,8 @@ from portal.market import clock
 from portal.market.parties import ROI, market_of
 from portal.queries import topics
 from portal.web import charts
+from portal.web.columns import Col
 from portal.web.links import address, date_or_404, offered
-from portal.web.listing import Col
 from portal.web.slots import Panel
 from portal.web.tags import KEY_JOINT
 

@@ -6,7 +6,7 @@ from portal.cutover.comparison.processes import PROCESSES, Cause
 from portal.cutover.models import ComparedPeriod, Difference
 from portal.market import clock
 from portal.reports.kinds import ReportKind, ReportRequest, Rows
-from portal.web.listing import Col
+from portal.web.columns import Col
 
 _KEY = ("first_day", "mprn", "process")
 

@@ -20,9 +20,11 @@ from portal.market import clock
 from portal.market.parties import ROI
 from portal.market.wording import counted
 from portal.web import downloads
+from portal.web.columns import Col
 from portal.web.downloads import attachment
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
+from portal.web.list_filters import case_filter, choice_filter, day_filters
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 
 MAX_ZIPPED = 500

@@ -12,8 +12,10 @@ from portal.access.routes import Request, allow
 from portal.notices import notifications
 from portal.notices.models import Notice, Subscription
 from portal.operations import alerts
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, choice_filter
+from portal.web.list_filters import choice_filter
+from portal.web.listing import Listing
 
 
 def _titles(request: Request) -> dict[str, str]:

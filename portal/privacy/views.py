@@ -17,8 +17,10 @@ from portal.operations.models import Restore
 from portal.privacy import access_log, events
 from portal.privacy.parameters import ACCESS_RECORDS
 from portal.register import visibility
+from portal.web.columns import Col
 from portal.web.downloads import attachment
-from portal.web.listing import Col, Listing, day_filters
+from portal.web.list_filters import day_filters
+from portal.web.listing import Listing
 from portal.web.tags import show
 
 _USUAL_DAYS = 90

@@ -22,9 +22,11 @@ from portal.queries.topics import Topic
 from portal.refusal import Refusal
 from portal.register.views.meter_points import supplier_filter
 from portal.web import selection, unsent_text
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
 from portal.web.links import offered
-from portal.web.listing import PAGE_ROWS, Col, Listing, case_filter, choice_filter, mprn_search
+from portal.web.list_filters import case_filter, choice_filter, mprn_search
+from portal.web.listing import PAGE_ROWS, Listing
 from portal.web.tags import Badge, key_of
 
 _AN_MPRN = re.compile(r"\d(?:[ ,.-]?\d){10}")

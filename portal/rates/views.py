@@ -8,7 +8,9 @@ from portal.access.routes import Request, allow
 from portal.market.quantities import plain
 from portal.rates.loaders import CHARGES
 from portal.rates.models import DuosRate
-from portal.web.listing import Col, DayFilter, Listing
+from portal.web.columns import Col
+from portal.web.list_filters import DayFilter
+from portal.web.listing import Listing
 
 
 def _charge(field: str) -> Any:

@@ -13,7 +13,7 @@ from portal.register import visibility
 from portal.register.models import FactPeriod, MeterPoint, Supplier
 from portal.web import search, slots
 from portal.web.links import address
-from portal.web.listing import mprn_search
+from portal.web.list_filters import mprn_search
 from portal.web.slots import FIRST_STEPS, FirstStep, Hit, SearchResults
 
 LOADERS = roles.ESBN | roles.NIE

@@ -16,7 +16,7 @@ from portal.intake import cells
 from portal.register import mprn_lists
 from portal.reports import kinds
 from portal.reports.kinds import ReportKind
-from portal.web.listing import Col
+from portal.web.columns import Col
 
 _MOST_MPRNS = 500
 """This many MPRNs, with their commas encoded, fit the 8 kB that servers allow an address."""

@@ -17,7 +17,9 @@ from portal.refusal import Refusal
 from portal.register.models import Supplier
 from portal.register.mprn_lists import MOST_MPRNS
 from portal.store.streams import Stream
-from portal.web.listing import DOWNLOAD_BATCH_ROWS, Col, mprn_search, plain_rows
+from portal.web.columns import Col
+from portal.web.list_downloads import DOWNLOAD_BATCH_ROWS, plain_rows
+from portal.web.list_filters import mprn_search
 from portal.web.slots import Panel, Slot
 
 Rows = QuerySet[Any, Any] | Sequence[Any] | Stream

@@ -17,7 +17,8 @@ from portal.refusal import Refusal
 from portal.reports import kinds
 from portal.reports.kinds import ReportKind, ReportRequest
 from portal.web.links import address, offered
-from portal.web.listing import Listing, choice_filter, day_filters
+from portal.web.list_filters import choice_filter, day_filters
+from portal.web.listing import Listing
 from portal.web.slots import Panel
 from portal.web.tags import can_open
 

@@ -1,19 +1,14 @@
 """The standard list page, with search, filters, sorting, pagination, and a CSV or xlsx download."""
 
-import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property, reduce
-from itertools import chain, islice
-from operator import attrgetter, or_
+from operator import or_
 from typing import Any, NamedTuple
 
 import django_filters
 from django import forms
-from django.conf import settings
-from django.db import connection, transaction
 from django.db.models import Q, QuerySet
 from django.http import HttpResponseBase
 from django.shortcuts import render
@@ -21,62 +16,20 @@ from django.utils.http import urlencode
 from django.utils.text import slugify
 
 from portal.access.routes import Request
-from portal.market import clock, spreadsheets
-from portal.store.bulk import batched
+from portal.market import clock
 from portal.store.streams import Stream
 from portal.store.text_search import fold
 from portal.web import pasted_mprns, saved_filters, sorting, stream_pages
-from portal.web.downloads import attachment
-from portal.web.forms import DayField
+from portal.web.columns import Col
 from portal.web.links import offered
-from portal.web.tags import Badge, difference, number, show
+from portal.web.list_downloads import DOWNLOAD_BATCH_ROWS, plain_rows, table_download
+from portal.web.list_filters import mprn_search
+from portal.web.tags import difference, number, show
 
 PAGE_ROWS = 50
 COUNTED_ROWS = 10_000
 """The most rows that are counted, since counting further would cost more than the page."""
 FAR_ROWS = 500
-MAX_XLSX_ROWS = 100_000
-DOWNLOAD_BATCH_ROWS = 500
-
-
-@dataclass(frozen=True)
-class Col:
-    heading: str
-    value: str | Callable[[Any], Any]
-    """An attribute or key of the row, or a function of it. Return plain values: they go into downloads too."""
-    link: Callable[[Any], str | None] | None = None
-    places: int | None = None
-    """Shows the value as a quantity: right-aligned, with thousands separators and this many decimals."""
-    on_page: bool = True
-    in_download: bool = True
-    unrounded: bool = False
-    """Shows the value as a quantity with the decimals that it has."""
-    sort: str | Callable[[Any], Any] | None = None
-    """What to sort by in place of `value`: the size behind "12 kB", say, or an indexed field in the same order."""
-    is_difference: bool = False
-    """Shows more than `places` decimals for a value that would otherwise look like zero."""
-
-    @property
-    def name(self) -> str:
-        """Return the column's name in a URL."""
-        return slugify(self.heading)
-
-    @property
-    def is_quantity(self) -> bool:
-        return self.unrounded or self.places is not None
-
-    def of(self, row: Any) -> Any:
-        if callable(self.value):
-            return self.value(row)
-        return row[self.value] if isinstance(row, dict) else attrgetter(self.value)(row)
-
-    def plain(self, row: Any) -> Any:
-        """Return a row's value as it appears in a download."""
-        value = self.of(row)
-        return value.text if isinstance(value, Badge) else None if value == clock.FOREVER else value
-
-    def sort_value(self, row: Any) -> Any:
-        return Col("", self.sort or self.value).plain(row)
 
 
 class Heading(NamedTuple):
@@ -92,44 +45,6 @@ class Sorted(NamedTuple):
     by: str = ""
     """The column's name, after a minus if the order is descending."""
     is_enriched: bool = False
-
-
-class DayFilter(django_filters.DateFilter):
-    field_class = DayField
-
-
-def choice_filter(label: str, path: str, choices: Iterable[Any], method: Any = None) -> django_filters.Filter:
-    """Return a filter on a field's values, or on (value, label) pairs. `method(rows, path, value)` may apply it."""
-    pairs = [choice if isinstance(choice, tuple) else (choice, choice) for choice in choices]
-    return django_filters.ChoiceFilter(path, label=label, choices=pairs, empty_label="Any", method=method)
-
-
-def case_filter(label: str, cases: dict[str, tuple[str, Any]]) -> django_filters.Filter:
-    """Return a filter that chooses among conditions: `{"open": ("Still open", Q(closed_at=None))}`."""
-    return django_filters.ChoiceFilter(
-        label=label,
-        choices=[(key, text) for key, (text, _) in cases.items()],
-        empty_label="Any",
-        method=lambda rows, _, key: rows.filter(cases[key][1]),
-    )
-
-
-def day_filters(path: str, label: str = "") -> dict[str, django_filters.Filter]:
-    """Return From and To filters for a date field. For a datetime field, give a path such as `at__date`."""
-    return {
-        "from": DayFilter(path, lookup_expr="gte", label=f"{label} from".strip().capitalize()),
-        "to": DayFilter(path, lookup_expr="lte", label=f"{label} to".strip().capitalize()),
-    }
-
-
-def mprn_search(text: str, path: str = "mprn") -> Q:
-    """Match MPRNs by their first digits, as a range so that the index is used, or whole MPRNs joined by commas."""
-    if re.fullmatch(r"[0-9]{11}(,[0-9]{11})+", text):
-        return Q(**{f"{path}__among": text.split(",")})
-    digits = text.replace(" ", "")
-    if not (digits.isascii() and digits.isdecimal() and len(digits) <= 11):
-        return Q(**{f"{path}__lt": 0})
-    return Q(**{f"{path}__range": (int(digits.ljust(11, "0")), int(digits.ljust(11, "9")))})
 
 
 @dataclass
@@ -201,8 +116,11 @@ class Listing:
 
     @cached_property
     def _count(self) -> int:
+        """Return the number of rows, counted only just past `COUNTED_ROWS`, or past one page of a stream."""
         rows = self.filtered_rows
-        return len(rows.after((0, 0), PAGE_ROWS + 1)) if self._is_stream else _count(rows)
+        if self._is_stream:
+            return len(rows.after((0, 0), PAGE_ROWS + 1))
+        return rows.order_by()[: COUNTED_ROWS + 1].count() if isinstance(rows, QuerySet) else len(rows)
 
     @property
     def _is_stream(self) -> bool:
@@ -264,7 +182,9 @@ class Listing:
         else:
             page = max(int(address), 1) if address.isdecimal() and len(address) < 8 else 1
             start = (page - 1) * PAGE_ROWS
-            rows, total = _rows_and_total(self.sorted.rows, start)
+            rows = _page_rows(self.sorted.rows, start)
+            needs_count = len(rows) > PAGE_ROWS and start + PAGE_ROWS < COUNTED_ROWS
+            total = self._count if needs_count else start + len(rows)
             previous, following = str(page - 1 or ""), str(page + 1) if len(rows) > PAGE_ROWS else ""
         more, rows = bool(following), rows[:PAGE_ROWS]
         if self.enrich and rows and not self.sorted.is_enriched:
@@ -360,44 +280,6 @@ class Listing:
         return response
 
 
-def plain_rows(
-    rows: QuerySet[Any, Any] | Iterable[Any],
-    columns: Sequence[Col],
-    enrich: Callable[[list[Any]], Any] | None,
-    batch_rows: int = DOWNLOAD_BATCH_ROWS,
-    state: Callable[[Any], Any] | None = None,
-) -> Iterator[list[Any]]:
-    """Yield all of a list's rows as plain values, fetching and enriching them a batch at a time.
-
-    `state` is called with each row before its values are yielded.
-    """
-    each = rows.iterator(DOWNLOAD_BATCH_ROWS) if isinstance(rows, QuerySet) else iter(rows)
-    # Outside a transaction, PostgreSQL builds a cursor's whole result before it gives the first row.
-    # On SQLite a transaction would keep writers out for as long as the download lasts.
-    with transaction.atomic() if connection.vendor == "postgresql" else nullcontext():
-        for batch in chain(islice(batched(each, DOWNLOAD_BATCH_ROWS), 1), batched(each, batch_rows)):
-            if enrich:
-                enrich(batch)
-            for row in batch:
-                if state:
-                    state(row)
-                yield [column.plain(row) for column in columns]
-
-
-def table_download(name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> HttpResponseBase:
-    """Return rows as a CSV or xlsx download, according to the name's extension."""
-    if name.endswith(".csv"):
-        return attachment(name, spreadsheets.csv_chunks(header, rows), spreadsheets.CSV_TYPE)
-    chunks = spreadsheets.xlsx_chunks(header, _capped(iter(rows)), settings.SCRATCH_DIR)
-    return attachment(name, chunks, spreadsheets.XLSX_TYPE)
-
-
-def _capped(rows: Iterator[Sequence[Any]]) -> Iterator[Sequence[Any]]:
-    yield from islice(rows, MAX_XLSX_ROWS)
-    if next(rows, None) is not None:
-        yield [f"The workbook stops at {MAX_XLSX_ROWS:,} rows. Download the CSV for all of them."]
-
-
 def _matching(place: str | Callable[[str], Q], text: str) -> Q:
     if callable(place):
         return place(text)
@@ -416,20 +298,12 @@ def _passes(row: Any, rule: django_filters.Filter, wanted: Any) -> bool:
     return str(value) == str(wanted)
 
 
-def _rows_and_total(rows: Any, start: int) -> tuple[list[Any], int]:
-    """Return a page's rows plus the first of the next page, and the total, counted only just past `COUNTED_ROWS`."""
+def _page_rows(rows: Any, start: int) -> list[Any]:
+    """Return a page's rows, and the first of the next page."""
     stop = start + PAGE_ROWS + 1
     if start >= FAR_ROWS and _has_keys(rows) and _has_subqueries(rows):  # skipped rows would run them too
-        shown = list(rows.filter(pk__in=list(rows.values_list("pk", flat=True)[start:stop])))
-    else:
-        shown = list(rows[start:stop])
-    if len(shown) <= PAGE_ROWS:
-        return shown, start + len(shown)
-    return shown, COUNTED_ROWS + 1 if stop > COUNTED_ROWS and isinstance(rows, QuerySet) else _count(rows)
-
-
-def _count(rows: Any) -> int:
-    return rows.order_by()[: COUNTED_ROWS + 1].count() if isinstance(rows, QuerySet) else len(rows)
+        return list(rows.filter(pk__in=list(rows.values_list("pk", flat=True)[start:stop])))
+    return list(rows[start:stop])
 
 
 def _has_keys(rows: Any) -> bool:

@@ -21,8 +21,9 @@ from django.urls import reverse
 
 from portal.access.routes import Request
 from portal.refusal import Refusal
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import PAGE_ROWS, Col, Listing
+from portal.web.listing import PAGE_ROWS, Listing
 from portal.web.tags import KEY_JOINT, name_of_row
 
 _MOST_ROWS = 1_000

@@ -11,8 +11,9 @@ from portal.access import roles
 from portal.access.routes import Request
 from portal.market import clock
 from portal.refusal import Refusal
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 from settlement.forms import SettledDatesForm, UnitChangeForm
 from settlement.models import UnitEntry

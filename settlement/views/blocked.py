@@ -16,8 +16,9 @@ from portal.market import clock
 from portal.market.parties import ROI
 from portal.operations import audit
 from portal.register.views.meter_points import supplier_filter
+from portal.web.columns import Col
 from portal.web.links import date_or_404
-from portal.web.listing import Col, Listing
+from portal.web.listing import Listing
 from settlement.models import BlockedRun
 from settlement.runs.blockers import Blocker, BlockerKind
 from settlement.runs.register import due_but_unissued

@@ -14,8 +14,10 @@ from portal.market import clock
 from portal.market.clock import DateRange
 from portal.market.parties import ROI
 from portal.register.views.meter_points import supplier_filter
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, day_filters
+from portal.web.list_filters import day_filters
+from portal.web.listing import Listing
 from settlement import tasks
 from settlement.forms import AdHocRunsForm
 from settlement.models import ChangedDay, Kind

@@ -21,7 +21,9 @@ from portal.queries import topics
 from portal.register.models import Supplier
 from portal.web import charts
 from portal.web.charts import Series
-from portal.web.listing import Col, Listing, choice_filter
+from portal.web.columns import Col
+from portal.web.list_filters import choice_filter
+from portal.web.listing import Listing
 from portal.web.slots import Panel
 from portal.web.tags import Badge, number
 from settlement import dates, rules

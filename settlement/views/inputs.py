@@ -11,7 +11,9 @@ from django.urls import reverse
 from portal.access.routes import Request
 from portal.market import clock
 from portal.market.wording import counted
-from portal.web.listing import Col, Listing, day_filters
+from portal.web.columns import Col
+from portal.web.list_filters import day_filters
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 from settlement import parameters
 from settlement.models import ImportDay, LossFactor

@@ -11,7 +11,9 @@ from portal.access.routes import Request
 from portal.market.parties import ROI
 from portal.register.models import MeterPoint
 from portal.register.views.meter_points import supplier_filter
-from portal.web.listing import Col, Listing, choice_filter, day_filters
+from portal.web.columns import Col
+from portal.web.list_filters import choice_filter, day_filters
+from portal.web.listing import Listing
 from settlement.models import Adjustment, Difference, Run
 from settlement.rules import Cause
 from settlement.views.lookups import for_all, run_or_404, url

@@ -16,8 +16,11 @@ from portal.operations import audit
 from portal.operations.approval_pages import approve_page, discard_page
 from portal.operations.approvals import IS_DRAFT
 from portal.register.models import in_force
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, DayFilter, Listing, case_filter, choice_filter, table_download
+from portal.web.list_downloads import table_download
+from portal.web.list_filters import DayFilter, case_filter, choice_filter
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 from settlement import dates, tasks
 from settlement.forms import ApprovalForm, RunForm

@@ -13,8 +13,9 @@ from portal.access.routes import Request, allow
 from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import ROI
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing
+from portal.web.listing import Listing
 from settlement.forms import ConfirmationForm, DeclineForm, NominationForm
 from settlement.models import UnitEntry
 from settlement.units import nominations

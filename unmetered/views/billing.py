@@ -12,8 +12,10 @@ from django.views.decorators.http import require_POST
 from portal.access.routes import Request
 from portal.market import clock
 from portal.refusal import Refusal
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, choice_filter
+from portal.web.list_filters import choice_filter
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 from unmetered import parameters, tasks
 from unmetered.bills import billing, findings, months, unloaded

@@ -15,9 +15,11 @@ from portal.queries import topics
 from portal.register.models import in_force
 from portal.register.views.meter_points import supplier_filter
 from portal.web import charts
+from portal.web.columns import Col
 from portal.web.forms import CellField, bound, form_page
 from portal.web.links import offered
-from portal.web.listing import Col, Listing, case_filter
+from portal.web.list_filters import case_filter
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 from unmetered import rules
 from unmetered.bills import months, reversals

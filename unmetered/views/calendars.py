@@ -13,9 +13,11 @@ from portal.market import clock
 from portal.market.quantities import round_half_up
 from portal.refusal import Refusal
 from portal.web import charts
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
 from portal.web.links import offered
-from portal.web.listing import Col, Listing, table_download
+from portal.web.list_downloads import table_download
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 from unmetered import tasks
 from unmetered.bills import months

@@ -14,8 +14,9 @@ from portal.access.routes import Request
 from portal.intake import cells
 from portal.market.wording import counted
 from portal.web import selection
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import PAGE_ROWS, Col, Listing
+from portal.web.listing import PAGE_ROWS, Listing
 from portal.web.saved_filters import with_saved_filters
 from portal.web.tags import Badge
 from unmetered import tasks

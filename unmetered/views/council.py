@@ -14,9 +14,11 @@ from portal.market import clock
 from portal.market.parties import NI
 from portal.operations import audit
 from portal.web import downloads
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
 from portal.web.links import offered
-from portal.web.listing import Col, Listing, table_download
+from portal.web.list_downloads import table_download
+from portal.web.listing import Listing
 from portal.web.tags import Badge, can_open
 from unmetered import tasks
 from unmetered.bills import corrections

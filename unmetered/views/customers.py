@@ -14,9 +14,11 @@ from portal.market import clock
 from portal.register.views.meter_points import state_badge
 from portal.register.visibility import nearest_of_each
 from portal.web import charts
+from portal.web.columns import Col
 from portal.web.downloads import attachment
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, table_download
+from portal.web.list_downloads import table_download
+from portal.web.listing import Listing
 from unmetered.bills import months
 from unmetered.customers import statements, tables
 from unmetered.forms import CustomerForm

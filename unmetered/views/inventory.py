@@ -15,9 +15,11 @@ from portal.market.parties import NI
 from portal.register import visibility
 from portal.register.models import FactPeriod
 from portal.register.views.meter_points import state_badge, supplier_filter
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
 from portal.web.links import offered
-from portal.web.listing import Col, DayFilter, Listing
+from portal.web.list_filters import DayFilter
+from portal.web.listing import Listing
 from unmetered.forms import ItemForm, TechnicalMprnForm
 from unmetered.inventories import calendars, inventory, queries
 from unmetered.inventories.visibility import periods, rows_on, visible_rows

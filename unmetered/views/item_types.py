@@ -9,8 +9,9 @@ from portal.access.routes import Request
 from portal.market import clock
 from portal.market.quantities import plain
 from portal.refusal import Refusal
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing
+from portal.web.listing import Listing
 from portal.web.tags import can_open
 from unmetered import tasks
 from unmetered.confirmations import audit_confirmed

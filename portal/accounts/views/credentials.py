@@ -20,8 +20,10 @@ from portal.accounts.forms import KeyForm, TokenForm
 from portal.accounts.models import ApiToken, SshKey
 from portal.accounts.views import new_secrets
 from portal.delivery.models import SftpService
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, case_filter
+from portal.web.list_filters import case_filter
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 
 ISSUERS = roles.STAFF | users.MANAGERS

@@ -20,8 +20,10 @@ from portal.accounts.forms import InvitationForm, RemovalForm, UserForm
 from portal.accounts.models import ApiToken, User
 from portal.accounts.views import new_secrets
 from portal.register.models import Supplier
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import Col, Listing, case_filter, choice_filter
+from portal.web.list_filters import case_filter, choice_filter
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 
 _view = allow(users.MANAGERS | roles.AUDITORS)

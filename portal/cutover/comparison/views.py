@@ -16,9 +16,10 @@ from portal.cutover.models import ComparedPeriod
 from portal.market import clock, spreadsheets
 from portal.operations import cutover
 from portal.web.charts import Series, bar_chart, line_chart
+from portal.web.columns import Col
 from portal.web.downloads import attachment
 from portal.web.links import address, offered
-from portal.web.listing import Col, Listing
+from portal.web.listing import Listing
 
 
 @allow(roles.READERS)

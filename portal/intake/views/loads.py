@@ -21,8 +21,11 @@ from portal.intake.views.decisions import decide
 from portal.market.parties import ROI
 from portal.operations import audit
 from portal.web import downloads, selection
+from portal.web.columns import Col
 from portal.web.forms import bound, form_page
-from portal.web.listing import MAX_XLSX_ROWS, Col, Listing, case_filter, choice_filter, day_filters, table_download
+from portal.web.list_downloads import MAX_XLSX_ROWS, table_download
+from portal.web.list_filters import case_filter, choice_filter, day_filters
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 
 TONES = {"queued": "info", "loaded": "good", "refused": "bad", "previewed": "warn", "held": "warn", "behind": "warn"}
@@ -57,7 +60,7 @@ def load_list(request: Request) -> HttpResponseBase:
     return Listing(
         request,
         "Loaded files",
-        Load.objects.visible_to(request.scope).select_related("job").order_by("-id"),
+        Load.objects.visible_to(request.scope).select_related("job").defer("effects", "undo_effects").order_by("-id"),
         [
             Col("File", "name", link=_page_of),
             Col("Kind", lambda load: titles[load.kind]),

@@ -12,7 +12,7 @@ from portal.intake.forms import UploadForm
 from portal.intake.kinds import Kind
 from portal.intake.table import Column
 from portal.web.forms import bound, form_page
-from portal.web.listing import table_download
+from portal.web.list_downloads import table_download
 
 HINTS: dict[Any, str] = {
     cells.mprn: "An MPRN of 11 digits",

@@ -18,9 +18,11 @@ from portal.market.parties import ROI, market_of
 from portal.register import descriptions, facts, history, visibility
 from portal.register.models import FactPeriod, MeterPoint, Supplier
 from portal.web import slots
+from portal.web.columns import Col
 from portal.web.forms import CellField
 from portal.web.links import offered
-from portal.web.listing import Col, Listing, case_filter, choice_filter, day_filters
+from portal.web.list_filters import case_filter, choice_filter, day_filters
+from portal.web.listing import Listing
 from portal.web.tags import Badge, show
 
 MPRN = Col("MPRN", "mprn", link=lambda row: reverse("register:meter-point", args=[row.mprn]))

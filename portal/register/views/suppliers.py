@@ -4,7 +4,9 @@ from django.urls import reverse
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.register.models import Supplier
-from portal.web.listing import Col, Listing, choice_filter
+from portal.web.columns import Col
+from portal.web.list_filters import choice_filter
+from portal.web.listing import Listing
 
 
 @allow(roles.READERS)

@@ -15,7 +15,9 @@ from portal.access.routes import Request, allow
 from portal.market import clock
 from portal.operations import audit
 from portal.operations.models import AuditEvent
-from portal.web.listing import Col, DayFilter, Listing, choice_filter
+from portal.web.columns import Col
+from portal.web.list_filters import DayFilter, choice_filter
+from portal.web.listing import Listing
 
 SEARCHED_EVENTS = 50_000
 """How many of the latest events that match its other filters a page searches for words. A download searches all."""

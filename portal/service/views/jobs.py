@@ -6,7 +6,9 @@ from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.operations import jobs
 from portal.operations.models import Job
-from portal.web.listing import Col, Listing, choice_filter, day_filters
+from portal.web.columns import Col
+from portal.web.list_filters import choice_filter, day_filters
+from portal.web.listing import Listing
 from portal.web.tags import Badge
 
 TONES = {"queued": "info", "running": "info", "done": "good", "refused": "warn", "failed": "bad"}

@@ -20,9 +20,11 @@ from portal.market.quantities import read_typed
 from portal.operations import approval_pages, parameter_changes, parameters
 from portal.operations.models import ParameterChange, ParameterValue
 from portal.operations.parameters import Parameter
+from portal.web.columns import Col
 from portal.web.forms import DayField, bound, form_page
 from portal.web.links import address
-from portal.web.listing import Col, Listing, choice_filter
+from portal.web.list_filters import choice_filter
+from portal.web.listing import Listing
 from portal.web.tags import Badge, show
 
 

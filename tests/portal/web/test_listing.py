@@ -5,7 +5,8 @@ from django.test import RequestFactory
 
 from portal.access.served import Served
 from portal.operations.models import AuditEvent
-from portal.web.listing import Col, Listing
+from portal.web.columns import Col
+from portal.web.listing import Listing
 
 
 @pytest.fixture
