@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from django.contrib import messages
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import OuterRef, Q, QuerySet
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
@@ -22,7 +22,7 @@ from portal.market.parties import ROI
 from portal.operations import audit
 from portal.queries import topics
 from portal.refusal import Refusal
-from portal.register.models import FactPeriod
+from portal.register.models import FactPeriod, site_has
 from portal.register.views.meter_points import supplier_filter
 from portal.web.columns import Col
 from portal.web.downloads import attachment
@@ -131,9 +131,9 @@ def _bill_columns(path: str) -> list[Col]:
 def _bills_to_credit(scope: Scope, invoice: Invoice) -> QuerySet[Bill]:
     """Return an invoice's bills of waived days. A supplier is not shown that another supplier's site is suspended."""
     bills = Bill.objects.visible_to(scope).filter(calculation.has_waived_days(), invoice=invoice).order_by("mprn", "id")
-    shared = Q(mprn=OuterRef("mprn"), first_day__lte=OuterRef("last_day"), last_day__gte=OuterRef("first_day"))
+    shared = Q(first_day__lte=OuterRef("last_day"), last_day__gte=OuterRef("first_day"))
     held = FactPeriod.unscoped.filter(shared, supplier_id=invoice.supplier_id)
-    return bills.filter(Exists(held)) if scope.is_supplier else bills
+    return bills.filter(site_has(held)) if scope.is_supplier else bills
 
 
 def _accept_differences(request: Request, invoice: Invoice, data: dict[str, Any]) -> HttpResponse:

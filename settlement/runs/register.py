@@ -5,7 +5,8 @@ from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet, Subquery
+from django.db.models.lookups import IsNull
 from numpy.typing import NDArray
 
 from exports import parameters as export_parameters
@@ -86,9 +87,11 @@ class RegisterSnapshot:
 def due_but_unissued(entitlements: QuerySet[SiteEntitlement], day: date) -> QuerySet[SiteEntitlement]:
     """Return the sites of `Eligibility.unissued` as a query, so that a page need not fetch every site."""
     issued = SiteDay.unscoped.current().filter(read_date=day, mprn=OuterRef("mprn"))
-    if (suspects := _left_by_daily_runs(day)) is not None:
-        entitlements = entitlements.filter(mprn__among=suspects)
-    return entitlements.filter(SiteEntitlement.due_on(day, export_parameters.terms()(day)), ~Exists(issued))
+    due = entitlements.filter(SiteEntitlement.due_on(day, export_parameters.terms()(day)))
+    if (suspects := _left_by_daily_runs(day)) is None:
+        return due.filter(~Exists(issued))
+    # As a value, each suspect is looked up. With EXISTS, PostgreSQL would read the whole date.
+    return due.filter(IsNull(Subquery(issued.values("mprn")[:1]), True), mprn__among=suspects)
 
 
 def _left_by_daily_runs(day: date) -> list[int] | None:

@@ -116,6 +116,7 @@ def list_page(request: Request, list_id: int) -> HttpResponse:
         "decided": [(group, council_list.decisions[group.key]) for group in groups],
     }
     request.served.rows(context["mprn_changes"])
+    request.served.text(*context["account"])
     if council_list.state == "Applied":
         context["actions"] += offered(request, ("Withdraw this list…", to("withdraw-list", list_id)))
     return render(request, "unmetered/council/applied.html", context)
@@ -255,6 +256,7 @@ def decisions(request: Request, council_list: CouncilList) -> HttpResponse:
 def review(request: Request, council_list: CouncilList) -> HttpResponse:
     plan, day = plans.plan(council_list), council_list.effective_from
     request.served.rows(plan.mprns)
+    request.served.text(*plan.notes)
 
     def act(data: dict[str, Any]) -> HttpResponse:
         marked = plans.apply(council_list, data["fingerprint"], request.scope.actor)

@@ -114,7 +114,7 @@ def _period(request: Request, mprn: int) -> FactPeriod:
     period = _nearest(request.scope).filter(mprn=mprn).first()
     if period is None:
         raise Http404
-    return period
+    return request.served.row(period)
 
 
 def _day_shown(period: FactPeriod) -> date:
