@@ -19,7 +19,7 @@ from portal.reports.kinds import ReportRequest
 from portal.store import bulk
 from portal.store.streams import Stream
 
-_FIRST_BATCH_SITES, _MOST_BATCH_SITES = 60, 500
+_FIRST_BATCH_SITES, _MOST_BATCH_SITES = 60, 200
 
 
 class FactorRow(NamedTuple):
@@ -57,7 +57,7 @@ def _sites_from(request: ReportRequest, start: int, backwards: bool) -> Iterator
             held = _held_days(periods.filter(mprn__among=mprns).order_by("mprn", "first_day"))
         for mprn, registers in estimates.histories(mprns).items():
             yield mprn, list(_of_site(mprn, registers, held[mprn], request))
-        start, size = mprns[-1] + step, min(size * 4, _MOST_BATCH_SITES)
+        start, size = mprns[-1] + step, min(size * 2, _MOST_BATCH_SITES)
 
 
 def _held_days(periods: QuerySet[FactPeriod]) -> dict[int, list[clock.DateRange]]:

@@ -6,11 +6,12 @@ from datetime import date
 from fractions import Fraction
 from typing import Any
 
-from django.db.models import Count, Exists, OuterRef, Q, Sum
+from django.db.models import Count, Q, Sum
 
-from exports import parameters, rules
-from exports.models import NotDueDay, OpenDay, Recheck, SiteEntitlement
+from exports import rules
+from exports.models import OpenDay, Recheck
 from exports.portfolio import by_month, due, holdings, moved_days
+from exports.portfolio.due import ReportDates
 from exports.rules import MEC_UNITS, Reason
 from portal.access.scope import Scope
 from portal.market import clock
@@ -51,14 +52,13 @@ class ReadDate:
 
 def read_dates(scope: Scope, first: date, last: date) -> list[ReadDate]:
     request = ReportRequest(scope, first, last)
-    expected = Counter(due.by_date(request, due.ReportDates(request)))
+    dates = ReportDates(request)
+    expected = Counter(due.by_date(request, dates))
     by_date = {day: ReadDate(day, expected[day]) for day in clock.days(first, last)}
     _add_issued(request, by_date)
     for day, counts in _open_days(OpenDay.objects.visible_to(scope).filter(read_date__range=(first, last))).items():
         _add_open(by_date[day], counts)
-    terms_on = parameters.terms()
-    for day in _dates_out_of_step(first, last):
-        _take_out_not_due(scope, by_date[day], terms_on(day))
+    _take_out_not_due(request, dates, by_date)
     return list(by_date.values())
 
 
@@ -94,24 +94,24 @@ def _add_open(row: ReadDate, counts: dict[str, int], sign: int = 1) -> None:
         setattr(row, field, getattr(row, field) + sign * count)
 
 
-def _dates_out_of_step(first: date, last: date) -> set[date]:
-    """Return the dates on which a day that a run issued or left open may no longer be due."""
-    noted = NotDueDay.unscoped.filter(read_date__range=(first, last)).values_list("read_date", flat=True)
-    spans = Recheck.objects.filter(in_force(first, last)).values_list("first_day", "last_day").distinct()
-    return {*noted.distinct(), *(day for start, end in spans for day in clock.days(max(start, first), min(end, last)))}
-
-
-def _take_out_not_due(scope: Scope, row: ReadDate, terms: rules.Terms) -> None:
-    day = row.read_date
-    rechecked = Recheck.objects.filter(in_force(day)).values("mprn")
-    suspects = rechecked.union(NotDueDay.unscoped.filter(read_date=day).values("mprn"))
-    is_due = Exists(SiteEntitlement.unscoped.filter(SiteEntitlement.due_on(day, terms), mprn=OuterRef("mprn")))
-    not_due = Q(~is_due, read_date=day, mprn__in=suspects)
-    for reason, days in holdings.held_days(scope).filter(not_due).values_list("reason").annotate(Count("mprn")):
-        row.no_longer_due += days
-        if reason == Reason.ACTUAL:
-            row.actual -= days
-        else:
-            row.deemed -= days
-    for counts in _open_days(OpenDay.objects.visible_to(scope).filter(not_due)).values():
-        _add_open(row, counts, -1)
+def _take_out_not_due(request: ReportRequest, dates: ReportDates, by_date: dict[date, ReadDate]) -> None:
+    """Take out the days that a run issued or left open, but that the register now makes due nothing."""
+    mprns = holdings.out_of_step(request, dates)
+    not_due = dict.fromkeys(mprns, dates.bits(dates.first, dates.last))
+    for mprn, *entitlement in due.of_sites_cached(request, dates, mprns):
+        not_due[mprn] &= ~dates.due_bits(*entitlement)
+    not_due = {mprn: bits for mprn, bits in not_due.items() if bits}
+    held = holdings.held(request.scope, dates, not_due)
+    rechecked = set(Recheck.objects.filter(in_force(dates.first, dates.last)).values_list("mprn", flat=True))
+    kinds = Counter((bits & held[mprn].theirs, bits & held[mprn].actual) for mprn, bits in not_due.items())
+    unseen = {mprn: not_due[mprn] & ~held[mprn].issued for mprn in rechecked & not_due.keys()}
+    for day in clock.days(dates.first, dates.last):
+        row, bit = by_date[day], dates.bits(day, day)
+        row.no_longer_due = sum(sites for (theirs, _), sites in kinds.items() if theirs & bit)
+        actual = sum(sites for (_, actual), sites in kinds.items() if actual & bit)
+        row.actual -= actual
+        row.deemed -= row.no_longer_due - actual
+        if perhaps_open := [mprn for mprn, bits in unseen.items() if bits & bit]:
+            open_days = OpenDay.objects.visible_to(request.scope).filter(read_date=day, mprn__among=perhaps_open)
+            for counts in _open_days(open_days).values():
+                _add_open(row, counts, -1)

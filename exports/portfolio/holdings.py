@@ -10,6 +10,7 @@ from django.db.models.functions import Cast
 
 from exports.models import Consignment, NotDueDay, Recheck, Revision, SiteDay
 from exports.portfolio.due import SITES_LOOKED_UP, DayBits, ReportDates
+from exports.rules import Reason
 from portal.access.scope import Scope
 from portal.register.models import in_force
 from portal.reports.kinds import ReportRequest
@@ -35,6 +36,8 @@ class SiteHolding(NamedTuple):
 
     issued: DayBits = 0
     theirs: DayBits = 0
+    actual: DayBits = 0
+    """Those of `theirs` that have an actual value."""
 
 
 def _holds(scope: Scope, holder: str | None) -> bool:
@@ -68,15 +71,16 @@ def held(scope: Scope, dates: ReportDates, mprns: Collection[int]) -> dict[int, 
         by_holder = _by_holder(days, in_order)
     else:
         revision = Consignment.objects.aggregate(Count("id"), Max("id")), Revision.latest_id()
-        key = ("holders", days[0], days[-1], in_order, revision)
+        key = ("holdings", days[0], days[-1], in_order, revision)
         by_holder = cached(lambda: _by_holder(days, in_order), _REMEMBERED_SECONDS, *key)
     shift = (days[0] - dates.first).days if days else 0
-    issued_days, theirs = dict.fromkeys(in_order, 0), dict.fromkeys(in_order, 0)
-    for holder, sites in by_holder.items():
-        for bits_by_site in (issued_days, theirs) if _holds(scope, holder) else (issued_days,):
+    issued_days, theirs, actual = (dict.fromkeys(in_order, 0) for _ in SiteHolding._fields)
+    for (holder, reason), sites in by_holder.items():
+        is_theirs = _holds(scope, holder)
+        for bits_by_site in [issued_days] + [theirs] * is_theirs + [actual] * (is_theirs and reason == Reason.ACTUAL):
             for mprn, bits in sites.items():
                 bits_by_site[mprn] |= bits << shift
-    return {mprn: SiteHolding(bits, theirs[mprn]) for mprn, bits in issued_days.items()}
+    return {mprn: SiteHolding(bits, theirs[mprn], actual[mprn]) for mprn, bits in issued_days.items()}
 
 
 class _Bit(Func):
@@ -89,16 +93,18 @@ class _Bit(Func):
         return self.as_sql(compiler, connection, template=template, arg_joiner=") - julianday(", **more)
 
 
-def _by_holder(days: list[date], mprns: list[int]) -> dict[str | None, dict[int, DayBits]]:
-    """Return each holder's days of each site. Days that were withdrawn and sent to nobody else are under None."""
-    by_holder: dict[str | None, dict[int, DayBits]] = defaultdict(lambda: defaultdict(int))
+def _by_holder(days: list[date], mprns: list[int]) -> dict[tuple[str | None, int], dict[int, DayBits]]:
+    """Return each site's days by holder and reason. The holder is None if a day was withdrawn and not sent on."""
+    by_holder: dict[tuple[str | None, int], dict[int, DayBits]] = defaultdict(lambda: defaultdict(int))
     for batch in bulk.batched(mprns, SITES_LOOKED_UP):
         for some in bulk.batched(days, _BITS_IN_A_SUM):
             current = SiteDay.unscoped.filter(read_date__among=some, mprn__among=batch).current()
             bits_sum = Cast(Sum(_Bit("read_date", Value(some[0]))), BigIntegerField())
-            for mprn, holder, bits in current.values_list("mprn", "holder_id").annotate(bits=bits_sum):
-                by_holder[holder][mprn] |= bits << (some[0] - days[0]).days
-    return {holder: dict(sites) for holder, sites in by_holder.items()}
+            for mprn, holder, reason, bits in current.values_list("mprn", "holder_id", "reason").annotate(
+                bits=bits_sum
+            ):
+                by_holder[holder, reason][mprn] |= bits << (some[0] - days[0]).days
+    return {key: dict(sites) for key, sites in by_holder.items()}
 
 
 def out_of_step(request: ReportRequest, dates: ReportDates, among: Q = Q()) -> set[int]:  # noqa: B008
