@@ -29,8 +29,9 @@ SWITCH = june(4)
 DATES = "from=2025-06-01&to=2025-06-08"
 SHOP = {"DUoS_Group": "DG6", "MIC": "100", "Last_Actual_Read": "2025-02-01"}
 INCIDENTAL = re.compile(
+    r"[\w-]+:\w{6}:[\w-]{43}|"
     r"[0-9A-Za-z]{32,}|\d{4}-\d\d-\d\dT[\d:.]+[\d:+Z]*|\b\d\d:\d\d(:[\d.]+)?|(?<=/)\d{1,9}(?=/)|(?<=[\"_]id\":)\d+"
-    r'|(?<="cursor":)"\d+"|\b\d+(?=,\d{4}-\d\d-\d\dT)|(?<=request[ +])\d+|(?<="text_ticket" value=")[^"]+'
+    r'|(?<="cursor":)"\d+"|\b\d+(?=,\d{4}-\d\d-\d\dT)|(?<=request[ +])\d+'
 )
 """Forms' tokens, checksums of messages with a random reference, times of day, and IDs, which the market shares."""
 SENT_BY_THE_RULES = ("reports:usage-factors", "api:report-usage-factors")

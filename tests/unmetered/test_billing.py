@@ -156,7 +156,7 @@ def test_the_preview_points_things_out_and_issues_nothing(market, lights):
         [81000000005, "2025-05-01", "SIGN", "Continuous", 1],
     )
     issued = IssuedFile.unscoped.count()
-    assert "would be issued: 3" in market.command("bill_unmetered", "--month", "2025-05", "--dry-run")
+    assert "would issue 3 bills" in market.command("bill_unmetered", "--month", "2025-05", "--dry-run")
     assert {finding.mprn % 10: finding.detail for finding in Finding.unscoped.all()} == {
         # FIRST's nights shorten from 9 hours to 7, which is only the season.
         2: "Average connected watts went from 50 to 60 (+20%).",

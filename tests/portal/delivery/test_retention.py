@@ -133,7 +133,7 @@ def test_a_new_store_does_not_wipe_an_older_stores_files(db):
 
 def test_the_purge_is_scheduled_and_is_a_command(market, files):
     assert jobs.TYPES["delivery.purge"].schedule == {"hour": 3, "minute": 30}
-    assert "past their retention: 0" in market.command("purge_files")
+    assert "0 files reached the end of the retention period" in market.command("purge_files")
 
 
 @pytest.mark.parametrize("change", [{"sha256": "0"}, {"recipient": "S02"}, {"issued_at": timezone.now()}, None])

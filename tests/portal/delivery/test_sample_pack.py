@@ -19,7 +19,7 @@ from tests.support.pdfs import pdf_text
 
 
 def written(folder):
-    for kept in (sample_pack._samples, sample_pack.contents):
+    for kept in (sample_pack._samples, sample_pack.examples, sample_pack.contents, sample_pack.zipped):
         kept.cache_clear()
     call_command("test_pack", folder, stdout=io.StringIO())
     return {path.name: path.read_bytes() for path in sorted(folder.iterdir())}

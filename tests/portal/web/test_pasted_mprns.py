@@ -91,7 +91,7 @@ def test_mistyped_and_unknown_mprns_are_named_and_anothers_is_unknown(sites, peo
 
 def test_nothing_usable_or_too_many_is_refused(people):
     assert "No MPRN was found" in words(paste(people.esbn, text="none"))
-    assert "takes up to 5,000" in words(paste(people.esbn, text=" ".join(map(str, range(A, A + 5001)))))
+    assert "the limit is 5,000" in words(paste(people.esbn, text=" ".join(map(str, range(A, A + 5001)))))
     assert "The file is a PDF" in words(paste(people.esbn, file=SimpleUploadedFile("a.csv", b"%PDF-1.7")))
 
 
