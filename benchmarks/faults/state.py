@@ -21,6 +21,7 @@ from portal.access.scope import SERVER
 from portal.delivery.models import IssuedFile
 from portal.notices.models import Notice
 from portal.operations.models import AuditEvent, Email
+from portal.privacy import file_index
 from portal.privacy.models import AccessRecord, MprnSet
 from portal.service.backups import BACKED_UP
 
@@ -49,6 +50,7 @@ def whole(with_disk: bool) -> State:
     found["notices"] = counted(Notice.unscoped.values_list("supplier_id", "kind", "text"))
     found["emails"] = counted((to, text.count("\n")) for to, text in Email.objects.values_list("addresses", "text"))
     found["looks"] = counted(AccessRecord.objects.values_list("request"))
+    file_index.index()  # as beat soon would: a purge on a full disk goes on without indexing, so that it frees space
     found["MPRNs of looks and files"] = counted(MprnSet.objects.values_list("lowest", "highest", "packed"))
     if with_disk:
         found["files on the disk"] = Counter(path.suffix for path in settings.FILES_DIR.glob("??/*"))
