@@ -29,7 +29,8 @@ def python(*arguments):
 
 
 @pytest.mark.installation
-def test_the_defaults_pass_djangos_deployment_checks(settings_with):
+def test_the_defaults_pass_djangos_deployment_checks(settings_with, monkeypatch):
+    monkeypatch.delenv("DATABASE_URL", raising=False)  # the check connects, and the tests use only copies of that store
     settings_with()
     done = python("manage.py", "check", "--deploy", "--fail-level", "WARNING")
     assert (done.returncode, done.stdout.strip()) == (0, "System check identified no issues (0 silenced).")
