@@ -15,6 +15,7 @@ from django_otp.plugins.otp_totp.models import TOTPDevice
 
 from portal.accounts import sealing
 from portal.accounts.models import User
+from portal.market.wording import counted
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.store import locks
@@ -94,9 +95,7 @@ def accepts(user: User, code: str) -> bool:
     allowed, why = device.verify_is_allowed()
     if not allowed:  # the wait doubles with each wrong code, from whatever address
         seconds = math.ceil((why["locked_until"] - timezone.now()).total_seconds())
-        raise Refusal(
-            f"It is too soon after a wrong code. Wait {seconds:,} second{'s' * (seconds != 1)}, then try again."
-        )
+        raise Refusal(f"It is too soon after a wrong code. Wait {counted(seconds, 'second')}, then try again.")
     if is_app:
         return _verify_app_code(device, text)
     if is_right := bool(device.verify_token(_hash(text))):

@@ -27,8 +27,8 @@ from portal.web.list_filters import mprn_search
 from portal.web.tags import difference, number, show
 
 PAGE_ROWS = 50
-COUNTED_ROWS = 10_000
-"""The most rows that are counted, since counting further would cost more than the page."""
+COUNTED_ROWS = sorting.STORED_COLUMN_ROWS
+"""The most rows that are counted: as far as sorting needs, since counting further would cost more than the page."""
 FAR_ROWS = 500
 
 

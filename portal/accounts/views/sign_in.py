@@ -20,6 +20,7 @@ from portal.accounts import lockout, middleware, sealing, second_factor
 from portal.accounts.forms import CodeForm, NewAppForm, SignInForm
 from portal.accounts.models import User
 from portal.accounts.views import new_secrets
+from portal.market.wording import counted
 from portal.operations import audit
 from portal.refusal import Refusal
 from portal.web.forms import bound, form_page
@@ -97,7 +98,7 @@ def code(request: Request) -> HttpResponse:
         _begin_session(request, user)
         if (left := second_factor.recovery_codes_left(user)) <= FEW_RECOVERY_CODES:
             messages.warning(
-                request, f"You have {left} recovery code{'s' * (left != 1)} left. Create new codes under My account."
+                request, f"You have {counted(left, 'recovery code')} left. Create new codes under My account."
             )
         return redirect(request.session.pop("onward"))
 
