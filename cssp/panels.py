@@ -14,6 +14,7 @@ from portal.access.routes import Request
 from portal.access.scope import Scope
 from portal.market import clock
 from portal.market.parties import ROI
+from portal.market.wording import plural
 from portal.register.changes import SiteChange
 from portal.register.models import in_force
 from portal.web import charts, search, slots
@@ -38,7 +39,7 @@ def suspension_tile(request: Request) -> Tile | None:
     state, detail = Badge("Scheme running", "good"), f"The scheme ends on {show(scheme.last_day)}."
     if scope.is_supplier:
         state, detail = _window(scope)
-    unit, trend = f"site{'s' * (by_day[today] != 1)} suspended", charts.daily_trend("Sites", by_day, today)
+    unit, trend = f"{plural(by_day[today], 'site')} suspended", charts.daily_trend("Sites", by_day, today)
     page = address("cssp:sites", state="suspended")
     return Tile("Supply suspension", page, state, number(by_day[today]), unit, detail, trend)
 

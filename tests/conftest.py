@@ -1,6 +1,7 @@
 import os
 import re
 import uuid
+from functools import partial
 from unittest import mock
 
 import pytest
@@ -8,6 +9,7 @@ from django.core.cache import cache
 from django.db import connection, connections
 from hypothesis import HealthCheck, is_hypothesis_test
 from hypothesis import settings as hypothesis_settings
+from msoffcrypto.method.ecma376_agile import ECMA376Agile
 
 from portal.operations import jobs
 from tests.support import restoring, snapshots, stores
@@ -135,6 +137,12 @@ def ids_put_back(db):
     """For a test that restores."""
     with restoring.counters_put_back():
         yield
+
+
+@pytest.fixture
+def quick_workbook_keys(monkeypatch):
+    """Excel's 100,000 rounds of hashing would be most of a test's time."""
+    monkeypatch.setattr(ECMA376Agile, "encrypt", partial(ECMA376Agile.encrypt, spin_count=10))
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from portal.access.routes import Request
 from portal.cutover.processes import HISTORY
 from portal.market import clock
 from portal.market.parties import NI, market_of
-from portal.market.wording import counted
+from portal.market.wording import counted, plural
 from portal.operations import cutover
 from portal.register.changes import SiteChange
 from portal.web import charts, search, slots
@@ -119,7 +119,7 @@ def corrections_tile(request: Request) -> Tile:
     trend = charts.trend(
         "By month billed, last 12 months", [(f"{month:%b}", by_month.get(month, 0)) for month in charted]
     )
-    unit, detail = f"correction{'s' * (count != 1)}", f"The earliest is for {months.spoken(min(by_month))}."
+    unit, detail = plural(count, "correction"), f"The earliest is for {months.spoken(min(by_month))}."
     return Tile(label, page, Badge("Waiting", "warn"), number(count), unit, detail, trend)
 
 

@@ -17,6 +17,7 @@ from cssp.rules import credit as rules
 from cssp.rules.credit import BILL_TYPES, NEW, REVERSAL, Credit, DayTerms, LedgerEntry
 from portal.market import clock
 from portal.market.quantities import money
+from portal.market.wording import counted
 from portal.rates import queries as rates
 from portal.rates.models import DuosRate
 from portal.refusal import Refusal
@@ -118,7 +119,7 @@ def _without_tax_details(supplier_id: str) -> list[str]:
 def _in_words(credit: Credit | None) -> str:
     if credit is None:
         return "nothing"
-    days = f"{credit.days} day{'s' * (credit.days != 1)}"
+    days = counted(credit.days, "day")
     return f"{money(credit.standing + credit.capacity)} for {days}, plus VAT at {credit.vat_percent.normalize():f}%"
 
 

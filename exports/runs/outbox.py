@@ -16,6 +16,7 @@ from exports.models import Consignment, Revision, Run
 from exports.runs.plain_days import places_of
 from portal.delivery import publisher
 from portal.market import clock
+from portal.market.wording import counted
 from portal.store import blobs
 
 FILE_SITE_DAYS = 10_000
@@ -41,7 +42,7 @@ class _File:
     def write(self) -> publisher.Draft:
         writer, extension = _WRITERS[self.type]
         dates = clock.spoken_spans([(self.days[0].read_date, self.days[-1].read_date)])
-        description = f"{self.count:,} site-day{'s' * (self.count > 1)}, {dates}"
+        description = f"{counted(self.count, 'site-day')}, {dates}"
         blob = blobs.write(writer(self.supplier_id, self.days))
         self.days = []
         return publisher.Draft(self.type, self.supplier_id, blob, description, extension)

@@ -15,7 +15,7 @@ from exports.runs.counts import Counted
 from exports.views.forms import yesterday
 from portal.access.scope import Scope
 from portal.market import clock
-from portal.market.wording import counted
+from portal.market.wording import counted, plural
 from portal.operations import cutover, pauses
 from portal.register.models import in_force
 from portal.register.visibility import until_changed
@@ -103,7 +103,7 @@ def last_run(scope: Scope) -> Tile:
         counted(run.counts.get(Counted.DEEMED, 0), "was", "were"),
     )
     detail = f"{deemed} deemed. The run finished on {brief(finished.date())} at {finished:%H:%M}."
-    return Tile(label, page, state, number(_issued(run)), f"site-day{'s' * (_issued(run) != 1)} issued", detail, trend)
+    return Tile(label, page, state, number(_issued(run)), f"{plural(_issued(run), 'site-day')} issued", detail, trend)
 
 
 def not_issued(scope: Scope) -> Tile:
@@ -114,7 +114,7 @@ def not_issued(scope: Scope) -> Tile:
         state = Badge("Waiting for data", "info") if by_day else Badge("None waiting", "good")
     total = by_day.total()
     detail = "".join(f"{brief(day)} has the most, with {days:,}." for day, days in by_day.most_common(1))
-    unit = f"site-day{'s' * (total != 1)} in {TREND_DAYS} days"
+    unit = f"{plural(total, 'site-day')} in {TREND_DAYS} days"
     trend = charts.daily_trend("By read date", by_day, yesterday())
     return Tile("Export not issued yet", address("exports:completeness"), state, number(total), unit, detail, trend)
 

@@ -11,6 +11,7 @@ from django.utils import timezone
 from portal.access.scope import Scope
 from portal.accounts import confirmation, users
 from portal.accounts.models import ApiToken, User
+from portal.market.wording import counted
 from portal.operations import audit
 from portal.refusal import Refusal
 
@@ -36,7 +37,7 @@ def issue(user: User, name: str, days: int, scope: Scope) -> str:
     ApiToken.objects.create(
         user=user, name=name, created_by=creator, sha256=_hash(secret), ending=secret[-4:], expires_at=expires_at
     )
-    audit.record(scope.actor, "Issued an API token", user.username, f"“{name}”, for {days} day{'s' * (days != 1)}")
+    audit.record(scope.actor, "Issued an API token", user.username, f"“{name}”, for {counted(days, 'day')}")
     return secret
 
 

@@ -12,7 +12,7 @@ from portal.access.routes import Request
 from portal.delivery import collection, retention
 from portal.delivery.models import CONTENT_TYPES, IssuedFile
 from portal.market import clock
-from portal.market.wording import counted
+from portal.market.wording import counted, plural
 from portal.web import charts, search, slots
 from portal.web.links import address
 from portal.web.slots import Hit, SearchResults, Tile, Todo
@@ -48,7 +48,7 @@ def _tile(request: Request, label: str) -> Tile:
     state = Badge("Collection is late", "warn") if oldest <= _stale_if_dated_by() else Badge("All recent", "info")
     trend = charts.daily_trend("By date of file", by_day, clock.today())
     page, detail = address("delivery:files", state="new"), f"The oldest is dated {show(oldest)}."
-    return Tile(label, page, state, number(count), f"file{'s' * (count != 1)}", detail, trend)
+    return Tile(label, page, state, number(count), plural(count, "file"), detail, trend)
 
 
 @slots.TODO.add(roles.READERS, order=60)

@@ -5,7 +5,6 @@ from datetime import date
 
 from django.core.cache import cache
 from django.db import transaction
-from msoffcrypto.method.ecma376_agile import ECMA376Agile
 
 from cssp.files import starters
 from cssp.models import Scheme, Suspension
@@ -108,8 +107,7 @@ def seen_by(person, desk):
     return {place: INCIDENTAL.sub("", DEEMING_STARTS.sub("", text)).split() for place, text in seen.items()}
 
 
-def test_nothing_outside_a_suppliers_days_changes_what_it_can_see(people, market, monkeypatch):
-    monkeypatch.setattr(ECMA376Agile.encrypt, "__defaults__", (None, 10))
+def test_nothing_outside_a_suppliers_days_changes_what_it_can_see(people, market, monkeypatch, quick_workbook_keys):
     desk, owner, views = Desk(market, monkeypatch), people.owner, []
     assert owner.token
     for n in (1, 2):

@@ -9,6 +9,7 @@ from django.core.paginator import Paginator
 
 from portal.intake import cells
 from portal.market import clock
+from portal.market.wording import counted
 from portal.refusal import Refusal
 from portal.web.forms import CellField, DayField
 from unmetered.council import choices, files, heuristics, history, marks
@@ -163,7 +164,7 @@ class RegimesForm(forms.Form):
         suggested, options = choices.suggested_calendars(council_list), calendar_choices()
         for n, (regime, lamps) in enumerate(self.regimes):
             which = regime if regime == choices.EVERY_ROW else f"“{regime}”"
-            label = f"Calendar for {which} ({lamps:,} lamp{'s' * (lamps > 1)})"
+            label = f"Calendar for {which} ({counted(lamps, 'lamp')})"
             self.fields[f"regime-{n}"] = forms.ChoiceField(
                 label=label, choices=options, initial=suggested.get(regime.casefold())
             )

@@ -10,6 +10,7 @@ from datetime import date
 from typing import NamedTuple
 
 from portal.intake import cells
+from portal.market.wording import counted
 from unmetered.council.heuristics import words_of
 
 ANY = "*"
@@ -49,7 +50,7 @@ class Mark(NamedTuple):
         if [self.heading, self.value] == TOTAL:
             return f"The last row looks like a total of the rows above it ({self.first})"
         example = f" ({'the first is ' * (self.rows > 1)}{self.first})" if self.first else ""
-        return f"In {self.rows:,} row{'s' * (self.rows > 1)}, {describe_rule(self.heading, self.value)}{example}"
+        return f"In {counted(self.rows, 'row')}, {describe_rule(self.heading, self.value)}{example}"
 
 
 def describe_rule(heading: str, value: str) -> str:
