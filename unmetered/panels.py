@@ -47,13 +47,13 @@ def waiting_work(request: Request) -> list[Todo]:
     ):
         unbilled.add(last)
     for month in sorted(unbilled):
-        late = month < last or today.day > parameters.BILLING_DAY.on(today)
+        late = month < last or _is_overdue(last)
         text = f"Unmetered supplies for {months.spoken(month)} are not billed yet"
         todos.append(Todo(text, to("month", month), "Preview the month, and bill it.", late))
     waiting = Correction.objects.visible_to(scope)
     if count := waiting.filter(obstacle=NOT_LOADED).count():
-        text = f"{counted(count, 'monthly bill')} from the earlier system must be loaded"
-        todos.append(Todo(text, to("corrections"), "A backdated change cannot correct a bill until you load it."))
+        text = f"{counted(count, 'monthly bill is', 'monthly bills are')} missing for days before the cut-over"
+        todos.append(Todo(text, to("corrections"), "Load the earlier system's bills, or confirm that it issued none."))
     if count := waiting.exclude(obstacle=NOT_LOADED).count():
         text = f"{counted(count, 'unmetered correction is', 'unmetered corrections are')} waiting"
         todos.append(Todo(text, to("corrections"), "Check each difference, then reverse and rebill."))
@@ -65,6 +65,11 @@ def waiting_work(request: Request) -> list[Todo]:
     return todos
 
 
+def _is_overdue(last: date) -> bool:
+    """Return whether the schedule should by now have billed the month that ended last."""
+    return clock.today().day > parameters.BILLING_DAY.on(clock.today()) and last >= first_scheduled_month()
+
+
 def _billing_state(last: date) -> Badge:
     """Return the state of the month that ended last."""
     if Month.unscoped.filter(month=last).exclude(billed_at=None).exists():
@@ -73,12 +78,11 @@ def _billing_state(last: date) -> Badge:
         return Badge("Paused until go-live", "warn")
     if last < unloaded.own_months_from():
         return Badge(f"{last:%B} was before the cut-over")
-    day = parameters.BILLING_DAY.on(clock.today())
+    if _is_overdue(last):
+        return Badge(f"{last:%B} overdue", "bad")
     if last < first_scheduled_month():
         return Badge(f"{last:%B} not billed yet", "info")
-    return (
-        Badge(f"{last:%B} overdue", "bad") if clock.today().day > day else Badge(f"{last:%B} due on day {day}", "info")
-    )
+    return Badge(f"{last:%B} due on day {parameters.BILLING_DAY.on(clock.today())}", "info")
 
 
 def _by_month(visible: QuerySet[Bill], last: date) -> Trend | None:

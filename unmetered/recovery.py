@@ -20,7 +20,7 @@ from portal.service.verification import MALFORMED, body, csv_rows
 from unmetered import rules
 from unmetered.bills import corrections, ledger, lock, months, unloaded
 from unmetered.inventories import queries
-from unmetered.models import Bill, DueSummary, Issuance, Month, Reversal, pack
+from unmetered.models import NO_PREVIEW, Bill, DueSummary, Issuance, Month, Reversal, pack
 from unmetered.rules import Calculation, Line
 
 
@@ -205,6 +205,6 @@ def _check_summary(file: IssuedFile, rows: Mapping[tuple[str, str], tuple[Decima
     is_passed_by = bool(corrections.begun_months(months.after(month))) and month not in corrections.begun_months(month)
     is_passed_by |= month < unloaded.own_months_from()
     unbilled = Month.unscoped.filter(month=month, billed_at=None)
-    if not is_passed_by and unbilled.update(is_begun=True, billed_at=timezone.now(), previewed_at=None, preview=[]):
+    if not is_passed_by and unbilled.update(is_begun=True, billed_at=timezone.now(), **NO_PREVIEW):
         # Any MPRN whose 701 is not to hand then waits for staff among the corrections.
         corrections.review(month, queries.technical_mprns(month), "No bill was recovered after a restore")

@@ -16,7 +16,7 @@ from unmetered.council import choices, files, history, loader
 from unmetered.dimming import regimes
 from unmetered.dimming.rules import Regime
 from unmetered.inventories import calendars, item_types, queries
-from unmetered.models import Correction, CouncilList
+from unmetered.models import Correction, CouncilList, kwh_of
 
 
 def _month_outcome(month: date, summary: str) -> Outcome:
@@ -33,8 +33,12 @@ def bill_month(work: JobContext, month: str, before_cutover: bool = False) -> Ou
 
 @job("unmetered.preview", "Unmetered billing preview", market=NI)
 def preview_month(work: JobContext, month: str) -> Outcome:
-    due = billing.preview_month(date.fromisoformat(month), work.progress)
-    return _month_outcome(date.fromisoformat(month), f"Billing would issue {counted(due, 'bill')}.")
+    record = billing.preview_month(date.fromisoformat(month), work.progress)
+    summary = f"Billing would issue {counted(sum(bills for _, bills, *_ in record.preview), 'bill')}."
+    if earlier := record.preview_before_cutover:
+        count, kwh = sum(bills for _, bills, *_ in earlier), kwh_of(sum(wh for _, _, wh, *_ in earlier))
+        summary += f" The days before the cut-over would add {counted(count, 'bill')}, for {kwh:,.3f} kWh."
+    return _month_outcome(record.month, summary)
 
 
 @job("unmetered.monthly", "Scheduled unmetered billing", market=NI, hour=7, minute=0)

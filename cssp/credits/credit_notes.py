@@ -44,6 +44,7 @@ def note_for(invoice_number: str) -> CreditNote | None:
 
 def issue(invoice_number: str, today: date, actor: str) -> CreditNote:
     """Issue an invoice's credit note. If it is refused, the invoice records why, for its pages and alerts."""
+    cutover.refuse_unless_live("issue credit notes")
     with transaction.atomic():
         lock.hold()
         invoice = Invoice.unscoped.filter(number=invoice_number.strip().upper()).select_related("supplier").first()

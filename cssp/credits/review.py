@@ -16,7 +16,7 @@ from cssp.models import Bill, Invoice, Submission, Suspension
 from portal.delivery import flags
 from portal.market import clock
 from portal.market.parties import ROI
-from portal.operations import audit, cutover
+from portal.operations import audit
 from portal.operations.models import Job
 from portal.refusal import Refusal
 from portal.register.changes import SiteChange
@@ -71,7 +71,6 @@ def flag(invoice_number: str) -> str:
 
 def refuse_unless_ready(invoice: Invoice) -> None:
     """Refuse if something other than its figures stops an invoice's credit note."""
-    cutover.refuse_unless_live("issue credit notes")
     flags.refuse_if_flagged([flag(invoice.number)])
     billed_to = Bill.unscoped.filter(invoice=invoice).aggregate(last=Max("last_day"))["last"] or date.min
     waiting = Submission.unscoped.filter(state=Submission.State.QUEUED, is_check=False, supplier=invoice.supplier_id)

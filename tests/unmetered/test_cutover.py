@@ -1,5 +1,6 @@
 """Taking over on 1 May 2025. By the rules, FIRST uses 2,139 kWh in March and 1,863 in April, and SECOND 36 in April."""
 
+import re
 from datetime import date
 from decimal import Decimal
 
@@ -184,7 +185,7 @@ def test_a_backdated_supplier_moves_loaded_bills_and_lists_the_rest_until_they_a
     assert (live.sent("N01", "701W"), live.sent("N02")) == ([(FIRST, 1, 30, 1863)], [(FIRST, 1, 30, 1863)])
     live.rates(["T711", "2025-01-01", "2025-03-31", "0.03"])
     assert waiting() == [(FIRST, 3, None, None)]
-    assert "1 monthly bill from the earlier system must be loaded" in words(people.nie.get("/"))
+    assert "1 monthly bill is missing for days before the cut-over" in words(people.nie.get("/"))
     assert "is not loaded" in words(people.nie.get(f"/unmetered/corrections/{FIRST}/2025-03/"))
     load(live, earlier("OLD-0", first="2025-03-01", last="2025-03-31", kwh=2139))
     assert rebill_all() == (1, 1)
@@ -257,6 +258,9 @@ def test_the_pages_bill_days_before_the_cutover_only_with_the_box_ticked(lights,
     assert lights.sent() == []
     people.nie.post(correction, {"before_cutover": "on"})
     assert (lights.sent(), waiting()) == ([(FIRST, 11, 30, 1242)], [])
+    assert "including these days" not in words(people.nie.get(month))
+    assert "would add 1 bill, for 36.000 kWh" in lights.market.command("bill_unmetered", "--month", "2025-04", "--dry-run")
+    assert re.search(r"36\.000.*including these days", words(people.nie.get(month)))
     people.nie.post(f"{month}bill/", {"before_cutover": "on"})
     lights.market.work()
     assert lights.sent() == [(SECOND, 1, 30, 36)]
@@ -314,6 +318,21 @@ def test_a_rebill_in_a_split_month_stops_at_the_cutover_until_the_month_is_bille
     go_live()
     rebill_all()
     assert lights.sent() == [(FIRST, 1, 10, 621)]
+    lights.bill()
+    april = statements.statement(SERVER, lights.GROUP, APRIL).rebilled
+    assert [(one.before.kwh, one.after.kwh) for one in april.rebills] == [(600, 621)]
+    assert (april.first_billed.kwh, april.net_change.kwh) == (600 + 1242 + 24, 21)
+
+
+def test_a_correction_on_both_sides_of_the_cutover_shows_no_change_in_charge(lights):
+    steps.start(date(2025, 4, 11), SERVER.actor)
+    lights.rates(["T711", "2025-01-01", "2025-12-31", "0.03"])
+    load(lights, earlier(last="2025-04-10", kwh=621))
+    go_live()
+    lights.bill()
+    lights.inventory([FIRST, "2025-04-01", "SOX55", "Dusk", 200])
+    doubled = Correction.unscoped.get(mprn=FIRST)
+    assert (doubled.difference_kwh, doubled.difference_charge) == (1863, None)
 
 
 def test_statements_count_earlier_bills(live):

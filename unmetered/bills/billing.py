@@ -1,9 +1,9 @@
 """Monthly billing and its preview. Both assess the same batches of MPRNs, but only billing issues bills."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.db import transaction
 from django.utils import timezone
@@ -19,8 +19,8 @@ from unmetered import parameters
 from unmetered.bills import corrections, findings, ledger, lock, months, unloaded
 from unmetered.changes import replay
 from unmetered.inventories import queries
-from unmetered.models import NOT_LOADED, Correction, Finding, Month
-from unmetered.rules import Calculation, Tables
+from unmetered.models import NO_PREVIEW, NOT_LOADED, Correction, Finding, Month
+from unmetered.rules import Calculation, Tables, uncovered
 
 
 class DueBills(NamedTuple):
@@ -63,7 +63,7 @@ def bill_month(month: date, actor: str, progress: Progress = no_progress, before
         issued += len(due.calculations)
     with transaction.atomic():
         ledger.send_summaries(month)
-        Month.unscoped.filter(month=month).update(billed_at=timezone.now(), previewed_at=None, preview=[])
+        Month.unscoped.filter(month=month).update(billed_at=timezone.now(), **NO_PREVIEW)
     return issued
 
 
@@ -95,21 +95,42 @@ def _issue(month: date, due: DueBills, actor: str) -> None:
     audit.record(actor, "Billed unmetered supplies", months.spoken(month), detail, market=NI)
 
 
-def preview_month(month: date, progress: Progress = no_progress) -> int:
-    """Record a month's findings and the totals that billing would issue, and return the number of bills due."""
+def preview_month(month: date, progress: Progress = no_progress) -> Month:
+    """Record a month's findings and the totals that billing would issue, and return the month's record."""
     if month > months.after(clock.today()):
         raise Refusal(f"{months.spoken(month)} is too far ahead. You can preview up to next month.")
-    totals: dict[str, list[int]] = defaultdict(lambda: [0, 0, 0, 0])
+    totals, before_cutover = _Totals(), _Totals()
     for mprns in _batches(month, progress):
         with transaction.atomic():
             lock.acquire()
-            for _, calculation in _assess_batch(month, mprns).calculations:
-                pence = ledger.pence_of([calculation])
-                for place, amount in enumerate((1, ledger.wh_of([calculation]), pence or 0, pence is None)):
-                    totals[calculation.supplier_id][place] += amount
-    preview = [[supplier_id, *figures] for supplier_id, figures in sorted(totals.items())]
-    Month.unscoped.update_or_create(month=month, defaults={"previewed_at": timezone.now(), "preview": preview})
-    return sum(figures[0] for figures in totals.values())
+            totals.add(calculation for _, calculation in _assess_batch(month, mprns).calculations)
+            before_cutover.add(_due_if_confirmed(month, mprns))
+    preview = {"previewed_at": timezone.now(), "preview": totals.rows(), "preview_before_cutover": before_cutover.rows()}
+    return Month.unscoped.update_or_create(month=month, defaults=preview)[0]
+
+
+class _Totals:
+    """The sums of some bills by supplier, as `Month.preview` holds them."""
+
+    def __init__(self) -> None:
+        self._by_supplier: dict[str, list[int]] = defaultdict(lambda: [0, 0, 0, 0])
+
+    def add(self, calculations: Iterable[Calculation]) -> None:
+        for calculation in calculations:
+            pence = ledger.pence_of([calculation])
+            for place, amount in enumerate((1, ledger.wh_of([calculation]), pence or 0, pence is None)):
+                self._by_supplier[calculation.supplier_id][place] += amount
+
+    def rows(self) -> list[list[Any]]:
+        return [[supplier_id, *figures] for supplier_id, figures in sorted(self._by_supplier.items())]
+
+
+def _due_if_confirmed(month: date, mprns: list[int]) -> Iterator[Calculation]:
+    """Yield the further bills that `before_cutover` would issue."""
+    if unknown := queries.unknown_days(month, mprns):
+        inputs = queries.Inputs(month, list(unknown), before_cutover=True)
+        for mprn, days in unknown.items():
+            yield from inputs.assess(mprn, uncovered(inputs.whole, days)).calculations
 
 
 def _batches(month: date, progress: Progress) -> Iterator[list[int]]:

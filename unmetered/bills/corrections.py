@@ -25,7 +25,6 @@ from unmetered.rules import ALWAYS, Assessment, Calculation
 BILLED_FACTS = ("supplier_id", "energised", "metering", "duos_group", "grouped_mprn")
 _NAMED = 10
 NEVER_BILLED = "The inventory was backdated into a month that the portal did not bill"
-
 PART_LOADED = "Some days before the cut-over have no bill"
 
 
@@ -130,6 +129,7 @@ def _report_effects(month: date, new: list[Correction], cleared: int) -> None:
 def as_correction(mprn: int, month: date, diff: Difference, cause: str = "") -> Correction:
     billed, references = [bill.calculation for bill in diff.wrong], [bill.reference for bill in diff.wrong]
     due = [(c.supplier_id, c.grouped_mprn, c.first_day, c.last_day, pack([*c.lines, *c.charges])) for c in diff.due]
+    is_priced = not any(bill.is_earlier for bill in diff.wrong)  # an earlier system's charge is not known
     return Correction(
         mprn=mprn,
         month=month,
@@ -139,9 +139,8 @@ def as_correction(mprn: int, month: date, diff: Difference, cause: str = "") -> 
         due_to=_suppliers(diff.due),
         billed_wh=ledger.wh_of(billed),
         due_wh=ledger.wh_of(diff.due),
-        billed_pence=ledger.pence_of(billed),
-        # The charge of an earlier system's bill is not known, so neither is the difference.
-        due_pence=None if any(bill.is_earlier for bill in diff.wrong) else ledger.pence_of(diff.due),
+        billed_pence=ledger.pence_of(billed) if is_priced else None,
+        due_pence=ledger.pence_of(diff.due) if is_priced else None,
         obstacle=diff.obstacle,
         fingerprint=hashlib.sha256(repr((references, due, diff.obstacle)).encode()).hexdigest(),
     )

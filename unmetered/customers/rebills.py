@@ -1,5 +1,6 @@
 """The corrections to a statement's own month. Every figure is taken from the bills, so is priced as they were."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
@@ -9,6 +10,7 @@ from django.db.models import QuerySet
 
 from portal.market import clock
 from portal.market.quantities import money
+from portal.operations import cutover
 from unmetered.customers import rules
 from unmetered.models import Bill, kwh_of, pounds_of
 
@@ -76,17 +78,28 @@ def of_month(bills: QuerySet[Bill]) -> RebilledMonth | None:
     if not bills.filter(reversal__isnull=False).exists():
         return None
     every = list(bills.select_related("issuance", "reversal").defer("lines", "charges", "issuance__hours"))
-    events = [(bill.mprn, bill.issuance.issued_at, bill.file_id or 0, False, bill) for bill in every]
-    events += [(b.mprn, b.reversal.reversed_at, b.reversal.file_id, True, b) for b in every if b.is_reversed]
-    first_bills: list[Bill] = []
-    rebills: list[Rebill] = []
-    for mprn, _, _, is_reversal, bill in sorted(events, key=lambda event: event[:4]):
-        latest = rebills[-1] if rebills and rebills[-1].mprn == mprn else None
-        if not is_reversal:
-            (latest.new_bills if latest else first_bills).append(bill)
-        elif latest and not latest.new_bills:
-            latest.reversed_bills.append(bill)
-        else:
-            rebills.append(Rebill([bill], []))
+    # The days on each side of the cut-over are first billed at different times, so each side has its own history.
+    own_from, sides = cutover.first_day() or date.min, defaultdict(list)
+    for bill in every:
+        sides[bill.mprn, bill.first_day >= own_from].append(bill)
+    histories = [_history(sides[side]) for side in sorted(sides)]
+    first_bills = [bill for first, _ in histories for bill in first]
+    rebills = [rebill for _, later in histories for rebill in later]
     first_billed, now = Amount.of(first_bills), Amount.of(bill for bill in every if not bill.is_reversed)
     return RebilledMonth(first_billed, rebills, _change(first_billed, now, [b for b in first_bills if b.is_reversed]))
+
+
+def _history(bills: list[Bill]) -> tuple[list[Bill], list[Rebill]]:
+    """Return those of an MPRN's bills that came before any reversal, and the rebills that followed, in order."""
+    events = [(bill.issuance.issued_at, bill.file_id or 0, False, bill) for bill in bills]
+    events += [(bill.reversal.reversed_at, bill.reversal.file_id, True, bill) for bill in bills if bill.is_reversed]
+    first_bills: list[Bill] = []
+    rebills: list[Rebill] = []
+    for _, _, is_reversal, bill in sorted(events, key=lambda event: event[:3]):
+        if not is_reversal:
+            (rebills[-1].new_bills if rebills else first_bills).append(bill)
+        elif rebills and not rebills[-1].new_bills:
+            rebills[-1].reversed_bills.append(bill)
+        else:
+            rebills.append(Rebill([bill], []))
+    return first_bills, rebills

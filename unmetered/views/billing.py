@@ -30,12 +30,12 @@ TOTALS = {"bills": Count("id"), "total_wh": Sum("wh"), "total_pence": Sum("pence
 
 def state(month: Month, own_from: date) -> Badge:
     """Return a month's state. `own_from` is the first month that did not end before the cut-over."""
-    if month.billed_at:
-        return Badge("Billed", "good")
-    if month.is_begun:
+    if month.is_begun and not month.billed_at:
         return Badge("Partly billed", "warn")
     if month.month < own_from:
         return Badge("Before the cut-over")
+    if month.billed_at:
+        return Badge("Billed", "good")
     return Badge("Not billed yet", "info") if billing.has_ended(month.month) else Badge("Month not over")
 
 
@@ -122,6 +122,7 @@ def month_page(request: Request, month: date) -> HttpResponseBase:
         has_ended=billing.has_ended(month),
         billed=_by_supplier(billed),
         previewed=_by_supplier(record.preview),
+        previewed_before_cutover=_by_supplier(record.preview_before_cutover),
         corrections=Correction.objects.visible_to(scope).filter(month=month).count(),
         not_loaded=month_findings.filter(concern=Concern.NOT_LOADED).count(),
         not_billed_form=NotBilledForm(),

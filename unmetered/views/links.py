@@ -9,6 +9,7 @@ from django.urls import reverse
 from portal.access.routes import Request
 from portal.operations.models import Job
 from portal.web.links import address
+from unmetered.bills.corrections import needed
 
 
 def to(page: str, *args: Any, **query: Any) -> str:
@@ -46,5 +47,4 @@ def report_job(request: Request) -> None:
 def report_change(request: Request, done: str, corrections: int) -> None:
     messages.success(request, done)
     if corrections:
-        months = "1 monthly bill now needs" if corrections == 1 else f"{corrections:,} monthly bills now need"
-        messages.warning(request, f"{months} correcting. Go to Corrections to reverse and rebill.")
+        messages.warning(request, f"{needed(corrections)} Go to Corrections to reverse and rebill.")
