@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from django.db.models import Count, Max
 
-from exports import parameters, register_rules, rules
+from exports import parameters, register_read_rules, rules
 from exports.models import Run, SiteEntitlement, SupplierTotal
 from exports.reads.intervals import kwh
 from exports.rules import Due, Reason, Terms
@@ -125,7 +125,9 @@ def _starting_and_stopping(periods: list[_Period]) -> tuple[_Sums, _Sums]:
                 continue
             days = count * clock.day_count(first, last)
             sum_w = (
-                count * rules.deemed_w(mec_units, before) * register_rules.half_hours_between(first - clock.DAY, last)
+                count
+                * rules.deemed_w(mec_units, before)
+                * register_read_rules.half_hours_between(first - clock.DAY, last)
             )
             if now > was:
                 _add(stopping, supplier_id, days, sum_w, 0)

@@ -23,7 +23,7 @@ from exports.reads import intervals
 from exports.rules import Due, Reason
 from exports.runs import queues
 from exports.views.forms import last_month, last_year
-from exports.views.why import READ_DATE, VIEWERS
+from exports.views.why import READ_DATE, VIEWERS, kwh_column
 from portal.cutover.comparison.processes import Process
 from portal.market.parties import ROI
 from portal.register.views.meter_points import MPRN
@@ -33,10 +33,6 @@ from portal.web.links import address
 
 _KEY = ("read_date", "mprn")
 _DAY = replace(READ_DATE, heading="Read Date")
-
-
-def _kwh(heading: str, field: str) -> Col:
-    return Col(heading, lambda row: intervals.kwh(getattr(row, field)), places=4)
 
 
 _FIGURES = [
@@ -189,7 +185,7 @@ DOUBTED = ReportKind(
         MPRN,
         _DAY,
         Col("Cause", lambda row: CAUSES[row.reason]),
-        _kwh("Read kWh", "sum_w"),
+        kwh_column("Read kWh", "sum_w"),
         Col("State", lambda row: DayState.ON_HOLD.badge, in_download=False),
         Col("State", lambda row: row.state.capitalize(), on_page=False),
     ],
@@ -228,7 +224,7 @@ UNPAID = ReportKind(
     market=ROI,
     columns=[
         Col("MPRN", "mprn", link=lambda site: reverse("exports:why", args=[site["mprn"], site["last_day"]])),
-        Col("Export kWh", lambda site: intervals.kwh(site["total_w"]), places=4),
+        Col("Export kWh", lambda site: intervals.kwh(site["total_w"]), places=4, sort="total_w"),
         Col("Cause", "cause"),
         Col("Days", "days", places=0),
         Col("First Day", "first_day"),
@@ -265,8 +261,8 @@ DISCREPANCIES = ReportKind(
         MPRN,
         _DAY,
         Col("Supplier", "supplier_id"),
-        _kwh("Issued kWh", "issued_w"),
-        _kwh("Now kWh", "now_w"),
+        kwh_column("Issued kWh", "issued_w"),
+        kwh_column("Now kWh", "now_w"),
         Col("Difference kWh", lambda row: intervals.kwh(row.now_w - row.issued_w), places=4),
         Col("Cause", _cause),
     ],

@@ -14,7 +14,7 @@ from exports.doubt import rules as doubt
 from exports.doubt.rules import Comparison, Evidence, LikelyCause, Reading, WholeDay
 from exports.models import DayRead, DoubtedRead, RegisterRead, SiteEntitlement
 from exports.reads import intervals
-from exports.register_rules import HOLDING
+from exports.register_read_rules import HOLDING
 from exports.rules import MEC_UNITS, Reason, Terms
 from portal.market import clock
 from portal.register.models import in_force

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from datetime import date
 
-from exports import register_rules, rules
+from exports import register_read_rules, rules
 from exports.models import SiteEntitlement
 from exports.rules import Entitlement, Reason
 from portal.store import bulk
@@ -21,7 +21,7 @@ def entitlements_of(mprns: Collection[int]) -> dict[int, list[Entitlement]]:
 def is_removed(serial: str, day: date, entitlements: Sequence[Entitlement]) -> bool:
     """Return whether the register shows that another meter had taken this one's place before a day."""
     now = rules.entitlement_on(entitlements, day)
-    if now is None or register_rules.one_meter(serial, now.serial) or now.reason == Reason.DAY_OF_EXCHANGE:
+    if now is None or register_read_rules.one_meter(serial, now.serial) or now.reason == Reason.DAY_OF_EXCHANGE:
         return False
     return any(earlier.serial == serial and earlier.last_day < day for earlier in entitlements)
 
@@ -35,6 +35,6 @@ def unused(serials: set[str], day: date, entitlements: Sequence[Entitlement]) ->
     for serial in serials:
         if is_removed(serial, day, entitlements):
             causes[serial] = f"the register shows that meter {serial} was replaced by {now.serial} before this day"
-        elif now.serial in serials and not register_rules.one_meter(serial, now.serial):
+        elif now.serial in serials and not register_read_rules.one_meter(serial, now.serial):
             causes[serial] = f"the registered meter is {now.serial}, and its reads for this day are used instead"
     return causes

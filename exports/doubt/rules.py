@@ -6,7 +6,7 @@ from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
-from exports import register_rules, rules
+from exports import register_read_rules, rules
 from exports.rules import MEC_UNITS, Reason, Terms
 from portal.market import clock
 from portal.market.clock import DAY
@@ -133,7 +133,7 @@ def comparisons(day: date, mec_units: int, evidence: Evidence, terms: Terms) -> 
 
 def _is_too_low(read: Reading, evidence: Evidence, terms: Terms) -> bool:
     whole = evidence.whole_days.get(read.read_date)
-    return whole is not None and register_rules.is_too_low(read.wh, whole.sum_w, terms)
+    return whole is not None and register_read_rules.is_too_low(read.wh, whole.sum_w, terms)
 
 
 def _own_advance(day: date, reads: list[Reading], totals: dict[date, int], terms: Terms) -> Comparison | None:
@@ -171,13 +171,15 @@ def _running_totals(day: date, whole_days: Mapping[date, WholeDay], most_w: int,
 
 def _believable(reads: list[Reading], most_w: int, ceiling: int, terms: Terms) -> list[Reading]:
     """Return the reads that are within reach and follow from either of the same meter's two previous reads."""
-    plausible = [read for read in reads if not register_rules.is_beyond_reach(read.wh, read.read_date, most_w, terms)]
+    plausible = [
+        read for read in reads if not register_read_rules.is_beyond_reach(read.wh, read.read_date, most_w, terms)
+    ]
     believable = []
     for position, read in enumerate(plausible):
         before = [
             other
             for other in plausible[max(position - 2, 0) : position]
-            if register_rules.one_meter(other.serial, read.serial)
+            if register_read_rules.one_meter(other.serial, read.serial)
         ]
         if not before or any(_follows(read, other, ceiling) for other in before):
             believable.append(read)
@@ -185,8 +187,8 @@ def _believable(reads: list[Reading], most_w: int, ceiling: int, terms: Terms) -
 
 
 def _follows(read: Reading, earlier: Reading, most_w: int) -> bool:
-    half_hours = register_rules.half_hours_between(earlier.read_date, read.read_date)
-    return register_rules.one_meter(read.serial, earlier.serial) and not register_rules.judge_register(
+    half_hours = register_read_rules.half_hours_between(earlier.read_date, read.read_date)
+    return register_read_rules.one_meter(read.serial, earlier.serial) and not register_read_rules.judge_register(
         read.wh - earlier.wh, half_hours, most_w
     )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 
-from exports import register_rules, rules
+from exports import register_read_rules, rules
 from exports.doubt.rules import Comparison, ceiling_w
 from exports.explanations import sentences
 from exports.explanations.causes import Cause, cause_of
@@ -21,7 +21,7 @@ from exports.models import (
     Run,
 )
 from exports.reads import intervals
-from exports.register_rules import Doubt
+from exports.register_read_rules import Doubt
 from exports.rules import Due, Reason, Terms
 from exports.runs.queues import discrepancies
 from portal.market import clock
@@ -211,19 +211,19 @@ def _notes(site: Site, day: Day, has_345: bool, register_came: bool, doubts: lis
         effect = "is used only if the day is replaced" if is_actual else "never changes a deemed day (WP0031 point 40)"
         notes.append(f"Meter data was received after the day was issued. The late data {effect}.")
     if day.open_state == OpenDay.State.REGISTER_CAME:  # a read that was held back is to be judged again
-        doubts = [doubted for doubted in doubts if doubted.doubt not in register_rules.HOLDING]
+        doubts = [doubted for doubted in doubts if doubted.doubt not in register_read_rules.HOLDING]
     if day.reason != Reason.ACTUAL:
         notes.append("No register read (345) is sent for a deemed day (WP0031 point 37).")
     elif day.is_history and not day.moves:
         notes.append("The earlier system was responsible for this day's register read (345).")
-    elif not has_345 and day.holder and not any(doubted.doubt in register_rules.HOLDING for doubted in doubts):
+    elif not has_345 and day.holder and not any(doubted.doubt in register_read_rules.HOLDING for doubted in doubts):
         coming = "The next run will check the day's register read, and send the 345."
         missing = "The day's register read has not been received. The 345 will be sent when it is."
         notes.append(coming if register_came else missing)
     for doubted in doubts:
         # A detail can quote an earlier day's reading, which may be another supplier's.
         detail = f": {doubted.detail}" if site.scope.is_staff else ""
-        is_held = doubted.doubt in register_rules.HOLDING
+        is_held = doubted.doubt in register_read_rules.HOLDING
         effect = "The 345 is on hold for ESB Networks to check" if is_held else "This is a warning only"
         effect = effect if doubted.rejected_wh is None else "ESB Networks rejected the read, so no 345 is sent"
         notes.append(f"{DOUBTS[doubted.doubt]}{detail}. {effect}.")

@@ -7,7 +7,7 @@ from exports.models.base import SiteDayRow
 
 
 class DoubtedRead(SiteDayRow):
-    """A `register_rules.Doubt`, listed for staff."""
+    """A `register_read_rules.Doubt`, listed for staff."""
 
     pk = models.CompositePrimaryKey("read_date", "mprn", "doubt")
     doubt = models.SmallIntegerField()

@@ -18,7 +18,7 @@ from exports.models import (
 )
 from exports.reads import LOCK
 from exports.reads.reviews import PendingReviews
-from exports.register_rules import HOLDING
+from exports.register_read_rules import HOLDING
 from portal.intake.kinds import Undo
 from portal.intake.models import Load
 from portal.market import clock

@@ -3,7 +3,7 @@
 from django.db.models import Exists, OuterRef
 
 from exports.models import DoubtedRead, OpenDay, Replacement, ReplacementDay
-from exports.register_rules import Doubt
+from exports.register_read_rules import Doubt
 from exports.replacements.changes import Changes
 from exports.rules import Reason
 from exports.runs.issues import odd_shapes

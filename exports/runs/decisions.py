@@ -7,7 +7,7 @@ from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet, Subquery
 from django.utils import timezone
 
-from exports import reads, register_rules, rules
+from exports import reads, register_read_rules, rules
 from exports.models import DecidedDay, Decision, DoubtedRead, OpenDay, RegisterRead, Run
 from exports.reads import intervals
 from portal.market import clock
@@ -81,7 +81,7 @@ def _audit(actor: str, action: str, named: list[tuple[int, str]], count: int, re
 def accept_register_read(mprn: int, read_date: date, actor: str, reason: str = "") -> None:
     """Let the next run send a register read that was held back, once staff have checked it."""
     locks.lock(reads.LOCK)
-    held_back = DoubtedRead.unscoped.filter(mprn=mprn, read_date=read_date, doubt__in=register_rules.HOLDING)
+    held_back = DoubtedRead.unscoped.filter(mprn=mprn, read_date=read_date, doubt__in=register_read_rules.HOLDING)
     if not with_readings(held_back).exists():
         raise Refusal(f"The register read of {mprn} for {read_date} is not on hold.")
     decide_register_reads(held_back, True, reason, actor)
@@ -90,7 +90,9 @@ def accept_register_read(mprn: int, read_date: date, actor: str, reason: str = "
 def with_readings(held_back: QuerySet[DoubtedRead]) -> Any:
     """Annotate each held-back read with `wh`, the reading that is loaded for it now."""
     loaded = RegisterRead.unscoped.filter(read_date=OuterRef("read_date"), mprn=OuterRef("mprn"))
-    return held_back.filter(Exists(loaded), doubt__in=register_rules.HOLDING).annotate(wh=Subquery(loaded.values("wh")))
+    return held_back.filter(Exists(loaded), doubt__in=register_read_rules.HOLDING).annotate(
+        wh=Subquery(loaded.values("wh"))
+    )
 
 
 @transaction.atomic
@@ -110,7 +112,7 @@ def decide_register_reads(held_back: QuerySet[DoubtedRead], accept: bool, reason
         later = DoubtedRead.unscoped.filter(
             read_date__range=(rows[0].read_date, clock.FOREVER),
             mprn__among={row.mprn for row in rows},
-            doubt__in=register_rules.HOLDING,
+            doubt__in=register_read_rules.HOLDING,
             rejected_wh=None,
         )
         again = ((*key, State.REGISTER_CAME.value) for key in set(bulk.fetch(later, *_KEY)))

@@ -13,7 +13,7 @@ from exports.doubt import review
 from exports.messages import IntervalDays
 from exports.models import Batch, DoubtedRead, Run
 from exports.reads import intervals
-from exports.register_rules import Doubt
+from exports.register_read_rules import Doubt
 from exports.rules import Reason, Terms
 from exports.runs import first_issues, moves, open_days, registers, totals
 from exports.runs.counts import Counted, Counts

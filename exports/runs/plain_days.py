@@ -12,7 +12,7 @@ import numpy as np
 from django.db.models import Q
 from numpy.typing import NDArray
 
-from exports import register_rules, rules
+from exports import register_read_rules, rules
 from exports.doubt.evidence import by_mec
 from exports.doubt.rules import ceiling_w
 from exports.models import DayRead, SiteDay, SiteEntitlement
@@ -80,8 +80,8 @@ def _plain_w(mec_units: int, terms: Terms) -> int:
 
 
 def one_meter(serials: NDArray[np.object_], others: NDArray[np.object_]) -> NDArray[np.bool_]:
-    """Return `register_rules.one_meter` for each pair of serials."""
+    """Return `register_read_rules.one_meter` for each pair of serials."""
     are_same: NDArray[np.bool_] = serials == others
     for place in np.flatnonzero(~are_same).tolist():
-        are_same[place] = register_rules.one_meter(serials[place], others[place])
+        are_same[place] = register_read_rules.one_meter(serials[place], others[place])
     return are_same

@@ -18,7 +18,7 @@ from exports.models import (
     UnpaidDay,
 )
 from exports.models.runs import ON_HOLD
-from exports.register_rules import Doubt
+from exports.register_read_rules import Doubt
 from exports.rules import Reason
 from portal.access.scope import Scope
 from portal.market import clock
@@ -31,7 +31,7 @@ HOLDS_345 = (
     | Q(doubt=int(Doubt.REGISTER_BEYOND_REACH))
     | Q(doubt=int(Doubt.REGISTER_TOO_LOW))
 )
-"""`register_rules.HOLDING` as a filter, written to match the partial index."""
+"""`register_read_rules.HOLDING` as a filter, written to match the partial index."""
 HELD_BACK = HOLDS_345 & Q(accepted_wh=None, rejected_wh=None)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from django.db.models import Q
 from django.utils import timezone
 
-from exports import parameters, reads, register_rules, rules, signals
+from exports import parameters, reads, register_read_rules, rules, signals
 from exports.doubt import review
 from exports.messages import IntervalDay, RegisterDay, WithdrawnDay
 from exports.models import (
@@ -163,7 +163,7 @@ class FileRecovery:
                 elif earlier_wh != entry.wh or mprn not in reissued:  # or else it followed a move
                     raise _refusal(entry, "already has a different 345")
             bulk.insert(IssuedRegister, ["read_date", "mprn", "revision", "wh", "serial", "consignment_id"], rows)
-            DoubtedRead.unscoped.filter(site_days, doubt__in=register_rules.HOLDING).delete()
+            DoubtedRead.unscoped.filter(site_days, doubt__in=register_read_rules.HOLDING).delete()
             OpenDay.unscoped.filter(site_days, state=OpenDay.State.REGISTER_CAME).delete()
             self.counts[Counted.REGISTER_READS] += len(rows)
 

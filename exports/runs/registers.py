@@ -10,14 +10,14 @@ import numpy as np
 from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 from numpy.typing import NDArray
 
-from exports import register_rules, rules
+from exports import register_read_rules, rules
 from exports.doubt import evidence, meters
 from exports.doubt.evidence import Finding, by_mec
 from exports.doubt.rules import Comparison
 from exports.messages import RegisterDays
 from exports.models import DayRead, DoubtedRead, IssuedRegister, RegisterRead, SiteDay
 from exports.reads import intervals
-from exports.register_rules import Doubt
+from exports.register_read_rules import Doubt
 from exports.rules import Reason
 from exports.runs.counts import Counted
 from exports.runs.outbox import Outbox
@@ -80,7 +80,7 @@ def issue(outcomes: Outcomes, days: ActualDays, outbox: Outbox, revision: int = 
     if not len(day_at):
         return
     days, reads = _without_removed_meters(day, days.part(day_at), reads.part(read_at))
-    held_back = DoubtedRead.unscoped.filter(outcomes.rows, doubt__in=register_rules.HOLDING)
+    held_back = DoubtedRead.unscoped.filter(outcomes.rows, doubt__in=register_read_rules.HOLDING)
     by_staff = {mprn: rest for mprn, *rest in bulk.fetch(held_back, "mprn", "accepted_wh", "rejected_wh")}
     opening = Reads.fetch(IssuedRegister.unscoped.filter(outcomes.of_sites, read_date=day - clock.DAY))
     passes = plainly_pass(day, days, reads, opening, outcomes.terms) & ~np.isin(days.mprns, list(by_staff))
@@ -161,7 +161,7 @@ def _judge_each(outcomes: Outcomes, days: ActualDays, reads: Reads, by_staff: di
         if not (doubt and doubt.holds_back_345):
             sent.add(mprn)
     if by_staff:
-        DoubtedRead.unscoped.filter(read_date=day, mprn__among=judged, doubt__in=register_rules.HOLDING).delete()
+        DoubtedRead.unscoped.filter(read_date=day, mprn__among=judged, doubt__in=register_read_rules.HOLDING).delete()
     if doubts:
         bulk.insert(DoubtedRead, [*_DOUBT_KEY, "detail", "judged_wh"], doubts, _DOUBT_KEY)
     after_a_gap = {mprn for mprn in sent if mprn in earlier and earlier[mprn][0][0] < day - clock.DAY}
@@ -191,9 +191,9 @@ def _borne_out(day: date, reads: Reads, terms: rules.Terms) -> Iterator[int]:
             then, then_wh, then_serial = previous[mprn]
             between = [(mprn, when) for when in clock.days(then + clock.DAY, day)]
             is_comparable = (
-                wh > then_wh and register_rules.one_meter(serial, then_serial) and sums_w.keys() >= set(between)
+                wh > then_wh and register_read_rules.one_meter(serial, then_serial) and sums_w.keys() >= set(between)
             )
-            if is_comparable and not register_rules.register_disagrees(
+            if is_comparable and not register_read_rules.register_disagrees(
                 wh - then_wh, sum(sums_w[key] for key in between)
             ):
                 yield mprn
@@ -227,12 +227,12 @@ def judge(
 
     A read passes if it follows from any of the `earlier` ones, which come newest first.
     """
-    if register_rules.is_too_low(wh, sum_w, terms):
+    if register_read_rules.is_too_low(wh, sum_w, terms):
         return (
             Doubt.REGISTER_TOO_LOW,
             f"{thousandths(wh)} kWh, at the end of a day that exported {intervals.kwh(sum_w)} kWh",
         )
-    if not earlier and register_rules.is_beyond_reach(wh, day, most_w, terms):
+    if not earlier and register_read_rules.is_beyond_reach(wh, day, most_w, terms):
         since = clock.spoken(terms.registers_began)
         return (
             Doubt.REGISTER_BEYOND_REACH,
@@ -240,10 +240,12 @@ def judge(
         )
     failure: tuple[Doubt | None, str] = (None, "")
     for then, then_wh in earlier or ():
-        if doubt := register_rules.judge_register(wh - then_wh, register_rules.half_hours_between(then, day), most_w):
+        if doubt := register_read_rules.judge_register(
+            wh - then_wh, register_read_rules.half_hours_between(then, day), most_w
+        ):
             detail = f"{thousandths(wh)} kWh, after {thousandths(then_wh)} kWh on {clock.spoken(then)}"
             failure = failure if failure[0] else (doubt, detail)
-        elif day - then == clock.DAY and register_rules.register_disagrees(wh - then_wh, sum_w):
+        elif day - then == clock.DAY and register_read_rules.register_disagrees(wh - then_wh, sum_w):
             advance, summed = thousandths(wh - then_wh), intervals.kwh(sum_w)
             return (
                 Doubt.REGISTER_DISAGREES,
@@ -265,21 +267,21 @@ def _earlier_reads(day: date, meter_of: dict[int, _Meter], terms: rules.Terms) -
     for then in _dates_before(IssuedRegister, day):
         issued = IssuedRegister.unscoped.filter(read_date=then, mprn__among=wanted)
         for mprn, wh, serial in bulk.fetch(issued, "mprn", "wh", "serial"):
-            if register_rules.one_meter(serial, meter_of[mprn].serial):
+            if register_read_rules.one_meter(serial, meter_of[mprn].serial):
                 earlier[mprn].append((then, wh))
                 wanted.remove(mprn)
         if not wanted:
             return earlier
     for then in _dates_before(RegisterRead, day):
-        held = DoubtedRead.unscoped.filter(read_date=then, mprn=OuterRef("mprn"), doubt__in=register_rules.HOLDING)
+        held = DoubtedRead.unscoped.filter(read_date=then, mprn=OuterRef("mprn"), doubt__in=register_read_rules.HOLDING)
         loaded = RegisterRead.unscoped.filter(~Exists(held), read_date=then, mprn__among=wanted)
         whole = DayRead.unscoped.filter(read_date=then, mprn__among=wanted, flaw=0, sum_w__isnull=False)
         sums_w = dict(bulk.fetch(whole, "mprn", "sum_w"))
         for mprn, wh, serial in bulk.fetch(loaded, "mprn", "wh", "serial"):
             meter = meter_of[mprn]
-            is_wild = register_rules.is_beyond_reach(wh, then, meter.most_w, terms)
-            if register_rules.one_meter(serial, meter.serial) and not (
-                is_wild or register_rules.is_too_low(wh, sums_w.get(mprn, 0), terms)
+            is_wild = register_read_rules.is_beyond_reach(wh, then, meter.most_w, terms)
+            if register_read_rules.one_meter(serial, meter.serial) and not (
+                is_wild or register_read_rules.is_too_low(wh, sums_w.get(mprn, 0), terms)
             ):
                 earlier[mprn].append((then, wh))
                 if len(earlier[mprn]) == 2:

@@ -99,7 +99,7 @@ def _of_mec_changes(site: SiteChange) -> Iterator[tuple[date, Facts]]:
 
 def _of_supplier_changes(site: SiteChange) -> Iterator[tuple[date, Facts]]:
     """Yield the day and facts of each earlier change of MEC whose date now belongs to another supplier."""
-    for earlier, (day, _, facts) in pairwise(site.after):
+    for earlier, (day, _, facts) in pairwise(site.periods):
         if facts.mec_kw != earlier.facts.mec_kw:
             was = facts_on(site.before, day)
             if was and was.supplier_id != facts.supplier_id:

@@ -42,7 +42,7 @@ def _state(state: DayState, listed: tuple[str, ...], url_name: str, unlisted: tu
         return address(url_name, **dates) if any(getattr(row, field) for field in listed) else None
 
     fields = (*listed, *unlisted)
-    return Col(state.label, lambda row: sum(getattr(row, field) for field in fields), link, 0, in_download=False)
+    return Col(state.label, lambda row: sum(getattr(row, field) for field in fields), link, 0)
 
 
 def _causes(row: completeness.ReadDate) -> str:
@@ -67,11 +67,7 @@ def read_dates(request: Request) -> HttpResponseBase:
             _state(DayState.WAITING, ("waiting", "unfinished"), "exports:awaiting-data", unlisted=("left",)),
             _state(DayState.ON_HOLD, ("doubted", "held"), "exports:doubted-days"),
             Col("Why not issued", _causes, in_download=False),
-            _count("Waiting", "waiting", on_page=False),
-            _count("Unfinished", "unfinished", on_page=False),
-            _count("Doubted", "doubted", on_page=False),
-            _count("Held", "held", on_page=False),
-            _count("Left for a run or backfill", "left", on_page=False),
+            *(_count(label, field, on_page=False) for field, label in _CAUSES.items()),
             _count("Issued, but no longer due", "no_longer_due"),
             Col("kWh per kW of MEC", _yield, places=2),
         ],

@@ -71,7 +71,7 @@ def ask(request: Request) -> HttpResponse:
 @allow(roles.SUPPLIERS | roles.READERS, market=ROI)
 def left_out(request: Request, job_id: int) -> HttpResponseBase:
     """List the MPRNs that a copy left out. They are only the user's own text, so no meter point is served."""
-    job = get_object_or_404(copy_requests.visible_to(request.scope).exclude(result=None), pk=job_id)
+    job = get_object_or_404(copy_requests.visible_to(request.scope).filter(result__isnull=False), pk=job_id)
     first, last = (date.fromisoformat(job.arguments[name]) for name in ("first_day", "last_day"))
     mprns = [str(mprn) for mprn in copy_requests.left_out(job)]
     listing = Listing(request, "MPRNs left out of the copy", mprns, [Col("MPRN", str)], empty="No MPRN was left out.")

@@ -13,7 +13,7 @@ from django.urls import reverse
 from exports import parameters, reads, rules
 from exports.explanations.answers import DOUBTS
 from exports.models import DoubtedRead, OpenDay, RegisterRead
-from exports.register_rules import Doubt
+from exports.register_read_rules import Doubt
 from exports.runs import decisions, queues
 from exports.views.forms import AcceptReadForm, DecideReadsForm
 from exports.views.queue_overview import back_to_queues

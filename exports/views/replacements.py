@@ -14,7 +14,7 @@ from exports.reads import intervals
 from exports.replacements import approval, drafts
 from exports.replacements.drafts import Selection
 from exports.views.copies import mprns_field
-from exports.views.why import READ_DATE, VIEWERS
+from exports.views.why import READ_DATE, VIEWERS, kwh_column
 from portal.access import roles
 from portal.access.routes import Request, allow
 from portal.access.scope import Scope
@@ -106,10 +106,6 @@ def _state(replacement: Replacement) -> Badge:
     return Badge("Discarded", "plain") if replacement.discarded_by else Badge("Awaiting approval", "warn")
 
 
-def _kwh(heading: str, field: str) -> Col:
-    return Col(heading, lambda row: intervals.kwh(getattr(row, field)), places=4, sort=field)
-
-
 @allow(VIEWERS, market=ROI)
 def replacement_list(request: Request) -> HttpResponseBase:
     is_staff = request.scope.is_staff
@@ -125,8 +121,8 @@ def replacement_list(request: Request) -> HttpResponseBase:
             Col("First read date", "first_day"),
             Col("Last read date", "last_day"),
             Col("Site-days", "site_days", places=0),
-            _kwh("kWh before", "before_w"),
-            _kwh("kWh after", "after_w"),
+            kwh_column("kWh before", "before_w"),
+            kwh_column("kWh after", "after_w"),
         ],
         empty="No issued value has been replaced.",
         filters={"state": case_filter("State", states)} if is_staff else {},
@@ -217,8 +213,8 @@ def replacement_page(request: Request, replacement_id: int) -> HttpResponseBase:
             MPRN,
             READ_DATE,
             Col("Supplier", "supplier_id"),
-            _kwh("kWh before", "before_w"),
-            _kwh("kWh after", "after_w"),
+            kwh_column("kWh before", "before_w"),
+            kwh_column("kWh after", "after_w"),
             Col("New value", lambda day: day.status.capitalize()),
             Col("Cause", lambda day: day.get_cause_display()),
         ],

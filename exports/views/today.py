@@ -1,11 +1,13 @@
 """Home's tiles for the meter reads, the daily run and the export that it issued."""
 
+from collections import Counter
 from datetime import date
 from typing import Any
 
 from django.db.models import Exists, Max, OuterRef, Sum
 
 from exports import rules, tasks
+from exports.doubt import completeness
 from exports.doubt.feed import reads_revision
 from exports.models import DayRead, Run, SiteEntitlement, SupplierTotal
 from exports.portfolio import by_month, due
@@ -108,8 +110,14 @@ def last_run(scope: Scope) -> Tile:
 
 def not_issued(scope: Scope) -> Tile:
     by_day = queues.unissued_by_day(scope, clock.today() - clock.DAY * TREND_DAYS)
-    if queues.undecided_days(scope).exists():
+    not_run = _not_run(scope)
+    by_day += not_run
+    if any(day < yesterday() or _is_due() for day in not_run):
+        state = Badge("Daily run is behind", "bad")
+    elif queues.undecided_days(scope).exists():
         state = Badge("Some on hold", "warn")
+    elif not_run:
+        state = Badge("Today's run is not due yet", "info")
     else:
         state = Badge("Waiting for data", "info") if by_day else Badge("None waiting", "good")
     total = by_day.total()
@@ -117,6 +125,16 @@ def not_issued(scope: Scope) -> Tile:
     unit = f"{plural(total, 'site-day')} in {TREND_DAYS} days"
     trend = charts.daily_trend("By read date", by_day, yesterday())
     return Tile("Export not issued yet", address("exports:completeness"), state, number(total), unit, detail, trend)
+
+
+def _not_run(scope: Scope) -> Counter[date]:
+    """Count the site-days that are due on the recent dates that no daily run has reached."""
+    finished = Run.objects.visible_to(scope).filter(kind=Run.Kind.DAILY, finished_at__isnull=False)
+    reached = finished.aggregate(day=Max("last_day"))["day"] or yesterday() - clock.DAY
+    first = max(reached + clock.DAY, clock.today() - clock.DAY * TREND_DAYS)
+    if first > yesterday() or not cutover.is_live():
+        return Counter()
+    return +Counter({row.read_date: row.left for row in completeness.read_dates(scope, first, yesterday())})
 
 
 def issued_to_supplier(scope: Scope) -> Tile | None:

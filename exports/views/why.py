@@ -13,7 +13,7 @@ from exports.explanations import answers, history
 from exports.explanations.days import Day, Site
 from exports.models import Discrepancy, OpenDay
 from exports.reads import intervals
-from exports.register_rules import half_hours_between
+from exports.register_read_rules import half_hours_between
 from exports.replacements.changes import REPLACEABLE
 from exports.rules import Due
 from exports.views import calendars
@@ -33,6 +33,11 @@ from portal.web.tags import KEY_JOINT
 VIEWERS = roles.ROI_READERS | roles.SUPPLIERS
 READ_DATE = Col("Read date", "read_date", link=lambda row: reverse("exports:why", args=[row.mprn, row.read_date]))
 _BY_HALF_HOUR = "kW in each half-hour"
+
+
+def kwh_column(heading: str, field: str) -> Col:
+    """Return the column for a field that holds a sum of half-hours' watts."""
+    return Col(heading, lambda row: intervals.kwh(getattr(row, field)), places=4, sort=field)
 
 
 def visible_site(request: Any, mprn: int) -> Site:
@@ -78,6 +83,7 @@ def why(request: Request, mprn: int, read_date: str) -> HttpResponse:
     }
     explained = answers.answers(site, [day])
     if not explained:
+        request.served.row({"mprn": mprn})  # the page still has the calendar of the user's own days
         lost = history.withdrawals(site, day)
         context |= {"sendings": lost, "actions": topics.offer(request, "site-day", f"{mprn} {day}") if lost else []}
         return render(request, "exports/why.html", context, status=404)

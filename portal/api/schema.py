@@ -16,7 +16,8 @@ ERRORS = {
     "403": "The token's user does not have the role or the market for this call.",
     "404": "The item does not exist, or you do not have access to it.",
     "429": "The token has made too many calls this minute. Try again after the seconds in `Retry-After`.",
-    "503": "The portal is busy, and nothing has changed. Try again after the seconds in `Retry-After`.",
+    "503": "With the code `busy`, nothing has changed. With `not_recorded`, the access log cannot be written, and a "
+    "POST may have taken effect. Try again after the seconds in `Retry-After`.",
 }
 _INT32_MAX = 2**31 - 1
 _BYTES = {"type": "string", "format": "binary"}
@@ -43,7 +44,7 @@ class AutoSchema(openapi.AutoSchema):
                 # Generators take the first type that they know. They know no XML or PDF, and would decode CSV.
                 body["content"] = {"application/octet-stream": {"schema": _BYTES}} | body["content"]
         for status, meaning in ERRORS.items():
-            if status not in bodies and (status != "503" or self.method != "GET"):
+            if status not in bodies:
                 error = OpenApiResponse(ErrorSerializer, meaning)
                 bodies[status] = self._get_response_for_code(error, status, ["application/json"])
         return dict(sorted(bodies.items()))

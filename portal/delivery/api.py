@@ -18,6 +18,8 @@ from portal.delivery.models import CONTENT_TYPES, IssuedFile
 from portal.delivery.publisher import TYPES
 from portal.delivery.views import download_test_pack, file_response, message_sample, message_schema
 
+_ANY_FILE = (200, *(kind.partition(";")[0] for kind in CONTENT_TYPES.values()))
+
 
 class FileSerializer(serializers.Serializer):
     id = serializers.IntegerField(help_text="A later file always has a higher ID")
@@ -85,9 +87,7 @@ class FileContent(FilesView):
     @extend_schema(
         summary="Download a file",
         responses={
-            (200, *(kind.partition(";")[0] for kind in CONTENT_TYPES.values())): OpenApiResponse(
-                OpenApiTypes.BINARY, "The file's bytes. The ETag is their SHA-256."
-            ),
+            _ANY_FILE: OpenApiResponse(OpenApiTypes.BINARY, "The file's bytes. The ETag is their SHA-256."),
             (206, "application/octet-stream"): OpenApiResponse(OpenApiTypes.BINARY, "The bytes of one `Range`."),
             304: OpenApiResponse(None, "`If-None-Match` has the file's ETag."),
             416: OpenApiResponse(ErrorSerializer, "The `Range` starts past the end."),
@@ -143,13 +143,10 @@ class MessageSchema(FilesView):
 class MessageSample(FilesView):
     @extend_schema(
         summary="Download a sample file",
-        responses={(200, "application/xml", "text/csv", "application/zip"): OpenApiTypes.BINARY},
+        responses={_ANY_FILE: OpenApiTypes.BINARY},
     )
     def get(self, request: ApiRequest, code: str) -> HttpResponseBase:
-        """`code` is a file's `type`, such as `344` or `WITHDRAWN`. The values are made up.
-
-        Every type has a sample except `CSSP-STATUS` and `CSSP-CREDIT`.
-        """
+        """`code` is a file's `type`, such as `344` or `WITHDRAWN`. The values are made up."""
         return message_sample(request, code)
 
 

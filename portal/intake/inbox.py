@@ -19,7 +19,7 @@ from django.utils import timezone
 from portal import environment
 from portal.access.roles import Role
 from portal.access.scope import Scope
-from portal.intake import archives, inbox, kinds, limits, pipeline, sheets, uploads
+from portal.intake import archives, kinds, limits, pipeline, sheets, uploads
 from portal.intake.marked_rows import marked_rows
 from portal.intake.models import Load
 from portal.market import spreadsheets
@@ -153,4 +153,4 @@ def has_backlog(kinds: Collection[str], asked_at: datetime) -> bool:
 def _is_in_inbox(kind: str) -> bool:
     """Return whether a file of a kind is waiting or taken. `Path.glob` would fail on a folder that vanishes."""
     folder = settings.INBOX_DIR / kind
-    return folder.is_dir() and bool(inbox.waiting(folder) or glob(f"{inbox.TAKEN}/*/*", root_dir=folder))
+    return folder.is_dir() and bool(waiting(folder) or glob(f"{TAKEN}/*/*", root_dir=folder))

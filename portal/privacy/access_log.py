@@ -30,6 +30,7 @@ class Line(NamedTuple):
     what: str
     detail: str
     use: Use
+    act: str
 
 
 class AccessLog(NamedTuple):
@@ -99,18 +100,24 @@ def _cost(name: str, size: int) -> int:
 
 def _changes(mprn: int) -> Iterator[Event]:
     audit_events = list(AuditEvent.unscoped.filter(subject=str(mprn)).exclude(market=""))  # not a username
-    yield from (Event(event.at, event.actor, event.action, event.detail) for event in audit_events)
+
+    def act_at(actor: str, at: datetime) -> str:
+        """Return the name of the audited act, if any, that a user made at about a time."""
+        return next((f"audit {a.pk}" for a in audit_events if a.actor == actor and abs(a.at - at) < _SAME_ACT), "")
+
+    yield from (Event(a.at, a.actor, a.action, a.detail, act=act_at(a.actor, a.at)) for a in audit_events)
     for entry in Entry.unscoped.filter(mprn=mprn).select_related("change__load"):
         change = entry.change
-        if change.load or not any(
-            a.actor == change.actor and abs(a.at - change.recorded_at) < _SAME_ACT for a in audit_events
-        ):
+        if change.load or not act_at(change.actor, change.recorded_at):
             detail = f"From {clock.spoken(entry.effective_from)}: {descriptions.stated(entry.facts)}"
             source = f". File {change.load.name}" if change.load else ""
-            yield Event(change.recorded_at, change.actor, "Changed the register", detail + source)
+            act = f"load {change.load.pk}" if change.load else f"change {change.pk}"
+            yield Event(change.recorded_at, change.actor, "Changed the register", detail + source, act=act)
 
 
 def _lines(mprn: int, events: list[Event]) -> list[Line]:
     directory = Directory(mprn, {event.actor for event in events})
-    lines = [Line(e.at, who, e.actor, e.what, e.detail, e.use) for e in events if (who := directory.organisation(e))]
+    lines = [
+        Line(e.at, who, e.actor, e.what, e.detail, e.use, e.act) for e in events if (who := directory.organisation(e))
+    ]
     return sorted(lines, key=lambda line: line[:5], reverse=True)

@@ -51,6 +51,8 @@ def _summary(lines: list[Line]) -> Any:
     for organisation, its in sorted(by_organisation.items(), key=lambda pair: (-len(pair[1]), pair[0])):
         last = max(line.at for line in its).astimezone(clock.IRELAND)
         name = [pdf.text(organisation.full_name), pdf.text(organisation.purpose, pdf.SMALL)]
-        counts = (f"{sum(line.use is use for line in its):,}" for use in _COLUMNS)
+        counts = (
+            f"{len({line.act or place for place, line in enumerate(its) if line.use is use}):,}" for use in _COLUMNS
+        )
         rows.append([name, *counts, f"{last.day} {last:%b %Y}"])
     return pdf.figures(rows, (0.34, 0.11, 0.16, 0.12, 0.12, 0.15))

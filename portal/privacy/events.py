@@ -40,6 +40,8 @@ class Event(NamedTuple):
     """The actor's supplier IDs at the time, or a file's recipient. If this and `role` are empty, they are looked up."""
     may_be_echo: bool = False
     """Whether the MPRN may only be one that a supplier typed. The event then counts only for the site's suppliers."""
+    act: str = ""
+    """A name shared by the events that are parts of one act, such as the ranges of a download. It counts once."""
 
 
 _USES = {VIEWED: Use.VIEWED, FETCHED: Use.VIEWED, DOWNLOADED_LIST: Use.DOWNLOADED, DOWNLOADED_FILE: Use.DOWNLOADED}
@@ -80,7 +82,8 @@ def of_issued(files: Sequence[IssuedFile]) -> Iterator[Event]:
         trail = AuditEvent.unscoped.filter(subject__in=named).values_list("at", "actor", "action", "subject", "detail")
         for at, actor, action, name, how in trail:
             if action in (DOWNLOADED, DOWNLOADED_PART):
-                yield event(named[name], at, actor, action, f"{name}. {how}", Use.DOWNLOADED)
+                act = f"{actor} {name}" if action == DOWNLOADED_PART else ""
+                yield event(named[name], at, actor, action, f"{name}. {how}", Use.DOWNLOADED)._replace(act=act)
 
 
 def of_loads(loads: Iterable[Load]) -> Iterator[Event]:
@@ -88,6 +91,6 @@ def of_loads(loads: Iterable[Load]) -> Iterator[Event]:
         was_applied = load.state in (Load.State.LOADED, Load.State.UNDONE)
         what = "Loaded a file" if was_applied else "Uploaded a file that was not loaded"
         detail = f"{load.name}, load {load.pk}" + f", decided by {load.decided_by}" * bool(load.decided_by)
-        yield Event(load.received_at, load.actor, f"{what}: {load.kind}", detail)
+        yield Event(load.received_at, load.actor, f"{what}: {load.kind}", detail, act=f"load {load.pk}")
         if load.undone_at:
             yield Event(load.undone_at, load.undone_by, f"Undid a load: {load.kind}", detail)

@@ -5,7 +5,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils import timezone
 
@@ -14,6 +14,7 @@ from portal.delivery.models import IssuedFile
 from portal.privacy import events, spool
 from portal.register import mprn_lists
 from portal.store import blobs
+from portal.web.unavailable import try_later
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +40,8 @@ class AccessLogMiddleware:
                 _record(request, response)
             except OSError as error:
                 log.error("%s was not served, because the access log cannot be written: %s", request.path, error)
-                return _unavailable(request)
+                message = _NOT_RECORDED + _MAY_BE_SAVED * (request.method != "GET")
+                return try_later(request, "not_recorded", "This cannot be shown now", message, _RETRY_SECONDS)
         return response
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
@@ -48,8 +50,10 @@ class AccessLogMiddleware:
         return None
 
 
-def _shows_something(request: HttpRequest, response: Any) -> bool:
-    has_content = response.status_code < 300 and request.method != "HEAD"
+def _shows_something(request: Any, response: Any) -> bool:
+    """Return whether a response may show meter point data. A refusal does only if its view stated some."""
+    status = response.status_code
+    has_content = request.method != "HEAD" and (status < 300 or (400 <= status < 500 and bool(request.served.mprns)))
     is_routed = request.resolver_match is not None and getattr(response, "is_logged", True)
     return has_content and is_routed and request.user.is_authenticated
 
@@ -59,8 +63,10 @@ def _record(request: Any, response: Any) -> None:
         if not isinstance(stored, IssuedFile):  # the audit trail has those, by SFTP and in zips too
             spool.add(_fields(request, events.DOWNLOADED_FILE) | {"key": stored.key}, [])
         return
-    request.served.row(request.resolver_match.kwargs)
-    what = events.DOWNLOADED_LIST if response.streaming else events.FETCHED if _is_call(request) else events.VIEWED
+    if response.status_code < 300:
+        request.served.row(request.resolver_match.kwargs)
+    is_call = request.path.startswith("/api/")
+    what = events.DOWNLOADED_LIST if response.streaming else events.FETCHED if is_call else events.VIEWED
     fields = _fields(request, what)
     _spool_stated(request, fields)
     if request.served.is_streamed:
@@ -103,18 +109,3 @@ def _fields(request: Any, what: str) -> dict[str, Any]:
         "what": what,
         "detail": detail.replace("\0", "").encode(errors="replace").decode(),
     }
-
-
-def _is_call(request: HttpRequest) -> bool:
-    return request.path.startswith("/api/")
-
-
-def _unavailable(request: HttpRequest) -> HttpResponse:
-    message = _NOT_RECORDED + _MAY_BE_SAVED * (request.method != "GET")
-    response: HttpResponse
-    if _is_call(request):
-        response = JsonResponse({"code": "not_recorded", "message": message, "causes": []}, status=503)
-    else:
-        response = render(request, "base.html", {"title": "This cannot be shown now", "intro": message}, status=503)
-    response["Retry-After"] = _RETRY_SECONDS
-    return response

@@ -66,7 +66,11 @@ def _queries(request: Request) -> Listing:
             Col("About", "about"),
             Col("Raised", "raised_at"),
             Col("Team", lambda query: query.get_team_display()),
-            Col("Target date", lambda query: query.target_date if query.state in UNANSWERED else None),
+            Col(
+                "Target date",
+                lambda query: query.target_date if query.state in UNANSWERED else None,
+                sort="target_date",
+            ),
             Col("State", _state),
         ],
         empty="No queries have been raised yet.",

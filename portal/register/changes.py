@@ -112,7 +112,8 @@ def _work_out_site(
     site = SiteChange(mprn, timeline.dated_facts(), began, began)
     installations = {day for _, day, stated in updates if stated.get("meter") == SMART}
     for _, day, stated in sorted(updates, key=lambda update: update.effective_from):
-        if is_first := timeline.first_day is None:  # there is nothing to clear yet
+        is_first = site.begins is None  # also after an undo, which leaves a timeline with no facts
+        if timeline.first_day is None:  # there is nothing to clear yet
             stated = {fact: text for fact, text in stated.items() if text}
         recorded = timeline.record(day, stated, installations, notes_phase=notes_phase)
         if recorded or site.begins is None or day < site.begins:

@@ -16,9 +16,9 @@ from portal.intake.table import Column, Record
 from portal.market.parties import MARKETS, ROI, market_of
 from portal.operations import audit
 from portal.refusal import Refusal
-from portal.register import changes, facts, loaders, undo
-from portal.register.facts import LABELS, Facts
-from portal.register.models import FactPeriod, Supplier
+from portal.register import changes, facts, undo
+from portal.register.facts import LABELS
+from portal.register.models import FactPeriod, MeterPoint, Supplier
 from portal.store import locks
 
 reference = cells.code(r"[A-Z0-9][A-Z0-9_-]{0,19}", "a reference of up to 20 letters, digits, hyphens or underscores")
@@ -222,18 +222,18 @@ SNAPSHOT = replace(
 
 @transaction.atomic
 def add_supplier(row: Mapping[str, Any], scope: Scope) -> Load:
-    locks.lock(loaders.SUPPLIERS.lock)
+    locks.lock(SUPPLIERS.lock)
     if Supplier.unscoped.filter(pk=row["Supplier ID"]).exists():
         raise Refusal(f"Supplier {row['Supplier ID']} already exists. To change its details, upload a suppliers file.")
-    return pipeline.load_form_row(loaders.SUPPLIERS, row, scope)
+    return pipeline.load_form_row(SUPPLIERS, row, scope)
 
 
 @transaction.atomic
 def add_meter_point(row: Mapping[str, Any], scope: Scope) -> Load:
-    """Add a meter point from a form, or refuse if it already has facts."""
-    locks.lock(loaders.METER_POINTS.lock)
+    """Add a meter point from a form, or refuse if it is already in the register."""
+    locks.lock(METER_POINTS.lock)
     locks.lock(changes.LOCK)
     mprn = row["MPRN"]
-    if market_of(mprn) in scope.markets and any(one.facts != Facts() for one in FactPeriod.unscoped.filter(mprn=mprn)):
+    if market_of(mprn) in scope.markets and MeterPoint.unscoped.filter(mprn=mprn).exists():
         raise Refusal(f"{mprn} is already in the register. To change it, open it under Meter points.")
-    return pipeline.load_form_row(loaders.METER_POINTS, row, scope)
+    return pipeline.load_form_row(METER_POINTS, row, scope)

@@ -24,11 +24,11 @@ def plain_rows(
     columns: Sequence[Col],
     enrich: Callable[[list[Any]], Any] | None,
     batch_rows: int = DOWNLOAD_BATCH_ROWS,
-    state: Callable[[Any], Any] | None = None,
+    log_access: Callable[[Any], Any] | None = None,
 ) -> Iterator[list[Any]]:
     """Yield all of a list's rows as plain values, fetching and enriching them a batch at a time.
 
-    `state` is called with each row before its values are yielded.
+    `log_access` is called with each row before its values are yielded.
     """
     each = rows.iterator(DOWNLOAD_BATCH_ROWS) if isinstance(rows, QuerySet) else iter(rows)
     # Outside a transaction, PostgreSQL builds a cursor's whole result before it gives the first row.
@@ -38,8 +38,8 @@ def plain_rows(
             if enrich:
                 enrich(batch)
             for row in batch:
-                if state:
-                    state(row)
+                if log_access:
+                    log_access(row)
                 yield [column.plain(row) for column in columns]
 
 

@@ -238,9 +238,9 @@ class Listing:
         return f"{self.request.path}?{self._query('page', *without)}".rstrip("?")
 
     def with_cells(self, rows: Iterable[Any]) -> list[tuple[Any, list[dict[str, Any]]]]:
-        """Return each row with its cells, as `web/rows.html` draws them, and state its meter points."""
-        state = self.request.served.row
-        return [(state(row), [self._cell(column, row) for column in self.shown_columns]) for row in rows]
+        """Return each row with its cells, as `web/rows.html` draws them, and note its MPRNs for the access log."""
+        logged = self.request.served.row
+        return [(logged(row), [self._cell(column, row) for column in self.shown_columns]) for row in rows]
 
     def _cell(self, column: Col, row: Any) -> dict[str, Any]:
         value = column.of(row)

@@ -38,7 +38,9 @@ def prepare(request: Request, form: forms.BaseForm) -> None:
     elif texts := kept_for(request):
         form.initial = {**form.initial, **texts}
         messages.warning(
-            request, "This form was not sent, because your session had ended. The text that you typed is below."
+            request,
+            "This form was not sent, because your session had ended. The text that you typed is below. "
+            "Check any other fields, which have been reset.",
         )
 
 

@@ -219,7 +219,7 @@ def test_a_tiny_workbook_survives_encryption():
 
 @given(st.lists(st.tuples(st.integers(0, 10_000), st.integers(0, 255)), min_size=1, max_size=8))
 def test_a_damaged_file_is_refused_or_read_right(changes):
-    content = bytearray(ECMA376Agile.encrypt("secret", io.BytesIO(PLAIN), bytes(16), 10))
+    content = bytearray(ECMA376Agile.encrypt("secret", io.BytesIO(PLAIN), bytes(16)))
     for position, value in changes:
         content[position % len(content)] = value
     try:

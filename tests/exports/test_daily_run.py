@@ -8,7 +8,7 @@ from django.test.utils import CaptureQueriesContext
 
 from exports import parameters
 from exports.models import DoubtedRead, OpenDay, SiteDay
-from exports.register_rules import Doubt
+from exports.register_read_rules import Doubt
 from exports.rules import Reason
 from exports.runs import backfill, batches, decisions, outbox, outcomes
 from portal.access.scope import SERVER

@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 from django.db.models import Q
 
-from exports import register_rules, rules
+from exports import register_read_rules, rules
 from exports.doubt import evidence, feed
 from exports.doubt.rules import feed_is_wrong
 from exports.models import DayRead, DoubtedRead, Move, RegisterRead, SiteDay, SiteEntitlement
@@ -122,8 +122,8 @@ def test_a_search_that_stops_early_judges_a_feed_as_the_rule_does(db):
 
 def test_the_filter_for_held_back_reads_has_just_the_doubts_that_hold(db):
     DoubtedRead.unscoped.bulk_create(
-        DoubtedRead(read_date=june(1), mprn=MPRN, doubt=doubt) for doubt in register_rules.Doubt
+        DoubtedRead(read_date=june(1), mprn=MPRN, doubt=doubt) for doubt in register_read_rules.Doubt
     )
     assert set(DoubtedRead.unscoped.filter(queues.HOLDS_345).values_list("doubt", flat=True)) == set(
-        register_rules.HOLDING
+        register_read_rules.HOLDING
     )

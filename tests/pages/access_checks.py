@@ -46,7 +46,9 @@ def not_stated(scope, visits):
     return {
         made.route: (made.url, sorted(missed)[:3])
         for made in visits
-        if made.status == 200 and made.route not in _LOGGED_AS_FILES | _NOT_DATA and not made.is_recorded_as_a_file
+        if made.status in (200, 404)
+        and made.route not in _LOGGED_AS_FILES | _NOT_DATA
+        and not made.is_recorded_as_a_file
         if (missed := _shown(made) & sites - made.stated)
     }
 

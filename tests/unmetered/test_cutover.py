@@ -259,7 +259,9 @@ def test_the_pages_bill_days_before_the_cutover_only_with_the_box_ticked(lights,
     people.nie.post(correction, {"before_cutover": "on"})
     assert (lights.sent(), waiting()) == ([(FIRST, 11, 30, 1242)], [])
     assert "including these days" not in words(people.nie.get(month))
-    assert "would add 1 bill, for 36.000 kWh" in lights.market.command("bill_unmetered", "--month", "2025-04", "--dry-run")
+    assert "would add 1 bill, for 36.000 kWh" in lights.market.command(
+        "bill_unmetered", "--month", "2025-04", "--dry-run"
+    )
     assert re.search(r"36\.000.*including these days", words(people.nie.get(month)))
     people.nie.post(f"{month}bill/", {"before_cutover": "on"})
     lights.market.work()

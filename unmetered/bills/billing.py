@@ -105,7 +105,11 @@ def preview_month(month: date, progress: Progress = no_progress) -> Month:
             lock.acquire()
             totals.add(calculation for _, calculation in _assess_batch(month, mprns).calculations)
             before_cutover.add(_due_if_confirmed(month, mprns))
-    preview = {"previewed_at": timezone.now(), "preview": totals.rows(), "preview_before_cutover": before_cutover.rows()}
+    preview = {
+        "previewed_at": timezone.now(),
+        "preview": totals.rows(),
+        "preview_before_cutover": before_cutover.rows(),
+    }
     return Month.unscoped.update_or_create(month=month, defaults=preview)[0]
 
 

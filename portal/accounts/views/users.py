@@ -19,6 +19,7 @@ from portal.accounts import lockout, password_links, second_factor, users
 from portal.accounts.forms import InvitationForm, RemovalForm, UserForm
 from portal.accounts.models import ApiToken, User
 from portal.accounts.views import new_secrets
+from portal.market.wording import counted
 from portal.register.models import Supplier
 from portal.web.columns import Col
 from portal.web.forms import bound, form_page
@@ -268,7 +269,7 @@ def _done(request: Request, user: User, message: str) -> HttpResponse:
 
 def _warn_of_revoked(request: Request, count: int) -> None:
     if count:
-        revoked = "1 token or key was" if count == 1 else f"{count:,} tokens or keys were"
+        revoked = counted(count, "token or key was", "tokens or keys were")
         messages.warning(request, f"{revoked} revoked. Create replacements for any systems that still need access.")
 
 

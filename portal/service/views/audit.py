@@ -71,6 +71,7 @@ def audit_trail(request: Request) -> HttpResponseBase:
             Col("User", "actor", in_download=False),
             Col("Action", lambda event: ": ".join(filter(None, [event.action, event.subject])), in_download=False),
             Col("Detail", lambda event: Truncator(event.detail).chars(300), in_download=False),
+            # Programs rely on the download's headings.
             Col("Who", "actor", on_page=False),
             Col("Did", "action", on_page=False),
             Col("Subject", "subject", on_page=False),

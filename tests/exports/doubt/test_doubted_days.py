@@ -4,7 +4,7 @@ from django.utils import timezone
 
 from exports import parameters
 from exports.models import DayRead, DoubtedRead
-from exports.register_rules import Doubt
+from exports.register_read_rules import Doubt
 from exports.runs import backfill, decisions, queues
 from portal.access.scope import SERVER
 from portal.operations import alerts

@@ -108,7 +108,8 @@ def test_completeness(market, people, doubted):
     run(june(20))
     newest, before, *_ = downloaded(people.auditor, "/exports/completeness/")
     # (3 × 40 + 288 + 20) kWh over five MECs of 4 kW
-    assert list(newest.values()) == ["2025-06-19", "8", "1", "1", "1", "1", "4", "0", "0", "0", "21.40"]
+    states, causes = ["1", "1", "2", "4"], ["1", "1", "0", "4", "0"]
+    assert list(newest.values()) == ["2025-06-19", "8", *states, *causes, "0", "21.40"]
     assert (before["Expected"], before["Left for a run or backfill"]) == ("8", "8")
 
 

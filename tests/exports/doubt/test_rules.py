@@ -5,7 +5,7 @@ import pytest
 
 from exports.doubt import rules
 from exports.doubt.rules import Comparison, Evidence, LikelyCause, Reading, WholeDay
-from exports.register_rules import is_beyond_reach
+from exports.register_read_rules import is_beyond_reach
 from exports.rules import MEC_UNITS, Reason, Terms
 from tests.exports.support import june
 

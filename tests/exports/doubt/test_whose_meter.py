@@ -5,7 +5,7 @@ from itertools import permutations
 import pytest
 from django.core.management import CommandError
 
-from exports.register_rules import Doubt
+from exports.register_read_rules import Doubt
 from exports.runs import queues
 from portal.access.scope import SERVER
 from tests.exports.doubt.support import DEEMED_KWH, issued, report

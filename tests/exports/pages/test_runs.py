@@ -47,6 +47,14 @@ def test_a_backfill_of_wrong_dates_is_refused_on_its_form(people):
         assert cause in words(people.esbn.post("/exports/runs/backfill/", {"first_day": june(5), "last_day": last_day}))
 
 
+def test_home_counts_the_days_that_no_run_has_reached(market, people, monkeypatch):
+    market.sites(*(site(MPRN + n, june(1), **ALWAYS_DEEMED) for n in range(2)))
+    run(june(20))
+    assert "Export not issued yet None waiting 0 site-days" in words(people.mrso.get("/"))
+    set_today(monkeypatch, june(23))
+    assert "Export not issued yet Daily run is behind 6 site-days" in words(people.mrso.get("/"))
+
+
 def test_the_home_pages_say_how_today_stands(market, people, monkeypatch):
     market.sites(
         *(site(MPRN + n, june(1), **SMART) for n in range(5)),

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from exports.models import DoubtedRead
-from exports.register_rules import Doubt
+from exports.register_read_rules import Doubt
 from exports.runs import decisions
 from tests.exports.replacements.support import issue, received, replace
 from tests.exports.support import MPRN, june, load_reads, reads, register, run, solar

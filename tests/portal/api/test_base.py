@@ -115,4 +115,4 @@ def test_the_schema_is_valid_and_has_no_warning(client):
     assert not GENERATOR_STATS
     files = client.get("/api/v1/schema/").json()["paths"][FILES]["get"]
     assert files["security"] == [{"token": []}]
-    assert set(files["responses"]) == {"200", "400", "401", "403", "404", "429"}
+    assert set(files["responses"]) == {"200", "400", "401", "403", "404", "429", "503"}

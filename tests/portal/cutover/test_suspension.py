@@ -3,8 +3,9 @@
 from datetime import date
 
 import pytest
+from django.core.management import CommandError
 
-from cssp.models import NqhRead, Suspension
+from cssp.models import Invoice, NqhRead, Suspension
 from cssp.suspensions import qh_list
 from portal.delivery.models import IssuedFile
 from portal.refusal import Refusal
@@ -55,3 +56,12 @@ def test_eirgrid_gets_no_list_that_the_earlier_system_sent(replayed, cutover_dat
     replayed.market.command("start_cutover", "--date", cutover_date)
     replayed.at(today).market.command("go_live")
     assert bool(qh_list.send_if_due(date.fromisoformat(today), "a test")) == is_sent
+
+
+def test_before_go_live_an_invoice_is_held_only_for_its_own_faults(replayed):
+    replayed.at("2020-06-15").bills("INV1", [A, "1S", "2020-05-01", "2020-05-31"])
+    assert "rate" in Invoice.unscoped.get().held_because
+    replayed.rates(capacity="")
+    with pytest.raises(CommandError, match="not live"):
+        replayed.credit("INV1")
+    assert Invoice.unscoped.get().held_because == ""

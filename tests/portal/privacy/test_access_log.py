@@ -138,16 +138,26 @@ def test_the_customers_copy_is_one_page_by_organisation_with_no_person_or_code(p
     for _ in range(3):
         people.colleague.get(PAGE)
     body(people.agent.get("/register/meter-points/?download=csv"))
+    (file,) = market.new_files("S01", "344")
+    for part in ("bytes=0-9", "bytes=10-"):
+        body(people.owner.api.get(f"/api/v1/files/{file.pk}/content/", headers={"Range": part}))
     assert LOG in people.esbn.get(PAGE).text
     assert [who.get(LOG).status_code for who in (people.owner, people.nie)] == [403, 404]
     (page,) = pypdf.PdfReader(io.BytesIO(body(people.esbn.get(f"{LOG}copy/")))).pages
     text = " ".join(page.extract_text().split())
     assert "Viewed Downloaded Received Updated" in text
-    assert "First Supply Electricity supplier 3 1 1 0" in text
+    assert "First Supply Electricity supplier 3 2 1 0" in text  # a list, and a file in two ranges
+    assert " 0 0 0 2 " in text  # the server loaded two files
     assert [word for word in ("colleague", "S01", "Second", "API", "344", "meter-reads") if word in text] == []
     assert log(people)[-1] == ("ESB Networks", "esbn", "Downloaded in a list or document")
     backwards = people.esbn.get(f"{LOG}copy/?from=2025-02-01&to=2025-01-01", follow=True)
     assert "The From date is after the To date" in words(backwards)
+
+
+def test_the_calendar_beside_a_day_that_was_anothers_is_recorded(people, market, load):
+    market.sites(site(OURS, june(10), Supplier="S02"))
+    assert people.owner.get(reverse("exports:why", args=[OURS, june(15)])).status_code == 404
+    assert (FIRST, "owner", "Viewed on a page") in log(people)
 
 
 def test_the_page_says_when_files_are_not_yet_indexed(people, load, monkeypatch):

@@ -103,6 +103,7 @@ def test_a_meter_point_that_the_load_added_leaves_the_register_and_can_come_back
 
     assert "Meter points added: 1" in market.command("load", "meter-points", path)
     assert (suppliers(), no_meter_point(SERVER).count()) == (["S01"] * 3, 0)
+    assert market.new_files("S01", "301") == []  # a meter point's first row is not a change
     market.command("undo_load", path.name)
     market.sites(site(ONE, "2025-03-01"))  # a later date, and no facts
     assert list(FactPeriod.unscoped.filter(mprn=ONE).values_list("first_day", "supplier_id")) == [

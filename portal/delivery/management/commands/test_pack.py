@@ -9,7 +9,7 @@ from portal.delivery import sample_pack
 class Command(PortalCommand):
     help = (
         "Writes a made-up supplier's files, for a real supplier to test its system against. "
-        "They are the same every time, and the store is not used."
+        "The store is not used, and only the encrypted workbook and its manifest differ from one run to the next."
     )
 
     def add_arguments(self, parser: ArgumentParser) -> None:

@@ -1,4 +1,4 @@
-"""Answers 503 when a request has given up waiting for SQLite's one write lock, which a long load holds."""
+"""The 503 response, and middleware that gives it when a request has waited too long for SQLite's one write lock."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +9,17 @@ from django.shortcuts import render
 
 _RETRY_SECONDS = 30
 _BUSY = "The portal is busy with a long job, so nothing was changed. Try again in a minute."
+
+
+def try_later(request: HttpRequest, code: str, title: str, message: str, seconds: int) -> HttpResponse:
+    """Return a 503, as a page or as the API's error."""
+    response: HttpResponse
+    if request.path.startswith("/api/"):
+        response = JsonResponse({"code": code, "message": message, "causes": []}, status=503)
+    else:
+        response = render(request, "base.html", {"title": title, "intro": message}, status=503)
+    response["Retry-After"] = seconds
+    return response
 
 
 class BusyStoreMiddleware:
@@ -30,7 +41,9 @@ class BusyStoreMiddleware:
 
         with connection.execute_wrapper(note_timeout):
             response = self.get_response(request)
-        return _busy_response(request) if timed_out and response.status_code >= 400 else response
+        if timed_out and response.status_code >= 400:
+            return try_later(request, "busy", "The portal is busy", _BUSY, _RETRY_SECONDS)
+        return response
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
         """Keep a view's timeout from being logged as a crash."""
@@ -39,13 +52,3 @@ class BusyStoreMiddleware:
 
 def _is_busy(error: Exception) -> bool:
     return getattr(error.__cause__, "sqlite_errorname", "").startswith("SQLITE_BUSY")
-
-
-def _busy_response(request: HttpRequest) -> HttpResponse:
-    response: HttpResponse
-    if request.path.startswith("/api/"):
-        response = JsonResponse({"code": "busy", "message": _BUSY, "causes": []}, status=503)
-    else:
-        response = render(request, "base.html", {"title": "The portal is busy", "intro": _BUSY}, status=503)
-    response["Retry-After"] = _RETRY_SECONDS
-    return response
