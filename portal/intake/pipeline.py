@@ -26,7 +26,7 @@ from portal.intake.table import Table
 from portal.operations import audit
 from portal.operations.jobs import Progress, no_progress
 from portal.refusal import Refusal
-from portal.store import blobs, bulk, locks, scratch
+from portal.store import blobs, bulk, locks, scratch, statistics
 from portal.store.blobs import Blob
 
 FORM_FILE_NAME = "typed-in-a-form.csv"
@@ -67,6 +67,7 @@ def load_files(
             raise Refusal(f"{path} is not a file.")
         if path.stat().st_size > limits.MAX_FILE_BYTES:
             raise Refusal(f"{path} is larger than the limit of {limits.MAX_FILE_BYTES >> 30} GB. Split it.")
+    statistics.update()
     with ThreadPoolExecutor(1) as pool:  # the originals are compressed and kept while they are being read
         kept = [pool.submit(copy_context().run, _keep, path).result for path in paths]
         files = [_File(_unsaved(kind, p.name, scope), p, k) for p, k in zip(paths, kept, strict=True)]

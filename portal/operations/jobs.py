@@ -21,7 +21,7 @@ from portal.operations import pauses, restores
 from portal.operations.models import Job
 from portal.plugins import Registry
 from portal.refusal import Refusal
-from portal.store import locks
+from portal.store import locks, statistics
 
 log = logging.getLogger(__name__)
 
@@ -215,6 +215,7 @@ def _perform(job: Job, progress: Progress, retry: bool = False) -> Outcome:
     job.save(update_fields=["state", "started_at", "attempts"])
     context = JobContext(job.actor, report, job.pk, job.created_at, is_repeat=job.attempts > 1)
     try:
+        statistics.update()
         outcome = TYPES[job.name].function(context, **job.arguments)
     except Refusal as refusal:
         _finish(job, Job.State.REFUSED, Outcome(str(refusal), refusal.link))

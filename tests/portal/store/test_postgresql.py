@@ -16,6 +16,9 @@ from django.db import connection, connections
 from django.db.utils import ConnectionHandler
 
 from portal import environment
+from portal.access.scope import SERVER
+from portal.delivery.tasks import issue_manifests
+from portal.intake import pipeline
 from portal.refusal import Refusal
 from portal.service.backups import postgresql
 from portal.store import locks, sessions
@@ -104,6 +107,20 @@ def test_the_servers_defaults_do_not_reach_a_job(store):
         assert {name: ask(f"SHOW {name}")[0] for name in expected} == expected
         assert ask("SELECT '2025-07-08 12:00Z'::timestamptz, pg_sleep(0.6)")[0].month == 7
         assert connection.connection.info.get_parameters()["keepalives_idle"] == "30"
+
+
+@pytest.mark.parametrize("work", ["job", "load"])
+def test_work_straight_after_a_large_load_is_planned_for_that_many_rows(work, django_db_blocker, tmp_path):
+    with postgresql_database(migrated=True) as url, django_db_blocker.unblock(), portal_on(url):
+        cursor = connection.cursor()
+        cursor.execute("ALTER TABLE register_meterpoint SET (autovacuum_enabled = false)")
+        cursor.execute("INSERT INTO register_meterpoint SELECT generate_series(10000000001, 10000030000)")
+        if work == "job":
+            issue_manifests.run(SERVER)
+        else:
+            (path := tmp_path / "factors.csv").write_text("From,To,Day,Night\n2025-01-01,2025-12-31,1,1\n")
+            pipeline.load_files("loss-factors", [path], SERVER)
+        assert ask("SELECT reltuples FROM pg_class WHERE relname = 'register_meterpoint'") == (30_000,)
 
 
 def dump_to(path):
