@@ -182,7 +182,7 @@ class Month(InNi):
     preview = models.JSONField(default=list)
     """The previewed totals, each [supplier ID, bills, Wh, pence, bills with no charge]. Billing empties them."""
     preview_before_cutover = models.JSONField(default=list)
-    """The like totals of the days that the earlier system may have billed, which `preview` leaves out."""
+    """The same totals for the days that the earlier system may have billed, which `preview` leaves out."""
 
 
 NO_PREVIEW: dict[str, Any] = {"previewed_at": None, "preview": [], "preview_before_cutover": []}
